@@ -1,0 +1,1 @@
+"""Syntax tree to checked graph to Program."""

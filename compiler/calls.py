@@ -1,0 +1,63 @@
+"""Match a call's arguments to a function's parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from itertools import pairwise
+
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, error, plural, suggest
+from sojourn.grammar.mistakes import comma_in_number
+
+
+def arrange(call: s.Call, parameters: Sequence[str], defaults: Mapping[str, int]) -> list[s.Formula] | Diagnostic:
+    """The arguments in the parameters' order, or why they do not fit."""
+    name = call.function.name
+    shown = ", ".join(f"{p}={defaults[p]}" if p in defaults else p.replace("...", "…") for p in parameters)
+    usage = f"Write `{name}({shown})`."
+    repeats = "..." in parameters
+    parameters = [parameter for parameter in parameters if parameter != "..."]
+    unnamed = len(call.arguments) - len(call.keywords)
+    if unnamed > len(parameters) and not repeats:
+        message = f"`{name}` takes {plural(len(parameters), 'value')}, but has {len(call.arguments)} here."
+        return tight_comma(call.arguments) or error("arguments", message, call.span, usage)
+    given = dict(zip(parameters, call.arguments[:unnamed], strict=False))
+    for keyword, argument in zip(call.keywords, call.arguments[unnamed:], strict=True):
+        if keyword.name in given:
+            return error("arguments", f"`{keyword.name}` is given twice.", keyword.span, usage)
+        if keyword.name not in parameters or repeats:
+            hint = "To compare, write `==`." if name == "if" else suggest(keyword.name, parameters, usage)
+            return error("arguments", f"`{name}` has no value named `{keyword.name}`.", keyword.span, hint)
+        given[keyword.name] = argument
+    for parameter in parameters:
+        if parameter not in given and parameter not in defaults:
+            return error("arguments", f"`{name}` lacks its `{parameter}`.", call.span, usage)
+    arranged = [given[p] if p in given else s.Number(Fraction(defaults[p])) for p in parameters]
+    return arranged + list(call.arguments[len(parameters) : unnamed])
+
+
+def tight_comma(arguments: Sequence[s.Formula]) -> Diagnostic | None:
+    """Two values may be one number, as in `min(p, 0,5)`, if a comma between digits has no space and others do."""
+    gaps = [(a.span, b.span) for a, b in pairwise(arguments)]
+    tight = [(a, b) for a, b in gaps if b.start == a.end + 1]
+    for before, after in tight if len(tight) < len(gaps) or len(gaps) == 1 else ():
+        text = before.source.text
+        start, end = before.end, after.start
+        while start > before.start and text[start - 1].isdigit():
+            start -= 1
+        while end < after.end and text[end].isdigit():
+            end += 1
+        whole = not (text[start - 1 : start].isalpha() or "." in (text[start - 1 : start], text[end : end + 1]))
+        if start < before.end and end > after.start and whole:
+            return comma_in_number(Span(before.source, start, before.end), Span(after.source, after.start, end))
+    return None
+
+
+def warn_of_commas(arguments: Sequence[s.Formula], diagnostics: Diagnostics) -> None:
+    """For a call that would also fit with one value fewer."""
+    if len(arguments) > 1 and (comma := tight_comma(arguments)):
+        message = f"`{comma.span.text}` is read as two values, not as one number."
+        hint = f"If they are two, put a space after the comma. {comma.hint}"
+        diagnostics.add(replace(comma, severity="warning", message=message, hint=hint))

@@ -1,0 +1,279 @@
+"""Sort a file's lines by what they declare, and report those that are misplaced or repeated."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, error, listing, suggest
+
+LANGUAGE_VERSION = 1
+D = TypeVar("D", bound=s.Declaration)
+
+_SETTINGS = (s.Cycle, s.Horizon, s.Timing)
+_CHAIN = (*_SETTINGS, s.Start, s.State, s.Group, s.Measure, s.Let)
+_TOP = (s.Version, s.Title, s.Cohort, s.Payoff, s.Compare, s.Param, s.Table, s.Subtree)
+_SECTIONS = (s.Strategy, s.Subgroup, s.Scenario, s.Markov)
+_NODE = (s.Let, s.Pay, s.Branch, s.Branches)
+_HOLDS: dict[type[s.Statement], tuple[type[s.Statement], ...]] = {
+    s.File: _TOP + _SECTIONS + _CHAIN,
+    s.Markov: _CHAIN,
+    s.Subgroup: (s.Let, s.Weight),
+    s.Scenario: (s.Let,),
+    s.State: (*_NODE, s.Tunnels),
+    **dict.fromkeys((s.Strategy, s.Subtree, s.Start, s.Branch), _NODE),
+}
+_ONCE = (s.Version, s.Title, s.Cohort, s.Compare, *_SETTINGS, s.Start, s.Weight, s.Branches, s.Tunnels)
+_NOUNS = {s.Markov: "chain", s.Pay: "payoff", s.Version: "`sojourn` line", s.Compare: "comparison"}
+
+
+def noun(statement: s.Statement) -> str:
+    kind = type(statement)
+    return _NOUNS.get(kind, f"`{kind.__name__.lower()}` line" if kind in _ONCE else kind.__name__.lower())
+
+
+def only(statement: s.Statement, kind: type[s.S]) -> s.S | None:
+    return next(iter(statement.lines(kind)), None)
+
+
+def by_name(declarations: Iterable[D]) -> dict[str, D]:
+    found: dict[str, D] = {}
+    for declaration in declarations:
+        found.setdefault(declaration.name.name, declaration)
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """A chain as written. The unnamed one is the file itself."""
+
+    name: str | None
+    text: s.Statement
+    file: s.File
+
+    @cached_property
+    def states(self) -> dict[str, s.State]:
+        return by_name(self.text.lines(s.State))
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.states)}
+
+    @cached_property
+    def groups(self) -> dict[str, s.Group]:
+        """Its own groups, and those of the top level whose states it has."""
+        groups = by_name(self.text.lines(s.Group))
+        for name, group in by_name(self.file.lines(s.Group)).items():
+            if all(member.name in self.states or member.name in groups for member in group.members):
+                groups.setdefault(name, group)
+        return groups
+
+    @cached_property
+    def sets(self) -> dict[str, tuple[int, ...]]:
+        """The states that each state's or group's name stands for."""
+        sets: dict[str, tuple[int, ...]] = {name: (index,) for name, index in self.index.items()}
+        for name in self.groups:
+            seen, stack = {name}, [name]
+            while stack:
+                members = self.groups[stack.pop()].members
+                stack += [m.name for m in members if m.name in self.groups and m.name not in seen]
+                seen.update(member.name for member in members)
+            sets.setdefault(name, tuple(sorted(self.index[member] for member in seen if member in self.index)))
+        return sets
+
+    @property
+    def span(self) -> Span:
+        return self.text.span if self.name or not self.states else next(iter(self.states.values())).span
+
+    @property
+    def title(self) -> str:
+        return f"The chain `{self.name}`" if self.name else "The chain"
+
+    def setting(self, kind: type[s.S]) -> s.S | None:
+        return only(self.text, kind) or only(self.file, kind)
+
+    def skipped(self, word: str) -> bool:
+        """Whether a line that starts so, or in no known way, had a syntax error."""
+        lines = self.text.lines(s.Skipped) + self.file.lines(s.Skipped)
+        return any(line.word[:3] == word[:3] for line in lines)
+
+
+class Declarations:
+    def __init__(self, file: s.File, diagnostics: Diagnostics) -> None:
+        _check_version(file)
+        self.file = file = _tidy(file, diagnostics)
+        self.params = file.lines(s.Param)
+        self.lets = file.lines(s.Let)
+        self.tables = by_name(file.lines(s.Table))
+        self.payoffs = by_name(file.lines(s.Payoff))
+        self.subtrees = by_name(file.lines(s.Subtree))
+        self.subgroups = by_name(file.lines(s.Subgroup))
+        self.scenarios = by_name(file.lines(s.Scenario))
+        self.strategies = by_name(file.lines(s.Strategy)) or {"base": s.Strategy(s.Name("base"), span=file.span)}
+        self.chains: dict[str | None, Chain] = {None: Chain(None, file, file)}
+        self.chains |= {name: Chain(name, text, file) for name, text in by_name(file.lines(s.Markov)).items()}
+        self.names = _names(file)
+        self._check_names(diagnostics)
+        self._check_chains(diagnostics)
+        if not any(isinstance(line, s.Strategy | s.Start | s.State | s.Markov | s.Skipped) for line in file.body):
+            hint = "Add a `strategy`, or states and a `start`. `sojourn new` writes a model to begin from."
+            diagnostics.error("empty", "This model has nothing to run.", file.span, hint)
+
+    @cached_property
+    def everywhere(self) -> dict[str, s.Statement]:
+        """Every declared name, in whatever scope, with its first declaration."""
+        names = dict(self.names)
+        for statement in self.file.walk():
+            if isinstance(statement, s.Declaration) and not isinstance(statement, _SECTIONS):
+                names.setdefault(statement.name.name, statement)
+        return names
+
+    def _check_names(self, diagnostics: Diagnostics) -> None:
+        for statement in self.file.walk():
+            for let in statement.lines(s.Let) if statement is not self.file else ():
+                other = self.names.get(let.name.name)
+                if other and not isinstance(other, s.Let | s.Param):
+                    message = f"`{let.name.name}` is already the {noun(other)} of line {other.span.line}."
+                    hint = "To pay it, leave out `let`." if isinstance(other, s.Payoff) else "Choose another name."
+                    diagnostics.error("duplicate", message, let.name.span, hint)
+
+    def _check_chains(self, diagnostics: Diagnostics) -> None:
+        for chain in self.chains.values():
+            for group in chain.text.lines(s.Group):
+                homes = self.chains.values() if chain.name is None else [chain]
+                known = {name for home in homes for name in (*home.states, *home.groups)}
+                for member in group.members:
+                    if member.name not in known:
+                        hint = suggest(member.name, known, "A group lists states of its chain.")
+                        diagnostics.error("unknown-state", f"There is no state `{member.name}`.", member.span, hint)
+            if not chain.states:
+                if chain.name:
+                    diagnostics.error("empty", f"{chain.title} has no states.", chain.span, "Indent them under it.")
+                continue
+            if not chain.setting(s.Horizon) and not chain.skipped("horizon"):
+                message = f"{chain.title} has no horizon, so it would never end."
+                diagnostics.error("no-horizon", message, chain.span, "Add a line such as `horizon 30 years`.")
+            timing = chain.setting(s.Timing)
+            if not timing and not chain.skipped("timing"):
+                message = f"{chain.title} has no `timing`: it must say when in a cycle the states' payoffs are counted."
+                methods = listing(["start", "end", "within_cycle", "simpson"], "or")
+                hint = f"Add `timing half_cycle` for the half-cycle correction, or choose {methods}."
+                diagnostics.error("no-timing", message, chain.span, hint)
+            for state in chain.states.values() if timing and timing.method == "within_cycle" else ():
+                for pay in state.lines(s.Pay):
+                    if pay.when in ("initial", "final"):
+                        message = f"`{pay.when}` has no meaning with `timing within_cycle`."
+                        hint = "Pay a one-off amount on a branch, or use `timing half_cycle`."
+                        diagnostics.error("misplaced", message, pay.span, hint)
+
+
+def _check_version(file: s.File) -> None:
+    version = only(file, s.Version)
+    if version and version.number.value != LANGUAGE_VERSION:
+        message = f"This model is in version {version.number.spelling} of the language."
+        hint = f"This Sojourn reads version {LANGUAGE_VERSION}. Install a newer one."
+        raise ModelError(error("version", message, version.number.span, hint))
+
+
+def _declared(statement: s.Statement) -> tuple[s.Name, ...]:
+    if isinstance(statement, s.Param):
+        return statement.names
+    return (statement.name,) if isinstance(statement, s.Declaration) else ()
+
+
+def _names(parent: s.Statement) -> dict[str, s.Statement]:
+    lines = [line for line in reversed(parent.body) if not isinstance(line, (s.Strategy, s.Subgroup, s.Scenario))]
+    return {name.name: line for line in lines for name in _declared(line)}
+
+
+def _tidy(parent: s.S, diagnostics: Diagnostics) -> s.S:
+    """The statement without the lines that cannot stand in it."""
+    if not parent.body:
+        return parent
+    kept = []
+    seen: dict[object, s.Statement] = {}
+    for line in parent.body:
+        if isinstance(line, s.Skipped) or _is_unreadable(parent):
+            kept.append(line)
+            continue
+        if not _fits(line, parent, diagnostics):
+            words = tuple(name for inner in line.walk() for formula in inner.formulas() for name in _read(formula))
+            unreadable = s.Unreadable(words, span=line.span)
+            kept.append(s.Skipped(noun(line).strip("`"), unreadable, span=line.span))
+            continue
+        _check_spelling(line, diagnostics)
+        repeated = False
+        for key, what, span in _keys(line):
+            if key in seen:
+                repeated = True
+                hint = _REPEATS.get(type(line), "Remove one of them, or give it another name.")
+                diagnostics.error("duplicate", f"{what} is already given on line {seen[key].span.line}.", span, hint)
+            seen.setdefault(key, line)
+        if not repeated or isinstance(line, s.Branch):
+            kept.append(_tidy(line, diagnostics))
+    return replace(parent, body=tuple(kept))
+
+
+_REPEATS: dict[type[s.Statement], str] = {
+    s.Pay: "Add the two amounts on one line.",
+    **dict.fromkeys(_ONCE, "Keep one of them."),
+}
+
+
+def _is_unreadable(statement: s.Statement) -> bool:
+    return isinstance(statement, s.Let) and isinstance(statement.formula, s.Unreadable)
+
+
+def _read(formula: s.Formula) -> list[s.Name]:
+    return [part for part in formula.walk() if isinstance(part, s.Name)]
+
+
+def _keys(line: s.Statement) -> list[tuple[object, str, Span]]:
+    """What no sibling of this line may repeat."""
+    if isinstance(line, _ONCE):
+        return [(type(line), f"The {noun(line)}", line.span)]
+    if isinstance(line, s.Pay):
+        return [((line.when, line.payoff.name), f"The amount of `{line.payoff.name}`", line.payoff.span)]
+    if isinstance(line, s.Branch) and line.option:
+        return [((s.Branch, line.option.name), f"The option `{line.option.name}`", line.option.span)]
+    space = type(line) if isinstance(line, (s.Strategy, s.Subgroup, s.Scenario)) else None
+    return [((space, name.name), f"The name `{name.name}`", name.span) for name in _declared(line)]
+
+
+def _check_spelling(line: s.Statement, diagnostics: Diagnostics) -> None:
+    parameters = line.parameters if isinstance(line, s.Let | s.Subtree) else ()
+    for index, name in enumerate(parameters):
+        if name in parameters[:index]:
+            diagnostics.error("duplicate", f"`{name.name}` is listed twice.", name.span, "Rename one of them.")
+    for name in (*_declared(line), *parameters):
+        if name.name.startswith("_"):
+            message = f"`{name.name}` cannot be declared: names that start with `_` are built in."
+            diagnostics.error("reserved-name", message, name.span, "Start the name with a letter.")
+
+
+def _fits(line: s.Statement, parent: s.Statement, diagnostics: Diagnostics) -> bool:
+    if isinstance(line, s.Pay) and line.when and not isinstance(parent, s.State):
+        message = f"`{line.when}` payoffs belong directly in a state."
+        hint = f"Move it there, or leave out `{line.when}` to pay it on this branch."
+    elif isinstance(line, s.Branch) and isinstance(parent, s.Branch | s.Start) and parent.target:
+        message = "A jump cannot have branches of its own."
+        hint = "Line this one up with the jump above, or make that a labelled branch, as in `survives: #`."
+    elif isinstance(line, _HOLDS.get(type(parent), ())):
+        return True
+    elif isinstance(parent, s.File | s.Markov | s.Subgroup | s.Scenario) and isinstance(line, s.Pay):
+        name = line.payoff.name
+        message = f"`{name} = …` pays a payoff, and can stand only under a strategy, state or branch."
+        hint = f"To define `{name}`, write `let {name} = …`. To pay it, indent it under the one that pays."
+    elif isinstance(line, _HOLDS[s.File]):
+        message = f"This {noun(line)} cannot stand under the {noun(parent)} of line {parent.span.line}."
+        hint = "Move it to the start of its line."
+        if isinstance(line, s.Param) and type(parent) in _HOLDS:
+            hint = "Declare the param at the top level. To give it another value here, write `let`."
+    else:
+        homes = {s.Weight: "a subgroup", s.Tunnels: "a state"}.get(type(line), "a strategy, state, subtree or branch")
+        message, hint = f"This {noun(line)} belongs under {homes}.", "Check its indentation."
+    diagnostics.error("misplaced", message, line.span, hint)
+    return False

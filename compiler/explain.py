@@ -1,0 +1,180 @@
+"""Word a breach for a modeller: where it happened, with which values, and what to do."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn.grammar.diagnostics import Diagnostic, Span, error, listing, shorten
+from sojourn.runtime.breaches import Breach
+from sojourn.runtime.cohort import MOST_CYCLES
+from sojourn.runtime.frame import Frame
+from sojourn.runtime.functions import EVERYTHING, FUNCTIONS
+from sojourn.runtime.program import Arm, Check
+from sojourn.runtime.tables import Table
+from sojourn.runtime.terms import STAGE, TUNNEL, Term
+
+Origins = Mapping[Term, Mapping[Span, bool]]
+
+
+def figure(value: float) -> str:
+    """Short, but never so rounded that a breach looks like 0 or 1."""
+    return next(text for digits in (6, 12, 17) if (text := f"{value:.{digits}g}") != "1" or value == 1 or digits == 17)
+
+
+def in_arm(arm: Arm | None) -> str:
+    if arm is None:
+        return ""
+    named = [f"strategy `{arm.strategy}`"] * (arm.strategy != "base") + [f"subgroup `{arm.subgroup}`"] * bool(
+        arm.subgroup
+    )
+    return f"in {', '.join(named)}" if named else ""
+
+
+def sentence(*pieces: str) -> str:
+    text = " ".join(piece for piece in pieces if piece)
+    return text[0].upper() + text[1:]
+
+
+def values_of(parts: Iterable[tuple[Span, Term]], frame: Frame) -> str:
+    shown = {}
+    for span, term in parts:
+        if span.text and not term.is_text and not (term.op == "number" and not span.text[0].isalpha()):
+            shown[shorten(span.text, 70)] = figure(frame.scalar(term))
+    values = [f"`{text}` = {value}" for text, value in list(shown.items())[:6]]
+    return f"There, {', '.join(values)}." if values else ""
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A breach, with the values as they were at its moment."""
+
+    breach: Breach
+    frame: Frame
+
+    @classmethod
+    def of(cls, breach: Breach, batch: Frame) -> Scene:
+        moment = breach.moment
+        frame = batch.take([breach.member]).at_stages([moment.stage or 0]).at_tunnels([moment.tunnel or 1])
+        if moment.counts is not None:
+            frame = frame.with_people(moment.counts[None], None if moment.paid is None else moment.paid[None])
+        return cls(breach, frame)
+
+    @property
+    def value(self) -> float:
+        return self.frame.scalar(self.breach.check.term)
+
+    @property
+    def when(self) -> str:
+        moment, flags = self.breach.moment, self.breach.check.term.flags
+        stage = f"at stage {moment.stage}" if moment.stage is not None else ""
+        tunnel = f" (`_tunnel` {moment.tunnel})" if flags & TUNNEL and moment.tunnel else ""
+        return " ".join(filter(None, (stage + tunnel, in_arm(self.breach.arm))))
+
+    def culprit(self) -> Term:
+        """The innermost part of the formula that is not a number."""
+        term = self.breach.check.term
+        while True:
+            args = term.args[1:] if term.op == "cell" else term.args
+            if term.op in ("if", "choose") and np.isfinite(first := self.frame.scalar(args[0])):
+                taken = 2 - bool(first) if term.op == "if" else round(first)
+                args = args[taken : taken + 1] if taken > 0 else ()
+            faulty = next((argument for argument in args if not np.isfinite(self.frame.scalar(argument))), None)
+            if faulty is None:
+                return term
+            term = faulty
+
+
+def explain(scene: Scene, origins: Origins) -> Diagnostic | None:
+    """None where the cause is a param that is reported on its own line."""
+    check, cause = scene.breach.check, scene.breach.moment.cause
+    if cause:
+        return _caused(scene, cause)
+    if not np.isfinite(scene.value):
+        return _not_a_number(scene, origins)
+    value, values = figure(scene.value), values_of(check.parts, scene.frame)
+    if check.demand == "rest":
+        others = figure(1 - scene.value)
+        message = sentence(f"`#` is {value}", f"{scene.when}:" if scene.when else "here:")
+        message = sentence(message, f"the other branches sum to {others}.", values)
+        hint = "Lower them, or nest them, so that one applies only to those who escape another."
+        return error("probability", message, check.span, hint)
+    ending, code, hint = {
+        "probability": (", outside 0 to 1", "probability", _probability_hint(check, scene.value)),
+        "sum": (", not 1", "sum", "Correct a probability, or write `#` for the branch that takes the rest."),
+        "not negative": (", but cannot be negative", "value", "Correct its formula."),
+        "positive": (", but must be above 0", "value", "Correct its formula."),
+        "whole": (" cycles, but must be a whole number of them, from 0 up", "horizon", _horizon_hint(scene.value)),
+        "count": (", but must be a whole number, from 1 up", "value", "Correct its formula."),
+    }[check.demand]
+    message = sentence(f"{scene.when}," * bool(scene.when), check.what, f"is {value}{ending}.", values)
+    return error(code, message, check.span, hint)
+
+
+def _probability_hint(check: Check, value: float) -> str:
+    if value < 0 and check.term.op == "-":
+        return "To apply a probability only to those who escape another, multiply: `p * (1 - q)`."
+    if value > 1:
+        return "For a percentage, write `%` after it. For a rate, write `at rate`, or use `rate_to_prob`."
+    return "Correct its formula, or the values that it reads."
+
+
+def _horizon_hint(cycles: float) -> str:
+    if cycles < 0:
+        return "Correct its formula."
+    return f"Change the cycle or the horizon, or write `horizon {max(round(cycles), 1)} cycles`."
+
+
+def _caused(scene: Scene, cause: str) -> Diagnostic:
+    where = in_arm(scene.breach.arm)
+    code, message, hint = {
+        "too many cycles": (
+            "limit",
+            f"the chain does not end within the limit of {MOST_CYCLES:,} cycles.",
+            "Shorten the horizon or lengthen the cycle. After `until`, give a condition that comes to hold.",
+        ),
+        "simpson": ("horizon", "the horizon is 1 cycle, and Simpson's rule needs 2.", "Use `timing half_cycle`."),
+        "overflow": ("not-finite", "a total is too large for a number.", "Look for an amount that grows without end."),
+    }[cause]
+    return error(code, sentence(f"{where}," * bool(where), message), scene.breach.check.span, hint)
+
+
+def _not_a_number(scene: Scene, origins: Origins) -> Diagnostic | None:
+    check, frame, term = scene.breach.check, scene.frame, scene.culprit()
+    if term.op in ("input", "fault"):
+        return None
+    written = origins.get(term, {})
+    homes = [span for span, _ in check.parts] + [check.span]
+    span = next((span for span in written if any(home.holds(span) for home in homes)), None)
+    span = span or next((span for span, in_let in written.items() if in_let and span.source.text), check.span)
+    when = scene.when if check.term.flags & (STAGE | TUNNEL) or scene.breach.moment.stage else in_arm(scene.breach.arm)
+    when = f"{when}," * bool(when)
+    needed = f"Line {check.span.line} needs it." if span.line != check.span.line and check.span.source.text else ""
+    args = [frame.scalar(argument) for argument in term.args]
+    if term.op == "row":
+        message, hint = _outside(term.data, term.args[0], args[0])
+        return error("table-key", sentence(when, message, needed), span, hint)
+    if term.op == "cell":
+        column, table = term.args[0].data, term.args[1].data
+        rows = {table.keys[int(np.floor(args[1]))], table.keys[int(np.ceil(args[1]))]}
+        message = f"`{column.table}.{column.name}` is read in the row {listing(sorted(rows), 'or')}, where it is empty."
+        return error("empty-cell", sentence(when, message, needed), span, "Fill the cell in, or do not read it there.")
+    shown = [figure(value) for value in args]
+    step = f"{term.op}({', '.join(shown)})" if term.op in FUNCTIONS else f" {term.op} ".join(shown)
+    needs = EVERYTHING[term.op].needs if term.op in EVERYTHING else ""
+    message = f"`{span.text}` is not a number: it comes to {step}, and {needs or 'that is too large'}."
+    hint = "Correct the values that it reads, or give that case its own value with `if(…)`."
+    return error("not-finite", sentence(when, message, needed), span, hint)
+
+
+def _outside(table: Table, key: Term, value: float) -> tuple[str, str]:
+    if table.named:
+        name = f"`{key.data[1]}`" if key.op == "text" else "of this name"
+        return f"`{table.name}` has no row {name}.", f"Its rows are {listing(table.keys)}."
+    rows = f"whose rows go from {table.keys[0]} to {table.keys[-1]}"
+    message = f"the key {figure(value)} is outside the table `{table.name}`, {rows}."
+    if table.starts[0] < value < table.starts[-1]:
+        return f"the key {figure(value)} falls between two rows of the table `{table.name}`.", "Add a row for it."
+    return message, f"Add rows, or write `table {table.name} clamp` to use the nearest row."

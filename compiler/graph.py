@@ -1,0 +1,317 @@
+"""Build the model's graph, with its subtrees expanded. Lowering, reachability and diagrams all read it.
+
+A node has a `kind` (decision, chance, state or terminal), a `label`, the `chain` that it lies in, and the `text`
+whose lets and payoffs it holds. An edge's key is its place among its siblings, and it holds its `branch`, with that
+branch's `formula`, `payoffs` and `span`. A state's id is its name, or `Chain.State` in a named chain.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, TypeAlias
+
+import networkx as nx
+
+from sojourn.compiler.declarations import Chain, Declarations, noun, only
+from sojourn.compiler.shapes import branches_of, check_shape
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Diagnostics, ModelError, error, nearest, plural
+from sojourn.grammar.printer import print_formula
+from sojourn.grammar.recursion import Steps, finish
+
+if TYPE_CHECKING:
+    Graph: TypeAlias = nx.MultiDiGraph[Hashable]
+else:
+    Graph = nx.MultiDiGraph
+
+Edge: TypeAlias = tuple[Hashable, Hashable, int]
+MOST_NODES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Argument:
+    """What a subtree was given: a formula or target as written on `edge`, where `frame` held the arguments."""
+
+    formula: s.Formula
+    edge: Edge
+    frame: Mapping[str, Argument]
+
+
+@dataclass(frozen=True)
+class _Place:
+    """Where the builder stands. In a chain's `start` and states, every path must end in one of its states."""
+
+    chain: Chain
+    in_chain: bool
+    frame: Mapping[str, Argument] = field(default_factory=dict)
+
+
+def state_id(chain: str | None, state: str) -> str:
+    return f"{chain}.{state}" if chain else state
+
+
+def start_id(chain: str | None) -> str:
+    return f"start {chain}" if chain else "start "
+
+
+def strategy_id(name: str) -> str:
+    return f"strategy {name}"
+
+
+def out_edges(graph: Graph, node: Hashable) -> list[Edge]:
+    """A node's branches, in the order of the source."""
+    edges = [(node, head, int(key)) for head, keys in graph.succ[node].items() for key in keys]
+    return sorted(edges, key=lambda edge: edge[2])
+
+
+def build_graph(declarations: Declarations, diagnostics: Diagnostics) -> Graph:
+    builder = _Builder(declarations, diagnostics)
+    graph = builder.build()
+    _warn_of_unreachable(graph, declarations, diagnostics)
+    frozen: Graph = nx.freeze(graph)
+    return frozen
+
+
+class _Builder:
+    def __init__(self, declarations: Declarations, diagnostics: Diagnostics) -> None:
+        self.declarations, self.diagnostics = declarations, diagnostics
+        self.graph: Graph = nx.MultiDiGraph()
+        self.recurring = _recurring_subtrees(declarations, diagnostics)
+        self.sizes: dict[Hashable, int] = {}
+        self.checked: set[int] = set()
+
+    def build(self) -> Graph:
+        roots: list[tuple[Hashable, s.Statement, _Place]] = []
+        unnamed = self.declarations.chains[None]
+        for name, strategy in self.declarations.strategies.items():
+            roots.append((strategy_id(name), strategy, _Place(unnamed, False)))
+            self.graph.add_node(roots[-1][0], label=strategy.title, name=name, chain=None, text=strategy)
+        for chain in self.declarations.chains.values():
+            if start := only(chain.text, s.Start):
+                roots.append((start_id(chain.name), start, _Place(chain, bool(chain.states))))
+                label = chain.text.title if isinstance(chain.text, s.Markov) else "Start"
+                self.graph.add_node(roots[-1][0], label=label, chain=chain.name, text=start)
+            for name, state in chain.states.items():
+                roots.append((state_id(chain.name, name), state, _Place(chain, True)))
+                attributes = {"name": name, "chain": chain.name, "absorbing": state.absorbing, "text": state}
+                self.graph.add_node(roots[-1][0], kind="state", label=state.title, **attributes)
+        self._check_size(roots)
+        for root in roots:
+            finish(self._expand(*root))
+        return self.graph
+
+    def _expand(self, node: Hashable, text: s.Statement, place: _Place) -> Steps[None]:
+        branches = branches_of(text)
+        if not branches and isinstance(text, s.Strategy):
+            branches = self._to_start(text)
+        if id(text) not in self.checked:
+            self.checked.add(id(text))
+            check_shape(text, self.diagnostics)
+        options = [branch for branch in branches if branch.option]
+        self.graph.nodes[node].setdefault("kind", "decision" if options else "chance" if branches else "terminal")
+        if place.in_chain:
+            self._check_in_chain(text, branches, options)
+        for key, branch in enumerate(branches):
+            inner: s.Statement | None = branch
+            head: Hashable = len(self.graph)
+            frame = place.frame
+            if branch.target:
+                head, inner, frame = self._jump(branch.target, (node, head, key), place)
+            elif isinstance(branch.chance, s.Unreadable):
+                inner = None
+            if head not in self.graph:
+                label = inner.title if isinstance(inner, s.Subtree) else branch.label
+                self.graph.add_node(head, label=label, chain=place.chain.name, text=inner)
+                if isinstance(inner, s.Subtree):
+                    self.graph.nodes[head]["arguments"] = frame
+                elif inner is None:
+                    self.graph.nodes[head]["kind"] = "terminal"
+            formula = print_formula(branch.chance) if branch.chance else None
+            payoffs = {pay.payoff.name: print_formula(pay.amount) for pay in branch.lines(s.Pay)}
+            self.graph.add_edge(node, head, key, branch=branch, formula=formula, payoffs=payoffs, span=branch.span)
+            if inner:
+                yield self._expand(head, inner, _Place(place.chain, place.in_chain, frame))
+
+    def _to_start(self, strategy: s.Strategy) -> list[s.Branch]:
+        unnamed = self.declarations.chains[None]
+        if start_id(None) in self.graph:
+            return [s.Branch(target=s.Name(start_id(None)), span=strategy.span)]
+        implicit = not self.declarations.file.lines(s.Strategy)
+        if (unnamed.states or (implicit and len(self.declarations.chains) > 1)) and not unnamed.skipped("start"):
+            first = next(iter(unnamed.states), None) or list(self.declarations.chains)[-1]
+            who = "people" if implicit else f"the people of `{strategy.name.name}`"
+            span = unnamed.span if implicit else strategy.span
+            hint = f"Add a line such as `start {first}` at the top level."
+            self.diagnostics.error("no-start", f"Nothing says where {who} start.", span, hint)
+        return []
+
+    def _check_in_chain(self, text: s.Statement, branches: list[s.Branch], options: list[s.Branch]) -> None:
+        if options:
+            hint = "Make the choice in the tree before the chain, or make each option a strategy."
+            self.diagnostics.error("misplaced", "An option cannot stand inside a chain.", options[0].span, hint)
+        if not branches and not isinstance(text, s.State):
+            message = "This path ends without a jump to a state, so its people would be lost."
+            self.diagnostics.error("no-jump", message, text.span, "Indent a jump under it, such as `-> Dead`.")
+
+    def _jump(
+        self, written: s.Name | s.Call, edge: Edge, place: _Place
+    ) -> tuple[Hashable, s.Statement | None, Mapping[str, Argument]]:
+        """The node that a jump leads to, and the subtree to expand there with its arguments."""
+        target, origin, frame = _follow(written, edge, place.frame)
+        nowhere: tuple[Hashable, None, dict[str, Argument]] = (edge[1], None, {})
+        if not isinstance(target, s.Name | s.Call):
+            message = f"`{target.span.text}` is jumped to on line {written.span.line}, so it must name a state."
+            self.diagnostics.error("unknown-state", message, target.span, "Check the order of the arguments.")
+            return nowhere
+        name = target.function if isinstance(target, s.Call) else target
+        arguments = target.arguments if isinstance(target, s.Call) else ()
+        subtree = None if name.name in place.chain.states else self.declarations.subtrees.get(name.name)
+        if subtree is None:
+            head = self._destination(name, place)
+            if head and isinstance(target, s.Call):
+                message = f"`{name.name}` is not a subtree, so it takes no arguments."
+                self.diagnostics.error("arguments", message, target.span, f"Write `-> {name.name}: …`.")
+            return (head, None, {}) if head else nowhere
+        wanted = [parameter.name for parameter in subtree.parameters]
+        names = _argument_names(target, wanted)
+        if len(arguments) != len(wanted) or sorted(names) != sorted(wanted):
+            message = f"`{name.name}` takes {plural(len(wanted), 'argument')}, which these do not match."
+            hint = f"Line {subtree.span.line} declares `{name.name}({', '.join(wanted)})`."
+            self.diagnostics.error("arguments", message, target.span, hint)
+            return nowhere
+        if name.name in self.recurring:
+            return nowhere
+        return edge[1], subtree, {n: Argument(a, origin, frame) for n, a in zip(names, arguments, strict=True)}
+
+    def _destination(self, name: s.Name, place: _Place) -> str | None:
+        chain, chains = place.chain, self.declarations.chains
+        if name.name in chain.states:
+            return state_id(chain.name, name.name)
+        if name.name == start_id(None):
+            return name.name
+        if name.name in chains:
+            entered = chains[name.name]
+            if place.in_chain:
+                message, hint = "A chain cannot jump to another chain.", "Put the states that it needs in one chain."
+                self.diagnostics.error("misplaced", message, name.span, hint)
+            elif start_id(name.name) in self.graph:
+                return start_id(name.name)
+            elif entered.states and not entered.skipped("start"):
+                hint = f"Add a line such as `start {next(iter(entered.states))}` to it."
+                self.diagnostics.error("no-start", f"{entered.title} has no `start`.", entered.span, hint)
+            return None
+        other = self.declarations.everywhere.get(name.name)
+        if isinstance(other, s.Let) and isinstance(other.formula, s.Unreadable):
+            return None
+        near = nearest(name.name, [*chain.states, *self.declarations.subtrees, *filter(None, chains)])
+        message = f"There is no state, subtree or chain named `{name.name}`."
+        hint = f"Did you mean `{near}`?" if near else f"Declare it: `state {name.name}`."
+        if isinstance(other, s.State):
+            message = f"`{name.name}` is a state of another chain."
+            hint = "A tree enters a named chain by the chain's name, and a chain jumps only to its own states."
+        elif other:
+            message = f"`{name.name}` is a {noun(other)}, so nobody can jump to it."
+            hint = "Name a state, a subtree or a chain."
+        self.diagnostics.error("unknown-state", message, name.span, hint)
+        # Checking goes on as if the likely state had been meant.
+        return state_id(chain.name, near) if near in chain.states else None
+
+    def _check_size(self, roots: list[tuple[Hashable, s.Statement, _Place]]) -> None:
+        total = 0
+        for _, text, _ in roots:
+            total += 1 + finish(self._size(text, {}))
+            if total > MOST_NODES:
+                message = f"With its subtrees expanded, the model has more than the limit of {MOST_NODES:,} nodes."
+                hint = "Use a Markov chain for what repeats, in place of subtrees that nest."
+                raise ModelError(error("limit", message, text.span, hint))
+
+    def _size(self, text: s.Statement, frame: Mapping[str, Argument]) -> Steps[int]:
+        """The nodes below this one, counted without making them."""
+        size = 0
+        for branch in branches_of(text):
+            size += 1 + (yield self._size(branch, frame) if branch.target is None else self._call(branch.target, frame))
+            if size > MOST_NODES:
+                break
+        return size
+
+    def _call(self, written: s.Formula, outer: Mapping[str, Argument]) -> Steps[int]:
+        target, edge, frame = _follow(written, ("", "", 0), outer)
+        name = _target_name(target)
+        subtree = self.declarations.subtrees.get(name)
+        if subtree is None or name in self.recurring:
+            return 0
+        names = _argument_names(target, [parameter.name for parameter in subtree.parameters])
+        given = target.arguments if isinstance(target, s.Call) else ()
+        arguments = {n: Argument(formula, edge, frame) for n, formula in zip(names, given, strict=False)}
+        # Only an argument that is a subtree changes the size.
+        passed = [_follow(argument.formula, edge, frame)[0] for argument in arguments.values()]
+        if any(isinstance(f, s.Call) and f.function.name in self.declarations.subtrees for f in passed):
+            size: int = yield self._size(subtree, arguments)
+            return size
+        key = (name, *(n if (n := _target_name(f)) in self.declarations.subtrees else "" for f in passed))
+        if key not in self.sizes:
+            self.sizes[key] = yield self._size(subtree, arguments)
+        return self.sizes[key]
+
+
+def _target_name(target: s.Formula) -> str:
+    name = target.function if isinstance(target, s.Call) else target
+    return name.name if isinstance(name, s.Name) else ""
+
+
+def _argument_names(target: s.Formula, wanted: list[str]) -> list[str]:
+    if not isinstance(target, s.Call):
+        return []
+    return wanted[: len(target.arguments) - len(target.keywords)] + [keyword.name for keyword in target.keywords]
+
+
+def _follow(
+    target: s.Formula, edge: Edge, frame: Mapping[str, Argument]
+) -> tuple[s.Formula, Edge, Mapping[str, Argument]]:
+    """A target that names an argument is what the caller passed, where the caller wrote it."""
+    while isinstance(target, s.Name) and target.name in frame:
+        argument = frame[target.name]
+        target, edge, frame = argument.formula, argument.edge, argument.frame
+    return target, edge, frame
+
+
+def _mentions(subtree: s.Subtree, subtrees: Mapping[str, s.Subtree]) -> Iterator[s.Name]:
+    for line in subtree.walk():
+        if isinstance(line, s.Branch) and line.target:
+            for part in line.target.walk():
+                if isinstance(part, s.Name) and part.name in subtrees and part not in subtree.parameters:
+                    yield part
+
+
+def _recurring_subtrees(declarations: Declarations, diagnostics: Diagnostics) -> set[str]:
+    calls: nx.DiGraph[str] = nx.DiGraph()
+    for name, subtree in declarations.subtrees.items():
+        calls.add_edges_from((name, n.name, {"span": n.span}) for n in _mentions(subtree, declarations.subtrees))
+    recurring: set[str] = set()
+    for knot in nx.strongly_connected_components(calls):
+        first = min(knot, key=lambda name: declarations.subtrees[name].span.start)
+        if len(knot) > 1 or calls.has_edge(first, first):
+            loop = [edge[0] for edge in nx.find_cycle(calls.subgraph(knot), first)]
+            message = f"A subtree cannot lead back to itself: {' → '.join([*loop, loop[0]])}."
+            hint = "Use the states of a Markov chain for what repeats."
+            diagnostics.error("circular", message, calls.edges[loop[-1], loop[0]]["span"], hint)
+            recurring |= knot
+    return recurring
+
+
+def _warn_of_unreachable(graph: Graph, declarations: Declarations, diagnostics: Diagnostics) -> None:
+    roots = [strategy_id(name) for name in declarations.strategies]
+    reached = {node for layer in nx.bfs_layers(graph, roots) for node in layer}
+    unread = [part for line in declarations.file.walk() for part in line.formulas() if isinstance(part, s.Unreadable)]
+    excused = {word.name for part in unread for word in part.words}
+    for chain in declarations.chains.values():
+        missed = [name for name in chain.states if state_id(chain.name, name) not in reached]
+        if missed and len(missed) == len(chain.states):
+            if not diagnostics.failed:
+                hint = f"Jump to it from a strategy, as in `-> {chain.name or missed[0]}`, or remove it."
+                diagnostics.warn("unreachable", f"{chain.title} is never entered.", chain.span, hint)
+        elif excused.isdisjoint(missed):
+            for name in missed:
+                hint = f"Add a jump to it, as in `-> {name}: 0.1`, or remove it."
+                diagnostics.warn("unreachable", f"Nobody can reach `{name}`.", chain.states[name].name.span, hint)

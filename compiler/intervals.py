@@ -1,0 +1,64 @@
+"""Interval arithmetic: bounds on a term while the inputs stay within their ranges. NaN means unknown."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import reduce
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from sojourn.runtime.frame import Frame
+from sojourn.runtime.functions import EVERYTHING
+from sojourn.runtime.tables import read_cells
+from sojourn.runtime.terms import Term, bottom_up
+
+Interval = tuple[Any, Any]
+_UNKNOWN = (np.array([np.nan]), np.array([np.nan]))
+
+
+class Intervals:
+    def __init__(self, frame: Frame, ranges: Mapping[int, Interval]) -> None:
+        self._frame, self._ranges = frame, ranges
+        self._ranged = sum(1 << index for index in ranges)
+        self._known: dict[Term, Interval] = {}
+
+    def __call__(self, term: Term) -> Interval:
+        with np.errstate(all="ignore"):
+            for part in bottom_up([term], lambda part: part in self._known or not part.inputs & self._ranged):
+                self._known[part] = self._bound(part, [self._of(argument) for argument in part.args])
+        return self._of(term)
+
+    def _of(self, term: Term) -> Interval:
+        return self._known.get(term) or (self._frame(term),) * 2
+
+    def _bound(self, term: Term, args: list[Interval]) -> Interval:
+        fixed = [not argument.inputs & self._ranged for argument in term.args]
+        if term.op == "input":
+            return self._ranges[term.data]
+        if term.op == "column":
+            return np.stack([low for low, _ in args]), np.stack([high for _, high in args])
+        if term.op == "cell" and fixed[1]:
+            low, high = (read_cells(cells, args[1][0], interpolate=term.data) for cells in args[0])
+            return low, high
+        if term.op in ("==", "!=", "and", "or", "not"):
+            known = sum(low + high for low, high in args) * 0
+            return known, known + 1
+        function = EVERYTHING.get(term.op)
+        if function and term.op in ("if", "choose"):
+            if fixed[0]:
+                return function.compute(*(low for low, _ in args)), function.compute(*(high for _, high in args))
+            return _hull([end for arm in args[1:] for end in arm])
+        if function is None or not function.monotone or sum(not is_fixed for is_fixed in fixed) > 4:
+            return _UNKNOWN
+        ends = [interval[:1] if is_fixed else interval for interval, is_fixed in zip(args, fixed, strict=True)]
+        low, high = _hull([function.compute(*corner) for corner in product(*ends)])
+        if term.op in ("/", "^"):  # neither is monotone across zero
+            below, above = args[term.op == "/"]
+            low = np.where((below < 0) & (above > 0), np.nan, low)
+        return low, high
+
+
+def _hull(values: list[Any]) -> Interval:
+    return reduce(np.minimum, values), reduce(np.maximum, values)

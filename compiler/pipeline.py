@@ -1,0 +1,183 @@
+"""The compiler's stages, in order."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sojourn.compiler import checker
+from sojourn.compiler.binder import Binder, Ledger
+from sojourn.compiler.declarations import Declarations, only
+from sojourn.compiler.graph import Graph, build_graph
+from sojourn.compiler.input_checks import check_inputs
+from sojourn.compiler.lookups import Lookups
+from sojourn.compiler.lowering import Lowering
+from sojourn.compiler.params import top_level
+from sojourn.compiler.proof import Prover, identities
+from sojourn.compiler.ranges import warn_of_ranges
+from sojourn.compiler.sites import sites as sites_of
+from sojourn.compiler.steps import Walker
+from sojourn.compiler.symbolic import SymbolicBinder, print_polynomial, print_term
+from sojourn.compiler.table_files import data_path
+from sojourn.compiler.unused import warn_of_unused
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Source, Span, error, listing, suggest
+from sojourn.grammar.parser import parse
+from sojourn.runtime.engine import Outcome, evaluate
+from sojourn.runtime.program import Arm, Program
+from sojourn.runtime.terms import Terms
+from sojourn.runtime.traces import traces
+
+
+@dataclass(frozen=True)
+class Request:
+    """A model's text, the folder of its data, and what the user changed for this run."""
+
+    source: Source
+    folder: Path
+    scenario: str | None = None
+    overrides: tuple[s.Let, ...] = ()
+    wtp: s.Formula | None = None
+    file: Path | None = None
+
+
+class Wording:
+    """The arms lowered again on demand, with the model's names left in their formulas."""
+
+    def __init__(self, request: Request, graph: Graph, lookups: Lookups, scenario: s.Scenario | None) -> None:
+        self._request, self._graph, self._lookups, self._scenario = request, graph, lookups, scenario
+        self._lowering: Lowering | None = None
+        self._arms: dict[Arm, Arm] = {}
+
+    def arm(self, arm: Arm) -> Arm:
+        """Its steps and states match those of the arm, index for index. Its runs may not."""
+        if self._lowering is None:
+            lookups, request = self._lookups, self._request
+            binder = SymbolicBinder(lookups.declarations, lookups.terms, lookups, Diagnostics())
+            top, _ = top_level(binder, request.overrides, request.folder)
+            self._lowering = Lowering(Walker(self._graph, binder, lambda _: False), top, self._scenario, request.wtp)
+        if arm not in self._arms:
+            self._arms[arm] = self._lowering.arm(arm.subgroup, arm.strategy)
+        return self._arms[arm]
+
+    def sum(self, arm: Arm, span: Span) -> tuple[str, str | None]:
+        worded = self.arm(arm)
+        steps = [*worded.tree, *(step for run in worded.runs for state in run.chain.states for step in state.steps)]
+        checks = [check for step in steps for check in step.checks if check.span == span and check.demand == "sum"]
+        # A subtree stands in many places, where its arguments differ: only the text is true of them all.
+        if len({check.term for check in checks}) != 1:
+            return " + ".join(part.text for part, _ in checks[0].parts) if checks else "their sum", None
+        check = checks[0]
+        written = " + ".join(
+            part.text if term.op == "number" and part.text[0] in "0123456789." else print_term(term)
+            for part, term in check.parts
+        )
+        monomials = Prover(self._lookups.terms, {}).expand(check.term)
+        if check.term.op == "number" or monomials is None:
+            return written, None if check.term.op == "number" else written
+        return written, print_polynomial(monomials) if any(factors for _, factors in monomials) else None
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """A model that passed its checks, with its base case."""
+
+    request: Request
+    diagnostics: tuple[Diagnostic, ...]
+    declarations: Declarations
+    graph: Graph
+    program: Program
+    base: Outcome
+    wording: Wording
+
+    @property
+    def title(self) -> str | None:
+        title = only(self.declarations.file, s.Title)
+        return title.text if title else None
+
+    @property
+    def heading(self) -> str:
+        """The title, and what was changed for this run."""
+        request = self.request
+        changes = [f"scenario: {self.declarations.scenarios[request.scenario].title}"] if request.scenario else []
+        changes += [let.span.text for let in request.overrides]
+        return " ".join(filter(None, (self.title, f"({'; '.join(changes)})" * bool(changes))))
+
+    @property
+    def files(self) -> list[Path]:
+        """The files that it reads, which no output may replace."""
+        named: list[s.Formula | None] = [table.file for table in self.declarations.tables.values()]
+        named += [a for param in self.declarations.params if param.distribution for a in param.distribution.arguments]
+        data = [data_path(text, self.request.folder) for text in named if isinstance(text, s.Text)]
+        return [*filter(None, [self.request.file]), *data]
+
+
+@dataclass
+class Report:
+    """All that the compiler found. `compiled` is None if there are errors."""
+
+    diagnostics: tuple[Diagnostic, ...] = ()
+    verdicts: dict[int, checker.Verdict] = field(default_factory=dict)
+    scenarios: tuple[str, ...] = ()
+    compiled: Compiled | None = None
+
+
+def compile_model(request: Request) -> Report:
+    diagnostics, report = Diagnostics(), Report()
+    try:
+        compiled = _stages(request, diagnostics, report)
+        report.compiled = None if diagnostics.failed else compiled
+    except ModelError as fault:  # past a limit, there is no going on
+        diagnostics.add(*fault.diagnostics)
+    report.diagnostics = tuple(diagnostics)
+    return report
+
+
+def _stages(request: Request, diagnostics: Diagnostics, report: Report) -> Compiled:
+    declarations = Declarations(parse(request.source, diagnostics), diagnostics)
+    report.scenarios = tuple(declarations.scenarios)
+    scenario = _scenario(declarations, request.scenario)
+    graph = build_graph(declarations, diagnostics)
+
+    terms = Terms()
+    lookups = Lookups(declarations, request.folder, terms, diagnostics)
+    binder = Binder(declarations, terms, lookups, diagnostics)
+    top, inputs = top_level(binder, request.overrides, request.folder)
+    walker = Walker(graph, binder, Prover(terms, identities(terms, inputs)).proves)
+    program = Lowering(walker, top, scenario, request.wtp).program(inputs)
+
+    wording = Wording(request, graph, lookups, scenario)
+    base = _check(program, walker, binder.ledger, wording, diagnostics, report)
+    warn_of_unused(declarations, graph, binder.ledger, scenario, request.overrides, diagnostics)
+    return Compiled(request, tuple(diagnostics), declarations, graph, program, base, wording)
+
+
+def _check(
+    program: Program, walker: Walker, ledger: Ledger, wording: Wording, diagnostics: Diagnostics, report: Report
+) -> Outcome:
+    """Run the base case with every check on, then try the params' ranges."""
+    sites = list(sites_of(program))
+    checker.report_faults(program, sites, diagnostics)
+    check_inputs(program.inputs, ledger.origins, diagnostics)
+    measured = any(run.chain.measures for arm in program.arms for run in arm.runs)
+    base = evaluate(program, program.inputs.base, detail=measured)
+    for arm, detail in zip(program.arms, base.details, strict=False):
+        traces(arm, detail, program.inputs.base, base.breaches.in_arm(arm))
+    checker.refute_unvisited(program, sites, base.breaches)
+    refuted = checker.report_breaches(program, base.breaches, ledger.origins, wording.sum, diagnostics)
+    base_only = warn_of_ranges(program, sites, base.breaches, ledger.origins, diagnostics)
+    unproved = [site.check for site in sites if site.check.demand == "sum"]
+    report.verdicts = checker.verdicts(walker.sums, unproved, refuted, base_only)
+    return base
+
+
+def _scenario(declarations: Declarations, name: str | None) -> s.Scenario | None:
+    if name is not None and name not in declarations.scenarios:
+        raise ModelError(no_such("scenario", name, list(declarations.scenarios)))
+    return declarations.scenarios[name] if name is not None else None
+
+
+def no_such(kind: str, name: str, known: list[str]) -> Diagnostic:
+    """For a name that the user asks for, and that the model lacks."""
+    hint = suggest(name, known, f"Choose {listing(known, 'or', most=20)}." if known else "It declares none.")
+    return error(f"unknown-{kind}", f"The model has no {kind} `{name}`.", hint=hint)

@@ -1,0 +1,203 @@
+"""Prove with sympy that a sum is 1 for all values.
+
+Each input, clock, look-up and call is an opaque symbol. The sum is then a ratio of polynomials over exact fractions,
+and it is 1 if they are equal. The budgets count terms, not seconds, so a verdict is the same on every machine.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+from sympy import QQ
+from sympy.polys.rings import ring
+
+from sojourn.runtime.inputs import Inputs
+from sojourn.runtime.terms import Term, Terms, bottom_up
+
+_MOST_SYMBOLS = 256
+_MOST_PRODUCTS = 50_000
+_MOST_CASES = 64
+_ARITHMETIC = ("+", "-", "*", "/", "negate", "rest", "^")
+_OPPOSITES = {">=": "<", ">": "<=", "!=": "=="}
+
+
+Cases = Mapping[Term, int]
+
+
+class _OverBudgetError(Exception):
+    pass
+
+
+@cache
+def _ring(size: int) -> Any:
+    return ring([f"x{index}" for index in range(size)], QQ)[0]
+
+
+class Prover:
+    """`derived` gives the formula of each param that only follows others."""
+
+    def __init__(self, terms: Terms, derived: Mapping[int, Term]) -> None:
+        self._terms, self._derived = terms, derived
+        self._verdicts: dict[Term, bool] = {}
+
+    def proves(self, total: Term) -> bool:
+        if total not in self._verdicts:
+            try:
+                self._verdicts[total] = self._in_every_case(total)
+            except _OverBudgetError:
+                self._verdicts[total] = False
+        return self._verdicts[total]
+
+    def expand(self, total: Term) -> list[tuple[Fraction, list[tuple[Term, int]]]] | None:
+        """The sum with like terms collected: each coefficient with its factors and their powers."""
+        try:
+            numerator, denominator, symbols = self._ratio(total)
+            numerator, denominator = (
+                numerator.cancel(denominator) if len(denominator) < 20 else (numerator, denominator)
+            )
+        except _OverBudgetError:
+            return None
+        if not denominator.is_ground or not denominator:
+            return None
+        return [
+            (Fraction(int(c.numerator), int(c.denominator)), [(symbols[i], k) for i, k in enumerate(powers) if k])
+            for powers, c in (numerator / denominator.LC).terms()
+        ]
+
+    def _in_every_case(self, total: Term) -> bool:
+        pending, cases = [self._rewrite(total, {})], 1
+        while pending:
+            term = pending.pop()
+            numerator, denominator, symbols = self._ratio(term)
+            if numerator == denominator and denominator:
+                continue
+            left = numerator - denominator
+            remaining = [symbol for index, symbol in enumerate(symbols) if left.degree(index) > 0]
+            split = next(filter(None, map(self._split, remaining)), None)
+            if split is None or (cases := cases + len(split[1]) - 1) > _MOST_CASES:
+                return False
+            pending += [self._rewrite(term, {split[0]: value}) for value in split[1]]
+        return True
+
+    def _split(self, symbol: Term) -> tuple[Term, range] | None:
+        """A condition that the symbol turns on, and the values that it can take."""
+        if symbol.op in ("<", "<=", "=="):
+            return symbol, range(2)
+        if symbol.op == "choose":
+            return symbol.args[0], range(1, len(symbol.args))
+        return None
+
+    def _rewrite(self, total: Term, cases: Cases) -> Term:
+        """The term in these cases, with conditions as arithmetic on `<`, `<=` and `==`."""
+        terms = self._terms
+        new: dict[Term, Term] = {}
+        roots = [total]
+        for root in roots:  # a derived param's formula must be rewritten before the sum that reads it
+            inputs = (t.data for t in bottom_up([root]) if t.op == "input" and t.data in self._derived)
+            roots += [self._derived[index] for index in inputs][: max(0, _MOST_SYMBOLS - len(roots))]
+        for term in bottom_up(reversed(roots)):
+            args = [new[argument] for argument in term.args]
+            if term in cases:
+                new[term] = terms.number(cases[term])
+            elif term.op == "input" and term.data in self._derived:
+                new[term] = new.get(self._derived[term.data], term)
+            elif term.data is not None or not args:
+                new[term] = terms.make(term.op, tuple(args), term.data, term.flags) if args else term
+            else:
+                new[term] = self._logic(term.op, args)
+        return new[total]
+
+    def _logic(self, op: str, args: list[Term]) -> Term:
+        terms = self._terms
+
+        def negated(term: Term) -> Term:
+            return terms.apply("-", terms.one, term)
+
+        def truth(term: Term) -> Term:
+            return term if _is_condition(term) else negated(terms.apply("==", term, terms.zero))
+
+        if op in _OPPOSITES:
+            return negated(terms.apply(_OPPOSITES[op], *args))
+        if op == "not":
+            return negated(truth(args[0]))
+        if op == "and":
+            return terms.apply("*", truth(args[0]), truth(args[1]))
+        if op == "or":
+            return negated(terms.apply("*", negated(truth(args[0])), negated(truth(args[1]))))
+        if op == "if" and not args[1].is_text:
+            taken = truth(args[0])
+            return terms.apply("+", terms.apply("*", taken, args[1]), terms.apply("*", negated(taken), args[2]))
+        return terms.apply(op, *args)
+
+    def _ratio(self, total: Term) -> tuple[Any, Any, list[Term]]:
+        """The numerator, the denominator, and the term that each symbol stands for."""
+        parts = list(bottom_up([total], _is_opaque))
+        symbols = list(dict.fromkeys(a for term in parts for a in term.args if _is_opaque(a))) if parts else [total]
+        if len(symbols) > _MOST_SYMBOLS:
+            raise _OverBudgetError
+        field = _ring(1 << max(2, (len(symbols) - 1).bit_length()))
+        one, budget = field.one, _MOST_PRODUCTS
+
+        def times(a: Any, b: Any) -> Any:
+            nonlocal budget
+            budget -= len(a) * len(b)
+            if budget < 0:
+                raise _OverBudgetError
+            return a * b
+
+        ratios = {symbol: (generator, one) for symbol, generator in zip(symbols, field.gens, strict=False)}
+        for term in parts:
+            if term.op == "number":
+                ratios[term] = (field(QQ(term.data.numerator, term.data.denominator)), one)
+                continue
+            (a, b), (c, d) = ratios[term.args[0]], ratios[term.args[-1]]
+            if term.op in ("+", "-"):
+                c = c if term.op == "+" else -c
+                ratios[term] = (a + c, b) if b == d else (times(a, d) + times(c, b), times(b, d))
+            elif term.op in ("*", "/"):
+                ratios[term] = (times(a, c), times(b, d)) if term.op == "*" else (times(a, d), times(b, c))
+            elif term.op == "^":
+                top = bottom = one
+                for _ in range(abs(int(term.args[1].data))):
+                    top, bottom = times(top, a), times(bottom, b)
+                ratios[term] = (top, bottom) if term.args[1].data > 0 else (bottom, top)
+            else:
+                ratios[term] = (-a, b) if term.op == "negate" else (b - a, b)
+        return *ratios[total], symbols
+
+
+def _is_opaque(term: Term) -> bool:
+    if term.op == "^":
+        return not (term.args[1].op == "number" and term.args[1].data in range(-16, 17))
+    return term.op != "number" and term.op not in _ARITHMETIC
+
+
+def _is_condition(term: Term) -> bool:
+    """Whether a rewritten term is surely 0 or 1."""
+    stack = [term]
+    while stack:
+        term = stack.pop()
+        if term.op == "*":
+            stack += term.args
+        elif term.op == "-" and term.args[0].equals(1):
+            stack.append(term.args[1])
+        elif term.op not in ("<", "<=", "==") and not term.equals(0) and not term.equals(1):
+            return False
+    return True
+
+
+def identities(terms: Terms, inputs: Inputs) -> dict[int, Term]:
+    """What the prover may assume: a param that nothing varies follows its formula, and a Dirichlet sums to 1."""
+    derived = {
+        index: entry.value
+        for index, entry in enumerate(inputs.inputs)
+        if entry.value.inputs and not inputs.has_range(index)
+    }
+    for joint in inputs.joints:
+        if joint.kind == "dirichlet":
+            others = terms.total(terms.make("input", (), member) for member in joint.members[:-1])
+            derived[joint.members[-1]] = terms.apply("-", terms.one, others)
+    return derived

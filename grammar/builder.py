@@ -1,0 +1,257 @@
+"""Turn the rules of `sojourn.lark` into syntax nodes. Lark's trees and tokens go no further."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from fractions import Fraction
+from typing import Any
+
+from lark import Token, Transformer, v_args
+
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import ModelError, Span, error
+from sojourn.grammar.layout import unquote
+
+_PLAIN = {"−": "-", "–": "-", "‐": "-", "‑": "-", "×": "*", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!="}
+_SECTIONS = {"strategy": s.Strategy, "subgroup": s.Subgroup, "scenario": s.Scenario, "markov": s.Markov}
+
+Clause = tuple[str, Any, Span]
+
+
+class Word(Token):
+    """A token that knows its place in the source."""
+
+    __slots__ = ("span",)
+    span: Span
+
+
+def exact_number(spelling: str) -> Fraction | None:
+    """The exact value of a decimal such as `3.5%`, or None if no float can hold it."""
+    plain = re.sub(r"[_\s%]", "", spelling).replace("−", "-").replace("–", "-")
+    rough = float(plain)
+    if not math.isfinite(rough):
+        return None
+    value = Fraction(plain) if rough and len(plain) < 100 else Fraction(rough)
+    return value / 100 if spelling.endswith("%") else value
+
+
+def _label(text: s.Text | None) -> str | None:
+    return text.value if text else None
+
+
+def _once(clauses: tuple[Clause, ...]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value, span in clauses:
+        if key in found:
+            raise ModelError(error("syntax", f"This line gives its {key} twice.", span, "Keep one of them."))
+        found[key] = value
+    return found
+
+
+@v_args(inline=True)
+class Builder(Transformer[Token, s.Node]):
+    # Formulas
+
+    def name(self, word: Word) -> s.Name:
+        return s.Name(unicodedata.normalize("NFC", word.value), span=word.span)
+
+    def column(self, table: s.Name, column: s.Name) -> s.Name:
+        return s.Name(f"{table.name}.{column.name}", span=table.span.through(column.span))
+
+    def number(self, word: Word) -> s.Number:
+        value = exact_number(word.value)
+        if value is None:
+            raise ModelError(error("syntax", "This number is too large.", word.span, "Numbers go up to 1e308."))
+        return s.Number(value, word.value, span=word.span)
+
+    def text(self, word: Word) -> s.Text:
+        return s.Text(unicodedata.normalize("NFC", unquote(word.value)), span=word.span)
+
+    def rest(self, word: Word) -> s.Rest:
+        return s.Rest(span=word.span)
+
+    def formula(self, *run: Any) -> s.Operation:
+        operators = tuple(_PLAIN.get(word.value, word.value) for word in run[1::2])
+        return s.Operation(operators, run[::2], span=run[0].span.through(run[-1].span))
+
+    conjunction = comparison = sum = product = power = formula
+
+    def prefix(self, word: Word, operand: s.Formula) -> s.Operation:
+        return s.Operation((_PLAIN.get(word.value, word.value),), (operand,), span=word.span.through(operand.span))
+
+    def brackets(self, left: Word, inner: s.Formula, right: Word) -> s.Brackets:
+        return s.Brackets(inner, span=left.span.through(right.span))
+
+    def items(self, left: Word, items: tuple[s.Formula, ...], right: Word) -> s.List:
+        return s.List(items, span=left.span.through(right.span))
+
+    def lookup(self, table: s.Name, _: Word, keys: tuple[s.Formula, ...], right: Word) -> s.Lookup:
+        return s.Lookup(table, keys, span=table.span.through(right.span))
+
+    def keyword(self, name: s.Name, value: s.Formula) -> tuple[s.Name, s.Formula]:
+        return name, value
+
+    def call(self, function: s.Name, _: Word, *rest: Any) -> s.Call:
+        arguments: list[s.Formula] = []
+        keywords: list[s.Name] = []
+        for argument in rest[:-1]:
+            if isinstance(argument, tuple):
+                keywords.append(argument[0])
+                argument = argument[1]
+            elif keywords:
+                message = f"This value has no name, and follows `{keywords[-1].name}=`."
+                hint = "Put the named values last. If this is a decimal comma, write a point."
+                raise ModelError(error("syntax", message, argument.span, hint))
+            arguments.append(argument)
+        return s.Call(function, tuple(arguments), tuple(keywords), span=function.span.through(rest[-1].span))
+
+    def names(self, *items: Any) -> tuple[Any, ...]:
+        return items
+
+    references = formulas = names
+
+    def parameters(self, _left: Word, names: tuple[s.Name, ...] | None, _right: Word) -> tuple[s.Name, ...]:
+        return names or ()
+
+    def unit(self, word: Word) -> str:
+        return str(word.value).removesuffix("s")
+
+    cycles = unit
+
+    # Outcomes
+
+    def version(self, number: s.Number) -> s.Version:
+        return s.Version(number)
+
+    def title(self, text: s.Text) -> s.Title:
+        return s.Title(text.value)
+
+    def cohort(self, size: s.Formula) -> s.Cohort:
+        return s.Cohort(size)
+
+    def payoff(self, name: s.Name, label: s.Text | None, discount: s.Formula | None) -> s.Payoff:
+        return s.Payoff(name, discount, label=_label(label))
+
+    def compare(self, cost: s.Name, effect: s.Name, averted: Word | None, wtp: s.Formula | None) -> s.Compare:
+        return s.Compare(cost, effect, averted is not None, wtp)
+
+    def optimize(self, word: Word, effect: s.Name) -> s.Compare:
+        return s.Compare(None, effect, word.value == "minimize")
+
+    def measure(self, name: s.Name, label: s.Text | None, amount: s.Formula, over: s.Formula | None) -> s.Measure:
+        return s.Measure(name, amount, over, label=_label(label))
+
+    # Inputs and definitions
+
+    def param(self, names: tuple[s.Name, ...], *clauses: Clause) -> s.Param:
+        found = _once(clauses)
+        return s.Param(names, found.pop("value", ()), **found)
+
+    def values(self, values: tuple[s.Formula, ...]) -> Clause:
+        return "value", values, values[0].span
+
+    def distribution(self, call: s.Name | s.Call) -> Clause:
+        return "distribution", call if isinstance(call, s.Call) else s.Call(call, (), span=call.span), call.span
+
+    def limits(self, low: s.Formula, high: s.Formula) -> Clause:
+        return "range", (low, high), low.span
+
+    def spread(self, *parts: Any) -> Clause:
+        share = parts[-1]
+        if not (isinstance(share, s.Number) and share.spelling.endswith("%")):
+            hint = "Write a percentage, as in `range ±20%`, or both ends, as in `range 0.1 .. 0.3`."
+            raise ModelError(error("syntax", "`±` takes a percentage of the base value.", share.span, hint))
+        return "range", (share,), share.span
+
+    def description(self, text: s.Text) -> Clause:
+        return "description", text.value, text.span
+
+    def source(self, text: s.Text) -> Clause:
+        return "source", text.value, text.span
+
+    def let(self, name: s.Name, parameters: Any, label: s.Text | None, formula: s.Formula) -> s.Let:
+        return s.Let(name, formula, parameters or (), label=_label(label))
+
+    def table(self, name: s.Name, label: s.Text | None, *clauses: Clause) -> s.Table:
+        return s.Table(name, label=_label(label), **_once(clauses))
+
+    def file(self, text: s.Text) -> Clause:
+        return "file", text, text.span
+
+    def sheet(self, text: s.Text) -> Clause:
+        return "sheet", text, text.span
+
+    def per(self, number: s.Number) -> Clause:
+        return "per", number, number.span
+
+    def switch(self, word: Word) -> Clause:
+        return word.value, True, word.span
+
+    # Trees
+
+    def section(self, word: Word, name: s.Name, label: s.Text | None) -> s.Declaration:
+        return _SECTIONS[word.value](name, label=_label(label))
+
+    def weight(self, formula: s.Formula) -> s.Weight:
+        return s.Weight(formula)
+
+    def subtree(self, name: s.Name, parameters: Any, label: s.Text | None) -> s.Subtree:
+        return s.Subtree(name, parameters or (), label=_label(label))
+
+    def pay(self, payoff: s.Name, amount: s.Formula, per: str | None) -> s.Pay:
+        return s.Pay(payoff, amount, per)
+
+    def pay_once(self, when: Word, payoff: s.Name, amount: s.Formula, per: str | None) -> s.Pay:
+        return s.Pay(payoff, amount, per, when.value)
+
+    def chance(self, formula: s.Formula | None = None) -> tuple[s.Formula | None, bool]:
+        return formula, False
+
+    def rate(self, formula: s.Formula) -> tuple[s.Formula, bool]:
+        return formula, True
+
+    def branch(self, label: s.Name | s.Text, chance: tuple[s.Formula | None, bool]) -> s.Branch:
+        return s.Branch(label.name if isinstance(label, s.Name) else label.value, None, *chance)
+
+    def jump(self, target: s.Name | s.Call, chance: tuple[s.Formula | None, bool] | None) -> s.Branch:
+        if chance and chance[0] is None:
+            hint = "Write a probability after the colon, or `#` for the rest. An only jump needs no colon."
+            raise ModelError(error("syntax", "This jump's probability is missing.", target.span, hint))
+        return s.Branch("", target, *(chance or (None, False)))
+
+    def option(self, name: s.Name, label: s.Text | None) -> s.Branch:
+        return s.Branch(_label(label) or name.name, option=name)
+
+    def branches(self, mode: Word) -> s.Branches:
+        return s.Branches(mode.value)
+
+    # Chains
+
+    def cycle(self, length: s.Formula, unit: str) -> s.Cycle:
+        return s.Cycle(length, unit)
+
+    def horizon(self, length: s.Formula, unit: str) -> s.Horizon:
+        return s.Horizon(length, unit)
+
+    def horizon_until(self, condition: s.Formula) -> s.Horizon:
+        return s.Horizon(condition, "until")
+
+    def timing(self, method: Word) -> s.Timing:
+        return s.Timing(method.value)
+
+    def timing_weights(self, weights: s.Formula) -> s.Timing:
+        return s.Timing("weights", weights)
+
+    def start(self, target: s.Name | s.Call | None) -> s.Start:
+        return s.Start(target)
+
+    def state(self, name: s.Name, label: s.Text | None, absorbing: Word | None) -> s.State:
+        return s.State(name, absorbing is not None, label=_label(label))
+
+    def group(self, name: s.Name, label: s.Text | None, members: tuple[s.Name, ...]) -> s.Group:
+        return s.Group(name, members, label=_label(label))
+
+    def tunnels(self, length: s.Formula) -> s.Tunnels:
+        return s.Tunnels(length)

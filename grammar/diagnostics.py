@@ -1,0 +1,199 @@
+"""Places in a source, and the one record in which every fault is reported."""
+
+from __future__ import annotations
+
+import difflib
+import re
+import textwrap
+import unicodedata
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+Severity = Literal["error", "warning"]
+WIDTH = 80
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A named text: a model, a data file, or a formula from the command line."""
+
+    name: str
+    text: str = field(repr=False)
+
+    @cached_property
+    def line_starts(self) -> list[int]:
+        return [0, *(newline.end() for newline in re.finditer("\n", self.text))]
+
+    def line_span(self, line: int) -> Span:
+        start = self.line_starts[line - 1]
+        end = self.text.find("\n", start)
+        return Span(self, start, len(self.text) if end < 0 else end)
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    source: Source
+    start: int
+    end: int
+
+    @property
+    def line(self) -> int:
+        return bisect_right(self.source.line_starts, self.start)
+
+    @property
+    def column(self) -> int:
+        return self.start - self.source.line_starts[self.line - 1] + 1
+
+    @property
+    def text(self) -> str:
+        """The text on one line, short enough to quote in a message."""
+        return shorten(" ".join(self.source.text[self.start : self.end].split()))
+
+    def through(self, last: Span) -> Span:
+        return Span(self.source, self.start, last.end)
+
+    def holds(self, other: Span) -> bool:
+        return self.source is other.source and self.start <= other.start and other.end <= self.end
+
+
+NOWHERE = Span(Source("", ""), 0, 0)
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """One error or warning. `str()` gives it as the terminal shows it."""
+
+    severity: Severity
+    code: str
+    message: str
+    span: Span = field(default=NOWHERE, repr=False)
+    hint: str = ""
+
+    @property
+    def file(self) -> str | None:
+        return self.span.source.name or None
+
+    @property
+    def line(self) -> int | None:
+        return self.span.line if self.span.source.text else None
+
+    @property
+    def column(self) -> int | None:
+        return self.span.column if self.span.source.text else None
+
+    def to_dict(self) -> dict[str, object]:
+        keys = ("severity", "code", "message", "file", "line", "column")
+        return {**{key: getattr(self, key) for key in keys}, "hint": self.hint or None}
+
+    def __str__(self) -> str:
+        lines = _wrap(f"{self.severity}: {self.message}", "  ")
+        if self.line:
+            lines += [f"  --> {self.file}:{self.line}:{self.column}", *_excerpt(self.span)]
+        if self.hint:
+            lines += _wrap(f"  hint: {self.hint}", " " * 8)
+        return "\n".join(map(printable, lines))
+
+
+def error(code: str, message: str, span: Span = NOWHERE, hint: str = "") -> Diagnostic:
+    return Diagnostic("error", code, message, span, hint)
+
+
+def warning(code: str, message: str, span: Span = NOWHERE, hint: str = "") -> Diagnostic:
+    return Diagnostic("warning", code, message, span, hint)
+
+
+class ModelError(Exception):
+    """A fault in a model or its data. `diagnostics` holds every error and warning that was found."""
+
+    def __init__(self, *diagnostics: Diagnostic) -> None:
+        super().__init__(*diagnostics)
+        self.diagnostics = diagnostics
+
+    def __str__(self) -> str:
+        return "\n\n".join(map(str, self.diagnostics))
+
+
+class Diagnostics:
+    """Collects faults, keeping the first of each kind at each place: many arms share a line."""
+
+    def __init__(self) -> None:
+        self._found: dict[tuple[str, Span, str], Diagnostic] = {}
+
+    def add(self, *diagnostics: Diagnostic) -> None:
+        for found in diagnostics:
+            self._found.setdefault((found.code, found.span, "" if found.line else found.message), found)
+
+    def error(self, code: str, message: str, span: Span = NOWHERE, hint: str = "") -> None:
+        self.add(error(code, message, span, hint))
+
+    def warn(self, code: str, message: str, span: Span = NOWHERE, hint: str = "") -> None:
+        self.add(warning(code, message, span, hint))
+
+    @property
+    def failed(self) -> bool:
+        return any(found.severity == "error" for found in self._found.values())
+
+    def __iter__(self) -> Iterator[Diagnostic]:
+        return iter(sorted(self._found.values(), key=lambda found: (found.file or "", found.span.start)))
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """The known name that `name` most likely misspells, if any is close."""
+    folded = {other.casefold(): other for other in known if other != name}
+    if name.casefold() in folded:
+        return folded[name.casefold()]
+    close = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.66 if len(name) > 2 else 0.8)
+    return folded[close[0]] if close else None
+
+
+def suggest(name: str, known: Iterable[str], otherwise: str) -> str:
+    near = nearest(name, known)
+    return f"Did you mean `{near}`?" if near else otherwise
+
+
+def listing(names: Iterable[str], word: str = "and", most: int = 8) -> str:
+    """`a`, `b` and `c`."""
+    quoted = [f"`{name}`" for name in names]
+    if len(quoted) > most:
+        quoted[most - 1 :] = [f"{len(quoted) - most + 1} more"]
+    return f"{', '.join(quoted[:-1])} {word} {quoted[-1]}" if len(quoted) > 1 else "".join(quoted)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def shorten(text: str, most: int = 200) -> str:
+    return text if len(text) <= most else f"{text[: most - 45]} … {text[-40:]}"
+
+
+def printable(text: str) -> str:
+    """Users' text must not drive the terminal, nor break an XML file."""
+    return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "\ufffd", text.replace("\t", " "))
+
+
+def _wrap(text: str, indent: str) -> list[str]:
+    return textwrap.wrap(text, WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
+
+
+def _cells(text: str) -> int:
+    wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
+    return len(text) + wide - sum(unicodedata.category(character) in ("Mn", "Cf") for character in text)
+
+
+def _excerpt(span: Span) -> list[str]:
+    line = span.source.line_span(span.line)
+    text, end = span.source.text, min(span.end, line.end)
+    before, marked, after = text[line.start : span.start], text[span.start : end], text[end : line.end]
+    before = before.replace("\t", "    ")
+    room = WIDTH - 9
+    if len(before) + min(len(marked), 20) > room:
+        before = "…" + before[-30:]
+    shown = before + marked + after
+    if len(shown) > room:
+        shown = shown[: room - 1] + "…"
+    caret = " " * _cells(before) + "^" * max(1, _cells(marked[: room - len(before)]))
+    return [f"{span.line:>6} | {shown}".rstrip(), f"{'':>6} | {caret}"]

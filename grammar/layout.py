@@ -1,0 +1,125 @@
+"""Find a source's lines and nest them by indentation. Each is then parsed alone, so one fault hides no other."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+
+from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source, Span, error
+from sojourn.grammar.syntax import MOST_NESTING, Cell
+
+_QUOTED = r'"(?:[^"\\\n]|\\.)*"|["“”„][^"“”\n]*["“”]'
+_MARKS = re.compile(_QUOTED + r"|//.*|[()\[\]]")
+_CELL = re.compile(_QUOTED + r"|\S+")
+_TABLE = re.compile(r"table\s+(?!at\s+rate\b)[^\s=:]")
+# No formula goes on with one of these, so a bracket that is open before it was never closed.
+_NEW_STATEMENT = re.compile(r"\s*(->|(state|param|let|strategy|payoff|table)\s+(?!and\b|or\b)\w|[^\s\"]+\s*:)")
+
+
+@dataclass
+class Line:
+    """A line without its comments. `text` lines up with the source from `span.start` on."""
+
+    text: str
+    span: Span
+    indent: str
+    unclosed: Span | None = None
+    children: list[Line] = field(default_factory=list)
+    rows: list[tuple[Cell, ...]] = field(default_factory=list)
+
+
+def unquote(text: str) -> str:
+    return re.sub(r'\\(["\\])', r"\1", text[1:-1])
+
+
+def outline(source: Source, diagnostics: Diagnostics) -> list[Line]:
+    """The top-level lines, each with those indented under it."""
+    root = Line("", Span(source, 0, 0), "")
+    path = [root]
+    physical = source.text.split("\n")
+    number = 0
+    while number < len(physical):
+        last = path[-1]
+        indent = _indent(physical[number])
+        in_table = bool(_TABLE.match(last.text)) and indent != last.indent and indent.startswith(last.indent)
+        line, number = _line(source, physical, number, continues=not in_table)
+        if not line.text:
+            continue
+        if in_table:
+            last.rows.append(_cells(line))
+            continue
+        _place(line, path, diagnostics)
+    return root.children
+
+
+def _indent(text: str) -> str:
+    return text[: len(text) - len(text.lstrip())].replace("\u00a0", " ").replace("\f", "")
+
+
+def _line(source: Source, physical: list[str], first: int, *, continues: bool) -> tuple[Line, int]:
+    """The line that starts at this physical line, and the number of the physical line after it."""
+    opened: list[int] = []
+    pieces: list[str] = []
+    unclosed = None
+    for number in range(first, len(physical)):
+        if pieces and _NEW_STATEMENT.match(physical[number]):
+            break
+        pieces.append(_scan(source, number, physical[number], opened))
+        if not opened or not continues:
+            break
+    if opened and continues:
+        unclosed = Span(source, opened[0], opened[0] + 1)
+    whole = "\n".join(pieces)
+    text = whole.strip().strip("\u200b\ufeff\x1a") and whole.strip()
+    start = source.line_starts[first] + len(whole) - len(whole.lstrip())
+    return Line(text, Span(source, start, start + len(text)), _indent(physical[first]), unclosed), first + len(pieces)
+
+
+def _scan(source: Source, number: int, text: str, opened: list[int]) -> str:
+    """Track the open brackets, and blank out the comment."""
+    for mark in _MARKS.finditer(text):
+        at = source.line_starts[number] + mark.start()
+        if mark[0].startswith("//"):
+            return text[: mark.start()].ljust(len(text))
+        if mark[0] in "([":
+            opened.append(at)
+            if len(opened) > MOST_NESTING:
+                raise too_deep("Brackets", Span(source, at, at + 1), "Name some of the parts with `let`.")
+        elif mark[0] in ")]" and opened:
+            opened.pop()
+    return text
+
+
+def too_deep(what: str, span: Span, hint: str) -> ModelError:
+    return ModelError(error("limit", f"{what} nest deeper than the limit of {MOST_NESTING}.", span, hint))
+
+
+def _cells(line: Line) -> tuple[Cell, ...]:
+    source, start = line.span.source, line.span.start
+    return tuple(
+        Cell(
+            unquote(cell[0]) if re.fullmatch(_QUOTED, cell[0]) else cell[0],
+            span=Span(source, start + cell.start(), start + cell.end()),
+        )
+        for cell in _CELL.finditer(line.text)
+    )
+
+
+def _place(line: Line, path: list[Line], diagnostics: Diagnostics) -> None:
+    """Hang the line under the last one that is indented less."""
+    width = len(line.indent.expandtabs(4))
+    sibling = None
+    while len(path) > 1 and len(path[-1].indent.expandtabs(4)) >= width:
+        sibling = path.pop()
+    other = sibling or path[-1]
+    if not (line.indent.startswith(other.indent) or other.indent.startswith(line.indent)):
+        message = f"This line and line {other.span.line} are indented with different mixes of tabs and spaces."
+        diagnostics.error("indentation", message, line.span, "Indent with spaces only, or with tabs only.")
+    elif sibling and sibling.indent != line.indent and sibling.indent == path[-1].children[0].indent:
+        message = "This line does not line up with any line above it."
+        hint = f"Indent it as far as line {sibling.span.line}, or as far as the line that it belongs beside."
+        diagnostics.error("indentation", message, line.span, hint)
+    path[-1].children.append(line)
+    path.append(line)
+    if len(path) - 2 > MOST_NESTING + 2:  # a chain and its state stand above the branches
+        raise too_deep("Branches", line.span, "Join some of the steps into one.")

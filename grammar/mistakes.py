@@ -1,0 +1,212 @@
+"""Word syntax errors as a modeller would: the cause and a way out, never a token's name."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Collection
+
+from sojourn.grammar.builder import Word
+from sojourn.grammar.diagnostics import Diagnostic, Span, error, listing, nearest
+
+_EXAMPLES = {
+    "sojourn": "sojourn 1",
+    "title": 'title "Two treatments"',
+    "cohort": "cohort 100_000",
+    "payoff": 'payoff cost "Cost (USD)" discount 3%',
+    "compare": "compare cost per qaly wtp 50_000",
+    "maximize": "maximize qaly",
+    "minimize": "minimize cost",
+    "measure": "measure prevalence = count(Sick) over count(Alive)",
+    "param": 'param p_sick = 0.15 ~ beta(30, 170) range 0.1 .. 0.2 "Falls ill"',
+    "let": "let age = 40 + _stage",
+    "table": 'table life from "life.csv"',
+    "strategy": 'strategy Drug "The new drug"',
+    "subgroup": 'subgroup age_40 "40 to 44"',
+    "scenario": 'scenario Cheap "A lower price"',
+    "markov": "markov Cancer",
+    "weight": "weight 0.25",
+    "subtree": "subtree survive(risk, Next)",
+    "cycle": "cycle 1 month",
+    "horizon": "horizon 30 years",
+    "timing": "timing half_cycle",
+    "start": "start Well",
+    "state": 'state Dead "Died of any cause" absorbing',
+    "group": "group Alive = Well, Sick",
+    "entry": "entry cost = 500",
+    "initial": "initial cost = 500",
+    "final": "final cost = 500",
+    "option": "option Operate",
+    "branches": "branches normalize",
+    "tunnels": "tunnels 5",
+    "->": "-> Sick: 0.1",
+}
+_NOT_RUN = {
+    "inflow": "open cohorts",
+    "share": "partitioned survival",
+    "calibrate": "calibration",
+    "target": "calibration",
+    "track": "trackers",
+    "set": "trackers",
+    "trait": "traits",
+}
+_STRAY = {
+    "'": 'Put text between double quotes: "like this".',
+    "‘": 'Put text between double quotes: "like this".',
+    "’": 'Put text between double quotes: "like this".',
+    ";": "Separate a function's values with commas, and give each statement its own line.",
+    "&": "Write `and`.",
+    "|": "Write `or`.",
+    "!": "Write `not`, or `!=` for “is not equal to”.",
+    "%": "A percent sign follows a number, as in `5%`. For a remainder, write `mod(a, b)`.",
+    "{": "Use round brackets in formulas. Indentation nests the lines.",
+    "}": "Use round brackets in formulas. Indentation nests the lines.",
+    "\\": "A line goes on to the next only inside brackets.",
+    "—": "For a minus sign, write `-`.",
+    "…": "Write two points between the ends of a range: `range 1 .. 2`.",
+}
+_SIGNS = {"EQUAL": "=", "COLON": ":", "COMMA": ",", "RPAR": ")", "RSQB": "]", "_TO": ".."}
+_OPERAND_ENDS = ("NUMBER", "NAME", "RPAR", "RSQB")
+
+
+def unclosed(bracket: Span) -> Diagnostic:
+    closing = ")" if bracket.text == "(" else "]"
+    return error("syntax", "This bracket is never closed.", bracket, f"Add the `{closing}` that belongs to it.")
+
+
+def stray_character(span: Span, before: list[Word]) -> Diagnostic:
+    character = span.source.text[span.start]
+    if character in '"“”„':
+        return error("syntax", "This quotation mark is never closed.", span, 'End the text with `"` on the same line.')
+    if before and before[0].type == "HASH":
+        return _hash_comment(before[0])
+    plain = unicodedata.normalize("NFKC", character)
+    if unicodedata.category(character) == "Sc":
+        hint = 'Write the number alone. The currency can go in a label: `payoff cost "Cost (USD)"`.'
+    elif plain != character and plain.isascii() and character not in _STRAY:
+        hint = f"Type the plain `{plain}` in its place."
+    else:
+        hint = _STRAY.get(character, "Remove it, or put it inside a quoted label.")
+    shown = f"`{character}`" if character.isprintable() else f"The hidden character U+{ord(character):04X}"
+    return error("syntax", f"{shown} has no meaning here.", span, hint)
+
+
+def misread_number(words: list[Word]) -> Diagnostic | None:
+    """`1,000` and `0,05` would pass for two values inside a call."""
+    for index in range(1, len(words) - 1):
+        if words[index].type == "COMMA" and re.match(r"0\d", words[index + 1]) and _in_number(words, index):
+            return _comma_in_number(words, index)
+    return None
+
+
+def explain(line: Span, words: list[Word], index: int, expected: Collection[str], keywords: list[str]) -> Diagnostic:
+    """Why the parser could not take the word at `index`, or the line's end."""
+    if not words:
+        return error("syntax", "A formula is missing.", line, "Write a number or a formula.")
+    for at in range(1, min(index + 1, len(words) - 1)):
+        if words[at].type == "COMMA" and at >= index - 1 and _in_number(words, at):
+            return _comma_in_number(words, at)
+    opening = "->" if words[0].type == "_ARROW" else str(words[0])
+    found = words[index] if index < len(words) else None
+    if index <= 1 and opening not in _EXAMPLES and (fault := _opening(words, found)):
+        return fault
+    if found is not None and index and (fault := _slip(words[index - 1], found, expected, opening)):
+        return fault
+    example = f"Such a line looks like this: `{_EXAMPLES[opening]}`." if opening in _EXAMPLES else ""
+    wanted = _wanted(expected, keywords)
+    if found is None:
+        message = f"This line ends too soon: {wanted} must follow `{words[-1]}`."
+        return error("syntax", message, words[-1].span, example or "Finish it. A line goes on only inside brackets.")
+    if near := nearest(found, keywords):
+        example = f"Did you mean `{near}`?"
+    message = f"`{found.span.text}` does not fit here: expected {wanted}."
+    return error("syntax", message, found.span, example or "Check for a missing operator, comma or bracket before it.")
+
+
+def _in_number(words: list[Word], comma: int) -> bool:
+    before, after = words[comma - 1], words[comma + 1]
+    return before.type == after.type == "NUMBER" and after.span.start == before.span.end + 1
+
+
+def _comma_in_number(words: list[Word], comma: int) -> Diagnostic:
+    return comma_in_number(words[comma - 1].span, words[comma + 1].span)
+
+
+def comma_in_number(before: Span, after: Span) -> Diagnostic:
+    hint = f"For a decimal comma, write a point: `{before.text}.{after.text}`."
+    if re.match(r"\d{3}(\D|$)", after.text) and before.text != "0":
+        hint += f" For thousands, write `{before.text}_{after.text}`."
+    span = before.through(after)
+    return error("comma-in-number", f"`{span.text}` has a comma inside a number.", span, hint)
+
+
+def _hash_comment(word: Word) -> Diagnostic:
+    hint = "Start a comment with `//`. `#` stands for the rest of a probability, as in `-> Well: #`."
+    return error("syntax", "`#` does not start a comment.", word.span, hint)
+
+
+def _opening(words: list[Word], found: Word | None) -> Diagnostic | None:
+    """A line that starts in no known way."""
+    first = words[0]
+    if first.type == "HASH":
+        return _hash_comment(first)
+    if first in _NOT_RUN:
+        message = f"`{first}` is for {_NOT_RUN[first]}, which this version of Sojourn does not have."
+        return error("unsupported", message, first.span, "Remove the line, or make it a comment with `//`.")
+    if first.type in ("PLUS", "TIMES", "DIVIDE", "MINUS") and not (len(words) > 1 and words[1] == ">"):
+        hint = "To spread a formula over lines, put it in brackets. A jump starts with `->`."
+        return error("syntax", f"A line cannot start with `{first}`.", first.span, hint)
+    if first.type == "NAME" and (near := nearest(first, _EXAMPLES)):
+        return error("syntax", f"No line starts with `{first}`.", first.span, f"Did you mean `{near}`?")
+    if first.type == "NAME" and any(word.type == "COLON" for word in words):
+        label = first.span.through(words[[word.type for word in words].index("COLON") - 1].span)
+        message = "A label of more than one word needs quotes."
+        return error("syntax", message, label, f'Write `"{label.text}":`, or join the words with `_`.')
+    if found is not None and found.type == "_ARROW":
+        hint = f"Write `{_EXAMPLES['->']}` on its own line, indented under `state {first}`."
+        return error("syntax", "A jump starts its line with `->`.", found.span, hint)
+    hint = (
+        "A line is a declaration (`state Well`), a payoff (`cost = 100`), a branch (`cured: 0.3`), "
+        "a jump (`-> Sick: 0.1`) or a comment (`// …`)."
+    )
+    return error("syntax", f"Sojourn cannot tell what a line that starts with `{first}` is.", first.span, hint)
+
+
+def _slip(before: Word, found: Word, expected: Collection[str], opening: str) -> Diagnostic | None:
+    """The usual slips inside a line."""
+    in_formula = "TIMES" in expected
+    if found.type == "HASH" or before.type == "HASH":
+        hint = "Write `#` alone after a branch's colon. For a comment, write `//`."
+        return error("syntax", "`#` must stand alone, as a branch's whole probability.", found.span, hint)
+    if found in ("and", "or", "not") and "NAME" in expected and "NUMBER" not in expected:
+        return error("syntax", f"`{found}` cannot be a name.", found.span, "Choose another name.")
+    if found.type == "EQUAL" and in_formula and "EQUAL" not in expected:
+        return error("syntax", "A single `=` cannot stand inside a formula.", found.span, "To compare, write `==`.")
+    if found.type == before.type == "TIMES":
+        return error("syntax", "`**` is not an operator.", before.span.through(found.span), "For a power, write `^`.")
+    if (before, found) == ("<", ">"):
+        return error("syntax", "`<>` is not an operator.", before.span.through(found.span), "Write `!=`.")
+    if found.type in ("RPAR", "RSQB") and in_formula and not {"RPAR", "RSQB"} & set(expected):
+        return error("syntax", "This bracket closes nothing.", found.span, "Remove it, or add the one that opens it.")
+    if found.type == before.type == "NUMBER":
+        hint = "Write thousands as `100_000`. Between two numbers, put an operator or a comma."
+        return error("syntax", "Two numbers stand side by side.", before.span.through(found.span), hint)
+    touching = before.span.end == found.span.start
+    if in_formula and before.type in _OPERAND_ENDS and touching and found.type in ("NAME", "LPAR", "NUMBER"):
+        message = f"An operator is missing between `{before}` and `{found}`."
+        return error("syntax", message, found.span, "To multiply, write `*`.")
+    if opening == "->" and "COLON" in expected and found.type in ("NUMBER", "EQUAL"):
+        message = "A colon must stand between a jump's target and its probability."
+        return error("syntax", message, found.span, f"Such a line looks like this: `{_EXAMPLES['->']}`.")
+    return None
+
+
+def _wanted(expected: Collection[str], keywords: list[str]) -> str:
+    if "NUMBER" in expected:
+        return "a formula" if "NAME" in expected else "a number"
+    words = sorted({word for word in keywords if word not in ("and", "or") and f"{word}s" not in keywords})
+    words += [sign for kind, sign in _SIGNS.items() if kind in expected]
+    wanted = ["a name"] * ("NAME" in expected) + ["text in double quotes"] * ("TEXT" in expected)
+    wanted += ["an operator"] * ("TIMES" in expected) + [listing([word]) for word in words]
+    wanted += ["the end of the line"] * ("$END" in expected)
+    return f"{', '.join(wanted[:-1])} or {wanted[-1]}" if len(wanted) > 1 else "".join(wanted)

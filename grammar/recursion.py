@@ -1,0 +1,22 @@
+"""Recursion that does not use Python's stack, which a chain of 10,000 lets would overflow."""
+
+from collections.abc import Generator
+from typing import Any, TypeAlias, TypeVar
+
+T = TypeVar("T")
+Steps: TypeAlias = Generator[Any, Any, T]
+
+
+def finish(steps: Steps[T]) -> T:
+    """Run a generator in which `value = yield other(...)` stands for a recursive call."""
+    stack: list[Steps[Any]] = [steps]
+    value: Any = None
+    while stack:
+        try:
+            stack.append(stack[-1].send(value))
+            value = None
+        except StopIteration as done:
+            stack.pop()
+            value = done.value
+    result: T = value
+    return result

@@ -1,0 +1,65 @@
+"""The `sojourn` command."""
+
+import gc
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import sojourn
+from sojourn.cli import base_case, starters
+from sojourn.cli.options import WRONG_CALL, report
+from sojourn.grammar.diagnostics import error
+
+_FAULT_OF_OURS = 70
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (base_case.check, base_case.run, base_case.trace, base_case.matrix, starters.new, starters.examples):
+    app.command()(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        sys.stdout.write(f"sojourn {sojourn.__version__}\n")
+        raise typer.Exit
+
+
+@app.callback()
+def _sojourn(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Give the version.")
+    ] = False,
+) -> None:
+    """Decision trees and Markov models for health economics, written as text."""
+
+
+def main() -> None:
+    # Nearly all that a command makes lives until it ends, so looking for garbage often would only cost time.
+    gc.set_threshold(200_000, 50, 100)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        try:
+            app(prog_name="sojourn")
+        finally:
+            sys.stdout.flush()
+            gc.freeze()
+    except Exception as problem:
+        if os.environ.get("SOJOURN_DEBUG"):
+            raise
+        if isinstance(problem, OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again as it ends
+            report([error("call", f"The system refused: {problem}.")] * (not isinstance(problem, BrokenPipeError)))
+            sys.exit(WRONG_CALL)
+        message = f"This is a fault in Sojourn, not in your model: {type(problem).__name__}: {problem}"
+        report([error("internal", message, hint="Please report it with the model. SOJOURN_DEBUG=1 shows the details.")])
+        sys.exit(_FAULT_OF_OURS)

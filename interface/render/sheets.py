@@ -1,0 +1,74 @@
+"""Results as rows at full precision, for CSV, workbooks and data frames."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sojourn.grammar.diagnostics import printable
+from sojourn.render.output import CallError
+
+Value = str | float | int | bool | None
+_MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Value]]
+
+    @property
+    def columns(self) -> list[str]:
+        """The header without repeats: a payoff may well be named `status`."""
+        seen: dict[str, None] = {}
+        for name in self.header:
+            while name in seen:
+                name += "_"
+            seen[name] = None
+        return list(seen)
+
+
+def to_csv(sheet: Sheet) -> Iterator[bytes]:
+    """A spreadsheet would run text that starts like a formula, so such text gets a leading apostrophe."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    for row in (sheet.columns, *sheet.rows):
+        writer.writerow(f"'{v}" if isinstance(v, str) and v.lstrip().startswith(tuple("=+-@")) else v for v in row)
+        if buffer.tell() > 1_000_000:
+            yield buffer.getvalue().encode(errors="replace")
+            buffer.seek(0)
+            buffer.truncate()
+    yield buffer.getvalue().encode(errors="replace")
+
+
+def to_xlsx(sheets: Sequence[Sheet]) -> bytes:
+    import xlsxwriter
+
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as workbook:
+        bold = workbook.add_format({"bold": True})
+        for sheet in sheets:
+            if len(sheet.rows) >= _MOST_ROWS or len(sheet.header) > _MOST_COLUMNS:
+                raise CallError("These results are too large for a workbook.", "Save them as .csv.")
+            page = workbook.add_worksheet(sheet.name)
+            for number, row in enumerate((sheet.columns, *sheet.rows)):
+                for column, value in enumerate(row):
+                    if isinstance(value, str):
+                        page.write_string(number, column, printable(value), None if number else bold)
+                    elif value is not None:
+                        page.write(number, column, value)
+            page.freeze_panes(1, 0)
+            page.autofit()
+    return buffer.getvalue()
+
+
+def to_frame(sheet: Sheet) -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError("`to_frame` needs pandas. Install it with: pip install pandas") from None
+    return pandas.DataFrame(list(sheet.rows), columns=sheet.columns)

@@ -1,0 +1,47 @@
+"""What the checker found, whether or not the model can run."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sojourn.grammar.diagnostics import Diagnostic, plural
+from sojourn.render.text import to_text
+
+_VERDICTS = {
+    "proved": "proved to sum to 1",
+    "numeric": "found to sum to 1 at every stage",
+    "base_only": "summing to 1 at the base values only",
+    "refuted": "not summing to 1",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Check:
+    """`verdicts` gives each chance node's verdict, by its line."""
+
+    diagnostics: tuple[Diagnostic, ...]
+    verdicts: Mapping[int, str]
+
+    @property
+    def ok(self) -> bool:
+        return all(diagnostic.severity != "error" for diagnostic in self.diagnostics)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "nodes": [{"line": line, "verdict": verdict} for line, verdict in self.verdicts.items()],
+            "diagnostics": [diagnostic.to_dict() for diagnostic in self.diagnostics],
+        }
+
+    @property
+    def summary(self) -> str:
+        severities = Counter(diagnostic.severity for diagnostic in self.diagnostics)
+        faults = f"{plural(severities['error'], 'error')}, {plural(severities['warning'], 'warning')}."
+        counts = Counter(self.verdicts.values())
+        nodes = ", ".join(f"{counts[verdict]:,} {words}" for verdict, words in _VERDICTS.items() if counts[verdict])
+        return to_text([f"{faults} {plural(len(self.verdicts), 'chance node')}: {nodes}." if nodes else faults])
+
+    def __repr__(self) -> str:
+        return "\n\n".join([*map(str, self.diagnostics), self.summary])

@@ -1,0 +1,182 @@
+"""Head counts, payoffs and measures by cycle."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sojourn.compiler.paths import arrivals
+from sojourn.compiler.pipeline import Compiled
+from sojourn.grammar.diagnostics import ModelError, error, shorten
+from sojourn.render.output import PathLike
+from sojourn.render.sheets import Sheet, Value
+from sojourn.render.text import Block, Figures, Table, figures
+from sojourn.results.base import Names, Result, arm_title, chosen, chosen_arms, plain, subgroup_weights
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.engine import evaluate
+from sojourn.runtime.program import Arm
+from sojourn.runtime.traces import ChainTrace, Series, traces
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def no_chain() -> ModelError:
+    hint = "For a decision tree, use `sojourn run`, or `sojourn draw --view tree`."
+    return ModelError(error("no-chain", "Nobody enters a Markov chain here, so there are no cycles.", hint=hint))
+
+
+@dataclass(frozen=True)
+class _Part:
+    arm: Arm
+    title: str
+    arrivals: list[str]
+    trace: ChainTrace
+
+    @property
+    def chain(self) -> str | None:
+        return self.trace.runs[0].chain.name
+
+    @property
+    def states(self) -> list[str]:
+        return [state.name for state in self.trace.runs[0].chain.states]
+
+
+class Traces(Result):
+    def __init__(self, compiled: Compiled, strategy: Names, subgroup: Names, chain: Names) -> None:
+        super().__init__(compiled)
+        program, arms = compiled.program, chosen_arms(compiled, strategy, subgroup)
+        chains = chosen("chain", chain, compiled.declarations.chains)
+        outcome = evaluate(program, program.inputs.base, arms=arms, detail=True)
+        self._payoffs = [payoff.name for payoff in program.payoffs]
+        self._parts: list[_Part] = []
+        for arm, detail in zip(arms, outcome.details, strict=True):
+            found = traces(arm, detail, program.inputs.base, outcome.breaches)
+            names = [trace.runs[0].chain.name for trace in found]
+            for name, trace in zip(names, found, strict=True):
+                paths = arrivals(compiled.graph, arm, trace.runs)
+                by = f"by {shorten(' or '.join(paths), 100)}" * (names.count(name) > 1)
+                title = ", ".join(filter(None, (arm_title(compiled, arm), name, by)))
+                self._parts += [_Part(arm, title, paths, trace)] * (name in chains)
+        if not self._parts:
+            raise no_chain()
+
+    def plot(self, path: PathLike | None = None) -> Figure:
+        """The share of the cohort in each state over time, saved as .svg, .png or .pdf if a path is given."""
+        from sojourn.render.plots import Panel, save_figure, trace_figure
+
+        panels = []
+        for part in self._parts:
+            labels = [state.title for state in self._compiled.declarations.chains[part.chain].states.values()]
+            panels.append(Panel(part.title, labels, part.trace.cycle_length, part.trace.counts))
+        figure = trace_figure(self._compiled.heading, panels)
+        if path is not None:
+            save_figure(figure, path)
+        return figure
+
+    @cached_property
+    def _pooled(self) -> dict[tuple[str, str | None], dict[str, Series]]:
+        """Each measure over all subgroups, by strategy and chain."""
+        weights = subgroup_weights(self._compiled)
+        if not weights or {part.arm.subgroup for part in self._parts} != weights.keys():
+            return {}
+        groups: dict[tuple[str, str | None], list[_Part]] = {}
+        for part in self._parts:
+            groups.setdefault((part.arm.strategy, part.chain), []).append(part)
+
+        def total(parts: list[_Part], series: list[Any]) -> Array:
+            summed = np.zeros(max(map(len, series)))
+            for part, values in zip(parts, series, strict=True):
+                summed[: len(values)] += weights[part.arm.subgroup] * values
+            return summed
+
+        def pooled(parts: list[_Part], name: str) -> Series:
+            each = [part.trace.measures[name] for part in parts]
+            over = None if each[0].over is None else total(parts, [series.over for series in each])
+            return Series(total(parts, [series.amount for series in each]), over)
+
+        return {
+            key: {name: pooled(parts, name) for name in parts[0].trace.measures}
+            for key, parts in groups.items()
+            if parts[0].trace.measures and len({part.trace.cycle_length for part in parts}) == 1
+        }
+
+    def _json(self) -> dict[str, Any]:
+        def measured(measures: dict[str, Series]) -> dict[str, Any]:
+            return {
+                "measures": {name: [plain(value) for value in series.by_cycle] for name, series in measures.items()},
+                "overall": {name: plain(series.overall) for name, series in measures.items()},
+            }
+
+        found = [
+            {
+                "subgroup": part.arm.subgroup,
+                "strategy": part.arm.strategy,
+                "chain": part.chain,
+                "arrivals": part.arrivals,
+                "cycle_length": part.trace.cycle_length,
+                "states": part.states,
+                "counts": part.trace.counts.tolist(),
+                "payoffs": dict(zip(self._payoffs, part.trace.paid.T.tolist(), strict=True)),
+                **measured(part.trace.measures),
+            }
+            for part in self._parts
+        ]
+        pooled = [{"strategy": key[0], "chain": key[1], **measured(series)} for key, series in self._pooled.items()]
+        return {"traces": found, **({"pooled": pooled} if pooled else {})}
+
+    def _sheets(self) -> Sequence[Sheet]:
+        states = list(dict.fromkeys(name for part in self._parts for name in part.states))
+        measures = list(dict.fromkeys(name for part in self._parts for name in part.trace.measures))
+        rows: list[list[Value]] = []
+        numbers: dict[tuple[Arm, str | None], int] = {}
+        for part in self._parts:
+            trace, key = part.trace, (part.arm, part.chain)
+            numbers[key] = numbers.get(key, 0) + 1
+            series = [trace.measures[name].by_cycle if name in trace.measures else () for name in measures]
+            for stage, counts in enumerate(trace.counts.tolist()):
+                people = dict(zip(part.states, counts, strict=True))
+                cycle = [plain(column[stage]) if stage < len(column) else None for column in (*trace.paid.T, *series)]
+                where = [
+                    part.arm.subgroup,
+                    part.arm.strategy,
+                    part.chain,
+                    numbers[key],
+                    stage,
+                    stage * trace.cycle_length,
+                ]
+                rows.append([*where, *map(people.get, states), *cycle])
+        header = ["subgroup", "strategy", "chain", "arrival", "stage", "years", *states, *self._payoffs, *measures]
+        return [Sheet("Trace", header, rows)]
+
+    def _blocks(self) -> Sequence[Block]:
+        blocks: list[Block] = [self._compiled.heading]
+        labels = [payoff.label for payoff in self._compiled.program.payoffs]
+        for part in self._parts:
+            trace, lead = part.trace, f"{part.title}: " * bool(part.title)
+            write = Figures(trace.counts.ravel().tolist(), digits=7 if trace.counts.max() > 1 else 5)
+            people = [[str(stage), *map(write, counts)] for stage, counts in enumerate(trace.counts.tolist())]
+            blocks.append(Table(_sentence(lead, "people at the start of each stage"), ["Stage", *part.states], people))
+            if labels or trace.measures:
+                title = _sentence(lead, "discounted payoffs" + " and measures" * bool(trace.measures) + " by cycle")
+                blocks.append(_cycles(title, labels, list(trace.paid.T), trace.measures))
+        for (strategy, chain), measures in self._pooled.items():
+            label = self._compiled.declarations.strategies[strategy].title
+            lead = ", ".join(filter(None, (label * (strategy != "base"), chain, "Pooled")))
+            blocks.append(_cycles(f"{lead}: measures by cycle", [], [], measures))
+        return blocks
+
+
+def _sentence(lead: str, text: str) -> str:
+    return lead + text if lead else text.capitalize()
+
+
+def _cycles(title: str, labels: list[str], paid: list[Array], measures: dict[str, Series]) -> Table:
+    columns = [[*column, column.sum()] for column in paid] + [[*s.by_cycle, s.overall] for s in measures.values()]
+    rows = figures(list(zip(*columns, strict=True)))
+    names = [*map(str, range(len(rows) - 1)), "All"]
+    return Table(title, ["Cycle", *labels, *measures], [[name, *row] for name, row in zip(names, rows, strict=True)])

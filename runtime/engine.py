@@ -1,0 +1,135 @@
+"""The one engine: run every arm's tree, and the chains that it leads to, for a batch of parameter sets."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array, Indices
+from sojourn.runtime.breaches import Breaches, Moment
+from sojourn.runtime.cohort import History, run_chain
+from sojourn.runtime.economics import best, net_benefit
+from sojourn.runtime.frame import Frame
+from sojourn.runtime.program import Arm, Program
+
+Choices = dict[int, Indices]  # the option taken at each decision of a tree, by their steps
+
+
+@dataclass(frozen=True)
+class Detail:
+    """How an arm's totals came about: what its tree paid at time 0, and who went through each chain."""
+
+    in_tree: Array
+    histories: list[History] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    totals: Array  # (arms, payoffs, sets)
+    breaches: Breaches
+    choices: list[Choices]
+    details: list[Detail]
+
+
+def evaluate(
+    program: Program,
+    frame: Frame,
+    *,
+    arms: Sequence[Arm] | None = None,
+    choices: Sequence[Choices] | None = None,
+    detail: bool = False,
+) -> Outcome:
+    """Options are chosen in each parameter set, unless `choices` fixes them. `detail` needs a batch of one."""
+    arms = program.arms if arms is None else arms
+    totals = np.zeros((len(arms), len(program.payoffs), frame.size))
+    outcome = Outcome(totals, Breaches.of(frame), [], [])
+    for subgroup in program.subgroups:
+        if subgroup.weight:
+            outcome.breaches.holds(subgroup.weight, frame)
+    for index, arm in enumerate(arms):
+        tree = Tree(program, arm, frame, outcome.breaches.in_arm(arm), choices[index] if choices else None)
+        if detail:
+            outcome.details.append(Detail(np.zeros(totals.shape[1:])))
+        totals[index] = tree.totals(0, tree.cohort, outcome.details[-1] if detail else None)
+        outcome.choices.append(tree.choices)
+        overflowed = ~np.isfinite(totals[index]).all(axis=0)
+        if overflowed.any():
+            tree.breaches.add(arm.cohort, overflowed & ~outcome.breaches.invalid, Moment(cause="overflow"))
+    return outcome
+
+
+class Tree:
+    """An arm's tree, with its options chosen."""
+
+    def __init__(
+        self, program: Program, arm: Arm, frame: Frame, breaches: Breaches, choices: Mapping[int, Indices] | None = None
+    ) -> None:
+        self.program, self.arm, self.frame, self.breaches = program, arm, frame, breaches
+        self.cohort = np.where(breaches.holds(arm.cohort, frame), frame.each(arm.cohort.term), 1.0)
+        if arm.wtp:
+            breaches.holds(arm.wtp, frame)
+        self.choices: Choices = dict(choices or {})
+        if choices is None:
+            self._choose()
+
+    def reach(self, root: int, people: Array, *, every_option: bool = False) -> dict[int, Array]:
+        """The people who pass each step, from this one down."""
+        steps, reach = self.arm.tree, {root: people}
+        for index in range(root + 1, len(steps)):
+            step = steps[index]
+            if step.parent < root:
+                break
+            if step.probability:
+                reach[index] = reach[step.parent] * self.frame.each(step.probability)
+            else:
+                reach[index] = reach[step.parent] * (every_option or self.choices[step.parent] == index)
+        return reach
+
+    def starts(self, reach: Mapping[int, Array]) -> dict[int, Array]:
+        """Who begins each run in each state."""
+        starts: dict[int, Array] = {}
+        for index, people in reach.items():
+            step = self.arm.tree[index]
+            if step.run is not None:
+                if step.run not in starts:
+                    starts[step.run] = np.zeros((len(self.arm.runs[step.run].chain.states), self.frame.size))
+                starts[step.run][step.state] += people
+        return starts
+
+    def totals(self, root: int, people: Array, detail: Detail | None = None) -> Array:
+        """What these people pay from this step on, (payoffs, sets)."""
+        totals = np.zeros((len(self.program.payoffs), self.frame.size))
+        with np.errstate(all="ignore"):
+            reach = self.reach(root, people)
+            for index, passing in reach.items():
+                step = self.arm.tree[index]
+                for check in step.checks:
+                    self.breaches.holds(check, self.frame, passing != 0)
+                for payoff, amount in step.payoffs:
+                    totals[payoff] += passing * self.frame.each(amount)
+            if detail:
+                detail.in_tree[:] = totals
+            histories = detail.histories if detail else None
+            for run, start in self.starts(reach).items():
+                if start.any():
+                    totals += run_chain(self.arm.runs[run], start, self.frame, self.breaches, histories)
+        return totals
+
+    def _choose(self) -> None:
+        """Take the best option at each decision, the last decisions first."""
+        options: dict[int, list[int]] = {}
+        for index, step in enumerate(self.arm.tree):
+            if index and step.probability is None:
+                options.setdefault(step.parent, []).append(index)
+        if not options:
+            return
+        comparison, wtp = self.program.comparison, self.arm.wtp
+        reach = self.reach(0, self.cohort, every_option=True)
+        for decision in sorted(options, reverse=True):
+            totals = np.stack([self.totals(option, reach[option]) for option in options[decision]])
+            worth = np.zeros((len(totals), self.frame.size))
+            if comparison:
+                worth = net_benefit(comparison, totals, self.frame.each(wtp.term) if wtp else 0.0)
+            self.choices[decision] = np.asarray(options[decision])[best(worth).argmax(axis=0)]

@@ -1,0 +1,91 @@
+"""The one evaluator of terms."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.distributions import FAMILIES
+from sojourn.runtime.functions import EVERYTHING
+from sojourn.runtime.tables import read_cells
+from sojourn.runtime.terms import CLOCKS, PEOPLE, STAGE, TUNNEL, Term, bottom_up
+
+
+class Frame:
+    """Computes terms for a batch of parameter sets, and remembers them.
+
+    A value broadcasts to (stages, tunnel positions, parameter sets), and has length 1 along each axis that it does
+    not depend on. A frame at another stage shares all that does not depend on the stage, and so for each clock.
+    """
+
+    def __init__(self, inputs: Mapping[int, Array], size: int) -> None:
+        self.inputs, self.size = inputs, size
+        self._given: dict[str, Any] = {"stage": np.zeros(1), "tunnel": np.ones(1)}
+        self._memos: list[dict[Term, Array]] = [{} for _ in range(CLOCKS + 1)]
+
+    def at_stages(self, stages: Any) -> Frame:
+        return self._at(STAGE, stage=np.asarray(stages, dtype=float).reshape(-1, 1, 1))
+
+    def at_tunnels(self, positions: Any) -> Frame:
+        return self._at(TUNNEL, tunnel=np.asarray(positions, dtype=float).reshape(-1, 1))
+
+    def with_people(self, counts: Array, paid: Array | None = None) -> Frame:
+        """`counts` is (stages, states, sets), and `paid` (stages, payoffs, sets)."""
+        return self._at(PEOPLE, count=counts, paid=paid)
+
+    def take(self, members: Any) -> Frame:
+        """A frame for some of the parameter sets."""
+        inputs = {index: values[members] if len(values) > 1 else values for index, values in self.inputs.items()}
+        return Frame(inputs, len(members))
+
+    def __call__(self, term: Term) -> Array:
+        memos = self._memos
+        value = memos[term.flags & CLOCKS].get(term)
+        if value is None:
+            with np.errstate(all="ignore"):
+                for part in bottom_up([term], lambda known: known in memos[known.flags & CLOCKS]):
+                    memos[part.flags & CLOCKS][part] = self._compute(part)
+            value = memos[term.flags & CLOCKS][term]
+        return value
+
+    def each(self, term: Term) -> Array:
+        """One value for each parameter set, of a term that is read at one moment."""
+        return np.broadcast_to(self(term).reshape(-1), self.size)
+
+    def scalar(self, term: Term) -> float:
+        return float(self(term).flat[0])
+
+    def _at(self, clock: int, **given: Any) -> Frame:
+        frame = Frame(self.inputs, self.size)
+        frame._given = self._given | given
+        frame._memos = [{} if flags & clock else memo for flags, memo in enumerate(self._memos)]
+        return frame
+
+    def _compute(self, term: Term) -> Any:
+        args = [self._memos[argument.flags & CLOCKS][argument] for argument in term.args]
+        if function := EVERYTHING.get(term.op):
+            return function.compute(*args)
+        match term.op:
+            case "number":
+                return np.array([float(term.data)])
+            case "text":
+                return np.array([float(term.data[0])])
+            case "input":
+                return self.inputs[term.data]
+            case "stage" | "tunnel":
+                return self._given[term.op]
+            case "count" | "paid":
+                return self._given[term.op][:, list(term.data)].sum(axis=1, keepdims=True)
+            case "mean":
+                family = FAMILIES[term.data[0]]
+                return family.mean(*family.forms[term.data[1]](*args))
+            case "row":
+                return term.data.rows(args[0])
+            case "column":
+                return np.stack(np.broadcast_arrays(*args)) if args else term.data.cells[:, None]
+            case "cell":
+                return read_cells(args[0], args[1], interpolate=term.data)
+        return np.array([np.nan])

@@ -1,0 +1,176 @@
+"""A model's inputs, their ranges, and the batches of parameter sets made from them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sojourn.grammar.diagnostics import Span
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.distributions import FAMILIES, Family
+from sojourn.runtime.frame import Frame
+from sojourn.runtime.terms import Term, bits
+
+TAIL = 0.025
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """A family as it was written: `arguments` fill the `form`."""
+
+    name: str
+    form: tuple[str, ...]
+    arguments: tuple[Term, ...]
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.name]
+
+    def parameters(self, frame: Frame) -> Any:
+        with np.errstate(all="ignore"):
+            return self.family.forms[self.form](*map(frame, self.arguments))
+
+    def has_no_spread(self, frame: Frame) -> Any:
+        """Such as ±20% around 0, which a column of a table may well hold."""
+        given = dict(zip(self.form, map(frame, self.arguments), strict=True))
+        if "low" in given:
+            return given["low"] == given["high"]
+        if "cv" in given:
+            return given["cv"] * given["mean"] == 0
+        return given.get("sd", np.ones(1)) == 0
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """One number that may vary: a param, or a cell of an uncertain column. `param` names what moves it.
+
+    `limits` is the range as written. A member of a joint input has its marginal as `distribution`.
+    """
+
+    name: str
+    param: str
+    span: Span
+    value: Term
+    limits: tuple[Term, Term] | None = None
+    distribution: Distribution | None = None
+    description: str | None = None
+    source: str | None = None
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        arguments = self.distribution.arguments if self.distribution else ()
+        return (self.value, *(self.limits or ()), *arguments)
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """Inputs that are drawn together: a `dirichlet`, an `mvnormal`, or `draws` with its `rows`.
+
+    `arguments` are the Dirichlet's counts, or the covariances row by row.
+    """
+
+    kind: str
+    members: tuple[int, ...]
+    arguments: tuple[Term, ...] = ()
+    rows: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """`order` lists the inputs so that each follows those that it reads, with a joint's members side by side."""
+
+    inputs: tuple[Input, ...]
+    order: tuple[int, ...]
+    joints: tuple[Joint, ...]
+
+    @cached_property
+    def joint_of(self) -> dict[int, Joint]:
+        return {member: joint for joint in self.joints for member in joint.members}
+
+    @cached_property
+    def params(self) -> dict[str, list[int]]:
+        """The inputs that each param moves."""
+        params: dict[str, list[int]] = {}
+        for index, entry in enumerate(self.inputs):
+            params.setdefault(entry.param, []).append(index)
+        return params
+
+    @cached_property
+    def base(self) -> Frame:
+        return self.frame({}, 1)
+
+    def has_range(self, index: int) -> bool:
+        return bool(self.inputs[index].limits or self.inputs[index].distribution or index in self.joint_of)
+
+    @cached_property
+    def movers(self) -> list[int]:
+        """For each input, the bits of the inputs that change it when they move, its own among them."""
+        movers = [1 << index for index in range(len(self.inputs))]
+        for index in self.order:
+            entry, joint = self.inputs[index], self.joint_of.get(index)
+            for read in bits(entry.value.inputs):
+                movers[index] |= movers[read]
+            if joint and joint.kind == "dirichlet":
+                movers[index] |= sum(1 << member for member in joint.members)
+        return movers
+
+    def frame(self, moved: Mapping[int, Array], size: int) -> Frame:
+        """A batch in which these inputs are moved. NaN leaves an input to its own formula in that parameter set."""
+        values: dict[int, Array] = {}
+        frame = Frame(values, size)
+        for index in self.order:
+            values[index] = frame(self.inputs[index].value)
+            joint = self.joint_of.get(index)
+            if joint and joint.kind == "dirichlet":
+                if index == joint.members[-1] and not moved.keys().isdisjoint(joint.members):
+                    _rebalance(joint.members, values, moved, size)
+            elif index in moved:
+                values[index] = np.where(np.isnan(moved[index]), values[index], moved[index])
+        return frame
+
+    def batch(self, sets: Sequence[Mapping[int, float]]) -> Frame:
+        """A batch of parameter sets, each of which moves a few inputs."""
+        moved: dict[int, Array] = {}
+        for member, moves in enumerate(sets):
+            for index, value in moves.items():
+                if index not in moved:
+                    moved[index] = np.full(len(sets), np.nan)
+                moved[index][member] = value
+        return self.frame(moved, len(sets))
+
+    def range(self, index: int, *, outer: bool = False) -> tuple[float, float]:
+        """The range as written, cut to the support, or else the central 95%.
+
+        An `outer` range holds that one. It needs no quantile, and so no scipy.
+        """
+        entry, base, joint = self.inputs[index], self.base, self.joint_of.get(index)
+        low = high = float(base.inputs[index][0])
+        if entry.limits:
+            low, high = map(base.scalar, entry.limits)
+        elif joint and joint.rows is not None:
+            low, high = np.quantile(joint.rows[:, joint.members.index(index)], [TAIL, 1 - TAIL])
+        if entry.distribution and not entry.distribution.has_no_spread(base).all():
+            family = entry.distribution.family
+            parameters = [float(value[0]) for value in entry.distribution.parameters(base)]
+            with np.errstate(all="ignore"):
+                if not entry.limits and outer:
+                    reach = np.sqrt(family.variance(*parameters) * (1 / TAIL - 1))  # Cantelli's inequality
+                    low, high = family.mean(*parameters) - reach, family.mean(*parameters) + reach
+                elif not entry.limits:
+                    low, high = (family.quantile(q, *parameters) for q in (TAIL, 1 - TAIL))
+            low, high = np.clip([low, high], *family.support(*parameters))
+        return float(low), float(high)
+
+
+def _rebalance(members: tuple[int, ...], values: dict[int, Array], moved: Mapping[int, Array], size: int) -> None:
+    """Move some members of a Dirichlet, and scale the others in proportion so that all still sum to 1."""
+    base = np.stack([np.broadcast_to(values[member], size) for member in members])
+    wanted = np.stack([np.broadcast_to(moved.get(member, np.nan), size) for member in members])
+    free = np.isnan(wanted)
+    with np.errstate(all="ignore"):
+        scale = np.where(free.all(axis=0), 1, (1 - np.nansum(wanted, axis=0)) / (base * free).sum(axis=0))
+        values.update(zip(members, np.where(free, base * scale, wanted), strict=True))

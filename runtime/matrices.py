@@ -1,0 +1,57 @@
+"""The dense view of a run's transitions, between the states that the user wrote."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sojourn.grammar.diagnostics import ModelError, error
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.cohort import cohorts, lay_out
+from sojourn.runtime.frame import Frame
+from sojourn.runtime.program import Run, State
+
+MOST_CELLS = 100_000_000
+
+
+def transition_matrices(run: Run, start: Array, cycles: int, stages: range, frame: Frame, tunnel: int | None) -> Array:
+    """(stages, states, states), for a batch of one.
+
+    A state that reads `_tunnel` has its row at that `tunnel`, or else averaged over the people who are in it, so that
+    the matrices reproduce the trace. A row that is not made of numbers, which nobody can be in, is NaN.
+    """
+    states = run.chain.states
+    if len(stages) * len(states) ** 2 > MOST_CELLS:
+        message = f"These matrices would have more than the limit of {MOST_CELLS:,} cells."
+        raise ModelError(error("limit", message, hint="Ask for one stage at a time."))
+    matrices = np.zeros((len(stages), len(states), len(states)))
+    layout = lay_out(run, cycles, frame)
+    for stage, people in zip(range(stages.stop), cohorts(run, layout, start, frame, cycles), strict=False):
+        if stage not in stages:
+            continue
+        now = frame.at_stages([stage]).with_people(layout.counts(people)[None])
+        for index, state in enumerate(states):
+            weights = people[layout.rows(index), 0] if state.reads_tunnel and tunnel is None else np.zeros(0)
+            positions = np.flatnonzero(weights) + 1
+            weights = weights[positions - 1] / weights.sum() if len(positions) else np.ones(1)
+            if not len(positions):
+                limit = now.scalar(state.tunnels.term) if state.tunnels else np.inf
+                positions = np.array([min(tunnel or 1, limit)])
+            at = now.at_tunnels(positions) if state.reads_tunnel else now
+            row = matrices[stage - stages.start, index]
+            for target, share in state.moves:
+                row[target] = np.broadcast_to(at(share).reshape(-1), len(weights)) @ weights
+            if not _is_numbers(state, at):
+                row[:] = np.nan
+    return matrices
+
+
+def _is_numbers(state: State, frame: Frame) -> bool:
+    """Whether every probability that someone in the state would meet has a value."""
+    reached = [np.ones(1, dtype=bool)] * len(state.steps)
+    for index, step in enumerate(state.steps):
+        if index and step.probability:
+            reached[index] = reached[step.parent] & (frame(step.probability) != 0)
+        for check in step.checks:
+            if check.demand != "number" and (reached[index] & ~np.isfinite(frame(check.term))).any():
+                return False
+    return True

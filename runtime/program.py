@@ -1,0 +1,148 @@
+"""The Program: a model lowered to terms and indices. It is all that the engine needs, and it pickles."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from sojourn.grammar.diagnostics import Span
+from sojourn.runtime.inputs import Inputs
+from sojourn.runtime.terms import Term
+
+Demand = Literal["number", "probability", "rest", "sum", "not negative", "positive", "whole", "count"]
+Amounts = tuple[tuple[int, Term], ...]  # each with the index of its payoff, or of the state that it moves people to
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """What a formula must satisfy wherever someone reaches it.
+
+    `what` and `parts` serve the message: the formula's role, and the named values in it.
+    """
+
+    demand: Demand
+    term: Term
+    span: Span
+    what: str
+    parts: tuple[tuple[Span, Term], ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A node of a tree with the branch that leads to it. A tree lists its steps parents first.
+
+    `probability` is None for an option. `checks` apply to whoever reaches this step, and cover its branches.
+    `state` is the state that it jumps to, and `run` which of the arm's runs that is, from a strategy's tree.
+    `place` finds it in the graph.
+    """
+
+    parent: int
+    probability: Term | None
+    payoffs: Amounts
+    checks: tuple[Check, ...]
+    place: Hashable
+    state: int | None = None
+    run: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Reward:
+    """A payoff written directly in a state. `when` is `initial`, `final` or empty."""
+
+    payoff: int
+    when: str
+    amount: Term
+    check: Check
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """`moves` and `flows` are the tree summed over its paths: where a person goes, and pays on the way.
+
+    A state that reads `_tunnel` has `tunnels`: its limit, or the horizon if that comes first.
+    """
+
+    name: str
+    steps: tuple[Step, ...]
+    moves: Amounts
+    flows: Amounts
+    rewards: tuple[Reward, ...]
+    reads_tunnel: bool
+    tunnels: Check | None
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    name: str
+    amount: Check
+    over: Check | None
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """A chain under one set of definitions. `horizon` is its number of cycles, or with `until` a condition."""
+
+    name: str | None
+    states: tuple[State, ...]
+    cycle_length: Check
+    horizon: Check
+    until: bool
+    timing: str
+    weights: Check | None
+    discounts: tuple[Check | None, ...]
+    measures: tuple[Measure, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The arrivals of an arm that share a chain and its definitions. `live` lists the states that they can reach."""
+
+    chain: Chain
+    live: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Arm:
+    """One strategy in one subgroup."""
+
+    subgroup: str | None
+    strategy: str
+    label: str
+    cohort: Check
+    tree: tuple[Step, ...]
+    runs: tuple[Run, ...]
+    wtp: Check | None
+
+
+@dataclass(frozen=True, eq=False)
+class Subgroup:
+    name: str | None
+    label: str | None
+    weight: Check | None
+
+
+@dataclass(frozen=True)
+class Payoff:
+    name: str
+    label: str
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Without a `cost`, the effect alone decides. `sign` is -1 where less of the effect is better."""
+
+    cost: int | None
+    effect: int
+    sign: int
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    # First, and each after its arguments: pickle then never recurses deeply.
+    terms: tuple[Term, ...] = field(repr=False)
+    inputs: Inputs
+    payoffs: tuple[Payoff, ...]
+    comparison: Comparison | None
+    subgroups: tuple[Subgroup, ...]
+    arms: tuple[Arm, ...]

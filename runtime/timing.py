@@ -1,0 +1,37 @@
+"""When a state's payoffs are counted: the weight of each stage, and the cycle that it belongs to."""
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array
+
+
+def stage_weights(timing: str, cycles: int) -> Array:
+    """The weights of the stages 0 to `cycles`."""
+    weights = np.zeros(cycles + 1)
+    if timing in ("start", "within_cycle"):
+        weights[:-1] = 1
+    elif timing == "end":
+        weights[1:] = 1
+    elif timing == "half_cycle":
+        weights[:-1] += 0.5
+        weights[1:] += 0.5
+    elif cycles >= 2:
+        paired = cycles - 3 * (cycles % 2)
+        for offset, weight in enumerate((1 / 3, 4 / 3, 1 / 3)):
+            weights[offset : paired + offset : 2] += weight
+        if cycles % 2:
+            weights[paired:] += (3 / 8, 9 / 8, 9 / 8, 3 / 8)
+    return weights
+
+
+def by_cycle(timing: str, by_stage: Array) -> Array:
+    """Share the terms of the N + 1 stages among the N cycles, keeping their sum."""
+    if len(by_stage) == 1:
+        return by_stage
+    to_cycle_before = {"end": 1.0, "half_cycle": 0.5, "simpson": 0.5}.get(timing, 0.0)
+    cycles = np.zeros_like(by_stage[1:])
+    cycles[0] += by_stage[0]
+    cycles[-1] += by_stage[-1]
+    cycles[:-1] += to_cycle_before * by_stage[1:-1]
+    cycles[1:] += (1 - to_cycle_before) * by_stage[1:-1]
+    return cycles

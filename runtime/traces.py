@@ -1,0 +1,82 @@
+"""An arm's head counts, payoffs and measures by cycle."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.breaches import Breaches, Moment
+from sojourn.runtime.cohort import History
+from sojourn.runtime.engine import Detail
+from sojourn.runtime.frame import Frame
+from sojourn.runtime.program import Arm, Check, Run
+
+
+@dataclass(frozen=True)
+class Series:
+    """A measure by cycle, kept as its two parts so that it can be pooled."""
+
+    amount: Array
+    over: Array | None
+
+    @property
+    def by_cycle(self) -> Array:
+        """NaN where there is nobody to divide by."""
+        with np.errstate(all="ignore"):
+            return self.amount if self.over is None else np.where(self.over != 0, self.amount / self.over, np.nan)
+
+    @property
+    def overall(self) -> float:
+        over = 1.0 if self.over is None else self.over.sum()
+        return float(self.amount.sum() / over) if over else np.nan
+
+
+@dataclass(frozen=True)
+class ChainTrace:
+    """`counts` is (N + 1, states), and `paid` (N, payoffs), discounted."""
+
+    runs: tuple[Run, ...]
+    cycle_length: float
+    counts: Array
+    paid: Array
+    measures: dict[str, Series]
+
+
+def traces(arm: Arm, detail: Detail, frame: Frame, breaches: Breaches) -> list[ChainTrace]:
+    """One trace for each chain, unless its arrivals differ in their cycles or in what their measures mean.
+
+    What the tree pays at time 0 falls in the first trace's first cycle, so that the traces add up to the totals.
+    """
+    groups: dict[Hashable, list[History]] = {}
+    for history in detail.histories:
+        chain = history.run.chain
+        measures = tuple((m.amount.term, m.over and m.over.term) for m in chain.measures)
+        key = (chain.name, len(history.counts), frame.scalar(chain.cycle_length.term), measures)
+        groups.setdefault(key, []).append(history)
+    found: list[ChainTrace] = []
+    for group in groups.values():
+        counts, paid, amounts = (
+            np.sum([getattr(h, part) for h in group], axis=0) for part in ("counts", "paid", "amounts")
+        )
+        if not found:
+            paid[0] += detail.in_tree
+            amounts[0] += detail.in_tree
+        found.append(_trace(tuple(history.run for history in group), counts, paid, amounts, frame, breaches))
+    return found
+
+
+def _trace(
+    runs: tuple[Run, ...], counts: Array, paid: Array, amounts: Array, frame: Frame, breaches: Breaches
+) -> ChainTrace:
+    chain, cycles = runs[0].chain, len(paid)
+    at = frame.at_stages(range(cycles)).with_people(counts[:cycles], amounts)
+
+    def series(check: Check) -> Array:
+        breaches.holds_by_stage(check, at, np.ones((cycles, 1), dtype=bool), Moment(None, None, counts, amounts))
+        return np.broadcast_to(at(check.term), (cycles, 1, 1))[:, 0, 0]
+
+    measures = {m.name: Series(series(m.amount), series(m.over) if m.over else None) for m in chain.measures}
+    return ChainTrace(runs, frame.scalar(chain.cycle_length.term), counts[:, :, 0], paid[:, :, 0], measures)
