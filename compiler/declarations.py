@@ -131,6 +131,13 @@ class Declarations:
                 names.setdefault(statement.name.name, statement)
         return names
 
+    @cached_property
+    def spoilt(self) -> set[str]:
+        """Names that a faulty line may have declared. Their uses are not reported as faults too."""
+        lines = list(self.file.walk())
+        names = {line.name.name for line in lines if isinstance(line, s.Let) and _is_unreadable(line)}
+        return names | {line.declares for line in lines if isinstance(line, s.Skipped)}
+
     def _check_names(self, diagnostics: Diagnostics) -> None:
         for statement in self.file.walk():
             for let in statement.lines(s.Let) if statement is not self.file else ():
@@ -202,7 +209,8 @@ def _tidy(parent: s.S, diagnostics: Diagnostics) -> s.S:
         if not _fits(line, parent, diagnostics):
             words = tuple(name for inner in line.walk() for formula in inner.formulas() for name in _read(formula))
             unreadable = s.Unreadable(words, span=line.span)
-            kept.append(s.Skipped(noun(line).strip("`"), unreadable, span=line.span))
+            names = [line.payoff] if isinstance(line, s.Pay) else _declared(line)
+            kept.append(s.Skipped(noun(line).strip("`"), unreadable, names[0].name if names else "", span=line.span))
             continue
         _check_spelling(line, diagnostics)
         repeated = False

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.grammar.diagnostics import Diagnostic, Span, error, listing, shorten
+from sojourn.grammar.diagnostics import Diagnostic, Span, error, listing, shorten, suggest
 from sojourn.runtime.breaches import Breach
 from sojourn.runtime.cohort import MOST_CYCLES
 from sojourn.runtime.frame import Frame
 from sojourn.runtime.functions import EVERYTHING, FUNCTIONS
 from sojourn.runtime.program import Arm, Check
 from sojourn.runtime.tables import Table
-from sojourn.runtime.terms import STAGE, TUNNEL, Term
+from sojourn.runtime.terms import TUNNEL, Term
 
 Origins = Mapping[Term, Mapping[Span, bool]]
 
@@ -38,10 +38,10 @@ def sentence(*pieces: str) -> str:
     return text[0].upper() + text[1:]
 
 
-def values_of(parts: Iterable[tuple[Span, Term]], frame: Frame) -> str:
+def values_of(parts: Iterable[tuple[Span, Term]], frame: Frame, known: Iterable[str]) -> str:
     shown = {}
     for span, term in parts:
-        if span.text and not term.is_text and not (term.op == "number" and not span.text[0].isalpha()):
+        if span.text not in ("", "_stage", *known) and not term.is_text and any(map(str.isalpha, span.text)):
             shown[shorten(span.text, 70)] = figure(frame.scalar(term))
     values = [f"`{text}` = {value}" for text, value in list(shown.items())[:6]]
     return f"There, {', '.join(values)}." if values else ""
@@ -87,14 +87,14 @@ class Scene:
             term = faulty
 
 
-def explain(scene: Scene, origins: Origins) -> Diagnostic | None:
-    """None where the cause is a param that is reported on its own line."""
+def explain(scene: Scene, origins: Origins, known: Iterable[str] = ()) -> Diagnostic | None:
+    """None where the cause is a param that is reported on its own line. The `known` values are not given again."""
     check, cause = scene.breach.check, scene.breach.moment.cause
     if cause:
         return _caused(scene, cause)
     if not np.isfinite(scene.value):
         return _not_a_number(scene, origins)
-    value, values = figure(scene.value), values_of(check.parts, scene.frame)
+    value, values = figure(scene.value), values_of(check.parts, scene.frame, known)
     if check.demand == "rest":
         others = figure(1 - scene.value)
         message = sentence(f"`#` is {value}", f"{scene.when}:" if scene.when else "here:")
@@ -149,8 +149,7 @@ def _not_a_number(scene: Scene, origins: Origins) -> Diagnostic | None:
     homes = [span for span, _ in check.parts] + [check.span]
     span = next((span for span in written if any(home.holds(span) for home in homes)), None)
     span = span or next((span for span, in_let in written.items() if in_let and span.source.text), check.span)
-    when = scene.when if check.term.flags & (STAGE | TUNNEL) or scene.breach.moment.stage else in_arm(scene.breach.arm)
-    when = f"{when}," * bool(when)
+    when = f"{scene.when}," * bool(scene.when)
     needed = f"Line {check.span.line} needs it." if span.line != check.span.line and check.span.source.text else ""
     args = [frame.scalar(argument) for argument in term.args]
     if term.op == "row":
@@ -172,7 +171,8 @@ def _not_a_number(scene: Scene, origins: Origins) -> Diagnostic | None:
 def _outside(table: Table, key: Term, value: float) -> tuple[str, str]:
     if table.named:
         name = f"`{key.data[1]}`" if key.op == "text" else "of this name"
-        return f"`{table.name}` has no row {name}.", f"Its rows are {listing(table.keys)}."
+        hint = suggest(name.strip("`"), table.keys, f"Its rows are {listing(table.keys)}.")
+        return f"`{table.name}` has no row {name}.", hint
     rows = f"whose rows go from {table.keys[0]} to {table.keys[-1]}"
     message = f"the key {figure(value)} is outside the table `{table.name}`, {rows}."
     if table.starts[0] < value < table.starts[-1]:

@@ -201,9 +201,9 @@ class _Builder:
                 hint = f"Add a line such as `start {next(iter(entered.states))}` to it."
                 self.diagnostics.error("no-start", f"{entered.title} has no `start`.", entered.span, hint)
             return None
-        other = self.declarations.everywhere.get(name.name)
-        if isinstance(other, s.Let) and isinstance(other.formula, s.Unreadable):
+        if name.name in self.declarations.spoilt:
             return None
+        other = self.declarations.everywhere.get(name.name)
         near = nearest(name.name, [*chain.states, *self.declarations.subtrees, *filter(None, chains)])
         message = f"There is no state, subtree or chain named `{name.name}`."
         hint = f"Did you mean `{near}`?" if near else f"Declare it: `state {name.name}`."

@@ -32,9 +32,7 @@ class Lookups:
             table = self.tables[name]
             found = _column(table, column, reference.span) if column else table.columns[0]
             return found if isinstance(found, Diagnostic) else (table, found)
-        if isinstance(declared, s.Table) or (
-            isinstance(declared, s.Let) and isinstance(declared.formula, s.Unreadable)
-        ):
+        if isinstance(declared, s.Table) or name in self.declarations.spoilt:
             return None
         if declared:
             hint = "Square brackets read tables. A function takes round ones."

@@ -163,6 +163,7 @@ def _check(
     base = evaluate(program, program.inputs.base, detail=measured)
     for arm, detail in zip(program.arms, base.details, strict=False):
         traces(arm, detail, program.inputs.base, base.breaches.in_arm(arm))
+    checker.warn_of_surprises(program, sites, diagnostics)
     checker.refute_unvisited(program, sites, base.breaches)
     refuted = checker.report_breaches(program, base.breaches, ledger.origins, wording.sum, diagnostics)
     base_only = warn_of_ranges(program, sites, base.breaches, ledger.origins, diagnostics)

@@ -54,12 +54,12 @@ def warn_of_ranges(
         found = evaluate(program, batch).breaches.found
         for key, breach in found.items():
             scene = Scene.of(breach, batch)
-            fault = explain(scene, origins)
+            trial = trials[first + breach.member]
+            fault = explain(scene, origins, trial)
             if key in base.found or fault is None or breach.moment.cause == "overflow":
                 continue
             if key[1] == "rest" and any((span, "probability") in found for span, _ in breach.check.parts):
                 continue
-            trial = trials[first + breach.member]
             blamed = [name for name in trial if name in search.params_of(breach.check.term) or name in search.timing]
             values = " and ".join(search.setting(name, trial[name]) for name in blamed or trial)
             cause = fault.message[0].lower() + fault.message[1:]

@@ -72,7 +72,8 @@ class Walker:
             hint = suggest(name, self._payoffs, f"Declare it with `payoff {name}`, or write `let {name} = …`.")
             if isinstance(other, s.Let | s.Param):
                 hint = f"`{name}` is a {noun(other)}. To give it another value here, write `let {name} = …`."
-            diagnostics.error("unknown-payoff", f"There is no payoff `{name}`.", pay.payoff.span, hint)
+            if name not in self.declarations.spoilt:
+                diagnostics.error("unknown-payoff", f"There is no payoff `{name}`.", pay.payoff.span, hint)
             return 0, Check("number", self.terms.apply("+", check.term, self.terms.fault(None)), check.span, "")
         if pay.per and not in_chain:
             message = f"`per {pay.per}` scales an amount to a cycle, and there is no cycle outside a chain."

@@ -16,7 +16,7 @@ NOT_HERE = "undefined-here"  # defined on other paths, so it is a fault only whe
 def unknown_name(name: s.Name, context: Context, declarations: Declarations) -> Diagnostic | None:
     text = name.name
     declared = declarations.everywhere.get(text.partition(".")[0])
-    if isinstance(declared, s.Let) and isinstance(declared.formula, s.Unreadable):
+    if text.partition(".")[0] in declarations.spoilt:
         return None
     if isinstance(declared, s.Table):
         message = f"`{text}` is {'a column of ' if '.' in text else ''}a table, so it needs a key."
@@ -47,6 +47,8 @@ def unknown_name(name: s.Name, context: Context, declarations: Declarations) -> 
 def unknown_function(call: s.Call, context: Context, declarations: Declarations) -> Diagnostic | None:
     name = call.function
     declared = declarations.everywhere.get(name.name)
+    if name.name in declarations.spoilt:
+        return None
     if name.name == "log":
         hint = "Write `ln` for the natural logarithm (R's `log`), or `log10` for base 10 (TreeAge's and Excel's)."
         return error("ambiguous-log", "`log` is ambiguous: write `ln` or `log10`.", name.span, hint)

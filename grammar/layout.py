@@ -84,13 +84,17 @@ def _scan(source: Source, number: int, text: str, opened: list[int]) -> str:
         if mark[0] in "([":
             opened.append(at)
             if len(opened) > MOST_NESTING:
-                raise too_deep("Brackets", Span(source, at, at + 1), "Name some of the parts with `let`.")
+                raise _too_deep("Brackets", Span(source, at, at + 1), "Name some of the parts with `let`.")
         elif mark[0] in ")]" and opened:
             opened.pop()
     return text
 
 
-def too_deep(what: str, span: Span, hint: str) -> ModelError:
+def deep_branches(line: Line) -> ModelError:
+    return _too_deep("Branches", line.span, "Join some of the steps into one.")
+
+
+def _too_deep(what: str, span: Span, hint: str) -> ModelError:
     return ModelError(error("limit", f"{what} nest deeper than the limit of {MOST_NESTING}.", span, hint))
 
 
@@ -121,5 +125,5 @@ def _place(line: Line, path: list[Line], diagnostics: Diagnostics) -> None:
         diagnostics.error("indentation", message, line.span, hint)
     path[-1].children.append(line)
     path.append(line)
-    if len(path) - 2 > MOST_NESTING + 2:  # a chain and its state stand above the branches
-        raise too_deep("Branches", line.span, "Join some of the steps into one.")
+    if len(path) > MOST_NESTING + 4:  # the file, a chain and its state stand above the branches, and a payoff below
+        raise deep_branches(line)

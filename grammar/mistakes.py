@@ -174,7 +174,7 @@ def _opening(words: list[Word], found: Word | None) -> Diagnostic | None:
 
 def _slip(before: Word, found: Word, expected: Collection[str], opening: str) -> Diagnostic | None:
     """The usual slips inside a line."""
-    in_formula = "TIMES" in expected
+    in_formula = before.type in _OPERAND_ENDS and bool({"TIMES", "COMMA", "RPAR", "RSQB", "PER"} & set(expected))
     if found.type == "HASH" or before.type == "HASH":
         hint = "Write `#` alone after a branch's colon. For a comment, write `//`."
         return error("syntax", "`#` must stand alone, as a branch's whole probability.", found.span, hint)
@@ -189,6 +189,8 @@ def _slip(before: Word, found: Word, expected: Collection[str], opening: str) ->
     if found.type in ("RPAR", "RSQB") and in_formula and not {"RPAR", "RSQB"} & set(expected):
         return error("syntax", "This bracket closes nothing.", found.span, "Remove it, or add the one that opens it.")
     if found.type == before.type == "NUMBER":
+        if before.endswith("%"):
+            return error("syntax", "`%` is not an operator.", before.span.through(found.span), _STRAY["%"])
         hint = "Write thousands as `100_000`. Between two numbers, put an operator or a comma."
         return error("syntax", "Two numbers stand side by side.", before.span.through(found.span), hint)
     touching = before.span.end == found.span.start

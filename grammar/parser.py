@@ -15,7 +15,7 @@ from sojourn.grammar import mistakes
 from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import Builder, Word
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source, Span, error
-from sojourn.grammar.layout import Line, outline
+from sojourn.grammar.layout import Line, deep_branches, outline
 
 _RESERVED = {"and", "or", "not"}
 _MOST_FAULTY_LINES = 50
@@ -33,7 +33,7 @@ def parse(source: Source, diagnostics: Diagnostics) -> s.File:
     """The syntax tree. A line with a fault is reported, and a placeholder takes its place."""
     faulty = 0
 
-    def statement(line: Line) -> s.Statement:
+    def statement(line: Line, depth: int = 0) -> s.Statement:
         nonlocal faulty
         try:
             found: s.Statement = _parse_line(line, "line")
@@ -46,7 +46,10 @@ def parse(source: Source, diagnostics: Diagnostics) -> s.File:
                 raise ModelError(error("too-many-faults", message, line.span, "Is this a Sojourn model?")) from None
         if isinstance(found, s.Table):
             found = replace(found, rows=tuple(line.rows))
-        return replace(found, span=line.span, body=tuple(map(statement, line.children)))
+        depth += isinstance(found, s.Branch)
+        if depth > s.MOST_NESTING:
+            raise deep_branches(line)
+        return replace(found, span=line.span, body=tuple(statement(child, depth) for child in line.children))
 
     body = tuple(statement(line) for line in outline(source, diagnostics))
     return s.File(body=body, span=Span(source, 0, 0))
@@ -152,4 +155,5 @@ def _placeholder(line: Line) -> s.Statement:
             return s.Param(tuple(words[1 : 1 + names]), (unreadable,))
         if opening in ("let", "table", "measure", "group", "subtree", "track", "trait"):
             return s.Let(words[1], unreadable)
-    return s.Skipped(opening, unreadable)
+    declares = re.match(r"\w+\s+(\w+)", line.text)
+    return s.Skipped(opening, unreadable, declares[1] if declares else "")

@@ -161,10 +161,11 @@ class File(Statement):
 
 @dataclass(frozen=True)
 class Skipped(Statement):
-    """A line with a syntax error that declares no name. `word` opens it."""
+    """A faulty line. `word` opens it, and it may have been meant to declare the name `declares`."""
 
     word: str
     text: Unreadable
+    declares: str = ""
 
 
 @dataclass(frozen=True)

@@ -108,7 +108,9 @@ class Transfer:
         """Map `carried`, or else `people`, with the formulas read at this stage among `people`."""
         flows = self.shares(stage, people, last_stage) * (people if carried is None else carried)[self._sources]
         size = self._frame.size
-        return np.bincount(self._bins, flows.ravel(), self._outputs * size).reshape(self._outputs, size).astype(float)
+        if not len(flows):
+            return np.zeros((self._outputs, size))
+        return np.bincount(self._bins, flows.ravel(), self._outputs * size).reshape(self._outputs, size)
 
     def check(self, stage: int, people: Array, present: Array, breaches: Breaches, weight: Array | None = None) -> None:
         """Record the breaches at the stage just applied, wherever someone is `present`."""
