@@ -42,7 +42,6 @@ def compare(*commands, rounds=5):
 def report(what, value, beside, unit, most):
     """Print one ratio, and say whether it meets its target."""
     met = value / beside <= most
-    print(
-        f"{what}: {value:.3g} / {beside:.3g} {unit} = {value / beside:.3g} (at most {most:g}: {'met' if met else 'MISSED'})"
-    )
+    verdict = f"at most {most:g}: {'met' if met else 'MISSED'}"
+    print(f"{what}: {value:.3g} / {beside:.3g} {unit} = {value / beside:.3g} ({verdict})")
     return met

@@ -170,7 +170,8 @@ def _follow(
             rewards = chain.states[index].rewards
             chosen = {reward.payoff: reward for when in moments for reward in rewards if reward.when == when}
             for reward in chosen.values():
-                entries.append(Entry(index, reward.amount, paying(index, reward.payoff, block * bool(reward.when))))
+                if not reward.amount.equals(0):
+                    entries.append(Entry(index, reward.amount, paying(index, reward.payoff, block * bool(reward.when))))
                 guards.append(Guard(index, reward.check, weighted=not reward.when))
         return Transfer(entries, guards, layout, 2 * block, frame)
 

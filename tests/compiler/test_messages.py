@@ -139,8 +139,9 @@ WARNINGS = {
     "range of a column": tree("a: 9 * life[40]", "b: #", "    cost = 1", top=LIFE + "\nparam life.risk range ±20%"),
     "weight missing": tree("cost = 1", top="subgroup Young\n    weight 1\nsubgroup Old"),
     "rate for a percentage": chain().replace("payoff cost", "payoff cost discount 3"),
-    "counted apart": "horizon 2 years\ntiming start\npayoff cost\nlet rr = 1\nstart\n    -> A: 0.5\n        let rr = 0.5\n"
-    "    -> A: #\nstate A\n    cost = 1\n    -> B: rr * count(A)\n    -> A: #\nstate B absorbing\n",
+    "counted apart": "horizon 2 years\ntiming start\npayoff cost\nlet rr = 1\nstart\n    -> A: 0.5\n"
+    "        let rr = 0.5\n    -> A: #\n"
+    "state A\n    cost = 1\n    -> B: rr * count(A)\n    -> A: #\nstate B absorbing\n",
 }
 
 

@@ -120,7 +120,8 @@ def test_set_replaces_a_definition_and_can_read_the_old_one():
 
 
 def test_setting_one_member_of_a_dirichlet_rescales_the_others():
-    text = "payoff v\nparam a, b, c = 0.5, 0.3, 0.2 ~ dirichlet(n=9)\nstrategy S\n    x: a\n    y: b\n        v = 1\n    z: c\n"
+    text = "payoff v\nparam a, b, c = 0.5, 0.3, 0.2 ~ dirichlet(n=9)\n"
+    text += "strategy S\n    x: a\n    y: b\n        v = 1\n    z: c\n"
     model = sojourn.loads(text, set={"a": 0.75})
     assert model.run().to_dict()["results"][0]["payoffs"]["v"] == pytest.approx(0.15)
     assert [fault.code for fault in model.diagnostics] == ["rescaled"]
