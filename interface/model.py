@@ -9,6 +9,7 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
 from sojourn.compiler.graph import Graph
 from sojourn.compiler.pipeline import Report, Request, compile_model
@@ -24,6 +25,9 @@ from sojourn.results.matrix import Matrices, transitions_of
 from sojourn.results.run import Results
 from sojourn.results.trace import Traces
 from sojourn.runtime.arrays import Array
+
+if TYPE_CHECKING:
+    from sojourn.results.diagram import Diagram
 
 Formula = str | float
 Changes = Mapping[str, Formula] | None
@@ -155,6 +159,32 @@ class Model:
         part = found[(arrival or 1) - 1]
         return part.numbers(range(part.cycles), tunnel)
 
+    def diagram(
+        self,
+        view: Literal["states", "tree"] | None = None,
+        *,
+        strategy: Names = None,
+        subgroup: Names = None,
+        chain: Names = None,
+        labels: Literal["formula", "value", "none"] | None = None,
+        stage: int | None = None,
+        fold: Literal["loops", "absorbing", "both", "none"] | None = None,
+        root: str | None = None,
+        depth: int | None = None,
+    ) -> Diagram:
+        """The states and their transitions, or the rolled-back tree, which is the default where there is no chain.
+
+        `labels` says how probabilities are shown, and a `stage` implies values. `fold` replaces self-loops or arrows
+        into absorbing states by a note. `root` (a strategy, state or chain) and `depth` draw only a part.
+        """
+        from sojourn.results.diagram import Diagram  # Graphviz loads only for those who draw
+        from sojourn.results.selection import Selection
+
+        strategies, subgroups, chains = (
+            [n] if isinstance(n, str) else [*(n or ())] for n in (strategy, subgroup, chain)
+        )
+        return Diagram(self._compiled, Selection(view, strategies, subgroups, chains, labels, stage, fold, root, depth))
+
     def _at(self, wtp: Formula | None) -> Model:
         return self if wtp is None else Model(_changed(self._request, self._request.scenario, None, wtp))
 
@@ -167,7 +197,11 @@ class Model:
 
     def _repr_html_(self) -> str:
         warnings = "".join(f"<pre>{html.escape(str(warning))}</pre>" for warning in self.diagnostics)
-        return f"<p><b>{html.escape(repr(self)[7:-1])}</b></p>{warnings}"
+        try:
+            drawing = self.diagram()._repr_svg_()
+        except ModelError as fault:
+            drawing = f"<p>{html.escape(fault.diagnostics[0].message)}</p>"
+        return f"<p><b>{html.escape(repr(self)[7:-1])}</b></p>{drawing}{warnings}"
 
 
 def _read(path: PathLike) -> Request:

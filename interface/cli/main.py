@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import sojourn
-from sojourn.cli import base_case, starters
+from sojourn.cli import base_case, draw, starters
 from sojourn.cli.options import WRONG_CALL, report
 from sojourn.grammar.diagnostics import error
 
@@ -22,7 +22,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (base_case.check, base_case.run, base_case.trace, base_case.matrix, starters.new, starters.examples):
+_BASE_CASE = (base_case.check, base_case.run, base_case.trace, base_case.matrix)
+for command in (*_BASE_CASE, draw.draw, starters.new, starters.examples):
     app.command()(command)
 
 

@@ -69,13 +69,20 @@ class Traces(Result):
         """The share of the cohort in each state over time, saved as .svg, .png or .pdf if a path is given."""
         from sojourn.render.plots import Panel, save_figure, trace_figure
 
-        panels = []
+        panels, declarations = [], self._compiled.declarations
         for part in self._parts:
-            labels = [state.title for state in self._compiled.declarations.chains[part.chain].states.values()]
-            panels.append(Panel(part.title, labels, part.trace.cycle_length, part.trace.counts))
+            arm, chain = part.arm, declarations.chains[part.chain]
+            several = sum(other.arm is arm and other.chain == part.chain for other in self._parts) > 1
+            by = f"by {shorten(' or '.join(part.arrivals), 100)}" * several
+            strategy = ", ".join(filter(None, (arm.label * (arm.label != "base"), by)))
+            subgroup = declarations.subgroups[arm.subgroup].title if arm.subgroup else ""
+            labels = [state.title for state in chain.states.values()]
+            panels.append(
+                Panel(part.chain or "", strategy, subgroup, labels, part.trace.cycle_length, part.trace.counts)
+            )
         figure = trace_figure(self._compiled.heading, panels)
         if path is not None:
-            save_figure(figure, path)
+            save_figure(figure, path, self._compiled.files)
         return figure
 
     @cached_property

@@ -1,0 +1,61 @@
+"""A diagram's nodes and edges for other tools, which lay them out themselves: Mermaid and GraphML."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING, TypeAlias
+
+import networkx as nx
+
+from sojourn.grammar.diagnostics import printable
+
+if TYPE_CHECKING:
+    Network: TypeAlias = nx.DiGraph[str]
+
+_SHAPES = {"decision": "[]", "chance": "([])", "terminal": ">]", "markov": "(())", "state": "()"}
+
+
+def to_graphml(network: Network) -> str:
+    safe = network.copy()
+    for attributes in (safe.graph, *safe.nodes.values(), *safe.edges.values()):
+        for key, value in list(attributes.items()):
+            if value is None or value == "":
+                del attributes[key]
+            elif isinstance(value, str):
+                attributes[key] = "\n".join(map(printable, value.split("\n")))
+    return "\n".join(['<?xml version="1.0" encoding="UTF-8"?>', *nx.generate_graphml(safe), ""])
+
+
+def to_mermaid(network: Network) -> str:
+    ids = {node: f"n{index}" for index, node in enumerate(network)}
+    boxes: dict[tuple[str, ...], list[str]] = {}
+    for node, at in network.nodes.items():
+        shape = _SHAPES[at["kind"]]
+        text = _quoted(at["label"], at.get("detail"), "…" * at.get("cut", False))
+        style = next((f":::{name}" for name in ("absorbing", "start") if at.get(name)), "")
+        line = f"{ids[node]}{shape[: len(shape) // 2]}{text}{shape[len(shape) // 2 :]}{style}"
+        boxes.setdefault((at.get("panel", ""), at.get("box", "")), []).append(line)
+    lines = ["flowchart LR" if network.graph["view"] == "tree" else "flowchart TB"]
+    for index, (titles, members) in enumerate(boxes.items()):
+        title = ": ".join(filter(None, titles))
+        lines += [f"subgraph g{index}[{_quoted(title)}]", *(f"    {m}" for m in members), "end"] if title else members
+    for (tail, head), at in network.edges.items():
+        if not at.get("folded"):
+            arrow = "==>" if at.get("best") else "-.->" if at.get("rejected") else "-->"
+            text = f"|{_quoted(at['label'])}|" if at.get("label") else ""
+            lines.append(f"{ids[tail]} {arrow}{text} {ids[head]}")
+    if network.graph["caption"]:
+        lines.append(f"caption[{_quoted(network.graph['caption'])}]:::caption")
+    lines += [
+        "classDef start stroke-width:3px",
+        "classDef absorbing fill:#d9d9d9",
+        "classDef caption fill:none,stroke:none",
+    ]
+    return "\n    ".join(lines) + "\n"
+
+
+def _quoted(*texts: str | None) -> str:
+    """Mermaid reads HTML, Markdown and its own signs in a label, so nearly all punctuation goes as entity codes."""
+    lines = [printable(line) for text in texts if text for line in text.split("\n")]
+    safe = [re.sub(r"[!-'*:-@\[-`{-~]|^[-+]", lambda sign: f"#{ord(sign[0])};", line) for line in lines]
+    return f'"{"<br>".join(safe) or " "}"'

@@ -1,0 +1,111 @@
+"""What all plots share: colours, fonts that have the labels' scripts, users' text kept as text, and saving."""
+
+from __future__ import annotations
+
+import io
+import unicodedata
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
+
+from sojourn.grammar.diagnostics import listing, printable, shorten
+from sojourn.render.output import PathLike, format_of, write_file
+from sojourn.render.text import wrap
+
+# Okabe and Ito's colours for the colour-blind, without the yellow that fades on white.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+PAGE_WIDTH = 7.2  # inches: two columns of a journal
+
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)))
+_PREFERRED = ("Arial", "Helvetica", "Liberation Sans", "DejaVu Sans")
+_DRAWING: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e6e6e6",
+    "grid.linewidth": 0.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "text.parse_math": False,
+    "text.usetex": False,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+}
+_SAVING: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "sojourn", "pdf.fonttype": 42}
+_UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
+
+
+class Plot(Figure):
+    """A figure that shows itself in a notebook without pyplot."""
+
+    def _repr_svg_(self) -> str:
+        return _as(self, "svg").decode()
+
+
+class Lettering:
+    """Fonts that between them have the characters of these texts, with one warning for those that none has."""
+
+    def __init__(self, texts: Iterable[str]) -> None:
+        fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: ("Sans" not in font.name, font.name))
+        upright = [font for font in fonts if font.style == "normal" and "Last Resort" not in font.name]
+        self.families = [name for name in _PREFERRED if any(font.name == name for font in upright)]
+        self._missing = {c for text in texts for c in printable(text) if unicodedata.category(c) != "Cf"}
+        for font in sorted(upright, key=lambda font: (font.name not in self.families, "Mono" in font.name)):
+            if not self._missing:
+                break
+            if found := _characters(font.fname, self._missing):
+                self._missing -= found
+                self.families += [font.name] * (font.name not in self.families)
+        if self._missing:
+            characters = listing(f"{c} (U+{ord(c):04X})" for c in sorted(self._missing))
+            message = (
+                f"No font here has {characters}, so the plot shows � instead. Install a font for that script, "
+                f"such as Noto Sans, then delete the list of fonts in {matplotlib.get_cachedir()}."
+            )
+            warnings.warn(message, stacklevel=2)
+
+    def __call__(self, text: str, width: int = 100) -> str:
+        """The text as it can be drawn, in lines of at most this many characters."""
+        return "\n".join(wrap("".join("\ufffd" if c in self._missing else c for c in shorten(text)), width))
+
+
+@contextmanager
+def styled(texts: Iterable[str]) -> Iterator[Lettering]:
+    """Build a figure inside this, and pass each of the user's texts through what it gives."""
+    lettering = Lettering(texts)
+    with matplotlib.rc_context(_DRAWING | {"font.family": lettering.families}):
+        yield lettering
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """Dashes differ too, for print in grey and for lines that lie on each other."""
+    return {"color": PALETTE[index % len(PALETTE)], "linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def save_figure(figure: Figure, path: PathLike, sources: Iterable[Path] = ()) -> None:
+    write_file(path, _as(figure, format_of(path, _UNDATED)), sources)
+
+
+def _as(figure: Figure, kind: str) -> bytes:
+    content = io.BytesIO()
+    with matplotlib.rc_context(_DRAWING | _SAVING):
+        figure.savefig(content, format=kind, dpi=300, metadata=_UNDATED[kind])
+    return content.getvalue()
+
+
+def _characters(file: str, wanted: set[str]) -> set[str]:
+    try:
+        font = FT2Font(file)
+    except (OSError, RuntimeError):  # removed since matplotlib listed it, or of a kind that it cannot draw
+        return set()
+    return {character for character in wanted if font.get_char_index(ord(character))}

@@ -1,0 +1,101 @@
+"""What stands under the branches of a drawn tree: their probabilities, as formulas or as values."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+
+from sojourn.compiler.graph import Edge
+from sojourn.compiler.pipeline import Compiled
+from sojourn.compiler.symbolic import print_term
+from sojourn.grammar import syntax as s
+from sojourn.render.state_view import probability
+from sojourn.results.matrix import Transitions, transitions_of
+from sojourn.results.selection import Selection
+from sojourn.runtime.program import Arm, Step
+from sojourn.runtime.terms import PEOPLE, TUNNEL, Term
+
+
+class Chances:
+    """Unless asked otherwise, a strategy's tree has values. A chain is drawn once for all arms, so it has formulas."""
+
+    def __init__(self, compiled: Compiled, selection: Selection, arms: Sequence[Arm]) -> None:
+        self._compiled, self._selection, self._arms = compiled, selection, arms
+        self._frame = compiled.program.inputs.base
+        self._steps = {arm: {step.place: index for index, step in enumerate(arm.tree)} for arm in arms}
+        self._valued: dict[str | None, tuple[Transitions, dict[Hashable, Step]] | None] = {}
+        self._said: dict[str, None] = {}
+
+    def step(self, arm: Arm, place: Hashable) -> int:
+        return self._steps[arm][place]
+
+    def notes(self) -> list[str]:
+        return list(self._said)
+
+    def text(self, edge: Edge, arm: Arm | None) -> str:
+        """`arm` is None for a branch of a chain."""
+        written = self._compiled.graph.edges[edge]
+        if self._selection.labels == "none" or written["formula"] is None:
+            return ""
+        if arm is None:
+            value = self._in_chain(edge) if self._selection.values else None
+            return self._formula(edge, self._worded.get(edge, set())) if value is None else probability(value)
+        index = self.step(arm, edge)
+        if self._selection.labels == "formula":
+            return self._formula(edge, {self._compiled.wording.arm(arm).tree[index].probability})
+        share = arm.tree[index].probability
+        return probability(self._frame.scalar(share)) if share else ""
+
+    def _formula(self, edge: Edge, terms: set[Term | None]) -> str:
+        """With a subtree's arguments filled in, where that is true of every arm shown. Otherwise as it is written."""
+        written = self._compiled.graph.edges[edge]
+        branch: s.Branch = written["branch"]
+        if isinstance(branch.chance, s.Rest):
+            self._said["# is the rest: 1 minus the other branches."] = None
+            return "#"
+        if branch.at_rate:
+            return f"at rate {written['formula']}"
+        term = next(iter(terms)) if len(terms) == 1 else None
+        return print_term(term) if term else str(written["formula"])
+
+    @cached_property
+    def _worded(self) -> dict[Hashable, set[Term | None]]:
+        found: dict[Hashable, set[Term | None]] = {}
+        for arm in map(self._compiled.wording.arm, self._arms):
+            for steps in (arm.tree, *(state.steps for run in arm.runs for state in run.chain.states)):
+                for step in steps:
+                    found.setdefault(step.place, set()).add(step.probability)
+        return found
+
+    def _in_chain(self, edge: Edge) -> float | None:
+        """The value in the first arm that enters the chain, if it has just one at this stage."""
+        chain = self._compiled.graph.nodes[edge[0]]["chain"]
+        if chain not in self._valued:
+            self._valued[chain] = self._first_run(chain)
+        if (found := self._valued[chain]) is None:
+            return None
+        part, steps = found
+        if edge in steps and (share := steps[edge].probability):
+            if not share.flags & (PEOPLE | TUNNEL):
+                return self._frame.at_stages([self._selection.stage or 0]).scalar(share)
+            self._said["A probability that depends on head counts or the time in a state is given as a formula."] = None
+            return None
+        # The chain's `start`, as the first of this run's arrivals meets it.
+        tree, run = part.arm.tree, part.arm.runs.index(part.run)
+        for index, step in enumerate(tree):
+            while step.run == run and index > 0:
+                if tree[index].place == edge and (share := tree[index].probability):
+                    return self._frame.scalar(share)
+                index = tree[index].parent
+        return None
+
+    def _first_run(self, chain: str | None) -> tuple[Transitions, dict[Hashable, Step]] | None:
+        arms, stage = self._arms, self._selection.stage or 0
+        subgroups = [arms[0].subgroup] if arms[0].subgroup else None
+        parts = transitions_of(self._compiled, [arm.strategy for arm in arms], subgroups, None)
+        part = next((part for part in parts if part.run.chain.name == chain), None)
+        if part is None:
+            return None
+        part.numbers(range(stage, stage + 1))  # refuses a stage past the horizon
+        self._said[f"Probabilities in the chain are at stage {stage}{f': {part.title}' * bool(part.title)}."] = None
+        return part, {step.place: step for state in part.run.chain.states for step in state.steps}

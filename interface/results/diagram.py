@@ -1,0 +1,58 @@
+"""A model's diagram, in either view."""
+
+from __future__ import annotations
+
+from sojourn.compiler.pipeline import Compiled
+from sojourn.grammar.diagnostics import Diagnostic
+from sojourn.render.dot import picture
+from sojourn.render.exchange import to_graphml, to_mermaid
+from sojourn.render.output import PathLike, check_writable, format_of, write_file
+from sojourn.render.state_view import StateView
+from sojourn.render.tree_view import TreeView
+from sojourn.results.selection import FORMATS, Selection
+from sojourn.results.state_diagram import state_view
+from sojourn.results.tree_diagram import tree_view
+
+
+class Diagram:
+    """A drawing that saves itself, and shows itself in a notebook."""
+
+    def __init__(self, compiled: Compiled, selection: Selection) -> None:
+        self._compiled, self._name = compiled, selection.view_of(compiled)
+        self._view: StateView | TreeView = (tree_view if self._name == "tree" else state_view)(compiled, selection)
+
+    @property
+    def view(self) -> str:
+        """`states` or `tree`."""
+        return self._name
+
+    @property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        return self._compiled.diagnostics
+
+    @property
+    def dot(self) -> str:
+        """Its text for Graphviz."""
+        return self._view.dot()
+
+    def save(self, path: PathLike) -> None:
+        """Write it as `.svg`, `.png`, `.pdf`, `.dot`, `.mmd` (Mermaid) or `.graphml`."""
+        kind = format_of(path, FORMATS)
+        check_writable(path, self._compiled.files)
+        write_file(path, self._as(kind), self._compiled.files)
+
+    def _as(self, kind: str) -> bytes:
+        if kind == "dot":
+            return self.dot.encode()
+        if kind in ("mmd", "graphml"):
+            return (to_mermaid if kind == "mmd" else to_graphml)(self._view.network()).encode()
+        if isinstance(self._view, StateView):  # a tree is checked as it grows
+            self._view.check_size()
+        return picture(self.dot, kind)
+
+    def __repr__(self) -> str:
+        return f"<Diagram of the {self._name} of {self._compiled.title or self._compiled.request.source.name!r}>"
+
+    def _repr_svg_(self) -> str:
+        svg = self._as("svg").decode()
+        return svg[svg.index("<svg") :]
