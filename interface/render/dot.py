@@ -16,6 +16,8 @@ import graphviz
 from sojourn.grammar.diagnostics import ModelError, error, printable, shorten
 from sojourn.render.text import wrap
 
+Point = tuple[float, float]
+
 FONT = "Arial"
 INK, GREY, ACCENT = "#1a1a1a", "#595959", "#0060a0"
 
@@ -33,9 +35,14 @@ def too_large(message: str, other_way: str = "") -> ModelError:
     return ModelError(error("limit", message, hint=hint + f", or {other_way}" * bool(other_way) + "."))
 
 
+def point(at: Point) -> str:
+    """Our y runs down the page, and Graphviz's runs up."""
+    return f"{at[0]:.1f},{-at[1]:.1f}"
+
+
 def lines_of(text: str, width: int) -> list[str]:
     """The text in lines of about equal length."""
-    text = shorten(printable(text), 600).strip()
+    text = shorten(printable(text), 2000).strip()
     lines = wrap(text, width) if text else []
     for narrower in range(width - 1, width // 2, -1):
         if len(lines) < 2 or len(tried := wrap(text, narrower)) > len(lines) or " ".join(tried) != " ".join(lines):
@@ -44,10 +51,20 @@ def lines_of(text: str, width: int) -> list[str]:
     return lines
 
 
-def typeset(formula: str) -> str:
-    """With the signs of print, outside its strings."""
+def formula_lines(formula: str, width: int) -> list[str]:
+    """With the signs of print outside its strings, broken before the loosest operator that is near enough."""
     signs = {" * ": " × ", " - ": " − ", " <= ": " ≤ ", " >= ": " ≥ "}
-    return re.sub(r'"(?:\\.|[^"\\])*"| (?:\*|-|<=|>=) ', lambda found: signs.get(found[0], found[0]), formula)
+    rest = re.sub(r'"(?:\\.|[^"\\])*"| (?:\*|-|<=|>=) ', lambda found: signs.get(found[0], found[0]), formula)
+    rest, lines = shorten(printable(rest), 2000), []
+    while len(rest) > width:
+        breaks = [found.start() for found in re.finditer(" (?=[+−×/] )|(?<=,) ", rest[: width + 3])]
+        late = [at for at in breaks if at > width // 3] or breaks
+        if not late:
+            break
+        at = min(late, key=lambda at: (rest.count("(", 0, at) - rest.count(")", 0, at), rest[at + 1] in "×/", -at))
+        lines.append(rest[:at])
+        rest = rest[at + 1 :]
+    return lines + lines_of(rest, width * 3 // 2)
 
 
 def label(lines: Iterable[str], *, left: bool = False) -> str:
@@ -64,8 +81,8 @@ def markup(text: str) -> str:
 
 def caption(heading: str, notes: Sequence[str], width: int, tables: Sequence[str] = ()) -> dict[str, str]:
     """The graph's attributes for what stands under the drawing. `width` is in characters."""
-    rows = [*tables, *(f"<b>{markup(line)}</b>" for line in wrap(shorten(heading, 600), width * 9 // 10) if line)]
-    rows += [markup(line) for note in notes for line in wrap(note, width)]
+    rows = [*tables, *(f"<b>{markup(line)}</b>" for line in lines_of(heading, width * 9 // 10))]
+    rows += [markup(line) for note in notes for line in lines_of(note, width)]
     cells = "".join(f'<tr><td align="left">{row}</td></tr>' for row in rows)
     table = f'<<table border="0" cellspacing="0" cellpadding="1"><tr><td height="10"></td></tr>{cells}</table>>'
     return {"label": table, "labelloc": "b", "labeljust": "l", "fontsize": "9", "fontcolor": INK, "fontname": FONT}

@@ -84,7 +84,7 @@ class _Chain:
 
     def draw(self, figure: SubFigure, write: Lettering) -> None:
         (self._one_arm if len(self.panels) == 1 else self._by_state)(figure, write)
-        whom = "those who enter the chain" if self.panels[0].chain else "the cohort"
+        whom = "the chain's people" if self.panels[0].chain else "the cohort"
         figure.supylabel(f"Share of {whom} (%)", fontsize=8)
         if self.title:
             figure.suptitle(write(self.title), fontsize=9)

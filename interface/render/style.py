@@ -14,6 +14,7 @@ import matplotlib
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
+from matplotlib.text import Text
 
 from sojourn.grammar.diagnostics import listing, printable, shorten
 from sojourn.render.output import PathLike, format_of, write_file
@@ -41,7 +42,7 @@ _DRAWING: dict[Any, Any] = {
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
 }
-_SAVING: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "sojourn", "pdf.fonttype": 42}
+_SAVING: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "sojourn"}
 _UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 
@@ -98,7 +99,9 @@ def save_figure(figure: Figure, path: PathLike, sources: Iterable[Path] = ()) ->
 
 def _as(figure: Figure, kind: str) -> bytes:
     content = io.BytesIO()
-    with matplotlib.rc_context(_DRAWING | _SAVING):
+    # Journals ask for TrueType in a PDF, but a fallback font may be of a kind that is broken if embedded so.
+    fallback = kind == "pdf" and any({*text.get_fontfamily()} - {*_PREFERRED} for text in figure.findobj(Text))
+    with matplotlib.rc_context(_DRAWING | _SAVING | {"pdf.fonttype": 3 if fallback else 42}):
         figure.savefig(content, format=kind, dpi=300, metadata=_UNDATED[kind])
     return content.getvalue()
 

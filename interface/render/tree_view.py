@@ -10,17 +10,16 @@ from typing import TYPE_CHECKING, Literal
 import graphviz
 import networkx as nx
 
-from sojourn.render.dot import ACCENT, FONT, GREY, INK, caption, label, lines_of, typeset, widths
+from sojourn.render.dot import ACCENT, FONT, GREY, INK, Point, caption, formula_lines, label, lines_of, point, widths
 
 if TYPE_CHECKING:
     from sojourn.render.exchange import Network
 
 Kind = Literal["decision", "chance", "terminal", "markov"]
-Point = tuple[float, float]
 
 # Lengths are in points, and y runs down the page.
 _LARGE, _SMALL = 10, 9
-_LEADING, _INSET, _RADIUS, _GAP = 1.2, 6.0, 5.5, 4.0
+_LEADING, _INSET, _RADIUS, _GAP = 1.2, 6.0, 5.5, 6.0
 _SYMBOLS = {
     "decision": {"shape": "square", "fillcolor": "#9ccbea"},
     "chance": {"shape": "circle", "fillcolor": "#9fdcc4"},
@@ -112,7 +111,7 @@ class TreeView:
                 at = (after + own.target.width + _INSET * bool(own.target.width) + 3, y)
             canvas.box(f"{name} value", own.value, at, best=branch.best)
         right = max(span[1] + own.target.width + own.value.width for span, own in zip(spans, texts, strict=True))
-        return canvas.finish(self.heading, self.notes, int(min(max(right / 5, 60), 140)))
+        return canvas.finish(self.heading, self.notes, int(min(max(right / 4.6, 72), 140)))
 
 
 def _indent(branch: Branch) -> float:
@@ -123,7 +122,7 @@ def _measure(branches: Sequence[Branch]) -> list[_Texts]:
     wanted = [
         [
             (lines_of(branch.label, 26), _LARGE),
-            (lines_of(typeset(branch.chance), 42), _SMALL),
+            (formula_lines(branch.chance, 42), _SMALL),
             (lines_of(branch.target + " …" * branch.cut, 44), _LARGE),
             ([branch.value] * bool(branch.value), _SMALL),
         ]
@@ -163,12 +162,12 @@ def _levels(branches: Sequence[Branch], children: list[list[int]], texts: list[_
         above[index] = max(beside, own.label.height + 1.5)
         below[index] = max(beside, own.chance.height + 2, (own.value.height + 7) * bool(under and own.value.height))
         for first, second in pairwise(under):
-            apart = _GAP * (2 if children[first] or children[second] else 1)
+            apart = _GAP * (1.6 if children[first] or children[second] else 1)
             offsets[second] = offsets[first] + below[first] + apart + above[second]
         if under:
             middle = offsets[under[-1]] / 2
             # A line that all but meets its child's looks like a slip.
-            middle = next((offsets[child] for child in under if abs(offsets[child] - middle) < 9), middle)
+            middle = next((offsets[child] for child in under if abs(offsets[child] - middle) < 12), middle)
             for child in under:
                 offsets[child] -= middle
             above[index] = max(above[index], above[under[0]] - offsets[under[0]])
@@ -199,11 +198,11 @@ class _Canvas:
     def symbol(self, name: str, kind: Kind, at: Point) -> None:
         size = f"{2 * _RADIUS * (1.35 if kind == 'markov' else 1) / 72:.3f}"
         look = {"style": "filled", "fixedsize": "shape", "margin": "0", "width": size, "height": size}
-        self.graph.node(name, pos=_point(at), **look, **_SYMBOLS[kind])
+        self.graph.node(name, pos=point(at), **look, **_SYMBOLS[kind])
 
     def line(self, tail: str, head: str, points: list[Point], *, best: bool = False) -> None:
         # A straight piece of a spline has its control points at its ends.
-        spline = " ".join(map(_point, [points[0], *(point for a, b in pairwise(points) for point in (a, b, b))]))
+        spline = " ".join(map(point, [points[0], *(end for a, b in pairwise(points) for end in (a, b, b))]))
         if best:
             self.best.append((tail, head, spline))
         else:
@@ -211,14 +210,14 @@ class _Canvas:
 
     def text(self, name: str, text: _Text, left: Point, colour: str = INK) -> None:
         if text.height:
-            centre = _point((left[0] + text.width / 2, left[1]))
+            centre = point((left[0] + text.width / 2, left[1]))
             self.graph.node(name, text.dot, pos=centre, shape="plain", fontsize=str(text.size), fontcolor=colour)
 
     def box(self, name: str, text: _Text, left: Point, *, best: bool) -> None:
         if text.height:
             look = {"color": ACCENT, "fillcolor": "#e2f0f9"} if best else {"color": "#a6a6a6", "fillcolor": "#f7f7f7"}
             look |= {"shape": "box", "style": "filled", "penwidth": "0.6", "margin": "0.04,0.015"}
-            centre = _point((left[0] + text.width / 2, left[1]))
+            centre = point((left[0] + text.width / 2, left[1]))
             self.graph.node(name, text.dot, pos=centre, fontsize=str(text.size), width="0", height="0", **look)
 
     def finish(self, heading: str, notes: Sequence[str], width: int) -> str:
@@ -227,7 +226,3 @@ class _Canvas:
         self.graph.attr(**caption(heading, notes, width))
         source: str = self.graph.source
         return source
-
-
-def _point(point: Point) -> str:
-    return f"{point[0]:.1f},{-point[1]:.1f}"

@@ -9,7 +9,7 @@ from sojourn.compiler.graph import Edge
 from sojourn.compiler.pipeline import Compiled
 from sojourn.compiler.symbolic import print_term
 from sojourn.grammar import syntax as s
-from sojourn.render.state_view import probability
+from sojourn.render.chart import probability
 from sojourn.results.matrix import Transitions, transitions_of
 from sojourn.results.selection import Selection
 from sojourn.runtime.program import Arm, Step

@@ -13,7 +13,8 @@ from sojourn.compiler.declarations import Chain
 from sojourn.compiler.graph import Graph, state_id
 from sojourn.compiler.pipeline import Compiled
 from sojourn.grammar.diagnostics import shorten
-from sojourn.render.state_view import Arrow, Chart, State, StateView
+from sojourn.render.chart import Arrow, Chart, State
+from sojourn.render.state_view import StateView
 from sojourn.results.base import chosen, subgroup_label
 from sojourn.results.matrix import Transitions, transitions_of
 from sojourn.results.selection import Root, Selection, at_most_one
@@ -46,7 +47,11 @@ def state_view(compiled: Compiled, selection: Selection) -> StateView:
             charts.append(replace(chart, title=shown[0].title if labelled else title))
             notes += [f"{title}: " * bool(title and len(compiled.declarations.chains) > 2) + note for note in said]
     if labelled:
-        what = f"Probabilities per cycle at stage {selection.stage or 0}" if selection.values else "Probabilities"
+        what = (
+            f"Probabilities per cycle at stage {selection.stage or 0}"
+            if selection.values
+            else "Probabilities per cycle"
+        )
         notes.insert(0, what + f": {charts[0].title}" * bool(len(charts) == 1 and charts[0].title) + ".")
     else:
         notes[:0] = _whose(compiled, strategies, selection, charts)

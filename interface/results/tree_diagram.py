@@ -93,11 +93,13 @@ class _Grower:
         if parent < 0:
             parent = self._add(Branch(-1, "markov", self._title(name)))
         else:
-            self.branches[parent].target = ""
+            entrance, title = self.branches[parent], self._title(name)
+            names = [entrance.label, title * bool(name or not entrance.label)]
+            entrance.label, entrance.target = ": ".join(dict.fromkeys(filter(None, names))), ""
         nodes = [state_id(name, state) for state in chain.states]
         # Where the entrances do not name the first state, the drawing must show who starts where.
-        named = all(self.graph.nodes[node]["kind"] == "state" or self._only_jump(node) for node in entrances)
-        if start in self.graph and not (named and len(entrances) > 1) and (not entrances or start in entrances):
+        named = len(entrances) > 1 and start in entrances and self._only_jump(start)
+        if start in self.graph and not named and (not entrances or start in entrances):
             nodes.insert(0, start)
         self._grow([_Bud(parent, depth + 1, node, node) for node in nodes])
 
@@ -159,8 +161,7 @@ class _Grower:
     def _roll_back(self) -> list[str]:
         """Give the strategies' nodes their values, and mark the best path. Returns the notes that explain both."""
         program, branches = self.compiled.program, self.branches
-        rollbacks = {bud.arm: None for bud in self.buds.values() if bud.arm}
-        rolled = {arm: Rollback(self.compiled, arm) for arm in rollbacks}
+        rolled = {arm: Rollback(self.compiled, arm) for arm in {bud.arm for bud in self.buds.values()} if arm}
         winners, criterion = self._winners()
         comparison = program.comparison
         shown = [p for p in (comparison.cost, comparison.effect) if p is not None] if comparison else []
@@ -185,7 +186,7 @@ class _Grower:
         for branch, payoffs in valued:
             branch.value = " / ".join(columns[name](payoffs[name]).replace("-", "−") for name in names)
         labels = " / ".join(program.payoffs[index].label for index in shown)
-        notes = [f"Boxes: expected {labels} per person, over the whole path through the node."] * bool(valued)
+        notes = [f"Boxes: expected {labels} per person, over the whole path through the node."] * bool(valued and names)
         marks = [f"Heavy line: the best choice{criterion}."] * any(branch.best for branch in branches)
         marks += ["// marks a rejected choice."] * any(branch.rejected for branch in branches)
         notes += [" ".join(marks)] * bool(marks)
@@ -206,13 +207,11 @@ class _Grower:
         if comparison.cost is not None:
             criterion = f" at a willingness to pay of {amount(wtp)}"
         winners = {row.strategy for row in rows if row.best}
-        if len(self.arms) > 1 and winners.isdisjoint(arm.strategy for arm in self.arms):
-            return None, criterion
         return (winners if len(self.arms) > 1 else None), criterion
 
 
 def _join_best(branches: list[Branch]) -> None:
     """The path runs unbroken from the root to each choice on it."""
     for branch in reversed(branches):
-        if branch.best and branch.parent >= 0 and branches[branch.parent].parent >= 0:
+        if branch.best and branch.parent >= 0:
             branches[branch.parent].best = True
