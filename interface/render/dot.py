@@ -12,6 +12,7 @@ import zlib
 from collections.abc import Iterable, Sequence
 
 import graphviz
+from rich.cells import cell_len
 
 from sojourn.grammar.diagnostics import ModelError, error, printable, shorten
 from sojourn.render.text import wrap
@@ -43,6 +44,8 @@ def point(at: Point) -> str:
 def lines_of(text: str, width: int) -> list[str]:
     """The text in lines of about equal length."""
     text = shorten(printable(text), 2000).strip()
+    # A long name stays whole. Wide scripts, which have no spaces, may break anywhere.
+    width = max([width, *(len(word) for word in text.split() if cell_len(word) <= len(word) <= 2 * width)])
     lines = wrap(text, width) if text else []
     for narrower in range(width - 1, width // 2, -1):
         if len(lines) < 2 or len(tried := wrap(text, narrower)) > len(lines) or " ".join(tried) != " ".join(lines):
