@@ -124,8 +124,8 @@ class Binder:
                 term = yield from self._operation(formula, context)
                 return term
             case s.Brackets():
-                term = yield self._term(formula.inner, context)
-                return term
+                inner: Term = yield self._term(formula.inner, context)
+                return inner
             case s.Name():
                 term = yield from self._name(formula, context)
             case s.Call():

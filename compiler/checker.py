@@ -101,7 +101,7 @@ def _follows_from_sibling(breach: Breach, scene: Scene, breaches: Breaches) -> b
 def _wrong_sum(scene: Scene, written: str, simplified: str | None) -> str:
     check, value = scene.breach.check, figure(scene.value)
     equation = " = ".join(dict.fromkeys([shorten(written, 300), shorten(simplified or value, 300)]))
-    message = f"These branches do not sum to 1: {equation}"
+    message = f"These branches do not sum to 1, but to `{equation}`"
     when = scene.when if check.term.flags & STAGE else in_arm(scene.breach.arm)
     if simplified:
         return sentence(f"{message}. That is {value}", when or "at the base values") + "."

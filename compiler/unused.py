@@ -84,6 +84,13 @@ def warn_of_unused(
             hint = f"Did you mean `{near}`?"
         diagnostics.warn("unused", f"Nothing reads the {noun(line)} `{name.name}`.", name.span, hint)
 
+    for let in overrides:
+        for other in lets:
+            own = other.name.name == let.name.name and other.name.span in ledger.read
+            if own and declarations.names.get(let.name.name) is not other and other.name not in _names([other.formula]):
+                message = f"`{let.span.text}` does not apply under this line, which defines `{let.name.name}` anew."
+                diagnostics.warn("set-hidden", message, other.name.span, "To change it there too, edit this line.")
+
     paid = {line.payoff.name for line in lines if isinstance(line, s.Pay)}
     for name_paid, payoff in declarations.payoffs.items():
         if name_paid not in paid and not diagnostics.failed:

@@ -176,7 +176,10 @@ def printable(text: str) -> str:
 
 
 def _wrap(text: str, indent: str) -> list[str]:
-    return textwrap.wrap(text, WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
+    """A short formula stays on one line."""
+    glued = re.sub("`[^`]*`", lambda code: code[0].replace(" ", "\ue000") if len(code[0]) < 70 else code[0], text)
+    lines = textwrap.wrap(glued, WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
+    return [line.replace("\ue000", " ") for line in lines]
 
 
 def _cells(text: str) -> int:

@@ -66,6 +66,7 @@ def print_json(found: dict[str, Any]) -> None:
 def report(diagnostics: Iterable[Diagnostic]) -> None:
     for diagnostic in diagnostics:
         sys.stderr.write(f"{diagnostic}\n\n")
+    sys.stderr.flush()
 
 
 def wrote(*paths: Path | None) -> None:

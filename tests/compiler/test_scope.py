@@ -119,6 +119,13 @@ def test_set_replaces_a_definition_and_can_read_the_old_one():
     assert [m.run().to_dict()["results"][0]["payoffs"]["v"] for m in changed] == [6, 7, 1, 4]
 
 
+def test_set_says_where_it_does_not_apply():
+    text = "payoff v\nlet x = 1\nstrategy A\n    v = x\nstrategy B\n    let x = 2\n    v = x\n"
+    text += "strategy C\n    let x = 2 * x\n    v = x\n"
+    assert results(text, set={"x": 5}) == [5, 2, 10]
+    assert [(fault.code, fault.line) for fault in sojourn.loads(text, set={"x": 5}).diagnostics] == [("set-hidden", 6)]
+
+
 def test_setting_one_member_of_a_dirichlet_rescales_the_others():
     text = "payoff v\nparam a, b, c = 0.5, 0.3, 0.2 ~ dirichlet(n=9)\n"
     text += "strategy S\n    x: a\n    y: b\n        v = 1\n    z: c\n"
