@@ -1,0 +1,126 @@
+"""On random models, the engine gives what plain loops give."""
+
+from collections import Counter
+from functools import cache
+
+import numpy as np
+import pytest
+from naive import Naive, Population
+from random_models import random_model
+
+import sojourn
+
+pytestmark = pytest.mark.parametrize("seed", range(40))
+
+
+def close(expected):
+    return pytest.approx(expected, rel=1e-9, abs=1e-9)
+
+
+class Sample:
+    def __init__(self, seed):
+        self.outline, self.text = random_model(seed)
+        scenario = next(iter(self.outline.scenarios), None)
+        self.model, self.naive = sojourn.loads(self.text, scenario=scenario), Naive(self.outline, scenario)
+        subgroups = self.outline.subgroups or [None]
+        self.arms = {(g, s): self.naive.arm(g, s) for g in subgroups for s in self.outline.strategies}
+        self.run = self.model.run(by_state=True).to_dict()
+        entered = any(arm.populations for arm in self.arms.values())
+        self.traces = self.model.trace().to_dict()["traces"] if entered else []
+
+    def of(self, arm, rows):
+        return [row for row in rows if (row["subgroup"], row["strategy"]) == arm]
+
+    def populations(self, arm):
+        """The naive populations, added up as traces are: by chain, number of cycles and cycle length."""
+        merged = {}
+        for part in self.arms[arm].populations:
+            blank = Population(
+                part.chain, part.cycle, [Counter() for _ in part.counts], [Counter() for _ in part.events]
+            )
+            whole = merged.setdefault((part.chain, len(part.counts), round(float(part.cycle), 12)), blank)
+            for total, addition in zip(whole.counts + whole.events, part.counts + part.events, strict=True):
+                total.update(addition)
+        return merged
+
+    def traced(self, arm):
+        """Each of the arm's traces, with the naive population that it should show."""
+        traces, populations = self.of(arm, self.traces), self.populations(arm)
+        keys = [(trace["chain"], len(trace["counts"]), round(trace["cycle_length"], 12)) for trace in traces]
+        assert Counter(keys) == Counter(list(populations))
+        return [(trace, populations[key]) for trace, key in zip(traces, keys, strict=True)]
+
+
+sample_of = cache(Sample)
+
+
+@pytest.fixture
+def sample(seed):
+    return sample_of(seed)
+
+
+def test_totals(sample):
+    assert [(row["subgroup"], row["strategy"]) for row in sample.run["results"]] == list(sample.arms)
+    for row, arm in zip(sample.run["results"], sample.arms.values(), strict=True):
+        assert row["payoffs"] == close({payoff: arm.total(payoff) for payoff in sample.outline.payoffs})
+
+
+def test_pooled_totals_are_the_weighted_sum(sample):
+    weighted = [name for name, subgroup in sample.outline.subgroups.items() if subgroup.weight]
+    pooled = sample.run.get("pooled") or []
+    assert [row["strategy"] for row in pooled] == list(sample.outline.strategies) * bool(weighted)
+    for row in pooled:
+        for payoff, total in row["payoffs"].items():
+            parts = [sample.naive.weight(name) * sample.arms[name, row["strategy"]].total(payoff) for name in weighted]
+            assert total == close(sum(parts))
+
+
+def test_totals_by_state(sample):
+    for key, arm in sample.arms.items():
+        expected = Counter({(None, None, payoff): amount for payoff, amount in arm.in_tree.items()})
+        for population in arm.populations:
+            expected.update({(population.chain, *place): amount for place, amount in population.by_state.items()})
+        rows = sample.of(key, sample.run["by_state"])
+        found = {(row["chain"], row["state"], name): total for row in rows for name, total in row["payoffs"].items()}
+        assert found == close({place: expected[place] for place in found})
+        for payoff, total in sample.of(key, sample.run["results"])[0]["payoffs"].items():
+            assert sum(row["payoffs"][payoff] for row in rows) == close(total)
+
+
+def test_head_counts_agree_and_the_cohort_is_conserved(sample):
+    for arm in sample.arms:
+        for trace, population in sample.traced(arm):
+            expected = [[counts[state] for state in trace["states"]] for counts in population.counts]
+            assert np.array(trace["counts"]) == close(np.array(expected))
+            assert [sum(counts) for counts in trace["counts"]] == close([sum(expected[0])] * len(expected))
+
+
+def test_measures(sample):
+    for arm in sample.arms:
+        for trace, population in sample.traced(arm):
+            stages = range(len(population.events))
+            for name, (amount, over) in sample.outline.measures.items():
+                amounts = np.array([sample.naive.measure(amount, population, stage) for stage in stages])
+                overs = np.array([sample.naive.measure(over or "1", population, stage) for stage in stages])
+                assert trace["measures"][name] == close(list(amounts / overs))
+                assert trace["overall"][name] == close(amounts.sum() / (overs.sum() if over else 1))
+
+
+def test_the_payoffs_of_the_traces_add_up_to_the_totals(sample):
+    for key, arm in sample.arms.items():
+        traces = sample.of(key, sample.traces)
+        assert bool(traces) == bool(arm.populations)
+        for payoff in sample.outline.payoffs if traces else ():
+            assert sum(sum(trace["payoffs"][payoff]) for trace in traces) == close(arm.total(payoff))
+
+
+def test_the_matrices_reproduce_the_trace(sample):
+    for subgroup, strategy in sample.arms:
+        for trace in sample.of((subgroup, strategy), sample.traces):
+            where = {"strategy": strategy, "subgroup": subgroup, "chain": trace["chain"]}
+            alike = [m for m in sample.model.matrix(**where).to_dict()["matrices"] if m["chain"] == trace["chain"]]
+            # Arrivals with other definitions have other matrices, and a trace shows only their sum.
+            if len(alike) == 1 and (trace["chain"] or len(sample.outline.chains) == 1):
+                counts, matrices = np.array(trace["counts"]), sample.model.matrices(**where)
+                moved = np.einsum("tf,tfs->ts", counts[:-1], np.where(counts[:-1, :, None] != 0, matrices, 0))
+                assert moved == close(counts[1:])

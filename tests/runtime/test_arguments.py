@@ -1,0 +1,31 @@
+"""A subtree's argument is a formula: the caller's scope gives its names, and the place of use gives its clock."""
+
+import pytest
+
+import sojourn
+
+CHAIN = """
+payoff cost
+horizon 3 years
+timing start
+let rising = 10 * _stage
+state Ill absorbing
+    cost = price
+"""
+WRITTEN_IN_PLACE = """
+strategy Treat
+    let price = rising
+    -> Ill
+"""
+PASSED_TO_A_SUBTREE = """
+subtree treat(amount)
+    let price = amount
+    -> Ill
+strategy Treat
+    -> treat(rising)
+"""
+
+
+@pytest.mark.parametrize("tree", [WRITTEN_IN_PLACE, PASSED_TO_A_SUBTREE], ids=["in place", "as an argument"])
+def test_a_formula_from_the_tree_follows_the_clock_of_the_chain(tree):
+    assert sojourn.loads(CHAIN + tree).run().to_dict()["results"][0]["payoffs"]["cost"] == 0 + 10 + 20
