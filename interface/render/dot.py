@@ -24,7 +24,7 @@ INK, GREY, ACCENT = "#1a1a1a", "#595959", "#0060a0"
 
 _DPI = 300
 _MOST_PIXELS, _LONGEST_SIDE = 150_000_000, {"png": 32_000 * 72 / _DPI, "pdf": 14_400}  # sides in points
-_MOST_SECONDS = 60
+_MOST_SECONDS = 30
 # Its own process, so that a crash or an endless layout in the C library cannot take a notebook with it.
 _BUNDLED = """import sys, pygraphviz
 graph = pygraphviz.AGraph(string=sys.stdin.buffer.read().decode())

@@ -57,5 +57,8 @@ def to_mermaid(network: Network) -> str:
 def _quoted(*texts: str | None) -> str:
     """Mermaid reads HTML, Markdown and its own signs in a label, so nearly all punctuation goes as entity codes."""
     lines = [printable(line) for text in texts if text for line in text.split("\n")]
-    safe = [re.sub(r"[!-'*:-@\[-`{-~]|^[-+]", lambda sign: f"#{ord(sign[0])};", line) for line in lines]
+    safe = [
+        re.sub(r"[!-'*:-@\[-^`{-~]|^[-+]|(?<![^\W_])_|_(?![^\W_])", lambda sign: f"#{ord(sign[0])};", line)
+        for line in lines
+    ]
     return f'"{"<br>".join(safe) or " "}"'

@@ -120,10 +120,10 @@ class Pen:
             text = {"label": _on_white(on_arrows[move]), "lp": point(spots[move])} if move in spots else {}
             graph.edge(*move, pos=f"e,{point(tip)} {' '.join(map(point, curve))}", **text, **self._ink(arrow))
         for name, words in self.stubs.items():
-            tip, y = -width / 2 - 1, centres[name][1]
-            graph.node(f"into {name}", words, pos=point((tip - 84, y)), fontsize="9", fontcolor=GREY, **_WORDS)
-            line = " ".join(point((tip - back, y)) for back in (42, 30, 18, 7))
-            graph.edge(f"into {name}", name, pos=f"e,{point((tip, y))} {line}", style="dashed")
+            edge, y = -width / 2 - 1, centres[name][1]
+            graph.node(f"into {name}", words, pos=point((edge - 84, y)), fontsize="9", fontcolor=GREY, **_WORDS)
+            line = " ".join(point((edge - back, y)) for back in (42, 30, 18, 7))
+            graph.edge(f"into {name}", name, pos=f"e,{point((edge, y))} {line}", style="dashed")
 
     def _ink(self, arrow: Arrow) -> dict[str, str]:
         shade = self.shades.get(arrow.tail)

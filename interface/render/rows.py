@@ -119,7 +119,7 @@ class Rows:
             for other, path in paths.items():
                 if other != move:
                     clearance = (np.abs(spots[:, None] - path) - half).max(axis=2).min(axis=1)
-                    cost += 10 * (clearance < 0.5) + np.clip(5 - clearance, 0, 5)
+                    cost += 10 * (clearance < 0.5) + np.clip(9 - clearance, 0, 9) / 2
                 if other != move and other in placed:
                     cost += 100 * (np.abs(spots - placed[other]) < half + np.array(sizes[other]) / 2 + 1).all(axis=1)
             for centre in self.centres.values():

@@ -27,7 +27,7 @@ from sojourn.render.pen import Key, Pen, titled
 if TYPE_CHECKING:
     from sojourn.render.exchange import Network
 
-MOST_STATES, MOST_ARROWS = 100, 300
+MOST_STATES, MOST_ARROWS, MOST_LABELLED = 100, 300, 150
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,12 @@ class StateView:
     def check_size(self) -> None:
         states = sum(len(chart.states) for chart in self.charts)
         arrows = sum(len(chart.drawn) for chart in self.charts)
-        if states > MOST_STATES or arrows > MOST_ARROWS:
+        labelled = any(arrow.text for chart in self.charts for arrow in chart.arrows)
+        most = MOST_LABELLED if labelled else MOST_ARROWS
+        if states > MOST_STATES or arrows > most:
             message = (
                 f"This drawing has {plural(states, 'state')} and {plural(arrows, 'arrow')}, "
-                f"and the limit is {MOST_STATES} states and {MOST_ARROWS} arrows."
+                f"and the limit is {MOST_STATES} states and {most} {'labelled ' * labelled}arrows."
             )
             raise too_large(message, "save it as .graphml for a network viewer")
 
