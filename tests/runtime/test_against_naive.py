@@ -6,11 +6,11 @@ from functools import cache
 import numpy as np
 import pytest
 from naive import Naive, Population
-from random_models import random_model
+from random_models import TIMINGS, random_model
 
 import sojourn
 
-pytestmark = pytest.mark.parametrize("seed", range(40))
+SEEDS = range(40)
 
 
 def close(expected):
@@ -54,9 +54,17 @@ class Sample:
 sample_of = cache(Sample)
 
 
-@pytest.fixture
-def sample(seed):
-    return sample_of(seed)
+@pytest.fixture(params=SEEDS)
+def sample(request):
+    return sample_of(request.param)
+
+
+def test_the_samples_cover_the_language():
+    text = "".join(random_model(seed)[1] for seed in SEEDS)
+    words = ["markov B", "option", "at rate", "normalize", "horizon until", "count(Dead) >", "tunnels", "per year"]
+    words += ["entry", "initial", "final", "scenario", "weight ", "averted", "-> outer(", "-> onward(", "* blend("]
+    words += [f"timing {timing}" for timing in TIMINGS]
+    assert [word for word in words if word not in text] == []
 
 
 def test_totals(sample):
@@ -114,13 +122,14 @@ def test_the_payoffs_of_the_traces_add_up_to_the_totals(sample):
             assert sum(sum(trace["payoffs"][payoff]) for trace in traces) == close(arm.total(payoff))
 
 
-def test_the_matrices_reproduce_the_trace(sample):
-    for subgroup, strategy in sample.arms:
-        for trace in sample.of((subgroup, strategy), sample.traces):
-            where = {"strategy": strategy, "subgroup": subgroup, "chain": trace["chain"]}
-            alike = [m for m in sample.model.matrix(**where).to_dict()["matrices"] if m["chain"] == trace["chain"]]
-            # Arrivals with other definitions have other matrices, and a trace shows only their sum.
-            if len(alike) == 1 and (trace["chain"] or len(sample.outline.chains) == 1):
-                counts, matrices = np.array(trace["counts"]), sample.model.matrices(**where)
-                moved = np.einsum("tf,tfs->ts", counts[:-1], np.where(counts[:-1, :, None] != 0, matrices, 0))
-                assert moved == close(counts[1:])
+def test_the_matrices_reproduce_the_trace():
+    compared = 0
+    for sample, trace in [(each, trace) for each in map(sample_of, SEEDS) for trace in each.traces]:
+        where = {key: trace[key] for key in ("strategy", "subgroup", "chain")}
+        # Arrivals with other definitions have other matrices, and a trace shows only their sum.
+        if len(sample.model.matrix(**where).to_dict()["matrices"]) == 1:
+            counts, matrices = np.array(trace["counts"]), sample.model.matrices(**where)
+            moved = np.einsum("tf,tfs->ts", counts[:-1], np.where(counts[:-1, :, None] != 0, matrices, 0))
+            assert moved == close(counts[1:])
+            compared += 1
+    assert compared >= 20
