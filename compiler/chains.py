@@ -192,17 +192,7 @@ def _expected(terms: Terms, steps: Sequence[p.Step], own: Iterable[Iterable[tupl
     return tuple((key, total) for key, total in totals if total is not terms.zero)
 
 
-def checks_of(state: p.State) -> list[p.Check]:
-    own = [*(reward.check for reward in state.rewards), state.tunnels]
-    return [check for check in own if check] + [check for step in state.steps for check in step.checks]
-
-
-def settings_of(chain: p.Chain) -> list[p.Check]:
-    measures = [check for measure in chain.measures for check in (measure.amount, measure.over)]
-    return [check for check in (chain.cycle_length, chain.horizon, chain.weights, *chain.discounts, *measures) if check]
-
-
 def _signature(chain: p.Chain) -> Hashable:
-    checks = settings_of(chain) + [check for state in chain.states for check in checks_of(state)]
+    checks = chain.settings + [check for state in chain.states for check in state.checks]
     shares = [step.probability for state in chain.states for step in state.steps]
     return chain.name, tuple((check.span, check.term) for check in checks), tuple(shares)

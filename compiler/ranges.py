@@ -18,9 +18,9 @@ from sojourn.compiler.intervals import Interval, Intervals
 from sojourn.compiler.sites import Site
 from sojourn.grammar.diagnostics import Diagnostics, Span, listing
 from sojourn.runtime.breaches import LIMITS, Breaches
-from sojourn.runtime.cohort import lay_out
 from sojourn.runtime.engine import evaluate
 from sojourn.runtime.frame import Frame
+from sojourn.runtime.plans import lay_out
 from sojourn.runtime.program import Program, Run
 from sojourn.runtime.terms import PEOPLE, STAGE, TUNNEL, Term, bits
 

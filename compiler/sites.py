@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from sojourn.compiler.chains import settings_of
 from sojourn.compiler.lowering import live_steps
 from sojourn.runtime.program import Arm, Check, Program, Run, State, Step
 
@@ -28,7 +27,7 @@ def sites(program: Program) -> Iterator[Site]:
         yield from (Site(check, arm, True) for check in (arm.cohort, arm.wtp) if check)
         yield from (Site(check, arm, live) for check, live in _in_tree(arm.tree))
         for run in arm.runs:
-            yield from (Site(check, arm, bool(run.live), run) for check in settings_of(run.chain))
+            yield from (Site(check, arm, bool(run.live), run) for check in run.chain.settings)
             reached = set(run.live)
             for index, state in enumerate(run.chain.states):
                 if state not in known:

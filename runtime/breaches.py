@@ -10,7 +10,8 @@ import numpy as np
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array, Indices, Mask
 from sojourn.runtime.frame import Frame
-from sojourn.runtime.program import Arm, Check, Run
+from sojourn.runtime.program import Arm, Check, Demand, Run
+from sojourn.runtime.terms import Term
 
 TOLERANCE = 1e-9
 _HUGE = np.finfo(float).max
@@ -26,17 +27,19 @@ LIMITS: dict[str, tuple[float, float]] = {
 }
 
 
-def violations(check: Check, frame: Frame) -> Mask | None:
-    """Where the check fails, whether or not anyone is there. None if nowhere."""
-    if check.term.broken:
+def violations(demand: Demand, term: Term, frame: Frame) -> Mask | None:
+    """Where the term fails the demand, whether or not anyone is there. None if nowhere."""
+    if term.broken:
         return None
-    values = frame(check.term)
-    low, high = LIMITS[check.demand]
-    if check.demand in ("whole", "count"):
-        values = np.where(np.abs(values - np.rint(values)) <= TOLERANCE * np.maximum(values, 1), values, np.nan)
-    if values.min() >= low and values.max() <= high:
+    (low, high), (least, most) = LIMITS[demand], frame.extremes(term)
+    whole = demand in ("whole", "count")
+    if low <= least and most <= high and not whole:
         return None
-    return ~((values >= low) & (values <= high))
+    values = frame(term)
+    holds = (values >= low) & (values <= high)
+    if whole:
+        holds &= np.abs(values - np.rint(values)) <= TOLERANCE * np.maximum(values, 1)
+    return None if holds.all() else ~holds
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,9 @@ class Moment:
     counts: Array | None = None
     paid: Array | None = None
     cause: str = ""
+
+
+_NO_MOMENT = Moment()
 
 
 @dataclass
@@ -105,18 +111,22 @@ class Breaches:
 
     def holds(self, check: Check, frame: Frame, reached: Any = True) -> Mask:
         """Apply a check that is read at one moment, and say in which parameter sets its value can be used."""
-        failing = violations(check, frame)
+        failing = violations(check.demand, check.term, frame)
         if failing is None:
             return np.full(frame.size, not check.term.broken)
         self.add(check, failing.reshape(-1) & reached, Moment())
         return ~np.broadcast_to(failing.reshape(-1), frame.size)
 
     def holds_by_stage(self, check: Check, frame: Frame, reached: Mask, moment: Moment = Moment()) -> None:
-        """Apply a check in a frame of the stages from 0 on. `reached` is (stages, sets)."""
-        failing = violations(check, frame)
+        """Apply a check in a frame of the stages from 0 on. `reached` is (stages, sets).
+
+        Says whether all its values can be used, reached or not.
+        """
+        failing = violations(check.demand, check.term, frame)
         if failing is not None:
             failing = np.broadcast_to(failing, (len(reached), 1, frame.size))[:, 0] & reached
             if failing.any():
                 stage = int(failing[:, failing.any(axis=0).argmax()].argmax())
                 counts, paid = (None if a is None else a[stage] for a in (moment.counts, moment.paid))
                 self.add(check, np.asarray(failing.any(axis=0)), Moment(stage, None, counts, paid))
+        return failing is None and not check.term.broken

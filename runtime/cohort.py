@@ -7,17 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array, Indices, Mask
 from sojourn.runtime.breaches import Breaches, Moment
 from sojourn.runtime.frame import Frame
+from sojourn.runtime.layout import Layout, Wiring
+from sojourn.runtime.plans import Paying, lay_out, move_entries, plan
 from sojourn.runtime.program import Check, Run
 from sojourn.runtime.terms import PEOPLE
 from sojourn.runtime.timing import by_cycle, stage_weights
-from sojourn.runtime.transfer import Entry, Guard, Layout, Transfer
+from sojourn.runtime.transfer import Transfer
 
 MOST_CYCLES = 100_000
-MOST_STATES = 2_000_000
 _SEARCHES = (256, 4096, MOST_CYCLES)  # how far to look for the stage at which a condition holds
 
 
@@ -69,47 +69,15 @@ def count_cycles(run: Run, start: Array, frame: Frame, breaches: Breaches) -> In
     return np.where(usable & (cycles >= 0), cycles, -1).astype(np.intp)
 
 
-def lay_out(run: Run, cycles: int, frame: Frame) -> Layout:
-    widths = [0] * len(run.chain.states)
-    for index in run.live:
-        state = run.chain.states[index]
-        widths[index] = cycles + 1 if state.reads_tunnel else 1
-        if state.tunnels:
-            limit = np.nan_to_num(frame(state.tunnels.term), nan=1).max()
-            widths[index] = int(np.clip(np.rint(limit), 1, widths[index]))
-    if sum(widths) > MOST_STATES:
-        message = f"The tunnels come to {sum(widths):,} states, more than the limit of {MOST_STATES:,}."
-        hint = "Give the states that read `_tunnel` a limit, as in `tunnels 10`."
-        raise ModelError(error("limit", message, run.chain.horizon.span, hint))
-    return Layout(tuple(widths))
-
-
-def move_entries(run: Run, layout: Layout) -> list[Entry]:
-    """People who stay move one position down their tunnel. All others enter a state at its first."""
-    entries = []
-    for index in run.live:
-        width = layout.widths[index]
-        for target, share in run.chain.states[index].moves:
-            positions = np.minimum(np.arange(1, width + 1), width - 1) * (target == index)
-            entries.append(Entry(index, share, layout.starts[target] + positions))
-    return entries
-
-
 def cohorts(run: Run, layout: Layout, start: Array, frame: Frame, cycles: int) -> Iterator[Array]:
     """The people in each row at the stages 0 to `cycles`, without payoffs or checks."""
-    moves = Transfer(move_entries(run, layout), (), layout, layout.size, frame)
-    people = _enter(run, layout, start)
+    moves = Transfer(Wiring(layout, layout.size, move_entries(run, layout)), frame, range(max(cycles, 1)))
+    people = layout.enter(start)
     for stage in range(cycles):
         yield people
         with np.errstate(all="ignore"):
-            people = moves.apply(stage, people, cycles - 1)
+            people = moves.apply(stage, people)
     yield people
-
-
-def _enter(run: Run, layout: Layout, start: Array) -> Array:
-    people = np.zeros((layout.size, start.shape[1]))
-    people[[layout.starts[state] for state in run.live]] = start[list(run.live)]
-    return people
 
 
 def _first_stage(run: Run, start: Array, frame: Frame, breaches: Breaches, reached: Mask) -> Array:
@@ -147,86 +115,75 @@ def _stretches(run: Run, start: Array, frame: Frame, limit: int) -> Iterator[tup
 def _follow(
     run: Run, cycles: int, start: Array, frame: Frame, breaches: Breaches, histories: list[History] | None
 ) -> Array:
-    chain, layout = run.chain, lay_out(run, cycles, frame)
-    payoffs, size = len(chain.discounts), frame.size
-    # A payoff has one output row, or one for each state where the history is wanted.
-    groups = 1 if histories is None else len(chain.states)
-    block = payoffs * groups
+    chain, size = run.chain, frame.size
+    planned = plan(run, lay_out(run, cycles, frame), by_state=histories is not None)
+    layout, (wiring, flow_rows) = planned.layout, planned.moves
+    moves = Transfer(wiring, frame, range(max(cycles, 1)))
+    usual = Transfer(planned.stays[""][0], frame, range(cycles + 1)), planned.stays[""][1]
+    ends = {
+        stage: (Transfer(planned.stays[when][0], frame, range(stage, stage + 1)), planned.stays[when][1])
+        for stage, when in ({0: "initial", cycles: "final"} if cycles else {0: "initial final"}).items()
+        if when in planned.stays
+    }
+    weights, discounts = _factors(run, cycles, "final" in planned.stays, start.any(axis=0), frame, breaches)
+    plain = (weights == 1).all(axis=1).tolist()
 
-    def paying(state: int, payoff: int, offset: int) -> Indices:
-        return np.full(layout.widths[state], offset + payoff * groups + state % groups)
-
-    entries, guards = move_entries(run, layout), []
-    for index in run.live:
-        state = chain.states[index]
-        entries += [Entry(index, amount, paying(index, payoff, layout.size)) for payoff, amount in state.flows]
-        guards += [Guard(index, c, state.steps, at) for at, step in enumerate(state.steps) for c in step.checks]
-    moves = Transfer(entries, guards, layout, layout.size + block, frame)
-
-    def staying(*moments: str) -> Transfer:
-        """The states' own payoffs: first those that the timing weights, then those that replace them."""
-        entries, guards = [], []
-        for index in run.live:
-            rewards = chain.states[index].rewards
-            chosen = {reward.payoff: reward for when in moments for reward in rewards if reward.when == when}
-            for reward in chosen.values():
-                if not reward.amount.equals(0):
-                    entries.append(Entry(index, reward.amount, paying(index, reward.payoff, block * bool(reward.when))))
-                guards.append(Guard(index, reward.check, weighted=not reward.when))
-        return Transfer(entries, guards, layout, 2 * block, frame)
-
-    usual = staying("")
-    whens = {reward.when for index in run.live for reward in chain.states[index].rewards}
-    ends = {0: ("", "initial"), cycles: ("", "final") if cycles else ("", "initial", "final")}
-    special = {stage: staying(*moments) for stage, moments in ends.items() if whens & set(moments[1:])}
-
-    stages = frame.at_stages(range(cycles + 1))
-    reached = np.broadcast_to(start.any(axis=0), (cycles + 1, size))
-    weights = stage_weights(chain.timing, cycles)[:, None]
-    if chain.weights:
-        weights = _series(chain.weights, stages, breaches, reached)
-    counted = reached.copy()
-    counted[-1] &= (weights[-1] != 0) | ("final" in whens)
-    discounts = np.ones((cycles + 1, payoffs, 1, size))
-    for payoff, factor in enumerate(chain.discounts):
-        if factor:
-            discounts[:, payoff, 0] = _series(factor, stages, breaches, counted)
-
-    people = _enter(run, layout, start)
-    totals = np.zeros((payoffs, groups, size))
+    people = layout.enter(start)
+    totals = np.zeros((len(discounts), 1 if histories is None else len(chain.states), size))
     kept = 0 if histories is None else cycles + 1
     counts = np.zeros((kept, len(chain.states), size))
-    stays, flows = np.zeros((2, kept, payoffs, size))
+    stays, flows = np.zeros((2, kept, len(discounts), size))
+
+    def pay(stage: int, amounts: Array, rows: Paying, record: Array) -> None:
+        for (payoff, weighted), where in rows.items():
+            amount, discount = amounts[where], discounts[payoff]
+            if weighted and not plain[stage]:
+                amount *= weights[stage]
+            if kept:
+                record[stage, payoff] += amount.sum(axis=0)
+            if discount is not None:
+                amount *= discount[stage]
+            totals[payoff] += amount
+
     with np.errstate(all="ignore"):
         for stage in range(cycles + 1):
-            following, flow = people, np.zeros((block, size))
+            following = people
             if stage < cycles:
-                moved = moves.apply(stage, people, cycles - 1)
+                moved = moves.apply(stage, people)
                 moves.check(stage, people, people, breaches)
-                following, flow = moved[: layout.size], moved[layout.size :]
+                pay(stage, moved, flow_rows, flows)
+                following = moved[: layout.size]
             earning = (people + following) / 2 if chain.timing == "within_cycle" else people
-            own = special.get(stage, usual)
-            earned = own.apply(stage, people, cycles if own is usual else stage, earning)
+            own, rows = ends.get(stage, usual)
+            pay(stage, own.apply(stage, people, earning), rows, stays)
             own.check(stage, people, earning, breaches, weights[stage])
-            stay = (weights[stage] * earned[:block] + earned[block:]).reshape(totals.shape)
-            flow = flow.reshape(totals.shape)
-            totals += discounts[stage] * (stay + flow)
             if kept:
-                counts[stage], stays[stage], flows[stage] = layout.counts(people), stay.sum(axis=1), flow.sum(axis=1)
+                counts[stage] = layout.counts(people)
             people = following
 
         if histories is not None:
-            paid, amounts = (
-                by_cycle(chain.timing, factors * stays) + (factors * flows)[: max(cycles, 1)]
-                for factors in (discounts[:, :, 0], 1.0)
-            )
+            factors = np.ones_like(stays)
+            for payoff, discount in enumerate(discounts):
+                factors[:, payoff] = 1 if discount is None else discount
+            paid, amounts = (by_cycle(chain.timing, f * stays) + (f * flows)[: max(cycles, 1)] for f in (factors, 1.0))
             histories.append(History(run, counts, paid, amounts, totals))
         summed: Array = totals.sum(axis=1)
     return summed
 
 
-def _series(check: Check, stages: Frame, breaches: Breaches, reached: Mask) -> Array:
-    """A setting's value at each stage, (stages, sets), with 0 in place of a fault."""
-    breaches.holds_by_stage(check, stages, reached)
-    values = np.broadcast_to(stages(check.term), (len(reached), 1, stages.size))[:, 0]
-    return np.where(np.isfinite(values), values, 0)
+def _factors(
+    run: Run, cycles: int, pays_final: bool, reached: Mask, frame: Frame, breaches: Breaches
+) -> tuple[Array, list[Array | None]]:
+    """The timing's weights, and each payoff's discount factors, by stage."""
+    chain, stages = run.chain, frame.up_to_stage(cycles)
+    counted = np.tile(reached, (cycles + 1, 1))
+
+    def series(check: Check) -> Array:
+        values = np.broadcast_to(stages(check.term), (cycles + 1, 1, stages(check.term).shape[-1]))[:, 0]
+        if breaches.holds_by_stage(check, stages, counted):
+            return values
+        return np.where(np.isfinite(values), values, 0)
+
+    weights = series(chain.weights) if chain.weights else stage_weights(chain.timing, cycles)[:, None]
+    counted[-1] &= (weights[-1] != 0) | pays_final
+    return weights, [series(factor) if factor else None for factor in chain.discounts]

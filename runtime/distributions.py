@@ -30,6 +30,7 @@ class Family:
     variance: Rule
     support: Rule
     quantile: Rule
+    draw: Rule | None = None  # from a generator, where that beats inverting the quantile
 
 
 def _same(*parameters: Array) -> tuple[Array, ...]:
@@ -73,7 +74,7 @@ def _gompertz_mean(shape: Array, rate: Array) -> Any:
     return special().hyperu(1, 1, rate / shape) / shape
 
 
-def _peaked(mean: Rule, variance: Rule, quantile: Rule) -> Family:
+def _peaked(mean: Rule, variance: Rule, quantile: Rule, draw: Rule | None = None) -> Family:
     return Family(
         {("lo", "mode", "hi"): _same, ("base", "low", "high"): lambda base, low, high: (low, base, high)},
         ("lo", "mode", "hi"),
@@ -83,6 +84,7 @@ def _peaked(mean: Rule, variance: Rule, quantile: Rule) -> Family:
         variance,
         lambda low, _, high: (low, high),
         quantile,
+        draw,
     )
 
 
@@ -104,6 +106,7 @@ FAMILIES: dict[str, Family] = {
         lambda a, b: a * b / ((a + b) ** 2 * (a + b + 1)),
         lambda *_: (0.0, 1.0),
         lambda q, a, b: special().betaincinv(a, b, q),
+        lambda random, size, a, b: random.beta(a, b, size),
     ),
     "gamma": Family(
         {
@@ -118,6 +121,7 @@ FAMILIES: dict[str, Family] = {
         lambda shape, scale: shape * scale**2,
         _from_zero,
         lambda q, shape, scale: special().gammaincinv(shape, q) * scale,
+        lambda random, size, shape, scale: random.standard_gamma(shape, size) * scale,
     ),
     "normal": Family(
         _by_spread(_same),
@@ -128,6 +132,7 @@ FAMILIES: dict[str, Family] = {
         lambda _, sd: sd**2,
         lambda *_: (-np.inf, np.inf),
         lambda q, mean, sd: mean + sd * special().ndtri(q),
+        lambda random, size, mean, sd: mean + sd * random.standard_normal(size),
     ),
     "lognormal": Family(
         {
@@ -142,6 +147,7 @@ FAMILIES: dict[str, Family] = {
         lambda meanlog, sdlog: np.expm1(sdlog**2) * np.exp(2 * meanlog + sdlog**2),
         _from_zero,
         lambda q, meanlog, sdlog: np.exp(meanlog + sdlog * special().ndtri(q)),
+        lambda random, size, meanlog, sdlog: np.exp(meanlog + sdlog * random.standard_normal(size)),
     ),
     "uniform": Family(
         {("lo", "hi"): _same, ("low", "high"): _same},
@@ -162,6 +168,7 @@ FAMILIES: dict[str, Family] = {
         lambda low, mode, high: (low + 4 * mode + high) / 6,
         lambda low, mode, high: (4 * mode + high - 5 * low) * (5 * high - low - 4 * mode) / 252,
         lambda q, low, mode, high: low + (high - low) * special().betaincinv(*_pert_shapes(low, mode, high), q),
+        lambda random, size, low, mode, high: low + (high - low) * random.beta(*_pert_shapes(low, mode, high), size),
     ),
     "weibull": Family(
         {("shape", "scale"): _same},
@@ -202,6 +209,7 @@ FAMILIES: dict[str, Family] = {
         lambda mean: mean,
         _from_zero,
         _poisson_quantile,
+        lambda random, size, mean: np.where(mean < 1e15, random.poisson(np.minimum(mean, 1e15), size), np.nan),
     ),
     "bernoulli": Family(
         {("p",): _same, ("prob",): _same},

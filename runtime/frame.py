@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,12 +27,32 @@ class Frame:
         self.inputs, self.size = inputs, size
         self._given: dict[str, Any] = {"stage": np.zeros(1), "tunnel": np.ones(1)}
         self._memos: list[dict[Term, Array]] = [{} for _ in range(CLOCKS + 1)]
+        self._extremes: dict[Term, tuple[float, float]] = {}
+        self._lasting_extremes = self._extremes
+        self._along: dict[int, Frame] = {}
+        self._up_to: tuple[int, Frame] | None = None
+
+    @cached_property
+    def varying(self) -> int:
+        """The bits of the inputs that differ within the batch."""
+        return sum(1 << index for index, values in self.inputs.items() if len(values) > 1)
 
     def at_stages(self, stages: Any) -> Frame:
         return self._at(STAGE, stage=np.asarray(stages, dtype=float).reshape(-1, 1, 1))
 
     def at_tunnels(self, positions: Any) -> Frame:
         return self._at(TUNNEL, tunnel=np.asarray(positions, dtype=float).reshape(-1, 1))
+
+    def up_to_stage(self, last: int) -> Frame:
+        """The frame of the stages from 0. The latest is kept, as the arms of a subgroup share their discounting."""
+        if self._up_to is None or self._up_to[0] != last:
+            self._up_to = last, self.at_stages(range(last + 1))
+        return self._up_to[1]
+
+    def along_tunnel(self, width: int) -> Frame:
+        if width not in self._along:
+            self._along[width] = self.at_tunnels(np.arange(1, width + 1))
+        return self._along[width]
 
     def with_people(self, counts: Array, paid: Array | None = None) -> Frame:
         """`counts` is (stages, states, sets), and `paid` (stages, payoffs, sets)."""
@@ -51,6 +73,14 @@ class Frame:
             value = memos[term.flags & CLOCKS][term]
         return value
 
+    def extremes(self, term: Term) -> tuple[float, float]:
+        """The least and the greatest value, or NaN if any is."""
+        known = self._extremes if term.flags & CLOCKS else self._lasting_extremes
+        if term not in known:
+            values = self(term)
+            known[term] = float(values.min()), float(values.max())
+        return known[term]
+
     def each(self, term: Term) -> Array:
         """One value for each parameter set, of a term that is read at one moment."""
         return np.broadcast_to(self(term).reshape(-1), self.size)
@@ -60,12 +90,14 @@ class Frame:
 
     def _at(self, clock: int, **given: Any) -> Frame:
         frame = Frame(self.inputs, self.size)
-        frame._given = self._given | given
+        frame._given, frame._lasting_extremes = self._given | given, self._lasting_extremes
         frame._memos = [{} if flags & clock else memo for flags, memo in enumerate(self._memos)]
         return frame
 
     def _compute(self, term: Term) -> Any:
         args = [self._memos[argument.flags & CLOCKS][argument] for argument in term.args]
+        if term.op == "or_else" and math.isfinite(sum(self.extremes(term.args[0]))):
+            return args[0]  # the check on this value needs the same extremes
         if function := EVERYTHING.get(term.op):
             return function.compute(*args)
         match term.op:

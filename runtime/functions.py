@@ -108,11 +108,14 @@ def _prob_factor(p: Array, k: Array) -> Any:
     return _only(k >= 0, p * k / (1 - p + p * k))
 
 
+def _discount(value: Array, rate: Array, years: Array) -> Any:
+    return value * np.exp(-years * _only(rate > -1, np.log1p(rate)))
+
+
 def _rest(total: Array) -> Any:
     """What rounding leaves of a full row is nobody."""
     rest = 1 - total
-    noise = np.abs(rest) < _NOISE
-    return np.where(noise, 0.0, rest) if noise.any() else rest
+    return rest if rest.min() >= _NOISE else np.where(np.abs(rest) < _NOISE, 0.0, rest)
 
 
 def _hazard_share(total: Array, years: Array) -> Any:
@@ -216,7 +219,7 @@ FUNCTIONS: dict[str, Function] = {
         _finite(_prob_factor), ("p", "k"), monotone=True, needs=f"{_A_PROBABILITY}, and a positive factor"
     ),
     "discount": Function(
-        _strict(lambda v, r, t: _only(r > -1, v * (1 + r) ** -t)),
+        _finite(_discount),
         ("v", "r", "t"),
         monotone=True,
         needs="a discount rate must be above -100%",

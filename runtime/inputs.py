@@ -118,6 +118,16 @@ class Inputs:
                 movers[index] |= sum(1 << member for member in joint.members)
         return movers
 
+    def needed_by(self, wanted: int) -> int:
+        """The bits of these inputs, and of all that their values and distributions read or are drawn with."""
+        for index in reversed(self.order):
+            joint = self.joint_of.get(index)
+            if any(wanted >> member & 1 for member in (joint.members if joint else (index,))):
+                wanted |= 1 << index
+                for term in (*self.inputs[index].terms, *(joint.arguments if joint else ())):
+                    wanted |= term.inputs
+        return wanted
+
     def frame(self, moved: Mapping[int, Array], size: int) -> Frame:
         """A batch in which these inputs are moved. NaN leaves an input to its own formula in that parameter set."""
         values: dict[int, Array] = {}

@@ -6,8 +6,9 @@ import numpy as np
 
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.cohort import cohorts, lay_out
+from sojourn.runtime.cohort import cohorts
 from sojourn.runtime.frame import Frame
+from sojourn.runtime.plans import lay_out
 from sojourn.runtime.program import Run, State
 
 MOST_CELLS = 100_000_000

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from operator import or_
 from typing import Literal
 
 from sojourn.grammar.diagnostics import Span
@@ -71,6 +73,11 @@ class State:
     reads_tunnel: bool
     tunnels: Check | None
 
+    @property
+    def checks(self) -> list[Check]:
+        own = filter(None, [*(reward.check for reward in self.rewards), self.tunnels])
+        return [*own, *(check for step in self.steps for check in step.checks)]
+
 
 @dataclass(frozen=True, eq=False)
 class Measure:
@@ -92,6 +99,11 @@ class Chain:
     weights: Check | None
     discounts: tuple[Check | None, ...]
     measures: tuple[Measure, ...]
+
+    @property
+    def settings(self) -> list[Check]:
+        measures = [check for measure in self.measures for check in (measure.amount, measure.over)]
+        return list(filter(None, (self.cycle_length, self.horizon, self.weights, *self.discounts, *measures)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,3 +158,18 @@ class Program:
     comparison: Comparison | None
     subgroups: tuple[Subgroup, ...]
     arms: tuple[Arm, ...]
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        """Every formula that someone may come to."""
+        checks = [subgroup.weight for subgroup in self.subgroups]
+        for arm in self.arms:
+            checks += [arm.cohort, arm.wtp, *(check for step in arm.tree for check in step.checks)]
+            for run in arm.runs:
+                checks += [*run.chain.settings, *(c for state in run.live for c in run.chain.states[state].checks)]
+        return list(dict.fromkeys(filter(None, checks)))
+
+    @cached_property
+    def reads(self) -> int:
+        """The bits of the inputs that its formulas name."""
+        return reduce(or_, (check.term.inputs for check in self.checks), 0)

@@ -1,0 +1,103 @@
+"""What running a chain takes, worked out once and kept for every batch."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from sojourn.grammar.diagnostics import ModelError, error
+from sojourn.runtime.arrays import Indices
+from sojourn.runtime.frame import Frame
+from sojourn.runtime.layout import Entry, Guard, Layout, Wiring, guards_of
+from sojourn.runtime.program import Run, State
+from sojourn.runtime.terms import PEOPLE
+
+MOST_STATES = 2_000_000
+Paying = dict[tuple[int, bool], slice]  # the output rows of each payoff, apart for what the timing weights
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`moves` gives the next stage's people, then what they pay on the way. `stays` gives the states' own payoffs:
+    under "" at most stages, and under `initial`, `final` or both at a first or last stage that has its own."""
+
+    layout: Layout
+    moves: tuple[Wiring, Paying]
+    stays: dict[str, tuple[Wiring, Paying]]
+
+
+def lay_out(run: Run, cycles: int, frame: Frame) -> Layout:
+    widths = [0] * len(run.chain.states)
+    for index in run.live:
+        state = run.chain.states[index]
+        widths[index] = cycles + 1 if state.reads_tunnel else 1
+        if state.tunnels:
+            limit = np.nan_to_num(frame(state.tunnels.term), nan=1).max()
+            widths[index] = int(np.clip(np.rint(limit), 1, widths[index]))
+    if sum(widths) > MOST_STATES:
+        message = f"The tunnels come to {sum(widths):,} states, more than the limit of {MOST_STATES:,}."
+        hint = "Give the states that read `_tunnel` a limit, as in `tunnels 10`."
+        raise ModelError(error("limit", message, run.chain.horizon.span, hint))
+    return Layout(tuple(widths))
+
+
+def move_entries(run: Run, layout: Layout) -> list[Entry]:
+    """People who stay move one position down their tunnel. All others enter a state at its first."""
+    entries = []
+    for index in layout.kept:
+        width = layout.widths[index]
+        for target, share in run.chain.states[index].moves:
+            if layout.widths[target]:
+                positions = np.minimum(np.arange(1, width + 1), width - 1) * (target == index)
+                entries.append(Entry(index, share, layout.starts[target] + positions))
+    return entries
+
+
+@lru_cache(maxsize=256)
+def plan(run: Run, layout: Layout, *, by_state: bool) -> Plan:
+    """A payoff has one output row, or `by_state` one for each state."""
+    states = run.chain.states
+    if not by_state and not any(_reads_people(states[index]) for index in run.live):
+        layout = Layout(tuple(0 if _is_idle(states[i], i) else width for i, width in enumerate(layout.widths)))
+    groups = len(states) if by_state else 1
+
+    def paying(state: int, key: tuple[int, bool], rows: Paying, offset: int) -> Indices:
+        rows.setdefault(key, slice(offset + len(rows) * groups, offset + (len(rows) + 1) * groups))
+        return np.full(layout.widths[state], rows[key].start + state % groups)
+
+    flows: Paying = {}
+    entries, guards = move_entries(run, layout), []
+    for index in layout.kept:
+        for payoff, amount in states[index].flows:
+            entries.append(Entry(index, amount, paying(index, (payoff, False), flows, layout.size)))
+        guards += guards_of(index, states[index].steps)
+    moves = Wiring(layout, layout.size + len(flows) * groups, entries, guards)
+
+    def staying(*moments: str) -> tuple[Wiring, Paying]:
+        rows: Paying = {}
+        entries, guards = [], []
+        for index in layout.kept:
+            rewards = states[index].rewards
+            for reward in {r.payoff: r for when in ("", *moments) for r in rewards if r.when == when}.values():
+                if not reward.amount.equals(0):
+                    entries.append(
+                        Entry(index, reward.amount, paying(index, (reward.payoff, not reward.when), rows, 0))
+                    )
+                guards.append(Guard(index, reward.check, reward.check.term, weighted=not reward.when))
+        return Wiring(layout, len(rows) * groups, entries, guards), rows
+
+    whens = {reward.when for index in layout.kept for reward in states[index].rewards}
+    ends = [moments for moments in (("initial",), ("final",), ("initial", "final")) if whens & set(moments)]
+    return Plan(layout, (moves, flows), {" ".join(moments): staying(*moments) for moments in [(), *ends]})
+
+
+def _reads_people(state: State) -> bool:
+    return any(check.term.flags & PEOPLE for check in state.checks)
+
+
+def _is_idle(state: State, index: int) -> bool:
+    """Whether nothing more comes of the people in it, as with most dead."""
+    stays = all(target == index for target, _ in state.moves)
+    return stays and not state.flows and not state.checks

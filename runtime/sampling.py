@@ -1,0 +1,117 @@
+"""Draw the inputs. Randomness is addressed, not consumed: a stream belongs to a seed, an input's name and a block.
+
+So draw number i of an input is the same however the work is shared out, however many draws are asked for, and
+whatever other params the model has.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.frame import Frame
+from sojourn.runtime.inputs import Distribution, Inputs, Joint
+
+BLOCK = 4096
+
+
+def draw(inputs: Inputs, seed: int, draws: range, wanted: int) -> Frame:
+    """These draws, which lie in one block, of the inputs whose bits are `wanted`. The others keep their formulas."""
+    block, first = divmod(draws.start, BLOCK)
+    values = _block(inputs, seed, block, wanted)
+    part = slice(first, first + len(draws))
+    return Frame({index: column[part] if len(column) > 1 else column for index, column in values.items()}, len(draws))
+
+
+def columns(inputs: Inputs, seed: int, draws: int, indices: list[int]) -> Array:
+    """The first `draws` draws of these inputs, (inputs, draws)."""
+    found = np.empty((len(indices), draws))
+    wanted = sum(1 << index for index in set(indices))
+    for first in range(0, draws, BLOCK):
+        frame = draw(inputs, seed, range(first, min(first + BLOCK, draws)), wanted)
+        for row, index in enumerate(indices):
+            found[row, first : first + BLOCK] = frame.inputs[index]
+    return found
+
+
+def uncertain(inputs: Inputs) -> list[int]:
+    """The inputs that have a distribution of their own."""
+    return [i for i, entry in enumerate(inputs.inputs) if entry.distribution or i in inputs.joint_of]
+
+
+@lru_cache(maxsize=1)
+def _block(inputs: Inputs, seed: int, block: int, wanted: int) -> dict[int, Array]:
+    needed = inputs.needed_by(wanted)
+    values: dict[int, Array] = {}
+    frame = Frame(values, BLOCK)
+
+    def stream(index: int) -> np.random.Generator:
+        address = hashlib.blake2b(f"{seed} {block} {inputs.inputs[index].name}".encode(), digest_size=16).digest()
+        return np.random.Generator(np.random.SFC64(int.from_bytes(address)))
+
+    with np.errstate(all="ignore"):
+        for index in inputs.order:
+            entry, joint = inputs.inputs[index], inputs.joint_of.get(index)
+            if index in values:
+                continue
+            if not needed >> index & 1 or not (joint or entry.distribution):
+                values[index] = frame(entry.value)
+            elif joint:
+                drawn = _joint(inputs, joint, frame, [stream(member) for member in joint.members])
+                values.update(zip(joint.members, drawn, strict=True))
+            elif entry.distribution:
+                values[index] = _single(entry.distribution, frame(entry.value), frame, stream(index))
+    return values
+
+
+def _single(distribution: Distribution, base: Array, frame: Frame, random: np.random.Generator) -> Any:
+    """NaN where other draws leave it no valid distribution. The checks then find that draw invalid."""
+    fixed = distribution.has_no_spread(frame)
+    if fixed.all():
+        return base
+    family, parameters = distribution.family, distribution.parameters(frame)
+    valid = family.valid(*parameters)
+    if not valid.all():
+        parameters = [np.where(valid, value, stand_in) for value, stand_in in zip(parameters, (1, 2, 3), strict=False)]
+    parameters = [value[0] if len(value) == 1 else value for value in parameters]
+    if family.draw:
+        drawn = family.draw(random, BLOCK, *parameters)
+    else:
+        drawn = family.quantile(random.random(BLOCK), *parameters)
+    return drawn if valid.all() else np.where(fixed, base, np.where(valid, drawn, np.nan))
+
+
+def _joint(inputs: Inputs, joint: Joint, frame: Frame, streams: list[np.random.Generator]) -> Any:
+    if joint.rows is not None:
+        first = min(range(len(streams)), key=lambda member: inputs.inputs[joint.members[member]].name)
+        return np.ascontiguousarray(joint.rows[streams[first].integers(len(joint.rows), size=BLOCK)].T)
+    arguments = np.stack(np.broadcast_arrays(*map(frame, joint.arguments)))
+    if joint.kind == "dirichlet":
+        return _dirichlet(arguments, streams)
+    size = len(joint.members)
+    covariances = arguments.T.reshape(-1, size, size)
+    finite = np.isfinite(covariances).all(axis=(1, 2))
+    covariances = np.where(finite[:, None, None], covariances, 0)
+    # The root of the correlations, which works for singular matrices and for scales far apart.
+    sds = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
+    scale = np.where(sds > 0, sds, 1)
+    eigenvalues, vectors = np.linalg.eigh(covariances / scale[:, :, None] / scale[:, None, :])
+    root = (vectors * np.sqrt(np.maximum(eigenvalues, 0))[:, None, :]) @ vectors.transpose(0, 2, 1)
+    root = np.where((finite & (eigenvalues[:, 0] > -1e-6))[:, None, None], sds[:, :, None] * root, np.nan)
+    noise = np.stack([random.standard_normal(BLOCK) for random in streams])
+    means = [frame(inputs.inputs[member].value) for member in joint.members]
+    return [mean + (root[:, row].T * noise).sum(axis=0) for row, mean in enumerate(means)]
+
+
+def _dirichlet(counts: Array, streams: list[np.random.Generator]) -> Any:
+    """From gammas on the log scale, where counts far below 1 cannot all round to zero."""
+    logs = np.empty((len(counts), BLOCK))
+    for row, (count, random) in enumerate(zip(np.where(counts >= 0, counts, np.nan), streams, strict=True)):
+        count = count[0] if len(count) == 1 else count
+        logs[row] = np.log(random.standard_gamma(count + 1, BLOCK)) - random.standard_exponential(BLOCK) / count
+    gammas = np.exp(logs - logs.max(axis=0))
+    return gammas / gammas.sum(axis=0)
