@@ -8,6 +8,7 @@ from pathlib import Path
 from sojourn.compiler import checker
 from sojourn.compiler.binder import Binder, Ledger
 from sojourn.compiler.declarations import Declarations, only
+from sojourn.compiler.explain import Origins
 from sojourn.compiler.graph import Graph, build_graph
 from sojourn.compiler.input_checks import check_inputs
 from sojourn.compiler.lookups import Lookups
@@ -89,6 +90,7 @@ class Compiled:
     program: Program
     base: Outcome
     wording: Wording
+    origins: Origins
 
     @property
     def title(self) -> str | None:
@@ -149,7 +151,7 @@ def _stages(request: Request, diagnostics: Diagnostics, report: Report) -> Compi
     wording = Wording(request, graph, lookups, scenario)
     base = _check(program, walker, binder.ledger, wording, diagnostics, report)
     warn_of_unused(declarations, graph, binder.ledger, scenario, request.overrides, diagnostics)
-    return Compiled(request, tuple(diagnostics), declarations, graph, program, base, wording)
+    return Compiled(request, tuple(diagnostics), declarations, graph, program, base, wording, binder.ledger.origins)
 
 
 def _check(

@@ -6,7 +6,7 @@ import html
 import math
 import numbers
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -21,8 +21,17 @@ from sojourn.models import shipped
 from sojourn.render.output import CallError, PathLike
 from sojourn.results.base import Names
 from sojourn.results.check import Check
+from sojourn.results.groups import base_groups
+from sojourn.results.information import ParamGroups
+from sojourn.results.knobs import Limits
 from sojourn.results.matrix import Matrices, transitions_of
+from sojourn.results.psa import Psa, Settings
+from sojourn.results.psa_figures import check_figure
 from sojourn.results.run import Results
+from sojourn.results.scenarios import Scenarios
+from sojourn.results.sweep import Sweep
+from sojourn.results.threshold import Thresholds
+from sojourn.results.tornado import Tornado
 from sojourn.results.trace import Traces
 from sojourn.runtime.arrays import Array
 
@@ -30,6 +39,7 @@ if TYPE_CHECKING:
     from sojourn.results.diagram import Diagram
 
 Formula = str | float
+Params = str | Iterable[str] | Mapping[str, Limits]
 Changes = Mapping[str, Formula] | None
 
 
@@ -54,7 +64,8 @@ def check(path: PathLike, *, scenario: str | None = None, set: Changes = None, w
     except ModelError as fault:
         return Check(fault.diagnostics, {})
     report = compile_model(request)
-    return Check(report.diagnostics + (_in_scenarios(request, report) if scenario is None else ()), report.verdicts)
+    others = {name: compile_model(replace(request, scenario=name)) for name in report.scenarios if scenario is None}
+    return Check(report.diagnostics + _added_by(others, report.diagnostics), report.verdicts)
 
 
 class Model:
@@ -185,6 +196,72 @@ class Model:
         )
         return Diagram(self._compiled, Selection(view, strategies, subgroups, chains, labels, stage, fold, root, depth))
 
+    def tornado(
+        self,
+        *,
+        on: str | None = None,
+        strategy: str | None = None,
+        against: str | None = None,
+        subgroup: Names = None,
+        wtp: Formula | None = None,
+        top: int = 12,
+    ) -> Tornado:
+        """Each param at the ends of its range, followed on `net_benefit`, `icer` or a payoff."""
+        return Tornado(self._at(wtp)._compiled, on, strategy, against, subgroup, top)
+
+    def sweep(
+        self,
+        params: Params,
+        *,
+        steps: int | None = None,
+        on: str | None = None,
+        against: str | None = None,
+        subgroup: Names = None,
+        wtp: Formula | None = None,
+    ) -> Sweep:
+        """One param or two over a grid. A mapping gives each another range, as `(low, high)`."""
+        return Sweep(self._at(wtp)._compiled, _ranges(params), steps, on, against, subgroup)
+
+    def threshold(self, params: Params, *, subgroup: Names = None, wtp: Formula | None = None) -> Thresholds:
+        """Every value of each param at which the best strategy changes."""
+        return Thresholds(self._at(wtp)._compiled, _ranges(params), subgroup)
+
+    def run_scenarios(
+        self, *, strategy: Names = None, subgroup: Names = None, wtp: Formula | None = None, against: str | None = None
+    ) -> Scenarios:
+        """The base case and every scenario, side by side."""
+        base = self._at(wtp)
+        base = base if base._request.scenario is None else base.scenario(None)
+        reports = {name: compile_model(replace(base._request, scenario=name)) for name in self.scenarios}
+        added = _added_by(reports, base.diagnostics)
+        cases = [report.compiled for report in reports.values() if report.compiled]
+        if len(cases) < len(reports):
+            raise ModelError(*base.diagnostics, *added)
+        return Scenarios([base._compiled, *cases], added, strategy, subgroup, against)
+
+    def psa(
+        self,
+        draws: int = 10_000,
+        seed: int = 1,
+        *,
+        invalid: str = "stop",
+        evppi: ParamGroups = None,
+        rank: bool = False,
+        against: str | None = None,
+        max_wtp: float | None = None,
+        workers: int | None = None,
+        cluster: str | None = None,
+        strategy: Names = None,
+        subgroup: Names = None,
+        wtp: Formula | None = None,
+    ) -> Psa:
+        """Probabilistic sensitivity analysis. Invalid draws raise `ModelError`, unless `invalid` is `"drop"`."""
+        settings = Settings(draws, seed, invalid, evppi, rank, against, max_wtp, workers, cluster)
+        return Psa(self._at(wtp)._compiled, settings, strategy, subgroup)
+
+    def _check_figure(self, figure: str) -> None:
+        check_figure(figure, base_groups(self._compiled, self._compiled.program.arms))
+
     def _at(self, wtp: Formula | None) -> Model:
         return self if wtp is None else Model(_changed(self._request, self._request.scenario, None, wtp))
 
@@ -242,13 +319,19 @@ def _text(value: Formula) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def _in_scenarios(request: Request, base: Report) -> tuple[Diagnostic, ...]:
+def _ranges(params: Params) -> Mapping[str, Limits]:
+    return params if isinstance(params, Mapping) else dict.fromkeys([params] if isinstance(params, str) else params)
+
+
+def _added_by(scenarios: Mapping[str, Report], base: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
     """What each scenario adds to the faults of the base case."""
-    known = {(diagnostic.code, diagnostic.span) for diagnostic in base.diagnostics}
+    known = {(diagnostic.severity, diagnostic.code, diagnostic.span) for diagnostic in base}
     found = []
-    for name in base.scenarios:
-        for diagnostic in compile_model(replace(request, scenario=name)).diagnostics:
-            if (diagnostic.code, diagnostic.span) not in known and diagnostic.code != "unused":
-                known.add((diagnostic.code, diagnostic.span))
+    for name, report in scenarios.items():
+        for diagnostic in report.diagnostics:
+            if (
+                key := (diagnostic.severity, diagnostic.code, diagnostic.span)
+            ) not in known and diagnostic.code != "unused":
+                known.add(key)
                 found.append(replace(diagnostic, message=f"In the scenario `{name}`: {diagnostic.message}"))
     return tuple(found)

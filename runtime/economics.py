@@ -43,6 +43,10 @@ def difference(a: float, b: float) -> float:
     return 0.0 if abs(a - b) <= _TIE * max(abs(a), abs(b)) else a - b
 
 
+def differences(a: Array, b: Array) -> Array:
+    return np.where(np.abs(a - b) <= _TIE * np.abs(a), 0.0, a - b)
+
+
 def frontier(costs: list[float], effects: list[float]) -> list[Standing]:
     """The standing of each strategy, where more of the effect is better."""
     indices = range(len(costs))

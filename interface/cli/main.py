@@ -3,13 +3,14 @@
 import gc
 import io
 import os
+import signal
 import sys
 from typing import Annotated
 
 import typer
 
 import sojourn
-from sojourn.cli import base_case, draw, starters
+from sojourn.cli import base_case, draw, sensitivity, starters
 from sojourn.cli.options import WRONG_CALL, report
 from sojourn.grammar.diagnostics import error
 
@@ -23,7 +24,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _BASE_CASE = (base_case.check, base_case.run, base_case.trace, base_case.matrix)
-for command in (*_BASE_CASE, draw.draw, starters.new, starters.examples):
+_SENSITIVITY = (sensitivity.tornado, sensitivity.sweep, sensitivity.threshold, sensitivity.scenarios, sensitivity.psa)
+for command in (*_BASE_CASE, draw.draw, *_SENSITIVITY, starters.new, starters.examples):
     app.command()(command)
 
 
@@ -45,6 +47,7 @@ def _sojourn(
 def main() -> None:
     # Nearly all that a command makes lives until it ends, so looking for garbage often would only cost time.
     gc.set_threshold(200_000, 50, 100)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # end as on Ctrl-C, leaving no worker or draft behind
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -14,6 +14,7 @@ import typer
 import sojourn
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error
 from sojourn.render.output import CallError, check_writable, format_of
+from sojourn.runtime.cluster import ClusterError
 
 if TYPE_CHECKING:
     from sojourn.results.base import Result
@@ -95,6 +96,8 @@ def faults(as_json: bool = False) -> Iterator[None]:
         diagnostics, status = fault.diagnostics, FAULT_IN_MODEL
     except CallError as fault:
         diagnostics, status = (error("call", fault.message, hint=fault.hint),), WRONG_CALL
+    except ClusterError as fault:
+        diagnostics, status = (fault.diagnostic,), WRONG_CALL
     except MemoryError:
         hint = "Shorten the horizon, limit the tunnels, or ask for one strategy at a time."
         diagnostics, status = (error("limit", "This needs more memory than there is.", hint=hint),), FAULT_IN_MODEL

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from sojourn.grammar.diagnostics import printable
 from sojourn.render.output import CallError
 
 Value = str | float | int | bool | None
-_MOST_ROWS, _MOST_COLUMNS = 1_048_576, 16_384
+_MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 1_048_576, 16_384, 5_000_000
 
 
 @dataclass(frozen=True)
 class Sheet:
     name: str
     header: Sequence[str]
-    rows: Sequence[Sequence[Value]]
+    rows: Iterable[Sequence[Value]]
+    length: int | None = None  # for rows that are made as they are read
 
     @property
     def columns(self) -> list[str]:
@@ -36,8 +38,10 @@ def to_csv(sheet: Sheet) -> Iterator[bytes]:
     """A spreadsheet would run text that starts like a formula, so such text gets a leading apostrophe."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    for row in (sheet.columns, *sheet.rows):
-        writer.writerow(f"'{v}" if isinstance(v, str) and v.lstrip().startswith(tuple("=+-@")) else v for v in row)
+    for row in chain([sheet.columns], sheet.rows):
+        if str in map(type, row):
+            row = [f"'{v}" if isinstance(v, str) and v.lstrip().startswith(tuple("=+-@")) else v for v in row]
+        writer.writerow(row)
         if buffer.tell() > 1_000_000:
             yield buffer.getvalue().encode(errors="replace")
             buffer.seek(0)
@@ -52,10 +56,12 @@ def to_xlsx(sheets: Sequence[Sheet]) -> bytes:
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as workbook:
         bold = workbook.add_format({"bold": True})
         for sheet in sheets:
-            if len(sheet.rows) >= _MOST_ROWS or len(sheet.header) > _MOST_COLUMNS:
+            rows = list(sheet.rows) if sheet.length is None else sheet.rows
+            length = len(rows) if isinstance(rows, list) else sheet.length or 0
+            if length >= _MOST_ROWS or len(sheet.header) > _MOST_COLUMNS or length * len(sheet.header) > _MOST_CELLS:
                 raise CallError("These results are too large for a workbook.", "Save them as .csv.")
             page = workbook.add_worksheet(sheet.name)
-            for number, row in enumerate((sheet.columns, *sheet.rows)):
+            for number, row in enumerate(chain([sheet.columns], rows)):
                 for column, value in enumerate(row):
                     if isinstance(value, str):
                         page.write_string(number, column, printable(value), None if number else bold)

@@ -5,13 +5,18 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sojourn.compiler.pipeline import Compiled, no_such
 from sojourn.grammar.diagnostics import Diagnostic, ModelError
 from sojourn.render import sheets, text
 from sojourn.render.output import PathLike, format_of, write_file
 from sojourn.runtime.program import Arm
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from sojourn.render.plot_data import Plot
 
 Names = str | Iterable[str] | None
 SHEET_FORMATS = ("csv", "xlsx")
@@ -20,10 +25,11 @@ SHEET_FORMATS = ("csv", "xlsx")
 class Result(ABC):
     def __init__(self, compiled: Compiled) -> None:
         self._compiled = compiled
+        self._warnings: list[Diagnostic] = []
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
-        return self._compiled.diagnostics
+        return (*self._compiled.diagnostics, *self._warnings)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -43,6 +49,15 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         return text.to_html(self._blocks())
+
+    def _figure(self, plot: Plot, path: PathLike | None) -> Figure:
+        from sojourn.render.analysis_plots import figure_of
+        from sojourn.render.style import save_figure
+
+        figure = figure_of(plot)
+        if path is not None:
+            save_figure(figure, path, self._compiled.files)
+        return figure
 
     @abstractmethod
     def _json(self) -> dict[str, Any]: ...

@@ -69,7 +69,7 @@ class Row:
         }
 
 
-def increment(program: Program, payoffs: dict[str, float], other: dict[str, float], over: str) -> Increment:
+def increment(program: Program, payoffs: dict[Any, float], other: dict[Any, float], over: str) -> Increment:
     comparison = program.comparison
     assert comparison is not None
     gaps = [difference(payoffs[name], other[name]) for name in payoffs]
@@ -94,12 +94,3 @@ def compare(program: Program, subgroup: str | None, arms: Sequence[Arm], totals:
         for extra, value, wins in zip(extras, worth[:, 0].tolist(), best(worth)[:, 0].tolist(), strict=True):
             extra |= {"best": wins, "net_benefit": None if comparison.cost is None else value}
     return [Row(subgroup, a.strategy, a.label, p, **extra) for a, p, extra in zip(arms, payoffs, extras, strict=True)]
-
-
-def compare_all(program: Program, totals: Array, wtps: Sequence[float | None]) -> list[Row]:
-    """The rows of every arm, from the totals, (arms, payoffs), and each arm's willingness to pay."""
-    size, rows = len(program.arms) // len(program.subgroups), []
-    for index, subgroup in enumerate(program.subgroups):
-        part = slice(index * size, (index + 1) * size)
-        rows += compare(program, subgroup.name, program.arms[part], totals[part], wtps[part.start])
-    return rows

@@ -1,0 +1,90 @@
+"""Run a PSA's draws, and give them back as rows."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+
+import numpy as np
+
+from sojourn.compiler.pipeline import Compiled
+from sojourn.grammar.syntax import Let
+from sojourn.render.output import CallError
+from sojourn.render.progress import progress
+from sojourn.render.sheets import Sheet, Value
+from sojourn.results.groups import Group
+from sojourn.runtime import sampling
+from sojourn.runtime.analysis.psa import Job, Sample, gather
+from sojourn.runtime.cluster import run_on_cluster
+from sojourn.runtime.program import Arm
+from sojourn.runtime.workers import default_workers, run_locally
+from sojourn.runtime.workload import workload
+
+MOST_WORKERS = 256
+
+
+def whole(name: str, value: object, least: int, most: float = np.inf) -> int:
+    if not (isinstance(value, numbers.Real) and least <= float(value) <= most and float(value).is_integer()):
+        limits = f"from {least} up" if most == np.inf else f"from {least} to {most:,}"
+        raise CallError(f"`{name}` cannot be {value!r}.", f"Give a whole number {limits}.")
+    return int(value) if isinstance(value, numbers.Integral) else int(float(value))
+
+
+def run_draws(
+    compiled: Compiled, arms: Sequence[Arm], draws: int, seed: int, workers: int | None, cluster: str | None
+) -> Sample:
+    if workers is not None and cluster is not None:
+        raise CallError("A cluster has its own workers.", "Give either `--workers` or `--cluster`.")
+    program = compiled.program
+    _check_memory(draws, 8 * len(arms) * len(program.payoffs) + 64)
+    job = Job(program, tuple(arms), tuple(compiled.base.choices[program.arms.index(arm)] for arm in arms), seed)
+    work = workload(program, arms, compiled.base.breaches.cycles)
+    parts = [range(first, min(first + work.sets, draws)) for first in range(0, draws, work.sets)]
+    if cluster is not None:
+        blocks = run_on_cluster(job, parts, cluster)
+    elif workers is None:
+        blocks = run_locally(job, parts, default_workers(draws * work.seconds_a_set))
+    else:
+        blocks = run_locally(job, parts, whole("workers", workers, 1, MOST_WORKERS))
+    with progress("Draws", draws) as advance, closing(blocks):
+        return gather(job, draws, blocks, advance)
+
+
+def _check_memory(draws: int, bytes_a_draw: int) -> None:
+    """Memory is promised lazily, so without this a run that is too large would die late."""
+    known = hasattr(os, "sysconf") and "SC_PHYS_PAGES" in os.sysconf_names
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if known else 2**40
+    if draws * bytes_a_draw > 0.8 * memory:
+        message = f"{draws:,} draws need {draws * bytes_a_draw / 1e9:,.0f} GB, past the limit of this machine's memory."
+        raise CallError(message, "Ask for fewer, or for one subgroup at a time.")
+
+
+def draws_sheet(compiled: Compiled, sample: Sample, groups: Sequence[Group]) -> Sheet:
+    """A row for each valid draw: its number, its inputs, then `payoff.strategy.subgroup` for every outcome."""
+    program, inputs = compiled.program, compiled.program.inputs
+    scenario = compiled.declarations.scenarios.get(compiled.request.scenario or "")
+    replaced = {let.name.name for let in (*compiled.request.overrides, *(scenario.lines(Let) if scenario else ()))}
+    used = set(sample.job.drawn)
+    indices = [i for i in sampling.uncertain(inputs) if i in used or inputs.inputs[i].param not in replaced]
+    outcomes = {
+        ".".join(filter(None, (payoff.name, arm.strategy, "_pooled" if group.pooled else group.subgroup))): values
+        for group in groups
+        for payoff, by_strategy in zip(program.payoffs, group.payoffs.swapaxes(0, 1), strict=True)
+        for arm, values in zip(group.arms, by_strategy, strict=True)
+    }
+
+    def rows() -> Iterator[list[Value]]:
+        done, wanted = 0, sum(1 << index for index in indices)
+        for first in range(0, len(sample.valid), sampling.BLOCK):
+            kept = np.flatnonzero(sample.valid[first : first + sampling.BLOCK])
+            frame = sampling.draw(inputs, sample.job.seed, range(first, first + sampling.BLOCK), wanted)
+            columns = [np.broadcast_to(frame.inputs[index], frame.size)[kept] for index in indices]
+            columns += [values[done : done + len(kept)] for values in outcomes.values()]
+            table = np.array(columns).reshape(len(columns), len(kept)).T.tolist()
+            yield from ([number, *row] for number, row in zip((first + kept + 1).tolist(), table, strict=True))
+            done += len(kept)
+
+    names = [inputs.inputs[index].name for index in indices]
+    return Sheet("Draws", ["_draw" if "draw" in names else "draw", *names, *outcomes], rows(), sample.kept.count)

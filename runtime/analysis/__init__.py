@@ -1,0 +1,1 @@
+"""Sensitivity analyses, as larger batches for the one engine."""

@@ -1,0 +1,54 @@
+"""What every analysis keeps of a batch."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array, Mask
+from sojourn.runtime.breaches import Breach
+from sojourn.runtime.engine import evaluate
+from sojourn.runtime.frame import Frame
+from sojourn.runtime.program import Arm, Program
+
+
+@dataclass(frozen=True)
+class Totals:
+    """`payoffs` is (arms, payoffs, sets). `wtps` and `weights` are (subgroups, sets), and NaN where there is none."""
+
+    payoffs: Array
+    wtps: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, program: Program, arms: Sequence[Arm], frame: Frame, payoffs: Array) -> Totals:
+        wtps = {arm.subgroup: arm.wtp for arm in arms}
+        weights = [subgroup.weight for subgroup in program.subgroups if subgroup.name in wtps]
+        missing = np.full(frame.size, np.nan)
+        values = (np.stack([frame.each(c.term) if c else missing for c in each]) for each in (wtps.values(), weights))
+        return cls(payoffs, *values)
+
+
+@dataclass(frozen=True)
+class Varied:
+    """The results of many parameter sets. `breaches` holds each broken check's first breach, with its batch."""
+
+    totals: Totals
+    valid: Mask
+    breaches: list[tuple[Breach, Frame, int]]  # the last is the set's place among all
+
+
+def vary(program: Program, arms: Sequence[Arm], sets: Sequence[Mapping[int, float]], size: int) -> Varied:
+    """Run parameter sets that each move a few inputs, `size` at a time. Options are chosen anew in each."""
+    parts, valid, breaches = [], [], {}
+    for first in range(0, len(sets), size):
+        frame = program.inputs.batch(sets[first : first + size])
+        outcome = evaluate(program, frame, arms=arms)
+        parts.append(Totals.of(program, arms, frame, outcome.totals))
+        valid.append(~outcome.breaches.invalid)
+        for key, breach in outcome.breaches.found.items():
+            breaches.setdefault(key, (breach, Frame(frame.inputs, frame.size), first + breach.member))
+    joined = (np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in ("payoffs", "wtps", "weights"))
+    return Varied(Totals(*joined), np.concatenate(valid), list(breaches.values()))

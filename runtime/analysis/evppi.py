@@ -1,0 +1,112 @@
+"""The value of perfect information on some inputs, by regression (Strong, Oakley and Brennan 2014).
+
+Each strategy's incremental net benefit is smoothed over those inputs, which estimates its expectation given them.
+The smoother is a penalised natural cubic spline, with products of the inputs' splines for their interactions, and
+generalised cross-validation chooses the penalty.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Sequence
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array
+
+_KNOTS = (0.5, 0.2, 0.8, 0.05, 0.95, 0.35, 0.65, 0.115, 0.885)  # as quantiles, from coarse to fine
+_BOUNDARY = (0.005, 0.995)
+_MOST_COLUMNS = 250
+_DRAWS_A_COLUMN = 25
+_ROWS_AT_ONCE = 8192
+_PENALTIES = np.geomspace(1e-8, 1e2, 41)
+
+Product = tuple[tuple[int, int], ...]  # for each factor, an input and which of its curves
+
+
+def evppi(inputs: Array, worths: Sequence[Array]) -> list[float]:
+    """One value for each of `worths`, (strategies, draws), from the same `inputs`, (inputs, draws)."""
+    gains = [worth[1:] - worth[0] for worth in worths]
+    fitted = np.split(_smooth(inputs, np.concatenate(gains)), np.cumsum([len(gain) for gain in gains])[:-1])
+    return [max(0.0, float(f.max(axis=0, initial=0).mean() - f.mean(axis=1).max(initial=0))) for f in fitted]
+
+
+def _curves(values: Array, most: int) -> Array:
+    """Up to `most` curves of one input, orthonormal over its draws: a line, then splines that bend ever more."""
+    if values.min() == values.max():
+        return np.empty((0, len(values)))
+    z = (values - values.mean()) / values.std()
+    first, last, *knots = np.quantile(z[:20_000], [*_BOUNDARY, *_KNOTS])
+    knots = list(dict.fromkeys(knot for knot in knots if first < knot < last))[: most - 1]
+
+    def cubic(knot: float) -> Array:
+        """Zero before the knot, and a straight line after the last one."""
+        inside = np.clip(z, knot, last) - knot
+        curve: Array = inside * inside * inside / (last - knot) + 3 * (last - knot) * beyond
+        return curve
+
+    beyond = np.maximum(z - last, 0)
+    edge = cubic(first) if knots else z
+    raw = np.stack([z, *(cubic(knot) - edge for knot in knots)])
+    raw -= raw.mean(axis=1, keepdims=True)
+    # Gram-Schmidt on the small matrix of products. It drops what a discrete input cannot tell apart.
+    gram, basis = raw @ raw.T / len(z), np.empty((0, len(raw)))
+    for unit in np.eye(len(raw)):
+        rest = unit - (basis @ gram @ unit) @ basis
+        if (size := rest @ gram @ rest) > 1e-9 * (unit @ gram @ unit):
+            basis = np.vstack([basis, rest / np.sqrt(size)])
+    curves: Array = basis @ raw
+    return curves
+
+
+def _products(sizes: list[int], most: int) -> list[tuple[float, Product]]:
+    """The `most` smoothest products of curves, each with its roughness. Every input's line is among them."""
+    heap: list[tuple[float, Product]] = [(1.0, ((i, 0),)) for i, size in enumerate(sizes) if size]
+    most, found = max(most, len(heap)), []
+    while heap and len(found) < most:
+        roughness, product = heapq.heappop(heap)
+        found.append((roughness, product))
+        *head, (last, curve) = product
+        if curve + 1 < sizes[last]:
+            heapq.heappush(heap, (roughness + 1, (*head, (last, curve + 1))))
+        for other in range(last + 1, len(sizes)):
+            if sizes[other]:
+                heapq.heappush(heap, (roughness + 1.25, (*product, (other, 0))))
+    return found
+
+
+def _smooth(inputs: Array, outcomes: Array) -> Array:
+    draws = inputs.shape[1]
+    columns = min(_MOST_COLUMNS, max(1, draws // _DRAWS_A_COLUMN))
+    curves = [_curves(values, max(3, min(len(_KNOTS) + 1, columns // len(inputs)))) for values in inputs]
+    products = _products([len(own) for own in curves], columns)
+    means = outcomes.mean(axis=1, keepdims=True)
+    centred = outcomes - means
+
+    def design(part: slice) -> Array:
+        rows = np.ones((len(products) + 1, len(range(draws)[part])))
+        for row, (_, product) in zip(rows[1:], products, strict=True):
+            for index, curve in product:
+                row *= curves[index][curve, part]
+        return rows
+
+    parts = [slice(first, first + _ROWS_AT_ONCE) for first in range(0, draws, _ROWS_AT_ONCE)]
+    gram, moments = np.zeros((len(products) + 1,) * 2), np.zeros((len(products) + 1, len(outcomes)))
+    for part in parts:
+        rows = design(part)
+        gram += rows @ rows.T / draws
+        moments += rows @ centred[:, part].T / draws
+    roughness = np.array([0.0, *(max(rough - 1, 0.01) ** 3 for rough, _ in products)])
+    variances = np.einsum("od,od->o", centred, centred) / draws
+    scores, coefficients = np.full(len(outcomes), np.inf), np.zeros_like(moments)
+    for penalty in _PENALTIES:
+        inverse = np.linalg.inv(gram + np.diag(penalty * roughness + 1e-12))
+        fit = inverse @ moments
+        residual = variances - 2 * (fit * moments).sum(axis=0) + (fit * (gram @ fit)).sum(axis=0)
+        # Counting each degree of freedom 1.4 times is the usual guard against this criterion's overfitting.
+        score = np.maximum(residual, 0) / max(1 - 1.4 * float((inverse * gram).sum()) / draws, 1e-6) ** 2
+        better = score < scores
+        scores[better], coefficients[:, better] = score[better], fit[:, better]
+    fitted = np.concatenate([coefficients.T @ design(part) for part in parts], axis=1)
+    fitted += means
+    return fitted

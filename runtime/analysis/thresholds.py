@@ -1,0 +1,63 @@
+"""Find the values of one param at which the best strategy changes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array, Mask
+
+# For some values: which strategies are the best in each group, (groups, strategies, values). None is, if invalid.
+Winners = Callable[[Array], Mask]
+_SECTIONS = 32
+_ROUNDS = 7
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """`below` is the best at `low`, and `above` at `high`."""
+
+    group: int
+    low: float
+    high: float
+    below: int
+    above: int
+
+
+def crossings(grid: Array, on_grid: Mask, winners: Winners | None) -> list[Crossing]:
+    """Every change along the grid, narrowed down by `winners`. Without that, only the grid's values are allowed."""
+    found = [crossing for group, best in enumerate(on_grid) for crossing in _changes(group, grid, best)]
+    for _ in range(_ROUNDS if winners else 0):
+        if not found or winners is None:
+            break
+        grids = np.array([np.linspace(crossing.low, crossing.high, _SECTIONS + 1) for crossing in found])
+        best = winners(grids.ravel()).reshape(*on_grid.shape[:2], *grids.shape)
+        found = [
+            narrower
+            for index, crossing in enumerate(found)
+            for narrower in list(_changes(crossing.group, grids[index], best[crossing.group, :, index], crossing))
+            or [crossing]
+        ]
+    return found
+
+
+def _changes(
+    group: int, values: Sequence[float] | Array, best: Mask, within: Crossing | None = None
+) -> Iterator[Crossing]:
+    """A strategy stays the winner through ties, so a tie at the end of a range is no change."""
+    stretches: list[tuple[int, Mask]] = []  # where each begins, and who is best all along it
+    for index, now in enumerate(best.T):
+        if within and not index:
+            now = np.arange(len(now)) == within.below
+        if stretches and (stretches[-1][1] & now).any():
+            stretches[-1] = (stretches[-1][0], stretches[-1][1] & now)
+        else:
+            stretches.append((index, now))
+    for number in range(1, len(stretches)):
+        (_, before), (index, after) = stretches[number - 1], stretches[number]
+        if before.any() and after.any():
+            last = within and number == len(stretches) - 1 and after[within.above]
+            above = within.above if within and last else int(after.argmax())
+            yield Crossing(group, float(values[index - 1]), float(values[index]), int(before.argmax()), above)
