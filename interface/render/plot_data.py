@@ -26,7 +26,10 @@ class Lines:
 
 @dataclass(frozen=True)
 class LinePlot:
-    """With `shares`, y runs from 0 to 1. `leading_label` says in the legend what the stressed line is."""
+    """With `shares`, y runs from 0 to 1. `leading_label` says in the legend what the stressed line is.
+
+    `empty` is what a panel with no point says.
+    """
 
     title: str
     x_label: str
@@ -36,6 +39,8 @@ class LinePlot:
     leading_label: str = ""
     shares: bool = False
     log_x: bool = False
+    from_zero: bool = False
+    empty: str = "No value to show"
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from sojourn.grammar.diagnostics import ModelError, error
-from sojourn.render.style import PAGE_WIDTH, PALETTE, Lettering, Plot, line_style, save_figure, styled
+from sojourn.render.panels import MOST_LINES, Key, columns_for, headed_figure
+from sojourn.render.style import PAGE_WIDTH, PALETTE, Lettering, line_style, save_figure, styled
 from sojourn.runtime.arrays import Array
 
 __all__ = ["Panel", "save_figure", "trace_figure"]
 
-_MOST_STATES, _MOST_LINES, _MOST_AXES = 30, 28, 240
+_MOST_STATES, _MOST_AXES = 30, 240
 _DWARFED = 12  # a state whose peak is this many times lower than another's gets a scale of its own
 _UNITS = (("Years", 1.0), ("Months", 12.0), ("Weeks", 365.25 / 7), ("Days", 365.25))
 
@@ -53,7 +54,7 @@ class _Chain:
         self.by_subgroup = len(strategies) == 1
         self.lines = self.subgroups if self.by_subgroup else strategies
         self.grid = len(strategies) > 1 and len(self.subgroups) > 1
-        self.columns = len(self.subgroups) if self.grid else min(len(self.states), 2 if len(self.states) == 4 else 3)
+        self.columns = len(self.subgroups) if self.grid else columns_for(len(self.states))
         self.rows = len(self.states) if self.grid else math.ceil(len(self.states) / self.columns)
         self.tiers = self._tiers()
         years = max(panel.cycle_length * (len(panel.counts) - 1) for panel in panels)
@@ -135,27 +136,22 @@ class _Chain:
             axes.set_title(write(subgroup, max(12, 72 // self.columns)))
         for axes in () if self.grid else grid.flat[len(self.states) :]:
             axes.remove()
-        labels = [write(line, 34) for line in self.lines]
-        across = min(len(labels), max(3, 96 // (8 + max(map(len, labels)))))
-        lines = [handles[style] for style in range(len(labels))]
-        figure.legend(lines, labels, loc="outside lower center", ncols=across, handlelength=2.6)
+        Key([(handles[style], line) for style, line in enumerate(self.lines)], write).draw(figure)
 
 
 def trace_figure(heading: str, panels: Sequence[Panel]) -> Figure:
     names = dict.fromkeys(panel.chain for panel in panels)
     chains = [_Chain([panel for panel in panels if panel.chain == name]) for name in names]
     crowded = sum(chain.rows * chain.columns for chain in chains) > _MOST_AXES
-    if crowded or any(len(chain.lines) > _MOST_LINES for chain in chains):
+    if crowded or any(len(chain.lines) > MOST_LINES for chain in chains):
         hint = "Choose some with `--strategy`, `--subgroup` or `--chain`."
         raise ModelError(error("limit", f"These {len(panels):,} traces are too many for one plot.", hint=hint))
     texts = [heading, *(text for c in chains for text in (c.title, *c.lines, *c.subgroups))]
     texts += [chain.labels[state] for chain in chains for state in chain.states]
     widths, heights = zip(*(chain.size for chain in chains), strict=True)
     with styled(texts) as write:
-        figure = Plot(figsize=(max(widths), sum(heights) + 0.3 * bool(heading)), layout="constrained")
+        figure = headed_figure(heading, max(widths), sum(heights), write)
         parts = figure.subfigures(len(chains), squeeze=False, height_ratios=heights)[:, 0]
         for chain, part in zip(chains, parts, strict=True):
             chain.draw(part, write)
-        if heading:
-            figure.suptitle(write(heading, 84), fontsize=10)
     return figure

@@ -15,6 +15,8 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
+from matplotlib.textpath import text_to_path
+from rich.cells import cell_len
 
 from sojourn.grammar.diagnostics import listing, printable, shorten
 from sojourn.render.output import PathLike, format_of, write_file
@@ -23,8 +25,9 @@ from sojourn.render.text import wrap
 # Okabe and Ito's colours for the colour-blind, without the yellow that fades on white.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 PAGE_WIDTH = 7.2  # inches: two columns of a journal
+INK = "#333333"  # of lines and notes that are not data
 
-_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)))
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)), (0, (8, 2)), (0, (3, 1, 1, 1, 1, 1)))
 _PREFERRED = ("Arial", "Helvetica", "Liberation Sans", "DejaVu Sans")
 _DRAWING: dict[Any, Any] = {
     "font.size": 8,
@@ -78,6 +81,21 @@ class Lettering:
     def __call__(self, text: str, width: int = 100) -> str:
         """The text as it can be drawn, in lines of at most this many characters."""
         return "\n".join(wrap("".join("\ufffd" if c in self._missing else c for c in shorten(text)), width))
+
+    def inches(self, written: str, size: float) -> float:
+        """The width of a text that is ready to be drawn."""
+        font = font_manager.FontProperties(family=self.families, size=size)
+        lines = filter(None, written.split("\n"))
+        widths = (text_to_path.get_text_width_height_descent(line, font, ismath=False)[0] for line in lines)
+        return 1.03 * max(widths, default=0) / 72  # hinting widens letters a little
+
+    def fit(self, text: str, inches: float, size: float) -> str:
+        """The text as it can be drawn, in lines no wider than this."""
+        width = 400
+        while (taken := self.inches(written := self(text, width), size)) > inches and width > 4:
+            longest = max(map(cell_len, written.split("\n")))
+            width = max(4, min(width - 1, longest - 1, int(longest * inches / taken) + 1))
+        return written
 
 
 @contextmanager

@@ -1,0 +1,89 @@
+"""Curves: acceptability, expected loss, EVPI, convergence and one-way sweeps."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from sojourn.render.panels import Entry, Page
+from sojourn.render.plot_data import LinePlot, Lines
+from sojourn.render.scales import Scale, Span, span_of
+from sojourn.render.style import INK, Lettering, line_style
+from sojourn.runtime.arrays import Array
+
+_LEADING: dict[str, Any] = {"color": "#cfcfcf", "linewidth": 5, "solid_capstyle": "round", "zorder": 1.5}
+_MARK: dict[str, Any] = {"color": INK, "linewidth": 0.7, "linestyle": (0, (2, 2)), "zorder": 1.8}
+_BAND: dict[str, Any] = {"alpha": 0.2, "linewidth": 0}
+
+
+def line_figure(plot: LinePlot, write: Lettering) -> Figure:
+    page = Page([panel.title for panel in plot.panels], write)
+    xs, ys = [span_of(panel.x) for panel in plot.panels], [_y_span(plot, panel) for panel in plot.panels]
+    x_scale, y_scale = Scale(() if plot.log_x else xs), Scale(ys)
+    labels = x_scale.label(plot.x_label), y_scale.label(plot.y_label)
+    figure, grid = page.draw(plot.title, *labels, _key(plot), page.usual_height)
+    for axes, panel, x, y in zip(grid, plot.panels, xs, ys, strict=True):
+        _draw(axes, panel)
+        if plot.log_x:
+            x_scale.apply_log(axes.xaxis, x)
+        else:
+            x_scale.apply(axes.xaxis, x, page.width)
+        if np.isfinite(panel.y).any():
+            y_scale.apply(axes.yaxis, y, page.usual_height)
+            axes.grid(axis="y")
+            if y[0] < 0 < y[1] and not (plot.shares or plot.from_zero):
+                axes.axhline(0, color="#999999", linewidth=0.6, zorder=1)
+        else:
+            axes.set_yticks([])
+            words = write.fit(plot.empty, page.width - 0.2, 8)
+            backing = {"facecolor": "white", "linewidth": 0}
+            axes.text(0.5, 0.5, words, transform=axes.transAxes, ha="center", va="center", color=INK, bbox=backing)
+    return figure
+
+
+def _y_span(plot: LinePlot, panel: Lines) -> Span:
+    """With a margin, so that a line along 0 does not hide in the axis."""
+    if plot.shares:
+        return -0.03, 1.03
+    if plot.from_zero and not np.any(panel.y > 0):
+        return -0.03, 1.03
+    band = 0 if panel.band is None else panel.band
+    return span_of(panel.y, panel.y - band, panel.y + band, [0] * plot.from_zero, margin=0.04)
+
+
+def _key(plot: LinePlot) -> list[Entry]:
+    banded = any(panel.band is not None for panel in plot.panels)
+    entries: list[Entry] = []
+    for index, label in enumerate(plot.labels):
+        line = Line2D([], [], **line_style(index))
+        entries.append(((Patch(color=line.get_color(), **_BAND), line) if banded else line, label))
+    if plot.leading_label:
+        entries.append((Line2D([], [], **_LEADING), plot.leading_label))
+    marks = dict.fromkeys(name for panel in plot.panels for _, name in panel.marks)
+    return entries + [(Line2D([], [], **_MARK), name) for name in marks]
+
+
+def _draw(axes: Axes, panel: Lines) -> None:
+    for index, y in enumerate(panel.y):
+        style = line_style(index)
+        axes.plot(panel.x, y, gid=f"line-{index}", **style, **_dots(y, 3.5))
+        if panel.band is not None:
+            axes.fill_between(panel.x, y - panel.band[index], y + panel.band[index], color=style["color"], **_BAND)
+        if panel.leading is not None and (panel.leading == index).any():
+            stretch = np.where(panel.leading == index, y, np.nan)
+            axes.plot(panel.x, stretch, gid=f"leading-{index}", **_LEADING, **_dots(stretch, 5))
+    for x, _ in panel.marks:
+        axes.axvline(x, **_MARK)
+
+
+def _dots(y: Array, size: float) -> dict[str, Any]:
+    """A point between two gaps makes no line, so it gets a dot."""
+    known = np.pad(np.isfinite(y), 1)
+    lone = known[1:-1] & ~known[:-2] & ~known[2:]
+    dots = {"marker": "o", "markersize": size, "markeredgewidth": 0, "markevery": lone.tolist(), "clip_on": False}
+    return dots if lone.any() else {}
