@@ -37,7 +37,7 @@ def _texts(plot: Plot) -> list[str]:
     match plot:
         case LinePlot():
             marks = [name for panel in plot.panels for _, name in panel.marks]
-            return [plot.y_label, plot.leading_label, plot.empty, *plot.labels, *marks]
+            return [plot.y_label, plot.leading_label, plot.note, *plot.labels, *marks]
         case PlanePlot():
             return [plot.y_label, *(cloud.label for panel in plot.panels for cloud in panel.clouds)]
         case TornadoPlot():

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
+from sojourn.grammar.diagnostics import plural
 from sojourn.render.panels import Entry, Page, text_height
 from sojourn.render.plot_data import Bar, End, RankingPlot, Tornado, TornadoPlot
 from sojourn.render.scales import Scale, Span, span_of
@@ -41,9 +42,8 @@ class _Rows:
     def __init__(self, titles: Sequence[str], names: Sequence[Sequence[str]], write: Lettering) -> None:
         self._names = [[write.fit(name, 1.9 if len(titles) == 1 else 1.4, 7) for name in own] for own in names]
         distinct = {name for own in self._names for name in own}
-        gutter = 0.12 + max((write.inches(name, 7) for name in distinct), default=0)
-        self.page = Page(titles, write, gutter=gutter, most_columns=2)
-        self._count = max(1, *map(len, names))
+        self.page = Page(titles, write, max((write.inches(name, 7) for name in distinct), default=0), named=True)
+        self._count = max([3, *map(len, names)])
         tallest = max((text_height(name, 7) for name in distinct), default=0)
         self.height = (self._count + 0.2) * max(tallest + 0.02, 0.22 if self.page.lone else 0.15)
 
@@ -63,8 +63,8 @@ def tornado_figure(plot: TornadoPlot, write: Lettering) -> Figure:
     if any(panel.base is not None for panel in plot.panels):
         key.append((Line2D([], [], **_BASE), "Base case"))
     if any(_turns_near(panel) for panel in plot.panels):
-        key.append((Line2D([], [], **_LIMIT), "The decision turns"))
-    figure, grid = rows.page.draw(plot.title, scale.label(plot.x_label), "", key, rows.height)
+        key.append((Line2D([], [], **_LIMIT), "Where the decision turns"))
+    figure, grid = rows.page.draw(plot.title, scale.label(plot.x_label), "", key, rows.height, _note(plot.panels))
     for place, (axes, panel, span) in enumerate(zip(grid, plot.panels, spans, strict=True)):
         tags = []
         for row, bar in enumerate(panel.bars):
@@ -85,8 +85,16 @@ def tornado_figure(plot: TornadoPlot, write: Lettering) -> Figure:
 
 def _title(panel: Tornado) -> str:
     base = "" if panel.base is None else f"Base case: {_number(panel.base, 4)}"
-    shown = f"{len(panel.bars)} of {len(panel.bars) + panel.omitted} params" * bool(panel.omitted)
-    return "\n".join(filter(None, (panel.title, "; ".join(filter(None, (base, shown))))))
+    return "\n".join(filter(None, (panel.title, base)))
+
+
+def _note(panels: Sequence[Tornado]) -> str:
+    sentences = ["Beside each bar are the param's values."]
+    if any(_plain(end) is None for panel in panels for bar in panel.bars for end in (bar.low, bar.high)):
+        sentences.append("An end in italics has no bar, for the reason given.")
+    if omitted := max(panel.omitted for panel in panels):
+        sentences.append(f"Not shown: {plural(omitted, 'param')} with less effect.")
+    return " ".join(sentences)
 
 
 def _number(value: float, digits: int) -> str:
@@ -160,33 +168,40 @@ def _place(axes: Axes, tags: Sequence[_Tag], span: Span, page: Page) -> Span:
             size=_SIZE * shrink,
             color="#A03C00" if tag.marked else INK,
             style="italic" if tag.marked else "normal",
-            bbox={"facecolor": "white", "linewidth": 0, "pad": 0.5},
+            bbox={"facecolor": "white", "linewidth": 0, "pad": 1},
             in_layout=False,
         )
     return low, high
 
 
 def ranking_figure(plot: RankingPlot, write: Lettering) -> Figure:
-    titles = [
-        "\n".join(filter(None, (panel.title, f"{plot.whole_label}: {_number(panel.whole, 3)}")))
-        for panel in plot.panels
-    ]
-    rows = _Rows(titles, [panel.labels for panel in plot.panels], write)
-    spans = [(0.0, 1.02 * max([panel.whole, *panel.values]) or 1) for panel in plot.panels]
-    scale = Scale(spans)
+    whole = plot.whole_label
+    titles = [", ".join(filter(None, (panel.title, f"{whole}: {_number(panel.whole, 3)}"))) for panel in plot.panels]
+    # Among params that are worth nothing there is no order to show.
+    shown = [[bar for bar in zip(panel.labels, panel.values, strict=True) if bar[1] > 0] for panel in plot.panels]
+    rows = _Rows(titles, [[label for label, _ in bars] for bars in shown], write)
+    spans = [(0.0, 1.02 * max([panel.whole, *panel.values])) for panel in plot.panels]
+    scale = Scale(span for span in spans if span[1] > 0)
     key: list[Entry] = [
-        (Patch(color=PALETTE[0]), f"EVPPI, and its share of the {plot.whole_label}"),
-        (Line2D([], [], **_LIMIT), plot.whole_label),
+        (Patch(color=PALETTE[0]), f"EVPPI, and its share of the {whole}"),
+        (Line2D([], [], **_LIMIT), whole),
     ]
-    figure, grid = rows.page.draw(plot.title, scale.label(plot.x_label), "", key, rows.height)
-    for place, (axes, panel, span) in enumerate(zip(grid, plot.panels, spans, strict=True)):
-        axes.barh(range(len(panel.values)), panel.values, 0.7, color=PALETTE[0], linewidth=0)
-        axes.axvline(panel.whole, gid="whole", **_LIMIT)
-        shares = enumerate(panel.values if panel.whole > 0 else ())
-        tags = [_Tag(row, value, 1, _share(value / panel.whole)) for row, value in shares]
+    dropped = any(len(bars) < len(panel.values) for bars, panel in zip(shown, plot.panels, strict=True))
+    note = "Params with an EVPPI of 0 are not shown." * dropped
+    figure, grid = rows.page.draw(plot.title, scale.label(plot.x_label), "", key, rows.height, note)
+    for place, (axes, panel, bars, span) in enumerate(zip(grid, plot.panels, shown, spans, strict=True)):
+        values = [value for _, value in bars]
+        axes.barh(range(len(values)), values, 0.7, color=PALETTE[0], linewidth=0)
         rows.name(axes, place)
         axes.spines["left"].set_visible(True)
-        scale.apply(axes.xaxis, _place(axes, tags, span, rows.page), rows.page.width)
+        if panel.whole > 0:
+            axes.axvline(panel.whole, gid="whole", **_LIMIT)
+            tags = [_Tag(row, value, 1, _share(value / panel.whole)) for row, value in enumerate(values)]
+            scale.apply(axes.xaxis, _place(axes, tags, span, rows.page), rows.page.width)
+        else:
+            axes.set(xlim=(0, span[1] or 1), xticks=[0], xticklabels=["0"])
+        if not bars:
+            rows.page.say(axes, "Each EVPPI is 0" if panel.whole > 0 else "No draw changes the decision")
     return figure
 
 

@@ -8,8 +8,9 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.transforms import offset_copy
 
-from sojourn.render.style import PAGE_WIDTH, Lettering, Plot
+from sojourn.render.style import INK, PAGE_WIDTH, Lettering, Plot
 
 MOST_LINES = 28
 Entry = tuple[Any, str]  # an artist, or several to lay on each other, and what it stands for
@@ -66,34 +67,44 @@ def _parts(count: int, columns: int) -> list[slice]:
 class Page:
     """Plans a grid, so that a plot knows how many inches its panels have before it places text in them.
 
-    `gutter` is the room that a panel's tick labels take on its left.
+    `gutter` is the width of the tick labels on a panel's left. If they are `named` rows, its title starts above them.
     """
 
-    def __init__(self, titles: Sequence[str], write: Lettering, *, gutter: float = 0.55, most_columns: int = 3) -> None:
+    def __init__(self, titles: Sequence[str], write: Lettering, gutter: float, *, named: bool = False) -> None:
         self.write, self.lone = write, len(titles) <= 1
-        self._columns = columns_for(len(titles), most_columns)
+        self._columns = columns_for(len(titles), 2 if named or gutter > 0.7 else 3)
+        self._outdent = gutter + 0.03 if named else 0
         self._page_width = _LONE_WIDTH if self.lone else PAGE_WIDTH
-        self.width = (self._page_width - 0.25) / self._columns - gutter
+        self.width = (self._page_width - 0.25) / self._columns - gutter - (0.15 if named else 0.25)
         self.usual_height = {1: 3.0, 2: 2.2, 3: 1.65}[self._columns]
-        self._titles = ["\n".join(write.fit(line, self.width, 8) for line in title.split("\n")) for title in titles]
+        room = self.width + self._outdent
+        self._titles = ["\n".join(write.fit(line, room, 8) for line in title.split("\n")) for title in titles]
 
     def draw(
-        self, heading: str, x_label: str, y_label: str, entries: Sequence[Entry], height: float
+        self, heading: str, x_label: str, y_label: str, entries: Sequence[Entry], height: float, note: str = ""
     ) -> tuple[Figure, list[Axes]]:
-        """The figure, and empty panels that are at least `width` by `height`."""
+        """The figure, and empty panels that are at least `width` by `height`. The `note` goes at the foot."""
         rows, key = math.ceil(len(self._titles) / self._columns) or 1, Key(entries, self.write, self._page_width)
         titles = [self._titles[row * self._columns : (row + 1) * self._columns] for row in range(rows)]
-        grid_height = sum(height + 0.38 + max((text_height(t, 8) for t in row), default=0) for row in titles)
+        grid_height = sum(height + 0.42 + max((text_height(t, 8) for t in row), default=0) for row in titles)
         x_label = self.write.fit(x_label, self.width if self.lone else self._page_width - 0.6, 8)
         y_label = self.write.fit(y_label, height if self.lone else grid_height - 0.3, 8)
         width = self._page_width + max(0, text_height(y_label, 8) - 0.15)
-        figure = headed_figure(heading, width, grid_height + text_height(x_label, 8) + 0.1 + key.height, self.write)
-        # In one figure, a shared label and a legend would both claim the bottom edge.
-        body = figure.add_subfigure(figure.add_gridspec(1, 1)[0])
-        grid = body.add_gridspec(rows, self._columns)
+        note = self.write.fit(note, width - 0.3, 7)
+        foot = text_height(x_label, 8) + key.height + text_height(note, 7) + 0.1 + 0.08 * bool(note)
+        figure = headed_figure(heading, width, grid_height + foot, self.write)
+        if note:
+            figure.supxlabel(note, fontsize=7, color=INK)
+        # In one figure, the shared label, the key and the note would all claim the bottom edge.
+        keyed = figure.add_subfigure(figure.add_gridspec(1, 1)[0])
+        body = keyed.add_subfigure(keyed.add_gridspec(1, 1)[0])
+        grid = body.add_gridspec(rows, self._columns, hspace=0.16 * rows / grid_height)
         panels = [body.add_subplot(grid[divmod(place, self._columns)]) for place in range(len(self._titles))]
         for axes, title in zip(panels, self._titles, strict=True):
-            axes.set_title(title, loc="left", y=1, pad=5)
+            start = offset_copy(axes.transAxes, figure, -self._outdent, 0.07)
+            axes.set_title(title, loc="left", y=1).set_transform(start)
+            if self._outdent:  # the layout leaves no room for a title's width, but does for this
+                axes.text(0, 0.5, " ", transform=start)
             axes.set_axisbelow(True)
             axes.tick_params(length=2.5, width=0.6, pad=2)
         if len(panels) == 1:
@@ -102,5 +113,11 @@ class Page:
             body.supxlabel(x_label, fontsize=8)
             if y_label:
                 body.supylabel(y_label, fontsize=8)
-        key.draw(figure)
+        key.draw(keyed)
         return figure, panels
+
+    def say(self, axes: Axes, words: str) -> None:
+        """In a panel that has nothing to draw."""
+        middle: dict[str, Any] = {"transform": axes.transAxes, "ha": "center", "va": "center", "in_layout": False}
+        backing = {"facecolor": "white", "linewidth": 0}
+        axes.text(0.5, 0.5, self.write.fit(words, self.width - 0.3, 7), size=7, color=INK, bbox=backing, **middle)

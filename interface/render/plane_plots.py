@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
+from sojourn.grammar.diagnostics import plural
 from sojourn.render.panels import Entry, Page
 from sojourn.render.plot_data import Cloud, Plane, PlanePlot
 from sojourn.render.scales import Scale, Span, span_of
@@ -19,22 +20,25 @@ from sojourn.render.style import INK, PALETTE, Lettering, line_style
 from sojourn.render.text import amount
 from sojourn.runtime.arrays import Array
 
-_MARKERS = "os^DvP"
+_MARKERS = "Dos^v>"
 _CORNERS = ((1, 1), (1, 0), (0, 0), (0, 1))  # in the order of a cloud's shares
 _SHARE_WIDTH, _SHARE_HEIGHT = 0.56, 0.115  # inches
 _CELLS = 150  # to an inch
-_WTP: dict[str, Any] = {"color": INK, "linewidth": 0.8, "linestyle": (0, (2, 2))}
+_WTP: dict[str, Any] = {"color": "black", "linewidth": 0.7, "linestyle": (0, (7, 3))}
+_TAIL, _STRETCH = 0.0005, 0.1  # this share of a cloud's draws may lengthen each end of an axis by at most this share
 
 
 def plane_figure(plot: PlanePlot, write: Lettering) -> Figure:
-    page = Page([panel.title for panel in plot.panels], write)
+    ys = [_extent([(cloud.costs, cloud.ellipse[1]) for cloud in panel.clouds]) for panel in plot.panels]
+    y_scale = Scale(ys)
+    page = Page([panel.title for panel in plot.panels], write, y_scale.inches)
     # The shares have a strip above the draws and one below, so that they hide none.
     strip = _SHARE_HEIGHT * max(len(panel.clouds) for panel in plot.panels) + 0.04
     size = page.width, page.usual_height
-    views = [_view(panel, page.width) for panel in plot.panels]
-    x_scale, y_scale = Scale(x for x, _ in views), Scale(y for _, y in views)
+    views = [(_x_span(panel, page.width), y) for panel, y in zip(plot.panels, ys, strict=True)]
+    x_scale = Scale(x for x, _ in views)
     labels = x_scale.label(plot.x_label), y_scale.label(plot.y_label)
-    figure, grid = page.draw(plot.title, *labels, _key(plot), size[1] + 2 * strip)
+    figure, grid = page.draw(plot.title, *labels, _key(plot), size[1] + 2 * strip, _note(plot, views))
     for axes, panel, (x, y) in zip(grid, plot.panels, views, strict=True):
         image = _image(panel.clouds, x, y, size)
         axes.imshow(image, extent=(*x, *y), origin="lower", aspect="auto", interpolation="none")
@@ -43,9 +47,10 @@ def plane_figure(plot: PlanePlot, write: Lettering) -> Figure:
         if panel.wtp is not None:
             ends = np.clip(np.array(y) / panel.wtp, *x) if panel.wtp > 0 else np.array(x)
             axes.plot(ends, panel.wtp * ends, gid="wtp", **_WTP)
-        for index, cloud in enumerate(panel.clouds):
-            axes.plot(*cloud.ellipse, gid=f"ellipse-{index}", **_outline(index))
-            axes.plot(cloud.effects.mean(), cloud.costs.mean(), gid=f"mean-{index}", zorder=3, **_marker(index))
+        for cloud in panel.clouds:
+            style = cloud.style
+            axes.plot(*cloud.ellipse, gid=f"ellipse-{style}", **_outline(style))
+            axes.plot(cloud.effects.mean(), cloud.costs.mean(), gid=f"mean-{style}", zorder=3, **_marker(style))
         _shares(figure, axes, panel.clouds)
         room = (y[1] - y[0]) * strip / size[1]
         x_scale.apply(axes.xaxis, x, size[0])
@@ -66,38 +71,61 @@ def _marker(index: int) -> dict[str, Any]:
 
 def _key(plot: PlanePlot) -> list[Entry]:
     clouds = plot.panels[0].clouds
-    entries: list[Entry] = [(Line2D([], [], **_outline(i), **_marker(i)), each.label) for i, each in enumerate(clouds)]
+    entries: list[Entry] = [(Line2D([], [], **_outline(c.style), **_marker(c.style)), c.label) for c in clouds]
     if wtps := {panel.wtp for panel in plot.panels if panel.wtp is not None}:
         entries.append((Line2D([], [], **_WTP), "Willingness to pay" + f": {amount(min(wtps))}" * (len(wtps) == 1)))
     return entries
 
 
-def _view(panel: Plane, inches: float) -> tuple[Span, Span]:
-    """All draws and the origin, with room for the shares on either side of it."""
-    clouds = panel.clouds
-    low, high = span_of(0, *(part for c in clouds for part in (c.effects, c.ellipse[0])), margin=0.02)
-    y = span_of(0, *(part for c in clouds for part in (c.costs, c.ellipse[1])), margin=0.02)
+def _note(plot: PlanePlot, views: Sequence[tuple[Span, Span]]) -> str:
+    clouds = [(cloud, view) for panel, view in zip(plot.panels, views, strict=True) for cloud in panel.clouds]
+    draws = plural(max(len(cloud.costs) for cloud, _ in clouds), "draw")
+    note = f"{draws}, with their mean and 95% ellipse. The corners give the share of draws in each quadrant."
+    if beyond := max(np.count_nonzero(~_within(cloud, *view)) for cloud, view in clouds):
+        note += f" Beyond the axes, but counted: at most {plural(beyond, 'draw')} of each cloud."
+    return note
+
+
+def _x_span(panel: Plane, inches: float) -> Span:
+    """With room for the shares on either side of the origin."""
+    low, high = _extent([(cloud.effects, cloud.ellipse[0]) for cloud in panel.clouds])
     odds = _SHARE_WIDTH / (inches - _SHARE_WIDTH)
-    return (min(low, -odds * high), max(high, -odds * low)), y
+    return min(low, -odds * high), max(high, -odds * low)
+
+
+def _extent(clouds: Sequence[tuple[Array, Array]]) -> Span:
+    """The origin, the ellipses and the draws, but for a few so far out that they would squeeze all others."""
+    lowers = [np.quantile(draws, _TAIL, method="lower") for draws, _ in clouds]
+    uppers = [np.quantile(draws, 1 - _TAIL, method="higher") for draws, _ in clouds]
+    least, most = span_of(0, lowers, uppers, *(outline for _, outline in clouds), margin=_STRETCH)
+    low, high = span_of(0, *(part for cloud in clouds for part in cloud), margin=0.02)
+    return max(low, least), min(high, most)
+
+
+def _within(cloud: Cloud, x: Span, y: Span) -> Any:
+    return (x[0] <= cloud.effects) & (cloud.effects <= x[1]) & (y[0] <= cloud.costs) & (cloud.costs <= y[1])
 
 
 def _image(clouds: Sequence[Cloud], x: Span, y: Span, size: tuple[float, float]) -> Array:
-    """Darker where draws are dense. Where clouds meet their colours mix, so that the last does not hide the others."""
+    """Darker where draws are dense. Where clouds meet, the densest gives the colour, so that none hides another."""
     columns, rows = (round(_CELLS * inches) for inches in size)
-    colour, total, clear = np.zeros((rows, columns, 3)), np.zeros((rows, columns)), np.ones((rows, columns))
-    for index, cloud in enumerate(clouds):
-        places = [
-            np.clip(((values - low) / (high - low) * cells).astype(int), 0, cells - 1)
+    layers = []
+    for cloud in clouds:
+        inside = _within(cloud, x, y)
+        row, column = (
+            np.minimum(((values[inside] - low) / (high - low) * cells).astype(int), cells - 1)
             for values, (low, high), cells in ((cloud.costs, y, rows), (cloud.effects, x, columns))
-        ]
-        counts = np.bincount(places[0] * columns + places[1], minlength=rows * columns).reshape(rows, columns)
-        counts = _dotted(counts, 3 if len(cloud.costs) <= 2000 else 2 if len(cloud.costs) <= 20_000 else 1)
-        # A lone draw must show, and a few steps of shade compress far better than many.
-        depth = np.round(8 * np.log(np.maximum(counts, 1)) / np.log(max(counts.max(), 8))) / 8
-        colour += counts[..., None] * np.array(to_rgb(PALETTE[index % len(PALETTE)]))
-        total += counts
-        clear = np.minimum(clear, np.where(counts > 0, 0.7 - 0.5 * depth, 1))
-    return np.dstack([np.clip(colour / np.maximum(total, 1)[..., None], 0, 1), 1 - clear])
+        )
+        counts = np.bincount(row * columns + column, minlength=rows * columns).reshape(rows, columns)
+        layers.append(_dotted(counts, 3 if len(cloud.costs) <= 2000 else 2 if len(cloud.costs) <= 20_000 else 1))
+    counts = np.max(layers, axis=0)
+    # Ties go to each cloud in turn, so that clouds that lie on each other all show.
+    turns = (np.indices((len(clouds), rows, columns)).sum(axis=0) % len(clouds)) / len(clouds)
+    colours = np.array([to_rgb(PALETTE[cloud.style % len(PALETTE)]) for cloud in clouds])
+    # A lone draw must show, and a few steps of shade compress far better than many.
+    depth = np.round(8 * np.log(np.maximum(counts, 1)) / np.log(max(counts.max(), 8))) / 8
+    image = np.dstack([colours[np.argmax(layers + turns, axis=0)], 0.35 + 0.4 * depth])
+    return np.where(counts[..., None] > 0, image, 0)
 
 
 def _dotted(counts: Any, cells: int) -> Any:
@@ -113,7 +141,7 @@ def _shares(figure: Figure, axes: Axes, clouds: Sequence[Cloud]) -> None:
             left = 0.12 - _SHARE_WIDTH if right else 0.08
             rise = _SHARE_HEIGHT * (-index - 0.5 if top else len(clouds) - index - 0.25)
             dot, words = (offset_copy(axes.transAxes, figure, left + gap, rise) for gap in (0, 0.055))
-            axes.plot(right, top, transform=dot, in_layout=False, **_marker(index))
+            axes.plot(right, top, transform=dot, in_layout=False, **_marker(cloud.style))
             axes.text(right, top, _percent(share), transform=words, size=6.5, va="center_baseline", in_layout=False)
 
 

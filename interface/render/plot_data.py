@@ -28,7 +28,7 @@ class Lines:
 class LinePlot:
     """With `shares`, y runs from 0 to 1. `leading_label` says in the legend what the stressed line is.
 
-    `empty` is what a panel with no point says.
+    `styles` are the strategies' places in the model, if some have no line. `note` goes at the foot.
     """
 
     title: str
@@ -40,18 +40,23 @@ class LinePlot:
     shares: bool = False
     log_x: bool = False
     from_zero: bool = False
-    empty: str = "No value to show"
+    styles: Sequence[int] = ()
+    note: str = ""
 
 
 @dataclass(frozen=True)
 class Cloud:
-    """One strategy's increments in every draw. `shares` go clockwise by quadrant, from the upper right."""
+    """One strategy's increments in every draw. `shares` go clockwise by quadrant, from the upper right.
+
+    `style` is the strategy's place in the model, which gives it the colour that it has in other plots.
+    """
 
     label: str
     effects: Array
     costs: Array
     ellipse: Array  # (2, points): effects, then costs
     shares: tuple[float, float, float, float]
+    style: int
 
 
 @dataclass(frozen=True)

@@ -24,10 +24,10 @@ _PROBES = 40  # to an inch, in the search for a place for a region's number
 
 
 def region_figure(plot: RegionPlot, write: Lettering) -> Figure:
-    page = Page([panel.title for panel in plot.panels], write)
     xs, ys = _edges(plot.x), _edges(plot.y)
     x, y = span_of(xs), span_of(ys)
     x_scale, y_scale = Scale([x]), Scale([y])
+    page = Page([panel.title for panel in plot.panels], write, y_scale.inches)
     base = plot.base if plot.base and x[0] <= plot.base[0] <= x[1] and y[0] <= plot.base[1] <= y[1] else None
     winners = sorted({int(winner) for panel in plot.panels for winner in np.unique(panel.winners)})
     # Regions are numbered, for print in grey.

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 Span = tuple[float, float]
 
 _MULTIPLES = ((1e12, "trillions"), (1e9, "billions"), (1e6, "millions"))
+_STEPS = (1, 2, 5, 10)
 _DIGIT = 0.062  # inches, in the widest of the usual fonts
 
 
@@ -30,8 +31,16 @@ class Scale(Formatter):
     """One multiple for the same axis of all panels, so that one label serves them."""
 
     def __init__(self, spans: Iterable[Span] = ()) -> None:
-        longest = max((high - low for low, high in spans), default=0)
-        self._factor, self._name = next((each for each in _MULTIPLES if longest >= 2 * each[0]), (1.0, ""))
+        self._spans = list(spans)
+        lengths = [high - low for low, high in self._spans] or [0]
+        apt = (each for each in _MULTIPLES if max(lengths) >= 2 * each[0] and min(lengths) >= each[0] / 10_000)
+        self._factor, self._name = next(apt, (1.0, ""))
+
+    @property
+    def inches(self) -> float:
+        """How wide the numbers of an upright axis can be."""
+        texts = (text for span in self._spans for text in self.format_ticks(self._ticks(span, 9, False, _STEPS)))
+        return _DIGIT * max(map(len, texts), default=0)
 
     def label(self, text: str) -> str:
         if self._name and text.endswith(")") and "(" in text:
@@ -41,15 +50,21 @@ class Scale(Formatter):
     def apply(self, axis: Axis, span: Span, inches: float) -> None:
         across = axis is axis.axes.xaxis
         axis.axes.set(**{"xlim" if across else "ylim": span})
-        for bins in range(7, 0, -1):
-            found = MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(*span)
-            slack = 1e-9 * (span[1] - span[0])
-            ticks = [float(tick) for tick in found if span[0] - slack <= tick <= span[1] + slack]
-            needed = _DIGIT * max(map(len, self.format_ticks(ticks)), default=0) + 0.1 if across else 0.24
-            if inches * (found[1] - found[0]) / (span[1] - span[0]) >= needed:
-                break
+        ticks = self._ticks(span, inches, across, _STEPS)
+        if len(ticks) < 3:
+            ticks = max(ticks, self._ticks(span, inches, across, [1, 1.5, 2, 2.5, 3, 4, 5, 10]), key=len)
         axis.set_major_locator(FixedLocator(ticks))
         axis.set_major_formatter(self)
+
+    def _ticks(self, span: Span, inches: float, across: bool, steps: Sequence[float]) -> list[float]:
+        (low, high), slack = span, 1e-9 * (span[1] - span[0])
+        for bins in range(7, 0, -1):
+            found = MaxNLocator(bins, steps=steps, min_n_ticks=min(bins, 2)).tick_values(low, high)
+            ticks = [float(tick) for tick in found if low - slack <= tick <= high + slack]
+            needed = _DIGIT * max(map(len, self.format_ticks(ticks)), default=0) + 0.06 if across else 0.24
+            if inches * (found[1] - found[0]) / (high - low) >= needed:
+                break
+        return ticks
 
     def apply_log(self, axis: Axis, span: Span) -> None:
         axis.axes.set(xscale="log", xlim=span)

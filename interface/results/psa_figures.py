@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -9,14 +10,17 @@ import numpy as np
 from sojourn.grammar.diagnostics import ModelError, error, listing, suggest
 from sojourn.render import plot_data as plots
 from sojourn.render.output import CallError
+from sojourn.render.text import amount
 from sojourn.results.groups import Group, gain_label, need_decision, worth_unit
 from sojourn.results.information import Information
 from sojourn.results.uncertainty import Uncertainty
 from sojourn.runtime.analysis.decisions import ellipse, quadrants, running
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.program import Program
 
 FIGURES = ("ceac", "plane", "loss", "evpi", "evppi", "convergence")
 _MOST_RANKED = 12
+_CURRENCY = re.compile(r"[$£€¥₹₩]|\b(USD|EUR|GBP|CNY|RMB|JPY|CAD|AUD|NZD|CHF|SEK|NOK|DKK|INR|KRW|BRL|ZAR|THB)\b")
 
 
 def check_figure(figure: str, groups: Sequence[Group]) -> None:
@@ -36,21 +40,26 @@ def check_figure(figure: str, groups: Sequence[Group]) -> None:
 
 def curves(figure: str, title: str, groups: Sequence[Uncertainty], wtps: Array) -> plots.LinePlot:
     program = groups[0].group.program
+    own = {each.wtp for each in groups if each.wtp is not None}
+    mark = f"Willingness to pay: {amount(min(own))}" if len(own) == 1 else "The subgroup's willingness to pay"
     panels = []
     for each in groups:
         verdicts = each.curves(wtps).verdicts
-        marks = [(each.wtp, "Willingness to pay")] if each.wtp is not None and each.wtp <= wtps[-1] else []
+        marks = [(each.wtp, mark)] if each.wtp is not None and each.wtp <= wtps[-1] else []
         y = np.array([v.p_best if figure == "ceac" else v.loss if figure == "loss" else [v.evpi] for v in verdicts]).T
         leading = None if figure == "evpi" else np.array([verdict.winner for verdict in verdicts])
         panels.append(plots.Lines(each.group.label, wtps, y, leading, marks=marks))
-    x_label, unit = f"Willingness to pay: {worth_unit(program)} per {gain_label(program)}", worth_unit(program)
+    unit = _unit(program)
+    x_label = f"Willingness to pay ({unit} per {re.sub('(?:(?<=LY)|(?<=year))s ', ' ', gain_label(program))})"
     labels = [arm.label for arm in groups[0].group.arms]
     if figure == "ceac":
         frontier = "Frontier: the best on average"
         return plots.LinePlot(title, x_label, "Probability of being the best", labels, panels, frontier, shares=True)
     if figure == "loss":
-        return plots.LinePlot(title, x_label, f"Expected loss, in {unit}", labels, panels, "The least loss: EVPI")
-    return plots.LinePlot(title, x_label, f"EVPI, in {unit}", ["EVPI"], panels)
+        least = "The least loss: EVPI"
+        return plots.LinePlot(title, x_label, f"Expected loss ({unit})", labels, panels, least, from_zero=True)
+    labels = ["Expected value of perfect information (EVPI)"]
+    return plots.LinePlot(title, x_label, f"EVPI ({unit})", labels, panels, from_zero=True)
 
 
 def plane(title: str, groups: Sequence[Uncertainty], shown: Collection[str], against: int) -> plots.PlanePlot:
@@ -64,12 +73,12 @@ def plane(title: str, groups: Sequence[Uncertainty], shown: Collection[str], aga
             if index != against and arm.strategy in shown:
                 costs, effects = each.increments(index, against)
                 more, dominant, less, dominated, _ = quadrants(costs, effects).values()
-                clouds.append(
-                    plots.Cloud(arm.label, effects, costs, ellipse(effects, costs), (more, dominant, less, dominated))
-                )
+                shares = more, dominant, less, dominated
+                clouds.append(plots.Cloud(arm.label, effects, costs, ellipse(effects, costs), shares, index))
         panels.append(plots.Plane(each.group.label, clouds, each.wtp))
     x_label = f"{gain_label(program)}, against {comparator.label}"
-    return plots.PlanePlot(title, x_label, f"Incremental {worth_unit(program)}", panels)
+    y_label = "Incremental " + re.sub("^Cost", "cost", worth_unit(program))
+    return plots.PlanePlot(title, x_label, y_label, panels)
 
 
 def ranking(title: str, groups: Sequence[Uncertainty], information: Sequence[Information]) -> plots.RankingPlot:
@@ -81,7 +90,7 @@ def ranking(title: str, groups: Sequence[Uncertainty], information: Sequence[Inf
             panels.append(
                 plots.Ranking(each.group.label, labels, [f.value for f in own[:_MOST_RANKED]], each.verdict.evpi)
             )
-    return plots.RankingPlot(title, f"EVPPI, in {worth_unit(groups[0].group.program)}", "EVPI", panels)
+    return plots.RankingPlot(title, f"EVPPI ({_unit(groups[0].group.program)})", "EVPI", panels)
 
 
 def convergence(title: str, groups: Sequence[Uncertainty]) -> plots.LinePlot:
@@ -93,7 +102,14 @@ def convergence(title: str, groups: Sequence[Uncertainty]) -> plots.LinePlot:
             pair = " against ".join(each.group.arms[index].label for index in (lead.best, lead.runner_up))
             name = ": ".join(filter(None, (each.group.label, pair)))
             panels.append(plots.Lines(name, sizes, means[None], band=1.96 * errors[None]))
-    y_label = f"Incremental net benefit, in {worth_unit(groups[0].group.program)}"
+    y_label = f"Incremental net benefit ({_unit(groups[0].group.program)})"
     return plots.LinePlot(
         title, "Draws", y_label, ["Running mean, with its 95% Monte Carlo interval"], panels, log_x=True
     )
+
+
+def _unit(program: Program) -> str:
+    """`USD` from `Cost (USD)`. Brackets that name no currency, as in `Cost (NHS)`, are no unit."""
+    label = worth_unit(program)
+    found = re.fullmatch(r"[^()]*\(([^()]*)\)", label)
+    return found[1] if found and _CURRENCY.search(found[1]) else label
