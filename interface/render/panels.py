@@ -42,7 +42,8 @@ class Key:
 
     def __init__(self, entries: Sequence[Entry], write: Lettering, width: float = PAGE_WIDTH) -> None:
         self._handles = [handle for handle, _ in entries]
-        self._labels = [write.fit(label, width / 2 - _HANDLE - 0.1, _KEY_SIZE) for _, label in entries]
+        room = width / (2 if len(entries) > 2 else 1) - _HANDLE - 0.2
+        self._labels = [write.fit(label, room, _KEY_SIZE) for _, label in entries]
         widths = [write.inches(label, _KEY_SIZE) + _HANDLE for label in self._labels]
         count = len(entries)
         options = (math.ceil(count / rows) for rows in range(1, count + 1))

@@ -80,9 +80,9 @@ def _key(plot: PlanePlot) -> list[Entry]:
 def _note(plot: PlanePlot, views: Sequence[tuple[Span, Span]]) -> str:
     clouds = [(cloud, view) for panel, view in zip(plot.panels, views, strict=True) for cloud in panel.clouds]
     draws = plural(max(len(cloud.costs) for cloud, _ in clouds), "draw")
-    note = f"{draws}, with their mean and 95% ellipse. The corners give the share of draws in each quadrant."
-    if beyond := max(np.count_nonzero(~_within(cloud, *view)) for cloud, view in clouds):
-        note += f" Beyond the axes, but counted: at most {plural(beyond, 'draw')} of each cloud."
+    note = f"{draws}, their mean and their 95% normal ellipse. Corners give the share in each quadrant."
+    if beyond := max(int((~_within(cloud, *view)).sum()) for cloud, view in clouds):
+        note += f" Too far out to show, but counted: at most {plural(beyond, 'draw')} of each cloud."
     return note
 
 
@@ -125,7 +125,7 @@ def _image(clouds: Sequence[Cloud], x: Span, y: Span, size: tuple[float, float])
     # A lone draw must show, and a few steps of shade compress far better than many.
     depth = np.round(8 * np.log(np.maximum(counts, 1)) / np.log(max(counts.max(), 8))) / 8
     image = np.dstack([colours[np.argmax(layers + turns, axis=0)], 0.35 + 0.4 * depth])
-    return np.where(counts[..., None] > 0, image, 0)
+    return np.where(counts[..., None] > 0, image, (1, 1, 1, 0))  # PDF viewers let a clear black bleed into dots
 
 
 def _dotted(counts: Any, cells: int) -> Any:
