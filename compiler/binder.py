@@ -10,8 +10,8 @@ from typing import TypeVar
 from sojourn.compiler.calls import arrange, warn_of_commas
 from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.lookups import Lookups
-from sojourn.compiler.scope import Context, Definition, Scope
-from sojourn.compiler.unknown import unknown_function, unknown_name
+from sojourn.compiler.scope import Clocked, Context, Definition, Scope
+from sojourn.compiler.unknown import BUILT_IN, unknown_function, unknown_name
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, error, shorten, suggest
 from sojourn.grammar.recursion import Steps, finish
@@ -42,6 +42,7 @@ class Binder:
         self._bits: dict[str, int] = {}
         self._reads = 0
         self._active: dict[Definition, None] = {}
+        self._timed: dict[Hashable, Term] = {}
         self._parts: list[tuple[Span, Term]] = []
 
     def scope(self, parent: Scope | None, definitions: list[Definition], *, on_branch: bool = False) -> Scope:
@@ -174,8 +175,8 @@ class Binder:
         return result
 
     def _name(self, name: s.Name, context: Context) -> Steps[Term]:
-        if name.name in context.arguments:
-            return context.arguments[name.name]
+        if given := context.arguments.get(name.name):
+            return (yield from self._now(given, context)) if isinstance(given, Clocked) else given
         definition = self._find(name.name, context)
         if definition is None or definition.sets is not None:
             return self.terms.fault(unknown_name(name, context, self.declarations))
@@ -184,6 +185,24 @@ class Binder:
             shown = f"{name.name}({', '.join(parameter.name for parameter in definition.let.parameters)})"
             return self.fault("arguments", f"`{name.name}` is a function.", name.span, f"Call it: `{shown}`.")
         return (yield from self._definition(definition, name, (), context))
+
+    def _now(self, given: Clocked, context: Context) -> Steps[Term]:
+        """The argument in its caller's scope, under the clocks of the place where it is used."""
+        here, clocks = Context(context.scope), []
+        for name in (*BUILT_IN, COUNTABLE):
+            found = self._find(name, here)
+            if found and found.let:
+                clocks.append(Definition(found.name, term=(yield self._term(found.name, here))))
+            elif found:
+                clocks.append(Definition(found.name, term=found.term, sets=found.sets))
+        key = (given, *(clock.term or id(clock.sets) for clock in clocks))
+        if key not in self._timed:
+            # The caller's scope is another, so a let that is being bound here may be read there without a circle.
+            outer, scope = (self._reads, self._active), self.scope(given.context.scope, clocks)
+            self._active = {}
+            self._timed[key] = yield self._term(given.formula, Context(scope, given.context.arguments))
+            self._reads, self._active = outer
+        return self._timed[key]
 
     def _definition(self, definition: Definition, use: s.Name, values: tuple[Term, ...], at: Context) -> Steps[Term]:
         self.ledger.read.add(definition.name.span)
@@ -212,7 +231,8 @@ class Binder:
         for name, given in at.arguments.items():
             other = at.scope.find(name) if reads & self._bit(name) and name != use.name else None
             known = at.scope.recall((other, ())) if other else None
-            if other and (other.term or (known and known[1])) not in (given, None):
+            term = given.term if isinstance(given, Clocked) else given
+            if other and (other.term or (known and known[1])) not in (term, None):
                 message = f"`{use.name}` reads the `{name}` of line {other.name.span.line}, not the argument `{name}`."
                 hint = "Rename the argument, or make a function that takes it: `let f(x) = …`."
                 self.diagnostics.warn("unseen-argument", message, use.span, hint)
@@ -273,9 +293,10 @@ class Binder:
         states: set[int] = set()
         for argument in call.arguments:
             name = argument.name if isinstance(argument, s.Name) else argument.span.text
-            if name in context.arguments and context.arguments[name].op == "count":
-                states.update(context.arguments[name].data)
-            elif name in definition.sets and name not in context.arguments:
+            given = context.arguments.get(name)
+            if isinstance(given, Term) and given.op == "count":
+                states.update(given.data)
+            elif name in definition.sets and given is None:
                 states.update(definition.sets[name])
             else:
                 hint = suggest(name, definition.sets, "`count` takes the names of states or groups of its own chain.")
@@ -292,11 +313,15 @@ class Binder:
             self.ledger.read.add(table.name.span)
         return self.lookups.read(lookup, keys, lambda term: self._written(term, lookup.span, context))
 
-    def argument(self, formula: s.Formula, context: Context, sets: Mapping[str, tuple[int, ...]]) -> Term:
+    def argument(self, formula: s.Formula, context: Context, sets: Mapping[str, tuple[int, ...]]) -> Term | Clocked:
         """A subtree's argument. A state's name serves `count` there, besides being a target."""
+        outer, self._reads = self._reads, 0
+        term = self.bind(formula, context)
+        reads, self._reads = self._reads, self._reads | outer
         if isinstance(formula, s.Name) and formula.name in sets and formula.name not in context.arguments:
-            return self.terms.make("count", (self.bind(formula, context),), sets[formula.name], PEOPLE)
-        return self.bind(formula, context)
+            return self.terms.make("count", (term,), sets[formula.name], PEOPLE)
+        timed = any(reads & self._bit(name) for name in (*BUILT_IN, COUNTABLE))
+        return Clocked(term, formula, context) if timed and not context.scope.find(COUNTABLE) else term
 
 
 def _placed(terms: Terms, term: Term, use: Span) -> Term:

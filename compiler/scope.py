@@ -16,7 +16,7 @@ class Definition:
 
     name: s.Name
     let: s.Let | None = None
-    arguments: Mapping[str, Term] = field(default_factory=dict)
+    arguments: Mapping[str, Term | Clocked] = field(default_factory=dict)
     term: Term | None = None
     sets: Mapping[str, tuple[int, ...]] | None = None
     scope: Scope | None = None
@@ -69,5 +69,15 @@ class Context:
     """Where a formula is read. `arguments` are seen only by the text of their own function or subtree."""
 
     scope: Scope
-    arguments: Mapping[str, Term] = field(default_factory=dict)
+    arguments: Mapping[str, Term | Clocked] = field(default_factory=dict)
     within: Definition | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Clocked:
+    """A subtree's argument that reads the clock. Its names mean what they do in `context`, but its time is that of its
+    use: a let may carry it from a tree, where it comes to `term`, into a chain."""
+
+    term: Term
+    formula: s.Formula
+    context: Context

@@ -161,6 +161,7 @@ class Walker:
             factor = terms.apply("hazard_share", total, self.cycle_length(context))
             shares = {index: terms.apply("*", rate, factor) for index, rate in shares.items()}
             total = terms.apply("rate_to_prob", total, self.cycle_length(context))
+            shares = shares if len(shares) > 1 else dict.fromkeys(shares, total)
         elif mode == "normalize":
             checks.append(Check("positive", total, text.span, "the sum of these weights", parts))
             shares = {index: terms.apply("/", weight, total) for index, weight in shares.items()}

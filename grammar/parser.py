@@ -62,15 +62,15 @@ def parse_formula(span: Span) -> s.Formula:
 
 
 @cache
-def _lark() -> Lark:
+def _lark(start: str) -> Lark:
     grammar = files("sojourn.grammar").joinpath("sojourn.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", lexer="basic", start=["line", "formula"], transformer=Builder())
+    return Lark(grammar, parser="lalr", lexer="basic", start=start, transformer=Builder())
 
 
 @cache
 def _keywords() -> dict[str, str]:
     """The spelling of each terminal that is a word."""
-    return {t.name: t.pattern.value for t in _lark().terminals if t.pattern.value.isidentifier()}
+    return {t.name: t.pattern.value for t in _lark("line").terminals if t.pattern.value.isidentifier()}
 
 
 class _StuckError(Exception):
@@ -105,7 +105,7 @@ def _words(line: Line) -> list[Word]:
     words = []
     try:
         # `Lark.lex` would build its lexer anew for every line.
-        reader = _lark().parse_interactive(line.text, start="line")
+        reader = _lark("line").parse_interactive(line.text)
         for token in reader.lexer_thread.lex(reader.parser_state):
             word = Word(token.type, token.value)
             word.span = Span(source, offset + (token.start_pos or 0), offset + (token.end_pos or 0))
@@ -117,7 +117,7 @@ def _words(line: Line) -> list[Word]:
 
 
 def _feed(words: list[Word], start: str, as_name: int | None) -> Any:
-    parser = _lark().parse_interactive(start=start)
+    parser = _lark(start).parse_interactive()
     keywords = _keywords()
     doubt = None
     for index, word in enumerate(words):

@@ -117,7 +117,7 @@ class Breaches:
         self.add(check, failing.reshape(-1) & reached, Moment())
         return ~np.broadcast_to(failing.reshape(-1), frame.size)
 
-    def holds_by_stage(self, check: Check, frame: Frame, reached: Mask, moment: Moment = Moment()) -> None:
+    def holds_by_stage(self, check: Check, frame: Frame, reached: Mask, moment: Moment = _NO_MOMENT) -> bool:
         """Apply a check in a frame of the stages from 0 on. `reached` is (stages, sets).
 
         Says whether all its values can be used, reached or not.

@@ -125,8 +125,10 @@ def _follow(
         for stage, when in ({0: "initial", cycles: "final"} if cycles else {0: "initial final"}).items()
         if when in planned.stays
     }
-    weights, discounts = _factors(run, cycles, "final" in planned.stays, start.any(axis=0), frame, breaches)
-    plain = (weights == 1).all(axis=1).tolist()
+    weights, discounts = _factors(run, cycles, "final" in planned.stays, start, frame, breaches)
+    factors = {(payoff, False): discount for payoff, discount in enumerate(discounts)}
+    for payoff in {payoff for _, rows in planned.stays.values() for payoff, weighted in rows if weighted}:
+        factors[payoff, True] = weights if (discount := discounts[payoff]) is None else weights * discount
 
     people = layout.enter(start)
     totals = np.zeros((len(discounts), 1 if histories is None else len(chain.states), size))
@@ -136,13 +138,11 @@ def _follow(
 
     def pay(stage: int, amounts: Array, rows: Paying, record: Array) -> None:
         for (payoff, weighted), where in rows.items():
-            amount, discount = amounts[where], discounts[payoff]
-            if weighted and not plain[stage]:
-                amount *= weights[stage]
+            amount, factor = amounts[where], factors[payoff, weighted]
             if kept:
-                record[stage, payoff] += amount.sum(axis=0)
-            if discount is not None:
-                amount *= discount[stage]
+                record[stage, payoff] += amount.sum(axis=0) * (weights[stage] if weighted else 1)
+            if factor is not None:
+                amount *= factor[stage]
             totals[payoff] += amount
 
     with np.errstate(all="ignore"):
@@ -162,21 +162,21 @@ def _follow(
             people = following
 
         if histories is not None:
-            factors = np.ones_like(stays)
+            present = np.ones_like(stays)
             for payoff, discount in enumerate(discounts):
-                factors[:, payoff] = 1 if discount is None else discount
-            paid, amounts = (by_cycle(chain.timing, f * stays) + (f * flows)[: max(cycles, 1)] for f in (factors, 1.0))
+                present[:, payoff] = 1 if discount is None else discount
+            paid, amounts = (by_cycle(chain.timing, f * stays) + (f * flows)[: max(cycles, 1)] for f in (present, 1.0))
             histories.append(History(run, counts, paid, amounts, totals))
         summed: Array = totals.sum(axis=1)
     return summed
 
 
 def _factors(
-    run: Run, cycles: int, pays_final: bool, reached: Mask, frame: Frame, breaches: Breaches
+    run: Run, cycles: int, pays_final: bool, start: Array, frame: Frame, breaches: Breaches
 ) -> tuple[Array, list[Array | None]]:
     """The timing's weights, and each payoff's discount factors, by stage."""
     chain, stages = run.chain, frame.up_to_stage(cycles)
-    counted = np.tile(reached, (cycles + 1, 1))
+    counted = np.tile(start.any(axis=0), (cycles + 1, 1))
 
     def series(check: Check) -> Array:
         values = np.broadcast_to(stages(check.term), (cycles + 1, 1, stages(check.term).shape[-1]))[:, 0]

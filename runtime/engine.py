@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
+from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array, Indices
 from sojourn.runtime.breaches import Breaches, Moment
 from sojourn.runtime.cohort import History, run_chain
@@ -14,6 +17,7 @@ from sojourn.runtime.economics import best, net_benefit
 from sojourn.runtime.frame import Frame
 from sojourn.runtime.program import Arm, Program
 
+MOST_POLICIES = 256
 Choices = dict[int, Indices]  # the option taken at each decision of a tree, by their steps
 
 
@@ -125,11 +129,30 @@ class Tree:
                 options.setdefault(step.parent, []).append(index)
         if not options:
             return
-        comparison, wtp = self.program.comparison, self.arm.wtp
+        if any(run.reads_people for run in self.arm.runs):
+            self._choose_together(options)
+            return
         reach = self.reach(0, self.cohort, every_option=True)
         for decision in sorted(options, reverse=True):
-            totals = np.stack([self.totals(option, reach[option]) for option in options[decision]])
-            worth = np.zeros((len(totals), self.frame.size))
-            if comparison:
-                worth = net_benefit(comparison, totals, self.frame.each(wtp.term) if wtp else 0.0)
-            self.choices[decision] = np.asarray(options[decision])[best(worth).argmax(axis=0)]
+            totals = [self.totals(option, reach[option]) for option in options[decision]]
+            self.choices[decision] = np.asarray(options[decision])[self._best(totals)]
+
+    def _choose_together(self, options: Mapping[int, list[int]]) -> None:
+        """Where formulas read `count`, an option affects those who do not take it, so whole policies are compared."""
+        if math.prod(map(len, options.values())) > MOST_POLICIES:
+            message = f"With `count`, every combination of options is run. These pass the limit of {MOST_POLICIES}."
+            raise ModelError(error("limit", message, self.arm.cohort.span, "Make the policies that matter strategies."))
+        policies, totals = np.array(list(product(*options.values()))), []
+        for policy in policies:
+            self.choices = dict(zip(options, policy[:, None], strict=True))
+            totals.append(self.totals(0, self.cohort))
+        self.choices = dict(zip(options, policies[self._best(totals)].T, strict=True))
+
+    def _best(self, totals: list[Array]) -> Indices:
+        """In each parameter set, the first of the best."""
+        comparison, wtp = self.program.comparison, self.arm.wtp
+        if comparison is None:
+            return np.zeros(self.frame.size, dtype=np.intp)
+        worth = net_benefit(comparison, np.stack(totals), self.frame.each(wtp.term) if wtp else 0.0)
+        first: Indices = best(worth).argmax(axis=0)
+        return first

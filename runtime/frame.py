@@ -29,6 +29,7 @@ class Frame:
         self._memos: list[dict[Term, Array]] = [{} for _ in range(CLOCKS + 1)]
         self._extremes: dict[Term, tuple[float, float]] = {}
         self._lasting_extremes = self._extremes
+        self.sound: set[tuple[Term, str]] = set()  # timeless terms known to meet a demand, for the checks to skip
         self._along: dict[int, Frame] = {}
         self._up_to: tuple[int, Frame] | None = None
 
@@ -91,6 +92,7 @@ class Frame:
     def _at(self, clock: int, **given: Any) -> Frame:
         frame = Frame(self.inputs, self.size)
         frame._given, frame._lasting_extremes = self._given | given, self._lasting_extremes
+        frame.sound = self.sound
         frame._memos = [{} if flags & clock else memo for flags, memo in enumerate(self._memos)]
         return frame
 

@@ -44,7 +44,8 @@ class Gathering:
         if row != self._row:
             self._shares[self._first_changing :], self._row = self._window[row], row
         flows = self._shares * people[self._sources]
-        return np.bincount(self._bins, flows.ravel(), self._wiring.outputs * self._size).reshape(-1, self._size)
+        sums = np.bincount(self._bins, flows.ravel(), self._wiring.outputs * self._size)
+        return sums.astype(float, copy=False).reshape(-1, self._size)
 
     @staticmethod
     def _fill(stacked: Array, widths: Sequence[int], values: Sequence[Array]) -> int:

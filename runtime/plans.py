@@ -12,7 +12,6 @@ from sojourn.runtime.arrays import Indices
 from sojourn.runtime.frame import Frame
 from sojourn.runtime.layout import Entry, Guard, Layout, Wiring, guards_of
 from sojourn.runtime.program import Run, State
-from sojourn.runtime.terms import PEOPLE
 
 MOST_STATES = 2_000_000
 Paying = dict[tuple[int, bool], slice]  # the output rows of each payoff, apart for what the timing weights
@@ -59,7 +58,7 @@ def move_entries(run: Run, layout: Layout) -> list[Entry]:
 def plan(run: Run, layout: Layout, *, by_state: bool) -> Plan:
     """A payoff has one output row, or `by_state` one for each state."""
     states = run.chain.states
-    if not by_state and not any(_reads_people(states[index]) for index in run.live):
+    if not by_state and not run.reads_people:
         layout = Layout(tuple(0 if _is_idle(states[i], i) else width for i, width in enumerate(layout.widths)))
     groups = len(states) if by_state else 1
 
@@ -91,10 +90,6 @@ def plan(run: Run, layout: Layout, *, by_state: bool) -> Plan:
     whens = {reward.when for index in layout.kept for reward in states[index].rewards}
     ends = [moments for moments in (("initial",), ("final",), ("initial", "final")) if whens & set(moments)]
     return Plan(layout, (moves, flows), {" ".join(moments): staying(*moments) for moments in [(), *ends]})
-
-
-def _reads_people(state: State) -> bool:
-    return any(check.term.flags & PEOPLE for check in state.checks)
 
 
 def _is_idle(state: State, index: int) -> bool:

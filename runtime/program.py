@@ -10,7 +10,7 @@ from typing import Literal
 
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.inputs import Inputs
-from sojourn.runtime.terms import Term
+from sojourn.runtime.terms import PEOPLE, Term
 
 Demand = Literal["number", "probability", "rest", "sum", "not negative", "positive", "whole", "count"]
 Amounts = tuple[tuple[int, Term], ...]  # each with the index of its payoff, or of the state that it moves people to
@@ -112,6 +112,12 @@ class Run:
 
     chain: Chain
     live: tuple[int, ...]
+
+    @cached_property
+    def reads_people(self) -> bool:
+        """Whether what becomes of a person depends on the others."""
+        checks = [self.chain.horizon, *(check for state in self.live for check in self.chain.states[state].checks)]
+        return any(check.term.flags & PEOPLE for check in checks)
 
 
 @dataclass(frozen=True, eq=False)

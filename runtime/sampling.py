@@ -16,7 +16,7 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.frame import Frame
 from sojourn.runtime.inputs import Distribution, Inputs, Joint
 
-BLOCK = 4096
+BLOCK = 8192  # part of every stream's address: another size would change the draws of every seed
 
 
 def draw(inputs: Inputs, seed: int, draws: range, wanted: int) -> Frame:

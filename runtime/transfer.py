@@ -10,7 +10,7 @@ from sojourn.runtime.epochs import epochs
 from sojourn.runtime.frame import Frame
 from sojourn.runtime.kernels import kernel_for
 from sojourn.runtime.layout import Entry, Guard, Wiring
-from sojourn.runtime.terms import TUNNEL, Term
+from sojourn.runtime.terms import CLOCKS, TUNNEL, Term
 
 # Formulas are computed for a window of stages at a time: long enough that numpy does the work, yet of bounded memory.
 _WINDOW_VALUES, _WINDOW_VALUES_A_SET, _MOST_WINDOW_VALUES = 250_000, 1000, 4_000_000
@@ -84,11 +84,15 @@ class Transfer:
 
     def _suspects(self, guards: list[Guard], frame: Frame, rows: int) -> list[tuple[Guard, Mask]]:
         """The guards that fail for someone who is in their state, and where."""
-        suspects = []
+        suspects, sound = [], frame.sound
         for guard in guards:
+            if (guard.term, guard.check.demand) in sound:
+                continue
             at = self._in_state(frame, guard.state, guard.flags)
             failing = violations(guard.check.demand, guard.term, at)
-            if failing is not None:
+            if failing is None and not guard.term.flags & CLOCKS:
+                sound.add((guard.term, guard.check.demand))
+            elif failing is not None:
                 for probability in guard.path:
                     failing = failing & (at(probability) != 0)
                 if failing.any():

@@ -14,6 +14,8 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, TypeVar
 
+from sojourn.runtime.interrupts import Interrupts
+
 T = TypeVar("T")
 Job = Callable[[range], T]
 
@@ -37,21 +39,26 @@ def run_locally(job: Job[T], blocks: Sequence[range], workers: int) -> Generator
     """
     waiting = deque(blocks)
     helpers = min(workers, len(blocks)) - 1
-    if helpers > 0:
-        with _pool(helpers) as pool:
-            yield from _share(job, waiting, pool, helpers)
-    for block in waiting:
-        yield block, job(block)
+    with Interrupts() as interrupts:
+        if helpers > 0:
+            with _pool(helpers, interrupts) as pool:
+                yield from _share(job, waiting, pool, helpers, interrupts)
+        for block in waiting:
+            interrupts.heed()
+            yield block, job(block)
 
 
-def _share(job: Job[T], waiting: deque[range], pool: Any, helpers: int) -> Iterator[tuple[range, T]]:
+def _share(
+    job: Job[T], waiting: deque[range], pool: Any, helpers: int, interrupts: Interrupts
+) -> Iterator[tuple[range, T]]:
     packed = pickle.dumps(job)
     running: dict[Future[T], range] = {}
     try:
         while waiting or running:
+            interrupts.heed()
             # A second block keeps a worker busy while this process computes, but would hold up the end.
             while len(waiting) > 1 and len(running) < helpers * (2 if len(waiting) > helpers + 1 else 1):
-                with _deaf_to_interrupts():
+                with interrupts.held():
                     future = pool.submit(run_packed, packed, waiting[-1])
                 running[future] = waiting.pop()
             if waiting:
@@ -74,29 +81,17 @@ def _unpack(packed: bytes) -> Any:
 
 
 @contextmanager
-def _pool(helpers: int) -> Iterator[Any]:
+def _pool(helpers: int, interrupts: Interrupts) -> Iterator[Any]:
     """loky's workers do not import the caller's script again, so a script needs no `__main__` guard."""
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(helpers, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
+    with interrupts.held():
+        pool = ProcessPoolExecutor(helpers, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
         yield pool
     finally:
-        with _deaf_to_interrupts():
+        with interrupts.held():
             pool.shutdown(wait=True, kill_workers=True)
-
-
-@contextmanager
-def _deaf_to_interrupts() -> Iterator[None]:
-    """Hold Ctrl-C back for a moment. A worker started meanwhile never hears it, and leaves it to this process."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _start_worker(parent: int) -> None:

@@ -11,7 +11,7 @@ from sojourn.runtime.sampling import BLOCK
 from sojourn.runtime.terms import CLOCKS
 
 _MOST_VALUES = 24_000_000  # in memory at once
-_VALUES_IN_CACHE = 200_000  # of the cohort's vector
+_VALUES_IN_CACHE = 500_000  # of the cohort's vector
 _SECONDS_A_PRODUCT = 0.8e-9
 
 

@@ -5,6 +5,7 @@ import io
 import os
 import signal
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -12,7 +13,7 @@ import typer
 import sojourn
 from sojourn.cli import base_case, draw, sensitivity, starters
 from sojourn.cli.options import WRONG_CALL, report
-from sojourn.grammar.diagnostics import error
+from sojourn.grammar.diagnostics import error, warning
 
 _FAULT_OF_OURS = 70
 
@@ -48,6 +49,7 @@ def main() -> None:
     # Nearly all that a command makes lives until it ends, so looking for garbage often would only cost time.
     gc.set_threshold(200_000, 50, 100)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # end as on Ctrl-C, leaving no worker or draft behind
+    warnings.showwarning = lambda message, *_: report([warning("library", str(message))])
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

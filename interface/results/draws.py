@@ -75,7 +75,7 @@ def draws_sheet(compiled: Compiled, sample: Sample, groups: Sequence[Group]) -> 
         for arm, values in zip(group.arms, by_strategy, strict=True)
     }
 
-    def rows() -> Iterator[list[Value]]:
+    def rows() -> Iterator[Sequence[Value]]:
         done, wanted = 0, sum(1 << index for index in indices)
         for first in range(0, len(sample.valid), sampling.BLOCK):
             kept = np.flatnonzero(sample.valid[first : first + sampling.BLOCK])
@@ -87,4 +87,4 @@ def draws_sheet(compiled: Compiled, sample: Sample, groups: Sequence[Group]) -> 
             done += len(kept)
 
     names = [inputs.inputs[index].name for index in indices]
-    return Sheet("Draws", ["_draw" if "draw" in names else "draw", *names, *outcomes], rows(), sample.kept.count)
+    return Sheet("Draws", ["_draw" if "draw" in names else "draw", *names, *outcomes], rows(), sample.census.kept.count)

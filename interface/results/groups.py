@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +18,8 @@ from sojourn.runtime.analysis.batches import Totals
 from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.economics import best, net_benefit
 from sojourn.runtime.program import Arm, Program
+
+_CURRENCY = re.compile(r"[$£€¥₹₩]|\b(USD|EUR|GBP|CNY|RMB|JPY|CAD|AUD|NZD|CHF|SEK|NOK|DKK|INR|KRW|BRL|ZAR|THB)\b")
 
 
 @dataclass(frozen=True)
@@ -120,3 +123,15 @@ def worth_unit(program: Program) -> str:
     comparison = program.comparison
     assert comparison is not None
     return program.payoffs[comparison.effect if comparison.cost is None else comparison.cost].label
+
+
+def money_unit(program: Program) -> str:
+    """`USD` from `Cost (USD)`. Brackets that name no currency, as in `Cost (NHS)`, are no unit."""
+    label = worth_unit(program)
+    found = re.fullmatch(r"[^()]*\(([^()]*)\)", label)
+    return found[1] if found and _CURRENCY.search(found[1]) else label
+
+
+def price_unit(program: Program) -> str:
+    """`USD per QALY gained`."""
+    return f"{money_unit(program)} per {re.sub('(?:(?<=LY)|(?<=year))s ', ' ', gain_label(program))}"

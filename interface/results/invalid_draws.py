@@ -28,7 +28,9 @@ def shifts(sample: Sample) -> list[Shift]:
     """From the greatest down."""
     inputs = sample.job.program.inputs
     found = []
-    for index, before, after, sd in zip(sample.job.drawn, sample.all.means, sample.kept.means, sample.sds, strict=True):
+    for index, before, after, sd in zip(
+        sample.job.drawn, sample.census.all.means, sample.census.kept.means, sample.census.sds, strict=True
+    ):
         base = float(inputs.base.inputs[index][0])
         found.append(
             Shift(inputs.inputs[index].name, base + before, base + after, (after - before) / sd if sd else 0.0)
@@ -37,8 +39,8 @@ def shifts(sample: Sample) -> list[Shift]:
 
 
 def report(compiled: Compiled, sample: Sample, *, dropped: bool) -> list[Diagnostic]:
-    total, invalid = sample.all.count, sample.all.count - sample.kept.count
-    worst = sorted(sample.failed.items(), key=lambda item: -item[1].count)
+    total, invalid = sample.census.all.count, sample.census.all.count - sample.census.kept.count
+    worst = sorted(sample.census.failed.items(), key=lambda item: -item[1].count)
     places = [fault for place, tally in worst if (fault := _place(compiled, sample, place, tally))][:_MOST_PLACES]
     count = f"{invalid:,} of {total:,} draws ({100 * invalid / total:.3g}%) {'is' if invalid == 1 else 'are'} invalid"
     if not dropped:
@@ -86,15 +88,17 @@ def _blame(sample: Sample, tally: Tally, read: int) -> str:
     """The inputs that are most out of the ordinary in the failing draws: among those that the formula reads, if any."""
     inputs, drawn = sample.job.program.inputs, sample.job.drawn
     with np.errstate(all="ignore"):
-        oddness = np.nan_to_num((tally.means - sample.all.means) / sample.sds)
+        oddness = np.nan_to_num((tally.means - sample.census.all.means) / sample.census.sds)
     rows = [row for row, index in enumerate(drawn) if read >> index & 1] or list(range(len(drawn)))
     rows.sort(key=lambda row: -abs(oddness[row]))
     rows = [row for row in rows[:_MOST_NAMES] if abs(oddness[row]) >= 0.15 * abs(oddness[rows[0]])]
-    if not rows or tally.count == sample.all.count:
+    if not rows or tally.count == sample.census.all.count:
         return f" It depends on {listing(inputs.inputs[drawn[row]].name for row in rows)}." * bool(rows)
     named = []
     for row in rows:
         base = float(inputs.base.inputs[drawn[row]][0])
-        failing, overall = (figure(float(f"{base + means[row]:.4g}")) for means in (tally.means, sample.all.means))
+        failing, overall = (
+            figure(float(f"{base + means[row]:.4g}")) for means in (tally.means, sample.census.all.means)
+        )
         named.append(f"`{inputs.inputs[drawn[row]].name}` (mean {failing} in these, {overall} in all)")
     return f" Most to blame: {', '.join(named)}."

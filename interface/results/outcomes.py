@@ -9,7 +9,7 @@ import numpy as np
 from sojourn.compiler.pipeline import no_such
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.render.output import CallError
-from sojourn.results.groups import Group, gain_label, worth_unit
+from sojourn.results.groups import Group, money_unit, price_unit
 from sojourn.results.rows import Increment, increment
 from sojourn.runtime.program import Program
 
@@ -44,8 +44,8 @@ class Followed:
     def label(self, program: Program) -> str:
         labels = {payoff.name: payoff.label for payoff in program.payoffs}
         if self.is_icer(program):
-            return f"ICER: {worth_unit(program)} per {gain_label(program)}"
-        name = labels.get(self.on) or f"net benefit, in {worth_unit(program)}"
+            return f"ICER ({price_unit(program)})"
+        name = labels.get(self.on) or f"net benefit ({money_unit(program)})"
         return f"Incremental {name}" if self.against is not None else name[0].upper() + name[1:]
 
     def title(self, group: Group) -> str:

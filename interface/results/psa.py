@@ -64,8 +64,8 @@ class Psa(Result):
             whole("draws, for EVPPI,", draws, LEAST_DRAWS)
 
         self._sample = sample = run_draws(compiled, arms, draws, seed, settings.workers, settings.cluster)
-        if sample.failed:
-            dropped = settings.invalid == "drop" and sample.kept.count > 0
+        if sample.census.failed:
+            dropped = settings.invalid == "drop" and sample.census.kept.count > 0
             self._warnings += invalid_draws.report(compiled, sample, dropped=dropped)
             if not dropped:
                 raise ModelError(*self.diagnostics)
@@ -144,7 +144,7 @@ class Psa(Result):
         p_best = float(verdict.p_best[line.index]) if verdict else None
         row["p_best"] = p_best
         row["p_best_error"] = (
-            None if p_best is None else plain(np.sqrt(p_best * (1 - p_best) / self._sample.kept.count))
+            None if p_best is None else plain(np.sqrt(p_best * (1 - p_best) / self._sample.census.kept.count))
         )
         row["expected_loss"] = plain(verdict.loss[line.index]) if verdict else None
         return row
@@ -164,10 +164,10 @@ class Psa(Result):
 
     def _json(self) -> dict[str, Any]:
         sample, deciding = self._sample, [each for each in self._groups if each.verdict]
-        dropped = invalid_draws.shifts(sample) if sample.failed else []
+        dropped = invalid_draws.shifts(sample) if sample.census.failed else []
         return {
-            "draws": sample.all.count,
-            "invalid_draws": sample.all.count - sample.kept.count,
+            "draws": sample.census.all.count,
+            "invalid_draws": sample.census.all.count - sample.census.kept.count,
             "seed": sample.job.seed,
             **self._standings.json(self._row_json),
             "evpi": [
@@ -200,11 +200,11 @@ class Psa(Result):
 
     def _blocks(self) -> Sequence[Block]:
         sample, standings = self._sample, self._standings
-        kept = f", of which {sample.kept.count:,} are valid" * bool(sample.failed)
+        kept = f", of which {sample.census.kept.count:,} are valid" * bool(sample.census.failed)
         lines = [(line, self._of(line)) for line in standings.lines]
         return [
             self._compiled.heading,
-            f"{sample.all.count:,} draws{kept}, from the seed {sample.job.seed}. Totals are {standings.whom()}.",
+            f"{sample.census.all.count:,} draws{kept}, from the seed {sample.job.seed}. Totals are {standings.whom()}.",
             *psa_tables.payoff_tables(standings, lines),
             *standings.frontier_table("The frontier of the means"),
             *standings.against_table(),

@@ -11,16 +11,14 @@ from sojourn.grammar.diagnostics import ModelError, error, listing, suggest
 from sojourn.render import plot_data as plots
 from sojourn.render.output import CallError
 from sojourn.render.text import amount
-from sojourn.results.groups import Group, gain_label, need_decision, worth_unit
+from sojourn.results.groups import Group, gain_label, money_unit, need_decision, price_unit, worth_unit
 from sojourn.results.information import Information
 from sojourn.results.uncertainty import Uncertainty
 from sojourn.runtime.analysis.decisions import ellipse, quadrants, running
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.program import Program
 
 FIGURES = ("ceac", "plane", "loss", "evpi", "evppi", "convergence")
 _MOST_RANKED = 12
-_CURRENCY = re.compile(r"[$£€¥₹₩]|\b(USD|EUR|GBP|CNY|RMB|JPY|CAD|AUD|NZD|CHF|SEK|NOK|DKK|INR|KRW|BRL|ZAR|THB)\b")
 
 
 def check_figure(figure: str, groups: Sequence[Group]) -> None:
@@ -49,8 +47,8 @@ def curves(figure: str, title: str, groups: Sequence[Uncertainty], wtps: Array) 
         y = np.array([v.p_best if figure == "ceac" else v.loss if figure == "loss" else [v.evpi] for v in verdicts]).T
         leading = None if figure == "evpi" else np.array([verdict.winner for verdict in verdicts])
         panels.append(plots.Lines(each.group.label, wtps, y, leading, marks=marks))
-    unit = _unit(program)
-    x_label = f"Willingness to pay ({unit} per {re.sub('(?:(?<=LY)|(?<=year))s ', ' ', gain_label(program))})"
+    unit = money_unit(program)
+    x_label = f"Willingness to pay ({price_unit(program)})"
     labels = [arm.label for arm in groups[0].group.arms]
     if figure == "ceac":
         frontier = "Frontier: the best on average"
@@ -90,7 +88,7 @@ def ranking(title: str, groups: Sequence[Uncertainty], information: Sequence[Inf
             panels.append(
                 plots.Ranking(each.group.label, labels, [f.value for f in own[:_MOST_RANKED]], each.verdict.evpi)
             )
-    return plots.RankingPlot(title, f"EVPPI ({_unit(groups[0].group.program)})", "EVPI", panels)
+    return plots.RankingPlot(title, f"EVPPI ({money_unit(groups[0].group.program)})", "EVPI", panels)
 
 
 def convergence(title: str, groups: Sequence[Uncertainty]) -> plots.LinePlot:
@@ -102,14 +100,7 @@ def convergence(title: str, groups: Sequence[Uncertainty]) -> plots.LinePlot:
             pair = " against ".join(each.group.arms[index].label for index in (lead.best, lead.runner_up))
             name = ": ".join(filter(None, (each.group.label, pair)))
             panels.append(plots.Lines(name, sizes, means[None], band=1.96 * errors[None]))
-    y_label = f"Incremental net benefit ({_unit(groups[0].group.program)})"
+    y_label = f"Incremental net benefit ({money_unit(groups[0].group.program)})"
     return plots.LinePlot(
         title, "Draws", y_label, ["Running mean, with its 95% Monte Carlo interval"], panels, log_x=True
     )
-
-
-def _unit(program: Program) -> str:
-    """`USD` from `Cost (USD)`. Brackets that name no currency, as in `Cost (NHS)`, are no unit."""
-    label = worth_unit(program)
-    found = re.fullmatch(r"[^()]*\(([^()]*)\)", label)
-    return found[1] if found and _CURRENCY.search(found[1]) else label

@@ -8,7 +8,7 @@ from typing import Any
 from sojourn.render.sheets import Sheet, Value
 from sojourn.render.text import Block, Figures, Table
 from sojourn.results.base import plain
-from sojourn.results.groups import worth_unit
+from sojourn.results.groups import money_unit
 from sojourn.results.information import Information
 from sojourn.results.standings import Line, Standings
 from sojourn.results.uncertainty import Curves, Uncertainty
@@ -42,7 +42,7 @@ def quadrant_table(standings: Standings, lines: Lines) -> list[Block]:
         None if line.index == against else quadrants(*each.increments(line.index, against)) for line, each in lines
     ]
     cells = [own and [percent(share) for share in list(own.values())[:4]] for own in shares]
-    header = ["More of both", "Dominant", "Less of both", "Dominated"]
+    header = ["Dearer, better", "Dominant", "Cheaper, worse", "Dominated"]
     return [standings.table("The share of draws in each quadrant", header, [own or None for own in cells])]
 
 
@@ -57,7 +57,7 @@ def decision_tables(
         [percent(each.verdict.p_best[line.index]), write(each.verdict.loss[line.index])] if each.verdict else None
         for line, each in lines
     ]
-    unit = worth_unit(standings.program)
+    unit = money_unit(standings.program)
     blocks: list[Block] = [
         standings.table(f"The decision {standings.criterion()}", ["Best in", "Expected loss"], cells)
     ]
@@ -69,7 +69,7 @@ def decision_tables(
         [each.group.label or "All", names, write(verdict.evpi), error(each.evpi_error)]
         for (each, verdict), (_, names) in zip(deciding, standings.winners(), strict=True)
     ]
-    title = f"The best on average, and the value of perfect information in {unit}"
+    title = f"The best on average, and the value of perfect information ({unit})"
     blocks.append(Table(title, ["Subgroup", "Strategy", "EVPI", "MC error"], rows, labels=2))
     if information:
         ranked: list[Sequence[str] | str] = []
@@ -80,7 +80,7 @@ def decision_tables(
                 if number < _MOST_RANKED or len(found.params) > 1:
                     share = percent(found.value / verdict.evpi) if verdict.evpi else "–"
                     ranked.append([", ".join(found.params), write(found.value), share])
-        blocks.append(Table(f"The value of knowing params, in {unit}", ["Params", "EVPPI", "Of EVPI"], ranked))
+        blocks.append(Table(f"The value of knowing params ({unit})", ["Params", "EVPPI", "Of EVPI"], ranked))
         blocks.append("`--json` and `-o F.xlsx` rank the rest." * (len(information) > _MOST_RANKED * len(deciding)))
     return blocks
 

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from sojourn.compiler.chains import checks_of
 from sojourn.compiler.pipeline import Compiled
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.breaches import Breaches
 from sojourn.runtime.engine import Tree
-from sojourn.runtime.program import Arm, Run
-from sojourn.runtime.terms import PEOPLE
+from sojourn.runtime.program import Arm
 
 
 class Rollback:
@@ -21,7 +19,7 @@ class Rollback:
         choices = compiled.base.choices[program.arms.index(arm)]
         self._tree = tree = Tree(program, arm, self.frame, Breaches.of(self.frame), choices)
         self._taken, self._possible = (tree.reach(0, tree.cohort, every_option=every) for every in (False, True))
-        crowded = {index for index, run in enumerate(arm.runs) if _reads_people(run)}
+        crowded = {index for index, run in enumerate(arm.runs) if run.reads_people}
         self._arrivals = {index: step.run for index, step in enumerate(arm.tree) if step.run in crowded}
         self.withheld = False
 
@@ -57,9 +55,3 @@ class Rollback:
         runs = {run for index, run in self._arrivals.items() if index in below and below[index].any()}
         others = self._taken if self._taken[step].any() else self._possible
         return not any(run in runs and at not in below and others[at].any() for at, run in self._arrivals.items())
-
-
-def _reads_people(run: Run) -> bool:
-    states = [run.chain.states[index] for index in run.live]
-    terms = [run.chain.horizon.term, *(check.term for state in states for check in checks_of(state))]
-    return any(term.flags & PEOPLE for term in terms)

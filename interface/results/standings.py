@@ -14,7 +14,7 @@ from sojourn.results.groups import Group, gain_label
 from sojourn.results.rows import Increment, Row, increment
 
 _STATUS = {"dominated": "dominated", "extendedly_dominated": "ext. dominated"}
-QUADRANTS = {"costs_more_gains_more": "more of both", "costs_less_gains_less": "less of both"}
+QUADRANTS = {"costs_more_gains_more": "dearer, better", "costs_less_gains_less": "cheaper, worse"}
 
 
 @dataclass(frozen=True)
@@ -175,5 +175,5 @@ def icer_cell(standings: Standings, line: Line) -> str:
 
 def icer_text(step: Increment) -> str:
     if step.quadrant in QUADRANTS:
-        return amount(step.icer) + " (less of both)" * (step.cost < 0)
+        return amount(step.icer) + " (cheaper, worse)" * (step.cost < 0)
     return step.quadrant

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 MOST_POINTS = 250_000
 _WIDEST_MAP = 60
-_LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
+_LETTERS = "123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 
 
 class Sweep(Result):
@@ -80,7 +80,12 @@ class Sweep(Result):
             )
             panels.append(plots.Lines(group.label, self._grids[0], y, marks=marks))
         names = [labels[each.strategy] for each in followed]
-        return self._figure(plots.LinePlot(heading, first.axis, self._label(), names, panels), path)
+        note = "An ICER is drawn only where a strategy costs more and gains more."
+        note *= followed[0].is_icer(self._compiled.program)
+        styles = [each.strategy for each in followed]
+        return self._figure(
+            plots.LinePlot(heading, first.axis, self._label(), names, panels, styles=styles, note=note), path
+        )
 
     def _followed(self) -> list[Followed]:
         each = [Followed(self._on, index, self._against) for index in range(len(self._groups[0].arms))]
@@ -134,8 +139,8 @@ class Sweep(Result):
         show = self._line_table if len(self._knobs) == 1 else self._map_table
         blocks: list[Block] = [self._compiled.heading, *map(show, self._groups)]
         if len(self._knobs) == 2:
-            key = [f"{letter} {arm.label}" for letter, arm in zip(_LETTERS, self._groups[0].arms, strict=False)]
-            blocks.append("; ".join(key + ["· invalid"] * (not self._valid.all())))
+            key = [f"{letter}: {arm.label}" for letter, arm in zip(_LETTERS, self._groups[0].arms, strict=False)]
+            blocks.append("; ".join(key + ["·: invalid"] * (not self._valid.all())))
         elif self._groups[0].can_decide and len(self._groups[0].arms) > 1:
             blocks.append("* The best strategy.")
         return blocks
@@ -162,9 +167,10 @@ class Sweep(Result):
         (xs, ys), winners = self._grids, self._map(group)
         columns = np.unique(np.linspace(0, len(xs) - 1, _WIDEST_MAP).round().astype(int))
         lines = np.unique(np.linspace(0, len(ys) - 1, 11).round().astype(int))[::-1]
-        write_x, write_y = Figures(xs.tolist(), 4), Figures(ys.tolist(), 4)
+        write_x, write_y = Figures(xs.tolist(), 4), Figures(ys[lines].tolist(), 4)
         rows = [
-            [write_y(ys[y]), "".join((_LETTERS * 99 + "·")[winner] for winner in winners[y, columns])] for y in lines
+            [write_y(float(ys[y])), "".join((_LETTERS * 99 + "·")[winner] for winner in winners[y, columns])]
+            for y in lines
         ]
         across = f"{self._knobs[0].name} from {write_x(xs[0])} to {write_x(xs[-1])}"
         title = ": ".join(filter(None, (group.label, "The best strategy")))

@@ -11,7 +11,7 @@ import numpy as np
 from sojourn.compiler.pipeline import Compiled
 from sojourn.render.output import CallError
 from sojourn.render.sheets import Sheet
-from sojourn.render.text import Block, amount
+from sojourn.render.text import Block, Table, amount
 from sojourn.results.base import Names, Result, chosen_arms
 from sojourn.results.groups import Group, base_groups, need_decision
 from sojourn.results.knobs import Knob, Limits, grid, knob, run_sets
@@ -58,7 +58,9 @@ class Thresholds(Result):
         found = crossings(values, best, None if stepwise else winners)
         self._warnings += next(filter(None, warnings), [])
         valid = best.any(axis=(0, 1))
-        return _Search(moved, stepwise, bool(valid.all()), found, best[:, :, valid].all(axis=2) & valid.any())
+        return _Search(
+            moved, stepwise, bool(valid.all()), found, np.asarray(best[:, :, valid].all(axis=2) & valid.any())
+        )
 
     def _rows(self) -> list[tuple[Group, dict[str, Any]]]:
         return [
@@ -78,23 +80,21 @@ class Thresholds(Result):
         return [Sheet("Thresholds", ["subgroup", "param", "value", "below", "above"], rows)]
 
     def _blocks(self) -> Sequence[Block]:
-        blocks: list[Block] = [self._compiled.heading]
-        for search in self._searches:
-            moved = search.knob
-            write = moved.setting if moved.is_column else amount
-            base = f" (base case {amount(moved.base)})" * (not moved.is_column)
-            blocks.append(f"Thresholds of {moved.name} from {write(moved.low)} to {write(moved.high)}{base}")
-            for number, group in enumerate(self._groups):
-                labels, lead = [arm.label for arm in group.arms], f"{group.label}: " * bool(group.label)
-                own = [crossing for crossing in search.crossings if crossing.group == number]
-                for crossing in own:
-                    turn = "From {} on" if search.stepwise else "Above {}"
-                    sides = f"{labels[crossing.above]} is the best, in place of {labels[crossing.below]}"
-                    blocks.append(f"{lead}{turn.format(write(search.value(crossing)))}, {sides}.")
-                if not own:
-                    always = " or ".join(labels[index] for index in np.flatnonzero(search.winners[number]))
-                    where = "throughout" if search.complete else "wherever the model is valid"
-                    blocks.append(
-                        f"{lead}None. " + (f"{always} is the best {where}." if always else "See the warnings.")
-                    )
-        return blocks
+        return [self._compiled.heading, *map(self._table, self._searches)]
+
+    def _table(self, search: _Search) -> Table:
+        moved = search.knob
+        write = moved.setting if moved.is_column else amount
+        rows = []
+        for number, group in enumerate(self._groups):
+            labels, name = [arm.label for arm in group.arms], group.label or "All"
+            own = [crossing for crossing in search.crossings if crossing.group == number]
+            rows += [[name, write(search.value(c)), f"{labels[c.below]} → {labels[c.above]}"] for c in own]
+            if not own:
+                always = " or ".join(labels[index] for index in np.flatnonzero(search.winners[number]))
+                where = "throughout" if search.complete else "wherever the model is valid"
+                rows.append([name, "none", f"{always}, {where}" if always else "see the warnings"])
+        base = f" (base case {amount(moved.base)})" * (not moved.is_column)
+        title = f"Thresholds of {moved.name} from {write(moved.low)} to {write(moved.high)}{base}"
+        sides = "The best below → " + ("from there on" if search.stepwise else "above")
+        return Table(title, ["Subgroup", "Threshold", sides], rows, labels=2, text_columns=frozenset({2}))

@@ -99,7 +99,10 @@ class Tornado(Result):
         panels, program = [], self._compiled.program
         for group, outcome, bars in self._panels:
             base = bars[0].base
-            shown = [plots.Bar(bar.knob.name, drawn(bar, bar.low), drawn(bar, bar.high)) for bar in bars[: self._top]]
+            shown = [
+                plots.Bar(bar.knob.description or bar.knob.name, drawn(bar, bar.low), drawn(bar, bar.high))
+                for bar in bars[: self._top]
+            ]
             turns_at = 0.0 if outcome.on == NET_BENEFIT and outcome.against is not None else None
             if base.quadrant in QUADRANTS and group.wtp is not None:
                 turns_at = float(group.wtp[0])

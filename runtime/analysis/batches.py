@@ -42,7 +42,8 @@ class Varied:
 
 def vary(program: Program, arms: Sequence[Arm], sets: Sequence[Mapping[int, float]], size: int) -> Varied:
     """Run parameter sets that each move a few inputs, `size` at a time. Options are chosen anew in each."""
-    parts, valid, breaches = [], [], {}
+    parts, valid = [], []
+    breaches: dict[object, tuple[Breach, Frame, int]] = {}
     for first in range(0, len(sets), size):
         frame = program.inputs.batch(sets[first : first + size])
         outcome = evaluate(program, frame, arms=arms)

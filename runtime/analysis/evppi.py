@@ -62,7 +62,8 @@ def _curves(values: Array, most: int) -> Array:
 def _products(sizes: list[int], most: int) -> list[tuple[float, Product]]:
     """The `most` smoothest products of curves, each with its roughness. Every input's line is among them."""
     heap: list[tuple[float, Product]] = [(1.0, ((i, 0),)) for i, size in enumerate(sizes) if size]
-    most, found = max(most, len(heap)), []
+    found: list[tuple[float, Product]] = []
+    most = max(most, len(heap))
     while heap and len(found) < most:
         roughness, product = heapq.heappop(heap)
         found.append((roughness, product))

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import add
 
 import numpy as np
 
@@ -34,15 +36,30 @@ class Tally:
 
 
 @dataclass(frozen=True)
-class Block:
-    """`failed` tallies the draws that fail each check. `squares` sums the inputs' squared distances from the base."""
+class Census:
+    """The drawn inputs, as distances from their base values: in all draws, in the valid ones, and in those that
+    `failed` each check. `squares` sums their squares over all draws."""
 
-    totals: Totals
-    valid: Mask
     all: Tally
     kept: Tally
     squares: Array
     failed: dict[Place, Tally]
+
+    def __add__(self, other: Census) -> Census:
+        both = {place: self.failed[place] + other.failed[place] for place in self.failed if place in other.failed}
+        failed = self.failed | other.failed | both
+        return Census(self.all + other.all, self.kept + other.kept, self.squares + other.squares, failed)
+
+    @cached_property
+    def sds(self) -> Array:
+        return np.sqrt(np.maximum(self.squares / self.all.count - self.all.means**2, 0))
+
+
+@dataclass(frozen=True)
+class Block:
+    totals: Totals
+    valid: Mask
+    census: Census
 
 
 @dataclass(frozen=True)
@@ -75,7 +92,7 @@ class Job:
             (span.source.name, span.start, demand): b.members for (span, demand), b in outcome.breaches.found.items()
         }
         if not np.isfinite(values.sum()):
-            for row in np.flatnonzero(~np.isfinite(values).all(axis=1)):
+            for row in np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist():
                 failing["", drawn[row], "input"] = ~np.isfinite(values[row])
             values[~np.isfinite(values)] = 0
         valid = ~np.any([np.zeros(frame.size, dtype=bool), *failing.values()], axis=0)
@@ -87,24 +104,18 @@ class Job:
         totals = Totals.of(self.program, self.arms, frame, outcome.totals)
         everyone, squares = tally(np.ones(frame.size, dtype=bool)), np.einsum("is,is->i", values, values)
         failed = {place: tally(members) for place, members in failing.items()}
-        return Block(totals, valid, everyone, tally(valid) if failed else everyone, squares, failed)
+        return Block(totals, valid, Census(everyone, tally(valid) if failed else everyone, squares, failed))
 
 
-@dataclass
+@dataclass(frozen=True)
 class Sample:
-    """All that is kept of the draws: their totals, and which were valid. Their inputs can be drawn again.
-
-    The tallies hold the inputs as distances from their base values.
-    """
+    """All that is kept of the draws: the valid ones' totals, and which those were. Their inputs can be drawn again."""
 
     job: Job
     payoffs: Array
     weights: Array
     valid: Mask
-    all: Tally
-    kept: Tally
-    sds: Array
-    failed: dict[Place, Tally] = field(default_factory=dict)
+    census: Census
 
     def inputs(self, indices: list[int], most: int | None = None) -> Array:
         """These inputs in the valid draws, or in the first `most` of those."""
@@ -116,27 +127,21 @@ class Sample:
 def gather(job: Job, draws: int, blocks: Iterable[tuple[range, Block]], progress: Callable[[int], None]) -> Sample:
     """Join the blocks, in whatever order they come, and leave the invalid draws out."""
     subgroups = [group for group in job.program.subgroups if any(arm.subgroup == group.name for arm in job.arms)]
-    weighed = any(group.weight and group.weight.term.inputs for group in subgroups)
-    payoffs = np.empty((len(job.arms), len(job.program.payoffs), draws))
-    weights = np.empty((len(subgroups), draws if weighed else 1))
+    varying = any(group.weight and group.weight.term.inputs for group in subgroups)
+    payoffs: Array = np.empty((len(job.arms), len(job.program.payoffs), draws))
+    weights: Array = np.empty((len(subgroups), draws if varying else 1))
     valid = np.empty(draws, dtype=bool)
-    tallies = {}
+    censuses = {}
     for part, block in blocks:
-        payoffs[:, :, part.start : part.stop], valid[part.start : part.stop] = block.totals.payoffs, block.valid
-        weights[:, slice(part.start, part.stop) if weighed else slice(1)] = block.totals.weights[
-            :, : None if weighed else 1
-        ]
-        tallies[part.start] = block.all, block.kept, block.squares, block.failed
+        where = slice(part.start, part.stop)
+        payoffs[:, :, where], valid[where], censuses[part.start] = block.totals.payoffs, block.valid, block.census
+        if varying:
+            weights[:, where] = block.totals.weights
+        else:
+            weights[:] = block.totals.weights[:, :1]
         progress(len(part))
-    ordered = [tallies[start] for start in sorted(tallies)]  # so that the sums are rounded alike in every run
-    everyone, kept, squares = (sum((t[i] for t in ordered[1:]), ordered[0][i]) for i in range(3))
-    failed: dict[Place, Tally] = {}
-    for *_, failures in ordered:
-        for place, tally in failures.items():
-            failed[place] = failed[place] + tally if place in failed else tally
-    if failed:
-        for row in (*payoffs.reshape(-1, draws), *(weights if weighed else ())):
-            row[: kept.count] = row[valid]
-        payoffs, weights = payoffs[:, :, : kept.count], weights[:, : kept.count if weighed else 1]
-    sds = np.sqrt(np.maximum(squares / draws - everyone.means**2, 0))
-    return Sample(job, payoffs, weights, valid, everyone, kept, sds, failed)
+    census = reduce(add, (censuses[start] for start in sorted(censuses)))  # in order, to round alike in every run
+    kept = census.kept.count
+    for row in (*payoffs.reshape(-1, draws), *(weights if varying else ())) if kept < draws else ():
+        row[:kept] = row[valid]
+    return Sample(job, payoffs[:, :, :kept], weights[:, :kept], valid, census)

@@ -1,0 +1,53 @@
+"""Make sure that Ctrl-C ends a long run, and never lands halfway through starting or stopping a worker."""
+
+from __future__ import annotations
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Interrupts:
+    """Python drops a `KeyboardInterrupt` raised in a finalizer or an import's clean-up. This remembers it."""
+
+    def __init__(self) -> None:
+        self._heard = self._holding = False
+        self._signals: list[signal.Signals] = []
+
+    def __enter__(self) -> Interrupts:
+        if threading.current_thread() is threading.main_thread():
+            both = (signal.SIGINT, signal.SIGTERM)
+            self._signals = [number for number in both if signal.getsignal(number) is signal.default_int_handler]
+        for number in self._signals:
+            signal.signal(number, self._hear)
+        return self
+
+    def __exit__(self, raised: type[BaseException] | None, *_: object) -> None:
+        for number in self._signals:
+            signal.signal(number, signal.default_int_handler)
+        if raised is None:
+            self.heed()
+
+    def heed(self) -> None:
+        if self._heard:
+            raise KeyboardInterrupt
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Put Ctrl-C off until the next `heed`. A worker started meanwhile never hears it, and leaves it to us."""
+        self._holding = True
+        before = (
+            signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if hasattr(signal, "pthread_sigmask") else None
+        )
+        try:
+            yield
+        finally:
+            if before is not None:
+                signal.pthread_sigmask(signal.SIG_SETMASK, before)
+            self._holding = False
+
+    def _hear(self, *_: object) -> None:
+        self._heard = True
+        if not self._holding:
+            raise KeyboardInterrupt
