@@ -66,8 +66,8 @@ def theirs():
 
 
 def ours():
-    """With reading and checking the model, and with every summary."""
-    return [row["mean"]["cost"] for row in sojourn.load(MODEL).psa(DRAWS, seed=1).to_dict()["results"]]
+    """Like theirs, from the model's definition to the means. Neither side works out acceptability curves."""
+    return sojourn.load(MODEL).psa(DRAWS, seed=1).to_frame()["cost_mean"].tolist()
 
 
 def timed(run):

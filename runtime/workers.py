@@ -9,9 +9,10 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import contextmanager, suppress
 from functools import lru_cache
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from sojourn.runtime.interrupts import Interrupts
@@ -51,24 +52,39 @@ def run_locally(job: Job[T], blocks: Sequence[range], workers: int) -> Generator
 def _share(
     job: Job[T], waiting: deque[range], pool: Any, helpers: int, interrupts: Interrupts
 ) -> Iterator[tuple[range, T]]:
+    """A thread for each worker hands it the next block the moment that it is free, while this one computes too."""
     packed = pickle.dumps(job)
-    running: dict[Future[T], range] = {}
-    try:
-        while waiting or running:
-            interrupts.heed()
-            # A second block keeps a worker busy while this process computes, but would hold up the end.
-            while len(waiting) > 1 and len(running) < helpers * (2 if len(waiting) > helpers + 1 else 1):
-                with interrupts.held():
-                    future = pool.submit(run_packed, packed, waiting[-1])
-                running[future] = waiting.pop()
-            if waiting:
-                block = waiting.popleft()
-                yield block, job(block)
-            for future in wait(running, timeout=0 if waiting else 0.2, return_when=FIRST_COMPLETED).done:
-                result = future.result()
-                yield running.pop(future), result
-    except (BrokenExecutor, OSError):
-        waiting += running.values()
+    finished: SimpleQueue[tuple[range, T]] = SimpleQueue()
+
+    def feed(started: Future[None]) -> None:
+        block = None
+        try:
+            started.result()
+            while (block := _next(waiting)) is not None:
+                finished.put((block, pool.submit(run_packed, packed, block).result()))
+        except Exception:  # the worker is gone, or the job has a fault that will be raised when it runs here
+            waiting.extend([block] if block is not None else [])
+
+    left = len(waiting)
+    with interrupts.held(), suppress(BrokenExecutor, OSError):
+        for _ in range(helpers):
+            threading.Thread(target=feed, args=(pool.submit(_prepare, packed),), daemon=True).start()
+    while left:
+        interrupts.heed()
+        block = _next(waiting) if finished.empty() else None
+        with suppress(Empty):
+            yield finished.get(timeout=0.05) if block is None else (block, job(block))
+            left -= 1
+
+
+def _next(waiting: deque[range]) -> range | None:
+    with suppress(IndexError):
+        return waiting.popleft()
+    return None
+
+
+def _prepare(packed: bytes) -> None:
+    _unpack(packed)
 
 
 def run_packed(packed: bytes, block: range) -> Any:
