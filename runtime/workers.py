@@ -99,9 +99,13 @@ def _unpack(packed: bytes) -> Any:
 @contextmanager
 def _pool(helpers: int, interrupts: Interrupts) -> Iterator[Any]:
     """loky's workers do not import the caller's script again, so a script needs no `__main__` guard."""
+    from multiprocessing import resource_tracker
+
     from loky import ProcessPoolExecutor
 
     with interrupts.held():
+        if os.name == "posix":
+            resource_tracker.ensure_running()  # now, since starting it lets Ctrl-C through to the next worker
         pool = ProcessPoolExecutor(helpers, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
         yield pool

@@ -94,7 +94,8 @@ def test_stopping_leaves_no_worker_and_no_file(how, here):
             run.kill()
     assert list(here.iterdir()) == []
     if how != "kill":
-        assert (run.returncode, output) == (130, "")
+        assert run.returncode in (130, -signal.SIGINT)  # a shell shows both as 130
+        assert output == ""
         assert "Traceback" not in errors
     wait_for(lambda: all(map(has_ended, workers)))
 
