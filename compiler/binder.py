@@ -11,7 +11,7 @@ from sojourn.compiler.calls import arrange, warn_of_commas
 from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.lookups import Lookups
 from sojourn.compiler.scope import Clocked, Context, Definition, Scope
-from sojourn.compiler.unknown import BUILT_IN, unknown_function, unknown_name
+from sojourn.compiler.unknown import BUILT_IN, unknown_function, unknown_name, untranslated
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, error, shorten, suggest
 from sojourn.grammar.recursion import Steps, finish
@@ -251,6 +251,8 @@ class Binder:
             for argument in arranged:
                 values.append((yield self._term(argument, context)))
             return (yield from self._definition(definition, call.function, tuple(values), context))
+        if name == "untranslated":
+            return self.terms.fault(untranslated(call))
         if name == "count":
             return self._count(call, context)
         if name not in FUNCTIONS:

@@ -202,7 +202,7 @@ def _tidy(parent: s.S, diagnostics: Diagnostics) -> s.S:
         return parent
     kept = []
     seen: dict[object, s.Statement] = {}
-    for line in parent.body:
+    for line in (line for line in parent.body if not isinstance(line, s.Comment)):
         if isinstance(line, s.Skipped) or _is_unreadable(parent):
             kept.append(line)
             continue

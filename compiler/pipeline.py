@@ -32,7 +32,10 @@ from sojourn.runtime.traces import traces
 
 @dataclass(frozen=True)
 class Request:
-    """A model's text, the folder of its data, and what the user changed for this run."""
+    """A model's text, the folder of its data, and what the user changed for this run.
+
+    With a `draft`, that tree stands in for the text, and only the results are wanted: faults then have no places.
+    """
 
     source: Source
     folder: Path
@@ -40,6 +43,8 @@ class Request:
     overrides: tuple[s.Let, ...] = ()
     wtp: s.Formula | None = None
     file: Path | None = None
+    draft: s.File | None = None
+    warnings: tuple[Diagnostic, ...] = ()  # from whatever made the text
 
 
 class Wording:
@@ -126,6 +131,7 @@ class Report:
 
 def compile_model(request: Request) -> Report:
     diagnostics, report = Diagnostics(), Report()
+    diagnostics.add(*request.warnings)
     try:
         compiled = _stages(request, diagnostics, report)
         report.compiled = None if diagnostics.failed else compiled
@@ -136,7 +142,7 @@ def compile_model(request: Request) -> Report:
 
 
 def _stages(request: Request, diagnostics: Diagnostics, report: Report) -> Compiled:
-    declarations = Declarations(parse(request.source, diagnostics), diagnostics)
+    declarations = Declarations(request.draft or parse(request.source, diagnostics), diagnostics)
     report.scenarios = tuple(declarations.scenarios)
     scenario = _scenario(declarations, request.scenario)
     graph = build_graph(declarations, diagnostics)
@@ -149,13 +155,20 @@ def _stages(request: Request, diagnostics: Diagnostics, report: Report) -> Compi
     program = Lowering(walker, top, scenario, request.wtp).program(inputs)
 
     wording = Wording(request, graph, lookups, scenario)
-    base = _check(program, walker, binder.ledger, wording, diagnostics, report)
+    base = _check(program, walker, binder.ledger, wording, diagnostics, report, quick=request.draft is not None)
     warn_of_unused(declarations, graph, binder.ledger, scenario, request.overrides, diagnostics)
     return Compiled(request, tuple(diagnostics), declarations, graph, program, base, wording, binder.ledger.origins)
 
 
 def _check(
-    program: Program, walker: Walker, ledger: Ledger, wording: Wording, diagnostics: Diagnostics, report: Report
+    program: Program,
+    walker: Walker,
+    ledger: Ledger,
+    wording: Wording,
+    diagnostics: Diagnostics,
+    report: Report,
+    *,
+    quick: bool,
 ) -> Outcome:
     """Run the base case with every check on, then try the params' ranges."""
     sites = list(sites_of(program))
@@ -168,7 +181,7 @@ def _check(
     checker.warn_of_surprises(program, sites, diagnostics)
     checker.refute_unvisited(program, sites, base.breaches)
     refuted = checker.report_breaches(program, base.breaches, ledger.origins, wording.sum, diagnostics)
-    base_only = warn_of_ranges(program, sites, base.breaches, ledger.origins, diagnostics)
+    base_only = set() if quick else warn_of_ranges(program, sites, base.breaches, ledger.origins, diagnostics)
     unproved = [site.check for site in sites if site.check.demand == "sum"]
     report.verdicts = checker.verdicts(walker.sums, unproved, refuted, base_only)
     return base

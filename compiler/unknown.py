@@ -5,7 +5,7 @@ from __future__ import annotations
 from sojourn.compiler.declarations import Declarations, noun
 from sojourn.compiler.scope import Context
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, error, suggest
+from sojourn.grammar.diagnostics import Diagnostic, error, shorten, suggest
 from sojourn.runtime.distributions import FAMILIES
 from sojourn.runtime.functions import FUNCTIONS
 
@@ -68,3 +68,10 @@ def unknown_function(call: s.Call, context: Context, declarations: Declarations)
     own = [other for other, line in declarations.everywhere.items() if isinstance(line, s.Let) and line.parameters]
     hint = suggest(name.name, [*FUNCTIONS, "count", *own], f"Define it: `let {name.name}(x) = …`.")
     return error("undefined", f"There is no function `{name.name}`.", name.span, hint)
+
+
+def untranslated(call: s.Call) -> Diagnostic:
+    """What an import could not carry over: `untranslated("the original", "why not")`."""
+    original, why, *_ = [argument.value for argument in call.arguments if isinstance(argument, s.Text)] + ["", ""]
+    message = f"{f'`{shorten(original)}`' if original else 'This'} could not be imported: {why}."
+    return error("untranslated", message, call.span, "Write what it means in its place.")

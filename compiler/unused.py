@@ -115,7 +115,7 @@ def _warn_of_unknown(
     declarations: Declarations, ledger: Ledger, lines: list[s.Statement], diagnostics: Diagnostics
 ) -> None:
     parameters = {p.name for line in lines if isinstance(line, s.Let | s.Subtree) for p in line.parameters}
-    known = {*declarations.everywhere, *parameters, *FUNCTIONS, *BUILT_IN, "count"}
+    known = {*declarations.everywhere, *parameters, *FUNCTIONS, *BUILT_IN, "count", "untranslated"}
     reported = {diagnostic.span for diagnostic in diagnostics}
     for name in _names(ledger.untaken.values()):
         if _root(name) not in known and name.span not in reported:

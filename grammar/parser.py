@@ -10,6 +10,7 @@ from importlib.resources import files
 from typing import Any
 
 from lark import Lark, UnexpectedCharacters, UnexpectedToken
+from lark.lexer import BasicLexer, LexerThread
 
 from sojourn.grammar import mistakes
 from sojourn.grammar import syntax as s
@@ -68,6 +69,12 @@ def _lark(start: str) -> Lark:
 
 
 @cache
+def _lexer() -> BasicLexer:
+    """`Lark.lex` would build this anew for every line."""
+    return BasicLexer(_lark("line").lexer_conf)
+
+
+@cache
 def _keywords() -> dict[str, str]:
     """The spelling of each terminal that is a word."""
     return {t.name: t.pattern.value for t in _lark("line").terminals if t.pattern.value.isidentifier()}
@@ -104,9 +111,7 @@ def _words(line: Line) -> list[Word]:
     source, offset = line.span.source, line.span.start
     words = []
     try:
-        # `Lark.lex` would build its lexer anew for every line.
-        reader = _lark("line").parse_interactive(line.text)
-        for token in reader.lexer_thread.lex(reader.parser_state):
+        for token in LexerThread.from_text(_lexer(), line.text).lex(None):
             word = Word(token.type, token.value)
             word.span = Span(source, offset + (token.start_pos or 0), offset + (token.end_pos or 0))
             words.append(word)

@@ -6,6 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import printable
 from sojourn.grammar.recursion import Steps, finish
 
 _COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
@@ -19,7 +20,7 @@ def print_formula(formula: s.Formula) -> str:
 
 
 def quote(text: str) -> str:
-    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
+    return '"' + printable(text).replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
 def _number(value: Fraction) -> tuple[str, int]:

@@ -121,9 +121,10 @@ class Unreadable(Formula):
 
 @dataclass(frozen=True)
 class Statement(Node):
-    """A line, and the lines indented under it."""
+    """A line, and the lines indented under it. `notes` are printed above it, as comments."""
 
     body: tuple[Statement, ...] = field(default=(), kw_only=True)
+    notes: tuple[str, ...] = field(default=(), compare=False, kw_only=True)
 
     def lines(self, kind: type[S]) -> list[S]:
         return [line for line in self.body if isinstance(line, kind)]
@@ -153,6 +154,10 @@ class Declaration(Statement):
     @property
     def title(self) -> str:
         return self.label or self.name.name
+
+
+class Comment(Statement):
+    """Notes with no line under them."""
 
 
 class File(Statement):

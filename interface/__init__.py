@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 from sojourn.grammar.diagnostics import Diagnostic, ModelError
 
 if TYPE_CHECKING:
-    from sojourn.model import Model, check, load, loads
+    from sojourn.model import Model, check, import_treeage, load, loads
 
-__all__ = ["Diagnostic", "Model", "ModelError", "__version__", "check", "load", "loads"]
+__all__ = ["Diagnostic", "Model", "ModelError", "__version__", "check", "import_treeage", "load", "loads"]
 __version__ = "0.1.0"
 
 

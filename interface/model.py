@@ -15,7 +15,7 @@ from sojourn.compiler.graph import Graph
 from sojourn.compiler.pipeline import Report, Request, compile_model
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, Source, Span, listing, nearest, plural
-from sojourn.grammar.files import MOST_SOURCE_BYTES, decode, read_bytes, source_of, too_large
+from sojourn.grammar.files import MOST_DATA_BYTES, MOST_SOURCE_BYTES, decode, read_bytes, source_of, too_large
 from sojourn.grammar.parser import parse_formula
 from sojourn.models import shipped
 from sojourn.render.output import CallError, PathLike
@@ -36,7 +36,9 @@ from sojourn.results.trace import Traces
 from sojourn.runtime.arrays import Array
 
 if TYPE_CHECKING:
+    from sojourn.compiler.treeage.importer import Port
     from sojourn.results.diagram import Diagram
+    from sojourn.results.imported import Imported
 
 Formula = str | float
 Params = str | Iterable[str] | Mapping[str, Limits]
@@ -44,8 +46,8 @@ Changes = Mapping[str, Formula] | None
 
 
 def load(path: PathLike, *, scenario: str | None = None, set: Changes = None, wtp: Formula | None = None) -> Model:
-    """Read and check a `.sjn` file, or a shipped model by its name. Raises `ModelError` with every fault."""
-    return Model(_changed(_read(path), scenario, set, wtp))
+    """Read and check a `.sjn` or `.trex` file, or a shipped model by name. Raises `ModelError` with every fault."""
+    return Model(*_compile(path, scenario, set, wtp))
 
 
 def loads(
@@ -60,12 +62,18 @@ def loads(
 def check(path: PathLike, *, scenario: str | None = None, set: Changes = None, wtp: Formula | None = None) -> Check:
     """Every error and warning, without raising. Unless one scenario is asked for, all are checked."""
     try:
-        request = _changed(_read(path), scenario, set, wtp)
+        request, report = _compile(path, scenario, set, wtp)
     except ModelError as fault:
         return Check(fault.diagnostics, {})
-    report = compile_model(request)
     others = {name: compile_model(replace(request, scenario=name)) for name in report.scenarios if scenario is None}
     return Check(report.diagnostics + _added_by(others, report.diagnostics), report.verdicts)
+
+
+def import_treeage(path: PathLike) -> Imported:
+    """Translate a TreeAge `.trex` file. It raises `ModelError` only if the file cannot be read as one."""
+    from sojourn.results.imported import Imported
+
+    return Imported(_port(Path(path), None, None, None))
 
 
 class Model:
@@ -73,8 +81,8 @@ class Model:
 
     __slots__ = ("_compiled", "_request")
 
-    def __init__(self, request: Request) -> None:
-        report = compile_model(request)
+    def __init__(self, request: Request, report: Report | None = None) -> None:
+        report = report or compile_model(request)
         if report.compiled is None:
             raise ModelError(*report.diagnostics)
         self._request, self._compiled = request, report.compiled
@@ -279,6 +287,22 @@ class Model:
         except ModelError as fault:
             drawing = f"<p>{html.escape(fault.diagnostics[0].message)}</p>"
         return f"<p><b>{html.escape(repr(self)[7:-1])}</b></p>{drawing}{warnings}"
+
+
+def _compile(path: PathLike, scenario: str | None, changes: Changes, wtp: Formula | None) -> tuple[Request, Report]:
+    if Path(path).suffix.lower() in (".trex", ".tre"):
+        ported = _port(Path(path), scenario, changes, wtp)
+        return ported.request, ported.report
+    request = _changed(_read(path), scenario, changes, wtp)
+    return request, compile_model(request)
+
+
+def _port(file: Path, scenario: str | None, changes: Changes, wtp: Formula | None) -> Port:
+    from sojourn.compiler.treeage.importer import port
+    from sojourn.compiler.treeage.reader import read_document
+
+    document = read_document(str(file), read_bytes(file, MOST_DATA_BYTES))
+    return port(document, _changed(Request(Source(str(file), ""), file.parent, file=file), scenario, changes, wtp))
 
 
 def _read(path: PathLike) -> Request:

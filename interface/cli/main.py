@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import sojourn
-from sojourn.cli import base_case, draw, sensitivity, starters
+from sojourn.cli import base_case, draw, porting, sensitivity, starters
 from sojourn.cli.options import WRONG_CALL, report
 from sojourn.grammar.diagnostics import error, warning
 
@@ -28,6 +28,7 @@ _BASE_CASE = (base_case.check, base_case.run, base_case.trace, base_case.matrix)
 _SENSITIVITY = (sensitivity.tornado, sensitivity.sweep, sensitivity.threshold, sensitivity.scenarios, sensitivity.psa)
 for command in (*_BASE_CASE, draw.draw, *_SENSITIVITY, starters.new, starters.examples):
     app.command()(command)
+app.command("import")(porting.import_)
 
 
 def _version(asked: bool) -> None:

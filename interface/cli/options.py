@@ -19,7 +19,9 @@ from sojourn.runtime.cluster import ClusterError
 if TYPE_CHECKING:
     from sojourn.results.base import Result
 
-ModelPath = Annotated[str, typer.Argument(metavar="MODEL", help="A .sjn file, or the name of a shipped model.")]
+ModelPath = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A .sjn or .trex file, or the name of a shipped model.")
+]
 Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=FORMULA", help="Replace a top-level param or let. Repeatable."),

@@ -33,7 +33,16 @@ def li():
 
 
 def test_the_public_names():
-    assert sojourn.__all__ == ["Diagnostic", "Model", "ModelError", "__version__", "check", "load", "loads"]
+    assert sojourn.__all__ == [
+        "Diagnostic",
+        "Model",
+        "ModelError",
+        "__version__",
+        "check",
+        "import_treeage",
+        "load",
+        "loads",
+    ]
     assert all(hasattr(sojourn, name) for name in sojourn.__all__)
 
 

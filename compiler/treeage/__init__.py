@@ -1,0 +1,1 @@
+"""A TreeAge `.trex` file to a syntax tree."""

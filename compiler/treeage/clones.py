@@ -1,0 +1,46 @@
+"""Which nodes share their children with which."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import networkx as nx
+
+from sojourn.compiler.treeage.reader import Document, Node, refuse
+
+
+class Clones:
+    def __init__(self, document: Document) -> None:
+        masters = {node.master: node for node in reversed(document.nodes) if node.master is not None}
+        self._masters: dict[Node, Node] = {}
+        uses: nx.DiGraph[Node] = nx.DiGraph()
+        for node in document.nodes:
+            uses.add_edges_from((node, child) for child in node.children)
+            if node.copies is not None:
+                if node.copies not in masters:
+                    message = f"The node {node.path} is a copy of clone master {node.copies}, which is missing."
+                    raise refuse(document.name, message, "Attach it to a master again in TreeAge.")
+                self._masters[node] = masters[node.copies]
+                uses.add_edge(node, masters[node.copies])
+        if self._masters and not nx.is_directed_acyclic_graph(uses):
+            copy = next(edge[0] for edge in nx.find_cycle(uses) if edge[0] in self._masters)
+            message = f"The node {copy.path} is a clone of a subtree that holds it, so the clones form a cycle."
+            raise refuse(document.name, message, "Use a Markov node for what repeats.")
+        self.copies: dict[Node, list[Node]] = {}
+        for node in self._masters:
+            self.copies.setdefault(self.owner(node), []).append(node)
+
+    def owner(self, node: Node) -> Node:
+        """The node whose children this one has."""
+        while node in self._masters:
+            node = self._masters[node]
+        return node
+
+    def below(self, node: Node) -> Iterator[Node]:
+        """This node and all that it leads to, each once."""
+        seen, stack = {node}, [node]
+        while stack:
+            yield (current := stack.pop())
+            new = [child for child in self.owner(current).children if child not in seen]
+            seen.update(new)
+            stack += new

@@ -1,0 +1,65 @@
+"""What an import must own up to: the guesses that it rests on, and what it could not carry over."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import shorten
+
+
+@dataclass(frozen=True)
+class Guess:
+    """A rule that TreeAge's documentation and its known results leave open.
+
+    With `otherwise`, the import can follow that other rule too, to see whether this model's results depend on it.
+    """
+
+    rule: str
+    otherwise: str = ""
+
+
+CLAMP = Guess("A key outside a table takes the nearest row.", "it gave 0")
+INTERPOLATION = Guess("Between a table's rows, values follow a straight line.", "each row held until the next")
+TRUNCATION = Guess("A table that truncates takes the row at or below the key.", "it drew straight lines")
+TUNNEL_LIMIT = Guess("`_tunnel` stops at a tunnel's length, and is 1 in other states.", "it went on counting")
+STOP_RULE = Guess("Of a node's stop rules, that of the active calculation applies.", "another set's applied")
+BARE_STOP = Guess("A stop rule that is a bare number counts cycles.")
+COPY_STOP = Guess("A clone copy's own stop rule applies, not its master's.", "the master's applied")
+OWN_DEFINITIONS = Guess("A branch's probability sees the definitions on its own node.")
+FIRST_TRUE = Guess("A logic node takes its first true branch.", "it took the last")
+SIGNED_POWER = Guess("`-a^b` is `-(a^b)`.", "it were `(-a)^b`")
+POWER_TOWER = Guess("`a^b^c` is `(a^b)^c`.", "it were `a^(b^c)`")
+OR_AND_NOT = Guess("`|` is or and `!` is not, and `&` binds tighter than `|`.")
+DIGIT_GROUPS = Guess("A comma inside a number only groups its digits.", "the number ended at the first comma")
+INT = Guess("`Int` cuts towards zero.", "it rounded down")
+MODULO = Guess("`Modulo` has the sign of its divisor.", "it had the sign of its first value")
+UTIL_DISCOUNT = Guess("`UtilDiscount` is `Discount`.")
+DEBUG = Guess("`Debug` gives 0.")
+WITHIN_CYCLE = Guess("Within-cycle correction pays Rate on the mean of a cycle's two ends, discounted as at its start.")
+NORMALIZED = Guess("This node divides its probabilities by their sum.")
+DISTRIBUTION = Guess("This distribution's parameters mean what their names suggest.")
+
+
+@dataclass
+class Findings:
+    """`doubted` holds the guesses whose other rule this translation follows."""
+
+    doubted: frozenset[Guess] = frozenset()
+    guesses: dict[Guess, dict[str, None]] = field(default_factory=dict)
+    losses: dict[tuple[str, str], None] = field(default_factory=dict)
+    where: str = "the root"
+
+    def guess(self, guess: Guess, where: str = "") -> bool:
+        """Note that the guess is used here, and say whether to follow it."""
+        self.guesses.setdefault(guess, {})[where or self.where] = None
+        return guess not in self.doubted
+
+    def lose(self, what: str) -> None:
+        self.losses[self.where, what] = None
+
+    def untranslated(self, original: str, why: str) -> s.Formula:
+        """Stays in the source, and is an error wherever it is used."""
+        original = " ".join(original.split())
+        self.lose(f"`{shorten(original)}`: {why}" if original else why)
+        return s.Call(s.Name("untranslated"), (s.Text(original), s.Text(f"{why} (at {self.where})")))

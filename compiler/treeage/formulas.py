@@ -1,0 +1,196 @@
+"""Translate TreeAge's formulas into ours."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cache, lru_cache, reduce
+from importlib.resources import files
+from typing import Any, Protocol
+
+from lark import Lark, Token, Tree, UnexpectedInput
+
+from sojourn.compiler.treeage import findings as guesses
+from sojourn.compiler.treeage.findings import Findings
+from sojourn.grammar import syntax as s
+from sojourn.grammar.builder import exact_number
+
+_DEEPEST = 150
+_SAME = {"if": (3, 3), "choose": (2, 999), "min": (1, 999), "max": (1, 999), "discount": (3, 3), "round": (1, 2)}
+_SAME |= dict.fromkeys(("abs", "sqrt", "exp", "ln", "floor"), (1, 1))
+_RENAMED = {
+    "log": ("log10", 1, 1),
+    "ceiling": ("ceil", 1, 1),
+    "ratetoprob": ("rate_to_prob", 1, 2),
+    "probtorate": ("prob_to_rate", 1, 2),
+    "probtoprob": ("prob_to_prob", 2, 2),
+    "hazardbyrate": ("prob_to_prob", 2, 2),
+    "probfactor": ("prob_factor", 2, 2),
+    **{name: (name, *counts) for name, counts in _SAME.items()},
+}
+_REASONS = {
+    "user": "it calls Python",
+    "tree": "it reads another file",
+    "link": "it reads another file",
+    "bilink": "it reads another file",
+    "node": "it reads another node's value",
+    "distforce": "it draws a value for each person",
+}
+
+
+def number(value: Fraction | int) -> s.Formula:
+    return s.Number(Fraction(value)) if value >= 0 else op("-", s.Number(-Fraction(value)))
+
+
+def op(operator: str, *operands: s.Formula) -> s.Formula:
+    return s.Operation((operator,) * max(1, len(operands) - 1), operands)
+
+
+def call(name: str, *arguments: s.Formula, **named: s.Formula) -> s.Call:
+    return s.Call(s.Name(name), (*arguments, *named.values()), tuple(map(s.Name, named)))
+
+
+ZERO, ONE = number(0), number(1)
+_SPELT_OUT: dict[str, tuple[int, Callable[..., s.Formula]]] = {
+    "probtoodds": (1, lambda p: op("/", p, op("-", ONE, p))),
+    "oddstoprob": (1, lambda odds: op("/", odds, op("+", ONE, odds))),
+    "compound": (3, lambda value, rate, years: op("*", value, op("^", op("+", ONE, rate), years))),
+    "annuity": (
+        2,
+        lambda r, n: call("if", op("==", r, ZERO), n, op("/", op("-", ONE, call("discount", ONE, r, n)), r)),
+    ),
+}
+
+
+class NoTranslationError(Exception):
+    """Its text says why."""
+
+
+class Meanings(Protocol):
+    """What the names in a formula stand for. Each may raise `NoTranslationError`."""
+
+    def name(self, text: str) -> s.Formula: ...
+
+    def lookup(self, table: str, keys: Sequence[s.Formula]) -> s.Formula: ...
+
+    def function(self, name: str, arguments: Sequence[s.Formula]) -> s.Formula | None:
+        """A function that reads the model itself, or None."""
+
+
+@cache
+def _lark() -> Lark:
+    grammar = files("sojourn.compiler.treeage").joinpath("treeage.lark").read_text(encoding="utf-8")
+    return Lark(grammar, parser="lalr", start="formula")
+
+
+@lru_cache(maxsize=20_000)
+def _parse(text: str) -> Tree[Token] | None:
+    try:
+        return _lark().parse(text)
+    except UnexpectedInput:
+        return None
+
+
+def mentions(text: str) -> set[str]:
+    """The words in a formula, in lower case."""
+    return set(re.findall(r"(?<![\w.])[^\W\d]\w*", text.casefold()))
+
+
+class Formulas:
+    def __init__(self, meanings: Meanings, findings: Findings, *, decimal_comma: bool) -> None:
+        self.meanings, self.findings, self.decimal_comma = meanings, findings, decimal_comma
+
+    def __call__(self, text: str, *, rest: s.Formula | None = None) -> s.Formula:
+        """`rest` is what `#` stands for. A formula that cannot be translated is kept whole, as an error."""
+        tree = _parse(text)
+        try:
+            if tree is None:
+                raise NoTranslationError("it cannot be read as a formula" if text.strip() else "a formula is missing")
+            self._rest = rest
+            return self._formula(tree, 0)
+        except NoTranslationError as reason:
+            return self.findings.untranslated(text, str(reason))
+
+    def _formula(self, tree: Any, depth: int) -> s.Formula:
+        if depth > _DEEPEST:
+            raise NoTranslationError("it nests too deeply")
+        words = [str(child) for child in tree.children if isinstance(child, Token)]
+        if tree.data == "call" and words[0].casefold() == "debug":
+            self.findings.guess(guesses.DEBUG)
+            return ZERO
+        parts = [self._formula(child, depth + 1) for child in tree.children if isinstance(child, Tree)]
+        match tree.data:
+            case "number":
+                return self._number(words[0])
+            case "name":
+                return self.meanings.name(words[0])
+            case "text":
+                return s.Text(words[0][1:-1])
+            case "rest":
+                if self._rest is None:
+                    raise NoTranslationError("`#` has no meaning here")
+                return self._rest
+            case "lookup":
+                return self.meanings.lookup(words[0], parts)
+            case "call":
+                return self._call(words[0], parts)
+            case "minus":
+                power = parts[0] if tree.children[1].data == "power" else None
+                if isinstance(power, s.Operation) and not self.findings.guess(guesses.SIGNED_POWER):
+                    return op("^", op("-", power.operands[0]), power.operands[1])
+                return op("-", parts[0])
+            case "power":
+                if len(parts) > 2 and not self.findings.guess(guesses.POWER_TOWER):
+                    return reduce(lambda high, low: op("^", low, high), reversed(parts))
+                return reduce(lambda low, high: op("^", low, high), parts)
+            case "comparison":  # left to right, as numbers: `a < b < c` is no chain in TreeAge
+                signs = iter({"=": "==", "<>": "!="}.get(word, word) for word in words)
+                return reduce(lambda left, right: op(next(signs), left, right), parts)
+            case "sum" | "product":
+                return s.Operation(tuple(words), tuple(parts))
+            case "conjunction":
+                return op("and", *parts)
+            case "formula" | "opposite":
+                self.findings.guess(guesses.OR_AND_NOT)
+                return op("or" if len(parts) > 1 else "not", *parts)
+        return parts[0]
+
+    def _number(self, text: str) -> s.Formula:
+        if self.decimal_comma and "," in text:
+            text = text.replace(".", "").replace(",", ".")
+        elif "," in text:
+            usual = re.match(r"[1-9]\d{0,2}(,\d{3})+(?![\d,])", text)
+            text = (
+                text.replace(",", "")
+                if usual or self.findings.guess(guesses.DIGIT_GROUPS)
+                else "0" + text.split(",")[0]
+            )
+        value = exact_number(text) if text.count(".") < 2 else None
+        if value is None:
+            raise NoTranslationError(f"`{text}` is not a number")
+        return s.Number(value, re.sub(r"^\.", "0.", re.sub(r"\.(?!\d)", "", text)))
+
+    def _call(self, written: str, arguments: list[s.Formula]) -> s.Formula:
+        name, count = written.casefold(), len(arguments)
+        if own := self.meanings.function(name, arguments):
+            return own
+        if any(isinstance(argument, s.Text) for argument in arguments) and name not in _REASONS:
+            raise NoTranslationError(f"Sojourn has no `{written}` of a text")
+        if name in _RENAMED and _RENAMED[name][1] <= count <= _RENAMED[name][2]:
+            return call(_RENAMED[name][0], *arguments)
+        if name in _SPELT_OUT and count == _SPELT_OUT[name][0]:
+            return _SPELT_OUT[name][1](*arguments)
+        if name == "average" and count:
+            return op("/", op("+", *arguments), number(count)) if count > 1 else arguments[0]
+        if (name, count) == ("int", 1):
+            return call("trunc" if self.findings.guess(guesses.INT) else "floor", *arguments)
+        if (name, count) == ("modulo", 2):
+            if self.findings.guess(guesses.MODULO):
+                return call("mod", *arguments)
+            return op("-", arguments[0], op("*", arguments[1], call("trunc", op("/", *arguments))))
+        if (name, count) == ("utildiscount", 3):
+            self.findings.guess(guesses.UTIL_DISCOUNT)
+            return call("discount", *arguments)
+        shared = "it uses TreeAge's global matrices" if name.startswith("global") else ""
+        raise NoTranslationError(_REASONS.get(name) or shared or f"Sojourn has no `{written}` of {count} values")

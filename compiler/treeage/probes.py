@@ -1,0 +1,61 @@
+"""Rule a guess out from the compiled model alone, which is far quicker than translating it again the other way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sojourn.compiler.pipeline import Compiled
+from sojourn.compiler.treeage import findings as guesses
+from sojourn.compiler.treeage.findings import Guess
+from sojourn.runtime.frame import Frame
+from sojourn.runtime.terms import PEOPLE, TUNNEL, Term
+
+_MOST_CYCLES = 1500
+
+
+def _between_rows(term: Term, frame: Frame) -> Any:
+    starts, keys = term.data.starts, frame(term.args[0])
+    return (keys > starts[0]) & (keys < starts[-1]) & ~np.isin(keys, starts)
+
+
+# For each guess, the kind of term that it bears on, and where the two rules would give that term different values.
+_DIFFERS: dict[Guess, tuple[str, Callable[[Term, Frame], Any]]] = {
+    guesses.INT: ("trunc", lambda term, frame: frame(term.args[0]) < 0),
+    guesses.MODULO: ("mod", lambda term, frame: frame(term.args[0]) * frame(term.args[1]) < 0),
+    guesses.CLAMP: (
+        "row",
+        lambda t, frame: (frame(t.args[0]) < t.data.starts[0]) | (frame(t.args[0]) > t.data.starts[-1]),
+    ),
+    guesses.INTERPOLATION: ("row", _between_rows),
+    guesses.TRUNCATION: ("row", _between_rows),
+}
+
+
+def could_matter(guess: Guess, compiled: Compiled) -> tuple[bool, list[str]]:
+    """False only if no formula differs at any stage. Also the tables that it bears on, if it is about tables."""
+    program = compiled.program
+    cycles = max(compiled.base.breaches.cycles.values(), default=0)
+    if cycles > _MOST_CYCLES:
+        return True, []
+    frame = program.inputs.base.at_stages(range(cycles + 1)).at_tunnels(range(1, cycles + 2))
+    if guess is guesses.TUNNEL_LIMIT:
+        states = {run.chain.states[index] for arm in program.arms for run in arm.runs for index in run.live}
+        pairs = {(check.term, state.tunnels.term) for state in states if state.tunnels for check in state.checks}
+        return any(
+            _changes_past(term, int(frame.scalar(limit)), frame) for term, limit in pairs if term.flags & TUNNEL
+        ), []
+    if guess not in _DIFFERS:
+        return True, []
+    kind, differs = _DIFFERS[guess]
+    terms = [term for term in program.terms if term.op == kind and (term.flags & PEOPLE or differs(term, frame).any())]
+    return bool(terms), list(dict.fromkeys(f"the table {term.data.name}" for term in terms if kind == "row"))
+
+
+def _changes_past(term: Term, limit: int, frame: Frame) -> bool:
+    if term.flags & PEOPLE:
+        return True
+    values = frame(term)[..., limit - 1 :, :]
+    return bool((values != values[..., :1, :]).any())

@@ -1,0 +1,73 @@
+"""A Markov node's stop rule and its states' rewards."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from sojourn.compiler.treeage.formulas import ZERO, number
+from sojourn.grammar import syntax as s
+from sojourn.grammar.printer import print_formula
+
+_STAGE = s.Name("_stage")
+
+
+@dataclass(frozen=True)
+class Reward:
+    """What a state pays of one payoff at the first stage, at each later one, and when the chain stops."""
+
+    payoff: s.Name
+    init: s.Formula
+    incr: s.Formula
+    final: s.Formula
+
+    def lines(self, timing: str) -> list[s.Pay]:
+        """Only the ends that the timing does not already give."""
+        halved = timing == "half_cycle"
+        usual_start = _is_half(self.init, self.incr) if halved else self.init == self.incr
+        usual_end = _is_half(self.final, self.incr) if halved else self.final == ZERO
+        lines = [s.Pay(self.payoff, self.incr)] * (self.incr != ZERO)
+        lines += [s.Pay(self.payoff, self.init, when="initial")] * (not usual_start)
+        return lines + [s.Pay(self.payoff, self.final, when="final")] * (not usual_end)
+
+
+def shortest_timing(rewards: Sequence[Reward]) -> str:
+    """Both give the same totals. This is the one that needs the fewer lines."""
+    return min(("start", "half_cycle"), key=lambda timing: sum(len(reward.lines(timing)) for reward in rewards))
+
+
+def _is_half(half: s.Formula, whole: s.Formula) -> bool:
+    (share, factors), (size, others) = _factors(half), _factors(whole)
+    return 2 * share == size and (factors == others or not size)
+
+
+def _factors(formula: s.Formula) -> tuple[Fraction, Counter[str]]:
+    """A product as its plain number and its other factors."""
+    size, factors, stack = Fraction(1), Counter[str](), [("*", formula)]
+    while stack:
+        sign, part = stack.pop()
+        if isinstance(part, s.Number) and (part.value or sign == "*"):
+            size = size * part.value if sign == "*" else size / part.value
+        elif isinstance(part, s.Operation) and sign == "*" and part.operators[0] in "*/":
+            stack += zip(("*", *part.operators), part.operands, strict=True)
+        elif isinstance(part, s.Operation) and part.operators == ("-",) and len(part.operands) == 1:
+            size = -size
+            stack.append((sign, part.operands[0]))
+        else:
+            factors[sign + print_formula(part)] += 1
+    return size, factors
+
+
+def horizon(rule: s.Formula, constants: Sequence[s.Name]) -> s.Horizon:
+    """`_stage = 20` reads better as 20 cycles, and a param there can then be varied."""
+    match rule:
+        case s.Number():
+            return s.Horizon(rule, "cycle")
+        case s.Operation((sign,), (left, s.Number(value))) if left == _STAGE and value.denominator == 1:
+            if sign in ("==", ">=", ">"):
+                return s.Horizon(number(value + (sign == ">")), "cycle")
+        case s.Operation(("==",), (left, s.Name() as count)) if left == _STAGE and count in constants:
+            return s.Horizon(count, "cycle")
+    return s.Horizon(rule, "until")
