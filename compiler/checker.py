@@ -41,27 +41,6 @@ def report_faults(program: Program, sites: Iterable[Site], diagnostics: Diagnost
                 )
 
 
-def warn_of_surprises(program: Program, sites: Iterable[Site], diagnostics: Diagnostics) -> None:
-    """What is valid, but seldom what was meant."""
-    for site in sites:
-        check, arm, run = site.check, site.arm, site.run
-        if not (site.live and arm and run) or check.term.broken:
-            continue
-        if check.term.op == "discount" and check in run.chain.discounts:
-            rate = program.inputs.base.scalar(check.term.args[1])
-            if rate >= 1:
-                message = f"This discount rate is {figure(100 * rate)}% a year."
-                diagnostics.warn(
-                    "discount", message, check.span, f"For {figure(rate)} percent, write `{figure(rate)}%`."
-                )
-        elif check.term.flags & PEOPLE and (site.state is not None or check is run.chain.horizon):
-            kinds = sum(other.chain.name == run.chain.name and bool(other.live) for other in arm.runs)
-            if kinds > 1 and check.demand not in ("rest", "sum"):
-                message = "People arrive in this chain with different definitions, and `count` sees each kind apart."
-                hint = "For one population whose kinds affect each other, give each kind states of its own."
-                diagnostics.warn("counted-apart", message, check.span, hint)
-
-
 def refute_unvisited(program: Program, sites: Iterable[Site], breaches: Breaches) -> None:
     """A sum of plain numbers is wrong whoever gets there, and one that no arm leads to is judged at stage 0."""
     sums = [site for site in sites if site.check.demand == "sum"]

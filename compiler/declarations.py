@@ -275,6 +275,8 @@ def _fits(line: s.Statement, parent: s.Statement, diagnostics: Diagnostics) -> b
         name = line.payoff.name
         message = f"`{name} = …` pays a payoff, and can stand only under a strategy, state or branch."
         hint = f"To define `{name}`, write `let {name} = …`. To pay it, indent it under the one that pays."
+        if name in ("weight", "cohort", "horizon", "cycle", "timing", "title", "start"):
+            hint = f"If this is the `{name}` line, leave out the `=`. {hint}"
     elif isinstance(line, _HOLDS[s.File]):
         message = f"This {noun(line)} cannot stand under the {noun(parent)} of line {parent.span.line}."
         hint = "Move it to the start of its line."

@@ -73,6 +73,8 @@ class Lookups:
             if pick.op == "number" and pick.data not in range(1, len(table.columns) + 1):
                 message = f"`{table.name}` has no column {float(pick.data):g}."
                 hint = f"It has {plural(len(table.columns), 'column')} of values, counted from 1."
+                if any(each.name == str(pick.data) for each in table.columns):
+                    hint = f'For the column of that name, write `"{pick.data}"`.'
                 return cell(error("unknown-column", message, span, hint))
             return written(terms.apply("choose", pick, *map(cell, table.columns)))
 

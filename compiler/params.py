@@ -60,6 +60,12 @@ def _override(binder: Binder, top: Context, overrides: Sequence[s.Let]) -> Conte
             terms = binder.terms
             rest, before = (terms.apply("rest", terms.total(binder.bind(n, c) for n in moved)) for c in (context, top))
             scale = terms.apply("/", rest, before)
+            lets = [let for let in overrides if let.name in moved]
+            if any(term.op == "number" and term.data < 0 for term in (rest, *(binder.bind(n, context) for n in moved))):
+                message = "A Dirichlet's members lie between 0 and 1, and sum to 1."
+                diagnostics.error(
+                    "distribution", message, lets[0].span, "Set shares that leave something for the others."
+                )
             rescaled += [Definition(n, term=terms.apply("*", binder.bind(n, top), scale)) for n in others]
             message = f"Setting {listing(n.name for n in moved)} rescales {listing(n.name for n in others)}."
             hint = "A Dirichlet's members sum to 1. Set them all to choose each."

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sojourn.compiler import checker
+from sojourn.compiler import checker, slips
 from sojourn.compiler.binder import Binder, Ledger
 from sojourn.compiler.declarations import Declarations, only
 from sojourn.compiler.explain import Origins
@@ -156,6 +156,8 @@ def _stages(request: Request, diagnostics: Diagnostics, report: Report) -> Compi
 
     wording = Wording(request, graph, lookups, scenario)
     base = _check(program, walker, binder.ledger, wording, diagnostics, report, quick=request.draft is not None)
+    slips.warn_of_arms(program, declarations, diagnostics)
+    slips.warn_of_text(declarations, scenario, diagnostics)
     warn_of_unused(declarations, graph, binder.ledger, scenario, request.overrides, diagnostics)
     return Compiled(request, tuple(diagnostics), declarations, graph, program, base, wording, binder.ledger.origins)
 
@@ -178,7 +180,7 @@ def _check(
     base = evaluate(program, program.inputs.base, detail=measured)
     for arm, detail in zip(program.arms, base.details, strict=False):
         traces(arm, detail, program.inputs.base, base.breaches.in_arm(arm))
-    checker.warn_of_surprises(program, sites, diagnostics)
+    slips.warn_of_sites(program, sites, ledger.origins, diagnostics)
     checker.refute_unvisited(program, sites, base.breaches)
     refuted = checker.report_breaches(program, base.breaches, ledger.origins, wording.sum, diagnostics)
     base_only = set() if quick else warn_of_ranges(program, sites, base.breaches, ledger.origins, diagnostics)

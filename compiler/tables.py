@@ -21,6 +21,7 @@ from sojourn.runtime.terms import Terms
 _EMPTY = ("", "-", "–", "—", "−")
 _BAND = re.compile(r"(\d+)\s*[-–—−]\s*(\d+)", re.ASCII)
 _OPEN_BAND = re.compile(r"(\d+(?:\.\d+)?)\s*\+", re.ASCII)
+_LIKE_A_BAND = re.compile(r"[\d.]+\s*(\+|[-–—−]\s*[\d.]+)", re.ASCII)
 _MOST_FAULTY_CELLS = 10
 
 
@@ -36,7 +37,7 @@ def read_table(table: s.Table, folder: Path, terms: Terms) -> Table:
     header = read_header(grid, table.span, first=1)
     values = read_numbers(grid, range(1, len(header)), per)
     keys = [unicodedata.normalize("NFC", row[0]) for row in grid.rows[1:]]
-    named = not any(is_number(key) or _BAND.fullmatch(key) or _OPEN_BAND.fullmatch(key) for key in keys)
+    named = not any(is_number(key) or _LIKE_A_BAND.fullmatch(key) for key in keys)
     if named:
         order = list(range(len(keys)))
         starts = ends = _named_keys(table, grid, keys, terms)

@@ -62,6 +62,8 @@ _STRAY = {
     "{": "Use round brackets in formulas. Indentation nests the lines.",
     "}": "Use round brackets in formulas. Indentation nests the lines.",
     "\\": "A line goes on to the next only inside brackets.",
+    "·": "For a decimal point, write `.`. To multiply, write `*`.",
+    "\uf0e0": "This is a word processor's arrow. Type `->` in its place.",
     "—": "For a minus sign, write `-`.",
     "…": "Write two points between the ends of a range: `range 1 .. 2`.",
 }
@@ -188,7 +190,11 @@ def _slip(before: Word, found: Word, expected: Collection[str], opening: str) ->
         return error("syntax", "`<>` is not an operator.", before.span.through(found.span), "Write `!=`.")
     if found.type in ("RPAR", "RSQB") and in_formula and not {"RPAR", "RSQB"} & set(expected):
         return error("syntax", "This bracket closes nothing.", found.span, "Remove it, or add the one that opens it.")
+    if found == "per" and "at rate" in found.span.source.line_span(found.span.line).text:
+        return error("syntax", "A rate is always per year.", found.span, "Multiply a monthly rate by 12.")
     if found.type == before.type == "NUMBER":
+        if "\u200b" in found.span.source.text[before.span.end : found.span.start]:
+            return error("syntax", "A hidden space splits this number.", found.span, "Type the number again.")
         if before.endswith("%"):
             return error("syntax", "`%` is not an operator.", before.span.through(found.span), _STRAY["%"])
         hint = "Write thousands as `100_000`. Between two numbers, put an operator or a comma."

@@ -152,6 +152,8 @@ def _placeholder(line: Line) -> s.Statement:
     ]
     unreadable = s.Unreadable(tuple(words), span=line.span)
     opening = words[0].name if words and words[0].span.start == offset else ""
+    if opening and re.match(r"\w+\s*=(?!=)", line.text):
+        return s.Pay(words[0], unreadable)
     if len(words) > 1:
         if opening in _NAMED:
             return _NAMED[opening](words[1])

@@ -58,7 +58,7 @@ def count_cycles(run: Run, start: Array, frame: Frame, breaches: Breaches) -> In
     elif chain.until:
         cycles = _first_stage(run, start, frame, breaches, reached & usable)
     else:
-        usable &= breaches.holds(chain.horizon, frame, reached)
+        usable &= breaches.holds(chain.horizon, frame, reached & usable)
         cycles = np.rint(frame.each(chain.horizon.term))
     for cause, failing in (
         ("too many cycles", cycles > MOST_CYCLES),

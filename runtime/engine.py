@@ -16,6 +16,7 @@ from sojourn.runtime.cohort import History, run_chain
 from sojourn.runtime.economics import best, net_benefit
 from sojourn.runtime.frame import Frame
 from sojourn.runtime.program import Arm, Program
+from sojourn.runtime.sharing import SharedRuns
 
 MOST_POLICIES = 256
 Choices = dict[int, Indices]  # the option taken at each decision of a tree, by their steps
@@ -49,11 +50,12 @@ def evaluate(
     arms = program.arms if arms is None else arms
     totals = np.zeros((len(arms), len(program.payoffs), frame.size))
     outcome = Outcome(totals, Breaches.of(frame), [], [])
+    shared = SharedRuns(arms)
     for subgroup in program.subgroups:
         if subgroup.weight:
             outcome.breaches.holds(subgroup.weight, frame)
     for index, arm in enumerate(arms):
-        tree = Tree(program, arm, frame, outcome.breaches.in_arm(arm), choices[index] if choices else None)
+        tree = Tree(program, arm, frame, outcome.breaches.in_arm(arm), choices[index] if choices else None, shared)
         if detail:
             outcome.details.append(Detail(np.zeros(totals.shape[1:])))
         totals[index] = tree.totals(0, tree.cohort, outcome.details[-1] if detail else None)
@@ -68,8 +70,15 @@ class Tree:
     """An arm's tree, with its options chosen."""
 
     def __init__(
-        self, program: Program, arm: Arm, frame: Frame, breaches: Breaches, choices: Mapping[int, Indices] | None = None
+        self,
+        program: Program,
+        arm: Arm,
+        frame: Frame,
+        breaches: Breaches,
+        choices: Mapping[int, Indices] | None = None,
+        shared: SharedRuns | None = None,
     ) -> None:
+        self._shared = shared or SharedRuns(())
         self.program, self.arm, self.frame, self.breaches = program, arm, frame, breaches
         self.cohort = np.where(breaches.holds(arm.cohort, frame), frame.each(arm.cohort.term), 1.0)
         if arm.wtp:
@@ -115,10 +124,11 @@ class Tree:
                     totals[payoff] += passing * self.frame.each(amount)
             if detail:
                 detail.in_tree[:] = totals
-            histories = detail.histories if detail else None
             for run, start in self.starts(reach).items():
-                if start.any():
-                    totals += run_chain(self.arm.runs[run], start, self.frame, self.breaches, histories)
+                if detail and start.any():
+                    totals += run_chain(self.arm.runs[run], start, self.frame, self.breaches, detail.histories)
+                elif start.any():
+                    totals += self._shared.totals(self.arm.runs[run], start, self.frame, self.breaches)
         return totals
 
     def _choose(self) -> None:

@@ -21,7 +21,7 @@ from sojourn.runtime.layout import Guard, Wiring
 from sojourn.runtime.terms import PEOPLE, STAGE, TUNNEL, Term, Terms, bottom_up
 
 _MOST_TERMS = 12_000
-_MOST_EPOCHS = 64
+_MOST_EPOCHS = 128
 _POOLS: WeakValueDictionary[Term, Terms] = WeakValueDictionary()
 
 

@@ -15,6 +15,8 @@ from sojourn.runtime.functions import EVERYTHING
 from sojourn.runtime.tables import read_cells
 from sojourn.runtime.terms import CLOCKS, PEOPLE, STAGE, TUNNEL, Term, bottom_up
 
+MOST_VALUES = 24_000_000  # of one batch in memory
+
 
 class Frame:
     """Computes terms for a batch of parameter sets, and remembers them.
@@ -73,6 +75,11 @@ class Frame:
                     memos[part.flags & CLOCKS][part] = self._compute(part)
             value = memos[term.flags & CLOCKS][term]
         return value
+
+    def make_room(self) -> None:
+        """Forget the timeless values once they are too many. Those that are needed again are computed again."""
+        if len(self._memos[0]) * self.size > MOST_VALUES:
+            self._memos[0].clear()
 
     def extremes(self, term: Term) -> tuple[float, float]:
         """The least and the greatest value, or NaN if any is."""

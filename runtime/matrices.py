@@ -6,6 +6,7 @@ import numpy as np
 
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.breaches import violations
 from sojourn.runtime.cohort import cohorts
 from sojourn.runtime.frame import Frame
 from sojourn.runtime.plans import lay_out
@@ -18,7 +19,8 @@ def transition_matrices(run: Run, start: Array, cycles: int, stages: range, fram
     """(stages, states, states), for a batch of one.
 
     A state that reads `_tunnel` has its row at that `tunnel`, or else averaged over the people who are in it, so that
-    the matrices reproduce the trace. A row that is not made of numbers, which nobody can be in, is NaN.
+    the matrices reproduce the trace. A row that nobody can be in is NaN if it is not made of numbers, or at a
+    chosen `tunnel` if it is not made of probabilities.
     """
     states = run.chain.states
     if len(stages) * len(states) ** 2 > MOST_CELLS:
@@ -41,18 +43,20 @@ def transition_matrices(run: Run, start: Array, cycles: int, stages: range, fram
             row = matrices[stage - stages.start, index]
             for target, share in state.moves:
                 row[target] = np.broadcast_to(at(share).reshape(-1), len(weights)) @ weights
-            if not _is_numbers(state, at):
+            if not _has_row(state, at, strict=tunnel is not None):
                 row[:] = np.nan
     return matrices
 
 
-def _is_numbers(state: State, frame: Frame) -> bool:
-    """Whether every probability that someone in the state would meet has a value."""
+def _has_row(state: State, frame: Frame, *, strict: bool) -> bool:
+    """Whether every probability that someone in the state would meet has a value, and if `strict` a valid one."""
     reached = [np.ones(1, dtype=bool)] * len(state.steps)
     for index, step in enumerate(state.steps):
         if index and step.probability:
             reached[index] = reached[step.parent] & (frame(step.probability) != 0)
         for check in step.checks:
-            if check.demand != "number" and (reached[index] & ~np.isfinite(frame(check.term))).any():
+            failing = violations(check.demand, check.term, frame) if strict else None
+            failing = ~np.isfinite(frame(check.term)) if failing is None else failing
+            if check.demand != "number" and (reached[index] & failing).any():
                 return False
     return True

@@ -61,6 +61,7 @@ class Transfer:
         wiring, frame = self._wiring, self._frame
         terms, guards = [entry.term for entry in wiring.changing], wiring.changing_guards
         if self._epochs:
+            frame.make_room()
             epoch, stop = self._epochs[stage - self._stages.start], stage + 1
             while stop < self._stages.stop and self._epochs[stop - self._stages.start] is epoch:
                 stop += 1

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from sojourn.runtime.frame import MOST_VALUES
 from sojourn.runtime.plans import lay_out, plan
 from sojourn.runtime.program import Arm, Program, Run
 from sojourn.runtime.sampling import BLOCK
 from sojourn.runtime.terms import CLOCKS
 
-_MOST_VALUES = 24_000_000  # in memory at once
 _VALUES_IN_CACHE = 500_000  # of the cohort's vector
 _SECONDS_A_PRODUCT = 0.8e-9
 
@@ -38,5 +38,5 @@ def workload(program: Program, arms: Sequence[Arm], cycles: Mapping[Run, int]) -
             passing = max(passing, factors + sum(3 * w.outputs + w.rows + 8 * w.window[1] for w in maps))
             widest = max(widest, planned.layout.size)
     values = lasting + passing + len(arms) * len(program.payoffs)
-    sets = min(BLOCK, _MOST_VALUES // max(values, 1), max(1024, _VALUES_IN_CACHE // widest))
+    sets = min(BLOCK, MOST_VALUES // max(values, 1), max(1024, _VALUES_IN_CACHE // widest))
     return Workload(1 << max(sets, 1).bit_length() - 1, products * _SECONDS_A_PRODUCT)

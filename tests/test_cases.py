@@ -19,7 +19,7 @@ DATA_CASES = Path(__file__).resolve().parents[2] / "shared" / "cases" / "data"  
 
 
 def has(item, key, wanted):
-    found = item[key]
+    found = "+".join(item[key]) if isinstance(item[key], list) else item[key]
     return found == float(wanted) if type(found) in (int, float) else ("null" if found is None else found) == wanted
 
 

@@ -17,7 +17,7 @@ from sojourn.render.panels import Entry, Page
 from sojourn.render.plot_data import Cloud, Plane, PlanePlot
 from sojourn.render.scales import Scale, Span, span_of
 from sojourn.render.style import INK, PALETTE, Lettering, line_style
-from sojourn.render.text import amount
+from sojourn.render.text import amount, percent
 from sojourn.runtime.arrays import Array
 
 _MARKERS = "Dos^v>"
@@ -142,11 +142,4 @@ def _shares(figure: Figure, axes: Axes, clouds: Sequence[Cloud]) -> None:
             rise = _SHARE_HEIGHT * (-index - 0.5 if top else len(clouds) - index - 0.25)
             dot, words = (offset_copy(axes.transAxes, figure, left + gap, rise) for gap in (0, 0.055))
             axes.plot(right, top, transform=dot, in_layout=False, **_marker(cloud.style))
-            axes.text(right, top, _percent(share), transform=words, size=6.5, va="center_baseline", in_layout=False)
-
-
-def _percent(share: float) -> str:
-    """Only none is 0%, and only all is 100%."""
-    if share in (0, 1):
-        return f"{share:.0%}"
-    return "<0.1%" if share < 0.001 else ">99.9%" if share > 0.999 else f"{share:.1%}"
+            axes.text(right, top, percent(share), transform=words, size=6.5, va="center_baseline", in_layout=False)

@@ -76,5 +76,5 @@ def to_frame(sheet: Sheet) -> Any:
     try:
         import pandas
     except ImportError:
-        raise ImportError("`to_frame` needs pandas. Install it with: pip install pandas") from None
+        raise ImportError("A data frame needs pandas. Install it with: pip install pandas") from None
     return pandas.DataFrame(list(sheet.rows), columns=sheet.columns)

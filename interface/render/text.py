@@ -60,6 +60,13 @@ def amount(value: float | None) -> str:
     return Figures([value])(value)
 
 
+def percent(share: float) -> str:
+    """Only none is 0%, and only all is 100%."""
+    if share in (0, 1):
+        return f"{share:.0%}"
+    return "<0.1%" if share < 0.001 else ">99.9%" if share > 0.999 else f"{share:.1%}"
+
+
 def figures(rows: Sequence[Sequence[float | None]], digits: int = 6) -> list[list[str]]:
     columns = [Figures(column, digits) for column in zip(*rows, strict=True)]
     return [[write(value) for write, value in zip(columns, row, strict=True)] for row in rows]

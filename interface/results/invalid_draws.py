@@ -71,9 +71,11 @@ def _place(compiled: Compiled, sample: Sample, place: Place, tally: Tally) -> Di
             fault = explain(Scene.of(breach, frame), compiled.origins)
             if fault is None:
                 return None  # the fault is an input's, which has its own place
+            here = "They fail here" if len(sample.census.failed) == 1 else f"{tally.count:,} fail here"
             blame = _blame(sample, tally, inputs.needed_by(breach.check.term.inputs))
-            message = f"{tally.count:,} fail here.{blame} The first is draw {tally.first + 1:,}. {fault.message}"
-            hint = "Nest the branches, draw their probabilities together with `dirichlet`, or use `beta` for one."
+            message = f"{here}.{blame} The first is draw {tally.first + 1:,}. {fault.message}"
+            hint = "Nest the branches, or draw their probabilities together with `dirichlet`."
+            hint = "Keep it between 0 and 1, as `beta` and `prob_factor` do." if demand == "probability" else hint
             return replace(
                 fault,
                 code="invalid-draws",

@@ -111,8 +111,8 @@ class Psa(Result):
             if (lead := each.lead) and lead.is_unsure:
                 best, other = (each.group.arms[index].strategy for index in (lead.best, lead.runner_up))
                 where = f" in {each.group.label}" * bool(each.group.label)
-                message = f"`{best}` leads `{other}`{where} by {amount(lead.mean)}, within its Monte Carlo error."
-                hint = f"That error is {amount(lead.error)}. Run more draws, or take the two as equal."
+                message = f"`{best}` leads `{other}`{where} by {amount(lead.mean)}, which may be chance."
+                hint = f"The Monte Carlo error is {amount(lead.error)}. Run more draws, or take the two as equal."
                 self._warnings.append(warning("unconverged", message, hint=hint))
 
     @property

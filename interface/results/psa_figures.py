@@ -24,7 +24,8 @@ _MOST_RANKED = 12
 def check_figure(figure: str, groups: Sequence[Group]) -> None:
     if figure not in FIGURES:
         raise CallError(
-            f"There is no figure `{figure}`.", suggest(figure, FIGURES, f"Choose {listing(FIGURES, 'or')}.")
+            f"There is no figure `{figure}`.",
+            suggest(figure, FIGURES, f"Name the figure first: {listing(FIGURES, 'or')}."),
         )
     comparison = groups[0].program.comparison
     if figure in ("evppi", "convergence"):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from sojourn.render.sheets import Sheet, Value
-from sojourn.render.text import Block, Figures, Table
+from sojourn.render.text import Block, Figures, Table, percent
 from sojourn.results.base import plain
 from sojourn.results.groups import money_unit
 from sojourn.results.information import Information
@@ -16,11 +16,6 @@ from sojourn.runtime.analysis.decisions import quadrants
 
 Lines = Sequence[tuple[Line, Uncertainty]]
 _MOST_RANKED = 15
-
-
-def percent(share: float) -> str:
-    """Never so rounded that what happened in some draws looks impossible or certain."""
-    return "<0.1%" if 0 < share < 0.0005 else ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
 
 
 def payoff_tables(standings: Standings, lines: Lines) -> list[Block]:

@@ -40,6 +40,8 @@ class Sweep(Result):
         super().__init__(compiled)
         if len(params) not in (1, 2):
             raise CallError("A sweep takes one param, or two different ones.", "Write `--param price --param risk`.")
+        if len(params) == 2 and (on or against):
+            raise CallError("A sweep of two params shows the best strategy only.", "Leave out `--on` and `--against`.")
         steps = (11 if len(params) == 1 else 41) if steps is None else steps
         if steps < 2 or steps ** len(params) > MOST_POINTS:
             raise CallError(f"A sweep takes from 2 steps up to a limit of {MOST_POINTS:,} points.", "Change `--steps`.")

@@ -97,10 +97,13 @@ class Tornado(Result):
             return plots.End(_setting(bar.knob, end), None if bar.note(end) else end.value, bar.note(end))
 
         panels, program = [], self._compiled.program
+        described = all(bar.knob.description for *_, bars in self._panels for bar in bars[: self._top])
         for group, outcome, bars in self._panels:
             base = bars[0].base
             shown = [
-                plots.Bar(bar.knob.description or bar.knob.name, drawn(bar, bar.low), drawn(bar, bar.high))
+                plots.Bar(
+                    (described and bar.knob.description) or bar.knob.name, drawn(bar, bar.low), drawn(bar, bar.high)
+                )
                 for bar in bars[: self._top]
             ]
             turns_at = 0.0 if outcome.on == NET_BENEFIT and outcome.against is not None else None

@@ -16,6 +16,7 @@ def chain(*body, top="", settings="horizon 5 years\ntiming start"):
 
 
 LIFE = "table life\n    age    risk  other\n    40-44  0.1   -\n    50-54  0.2   0.3"
+NAMED = "markov K\n  let c = 1\n  horizon 1 year\n  timing start\n  start A\n  state A absorbing\n    cost = c"
 
 ERRORS = {
     # Text
@@ -43,6 +44,10 @@ ERRORS = {
     "horizon without unit": chain(settings="horizon 5\ntiming start"),
     "absolute spread": tree("cost = p", top="param p = 1 range ±0.1"),
     "reserved word": tree("cost = 1", top="let and = 1\nlet _x = 2"),
+    "pasted signs": chain("\uf0e0 B: 0.1", "-> B: 0·5", "-> B: 0.1\u200b5", "-> B at rate 0.1 per month", "-> A: #"),
+    "a faulty payoff hides no sum": tree("cost = 1,000", "a: 0.1", "b: 0.8"),
+    "no cycle": chain(settings="cycle 0 years\nhorizon 5 years\ntiming start"),
+    "decimal bands": tree("cost = t[0]", top="table t\n    x  y\n    0-0.5  1"),
     "huge number": tree("cost = 1e999"),
     "uneven indentation": "payoff cost\nstrategy S\n    a: 0.5\n        cost = 1\n  b: #\n",
     "tabs and spaces": "payoff cost\nstrategy S\n    a: 0.5\n\tcost = 1\n    b: #\n",
@@ -137,6 +142,13 @@ WARNINGS = {
         "-> B: 0.15 * _stage", "-> A: #", top="param n = 5 range 5 .. 20", settings="horizon n years\ntiming start"
     ),
     "range of a column": tree("a: 9 * life[40]", "b: #", "    cost = 1", top=LIFE + "\nparam life.risk range ±20%"),
+    "param left behind": tree("let p = 2", "cost = p + q", top="param p = 1\nparam q = 12 * p"),
+    "colon for equals": tree("a: 0.5", "    cost: 1", "b: #", "    cost = 2"),
+    "weights off one": tree("cost = 1", top="subgroup Young\n    weight 45\nsubgroup Old\n    weight 55"),
+    "tunnel too short": chain("tunnels 2", "-> B: if(_tunnel <= 2, 0.1, 0)", "-> A: #"),
+    "unequal cohorts": tree("let n = 2", "cost = 1", top="let n = 1\ncohort n\nminimize cost\nstrategy T"),
+    "jump forgotten": tree("cost = 1", top=NAMED + "\nstrategy T\n    -> K"),
+    "chain hides a strategy": tree("let c = 2", "cost = c", "-> K", top=NAMED),
     "weight missing": tree("cost = 1", top="subgroup Young\n    weight 1\nsubgroup Old"),
     "rate for a percentage": chain().replace("payoff cost", "payoff cost discount 3"),
     "counted apart": "horizon 2 years\ntiming start\npayoff cost\nlet rr = 1\nstart\n    -> A: 0.5\n"

@@ -132,6 +132,8 @@ def test_setting_one_member_of_a_dirichlet_rescales_the_others():
     model = sojourn.loads(text, set={"a": 0.75})
     assert model.run().to_dict()["results"][0]["payoffs"]["v"] == pytest.approx(0.15)
     assert [fault.code for fault in model.diagnostics] == ["rescaled"]
+    with pytest.raises(sojourn.ModelError, match="between 0 and 1"):
+        sojourn.loads(text, set={"a": 1.6})
 
 
 def test_twelve_months_make_exactly_a_year():

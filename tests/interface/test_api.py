@@ -71,6 +71,7 @@ def test_each_arrival_has_its_own_matrices_and_they_share_a_trace():
         model.matrices()
     assert model.matrices(arrival=2)[:, 0, 1] == pytest.approx([0.25, 0.5, 0.75])
     assert model.matrices(arrival=1, tunnel=2)[:, 0, 1] == pytest.approx([0.1] * 3)
+    assert np.isnan(model.matrices(arrival=2, tunnel=20)[:, 0]).all()
     (trace,) = model.trace().to_dict()["traces"]
     assert np.array(trace["counts"])[:2, 0] == pytest.approx([1, 0.6 * 0.95 + 0.4 * 0.75])
 

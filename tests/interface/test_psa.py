@@ -149,6 +149,24 @@ def test_a_draw_gives_what_a_run_at_its_values_gives():
         assert [row["payoffs"]["v"] for row in rows] == pytest.approx([draw["v.Off"], draw["v.On"]], rel=1e-12)
 
 
+def test_arms_that_share_a_chain_get_their_own_share_of_it():
+    arms = {
+        "All": "-> A",
+        "Some": "-> A: p\n    cured: #",
+        "Mixed": "-> A: p\n    -> B: #",
+        "Again": "-> A: p\n    -> B: #",
+    }
+    text = "horizon 2 years\ntiming start\npayoff v\nparam p ~ bernoulli(0.5)\nparam q ~ beta(2, 2)\n"
+    text += "state A\n    v = 1\n    -> B: q\n    -> A: #\nstate B absorbing\n    v = 10\n"
+    for drawn in (text, text.replace("bernoulli(0.5)", "beta(2, 2)")):
+        frame = (
+            sojourn.loads(drawn + "".join(f"strategy {n}\n    {b}\n" for n, b in arms.items())).psa(500).draws_frame()
+        )
+        p, whole = frame["p"].to_numpy(), 2 + 9 * frame["q"].to_numpy()
+        for name, expected in zip(arms, (whole, p * whole, *[p * whole + 20 * (1 - p)] * 2), strict=True):
+            assert frame[f"v.{name}"].to_numpy() == pytest.approx(expected, rel=1e-13)
+
+
 def test_li_agrees_with_the_program_written_by_hand():
     by_hand = runpy.run_path(Path(__file__).parents[2] / "benchmarks" / "li2020_by_hand.py")["block"]
     theirs = by_hand(np.random.default_rng(1), 8000) * 100_000
