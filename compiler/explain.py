@@ -136,7 +136,7 @@ def _caused(scene: Scene, cause: str) -> Diagnostic:
             "Shorten the horizon or lengthen the cycle. After `until`, give a condition that comes to hold.",
         ),
         "simpson": ("horizon", "the horizon is 1 cycle, and Simpson's rule needs 2.", "Use `timing half_cycle`."),
-        "overflow": ("not-finite", "a total is too large for a number.", "Look for an amount that grows without end."),
+        "overflow": ("not-finite", "a total is too large to work with.", "Look for an amount that grows without end."),
     }[cause]
     return error(code, sentence(f"{where}," * bool(where), message), scene.breach.check.span, hint)
 

@@ -19,6 +19,7 @@ from sojourn.runtime.program import Arm, Program
 from sojourn.runtime.sharing import SharedRuns
 
 MOST_POLICIES = 256
+_GREATEST_TOTAL = 1e120  # so that net benefits and variances are numbers too
 Choices = dict[int, Indices]  # the option taken at each decision of a tree, by their steps
 
 
@@ -60,7 +61,7 @@ def evaluate(
             outcome.details.append(Detail(np.zeros(totals.shape[1:])))
         totals[index] = tree.totals(0, tree.cohort, outcome.details[-1] if detail else None)
         outcome.choices.append(tree.choices)
-        overflowed = ~np.isfinite(totals[index]).all(axis=0)
+        overflowed = ~(np.abs(totals[index]) < _GREATEST_TOTAL).all(axis=0)
         if overflowed.any():
             tree.breaches.add(arm.cohort, overflowed & ~outcome.breaches.invalid, Moment(cause="overflow"))
     return outcome

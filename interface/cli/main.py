@@ -1,5 +1,6 @@
 """The `sojourn` command."""
 
+import codecs
 import gc
 import io
 import os
@@ -16,6 +17,7 @@ from sojourn.cli.options import WRONG_CALL, report
 from sojourn.grammar.diagnostics import error, warning
 
 _FAULT_OF_OURS = 70
+_PLAIN = {"─": "-", "–": "-", "−": "-", "›": ">", "→": "->", "·": ".", "…": "...", "±": "+-", "×": "*"}
 
 app = typer.Typer(
     add_completion=False,
@@ -46,14 +48,21 @@ def _sojourn(
     """Decision trees and Markov models for health economics, written as text."""
 
 
+def _plainer(problem: UnicodeError) -> tuple[str, int]:
+    """For a terminal or a file whose encoding lacks some of our signs."""
+    assert isinstance(problem, UnicodeEncodeError)
+    return "".join(_PLAIN.get(sign, "?") for sign in problem.object[problem.start : problem.end]), problem.end
+
+
 def main() -> None:
     # Nearly all that a command makes lives until it ends, so looking for garbage often would only cost time.
     gc.set_threshold(200_000, 50, 100)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # end as on Ctrl-C, leaving no worker or draft behind
     warnings.showwarning = lambda message, *_: report([warning("library", str(message))])
+    codecs.register_error("plainer", _plainer)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="plainer")
     try:
         try:
             app(prog_name="sojourn")

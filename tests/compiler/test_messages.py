@@ -48,6 +48,7 @@ ERRORS = {
     "a faulty payoff hides no sum": tree("cost = 1,000", "a: 0.1", "b: 0.8"),
     "no cycle": chain(settings="cycle 0 years\nhorizon 5 years\ntiming start"),
     "decimal bands": tree("cost = t[0]", top="table t\n    x  y\n    0-0.5  1"),
+    "huge total": tree("cost = 1e200"),
     "huge number": tree("cost = 1e999"),
     "uneven indentation": "payoff cost\nstrategy S\n    a: 0.5\n        cost = 1\n  b: #\n",
     "tabs and spaces": "payoff cost\nstrategy S\n    a: 0.5\n\tcost = 1\n    b: #\n",

@@ -198,5 +198,6 @@ def test_a_run_loads_no_slow_library_and_survives_an_ascii_terminal():
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=environment, check=True)
     loaded = set(json.loads(done.stdout.splitlines()[-1]))
     assert "40,020,624" in done.stdout
+    assert "?" not in done.stdout
     assert loaded >= {"lark", "networkx", "sympy", "numpy"}
     assert loaded.isdisjoint({"scipy", "matplotlib", "pandas", "graphviz", "pygraphviz"})
