@@ -106,7 +106,7 @@ def explain(scene: Scene, origins: Origins, known: Iterable[str] = ()) -> Diagno
         "sum": (", not 1", "sum", "Correct a probability, or write `#` for the branch that takes the rest."),
         "not negative": (", but cannot be negative", "value", "Correct its formula."),
         "positive": (", but must be above 0", "value", "Correct its formula."),
-        "whole": (" cycles, but must be a whole number of them, from 0 up", "horizon", _horizon_hint(scene.value)),
+        "whole": (" cycles, but must be a whole number of them, from 0 up", "horizon", _horizon_hint(scene)),
         "count": (", but must be a whole number, from 1 up", "value", "Correct its formula."),
     }[check.demand]
     message = sentence(f"{scene.when}," * bool(scene.when), check.what, f"is {value}{ending}.", values)
@@ -121,7 +121,10 @@ def _probability_hint(check: Check, value: float) -> str:
     return "Correct its formula, or the values that it reads."
 
 
-def _horizon_hint(cycles: float) -> str:
+def _horizon_hint(scene: Scene) -> str:
+    cycles = scene.value
+    if cycles >= 0 and scene.breach.check.term.inputs:
+        return "Where the horizon varies, round it: `horizon round(…) cycles`."
     if cycles < 0:
         return "Correct its formula."
     return f"Change the cycle or the horizon, or write `horizon {max(round(cycles), 1)} cycles`."

@@ -10,6 +10,8 @@ from sojourn.runtime.breaches import TOLERANCE, Breach, Moment
 from sojourn.runtime.inputs import Input, Inputs, Joint
 from sojourn.runtime.program import Check
 
+_FAR_IN_SDS = 4
+
 
 def check_inputs(inputs: Inputs, origins: Origins, diagnostics: Diagnostics) -> None:
     faulty = {
@@ -54,6 +56,15 @@ def _check_input(inputs: Inputs, entry: Input, origins: Origins, diagnostics: Di
         if not least <= value <= most:
             message = f"The value of `{entry.name}`, {figure(value)}, is one that its distribution never takes."
             diagnostics.warn("range", message, entry.span, f"Draws lie between {figure(least)} and {figure(most)}.")
+        mean, variance = (
+            float(rule(*parameters)[0]) for rule in (distribution.family.mean, distribution.family.variance)
+        )
+        if abs(value - mean) > _FAR_IN_SDS * np.sqrt(variance):
+            message = (
+                f"The value of `{entry.name}`, {figure(value)}, is far from its distribution's mean, {figure(mean)}."
+            )
+            hint = "Look for parameters that are swapped, a rate given as a scale, or a missing `ln`."
+            diagnostics.warn("range", message, entry.span, hint)
     slack = TOLERANCE * abs(value)
     if not low - slack <= value <= high + slack:
         message = (

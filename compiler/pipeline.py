@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -26,7 +27,7 @@ from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Sou
 from sojourn.grammar.parser import parse
 from sojourn.runtime.engine import Outcome, evaluate
 from sojourn.runtime.program import Arm, Program
-from sojourn.runtime.terms import Terms
+from sojourn.runtime.terms import Term, Terms
 from sojourn.runtime.traces import traces
 
 
@@ -96,6 +97,12 @@ class Compiled:
     base: Outcome
     wording: Wording
     origins: Origins
+    params: Mapping[str, Term]  # what each single param comes to, after `--set`
+
+    @property
+    def replaced(self) -> set[str]:
+        """The names to which `--set` gives a value that does not follow from their own."""
+        return {let.name.name for let in self.request.overrides if let.name not in let.formula.walk()}
 
     @property
     def title(self) -> str | None:
@@ -159,7 +166,10 @@ def _stages(request: Request, diagnostics: Diagnostics, report: Report) -> Compi
     slips.warn_of_arms(program, declarations, diagnostics)
     slips.warn_of_text(declarations, scenario, diagnostics)
     warn_of_unused(declarations, graph, binder.ledger, scenario, request.overrides, diagnostics)
-    return Compiled(request, tuple(diagnostics), declarations, graph, program, base, wording, binder.ledger.origins)
+    params = {name: binder.bind(s.Name(name), top) for name in inputs.params if "." not in name}
+    return Compiled(
+        request, tuple(diagnostics), declarations, graph, program, base, wording, binder.ledger.origins, params
+    )
 
 
 def _check(

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 
+import numpy as np
+
 from sojourn.compiler.declarations import Declarations, noun
 from sojourn.compiler.explain import figure
 from sojourn.compiler.sites import Site
@@ -12,7 +14,7 @@ from sojourn.grammar.diagnostics import Diagnostics, Span
 from sojourn.runtime.breaches import TOLERANCE
 from sojourn.runtime.frame import Frame
 from sojourn.runtime.program import Program
-from sojourn.runtime.terms import PEOPLE, TUNNEL, Term, bottom_up
+from sojourn.runtime.terms import PEOPLE, TUNNEL, Term, bits, bottom_up
 
 _ORDERINGS = ("<", "<=", ">", ">=", "==", "!=")
 
@@ -78,10 +80,18 @@ def warn_of_arms(program: Program, declarations: Declarations, diagnostics: Diag
                 "cohort", message, arm.cohort.span, "Give them one cohort, and let a branch leave some out."
             )
     weights = [base.scalar(subgroup.weight.term) for subgroup in program.subgroups if subgroup.weight]
-    if len(weights) == len(program.subgroups) and abs(sum(weights) - 1) > TOLERANCE and set(weights) != {1}:
+    if len(weights) < len(program.subgroups) or set(weights) == {1} or diagnostics.failed:
+        return
+    span = next(iter(declarations.subgroups.values())).lines(s.Weight)[0].span
+    if abs(sum(weights) - 1) > TOLERANCE:
         message = f"The weights sum to {figure(sum(weights))}, so the pooled totals are for that many cohorts."
-        span = next(iter(declarations.subgroups.values())).lines(s.Weight)[0].span
         diagnostics.warn("weights", message, span, "For a weighted mean, give shares that sum to 1.")
+    terms, inputs = [subgroup.weight.term for subgroup in program.subgroups if subgroup.weight], program.inputs
+    for index in {mover for term in terms for read in bits(term.inputs) for mover in bits(inputs.movers[read])}:
+        moved = inputs.batch([{index: end} for end in inputs.range(index, outer=True)])
+        if (abs(sum(map(moved, terms), np.zeros(1)) - 1) > TOLERANCE).any():
+            message = f"The weights sum to 1 at the base values, but not if `{inputs.inputs[index].name}` moves."
+            diagnostics.warn("weights", message, span, "Give the last as 1 minus the others, or use `dirichlet`.")
 
 
 def warn_of_sites(

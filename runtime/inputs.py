@@ -177,10 +177,12 @@ class Inputs:
 
 
 def _rebalance(members: tuple[int, ...], values: dict[int, Array], moved: Mapping[int, Array], size: int) -> None:
-    """Move some members of a Dirichlet, and scale the others in proportion so that all still sum to 1."""
+    """Move some members of a Dirichlet, and scale the others in proportion so that all still sum to 1, or else NaN."""
     base = np.stack([np.broadcast_to(values[member], size) for member in members])
     wanted = np.stack([np.broadcast_to(moved.get(member, np.nan), size) for member in members])
     free = np.isnan(wanted)
     with np.errstate(all="ignore"):
         scale = np.where(free.all(axis=0), 1, (1 - np.nansum(wanted, axis=0)) / (base * free).sum(axis=0))
-        values.update(zip(members, np.where(free, base * scale, wanted), strict=True))
+        shares = np.where(free, base * scale, wanted)
+        valid = (shares > -1e-12).all(axis=0) & (np.abs(shares.sum(axis=0) - base.sum(axis=0)) < 1e-9)
+        values.update(zip(members, np.where(valid, shares, np.nan), strict=True))

@@ -22,7 +22,7 @@ _LOW, _HIGH = "#005A8F", "#F0B040"  # dark and light, for print in grey
 _BASE: dict[str, Any] = {"color": "black", "linewidth": 0.7}
 _LIMIT: dict[str, Any] = {"color": INK, "linewidth": 0.8, "linestyle": (0, (3, 2)), "zorder": 2}
 _SIZE, _GAP = 6.5, 0.04  # of the words at a bar's end: in points, and in inches
-_NEAR = 0.5  # how far the axis stretches to show where the decision turns, as a share of the bars' span
+_NEAR = 0.5  # how far the axis stretches to show where the pair ties, as a share of the bars' span
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def tornado_figure(plot: TornadoPlot, write: Lettering) -> Figure:
     if any(panel.base is not None for panel in plot.panels):
         key.append((Line2D([], [], **_BASE), "Base case"))
     if any(_turns_near(panel) for panel in plot.panels):
-        key.append((Line2D([], [], **_LIMIT), "Where the decision turns"))
+        key.append((Line2D([], [], **_LIMIT), "Where the two are equally good"))
     figure, grid = rows.page.draw(plot.title, scale.label(plot.x_label), "", key, rows.height, _note(plot.panels))
     for place, (axes, panel, span) in enumerate(zip(grid, plot.panels, spans, strict=True)):
         tags = []

@@ -96,7 +96,7 @@ class Bar:
 
 @dataclass(frozen=True)
 class Tornado:
-    """`bars` come widest first. `omitted` counts narrower ones. The decision turns at `turns_at`, if that is known."""
+    """`bars` come widest first. `omitted` counts narrower ones. The pair ties at `turns_at`, if that is known."""
 
     title: str
     base: float | None

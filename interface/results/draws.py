@@ -65,9 +65,11 @@ def draws_sheet(compiled: Compiled, sample: Sample, groups: Sequence[Group]) -> 
     """A row for each valid draw: its number, its inputs, then `payoff.strategy.subgroup` for every outcome."""
     program, inputs = compiled.program, compiled.program.inputs
     scenario = compiled.declarations.scenarios.get(compiled.request.scenario or "")
-    replaced = {let.name.name for let in (*compiled.request.overrides, *(scenario.lines(Let) if scenario else ()))}
+    hidden = {let.name.name for let in scenario.lines(Let)} if scenario else set()
     used = set(sample.job.drawn)
-    indices = [i for i in sampling.uncertain(inputs) if i in used or inputs.inputs[i].param not in replaced]
+    indices = [i for i in sampling.uncertain(inputs) if i in used or inputs.inputs[i].param not in hidden]
+    indices = [index for index in indices if inputs.inputs[index].param not in compiled.replaced]
+    terms = [compiled.params.get(inputs.inputs[index].name) for index in indices]
     outcomes = {
         ".".join(filter(None, (payoff.name, arm.strategy, "_pooled" if group.pooled else group.subgroup))): values
         for group in groups
@@ -76,11 +78,12 @@ def draws_sheet(compiled: Compiled, sample: Sample, groups: Sequence[Group]) -> 
     }
 
     def rows() -> Iterator[Sequence[Value]]:
-        done, wanted = 0, sum(1 << index for index in indices)
+        done, wanted = 0, compiled.program.reads | sum(1 << index for index in indices)
         for first in range(0, len(sample.valid), sampling.BLOCK):
             kept = np.flatnonzero(sample.valid[first : first + sampling.BLOCK])
             frame = sampling.draw(inputs, sample.job.seed, range(first, first + sampling.BLOCK), wanted)
-            columns = [np.broadcast_to(frame.inputs[index], frame.size)[kept] for index in indices]
+            drawn = (frame(term) if term else frame.inputs[index] for index, term in zip(indices, terms, strict=True))
+            columns = [np.broadcast_to(values, frame.size)[kept] for values in drawn]
             columns += [values[done : done + len(kept)] for values in outcomes.values()]
             table = np.array(columns).reshape(len(columns), len(kept)).T.tolist()
             yield from ([number, *row] for number, row in zip((first + kept + 1).tolist(), table, strict=True))

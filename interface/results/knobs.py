@@ -63,7 +63,9 @@ def moving_params(compiled: Compiled) -> list[str]:
     inputs, movers = compiled.program.inputs, 0
     for index in bits(compiled.program.reads):
         movers |= inputs.movers[index]
-    return [name for name, indices in inputs.params.items() if any(movers >> index & 1 for index in indices)]
+    moving = [name for name, indices in inputs.params.items() if any(movers >> index & 1 for index in indices)]
+    replaced = compiled.replaced
+    return [name for name in moving if name not in replaced]
 
 
 def find_param(compiled: Compiled, name: str, *, moving: bool = True) -> list[int]:
@@ -84,7 +86,17 @@ def find_param(compiled: Compiled, name: str, *, moving: bool = True) -> list[in
 
 def ranged_knobs(compiled: Compiled) -> list[Knob]:
     knobs = (_knob(compiled, name, None) for name in moving_params(compiled))
-    return [each for each in knobs if each.has_range]
+    counted = [check.term for check in compiled.program.checks if check.demand in ("whole", "count")]
+    movers = {mover for term in counted for i in bits(term.inputs) for mover in bits(compiled.program.inputs.movers[i])}
+
+    def whole(each: Knob) -> Knob:
+        """A horizon moves as far as it can in whole cycles."""
+        if each.is_column or movers.isdisjoint(each.cells):
+            return each
+        ends = grid(compiled, each, 2)[0].tolist()
+        return replace(each, low=ends[0], high=ends[-1])
+
+    return [whole(each) for each in knobs if each.has_range]
 
 
 def knob(compiled: Compiled, name: str, limits: Limits) -> Knob:
@@ -142,7 +154,7 @@ def run_sets(compiled: Compiled, arms: Sequence[Arm], sets: Sequence[Sequence[tu
     warnings = []
     for breach, frame, member in varied.breaches:
         fault = explain(Scene.of(breach, frame), compiled.origins)
-        fault = fault or error("not-finite", "A param that follows from it is not a number.", breach.check.span)
+        fault = fault or error("not-finite", "That leaves another param no valid value.", breach.check.span)
         values = " and ".join(f"`{knob.name}` at {knob.setting(value)}" for knob, value in sets[member])
         message = f"With {values} the model is invalid, so there is no result. {fault.message}"
         hint = f"In all, {plural(int((~varied.valid).sum()), 'run')} of {len(sets):,} gave none. Narrow the range."

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sojourn.compiler.pipeline import Compiled
-from sojourn.grammar.diagnostics import ModelError, warning
+from sojourn.grammar.diagnostics import ModelError, plural, warning
 from sojourn.render.output import CallError, PathLike
 from sojourn.render.sheets import Sheet, to_frame
 from sojourn.render.text import Block, amount
@@ -69,6 +69,9 @@ class Psa(Result):
             self._warnings += invalid_draws.report(compiled, sample, dropped=dropped)
             if not dropped:
                 raise ModelError(*self.diagnostics)
+        if any(sample.job.choices) and compiled.program.comparison and compiled.program.comparison.cost is not None:
+            message = "Options stay as chosen in the base case, also along the curves over the willingness to pay."
+            self._warnings.append(warning("options-fixed", message, hint="To choose them at another, give `--wtp`."))
         if not sample.job.drawn:
             message = "No param that the results depend on has a distribution, so every draw is the base case."
             self._warnings.append(warning("no-distribution", message, hint="Give them one, as in `~ beta(30, 170)`."))
@@ -104,7 +107,7 @@ class Psa(Result):
 
     def _inform(self, asked: list[tuple[str, ...]], *, rank: bool) -> list[Information]:
         groups = need_decision([each.group for each in self._groups], "EVPPI")
-        return value_of_information(self._sample, groups, asked, rank=rank)
+        return value_of_information(self._compiled, self._sample, groups, asked, rank=rank)
 
     def _warn_of_close_calls(self) -> None:
         for each in self._groups:
@@ -200,11 +203,12 @@ class Psa(Result):
 
     def _blocks(self) -> Sequence[Block]:
         sample, standings = self._sample, self._standings
+        draws = plural(sample.census.all.count, "draw")
         kept = f", of which {sample.census.kept.count:,} are valid" * bool(sample.census.failed)
         lines = [(line, self._of(line)) for line in standings.lines]
         return [
             self._compiled.heading,
-            f"{sample.census.all.count:,} draws{kept}, from the seed {sample.job.seed}. Totals are {standings.whom()}.",
+            f"{draws}{kept}, from the seed {sample.job.seed}. Totals are {standings.whom()}.",
             *psa_tables.payoff_tables(standings, lines),
             *standings.frontier_table("The frontier of the means"),
             *standings.against_table(),

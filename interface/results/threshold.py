@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.compiler.pipeline import Compiled
+from sojourn.grammar.diagnostics import warning
 from sojourn.render.output import CallError
 from sojourn.render.sheets import Sheet
 from sojourn.render.text import Block, Table, amount
@@ -58,6 +59,9 @@ class Thresholds(Result):
         found = crossings(values, best, None if stepwise else winners)
         self._warnings += next(filter(None, warnings), [])
         valid = best.any(axis=(0, 1))
+        if len(crossings(values[valid], best[:, :, valid], None)) > len(crossings(values, best, None)):
+            message = f"The best strategy changes somewhere among the values of `{moved.name}` that are invalid."
+            self._warnings.append(warning("invalid-run", message, hint="`sojourn sweep` shows both sides."))
         return _Search(
             moved, stepwise, bool(valid.all()), found, np.asarray(best[:, :, valid].all(axis=2) & valid.any())
         )

@@ -8,6 +8,7 @@ generalised cross-validation chooses the penalty.
 from __future__ import annotations
 
 import heapq
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,7 +20,8 @@ _BOUNDARY = (0.005, 0.995)
 _MOST_COLUMNS = 250
 _DRAWS_A_COLUMN = 25
 _ROWS_AT_ONCE = 8192
-_PENALTIES = np.geomspace(1e-8, 1e2, 41)
+_PENALTIES = np.geomspace(1e-8, 1e2, 21)
+_RIDGES = (0.0, *np.geomspace(0.01, 1000, 11))
 
 Product = tuple[tuple[int, int], ...]  # for each factor, an input and which of its curves
 
@@ -100,8 +102,10 @@ def _smooth(inputs: Array, outcomes: Array) -> Array:
     roughness = np.array([0.0, *(max(rough - 1, 0.01) ** 3 for rough, _ in products)])
     variances = np.einsum("od,od->o", centred, centred) / draws
     scores, coefficients = np.full(len(outcomes), np.inf), np.zeros_like(moments)
-    for penalty in _PENALTIES:
-        inverse = np.linalg.inv(gram + np.diag(penalty * roughness + 1e-12))
+    # Among many inputs, as in a table's column, the lines alone would fit noise, so they may be shrunk too.
+    slopes = np.arange(len(roughness)) > 0
+    for penalty, ridge in itertools.product(_PENALTIES, _RIDGES if len(inputs) > 3 else [0.0]):
+        inverse = np.linalg.inv(gram + np.diag(penalty * roughness + ridge * slopes + 1e-12))
         fit = inverse @ moments
         residual = variances - 2 * (fit * moments).sum(axis=0) + (fit * (gram @ fit)).sum(axis=0)
         # Counting each degree of freedom 1.4 times is the usual guard against this criterion's overfitting.

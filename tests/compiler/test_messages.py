@@ -150,6 +150,10 @@ WARNINGS = {
     "unequal cohorts": tree("let n = 2", "cost = 1", top="let n = 1\ncohort n\nminimize cost\nstrategy T"),
     "jump forgotten": tree("cost = 1", top=NAMED + "\nstrategy T\n    -> K"),
     "chain hides a strategy": tree("let c = 2", "cost = c", "-> K", top=NAMED),
+    "weights that drift": tree(
+        "cost = 1", top="param w ~ beta(6, 4)\nsubgroup A\n  weight w\nsubgroup B\n  weight 0.4"
+    ),
+    "far from its distribution": tree("cost = p", top="param p = 500 ~ gamma(shape=25, rate=20)"),
     "weight missing": tree("cost = 1", top="subgroup Young\n    weight 1\nsubgroup Old"),
     "rate for a percentage": chain().replace("payoff cost", "payoff cost discount 3"),
     "counted apart": "horizon 2 years\ntiming start\npayoff cost\nlet rr = 1\nstart\n    -> A: 0.5\n"

@@ -116,6 +116,33 @@ def test_a_horizon_is_swept_and_searched_in_whole_cycles():
     assert thresholds(YEARS, "span") == [(3.5, "Rent", "Buy")]
 
 
+def test_a_tornado_moves_a_horizon_in_whole_cycles():
+    bar = bars(YEARS.replace("range 1 .. 6", "range ±30%"), strategy="Rent")["span"]
+    assert (bar["low"], bar["high"], bar["value_high"]) == pytest.approx((1.5, 2.5, 500))
+
+
+SHARES = "payoff v\nparam x, y, z = 0.2, 0.5, 0.3 ~ dirichlet(n=10)\nstrategy S\n    v = x + 10 * y + 100 * z\n"
+
+
+def test_a_dirichlet_cannot_be_swept_out_of_its_simplex():
+    found = sojourn.loads(SHARES).sweep({"x": (0, 1.5)}, steps=4).to_dict()
+    assert [point["results"] is None for point in found["points"]] == [False, False, False, True]
+    assert [fault["code"] for fault in found["diagnostics"]] == ["invalid-run"]
+
+
+def test_a_member_that_is_set_does_not_vary_and_saved_draws_are_those_that_ran():
+    model = sojourn.loads(SHARES).set(x=0.6)
+    assert {bar["param"] for bar in model.tornado().to_dict()["bars"]} == {"y", "z"}
+    draws = model.psa(50).draws_frame()
+    assert "x" not in draws
+    assert draws["v.S"].to_numpy() == pytest.approx((0.6 + 10 * draws["y"] + 100 * draws["z"]).to_numpy())
+
+
+def test_a_change_of_winner_across_invalid_values_is_reported():
+    found = sojourn.loads(racing("1", "(x > 3) * 2 + 0 * sqrt(abs(x - 3) - 1)")).threshold("x")
+    assert "changes somewhere" in found.diagnostics[-1].message
+
+
 def racing(*formulas, limits="0 .. 10"):
     strategies = "".join(f"strategy S{i}\n    v = {formula}\n" for i, formula in enumerate(formulas))
     return f"payoff v\nmaximize v\nparam x = 5 range {limits}\n{strategies}"

@@ -20,6 +20,13 @@ def normal_loss(mean, sd):
     return sd * stats.norm.pdf(mean / sd) - abs(mean) * stats.norm.cdf(-abs(mean) / sd)
 
 
+def test_many_inputs_that_matter_little_do_not_fit_the_noise():
+    column = np.random.default_rng(2).standard_normal((101, 10_000))
+    gain = 0.25 * column[:100].sum(axis=0) + 300 * column[100]
+    (value,) = evppi(column[:100], [np.stack([0 * gain, gain])])
+    assert value == pytest.approx(normal_loss(0, 2.5), abs=1.5)  # unshrunk lines would give about 12
+
+
 @pytest.mark.parametrize(
     ("inputs", "gain", "exact"),
     [
