@@ -17,6 +17,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import exact_number
 
 _DEEPEST = 150
+_CONDITIONS = ("==", "!=", "<", "<=", ">", ">=", "and", "or", "not")
 _SAME = {"if": (3, 3), "choose": (2, 999), "min": (1, 999), "max": (1, 999), "discount": (3, 3), "round": (1, 2)}
 _SAME |= dict.fromkeys(("abs", "sqrt", "exp", "ln", "floor"), (1, 1))
 _RENAMED = {
@@ -49,6 +50,14 @@ def op(operator: str, *operands: s.Formula) -> s.Formula:
 
 def call(name: str, *arguments: s.Formula, **named: s.Formula) -> s.Call:
     return s.Call(s.Name(name), (*arguments, *named.values()), tuple(map(s.Name, named)))
+
+
+def is_condition(formula: s.Formula) -> bool:
+    return isinstance(formula, s.Operation) and formula.operators[0] in _CONDITIONS
+
+
+def is_untranslated(formula: s.Formula) -> bool:
+    return isinstance(formula, s.Call) and formula.function.name == "untranslated"
 
 
 ZERO, ONE = number(0), number(1)
@@ -94,7 +103,7 @@ def _parse(text: str) -> Tree[Token] | None:
 
 def mentions(text: str) -> set[str]:
     """The words in a formula, in lower case."""
-    return set(re.findall(r"(?<![\w.])[^\W\d]\w*", text.casefold()))
+    return {word.casefold() for word in re.findall(r"(?<![\w.])[^\W\d]\w*", text)}
 
 
 class Formulas:
@@ -159,6 +168,10 @@ class Formulas:
     def _number(self, text: str) -> s.Formula:
         if self.decimal_comma and "," in text:
             text = text.replace(".", "").replace(",", ".")
+        elif self.decimal_comma and re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", text):
+            text = text.replace(".", "") if self.findings.guess(guesses.POINT_GROUPS) else text
+        elif re.match(r"0*,", text):
+            raise NoTranslationError(f"`{text}` has a decimal comma, and the tree's preferences say that it has none")
         elif "," in text:
             usual = re.match(r"[1-9]\d{0,2}(,\d{3})+(?![\d,])", text)
             text = (

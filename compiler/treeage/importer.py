@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sojourn.compiler.pipeline import Report, Request, compile_model
-from sojourn.compiler.treeage.findings import DIGIT_GROUPS, POWER_TOWER, Guess
+from sojourn.compiler.treeage.findings import DIGIT_GROUPS, POINT_GROUPS, POWER_TOWER, SIGNED_POWER, Guess
 from sojourn.compiler.treeage.probes import could_matter
 from sojourn.compiler.treeage.reader import Document
 from sojourn.compiler.treeage.translation import Manner, Translation, translate
@@ -15,7 +15,7 @@ from sojourn.grammar.diagnostics import Diagnostic, Source, warning
 from sojourn.grammar.model_printer import print_model
 
 _MOST_WARNINGS = 5
-_OPEN = (POWER_TOWER, DIGIT_GROUPS)  # seldom written, and then nearly sure to matter
+_OPEN = (POWER_TOWER, SIGNED_POWER, DIGIT_GROUPS, POINT_GROUPS)  # seldom written, and then nearly sure to matter
 
 
 @dataclass(frozen=True)

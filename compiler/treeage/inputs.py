@@ -13,7 +13,8 @@ from sojourn.compiler.treeage.distributions import distribution
 from sojourn.compiler.treeage.formulas import ONE, number, op
 from sojourn.compiler.treeage.names import Names
 from sojourn.compiler.treeage.reader import Definition, Entry, Node, tidy
-from sojourn.compiler.treeage.vocabulary import Vocabulary, lookup_method, parameters
+from sojourn.compiler.treeage.tables import lookup_method, rows_of
+from sojourn.compiler.treeage.vocabulary import Vocabulary, parameters
 from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import exact_number
 
@@ -60,8 +61,8 @@ class Inputs:
                 why = "it is a tracker, which this version of Sojourn does not have"
                 found.append(s.Let(self.names.of("tracker", entry.name), self.findings.untranslated(entry.name, why)))
         found.sort(key=lambda statement: not isinstance(statement, s.Param))
-        tables = [e for key, e in vocabulary.tables.items() if key in self.used and lookup_method(e)]
-        return found + [self._table(entry) for entry in tables if entry.element.find("Row") is not None]
+        tables = [e for key, e in vocabulary.tables.items() if key in self.used and not vocabulary.table_faults[key]]
+        return found + [self._table(entry) for entry in tables]
 
     def leftovers(self) -> list[str]:
         """What nothing reads, in TreeAge's own words."""
@@ -128,13 +129,13 @@ class Inputs:
         return s.Let(name, found.parts[0], notes=notes(label, entry.get("Comment"), "The mean of a distribution."))
 
     def _table(self, entry: Entry) -> s.Table:
-        rows = [[row.get("Index", "0"), *row.get("Values", "").split()] for row in entry.element.findall("Row")]
+        rows = rows_of(entry)
         labels = [tidy(label.text or label.get("Value")) for label in entry.element.findall("ColumnLabel")]
         labels += [""] * max(map(len, rows))
         names = Names()
         header = [names.fresh(entry.get("IndexColumnLabel"), "index").name]
         header += [names.fresh(label, "value").name for label in labels[: max(map(len, rows)) - 1]]
-        cells = [header, *([text.removesuffix(".0") if is_number(text) else "-" for text in row] for row in rows)]
+        cells = [header, *([text.removesuffix(".0") for text in row] for row in rows)]
         straight = lookup_method(entry) == "interpolate"
         guess = guesses.INTERPOLATION if straight else guesses.TRUNCATION
         return s.Table(

@@ -22,12 +22,15 @@ class Reward:
     init: s.Formula
     incr: s.Formula
     final: s.Formula
+    sure_to_run: bool
 
     def lines(self, timing: str) -> list[s.Pay]:
         """Only the ends that the timing does not already give."""
         halved = timing == "half_cycle"
         usual_start = _is_half(self.init, self.incr) if halved else self.init == self.incr
         usual_end = _is_half(self.final, self.incr) if halved else self.final == ZERO
+        # A chain of no cycles would pay `initial` for want of a `final`, and TreeAge pays only Final.
+        usual_end &= usual_start or self.sure_to_run or self.init == ZERO
         lines = [s.Pay(self.payoff, self.incr)] * (self.incr != ZERO)
         lines += [s.Pay(self.payoff, self.init, when="initial")] * (not usual_start)
         return lines + [s.Pay(self.payoff, self.final, when="final")] * (not usual_end)
@@ -63,8 +66,6 @@ def _factors(formula: s.Formula) -> tuple[Fraction, Counter[str]]:
 def horizon(rule: s.Formula, constants: Sequence[s.Name]) -> s.Horizon:
     """`_stage = 20` reads better as 20 cycles, and a param there can then be varied."""
     match rule:
-        case s.Number():
-            return s.Horizon(rule, "cycle")
         case s.Operation((sign,), (left, s.Number(value))) if left == _STAGE and value.denominator == 1:
             if sign in ("==", ">=", ">"):
                 return s.Horizon(number(value + (sign == ">")), "cycle")

@@ -48,11 +48,11 @@ def translate(document: Document, manner: Manner) -> Translation:
     chains = {clones.owner(node) for node in document.nodes if node.kind == "Markov"}
     inputs = Inputs(vocabulary, used, formulas)
     heading = settings.statements()
-    nodes = Nodes(settings, clones, used, [], halving=manner.halving)
+    nodes = Nodes(settings, clones, used, halving=manner.halving)
     if len(chains) == 1:  # then `StateProb` can mean only its states, also in the root's definitions
-        nodes.read_states_of(*chains)
+        nodes.chains.read_states_of(*chains)
     declared = inputs.statements()
-    nodes.constants = [line.names[0] for line in declared if isinstance(line, s.Param)]
+    nodes.chains.constants = [line.names[0] for line in declared if isinstance(line, s.Param)]
     strategies = nodes.strategies()
 
     findings.where = "the file"

@@ -11,6 +11,7 @@ from sojourn.compiler.treeage.findings import Findings
 from sojourn.compiler.treeage.formulas import ONE, ZERO, Formulas, NoTranslationError, call, mentions, number, op
 from sojourn.compiler.treeage.names import Names
 from sojourn.compiler.treeage.reader import Document, Entry, Node
+from sojourn.compiler.treeage.tables import fault_of, rows_of
 from sojourn.grammar import syntax as s
 
 CLOCKS = {"_stage", "_stage_mid", "_tunnel", "_state_index", "_strategy", "stateprob"}
@@ -22,11 +23,6 @@ def parameters(distribution: Entry) -> dict[str, str]:
     }
 
 
-def lookup_method(table: Entry) -> str:
-    method = table.get("LookupMethod").casefold()
-    return "interpolate" if "interpolat" in method else "truncate" if "trunc" in method else ""
-
-
 class Vocabulary:
     """Keys are TreeAge's names in lower case. `states` holds those of the chain that formulas are being read in."""
 
@@ -36,6 +32,7 @@ class Vocabulary:
             {entry.name.casefold(): entry for entry in entries}
             for entries in (document.variables, document.distributions, document.tables, document.trackers)
         )
+        self.table_faults = {key: fault_of(entry) for key, entry in self.tables.items()}
         self._indexed = {entry.get("Index"): key for key, entry in self.distributions.items()}
         self.reads: dict[str, set[str]] = {}
         self.defined: set[str] = set()
@@ -97,17 +94,12 @@ class Vocabulary:
         entry = self.tables.get(table.casefold())
         if entry is None:
             raise NoTranslationError(f"the model has no table `{table}`")
-        indices = [row.get("Index", "0") for row in entry.element.findall("Row")]
-        if not indices or len(keys) > 2:
-            raise NoTranslationError(
-                "a table takes a row and a column" if indices else f"the table `{table}` has no rows"
-            )
-        if not lookup_method(entry):
-            raise NoTranslationError(f"the look-up method `{entry.get('LookupMethod')}` of `{table}` is not known")
+        if why := self.table_faults[table.casefold()] or "a table takes a row and a column" * (len(keys) > 2):
+            raise NoTranslationError(why)
         found = s.Lookup(self.names.of("table", entry.name), tuple(keys[:1] if keys[1:] == [ONE] else keys))
         if self.findings.guess(guesses.CLAMP, f"the table {entry.name}"):
             return found
-        ends = [s.Number(Fraction(end(map(float, indices)))) for end in (min, max)]
+        ends = [number(Fraction(rows_of(entry)[end][0])) for end in (0, -1)]
         return call("if", op("<=", ends[0], keys[0], ends[1]), found, ZERO)
 
     def function(self, name: str, arguments: Sequence[s.Formula]) -> s.Formula | None:

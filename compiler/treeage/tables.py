@@ -1,0 +1,42 @@
+"""A TreeAge table's rows, and whether they can be read."""
+
+from __future__ import annotations
+
+import math
+import re
+
+from sojourn.compiler.treeage.reader import Entry
+
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+
+
+def lookup_method(table: Entry) -> str:
+    method = table.get("LookupMethod").casefold()
+    return "interpolate" if "interpolat" in method else "truncate" if "trunc" in method else ""
+
+
+def _written(table: Entry) -> list[list[str]]:
+    return [[row.get("Index", "0").strip(), *row.get("Values", "").split()] for row in table.element.findall("Row")]
+
+
+def rows_of(table: Entry) -> list[list[str]]:
+    """Each row's index and values, in the order of the indexes. The table must have no fault."""
+    return sorted(_written(table), key=lambda row: float(row[0]))
+
+
+def fault_of(table: Entry) -> str:
+    """Why the table cannot be translated, if so."""
+    rows, name = _written(table), table.name
+    if not rows:
+        return f"the table `{name}` has no rows"
+    if not lookup_method(table):
+        return f"the look-up method `{table.get('LookupMethod')}` of `{name}` is not known"
+    for row in rows:
+        for text in row:
+            if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+                return f"row {row[0]} of the table `{name}` holds `{text}`, which is not a number"
+        if len(row) < max(2, len(rows[0])) or len(row) > len(rows[0]):
+            return f"row {row[0]} of the table `{name}` does not have one value for each column"
+    if len({float(row[0]) for row in rows}) < len(rows):
+        return f"two rows of the table `{name}` have the same index"
+    return ""

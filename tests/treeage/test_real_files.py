@@ -1,0 +1,42 @@
+"""Real TreeAge files. They are other people's work, so they are read from beside the checkout."""
+
+import json
+from pathlib import Path
+
+import pytest
+from test_cases import misses
+
+SHARED = Path(__file__).resolve().parents[3] / "shared"
+CASES, FILES = SHARED / "cases" / "treeage", SHARED / "treeage" / "files"
+pytestmark = pytest.mark.skipif(
+    not (CASES.is_dir() and FILES.is_dir()), reason="there are no shared TreeAge files beside the checkout"
+)
+each_case = pytest.mark.parametrize("file", sorted(CASES.glob("*.json")), ids=lambda file: file.stem)
+
+
+@each_case
+def test_the_case_holds_on_the_trex(file):
+    assert misses(file) == []
+
+
+@each_case
+def test_the_case_holds_on_the_imported_source(cli, here, file):
+    case = json.loads(file.read_text(encoding="utf-8"))
+    assert cli("import", file.parent / case["model"], "-o", "ported.sjn").exit_code == case["exit"]
+    (here / "ported.json").write_text(json.dumps(case | {"model": "ported.sjn"}), encoding="utf-8")
+    assert misses(here / "ported.json") == []
+
+
+def test_a_model_with_trackers_says_so(cli):
+    result = cli("run", FILES / "ventilation.trex", "--json")
+    assert result.exit_code == 1
+    assert any("tracker" in found["message"] for found in result.json["diagnostics"])
+
+
+@pytest.mark.parametrize(("options", "has_other"), [(["--depth", 2], True), (["--from", "TORS", "--depth", 2], False)])
+def test_a_large_tree_is_drawn_in_part(cli, here, options, has_other):
+    assert cli("draw", FILES / "throat_surgery.trex", "--view", "tree", "-o", "tree.dot", *options).exit_code == 0
+    text = (here / "tree.dot").read_text(encoding="utf-8")
+    assert "TORS" in text
+    assert ("TLM" in text) == has_other
+    assert text.count("->") < 50
