@@ -124,10 +124,10 @@ def _words(line: s.Statement) -> list[str]:
         case s.Horizon(formula, "until"):
             return ["horizon until", print_formula(formula)]
         case s.Cycle(length, unit) | s.Horizon(length, unit):
-            text = print_formula(length)
+            text = print_formula(length)  # a length that opens with `until` needs brackets, or it is a condition
             return [
                 type(line).__name__.lower(),
-                f"({text})" if re.match(r"until\b", text) else text,
+                f"({text})" if isinstance(line, s.Horizon) and re.match(r"until\b", text) else text,
                 unit + "s" * (text != "1"),
             ]
         case s.Timing(method, weights):

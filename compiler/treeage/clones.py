@@ -12,13 +12,15 @@ from sojourn.compiler.treeage.reader import Document, Node, refuse
 class Clones:
     def __init__(self, document: Document) -> None:
         masters = {node.master: node for node in reversed(document.nodes) if node.master is not None}
+        repeated = {node.master for node in document.nodes if node.master and masters[node.master] is not node}
         self._masters: dict[Node, Node] = {}
         uses: nx.DiGraph[Node] = nx.DiGraph()
         for node in document.nodes:
             uses.add_edges_from((node, child) for child in node.children)
             if node.copies is not None:
-                if node.copies not in masters:
-                    message = f"The node {node.path} is a copy of clone master {node.copies}, which is missing."
+                if node.copies not in masters or node.copies in repeated:
+                    fault = "several nodes claim to be" if node.copies in repeated else "is missing"
+                    message = f"The node {node.path} is a copy of clone master {node.copies}, which {fault}."
                     raise refuse(document.name, message, "Attach it to a master again in TreeAge.")
                 self._masters[node] = masters[node.copies]
                 uses.add_edge(node, masters[node.copies])

@@ -126,8 +126,7 @@ class Formulas:
             raise NoTranslationError("it nests too deeply")
         words = [str(child) for child in tree.children if isinstance(child, Token)]
         if tree.data == "call" and words[0].casefold() == "debug":
-            self.findings.guess(guesses.DEBUG)
-            return ZERO
+            return ZERO if self.findings.guess(guesses.DEBUG) else ONE
         parts = [self._formula(child, depth + 1) for child in tree.children if isinstance(child, Tree)]
         match tree.data:
             case "number":
@@ -161,8 +160,8 @@ class Formulas:
             case "conjunction":
                 return op("and", *parts)
             case "formula" | "opposite":
-                self.findings.guess(guesses.OR_AND_NOT)
-                return op("or" if len(parts) > 1 else "not", *parts)
+                truth = op("or" if len(parts) > 1 else "not", *parts)
+                return truth if self.findings.guess(guesses.OR_AND_NOT) else op("not", truth)
         return parts[0]
 
     def _number(self, text: str) -> s.Formula:
@@ -173,12 +172,7 @@ class Formulas:
         elif re.match(r"0*,", text):
             raise NoTranslationError(f"`{text}` has a decimal comma, and the tree's preferences say that it has none")
         elif "," in text:
-            usual = re.match(r"[1-9]\d{0,2}(,\d{3})+(?![\d,])", text)
-            text = (
-                text.replace(",", "")
-                if usual or self.findings.guess(guesses.DIGIT_GROUPS)
-                else "0" + text.split(",")[0]
-            )
+            text = text.replace(",", "") if self.findings.guess(guesses.DIGIT_GROUPS) else text.split(",")[0]
         value = exact_number(text) if text.count(".") < 2 else None
         if value is None:
             raise NoTranslationError(f"`{text}` is not a number")
@@ -203,7 +197,6 @@ class Formulas:
                 return call("mod", *arguments)
             return op("-", arguments[0], op("*", arguments[1], call("trunc", op("/", *arguments))))
         if (name, count) == ("utildiscount", 3):
-            self.findings.guess(guesses.UTIL_DISCOUNT)
-            return call("discount", *arguments)
+            return call("discount", *arguments) if self.findings.guess(guesses.UTIL_DISCOUNT) else arguments[0]
         shared = "it uses TreeAge's global matrices" if name.startswith("global") else ""
         raise NoTranslationError(_REASONS.get(name) or shared or f"Sojourn has no `{written}` of {count} values")

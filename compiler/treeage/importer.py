@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sojourn.compiler.pipeline import Report, Request, compile_model
-from sojourn.compiler.treeage.findings import DIGIT_GROUPS, POINT_GROUPS, POWER_TOWER, SIGNED_POWER, Guess
+from sojourn.compiler.treeage import findings as guesses
+from sojourn.compiler.treeage.findings import Guess
 from sojourn.compiler.treeage.probes import could_matter
 from sojourn.compiler.treeage.reader import Document
 from sojourn.compiler.treeage.translation import Manner, Translation, translate
@@ -15,7 +16,17 @@ from sojourn.grammar.diagnostics import Diagnostic, Source, warning
 from sojourn.grammar.model_printer import print_model
 
 _MOST_WARNINGS = 5
-_OPEN = (POWER_TOWER, SIGNED_POWER, DIGIT_GROUPS, POINT_GROUPS)  # seldom written, and then nearly sure to matter
+# Seldom written, and then nearly sure to matter.
+_OPEN = (
+    guesses.POWER_TOWER,
+    guesses.SIGNED_POWER,
+    guesses.OR_AND_NOT,
+    guesses.DIGIT_GROUPS,
+    guesses.POINT_GROUPS,
+    guesses.BARE_STOP,
+    guesses.UTIL_DISCOUNT,
+    guesses.NORMALIZED,
+)
 
 
 @dataclass(frozen=True)
@@ -47,7 +58,19 @@ def port(document: Document, request: Request) -> Port:
     # A chain that stops at once still pays its Final rewards, where a half-cycle correction of no cycles pays nothing.
     if (compiled := found.report.compiled) and 0 in compiled.base.breaches.cycles.values():
         found = _attempt(document, replace(found.manner, halving=False), request)
-    return found
+    return _with_cap(found)
+
+
+def _with_cap(found: Port) -> Port:
+    """Own up to a chain that runs for longer than TreeAge would have let it."""
+    compiled, cap = found.report.compiled, found.document.preferences.get("maxMarkovStages", "").strip()
+    if compiled is None or not cap.isdecimal() or max(compiled.base.breaches.cycles.values(), default=0) <= int(cap):
+        return found
+    findings = found.translation.findings
+    findings.where = "the tree's preferences"
+    findings.lose(f"the cap of {cap} stages: a chain runs past it, to its stop rule")
+    request = replace(found.request, warnings=_warnings(found.translation))
+    return replace(found, request=request, report=compile_model(request))
 
 
 def doubts(found: Port) -> list[Doubt]:

@@ -55,11 +55,6 @@ class Inputs:
         for key, entry in vocabulary.distributions.items():
             if key in self.used and key not in self._merged:
                 found.append(self._drawn(self.names.of("distribution", entry.name), entry))
-        for key, entry in vocabulary.trackers.items():
-            if key in self.used:
-                self.findings.where = f"the tracker {entry.name}"
-                why = "it is a tracker, which this version of Sojourn does not have"
-                found.append(s.Let(self.names.of("tracker", entry.name), self.findings.untranslated(entry.name, why)))
         found.sort(key=lambda statement: not isinstance(statement, s.Param))
         tables = [e for key, e in vocabulary.tables.items() if key in self.used and not vocabulary.table_faults[key]]
         return found + [self._table(entry) for entry in tables]

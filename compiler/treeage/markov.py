@@ -59,7 +59,8 @@ class Chains:
                 if "".join(rule.split()).casefold() != "".join(rules.get(active, "").split()).casefold()
             ]
             if active in rules and others and not self.findings.guess(guesses.STOP_RULE, holder.path):
-                return others[0]
+                usual = horizon(self.formula(rules[active]), self.constants)
+                return next((r for r in others if horizon(self.formula(r), self.constants) != usual), others[0])
             return rules.get(active, "")
 
         rule, masters = own(node), own(owner)
@@ -75,8 +76,7 @@ class Chains:
         rule = self.formula(text)
         # As a condition, a number that no stage changes would stop the chain at once, and every total would be 0.
         if self.vocabulary.closure([text]).isdisjoint(CLOCKS) and not is_condition(rule) and not is_untranslated(rule):
-            self.findings.guess(guesses.BARE_STOP)
-            return s.Horizon(rule, "cycle")
+            return s.Horizon(rule, "cycle" if self.findings.guess(guesses.BARE_STOP) else "until")
         return horizon(rule, self.constants)
 
     def enter(self, node: Node, owner: Node) -> Steps[Lines]:
@@ -122,7 +122,8 @@ class Chains:
         return states
 
     def _chain(self, node: Node, owner: Node, chain: Chain, stop: s.Horizon) -> Steps[Lines]:
-        rewards, sure_to_run = {}, stop.unit == "cycle" and isinstance(stop.formula, s.Number) and stop.formula != ZERO
+        rewards: dict[Node, list[Reward]] = {}
+        sure_to_run = stop.unit == "cycle" and isinstance(stop.formula, s.Number) and stop.formula != ZERO
         for state, _ in chain.states:
             self.findings.where = state.path
             rewards[state] = []
@@ -137,9 +138,7 @@ class Chains:
         lines: Lines = [s.Timing(timing), self._start(node, owner, chain)]
         numbered = "_state_index" in self.nodes.used
         for index, (state, name) in enumerate(chain.states, 1):
-            body = [s.Let(self.names.of("keyword", "_state_index"), number(index))] * (
-                "_state_index" in self.nodes.used
-            )
+            body = [s.Let(self.names.of("keyword", "_state_index"), number(index))] * numbered
             lines.append((yield self._state(state, name, chain, body + self.nodes.lets(state), rewards[state], timing)))
         return lines
 

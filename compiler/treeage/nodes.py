@@ -39,6 +39,8 @@ class Nodes:
             body = finish(self._body(replace(root, definitions=[]) if root not in self.clones.copies else root, None))
             return [s.Strategy(names.fresh(root.label, "Model"), label=root.label or None, body=tuple(body))]
         first = self._amounts(root.payoffs) if self.settings.inner_payoffs else []
+        if why := self.unknown(root):
+            first += self.refusal(root, why)
         found: Lines = []
         for index, node in enumerate(root.children, 1):
             name, body = names.fresh(node.label, "Strategy"), finish(self._body(node, None))

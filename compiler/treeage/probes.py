@@ -21,16 +21,17 @@ def _between_rows(term: Term, frame: Frame) -> Any:
     return (keys > starts[0]) & (keys < starts[-1]) & ~np.isin(keys, starts)
 
 
-# For each guess, the kind of term that it bears on, and where the two rules would give that term different values.
-_DIFFERS: dict[Guess, tuple[str, Callable[[Term, Frame], Any]]] = {
-    guesses.INT: ("trunc", lambda term, frame: frame(term.args[0]) < 0),
-    guesses.MODULO: ("mod", lambda term, frame: frame(term.args[0]) * frame(term.args[1]) < 0),
-    guesses.CLAMP: (
-        "row",
-        lambda t, frame: (frame(t.args[0]) < t.data.starts[0]) | (frame(t.args[0]) > t.data.starts[-1]),
-    ),
-    guesses.INTERPOLATION: ("row", _between_rows),
-    guesses.TRUNCATION: ("row", _between_rows),
+def _outside_rows(term: Term, frame: Frame) -> Any:
+    starts, keys = term.data.starts, frame(term.args[0])
+    return (keys < starts[0]) | (keys > starts[-1])
+
+
+# Where the two rules would give a look-up different values.
+# Arithmetic cannot be probed: on constants it is folded away.
+_DIFFERS: dict[Guess, Callable[[Term, Frame], Any]] = {
+    guesses.CLAMP: _outside_rows,
+    guesses.INTERPOLATION: _between_rows,
+    guesses.TRUNCATION: _between_rows,
 }
 
 
@@ -49,9 +50,9 @@ def could_matter(guess: Guess, compiled: Compiled) -> tuple[bool, list[str]]:
         ), []
     if guess not in _DIFFERS:
         return True, []
-    kind, differs = _DIFFERS[guess]
-    terms = [term for term in program.terms if term.op == kind and (term.flags & PEOPLE or differs(term, frame).any())]
-    return bool(terms), list(dict.fromkeys(f"the table {term.data.name}" for term in terms if kind == "row"))
+    differs = _DIFFERS[guess]
+    terms = [term for term in program.terms if term.op == "row" and (term.flags & PEOPLE or differs(term, frame).any())]
+    return bool(terms), list(dict.fromkeys(f"the table {term.data.name}" for term in terms))
 
 
 def _changes_past(term: Term, limit: int, frame: Frame) -> bool:

@@ -174,6 +174,9 @@ def _node(element: Element, parent: Node | None) -> Node:
             _markov_data(child, node)
         elif child.tag not in _KNOWN_CHILDREN:
             node.strange.append(child.tag)
+    amounts = node.payoffs, node.transition_rewards, {n: "".join(v.values()) for n, v in node.state_rewards.items()}
+    if any(each.get(0, "").strip("0.") for each in amounts):
+        node.strange.append("Payoff with no Set")
     return node
 
 

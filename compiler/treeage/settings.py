@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from sojourn.compiler.treeage.formulas import ONE, ZERO
+from sojourn.compiler.treeage.formulas import ONE
 from sojourn.compiler.treeage.names import identifier
-from sojourn.compiler.treeage.reader import Node, tidy
+from sojourn.compiler.treeage.reader import Node, refuse, tidy
 from sojourn.compiler.treeage.vocabulary import Vocabulary
 from sojourn.grammar import syntax as s
 
@@ -80,7 +80,7 @@ class Settings:
             found.append(
                 s.Compare(None, self.sets[self.active[0]], preferences.get(f"optType{self.active[0]}") == "opt_low")
             )
-        if (length := self._value(self._cycle_length)) not in (ONE, ZERO):
+        if (length := self._value(self._cycle_length)) != ONE:
             found.append(s.Cycle(length, "year"))
         reasons = [(name, why) for name, why in _UNSUPPORTED.items() if self.document.is_on(name)]
         reasons += [(self.kind, "this kind of calculation is not known")] * (
@@ -97,7 +97,10 @@ class Settings:
 
     def _whole(self, preference: str, otherwise: int) -> int:
         text = self.document.preferences.get(preference, "").strip()
-        return int(text) if text.isdecimal() else otherwise
+        if text and not (text.isdecimal() and len(text) < 10):
+            message = f"`{self.document.name}` is damaged: its preference `{preference}` is not a whole number."
+            raise refuse(self.document.name, message, "Open it in TreeAge and save it again.")
+        return int(text) if text else otherwise
 
     def _label(self, number: int) -> str:
         custom = (

@@ -77,7 +77,7 @@ class Vocabulary:
             if key in self.distributions:
                 return self.names.of("distribution", self.distributions[key].name)
             if key in self.trackers:
-                return self.names.of("tracker", self.trackers[key].name)
+                raise NoTranslationError(f"`{text}` is a tracker, which this version of Sojourn does not have")
             if key in ("_stage", "_tunnel"):
                 return s.Name(key)
             if key == "_stage_mid":

@@ -83,11 +83,16 @@ DISTRIBUTIONS = [  # with the mean, and the standard deviation in a PSA
 
 
 @pytest.mark.parametrize(("kind", "given", "mean", "sd"), DISTRIBUTIONS)
-def test_a_distribution_gives_its_mean_and_is_drawn_or_owned_up_to(cli, kind, given, mean, sd):
+def test_a_distribution_gives_its_mean_and_is_drawn_or_owned_up_to(kind, given, mean, sd):
     model = paying(["D", "Dist(3)", "d - x"], let={"x": "Dist(3)"}), distribution("d", kind, 3, **given)
     model += (table("t", {1: 1, 3: 3}),)
     assert values(*model) == [mean, mean, 0]
     assert bool(imported(*model).to_dict()["not_carried"]) == (sd == 0)
+    for file in both(*model):
+        named, numbered, difference = sojourn.load(file).psa(20_000, workers=1).to_dict()["results"]
+        assert named["sd"] == numbered["sd"]
+        assert named["sd"]["payoff_1"] == pytest.approx(sd, rel=0.04, abs=1e-12)  # four standard errors at the most
+        assert difference["sd"]["payoff_1"] == 0
 
 
 def test_a_distributions_parameters_may_be_variables_and_distributions():

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from test_cases import misses
 
+import sojourn
+
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 CASES, FILES = SHARED / "cases" / "treeage", SHARED / "treeage" / "files"
 pytestmark = pytest.mark.skipif(
@@ -33,10 +35,11 @@ def test_a_model_with_trackers_says_so(cli):
     assert any("tracker" in found["message"] for found in result.json["diagnostics"])
 
 
-@pytest.mark.parametrize(("options", "has_other"), [(["--depth", 2], True), (["--from", "TORS", "--depth", 2], False)])
-def test_a_large_tree_is_drawn_in_part(cli, here, options, has_other):
-    assert cli("draw", FILES / "throat_surgery.trex", "--view", "tree", "-o", "tree.dot", *options).exit_code == 0
-    text = (here / "tree.dot").read_text(encoding="utf-8")
-    assert "TORS" in text
-    assert ("TLM" in text) == has_other
-    assert text.count("->") < 50
+def test_a_large_tree_is_drawn_to_a_depth_and_from_a_node(here):
+    model = sojourn.load(FILES / "throat_surgery.trex")
+    for root in (None, "TORS"):
+        model.diagram("tree", depth=2, root=root).save("tree.dot")
+        text = (here / "tree.dot").read_text(encoding="utf-8")
+        assert "TORS" in text
+        assert ("TLM" in text) == (root is None)
+        assert text.count("->") < 50
