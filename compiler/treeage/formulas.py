@@ -60,6 +60,17 @@ def is_untranslated(formula: s.Formula) -> bool:
     return isinstance(formula, s.Call) and formula.function.name == "untranslated"
 
 
+def _never_negative(formulas: Sequence[s.Formula]) -> bool:
+    """Plainly so, as `_stage / 4` is. No guess about negative numbers then needs the model to be translated twice."""
+    return all(
+        isinstance(part, s.Number)
+        or part in (s.Name("_stage"), s.Name("_tunnel"))
+        or (isinstance(part, s.Operation) and "-" not in part.operators)
+        for formula in formulas
+        for part in formula.walk()
+    )
+
+
 ZERO, ONE = number(0), number(1)
 _SPELT_OUT: dict[str, tuple[int, Callable[..., s.Formula]]] = {
     "probtoodds": (1, lambda p: op("/", p, op("-", ONE, p))),
@@ -191,9 +202,11 @@ class Formulas:
         if name == "average" and count:
             return op("/", op("+", *arguments), number(count)) if count > 1 else arguments[0]
         if (name, count) == ("int", 1):
-            return call("trunc" if self.findings.guess(guesses.INT) else "floor", *arguments)
+            return call(
+                "trunc" if _never_negative(arguments) or self.findings.guess(guesses.INT) else "floor", *arguments
+            )
         if (name, count) == ("modulo", 2):
-            if self.findings.guess(guesses.MODULO):
+            if _never_negative(arguments) or self.findings.guess(guesses.MODULO):
                 return call("mod", *arguments)
             return op("-", arguments[0], op("*", arguments[1], call("trunc", op("/", *arguments))))
         if (name, count) == ("utildiscount", 3):
