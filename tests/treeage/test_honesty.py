@@ -104,6 +104,11 @@ def test_a_guess_says_where_it_is_and_how_much_it_matters():
     assert (guess["paths"], guess["change"]) == (["Drug › cure"], 0.5)
 
 
+@pytest.mark.parametrize("share", ["#+Debug(0)", "0.5 * t[9] / 5", "Int(-0.5) + 0.5"])
+def test_a_guess_is_listed_if_the_model_would_not_run_without_it(share):
+    assert "would not run" in " ".join(str(imported(chance("A", end("a", 1, 0.5), end("b", 2, share)), ROWS)).split())
+
+
 def test_within_cycle_correction_is_always_a_guess():
     assert guessed(halving(), wccEnabled="true") == [guesses.WITHIN_CYCLE.rule]
 
