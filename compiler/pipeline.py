@@ -76,7 +76,7 @@ class Wording:
             return " + ".join(part.text for part, _ in checks[0].parts) if checks else "their sum", None
         check = checks[0]
         written = " + ".join(
-            part.text if term.op == "number" and part.text[0] in "0123456789." else print_term(term)
+            part.text if term.op == "number" and part.text[:1].isdigit() else print_term(term)
             for part, term in check.parts
         )
         monomials = Prover(self._lookups.terms, {}).expand(check.term)

@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.compiler.pipeline import Compiled, Report, Request, compile_model
+from sojourn.compiler.pipeline import Report, Request, compile_model
 from sojourn.compiler.treeage import findings as guesses
 from sojourn.compiler.treeage.findings import Guess
 from sojourn.compiler.treeage.probes import could_matter
 from sojourn.compiler.treeage.reader import Document
 from sojourn.compiler.treeage.translation import Manner, Translation, translate
-from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Source, warning
 from sojourn.grammar.model_printer import print_model
 
@@ -85,7 +84,7 @@ def doubts(found: Port) -> list[Doubt]:
                 continue
             places = dict.fromkeys(tables or places)
             draft = translate(found.document, replace(found.manner, doubted=frozenset({guess}))).file
-            if other := _compile_draft(found.request, draft):
+            if other := compile_model(replace(found.request, draft=draft)).compiled:
                 ours, theirs = base.base.totals, other.base.totals
                 change = float(
                     (np.abs(theirs - ours) / np.maximum(np.maximum(np.abs(ours), np.abs(theirs)), 1e-300)).max()
@@ -94,13 +93,6 @@ def doubts(found: Port) -> list[Doubt]:
                     continue
         listed.append(Doubt(guess, tuple(places), change))
     return listed
-
-
-def _compile_draft(request: Request, draft: s.File) -> Compiled | None:
-    try:
-        return compile_model(replace(request, draft=draft)).compiled
-    except IndexError:  # the message for a wrong sum quotes the text, which a draft lacks
-        return compile_model(replace(request, source=Source(request.source.name, print_model(draft)))).compiled
 
 
 def _attempt(document: Document, manner: Manner, request: Request) -> Port:

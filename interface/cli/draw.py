@@ -31,7 +31,7 @@ def draw(
         typer.Option(help="Replace self-loops, or arrows into absorbing states, by a note. Default: when crowded."),
     ] = None,
     root: Annotated[
-        str | None, typer.Option("--from", metavar="NAME", help="Begin at this strategy, state or chain.")
+        str | None, typer.Option("--from", metavar="NAME", help="Begin at this strategy, branch, state or chain.")
     ] = None,
     depth: Annotated[int | None, typer.Option(min=1, metavar="N", help="Go only this many branches or moves.")] = None,
     strategy: o.Strategies = None,

@@ -8,9 +8,11 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 from sojourn.compiler.graph import state_id, strategy_id
+from sojourn.compiler.paths import path_to
 from sojourn.compiler.pipeline import Compiled
 from sojourn.grammar.diagnostics import ModelError, error, listing, suggest
 from sojourn.render.output import CallError
+from sojourn.results.base import chosen_arms
 
 FORMATS = ("svg", "png", "pdf", "dot", "mmd", "graphml")
 _CHOICES = {
@@ -22,7 +24,10 @@ _CHOICES = {
 
 @dataclass(frozen=True)
 class Root:
-    """Where a drawing begins: at a strategy or state, which is a `node` of the graph, or at a whole chain."""
+    """Where a drawing begins: at a strategy or state, which is a `node` of the graph, or at a whole chain.
+
+    A branch is an edge, in the tree of the strategy `name`.
+    """
 
     kind: str
     name: str
@@ -86,9 +91,35 @@ class Selection:
             return found[0]
         if name in declarations.strategies:
             return Root("strategy", name, node=strategy_id(name))
+        if branch := self._branch(compiled, name):
+            return branch
         known = [*declarations.strategies, *filter(None, declarations.chains), *(str(root.node) for root in states)]
         hint = suggest(name, known, f"Choose {listing(known, 'or', most=20)}.")
-        raise ModelError(error("unknown-node", f"The model has no strategy, state or chain `{name}`.", hint=hint))
+        raise ModelError(
+            error("unknown-node", f"The model has no strategy, branch, state or chain `{name}`.", hint=hint)
+        )
+
+    def _branch(self, compiled: Compiled, path: str) -> Root | None:
+        """The branch of a strategy's tree whose labels end so, as in `Surgery > Complications`."""
+        arms = chosen_arms(compiled, self.strategies, self.subgroups)
+        found: dict[str, Root] = {}
+        for arm in (arm for arm in arms if arm.subgroup == arms[0].subgroup):
+            for index, step in enumerate(arm.tree[1:], 1):
+                if step.state is None and (labels := path_to(compiled.graph, arm, index)):
+                    own = " > ".join(labels)
+                    if any(
+                        _plain(f"> {head} > {own}").endswith(_plain(f"> {path}")) for head in (arm.strategy, arm.label)
+                    ):
+                        found.setdefault(f"{arm.strategy} > {own}", Root("branch", arm.strategy, node=step.place))
+        if len(found) > 1:
+            raise CallError(
+                f"{len(found):,} branches are labelled `{path}`.", f"Give its path: {listing(found, 'or', 3)}."
+            )
+        return next(iter(found.values()), None)
+
+
+def _plain(path: str) -> str:
+    return "".join(path.replace("›", ">").split())
 
 
 def at_most_one(kind: str, names: Sequence[str]) -> None:

@@ -28,7 +28,7 @@ def state_view(compiled: Compiled, selection: Selection) -> StateView:
     root, strategies, chains = selection.root_in(compiled), selection.strategies, selection.chains
     chosen("strategy", strategies, compiled.declarations.strategies)
     chosen("chain", chains, compiled.declarations.chains)
-    if root and root.kind == "strategy":
+    if root and root.kind in ("strategy", "branch"):
         strategies = [root.name]
     parts = transitions_of(compiled, strategies, selection.subgroups, [root.chain] if root and root.chain else chains)
     labelled = selection.values or selection.labels == "formula"

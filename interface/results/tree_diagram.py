@@ -44,7 +44,7 @@ class _Grower:
         self.chains = chosen("chain", selection.chains, compiled.declarations.chains)
         arms = chosen_arms(compiled, selection.strategies, selection.subgroups)
         self.subgroup = arms[0].subgroup
-        if root and root.kind == "strategy":
+        if root and root.kind in ("strategy", "branch"):
             arms = chosen_arms(compiled, root.name, selection.subgroups)
         self.arms = [arm for arm in arms if arm.subgroup == self.subgroup]
         self.chances = Chances(compiled, selection, self.arms)
@@ -77,7 +77,10 @@ class _Grower:
     def _strategies(self) -> None:
         parent = self._add(Branch(-1, "decision", "")) if len(self.arms) > 1 else -1
         nodes = [strategy_id(arm.strategy) for arm in self.arms]
-        self._grow([_Bud(parent, parent + 1, node, node, arm) for node, arm in zip(nodes, self.arms, strict=True)])
+        buds = [_Bud(parent, parent + 1, node, node, arm) for node, arm in zip(nodes, self.arms, strict=True)]
+        if self.root and isinstance(edge := self.root.node, tuple):
+            buds = [replace(buds[0], place=edge, node=edge[1])]
+        self._grow(buds)
         for name, entrances in self.entrances.items():
             depth = min(self.buds[index].depth for index in entrances)
             if name not in self.chains or self._ends(depth):

@@ -132,3 +132,14 @@ subgroup B
     assert found["traces"][1]["measures"]["incidence"] == [1, None]
     assert found["pooled"][0]["measures"]["incidence"] == [2.5 / 4, 0.5]
     assert found["pooled"][0]["overall"]["incidence"] == pytest.approx(3.25 / 5.5)
+
+
+def test_a_tree_is_drawn_from_any_branch():
+    text = "payoff v\n" + "".join(
+        f"strategy {name}\n    ill: 0.5\n        dies: 0.25\n            v = {v}\n        lives: #\n    well: #\n"
+        for name, v in (("A", 400), ("B", 800))
+    )
+    dot = sojourn.loads(text).diagram("tree", root="B > ill").dot
+    assert ("dies" in dot, "200" in dot, "well" in dot) == (True, True, False)
+    with pytest.raises(ValueError, match="`A > ill` or `B > ill`"):
+        sojourn.loads(text).diagram("tree", root="ill")
