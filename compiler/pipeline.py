@@ -163,9 +163,10 @@ def _stages(request: Request, diagnostics: Diagnostics, report: Report) -> Compi
 
     wording = Wording(request, graph, lookups, scenario)
     base = _check(program, walker, binder.ledger, wording, diagnostics, report, quick=request.draft is not None)
-    slips.warn_of_arms(program, declarations, diagnostics)
-    slips.warn_of_text(declarations, scenario, diagnostics)
-    warn_of_unused(declarations, graph, binder.ledger, scenario, request.overrides, diagnostics)
+    if request.draft is None:
+        slips.warn_of_arms(program, declarations, diagnostics)
+        slips.warn_of_text(declarations, scenario, diagnostics)
+        warn_of_unused(declarations, graph, binder.ledger, scenario, request.overrides, diagnostics)
     params = {name: binder.bind(s.Name(name), top) for name in inputs.params if "." not in name}
     return Compiled(
         request, tuple(diagnostics), declarations, graph, program, base, wording, binder.ledger.origins, params

@@ -102,7 +102,7 @@ class Imported:
         )
         guesses = [_explained(doubt) for doubt in self._doubts]
         losses = [f"At {where}: {what}." for where, what in self._port.translation.findings.losses]
-        untested = [] if self.ok else ["Others cannot be tested until the model runs."]
+        untested = [] if self.ok else ["Most guesses cannot be tested until the model runs."]
         errors = sum(found.severity == "error" for found in self.diagnostics)
         sections = {
             "Carried over": [f"{nodes}, as {', '.join(made)}."],
