@@ -22,6 +22,14 @@ PSA = [sys.executable, "-m", "sojourn", "psa", "teaching_chain", "--json"]
 DRAWS = 60_000
 
 
+@pytest.fixture(autouse=True)
+def interruptible():
+    """A shell's background job ignores Ctrl-C, and so would every process that these tests start from one."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
 @pytest.fixture(scope="module")
 def model():
     return sojourn.load("teaching_chain")
@@ -118,7 +126,7 @@ def test_ctrl_c_while_saving_keeps_the_old_file(here):
         wait_for(lambda: len(list(here.iterdir())) > 1)
         run.send_signal(signal.SIGINT)
         run.communicate(timeout=60)
-    assert [(path.name, path.read_text()) for path in here.iterdir()] == [("draws.csv", "old")]
+    assert [(path.name, path.read_text()[:80]) for path in here.iterdir()] == [("draws.csv", "old")]
 
 
 def test_a_terminal_shows_progress():
