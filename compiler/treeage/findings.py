@@ -22,6 +22,7 @@ class Guess:
 CLAMP = Guess("A key outside a table takes the nearest row.", "it gave 0")
 INTERPOLATION = Guess("Between a table's rows, values follow a straight line.", "each row held until the next")
 TRUNCATION = Guess("A table that truncates takes the row at or below the key.", "it drew straight lines")
+FIRST_COLUMN = Guess("A look-up without a column reads the table's first.", "it read the second")
 TUNNEL_LIMIT = Guess("`_tunnel` stops at a tunnel's length, and is 1 in other states.", "it went on counting")
 STOP_RULE = Guess("Of a node's stop rules, that of the active calculation applies.", "another set's applied")
 BARE_STOP = Guess("A stop rule that is a bare number counts cycles.", "it were a condition")

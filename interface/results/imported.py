@@ -119,7 +119,10 @@ class Imported:
 def _explained(doubt: Doubt) -> str:
     more = len(doubt.places) - _MOST_PLACES_SHOWN
     places = "; ".join([*map(shorten, doubt.places[:_MOST_PLACES_SHOWN]), *[f"{more:,} more"] * (more > 0)])
-    effect = "the model would not run" if doubt.change is None else f"a total would change by {100 * doubt.change:.2g}%"
+    effect = "the model would not run"
+    if doubt.change is not None:
+        percent = 100 * doubt.change
+        effect = f"a total would change by {percent:{',.0f' if percent >= 10 else '.2g'}}%"
     return (
         f"{doubt.guess.rule} "
         + f"If {doubt.guess.otherwise}, {effect}. " * bool(doubt.guess.otherwise)

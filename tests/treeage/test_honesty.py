@@ -99,6 +99,16 @@ def test_a_guess_is_listed_only_if_it_changes_the_result(guess, matters, does_no
     assert guessed(does_not, *entries) == []
 
 
+def test_a_table_s_default_column_is_a_guess_only_if_it_has_several():
+    wide = table("wide", {0: "1 2", 1: "3 4"})
+    assert guessed(paid("wide[1]"), wide) == [guesses.FIRST_COLUMN.rule]
+    assert guessed(paid("wide[1; 1]"), wide) == []
+
+
+def test_a_large_change_is_written_in_full():
+    assert "would change by 100%" in str(imported(decision(paid("Int(-0.5)"))))
+
+
 def test_a_guess_says_where_it_is_and_how_much_it_matters():
     (guess,) = imported(decision(chance("Drug", end("cure", "Int(-1.5)", 1)))).to_dict()["guesses"]
     assert (guess["paths"], guess["change"]) == (["Drug › cure"], 0.5)
