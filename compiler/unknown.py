@@ -37,6 +37,8 @@ def unknown_name(name: s.Name, context: Context, declarations: Declarations) -> 
         hint = hints.get(type(declared), f"To go there, write `-> {text}`.")
         return error("type", f"`{text}` is a {noun(declared)}, not a value.", name.span, hint)
     values = [other for other, line in declarations.everywhere.items() if isinstance(line, s.Let | s.Param | s.Table)]
+    if context.within:  # a definition seldom means itself
+        values = [other for other in values if other != context.within.name.name]
     hint = suggest(text, [*values, *context.arguments, *BUILT_IN], f"Declare it with `param {text} = …` or `let`.")
     owners = (line for line in declarations.file.walk() if isinstance(line, s.Let | s.Subtree))
     if context.within and (owner := next((line for line in owners if name in line.parameters), None)):

@@ -181,7 +181,7 @@ class Formulas:
         elif self.decimal_comma and re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", text):
             text = text.replace(".", "") if self.findings.guess(guesses.POINT_GROUPS) else text
         elif re.match(r"0*,", text):
-            raise NoTranslationError(f"`{text}` has a decimal comma, and the tree's preferences say that it has none")
+            raise NoTranslationError(f"it has a decimal comma, `{text}`, where the tree's preferences ask for a point")
         elif "," in text:
             text = text.replace(",", "") if self.findings.guess(guesses.DIGIT_GROUPS) else text.split(",")[0]
         value = exact_number(text) if text.count(".") < 2 else None

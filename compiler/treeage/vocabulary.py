@@ -77,7 +77,7 @@ class Vocabulary:
             if key in self.distributions:
                 return self.names.of("distribution", self.distributions[key].name)
             if key in self.trackers:
-                raise NoTranslationError(f"`{text}` is a tracker, which this version of Sojourn does not have")
+                raise NoTranslationError(f"`{text}` is a tracker; use `_tunnel` or more states to remember a history")
             if key in ("_stage", "_tunnel"):
                 return s.Name(key)
             if key == "_stage_mid":

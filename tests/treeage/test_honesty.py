@@ -105,6 +105,12 @@ def test_a_table_s_default_column_is_a_guess_only_if_it_has_several():
     assert guessed(paid("wide[1; 1]"), wide) == []
 
 
+def test_a_definition_is_not_offered_as_the_spelling_of_a_name_in_it():
+    (fault,) = imported(decision(paid("c_drug", let={"c_drug": "c_drugs"}))).to_dict()["diagnostics"]
+    assert fault["message"] == "`c_drugs` is not defined."
+    assert "Did you mean" not in fault["hint"]
+
+
 def test_a_large_change_is_written_in_full():
     assert "would change by 100%" in str(imported(decision(paid("Int(-0.5)"))))
 
