@@ -10,10 +10,10 @@ from fractions import Fraction
 from sojourn.compiler.table_files import is_number
 from sojourn.compiler.treeage import findings as guesses
 from sojourn.compiler.treeage.distributions import distribution
-from sojourn.compiler.treeage.formulas import ONE, number, op
+from sojourn.compiler.treeage.formulas import ONE, call, number, op
 from sojourn.compiler.treeage.names import Names
 from sojourn.compiler.treeage.reader import Definition, Entry, Node, tidy
-from sojourn.compiler.treeage.tables import lookup_method, rows_of
+from sojourn.compiler.treeage.tables import lookup_method
 from sojourn.compiler.treeage.vocabulary import Vocabulary, parameters
 from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import exact_number
@@ -124,7 +124,7 @@ class Inputs:
         return s.Let(name, found.parts[0], notes=notes(label, entry.get("Comment"), "The mean of a distribution."))
 
     def _table(self, entry: Entry) -> s.Table:
-        rows = rows_of(entry)
+        rows = self.vocabulary.rows[entry.name.casefold()]
         labels = [tidy(label.text or label.get("Value")) for label in entry.element.findall("ColumnLabel")]
         labels += [""] * max(map(len, rows))
         names = Names()
@@ -160,4 +160,4 @@ def _range(variable: Entry, value: s.Formula | None) -> tuple[s.Formula, ...]:
     if value is None or low + high <= 0 or min(low, high) < 0:
         return ()
     ends = [op("*", value, op(sign, ONE, number(share))) for sign, share in (("-", low), ("+", high))]
-    return s.Call(s.Name("min"), tuple(ends)), s.Call(s.Name("max"), tuple(ends))
+    return call("min", *ends), call("max", *ends)

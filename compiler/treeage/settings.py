@@ -70,17 +70,17 @@ class Settings:
         for number, name in self.sets.items():
             rate = self._discount_rate(number)
             label = self.labels[number] if self.labels[number] != name.name else None
-            found.append(s.Payoff(name, None if is_zero(rate) else self._value(rate), label=label))
+            found.append(s.Payoff(name, None if is_zero(rate) else self.vocabulary.formula(rate), label=label))
         if self.priced:
             wtp = preferences.get("willingnessToPay", "")
             cost, effect = (self.sets[number] for number in self.active)
             averted = self.document.is_on("invertIncrementalEff")
-            found.append(s.Compare(cost, effect, averted, self._value(wtp) if wtp.strip() else None))
+            found.append(s.Compare(cost, effect, averted, self.vocabulary.formula(wtp) if wtp.strip() else None))
         else:
             found.append(
                 s.Compare(None, self.sets[self.active[0]], preferences.get(f"optType{self.active[0]}") == "opt_low")
             )
-        if (length := self._value(self._cycle_length)) != ONE:
+        if (length := self.vocabulary.formula(self._cycle_length)) != ONE:
             found.append(s.Cycle(length, "year"))
         reasons = [(name, why) for name, why in _UNSUPPORTED.items() if self.document.is_on(name)]
         reasons += [(self.kind, "this kind of calculation is not known")] * (
@@ -91,9 +91,6 @@ class Settings:
             if self.document.is_on(preference):
                 findings.lose(what)
         return found
-
-    def _value(self, text: str) -> s.Formula:
-        return self.vocabulary.formula(text)
 
     def _whole(self, preference: str, otherwise: int) -> int:
         text = self.document.preferences.get(preference, "").strip()

@@ -33,6 +33,7 @@ class Vocabulary:
             for entries in (document.variables, document.distributions, document.tables, document.trackers)
         )
         self.table_faults = {key: fault_of(entry) for key, entry in self.tables.items()}
+        self.rows = {key: rows_of(entry) for key, entry in self.tables.items() if not self.table_faults[key]}
         self._indexed = {entry.get("Index"): key for key, entry in self.distributions.items()}
         self.reads: dict[str, set[str]] = {}
         self.defined: set[str] = set()
@@ -96,13 +97,13 @@ class Vocabulary:
             raise NoTranslationError(f"the model has no table `{table}`")
         if why := self.table_faults[table.casefold()] or "a table takes a row and a column" * (len(keys) > 2):
             raise NoTranslationError(why)
-        where = f"the table {entry.name}"
-        if len(keys) == 1 and len(rows_of(entry)[0]) > 2 and not self.findings.guess(guesses.FIRST_COLUMN, where):
+        where, rows = f"the table {entry.name}", self.rows[table.casefold()]
+        if len(keys) == 1 and len(rows[0]) > 2 and not self.findings.guess(guesses.FIRST_COLUMN, where):
             keys = [keys[0], number(2)]
         found = s.Lookup(self.names.of("table", entry.name), tuple(keys[:1] if keys[1:] == [ONE] else keys))
         if self.findings.guess(guesses.CLAMP, where):
             return found
-        ends = [number(Fraction(rows_of(entry)[end][0])) for end in (0, -1)]
+        ends = [number(Fraction(rows[end][0])) for end in (0, -1)]
         return call("if", op("<=", ends[0], keys[0], ends[1]), found, ZERO)
 
     def function(self, name: str, arguments: Sequence[s.Formula]) -> s.Formula | None:

@@ -33,7 +33,7 @@ class Followed:
         names = [payoff.name for payoff in group.program.payoffs]
         if np.isnan(group.payoffs[:, :, member]).any():
             return None
-        if self.on == ICER and ICER not in names:
+        if self.is_icer(group.program):
             return self.step(group, member).icer
         values = group.payoffs[:, names.index(self.on), member] if self.on in names else group.worth()[:, member]
         return float(values[self.strategy] - (0 if self.against is None else values[self.against]))

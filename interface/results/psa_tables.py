@@ -36,9 +36,9 @@ def quadrant_table(standings: Standings, lines: Lines) -> list[Block]:
     shares = [
         None if line.index == against else quadrants(*each.increments(line.index, against)) for line, each in lines
     ]
-    cells = [own and [percent(share) for share in list(own.values())[:4]] for own in shares]
+    cells = [[percent(share) for share in list(own.values())[:4]] if own else None for own in shares]
     header = ["Dearer, better", "Dominant", "Cheaper, worse", "Dominated"]
-    return [standings.table("The share of draws in each quadrant", header, [own or None for own in cells])]
+    return [standings.table("The share of draws in each quadrant", header, cells)]
 
 
 def decision_tables(

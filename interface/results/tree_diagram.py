@@ -9,13 +9,14 @@ from sojourn.compiler.graph import Edge, out_edges, start_id, state_id, strategy
 from sojourn.compiler.pipeline import Compiled
 from sojourn.grammar import syntax as s
 from sojourn.render.dot import too_large
-from sojourn.render.text import Figures, amount
+from sojourn.render.text import Figures
 from sojourn.render.tree_view import Branch, Kind, TreeView
 from sojourn.results.base import chosen, chosen_arms, subgroup_label
 from sojourn.results.chances import Chances
+from sojourn.results.groups import base_groups
 from sojourn.results.rollback import Rollback
-from sojourn.results.rows import compare
 from sojourn.results.selection import Selection, at_most_one
+from sojourn.results.standings import Standings
 from sojourn.runtime.program import Arm
 
 MOST_BRANCHES = 1000
@@ -199,17 +200,12 @@ class _Grower:
 
     def _winners(self) -> tuple[set[str] | None, str]:
         """The best of all strategies, drawn or not, and by what measure."""
-        program = self.compiled.program
-        indices = [index for index, arm in enumerate(program.arms) if arm.subgroup == self.subgroup]
-        arms, comparison = [program.arms[index] for index in indices], program.comparison
-        wtp = program.inputs.base.scalar(arms[0].wtp.term) if arms[0].wtp else None
-        rows = compare(program, self.subgroup, arms, self.compiled.base.totals[indices, :, 0], wtp)
-        if comparison is None or rows[0].best is None:
+        arms = [arm for arm in self.compiled.program.arms if arm.subgroup == self.subgroup]
+        standings = Standings(base_groups(self.compiled, arms)[:1], {arm.strategy for arm in arms})
+        if standings.lines[0].row.best is None:
             return None, ""
-        criterion = f", for the {'most' if comparison.sign > 0 else 'least'} {program.payoffs[comparison.effect].label}"
-        if comparison.cost is not None:
-            criterion = f" at a willingness to pay of {amount(wtp)}"
-        winners = {row.strategy for row in rows if row.best}
+        winners = {line.row.strategy for line in standings.lines if line.row.best}
+        criterion = (" " if standings.priced else ", ") + standings.criterion()
         return (winners if len(self.arms) > 1 else None), criterion
 
 

@@ -29,7 +29,7 @@ class Crossing:
 def crossings(grid: Array, on_grid: Mask, winners: Winners | None) -> list[Crossing]:
     """Every change along the grid, narrowed down by `winners`. Without that, only the grid's values are allowed."""
     found = [crossing for group, best in enumerate(on_grid) for crossing in _changes(group, grid, best)]
-    for _ in range(_ROUNDS if winners else 0):
+    for _ in range(_ROUNDS):
         if not found or winners is None:
             break
         grids = np.array([np.linspace(crossing.low, crossing.high, _SECTIONS + 1) for crossing in found])
