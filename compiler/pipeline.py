@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from sojourn.compiler.checks.proof import Prover, identities
 from sojourn.compiler.checks.ranges import warn_of_ranges
 from sojourn.compiler.checks.sites import sites as sites_of
 from sojourn.compiler.checks.unused import warn_of_unused
+from sojourn.compiler.data.confinement import refuse_outside_files
 from sojourn.compiler.data.table_files import data_files
 from sojourn.compiler.declarations import Declarations, only
 from sojourn.compiler.graph import Graph, build_graph
@@ -44,24 +45,26 @@ from sojourn.runtime.traces import traces
 class Request:
     """A model's text, the folder of its data, and what the user changed for this run.
 
+    The `scenarios` apply in order. With `confine`, data files from outside the folder are refused.
     With a `draft`, that tree stands in for the text, and only the results are wanted: faults then have no places.
     """
 
     source: Source
     folder: Path
-    scenario: str | None = None
+    scenarios: tuple[str, ...] = ()
     overrides: tuple[s.Let, ...] = ()
     wtp: s.Formula | None = None
     file: Path | None = None
     draft: s.File | None = None
     warnings: tuple[Diagnostic, ...] = ()  # from whatever made the text
+    confine: bool = False
 
 
 class Wording:
     """The arms lowered again on demand, with the model's names left in their formulas."""
 
-    def __init__(self, request: Request, graph: Graph, lookups: Lookups, scenario: s.Scenario | None) -> None:
-        self._request, self._graph, self._lookups, self._scenario = request, graph, lookups, scenario
+    def __init__(self, request: Request, graph: Graph, lookups: Lookups, scenarios: Sequence[s.Scenario]) -> None:
+        self._request, self._graph, self._lookups, self._scenarios = request, graph, lookups, scenarios
         self._lowering: Lowering | None = None
         self._arms: dict[Arm, Arm] = {}
 
@@ -71,7 +74,7 @@ class Wording:
             lookups, request = self._lookups, self._request
             binder = SymbolicBinder(lookups.declarations, lookups.terms, lookups, Diagnostics())
             top, _ = top_level(binder, request.overrides, request.folder)
-            self._lowering = Lowering(Walker(self._graph, binder, lambda _: False), top, self._scenario, request.wtp)
+            self._lowering = Lowering(Walker(self._graph, binder, lambda _: False), top, self._scenarios, request.wtp)
         if arm not in self._arms:
             self._arms[arm] = self._lowering.arm(arm.subgroup, arm.strategy)
         return self._arms[arm]
@@ -123,16 +126,25 @@ class Compiled:
         return {let.name.name for let in self.request.overrides if let.name not in let.formula.walk()}
 
     @property
+    def scenarios(self) -> list[s.Scenario]:
+        """The scenarios that apply to this run, in order."""
+        return [self.declarations.scenarios[name] for name in self.request.scenarios]
+
+    @property
+    def scenario_lets(self) -> dict[str, s.Let]:
+        """For each name that those scenarios define, the last definition."""
+        return {let.name.name: let for scenario in self.scenarios for let in scenario.lines(s.Let)}
+
+    @property
     def title(self) -> str | None:
         title = only(self.declarations.file, s.Title)
         return title.text if title else None
 
     @property
     def changes(self) -> list[str]:
-        """The scenario and the values that were set for this run."""
-        request = self.request
-        changes = [f"scenario: {self.declarations.scenarios[request.scenario].title}"] if request.scenario else []
-        return changes + [let.span.text for let in request.overrides]
+        """The scenarios and the values that were set for this run."""
+        changes = [f"scenario: {scenario.title}" for scenario in self.scenarios]
+        return changes + [let.span.text for let in self.request.overrides]
 
     @property
     def heading(self) -> str:
@@ -171,7 +183,9 @@ def compile_model(request: Request) -> Report:
 def _stages(request: Request, diagnostics: Diagnostics, report: Report) -> Compiled:
     declarations = Declarations(request.draft or parse(request.source, diagnostics), diagnostics)
     report.scenarios = tuple(declarations.scenarios)
-    scenario = _scenario(declarations, request.scenario)
+    scenarios = _scenarios(declarations, request.scenarios)
+    if request.confine and request.draft is None:  # a draft is made of models that have passed this
+        refuse_outside_files(declarations.file, request.folder)
     for chain in filter(lambda chain: chain.partitioned, declarations.chains.values()):
         check_partition(chain, diagnostics)
     graph = build_graph(declarations, diagnostics)
@@ -181,17 +195,17 @@ def _stages(request: Request, diagnostics: Diagnostics, report: Report) -> Compi
     binder = Binder(declarations, terms, lookups, diagnostics)
     top, inputs = top_level(binder, request.overrides, request.folder)
     walker = Walker(graph, binder, Prover(terms, identities(terms, inputs)).proves)
-    program = Lowering(walker, top, scenario, request.wtp).program(inputs)
+    program = Lowering(walker, top, scenarios, request.wtp).program(inputs)
     program, base = solve(replace(program, obstacles=obstacles(program, declarations)))
     breaches = base.breaches if base else _try_out(program, diagnostics)
 
-    wording = Wording(request, graph, lookups, scenario)
+    wording = Wording(request, graph, lookups, scenarios)
     _check(program, breaches, walker, binder.ledger, wording, diagnostics, report, quick=request.draft is not None)
     if request.draft is None:
         slips.warn_of_arms(program, declarations, diagnostics)
         warn_of_populations(program, base, breaches.cycles, declarations, diagnostics)
-        slips.warn_of_text(declarations, scenario, diagnostics)
-        warn_of_unused(declarations, graph, binder.ledger, scenario, request.overrides, diagnostics)
+        slips.warn_of_text(declarations, scenarios, diagnostics)
+        warn_of_unused(declarations, graph, binder.ledger, scenarios, request.overrides, diagnostics)
     params = {name: binder.bind(s.Name(name), top) for name in inputs.params if "." not in name}
     return Compiled(
         request,
@@ -251,10 +265,11 @@ def _check(
     report.verdicts = checker.verdicts(walker.sums, unproved, refuted, base_only)
 
 
-def _scenario(declarations: Declarations, name: str | None) -> s.Scenario | None:
-    if name is not None and name not in declarations.scenarios:
-        raise ModelError(no_such("scenario", name, list(declarations.scenarios)))
-    return declarations.scenarios[name] if name is not None else None
+def _scenarios(declarations: Declarations, names: Sequence[str]) -> list[s.Scenario]:
+    known = declarations.scenarios
+    if unknown := [name for name in names if name not in known]:
+        raise ModelError(*(no_such("scenario", name, list(known)) for name in unknown))
+    return [known[name] for name in names]
 
 
 def no_such(kind: str, name: str, known: list[str]) -> Diagnostic:

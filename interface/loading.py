@@ -17,6 +17,7 @@ from sojourn.grammar.files import MOST_DATA_BYTES, MOST_SOURCE_BYTES, decode, re
 from sojourn.grammar.parser import parse_formula
 from sojourn.models import shipped
 from sojourn.render.output import CallError, PathLike
+from sojourn.results.base import Names
 
 if TYPE_CHECKING:
     from sojourn.compiler.treeage.importer import Port
@@ -25,15 +26,17 @@ Formula = str | float
 Changes = Mapping[str, Formula] | None
 
 
-def compile_file(path: PathLike, scenario: str | None, changes: Changes, wtp: Formula | None) -> tuple[Request, Report]:
+def compile_file(
+    path: PathLike, scenario: Names, changes: Changes, wtp: Formula | None, confine: bool
+) -> tuple[Request, Report]:
     if Path(path).suffix.lower() in (".trex", ".tre"):
         ported = port_file(Path(path), scenario, changes, wtp)
         return ported.request, ported.report
-    request = changed(read_request(path), scenario, changes, wtp)
+    request = changed(replace(read_request(path), confine=confine), scenario, changes, wtp)
     return request, compile_model(request)
 
 
-def port_file(file: Path, scenario: str | None, changes: Changes, wtp: Formula | None) -> Port:
+def port_file(file: Path, scenario: Names, changes: Changes, wtp: Formula | None) -> Port:
     from sojourn.compiler.treeage.importer import port
     from sojourn.compiler.treeage.reader import read_document
 
@@ -57,7 +60,7 @@ def read_request(path: PathLike) -> Request:
     return Request(decode(name, content), file.parent, file=file)
 
 
-def changed(request: Request, scenario: str | None, changes: Changes, wtp: Formula | None) -> Request:
+def changed(request: Request, scenario: Names, changes: Changes, wtp: Formula | None) -> Request:
     overrides = {let.name.name: let for let in request.overrides}
     for written, value in (changes or {}).items():
         name = unicodedata.normalize("NFC", written)
@@ -68,7 +71,9 @@ def changed(request: Request, scenario: str | None, changes: Changes, wtp: Formu
     if wtp is not None:
         source = Source("--wtp", _text(wtp))
         request = replace(request, wtp=parse_formula(Span(source, 0, len(source.text))))
-    return replace(request, scenario=scenario, overrides=tuple(overrides.values()))
+    named = [scenario] if isinstance(scenario, str) else list(scenario or ())
+    once_each = tuple(name for place, name in enumerate(named) if name not in named[place + 1 :])
+    return replace(request, scenarios=once_each, overrides=tuple(overrides.values()))
 
 
 def _text(value: Formula) -> str:

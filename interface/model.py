@@ -45,27 +45,41 @@ if TYPE_CHECKING:
 Params = str | Iterable[str] | Mapping[str, Limits]
 
 
-def load(path: PathLike, *, scenario: str | None = None, set: Changes = None, wtp: Formula | None = None) -> Model:
-    """Read and check a `.sjn` or `.trex` file, or a shipped model by name. Raises `ModelError` with every fault."""
-    return Model(*compile_file(path, scenario, set, wtp))
+def load(
+    path: PathLike, *, scenario: Names = None, set: Changes = None, wtp: Formula | None = None, confine: bool = False
+) -> Model:
+    """Read and check a `.sjn` or `.trex` file, or a shipped model by name. Raises `ModelError` with every fault.
+
+    Several scenarios apply in order. With `confine`, data files from outside the model's folder are refused.
+    """
+    return Model(*compile_file(path, scenario, set, wtp, confine))
 
 
 def loads(
-    text: str, *, folder: PathLike = ".", scenario: str | None = None, set: Changes = None, wtp: Formula | None = None
+    text: str,
+    *,
+    folder: PathLike = ".",
+    scenario: Names = None,
+    set: Changes = None,
+    wtp: Formula | None = None,
+    confine: bool = False,
 ) -> Model:
     """Read and check a model's text. Its data files are looked for in `folder`."""
     if len(text) > MOST_SOURCE_BYTES:
         raise too_large("<text>", MOST_SOURCE_BYTES)
-    return Model(changed(Request(source_of("<text>", text), Path(folder)), scenario, set, wtp))
+    return Model(changed(Request(source_of("<text>", text), Path(folder), confine=confine), scenario, set, wtp))
 
 
-def check(path: PathLike, *, scenario: str | None = None, set: Changes = None, wtp: Formula | None = None) -> Check:
-    """Every error and warning, without raising. Unless one scenario is asked for, all are checked."""
+def check(
+    path: PathLike, *, scenario: Names = None, set: Changes = None, wtp: Formula | None = None, confine: bool = False
+) -> Check:
+    """Every error and warning, without raising. Unless scenarios are named, each is checked on its own."""
     try:
-        request, report = compile_file(path, scenario, set, wtp)
+        request, report = compile_file(path, scenario, set, wtp, confine)
     except ModelError as fault:
         return Check(fault.diagnostics, {})
-    others = {name: compile_model(replace(request, scenario=name)) for name in report.scenarios if scenario is None}
+    unchecked = () if request.scenarios else report.scenarios
+    others = {name: compile_model(replace(request, scenarios=(name,))) for name in unchecked}
     simulated = bool(report.compiled and report.compiled.program.obstacles)
     found = report.diagnostics + added_by(others, report.diagnostics)
     return Check(found + (fitting_warnings(report.compiled) if report.compiled else ()), report.verdicts, simulated)
@@ -117,11 +131,11 @@ class Model:
 
     def set(self, /, **definitions: Formula) -> Model:
         """The model with these top-level params or lets replaced by numbers or formulas."""
-        return Model(changed(self._request, self._request.scenario, definitions, None))
+        return Model(changed(self._request, self._request.scenarios, definitions, None))
 
-    def scenario(self, name: str | None) -> Model:
-        """The model under this scenario, or under none."""
-        return Model(replace(self._request, scenario=name))
+    def scenario(self, name: Names) -> Model:
+        """The model under this scenario, under several in order, or under none."""
+        return Model(changed(self._request, name, None, None))
 
     def run(
         self,
@@ -249,8 +263,8 @@ class Model:
     ) -> Scenarios:
         """The base case and every scenario, side by side."""
         base = self._at(wtp)
-        base = base if base._request.scenario is None else base.scenario(None)
-        reports = {name: compile_model(replace(base._request, scenario=name)) for name in self.scenarios}
+        base = base.scenario(None) if base._request.scenarios else base
+        reports = {name: compile_model(replace(base._request, scenarios=(name,))) for name in self.scenarios}
         added = added_by(reports, base.diagnostics)
         cases = [report.compiled for report in reports.values() if report.compiled]
         if len(cases) < len(reports):
@@ -366,7 +380,7 @@ class Model:
         chosen("outcome", name, [*self._compiled.declarations.payoffs, *self._compiled.declarations.tracks])
 
     def _at(self, wtp: Formula | None) -> Model:
-        return self if wtp is None else Model(changed(self._request, self._request.scenario, None, wtp))
+        return self if wtp is None else Model(changed(self._request, self._request.scenarios, None, wtp))
 
     def __repr__(self) -> str:
         declarations = self._compiled.declarations

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -16,8 +16,8 @@ from sojourn.runtime.program import Program
 from sojourn.runtime.terms import PEOPLE, bits
 
 
-def warn_of_text(declarations: Declarations, scenario: s.Scenario | None, diagnostics: Diagnostics) -> None:
-    idle = [other for other in declarations.scenarios.values() if other is not scenario]
+def warn_of_text(declarations: Declarations, scenarios: Sequence[s.Scenario], diagnostics: Diagnostics) -> None:
+    idle = [other for other in declarations.scenarios.values() if other not in scenarios]
     holders = [line for line in declarations.file.walk() if line.body and not any(line is other for other in idle)]
     readers = _params_reading(declarations)
     for holder in holders[1:]:
@@ -35,7 +35,7 @@ def warn_of_text(declarations: Declarations, scenario: s.Scenario | None, diagno
                 hint = f"To pay it, write `{branch.label} = …`. If it is a branch, give it another label."
                 diagnostics.warn("label-as-payoff", message, branch.span, hint)
         for let in holder.lines(s.Let) if isinstance(holder, s.Markov) else ():
-            outer = (*declarations.strategies.values(), *declarations.subgroups.values(), *filter(None, [scenario]))
+            outer = (*declarations.strategies.values(), *declarations.subgroups.values(), *scenarios)
             hidden = next((o for o in outer if any(other.name == let.name for other in o.lines(s.Let))), None)
             if hidden and let.name not in let.formula.walk():
                 message = f"In this chain, this hides the `{let.name.name}` of the {noun(hidden)} `{hidden.name.name}`."

@@ -9,7 +9,7 @@ from sojourn.compiler.binding.unknown import BUILT_IN, CALLABLE
 from sojourn.compiler.declarations import Declarations, noun
 from sojourn.compiler.graph import Graph
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostics, nearest, suggest
+from sojourn.grammar.diagnostics import Diagnostics, Span, nearest, suggest
 
 _MOST_HINTS = 50
 
@@ -26,14 +26,14 @@ def warn_of_unused(
     declarations: Declarations,
     graph: Graph,
     ledger: Ledger,
-    scenario: s.Scenario | None,
+    scenarios: Sequence[s.Scenario],
     overrides: Sequence[s.Let],
     diagnostics: Diagnostics,
 ) -> None:
     file = declarations.file
     lines = list(file.walk())
     expanded = {id(node["text"]) for node in graph.nodes.values()}
-    idle = [other for other in declarations.scenarios.values() if other is not scenario]
+    idle = [other for other in declarations.scenarios.values() if other not in scenarios]
     unused_subtrees = [subtree for subtree in declarations.subtrees.values() if id(subtree) not in expanded]
     unentered = {d.span for d in diagnostics if d.code == "unreachable"}
     dormant = [
@@ -49,7 +49,8 @@ def warn_of_unused(
     unbound += [f for line in lines for f in line.formulas() if isinstance(f, s.Unreadable)]
     unbound += [f for line in lines if isinstance(line, s.Compare | s.Measure) for f in line.formulas()]
     excused = {_root(name) for name in _names(unbound)}
-    replaced = {let.name.name for let in (*overrides, *(scenario.lines(s.Let) if scenario else ()))}
+    scenario_lets = [let for scenario in scenarios for let in scenario.lines(s.Let)]
+    replaced = {let.name.name for let in (*overrides, *scenario_lets)}
     lets = [line for line in lines if isinstance(line, s.Let)]
     excused = _closure(
         excused | {_root(n) for let in lets if let.name.name in replaced for n in _names([let.formula])}, lets
@@ -72,7 +73,8 @@ def warn_of_unused(
         if not (name.name in replaced and declarations.names.get(name.name) is line)
     ]
     unread += [(let.name, let) for let in overrides if let.name.span not in ledger.read and not diagnostics.failed]
-    unread = [(name, line) for name, line in unread if name.name not in excused]
+    superseded = _warn_of_superseded(scenarios, diagnostics)
+    unread = [(name, line) for name, line in unread if name.name not in excused and name.span not in superseded]
     unread += [(let.name, let) for other in idle for let in other.lines(s.Let) if let.name.name not in mentioned]
     unread += [(subtree.name, subtree) for subtree in unused_subtrees if not diagnostics.failed]
     unread += [(trait.name, trait) for name, trait in declarations.traits.items() if name not in mentioned]
@@ -103,6 +105,26 @@ def warn_of_unused(
             hint = f"Add a line such as `set {track.name.name} = 1` to a branch, or make it a `let`."
             diagnostics.warn("unused", message, track.name.span, hint)
     _warn_of_unknown(declarations, ledger, lines, diagnostics)
+
+
+def _warn_of_superseded(scenarios: Sequence[s.Scenario], diagnostics: Diagnostics) -> set[Span]:
+    """Warn of each let that a later scenario replaces, and give the places of their names."""
+    superseded = set()
+    latest: dict[str, tuple[s.Scenario, s.Let]] = {}
+    for scenario in scenarios:
+        for let in scenario.lines(s.Let):
+            name = let.name.name
+            if name in latest and let.name not in let.formula.walk():
+                earlier, replaced = latest[name]
+                superseded.add(replaced.name.span)
+                message = (
+                    f"The scenarios `{earlier.name.name}` and `{scenario.name.name}` both define `{name}`. "
+                    f"The later one, `{scenario.name.name}`, wins."
+                )
+                hint = f"To build on line {replaced.span.line} instead, read `{name}` here: `let {name} = {name} * …`."
+                diagnostics.warn("scenario-clash", message, let.name.span, hint)
+            latest[name] = scenario, let
+    return superseded
 
 
 def _closure(names: set[str], lets: list[s.Let]) -> set[str]:

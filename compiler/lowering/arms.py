@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from sojourn.compiler.binding.scope import Context, Definition
@@ -18,7 +19,7 @@ from sojourn.runtime.terms import PERSON
 
 
 class Lowering:
-    def __init__(self, walker: Walker, top: Context, scenario: s.Scenario | None, wtp: s.Formula | None) -> None:
+    def __init__(self, walker: Walker, top: Context, scenarios: Sequence[s.Scenario], wtp: s.Formula | None) -> None:
         self.walker, self.binder, self.terms = walker, walker.binder, walker.terms
         self.declarations = declarations = walker.declarations
         self.chains = Chains(walker)
@@ -30,7 +31,8 @@ class Lowering:
         before += walker.memories.definitions()
         outer = self.binder.scope(top.scope, walker.memories.undefined())
         context = Context(self.binder.scope(outer, before + clock(only(declarations.file, s.Cycle))))
-        context = self.binder.enter(context, scenario.lines(s.Let) if scenario else ())
+        for scenario in scenarios:
+            context = self.binder.enter(context, scenario.lines(s.Let))
         self.outermost = context
         self.contexts: dict[str | None, Context] = {
             name: self.binder.enter(context, subgroup.lines(s.Let)) for name, subgroup in declarations.subgroups.items()

@@ -10,11 +10,16 @@ from sojourn.cli import options as o
 
 
 def check(
-    model: o.ModelPath, set_: o.Set = None, scenario: o.Scenario = None, wtp: o.Wtp = None, as_json: o.Json = False
+    model: o.ModelPath,
+    set_: o.Set = None,
+    scenario: o.Scenario = None,
+    wtp: o.Wtp = None,
+    confine: o.Confine = False,
+    as_json: o.Json = False,
 ) -> None:
     """Report every error and warning, and how many chance nodes were proved."""
     with o.faults(as_json):
-        found = sojourn.check(model, scenario=scenario, set=o.changes(set_), wtp=wtp)
+        found = sojourn.check(model, scenario=scenario, set=o.changes(set_), wtp=wtp, confine=confine)
     o.report(found.diagnostics)
     if as_json:
         o.print_json(found.to_dict())
@@ -32,13 +37,14 @@ def run(
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
+    confine: o.Confine = False,
     as_json: o.Json = False,
     output: o.Output = None,
 ) -> None:
     """Give the totals, the frontier, ICERs, net benefit and the winner."""
     with o.faults(as_json):
         o.check_files(output)
-        loaded = o.load(model, set_, scenario, wtp)
+        loaded = o.load(model, set_, scenario, wtp, confine)
         o.deliver(loaded.run(strategy=strategy, subgroup=subgroup, against=against, by_state=by_state), as_json, output)
 
 
@@ -52,6 +58,7 @@ def trace(
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
+    confine: o.Confine = False,
     as_json: o.Json = False,
     output: o.Output = None,
     plot: o.Plot = None,
@@ -59,7 +66,7 @@ def trace(
     """Give head counts, payoffs and measures by cycle."""
     with o.faults(as_json):
         o.check_files(output, plot)
-        loaded = o.load(model, set_, scenario, wtp)
+        loaded = o.load(model, set_, scenario, wtp, confine)
         traces = loaded.trace(strategy=strategy, subgroup=subgroup, chain=chain, people=people, seed=seed)
         if plot:
             traces.plot(plot)
@@ -77,13 +84,14 @@ def matrix(
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
+    confine: o.Confine = False,
     as_json: o.Json = False,
     output: o.Output = None,
 ) -> None:
     """Give the transition matrix, as numbers or as formulas."""
     with o.faults(as_json):
         o.check_files(output)
-        loaded = o.load(model, set_, scenario, wtp)
+        loaded = o.load(model, set_, scenario, wtp, confine)
         found = loaded.matrix(
             stage, strategy=strategy, subgroup=subgroup, chain=chain, symbolic=symbolic, tunnel=tunnel
         )

@@ -23,6 +23,7 @@ def calibrate(
     cluster: o.Cluster = None,
     set_: o.Set = None,
     scenario: o.Scenario = None,
+    confine: o.Confine = False,
     as_json: o.Json = False,
     output: o.Output = None,
     plot: o.Plot = None,
@@ -35,7 +36,7 @@ def calibrate(
         if figure and not plot:
             raise CallError("`--figure` needs a file to draw in.", f"Add `--plot {figure}.svg`.")
         check_figure(figure or "fit")
-        loaded = o.load(model, set_, scenario, None)
+        loaded = o.load(model, set_, scenario, None, confine)
         found = loaded.calibrate(seed, method=method, samples=samples, draws=draws, workers=workers, cluster=cluster)
         if output:
             found.save(output)  # first, so that a figure that is refused does not cost the draws

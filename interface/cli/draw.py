@@ -40,11 +40,12 @@ def draw(
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
+    confine: o.Confine = False,
     as_json: o.Json = False,
 ) -> None:
     """Draw the states and their transitions, or the tree with its rolled-back values."""
     with o.faults(as_json):
-        diagram = o.load(model, set_, scenario, wtp).diagram(
+        diagram = o.load(model, set_, scenario, wtp, confine).diagram(
             view,
             strategy=strategy,
             subgroup=subgroup,

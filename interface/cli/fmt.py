@@ -23,6 +23,7 @@ def fmt(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="The .sjn files, or - for standard input.")],
     check: Annotated[bool, typer.Option("--check", help="Write nothing, and fail if a file would change.")] = False,
     diff: Annotated[bool, typer.Option("--diff", help="Write nothing, and show what would change.")] = False,
+    confine: o.AlwaysConfined = False,
     as_json: o.Json = False,
 ) -> None:
     """Lay out models evenly, keeping their comments and their meaning."""

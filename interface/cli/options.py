@@ -26,7 +26,12 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=FORMULA", help="Replace a top-level param or let. Repeatable."),
 ]
-Scenario = Annotated[str | None, typer.Option(metavar="NAME", help="Apply this scenario.")]
+Scenario = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="Apply this scenario. Several apply in order.")
+]
+Confine = Annotated[bool, typer.Option("--confine", help="Refuse data files from outside the model's folder.")]
+# For the commands that read no data file, so that a script can pass the flag to every command.
+AlwaysConfined = Annotated[bool, typer.Option("--confine", help="Changes nothing: this command reads no data file.")]
 Strategies = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Show only this strategy. Repeatable.")]
 Subgroups = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Show only this subgroup. Repeatable.")]
 Chains = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Show only this named chain. Repeatable.")]
@@ -53,8 +58,10 @@ def changes(settings: list[str] | None) -> dict[str, str]:
     return found
 
 
-def load(model: str, settings: list[str] | None, scenario: str | None, wtp: str | None) -> sojourn.Model:
-    return sojourn.load(model, scenario=scenario, set=changes(settings), wtp=wtp)
+def load(
+    model: str, settings: list[str] | None, scenario: list[str] | None, wtp: str | None, confine: bool
+) -> sojourn.Model:
+    return sojourn.load(model, scenario=scenario, set=changes(settings), wtp=wtp, confine=confine)
 
 
 def check_files(output: Path | None = None, plot: Path | None = None) -> None:

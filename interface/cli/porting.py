@@ -17,6 +17,7 @@ def import_(
         Path | None, typer.Option("-o", "--output", metavar="FILE", help="The .sjn file to write.")
     ] = None,
     force: Force = False,
+    confine: o.AlwaysConfined = False,
     as_json: o.Json = False,
 ) -> None:
     """Turn a TreeAge model into source, and say what could not be carried over."""

@@ -26,10 +26,12 @@ def _target(model: str, output: Path | None, suffix: str) -> Path:
     return path
 
 
-def _side(side: str, model: str, set_: list[str] | None, scenario: str | None, wtp: str | None) -> "sojourn.Model":
+def _side(
+    side: str, model: str, set_: list[str] | None, scenario: list[str] | None, wtp: str | None, confine: bool
+) -> "sojourn.Model":
     """A flag applies to both models, so a fault that has no place in this one's file must name it."""
     try:
-        return o.load(model, set_, scenario, wtp)
+        return o.load(model, set_, scenario, wtp, confine)
     except ModelError as fault:
         named = (
             found if found.file == model else replace(found, message=f"In the {side} model, `{model}`: {found.message}")
@@ -52,12 +54,13 @@ def report(
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
+    confine: o.Confine = False,
     as_json: o.Json = False,
 ) -> None:
     """Write one page with the model, its results, their uncertainty and its audit. It works offline."""
     with o.faults(as_json):
         path = _target(model, output, "html")
-        page = o.load(model, set_, scenario, wtp).report(
+        page = o.load(model, set_, scenario, wtp, confine).report(
             draws, seed, people=people, invalid=invalid, dead=dead, qaly=qaly, cost=cost, workers=workers
         )
         page.save(path)
@@ -70,12 +73,13 @@ def export(
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
+    confine: o.Confine = False,
     as_json: o.Json = False,
 ) -> None:
     """Write the model as a workbook with live formulas: change an input, and the results follow."""
     with o.faults(as_json):
         path = _target(model, output, "xlsx")
-        workbook = o.load(model, set_, scenario, wtp).workbook()
+        workbook = o.load(model, set_, scenario, wtp, confine).workbook()
         workbook.save(path)
         o.deliver_file(path, workbook.diagnostics, as_json)
 
@@ -91,13 +95,14 @@ def audit(
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
+    confine: o.Confine = False,
     as_json: o.Json = False,
     output: o.Output = None,
 ) -> None:
     """Run the black-box tests that reviewers run by hand. The exit status is 1 if any fails."""
     with o.faults(as_json):
         o.check_files(output)
-        loaded = o.load(model, set_, scenario, wtp)
+        loaded = o.load(model, set_, scenario, wtp, confine)
         found = loaded.audit(dead=dead, qaly=qaly, cost=cost, draws=draws, people=people, seed=seed)
         o.deliver(found, as_json, output)
     raise typer.Exit(0 if found.ok else o.FAULT_IN_MODEL)
@@ -111,11 +116,13 @@ def diff(
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
+    confine: o.Confine = False,
     as_json: o.Json = False,
     output: o.Output = None,
 ) -> None:
     """Say what changed in meaning, and what each change did to the results and the decision."""
     with o.faults(as_json):
         o.check_files(output)
-        before, after = _side("old", old, set_, scenario, wtp), _side("new", new, set_, scenario, wtp)
+        before = _side("old", old, set_, scenario, wtp, confine)
+        after = _side("new", new, set_, scenario, wtp, confine)
         o.deliver(before.diff(after, people=people, seed=seed), as_json, output)

@@ -46,6 +46,7 @@ def tornado(
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
+    confine: o.Confine = False,
     as_json: o.Json = False,
     output: o.Output = None,
     plot: o.Plot = None,
@@ -53,7 +54,7 @@ def tornado(
     """Move each param to the ends of its range, one at a time."""
     with o.faults(as_json):
         o.check_files(output, plot)
-        loaded = o.load(model, set_, scenario, wtp)
+        loaded = o.load(model, set_, scenario, wtp, confine)
         bars = loaded.tornado(on=on, strategy=strategy, against=against, subgroup=subgroup, top=top)
         if plot:
             bars.plot(plot)
@@ -72,6 +73,7 @@ def sweep(
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
+    confine: o.Confine = False,
     as_json: o.Json = False,
     output: o.Output = None,
     plot: o.Plot = None,
@@ -80,7 +82,9 @@ def sweep(
     with o.faults(as_json):
         o.check_files(output, plot)
         ranges = _ranges(params)
-        swept = o.load(model, set_, scenario, wtp).sweep(ranges, steps=steps, on=on, against=against, subgroup=subgroup)
+        swept = o.load(model, set_, scenario, wtp, confine).sweep(
+            ranges, steps=steps, on=on, against=against, subgroup=subgroup
+        )
         if plot:
             swept.plot(plot)
         o.deliver(swept, as_json, output, plot)
@@ -93,6 +97,7 @@ def threshold(
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
+    confine: o.Confine = False,
     as_json: o.Json = False,
     output: o.Output = None,
 ) -> None:
@@ -100,7 +105,7 @@ def threshold(
     with o.faults(as_json):
         o.check_files(output)
         ranges = _ranges(params)
-        o.deliver(o.load(model, set_, scenario, wtp).threshold(ranges, subgroup=subgroup), as_json, output)
+        o.deliver(o.load(model, set_, scenario, wtp, confine).threshold(ranges, subgroup=subgroup), as_json, output)
 
 
 def scenarios(
@@ -110,13 +115,16 @@ def scenarios(
     subgroup: o.Subgroups = None,
     set_: o.Set = None,
     wtp: o.Wtp = None,
+    confine: o.Confine = False,
     as_json: o.Json = False,
     output: o.Output = None,
 ) -> None:
     """Run the base case and every scenario, side by side."""
     with o.faults(as_json):
         o.check_files(output)
-        found = o.load(model, set_, None, wtp).run_scenarios(strategy=strategy, subgroup=subgroup, against=against)
+        found = o.load(model, set_, None, wtp, confine).run_scenarios(
+            strategy=strategy, subgroup=subgroup, against=against
+        )
         o.deliver(found, as_json, output)
 
 
@@ -143,6 +151,7 @@ def psa(
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
+    confine: o.Confine = False,
     as_json: o.Json = False,
     output: o.Output = None,
     plot: o.Plot = None,
@@ -152,7 +161,7 @@ def psa(
         o.check_files(output, plot)
         if figure and not plot:
             raise CallError("`--figure` needs a file to draw in.", f"Add `--plot {figure}.svg`.")
-        loaded = o.load(model, set_, scenario, wtp)
+        loaded = o.load(model, set_, scenario, wtp, confine)
         if plot:
             loaded._check_figure(figure or "ceac")
         found = loaded.psa(

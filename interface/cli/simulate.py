@@ -22,6 +22,7 @@ def simulate(
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
+    confine: o.Confine = False,
     as_json: o.Json = False,
     output: o.Output = None,
     plot: o.Plot = None,
@@ -31,7 +32,7 @@ def simulate(
         o.check_files(output, plot)
         if on and not plot:
             raise CallError("`--on` needs a file to draw in.", f"Add `--plot {on}.svg`.")
-        loaded = o.load(model, set_, scenario, wtp)
+        loaded = o.load(model, set_, scenario, wtp, confine)
         if on:
             loaded._check_outcome(on)
         found = loaded.simulate(

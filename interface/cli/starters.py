@@ -20,6 +20,7 @@ def new(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The .sjn file to write.")] = Path("model.sjn"),
     tree: Annotated[bool, typer.Option("--tree", help="Begin from a decision tree, not a Markov chain.")] = False,
     force: Force = False,
+    confine: o.AlwaysConfined = False,
     as_json: o.Json = False,
 ) -> None:
     """Write a small, commented model to begin from."""
@@ -31,6 +32,7 @@ def examples(
     name: Annotated[str | None, typer.Argument(metavar="NAME", help="The shipped model to copy.")] = None,
     output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Where to copy it.")] = None,
     force: Force = False,
+    confine: o.AlwaysConfined = False,
     as_json: o.Json = False,
 ) -> None:
     """List the shipped models, or copy one to edit."""

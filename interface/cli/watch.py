@@ -19,6 +19,7 @@ def watch(
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
+    confine: o.Confine = False,
 ) -> None:
     """Show the diagram, faults, results and trace in a browser, on every save."""
     with o.faults():
@@ -28,7 +29,7 @@ def watch(
         from sojourn.live.watch.reading import Subject
         from sojourn.live.watch.server import serve
 
-        subject = Subject(model, scenario, o.changes(set_), wtp)
+        subject = Subject(model, scenario, o.changes(set_), wtp, confine)
         subject.check_call()
         serve(subject, port, _announce, browse=not no_open)
     if threading.active_count() > 1:  # Python would abort if it ended around a thread that is still drawing

@@ -10,6 +10,8 @@ from lsprotocol.types import CompletionItemKind as Kind
 
 from sojourn.compiler.binding.families import JOINTS
 from sojourn.compiler.binding.unknown import BUILT_IN
+from sojourn.compiler.data.confinement import is_outside
+from sojourn.compiler.data.table_files import data_path
 from sojourn.compiler.data.tables import read_table
 from sojourn.compiler.declarations import HOLDS, noun
 from sojourn.grammar import syntax as s
@@ -143,9 +145,11 @@ class _Place:
                 yield from ((name.name, kind, ": ".join(filter(None, (noun(line), label)))) for name in names)
 
     def _columns(self, name: str) -> Iterator[Offer]:
+        folder = self.document.folder
         for line in self.document.file.lines(s.Table):
-            if line.name.name == name:
-                columns = read_table(line, self.document.folder, Terms()).columns
+            refused = self.document.confine and line.file and is_outside(data_path(line.file, folder), folder)
+            if line.name.name == name and not refused:
+                columns = read_table(line, folder, Terms()).columns
                 yield from ((column.name, Kind.Field, "column") for column in columns)
 
 

@@ -30,8 +30,11 @@ class Document:
     `units` measures a text as the editor does. The source has no BOM and no carriage returns, which moves no line.
     """
 
-    def __init__(self, uri: str, version: int | None, text: str, folder: Path, units: Callable[[str], int]) -> None:
+    def __init__(
+        self, uri: str, version: int | None, text: str, folder: Path, units: Callable[[str], int], confine: bool = False
+    ) -> None:
         self.uri, self.version, self.text, self.folder, self._units = uri, version, text, folder, units
+        self.confine = confine
         self.source = source_of(uri, text)
         self._mark = units("\ufeff") * text.startswith("\ufeff")
         self._lock = Lock()
@@ -39,7 +42,7 @@ class Document:
         self._stamps: Stamps = {}
 
     def with_text(self, text: str) -> Document:
-        return Document(self.uri, self.version, text, self.folder, self._units)
+        return Document(self.uri, self.version, text, self.folder, self._units, self.confine)
 
     def position(self, offset: int) -> types.Position:
         line = bisect_right(self.source.line_starts, offset) - 1
@@ -82,7 +85,7 @@ class Document:
 
     @property
     def request(self) -> Request:
-        return Request(self.source, self.folder)
+        return Request(self.source, self.folder, confine=self.confine)
 
     @property
     def report(self) -> Report:

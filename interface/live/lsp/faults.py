@@ -28,7 +28,7 @@ def of_the_rest(document: Document, wanted: Callable[[], bool]) -> list[types.Di
     report = document.report
     try:
         others = {
-            name: compile_model(replace(document.request, scenario=name)) for name in report.scenarios if wanted()
+            name: compile_model(replace(document.request, scenarios=(name,))) for name in report.scenarios if wanted()
         }
         fitting = fitting_warnings(report.compiled) if report.compiled and wanted() else ()
         return _shown(document, (*added_by(others, report.diagnostics), *fitting))

@@ -75,7 +75,7 @@ def _probe(document: Document, mention: Mention) -> Probe | None:
         return None
     owner = _owner(document, mention)
     scenario = owner.name.name if isinstance(owner, s.Scenario) else None
-    report = compile_model(replace(document.request, scenario=scenario)) if scenario else document.report
+    report = compile_model(replace(document.request, scenarios=(scenario,))) if scenario else document.report
     if report.compiled is None:
         return None
     name = mention.key.name if mention.declares and _at_top(document, mention) else None
@@ -105,7 +105,7 @@ def _of_mention(document: Document, mention: Mention) -> list[str]:
         compiled = document.report.compiled if any(isinstance(other.line, s.Param) for other in known) else None
         blocks += [_input(compiled, name)] if compiled else []
     if probe:
-        lines, scenario = by_arm(probe), probe.compiled.request.scenario
+        lines, scenario = by_arm(probe), ", ".join(probe.compiled.request.scenarios)
         blocks += [f"With the scenario `{scenario}`."] * bool(scenario)
         if lines and mention.formula and not isinstance(mention.formula, s.Name | s.Rest):
             blocks.append(f"`{mention.formula.span.text}`:")

@@ -158,8 +158,7 @@ class Probe:
         binder.watch(self.span, self.name)
         top, self.inputs = top_level(binder, (), folder)
         self.timeless = list(binder.anywhere)
-        scenario = declarations.scenarios.get(compiled.request.scenario or "")
-        lowering = Lowering(_Passing(compiled.graph, binder, lambda _: True), top, scenario, None)
+        lowering = Lowering(_Passing(compiled.graph, binder, lambda _: True), top, compiled.scenarios, None)
         lowering.chains = _Apart(lowering.walker)
         program = lowering.program(self.inputs)
         self.timeless += [term for term in binder.in_targets if not term.flags & CLOCKS]

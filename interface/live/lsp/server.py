@@ -26,11 +26,11 @@ _SECONDS_BETWEEN_LOOKS = 1
 
 
 class Server(LanguageServer):
-    def __init__(self) -> None:
+    def __init__(self, confine: bool) -> None:
         # pygls would apply a partial change by Python's idea of lines, which a form feed ends too.
         super().__init__("sojourn", sojourn.__version__, types.TextDocumentSyncKind.Full)
         self.documents: dict[str, Document] = {}
-        self.asked_to_stop = False
+        self.asked_to_stop, self._confine = False, confine
         self._checking: dict[str, asyncio.Task[None]] = {}
         # Apart, so that a long check holds up no completion.
         self._checker, self._answerer = ThreadPoolExecutor(2), ThreadPoolExecutor(2)
@@ -39,7 +39,8 @@ class Server(LanguageServer):
         held = self.workspace.get_text_document(uri)
         path = to_fs_path(uri) if uri.startswith("file:") else None
         folder = Path(path).parent if path else Path(self.workspace.root_path or ".")
-        self.renew(Document(uri, held.version, held.source, folder, self.workspace.position_codec.client_num_units))
+        units = self.workspace.position_codec.client_num_units
+        self.renew(Document(uri, held.version, held.source, folder, units, self._confine))
 
     def renew(self, document: Document) -> None:
         self.documents[document.uri] = document
@@ -101,8 +102,8 @@ class Server(LanguageServer):
         self.feature(method, options)(handle)
 
 
-def serve() -> NoReturn:
-    server = Server()
+def serve(confine: bool) -> NoReturn:
+    server = Server(confine)
 
     def on(method: str, act: Callable[[Any], None]) -> None:
         def handle(params: Any) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,9 +31,10 @@ class Subject:
     """What the command line asked for."""
 
     model: str
-    scenario: str | None
+    scenarios: Sequence[str] | None
     changes: Mapping[str, str]
     wtp: str | None
+    confine: bool = False
 
     @property
     def paths(self) -> list[Path]:
@@ -42,7 +43,7 @@ class Subject:
 
     def check_call(self) -> None:
         """Refuse what no save would mend: a mistyped name or option."""
-        changed(Request(Source("", ""), Path()), self.scenario, self.changes, self.wtp)
+        changed(Request(Source("", ""), Path()), self.scenarios, self.changes, self.wtp)
         if not any(path.is_file() for path in self.paths):
             read_request(self.model)
 
@@ -57,7 +58,7 @@ class Subject:
 
     def _attempt(self) -> tuple[Compiled | None, tuple[Diagnostic, ...], list[Path]]:
         try:
-            request, report = compile_file(self.model, self.scenario, self.changes, self.wtp)
+            request, report = compile_file(self.model, self.scenarios, self.changes, self.wtp, self.confine)
             return report.compiled, report.diagnostics, report.compiled.files if report.compiled else _data(request)
         except Exception as problem:
             return None, faults_of(problem), []

@@ -187,7 +187,9 @@ def _kept(choice: str | None, choices: list[str]) -> str | None:
 
 
 def _options(subject: Subject) -> list[str]:
-    named = [f"--{name} {value}" for name, value in (("scenario", subject.scenario), ("wtp", subject.wtp)) if value]
+    named = [f"--scenario {name}" for name in subject.scenarios or ()]
+    if subject.wtp:
+        named.append(f"--wtp {subject.wtp}")
     return named + [f"--set {name}={formula}" for name, formula in subject.changes.items()]
 
 

@@ -68,7 +68,7 @@ def under(compiled: Compiled, sliders: Mapping[str, Slider], moved: Mapping[str,
     columns = {name: value / 100 for name, value in moved.items() if sliders[name].knob.is_column}
     singles = {name: value for name, value in moved.items() if name not in columns}
     if singles:
-        compiled = Model(changed(compiled.request, compiled.request.scenario, singles, None))._compiled
+        compiled = Model(changed(compiled.request, compiled.request.scenarios, singles, None))._compiled
     return _with_columns(compiled, columns) if columns else compiled
 
 

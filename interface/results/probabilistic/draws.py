@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sojourn.compiler.pipeline import Compiled
-from sojourn.grammar.syntax import Let
 from sojourn.render.output import CallError
 from sojourn.render.sheets import Sheet, Value
 from sojourn.results.crew import Crew
@@ -48,9 +47,7 @@ def _check_memory(draws: int, bytes_a_draw: int) -> None:
 def draws_sheet(compiled: Compiled, sample: Sample, groups: Sequence[Group]) -> Sheet:
     """A row for each valid draw: its number, its inputs, then `payoff.strategy.subgroup` for every outcome."""
     program, inputs = compiled.program, compiled.program.inputs
-    scenario = compiled.declarations.scenarios.get(compiled.request.scenario or "")
-    hidden = {let.name.name for let in scenario.lines(Let)} if scenario else set()
-    used = set(sample.job.drawn)
+    hidden, used = compiled.scenario_lets, set(sample.job.drawn)
     indices = [i for i in sampling.uncertain(inputs) if i in used or inputs.inputs[i].param not in hidden]
     indices = [index for index in indices if inputs.inputs[index].param not in compiled.replaced]
     terms = [compiled.params.get(inputs.inputs[index].name) for index in indices]

@@ -29,8 +29,8 @@ class Scenarios(Result):
         self._warnings += warnings
         shown = {arm.strategy for arm in chosen_arms(cases[0], strategy, subgroup)}
         self._cases = [
-            (case.request.scenario, Standings(base_groups(case, chosen_arms(case, None, subgroup)), shown, against))
-            for case in cases
+            (name, Standings(base_groups(case, chosen_arms(case, None, subgroup)), shown, against))
+            for name, case in zip([None, *cases[0].declarations.scenarios], cases, strict=True)
         ]
 
     def _label(self, name: str | None) -> str:

@@ -89,14 +89,10 @@ def _excused(subject: Subject, idle: list[str], read: list[str]) -> list[str]:
             spread = [*entry.terms[1:], *(joint.arguments if joint else ())]
             elsewhere |= inputs.needed_by(reduce(or_, (term.inputs for term in spread), 0))
     found = {name for name in idle if any(elsewhere >> index & 1 for index in inputs.params[name])}
-    for scenario in (
-        (None, *compiled.declarations.scenarios)
-        if compiled.declarations.scenarios or compiled.request.overrides
-        else ()
-    ):
-        if set(idle) - found and (scenario != compiled.request.scenario or compiled.request.overrides):
+    for scenarios in [(), *((name,) for name in compiled.declarations.scenarios)]:
+        if set(idle) - found and (scenarios != compiled.request.scenarios or compiled.request.overrides):
             with suppress(ModelError):  # `sojourn check` reports a scenario that is broken
-                other = drafted(compiled, compiled.declarations.file, scenario=scenario, overrides=())
+                other = drafted(compiled, compiled.declarations.file, scenarios=scenarios, overrides=())
                 there = [name for name in moving_params(other) if name in idle and name not in found]
                 own = Subject(other, subject.cast, subject.draws, subject.people, subject.seed)
                 found |= set(there) - set([] if own.simulated else _still(own, there, _SHOVES, {}))

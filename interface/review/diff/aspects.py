@@ -59,7 +59,7 @@ def written(line: s.Statement) -> str:
     if isinstance(line, SetFlag | WtpFlag):
         return print_formula(line.formula)
     if isinstance(line, ScenarioFlag):
-        return line.scenario
+        return ", ".join(line.scenarios)
     below = sum(1 for _ in line.walk()) - 1
     return print_line(line) + f" (and {plural(below, 'line')} under it)" * bool(below)
 
@@ -116,7 +116,9 @@ def aspects(line: s.Statement, version: Version) -> dict[str, Aspect]:
             found = {"": _word("absorbing" * line.absorbing)}
         case s.Group(_, names) | s.Calibrate(names):
             found = {"": Aspect(tuple(sorted({name.name for name in names})), _listed(names))}
-        case s.Branches(word) | ScenarioFlag(word):
+        case ScenarioFlag():
+            found = {"": _word(written(line))}
+        case s.Branches(word):
             found = {"": _word(word)}
         case s.Track(_, initial, limits):
             found = {"": formula(initial), "limits": _range(limits, version)}

@@ -24,7 +24,7 @@ class Between:
 
     def __init__(self, pairing: Pairing, sample: Sample | None) -> None:
         self.pairing, self.sample = pairing, sample
-        self._scenarios = {version.compiled.request.scenario for version in (pairing.old, pairing.new)}
+        self._scenarios = {*pairing.old.compiled.request.scenarios, *pairing.new.compiled.request.scenarios}
         self._known: dict[Made, Figures | None] = {}
         self._runnable: dict[int, s.Statement] = {}
         self.changed = list(self._changed(pairing.pairs))
@@ -70,7 +70,7 @@ class Between:
                 old.file, body=tuple(x for x in lines if not isinstance(x, SetFlag | ScenarioFlag | WtpFlag))
             ),
             overrides=tuple(line for line in lines if isinstance(line, SetFlag)),
-            scenario=next((line.scenario for line in lines if isinstance(line, ScenarioFlag)), None),
+            scenarios=next((line.scenarios for line in lines if isinstance(line, ScenarioFlag)), ()),
             wtp=next((line.formula for line in lines if isinstance(line, WtpFlag)), None),
         )
         return compile_model(request).compiled

@@ -26,7 +26,7 @@ class SetFlag(s.Let):
 
 @dataclass(frozen=True)
 class ScenarioFlag(s.Statement):
-    scenario: str
+    scenarios: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Version:
         if fitted := file.lines(s.Calibrate):
             lines.append(replace(fitted[0], names=tuple(compiled.declarations.fitted)))
         lines += [SetFlag(let.name, let.formula) for let in request.overrides]
-        lines += [ScenarioFlag(request.scenario)] if request.scenario else []
+        lines += [ScenarioFlag(request.scenarios)] if request.scenarios else []
         lines += [WtpFlag(request.wtp)] if request.wtp else []
         return cls(compiled, replace(file, body=tuple(lines)))
 

@@ -91,9 +91,10 @@ class Analyses:
             return [Note("This model can only be simulated, so each scenario needs its own report, with `--scenario`.")]
 
         def case(name: str | None) -> Compiled:
-            if name == compiled.request.scenario:
+            scenarios = (name,) if name else ()
+            if scenarios == compiled.request.scenarios:
                 return compiled
-            report = compile_model(replace(compiled.request, scenario=name))
+            report = compile_model(replace(compiled.request, scenarios=scenarios))
             known = {(found.code, found.span) for found in compiled.diagnostics}
             own = [
                 replace(found, message=f"In {f'the scenario `{name}`' if name else 'the base case'}: {found.message}")

@@ -60,7 +60,7 @@ def params(compiled: Compiled) -> list[Param]:
             prior = " (prior)" * (s.Name(name) in compiled.declarations.fitted)
             texts = line.description or "", line.source or "", value, written, limits, distribution + prior
             param = Param(name, line.span.line, *texts, changes.get(name, ""))
-            if name in _of_scenario(compiled):
+            if name in compiled.scenario_lets:
                 param = replace(param, value="replaced", formula="", range="", distribution="")
             elif name in compiled.replaced:
                 param = replace(param, formula="", range="", distribution="")
@@ -114,13 +114,11 @@ def tables(compiled: Compiled) -> list[Part]:
     return parts
 
 
-def _of_scenario(compiled: Compiled) -> dict[str, s.Let]:
-    scenario = compiled.declarations.scenarios.get(compiled.request.scenario or "")
-    return {let.name.name: let for let in scenario.lines(s.Let)} if scenario else {}
-
-
 def _changes(compiled: Compiled) -> dict[str, str]:
     found = {let.name.name: f"Set to {print_formula(let.formula)} for this run." for let in compiled.request.overrides}
-    for name, let in _of_scenario(compiled).items():
-        found[name] = f"{found.get(name, '')} The scenario makes it {print_formula(let.formula)}.".strip()
+    for scenario in compiled.scenarios:
+        subject = "The scenario" if len(compiled.scenarios) == 1 else f"The scenario {scenario.name.name}"
+        for let in scenario.lines(s.Let):
+            name = let.name.name
+            found[name] = f"{found.get(name, '')} {subject} makes it {print_formula(let.formula)}.".strip()
     return found

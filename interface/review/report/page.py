@@ -14,6 +14,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from sojourn.compiler.checks.fitting import fitting_warnings
+from sojourn.compiler.data.confinement import outside_file_warnings
 from sojourn.compiler.pipeline import Compiled
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, plural, printable, warning
 from sojourn.render.output import PathLike, format_of, write_file
@@ -75,7 +76,8 @@ class Page:
             "versions": versions(),
             "source": compiled.request.source.text.removesuffix("\n").split("\n"),
         }
-        found = (*compiled.diagnostics, *fitting_warnings(compiled), *analyses.warnings)
+        outside = outside_file_warnings(compiled.declarations.file, compiled.request.folder, "report")
+        found = (*compiled.diagnostics, *outside, *fitting_warnings(compiled), *analyses.warnings)
         self._diagnostics = tuple(dict.fromkeys(found))
         self._html = self._render(content)
 

@@ -59,7 +59,7 @@ class Provenance:
         flags = [("draws", str(analyses.asked_draws)), ("seed", str(analyses.seed))]
         flags += [("people", str(analyses.asked_people))] * bool(analyses.asked_people)
         flags += [("invalid", "drop")] * (analyses.invalid == "drop")
-        flags += [("scenario", request.scenario)] if request.scenario else []
+        flags += [("scenario", name) for name in request.scenarios]
         flags += [("set", let.span.source.text) for let in request.overrides]
         flags += [("wtp", request.wtp.span.source.text)] if request.wtp else []
         for role in ("dead", "qaly", "cost"):

@@ -137,9 +137,9 @@ def _lowered(compiled: Compiled, constants: bool) -> Compiled | None:
         _NamingBinder(compiled, constants=constants),
     )
     top, params = top_level(binder, request.overrides, request.folder)
-    scenario = declarations.scenarios[request.scenario] if request.scenario else None
     # Nothing is taken as proved: in a sheet, a Dirichlet's members need not sum to 1.
-    program = Lowering(Walker(compiled.graph, binder, lambda _: False), top, scenario, request.wtp).program(params)
+    walker = Walker(compiled.graph, binder, lambda _: False)
+    program = Lowering(walker, top, compiled.scenarios, request.wtp).program(params)
     count = len(params.inputs)
     order = (*range(count, len(binder.inputs)), *(index for index in params.order if index < count))
     program = replace(program, inputs=Inputs((*params.inputs, *binder.inputs[count:]), order, params.joints))

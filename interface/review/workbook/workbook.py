@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from importlib.metadata import version
 
+from sojourn.compiler.data.confinement import outside_file_warnings
 from sojourn.compiler.pipeline import Compiled
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, warning
 from sojourn.render.output import PathLike, format_of, write_file
@@ -45,7 +46,8 @@ class Workbook:
             )
         named, lost = with_names(compiled)
         self._files = compiled.files
-        self.diagnostics: tuple[Diagnostic, ...] = compiled.diagnostics
+        outside = outside_file_warnings(compiled.declarations.file, compiled.request.folder, "workbook")
+        self.diagnostics: tuple[Diagnostic, ...] = (*compiled.diagnostics, *outside)
         if lost:
             message = f"In the workbook, {lost} are written into the formulas, and have no cells of their own."
             self.diagnostics += (warning("workbook", message, hint="To change one in the sheet, make it a `param`."),)
