@@ -2,7 +2,8 @@
 
 A node has a `kind` (decision, chance, state or terminal), a `label`, the `chain` that it lies in, and the `text`
 whose lets and payoffs it holds. An edge's key is its place among its siblings, and it holds its `branch`, with that
-branch's `formula`, `payoffs` and `span`. A state's id is its name, or `Chain.State` in a named chain.
+branch's `formula`, `payoffs` and `span`, and the subtree `arguments` that its formulas can read.
+A state's id is its name, or `Chain.State` in a named chain.
 """
 
 from __future__ import annotations
@@ -40,11 +41,15 @@ class Argument:
 
 @dataclass(frozen=True)
 class _Place:
-    """Where the builder stands. In a chain's `start` and states, every path must end in one of its states."""
+    """Where the builder stands. In a chain's `start` and states, every path must end in one of its states.
+
+    `visible` is the part of the `frame` that no let on the way hides.
+    """
 
     chain: Chain
     in_chain: bool
     frame: Mapping[str, Argument] = field(default_factory=dict)
+    visible: Mapping[str, Argument] = field(default_factory=dict)
 
 
 def state_id(chain: str | None, state: str) -> str:
@@ -65,13 +70,10 @@ def out_edges(graph: Graph, node: Hashable) -> list[Edge]:
     return sorted(edges, key=lambda edge: edge[2])
 
 
-def sets_on(graph: Graph, edge: Edge) -> list[s.Set]:
-    """The `set` lines that run on a branch, and at the top of the subtree or `start` that it jumps to."""
-    head = graph.nodes[edge[1]]["text"]
-    return [
-        *graph.edges[edge]["branch"].lines(s.Set),
-        *(head.lines(s.Set) if isinstance(head, s.Subtree | s.Start) else ()),
-    ]
+def visible_under(text: s.Statement, arguments: Mapping[str, Argument]) -> Mapping[str, Argument]:
+    """The arguments that this node's own lets do not hide."""
+    hidden = {let.name.name for let in text.lines(s.Let)} if arguments else set()
+    return {name: argument for name, argument in arguments.items() if name not in hidden} if hidden else arguments
 
 
 def build_graph(declarations: Declarations, diagnostics: Diagnostics) -> Graph:
@@ -139,9 +141,14 @@ class _Builder:
                     self.graph.nodes[head]["kind"] = "terminal"
             formula = print_formula(branch.chance) if branch.chance else None
             payoffs = {pay.payoff.name: print_formula(pay.amount) for pay in branch.lines(s.Pay)}
-            self.graph.add_edge(node, head, key, branch=branch, formula=formula, payoffs=payoffs, span=branch.span)
+            visible = visible_under(branch, place.visible)
+            self.graph.add_edge(
+                node, head, key, branch=branch, formula=formula, payoffs=payoffs, span=branch.span, arguments=visible
+            )
+            if isinstance(inner, s.Subtree):
+                visible = visible_under(inner, frame)
             if inner:
-                yield self._expand(head, inner, _Place(place.chain, place.in_chain, frame))
+                yield self._expand(head, inner, _Place(place.chain, place.in_chain, frame, visible))
 
     def _to_start(self, strategy: s.Strategy) -> list[s.Branch]:
         unnamed = self.declarations.chains[None]

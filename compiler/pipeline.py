@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from sojourn.compiler.binding.binder import Binder, Ledger
+from sojourn.compiler.binding.binder import Binder
 from sojourn.compiler.binding.lookups import Lookups
 from sojourn.compiler.binding.params import top_level
 from sojourn.compiler.binding.symbolic import SymbolicBinder, print_polynomial, print_term
@@ -17,12 +17,15 @@ from sojourn.compiler.checks.input_checks import check_inputs
 from sojourn.compiler.checks.populations import warn_of_populations
 from sojourn.compiler.checks.proof import Prover, identities
 from sojourn.compiler.checks.ranges import warn_of_ranges
+from sojourn.compiler.checks.sites import Site
 from sojourn.compiler.checks.sites import sites as sites_of
 from sojourn.compiler.checks.unused import warn_of_unused
 from sojourn.compiler.data.confinement import refuse_outside_files
 from sojourn.compiler.data.table_files import data_files
 from sojourn.compiler.declarations import Declarations, only
 from sojourn.compiler.graph import Graph, build_graph
+from sojourn.compiler.lints.context import LintContext
+from sojourn.compiler.lints.lint import lint
 from sojourn.compiler.lowering.arms import Lowering
 from sojourn.compiler.lowering.obstacles import obstacles
 from sojourn.compiler.lowering.partitions import check_partition
@@ -58,6 +61,11 @@ class Request:
     draft: s.File | None = None
     warnings: tuple[Diagnostic, ...] = ()  # from whatever made the text
     confine: bool = False
+
+    @property
+    def replaced(self) -> set[str]:
+        """The names to which `--set` gives a value that does not follow from their own."""
+        return {let.name.name for let in self.overrides if let.name not in let.formula.walk()}
 
 
 class Wording:
@@ -119,11 +127,6 @@ class Compiled:
         if self.solved is None:
             raise NeedsSimulationError(*self.program.obstacles)
         return self.solved
-
-    @property
-    def replaced(self) -> set[str]:
-        """The names to which `--set` gives a value that does not follow from their own."""
-        return {let.name.name for let in self.request.overrides if let.name not in let.formula.walk()}
 
     @property
     def scenarios(self) -> list[s.Scenario]:
@@ -200,12 +203,18 @@ def _stages(request: Request, diagnostics: Diagnostics, report: Report) -> Compi
     breaches = base.breaches if base else _try_out(program, diagnostics)
 
     wording = Wording(request, graph, lookups, scenarios)
-    _check(program, breaches, walker, binder.ledger, wording, diagnostics, report, quick=request.draft is not None)
+    sites = list(sites_of(program))
+    _check(request, program, sites, breaches, walker, wording, diagnostics, report)
     if request.draft is None:
         slips.warn_of_arms(program, declarations, diagnostics)
         warn_of_populations(program, base, breaches.cycles, declarations, diagnostics)
         slips.warn_of_text(declarations, scenarios, diagnostics)
         warn_of_unused(declarations, graph, binder.ledger, scenarios, request.overrides, diagnostics)
+        if not diagnostics.failed:
+            context = LintContext(
+                declarations, request.overrides, program, sites, breaches.cycles, binder.ledger, lookups.tables
+            )
+            lint(context, graph, scenarios, diagnostics)
     params = {name: binder.bind(s.Name(name), top) for name in inputs.params if "." not in name}
     return Compiled(
         request,
@@ -241,26 +250,27 @@ def _try_out(program: Program, diagnostics: Diagnostics) -> Breaches:
 
 
 def _check(
+    request: Request,
     program: Program,
+    sites: list[Site],
     breaches: Breaches,
     walker: Walker,
-    ledger: Ledger,
     wording: Wording,
     diagnostics: Diagnostics,
     report: Report,
-    *,
-    quick: bool,
 ) -> None:
     """Report what the base case met with, then try the params' ranges."""
-    sites = list(sites_of(program))
+    ledger = walker.binder.ledger
     checker.report_faults(program, sites, diagnostics)
-    check_inputs(program.inputs, ledger.origins, diagnostics)
+    priors = {name.name for name in walker.declarations.fitted}
+    check_inputs(program.inputs, priors, ledger.origins, diagnostics)
     slips.warn_of_sites(program, sites, diagnostics)
     warn_of_caps(program.inputs, sites, ledger.origins, diagnostics)
     checker.refute_unvisited(program, sites, breaches)
     refuted = checker.report_breaches(program, breaches, ledger.origins, wording.sum, diagnostics)
-    quick = quick or bool(program.obstacles)
-    base_only = set() if quick else warn_of_ranges(program, sites, breaches, ledger.origins, diagnostics)
+    base_only: set[Span] = set()
+    if request.draft is None and not program.obstacles:
+        base_only = warn_of_ranges(program, sites, breaches, request.replaced, ledger.origins, diagnostics)
     unproved = [site.check for site in sites if site.check.demand == "sum"]
     report.verdicts = checker.verdicts(walker.sums, unproved, refuted, base_only)
 

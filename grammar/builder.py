@@ -135,8 +135,8 @@ class Builder(Transformer[Token, s.Node]):
     def cohort(self, size: s.Formula) -> s.Cohort:
         return s.Cohort(size)
 
-    def payoff(self, name: s.Name, label: s.Text | None, discount: s.Formula | None) -> s.Payoff:
-        return s.Payoff(name, discount, label=_label(label))
+    def payoff(self, name: s.Name, label: s.Text | None, discount: s.Formula | None, chained: Word | None) -> s.Payoff:
+        return s.Payoff(name, discount, chained is not None, label=_label(label))
 
     def compare(self, cost: s.Name, effect: s.Name, averted: Word | None, wtp: s.Formula | None) -> s.Compare:
         return s.Compare(cost, effect, averted is not None, wtp)

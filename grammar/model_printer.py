@@ -115,7 +115,7 @@ def _declaration(line: s.Declaration) -> list[str]:
     words = [type(line).__name__.lower(), line.name.name + parameters, _optional("", line.label)]
     match line:
         case s.Payoff():
-            words.append(_optional("discount", line.discount))
+            words += [_optional("discount", line.discount), "chained" if line.chained else ""]
         case s.Measure():
             words += [_optional("=", line.amount), _optional("over", line.over)]
         case s.Let():

@@ -190,7 +190,10 @@ class Cohort(Statement):
 
 @dataclass(frozen=True)
 class Payoff(Declaration):
+    """With `chained`, each cycle is discounted at its own rate, and the factors multiply."""
+
     discount: Formula | None = None
+    chained: bool = False
 
 
 @dataclass(frozen=True)

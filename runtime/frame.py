@@ -34,6 +34,7 @@ class Frame:
         self._extremes: dict[Term, tuple[float, float]] = {}
         self._lasting_extremes = self._extremes
         self.sound: set[tuple[Term, str]] = set()  # timeless terms known to meet a demand, for the checks to skip
+        self._products: dict[Term, Array] = {}  # of each running product, from stage 0 on
         self._along: dict[Kinds, Frame] = {}
         self._up_to: tuple[int, Frame] | None = None
 
@@ -109,7 +110,7 @@ class Frame:
     def _at(self, clock: int, **given: Any) -> Frame:
         frame = type(self)(self.inputs, self.size)
         frame._given, frame._lasting_extremes = self._given | given, self._lasting_extremes
-        frame.sound = self.sound
+        frame.sound, frame._products = self.sound, self._products
         frame._memos = [{} if flags & clock else memo for flags, memo in enumerate(self._memos)]
         return frame
 
@@ -138,6 +139,8 @@ class Frame:
                 return FAMILIES[term.data[0]].at(term.data[1], args[0], args[1:])
             case "count" | "paid":
                 return self._given[term.op][:, list(term.data)].sum(axis=1, keepdims=True)
+            case "running_product":
+                return self._running_product(term)
             case "mean":
                 family = FAMILIES[term.data[0]]
                 return family.mean(*family.forms[term.data[1]](*args))
@@ -148,3 +151,13 @@ class Frame:
             case "cell":
                 return read_cells(args[0], args[1], interpolate=term.data)
         return np.array([np.nan])
+
+    def _running_product(self, term: Term) -> Array:
+        """A simulation asks for one stage after another, so the series is kept, and grows by doubling."""
+        stages = self._given["stage"].reshape(-1).astype(np.intp)
+        known = len(self._products.get(term, ()))
+        if stages.max() >= known:
+            factors = self.at_stages(range(max(stages.max(), 2 * known, 1)))(term.args[0])
+            self._products[term] = np.concatenate([np.ones_like(factors[:1]), np.cumprod(factors, axis=0)])
+        products: Array = self._products[term][stages]
+        return products

@@ -5,6 +5,7 @@ A fault is NaN. Every function passes NaN on, so that no comparison or `min` can
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
@@ -143,7 +144,18 @@ def _gengamma(t: Array, mu: Array, sigma: Array, q: Array) -> Any:
     shape = q**-2.0
     u = shape * np.exp(q * w)
     skewed = np.where(q > 0, special().gammaincc(shape, u), special().gammainc(shape, u))
-    return np.where(np.abs(q) < 1e-8, special().ndtr(-w), skewed)
+    near_lognormal = np.abs(q) < 0.01
+    return np.where(near_lognormal, _gengamma_near_lognormal(w, q), skewed) if np.any(near_lognormal) else skewed
+
+
+def _gengamma_near_lognormal(w: Array, q: Array) -> Any:
+    """For a huge shape, scipy's incomplete gamma loses its tails. This is Temme's expansion of it (DLMF 8.12)."""
+    polyval = np.polynomial.polynomial.polyval
+    w = np.clip(w, -50, 50)  # past which the curve is 0 or 1, and within which these series converge
+    z = w * np.sqrt(polyval(q * w, [2 / math.factorial(k + 2) for k in range(14)]))
+    first = polyval(q * z, [-1 / 3, 1 / 12, -2 / 135, 1 / 864, 1 / 2835, -139 / 777_600, 1 / 25_515])
+    second = polyval(q * z, [-1 / 540, -1 / 288, 1 / 378])
+    return np.maximum(special().ndtr(-z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi) * q * (first + q * q * second), 0)
 
 
 def _gengamma_in_spreadsheet() -> str:

@@ -181,6 +181,7 @@ class Tracker:
 class Chain:
     """A chain under one set of definitions. `horizon` is its number of cycles, or with `until` a condition.
 
+    `discounts` has each payoff's discount factor, and `discount_rates` the yearly rate behind it.
     Of the settings, only the horizon may differ between people. `newcomers` is the memory of those who join by an
     inflow. `partition` checks that the states' shares sum to 1, where that is not proved.
     """
@@ -193,6 +194,7 @@ class Chain:
     timing: str
     weights: Check | None
     discounts: tuple[Check | None, ...]
+    discount_rates: tuple[Term | None, ...]
     measures: tuple[Measure, ...]
     trackers: tuple[Tracker, ...] = ()
     newcomers: Memory = ()

@@ -43,7 +43,8 @@ class Term:
     count (state indices), paid (a payoff's index), row (a Table), column (its cells), cell (whether to interpolate),
     empty (a cell), mean (a distribution's name and form), tracker (its index and name), luck (a trait's name: a
     person's uniform draw, anew at each stage if it has that flag), trait (a distribution's name and form, and the
-    trait's name: the quantile at its first argument). `inputs` and `trackers` have a bit for each that the term reads.
+    trait's name: the quantile at its first argument). A running_product multiplies its argument over the stages
+    before this one. `inputs` and `trackers` have a bit for each that the term reads.
     """
 
     __slots__ = ("args", "data", "flags", "inputs", "is_text", "op", "trackers")

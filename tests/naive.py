@@ -217,7 +217,11 @@ class Naive:
         return after
 
     def _discount(self, payoff, moment, scope):
-        return (1 + moment.read(self.model.payoffs[payoff] or "0", scope)) ** -float(moment.stage * moment.cycle)
+        rate = self.model.payoffs[payoff] or "0"
+        if rate.endswith(" chained"):
+            rates = (replace(moment, stage=t).read(rate.removesuffix(" chained"), scope) for t in range(moment.stage))
+            return math.prod((1 + each) ** -float(moment.cycle) for each in rates)
+        return (1 + moment.read(rate, scope)) ** -float(moment.stage * moment.cycle)
 
     def _pay_states(self, chain, scope, timing, stages, result):
         last = len(stages) - 1

@@ -63,6 +63,8 @@ class Generator:
         model.cohort = "people"
         rates = ["", "3%", "rate", "interest", "if(_time < 2, 0.05, rate)"]
         model.payoffs = {name: self.pick(rates) for name in ("cost", "qaly", "events")}
+        if model.payoffs["cost"]:
+            model.payoffs["cost"] += " chained"
         model.compare = (self.pick(["cost", "cost", None]), "qaly", self.pick([1, 1, -1]), "worth")
         names = self.pick([[None], [None], [None], ["A"], ["A", "B"], [None, "A"], []])
         self.subtrees()

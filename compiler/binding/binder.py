@@ -29,12 +29,13 @@ _COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 class Ledger:
     """What binding saw, for the checker: the definitions read, the formulas left out, and where terms were written.
 
-    An origin is True if it lies in a let.
+    An origin is True if it lies in a let. `terms` has what each part of a formula came to, in all its scopes.
     """
 
     read: set[Span] = field(default_factory=set)
     untaken: dict[Span, s.Formula] = field(default_factory=dict)
     origins: dict[Term, dict[Span, bool]] = field(default_factory=dict)
+    terms: dict[Span, dict[Term, None]] = field(default_factory=dict)
 
 
 class Binder:
@@ -129,7 +130,6 @@ class Binder:
                 return self.terms.text(formula.value)
             case s.Operation():
                 term = yield from self._operation(formula, context)
-                return term
             case s.Brackets():
                 inner: Term = yield self._term(formula.inner, context)
                 return inner
@@ -145,7 +145,8 @@ class Binder:
                 return self.fault("type", "A list cannot stand here.", formula.span, "To group, use round brackets.")
             case _:
                 return self.terms.fault(None)
-        if context.within is None:
+        self.ledger.terms.setdefault(formula.span, {})[term] = None
+        if context.within is None and not isinstance(formula, s.Operation):
             self._parts.append((formula.span, term))
         return term
 

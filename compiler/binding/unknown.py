@@ -65,10 +65,14 @@ def unknown_function(call: s.Call, context: Context, declarations: Declarations)
         return unknown_name(name, context, declarations)
     if declared or name.name in context.arguments:
         message = f"`{name.name}` is not a function here."
+        hint = f"To multiply, write `{name.name} * (…)`."
         if context.within and context.within.name == name:
             message = f"`{name.name}` cannot call itself."
-        hint = f"To multiply, write `{name.name} * (…)`."
-        if isinstance(declared, s.Let) and not declared.parameters:
+            hint = (
+                "Write it in closed form, as `(1 - p) ^ t`, or as a table. For what builds on the cycle before, "
+                "use a state or a tracker."
+            )
+        elif isinstance(declared, s.Let) and not declared.parameters:
             hint += f" To give it an argument, define it as `let {name.name}(t) = …`."
         return error("type", message, name.span, hint)
     if name.name in FAMILIES:

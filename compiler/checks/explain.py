@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -100,6 +100,8 @@ class Scene:
         """The innermost part of the formula that is not a number."""
         term = self.breach.check.term
         while True:
+            if term.op == "running_product":
+                return term
             args = term.args[1:] if term.op == "cell" else term.args
             if term.op in ("if", "choose") and np.isfinite(first := self.frame.scalar(args[0])):
                 taken = 2 - bool(first) if term.op == "if" else round(first)
@@ -211,6 +213,10 @@ def _not_a_number(scene: Scene, origins: Origins) -> Diagnostic | None:
     check, frame, term = scene.breach.check, scene.frame, scene.culprit()
     if term.op in ("input", "fault", "tracker", "count", "paid"):
         return None
+    if term.op == "running_product":  # its first fault is that of the stage before
+        moment = replace(scene.breach.moment, stage=(scene.breach.moment.stage or 1) - 1)
+        earlier = replace(scene.breach, check=replace(check, term=term.args[0]), moment=moment)
+        return _not_a_number(Scene(earlier, frame.at_stages([moment.stage])), origins)
     written = origins.get(term, {})
     homes = [span for span, _ in check.parts] + [check.span]
     span = next((span for span in written if any(home.holds(span) for home in homes)), None)

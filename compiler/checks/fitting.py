@@ -54,7 +54,7 @@ def _room(compiled: Compiled, arms: Sequence[Arm]) -> int:
 
 def _fitted(compiled: Compiled, diagnostics: Diagnostics) -> tuple[int, ...]:
     program, inputs = compiled.program, compiled.program.inputs
-    fixed = compiled.replaced | set(compiled.scenario_lets)
+    fixed = compiled.request.replaced | set(compiled.scenario_lets)
     read = inputs.needed_by(program.reads | _reads([target.spread for target in program.targets]))
     fitted: dict[int, None] = {}
     held = []

@@ -7,23 +7,27 @@ import numpy as np
 from sojourn.compiler.checks.explain import Origins, Scene, explain, figure
 from sojourn.grammar.diagnostics import Diagnostics, listing
 from sojourn.runtime.breaches import TOLERANCE, Breach, Moment
-from sojourn.runtime.inputs import Input, Inputs, Joint
+from sojourn.runtime.frame import Frame
+from sojourn.runtime.inputs import Distribution, Input, Inputs, Joint
 from sojourn.runtime.program import Check
 
 _FAR_IN_SDS = 4
+_FAR_AS_A_SHARE, _FAR_AS_A_RATIO = 0.25, 2
 
 
-def check_inputs(inputs: Inputs, origins: Origins, diagnostics: Diagnostics) -> None:
+def check_inputs(inputs: Inputs, priors: set[str], origins: Origins, diagnostics: Diagnostics) -> None:
+    """`priors` names the params that are calibrated, whose distributions need not centre on their values."""
     faulty = {
         member for joint in inputs.joints if not _joint_holds(inputs, joint, diagnostics) for member in joint.members
     }
     for index, entry in enumerate(inputs.inputs):
         if index not in faulty and not any(term.broken for term in entry.terms):
             with np.errstate(all="ignore"):
-                _check_input(inputs, entry, origins, diagnostics)
+                _check_input(inputs, entry, entry.param in priors, origins, diagnostics)
+                _check_saved_draws(inputs, index, diagnostics)
 
 
-def _check_input(inputs: Inputs, entry: Input, origins: Origins, diagnostics: Diagnostics) -> None:
+def _check_input(inputs: Inputs, entry: Input, is_prior: bool, origins: Origins, diagnostics: Diagnostics) -> None:
     base, distribution = inputs.base, entry.distribution
     for term in entry.terms:
         if not np.isfinite(base.scalar(term)) and term.op != "mean":
@@ -56,21 +60,67 @@ def _check_input(inputs: Inputs, entry: Input, origins: Origins, diagnostics: Di
         if not least <= value <= most:
             message = f"The value of `{entry.name}`, {figure(value)}, is one that its distribution never takes."
             diagnostics.warn("range", message, entry.span, f"Draws lie between {figure(least)} and {figure(most)}.")
-        mean, variance = (
-            float(rule(*parameters)[0]) for rule in (distribution.family.mean, distribution.family.variance)
-        )
-        if abs(value - mean) > _FAR_IN_SDS * np.sqrt(variance):
-            message = (
-                f"The value of `{entry.name}`, {figure(value)}, is far from its distribution's mean, {figure(mean)}."
-            )
-            hint = "Look for parameters that are swapped, a rate given as a scale, or a missing `ln`."
-            diagnostics.warn("range", message, entry.span, hint)
+        _check_mean(entry, distribution, base, is_prior, diagnostics)
     slack = TOLERANCE * abs(value)
     if not low - slack <= value <= high + slack:
         message = (
             f"The value of `{entry.name}`, {figure(value)}, is outside its range, {figure(low)} to {figure(high)}."
         )
         diagnostics.warn("range", message, entry.span, "Correct the value or the range.")
+
+
+def _check_mean(
+    entry: Input, distribution: Distribution, base: Frame, is_prior: bool, diagnostics: Diagnostics
+) -> None:
+    family, value = distribution.family, base.scalar(entry.value)
+    parameters = [each[0] for each in distribution.parameters(base)]
+    mean, sd = float(family.mean(*parameters)), float(np.sqrt(family.variance(*parameters)))
+    first, second, *_ = [*map(base.scalar, distribution.arguments), np.nan]
+    hint = "Look for parameters that are swapped, a rate given as a scale, or a missing `ln`."
+    is_far = abs(value - mean) > _FAR_IN_SDS * sd
+    # A bare distribution is made from the value and its range, and a count or a switch is never at its mean.
+    if not (is_prior or "low" in distribution.form or family.log_density is None):
+        is_far = is_far or _is_off_centre(distribution, parameters, value, mean, sd)
+        if (
+            distribution.form[0] in ("a", "alpha", "shape", "meanlog")
+            and first == value
+            and not np.isclose(mean, value, rtol=1e-3)
+        ):
+            if distribution.name == "lognormal":
+                is_far, hint = True, f"`meanlog` is on the log scale. Write `meanlog=ln({figure(value)})`."
+            elif distribution.name == "beta" or (distribution.name == "gamma" and is_far):
+                mended = f"~ {distribution.name}(sd={figure(second)})"
+                is_far, hint = True, f"If these are a mean and a standard deviation, write `{mended}`."
+    if is_far:
+        message = f"The value of `{entry.name}`, {figure(value)}, is far from its distribution's mean, {figure(mean)}."
+        diagnostics.warn("range", message, entry.span, hint)
+
+
+def _is_off_centre(distribution: Distribution, parameters: list[float], value: float, mean: float, sd: float) -> bool:
+    """Whether the value is far from the mean, and is not the mode or the median of a skewed distribution instead."""
+    family, gap = distribution.family, abs(value - mean)
+    least, most = family.support(*parameters)
+    if value in (least, most) or ("mode" in distribution.form and value == parameters[1]):
+        return False
+
+    def is_far_from(centre: float) -> bool:
+        distance, larger = abs(value - centre), max(abs(value), abs(centre))
+        by_ratio = least >= 0 and larger > _FAR_AS_A_RATIO * min(value, centre)
+        return bool(by_ratio or (distance > sd and distance > _FAR_AS_A_SHARE * larger))
+
+    return gap > 0 and is_far_from(mean) and is_far_from(float(family.quantile(0.5, *parameters)))
+
+
+def _check_saved_draws(inputs: Inputs, index: int, diagnostics: Diagnostics) -> None:
+    entry, joint = inputs.inputs[index], inputs.joint_of.get(index)
+    if joint is None or joint.rows is None or len(joint.rows) < 2:
+        return
+    draws, value = joint.rows[:, joint.members.index(index)], inputs.base.scalar(entry.value)
+    if abs(value - draws.mean()) > _FAR_IN_SDS * draws.std(ddof=1) + 0.01 * abs(value):
+        message = (
+            f"The value of `{entry.name}`, {figure(value)}, is far from the mean of its draws, {figure(draws.mean())}."
+        )
+        diagnostics.warn("range", message, entry.span, "Check the file and its scale, or leave out the value.")
 
 
 def _joint_holds(inputs: Inputs, joint: Joint, diagnostics: Diagnostics) -> bool:

@@ -46,16 +46,16 @@ class _Suspect:
 
 
 def warn_of_ranges(
-    program: Program, sites: Iterable[Site], base: Breaches, origins: Origins, diagnostics: Diagnostics
+    program: Program, sites: Iterable[Site], base: Breaches, fixed: set[str], origins: Origins, diagnostics: Diagnostics
 ) -> set[Span]:
-    """Add the warnings, and give the chance nodes whose sums hold only at the base values."""
-    search = _Search(program, base)
+    """Add the warnings, and give the chance nodes whose sums hold only at the base values. `fixed` params stay."""
+    search = _Search(program, base, fixed)
     try:
         return _warn(search, sites, origins, diagnostics)
     except NeedsSimulationError as fault:  # a longer horizon lets the trackers reach more values than the base case's
         cause = fault.diagnostics[0]
         message = "Values within the params' ranges give the trackers too many combinations to solve exactly."
-        hint = "The base case is sound, but its ranges were not all checked. Narrow them, or the trackers' limits."
+        hint = "The ranges were not all checked. Narrow them, or the trackers' limits."
         diagnostics.warn("range", message, cause.span, hint)
         return set()
 
@@ -90,16 +90,19 @@ def _warn(search: _Search, sites: Iterable[Site], origins: Origins, diagnostics:
                 )
             else:
                 message = f"Values within the params' ranges break the model. With {values}: {cause}"
-                hint = "The base case is sound. For sensitivity analyses, narrow the ranges or change the formula."
+                hint = "For sensitivity analyses, narrow the ranges or change the formula."
+                if not diagnostics.failed:
+                    hint = f"The base case is sound. {hint}"
                 diagnostics.warn("range", message, fault.span, hint)
     return base_only
 
 
 class _Search:
-    def __init__(self, program: Program, base: Breaches) -> None:
+    def __init__(self, program: Program, base: Breaches, fixed: set[str]) -> None:
         self.program, self.inputs, self.base = program, program.inputs, base
         self.range = cache(self.inputs.range)
         self.ranged = sum(1 << index for index in range(len(self.inputs.inputs)) if self.inputs.has_range(index))
+        self._fixed = fixed
         runs = {run for arm in program.arms for run in arm.runs}
         horizons = {run.chain.horizon.term for run in runs}
         self.timing = list(
@@ -111,7 +114,8 @@ class _Search:
     def params_of(self, term: Term) -> list[str]:
         """The params with a range that move this term."""
         movers = self.inputs.movers_of(term.inputs)
-        return list(dict.fromkeys(self.inputs.inputs[index].param for index in bits(movers & self.ranged)))
+        names = dict.fromkeys(self.inputs.inputs[index].param for index in bits(movers & self.ranged))
+        return [name for name in names if name not in self._fixed]
 
     def value(self, index: int, place: float) -> float:
         low, high = self.range(index)

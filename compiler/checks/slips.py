@@ -97,11 +97,8 @@ def warn_of_sites(program: Program, sites: Iterable[Site], diagnostics: Diagnost
         check, arm, run = site.check, site.arm, site.run
         if not (site.live and arm and run) or check.term.broken or check.demand in ("rest", "sum"):
             continue
-        if (
-            check.term.op == "discount"
-            and check in run.chain.discounts
-            and (rate := base.scalar(check.term.args[1])) >= 1
-        ):
+        rate_term = dict(zip(run.chain.discounts, run.chain.discount_rates, strict=True)).get(check)
+        if rate_term and (rate := base.scalar(rate_term)) >= 1:
             hint = f"For {figure(rate)} percent, write `{figure(rate)}%`."
             diagnostics.warn("discount", f"This discount rate is {figure(100 * rate)}% a year.", check.span, hint)
         kinds = (

@@ -150,6 +150,12 @@ def _numeric_keys(table: s.Table, grid: Grid, keys: list[str]) -> tuple[list[int
     ends = []
     for row, following in pairwise(order):
         (start, end), limit = bands[row], bands[following][0]
+        if bands[row] == bands[following]:
+            first = grid.span(row + 1).line
+            hint = "Give each key one row. If the rows are for several sexes or years, give each its own column."
+            raise _fault(
+                f"The key `{keys[following]}` has a row already, on line {first}.", grid.span(following + 1), hint
+            )
         if start == limit or (end is not None and end > limit):
             message = f"The rows `{keys[row]}` and `{keys[following]}` overlap."
             hint = "Give each key one row. A band includes its last year: `40-44` is followed by `45-49`."

@@ -88,6 +88,8 @@ class Chains:
         length = self._without(length, STAGE | PERSON | PEOPLE)
         weights = timing.weights if timing else None
         measures = self._measures(chain, context)
+        payoffs = self.binder.declarations.payoffs.values()
+        rates = [self._for_all(own.discount, context, "the discount rate") if own.discount else None for own in payoffs]
         lowered = p.Chain(
             chain.name,
             states,
@@ -96,7 +98,8 @@ class Chains:
             horizon is not None and horizon.unit == "until",
             timing.method if timing else "start",
             self._for_all(weights, context, "the weight") if weights else None,
-            tuple(self._discount(payoff, context) for payoff in self.binder.declarations.payoffs.values()),
+            tuple(rate and self._discount(own, rate, context) for own, rate in zip(payoffs, rates, strict=True)),
+            tuple(rate.term if rate else None for rate in rates),
             measures,
             self.memories.trackers(context),
             self.memories.first(context),
@@ -135,12 +138,14 @@ class Chains:
         years = self.terms.apply("*", check.term, self.terms.number(s.YEARS_IN[horizon.unit]))
         return replace(check, term=self.terms.apply("/", years, cycle_length))
 
-    def _discount(self, payoff: s.Payoff, context: Context) -> p.Check | None:
-        if payoff.discount is None:
-            return None
-        check = self._for_all(payoff.discount, context, "the discount rate")
-        factor = self.terms.apply("discount", self.terms.one, check.term, self.binder.bind(s.Name("_time"), context))
-        return replace(check, term=factor)
+    def _discount(self, payoff: s.Payoff, rate: p.Check, context: Context) -> p.Check:
+        """The discount factor. A rate that never changes needs no chaining."""
+        terms = self.terms
+        if payoff.chained and rate.term.flags & STAGE:
+            of_one_cycle = terms.apply("discount", terms.one, rate.term, self.walker.cycle_length(context))
+            return replace(rate, term=terms.make("running_product", (of_one_cycle,)))
+        years = self.binder.bind(s.Name("_time"), context)
+        return replace(rate, term=terms.apply("discount", terms.one, rate.term, years))
 
     def _measures(self, chain: Chain, context: Context) -> tuple[p.Measure, ...]:
         declarations = self.binder.declarations

@@ -10,6 +10,7 @@ _KEYWORDS = {
     "cohort": "The number of people who enter each strategy.",
     "payoff": "Declares something that is summed over the cohort, such as costs or QALYs.",
     "discount": "The yearly rate at which this payoff is discounted.",
+    "chained": "Each cycle is discounted at its own rate, and the factors multiply. For a rate that changes over time.",
     "compare": "Judges strategies by a cost per effect: `compare cost per qaly wtp 50_000`.",
     "per": "Divides: a cost by an effect, an amount by a time, or a table's values by a number.",
     "averted": "Less of this effect is better.",

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import networkx as nx
 
-from sojourn.grammar.diagnostics import printable
+from sojourn.grammar.diagnostics import Diagnostic, printable, warning
 
 if TYPE_CHECKING:
     Network: TypeAlias = nx.DiGraph[str]
 
+_MOST_MERMAID_EDGES, _MOST_MERMAID_CHARACTERS = 500, 50_000  # its defaults for maxEdges and maxTextSize
 _SHAPES = {"decision": "[]", "chance": "([])", "terminal": ">]", "markov": "(())", "state": "()", "inflow": "[//]"}
 
 
@@ -52,6 +53,24 @@ def to_mermaid(network: Network) -> str:
         "classDef caption fill:none,stroke:none",
     ]
     return "\n    ".join(lines) + "\n"
+
+
+def mermaid_warnings(network: Network) -> list[Diagnostic]:
+    """Past its limits, Mermaid shows an error in place of the diagram. A file cannot raise them."""
+    edges = sum(not at.get("folded") for at in network.edges.values())
+    sizes = [
+        (edges, _MOST_MERMAID_EDGES, "edges", "maxEdges"),
+        (len(to_mermaid(network)), _MOST_MERMAID_CHARACTERS, "characters", "maxTextSize"),
+    ]
+    return [
+        warning(
+            "mermaid",
+            f"Mermaid will not draw this file: it has {size:,} {what}, and the limit is {most:,}.",
+            hint=f"Draw a part with `--from NAME` and `--depth N`, save it as .svg, or raise Mermaid's `{setting}`.",
+        )
+        for size, most, what, setting in sizes
+        if size > most
+    ]
 
 
 def _quoted(*texts: str | None) -> str:

@@ -12,6 +12,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula
 from sojourn.render.diagrams.chart import probability
 from sojourn.render.text import Figures
+from sojourn.results.diagrams.arguments import chance_on
 from sojourn.results.diagrams.selection import Selection
 from sojourn.results.matrix import Transitions, runs_of
 from sojourn.runtime.program import Arm, Step
@@ -74,16 +75,16 @@ class Chances:
         return [inflow_line(state, part[0].inflows(stage)[index] if part else None)]
 
     def _formula(self, edge: Edge, terms: set[Term | None]) -> str:
-        """With a subtree's arguments filled in, where that is true of every arm shown. Otherwise as it is written."""
-        written = self._compiled.graph.edges[edge]
-        branch: s.Branch = written["branch"]
+        """With a subtree's arguments filled in, and the lets of the branches too where all arms shown agree."""
+        graph = self._compiled.graph
+        branch: s.Branch = graph.edges[edge]["branch"]
         if isinstance(branch.chance, s.Rest):
             self._said["# is the rest: 1 minus the other branches."] = None
             return "#"
         if branch.at_rate:
-            return f"at rate {written['formula']}"
+            return f"at rate {print_formula(chance_on(graph, edge))}"
         term = next(iter(terms)) if len(terms) == 1 else None
-        return print_term(term) if term else str(written["formula"])
+        return print_term(term) if term else print_formula(chance_on(graph, edge))
 
     @cached_property
     def _worded_trees(self) -> dict[Arm, list[Term | None]]:

@@ -8,7 +8,7 @@ from sojourn.compiler.pipeline import Compiled
 from sojourn.grammar.diagnostics import Diagnostic
 from sojourn.grammar.printer import print_formula
 from sojourn.render.diagrams.dot import picture
-from sojourn.render.diagrams.exchange import to_graphml, to_mermaid
+from sojourn.render.diagrams.exchange import mermaid_warnings, to_graphml, to_mermaid
 from sojourn.render.diagrams.state_view import StateView
 from sojourn.render.diagrams.tree_view import TreeView
 from sojourn.render.output import PathLike, check_writable, format_of, write_file
@@ -26,6 +26,7 @@ class Diagram:
             selection = replace(selection, labels="formula", stage=None)
         view = tree_view(compiled, selection) if self._name == "tree" else state_view(compiled, selection)
         self._view: StateView | TreeView = replace(view, notes=[*view.notes, *_memory_notes(compiled)])
+        self._warnings: list[Diagnostic] = []
 
     @property
     def view(self) -> str:
@@ -34,7 +35,8 @@ class Diagram:
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
-        return self._compiled.diagnostics
+        """The model's warnings, and those about the file that was last saved."""
+        return (*self._compiled.diagnostics, *self._warnings)
 
     @property
     def dot(self) -> str:
@@ -46,6 +48,7 @@ class Diagram:
         kind = format_of(path, FORMATS)
         check_writable(path, self._compiled.files)
         write_file(path, self._as(kind), self._compiled.files)
+        self._warnings = mermaid_warnings(self._view.network()) if kind == "mmd" else []
 
     def _as(self, kind: str) -> bytes:
         if kind == "dot":

@@ -10,7 +10,7 @@ from typing import cast
 import networkx as nx
 
 from sojourn.compiler.declarations import Chain
-from sojourn.compiler.graph import Edge, Graph, sets_on, state_id
+from sojourn.compiler.graph import Edge, Graph, state_id
 from sojourn.compiler.lowering.arms import live_steps
 from sojourn.compiler.pipeline import Compiled
 from sojourn.grammar import syntax as s
@@ -19,6 +19,7 @@ from sojourn.render.diagrams.chart import Arrow, Chart, Remarks, State
 from sojourn.render.diagrams.pen import FEW_ARROWS
 from sojourn.render.diagrams.state_view import StateView
 from sojourn.results.base import chosen, subgroup_label
+from sojourn.results.diagrams.arguments import sets_on
 from sojourn.results.diagrams.chances import inflow_line, set_line, share_line
 from sojourn.results.diagrams.selection import Root, Selection, at_most_one
 from sojourn.results.matrix import ArmRun, Transitions, runs_of

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
-from sojourn.compiler.graph import Edge, out_edges, sets_on, start_id, state_id, strategy_id
+from sojourn.compiler.graph import Edge, out_edges, start_id, state_id, strategy_id
 from sojourn.compiler.pipeline import Compiled
 from sojourn.grammar import syntax as s
 from sojourn.render.diagrams.dot import too_large
 from sojourn.render.diagrams.tree_view import Branch, Kind, TreeView
 from sojourn.render.text import Figures
 from sojourn.results.base import chosen, chosen_arms, subgroup_label
+from sojourn.results.diagrams.arguments import sets_on
 from sojourn.results.diagrams.chances import Chances, set_line
 from sojourn.results.diagrams.rollback import Rollback
 from sojourn.results.diagrams.selection import Selection, at_most_one

@@ -49,7 +49,7 @@ def draws_sheet(compiled: Compiled, sample: Sample, groups: Sequence[Group]) -> 
     program, inputs = compiled.program, compiled.program.inputs
     hidden, used = compiled.scenario_lets, set(sample.job.drawn)
     indices = [i for i in sampling.uncertain(inputs) if i in used or inputs.inputs[i].param not in hidden]
-    indices = [index for index in indices if inputs.inputs[index].param not in compiled.replaced]
+    indices = [index for index in indices if inputs.inputs[index].param not in compiled.request.replaced]
     terms = [compiled.params.get(inputs.inputs[index].name) for index in indices]
     outcomes = {
         ".".join(filter(None, (payoff.name, arm.strategy, "_pooled" if group.pooled else group.subgroup))): values

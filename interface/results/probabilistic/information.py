@@ -36,7 +36,7 @@ def param_groups(compiled: Compiled, wanted: ParamGroups) -> list[tuple[str, ...
         inputs = compiled.program.inputs
         for name in names:
             first = find_param(compiled, name, moving=False)[0]
-            if first not in uncertain(inputs) or name in compiled.replaced:
+            if first not in uncertain(inputs) or name in compiled.request.replaced:
                 message, hint = (
                     f"`{name}` has no distribution of its own.",
                     "Name params that are drawn with `~`, such as those that it is worked out from.",
@@ -52,7 +52,7 @@ def value_of_information(
     """For each subgroup: the groups that were asked for, and with `rank` every param, the most valuable first."""
     inputs = sample.job.program.inputs
     singles = list(dict.fromkeys((inputs.inputs[index].param,) for index in sample.job.drawn)) if rank else []
-    singles = [single for single in singles if single[0] not in compiled.replaced]
+    singles = [single for single in singles if single[0] not in compiled.request.replaced]
     every = list(dict.fromkeys(asked + singles))
     worths = [group.worth()[:, :MOST_DRAWS].copy() for group in groups]
     values: dict[tuple[str, ...], list[float]] = {}

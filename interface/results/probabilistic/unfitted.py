@@ -13,7 +13,7 @@ def unfitted(compiled: Compiled) -> Diagnostic | None:
     names = [
         name
         for name in compiled.declarations.fitted
-        if name.name not in compiled.replaced and fitted.isdisjoint(inputs.params.get(name.name, ()))
+        if name.name not in compiled.request.replaced and fitted.isdisjoint(inputs.params.get(name.name, ()))
     ]
     if not names:
         return None

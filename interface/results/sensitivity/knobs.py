@@ -63,7 +63,7 @@ def moving_params(compiled: Compiled) -> list[str]:
     inputs = compiled.program.inputs
     movers = inputs.movers_of(compiled.program.reads)
     moving = [name for name, indices in inputs.params.items() if any(movers >> index & 1 for index in indices)]
-    replaced = compiled.replaced
+    replaced = compiled.request.replaced
     return [name for name in moving if name not in replaced]
 
 

@@ -69,7 +69,7 @@ class ByHand:
         self.setting = chain, cycles
         self._frame, self._cycle = over_time(subject.frame, chain, cycles), subject.years_a_cycle(chain)
         self._years = cycles * self._cycle
-        rated = {i for i, own in enumerate(chain.discounts) if own and series(self._frame, own.term.args[1]).any()}
+        rated = {i for i, rate in enumerate(chain.discount_rates) if rate and series(self._frame, rate).any()}
         self.amounts = [amount for amount in self._amounts() if amount.payoff not in rated]
         self.factors = [factor for amount in self.amounts for factor in self._factors(amount)]
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sojourn.compiler.lints.discounting import unchained_change
 from sojourn.grammar.diagnostics import Span, listing
 from sojourn.render.text import extent
 from sojourn.review.audit.by_hand import HIGHEST_RATE, ByHand, over_time, partly_discounted, series
@@ -106,14 +107,18 @@ def _slope(frame: Frame, term: Term) -> float:
 def _in_chain(subject: Subject, run: Run, cycles: int, rates: list[Rate], faults: list[Fault]) -> None:
     chain, years = run.chain, subject.years_a_cycle(run.chain)
     frame = over_time(subject.frame, chain, cycles)
-    for payoff, check in enumerate(chain.discounts):
-        if check:
-            rates += [(payoff, rate, check.span) for rate in np.unique(series(frame, check.term.args[1])[:cycles])]
+    for payoff, (check, formula) in enumerate(zip(chain.discounts, chain.discount_rates, strict=True)):
+        if check and formula:
+            rates += [(payoff, rate, check.span) for rate in np.unique(series(frame, formula)[:cycles])]
+            if change := unchained_change(chain, payoff, cycles, subject.frame):
+                name = subject.program.payoffs[payoff].name
+                faults.append(Fault(f"The discount rate of `{name}` {change} Add `chained` after it.", check.span))
     for payoff, amount, written in dict.fromkeys(_amounts(run)):
         own, span = chain.discounts[payoff], written or chain.horizon.span
-        rate = float(series(frame, own.term.args[1])[0]) if own else 0.0
+        formula = chain.discount_rates[payoff]
+        rate = float(series(frame, formula)[0]) if formula else 0.0
         for part in bottom_up([amount]):
-            twice = bool(own and rate and _at_own_rate(frame, part, own.term.args[1], years))
+            twice = bool(formula and rate and _at_own_rate(frame, part, formula, years))
             if part.op == "discount":
                 called, pace = float(series(frame, part.args[1])[0]), _slope(frame, part.args[2]) / years
                 # A time that does not grow brings a later sum back to this cycle, which the payoff's rate cannot do.
@@ -142,13 +147,12 @@ def _at_own_rate(frame: Frame, term: Term, rate: Term, years: float) -> bool:
 
 def _at_zero(subject: Subject) -> Iterator[Fault]:
     terms = Terms()
+    factor = terms.apply("discount", terms.one, terms.zero, terms.stage)
 
     def free(run: Run) -> Chain:
-        factors = (
-            check and replace(check, term=terms.apply("discount", terms.one, terms.zero, check.term.args[2]))
-            for check in run.chain.discounts
+        return replace(
+            run.chain, discounts=tuple(check and replace(check, term=factor) for check in run.chain.discounts)
         )
-        return replace(run.chain, discounts=tuple(factors))
 
     rerun = subject.rerun(with_chains(subject.program, free))
     for arm, detail, totals in zip(subject.program.arms, subject.base.details, rerun.totals, strict=True):

@@ -42,7 +42,7 @@ def ranges(subject: Subject) -> Finding:
     faults, gaps, tested, fitted = [], [], 0, priors(subject)
     for index, entry in enumerate(subject.program.inputs.inputs):
         law, value = _law(subject, entry), float(subject.frame.inputs[index][0])
-        if entry.param in subject.compiled.replaced or not (law or entry.limits):
+        if entry.param in subject.compiled.request.replaced or not (law or entry.limits):
             continue
         tested += 1
         low, high = map(subject.frame.scalar, entry.limits) if entry.limits else (value, value)

@@ -31,8 +31,8 @@ def unequal_rates(subject: Subject) -> Iterator[Fault]:
         rates: dict[Arm, list[tuple[float, Array]]] = {}
         for arm, chains in entered.items():
             for chain, cycles in chains.items():
-                if (check := chain.discounts[payoff]) and not check.term.args[1].flags & (PEOPLE | PERSON):
-                    series = subject.frame.at_stages(range(max(cycles, 1)))(check.term.args[1]).reshape(-1)
+                if (rate := chain.discount_rates[payoff]) and not rate.flags & (PEOPLE | PERSON):
+                    series = subject.frame.at_stages(range(max(cycles, 1)))(rate).reshape(-1)
                     own = np.broadcast_to(series, max(cycles, 1))
                     rates.setdefault(arm, []).append((subject.years_a_cycle(chain), own))
         for arm in (arm for arm in rates if first[arm.subgroup] in rates):

@@ -29,7 +29,7 @@ _RAISED = (1.0, 0.001)  # for a switch, and for a probability that 1 would break
 
 def every_param_matters(subject: Subject) -> Finding:
     compiled, inputs = subject.compiled, subject.program.inputs
-    names = [name for name in inputs.params if name not in compiled.replaced]
+    names = [name for name in inputs.params if name not in compiled.request.replaced]
     if not names:
         return not_applicable("The model has no params to move.")
     read = moving_params(compiled)

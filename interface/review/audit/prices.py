@@ -7,10 +7,10 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
+from sojourn.compiler.lints.words import is_price
 from sojourn.compiler.pipeline import Compiled
 from sojourn.grammar import syntax as s
 from sojourn.review.audit.variants import drafted, rewritten
-from sojourn.review.audit.words import is_price
 from sojourn.runtime.frame import Frame
 
 _SCALE = s.Name("the scale of the costs")  # no text can declare it

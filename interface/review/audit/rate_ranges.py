@@ -47,7 +47,7 @@ def _formulas(subject: Subject, hands: Sequence[ByHand]) -> dict[Term, tuple[int
     found: list[tuple[Term | None, int, Setting]] = []
     for hand in hands:
         chain, setting = hand.history.run.chain, hand.setting
-        found += [(own.term.args[1], payoff, setting) for payoff, own in enumerate(chain.discounts) if own]
+        found += [(rate, payoff, setting) for payoff, rate in enumerate(chain.discount_rates)]
         found += [(factor.rate, factor.amount.payoff, setting) for factor in hand.factors]
     for payoff, amount in (paid for arm in subject.program.arms for step in arm.tree for paid in step.payoffs):
         found += [(part.args[1], payoff, None) for part in bottom_up([amount]) if part.op == "discount"]

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from sojourn.compiler.lints import words
+from sojourn.compiler.lints.words import says
 from sojourn.compiler.pipeline import Compiled
 from sojourn.grammar.diagnostics import listing
 from sojourn.render.output import CallError
 from sojourn.results.base import Names, chosen
-from sojourn.review.audit import words
-from sojourn.review.audit.words import says
 from sojourn.runtime.program import Chain, State
 
 

@@ -95,6 +95,7 @@ def aspects(line: s.Statement, version: Version) -> dict[str, Aspect]:
             found = {"keys": _word(" ".join(["interpolate"] * line.interpolate + ["clamp"] * line.clamp))}
         case s.Payoff(_, discount):
             found = {"discount": formula(discount) if meaning(discount) != meaning(s.Number(Fraction(0))) else None}
+            found["discounting"] = _word("chained" if line.chained else "")
         case s.Compare(cost, effect, averted, wtp):
             found = {"": _word(print_line(s.Compare(cost, effect, averted))), "wtp": formula(wtp)}
         case s.Measure(_, amount, over):

@@ -78,12 +78,11 @@ def _discounts(compiled: Compiled) -> str:
     program, found = compiled.program, []
     chains = [run.chain for arm in program.arms for run in arm.runs]
     for index, payoff in enumerate(compiled.declarations.payoffs.values() if chains else ()):
-        # A chain holds the factor, `discount(1, rate, _time)`.
-        rates = [check.term.args[1] for chain in chains if (check := chain.discounts[index])]
+        rates = [rate for chain in chains if (rate := chain.discount_rates[index])]
         if payoff.discount is None:
             text = "none declared"
         elif any(rate.flags for rate in rates):
-            text = print_formula(payoff.discount)
+            text = print_formula(payoff.discount) + (", chained" if payoff.chained else "")
         else:
             text = extent(list(map(program.inputs.base.scalar, rates)), lambda value: f"{100 * value:.4g}%")
         found.append(f"{payoff.title}: {text}")

@@ -62,7 +62,7 @@ def params(compiled: Compiled) -> list[Param]:
             param = Param(name, line.span.line, *texts, changes.get(name, ""))
             if name in compiled.scenario_lets:
                 param = replace(param, value="replaced", formula="", range="", distribution="")
-            elif name in compiled.replaced:
+            elif name in compiled.request.replaced:
                 param = replace(param, formula="", range="", distribution="")
             elif param.change:
                 param = replace(

@@ -70,7 +70,8 @@ class Values:
         shown = [
             index
             for index, entry in enumerate(entries)
-            if self._read >> index & 1 or (self._is_param(entry, lines) and entry.param not in compiled.replaced)
+            if self._read >> index & 1
+            or (self._is_param(entry, lines) and entry.param not in compiled.request.replaced)
         ]
         shown.sort(key=lambda index: (not self._is_param(entries[index], lines), entries[index].span.start))
         namesakes = Counter(entries[index].name for index in shown)

@@ -39,7 +39,14 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "indented": {"indent": 1},
     "indented prose": {"indent": 1, "text_wrap": True, "valign": "top"},
 }
-_LIKE_A_CELL = re.compile(r"[a-z]{1,3}\d+|(r\d*)?(c\d*)?|[rc]\d+_.*|true|false", re.IGNORECASE)
+# Excel takes a name for a cell even if it only starts like R1C1, and each language has its own letters for a row
+# and a column: Z1S1 in German, L1C1 in French, F1C1 in Spanish, R1K1 in Dutch, W1K1 in Polish, S1O1 in Hungarian.
+_ROW, _COLUMN = "[rzlfws]", "[csko]"
+_RESERVED = re.compile(
+    rf"[a-z]{{1,3}}\d+|({_ROW}|{_COLUMN})(\d.*)?|{_ROW}{_COLUMN}([\d_].*)?|_xl.*"
+    "|true|false|wahr|falsch|vrai|faux|print_area|print_titles|auto_open|auto_close|criteria|database|extract",
+    re.IGNORECASE,
+)
 
 
 class Cell(NamedTuple):
@@ -100,10 +107,11 @@ class Names:
         self._sheets = {"history"}
 
     def define(self, wanted: str, target: str) -> str:
-        stem = re.sub(r"\W+", "_", wanted).rstrip("_")[:80] or "value"
-        if not stem[0].isalpha() or re.match(r"[rc]\d+(c\d*)?_", stem, re.IGNORECASE):
+        allowed = "".join(c if (c.isalpha() and c <= "\uffff") or c in "0123456789_" else " " for c in wanted)
+        stem = re.sub(" +", "_", allowed).rstrip("_")[:80] or "value"
+        if not stem[0].isalpha():
             stem = f"_{stem.lstrip('_')}"
-        if _LIKE_A_CELL.fullmatch(stem) or stem.lower().startswith("_xl"):
+        if _RESERVED.fullmatch(stem):
             stem = f"_{stem}"
         name, number = stem, 1
         while name.upper().casefold() in self._names:

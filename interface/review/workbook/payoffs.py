@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sojourn.review.workbook.columns import Column
-from sojourn.review.workbook.formulas import PRODUCT, Reader, number
+from sojourn.review.workbook.columns import Column, earlier
+from sojourn.review.workbook.formulas import PRODUCT, Reader, Text, number
 from sojourn.review.workbook.pages import Cell
 from sojourn.review.workbook.trace import Trace
 from sojourn.runtime.arrays import Array
@@ -36,6 +36,8 @@ class Payoffs:
             parts = [(column.at(), column.values) for column in self._paid[-1] if column]
             code, values = self._columns.sum(payoff.name, parts)
             if discount := chain.discounts[index]:
+                if discount.term.op == "running_product":
+                    self._chain_factors(discount, payoff.name)
                 factor = self._factor(discount, f"discount factor of {payoff.name}")
                 code, values = f"({code})*{factor.at()}", values * factor.values
             column = self._columns.add("Discounted payoffs", payoff.label, code, values)
@@ -49,6 +51,17 @@ class Payoffs:
         text, values = trace.formulas.kept(check.term, trace.reader, "Working", label), trace.reader.frame(check.term)
         code = f"IFERROR({text.binding()},0)" if text.may_fail else text.binding()
         return self._columns.add("Weights and discounting", label, code, np.where(np.isfinite(values), values, 0))
+
+    def _chain_factors(self, discount: Check, name: str) -> None:
+        """Give a chained discount factor its column: the factor of the row before, times that cycle's own."""
+        trace, term = self._trace, discount.term
+        if (term, ()) in self._columns.known:
+            return
+        trace.formulas.span = discount.span
+        of_one_cycle = trace.formulas.kept(term.args[0], trace.reader, "Working", f"discount of {name} in this cycle")
+        column = self._columns.add("Working", f"chained discount of {name}", "", trace.reader.frame(term))
+        column.code, column.special[0] = f"{column.at('<')}*{earlier(of_one_cycle.code)}", "1"
+        self._columns.known[term, ()] = Text(column.at(), may_fail=True)
 
     def _averaged(self, people: Column) -> Column:
         values = (people.values + np.append(people.values[1:], people.values[-1])) / 2

@@ -1,4 +1,4 @@
-"""What a name or a label suggests. Only here does the audit guess from words."""
+"""What a name or a label suggests. Only here do the lints and the audit guess from words."""
 
 from __future__ import annotations
 
@@ -27,6 +27,9 @@ EFFECT = _any_of("effectiveness|effects?|eff")
 LIFE_YEARS = _any_of("lys?|life ?years?|life expectancy")
 LOSS = _any_of("lost|loss|losses|dalys?|ylls?|disutility|decrements?")
 OTHER_UNIT = _any_of("months?|weeks?|days?|qal[mwd]s?")
+AGE = _any_of("ages?")
+TIME = _any_of("ages?|time")
+SHORT_PERIOD = _any_of("months?|monthly|mo|weeks?|weekly|wk|days?|daily|quarters?|quarterly|cycles?|gestational")
 MONEY = _any_of(f"costs?|prices?|fees?|expenditures?|expenses?|spending|tariffs?|wages?|{_CURRENCY}")
 MONEY_PREFIX = re.compile(r"c \S")
 QUANTITY = _any_of(

@@ -1,0 +1,204 @@
+"""Warn of a condition on the clock that never holds, always holds, or falls between the cycles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sojourn.compiler.checks.explain import figure
+from sojourn.compiler.lints.context import LintContext, Use, has_operator, names_in, unbracketed
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, plural, warning
+from sojourn.grammar.printer import print_formula
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.cohort.follow import MOST_CYCLES
+from sojourn.runtime.functions import FUNCTIONS
+from sojourn.runtime.kinds import tunnel_of
+from sojourn.runtime.terms import PERSON, STAGE, TUNNEL, Term
+
+_CLOCKS = {"_stage", "_time", "_tunnel"}
+_COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+_NOISE = 1e-9
+
+
+def warn_of_conditions(context: LintContext, diagnostics: Diagnostics) -> None:
+    reported: list[Span] = [found.span for found in diagnostics if found.code == "tunnel-limit"]
+    conjuncts: set[Span] = set()
+    for line, condition in context.operations:
+        if has_operator(condition, "and"):
+            conjuncts.update(unbracketed(operand).span for operand in condition.operands)
+        if found := _bare_number(condition):
+            diagnostics.add(found)
+        elif _is_condition(condition) and not isinstance(line, s.Target):
+            found = _between_cycles(context, condition) or _constant(context, condition, condition.span in conjuncts)
+            if found and not any(span.holds(condition.span) or condition.span.holds(span) for span in reported):
+                reported.append(condition.span)
+                diagnostics.add(found)
+
+
+def _bare_number(operation: s.Operation) -> Diagnostic | None:
+    """As in `_stage == 1 or 3`."""
+    if not has_operator(operation, "and", "or"):
+        return None
+    operands, word = [unbracketed(operand) for operand in operation.operands], operation.operators[0]
+    number = next((operand for operand in operands if _is_number(operand)), None)
+    if number is None:
+        return None
+    is_zero = any(isinstance(part, s.Number) and part.value == 0 for part in number.walk())
+    message = f"`{number.span.text}` stands alone beside `{word}`, where it counts as {'false' if is_zero else 'true'}."
+    if (word == "or") != is_zero:
+        message += f" So this condition {'never' if is_zero else 'always'} holds."
+    hint = f"Write a whole comparison on each side of `{word}`."
+    first = operands[0]
+    if isinstance(first, s.Operation) and first.operators in (("==",), ("!=",)):
+        mended = [s.Operation(first.operators, (first.operands[0], o)) if _is_number(o) else o for o in operands]
+        joiner = " or " if first.operators == ("==",) else " and "
+        hint = f"Compare each value: `{joiner.join(map(print_formula, mended))}`."
+    return warning("condition", message, number.span, hint)
+
+
+def _is_number(formula: s.Formula) -> bool:
+    if isinstance(formula, s.Operation) and formula.operators == ("-",) and len(formula.operands) == 1:
+        formula = formula.operands[0]
+    return isinstance(formula, s.Number)
+
+
+def _is_condition(formula: s.Formula) -> bool:
+    """A comparison, or several that are joined by `and` and `or`."""
+    waiting = [formula]
+    while waiting:
+        part = unbracketed(waiting.pop())
+        if has_operator(part, "and", "or"):
+            waiting += part.parts
+        elif not has_operator(part, *_COMPARISONS):
+            return False
+    return True
+
+
+def _is_of_one_clock(term: Term) -> bool:
+    return term.flags in (STAGE, PERSON | TUNNEL) and not term.trackers
+
+
+def _series(context: LintContext, term: Term, count: int) -> Array:
+    """At the first `count` stages, or tunnel positions."""
+    base = context.program.inputs.base
+    frame = base.among(tunnel_of(count)) if term.flags & TUNNEL else base.at_stages(range(count))
+    return np.broadcast_to(frame(term).reshape(-1), count)
+
+
+def _between_cycles(context: LintContext, condition: s.Operation) -> Diagnostic | None:
+    """An equality whose time comes within the horizon, but not at the start of a cycle."""
+    if condition.operators not in (("==",), ("!=",)):
+        return None
+    for term in filter(_is_of_one_clock, context.terms_of(condition)):
+        side = 0 if term.args[0].flags else 1
+        moving, fixed = term.args[side], term.args[1 - side]
+        periodic = moving.op == "mod" and not moving.args[1].flags
+        for use in () if fixed.flags else context.uses_of(term):
+            times = _series(context, moving.args[0] if periodic else moving, use.cycles + 1)
+            steps, base = np.diff(times), context.program.inputs.base
+            if not (len(steps) and steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-6)):
+                continue
+            due = _times_due(times[0], times[-1], base.scalar(fixed), base.scalar(moving.args[1]) if periodic else None)
+            met = int((_series(context, term, len(times)) == (term.op == "==")).sum())
+            if met < min(due, len(times)):
+                sides = unbracketed(condition.operands[side]), condition.operands[1 - side]
+                return _missed(condition, *sides, due, met, in_years=math.isclose(steps[0], use.cycle_length))
+    return None
+
+
+def _times_due(first: float, last: float, value: float, period: float | None) -> int:
+    """How often a time that runs smoothly from `first` to `last` comes to the value, or with a period to its like."""
+    if period is None:
+        return int(first <= value <= last)
+    if not 0 <= value < period or (last - first) / period > MOST_CYCLES:
+        return 0
+    return math.floor((last - value) / period + _NOISE) - math.ceil((first - value) / period - _NOISE) + 1
+
+
+def _missed(
+    condition: s.Operation, moving: s.Formula, fixed: s.Formula, due: int, met: int, *, in_years: bool
+) -> Diagnostic:
+    time, value = print_formula(moving), print_formula(fixed)
+    if met or due > 1:
+        message = f"`{time}` comes to {value} only {plural(met, 'time')} out of {due:,}: the rest fall between cycles."
+        message = message.replace("only 1 time ", "only once ")
+    else:
+        message = f"`{time}` is never exactly {value}, which falls between two cycles."
+    mended = f"{value} <= {time} < {value} + _cycle_length"
+    if isinstance(moving, s.Call) and moving.function.name == "mod" and len(moving.arguments) == 2:
+        clock, period = moving.arguments
+        if value != "0":
+            clock = s.Operation(("-",), (clock, fixed))
+        before = s.Operation(("-",), (clock, s.Name("_cycle_length")))
+        now, then = (
+            time if period.span.text == "1" else s.Operation(("/",), (time, period)) for time in (clock, before)
+        )
+        mended = f"floor({print_formula(now)}) > floor({print_formula(then)})"
+    if condition.operators == ("!=",):
+        mended = f"not ({mended})"
+    hint = f"For the first cycle that starts then or later, write `{mended}`."
+    if not in_years:
+        hint = "Compare it with a value that it takes, or test a span with `<=` and `<`."
+    return warning("condition", message, condition.span, hint)
+
+
+def _constant(context: LintContext, condition: s.Operation, is_conjunct: bool) -> Diagnostic | None:
+    """A condition on one clock and plain numbers that is the same at every stage and in every arm.
+
+    One that reads a name is left alone: a time that is put beyond the horizon is a common way to switch it off.
+    """
+    names = names_in(condition) - FUNCTIONS.keys() - {"_cycle_length"}
+    if len(names) != 1 or not names <= _CLOCKS:
+        return None
+    clock, terms = names.pop(), context.terms_of(condition)
+    uses = [(term, use) for term in terms if _is_of_one_clock(term) for use in context.uses_of(term)]
+    if uses:
+        outcomes = {float(v) for term, use in uses for v in np.unique(_series(context, term, _reached(term, use)))}
+        if len(outcomes) > 1:
+            return None
+    elif any(term.flags for term in terms):
+        return None
+    else:
+        outcomes = set()
+    outcomes |= {context.program.inputs.base.scalar(term) for term in terms if not term.flags}
+    if outcomes not in ({0.0}, {1.0}):
+        return None
+    holds = outcomes == {1.0}
+    turns_later = any(np.ptp(_series(context, term, MOST_CYCLES)) > 0 for term in {term for term, _ in uses})
+    if turns_later and not all(use.horizon_is_fixed for _, use in uses):
+        return None
+    # These only state the obvious, as `_time >= 0 and _time < 5` does.
+    if holds and (condition.operators == ("==",) or (is_conjunct and not turns_later)):
+        return None
+    reason, hint = _why_constant(clock, [(_reached(term, use), use) for term, use in uses], turns_later=turns_later)
+    message = f"This condition {'always' if holds else 'never'} holds{reason}."
+    return warning("condition", message, condition.span, hint)
+
+
+def _reached(term: Term, use: Use) -> int:
+    """How many stages, or tunnel positions, count for it. Nobody moves at the last stage."""
+    if term.flags & TUNNEL and not use.can_stay:
+        return 1
+    return max(use.cycles, 1) if term.op == "==" and use.role != "other" else use.cycles + 1
+
+
+def _why_constant(clock: str, uses: Sequence[tuple[int, Use]], *, turns_later: bool) -> tuple[str, str]:
+    """The end of the message, and the hint."""
+    if not uses and clock == "_tunnel":
+        return ": on entry, `_tunnel` is 1", "For an amount in a later cycle, leave out `entry`."
+    if not uses:
+        return f": outside a chain's states, `{clock}` is 0", "For something that happens over time, put it in a state."
+    count, use = max(uses, key=lambda pair: pair[0])
+    if clock == "_tunnel":
+        if not any(use.can_stay for _, use in uses):
+            return ": nobody stays in this state, so `_tunnel` is 1", "Add a jump from the state to itself."
+        hint = "`_tunnel` counts cycles from 1. For the first cycle in a state, write `_tunnel == 1`."
+        return f": `_tunnel` goes from 1 to {count:,}", hint
+    last = figure((count - 1) * (use.cycle_length if clock == "_time" else 1))
+    hint = "`_stage` counts cycles from 0, and `_time` years. Check the number and its unit."
+    if turns_later:
+        hint += " If it is meant to lie past the horizon, give the number a name with `let`."
+    return f": here `{clock}` goes from 0 to {last}", hint

@@ -1,0 +1,69 @@
+"""Warn of a comparison of two texts that are nearly the same, such as "Male" and "male"."""
+
+from __future__ import annotations
+
+from sojourn.compiler.lints.context import LintContext, unbracketed
+from sojourn.compiler.lints.words import spaced
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Diagnostics, Span
+from sojourn.grammar.printer import quote
+from sojourn.runtime.terms import bottom_up
+
+_SHORTEST_WORD, _LONGEST_TEXT = 3, 200
+
+
+def warn_of_texts(context: LintContext, diagnostics: Diagnostics) -> None:
+    comparisons = [part for _, part in context.operations if part.operators in (("==",), ("!=",))]
+    literals = [side for part in comparisons for side in map(unbracketed, part.operands) if isinstance(side, s.Text)]
+    compared, given = {text.value for text in literals}, _values_given(context, {text.span for text in literals})
+    for comparison in comparisons:
+        subject, wanted = sorted(map(unbracketed, comparison.operands), key=lambda side: isinstance(side, s.Text))
+        for text in _texts(context, wanted):
+            for value in _texts(context, subject):
+                if text in given:  # an option that this run does not use, unless the other is a slip of the shift key
+                    is_slip = text.casefold() == value.casefold() and value not in compared and len(text) > 3
+                else:
+                    is_slip = _is_typo(text, value)
+                if is_slip and text != value:
+                    message = f"`{subject.span.text}` is {quote(value)}, which is never equal to {quote(text)}."
+                    mended = f"{subject.span.text} {comparison.operators[0]} {quote(value)}"
+                    hint = f"Texts must match letter for letter. Write `{mended}`, or correct its definition."
+                    diagnostics.warn("condition", message, wanted.span, hint)
+
+
+def _values_given(context: LintContext, compared: set[Span]) -> set[str]:
+    """The texts that a let or an argument may hold, in any scenario."""
+    parts = [part for line in context.lines for formula in line.formulas() for part in formula.walk()]
+    others = compared | {key.span for part in parts if isinstance(part, s.Lookup) for key in part.keys}
+    return {part.value for part in parts if isinstance(part, s.Text) and part.span not in others}
+
+
+def _texts(context: LintContext, formula: s.Formula) -> list[str]:
+    """The texts that it comes to in this run."""
+    if isinstance(formula, s.Text):
+        return [formula.value]
+    parts = bottom_up(context.terms_of(formula), lambda term: not term.is_text)
+    return [part.data[1] for part in parts if part.op == "text"]
+
+
+def _is_typo(one: str, other: str) -> bool:
+    """Whether they differ in case or by one letter. `arm 1`, `HPV+` and `drug A` name options, and are no typos."""
+    if one.casefold().strip() == other.casefold().strip():
+        return True
+    if max(len(one), len(other)) > _LONGEST_TEXT or abs(len(one) - len(other)) > 1:
+        return False
+    own_words = set(spaced(one).split()) ^ set(spaced(other).split())
+    if any(len(word) < _SHORTEST_WORD for word in own_words):
+        return False
+    one, other = one.casefold(), other.casefold()
+    while one and one[:1] == other[:1]:
+        one, other = one[1:], other[1:]
+    if one[:2] == other[:2][::-1] and one[2:] == other[2:]:
+        changed = one[:2]
+    elif one[1:] == other[1:]:
+        changed = one[:1] + other[:1]
+    elif one[1:] == other or other[1:] == one:
+        changed = max(one, other, key=len)[0]
+    else:
+        return False
+    return all(sign.isalpha() or sign in " _" for sign in changed)
