@@ -15,14 +15,12 @@ from sojourn.grammar.diagnostics import Diagnostic, ModelError, listing, plural
 from sojourn.grammar.files import MOST_SOURCE_BYTES, source_of, too_large
 from sojourn.loading import Changes, Formula, changed, compile_file, port_file
 from sojourn.render.output import CallError, PathLike
-from sojourn.results.base import Names, chosen
+from sojourn.results.base import Names
 from sojourn.results.check import Check
 from sojourn.results.crew import Crew
-from sojourn.results.groups import blank_groups
 from sojourn.results.matrix import Matrices, transitions_of
 from sojourn.results.probabilistic.information import ParamGroups
 from sojourn.results.probabilistic.psa import Psa, Settings
-from sojourn.results.probabilistic.psa_figures import check_figure
 from sojourn.results.run import Results
 from sojourn.results.sensitivity.knobs import Limits
 from sojourn.results.sensitivity.scenarios import Scenarios
@@ -372,12 +370,6 @@ class Model:
         from sojourn.review.diff.diff import Diff
 
         return Diff(self._compiled, new._compiled, people, seed)
-
-    def _check_figure(self, figure: str) -> None:
-        check_figure(figure, blank_groups(self._compiled, self._compiled.program.arms))
-
-    def _check_outcome(self, name: str) -> None:
-        chosen("outcome", name, [*self._compiled.declarations.payoffs, *self._compiled.declarations.tracks])
 
     def _at(self, wtp: Formula | None) -> Model:
         return self if wtp is None else Model(changed(self._request, self._request.scenarios, None, wtp))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -55,8 +55,12 @@ def evaluate(
     arms: Sequence[Arm] | None = None,
     choices: Sequence[Choices] | None = None,
     watch: Watch | None = None,
+    on_progress: Callable[[float], None] | None = None,
 ) -> Outcome:
-    """Options are chosen in each parameter set, unless `choices` fixes them. With a `watch`, it gives details."""
+    """Options are chosen in each parameter set, unless `choices` fixes them. With a `watch`, it gives details.
+
+    After each arm, `on_progress` is told how many parameter sets' worth of the work is done.
+    """
     if program.obstacles:
         raise NeedsSimulationError(*program.obstacles)
     arms = program.arms if arms is None else arms
@@ -75,6 +79,9 @@ def evaluate(
         overflowed = ~(np.abs(totals[index]) < GREATEST_TOTAL).all(axis=0)
         if overflowed.any():
             tree.breaches.add(arm.cohort, overflowed & ~outcome.breaches.invalid, Moment(cause="overflow"))
+        frame.make_room()
+        if on_progress:
+            on_progress(frame.size * (index + 1) / len(arms))
     return outcome
 
 

@@ -35,6 +35,7 @@ class Frame:
         self._lasting_extremes = self._extremes
         self.sound: set[tuple[Term, str]] = set()  # timeless terms known to meet a demand, for the checks to skip
         self._products: dict[Term, Array] = {}  # of each running product, from stage 0 on
+        self._held = [0]  # how many values outlast a stage, in this frame and those made from it
         self._along: dict[Kinds, Frame] = {}
         self._up_to: tuple[int, Frame] | None = None
 
@@ -83,14 +84,19 @@ class Frame:
         if value is None:
             with np.errstate(all="ignore"):
                 for part in bottom_up([term], lambda known: known in memos[known.flags & CLOCKS]):
-                    memos[part.flags & CLOCKS][part] = self._compute(part)
+                    computed = memos[part.flags & CLOCKS][part] = self._compute(part)
+                    if not part.flags & (STAGE | PEOPLE):
+                        self._held[0] += computed.size
             value = memos[term.flags & CLOCKS][term]
         return value
 
     def make_room(self) -> None:
-        """Forget the timeless values once they are too many. Those that are needed again are computed again."""
-        if len(self._memos[0]) * self.size > MOST_VALUES:
-            self._memos[0].clear()
+        """Forget all that is kept, once it is too much. What is needed again is computed again."""
+        series = [*self._products.values(), *(self._up_to[1]._memos[STAGE].values() if self._up_to else ())]
+        if self._held[0] + sum(values.size for values in series) > MOST_VALUES:
+            for kept in (self._memos[0], self._along, self._products):
+                kept.clear()
+            self._held[0], self._up_to = 0, None
 
     def extremes(self, term: Term) -> tuple[float, float]:
         """The least and the greatest value, or NaN if any is."""
@@ -110,7 +116,7 @@ class Frame:
     def _at(self, clock: int, **given: Any) -> Frame:
         frame = type(self)(self.inputs, self.size)
         frame._given, frame._lasting_extremes = self._given | given, self._lasting_extremes
-        frame.sound, frame._products = self.sound, self._products
+        frame.sound, frame._products, frame._held = self.sound, self._products, self._held
         frame._memos = [{} if flags & clock else memo for flags, memo in enumerate(self._memos)]
         return frame
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.correlations import Correlated
 from sojourn.runtime.distributions import FAMILIES, Family
 from sojourn.runtime.frame import Frame
 from sojourn.runtime.terms import Term, bits
@@ -134,12 +135,17 @@ class Inputs:
                     wanted |= term.inputs
         return wanted
 
-    def frame(self, moved: Mapping[int, Array], size: int) -> Frame:
-        """A batch in which these inputs are moved. NaN leaves an input to its own formula in that parameter set."""
+    def frame(self, moved: Mapping[int, Array], size: int, shifted: Mapping[int, Array] | None = None) -> Frame:
+        """A batch in which these inputs are moved. NaN leaves an input to its own formula in that parameter set.
+
+        What is `shifted` is added to an input's own formula.
+        """
         values: dict[int, Array] = {}
         frame = Frame(values, size)
         for index in self.order:
             values[index] = frame(self.inputs[index].value)
+            if shifted and index in shifted:
+                values[index] = values[index] + shifted[index]
             joint = self.joint_of.get(index)
             if joint and joint.kind == "dirichlet":
                 if index == joint.members[-1] and not moved.keys().isdisjoint(joint.members):
@@ -148,15 +154,38 @@ class Inputs:
                 values[index] = np.where(np.isnan(moved[index]), values[index], moved[index])
         return frame
 
-    def batch(self, sets: Sequence[Mapping[int, float]]) -> Frame:
-        """A batch of parameter sets, each of which moves a few inputs."""
+    def batch(self, sets: Sequence[Mapping[int, float]], *, with_partners: bool = False) -> Frame:
+        """A batch of parameter sets, each of which moves a few inputs, and perhaps those correlated with them."""
         moved: dict[int, Array] = {}
         for member, moves in enumerate(sets):
             for index, value in moves.items():
                 if index not in moved:
                     moved[index] = np.full(len(sets), np.nan)
                 moved[index][member] = value
-        return self.frame(moved, len(sets))
+        shifted: dict[int, Array] = {}
+        for group in self.correlated if with_partners else ():
+            if not moved.keys().isdisjoint(group.members):
+                shifted |= group.shifts(moved, len(sets))
+        return self.frame(moved, len(sets), shifted)
+
+    @cached_property
+    def correlated(self) -> list[Correlated]:
+        """Each `mvnormal`, and the `draws` of each file."""
+        groups: dict[object, list[Joint]] = {}
+        for joint in (joint for joint in self.joints if joint.kind != "dirichlet"):
+            groups.setdefault(joint.file or joint, []).append(joint)
+        found = []
+        for joints in groups.values():
+            members = [member for joint in joints for member in joint.members]
+            if joints[0].rows is None:
+                covariances = np.array([self.base.scalar(term) for term in joints[0].arguments])
+            else:
+                draws = np.hstack([joint.rows for joint in joints if joint.rows is not None])
+                covariances = np.cov(draws - draws[0], rowvar=False, bias=True)  # so that a constant's is exactly 0
+            params = [self.inputs[member].param for member in members]
+            values = np.array([self.base.inputs[member][0] for member in members])
+            found.append(Correlated(members, params, values, np.nan_to_num(covariances).reshape(len(members), -1)))
+        return found
 
     def range(self, index: int, *, outer: bool = False) -> tuple[float, float]:
         """The range as written, cut to the support, or else the central 95%.

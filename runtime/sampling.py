@@ -7,13 +7,14 @@ whatever other params the model has.
 from __future__ import annotations
 
 import hashlib
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
 
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.frame import Frame
+from sojourn.runtime.frame import MOST_VALUES, Frame
 from sojourn.runtime.inputs import Distribution, Inputs, Joint
 
 BLOCK = 8192  # part of every stream's address: another size would change the draws of every seed
@@ -28,8 +29,10 @@ def stream(address: str) -> np.random.Generator:
 def draw(inputs: Inputs, seed: int, draws: range, wanted: int) -> Frame:
     """These draws, which lie in one block, of the inputs whose bits are `wanted`. The others keep their formulas."""
     block, first = divmod(draws.start, BLOCK)
-    values = _block(inputs, seed, block, wanted)
-    part = slice(first, first + len(draws))
+    # A whole block serves the next batches too. With thousands of inputs it is too large, and is drawn again for each.
+    kept = range(BLOCK) if len(inputs.inputs) * BLOCK <= MOST_VALUES else range(first, first + len(draws))
+    values = _block(inputs, seed, block, wanted, kept)
+    part = slice(first - kept.start, first - kept.start + len(draws))
     return Frame({index: column[part] if len(column) > 1 else column for index, column in values.items()}, len(draws))
 
 
@@ -50,8 +53,12 @@ def uncertain(inputs: Inputs) -> list[int]:
 
 
 @lru_cache(maxsize=1)
-def _block(inputs: Inputs, seed: int, block: int, wanted: int) -> dict[int, Array]:
+def _block(inputs: Inputs, seed: int, block: int, wanted: int, kept: range) -> dict[int, Array]:
+    """Each input's draws at the places `kept`. An input that others read stays whole until those are drawn."""
     needed = inputs.needed_by(wanted)
+    terms = [term for entry in inputs.inputs for term in entry.terms]
+    read = reduce(or_, (term.inputs for term in terms + [t for joint in inputs.joints for t in joint.arguments]), 0)
+    cut: dict[int, Array] = {}
     values: dict[int, Array] = {}
     frame = Frame(values, BLOCK)
 
@@ -62,8 +69,8 @@ def _block(inputs: Inputs, seed: int, block: int, wanted: int) -> dict[int, Arra
         for index in inputs.order:
             entry, joint = inputs.inputs[index], inputs.joint_of.get(index)
             if index in values:
-                continue
-            if not needed >> index & 1 or not (joint or entry.distribution):
+                pass  # it was drawn with its joint input's first member
+            elif not needed >> index & 1 or not (joint or entry.distribution):
                 values[index] = frame(entry.value)
             elif joint and joint.rows is not None:
                 kin = (member for other in inputs.joints if other.file == joint.file for member in other.members)
@@ -75,7 +82,11 @@ def _block(inputs: Inputs, seed: int, block: int, wanted: int) -> dict[int, Arra
                 values.update(zip(joint.members, drawn, strict=True))
             elif entry.distribution:
                 values[index] = _single(entry.distribution, frame(entry.value), frame, own(index))
-    return values
+            column = values[index]
+            cut[index] = column[kept.start : kept.stop].copy() if len(column) > len(kept) else column
+            if not read >> index & 1:
+                values[index] = cut[index]
+    return cut
 
 
 def _single(distribution: Distribution, base: Array, frame: Frame, random: np.random.Generator) -> Any:

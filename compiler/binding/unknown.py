@@ -66,13 +66,15 @@ def unknown_function(call: s.Call, context: Context, declarations: Declarations)
     if declared or name.name in context.arguments:
         message = f"`{name.name}` is not a function here."
         hint = f"To multiply, write `{name.name} * (…)`."
-        if context.within and context.within.name == name:
+        within = context.within if context.within and context.within.name == name else None
+        outer = within.scope.parent.find(name.name) if within and within.scope and within.scope.parent else None
+        if within and not outer:
             message = f"`{name.name}` cannot call itself."
             hint = (
                 "Write it in closed form, as `(1 - p) ^ t`, or as a table. For what builds on the cycle before, "
                 "use a state or a tracker."
             )
-        elif isinstance(declared, s.Let) and not declared.parameters:
+        elif isinstance(declared, s.Let) and not declared.parameters and not within:
             hint += f" To give it an argument, define it as `let {name.name}(t) = …`."
         return error("type", message, name.span, hint)
     if name.name in FAMILIES:

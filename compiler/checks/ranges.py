@@ -130,7 +130,7 @@ class _Search:
     def batch(self, trials: Sequence[Moves]) -> Frame:
         params = self.inputs.params
         return self.inputs.batch(
-            [{i: self.value(i, at) for name, at in t.items() for i in params[name]} for t in trials]
+            [{i: self.value(i, at) for name, at in t.items() for i in params[name]} for t in trials], with_partners=True
         )
 
     def suspects(self, sites: Iterable[Site]) -> dict[tuple[Span, str], _Suspect]:

@@ -1,12 +1,15 @@
 """The commands that check a model and show its base case."""
 
-import sys
+from functools import partial
 from typing import Annotated
 
 import typer
 
 import sojourn
 from sojourn.cli import options as o
+from sojourn.render.progress import progress
+
+_FEW_PEOPLE = 200
 
 
 def check(
@@ -18,13 +21,13 @@ def check(
     as_json: o.Json = False,
 ) -> None:
     """Report every error and warning, and how many chance nodes were proved."""
-    with o.faults(as_json):
+    with o.faults(as_json), progress("Checking the model"):
         found = sojourn.check(model, scenario=scenario, set=o.changes(set_), wtp=wtp, confine=confine)
     o.report(found.diagnostics)
     if as_json:
         o.print_json(found.to_dict())
     else:
-        sys.stdout.write(f"{found.summary}\n")
+        o.print_text(found.summary)
     raise typer.Exit(0 if found.ok else o.FAULT_IN_MODEL)
 
 
@@ -42,10 +45,11 @@ def run(
     output: o.Output = None,
 ) -> None:
     """Give the totals, the frontier, ICERs, net benefit and the winner."""
-    with o.faults(as_json):
-        o.check_files(output)
+    with o.command(as_json):
+        outputs = o.Outputs(output)
         loaded = o.load(model, set_, scenario, wtp, confine)
-        o.deliver(loaded.run(strategy=strategy, subgroup=subgroup, against=against, by_state=by_state), as_json, output)
+        outputs.check(loaded)
+        outputs.deliver(loaded.run(strategy=strategy, subgroup=subgroup, against=against, by_state=by_state), as_json)
 
 
 def trace(
@@ -64,13 +68,16 @@ def trace(
     plot: o.Plot = None,
 ) -> None:
     """Give head counts, payoffs and measures by cycle."""
-    with o.faults(as_json):
-        o.check_files(output, plot)
+    with o.command(as_json):
+        outputs = o.Outputs(output, plot)
         loaded = o.load(model, set_, scenario, wtp, confine)
-        traces = loaded.trace(strategy=strategy, subgroup=subgroup, chain=chain, people=people, seed=seed)
-        if plot:
-            traces.plot(plot)
-        o.deliver(traces, as_json, output, plot)
+        preflight = outputs.check(loaded)
+        trace_of = partial(loaded.trace, strategy=strategy, subgroup=subgroup, chain=chain, seed=seed)
+        if (output or plot) and people and people > 10 * _FEW_PEOPLE:
+            preflight.traces(trace_of(people=_FEW_PEOPLE))
+        traces = trace_of(people=people)
+        preflight.traces(traces)
+        outputs.deliver(traces, as_json, traces.plot)
 
 
 def matrix(
@@ -89,10 +96,11 @@ def matrix(
     output: o.Output = None,
 ) -> None:
     """Give the transition matrix, as numbers or as formulas."""
-    with o.faults(as_json):
-        o.check_files(output)
+    with o.command(as_json):
+        outputs = o.Outputs(output)
         loaded = o.load(model, set_, scenario, wtp, confine)
+        outputs.check(loaded)
         found = loaded.matrix(
             stage, strategy=strategy, subgroup=subgroup, chain=chain, symbolic=symbolic, tunnel=tunnel
         )
-        o.deliver(found, as_json, output)
+        outputs.deliver(found, as_json)

@@ -1,5 +1,6 @@
 """The command for calibration."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -29,17 +30,21 @@ def calibrate(
     plot: o.Plot = None,
 ) -> None:
     """Fit the params on the `calibrate` line to the targets: the best fit, the posterior, and how well they match."""
-    with o.faults(as_json):
+    with o.command(as_json):
         from sojourn.results.calibrated.calibration import check_figure
+        from sojourn.results.calibrated.interrupted import CalibrationInterrupt
 
-        o.check_files(output, plot)
+        outputs = o.Outputs(output, plot)
         if figure and not plot:
             raise CallError("`--figure` needs a file to draw in.", f"Add `--plot {figure}.svg`.")
         check_figure(figure or "fit")
         loaded = o.load(model, set_, scenario, None, confine)
-        found = loaded.calibrate(seed, method=method, samples=samples, draws=draws, workers=workers, cluster=cluster)
-        if output:
-            found.save(output)  # first, so that a figure that is refused does not cost the draws
-        if plot:
-            found.plot(figure or "fit", plot)
-        o.deliver(found, as_json, None, output, plot)
+        outputs.check(loaded).calibration(draws, figure or "fit")
+        try:
+            found = loaded.calibrate(
+                seed, method=method, samples=samples, draws=draws, workers=workers, cluster=cluster
+            )
+        except CalibrationInterrupt as interrupt:
+            o.show(interrupt.best_fit, as_json)
+            raise
+        outputs.deliver(found, as_json, partial(found.plot, figure or "fit"))

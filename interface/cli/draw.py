@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from sojourn.cli import options as o
+from sojourn.render.output import check_writable
 
 
 def draw(
@@ -44,7 +45,9 @@ def draw(
     as_json: o.Json = False,
 ) -> None:
     """Draw the states and their transitions, or the tree with its rolled-back values."""
-    with o.faults(as_json):
+    with o.command(as_json):
+        output = output or Path(f"{Path(model).stem}.svg")
+        check_writable(output)
         diagram = o.load(model, set_, scenario, wtp, confine).diagram(
             view,
             strategy=strategy,
@@ -56,7 +59,6 @@ def draw(
             root=root,
             depth=depth,
         )
-        output = output or Path(f"{Path(model).stem}.svg")
         diagram.save(output)
     o.report(diagram.diagnostics)
     if as_json:

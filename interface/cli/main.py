@@ -7,10 +7,12 @@ import os
 import signal
 import sys
 import warnings
+from collections import Counter
 from functools import cache
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
 import sojourn
 from sojourn.cli import base_case, calibrate, draw, fmt, lsp, porting, review, sensitivity, simulate, starters, watch
@@ -20,6 +22,18 @@ from sojourn.render.output import faults_of
 
 _FAULT_OF_OURS = 70
 _PLAIN = {"─": "-", "–": "-", "−": "-", "›": ">", "→": "->", "·": ".", "…": "...", "±": "+-", "×": "*"}
+
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Of a flag that takes one value and is given twice, the first is dropped. That must not pass in silence."""
+        given = Counter(self.make_parser(ctx).parse_args(args=list(args))[2])
+        for flag, count in given.items():
+            if count > 1 and isinstance(flag, TyperOption) and not (flag.multiple or flag.is_flag):
+                message = f"`{flag.opts[-1]}` takes one value here, so only the last of these {count} counts."
+                report([warning("call", message, hint="Keep one of them.")])
+        return super().parse_args(ctx, args)
+
 
 app = typer.Typer(
     add_completion=False,
@@ -44,8 +58,8 @@ for command in (
     starters.new,
     starters.examples,
 ):
-    app.command()(command)
-app.command("import")(porting.import_)
+    app.command(cls=_Command)(command)
+app.command("import", cls=_Command)(porting.import_)
 
 
 def _version(asked: bool) -> None:
@@ -64,7 +78,7 @@ def _sojourn(
 
 
 def _plainer(problem: UnicodeError) -> tuple[str, int]:
-    """For a terminal or a file whose encoding lacks some of our signs."""
+    """For a terminal whose encoding lacks some of our signs."""
     assert isinstance(problem, UnicodeEncodeError)
     return "".join(_PLAIN.get(sign, "?") for sign in problem.object[problem.start : problem.end]), problem.end
 
@@ -78,7 +92,8 @@ def main() -> None:
     codecs.register_error("plainer", _plainer)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="plainer")
+            # Windows gives a pipe or a file its legacy code page, which lacks most scripts.
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="plainer")
     try:
         try:
             app(prog_name="sojourn")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,10 +14,12 @@ import typer
 import sojourn
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error
 from sojourn.render.output import CallError, check_writable, faults_of, format_of
+from sojourn.render.progress import paused, progress
 from sojourn.runtime.parallel.cluster import ClusterError
 
 if TYPE_CHECKING:
     from sojourn.results.base import Result
+    from sojourn.results.preflight import Preflight
 
 ModelPath = Annotated[
     str, typer.Argument(metavar="MODEL", help="A .sjn or .trex file, or the name of a shipped model.")
@@ -61,42 +63,83 @@ def changes(settings: list[str] | None) -> dict[str, str]:
 def load(
     model: str, settings: list[str] | None, scenario: list[str] | None, wtp: str | None, confine: bool
 ) -> sojourn.Model:
-    return sojourn.load(model, scenario=scenario, set=changes(settings), wtp=wtp, confine=confine)
+    with progress("Checking the model"):
+        return sojourn.load(model, scenario=scenario, set=changes(settings), wtp=wtp, confine=confine)
 
 
-def check_files(output: Path | None = None, plot: Path | None = None) -> None:
-    """Before the work starts, so that it is not lost to a mistyped name."""
-    for path, formats in ((output, ("csv", "xlsx")), (plot, ("svg", "png", "pdf"))):
-        if path is not None:
-            format_of(path, formats)
-            check_writable(path)
+class Outputs:
+    """The files that a command is to write. They are checked before the work, and written after the printing."""
+
+    def __init__(self, output: Path | None, plot: Path | None = None) -> None:
+        self._output, self._plot = output, plot
+        for path, formats in ((output, ("csv", "xlsx")), (plot, ("svg", "png", "pdf"))):
+            if path is not None:
+                format_of(path, formats)
+                check_writable(path)
+
+    def check(self, model: sojourn.Model) -> Preflight:
+        """Refuse to write over one of the model's files, and give the further checks that each analysis has."""
+        from sojourn.results.preflight import Preflight
+
+        for path in filter(None, (self._output, self._plot)):
+            check_writable(path, model._compiled.files)
+        to_workbook = self._output is not None and self._output.suffix.lower() == ".xlsx"
+        return Preflight(model._compiled, to_workbook, self._plot is not None)
+
+    def deliver(self, result: Result, as_json: bool, draw: Callable[[Path], object] | None = None) -> None:
+        """Whichever of the printing and the files fails, the others are still done."""
+        try:
+            show(result, as_json)
+        finally:
+            statuses = [_write(self._output, result.save), _write(self._plot, draw)]
+        if any(statuses):
+            raise typer.Exit(max(statuses))
 
 
-def print_json(found: dict[str, Any]) -> None:
-    sys.stdout.write(json.dumps(found, allow_nan=False) + "\n")
+def _write(path: Path | None, save: Callable[[Path], object] | None) -> int:
+    """Gives the exit status. The JSON is out by now, so a fault goes to standard error alone."""
+    if path is None or save is None:
+        return 0
+    try:
+        with faults(), progress(f"Writing {path.name}"):
+            save(path)
+    except typer.Exit as failure:
+        return failure.exit_code
+    wrote(path)
+    return 0
 
 
-def report(diagnostics: Iterable[Diagnostic]) -> None:
-    for diagnostic in diagnostics:
-        sys.stderr.write(f"{diagnostic}\n\n")
-    sys.stderr.flush()
-
-
-def wrote(*paths: Path | None) -> None:
-    for path in filter(None, paths):
-        sys.stderr.write(f"Wrote {path}\n")
-
-
-def deliver(result: Result, as_json: bool, output: Path | None, *written: Path | None) -> None:
-    if output is not None:
-        result.save(output)
+def show(result: Result, as_json: bool) -> None:
     report(result.diagnostics)
     if as_json:
         print_json(result.to_dict())
     else:
-        sys.stdout.write(f"{result}\n")
-    sys.stdout.flush()
-    wrote(output, *written)
+        print_text(str(result))
+
+
+def print_text(text: str) -> None:
+    with paused():
+        sys.stdout.write(f"{text}\n")
+        sys.stdout.flush()
+
+
+def print_json(found: dict[str, Any]) -> None:
+    print_text(json.dumps(found, allow_nan=False))
+
+
+def report(diagnostics: Iterable[Diagnostic]) -> None:
+    _say("".join(f"{diagnostic}\n\n" for diagnostic in diagnostics))
+
+
+def wrote(*paths: Path) -> None:
+    _say("".join(f"Wrote {path}\n" for path in paths))
+
+
+def _say(text: str) -> None:
+    if text:
+        with paused():
+            sys.stderr.write(text)
+            sys.stderr.flush()
 
 
 def deliver_file(path: Path, diagnostics: Sequence[Diagnostic], as_json: bool) -> None:
@@ -123,3 +166,10 @@ def faults(as_json: bool = False) -> Iterator[None]:
     if as_json:
         print_json({"diagnostics": [diagnostic.to_dict() for diagnostic in diagnostics]})
     raise typer.Exit(status)
+
+
+@contextmanager
+def command(as_json: bool) -> Iterator[None]:
+    """Around a command's work: a long wait shows progress, and a fault ends it."""
+    with faults(as_json), progress("Working"):
+        yield

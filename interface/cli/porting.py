@@ -1,6 +1,5 @@
 """The command that imports a TreeAge model."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -21,14 +20,13 @@ def import_(
     as_json: o.Json = False,
 ) -> None:
     """Turn a TreeAge model into source, and say what could not be carried over."""
-    with o.faults(as_json):
+    with o.command(as_json):
         imported = sojourn.import_treeage(file)
         written = imported.save(output or Path(f"{file.stem}.sjn"), force=force)
     o.report(imported.diagnostics)
     if as_json:
         o.print_json({"files": [str(path) for path in written], **imported.to_dict()})
     else:
-        sys.stdout.write(f"{imported}\n")
-    sys.stdout.flush()
+        o.print_text(str(imported))
     o.wrote(*written)
     raise typer.Exit(0 if imported.ok else o.FAULT_IN_MODEL)

@@ -10,6 +10,7 @@ import sojourn
 from sojourn.cli import options as o
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.render.output import check_writable, format_of
+from sojourn.render.progress import progress
 
 Dead = Annotated[
     list[str] | None, typer.Option(metavar="STATE", help="A state in which life has ended, or `none`. Repeatable.")
@@ -58,9 +59,11 @@ def report(
     as_json: o.Json = False,
 ) -> None:
     """Write one page with the model, its results, their uncertainty and its audit. It works offline."""
-    with o.faults(as_json):
+    with o.command(as_json):
         path = _target(model, output, "html")
-        page = o.load(model, set_, scenario, wtp, confine).report(
+        loaded = o.load(model, set_, scenario, wtp, confine)
+        check_writable(path, loaded._compiled.files)
+        page = loaded.report(
             draws, seed, people=people, invalid=invalid, dead=dead, qaly=qaly, cost=cost, workers=workers
         )
         page.save(path)
@@ -77,10 +80,13 @@ def export(
     as_json: o.Json = False,
 ) -> None:
     """Write the model as a workbook with live formulas: change an input, and the results follow."""
-    with o.faults(as_json):
+    with o.command(as_json):
         path = _target(model, output, "xlsx")
-        workbook = o.load(model, set_, scenario, wtp, confine).workbook()
-        workbook.save(path)
+        loaded = o.load(model, set_, scenario, wtp, confine)
+        check_writable(path, loaded._compiled.files)
+        workbook = loaded.workbook()
+        with progress(f"Writing {path.name}"):
+            workbook.save(path)
         o.deliver_file(path, workbook.diagnostics, as_json)
 
 
@@ -100,11 +106,12 @@ def audit(
     output: o.Output = None,
 ) -> None:
     """Run the black-box tests that reviewers run by hand. The exit status is 1 if any fails."""
-    with o.faults(as_json):
-        o.check_files(output)
+    with o.command(as_json):
+        outputs = o.Outputs(output)
         loaded = o.load(model, set_, scenario, wtp, confine)
+        outputs.check(loaded)
         found = loaded.audit(dead=dead, qaly=qaly, cost=cost, draws=draws, people=people, seed=seed)
-        o.deliver(found, as_json, output)
+        outputs.deliver(found, as_json)
     raise typer.Exit(0 if found.ok else o.FAULT_IN_MODEL)
 
 
@@ -121,8 +128,12 @@ def diff(
     output: o.Output = None,
 ) -> None:
     """Say what changed in meaning, and what each change did to the results and the decision."""
-    with o.faults(as_json):
-        o.check_files(output)
+    with o.command(as_json):
+        outputs = o.Outputs(output)
         before = _side("old", old, set_, scenario, wtp, confine)
         after = _side("new", new, set_, scenario, wtp, confine)
-        o.deliver(before.diff(after, people=people, seed=seed), as_json, output)
+        outputs.check(before)
+        outputs.check(after)
+        with progress("Comparing"):
+            found = before.diff(after, people=people, seed=seed)
+        outputs.deliver(found, as_json)

@@ -1,6 +1,7 @@
 """The commands that vary a model's params."""
 
 import re
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -52,13 +53,12 @@ def tornado(
     plot: o.Plot = None,
 ) -> None:
     """Move each param to the ends of its range, one at a time."""
-    with o.faults(as_json):
-        o.check_files(output, plot)
+    with o.command(as_json):
+        outputs = o.Outputs(output, plot)
         loaded = o.load(model, set_, scenario, wtp, confine)
+        outputs.check(loaded).tornado(top, subgroup)
         bars = loaded.tornado(on=on, strategy=strategy, against=against, subgroup=subgroup, top=top)
-        if plot:
-            bars.plot(plot)
-        o.deliver(bars, as_json, output, plot)
+        outputs.deliver(bars, as_json, bars.plot)
 
 
 def sweep(
@@ -79,15 +79,13 @@ def sweep(
     plot: o.Plot = None,
 ) -> None:
     """Move one param over a grid, or two to see where each strategy wins."""
-    with o.faults(as_json):
-        o.check_files(output, plot)
+    with o.command(as_json):
+        outputs = o.Outputs(output, plot)
         ranges = _ranges(params)
-        swept = o.load(model, set_, scenario, wtp, confine).sweep(
-            ranges, steps=steps, on=on, against=against, subgroup=subgroup
-        )
-        if plot:
-            swept.plot(plot)
-        o.deliver(swept, as_json, output, plot)
+        loaded = o.load(model, set_, scenario, wtp, confine)
+        outputs.check(loaded).sweep(len(ranges), steps, subgroup)
+        swept = loaded.sweep(ranges, steps=steps, on=on, against=against, subgroup=subgroup)
+        outputs.deliver(swept, as_json, swept.plot)
 
 
 def threshold(
@@ -102,10 +100,12 @@ def threshold(
     output: o.Output = None,
 ) -> None:
     """Find every value of a param at which the best strategy changes."""
-    with o.faults(as_json):
-        o.check_files(output)
+    with o.command(as_json):
+        outputs = o.Outputs(output)
         ranges = _ranges(params)
-        o.deliver(o.load(model, set_, scenario, wtp, confine).threshold(ranges, subgroup=subgroup), as_json, output)
+        loaded = o.load(model, set_, scenario, wtp, confine)
+        outputs.check(loaded)
+        outputs.deliver(loaded.threshold(ranges, subgroup=subgroup), as_json)
 
 
 def scenarios(
@@ -120,12 +120,11 @@ def scenarios(
     output: o.Output = None,
 ) -> None:
     """Run the base case and every scenario, side by side."""
-    with o.faults(as_json):
-        o.check_files(output)
-        found = o.load(model, set_, None, wtp, confine).run_scenarios(
-            strategy=strategy, subgroup=subgroup, against=against
-        )
-        o.deliver(found, as_json, output)
+    with o.command(as_json):
+        outputs = o.Outputs(output)
+        loaded = o.load(model, set_, None, wtp, confine)
+        outputs.check(loaded)
+        outputs.deliver(loaded.run_scenarios(strategy=strategy, subgroup=subgroup, against=against), as_json)
 
 
 def psa(
@@ -157,13 +156,12 @@ def psa(
     plot: o.Plot = None,
 ) -> None:
     """Draw the params from their distributions: means, intervals, acceptability and the value of information."""
-    with o.faults(as_json):
-        o.check_files(output, plot)
+    with o.command(as_json):
+        outputs = o.Outputs(output, plot)
         if figure and not plot:
             raise CallError("`--figure` needs a file to draw in.", f"Add `--plot {figure}.svg`.")
         loaded = o.load(model, set_, scenario, wtp, confine)
-        if plot:
-            loaded._check_figure(figure or "ceac")
+        outputs.check(loaded).psa(draws, figure or "ceac", against, strategy, subgroup)
         found = loaded.psa(
             draws,
             seed,
@@ -178,6 +176,4 @@ def psa(
             strategy=strategy,
             subgroup=subgroup,
         )
-        if plot:
-            found.plot(figure or "ceac", plot)
-        o.deliver(found, as_json, output, plot)
+        outputs.deliver(found, as_json, partial(found.plot, figure or "ceac"))

@@ -1,5 +1,6 @@
 """The command for microsimulation."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -28,13 +29,12 @@ def simulate(
     plot: o.Plot = None,
 ) -> None:
     """Follow people one by one: totals and increments with standard errors, and how outcomes vary between people."""
-    with o.faults(as_json):
-        o.check_files(output, plot)
+    with o.command(as_json):
+        outputs = o.Outputs(output, plot)
         if on and not plot:
             raise CallError("`--on` needs a file to draw in.", f"Add `--plot {on}.svg`.")
         loaded = o.load(model, set_, scenario, wtp, confine)
-        if on:
-            loaded._check_outcome(on)
+        outputs.check(loaded).simulation(people, on, strategy, subgroup)
         found = loaded.simulate(
             people,
             seed,
@@ -45,6 +45,4 @@ def simulate(
             strategy=strategy,
             subgroup=subgroup,
         )
-        if plot:
-            found.plot(plot, on=on)
-        o.deliver(found, as_json, output, plot)
+        outputs.deliver(found, as_json, partial(found.plot, on=on))

@@ -7,7 +7,9 @@ import numbers
 import os
 import secrets
 import shutil
-from collections.abc import Collection, Iterable
+import tempfile
+from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, listing
@@ -21,6 +23,10 @@ class CallError(ValueError):
     def __init__(self, message: str, hint: str = "") -> None:
         super().__init__(f"{message} {hint}".strip())
         self.message, self.hint = message, hint
+
+
+class _UnwritableError(CallError):
+    """The place is at fault, not the content."""
 
 
 def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
@@ -41,43 +47,111 @@ def format_of(path: PathLike, formats: Collection[str]) -> str:
 
 def check_writable(path: PathLike, sources: Iterable[Path] = ()) -> Path:
     """The real path, unless writing there is bound to fail or would destroy one of the model's own files."""
+    _check_not_a_source(path, sources)
     try:
         target = Path(path).resolve()
-        if target.exists() and any(source.exists() and target.samefile(source) for source in sources):
-            raise CallError(f"The model reads `{path}`, so it is not overwritten.", "Choose another name.")
         if not target.parent.is_dir():
-            raise CallError(f"`{path}` cannot be written: its folder does not exist.", "Make the folder first.")
+            raise _UnwritableError(f"`{path}` cannot be written: its folder does not exist.", "Make the folder first.")
         if target.exists() and not target.is_file():
-            raise CallError(f"`{path}` cannot be written: it is not a plain file.", "Choose another name.")
-        if not os.access(target if target.exists() else target.parent, os.W_OK):
-            raise CallError(f"`{path}` cannot be written: you have no permission.", "Choose another place.")
+            raise _UnwritableError(f"`{path}` cannot be written: it is not a plain file.", "Choose another name.")
+        if not all(os.access(place, os.W_OK) for place in (target, target.parent) if place.exists()):
+            raise _UnwritableError(f"`{path}` cannot be written: you have no permission.", "Choose another place.")
+        if target.exists():
+            _check_not_open(path, target)
+        probe = _draft_in(target.parent)  # on Windows, only a trial tells whether a folder can be written
+        probe.touch(exist_ok=False)
+        probe.unlink()
     except (OSError, RuntimeError) as problem:
         raise _unwritable(path, problem) from problem
     return target
 
 
-def write_file(path: PathLike, content: bytes | Iterable[bytes], sources: Iterable[Path] = ()) -> None:
-    target = check_writable(path, sources)
-    draft = target.with_name(f".sojourn-{secrets.token_hex(6)}.tmp")
+def _check_not_a_source(path: PathLike, sources: Iterable[Path]) -> None:
+    for source in sources:
+        with suppress(OSError):
+            if source.samefile(path):
+                raise CallError(f"The model reads `{path}`, so it is not overwritten.", "Choose another name.")
+
+
+def _check_not_open(path: PathLike, target: Path) -> None:
+    """Windows locks a file that Excel has open. On a Mac or a shared drive, only Excel's owner file tells."""
+    message = f"`{path}` cannot be written: it is open in another program, such as Excel."
     try:
-        file = draft.open("xb")
+        target.open("r+b").close()
+    except PermissionError:
+        raise _UnwritableError(message, "Close it, or choose another name.") from None
+    owner = target.with_name(f"~${target.name}")
+    if os.name != "nt" and os.path.lexists(owner):
+        raise _UnwritableError(message, f"Close it, or choose another name. If it is not open, delete `{owner.name}`.")
+
+
+def write_file(path: PathLike, content: bytes, sources: Iterable[Path] = ()) -> None:
+    """For a file that is quick to make again. If that fails, nothing is left behind."""
+    target = check_writable(path, sources)
+    try:
+        draft = _write_draft(target.parent, [content])
+        try:
+            _put_in_place(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
     except OSError as problem:
         raise _unwritable(path, problem) from problem
+
+
+def save_result(path: PathLike, content: Callable[[], Iterable[bytes]], sources: Iterable[Path] = ()) -> None:
+    """For what a long run gave. If the file cannot be written, the error says where a whole draft of it is kept."""
+    _check_not_a_source(path, sources)
+    draft = None
+    try:
+        target = check_writable(path)
+        draft = _write_draft(target.parent, content())
+        _put_in_place(draft, target)
+    except _UnwritableError as fault:
+        raise _with_draft(fault, Path(path), draft, content) from fault
+    except OSError as problem:
+        raise _with_draft(_unwritable(path, problem), Path(path), draft, content) from problem
+
+
+def _with_draft(fault: CallError, path: Path, draft: Path | None, content: Callable[[], Iterable[bytes]]) -> CallError:
+    """The draft goes beside the file, or failing that among the system's temporary files."""
+    for folder in (path.parent, Path(tempfile.gettempdir())):
+        with suppress(OSError):
+            draft = draft or _write_draft(folder, content())
+    if draft is None:
+        return fault
+    with suppress(OSError):  # it then keeps its hidden name
+        draft = draft.rename(draft.with_name(f"{path.stem[:100]}.draft-{secrets.token_hex(3)}{path.suffix}"))
+    return CallError(f"{fault.message} Its content is kept in `{draft}`.", fault.hint)
+
+
+def _draft_in(folder: Path) -> Path:
+    return folder / f".sojourn-{secrets.token_hex(6)}.tmp"
+
+
+def _write_draft(folder: Path, content: Iterable[bytes]) -> Path:
+    """A draft that is cut short is removed, since it could pass for the whole."""
+    draft = _draft_in(folder)
+    file = draft.open("xb")
     try:
         with file:
-            file.writelines([content] if isinstance(content, bytes) else content)
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    except OSError as problem:
-        raise _unwritable(path, problem) from problem
-    finally:
+            file.writelines(content)
+    except BaseException:
         draft.unlink(missing_ok=True)
+        raise
+    return draft
+
+
+def _put_in_place(draft: Path, target: Path) -> None:
+    if target.exists():
+        shutil.copymode(target, draft)
+    draft.replace(target)
 
 
 def _unwritable(path: PathLike, problem: Exception) -> CallError:
     reason = getattr(problem, "strerror", None) or problem
-    return CallError(f"`{path}` cannot be written: {reason}.", "Close it if it is open, or choose another place.")
+    return _UnwritableError(
+        f"`{path}` cannot be written: {reason}.", "Close it if it is open, or choose another place."
+    )
 
 
 def faults_of(problem: Exception) -> tuple[Diagnostic, ...]:

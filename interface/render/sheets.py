@@ -21,7 +21,7 @@ class Sheet:
     name: str
     header: Sequence[str]
     rows: Iterable[Sequence[Value]]
-    length: int | None = None  # for rows that are made as they are read
+    length: int | None = None  # for rows of numbers that are made as they are read
 
     @property
     def columns(self) -> list[str]:
@@ -35,10 +35,17 @@ class Sheet:
 
 
 def to_csv(sheet: Sheet) -> Iterator[bytes]:
-    """A spreadsheet would run text that starts like a formula, so such text gets a leading apostrophe."""
+    """A spreadsheet would run text that starts like a formula, so such text gets a leading apostrophe.
+
+    Excel reads UTF-8 only after a byte order mark. A file that is all ASCII needs none, and so has none.
+    """
+    rows = list(sheet.rows) if sheet.length is None else sheet.rows
+    cells = chain(sheet.columns, *(rows if sheet.length is None else ()))
     buffer = io.StringIO()
+    if not all(cell.isascii() for cell in cells if isinstance(cell, str)):
+        buffer.write("\ufeff")
     writer = csv.writer(buffer, lineterminator="\n")
-    for row in chain([sheet.columns], sheet.rows):
+    for row in chain([sheet.columns], rows):
         if str in map(type, row):
             row = [f"'{v}" if isinstance(v, str) and v.lstrip().startswith(tuple("=+-@")) else v for v in row]
         writer.writerow(row)
@@ -47,6 +54,15 @@ def to_csv(sheet: Sheet) -> Iterator[bytes]:
             buffer.seek(0)
             buffer.truncate()
     yield buffer.getvalue().encode(errors="replace")
+
+
+def check_fits_a_workbook(name: str, rows: int, columns: int) -> None:
+    if rows >= _MOST_ROWS or columns > _MOST_COLUMNS or rows * columns > _MOST_CELLS:
+        raise CallError(
+            f"These results are too large for a workbook: the sheet `{name}` would have {rows:,} rows of {columns:,} "
+            f"columns. The limits are {_MOST_ROWS:,} rows, {_MOST_COLUMNS:,} columns and {_MOST_CELLS:,} cells.",
+            "Save them as .csv.",
+        )
 
 
 def to_xlsx(sheets: Sequence[Sheet]) -> bytes:
@@ -58,8 +74,7 @@ def to_xlsx(sheets: Sequence[Sheet]) -> bytes:
         for sheet in sheets:
             rows = list(sheet.rows) if sheet.length is None else sheet.rows
             length = len(rows) if isinstance(rows, list) else sheet.length or 0
-            if length >= _MOST_ROWS or len(sheet.header) > _MOST_COLUMNS or length * len(sheet.header) > _MOST_CELLS:
-                raise CallError("These results are too large for a workbook.", "Save them as .csv.")
+            check_fits_a_workbook(sheet.name, length, len(sheet.header))
             page = workbook.add_worksheet(sheet.name)
             for number, row in enumerate(chain([sheet.columns], rows)):
                 for column, value in enumerate(row):

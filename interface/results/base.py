@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from sojourn.compiler.pipeline import Compiled, no_such
 from sojourn.grammar.diagnostics import Diagnostic, ModelError
 from sojourn.render import sheets, text
-from sojourn.render.output import PathLike, format_of, write_file
+from sojourn.render.output import PathLike, format_of, save_result
 from sojourn.runtime.program import Arm
 
 if TYPE_CHECKING:
@@ -41,8 +41,11 @@ class Result(ABC):
 
     def save(self, path: PathLike) -> None:
         """Write the main table as `.csv`, or every table as `.xlsx`."""
-        kind, tables = format_of(path, SHEET_FORMATS), self._sheets()
-        write_file(path, sheets.to_csv(tables[0]) if kind == "csv" else sheets.to_xlsx(tables), self._compiled.files)
+        if format_of(path, SHEET_FORMATS) == "csv":
+            save_result(path, lambda: sheets.to_csv(self._sheets()[0]), self._compiled.files)
+        else:
+            workbook = sheets.to_xlsx(self._sheets())
+            save_result(path, lambda: [workbook], self._compiled.files)
 
     def __repr__(self) -> str:
         return text.to_text(self._blocks())

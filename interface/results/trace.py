@@ -27,6 +27,8 @@ from sojourn.runtime.traces import ChainTrace, Series, traces
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from sojourn.render.plots.trace_plots import Panel
+
 
 def no_chain() -> ModelError:
     hint = "For a decision tree, use `sojourn run`, or `sojourn draw --view tree`."
@@ -109,7 +111,16 @@ class Traces(Result):
 
         It is saved as .svg, .png or .pdf if a path is given.
         """
-        from sojourn.render.plots.trace_plots import Panel, save_figure, trace_figure
+        from sojourn.render.plots.style import save_figure
+        from sojourn.render.plots.trace_plots import trace_figure
+
+        figure = trace_figure(self._compiled.heading, self._panels())
+        if path is not None:
+            save_figure(figure, path, self._compiled.files)
+        return figure
+
+    def _panels(self) -> list[Panel]:
+        from sojourn.render.plots.trace_plots import Panel
 
         panels, declarations = [], self._compiled.declarations
         for part in self._parts:
@@ -123,10 +134,7 @@ class Traces(Result):
             panels.append(
                 Panel(part.chain or "", strategy, subgroup, labels, trace.cycle_length, trace.counts, part.open)
             )
-        figure = trace_figure(self._compiled.heading, panels)
-        if path is not None:
-            save_figure(figure, path, self._compiled.files)
-        return figure
+        return panels
 
     @cached_property
     def _pooled(self) -> dict[tuple[str, str | None], dict[str, Series]]:

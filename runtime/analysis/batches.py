@@ -40,12 +40,19 @@ class Varied:
     breaches: list[tuple[Breach, Frame, int]]  # the last is the set's place among all
 
 
-def vary(program: Program, arms: Sequence[Arm], sets: Sequence[Mapping[int, float]], size: int) -> Varied:
+def vary(
+    program: Program,
+    arms: Sequence[Arm],
+    sets: Sequence[Mapping[int, float]],
+    size: int,
+    *,
+    with_partners: bool = False,
+) -> Varied:
     """Run parameter sets that each move a few inputs, `size` at a time. Options are chosen anew in each."""
     parts, valid = [], []
     breaches: dict[object, tuple[Breach, Frame, int]] = {}
     for first in range(0, len(sets), size):
-        frame = program.inputs.batch(sets[first : first + size])
+        frame = program.inputs.batch(sets[first : first + size], with_partners=with_partners)
         outcome = evaluate(program, frame, arms=arms)
         parts.append(Totals.of(program, arms, frame, outcome.totals))
         valid.append(~outcome.breaches.invalid)

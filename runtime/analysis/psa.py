@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import add
@@ -81,6 +81,7 @@ class Job:
     choices: tuple[Choices, ...]
     seed: int
     people: int | None = None
+    on_progress: Callable[[float], None] | None = None
 
     @cached_property
     def trial(self) -> Trial:
@@ -95,7 +96,8 @@ class Job:
     def run(self, draws: range) -> tuple[Frame, Outcome, list[Moments]]:
         frame = sampling.draw(self.program.inputs, self.seed, draws, self.program.reads)
         if self.people is None:
-            return frame, evaluate(self.program, frame, arms=self.arms, choices=self.choices), []
+            outcome = evaluate(self.program, frame, arms=self.arms, choices=self.choices, on_progress=self.on_progress)
+            return frame, outcome, []
         breaches = Breaches.of(frame)
         moments = self.trial.moments(frame, range(draws.start + 1, draws.stop + 1), self.people, breaches)
         return frame, Outcome(self.trial.totals(moments, frame), breaches, [], []), moments

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from sojourn.runtime.frame import Frame
 from sojourn.runtime.histories import History, Watch, joined
 from sojourn.runtime.program import Aim, Arm, Chain, Program, Target
 from sojourn.runtime.terms import PEOPLE, Term, bottom_up
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,18 @@ class Scored:
         return self.likelihood + self.of_values - self.spike
 
 
+@dataclass
+class BestSoFar:
+    """The highest point of all that were scored, which is what a calibration gives if it is interrupted."""
+
+    height: float = -np.inf
+    point: Array | None = None
+
+    def offer(self, height: float, point: Array | None) -> None:
+        if height > self.height:
+            self.height, self.point = height, point
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """Only the `arms` are run, with the base case's `choices`, in batches of at most `sets`."""
@@ -62,6 +76,7 @@ class Fit:
     arms: tuple[Arm, ...]
     choices: tuple[Choices, ...]
     sets: int
+    best: BestSoFar = field(default_factory=BestSoFar)
 
     @cached_property
     def _watch(self) -> Watch:
@@ -106,7 +121,12 @@ class Fit:
                 likelihood[members] = -0.5 * self.deviances(reading.values, frame).sum(axis=0) - widths
             broken[members] = reading.breaches.invalid
         likelihood[broken | ~np.isfinite(likelihood + sets.of_values)] = -np.inf
-        return Scored(sets.points, sets.of_values, sets.stretch, sets.spike, likelihood, broken)
+        scored = Scored(sets.points, sets.of_values, sets.stretch, sets.spike, likelihood, broken)
+        with np.errstate(all="ignore"):
+            heights = np.where(np.isfinite(likelihood), scored.height, -np.inf)
+        if len(heights):
+            self.best.offer(float(heights.max()), sets.points[:, [heights.argmax()]])
+        return scored
 
     def at(self, points: Array) -> Scored:
         return self.score(self.prior.at(points))
@@ -162,3 +182,14 @@ def _populations(detail: Detail) -> list[History]:
         return chain.name, chain.horizon.term, chain.cycle_length.term, aims
 
     return [history for _, history in joined(detail.histories, detail.in_tree, kind)]
+
+
+@dataclass(frozen=True)
+class WithBest(Generic[T]):
+    """A job on this fit that also brings back the best point that its process has seen."""
+
+    job: Callable[[range], T]
+    fit: Fit
+
+    def __call__(self, block: range) -> tuple[T, BestSoFar]:
+        return self.job(block), self.fit.best

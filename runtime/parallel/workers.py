@@ -16,6 +16,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from sojourn.runtime.parallel.interrupts import Interrupts
+from sojourn.runtime.parallel.memory import WORKING_BYTES, machine_bytes
 
 T = TypeVar("T")
 Job = Callable[[range], T]
@@ -25,12 +26,12 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 
 def default_workers(seconds: float) -> int:
-    """As many as there are cores, if the work repays starting them."""
+    """As many as there are cores, if the work repays starting them and the memory holds them."""
     if seconds < 2 * _WORTH_A_WORKER:
         return 1
     from loky import cpu_count
 
-    return max(1, min(int(cpu_count()), int(seconds / _WORTH_A_WORKER)))
+    return max(1, min(int(cpu_count()), int(seconds / _WORTH_A_WORKER), machine_bytes() // (2 * WORKING_BYTES)))
 
 
 def run_locally(job: Job[T], blocks: Sequence[range], workers: int) -> Generator[tuple[range, T], None, None]:

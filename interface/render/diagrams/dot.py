@@ -10,6 +10,7 @@ import subprocess
 import sys
 import zlib
 from collections.abc import Iterable, Sequence
+from importlib.util import find_spec
 
 import graphviz
 from rich.cells import cell_len
@@ -133,8 +134,10 @@ def _with_resolution(png: bytes) -> bytes:
 def _run(source: str, kind: str) -> bytes:
     """The system's `dot`, or the bundled Graphviz if there is none or it cannot do this."""
     commands = [[dot, f"-T{kind}"] for dot in [shutil.which("dot")] if dot]
-    problem = ""
-    for command in [*commands, [sys.executable, "-P", "-c", _BUNDLED, kind]]:
+    if find_spec("pygraphviz"):  # it has no wheel for Windows on ARM
+        commands.append([sys.executable, "-P", "-c", _BUNDLED, kind])
+    problem = "its program `dot` is not installed, or is not on the PATH."
+    for command in commands:
         try:
             done = subprocess.run(command, input=source.encode(), capture_output=True, timeout=_MOST_SECONDS)
         except subprocess.TimeoutExpired:

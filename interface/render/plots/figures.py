@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from matplotlib.figure import Figure
 
-from sojourn.grammar.diagnostics import ModelError, error
+from sojourn.render.plots import limits
 from sojourn.render.plots.bar_plots import ranking_figure, tornado_figure
 from sojourn.render.plots.fit_plots import belief_figure, fit_figure, pairs_figure
 from sojourn.render.plots.line_plots import line_figure
-from sojourn.render.plots.panels import MOST_LINES
 from sojourn.render.plots.plane_plots import plane_figure
 from sojourn.render.plots.plot_data import (
     BeliefPlot,
@@ -23,8 +22,6 @@ from sojourn.render.plots.plot_data import (
 )
 from sojourn.render.plots.region_plots import region_figure
 from sojourn.render.plots.style import styled
-
-_MOST_PANELS, _MOST_BARS, _MOST_PAIRED = 60, 800, 12
 
 
 def figure_of(plot: Plot) -> Figure:
@@ -58,7 +55,7 @@ def _texts(plot: Plot) -> list[str]:
             marks = [name for panel in plot.panels for _, name in panel.marks]
             return [plot.y_label, plot.leading_label, plot.note, *plot.labels, *marks]
         case PlanePlot():
-            return [plot.y_label, *(cloud.label for panel in plot.panels for cloud in panel.clouds)]
+            return [plot.y_label, plot.note, *(cloud.label for panel in plot.panels for cloud in panel.clouds)]
         case TornadoPlot():
             bars = [bar for panel in plot.panels for bar in panel.bars]
             return [bar.label + end.setting + end.note for bar in bars for end in (bar.low, bar.high)]
@@ -71,20 +68,15 @@ def _texts(plot: Plot) -> list[str]:
 
 
 def _check_size(plot: Plot) -> None:
-    counts = [(len(plot.panels), _MOST_PANELS, "subgroups", "Choose some with `--subgroup`.")]
-    if isinstance(plot, FitPlot | BeliefPlot):
-        most, what = (
-            _MOST_PAIRED if isinstance(plot, PairsPlot) else _MOST_PANELS,
-            "target lines" if isinstance(plot, FitPlot) else "params",
-        )
-        counts = [(len(plot.panels), most, what, "Save the numbers with `--output` instead.")]
-    elif isinstance(plot, TornadoPlot):
-        bars = sum(len(panel.bars) for panel in plot.panels)
-        counts.append((bars, _MOST_BARS, "bars", "Choose fewer with `--top` or `--subgroup`."))
+    if isinstance(plot, FitPlot):
+        limits.check_target_lines(len(plot.panels))
+    elif isinstance(plot, BeliefPlot):
+        limits.check_fitted_params(len(plot.panels), in_pairs=isinstance(plot, PairsPlot))
+    else:
+        limits.check_subgroups(len(plot.panels))
+    if isinstance(plot, TornadoPlot):
+        limits.check_bars(sum(len(panel.bars) for panel in plot.panels))
     elif isinstance(plot, LinePlot):
-        counts.append((len(plot.labels), MOST_LINES, "strategies", "Save the numbers with `--output` instead."))
+        limits.check_lines(len(plot.labels))
     elif isinstance(plot, PlanePlot):
-        counts.append((len(plot.panels[0].clouds), MOST_LINES, "strategies", "Choose some with `--strategy`."))
-    for count, most, what, hint in counts:
-        if count > most:
-            raise ModelError(error("limit", f"These {count:,} {what} are too many for one plot.", hint=hint))
+        limits.check_lines(len(plot.panels[0].clouds), can_choose=True)

@@ -12,7 +12,6 @@ from matplotlib.transforms import offset_copy
 
 from sojourn.render.plots.style import INK, PAGE_WIDTH, Lettering, Plot
 
-MOST_LINES = 28
 Entry = tuple[Any, str]  # an artist, or several to lay on each other, and what it stands for
 
 _LONE_WIDTH = 5.5  # inches: a column and a half of a journal

@@ -38,7 +38,8 @@ def plane_figure(plot: PlanePlot, write: Lettering) -> Figure:
     views = [(_x_span(panel, page.width), y) for panel, y in zip(plot.panels, ys, strict=True)]
     x_scale = Scale(x for x, _ in views)
     labels = x_scale.label(plot.x_label), y_scale.label(plot.y_label)
-    figure, grid = page.draw(plot.title, *labels, _key(plot), size[1] + 2 * strip, _note(plot, views))
+    note = f"{_note(plot, views)} {plot.note}".strip()
+    figure, grid = page.draw(plot.title, *labels, _key(plot), size[1] + 2 * strip, note)
     for axes, panel, (x, y) in zip(grid, plot.panels, views, strict=True):
         image = _image(panel.clouds, x, y, size)
         axes.imshow(image, extent=(*x, *y), origin="lower", aspect="auto", interpolation="none")

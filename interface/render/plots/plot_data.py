@@ -72,6 +72,7 @@ class PlanePlot:
     x_label: str
     y_label: str
     panels: Sequence[Plane]
+    note: str = ""
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from matplotlib.textpath import text_to_path
 from rich.cells import cell_len
 
 from sojourn.grammar.diagnostics import listing, printable, shorten
-from sojourn.render.output import PathLike, format_of, write_file
+from sojourn.render.output import PathLike, format_of, save_result
 from sojourn.render.text import wrap
 
 # Okabe and Ito's colours for the colour-blind, without the yellow that fades on white.
@@ -112,7 +112,8 @@ def line_style(index: int) -> dict[str, Any]:
 
 
 def save_figure(figure: Figure, path: PathLike, sources: Iterable[Path] = ()) -> None:
-    write_file(path, _as(figure, format_of(path, _UNDATED)), sources)
+    content = _as(figure, format_of(path, _UNDATED))
+    save_result(path, lambda: [content], sources)
 
 
 def svg_of(figure: Figure) -> str:

@@ -13,7 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from sojourn.grammar.diagnostics import ModelError, error
-from sojourn.render.plots.panels import MOST_LINES, Key, columns_for, headed_figure
+from sojourn.render.plots.limits import MOST_LINES
+from sojourn.render.plots.panels import Key, columns_for, headed_figure
 from sojourn.render.plots.style import PAGE_WIDTH, PALETTE, Lettering, line_style, save_figure, styled
 from sojourn.runtime.arrays import Array
 
@@ -150,13 +151,22 @@ class _Chain:
         Key([(handles[style], line) for style, line in enumerate(self.lines)], write).draw(figure)
 
 
-def trace_figure(heading: str, panels: Sequence[Panel]) -> Figure:
+def _by_chain(panels: Sequence[Panel]) -> list[_Chain]:
     names = dict.fromkeys(panel.chain for panel in panels)
-    chains = [_Chain([panel for panel in panels if panel.chain == name]) for name in names]
+    return [_Chain([panel for panel in panels if panel.chain == name]) for name in names]
+
+
+def check_size(panels: Sequence[Panel]) -> None:
+    chains = _by_chain(panels)
     crowded = sum(chain.rows * chain.columns for chain in chains) > _MOST_AXES
     if crowded or any(len(chain.lines) > MOST_LINES for chain in chains):
         hint = "Choose some with `--strategy`, `--subgroup` or `--chain`."
         raise ModelError(error("limit", f"These {len(panels):,} traces are too many for one plot.", hint=hint))
+
+
+def trace_figure(heading: str, panels: Sequence[Panel]) -> Figure:
+    check_size(panels)
+    chains = _by_chain(panels)
     texts = [heading, *(text for c in chains for text in (c.title, *c.lines, *c.subgroups))]
     texts += [chain.labels[state] for chain in chains for state in chain.states]
     widths, heights = zip(*(chain.size for chain in chains), strict=True)

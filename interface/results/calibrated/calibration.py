@@ -18,7 +18,9 @@ from sojourn.render.text import Block, Table, rounded
 from sojourn.results.base import Result, plain, subgroup_label
 from sojourn.results.calibrated.doubts import doubts
 from sojourn.results.calibrated.estimates import Match, estimates, matches
+from sojourn.results.calibrated.interrupted import BestFit, CalibrationInterrupt
 from sojourn.results.calibrated.posterior import METHODS, Posterior, Settings
+from sojourn.results.memory import check_memory
 from sojourn.results.simulated.people import need_cohort
 
 if TYPE_CHECKING:
@@ -47,14 +49,22 @@ class Calibration(Result):
         self._warnings += found
         if found.failed:
             raise ModelError(*self.diagnostics)
-        self._posterior = posterior = Posterior(compiled, fit, settings)
-        # Arms without targets are left out of the work, unless it turns out that they rule out some of the draws.
-        if len(fit.arms) < len(compiled.program.arms):
-            everywhere = fit_of(compiled, Diagnostics(), every_arm=True)
-            if everywhere.at(np.hstack([posterior.best, posterior.draws])).broken.any():
-                self._posterior = posterior = Posterior(compiled, everywhere, settings)
-        (self._estimates, self._correlations), self._matches = estimates(posterior), matches(posterior)
-        self._warnings += doubts(posterior, self._estimates, self._matches, settings.method)
+        if settings.method == "sir":
+            check_memory(settings.samples, "samples", 8 * (2 * len(fit.prior.fitted) + 4))
+        try:
+            self._posterior = posterior = Posterior(compiled, fit, settings)
+            # Arms without targets are left out of the work, unless it turns out that they rule out some of the draws.
+            if len(fit.arms) < len(compiled.program.arms):
+                everywhere = fit_of(compiled, Diagnostics(), every_arm=True)
+                if everywhere.at(np.hstack([posterior.best, posterior.draws])).broken.any():
+                    fit = everywhere
+                    self._posterior = posterior = Posterior(compiled, fit, settings)
+            (self._estimates, self._correlations), self._matches = estimates(posterior), matches(posterior)
+            self._warnings += doubts(posterior, self._estimates, self._matches, settings.method)
+        except KeyboardInterrupt:
+            if fit.best.point is None:
+                raise
+            raise CalibrationInterrupt(BestFit(compiled, fit, fit.best.point)) from None
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:

@@ -16,7 +16,7 @@ from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, listing
 from sojourn.render.output import CallError, whole
 from sojourn.results.crew import Crew
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.calibration.fit import Fit
+from sojourn.runtime.calibration.fit import Fit, WithBest
 from sojourn.runtime.calibration.mixtures import Mixture, fit_mixture
 from sojourn.runtime.calibration.sampler import Tally, Weighing, Weighted
 from sojourn.runtime.calibration.scouts import ISLANDS, Scouting
@@ -150,8 +150,11 @@ class Posterior:
         return Weighted.join(self._work(job, parts, sets, "Parameter sets"))
 
     def _work(self, job: Job[tuple[T, Tally]], parts: list[range], sets: int, what: str) -> Iterator[T]:
-        with self._settings.crew.working(job, parts, sets * self._seconds_a_set, what) as blocks:
-            found = {part.start: result for part, result in blocks}
+        found = {}
+        with self._settings.crew.working(WithBest(job, self.fit), parts, sets * self._seconds_a_set, what) as blocks:
+            for part, (counted, best) in blocks:
+                found[part.start] = counted
+                self.fit.best.offer(best.height, best.point)
         for start in sorted(found):
             result, tally = found.pop(start)
             self.tally.add(tally)

@@ -2,54 +2,62 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from sojourn.compiler.pipeline import Compiled
-from sojourn.render.output import CallError
+from sojourn.render.progress import partly_done
 from sojourn.render.sheets import Sheet, Value
 from sojourn.results.crew import Crew
 from sojourn.results.groups import Group
+from sojourn.results.memory import check_memory
 from sojourn.results.simulated.people import choices_for, need_cohort
 from sojourn.runtime import sampling
 from sojourn.runtime.analysis.psa import Job, Sample, gather
 from sojourn.runtime.parallel.workload import Workload, seconds_a_person, workload
-from sojourn.runtime.program import Arm
+from sojourn.runtime.program import Arm, Program
+
+_CELLS_AT_ONCE = 4_000_000
 
 
 def run_draws(compiled: Compiled, arms: Sequence[Arm], draws: int, seed: int, people: int | None, crew: Crew) -> Sample:
     program = compiled.program
-    _check_memory(draws, 8 * len(arms) * len(program.payoffs) + 64)
+    several = len({arm.subgroup for arm in arms}) > 1
+    check_memory(draws, "draws", _bytes_a_draw(program, arms), "run one subgroup at a time" if several else "")
     if people is not None:
         job = Job(program, tuple(arms), choices_for(compiled, arms, people, seed, crew), seed, people)
         sets = min(1 << max(job.trial.crowd_size // people, 1).bit_length() - 1, sampling.BLOCK)
         work = Workload(sets, people * seconds_a_person(arms, compiled.cycles))
     else:
         need_cohort(compiled, "Add `--people 1000`, to simulate that many people in each draw.")
-        job = Job(program, tuple(arms), tuple(compiled.base.choices[program.arms.index(arm)] for arm in arms), seed)
+        choices = tuple(compiled.base.choices[program.arms.index(arm)] for arm in arms)
+        job = Job(program, tuple(arms), choices, seed, on_progress=partly_done)
         work = workload(program, arms, compiled.cycles)
     parts = [range(first, min(first + work.sets, draws)) for first in range(0, draws, work.sets)]
     with crew.working(job, parts, draws * work.seconds_a_set, "Draws") as blocks:
         return gather(job, draws, blocks)
 
 
-def _check_memory(draws: int, bytes_a_draw: int) -> None:
-    """Memory is promised lazily, so without this a run that is too large would die late."""
-    known = hasattr(os, "sysconf") and "SC_PHYS_PAGES" in os.sysconf_names
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if known else 2**40
-    if draws * bytes_a_draw > 0.8 * memory:
-        message = f"{draws:,} draws need {draws * bytes_a_draw / 1e9:,.0f} GB, past the limit of this machine's memory."
-        raise CallError(message, "Ask for fewer, or for one subgroup at a time.")
+def _bytes_a_draw(program: Program, arms: Sequence[Arm]) -> int:
+    """The totals, pooled too, and the few copies of one subgroup's net benefits that the summaries make."""
+    strategies = len({arm.strategy for arm in arms})
+    pooled = strategies if any(subgroup.weight for subgroup in program.subgroups) else 0
+    return 8 * ((len(arms) + pooled) * len(program.payoffs) + 4 * strategies + 8)
+
+
+def saved_inputs(compiled: Compiled) -> list[int]:
+    """The inputs that saved draws have a column for."""
+    inputs, hidden, replaced = compiled.program.inputs, compiled.scenario_lets, compiled.request.replaced
+    used = inputs.needed_by(compiled.program.reads)
+    indices = [i for i in sampling.uncertain(inputs) if used >> i & 1 or inputs.inputs[i].param not in hidden]
+    return [index for index in indices if inputs.inputs[index].param not in replaced]
 
 
 def draws_sheet(compiled: Compiled, sample: Sample, groups: Sequence[Group]) -> Sheet:
     """A row for each valid draw: its number, its inputs, then `payoff.strategy.subgroup` for every outcome."""
     program, inputs = compiled.program, compiled.program.inputs
-    hidden, used = compiled.scenario_lets, set(sample.job.drawn)
-    indices = [i for i in sampling.uncertain(inputs) if i in used or inputs.inputs[i].param not in hidden]
-    indices = [index for index in indices if inputs.inputs[index].param not in compiled.request.replaced]
+    indices = saved_inputs(compiled)
     terms = [compiled.params.get(inputs.inputs[index].name) for index in indices]
     outcomes = {
         ".".join(filter(None, (payoff.name, arm.strategy, "_pooled" if group.pooled else group.subgroup))): values
@@ -60,9 +68,12 @@ def draws_sheet(compiled: Compiled, sample: Sample, groups: Sequence[Group]) -> 
 
     def rows() -> Iterator[Sequence[Value]]:
         done, wanted = 0, compiled.program.reads | sum(1 << index for index in indices)
-        for first in range(0, len(sample.valid), sampling.BLOCK):
-            kept = np.flatnonzero(sample.valid[first : first + sampling.BLOCK])
-            frame = sampling.draw(inputs, sample.job.seed, range(first, first + sampling.BLOCK), wanted)
+        step = sampling.BLOCK
+        while step > 1 and step * (len(indices) + len(outcomes)) > _CELLS_AT_ONCE:
+            step //= 2
+        for first in range(0, len(sample.valid), step):
+            kept = np.flatnonzero(sample.valid[first : first + step])
+            frame = sampling.draw(inputs, sample.job.seed, range(first, first + step), wanted)
             drawn = (frame(term) if term else frame.inputs[index] for index, term in zip(indices, terms, strict=True))
             columns = [np.broadcast_to(values, frame.size)[kept] for values in drawn]
             columns += [values[done : done + len(kept)] for values in outcomes.values()]

@@ -13,6 +13,7 @@ import numpy as np
 from sojourn.compiler.pipeline import Compiled
 from sojourn.grammar.diagnostics import ModelError, plural, warning
 from sojourn.render.output import CallError, PathLike, whole
+from sojourn.render.plots.limits import MOST_LINES
 from sojourn.render.sheets import Sheet, to_frame
 from sojourn.render.text import Block, amount
 from sojourn.results.base import Names, Result, chosen_arms, plain
@@ -27,6 +28,7 @@ from sojourn.results.probabilistic.information import (
     param_groups,
     value_of_information,
 )
+from sojourn.results.probabilistic.lost_uncertainty import fixed_params, same_totals
 from sojourn.results.probabilistic.uncertainty import Curves, Uncertainty
 from sojourn.results.probabilistic.unfitted import unfitted
 from sojourn.results.rows import increment
@@ -89,11 +91,15 @@ class Psa(Result):
             message = "Options stay as chosen in the base case, also along the curves over the willingness to pay."
             self._warnings.append(warning("options-fixed", message, hint="To choose them at another, give `--wtp`."))
         self._warnings += filter(None, [unfitted(compiled)])
+        self._warnings += fixed_params(compiled, [base.subgroup for base in bases])
         if not sample.job.drawn:
             message = "No param that the results depend on has a distribution, so every draw is the base case."
             self._warnings.append(warning("no-distribution", message, hint="Give them one, as in `~ beta(30, 170)`."))
         wtps = np.array([[np.nan] if base.wtp is None else base.wtp for base in bases if not base.pooled])
         groups = groups_of(compiled, arms, Totals(sample.payoffs, wtps, sample.weights))
+        if sample.job.drawn:
+            self._warnings += same_totals(groups)
+        self._shown = shown
         self._max_wtp, self._groups = settings.max_wtp, [Uncertainty(group) for group in groups]
         self._standings = Standings([each.means for each in self._groups], shown, settings.against)
         self._information = self._inform(asked, rank=settings.rank) if asked or settings.rank else []
@@ -106,15 +112,16 @@ class Psa(Result):
         psa_figures.check_figure(figure, [each.group for each in self._groups])
         heading = self._compiled.heading
         if figure == "plane":
-            shown = {line.row.strategy for line in self._standings.lines}
-            return self._figure(psa_figures.plane(heading, self._groups, shown, self._comparator), path)
+            psa_figures.check_comparator(self._groups[0].group.arms[self._comparator].strategy, self._shown)
+            return self._figure(psa_figures.plane(heading, self._groups, self._drawn(figure), self._comparator), path)
         if figure == "evppi":
             return self._figure(
                 psa_figures.ranking(heading, self._groups, self._information or self._inform([], rank=True)), path
             )
         if figure == "convergence":
             return self._figure(psa_figures.convergence(heading, self._groups), path)
-        return self._figure(psa_figures.curves(figure, heading, self._groups, self._wtps(5 * _CURVE_POINTS - 4)), path)
+        plot = psa_figures.curves(figure, heading, self._groups, self._fine_curves, self._drawn(figure))
+        return self._figure(plot, path)
 
     def draws_frame(self) -> Any:
         """A pandas data frame with a row for each valid draw: its inputs and its outcomes."""
@@ -123,6 +130,20 @@ class Psa(Result):
     def to_frame(self) -> Any:
         """The means, as a pandas data frame."""
         return to_frame(self._summary())
+
+    @cached_property
+    def _fine_curves(self) -> list[Curves]:
+        return [each.curves(self._wtps(5 * _CURVE_POINTS - 4)) for each in self._groups]
+
+    def _drawn(self, figure: str) -> psa_figures.Drawn:
+        """The plane has the strategies that are shown, and the curves have all, unless they are too many."""
+        arms = self._groups[0].group.arms
+        if figure != "plane" and len(arms) <= MOST_LINES:
+            return psa_figures.Drawn({index: index for index in range(len(arms))})
+        shown = [index for index, arm in enumerate(arms) if arm.strategy in self._shown]
+        if len(arms) <= MOST_LINES:
+            return psa_figures.Drawn({index: index for index in shown})
+        return psa_figures.ever_best(self._groups, self._fine_curves, shown)
 
     def _inform(self, asked: list[tuple[str, ...]], *, rank: bool) -> list[Information]:
         groups = need_decision([each.group for each in self._groups], "EVPPI")

@@ -10,7 +10,7 @@ import numpy as np
 from sojourn.compiler.checks.explain import Scene, explain, figure
 from sojourn.compiler.pipeline import Compiled, no_such
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, plural
+from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, joined, plural
 from sojourn.render.output import CallError
 from sojourn.results.groups import Group, groups_of
 from sojourn.runtime.analysis.batches import vary
@@ -25,7 +25,10 @@ Limits = tuple[float, float] | None
 
 @dataclass(frozen=True)
 class Knob:
-    """A param with its range. A column moves as a whole, so its value is its place in the range, from 0 to 1."""
+    """A param with its range. A column moves as a whole, so its value is its place in the range, from 0 to 1.
+
+    `moves_with` names the params that are drawn together with it, and follow it.
+    """
 
     name: str
     description: str | None
@@ -33,6 +36,7 @@ class Knob:
     high: float
     base: float | None
     cells: Mapping[int, tuple[float, float]]
+    moves_with: Sequence[str]
 
     @property
     def is_column(self) -> bool:
@@ -107,14 +111,40 @@ def _knob(compiled: Compiled, name: str, limits: Limits) -> Knob:
     inputs, indices = compiled.program.inputs, compiled.program.inputs.params[name]
     entry = inputs.inputs[indices[0]]
     cells = {index: inputs.range(index) for index in indices}
+    partners = _partners(compiled, name)
     if limits is not None and not (np.isfinite(limits).all() and limits[0] < limits[1]):
         raise CallError(f"The range given for `{name}` does not rise from one number to another.", "Write `0.1..0.3`.")
     if entry.name != name:
         if limits is not None:
             raise CallError(f"`{name}` is a column, which moves within the range in the model.", "Leave the range out.")
-        return Knob(name, entry.description, 0.0, 1.0, None, cells)
+        return Knob(name, entry.description, 0.0, 1.0, None, cells, partners)
     low, high = limits or cells[indices[0]]
-    return Knob(name, entry.description, float(low), float(high), float(inputs.base.inputs[indices[0]][0]), cells)
+    base = float(inputs.base.inputs[indices[0]][0])
+    return Knob(name, entry.description, float(low), float(high), base, cells, partners)
+
+
+def _partners(compiled: Compiled, name: str) -> list[str]:
+    """Those correlated with it, or the other members of its Dirichlet, unless this run gives them a value."""
+    inputs = compiled.program.inputs
+    joint = inputs.joint_of.get(inputs.params[name][0])
+    if joint is None:
+        return []
+    if joint.kind == "dirichlet":
+        partners = [inputs.inputs[member].param for member in joint.members]
+    else:
+        partners = [partner for group in inputs.correlated for partner in group.partners(name)]
+    fixed = compiled.request.replaced | {
+        own for own, let in compiled.scenario_lets.items() if let.name not in let.formula.walk()
+    }
+    return [partner for partner in partners if partner != name and partner not in fixed]
+
+
+def partners_note(knobs: Sequence[Knob], *, together: bool = False) -> str:
+    """Says which params do not move alone. Params that are moved `together` keep their own values."""
+    moved = {each.name for each in knobs} if together else set()
+    partners = {each.name: [name for name in each.moves_with if name not in moved] for each in knobs}
+    said = [f"{name} moves with {joined(names)}" for name, names in partners.items() if names]
+    return f"Params that are drawn together move together: {'; '.join(said)}." if said else ""
 
 
 def grid(compiled: Compiled, knob: Knob, steps: int) -> tuple[Array, bool]:
@@ -149,7 +179,7 @@ class Runs:
 def run_sets(compiled: Compiled, arms: Sequence[Arm], sets: Sequence[Sequence[tuple[Knob, float]]]) -> Runs:
     program = compiled.program
     moves = [{index: x for knob, value in moved for index, x in knob.moves(value).items()} for moved in sets]
-    varied = vary(program, arms, moves, workload(program, arms, compiled.base.breaches.cycles).sets)
+    varied = vary(program, arms, moves, workload(program, arms, compiled.base.breaches.cycles).sets, with_partners=True)
     warnings = []
     for breach, frame, member in varied.breaches:
         fault = explain(Scene.of(breach, frame), compiled.origins)

@@ -15,7 +15,8 @@ from sojourn.render.sheets import Sheet, Value
 from sojourn.render.text import Block, Figures, Table
 from sojourn.results.base import Names, Result, chosen_arms, plain
 from sojourn.results.groups import Group, base_groups, need_decision
-from sojourn.results.sensitivity.knobs import Limits, grid, knob, run_sets
+from sojourn.results.memory import check_memory
+from sojourn.results.sensitivity.knobs import Limits, grid, knob, partners_note, run_sets
 from sojourn.results.sensitivity.outcomes import NET_BENEFIT, Followed, outcome_name
 from sojourn.results.standings import icer_text
 
@@ -25,6 +26,16 @@ if TYPE_CHECKING:
 MOST_POINTS = 250_000
 _WIDEST_MAP = 60
 _LETTERS = "123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
+
+
+def steps_for(params: int, steps: int | None) -> int:
+    """How many values each of so many params takes."""
+    if params not in (1, 2):
+        raise CallError("A sweep takes one param, or two different ones.", "Write `--param price --param risk`.")
+    steps = (11 if params == 1 else 41) if steps is None else steps
+    if steps < 2 or steps**params > MOST_POINTS:
+        raise CallError(f"A sweep takes from 2 steps up to a limit of {MOST_POINTS:,} points.", "Change `--steps`.")
+    return steps
 
 
 class Sweep(Result):
@@ -38,13 +49,9 @@ class Sweep(Result):
         subgroup: Names,
     ) -> None:
         super().__init__(compiled)
-        if len(params) not in (1, 2):
-            raise CallError("A sweep takes one param, or two different ones.", "Write `--param price --param risk`.")
+        steps = steps_for(len(params), steps)
         if len(params) == 2 and (on or against):
             raise CallError("A sweep of two params shows the best strategy only.", "Leave out `--on` and `--against`.")
-        steps = (11 if len(params) == 1 else 41) if steps is None else steps
-        if steps < 2 or steps ** len(params) > MOST_POINTS:
-            raise CallError(f"A sweep takes from 2 steps up to a limit of {MOST_POINTS:,} points.", "Change `--steps`.")
         arms = chosen_arms(compiled, None, subgroup)
         base = base_groups(compiled, arms)[0]
         self._on = outcome_name(base, on)
@@ -54,6 +61,7 @@ class Sweep(Result):
         self._knobs = [knob(compiled, name, limits) for name, limits in params.items()]
         self._grids = [grid(compiled, each, steps)[0] for each in self._knobs]
         self._points = list(product(*(values.tolist() for values in self._grids)))
+        check_memory(len(self._points), "points", 24 * len(arms) * len(compiled.program.payoffs))
         runs = run_sets(compiled, arms, [list(zip(self._knobs, point, strict=True)) for point in self._points])
         self._warnings += runs.warnings
         self._groups, self._valid = runs.groups, runs.valid
@@ -84,6 +92,7 @@ class Sweep(Result):
         names = [labels[each.strategy] for each in followed]
         note = "An ICER is drawn only where a strategy costs more and gains more."
         note *= followed[0].is_icer(self._compiled.program)
+        note = f"{note} {partners_note(self._knobs)}".strip()
         styles = [each.strategy for each in followed]
         return self._figure(
             plots.LinePlot(heading, first.axis, self._label(), names, panels, styles=styles, note=note), path
@@ -119,7 +128,8 @@ class Sweep(Result):
             for group in self._groups
             for member, point in enumerate(self._points)
         ]
-        return {"params": names, "points": points}
+        partners = {each.name: [name for name in each.moves_with if name not in names] for each in self._knobs}
+        return {"params": names, "moves_with": partners, "points": points}
 
     def _sheets(self) -> Sequence[Sheet]:
         payoffs = [payoff.name for payoff in self._compiled.program.payoffs]
@@ -145,7 +155,7 @@ class Sweep(Result):
             blocks.append("; ".join(key + ["·: invalid"] * (not self._valid.all())))
         elif self._groups[0].can_decide and len(self._groups[0].arms) > 1:
             blocks.append("* The best strategy.")
-        return blocks
+        return [*blocks, partners_note(self._knobs, together=True)]
 
     def _line_table(self, group: Group) -> Table:
         followed, members = self._followed(), range(len(self._points))

@@ -15,7 +15,7 @@ from sojourn.render.sheets import Sheet
 from sojourn.render.text import Block, Table, amount
 from sojourn.results.base import Names, Result, chosen_arms
 from sojourn.results.groups import Group, base_groups, need_decision
-from sojourn.results.sensitivity.knobs import Knob, Limits, grid, knob, run_sets
+from sojourn.results.sensitivity.knobs import Knob, Limits, grid, knob, partners_note, run_sets
 from sojourn.runtime.analysis.thresholds import Crossing, crossings
 from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.program import Arm
@@ -76,15 +76,20 @@ class Thresholds(Result):
         ]
 
     def _json(self) -> dict[str, Any]:
-        ranges = [{"param": s.knob.name, "low": s.knob.low, "high": s.knob.high} for s in self._searches]
-        return {"thresholds": [group.key | row for group, row in self._rows()], "ranges": ranges}
+        knobs = [search.knob for search in self._searches]
+        return {
+            "thresholds": [group.key | row for group, row in self._rows()],
+            "ranges": [{"param": each.name, "low": each.low, "high": each.high} for each in knobs],
+            "moves_with": {each.name: list(each.moves_with) for each in knobs},
+        }
 
     def _sheets(self) -> Sequence[Sheet]:
         rows = [[group.cell, *row.values()] for group, row in self._rows()]
         return [Sheet("Thresholds", ["subgroup", "param", "value", "below", "above"], rows)]
 
     def _blocks(self) -> Sequence[Block]:
-        return [self._compiled.heading, *map(self._table, self._searches)]
+        note = partners_note([search.knob for search in self._searches])
+        return [self._compiled.heading, *map(self._table, self._searches), note]
 
     def _table(self, search: _Search) -> Table:
         moved = search.knob

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from sojourn.compiler.pipeline import Compiled
-from sojourn.grammar.diagnostics import ModelError, error, plural
+from sojourn.grammar.diagnostics import ModelError, error, joined, plural
 from sojourn.render.output import CallError, PathLike
 from sojourn.render.plots import plot_data as plots
 from sojourn.render.sheets import Sheet
 from sojourn.render.text import Block, Figures, Table, amount
 from sojourn.results.base import Names, Result, chosen_arms, plain
 from sojourn.results.groups import Group, base_groups
-from sojourn.results.sensitivity.knobs import Knob, ranged_knobs, run_sets
+from sojourn.results.sensitivity.knobs import Knob, partners_note, ranged_knobs, run_sets
 from sojourn.results.sensitivity.outcomes import NET_BENEFIT, Followed, follow
 from sojourn.results.standings import QUADRANTS, icer_text
 
@@ -96,16 +96,15 @@ class Tornado(Result):
         def drawn(bar: _Bar, end: _End) -> plots.End:
             return plots.End(_setting(bar.knob, end), None if bar.note(end) else end.value, bar.note(end))
 
+        def label(knob: Knob) -> str:
+            name = knob.description if described and knob.description else knob.name
+            return f"{name} (with {joined(knob.moves_with, most=2)})" if knob.moves_with else name
+
         panels, program = [], self._compiled.program
         described = all(bar.knob.description for *_, bars in self._panels for bar in bars[: self._top])
         for group, outcome, bars in self._panels:
             base = bars[0].base
-            shown = [
-                plots.Bar(
-                    (described and bar.knob.description) or bar.knob.name, drawn(bar, bar.low), drawn(bar, bar.high)
-                )
-                for bar in bars[: self._top]
-            ]
+            shown = [plots.Bar(label(bar.knob), drawn(bar, bar.low), drawn(bar, bar.high)) for bar in bars[: self._top]]
             turns_at = 0.0 if outcome.on == NET_BENEFIT and outcome.against is not None else None
             if base.quadrant in QUADRANTS and group.wtp is not None:
                 turns_at = float(group.wtp[0])
@@ -130,6 +129,7 @@ class Tornado(Result):
                     **{f"quadrant_{name}": getattr(bar, name).quadrant for name in ("base", "low", "high")},
                     "changes_quadrant": bar.changes_quadrant,
                     "changes_winner": bar.changes_winner,
+                    "moves_with": list(bar.knob.moves_with),
                 }
                 found.append((group, bar, summary))
         return found
@@ -146,9 +146,11 @@ class Tornado(Result):
 
     def _sheets(self) -> Sequence[Sheet]:
         summaries = self._summaries()
-        return [
-            Sheet("Tornado", ["subgroup", *summaries[0][2]], [[g.cell, *each.values()] for g, _, each in summaries])
+        rows = [
+            [group.cell, *(each | {"moves_with": ", ".join(each["moves_with"])}).values()]
+            for group, _, each in summaries
         ]
+        return [Sheet("Tornado", ["subgroup", *summaries[0][2]], rows)]
 
     def _blocks(self) -> Sequence[Block]:
         blocks: list[Block] = [self._compiled.heading]
@@ -175,7 +177,7 @@ class Tornado(Result):
         notes += ["Words mark an ICER that has left its quadrant."] * any(bar.changes_quadrant for bar in bars)
         if (left := len(self._panels[0][2]) - self._top) > 0:
             notes.append(f"`--top` shows the other {plural(left, 'param')}.")
-        return [*blocks, " ".join(notes)]
+        return [*blocks, " ".join(notes), partners_note([bar.knob for bar in bars])]
 
 
 def _end(group: Group, outcome: Followed, member: int, setting: float, valid: bool) -> _End:

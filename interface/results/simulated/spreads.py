@@ -17,7 +17,7 @@ from sojourn.render.sheets import Sheet, Value
 from sojourn.render.text import Table, figures
 from sojourn.results.base import arm_title, chosen, plain, subgroup_label
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.program import Arm
+from sojourn.runtime.program import Arm, Program
 from sojourn.runtime.simulation.trials import Block, Trial
 
 _MOST_KEPT, _MOST_KEPT_VALUES = 100_000, 4_000_000
@@ -29,6 +29,15 @@ _HANDFUL = 20
 def people_to_keep(trial: Trial) -> int:
     """Quantiles need the people one by one, so they come from the first so many."""
     return min(_MOST_KEPT, max(1000, _MOST_KEPT_VALUES // max(len(trial.arms) * trial.width, 1)))
+
+
+def plotted_outcome(program: Program, outcomes: Collection[str], asked: str | None) -> str:
+    """The payoff or tracker that was asked for, or else the effect that is compared."""
+    if not outcomes:
+        raise ModelError(error("no-outcome", "There is nothing to plot.", hint="Add a payoff or a tracker."))
+    default = program.payoffs[program.comparison.effect].name if program.comparison else next(iter(outcomes))
+    name: str = chosen("outcome", asked or default, outcomes)[0]
+    return name
 
 
 @dataclass(frozen=True)
@@ -108,11 +117,7 @@ class Spreads:
             yield Table(f"From person to person{sample}", ["", "Mean", "SD", "2.5%", "Median", "97.5%"], rows)
 
     def plot(self, on: str | None) -> LinePlot:
-        program = self._compiled.program
-        if not self._labels:
-            raise ModelError(error("no-outcome", "There is nothing to plot.", hint="Add a payoff or a tracker."))
-        default = program.payoffs[program.comparison.effect].name if program.comparison else next(iter(self._labels))
-        name = chosen("outcome", on or default, self._labels)[0]
+        name = plotted_outcome(self._compiled.program, self._labels, on)
         spreads = [spread for spread in self._spreads if spread.name == name]
         everyone = np.concatenate([spread.values for spread in spreads])
         low, high = everyone.min(), np.quantile(everyone, 0.999)

@@ -11,6 +11,7 @@ import numpy as np
 from sojourn.compiler.pipeline import Compiled
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.render.output import whole
+from sojourn.render.progress import progress
 from sojourn.render.sheets import Sheet
 from sojourn.render.text import Block, Table
 from sojourn.results.base import Result
@@ -74,7 +75,11 @@ class Audit(Result):
             "cost": subject.names(self._cast.costs),
         }
         _ = subject.base  # a fault that only a larger simulation meets is the model's error, not one test's
-        self._findings = {name: _run(test, subject) for name, (_, test) in TESTS.items()}
+        self._findings: dict[str, Finding] = {}
+        with progress("Tests", len(TESTS)) as advance:
+            for name, (_, test) in TESTS.items():
+                self._findings[name] = _run(test, subject)
+                advance(1)
 
     @property
     def ok(self) -> bool:

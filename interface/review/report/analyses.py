@@ -11,6 +11,7 @@ from sojourn.grammar.diagnostics import Diagnostic, ModelError, warning
 from sojourn.render.output import whole
 from sojourn.results.base import Result
 from sojourn.results.crew import Crew
+from sojourn.results.probabilistic.lost_uncertainty import fixed_params
 from sojourn.results.probabilistic.psa import Psa, Settings
 from sojourn.results.probabilistic.unfitted import unfitted
 from sojourn.results.run import Results
@@ -62,11 +63,16 @@ class Analyses:
         known = [*self.compiled.diagnostics, *self.warnings]
         self.warnings += [found for found in result.diagnostics if found not in known]
 
-    def attempt(self, what: str, make: Callable[[], T]) -> T | list[Part]:
+    def attempt(self, what: str, make: Callable[[], T], command: str = "") -> T | list[Part]:
+        """A figure's hint names the flags of the `command` that draws it alone, which `report` lacks."""
         try:
             made = make()
         except ModelError as fault:
             errors = [found for found in fault.diagnostics if found.severity == "error"]
+            if command:
+                errors = [
+                    replace(found, hint=f"Draw it with `sojourn {command} --plot`. {found.hint}") for found in errors
+                ]
             if errors[0].code in _DOES_NOT_APPLY:
                 return [Note(errors[0].message)]
             self.warnings += [
@@ -113,6 +119,7 @@ class Analyses:
         certain: list[Part] = [Note("No input that the results depend on has a distribution, so there is no PSA.")]
         if not self.settings.draws:
             return [Note("No draws were asked for, so there is no PSA.")]
+        self.warnings += fixed_params(self.compiled, list(self.compiled.declarations.subgroups))
         inputs = self.compiled.program.inputs
         needed = inputs.needed_by(self.compiled.program.reads)
         if not any(needed >> index & 1 for index in sampling.uncertain(inputs)):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import hashlib
 import re
+import shlex
 from collections import Counter
 from importlib import resources
 from pathlib import PurePath
@@ -16,12 +17,13 @@ from markupsafe import Markup, escape
 from sojourn.compiler.checks.fitting import fitting_warnings
 from sojourn.compiler.data.confinement import outside_file_warnings
 from sojourn.compiler.pipeline import Compiled
-from sojourn.grammar.diagnostics import Diagnostic, ModelError, plural, printable, warning
-from sojourn.render.output import PathLike, format_of, write_file
+from sojourn.grammar.diagnostics import Diagnostic, plural, printable, warning
+from sojourn.render.output import PathLike, format_of, save_result
 from sojourn.results.check import VERDICTS
 from sojourn.results.crew import Crew
 from sojourn.results.probabilistic.psa import Psa
 from sojourn.review.audit.audit import Audit, Roles
+from sojourn.review.audit.roles import Cast
 from sojourn.review.heading import heading, wtp_change
 from sojourn.review.report import inputs
 from sojourn.review.report.analyses import Analyses
@@ -29,13 +31,22 @@ from sojourn.review.report.cheers import checklist
 from sojourn.review.report.conclusion import certainty, conclusion
 from sojourn.review.report.diagrams import diagrams
 from sojourn.review.report.facts import facts
-from sojourn.review.report.provenance import Provenance, versions
+from sojourn.review.report.provenance import Provenance, for_powershell, versions
 from sojourn.review.report.sections import sections
 from sojourn.review.report.slider import slider
 
 _FEWEST_AUDIT_DRAWS, _MOST_AUDIT_DRAWS = 200, 2000
 # Warnings that qualify the conclusion, and so stand beside it.
-_GRAVE = ("priors", "invalid-draws", "draws-dropped", "unconverged", "simulation-noise", "audit")
+_GRAVE = (
+    "priors",
+    "fixed-param",
+    "same-totals",
+    "invalid-draws",
+    "draws-dropped",
+    "unconverged",
+    "simulation-noise",
+    "audit",
+)
 
 
 class Page:
@@ -45,6 +56,7 @@ class Page:
         self, compiled: Compiled, draws: int, seed: int, people: int | None, invalid: str, roles: Roles, crew: Crew
     ) -> None:
         self._compiled = compiled
+        Cast(compiled, roles)  # so that a mistyped `--dead` is refused before the work
         provenance = Provenance(compiled)
         analyses = Analyses(compiled, draws, seed, people, invalid, crew)
         audit = _audit(analyses, roles)
@@ -52,6 +64,7 @@ class Page:
         verdicts: dict[str, list[int]] = {}
         for line, verdict in sorted(provenance.report.verdicts.items()):
             verdicts.setdefault(VERDICTS[verdict], []).append(line)
+        command = provenance.command(analyses, roles)
         content = {
             "title": heading(compiled),
             "wtp_change": wtp_change(compiled),
@@ -72,7 +85,8 @@ class Page:
             "analyses": analyses,
             "has_psa": isinstance(psa, Psa),
             "provenance": provenance,
-            "command": provenance.command(analyses, roles),
+            "command": shlex.join(command),
+            "powershell_command": for_powershell(command),
             "versions": versions(),
             "source": compiled.request.source.text.removesuffix("\n").split("\n"),
         }
@@ -89,7 +103,7 @@ class Page:
     def save(self, path: PathLike) -> None:
         """Write it as `.html`."""
         format_of(path, ("html",))
-        write_file(path, self._html.encode(), self._compiled.files)
+        save_result(path, lambda: [self._html.encode()], self._compiled.files)
 
     def __repr__(self) -> str:
         return f"<Report on {self._compiled.title or self._compiled.request.source.name!r}>"
@@ -127,11 +141,7 @@ def _audit(analyses: Analyses, roles: Roles) -> Any:
         return found | {"draws": f"{draws:,}"}
 
     found = analyses.attempt("audit", run)
-    if isinstance(found, list):
-        # A mistyped `--dead` is the caller's to mend.
-        if unknown := [part for part in found if isinstance(part, Diagnostic) and part.code.startswith("unknown-")]:
-            raise ModelError(*unknown)
-    elif failed := sum(test["outcome"] == "failed" for test in found["tests"]):
+    if isinstance(found, dict) and (failed := sum(test["outcome"] == "failed" for test in found["tests"])):
         message = f"The model fails {failed} of the audit's {plural(len(found['tests']), 'test')}."
         analyses.warnings.append(warning("audit", message, hint="The report lists them, as does `sojourn audit`."))
     return found

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import platform
-import shlex
+import re
 from importlib.metadata import version
 from pathlib import Path
 
@@ -53,7 +53,8 @@ class Provenance:
             "What was not carried over": [f"At {where}: {what}." for where, what in losses] or ["Nothing."],
         }
 
-    def command(self, analyses: Analyses, roles: Roles) -> str:
+    def command(self, analyses: Analyses, roles: Roles) -> list[str]:
+        """The words of the command that writes the same page."""
         request = self._compiled.request
         model = next((name for name, path in shipped().items() if path == request.file), self.name)
         flags = [("draws", str(analyses.asked_draws)), ("seed", str(analyses.seed))]
@@ -67,15 +68,26 @@ class Provenance:
             if names is not None:
                 flags += [(role, name) for name in ([names] if isinstance(names, str) else list(names) or ["none"])]
         model = f"./{model}" if model.startswith("-") else model
-        return shlex.join(
-            ["sojourn", "report", model, *(word for flag, value in flags for word in (f"--{flag}", value))]
-        )
+        return ["sojourn", "report", model, *(word for flag, value in flags for word in (f"--{flag}", value))]
 
     def _short(self, path: Path) -> str:
         """As the model names it, without the folders of this machine."""
         folder = self._compiled.request.folder
         relative = path.relative_to(folder) if path.is_relative_to(folder) else path
         return f"…/{path.name}" if relative.is_absolute() else relative.as_posix()
+
+
+def for_powershell(words: list[str]) -> str:
+    """The command as every PowerShell reads it.
+
+    Version 5.1 drops the plain quotation marks from a program's arguments, so a text in a formula gets curly ones.
+    """
+    quoted = []
+    for word in words:
+        word = re.sub(r'"([^"\\]*)"', r"“\1”", word)
+        is_plain = re.fullmatch(r"[A-Za-z0-9_./=:+-]+", word)
+        quoted.append(word if is_plain else "'" + re.sub("(['‘’‚‛])", r"\1\1", word) + "'")
+    return " ".join(quoted)
 
 
 def versions() -> dict[str, str]:

@@ -42,8 +42,8 @@ def _blocks(result: Result) -> list[Block]:
     return list(filter(None, result._blocks()[1:]))
 
 
-def _figure(analyses: Analyses, what: str, plot: Callable[[], Figure], caption: str) -> list[Part]:
-    found = analyses.attempt(what, lambda: Picture(svg_of(plot()), caption))
+def _figure(analyses: Analyses, command: str, what: str, plot: Callable[[], Figure], caption: str) -> list[Part]:
+    found = analyses.attempt(what, lambda: Picture(svg_of(plot()), caption), command)
     return found if isinstance(found, list) else [found]
 
 
@@ -52,7 +52,7 @@ def _traces(analyses: Analyses) -> list[Part]:
         return traces
     blocks = _blocks(traces)
     tables = [block for block in blocks if isinstance(block, Table)]
-    plot = analyses.attempt("plot of the trace", lambda: _trace_plot(analyses, traces))
+    plot = analyses.attempt("plot of the trace", lambda: _trace_plot(analyses, traces), "trace")
     parts = [*(block for block in blocks if isinstance(block, str)), *(plot if isinstance(plot, list) else [plot])]
     if sum(len(table.rows) * len(table.header) for table in tables) > _MOST_TRACE_CELLS:
         return [*parts, Note("The numbers are too many for this page. `sojourn trace -o trace.xlsx` saves them.")]
@@ -75,7 +75,7 @@ def _tornado(analyses: Analyses) -> list[Part]:
     caption = "Each param at the two ends of its range, while the others stay at their base values."
     blocks = [b.replace("`--top`", "`sojourn tornado --top N`") if isinstance(b, str) else b for b in _blocks(tornado)]
     doubts = [found for found in tornado.diagnostics if found not in analyses.compiled.diagnostics]
-    figure = _figure(analyses, "plot of the tornado", tornado.plot, caption)
+    figure = _figure(analyses, "tornado", "plot of the tornado", tornado.plot, caption)
     return [*doubts, *figure, Fold("The tornado in numbers", blocks)]
 
 
@@ -92,5 +92,5 @@ def _psa(analyses: Analyses) -> list[Part]:
     if "plane" not in figures:
         parts.append(Note("The plane and the acceptability curves need two strategies, with a cost and an effect."))
     for name in figures:
-        parts += _figure(analyses, f"figure `{name}`", partial(psa.plot, name), _PSA_FIGURES[name])
+        parts += _figure(analyses, "psa", f"figure `{name}`", partial(psa.plot, name), _PSA_FIGURES[name])
     return [*parts, *tables]

@@ -8,13 +8,25 @@ from importlib.metadata import version
 from sojourn.compiler.data.confinement import outside_file_warnings
 from sojourn.compiler.pipeline import Compiled
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, warning
-from sojourn.render.output import PathLike, format_of, write_file
+from sojourn.render.output import PathLike, format_of, save_result
+from sojourn.render.progress import progress
 from sojourn.review.heading import heading, wtp_change
 from sojourn.review.workbook.book import Book
 from sojourn.review.workbook.naming import with_names
-from sojourn.review.workbook.pages import ALL_PASS, MOST_COLUMNS, MOST_ROWS, STATUS, Cell, Page, refusal, to_bytes
+from sojourn.review.workbook.pages import (
+    ALL_PASS,
+    MOST_CELLS,
+    MOST_COLUMNS,
+    MOST_ROWS,
+    STATUS,
+    Cell,
+    Page,
+    refusal,
+    to_bytes,
+)
 from sojourn.review.workbook.results import Results
 from sojourn.review.workbook.trees import Trees
+from sojourn.runtime.cohort.plans import lay_out
 
 _GUIDE = {
     "To use it": "Change a yellow cell, and all else follows. There are no macros.",
@@ -44,6 +56,7 @@ class Workbook:
                     for obstacle in compiled.program.obstacles
                 )
             )
+        _check_size(compiled)
         named, lost = with_names(compiled)
         self._files = compiled.files
         outside = outside_file_warnings(compiled.declarations.file, compiled.request.folder, "workbook")
@@ -53,7 +66,12 @@ class Workbook:
             self.diagnostics += (warning("workbook", message, hint="To change one in the sheet, make it a `param`."),)
         book = Book(named)
         trees = Trees(book)
-        Results(book, {arm: trees.add(arm) for arm in book.program.arms})
+        totals = {}
+        with progress("Strategies", len(book.program.arms)) as advance:
+            for arm in book.program.arms:
+                totals[arm] = trees.add(arm)
+                advance(1)
+        Results(book, totals)
         book.checks.finish()
         values = book.values
         optional = [values.inputs, values.tables.page, values.derived]
@@ -68,7 +86,20 @@ class Workbook:
     def save(self, path: PathLike) -> None:
         """Write it as an `.xlsx` file."""
         format_of(path, ("xlsx",))
-        write_file(path, to_bytes(self._pages, self._names), self._files)
+        content = to_bytes(self._pages, self._names)
+        save_result(path, lambda: [content], self._files)
+
+
+def _check_size(compiled: Compiled) -> None:
+    """Before the work, by the least that the traces take: a column for each row of a cohort, and for each payoff."""
+    program, cells = compiled.program, 0
+    for run in (run for arm in program.arms for run in arm.runs if run.live and run in compiled.cycles):
+        cycles = compiled.cycles[run]
+        cells += (cycles + 1) * (lay_out(run, cycles, program.inputs.base).size + len(program.payoffs))
+        if cells > MOST_CELLS:
+            what = f"this model: its traces pass the limit of {MOST_CELLS:,} cells"
+            hint = "Use fewer cycles or arms, a `tunnels` limit, or narrower trackers."
+            raise refusal(what, run.chain.horizon.span, hint)
 
 
 def _add_read_me(book: Book, front: list[Page]) -> None:

@@ -1,0 +1,94 @@
+"""Refuse before the work what would be refused after it: a sheet that is too large, or a plot that cannot be drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from sojourn.compiler.checks.fitting import fit_of
+from sojourn.compiler.pipeline import Compiled
+from sojourn.grammar.diagnostics import Diagnostics
+from sojourn.render.plots import limits
+from sojourn.render.sheets import check_fits_a_workbook
+from sojourn.results.base import Names, chosen_arms
+from sojourn.results.groups import Group, blank_groups
+from sojourn.results.probabilistic.draws import saved_inputs
+from sojourn.results.probabilistic.psa_figures import check_comparator, check_figure
+from sojourn.results.sensitivity.knobs import ranged_knobs
+from sojourn.results.sensitivity.sweep import steps_for
+from sojourn.results.simulated.spreads import people_to_keep, plotted_outcome
+from sojourn.results.trace import Traces
+from sojourn.runtime.simulation.trials import Trial
+
+
+@dataclass(frozen=True)
+class Preflight:
+    """For a run of this model that will be saved `to_workbook`, or `to_plot`."""
+
+    compiled: Compiled
+    to_workbook: bool
+    to_plot: bool
+
+    def psa(self, draws: int, figure: str, against: str | None, strategy: Names, subgroup: Names) -> None:
+        groups = self._groups(subgroup)
+        if self.to_workbook:
+            totals = sum(group.payoffs.size for group in groups)
+            check_fits_a_workbook("Draws", draws, 1 + len(saved_inputs(self.compiled)) + totals)
+        if self.to_plot:
+            check_figure(figure, groups)
+            limits.check_subgroups(len(groups))
+            if figure == "plane":
+                check_comparator(against or groups[0].arms[0].strategy, self._strategies(strategy))
+
+    def simulation(self, people: int, on: str | None, strategy: Names, subgroup: Names) -> None:
+        arms, shown = chosen_arms(self.compiled, None, subgroup), chosen_arms(self.compiled, strategy, subgroup)
+        trial = Trial(self.compiled.program, tuple(arms), (None,) * len(arms), 0)
+        if self.to_workbook:
+            check_fits_a_workbook("People", min(people, people_to_keep(trial)), 1 + len(shown) * trial.width)
+        if self.to_plot:
+            plotted_outcome(self.compiled.program, trial.labels, on)
+            limits.check_subgroups(len({arm.subgroup for arm in arms}))
+            limits.check_lines(len(self._strategies(strategy)), can_choose=True)
+
+    def traces(self, traces: Traces) -> None:
+        """A simulation of a few people has the shape of one of many."""
+        if self.to_workbook:
+            for sheet in traces._sheets():
+                check_fits_a_workbook(sheet.name, sum(1 for _ in sheet.rows), len(sheet.header))
+        if self.to_plot:
+            from sojourn.render.plots.trace_plots import check_size
+
+            check_size(traces._panels())
+
+    def tornado(self, top: int, subgroup: Names) -> None:
+        if self.to_plot:
+            groups = self._groups(subgroup)
+            limits.check_subgroups(len(groups))
+            limits.check_bars(len(groups) * min(top, len(ranged_knobs(self.compiled))))
+
+    def sweep(self, params: int, steps: int | None, subgroup: Names) -> None:
+        groups = self._groups(subgroup)
+        if self.to_workbook:
+            rows = steps_for(params, steps) ** params * sum(len(group.arms) for group in groups)
+            check_fits_a_workbook("Sweep", rows, 6 + params + len(self.compiled.program.payoffs))
+        if self.to_plot:
+            limits.check_subgroups(len(groups))
+            if params == 1:
+                limits.check_lines(len(groups[0].arms))
+
+    def calibration(self, draws: int, figure: str) -> None:
+        if not (self.compiled.solved and (self.to_workbook or self.to_plot)):
+            return
+        params = len(fit_of(self.compiled, Diagnostics()).prior.fitted)
+        if self.to_workbook:
+            check_fits_a_workbook("Posterior", draws, params)
+        if self.to_plot and figure == "fit":
+            limits.check_target_lines(len(self.compiled.declarations.targets))
+        elif self.to_plot:
+            limits.check_fitted_params(params, in_pairs=figure == "pairs")
+
+    def _groups(self, subgroup: Names) -> list[Group]:
+        return blank_groups(self.compiled, chosen_arms(self.compiled, None, subgroup))
+
+    def _strategies(self, strategy: Names) -> Collection[str]:
+        return {arm.strategy for arm in chosen_arms(self.compiled, strategy, None)}

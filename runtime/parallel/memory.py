@@ -1,0 +1,37 @@
+"""How much memory this process may really take."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+WORKING_BYTES = 400_000_000  # that one process needs for a batch, at most
+_CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
+
+
+def machine_bytes() -> int:
+    """Of the machine, or of the container if that has less. All workers share it."""
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
+    for file in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):  # there is no container, or it says `max`
+            limits.append(int(file.read_text(encoding="ascii")))
+    return min(limits)
+
+
+def spare_bytes() -> int:
+    """What this process can still take: most of the machine's memory, or what `ulimit` leaves of it."""
+    import psutil
+
+    used = psutil.Process().memory_info()
+    spare = [int(0.8 * machine_bytes()) - used.rss]
+    if sys.platform != "win32":
+        import resource
+
+        for kind, taken in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, getattr(used, "data", used.rss))):
+            limit = resource.getrlimit(kind)[0]
+            if limit != resource.RLIM_INFINITY:
+                spare.append(limit - taken)
+    return max(min(spare), 0)
