@@ -9,23 +9,42 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array, Mask
 
+_LEAST_T = 4  # with many draws, about one pair in 15,000 passes this by chance
+
+
+def beyond_chance(covariances: Array, draws: int) -> Mask:
+    """Which correlations of a sample are too large to be its noise, by their t statistic."""
+    variances = covariances.diagonal()
+    unexplained = np.maximum(np.outer(variances, variances) - covariances**2, 0)
+    beyond: Mask = (draws - 2) * covariances**2 > _LEAST_T**2 * unexplained
+    return beyond
+
 
 @dataclass(frozen=True, eq=False)
 class Correlated:
-    """Inputs that are drawn together, with the param that each belongs to, its base value, and their covariances."""
+    """Inputs that are drawn together, with the param that each belongs to, its base value, and their covariances.
+
+    Member i moves with member j only if `follows[i, j]`.
+    """
 
     members: list[int]
     params: list[str]
     base: Array
     covariances: Array
+    follows: Mask
 
-    def partners(self, param: str) -> list[str]:
-        """The other params that move when this one does."""
+    def partners(self, param: str, *, following: bool = True) -> list[str]:
+        """The other params that are correlated with this one: those that move with it, or else those that do not."""
         own = np.array([name == param for name in self.params])
-        if not own.any():
-            return []
-        moving = self._slopes(own).any(axis=1) & ~own
-        return list(dict.fromkeys(name for name, moves in zip(self.params, moving, strict=True) if moves))
+        found = (self.covariances * (self.follows == following))[:, own].any(axis=1) & ~own
+        return list(dict.fromkeys(name for name, is_found in zip(self.params, found, strict=True) if is_found))
+
+    def allows(self, moved: Mapping[int, float]) -> bool:
+        """Whether these values can come together: they vary that way at least half as much as independent ones do."""
+        moves = np.array([moved.get(member, base) for member, base in zip(self.members, self.base, strict=True)])
+        variances = self.covariances.diagonal()
+        weights = np.divide(moves - self.base, variances, np.zeros(len(moves)), where=variances > 0)
+        return bool(weights @ self.covariances @ weights >= 0.5 * weights**2 @ variances)
 
     def shifts(self, moved: Mapping[int, Array], size: int) -> dict[int, Array]:
         """In each parameter set, how far the members that are not `moved` go: to their means given those that are."""
@@ -43,8 +62,8 @@ class Correlated:
         """Of each member on each moved one, by regression. The cells of a table's column count as their sum."""
         params = [name for name, moves in zip(self.params, is_moved, strict=True) if moves]
         sums = np.array([[name == param for name in params] for param in dict.fromkeys(params)], dtype=float)
-        with_sums = self.covariances[:, is_moved] @ sums.T
-        among_sums = sums @ with_sums[is_moved]
+        with_sums = (self.covariances * self.follows)[:, is_moved] @ sums.T
+        among_sums = sums @ (self.covariances * self.follows * self.follows.T)[np.ix_(is_moved, is_moved)] @ sums.T
         # As correlations, so that the pseudo-inverse does not take a small unit for no variance.
         scale = np.divide(
             1, np.sqrt(np.abs(among_sums.diagonal())), np.zeros(len(sums)), where=among_sums.diagonal() > 0

@@ -165,7 +165,7 @@ def _gengamma_in_spreadsheet() -> str:
     gamma = f"GAMMADIST(EXP({skew})/{{Q}}/{{Q}},1/{{Q}}/{{Q}},1,TRUE)"
     near = f"NORMSDIST(-6/{{Q}}*EXP({skew}/6)*SINH({skew}/6)-{{Q}}/3)"
     far = f"IF(ABS({{Q}})<5E-4,{near},IF({{Q}}>0,1-{gamma},{gamma}))"
-    return f"IF(ABS({{Q}})<1E-8,NORMSDIST(({{mu}}-LN({{t}}))/{{sigma}}),{far})"
+    return f"IF(ABS({{Q}})<1E-13,NORMSDIST(({{mu}}-LN({{t}}))/{{sigma}}),{far})"
 
 
 def _survival(

@@ -12,7 +12,7 @@ import numpy as np
 
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.correlations import Correlated
+from sojourn.runtime.correlations import Correlated, beyond_chance
 from sojourn.runtime.distributions import FAMILIES, Family
 from sojourn.runtime.frame import Frame
 from sojourn.runtime.terms import Term, bits
@@ -174,18 +174,29 @@ class Inputs:
         groups: dict[object, list[Joint]] = {}
         for joint in (joint for joint in self.joints if joint.kind != "dirichlet"):
             groups.setdefault(joint.file or joint, []).append(joint)
-        found = []
-        for joints in groups.values():
-            members = [member for joint in joints for member in joint.members]
-            if joints[0].rows is None:
-                covariances = np.array([self.base.scalar(term) for term in joints[0].arguments])
-            else:
-                draws = np.hstack([joint.rows for joint in joints if joint.rows is not None])
-                covariances = np.cov(draws - draws[0], rowvar=False, bias=True)  # so that a constant's is exactly 0
-            params = [self.inputs[member].param for member in members]
-            values = np.array([self.base.inputs[member][0] for member in members])
-            found.append(Correlated(members, params, values, np.nan_to_num(covariances).reshape(len(members), -1)))
-        return found
+        return [self._correlated(joints) for joints in groups.values()]
+
+    def _correlated(self, joints: list[Joint]) -> Correlated:
+        """Members of one line follow each other. Those of other lines follow only where the draws leave no doubt
+        that they are correlated, and not a param with a range of its own: that asks for a plain one-way analysis."""
+        members = [member for joint in joints for member in joint.members]
+        lines = np.array([joint.members[0] for joint in joints for _ in joint.members])
+        same_line = lines[:, None] == lines
+        if joints[0].rows is None:
+            covariances = np.array([self.base.scalar(term) for term in joints[0].arguments]).reshape(same_line.shape)
+            related = same_line
+        else:
+            draws = np.hstack([joint.rows for joint in joints if joint.rows is not None])
+            covariances = np.atleast_2d(np.cov(draws - draws[0], rowvar=False, bias=True))  # a constant's is then 0
+            related = same_line | beyond_chance(covariances, len(draws))
+        has_own_range = np.array([self.inputs[member].limits is not None for member in members])
+        return Correlated(
+            members,
+            [self.inputs[member].param for member in members],
+            np.array([self.base.inputs[member][0] for member in members]),
+            np.nan_to_num(covariances) * related,
+            same_line | ~has_own_range,
+        )
 
     def range(self, index: int, *, outer: bool = False) -> tuple[float, float]:
         """The range as written, cut to the support, or else the central 95%.

@@ -22,7 +22,7 @@ from sojourn.runtime.terms import LUCK, PEOPLE, PERSON, STAGE, Term, Terms
 T = TypeVar("T")
 COUNTABLE = "_countable"  # holds the states of the chain that is being bound
 _MOST_CALLS = 50_000
-_COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 
 
 @dataclass
@@ -155,7 +155,7 @@ class Binder:
 
     def _operation(self, formula: s.Operation, context: Context) -> Steps[Term]:
         operators, operands = formula.operators, formula.operands
-        if operators[0] in _COMPARISONS:
+        if operators[0] in COMPARISONS:
             return (yield from self._comparison(formula, context))
         term = yield from self._number(operands[0], context)
         if len(operands) == 1:

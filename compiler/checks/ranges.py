@@ -222,13 +222,14 @@ class _Search:
         suspect.trials += trials + [stretch | trial for trial in trials if stretch]
 
     def _possible(self, trial: Moves) -> bool:
-        """Members of a Dirichlet can be moved together only while they leave something for the others."""
-        moved = {self.inputs.params[name][0]: place for name, place in trial.items()}
+        """Members of a Dirichlet must leave something for the others, and correlated params must not pull apart."""
+        firsts = {self.inputs.params[name][0]: place for name, place in trial.items()}
+        moved = {index: self.value(index, place) for index, place in firsts.items()}
         for joint in {self.inputs.joint_of[index] for index in moved if index in self.inputs.joint_of}:
-            values = [self.value(member, moved[member]) for member in joint.members if member in moved]
+            values = [moved[member] for member in joint.members if member in moved]
             if joint.kind == "dirichlet" and (sum(values) > 1 or len(values) == len(joint.members)):
                 return False
-        return True
+        return all(group.allows(moved) for group in self.inputs.correlated if len(moved.keys() & group.members) > 1)
 
     def _extremes(self, site: Site, extent: Extent, trials: list[Moves]) -> tuple[np.ndarray, ...]:
         """For each trial: by how much the check is missed where the base values pass it, and the term's extremes."""

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
+from sojourn.compiler.binding.binder import COMPARISONS
 from sojourn.compiler.checks.explain import figure
 from sojourn.compiler.lints import words
-from sojourn.compiler.lints.context import LintContext, has_operator, names_in, unbracketed
+from sojourn.compiler.lints.context import CLOCK_NAMES, LintContext, has_operator, names_in, unbracketed
 from sojourn.compiler.lints.words import says
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, warning
@@ -19,9 +21,12 @@ from sojourn.runtime.program import Reward, Run
 from sojourn.runtime.terms import PEOPLE, PERSON, STAGE, TUNNEL, Term, bottom_up
 from sojourn.runtime.timing import stage_weights
 
-_COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _LARGEST_RATIO = 2  # to a ratio or a probability, percentage points may well be added
-_CLOCKS = {"_stage", "_time", "_tunnel"}
+
+
+class _OneOff(NamedTuple):
+    stage: int
+    amount: float
 
 
 def warn_of_added_percentages(context: LintContext, diagnostics: Diagnostics) -> None:
@@ -40,7 +45,7 @@ def _added_percentage(total: s.Operation, place: int, values: list[float]) -> Di
     sign, percentage = total.operators[place - 1], total.operands[place]
     before = total.operands[0] if place == 1 else s.Operation(total.operators[: place - 1], total.operands[:place])
     effect = f"{'adds' if sign == '+' else 'takes off'} {figure(values[0]) if values else 'a fraction of 1'}"
-    message = f"This {effect}, not {percentage.span.text} of `{print_formula(before)}`."
+    message = f"This {effect}, not `{percentage.span.text}` of `{print_formula(before)}`."
     mended = s.Operation(("*",), (before, s.Operation((sign,), (s.Number(Fraction(1)), percentage))))
     return warning("percentage", message, total.span, f"Write `{print_formula(mended)}`.")
 
@@ -64,27 +69,28 @@ def warn_of_one_off_amounts(context: LintContext, diagnostics: Diagnostics) -> N
         for index in run.live if cycles >= 2 else ():
             for reward in run.chain.states[index].rewards:
                 pay = pays.get(reward.check.span)
-                stage = None if reward.when or pay is None else _one_off_stage(context, run, index, reward, pay)
-                if pay is None or stage is None:
+                one_off = _one_off(context, run, index, reward, pay) if pay and not reward.when else None
+                if not (pay and one_off):
                     continue
-                share = _share_paid(context, run, index, reward, stage)
+                share = _share_paid(context, run, index, reward, one_off.stage)
                 if abs(share - 1) > 0.05:
                     paid = {0.0: "none", 0.5: "only half"}.get(share, f"{share:.0%}")
                     timing = f"`timing {run.chain.timing}`"
-                    message = f"This one-off amount falls at stage {stage}, where {timing} counts {paid} of it."
-                    diagnostics.warn("one-off", message, reward.check.span, _way_out(run, index, pay, stage, cycles))
+                    message = f"This one-off amount falls at stage {one_off.stage}, where {timing} counts {paid} of it."
+                    diagnostics.warn("one-off", message, reward.check.span, _way_out(run, index, pay, one_off, cycles))
 
 
-def _one_off_stage(context: LintContext, run: Run, index: int, reward: Reward, pay: s.Pay) -> int | None:
-    """The one stage at which a state pays this, or pays something extra, if there is one."""
+def _one_off(context: LintContext, run: Run, index: int, reward: Reward, pay: s.Pay) -> _OneOff | None:
+    """What a state pays at just one stage, alone or on top of its usual amount."""
     payoff = context.program.payoffs[reward.payoff]
     starts_here = _starts_in(context, run, index)
     if starts_here and not _is_entered(run, index, from_itself=True) and not run.chain.partitioned:
         comparison = context.program.comparison
         is_cost = says(words.MONEY, payoff.name, payoff.label) or (comparison and comparison.cost == reward.payoff)
-        return 0 if is_cost and not pay.per and context.over_stages(run, reward.amount)[0] else None
+        amount = context.over_stages(run, reward.amount)[0]
+        return _OneOff(0, amount) if is_cost and amount and not pay.per else None
     for test in bottom_up([reward.amount], lambda term: not term.flags & (STAGE | TUNNEL)):
-        if test.op not in _COMPARISONS or test.trackers or test.flags not in (STAGE, PERSON | TUNNEL):
+        if test.op not in COMPARISONS or test.trackers or test.flags not in (STAGE, PERSON | TUNNEL):
             continue
         if test.flags == STAGE:
             stage = _odd_one_out(context.over_stages(run, test))
@@ -100,7 +106,7 @@ def _one_off_stage(context: LintContext, run: Run, index: int, reward: Reward, p
         # A higher rate or utility in the first year is no one-off amount.
         is_extra = test.op in ("==", "!=") and not says(words.QALY, payoff.name, payoff.label)
         if abs(once) > abs(usual) and (usual == 0 or is_extra):
-            return stage
+            return _OneOff(stage, once - usual)
     return None
 
 
@@ -147,29 +153,29 @@ def _share_paid(context: LintContext, run: Run, index: int, reward: Reward, stag
     return share if math.isfinite(share) else 1.0
 
 
-def _way_out(run: Run, index: int, pay: s.Pay, stage: int, cycles: int) -> str:
-    line = f"{pay.payoff.name} = {_one_off_part(pay.amount)}"
-    chain, by_tunnel = run.chain, "_tunnel" in names_in(pay.amount)
+def _way_out(run: Run, index: int, pay: s.Pay, one_off: _OneOff, cycles: int) -> str:
+    written = None if pay.per else _one_off_part(pay.amount)
+    line = f"{pay.payoff.name} = {written or figure(one_off.amount)}"
+    chain, stage, by_tunnel = run.chain, one_off.stage, "_tunnel" in names_in(pay.amount)
     if stage == 0 and not chain.partitioned and (by_tunnel or not _is_entered(run, index, from_itself=False)):
-        return f"To pay it in full on arrival, write `entry {line}`."
+        return f"To pay it in full on arrival, take it out of this line and write `entry {line}`."
     if stage == 0:
-        return f"To pay it in full at the start, put `{line}` under the strategy, or on a branch of `start`."
+        return f"To pay it in full at the start, take it out of this line and put `{line}` under the strategy."
     if stage == cycles and chain.timing != "within_cycle":
-        return f"To pay it in full at the horizon, write `final {line}`."
-    return "Pay it on the state's branches, where the timing does not weight it. The last of those is at stage N − 1."
+        return f"To pay it in full at the horizon, take it out of this line and write `final {line}`."
+    last = f"People last take those at stage {cycles - 1}."
+    return f"Pay it on the state's branches, which the timing does not weight. {last}"
 
 
-def _one_off_part(amount: s.Formula) -> str:
+def _one_off_part(amount: s.Formula) -> str | None:
     """The `10000` of `if(_stage == 0, 10000, 0)`, or of `10000 * (_stage == 0)`."""
     amount = unbracketed(amount)
-    if not any(has_operator(part, *_COMPARISONS) for part in amount.walk()):
-        return print_formula(amount) if isinstance(amount, s.Number) else "…"
     if isinstance(amount, s.Call) and amount.function.name == "if" and not amount.keywords:
         paid = [print_formula(arm) for arm in amount.arguments[1:] if print_formula(arm) != "0"]
-        if len(paid) == 1 and names_in(amount.arguments[0]) <= _CLOCKS:
+        if len(paid) == 1 and names_in(amount.arguments[0]) <= CLOCK_NAMES:
             return paid[0]
     if isinstance(amount, s.Operation) and set(amount.operators) == {"*"}:
-        factors = [operand for operand in amount.operands if not names_in(operand) & _CLOCKS]
+        factors = [operand for operand in amount.operands if not names_in(operand) & CLOCK_NAMES]
         if len(factors) == len(amount.operands) - 1:
             return " * ".join(map(print_formula, factors))
-    return "…"
+    return None

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sojourn.compiler.binding.binder import COMPARISONS
 from sojourn.compiler.checks.explain import figure
-from sojourn.compiler.lints.context import LintContext, Use, has_operator, names_in, unbracketed
+from sojourn.compiler.lints.context import CLOCK_NAMES, LintContext, Use, has_operator, names_in, unbracketed
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, plural, warning
 from sojourn.grammar.printer import print_formula
@@ -18,8 +19,6 @@ from sojourn.runtime.functions import FUNCTIONS
 from sojourn.runtime.kinds import tunnel_of
 from sojourn.runtime.terms import PERSON, STAGE, TUNNEL, Term
 
-_CLOCKS = {"_stage", "_time", "_tunnel"}
-_COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _NOISE = 1e-9
 
 
@@ -72,7 +71,7 @@ def _is_condition(formula: s.Formula) -> bool:
         part = unbracketed(waiting.pop())
         if has_operator(part, "and", "or"):
             waiting += part.parts
-        elif not has_operator(part, *_COMPARISONS):
+        elif not has_operator(part, *COMPARISONS):
             return False
     return True
 
@@ -126,7 +125,7 @@ def _missed(
         message = f"`{time}` comes to {value} only {plural(met, 'time')} out of {due:,}: the rest fall between cycles."
         message = message.replace("only 1 time ", "only once ")
     else:
-        message = f"`{time}` is never exactly {value}, which falls between two cycles."
+        message = f"`{time}` is never exactly `{value}`, which falls between two cycles."
     mended = f"{value} <= {time} < {value} + _cycle_length"
     if isinstance(moving, s.Call) and moving.function.name == "mod" and len(moving.arguments) == 2:
         clock, period = moving.arguments
@@ -151,7 +150,7 @@ def _constant(context: LintContext, condition: s.Operation, is_conjunct: bool) -
     One that reads a name is left alone: a time that is put beyond the horizon is a common way to switch it off.
     """
     names = names_in(condition) - FUNCTIONS.keys() - {"_cycle_length"}
-    if len(names) != 1 or not names <= _CLOCKS:
+    if len(names) != 1 or not names <= CLOCK_NAMES:
         return None
     clock, terms = names.pop(), context.terms_of(condition)
     uses = [(term, use) for term in terms if _is_of_one_clock(term) for use in context.uses_of(term)]
@@ -174,6 +173,8 @@ def _constant(context: LintContext, condition: s.Operation, is_conjunct: bool) -
     if holds and (condition.operators == ("==",) or (is_conjunct and not turns_later)):
         return None
     reason, hint = _why_constant(clock, [(_reached(term, use), use) for term, use in uses], turns_later=turns_later)
+    if uses and not turns_later and (len(condition.operands) > 2 or has_operator(condition, "and", "or")):
+        reason, hint = f", whatever `{clock}` is", "Check the direction of each comparison, and each `and` and `or`."
     message = f"This condition {'always' if holds else 'never'} holds{reason}."
     return warning("condition", message, condition.span, hint)
 

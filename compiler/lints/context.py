@@ -20,6 +20,7 @@ from sojourn.runtime.program import Program, Run
 from sojourn.runtime.tables import Table
 from sojourn.runtime.terms import CLOCKS, PEOPLE, PERSON, Term, bottom_up
 
+CLOCK_NAMES = {"_stage", "_time", "_tunnel"}
 _BRANCH_DEMANDS = ("probability", "not negative")
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from fractions import Fraction
 
 import numpy as np
 
@@ -59,13 +60,17 @@ def _yearly_probabilities(context: LintContext, diagnostics: Diagnostics) -> Non
         for place, probability in checked:
             for call in _calls_behind(context, probability, place, use.cycle_length, calls):
                 if not _is_rate_per_cycle(context, call.arguments[0], use.cycle_length):
-                    rate = print_formula(call.arguments[0])
                     message = f"This is the probability for a whole year, but a cycle is {_period(use.cycle_length)}."
-                    hint = (
-                        f"For a yearly rate, write `rate_to_prob({rate}, _cycle_length)`, or give the branch "
-                        f"`at rate {rate}`. If the rate is for one cycle already, write `rate_to_prob({rate}, 1)`."
-                    )
-                    diagnostics.warn("units", message, call.span, hint)
+                    diagnostics.warn("units", message, call.span, _rate_hint(context, call, use.cycle_length))
+
+
+def _rate_hint(context: LintContext, call: s.Call, cycle_length: float) -> str:
+    rate = print_formula(call.arguments[0])
+    ways = f"`rate_to_prob({rate}, _cycle_length)`, or give the branch `at rate {rate}`"
+    if any(param.span.holds(call.span) for param in context.declarations.params):  # which cannot read the clock
+        years = Fraction(cycle_length).limit_denominator(10_000)
+        ways = f"`rate_to_prob({rate}, {print_formula(s.Number(years))})`"
+    return f"For a yearly rate, write {ways}. If the rate is for one cycle already, write `rate_to_prob({rate}, 1)`."
 
 
 def _calls_behind(

@@ -85,11 +85,11 @@ def _check_not_open(path: PathLike, target: Path) -> None:
         raise _UnwritableError(message, f"Close it, or choose another name. If it is not open, delete `{owner.name}`.")
 
 
-def write_file(path: PathLike, content: bytes, sources: Iterable[Path] = ()) -> None:
+def write_file(path: PathLike, content: bytes | Iterable[bytes], sources: Iterable[Path] = ()) -> None:
     """For a file that is quick to make again. If that fails, nothing is left behind."""
     target = check_writable(path, sources)
     try:
-        draft = _write_draft(target.parent, [content])
+        draft = _write_draft(target.parent, [content] if isinstance(content, bytes) else content)
         try:
             _put_in_place(draft, target)
         finally:

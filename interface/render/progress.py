@@ -1,4 +1,4 @@
-"""One line of progress, on a terminal only. It appears once a wait is noticeable, and is wiped at the end."""
+"""One line of progress, on a terminal only. Work that cannot be counted shows once the wait is noticeable."""
 
 from __future__ import annotations
 
@@ -56,17 +56,21 @@ class _Display:
             live.stop()
         return live is not None
 
+    def refresh(self) -> None:
+        if self._live:
+            self._live.refresh()
+
     def _line(self) -> RenderableType:
         from rich.progress_bar import ProgressBar
         from rich.table import Table
 
         now, tasks, line = time.monotonic(), list(self.tasks), Table.grid(padding=(0, 1))
-        if tasks and self._live and now - self._since >= _SECONDS_BEFORE_SHOWN:
+        if tasks and self._live and (tasks[-1].total or now - self._since >= _SECONDS_BEFORE_SHOWN):
             task = tasks[-1]
             done, words = min(task.done + task.partly, task.total or 0), [_clock(now - tasks[0].started)]
             if task.total:
                 words.insert(0, f"{done:,.0f}/{task.total:,}")
-            if task.total and done:
+            if task.total and 0 < done < task.total:
                 words.append(f"about {_clock((now - task.started) * (task.total - done) / done)} left")
             line.add_row(task.what, ProgressBar(task.total or None, done, width=20), "  ".join(words))
         return line
@@ -91,6 +95,8 @@ def progress(what: str, total: int | None = None) -> Iterator[Callable[[int], No
         if len(_display.tasks) == 1:
             _display.start()
         yield task.advance
+        if total and task.done:
+            _display.refresh()
     finally:
         _display.tasks.remove(task)
         if not _display.tasks:

@@ -21,6 +21,9 @@ NAMED = "markov K\n  let c = 1\n  horizon 1 year\n  timing start\n  start A\n  s
 ERRORS = {
     # Text
     "empty": "// nothing yet\n",
+    "recursive let": tree("cost = f(3)", top="let f(n) = if(n < 1, 1, n * f(n - 1))"),
+    "let times a bracket": tree("let c = c(1 + 2)", "cost = c", top="let c = 1"),
+    "key given twice": tree("cost = t[40]", top="table t\n    age q\n    40 0.1\n    41 0.2\n    40 0.3"),
     "version": "sojourn 2\n" + tree("cost = 1"),
     "misspelt keyword": tree("cost = p", top="parm p = 1"),
     "hash comment": "# my model\n" + tree("cost = 1  # dollars"),

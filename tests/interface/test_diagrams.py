@@ -290,7 +290,9 @@ def test_the_command_names_its_file_after_the_model(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "test.sjn").write_text(TREE)
     done = CliRunner().invoke(app, ["draw", "test.sjn", "--json"])
-    assert json.loads(done.stdout) == {"file": "test.svg", "view": "tree", "diagnostics": []}
+    found = json.loads(done.stdout)
+    assert (found["file"], found["view"]) == ("test.svg", "tree")
+    assert [warning["code"] for warning in found["diagnostics"]] == ["option-frontier"]
     for flags, status in (("-o d.jpg", 2), ("-o no/d.svg", 2), ("--from X", 1), ("--view states", 1)):
         assert CliRunner().invoke(app, ["draw", "test.sjn", *flags.split()]).exit_code == status
     assert {path.name for path in tmp_path.iterdir()} == {"test.sjn", "test.svg"}
@@ -442,3 +444,39 @@ def test_a_trait_that_nobody_meets_gets_no_number(network):
         "payoff y\ntrait f ~ beta(2, 2)\nstrategy A\n    no: 0\n        a: f\n        b: #\n    yes: #\n        y = 2\n"
     )
     assert {label for *_, label in network(text).edges(data="label")} == {"0", "f", "#", "1"}
+
+
+def test_a_tree_shows_a_subtrees_arguments_by_their_values(here):
+    text = """horizon 5 years
+timing start
+payoff cost
+track n = 0 in 0 .. 9
+subtree Year(p, r, step)
+    set n = n + step
+    lives: p
+        let r = 0.07
+        -> Dead at rate r
+        -> A: #
+    other: #
+        -> Dead at rate r
+        -> A: #
+subtree Twice(q)
+    -> Year(q * 2, q, 3)
+start A
+state A
+    cost = n
+    -> Twice(0.1 + 0.2)
+state Dead absorbing
+"""
+    sojourn.loads(text).diagram("tree").save("tree.svg")
+    shown = re.findall(r"<text [^>]*>([^<]*)", (here / "tree.svg").read_text(encoding="utf-8"))
+    assert {"(0.1 + 0.2) × 2", "at rate 0.1 + 0.2", "at rate r", "set n = n + 3"} <= set(shown)
+
+
+@pytest.mark.parametrize(("branches", "warned"), [(500, False), (501, True)])
+def test_a_mermaid_file_that_will_not_draw_has_a_warning(branches, warned, cli, here):
+    (here / "m.sjn").write_text(
+        "strategy S\n    branches normalize\n" + "".join(f"    b{n}: 1\n" for n in range(branches))
+    )
+    found = cli("draw", "m.sjn", "-o", "m.mmd", "--json").json["diagnostics"]
+    assert ["maxEdges" in warning["hint"] for warning in found] == [True] * warned

@@ -188,3 +188,22 @@ def test_a_missing_extra_gives_its_install_command(model, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ConnectionError, match=r"pip install .*\[cluster\]"):
         model.psa(100, cluster="unused")
+
+
+def test_a_worker_with_another_sojourn_is_refused(dask, model):
+    import distributed
+
+    with distributed.Client(dask, set_as_default=False) as client:
+        client.run(lambda: setattr(__import__("sojourn"), "__version__", "0.0.1"))
+    with pytest.raises(ConnectionError, match=r"another version of Sojourn: 0\.0\.1"):
+        model.psa(100, cluster=dask.scheduler_address)
+
+
+def test_a_scheduler_with_another_dask_is_not_our_fault(cli, monkeypatch):
+    def older(*_, **__):
+        raise TypeError("Scheduler.identity() got an unexpected keyword argument 'n_workers'")
+
+    monkeypatch.setattr(pytest.importorskip("distributed"), "Client", older)
+    done = cli("psa", "teaching_chain", "--cluster", "unused", "--json")
+    assert (done.exit_code, done.json["diagnostics"][0]["code"]) == (2, "cluster")
+    assert "need the Dask of this machine" in done.json["diagnostics"][0]["hint"]

@@ -1,13 +1,17 @@
 """The workbook as written: its text, colours, names and printing, and what it refuses."""
 
 import re
+import zipfile
 
 import openpyxl
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 from office import results_in, sheets_of
 from workbook_models import CLINIC, OPTIONS, SHARES, STEPS
 
 import sojourn
+from sojourn.review.workbook.pages import Names
 
 
 def test_labels_stay_text_and_formulas_use_the_models_names(here):
@@ -92,3 +96,38 @@ def test_working_is_not_printed_and_a_wide_sheet_takes_more_pages(here):
     assert printed(results, 5)[-1] == "Best"
     assert printed(trace, 3) == ["Clock", "People", "Discounted payoffs"]
     assert (results.page_setup.fitToWidth, results.print_title_cols) == (2, "$A:$A")
+
+
+def excel_accepts(name):
+    """Microsoft's rules for a defined name, with the row and column letters of its other languages."""
+    is_a1 = re.fullmatch(r"[A-Z]{1,3}[0-9]+", name.upper())
+    starts_like_r1c1 = any(
+        re.match(rf"({row}{column}?|{column})([0-9]|$)", name.upper())
+        for row, column in ("RC", "ZS", "LC", "FC", "RK", "WK")
+    )
+    has_legal_characters = all(sign.isalpha() or sign in "0123456789_." for sign in name)
+    is_reserved = name.upper() in ("TRUE", "FALSE", "PRINT_AREA") or name.lower().startswith("_xl")
+    starts_well = name[0].isalpha() or name[0] == "_"
+    return starts_well and has_legal_characters and len(name) <= 255 and not (is_a1 or starts_like_r1c1 or is_reserved)
+
+
+@settings(max_examples=300, derandomize=True, deadline=None)
+@given(st.lists(st.text("rRcCzslkwfxXD12_ .²é中", max_size=6) | st.text(max_size=300), max_size=8))
+@example(["c2DM", "r1d", "rc1_x", "s", "z", "l", "S", "Z1S1", "true", "_xlnm", "hr1", "print_area"])
+def test_every_name_is_one_that_excel_accepts(wanted):
+    names = Names()
+    defined = [names.define(name, "Inputs!$B$5") for name in wanted]
+    assert [name for name in defined if not excel_accepts(name)] == []
+    assert len({name.casefold() for name in defined}) == len(wanted)
+
+
+def test_ordinary_names_stay_as_they_are():
+    wanted = ["c_drug", "r_death", "p1_sick", "rr", "cost", "p", "费用"]
+    assert [Names().define(name, "Inputs!$B$5") for name in wanted] == wanted
+
+
+def test_a_print_area_quotes_a_sheet_that_is_named_like_a_cell(here):
+    text = "payoff c\nhorizon 2 years\ntiming start\nstart S\nstate S absorbing\n    c = 1\nstrategy A1"
+    sojourn.loads(text).workbook().save("m.xlsx")
+    areas = re.findall(r'Print_Area"[^>]*>([^<]*)!', zipfile.ZipFile("m.xlsx").read("xl/workbook.xml").decode())
+    assert "'A1'" in areas

@@ -149,3 +149,25 @@ def test_a_fault_is_an_error_at_its_line(formula):
         with pytest.raises(sojourn.ModelError) as raised:
             values(written)
         assert {d.to_dict()["line"] for d in raised.value.diagnostics if d.severity == "error"} == {4}
+
+
+@pytest.mark.parametrize(
+    "q", [sign * size for sign in (1, -1) for size in (1e-9, 1e-7, 1e-6, 1e-5, 1e-3, 0.0099, 0.0101)]
+)
+def test_a_nearly_lognormal_gengamma_keeps_its_tail(q, totals):
+    """Against its density, integrated with 40 digits."""
+    import mpmath
+
+    def survival(w):
+        shape = mpmath.mpf(q) ** -2
+        constant = mpmath.log(abs(q)) + shape * mpmath.log(shape) - mpmath.loggamma(shape)
+        pieces = [w + step for step in (0, 0.5, 1, 2, 4, 8, 16)]
+        return mpmath.quad(
+            lambda x: mpmath.exp(constant + shape * (q * x - mpmath.exp(q * x))), pieces, method="gauss-legendre"
+        )
+
+    for w in (-5, 0.5, 5, 7):
+        with mpmath.workdps(40):
+            expected = float(survival(mpmath.mpf(w)))
+        found = totals(f"payoff s\nstrategy S\n    s = gengamma_survival(exp({w}), 0, 1, {q})")["s"]
+        assert found == pytest.approx(expected, rel=1e-10, abs=0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from sojourn.compiler.checks.explain import Scene, explain, figure
 from sojourn.compiler.pipeline import Compiled, no_such
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, joined, plural
+from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, joined, listing, plural, warning
 from sojourn.render.output import CallError
 from sojourn.results.groups import Group, groups_of
 from sojourn.runtime.analysis.batches import vary
@@ -139,12 +139,29 @@ def _partners(compiled: Compiled, name: str) -> list[str]:
     return [partner for partner in partners if partner != name and partner not in fixed]
 
 
+def moved_alone(compiled: Compiled, knobs: Sequence[Knob]) -> Iterator[Diagnostic]:
+    """Warn of each param that moves without others that its saved draws are correlated with."""
+    inputs = compiled.program.inputs
+    for each in knobs:
+        if left := [name for group in inputs.correlated for name in group.partners(each.name, following=False)]:
+            message = (
+                f"`{each.name}` has a line and a range of its own, so it moves alone, although its draws are "
+                f"correlated with those of {listing(left)}."
+            )
+            hint = "To move them together, declare them on one line, or leave out the range."
+            yield warning("moved-alone", message, inputs.inputs[next(iter(each.cells))].span, hint)
+
+
 def partners_note(knobs: Sequence[Knob], *, together: bool = False) -> str:
     """Says which params do not move alone. Params that are moved `together` keep their own values."""
     moved = {each.name for each in knobs} if together else set()
     partners = {each.name: [name for name in each.moves_with if name not in moved] for each in knobs}
-    said = [f"{name} moves with {joined(names)}" for name, names in partners.items() if names]
-    return f"Params that are drawn together move together: {'; '.join(said)}." if said else ""
+    said = [f"{name} moves with {joined(names, most=3)}" for name, names in partners.items() if names]
+    return (
+        f"Params that are drawn together move together: {'; '.join(said[:3])}{'; and so on' if said[3:] else ''}."
+        if said
+        else ""
+    )
 
 
 def grid(compiled: Compiled, knob: Knob, steps: int) -> tuple[Array, bool]:

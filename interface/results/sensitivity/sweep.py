@@ -16,7 +16,7 @@ from sojourn.render.text import Block, Figures, Table
 from sojourn.results.base import Names, Result, chosen_arms, plain
 from sojourn.results.groups import Group, base_groups, need_decision
 from sojourn.results.memory import check_memory
-from sojourn.results.sensitivity.knobs import Limits, grid, knob, partners_note, run_sets
+from sojourn.results.sensitivity.knobs import Limits, grid, knob, moved_alone, partners_note, run_sets
 from sojourn.results.sensitivity.outcomes import NET_BENEFIT, Followed, outcome_name
 from sojourn.results.standings import icer_text
 
@@ -63,7 +63,7 @@ class Sweep(Result):
         self._points = list(product(*(values.tolist() for values in self._grids)))
         check_memory(len(self._points), "points", 24 * len(arms) * len(compiled.program.payoffs))
         runs = run_sets(compiled, arms, [list(zip(self._knobs, point, strict=True)) for point in self._points])
-        self._warnings += runs.warnings
+        self._warnings += [*runs.warnings, *moved_alone(compiled, self._knobs)]
         self._groups, self._valid = runs.groups, runs.valid
         if len(params) == 2:
             self._groups = need_decision(self._groups, "A sweep of two params")

@@ -15,7 +15,7 @@ from sojourn.render.sheets import Sheet
 from sojourn.render.text import Block, Table, amount
 from sojourn.results.base import Names, Result, chosen_arms
 from sojourn.results.groups import Group, base_groups, need_decision
-from sojourn.results.sensitivity.knobs import Knob, Limits, grid, knob, partners_note, run_sets
+from sojourn.results.sensitivity.knobs import Knob, Limits, grid, knob, moved_alone, partners_note, run_sets
 from sojourn.runtime.analysis.thresholds import Crossing, crossings
 from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.program import Arm
@@ -45,6 +45,7 @@ class Thresholds(Result):
         arms = chosen_arms(compiled, None, subgroup)
         self._groups = need_decision(base_groups(compiled, arms), "A threshold")
         self._searches = [self._search(arms, knob(compiled, name, limits)) for name, limits in params.items()]
+        self._warnings += moved_alone(compiled, [search.knob for search in self._searches])
 
     def _search(self, arms: Sequence[Arm], moved: Knob) -> _Search:
         warnings = []

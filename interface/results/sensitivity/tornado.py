@@ -14,7 +14,7 @@ from sojourn.render.sheets import Sheet
 from sojourn.render.text import Block, Figures, Table, amount
 from sojourn.results.base import Names, Result, chosen_arms, plain
 from sojourn.results.groups import Group, base_groups
-from sojourn.results.sensitivity.knobs import Knob, partners_note, ranged_knobs, run_sets
+from sojourn.results.sensitivity.knobs import Knob, moved_alone, partners_note, ranged_knobs, run_sets
 from sojourn.results.sensitivity.outcomes import NET_BENEFIT, Followed, follow
 from sojourn.results.standings import QUADRANTS, icer_text
 
@@ -78,7 +78,7 @@ class Tornado(Result):
             hint = "Give the params a range, as in `param price = 1200 range ±30%`, or a distribution."
             raise ModelError(error("no-range", "No param that the results depend on has a range.", hint=hint))
         runs = run_sets(compiled, arms, [[], *([(each, end)] for each in knobs for end in (each.low, each.high))])
-        self._warnings += runs.warnings
+        self._warnings += [*runs.warnings, *moved_alone(compiled, knobs)]
         self._panels: list[tuple[Group, Followed, list[_Bar]]] = []
         for group, outcome in zip(runs.groups, followed, strict=False):
             base = _end(group, outcome, 0, 0.0, True)

@@ -97,7 +97,7 @@ def _check_size(compiled: Compiled) -> None:
         cycles = compiled.cycles[run]
         cells += (cycles + 1) * (lay_out(run, cycles, program.inputs.base).size + len(program.payoffs))
         if cells > MOST_CELLS:
-            what = f"this model: its traces pass the limit of {MOST_CELLS:,} cells"
+            what = f"this model: the rows and columns of its traces pass the limit of {MOST_CELLS:,} cells"
             hint = "Use fewer cycles or arms, a `tunnels` limit, or narrower trackers."
             raise refusal(what, run.chain.horizon.span, hint)
 
