@@ -7,7 +7,6 @@ import sys
 from xml.etree import ElementTree
 
 import networkx as nx
-import pygraphviz
 import pytest
 from typer.testing import CliRunner
 
@@ -78,6 +77,10 @@ markov Cancer
 AWKWARD = ['"]; x [', "<script>x</script>", "<b>", r"\N \G \l", "&amp; &#65;", "end\\", "食管癌", "`a` #35; |"]
 
 
+def read_dot(text):
+    return pytest.importorskip("pygraphviz").AGraph(text)
+
+
 @pytest.fixture(scope="module")
 def li():
     return sojourn.load("li2020_screening")
@@ -131,7 +134,7 @@ def test_starts_and_absorbing_states_are_marked(network):
 
 def test_what_is_folded_away_is_said_with_its_value():
     diagram = sojourn.loads(CHAIN).diagram(fold="both", stage=0)
-    assert set(pygraphviz.AGraph(diagram.dot).edges()) == {("Well", "Sick"), ("into Dead", "Dead")}
+    assert set(read_dot(diagram.dot).edges()) == {("Well", "Sick"), ("into Dead", "Dead")}
     shown = texts(diagram)
     assert {"stays: 0.7", "to Dead: 0.15", "from every state"} <= set(shown)
     assert "staying in any state; moving to Dead from any state" in " ".join(shown)
@@ -207,7 +210,7 @@ def test_li_tree_agrees_with_its_results(li, network):
 
 def test_no_texts_of_a_tree_overlap():
     model = sojourn.loads(TREE.replace("positive", '"内镜筛查阳性并且需要每年进行一次随访检查和治疗"'))
-    graph = pygraphviz.AGraph(model.diagram(labels="formula").dot)
+    graph = read_dot(model.diagram(labels="formula").dot)
     graph.layout("nop2")
     boxes = [
         (*map(float, node.attr["pos"].split(",")), 36 * float(node.attr["width"]), 36 * float(node.attr["height"]))

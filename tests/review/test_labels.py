@@ -65,7 +65,7 @@ def test_in_csv(model, here):
 @pytest.mark.parametrize("view", ["states", "tree"])
 def test_in_diagrams(model, here, view):
     """The png and the pdf are drawn from the same DOT text as the svg."""
-    import pygraphviz
+    pygraphviz = pytest.importorskip("pygraphviz")
 
     diagram = model.diagram(view)
     for kind in ("svg", "dot", "mmd", "graphml"):
