@@ -87,13 +87,22 @@ def _check_mean(
             and not np.isclose(mean, value, rtol=1e-3)
         ):
             if distribution.name == "lognormal":
-                is_far, hint = True, f"`meanlog` is on the log scale. Write `meanlog=ln({figure(value)})`."
+                median = figure(value) if entry.name == entry.param else "…"
+                is_far, hint = True, f"`meanlog` is on the log scale. Write `meanlog=ln({median})`."
             elif distribution.name == "beta" or (distribution.name == "gamma" and is_far):
-                mended = f"~ {distribution.name}(sd={figure(second)})"
+                mended = f"~ {distribution.name}(sd={figure(second) if entry.name == entry.param else '…'})"
                 is_far, hint = True, f"If these are a mean and a standard deviation, write `{mended}`."
+        elif distribution.name == "beta" and _has_total_for_rest(parameters, value, mean):
+            is_far, hint = True, "A beta takes the events and the non-events. Take the events off its second number."
     if is_far:
         message = f"The value of `{entry.name}`, {figure(value)}, is far from its distribution's mean, {figure(mean)}."
         diagnostics.warn("range", message, entry.span, hint)
+
+
+def _has_total_for_rest(shapes: list[float], value: float, mean: float) -> bool:
+    """As in `0.3 ~ beta(30, 100)`, for 30 events among 100."""
+    gap = abs(value - mean)
+    return bool(gap > 0.1 * value and abs(value - shapes[0] / shapes[1]) < 0.05 * gap)
 
 
 def _is_off_centre(distribution: Distribution, parameters: list[float], value: float, mean: float, sd: float) -> bool:

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from sojourn.compiler.binding.binder import COMPARISONS
 from sojourn.compiler.checks.explain import figure
-from sojourn.compiler.lints.context import CLOCK_NAMES, LintContext, Use, has_operator, names_in, unbracketed
+from sojourn.compiler.lints.context import LintContext, Use, has_operator, names_in, unbracketed
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, plural, warning
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, warning
 from sojourn.grammar.printer import print_formula
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.cohort.follow import MOST_CYCLES
@@ -22,46 +25,60 @@ from sojourn.runtime.terms import PERSON, STAGE, TUNNEL, Term
 _NOISE = 1e-9
 
 
+class _Equality(NamedTuple):
+    """A test of whether `time`, or its remainder by `period`, is `value`. `sides` are those two as formulas."""
+
+    time: Term
+    value: float
+    period: float | None
+    sides: tuple[s.Formula, s.Formula]
+
+
 def warn_of_conditions(context: LintContext, diagnostics: Diagnostics) -> None:
     reported: list[Span] = [found.span for found in diagnostics if found.code == "tunnel-limit"]
-    conjuncts: set[Span] = set()
-    for line, condition in context.operations:
-        if has_operator(condition, "and"):
-            conjuncts.update(unbracketed(operand).span for operand in condition.operands)
-        if found := _bare_number(condition):
+    operations = [operation for line, operation in context.operations if not isinstance(line, s.Target)]
+    conjuncts = {unbracketed(part).span for whole in operations if has_operator(whole, "and") for part in whole.parts}
+    conditions = list(filter(_is_condition, operations))
+    for found in filter(None, (_bare_value(operation) for _, operation in context.operations)):
+        diagnostics.add(found)
+    # A time that falls between the cycles comes first, since it may be why a larger condition never holds.
+    between = (_between_cycles(context, condition) for condition in conditions)
+    constant = (_constant(context, condition, condition.span in conjuncts) for condition in conditions)
+    for found in filter(None, chain(between, constant)):
+        if (place := found.span) and not any(span.holds(place) or place.holds(span) for span in reported):
+            reported.append(place)
             diagnostics.add(found)
-        elif _is_condition(condition) and not isinstance(line, s.Target):
-            found = _between_cycles(context, condition) or _constant(context, condition, condition.span in conjuncts)
-            if found and not any(span.holds(condition.span) or condition.span.holds(span) for span in reported):
-                reported.append(condition.span)
-                diagnostics.add(found)
 
 
-def _bare_number(operation: s.Operation) -> Diagnostic | None:
+def _bare_value(operation: s.Operation) -> Diagnostic | None:
     """As in `_stage == 1 or 3`."""
     if not has_operator(operation, "and", "or"):
         return None
     operands, word = [unbracketed(operand) for operand in operation.operands], operation.operators[0]
-    number = next((operand for operand in operands if _is_number(operand)), None)
-    if number is None:
+    bare = next((operand for operand in operands if _is_literal(operand)), None)
+    if bare is None:
         return None
-    is_zero = any(isinstance(part, s.Number) and part.value == 0 for part in number.walk())
-    message = f"`{number.span.text}` stands alone beside `{word}`, where it counts as {'false' if is_zero else 'true'}."
-    if (word == "or") != is_zero:
+    is_zero = any(isinstance(part, s.Number) and part.value == 0 for part in bare.walk())
+    message = f"`{bare.span.text}` stands alone beside `{word}`, where it counts as {'false' if is_zero else 'true'}."
+    if isinstance(bare, s.Text):  # which is an error in any run that reads it
+        message = f"`{bare.span.text}` stands alone beside `{word}`, where it is compared with nothing."
+    elif all(map(_is_literal, operands)):
+        message += " This is no list of values."
+    elif (word == "or") != is_zero:
         message += f" So this condition {'never' if is_zero else 'always'} holds."
     hint = f"Write a whole comparison on each side of `{word}`."
     first = operands[0]
     if isinstance(first, s.Operation) and first.operators in (("==",), ("!=",)):
-        mended = [s.Operation(first.operators, (first.operands[0], o)) if _is_number(o) else o for o in operands]
+        mended = [s.Operation(first.operators, (first.operands[0], o)) if _is_literal(o) else o for o in operands]
         joiner = " or " if first.operators == ("==",) else " and "
         hint = f"Compare each value: `{joiner.join(map(print_formula, mended))}`."
-    return warning("condition", message, number.span, hint)
+    return warning("condition", message, bare.span, hint)
 
 
-def _is_number(formula: s.Formula) -> bool:
+def _is_literal(formula: s.Formula) -> bool:
     if isinstance(formula, s.Operation) and formula.operators == ("-",) and len(formula.operands) == 1:
         formula = formula.operands[0]
-    return isinstance(formula, s.Number)
+    return isinstance(formula, s.Number | s.Text)
 
 
 def _is_condition(formula: s.Formula) -> bool:
@@ -89,22 +106,37 @@ def _series(context: LintContext, term: Term, count: int) -> Array:
 
 def _between_cycles(context: LintContext, condition: s.Operation) -> Diagnostic | None:
     """An equality whose time comes within the horizon, but not at the start of a cycle."""
-    if condition.operators not in (("==",), ("!=",)):
+    if condition.operators not in (("==",), ("!=",), (">",)):
         return None
     for term in filter(_is_of_one_clock, context.terms_of(condition)):
-        side = 0 if term.args[0].flags else 1
-        moving, fixed = term.args[side], term.args[1 - side]
-        periodic = moving.op == "mod" and not moving.args[1].flags
-        for use in () if fixed.flags else context.uses_of(term):
-            times = _series(context, moving.args[0] if periodic else moving, use.cycles + 1)
-            steps, base = np.diff(times), context.program.inputs.base
+        if not (equality := _as_equality(context, condition, term)):
+            continue
+        for use in context.uses_of(term):
+            times = _series(context, equality.time, use.cycles + 1)
+            steps = np.diff(times)
             if not (len(steps) and steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-6)):
                 continue
-            due = _times_due(times[0], times[-1], base.scalar(fixed), base.scalar(moving.args[1]) if periodic else None)
+            due = _times_due(times[0], times[-1], equality.value, equality.period)
             met = int((_series(context, term, len(times)) == (term.op == "==")).sum())
             if met < min(due, len(times)):
-                sides = unbracketed(condition.operands[side]), condition.operands[1 - side]
-                return _missed(condition, *sides, due, met, in_years=math.isclose(steps[0], use.cycle_length))
+                return _missed(condition, *equality.sides, due, met, in_years=math.isclose(steps[0], use.cycle_length))
+    return None
+
+
+def _as_equality(context: LintContext, condition: s.Operation, term: Term) -> _Equality | None:
+    """`t == floor(t)` tests what `mod(t, 1) == 0` does, and `mod(t, 1) > 0` the opposite."""
+    base = context.program.inputs.base
+    for side in (0, 1):
+        moving, other = term.args[side], term.args[1 - side]
+        sides = unbracketed(condition.operands[side]), condition.operands[1 - side]
+        if other.op in ("floor", "ceil", "trunc", "round") and other.args[0] is moving:
+            remainder = s.Call(s.Name("mod"), (sides[0], s.Number(Fraction(1))))
+            return None if term.op == ">" else _Equality(moving, 0, 1, (remainder, s.Number(Fraction(0))))
+        if moving.flags and not other.flags:
+            value, is_periodic = base.scalar(other), moving.op == "mod" and not moving.args[1].flags
+            if is_periodic and (term.op != ">" or (side == 0 and value == 0)):
+                return _Equality(moving.args[0], value, base.scalar(moving.args[1]), sides)
+            return None if term.op == ">" else _Equality(moving, value, None, sides)
     return None
 
 
@@ -122,8 +154,7 @@ def _missed(
 ) -> Diagnostic:
     time, value = print_formula(moving), print_formula(fixed)
     if met or due > 1:
-        message = f"`{time}` comes to {value} only {plural(met, 'time')} out of {due:,}: the rest fall between cycles."
-        message = message.replace("only 1 time ", "only once ")
+        message = f"`{time}` comes to {value} between two cycles in {due - met:,} of {due:,} cases, which are missed."
     else:
         message = f"`{time}` is never exactly `{value}`, which falls between two cycles."
     mended = f"{value} <= {time} < {value} + _cycle_length"
@@ -133,10 +164,10 @@ def _missed(
             clock = s.Operation(("-",), (clock, fixed))
         before = s.Operation(("-",), (clock, s.Name("_cycle_length")))
         now, then = (
-            time if period.span.text == "1" else s.Operation(("/",), (time, period)) for time in (clock, before)
+            time if print_formula(period) == "1" else s.Operation(("/",), (time, period)) for time in (clock, before)
         )
         mended = f"floor({print_formula(now)}) > floor({print_formula(then)})"
-    if condition.operators == ("!=",):
+    if condition.operators != ("==",):
         mended = f"not ({mended})"
     hint = f"For the first cycle that starts then or later, write `{mended}`."
     if not in_years:
@@ -150,9 +181,9 @@ def _constant(context: LintContext, condition: s.Operation, is_conjunct: bool) -
     One that reads a name is left alone: a time that is put beyond the horizon is a common way to switch it off.
     """
     names = names_in(condition) - FUNCTIONS.keys() - {"_cycle_length"}
-    if len(names) != 1 or not names <= CLOCK_NAMES:
+    clock, terms = context.clock_named(names.pop()) if len(names) == 1 else None, context.terms_of(condition)
+    if clock is None:
         return None
-    clock, terms = names.pop(), context.terms_of(condition)
     uses = [(term, use) for term in terms if _is_of_one_clock(term) for use in context.uses_of(term)]
     if uses:
         outcomes = {float(v) for term, use in uses for v in np.unique(_series(context, term, _reached(term, use)))}
@@ -170,7 +201,8 @@ def _constant(context: LintContext, condition: s.Operation, is_conjunct: bool) -
     if turns_later and not all(use.horizon_is_fixed for _, use in uses):
         return None
     # These only state the obvious, as `_time >= 0 and _time < 5` does.
-    if holds and (condition.operators == ("==",) or (is_conjunct and not turns_later)):
+    ends_with_horizon = any(_series(context, term, _reached(term, use) + 1)[-1] == 0 for term, use in uses)
+    if holds and (condition.operators == ("==",) or (is_conjunct and (ends_with_horizon or not turns_later))):
         return None
     reason, hint = _why_constant(clock, [(_reached(term, use), use) for term, use in uses], turns_later=turns_later)
     if uses and not turns_later and (len(condition.operands) > 2 or has_operator(condition, "and", "or")):
@@ -196,7 +228,9 @@ def _why_constant(clock: str, uses: Sequence[tuple[int, Use]], *, turns_later: b
     if clock == "_tunnel":
         if not any(use.can_stay for _, use in uses):
             return ": nobody stays in this state, so `_tunnel` is 1", "Add a jump from the state to itself."
-        hint = "`_tunnel` counts cycles from 1. For the first cycle in a state, write `_tunnel == 1`."
+        hint = "`_tunnel` counts cycles from 1. Write `_tunnel == 1` for the first, or `_tunnel > 1` for the rest."
+        if turns_later:
+            hint = "`_tunnel` counts cycles. Check the number and its unit."
         return f": `_tunnel` goes from 1 to {count:,}", hint
     last = figure((count - 1) * (use.cycle_length if clock == "_time" else 1))
     hint = "`_stage` counts cycles from 0, and `_time` years. Check the number and its unit."

@@ -62,6 +62,11 @@ class LintContext:
         return [(line, part) for line, part in parts if isinstance(part, s.Operation)]
 
     @cached_property
+    def calls(self) -> list[s.Call]:
+        parts = (part for line in self.lines for formula in line.formulas() for part in formula.walk())
+        return [part for part in parts if isinstance(part, s.Call) and part.arguments]
+
+    @cached_property
     def runs(self) -> dict[Run, int]:
         """The runs that people enter, with their cycles. One stands for all that differ only in their arm."""
         distinct = {(run.chain, run.doors, count): run for run, count in self.cycles.items() if run.live}
@@ -80,6 +85,13 @@ class LintContext:
     def definitions_of(self, name: str) -> list[s.Formula]:
         """All that a name can stand for, in whatever scope: as a let, a param or an argument."""
         return self._definitions.get(name, [])
+
+    def clock_named(self, name: str) -> str | None:
+        """The clock that a name is, or that it is always another name for, as in `let t = _tunnel`."""
+        if name in CLOCK_NAMES:
+            return name
+        written = self.definitions_of(name)
+        return next((clock for clock in CLOCK_NAMES if written and all(is_name(each, clock) for each in written)), None)
 
     def names_behind(self, formulas: Iterable[s.Formula]) -> set[str]:
         """The names that these formulas read, directly or through definitions."""
@@ -132,7 +144,7 @@ class LintContext:
 
     def _use(self, site: Site, run: Run) -> Use:
         chain, cycles, years = run.chain, self.cycles[run], self.cycle_length(run)
-        is_fixed = not chain.horizon.term.flags & (PEOPLE | PERSON) and chain.name not in self._adjustable_chains
+        is_fixed = not chain.horizon.term.flags & (PEOPLE | PERSON) and chain.name not in self.adjustable_chains
         if site.state is None:
             is_open_ended = site.check is chain.horizon or site.check in chain.discounts
             return Use("other", cycles, years, is_fixed and not is_open_ended, can_stay=True)
@@ -144,7 +156,7 @@ class LintContext:
         return Use("branch payoff" if is_on_a_branch else "other", cycles, years, is_fixed, can_stay)
 
     @cached_property
-    def _adjustable_chains(self) -> set[str | None]:
+    def adjustable_chains(self) -> set[str | None]:
         """The chains whose horizon or cycle a scenario, `--set` or a param's range can change."""
         declarations, inputs = self.declarations, self.program.inputs
         lets = [*self.overrides, *(let for each in declarations.scenarios.values() for let in each.lines(s.Let))]

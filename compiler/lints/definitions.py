@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from sojourn.compiler.checks.explain import figure
 from sojourn.compiler.lints.context import LintContext, names_in
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostics, joined, listing
+from sojourn.grammar.diagnostics import Diagnostics, listing
 from sojourn.runtime.breaches import TOLERANCE
 
 
@@ -30,25 +30,36 @@ def warn_of_dirichlet_lets(context: LintContext, scenarios: Sequence[s.Scenario]
         groups.append(of_scenarios | {let.name.name: let for let in subgroup.lines(s.Let)})
     for joint in (joint for joint in inputs.joints if joint.kind == "dirichlet"):
         members = {inputs.inputs[member].name: member for member in joint.members}
-        # A member that `#` stands in for takes up the change, as it should.
-        read = [name for name, member in members.items() if inputs.inputs[member].span in context.ledger.read]
         for lets in groups:
             changed = [let for name, let in lets.items() if name in members]
-            others = [name for name in members if name not in lets]
-            if not changed or set(others).isdisjoint(read):
-                continue
-            before = {name: float(inputs.base.inputs[member][0]) for name, member in members.items()}
-            hint = f"Give {listing(others)} their new values here too."
-            if not any(names_in(let.formula) - {let.name.name} for let in changed):
-                after = [value for let in changed for value in context.constants_of(let.formula)[:1]]
-                left, was_left = 1 - sum(after), sum(before[name] for name in others)
-                if len(after) < len(changed) or abs(left - was_left) < TOLERANCE:
-                    continue
-                if left >= 0 and was_left > 0:
-                    scale = f"{figure(left)} / {figure(was_left)}"
-                    hint = f"To rescale them, add {joined(f'`let {name} = {name} * {scale}`' for name in others)}."
-            message = (
-                f"This changes {listing(let.name.name for let in changed)} of a Dirichlet, but does not rescale "
-                f"{listing(others)} as `--set` would. They no longer sum to 1, and a `#` takes up the difference."
-            )
-            diagnostics.warn("dirichlet", message, changed[0].name.span, hint)
+            if changed:
+                _check_members(context, members, changed, diagnostics)
+
+
+def _check_members(
+    context: LintContext, members: dict[str, int], changed: list[s.Let], diagnostics: Diagnostics
+) -> None:
+    inputs, names = context.program.inputs, [let.name.name for let in changed]
+    others = [name for name in members if name not in names]
+    read = [name for name in others if inputs.inputs[members[name]].span in context.ledger.read]
+    after = [value for let in changed for value in context.constants_of(let.formula)[:1]]
+    left, was_left = 1 - sum(after), sum(float(inputs.base.inputs[members[name]][0]) for name in others)
+    if not others and len(after) == len(changed) and abs(left) > 1e-6:
+        message = f"These members of a Dirichlet sum to {figure(sum(after))}, and a `#` takes up the difference."
+        diagnostics.warn("dirichlet", message, changed[0].name.span, "Make them sum to 1.")
+    if not read:  # a member that `#` stands in for takes up the change, as it should
+        return
+    hint = f"Give {listing(read)} their new values here too."
+    if not any(names_in(let.formula) - {let.name.name} for let in changed):
+        if len(after) < len(changed) or abs(left - was_left) < TOLERANCE:
+            return
+        if left >= 0 and was_left > 0:
+            lines = [f"let {name} = {name} * {figure(left)} / {figure(was_left)}" for name in read]
+            if read == others:  # one must take the rest, for them to sum to 1 in every draw too
+                lines[-1] = f"let {read[-1]} = {' - '.join(['1', *names, *read[:-1]])}"
+            hint = f"To rescale them, add {listing(lines)}."
+    message = (
+        f"This changes {listing(names)} of a Dirichlet, but does not rescale {listing(others)} as `--set` would. "
+        "They no longer sum to 1, and a `#` takes up the difference."
+    )
+    diagnostics.warn("dirichlet", message, changed[0].name.span, hint)

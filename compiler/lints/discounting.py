@@ -7,32 +7,43 @@ import numpy as np
 from sojourn.compiler.lints.context import LintContext
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.model_printer import print_line
+from sojourn.runtime.cohort.follow import MOST_CYCLES
 from sojourn.runtime.frame import Frame
 from sojourn.runtime.program import Chain
-from sojourn.runtime.terms import STAGE
+from sojourn.runtime.terms import STAGE, Term
+
+BY_HAND_HINT = "Leave out this `discount`, and give the payoff that rate, followed by `chained`."
 
 
 def warn_of_unchained_rates(context: LintContext, diagnostics: Diagnostics) -> None:
+    base = context.program.inputs.base
     for run, cycles in context.runs.items():
-        for index, payoff in enumerate(context.declarations.payoffs.values()):
-            change = unchained_change(run.chain, index, cycles, context.program.inputs.base)
-            if change and payoff.discount:
+        reach = min(10 * cycles, MOST_CYCLES) if run.chain.name in context.adjustable_chains else cycles
+        for check, payoff in zip(run.chain.discounts, context.declarations.payoffs.values(), strict=True):
+            if check and payoff.discount and (change := unchained_change(check.term, run.chain, reach, base)):
                 hint = f"For each cycle to have its own rate, add `chained`: `{print_line(payoff)} chained`."
                 diagnostics.warn("discount-unchained", f"This discount rate {change}", payoff.discount.span, hint)
+        for call in (call for call in context.calls if call.function.name == "discount"):
+            for term in context.terms_of(call):
+                is_used = any(use.cycle_length == context.cycle_length(run) for use in context.uses_of(term))
+                if is_used and (change := unchained_change(term, run.chain, cycles, base)):
+                    diagnostics.warn("discount-unchained", f"This discount rate {change}", call.span, BY_HAND_HINT)
 
 
-def unchained_change(chain: Chain, payoff: int, cycles: int, frame: Frame) -> str:
-    """If the payoff's rate changes within the horizon and is not chained, the rest of a sentence that says how."""
-    rate, discount = chain.discount_rates[payoff], chain.discounts[payoff]
-    if not (rate and discount and rate.flags == STAGE) or discount.term.op == "running_product":
+def unchained_change(discount: Term, chain: Chain, cycles: int, frame: Frame) -> str:
+    """If this discounts from the start, at a rate that changes within the cycles: the end of a sentence on that."""
+    if discount.op != "discount" or any(term.flags != STAGE for term in discount.args[1:]):
         return ""
     last = cycles - 1 if chain.timing in ("start", "within_cycle") else cycles
     stages = frame.at_stages(range(max(last, 0) + 1))
-    rates, factors = stages(rate).reshape(-1), stages(discount.term).reshape(-1)
+    rates, times = (stages(term).reshape(-1) for term in discount.args[1:])
     changes = np.flatnonzero(np.abs(np.diff(rates)) > 1e-12)
-    if not len(changes):
+    # A time that does not grow brings a later sum back to this cycle.
+    if not (len(changes) and times[-1] > times[0]):
         return ""
     before, stage = changes[0], changes[0] + 1
+    with np.errstate(all="ignore"):
+        factors = (1 + rates) ** -times
     verb = "rises" if factors[stage] > factors[before] else "goes"
     return (
         f"changes from {100 * rates[before]:.4g}% to {100 * rates[stage]:.4g}% at stage {stage}, and the new rate is "

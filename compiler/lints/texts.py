@@ -55,11 +55,15 @@ def _is_typo(one: str, other: str) -> bool:
     own_words = set(spaced(one).split()) ^ set(spaced(other).split())
     if any(len(word) < _SHORTEST_WORD for word in own_words):
         return False
-    one, other = one.casefold(), other.casefold()
+    # Such as HBV and HCV, or symptomatic and asymptomatic.
+    are_acronyms, one, other = (one + other).isupper(), one.casefold(), other.casefold()
+    are_related_words = are_acronyms or one == f"a{other}" or other == f"a{one}"
     while one and one[:1] == other[:1]:
         one, other = one[1:], other[1:]
     if one[:2] == other[:2][::-1] and one[2:] == other[2:]:
         changed = one[:2]
+    elif are_related_words:
+        return False
     elif one[1:] == other[1:]:
         changed = one[:1] + other[:1]
     elif one[1:] == other or other[1:] == one:

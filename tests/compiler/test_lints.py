@@ -56,11 +56,20 @@ def options(treat, wait="", wtp=20000):
 SEXES = 'subgroup Men\n    let sex = "{}"\nsubgroup Women\n    let sex = "female"'
 DIRICHLET = "payoff cost\nparam a, b, d = 0.2, 0.5, 0.3 ~ dirichlet(n=20)\n{}\nstrategy A\n"
 DIRICHLET += "    x: a\n        cost = 1\n    y: b\n        cost = 10\n    z: #\n        cost = 100\n"
+SHORT_OF_ONE = "    let a = 0.3\n    let b = 0.5\n    let d = 0.1"
 
 SLIPS = {
     "a rate that steps": discounted("if(_time < 30, 3.5%, 3%)"),
     "a rate through a let": discounted("r") + "let r = if(_stage < 5, 0.05, 0.01)\n",
+    "a rate that steps by hand": chain("cost = discount(100, if(_time < 5, 3.5%, 3%), _time)"),
+    "a step within the horizon's range": discounted("if(_time < 30, 3.5%, 3%)", "horizon n years")
+    + "param n = 25 range 10 .. 50\n",
     # Conditions
+    "whole years by floor": when("_time == floor(_time)", time=WEEKS),
+    "all but whole years": when("mod(_time, 1) > 0", time=WEEKS),
+    "whole years after the first": when("mod(_time, 1) == 0 and _time > 0", time=WEEKS),
+    "another name for the tunnel": when("t == 0", top="let t = _tunnel"),
+    "a list of stages": when("_stage == (1 or 3)"),
     "a year in weeks": when("_time == 5", time=WEEKS),
     "a named year in weeks": when("_time == due", top="param due = 5", time=WEEKS),
     "a birthday in weeks": when("age == 65", top="let age = 60 + _time", time=WEEKS),
@@ -84,6 +93,7 @@ SLIPS = {
     "or zero": when("_stage == 1 or (0)"),
     # Texts
     "case": when('sex == "Male"', top='let sex = "male"'),
+    "or a text": when('sex == "male" or "female"', top='let sex = "male"'),
     "a letter": when('"femal" != sex', top='let sex = "female"'),
     "swapped letters": when('test == "FTI"', top='let test = "FIT"'),
     "the definition's case": when('sex == "male"', top=SEXES.format("Male")),
@@ -95,6 +105,21 @@ SLIPS = {
     "per 100,000": dying("rate_to_prob(120 / 100_000)"),
     "a life table": dying("rate_to_prob(life[age])", f"{LIFE}\nlet age = 60 + _stage / 12"),
     "a rate near a twelfth": dying("rate_to_prob(0.08 * hr)", "param hr = 0.7"),
+    "a hazard ratio on a yearly probability": dying(
+        "rate_to_prob(prob_to_rate(p_annual) * 0.7)", "param p_annual = 0.1"
+    ),
+    "a rate from five years": dying("rate_to_prob(-ln(1 - p_5yr) / 5)", "param p_5yr = 0.3"),
+    "described as yearly": dying("rate_to_prob(r)", 'param r = 0.02 "Yearly rate, from the 24-month trial"'),
+    "a month in weeks": dying("rate_to_prob(0.02 / 12)", time=WEEKS),
+    "converted twice": dying("rate_to_prob(0.02 * _cycle_length, _cycle_length)"),
+    "at a monthly rate": monthly(dies="-> Dead at rate monthly_rate", top="param monthly_rate = 0.002"),
+    "a key that is divided": monthly("cost = life[60 + _stage] / 12", top=LIFE),
+    "a key through a let": monthly("cost = life[x]", top=f"{LIFE}\nlet x = 60 + _stage"),
+    "another name for the stage": monthly("cost = age", top="let cycle = _stage\nlet age = 60 + cycle"),
+    "an age divided twice": monthly("cost = age", top="let age = 60 + _time / 12"),
+    "a month's age in weeks": chain("cost = age", top="let age = 60 + _stage / 12", time=WEEKS),
+    "a month's utility in weeks": chain("qaly = 0.8 / 12", time=WEEKS),
+    "a utility scaled in part": monthly("qaly = 0.8 * _cycle_length + 0.1"),
     "in long cycles": dying("rate_to_prob(0.02)", time="cycle 5 years\nhorizon 50 years"),
     "per year twice": monthly("cost = 1200 * _cycle_length per year"),
     "per year twice through a let": monthly("cost = c + 1 per year", top="let c = 1200 * _cycle_length"),
@@ -123,6 +148,9 @@ SLIPS = {
     "beta by mean and sd": param("0.6 ~ beta(0.6, 0.1)"),
     "gamma by mean and sd": param("100 ~ gamma(shape=100, scale=20)"),
     "lognormal without ln": param("0.7 ~ lognormal(meanlog=0.7, sdlog=0.3)"),
+    "events and total": param("0.3 ~ beta(30, 100)"),
+    "a whole Dirichlet": DIRICHLET.replace("z: #", "z: d").format(f"subgroup All\nsubgroup Old\n{SHORT_OF_ONE}")
+    + "    w: #\n",
     "other counts": param("0.15 ~ beta(30, 70)"),
     "a wide gamma": param("100 ~ gamma(shape=1, scale=1000)"),
     "a subgroup's Dirichlet": DIRICHLET.format("subgroup Old\n    let a = 0.25"),
@@ -138,6 +166,15 @@ MEANT = {
     "a year in months": when("_time == 5 or mod(_time, 1) == 0.25", time=MONTHS),
     "every year in years": when("mod(_time, 1) == 0"),
     "every 52 weeks": when("mod(_stage, 52) == 0", time=WEEKS),
+    "a later sum at today's rate": chain("cost = discount(100, if(_time < 5, 3.5%, 3%), 20 - _time)"),
+    "until the horizon": when("_time >= 5 and _time <= 10"),
+    "another virus": when('virus == "HCV"', top='let virus = "HBV"'),
+    "without symptoms": when('found == "asymptomatic"', top='let found = "symptomatic"'),
+    "five years in months": dying("rate_to_prob(-ln(1 - p_5yr) / 60)", "param p_5yr = 0.3"),
+    "a mean in months": dying("rate_to_prob(1 / mean_months)", "param mean_months = 30"),
+    "an age by 52": chain("cost = age", top="let age = 60 + _stage / 52", time=WEEKS),
+    "an age in months, divided": monthly("cost = life[(age0 + _stage) / 12]", top=f"{LIFE}\nlet age0 = 72"),
+    "a year of treatment": chain("cost = if(_time < n, 3000, 0) per year", top="let n = 1", timing="half_cycle"),
     "a switch": when("waning == 1 and _stage > 3", top="let waning = 0"),
     "a time switched off": when("_time >= wanes_at", top="param wanes_at = 999"),
     "a stage switched off": when("_stage == screen_at", top="let screen_at = -1"),
@@ -228,13 +265,43 @@ def test_the_hints_give_the_numbers_that_were_meant(totals):
     assert totals(dead) == {"dead": pytest.approx(1 - math.exp(-0.2))}
 
 
-def test_the_hint_rescales_a_dirichlet_as_set_does(totals):
-    text = DIRICHLET.format("scenario S\n    let a = 0.25")
-    [found] = sojourn.loads(text, scenario="S").diagnostics
+@pytest.mark.parametrize("last", ["#", "d"])
+def test_the_hint_rescales_a_dirichlet_as_set_does(last, totals):
+    model = DIRICHLET.replace("z: #", f"z: {last}") + "    w: #\n" * (last == "d")
+    text = model.format("scenario S\n    let a = 0.15")
+    [found] = [each for each in sojourn.loads(text, scenario="S").diagnostics if each.code == "dirichlet"]
     lets = "".join(f"\n    {line}" for line in re.findall("`(let .*?)`", found.hint))
-    rescaled = DIRICHLET.format(f"scenario S\n    let a = 0.25{lets}")
-    assert totals(rescaled, scenario="S") == pytest.approx(totals(text, set={"a": 0.25}))
+    rescaled = model.format(f"scenario S\n    let a = 0.15{lets}")
+    assert totals(rescaled, scenario="S") == pytest.approx(totals(text, set={"a": 0.15}))
     assert not sojourn.loads(rescaled, scenario="S").diagnostics
+
+
+@pytest.mark.parametrize(
+    ("amount", "once"),
+    [
+        ("if(_stage == 0, price, 0) * uptake", "price * uptake"),
+        ("uptake * price * (_stage == 0)", "uptake * price"),
+        ("if(_stage == 0 and uptake > 0, price, 0)", "if(uptake > 0, price, 0)"),
+        ("if(_stage == 0, price, uptake)", "price - uptake"),
+        ("if(_stage != 0, uptake, price + uptake)", "price"),
+        ("uptake + surgery", "price"),
+        ("if(_stage == first, price, 0)", "…"),
+        ("max(price * (_stage == 0), 0)", "…"),
+    ],
+)
+def test_the_hint_moves_a_one_off_amount_as_a_formula(amount, once):
+    top = "param price = 900\nparam uptake = 0.8\nlet first = 0\nlet surgery = if(_stage == 0, price, 0)"
+    found = sojourn.loads(chain(f"cost = {amount}", top=top, timing="end")).diagnostics
+    assert [re.search("`(.*?)`", each.hint)[1] for each in found if each.code == "one-off"] == [f"entry cost = {once}"]
+
+
+@pytest.mark.parametrize(
+    ("start", "place"), [("start Well", "each strategy"), ("start\n    -> Well: 0.3\n    -> Ill: #", "start in `Well`")]
+)
+def test_only_those_who_start_in_a_state_are_to_pay(start, place):
+    states = "state Well\n    cost = 9 * (_stage == 0)\n    -> Ill: 0.1\n    -> Well: #\nstate Ill\n    -> Well"
+    [found] = sojourn.loads(f"horizon 5 years\ntiming end\npayoff cost\n{start}\n{states}").diagnostics
+    assert place in found.hint
 
 
 def test_the_nearest_switch_of_three_options_is_named():

@@ -58,6 +58,33 @@ def test_a_switch_that_turns_the_draws_off_is_named():
     assert not sojourn.loads(text, set={"PSA": 1}).psa(50).diagnostics
 
 
+@pytest.mark.parametrize(("switch", "test"), [("let on = 0", "on"), ('let on = "no"\nlet use = on == "yes"', "use")])
+def test_a_let_that_turns_the_draws_off_is_named(switch, test):
+    model = sojourn.loads(
+        f"payoff cost\n{switch}\nparam p = 2 ~ gamma(cv=0.1)\nstrategy S\n    cost = if({test}, p, 2)"
+    )
+    for result in (model.psa(50), model.report(50)):
+        [found] = warnings(result, "no-distribution")
+        assert "same totals" in found.message
+        assert "--set on=" in found.hint
+
+
+@pytest.mark.parametrize(("line", "value"), [("0.2 ~ beta(2, 8)", 0.9), ("-0.3 ~ normal(sd=0.01)", 0.2)])
+def test_the_hint_keeps_a_probability_within_its_limits(line, value):
+    text = f"payoff v\nparam p = {line}\nstrategy S\n  x: max(p, 0)\n    v = 1\n  y: #\nscenario New\n  "
+    [found] = warnings(sojourn.loads(f"{text}let p = {value}", scenario="New").psa(10), "fixed-param")
+    [row] = sojourn.loads(text + found.hint.split("`")[1], scenario="New").psa(4000).to_dict()["results"]
+    assert row["mean"]["v"] == pytest.approx(value, abs=0.002)
+    assert row["sd"]["v"] > 0.005
+
+
+@pytest.mark.parametrize(("start", "expected"), [("a", 1), ("round(a)", 0)])
+def test_an_exact_time_that_no_draw_meets_is_named(start, expected):
+    text = f"horizon 10 years\ntiming start\npayoff v\nparam a = 60 ~ normal(sd=2)\nlet age = {start} + _time\n"
+    model = sojourn.loads(text + "start S\nstate S absorbing\n    v = if(age == 65, 1000, 0)")
+    assert len(warnings(model.psa(50), "condition")) == expected
+
+
 def test_scenarios_apply_in_order(totals):
     text = "payoff v\nlet a = 1\nstrategy S\n    v = a\n"
     text += "scenario Add\n    let a = a + 2\nscenario Times\n    let a = a * 10"

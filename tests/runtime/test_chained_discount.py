@@ -67,3 +67,10 @@ def test_the_word_stays_free_as_a_name(totals):
     text = MODEL.replace("if(_time < 30, early, 1%) chained", "chained\nlet chained = early")
     assert totals(text) == totals(text.replace("discount chained", "discount chained chained"))
     assert "1%) chained\n" in format_source(Source("m", MODEL))
+
+
+def test_a_stepped_rate_that_is_applied_by_hand_fails_the_audit():
+    text = "horizon 50 years\ntiming start\npayoff cost\nstart S\nstate S absorbing\n"
+    audit = sojourn.loads(text + "    cost = discount(100, if(_time < 30, 3.5%, 3%), _time)").audit(draws=10, people=10)
+    [test] = [test for test in audit.to_dict()["tests"] if test["id"] == "discounting"]
+    assert (test["outcome"], "chained" in test["detail"]) == ("failed", True)

@@ -90,7 +90,7 @@ class Page:
         x_label = self.write.fit(x_label, self.width if self.lone else self._page_width - 0.6, 8)
         y_label = self.write.fit(y_label, height if self.lone else grid_height - 0.3, 8)
         width = self._page_width + max(0, text_height(y_label, 8) - 0.15)
-        note = self.write.fit(note, width - 0.3, 7)
+        note = "\n".join(self.write.fit(line, width - 0.3, 7) for line in note.splitlines())
         foot = text_height(x_label, 8) + key.height + text_height(note, 7) + 0.1 + 0.08 * bool(note)
         figure = headed_figure(heading, width, grid_height + foot, self.write)
         if note:

@@ -23,6 +23,7 @@ from sojourn.runtime.arrays import Array
 _MARKERS = "Dos^v>"
 _CORNERS = ((1, 1), (1, 0), (0, 0), (0, 1))  # in the order of a cloud's shares
 _SHARE_WIDTH, _SHARE_HEIGHT = 0.56, 0.115  # inches
+_MOST_SHARES = 10
 _CELLS = 150  # to an inch
 _WTP: dict[str, Any] = {"color": "black", "linewidth": 0.7, "linestyle": (0, (7, 3))}
 _TAIL, _STRETCH = 0.0005, 0.1  # this share of a cloud's draws may lengthen each end of an axis by at most this share
@@ -33,12 +34,12 @@ def plane_figure(plot: PlanePlot, write: Lettering) -> Figure:
     y_scale = Scale(ys)
     page = Page([panel.title for panel in plot.panels], write, y_scale.inches)
     # The shares have a strip above the draws and one below, so that they hide none.
-    strip = _SHARE_HEIGHT * max(len(panel.clouds) for panel in plot.panels) + 0.04
+    strip = _SHARE_HEIGHT * len(plot.panels[0].clouds) * _has_shares(plot) + 0.04
     size = page.width, page.usual_height
     views = [(_x_span(panel, page.width), y) for panel, y in zip(plot.panels, ys, strict=True)]
     x_scale = Scale(x for x, _ in views)
     labels = x_scale.label(plot.x_label), y_scale.label(plot.y_label)
-    note = f"{_note(plot, views)} {plot.note}".strip()
+    note = f"{_note(plot, views)}\n{plot.note}"
     figure, grid = page.draw(plot.title, *labels, _key(plot), size[1] + 2 * strip, note)
     for axes, panel, (x, y) in zip(grid, plot.panels, views, strict=True):
         image = _image(panel.clouds, x, y, size)
@@ -52,11 +53,17 @@ def plane_figure(plot: PlanePlot, write: Lettering) -> Figure:
             style = cloud.style
             axes.plot(*cloud.ellipse, gid=f"ellipse-{style}", **_outline(style))
             axes.plot(cloud.effects.mean(), cloud.costs.mean(), gid=f"mean-{style}", zorder=3, **_marker(style))
-        _shares(figure, axes, panel.clouds)
+        if _has_shares(plot):
+            _shares(figure, axes, panel.clouds)
         room = (y[1] - y[0]) * strip / size[1]
         x_scale.apply(axes.xaxis, x, size[0])
         y_scale.apply(axes.yaxis, (y[0] - room, y[1] + room), size[1] + 2 * strip)
     return figure
+
+
+def _has_shares(plot: PlanePlot) -> bool:
+    """The shares of many clouds would take more room than their draws."""
+    return len(plot.panels[0].clouds) <= _MOST_SHARES
 
 
 def _outline(index: int) -> dict[str, Any]:
@@ -81,7 +88,9 @@ def _key(plot: PlanePlot) -> list[Entry]:
 def _note(plot: PlanePlot, views: Sequence[tuple[Span, Span]]) -> str:
     clouds = [(cloud, view) for panel, view in zip(plot.panels, views, strict=True) for cloud in panel.clouds]
     draws = plural(max(len(cloud.costs) for cloud, _ in clouds), "draw")
-    note = f"{draws}, their mean and their 95% normal ellipse. Corners give the share in each quadrant."
+    note = f"{draws}, their mean and their 95% normal ellipse."
+    if _has_shares(plot):
+        note += " Corners give the share in each quadrant."
     if beyond := max(int((~_within(cloud, *view)).sum()) for cloud, view in clouds):
         note += f" Too far out to show, but counted: at most {plural(beyond, 'draw')} of each cloud."
     return note

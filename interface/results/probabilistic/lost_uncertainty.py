@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
 from sojourn.compiler.checks.explain import figure
-from sojourn.compiler.lints.context import names_in
+from sojourn.compiler.lints.context import CLOCK_NAMES, names_in
 from sojourn.compiler.pipeline import Compiled
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, listing, warning
 from sojourn.grammar.printer import print_formula
 from sojourn.results.groups import Group
-from sojourn.runtime.program import Program
 from sojourn.runtime.sampling import uncertain
-from sojourn.runtime.terms import CLOCKS, bits, bottom_up
+from sojourn.runtime.terms import STAGE, TUNNEL, Term, bits, bottom_up
 
 _Definitions = dict[str, set[str]]  # for each name, the drawn params that it reads
 
@@ -46,16 +47,20 @@ def _is_fixed(let: s.Let, outer: _Definitions, inner: _Definitions) -> bool:
 
 
 def _top_level(compiled: Compiled) -> _Definitions:
-    inputs, declarations = compiled.program.inputs, compiled.declarations
+    inputs = compiled.program.inputs
     drawn: _Definitions = {}
     for index in uncertain(inputs):
         param = inputs.inputs[index].param
         for name in {param, param.partition(".")[0]}:  # `table[key, column]` may read any column
             drawn.setdefault(name, set()).add(param)
-    params = [
-        s.Let(n, value) for line in declarations.params for n, value in zip(line.names, line.values, strict=False)
-    ]
-    return _under([*declarations.lets, *(let for let in params if let.name.name not in drawn)], drawn)
+    return _under([let for let in _definitions(compiled) if let.name.name not in drawn], drawn)
+
+
+def _definitions(compiled: Compiled) -> list[s.Let]:
+    """The top level's lets, and its params' values as lets."""
+    params = compiled.declarations.params
+    values = [s.Let(name, value) for line in params for name, value in zip(line.names, line.values, strict=False)]
+    return [*compiled.declarations.lets, *values]
 
 
 def _under(lets: Sequence[s.Let], outer: _Definitions) -> _Definitions:
@@ -78,21 +83,32 @@ def _under(lets: Sequence[s.Let], outer: _Definitions) -> _Definitions:
 
 
 def _fixed(compiled: Compiled, let: s.Let, who: str, drawn: _Definitions) -> Diagnostic:
-    name, inputs = let.name.name, compiled.program.inputs
+    name = let.name.name
     source = "its distribution" if name in drawn[name] else f"the draws of {listing(sorted(drawn[name]))}"
     message = (
         f"{who} fixes `{name}`, so {source} cannot move it, and the PSA shows less uncertainty than the model has."
     )
-    scale = "…"
-    if name in compiled.params and (base := float(inputs.base.inputs[inputs.params[name][0]][0])):
-        scale = print_formula(s.Operation(("/",), (let.formula, s.Name(figure(base)))))
-    mended = (
-        f'--set "{name}={name} * {scale}"' if let in compiled.request.overrides else f"let {name} = {name} * {scale}"
-    )
-    return warning("fixed-param", message, let.name.span, f"To keep it uncertain, scale the original: `{mended}`.")
+    formula = _still_uncertain(compiled, let)
+    mended = f'--set "{name}={formula}"' if let in compiled.request.overrides else f"let {name} = {formula}"
+    return warning("fixed-param", message, let.name.span, f"To keep it uncertain, build on the original: `{mended}`.")
 
 
-def same_totals(groups: Sequence[Group]) -> Iterator[Diagnostic]:
+def _still_uncertain(compiled: Compiled, let: s.Let) -> str:
+    """A formula with the let's value in the base case, which follows the draws and keeps them within their limits."""
+    name, inputs = let.name.name, compiled.program.inputs
+    if name not in compiled.params:
+        return f"{name} * …"
+    index = inputs.params[name][0]
+    base, law = float(inputs.base.inputs[index][0]), inputs.inputs[index].distribution
+    written, size = let.formula, s.Name(figure(abs(base)))
+    if base <= 0:
+        return print_formula(s.Operation(("+", "+"), (let.name, size, written)))
+    if law and law.name == "beta" and isinstance(written, s.Number) and written.value > base:
+        return f"1 - (1 - {name}) * (1 - {print_formula(written)}) / (1 - {figure(base)})"
+    return f"{name} * {print_formula(s.Operation(('/',), (written, size)))}"
+
+
+def same_totals(compiled: Compiled, groups: Sequence[Group]) -> Iterator[Diagnostic]:
     """Of a PSA in which some params are drawn."""
     own = [group for group in groups if not group.pooled]
     certain = [group for group in own if _is_constant(group)]
@@ -100,10 +116,36 @@ def same_totals(groups: Sequence[Group]) -> Iterator[Diagnostic]:
         return
     where = "" if len(certain) == len(own) else f" in {listing(str(group.subgroup) for group in certain)}"
     message = f"Every draw gives the same totals{where}, so the intervals and the shares of draws show no uncertainty."
-    hint = "Look for a switch, a `let` or a factor of 0 that keeps the drawn params out of the results."
-    if switches := _switches(groups[0].program):
-        hint = f"If {listing(switches, 'or')} switches the distributions off, change it with `--set {switches[0]}=…`."
-    yield warning("same-totals", message, hint=hint)
+    yield warning("same-totals", message, hint=_switch_hint(compiled))
+
+
+def nothing_drawn(compiled: Compiled) -> Diagnostic:
+    """Of a PSA in which no draw reaches the results."""
+    message = "No param that the results depend on has a distribution, so every draw gives the same totals."
+    hint = _switch_hint(compiled) if uncertain(compiled.program.inputs) else "Give them one, as in `~ beta(30, 170)`."
+    return warning("no-distribution", message, hint=hint)
+
+
+def missed_times(compiled: Compiled) -> Iterator[Diagnostic]:
+    """Warn of `age == 65` where the age at the start is drawn: it holds in the base case, and in no draw."""
+    inputs = compiled.program.inputs
+    laws = {index: entry.distribution for index, entry in enumerate(inputs.inputs)}
+    smooth = sum(1 << index for index, law in laws.items() if law and law.family.log_density)
+    seen: set[Term] = set()
+    for check in compiled.program.checks:
+        for term in bottom_up([check.term], lambda part: part in seen or not part.flags & (STAGE | TUNNEL)):
+            seen.add(term)
+            if term.op in ("==", "!=") and (read := _summed_inputs(term) & smooth):
+                name = inputs.inputs[next(iter(bits(read)))].name
+                message = f"This tests for an exact time that rests on `{name}`, whose draws fall between the cycles."
+                hint = f"Test a span with `<=` and `<`, or use `round({name})`."
+                yield warning("condition", message, check.span, hint)
+
+
+def _summed_inputs(comparison: Term) -> int:
+    """The bits of the inputs that reach it by arithmetic alone, with no rounding or table on the way."""
+    parts = bottom_up(comparison.args, lambda part: part.op not in ("+", "-", "*", "/", "mod", "input"))
+    return reduce(or_, (part.inputs for part in parts if part.op == "input"), 0)
 
 
 def _is_constant(group: Group) -> bool:
@@ -111,14 +153,22 @@ def _is_constant(group: Group) -> bool:
     return bool((high - low <= 1e-12 * np.abs(high)).all())
 
 
-def _switches(program: Program) -> list[str]:
-    """The params without a distribution that decide between formulas of drawn ones."""
-    inputs = program.inputs
-    drawn = sum(1 << index for index in uncertain(inputs))
-    roots = [check.term for check in program.checks] + [entry.value for entry in inputs.inputs]
+def _switch_hint(compiled: Compiled) -> str:
+    if switches := _switches(compiled):
+        return f"If {listing(switches, 'or')} switches the distributions off, change it with `--set {switches[0]}=…`."
+    return "Look for a switch, a `let` or a factor of 0 that keeps the drawn params out of the results."
+
+
+def _switches(compiled: Compiled) -> list[str]:
+    """The plain numbers and texts that decide between formulas of drawn params."""
+    declarations, drawn = compiled.declarations, _top_level(compiled)
+    plain = [let for let in _definitions(compiled) if isinstance(let.formula, s.Number | s.Text)]
+    settings = {let.name.name: {let.name.name} for let in plain if not drawn.get(let.name.name)}
+    settings = _under([let for let in _definitions(compiled) if let.name.name not in settings], settings)
     found: dict[str, None] = {}
-    for term in bottom_up(roots, lambda term: not term.inputs):
-        is_switch = term.op in ("if", "choose") and not (term.args[0].flags & CLOCKS or term.args[0].inputs & drawn)
-        if is_switch and inputs.movers_of(term.inputs) & drawn:
-            found |= dict.fromkeys(inputs.inputs[index].name for index in bits(term.args[0].inputs))
+    for part in (part for line in declarations.file.walk() for formula in line.formulas() for part in formula.walk()):
+        if isinstance(part, s.Call) and part.function.name in ("if", "choose") and part.arguments:
+            tested = names_in(part.arguments[0])
+            if tested.isdisjoint(CLOCK_NAMES) and any(drawn.get(name) for name in names_in(part) - tested):
+                found |= dict.fromkeys(sorted(switch for name in tested for switch in settings.get(name, ())))
     return list(found)

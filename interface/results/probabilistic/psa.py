@@ -28,7 +28,7 @@ from sojourn.results.probabilistic.information import (
     param_groups,
     value_of_information,
 )
-from sojourn.results.probabilistic.lost_uncertainty import fixed_params, same_totals
+from sojourn.results.probabilistic.lost_uncertainty import fixed_params, missed_times, nothing_drawn, same_totals
 from sojourn.results.probabilistic.uncertainty import Curves, Uncertainty
 from sojourn.results.probabilistic.unfitted import unfitted
 from sojourn.results.rows import increment
@@ -92,13 +92,12 @@ class Psa(Result):
             self._warnings.append(warning("options-fixed", message, hint="To choose them at another, give `--wtp`."))
         self._warnings += filter(None, [unfitted(compiled)])
         self._warnings += fixed_params(compiled, [base.subgroup for base in bases])
-        if not sample.job.drawn:
-            message = "No param that the results depend on has a distribution, so every draw is the base case."
-            self._warnings.append(warning("no-distribution", message, hint="Give them one, as in `~ beta(30, 170)`."))
         wtps = np.array([[np.nan] if base.wtp is None else base.wtp for base in bases if not base.pooled])
         groups = groups_of(compiled, arms, Totals(sample.payoffs, wtps, sample.weights))
         if sample.job.drawn:
-            self._warnings += same_totals(groups)
+            self._warnings += dict.fromkeys([*same_totals(compiled, groups), *missed_times(compiled)])
+        else:
+            self._warnings.append(nothing_drawn(compiled))
         self._shown = shown
         self._max_wtp, self._groups = settings.max_wtp, [Uncertainty(group) for group in groups]
         self._standings = Standings([each.means for each in self._groups], shown, settings.against)

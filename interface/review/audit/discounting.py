@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.compiler.lints.discounting import unchained_change
+from sojourn.compiler.lints.discounting import BY_HAND_HINT, unchained_change
 from sojourn.grammar.diagnostics import Span, listing
 from sojourn.render.text import extent
 from sojourn.review.audit.by_hand import HIGHEST_RATE, ByHand, over_time, partly_discounted, series
@@ -110,7 +110,7 @@ def _in_chain(subject: Subject, run: Run, cycles: int, rates: list[Rate], faults
     for payoff, (check, formula) in enumerate(zip(chain.discounts, chain.discount_rates, strict=True)):
         if check and formula:
             rates += [(payoff, rate, check.span) for rate in np.unique(series(frame, formula)[:cycles])]
-            if change := unchained_change(chain, payoff, cycles, subject.frame):
+            if change := unchained_change(check.term, chain, cycles, subject.frame):
                 name = subject.program.payoffs[payoff].name
                 faults.append(Fault(f"The discount rate of `{name}` {change} Add `chained` after it.", check.span))
     for payoff, amount, written in dict.fromkeys(_amounts(run)):
@@ -119,6 +119,8 @@ def _in_chain(subject: Subject, run: Run, cycles: int, rates: list[Rate], faults
         rate = float(series(frame, formula)[0]) if formula else 0.0
         for part in bottom_up([amount]):
             twice = bool(formula and rate and _at_own_rate(frame, part, formula, years))
+            if change := unchained_change(part, chain, cycles, subject.frame):
+                faults.append(Fault(f"The discount rate here {change} {BY_HAND_HINT}", span))
             if part.op == "discount":
                 called, pace = float(series(frame, part.args[1])[0]), _slope(frame, part.args[2]) / years
                 # A time that does not grow brings a later sum back to this cycle, which the payoff's rate cannot do.

@@ -11,7 +11,7 @@ from sojourn.grammar.diagnostics import Diagnostic, ModelError, warning
 from sojourn.render.output import whole
 from sojourn.results.base import Result
 from sojourn.results.crew import Crew
-from sojourn.results.probabilistic.lost_uncertainty import fixed_params
+from sojourn.results.probabilistic.lost_uncertainty import fixed_params, nothing_drawn
 from sojourn.results.probabilistic.psa import Psa, Settings
 from sojourn.results.probabilistic.unfitted import unfitted
 from sojourn.results.run import Results
@@ -123,6 +123,8 @@ class Analyses:
         inputs = self.compiled.program.inputs
         needed = inputs.needed_by(self.compiled.program.reads)
         if not any(needed >> index & 1 for index in sampling.uncertain(inputs)):
+            if sampling.uncertain(inputs):
+                self.warnings.append(nothing_drawn(self.compiled))
             return certain
         if self.settings.draws < self.asked_draws:
             message = f"This model must be simulated, so its PSA has only {DRAWS_OF_PEOPLE} draws, to save time."

@@ -41,6 +41,7 @@ _GRAVE = (
     "priors",
     "fixed-param",
     "same-totals",
+    "no-distribution",
     "invalid-draws",
     "draws-dropped",
     "unconverged",

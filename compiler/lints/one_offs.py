@@ -1,66 +1,35 @@
-"""Warn of an amount that is not what it seems: a one-off cost that the timing weights, or `1000 + 20%`."""
+"""Warn of a one-off amount in a state, of which the timing counts a half, or none."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from sojourn.compiler.binding.binder import COMPARISONS
-from sojourn.compiler.checks.explain import figure
 from sojourn.compiler.lints import words
 from sojourn.compiler.lints.context import CLOCK_NAMES, LintContext, has_operator, names_in, unbracketed
 from sojourn.compiler.lints.words import says
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, warning
+from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.printer import print_formula
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.program import Reward, Run
-from sojourn.runtime.terms import PEOPLE, PERSON, STAGE, TUNNEL, Term, bottom_up
+from sojourn.runtime.terms import PERSON, STAGE, TUNNEL, Term, bottom_up
 from sojourn.runtime.timing import stage_weights
 
-_LARGEST_RATIO = 2  # to a ratio or a probability, percentage points may well be added
+_ZERO, _ONE = s.Number(Fraction(0)), s.Number(Fraction(1))
+_DEEPEST = 20
 
 
 class _OneOff(NamedTuple):
+    payoff: int
     stage: int
-    amount: float
-
-
-def warn_of_added_percentages(context: LintContext, diagnostics: Diagnostics) -> None:
-    for _, total in context.operations:
-        if not has_operator(total, "+", "-"):
-            continue
-        for place, operand in enumerate(total.operands[1:], 1):
-            if not _is_percentage(context, operand):
-                continue
-            others = [other for other in total.operands[:place] if not _is_percentage(context, other)]
-            if any(abs(value) > _LARGEST_RATIO for other in others for value in _first_values(context, other)):
-                diagnostics.add(_added_percentage(total, place, context.constants_of(operand)))
-
-
-def _added_percentage(total: s.Operation, place: int, values: list[float]) -> Diagnostic:
-    sign, percentage = total.operators[place - 1], total.operands[place]
-    before = total.operands[0] if place == 1 else s.Operation(total.operators[: place - 1], total.operands[:place])
-    effect = f"{'adds' if sign == '+' else 'takes off'} {figure(values[0]) if values else 'a fraction of 1'}"
-    message = f"This {effect}, not `{percentage.span.text}` of `{print_formula(before)}`."
-    mended = s.Operation(("*",), (before, s.Operation((sign,), (s.Number(Fraction(1)), percentage))))
-    return warning("percentage", message, total.span, f"Write `{print_formula(mended)}`.")
-
-
-def _is_percentage(context: LintContext, formula: s.Formula) -> bool:
-    """Whether it is written as one, or is a name for one."""
-    formula = unbracketed(formula)
-    written = context.definitions_of(formula.name) if isinstance(formula, s.Name) else [formula]
-    return bool(written) and all(isinstance(each, s.Number) and each.spelling.endswith("%") for each in written)
-
-
-def _first_values(context: LintContext, formula: s.Formula) -> list[float]:
-    """At stage 0, in each scope."""
-    terms = [term for term in context.terms_of(formula) if not term.flags & PEOPLE]
-    return context.constants_of(formula) + [context.program.inputs.base.scalar(term) for term in terms]
+    usual: float  # what the same line pays at the other stages
 
 
 def warn_of_one_off_amounts(context: LintContext, diagnostics: Diagnostics) -> None:
@@ -77,7 +46,7 @@ def warn_of_one_off_amounts(context: LintContext, diagnostics: Diagnostics) -> N
                     paid = {0.0: "none", 0.5: "only half"}.get(share, f"{share:.0%}")
                     timing = f"`timing {run.chain.timing}`"
                     message = f"This one-off amount falls at stage {one_off.stage}, where {timing} counts {paid} of it."
-                    diagnostics.warn("one-off", message, reward.check.span, _way_out(run, index, pay, one_off, cycles))
+                    diagnostics.warn("one-off", message, reward.check.span, _way_out(context, run, index, pay, one_off))
 
 
 def _one_off(context: LintContext, run: Run, index: int, reward: Reward, pay: s.Pay) -> _OneOff | None:
@@ -88,9 +57,11 @@ def _one_off(context: LintContext, run: Run, index: int, reward: Reward, pay: s.
         comparison = context.program.comparison
         is_cost = says(words.MONEY, payoff.name, payoff.label) or (comparison and comparison.cost == reward.payoff)
         amount = context.over_stages(run, reward.amount)[0]
-        return _OneOff(0, amount) if is_cost and amount and not pay.per else None
+        return _OneOff(reward.payoff, 0, 0) if is_cost and amount and not pay.per else None
     for test in bottom_up([reward.amount], lambda term: not term.flags & (STAGE | TUNNEL)):
         if test.op not in COMPARISONS or test.trackers or test.flags not in (STAGE, PERSON | TUNNEL):
+            continue
+        if pay.per and test.op not in ("==", "!="):  # a rate for a period, which happens to last one cycle
             continue
         if test.flags == STAGE:
             stage = _odd_one_out(context.over_stages(run, test))
@@ -106,7 +77,7 @@ def _one_off(context: LintContext, run: Run, index: int, reward: Reward, pay: s.
         # A higher rate or utility in the first year is no one-off amount.
         is_extra = test.op in ("==", "!=") and not says(words.QALY, payoff.name, payoff.label)
         if abs(once) > abs(usual) and (usual == 0 or is_extra):
-            return _OneOff(stage, once - usual)
+            return _OneOff(reward.payoff, stage, usual)
     return None
 
 
@@ -153,29 +124,96 @@ def _share_paid(context: LintContext, run: Run, index: int, reward: Reward, stag
     return share if math.isfinite(share) else 1.0
 
 
-def _way_out(run: Run, index: int, pay: s.Pay, one_off: _OneOff, cycles: int) -> str:
-    written = None if pay.per else _one_off_part(pay.amount)
-    line = f"{pay.payoff.name} = {written or figure(one_off.amount)}"
-    chain, stage, by_tunnel = run.chain, one_off.stage, "_tunnel" in names_in(pay.amount)
+def _way_out(context: LintContext, run: Run, index: int, pay: s.Pay, one_off: _OneOff) -> str:
+    chain, stage, cycles = run.chain, one_off.stage, context.cycles[run]
+    part = _Extraction(context, run, stage).one_off_part(pay.amount)
+    line = f"{pay.payoff.name} = {print_formula(part) if part and not pay.per else '…'}"
+    lead = "To pay it in full, take it out of this line and"
+    by_tunnel = "_tunnel" in context.names_behind([pay.amount])
     if stage == 0 and not chain.partitioned and (by_tunnel or not _is_entered(run, index, from_itself=False)):
-        return f"To pay it in full on arrival, take it out of this line and write `entry {line}`."
+        return f"{lead} write `entry {line}`."
+    if stage == 0 and _all_start_in(context, run, index):
+        return f"{lead} put `{line}` under each strategy."
+    if stage == 0 and chain.partitioned:
+        return f"{lead} write `initial {line}`, with all that the state should pay at stage 0."
     if stage == 0:
-        return f"To pay it in full at the start, take it out of this line and put `{line}` under the strategy."
+        return f"{lead} put `{line}` under the jump by which people start in `{chain.states[index].name}`."
     if stage == cycles and chain.timing != "within_cycle":
-        return f"To pay it in full at the horizon, take it out of this line and write `final {line}`."
+        replaces = " That replaces all that the state pays at this stage, so add what the rest should count there."
+        own = [reward for reward in chain.states[index].rewards if reward.payoff == one_off.payoff]
+        return f"{lead} write `final {line}`.{replaces if one_off.usual or own[1:] else ''}"
     last = f"People last take those at stage {cycles - 1}."
     return f"Pay it on the state's branches, which the timing does not weight. {last}"
 
 
-def _one_off_part(amount: s.Formula) -> str | None:
-    """The `10000` of `if(_stage == 0, 10000, 0)`, or of `10000 * (_stage == 0)`."""
-    amount = unbracketed(amount)
-    if isinstance(amount, s.Call) and amount.function.name == "if" and not amount.keywords:
-        paid = [print_formula(arm) for arm in amount.arguments[1:] if print_formula(arm) != "0"]
-        if len(paid) == 1 and names_in(amount.arguments[0]) <= CLOCK_NAMES:
-            return paid[0]
-    if isinstance(amount, s.Operation) and set(amount.operators) == {"*"}:
-        factors = [operand for operand in amount.operands if not names_in(operand) & CLOCK_NAMES]
-        if len(factors) == len(amount.operands) - 1:
-            return " * ".join(map(print_formula, factors))
-    return None
+def _all_start_in(context: LintContext, run: Run, index: int) -> bool:
+    """Whether the whole cohort of every strategy does."""
+    if any(strategy.lines(s.Branch) for strategy in context.declarations.strategies.values()):
+        return False
+    if share := run.chain.states[index].share:
+        return math.isclose(context.over_stages(run, share.term)[0], 1)
+    return all(door.state == index for door in run.doors)
+
+
+@dataclass(frozen=True)
+class _Extraction:
+    """Finds in an amount as written what it pays just once, at this stage.
+
+    The answer is a formula, never a value, since it must hold in every arm and draw. In doubt there is none.
+    """
+
+    context: LintContext
+    run: Run
+    stage: int
+
+    def one_off_part(self, amount: s.Formula, depth: int = 0) -> s.Formula | None:
+        amount = unbracketed(amount)
+        if not self._reads_clock(amount):
+            return amount
+        timed = [part for part in amount.parts if self._reads_clock(part)]
+        if depth > _DEEPEST:
+            return None
+        if isinstance(amount, s.Name) and len(written := self.context.definitions_of(amount.name)) == 1:
+            return self.one_off_part(written[0], depth + 1)
+        if len(timed) != 1:
+            return None
+        if isinstance(amount, s.Call) and amount.function.name == "if" and not amount.keywords:
+            return self._of_if(*amount.arguments) if timed[0] is amount.arguments[0] else None
+        if not isinstance(amount, s.Operation):
+            return None
+        if has_operator(amount, *COMPARISONS, "and"):
+            return self._of_if(amount, _ONE, _ZERO)
+        inner = self.one_off_part(timed[0], depth + 1)
+        if inner and set(amount.operators) == {"+"}:
+            return inner
+        if inner and set(amount.operators) == {"*"}:
+            factors = [inner if factor is timed[0] else factor for factor in amount.operands]
+            return _joined("*", [factor for factor in factors if factor is not _ONE] or [_ONE])
+        return None
+
+    def _of_if(self, condition: s.Formula, then: s.Formula, otherwise: s.Formula) -> s.Formula | None:
+        condition = unbracketed(condition)
+        tests = condition.parts if has_operator(condition, "and") else [condition]
+        others = [test for test in tests if not self._reads_clock(test)]
+        timed, *more = [test for test in tests if self._reads_clock(test)]
+        if more or not names_in(timed) <= CLOCK_NAMES or not has_operator(unbracketed(timed), *COMPARISONS):
+            return None
+        if not self.context.over_stages(self.run, self.context.terms_of(timed)[0])[self.stage]:
+            then, otherwise = otherwise, then
+        extra = _difference(then, otherwise)
+        return s.Call(s.Name("if"), (_joined("and", others), extra, _ZERO)) if others else extra
+
+    def _reads_clock(self, formula: s.Formula) -> bool:
+        return any(term.flags & (STAGE | TUNNEL) for term in self.context.terms_of(formula))
+
+
+def _difference(larger: s.Formula, smaller: s.Formula) -> s.Formula:
+    if smaller == _ZERO:
+        return larger
+    if isinstance(larger, s.Operation) and set(larger.operators) == {"+"} and larger.operands.count(smaller) == 1:
+        return _joined("+", [summand for summand in larger.operands if summand != smaller])
+    return s.Operation(("-",), (larger, smaller))
+
+
+def _joined(operator: str, operands: Sequence[s.Formula]) -> s.Formula:
+    return s.Operation((operator,) * (len(operands) - 1), tuple(operands)) if operands[1:] else operands[0]
