@@ -2,6 +2,7 @@ import gc
 import json
 import shutil
 
+import networkx as nx
 import pytest
 from typer.testing import CliRunner
 
@@ -47,6 +48,18 @@ def faults():
             return fault.diagnostics
 
     return find
+
+
+@pytest.fixture
+def network(tmp_path):
+    """A model's diagram, as the graph of its GraphML file."""
+
+    def read(model, *view, **options):
+        model = sojourn.loads(model) if isinstance(model, str) else model
+        model.diagram(*view, **options).save(tmp_path / "d.graphml")
+        return nx.read_graphml(tmp_path / "d.graphml")
+
+    return read
 
 
 @pytest.fixture(scope="session")

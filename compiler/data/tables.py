@@ -133,6 +133,9 @@ def _named_keys(table: s.Table, grid: Grid, keys: list[str], terms: Terms) -> Ar
         raise _fault("Rows with names cannot be interpolated or clamped.", table.span, hint)
     seen: set[str] = set()
     for row, key in enumerate(keys, 1):
+        if key in seen and not key:
+            hint = "The first column holds the keys. Fill it in, or remove it if it is empty."
+            raise _fault("This row has no key.", grid.span(row), hint)
         if key in seen:
             raise _fault(f"Two rows are named `{key}`.", grid.span(row), "Remove or rename one of them.")
         seen.add(key)

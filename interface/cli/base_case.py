@@ -73,7 +73,9 @@ def trace(
         loaded = o.load(model, set_, scenario, wtp, confine)
         preflight = outputs.check(loaded)
         trace_of = partial(loaded.trace, strategy=strategy, subgroup=subgroup, chain=chain, seed=seed)
-        if (output or plot) and people and people > 10 * _FEW_PEOPLE:
+        if people is None:
+            preflight.cohort_traces(strategy, subgroup, chain)
+        elif (output or plot) and people > 10 * _FEW_PEOPLE:
             preflight.traces(trace_of(people=_FEW_PEOPLE))
         traces = trace_of(people=people)
         preflight.traces(traces)

@@ -102,7 +102,11 @@ def _write(path: Path | None, save: Callable[[Path], object] | None) -> int:
         return 0
     try:
         with faults(), progress(f"Writing {path.name}"):
-            save(path)
+            try:
+                save(path)
+            except MemoryError:
+                hint = "Save a .csv instead." if path.suffix.lower() == ".xlsx" else "Ask for fewer results."
+                raise CallError(f"`{path}` cannot be written: it needs more memory than there is.", hint) from None
     except typer.Exit as failure:
         return failure.exit_code
     wrote(path)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import math
 import numbers
 import os
@@ -118,7 +119,7 @@ def _with_draft(fault: CallError, path: Path, draft: Path | None, content: Calla
         with suppress(OSError):
             draft = draft or _write_draft(folder, content())
     if draft is None:
-        return fault
+        return CallError(f"{fault.message} No draft could be kept either.", fault.hint)
     with suppress(OSError):  # it then keeps its hidden name
         draft = draft.rename(draft.with_name(f"{path.stem[:100]}.draft-{secrets.token_hex(3)}{path.suffix}"))
     return CallError(f"{fault.message} Its content is kept in `{draft}`.", fault.hint)
@@ -149,9 +150,9 @@ def _put_in_place(draft: Path, target: Path) -> None:
 
 def _unwritable(path: PathLike, problem: Exception) -> CallError:
     reason = getattr(problem, "strerror", None) or problem
-    return _UnwritableError(
-        f"`{path}` cannot be written: {reason}.", "Close it if it is open, or choose another place."
-    )
+    is_full = getattr(problem, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    hint = f"{'Make room on the disk' if is_full else 'Close it if it is open'}, or choose another place."
+    return _UnwritableError(f"`{path}` cannot be written: {reason}.", hint)
 
 
 def faults_of(problem: Exception) -> tuple[Diagnostic, ...]:

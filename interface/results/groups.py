@@ -113,9 +113,13 @@ def need_decision(groups: Sequence[Group], what: str) -> list[Group]:
     if not deciding:
         hint = "Add a line such as `compare cost per qaly wtp 50_000` or `maximize qaly`, or give a `--wtp`."
         raise ModelError(error("no-comparison", f"{what} needs to know which strategy is the best.", hint=hint))
-    if len(groups[0].arms) < 2:
-        raise ModelError(error("no-comparison", f"{what} needs two strategies or more.", hint="Add a `strategy`."))
+    need_two_strategies(groups[0], what)
     return deciding
+
+
+def need_two_strategies(group: Group, what: str) -> None:
+    if len(group.arms) < 2:
+        raise ModelError(error("no-comparison", f"{what} needs two strategies or more.", hint="Add a `strategy`."))
 
 
 def gain_label(program: Program) -> str:

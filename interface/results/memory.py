@@ -15,11 +15,18 @@ def check_memory(count: int, what: str, bytes_each: int, other_way: str = "") ->
         return
     fitting = max(spare - WORKING_BYTES, spare // 2) // bytes_each
     about = int(f"{fitting}"[:2].ljust(len(f"{fitting}"), "0"))
-    message = (
-        f"{count:,} {what} need {_gigabytes(needed + min(needed, WORKING_BYTES))}, past the limit of this machine's "
-        f"memory, which leaves this run {_gigabytes(spare)}."
-    )
+    message = f"{count:,} {what} need {_shortage(needed + min(needed, WORKING_BYTES), spare)}"
     raise CallError(message, f"Ask for at most {about:,}{f', or {other_way}' if other_way else ''}.")
+
+
+def check_memory_for(task: str, needed: int, hint: str) -> None:
+    """For one step that needs so many bytes at once."""
+    if needed > _SMALL and needed > (spare := spare_bytes()):
+        raise CallError(f"{task} needs {_shortage(needed, spare)}", hint)
+
+
+def _shortage(needed: int, spare: int) -> str:
+    return f"{_gigabytes(needed)}, past the limit of this machine's memory, which leaves this run {_gigabytes(spare)}."
 
 
 def _gigabytes(size: int) -> str:

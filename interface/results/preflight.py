@@ -10,7 +10,7 @@ from sojourn.compiler.pipeline import Compiled
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.render.plots import limits
 from sojourn.render.sheets import check_fits_a_workbook
-from sojourn.results.base import Names, chosen_arms
+from sojourn.results.base import Names, chosen, chosen_arms
 from sojourn.results.groups import Group, blank_groups
 from sojourn.results.probabilistic.draws import saved_inputs
 from sojourn.results.probabilistic.psa_figures import check_comparator, check_figure
@@ -49,6 +49,27 @@ class Preflight:
             plotted_outcome(self.compiled.program, trial.labels, on)
             limits.check_subgroups(len({arm.subgroup for arm in arms}))
             limits.check_lines(len(self._strategies(strategy)), can_choose=True)
+
+    def cohort_traces(self, strategy: Names, subgroup: Names, chain: Names) -> None:
+        """From the traces that there are sure to be. `traces` measures them all, once they are made."""
+        compiled = self.compiled
+        if not (compiled.solved and (self.to_workbook or self.to_plot)):
+            return
+        arms, chains = chosen_arms(compiled, strategy, subgroup), chosen("chain", chain, compiled.declarations.chains)
+        sure = {
+            (arm, run.chain.name): run
+            for arm, choices in zip(compiled.program.arms, compiled.base.choices, strict=True)
+            if arm in arms and not choices
+            for run in arm.runs
+            if run.chain.name in chains and compiled.cycles.get(run) and not run.chain.personal_horizon
+        }
+        if self.to_workbook:
+            rows = sum(compiled.cycles[run] + 1 for run in sure.values())
+            states = {state.name for run in sure.values() for state in run.chain.states}
+            check_fits_a_workbook("Trace", rows, 6 + len(states) + len(compiled.program.payoffs))
+        if self.to_plot:
+            for name in chains:
+                limits.check_lines(len({arm.label for arm, entered in sure if entered == name}), can_choose=True)
 
     def traces(self, traces: Traces) -> None:
         """A simulation of a few people has the shape of one of many."""

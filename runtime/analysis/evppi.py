@@ -33,6 +33,13 @@ def evppi(inputs: Array, worths: Sequence[Array]) -> list[float]:
     return [max(0.0, float(f.max(axis=0, initial=0).mean() - f.mean(axis=1).max(initial=0))) for f in fitted]
 
 
+def bytes_needed(inputs: int, draws: int) -> int:
+    """Roughly: the inputs' draws, their curves, two parts of the design matrix, and the square matrices of the fit."""
+    terms = max(inputs, _MOST_COLUMNS)
+    curves = inputs if inputs >= _MOST_COLUMNS else min(max(3 * inputs, _MOST_COLUMNS), (len(_KNOTS) + 1) * inputs)
+    return 8 * ((inputs + curves) * draws + 2 * terms * min(draws, _ROWS_AT_ONCE) + 6 * terms**2)
+
+
 def _curves(values: Array, most: int) -> Array:
     """Up to `most` curves of one input, orthonormal over its draws: a line, then splines that bend ever more."""
     if values.min() == values.max():
@@ -81,7 +88,9 @@ def _products(sizes: list[int], most: int) -> list[tuple[float, Product]]:
 def _smooth(inputs: Array, outcomes: Array) -> Array:
     draws = inputs.shape[1]
     columns = min(_MOST_COLUMNS, max(1, draws // _DRAWS_A_COLUMN))
-    curves = [_curves(values, max(3, min(len(_KNOTS) + 1, columns // len(inputs)))) for values in inputs]
+    lines_fill_the_columns = np.count_nonzero(np.ptp(inputs, axis=1)) >= columns
+    most = 1 if lines_fill_the_columns else max(3, min(len(_KNOTS) + 1, columns // len(inputs)))
+    curves = [_curves(values, most) for values in inputs]
     products = _products([len(own) for own in curves], columns)
     means = outcomes.mean(axis=1, keepdims=True)
     centred = outcomes - means

@@ -89,9 +89,7 @@ class Job:
 
     @property
     def drawn(self) -> list[int]:
-        """The uncertain inputs that the results can depend on."""
-        needed = self.program.inputs.needed_by(self.program.reads)
-        return [index for index in sampling.uncertain(self.program.inputs) if needed >> index & 1]
+        return drawn_inputs(self.program)
 
     def run(self, draws: range) -> tuple[Frame, Outcome, list[Moments]]:
         frame = sampling.draw(self.program.inputs, self.seed, draws, self.program.reads)
@@ -143,6 +141,12 @@ class Sample:
         kept = np.flatnonzero(self.valid)[:most]
         values = sampling.columns(self.job.program.inputs, self.job.seed, int(kept[-1]) + 1, indices)
         return values if values.shape[1] == len(kept) else values[:, kept]
+
+
+def drawn_inputs(program: Program) -> list[int]:
+    """The uncertain inputs that the results can depend on."""
+    needed = program.inputs.needed_by(program.reads)
+    return [index for index in sampling.uncertain(program.inputs) if needed >> index & 1]
 
 
 def gather(job: Job, draws: int, blocks: Iterable[tuple[range, Block]]) -> Sample:

@@ -106,3 +106,10 @@ def test_keys(options, formula, value, totals):
 def test_a_life_table_mixes_single_years_and_bands(totals):
     table = "table t\n    age  q\n    0    1\n    1-4  2\n    5+   3"
     assert totals(reading("t[0.9] + 10 * t[4.9] + 100 * t[5]", table)) == {"v": 321}
+
+
+def test_an_empty_column_of_keys_is_named(here, faults):
+    (here / "t.csv").write_text("key,a,b\n,1,2\n,3,4\n")
+    assert [found.message for found in faults('table t from "t.csv"\npayoff v\nstrategy S\n    v = t.a[1]')] == [
+        "This row has no key."
+    ]

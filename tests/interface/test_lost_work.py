@@ -1,5 +1,6 @@
 """A long run is refused before it starts, or else its results survive."""
 
+import errno
 import os
 import re
 import subprocess
@@ -16,6 +17,7 @@ from sojourn.render import progress
 from sojourn.results import memory
 from sojourn.results.crew import Crew
 from sojourn.runtime import frame, sampling
+from sojourn.runtime.analysis import evppi
 from sojourn.runtime.calibration.fit import Fit
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs ulimit, or a pseudo-terminal")
@@ -56,6 +58,7 @@ def no_work(monkeypatch):
         (fitted(6), "calibrate --draws 1000000 -o out.xlsx", "too large for a workbook"),
         (policies(2), "psa -o open.xlsx", "open in another program"),
         (policies(2) + '\ntable t from "t.csv"', "psa -o t.csv", "not overwritten"),
+        (policies(1), "psa --plot out.svg", "needs two strategies"),
         (policies(2), "report --dead Gone", "no state `Gone`"),
     ],
 )
@@ -66,6 +69,38 @@ def test_what_is_bound_to_fail_is_refused_first(text, call, words, cli, here, no
     done = cli(verb, "m.sjn", *options, "--json")
     assert done.exit_code in (1, 2)
     assert words in done.json["diagnostics"][-1]["message"]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"), [("-o out.xlsx", "30,030 rows of 208 columns"), ("--plot out.svg", "30 strategies")]
+)
+def test_a_trace_that_cannot_be_saved_is_refused_before_it_is_made(options, words, cli, here, monkeypatch):
+    lines = ["horizon 1000 years\ntiming start\npayoff v\nstart A0\nstate A200 absorbing"]
+    lines += [f"state A{n}\n    -> A{n + 1}: 1" for n in range(200)] + [f"strategy S{n}" for n in range(30)]
+    (here / "m.sjn").write_text("\n".join(lines))
+    monkeypatch.setattr(sojourn.Model, "trace", lambda *_, **__: pytest.fail("the work was begun"))
+    assert words in cli("trace", "m.sjn", *options.split(), "--json").json["diagnostics"][-1]["message"]
+
+
+def test_an_evppi_that_the_memory_cannot_hold_is_refused_first(here, no_work, monkeypatch):
+    (here / "t.csv").write_text("k,m\n" + "".join(f"{row},1\n" for row in range(1000)))
+    text = policies(2).replace("qaly = ideal", "qaly = t.m[round(ideal)]")
+    (here / "m.sjn").write_text(f'{text}\ntable t from "t.csv"\nparam t.m ~ normal(sd=1)')
+    monkeypatch.setattr(memory, "spare_bytes", lambda: 10**9)
+    with pytest.raises(ValueError, match=r"EVPPI of `t\.m`, with 1,000 values in each draw, needs 1\.78 GB"):
+        sojourn.load("m.sjn").psa(100_000, rank=True)
+
+
+@pytest.mark.parametrize("inputs", [1, 20, 200, 600])
+def test_an_evppi_takes_no_more_memory_than_the_guard_expects(inputs):
+    values = np.random.default_rng(1).normal(size=(inputs, 12_000))
+    tracemalloc.start()
+    try:
+        evppi.evppi(values.copy(), [np.stack([0 * values[0], values[0]])])
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak <= evppi.bytes_needed(*values.shape)
 
 
 def test_a_file_that_windows_has_locked_is_refused_first(cli, here, no_work, monkeypatch):
@@ -114,6 +149,26 @@ def test_a_failed_save_keeps_a_draft_and_the_rest(accident, cli, here, monkeypat
     assert [path.read_text() for path in here.glob("*/draws.csv")] == ["old"]
 
 
+def test_a_full_disk_is_named_and_no_draft_is_promised(cli, here, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("sojourn.render.output._write_draft", full)
+    done = cli("run", "teaching_tree", "-o", "out.csv")
+    assert (done.exit_code, "Surgery" in done.stdout) == (2, True)
+    assert "No draft could be kept either. hint: Make room" in " ".join(done.stderr.split())
+
+
+def test_running_out_of_memory_in_a_save_blames_the_file_and_not_the_model(cli, here, monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("sojourn.render.sheets.to_xlsx", exhausted)
+    done = cli("psa", "teaching_chain", "--draws", 50, "-o", "out.xlsx", "--plot", "ceac.svg")
+    assert (done.exit_code, (here / "ceac.svg").exists()) == (2, True)
+    assert "`out.xlsx` cannot be written: it needs more memory" in done.stderr
+
+
 @posix
 def test_a_closed_pipe_does_not_cost_the_file(here):
     reading, writing = os.pipe()
@@ -145,6 +200,11 @@ def test_of_many_strategies_a_figure_has_those_that_are_ever_the_best(figure, he
     svg = (here / "figure.svg").read_text(encoding="utf-8")
     assert re.findall(r">S(\d+)<", svg) == list("12345")
     assert "5 of 40 strategies" in svg
+
+
+def test_a_caption_speaks_only_of_the_strategies_that_were_asked_for(here):
+    sojourn.loads(policies(40)).psa(300, strategy=[f"S{n}" for n in range(3, 40)]).plot("ceac", "figure.svg")
+    assert "3 of the 37 strategies asked for" in (here / "figure.svg").read_text(encoding="utf-8")
 
 
 def test_a_report_names_the_command_whose_flag_it_offers():

@@ -6,13 +6,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from sojourn.compiler.pipeline import Compiled
-from sojourn.grammar.diagnostics import ModelError, error
+from sojourn.grammar.diagnostics import ModelError, error, plural
 from sojourn.render.output import CallError
 from sojourn.render.progress import progress
 from sojourn.results.groups import Group
+from sojourn.results.memory import check_memory_for
 from sojourn.results.sensitivity.knobs import find_param
-from sojourn.runtime.analysis.evppi import evppi
-from sojourn.runtime.analysis.psa import Sample
+from sojourn.runtime.analysis.evppi import bytes_needed, evppi
+from sojourn.runtime.analysis.psa import Sample, drawn_inputs
 from sojourn.runtime.sampling import uncertain
 
 ParamGroups = str | Iterable[str | Iterable[str]] | None
@@ -46,14 +47,27 @@ def param_groups(compiled: Compiled, wanted: ParamGroups) -> list[tuple[str, ...
     return list(dict.fromkeys(groups))
 
 
+def regressions(compiled: Compiled, draws: int, asked: list[tuple[str, ...]], *, rank: bool) -> list[tuple[str, ...]]:
+    """The groups that were asked for, and with `rank` every param. One that the memory cannot hold is refused."""
+    inputs = compiled.program.inputs
+    ranked = [inputs.inputs[index].param for index in drawn_inputs(compiled.program)] if rank else []
+    every = list(dict.fromkeys(asked + [(name,) for name in ranked if name not in compiled.request.replaced]))
+    for params in every:
+        values = sum(len(inputs.params[name]) for name in params)
+        check_memory_for(
+            f"The EVPPI of `{','.join(params)}`, with {plural(values, 'value')} in each draw,",
+            bytes_needed(values, min(draws, MOST_DRAWS)),
+            "Run fewer draws, or name only smaller params with `--evppi`, and leave out `--rank`.",
+        )
+    return every
+
+
 def value_of_information(
     compiled: Compiled, sample: Sample, groups: Sequence[Group], asked: list[tuple[str, ...]], *, rank: bool
 ) -> list[Information]:
     """For each subgroup: the groups that were asked for, and with `rank` every param, the most valuable first."""
-    inputs = sample.job.program.inputs
-    singles = list(dict.fromkeys((inputs.inputs[index].param,) for index in sample.job.drawn)) if rank else []
-    singles = [single for single in singles if single[0] not in compiled.request.replaced]
-    every = list(dict.fromkeys(asked + singles))
+    inputs = compiled.program.inputs
+    every = regressions(compiled, sample.census.kept.count, asked, rank=rank)
     worths = [group.worth()[:, :MOST_DRAWS].copy() for group in groups]
     values: dict[tuple[str, ...], list[float]] = {}
     with progress("EVPPI", len(every)) as advance:

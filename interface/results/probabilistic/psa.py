@@ -26,6 +26,7 @@ from sojourn.results.probabilistic.information import (
     Information,
     ParamGroups,
     param_groups,
+    regressions,
     value_of_information,
 )
 from sojourn.results.probabilistic.lost_uncertainty import fixed_params, missed_times, nothing_drawn, same_totals
@@ -79,6 +80,7 @@ class Psa(Result):
             need_decision(bases, "EVPPI")
             if draws < LEAST_DRAWS:
                 raise CallError(f"{plural(draws, 'draw')} cannot tell an EVPPI.", f"Run {LEAST_DRAWS:,} or more.")
+            regressions(compiled, draws, asked, rank=settings.rank)  # so that one too large is refused before the work
 
         people = None if settings.people is None else people_count(settings.people)
         self._sample = sample = run_draws(compiled, arms, draws, seed, people, settings.crew)

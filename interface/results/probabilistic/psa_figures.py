@@ -13,7 +13,15 @@ from sojourn.render.output import CallError
 from sojourn.render.plots import plot_data as plots
 from sojourn.render.plots.limits import MOST_LINES
 from sojourn.render.text import amount, percent
-from sojourn.results.groups import Group, gain_label, money_unit, need_decision, price_unit, worth_unit
+from sojourn.results.groups import (
+    Group,
+    gain_label,
+    money_unit,
+    need_decision,
+    need_two_strategies,
+    price_unit,
+    worth_unit,
+)
 from sojourn.results.probabilistic.information import Information
 from sojourn.results.probabilistic.uncertainty import Curves, Uncertainty
 from sojourn.runtime.analysis.decisions import ellipse, quadrants, running
@@ -31,11 +39,11 @@ def check_figure(figure: str, groups: Sequence[Group]) -> None:
     comparison = groups[0].program.comparison
     if figure in ("evppi", "convergence"):
         need_decision(groups, f"The figure `{figure}`")
-    elif comparison is None or comparison.cost is None or len(groups[0].arms) < 2:
-        hint = "Give the model two strategies, and a line such as `compare cost per qaly wtp 50_000`."
-        raise ModelError(
-            error("no-comparison", f"The figure `{figure}` needs costs and effects to compare.", hint=hint)
-        )
+    elif comparison is None or comparison.cost is None:
+        message = f"The figure `{figure}` needs costs and effects to compare."
+        raise ModelError(error("no-comparison", message, hint="Add a line such as `compare cost per qaly wtp 50_000`."))
+    else:
+        need_two_strategies(groups[0], f"The figure `{figure}`")
 
 
 def check_comparator(comparator: str, shown: Collection[str]) -> None:
@@ -63,12 +71,13 @@ def ever_best(groups: Sequence[Uncertainty], curves: Sequence[Curves], shown: Se
         best = [index for index in shown if peaks[index] > 0 or index in winners]
         chosen = sorted(sorted(best, key=lambda index: (index not in winners, -peaks[index]))[:MOST_LINES])
         limit = f"at a willingness to pay up to {amount(float(curves[0].wtps[-1]))}"
-        note = f"Drawn: the {len(best):,} of {total:,} strategies that are ever the best, in some draw and {limit}."
+        among = f"{total:,} strategies" if len(shown) == total else f"the {len(shown):,} strategies asked for"
+        note = f"Drawn: the {len(best):,} of {among} that are ever the best, in some draw and {limit}."
         if len(chosen) < len(best):
             others = percent(max(peaks[index] for index in best if index not in chosen))
             note = (
-                f"Drawn: {len(chosen)} of the {len(best):,} strategies that are ever the best {limit}, out of "
-                f"{total:,}. None of the others is the best in more than {others} of draws."
+                f"Of {among}, {len(best):,} are ever the best {limit}. Drawn: {len(chosen)} of them. "
+                f"None of the rest is the best in more than {others} of draws."
             )
     return Drawn({index: style for style, index in enumerate(chosen)}, note)
 
