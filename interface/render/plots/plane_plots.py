@@ -119,22 +119,25 @@ def _within(cloud: Cloud, x: Span, y: Span) -> Any:
 def _image(clouds: Sequence[Cloud], x: Span, y: Span, size: tuple[float, float]) -> Array:
     """Darker where draws are dense. Where clouds meet, the densest gives the colour, so that none hides another."""
     columns, rows = (round(_CELLS * inches) for inches in size)
-    layers = []
-    for cloud in clouds:
+    diagonals = np.indices((rows, columns)).sum(axis=0)
+    densest, owners = np.zeros((rows, columns)), np.zeros((rows, columns), dtype=int)
+    for index, cloud in enumerate(clouds):
         inside = _within(cloud, x, y)
         row, column = (
             np.minimum(((values[inside] - low) / (high - low) * cells).astype(int), cells - 1)
             for values, (low, high), cells in ((cloud.costs, y, rows), (cloud.effects, x, columns))
         )
         counts = np.bincount(row * columns + column, minlength=rows * columns).reshape(rows, columns)
-        layers.append(_dotted(counts, 3 if len(cloud.costs) <= 2000 else 2 if len(cloud.costs) <= 20_000 else 1))
-    counts = np.max(layers, axis=0)
-    # Ties go to each cloud in turn, so that clouds that lie on each other all show.
-    turns = (np.indices((len(clouds), rows, columns)).sum(axis=0) % len(clouds)) / len(clouds)
+        dots = _dotted(counts, 3 if len(cloud.costs) <= 2000 else 2 if len(cloud.costs) <= 20_000 else 1)
+        # Ties go to each cloud in turn, so that clouds that lie on each other all show.
+        density = dots + (diagonals + index) % len(clouds) / len(clouds)
+        owners[density > densest] = index
+        densest = np.maximum(densest, density)
+    counts = densest.astype(int)
     colours = np.array([to_rgb(PALETTE[cloud.style % len(PALETTE)]) for cloud in clouds])
     # A lone draw must show, and a few steps of shade compress far better than many.
     depth = np.round(8 * np.log(np.maximum(counts, 1)) / np.log(max(counts.max(), 8))) / 8
-    image = np.dstack([colours[np.argmax(layers + turns, axis=0)], 0.35 + 0.4 * depth])
+    image = np.dstack([colours[owners], 0.35 + 0.4 * depth])
     return np.where(counts[..., None] > 0, image, (1, 1, 1, 0))  # PDF viewers let a clear black bleed into dots
 
 
