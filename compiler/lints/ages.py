@@ -59,8 +59,8 @@ def _ages(context: LintContext) -> Iterator[tuple[str, s.Operation, s.Formula]]:
 
     It is known by its let's name, by its other names, or as the key of a table of ages.
     """
-    parts = [part for line in context.lines for formula in line.formulas() for part in formula.walk()]
-    keys = [unbracketed(part.keys[0]) for part in parts if isinstance(part, s.Lookup) and _is_by_age(context, part)]
+    lookups = [part for _, part in context.parts if isinstance(part, s.Lookup)]
+    keys = [unbracketed(lookup.keys[0]) for lookup in lookups if _is_by_age(context, lookup)]
     named_keys = {key.name for key in keys if isinstance(key, s.Name)}
     for line in context.lines:
         name = line.name.name if isinstance(line, s.Let) else ""

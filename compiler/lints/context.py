@@ -56,15 +56,17 @@ class LintContext:
         return [*self.declarations.file.walk(), *self.overrides]
 
     @cached_property
+    def parts(self) -> list[tuple[s.Statement, s.Formula]]:
+        """Every part of every line's formulas, the outer ones first."""
+        return [(line, part) for line in self.lines for formula in line.formulas() for part in formula.walk()]
+
+    @cached_property
     def operations(self) -> list[tuple[s.Statement, s.Operation]]:
-        """Every operation of every line, the outer ones first."""
-        parts = ((line, part) for line in self.lines for formula in line.formulas() for part in formula.walk())
-        return [(line, part) for line, part in parts if isinstance(part, s.Operation)]
+        return [(line, part) for line, part in self.parts if isinstance(part, s.Operation)]
 
     @cached_property
     def calls(self) -> list[s.Call]:
-        parts = (part for line in self.lines for formula in line.formulas() for part in formula.walk())
-        return [part for part in parts if isinstance(part, s.Call) and part.arguments]
+        return [part for _, part in self.parts if isinstance(part, s.Call) and part.arguments]
 
     @cached_property
     def runs(self) -> dict[Run, int]:

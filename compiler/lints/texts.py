@@ -33,7 +33,7 @@ def warn_of_texts(context: LintContext, diagnostics: Diagnostics) -> None:
 
 def _values_given(context: LintContext, compared: set[Span]) -> set[str]:
     """The texts that a let or an argument may hold, in any scenario."""
-    parts = [part for line in context.lines for formula in line.formulas() for part in formula.walk()]
+    parts = [part for _, part in context.parts]
     others = compared | {key.span for part in parts if isinstance(part, s.Lookup) for key in part.keys}
     return {part.value for part in parts if isinstance(part, s.Text) and part.span not in others}
 

@@ -99,7 +99,7 @@ class Subject:
 
     @cached_property
     def drawn(self) -> list[int]:
-        return psa.Job(self.program, self.program.arms, (), self.seed).drawn
+        return psa.drawn_inputs(self.program)
 
     @cached_property
     def sample(self) -> psa.Sample:

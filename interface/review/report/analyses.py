@@ -22,6 +22,7 @@ from sojourn.results.simulated.simulation import Simulation
 from sojourn.results.trace import Traces
 from sojourn.review.report.parts import Note, Part
 from sojourn.runtime import sampling
+from sojourn.runtime.analysis.psa import drawn_inputs
 
 T = TypeVar("T")
 PEOPLE, DRAWS_OF_PEOPLE, PEOPLE_A_DRAW = 20_000, 200, 1000
@@ -120,10 +121,8 @@ class Analyses:
         if not self.settings.draws:
             return [Note("No draws were asked for, so there is no PSA.")]
         self.warnings += fixed_params(self.compiled, list(self.compiled.declarations.subgroups))
-        inputs = self.compiled.program.inputs
-        needed = inputs.needed_by(self.compiled.program.reads)
-        if not any(needed >> index & 1 for index in sampling.uncertain(inputs)):
-            if sampling.uncertain(inputs):
+        if not drawn_inputs(self.compiled.program):
+            if sampling.uncertain(self.compiled.program.inputs):
                 self.warnings.append(nothing_drawn(self.compiled))
             return certain
         if self.settings.draws < self.asked_draws:
