@@ -8,7 +8,8 @@ from functools import cached_property
 from typing import TypeVar
 
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, error, listing, suggest
+from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, error
+from sojourn.grammar.wording import listing, suggest
 
 LANGUAGE_VERSION = 1
 D = TypeVar("D", bound=s.Declaration)

@@ -17,9 +17,10 @@ import networkx as nx
 from sojourn.compiler.declarations import Chain, Declarations, noun
 from sojourn.compiler.shapes import branches_of, check_shape
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostics, ModelError, error, nearest, plural
+from sojourn.grammar.diagnostics import Diagnostics, ModelError, error
 from sojourn.grammar.printer import print_formula
 from sojourn.grammar.recursion import Steps, finish
+from sojourn.grammar.wording import nearest, plural
 
 if TYPE_CHECKING:
     Graph: TypeAlias = nx.MultiDiGraph[Hashable]
@@ -36,7 +37,7 @@ class Argument:
 
     formula: s.Formula
     edge: Edge
-    frame: Mapping[str, Argument]
+    evaluator: Mapping[str, Argument]
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class _Place:
 
     chain: Chain
     in_chain: bool
-    frame: Mapping[str, Argument] = field(default_factory=dict)
+    evaluator: Mapping[str, Argument] = field(default_factory=dict)
     visible: Mapping[str, Argument] = field(default_factory=dict)
 
 
@@ -127,16 +128,16 @@ class _Builder:
         for key, branch in enumerate(branches):
             inner: s.Statement | None = branch
             head: Hashable = len(self.graph)
-            frame = place.frame
+            evaluator = place.evaluator
             if branch.target:
-                head, inner, frame = self._jump(branch.target, (node, head, key), place)
+                head, inner, evaluator = self._jump(branch.target, (node, head, key), place)
             elif isinstance(branch.chance, s.Unreadable):
                 inner = None
             if head not in self.graph:
                 label = inner.title if isinstance(inner, s.Subtree) else branch.label
                 self.graph.add_node(head, label=label, chain=place.chain.name, text=inner)
                 if isinstance(inner, s.Subtree):
-                    self.graph.nodes[head]["arguments"] = frame
+                    self.graph.nodes[head]["arguments"] = evaluator
                 elif inner is None:
                     self.graph.nodes[head]["kind"] = "terminal"
             formula = print_formula(branch.chance) if branch.chance else None
@@ -146,9 +147,9 @@ class _Builder:
                 node, head, key, branch=branch, formula=formula, payoffs=payoffs, span=branch.span, arguments=visible
             )
             if isinstance(inner, s.Subtree):
-                visible = visible_under(inner, frame)
+                visible = visible_under(inner, evaluator)
             if inner:
-                yield self._expand(head, inner, _Place(place.chain, place.in_chain, frame, visible))
+                yield self._expand(head, inner, _Place(place.chain, place.in_chain, evaluator, visible))
 
     def _to_start(self, strategy: s.Strategy) -> list[s.Branch]:
         unnamed = self.declarations.chains[None]
@@ -175,7 +176,7 @@ class _Builder:
         self, written: s.Name | s.Call, edge: Edge, place: _Place
     ) -> tuple[Hashable, s.Statement | None, Mapping[str, Argument]]:
         """The node that a jump leads to, and the subtree to expand there with its arguments."""
-        target, origin, frame = _follow(written, edge, place.frame)
+        target, origin, evaluator = _follow(written, edge, place.evaluator)
         nowhere: tuple[Hashable, None, dict[str, Argument]] = (edge[1], None, {})
         if not isinstance(target, s.Name | s.Call):
             message = f"`{target.span.text}` is jumped to on line {written.span.line}, so it must name a state."
@@ -199,7 +200,7 @@ class _Builder:
             return nowhere
         if name.name in self.recurring:
             return nowhere
-        return edge[1], subtree, {n: Argument(a, origin, frame) for n, a in zip(names, arguments, strict=True)}
+        return edge[1], subtree, {n: Argument(a, origin, evaluator) for n, a in zip(names, arguments, strict=True)}
 
     def _destination(self, name: s.Name, place: _Place) -> str | None:
         chain, chains = place.chain, self.declarations.chains
@@ -243,26 +244,28 @@ class _Builder:
                 hint = "Use a Markov chain for what repeats, in place of subtrees that nest."
                 raise ModelError(error("limit", message, text.span, hint))
 
-    def _size(self, text: s.Statement, frame: Mapping[str, Argument]) -> Steps[int]:
+    def _size(self, text: s.Statement, evaluator: Mapping[str, Argument]) -> Steps[int]:
         """The nodes below this one, counted without making them."""
         size = 0
         for branch in branches_of(text):
-            size += 1 + (yield self._size(branch, frame) if branch.target is None else self._call(branch.target, frame))
+            size += 1 + (
+                yield self._size(branch, evaluator) if branch.target is None else self._call(branch.target, evaluator)
+            )
             if size > MOST_NODES:
                 break
         return size
 
     def _call(self, written: s.Formula, outer: Mapping[str, Argument]) -> Steps[int]:
-        target, edge, frame = _follow(written, ("", "", 0), outer)
+        target, edge, evaluator = _follow(written, ("", "", 0), outer)
         name = _target_name(target)
         subtree = self.declarations.subtrees.get(name)
         if subtree is None or name in self.recurring:
             return 0
         names = _argument_names(target, [parameter.name for parameter in subtree.parameters])
         given = target.arguments if isinstance(target, s.Call) else ()
-        arguments = {n: Argument(formula, edge, frame) for n, formula in zip(names, given, strict=False)}
+        arguments = {n: Argument(formula, edge, evaluator) for n, formula in zip(names, given, strict=False)}
         # Only an argument that is a subtree changes the size.
-        passed = [_follow(argument.formula, edge, frame)[0] for argument in arguments.values()]
+        passed = [_follow(argument.formula, edge, evaluator)[0] for argument in arguments.values()]
         if any(isinstance(f, s.Call) and f.function.name in self.declarations.subtrees for f in passed):
             size: int = yield self._size(subtree, arguments)
             return size
@@ -284,13 +287,13 @@ def _argument_names(target: s.Formula, wanted: list[str]) -> list[str]:
 
 
 def _follow(
-    target: s.Formula, edge: Edge, frame: Mapping[str, Argument]
+    target: s.Formula, edge: Edge, evaluator: Mapping[str, Argument]
 ) -> tuple[s.Formula, Edge, Mapping[str, Argument]]:
     """A target that names an argument is what the caller passed, where the caller wrote it."""
-    while isinstance(target, s.Name) and target.name in frame:
-        argument = frame[target.name]
-        target, edge, frame = argument.formula, argument.edge, argument.frame
-    return target, edge, frame
+    while isinstance(target, s.Name) and target.name in evaluator:
+        argument = evaluator[target.name]
+        target, edge, evaluator = argument.formula, argument.edge, argument.evaluator
+    return target, edge, evaluator
 
 
 def _mentions(subtree: s.Subtree, subtrees: Mapping[str, s.Subtree]) -> Iterator[s.Name]:

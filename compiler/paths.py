@@ -6,8 +6,7 @@ from typing import cast
 
 from sojourn.compiler.graph import Edge, Graph
 from sojourn.grammar import syntax as s
-from sojourn.runtime.engine import decisions
-from sojourn.runtime.program import Arm, Run
+from sojourn.runtime.ir.program import Arm, Run, decisions
 
 
 def path_to(graph: Graph, arm: Arm, step: int) -> list[str]:
@@ -46,3 +45,12 @@ def _way(arm: Arm, step: int) -> list[int]:
 
 def _lines(graph: Graph, arm: Arm, step: int) -> list[int]:
     return [graph.edges[cast(Edge, arm.tree[each].place)]["branch"].span.line for each in _way(arm, step)]
+
+
+def in_arm(arm: Arm | None) -> str:
+    if arm is None:
+        return ""
+    named = [f"strategy `{arm.strategy}`"] * (arm.strategy != "base") + [f"subgroup `{arm.subgroup}`"] * bool(
+        arm.subgroup
+    )
+    return f"in {', '.join(named)}" if named else ""

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 import textwrap
-import unicodedata
 from array import array
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
 from typing import Literal
 
+from sojourn.grammar.wording import (
+    cell_width,
+    listing,
+    printable,
+    shorten,
+    suggest,
+)
+
 Severity = Literal["error", "warning"]
 WIDTH = 80
-_MOST_LISTED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,56 +148,11 @@ class Diagnostics:
         return iter(sorted(self._found.values(), key=lambda found: (found.file or "", found.span.start)))
 
 
-def nearest(name: str, known: Iterable[str]) -> str | None:
-    """The known name that `name` most likely misspells, if any is close."""
-    folded = {other.casefold(): other for other in known if other != name}
-    if name.casefold() in folded:
-        return folded[name.casefold()]
-    close = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.66 if len(name) > 2 else 0.8)
-    return folded[close[0]] if close else None
-
-
-def suggest(name: str, known: Iterable[str], otherwise: str) -> str:
-    near = nearest(name, known)
-    return f"Did you mean `{near}`?" if near else otherwise
-
-
-def joined(items: Iterable[str], word: str = "and", most: int = _MOST_LISTED) -> str:
-    """a, b and c."""
-    shown = list(items)
-    if len(shown) > most:
-        shown[most - 1 :] = [f"{len(shown) - most + 1} more"]
-    return f"{', '.join(shown[:-1])} {word} {shown[-1]}" if len(shown) > 1 else "".join(shown)
-
-
-def listing(names: Iterable[str], word: str = "and", most: int = _MOST_LISTED) -> str:
-    """`a`, `b` and `c`."""
-    return joined((f"`{name}`" for name in names), word, most)
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} " + (noun if count == 1 else re.sub(r"(?<=[^aeiou])y$", "ie", noun) + "s")
-
-
-def shorten(text: str, most: int = 200) -> str:
-    return text if len(text) <= most else f"{text[: most - 45]} … {text[-40:]}"
-
-
-def printable(text: str) -> str:
-    """Users' text must not drive the terminal, nor break an XML file."""
-    return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "\ufffd", text.replace("\t", " "))
-
-
 def _wrap(text: str, indent: str) -> list[str]:
     """A short formula stays on one line."""
     glued = re.sub("`[^`]*`", lambda code: code[0].replace(" ", "\ue000") if len(code[0]) < 70 else code[0], text)
     lines = textwrap.wrap(glued, WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
     return [line.replace("\ue000", " ") for line in lines]
-
-
-def cell_width(text: str) -> int:
-    wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
-    return len(text) + wide - sum(unicodedata.category(character) in ("Mn", "Cf") for character in text)
 
 
 def _excerpt(span: Span) -> list[str]:
@@ -208,3 +168,9 @@ def _excerpt(span: Span) -> list[str]:
         shown = shown[: room - 1] + "…"
     caret = " " * cell_width(before) + "^" * max(1, cell_width(marked[: room - len(before)]))
     return [f"{span.line:>6} | {shown}".rstrip(), f"{'':>6} | {caret}"]
+
+
+def no_such(kind: str, name: str, known: list[str]) -> Diagnostic:
+    """For a name that the user asks for, and that the model lacks."""
+    hint = suggest(name, known, f"Choose {listing(known, 'or', most=20)}." if known else "It declares none.")
+    return error(f"unknown-{kind}", f"The model has no {kind} `{name}`.", hint=hint)

@@ -4,7 +4,8 @@ import re
 import stat
 from pathlib import Path
 
-from sojourn.grammar.diagnostics import NOWHERE, ModelError, Source, Span, error, suggest
+from sojourn.grammar.diagnostics import NOWHERE, ModelError, Source, Span, error
+from sojourn.grammar.wording import suggest
 
 MEGABYTE = 1_000_000
 MOST_SOURCE_BYTES = 20 * MEGABYTE

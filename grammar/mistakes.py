@@ -9,7 +9,8 @@ from itertools import pairwise
 
 from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import Word
-from sojourn.grammar.diagnostics import Diagnostic, Span, error, listing, nearest
+from sojourn.grammar.diagnostics import Diagnostic, Span, error
+from sojourn.grammar.wording import listing, nearest
 
 _EXAMPLES = {
     "sojourn": "sojourn 1",

@@ -7,8 +7,8 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import printable
 from sojourn.grammar.printer import print_formula, quote
+from sojourn.grammar.wording import printable
 
 _INDENT = "    "
 _WIDTH = 120

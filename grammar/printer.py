@@ -6,8 +6,8 @@ from decimal import Decimal
 from fractions import Fraction
 
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import printable
 from sojourn.grammar.recursion import Steps, finish
+from sojourn.grammar.wording import printable
 
 _COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _TIGHTNESS = {"or": 1, "and": 2, "not": 3, **dict.fromkeys(_COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 8}

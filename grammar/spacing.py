@@ -8,11 +8,12 @@ from itertools import groupby
 
 from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import PLAIN_SIGNS, Word
-from sojourn.grammar.diagnostics import Span, cell_width
+from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.layout import Line, unquote
 from sojourn.grammar.mistakes import tight_commas
 from sojourn.grammar.parser import words_of
 from sojourn.grammar.printer import quote
+from sojourn.grammar.wording import cell_width
 
 INDENT = 4
 _OPEN, _CLOSE = ("(", "["), (")", "]")

@@ -10,17 +10,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sojourn.compiler.pipeline import Report, Request, compile_model
+from sojourn.analysis.errors import CallError
+from sojourn.analysis.selection import Names
+from sojourn.analysis.validation.validate import CheckReport, check_model
+from sojourn.compiler.request import Request
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import ModelError, Source, Span, nearest
+from sojourn.grammar.diagnostics import ModelError, Source, Span
 from sojourn.grammar.files import MOST_DATA_BYTES, MOST_SOURCE_BYTES, decode, read_bytes
 from sojourn.grammar.parser import parse_formula
+from sojourn.grammar.wording import nearest
 from sojourn.models import shipped
-from sojourn.render.output import CallError, PathLike
-from sojourn.results.base import Names
+from sojourn.render.output import PathLike
 
 if TYPE_CHECKING:
-    from sojourn.compiler.treeage.importer import Port
+    from sojourn.analysis.porting.importer import Port
 
 Formula = str | float
 Changes = Mapping[str, Formula] | None
@@ -28,16 +31,16 @@ Changes = Mapping[str, Formula] | None
 
 def compile_file(
     path: PathLike, scenario: Names, changes: Changes, wtp: Formula | None, confine: bool
-) -> tuple[Request, Report]:
+) -> tuple[Request, CheckReport]:
     if Path(path).suffix.lower() in (".trex", ".tre"):
         ported = port_file(Path(path), scenario, changes, wtp)
         return ported.request, ported.report
     request = changed(replace(read_request(path), confine=confine), scenario, changes, wtp)
-    return request, compile_model(request)
+    return request, check_model(request)
 
 
 def port_file(file: Path, scenario: Names, changes: Changes, wtp: Formula | None) -> Port:
-    from sojourn.compiler.treeage.importer import port
+    from sojourn.analysis.porting.importer import port
     from sojourn.compiler.treeage.reader import read_document
 
     document = read_document(str(file), read_bytes(file, MOST_DATA_BYTES))

@@ -8,37 +8,41 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from sojourn.compiler.checks.fitting import fitting_warnings
+from sojourn.analysis.calibration.setup import fitting_warnings
+from sojourn.analysis.errors import CallError
+from sojourn.analysis.executor import Executor
+from sojourn.analysis.psa.evppi import ParamGroups
+from sojourn.analysis.selection import Names
+from sojourn.analysis.sensitivity.parameters import Limits
+from sojourn.analysis.validation.validate import CheckReport, added_by, check_model
 from sojourn.compiler.graph import Graph
-from sojourn.compiler.pipeline import Report, Request, added_by, compile_model
-from sojourn.grammar.diagnostics import Diagnostic, ModelError, listing, plural
+from sojourn.compiler.request import Request
+from sojourn.grammar.diagnostics import Diagnostic, ModelError
 from sojourn.grammar.files import MOST_SOURCE_BYTES, source_of, too_large
+from sojourn.grammar.wording import listing, plural
 from sojourn.loading import Changes, Formula, changed, compile_file, port_file
-from sojourn.render.output import CallError, PathLike
-from sojourn.results.base import Names
-from sojourn.results.check import Check
-from sojourn.results.crew import Crew
-from sojourn.results.matrix import Matrices, transitions_of
-from sojourn.results.probabilistic.information import ParamGroups
-from sojourn.results.probabilistic.psa import Psa, Settings
-from sojourn.results.run import Results
-from sojourn.results.sensitivity.knobs import Limits
-from sojourn.results.sensitivity.scenarios import Scenarios
-from sojourn.results.sensitivity.sweep import Sweep
-from sojourn.results.sensitivity.threshold import Thresholds
-from sojourn.results.sensitivity.tornado import Tornado
-from sojourn.results.simulated.simulation import Simulation
-from sojourn.results.trace import Traces
+from sojourn.render.output import PathLike
+from sojourn.render.progress import TerminalProgress
+from sojourn.results.check import CheckResult
+from sojourn.results.matrix import MatrixResult, transitions_of
+from sojourn.results.psa.result import PsaResult, Settings
+from sojourn.results.run import RunResult
+from sojourn.results.scenarios import ScenariosResult
+from sojourn.results.simulation.result import SimulationResult
+from sojourn.results.sweep import SweepResult
+from sojourn.results.threshold import ThresholdResult
+from sojourn.results.tornado import TornadoResult
+from sojourn.results.trace import TraceResult
 from sojourn.runtime.arrays import Array
 
 if TYPE_CHECKING:
-    from sojourn.results.calibrated.calibration import Calibration
-    from sojourn.results.diagrams.diagram import Diagram
-    from sojourn.results.imported import Imported
-    from sojourn.review.audit.audit import Audit
-    from sojourn.review.diff.diff import Diff
-    from sojourn.review.report.page import Page
-    from sojourn.review.workbook.workbook import Workbook
+    from sojourn.diagrams.diagram import Diagram
+    from sojourn.report.page import Report
+    from sojourn.results.audit import AuditResult
+    from sojourn.results.calibration.result import CalibrationResult
+    from sojourn.results.diff.result import DiffResult
+    from sojourn.results.imported import ImportResult
+    from sojourn.workbook.workbook import Workbook
 
 Params = str | Iterable[str] | Mapping[str, Limits]
 
@@ -70,62 +74,62 @@ def loads(
 
 def check(
     path: PathLike, *, scenario: Names = None, set: Changes = None, wtp: Formula | None = None, confine: bool = False
-) -> Check:
+) -> CheckResult:
     """Every error and warning, without raising. Unless scenarios are named, each is checked on its own."""
     try:
         request, report = compile_file(path, scenario, set, wtp, confine)
     except ModelError as fault:
-        return Check(fault.diagnostics, {})
+        return CheckResult(fault.diagnostics, {})
     unchecked = () if request.scenarios else report.scenarios
-    others = {name: compile_model(replace(request, scenarios=(name,))) for name in unchecked}
-    simulated = bool(report.compiled and report.compiled.program.obstacles)
+    others = {name: check_model(replace(request, scenarios=(name,))) for name in unchecked}
+    simulated = bool(report.model and report.model.program.needs_simulation)
     found = report.diagnostics + added_by(others, report.diagnostics)
-    return Check(found + (fitting_warnings(report.compiled) if report.compiled else ()), report.verdicts, simulated)
+    return CheckResult(found + (fitting_warnings(report.model) if report.model else ()), report.verdicts, simulated)
 
 
-def import_treeage(path: PathLike) -> Imported:
+def import_treeage(path: PathLike) -> ImportResult:
     """Translate a TreeAge `.trex` file. It raises `ModelError` only if the file cannot be read as one."""
-    from sojourn.results.imported import Imported
+    from sojourn.results.imported import ImportResult
 
-    return Imported(port_file(Path(path), None, None, None))
+    return ImportResult(port_file(Path(path), None, None, None))
 
 
 class Model:
     """A model that passed its checks. It never changes: `set` and `scenario` give new ones."""
 
-    __slots__ = ("_compiled", "_request")
+    __slots__ = ("_checked", "_request")
 
-    def __init__(self, request: Request, report: Report | None = None) -> None:
-        report = report or compile_model(request)
-        if report.compiled is None:
+    def __init__(self, request: Request, report: CheckReport | None = None) -> None:
+        report = report or check_model(request)
+        if report.model is None:
             raise ModelError(*report.diagnostics)
-        self._request, self._compiled = request, report.compiled
+        self._request, self._checked = request, report.model
 
     @property
     def title(self) -> str | None:
-        return self._compiled.title
+        return self._checked.title
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """Its warnings."""
-        return self._compiled.diagnostics
+        return self._checked.diagnostics
 
     @property
     def graph(self) -> Graph:
         """The model as a frozen networkx `MultiDiGraph`, with its subtrees expanded."""
-        return self._compiled.graph
+        return self._checked.graph
 
     @property
     def strategies(self) -> tuple[str, ...]:
-        return tuple(self._compiled.declarations.strategies)
+        return tuple(self._checked.declarations.strategies)
 
     @property
     def subgroups(self) -> tuple[str, ...]:
-        return tuple(self._compiled.declarations.subgroups)
+        return tuple(self._checked.declarations.subgroups)
 
     @property
     def scenarios(self) -> tuple[str, ...]:
-        return tuple(self._compiled.declarations.scenarios)
+        return tuple(self._checked.declarations.scenarios)
 
     def set(self, /, **definitions: Formula) -> Model:
         """The model with these top-level params or lets replaced by numbers or formulas."""
@@ -143,9 +147,9 @@ class Model:
         wtp: Formula | None = None,
         against: str | None = None,
         by_state: bool = False,
-    ) -> Results:
+    ) -> RunResult:
         """Totals, the frontier and the winner."""
-        return Results(self._at(wtp)._compiled, strategy, subgroup, against, by_state)
+        return RunResult(self._at(wtp)._checked, strategy, subgroup, against, by_state)
 
     def trace(
         self,
@@ -155,9 +159,9 @@ class Model:
         chain: Names = None,
         people: int | None = None,
         seed: int = 1,
-    ) -> Traces:
+    ) -> TraceResult:
         """Head counts, payoffs and measures by cycle: of the cohort, or of a simulation of so many `people`."""
-        return Traces(self._compiled, strategy, subgroup, chain, people, seed)
+        return TraceResult(self._checked, strategy, subgroup, chain, people, seed)
 
     def matrix(
         self,
@@ -168,10 +172,10 @@ class Model:
         chain: Names = None,
         symbolic: bool = False,
         tunnel: int | None = None,
-    ) -> Matrices:
+    ) -> MatrixResult:
         """Each arm's transition matrix at one stage, as numbers or as formulas."""
-        return Matrices(
-            self._compiled, transitions_of(self._compiled, strategy, subgroup, chain), stage, symbolic, tunnel
+        return MatrixResult(
+            self._checked, transitions_of(self._checked, strategy, subgroup, chain), stage, symbolic, tunnel
         )
 
     def matrices(
@@ -184,7 +188,7 @@ class Model:
         tunnel: int | None = None,
     ) -> Array:
         """One arm's transition matrices, of the shape (cycles, states, states)."""
-        found = transitions_of(self._compiled, strategy, subgroup, chain)
+        found = transitions_of(self._checked, strategy, subgroup, chain)
         for keyword, names in (
             ("strategy", [part.arm.strategy for part in found]),
             ("subgroup", [part.arm.subgroup for part in found]),
@@ -218,13 +222,13 @@ class Model:
         `labels` says how probabilities are shown, and a `stage` implies values. `fold` replaces self-loops or arrows
         into absorbing states by a note. `root` (a strategy, state or chain) and `depth` draw only a part.
         """
-        from sojourn.results.diagrams.diagram import Diagram  # Graphviz loads only for those who draw
-        from sojourn.results.diagrams.selection import Selection
+        from sojourn.diagrams.diagram import Diagram  # Graphviz loads only for those who draw
+        from sojourn.diagrams.selection import Selection
 
         strategies, subgroups, chains = (
             [n] if isinstance(n, str) else [*(n or ())] for n in (strategy, subgroup, chain)
         )
-        return Diagram(self._compiled, Selection(view, strategies, subgroups, chains, labels, stage, fold, root, depth))
+        return Diagram(self._checked, Selection(view, strategies, subgroups, chains, labels, stage, fold, root, depth))
 
     def tornado(
         self,
@@ -235,9 +239,9 @@ class Model:
         subgroup: Names = None,
         wtp: Formula | None = None,
         top: int = 12,
-    ) -> Tornado:
+    ) -> TornadoResult:
         """Each param at the ends of its range, followed on `net_benefit`, `icer` or a payoff."""
-        return Tornado(self._at(wtp)._compiled, on, strategy, against, subgroup, top)
+        return TornadoResult(self._at(wtp)._checked, on, strategy, against, subgroup, top)
 
     def sweep(
         self,
@@ -248,26 +252,26 @@ class Model:
         against: str | None = None,
         subgroup: Names = None,
         wtp: Formula | None = None,
-    ) -> Sweep:
+    ) -> SweepResult:
         """One param or two over a grid. A mapping gives each another range, as `(low, high)`."""
-        return Sweep(self._at(wtp)._compiled, _ranges(params), steps, on, against, subgroup)
+        return SweepResult(self._at(wtp)._checked, _ranges(params), steps, on, against, subgroup)
 
-    def threshold(self, params: Params, *, subgroup: Names = None, wtp: Formula | None = None) -> Thresholds:
+    def threshold(self, params: Params, *, subgroup: Names = None, wtp: Formula | None = None) -> ThresholdResult:
         """Every value of each param at which the best strategy changes."""
-        return Thresholds(self._at(wtp)._compiled, _ranges(params), subgroup)
+        return ThresholdResult(self._at(wtp)._checked, _ranges(params), subgroup)
 
     def run_scenarios(
         self, *, strategy: Names = None, subgroup: Names = None, wtp: Formula | None = None, against: str | None = None
-    ) -> Scenarios:
+    ) -> ScenariosResult:
         """The base case and every scenario, side by side."""
         base = self._at(wtp)
         base = base.scenario(None) if base._request.scenarios else base
-        reports = {name: compile_model(replace(base._request, scenarios=(name,))) for name in self.scenarios}
+        reports = {name: check_model(replace(base._request, scenarios=(name,))) for name in self.scenarios}
         added = added_by(reports, base.diagnostics)
-        cases = [report.compiled for report in reports.values() if report.compiled]
+        cases = [report.model for report in reports.values() if report.model]
         if len(cases) < len(reports):
             raise ModelError(*base.diagnostics, *added)
-        return Scenarios([base._compiled, *cases], added, strategy, subgroup, against)
+        return ScenariosResult([base._checked, *cases], added, strategy, subgroup, against)
 
     def psa(
         self,
@@ -285,13 +289,15 @@ class Model:
         strategy: Names = None,
         subgroup: Names = None,
         wtp: Formula | None = None,
-    ) -> Psa:
+    ) -> PsaResult:
         """Probabilistic sensitivity analysis. Invalid draws raise `ModelError`, unless `invalid` is `"drop"`.
 
         With `people`, each draw is a simulation of that many.
         """
-        settings = Settings(draws, seed, invalid, evppi, rank, against, max_wtp, people, Crew(workers, cluster))
-        return Psa(self._at(wtp)._compiled, settings, strategy, subgroup)
+        settings = Settings(
+            draws, seed, invalid, evppi, rank, against, max_wtp, people, Executor(workers, cluster, TerminalProgress())
+        )
+        return PsaResult(self._at(wtp)._checked, settings, strategy, subgroup)
 
     def simulate(
         self,
@@ -305,10 +311,10 @@ class Model:
         strategy: Names = None,
         subgroup: Names = None,
         wtp: Formula | None = None,
-    ) -> Simulation:
+    ) -> SimulationResult:
         """Microsimulation, with standard errors. `histories` asks for the lives of the first few people."""
-        compiled, crew = self._at(wtp)._compiled, Crew(workers, cluster)
-        return Simulation(compiled, people, seed, histories, against, crew, strategy, subgroup)
+        compiled, executor = self._at(wtp)._checked, Executor(workers, cluster, TerminalProgress())
+        return SimulationResult(compiled, people, seed, histories, against, executor, strategy, subgroup)
 
     def calibrate(
         self,
@@ -319,12 +325,15 @@ class Model:
         draws: int = 10_000,
         workers: int | None = None,
         cluster: str | None = None,
-    ) -> Calibration:
+    ) -> CalibrationResult:
         """Fit the params on the `calibrate` line to the targets, by the adaptive method `smc` or by `sir`."""
-        from sojourn.results.calibrated import calibration, posterior
+        from sojourn.analysis.calibration import posterior
+        from sojourn.results.calibration import result as calibration
 
-        settings = posterior.Settings.checked(method, samples, draws, seed, Crew(workers, cluster))
-        return calibration.Calibration(self._compiled, settings)
+        settings = posterior.Settings.checked(
+            method, samples, draws, seed, Executor(workers, cluster, TerminalProgress())
+        )
+        return calibration.CalibrationResult(self._checked, settings)
 
     def report(
         self,
@@ -337,18 +346,26 @@ class Model:
         qaly: Names = None,
         cost: Names = None,
         workers: int | None = None,
-    ) -> Page:
+    ) -> Report:
         """One self-contained HTML page. With no `draws`, it has no PSA. The last names are the audit's."""
-        from sojourn.review.audit.audit import Roles
-        from sojourn.review.report.page import Page
+        from sojourn.analysis.audit.roles import Roles
+        from sojourn.report.page import Report
 
-        return Page(self._compiled, draws, seed, people, invalid, Roles(dead, qaly, cost), Crew(workers, None))
+        return Report(
+            self._checked,
+            draws,
+            seed,
+            people,
+            invalid,
+            Roles(dead, qaly, cost),
+            Executor(workers, None, TerminalProgress()),
+        )
 
     def workbook(self) -> Workbook:
         """The model as a workbook with live formulas. What that cannot hold raises `ModelError`."""
-        from sojourn.review.workbook.workbook import Workbook
+        from sojourn.workbook.workbook import Workbook
 
-        return Workbook(self._compiled)
+        return Workbook(self._checked)
 
     def audit(
         self,
@@ -359,23 +376,24 @@ class Model:
         draws: int = 2000,
         people: int | None = None,
         seed: int = 1,
-    ) -> Audit:
+    ) -> AuditResult:
         """Black-box tests. The `dead` states, and the payoffs in QALYs and in money, are inferred if not given."""
-        from sojourn.review.audit.audit import Audit, Roles
+        from sojourn.analysis.audit.roles import Roles
+        from sojourn.results.audit import AuditResult
 
-        return Audit(self._compiled, Roles(dead, qaly, cost), draws, people, seed)
+        return AuditResult(self._checked, Roles(dead, qaly, cost), draws, people, seed)
 
-    def diff(self, new: Model, *, people: int | None = None, seed: int = 1) -> Diff:
+    def diff(self, new: Model, *, people: int | None = None, seed: int = 1) -> DiffResult:
         """What changed in meaning from this model to the `new` one, and what that did to the results."""
-        from sojourn.review.diff.diff import Diff
+        from sojourn.results.diff.result import DiffResult
 
-        return Diff(self._compiled, new._compiled, people, seed)
+        return DiffResult(self._checked, new._checked, people, seed)
 
     def _at(self, wtp: Formula | None) -> Model:
         return self if wtp is None else Model(changed(self._request, self._request.scenarios, None, wtp))
 
     def __repr__(self) -> str:
-        declarations = self._compiled.declarations
+        declarations = self._checked.declarations
         states = sum(len(chain.states) for chain in declarations.chains.values())
         strategies = plural(len(self.strategies), "strategy")
         counts = [strategies, plural(len(self.subgroups), "subgroup"), plural(states, "state")]

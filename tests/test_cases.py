@@ -1,12 +1,11 @@
 """Every acceptance case but Wang's, whose long fit is shared with the other tests of that model."""
 
-from pathlib import Path
-
 import pytest
-from acceptance import CASES, WANG, misses, output_of
+from acceptance import WANG, misses, output_of
+from folders import CASES, SHARED
 
 FILES = sorted(set(CASES.rglob("*.json")) - {WANG})
-DATA_CASES = Path(__file__).resolve().parents[2] / "shared" / "cases" / "data"  # their data may not be redistributed
+DATA_CASES = SHARED / "cases" / "data"  # their data may not be redistributed
 
 
 @pytest.mark.parametrize("file", FILES, ids=lambda file: f"{file.parent.name}/{file.stem}")

@@ -24,6 +24,7 @@ from pathlib import Path
 
 import pytest
 import typer.main
+from folders import ROOT
 from typer.testing import CliRunner
 
 import sojourn
@@ -31,7 +32,6 @@ from sojourn.cli.main import app
 from sojourn.grammar.diagnostics import Diagnostics, Source
 from sojourn.grammar.parser import parse
 
-ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^( *)```(.*)\n((?:.*\n)*?)\1```$", re.MULTILINE)
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

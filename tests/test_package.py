@@ -16,8 +16,8 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from folders import ROOT
 
-ROOT = Path(__file__).parent.parent
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 FOLDERS = PYPROJECT["tool"]["setuptools"]["package-dir"]
 MODELS = sorted(path.stem for path in (ROOT / "models").glob("*.sjn"))

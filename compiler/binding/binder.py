@@ -14,10 +14,11 @@ from sojourn.compiler.binding.scope import Clocked, Context, Definition, Drawn, 
 from sojourn.compiler.binding.unknown import BUILT_IN, unknown_function, unknown_name, untranslated
 from sojourn.compiler.declarations import Declarations
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error, shorten, suggest
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error
 from sojourn.grammar.recursion import Steps, finish
-from sojourn.runtime.functions import FUNCTIONS
-from sojourn.runtime.terms import LUCK, PEOPLE, PERSON, STAGE, Term, Terms
+from sojourn.grammar.wording import shorten, suggest
+from sojourn.runtime.ir.functions import FUNCTIONS
+from sojourn.runtime.ir.terms import LUCK, PEOPLE, PERSON, STAGE, Term, Terms
 
 T = TypeVar("T")
 COUNTABLE = "_countable"  # holds the states of the chain that is being bound
@@ -26,7 +27,7 @@ COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 
 
 @dataclass
-class Ledger:
+class BindingRecord:
     """What binding saw, for the checker: the definitions read, the formulas left out, and where terms were written.
 
     An origin is True if it lies in a let. `terms` has what each part of a formula came to, in all its scopes.
@@ -41,7 +42,7 @@ class Ledger:
 class Binder:
     def __init__(self, declarations: Declarations, terms: Terms, lookups: Lookups, diagnostics: Diagnostics) -> None:
         self.declarations, self.terms, self.lookups, self.diagnostics = declarations, terms, lookups, diagnostics
-        self.ledger = Ledger()
+        self.bindings = BindingRecord()
         self._bits: dict[str, int] = {}
         self._reads = self._calls = 0
         self._active: dict[Definition, None] = {}
@@ -118,7 +119,7 @@ class Binder:
 
     def _written(self, term: Term, span: Span, context: Context) -> Term:
         if term.args:
-            self.ledger.origins.setdefault(term, {})[span] = context.within is not None
+            self.bindings.origins.setdefault(term, {})[span] = context.within is not None
         return term
 
     def _term(self, formula: s.Formula, context: Context) -> Steps[Term]:
@@ -145,7 +146,7 @@ class Binder:
                 return self.fault("type", "A list cannot stand here.", formula.span, "To group, use round brackets.")
             case _:
                 return self.terms.fault(None)
-        self.ledger.terms.setdefault(formula.span, {})[term] = None
+        self.bindings.terms.setdefault(formula.span, {})[term] = None
         if context.within is None and not isinstance(formula, s.Operation):
             self._parts.append((formula.span, term))
         return term
@@ -162,7 +163,7 @@ class Binder:
             return self._apply("not" if operators[0] == "not" else "negate", [term], formula.span, context)
         for operator, operand in zip(operators, operands[1:], strict=True):
             if operator in ("and", "or") and term.op == "number" and bool(term.data) == (operator == "or"):
-                self.ledger.untaken[operand.span] = operand
+                self.bindings.untaken[operand.span] = operand
                 term = self.terms.number(bool(term.data))
                 continue
             right = yield from self._number(operand, context)
@@ -190,7 +191,7 @@ class Binder:
         if definition is None or definition.sets is not None:
             return self.terms.fault(unknown_name(name, context, self.declarations))
         if definition.let and definition.let.parameters:
-            self.ledger.read.add(definition.name.span)
+            self.bindings.read.add(definition.name.span)
             shown = f"{name.name}({', '.join(parameter.name for parameter in definition.let.parameters)})"
             return self.fault("arguments", f"`{name.name}` is a function.", name.span, f"Call it: `{shown}`.")
         return (yield from self._definition(definition, name, (), context))
@@ -214,7 +215,7 @@ class Binder:
         return self._timed[key]
 
     def _definition(self, definition: Definition, use: s.Name, values: tuple[Term, ...], at: Context) -> Steps[Term]:
-        self.ledger.read.add(definition.name.span)
+        self.bindings.read.add(definition.name.span)
         if definition.let is None:
             assert definition.term is not None
             return _placed(self.terms, definition.term, use.span)
@@ -256,7 +257,7 @@ class Binder:
         if definition and definition.let and isinstance(definition.let.formula, s.Unreadable):
             return self.terms.fault(None)
         if definition and definition.let and definition.let.parameters:
-            self.ledger.read.add(definition.name.span)
+            self.bindings.read.add(definition.name.span)
             arranged = arrange(call, [parameter.name for parameter in definition.let.parameters], {})
             if isinstance(arranged, Diagnostic):
                 return self.terms.fault(arranged)
@@ -288,7 +289,7 @@ class Binder:
         name = call.function.name
         if first.op == "number" and (name == "if" or first.data in range(1, len(arms) + 1)):
             chosen = arms[not first.data if name == "if" else int(first.data) - 1]
-            self.ledger.untaken |= {arm.span: arm for arm in arms if arm is not chosen}
+            self.bindings.untaken |= {arm.span: arm for arm in arms if arm is not chosen}
             taken: Term = yield self._term(chosen, context)
             return taken
         values = []
@@ -337,7 +338,7 @@ class Binder:
         warn_of_commas(lookup.keys, self.diagnostics)
         table = self.declarations.tables.get(lookup.table.name.partition(".")[0])
         if table:
-            self.ledger.read.add(table.name.span)
+            self.bindings.read.add(table.name.span)
         return self.lookups.read(lookup, keys, lambda term: self._written(term, lookup.span, context))
 
     def argument(self, formula: s.Formula, context: Context, sets: Mapping[str, tuple[int, ...]]) -> Term | Clocked:
@@ -363,3 +364,6 @@ def _circular(loop: list[Definition]) -> Diagnostic:
     names = [definition.name.name for definition in loop[first:] + loop[: first + 1]]
     message = f"`{names[0]}` is defined in a circle: {shorten(' → '.join(names))}."
     return error("circular", message, loop[first].name.span, "Give one of these a formula that does not need the rest.")
+
+
+Origins = Mapping[Term, Mapping[Span, bool]]

@@ -7,8 +7,9 @@ from dataclasses import replace
 from fractions import Fraction
 
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, error, plural, suggest
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, error
 from sojourn.grammar.mistakes import tight_comma
+from sojourn.grammar.wording import plural, suggest
 
 
 def arrange(call: s.Call, parameters: Sequence[str], defaults: Mapping[str, int]) -> list[s.Formula] | Diagnostic:

@@ -9,11 +9,12 @@ from pathlib import Path
 
 from sojourn.compiler.data.draw_files import read_draws
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, error, listing, suggest
+from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, error
 from sojourn.grammar.mistakes import tight_comma
-from sojourn.runtime.distributions import FAMILIES, Family
-from sojourn.runtime.inputs import Distribution, Joint
-from sojourn.runtime.terms import Term, Terms
+from sojourn.grammar.wording import listing, suggest
+from sojourn.runtime.ir.distributions import FAMILIES, Family
+from sojourn.runtime.ir.inputs import Distribution, Joint
+from sojourn.runtime.ir.terms import Term, Terms
 
 JOINTS = ("dirichlet", "mvnormal", "draws")
 Limits = tuple[Term, Term]

@@ -8,9 +8,10 @@ from pathlib import Path
 from sojourn.compiler.data.tables import read_table, why_names
 from sojourn.compiler.declarations import Declarations, noun
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error, listing, plural, suggest
-from sojourn.runtime.tables import Column, Table
-from sojourn.runtime.terms import Term, Terms
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error
+from sojourn.grammar.wording import listing, plural, suggest
+from sojourn.runtime.ir.tables import Column, Table
+from sojourn.runtime.ir.terms import Term, Terms
 
 
 class Lookups:

@@ -16,11 +16,12 @@ from sojourn.compiler.binding.scope import Context, Definition
 from sojourn.compiler.binding.unknown import BUILT_IN
 from sojourn.compiler.declarations import noun
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import NOWHERE, ModelError, error, listing, plural, shorten, suggest
+from sojourn.grammar.diagnostics import NOWHERE, ModelError, error
 from sojourn.grammar.mistakes import tight_comma
-from sojourn.runtime.inputs import Input, Inputs, Joint
-from sojourn.runtime.tables import Column, Table
-from sojourn.runtime.terms import Term, bits
+from sojourn.grammar.wording import listing, plural, shorten, suggest
+from sojourn.runtime.ir.inputs import Input, Inputs, Joint
+from sojourn.runtime.ir.tables import Column, Table
+from sojourn.runtime.ir.terms import Term, bits
 
 
 def top_level(binder: Binder, overrides: Sequence[s.Let], folder: Path) -> tuple[Context, Inputs]:

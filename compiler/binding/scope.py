@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sojourn.grammar import syntax as s
-from sojourn.runtime.terms import Term
+from sojourn.runtime.ir.terms import Term
 
 
 @dataclass(eq=False)

@@ -10,8 +10,8 @@ from sojourn.compiler.binding.scope import Context, Definition
 from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula
 from sojourn.grammar.recursion import Steps
-from sojourn.runtime.functions import FUNCTIONS
-from sojourn.runtime.terms import Term, bottom_up
+from sojourn.runtime.ir.functions import FUNCTIONS
+from sojourn.runtime.ir.terms import Term, bottom_up
 
 _MOST_PARTS = 2000
 

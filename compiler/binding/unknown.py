@@ -5,9 +5,10 @@ from __future__ import annotations
 from sojourn.compiler.binding.scope import Context
 from sojourn.compiler.declarations import Declarations, noun
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, error, shorten, suggest
-from sojourn.runtime.distributions import FAMILIES
-from sojourn.runtime.functions import FUNCTIONS
+from sojourn.grammar.diagnostics import Diagnostic, error
+from sojourn.grammar.wording import shorten, suggest
+from sojourn.runtime.ir.distributions import FAMILIES
+from sojourn.runtime.ir.functions import FUNCTIONS
 
 BUILT_IN = ("_stage", "_time", "_cycle_length", "_tunnel")
 _VALUES = (s.Let, s.Param, s.Table, s.Track, s.Trait)

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import reduce
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from sojourn.runtime.frame import Frame
-from sojourn.runtime.functions import EVERYTHING
-from sojourn.runtime.tables import read_cells
-from sojourn.runtime.terms import Term, bottom_up
+from sojourn.grammar.wording import figure
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.functions import OPERATIONS
+from sojourn.runtime.ir.inputs import Inputs
+from sojourn.runtime.ir.tables import read_cells
+from sojourn.runtime.ir.terms import Term, bits, bottom_up
 
 Interval = tuple[Any, Any]
 _UNKNOWN = (np.array([np.nan]), np.array([np.nan]))
 
 
 class Intervals:
-    def __init__(self, frame: Frame, ranges: Mapping[int, Interval]) -> None:
-        self._frame, self._ranges = frame, ranges
+    def __init__(self, evaluator: Evaluator, ranges: Mapping[int, Interval]) -> None:
+        self._evaluator, self._ranges = evaluator, ranges
         self._ranged = sum(1 << index for index in ranges)
         self._known: dict[Term, Interval] = {}
 
@@ -31,7 +33,7 @@ class Intervals:
         return self._of(term)
 
     def _of(self, term: Term) -> Interval:
-        return self._known.get(term) or (self._frame(term),) * 2
+        return self._known.get(term) or (self._evaluator(term),) * 2
 
     def _bound(self, term: Term, args: list[Interval]) -> Interval:
         fixed = [not argument.inputs & self._ranged for argument in term.args]
@@ -45,7 +47,7 @@ class Intervals:
         if term.op in ("==", "!=", "and", "or", "not"):
             known = sum(low + high for low, high in args) * 0
             return known, known + 1
-        function = EVERYTHING.get(term.op)
+        function = OPERATIONS.get(term.op)
         if function and term.op in ("if", "choose"):
             if fixed[0]:
                 return function.compute(*(low for low, _ in args)), function.compute(*(high for _, high in args))
@@ -62,3 +64,11 @@ class Intervals:
 
 def _hull(values: list[Any]) -> Interval:
     return reduce(np.minimum, values), reduce(np.maximum, values)
+
+
+def range_ends(inputs: Inputs, read: int) -> Iterator[tuple[str, Evaluator]]:
+    """The base case, and each end of a written range that moves what is `read`, with the words that say which."""
+    yield "", inputs.base
+    for index in bits(inputs.movers_of(read)):
+        for end in inputs.range(index) if inputs.inputs[index].limits else ():
+            yield f" if `{inputs.inputs[index].name}` is {figure(end)}", inputs.batch([{index: end}])

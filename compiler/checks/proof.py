@@ -14,8 +14,8 @@ from typing import Any
 from sympy import QQ
 from sympy.polys.rings import ring
 
-from sojourn.runtime.inputs import Inputs
-from sojourn.runtime.terms import Term, Terms, bottom_up
+from sojourn.runtime.ir.inputs import Inputs
+from sojourn.runtime.ir.terms import Term, Terms, bottom_up
 
 _MOST_SYMBOLS = 256
 _MOST_PRODUCTS = 50_000

@@ -17,7 +17,8 @@ from sojourn.compiler.data.table_files import read_grid
 from sojourn.compiler.data.table_numbers import read_numbers
 from sojourn.compiler.data.tables import read_header
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error, listing, suggest, warning
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error, warning
+from sojourn.grammar.wording import listing, suggest
 from sojourn.runtime.arrays import Array
 
 _FEWEST_SUMMED = 3  # with fewer draws, one may well be the sum of the others

@@ -6,7 +6,8 @@ import re
 from dataclasses import dataclass
 from fractions import Fraction
 
-from sojourn.grammar.diagnostics import Diagnostic, Span, shorten, warning
+from sojourn.grammar.diagnostics import Diagnostic, Span, warning
+from sojourn.grammar.wording import shorten
 
 _WORDS = {
     10**3: r"thousands?|tausend|\b(?:tsd|mille|mil|miles|000s)\b|千|[£$€¥] ?(?:k|['’]?000s?)\b|\bk[£$€]|['’]000s?\b",

@@ -24,7 +24,8 @@ from sojourn.compiler.data.numerals import (
     is_word,
     numeral,
 )
-from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, plural, shorten, warning
+from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
+from sojourn.grammar.wording import plural, shorten
 from sojourn.runtime.arrays import Array
 
 _MOST_FAULTS = 10

@@ -21,8 +21,8 @@ from sojourn.compiler.data.table_numbers import Numbers, read_numbers
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error, warning
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.tables import Column, Table
-from sojourn.runtime.terms import Terms
+from sojourn.runtime.ir.tables import Column, Table
+from sojourn.runtime.ir.terms import Terms
 
 _DATE_HINT = "A spreadsheet turns a band such as `5-9` into a date. Format the column as text, and type the band again."
 _DAY_NUMBERS = (36_000, 60_000)  # what a spreadsheet shows for a date of this century in a cell formatted as a number

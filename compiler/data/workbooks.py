@@ -15,7 +15,8 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from sojourn.compiler.data.numerals import MERGED, UNCALCULATED, Exact, Money, Percent, Suffixed, currency_in
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import ModelError, error, listing, suggest
+from sojourn.grammar.diagnostics import ModelError, error
+from sojourn.grammar.wording import listing, suggest
 
 Cells = dict[tuple[int, int], str]
 Shown = Callable[[str], Exact]  # marks a number with the way that its format shows it

@@ -17,8 +17,8 @@ from sojourn.compiler.lints.words import says
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.printer import print_formula
-from sojourn.runtime.program import Run
-from sojourn.runtime.terms import PEOPLE, STAGE
+from sojourn.runtime.ir.program import Run
+from sojourn.runtime.ir.terms import PEOPLE, STAGE
 
 _YOUNGEST_ADULT, _OLDEST_AGE, _YEARS_OF_INFANCY = 18, 110, 5
 

@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.compiler.binding.binder import COMPARISONS
-from sojourn.compiler.checks.explain import figure
 from sojourn.compiler.lints.context import LintContext, Use, has_operator, names_in, unbracketed
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, warning
 from sojourn.grammar.printer import print_formula
+from sojourn.grammar.wording import figure
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.cohort.follow import MOST_CYCLES
-from sojourn.runtime.functions import FUNCTIONS
-from sojourn.runtime.kinds import tunnel_of
-from sojourn.runtime.terms import PERSON, STAGE, TUNNEL, Term
+from sojourn.runtime.ir.attributes import tunnel_of
+from sojourn.runtime.ir.functions import FUNCTIONS
+from sojourn.runtime.ir.program import MOST_CYCLES
+from sojourn.runtime.ir.terms import PERSON, STAGE, TUNNEL, Term
 
 _NOISE = 1e-9
 
@@ -100,8 +100,8 @@ def _is_of_one_clock(term: Term) -> bool:
 def _series(context: LintContext, term: Term, count: int) -> Array:
     """At the first `count` stages, or tunnel positions."""
     base = context.program.inputs.base
-    frame = base.among(tunnel_of(count)) if term.flags & TUNNEL else base.at_stages(range(count))
-    return np.broadcast_to(frame(term).reshape(-1), count)
+    evaluator = base.among(tunnel_of(count)) if term.flags & TUNNEL else base.at_stages(range(count))
+    return np.broadcast_to(evaluator(term).reshape(-1), count)
 
 
 def _between_cycles(context: LintContext, condition: s.Operation) -> Diagnostic | None:

@@ -9,16 +9,16 @@ from typing import Literal
 
 import numpy as np
 
-from sojourn.compiler.binding.binder import Ledger
+from sojourn.compiler.binding.binder import BindingRecord
 from sojourn.compiler.checks.sites import Site
 from sojourn.compiler.declarations import Declarations
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.kinds import Kinds
-from sojourn.runtime.program import Program, Run
-from sojourn.runtime.tables import Table
-from sojourn.runtime.terms import CLOCKS, PEOPLE, PERSON, Term, bottom_up
+from sojourn.runtime.ir.attributes import PersonAttributes
+from sojourn.runtime.ir.program import Program, Run
+from sojourn.runtime.ir.tables import Table
+from sojourn.runtime.ir.terms import CLOCKS, PEOPLE, PERSON, Term, bottom_up
 
 CLOCK_NAMES = {"_stage", "_time", "_tunnel"}
 _BRANCH_DEMANDS = ("probability", "not negative")
@@ -47,8 +47,8 @@ class LintContext:
     overrides: Sequence[s.Let]
     program: Program
     sites: Sequence[Site]
-    cycles: dict[Run, int]
-    ledger: Ledger
+    cycles: Mapping[Run, int]
+    bindings: BindingRecord
     tables: Mapping[str, Table]
 
     @cached_property
@@ -71,12 +71,12 @@ class LintContext:
     @cached_property
     def runs(self) -> dict[Run, int]:
         """The runs that people enter, with their cycles. One stands for all that differ only in their arm."""
-        distinct = {(run.chain, run.doors, count): run for run, count in self.cycles.items() if run.live}
+        distinct = {(run.chain, run.entry_points, count): run for run, count in self.cycles.items() if run.live}
         return {run: self.cycles[run] for run in distinct.values()}
 
     def terms_of(self, formula: s.Formula) -> list[Term]:
         """What a name, call, look-up or operation came to, in all its scopes. Empty if nothing reads it."""
-        return [term for term in self.ledger.terms.get(unbracketed(formula).span, ()) if not term.broken]
+        return [term for term in self.bindings.terms.get(unbracketed(formula).span, ()) if not term.broken]
 
     def constants_of(self, formula: s.Formula) -> list[float]:
         """Its base values, in the scopes where it does not change over time."""
@@ -126,11 +126,11 @@ class LintContext:
         """Its values at the stages 0 to N, for a median person who has just arrived. What reads `count` is NaN."""
         chain, stages, base = run.chain, self.cycles[run] + 1, self.program.inputs.base
         median = {name: np.array([0.5]) for name in self.declarations.traits}
-        newcomer = base.among(Kinds(np.ones(1), luck=median))
+        newcomer = base.among(PersonAttributes(np.ones(1), luck=median))
         trackers = {index: newcomer(first).reshape(-1) for index, first in enumerate(chain.newcomers)}
-        frame = base.at_stages(range(stages)).among(Kinds(np.array([float(tunnel)]), trackers, median))
-        frame = frame.with_people(np.full((1, len(chain.states), 1), np.nan))
-        return np.broadcast_to(frame(term).reshape(-1), stages)
+        evaluator = base.at_stages(range(stages)).among(PersonAttributes(np.array([float(tunnel)]), trackers, median))
+        evaluator = evaluator.with_people(np.full((1, len(chain.states), 1), np.nan))
+        return np.broadcast_to(evaluator(term).reshape(-1), stages)
 
     def cycle_length(self, run: Run) -> float:
         return self.program.inputs.base.scalar(run.chain.cycle_length.term)
@@ -140,21 +140,21 @@ class LintContext:
         """The formulas that someone in a chain can reach, with their places."""
         found: dict[Use, dict[tuple[Span, Term], None]] = {}
         for site in self.sites:
-            if site.live and site.run and site.run in self.runs and site.check.demand not in ("rest", "sum"):
-                found.setdefault(self._use(site, site.run), {})[site.check.span, site.check.term] = None
+            if site.live and site.run and site.run in self.runs and site.constraint.domain not in ("rest", "sum"):
+                found.setdefault(self._use(site, site.run), {})[site.constraint.span, site.constraint.term] = None
         return found
 
     def _use(self, site: Site, run: Run) -> Use:
         chain, cycles, years = run.chain, self.cycles[run], self.cycle_length(run)
         is_fixed = not chain.horizon.term.flags & (PEOPLE | PERSON) and chain.name not in self.adjustable_chains
         if site.state is None:
-            is_open_ended = site.check is chain.horizon or site.check in chain.discounts
+            is_open_ended = site.constraint is chain.horizon or site.constraint in chain.discounts
             return Use("other", cycles, years, is_fixed and not is_open_ended, can_stay=True)
         state = chain.states[site.state]
         can_stay = any(target == site.state for target, _ in state.moves)
-        if site.check.demand in _BRANCH_DEMANDS and site.check is not state.inflow:
+        if site.constraint.domain in _BRANCH_DEMANDS and site.constraint is not state.inflow:
             return Use("probability", cycles, years, is_fixed, can_stay)
-        is_on_a_branch = site.check not in state.own_checks
+        is_on_a_branch = site.constraint not in state.own_constraints
         return Use("branch payoff" if is_on_a_branch else "other", cycles, years, is_fixed, can_stay)
 
     @cached_property

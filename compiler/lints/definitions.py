@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from sojourn.compiler.checks.explain import figure
 from sojourn.compiler.lints.context import LintContext, names_in
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostics, listing
-from sojourn.runtime.breaches import TOLERANCE
+from sojourn.grammar.diagnostics import Diagnostics
+from sojourn.grammar.wording import figure, listing
+from sojourn.runtime.ir.constraints import TOLERANCE
 
 
 def warn_of_idle_measures(context: LintContext, diagnostics: Diagnostics) -> None:
@@ -41,7 +41,7 @@ def _check_members(
 ) -> None:
     inputs, names = context.program.inputs, [let.name.name for let in changed]
     others = [name for name in members if name not in names]
-    read = [name for name in others if inputs.inputs[members[name]].span in context.ledger.read]
+    read = [name for name in others if inputs.inputs[members[name]].span in context.bindings.read]
     after = [value for let in changed for value in context.constants_of(let.formula)[:1]]
     left, was_left = 1 - sum(after), sum(float(inputs.base.inputs[members[name]][0]) for name in others)
     if not others and len(after) == len(changed) and abs(left) > 1e-6:

@@ -7,10 +7,9 @@ import numpy as np
 from sojourn.compiler.lints.context import LintContext
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.model_printer import print_line
-from sojourn.runtime.cohort.follow import MOST_CYCLES
-from sojourn.runtime.frame import Frame
-from sojourn.runtime.program import Chain
-from sojourn.runtime.terms import STAGE, Term
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.program import MOST_CYCLES, Chain
+from sojourn.runtime.ir.terms import STAGE, Term
 
 BY_HAND_HINT = "Leave out this `discount`, and give the payoff that rate, followed by `chained`."
 
@@ -19,8 +18,8 @@ def warn_of_unchained_rates(context: LintContext, diagnostics: Diagnostics) -> N
     base = context.program.inputs.base
     for run, cycles in context.runs.items():
         reach = min(10 * cycles, MOST_CYCLES) if run.chain.name in context.adjustable_chains else cycles
-        for check, payoff in zip(run.chain.discounts, context.declarations.payoffs.values(), strict=True):
-            if check and payoff.discount and (change := unchained_change(check.term, run.chain, reach, base)):
+        for constraint, payoff in zip(run.chain.discounts, context.declarations.payoffs.values(), strict=True):
+            if constraint and payoff.discount and (change := unchained_change(constraint.term, run.chain, reach, base)):
                 hint = f"For each cycle to have its own rate, add `chained`: `{print_line(payoff)} chained`."
                 diagnostics.warn("discount-unchained", f"This discount rate {change}", payoff.discount.span, hint)
         for call in (call for call in context.calls if call.function.name == "discount"):
@@ -30,12 +29,12 @@ def warn_of_unchained_rates(context: LintContext, diagnostics: Diagnostics) -> N
                     diagnostics.warn("discount-unchained", f"This discount rate {change}", call.span, BY_HAND_HINT)
 
 
-def unchained_change(discount: Term, chain: Chain, cycles: int, frame: Frame) -> str:
+def unchained_change(discount: Term, chain: Chain, cycles: int, evaluator: Evaluator) -> str:
     """If this discounts from the start, at a rate that changes within the cycles: the end of a sentence on that."""
     if discount.op != "discount" or any(term.flags != STAGE for term in discount.args[1:]):
         return ""
     last = cycles - 1 if chain.timing in ("start", "within_cycle") else cycles
-    stages = frame.at_stages(range(max(last, 0) + 1))
+    stages = evaluator.at_stages(range(max(last, 0) + 1))
     rates, times = (stages(term).reshape(-1) for term in discount.args[1:])
     changes = np.flatnonzero(np.abs(np.diff(rates)) > 1e-12)
     # A time that does not grow brings a later sum back to this cycle.

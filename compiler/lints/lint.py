@@ -2,29 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
-from sojourn.compiler.graph import Graph
+from sojourn.compiler.lints.caps import warn_of_caps
 from sojourn.compiler.lints.conditions import warn_of_conditions
 from sojourn.compiler.lints.context import LintContext
 from sojourn.compiler.lints.definitions import warn_of_dirichlet_lets, warn_of_idle_measures
 from sojourn.compiler.lints.discounting import warn_of_unchained_rates
 from sojourn.compiler.lints.one_offs import warn_of_one_off_amounts
-from sojourn.compiler.lints.options import warn_of_options
 from sojourn.compiler.lints.percentages import warn_of_added_percentages
+from sojourn.compiler.lints.structure import warn_of_arms, warn_of_sites, warn_of_text
 from sojourn.compiler.lints.texts import warn_of_texts
 from sojourn.compiler.lints.units import warn_of_units
-from sojourn.grammar import syntax as s
+from sojourn.compiler.lints.unused import warn_of_unused
+from sojourn.compiler.pipeline import CompiledModel
 from sojourn.grammar.diagnostics import Diagnostics
+from sojourn.runtime.ir.program import Run
 
 
-def lint(context: LintContext, graph: Graph, scenarios: Sequence[s.Scenario], diagnostics: Diagnostics) -> None:
+def lint_uses(model: CompiledModel, diagnostics: Diagnostics) -> None:
+    """Warn of formulas that do not suit the place where they are used."""
+    warn_of_sites(model.program, model.sites, diagnostics)
+    warn_of_caps(model.program.inputs, model.sites, model.bindings.origins, diagnostics)
+
+
+def lint_structure(model: CompiledModel, diagnostics: Diagnostics) -> None:
+    """Warn of strategies, weights and definitions that are valid, but likely mistakes."""
+    declarations = model.declarations
+    warn_of_arms(model.program, declarations, diagnostics)
+    warn_of_text(declarations, model.scenarios, diagnostics)
+    warn_of_unused(declarations, model.graph, model.bindings, model.scenarios, model.request.overrides, diagnostics)
+
+
+def lint_formulas(model: CompiledModel, cycles: Mapping[Run, int], diagnostics: Diagnostics) -> None:
+    """Warn of likely mistakes in the formulas of a model without errors. `cycles` gives each run's length."""
+    context = LintContext(
+        model.declarations,
+        model.request.overrides,
+        model.program,
+        model.sites,
+        cycles,
+        model.bindings,
+        model.lookups.tables,
+    )
     warn_of_unchained_rates(context, diagnostics)
     warn_of_conditions(context, diagnostics)
     warn_of_texts(context, diagnostics)
     warn_of_units(context, diagnostics)
     warn_of_one_off_amounts(context, diagnostics)
     warn_of_added_percentages(context, diagnostics)
-    warn_of_dirichlet_lets(context, scenarios, diagnostics)
+    warn_of_dirichlet_lets(context, model.scenarios, diagnostics)
     warn_of_idle_measures(context, diagnostics)
-    warn_of_options(context.program, graph, diagnostics)

@@ -18,9 +18,9 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.printer import print_formula
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.program import Reward, Run
-from sojourn.runtime.terms import PERSON, STAGE, TUNNEL, Term, bottom_up
-from sojourn.runtime.timing import stage_weights
+from sojourn.runtime.ir.program import Reward, Run
+from sojourn.runtime.ir.terms import PERSON, STAGE, TUNNEL, Term, bottom_up
+from sojourn.runtime.ir.timing import stage_weights
 
 _ZERO, _ONE = s.Number(Fraction(0)), s.Number(Fraction(1))
 _DEEPEST = 20
@@ -37,7 +37,7 @@ def warn_of_one_off_amounts(context: LintContext, diagnostics: Diagnostics) -> N
     for run, cycles in context.runs.items():
         for index in run.live if cycles >= 2 else ():
             for reward in run.chain.states[index].rewards:
-                pay = pays.get(reward.check.span)
+                pay = pays.get(reward.constraint.span)
                 one_off = _one_off(context, run, index, reward, pay) if pay and not reward.when else None
                 if not (pay and one_off):
                     continue
@@ -46,7 +46,9 @@ def warn_of_one_off_amounts(context: LintContext, diagnostics: Diagnostics) -> N
                     paid = {0.0: "none", 0.5: "only half"}.get(share, f"{share:.0%}")
                     timing = f"`timing {run.chain.timing}`"
                     message = f"This one-off amount falls at stage {one_off.stage}, where {timing} counts {paid} of it."
-                    diagnostics.warn("one-off", message, reward.check.span, _way_out(context, run, index, pay, one_off))
+                    diagnostics.warn(
+                        "one-off", message, reward.constraint.span, _way_out(context, run, index, pay, one_off)
+                    )
 
 
 def _one_off(context: LintContext, run: Run, index: int, reward: Reward, pay: s.Pay) -> _OneOff | None:
@@ -92,7 +94,7 @@ def _odd_one_out(holds: Array) -> int | None:
 def _starts_in(context: LintContext, run: Run, index: int) -> bool:
     if share := run.chain.states[index].share:
         return bool(context.over_stages(run, share.term)[0] > 0)
-    return any(door.state == index for door in run.doors)
+    return any(entry_point.state == index for entry_point in run.entry_points)
 
 
 def _is_entered(run: Run, index: int, *, from_itself: bool) -> bool:
@@ -152,7 +154,7 @@ def _all_start_in(context: LintContext, run: Run, index: int) -> bool:
         return False
     if share := run.chain.states[index].share:
         return math.isclose(context.over_stages(run, share.term)[0], 1)
-    return all(door.state == index for door in run.doors)
+    return all(entry_point.state == index for entry_point in run.entry_points)
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-from sojourn.compiler.checks.explain import figure
 from sojourn.compiler.lints.context import LintContext, has_operator, unbracketed
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, warning
 from sojourn.grammar.printer import print_formula
-from sojourn.runtime.terms import PEOPLE
+from sojourn.grammar.wording import figure
+from sojourn.runtime.ir.terms import PEOPLE
 
 _LARGEST_RATIO = 2  # to a ratio or a probability, percentage points may well be added
 

@@ -21,7 +21,7 @@ from sojourn.compiler.lints.words import says
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, warning
 from sojourn.grammar.printer import print_formula
-from sojourn.runtime.terms import CLOCKS, Term
+from sojourn.runtime.ir.terms import CLOCKS, Term
 
 
 def warn_of_rates(context: LintContext, diagnostics: Diagnostics) -> None:
@@ -90,7 +90,7 @@ def _calls_behind(
             continue
         seen.add(term)
         if term.op == "rate_to_prob":
-            written = context.ledger.origins.get(term, {})
+            written = context.bindings.origins.get(term, {})
             spans = [span for span in written if place.holds(span)] or [
                 span for span in written if not context.is_in_a_branch(span)
             ]

@@ -6,11 +6,11 @@ import math
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
-from sojourn.compiler.checks.explain import figure
 from sojourn.compiler.lints import words
 from sojourn.compiler.lints.context import LintContext, has_operator, is_name, names_in, unbracketed
 from sojourn.compiler.lints.words import says
 from sojourn.grammar import syntax as s
+from sojourn.grammar.wording import figure
 
 CYCLES_A_YEAR = (4, 12, 13, 26, 52, 365, Fraction(1461, 4))
 

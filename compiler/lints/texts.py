@@ -7,7 +7,7 @@ from sojourn.compiler.lints.words import spaced
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span
 from sojourn.grammar.printer import quote
-from sojourn.runtime.terms import bottom_up
+from sojourn.runtime.ir.terms import bottom_up
 
 _SHORTEST_WORD, _LONGEST_TEXT = 3, 200
 

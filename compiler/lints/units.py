@@ -22,8 +22,8 @@ from sojourn.compiler.lints.words import says
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span
 from sojourn.grammar.printer import print_formula
-from sojourn.runtime.program import State
-from sojourn.runtime.terms import Term
+from sojourn.runtime.ir.program import State
+from sojourn.runtime.ir.terms import Term
 
 _HIGHEST_UTILITY = 1.03  # a week may be written as 1 / 52 of a year, and four weeks as 1 / 13
 
@@ -121,12 +121,12 @@ def _recurring_amounts(state: State, index: int) -> Iterator[tuple[int, Term, Sp
     for reward in state.rewards:
         # A state that lasts one cycle may well pay for the rest of a life.
         if not reward.when and not (is_tunnel_step and reward.amount.op == "number" and reward.amount.data > 1):
-            yield reward.payoff, reward.amount, reward.check.span
+            yield reward.payoff, reward.amount, reward.constraint.span
     if is_tunnel_step:
         return
     for payoff, expected in state.flows:
         for step in state.steps:
             amounts = [amount for own, amount in step.payoffs if own == payoff]
-            for check in step.checks if step.state in (None, index) else ():
-                if any(check.term in (amount, *amount.args[:1]) for amount in amounts):
-                    yield payoff, expected, check.span
+            for constraint in step.constraints if step.state in (None, index) else ():
+                if any(constraint.term in (amount, *amount.args[:1]) for amount in amounts):
+                    yield payoff, expected, constraint.span

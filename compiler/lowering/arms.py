@@ -12,10 +12,12 @@ from sojourn.compiler.lowering.chains import Chains, clock
 from sojourn.compiler.lowering.steps import Bound, Walker
 from sojourn.compiler.lowering.targets import bind_targets, check_fitted_names
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import NOWHERE, Span, listing, suggest
-from sojourn.runtime import program as p
-from sojourn.runtime.inputs import Inputs
-from sojourn.runtime.terms import PERSON
+from sojourn.grammar.diagnostics import NOWHERE, Span
+from sojourn.grammar.wording import listing, suggest
+from sojourn.runtime.ir import program as p
+from sojourn.runtime.ir.constraints import Constraint, Domain
+from sojourn.runtime.ir.inputs import Inputs
+from sojourn.runtime.ir.terms import PERSON
 
 
 class Lowering:
@@ -48,24 +50,28 @@ class Lowering:
         return p.Program(tuple(self.terms), inputs, payoffs, comparison, subgroups, arms, targets)
 
     def arm(self, subgroup: str | None, name: str) -> p.Arm:
-        strategy, memories, check = self.declarations.strategies[name], self.walker.memories, self._for_all
+        strategy, memories, constraint = self.declarations.strategies[name], self.walker.memories, self._for_all
         context, bound = self.binder.enter(self.contexts[subgroup], strategy.lines(s.Let)), Bound()
         context = memories.update(strategy, memories.begin(context, bound.updates), bound.updates)
         self.walker.pay(strategy.lines(s.Pay), context, bound, in_chain=False)
         arrivals = _Arrivals(self.chains)
         tree = self.walker.walk(strategy_id(name), context, bound, arrivals)
         size = only(self.declarations.file, s.Cohort)
-        cohort = p.Check("positive", self.terms.one, strategy.span, "the cohort")
+        cohort = Constraint("positive", self.terms.one, strategy.span, "the cohort")
         if size:
-            cohort = check("positive", size.size, context, "the cohort")
+            cohort = constraint("positive", size.size, context, "the cohort")
         # Strategies are compared at one willingness to pay, so their own lets do not reach it.
-        wtp = check("not negative", self.wtp, self.contexts[subgroup], "the willingness to pay") if self.wtp else None
+        wtp = (
+            constraint("not negative", self.wtp, self.contexts[subgroup], "the willingness to pay")
+            if self.wtp
+            else None
+        )
         tree, runs = _runs(tree, list(arrivals.runs))
         self._check_inflows(runs)
         return p.Arm(subgroup, name, strategy.title, cohort, tree, runs, wtp, memories.trackers(context))
 
-    def _for_all(self, demand: p.Demand, formula: s.Formula, context: Context, what: str) -> p.Check:
-        return self.walker.without(self.walker.check(demand, formula, context, what), PERSON)
+    def _for_all(self, domain: Domain, formula: s.Formula, context: Context, what: str) -> Constraint:
+        return self.walker.without(self.walker.constraint(domain, formula, context, what), PERSON)
 
     def _check_inflows(self, runs: tuple[p.Run, ...]) -> None:
         entered = [run.chain for run in runs if run.live]
@@ -84,8 +90,10 @@ class Lowering:
         if weight is None and any(other.lines(s.Weight) for other in self.declarations.subgroups.values()):
             message = f"`{name}` has no weight, so the subgroups are not pooled."
             self.binder.diagnostics.warn("no-weight", message, subgroup.name.span, "Add a line such as `weight 0.25`.")
-        check = self._for_all("not negative", weight.formula, self.contexts[name], "the weight") if weight else None
-        return p.Subgroup(name, subgroup.title, check)
+        constraint = (
+            self._for_all("not negative", weight.formula, self.contexts[name], "the weight") if weight else None
+        )
+        return p.Subgroup(name, subgroup.title, constraint)
 
     def _comparison(self) -> p.Comparison | None:
         compare, diagnostics, payoffs = self.compare, self.binder.diagnostics, list(self.declarations.payoffs)
@@ -135,19 +143,23 @@ class _Arrivals:
 
 def _runs(tree: tuple[p.Step, ...], chains: list[p.Chain]) -> tuple[tuple[p.Step, ...], tuple[p.Run, ...]]:
     """The tree with its doors numbered, and the runs that it leads to."""
-    doors: list[dict[p.Door, int]] = [{} for _ in chains]
+    entry_points: list[dict[p.EntryPoint, int]] = [{} for _ in chains]
     starts: list[set[int]] = [set() for _ in chains]
     steps, live = list(tree), set(live_steps(tree))
     for index, step in enumerate(tree):
         if step.run is not None and step.state is not None:
-            known = doors[step.run]
-            steps[index] = replace(step, door=known.setdefault(p.Door(step.state, step.memory), len(known)))
+            known = entry_points[step.run]
+            steps[index] = replace(
+                step, entry_point=known.setdefault(p.EntryPoint(step.state, step.memory), len(known))
+            )
             starts[step.run] |= {step.state} if index in live else set()
     entered = {chain.name for chain, states in zip(chains, starts, strict=True) if states}
     for run, chain in enumerate(chains):
         if chain.name not in entered:  # newcomers join it all the same
-            starts[run] = {door.state for door in chain.inlets}
-    runs = (p.Run(chain, _live_states(chain, starts[run]), tuple(doors[run])) for run, chain in enumerate(chains))
+            starts[run] = {entry_point.state for entry_point in chain.inlets}
+    runs = (
+        p.Run(chain, _live_states(chain, starts[run]), tuple(entry_points[run])) for run, chain in enumerate(chains)
+    )
     return tuple(steps), tuple(runs)
 
 

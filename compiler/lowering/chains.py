@@ -14,11 +14,12 @@ from sojourn.compiler.declarations import Chain, by_name, only
 from sojourn.compiler.graph import state_id
 from sojourn.compiler.lowering.partitions import bind_shares
 from sojourn.compiler.lowering.steps import Bound, Walker
-from sojourn.compiler.lowering.targets import bind_aims
+from sojourn.compiler.lowering.targets import bind_target_measures
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Span
-from sojourn.runtime import program as p
-from sojourn.runtime.terms import PEOPLE, PERSON, STAGE, TUNNEL, Term, Terms
+from sojourn.runtime.ir import program as p
+from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, TUNNEL, Term, Terms
 
 _BY_SHARE = "a payoff in a state with a `share`"
 K = TypeVar("K")
@@ -61,7 +62,7 @@ class Chains:
         if chain.partitioned and jump is not NOWHERE:
             counting = self.binder.scope(scope, [Definition(s.Name(COUNTABLE), sets=chain.sets)])
             share = self._shares(chain, counting)[0][state]
-            bound.checks.append(p.Check("everyone", share.term, jump, f"{share.what} at time 0"))
+            bound.constraints.append(Constraint("everyone", share.term, jump, f"{share.what} at time 0"))
 
     def lower(self, chain: Chain, scope: Scope) -> p.Chain:
         """Arrivals whose definitions come to the same terms get the same chain, and so run together."""
@@ -80,11 +81,13 @@ class Chains:
             shares, partition = self._shares(chain, scope)
             gains = self._gains(chain, scope, shares)
             states = tuple(
-                replace(state, moves=(), passages=(), share=shares[state.name], gain=gains.get(state.name))
+                replace(state, moves=(), transitions=(), share=shares[state.name], gain=gains.get(state.name))
                 for state in states
             )
         cycle, horizon, timing = chain.setting(s.Cycle), chain.setting(s.Horizon), chain.setting(s.Timing)
-        length = p.Check("positive", self.walker.cycle_length(context), cycle.span if cycle else NOWHERE, "the cycle")
+        length = Constraint(
+            "positive", self.walker.cycle_length(context), cycle.span if cycle else NOWHERE, "the cycle"
+        )
         length = self._without(length, STAGE | PERSON | PEOPLE)
         weights = timing.weights if timing else None
         measures = self._measures(chain, context)
@@ -104,14 +107,14 @@ class Chains:
             self.memories.trackers(context),
             self.memories.first(context),
             partition,
-            bind_aims(self.walker, measures, context),
+            bind_target_measures(self.walker, measures, context),
         )
         return self._distinct.setdefault(_signature(lowered), lowered)
 
-    def _shares(self, chain: Chain, scope: Scope) -> tuple[dict[str, p.Check], p.Check | None]:
+    def _shares(self, chain: Chain, scope: Scope) -> tuple[dict[str, Constraint], Constraint | None]:
         return bind_shares(self.walker, chain, lambda text: self._in_state(text, scope, self.terms.tunnel))
 
-    def _gains(self, chain: Chain, scope: Scope, shares: dict[str, p.Check]) -> dict[str, p.Check]:
+    def _gains(self, chain: Chain, scope: Scope, shares: dict[str, Constraint]) -> dict[str, Constraint]:
         """An absorbing state keeps its people, so its share may not fall."""
         terms, absorbing = self.terms, [name for name, text in chain.states.items() if text.absorbing]
         if not absorbing or any(share.term.broken for share in shares.values()):
@@ -120,25 +123,29 @@ class Chains:
         before = self._shares(chain, self.binder.scope(scope, [Definition(s.Name("_stage"), term=stage_before)]))[0]
         gains = {name: terms.apply("-", shares[name].term, before[name].term) for name in absorbing}
         return {
-            name: p.Check("gain", terms.apply("or_else", gain, terms.zero), shares[name].span, f"the gain of `{name}`")
+            name: Constraint(
+                "gain", terms.apply("or_else", gain, terms.zero), shares[name].span, f"the gain of `{name}`"
+            )
             for name, gain in gains.items()
         }
 
-    def _for_all(self, formula: s.Formula, context: Context, what: str) -> p.Check:
-        return self._without(self.walker.check("number", formula, context, what), PERSON | PEOPLE)
+    def _for_all(self, formula: s.Formula, context: Context, what: str) -> Constraint:
+        return self._without(self.walker.constraint("number", formula, context, what), PERSON | PEOPLE)
 
-    def _horizon(self, horizon: s.Horizon | None, cycle_length: Term, context: Context) -> p.Check:
+    def _horizon(self, horizon: s.Horizon | None, cycle_length: Term, context: Context) -> Constraint:
         if horizon is None:
-            return p.Check("whole", self.terms.fault(None), NOWHERE, "the horizon")
+            return Constraint("whole", self.terms.fault(None), NOWHERE, "the horizon")
         if horizon.unit == "until":
-            return self.walker.check("number", horizon.formula, context, "the horizon's condition")
-        check = self._without(self.walker.check("whole", horizon.formula, context, "the horizon"), STAGE | PEOPLE)
+            return self.walker.constraint("number", horizon.formula, context, "the horizon's condition")
+        constraint = self._without(
+            self.walker.constraint("whole", horizon.formula, context, "the horizon"), STAGE | PEOPLE
+        )
         if horizon.unit == "cycle":
-            return check
-        years = self.terms.apply("*", check.term, self.terms.number(s.YEARS_IN[horizon.unit]))
-        return replace(check, term=self.terms.apply("/", years, cycle_length))
+            return constraint
+        years = self.terms.apply("*", constraint.term, self.terms.number(s.YEARS_IN[horizon.unit]))
+        return replace(constraint, term=self.terms.apply("/", years, cycle_length))
 
-    def _discount(self, payoff: s.Payoff, rate: p.Check, context: Context) -> p.Check:
+    def _discount(self, payoff: s.Payoff, rate: Constraint, context: Context) -> Constraint:
         """The discount factor. A rate that never changes needs no chaining."""
         terms = self.terms
         if payoff.chained and rate.term.flags & STAGE:
@@ -167,8 +174,10 @@ class Chains:
             if names & elsewhere and measure not in chain.text.body:
                 elsewhere.add(name)  # it counts the states of another chain, and so does any measure that reads it
                 continue
-            checks = (self.walker.check("number", formula, context, f"`{name}`") for formula in measure.formulas())
-            amount, *over = (self._without(check, PERSON) for check in checks)
+            constraints = (
+                self.walker.constraint("number", formula, context, f"`{name}`") for formula in measure.formulas()
+            )
+            amount, *over = (self._without(constraint, PERSON) for constraint in constraints)
             lowered.append(p.Measure(name, amount, over[0] if over else None))
         return tuple(lowered)
 
@@ -181,7 +190,7 @@ class Chains:
         context = self._in_state(text, scope, terms.tunnel)
         limit = None
         if tunnels := only(text, s.Tunnels):
-            limit = self.walker.check("count", tunnels.length, context, "the number of tunnels")
+            limit = self.walker.constraint("count", tunnels.length, context, "the number of tunnels")
             limit = self._without(limit, STAGE | PERSON | PEOPLE)
             # The rows stop at the longest limit of a batch. Each parameter set must stop at its own.
             if limit.term.inputs:
@@ -189,37 +198,41 @@ class Chains:
         rewards = []
         for pay in text.lines(s.Pay):
             if pay.when != "entry":
-                payoff, check = self.walker.amount(pay, context, in_chain=True)
-                rewards.append(p.Reward(payoff, pay.when, self.walker.usable(check), check))
+                payoff, constraint = self.walker.amount(pay, context, in_chain=True)
+                rewards.append(p.Reward(payoff, pay.when, self.walker.usable(constraint), constraint))
         inflow = None
         if line := only(text, s.Inflow):
-            inflow = self._without(self.walker.check("not negative", line.people, context, "the inflow"), PERSON)
+            inflow = self._without(self.walker.constraint("not negative", line.people, context, "the inflow"), PERSON)
         if chain.partitioned:
             rewards = [
-                replace(reward, check=self._without(replace(reward.check, what=_BY_SHARE), PERSON))
+                replace(reward, constraint=self._without(replace(reward.constraint, what=_BY_SHARE), PERSON))
                 for reward in rewards
             ]
-            rewards = [replace(reward, amount=self.walker.usable(reward.check)) for reward in rewards]
+            rewards = [replace(reward, amount=self.walker.usable(reward.constraint)) for reward in rewards]
         bound = Bound()
         context = self.memories.update(text, context, bound.updates)
         steps = self.walker.walk(state_id(chain.name, name), context, bound, _Jumps(self, name, scope))
         if text.absorbing:
-            passages: _Rolled[p.Door] = ((p.Door(chain.index[name], steps[0].memory), terms.one),)
+            transitions: _Rolled[p.EntryPoint] = ((p.EntryPoint(chain.index[name], steps[0].memory), terms.one),)
         else:
-            jumps = [[] if step.state is None else [(p.Door(step.state, step.memory), terms.one)] for step in steps]
-            passages = tuple(sorted(_expected(terms, steps, jumps), key=lambda passage: passage[0].state))
-        moves = tuple((door.state, share) for door, share in passages)
+            jumps = [
+                [] if step.state is None else [(p.EntryPoint(step.state, step.memory), terms.one)] for step in steps
+            ]
+            transitions = tuple(sorted(_expected(terms, steps, jumps), key=lambda passage: passage[0].state))
+        moves = tuple((entry_point.state, share) for entry_point, share in transitions)
         if len(dict(moves)) < len(moves):
-            moves = _by_index(terms, steps, ([(door.state, one) for door, one in jump] for jump in jumps))
-        checks = [reward.check for reward in rewards] + [c for step in steps for c in (*step.checks, *step.updates)]
+            moves = _by_index(terms, steps, ([(entry_point.state, one) for entry_point, one in jump] for jump in jumps))
+        constraints = [reward.constraint for reward in rewards] + [
+            c for step in steps for c in (*step.constraints, *step.updates)
+        ]
         return p.State(
             name,
             steps,
             moves,
-            passages,
+            transitions,
             _by_index(terms, steps, (step.payoffs for step in steps)),
             tuple(rewards),
-            any(check.term.flags & TUNNEL for check in checks),
+            any(constraint.term.flags & TUNNEL for constraint in constraints),
             limit,
             inflow,
         )
@@ -263,8 +276,19 @@ def _expected(terms: Terms, steps: Sequence[p.Step], own: Iterable[Iterable[tupl
 
 
 def _signature(chain: p.Chain) -> Hashable:
-    checks = chain.settings + [check for state in chain.states for check in state.checks]
-    checks += [check for aim in chain.aims.values() for check in (aim.where, aim.row) if check]
+    constraints = chain.settings + [constraint for state in chain.states for constraint in state.constraints]
+    constraints += [
+        constraint
+        for target_measure in chain.target_measures.values()
+        for constraint in (target_measure.where, target_measure.row)
+        if constraint
+    ]
     shares = [step.probability for state in chain.states for step in state.steps]
     newcomers = chain.newcomers if chain.open else ()
-    return chain.name, tuple((check.span, check.term) for check in checks), tuple(shares), chain.trackers, newcomers
+    return (
+        chain.name,
+        tuple((constraint.span, constraint.term) for constraint in constraints),
+        tuple(shares),
+        chain.trackers,
+        newcomers,
+    )

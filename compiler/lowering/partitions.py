@@ -9,8 +9,8 @@ from sojourn.compiler.declarations import Chain, only
 from sojourn.compiler.lowering.steps import Walker
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
-from sojourn.runtime.program import Check
-from sojourn.runtime.terms import PEOPLE, PERSON
+from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.terms import PEOPLE, PERSON
 
 
 def check_partition(chain: Chain, diagnostics: Diagnostics) -> None:
@@ -42,7 +42,7 @@ def check_partition(chain: Chain, diagnostics: Diagnostics) -> None:
 
 def bind_shares(
     walker: Walker, chain: Chain, context_of: Callable[[s.State], Context]
-) -> tuple[dict[str, Check], Check | None]:
+) -> tuple[dict[str, Constraint], Constraint | None]:
     """Each state's share, and the check that they sum to 1, unless that is proved."""
     terms = walker.terms
     lines = {name: only(state, s.Share) for name, state in chain.states.items()}
@@ -50,17 +50,19 @@ def bind_shares(
     for name, line in lines.items():
         what = f"the share of `{name}`"
         if line is None:
-            shares[name] = Check("share", terms.fault(None), chain.states[name].span, what)
+            shares[name] = Constraint("share", terms.fault(None), chain.states[name].span, what)
         elif not isinstance(line.formula, s.Rest):
-            check = walker.check("share", line.formula, context_of(chain.states[name]), what)
-            shares[name] = walker.without(check, PERSON | PEOPLE)
-    parts = tuple((check.span, check.term) for check in shares.values())
-    total = terms.total(check.term for check in shares.values())
+            constraint = walker.constraint("share", line.formula, context_of(chain.states[name]), what)
+            shares[name] = walker.without(constraint, PERSON | PEOPLE)
+    parts = tuple((constraint.span, constraint.term) for constraint in shares.values())
+    total = terms.total(constraint.term for constraint in shares.values())
     rests = {name: line for name, line in lines.items() if line and name not in shares}
     for name, line in rests.items():
-        shares[name] = Check("share", terms.apply("rest", total), line.formula.span, f"the share of `{name}`", parts)
+        shares[name] = Constraint(
+            "share", terms.apply("rest", total), line.formula.span, f"the share of `{name}`", parts
+        )
     span = parts[0][0] if parts else chain.span
     walker.sums[span] = walker.sums.get(span, True) and not total.broken
     if rests or total.broken or walker.proves(total):
         return shares, None
-    return shares, Check("sum", total, span, "the sum of the states' shares", parts)
+    return shares, Constraint("sum", total, span, "the sum of the states' shares", parts)

@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from sojourn.grammar.diagnostics import Diagnostic, Span, error
-from sojourn.runtime.program import Arm, Run
-from sojourn.runtime.terms import PEOPLE
+from sojourn.runtime.ir.program import Arm, Run
+from sojourn.runtime.ir.terms import PEOPLE
 
 
-def refusals(arms: Iterable[Arm], obstacles: tuple[Diagnostic, ...]) -> list[Diagnostic]:
+def refusals(arms: Iterable[Arm], needs_simulation: tuple[Diagnostic, ...]) -> list[Diagnostic]:
     """`obstacles` are the reasons, if any, why the model cannot be solved as a cohort either."""
     way_out = "Use `sojourn run`, which solves this model exactly."
-    if obstacles:
-        reason = obstacles[0].message.removesuffix(".")
-        way_out = f"{reason} (line {obstacles[0].line}). Change that or this. Subgroups can stand in for a trait."
+    if needs_simulation:
+        reason = needs_simulation[0].message.removesuffix(".")
+        way_out = (
+            f"{reason} (line {needs_simulation[0].line}). Change that or this. Subgroups can stand in for a trait."
+        )
     found: dict[str, Diagnostic] = {}
     for run in (run for arm in arms for run in arm.runs if run.live):
         for why, span, own_way in _in_run(run):
@@ -33,8 +35,12 @@ def _in_run(run: Run) -> Iterator[tuple[str, Span, str]]:
     if chain.horizon.term.flags & PEOPLE:
         yield alone, chain.horizon.span, "To simulate, give the horizon as a length of time."
     for state in states:
-        counting = (check for check in state.checks if check.term.flags & PEOPLE and check is not state.inflow)
-        yield from ((alone, check.span, "") for check in counting)
+        counting = (
+            constraint
+            for constraint in state.constraints
+            if constraint.term.flags & PEOPLE and constraint is not state.inflow
+        )
+        yield from ((alone, constraint.span, "") for constraint in counting)
     if chain.until and chain.timing == "simpson" and chain.personal_horizon:
         why = "Simpson's rule must know a person's horizon in advance, and this condition does not tell it."
         yield why, chain.horizon.span, "Use `timing half_cycle`, or give the horizon as a length of time."

@@ -8,16 +8,18 @@ from fractions import Fraction
 from typing import Any, Protocol
 
 from sojourn.compiler.binding.binder import Binder
-from sojourn.compiler.binding.memory import Memories
 from sojourn.compiler.binding.scope import Context
+from sojourn.compiler.binding.trackers import Memories
 from sojourn.compiler.declarations import Chain, noun
 from sojourn.compiler.graph import Edge, Graph, out_edges
 from sojourn.compiler.shapes import mode_of
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Span, suggest
+from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.recursion import Steps, finish
-from sojourn.runtime.program import Check, Demand, Memory, Step
-from sojourn.runtime.terms import PEOPLE, STAGE, TUNNEL, Term
+from sojourn.grammar.wording import suggest
+from sojourn.runtime.ir.constraints import Constraint, Domain
+from sojourn.runtime.ir.program import Step, TrackerValues
+from sojourn.runtime.ir.terms import PEOPLE, STAGE, TUNNEL, Term
 
 # A broken probability lets a few people pass, so that what lies behind it is checked too.
 _TRICKLE = Fraction(1, 1_000_000)
@@ -28,11 +30,11 @@ class Bound:
     """Payoffs, the checks on them, and those on the trackers' new values."""
 
     payoffs: list[tuple[int, Term]] = field(default_factory=list)
-    checks: list[Check] = field(default_factory=list)
-    updates: list[Check] = field(default_factory=list)
+    constraints: list[Constraint] = field(default_factory=list)
+    updates: list[Constraint] = field(default_factory=list)
 
-    def step(self, parent: int, share: Term | None, place: Hashable, memory: Memory) -> Step:
-        return Step(parent, share, tuple(self.payoffs), tuple(self.checks), place, memory, tuple(self.updates))
+    def step(self, parent: int, share: Term | None, place: Hashable, memory: TrackerValues) -> Step:
+        return Step(parent, share, tuple(self.payoffs), tuple(self.constraints), place, memory, tuple(self.updates))
 
 
 class Destination(Protocol):
@@ -59,37 +61,39 @@ class Walker:
         self._payoffs = {name: index for index, name in enumerate(self.declarations.payoffs)}
         self._edges: dict[Hashable, list[tuple[Edge, s.Branch]]] = {}
 
-    def check(self, demand: Demand, formula: s.Formula, context: Context, what: str) -> Check:
+    def constraint(self, domain: Domain, formula: s.Formula, context: Context, what: str) -> Constraint:
         term, parts = self.binder.number(formula, context)
-        return Check(demand, term, formula.span, what, parts)
+        return Constraint(domain, term, formula.span, what, parts)
 
-    def without(self, check: Check, flags: int) -> Check:
+    def without(self, constraint: Constraint, flags: int) -> Constraint:
         """The check, with a fault in its place if its formula depends on any of these."""
-        found = check.term.flags & flags
+        found = constraint.term.flags & flags
         if not found:
-            return check
+            return constraint
         reads, hint = "a tracker or trait", "It is the same for everyone. Use a `let` or a `param`."
         if found & PEOPLE:
             reads, hint = "`count`", "Leave that out of it."
-        elif check.term.flags & TUNNEL or found == STAGE:
+        elif constraint.term.flags & TUNNEL or found == STAGE:
             reads, hint = "the stage" if found == STAGE else "`_tunnel`", "Leave that out of it."
-        if "horizon" in check.what:
+        if "horizon" in constraint.what:
             hint = "To stop on a condition, write `horizon until …`."
-        elif check.what.startswith("`"):
+        elif constraint.what.startswith("`"):
             hint = "A measure is of the whole cohort. Count those people with a payoff in their states, and read that."
-        message = f"{check.what[0].upper()}{check.what[1:]} cannot depend on {reads}."
-        return replace(check, term=self.binder.fault("misplaced", message, check.span, hint))
+        message = f"{constraint.what[0].upper()}{constraint.what[1:]} cannot depend on {reads}."
+        return replace(constraint, term=self.binder.fault("misplaced", message, constraint.span, hint))
 
-    def usable(self, check: Check) -> Term:
+    def usable(self, constraint: Constraint) -> Term:
         """The term with 0 for a fault. The check reports it if anyone gets there; if not, it must not spread."""
-        return self.terms.zero if check.term.broken else self.terms.apply("or_else", check.term, self.terms.zero)
+        return (
+            self.terms.zero if constraint.term.broken else self.terms.apply("or_else", constraint.term, self.terms.zero)
+        )
 
     def cycle_length(self, context: Context) -> Term:
         return self.binder.bind(s.Name("_cycle_length"), context)
 
-    def amount(self, pay: s.Pay, context: Context, *, in_chain: bool) -> tuple[int, Check]:
+    def amount(self, pay: s.Pay, context: Context, *, in_chain: bool) -> tuple[int, Constraint]:
         name, diagnostics = pay.payoff.name, self.binder.diagnostics
-        check = self.check("number", pay.amount, context, f"the amount of `{name}`")
+        constraint = self.constraint("number", pay.amount, context, f"the amount of `{name}`")
         if name not in self._payoffs:
             other = self.declarations.everywhere.get(name)
             hint = suggest(name, self._payoffs, f"Declare it with `payoff {name}`, or write `let {name} = …`.")
@@ -101,21 +105,29 @@ class Walker:
                 hint = f"If this is the `{name}` line, leave out the `=`."
             if name not in self.declarations.spoilt:
                 diagnostics.error("unknown-payoff", f"There is no payoff `{name}`.", pay.payoff.span, hint)
-            return 0, Check("number", self.terms.apply("+", check.term, self.terms.fault(None)), check.span, "")
+            return 0, Constraint(
+                "number", self.terms.apply("+", constraint.term, self.terms.fault(None)), constraint.span, ""
+            )
         if pay.per and not in_chain:
             message = f"`per {pay.per}` scales an amount to a cycle, and there is no cycle outside a chain."
             diagnostics.error("misplaced", message, pay.span, "Multiply by the time instead.")
         elif pay.per:
             periods = self.terms.apply("/", self.cycle_length(context), self.terms.number(s.YEARS_IN[pay.per]))
-            check = Check("number", self.terms.apply("*", check.term, periods), check.span, check.what, check.parts)
-        return self._payoffs[name], check
+            constraint = Constraint(
+                "number",
+                self.terms.apply("*", constraint.term, periods),
+                constraint.span,
+                constraint.what,
+                constraint.parts,
+            )
+        return self._payoffs[name], constraint
 
     def pay(self, pays: Sequence[s.Pay], context: Context, bound: Bound, *, in_chain: bool) -> None:
         for pay in pays:
-            payoff, check = self.amount(pay, context, in_chain=in_chain)
-            bound.checks.append(check)
-            if not check.term.broken:
-                bound.payoffs.append((payoff, self.usable(check)))
+            payoff, constraint = self.amount(pay, context, in_chain=in_chain)
+            bound.constraints.append(constraint)
+            if not constraint.term.broken:
+                bound.payoffs.append((payoff, self.usable(constraint)))
 
     def walk(self, root: Hashable, context: Context, bound: Bound, destination: Destination) -> tuple[Step, ...]:
         """The steps of the tree under a strategy or a state, whose own lets, updates and payoffs are bound."""
@@ -132,7 +144,7 @@ class Walker:
                 contexts[edge] = self.binder.enter(at, branch.lines(s.Let), on_branch=True)
             branches = [(branch, contexts[edge]) for edge, branch in edges]
             text = self.graph.nodes[node]["text"]
-            shares = self._shares(text, branches, at, own.checks)
+            shares = self._shares(text, branches, at, own.constraints)
             step = own.step(parent, share, place, self.memories.held(at))
             steps.append(replace(step, anchor=_anchor(self.graph.nodes[node]), unchecked=self._unchecked(text)))
             for (edge, branch), share in zip(edges, shares, strict=True):
@@ -160,8 +172,8 @@ class Walker:
         finish(visit(root, root, -1, self.terms.one, context, bound))
         return tuple(steps)
 
-    def _unchecked(self, text: s.Statement | None) -> Check | None:
-        return Check("number", self.terms.one, text.span, "") if text and mode_of(text) == "unchecked" else None
+    def _unchecked(self, text: s.Statement | None) -> Constraint | None:
+        return Constraint("number", self.terms.one, text.span, "") if text and mode_of(text) == "unchecked" else None
 
     def _branches(self, node: Hashable) -> list[tuple[Edge, s.Branch]]:
         if node not in self._edges:
@@ -169,7 +181,11 @@ class Walker:
         return self._edges[node]
 
     def _shares(
-        self, text: s.Statement, branches: list[tuple[s.Branch, Context]], context: Context, checks: list[Check]
+        self,
+        text: s.Statement,
+        branches: list[tuple[s.Branch, Context]],
+        context: Context,
+        constraints: list[Constraint],
     ) -> list[Term | None]:
         """Each branch's probability, or None for options. The checks on them are added to `checks`."""
         if not branches or any(branch.option for branch, _ in branches):
@@ -177,19 +193,19 @@ class Walker:
         terms, mode = self.terms, mode_of(text)
         at_rates = any(branch.at_rate for branch, _ in branches)
         rests = [branch.chance for branch, _ in branches if isinstance(branch.chance, s.Rest)]
-        demand: Demand = "not negative" if at_rates or mode == "normalize" else "number" if mode else "probability"
+        domain: Domain = "not negative" if at_rates or mode == "normalize" else "number" if mode else "probability"
         what = "this rate" if at_rates else "this weight" if mode else "this probability"
-        written: dict[int, Check] = {}
+        written: dict[int, Constraint] = {}
         for index, (branch, inner) in enumerate(branches):
             if branch.chance is None:
-                written[index] = Check(
-                    demand, terms.one if len(branches) == 1 else terms.fault(None), branch.span, what
+                written[index] = Constraint(
+                    domain, terms.one if len(branches) == 1 else terms.fault(None), branch.span, what
                 )
             elif not isinstance(branch.chance, s.Rest):
-                written[index] = self.check(demand, branch.chance, inner, what)
-        checks += [check for check in written.values() if not check.term.equals(1)]
-        parts = tuple((check.span, check.term) for check in written.values())
-        shares = {index: check.term for index, check in written.items()}
+                written[index] = self.constraint(domain, branch.chance, inner, what)
+        constraints += [constraint for constraint in written.values() if not constraint.term.equals(1)]
+        parts = tuple((constraint.span, constraint.term) for constraint in written.values())
+        shares = {index: constraint.term for index, constraint in written.items()}
         total = terms.total(shares.values())
         if at_rates:
             factor = terms.apply("hazard_share", total, self.cycle_length(context))
@@ -197,16 +213,16 @@ class Walker:
             total = terms.apply("rate_to_prob", total, self.cycle_length(context))
             shares = shares if len(shares) > 1 else dict.fromkeys(shares, total)
         elif mode == "normalize":
-            checks.append(Check("positive", total, text.span, "the sum of these weights", parts))
+            constraints.append(Constraint("positive", total, text.span, "the sum of these weights", parts))
             shares = {index: terms.apply("/", weight, total) for index, weight in shares.items()}
         rest = terms.apply("rest", total)
-        if rests and demand == "probability":
-            checks.append(Check("rest", rest, rests[0].span, "the rest", parts))
+        if rests and domain == "probability":
+            constraints.append(Constraint("rest", rest, rests[0].span, "the rest", parts))
         if mode != "unchecked":
-            summed = demand == "probability" and not rests
+            summed = domain == "probability" and not rests
             self.sums[text.span] = self.sums.get(text.span, True) and not (summed and total.broken)
             if summed and not total.broken and not self.proves(total):
-                checks.append(Check("sum", total, text.span, "the sum of these branches", parts))
+                constraints.append(Constraint("sum", total, text.span, "the sum of these branches", parts))
         return [self._safe(shares.get(index, rest)) for index in range(len(branches))]
 
     def _safe(self, share: Term) -> Term:

@@ -12,34 +12,35 @@ from sojourn.compiler.binding.scope import Context
 from sojourn.compiler.declarations import Declarations, noun
 from sojourn.compiler.lowering.steps import Walker
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, ModelError, Span, error, listing, suggest
-from sojourn.runtime.calibration.likelihoods import LIKELIHOODS
-from sojourn.runtime.program import Aim, Measure, Target
-from sojourn.runtime.tables import Column, Table
-from sojourn.runtime.terms import PEOPLE, PERSON, STAGE, Term
+from sojourn.grammar.diagnostics import Diagnostic, ModelError, Span, error
+from sojourn.grammar.wording import listing, suggest
+from sojourn.runtime.ir.likelihoods import LIKELIHOODS
+from sojourn.runtime.ir.program import Measure, Target, TargetMeasure
+from sojourn.runtime.ir.tables import Column, Table
+from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, Term
 
 _EXAMPLE = "Write `~ binomial(n=3000)`, `~ poisson(n=200_000)` or `~ normal(sd=0.01)`."
 
 
-def bind_aims(walker: Walker, measures: Sequence[Measure], context: Context) -> dict[int, Aim]:
+def bind_target_measures(walker: Walker, measures: Sequence[Measure], context: Context) -> dict[int, TargetMeasure]:
     """How each target's line reads a chain that has its measure. `age` is read there, as the arrival defines it."""
-    aims, named = {}, {measure.name: measure for measure in measures}
+    target_measures, named = {}, {measure.name: measure for measure in measures}
     for number, (line, _) in enumerate(walker.declarations.targets):
         if line.name.name not in named:
             continue
         where, row, cells, make = None, None, {}, walker.terms.make
         if line.by and isinstance(found := _column(walker, line), tuple):
             table = found[0]
-            row = walker.without(walker.check("number", line.by, context, "a target's key"), PERSON | PEOPLE)
+            row = walker.without(walker.constraint("number", line.by, context, "a target's key"), PERSON | PEOPLE)
             # Outside the table there is no target, whatever the table does for look-ups.
             row = replace(row, term=make("row", (row.term,), _plain(walker, table)))
             for column in (table.key_column, *table.columns):
                 cells[f"{table.name}.{column.name}"] = make("cell", (make("column", (), column), row.term), False)
         if line.where:
-            where = walker.check("number", line.where, Context(context.scope, cells), "a target's time")
+            where = walker.constraint("number", line.where, Context(context.scope, cells), "a target's time")
             where = walker.without(where, PERSON | PEOPLE)
-        aims[number] = Aim(named[line.name.name], where, row)
-    return aims
+        target_measures[number] = TargetMeasure(named[line.name.name], where, row)
+    return target_measures
 
 
 def bind_targets(walker: Walker, contexts: Mapping[str | None, Context], top: Context) -> tuple[Target, ...]:
@@ -56,8 +57,10 @@ def bind_targets(walker: Walker, contexts: Mapping[str | None, Context], top: Co
             family, spread = _likelihood(line.likelihood)
             for key, row, cells in _rows(walker, line):
                 inner = Context(context.scope, cells)
-                checks = [walker.check("number", formula, inner, "a target") for formula in (line.value, spread)]
-                terms = [walker.without(check, STAGE | PERSON | PEOPLE).term for check in checks]
+                constraints = [
+                    walker.constraint("number", formula, inner, "a target") for formula in (line.value, spread)
+                ]
+                terms = [walker.without(constraint, STAGE | PERSON | PEOPLE).term for constraint in constraints]
                 place = (line.span, number, line.name.name, key, row, strategy, subgroup)
                 found.append(Target(*place, family, terms[0], terms[1], own[0].over is not None))
         except ModelError as fault:
@@ -145,7 +148,7 @@ def _rows(walker: Walker, line: s.Target) -> Iterator[tuple[str | None, int | No
     if not isinstance(found, tuple):
         raise ModelError(*filter(None, [found]))
     table, own = found
-    walker.binder.ledger.read.add(walker.declarations.tables[table.name].name.span)
+    walker.binder.bindings.read.add(walker.declarations.tables[table.name].name.span)
     if np.isnan(own.cells).all():
         raise _fault(
             "This column is empty, so it holds no target.", line.value.span, "Fill it in, or remove this line."

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import shorten
+from sojourn.grammar.wording import shorten
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,10 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from sojourn.grammar.diagnostics import ModelError, Source, Span, error, printable
+from sojourn.grammar.diagnostics import ModelError, Source, Span, error
 from sojourn.grammar.files import encoding_of
 from sojourn.grammar.syntax import MOST_NESTING
+from sojourn.grammar.wording import printable
 
 MOST_ELEMENTS = 2_000_000
 _TREE = "{http://www.treeage.com/modeldefs/tree}Tree"

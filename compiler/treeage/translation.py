@@ -13,7 +13,7 @@ from sojourn.compiler.treeage.reader import Document, tidy
 from sojourn.compiler.treeage.settings import Settings
 from sojourn.compiler.treeage.vocabulary import Vocabulary
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import plural
+from sojourn.grammar.wording import plural
 
 _MOST_ROWS_IN_PLACE = 20
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from sojourn.analysis.errors import CallError
 from sojourn.cli import options as o
-from sojourn.render.output import CallError
 
 
 def calibrate(
@@ -31,8 +31,8 @@ def calibrate(
 ) -> None:
     """Fit the params on the `calibrate` line to the targets: the best fit, the posterior, and how well they match."""
     with o.command(as_json):
-        from sojourn.results.calibrated.calibration import check_figure
-        from sojourn.results.calibrated.interrupted import CalibrationInterrupt
+        from sojourn.results.calibration.interrupted import CalibrationInterrupt
+        from sojourn.results.calibration.result import check_figure
 
         outputs = o.Outputs(output, plot)
         if figure and not plot:

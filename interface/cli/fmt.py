@@ -10,11 +10,13 @@ from typing import Annotated
 
 import typer
 
+from sojourn.analysis.errors import CallError
 from sojourn.cli import options as o
-from sojourn.grammar.diagnostics import Diagnostic, ModelError, Source, error, printable
+from sojourn.grammar.diagnostics import Diagnostic, ModelError, Source, error
 from sojourn.grammar.files import MOST_SOURCE_BYTES, decode, encoding_of, read_bytes, too_large
+from sojourn.grammar.wording import printable
 from sojourn.models import shipped
-from sojourn.render.output import CallError, write_file
+from sojourn.render.output import write_file
 
 _STANDARD_INPUT = "-"
 

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import sojourn
+from sojourn.analysis.errors import CallError
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error
-from sojourn.render.output import CallError, check_writable, faults_of, format_of
+from sojourn.render.output import check_writable, faults_of, format_of
 from sojourn.render.progress import paused, progress
 from sojourn.runtime.parallel.cluster import ClusterError
 
@@ -82,9 +83,9 @@ class Outputs:
         from sojourn.results.preflight import Preflight
 
         for path in filter(None, (self._output, self._plot)):
-            check_writable(path, model._compiled.files)
+            check_writable(path, model._checked.files)
         to_workbook = self._output is not None and self._output.suffix.lower() == ".xlsx"
-        return Preflight(model._compiled, to_workbook, self._plot is not None)
+        return Preflight(model._checked, to_workbook, self._plot is not None)
 
     def deliver(self, result: Result, as_json: bool, draw: Callable[[Path], object] | None = None) -> None:
         """Whichever of the printing and the files fails, the others are still done."""

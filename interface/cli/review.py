@@ -62,7 +62,7 @@ def report(
     with o.command(as_json):
         path = _target(model, output, "html")
         loaded = o.load(model, set_, scenario, wtp, confine)
-        check_writable(path, loaded._compiled.files)
+        check_writable(path, loaded._checked.files)
         page = loaded.report(
             draws, seed, people=people, invalid=invalid, dead=dead, qaly=qaly, cost=cost, workers=workers
         )
@@ -83,7 +83,7 @@ def export(
     with o.command(as_json):
         path = _target(model, output, "xlsx")
         loaded = o.load(model, set_, scenario, wtp, confine)
-        check_writable(path, loaded._compiled.files)
+        check_writable(path, loaded._checked.files)
         workbook = loaded.workbook()
         with progress(f"Writing {path.name}"):
             workbook.save(path)

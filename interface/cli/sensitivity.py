@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from sojourn.analysis.errors import CallError
 from sojourn.cli import options as o
-from sojourn.grammar.diagnostics import shorten
-from sojourn.render.output import CallError
+from sojourn.grammar.wording import shorten
 
 Params = Annotated[
     list[str],

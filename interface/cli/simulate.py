@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from sojourn.analysis.errors import CallError
 from sojourn.cli import options as o
-from sojourn.render.output import CallError
 
 
 def simulate(

@@ -7,10 +7,12 @@ from typing import Annotated
 
 import typer
 
+from sojourn.analysis.errors import CallError
 from sojourn.cli import options as o
-from sojourn.grammar.diagnostics import ModelError, error, listing, suggest
+from sojourn.grammar.diagnostics import ModelError, error
+from sojourn.grammar.wording import listing, suggest
 from sojourn.models import shipped
-from sojourn.render.output import CallError, format_of, write_file
+from sojourn.render.output import format_of, write_file
 from sojourn.render.text import Table, to_text
 
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]

@@ -34,8 +34,8 @@ def vocabulary() -> Vocabulary:
     from sojourn.compiler.binding.families import JOINTS
     from sojourn.compiler.binding.unknown import BUILT_IN, CALLABLE
     from sojourn.grammar.parser import keyword_spellings
-    from sojourn.runtime.calibration.likelihoods import LIKELIHOODS
-    from sojourn.runtime.distributions import FAMILIES
+    from sojourn.runtime.ir.distributions import FAMILIES
+    from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 
     return Vocabulary(
         frozenset(keyword_spellings().values()),

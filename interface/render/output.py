@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import errno
-import math
-import numbers
 import os
 import secrets
 import shutil
@@ -13,28 +11,15 @@ from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, listing
+from sojourn.analysis.errors import CallError
+from sojourn.grammar.diagnostics import Diagnostic, ModelError, error
+from sojourn.grammar.wording import listing
 
 PathLike = str | os.PathLike[str]
 
 
-class CallError(ValueError):
-    """A wrong call, which is no fault of the model."""
-
-    def __init__(self, message: str, hint: str = "") -> None:
-        super().__init__(f"{message} {hint}".strip())
-        self.message, self.hint = message, hint
-
-
 class _UnwritableError(CallError):
     """The place is at fault, not the content."""
-
-
-def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
-    if not (isinstance(value, numbers.Real) and least <= float(value) <= most and float(value).is_integer()):
-        limits = f"from {least} up" if most == math.inf else f"from {least} to {most:,}"
-        raise CallError(f"`{name}` cannot be {value!r}.", f"Give a whole number {limits}.")
-    return int(value) if isinstance(value, numbers.Integral) else int(float(value))
 
 
 def format_of(path: PathLike, formats: Collection[str]) -> str:

@@ -6,9 +6,11 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
+
+from sojourn.analysis.progress import Progress
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -103,12 +105,6 @@ def progress(what: str, total: int | None = None) -> Iterator[Callable[[int], No
             _display.stop()
 
 
-def partly_done(amount: float) -> None:
-    """Move the bar on within a long part. In a worker, which has no bar, this does nothing."""
-    for task in _display.tasks[-1:]:
-        task.partly = amount
-
-
 @contextmanager
 def paused() -> Iterator[None]:
     """For printing, which must not mix with the bar."""
@@ -118,3 +114,16 @@ def paused() -> Iterator[None]:
     finally:
         if was_running:
             _display.start()
+
+
+class TerminalProgress(Progress):
+    """Shows an analysis's progress as a bar on the terminal."""
+
+    def task(self, what: str, total: int) -> AbstractContextManager[Callable[[int], None]]:
+        """Show a bar while the work lasts."""
+        return progress(what, total)
+
+    def partly_done(self, amount: float) -> None:
+        """Move the bar on within a long block. In a worker, which has no bar, this does nothing."""
+        for task in _display.tasks[-1:]:
+            task.partly = amount

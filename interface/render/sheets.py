@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
-from sojourn.grammar.diagnostics import printable
-from sojourn.render.output import CallError
+from sojourn.analysis.errors import CallError
+from sojourn.grammar.wording import printable
 
 Value = str | float | int | bool | None
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 1_048_576, 16_384, 5_000_000

@@ -1,1 +1,1 @@
-"""What a model gives back: each result can show, save and describe itself."""
+"""Presenters: each turns the result of an analysis into JSON, sheets, tables and plots."""

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sojourn.grammar.diagnostics import Diagnostic, plural
+from sojourn.grammar.diagnostics import Diagnostic
+from sojourn.grammar.wording import plural
 from sojourn.render.text import to_text
 
 VERDICTS = {
@@ -19,7 +20,7 @@ VERDICTS = {
 
 
 @dataclass(frozen=True, repr=False)
-class Check:
+class CheckResult:
     """`verdicts` gives each chance node's verdict, by its line."""
 
     diagnostics: tuple[Diagnostic, ...]

@@ -8,13 +8,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from sojourn.compiler.treeage.importer import MICROSIMULATION, Doubt, Port, doubts
+from sojourn.analysis.errors import CallError
+from sojourn.analysis.porting.importer import MICROSIMULATION, Doubt, Port, doubts
 from sojourn.compiler.treeage.names import identifier
 from sojourn.compiler.treeage.translation import with_table_files
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, Source, Span, plural, shorten
+from sojourn.grammar.diagnostics import Diagnostic, Source, Span
 from sojourn.grammar.model_printer import print_model
-from sojourn.render.output import CallError, PathLike, check_writable, format_of, write_file
+from sojourn.grammar.wording import plural, shorten
+from sojourn.render.output import PathLike, check_writable, format_of, write_file
 from sojourn.render.text import wrap
 
 _COUNTED = {
@@ -32,7 +34,7 @@ _COUNTED = {
 _MOST_PLACES_SHOWN = 3
 
 
-class Imported:
+class ImportResult:
     def __init__(self, port: Port) -> None:
         self._port = port
         self._saved_as: str | None = None
@@ -45,13 +47,13 @@ class Imported:
     @property
     def ok(self) -> bool:
         """Whether the model runs as it is."""
-        return self._port.report.compiled is not None
+        return self._port.report.model is not None
 
     @property
     def simulated(self) -> bool:
         """Whether it runs, but only as a simulation."""
-        compiled = self._port.report.compiled
-        return compiled is not None and compiled.solved is None
+        model = self._port.report.model
+        return model is not None and model.solved is None
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:

@@ -9,24 +9,28 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.analysis.errors import CallError
+from sojourn.analysis.formatting import plain
+from sojourn.analysis.selection import Names, arm_title, chosen, chosen_arms
+from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.binding.symbolic import print_term
 from sojourn.compiler.lowering.arms import live_steps
 from sojourn.compiler.paths import arrivals
-from sojourn.compiler.pipeline import Compiled
-from sojourn.grammar.diagnostics import ModelError, error, shorten
-from sojourn.render.output import CallError
+from sojourn.grammar.diagnostics import ModelError, error
+from sojourn.grammar.wording import shorten
 from sojourn.render.sheets import Sheet
 from sojourn.render.text import Block, Table
-from sojourn.results.base import Names, Result, arm_title, chosen, chosen_arms, plain
+from sojourn.results.base import Result
+from sojourn.results.headings import run_heading
 from sojourn.results.trace import no_chain
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.breaches import Breaches
-from sojourn.runtime.cohort.expansion import remembered
-from sojourn.runtime.cohort.follow import cohorts, count_cycles
-from sojourn.runtime.cohort.matrices import transition_matrices
-from sojourn.runtime.cohort.plans import lay_out
-from sojourn.runtime.engine import Tree
-from sojourn.runtime.program import Arm, Run, State
+from sojourn.runtime.engines.cohort.chain import cohorts, count_cycles
+from sojourn.runtime.engines.cohort.matrices import transition_matrices
+from sojourn.runtime.engines.tree import Tree
+from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.ir.program import Arm, Run, State
+from sojourn.runtime.passes.expansion import remembered
+from sojourn.runtime.passes.plans import lay_out
 
 _WIDEST_GRID = 12
 
@@ -35,7 +39,7 @@ _WIDEST_GRID = 12
 class ArmRun:
     """One run of one arm, as far as it is known without following a cohort."""
 
-    compiled: Compiled
+    model: CheckedModel
     arm: Arm
     run: Run
 
@@ -45,14 +49,14 @@ class ArmRun:
 
     @property
     def arrivals(self) -> list[str]:
-        return arrivals(self.compiled.graph, self.arm, (self.run,))
+        return arrivals(self.model.graph, self.arm, (self.run,))
 
     @property
     def title(self) -> str:
         name = self.run.chain.name
         shared = sum(run.chain.name == name for run in self.arm.runs) > 1
         by = f"by {shorten(' or '.join(self.arrivals), 100)}" * shared
-        return ", ".join(filter(None, (arm_title(self.compiled, self.arm), name, by)))
+        return ", ".join(filter(None, (arm_title(self.model, self.arm), name, by)))
 
     @property
     def starts(self) -> set[int]:
@@ -64,7 +68,7 @@ class ArmRun:
     @property
     def worded(self) -> tuple[State, ...]:
         """The states, with the model's names left in their formulas."""
-        worded = self.compiled.wording.arm(self.arm)
+        worded = self.model.symbolic.arm(self.arm)
         arrival = next(
             w for step, w in zip(self.arm.tree, worded.tree, strict=True) if step.run == self.arm.runs.index(self.run)
         )
@@ -87,13 +91,13 @@ class Transitions(ArmRun):
     def starts(self) -> set[int]:
         if self.run.chain.partitioned:
             return set(np.flatnonzero(self.people(0)).tolist())
-        return {self.run.doors[door].state for door in np.flatnonzero(self.start[:, 0])}
+        return {self.run.entry_points[entry_point].state for entry_point in np.flatnonzero(self.start[:, 0])}
 
     def people(self, stage: int) -> Array:
         """The head count of each state."""
         if stage > self.cycles:
             raise self._no_stage(f"stage {stage}", self.cycles)
-        frame = self.compiled.program.inputs.base
+        frame = self.model.program.inputs.base
         layout = lay_out(self.run, self.cycles, frame)
         rows = next(islice(cohorts(self.run, layout, self.start, frame, self.cycles), stage, None))
         return layout.counts(rows)[:, 0]
@@ -104,7 +108,7 @@ class Transitions(ArmRun):
 
     def inflows(self, stage: int) -> dict[int, float]:
         """The people who join each open state at the end of this cycle."""
-        frame = self.compiled.program.inputs.base.at_stages([stage]).with_people(self.people(stage)[None, :, None])
+        frame = self.model.program.inputs.base.at_stages([stage]).with_people(self.people(stage)[None, :, None])
         return {i: frame.scalar(state.inflow.term) for i, state in enumerate(self.run.chain.states) if state.inflow}
 
     def numbers(self, stages: range, tunnel: int | None = None) -> Array:
@@ -114,7 +118,7 @@ class Transitions(ArmRun):
             raise CallError(f"There is no stage {stages.start}.", "Stages count from 0.")
         if stages.stop > self.cycles:
             raise self._no_stage(f"transition at stage {stages.stop - 1}", self.cycles - 1)
-        return transition_matrices(self.run, self.start, self.cycles, stages, self.compiled.program.inputs.base, tunnel)
+        return transition_matrices(self.run, self.start, self.cycles, stages, self.model.program.inputs.base, tunnel)
 
     def _no_stage(self, what: str, last: int) -> ModelError:
         where = f" in {self.title}" * bool(self.title)
@@ -123,48 +127,48 @@ class Transitions(ArmRun):
         return ModelError(error("no-stage", message, hint=hint))
 
 
-def runs_of(compiled: Compiled, strategy: Names, subgroup: Names, chain: Names) -> Sequence[ArmRun]:
+def runs_of(model: CheckedModel, strategy: Names, subgroup: Names, chain: Names) -> Sequence[ArmRun]:
     """The runs that people enter. They are `Transitions`, unless the model can only be simulated."""
-    if compiled.solved is not None:
-        return _followed(compiled, strategy, subgroup, chain)
-    chains, arms = chosen("chain", chain, compiled.declarations.chains), chosen_arms(compiled, strategy, subgroup)
-    found = [ArmRun(compiled, arm, run) for arm in arms for run in arm.runs if run.live and run.chain.name in chains]
+    if model.solved is not None:
+        return _followed(model, strategy, subgroup, chain)
+    chains, arms = chosen("chain", chain, model.declarations.chains), chosen_arms(model, strategy, subgroup)
+    found = [ArmRun(model, arm, run) for arm in arms for run in arm.runs if run.live and run.chain.name in chains]
     if not found:
         raise no_chain()
     return found
 
 
-def _followed(compiled: Compiled, strategy: Names, subgroup: Names, chain: Names) -> list[Transitions]:
+def _followed(model: CheckedModel, strategy: Names, subgroup: Names, chain: Names) -> list[Transitions]:
     """Runs behind an option that is not taken are included, with the people who would take it."""
-    program, frame, found = compiled.program, compiled.program.inputs.base, []
-    chains = chosen("chain", chain, compiled.declarations.chains)
-    for arm in chosen_arms(compiled, strategy, subgroup):
-        tree = Tree(program, arm, frame, Breaches.of(frame), compiled.base.choices[program.arms.index(arm)])
+    program, frame, found = model.program, model.program.inputs.base, []
+    chains = chosen("chain", chain, model.declarations.chains)
+    for arm in chosen_arms(model, strategy, subgroup):
+        tree = Tree(program, arm, frame, Violations.of(frame), model.base.choices[program.arms.index(arm)])
         taken, possible = (tree.starts(tree.reach(0, tree.cohort, every_option=every)) for every in (False, True))
         for index, run in enumerate(arm.runs):
             start = taken[index] if taken[index].any() else possible[index]
             if run.chain.name in chains and (start.any() or run.joined):
-                cycles = int(count_cycles(run, start, frame, tree.breaches)[0])
-                found.append(Transitions(compiled, arm, run, start, cycles))
+                cycles = int(count_cycles(run, start, frame, tree.violations)[0])
+                found.append(Transitions(model, arm, run, start, cycles))
     if not found:
         raise no_chain()
     return found
 
 
-def transitions_of(compiled: Compiled, strategy: Names, subgroup: Names, chain: Names) -> list[Transitions]:
+def transitions_of(model: CheckedModel, strategy: Names, subgroup: Names, chain: Names) -> list[Transitions]:
     """The runs that have a matrix."""
-    jumping = [part for part in _followed(compiled, strategy, subgroup, chain) if not part.run.chain.partitioned]
+    jumping = [part for part in _followed(model, strategy, subgroup, chain) if not part.run.chain.partitioned]
     if not jumping:
         message = "The states of this chain have shares, which do not tell who moves where. So there is no matrix."
         raise ModelError(error("no-matrix", message, hint="For the people in each state, use `sojourn trace`."))
     return jumping
 
 
-class Matrices(Result):
+class MatrixResult(Result):
     def __init__(
-        self, compiled: Compiled, parts: list[Transitions], stage: int, symbolic: bool, tunnel: int | None
+        self, model: CheckedModel, parts: list[Transitions], stage: int, symbolic: bool, tunnel: int | None
     ) -> None:
-        super().__init__(compiled)
+        super().__init__(model)
         self._parts, self._stage, self._symbolic, self._tunnel = parts, stage, symbolic, tunnel
         self._rows: list[list[list[Any]]] = []
         for part in parts:
@@ -207,7 +211,7 @@ class Matrices(Result):
             key = repr((part.states, matrix))
             alike.setdefault(key, []).append(part.title)
             tables[key] = (part.states, matrix)
-        blocks: list[Block] = [self._compiled.heading]
+        blocks: list[Block] = [run_heading(self._model)]
         for key, (states, matrix) in tables.items():
             what = "Transition probabilities" + f" at stage {self._stage}" * (not self._symbolic)
             titles = "; ".join(alike[key]) if len(alike) > 1 or len(self._parts) == 1 else "the same in every arm shown"

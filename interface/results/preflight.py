@@ -5,27 +5,27 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from sojourn.compiler.checks.fitting import fit_of
-from sojourn.compiler.pipeline import Compiled
+from sojourn.analysis.calibration.setup import fit_of
+from sojourn.analysis.cea.groups import Group, blank_groups
+from sojourn.analysis.psa.draws import saved_inputs
+from sojourn.analysis.selection import Names, chosen, chosen_arms
+from sojourn.analysis.sensitivity.parameters import parameter_ranges
+from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.render.plots import limits
 from sojourn.render.sheets import check_fits_a_workbook
-from sojourn.results.base import Names, chosen, chosen_arms
-from sojourn.results.groups import Group, blank_groups
-from sojourn.results.probabilistic.draws import saved_inputs
-from sojourn.results.probabilistic.psa_figures import check_comparator, check_figure
-from sojourn.results.sensitivity.knobs import ranged_knobs
-from sojourn.results.sensitivity.sweep import steps_for
-from sojourn.results.simulated.spreads import people_to_keep, plotted_outcome
-from sojourn.results.trace import Traces
-from sojourn.runtime.simulation.trials import Trial
+from sojourn.results.psa.figures import check_comparator, check_figure
+from sojourn.results.simulation.distributions import people_to_keep, plotted_outcome
+from sojourn.results.sweep import steps_for
+from sojourn.results.trace import TraceResult
+from sojourn.runtime.engines.microsimulation.runs import SimulationRun
 
 
 @dataclass(frozen=True)
 class Preflight:
     """For a run of this model that will be saved `to_workbook`, or `to_plot`."""
 
-    compiled: Compiled
+    model: CheckedModel
     to_workbook: bool
     to_plot: bool
 
@@ -33,7 +33,7 @@ class Preflight:
         groups = self._groups(subgroup)
         if self.to_workbook:
             totals = sum(group.payoffs.size for group in groups)
-            check_fits_a_workbook("Draws", draws, 1 + len(saved_inputs(self.compiled)) + totals)
+            check_fits_a_workbook("Draws", draws, 1 + len(saved_inputs(self.model)) + totals)
         if self.to_plot:
             check_figure(figure, groups)
             limits.check_subgroups(len(groups))
@@ -41,37 +41,37 @@ class Preflight:
                 check_comparator(against or groups[0].arms[0].strategy, self._strategies(strategy))
 
     def simulation(self, people: int, on: str | None, strategy: Names, subgroup: Names) -> None:
-        arms, shown = chosen_arms(self.compiled, None, subgroup), chosen_arms(self.compiled, strategy, subgroup)
-        trial = Trial(self.compiled.program, tuple(arms), (None,) * len(arms), 0)
+        arms, shown = chosen_arms(self.model, None, subgroup), chosen_arms(self.model, strategy, subgroup)
+        trial = SimulationRun(self.model.program, tuple(arms), (None,) * len(arms), 0)
         if self.to_workbook:
             check_fits_a_workbook("People", min(people, people_to_keep(trial)), 1 + len(shown) * trial.width)
         if self.to_plot:
-            plotted_outcome(self.compiled.program, trial.labels, on)
+            plotted_outcome(self.model.program, trial.labels, on)
             limits.check_subgroups(len({arm.subgroup for arm in arms}))
             limits.check_lines(len(self._strategies(strategy)), can_choose=True)
 
     def cohort_traces(self, strategy: Names, subgroup: Names, chain: Names) -> None:
         """From the traces that there are sure to be. `traces` measures them all, once they are made."""
-        compiled = self.compiled
-        if not (compiled.solved and (self.to_workbook or self.to_plot)):
+        model = self.model
+        if not (model.solved and (self.to_workbook or self.to_plot)):
             return
-        arms, chains = chosen_arms(compiled, strategy, subgroup), chosen("chain", chain, compiled.declarations.chains)
+        arms, chains = chosen_arms(model, strategy, subgroup), chosen("chain", chain, model.declarations.chains)
         sure = {
             (arm, run.chain.name): run
-            for arm, choices in zip(compiled.program.arms, compiled.base.choices, strict=True)
+            for arm, choices in zip(model.program.arms, model.base.choices, strict=True)
             if arm in arms and not choices
             for run in arm.runs
-            if run.chain.name in chains and compiled.cycles.get(run) and not run.chain.personal_horizon
+            if run.chain.name in chains and model.cycles.get(run) and not run.chain.personal_horizon
         }
         if self.to_workbook:
-            rows = sum(compiled.cycles[run] + 1 for run in sure.values())
+            rows = sum(model.cycles[run] + 1 for run in sure.values())
             states = {state.name for run in sure.values() for state in run.chain.states}
-            check_fits_a_workbook("Trace", rows, 6 + len(states) + len(compiled.program.payoffs))
+            check_fits_a_workbook("Trace", rows, 6 + len(states) + len(model.program.payoffs))
         if self.to_plot:
             for name in chains:
                 limits.check_lines(len({arm.label for arm, entered in sure if entered == name}), can_choose=True)
 
-    def traces(self, traces: Traces) -> None:
+    def traces(self, traces: TraceResult) -> None:
         """A simulation of a few people has the shape of one of many."""
         if self.to_workbook:
             for sheet in traces._sheets():
@@ -85,31 +85,31 @@ class Preflight:
         if self.to_plot:
             groups = self._groups(subgroup)
             limits.check_subgroups(len(groups))
-            limits.check_bars(len(groups) * min(top, len(ranged_knobs(self.compiled))))
+            limits.check_bars(len(groups) * min(top, len(parameter_ranges(self.model))))
 
     def sweep(self, params: int, steps: int | None, subgroup: Names) -> None:
         groups = self._groups(subgroup)
         if self.to_workbook:
             rows = steps_for(params, steps) ** params * sum(len(group.arms) for group in groups)
-            check_fits_a_workbook("Sweep", rows, 6 + params + len(self.compiled.program.payoffs))
+            check_fits_a_workbook("Sweep", rows, 6 + params + len(self.model.program.payoffs))
         if self.to_plot:
             limits.check_subgroups(len(groups))
             if params == 1:
                 limits.check_lines(len(groups[0].arms))
 
     def calibration(self, draws: int, figure: str) -> None:
-        if not (self.compiled.solved and (self.to_workbook or self.to_plot)):
+        if not (self.model.solved and (self.to_workbook or self.to_plot)):
             return
-        params = len(fit_of(self.compiled, Diagnostics()).prior.fitted)
+        params = len(fit_of(self.model, Diagnostics()).prior.fitted)
         if self.to_workbook:
             check_fits_a_workbook("Posterior", draws, params)
         if self.to_plot and figure == "fit":
-            limits.check_target_lines(len(self.compiled.declarations.targets))
+            limits.check_target_lines(len(self.model.declarations.targets))
         elif self.to_plot:
             limits.check_fitted_params(params, in_pairs=figure == "pairs")
 
     def _groups(self, subgroup: Names) -> list[Group]:
-        return blank_groups(self.compiled, chosen_arms(self.compiled, None, subgroup))
+        return blank_groups(self.model, chosen_arms(self.model, None, subgroup))
 
     def _strategies(self, strategy: Names) -> Collection[str]:
-        return {arm.strategy for arm in chosen_arms(self.compiled, strategy, None)}
+        return {arm.strategy for arm in chosen_arms(self.model, strategy, None)}

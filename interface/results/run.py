@@ -6,32 +6,35 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+from sojourn.analysis.cea.groups import base_groups
+from sojourn.analysis.formatting import figures, plain
+from sojourn.analysis.selection import Names, arm_title, chosen_arms
+from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.paths import option_record, option_taken
-from sojourn.compiler.pipeline import Compiled
 from sojourn.render.sheets import Sheet
-from sojourn.render.text import Block, Table, figures
-from sojourn.results.base import Names, Result, arm_title, chosen_arms, plain
-from sojourn.results.groups import base_groups
+from sojourn.render.text import Block, Table
+from sojourn.results.base import Result
+from sojourn.results.headings import run_heading
 from sojourn.results.standings import Standings
-from sojourn.runtime.engine import Tree, evaluate
-from sojourn.runtime.histories import EVERYTHING
-from sojourn.runtime.program import Arm
+from sojourn.runtime.engines.histories import FULL_HISTORY
+from sojourn.runtime.engines.tree import Tree, evaluate
+from sojourn.runtime.ir.program import Arm
 
 
-class Results(Result):
+class RunResult(Result):
     def __init__(
-        self, compiled: Compiled, strategy: Names, subgroup: Names, against: str | None, by_state: bool
+        self, model: CheckedModel, strategy: Names, subgroup: Names, against: str | None, by_state: bool
     ) -> None:
-        super().__init__(compiled)
-        self._arms, self._by_state = chosen_arms(compiled, strategy, subgroup), by_state
-        groups = base_groups(compiled, chosen_arms(compiled, None, subgroup))
+        super().__init__(model)
+        self._arms, self._by_state = chosen_arms(model, strategy, subgroup), by_state
+        groups = base_groups(model, chosen_arms(model, None, subgroup))
         self._standings = Standings(groups, {arm.strategy for arm in self._arms}, against)
 
     @cached_property
     def _states(self) -> list[tuple[Arm, str | None, str | None, list[float]]]:
         """What was paid in each chain's state and on the branches out of it. No state means the tree before them."""
-        program, rows = self._compiled.program, []
-        details = evaluate(program, program.inputs.base, arms=self._arms, watch=EVERYTHING).details
+        program, rows = self._model.program, []
+        details = evaluate(program, program.inputs.base, arms=self._arms, watch=FULL_HISTORY).details
         for arm, detail in zip(self._arms, details, strict=True):
             paid: dict[tuple[str | None, str | None], Any] = {(None, None): detail.in_tree[:, 0]}
             for history in detail.histories:
@@ -45,19 +48,19 @@ class Results(Result):
     @cached_property
     def _options(self) -> list[tuple[Arm, int]]:
         """The option taken at each decision that someone comes to."""
-        program, base, found = self._compiled.program, self._compiled.base, []
+        program, base, found = self._model.program, self._model.base, []
         for arm in self._arms:
             if choices := base.choices[program.arms.index(arm)]:
-                tree = Tree(program, arm, program.inputs.base, base.breaches.in_arm(arm), choices)
+                tree = Tree(program, arm, program.inputs.base, base.violations.in_arm(arm), choices)
                 reach = tree.reach(0, tree.cohort)
                 taken = [int(choices[decision][0]) for decision in sorted(choices) if reach[decision].any()]
                 found += [(arm, option) for option in taken]
         return found
 
     def _json(self) -> dict[str, Any]:
-        found, names = self._standings.json(), [payoff.name for payoff in self._compiled.program.payoffs]
+        found, names = self._standings.json(), [payoff.name for payoff in self._model.program.payoffs]
         if self._options:
-            found["options"] = [option_record(self._compiled.graph, arm, option) for arm, option in self._options]
+            found["options"] = [option_record(self._model.graph, arm, option) for arm, option in self._options]
         if self._by_state:
             found["by_state"] = [
                 {"subgroup": arm.subgroup, "strategy": arm.strategy, "chain": chain, "state": state}
@@ -69,18 +72,17 @@ class Results(Result):
     def _sheets(self) -> Sequence[Sheet]:
         if not self._by_state:
             return [self._standings.sheet()]
-        header = ["subgroup", "strategy", "chain", "state", *(payoff.name for payoff in self._compiled.program.payoffs)]
+        header = ["subgroup", "strategy", "chain", "state", *(payoff.name for payoff in self._model.program.payoffs)]
         rows = [[arm.subgroup, arm.strategy, chain, state, *totals] for arm, chain, state, totals in self._states]
         return [Sheet("By state", header, rows), self._standings.sheet()]
 
     def _blocks(self) -> Sequence[Block]:
-        compiled, standings = self._compiled, self._standings
-        blocks: list[Block] = [compiled.heading, standings.totals_table()]
+        model, standings = self._model, self._standings
+        blocks: list[Block] = [run_heading(model), standings.totals_table()]
         blocks += [self._state_table()] if self._by_state else []
         blocks += standings.frontier_table() + standings.against_table()
         blocks += [
-            option_taken(compiled.graph, arm, option, arm_title(compiled, arm) or arm.label)
-            for arm, option in self._options
+            option_taken(model.graph, arm, option, arm_title(model, arm) or arm.label) for arm, option in self._options
         ]
         return blocks + standings.winners_table()
 
@@ -89,9 +91,9 @@ class Results(Result):
         lines: list[Sequence[str] | str] = []
         last = None
         for (arm, chain, state, _), cells in zip(rows, figures([row[3] for row in rows]), strict=True):
-            title = arm_title(self._compiled, arm)
+            title = arm_title(self._model, arm)
             lines += [title] * bool(arm is not last and title)
             lines.append([".".join(filter(None, (chain, state))) or "(at the start)", *cells])
             last = arm
-        labels = [payoff.label for payoff in self._compiled.program.payoffs]
+        labels = [payoff.label for payoff in self._model.program.payoffs]
         return Table("By state, with what is paid on the branches out of it", ["State", *labels], lines)

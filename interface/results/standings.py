@@ -6,12 +6,12 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from sojourn.analysis.cea.groups import Group, gain_label
+from sojourn.analysis.cea.rows import Increment, Row, increment
+from sojourn.analysis.formatting import amount, figures, plain
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.render.sheets import Sheet, Value
-from sojourn.render.text import Block, Table, amount, figures
-from sojourn.results.base import plain
-from sojourn.results.groups import Group, gain_label
-from sojourn.results.rows import Increment, Row, increment
+from sojourn.render.text import Block, Table
 
 _STATUS = {"dominated": "dominated", "extendedly_dominated": "ext. dominated"}
 QUADRANTS = {"costs_more_gains_more": "dearer, better", "costs_less_gains_less": "cheaper, worse"}

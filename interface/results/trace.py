@@ -9,20 +9,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sojourn.analysis.errors import whole
+from sojourn.analysis.formatting import ColumnFormat, figures, plain
+from sojourn.analysis.selection import Names, arm_title, chosen, chosen_arms, subgroup_weights
+from sojourn.analysis.simulation.people import need_cohort, people_count, refuse_violations, simulated_details
+from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.paths import arrivals
-from sojourn.compiler.pipeline import Compiled
-from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, shorten, warning
-from sojourn.render.output import PathLike, whole
+from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
+from sojourn.grammar.wording import shorten
+from sojourn.render.output import PathLike
 from sojourn.render.sheets import Sheet, Value
-from sojourn.render.text import Block, Figures, Table, figures
-from sojourn.results.base import Names, Result, arm_title, chosen, chosen_arms, plain, subgroup_weights
-from sojourn.results.simulated.people import need_cohort, people_count, refuse_breaches, simulated_details
+from sojourn.render.text import Block, Table
+from sojourn.results.base import Result
+from sojourn.results.headings import run_heading
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.breaches import Breaches
-from sojourn.runtime.engine import evaluate
-from sojourn.runtime.histories import EVERYTHING
-from sojourn.runtime.program import Arm
-from sojourn.runtime.traces import ChainTrace, Series, traces
+from sojourn.runtime.engines.histories import FULL_HISTORY
+from sojourn.runtime.engines.traces import ChainTrace, Series, traces
+from sojourn.runtime.engines.tree import evaluate
+from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.ir.program import Arm
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,30 +60,30 @@ class _Part:
         return [state.name for state in self.trace.runs[0].chain.states]
 
 
-class Traces(Result):
+class TraceResult(Result):
     def __init__(
-        self, compiled: Compiled, strategy: Names, subgroup: Names, chain: Names, people: int | None, seed: int
+        self, model: CheckedModel, strategy: Names, subgroup: Names, chain: Names, people: int | None, seed: int
     ) -> None:
-        super().__init__(compiled)
-        program, arms = compiled.program, chosen_arms(compiled, strategy, subgroup)
-        chains = chosen("chain", chain, compiled.declarations.chains)
+        super().__init__(model)
+        program, arms = model.program, chosen_arms(model, strategy, subgroup)
+        chains = chosen("chain", chain, model.declarations.chains)
         self._simulated = {} if people is None else {"people": people_count(people), "seed": whole("seed", seed, 0)}
         if self._simulated:
-            details = simulated_details(compiled, arms, **self._simulated)
+            details = simulated_details(model, arms, **self._simulated)
         else:
-            need_cohort(compiled, "Add `--people 100000`, to trace a simulation of that many people.")
-            details = evaluate(program, program.inputs.base, arms=arms, watch=EVERYTHING).details
+            need_cohort(model, "Add `--people 100000`, to trace a simulation of that many people.")
+            details = evaluate(program, program.inputs.base, arms=arms, watch=FULL_HISTORY).details
         self._payoffs = [payoff.name for payoff in program.payoffs]
         self._parts: list[_Part] = []
         for arm, detail in zip(arms, details, strict=True):
-            breaches = Breaches.of(program.inputs.base).in_arm(arm)
-            found = traces(arm, detail, program.inputs.base, breaches)
-            refuse_breaches(compiled, breaches)
+            violations = Violations.of(program.inputs.base).in_arm(arm)
+            found = traces(arm, detail, program.inputs.base, violations)
+            refuse_violations(model, violations)
             names = [trace.runs[0].chain.name for trace in found]
             for name, trace in zip(names, found, strict=True):
-                paths = arrivals(compiled.graph, arm, trace.runs)
+                paths = arrivals(model.graph, arm, trace.runs)
                 by = f"by {shorten(' or '.join(paths), 100)}" * (names.count(name) > 1)
-                title = ", ".join(filter(None, (arm_title(compiled, arm), name, by)))
+                title = ", ".join(filter(None, (arm_title(model, arm), name, by)))
                 self._parts += [_Part(arm, title, paths, trace)] * (name in chains)
         if not self._parts:
             raise no_chain()
@@ -103,7 +108,7 @@ class Traces(Result):
     @cached_property
     def _weights(self) -> Mapping[str | None, float]:
         """Empty unless every subgroup is shown and has a weight."""
-        weights = subgroup_weights(self._compiled)
+        weights = subgroup_weights(self._model)
         return weights if weights and {part.arm.subgroup for part in self._parts} == weights.keys() else {}
 
     def plot(self, path: PathLike | None = None) -> Figure:
@@ -114,15 +119,15 @@ class Traces(Result):
         from sojourn.render.plots.style import save_figure
         from sojourn.render.plots.trace_plots import trace_figure
 
-        figure = trace_figure(self._compiled.heading, self._panels())
+        figure = trace_figure(run_heading(self._model), self._panels())
         if path is not None:
-            save_figure(figure, path, self._compiled.files)
+            save_figure(figure, path, self._model.files)
         return figure
 
     def _panels(self) -> list[Panel]:
         from sojourn.render.plots.trace_plots import Panel
 
-        panels, declarations = [], self._compiled.declarations
+        panels, declarations = [], self._model.declarations
         for part in self._parts:
             arm, chain = part.arm, declarations.chains[part.chain]
             several = sum(other.arm is arm and other.chain == part.chain for other in self._parts) > 1
@@ -211,15 +216,15 @@ class Traces(Result):
         return [Sheet("Trace", header, rows)]
 
     def _blocks(self) -> Sequence[Block]:
-        blocks: list[Block] = [self._compiled.heading]
+        blocks: list[Block] = [run_heading(self._model)]
         if self._simulated:
             blocks.append(
                 "From {people:,} simulated people and the seed {seed}, scaled to the cohort.".format(**self._simulated)
             )
-        labels = [payoff.label for payoff in self._compiled.program.payoffs]
+        labels = [payoff.label for payoff in self._model.program.payoffs]
         for part in self._parts:
             trace, lead = part.trace, f"{part.title}: " * bool(part.title)
-            write = Figures(trace.counts.ravel().tolist(), digits=7 if trace.counts.max() > 1 else 5)
+            write = ColumnFormat(trace.counts.ravel().tolist(), digits=7 if trace.counts.max() > 1 else 5)
             people = [[str(stage), *map(write, counts)] for stage, counts in enumerate(trace.counts.tolist())]
             title = _sentence(lead, "people at the start of each stage" + ", with those who have joined" * part.open)
             blocks.append(Table(title, ["Stage", *part.states], people))
@@ -227,7 +232,7 @@ class Traces(Result):
                 what = "discounted payoffs" + " and undiscounted measures" * bool(trace.measures)
                 blocks.append(_cycles(_sentence(lead, f"{what} by cycle"), labels, list(trace.paid.T), trace.measures))
         for (strategy, chain), measures in self._pooled.items():
-            label = self._compiled.declarations.strategies[strategy].title
+            label = self._model.declarations.strategies[strategy].title
             lead = ", ".join(filter(None, (label * (strategy != "base"), chain, "Pooled")))
             blocks.append(_cycles(f"{lead}: measures by cycle", [], [], measures))
         return blocks

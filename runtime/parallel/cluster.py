@@ -12,7 +12,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
 
-from sojourn.grammar.diagnostics import ModelError, error, shorten
+from sojourn.grammar.diagnostics import ModelError, error
+from sojourn.grammar.wording import shorten
 from sojourn.runtime.parallel.workers import Job
 
 T = TypeVar("T")

@@ -10,8 +10,8 @@ import trex
 
 import sojourn
 from sojourn.grammar import files
-from sojourn.runtime import terms
-from sojourn.runtime.simulation.lives import Lives
+from sojourn.runtime.engines.microsimulation.arm import Microsimulation
+from sojourn.runtime.ir import terms
 
 CHAIN = "timing start\npayoff v\nstart A\nstate A\n    v = 1\n    -> B: 0.001\n    -> A: #\nstate B absorbing\n"
 TUNNEL = CHAIN.replace("v = 1", "v = _tunnel")
@@ -147,10 +147,10 @@ def test_the_limit_on_formulas_has_a_place(faults, monkeypatch):
 
 
 def test_a_few_people_show_that_a_condition_never_holds(faults, monkeypatch):
-    for module in ("horizons", "lives"):
-        monkeypatch.setattr(f"sojourn.runtime.simulation.{module}.MOST_CYCLES", 50)
-    crowds, live = [], Lives.live
-    monkeypatch.setattr(Lives, "live", lambda lives: crowds.append(lives._crowd.size) or live(lives))
+    for module in ("horizons", "arm"):
+        monkeypatch.setattr(f"sojourn.runtime.engines.microsimulation.{module}.MOST_CYCLES", 50)
+    crowds, live = [], Microsimulation.live
+    monkeypatch.setattr(Microsimulation, "live", lambda lives: crowds.append(lives._population.size) or live(lives))
     (fault,) = faults("trait u ~ beta(2, 3) each cycle\nhorizon until u > 1\n" + CHAIN)
     assert (fault.code, fault.line) == ("limit", 2)
     assert sum(crowds) < 100

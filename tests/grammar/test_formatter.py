@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from folders import CASES
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_models import random_model
@@ -19,7 +20,6 @@ from sojourn.grammar.formatter import format_source
 from sojourn.grammar.parser import parse
 from sojourn.models import shipped
 
-CASES = Path(__file__).parent.parent / "cases"
 UNTIDY, TIDY = 'title  "é"\nlet a=1\n', 'title "é"\nlet a = 1\n'
 
 

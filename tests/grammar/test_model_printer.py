@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 
 import pytest
+from folders import ROOT
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -15,7 +15,6 @@ from sojourn.grammar.model_printer import print_model
 from sojourn.grammar.parser import keyword_spellings, parse
 from sojourn.grammar.printer import print_formula
 
-ROOT = Path(__file__).parents[2]
 KEYWORDS = sorted(set(keyword_spellings().values()) - {"and", "or", "not"})
 AWKWARD = [
     'a "b"',

@@ -13,12 +13,13 @@ import numpy as np
 import pytest
 
 import sojourn
+from sojourn.analysis import memory
+from sojourn.analysis.executor import Executor
 from sojourn.render import progress
-from sojourn.results import memory
-from sojourn.results.crew import Crew
-from sojourn.runtime import frame, sampling
-from sojourn.runtime.analysis import evppi
-from sojourn.runtime.calibration.fit import Fit
+from sojourn.runtime.ir import evaluator as frame
+from sojourn.runtime.methods import evppi
+from sojourn.runtime.methods.calibration.fit import Fit
+from sojourn.runtime.random import sampling
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs ulimit, or a pseudo-terminal")
 SOJOURN = [sys.executable, "-m", "sojourn"]
@@ -43,7 +44,7 @@ def fitted(count):
 
 @pytest.fixture
 def no_work(monkeypatch):
-    monkeypatch.setattr(Crew, "working", lambda *_: pytest.fail("the work was begun"))
+    monkeypatch.setattr(Executor, "working", lambda *_: pytest.fail("the work was begun"))
 
 
 @pytest.mark.parametrize(
@@ -124,7 +125,7 @@ def test_a_failed_save_keeps_a_draft_and_the_rest(accident, cli, here, monkeypat
         (here / folder).mkdir()
     (here / "out" / "draws.csv").write_text("old")
     monkeypatch.setattr("tempfile.tempdir", str(here / "temporary"))
-    working, replace = Crew.working, Path.replace
+    working, replace = Executor.working, Path.replace
 
     def refuse(draft, target):
         if target.suffix == ".csv":
@@ -140,7 +141,7 @@ def test_a_failed_save_keeps_a_draft_and_the_rest(accident, cli, here, monkeypat
             monkeypatch.setattr(Path, "replace", refuse)
         return working(*arguments)
 
-    monkeypatch.setattr(Crew, "working", meanwhile)
+    monkeypatch.setattr(Executor, "working", meanwhile)
     done = cli(*call, "-o", "out/draws.csv", "--plot", "ceac.svg")
     assert (done.exit_code, done.json) == (2, expected)
     draft = Path(re.search(r"kept\s+in\s+`(.*?)`", done.stderr)[1])
@@ -248,7 +249,7 @@ def test_many_inputs_are_drawn_in_parts_and_come_out_the_same(monkeypatch):
         "param a, b ~ dirichlet(2, 3)",
     ]
     text = "\n".join([*lines, "payoff v", "strategy S", "    v = a + " + " + ".join(f"p{n}" for n in range(60))])
-    inputs = sojourn.loads(text)._compiled.program.inputs
+    inputs = sojourn.loads(text)._checked.program.inputs
     whole = sampling.draw(inputs, 1, range(8300, 8400), 2**63 - 1).inputs
     monkeypatch.setattr(sampling, "MOST_VALUES", 10_000)
     part = sampling.draw(inputs, 1, range(8300, 8400), 2**63 - 1).inputs

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import pytest
 import typer.main
+from folders import ROOT
 from packaging.requirements import Requirement
 
 import sojourn
 from sojourn.cli.main import app
 from sojourn.render.diagrams import dot
-from sojourn.review.report.provenance import for_powershell
+from sojourn.report.provenance import for_powershell
 
-ROOT = Path(__file__).parents[2]
 LABELLED = 'payoff cost\nparam café = 2 ~ gamma(cv=0.1)\nstrategy S "筛查 ≥ 50"\n    cost = café\n'
 
 

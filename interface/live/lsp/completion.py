@@ -19,10 +19,10 @@ from sojourn.grammar.diagnostics import ModelError, Source, Span
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.glossary import BUILT_INS, KEYWORDS, forms
 from sojourn.live.lsp.words import expected_after, keywords, lines_to, words_of
-from sojourn.runtime.calibration.likelihoods import LIKELIHOODS
-from sojourn.runtime.distributions import FAMILIES
-from sojourn.runtime.functions import FUNCTIONS
-from sojourn.runtime.terms import Terms
+from sojourn.runtime.ir.distributions import FAMILIES
+from sojourn.runtime.ir.functions import FUNCTIONS
+from sojourn.runtime.ir.likelihoods import LIKELIHOODS
+from sojourn.runtime.ir.terms import Terms
 
 Offer = tuple[str, Kind, str]
 Kinds = tuple[type[s.Statement], ...]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.compiler.checks.explain import figure
+from sojourn.grammar.wording import figure
 from sojourn.runtime.arrays import Array
 
 _MOST_PIECES = 4

@@ -11,8 +11,9 @@ from threading import Lock
 
 from lsprotocol import types
 
+from sojourn.analysis.validation.validate import CheckReport, check_model
 from sojourn.compiler.data.table_files import data_files
-from sojourn.compiler.pipeline import Report, Request, compile_model
+from sojourn.compiler.request import Request
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span
 from sojourn.grammar.files import MOST_SOURCE_BYTES, source_of, too_large
@@ -38,7 +39,7 @@ class Document:
         self.source = source_of(uri, text)
         self._mark = units("\ufeff") * text.startswith("\ufeff")
         self._lock = Lock()
-        self._report: Report | None = None
+        self._report: CheckReport | None = None
         self._stamps: Stamps = {}
 
     def with_text(self, text: str) -> Document:
@@ -88,15 +89,15 @@ class Document:
         return Request(self.source, self.folder, confine=self.confine)
 
     @property
-    def report(self) -> Report:
+    def report(self) -> CheckReport:
         with self._lock:
             if self._report is None:
                 try:
                     self._check_size()
                     self._note_data()
-                    self._report = compile_model(self.request)
+                    self._report = check_model(self.request)
                 except Exception as problem:
-                    self._report = Report(faults_of(problem))
+                    self._report = CheckReport(faults_of(problem))
             return self._report
 
     def data(self) -> list[tuple[s.Text, Path]]:

@@ -7,9 +7,10 @@ from dataclasses import replace
 
 from lsprotocol import types
 
-from sojourn.compiler.checks.fitting import fitting_warnings
-from sojourn.compiler.pipeline import added_by, compile_model
-from sojourn.grammar.diagnostics import Diagnostic, Span, printable
+from sojourn.analysis.calibration.setup import fitting_warnings
+from sojourn.analysis.validation.validate import added_by, check_model
+from sojourn.grammar.diagnostics import Diagnostic, Span
+from sojourn.grammar.wording import printable
 from sojourn.live.lsp.document import Document
 from sojourn.render.output import faults_of
 
@@ -28,9 +29,9 @@ def of_the_rest(document: Document, wanted: Callable[[], bool]) -> list[types.Di
     report = document.report
     try:
         others = {
-            name: compile_model(replace(document.request, scenarios=(name,))) for name in report.scenarios if wanted()
+            name: check_model(replace(document.request, scenarios=(name,))) for name in report.scenarios if wanted()
         }
-        fitting = fitting_warnings(report.compiled) if report.compiled and wanted() else ()
+        fitting = fitting_warnings(report.model) if report.model and wanted() else ()
         return _shown(document, (*added_by(others, report.diagnostics), *fitting))
     except Exception as problem:
         return _shown(document, faults_of(problem))

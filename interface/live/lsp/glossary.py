@@ -1,8 +1,8 @@
 """What the language's own words mean. The grammar and the runtime's tables say which words there are."""
 
-from sojourn.runtime.calibration.likelihoods import LIKELIHOODS
-from sojourn.runtime.distributions import FAMILIES
-from sojourn.runtime.functions import FUNCTIONS
+from sojourn.runtime.ir.distributions import FAMILIES
+from sojourn.runtime.ir.functions import FUNCTIONS
+from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 
 _KEYWORDS = {
     "sojourn": "The version of the language that this file is written in.",

@@ -7,10 +7,12 @@ from dataclasses import replace
 
 from lsprotocol import types
 
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.analysis.validation.validate import check_model
 from sojourn.compiler.declarations import noun
-from sojourn.compiler.pipeline import Compiled, compile_model
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Span, shorten
+from sojourn.grammar.diagnostics import Span
+from sojourn.grammar.wording import shorten
 from sojourn.live.lsp.courses import number
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.glossary import BUILT_INS, KEYWORDS, forms
@@ -75,11 +77,11 @@ def _probe(document: Document, mention: Mention) -> Probe | None:
         return None
     owner = _owner(document, mention)
     scenario = owner.name.name if isinstance(owner, s.Scenario) else None
-    report = compile_model(replace(document.request, scenarios=(scenario,))) if scenario else document.report
-    if report.compiled is None:
+    report = check_model(replace(document.request, scenarios=(scenario,))) if scenario else document.report
+    if report.model is None:
         return None
     name = mention.key.name if mention.declares and _at_top(document, mention) else None
-    return Probe(report.compiled, mention.formula.span, name)
+    return Probe(report.model, mention.formula.span, name)
 
 
 def _of_mention(document: Document, mention: Mention) -> list[str]:
@@ -102,10 +104,10 @@ def _of_mention(document: Document, mention: Mention) -> list[str]:
             return []
         else:
             blocks = _declared(document, mention, known)
-        compiled = document.report.compiled if any(isinstance(other.line, s.Param) for other in known) else None
-        blocks += [_input(compiled, name)] if compiled else []
+        model = document.report.model if any(isinstance(other.line, s.Param) for other in known) else None
+        blocks += [_input(model, name)] if model else []
     if probe:
-        lines, scenario = by_arm(probe), ", ".join(probe.compiled.request.scenarios)
+        lines, scenario = by_arm(probe), ", ".join(probe.model.request.scenarios)
         blocks += [f"With the scenario `{scenario}`."] * bool(scenario)
         if lines and mention.formula and not isinstance(mention.formula, s.Name | s.Rest):
             blocks.append(f"`{mention.formula.span.text}`:")
@@ -143,8 +145,8 @@ def _under(document: Document, mention: Mention) -> str:
     return f", in the {noun(owner)} {owner.name.name}" if owner else ""
 
 
-def _input(compiled: Compiled, name: str) -> str:
-    inputs = compiled.program.inputs
+def _input(model: CheckedModel, name: str) -> str:
+    inputs = model.program.inputs
     if name not in inputs.params:
         return ""
     index = inputs.params[name][0]

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.binding.binder import Binder
 from sojourn.compiler.binding.lookups import Lookups
 from sojourn.compiler.binding.params import top_level
@@ -14,12 +15,12 @@ from sojourn.compiler.declarations import Chain
 from sojourn.compiler.lowering.arms import Lowering, live_steps
 from sojourn.compiler.lowering.chains import Chains
 from sojourn.compiler.lowering.steps import Bound, Walker
-from sojourn.compiler.pipeline import Compiled
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Diagnostics, Span
 from sojourn.grammar.recursion import Steps
-from sojourn.runtime import program as p
-from sojourn.runtime.terms import CLOCKS, Term, Terms
+from sojourn.runtime.ir import program as p
+from sojourn.runtime.ir.constraints import Constraint, Domain
+from sojourn.runtime.ir.terms import CLOCKS, Term, Terms
 
 _SEEN = Span(NOWHERE.source, -1, -1)  # marks the parts of a check that are the probe's
 
@@ -110,19 +111,19 @@ class _Watcher(Binder):
 class _Passing(Walker):
     """Gives a check to what the lowering would leave without one."""
 
-    _made: list[p.Check] = field(default_factory=list)
+    _made: list[Constraint] = field(default_factory=list)
 
-    def check(self, demand: p.Demand, formula: s.Formula, context: Context, what: str) -> p.Check:
-        check = super().check(demand, formula, context, what)
-        self._made.append(check)
-        return check
+    def constraint(self, domain: Domain, formula: s.Formula, context: Context, what: str) -> Constraint:
+        constraint = super().constraint(domain, formula, context, what)
+        self._made.append(constraint)
+        return constraint
 
     def _shares(
-        self, text: s.Statement, branches: list[tuple[s.Branch, Context]], context: Context, checks: list[p.Check]
+        self, text: s.Statement, branches: list[tuple[s.Branch, Context]], context: Context, checks: list[Constraint]
     ) -> list[Term | None]:
         self._made = []
         shares = super()._shares(text, branches, context, checks)
-        checks += [check for check in self._made if check.term.equals(1)]
+        checks += [constraint for constraint in self._made if constraint.term.equals(1)]
         return shares
 
     def pay(self, pays: Sequence[s.Pay], context: Context, bound: Bound, *, in_chain: bool) -> None:
@@ -130,7 +131,9 @@ class _Passing(Walker):
         assert isinstance(self.binder, _Watcher)
         passed, self.binder.passed = self.binder.passed, {}
         if passed:
-            bound.checks.append(p.Check("number", self.terms.zero, _SEEN, "", tuple((_SEEN, t) for t in passed)))
+            bound.constraints.append(
+                Constraint("number", self.terms.zero, _SEEN, "", tuple((_SEEN, t) for t in passed))
+            )
         super().pay(pays, context, bound, in_chain=in_chain)
 
 
@@ -146,26 +149,26 @@ class _Apart(Chains):
 class Probe:
     """`arms` has the sightings in the compiled model's arms, and `timeless` those in params and targets."""
 
-    compiled: Compiled
+    model: CheckedModel
     span: Span
     name: str | None = None
     arms: dict[p.Arm, list[Sighting]] = field(init=False)
 
     def __post_init__(self) -> None:
-        compiled, terms, ignored = self.compiled, Terms(), Diagnostics()
-        declarations, folder = compiled.declarations, compiled.request.folder
+        model, terms, ignored = self.model, Terms(), Diagnostics()
+        declarations, folder = model.declarations, model.request.folder
         binder = _Watcher(declarations, terms, Lookups(declarations, folder, terms, ignored), ignored)
         binder.watch(self.span, self.name)
         top, self.inputs = top_level(binder, (), folder)
         self.timeless = list(binder.anywhere)
-        lowering = Lowering(_Passing(compiled.graph, binder, lambda _: True), top, compiled.scenarios, None)
+        lowering = Lowering(_Passing(model.graph, binder, lambda _: True), top, model.scenarios, None)
         lowering.chains = _Apart(lowering.walker)
         program = lowering.program(self.inputs)
         self.timeless += [term for term in binder.in_targets if not term.flags & CLOCKS]
         self.definitions = binder.definitions
         self.arms = {
             real: list(self._in_arm(real, arm, program.subgroups))
-            for real, arm in zip(compiled.program.arms, program.arms, strict=True)
+            for real, arm in zip(model.program.arms, program.arms, strict=True)
         }
 
     def _in_arm(self, real: p.Arm, arm: p.Arm, subgroups: Sequence[p.Subgroup]) -> Iterator[Sighting]:
@@ -181,24 +184,33 @@ class Probe:
         for number, index in arrivals.items():
             run, own = arm.runs[number], real.tree[index].run
             way = f" after line {self._parting(arm, index)}" * (len(arrivals) > 1)
-            aims = [check for aim in run.chain.aims.values() for check in (aim.where, aim.row)]
-            for term in self._in_checks([*run.chain.settings, *aims]):
+            target_measures = [
+                constraint
+                for target_measure in run.chain.target_measures.values()
+                for constraint in (target_measure.where, target_measure.row)
+            ]
+            for term in self._in_checks([*run.chain.settings, *target_measures]):
                 yield Sighting(term, f"in the chain's settings{way}", own, when="setting")
             for live in run.live:
                 state = run.chain.states[live]
                 place = f"in `{state.name}`{way}"
-                read = [(reward.check, reward.when) for reward in state.rewards]
-                for check, when in (*read, (state.tunnels, "setting"), (state.share, "setting"), (state.inflow, "all")):
-                    for term in self._in_checks([check]):
+                read = [(reward.constraint, reward.when) for reward in state.rewards]
+                for constraint, when in (
+                    *read,
+                    (state.tunnels, "setting"),
+                    (state.share, "setting"),
+                    (state.inflow, "all"),
+                ):
+                    for term in self._in_checks([constraint]):
                         yield Sighting(term, place, own, live, when=when)
                 for term, _, path in self._in_steps(state.steps):
                     yield Sighting(term, place, own, live, path)
 
-    def _in_checks(self, checks: Iterable[p.Check | None]) -> Iterator[Term]:
-        for check in filter(None, checks):
-            yield from (term for span, term in check.parts if span is _SEEN)
-            if check.demand == "share" and check.span == self.span:
-                yield check.term
+    def _in_checks(self, checks: Iterable[Constraint | None]) -> Iterator[Term]:
+        for constraint in filter(None, checks):
+            yield from (term for span, term in constraint.parts if span is _SEEN)
+            if constraint.domain == "share" and constraint.span == self.span:
+                yield constraint.term
 
     def _in_steps(self, steps: tuple[p.Step, ...]) -> Iterator[tuple[Term, p.Step, tuple[Term, ...]]]:
         paths: dict[int, tuple[Term, ...]] = {-1: ()}
@@ -206,13 +218,13 @@ class Probe:
         for index, step in enumerate(steps):
             paths[index] = paths[step.parent] + ((step.probability,) if step.probability else ())
             if index in live:
-                yield from ((term, step, paths[index]) for term in self._in_checks([*step.checks, *step.updates]))
+                yield from ((term, step, paths[index]) for term in self._in_checks([*step.constraints, *step.updates]))
             chance = self._branch(step).chance if step.parent in live else None
             if isinstance(chance, s.Rest) and chance.span == self.span and step.probability:
                 yield step.probability, steps[step.parent], paths[step.parent]
 
     def _branch(self, step: p.Step) -> s.Branch:
-        branch: s.Branch = self.compiled.graph.edges[step.place]["branch"]  # type: ignore[index]
+        branch: s.Branch = self.model.graph.edges[step.place]["branch"]  # type: ignore[index]
         return branch
 
     def _line(self, step: p.Step) -> int:

@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from sojourn.compiler.pipeline import Report
+from sojourn.analysis.validation.validate import CheckReport
 from sojourn.grammar import syntax as s
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.mentions import BUILT_IN_SPACES, Key, Mention
@@ -62,7 +62,7 @@ def rename(document: Document, offset: int, new: str) -> list[Mention]:
     for fault in after.report.diagnostics:
         if fault.code in added:
             raise RefusedError(f"With `{new}`, the model would have an error: {fault.message}")
-    was, now = (report.compiled and report.compiled.solved for report in (document.report, after.report))
+    was, now = (report.model and report.model.solved for report in (document.report, after.report))
     if was and now and not np.array_equal(was.totals, now.totals):
         raise RefusedError(f"With `{new}`, the model would give other results. Choose another name.")
     return mentions
@@ -74,5 +74,5 @@ def _pattern(document: Document) -> list[tuple[str, int]]:
     return [(each.key.space, first.setdefault(each.key, len(first))) for each in document.symbols.mentions]
 
 
-def _errors(report: Report) -> Counter[str]:
+def _errors(report: CheckReport) -> Counter[str]:
     return Counter(fault.code for fault in report.diagnostics if fault.severity == "error")

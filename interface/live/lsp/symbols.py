@@ -21,7 +21,7 @@ class _Place:
     line: s.Statement
     chain: str | None  # "" is the unnamed chain, and None is text that any chain may read
     arguments: Mapping[str, Key]
-    frame: Mapping[str, Key]
+    evaluator: Mapping[str, Key]
     in_subtree: bool = False
 
 
@@ -71,7 +71,7 @@ class Symbols:
     def _body(self, place: _Place) -> None:
         parent = place.line
         for line in parent.body:
-            chain, arguments, frame = place.chain, dict(place.arguments), place.frame
+            chain, arguments, evaluator = place.chain, dict(place.arguments), place.evaluator
             if isinstance(line, s.Markov):
                 chain = line.name.name
             elif isinstance(line, s.State):
@@ -84,8 +84,8 @@ class Symbols:
                 for name in line.parameters:
                     arguments[name.name] = Key("argument", name.name, line.span.start)
                     self.mentions.append(Mention(name.span, arguments[name.name], line, declares=True))
-                frame = arguments if isinstance(line, s.Subtree) else frame
-            inner = _Place(line, chain, arguments, frame, place.in_subtree or isinstance(line, s.Subtree))
+                evaluator = arguments if isinstance(line, s.Subtree) else evaluator
+            inner = _Place(line, chain, arguments, evaluator, place.in_subtree or isinstance(line, s.Subtree))
             self._declared(line, parent)
             self._read(inner)
             self._body(inner)
@@ -153,7 +153,7 @@ class Symbols:
         if isinstance(target, s.Call):
             self._passing(target, place)
         elif isinstance(target, s.Name):
-            key = place.frame.get(target.name) or self._destination(target, place)
+            key = place.evaluator.get(target.name) or self._destination(target, place)
             self.mentions.append(Mention(target.span, key, place.line))
 
     def _destination(self, name: s.Name, place: _Place) -> Key:

@@ -8,18 +8,18 @@ from itertools import islice
 
 import numpy as np
 
-from sojourn.grammar.diagnostics import listing
+from sojourn.grammar.wording import listing
 from sojourn.live.lsp.courses import Cells, course, number
 from sojourn.live.lsp.probe import Probe, Sighting
 from sojourn.runtime.arrays import Array, Mask
-from sojourn.runtime.breaches import Breaches
-from sojourn.runtime.cohort.follow import cohorts, count_cycles
-from sojourn.runtime.cohort.layout import Layout
-from sojourn.runtime.cohort.plans import lay_out
-from sojourn.runtime.engine import Tree
-from sojourn.runtime.program import Arm
-from sojourn.runtime.terms import CLOCKS, LUCK, PEOPLE, PERSON, STAGE, TUNNEL, Term, bits, bottom_up
-from sojourn.runtime.timing import stage_weights
+from sojourn.runtime.engines.cohort.chain import cohorts, count_cycles
+from sojourn.runtime.engines.tree import Tree
+from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.ir.program import Arm
+from sojourn.runtime.ir.terms import CLOCKS, LUCK, PEOPLE, PERSON, STAGE, TUNNEL, Term, bits, bottom_up
+from sojourn.runtime.ir.timing import stage_weights
+from sojourn.runtime.passes.layout import Layout
+from sojourn.runtime.passes.plans import lay_out
 
 _MOST_CELLS = 2_000_000
 _UNKNOWN_HORIZON = 10
@@ -66,7 +66,7 @@ def _few(texts: Sequence[str], between: str) -> str:
 
 class _Reader:
     def __init__(self, probe: Probe, arm: Arm) -> None:
-        self.compiled, self.arm, self.frame = probe.compiled, arm, probe.inputs.base
+        self.model, self.arm, self.evaluator = probe.model, arm, probe.inputs.base
         self._crowds: dict[int, _Crowd] = {}
 
     def tell(self, sightings: Sequence[Sighting]) -> str:
@@ -84,34 +84,36 @@ class _Reader:
         return _few([f"{_few(list(where), ', ')}: {text}" for text, where in places.items()], "; ")
 
     def fixed(self, term: Term) -> str:
-        value = self.frame.scalar(term)
+        value = self.evaluator.scalar(term)
         return number(value, _texts(term))
 
     def _term(self, term: Term, group: Sequence[Sighting]) -> str:
         run = group[0].run
         if not term.flags & CLOCKS:
             return self.fixed(term)
-        if run is None or term.flags & LUCK or (self.compiled.solved is None and term.flags & (PERSON | PEOPLE)):
+        if run is None or term.flags & LUCK or (self.model.solved is None and term.flags & (PERSON | PEOPLE)):
             return self._personal(term)
-        if self.compiled.solved is None:
+        if self.model.solved is None:
             chain = self.arm.runs[run].chain
             known = not chain.until and not chain.horizon.term.flags & CLOCKS
-            cycles = max(round(self.frame.scalar(chain.horizon.term)), 1) if known else _UNKNOWN_HORIZON
+            cycles = max(round(self.evaluator.scalar(chain.horizon.term)), 1) if known else _UNKNOWN_HORIZON
             stages = np.arange(cycles)
-            values = np.broadcast_to(self.frame.at_stages(stages)(term), (cycles, 1, 1)).reshape(-1)
+            values = np.broadcast_to(self.evaluator.at_stages(stages)(term), (cycles, 1, 1)).reshape(-1)
             return (
                 course([Cells({"stage": stages.astype(float)}, values)], _texts(term))
                 + f" (of the first {cycles:,} stages)"
             )
         if term.flags & PEOPLE and any(sighting.state is None for sighting in group):
             return "follows the cohort from cycle to cycle: see `sojourn trace`"
-        crowd = self._crowd(run)
-        cells = [self._cells(sighting, crowd, run) for sighting in group]
+        population = self._population(run)
+        cells = [self._cells(sighting, population, run) for sighting in group]
         if any(each is None for each in cells):
             return self._personal(term)
         text = course(list(filter(None, cells)), _texts(term))
         text += " (as the cycle starts)" * bool(text and term.trackers)
-        return text and text + f" (of the first {len(crowd.people):,} stages)" * (len(crowd.people) <= crowd.cycles)
+        return text and text + f" (of the first {len(population.people):,} stages)" * (
+            len(population.people) <= population.cycles
+        )
 
     def _personal(self, term: Term) -> str:
         parts = list(bottom_up([term]))
@@ -120,31 +122,33 @@ class _Reader:
         stage = " and the stage" * any(part.op == "stage" for part in parts)
         return f"differs from person to person, with {listing(dict.fromkeys(names))}{stage}"
 
-    def _crowd(self, index: int) -> _Crowd:
+    def _population(self, index: int) -> _Crowd:
         if index not in self._crowds:
-            program, run = self.compiled.program, self.arm.runs[index]
-            frame = program.inputs.base
-            choices = self.compiled.base.choices[program.arms.index(self.arm)]
-            tree = Tree(program, self.arm, frame, Breaches.of(frame), choices)
+            program, run = self.model.program, self.arm.runs[index]
+            evaluator = program.inputs.base
+            choices = self.model.base.choices[program.arms.index(self.arm)]
+            tree = Tree(program, self.arm, evaluator, Violations.of(evaluator), choices)
             # Behind an option that is not the best there are values too, unless its people would upset the counts.
             start = tree.starts(tree.reach(0, tree.cohort, every_option=not run.reads_people))[index]
-            cycles = max(int(count_cycles(run, start, frame, Breaches.of(frame))[0]), 0)
-            layout = lay_out(run, cycles, frame)
-            stages = list(islice(cohorts(run, layout, start, frame, cycles), _MOST_CELLS // max(layout.size, 1) + 1))
+            cycles = max(int(count_cycles(run, start, evaluator, Violations.of(evaluator))[0]), 0)
+            layout = lay_out(run, cycles, evaluator)
+            stages = list(
+                islice(cohorts(run, layout, start, evaluator, cycles), _MOST_CELLS // max(layout.size, 1) + 1)
+            )
             counts = np.stack([layout.counts(people) for people in stages])
             self._crowds[index] = _Crowd(layout, cycles, np.stack(stages)[:, :, 0], counts)
         return self._crowds[index]
 
-    def _cells(self, sighting: Sighting, crowd: _Crowd, run: int) -> Cells | None:
+    def _cells(self, sighting: Sighting, population: _Crowd, run: int) -> Cells | None:
         """None if the cohort's rows do not tell apart all that the term reads."""
-        term, stages = sighting.term, np.arange(len(crowd.people))
-        frame = self.frame.at_stages(stages).with_people(crowd.counts)
+        term, stages = sighting.term, np.arange(len(population.people))
+        evaluator = self.evaluator.at_stages(stages).with_people(population.counts)
         axes: dict[str, Array] = {"stage": stages[:, None].astype(float)} if term.flags & (STAGE | PEOPLE) else {}
         there: Mask = np.ones((len(stages), 1), dtype=bool)
         chain = self.arm.runs[run].chain
         if sighting.state is not None:
-            kinds = crowd.layout.kinds(sighting.state)
-            frame = frame.among(kinds)
+            kinds = population.layout.kinds(sighting.state)
+            evaluator = evaluator.among(kinds)
             if term.flags & TUNNEL:
                 if not chain.states[sighting.state].reads_tunnel:
                     return None
@@ -153,30 +157,30 @@ class _Reader:
                 if tracker not in kinds.trackers:
                     return None
                 axes[f"`{chain.trackers[tracker].name}`"] = kinds.trackers[tracker]
-            there = crowd.people[:, crowd.layout.rows(sighting.state)] != 0
+            there = population.people[:, population.layout.rows(sighting.state)] != 0
             if sighting.when in ("setting", "all"):
                 there = np.ones_like(there)
             elif sighting.when == "" and chain.timing == "within_cycle":
                 there[:-1] |= there[1:]
         elif term.flags & PERSON:
             return None
-        moments = {"initial": stages == 0, "final": stages == crowd.cycles, "setting": stages >= 0}
-        moments[""] = stages >= 0 if chain.weights else stage_weights(chain.timing, crowd.cycles)[stages] != 0
-        there = there & moments.get(sighting.when, stages < crowd.cycles)[:, None]
+        moments = {"initial": stages == 0, "final": stages == population.cycles, "setting": stages >= 0}
+        moments[""] = stages >= 0 if chain.weights else stage_weights(chain.timing, population.cycles)[stages] != 0
+        there = there & moments.get(sighting.when, stages < population.cycles)[:, None]
 
         def spread(part: Term) -> Array:
-            return np.broadcast_to(frame(part), (*there.shape, 1))[:, :, 0]
+            return np.broadcast_to(evaluator(part), (*there.shape, 1))[:, :, 0]
 
         for probability in sighting.path:
-            if not probability.flags & LUCK and not self._unknown(probability, sighting, crowd):
+            if not probability.flags & LUCK and not self._unknown(probability, sighting, population):
                 there = there & (spread(probability) != 0)
         return Cells(
             {name: np.broadcast_to(axis, there.shape)[there] for name, axis in axes.items()}, spread(term)[there]
         )
 
-    def _unknown(self, term: Term, sighting: Sighting, crowd: _Crowd) -> bool:
+    def _unknown(self, term: Term, sighting: Sighting, population: _Crowd) -> bool:
         assert sighting.state is not None
-        return any(tracker not in crowd.layout.kinds(sighting.state).trackers for tracker in bits(term.trackers))
+        return any(tracker not in population.layout.kinds(sighting.state).trackers for tracker in bits(term.trackers))
 
 
 def _texts(term: Term) -> dict[float, str]:

@@ -6,18 +6,20 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
-from sojourn.compiler.pipeline import Compiled
-from sojourn.grammar.diagnostics import Diagnostic, ModelError, plural, printable
+from sojourn.analysis.executor import Executor
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.diagrams.diagram import Diagram
+from sojourn.diagrams.selection import Selection
+from sojourn.grammar.diagnostics import Diagnostic, ModelError
+from sojourn.grammar.wording import plural, printable
 from sojourn.render.diagrams.dot import picture
 from sojourn.render.diagrams.state_view import StateView
 from sojourn.render.text import to_html
-from sojourn.results.crew import Crew
-from sojourn.results.diagrams.diagram import Diagram
-from sojourn.results.diagrams.selection import Selection
-from sojourn.results.trace import Traces
-from sojourn.review.report.analyses import PEOPLE, base_case
-from sojourn.review.report.conclusion import conclusion
-from sojourn.review.report.parts import Picture
+from sojourn.report.analyses import PEOPLE, base_case
+from sojourn.report.conclusion import conclusion
+from sojourn.report.parts import Picture
+from sojourn.results.headings import run_heading
+from sojourn.results.trace import TraceResult
 
 Part = dict[str, Any]
 
@@ -44,30 +46,30 @@ def _excerpt(found: Diagnostic) -> list[str] | None:
     return [printable(pieces[0]), printable(pieces[1]), printable(pieces[2]) + "…" * (end < line.end)]
 
 
-def results(compiled: Compiled, settings: Sequence[str]) -> tuple[Part, tuple[Diagnostic, ...]]:
-    found = base_case(compiled, PEOPLE, _SEED, Crew(1, None))
+def results(model: CheckedModel, settings: Sequence[str]) -> tuple[Part, tuple[Diagnostic, ...]]:
+    found = base_case(model, PEOPLE, _SEED, Executor(1, None))
     note = f"This model must be simulated: these are estimates from {PEOPLE:,} people. `sojourn simulate` takes more."
     part = {
         "conclusion": conclusion(found._standings),
-        "note": note if compiled.solved is None else "",
+        "note": note if model.solved is None else "",
         "settings": list(settings),
-        "tables": to_html([block for block in found._blocks() if block != compiled.heading]),
-        "subgroups": [[name, group.title] for name, group in compiled.declarations.subgroups.items()],
-        "views": views(compiled),
+        "tables": to_html([block for block in found._blocks() if block != run_heading(model)]),
+        "subgroups": [[name, group.title] for name, group in model.declarations.subgroups.items()],
+        "views": views(model),
     }
     return part, found.diagnostics
 
 
-def views(compiled: Compiled) -> list[str]:
-    return ["states"] * any(run.live for arm in compiled.program.arms for run in arm.runs) + ["tree"]
+def views(model: CheckedModel) -> list[str]:
+    return ["states"] * any(run.live for arm in model.program.arms for run in arm.runs) + ["tree"]
 
 
-def diagram(compiled: Compiled, view: str, subgroup: str | None) -> Part:
+def diagram(model: CheckedModel, view: str, subgroup: str | None) -> Part:
     """One that is past a limit is cut, and says so."""
     subgroups, refusal = [subgroup] if subgroup and view == "tree" else [], None
     for depth in _DEPTHS:
         try:
-            drawing = Diagram(compiled, Selection(view, (), subgroups, (), None, None, None, None, depth))
+            drawing = Diagram(model, Selection(view, (), subgroups, (), None, None, None, None, depth))
             image = _drawn(drawing)
         except ModelError as fault:
             refusal = refusal or fault
@@ -99,10 +101,10 @@ def _image(svg: str, caption: str) -> Part:
     return {"address": found.address, "points": found.size, "caption": caption}
 
 
-def trace(compiled: Compiled, subgroup: str | None) -> Part:
+def trace(model: CheckedModel, subgroup: str | None) -> Part:
     from sojourn.render.plots.style import svg_of  # matplotlib can load after the first results are out
 
-    found = Traces(compiled, None, subgroup, None, PEOPLE if compiled.solved is None else None, _SEED)
+    found = TraceResult(model, None, subgroup, None, PEOPLE if model.solved is None else None, _SEED)
     part: Part = {"note": ""}
     try:
         part["image"] = _image(svg_of(found.plot()), "The people in each state, over time")

@@ -7,8 +7,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.data.table_files import data_files
-from sojourn.compiler.pipeline import Compiled, Request
+from sojourn.compiler.request import Request
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Source
 from sojourn.grammar.parser import parse
 from sojourn.live.stamps import Stamps, stamps_of
@@ -21,7 +22,7 @@ from sojourn.render.output import faults_of
 class Reading:
     """The model as its files have it. `compiled` is None if it is broken."""
 
-    compiled: Compiled | None
+    model: CheckedModel | None
     diagnostics: tuple[Diagnostic, ...]
     stamps: Stamps
 
@@ -51,15 +52,15 @@ class Subject:
         """A file is stamped before it is read, or a save could slip between. So a new one means a second reading."""
         stamps = stamps_of([*self.paths, *known])
         while True:
-            compiled, diagnostics, data = self._attempt()
+            model, diagnostics, data = self._attempt()
             if all(path in stamps for path in data):
-                return Reading(compiled, diagnostics, {path: stamps[path] for path in (*self.paths, *data)})
+                return Reading(model, diagnostics, {path: stamps[path] for path in (*self.paths, *data)})
             stamps = stamps_of([*stamps, *data])
 
-    def _attempt(self) -> tuple[Compiled | None, tuple[Diagnostic, ...], list[Path]]:
+    def _attempt(self) -> tuple[CheckedModel | None, tuple[Diagnostic, ...], list[Path]]:
         try:
             request, report = compile_file(self.model, self.scenarios, self.changes, self.wtp, self.confine)
-            return report.compiled, report.diagnostics, report.compiled.files if report.compiled else _data(request)
+            return report.model, report.diagnostics, report.model.files if report.model else _data(request)
         except Exception as problem:
             return None, faults_of(problem), []
 

@@ -17,9 +17,9 @@ from typing import Any
 from aiohttp import WSMsgType, web
 from aiohttp.typedefs import Handler
 
+from sojourn.analysis.errors import CallError
 from sojourn.live.watch.reading import Subject
 from sojourn.live.watch.session import Session
-from sojourn.render.output import CallError
 
 _LOOPBACK = "127.0.0.1"
 _FILES = {

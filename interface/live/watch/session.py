@@ -11,7 +11,7 @@ import gc
 from pathlib import Path
 from typing import Any
 
-from sojourn.compiler.pipeline import Compiled
+from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic
 from sojourn.live.stamps import stamps_of
 from sojourn.live.watch import parts
@@ -33,7 +33,7 @@ class Session:
         self._reading = Reading(None, (), stamps_of(subject.paths))
         self._watcher.follow(self._reading.stamps)
         self._sliders: dict[str, Slider] = {}
-        self._shown: Compiled | None = None
+        self._shown: CheckedModel | None = None
         self._unread = True
         self._computing, self._drawing = Threads(), Threads()
         self._to_compute, self._to_draw = asyncio.Event(), asyncio.Event()
@@ -66,7 +66,7 @@ class Session:
             case {"move": str(name), "to": float(value)} if name in self._sliders and self._sliders[name].takes(value):
                 moved = moved | {name: value}
                 # Beside other moves, the file's value may hold a param that would follow them.
-                self._move({} if moved == {name: self._sliders[name].knob.base} else moved)
+                self._move({} if moved == {name: self._sliders[name].parameter.base} else moved)
             case {"reset": str(name)} if name in self._sliders:
                 self._move({key: to for key, to in moved.items() if key != name})
             case {"reset": True}:
@@ -117,7 +117,7 @@ class Session:
         reading = await self._computing.call(self._subject.read, list(before))
         self._watcher.follow(reading.stamps)
         self._reading = Reading(None, reading.diagnostics, reading.stamps)
-        sliders = await self._computing.call(sliders_of, reading.compiled) if reading.compiled else self._sliders
+        sliders = await self._computing.call(sliders_of, reading.model) if reading.model else self._sliders
         self._reading = reading
         if stamps_of(reading.stamps) != reading.stamps:
             self.saved()
@@ -129,28 +129,28 @@ class Session:
             self._publish(moved=kept, released=told + [name for name in moved if name in gone])
 
     async def _solve(self) -> None:
-        written, sliders, moved = self._reading.compiled, self._sliders, self.state["moved"]
+        written, sliders, moved = self._reading.model, self._sliders, self.state["moved"]
         if written is None:
             self._fail("file", self._reading.diagnostics)
             return
 
-        def work() -> tuple[Compiled, dict[str, Any]]:
-            compiled = under(written, sliders, moved)
-            results, diagnostics = parts.results(compiled, [sliders[name].setting(to) for name, to in moved.items()])
-            listed = [slider.to_dict(compiled) for slider in sliders.values()]
-            return compiled, {"results": results, "faults": parts.faults(diagnostics), "sliders": listed}
+        def work() -> tuple[CheckedModel, dict[str, Any]]:
+            model = under(written, sliders, moved)
+            results, diagnostics = parts.results(model, [sliders[name].setting(to) for name, to in moved.items()])
+            listed = [slider.to_dict(model) for slider in sliders.values()]
+            return model, {"results": results, "faults": parts.faults(diagnostics), "sliders": listed}
 
         try:
-            compiled, found = await self._computing.call(work)
+            model, found = await self._computing.call(work)
         except Exception as problem:
             self._publish(sliders=[slider.to_dict(written) for slider in sliders.values()])
             self._fail("sliders" if moved else "file", faults_of(problem))
             return
         if not self._unread:
-            self._shown = compiled
+            self._shown = model
             view = _kept(self.state["view"], found["results"]["views"])
-            subgroup = _kept(self.state["subgroup"], list(compiled.declarations.subgroups))
-            self._redraw({"diagram", "trace"}, view=view, subgroup=subgroup, title=compiled.title, broken=None, **found)
+            subgroup = _kept(self.state["subgroup"], list(model.declarations.subgroups))
+            self._redraw({"diagram", "trace"}, view=view, subgroup=subgroup, title=model.title, broken=None, **found)
 
     def _fail(self, cause: str, diagnostics: tuple[Diagnostic, ...]) -> None:
         if not self._unread:
@@ -172,14 +172,14 @@ class Session:
 
     async def _figure(self, name: str) -> parts.Part | None:
         """None if it is no longer wanted."""
-        compiled, view, subgroup = self._shown, self.state["view"], self.state["subgroup"]
-        assert compiled is not None
+        model, view, subgroup = self._shown, self.state["view"], self.state["subgroup"]
+        assert model is not None
         if name == "diagram":
-            return await self._drawing.call(parts.diagram, compiled, view, subgroup)
+            return await self._drawing.call(parts.diagram, model, view, subgroup)
         await asyncio.sleep(_PAUSE)
         while self.state["busy"]:
             await asyncio.sleep(_PAUSE)
-        return None if self._to_draw.is_set() else await self._drawing.call(parts.trace, compiled, subgroup)
+        return None if self._to_draw.is_set() else await self._drawing.call(parts.trace, model, subgroup)
 
 
 def _kept(choice: str | None, choices: list[str]) -> str | None:

@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-from sojourn.compiler.pipeline import Compiled, solve
+from sojourn.analysis.formatting import plain
+from sojourn.analysis.sensitivity.parameters import ParameterRange, grid, parameter_range, parameter_ranges, run_sets
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.analysis.validation.validate import solve
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.loading import changed
 from sojourn.model import Model
-from sojourn.results.base import plain
-from sojourn.results.sensitivity.knobs import Knob, grid, knob, ranged_knobs, run_sets
 
 _STOPS = 101
 
@@ -22,36 +23,38 @@ _STOPS = 101
 class Slider:
     """A column has no one value, so its slider gives its place in the range, in percent."""
 
-    knob: Knob
+    parameter: ParameterRange
     stops: list[float]
 
     def takes(self, value: float) -> bool:
-        return 0 <= value <= 100 if self.knob.is_column else math.isfinite(value)
+        return 0 <= value <= 100 if self.parameter.is_column else math.isfinite(value)
 
     def setting(self, value: float) -> str:
-        if self.knob.is_column:
-            return f"{self.knob.name} at {self.knob.setting(value / 100)}"
-        return f"{self.knob.name} = {repr(value).removesuffix('.0')}"
+        if self.parameter.is_column:
+            return f"{self.parameter.name} at {self.parameter.setting(value / 100)}"
+        return f"{self.parameter.name} = {repr(value).removesuffix('.0')}"
 
-    def to_dict(self, compiled: Compiled) -> dict[str, Any]:
+    def to_dict(self, model: CheckedModel) -> dict[str, Any]:
         """`value` differs from `base` where the param follows another that was moved."""
-        each, term = self.knob, compiled.params.get(self.knob.name)
-        value = None if term is None else plain(compiled.program.inputs.base.scalar(term))
+        each, term = self.parameter, model.params.get(self.parameter.name)
+        value = None if term is None else plain(model.program.inputs.base.scalar(term))
         return {"name": each.name, "about": each.description, "base": each.base, "value": value, "stops": self.stops}
 
 
-def sliders_of(compiled: Compiled) -> dict[str, Slider]:
+def sliders_of(model: CheckedModel) -> dict[str, Slider]:
     """A param that `--set` names stays as it was set."""
-    fixed = {let.name.name for let in compiled.request.overrides}
-    knobs = [each for each in ranged_knobs(compiled) if each.name not in fixed and math.isfinite(each.high - each.low)]
-    return {each.name: Slider(each, _stops(compiled, each)) for each in knobs}
+    fixed = {let.name.name for let in model.request.overrides}
+    parameters = [
+        each for each in parameter_ranges(model) if each.name not in fixed and math.isfinite(each.high - each.low)
+    ]
+    return {each.name: Slider(each, _stops(model, each)) for each in parameters}
 
 
-def _stops(compiled: Compiled, each: Knob) -> list[float]:
+def _stops(model: CheckedModel, each: ParameterRange) -> list[float]:
     """Round numbers, with the two ends and the model's own value among them."""
     if each.base is None:
         return [float(percent) for percent in range(101)]
-    values, only = grid(compiled, each, _STOPS)
+    values, only = grid(model, each, _STOPS)
     decimals = 12 if only else 2 - math.floor(math.log10(each.high - each.low))
     inner = (round(value, decimals) for value in values.tolist())
     stops = {float(f"{value:.12g}") for value in (each.low, each.high, *inner) if each.low <= value <= each.high}
@@ -60,32 +63,34 @@ def _stops(compiled: Compiled, each: Knob) -> list[float]:
 
 def outdated(before: Mapping[str, Slider], after: Mapping[str, Slider]) -> set[str]:
     """Someone who edits a param's value wants to see that value, so its slider lets go."""
-    return {name for name, slider in before.items() if name not in after or after[name].knob.base != slider.knob.base}
+    return {
+        name
+        for name, slider in before.items()
+        if name not in after or after[name].parameter.base != slider.parameter.base
+    }
 
 
-def under(compiled: Compiled, sliders: Mapping[str, Slider], moved: Mapping[str, float]) -> Compiled:
+def under(model: CheckedModel, sliders: Mapping[str, Slider], moved: Mapping[str, float]) -> CheckedModel:
     """Single params go the way of `--set`."""
-    columns = {name: value / 100 for name, value in moved.items() if sliders[name].knob.is_column}
+    columns = {name: value / 100 for name, value in moved.items() if sliders[name].parameter.is_column}
     singles = {name: value for name, value in moved.items() if name not in columns}
     if singles:
-        compiled = Model(changed(compiled.request, compiled.request.scenarios, singles, None))._compiled
-    return _with_columns(compiled, columns) if columns else compiled
+        model = Model(changed(model.request, model.request.scenarios, singles, None))._checked
+    return _with_columns(model, columns) if columns else model
 
 
-def _with_columns(compiled: Compiled, places: Mapping[str, float]) -> Compiled:
+def _with_columns(model: CheckedModel, places: Mapping[str, float]) -> CheckedModel:
     """`--set` cannot name a column, so its cells are moved as a sweep moves them."""
-    settings = [(knob(compiled, name, None), place) for name, place in places.items()]
-    if compiled.solved is not None:
-        runs = run_sets(compiled, compiled.program.arms, [settings])
+    settings = [(parameter_range(model, name, None), place) for name, place in places.items()]
+    if model.solved is not None:
+        runs = run_sets(model, model.program.arms, [settings])
         if not runs.valid.all():
             raise ModelError(*(replace(found, severity="error", hint="") for found in runs.warnings))
-    terms, inputs = compiled.lookups.terms, compiled.program.inputs
+    terms, inputs = model.lookups.terms, model.program.inputs
     entries = list(inputs.inputs)
     for each, place in settings:
         for index, value in each.moves(place).items():
             entries[index] = replace(entries[index], value=terms.number(Fraction(value)))
-    program = replace(compiled.program, inputs=replace(inputs, inputs=tuple(entries)))
-    program, solved = (program, None) if compiled.solved is None else solve(program)
-    return replace(
-        compiled, program=program, solved=solved, cycles=solved.breaches.cycles if solved else compiled.cycles
-    )
+    program = replace(model.program, inputs=replace(inputs, inputs=tuple(entries)))
+    program, solved = (program, None) if model.solved is None else solve(program)
+    return replace(model, program=program, solved=solved, cycles=solved.violations.cycles if solved else model.cycles)

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from sojourn.grammar.diagnostics import plural
+from sojourn.grammar.wording import plural
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,8 @@ from importlib.util import find_spec
 import graphviz
 from rich.cells import cell_len
 
-from sojourn.grammar.diagnostics import ModelError, error, printable, shorten
+from sojourn.grammar.diagnostics import ModelError, error
+from sojourn.grammar.wording import printable, shorten
 from sojourn.render.text import wrap
 
 Point = tuple[float, float]

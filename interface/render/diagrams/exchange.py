@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import networkx as nx
 
-from sojourn.grammar.diagnostics import Diagnostic, printable, warning
+from sojourn.grammar.diagnostics import Diagnostic, warning
+from sojourn.grammar.wording import printable
 
 if TYPE_CHECKING:
     Network: TypeAlias = nx.DiGraph[str]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import graphviz
 import networkx as nx
 
-from sojourn.grammar.diagnostics import plural
+from sojourn.grammar.wording import plural
 from sojourn.render.diagrams.chart import Chart
 from sojourn.render.diagrams.dot import (
     FONT,

@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
-from sojourn.grammar.diagnostics import plural
+from sojourn.analysis.formatting import ColumnFormat
+from sojourn.grammar.wording import plural
 from sojourn.render.plots.panels import Entry, Page, text_height
 from sojourn.render.plots.plot_data import Bar, End, RankingPlot, Tornado, TornadoPlot
 from sojourn.render.plots.scales import Scale, Span, span_of
 from sojourn.render.plots.style import INK, PALETTE, Lettering
-from sojourn.render.text import Figures
 
 _LOW, _HIGH = "#005A8F", "#F0B040"  # dark and light, for print in grey
 _BASE: dict[str, Any] = {"color": "black", "linewidth": 0.7}
@@ -98,7 +98,7 @@ def _note(panels: Sequence[Tornado]) -> str:
 
 
 def _number(value: float, digits: int) -> str:
-    return Figures([value], digits)(value).replace("-", "−")
+    return ColumnFormat([value], digits)(value).replace("-", "−")
 
 
 def _plain(end: End) -> float | None:

@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
-from sojourn.grammar.diagnostics import plural
+from sojourn.analysis.formatting import amount, percent
+from sojourn.grammar.wording import plural
 from sojourn.render.plots.panels import Entry, Page
 from sojourn.render.plots.plot_data import Cloud, Plane, PlanePlot
 from sojourn.render.plots.scales import Scale, Span, span_of
 from sojourn.render.plots.style import INK, PALETTE, Lettering, line_style
-from sojourn.render.text import amount, percent
 from sojourn.runtime.arrays import Array
 
 _MARKERS = "Dos^v>"

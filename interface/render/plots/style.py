@@ -18,7 +18,7 @@ from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 from rich.cells import cell_len
 
-from sojourn.grammar.diagnostics import listing, printable, shorten
+from sojourn.grammar.wording import listing, printable, shorten
 from sojourn.render.output import PathLike, format_of, save_result
 from sojourn.render.text import wrap
 

@@ -1,0 +1,172 @@
+"""The test that the dead earn nothing after their first cycle, in which dying may be paid for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from sojourn.analysis.audit.earnings import on_branches, own
+from sojourn.analysis.audit.findings import Fault, Finding, not_applicable, number, verdict
+from sojourn.analysis.audit.mortality import leading_to, no_dead, with_dead
+from sojourn.analysis.audit.subject import Subject, where
+from sojourn.analysis.audit.variants import substituted
+from sojourn.analysis.audit.visits import look
+from sojourn.grammar.diagnostics import Span
+from sojourn.grammar.wording import listing
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir.program import Arm, Chain, Reward, TrackerValues
+from sojourn.runtime.ir.terms import STAGE, TUNNEL, Term, Terms, bottom_up
+
+
+@dataclass(frozen=True)
+class _Earning:
+    """Read for a dead person in one cycle, `term` is what they earn `when`."""
+
+    payoff: int
+    term: Term
+    span: Span
+    when: Literal["now", "next cycle", "at the horizon", "on return"]
+
+
+def dead_earn_nothing(subject: Subject) -> Finding:
+    payoffs, mortal = sorted({*subject.cast.costs, *subject.cast.effects}), with_dead(subject)
+    if not mortal:
+        return no_dead(subject)
+    if not payoffs:
+        return not_applicable("No payoff is known to be a cost or an effect. Name one with `--cost` or `--qaly`.")
+    terms, faults, names, years = Terms(), list[Fault](), dict[str, None](), 0.0
+    for arm, history, dead in mortal:
+        chain = history.run.chain
+        names |= dict.fromkeys(chain.states[state].name for state in dead)
+        years = max(years, history.counts[:-1, dead].sum() * subject.years_a_cycle(chain) / subject.size(arm))
+        for index in dead:
+            state = _Death(subject, terms, chain, index, dead)
+            earnings = [earning for payoff in payoffs for earning in state.earnings(payoff)]
+            seen = look(subject, arm, history, [(index, earning.term) for earning in earnings])
+            for earning, each in zip(earnings, seen, strict=True):
+                faults += state.faults(arm, earning, each.farthest)
+    passed = f"Staying in {listing(names, 'or')} earns no {listing(subject.names(payoffs), 'or')}"
+    once = "put `entry` before the payoff"
+    if all(history.run.chain.partitioned for _, history, _ in mortal):
+        once = "pay for the survival curve's fall, in every state"
+    hint = f"To pay once, on dying, {once}. If the state is not death, say so with `--dead`."
+    return verdict(faults, f"{passed}, over up to {number(years)} years a person.", hint)
+
+
+class _Death:
+    """One state of death. Its `loop` has itself, and the others to which people go from it and come back."""
+
+    def __init__(self, subject: Subject, terms: Terms, chain: Chain, index: int, dead: list[int]) -> None:
+        self._subject, self._terms, self._chain, self._index = subject, terms, chain, index
+        self._state = chain.states[index]
+        before = leading_to(subject, chain, [index], dead)
+        self._loop = [other for other in sorted(before) if index in leading_to(subject, chain, [other], dead)]
+
+    def earnings(self, payoff: int) -> Iterator[_Earning]:
+        terms, state = self._terms, self._state
+        parts = [*own(state, payoff), *on_branches(terms, state, payoff, self._loop)]
+        if parts and not self._is_a_curves_fall(parts[0][0]):
+            term, span = terms.total(term for term, _ in parts), parts[0][1] or self._span
+            if term.flags & TUNNEL or term.trackers:
+                yield from (_Earning(payoff, later, span, "next cycle") for later in self._after_staying(term))
+            else:
+                yield from (_Earning(payoff, self._if(chance, term), span, "now") for _, chance in self._stays)
+            yield from (_Earning(payoff, later, span, "on return") for later in self._after_returning(term))
+        for reward in state.rewards_at("final"):
+            if reward.payoff == payoff and not self._is_a_curves_fall(reward.amount):
+                for later in self._after_staying(self._at_the_horizon(reward)):
+                    yield _Earning(payoff, later, reward.constraint.span, "at the horizon")
+
+    def faults(self, arm: Arm, earning: _Earning, amounts: Array) -> Iterator[Fault]:
+        """`amounts` has the earning as it is read in each cycle."""
+        if earning.when == "next cycle":
+            amounts = np.concatenate([[0], amounts[:-1]])
+        elif earning.when == "at the horizon" and not self._chain.personal_horizon:
+            amounts = amounts[-1:]
+        if not (stages := np.flatnonzero(amounts)).size:
+            return
+        payoff = self._subject.program.payoffs[earning.payoff].name
+        message = f"Each person in `{self._state.name}` earns {number(amounts[stages[0]])} of `{payoff}`"
+        if earning.when == "at the horizon":
+            message += f" at the horizon{where(arm)}, however long ago they died."
+            if earning.payoff not in self._subject.cast.effects and self._chain.discounts[earning.payoff]:
+                message += " It is discounted from there, not from their death."
+        elif earning.when == "on return":
+            loop = listing([self._chain.states[state].name for state in self._loop])
+            message = f"{loop} lead to each other{where(arm)}, so the dead earn"
+            message += f" {number(amounts[stages[0]])} of `{payoff}` again on each round."
+        else:
+            message += f" in cycle {stages[0]}{where(arm)}"
+            message += f", and goes on earning in {len(stages) - 1:,} more." if len(stages) > 1 else "."
+            if self._state.tunnels and self._state.reads_tunnel:
+                limit = number(self._subject.evaluator.scalar(self._state.tunnels.term))
+                message += f" `_tunnel` stops at {limit}, as the `tunnels` line says."
+        yield Fault(message, earning.span)
+
+    @property
+    def _span(self) -> Span:
+        return self._subject.state_span(self._chain, self._index)
+
+    @property
+    def _stays(self) -> list[tuple[TrackerValues, Term]]:
+        """The ways to stay, each with what the trackers then hold, and its chance."""
+        if self._state.share:
+            return [((), self._terms.one)]
+        return [
+            (entry_point.memory, chance)
+            for entry_point, chance in self._state.transitions
+            if entry_point.state == self._index
+        ]
+
+    def _if(self, condition: Term, amount: Term) -> Term:
+        return self._terms.apply("if", condition, amount, self._terms.zero)
+
+    def _after_staying(self, term: Term) -> Iterator[Term]:
+        terms, limit = self._terms, self._state.tunnels
+        tunnel = terms.apply("+", terms.tunnel, terms.one)
+        clocks = {
+            "stage": terms.apply("+", terms.stage, terms.one),
+            "tunnel": terms.apply("min", tunnel, limit.term) if limit else tunnel,
+        }
+        for memory, chance in self._stays:
+            later = {part: clocks[part.op] for part in bottom_up([term]) if part.op in clocks}
+            later |= {part: memory[part.data[0]] for part in bottom_up([term]) if part.op == "tracker"}
+            yield self._if(chance, substituted(terms, term, later))
+
+    def _after_returning(self, term: Term) -> Iterator[Term]:
+        """A return starts `_tunnel` anew. Only a tracker that the loop's other states leave alone remembers it."""
+        others = [state for state in self._loop if state != self._index]
+        entry_points = [
+            entry_point
+            for state in others
+            for entry_point, _ in self._chain.states[state].transitions
+            if entry_point.state in self._loop
+        ]
+        kept = [
+            part
+            for part in bottom_up([term])
+            if part.op == "tracker" and all(entry_point.memory[part.data[0]] is part for entry_point in entry_points)
+        ]
+        for entry_point, _ in self._state.transitions:
+            if entry_point.state in others:
+                yield substituted(self._terms, term, {part: entry_point.memory[part.data[0]] for part in kept})
+
+    def _at_the_horizon(self, reward: Reward) -> Term:
+        terms, chain, amount = self._terms, self._chain, reward.amount
+        if not reward.when:
+            counts = terms.number(chain.timing not in ("start", "within_cycle"))
+            return self._if(chain.weights.term if chain.weights else counts, amount)
+        if reward.payoff in self._subject.cast.effects or amount.flags & STAGE:
+            return amount
+        # A `final` cost falls once on each of the dead, which is a sound cost of dying unless it is discounted.
+        discount = chain.discounts[reward.payoff]
+        return self._if(terms.apply("!=", discount.term, terms.one), amount) if discount else terms.zero
+
+    def _is_a_curves_fall(self, amount: Term) -> bool:
+        """With shares, dying is paid for by an amount that changes with time and that every state pays."""
+        part = amount.args[0] if amount.op == "or_else" else amount
+        paid = ([reward.amount for reward in state.rewards] for state in self._chain.states)
+        return bool(self._state.share and part.flags & STAGE) and all(part in bottom_up(each) for each in paid)

@@ -1,0 +1,86 @@
+"""What a change to the model does to its decision and its ICERs, and whether that is material."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn.analysis.audit.findings import number, share
+from sojourn.analysis.audit.subject import Subject, where
+from sojourn.analysis.cea.groups import Group
+from sojourn.analysis.cea.rows import increment
+from sojourn.analysis.simulation.standard_errors import Errors
+from sojourn.grammar.wording import listing
+from sojourn.runtime.arrays import Array
+
+_CLEAR = 3  # standard errors, within which a simulation cannot tell two strategies apart
+
+
+@dataclass(frozen=True)
+class Shift:
+    """`size` is an ICER's move, as a share of the larger of itself and the willingness to pay."""
+
+    size: float
+    text: str
+
+
+def decides(subject: Subject) -> bool:
+    return subject.program.comparison is not None and len(subject.model.declarations.strategies) > 1
+
+
+def largest_shift(subject: Subject, totals: Array) -> Shift:
+    """A new winner counts as an infinite move. With no ICER to show, it tells of the total that moves most."""
+    shifts = list[Shift]()
+    for index, (before, after) in enumerate(zip(subject.base_groups, subject.groups(totals), strict=True)):
+        noise = subject.noise[index] if subject.simulated else None
+        shifts += [*_new_winner(before, after, noise), *_icers(before, after, noise)] if decides(subject) else []
+    if shifts:
+        return max(shifts, key=lambda shift: shift.size)
+    base = subject.base.totals
+    moves = np.abs(totals - base) / np.where(base != 0, np.abs(base), np.inf)
+    if not (moves > 1e-12).any():
+        return Shift(0, "no total moves")
+    arm, payoff = np.unravel_index(moves.argmax(), moves.shape)
+    name = f"`{subject.program.payoffs[payoff].name}`{where(subject.program.arms[arm])}"
+    moved = f"from {number(base[arm, payoff])} to {number(totals[arm, payoff])} ({share(moves[arm, payoff])})"
+    return Shift(0, f"{name} moves most, {moved}")
+
+
+def _within(group: Group) -> str:
+    return f" in {'the pooled subgroups' if group.pooled else f'`{group.subgroup}`'}" if group.label else ""
+
+
+def _new_winner(before: Group, after: Group, noise: Errors | None) -> Iterator[Shift]:
+    old, new = sorted(before.winners(0)), sorted(after.winners(0))
+    if not old or not new or set(old) & set(new):
+        return
+    leads = [
+        float(group.worth()[a, 0] - group.worth()[b, 0])
+        for group, a, b in ((before, old[0], new[0]), (after, new[0], old[0]))
+    ]
+    wtp = 0.0 if before.wtp is None else float(before.wtp[0])
+    if noise and sum(leads) < _CLEAR * noise.of_worth(wtp, old[0], new[0]):
+        return
+    was, now = (listing((before.arms[index].strategy for index in winners), "or") for winners in (old, new))
+    lead = f"by {number(leads[1])}{' in net benefit' * (before.wtp is not None)}"
+    yield Shift(np.inf, f"{now} is best{_within(before)}, {lead}, where {was} led by {number(leads[0])}")
+
+
+def _icers(before: Group, after: Group, noise: Errors | None) -> Iterator[Shift]:
+    """Between the same pairs of strategies: the neighbours on the base case's frontier."""
+    rows, comparison = after.rows(), before.program.comparison
+    for index, row in enumerate(before.rows()):
+        if not (row.step and row.icer and comparison):
+            continue
+        other = before.index(row.step.over)
+        if noise and abs(row.step.effect) < _CLEAR * noise.of_payoffs(index, other)[comparison.effect]:
+            continue
+        step = increment(before.program, rows[index].payoffs, rows[other].payoffs, row.step.over)
+        pair = f"`{row.strategy}` against `{row.step.over}`{_within(before)}"
+        if step.icer is None or step.effect < 0:
+            yield Shift(1.0, f"{pair} gains nothing, where its ICER was {number(row.icer)}")
+        else:
+            moved = f"from {number(row.icer)} to {number(step.icer)} ({round(step.icer / row.icer - 1, 3) + 0.0:+.1%})"
+            yield Shift(abs(step.icer - row.icer) / max(row.icer, row.wtp or 0), f"the ICER of {pair} goes {moved}")

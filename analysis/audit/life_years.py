@@ -1,0 +1,112 @@
+"""The test that every living state has a utility."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sojourn.analysis.audit.earnings import NO_QALY, onward, own, reaches, span_of
+from sojourn.analysis.audit.findings import Fault, Finding, not_applicable, number, share, verdict
+from sojourn.analysis.audit.head_counts import NO_CHAIN
+from sojourn.analysis.audit.roles import keeps_everyone
+from sojourn.analysis.audit.subject import Subject, where
+from sojourn.analysis.audit.visits import look
+from sojourn.analysis.formatting import extent
+from sojourn.grammar import syntax as s
+from sojourn.runtime.engines.histories import History
+from sojourn.runtime.ir.program import Arm, Chain, Step
+from sojourn.runtime.ir.terms import Term, Terms
+
+
+def life_years(subject: Subject) -> Finding:
+    if not any(subject.histories()):
+        return not_applicable(NO_CHAIN)
+    if not subject.cast.qalys:
+        return not_applicable(NO_QALY)
+    # Further payoffs in QALYs are often parts of the first, which leave states out by design.
+    comparison, faults, lives = subject.program.comparison, [], dict[object, float]()
+    payoff = comparison.effect if comparison and comparison.effect in subject.cast.qalys else subject.cast.qalys[0]
+    for arm, history in subject.histories():
+        chain, lines = history.run.chain, _Lines(subject, arm, history, payoff)
+        owns = [(state, term) for state in history.run.live for term, _ in own(chain.states[state], payoff)]
+        if not any((seen.high > 0).any() for seen in look(subject, arm, history, owns)):
+            continue
+        years = history.counts[:-1, :, 0].sum(axis=0) * subject.years_a_cycle(chain) / subject.size(arm)
+        years[subject.cast.dead_in(chain)] = 0
+        lives[arm] = lives.get(arm, 0) + years.sum()
+        for index in np.flatnonzero(years).tolist():
+            if not (lines.in_state(index) or lines.on_every_branch(index) or lines.as_a_lump(index)):
+                state = chain.states[index]
+                other = payoff in (*(reward.payoff for reward in state.rewards), *dict(state.flows))
+                lost = f"{'up to ' * other}{number(years[index])} of {number(years.sum())} life years a person"
+                message = f"`{state.name}` has no `{subject.program.payoffs[payoff].name}`"
+                message += f"{' for its cycles, only for events' * other}. With every utility at 1, the"
+                message += f" QALYs{where(arm)} would miss {lost}, or {share(years[index] / years.sum())}."
+                faults.append(Fault(message, subject.state_span(chain, index)))
+    if not lives:
+        return not_applicable("No state has a positive utility of its own.")
+    span = extent(lives.values(), number)
+    passed = f"Every living state has a utility, so utilities of 1 would give the life years: {span} a person"
+    hint = "Give the state its utility, even if that is 0. If it is death, name it with `--dead`."
+    return verdict(faults, f"{passed}, undiscounted and counted at each cycle's start.", hint)
+
+
+class _Lines:
+    """The ways in which a state's utility may be written. An event's gain or loss is none of them."""
+
+    def __init__(self, subject: Subject, arm: Arm, history: History, payoff: int) -> None:
+        self._subject, self._arm, self._history, self._payoff = subject, arm, history, payoff
+        self._chain: Chain = history.run.chain
+        self._terms = Terms()
+
+    def in_state(self, index: int) -> bool:
+        moments = () if self._history.counts[1:-1, index].any() else ("initial",)
+        return any(reward.payoff == self._payoff for reward in self._chain.states[index].rewards_at(*moments))
+
+    def on_every_branch(self, index: int) -> bool:
+        """All who live on pass a QALY line, and not all of those lines are losses."""
+        state = self._chain.states[index]
+        living = onward(self._chain, index) - set(self._subject.cast.dead_in(self._chain))
+        passed: list[list[Term]] = []
+        for step in state.steps:
+            written = [amount for amount in self._amounts(step) if not self._is_entry(step, amount)]
+            passed.append([*(passed[step.parent] if passed else ()), *written])
+        ways = list(zip(state.steps, reaches(self._terms, state), passed, strict=True))
+        ends = [way for way in ways if way[0].state in living] or [way for way in ways if way[2]]
+        if any(self._is_ever_positive(index, reach) for _, reach, amounts in ends if not amounts):
+            return False
+        return any(self._is_no_loss(index, amount) for _, _, amounts in ends for amount in amounts)
+
+    def as_a_lump(self, index: int) -> bool:
+        """The rest of a life, paid on the way into an absorbing state."""
+        if not keeps_everyone(self._chain.states[index], index):
+            return False
+        run = self._arm.runs.index(self._history.run)
+        for step in (step for step in self._arm.tree if (step.run, step.state) == (run, index)):
+            # An amount that reads a trait has no one value.
+            if any(not self._subject.evaluator.scalar(amount) < 0 for amount in self._amounts(step)):
+                return True
+        return any(
+            self._is_no_loss(source, amount)
+            for source in self._history.run.live
+            for step in self._chain.states[source].steps
+            if step.state == index != source
+            for amount in self._amounts(step)
+        )
+
+    def _amounts(self, step: Step) -> list[Term]:
+        return [amount for payoff, amount in step.payoffs if payoff == self._payoff]
+
+    def _is_entry(self, step: Step, amount: Term) -> bool:
+        """Whether it is written in the state that the step leads to."""
+        span = span_of(step, amount)
+        if step.state is None or span is None:
+            return False
+        target = self._subject.model.declarations.chains[self._chain.name].states[self._chain.states[step.state].name]
+        return any(pay.when == "entry" and pay.span.holds(span) for pay in target.lines(s.Pay))
+
+    def _is_no_loss(self, index: int, amount: Term) -> bool:
+        return amount.equals(0) or self._is_ever_positive(index, amount)
+
+    def _is_ever_positive(self, index: int, term: Term) -> bool:
+        (seen,) = look(self._subject, self._arm, self._history, [(index, term)])
+        return bool((seen.high > 0).any())

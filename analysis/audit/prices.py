@@ -1,0 +1,132 @@
+"""Which of a model's names stand for sums of money, and a copy of the model in which they can all be scaled."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+
+from sojourn.analysis.audit.variants import drafted, rewritten
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.compiler.lints.words import is_price
+from sojourn.grammar import syntax as s
+from sojourn.runtime.ir.evaluator import Evaluator
+
+_SCALE = s.Name("the scale of the costs")  # no text can declare it
+_LIKE_A_FACTOR = 2
+
+
+def _read(formulas: Iterable[s.Formula]) -> set[str]:
+    return {part.name for formula in formulas for part in formula.walk() if isinstance(part, s.Name)}
+
+
+def _addends(formula: s.Formula) -> Iterator[str]:
+    """The names that must be in the formula's own unit."""
+    stack = [formula]
+    while stack:
+        match part := stack.pop():
+            case s.Name():
+                yield part.name
+            case s.Brackets():
+                stack.append(part.inner)
+            case s.Operation() if set(part.operators) <= {"+", "-"}:
+                stack += part.operands
+            case s.Call(function=s.Name("if" | "choose")):
+                stack += part.arguments[1:]
+            case s.Call(function=s.Name("discount")):
+                stack += part.arguments[:1]
+
+
+class Prices:
+    """A price is a param, let or column that is added into a cost as it stands, or is named like a cost."""
+
+    def __init__(self, model: CheckedModel, costs: list[str]) -> None:
+        self._model = model
+        self._lines = lines = [*model.declarations.file.walk(), *model.request.overrides]
+        self._lets: dict[str, list[s.Let]] = {}
+        self._reads: dict[str, set[str]] = {}
+        for line in lines:
+            if isinstance(line, s.Let):
+                self._lets.setdefault(line.name.name, []).append(line)
+            if isinstance(line, s.Let | s.Set | s.Track | s.Trait | s.Param):
+                for name in line.names if isinstance(line, s.Param) else (line.name,):
+                    formulas = line.values if isinstance(line, s.Param) and line.values else line.formulas()
+                    self._reads.setdefault(name.name, set()).update(_read(formulas))
+        amounts = [line.amount for line in lines if isinstance(line, s.Pay) and line.payoff.name in costs]
+        self._in_costs = _closure(_read(amounts), self._reads)
+        added = {name: {a for let in lets for a in _addends(let.formula)} for name, lets in self._lets.items()}
+        defined = {*self._lets, *(name for name in model.program.inputs.params if "." not in name)}
+        self.names = _closure({name for amount in amounts for name in _addends(amount)}, added) & defined
+        self.names |= {name for name in defined if self._is_named(name) and not self._is_small(name)}
+        looked_up = (part for line in lines for formula in line.formulas() for part in formula.walk())
+        self._columns = {
+            part.table.name
+            for part in looked_up
+            if isinstance(part, s.Lookup) and self._is_named(part.table.name, part.table.name.rpartition(".")[2])
+        }
+        self.names |= self._columns
+
+    def _is_named(self, name: str, word: str = "") -> bool:
+        return is_price(word or name, in_costs=name in self._in_costs)
+
+    def _is_small(self, name: str) -> bool:
+        """As a switch or a multiplier is, whatever its name."""
+        inputs = self._model.program.inputs
+        values = [float(inputs.base.inputs[index][0]) for index in inputs.params.get(name, ())]
+        formulas = [let.formula for let in self._lets.get(name, ())]
+        values += [float(formula.value) if isinstance(formula, s.Number) else float("inf") for formula in formulas]
+        return max(map(abs, values)) <= _LIKE_A_FACTOR
+
+    @cached_property
+    def _follow(self) -> set[str]:
+        """The names that scale when the prices do, and the arguments, which may."""
+        readers: dict[str, set[str]] = {}
+        for name, reads in self._reads.items():
+            for read in reads:
+                readers.setdefault(read, set()).add(name)
+        arguments = {p.name for line in self._lines if isinstance(line, s.Subtree) for p in line.parameters}
+        return _closure(self.names | arguments, readers)
+
+    def _scaled(self, node: s.Node) -> s.Node:
+        def times(formula: s.Formula) -> s.Formula:
+            fixed = _read([formula]).isdisjoint(self._follow)
+            return s.Operation(("*",), (formula, _SCALE), span=formula.span) if fixed else formula
+
+        match node:
+            case s.Lookup() if node.table.name in self._columns:
+                return s.Operation(("*",), (node, _SCALE), span=node.span)
+            case s.Let() if node.name.name in self.names and not node.parameters:
+                return replace(node, formula=times(node.formula))
+            case s.Call(function=s.Name("min" | "max")) if self.names & {
+                a for x in node.arguments for a in _addends(x)
+            }:
+                return replace(node, arguments=tuple(map(times, node.arguments)))  # a cap on a price is a price
+        return node
+
+    @cached_property
+    def scalable(self) -> CheckedModel:
+        file = rewritten(self._model.declarations.file, self._scaled)
+        file = replace(file, body=(*file.body, s.Param((_SCALE,), (s.Number(Fraction(1)),))))
+        overrides = tuple(rewritten(let, self._scaled) for let in self._model.request.overrides)
+        return drafted(self._model, file, overrides=overrides)
+
+    def times(self, scale: float) -> Evaluator:
+        """The inputs of `scalable`. A price that is worked out from others follows them."""
+        inputs = self.scalable.program.inputs
+        own = [name for name in self.names - self._columns if name in inputs.params]
+        moves = {inputs.params[_SCALE.name][0]: scale}
+        prices = sum(1 << inputs.params[name][0] for name in (*own, _SCALE.name))
+        for index in (inputs.params[name][0] for name in own):
+            if not inputs.movers[index] & prices & ~(1 << index):
+                moves[index] = scale * float(inputs.base.inputs[index][0])
+        return inputs.batch([moves])
+
+
+def _closure(names: set[str], edges: dict[str, set[str]]) -> set[str]:
+    found, stack = set(names), list(names)
+    while stack:
+        new = edges.get(stack.pop(), set()) - found
+        found |= new
+        stack += new
+    return found

@@ -1,0 +1,1 @@
+"""Calibration: the params that make a model fit its targets, and their uncertainty."""

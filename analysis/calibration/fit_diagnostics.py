@@ -1,0 +1,155 @@
+"""The reasons not to trust a calibration."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from sojourn.analysis.calibration.estimates import Estimate, Match
+from sojourn.analysis.calibration.posterior import Posterior
+from sojourn.analysis.formatting import percent
+from sojourn.grammar.diagnostics import Diagnostic, warning
+from sojourn.grammar.wording import listing
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir.likelihoods import LIKELIHOODS
+
+LEAST_EFFECTIVE = 400
+_MISSED = 3.0  # standard errors
+_PLACES, _NUDGE = 15, 1e-4
+
+
+def fit_diagnostics(
+    posterior: Posterior, estimates: Sequence[Estimate], matches: Sequence[Match], method: str
+) -> Iterator[Diagnostic]:
+    size = posterior.sample.effective_size
+    if size < LEAST_EFFECTIVE:
+        message = f"The effective sample size is {size:,.0f}: too small to trust the means and intervals."
+        hint = "Leave out `--method sir`." if method == "sir" else "Fit fewer params, or narrow their priors."
+        yield warning(
+            "small-sample", message, hint=f"{hint} Or give more `--samples`. The best fit does not depend on it."
+        )
+    elif not posterior.has_mode:
+        message = "The posterior has no peak: it rises without bound where a prior narrows to a point."
+        yield warning("no-mode", message, hint="The best fit shown is the draw nearest to the targets. Use the means.")
+    elif _peak_is_unsampled(posterior):
+        message = "The best fit is far better than any draw, so the posterior may have missed a peak."
+        yield warning("missed-peak", message, hint="Compare another `--seed`, and narrow the priors.")
+    elif _means_misfit(posterior, estimates, matches):
+        message = "At the posterior's means the model misses its targets: the posterior has several peaks, or bends."
+        hint = "Look at `--figure pairs`. Use the draws in a PSA, and the best fit as the base case, not the means."
+        yield warning("means-misfit", message, hint=hint)
+    if posterior.violation:
+        tally = posterior.tally
+        message = (
+            f"{tally.broken:,} of {tally.run:,} parameter sets broke the model, and have no weight. So do "
+            f"{percent(posterior.broken_share)} of the draws from the priors. {posterior.violation.message}"
+        )
+        hint = "The posterior is of the valid sets alone. That is right if the others are impossible."
+        yield replace(posterior.violation, severity="warning", code="invalid-sets", message=message, hint=hint)
+    if posterior.valueless.any():
+        target = posterior.fit.program.targets[posterior.valueless.argmax()]
+        message = (
+            f"Under {percent(posterior.valueless.max())} of the draws from the priors, this target has no value: the "
+            "chain has ended before its time, or there is nobody to divide by. Such sets have no weight."
+        )
+        yield warning("no-value", message, target.span, "If they are possible, give a horizon that always reaches it.")
+    loose = list(_loose(posterior, estimates))
+    for indices in loose:
+        entries = [posterior.fit.program.inputs.inputs[index] for index in indices]
+        names = listing(entry.name for entry in entries)
+        message = f"The targets say less about {names} than its prior does: it is not identified by them."
+        if len(entries) > 1:
+            message = f"The targets cannot tell {names} apart: they are not identified, except by their priors."
+        yield warning("not-identified", message, entries[0].span, "Add a target that tells, or fit fewer params.")
+    for index, estimate in zip(posterior.fit.prior.fitted, estimates, strict=True):
+        if size >= 20 and not any(index in indices for indices in loose):
+            yield from _at_bound(posterior, estimate)
+    for _, own in groupby(matches, lambda match: match.target.line):
+        if missed := [match for match in own if match.deviance > _MISSED**2]:
+            worst, keys = max(missed, key=lambda match: match.deviance), [m.target.key for m in missed if m.target.key]
+            rows = f" in the row{'s' * (len(keys) > 1)} {listing(keys)}" * bool(keys)
+            message = (
+                f"The best fit misses this target{rows}, by {'up to ' * (len(keys) > 1)}{worst.deviance**0.5:.1f} "
+                f"standard errors: {worst.fitted:.4g} against the observed {worst.observed:.4g}."
+            )
+            hint = "The model may be too rigid, or the targets at odds. Either way, the intervals are too narrow."
+            yield warning("target-missed", message, worst.target.span, hint)
+
+
+def _loose(posterior: Posterior, estimates: Sequence[Estimate]) -> Iterator[tuple[int, ...]]:
+    """The params that are not identified. Against a bound the targets hardly change either, but there it is narrow."""
+    inputs, fitted = posterior.fit.program.inputs.inputs, posterior.fit.prior.fitted
+    wide = {index for index, each in zip(fitted, estimates, strict=True) if each.sd > 0.4 * _width(each.prior)}
+    for together in _unidentified(posterior):
+        # A param whose prior reads a loose one moves with it in the sampler's terms, even if it is pinned down itself.
+        own = tuple(index for index in together if index in wide or not any(t.inputs for t in inputs[index].terms))
+        if len(own) > 1 or wide.intersection(own):
+            yield own
+
+
+def _width(draws: Array) -> Any:
+    """Like a standard deviation, but not swayed by a long tail."""
+    return np.subtract(*np.quantile(draws, [0.84, 0.16], axis=-1)) / 2
+
+
+def _means_misfit(posterior: Posterior, estimates: Sequence[Estimate], matches: Sequence[Match]) -> bool:
+    fit = posterior.fit
+    means = fit.program.inputs.batch([{i: each.mean for i, each in zip(fit.prior.fitted, estimates, strict=True)}])
+    deviance = fit.deviances(fit.read(means).values, means).sum()
+    return bool(deviance > sum(match.deviance for match in matches) + _MISSED**2 + 2 * len(estimates))
+
+
+def _peak_is_unsampled(posterior: Posterior) -> bool:
+    """Near a normal posterior's mode, the best of many draws falls short by less than half its dimensions."""
+    return bool(posterior.fit.at(posterior.best).height[0] > posterior.sample.heights.max() + 5 + len(posterior.best))
+
+
+def _at_bound(posterior: Posterior, estimate: Estimate) -> Iterator[Diagnostic]:
+    entry, best = estimate.entry, posterior.fit.prior.at(posterior.best).evaluator
+    assert entry.distribution is not None
+    family, parameters = entry.distribution.family, entry.distribution.parameters(best)
+    hint = "If values beyond it are plausible, widen the prior. If not, the model or a target may be wrong."
+    for bound in (float(np.ravel(end)[0]) for end in family.support(*parameters)):
+        if abs(estimate.best - bound) < 0.25 * estimate.sd:
+            if entry.distribution.name not in ("uniform", "triangular", "pert"):
+                hint = "That is to be expected if none, or all, were observed. The mean and interval say more."
+            yield warning("at-bound", f"`{entry.name}` sits at its prior's bound, {bound:g}.", entry.span, hint)
+            return
+    # A flat prior has no tails: a narrow posterior may well lie near its edge.
+    low, high = (float(family.quantile(np.array([q]), *parameters)[0]) for q in (0.0005, 0.9995))
+    if entry.distribution.name != "uniform" and not low <= estimate.mean <= high:
+        message = f"`{entry.name}` is fitted at {estimate.best:.4g}, far in the tail of its prior."
+        yield warning("at-bound", message, entry.span, hint)
+
+
+def _unidentified(posterior: Posterior) -> Iterator[tuple[int, ...]]:
+    """Directions in which a step as wide as the priors moves the targets by less than 0.7 standard errors.
+
+    That is tried at several draws, as a slope may vanish at one by chance. Each direction is given by its params.
+    """
+    fit, places = posterior.fit, posterior.draws[:, :_PLACES]
+    size, count = places.shape
+    widths = _width(posterior.all_priors)
+    nudges = _NUDGE * np.hstack([np.zeros((size, 1)), np.diag(widths)])
+    evaluator = fit.prior.at((places[:, :, None] + nudges[:, None, :]).reshape(size, -1)).evaluator
+    values = np.hstack([fit.read(batch).values for _, batch in fit.batches(evaluator)])
+    rows: list[Array] = []
+    with np.errstate(all="ignore"):
+        for target, fitted in zip(fit.program.targets, values, strict=True):
+            spreads = evaluator.each(target.spread).reshape(count, -1)
+            rows.append(LIKELIHOODS[target.family].scale(fitted.reshape(count, -1), spreads[:, :1]))
+            rows.append(np.sqrt(2) * np.log(spreads))  # what a residual tells of a fitted sd
+        slopes = np.nan_to_num((np.array(rows)[:, :, 1:] - np.array(rows)[:, :, :1]) / _NUDGE).swapaxes(0, 1)
+    strengths, directions = np.linalg.eigh(slopes.swapaxes(1, 2) @ slopes)
+    # The share of each pair's prior spread that lies in the weak directions.
+    weak = np.median(np.abs(np.einsum("pak,pk,pbk->pab", directions, strengths < 0.5, directions)), axis=0)
+    left = [row for row in range(size) if weak[row, row] > 0.1]
+    while left:
+        group = [row for row in left if row == left[0] or weak[left[0], row] > 0.1]
+        left = [row for row in left if row not in group]
+        if len(group) > 1 or weak[group[0], group[0]] > 0.5:
+            yield tuple(fit.prior.coordinates[row] for row in group)

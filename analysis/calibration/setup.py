@@ -1,0 +1,114 @@
+"""Make a model's calibration, and find what would spoil it before any long work."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from sojourn.analysis.calibration.target_checks import check_targets
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, error
+from sojourn.grammar.wording import listing
+from sojourn.runtime.ir.program import Arm
+from sojourn.runtime.ir.terms import Term
+from sojourn.runtime.methods.calibration.fit import Fit
+from sojourn.runtime.methods.calibration.priors import Prior
+from sojourn.runtime.passes.workload import workload
+
+_TARGET = "target dead = 0.3 where _stage == 1 ~ binomial(n=100)"
+
+
+def fit_of(model: CheckedModel, diagnostics: Diagnostics, *, every_arm: bool = False) -> Fit:
+    """It runs only the arms that have targets, unless `every_arm` must stay valid. Faults go to `diagnostics`."""
+    program, choices = model.program, model.base.choices
+    arms = [arm for arm in program.arms if every_arm or any(target.holds_in(arm) for target in program.targets)]
+    prior = Prior(program.inputs, _fitted(model, diagnostics))
+    own = tuple(choices[program.arms.index(arm)] for arm in arms)
+    fit = Fit(program, prior, tuple(arms), own, min(workload(program, arms, model.cycles).sets, _room(model, arms)))
+    if not program.targets:
+        diagnostics.error(
+            "no-target", "The model has nothing to be fitted to.", hint=f"Add a line such as `{_TARGET}`."
+        )
+        return fit
+    diagnostics.add(*check_targets(fit, model))
+    return fit
+
+
+def fitting_warnings(model: CheckedModel) -> tuple[Diagnostic, ...]:
+    """What would stop a calibration. It does not stop a run, so here it is only a warning."""
+    found = Diagnostics()
+    if model.solved and model.declarations.fitted and model.declarations.targets:
+        fit_of(model, found)
+    own = (each for each in found if each.line and each.code != "drawn-prior")
+    return tuple(replace(each, severity="warning") for each in own)
+
+
+def _room(model: CheckedModel, arms: Sequence[Arm]) -> int:
+    """The sets whose histories fit in memory."""
+    stages = sum(model.cycles.get(run, 0) + 1 for arm in arms for run in arm.runs)
+    series = 4 * len(model.program.payoffs) + 4 * len(model.declarations.targets)
+    return max(16, 40_000_000 // max(stages * series, 1))
+
+
+def _fitted(model: CheckedModel, diagnostics: Diagnostics) -> tuple[int, ...]:
+    program, inputs = model.program, model.program.inputs
+    fixed = model.request.replaced | set(model.scenario_lets)
+    read = inputs.needed_by(program.reads | _reads([target.spread for target in program.targets]))
+    fitted: dict[int, None] = {}
+    held = []
+    for name in model.declarations.fitted:
+        own = inputs.params.get(name.name, [])
+        joint = inputs.joint_of.get(own[0]) if own else None
+        if joint and (given := sorted(fixed & {inputs.inputs[member].name for member in joint.members})):
+            message = f"This run gives {listing(given)} a value, but a joint prior is fitted as a whole."
+            hint = "Leave out that `--set` or `--scenario`, or give these params priors of their own."
+            diagnostics.error("calibrate", message, inputs.inputs[joint.members[0]].span, hint)
+        elif any(read >> index & 1 for index in own):
+            fitted |= dict.fromkeys(
+                m for i in own for m in (inputs.joint_of[i].members if i in inputs.joint_of else [i])
+            )
+            diagnostics.add(*_check_prior(model, name, own[0]))
+        elif name.name in fixed:
+            held.append(name.name)
+        else:
+            message = f"Nothing reads `{name.name}`, so no target can tell its value."
+            diagnostics.error("calibrate", message, name.span, "Use it in a formula, or take it off this line.")
+    if held:
+        message = f"This run gives {listing(held)} a value, which is held and not fitted."
+        diagnostics.warn("not-fitted", message, hint="To fit them all, leave out `--set` and `--scenario`.")
+    if not fitted and not diagnostics.failed:
+        hint = "Name the params whose distributions are the priors, as in `calibrate b0, b1`."
+        diagnostics.error("calibrate", "There is no param to fit.", hint="Leave one of them free." if held else hint)
+    return tuple(fitted)
+
+
+def _reads(terms: Sequence[Term]) -> int:
+    mask = 0
+    for term in terms:
+        mask |= term.inputs
+    return mask
+
+
+def _check_prior(model: CheckedModel, name: s.Name, index: int) -> Iterator[Diagnostic]:
+    inputs = model.program.inputs
+    entry, joint = inputs.inputs[index], inputs.joint_of.get(index)
+    hint = f"Give it one that covers all its plausible values, as in `param {name.name} ~ uniform(0, 1)`."
+    if joint and joint.kind == "draws":
+        hint = "Fit the model that has the priors, and keep this one for the PSA."
+        yield error("drawn-prior", f"`{name.name}` is drawn from a file, which cannot be a prior.", entry.span, hint)
+    elif entry.distribution is None:
+        hint = "To make its range the prior, add `~ uniform`." if entry.limits else hint
+        yield error("prior", f"`{name.name}` has no distribution, so it has no prior.", entry.span, hint)
+    elif entry.distribution.family.log_density is None:
+        yield error("prior", f"`{name.name}` takes only whole values, and cannot be fitted.", entry.span, hint)
+    elif any(
+        each.distribution and each.distribution.has_no_spread(inputs.base).any()
+        for each in (inputs.inputs[member] for member in inputs.params[name.name])
+    ):
+        yield error(
+            "prior", f"The prior of `{name.name}` has no spread, which leaves nothing to fit.", entry.span, hint
+        )
+    elif joint and joint.kind == "mvnormal" and _reads(joint.arguments):
+        hint = "Write the covariances as numbers."
+        yield error("prior", f"The covariances of the prior of `{name.name}` cannot read params.", entry.span, hint)

@@ -1,0 +1,200 @@
+"""Find the targets that cannot be fitted, or that would not mean what the modeller thinks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.compiler.data.numerals import is_number
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Diagnostic, error, warning
+from sojourn.grammar.wording import figure, listing
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir.constraints import TOLERANCE
+from sojourn.runtime.ir.likelihoods import LIKELIHOODS
+from sojourn.runtime.ir.program import Chain, Target, TargetMeasure
+from sojourn.runtime.ir.terms import bottom_up
+from sojourn.runtime.methods.calibration.fit import Fit
+
+_MOST_EVENTS_A_YEAR = 3
+
+
+def check_targets(fit: Fit, model: CheckedModel) -> Iterator[Diagnostic]:
+    targets, lines = fit.program.targets, model.declarations.targets
+    pooled = dict(zip(targets, fit.read(fit.program.inputs.base).cycles[:, 0].astype(int).tolist(), strict=True))
+    for number, (line, owner) in enumerate(lines):
+        own = [target for target in targets if target.line == number]
+        yield from _check_values(fit, own, model)
+        yield from _check_times(fit, own, [pooled[target] for target in own], model)
+        yield from _check_rows(fit, own, model)
+        yield from _check_size(fit, own[0])
+        if isinstance(line.where, s.Number):
+            hint = f"For one stage, write `where _stage == {line.where.span.text}`."
+            yield warning("target", "A number is no condition: this does not pick a time.", line.where.span, hint)
+        if twin := next((other for other, home in lines[:number] if other == line and home is owner), None):
+            message = f"This repeats the target of line {twin.span.line}, so its evidence counts twice."
+            yield warning("target", message, line.span, "Remove one, unless they are two studies.")
+
+
+def _aims(fit: Fit, target: Target) -> list[tuple[Chain, TargetMeasure]]:
+    chains = [run.chain for arm in fit.arms if target.holds_in(arm) for run in arm.runs if run.live]
+    return [(chain, chain.target_measures[target.line]) for chain in chains if target.line in chain.target_measures]
+
+
+def _check_values(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> Iterator[Diagnostic]:
+    inputs, first = fit.program.inputs, targets[0]
+    likelihood, line = LIKELIHOODS[first.family], model.declarations.targets[first.line][0]
+    data = [term for t in targets for term in (t.observed, *[t.spread] * (likelihood.spread == "n"))]
+    data += [
+        constraint.term
+        for _, target_measure in _aims(fit, first)
+        for constraint in (target_measure.where, target_measure.row)
+        if constraint
+    ]
+    if moving := [i for i in fit.prior.fitted if any(inputs.movers_of(term.inputs) >> i & 1 for term in data)]:
+        message = (
+            f"What was observed, when, and in how many cannot depend on the fitted `{inputs.inputs[moving[0]].param}`."
+        )
+        yield error("target", message, first.span, "Put that param into the measure instead.")
+    sized = line.likelihood.arguments[0]
+    table = model.declarations.tables.get(sized.name.partition(".")[0]) if isinstance(sized, s.Name) else None
+    if likelihood.spread == "n" and table and table.per and isinstance(table.per, s.Number):
+        message = f"`per` divides every column of `{table.name.name}`, this number of people too."
+        yield error("target", message, sized.span, f"Write `n={sized.span.text} * {table.per.spelling}`.")
+        return
+    for target in targets:
+        observed, spread = inputs.base.scalar(target.observed), inputs.base.scalar(target.spread)
+        row = f" in the row `{target.key}`" if target.key else ""
+        if not (np.isfinite(observed) and likelihood.limits[0] <= observed <= likelihood.limits[1]):
+            kind = {"binomial": "a proportion, from 0 to 1", "poisson": "a rate, from 0 up"}.get(
+                target.family, "a number"
+            )
+            hint = "For percentages, write `%`, or `per 100` after the table's name. For a count, divide it by `n`."
+            yield error("target", f"This is {figure(observed)}{row}, but must be {kind}.", line.value.span, hint)
+            return
+        if target.family == "poisson" and observed > _MOST_EVENTS_A_YEAR:
+            message = f"This is {figure(observed)} events for each person in a year{row}."
+            hint = "For a rate per 100,000, divide it by that, or write `per 100_000` after the table's name."
+            yield warning("target", message, line.value.span, f"{hint} The measure is per person too.")
+            return
+        if not 0 < spread < np.inf:
+            message = f"`{likelihood.spread}` is {figure(spread)}{row}, but must be above 0."
+            yield error("target", message, sized.span, "Correct it, or leave that target out.")
+            return
+
+
+def _check_times(
+    fit: Fit, targets: Sequence[Target], cycles: Sequence[int], model: CheckedModel
+) -> Iterator[Diagnostic]:
+    first, subgroups, base = targets[0], fit.program.subgroups, fit.program.inputs.base
+    target_measures, pooling = _aims(fit, first), first.subgroup is None and len(subgroups) > 1
+    if pooling and not all(subgroup.weight for subgroup in subgroups):
+        hint = "Move it into the subgroup that it is for, or give every subgroup a `weight`."
+        yield error("target", "This target is for all subgroups together, but they have no weights.", first.span, hint)
+    elif not any(arm.runs for arm in fit.program.arms):
+        hint = "End the tree's branches in absorbing states, with `horizon 1 cycle`, and count the people in those."
+        yield error("target", "A target reads a chain's measure, and this model is only a tree.", first.span, hint)
+    elif not target_measures:
+        message = f"Nobody in the strategy `{first.strategy}` enters a chain that has the measure `{first.measure}`."
+        yield error("target", message, first.span, "Move the target into the strategy that it is for.")
+    elif missed := [target.key for target, count in zip(targets, cycles, strict=True) if not count]:
+        last = max(model.cycles.get(run, 0) for arm in fit.arms if first.holds_in(arm) for run in arm.runs)
+        what = (
+            f"the row{'s' * (len(missed) > 1)} {listing(filter(None, missed))} of this target"
+            if missed[0]
+            else "this target"
+        )
+        message = f"No cycle reaches {what}. Measures are taken at the stages 0 to {max(last - 1, 0):,}."
+        if len(keys := _keys(fit, first, model)):
+            there = (
+                "Where its condition holds"
+                if any(target_measure.where for _, target_measure in target_measures)
+                else "There"
+            )
+            message += f" {there}, its key goes from {figure(keys[0])} to {figure(keys[-1])}."
+        ways = ["correct the key", "empty those cells"] if missed[0] else []
+        ways += ["correct its condition: a stage may not fall on that very time"] * any(
+            target_measure.where for _, target_measure in target_measures
+        )
+        hint = ", or ".join(["Lengthen the horizon", *ways]) + "."
+        yield error("target", message, first.span, hint)
+    elif not first.is_ratio and first.family != "normal" and max(cycles) > (len(subgroups) if pooling else 1):
+        message = (
+            f"`{first.measure}` has no `over`, so its values in {max(cycles):,} cycles are added up for this target."
+        )
+        hint = "For a prevalence or a rate, write the measure as `A over B`."
+        if not any(
+            target_measure.measure.amount.term.op == "paid" for _, target_measure in target_measures
+        ):  # events do add up
+            yield warning("target", message, first.span, hint)
+    if first.family == "poisson":
+        for chain, target_measure in target_measures:
+            amount, over = target_measure.measure.amount, target_measure.measure.over
+            per_cycle = over and over.term.op == "count" and amount.term.op == "paid"
+            if over and per_cycle and base.scalar(chain.cycle_length.term) != 1:
+                message = f"This target is a rate per person-year, but `{first.measure}` is one per cycle."
+                hint = f"Write the measure with `over {over.span.text} * _cycle_length`."
+                yield warning("target", message, first.span, hint)
+                return
+
+
+def _check_size(fit: Fit, target: Target) -> Iterator[Diagnostic]:
+    """A proportion or a rate is per person, and a bare payoff or head count is of the whole cohort."""
+    base, amounts = (
+        fit.program.inputs.base,
+        [target_measure.measure.amount.term for _, target_measure in _aims(fit, target)],
+    )
+    bare = amounts and all(term.op in ("paid", "count", "+", "-") for term in bottom_up(amounts))
+    if target.is_ratio or target.family == "normal" or not bare:
+        return
+    weights = {group.name: base.scalar(group.weight.term) for group in fit.program.subgroups if group.weight}
+    weights = weights if target.subgroup is None else {}
+    people = sum(base.scalar(a.cohort.term) * weights.get(a.subgroup, 1) for a in fit.arms if target.holds_in(a))
+    if abs(people - 1) > TOLERANCE:
+        message = f"`{target.measure}` counts among {people:,.10g} people, but this target is for one person."
+        hint = f"Divide the measure by {people:_.10g}, or write it as `A over B`."
+        yield warning("target", message, target.span, hint)
+
+
+def _keys(fit: Fit, target: Target, model: CheckedModel) -> Array:
+    """The values that the target's `by` takes in the cycles that its `where` allows."""
+    found = [np.zeros(0)]
+    for run in (run for arm in fit.arms if target.holds_in(arm) for run in arm.runs if run in model.cycles):
+        target_measure, cycles = run.chain.target_measures.get(target.line), max(model.cycles[run], 1)
+        if target_measure and target_measure.row:
+            at = fit.program.inputs.base.at_stages(range(cycles))
+            keys = np.broadcast_to(at(target_measure.row.term.args[0]).reshape(-1), cycles)
+            found.append(
+                keys[np.broadcast_to(at(target_measure.where.term).reshape(-1) != 0, cycles)]
+                if target_measure.where
+                else keys
+            )
+    return np.unique(np.concatenate(found).round(9))
+
+
+def _check_rows(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> Iterator[Diagnostic]:
+    keys, line = _keys(fit, targets[0], model), model.declarations.targets[targets[0].line][0]
+    tables = [target_measure.row.term.data for _, target_measure in _aims(fit, targets[0]) if target_measure.row]
+    if len(keys) < 2 or not tables or not line.by:
+        return
+    step, name = np.diff(keys).max() + 1e-6, line.by.span.text
+    for target in targets:
+        start, end = tables[0].starts[target.row], tables[0].ends[target.row]
+        inside = keys[(keys >= start - 1e-9) & (keys < end - 1e-9)]
+        if not len(inside):
+            continue
+        span = f"`{name}` from {figure(inside[0])} to {figure(inside[-1])}"
+        if is_number(target.key or "") and len(inside) > 1:
+            message = f"The row `{target.key}` is held against the average over {span}, not against that one time."
+            own = f"{tables[0].name}.{tables[0].key_column.name}"
+            hint = f"For values at points in time, write `where {name} == {own}`. "
+            yield warning("target", message, target.span, hint + "For averages, write the keys as bands: `40-44`.")
+            return
+        short = inside[0] - start > step - 2e-6 or step < end - inside[-1] < np.inf
+        if short and not is_number(target.key or "") and not line.where:
+            message = f"The model covers only a part of the row `{target.key}`: {span}."
+            yield warning(
+                "target", message, target.span, "Follow the cohort through the whole band, or empty that cell."
+            )

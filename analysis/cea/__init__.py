@@ -1,0 +1,1 @@
+"""The base case: cost-effectiveness analysis, cohort traces and transition matrices."""

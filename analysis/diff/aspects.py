@@ -1,0 +1,185 @@
+"""What one line says, piece by piece, and what it is called."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Hashable, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.analysis.diff.versions import ScenarioFlag, SetFlag, Version, WtpFlag
+from sojourn.grammar import syntax as s
+from sojourn.grammar.model_printer import print_line
+from sojourn.grammar.printer import print_formula, quote
+from sojourn.grammar.wording import plural
+
+
+class Aspect(NamedTuple):
+    meaning: Hashable
+    text: str
+
+
+def heading(line: s.Statement) -> str:
+    """The line's part of a path, such as `state Sick` or `-> Dead`."""
+    match line:
+        case SetFlag():
+            return f"--set {line.name.name}"
+        case ScenarioFlag():
+            return "--scenario"
+        case WtpFlag():
+            return "--wtp"
+        case s.Param(names):
+            return f"param {', '.join(name.name for name in names)}"
+        case s.Declaration(name) | s.Set(name) | s.Target(name):
+            return f"{type(line).__name__.lower()} {name.name}"
+        case s.Pay(payoff, when=when):
+            return f"{when} {payoff.name}".strip()
+        case s.Branch(option=s.Name(option)):
+            return f"option {option}"
+        case s.Branch(label, target):
+            return f"-> {(target.function if isinstance(target, s.Call) else target).name}" if target else label
+    return type(line).__name__.lower()
+
+
+def identity(line: s.Statement) -> str:
+    """What makes a line the same one in both versions. A let may become a param."""
+    if isinstance(line, s.Param):
+        return f"let {', '.join(sorted(name.name for name in line.names))}"
+    return f"branch {quote(line.label)}" if is_labelled(line) and isinstance(line, s.Branch) else heading(line)
+
+
+def is_labelled(line: s.Statement) -> bool:
+    return isinstance(line, s.Branch) and not line.target and not line.option
+
+
+def written(line: s.Statement) -> str:
+    """For a line that only one version has."""
+    if isinstance(line, SetFlag | WtpFlag):
+        return print_formula(line.formula)
+    if isinstance(line, ScenarioFlag):
+        return ", ".join(line.scenarios)
+    below = sum(1 for _ in line.walk()) - 1
+    return print_line(line) + f" (and {plural(below, 'line')} under it)" * bool(below)
+
+
+def wording(line: s.Statement) -> dict[str, str | None]:
+    """What no result depends on."""
+    match line:
+        case s.Param():
+            return {"description": line.description, "source": line.source}
+        case s.Declaration():
+            return {"label": line.label}
+        case s.Branch(label, option=option):
+            return {"label": None if option and option.name == label else label or None}
+    return {}
+
+
+def aspects(line: s.Statement, version: Version) -> dict[str, Aspect]:
+    """By their names. The line's main formula has none. A table's cells are compared apart."""
+    meaning = version.meanings.of
+
+    def formula(own: s.Formula | None) -> Aspect | None:
+        return Aspect(meaning(own), print_formula(own)) if own else None
+
+    found: dict[str, Aspect | None] = {}
+    match line:
+        case s.Param():
+            found = _param(line, version)
+        case s.Let():
+            found = {"": formula(line.formula), "kind": _word("let"), "arguments": _word(_listed(line.parameters))}
+        case s.Subtree():
+            found = {"arguments": _word(_listed(line.parameters))}
+        case s.Table():
+            found = {"keys": _word(" ".join(["interpolate"] * line.interpolate + ["clamp"] * line.clamp))}
+        case s.Payoff(_, discount):
+            found = {"discount": formula(discount) if meaning(discount) != meaning(s.Number(Fraction(0))) else None}
+            found["discounting"] = _word("chained" if line.chained else "")
+        case s.Compare(cost, effect, averted, wtp):
+            found = {"": _word(print_line(s.Compare(cost, effect, averted))), "wtp": formula(wtp)}
+        case s.Measure(_, amount, over):
+            found = {"": formula(amount), "over": formula(over)}
+        case s.Cycle(length, unit) | s.Horizon(length, unit):
+            years = s.YEARS_IN.get(unit)
+            own = ("year", meaning(length, years)) if years else (unit, meaning(length))
+            found = {"": Aspect(own, print_line(line).partition(" ")[2])}
+        case s.Timing(method, weights):
+            found = {"": Aspect((method, meaning(weights)), print_line(line).partition(" ")[2])}
+        case s.Pay(_, amount, per):
+            own = ("year", meaning(amount, 1 / s.YEARS_IN[per])) if per else ("", meaning(amount))
+            found = {"": Aspect(own, print_formula(amount) + f" per {per}" * bool(per))}
+        case s.Branch(_, target, chance, at_rate):
+            text = "at rate " * at_rate + (print_formula(chance) if chance else "")
+            found = {"": Aspect((at_rate, meaning(chance)), text)}
+            found["arguments"] = formula(target) if isinstance(target, s.Call) and target.arguments else None
+        case s.State():
+            found = {"": _word("absorbing" * line.absorbing)}
+        case s.Group(_, names) | s.Calibrate(names):
+            found = {"": Aspect(tuple(sorted({name.name for name in names})), _listed(names))}
+        case ScenarioFlag():
+            found = {"": _word(written(line))}
+        case s.Branches(word):
+            found = {"": _word(word)}
+        case s.Track(_, initial, limits):
+            found = {"": formula(initial), "limits": _range(limits, version)}
+        case s.Trait(_, call, each_cycle):
+            found = {"": Aspect(version.meanings.of_distribution(call), print_formula(call))}
+            found["drawn"] = _word("each cycle" if each_cycle else "once")
+        case s.Target(_, value, call, by, where):
+            likelihood = Aspect((call.function.name, *map(meaning, call.arguments)), print_formula(call))
+            found = {"": formula(value), "by": formula(by), "where": formula(where), "likelihood": likelihood}
+        case _:
+            found = {"": formula(next(line.formulas(), None))}
+    return {name: aspect for name, aspect in found.items() if aspect}
+
+
+def implied(line: s.Statement, aspect: str, version: Version) -> str | None:
+    """The value of a param that has none written."""
+    inputs = version.model.program.inputs
+    for name in line.names if isinstance(line, s.Param) and line.distribution and not line.values else ():
+        if isinstance(line, s.Param) and aspect == name.name * (len(line.names) > 1) and "." not in name.name:
+            values = (inputs.base.inputs[i][0] for i, entry in enumerate(inputs.inputs) if entry.span == name.span)
+            return next((f"{value:.6g}, the mean" for value in values), None)
+    return None
+
+
+def _word(text: str) -> Aspect | None:
+    return Aspect(text, text) if text else None
+
+
+def _listed(names: Sequence[s.Name]) -> str:
+    return ", ".join(name.name for name in names)
+
+
+def _range(ends: Sequence[s.Formula], version: Version) -> Aspect | None:
+    text = "±" * (len(ends) == 1) + " .. ".join(map(print_formula, ends))
+    return Aspect(tuple(map(version.meanings.of, ends)), text) if ends else None
+
+
+def _param(line: s.Param, version: Version) -> dict[str, Aspect | None]:
+    found: dict[str, Aspect | None] = {
+        name.name * (len(line.names) > 1): Aspect(version.meanings.of(value), print_formula(value))
+        for name, value in zip(line.names, line.values, strict=False)
+    }
+    # A member may well be named `range`, and no name ends in a space.
+    pad = " " * (len(line.names) > 1)
+    distribution = _distribution(line, line.distribution, version) if line.distribution else None
+    own = {"kind": _word("param"), "distribution": distribution, "range": _range(line.range, version)}
+    return found | {name + pad: aspect for name, aspect in own.items()}
+
+
+def _distribution(line: s.Param, call: s.Call, version: Version) -> Aspect:
+    """A joint input's members may stand in any order."""
+    order = sorted(range(len(line.names)), key=lambda index: line.names[index].name)
+    text, meaning = print_formula(call if call.arguments else call.function), version.meanings.of
+    if (rows := version.draws.get(line.span)) is not None:
+        rows = rows[:, order] if rows.shape[1] == len(order) else rows
+        checksum = hashlib.blake2b((rows[np.lexsort(rows.T)] + 0.0).tobytes()).hexdigest()
+        return Aspect(checksum, f"{text}: {plural(len(rows), 'row')}, checksum {checksum[:8]}")
+    if call.function.name == "dirichlet" and not call.keywords:
+        return Aspect(tuple(meaning(call.arguments[index]) for index in order), f"{_listed(line.names)} ~ {text}")
+    if call.function.name == "mvnormal":
+        matrix = [row.parts for row in call.arguments[0].parts if isinstance(row, s.List)]
+        return Aspect(tuple(meaning(matrix[i][j]) for i in order for j in order), f"{_listed(line.names)} ~ {text}")
+    return Aspect(version.meanings.of_distribution(call), text)

@@ -1,0 +1,88 @@
+"""Compare two versions of a table by the numbers that the model reads, wherever they are kept."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections.abc import Iterator
+from functools import cached_property
+
+from sojourn.analysis.diff.changes import Change
+from sojourn.analysis.diff.versions import Version
+from sojourn.compiler.data.table_files import grid_in_place, read_grid
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import ModelError, Span
+from sojourn.grammar.printer import print_formula
+
+
+class Cells:
+    def __init__(self, line: s.Table, version: Version) -> None:
+        self.line, self.version, self.table = line, version, version.tables[line.name.name]
+        keys: list[str] | list[float] = list(self.table.keys) if self.table.named else self.table.starts.tolist()
+        self.rows: dict[object, int] = {key: row for row, key in enumerate(keys)}
+        self.columns = {c.name or f"column {number}": c.cells for number, c in enumerate(self.table.columns, 1)}
+
+    @cached_property
+    def _spans(self) -> dict[str, Span]:
+        line, folder = self.line, self.version.model.request.folder
+        try:
+            grid = read_grid(line.file, line.sheet, folder) if line.file else grid_in_place(line)
+        except ModelError:  # the file is gone since the model was loaded
+            return {}
+        return {unicodedata.normalize("NFC", row[0]): grid.span(n) for n, row in enumerate(grid.rows) if n}
+
+    def span(self, row: int | None) -> Span:
+        return self.line.span if row is None else self._spans.get(self.table.keys[row], self.line.span)
+
+    def text(self, cell: float, digits: int = 15) -> str:
+        per = self.line.per
+        if math.isnan(cell):
+            return "-"
+        if isinstance(per, s.Number):
+            return f"{cell * float(per.value):.{digits}g} per {print_formula(per)}"
+        return f"{cell:.{digits}g}"
+
+    def row_text(self, row: int | None) -> str | None:
+        return None if row is None else ", ".join(self.text(float(cells[row])) for cells in self.columns.values())
+
+    def column_text(self, name: str) -> str | None:
+        return ", ".join(map(self.text, self.columns[name].tolist())) if name in self.columns else None
+
+    def places_read(self) -> int:
+        """How many of the first columns a formula may pick by their place."""
+        name, most = self.table.name, 0
+        for formula in (formula for line in self.version.file.walk() for formula in line.formulas()):
+            parts = list(formula.walk())
+            lookups = [p for p in parts if isinstance(p, s.Lookup) and p.table.name == name and len(p.keys) > 1]
+            if any(not isinstance(lookup.keys[1], s.Text) for lookup in lookups):
+                return len(self.columns)
+            most |= parts.count(s.Name(name)) > len(lookups)
+        return most
+
+
+def changed_cells(where: tuple[str, ...], old: Cells, new: Cells) -> Iterator[Change]:
+    lines, shared = (old.line.span, new.line.span), [name for name in new.columns if name in old.columns]
+    for name in old.columns | new.columns:
+        if name not in shared:
+            yield Change.between((*where, name), old.column_text(name), new.column_text(name), *lines)
+    before, after = list(old.columns), list(new.columns)
+    if before != after:
+        read = min(max(old.places_read(), new.places_read()), len(before), len(after))
+        if before[:read] != after[:read]:
+            what = "first column" if read == 1 else "order of columns"
+            yield Change.between((*where, what), ", ".join(before[:read]), ", ".join(after[:read]), *lines)
+    for key in old.rows | new.rows:
+        i, j = old.rows.get(key), new.rows.get(key)
+        if i is None or j is None:
+            label = old.table.keys[i] if i is not None else new.table.keys[new.rows[key]]
+            yield Change.between((*where, f"row {label}"), old.row_text(i), new.row_text(j), old.span(i), new.span(j))
+            continue
+        keys = old.table.keys[i], new.table.keys[j]
+        if keys[0] != keys[1] and old.table.ends[i] != new.table.ends[j]:
+            yield Change.between((*where, f"row {keys[1]}"), *keys, old.span(i), new.span(j))
+        for name in shared:
+            a, b = float(old.columns[name][i]), float(new.columns[name][j])
+            if a != b and not (math.isnan(a) and math.isnan(b)):
+                digits = 17 if old.text(a) == new.text(b) else 15
+                texts = old.text(a, digits), new.text(b, digits)
+                yield Change.between((*where, f"{name}[{keys[1]}]"), *texts, old.span(i), new.span(j))

@@ -1,0 +1,121 @@
+"""What a formula means, as a text that is the same however the formula is spelt. It is compared, and never shown."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from sojourn.compiler.binding.calls import arrange
+from sojourn.grammar import syntax as s
+from sojourn.grammar.recursion import Steps, finish
+from sojourn.runtime.ir.distributions import FAMILIES
+from sojourn.runtime.ir.functions import FUNCTIONS
+
+# Each summand is a number times some factors, each of which is multiplied (1) or divided by (-1).
+Sum = list[tuple[Fraction, tuple[tuple[str, int], ...]]]
+_IN_ANY_ORDER = ("min", "max", "count")
+
+
+class Meanings:
+    """Reads the formulas of one model, whose functions and subtrees say where a named argument belongs."""
+
+    def __init__(self, file: s.File) -> None:
+        self._parameters: dict[str, set[tuple[str, ...]]] = {}
+        for line in file.walk():
+            if isinstance(line, s.Let | s.Subtree) and line.parameters:
+                self._parameters.setdefault(line.name.name, set()).add(tuple(name.name for name in line.parameters))
+
+    def of(self, formula: s.Formula | None, times: Fraction = Fraction(1)) -> str:
+        return _text(_scaled(finish(self._sum(formula)), times)) if formula else ""
+
+    def of_distribution(self, call: s.Call) -> str:
+        family, unnamed = FAMILIES.get(call.function.name), len(call.arguments) - len(call.keywords)
+        places = [*(family.positional if family else ()), *map(str, range(unnamed))]
+        names = [*places[:unnamed], *(keyword.name for keyword in call.keywords)]
+        return f"{call.function.name}{sorted(zip(names, map(self.of, call.arguments), strict=True))}"
+
+    def _sum(self, formula: s.Formula) -> Steps[Sum]:
+        if isinstance(formula, s.Number):
+            return [(formula.value, ())]
+        parts: list[Sum] = []
+        head, inner = self._opened(formula)
+        for part in inner:
+            parts.append((yield self._sum(part)))
+        match formula:
+            case s.Brackets():
+                return parts[0]
+            case s.Operation(("+" | "-", *_) as signs):
+                signs = ("+",) * (len(parts) - len(signs)) + signs
+                signed = (_scaled(p, Fraction(-1 if sign == "-" else 1)) for sign, p in zip(signs, parts, strict=True))
+                return _collected([summand for part in signed for summand in part])
+            case s.Operation(("*" | "/", *_) as operators):
+                return _product(("*", *operators), parts)
+        texts = [_text(part) for part in parts]
+        if head in _IN_ANY_ORDER and head not in self._parameters:
+            texts.sort()
+        return [(Fraction(1), ((f"{head}({', '.join(texts)})", 1),))]
+
+    def _opened(self, formula: s.Formula) -> tuple[str, Sequence[s.Formula]]:
+        match formula:
+            case s.Name(name):
+                return f"name {name}", ()
+            case s.Text(text):
+                return repr(text), ()
+            case s.Operation((("and" | "or") as word, *_)):
+                return word, _joined_by(word, formula)
+            case s.Operation(operators, operands):
+                return " ".join(operators), operands
+            case s.Call(s.Name(name), arguments, keywords):
+                own, built_in = self._parameters.get(name, set()), FUNCTIONS.get(name)
+                arranged = None
+                if len(own) == 1 and not built_in:
+                    arranged = arrange(formula, next(iter(own)), {})
+                elif built_in and not own:
+                    arranged = arrange(formula, built_in.parameters, built_in.defaults)
+                if isinstance(arranged, list):
+                    return name, arranged
+                return " ".join([name, *(keyword.name for keyword in keywords)]), arguments
+        return f"<{type(formula).__name__}>", formula.parts
+
+
+def _joined_by(word: str, formula: s.Formula) -> list[s.Formula]:
+    found, stack = [], [formula]
+    while stack:
+        part = stack.pop()
+        if isinstance(part, s.Brackets) or (isinstance(part, s.Operation) and part.operators[0] == word):
+            stack += reversed(part.parts)
+        else:
+            found.append(part)
+    return found
+
+
+def _scaled(summands: Sum, times: Fraction) -> Sum:
+    return [(number * times, factors) for number, factors in summands]
+
+
+def _collected(summands: Sum) -> Sum:
+    constant = sum((number for number, factors in summands if not factors), Fraction(0))
+    others = [summand for summand in summands if summand[1]]
+    return [*others, (constant, ())] if constant or not others else others
+
+
+def _product(operators: Sequence[str], parts: Sequence[Sum]) -> Sum:
+    number, factors = Fraction(1), []
+    for operator, part in zip(operators, parts, strict=True):
+        power = 1 if operator == "*" else -1
+        if len(part) == 1 and (part[0][0] or power > 0):
+            number *= part[0][0] ** power
+            factors += [(text, own * power) for text, own in part[0][1]]
+        else:
+            factors.append((f"({_text(part)})", power))
+    return [(number, tuple(sorted(factors)))]
+
+
+def _text(summands: Sum) -> str:
+    # In hexadecimal, since Python refuses to write very long numbers in decimal.
+    return " + ".join(
+        sorted(
+            f"{number.numerator:x}/{number.denominator:x}" + "".join(f" {text}^{power}" for text, power in factors)
+            for number, factors in summands
+        )
+    )

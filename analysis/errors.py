@@ -1,0 +1,21 @@
+"""The error for a wrong call, as opposed to a fault in the model."""
+
+from __future__ import annotations
+
+import math
+import numbers
+
+
+class CallError(ValueError):
+    """A wrong call, which is no fault of the model."""
+
+    def __init__(self, message: str, hint: str = "") -> None:
+        super().__init__(f"{message} {hint}".strip())
+        self.message, self.hint = message, hint
+
+
+def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
+    if not (isinstance(value, numbers.Real) and least <= float(value) <= most and float(value).is_integer()):
+        limits = f"from {least} up" if most == math.inf else f"from {least} to {most:,}"
+        raise CallError(f"`{name}` cannot be {value!r}.", f"Give a whole number {limits}.")
+    return int(value) if isinstance(value, numbers.Integral) else int(float(value))

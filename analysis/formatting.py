@@ -1,0 +1,58 @@
+"""Write numbers for people to read, in warnings and in tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import Any
+
+
+class ColumnFormat:
+    """Writes the numbers of one column with the same decimals: enough for `digits` in the largest."""
+
+    def __init__(self, values: Iterable[float | None], digits: int = 6) -> None:
+        finite = [abs(float(value)) for value in values if value is not None and math.isfinite(value)]
+        largest = max(finite, default=0)
+        self._decimals = max(0, digits - 1 - math.floor(math.log10(largest))) if largest else 0
+        if largest >= 100:
+            self._decimals = min(self._decimals, 2)
+        while self._decimals and all(abs(round(v, self._decimals - 1) - v) <= 1e-12 * v for v in finite):
+            self._decimals -= 1
+
+    def __call__(self, value: float | None) -> str:
+        if value is None or not math.isfinite(value):
+            return "–"
+        if value and (self._decimals > 10 or abs(value) >= 1e15 or abs(value) < 10.0**-self._decimals):
+            return f"{value:.4g}" if self._decimals > 10 or abs(value) >= 1e15 else f"{value:.2g}"
+        return f"{value + 0.0:,.{self._decimals}f}"
+
+
+def amount(value: float | None) -> str:
+    return ColumnFormat([value])(value)
+
+
+def rounded(value: float, digits: int) -> str:
+    """To so many significant digits."""
+    return amount(float(f"{value:.{digits}g}"))
+
+
+def percent(share: float) -> str:
+    """Only none is 0%, and only all is 100%."""
+    if share in (0, 1):
+        return f"{share:.0%}"
+    return "<0.1%" if share < 0.001 else ">99.9%" if share > 0.999 else f"{share:.1%}"
+
+
+def extent(values: Collection[float], write: Callable[[float], str]) -> str:
+    """From the lowest to the highest, or one figure where those read the same."""
+    return " to ".join(dict.fromkeys(map(write, (min(values), max(values)))))
+
+
+def figures(rows: Sequence[Sequence[float | None]], digits: int = 6) -> list[list[str]]:
+    columns = [ColumnFormat(column, digits) for column in zip(*rows, strict=True)]
+    return [[write(value) for write, value in zip(columns, row, strict=True)] for row in rows]
+
+
+def plain(value: Any) -> float | None:
+    """A number as strict JSON holds it."""
+    return float(value) + 0.0 if value is not None and math.isfinite(value) else None

@@ -1,0 +1,1 @@
+"""Import a TreeAge model, and test the guesses that its translation rests on."""

@@ -1,0 +1,73 @@
+"""Rule a guess out from the compiled model alone, which is far quicker than translating it again the other way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.compiler.treeage import findings as guesses
+from sojourn.compiler.treeage.findings import Guess
+from sojourn.runtime.ir.attributes import tunnel_of
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.terms import LUCK, PEOPLE, TUNNEL, Term
+
+_MOST_CYCLES = 1500
+
+
+def _unseen(term: Term) -> bool:
+    """Whether only a run gives it a value. The stage and the time in a state can be tried without one."""
+    return bool(term.flags & (PEOPLE | LUCK) or term.trackers)
+
+
+def _between_rows(term: Term, evaluator: Evaluator) -> Any:
+    starts, keys = term.data.starts, evaluator(term.args[0])
+    return (keys > starts[0]) & (keys < starts[-1]) & ~np.isin(keys, starts)
+
+
+def _outside_rows(term: Term, evaluator: Evaluator) -> Any:
+    starts, keys = term.data.starts, evaluator(term.args[0])
+    return (keys < starts[0]) | (keys > starts[-1])
+
+
+# Where the two rules would give a look-up different values.
+# Arithmetic cannot be probed: on constants it is folded away.
+_DIFFERS: dict[Guess, Callable[[Term, Evaluator], Any]] = {
+    guesses.CLAMP: _outside_rows,
+    guesses.INTERPOLATION: _between_rows,
+    guesses.TRUNCATION: _between_rows,
+}
+
+
+def could_matter(guess: Guess, model: CheckedModel) -> tuple[bool, list[str]]:
+    """False only if no formula differs at any stage. Also the tables that it bears on, if it is about tables."""
+    program = model.program
+    cycles = max(model.base.violations.cycles.values(), default=0)
+    if cycles > _MOST_CYCLES:
+        return True, []
+    evaluator = program.inputs.base.at_stages(range(cycles + 1)).among(tunnel_of(cycles + 1))
+    if guess is guesses.TUNNEL_LIMIT:
+        states = {run.chain.states[index] for arm in program.arms for run in arm.runs for index in run.live}
+        pairs = {
+            (constraint.term, state.tunnels.term)
+            for state in states
+            if state.tunnels
+            for constraint in state.constraints
+        }
+        return any(
+            _changes_past(term, int(evaluator.scalar(limit)), evaluator) for term, limit in pairs if term.flags & TUNNEL
+        ), []
+    if guess not in _DIFFERS:
+        return True, []
+    differs = _DIFFERS[guess]
+    terms = [term for term in program.terms if term.op == "row" and (_unseen(term) or differs(term, evaluator).any())]
+    return bool(terms), list(dict.fromkeys(f"the table {term.data.name}" for term in terms))
+
+
+def _changes_past(term: Term, limit: int, evaluator: Evaluator) -> bool:
+    if _unseen(term):
+        return True
+    values = evaluator(term)[..., limit - 1 :, :]
+    return bool((values != values[..., :1, :]).any())

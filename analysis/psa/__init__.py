@@ -1,0 +1,1 @@
+"""Probabilistic sensitivity analysis (PSA), and the value of information."""

@@ -1,0 +1,88 @@
+"""Run a PSA's draws, and give them back as rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sojourn.analysis.cea.groups import Group
+from sojourn.analysis.executor import Executor
+from sojourn.analysis.memory import check_memory
+from sojourn.analysis.simulation.people import choices_for, need_cohort
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.render.sheets import Sheet, Value
+from sojourn.runtime.ir.program import Arm, Program
+from sojourn.runtime.methods.psa import Job, Sample, gather
+from sojourn.runtime.passes.workload import Workload, seconds_a_person, workload
+from sojourn.runtime.random import sampling
+
+_CELLS_AT_ONCE = 4_000_000
+
+
+def run_draws(
+    model: CheckedModel, arms: Sequence[Arm], draws: int, seed: int, people: int | None, executor: Executor
+) -> Sample:
+    program = model.program
+    several = len({arm.subgroup for arm in arms}) > 1
+    check_memory(draws, "draws", _bytes_a_draw(program, arms), "run one subgroup at a time" if several else "")
+    if people is not None:
+        job = Job(program, tuple(arms), choices_for(model, arms, people, seed, executor), seed, people)
+        sets = min(1 << max(job.trial.crowd_size // people, 1).bit_length() - 1, sampling.BLOCK)
+        work = Workload(sets, people * seconds_a_person(arms, model.cycles))
+    else:
+        need_cohort(model, "Add `--people 1000`, to simulate that many people in each draw.")
+        choices = tuple(model.base.choices[program.arms.index(arm)] for arm in arms)
+        job = Job(program, tuple(arms), choices, seed, on_progress=executor.progress.partly_done)
+        work = workload(program, arms, model.cycles)
+    parts = [range(first, min(first + work.sets, draws)) for first in range(0, draws, work.sets)]
+    with executor.working(job, parts, draws * work.seconds_a_set, "Draws") as blocks:
+        return gather(job, draws, blocks)
+
+
+def _bytes_a_draw(program: Program, arms: Sequence[Arm]) -> int:
+    """The totals, pooled too, and the few copies of one subgroup's net benefits that the summaries make."""
+    strategies = len({arm.strategy for arm in arms})
+    pooled = strategies if any(subgroup.weight for subgroup in program.subgroups) else 0
+    return 8 * ((len(arms) + pooled) * len(program.payoffs) + 4 * strategies + 8)
+
+
+def saved_inputs(model: CheckedModel) -> list[int]:
+    """The inputs that saved draws have a column for."""
+    inputs, hidden, replaced = model.program.inputs, model.scenario_lets, model.request.replaced
+    used = inputs.needed_by(model.program.reads)
+    indices = [i for i in sampling.uncertain(inputs) if used >> i & 1 or inputs.inputs[i].param not in hidden]
+    return [index for index in indices if inputs.inputs[index].param not in replaced]
+
+
+def draws_sheet(model: CheckedModel, sample: Sample, groups: Sequence[Group]) -> Sheet:
+    """A row for each valid draw: its number, its inputs, then `payoff.strategy.subgroup` for every outcome."""
+    program, inputs = model.program, model.program.inputs
+    indices = saved_inputs(model)
+    terms = [model.params.get(inputs.inputs[index].name) for index in indices]
+    outcomes = {
+        ".".join(filter(None, (payoff.name, arm.strategy, "_pooled" if group.pooled else group.subgroup))): values
+        for group in groups
+        for payoff, by_strategy in zip(program.payoffs, group.payoffs.swapaxes(0, 1), strict=True)
+        for arm, values in zip(group.arms, by_strategy, strict=True)
+    }
+
+    def rows() -> Iterator[Sequence[Value]]:
+        done, wanted = 0, model.program.reads | sum(1 << index for index in indices)
+        step = sampling.BLOCK
+        while step > 1 and step * (len(indices) + len(outcomes)) > _CELLS_AT_ONCE:
+            step //= 2
+        for first in range(0, len(sample.valid), step):
+            kept = np.flatnonzero(sample.valid[first : first + step])
+            evaluator = sampling.draw(inputs, sample.job.seed, range(first, first + step), wanted)
+            drawn = (
+                evaluator(term) if term else evaluator.inputs[index] for index, term in zip(indices, terms, strict=True)
+            )
+            columns = [np.broadcast_to(values, evaluator.size)[kept] for values in drawn]
+            columns += [values[done : done + len(kept)] for values in outcomes.values()]
+            table = np.array(columns).reshape(len(columns), len(kept)).T.tolist()
+            yield from ([number, *row] for number, row in zip((first + kept + 1).tolist(), table, strict=True))
+            done += len(kept)
+
+    names = [inputs.inputs[index].name for index in indices]
+    return Sheet("Draws", ["_draw" if "draw" in names else "draw", *names, *outcomes], rows(), sample.census.kept.count)

@@ -1,0 +1,174 @@
+"""Warn of uncertainty that a model has, but that does not reach a PSA's results."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from operator import or_
+
+import numpy as np
+
+from sojourn.analysis.cea.groups import Group
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.compiler.lints.context import CLOCK_NAMES, names_in
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Diagnostic, warning
+from sojourn.grammar.printer import print_formula
+from sojourn.grammar.wording import figure, listing
+from sojourn.runtime.ir.terms import STAGE, TUNNEL, Term, bits, bottom_up
+from sojourn.runtime.random.sampling import uncertain
+
+_Definitions = dict[str, set[str]]  # for each name, the drawn params that it reads
+
+
+def fixed_params(model: CheckedModel, subgroups: Sequence[str | None]) -> list[Diagnostic]:
+    """One warning for each name whose draws `--set`, a scenario or one of these subgroups replaces by a fixed value."""
+    drawn = _top_level(model)
+    found = []
+    for lets, owner in [(model.request.overrides, None), *((own.lines(s.Let), own) for own in model.scenarios)]:
+        inner = _under(lets, drawn)
+        who = f"The scenario `{owner.name.name}`" if owner else "`--set`"
+        found += [_fixed(model, let, who, drawn) for let in lets if _is_fixed(let, drawn, inner)]
+        drawn = inner
+    fixing: dict[str, list[tuple[str, s.Let]]] = {}
+    for subgroup in filter(None, subgroups):
+        lets = model.declarations.subgroups[subgroup].lines(s.Let)
+        inner = _under(lets, drawn)
+        for let in (let for let in lets if _is_fixed(let, drawn, inner)):
+            fixing.setdefault(let.name.name, []).append((subgroup, let))
+    for own in fixing.values():
+        who = f"{'Each of the subgroups' if own[1:] else 'The subgroup'} {listing(name for name, _ in own)}"
+        found.append(_fixed(model, own[0][1], who, drawn))
+    return found
+
+
+def _is_fixed(let: s.Let, outer: _Definitions, inner: _Definitions) -> bool:
+    return bool(outer.get(let.name.name)) and not inner[let.name.name]
+
+
+def _top_level(model: CheckedModel) -> _Definitions:
+    inputs = model.program.inputs
+    drawn: _Definitions = {}
+    for index in uncertain(inputs):
+        param = inputs.inputs[index].param
+        for name in {param, param.partition(".")[0]}:  # `table[key, column]` may read any column
+            drawn.setdefault(name, set()).add(param)
+    return _under([let for let in _definitions(model) if let.name.name not in drawn], drawn)
+
+
+def _definitions(model: CheckedModel) -> list[s.Let]:
+    """The top level's lets, and its params' values as lets."""
+    params = model.declarations.params
+    values = [s.Let(name, value) for line in params for name, value in zip(line.names, line.values, strict=False)]
+    return [*model.declarations.lets, *values]
+
+
+def _under(lets: Sequence[s.Let], outer: _Definitions) -> _Definitions:
+    """The same, with these lets in force. They may read each other in any order, and their own name further out."""
+    inner = dict(outer)
+    readers: dict[str, list[str]] = {}
+    for let in lets:
+        name, read = let.name.name, names_in(let.formula)
+        inner[name] = set(outer.get(name, ())) if name in read else set()
+        for other in read - {name}:
+            readers.setdefault(other, []).append(name)
+    waiting = list(readers)
+    while waiting:
+        name = waiting.pop()
+        for reader in readers.get(name, ()):
+            if not inner.get(name, set()) <= inner[reader]:
+                inner[reader] |= inner[name]
+                waiting.append(reader)
+    return inner
+
+
+def _fixed(model: CheckedModel, let: s.Let, who: str, drawn: _Definitions) -> Diagnostic:
+    name = let.name.name
+    source = "its distribution" if name in drawn[name] else f"the draws of {listing(sorted(drawn[name]))}"
+    message = (
+        f"{who} fixes `{name}`, so {source} cannot move it, and the PSA shows less uncertainty than the model has."
+    )
+    formula = _still_uncertain(model, let)
+    mended = f'--set "{name}={formula}"' if let in model.request.overrides else f"let {name} = {formula}"
+    return warning("fixed-param", message, let.name.span, f"To keep it uncertain, build on the original: `{mended}`.")
+
+
+def _still_uncertain(model: CheckedModel, let: s.Let) -> str:
+    """A formula with the let's value in the base case, which follows the draws and keeps them within their limits."""
+    name, inputs = let.name.name, model.program.inputs
+    if name not in model.params:
+        return f"{name} * …"
+    index = inputs.params[name][0]
+    base, law = float(inputs.base.inputs[index][0]), inputs.inputs[index].distribution
+    written, size = let.formula, s.Name(figure(abs(base)))
+    if base <= 0:
+        return print_formula(s.Operation(("+", "+"), (let.name, size, written)))
+    if law and law.name == "beta" and isinstance(written, s.Number) and written.value > base:
+        return f"1 - (1 - {name}) * (1 - {print_formula(written)}) / (1 - {figure(base)})"
+    return f"{name} * {print_formula(s.Operation(('/',), (written, size)))}"
+
+
+def same_totals(model: CheckedModel, groups: Sequence[Group]) -> Iterator[Diagnostic]:
+    """Of a PSA in which some params are drawn."""
+    own = [group for group in groups if not group.pooled]
+    certain = [group for group in own if _is_constant(group)]
+    if not certain or certain[0].payoffs.shape[-1] < 2:
+        return
+    where = "" if len(certain) == len(own) else f" in {listing(str(group.subgroup) for group in certain)}"
+    message = f"Every draw gives the same totals{where}, so the intervals and the shares of draws show no uncertainty."
+    yield warning("same-totals", message, hint=_switch_hint(model))
+
+
+def nothing_drawn(model: CheckedModel) -> Diagnostic:
+    """Of a PSA in which no draw reaches the results."""
+    message = "No param that the results depend on has a distribution, so every draw gives the same totals."
+    hint = _switch_hint(model) if uncertain(model.program.inputs) else "Give them one, as in `~ beta(30, 170)`."
+    return warning("no-distribution", message, hint=hint)
+
+
+def missed_times(model: CheckedModel) -> Iterator[Diagnostic]:
+    """Warn of `age == 65` where the age at the start is drawn: it holds in the base case, and in no draw."""
+    inputs = model.program.inputs
+    laws = {index: entry.distribution for index, entry in enumerate(inputs.inputs)}
+    smooth = sum(1 << index for index, law in laws.items() if law and law.family.log_density)
+    seen: set[Term] = set()
+    for constraint in model.program.constraints:
+        for term in bottom_up([constraint.term], lambda part: part in seen or not part.flags & (STAGE | TUNNEL)):
+            seen.add(term)
+            if term.op in ("==", "!=") and (read := _summed_inputs(term) & smooth):
+                name = inputs.inputs[next(iter(bits(read)))].name
+                message = f"This tests for an exact time that rests on `{name}`, whose draws fall between the cycles."
+                hint = f"Test a span with `<=` and `<`, or use `round({name})`."
+                yield warning("condition", message, constraint.span, hint)
+
+
+def _summed_inputs(comparison: Term) -> int:
+    """The bits of the inputs that reach it by arithmetic alone, with no rounding or table on the way."""
+    parts = bottom_up(comparison.args, lambda part: part.op not in ("+", "-", "*", "/", "mod", "input"))
+    return reduce(or_, (part.inputs for part in parts if part.op == "input"), 0)
+
+
+def _is_constant(group: Group) -> bool:
+    low, high = group.payoffs.min(axis=-1), group.payoffs.max(axis=-1)
+    return bool((high - low <= 1e-12 * np.abs(high)).all())
+
+
+def _switch_hint(model: CheckedModel) -> str:
+    if switches := _switches(model):
+        return f"If {listing(switches, 'or')} switches the distributions off, change it with `--set {switches[0]}=…`."
+    return "Look for a switch, a `let` or a factor of 0 that keeps the drawn params out of the results."
+
+
+def _switches(model: CheckedModel) -> list[str]:
+    """The plain numbers and texts that decide between formulas of drawn params."""
+    declarations, drawn = model.declarations, _top_level(model)
+    plain = [let for let in _definitions(model) if isinstance(let.formula, s.Number | s.Text)]
+    settings = {let.name.name: {let.name.name} for let in plain if not drawn.get(let.name.name)}
+    settings = _under([let for let in _definitions(model) if let.name.name not in settings], settings)
+    found: dict[str, None] = {}
+    for part in (part for line in declarations.file.walk() for formula in line.formulas() for part in formula.walk()):
+        if isinstance(part, s.Call) and part.function.name in ("if", "choose") and part.arguments:
+            tested = names_in(part.arguments[0])
+            if tested.isdisjoint(CLOCK_NAMES) and any(drawn.get(name) for name in names_in(part) - tested):
+                found |= dict.fromkeys(sorted(switch for name in tested for switch in settings.get(name, ())))
+    return list(found)

@@ -1,0 +1,46 @@
+"""Choose the strategies, subgroups and chains that a user asks for by name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.grammar.diagnostics import ModelError, no_such
+from sojourn.runtime.ir.program import Arm
+
+Names = str | Iterable[str] | None
+
+
+def chosen(kind: str, wanted: Names, known: Iterable[str | None]) -> list[Any]:
+    """The names asked for, in the order of the source. All of them, if none was asked for."""
+    known = list(dict.fromkeys(known))
+    wanted = [wanted] if isinstance(wanted, str) else list(wanted or ())
+    unknown = [no_such(kind, name, list(filter(None, known))) for name in wanted if name not in known]
+    if unknown:
+        raise ModelError(*unknown)
+    return [name for name in known if name in wanted or not wanted]
+
+
+def chosen_arms(model: CheckedModel, strategy: Names, subgroup: Names) -> list[Arm]:
+    arms = model.program.arms
+    strategies = chosen("strategy", strategy, (arm.strategy for arm in arms))
+    subgroups = chosen("subgroup", subgroup, (arm.subgroup for arm in arms))
+    return [arm for arm in arms if arm.strategy in strategies and arm.subgroup in subgroups]
+
+
+def subgroup_label(model: CheckedModel, name: str | None) -> str:
+    return model.declarations.subgroups[name].title if name else ""
+
+
+def arm_title(model: CheckedModel, arm: Arm) -> str:
+    """Empty for a model that has neither strategies nor subgroups."""
+    label = arm.label if arm.label != "base" else ""
+    return ", ".join(filter(None, (label, subgroup_label(model, arm.subgroup))))
+
+
+def subgroup_weights(model: CheckedModel) -> dict[str | None, float]:
+    """Empty unless every subgroup has a weight."""
+    program = model.program
+    weights = {group.name: program.inputs.base.scalar(group.weight.term) for group in program.subgroups if group.weight}
+    return weights if len(weights) == len(program.subgroups) else {}

@@ -1,0 +1,1 @@
+"""Deterministic sensitivity analysis: tornado, sweep, threshold and scenarios."""

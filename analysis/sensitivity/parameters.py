@@ -1,0 +1,210 @@
+"""The params that a deterministic analysis moves, and the runs that it makes with them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sojourn.analysis.cea.groups import Group, groups_of
+from sojourn.analysis.errors import CallError
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.analysis.validation.explain import Scene, explain
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, no_such, warning
+from sojourn.grammar.wording import figure, joined, listing, plural
+from sojourn.runtime.arrays import Array, Mask
+from sojourn.runtime.ir.program import MOST_CYCLES, Arm
+from sojourn.runtime.ir.terms import bits
+from sojourn.runtime.methods.batches import vary
+from sojourn.runtime.passes.workload import workload
+
+Limits = tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class ParameterRange:
+    """A param with its range. A column moves as a whole, so its value is its place in the range, from 0 to 1.
+
+    `moves_with` names the params that are drawn together with it, and follow it.
+    """
+
+    name: str
+    description: str | None
+    low: float
+    high: float
+    base: float | None
+    cells: Mapping[int, tuple[float, float]]
+    moves_with: Sequence[str]
+
+    @property
+    def is_column(self) -> bool:
+        return self.base is None
+
+    @property
+    def has_range(self) -> bool:
+        return any(low < high for low, high in (self.cells.values() if self.is_column else [(self.low, self.high)]))
+
+    @property
+    def axis(self) -> str:
+        name = f"{self.description} ({self.name})" if self.description else self.name
+        return f"{name}: place in its range" if self.is_column else name
+
+    def moves(self, value: float) -> dict[int, float]:
+        return {
+            i: low * (1 - value) + high * value if self.is_column else value for i, (low, high) in self.cells.items()
+        }
+
+    def setting(self, value: float) -> str:
+        if self.is_column:
+            return "its lowest" if value == 0 else "its highest" if value == 1 else f"{100 * value:.4g}% of its range"
+        return figure(value)
+
+
+def moving_params(model: CheckedModel) -> list[str]:
+    """The params that can change a result."""
+    inputs = model.program.inputs
+    movers = inputs.movers_of(model.program.reads)
+    moving = [name for name, indices in inputs.params.items() if any(movers >> index & 1 for index in indices)]
+    replaced = model.request.replaced
+    return [name for name in moving if name not in replaced]
+
+
+def find_param(model: CheckedModel, name: str, *, moving: bool = True) -> list[int]:
+    """The inputs of a param that a user asks for."""
+    params = model.program.inputs.params
+    declared = model.declarations.everywhere.get(name)
+    if name not in params and isinstance(declared, s.Let):
+        hint = "Declare it with `param` in place of `let`."
+        raise ModelError(error("unknown-param", f"`{name}` is a let, and only params vary.", declared.name.span, hint))
+    if name not in params:
+        raise ModelError(no_such("param", name, list(params)))
+    if moving and name not in moving_params(model):
+        hint = "A `--set`, a scenario or a let may have taken its place."
+        span = model.program.inputs.inputs[params[name][0]].span
+        raise ModelError(error("unused", f"No result depends on `{name}` here.", span, hint))
+    return params[name]
+
+
+def parameter_ranges(model: CheckedModel) -> list[ParameterRange]:
+    parameters = (_knob(model, name, None) for name in moving_params(model))
+    counted = [constraint.term for constraint in model.program.constraints if constraint.domain in ("whole", "count")]
+    movers = {mover for term in counted for mover in bits(model.program.inputs.movers_of(term.inputs))}
+
+    def whole(each: ParameterRange) -> ParameterRange:
+        """A horizon moves as far as it can in whole cycles."""
+        if each.is_column or movers.isdisjoint(each.cells):
+            return each
+        ends = grid(model, each, 2)[0].tolist()
+        return replace(each, low=ends[0], high=ends[-1])
+
+    return [whole(each) for each in parameters if each.has_range]
+
+
+def parameter_range(model: CheckedModel, name: str, limits: Limits) -> ParameterRange:
+    find_param(model, name)
+    return _knob(model, name, limits)
+
+
+def _knob(model: CheckedModel, name: str, limits: Limits) -> ParameterRange:
+    inputs, indices = model.program.inputs, model.program.inputs.params[name]
+    entry = inputs.inputs[indices[0]]
+    cells = {index: inputs.range(index) for index in indices}
+    partners = _partners(model, name)
+    if limits is not None and not (np.isfinite(limits).all() and limits[0] < limits[1]):
+        raise CallError(f"The range given for `{name}` does not rise from one number to another.", "Write `0.1..0.3`.")
+    if entry.name != name:
+        if limits is not None:
+            raise CallError(f"`{name}` is a column, which moves within the range in the model.", "Leave the range out.")
+        return ParameterRange(name, entry.description, 0.0, 1.0, None, cells, partners)
+    low, high = limits or cells[indices[0]]
+    base = float(inputs.base.inputs[indices[0]][0])
+    return ParameterRange(name, entry.description, float(low), float(high), base, cells, partners)
+
+
+def _partners(model: CheckedModel, name: str) -> list[str]:
+    """Those correlated with it, or the other members of its Dirichlet, unless this run gives them a value."""
+    inputs = model.program.inputs
+    joint = inputs.joint_of.get(inputs.params[name][0])
+    if joint is None:
+        return []
+    if joint.kind == "dirichlet":
+        partners = [inputs.inputs[member].param for member in joint.members]
+    else:
+        partners = [partner for group in inputs.correlated for partner in group.partners(name)]
+    fixed = model.request.replaced | {
+        own for own, let in model.scenario_lets.items() if let.name not in let.formula.walk()
+    }
+    return [partner for partner in partners if partner != name and partner not in fixed]
+
+
+def moved_alone(model: CheckedModel, parameters: Sequence[ParameterRange]) -> Iterator[Diagnostic]:
+    """Warn of each param that moves without others that its saved draws are correlated with."""
+    inputs = model.program.inputs
+    for each in parameters:
+        if left := [name for group in inputs.correlated for name in group.partners(each.name, following=False)]:
+            message = (
+                f"`{each.name}` has a line and a range of its own, so it moves alone, although its draws are "
+                f"correlated with those of {listing(left)}."
+            )
+            hint = "To move them together, declare them on one line, or leave out the range."
+            yield warning("moved-alone", message, inputs.inputs[next(iter(each.cells))].span, hint)
+
+
+def partners_note(parameters: Sequence[ParameterRange], *, together: bool = False) -> str:
+    """Says which params do not move alone. Params that are moved `together` keep their own values."""
+    moved = {each.name for each in parameters} if together else set()
+    partners = {each.name: [name for name in each.moves_with if name not in moved] for each in parameters}
+    said = [f"{name} moves with {joined(names, most=3)}" for name, names in partners.items() if names]
+    return (
+        f"Params that are drawn together move together: {'; '.join(said[:3])}{'; and so on' if said[3:] else ''}."
+        if said
+        else ""
+    )
+
+
+def grid(model: CheckedModel, parameter: ParameterRange, steps: int) -> tuple[Array, bool]:
+    """Values across the range, and whether they are the only ones allowed there, as for a horizon."""
+    if not parameter.has_range:
+        span = model.program.inputs.inputs[next(iter(parameter.cells))].span
+        hint = f"Add one, as in `range ±20%`, or give it here: `--param {parameter.name}=LOW..HIGH`."
+        raise ModelError(error("no-range", f"`{parameter.name}` has no range.", span, hint))
+    values = np.linspace(parameter.low, parameter.high, steps)
+    evaluator = model.program.inputs.batch([parameter.moves(parameter.low), parameter.moves(parameter.high)])
+    for constraint in model.program.constraints:
+        if constraint.domain in ("whole", "count") and constraint.term.inputs:
+            first, last = evaluator.each(constraint.term)
+            if 0 < abs(last - first) <= 10 * MOST_CYCLES:
+                wholes = np.arange(np.ceil(min(first, last) - 1e-9), np.floor(max(first, last) + 1e-9) + 1)
+                allowed = np.sort(parameter.low + (wholes - first) * (parameter.high - parameter.low) / (last - first))
+                picks = np.unique(np.linspace(0, len(allowed) - 1, steps).round().astype(int))
+                if len(allowed):
+                    return allowed[picks], True
+    return values, False
+
+
+@dataclass(frozen=True)
+class Runs:
+    """The groups' results in each parameter set. Those that are not `valid` must not be shown."""
+
+    groups: list[Group]
+    valid: Mask
+    warnings: list[Diagnostic]
+
+
+def run_sets(model: CheckedModel, arms: Sequence[Arm], sets: Sequence[Sequence[tuple[ParameterRange, float]]]) -> Runs:
+    program = model.program
+    moves = [{index: x for parameter, value in moved for index, x in parameter.moves(value).items()} for moved in sets]
+    varied = vary(program, arms, moves, workload(program, arms, model.base.violations.cycles).sets, with_partners=True)
+    warnings = []
+    for violation, evaluator, member in varied.violations:
+        fault = explain(Scene.of(violation, evaluator), model.bindings.origins)
+        fault = fault or error("not-finite", "That leaves another param no valid value.", violation.constraint.span)
+        values = " and ".join(f"`{parameter.name}` at {parameter.setting(value)}" for parameter, value in sets[member])
+        message = f"With {values} the model is invalid, so there is no result. {fault.message}"
+        hint = f"In all, {plural(int((~varied.valid).sum()), 'run')} of {len(sets):,} gave none. Narrow the range."
+        warnings.append(replace(fault, severity="warning", code="invalid-run", message=message, hint=hint))
+    with np.errstate(all="ignore"):
+        varied.totals.payoffs[:, :, ~varied.valid] = np.nan
+        return Runs(groups_of(model, arms, varied.totals), varied.valid, warnings)

@@ -1,0 +1,1 @@
+"""Microsimulation of the base case, with standard errors."""

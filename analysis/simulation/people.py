@@ -1,0 +1,122 @@
+"""Run a simulation of the base case."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn.analysis.errors import whole
+from sojourn.analysis.executor import Executor
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.analysis.validation.constraints import report_violations
+from sojourn.compiler.lowering.simulable import refusals
+from sojourn.grammar.diagnostics import Diagnostics, ModelError, error
+from sojourn.runtime.engines.microsimulation.runs import Block, Job, SimulationRun
+from sojourn.runtime.engines.tree import Choices, Detail
+from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.ir.program import Arm, Step, decisions
+from sojourn.runtime.methods.frontier import best, net_benefit
+from sojourn.runtime.passes.workload import seconds_a_person
+from sojourn.runtime.random.random_numbers import MOST_PEOPLE
+
+_MOST_POLICIES = 64
+_LEAST_TO_CHOOSE = 20_000
+
+
+def people_count(people: object) -> int:
+    return whole("people", people, 2, MOST_PEOPLE)
+
+
+def need_cohort(model: CheckedModel, hint: str) -> None:
+    """Refuse a model that must be simulated, with the way out that this command has."""
+    if model.program.needs_simulation:
+        raise ModelError(*(replace(reason, hint=hint) for reason in model.program.needs_simulation))
+
+
+def refuse_violations(model: CheckedModel, violations: Violations) -> None:
+    if violations.found:
+        diagnostics = Diagnostics()
+        report_violations(model.program, violations, model.bindings.origins, model.symbolic.sum, diagnostics)
+        raise ModelError(*model.diagnostics, *diagnostics)
+
+
+def simulated_details(model: CheckedModel, arms: Sequence[Arm], people: int, seed: int) -> list[Detail]:
+    program, executor = model.program, Executor(None, None)
+    trial = SimulationRun(program, tuple(arms), choices_for(model, arms, people, seed, executor), seed)
+    ledgers = simulate(model, Job(trial, 0, by_cycle=True), people, executor).ledgers
+    return [
+        ledger.detail(arm, len(program.payoffs), program.inputs.base.scalar(arm.cohort.term) / people)
+        for arm, ledger in zip(arms, ledgers, strict=True)
+    ]
+
+
+def simulate(model: CheckedModel, job: Job, people: int, executor: Executor) -> Block:
+    """All blocks as one. They are joined in order, so that every run rounds alike and reports the same fault."""
+    parts = job.trial.blocks(people)
+    seconds = people * seconds_a_person(job.trial.arms, model.cycles)
+    with executor.working(job, parts, seconds, "People") as blocks:
+        ordered = _in_order(model, job, blocks)
+        joined = next(ordered)
+        kept = [joined.kept]
+        for block in ordered:
+            joined = replace(joined, moments=[a + b for a, b in zip(joined.moments, block.moments, strict=True)])
+            kept += [block.kept] * bool(block.kept[0].size)
+            for ledger, more in zip(joined.ledgers, block.ledgers, strict=True):
+                ledger.add(more)
+    return replace(joined, kept=[np.concatenate(each, axis=2) for each in zip(*kept, strict=True)])
+
+
+def _in_order(model: CheckedModel, job: Job, blocks: Iterator[tuple[range, Block]]) -> Iterator[Block]:
+    early: dict[int, tuple[range, Block]] = {}
+    awaited = 0
+    for part, block in blocks:
+        early[part.start] = part, block
+        while awaited in early:
+            part, block = early.pop(awaited)
+            if not block.sound:
+                refuse_violations(model, job.run(part)[1])
+            awaited = part.stop
+            yield block
+
+
+def choices_for(
+    model: CheckedModel, arms: Sequence[Arm], people: int, seed: int, executor: Executor
+) -> tuple[Choices, ...]:
+    """The options to take: as the cohort takes them, if there is one. Arms that cannot be simulated are refused."""
+    if refused := refusals(arms, model.program.needs_simulation):
+        raise ModelError(*model.diagnostics, *refused)
+    if model.solved:
+        return tuple(model.solved.choices[model.program.arms.index(arm)] for arm in arms)
+    return tuple(_best_policy(model, arm, max(people, _LEAST_TO_CHOOSE), seed, executor) for arm in arms)
+
+
+def _best_policy(model: CheckedModel, arm: Arm, people: int, seed: int, executor: Executor) -> Choices:
+    """Every combination of options is tried, on other people than those whose results are given."""
+    program, options = model.program, decisions(arm.tree)
+    if not options or program.comparison is None:
+        return {}
+    found: list[Choices] = [{}]
+    for decision, own in options.items():
+        found = [
+            policy | {decision: np.array([option])}
+            for policy in found
+            for option in (own if is_open(arm.tree, policy, decision) else own[:1])
+        ]
+        if len(found) > _MOST_POLICIES:
+            message = f"A simulation tries every combination of options. These pass the limit of {_MOST_POLICIES}."
+            span = model.declarations.strategies[arm.strategy].span
+            raise ModelError(error("limit", message, span, "Make the policies that matter strategies."))
+    policies = tuple(found)
+    trial, base = SimulationRun(program, (arm,) * len(policies), policies, -1 - seed), program.inputs.base
+    totals = trial.totals(simulate(model, Job(trial, 0), people, executor).moments, base)
+    worth = net_benefit(program.comparison, totals, base.scalar(arm.wtp.term) if arm.wtp else 0.0)
+    return policies[int(best(worth).argmax())]
+
+
+def is_open(tree: Sequence[Step], choices: Choices, step: int) -> bool:
+    """Whether the way to this step passes no option that is not taken."""
+    while step > 0 and (tree[step].probability or choices[tree[step].parent][0] == step):
+        step = tree[step].parent
+    return step == 0

@@ -1,0 +1,28 @@
+"""A model that passed its checks, which is what every analysis takes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from sojourn.compiler.pipeline import CompiledModel
+from sojourn.grammar.diagnostics import Diagnostic
+from sojourn.runtime.engines.tree import Outcome
+from sojourn.runtime.ir.program import Run
+from sojourn.runtime.passes.expansion import NeedsSimulationError
+
+
+@dataclass(frozen=True)
+class CheckedModel(CompiledModel):
+    """A compiled model that is known to run, with its warnings and its base case."""
+
+    diagnostics: tuple[Diagnostic, ...]
+    solved: Outcome | None  # the base case as a cohort, or None if the model can only be simulated
+    cycles: Mapping[Run, int]  # how long each run lasts
+
+    @property
+    def base(self) -> Outcome:
+        """The base case as a cohort. Raises `NeedsSimulationError` if there is none."""
+        if self.solved is None:
+            raise NeedsSimulationError(*self.program.needs_simulation)
+        return self.solved

@@ -1,0 +1,86 @@
+"""Report what is wrong with a lowered model at its base values, and give each chance node its verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from sojourn.analysis.validation.explain import Scene, explain, summands
+from sojourn.compiler.binding.binder import Origins
+from sojourn.compiler.checks.sites import Site
+from sojourn.compiler.paths import in_arm
+from sojourn.grammar.diagnostics import Diagnostics, Span
+from sojourn.grammar.wording import figure, sentence, shorten
+from sojourn.runtime.engines.violations import Moment, Violation, Violations
+from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
+from sojourn.runtime.ir.program import Arm, Program
+from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, Term
+
+Verdict = Literal["proved", "base_only", "numeric", "refuted"]
+# A sum as it was written, and with like terms collected where that says more than its value.
+Simplify = Callable[[Arm, Span], tuple[str, str | None]]
+
+
+def refute_unvisited(program: Program, sites: Iterable[Site], violations: Violations) -> None:
+    """A sum of plain numbers is wrong whoever gets there, and one that no arm leads to is judged at stage 0."""
+    sums = [site for site in sites if site.constraint.domain == "sum"]
+    live = {site.constraint.span for site in sums if site.live}
+    for site in sums:
+        constraint = site.constraint
+        judged = constraint.term.op == "number" if site.live else constraint.span not in live
+        if judged and site.arm and not constraint.term.flags & PEOPLE:
+            value = program.inputs.base.scalar(constraint.term)
+            violations.in_arm(site.arm).add(constraint, np.array([abs(value - 1) > TOLERANCE]), Moment())
+
+
+def report_violations(
+    program: Program, violations: Violations, origins: Origins, simplify: Simplify, diagnostics: Diagnostics
+) -> set[Span]:
+    """Report each breach, and give the chance nodes whose sums are refuted."""
+    refuted = set()
+    for violation in violations.found.values():
+        scene = Scene.of(violation, program.inputs.base)
+        fault = explain(scene, origins)
+        if fault is None or (
+            violation.constraint.domain == "rest" and _follows_from_sibling(violation, scene, violations)
+        ):
+            continue
+        if fault.code == "sum" and violation.arm:
+            refuted.add(violation.constraint.span)
+            fault = replace(fault, message=_wrong_sum(scene, *simplify(violation.arm, violation.constraint.span)))
+        diagnostics.add(fault)
+    return refuted
+
+
+def _follows_from_sibling(violation: Violation, scene: Scene, violations: Violations) -> bool:
+    def outside(span: Span, term: Term) -> bool:
+        return (span, "probability") in violations.found and not 0 <= scene.evaluator.scalar(term) <= 1
+
+    return any(outside(*part) for part in violation.constraint.parts)
+
+
+def _wrong_sum(scene: Scene, written: str, simplified: str | None) -> str:
+    constraint, value = scene.violation.constraint, figure(scene.value)
+    equation = " = ".join(dict.fromkeys([shorten(written, 300), shorten(simplified or value, 300)]))
+    message = f"{summands(constraint)} do not sum to 1, but to `{equation}`"
+    when = scene.when if constraint.term.flags & (STAGE | PERSON) else in_arm(scene.violation.arm)
+    if simplified:
+        return sentence(f"{message}. That is {value}", when or "at the base values") + "."
+    return sentence(message, when * (constraint.term.op != "number" or any(c.isalpha() for c in written))) + "."
+
+
+def verdicts(
+    sums: Mapping[Span, bool], unproved: Iterable[Constraint], refuted: set[Span], base_only: set[Span]
+) -> dict[int, Verdict]:
+    """The worst verdict on each line. A sum with a broken formula in it has none."""
+    numeric = {constraint.span for constraint in unproved}
+    found: dict[int, Verdict] = {}
+    for span in sorted(sums, key=lambda span: span.start):
+        if span in refuted:
+            found[span.line] = "refuted"
+        elif sums[span] and span.end > span.start:
+            found[span.line] = "base_only" if span in base_only else "numeric" if span in numeric else "proved"
+    return found

@@ -1,0 +1,246 @@
+"""Word a breach for a modeller: where it happened, with which values, and what to do."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sojourn.compiler.binding.binder import Origins
+from sojourn.compiler.paths import in_arm
+from sojourn.grammar.diagnostics import Diagnostic, Span, error
+from sojourn.grammar.wording import figure, listing, sentence, shorten, suggest
+from sojourn.runtime.engines.violations import Violation
+from sojourn.runtime.ir.attributes import tunnel_of
+from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.distributions import FAMILIES
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.functions import FUNCTIONS, OPERATIONS
+from sojourn.runtime.ir.program import MOST_CYCLES, MOST_SEARCHED
+from sojourn.runtime.ir.tables import Table
+from sojourn.runtime.ir.terms import LUCK, PEOPLE, PERSON, Term, bottom_up
+
+FALLING_HINT = (
+    "Look for a survival curve that rises. For a hazard ratio from year 2 on the curve `let os(t) = …`, write "
+    "`os(min(_time, 2)) * (os(max(_time, 2)) / os(2)) ^ hr`."
+)
+
+
+def summands(constraint: Constraint) -> str:
+    return "The states' shares" if constraint.what.endswith("shares") else "These branches"
+
+
+def values_of(parts: Iterable[tuple[Span, Term]], evaluator: Evaluator, known: Iterable[str]) -> str:
+    shown = {}
+    for span, term in parts:
+        if span.text not in ("", "_stage", *known) and not term.is_text and any(map(str.isalpha, span.text)):
+            shown[shorten(span.text, 70)] = figure(evaluator.scalar(term))
+    values = [f"`{text}` = {value}" for text, value in list(shown.items())[:6]]
+    return f"There, {', '.join(values)}." if values else ""
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A breach, with the values as they were at its moment."""
+
+    violation: Violation
+    evaluator: Evaluator
+
+    @classmethod
+    def of(cls, violation: Violation, batch: Evaluator) -> Scene:
+        moment = violation.moment
+        evaluator = batch.take([violation.member]).at_stages([moment.stage or 0]).among(moment.person or tunnel_of(1))
+        if moment.counts is not None:
+            evaluator = evaluator.with_people(moment.counts[None], None if moment.paid is None else moment.paid[None])
+        return cls(violation, evaluator)
+
+    @property
+    def value(self) -> float:
+        return self.evaluator.scalar(self.violation.constraint.term)
+
+    @property
+    def when(self) -> str:
+        moment, arm = self.violation.moment, self.violation.arm
+        stage = f"at stage {moment.stage}" if moment.stage is not None else ""
+        details, constraint = [], self.violation.constraint
+        given = {span.text for span, _ in constraint.parts if constraint.domain != "sum"}
+        for term in bottom_up([constraint.term] if moment.person else [], lambda term: not term.flags & PERSON):
+            if term.op in ("tunnel", "tracker", "trait") and np.isfinite(value := self.evaluator.scalar(term)):
+                name = term.data[-1] if term.data else "_tunnel"
+                if term.op == "tunnel" or name not in given or not np.isfinite(self.value):
+                    details.append(f"`{name}` {figure(value)}")
+        for run in arm.runs if arm else ():
+            if moment.stage is not None and any(
+                self.violation.constraint in (state.share, state.gain) for state in run.chain.states
+            ):
+                years = moment.stage * self.evaluator.scalar(run.chain.cycle_length.term)
+                details = [f"{years:.4g} {'year' if years == 1 else 'years'}"]
+        person = (f"({', '.join(details[:6])})" if stage else f"with {', '.join(details[:6])}") * bool(details)
+        return " ".join(filter(None, (stage, person, in_arm(arm))))
+
+    def culprit(self) -> Term:
+        """The innermost part of the formula that is not a number."""
+        term = self.violation.constraint.term
+        while True:
+            if term.op == "running_product":
+                return term
+            args = term.args[1:] if term.op == "cell" else term.args
+            if term.op in ("if", "choose") and np.isfinite(first := self.evaluator.scalar(args[0])):
+                taken = 2 - bool(first) if term.op == "if" else round(first)
+                args = args[taken : taken + 1] if taken > 0 else ()
+            faulty = next((argument for argument in args if not np.isfinite(self.evaluator.scalar(argument))), None)
+            if faulty is None:
+                return term
+            term = faulty
+
+
+def explain(scene: Scene, origins: Origins, known: Iterable[str] = ()) -> Diagnostic | None:
+    """None where the cause is reported on its own line, as a param is. The `known` values are not given again."""
+    constraint, cause = scene.violation.constraint, scene.violation.moment.cause
+    if cause:
+        return _caused(scene, cause)
+    if not np.isfinite(scene.value):
+        return _not_a_number(scene, origins)
+    value, values = figure(scene.value), values_of(constraint.parts, scene.evaluator, known)
+    if constraint.domain == "rest":
+        others = figure(1 - scene.value)
+        message = sentence(f"`#` is {value}", f"{scene.when}:" if scene.when else "here:")
+        message = sentence(message, f"the other branches sum to {others}.", values)
+        hint = "Lower them, or nest them, so that one applies only to those who escape another."
+        return error("probability", message, constraint.span, hint)
+    if constraint.domain == "share" and scene.value < 0:
+        cause = "the other shares sum to more than 1" if constraint.term.op == "rest" else "the curves cross"
+        message = sentence(f"{scene.when},", constraint.what, f"is {value}: {cause}.", values)
+        hint = "Refit the curves, shorten the horizon, or hold one below the other on purpose, as in `min(pfs, os)`."
+        return error("share", message, constraint.span, hint)
+    if constraint.domain == "gain":
+        share = constraint.what.replace("gain", "share", 1)
+        message = sentence(f"{scene.when},", share, f"falls by {figure(-scene.value)}, but it is absorbing.")
+        return error("share", message, constraint.span, FALLING_HINT)
+    if constraint.what == "the cohort" and scene.value == 0:
+        hint = "For an open cohort that starts empty, let one person start in an absorbing state that earns nothing."
+        return error("value", sentence(f"{scene.when}," * bool(scene.when), "the cohort is 0."), constraint.span, hint)
+    ending, code, hint = {
+        "share": (", outside 0 to 1", "share", "A share is a part of the cohort, such as a survival curve gives."),
+        "everyone": (
+            ", not 1",
+            "share",
+            "Shares say where people start. Leave out `start`, or jump to the state that has them all.",
+        ),
+        "integer": (", but must be a whole number", "tracker", "Round it, or leave out the tracker's limits."),
+        "probability": (", outside 0 to 1", "probability", _probability_hint(constraint, scene.value)),
+        "sum": (", not 1", "sum", "Correct a probability, or write `#` for the branch that takes the rest."),
+        "not negative": (", but cannot be negative", "value", "Correct its formula."),
+        "positive": (", but must be above 0", "value", "Correct its formula."),
+        "whole": (" cycles, but must be a whole number of them, from 0 up", "horizon", _horizon_hint(scene)),
+        "count": (", but must be a whole number, from 1 up", "value", "Correct its formula."),
+    }[constraint.domain]
+    if constraint.domain == "sum" and summands(constraint) != "These branches":
+        hint = "Correct a share, or write `share #` in the state that takes the rest."
+    message = sentence(f"{scene.when}," * bool(scene.when), constraint.what, f"is {value}{ending}.", values)
+    return error(code, message, constraint.span, hint)
+
+
+def _probability_hint(constraint: Constraint, value: float) -> str:
+    if value < 0 and constraint.term.op == "-":
+        return "To apply a probability only to those who escape another, multiply: `p * (1 - q)`."
+    if value > 1 and constraint.term.flags & PEOPLE:
+        return "`count` is a number of people. For a share, divide it, as in `count(Ill) / count(Alive)`."
+    if value > 1 and constraint.term.flags & LUCK:
+        return "A trait can be large. To scale a probability and stay below 1, use `prob_factor`, or write `at rate`."
+    if value > 1:
+        return "For a percentage, write `%` after it. For a rate, write `at rate`, or use `rate_to_prob`."
+    return "Correct its formula, or the values that it reads."
+
+
+def _horizon_hint(scene: Scene) -> str:
+    cycles = scene.value
+    if cycles >= 0 and (scene.violation.constraint.term.inputs or scene.violation.constraint.term.flags & PERSON):
+        return "Where the horizon varies, round it: `horizon round(…) cycles`."
+    if cycles < 0:
+        return "Correct its formula."
+    return f"Change the cycle or the horizon, or write `horizon {max(round(cycles), 1)} cycles`."
+
+
+def _caused(scene: Scene, cause: str) -> Diagnostic:
+    where = in_arm(scene.violation.arm)
+    code, message, hint = {
+        "too many cycles": (
+            "limit",
+            f"the chain does not end within the limit of {MOST_CYCLES:,} cycles.",
+            "Shorten the horizon or lengthen the cycle. After `until`, give a condition that comes to hold.",
+        ),
+        "long search": (
+            "limit",
+            f"this condition does not hold within {MOST_SEARCHED:,} cycles. That is the limit for one that reads "
+            f"`count`, where tunnels and trackers come to more than {MOST_SEARCHED:,} states.",
+            "Give a condition that comes to hold, or a number of cycles. Or limit the tunnels, as in `tunnels 10`.",
+        ),
+        "huge wtp": ("value", "the willingness to pay is too large to work with.", "Correct its formula."),
+        "simpson": ("horizon", "the horizon is 1 cycle, and Simpson's rule needs 2.", "Use `timing half_cycle`."),
+        "unchecked": (
+            "not-simulated",
+            "these branches are not probabilities that sum to 1, so no person can be sent down one of them.",
+            "Correct them, or use `branches normalize`. Only a cohort can grow or shrink at a node.",
+        ),
+        "overflow": ("not-finite", "a total is too large to work with.", "Look for an amount that grows without end."),
+    }[cause]
+    if cause == "too many cycles" and scene.violation.moment.stage:
+        message = f"some people never meet this condition, so {message}"
+        hint = "The dead, for one, no longer change. Add a last stage for all, as in `or _stage >= 100`."
+    return error(code, sentence(f"{where}," * bool(where), message), scene.violation.constraint.span, hint)
+
+
+def _not_a_number(scene: Scene, origins: Origins) -> Diagnostic | None:
+    constraint, evaluator, term = scene.violation.constraint, scene.evaluator, scene.culprit()
+    if term.op in ("input", "fault", "tracker", "count", "paid"):
+        return None
+    if term.op == "running_product":  # its first fault is that of the stage before
+        moment = replace(scene.violation.moment, stage=(scene.violation.moment.stage or 1) - 1)
+        earlier = replace(scene.violation, constraint=replace(constraint, term=term.args[0]), moment=moment)
+        return _not_a_number(Scene(earlier, evaluator.at_stages([moment.stage])), origins)
+    written = origins.get(term, {})
+    homes = [span for span, _ in constraint.parts] + [constraint.span]
+    span = next((span for span in written if any(home.holds(span) for home in homes)), None)
+    span = span or next((span for span, in_let in written.items() if in_let and span.source.text), constraint.span)
+    when = f"{scene.when}," * bool(scene.when)
+    needed = (
+        f"Line {constraint.span.line} needs it."
+        if span.line != constraint.span.line and constraint.span.source.text
+        else ""
+    )
+    args = [evaluator.scalar(argument) for argument in term.args]
+    if term.op == "row":
+        message, hint = _outside(term.data, term.args[0], args[0])
+        return error("table-key", sentence(when, message, needed), span, hint)
+    if term.op == "cell":
+        column, table = term.args[0].data, term.args[1].data
+        rows = {table.keys[int(np.floor(args[1]))], table.keys[int(np.ceil(args[1]))]}
+        message = f"`{column.table}.{column.name}` is read in the row {listing(sorted(rows), 'or')}, where it is empty."
+        return error("empty-cell", sentence(when, message, needed), span, "Fill the cell in, or do not read it there.")
+    shown = [figure(value) for value in args]
+    if term.op == "trait":
+        given = ", ".join(f"{key} = {value}" for key, value in zip(term.data[1], shown[1:], strict=True))
+        message = f"`{term.data[2]}` cannot be drawn with {given}: {FAMILIES[term.data[0]].needs}."
+        return error("distribution", sentence(when, message), span, "Correct its parameters.")
+    if term.op == "between":
+        message = f"{constraint.what} is {shown[0]}, outside its limits."
+        return error("tracker", sentence(when, message), span, "Widen them, or start within them.")
+    step = f"{term.op}({', '.join(shown)})" if term.op in FUNCTIONS else f" {term.op} ".join(shown)
+    needs = OPERATIONS[term.op].needs if term.op in OPERATIONS else ""
+    message = f"`{span.text}` is not a number: it comes to {step}, and {needs or 'that is too large'}."
+    hint = "Correct the values that it reads, or give that case its own value with `if(…)`."
+    return error("not-finite", sentence(when, message, needed), span, hint)
+
+
+def _outside(table: Table, key: Term, value: float) -> tuple[str, str]:
+    if table.named:
+        name = f"`{key.data[1]}`" if key.op == "text" else "of this name"
+        hint = suggest(name.strip("`"), table.keys, f"Its rows are {listing(table.keys)}.")
+        return f"`{table.name}` has no row {name}.", hint
+    rows = f"whose rows go from {table.keys[0]} to {table.keys[-1]}"
+    message = f"the key {figure(value)} is outside the table `{table.name}`, {rows}."
+    if table.starts[0] < value < table.starts[-1]:
+        return f"the key {figure(value)} falls between two rows of the table `{table.name}`.", "Add a row for it."
+    return message, f"Add rows, or write `table {table.name} clamp` to use the nearest row."

@@ -1,0 +1,87 @@
+"""Warn of a frontier that rests on an option, which is chosen at one willingness to pay."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple, cast
+
+from sojourn.compiler.graph import Edge, Graph
+from sojourn.compiler.paths import in_arm
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Diagnostics
+from sojourn.grammar.wording import sentence
+from sojourn.runtime.engines.tree import Tree
+from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.ir.program import Arm, Program, decisions
+from sojourn.runtime.ir.terms import Terms
+from sojourn.runtime.methods.frontier import difference
+
+_FAR = 1e6  # the willingness to pay is tried at this many times less, and more
+_MOST_STEPS = 10
+_HINT = "For a frontier that holds at any willingness to pay, make each option a strategy. Or run again with `--wtp`."
+
+
+class _Policy(NamedTuple):
+    """The options that people take in an arm, as its steps, and the totals that follow."""
+
+    options: list[int]
+    cost: float
+    effect: float
+
+
+def warn_of_options(program: Program, graph: Graph, diagnostics: Diagnostics) -> None:
+    """An option that is the best at every willingness to pay leaves the frontier as it is."""
+    if len({arm.strategy for arm in program.arms}) < 2:
+        return
+    warned: set[str] = set()
+    for arm in program.arms:
+        choices = decisions(arm.tree)
+        if not (choices and arm.wtp) or arm.strategy in warned:
+            continue
+        wtp = program.inputs.base.scalar(arm.wtp.term)
+        lead = f"The frontier rests on an option that is chosen at a willingness to pay of {wtp:,.10g}."
+        if program.needs_simulation:  # only a simulation could tell whether the choice changes
+            option, change = min(choices.values())[0], "At another, the choice and the frontier may differ."
+        elif switch := _nearest_switch(program, arm, wtp):
+            price, option = switch
+            side = f"{'above' if price >= wtp else 'below'} {float(f'{price:.6g}'):,.10g}"
+            label = _branch(graph, arm, option).label
+            change = sentence(side + ",", f"`{label}` is taken", in_arm(arm)) + ", which changes the totals and ICERs."
+        else:
+            continue
+        warned.add(arm.strategy)
+        diagnostics.warn("option-frontier", f"{lead} {change}", _branch(graph, arm, option).span, _HINT)
+
+
+def _branch(graph: Graph, arm: Arm, step: int) -> s.Branch:
+    branch: s.Branch = graph.edges[cast(Edge, arm.tree[step].place)]["branch"]
+    return branch
+
+
+def _nearest_switch(program: Program, arm: Arm, wtp: float) -> tuple[float, int] | None:
+    """The next willingness to pay at which another option is taken, upwards or else downwards, and that option."""
+    present = _best_policy(program, arm, wtp)
+    for far in (max(wtp, 1) * _FAR, wtp / _FAR):
+        rival, switch = _best_policy(program, arm, far), None
+        # Where two policies tie, a third may beat both. It then ties with the present one at a nearer price.
+        for _ in range(_MOST_STEPS):
+            added, gained = difference(rival.cost, present.cost), difference(rival.effect, present.effect)
+            new = [option for option in rival.options if option not in present.options]
+            if added * gained <= 0 or not new or switch == (added / gained, new[0]):
+                break
+            switch = added / gained, new[0]
+            rival = _best_policy(program, arm, switch[0])
+        if switch:
+            return switch
+    return None
+
+
+def _best_policy(program: Program, arm: Arm, wtp: float) -> _Policy:
+    base, comparison = program.inputs.base, program.comparison
+    assert arm.wtp is not None and comparison is not None and comparison.cost is not None
+    priced = replace(arm, wtp=replace(arm.wtp, term=Terms().number(Fraction(wtp))))
+    tree = Tree(program, priced, base, Violations.of(base))
+    reach, totals = tree.reach(0, tree.cohort), tree.totals(0, tree.cohort)[:, 0].tolist()
+    options = [int(option[0]) for decision, option in sorted(tree.choices.items()) if reach[decision].any()]
+    return _Policy(options, totals[comparison.cost], comparison.sign * totals[comparison.effect])

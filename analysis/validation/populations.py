@@ -1,0 +1,140 @@
+"""Warn of a population that does not behave, or is not measured, as the modeller probably thinks."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from functools import reduce
+from operator import or_
+
+import numpy as np
+
+from sojourn.analysis.validation.explain import FALLING_HINT
+from sojourn.compiler.checks.intervals import range_ends
+from sojourn.compiler.declarations import Declarations
+from sojourn.compiler.paths import in_arm
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Diagnostics
+from sojourn.grammar.wording import figure, listing, sentence
+from sojourn.runtime.engines.tree import Choices, Outcome, Tree
+from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.program import Arm, Chain, Measure, Program, Run
+from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, Term, bottom_up
+
+
+def warn_of_populations(
+    program: Program,
+    base: Outcome | None,
+    cycles: Mapping[Run, int],
+    declarations: Declarations,
+    diagnostics: Diagnostics,
+) -> None:
+    evaluator, runs = program.inputs.base, [(arm, run) for arm in program.arms for run in arm.runs]
+    for inflow in {state.inflow: None for _, run in runs for state in run.chain.states if state.inflow}:
+        _inflow(inflow, evaluator, bool(declarations.file.lines(s.Cohort)), diagnostics)
+    for measure in {measure: None for _, run in runs for measure in run.chain.measures}:
+        _measure(measure, diagnostics)
+    if diagnostics.failed:
+        return
+    for arm, choices in zip(program.arms, base.choices, strict=True) if base else ():
+        if any(run.chain.open for run in arm.runs):
+            _newcomers_alone(program, arm, choices, diagnostics)
+    lasting = {run.chain.horizon.span for run, count in cycles.items() if count}
+    for arm, run in runs:
+        if run.chain.until and run in cycles and run.chain.horizon.span not in lasting:
+            message = "This condition holds at stage 0, so the chain runs for no cycle."
+            diagnostics.warn("horizon", message, run.chain.horizon.span, "`until` says when the chain stops.")
+        if run.chain.partitioned and run in cycles:
+            stages = evaluator.up_to_stage(cycles[run])
+            _revivals(arm, run.chain, stages, diagnostics)
+            _falls_paid_by_some(run.chain, stages, diagnostics)
+
+
+def _inflow(inflow: Constraint, base: Evaluator, has_cohort: bool, diagnostics: Diagnostics) -> None:
+    if inflow.term.flags & (PEOPLE | PERSON):
+        return
+    if has_cohort and re.fullmatch(r"[\d.]+ ?%", inflow.span.text):
+        message = f"This is {figure(base.scalar(inflow.term))} of one person in each cycle."
+        hint = f"For a share of the people, write `{inflow.span.text} * count(…)` with their states."
+        diagnostics.warn("inflow", message, inflow.span, hint)
+    elif not has_cohort and base.scalar(inflow.term) > 1:
+        message = f"{figure(base.scalar(inflow.term))} people join a cohort of 1, as there is no `cohort` line."
+        diagnostics.warn("cohort", message, inflow.span, "Say how many start, as in `cohort 100_000`.")
+
+
+def _newcomers_alone(program: Program, arm: Arm, choices: Choices, diagnostics: Diagnostics) -> None:
+    """A probability of 0 may have been meant to switch the chain off."""
+    read = reduce(or_, (step.probability.inputs for step in arm.tree if step.probability), 0)
+    for when, evaluator in range_ends(program.inputs, read):
+        tree = Tree(program, arm, evaluator, Violations.of(evaluator), choices)
+        for index, start in tree.starts(tree.reach(0, tree.cohort)).items():
+            if tree.opens(index).any() and not start.any():
+                inflow = next(state.inflow for state in arm.runs[index].chain.states if state.inflow)
+                message = sentence("nobody starts in this chain", in_arm(arm)) + f"{when}, but these people still join."
+                diagnostics.warn("inflow", message, inflow.span, "If they should not, make the inflow 0 there too.")
+                return
+
+
+def _measure(measure: Measure, diagnostics: Diagnostics) -> None:
+    if measure.over is None:
+        term = measure.amount.term
+        while term.op == "*" and len(counting := [part for part in term.args if part.flags & PEOPLE]) == 1:
+            term = counting[0]
+        if term.op == "/" and all(part.flags & PEOPLE for part in term.args):
+            message = f"`{measure.name}` has no `over`, so these ratios are added up over cycles and subgroups."
+            diagnostics.warn("measure", message, measure.amount.span, "For a pooled ratio, write `over` for `/`.")
+    elif (over := measure.over.term).op == "*" and (last := over.args[1]).op == "number" and last.data >= 1000:
+        message = f"`{measure.name}` is divided by all of this, the {float(last.data):,.0f} too."
+        hint = f"For a rate per {float(last.data):,.0f}, multiply what stands before `over`."
+        diagnostics.warn("measure", message, measure.over.span, hint)
+
+
+def _revivals(arm: Arm, chain: Chain, stages: Evaluator, diagnostics: Diagnostics) -> None:
+    """A last state that starts empty and earns nothing of its own is taken for death."""
+    *others, last = chain.states
+    shared = {reward.amount for state in others for reward in state.rewards}
+    if last.share is None or last.gain or any(not r.amount.equals(0) and r.amount not in shared for r in last.rewards):
+        return
+    shares = stages(last.share.term).ravel()
+    for stage in np.flatnonzero(np.diff(shares) < -TOLERANCE)[:1] if shares[0] < TOLERANCE else ():
+        fall = f"the share of `{last.name}` falls from {figure(shares[stage])} to {figure(shares[stage + 1])}."
+        message = sentence(sentence(f"at stage {stage + 1}", in_arm(arm)) + ",", fall)
+        diagnostics.warn("share", message, last.share.span, f"If that is death, people return from it. {FALLING_HINT}")
+
+
+def _falls_paid_by_some(chain: Chain, stages: Evaluator, diagnostics: Diagnostics) -> None:
+    """A curve's fall is a part of the whole cohort already, and a state pays it only for its own share."""
+    shares = np.array(np.broadcast_arrays(*(stages(state.share.term).ravel() for state in chain.states if state.share)))
+    falls = np.abs(np.diff([*shares, *shares.cumsum(axis=0)]))
+    falls = falls[falls.max(axis=1, initial=0) > TOLERANCE]
+    for reward in (reward for state in chain.states for reward in state.rewards if not reward.when):
+        for part in _differences(reward.constraint.term):
+            series = np.abs(np.broadcast_to(stages(part).ravel(), shares.shape[1])[:-1])
+            if np.isclose(falls, series, rtol=1e-9, atol=1e-14).all(axis=1).any():
+                paying = (
+                    any(part in bottom_up([own.amount]) for own in state.rewards if own.payoff == reward.payoff)
+                    for state in chain.states
+                )
+                if without := [state.name for state, pays in zip(chain.states, paying, strict=True) if not pays]:
+                    message = f"This pays for a curve's fall, but not in {listing(without)}, so a part of it is lost."
+                    hint = "The fall is a part of the whole cohort. Pay it in every state, that of the dead too."
+                    diagnostics.warn("share", message, reward.constraint.span, hint)
+                    return
+
+
+def _differences(amount: Term) -> Iterator[Term]:
+    """Those that change with time, and that the amount only scales and adds to."""
+    stack = [amount]
+    while stack:
+        term = stack.pop()
+        moving = [part for part in term.args if part.flags]
+        if term.op == "-" and term.flags == STAGE:
+            yield term
+        if (
+            term.op in ("+", "-")
+            or (term.op == "*" and len(moving) == 1)
+            or (term.op == "/" and not term.args[1].flags)
+        ):
+            stack += moving

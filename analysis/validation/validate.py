@@ -1,0 +1,120 @@
+"""Compile a model, run its base case with every constraint checked, and report all that is wrong."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+
+from sojourn.analysis.validation import constraints
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.analysis.validation.inputs import check_inputs
+from sojourn.analysis.validation.options import warn_of_options
+from sojourn.analysis.validation.populations import warn_of_populations
+from sojourn.analysis.validation.ranges import warn_of_ranges
+from sojourn.compiler.lints.lint import lint_formulas, lint_structure, lint_uses
+from sojourn.compiler.lowering.simulable import refusals
+from sojourn.compiler.pipeline import CompiledModel, compile_model, parse_model
+from sojourn.compiler.request import Request
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span
+from sojourn.runtime.engines.histories import FULL_HISTORY
+from sojourn.runtime.engines.microsimulation.runs import pilot
+from sojourn.runtime.engines.traces import traces
+from sojourn.runtime.engines.tree import Outcome, evaluate
+from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.ir.program import Program
+from sojourn.runtime.passes.expansion import NeedsSimulationError
+
+
+@dataclass(frozen=True)
+class CheckReport:
+    """All that checking a model found. `compiled` is None if there are errors."""
+
+    diagnostics: tuple[Diagnostic, ...] = ()
+    verdicts: Mapping[int, constraints.Verdict] = field(default_factory=dict)
+    scenarios: tuple[str, ...] = ()
+    model: CheckedModel | None = None
+
+
+def check_model(request: Request) -> CheckReport:
+    """The whole pipeline, from text to a checked model. It reports errors, and raises none."""
+    diagnostics, report = Diagnostics(), CheckReport()
+    diagnostics.add(*request.warnings)
+    try:
+        parsed = parse_model(request, diagnostics)
+        report = replace(report, scenarios=tuple(parsed.declarations.scenarios))
+        model, violations = _run_base_case(compile_model(parsed, diagnostics), diagnostics)
+        report = replace(report, verdicts=_check_constraints(model, violations, diagnostics))
+        if request.draft is None:
+            _lint(model, diagnostics)
+        if not diagnostics.failed:
+            report = replace(report, model=replace(model, diagnostics=tuple(diagnostics)))
+    except ModelError as fault:  # past a limit, there is no going on
+        diagnostics.add(*fault.diagnostics)
+    return replace(report, diagnostics=tuple(diagnostics))
+
+
+def solve(program: Program) -> tuple[Program, Outcome | None]:
+    """Run the base case with every check on. Only that shows whether the trackers' values are too many."""
+    measured = any(run.chain.measures for arm in program.arms for run in arm.runs)
+    try:
+        base = evaluate(program, program.inputs.base, watch=FULL_HISTORY if measured else None)
+    except NeedsSimulationError as fault:
+        return replace(program, needs_simulation=fault.diagnostics), None
+    for arm, detail in zip(program.arms, base.details, strict=False):
+        traces(arm, detail, program.inputs.base, base.violations.in_arm(arm))
+    return program, base
+
+
+def _run_base_case(model: CompiledModel, diagnostics: Diagnostics) -> tuple[CheckedModel, Violations]:
+    """As a cohort, or else as a small simulation."""
+    program, solved = solve(model.program)
+    if solved:
+        violations = solved.violations
+    elif refused := refusals(program.arms, program.needs_simulation):
+        diagnostics.add(*refused)
+        violations = Violations.of(program.inputs.base)
+    else:
+        violations = pilot(program)
+    inherited = {part.name: getattr(model, part.name) for part in fields(model)}
+    inherited["program"] = program
+    return CheckedModel(**inherited, diagnostics=(), solved=solved, cycles=violations.cycles), violations
+
+
+def _check_constraints(
+    model: CheckedModel, violations: Violations, diagnostics: Diagnostics
+) -> dict[int, constraints.Verdict]:
+    """Report what the base case violated, then try the params' ranges. Gives each chance node's verdict."""
+    program, request, sites, origins = model.program, model.request, model.sites, model.bindings.origins
+    priors = {name.name for name in model.declarations.fitted}
+    check_inputs(program.inputs, priors, origins, diagnostics)
+    lint_uses(model, diagnostics)
+    constraints.refute_unvisited(program, sites, violations)
+    refuted = constraints.report_violations(program, violations, origins, model.symbolic.sum, diagnostics)
+    base_only: set[Span] = set()
+    if request.draft is None and not program.needs_simulation:
+        base_only = warn_of_ranges(program, sites, violations, request.replaced, origins, diagnostics)
+    unproved = [site.constraint for site in sites if site.constraint.domain == "sum"]
+    return constraints.verdicts(model.sums, unproved, refuted, base_only)
+
+
+def _lint(model: CheckedModel, diagnostics: Diagnostics) -> None:
+    """Lints come last: they keep quiet about what an error explains, and some need the lengths of the runs."""
+    lint_structure(model, diagnostics)
+    warn_of_populations(model.program, model.solved, model.cycles, model.declarations, diagnostics)
+    if not diagnostics.failed:
+        lint_formulas(model, model.cycles, diagnostics)
+        warn_of_options(model.program, model.graph, diagnostics)
+
+
+def added_by(scenarios: Mapping[str, CheckReport], base: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
+    """What each scenario adds to the faults of the base case."""
+    known = {(diagnostic.severity, diagnostic.code, diagnostic.span) for diagnostic in base}
+    found = []
+    for name, report in scenarios.items():
+        for diagnostic in report.diagnostics:
+            if (
+                key := (diagnostic.severity, diagnostic.code, diagnostic.span)
+            ) not in known and diagnostic.code != "unused":
+                known.add(key)
+                found.append(replace(diagnostic, message=f"In the scenario `{name}`: {diagnostic.message}"))
+    return tuple(found)

@@ -1,0 +1,143 @@
+"""Bind a person's trackers and traits. A `set` line is a new definition of its tracker, for all that lies below."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sojourn.compiler.binding.binder import Binder
+from sojourn.compiler.binding.scope import Context, Definition, Drawn, Scope
+from sojourn.compiler.declarations import noun
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import NOWHERE
+from sojourn.grammar.wording import suggest
+from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.program import Tracker, TrackerValues
+from sojourn.runtime.ir.terms import PERSON, STAGE, Term
+
+_GREATEST_LIMIT = 10**15  # floats count exactly up to here
+
+
+def _hidden(part: str, track: s.Track) -> s.Name:
+    """What an arm fixes for a tracker is kept in its scope, under a name that nobody can write."""
+    return s.Name(f"_{part} {track.name.name}")
+
+
+def is_update_of(constraint: Constraint, tracker: str) -> bool:
+    return constraint.what.endswith(f" value of `{tracker}`")
+
+
+class Memories:
+    def __init__(self, binder: Binder) -> None:
+        self.binder, self.terms = binder, binder.terms
+        self.tracks, self.traits = binder.declarations.tracks, binder.declarations.traits
+        self.symbols: TrackerValues = tuple(
+            self.terms.make("tracker", (), pair, PERSON) for pair in enumerate(self.tracks)
+        )
+
+    def undefined(self) -> list[Definition]:
+        """What a `track` or `trait` line finds if it reads its own name."""
+        hint = "Give what everyone starts with here. To change a tracker later, write a `set` line."
+        return [
+            Definition(s.Name(name), term=self.binder.fault("circular", f"`{name}` cannot read itself.", NOWHERE, hint))
+            for name in (*self.tracks, *self.traits)
+        ]
+
+    def definitions(self) -> list[Definition]:
+        """As lets, so that first values can read each other. A trait that is drawn each cycle stays one."""
+        lets = [s.Let(track.name, track.initial) for track in self.tracks.values()]
+        lets += [s.Let(trait.name, Drawn(trait, span=trait.distribution.span)) for trait in self.traits.values()]
+        return [Definition(let.name, let) for let in lets]
+
+    def begin(self, context: Context, constraints: list[Constraint]) -> Context:
+        """Fix the limits, the first values and the traits that are drawn once, as an arm's definitions make them."""
+        fixed = []
+        for trait in self.traits.values():
+            if not trait.each_cycle:
+                term = self.binder.bind(trait.name, context)
+                if term.flags & STAGE:
+                    message = f"`{trait.name.name}` is drawn once, so it cannot read a trait that is drawn each cycle."
+                    hint = "Add `each cycle` to it, or keep the other's first draw in a tracker."
+                    term = self.binder.fault("misplaced", message, trait.distribution.span, hint)
+                constraints.append(Constraint("number", term, trait.name.span, f"`{trait.name.name}`"))
+                fixed.append(Definition(trait.name, term=term))
+        for track in self.tracks.values():
+            first, parts = self.binder.number(track.initial, context)
+            limits = [self._limit(formula, context) for formula in track.limits]
+            if limits:
+                fixed += [Definition(_hidden(p, track), term=t) for p, t in zip(("low", "high"), limits, strict=True)]
+                first = self._first_within(track, first, *limits)
+            what = f"the first value of `{track.name.name}`"
+            constraints.append(Constraint("integer" if limits else "number", first, track.initial.span, what, parts))
+            # The check lets a rounding error pass, and 2.9999999999999996 must not be counted as 2.
+            first = self.terms.apply("within", first, *limits) if limits else first
+            fixed += [Definition(track.name, term=first), Definition(_hidden("first", track), term=first)]
+        return Context(self.binder.scope(context.scope, fixed), context.arguments) if fixed else context
+
+    def trackers(self, context: Context) -> tuple[Tracker, ...]:
+        found = []
+        for name, track in self.tracks.items():
+            ends = [int(end.data) if end.op == "number" else 0 for end in self._limits(track, context)]
+            found.append(Tracker(name, track.title, track.name.span, (ends[0], ends[1]) if ends else None))
+        return tuple(found)
+
+    def first(self, context: Context) -> TrackerValues:
+        return tuple(self.binder.bind(_hidden("first", track), context) for track in self.tracks.values())
+
+    def held(self, context: Context) -> TrackerValues:
+        return tuple(self.binder.bind(track.name, Context(context.scope)) for track in self.tracks.values())
+
+    def holding(self, scope: Scope, memory: TrackerValues) -> Scope:
+        definitions = [Definition(t.name, term=term) for t, term in zip(self.tracks.values(), memory, strict=True)]
+        return self.binder.scope(scope, definitions) if definitions else scope
+
+    def update(self, text: s.Statement, context: Context, constraints: list[Constraint]) -> Context:
+        """The context after the `set` lines directly under this one."""
+        for line in text.lines(s.Set):
+            term, parts = self.binder.number(line.formula, context)
+            track = self.tracks.get(line.name.name)
+            if track is None:
+                self._report_unknown(line.name)
+                continue
+            what = f"the new value of `{line.name.name}`"
+            constraints.append(
+                Constraint("integer" if track.limits else "number", term, line.formula.span, what, parts)
+            )
+            term = self.terms.apply("within", term, *self._limits(track, context)) if track.limits else term
+            scope = self.binder.scope(context.scope, [Definition(track.name, term=term)], on_branch=True)
+            context = replace(context, scope=scope)
+        return context
+
+    def _limits(self, track: s.Track, context: Context) -> Sequence[Term]:
+        return [self.binder.bind(_hidden(part, track), context) for part in ("low", "high") if track.limits]
+
+    def _limit(self, formula: s.Formula, context: Context) -> Term:
+        term, _ = self.binder.number(formula, context)
+        if term.broken or (term.op == "number" and term.data.denominator == 1 and abs(term.data) <= _GREATEST_LIMIT):
+            return term
+        hint = "Write a whole number. For a tracker of any value, leave the limits out, and use `sojourn simulate`."
+        if term.inputs:
+            hint = "The limits fix the model's size, so they cannot vary. Declare what they read with `let`."
+        return self.binder.fault("tracker", "A tracker's limits must be plain whole numbers.", formula.span, hint)
+
+    def _first_within(self, track: s.Track, first: Term, low: Term, high: Term) -> Term:
+        if low.op == high.op == "number" and low.data > high.data:
+            span = track.limits[0].span.through(track.limits[1].span)
+            return self.binder.fault("tracker", "These limits are the wrong way round.", span, "Put the lower first.")
+        if first.op == low.op == high.op == "number" and not low.data <= first.data <= high.data:
+            message = f"`{track.name.name}` starts at {float(first.data):g}, outside its limits."
+            return self.binder.fault("tracker", message, track.initial.span, "Widen them, or start within them.")
+        return self.terms.apply("between", first, low, high)
+
+    def _report_unknown(self, name: s.Name) -> None:
+        declarations = self.binder.declarations
+        other = declarations.everywhere.get(name.name)
+        message = f"There is no tracker `{name.name}`."
+        hint = suggest(name.name, self.tracks, f"Declare it at the top level: `track {name.name} = 0 in 0 .. 3`.")
+        if other:
+            message = f"`{name.name}` is a {noun(other)}, and only a tracker can be set."
+            hint = "Declare a tracker with `track`, and set that."
+        if isinstance(other, s.Let | s.Param):
+            hint = "For another value under this node, write `let`. To remember it, declare it with `track`."
+        if name.name not in declarations.spoilt:
+            self.binder.diagnostics.error("unknown-tracker", message, name.span, hint)

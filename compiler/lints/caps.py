@@ -1,0 +1,90 @@
+"""Warn of a comparison that never turns, because `_tunnel` or a tracker stops counting before it would."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sojourn.compiler.binding.binder import Origins
+from sojourn.compiler.checks.intervals import range_ends
+from sojourn.compiler.checks.sites import Site
+from sojourn.grammar.diagnostics import Diagnostics
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.inputs import Inputs
+from sojourn.runtime.ir.program import Chain
+from sojourn.runtime.ir.terms import PERSON, TUNNEL, Term, bottom_up
+
+_ORDERINGS = ("<", "<=", ">", ">=", "==", "!=")
+_MOST_COUNTS, _LOOK_AHEAD = 10_000, 1200
+
+
+@dataclass(frozen=True)
+class _Counter:
+    """`limit` is the `tunnels` line's, and None for a tracker."""
+
+    term: Term
+    limit: Term | None
+
+
+class _Unstopped(Evaluator):
+    def __init__(self, evaluator: Evaluator, counter: Term, counts: Array) -> None:
+        super().__init__(evaluator.inputs, 1)
+        self._counter, self._counts = counter, counts
+
+    def _compute(self, term: Term) -> Any:
+        return self._counts[:, None] if term is self._counter else super()._compute(term)
+
+
+def warn_of_caps(inputs: Inputs, sites: Iterable[Site], origins: Origins, diagnostics: Diagnostics) -> None:
+    seen: set[tuple[Term, _Counter]] = set()
+    for site in sites:
+        constraint, run = site.constraint, site.run
+        if not (site.live and run and constraint.term.flags & PERSON) or constraint.term.broken:
+            continue
+        for term in bottom_up([constraint.term], lambda term: not term.flags & PERSON):
+            counter = _counter(term, run.chain, site.state) if term.op in _ORDERINGS else None
+            if counter is None or (term, counter) in seen or constraint.domain in ("rest", "sum"):
+                continue
+            seen.add((term, counter))
+            span = next((span for span in origins.get(term, ()) if constraint.span.holds(span)), constraint.span)
+            for code, message, hint in _faults(term, counter, run.chain, inputs):
+                diagnostics.warn(code, message, span, hint)
+                break
+
+
+def _counter(comparison: Term, chain: Chain, state: int | None) -> _Counter | None:
+    """The one count that it reads, if it reads nothing else that changes."""
+    parts = list(bottom_up([comparison], lambda term: not term.flags & PERSON))
+    if comparison.flags == PERSON and comparison.trackers.bit_count() == 1:
+        tracker = next(part for part in parts if part.op == "tracker")
+        return _Counter(tracker, None) if chain.trackers[tracker.data[0]].limits else None
+    limit = None if state is None else chain.states[state].tunnels
+    if limit and not limit.term.broken and comparison.flags == PERSON | TUNNEL and not comparison.trackers:
+        tunnel = next(part for part in parts if part.op == "tunnel")
+        stopped = (part for part in parts if limit.term.inputs and part.args == (tunnel, limit.term))
+        return _Counter(next((part for part in stopped if part.op == "min"), tunnel), limit.term)
+    return None
+
+
+def _faults(comparison: Term, counter: _Counter, chain: Chain, inputs: Inputs) -> Iterator[tuple[str, str, str]]:
+    tracker = None if counter.limit else chain.trackers[counter.term.data[0]]
+    for when, evaluator in range_ends(inputs, comparison.inputs):
+        low, high = (1, evaluator.scalar(counter.limit)) if counter.limit else (tracker and tracker.limits) or (0, 0)
+        if not (0 <= high - low < _MOST_COUNTS and float(high).is_integer()):
+            continue
+        far = [np.floor(evaluator.scalar(side)) + step for side in comparison.args if not side.flags for step in (0, 1)]
+        counts = np.union1d(np.arange(low, high + _LOOK_AHEAD), [count for count in far if count > high])
+        holds = np.broadcast_to(_Unstopped(evaluator, counter.term, counts)(comparison).ravel(), counts.shape)
+        turns = counts[holds == 1 - holds[0]]
+        if len(turns) and turns[0] > high:
+            verdict = f"so this is {'always' if holds[0] else 'never'} true{when}."
+            if tracker:
+                hint = f"Widen the limits on line {tracker.span.line}."
+                yield "tracker-limit", f"`{tracker.name}` stops at its limits, {verdict}", hint
+            else:
+                more = "Write `tunnels {:.0f}`." if not comparison.inputs else "That takes `tunnels {:.0f}` or more."
+                yield "tunnel-limit", f"`_tunnel` stops at {high:.0f}, {verdict}", more.format(turns[0])

@@ -1,0 +1,112 @@
+"""Warn of text that is valid, but is more often a slip than meant."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from sojourn.compiler.checks.sites import Site
+from sojourn.compiler.declarations import Declarations, noun
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Diagnostics
+from sojourn.grammar.wording import figure
+from sojourn.runtime.ir.constraints import TOLERANCE
+from sojourn.runtime.ir.program import Program
+from sojourn.runtime.ir.terms import PEOPLE, bits
+
+
+def warn_of_text(declarations: Declarations, scenarios: Sequence[s.Scenario], diagnostics: Diagnostics) -> None:
+    idle = [other for other in declarations.scenarios.values() if other not in scenarios]
+    holders = [line for line in declarations.file.walk() if line.body and not any(line is other for other in idle)]
+    readers = _params_reading(declarations)
+    for holder in holders[1:]:
+        lets = {let.name.name: let for let in holder.lines(s.Let)}
+        for name, let in lets.items():
+            if fixed := next((param for param in readers.get(name, ()) if param not in lets), None):
+                message = (
+                    f"The param `{fixed}` is worked out from `{name}` at the top level, and does not follow this one."
+                )
+                hint = f"For it to follow, declare it with `let {fixed} = …`, or define it here too."
+                diagnostics.warn("param-unchanged", message, let.name.span, hint)
+        for branch in holder.lines(s.Branch):
+            if branch.label in declarations.payoffs and branch.chance and not branch.body:
+                message = f"This is a branch labelled `{branch.label}`, and pays nothing of that payoff."
+                hint = f"To pay it, write `{branch.label} = …`. If it is a branch, give it another label."
+                diagnostics.warn("label-as-payoff", message, branch.span, hint)
+        for let in holder.lines(s.Let) if isinstance(holder, s.Markov) else ():
+            outer = (*declarations.strategies.values(), *declarations.subgroups.values(), *scenarios)
+            hidden = next((o for o in outer if any(other.name == let.name for other in o.lines(s.Let))), None)
+            if hidden and let.name not in let.formula.walk():
+                message = f"In this chain, this hides the `{let.name.name}` of the {noun(hidden)} `{hidden.name.name}`."
+                diagnostics.warn(
+                    "hidden", message, let.name.span, "If this is only a default, move it to the top level."
+                )
+
+
+def _params_reading(declarations: Declarations) -> Mapping[str, list[str]]:
+    """For each name, the params whose values are worked out from it."""
+
+    def names(formulas: Iterable[s.Formula]) -> set[str]:
+        return {part.name for formula in formulas for part in formula.walk() if isinstance(part, s.Name)}
+
+    reads = {let.name.name: names([let.formula]) for let in declarations.lets}
+    params = {name.name: names(param.values) for param in declarations.params for name in param.names}
+    readers: dict[str, list[str]] = {}
+    for param, stack in ((param, list(read)) for param, read in params.items()):
+        seen = set(stack)
+        while stack:
+            readers.setdefault(name := stack.pop(), []).append(param)
+            stack += reads.get(name, set()) - seen
+            seen |= reads.get(name, set())
+    return readers
+
+
+def warn_of_arms(program: Program, declarations: Declarations, diagnostics: Diagnostics) -> None:
+    base = program.inputs.base
+    first: dict[str | None, float] = {}
+    for arm in program.arms:
+        strategy, size = declarations.strategies[arm.strategy], base.scalar(arm.cohort.term)
+        if len(arm.tree) == 1 and any(other.runs for other in program.arms) and not diagnostics.failed:
+            chain = next(run.chain.name for other in program.arms for run in other.runs)
+            message = f"`{arm.strategy}` has no branches, so its people enter no chain, although others do."
+            diagnostics.warn("no-chain", message, strategy.name.span, f"Add `-> {chain}` under it, if they should.")
+        if abs(size - first.setdefault(arm.subgroup, size)) > TOLERANCE * size and program.comparison:
+            message = "The strategies have cohorts of different sizes, and their totals are compared as they are."
+            diagnostics.warn(
+                "cohort", message, arm.cohort.span, "Give them one cohort, and let a branch leave some out."
+            )
+    weights = [base.scalar(subgroup.weight.term) for subgroup in program.subgroups if subgroup.weight]
+    if len(weights) < len(program.subgroups) or set(weights) == {1} or diagnostics.failed:
+        return
+    span = next(iter(declarations.subgroups.values())).lines(s.Weight)[0].span
+    if abs(sum(weights) - 1) > TOLERANCE:
+        message = f"The weights sum to {figure(sum(weights))}, so the pooled totals are for that many cohorts."
+        diagnostics.warn("weights", message, span, "For a weighted mean, give shares that sum to 1.")
+    terms, inputs = [subgroup.weight.term for subgroup in program.subgroups if subgroup.weight], program.inputs
+    for index in {mover for term in terms for mover in bits(inputs.movers_of(term.inputs))}:
+        moved = inputs.batch([{index: end} for end in inputs.range(index, outer=True)])
+        if (abs(sum(map(moved, terms), np.zeros(1)) - 1) > TOLERANCE).any():
+            message = f"The weights sum to 1 at the base values, but not if `{inputs.inputs[index].name}` moves."
+            diagnostics.warn("weights", message, span, "Give the last as 1 minus the others, or use `dirichlet`.")
+
+
+def warn_of_sites(program: Program, sites: Iterable[Site], diagnostics: Diagnostics) -> None:
+    base = program.inputs.base
+    for site in sites:
+        constraint, arm, run = site.constraint, site.arm, site.run
+        if not (site.live and arm and run) or constraint.term.broken or constraint.domain in ("rest", "sum"):
+            continue
+        rate_term = dict(zip(run.chain.discounts, run.chain.discount_rates, strict=True)).get(constraint)
+        if rate_term and (rate := base.scalar(rate_term)) >= 1:
+            hint = f"For {figure(rate)} percent, write `{figure(rate)}%`."
+            diagnostics.warn("discount", f"This discount rate is {figure(100 * rate)}% a year.", constraint.span, hint)
+        kinds = (
+            [other for other in arm.runs if other.chain.name == run.chain.name and other.live]
+            if constraint.term.flags & PEOPLE
+            else []
+        )
+        if len(kinds) > 1 and (site.state is not None or constraint is run.chain.horizon):
+            message = "People arrive in this chain with different definitions, and `count` sees each kind apart."
+            hint = "For one population whose kinds affect each other, give each kind states of its own."
+            diagnostics.warn("counted-apart", message, constraint.span, hint)

@@ -1,0 +1,91 @@
+"""Find what keeps a model from being solved as a cohort, so that it must be simulated."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from sojourn.compiler.binding.trackers import is_update_of
+from sojourn.compiler.declarations import Declarations
+from sojourn.compiler.lowering.arms import live_steps
+from sojourn.grammar.diagnostics import Diagnostic, Span, error
+from sojourn.grammar.wording import listing
+from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.inputs import Inputs
+from sojourn.runtime.ir.program import Arm, Program, Run, Tracker
+from sojourn.runtime.ir.terms import LUCK, PEOPLE, STAGE, Term, bits, bottom_up
+from sojourn.runtime.passes.expansion import remembered
+
+_SIMULATE = "Use `sojourn simulate`"
+
+
+def reasons_to_simulate(program: Program, declarations: Declarations) -> tuple[Diagnostic, ...]:
+    """A tracker or trait that no result depends on is no obstacle."""
+    found: dict[Span, Diagnostic] = {}
+    read: list[Term] = []
+    for arm in program.arms if declarations.tracks or declarations.traits else ():
+        read += [constraint.term for index in live_steps(arm.tree) for constraint in arm.tree[index].constraints]
+        for run in filter(lambda run: run.live, arm.runs):
+            states = [run.chain.states[index] for index in run.live]
+            read += [constraint.term for state in states for step in state.steps for constraint in step.constraints]
+            read += [run.chain.horizon.term, *(reward.constraint.term for state in states for reward in state.rewards)]
+            for reason in _in_run(arm, run, program.inputs, read):
+                found.setdefault(reason.span, reason)
+    for term in bottom_up(read, lambda term: not term.flags & LUCK):
+        if term.op == "luck":
+            span = declarations.traits[term.data].name.span
+            why = f"`{term.data}` differs from person to person"
+            found.setdefault(span, _obstacle(why, span, f"{_SIMULATE}, with `--set` or `--scenario` to vary it."))
+    return tuple(sorted(found.values(), key=lambda reason: reason.span.start))
+
+
+def _obstacle(why: str, span: Span, hint: str) -> Diagnostic:
+    return error("needs-simulation", f"{why}, so this model must be simulated.", span, hint)
+
+
+def _in_run(arm: Arm, run: Run, inputs: Inputs, read: list[Term]) -> Iterator[Diagnostic]:
+    """Adds the values that the trackers are given to `read`."""
+    chain, needed = run.chain, remembered(run.chain, run.live)
+    if chain.personal_horizon:
+        yield _obstacle("The horizon differs from person to person", chain.horizon.span, f"{_SIMULATE}.")
+    states = [chain.states[index] for index in run.live]
+    tree = [arm.tree[index] for index in live_steps(arm.tree)]
+    entrances = [
+        run.entry_points[s.entry_point] for s in tree if s.run == arm.runs.index(run) and s.entry_point is not None
+    ]
+    entry_points = [
+        *entrances,
+        *chain.inlets,
+        *(entry_point for state in states for entry_point, _ in state.transitions),
+    ]
+    steps = [*tree, *(state.steps[index] for state in states for index in live_steps(state.steps))]
+    for index, value in dict.fromkeys(
+        (i, entry_point.memory[i]) for entry_point in entry_points for i in bits(needed[entry_point.state])
+    ):
+        tracker = chain.trackers[index]
+        read.append(value)
+        if tracker.limits is None:
+            hint = f"{_SIMULATE}. If it counts whole numbers, give it limits for an exact answer, as in `in 0 .. 3`."
+            yield _obstacle(f"`{tracker.name}` has no limits", tracker.span, hint)
+        elif _varies(value):
+            yield _moving_value(tracker, value, [constraint for step in steps for constraint in step.updates], inputs)
+
+
+def _varies(term: Term) -> bool:
+    return bool(term.inputs or (term.flags & (STAGE | PEOPLE) and not term.flags & LUCK))
+
+
+def _moving_value(tracker: Tracker, value: Term, updates: Sequence[Constraint], inputs: Inputs) -> Diagnostic:
+    name, parts = tracker.name, set(bottom_up([value], lambda term: not _varies(term)))
+    span = next(
+        (constraint.span for constraint in updates if constraint.term in parts and is_update_of(constraint, name)),
+        tracker.span,
+    )
+    if value.inputs:
+        params = list(dict.fromkeys(inputs.inputs[index].param for index in bits(value.inputs)))
+        hint = f"{_SIMULATE}. For an exact answer, write `let` in place of `param`."
+        why = f"The value of `{name}` depends on the param{'s' * (len(params) > 1)} {listing(params)}"
+        return _obstacle(why, span, hint)
+    hint = f"{_SIMULATE}. For an exact answer, set it from numbers and bounded trackers alone."
+    return _obstacle(
+        f"The value of `{name}` depends on {'the stage' if value.flags & STAGE else '`count`'}", span, hint
+    )

@@ -1,0 +1,59 @@
+"""Arms whose formulas keep the model's own names, for messages, matrices and diagrams."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from sojourn.compiler.binding.lookups import Lookups
+from sojourn.compiler.binding.params import top_level
+from sojourn.compiler.binding.symbolic import SymbolicBinder, print_polynomial, print_term
+from sojourn.compiler.checks.proof import Prover
+from sojourn.compiler.graph import Graph
+from sojourn.compiler.lowering.arms import Lowering
+from sojourn.compiler.lowering.steps import Walker
+from sojourn.compiler.request import Request
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Diagnostics, Span
+from sojourn.runtime.ir.program import Arm
+
+
+class SymbolicArms:
+    """The arms lowered again on demand, with the model's names left in their formulas."""
+
+    def __init__(self, request: Request, graph: Graph, lookups: Lookups, scenarios: Sequence[s.Scenario]) -> None:
+        self._request, self._graph, self._lookups, self._scenarios = request, graph, lookups, scenarios
+        self._lowering: Lowering | None = None
+        self._arms: dict[Arm, Arm] = {}
+
+    def arm(self, arm: Arm) -> Arm:
+        """Its steps and states match those of the arm, index for index. Its runs may not."""
+        if self._lowering is None:
+            lookups, request = self._lookups, self._request
+            binder = SymbolicBinder(lookups.declarations, lookups.terms, lookups, Diagnostics())
+            top, _ = top_level(binder, request.overrides, request.folder)
+            self._lowering = Lowering(Walker(self._graph, binder, lambda _: False), top, self._scenarios, request.wtp)
+        if arm not in self._arms:
+            self._arms[arm] = self._lowering.arm(arm.subgroup, arm.strategy)
+        return self._arms[arm]
+
+    def sum(self, arm: Arm, span: Span) -> tuple[str, str | None]:
+        worded = self.arm(arm)
+        steps = [*worded.tree, *(step for run in worded.runs for state in run.chain.states for step in state.steps)]
+        constraints = [constraint for step in steps for constraint in step.constraints] + [
+            c for r in worded.runs for c in r.chain.settings
+        ]
+        constraints = [
+            constraint for constraint in constraints if constraint.span == span and constraint.domain == "sum"
+        ]
+        # A subtree stands in many places, where its arguments differ: only the text is true of them all.
+        if len({constraint.term for constraint in constraints}) != 1:
+            return " + ".join(part.text for part, _ in constraints[0].parts) if constraints else "their sum", None
+        constraint = constraints[0]
+        written = " + ".join(
+            part.text if term.op == "number" and part.text[:1].isdigit() else print_term(term)
+            for part, term in constraint.parts
+        )
+        monomials = Prover(self._lookups.terms, {}).expand(constraint.term)
+        if constraint.term.op == "number" or monomials is None:
+            return written, None if constraint.term.op == "number" else written
+        return written, print_polynomial(monomials) if any(factors for _, factors in monomials) else None

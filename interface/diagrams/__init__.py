@@ -1,0 +1,1 @@
+"""What a diagram shows. `render.diagrams` lays it out."""

@@ -1,0 +1,109 @@
+"""The 28 items of CHEERS 2022 (Husereau and others), in our words: what the model answers, and what it cannot."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from sojourn.grammar.wording import joined, plural
+from sojourn.report.analyses import Analyses
+from sojourn.results.psa.result import PsaResult
+from sojourn.results.scenarios import ScenariosResult
+from sojourn.results.tornado import TornadoResult
+
+# Each topic, with what the author must say where the model says nothing.
+_ITEMS = (
+    ("Title", "Make the title say that this is an economic evaluation, and of what."),
+    ("Abstract", "Summarise the context, methods, results and other analyses under headings."),
+    ("Background and objectives", "State the question, and the decision that it serves."),
+    ("Health economic analysis plan", "Say whether there was a plan, and where to find it."),
+    ("Study population", "Describe the people: their ages, circumstances and health."),
+    ("Setting and location", "Say where the care is given, and what about that place matters."),
+    ("Comparators", "Name what is compared, and say why."),
+    ("Perspective", "Say whose costs and benefits count, and why."),
+    ("Time horizon", "Say how long the outcomes are followed, and why."),
+    ("Discount rate", "Give the rates, or say why there are none."),
+    ("Selection of outcomes", "Name the measures of benefit and harm."),
+    ("Measurement of outcomes", "Say how the outcomes were measured."),
+    ("Valuation of outcomes", "Say whose preferences valued the outcomes, and by what method."),
+    ("Measurement and valuation of resources and costs", "Say how resources were counted and priced."),
+    ("Currency, price date and conversion", "Give the currency, the year of the prices, and any conversion."),
+    ("Rationale and description of the model", "Describe the model, and say why it has this form."),
+    ("Analytics and assumptions", "Say how data were transformed or extrapolated, and how the model was validated."),
+    ("Heterogeneity", "Say how results might differ between subgroups: the model has none."),
+    ("Distributional effects", "Say who gains and who loses, and whether any group was given priority."),
+    ("Methods for uncertainty", "Say how uncertainty was studied: this report has no sensitivity analysis."),
+    ("Approach to engagement", "Say how patients, the public and others shaped the study."),
+    ("Study parameters", "List the inputs with their sources: the model declares no param."),
+    ("Summary of main results", "Report the mean costs and outcomes."),
+    ("Effect of uncertainty", "Say how uncertainty bears on the findings."),
+    ("Effect of engagement", "Say what changed because patients and others took part."),
+    ("Findings, limitations and generalisability", "Discuss the findings, their limits, and where else they hold."),
+    ("Source of funding", "Say who paid, and what part they had in the study."),
+    ("Conflicts of interest", "Declare the authors’ interests."),
+)
+
+
+@dataclass(frozen=True)
+class Item:
+    """`answer` is the model's, found at `link`. `left` is what the author must still say."""
+
+    number: int
+    topic: str
+    answer: str
+    link: str
+    left: str
+
+
+def checklist(analyses: Analyses, facts: Mapping[str, str], *, audited: bool) -> list[Item]:
+    answers = _answers(analyses, facts, audited=audited)
+    return [
+        Item(number, topic, *(found if (found := answers.get(number)) and found[0] else ("", "", left)))
+        for number, (topic, left) in enumerate(_ITEMS, 1)
+    ]
+
+
+def _answers(analyses: Analyses, facts: Mapping[str, str], *, audited: bool) -> dict[int, tuple[str, str, str]]:
+    model, psa = analyses.model, analyses.psa
+    params = [line for line in model.declarations.params for _ in line.names]
+    unsourced = sum(not line.source for line in params)
+    methods = ["a tornado over the params’ ranges"] * isinstance(analyses.tornado, TornadoResult)
+    methods += [plural(len(model.declarations.scenarios), "scenario")] * isinstance(analyses.scenarios, ScenariosResult)
+    methods += [f"a PSA of {plural(analyses.settings.draws, 'draw')}"] * isinstance(psa, PsaResult)
+    studied = (
+        "psa"
+        if isinstance(psa, PsaResult)
+        else "tornado"
+        if isinstance(analyses.tornado, TornadoResult)
+        else "scenarios"
+    )
+    clock = f"The cycle ({facts.get('Cycle')}) and the timing ({facts.get('Timing')}). " * ("Cycle" in facts)
+    discounted = any(payoff.discount for payoff in model.declarations.payoffs.values())
+    subgroups = facts.get("Subgroups", "")
+    return {
+        1: (model.title or "", "top", "Make sure that it names an economic evaluation, and what is compared."),
+        5: (subgroups and f"Subgroups: {subgroups}.", "model", _ITEMS[4][1]),
+        7: (facts.get("Strategies", ""), "model", "Say why these were chosen."),
+        9: (facts.get("Horizon", ""), "model", "Say why that is long enough."),
+        10: (facts.get("Yearly discount", "") * discounted, "model", "Say why these rates were chosen."),
+        11: (facts.get("Outcomes", ""), "results", ""),
+        16: (
+            f"{facts['Kind']}, with its source in full.",
+            "model",
+            "Say why it has this form, and where it is published.",
+        ),
+        17: (clock + "The checker’s verdicts" + " and the audit" * audited + ".", "checks", _ITEMS[16][1]),
+        18: (subgroups and "Each subgroup is run and judged on its own.", "results", ""),
+        20: (joined(methods) and f"The report has {joined(methods)}.", studied, ""),
+        22: (
+            f"{plural(len(params), 'param')}, with any range, distribution and source." * bool(params),
+            "inputs",
+            f"Give the source of {plural(unsourced, 'param')} whose line names none." * bool(unsourced),
+        ),
+        23: ("Each strategy’s totals." * bool(model.program.payoffs), "results", ""),
+        24: (
+            "The results of those analyses." * bool(methods),
+            studied,
+            "Say what another discount rate or horizon would change, if no analysis here varies them." * bool(clock),
+        ),
+    }

@@ -1,0 +1,165 @@
+"""The report: one HTML page that needs nothing else."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import re
+import shlex
+from collections import Counter
+from importlib import resources
+from pathlib import PurePath
+from typing import Any
+
+import jinja2
+from markupsafe import Markup, escape
+
+from sojourn.analysis.audit.roles import Cast, Roles
+from sojourn.analysis.calibration.setup import fitting_warnings
+from sojourn.analysis.executor import Executor
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.compiler.data.confinement import outside_file_warnings
+from sojourn.grammar.diagnostics import Diagnostic, warning
+from sojourn.grammar.wording import plural, printable
+from sojourn.render.output import PathLike, format_of, save_result
+from sojourn.report import inputs
+from sojourn.report.analyses import Analyses
+from sojourn.report.cheers import checklist
+from sojourn.report.conclusion import certainty, conclusion
+from sojourn.report.diagrams import diagrams
+from sojourn.report.facts import facts
+from sojourn.report.provenance import Provenance, for_powershell, versions
+from sojourn.report.sections import sections
+from sojourn.report.slider import slider
+from sojourn.results.audit import AuditResult
+from sojourn.results.check import VERDICTS
+from sojourn.results.headings import heading, wtp_change
+from sojourn.results.psa.result import PsaResult
+
+_FEWEST_AUDIT_DRAWS, _MOST_AUDIT_DRAWS = 200, 2000
+# Warnings that qualify the conclusion, and so stand beside it.
+_GRAVE = (
+    "priors",
+    "fixed-param",
+    "same-totals",
+    "no-distribution",
+    "invalid-draws",
+    "draws-dropped",
+    "unconverged",
+    "simulation-noise",
+    "audit",
+)
+
+
+class Report:
+    """A model with its results, their uncertainty, its checks and its source."""
+
+    def __init__(
+        self,
+        model: CheckedModel,
+        draws: int,
+        seed: int,
+        people: int | None,
+        invalid: str,
+        roles: Roles,
+        executor: Executor,
+    ) -> None:
+        self._model = model
+        Cast(model, roles)  # so that a mistyped `--dead` is refused before the work
+        provenance = Provenance(model)
+        analyses = Analyses(model, draws, seed, people, invalid, executor)
+        audit = _audit(analyses, roles)
+        standings, psa, known = analyses.base._standings, analyses.psa, facts(model)
+        verdicts: dict[str, list[int]] = {}
+        for line, verdict in sorted(provenance.report.verdicts.items()):
+            verdicts.setdefault(VERDICTS[verdict], []).append(line)
+        command = provenance.command(analyses, roles)
+        content = {
+            "title": heading(model),
+            "wtp_change": wtp_change(model),
+            "conclusion": conclusion(standings),
+            "certainty": certainty(standings, psa) if isinstance(psa, PsaResult) else "",
+            "slider": slider(analyses),
+            "facts": known,
+            "diagrams": diagrams(model),
+            "account": provenance.account(),
+            "params": inputs.params(model),
+            "tables": inputs.tables(model),
+            "definitions": inputs.definitions(model),
+            "sections": sections(analyses),
+            "verdicts": verdicts,
+            "audit": audit,
+            "outcomes": Counter(test["outcome"] for test in audit["tests"]) if isinstance(audit, dict) else None,
+            "cheers": checklist(analyses, known, audited=isinstance(audit, dict)),
+            "analyses": analyses,
+            "has_psa": isinstance(psa, PsaResult),
+            "provenance": provenance,
+            "command": shlex.join(command),
+            "powershell_command": for_powershell(command),
+            "versions": versions(),
+            "source": model.request.source.text.removesuffix("\n").split("\n"),
+        }
+        outside = outside_file_warnings(model.declarations.file, model.request.folder, "report")
+        found = (*model.diagnostics, *outside, *fitting_warnings(model), *analyses.warnings)
+        self._diagnostics = tuple(dict.fromkeys(found))
+        self._html = self._render(content)
+
+    @property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """The warnings of the model and of every analysis, and one for each part that failed."""
+        return self._diagnostics
+
+    def save(self, path: PathLike) -> None:
+        """Write it as `.html`."""
+        format_of(path, ("html",))
+        save_result(path, lambda: [self._html.encode()], self._model.files)
+
+    def __repr__(self) -> str:
+        return f"<Report on {self._model.title or self._model.request.source.name!r}>"
+
+    def _render(self, content: dict[str, Any]) -> str:
+        template, style, script = (
+            resources.files(__package__).joinpath(f"page.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
+        )
+        environment = jinja2.Environment(
+            autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, finalize=_printable
+        )
+        environment.filters |= {"prose": _prose, "plural": plural, "place": self._place}
+        environment.filters["kind"] = lambda part: type(part).__name__
+        environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+        return environment.from_string(template).render(
+            content,
+            warnings=self._diagnostics,
+            grave=[found for found in self._diagnostics if found.code in _GRAVE],
+            own=lambda found: found.span.source is self._model.request.source,
+            style=Markup(style),
+            script=Markup(script),
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        )
+
+    def _place(self, found: Diagnostic) -> str:
+        """Of a fault outside the source, without the folders of this machine."""
+        return f"{PurePath(found.file or '').name}, line {found.line}"
+
+
+def _audit(analyses: Analyses, roles: Roles) -> Any:
+    draws = min(max(analyses.asked_draws, _FEWEST_AUDIT_DRAWS), _MOST_AUDIT_DRAWS)
+
+    def run() -> dict[str, Any]:
+        found = AuditResult(analyses.model, roles, draws, analyses.asked_people, analyses.seed).to_dict()
+        return found | {"draws": f"{draws:,}"}
+
+    found = analyses.attempt("audit", run)
+    if isinstance(found, dict) and (failed := sum(test["outcome"] == "failed" for test in found["tests"])):
+        message = f"The model fails {failed} of the audit's {plural(len(found['tests']), 'test')}."
+        analyses.warnings.append(warning("audit", message, hint="The report lists them, as does `sojourn audit`."))
+    return found
+
+
+def _prose(text: str) -> Markup:
+    """Backticks mark code."""
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(printable(text)))))
+
+
+def _printable(value: object) -> object:
+    return printable(value) if type(value) is str else value

@@ -1,0 +1,106 @@
+"""Where the numbers came from: the command, the versions, the files, and an import's guesses."""
+
+from __future__ import annotations
+
+import hashlib
+import platform
+import re
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from sojourn.analysis.audit.roles import Roles
+from sojourn.analysis.porting.importer import Port, port
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.analysis.validation.validate import CheckReport, check_model
+from sojourn.compiler.treeage.reader import read_document
+from sojourn.grammar.diagnostics import ModelError, error
+from sojourn.grammar.files import MOST_DATA_BYTES, decode, read_bytes
+from sojourn.models import shipped
+from sojourn.report.analyses import Analyses
+from sojourn.results.imported import ImportResult, explained
+
+
+class Provenance:
+    """It reads the files again, and so makes sure that they still give the model that was loaded."""
+
+    def __init__(self, model: CheckedModel) -> None:
+        self._model, request, file = model, model.request, model.request.file
+        contents = {path: read_bytes(path, MOST_DATA_BYTES) for path in model.files}
+        self.name = file.name if file else "model.sjn"
+        self.hashes = {} if file else {self.name: hashlib.sha256(request.source.text.encode()).hexdigest()}
+        self.hashes |= {self._short(path): hashlib.sha256(content).hexdigest() for path, content in contents.items()}
+        self._port: Port | None = None
+        if file and file.suffix.lower() in (".trex", ".tre"):
+            self._port = port(read_document(str(file), contents[file]), request)
+            self.report: CheckReport = self._port.report
+            text = self._port.request.source.text
+        else:
+            self.report = check_model(request)
+            text = decode(self.name, contents[file]).text if file else request.source.text
+        if text != request.source.text or not _alike(model, self.report.model):
+            message = "The model's files have changed since it was loaded."
+            raise ModelError(error("changed", message, hint="Load it again, then make the report."))
+
+    def account(self) -> dict[str, list[str]]:
+        """Of an import: what it guessed and what it lost."""
+        if self._port is None:
+            return {}
+        losses = self._port.translation.findings.losses
+        return {
+            "What rests on a guess about TreeAge": [explained(doubt) for doubt in ImportResult(self._port)._doubts]
+            or ["Nothing that changes a result."],
+            "What was not carried over": [f"At {where}: {what}." for where, what in losses] or ["Nothing."],
+        }
+
+    def command(self, analyses: Analyses, roles: Roles) -> list[str]:
+        """The words of the command that writes the same page."""
+        request = self._model.request
+        model = next((name for name, path in shipped().items() if path == request.file), self.name)
+        flags = [("draws", str(analyses.asked_draws)), ("seed", str(analyses.seed))]
+        flags += [("people", str(analyses.asked_people))] * bool(analyses.asked_people)
+        flags += [("invalid", "drop")] * (analyses.invalid == "drop")
+        flags += [("scenario", name) for name in request.scenarios]
+        flags += [("set", let.span.source.text) for let in request.overrides]
+        flags += [("wtp", request.wtp.span.source.text)] if request.wtp else []
+        for role in ("dead", "qaly", "cost"):
+            names = getattr(roles, role)
+            if names is not None:
+                flags += [(role, name) for name in ([names] if isinstance(names, str) else list(names) or ["none"])]
+        model = f"./{model}" if model.startswith("-") else model
+        return ["sojourn", "report", model, *(word for flag, value in flags for word in (f"--{flag}", value))]
+
+    def _short(self, path: Path) -> str:
+        """As the model names it, without the folders of this machine."""
+        folder = self._model.request.folder
+        relative = path.relative_to(folder) if path.is_relative_to(folder) else path
+        return f"…/{path.name}" if relative.is_absolute() else relative.as_posix()
+
+
+def for_powershell(words: list[str]) -> str:
+    """The command as every PowerShell reads it.
+
+    Version 5.1 drops the plain quotation marks from a program's arguments, so a text in a formula gets curly ones.
+    """
+    quoted = []
+    for word in words:
+        word = re.sub(r'"([^"\\]*)"', r"“\1”", word)
+        is_plain = re.fullmatch(r"[A-Za-z0-9_./=:+-]+", word)
+        quoted.append(word if is_plain else "'" + re.sub("(['‘’‚‛])", r"\1\1", word) + "'")
+    return " ".join(quoted)
+
+
+def versions() -> dict[str, str]:
+    return {
+        "Sojourn": version("sojourn"),
+        "Python": platform.python_version(),
+        "numpy": np.__version__,
+        "scipy": version("scipy"),
+    }
+
+
+def _alike(loaded: CheckedModel, again: CheckedModel | None) -> bool:
+    if again is None or loaded.solved is None or again.solved is None:
+        return again is not None and loaded.solved is again.solved
+    return np.array_equal(loaded.solved.totals, again.solved.totals)

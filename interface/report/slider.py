@@ -1,0 +1,131 @@
+"""The decision at each stop of the slider. It is all worked out here, so the page's script only shows it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import TypedDict
+
+import numpy as np
+
+from sojourn.analysis.cea.groups import Group, base_groups
+from sojourn.analysis.cea.rows import increment
+from sojourn.analysis.formatting import amount, percent
+from sojourn.analysis.psa.uncertainty import Uncertainty
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.analysis.validation.validate import check_model
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import ModelError
+from sojourn.report.analyses import Analyses
+from sojourn.report.conclusion import wtp_unit
+from sojourn.report.parts import Note
+from sojourn.results.psa.result import PsaResult
+from sojourn.runtime.ir.program import decisions
+from sojourn.runtime.methods.decisions import judge
+from sojourn.runtime.methods.frontier import best
+
+_STEPS, _STEPS_WITH_OPTIONS = 250, 25
+
+
+class Decision(TypedDict):
+    """In one group: the best in the base case and on average, by index, and each strategy's share of the draws."""
+
+    best: list[int]
+    mean: list[int]
+    shares: list[tuple[float, str]]
+
+
+class Stop(TypedDict):
+    wtp: float
+    text: str
+    groups: list[Decision]
+
+
+@dataclass(frozen=True)
+class Slider:
+    unit: str
+    groups: list[str]
+    strategies: list[str]
+    stops: list[Stop]
+    start: int
+    has_own: bool
+
+
+def slider(analyses: Analyses) -> Slider | Note:
+    model, standings = analyses.model, analyses.base._standings
+    groups = [group for group, _ in standings.ranked]
+    if not standings.priced or len(groups[0].arms) < 2:
+        return Note("A willingness to pay plays no part here: that needs two strategies, with a cost and an effect.")
+    options = any(decisions(arm.tree) for arm in model.program.arms)
+    if options and analyses.people:
+        return Note("The options in this model would be simulated anew for each willingness to pay. Use `--wtp`.")
+    own = sorted({line.row.wtp for line in standings.lines if line.row.wtp is not None})
+    highest = max(own, default=0) or max(line.row.icer or 0 for line in standings.lines) or _scale(groups[0])
+    wtps = sorted({*own, *_round_steps(2 * highest, _STEPS_WITH_OPTIONS if options else _STEPS)})
+    drawn = [] if isinstance(analyses.psa, list) else analyses.psa._groups
+    if options:
+        try:
+            stops = _with_options(analyses, wtps, drawn)
+        except ModelError as fault:
+            reason = next(found.message for found in fault.diagnostics if found.severity == "error")
+            return Note(f"There is no slider, as the model fails at another willingness to pay. {reason}")
+    else:
+        stops = [_stop(wtp, groups, drawn) for wtp in wtps]
+    start = wtps.index(own[0]) if own else len(wtps) // 2
+    labels = [group.label for group in groups], [arm.label for arm in groups[0].arms]
+    return Slider(wtp_unit(standings), *labels, stops, start, bool(own))
+
+
+def _scale(group: Group) -> float:
+    """Where one strategy dominates all others, the trade of cost for effect between them gives the order of size."""
+    rows = group.rows()
+    steps = (increment(group.program, row.payoffs, rows[0].payoffs, rows[0].strategy) for row in rows)
+    return max(abs(step.icer or 0) for step in steps) or 1
+
+
+def _round_steps(end: float, most: int) -> list[float]:
+    """From 0 to the end or just past it, in steps of 1, 2 or 5 times a power of ten."""
+    power = Fraction(10) ** math.floor(math.log10(end / most))
+    step = next(power * factor for factor in (1, 2, 5, 10, 20) if power * factor * most >= end)
+    return [float(step * index) for index in range(math.ceil(end / step) + 1)]
+
+
+def _stop(wtp: float, groups: Sequence[Group], drawn: Sequence[Uncertainty]) -> Stop:
+    def winners(group: Group) -> list[int]:
+        return [int(index) for index in np.flatnonzero(best(group.worth(wtp))[:, 0])]
+
+    found = [Decision(best=winners(group), mean=[], shares=[]) for group in groups]
+    for decision, each in zip(found, drawn, strict=False):
+        decision["mean"] = winners(each.means)
+        decision["shares"] = [(round(p, 4), percent(p)) for p in judge(each.group.worth(wtp)).p_best.tolist()]
+    return Stop(wtp=wtp, text=amount(wtp), groups=found)
+
+
+def _with_options(analyses: Analyses, wtps: Sequence[float], drawn: Sequence[Uncertainty]) -> list[Stop]:
+    """The willingness to pay chooses the options, so each stop is a run, and each set of options has its own PSA."""
+    model, stops = analyses.model, []
+    samples = {_choices(model): drawn}
+    for wtp in wtps:
+        report = check_model(replace(model.request, wtp=s.Number(Fraction(wtp)), draft=model.declarations.file))
+        if (other := report.model) is None:
+            raise ModelError(*report.diagnostics)
+        if (choices := _choices(other)) not in samples:
+            samples[choices] = _drawn(analyses, other, wtp) if drawn else []
+        stops.append(_stop(wtp, base_groups(other, other.program.arms), samples[choices]))
+    return stops
+
+
+def _drawn(analyses: Analyses, model: CheckedModel, wtp: float) -> Sequence[Uncertainty]:
+    psa = PsaResult(replace(model, diagnostics=()), analyses.settings, None, None)
+    analyses.warnings += [
+        replace(found, message=f"With the options of a willingness to pay of {amount(wtp)}: {found.message}")
+        for found in psa.diagnostics
+        if found.code not in ("options-fixed", "unconverged")
+    ]
+    return psa._groups
+
+
+def _choices(model: CheckedModel) -> tuple[tuple[int, ...], ...]:
+    return tuple(tuple(int(arm[decision][0]) for decision in sorted(arm)) for arm in model.base.choices)

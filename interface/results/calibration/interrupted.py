@@ -1,0 +1,54 @@
+"""What is left of a calibration that Ctrl-C stopped."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from sojourn.analysis.formatting import plain
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.grammar.diagnostics import warning
+from sojourn.grammar.wording import plural
+from sojourn.render.sheets import Sheet
+from sojourn.render.text import Block, Table
+from sojourn.results.base import Result
+from sojourn.results.headings import run_heading
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.methods.calibration.fit import Fit
+
+
+class BestFit(Result):
+    """The best parameter set that had been run by then, without a posterior."""
+
+    def __init__(self, model: CheckedModel, fit: Fit, point: Array) -> None:
+        super().__init__(model)
+        frame = fit.prior.at(point).evaluator
+        names = [fit.prior.inputs.inputs[index].name for index in fit.prior.fitted]
+        self._values = dict(zip(names, fit.prior.values(frame)[:, 0].tolist(), strict=True))
+        self._deviance = max(float(fit.deviances(fit.read(frame).values, frame).sum()), 0.0)
+        message = "The calibration was stopped, so there is no posterior, and a better fit than this one may exist."
+        self._warnings.append(warning("interrupted", message, hint="For draws to save, let it run to its end."))
+
+    def _json(self) -> dict[str, Any]:
+        best = {name: plain(value) for name, value in self._values.items()}
+        return {"interrupted": True, "best": best, "deviance": plain(self._deviance)}
+
+    def _sheets(self) -> Sequence[Sheet]:
+        return [Sheet("Params", ["param", "best"], list(self._values.items()))]
+
+    def _blocks(self) -> Sequence[Block]:
+        rows = [[name, f"{value:.8g}"] for name, value in self._values.items()]
+        targets = plural(len(self._model.program.targets), "target")
+        return [
+            run_heading(self._model),
+            Table("The best fit so far", ["Param", "Best fit"], rows),
+            f"It has a deviance of {self._deviance:,.1f} on {targets}.",
+        ]
+
+
+class CalibrationInterrupt(KeyboardInterrupt):
+    """A Ctrl-C that carries the best fit so far. Its message shows that, for a notebook's traceback."""
+
+    def __init__(self, best_fit: BestFit) -> None:
+        super().__init__(f"\n{best_fit}")
+        self.best_fit = best_fit

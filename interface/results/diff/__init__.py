@@ -1,0 +1,1 @@
+"""Present the differences between two versions of a model."""

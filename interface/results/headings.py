@@ -1,0 +1,35 @@
+"""What a page or a workbook is called. Its reader has no command line to tell what was changed for the run."""
+
+from __future__ import annotations
+
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.grammar import syntax as s
+
+
+def run_heading(model: CheckedModel) -> str:
+    """The first line of a command's output: the title, and what was changed for this run."""
+    changes = _changes(model)
+    if not changes:
+        return model.title or ""
+    return f"{model.title or ''} ({'; '.join(changes)})".lstrip()
+
+
+def _changes(model: CheckedModel) -> list[str]:
+    scenarios = [f"scenario: {scenario.title}" for scenario in model.scenarios]
+    return scenarios + [let.span.text for let in model.request.overrides]
+
+
+def heading(model: CheckedModel) -> str:
+    """The title, or else the file's name, with the changes."""
+    request = model.request
+    changes = _changes(model) + ([f"willingness to pay: {request.wtp.span.source.text}"] if request.wtp else [])
+    name = model.title or (request.file.name if request.file else "A model")
+    return name + f" ({'; '.join(changes)})" * bool(changes)
+
+
+def wtp_change(model: CheckedModel) -> str:
+    """A sentence, if `--wtp` was given."""
+    if model.request.wtp is None:
+        return ""
+    own = next((line.wtp.span.text for line in model.declarations.file.lines(s.Compare) if line.wtp), "none")
+    return f"The willingness to pay is set to {model.request.wtp.span.source.text} for this run. The model has {own}."

@@ -1,1 +1,0 @@
-"""The PSA, and the value of information."""

@@ -1,1 +1,0 @@
-"""Analyses that move a few params at a time."""

@@ -1,1 +1,0 @@
-"""The black-box tests that reviewers run by hand."""

@@ -1,1 +1,0 @@
-"""Sensitivity analyses, as larger batches for the one engine."""

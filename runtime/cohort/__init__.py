@@ -1,1 +1,0 @@
-"""Follow a cohort through a chain, for a batch of parameter sets."""

@@ -1,0 +1,1 @@
+"""Follow a cohort through a Markov chain, for a batch of parameter sets."""

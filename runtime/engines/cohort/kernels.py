@@ -1,0 +1,189 @@
+"""Two ways to apply a sparse map to a batch. Neither loops over parameter sets, and both give the same sums."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array, Indices
+from sojourn.runtime.passes.layout import SparseMap
+
+# From about this many values an entry, a numpy call for each entry beats gathering them all into one.
+_WIDE = 300
+_LEAST_IN_A_DOT = 3
+
+
+def kernel_for(sparse_map: SparseMap, steady: Sequence[Array], size: int) -> Gathering | Streaming:
+    wide = sparse_map.rows * size >= _WIDE * sparse_map.stretches  # true of an empty map too
+    return Streaming(sparse_map, steady, size) if wide else Gathering(sparse_map, steady, size)
+
+
+class Gathering:
+    """For many entries and few parameter sets: three numpy calls, however many entries there are."""
+
+    def __init__(self, sparse_map: SparseMap, steady: Sequence[Array], size: int) -> None:
+        self._sparse_map, self._size = sparse_map, size
+        entries, layout = sparse_map.steady + sparse_map.changing, sparse_map.layout
+        self._sources = np.concatenate([np.arange(len(e.targets)) + layout.starts[e.state] for e in entries])
+        targets = np.concatenate([entry.targets for entry in entries])
+        self._bins = (targets[:, None] * size + np.arange(size)).ravel()
+        self._shares = np.empty((len(targets), size))
+        self._first_changing = self._fill(self._shares, [len(entry.targets) for entry in sparse_map.steady], steady)
+        self._row = -1
+
+    def load(self, changing: Sequence[Array], rows: int) -> None:
+        """Take the changing entries' values at several stages."""
+        self._window = np.empty((rows, len(self._shares) - self._first_changing, self._size))
+        self._fill(self._window, [len(entry.targets) for entry in self._sparse_map.changing], changing)
+        self._row = -1
+
+    def apply(self, row: int, people: Array, filled: int) -> Array:
+        if row != self._row:
+            self._shares[self._first_changing :], self._row = self._window[row], row
+        flows = self._shares * people[self._sources]
+        sums = np.bincount(self._bins, flows.ravel(), self._sparse_map.outputs * self._size)
+        return sums.astype(float, copy=False).reshape(-1, self._size)
+
+    @staticmethod
+    def _fill(stacked: Array, widths: Sequence[int], values: Sequence[Array]) -> int:
+        row = 0
+        for width, value in zip(widths, values, strict=True):
+            stacked[..., row : row + width, :] = value
+            row += width
+        return row
+
+
+class _Piece(NamedTuple):
+    """Rows of one entry that go to one output row, or else each to the next. The `first` to write there overwrites."""
+
+    entry: int
+    source: int
+    offset: int
+    length: int
+    target: int
+    shifts: bool
+    first: bool
+    whole: bool  # its share is 1
+
+
+class _Dot(NamedTuple):
+    """Entries into one output row from nearly adjacent rows. One fused call beats a call or two for each."""
+
+    target: int
+    sources: slice
+    entries: list[tuple[int, int]]  # each with its row among the sources
+
+
+@lru_cache(maxsize=512)
+def _compile(sparse_map: SparseMap) -> tuple[list[_Dot], list[_Piece], Indices]:
+    """The last are the rows that must start from zero, as a piece adds to them before any has written there."""
+    entries, starts = sparse_map.steady + sparse_map.changing, sparse_map.layout.starts
+    into: dict[int, dict[int, int]] = {}
+    for index, entry in enumerate(entries):
+        if len(entry.targets) == 1:
+            into.setdefault(int(entry.targets[0]), {}).setdefault(starts[entry.state], index)
+    dots, written = [], np.zeros(sparse_map.outputs, dtype=bool)
+    for target, sources in into.items():
+        rows = np.array(sorted(sources))
+        run = max(np.split(rows, np.flatnonzero(np.diff(rows) > 2) + 1), key=len).tolist()
+        if len(run) >= _LEAST_IN_A_DOT:
+            dots.append(_Dot(target, slice(run[0], run[-1] + 1), [(sources[row], row - run[0]) for row in run]))
+            written[target] = True
+    fused = {index for dot in dots for index, _ in dot.entries}
+    pieces, cleared = [], np.zeros_like(written)
+    for index, entry in enumerate(entries):
+        targets, offset = entry.targets, 0
+        steps = np.append(np.diff(targets), -1)
+        ends = np.flatnonzero(steps != 0), np.flatnonzero(steps != 1)
+        while offset < len(targets) and index not in fused:
+            shifts = bool(steps[offset] == 1)
+            length = 1 + int(ends[shifts][ends[shifts].searchsorted(offset)]) - offset
+            reached = slice(int(targets[offset]), int(targets[offset]) + (length if shifts else 1))
+            source, first = starts[entry.state] + offset, not written[reached].any()
+            pieces.append(_Piece(index, source, offset, length, reached.start, shifts, first, entry.term.equals(1)))
+            cleared[reached] |= ~written[reached] & (not first)
+            written[reached] = True
+            offset += length
+    return dots, pieces, np.flatnonzero(cleared)
+
+
+class Streaming:
+    """For long rows: each entry is multiplied and added in place, with nothing gathered or allocated.
+
+    The result is valid until the next but one application.
+    """
+
+    def __init__(self, sparse_map: SparseMap, steady: Sequence[Array], size: int) -> None:
+        self._dots, self._pieces, self._cleared = _compile(sparse_map)
+        self._steady = [_tunnel_by_set(value) for value in steady]
+        self._outputs = [(rows, list(rows)) for rows in (_aligned(sparse_map.outputs, size) for _ in range(2))]
+        self._product = _aligned(1, size)[0]
+        self._stacks = [_aligned(dot.sources.stop - dot.sources.start, size) for dot in self._dots]
+        self._shares: list[Array] = []
+        self._row = -1
+
+    def load(self, changing: Sequence[Array], rows: int) -> None:
+        self._window, self._row = changing, -1
+
+    def apply(self, row: int, people: Array, filled: int) -> Array:
+        """Nobody is past the first `filled` positions of a tunnel."""
+        if row != self._row:
+            self._turn_to(row)
+        self._outputs.reverse()
+        (output, outputs), shares, product = self._outputs[0], self._shares, self._product
+        if len(self._cleared):
+            output[self._cleared] = 0
+        for dot, stack in zip(self._dots, self._stacks, strict=True):
+            np.einsum("rs,rs->s", stack, people[dot.sources], out=outputs[dot.target])
+        for entry, source, offset, length, target, shifts, first, whole in self._pieces:
+            share = shares[entry]
+            if length > 1 or share.ndim > 1:
+                length = max(1, min(length, filled - offset))
+                share = share[offset : offset + length] if share.ndim > 1 else share
+                _tunnel_piece(share, people[source : source + length], output, target, shifts, first)
+            elif first:
+                np.multiply(share, people[source], outputs[target])
+            else:
+                flow = people[source] if whole else np.multiply(share, people[source], product)
+                np.add(outputs[target], flow, outputs[target])
+        return output
+
+    def _turn_to(self, row: int) -> None:
+        before = self._shares
+        self._shares = self._steady + [_tunnel_by_set(v[row % len(v)] if v.ndim == 3 else v) for v in self._window]
+        for dot, stack in zip(self._dots, self._stacks, strict=True):
+            for entry, position in dot.entries:
+                if not before or self._shares[entry] is not before[entry]:
+                    stack[position] = self._shares[entry]
+        self._row = row
+
+
+def _tunnel_piece(share: Array, people: Array, output: Array, target: int, shifts: bool, first: bool) -> None:
+    if shifts and first:
+        np.multiply(share, people, output[target : target + len(people)])
+        return
+    if shifts:
+        output[target : target + len(people)] += share * people
+        return
+    if share.ndim == 1:
+        flow = share * people.sum(axis=0)
+    else:
+        flow = share[:, 0] @ people if share.shape[1] == 1 else np.einsum("ps,ps->s", share, people)
+    output[target] = flow if first else output[target] + flow
+
+
+def _tunnel_by_set(value: Array) -> Array:
+    """(positions, sets), or just (sets,) for a value that is the same all along the tunnel."""
+    if value.ndim == 1:
+        return value
+    return value.reshape(-1) if value.size == value.shape[-1] else value.reshape(value.shape[-2:])
+
+
+def _aligned(rows: int, size: int) -> Array:
+    """Zeros that start on a cache line, where numpy's vector loops run fastest."""
+    memory = np.zeros(rows * size + 8)
+    first = -memory.ctypes.data % 64 // 8
+    return memory[first : first + rows * size].reshape(rows, size)

@@ -1,0 +1,74 @@
+"""The dense view of a run's transitions, between the states that the user wrote."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn.grammar.diagnostics import ModelError, error
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.engines.cohort.chain import cohorts
+from sojourn.runtime.engines.violations import outside_domain
+from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_of
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.program import Run, State
+from sojourn.runtime.passes.layout import Layout
+from sojourn.runtime.passes.plans import lay_out
+
+MOST_CELLS = 100_000_000
+
+
+def transition_matrices(
+    run: Run, start: Array, cycles: int, stages: range, evaluator: Evaluator, tunnel: int | None
+) -> Array:
+    """(stages, states, states), for a batch of one.
+
+    A state's row is averaged over the people who are in it, so that the matrices reproduce the trace. With `tunnel`,
+    they are all taken to be at that position. A row that nobody can be in is NaN if it is not made of numbers, or at a
+    chosen `tunnel` if it is not made of probabilities.
+    """
+    states = run.chain.states
+    if len(stages) * len(states) ** 2 > MOST_CELLS:
+        message = f"These matrices would have more than the limit of {MOST_CELLS:,} cells."
+        raise ModelError(error("limit", message, hint="Ask for one stage at a time."))
+    matrices = np.zeros((len(stages), len(states), len(states)))
+    layout = lay_out(run, cycles, evaluator)
+    for stage, people in zip(range(stages.stop), cohorts(run, layout, start, evaluator, cycles), strict=False):
+        if stage not in stages:
+            continue
+        now = evaluator.at_stages([stage]).with_people(layout.counts(people)[None])
+        for index, state in enumerate(states):
+            kinds, weights = _people_in(layout, index, people[layout.rows(index), 0])
+            if tunnel is not None:
+                limit = now.scalar(state.tunnels.term) if state.tunnels else np.inf
+                kinds = replace(kinds, tunnel=np.full(len(kinds), min(tunnel, limit), dtype=float))
+            at = now.among(kinds) if state.reads_tunnel or kinds.trackers else now
+            row = matrices[stage - stages.start, index]
+            for target, share in state.moves:
+                row[target] = np.broadcast_to(at(share).reshape(-1), len(weights)) @ weights
+            if not _has_row(state, at, strict=tunnel is not None):
+                row[:] = np.nan
+    return matrices
+
+
+def _people_in(layout: Layout, state: int, people: Array) -> tuple[PersonAttributes, Array]:
+    """The kinds that are present, and their shares. An empty state stands for its first kind."""
+    present = np.flatnonzero(people)
+    if len(present):
+        return layout.kinds(state).take(present), people[present] / people.sum()
+    return layout.kinds(state).take([0]) if layout.widths[state] else tunnel_of(1), np.ones(1)
+
+
+def _has_row(state: State, evaluator: Evaluator, *, strict: bool) -> bool:
+    """Whether every probability that someone in the state would meet has a value, and if `strict` a valid one."""
+    reached = [np.ones(1, dtype=bool)] * len(state.steps)
+    for index, step in enumerate(state.steps):
+        if index and step.probability:
+            reached[index] = reached[step.parent] & (evaluator(step.probability) != 0)
+        for constraint in step.constraints:
+            failing = outside_domain(constraint.domain, constraint.term, evaluator) if strict else None
+            failing = ~np.isfinite(evaluator(constraint.term)) if failing is None else failing
+            if constraint.domain != "number" and (reached[index] & failing).any():
+                return False
+    return True

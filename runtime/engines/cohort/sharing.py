@@ -1,0 +1,53 @@
+"""Follow a chain once for all the arms that send people into it in the same mix of states."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.engines.cohort.chain import run_chain
+from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.program import Arm, Chain, EntryPoint, Run
+
+_SAME_MIX = 1e-15  # what rounding leaves between equal shares of different numbers of people
+_MOST_MIXES = 4
+Mix = dict[EntryPoint, Array]
+
+
+class SharedRuns:
+    """For one batch. Unless a chain reads `count`, its totals are in proportion to the people who enter it."""
+
+    def __init__(self, arms: Sequence[Arm]) -> None:
+        self._awaited = Counter(run.chain for arm in arms for run in arm.runs)
+        self._known: dict[Chain, list[tuple[Mix, Array]]] = {}
+
+    def totals(self, run: Run, start: Array, evaluator: Evaluator, violations: Violations) -> Array:
+        self._awaited[run.chain] -= 1
+        again = self._awaited[run.chain] > 0
+        known = self._known.setdefault(run.chain, []) if again else self._known.pop(run.chain, [])
+        people = start.sum(axis=0)
+        # With someone entering in every parameter set, the first run has found every breach that this one would.
+        if run.reads_people or not (again or known) or not people.all():
+            return run_chain(run, start, evaluator, violations)[0]
+        mix = {
+            entry_point: entering / people
+            for entry_point, entering in zip(run.entry_points, start, strict=True)
+            if entering.any()
+        }
+        for other, per_person in known:
+            if mix.keys() == other.keys() and all(_same(mix[entry_point], other[entry_point]) for entry_point in mix):
+                violations.cycles[run] = max(n for each, n in violations.cycles.items() if each.chain is run.chain)
+                scaled: Array = per_person * people
+                return scaled
+        totals = run_chain(run, start, evaluator, violations)[0]
+        if again and len(known) < _MOST_MIXES:
+            known.append((mix, totals / people))
+        return totals
+
+
+def _same(share: Array, other: Array) -> bool:
+    return bool((np.abs(share - other) <= _SAME_MIX * np.abs(other)).all())

@@ -1,0 +1,77 @@
+"""How a cohort gets from one stage to the next: by its jumps and inflows, or by its states' shares."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.engines.cohort.transfer import Transfer
+from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.program import Run
+from sojourn.runtime.passes.layout import Entry, Guard, Layout, SparseMap
+
+
+class CohortStepper:
+    """The stages must be taken in order. Without `breaches`, nothing is checked.
+
+    `moves` may have further rows after the cohort's, for what is paid on the way.
+    """
+
+    def __init__(
+        self, run: Run, moves: SparseMap, start: Array, evaluator: Evaluator, cycles: int, violations: Violations | None
+    ) -> None:
+        self._layout, self._violations = moves.layout, violations
+        self._moves = Transfer(moves, evaluator, range(max(cycles, 1)))
+        self._inflows = self._shares = None
+        self.first = self._layout.enter(run.entry_points, start)
+        if run.chain.open:
+            self._inflows = Transfer(_inflows(run, self._layout), evaluator, range(max(cycles, 1)))
+            self._sources = np.zeros_like(self.first)
+            self._sources[self._layout.first_rows] = 1
+        if run.chain.partitioned:
+            self._shares = Transfer(_shares(run, self._layout), evaluator, range(cycles + 1))
+            self._sources = np.zeros_like(self.first)
+            self._sources[0] = start.sum(axis=0)
+            self.first = self._apply(self._shares, 0, self._sources, self._sources)
+
+    def after(self, stage: int, people: Array) -> Array:
+        """The people at the next stage, then what they paid on the way. Valid until the next but one call."""
+        if self._shares:
+            return self._apply(self._shares, stage + 1, self._sources, self._sources)
+        moved = self._apply(self._moves, stage, people, people)
+        if self._inflows:
+            moved = moved.copy()
+            moved[: self._layout.size] += self._apply(self._inflows, stage, people, self._sources)
+        return moved
+
+    def _apply(self, transfer: Transfer, stage: int, people: Array, carried: Array) -> Array:
+        with np.errstate(all="ignore"):
+            moved = transfer.apply(stage, people, carried)
+            if self._violations:
+                transfer.constraint(stage, people, carried, self._violations)
+        return moved
+
+
+def _inflows(run: Run, layout: Layout) -> SparseMap:
+    """Applied to a 1 in each state's first row, this gives the people who join."""
+    entries, guards = [], []
+    for entry_point in run.chain.inlets:
+        constraint, width = run.chain.states[entry_point.state].inflow, layout.widths[entry_point.state]
+        if constraint and width and not constraint.term.broken:
+            entries.append(Entry(entry_point.state, constraint.term, np.full(width, layout.row_of(entry_point))))
+            guards.append(Guard(entry_point.state, constraint, constraint.term))
+    return SparseMap(layout, layout.size, entries, guards)
+
+
+def _shares(run: Run, layout: Layout) -> SparseMap:
+    """Applied to the whole cohort in the first row, this gives the people in each state."""
+    shares = {index: state.share for index, state in enumerate(run.chain.states) if state.share}
+    entries = [
+        Entry(0, constraint.term, np.array([index]))
+        for index, constraint in shares.items()
+        if not constraint.term.broken
+    ]
+    constraints = [*shares.values(), run.chain.partition, *(state.gain for state in run.chain.states)]
+    guards = [Guard(0, constraint, constraint.term) for constraint in constraints if constraint]
+    return SparseMap(layout, layout.size, entries, guards)

@@ -1,0 +1,80 @@
+"""When each person's time in a chain ends, and how much each stage counts until then."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array, Indices
+from sojourn.runtime.engines.cohort.chain import count_cycles, settings_hold
+from sojourn.runtime.engines.microsimulation.population import Subset
+from sojourn.runtime.engines.violations import Violations, outside_domain
+from sojourn.runtime.ir.program import MOST_CYCLES, Run
+from sojourn.runtime.ir.timing import stage_weights
+
+
+class Horizon:
+    """A number of cycles is read on arrival, and a condition at every stage. `cycles` is the longest, if known."""
+
+    def __init__(self, run: Run, arrivals: Subset, violations: Violations) -> None:
+        self._chain, self._violations = run.chain, violations
+        constraint, evaluator = run.chain.horizon, arrivals.population.evaluator
+        reached = np.bincount(arrivals.draws, minlength=evaluator.size) > 0
+        self._lengths: Indices | None = None
+        self.cycles: int | None = None
+        # Whether each person has an end of their own, which comes even if nothing more happens to them.
+        self.ends_apart = run.chain.personal_horizon and not (run.chain.until and constraint.term.trackers)
+        if not run.chain.personal_horizon or run.chain.untimed:
+            lengths = count_cycles(run, reached[None].astype(float), evaluator, violations)[arrivals.draws]
+        else:
+            settings_hold(run, evaluator, violations, reached)
+            if run.chain.until:
+                return
+            lengths = self._personal(arrivals)
+        lengths = np.maximum(lengths, 0)
+        distinct = np.flatnonzero(np.bincount(lengths))
+        self._distinct, self.cycles = distinct, int(distinct[-1])
+        self._lengths = np.zeros(arrivals.population.size, dtype=np.intp)
+        self._lengths[arrivals.who] = lengths
+        self._simpson = [stage_weights("simpson", n) for n in distinct.tolist() if run.chain.timing == "simpson"]
+
+    def split(self, subset: Subset) -> list[tuple[bool, Subset]]:
+        """Those who go on from this stage, and those for whom it is the last."""
+        constraint = self._chain.horizon
+        if self._lengths is None:
+            subset.constraint(constraint, self._violations)
+            ends = subset(constraint.term) != 0
+            if subset.stage == MOST_CYCLES:
+                subset.blame(
+                    constraint, np.flatnonzero(~np.broadcast_to(ends, subset.size)), self._violations, "too many cycles"
+                )
+        elif len(self._distinct) == 1:
+            return [(subset.stage == self.cycles, subset)]
+        else:
+            ends = self._lengths.take(subset.who) == subset.stage
+        if ends.all() or not ends.any():
+            return [(bool(ends[0]), subset)]
+        return [(False, subset.part(np.flatnonzero(~ends))), (True, subset.part(np.flatnonzero(ends)))]
+
+    def weight(self, subset: Subset, *, ending: bool) -> Array:
+        """With `within_cycle`, the other half goes to the state in which the cycle ends."""
+        chain, stage = self._chain, subset.stage or 0
+        if chain.weights:
+            subset.constraint(chain.weights, self._violations)
+            return np.nan_to_num(subset(chain.weights.term))
+        if chain.timing == "simpson" and self._lengths is not None:
+            each = np.array([weights[min(stage, len(weights) - 1)] for weights in self._simpson])
+            return each if len(each) == 1 else each[np.searchsorted(self._distinct, self._lengths.take(subset.who))]
+        weights = stage_weights(chain.timing, min(stage, 1) if ending else 2)
+        return weights[[min(stage, 1)]] / (2 if chain.timing == "within_cycle" else 1)
+
+    def _personal(self, arrivals: Subset) -> Indices:
+        constraint = self._chain.horizon
+        arrivals.constraint(constraint, self._violations)
+        lengths = np.broadcast_to(np.rint(arrivals(constraint.term)), arrivals.size)
+        if (failing := outside_domain(constraint.domain, constraint.term, arrivals)) is not None:
+            lengths = np.where(failing, 0, lengths)
+        short = (lengths == 1) & (self._chain.timing == "simpson")
+        for cause, failing in (("too many cycles", lengths > MOST_CYCLES), ("simpson", short)):
+            arrivals.blame(constraint, np.flatnonzero(failing), self._violations, cause)
+            lengths = np.where(failing, 0, lengths)
+        return lengths.astype(np.intp)

@@ -1,0 +1,166 @@
+"""Individuals, and the values of formulas among some of them."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array, Indices
+from sojourn.runtime.engines.violations import Moment, Violations, outside_domain
+from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_of
+from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.tables import read_cells
+from sojourn.runtime.ir.terms import CLOCKS, LUCK, PERSON, STAGE, TUNNEL, Term, bits, bottom_up
+from sojourn.runtime.random import random_numbers as luck
+
+_MOST_KEPT_STAGES = 256
+
+
+class Population:
+    """The same `people` in each of a batch's `draws`. They are one subgroup's, and meet each strategy in turn."""
+
+    def __init__(self, evaluator: Evaluator, draws: range, people: range, stream: str, trackers: int) -> None:
+        self.evaluator, self.stream, self.people = evaluator, stream, people
+        self.places = luck.places(draws, people)
+        self.size = len(self.places)
+        self.tunnel = np.ones(self.size, dtype=np.intp)
+        self.trackers = np.zeros((trackers, self.size))
+        self.who = np.arange(self.size)
+        self.lasting: dict[Term, Array] = {}  # the values that follow from the traits alone
+        self.sound: set[tuple[Constraint, int | None]] = set()  # checks known to hold for everyone, with their stages
+        self._stages: list[Evaluator] = []
+
+    def at(self, stage: int) -> Evaluator:
+        """The early stages' frames are kept for the other strategies."""
+        if stage == len(self._stages) and stage * self.evaluator.size < _MOST_KEPT_STAGES:
+            self._stages.append(self.evaluator.at_stages([stage]))
+        return self._stages[stage] if stage < len(self._stages) else self.evaluator.at_stages([stage])
+
+    @property
+    def everyone(self) -> Subset:
+        return Subset(self, self.who, self.evaluator, None, values=self.lasting)
+
+
+class Subset(Evaluator):
+    """Some of a crowd, at a `stage` of a chain or before it. Its values have one entry for each, or one for all.
+
+    It computes only what differs between them now. The rest it takes from the party that it split from, from the
+    crowd's lasting values, or from the batch's frame `at` that stage.
+    """
+
+    def __init__(
+        self,
+        population: Population,
+        who: Indices,
+        at: Evaluator,
+        stage: int | None,
+        origin: tuple[Subset, Indices] | None = None,
+        values: dict[Term, Array] | None = None,
+    ) -> None:
+        self.population, self.who, self.at, self.stage, self._origin = population, who, at, stage, origin
+        self.size = len(who)
+        self._values: dict[Term, Array] = {} if values is None else values
+        self._memos = [self._values] * (CLOCKS + 1)
+        self._extremes = self._lasting_extremes = {}
+
+    def part(self, rows: Indices) -> Subset:
+        return Subset(self.population, self.who.take(rows), self.at, self.stage, (self, rows))
+
+    @cached_property
+    def draws(self) -> Indices:
+        return self.who // len(self.population.people)
+
+    def uniform(self, address: str) -> Array:
+        return luck.uniform(self.population.places.take(self.who), f"{self.population.stream} {address}")
+
+    def __call__(self, term: Term) -> Array:
+        values, waiting = self._values, [] if self._borrow(term) else [term]
+        while waiting:
+            missing = [argument for argument in waiting[-1].args if not self._borrow(argument)]
+            waiting += missing
+            if not missing and (part := waiting.pop()) not in values:
+                values[part] = self._compute(part)
+        return values[term]
+
+    def constraint(self, constraint: Constraint, violations: Violations) -> None:
+        term = constraint.term
+        if not term.flags & PERSON:
+            if (key := (constraint, self.stage if term.flags & STAGE else None)) in self.population.sound:
+                return
+            if outside_domain(constraint.domain, term, self.at) is None:
+                self.population.sound.add(key)
+                return
+        failing = outside_domain(constraint.domain, term, self)
+        if failing is not None:
+            self.blame(constraint, np.flatnonzero(np.broadcast_to(failing, self.size)), violations)
+
+    def blame(self, constraint: Constraint, rows: Indices, violations: Violations, cause: str = "") -> None:
+        """Record a breach in these people's draws, with the first of them as its example."""
+        if not len(rows):
+            return
+        one = self.part(rows[[self.who[rows].argmin()]])
+        read = list(
+            bottom_up([constraint.term, *(term for _, term in constraint.parts)], lambda term: not term.flags & LUCK)
+        )
+        lucks = {term.data: one(term) for term in read if term.op == "luck"}
+        trackers = dict(enumerate(self.population.trackers[:, one.who]))
+        person = PersonAttributes(self.population.tunnel[one.who].astype(float), trackers, lucks)
+        failing = np.bincount(self.draws[rows], minlength=self.at.size) > 0
+        violations.add(constraint, failing, Moment(self.stage, person, cause=cause))
+
+    def _borrow(self, term: Term) -> bool:
+        """Take the term's value from elsewhere if that is cheaper, and say whether it is known now."""
+        if term in self._values:
+            return True
+        flags, stages = term.flags, (self.stage or 0) + 2
+        if not flags & PERSON:
+            value = self.at(term)
+            if value.size > 1 and term.op != "column":
+                value = value.reshape(-1).take(self.draws)
+            elif value.ndim > 1 and term.op != "column":
+                value = value.reshape(-1)
+        elif (inherited := self._inherited(term)) is not None:
+            value = inherited
+        elif not flags & (STAGE | TUNNEL) and not term.trackers and self._values is not self.population.lasting:
+            value = _some(self.population.everyone(term), self.who)
+        elif not flags & LUCK and not term.trackers and term.args and stages * self.at.size < self.size:
+            table = self.at.along(tunnel_of(stages))(term)
+            table = table.reshape(stages, -1)
+            positions = self.population.tunnel.take(self.who) - 1
+            value = table[:, 0].take(positions) if table.shape[1] == 1 else table[positions, self.draws]
+        else:
+            return False
+        self._values[term] = value
+        return True
+
+    def _inherited(self, term: Term) -> Array | None:
+        subset, picks = self, []
+        while subset._origin:
+            subset, rows = subset._origin
+            picks.append(rows)
+            if (value := subset._values.get(term)) is not None:
+                for rows in reversed(picks):
+                    value = _some(value, rows)
+                return value
+        return None
+
+    def _compute(self, term: Term) -> Any:
+        match term.op:
+            case "tunnel":
+                return self.population.tunnel.take(self.who).astype(float)
+            case "tracker":
+                return self.population.trackers[next(bits(term.trackers))].take(self.who)
+            case "luck":
+                return self.uniform(f"trait {term.data} {(self.stage or 0) if term.flags & STAGE else ''}")
+            case "cell" if (cells := self._values[term.args[0]]).shape[1] > 1:
+                # The draws' columns end to end, so that no column is copied for each person.
+                rows = self._values[term.args[1]] + self.draws * len(cells)
+                return read_cells(cells.T.reshape(-1, 1), rows, interpolate=term.data)
+        return super()._compute(term)
+
+
+def _some(values: Array, rows: Indices) -> Array:
+    return values if len(values) == 1 else values.take(rows)

@@ -1,0 +1,75 @@
+"""An arm's head counts, payoffs and measures by cycle."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.engines.histories import History, joined
+from sojourn.runtime.engines.tree import Detail
+from sojourn.runtime.engines.violations import Moment, Violations
+from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.program import Arm, Run
+
+
+@dataclass(frozen=True)
+class Series:
+    """A measure by cycle, kept as its two parts so that it can be pooled."""
+
+    amount: Array
+    over: Array | None
+
+    @property
+    def by_cycle(self) -> Array:
+        """NaN where there is nobody to divide by."""
+        with np.errstate(all="ignore"):
+            return self.amount if self.over is None else np.where(self.over != 0, self.amount / self.over, np.nan)
+
+    @property
+    def overall(self) -> float:
+        over = 1.0 if self.over is None else self.over.sum()
+        return float(self.amount.sum() / over) if over else np.nan
+
+
+@dataclass(frozen=True)
+class ChainTrace:
+    """`counts` is (N + 1, states), and `paid` (N, payoffs), discounted."""
+
+    runs: tuple[Run, ...]
+    cycle_length: float
+    counts: Array
+    paid: Array
+    measures: dict[str, Series]
+
+
+def traces(arm: Arm, detail: Detail, evaluator: Evaluator, violations: Violations) -> list[ChainTrace]:
+    """One trace for each chain, unless its arrivals differ in their cycles or in what their measures mean.
+
+    What the tree pays at time 0 falls in the first trace's first cycle, so that the traces add up to the totals.
+    """
+
+    def kind(history: History) -> Hashable:
+        chain = history.run.chain
+        measures = tuple((m.amount.term, m.over and m.over.term) for m in chain.measures)
+        return chain.name, len(history.counts), evaluator.scalar(chain.cycle_length.term), measures
+
+    together = joined(detail.histories, detail.in_tree, kind)
+    return [_trace(runs, sums.counts, sums.paid, sums.amounts, evaluator, violations) for runs, sums in together]
+
+
+def _trace(
+    runs: tuple[Run, ...], counts: Array, paid: Array, amounts: Array, evaluator: Evaluator, violations: Violations
+) -> ChainTrace:
+    chain, cycles = runs[0].chain, len(paid)
+    at = evaluator.at_stages(range(cycles)).with_people(counts[:cycles], amounts)
+
+    def series(constraint: Constraint) -> Array:
+        violations.holds_by_stage(constraint, at, np.ones((cycles, 1), dtype=bool), Moment(None, None, counts, amounts))
+        return np.broadcast_to(at(constraint.term), (cycles, 1, 1))[:, 0, 0]
+
+    measures = {m.name: Series(series(m.amount), series(m.over) if m.over else None) for m in chain.measures}
+    return ChainTrace(runs, evaluator.scalar(chain.cycle_length.term), counts[:, :, 0], paid[:, :, 0], measures)

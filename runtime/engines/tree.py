@@ -1,0 +1,209 @@
+"""The one engine: run every arm's tree, and the chains that it leads to, for a batch of parameter sets."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+
+import numpy as np
+
+from sojourn.grammar.diagnostics import ModelError, error
+from sojourn.runtime.arrays import Array, Indices, Mask
+from sojourn.runtime.engines.cohort.chain import run_chain
+from sojourn.runtime.engines.cohort.sharing import SharedRuns
+from sojourn.runtime.engines.histories import History, OutputRequest
+from sojourn.runtime.engines.violations import Moment, Violations
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.program import Arm, Program, decisions
+from sojourn.runtime.ir.terms import PERSON
+from sojourn.runtime.methods.frontier import best, net_benefit
+from sojourn.runtime.passes.expansion import NeedsSimulationError
+
+MOST_POLICIES = 256
+GREATEST_TOTAL, GREATEST_WTP = 1e120, 1e20  # so that net benefits and variances are numbers too
+Choices = dict[int, Indices]  # the option taken at each decision of a tree, by their steps
+
+
+@dataclass(frozen=True)
+class Detail:
+    """How an arm's totals came about: what its tree paid at time 0, and who went through each chain."""
+
+    in_tree: Array
+    histories: list[History] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    totals: Array  # (arms, payoffs, sets)
+    violations: Violations
+    choices: list[Choices]
+    details: list[Detail]
+
+
+def check_wtp(arm: Arm, evaluator: Evaluator, violations: Violations) -> None:
+    if arm.wtp:
+        huge = violations.holds(arm.wtp, evaluator) & (evaluator.each(arm.wtp.term) > GREATEST_WTP)
+        violations.add(arm.wtp, huge, Moment(cause="huge wtp"))
+
+
+def evaluate(
+    program: Program,
+    evaluator: Evaluator,
+    *,
+    arms: Sequence[Arm] | None = None,
+    choices: Sequence[Choices] | None = None,
+    watch: OutputRequest | None = None,
+    on_progress: Callable[[float], None] | None = None,
+) -> Outcome:
+    """Options are chosen in each parameter set, unless `choices` fixes them. With a `watch`, it gives details.
+
+    After each arm, `on_progress` is told how many parameter sets' worth of the work is done.
+    """
+    if program.needs_simulation:
+        raise NeedsSimulationError(*program.needs_simulation)
+    arms = program.arms if arms is None else arms
+    totals = np.zeros((len(arms), len(program.payoffs), evaluator.size))
+    outcome = Outcome(totals, Violations.of(evaluator), [], [])
+    shared = SharedRuns(arms)
+    for subgroup in program.subgroups:
+        if subgroup.weight:
+            outcome.violations.holds(subgroup.weight, evaluator)
+    for index, arm in enumerate(arms):
+        tree = Tree(
+            program, arm, evaluator, outcome.violations.in_arm(arm), choices[index] if choices else None, shared
+        )
+        if watch:
+            outcome.details.append(Detail(np.zeros(totals.shape[1:])))
+        totals[index] = tree.totals(0, tree.cohort, outcome.details[-1] if watch else None, watch)
+        outcome.choices.append(tree.choices)
+        overflowed = ~(np.abs(totals[index]) < GREATEST_TOTAL).all(axis=0)
+        if overflowed.any():
+            tree.violations.add(arm.cohort, overflowed & ~outcome.violations.invalid, Moment(cause="overflow"))
+        evaluator.make_room()
+        if on_progress:
+            on_progress(evaluator.size * (index + 1) / len(arms))
+    return outcome
+
+
+class Tree:
+    """An arm's tree, with its options chosen."""
+
+    def __init__(
+        self,
+        program: Program,
+        arm: Arm,
+        evaluator: Evaluator,
+        violations: Violations,
+        choices: Mapping[int, Indices] | None = None,
+        shared: SharedRuns | None = None,
+    ) -> None:
+        self._shared = shared or SharedRuns(())
+        self.program, self.arm, self.evaluator, self.violations = program, arm, evaluator, violations
+        self.cohort = np.where(violations.holds(arm.cohort, evaluator), evaluator.each(arm.cohort.term), 1.0)
+        check_wtp(arm, evaluator, violations)
+        self.choices: Choices = dict(choices or {})
+        if choices is None:
+            self._choose()
+
+    def reach(self, root: int, people: Array, *, every_option: bool = False) -> dict[int, Array]:
+        """The people who pass each step, from this one down."""
+        steps, reach = self.arm.tree, {root: people}
+        for index in range(root + 1, len(steps)):
+            step = steps[index]
+            if step.parent < root:
+                break
+            if step.probability:
+                reach[index] = reach[step.parent] * self.evaluator.each(step.probability)
+            else:
+                reach[index] = reach[step.parent] * (every_option or self.choices[step.parent] == index)
+        return reach
+
+    def starts(self, reach: Mapping[int, Array]) -> dict[int, Array]:
+        """Who begins each run at each of its doors."""
+        starts: dict[int, Array] = {}
+        for index, people in reach.items():
+            step = self.arm.tree[index]
+            if step.run is not None:
+                if step.run not in starts:
+                    starts[step.run] = np.zeros((len(self.arm.runs[step.run].entry_points), self.evaluator.size))
+                starts[step.run][step.entry_point] += people
+        return starts
+
+    def opens(self, run: int) -> Mask:
+        """Where newcomers join this run: wherever the options lead to it, even if its branch's probability is 0."""
+        steps, opened = self.arm.tree, np.zeros(self.evaluator.size, dtype=bool)
+        if self.arm.runs[run].joined:
+            ways = [~opened]
+            for index, step in enumerate(steps[1:], 1):
+                ways.append(ways[step.parent] & (bool(step.probability) or self.choices[step.parent] == index))
+                opened |= ways[index] & (step.run == run)
+        return opened
+
+    def totals(
+        self, root: int, people: Array, detail: Detail | None = None, watch: OutputRequest | None = None
+    ) -> Array:
+        """What these people pay from this step on, (payoffs, sets)."""
+        totals = np.zeros((len(self.program.payoffs), self.evaluator.size))
+        with np.errstate(all="ignore"):
+            reach = self.reach(root, people)
+            for index, passing in reach.items():
+                step = self.arm.tree[index]
+                for constraint in (*step.constraints, *step.updates):
+                    if not constraint.term.flags & PERSON:  # a trait that no result depends on
+                        self.violations.holds(constraint, self.evaluator, passing != 0)
+                for payoff, amount in step.payoffs:
+                    totals[payoff] += passing * self.evaluator.each(amount)
+            if detail:
+                detail.in_tree[:] = totals
+            for index, start in self.starts(reach).items():
+                run = self.arm.runs[index]
+                followed = self.opens(index) if run.chain.open else np.full(self.evaluator.size, start.any())
+                if not followed.any():
+                    continue
+                if not followed.all():  # only some parameter sets take the option that leads there
+                    some = np.flatnonzero(followed)
+                    own, _ = run_chain(run, start[:, some], self.evaluator.take(some), self.violations.take(some))
+                    totals[:, some] += own
+                elif detail:
+                    own, history = run_chain(run, start, self.evaluator, self.violations, watch)
+                    totals += own
+                    detail.histories.extend([history] if history else [])
+                else:
+                    totals += self._shared.totals(run, start, self.evaluator, self.violations)
+        return totals
+
+    def _choose(self) -> None:
+        """Take the best option at each decision, the last decisions first."""
+        options = decisions(self.arm.tree)
+        if not options:
+            return
+        if any(run.reads_people for run in self.arm.runs):
+            self._choose_together(options)
+            return
+        reach = self.reach(0, self.cohort, every_option=True)
+        for decision in sorted(options, reverse=True):
+            totals = [self.totals(option, reach[option]) for option in options[decision]]
+            self.choices[decision] = np.asarray(options[decision])[self._best(totals)]
+
+    def _choose_together(self, options: Mapping[int, list[int]]) -> None:
+        """Where formulas read `count`, an option affects those who do not take it, so whole policies are compared."""
+        if math.prod(map(len, options.values())) > MOST_POLICIES:
+            message = f"With `count`, every combination of options is run. These pass the limit of {MOST_POLICIES}."
+            raise ModelError(error("limit", message, self.arm.cohort.span, "Make the policies that matter strategies."))
+        policies, totals = np.array(list(product(*options.values()))), []
+        for policy in policies:
+            self.choices = dict(zip(options, policy[:, None], strict=True))
+            totals.append(self.totals(0, self.cohort))
+        self.choices = dict(zip(options, policies[self._best(totals)].T, strict=True))
+
+    def _best(self, totals: list[Array]) -> Indices:
+        """In each parameter set, the first of the best."""
+        comparison, wtp = self.program.comparison, self.arm.wtp
+        if comparison is None:
+            return np.zeros(self.evaluator.size, dtype=np.intp)
+        with np.errstate(all="ignore"):  # totals that overflow are a breach already
+            worth = net_benefit(comparison, np.stack(totals), self.evaluator.each(wtp.term) if wtp else 0.0)
+            first: Indices = best(worth).argmax(axis=0)
+        return first

@@ -1,0 +1,1 @@
+"""The intermediate representation (IR): terms, the Program, and the tables of functions and distributions."""

@@ -1,0 +1,169 @@
+"""The one evaluator of terms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_of
+from sojourn.runtime.ir.distributions import FAMILIES
+from sojourn.runtime.ir.functions import OPERATIONS
+from sojourn.runtime.ir.tables import read_cells
+from sojourn.runtime.ir.terms import CLOCKS, PEOPLE, PERSON, STAGE, Term, bottom_up
+
+MOST_VALUES = 24_000_000  # of one batch in memory
+_UNKNOWN = np.array([np.nan])
+
+
+class Evaluator:
+    """Computes terms for a batch of parameter sets, and remembers them.
+
+    A value broadcasts to (stages, kinds of person, parameter sets), and has length 1 along each axis that it does
+    not depend on. A frame at another stage shares all that does not depend on the stage, and so for each clock.
+    """
+
+    def __init__(self, inputs: Mapping[int, Array], size: int) -> None:
+        self.inputs, self.size = inputs, size
+        self._given: dict[str, Any] = {"stage": np.zeros(1), "kinds": tunnel_of(1)}
+        self._memos: list[dict[Term, Array]] = [{} for _ in range(CLOCKS + 1)]
+        self._extremes: dict[Term, tuple[float, float]] = {}
+        self._lasting_extremes = self._extremes
+        self.sound: set[tuple[Term, str]] = set()  # timeless terms known to meet a demand, for the checks to skip
+        self._products: dict[Term, Array] = {}  # of each running product, from stage 0 on
+        self._held = [0]  # how many values outlast a stage, in this frame and those made from it
+        self._along: dict[PersonAttributes, Evaluator] = {}
+        self._up_to: tuple[int, Evaluator] | None = None
+
+    @cached_property
+    def varying(self) -> int:
+        """The bits of the inputs that differ within the batch."""
+        return sum(1 << index for index, values in self.inputs.items() if len(values) > 1)
+
+    def at_stages(self, stages: Any) -> Evaluator:
+        return self._at(STAGE, stage=np.asarray(stages, dtype=float).reshape(-1, 1, 1))
+
+    def among(self, kinds: PersonAttributes) -> Evaluator:
+        """A tracker or trait that the kinds leave out is NaN."""
+        return self._at(PERSON, kinds=kinds)
+
+    def up_to_stage(self, last: int) -> Evaluator:
+        """The frame of the stages from 0. The latest is kept, as the arms of a subgroup share their discounting."""
+        if self._up_to is None or self._up_to[0] != last:
+            self._up_to = last, self.at_stages(range(last + 1))
+        return self._up_to[1]
+
+    def along(self, kinds: PersonAttributes) -> Evaluator:
+        """As `among`, but kept."""
+        if kinds not in self._along:
+            self._along[kinds] = self.among(kinds)
+        return self._along[kinds]
+
+    def with_people(self, counts: Array, paid: Array | None = None) -> Evaluator:
+        """`counts` is (stages, states, sets), and `paid` (stages, payoffs, sets)."""
+        return self._at(PEOPLE, count=counts, paid=paid)
+
+    def knowing(self, values: Mapping[Term, Array]) -> Evaluator:
+        """As `with_people`, from the values of the very `count` and `paid` terms that will be read."""
+        evaluator = self._at(PEOPLE)
+        evaluator._memos[PEOPLE].update(values)
+        return evaluator
+
+    def take(self, members: Any) -> Evaluator:
+        """A frame for some of the parameter sets."""
+        inputs = {index: values[members] if len(values) > 1 else values for index, values in self.inputs.items()}
+        return Evaluator(inputs, len(members))
+
+    def __call__(self, term: Term) -> Array:
+        memos = self._memos
+        value = memos[term.flags & CLOCKS].get(term)
+        if value is None:
+            with np.errstate(all="ignore"):
+                for part in bottom_up([term], lambda known: known in memos[known.flags & CLOCKS]):
+                    computed = memos[part.flags & CLOCKS][part] = self._compute(part)
+                    if not part.flags & (STAGE | PEOPLE):
+                        self._held[0] += computed.size
+            value = memos[term.flags & CLOCKS][term]
+        return value
+
+    def make_room(self) -> None:
+        """Forget all that is kept, once it is too much. What is needed again is computed again."""
+        series = [*self._products.values(), *(self._up_to[1]._memos[STAGE].values() if self._up_to else ())]
+        if self._held[0] + sum(values.size for values in series) > MOST_VALUES:
+            for kept in (self._memos[0], self._along, self._products):
+                kept.clear()
+            self._held[0], self._up_to = 0, None
+
+    def extremes(self, term: Term) -> tuple[float, float]:
+        """The least and the greatest value, or NaN if any is."""
+        known = self._extremes if term.flags & CLOCKS else self._lasting_extremes
+        if term not in known:
+            values = self(term)
+            known[term] = float(values.min()), float(values.max())
+        return known[term]
+
+    def each(self, term: Term) -> Array:
+        """One value for each parameter set, of a term that is read at one moment."""
+        return np.broadcast_to(self(term).reshape(-1), self.size)
+
+    def scalar(self, term: Term) -> float:
+        return float(self(term).flat[0])
+
+    def _at(self, clock: int, **given: Any) -> Evaluator:
+        evaluator = type(self)(self.inputs, self.size)
+        evaluator._given, evaluator._lasting_extremes = self._given | given, self._lasting_extremes
+        evaluator.sound, evaluator._products, evaluator._held = self.sound, self._products, self._held
+        evaluator._memos = [{} if flags & clock else memo for flags, memo in enumerate(self._memos)]
+        return evaluator
+
+    def _compute(self, term: Term) -> Any:
+        args = [self._memos[argument.flags & CLOCKS][argument] for argument in term.args]
+        if term.op == "or_else" and math.isfinite(sum(self.extremes(term.args[0]))):
+            return args[0]  # the check on this value needs the same extremes
+        if function := OPERATIONS.get(term.op):
+            return function.compute(*args)
+        match term.op:
+            case "number":
+                return np.array([float(term.data)])
+            case "text":
+                return np.array([float(term.data[0])])
+            case "input":
+                return self.inputs[term.data]
+            case "stage":
+                return self._given["stage"]
+            case "tunnel":
+                return self._given["kinds"].tunnel[:, None]
+            case "tracker":
+                return self._given["kinds"].trackers.get(term.data[0], _UNKNOWN)[:, None]
+            case "luck":
+                return self._given["kinds"].luck.get(term.data, _UNKNOWN)[:, None]
+            case "trait":
+                return FAMILIES[term.data[0]].at(term.data[1], args[0], args[1:])
+            case "count" | "paid":
+                return self._given[term.op][:, list(term.data)].sum(axis=1, keepdims=True)
+            case "running_product":
+                return self._running_product(term)
+            case "mean":
+                family = FAMILIES[term.data[0]]
+                return family.mean(*family.forms[term.data[1]](*args))
+            case "row":
+                return term.data.rows(args[0])
+            case "column":
+                return np.stack(np.broadcast_arrays(*args)) if args else term.data.cells[:, None]
+            case "cell":
+                return read_cells(args[0], args[1], interpolate=term.data)
+        return np.array([np.nan])
+
+    def _running_product(self, term: Term) -> Array:
+        """A simulation asks for one stage after another, so the series is kept, and grows by doubling."""
+        stages = self._given["stage"].reshape(-1).astype(np.intp)
+        known = len(self._products.get(term, ()))
+        if stages.max() >= known:
+            factors = self.at_stages(range(max(stages.max(), 2 * known, 1)))(term.args[0])
+            self._products[term] = np.concatenate([np.ones_like(factors[:1]), np.cumprod(factors, axis=0)])
+        products: Array = self._products[term][stages]
+        return products

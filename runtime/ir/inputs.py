@@ -1,0 +1,235 @@
+"""A model's inputs, their ranges, and the batches of parameter sets made from them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import or_
+from typing import Any
+
+import numpy as np
+
+from sojourn.grammar.diagnostics import Span
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir.correlations import Correlated, beyond_chance
+from sojourn.runtime.ir.distributions import FAMILIES, Family
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.terms import Term, bits
+
+TAIL = 0.025
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """A family as it was written: `arguments` fill the `form`."""
+
+    name: str
+    form: tuple[str, ...]
+    arguments: tuple[Term, ...]
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.name]
+
+    def parameters(self, evaluator: Evaluator) -> Any:
+        with np.errstate(all="ignore"):
+            return self.family.forms[self.form](*map(evaluator, self.arguments))
+
+    def has_no_spread(self, evaluator: Evaluator) -> Any:
+        """Such as ±20% around 0, which a column of a table may well hold."""
+        given = dict(zip(self.form, map(evaluator, self.arguments), strict=True))
+        if "low" in given:
+            return given["low"] == given["high"]
+        if "cv" in given:
+            return given["cv"] * given["mean"] == 0
+        return given.get("sd", np.ones(1)) == 0
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """One number that may vary: a param, or a cell of an uncertain column. `param` names what moves it.
+
+    `limits` is the range as written. A member of a joint input has its marginal as `distribution`.
+    """
+
+    name: str
+    param: str
+    span: Span
+    value: Term
+    limits: tuple[Term, Term] | None = None
+    distribution: Distribution | None = None
+    description: str | None = None
+    source: str | None = None
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        arguments = self.distribution.arguments if self.distribution else ()
+        return (self.value, *(self.limits or ()), *arguments)
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """Inputs that are drawn together: a `dirichlet`, an `mvnormal`, or `draws` with its `rows`.
+
+    `arguments` are the Dirichlet's counts, or the covariances row by row. Lines that read one `file` draw one row.
+    """
+
+    kind: str
+    members: tuple[int, ...]
+    arguments: tuple[Term, ...] = ()
+    rows: Array | None = None
+    file: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """`order` lists the inputs so that each follows those that it reads, with a joint's members side by side."""
+
+    inputs: tuple[Input, ...]
+    order: tuple[int, ...]
+    joints: tuple[Joint, ...]
+
+    @cached_property
+    def joint_of(self) -> dict[int, Joint]:
+        return {member: joint for joint in self.joints for member in joint.members}
+
+    @cached_property
+    def params(self) -> dict[str, list[int]]:
+        """The inputs that each param moves."""
+        params: dict[str, list[int]] = {}
+        for index, entry in enumerate(self.inputs):
+            params.setdefault(entry.param, []).append(index)
+        return params
+
+    @cached_property
+    def base(self) -> Evaluator:
+        return self.evaluator({}, 1)
+
+    def has_range(self, index: int) -> bool:
+        return bool(self.inputs[index].limits or self.inputs[index].distribution or index in self.joint_of)
+
+    @cached_property
+    def movers(self) -> list[int]:
+        """For each input, the bits of the inputs that change it when they move, its own among them."""
+        movers = [1 << index for index in range(len(self.inputs))]
+        for index in self.order:
+            entry, joint = self.inputs[index], self.joint_of.get(index)
+            for read in bits(entry.value.inputs):
+                movers[index] |= movers[read]
+            if joint and joint.kind == "dirichlet":
+                movers[index] |= sum(1 << member for member in joint.members)
+        return movers
+
+    def movers_of(self, read: int) -> int:
+        """The bits of the inputs that change any of these when they move."""
+        return reduce(or_, (self.movers[index] for index in bits(read)), 0)
+
+    def needed_by(self, wanted: int) -> int:
+        """The bits of these inputs, and of all that their values and distributions read or are drawn with."""
+        for index in reversed(self.order):
+            joint = self.joint_of.get(index)
+            if any(wanted >> member & 1 for member in (joint.members if joint else (index,))):
+                wanted |= 1 << index
+                for term in (*self.inputs[index].terms, *(joint.arguments if joint else ())):
+                    wanted |= term.inputs
+        return wanted
+
+    def evaluator(self, moved: Mapping[int, Array], size: int, shifted: Mapping[int, Array] | None = None) -> Evaluator:
+        """A batch in which these inputs are moved. NaN leaves an input to its own formula in that parameter set.
+
+        What is `shifted` is added to an input's own formula.
+        """
+        values: dict[int, Array] = {}
+        evaluator = Evaluator(values, size)
+        for index in self.order:
+            values[index] = evaluator(self.inputs[index].value)
+            if shifted and index in shifted:
+                values[index] = values[index] + shifted[index]
+            joint = self.joint_of.get(index)
+            if joint and joint.kind == "dirichlet":
+                if index == joint.members[-1] and not moved.keys().isdisjoint(joint.members):
+                    _rebalance(joint.members, values, moved, size)
+            elif index in moved:
+                values[index] = np.where(np.isnan(moved[index]), values[index], moved[index])
+        return evaluator
+
+    def batch(self, sets: Sequence[Mapping[int, float]], *, with_partners: bool = False) -> Evaluator:
+        """A batch of parameter sets, each of which moves a few inputs, and perhaps those correlated with them."""
+        moved: dict[int, Array] = {}
+        for member, moves in enumerate(sets):
+            for index, value in moves.items():
+                if index not in moved:
+                    moved[index] = np.full(len(sets), np.nan)
+                moved[index][member] = value
+        shifted: dict[int, Array] = {}
+        for group in self.correlated if with_partners else ():
+            if not moved.keys().isdisjoint(group.members):
+                shifted |= group.shifts(moved, len(sets))
+        return self.evaluator(moved, len(sets), shifted)
+
+    @cached_property
+    def correlated(self) -> list[Correlated]:
+        """Each `mvnormal`, and the `draws` of each file."""
+        groups: dict[object, list[Joint]] = {}
+        for joint in (joint for joint in self.joints if joint.kind != "dirichlet"):
+            groups.setdefault(joint.file or joint, []).append(joint)
+        return [self._correlated(joints) for joints in groups.values()]
+
+    def _correlated(self, joints: list[Joint]) -> Correlated:
+        """Members of one line follow each other. Those of other lines follow only where the draws leave no doubt
+        that they are correlated, and not a param with a range of its own: that asks for a plain one-way analysis."""
+        members = [member for joint in joints for member in joint.members]
+        lines = np.array([joint.members[0] for joint in joints for _ in joint.members])
+        same_line = lines[:, None] == lines
+        if joints[0].rows is None:
+            covariances = np.array([self.base.scalar(term) for term in joints[0].arguments]).reshape(same_line.shape)
+            related = same_line
+        else:
+            draws = np.hstack([joint.rows for joint in joints if joint.rows is not None])
+            covariances = np.atleast_2d(np.cov(draws - draws[0], rowvar=False, bias=True))  # a constant's is then 0
+            related = same_line | beyond_chance(covariances, len(draws))
+        has_own_range = np.array([self.inputs[member].limits is not None for member in members])
+        return Correlated(
+            members,
+            [self.inputs[member].param for member in members],
+            np.array([self.base.inputs[member][0] for member in members]),
+            np.nan_to_num(covariances) * related,
+            same_line | ~has_own_range,
+        )
+
+    def range(self, index: int, *, outer: bool = False) -> tuple[float, float]:
+        """The range as written, cut to the support, or else the central 95%.
+
+        An `outer` range holds that one. It needs no quantile, and so no scipy.
+        """
+        entry, base, joint = self.inputs[index], self.base, self.joint_of.get(index)
+        low = high = float(base.inputs[index][0])
+        if entry.limits:
+            low, high = map(base.scalar, entry.limits)
+        elif joint and joint.rows is not None:
+            low, high = np.quantile(joint.rows[:, joint.members.index(index)], [TAIL, 1 - TAIL])
+        if entry.distribution and not entry.distribution.has_no_spread(base).all():
+            family = entry.distribution.family
+            # numpy's numbers, since Python's raise an exception where they overflow or are divided by 0.
+            parameters = [np.float64(value[0]) for value in entry.distribution.parameters(base)]
+            with np.errstate(all="ignore"):
+                if not entry.limits and outer:
+                    reach = np.sqrt(family.variance(*parameters) * (1 / TAIL - 1))  # Cantelli's inequality
+                    low, high = family.mean(*parameters) - reach, family.mean(*parameters) + reach
+                elif not entry.limits:
+                    low, high = (family.quantile(q, *parameters) for q in (TAIL, 1 - TAIL))
+            low, high = np.clip([low, high], *family.support(*parameters))
+        return float(low), float(high)
+
+
+def _rebalance(members: tuple[int, ...], values: dict[int, Array], moved: Mapping[int, Array], size: int) -> None:
+    """Move some members of a Dirichlet, and scale the others in proportion so that all still sum to 1, or else NaN."""
+    base = np.stack([np.broadcast_to(values[member], size) for member in members])
+    wanted = np.stack([np.broadcast_to(moved.get(member, np.nan), size) for member in members])
+    free = np.isnan(wanted)
+    with np.errstate(all="ignore"):
+        scale = np.where(free.all(axis=0), 1, (1 - np.nansum(wanted, axis=0)) / (base * free).sum(axis=0))
+        shares = np.where(free, base * scale, wanted)
+        valid = (shares > -1e-12).all(axis=0) & (np.abs(shares.sum(axis=0) - base.sum(axis=0)) < 1e-9)
+        values.update(zip(members, np.where(valid, shares, np.nan), strict=True))

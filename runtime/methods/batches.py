@@ -1,0 +1,66 @@
+"""What every analysis keeps of a batch."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array, Mask
+from sojourn.runtime.engines.tree import evaluate
+from sojourn.runtime.engines.violations import Violation
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.program import Arm, Program
+
+
+@dataclass(frozen=True)
+class Totals:
+    """`payoffs` is (arms, payoffs, sets). `wtps` and `weights` are (subgroups, sets), and NaN where there is none."""
+
+    payoffs: Array
+    wtps: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, program: Program, arms: Sequence[Arm], evaluator: Evaluator, payoffs: Array) -> Totals:
+        wtps = {arm.subgroup: arm.wtp for arm in arms}
+        weights = [subgroup.weight for subgroup in program.subgroups if subgroup.name in wtps]
+        missing = np.full(evaluator.size, np.nan)
+        values = (
+            np.stack([evaluator.each(c.term) if c else missing for c in each]) for each in (wtps.values(), weights)
+        )
+        return cls(payoffs, *values)
+
+
+@dataclass(frozen=True)
+class Varied:
+    """The results of many parameter sets. `breaches` holds each broken check's first breach, with its batch."""
+
+    totals: Totals
+    valid: Mask
+    violations: list[tuple[Violation, Evaluator, int]]  # the last is the set's place among all
+
+
+def vary(
+    program: Program,
+    arms: Sequence[Arm],
+    sets: Sequence[Mapping[int, float]],
+    size: int,
+    *,
+    with_partners: bool = False,
+) -> Varied:
+    """Run parameter sets that each move a few inputs, `size` at a time. Options are chosen anew in each."""
+    parts, valid = [], []
+    violations: dict[object, tuple[Violation, Evaluator, int]] = {}
+    for first in range(0, len(sets), size):
+        evaluator = program.inputs.batch(sets[first : first + size], with_partners=with_partners)
+        outcome = evaluate(program, evaluator, arms=arms)
+        parts.append(Totals.of(program, arms, evaluator, outcome.totals))
+        valid.append(~outcome.violations.invalid)
+        for key, violation in outcome.violations.found.items():
+            violations.setdefault(
+                key, (violation, Evaluator(evaluator.inputs, evaluator.size), first + violation.member)
+            )
+    joined = (np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in ("payoffs", "wtps", "weights"))
+    return Varied(Totals(*joined), np.concatenate(valid), list(violations.values()))

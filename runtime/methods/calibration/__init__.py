@@ -1,0 +1,1 @@
+"""The numerical methods of calibration: the likelihood, the search and the samplers."""

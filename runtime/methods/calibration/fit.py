@@ -1,0 +1,208 @@
+"""Hold a batch of parameter sets against the targets."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array, Indices, Mask
+from sojourn.runtime.engines.histories import History, OutputRequest, joined
+from sojourn.runtime.engines.tree import Choices, Detail, evaluate
+from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.likelihoods import LIKELIHOODS
+from sojourn.runtime.ir.program import Arm, Chain, Program, Target, TargetMeasure
+from sojourn.runtime.ir.terms import PEOPLE, Term, bottom_up
+from sojourn.runtime.methods.calibration.priors import Prior, Sets
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Both are (targets, sets). `cycles` counts those that a target pools. Without any, its value is NaN."""
+
+    values: Array
+    cycles: Array
+    violations: Violations
+
+
+@dataclass(frozen=True)
+class Scored:
+    """Some parameter sets, with log densities that are minus infinity where a set is invalid.
+
+    `broken` marks the sets that break the model, as opposed to those under which a target is impossible.
+    """
+
+    points: Array
+    of_values: Array
+    stretch: Array
+    spike: Array
+    likelihood: Array
+    broken: Mask
+
+    @property
+    def prior(self) -> Array:
+        return self.of_values + self.stretch
+
+    @property
+    def height(self) -> Array:
+        """The posterior's log density without the priors' spikes, which would outweigh any target."""
+        return self.likelihood + self.of_values - self.spike
+
+
+@dataclass
+class BestSoFar:
+    """The highest point of all that were scored, which is what a calibration gives if it is interrupted."""
+
+    height: float = -np.inf
+    point: Array | None = None
+
+    def offer(self, height: float, point: Array | None) -> None:
+        if height > self.height:
+            self.height, self.point = height, point
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Only the `arms` are run, with the base case's `choices`, in batches of at most `sets`."""
+
+    program: Program
+    prior: Prior
+    arms: tuple[Arm, ...]
+    choices: tuple[Choices, ...]
+    sets: int
+    best: BestSoFar = field(default_factory=BestSoFar)
+
+    @cached_property
+    def _watch(self) -> OutputRequest:
+        leaves = [term for arm in self.arms for run in arm.runs for term in _leaves(run.chain)]
+        counts = tuple(dict.fromkeys(term.data for term in leaves if term.op == "count"))
+        return OutputRequest(counts, frozenset(term.data[0] for term in leaves if term.op == "paid"))
+
+    def read(self, evaluator: Evaluator) -> Reading:
+        targets = self.program.targets
+        outcome = evaluate(self.program, evaluator, arms=self.arms, choices=self.choices, watch=self._watch)
+        *sums, cycles = np.zeros((3, len(targets), evaluator.size))
+        weights = {group.name: evaluator(group.weight.term) for group in self.program.subgroups if group.weight}
+        with np.errstate(all="ignore"):
+            for arm, detail in zip(self.arms, outcome.details, strict=True):
+                for history in _populations(detail):
+                    for index, count, parts in self._series(arm, history, evaluator):
+                        weight = weights.get(arm.subgroup, 1.0) if targets[index].subgroup is None else 1.0
+                        cycles[index] += count
+                        for total, part in zip(sums, parts, strict=False):
+                            total[index] += weight * part
+            ratios = np.array([target.is_ratio for target in targets])[:, None]
+            values = np.where(cycles > 0, np.where(ratios, sums[0] / sums[1], sums[0]), np.nan)
+        return Reading(values, cycles, outcome.violations)
+
+    def deviances(self, values: Array, evaluator: Evaluator) -> Array:
+        """(targets, sets). It is infinite or NaN where a target is impossible."""
+        with np.errstate(all="ignore"):
+            return np.stack(
+                [
+                    LIKELIHOODS[target.family].deviance(evaluator(target.observed), fitted, evaluator(target.spread))
+                    for target, fitted in zip(self.program.targets, values, strict=True)
+                ]
+            )
+
+    def score(self, sets: Sets) -> Scored:
+        likelihood, broken = np.empty(sets.evaluator.size), np.empty(sets.evaluator.size, dtype=bool)
+        for members, evaluator in self.batches(sets.evaluator):
+            reading = self.read(evaluator)
+            with np.errstate(all="ignore"):
+                # A normal target's sd may be fitted too.
+                widths = sum(np.log(evaluator(t.spread)) for t in self.program.targets if t.family == "normal")
+                likelihood[members] = -0.5 * self.deviances(reading.values, evaluator).sum(axis=0) - widths
+            broken[members] = reading.violations.invalid
+        likelihood[broken | ~np.isfinite(likelihood + sets.of_values)] = -np.inf
+        scored = Scored(sets.points, sets.of_values, sets.stretch, sets.spike, likelihood, broken)
+        with np.errstate(all="ignore"):
+            heights = np.where(np.isfinite(likelihood), scored.height, -np.inf)
+        if len(heights):
+            self.best.offer(float(heights.max()), sets.points[:, [heights.argmax()]])
+        return scored
+
+    def at(self, points: Array) -> Scored:
+        return self.score(self.prior.at(points))
+
+    def batches(self, evaluator: Evaluator) -> Iterator[tuple[slice, Evaluator]]:
+        for first in range(0, evaluator.size, self.sets):
+            members = slice(first, min(first + self.sets, evaluator.size))
+            yield members, evaluator.take(np.arange(members.start, members.stop))
+
+    def _series(self, arm: Arm, history: History, evaluator: Evaluator) -> Iterator[tuple[int, Any, list[Array]]]:
+        """For each target of this arm: how many cycles it pools, and the sums of its measure's parts over them."""
+        chain, cycles = history.run.chain, len(history.amounts)
+        rows = {counted: row for row, counted in enumerate(self._watch.counts or ())}
+        known = {
+            term: history.counts[:cycles, rows[term.data], None]
+            if term.op == "count"
+            else history.amounts[:, term.data]
+            for term in _leaves(chain)
+        }
+        at, base = evaluator.at_stages(range(cycles)).knowing(known), self.program.inputs.base.at_stages(range(cycles))
+        for index, target in enumerate(self.program.targets):
+            target_measure = chain.target_measures.get(target.line) if target.holds_in(arm) else None
+            if target_measure is None or not len(chosen := _pooled(target, target_measure, base, cycles)):
+                continue
+            within = np.ones((1, 1), dtype=bool) if history.cycles is None else chosen[:, None] < history.cycles
+            parts = [
+                constraint.term
+                for constraint in (target_measure.measure.amount, target_measure.measure.over)
+                if constraint
+            ]
+            values = (np.broadcast_to(at(part), (cycles, 1, evaluator.size))[chosen, 0] for part in parts)
+            sums = [part.sum(axis=0) if history.cycles is None else part.sum(axis=0, where=within) for part in values]
+            yield index, (within.sum(axis=0) if history.cycles is not None else len(chosen)), sums
+
+
+def _pooled(target: Target, target_measure: TargetMeasure, stages: Evaluator, cycles: int) -> Indices:
+    chosen = np.ones(cycles, dtype=bool)
+    if target_measure.where:
+        chosen &= np.nan_to_num(stages(target_measure.where.term)).reshape(-1) != 0
+    if target_measure.row:
+        chosen &= stages(target_measure.row.term).reshape(-1) == target.row
+    return np.flatnonzero(chosen)
+
+
+def _leaves(chain: Chain) -> list[Term]:
+    """The head counts and payoffs that the targets' measures read."""
+    parts = [
+        constraint.term
+        for target_measure in chain.target_measures.values()
+        for constraint in (target_measure.measure.amount, target_measure.measure.over)
+        if constraint
+    ]
+    return [term for term in bottom_up(parts, lambda term: not term.flags & PEOPLE) if term.op in ("count", "paid")]
+
+
+def _populations(detail: Detail) -> list[History]:
+    """Arrivals are measured together, as in a trace, unless the targets see them apart, as by their ages."""
+
+    def kind(history: History) -> Hashable:
+        chain = history.run.chain
+        target_measures = tuple(
+            constraint and constraint.term
+            for target_measure in chain.target_measures.values()
+            for constraint in target_measure.constraints
+        )
+        return chain.name, chain.horizon.term, chain.cycle_length.term, target_measures
+
+    return [history for _, history in joined(detail.histories, detail.in_tree, kind)]
+
+
+@dataclass(frozen=True)
+class WithBest(Generic[T]):
+    """A job on this fit that also brings back the best point that its process has seen."""
+
+    job: Callable[[range], T]
+    fit: Fit
+
+    def __call__(self, block: range) -> tuple[T, BestSoFar]:
+        return self.job(block), self.fit.best

@@ -1,0 +1,34 @@
+"""The first stage of a calibration, as one job: a global search, and several independent runs of tempering."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.methods.calibration.fit import Fit
+from sojourn.runtime.methods.calibration.sampler import Tally, temper, valid_draws
+from sojourn.runtime.methods.calibration.search import search_widely
+from sojourn.runtime.random.sampling import stream
+
+ISLANDS = 4
+
+
+@dataclass(frozen=True)
+class InitialSearch:
+    """Block 0 gives the search's best point, and each other block an island's particles. Both are (coordinates, n)."""
+
+    fit: Fit
+    seed: int
+
+    @property
+    def particles(self) -> int:
+        return min(max(1024, 64 * len(self.fit.prior.coordinates)), 8192)
+
+    def __call__(self, block: range) -> tuple[Array, Tally]:
+        random, tally = stream(f"{self.seed} scout {block.start}"), Tally()
+        draws = valid_draws(self.fit, random, self.particles, tally)
+        if not len(draws.likelihood):
+            return draws.points, tally
+        if block.start == 0:
+            return search_widely(self.fit, draws, random, tally)[:, None], tally
+        return temper(self.fit, draws, random, tally).points, tally

@@ -1,0 +1,1 @@
+"""What is worked out once for a Program, and used for every batch of parameter sets."""

@@ -1,0 +1,94 @@
+"""Make a map's formulas constant between the stages at which they change.
+
+Most formulas depend on the stage only through a few clocks: a table's row, or `age > 65`. Putting the clocks' values
+in their place leaves terms of the inputs alone. Those are computed and checked once for a batch, and shared by all
+stages and all arms that come to them, such as a 50-year-old in any strategy and any subgroup.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import lru_cache
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.functions import OPERATIONS
+from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, Term, Terms, bottom_up
+from sojourn.runtime.passes.layout import Guard, SparseMap
+
+_MOST_TERMS = 12_000
+_MOST_EPOCHS = 128
+_POOLS: WeakValueDictionary[Term, Terms] = WeakValueDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class Epoch:
+    """The changing entries' terms and the changing guards, as they are at some of the stages."""
+
+    terms: list[Term]
+    guards: list[Guard]
+    pool: Terms
+
+
+def epochs(sparse_map: SparseMap, evaluator: Evaluator, stages: range) -> list[Epoch] | None:
+    """The epoch of each stage, or None where the formulas change too often for that to pay."""
+    if sparse_map.reads_people:
+        return None
+    clocks, _ = _split(sparse_map, evaluator.varying)
+    fixed = tuple((index, float(evaluator.inputs[index][0])) for index in _inputs_of(clocks))
+    return _epochs(sparse_map, evaluator.varying, fixed, stages)
+
+
+@lru_cache(maxsize=512)
+def _split(sparse_map: SparseMap, varying: int) -> tuple[tuple[Term, ...], list[Term]]:
+    """The clocks, which are the same for the whole batch, and the terms that mix them with what is not."""
+
+    def is_clock(term: Term) -> bool:
+        return not term.flags & (PERSON | PEOPLE) and not term.inputs & varying
+
+    mixed = list(bottom_up(sparse_map.changing_terms, lambda term: not term.flags & STAGE or is_clock(term)))
+    reads = [*sparse_map.changing_terms, *(argument for term in mixed for argument in term.args)]
+    return tuple(dict.fromkeys(term for term in reads if term.flags & STAGE and is_clock(term))), mixed
+
+
+@lru_cache(maxsize=512)
+def _inputs_of(clocks: tuple[Term, ...]) -> list[int]:
+    return [term.data for term in bottom_up(clocks, lambda term: not term.inputs) if term.op == "input"]
+
+
+@lru_cache(maxsize=512)
+def _epochs(
+    sparse_map: SparseMap, varying: int, fixed: tuple[tuple[int, float], ...], stages: range
+) -> list[Epoch] | None:
+    clocks, mixed = _split(sparse_map, varying)
+    evaluator = Evaluator({index: np.array([value]) for index, value in fixed}, 1).at_stages(stages)
+    kinds = np.zeros(len(stages), dtype=np.intp)
+    for clock in clocks:
+        values = np.unique(np.broadcast_to(evaluator(clock).reshape(-1), len(stages)), return_inverse=True)[1]
+        _, firsts, kinds = np.unique(kinds * len(stages) + values, return_index=True, return_inverse=True)
+        if len(firsts) > _MOST_EPOCHS or len(firsts) * (len(mixed) + len(clocks)) > _MOST_TERMS:
+            return None
+    # All of a model's maps share one pool of terms, found by the one term that they all hold.
+    stage = next(term for term in bottom_up(clocks, lambda term: not term.flags & STAGE) if term.op == "stage")
+    pool = _POOLS.setdefault(stage, Terms())
+
+    def epoch(row: int) -> Epoch:
+        new: dict[Term, Term] = {}
+        for clock in clocks:
+            value = float(evaluator(clock).flat[row % evaluator(clock).size])
+            new[clock] = pool.number(Fraction(value)) if math.isfinite(value) else pool.make("empty")
+        for term in mixed:
+            args = tuple(new.get(argument, argument) for argument in term.args)
+            new[term] = pool.apply(term.op, *args) if term.op in OPERATIONS else pool.make(term.op, args, term.data)
+        guards = [
+            replace(guard, term=new.get(guard.term, guard.term), path=tuple(new.get(p, p) for p in guard.path))
+            for guard in sparse_map.changing_guards
+        ]
+        return Epoch([new[entry.term] for entry in sparse_map.changing], guards, pool)
+
+    distinct = [epoch(int(row)) for row in firsts]
+    return [distinct[kind] for kind in kinds]

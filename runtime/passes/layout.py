@@ -1,0 +1,169 @@
+"""The rows of a cohort's vector, and the linear maps on it, as they stand before any value is known."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array, Indices
+from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_of
+from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.program import EntryPoint, Step
+from sojourn.runtime.ir.terms import LUCK, PEOPLE, PERSON, STAGE, Term, bottom_up
+from sojourn.runtime.passes.expansion import Expansion
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`widths[i]` rows for state i: none if it need not be followed, or else one for each of its tunnel positions,
+    or with trackers for each combination of the `expansion`."""
+
+    widths: tuple[int, ...]
+    expansion: Expansion | None = None
+
+    @cached_property
+    def starts(self) -> list[int]:
+        return [0, *np.cumsum(self.widths).tolist()]
+
+    @cached_property
+    def kept(self) -> list[int]:
+        return [state for state, width in enumerate(self.widths) if width]
+
+    @cached_property
+    def first_rows(self) -> Indices:
+        return np.array([self.starts[state] for state in self.kept], dtype=np.intp)
+
+    @property
+    def size(self) -> int:
+        return self.starts[-1]
+
+    def rows(self, state: int) -> slice:
+        return slice(self.starts[state], self.starts[state + 1])
+
+    def kinds(self, state: int) -> PersonAttributes:
+        return self.expansion.kinds[state] if self.expansion else tunnel_of(self.widths[state])
+
+    def row_of(self, entry_point: EntryPoint) -> int:
+        return self.starts[entry_point.state] + (self.expansion.entry_points[entry_point] if self.expansion else 0)
+
+    def enter(self, entry_points: Sequence[EntryPoint], start: Array) -> Array:
+        """`start` has the people at each door."""
+        people = np.zeros((self.size, start.shape[1]))
+        for entry_point, entering in zip(entry_points, start, strict=True):
+            if self.widths[entry_point.state]:
+                people[self.row_of(entry_point)] += entering
+        return people
+
+    def counts(self, people: Array) -> Array:
+        """The people in each state, summed over its rows."""
+        counts = np.zeros((len(self.widths), people.shape[1]))
+        counts[self.kept] = people if self.size == len(self.kept) else np.add.reduceat(people, self.first_rows)
+        return counts
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Each row of the state sends `term` times its people to its output row in `targets`."""
+
+    state: int
+    term: Term
+    targets: Indices
+
+    @property
+    def changes(self) -> bool:
+        return bool(self.term.flags & (STAGE | PEOPLE))
+
+
+@dataclass(frozen=True)
+class Guard:
+    """A check on whoever is in the state and passes the probabilities of `path`.
+
+    `term` is the check's, or its form in one epoch. A `weighted` one applies only at stages that count.
+    """
+
+    state: int
+    constraint: Constraint
+    term: Term
+    path: tuple[Term, ...] = ()
+    weighted: bool = False
+
+    @cached_property
+    def flags(self) -> int:
+        flags = self.term.flags
+        for probability in self.path:
+            flags |= probability.flags
+        return flags
+
+
+def guards_of(state: int, steps: Sequence[Step], remembered: int) -> list[Guard]:
+    """An update is checked if the trackers that it reads are `remembered`. If they are not, no result depends on it."""
+    paths: list[tuple[Term, ...]] = []
+    for step in steps:
+        above = paths[step.parent] if paths else ()
+        paths.append((*above, step.probability) if step.probability and not step.probability.equals(1) else above)
+    return [
+        Guard(state, constraint, constraint.term, path)
+        for step, path in zip(steps, paths, strict=True)
+        if not any(probability.equals(0) for probability in path)
+        for constraint in (*step.constraints, *step.updates)
+        if not constraint.term.trackers & ~remembered and not constraint.term.flags & LUCK
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class SparseMap:
+    """A sparse linear map from a cohort's rows to `outputs` rows, with the checks on its formulas."""
+
+    layout: Layout
+    outputs: int
+    unsorted_entries: Sequence[Entry]
+    guards: Sequence[Guard] = ()
+
+    @cached_property
+    def steady(self) -> list[Entry]:
+        return [entry for entry in self.unsorted_entries if not entry.changes]
+
+    @cached_property
+    def changing(self) -> list[Entry]:
+        return [entry for entry in self.unsorted_entries if entry.changes]
+
+    @cached_property
+    def steady_guards(self) -> list[Guard]:
+        return [guard for guard in self.guards if not guard.flags & (STAGE | PEOPLE)]
+
+    @cached_property
+    def changing_guards(self) -> list[Guard]:
+        return [guard for guard in self.guards if guard.flags & (STAGE | PEOPLE)]
+
+    @cached_property
+    def changing_terms(self) -> list[Term]:
+        checked = [term for guard in self.changing_guards for term in (guard.term, *guard.path)]
+        return [entry.term for entry in self.changing] + checked
+
+    @cached_property
+    def reads_people(self) -> bool:
+        return any(term.flags & PEOPLE for term in self.changing_terms)
+
+    @cached_property
+    def rows(self) -> int:
+        """The products in one application."""
+        return sum(len(entry.targets) for entry in self.unsorted_entries)
+
+    @cached_property
+    def stretches(self) -> int:
+        """About how many slices its entries come to. Trackers scatter an entry's targets, where a tunnel does not."""
+        if not self.layout.expansion:
+            return len(self.unsorted_entries)
+        steps = (np.diff(entry.targets) for entry in self.unsorted_entries)
+        return sum(1 + min(int(np.count_nonzero(step)), int(np.count_nonzero(step != 1))) for step in steps)
+
+    @cached_property
+    def window(self) -> tuple[int, int]:
+        """How many terms change with the stage, and how many rows of values they take at one stage."""
+        terms = list(bottom_up(self.changing_terms, lambda term: not term.flags & STAGE))
+        widest = max(self.layout.widths, default=1)
+        rows = sum(widest if term.flags & PERSON else 1 for term in terms)
+        return len(terms), rows + sum(len(entry.targets) for entry in self.changing)

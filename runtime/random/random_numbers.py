@@ -1,0 +1,66 @@
+"""A person's random numbers. Each is a function of the seed, the person's number, and what it decides.
+
+So strategies share them, and a person has the same life however many others are simulated, and wherever. numpy's
+generators give only whole streams, whereas a branch needs the numbers of just those who reach it. So this is SplitMix64
+(Steele, Lea and Flood, 2014), read at the person's place. Changing anything here changes the results of every seed.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir.program import Step
+
+MOST_PEOPLE = 10**10
+_PEOPLE_BITS = 34
+_STEP, _FIRST, _SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
+_SHIFTS = [np.uint64(bits) for bits in (30, 27, 31, 11, 1)]
+
+
+def places(draws: range, people: range) -> Any:
+    """Of these people in each of these draws, one draw after the other. The base case is draw 0."""
+    numbers = np.arange(draws.start, draws.stop, dtype=np.uint64)[:, None] << np.uint64(_PEOPLE_BITS)
+    return ((numbers + np.arange(people.start, people.stop, dtype=np.uint64)) * _STEP).ravel()
+
+
+def uniform(places: Any, address: str) -> Array:
+    """Strictly between 0 and 1, so that every quantile is finite."""
+    bits = places + np.uint64(int.from_bytes(hashlib.blake2b(address.encode(), digest_size=8).digest()))
+    shifted = bits >> _SHIFTS[0]
+    for factor, shift in ((_FIRST, _SHIFTS[1]), (_SECOND, _SHIFTS[2])):
+        bits ^= shifted
+        bits *= factor
+        np.right_shift(bits, shift, out=shifted)
+    bits ^= shifted
+    bits >>= _SHIFTS[3]
+    bits |= _SHIFTS[4]
+    values: Array = bits.view(np.int64).astype(float)
+    values *= 2.0**-53
+    return values
+
+
+@lru_cache(maxsize=4096)
+def forks(steps: Sequence[Step]) -> list[tuple[list[int], str]]:
+    """For each step: the branches that can be taken from it, and the address of the number that picks one.
+
+    An address names the subtree or `start` that the node stands in, and its depth there. So a subtree decides alike for
+    a person, by whichever way a strategy leads there. No path meets an address twice.
+    """
+    children: list[list[int]] = [[] for _ in steps]
+    for index, step in enumerate(steps[1:], 1):
+        if not (step.probability and step.probability.equals(0)):
+            children[step.parent].append(index)
+    found = []
+    below: list[tuple[str, dict[str, int]]] = []  # the anchor, and the forks passed under each anchor
+    for step, own in zip(steps, children, strict=True):
+        anchor, passed = below[step.parent] if below else ("", {})
+        anchor = step.anchor or anchor
+        found.append((own, f"{anchor} {passed.get(anchor, 0)}"))
+        below.append((anchor, passed | {anchor: passed.get(anchor, 0) + 1} if len(own) > 1 else passed))
+    return found
