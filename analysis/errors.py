@@ -14,7 +14,7 @@ class CallError(ValueError):
         self.message, self.hint = message, hint
 
 
-def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
+def whole_number(name: str, value: object, least: int, most: float = math.inf) -> int:
     if not (isinstance(value, numbers.Real) and least <= float(value) <= most and float(value).is_integer()):
         limits = f"from {least} up" if most == math.inf else f"from {least} to {most:,}"
         raise CallError(f"`{name}` cannot be {value!r}.", f"Give a whole number {limits}.")

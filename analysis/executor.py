@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from sojourn.analysis.errors import CallError, whole
+from sojourn.analysis.errors import CallError, whole_number
 from sojourn.analysis.progress import Progress
 from sojourn.runtime.parallel.cluster import run_on_cluster
 from sojourn.runtime.parallel.workers import Job, default_workers, run_locally
@@ -28,10 +28,10 @@ class Executor:
         if self.workers is not None and self.cluster is not None:
             raise CallError("A cluster has its own workers.", "Give either `--workers` or `--cluster`.")
         if self.workers is not None:
-            whole("workers", self.workers, 1, MOST_WORKERS)
+            whole_number("workers", self.workers, 1, MOST_WORKERS)
 
     @contextmanager
-    def working(
+    def run(
         self, job: Job[T], parts: Sequence[range], seconds: float, what: str
     ) -> Iterator[Iterator[tuple[range, T]]]:
         """Each part with its result, in any order, under a progress bar. `seconds` estimates the whole work."""

@@ -12,7 +12,7 @@ from sojourn.runtime.ir.program import Arm
 Names = str | Iterable[str] | None
 
 
-def chosen(kind: str, wanted: Names, known: Iterable[str | None]) -> list[Any]:
+def select_names(kind: str, wanted: Names, known: Iterable[str | None]) -> list[Any]:
     """The names asked for, in the order of the source. All of them, if none was asked for."""
     known = list(dict.fromkeys(known))
     wanted = [wanted] if isinstance(wanted, str) else list(wanted or ())
@@ -22,10 +22,10 @@ def chosen(kind: str, wanted: Names, known: Iterable[str | None]) -> list[Any]:
     return [name for name in known if name in wanted or not wanted]
 
 
-def chosen_arms(model: CheckedModel, strategy: Names, subgroup: Names) -> list[Arm]:
+def select_arms(model: CheckedModel, strategy: Names, subgroup: Names) -> list[Arm]:
     arms = model.program.arms
-    strategies = chosen("strategy", strategy, (arm.strategy for arm in arms))
-    subgroups = chosen("subgroup", subgroup, (arm.subgroup for arm in arms))
+    strategies = select_names("strategy", strategy, (arm.strategy for arm in arms))
+    subgroups = select_names("subgroup", subgroup, (arm.subgroup for arm in arms))
     return [arm for arm in arms if arm.strategy in strategies and arm.subgroup in subgroups]
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from sojourn.analysis.calibration.setup import fitting_warnings
+from sojourn.analysis.calibration.setup import calibration_warnings
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.psa.evppi import ParamGroups
@@ -84,7 +84,7 @@ def check(
     others = {name: check_model(replace(request, scenarios=(name,))) for name in unchecked}
     simulated = bool(report.model and report.model.program.needs_simulation)
     found = report.diagnostics + added_by(others, report.diagnostics)
-    return CheckResult(found + (fitting_warnings(report.model) if report.model else ()), report.verdicts, simulated)
+    return CheckResult(found + (calibration_warnings(report.model) if report.model else ()), report.verdicts, simulated)
 
 
 def import_treeage(path: PathLike) -> ImportResult:

@@ -9,9 +9,9 @@ import numpy as np
 
 from sojourn.analysis.audit.findings import number, share
 from sojourn.analysis.audit.subject import Subject, where
-from sojourn.analysis.cea.groups import Group
-from sojourn.analysis.cea.rows import increment
-from sojourn.analysis.simulation.standard_errors import Errors
+from sojourn.analysis.cea.groups import StrategyGroup
+from sojourn.analysis.cea.rows import increment_between
+from sojourn.analysis.simulation.standard_errors import StandardErrors
 from sojourn.grammar.wording import listing
 from sojourn.runtime.arrays import Array
 
@@ -48,37 +48,37 @@ def largest_shift(subject: Subject, totals: Array) -> Shift:
     return Shift(0, f"{name} moves most, {moved}")
 
 
-def _within(group: Group) -> str:
+def _within(group: StrategyGroup) -> str:
     return f" in {'the pooled subgroups' if group.pooled else f'`{group.subgroup}`'}" if group.label else ""
 
 
-def _new_winner(before: Group, after: Group, noise: Errors | None) -> Iterator[Shift]:
+def _new_winner(before: StrategyGroup, after: StrategyGroup, noise: StandardErrors | None) -> Iterator[Shift]:
     old, new = sorted(before.winners(0)), sorted(after.winners(0))
     if not old or not new or set(old) & set(new):
         return
     leads = [
-        float(group.worth()[a, 0] - group.worth()[b, 0])
+        float(group.net_benefit()[a, 0] - group.net_benefit()[b, 0])
         for group, a, b in ((before, old[0], new[0]), (after, new[0], old[0]))
     ]
     wtp = 0.0 if before.wtp is None else float(before.wtp[0])
-    if noise and sum(leads) < _CLEAR * noise.of_worth(wtp, old[0], new[0]):
+    if noise and sum(leads) < _CLEAR * noise.of_net_benefit(wtp, old[0], new[0]):
         return
     was, now = (listing((before.arms[index].strategy for index in winners), "or") for winners in (old, new))
     lead = f"by {number(leads[1])}{' in net benefit' * (before.wtp is not None)}"
     yield Shift(np.inf, f"{now} is best{_within(before)}, {lead}, where {was} led by {number(leads[0])}")
 
 
-def _icers(before: Group, after: Group, noise: Errors | None) -> Iterator[Shift]:
+def _icers(before: StrategyGroup, after: StrategyGroup, noise: StandardErrors | None) -> Iterator[Shift]:
     """Between the same pairs of strategies: the neighbours on the base case's frontier."""
     rows, comparison = after.rows(), before.program.comparison
     for index, row in enumerate(before.rows()):
-        if not (row.step and row.icer and comparison):
+        if not (row.increment and row.icer and comparison):
             continue
-        other = before.index(row.step.over)
-        if noise and abs(row.step.effect) < _CLEAR * noise.of_payoffs(index, other)[comparison.effect]:
+        other = before.index(row.increment.against)
+        if noise and abs(row.increment.effect) < _CLEAR * noise.of_payoffs(index, other)[comparison.effect]:
             continue
-        step = increment(before.program, rows[index].payoffs, rows[other].payoffs, row.step.over)
-        pair = f"`{row.strategy}` against `{row.step.over}`{_within(before)}"
+        step = increment_between(before.program, rows[index].payoffs, rows[other].payoffs, row.increment.against)
+        pair = f"`{row.strategy}` against `{row.increment.against}`{_within(before)}"
         if step.icer is None or step.effect < 0:
             yield Shift(1.0, f"{pair} gains nothing, where its ICER was {number(row.icer)}")
         else:

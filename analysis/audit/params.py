@@ -13,7 +13,7 @@ from sojourn.analysis.audit.findings import Fault, Finding, not_applicable, numb
 from sojourn.analysis.audit.subject import Subject
 from sojourn.analysis.audit.utilities import Utilities
 from sojourn.analysis.audit.variants import drafted
-from sojourn.analysis.sensitivity.parameters import moving_params, parameter_ranges, run_sets
+from sojourn.analysis.sensitivity.parameters import influential_params, parameter_ranges, run_parameter_sets
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.grammar.wording import listing, plural
 from sojourn.runtime.ir.constraints import Constraint
@@ -33,7 +33,7 @@ def every_param_matters(subject: Subject) -> Finding:
     names = [name for name in inputs.params if name not in model.request.replaced]
     if not names:
         return not_applicable("The model has no params to move.")
-    read = moving_params(model)
+    read = influential_params(model)
     still = [] if subject.simulated else _still(subject, read, _NUDGES, {})
     still = _still(subject, still, _SHOVES, {})
     # A price matters although its quantity is 0 in the base case, if that quantity can move.
@@ -94,7 +94,7 @@ def _excused(subject: Subject, idle: list[str], read: list[str]) -> list[str]:
         if set(idle) - found and (scenarios != model.request.scenarios or model.request.overrides):
             with suppress(ModelError):  # `sojourn check` reports a scenario that is broken
                 other = drafted(model, model.declarations.file, scenarios=scenarios, overrides=())
-                there = [name for name in moving_params(other) if name in idle and name not in found]
+                there = [name for name in influential_params(other) if name in idle and name not in found]
                 own = Subject(other, subject.cast, subject.draws, subject.people, subject.seed)
                 found |= set(there) - set([] if own.simulated else _still(own, there, _SHOVES, {}))
     return [name for name in idle if name in found]
@@ -138,7 +138,9 @@ def extremes(subject: Subject) -> Finding:
         return not_applicable(
             f"No param that the results depend on has a range{', other than a prior' * bool(fitted)}."
         )
-    runs = run_sets(subject.model, subject.program.arms, [[(k, end)] for k in parameters for end in (k.low, k.high)])
+    runs = run_parameter_sets(
+        subject.model, subject.program.arms, [[(k, end)] for k in parameters for end in (k.low, k.high)]
+    )
     figures = f"{runs.valid.sum():,} of {len(runs.valid):,} runs are valid, each with one param at an end of its range."
     faults = [Fault(warning.message, warning.span) for warning in runs.warnings]
     utilities, inputs = Utilities(subject), subject.program.inputs

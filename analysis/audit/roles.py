@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from sojourn.analysis.errors import CallError
-from sojourn.analysis.selection import Names, chosen
+from sojourn.analysis.selection import Names, select_names
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.lints import words
 from sojourn.compiler.lints.words import says
@@ -99,4 +99,4 @@ def _given(kind: str, flag: str, given: Names, known: list[str]) -> list[str] | 
         if set(names) != {"none"}:
             raise CallError(f"`{flag} none` cannot go with a name.", "Give either `none` or the names.")
         return []
-    return chosen(kind, names, known) if names else []
+    return select_names(kind, names, known) if names else []

@@ -10,11 +10,11 @@ import numpy as np
 
 from sojourn.analysis.audit.findings import Fault
 from sojourn.analysis.audit.roles import Cast
-from sojourn.analysis.cea.groups import Group, groups_of
+from sojourn.analysis.cea.groups import StrategyGroup, build_groups
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.psa.draws import run_draws
-from sojourn.analysis.simulation.people import choices_for, simulate
-from sojourn.analysis.simulation.standard_errors import Errors, errors_of
+from sojourn.analysis.simulation.people import choose_options, simulate_blocks
+from sojourn.analysis.simulation.standard_errors import StandardErrors, standard_errors
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.explain import Scene, explain
 from sojourn.compiler.paths import in_arm
@@ -65,7 +65,7 @@ class Subject:
     def choices(self) -> tuple[Choices, ...]:
         if self.model.solved:
             return tuple(self.model.solved.choices)
-        return choices_for(self.model, self.program.arms, self.people, self.seed, _EXECUTOR)
+        return choose_options(self.model, self.program.arms, self.people, self.seed, _EXECUTOR)
 
     @cached_property
     def trial(self) -> SimulationRun:
@@ -73,7 +73,7 @@ class Subject:
 
     @cached_property
     def simulation(self) -> Results:
-        found = simulate(self.model, Job(self.trial, 0, by_cycle=True), self.people, _EXECUTOR)
+        found = simulate_blocks(self.model, Job(self.trial, 0, by_cycle=True), self.people, _EXECUTOR)
         details = [
             ledger.detail(arm, len(self.program.payoffs), self.size(arm) / self.people)
             for arm, ledger in zip(self.program.arms, found.ledgers, strict=True)
@@ -89,14 +89,14 @@ class Subject:
         return Results(outcome.totals[:, :, 0], outcome.details, [])
 
     @cached_property
-    def base_groups(self) -> list[Group]:
+    def base_groups(self) -> list[StrategyGroup]:
         return self.groups(self.base.totals)
 
     @cached_property
-    def noise(self) -> list[Errors]:
+    def noise(self) -> list[StandardErrors]:
         """Of each of the base case's groups, if it is simulated."""
         weights = self._totals(self.base.totals).weights[:, 0]
-        return errors_of(self.base_groups, self.base.errors, weights) if self.simulated else []
+        return standard_errors(self.base_groups, self.base.errors, weights) if self.simulated else []
 
     @cached_property
     def drawn(self) -> list[int]:
@@ -132,8 +132,8 @@ class Subject:
             else Fault("A formula has no valid value.", violation.constraint.span)
         )
 
-    def groups(self, totals: Array) -> list[Group]:
-        return groups_of(self.model, self.program.arms, self._totals(totals))
+    def groups(self, totals: Array) -> list[StrategyGroup]:
+        return build_groups(self.model, self.program.arms, self._totals(totals))
 
     def size(self, arm: Arm) -> float:
         return self.evaluator.scalar(arm.cohort.term)

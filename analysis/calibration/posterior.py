@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from sojourn.analysis.errors import CallError, whole
+from sojourn.analysis.errors import CallError, whole_number
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.explain import Scene, explain
@@ -48,7 +48,11 @@ class Settings:
     def checked(cls, method: str, samples: int, draws: int, seed: int, executor: Executor) -> Settings:
         if method not in METHODS:
             raise CallError(f"There is no method `{method}`.", f"Choose {listing(METHODS, 'or')}.")
-        counts = whole("samples", samples, 100, 10**8), whole("draws", draws, 100, 10**6), whole("seed", seed, 0)
+        counts = (
+            whole_number("samples", samples, 100, 10**8),
+            whole_number("draws", draws, 100, 10**6),
+            whole_number("seed", seed, 0),
+        )
         return cls(method, *counts, executor)
 
 
@@ -154,9 +158,7 @@ class Posterior:
 
     def _work(self, job: Job[tuple[T, Tally]], parts: list[range], sets: int, what: str) -> Iterator[T]:
         found = {}
-        with self._settings.executor.working(
-            WithBest(job, self.fit), parts, sets * self._seconds_a_set, what
-        ) as blocks:
+        with self._settings.executor.run(WithBest(job, self.fit), parts, sets * self._seconds_a_set, what) as blocks:
             for part, (counted, best) in blocks:
                 found[part.start] = counted
                 self.fit.best.offer(best.height, best.point)

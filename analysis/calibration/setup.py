@@ -19,7 +19,7 @@ from sojourn.runtime.passes.workload import workload
 _TARGET = "target dead = 0.3 where _stage == 1 ~ binomial(n=100)"
 
 
-def fit_of(model: CheckedModel, diagnostics: Diagnostics, *, every_arm: bool = False) -> Fit:
+def build_fit(model: CheckedModel, diagnostics: Diagnostics, *, every_arm: bool = False) -> Fit:
     """It runs only the arms that have targets, unless `every_arm` must stay valid. Faults go to `diagnostics`."""
     program, choices = model.program, model.base.choices
     arms = [arm for arm in program.arms if every_arm or any(target.holds_in(arm) for target in program.targets)]
@@ -35,11 +35,11 @@ def fit_of(model: CheckedModel, diagnostics: Diagnostics, *, every_arm: bool = F
     return fit
 
 
-def fitting_warnings(model: CheckedModel) -> tuple[Diagnostic, ...]:
+def calibration_warnings(model: CheckedModel) -> tuple[Diagnostic, ...]:
     """What would stop a calibration. It does not stop a run, so here it is only a warning."""
     found = Diagnostics()
     if model.solved and model.declarations.fitted and model.declarations.targets:
-        fit_of(model, found)
+        build_fit(model, found)
     own = (each for each in found if each.line and each.code != "drawn-prior")
     return tuple(replace(each, severity="warning") for each in own)
 

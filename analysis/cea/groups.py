@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.analysis.cea.rows import Row, compare
-from sojourn.analysis.selection import chosen, subgroup_label
+from sojourn.analysis.cea.rows import StrategyResult, compare_strategies
+from sojourn.analysis.selection import select_names, subgroup_label
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array, Mask
@@ -23,7 +23,7 @@ _CURRENCY = re.compile(r"[$£€¥₹₩]|\b(USD|EUR|GBP|CNY|RMB|JPY|CAD|AUD|NZD
 
 
 @dataclass(frozen=True)
-class Group:
+class StrategyGroup:
     """`payoffs` is (strategies, payoffs, sets). `wtp` has a value for each set or one for all, or is None."""
 
     program: Program
@@ -49,7 +49,7 @@ class Group:
         comparison = self.program.comparison
         return comparison is not None and (comparison.cost is None or self.wtp is not None)
 
-    def worth(self, wtp: float | None = None) -> Array:
+    def net_benefit(self, wtp: float | None = None) -> Array:
         """Each strategy's net benefit, or the payoff that alone decides, (strategies, sets)."""
         assert self.program.comparison is not None
         own = 0.0 if self.wtp is None else self.wtp
@@ -58,21 +58,21 @@ class Group:
     @cached_property
     def best(self) -> Mask:
         """Which strategies are the best in each set, (strategies, sets). None is, in a set without results."""
-        return best(self.worth()) if self.can_decide else np.zeros(self.payoffs[:, 0].shape, dtype=bool)
+        return best(self.net_benefit()) if self.can_decide else np.zeros(self.payoffs[:, 0].shape, dtype=bool)
 
     def winners(self, member: int) -> frozenset[int]:
         return frozenset(np.flatnonzero(self.best[:, member]).tolist())
 
-    def rows(self, member: int = 0) -> list[Row]:
+    def rows(self, member: int = 0) -> list[StrategyResult]:
         wtp = None if self.wtp is None else float(self.wtp[member % len(self.wtp)])
-        return compare(self.program, self.subgroup, self.arms, self.payoffs[:, :, member], wtp)
+        return compare_strategies(self.program, self.subgroup, self.arms, self.payoffs[:, :, member], wtp)
 
     def index(self, strategy: str) -> int:
         names = [arm.strategy for arm in self.arms]
-        return names.index(chosen("strategy", strategy, names)[0])
+        return names.index(select_names("strategy", strategy, names)[0])
 
 
-def groups_of(model: CheckedModel, arms: Sequence[Arm], totals: Totals) -> list[Group]:
+def build_groups(model: CheckedModel, arms: Sequence[Arm], totals: Totals) -> list[StrategyGroup]:
     """`arms` holds every strategy of some subgroups. They are pooled if all are there, and all have weights."""
     program = model.program
     names = list(dict.fromkeys(arm.subgroup for arm in arms))
@@ -80,7 +80,9 @@ def groups_of(model: CheckedModel, arms: Sequence[Arm], totals: Totals) -> list[
     payoffs = totals.payoffs.reshape(len(names), size, *totals.payoffs.shape[1:])
     wtps = [wtp if arms[0].wtp else None for wtp in totals.wtps]
     groups = [
-        Group(program, name, subgroup_label(model, name), False, arms[i * size : (i + 1) * size], payoffs[i], wtps[i])
+        StrategyGroup(
+            program, name, subgroup_label(model, name), False, arms[i * size : (i + 1) * size], payoffs[i], wtps[i]
+        )
         for i, name in enumerate(names)
     ]
     if len(names) == len(program.subgroups) and all(subgroup.weight for subgroup in program.subgroups):
@@ -88,34 +90,34 @@ def groups_of(model: CheckedModel, arms: Sequence[Arm], totals: Totals) -> list[
         for weight, own in zip(totals.weights, payoffs, strict=True):
             pooled += weight * own
         one_wtp = len({arm.wtp and arm.wtp.term for arm in arms}) == 1
-        groups.append(Group(program, None, "Pooled", True, arms[:size], pooled, wtps[0] if one_wtp else None))
+        groups.append(StrategyGroup(program, None, "Pooled", True, arms[:size], pooled, wtps[0] if one_wtp else None))
     return groups
 
 
-def base_groups(model: CheckedModel, arms: Sequence[Arm]) -> list[Group]:
+def base_case_groups(model: CheckedModel, arms: Sequence[Arm]) -> list[StrategyGroup]:
     program = model.program
     totals = Totals.of(program, arms, program.inputs.base, model.base.totals[[program.arms.index(a) for a in arms]])
-    return groups_of(model, arms, totals)
+    return build_groups(model, arms, totals)
 
 
-def blank_groups(model: CheckedModel, arms: Sequence[Arm]) -> list[Group]:
+def placeholder_groups(model: CheckedModel, arms: Sequence[Arm]) -> list[StrategyGroup]:
     """With totals of zero: enough to refuse a wrong call before the work."""
     program = model.program
     totals = np.zeros((len(arms), len(program.payoffs), 1))
-    return groups_of(model, arms, Totals.of(program, arms, program.inputs.base, totals))
+    return build_groups(model, arms, Totals.of(program, arms, program.inputs.base, totals))
 
 
-def need_decision(groups: Sequence[Group], what: str) -> list[Group]:
+def require_decision(groups: Sequence[StrategyGroup], what: str) -> list[StrategyGroup]:
     """The groups in which a strategy can be the best."""
     deciding = [group for group in groups if group.can_decide]
     if not deciding:
         hint = "Add a line such as `compare cost per qaly wtp 50_000` or `maximize qaly`, or give a `--wtp`."
         raise ModelError(error("no-comparison", f"{what} needs to know which strategy is the best.", hint=hint))
-    need_two_strategies(groups[0], what)
+    require_two_strategies(groups[0], what)
     return deciding
 
 
-def need_two_strategies(group: Group, what: str) -> None:
+def require_two_strategies(group: StrategyGroup, what: str) -> None:
     if len(group.arms) < 2:
         raise ModelError(error("no-comparison", f"{what} needs two strategies or more.", hint="Add a `strategy`."))
 
@@ -127,7 +129,7 @@ def gain_label(program: Program) -> str:
     )
 
 
-def worth_unit(program: Program) -> str:
+def net_benefit_unit(program: Program) -> str:
     """The label of the payoff in whose unit a net benefit is."""
     comparison = program.comparison
     assert comparison is not None
@@ -136,11 +138,11 @@ def worth_unit(program: Program) -> str:
 
 def money_unit(program: Program) -> str:
     """`USD` from `Cost (USD)`. Brackets that name no currency, as in `Cost (NHS)`, are no unit."""
-    label = worth_unit(program)
+    label = net_benefit_unit(program)
     found = re.fullmatch(r"[^()]*\(([^()]*)\)", label)
     return found[1] if found and _CURRENCY.search(found[1]) else label
 
 
-def price_unit(program: Program) -> str:
+def icer_unit(program: Program) -> str:
     """`USD per QALY gained`."""
     return f"{money_unit(program)} per {re.sub('(?:(?<=LY)|(?<=year))s ', ' ', gain_label(program))}"

@@ -16,7 +16,7 @@ from sojourn.runtime.methods.frontier import best, difference, frontier, net_ben
 class Increment:
     """One strategy less another. `effect` is what is gained, or averted."""
 
-    over: str
+    against: str
     cost: float
     effect: float
 
@@ -37,7 +37,7 @@ class Increment:
 
 
 @dataclass(frozen=True)
-class Row:
+class StrategyResult:
     """`step` is the increment over the strategy before it on the frontier."""
 
     subgroup: str | None
@@ -45,14 +45,14 @@ class Row:
     label: str
     payoffs: dict[str, float]
     status: str | None = None
-    step: Increment | None = None
+    increment: Increment | None = None
     wtp: float | None = None
     net_benefit: float | None = None
     best: bool | None = None
 
     @property
     def icer(self) -> float | None:
-        return self.step.icer if self.step else None
+        return self.increment.icer if self.increment else None
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -62,14 +62,14 @@ class Row:
             "payoffs": {name: plain(total) for name, total in self.payoffs.items()},
             "status": self.status,
             "icer": plain(self.icer),
-            "icer_against": self.step.over if self.step else None,
+            "icer_against": self.increment.against if self.increment else None,
             "wtp": plain(self.wtp),
             "net_benefit": plain(self.net_benefit),
             "best": self.best,
         }
 
 
-def increment(program: Program, payoffs: dict[Any, float], other: dict[Any, float], over: str) -> Increment:
+def increment_between(program: Program, payoffs: dict[Any, float], other: dict[Any, float], over: str) -> Increment:
     comparison = program.comparison
     assert comparison is not None
     gaps = [difference(payoffs[name], other[name]) for name in payoffs]
@@ -78,7 +78,9 @@ def increment(program: Program, payoffs: dict[Any, float], other: dict[Any, floa
     )
 
 
-def compare(program: Program, subgroup: str | None, arms: Sequence[Arm], totals: Array, wtp: float | None) -> list[Row]:
+def compare_strategies(
+    program: Program, subgroup: str | None, arms: Sequence[Arm], totals: Array, wtp: float | None
+) -> list[StrategyResult]:
     """The rows of one subgroup, from its totals, (strategies, payoffs)."""
     names, comparison = [payoff.name for payoff in program.payoffs], program.comparison
     payoffs = [dict(zip(names, row, strict=True)) for row in totals.tolist()]
@@ -88,9 +90,14 @@ def compare(program: Program, subgroup: str | None, arms: Sequence[Arm], totals:
         for index, standing in enumerate(frontier(totals[:, comparison.cost].tolist(), effects.tolist())):
             extras[index] |= {"status": standing.status, "wtp": wtp}
             if (before := standing.previous) is not None:
-                extras[index]["step"] = increment(program, payoffs[index], payoffs[before], arms[before].strategy)
+                extras[index]["step"] = increment_between(
+                    program, payoffs[index], payoffs[before], arms[before].strategy
+                )
     if comparison and (comparison.cost is None or wtp is not None):
         worth = net_benefit(comparison, totals[:, :, None], wtp or 0.0)
         for extra, value, wins in zip(extras, worth[:, 0].tolist(), best(worth)[:, 0].tolist(), strict=True):
             extra |= {"best": wins, "net_benefit": None if comparison.cost is None else value}
-    return [Row(subgroup, a.strategy, a.label, p, **extra) for a, p, extra in zip(arms, payoffs, extras, strict=True)]
+    return [
+        StrategyResult(subgroup, a.strategy, a.label, p, **extra)
+        for a, p, extra in zip(arms, payoffs, extras, strict=True)
+    ]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from sojourn.analysis.cea.groups import groups_of
+from sojourn.analysis.cea.groups import build_groups
 from sojourn.analysis.diff.figures import Figures, Sample
 from sojourn.analysis.diff.pairs import Pair, Pairing
 from sojourn.analysis.diff.versions import ScenarioFlag, SetFlag, Version, WtpFlag
@@ -141,7 +141,7 @@ class Between:
             varied = vary(program, program.arms, sets, workload(program, program.arms, model.cycles).sets)
         except ModelError:  # past a limit, each is compiled on its own
             return
-        groups = groups_of(model, program.arms, varied.totals)
+        groups = build_groups(model, program.arms, varied.totals)
         for member, own in enumerate(models):
             found = Figures.of_groups(groups, varied.totals.weights, member) if varied.valid[member] else None
             self._known.setdefault(own, found)

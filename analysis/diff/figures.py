@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sojourn.analysis.cea.groups import Group, base_groups, groups_of
-from sojourn.analysis.cea.rows import Row
+from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups, build_groups
+from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.analysis.executor import Executor
-from sojourn.analysis.simulation.people import choices_for, simulate
+from sojourn.analysis.simulation.people import choose_options, simulate_blocks
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.lowering.simulable import refusals
 from sojourn.results.simulation.distributions import people_to_keep
@@ -38,12 +38,12 @@ class Sample:
 class Figures:
     """`outcomes` holds each simulated person's payoffs, scaled to the cohort, where they were kept."""
 
-    rows: dict[Place, Row]
+    rows: dict[Place, StrategyResult]
     weights: dict[str | None, float]
     outcomes: dict[Place, dict[str, Array]] = field(default_factory=dict)
 
     @classmethod
-    def of_groups(cls, groups: Sequence[Group], weights: Array, member: int = 0) -> Figures:
+    def of_groups(cls, groups: Sequence[StrategyGroup], weights: Array, member: int = 0) -> Figures:
         rows = {(group.cell, row.strategy): row for group in groups for row in group.rows(member)}
         own = zip(groups, weights[:, member].tolist(), strict=False)
         return cls(rows, {group.cell: weight for group, weight in own if groups[-1].pooled})
@@ -55,12 +55,12 @@ class Figures:
         arms = program.arms
         if sample is None or (model.solved and refusals(arms, ())):
             weights = Totals.of(program, arms, base, model.base.totals).weights
-            return cls.of_groups(base_groups(model, arms), weights)
+            return cls.of_groups(base_case_groups(model, arms), weights)
         executor = Executor(None, None)
         trial = SimulationRun(
-            program, arms, choices_for(model, arms, sample.people, sample.seed, executor), sample.seed
+            program, arms, choose_options(model, arms, sample.people, sample.seed, executor), sample.seed
         )
-        found = simulate(model, Job(trial, people_to_keep(trial) * keep), sample.people, executor)
+        found = simulate_blocks(model, Job(trial, people_to_keep(trial) * keep), sample.people, executor)
         totals = Totals.of(program, arms, base, trial.totals(found.moments, base))
         outcomes = {
             (arm.subgroup, arm.strategy): {
@@ -68,7 +68,7 @@ class Figures:
             }
             for arm, own in zip(arms, (own for subgroup in found.kept for own in subgroup), strict=True)
         }
-        return replace(cls.of_groups(groups_of(model, arms, totals), totals.weights), outcomes=outcomes)
+        return replace(cls.of_groups(build_groups(model, arms, totals), totals.weights), outcomes=outcomes)
 
     @property
     def groups(self) -> list[str | None]:
@@ -78,20 +78,20 @@ class Figures:
     def totals(self) -> dict[tuple[Place, str], float]:
         return {(place, name): total for place, row in self.rows.items() for name, total in row.payoffs.items()}
 
-    def rivals(self, group: str | None) -> list[Row]:
+    def rivals(self, group: str | None) -> list[StrategyResult]:
         return [row for (own, _), row in self.rows.items() if own == group]
 
-    def best(self, group: str | None) -> list[Row]:
+    def best(self, group: str | None) -> list[StrategyResult]:
         return [row for row in self.rivals(group) if row.best]
 
-    def frontier(self, group: str | None) -> list[Row]:
+    def frontier(self, group: str | None) -> list[StrategyResult]:
         """From the cheapest on."""
         rows = {row.strategy: row for row in self.rivals(group) if row.status == "frontier"}
 
-        def rank(row: Row) -> int:
+        def rank(row: StrategyResult) -> int:
             steps = 0
-            while row.step:
-                row, steps = rows[row.step.over], steps + 1
+            while row.increment:
+                row, steps = rows[row.increment.against], steps + 1
             return steps
 
         return sorted(rows.values(), key=rank)

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sojourn.analysis.cea.groups import Group
+from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.memory import check_memory
-from sojourn.analysis.simulation.people import choices_for, need_cohort
+from sojourn.analysis.simulation.people import choose_options, require_cohort
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.render.sheets import Sheet, Value
 from sojourn.runtime.ir.program import Arm, Program
@@ -27,16 +27,16 @@ def run_draws(
     several = len({arm.subgroup for arm in arms}) > 1
     check_memory(draws, "draws", _bytes_a_draw(program, arms), "run one subgroup at a time" if several else "")
     if people is not None:
-        job = Job(program, tuple(arms), choices_for(model, arms, people, seed, executor), seed, people)
+        job = Job(program, tuple(arms), choose_options(model, arms, people, seed, executor), seed, people)
         sets = min(1 << max(job.trial.crowd_size // people, 1).bit_length() - 1, sampling.BLOCK)
         work = Workload(sets, people * seconds_a_person(arms, model.cycles))
     else:
-        need_cohort(model, "Add `--people 1000`, to simulate that many people in each draw.")
+        require_cohort(model, "Add `--people 1000`, to simulate that many people in each draw.")
         choices = tuple(model.base.choices[program.arms.index(arm)] for arm in arms)
         job = Job(program, tuple(arms), choices, seed, on_progress=executor.progress.partly_done)
         work = workload(program, arms, model.cycles)
     parts = [range(first, min(first + work.sets, draws)) for first in range(0, draws, work.sets)]
-    with executor.working(job, parts, draws * work.seconds_a_set, "Draws") as blocks:
+    with executor.run(job, parts, draws * work.seconds_a_set, "Draws") as blocks:
         return gather(job, draws, blocks)
 
 
@@ -55,7 +55,7 @@ def saved_inputs(model: CheckedModel) -> list[int]:
     return [index for index in indices if inputs.inputs[index].param not in replaced]
 
 
-def draws_sheet(model: CheckedModel, sample: Sample, groups: Sequence[Group]) -> Sheet:
+def draws_sheet(model: CheckedModel, sample: Sample, groups: Sequence[StrategyGroup]) -> Sheet:
     """A row for each valid draw: its number, its inputs, then `payoff.strategy.subgroup` for every outcome."""
     program, inputs = model.program, model.program.inputs
     indices = saved_inputs(model)

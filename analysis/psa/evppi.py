@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from sojourn.analysis.cea.groups import Group
+from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.memory import check_memory_for
 from sojourn.analysis.sensitivity.parameters import find_param
@@ -23,7 +23,7 @@ MOST_DRAWS, LEAST_DRAWS = 200_000, 100
 
 @dataclass(frozen=True)
 class Information:
-    group: Group
+    group: StrategyGroup
     params: tuple[str, ...]
     value: float
 
@@ -64,12 +64,12 @@ def regressions(model: CheckedModel, draws: int, asked: list[tuple[str, ...]], *
 
 
 def value_of_information(
-    model: CheckedModel, sample: Sample, groups: Sequence[Group], asked: list[tuple[str, ...]], *, rank: bool
+    model: CheckedModel, sample: Sample, groups: Sequence[StrategyGroup], asked: list[tuple[str, ...]], *, rank: bool
 ) -> list[Information]:
     """For each subgroup: the groups that were asked for, and with `rank` every param, the most valuable first."""
     inputs = model.program.inputs
     every = regressions(model, sample.census.kept.count, asked, rank=rank)
-    worths = [group.worth()[:, :MOST_DRAWS].copy() for group in groups]
+    worths = [group.net_benefit()[:, :MOST_DRAWS].copy() for group in groups]
     values: dict[tuple[str, ...], list[float]] = {}
     with progress("EVPPI", len(every)) as advance:
         for params in every:

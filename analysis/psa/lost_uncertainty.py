@@ -8,7 +8,7 @@ from operator import or_
 
 import numpy as np
 
-from sojourn.analysis.cea.groups import Group
+from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.lints.context import CLOCK_NAMES, names_in
 from sojourn.grammar import syntax as s
@@ -108,7 +108,7 @@ def _still_uncertain(model: CheckedModel, let: s.Let) -> str:
     return f"{name} * {print_formula(s.Operation(('/',), (written, size)))}"
 
 
-def same_totals(model: CheckedModel, groups: Sequence[Group]) -> Iterator[Diagnostic]:
+def same_totals(model: CheckedModel, groups: Sequence[StrategyGroup]) -> Iterator[Diagnostic]:
     """Of a PSA in which some params are drawn."""
     own = [group for group in groups if not group.pooled]
     certain = [group for group in own if _is_constant(group)]
@@ -148,7 +148,7 @@ def _summed_inputs(comparison: Term) -> int:
     return reduce(or_, (part.inputs for part in parts if part.op == "input"), 0)
 
 
-def _is_constant(group: Group) -> bool:
+def _is_constant(group: StrategyGroup) -> bool:
     low, high = group.payoffs.min(axis=-1), group.payoffs.max(axis=-1)
     return bool((high - low <= 1e-12 * np.abs(high)).all())
 

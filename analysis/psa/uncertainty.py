@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.analysis.cea.groups import Group
+from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.methods.decisions import Estimate, Verdict, estimate, judge, mean_and_error
 from sojourn.runtime.methods.frontier import differences
@@ -37,7 +37,7 @@ class Lead:
 
 @dataclass(frozen=True)
 class Uncertainty:
-    group: Group
+    group: StrategyGroup
 
     @cached_property
     def estimates(self) -> list[list[Estimate]]:
@@ -45,7 +45,7 @@ class Uncertainty:
         return [[estimate(values) for values in payoffs] for payoffs in self.group.payoffs]
 
     @cached_property
-    def means(self) -> Group:
+    def means(self) -> StrategyGroup:
         means = np.array([[each.mean for each in payoffs] for payoffs in self.estimates])
         return replace(self.group, payoffs=means.reshape(*self.group.payoffs.shape[:2], 1))
 
@@ -55,12 +55,12 @@ class Uncertainty:
 
     @cached_property
     def verdict(self) -> Verdict | None:
-        return judge(self.group.worth()) if self.group.can_decide else None
+        return judge(self.group.net_benefit()) if self.group.can_decide else None
 
     @cached_property
     def evpi_error(self) -> float:
         assert self.verdict is not None
-        worth = self.group.worth()
+        worth = self.group.net_benefit()
         return mean_and_error(worth.max(axis=0) - worth[self.verdict.winner])[1]
 
     @cached_property
@@ -68,7 +68,7 @@ class Uncertainty:
         if self.verdict is None or len(self.group.arms) < 2:
             return None
         best, runner_up = np.argsort(self.verdict.loss, kind="stable")[:2].tolist()
-        worth = self.group.worth()
+        worth = self.group.net_benefit()
         return Lead(best, runner_up, *mean_and_error(worth[best] - worth[runner_up]))
 
     def increments(self, strategy: int, against: int) -> tuple[Array, Array]:
@@ -84,4 +84,4 @@ class Uncertainty:
         return np.zeros_like(effects) if comparison.cost is None else gap(comparison.cost), effects
 
     def curves(self, wtps: Array) -> Curves:
-        return Curves(wtps, [judge(self.group.worth(wtp)) for wtp in wtps.tolist()])
+        return Curves(wtps, [judge(self.group.net_benefit(wtp)) for wtp in wtps.tolist()])

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.analysis.cea.groups import Group, money_unit, price_unit
-from sojourn.analysis.cea.rows import Increment, increment
+from sojourn.analysis.cea.groups import StrategyGroup, icer_unit, money_unit
+from sojourn.analysis.cea.rows import Increment, increment_between
 from sojourn.analysis.errors import CallError
 from sojourn.grammar.diagnostics import ModelError, error, no_such
 from sojourn.runtime.ir.program import Program
@@ -16,25 +16,25 @@ NET_BENEFIT, ICER = "net_benefit", "icer"
 
 
 @dataclass(frozen=True)
-class Followed:
+class OutcomeMeasure:
     """A strategy's net benefit, ICER or payoff, less that of the strategy that it is held `against`, if any."""
 
     on: str
     strategy: int
     against: int | None
 
-    def step(self, group: Group, member: int) -> Increment:
+    def step(self, group: StrategyGroup, member: int) -> Increment:
         assert self.against is not None
         own, other = (dict(enumerate(group.payoffs[i, :, member].tolist())) for i in (self.strategy, self.against))
-        return increment(group.program, own, other, group.arms[self.against].strategy)
+        return increment_between(group.program, own, other, group.arms[self.against].strategy)
 
-    def value(self, group: Group, member: int) -> float | None:
+    def value(self, group: StrategyGroup, member: int) -> float | None:
         names = [payoff.name for payoff in group.program.payoffs]
         if np.isnan(group.payoffs[:, :, member]).any():
             return None
         if self.is_icer(group.program):
             return self.step(group, member).icer
-        values = group.payoffs[:, names.index(self.on), member] if self.on in names else group.worth()[:, member]
+        values = group.payoffs[:, names.index(self.on), member] if self.on in names else group.net_benefit()[:, member]
         return float(values[self.strategy] - (0 if self.against is None else values[self.against]))
 
     def is_icer(self, program: Program) -> bool:
@@ -43,16 +43,16 @@ class Followed:
     def label(self, program: Program) -> str:
         labels = {payoff.name: payoff.label for payoff in program.payoffs}
         if self.is_icer(program):
-            return f"ICER ({price_unit(program)})"
+            return f"ICER ({icer_unit(program)})"
         name = labels.get(self.on) or f"net benefit ({money_unit(program)})"
         return f"Incremental {name}" if self.against is not None else name[0].upper() + name[1:]
 
-    def title(self, group: Group) -> str:
+    def title(self, group: StrategyGroup) -> str:
         pair = [group.arms[index].label for index in (self.strategy, self.against) if index is not None]
         return ": ".join(filter(None, (group.label, " against ".join(pair) * (pair != ["base"]))))
 
 
-def outcome_name(group: Group, on: str | None) -> str:
+def outcome_name(group: StrategyGroup, on: str | None) -> str:
     """What to follow: what was asked for, or else the most telling that the model has."""
     program, comparison = group.program, group.program.comparison
     names = [payoff.name for payoff in program.payoffs]
@@ -70,7 +70,7 @@ def outcome_name(group: Group, on: str | None) -> str:
     return on
 
 
-def follow(base: Group, on: str | None, strategy: str | None, against: str | None) -> Followed:
+def choose_outcome(base: StrategyGroup, on: str | None, strategy: str | None, against: str | None) -> OutcomeMeasure:
     """Unless they are named, the pair is the best strategy and the next best, the later one against the earlier.
 
     A payoff of a named strategy is followed on its own, unless a comparator is named too.
@@ -81,10 +81,10 @@ def follow(base: Group, on: str | None, strategy: str | None, against: str | Non
         raise CallError(f"`{strategy}` cannot be compared with itself.", "Name two different strategies.")
     is_payoff = any(payoff.name == name for payoff in base.program.payoffs)
     if len(base.arms) == 1 or (is_payoff and named[0] is not None and named[1] is None):
-        return Followed(name, named[0] or 0, None)
-    order = np.argsort(-base.worth()[:, 0], kind="stable").tolist() if base.can_decide else range(len(base.arms))
+        return OutcomeMeasure(name, named[0] or 0, None)
+    order = np.argsort(-base.net_benefit()[:, 0], kind="stable").tolist() if base.can_decide else range(len(base.arms))
     others = [index for index in order if index not in named]
     if named == [None, None]:
-        return Followed(name, max(others[:2]), min(others[:2]))
+        return OutcomeMeasure(name, max(others[:2]), min(others[:2]))
     own, other = (others[0] if index is None else index for index in named)
-    return Followed(name, own, other)
+    return OutcomeMeasure(name, own, other)

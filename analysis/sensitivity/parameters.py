@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.analysis.cea.groups import Group, groups_of
+from sojourn.analysis.cea.groups import StrategyGroup, build_groups
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.explain import Scene, explain
@@ -62,7 +62,7 @@ class ParameterRange:
         return figure(value)
 
 
-def moving_params(model: CheckedModel) -> list[str]:
+def influential_params(model: CheckedModel) -> list[str]:
     """The params that can change a result."""
     inputs = model.program.inputs
     movers = inputs.movers_of(model.program.reads)
@@ -80,7 +80,7 @@ def find_param(model: CheckedModel, name: str, *, moving: bool = True) -> list[i
         raise ModelError(error("unknown-param", f"`{name}` is a let, and only params vary.", declared.name.span, hint))
     if name not in params:
         raise ModelError(no_such("param", name, list(params)))
-    if moving and name not in moving_params(model):
+    if moving and name not in influential_params(model):
         hint = "A `--set`, a scenario or a let may have taken its place."
         span = model.program.inputs.inputs[params[name][0]].span
         raise ModelError(error("unused", f"No result depends on `{name}` here.", span, hint))
@@ -88,7 +88,7 @@ def find_param(model: CheckedModel, name: str, *, moving: bool = True) -> list[i
 
 
 def parameter_ranges(model: CheckedModel) -> list[ParameterRange]:
-    parameters = (_knob(model, name, None) for name in moving_params(model))
+    parameters = (_build_range(model, name, None) for name in influential_params(model))
     counted = [constraint.term for constraint in model.program.constraints if constraint.domain in ("whole", "count")]
     movers = {mover for term in counted for mover in bits(model.program.inputs.movers_of(term.inputs))}
 
@@ -96,7 +96,7 @@ def parameter_ranges(model: CheckedModel) -> list[ParameterRange]:
         """A horizon moves as far as it can in whole cycles."""
         if each.is_column or movers.isdisjoint(each.cells):
             return each
-        ends = grid(model, each, 2)[0].tolist()
+        ends = grid_values(model, each, 2)[0].tolist()
         return replace(each, low=ends[0], high=ends[-1])
 
     return [whole(each) for each in parameters if each.has_range]
@@ -104,10 +104,10 @@ def parameter_ranges(model: CheckedModel) -> list[ParameterRange]:
 
 def parameter_range(model: CheckedModel, name: str, limits: Limits) -> ParameterRange:
     find_param(model, name)
-    return _knob(model, name, limits)
+    return _build_range(model, name, limits)
 
 
-def _knob(model: CheckedModel, name: str, limits: Limits) -> ParameterRange:
+def _build_range(model: CheckedModel, name: str, limits: Limits) -> ParameterRange:
     inputs, indices = model.program.inputs, model.program.inputs.params[name]
     entry = inputs.inputs[indices[0]]
     cells = {index: inputs.range(index) for index in indices}
@@ -164,7 +164,7 @@ def partners_note(parameters: Sequence[ParameterRange], *, together: bool = Fals
     )
 
 
-def grid(model: CheckedModel, parameter: ParameterRange, steps: int) -> tuple[Array, bool]:
+def grid_values(model: CheckedModel, parameter: ParameterRange, steps: int) -> tuple[Array, bool]:
     """Values across the range, and whether they are the only ones allowed there, as for a horizon."""
     if not parameter.has_range:
         span = model.program.inputs.inputs[next(iter(parameter.cells))].span
@@ -185,15 +185,17 @@ def grid(model: CheckedModel, parameter: ParameterRange, steps: int) -> tuple[Ar
 
 
 @dataclass(frozen=True)
-class Runs:
+class ParameterSetRuns:
     """The groups' results in each parameter set. Those that are not `valid` must not be shown."""
 
-    groups: list[Group]
+    groups: list[StrategyGroup]
     valid: Mask
     warnings: list[Diagnostic]
 
 
-def run_sets(model: CheckedModel, arms: Sequence[Arm], sets: Sequence[Sequence[tuple[ParameterRange, float]]]) -> Runs:
+def run_parameter_sets(
+    model: CheckedModel, arms: Sequence[Arm], sets: Sequence[Sequence[tuple[ParameterRange, float]]]
+) -> ParameterSetRuns:
     program = model.program
     moves = [{index: x for parameter, value in moved for index, x in parameter.moves(value).items()} for moved in sets]
     varied = vary(program, arms, moves, workload(program, arms, model.base.violations.cycles).sets, with_partners=True)
@@ -207,4 +209,4 @@ def run_sets(model: CheckedModel, arms: Sequence[Arm], sets: Sequence[Sequence[t
         warnings.append(replace(fault, severity="warning", code="invalid-run", message=message, hint=hint))
     with np.errstate(all="ignore"):
         varied.totals.payoffs[:, :, ~varied.valid] = np.nan
-        return Runs(groups_of(model, arms, varied.totals), varied.valid, warnings)
+        return ParameterSetRuns(build_groups(model, arms, varied.totals), varied.valid, warnings)

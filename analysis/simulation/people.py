@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.analysis.errors import whole
+from sojourn.analysis.errors import whole_number
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.constraints import report_violations
@@ -25,11 +25,11 @@ _MOST_POLICIES = 64
 _LEAST_TO_CHOOSE = 20_000
 
 
-def people_count(people: object) -> int:
-    return whole("people", people, 2, MOST_PEOPLE)
+def check_people(people: object) -> int:
+    return whole_number("people", people, 2, MOST_PEOPLE)
 
 
-def need_cohort(model: CheckedModel, hint: str) -> None:
+def require_cohort(model: CheckedModel, hint: str) -> None:
     """Refuse a model that must be simulated, with the way out that this command has."""
     if model.program.needs_simulation:
         raise ModelError(*(replace(reason, hint=hint) for reason in model.program.needs_simulation))
@@ -44,19 +44,19 @@ def refuse_violations(model: CheckedModel, violations: Violations) -> None:
 
 def simulated_details(model: CheckedModel, arms: Sequence[Arm], people: int, seed: int) -> list[Detail]:
     program, executor = model.program, Executor(None, None)
-    trial = SimulationRun(program, tuple(arms), choices_for(model, arms, people, seed, executor), seed)
-    ledgers = simulate(model, Job(trial, 0, by_cycle=True), people, executor).ledgers
+    trial = SimulationRun(program, tuple(arms), choose_options(model, arms, people, seed, executor), seed)
+    ledgers = simulate_blocks(model, Job(trial, 0, by_cycle=True), people, executor).ledgers
     return [
         ledger.detail(arm, len(program.payoffs), program.inputs.base.scalar(arm.cohort.term) / people)
         for arm, ledger in zip(arms, ledgers, strict=True)
     ]
 
 
-def simulate(model: CheckedModel, job: Job, people: int, executor: Executor) -> Block:
+def simulate_blocks(model: CheckedModel, job: Job, people: int, executor: Executor) -> Block:
     """All blocks as one. They are joined in order, so that every run rounds alike and reports the same fault."""
     parts = job.trial.blocks(people)
     seconds = people * seconds_a_person(job.trial.arms, model.cycles)
-    with executor.working(job, parts, seconds, "People") as blocks:
+    with executor.run(job, parts, seconds, "People") as blocks:
         ordered = _in_order(model, job, blocks)
         joined = next(ordered)
         kept = [joined.kept]
@@ -81,7 +81,7 @@ def _in_order(model: CheckedModel, job: Job, blocks: Iterator[tuple[range, Block
             yield block
 
 
-def choices_for(
+def choose_options(
     model: CheckedModel, arms: Sequence[Arm], people: int, seed: int, executor: Executor
 ) -> tuple[Choices, ...]:
     """The options to take: as the cohort takes them, if there is one. Arms that cannot be simulated are refused."""
@@ -110,7 +110,7 @@ def _best_policy(model: CheckedModel, arm: Arm, people: int, seed: int, executor
             raise ModelError(error("limit", message, span, "Make the policies that matter strategies."))
     policies = tuple(found)
     trial, base = SimulationRun(program, (arm,) * len(policies), policies, -1 - seed), program.inputs.base
-    totals = trial.totals(simulate(model, Job(trial, 0), people, executor).moments, base)
+    totals = trial.totals(simulate_blocks(model, Job(trial, 0), people, executor).moments, base)
     worth = net_benefit(program.comparison, totals, base.scalar(arm.wtp.term) if arm.wtp else 0.0)
     return policies[int(best(worth).argmax())]
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.analysis.cea.groups import Group
+from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.formatting import percent, plain
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.runtime.arrays import Array
@@ -20,10 +20,10 @@ _TOLERABLE = 0.1  # of a variance: it widens the intervals by 5%
 
 
 @dataclass(frozen=True)
-class Errors:
+class StandardErrors:
     """`covariances` are those of the errors in a group's totals, with each strategy's payoffs side by side."""
 
-    group: Group
+    group: StrategyGroup
     covariances: Array
 
     def of(self, weights: Array, strategy: int, against: int | None = None) -> float:
@@ -39,25 +39,27 @@ class Errors:
     def of_payoffs(self, strategy: int, against: int | None = None) -> list[float]:
         return [self.of(unit, strategy, against) for unit in np.eye(self.group.payoffs.shape[1])]
 
-    def of_worth(self, wtp: float, strategy: int, against: int | None = None) -> float:
+    def of_net_benefit(self, wtp: float, strategy: int, against: int | None = None) -> float:
         comparison = self.group.program.comparison
         assert comparison is not None
         return self.of(net_benefit(comparison, np.eye(self.group.payoffs.shape[1]), wtp), strategy, against)
 
 
-def errors_of(groups: Sequence[Group], covariances: Sequence[Array], weights: Array) -> list[Errors]:
+def standard_errors(
+    groups: Sequence[StrategyGroup], covariances: Sequence[Array], weights: Array
+) -> list[StandardErrors]:
     """From each subgroup's covariances. They are different people, so a pooled error has no terms between them."""
     pooled = sum(weight**2 * each for weight, each in zip(weights.tolist(), covariances, strict=True))
-    return [Errors(*pair) for pair in zip(groups, [*covariances, np.asarray(pooled)], strict=False)]
+    return [StandardErrors(*pair) for pair in zip(groups, [*covariances, np.asarray(pooled)], strict=False)]
 
 
 class Noise:
     """How much of the spread between a PSA's draws comes from the few people in each, not from the params."""
 
-    def __init__(self, sample: Sample, groups: Sequence[Group]) -> None:
+    def __init__(self, sample: Sample, groups: Sequence[StrategyGroup]) -> None:
         self._people, draws = sample.job.people or 0, sample.census.kept.count
         weights = np.sqrt((sample.weights**2).mean(axis=1))
-        errors = errors_of(groups, [each / draws for each in sample.census.noise], weights)
+        errors = standard_errors(groups, [each / draws for each in sample.census.noise], weights)
         self._shares = [(each.group, _share(each)) for each in errors if draws > 1]
 
     def json(self) -> dict[str, Any]:
@@ -76,13 +78,13 @@ class Noise:
         return [warning("simulation-noise", message, hint=hint)]
 
 
-def _share(errors: Errors) -> float:
+def _share(errors: StandardErrors) -> float:
     """The greatest among the best strategy's leads in net benefit, or without a decision among the payoffs."""
     group = errors.group
     if group.can_decide and len(group.arms) > 1:
-        worth, wtp = group.worth(), 0.0 if group.wtp is None else float(group.wtp[0])
+        worth, wtp = group.net_benefit(), 0.0 if group.wtp is None else float(group.wtp[0])
         best = int(worth.mean(axis=1).argmax())
-        noise = np.array([errors.of_worth(wtp, other, best) ** 2 for other in range(len(worth))])
+        noise = np.array([errors.of_net_benefit(wtp, other, best) ** 2 for other in range(len(worth))])
         whole = (worth - worth[best]).var(axis=1, ddof=1)
     else:
         noise = np.square([errors.of_payoffs(strategy) for strategy in range(len(group.arms))]).sum(axis=0)

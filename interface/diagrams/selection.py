@@ -8,7 +8,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 from sojourn.analysis.errors import CallError
-from sojourn.analysis.selection import chosen_arms
+from sojourn.analysis.selection import select_arms
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.graph import state_id, strategy_id
 from sojourn.compiler.paths import path_to
@@ -102,7 +102,7 @@ class Selection:
 
     def _branch(self, model: CheckedModel, path: str) -> Root | None:
         """The branch of a strategy's tree whose labels end so, as in `Surgery > Complications`."""
-        arms = chosen_arms(model, self.strategies, self.subgroups)
+        arms = select_arms(model, self.strategies, self.subgroups)
         found: dict[str, Root] = {}
         for arm in (arm for arm in arms if arm.subgroup == arms[0].subgroup):
             for index, step in enumerate(arm.tree[1:], 1):

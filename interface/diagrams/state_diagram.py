@@ -9,7 +9,7 @@ from typing import cast
 
 import networkx as nx
 
-from sojourn.analysis.selection import chosen, subgroup_label
+from sojourn.analysis.selection import select_names, subgroup_label
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.declarations import Chain
 from sojourn.compiler.graph import Edge, Graph, state_id
@@ -33,8 +33,8 @@ _LONGEST_SET = 40  # characters, past which only the tracker is named
 
 def state_view(model: CheckedModel, selection: Selection) -> StateView:
     root, strategies, chains = selection.root_in(model), selection.strategies, selection.chains
-    chosen("strategy", strategies, model.declarations.strategies)
-    chosen("chain", chains, model.declarations.chains)
+    select_names("strategy", strategies, model.declarations.strategies)
+    select_names("chain", chains, model.declarations.chains)
     if root and root.kind in ("strategy", "branch"):
         strategies = [root.name]
     parts = runs_of(model, strategies, selection.subgroups, [root.chain] if root and root.chain else chains)

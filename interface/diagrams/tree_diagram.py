@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
-from sojourn.analysis.cea.groups import base_groups
+from sojourn.analysis.cea.groups import base_case_groups
 from sojourn.analysis.formatting import ColumnFormat
-from sojourn.analysis.selection import chosen, chosen_arms, subgroup_label
+from sojourn.analysis.selection import select_arms, select_names, subgroup_label
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.graph import Edge, out_edges, start_id, state_id, strategy_id
 from sojourn.diagrams.arguments import sets_on
@@ -44,11 +44,11 @@ class _Grower:
         self.model, self.graph, self.selection = model, model.graph, selection
         self.root = root = selection.root_in(model)
         at_most_one("subgroup", selection.subgroups)
-        self.chains = chosen("chain", selection.chains, model.declarations.chains)
-        arms = chosen_arms(model, selection.strategies, selection.subgroups)
+        self.chains = select_names("chain", selection.chains, model.declarations.chains)
+        arms = select_arms(model, selection.strategies, selection.subgroups)
         self.subgroup = arms[0].subgroup
         if root and root.kind in ("strategy", "branch"):
-            arms = chosen_arms(model, root.name, selection.subgroups)
+            arms = select_arms(model, root.name, selection.subgroups)
         self.arms = [arm for arm in arms if arm.subgroup == self.subgroup]
         self.chances = Chances(model, selection, self.arms)
         self.branches: list[Branch] = []
@@ -231,7 +231,7 @@ class _Grower:
     def _winners(self) -> tuple[set[str] | None, str]:
         """The best of all strategies, drawn or not, and by what measure."""
         arms = [arm for arm in self.model.program.arms if arm.subgroup == self.subgroup]
-        standings = Standings(base_groups(self.model, arms)[:1], {arm.strategy for arm in arms})
+        standings = Standings(base_case_groups(self.model, arms)[:1], {arm.strategy for arm in arms})
         if standings.lines[0].row.best is None:
             return None, ""
         winners = {line.row.strategy for line in standings.lines if line.row.best}

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
-from sojourn.analysis.errors import whole
+from sojourn.analysis.errors import whole_number
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.psa.lost_uncertainty import fixed_params, nothing_drawn
 from sojourn.analysis.psa.uncalibrated import unfitted
-from sojourn.analysis.simulation.people import people_count
+from sojourn.analysis.simulation.people import check_people
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import check_model
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, warning
@@ -44,9 +44,9 @@ class Analyses:
     def __init__(
         self, model: CheckedModel, draws: int, seed: int, people: int | None, invalid: str, executor: Executor
     ) -> None:
-        self.model, self.seed, self.invalid = model, whole("seed", seed, 0), invalid
-        self.asked_draws = draws = whole("draws", draws, 0)
-        self.asked_people = people = None if people is None else people_count(people)
+        self.model, self.seed, self.invalid = model, whole_number("seed", seed, 0), invalid
+        self.asked_draws = draws = whole_number("draws", draws, 0)
+        self.asked_people = people = None if people is None else check_people(people)
         self.warnings: list[Diagnostic] = []
         simulated = model.solved is None
         self.people = (people or PEOPLE) if simulated else None

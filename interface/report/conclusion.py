@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from sojourn.analysis.cea.groups import Group, price_unit, worth_unit
-from sojourn.analysis.cea.rows import Row
+from sojourn.analysis.cea.groups import StrategyGroup, icer_unit, net_benefit_unit
+from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.analysis.formatting import amount, extent, percent
 from sojourn.grammar.wording import joined, plural
 from sojourn.results.psa.result import PsaResult
@@ -71,23 +71,23 @@ def _among(subgroups: Sequence[str]) -> str:
     return f"in the subgroup{'s' * (len(subgroups) > 1)} {joined(subgroups)}"
 
 
-def _key(group: Group) -> tuple[str | None, bool]:
+def _key(group: StrategyGroup) -> tuple[str | None, bool]:
     return group.subgroup, group.pooled
 
 
 def wtp_unit(standings: Standings) -> str:
     """`USD per QALY gained`. A label such as `Cost` is no currency, and is left out."""
-    label, unit = worth_unit(standings.program), price_unit(standings.program)
+    label, unit = net_benefit_unit(standings.program), icer_unit(standings.program)
     return unit if label.isupper() or not any(map(str.isalpha, label)) else unit.removeprefix(f"{label} ")
 
 
-def _price(standings: Standings, winner: Row, rows: Sequence[Row]) -> str:
+def _price(standings: Standings, winner: StrategyResult, rows: Sequence[StrategyResult]) -> str:
     if not standings.priced:
         return ""
-    if winner.step:
-        rival = next(row.label for row in rows if row.strategy == winner.step.over)
+    if winner.increment:
+        rival = next(row.label for row in rows if row.strategy == winner.increment.against)
         return f", with an ICER of {amount(winner.icer)} against {rival}"
-    if steps := [row for row in rows if row.step and row.step.over == winner.strategy]:
+    if steps := [row for row in rows if row.increment and row.increment.against == winner.strategy]:
         return f": {steps[0].label} has an ICER of {amount(steps[0].icer)} against it"
     others = [row for row in rows if row is not winner]
     if all(row.status == "dominated" for row in others):
@@ -113,8 +113,8 @@ def _undecided(standings: Standings) -> str:
         return f"{lead}, so the best strategy in each subgroup depends on the one that is chosen."
     lead += "; pooled," if group.pooled else ":"
     frontier = [row for row in rows if row.status == "frontier"]
-    cheapest = joined([row.label for row in frontier if not row.step], "or")
-    steps = sorted((row for row in frontier if row.step), key=lambda row: row.icer or 0)
+    cheapest = joined([row.label for row in frontier if not row.increment], "or")
+    steps = sorted((row for row in frontier if row.increment), key=lambda row: row.icer or 0)
     if not steps:
         return f"{lead} {cheapest} is the best at any."
     later = joined([f"{row.label} from {amount(row.icer)}" for row in steps])

@@ -15,7 +15,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from sojourn.analysis.audit.roles import Cast, Roles
-from sojourn.analysis.calibration.setup import fitting_warnings
+from sojourn.analysis.calibration.setup import calibration_warnings
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.data.confinement import outside_file_warnings
@@ -100,7 +100,7 @@ class Report:
             "source": model.request.source.text.removesuffix("\n").split("\n"),
         }
         outside = outside_file_warnings(model.declarations.file, model.request.folder, "report")
-        found = (*model.diagnostics, *outside, *fitting_warnings(model), *analyses.warnings)
+        found = (*model.diagnostics, *outside, *calibration_warnings(model), *analyses.warnings)
         self._diagnostics = tuple(dict.fromkeys(found))
         self._html = self._render(content)
 

@@ -10,8 +10,8 @@ from typing import TypedDict
 
 import numpy as np
 
-from sojourn.analysis.cea.groups import Group, base_groups
-from sojourn.analysis.cea.rows import increment
+from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups
+from sojourn.analysis.cea.rows import increment_between
 from sojourn.analysis.formatting import amount, percent
 from sojourn.analysis.psa.uncertainty import Uncertainty
 from sojourn.analysis.validation.checked import CheckedModel
@@ -78,10 +78,10 @@ def slider(analyses: Analyses) -> Slider | Note:
     return Slider(wtp_unit(standings), *labels, stops, start, bool(own))
 
 
-def _scale(group: Group) -> float:
+def _scale(group: StrategyGroup) -> float:
     """Where one strategy dominates all others, the trade of cost for effect between them gives the order of size."""
     rows = group.rows()
-    steps = (increment(group.program, row.payoffs, rows[0].payoffs, rows[0].strategy) for row in rows)
+    steps = (increment_between(group.program, row.payoffs, rows[0].payoffs, rows[0].strategy) for row in rows)
     return max(abs(step.icer or 0) for step in steps) or 1
 
 
@@ -92,14 +92,14 @@ def _round_steps(end: float, most: int) -> list[float]:
     return [float(step * index) for index in range(math.ceil(end / step) + 1)]
 
 
-def _stop(wtp: float, groups: Sequence[Group], drawn: Sequence[Uncertainty]) -> Stop:
-    def winners(group: Group) -> list[int]:
-        return [int(index) for index in np.flatnonzero(best(group.worth(wtp))[:, 0])]
+def _stop(wtp: float, groups: Sequence[StrategyGroup], drawn: Sequence[Uncertainty]) -> Stop:
+    def winners(group: StrategyGroup) -> list[int]:
+        return [int(index) for index in np.flatnonzero(best(group.net_benefit(wtp))[:, 0])]
 
     found = [Decision(best=winners(group), mean=[], shares=[]) for group in groups]
     for decision, each in zip(found, drawn, strict=False):
         decision["mean"] = winners(each.means)
-        decision["shares"] = [(round(p, 4), percent(p)) for p in judge(each.group.worth(wtp)).p_best.tolist()]
+        decision["shares"] = [(round(p, 4), percent(p)) for p in judge(each.group.net_benefit(wtp)).p_best.tolist()]
     return Stop(wtp=wtp, text=amount(wtp), groups=found)
 
 
@@ -113,7 +113,7 @@ def _with_options(analyses: Analyses, wtps: Sequence[float], drawn: Sequence[Unc
             raise ModelError(*report.diagnostics)
         if (choices := _choices(other)) not in samples:
             samples[choices] = _drawn(analyses, other, wtp) if drawn else []
-        stops.append(_stop(wtp, base_groups(other, other.program.arms), samples[choices]))
+        stops.append(_stop(wtp, base_case_groups(other, other.program.arms), samples[choices]))
     return stops
 
 

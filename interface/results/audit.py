@@ -26,8 +26,8 @@ from sojourn.analysis.audit import (
 from sojourn.analysis.audit.findings import MOST_SHOWN, Finding, not_applicable
 from sojourn.analysis.audit.roles import Cast, Roles
 from sojourn.analysis.audit.subject import Subject
-from sojourn.analysis.errors import whole
-from sojourn.analysis.simulation.people import people_count
+from sojourn.analysis.errors import whole_number
+from sojourn.analysis.simulation.people import check_people
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.render.progress import progress
@@ -63,8 +63,8 @@ class AuditResult(Result):
 
     def __init__(self, model: CheckedModel, roles: Roles, draws: int, people: int | None, seed: int) -> None:
         super().__init__(model)
-        draws, seed = whole("draws", draws, 1), whole("seed", seed, 0)
-        subject = Subject(model, Cast(model, roles), draws, None if people is None else people_count(people), seed)
+        draws, seed = whole_number("draws", draws, 1), whole_number("seed", seed, 0)
+        subject = Subject(model, Cast(model, roles), draws, None if people is None else check_people(people), seed)
         self._cast, self._seed = subject.cast, seed
         self._roles = {
             "dead": self._cast.dead,

@@ -11,7 +11,7 @@ import numpy as np
 
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.formatting import plain
-from sojourn.analysis.selection import Names, arm_title, chosen, chosen_arms
+from sojourn.analysis.selection import Names, arm_title, select_arms, select_names
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.binding.symbolic import print_term
 from sojourn.compiler.lowering.arms import live_steps
@@ -131,7 +131,7 @@ def runs_of(model: CheckedModel, strategy: Names, subgroup: Names, chain: Names)
     """The runs that people enter. They are `Transitions`, unless the model can only be simulated."""
     if model.solved is not None:
         return _followed(model, strategy, subgroup, chain)
-    chains, arms = chosen("chain", chain, model.declarations.chains), chosen_arms(model, strategy, subgroup)
+    chains, arms = select_names("chain", chain, model.declarations.chains), select_arms(model, strategy, subgroup)
     found = [ArmRun(model, arm, run) for arm in arms for run in arm.runs if run.live and run.chain.name in chains]
     if not found:
         raise no_chain()
@@ -141,8 +141,8 @@ def runs_of(model: CheckedModel, strategy: Names, subgroup: Names, chain: Names)
 def _followed(model: CheckedModel, strategy: Names, subgroup: Names, chain: Names) -> list[Transitions]:
     """Runs behind an option that is not taken are included, with the people who would take it."""
     program, frame, found = model.program, model.program.inputs.base, []
-    chains = chosen("chain", chain, model.declarations.chains)
-    for arm in chosen_arms(model, strategy, subgroup):
+    chains = select_names("chain", chain, model.declarations.chains)
+    for arm in select_arms(model, strategy, subgroup):
         tree = Tree(program, arm, frame, Violations.of(frame), model.base.choices[program.arms.index(arm)])
         taken, possible = (tree.starts(tree.reach(0, tree.cohort, every_option=every)) for every in (False, True))
         for index, run in enumerate(arm.runs):

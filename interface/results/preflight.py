@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from sojourn.analysis.calibration.setup import fit_of
-from sojourn.analysis.cea.groups import Group, blank_groups
+from sojourn.analysis.calibration.setup import build_fit
+from sojourn.analysis.cea.groups import StrategyGroup, placeholder_groups
 from sojourn.analysis.psa.draws import saved_inputs
-from sojourn.analysis.selection import Names, chosen, chosen_arms
+from sojourn.analysis.selection import Names, select_arms, select_names
 from sojourn.analysis.sensitivity.parameters import parameter_ranges
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostics
@@ -41,7 +41,7 @@ class Preflight:
                 check_comparator(against or groups[0].arms[0].strategy, self._strategies(strategy))
 
     def simulation(self, people: int, on: str | None, strategy: Names, subgroup: Names) -> None:
-        arms, shown = chosen_arms(self.model, None, subgroup), chosen_arms(self.model, strategy, subgroup)
+        arms, shown = select_arms(self.model, None, subgroup), select_arms(self.model, strategy, subgroup)
         trial = SimulationRun(self.model.program, tuple(arms), (None,) * len(arms), 0)
         if self.to_workbook:
             check_fits_a_workbook("People", min(people, people_to_keep(trial)), 1 + len(shown) * trial.width)
@@ -55,7 +55,7 @@ class Preflight:
         model = self.model
         if not (model.solved and (self.to_workbook or self.to_plot)):
             return
-        arms, chains = chosen_arms(model, strategy, subgroup), chosen("chain", chain, model.declarations.chains)
+        arms, chains = select_arms(model, strategy, subgroup), select_names("chain", chain, model.declarations.chains)
         sure = {
             (arm, run.chain.name): run
             for arm, choices in zip(model.program.arms, model.base.choices, strict=True)
@@ -100,7 +100,7 @@ class Preflight:
     def calibration(self, draws: int, figure: str) -> None:
         if not (self.model.solved and (self.to_workbook or self.to_plot)):
             return
-        params = len(fit_of(self.model, Diagnostics()).prior.fitted)
+        params = len(build_fit(self.model, Diagnostics()).prior.fitted)
         if self.to_workbook:
             check_fits_a_workbook("Posterior", draws, params)
         if self.to_plot and figure == "fit":
@@ -108,8 +108,8 @@ class Preflight:
         elif self.to_plot:
             limits.check_fitted_params(params, in_pairs=figure == "pairs")
 
-    def _groups(self, subgroup: Names) -> list[Group]:
-        return blank_groups(self.model, chosen_arms(self.model, None, subgroup))
+    def _groups(self, subgroup: Names) -> list[StrategyGroup]:
+        return placeholder_groups(self.model, select_arms(self.model, None, subgroup))
 
     def _strategies(self, strategy: Names) -> Collection[str]:
-        return {arm.strategy for arm in chosen_arms(self.model, strategy, None)}
+        return {arm.strategy for arm in select_arms(self.model, strategy, None)}

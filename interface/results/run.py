@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-from sojourn.analysis.cea.groups import base_groups
+from sojourn.analysis.cea.groups import base_case_groups
 from sojourn.analysis.formatting import figures, plain
-from sojourn.analysis.selection import Names, arm_title, chosen_arms
+from sojourn.analysis.selection import Names, arm_title, select_arms
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.paths import option_record, option_taken
 from sojourn.render.sheets import Sheet
@@ -26,8 +26,8 @@ class RunResult(Result):
         self, model: CheckedModel, strategy: Names, subgroup: Names, against: str | None, by_state: bool
     ) -> None:
         super().__init__(model)
-        self._arms, self._by_state = chosen_arms(model, strategy, subgroup), by_state
-        groups = base_groups(model, chosen_arms(model, None, subgroup))
+        self._arms, self._by_state = select_arms(model, strategy, subgroup), by_state
+        groups = base_case_groups(model, select_arms(model, None, subgroup))
         self._standings = Standings(groups, {arm.strategy for arm in self._arms}, against)
 
     @cached_property

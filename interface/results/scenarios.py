@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from sojourn.analysis.cea.groups import base_groups
+from sojourn.analysis.cea.groups import base_case_groups
 from sojourn.analysis.formatting import figures
-from sojourn.analysis.selection import Names, chosen_arms
+from sojourn.analysis.selection import Names, select_arms
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic
 from sojourn.render.sheets import Sheet
@@ -30,9 +30,9 @@ class ScenariosResult(Result):
     ) -> None:
         super().__init__(cases[0])
         self._warnings += warnings
-        shown = {arm.strategy for arm in chosen_arms(cases[0], strategy, subgroup)}
+        shown = {arm.strategy for arm in select_arms(cases[0], strategy, subgroup)}
         self._cases = [
-            (name, Standings(base_groups(case, chosen_arms(case, None, subgroup)), shown, against))
+            (name, Standings(base_case_groups(case, select_arms(case, None, subgroup)), shown, against))
             for name, case in zip([None, *cases[0].declarations.scenarios], cases, strict=True)
         ]
 

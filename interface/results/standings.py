@@ -6,8 +6,8 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sojourn.analysis.cea.groups import Group, gain_label
-from sojourn.analysis.cea.rows import Increment, Row, increment
+from sojourn.analysis.cea.groups import StrategyGroup, gain_label
+from sojourn.analysis.cea.rows import Increment, StrategyResult, increment_between
 from sojourn.analysis.formatting import amount, figures, plain
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.render.sheets import Sheet, Value
@@ -21,16 +21,16 @@ QUADRANTS = {"costs_more_gains_more": "dearer, better", "costs_less_gains_less":
 class Line:
     """A row, with its group and its place there."""
 
-    row: Row
-    group: Group
+    row: StrategyResult
+    group: StrategyGroup
     index: int
-    rivals: list[Row]
+    rivals: list[StrategyResult]
 
 
 class Standings:
     """Every strategy takes part in the comparison, also when only some are `shown`."""
 
-    def __init__(self, groups: Sequence[Group], shown: Collection[str], against: str | None = None) -> None:
+    def __init__(self, groups: Sequence[StrategyGroup], shown: Collection[str], against: str | None = None) -> None:
         self.program, self.against = groups[0].program, against
         if against is not None:
             groups[0].index(against)
@@ -51,14 +51,14 @@ class Standings:
 
     def versus(self, line: Line) -> Increment:
         other = next(other for other in line.rivals if other.strategy == self.against)
-        return increment(self.program, line.row.payoffs, other.payoffs, other.strategy)
+        return increment_between(self.program, line.row.payoffs, other.payoffs, other.strategy)
 
     def row_json(self, line: Line) -> dict[str, Any]:
         found = line.row.to_dict()
         if self.against is not None:
             step, wtp = self.versus(line), line.row.wtp
             found["against"] = {
-                "strategy": step.over,
+                "strategy": step.against,
                 "cost": plain(step.cost) if self.priced else None,
                 "effect": plain(step.effect),
                 "icer": plain(step.icer) if self.priced else None,
@@ -113,10 +113,13 @@ class Standings:
         rows = [line.row for line in self.lines]
         with_wtp = any(row.wtp is not None for row in rows)
         numbers = figures(
-            [[*((r.step.cost, r.step.effect, r.icer) if r.step else [None] * 3), r.net_benefit] for r in rows]
+            [
+                [*((r.increment.cost, r.increment.effect, r.icer) if r.increment else [None] * 3), r.net_benefit]
+                for r in rows
+            ]
         )
         cells = [
-            [*own[:2], own[2] if row.step else _STATUS.get(row.status or "", "cheapest"), *own[3 : 3 + with_wtp]]
+            [*own[:2], own[2] if row.increment else _STATUS.get(row.status or "", "cheapest"), *own[3 : 3 + with_wtp]]
             for row, own in zip(rows, numbers, strict=True)
         ]
         header = ["Added cost", gain_label(self.program), "ICER", *["Net benefit"] * with_wtp]
@@ -142,7 +145,7 @@ class Standings:
             self.table(f"Against {label}", ["Added cost", gain, "ICER", "Quadrant"] if self.priced else [gain], cells)
         ]
 
-    def winners(self) -> list[tuple[Group, str]]:
+    def winners(self) -> list[tuple[StrategyGroup, str]]:
         deciding = [(group, rows) for group, rows in self.ranked if group.can_decide and len(rows) > 1]
         return [(group, " or ".join(row.label for row in rows if row.best)) for group, rows in deciding]
 
@@ -168,7 +171,7 @@ class Standings:
 def icer_cell(standings: Standings, line: Line) -> str:
     """An ICER where it is the price of a gain, and otherwise what stands in its place."""
     if standings.against is None:
-        return amount(line.row.icer) if line.row.step else _STATUS.get(line.row.status or "", "cheapest")
+        return amount(line.row.icer) if line.row.increment else _STATUS.get(line.row.status or "", "cheapest")
     step = standings.versus(line)
     return "–" if line.row.strategy == standings.against else icer_text(step)
 

@@ -8,13 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sojourn.analysis.cea.groups import Group, base_groups, need_decision
+from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups, require_decision
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.formatting import ColumnFormat, plain
 from sojourn.analysis.memory import check_memory
-from sojourn.analysis.selection import Names, chosen_arms
-from sojourn.analysis.sensitivity.outcomes import NET_BENEFIT, Followed, outcome_name
-from sojourn.analysis.sensitivity.parameters import Limits, grid, moved_alone, parameter_range, partners_note, run_sets
+from sojourn.analysis.selection import Names, select_arms
+from sojourn.analysis.sensitivity.outcomes import NET_BENEFIT, OutcomeMeasure, outcome_name
+from sojourn.analysis.sensitivity.parameters import (
+    Limits,
+    grid_values,
+    moved_alone,
+    parameter_range,
+    partners_note,
+    run_parameter_sets,
+)
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.render.output import PathLike
 from sojourn.render.plots import plot_data as plots
@@ -56,21 +63,21 @@ class SweepResult(Result):
         steps = steps_for(len(params), steps)
         if len(params) == 2 and (on or against):
             raise CallError("A sweep of two params shows the best strategy only.", "Leave out `--on` and `--against`.")
-        arms = chosen_arms(model, None, subgroup)
-        base = base_groups(model, arms)[0]
+        arms = select_arms(model, None, subgroup)
+        base = base_case_groups(model, arms)[0]
         self._on = outcome_name(base, on)
         self._against = None if against is None else base.index(against)
         if self._against is None and len(base.arms) > 1 and all(p.name != self._on for p in base.program.payoffs):
             self._against = 0  # net benefits differ by a sliver of their size, and an ICER needs a comparator
         self._knobs = [parameter_range(model, name, limits) for name, limits in params.items()]
-        self._grids = [grid(model, each, steps)[0] for each in self._knobs]
+        self._grids = [grid_values(model, each, steps)[0] for each in self._knobs]
         self._points = list(product(*(values.tolist() for values in self._grids)))
         check_memory(len(self._points), "points", 24 * len(arms) * len(model.program.payoffs))
-        runs = run_sets(model, arms, [list(zip(self._knobs, point, strict=True)) for point in self._points])
+        runs = run_parameter_sets(model, arms, [list(zip(self._knobs, point, strict=True)) for point in self._points])
         self._warnings += [*runs.warnings, *moved_alone(model, self._knobs)]
         self._groups, self._valid = runs.groups, runs.valid
         if len(params) == 2:
-            self._groups = need_decision(self._groups, "A sweep of two params")
+            self._groups = require_decision(self._groups, "A sweep of two params")
         elif self._on == NET_BENEFIT:
             self._groups = [group for group in self._groups if group.can_decide == base.can_decide]
 
@@ -102,21 +109,21 @@ class SweepResult(Result):
             plots.LinePlot(heading, first.axis, self._label(), names, panels, styles=styles, note=note), path
         )
 
-    def _followed(self) -> list[Followed]:
-        each = [Followed(self._on, index, self._against) for index in range(len(self._groups[0].arms))]
+    def _followed(self) -> list[OutcomeMeasure]:
+        each = [OutcomeMeasure(self._on, index, self._against) for index in range(len(self._groups[0].arms))]
         return [f for f in each if f.strategy != f.against or not f.is_icer(self._model.program)]
 
     def _label(self) -> str:
         against = f", against {self._groups[0].arms[self._against].label}" if self._against is not None else ""
         return self._followed()[0].label(self._model.program) + against
 
-    def _plotted(self, followed: Followed, group: Group, member: int) -> float | None:
+    def _plotted(self, followed: OutcomeMeasure, group: StrategyGroup, member: int) -> float | None:
         """An ICER is drawn only where it is the price of a gain."""
         if followed.is_icer(group.program) and followed.step(group, member).quadrant != "costs_more_gains_more":
             return None
         return followed.value(group, member) if self._valid[member] else None
 
-    def _map(self, group: Group) -> Any:
+    def _map(self, group: StrategyGroup) -> Any:
         """The winner at each point, (second param, first param), or -1."""
         return np.where(self._valid, group.best.argmax(axis=0), -1).reshape(*map(len, self._grids)).T
 
@@ -161,7 +168,7 @@ class SweepResult(Result):
             blocks.append("* The best strategy.")
         return [*blocks, partners_note(self._knobs, together=True)]
 
-    def _line_table(self, group: Group) -> Table:
+    def _line_table(self, group: StrategyGroup) -> Table:
         followed, members = self._followed(), range(len(self._points))
         values = [[each.value(group, member) for each in followed] for member in members]
         write, setting = (
@@ -169,7 +176,7 @@ class SweepResult(Result):
             ColumnFormat(self._grids[0].tolist(), 4),
         )
 
-        def cell(each: Followed, member: int, value: float | None) -> str:
+        def cell(each: OutcomeMeasure, member: int, value: float | None) -> str:
             if not self._valid[member]:
                 return "invalid "
             text = icer_text(each.step(group, member)) if each.is_icer(group.program) else write(value)
@@ -182,7 +189,7 @@ class SweepResult(Result):
         header = [self._knobs[0].name, *(group.arms[each.strategy].label for each in followed)]
         return Table(": ".join(filter(None, (group.label, self._label()))), header, rows)
 
-    def _map_table(self, group: Group) -> Table:
+    def _map_table(self, group: StrategyGroup) -> Table:
         (xs, ys), winners = self._grids, self._map(group)
         columns = np.unique(np.linspace(0, len(xs) - 1, _WIDEST_MAP).round().astype(int))
         lines = np.unique(np.linspace(0, len(ys) - 1, 11).round().astype(int))[::-1]

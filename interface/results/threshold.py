@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.analysis.cea.groups import Group, base_groups, need_decision
+from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups, require_decision
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.formatting import amount
-from sojourn.analysis.selection import Names, chosen_arms
+from sojourn.analysis.selection import Names, select_arms
 from sojourn.analysis.sensitivity.parameters import (
     Limits,
     ParameterRange,
-    grid,
+    grid_values,
     moved_alone,
     parameter_range,
     partners_note,
-    run_sets,
+    run_parameter_sets,
 )
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import warning
@@ -53,8 +53,8 @@ class ThresholdResult(Result):
         super().__init__(model)
         if not params:
             raise CallError("Say which param.", "Write `--param price`.")
-        arms = chosen_arms(model, None, subgroup)
-        self._groups = need_decision(base_groups(model, arms), "A threshold")
+        arms = select_arms(model, None, subgroup)
+        self._groups = require_decision(base_case_groups(model, arms), "A threshold")
         self._searches = [self._search(arms, parameter_range(model, name, limits)) for name, limits in params.items()]
         self._warnings += moved_alone(model, [search.parameter for search in self._searches])
 
@@ -62,11 +62,11 @@ class ThresholdResult(Result):
         warnings = []
 
         def winners(values: Array) -> Mask:
-            runs = run_sets(self._model, arms, [[(moved, value)] for value in values.tolist()])
+            runs = run_parameter_sets(self._model, arms, [[(moved, value)] for value in values.tolist()])
             warnings.append(runs.warnings)
             return np.stack([group.best for group in runs.groups if group.can_decide])
 
-        values, stepwise = grid(self._model, moved, _GRID)
+        values, stepwise = grid_values(self._model, moved, _GRID)
         best = winners(values)
         found = crossings(values, best, None if stepwise else winners)
         self._warnings += next(filter(None, warnings), [])
@@ -78,7 +78,7 @@ class ThresholdResult(Result):
             moved, stepwise, bool(valid.all()), found, np.asarray(best[:, :, valid].all(axis=2) & valid.any())
         )
 
-    def _rows(self) -> list[tuple[Group, dict[str, Any]]]:
+    def _rows(self) -> list[tuple[StrategyGroup, dict[str, Any]]]:
         return [
             (group, {"param": search.parameter.name, "value": search.value(crossing)} | sides)
             for search in self._searches

@@ -6,17 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from sojourn.analysis.cea.groups import Group, base_groups
+from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.formatting import ColumnFormat, amount, plain
-from sojourn.analysis.selection import Names, chosen_arms
-from sojourn.analysis.sensitivity.outcomes import NET_BENEFIT, Followed, follow
+from sojourn.analysis.selection import Names, select_arms
+from sojourn.analysis.sensitivity.outcomes import NET_BENEFIT, OutcomeMeasure, choose_outcome
 from sojourn.analysis.sensitivity.parameters import (
     ParameterRange,
     moved_alone,
     parameter_ranges,
     partners_note,
-    run_sets,
+    run_parameter_sets,
 )
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import ModelError, error
@@ -85,18 +85,20 @@ class TornadoResult(Result):
         super().__init__(model)
         if top < 1:
             raise CallError("A tornado needs at least one bar.", "Ask for 1 or more.")
-        arms, self._top = chosen_arms(model, None, subgroup), top
-        bases = base_groups(model, arms)
+        arms, self._top = select_arms(model, None, subgroup), top
+        bases = base_case_groups(model, arms)
         if len(bases) > 1 and bases[0].can_decide and not bases[-1].can_decide:
             bases.pop()  # subgroups that differ in their willingness to pay have no pooled net benefit
-        followed = [follow(base, on, strategy, against) for base in bases]
+        followed = [choose_outcome(base, on, strategy, against) for base in bases]
         parameters = parameter_ranges(model)
         if not parameters:
             hint = "Give the params a range, as in `param price = 1200 range ±30%`, or a distribution."
             raise ModelError(error("no-range", "No param that the results depend on has a range.", hint=hint))
-        runs = run_sets(model, arms, [[], *([(each, end)] for each in parameters for end in (each.low, each.high))])
+        runs = run_parameter_sets(
+            model, arms, [[], *([(each, end)] for each in parameters for end in (each.low, each.high))]
+        )
         self._warnings += [*runs.warnings, *moved_alone(model, parameters)]
-        self._panels: list[tuple[Group, Followed, list[_Bar]]] = []
+        self._panels: list[tuple[StrategyGroup, OutcomeMeasure, list[_Bar]]] = []
         for group, outcome in zip(runs.groups, followed, strict=False):
             base = _end(group, outcome, 0, 0.0, True)
             bars = [
@@ -134,7 +136,7 @@ class TornadoResult(Result):
             plots.TornadoPlot(run_heading(self._model), self._panels[0][1].label(program), panels), path
         )
 
-    def _summaries(self) -> list[tuple[Group, _Bar, dict[str, Any]]]:
+    def _summaries(self) -> list[tuple[StrategyGroup, _Bar, dict[str, Any]]]:
         found = []
         for group, outcome, bars in self._panels:
             for bar in bars:
@@ -156,7 +158,7 @@ class TornadoResult(Result):
         return found
 
     def _json(self) -> dict[str, Any]:
-        def rows(group: Group, end: _End) -> list[dict[str, Any]] | None:
+        def rows(group: StrategyGroup, end: _End) -> list[dict[str, Any]] | None:
             return [row.to_dict() for row in group.rows(end.member)] if end.valid else None
 
         bars = [
@@ -201,7 +203,7 @@ class TornadoResult(Result):
         return [*blocks, " ".join(notes), partners_note([bar.parameter for bar in bars])]
 
 
-def _end(group: Group, outcome: Followed, member: int, setting: float, valid: bool) -> _End:
+def _end(group: StrategyGroup, outcome: OutcomeMeasure, member: int, setting: float, valid: bool) -> _End:
     quadrant = outcome.step(group, member).quadrant if valid and outcome.is_icer(group.program) else None
     return _End(member, setting, valid, outcome.value(group, member), quadrant, group.winners(member))
 

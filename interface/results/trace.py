@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sojourn.analysis.errors import whole
+from sojourn.analysis.errors import whole_number
 from sojourn.analysis.formatting import ColumnFormat, figures, plain
-from sojourn.analysis.selection import Names, arm_title, chosen, chosen_arms, subgroup_weights
-from sojourn.analysis.simulation.people import need_cohort, people_count, refuse_violations, simulated_details
+from sojourn.analysis.selection import Names, arm_title, select_arms, select_names, subgroup_weights
+from sojourn.analysis.simulation.people import check_people, refuse_violations, require_cohort, simulated_details
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.paths import arrivals
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
@@ -65,13 +65,15 @@ class TraceResult(Result):
         self, model: CheckedModel, strategy: Names, subgroup: Names, chain: Names, people: int | None, seed: int
     ) -> None:
         super().__init__(model)
-        program, arms = model.program, chosen_arms(model, strategy, subgroup)
-        chains = chosen("chain", chain, model.declarations.chains)
-        self._simulated = {} if people is None else {"people": people_count(people), "seed": whole("seed", seed, 0)}
+        program, arms = model.program, select_arms(model, strategy, subgroup)
+        chains = select_names("chain", chain, model.declarations.chains)
+        self._simulated = (
+            {} if people is None else {"people": check_people(people), "seed": whole_number("seed", seed, 0)}
+        )
         if self._simulated:
             details = simulated_details(model, arms, **self._simulated)
         else:
-            need_cohort(model, "Add `--people 100000`, to trace a simulation of that many people.")
+            require_cohort(model, "Add `--people 100000`, to trace a simulation of that many people.")
             details = evaluate(program, program.inputs.base, arms=arms, watch=FULL_HISTORY).details
         self._payoffs = [payoff.name for payoff in program.payoffs]
         self._parts: list[_Part] = []

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 from xlsxwriter.utility import xl_col_to_name
 
-from sojourn.analysis.cea.groups import Group, base_groups, gain_label
-from sojourn.analysis.cea.rows import Row
+from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups, gain_label
+from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.results.headings import heading
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.program import Arm, Comparison
@@ -37,7 +37,7 @@ class Results:
 
     def __init__(self, book: Book, totals: Mapping[Arm, Sequence[str]]) -> None:
         self._book, self._page, self._comparison = book, book.results, book.program.comparison
-        comparison, groups = self._comparison, base_groups(book.model, book.program.arms)
+        comparison, groups = self._comparison, base_case_groups(book.model, book.program.arms)
         self._payoffs = [f"payoff {index}" for index in range(len(book.program.payoffs))]
         priced = comparison is not None and comparison.cost is not None
         decides = any(group.can_decide for group in groups)
@@ -75,14 +75,14 @@ class Results:
             message = "The subgroups' weights must sum to 1. Change the others too."
             book.checks.watch("Pooled", message, cell, f"ABS(@-1)>{number(TOLERANCE).code}")
 
-    def _setting(self, group: Group, label: str, constraint: Constraint) -> str:
+    def _setting(self, group: StrategyGroup, label: str, constraint: Constraint) -> str:
         book = self._book
         book.checks.domain(group.label or "The model", constraint, book.formulas, book.reader)
         value, code = book.reader.evaluator.scalar(constraint.term), book.formulas.code(constraint.term, book.reader)
         row = self._page.add(label, Cell(value, code))
         return f"$B${row + 1}"
 
-    def _add(self, group: Group, totals: Mapping[Arm, Sequence[str]]) -> None:
+    def _add(self, group: StrategyGroup, totals: Mapping[Arm, Sequence[str]]) -> None:
         page, rows = self._page, group.rows()
         page.add()
         if group.label:
@@ -112,9 +112,11 @@ class Results:
             code = self._located("[Best so far]", page.rows, first, page.rows)
             page.add("Best strategy", Cell(lines[-1]["Best so far"][0], code, "bold"), look="bold")
 
-    def _add_winner(self, comparison: Comparison, group: Group, rows: list[Row], lines: list[Line], wtp: str) -> None:
+    def _add_winner(
+        self, comparison: Comparison, group: StrategyGroup, rows: list[StrategyResult], lines: list[Line], wtp: str
+    ) -> None:
         key, winners = "Worth" if comparison.cost is None else "Net benefit", []
-        for index, (line, row, worth) in enumerate(zip(lines, rows, group.worth()[:, 0].tolist(), strict=True)):
+        for index, (line, row, worth) in enumerate(zip(lines, rows, group.net_benefit()[:, 0].tolist(), strict=True)):
             line[key] = worth, worth_of(comparison, [f"[{payoff}]" for payoff in self._payoffs], wtp)
             line["Best"] = (
                 "best" if row.best else _NONE,
@@ -133,7 +135,7 @@ class Results:
                 code = code.replace(f"[{key}{mark}]", reference)
         return code
 
-    def _write(self, rows: list[Row], lines: list[Line], first: int) -> None:
+    def _write(self, rows: list[StrategyResult], lines: list[Line], first: int) -> None:
         digits = {key: digits_for(v for line in lines if not isinstance(v := line[key][0], str)) for key in lines[0]}
         for index, (row, line) in enumerate(zip(rows, lines, strict=True)):
             cells: list[Cell | None] = []
@@ -155,7 +157,7 @@ def _small(lines: list[Line], key: str) -> bool:
     return all(isinstance(value := line[key][0], str) or abs(value) < 1e6 for line in lines)
 
 
-def _add_frontier(comparison: Comparison, rows: list[Row], lines: list[Line]) -> None:
+def _add_frontier(comparison: Comparison, rows: list[StrategyResult], lines: list[Line]) -> None:
     """Strategies are compared by their ranks, in which totals that differ by rounding alone are tied.
 
     One that is not dominated is on the frontier, unless a slope up to it is steeper than a slope onwards.
@@ -178,7 +180,7 @@ def _add_frontier(comparison: Comparison, rows: list[Row], lines: list[Line]) ->
     for index, (line, row) in enumerate(zip(lines, rows, strict=True)):
         lower = [i for i, other in enumerate(rows) if other.status != "dominated" and worse[i] < worse[index]]
         steepest = max([0, *((paid[index] - paid[i]) / (gains[index] - gains[i]) for i in lower)])
-        step, before = row.step, strategies.index(row.step.over) if row.step else -1
+        step, before = row.increment, strategies.index(row.increment.against) if row.increment else -1
 
         def stepped(value: float | str | None, code: str) -> tuple[float | str, str]:
             return _NONE if value is None else value, f'IF([Previous]=0,"{_NONE}",{code})'

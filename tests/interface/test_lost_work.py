@@ -44,7 +44,7 @@ def fitted(count):
 
 @pytest.fixture
 def no_work(monkeypatch):
-    monkeypatch.setattr(Executor, "working", lambda *_: pytest.fail("the work was begun"))
+    monkeypatch.setattr(Executor, "run", lambda *_: pytest.fail("the work was begun"))
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,7 @@ def test_a_failed_save_keeps_a_draft_and_the_rest(accident, cli, here, monkeypat
         (here / folder).mkdir()
     (here / "out" / "draws.csv").write_text("old")
     monkeypatch.setattr("tempfile.tempdir", str(here / "temporary"))
-    working, replace = Executor.working, Path.replace
+    working, replace = Executor.run, Path.replace
 
     def refuse(draft, target):
         if target.suffix == ".csv":
@@ -141,7 +141,7 @@ def test_a_failed_save_keeps_a_draft_and_the_rest(accident, cli, here, monkeypat
             monkeypatch.setattr(Path, "replace", refuse)
         return working(*arguments)
 
-    monkeypatch.setattr(Executor, "working", meanwhile)
+    monkeypatch.setattr(Executor, "run", meanwhile)
     done = cli(*call, "-o", "out/draws.csv", "--plot", "ceac.svg")
     assert (done.exit_code, done.json) == (2, expected)
     draft = Path(re.search(r"kept\s+in\s+`(.*?)`", done.stderr)[1])

@@ -25,7 +25,7 @@ import fuzz_models
 import fuzz_trex
 
 import sojourn
-from sojourn.analysis.calibration.setup import fit_of
+from sojourn.analysis.calibration.setup import build_fit
 from sojourn.grammar.diagnostics import Diagnostics, ModelError
 
 HANG_SECONDS = 60  # of CPU time for one step. Leading people through the most cycles can take 20
@@ -97,7 +97,7 @@ def use(file, original, random, counts):
         "audit": lambda: model.audit(draws=20, people=200),
         "workbook": lambda: model.workbook().save(file.with_suffix(".xlsx")),
         "diff": lambda: sojourn.load(original).diff(model, people=people),
-        "targets": lambda: fit_of(model._checked, Diagnostics()) and None,
+        "targets": lambda: build_fit(model._checked, Diagnostics()) and None,
     }
     for name, step in (usual | {name: step for name, step in rare.items() if random.random() < 0.06}).items():
         attempt(name, step, counts)

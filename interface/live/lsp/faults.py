@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from lsprotocol import types
 
-from sojourn.analysis.calibration.setup import fitting_warnings
+from sojourn.analysis.calibration.setup import calibration_warnings
 from sojourn.analysis.validation.validate import added_by, check_model
 from sojourn.grammar.diagnostics import Diagnostic, Span
 from sojourn.grammar.wording import printable
@@ -31,7 +31,7 @@ def of_the_rest(document: Document, wanted: Callable[[], bool]) -> list[types.Di
         others = {
             name: check_model(replace(document.request, scenarios=(name,))) for name in report.scenarios if wanted()
         }
-        fitting = fitting_warnings(report.model) if report.model and wanted() else ()
+        fitting = calibration_warnings(report.model) if report.model and wanted() else ()
         return _shown(document, (*added_by(others, report.diagnostics), *fitting))
     except Exception as problem:
         return _shown(document, faults_of(problem))

@@ -9,7 +9,13 @@ from fractions import Fraction
 from typing import Any
 
 from sojourn.analysis.formatting import plain
-from sojourn.analysis.sensitivity.parameters import ParameterRange, grid, parameter_range, parameter_ranges, run_sets
+from sojourn.analysis.sensitivity.parameters import (
+    ParameterRange,
+    grid_values,
+    parameter_range,
+    parameter_ranges,
+    run_parameter_sets,
+)
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import solve
 from sojourn.grammar.diagnostics import ModelError
@@ -54,7 +60,7 @@ def _stops(model: CheckedModel, each: ParameterRange) -> list[float]:
     """Round numbers, with the two ends and the model's own value among them."""
     if each.base is None:
         return [float(percent) for percent in range(101)]
-    values, only = grid(model, each, _STOPS)
+    values, only = grid_values(model, each, _STOPS)
     decimals = 12 if only else 2 - math.floor(math.log10(each.high - each.low))
     inner = (round(value, decimals) for value in values.tolist())
     stops = {float(f"{value:.12g}") for value in (each.low, each.high, *inner) if each.low <= value <= each.high}
@@ -83,7 +89,7 @@ def _with_columns(model: CheckedModel, places: Mapping[str, float]) -> CheckedMo
     """`--set` cannot name a column, so its cells are moved as a sweep moves them."""
     settings = [(parameter_range(model, name, None), place) for name, place in places.items()]
     if model.solved is not None:
-        runs = run_sets(model, model.program.arms, [settings])
+        runs = run_parameter_sets(model, model.program.arms, [settings])
         if not runs.valid.all():
             raise ModelError(*(replace(found, severity="error", hint="") for found in runs.warnings))
     terms, inputs = model.lookups.terms, model.program.inputs

@@ -11,12 +11,12 @@ import numpy as np
 from sojourn.analysis.calibration.estimates import Match, estimates, matches
 from sojourn.analysis.calibration.fit_diagnostics import fit_diagnostics
 from sojourn.analysis.calibration.posterior import METHODS, Posterior, Settings
-from sojourn.analysis.calibration.setup import fit_of
+from sojourn.analysis.calibration.setup import build_fit
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.formatting import plain, rounded
 from sojourn.analysis.memory import check_memory
 from sojourn.analysis.selection import subgroup_label
-from sojourn.analysis.simulation.people import need_cohort
+from sojourn.analysis.simulation.people import require_cohort
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError
 from sojourn.grammar.wording import listing, plural, suggest
@@ -46,9 +46,11 @@ class CalibrationResult(Result):
     def __init__(self, model: CheckedModel, settings: Settings) -> None:
         super().__init__(model)
         self._settings = settings
-        need_cohort(model, "Only a model that is solved exactly can be calibrated. Subgroups can stand in for a trait.")
+        require_cohort(
+            model, "Only a model that is solved exactly can be calibrated. Subgroups can stand in for a trait."
+        )
         found = Diagnostics()
-        fit = fit_of(model, found)
+        fit = build_fit(model, found)
         self._warnings += found
         if found.failed:
             raise ModelError(*self.diagnostics)
@@ -58,7 +60,7 @@ class CalibrationResult(Result):
             self._posterior = posterior = Posterior(model, fit, settings)
             # Arms without targets are left out of the work, unless it turns out that they rule out some of the draws.
             if len(fit.arms) < len(model.program.arms):
-                everywhere = fit_of(model, Diagnostics(), every_arm=True)
+                everywhere = build_fit(model, Diagnostics(), every_arm=True)
                 if everywhere.at(np.hstack([posterior.best, posterior.draws])).broken.any():
                     fit = everywhere
                     self._posterior = posterior = Posterior(model, fit, settings)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from sojourn.analysis.cea.rows import Row, increment
+from sojourn.analysis.cea.rows import StrategyResult, increment_between
 from sojourn.analysis.diff.account import Account
 from sojourn.analysis.diff.figures import POOLED, Figures
 from sojourn.analysis.diff.steps import Step
@@ -16,14 +16,14 @@ from sojourn.results.standings import icer_text
 from sojourn.runtime.methods.frontier import difference
 
 _MOST_STEPS = 10
-Reader = Callable[[Row], float | None]
+Reader = Callable[[StrategyResult], float | None]
 
 
 def signed(value: float | None, write: ColumnFormat) -> str:
     return "0" if value == 0 else "+" * bool(value and value > 0) + write(value)
 
 
-def labels(rows: Sequence[Row], word: str = " or ") -> str:
+def labels(rows: Sequence[StrategyResult], word: str = " or ") -> str:
     return word.join(row.label for row in rows) or "none"
 
 
@@ -35,7 +35,7 @@ def bridge(account: Account) -> list[text.Block]:
     return _Bridge(account, group).blocks()
 
 
-def _shared(account: Account, group: str | None) -> list[Row]:
+def _shared(account: Account, group: str | None) -> list[StrategyResult]:
     return [row for row in account.after.rivals(group) if (group, row.strategy) in account.before.rows]
 
 
@@ -61,12 +61,12 @@ class _Bridge:
         self.pair = self._pair()
         self.what, self.read = self._outcome()
 
-    def _pair(self) -> list[Row]:
+    def _pair(self) -> list[StrategyResult]:
         """The new winner, with the old one or else the rival against which it moved most. The later one comes first."""
         account, rows = self.account, _shared(self.account, self.group)
         old, new = _winners(account.before, self.group), _winners(account.after, self.group)
 
-        def moved(row: Row) -> float:
+        def moved(row: StrategyResult) -> float:
             return (row.net_benefit or 0) - (account.before.rows[self.group, row.strategy].net_benefit or 0)
 
         first = max(rows, key=lambda row: row.strategy in new)
@@ -74,7 +74,7 @@ class _Bridge:
         rival = max(others, key=lambda row: (row.strategy in old, abs(moved(row) - moved(first))), default=None)
         return [row for row in reversed(rows) if row is first or row is rival]
 
-    def _rows(self, figures: Figures) -> list[Row]:
+    def _rows(self, figures: Figures) -> list[StrategyResult]:
         return [figures.rows[self.group, row.strategy] for row in self.pair]
 
     def _outcome(self) -> tuple[str, Reader]:
@@ -97,7 +97,7 @@ class _Bridge:
     def _icer(self, figures: Figures) -> str:
         names = [payoff.name for payoff in self.program.payoffs]
         own, other = ({name: row.payoffs.get(name, 0.0) for name in names} for row in self._rows(figures))
-        return icer_text(increment(self.program, own, other, self.pair[1].strategy))
+        return icer_text(increment_between(self.program, own, other, self.pair[1].strategy))
 
     def _folded(self) -> list[Step]:
         """Runs of small steps as one, so that the table still adds up."""
@@ -152,6 +152,6 @@ def _compared(account: Account) -> bool:
     return found[0] == found[1]
 
 
-def _shown(account: Account, state: Figures, group: str | None) -> list[Row]:
+def _shown(account: Account, state: Figures, group: str | None) -> list[StrategyResult]:
     """The winners, under their new labels."""
     return [account.after.rows.get((group, row.strategy), row) for row in state.best(group)]

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from sojourn.analysis.cea.rows import Row
+from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.analysis.diff.account import Account
 from sojourn.analysis.diff.changes import KEYS, Change
 from sojourn.analysis.diff.figures import POOLED, Figures, Place, Sample
-from sojourn.analysis.errors import whole
+from sojourn.analysis.errors import whole_number
 from sojourn.analysis.formatting import plain
-from sojourn.analysis.simulation.people import people_count
+from sojourn.analysis.simulation.people import check_people
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic
 from sojourn.render.output import PathLike, check_writable
@@ -27,7 +27,7 @@ _SIDES = ("old", "new")
 class DiffResult(Result):
     def __init__(self, old: CheckedModel, new: CheckedModel, people: int | None, seed: int) -> None:
         super().__init__(new)
-        sample = Sample(people_count(_PEOPLE if people is None else people), whole("seed", seed, 0))
+        sample = Sample(check_people(_PEOPLE if people is None else people), whole_number("seed", seed, 0))
         self._old = old
         self._account = Account(old, new, None if old.solved and new.solved else sample)
         self._warnings += self._account.warnings
@@ -119,11 +119,11 @@ def _group(group: str | None) -> dict[str, Any]:
     return {"subgroup": None, "pooled": True} if group == POOLED else {"subgroup": group}
 
 
-def _named(place: Place, row: Row) -> dict[str, Any]:
+def _named(place: Place, row: StrategyResult) -> dict[str, Any]:
     return _group(place[0]) | {"strategy": row.strategy, "label": row.label}
 
 
-def _standing(row: Row) -> dict[str, Any]:
+def _standing(row: StrategyResult) -> dict[str, Any]:
     return {key: value for key, value in row.to_dict().items() if key not in ("subgroup", "strategy", "label")}
 
 

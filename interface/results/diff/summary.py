@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from sojourn.analysis.cea.rows import Row
+from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.analysis.diff.account import Account
 from sojourn.analysis.diff.changes import Change
 from sojourn.analysis.diff.figures import Place
@@ -73,8 +73,8 @@ def _changes(title: str, changes: Sequence[Change]) -> list[Block]:
     return [Table(title, ["Where", "Old", "New", "Line"], rows, labels=3), more] if rows else []
 
 
-def _icer(row: Row) -> str:
-    return amount(row.icer) if row.step else _STATUS.get(row.status or "", "–")
+def _icer(row: StrategyResult) -> str:
+    return amount(row.icer) if row.increment else _STATUS.get(row.status or "", "–")
 
 
 def _payoffs(account: Account) -> dict[str, str]:
@@ -109,7 +109,7 @@ def _in_full(account: Account, places: Sequence[Place]) -> list[Block]:
             if name not in gaps:
                 rows.append([label, *(amount(row.payoffs.get(name)) for row in (old, new)), "–"])
         if {_icer(old), _icer(new)} - {"cheapest", "–"}:
-            alike = old.step and new.step and old.step.over == new.step.over
+            alike = old.increment and new.increment and old.increment.against == new.increment.against
             write = ColumnFormat([old.icer, new.icer])
             gap = signed(new.icer - old.icer, write) if alike and old.icer and new.icer else "–"
             rows.append(["ICER", _icer(old), _icer(new), gap])

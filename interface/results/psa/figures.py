@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.analysis.cea.groups import (
-    Group,
+    StrategyGroup,
     gain_label,
+    icer_unit,
     money_unit,
-    need_decision,
-    need_two_strategies,
-    price_unit,
-    worth_unit,
+    net_benefit_unit,
+    require_decision,
+    require_two_strategies,
 )
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.formatting import amount, percent
@@ -31,7 +31,7 @@ FIGURES = ("ceac", "plane", "loss", "evpi", "evppi", "convergence")
 _MOST_RANKED = 12
 
 
-def check_figure(figure: str, groups: Sequence[Group]) -> None:
+def check_figure(figure: str, groups: Sequence[StrategyGroup]) -> None:
     if figure not in FIGURES:
         raise CallError(
             f"There is no figure `{figure}`.",
@@ -39,12 +39,12 @@ def check_figure(figure: str, groups: Sequence[Group]) -> None:
         )
     comparison = groups[0].program.comparison
     if figure in ("evppi", "convergence"):
-        need_decision(groups, f"The figure `{figure}`")
+        require_decision(groups, f"The figure `{figure}`")
     elif comparison is None or comparison.cost is None:
         message = f"The figure `{figure}` needs costs and effects to compare."
         raise ModelError(error("no-comparison", message, hint="Add a line such as `compare cost per qaly wtp 50_000`."))
     else:
-        need_two_strategies(groups[0], f"The figure `{figure}`")
+        require_two_strategies(groups[0], f"The figure `{figure}`")
 
 
 def check_comparator(comparator: str, shown: Collection[str]) -> None:
@@ -99,7 +99,7 @@ def curves(
             leading = np.array([drawn.styles.get(verdict.winner, -1) for verdict in verdicts])
         panels.append(plots.Lines(each.group.label, wtps, y, leading, marks=marks))
     unit = money_unit(program)
-    x_label = f"Willingness to pay ({price_unit(program)})"
+    x_label = f"Willingness to pay ({icer_unit(program)})"
     labels = [groups[0].group.arms[index].label for index in strategies]
     if figure == "ceac":
         y_label, stressed = "Probability of being the best", "Frontier: the best on average"
@@ -128,7 +128,7 @@ def plane(title: str, groups: Sequence[Uncertainty], drawn: Drawn, against: int)
             clouds.append(plots.Cloud(arms[index].label, effects, costs, ellipse(effects, costs), shares, style))
         panels.append(plots.Plane(each.group.label, clouds, each.wtp))
     x_label = f"{gain_label(program)}, against {arms[against].label}"
-    y_label = "Incremental " + re.sub("^Cost", "cost", worth_unit(program))
+    y_label = "Incremental " + re.sub("^Cost", "cost", net_benefit_unit(program))
     return plots.PlanePlot(title, x_label, y_label, panels, note)
 
 
@@ -148,7 +148,7 @@ def convergence(title: str, groups: Sequence[Uncertainty]) -> plots.LinePlot:
     panels = []
     for each in groups:
         if lead := each.lead:
-            worth = each.group.worth()
+            worth = each.group.net_benefit()
             sizes, means, errors = running(worth[lead.best] - worth[lead.runner_up])
             pair = " against ".join(each.group.arms[index].label for index in (lead.best, lead.runner_up))
             name = ": ".join(filter(None, (each.group.label, pair)))

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sojourn.analysis.cea.groups import blank_groups, groups_of, need_decision
-from sojourn.analysis.cea.rows import increment
-from sojourn.analysis.errors import CallError, whole
+from sojourn.analysis.cea.groups import build_groups, placeholder_groups, require_decision
+from sojourn.analysis.cea.rows import increment_between
+from sojourn.analysis.errors import CallError, whole_number
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.formatting import amount, plain
 from sojourn.analysis.psa import invalid_draws
@@ -28,8 +28,8 @@ from sojourn.analysis.psa.evppi import (
 from sojourn.analysis.psa.lost_uncertainty import fixed_params, missed_times, nothing_drawn, same_totals
 from sojourn.analysis.psa.uncalibrated import unfitted
 from sojourn.analysis.psa.uncertainty import Curves, Uncertainty
-from sojourn.analysis.selection import Names, chosen_arms
-from sojourn.analysis.simulation.people import people_count
+from sojourn.analysis.selection import Names, select_arms
+from sojourn.analysis.simulation.people import check_people
 from sojourn.analysis.simulation.standard_errors import Noise
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import ModelError, warning
@@ -74,22 +74,22 @@ class PsaResult(Result):
 
     def __init__(self, model: CheckedModel, settings: Settings, strategy: Names, subgroup: Names) -> None:
         super().__init__(model)
-        draws, seed = whole("draws", settings.draws, 1), whole("seed", settings.seed, 0)
+        draws, seed = whole_number("draws", settings.draws, 1), whole_number("seed", settings.seed, 0)
         if settings.max_wtp is not None and not 0 < settings.max_wtp < np.inf:
             raise CallError("The curves' highest willingness to pay must be above 0.", "Write `--max-wtp 100000`.")
         arms, shown = (
-            chosen_arms(model, None, subgroup),
-            {arm.strategy for arm in chosen_arms(model, strategy, None)},
+            select_arms(model, None, subgroup),
+            {arm.strategy for arm in select_arms(model, strategy, None)},
         )
-        bases, asked = blank_groups(model, arms), param_groups(model, settings.evppi)
+        bases, asked = placeholder_groups(model, arms), param_groups(model, settings.evppi)
         Standings(bases, shown, settings.against)  # so that a wrong name is refused before the work
         if asked or settings.rank:
-            need_decision(bases, "EVPPI")
+            require_decision(bases, "EVPPI")
             if draws < LEAST_DRAWS:
                 raise CallError(f"{plural(draws, 'draw')} cannot tell an EVPPI.", f"Run {LEAST_DRAWS:,} or more.")
             regressions(model, draws, asked, rank=settings.rank)  # so that one too large is refused before the work
 
-        people = None if settings.people is None else people_count(settings.people)
+        people = None if settings.people is None else check_people(settings.people)
         self._sample = sample = run_draws(model, arms, draws, seed, people, settings.executor)
         if sample.census.failed:
             dropped = settings.invalid == "drop" and sample.census.kept.count > 0
@@ -102,7 +102,7 @@ class PsaResult(Result):
         self._warnings += filter(None, [unfitted(model)])
         self._warnings += fixed_params(model, [base.subgroup for base in bases])
         wtps = np.array([[np.nan] if base.wtp is None else base.wtp for base in bases if not base.pooled])
-        groups = groups_of(model, arms, Totals(sample.payoffs, wtps, sample.weights))
+        groups = build_groups(model, arms, Totals(sample.payoffs, wtps, sample.weights))
         if sample.job.drawn:
             self._warnings += dict.fromkeys([*same_totals(model, groups), *missed_times(model)])
         else:
@@ -154,7 +154,7 @@ class PsaResult(Result):
         return psa_figures.ever_best(self._groups, self._fine_curves, shown)
 
     def _inform(self, asked: list[tuple[str, ...]], *, rank: bool) -> list[Information]:
-        groups = need_decision([each.group for each in self._groups], "EVPPI")
+        groups = require_decision([each.group for each in self._groups], "EVPPI")
         return value_of_information(self._model, self._sample, groups, asked, rank=rank)
 
     def _warn_of_close_calls(self) -> None:
@@ -175,7 +175,7 @@ class PsaResult(Result):
         """Up to twice the willingness to pay, or without one twice the greatest ICER on the frontier, or off it."""
         icers = [row.icer or 0 for _, rows in self._standings.ranked for row in rows]
         slopes = [
-            abs(increment(self._model.program, a.payoffs, b.payoffs, "").icer or 0)
+            abs(increment_between(self._model.program, a.payoffs, b.payoffs, "").icer or 0)
             for _, rows in self._standings.ranked
             for a, b in pairwise(rows)
         ]
@@ -284,7 +284,7 @@ def _curves_json(each: Uncertainty, curves: Curves) -> dict[str, Any]:
 
 
 def _convergence_json(each: Uncertainty) -> dict[str, Any]:
-    lead, worth = each.lead, each.group.worth()
+    lead, worth = each.lead, each.group.net_benefit()
     assert lead is not None
     sizes, means, errors = running(worth[lead.best] - worth[lead.runner_up], 12)
     pair = {"strategy": each.group.arms[lead.best].strategy, "against": each.group.arms[lead.runner_up].strategy}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.analysis.formatting import figures, plain
-from sojourn.analysis.selection import arm_title, chosen, subgroup_label
+from sojourn.analysis.selection import arm_title, select_names, subgroup_label
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
 from sojourn.render.plots.plot_data import LinePlot, Lines
@@ -38,7 +38,7 @@ def plotted_outcome(program: Program, outcomes: Collection[str], asked: str | No
     if not outcomes:
         raise ModelError(error("no-outcome", "There is nothing to plot.", hint="Add a payoff or a tracker."))
     default = program.payoffs[program.comparison.effect].name if program.comparison else next(iter(outcomes))
-    name: str = chosen("outcome", asked or default, outcomes)[0]
+    name: str = select_names("outcome", asked or default, outcomes)[0]
     return name
 
 

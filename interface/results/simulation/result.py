@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sojourn.analysis.cea.groups import blank_groups, gain_label, groups_of
-from sojourn.analysis.errors import whole
+from sojourn.analysis.cea.groups import build_groups, gain_label, placeholder_groups
+from sojourn.analysis.errors import whole_number
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.formatting import amount, figures, plain, rounded
-from sojourn.analysis.selection import Names, arm_title, chosen_arms
-from sojourn.analysis.simulation.people import choices_for, is_open, people_count, simulate
-from sojourn.analysis.simulation.standard_errors import Errors, errors_of
+from sojourn.analysis.selection import Names, arm_title, select_arms
+from sojourn.analysis.simulation.people import check_people, choose_options, is_open, simulate_blocks
+from sojourn.analysis.simulation.standard_errors import StandardErrors, standard_errors
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.paths import option_record, option_taken
 from sojourn.grammar.diagnostics import warning
@@ -50,18 +50,20 @@ class SimulationResult(Result):
         subgroup: Names,
     ) -> None:
         super().__init__(model)
-        self._people, self._seed = people, seed = people_count(people), whole("seed", seed, 0)
-        histories = whole("histories", histories, 0, min(people, MOST_HISTORIES))
+        self._people, self._seed = people, seed = check_people(people), whole_number("seed", seed, 0)
+        histories = whole_number("histories", histories, 0, min(people, MOST_HISTORIES))
         program, base = model.program, model.program.inputs.base
-        arms, shown = chosen_arms(model, None, subgroup), {a.strategy for a in chosen_arms(model, strategy, None)}
-        Standings(blank_groups(model, arms), shown, against)  # so that a wrong name is refused before the work
+        arms, shown = select_arms(model, None, subgroup), {a.strategy for a in select_arms(model, strategy, None)}
+        Standings(placeholder_groups(model, arms), shown, against)  # so that a wrong name is refused before the work
         self._trial = trial = SimulationRun(
-            program, tuple(arms), choices_for(model, arms, people, seed, executor), seed
+            program, tuple(arms), choose_options(model, arms, people, seed, executor), seed
         )
-        found = simulate(model, Job(trial, people_to_keep(trial)), people, executor)
+        found = simulate_blocks(model, Job(trial, people_to_keep(trial)), people, executor)
         totals = Totals.of(program, arms, base, trial.totals(found.moments, base))
-        groups = groups_of(model, arms, totals)
-        self._errors = errors_of(groups, [each[0] for each in trial.errors(found.moments, base)], totals.weights[:, 0])
+        groups = build_groups(model, arms, totals)
+        self._errors = standard_errors(
+            groups, [each[0] for each in trial.errors(found.moments, base)], totals.weights[:, 0]
+        )
         self._standings = Standings(groups, shown, against)
         self._spreads = Spreads(model, trial, found, shown)
         self._histories = Histories(model, trial, histories, shown) if histories else None
@@ -76,15 +78,15 @@ class SimulationResult(Result):
         """A pandas data frame with the outcomes of each of the first people, in each strategy."""
         return to_frame(self._spreads.people_sheet())
 
-    def _errors_of(self, line: Line) -> Errors:
+    def _errors_of(self, line: Line) -> StandardErrors:
         return next(errors for errors in self._errors if errors.group is line.group)
 
     def _warn_of_close_calls(self) -> None:
         for errors in (each for each in self._errors if each.group.can_decide and len(each.group.arms) > 1):
-            group, worth = errors.group, errors.group.worth()[:, 0]
+            group, worth = errors.group, errors.group.net_benefit()[:, 0]
             best, *others = np.argsort(-worth, kind="stable").tolist()
             for other in others:
-                error = errors.of_worth(0.0 if group.wtp is None else float(group.wtp[0]), best, other)
+                error = errors.of_net_benefit(0.0 if group.wtp is None else float(group.wtp[0]), best, other)
                 if (lead := worth[best] - worth[other]) < 1.96 * error:
                     pair = f"`{group.arms[best].strategy}` leads `{group.arms[other].strategy}`"
                     message = (
@@ -97,7 +99,7 @@ class SimulationResult(Result):
     def _increment(self, line: Line) -> dict[str, Any] | None:
         """Over the strategy that was asked for, or else the one before it on the frontier, or else the first."""
         row, comparison = line.row, self._model.program.comparison
-        against = self._standings.against or (row.step.over if row.step else line.rivals[0].strategy)
+        against = self._standings.against or (row.increment.against if row.increment else line.rivals[0].strategy)
         errors, other = self._errors_of(line), line.group.index(against)
         if other == line.index:
             return None
@@ -112,11 +114,11 @@ class SimulationResult(Result):
             cost, effect = gaps[comparison.cost], comparison.sign * gaps[comparison.effect]
             if effect:
                 # By the delta method, which fails when the effect could well be 0.
-                error = errors.of_worth(cost / effect, line.index, other) / abs(effect)
+                error = errors.of_net_benefit(cost / effect, line.index, other) / abs(effect)
                 clear = abs(effect) > 3 * errors.of_payoffs(line.index, other)[comparison.effect]
                 found |= {"icer": plain(cost / effect), "icer_se": plain(error) if clear else None}
             if row.wtp is not None:
-                error = errors.of_worth(row.wtp, line.index, other)
+                error = errors.of_net_benefit(row.wtp, line.index, other)
                 found |= {"net_benefit": plain(row.wtp * effect - cost), "net_benefit_se": error}
         return found
 

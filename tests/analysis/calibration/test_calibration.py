@@ -303,7 +303,7 @@ SEEN = "table seen per 100\n    year  dead  n\n    5-9  40  900\n    20-24  80  
     ids=lambda _: "",
 )
 def test_what_would_spoil_a_fit_is_refused_before_the_work(lines, snapshot, monkeypatch):
-    monkeypatch.setattr("sojourn.analysis.executor.Crew.working", lambda *_: pytest.fail("The work began."))
+    monkeypatch.setattr("sojourn.analysis.executor.Executor.run", lambda *_: pytest.fail("The work began."))
     with pytest.raises(sojourn.ModelError) as caught:
         sojourn.loads(lines + CHAIN).calibrate()
     assert "\n".join([lines, *(str(d) for d in caught.value.diagnostics if d.severity == "error")]) == snapshot
