@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from typing import Any
 
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.grammar.diagnostics import ModelError, no_such
+from sojourn.grammar.diagnostics import ModelError, NameKind, no_such
 from sojourn.runtime.ir.program import Arm
 
 Names = str | Iterable[str] | None
 
 
-def select_names(kind: str, wanted: Names, known: Iterable[str | None]) -> list[Any]:
+def select_names(kind: NameKind, wanted: Names, known: Iterable[str | None]) -> list[Any]:
     """The names asked for, in the order of the source. All of them, if none was asked for."""
     known = list(dict.fromkeys(known))
     wanted = [wanted] if isinstance(wanted, str) else list(wanted or ())

@@ -12,6 +12,7 @@ from functools import cached_property
 from itertools import chain
 from typing import Literal
 
+from sojourn.grammar.codes import Code
 from sojourn.grammar.wording import (
     cell_width,
     listing,
@@ -75,7 +76,7 @@ class Diagnostic:
     """One error or warning. `str()` gives it as the terminal shows it."""
 
     severity: Severity
-    code: str
+    code: Code
     message: str
     span: Span = field(default=NOWHERE, repr=False)
     hint: str = ""
@@ -105,11 +106,11 @@ class Diagnostic:
         return "\n".join(map(printable, lines))
 
 
-def error(code: str, message: str, span: Span = NOWHERE, hint: str = "") -> Diagnostic:
+def error(code: Code, message: str, span: Span = NOWHERE, hint: str = "") -> Diagnostic:
     return Diagnostic("error", code, message, span, hint)
 
 
-def warning(code: str, message: str, span: Span = NOWHERE, hint: str = "") -> Diagnostic:
+def warning(code: Code, message: str, span: Span = NOWHERE, hint: str = "") -> Diagnostic:
     return Diagnostic("warning", code, message, span, hint)
 
 
@@ -134,10 +135,10 @@ class Diagnostics:
         for found in diagnostics:
             self._found.setdefault((found.code, found.span, "" if found.line else found.message), found)
 
-    def error(self, code: str, message: str, span: Span = NOWHERE, hint: str = "") -> None:
+    def error(self, code: Code, message: str, span: Span = NOWHERE, hint: str = "") -> None:
         self.add(error(code, message, span, hint))
 
-    def warn(self, code: str, message: str, span: Span = NOWHERE, hint: str = "") -> None:
+    def warn(self, code: Code, message: str, span: Span = NOWHERE, hint: str = "") -> None:
         self.add(warning(code, message, span, hint))
 
     @property
@@ -170,7 +171,20 @@ def _excerpt(span: Span) -> list[str]:
     return [f"{span.line:>6} | {shown}".rstrip(), f"{'':>6} | {caret}"]
 
 
-def no_such(kind: str, name: str, known: list[str]) -> Diagnostic:
+NameKind = Literal["chain", "outcome", "param", "payoff", "scenario", "state", "strategy", "subgroup"]
+_UNKNOWN_CODES: dict[NameKind, Code] = {
+    "chain": "unknown-chain",
+    "outcome": "unknown-outcome",
+    "param": "unknown-param",
+    "payoff": "unknown-payoff",
+    "scenario": "unknown-scenario",
+    "state": "unknown-state",
+    "strategy": "unknown-strategy",
+    "subgroup": "unknown-subgroup",
+}
+
+
+def no_such(kind: NameKind, name: str, known: list[str]) -> Diagnostic:
     """For a name that the user asks for, and that the model lacks."""
     hint = suggest(name, known, f"Choose {listing(known, 'or', most=20)}." if known else "It declares none.")
-    return error(f"unknown-{kind}", f"The model has no {kind} `{name}`.", hint=hint)
+    return error(_UNKNOWN_CODES[kind], f"The model has no {kind} `{name}`.", hint=hint)

@@ -9,6 +9,7 @@ from sojourn.analysis.selection import Names, select_names
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.lints import words
 from sojourn.compiler.lints.words import says
+from sojourn.grammar.diagnostics import NameKind
 from sojourn.grammar.wording import listing
 from sojourn.runtime.ir.program import Chain, State
 
@@ -91,7 +92,7 @@ def keeps_everyone(state: State, index: int) -> bool:
     return all(target == index for target, _ in state.moves)
 
 
-def _given(kind: str, flag: str, given: Names, known: list[str]) -> list[str] | None:
+def _given(kind: NameKind, flag: str, given: Names, known: list[str]) -> list[str] | None:
     if given is None:
         return None
     names = [given] if isinstance(given, str) else list(given)

@@ -9,6 +9,7 @@ import numpy as np
 
 from sojourn.compiler.binding.binder import Origins
 from sojourn.compiler.paths import in_arm
+from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, Span, error
 from sojourn.grammar.wording import figure, listing, sentence, shorten, suggest
 from sojourn.runtime.engines.violations import Violation
@@ -121,7 +122,7 @@ def explain(scene: Scene, origins: Origins, known: Iterable[str] = ()) -> Diagno
     if constraint.what == "the cohort" and scene.value == 0:
         hint = "For an open cohort that starts empty, let one person start in an absorbing state that earns nothing."
         return error("value", sentence(f"{scene.when}," * bool(scene.when), "the cohort is 0."), constraint.span, hint)
-    ending, code, hint = {
+    by_domain: dict[str, tuple[str, Code, str]] = {
         "share": (", outside 0 to 1", "share", "A share is a part of the cohort, such as a survival curve gives."),
         "everyone": (
             ", not 1",
@@ -135,7 +136,8 @@ def explain(scene: Scene, origins: Origins, known: Iterable[str] = ()) -> Diagno
         "positive": (", but must be above 0", "value", "Correct its formula."),
         "whole": (" cycles, but must be a whole number of them, from 0 up", "horizon", _horizon_hint(scene)),
         "count": (", but must be a whole number, from 1 up", "value", "Correct its formula."),
-    }[constraint.domain]
+    }
+    ending, code, hint = by_domain[constraint.domain]
     if constraint.domain == "sum" and summands(constraint) != "These branches":
         hint = "Correct a share, or write `share #` in the state that takes the rest."
     message = sentence(f"{scene.when}," * bool(scene.when), constraint.what, f"is {value}{ending}.", values)
@@ -165,7 +167,7 @@ def _horizon_hint(scene: Scene) -> str:
 
 def _caused(scene: Scene, cause: str) -> Diagnostic:
     where = in_arm(scene.violation.arm)
-    code, message, hint = {
+    by_cause: dict[str, tuple[Code, str, str]] = {
         "too many cycles": (
             "limit",
             f"the chain does not end within the limit of {MOST_CYCLES:,} cycles.",
@@ -185,7 +187,8 @@ def _caused(scene: Scene, cause: str) -> Diagnostic:
             "Correct them, or use `branches normalize`. Only a cohort can grow or shrink at a node.",
         ),
         "overflow": ("not-finite", "a total is too large to work with.", "Look for an amount that grows without end."),
-    }[cause]
+    }
+    code, message, hint = by_cause[cause]
     if cause == "too many cycles" and scene.violation.moment.stage:
         message = f"some people never meet this condition, so {message}"
         hint = "The dead, for one, no longer change. Add a last stage for all, as in `or _stage >= 100`."

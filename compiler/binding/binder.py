@@ -14,6 +14,7 @@ from sojourn.compiler.binding.scope import Clocked, Context, Definition, Drawn, 
 from sojourn.compiler.binding.unknown import BUILT_IN, unknown_function, unknown_name, untranslated
 from sojourn.compiler.declarations import Declarations
 from sojourn.grammar import syntax as s
+from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error
 from sojourn.grammar.recursion import Steps, finish
 from sojourn.grammar.wording import shorten, suggest
@@ -94,7 +95,7 @@ class Binder:
         term = self._numeric(self.bind(formula, context), formula)
         return term, tuple(self._parts)
 
-    def fault(self, code: str, message: str, span: Span, hint: str) -> Term:
+    def fault(self, code: Code, message: str, span: Span, hint: str) -> Term:
         return self.terms.fault(error(code, message, span, hint))
 
     def _bit(self, name: str) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from sojourn.compiler.binding.scope import Context
 from sojourn.compiler.declarations import Declarations, noun
 from sojourn.grammar import syntax as s
+from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, error
 from sojourn.grammar.wording import shorten, suggest
 from sojourn.runtime.ir.distributions import FAMILIES
@@ -13,7 +14,7 @@ from sojourn.runtime.ir.functions import FUNCTIONS
 BUILT_IN = ("_stage", "_time", "_cycle_length", "_tunnel")
 _VALUES = (s.Let, s.Param, s.Table, s.Track, s.Trait)
 CALLABLE = (*FUNCTIONS, "count", "untranslated")
-NOT_HERE = "undefined-here"  # defined on other paths, so it is a fault only where someone can get
+NOT_HERE: Code = "undefined-here"  # defined on other paths, so it is a fault only where someone can get
 
 
 def unknown_name(name: s.Name, context: Context, declarations: Declarations) -> Diagnostic | None:

@@ -24,6 +24,7 @@ from sojourn.compiler.data.numerals import (
     is_word,
     numeral,
 )
+from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
 from sojourn.grammar.wording import plural, shorten
 from sojourn.runtime.arrays import Array
@@ -76,7 +77,7 @@ class Numbers:
         words = [text for row, text in enumerate(texts, 1) if row not in found and is_word(text)]
         if words and not self.grid.in_place and _is_text(words, len(found), column):
             message = "is not a number, like most cells there, so the whole column counts as empty."
-            self._doubt("text", texts.index(words[0]) + 1, column, message, "Remove the column, or write numbers.")
+            self._doubt("data-text", texts.index(words[0]) + 1, column, message, "Remove the column, or write numbers.")
             return values
         for row, text in enumerate(texts, 1):
             if row not in found and not self._is_empty(text):
@@ -155,10 +156,10 @@ class Numbers:
         if clash or (not decided and (written == "," or shown)):
             self._fault(row, column, either, hint)
         elif (not decided and self.grid.separator != ",") or odd_price:
-            self._doubt("mark", row, column, f"is read as a decimal, but it may mean {whole}.", hint)
+            self._doubt("data-mark", row, column, f"is read as a decimal, but it may mean {whole}.", hint)
         elif decided and written != decided and not any(_GROUPED[written].search(t) for t, _ in self._witnesses):
             message = f"is read as {whole}, since other cells have a decimal {_MARKS[decided]}."
-            self._doubt("mark", row, column, message, f"Write `{whole}` if that is right, or else use their mark.")
+            self._doubt("data-mark", row, column, message, f"Write `{whole}` if that is right, or else use their mark.")
         return decided or "."
 
     def _check_signs(self, found: dict[int, Numeral], column: int) -> None:
@@ -169,32 +170,32 @@ class Numbers:
             self._fault(row, column, message, "Convert the column to one currency.")
         for row in _first(row for row, cell in found.items() if cell.footnote):
             hint = "Check that the note does not change its meaning, and remove the mark."
-            self._doubt("footnote", row, column, "is read without its footnote mark.", hint)
+            self._doubt("data-footnote", row, column, "is read without its footnote mark.", hint)
         for row in _first(row for row, cell in found.items() if cell.brackets and not cell.currency):
             hint = "Write a minus sign if it is negative, or else leave out the brackets."
-            self._doubt("brackets", row, column, "is read as negative, as accountants write it.", hint)
+            self._doubt("data-brackets", row, column, "is read as negative, as accountants write it.", hint)
         for row in _first(row for row, cell in found.items() if cell.percent):
             if self.per != 1:
                 message, hint = "is a percentage, which `per` divides once more.", "Leave out `per`, or the `%` signs."
                 if self.per == 100 and not self.grid.in_place:
                     self._fault(row, column, message, hint)
                 else:
-                    self._doubt("per", row, column, message, hint)
+                    self._doubt("data-per", row, column, message, hint)
             elif not self.grid.in_place:
                 for bare in _first(r for r, c in found.items() if not c.percent and c.size > 1):
                     message = "has no `%`, unlike other cells there, so it is not divided by 100."
-                    self._doubt("percent", bare, column, message, "Write the whole column in one way.")
+                    self._doubt("data-percent", bare, column, message, "Write the whole column in one way.")
 
     def _no_number(self, text: str, row: int, column: int) -> None:
         if text is UNCALCULATED:
             hint = "Open the workbook in a spreadsheet program, calculate it, and save it."
-            self._doubt("formula", row, column, "was saved without its result, so it counts as empty.", hint)
+            self._doubt("data-formula", row, column, "was saved without its result, so it counts as empty.", hint)
         elif text is MERGED:
             hint = "Unmerge the cells, and give each its own number."
-            self._doubt("merged", row, column, "is covered by another cell, so it counts as empty.", hint)
+            self._doubt("data-merged", row, column, "is covered by another cell, so it counts as empty.", hint)
         elif is_error(text) and not self.grid.in_place:
             hint = "Mend the formula that gave it, or empty the cell."
-            self._doubt("error", row, column, "is a spreadsheet's error, so it counts as empty.", hint)
+            self._doubt("data-error", row, column, "is a spreadsheet's error, so it counts as empty.", hint)
         else:
             hint = "Write a plain number, or `-` for an empty cell."
             if is_date(text):
@@ -215,12 +216,12 @@ class Numbers:
         if len(self.faults) < _MOST_FAULTS**2:
             self.faults.append(error("table", self._about(row, column, message), self.grid.span(row, column), hint))
 
-    def _doubt(self, kind: str, row: int, column: int, message: str, hint: str) -> None:
-        """Once for each kind in a column."""
-        if (kind, column) not in self._said:
-            self._said.add((kind, column))
+    def _doubt(self, code: Code, row: int, column: int, message: str, hint: str) -> None:
+        """Once for each code in a column."""
+        if (code, column) not in self._said:
+            self._said.add((code, column))
             span = self.grid.span(row, column)
-            self.grid.doubts.append(warning(f"data-{kind}", self._about(row, column, message), span, hint))
+            self.grid.doubts.append(warning(code, self._about(row, column, message), span, hint))
 
 
 def _is_text(words: list[str], numbers: int, column: int) -> bool:

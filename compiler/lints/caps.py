@@ -11,6 +11,7 @@ import numpy as np
 from sojourn.compiler.binding.binder import Origins
 from sojourn.compiler.checks.intervals import range_ends
 from sojourn.compiler.checks.sites import Site
+from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -70,7 +71,7 @@ def _counter(comparison: Term, chain: Chain, state: int | None) -> _Counter | No
     return None
 
 
-def _faults(comparison: Term, counter: _Counter, chain: Chain, inputs: Inputs) -> Iterator[tuple[str, str, str]]:
+def _faults(comparison: Term, counter: _Counter, chain: Chain, inputs: Inputs) -> Iterator[tuple[Code, str, str]]:
     tracker = None if counter.limit else chain.trackers[counter.term.data[0]]
     for when, evaluator in range_ends(inputs, comparison.inputs):
         low, high = (1, evaluator.scalar(counter.limit)) if counter.limit else (tracker and tracker.limits) or (0, 0)
