@@ -278,6 +278,11 @@ class Program:
     targets: tuple[Target, ...] = ()
     needs_simulation: tuple[Diagnostic, ...] = ()  # why it can only be simulated
 
+    @property
+    def compares_costs(self) -> bool:
+        """Whether strategies are judged by cost per effect, rather than by one payoff or not at all."""
+        return self.comparison is not None and self.comparison.cost is not None
+
     @cached_property
     def constraints(self) -> list[Constraint]:
         """Every formula that someone may come to."""
