@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from sojourn.analysis.audit.findings import Fault, Finding, not_applicable, number, verdict
+from sojourn.analysis.audit.context import AuditContext, where
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, verdict
 from sojourn.analysis.audit.prices import Prices
-from sojourn.analysis.audit.subject import Subject, where
 from sojourn.compiler.checks.sites import sites
 from sojourn.grammar.diagnostics import NOWHERE, Span
 from sojourn.grammar.wording import listing, plural
@@ -19,18 +19,18 @@ _HINT = (
 )
 
 
-def costs_scale(subject: Subject) -> Finding:
-    cast = subject.cast
+def costs_scale(context: AuditContext) -> Finding:
+    cast = context.cast
     if not cast.costs:
         return not_applicable("No payoff is known to be in money. Name one with `--cost PAYOFF`.")
-    prices = Prices(subject.model, subject.names(cast.costs))
+    prices = Prices(context.model, context.names(cast.costs))
     if not prices.names:
         return not_applicable("No param, let or column was recognised as a cost, and a plain number cannot leak.")
     program = prices.scalable.program
-    once, twice, thrice = (subject.rerun(program, prices.times(scale)) for scale in (1, 2, 3))
+    once, twice, thrice = (context.rerun(program, prices.times(scale)) for scale in (1, 2, 3))
     doubled = f"Taken for prices: {', '.join(f'`{name}`' for name in sorted(prices.names))}."
     if broken := twice.fault or thrice.fault:
-        fault = Fault(f"With higher costs the model is invalid. {broken.message}", broken.span)
+        fault = Failure(f"With higher costs the model is invalid. {broken.message}", broken.span)
         return verdict([fault], "", _HINT, doubled)
     faults = []
     for payoff in cast.effects:
@@ -38,11 +38,11 @@ def costs_scale(subject: Subject) -> Finding:
         for arm in np.flatnonzero(np.abs(after - before) > 1e-12 * np.abs(before))[:1]:
             moved = f"`{program.payoffs[payoff].name}` from {before[arm]:,.8g} to {after[arm]:,.8g}"
             faults.append(
-                Fault(f"Doubling the costs moves {moved}{where(program.arms[arm])}.", _culprit(subject, prices))
+                Failure(f"Doubling the costs moves {moved}{where(program.arms[arm])}.", _culprit(context, prices))
             )
     # A cost that is a plain number stays as it is, so the rest must grow in equal steps. A trait's shape may change.
     slack = (
-        0.02 if any(constraint.term.flags & LUCK for constraint in program.constraints) and subject.simulated else 1e-9
+        0.02 if any(constraint.term.flags & LUCK for constraint in program.constraints) and context.simulated else 1e-9
     )
     for payoff in cast.costs:
         first, second, third = (each.totals[:, payoff] for each in (once, twice, thrice))
@@ -50,7 +50,7 @@ def costs_scale(subject: Subject) -> Finding:
             totals = f"{number(first[arm])}, {number(second[arm])} and {number(third[arm])}"
             message = f"With the costs as they are, doubled and tripled, `{program.payoffs[payoff].name}` comes to"
             faults.append(
-                Fault(f"{message} {totals}{where(program.arms[arm])}: not in proportion.", _culprit(subject, prices))
+                Failure(f"{message} {totals}{where(program.arms[arm])}: not in proportion.", _culprit(context, prices))
             )
     payoff = cast.costs[0]
     arm = np.abs(twice.totals - once.totals)[:, payoff].argmax()
@@ -59,14 +59,14 @@ def costs_scale(subject: Subject) -> Finding:
     passed += f" to {number(second)}{where(program.arms[arm])}."
     if abs(2 * first - second) > slack * abs(first):
         passed += f" That is double, but for {number(2 * first - second)} from numbers that are not named as costs."
-    passed += f" It leaves {listing(subject.names(cast.effects))} alone." * bool(cast.effects)
+    passed += f" It leaves {listing(context.names(cast.effects))} alone." * bool(cast.effects)
     return verdict(faults, passed, _HINT, doubled)
 
 
-def _culprit(subject: Subject, prices: Prices) -> Span:
+def _culprit(context: AuditContext, prices: Prices) -> Span:
     """The first formula that the costs change and should not, or else the first that they change out of proportion."""
     frames = [prices.times(scale).at_stages(range(3)) for scale in (1, 2, 3)]
-    effects = {f"the amount of `{name}`" for name in subject.names(subject.cast.effects)}
+    effects = {f"the amount of `{name}`" for name in context.names(context.cast.effects)}
     constraints: dict[Constraint, None] = {
         site.constraint: None for site in sites(prices.scalable.program) if site.live
     }
@@ -84,4 +84,4 @@ def _culprit(subject: Subject, prices: Prices) -> Span:
                 return constraint.span
         elif bent is NOWHERE and not np.allclose(third - second, second - first):
             bent = constraint.span
-    return subject.model.declarations.payoffs[subject.names(subject.cast.costs)[0]].span if bent is NOWHERE else bent
+    return context.model.declarations.payoffs[context.names(context.cast.costs)[0]].span if bent is NOWHERE else bent

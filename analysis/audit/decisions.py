@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sojourn.analysis.audit.context import AuditContext, where
 from sojourn.analysis.audit.findings import number, share
-from sojourn.analysis.audit.subject import Subject, where
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.rows import increment_between
 from sojourn.analysis.simulation.standard_errors import StandardErrors
@@ -19,40 +19,40 @@ _CLEAR = 3  # standard errors, within which a simulation cannot tell two strateg
 
 
 @dataclass(frozen=True)
-class Shift:
+class DecisionImpact:
     """`size` is an ICER's move, as a share of the larger of itself and the willingness to pay."""
 
     size: float
     text: str
 
 
-def decides(subject: Subject) -> bool:
-    return subject.program.comparison is not None and len(subject.model.declarations.strategies) > 1
+def decides(context: AuditContext) -> bool:
+    return context.program.comparison is not None and len(context.model.declarations.strategies) > 1
 
 
-def largest_shift(subject: Subject, totals: Array) -> Shift:
+def largest_shift(context: AuditContext, totals: Array) -> DecisionImpact:
     """A new winner counts as an infinite move. With no ICER to show, it tells of the total that moves most."""
-    shifts = list[Shift]()
-    for index, (before, after) in enumerate(zip(subject.base_groups, subject.groups(totals), strict=True)):
-        noise = subject.noise[index] if subject.simulated else None
-        shifts += [*_new_winner(before, after, noise), *_icers(before, after, noise)] if decides(subject) else []
+    shifts = list[DecisionImpact]()
+    for index, (before, after) in enumerate(zip(context.base_groups, context.groups(totals), strict=True)):
+        noise = context.noise[index] if context.simulated else None
+        shifts += [*_new_winner(before, after, noise), *_icers(before, after, noise)] if decides(context) else []
     if shifts:
         return max(shifts, key=lambda shift: shift.size)
-    base = subject.base.totals
+    base = context.base.totals
     moves = np.abs(totals - base) / np.where(base != 0, np.abs(base), np.inf)
     if not (moves > 1e-12).any():
-        return Shift(0, "no total moves")
+        return DecisionImpact(0, "no total moves")
     arm, payoff = np.unravel_index(moves.argmax(), moves.shape)
-    name = f"`{subject.program.payoffs[payoff].name}`{where(subject.program.arms[arm])}"
+    name = f"`{context.program.payoffs[payoff].name}`{where(context.program.arms[arm])}"
     moved = f"from {number(base[arm, payoff])} to {number(totals[arm, payoff])} ({share(moves[arm, payoff])})"
-    return Shift(0, f"{name} moves most, {moved}")
+    return DecisionImpact(0, f"{name} moves most, {moved}")
 
 
 def _within(group: StrategyGroup) -> str:
     return f" in {'the pooled subgroups' if group.pooled else f'`{group.subgroup}`'}" if group.label else ""
 
 
-def _new_winner(before: StrategyGroup, after: StrategyGroup, noise: StandardErrors | None) -> Iterator[Shift]:
+def _new_winner(before: StrategyGroup, after: StrategyGroup, noise: StandardErrors | None) -> Iterator[DecisionImpact]:
     old, new = sorted(before.winners(0)), sorted(after.winners(0))
     if not old or not new or set(old) & set(new):
         return
@@ -65,10 +65,10 @@ def _new_winner(before: StrategyGroup, after: StrategyGroup, noise: StandardErro
         return
     was, now = (listing((before.arms[index].strategy for index in winners), "or") for winners in (old, new))
     lead = f"by {number(leads[1])}{' in net benefit' * (before.wtp is not None)}"
-    yield Shift(np.inf, f"{now} is best{_within(before)}, {lead}, where {was} led by {number(leads[0])}")
+    yield DecisionImpact(np.inf, f"{now} is best{_within(before)}, {lead}, where {was} led by {number(leads[0])}")
 
 
-def _icers(before: StrategyGroup, after: StrategyGroup, noise: StandardErrors | None) -> Iterator[Shift]:
+def _icers(before: StrategyGroup, after: StrategyGroup, noise: StandardErrors | None) -> Iterator[DecisionImpact]:
     """Between the same pairs of strategies: the neighbours on the base case's frontier."""
     rows, comparison = after.rows(), before.program.comparison
     for index, row in enumerate(before.rows()):
@@ -80,7 +80,9 @@ def _icers(before: StrategyGroup, after: StrategyGroup, noise: StandardErrors | 
         step = increment_between(before.program, rows[index].payoffs, rows[other].payoffs, row.increment.against)
         pair = f"`{row.strategy}` against `{row.increment.against}`{_within(before)}"
         if step.icer is None or step.effect < 0:
-            yield Shift(1.0, f"{pair} gains nothing, where its ICER was {number(row.icer)}")
+            yield DecisionImpact(1.0, f"{pair} gains nothing, where its ICER was {number(row.icer)}")
         else:
             moved = f"from {number(row.icer)} to {number(step.icer)} ({round(step.icer / row.icer - 1, 3) + 0.0:+.1%})"
-            yield Shift(abs(step.icer - row.icer) / max(row.icer, row.wtp or 0), f"the ICER of {pair} goes {moved}")
+            yield DecisionImpact(
+                abs(step.icer - row.icer) / max(row.icer, row.wtp or 0), f"the ICER of {pair} goes {moved}"
+            )

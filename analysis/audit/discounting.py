@@ -7,12 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.analysis.audit.by_hand import HIGHEST_RATE, ByHand, over_time, partly_discounted, series
-from sojourn.analysis.audit.earnings import span_of
-from sojourn.analysis.audit.fairness import unequal_rates
-from sojourn.analysis.audit.findings import Fault, Finding, not_applicable, number, share, verdict
+from sojourn.analysis.audit.comparability import unequal_rates
+from sojourn.analysis.audit.context import AuditContext, where
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, share, verdict
+from sojourn.analysis.audit.manual_discounting import (
+    HIGHEST_RATE,
+    ManualDiscounting,
+    over_time,
+    partly_discounted,
+    series,
+)
 from sojourn.analysis.audit.rate_ranges import implausible, rates_in_ranges
-from sojourn.analysis.audit.subject import Subject, where
+from sojourn.analysis.audit.state_payoffs import span_of
 from sojourn.analysis.audit.variants import with_chains
 from sojourn.analysis.formatting import extent
 from sojourn.compiler.lints.discounting import BY_HAND_HINT, unchained_change
@@ -26,26 +32,26 @@ _LONG_YEARS = 5
 Rate = tuple[int, float, Span]  # a payoff, a yearly rate at which it is discounted, and where
 
 
-def discounting(subject: Subject) -> Finding:
-    rates, faults, declared = list[Rate](), list[Fault](), False
-    for arm in subject.program.arms:
+def discounting(context: AuditContext) -> Finding:
+    rates, faults, declared = list[Rate](), list[Failure](), False
+    for arm in context.program.arms:
         for step in arm.tree:
             for payoff, amount in step.payoffs:
                 calls = (part for part in bottom_up([amount]) if part.op == "discount")
                 span = span_of(step, amount) or arm.cohort.span
-                rates += [(payoff, subject.evaluator.scalar(call.args[1]), span) for call in calls]
-    for run, cycles in {h.run.chain: (h.run, len(h.counts) - 1) for _, h in subject.histories()}.values():
+                rates += [(payoff, context.evaluator.scalar(call.args[1]), span) for call in calls]
+    for run, cycles in {h.run.chain: (h.run, len(h.counts) - 1) for _, h in context.histories()}.values():
         declared |= any(run.chain.discounts)
-        _in_chain(subject, run, max(cycles, 1), rates, faults)
+        _in_chain(context, run, max(cycles, 1), rates, faults)
     rates = [rate for rate in rates if np.isfinite(rate[1])]
     known = sorted({rate for _, rate, _ in rates})
-    hands = [ByHand(subject, arm, history, known) for arm, history in subject.histories()]
+    hands = [ManualDiscounting(context, arm, history, known) for arm, history in context.histories()]
     partial = list(partly_discounted(hands, sure=True))
     if not rates and not partial:
         return not_applicable("No payoff of a chain has a discount rate, and no payoff calls `discount`.")
-    names = [payoff.name for payoff in subject.program.payoffs]
+    names = [payoff.name for payoff in context.program.payoffs]
     faults += [
-        Fault(f"`{names[payoff]}` is discounted at {share(rate)} a year, outside 0 to {share(HIGHEST_RATE)}.", span)
+        Failure(f"`{names[payoff]}` is discounted at {share(rate)} a year, outside 0 to {share(HIGHEST_RATE)}.", span)
         for payoff, rate, span in rates
         if implausible(rate).size
     ]
@@ -53,17 +59,17 @@ def discounting(subject: Subject) -> Finding:
     for payoff, rate, _ in rates:
         used.setdefault(payoff, []).append(rate)
     faults += [
-        Fault(f"`{names[payoff]}` is discounted at only {share(rate)} a year. Was {share(100 * rate)} meant?", span)
+        Failure(f"`{names[payoff]}` is discounted at only {share(rate)} a year. Was {share(100 * rate)} meant?", span)
         for payoff, rate, span in rates
         if 1e-12 < rate == max(used[payoff]) <= HIGHEST_RATE / 100
     ]
-    faults += [*unequal_rates(subject), *_one_sided(subject, used, hands), *partial, *rates_in_ranges(subject, hands)]
+    faults += [*unequal_rates(context), *_one_sided(context, used, hands), *partial, *rates_in_ranges(context, hands)]
     said = [f"`{names[payoff]}` at {extent(own, share)}" for payoff, own in sorted(used.items())]
     passed = f"Discounted once: {', '.join(said[:8])}{' and more' * (len(said) > 8)}."
-    if plain := [payoff for payoff in sorted({*subject.cast.costs, *subject.cast.qalys}) if payoff not in used]:
-        passed += f" No rate was found for {listing(subject.names(plain), 'or')}."
+    if plain := [payoff for payoff in sorted({*context.cast.costs, *context.cast.qalys}) if payoff not in used]:
+        passed += f" No rate was found for {listing(context.names(plain), 'or')}."
     if declared:
-        faults += _at_zero(subject)
+        faults += _at_zero(context)
         passed += " At a rate of 0, the totals equal the plain sums over the cycles."
     if not faults and (doubt := next(partly_discounted(hands, sure=False), None)):
         unsure = "The audit cannot tell discounting from an amount that wanes. Give the `payoff` line a rate, even 0%."
@@ -72,9 +78,11 @@ def discounting(subject: Subject) -> Finding:
     return verdict(faults, passed, f"{hint} Use the same in all strategies, and `discount 0%` where none is meant.")
 
 
-def _one_sided(subject: Subject, used: dict[int, list[float]], hands: list[ByHand]) -> Iterator[Fault]:
+def _one_sided(
+    context: AuditContext, used: dict[int, list[float]], hands: list[ManualDiscounting]
+) -> Iterator[Failure]:
     """Costs that are discounted while the effect has no rate, or the reverse."""
-    comparison, cast = subject.program.comparison, subject.cast
+    comparison, cast = context.program.comparison, context.cast
     sides = [list(cast.costs), list(cast.qalys)]
     if comparison and comparison.cost is not None and comparison.effect in cast.effects:
         sides = [[comparison.cost], [comparison.effect]]
@@ -85,12 +93,12 @@ def _one_sided(subject: Subject, used: dict[int, list[float]], hands: list[ByHan
         if any(factor.amount.payoff in plain for hand in hands for factor in hand.factors):
             continue
         for hand in hands:
-            years = (len(hand.history.counts) - 1) * subject.years_a_cycle(hand.history.run.chain)
+            years = (len(hand.history.counts) - 1) * context.years_a_cycle(hand.history.run.chain)
             earned = [amount.payoff for amount in hand.amounts if amount.payoff in plain]
             if earned and years >= _LONG_YEARS:
-                name, rival = subject.names([earned[0], discounted[0]])
+                name, rival = context.names([earned[0], discounted[0]])
                 message = f"`{rival}` is discounted, but `{name}` is not, over {number(years)} years."
-                yield Fault(message, subject.model.declarations.payoffs[name].span)
+                yield Failure(message, context.model.declarations.payoffs[name].span)
 
 
 def _amounts(run: Run) -> Iterator[tuple[int, Term, Span | None]]:
@@ -105,23 +113,25 @@ def _slope(evaluator: Evaluator, term: Term) -> float:
     return float(values[1] - values[0]) if len(values) > 1 else 0.0
 
 
-def _in_chain(subject: Subject, run: Run, cycles: int, rates: list[Rate], faults: list[Fault]) -> None:
-    chain, years = run.chain, subject.years_a_cycle(run.chain)
-    evaluator = over_time(subject.evaluator, chain, cycles)
+def _in_chain(context: AuditContext, run: Run, cycles: int, rates: list[Rate], faults: list[Failure]) -> None:
+    chain, years = run.chain, context.years_a_cycle(run.chain)
+    evaluator = over_time(context.evaluator, chain, cycles)
     for payoff, (constraint, formula) in enumerate(zip(chain.discounts, chain.discount_rates, strict=True)):
         if constraint and formula:
             rates += [(payoff, rate, constraint.span) for rate in np.unique(series(evaluator, formula)[:cycles])]
-            if change := unchained_change(constraint.term, chain, cycles, subject.evaluator):
-                name = subject.program.payoffs[payoff].name
-                faults.append(Fault(f"The discount rate of `{name}` {change} Add `chained` after it.", constraint.span))
+            if change := unchained_change(constraint.term, chain, cycles, context.evaluator):
+                name = context.program.payoffs[payoff].name
+                faults.append(
+                    Failure(f"The discount rate of `{name}` {change} Add `chained` after it.", constraint.span)
+                )
     for payoff, amount, written in dict.fromkeys(_amounts(run)):
         own, span = chain.discounts[payoff], written or chain.horizon.span
         formula = chain.discount_rates[payoff]
         rate = float(series(evaluator, formula)[0]) if formula else 0.0
         for part in bottom_up([amount]):
             twice = bool(formula and rate and _at_own_rate(evaluator, part, formula, years))
-            if change := unchained_change(part, chain, cycles, subject.evaluator):
-                faults.append(Fault(f"The discount rate here {change} {BY_HAND_HINT}", span))
+            if change := unchained_change(part, chain, cycles, context.evaluator):
+                faults.append(Failure(f"The discount rate here {change} {BY_HAND_HINT}", span))
             if part.op == "discount":
                 called, pace = float(series(evaluator, part.args[1])[0]), _slope(evaluator, part.args[2]) / years
                 # A time that does not grow brings a later sum back to this cycle, which the payoff's rate cannot do.
@@ -129,9 +139,9 @@ def _in_chain(subject: Subject, run: Run, cycles: int, rates: list[Rate], faults
                 with np.errstate(all="ignore"):
                     rates.append((payoff, float(np.power(1 + called, pace) - 1) if pace > 0 else called, span))
             if twice and own:
-                name = subject.program.payoffs[payoff].name
+                name = context.program.payoffs[payoff].name
                 message = f"`{name}` is discounted here, and again at {share(rate)} by line {own.span.line}."
-                faults.append(Fault(message, span))
+                faults.append(Failure(message, span))
 
 
 def _at_own_rate(evaluator: Evaluator, term: Term, rate: Term, years: float) -> bool:
@@ -148,7 +158,7 @@ def _at_own_rate(evaluator: Evaluator, term: Term, rate: Term, years: float) -> 
     return bool(pace and np.isclose(base ** -np.sign(pace), [1 + yearly, (1 + yearly) ** years], rtol=1e-9).any())
 
 
-def _at_zero(subject: Subject) -> Iterator[Fault]:
+def _at_zero(context: AuditContext) -> Iterator[Failure]:
     terms = Terms()
     factor = terms.apply("discount", terms.one, terms.zero, terms.stage)
 
@@ -158,14 +168,14 @@ def _at_zero(subject: Subject) -> Iterator[Fault]:
             discounts=tuple(constraint and replace(constraint, term=factor) for constraint in run.chain.discounts),
         )
 
-    rerun = subject.rerun(with_chains(subject.program, free))
-    for arm, detail, totals in zip(subject.program.arms, subject.base.details, rerun.totals, strict=True):
+    rerun = context.rerun(with_chains(context.program, free))
+    for arm, detail, totals in zip(context.program.arms, context.base.details, rerun.totals, strict=True):
         amounts = np.concatenate([detail.in_tree.T, *(history.amounts[:, :, 0] for history in detail.histories)])
         sums = amounts.sum(axis=0)
         for payoff in np.flatnonzero(np.abs(totals - sums) > 1e-9 * np.abs(amounts).sum(axis=0)):
-            name = subject.program.payoffs[payoff].name
-            yield Fault(
+            name = context.program.payoffs[payoff].name
+            yield Failure(
                 f"At a rate of 0, `{name}` comes to {number(totals[payoff])}{where(arm)}, but its cycles add up to"
                 f" {number(sums[payoff])}. This is a fault in Sojourn: please report it.",
-                subject.model.declarations.payoffs[name].name.span,
+                context.model.declarations.payoffs[name].name.span,
             )

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sojourn.analysis.audit.findings import Fault, Finding, not_applicable, number, share, verdict
+from sojourn.analysis.audit.context import AuditContext
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, share, verdict
 from sojourn.analysis.audit.prices import Prices
-from sojourn.analysis.audit.subject import Subject
 from sojourn.analysis.audit.utilities import Utilities
 from sojourn.compiler.checks.sites import sites
 from sojourn.grammar.wording import plural
@@ -26,29 +26,29 @@ _HIGHEST = {"a probability": 1.0, "a rate": np.inf, "part of a probability or ra
 _OF_A_PROBABILITY = ("prob_to_prob", "prob_to_rate", "prob_factor", "logit")
 
 
-def priors(subject: Subject) -> set[int]:
+def priors(context: AuditContext) -> set[int]:
     """The inputs whose distributions only tell a calibration where to search."""
-    params = subject.program.inputs.params
-    return {index for name in subject.model.declarations.fitted for index in params.get(name.name, ())}
+    params = context.program.inputs.params
+    return {index for name in context.model.declarations.fitted for index in params.get(name.name, ())}
 
 
-def _law(subject: Subject, entry: Input) -> tuple[Family, list[float]] | None:
-    if entry.distribution is None or entry.distribution.has_no_spread(subject.evaluator).all():
+def _law(context: AuditContext, entry: Input) -> tuple[Family, list[float]] | None:
+    if entry.distribution is None or entry.distribution.has_no_spread(context.evaluator).all():
         return None
-    return entry.distribution.family, [value[0] for value in entry.distribution.parameters(subject.evaluator)]
+    return entry.distribution.family, [value[0] for value in entry.distribution.parameters(context.evaluator)]
 
 
-def ranges(subject: Subject) -> Finding:
-    faults, gaps, tested, fitted = [], [], 0, priors(subject)
-    for index, entry in enumerate(subject.program.inputs.inputs):
-        law, value = _law(subject, entry), float(subject.evaluator.inputs[index][0])
-        if entry.param in subject.model.request.replaced or not (law or entry.limits):
+def ranges(context: AuditContext) -> Finding:
+    faults, gaps, tested, fitted = [], [], 0, priors(context)
+    for index, entry in enumerate(context.program.inputs.inputs):
+        law, value = _law(context, entry), float(context.evaluator.inputs[index][0])
+        if entry.param in context.model.request.replaced or not (law or entry.limits):
             continue
         tested += 1
-        low, high = map(subject.evaluator.scalar, entry.limits) if entry.limits else (value, value)
+        low, high = map(context.evaluator.scalar, entry.limits) if entry.limits else (value, value)
         slack, said = TOLERANCE * abs(value), f"`{entry.name}` is {number(value)}"
         if not low - slack <= value <= high + slack:
-            faults.append(Fault(f"{said}, outside its range of {number(low)} to {number(high)}.", entry.span))
+            faults.append(Failure(f"{said}, outside its range of {number(low)} to {number(high)}.", entry.span))
         if law and entry.distribution:
             family, parameters = law
             mean, sd = family.mean(*parameters), np.sqrt(family.variance(*parameters))
@@ -62,7 +62,7 @@ def ranges(subject: Subject) -> Finding:
             )
             if not least <= value <= most or not (near or is_mode or index in fitted):
                 drawn = f"a mean of {number(mean)}, and 95% of its draws lie from {number(low)} to {number(high)}"
-                faults.append(Fault(f"{said}, but its `{entry.distribution.name}` has {drawn}.", entry.span))
+                faults.append(Failure(f"{said}, but its `{entry.distribution.name}` has {drawn}.", entry.span))
     if not tested:
         return not_applicable("No param has a range or a distribution with parameters.")
     passed = f"Each base value fits its range and its distribution, {tested:,} in all."
@@ -71,10 +71,10 @@ def ranges(subject: Subject) -> Finding:
     return verdict(faults, passed, "Look for parameters that are swapped, a rate given as a scale, or a missing `ln`.")
 
 
-def _uses(subject: Subject) -> Iterator[tuple[int, str]]:
+def _uses(context: AuditContext) -> Iterator[tuple[int, str]]:
     """Each input whose place in a formula limits its values, with what it is there."""
     stack: list[tuple[Term, str]] = []
-    for constraint in dict.fromkeys(site.constraint for site in sites(subject.program) if site.live):
+    for constraint in dict.fromkeys(site.constraint for site in sites(context.program) if site.live):
         role = "a probability" if constraint.domain in ("probability", "share") else ""
         stack.append((constraint.term, "a rate" if constraint.what == "this rate" else role))
     seen = set()
@@ -86,14 +86,14 @@ def _uses(subject: Subject) -> Iterator[tuple[int, str]]:
         if term.op == "input" and role:
             yield term.data, role
         if term.op == "input":
-            entry = subject.program.inputs.inputs[term.data]
+            entry = context.program.inputs.inputs[term.data]
             stack += [(entry.value, role)] * (entry.distribution is None)
         stack += [(argument, _role_of(term, place, role)) for place, argument in enumerate(term.args)]
-    inputs = subject.program.inputs
-    for name in sorted(Prices(subject.model, subject.names(subject.cast.costs)).names):
+    inputs = context.program.inputs
+    for name in sorted(Prices(context.model, context.names(context.cast.costs)).names):
         # A regression's coefficients, and a saving, may be negative.
         own = [
-            i for i in inputs.params.get(name, ()) if i not in inputs.joint_of and subject.evaluator.inputs[i][0] > 0
+            i for i in inputs.params.get(name, ()) if i not in inputs.joint_of and context.evaluator.inputs[i][0] > 0
         ]
         yield from ((index, "a cost") for index in own)
 
@@ -115,17 +115,17 @@ def _role_of(term: Term, place: int, role: str) -> str:
     return "part of a probability or rate" if role and term.op in ("*", "/") else ""
 
 
-def supports(subject: Subject) -> Finding:
-    if not subject.drawn:
+def supports(context: AuditContext) -> Finding:
+    if not context.drawn:
         return not_applicable(NO_DRAWS)
-    drawn = set(subject.drawn) - priors(subject)
+    drawn = set(context.drawn) - priors(context)
     if not drawn:
         return not_applicable("The only distributions are the priors of a calibration.")
     faults, tested = [], set()
-    for index, role in sorted(set(_uses(subject)), key=lambda use: (use[0], _HIGHEST[use[1]], use[1])):
-        entry, highest = subject.program.inputs.inputs[index], _HIGHEST[role]
-        law = _law(subject, entry)
-        if index not in drawn or law is None or entry.distribution is None or subject.evaluator.inputs[index][0] < 0:
+    for index, role in sorted(set(_uses(context)), key=lambda use: (use[0], _HIGHEST[use[1]], use[1])):
+        entry, highest = context.program.inputs.inputs[index], _HIGHEST[role]
+        law = _law(context, entry)
+        if index not in drawn or law is None or entry.distribution is None or context.evaluator.inputs[index][0] < 0:
             continue
         tested.add(index)
         family, parameters = law
@@ -139,27 +139,27 @@ def supports(subject: Subject) -> Finding:
             often = f"about {chance:.0%} of draws" if chance >= 0.01 else often
             beyond = "outside 0 to 1" if highest == 1 else "below 0"
             message = f"`{entry.name}` is {role}, but its `{entry.distribution.name}` falls {beyond}, in {often}."
-            faults.append(Fault(message, entry.span))
-    figures, utilities = "", Utilities(subject)
-    faults += _high_utilities(subject, utilities, drawn)
-    if drawn == set(subject.drawn):
-        census = subject.sample.census
+            faults.append(Failure(message, entry.span))
+    figures, utilities = "", Utilities(context)
+    faults += _high_utilities(context, utilities, drawn)
+    if drawn == set(context.drawn):
+        census = context.sample.census
         figures = f"{census.kept.count:,} of {plural(census.all.count, 'draw')} give a valid model."
-        faults = faults or list(_invalid_draws(subject))
+        faults = faults or list(_invalid_draws(context))
         if not faults and any(map(utilities.reads, drawn)):
-            program = subject.program
-            faults += utilities.in_draws(draw(program.inputs, subject.seed, range(census.all.count), program.reads))
+            program = context.program
+            faults += utilities.in_draws(draw(program.inputs, context.seed, range(census.all.count), program.reads))
     passed = f"Each drawn probability, rate and cost stays within its limits, {len(tested):,} in all." * bool(tested)
     hint = "Draw a probability or a utility from a `beta` or a `dirichlet`, and a cost or a rate from a `gamma`."
     return verdict(faults, passed, f"{hint} Apply a ratio with `prob_factor`, or to a rate.", figures)
 
 
-def _high_utilities(subject: Subject, utilities: Utilities, drawn: set[int]) -> Iterator[Fault]:
-    inputs = subject.program.inputs
+def _high_utilities(context: AuditContext, utilities: Utilities, drawn: set[int]) -> Iterator[Failure]:
+    inputs = context.program.inputs
     # A joint input's members do not go to their tails alone.
     for index in filter(utilities.reads, sorted(drawn - inputs.joint_of.keys())):
         entry = inputs.inputs[index]
-        if (law := _law(subject, entry)) is None:
+        if (law := _law(context, entry)) is None:
             continue
         for low in (True, False):
             found = []
@@ -168,20 +168,22 @@ def _high_utilities(subject: Subject, utilities: Utilities, drawn: set[int]) -> 
                 if not (excess := utilities.excess({index: value})):
                     break
                 reach = f"`{entry.name}` to {number(value)} or {'less' if low else 'more'}"
-                found = [Fault(f"One draw in {1 / tail:,.0f} takes {reach}. There {excess}.", entry.span)]
+                found = [Failure(f"One draw in {1 / tail:,.0f} takes {reach}. There {excess}.", entry.span)]
             yield from found
 
 
-def _invalid_draws(subject: Subject) -> Iterator[Fault]:
-    sample = subject.sample
+def _invalid_draws(context: AuditContext) -> Iterator[Failure]:
+    sample = context.sample
     for (_, start, domain), tally in sorted(sample.census.failed.items(), key=lambda pair: -pair[1].count)[:5]:
         lead = f"In {share(tally.count / sample.census.all.count)} of the draws"
         if domain == "input":
-            entry = subject.program.inputs.inputs[start]
-            yield Fault(f"{lead}, other params leave `{entry.name}` no valid distribution.", entry.span)
+            entry = context.program.inputs.inputs[start]
+            yield Failure(f"{lead}, other params leave `{entry.name}` no valid distribution.", entry.span)
             continue
         evaluator, outcome, _ = sample.job.run(range(tally.first, tally.first + 1))
         for (span, own), violation in outcome.violations.found.items():
             if (span.start, own) == (start, domain):
-                fault = subject.fault(violation, evaluator)
-                yield Fault(f"{lead} the model is invalid, as in draw {tally.first + 1:,}. {fault.message}", fault.span)
+                fault = context.fault(violation, evaluator)
+                yield Failure(
+                    f"{lead} the model is invalid, as in draw {tally.first + 1:,}. {fault.message}", fault.span
+                )

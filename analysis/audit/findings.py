@@ -14,7 +14,7 @@ MOST_SHOWN = 5
 
 
 @dataclass(frozen=True)
-class Fault:
+class Failure:
     message: str
     span: Span = NOWHERE
 
@@ -33,7 +33,7 @@ class Finding:
 
     outcome: Outcome
     summary: str
-    faults: tuple[Fault, ...] = ()
+    faults: tuple[Failure, ...] = ()
     hint: str = ""
 
     @property
@@ -53,9 +53,9 @@ def not_applicable(reason: str) -> Finding:
     return Finding("not_applicable", reason)
 
 
-def verdict(faults: Iterable[Fault], passed: str, hint: str, figures: str = "") -> Finding:
+def verdict(faults: Iterable[Failure], passed: str, hint: str, figures: str = "") -> Finding:
     """Many arms share a line, so its first fault stands for all. `figures` are shown whatever the outcome."""
-    first: dict[object, Fault] = {}
+    first: dict[object, Failure] = {}
     for fault in faults:
         first.setdefault(fault.span if fault.line else fault.message, fault)
     if first:

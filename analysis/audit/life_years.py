@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from sojourn.analysis.audit.earnings import NO_QALY, onward, own, reaches, span_of
-from sojourn.analysis.audit.findings import Fault, Finding, not_applicable, number, share, verdict
+from sojourn.analysis.audit.context import AuditContext, where
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, share, verdict
 from sojourn.analysis.audit.head_counts import NO_CHAIN
+from sojourn.analysis.audit.observation import observe
 from sojourn.analysis.audit.roles import keeps_everyone
-from sojourn.analysis.audit.subject import Subject, where
-from sojourn.analysis.audit.visits import look
+from sojourn.analysis.audit.state_payoffs import NO_QALY, onward, own, reaches, span_of
 from sojourn.analysis.formatting import extent
 from sojourn.grammar import syntax as s
 from sojourn.runtime.engines.histories import History
@@ -17,31 +17,31 @@ from sojourn.runtime.ir.program import Arm, Chain, Step
 from sojourn.runtime.ir.terms import Term, Terms
 
 
-def life_years(subject: Subject) -> Finding:
-    if not any(subject.histories()):
+def life_years(context: AuditContext) -> Finding:
+    if not any(context.histories()):
         return not_applicable(NO_CHAIN)
-    if not subject.cast.qalys:
+    if not context.cast.qalys:
         return not_applicable(NO_QALY)
     # Further payoffs in QALYs are often parts of the first, which leave states out by design.
-    comparison, faults, lives = subject.program.comparison, [], dict[object, float]()
-    payoff = comparison.effect if comparison and comparison.effect in subject.cast.qalys else subject.cast.qalys[0]
-    for arm, history in subject.histories():
-        chain, lines = history.run.chain, _Lines(subject, arm, history, payoff)
+    comparison, faults, lives = context.program.comparison, [], dict[object, float]()
+    payoff = comparison.effect if comparison and comparison.effect in context.cast.qalys else context.cast.qalys[0]
+    for arm, history in context.histories():
+        chain, lines = history.run.chain, _Lines(context, arm, history, payoff)
         owns = [(state, term) for state in history.run.live for term, _ in own(chain.states[state], payoff)]
-        if not any((seen.high > 0).any() for seen in look(subject, arm, history, owns)):
+        if not any((seen.high > 0).any() for seen in observe(context, arm, history, owns)):
             continue
-        years = history.counts[:-1, :, 0].sum(axis=0) * subject.years_a_cycle(chain) / subject.size(arm)
-        years[subject.cast.dead_in(chain)] = 0
+        years = history.counts[:-1, :, 0].sum(axis=0) * context.years_a_cycle(chain) / context.size(arm)
+        years[context.cast.dead_in(chain)] = 0
         lives[arm] = lives.get(arm, 0) + years.sum()
         for index in np.flatnonzero(years).tolist():
             if not (lines.in_state(index) or lines.on_every_branch(index) or lines.as_a_lump(index)):
                 state = chain.states[index]
                 other = payoff in (*(reward.payoff for reward in state.rewards), *dict(state.flows))
                 lost = f"{'up to ' * other}{number(years[index])} of {number(years.sum())} life years a person"
-                message = f"`{state.name}` has no `{subject.program.payoffs[payoff].name}`"
+                message = f"`{state.name}` has no `{context.program.payoffs[payoff].name}`"
                 message += f"{' for its cycles, only for events' * other}. With every utility at 1, the"
                 message += f" QALYs{where(arm)} would miss {lost}, or {share(years[index] / years.sum())}."
-                faults.append(Fault(message, subject.state_span(chain, index)))
+                faults.append(Failure(message, context.state_span(chain, index)))
     if not lives:
         return not_applicable("No state has a positive utility of its own.")
     span = extent(lives.values(), number)
@@ -53,8 +53,8 @@ def life_years(subject: Subject) -> Finding:
 class _Lines:
     """The ways in which a state's utility may be written. An event's gain or loss is none of them."""
 
-    def __init__(self, subject: Subject, arm: Arm, history: History, payoff: int) -> None:
-        self._subject, self._arm, self._history, self._payoff = subject, arm, history, payoff
+    def __init__(self, context: AuditContext, arm: Arm, history: History, payoff: int) -> None:
+        self._subject, self._arm, self._history, self._payoff = context, arm, history, payoff
         self._chain: Chain = history.run.chain
         self._terms = Terms()
 
@@ -108,5 +108,5 @@ class _Lines:
         return amount.equals(0) or self._is_ever_positive(index, amount)
 
     def _is_ever_positive(self, index: int, term: Term) -> bool:
-        (seen,) = look(self._subject, self._arm, self._history, [(index, term)])
+        (seen,) = observe(self._subject, self._arm, self._history, [(index, term)])
         return bool((seen.high > 0).any())

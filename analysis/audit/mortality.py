@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sojourn.analysis.audit.findings import Fault, Finding, not_applicable, number, share, verdict
+from sojourn.analysis.audit.context import AuditContext, where
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, share, verdict
 from sojourn.analysis.audit.head_counts import NO_CHAIN, ROUNDING
-from sojourn.analysis.audit.subject import Subject, where
-from sojourn.analysis.audit.visits import look
+from sojourn.analysis.audit.observation import observe
 from sojourn.analysis.formatting import extent
 from sojourn.runtime.engines.histories import History
 from sojourn.runtime.ir.program import Arm, Chain
@@ -23,29 +23,29 @@ _LEAST_FAR_HAZARD = 1e-6  # a long tail's hazard falls as 1 / t, and is still fa
 _FEW_ALIVE = 1e-4
 
 
-def with_dead(subject: Subject) -> list[tuple[Arm, History, list[int]]]:
+def with_dead(context: AuditContext) -> list[tuple[Arm, History, list[int]]]:
     """The histories in which someone can die, with their states of death."""
     found = [
-        (arm, history, [state for state in subject.cast.dead_in(history.run.chain) if state in history.run.live])
-        for arm, history in subject.histories()
+        (arm, history, [state for state in context.cast.dead_in(history.run.chain) if state in history.run.live])
+        for arm, history in context.histories()
     ]
     return [each for each in found if each[2]]
 
 
-def no_dead(subject: Subject) -> Finding:
-    return not_applicable(NO_DEAD if any(subject.histories()) else NO_CHAIN)
+def no_dead(context: AuditContext) -> Finding:
+    return not_applicable(NO_DEAD if any(context.histories()) else NO_CHAIN)
 
 
-def dead_stay_dead(subject: Subject) -> Finding:
-    mortal, faults, ends, hints = with_dead(subject), list[Fault](), [], dict[str, None]()
+def dead_stay_dead(context: AuditContext) -> Finding:
+    mortal, faults, ends, hints = with_dead(context), list[Failure](), [], dict[str, None]()
     if not mortal:
-        return no_dead(subject)
+        return no_dead(context)
     for arm, history, dead in mortal:
         chain, counts = history.run.chain, history.counts[:, :, 0]
-        found, hint = list(_returns(subject, arm, history, dead)), "Make the state `absorbing`."
+        found, hint = list(_returns(context, arm, history, dead)), "Make the state `absorbing`."
         if not found and not chain.personal_horizon:
             ends.append(counts[-1, dead].sum() / (counts[-1].sum() or 1))
-            found = list(_falls(subject, arm, history, dead))
+            found = list(_falls(context, arm, history, dead))
             hint = "Mend the survival curve." if chain.partitioned else "Remove `branches unchecked`."
         faults += found
         hints |= {hint: None} if found else {}
@@ -55,46 +55,46 @@ def dead_stay_dead(subject: Subject) -> Finding:
     return verdict(faults, passed, " ".join([*hints, "If the state is not death, say so with `--dead`."]))
 
 
-def _returns(subject: Subject, arm: Arm, history: History, dead: list[int]) -> Iterator[Fault]:
+def _returns(context: AuditContext, arm: Arm, history: History, dead: list[int]) -> Iterator[Failure]:
     chain = history.run.chain
     ways = [(state, to, chance) for state in dead for to, chance in chain.states[state].moves if to not in dead]
-    for (state, to, _), seen in zip(ways, look(subject, arm, history, [(s, p) for s, _, p in ways]), strict=True):
+    for (state, to, _), seen in zip(ways, observe(context, arm, history, [(s, p) for s, _, p in ways]), strict=True):
         if (stages := np.flatnonzero(seen.farthest)).size:
             move = f"go from `{chain.states[state].name}` back to `{chain.states[to].name}`"
             message = f"In cycle {stages[0]}{where(arm)}, {share(seen.farthest[stages[0]])} of the dead {move}."
-            yield Fault(message, subject.state_span(chain, state))
+            yield Failure(message, context.state_span(chain, state))
 
 
-def _falls(subject: Subject, arm: Arm, history: History, dead: list[int]) -> Iterator[Fault]:
+def _falls(context: AuditContext, arm: Arm, history: History, dead: list[int]) -> Iterator[Failure]:
     counts = history.counts[:, dead, 0]
     gone = counts.sum(axis=1)
     for stage in np.flatnonzero(np.diff(gone) < -ROUNDING * history.counts[-1].sum())[:1]:
         before, after = map(number, gone[stage : stage + 2])
         state = dead[int((counts[stage + 1] - counts[stage]).argmin())]
         message = f"In cycle {stage}{where(arm)}, the dead fall from {before} to {after}."
-        yield Fault(message, subject.state_span(history.run.chain, state))
+        yield Failure(message, context.state_span(history.run.chain, state))
 
 
-def everyone_can_die(subject: Subject) -> Finding:
-    mortal, faults, living = with_dead(subject), list[Fault](), set[str]()
+def everyone_can_die(context: AuditContext) -> Finding:
+    mortal, faults, living = with_dead(context), list[Failure](), set[str]()
     if not mortal:
-        return no_dead(subject)
+        return no_dead(context)
     for arm, history, dead in mortal:
         chain, counts = history.run.chain, history.counts[:, :, 0]
-        years = (len(counts) - 1) * subject.years_a_cycle(chain)
+        years = (len(counts) - 1) * context.years_a_cycle(chain)
         if years >= _LONG_YEARS:
             there = [state for state in history.run.live if state not in dead and counts[:, state].any()]
             living |= {chain.states[state].name for state in there}
             if chain.partitioned:
-                faults += _plateau(subject, arm, history, there)
+                faults += _plateau(context, arm, history, there)
                 continue
-            for state in sorted(set(there) - leading_to(subject, chain, dead, history.run.live)):
+            for state in sorted(set(there) - leading_to(context, chain, dead, history.run.live)):
                 part = share(counts[-1, state] / (counts[-1].sum() or 1))
                 held = f"After {number(years)} years it holds {part} of the people."
                 if chain.personal_horizon:
                     held = f"People are followed for up to {number(years)} years."
                 message = f"Nobody in `{chain.states[state].name}` can ever die{where(arm)}. {held}"
-                faults.append(Fault(message, subject.state_span(chain, state)))
+                faults.append(Failure(message, context.state_span(chain, state)))
     if not living:
         return not_applicable(f"The horizon is under {_LONG_YEARS} years, so other causes of death may be left out.")
     passed = f"A way leads to death from each living state, {len(living):,} in all."
@@ -104,31 +104,31 @@ def everyone_can_die(subject: Subject) -> Finding:
     return verdict(faults, passed, hint)
 
 
-def _plateau(subject: Subject, arm: Arm, history: History, living: list[int]) -> Iterator[Fault]:
+def _plateau(context: AuditContext, arm: Arm, history: History, living: list[int]) -> Iterator[Failure]:
     """The survival curve is flat as the horizon ends, or else where its formula leads. A table leads nowhere."""
     chain, last = history.run.chain, len(history.counts) - 1
-    cycle = subject.years_a_cycle(chain)
+    cycle = context.years_a_cycle(chain)
     back = min(math.ceil(_FLAT_YEARS / cycle), last)
     shares = [constraint.term for state in living if (constraint := chain.states[state].share)]
     looks = [(last, _LEAST_HAZARD)]
     if not any(part.op in ("row", "count") for part in bottom_up(shares)):
         looks.append((max(round(_FAR_YEARS / cycle), last), _LEAST_FAR_HAZARD))
     for stage, hazard in reversed(looks) if shares else ():
-        evaluator = subject.evaluator.at_stages([stage - back, stage]).with_people(history.counts[[last - back, last]])
+        evaluator = context.evaluator.at_stages([stage - back, stage]).with_people(history.counts[[last - back, last]])
         parts = np.array([np.broadcast_to(evaluator(term).reshape(-1), 2) for term in shares])
         before, after = parts.sum(axis=0)
         if _FEW_ALIVE < after <= 1 + ROUNDING and abs(before - after) < hazard * back * cycle * after:
             message = f"The survival curve{where(arm)} levels off, so that {share(after)} never die."
-            yield Fault(message, subject.state_span(chain, living[int(parts[:, 1].argmax())]))
+            yield Failure(message, context.state_span(chain, living[int(parts[:, 1].argmax())]))
             return
 
 
-def leading_to(subject: Subject, chain: Chain, ends: list[int], among: Sequence[int]) -> set[int]:
+def leading_to(context: AuditContext, chain: Chain, ends: list[int], among: Sequence[int]) -> set[int]:
     """By a way `among` these states. A probability counts unless it is 0 for everyone at every stage."""
     sources: dict[int, list[int]] = {}
     for index in among:
         for target, chance in chain.states[index].moves:
-            if chance.flags or subject.evaluator.scalar(chance):
+            if chance.flags or context.evaluator.scalar(chance):
                 sources.setdefault(target, []).append(index)
     found, stack = set(ends), list(ends)
     while stack:

@@ -9,8 +9,8 @@ from operator import or_
 
 import numpy as np
 
-from sojourn.analysis.audit.findings import Fault, Finding, not_applicable, number, verdict
-from sojourn.analysis.audit.subject import Subject
+from sojourn.analysis.audit.context import AuditContext
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, verdict
 from sojourn.analysis.audit.utilities import Utilities
 from sojourn.analysis.audit.variants import drafted
 from sojourn.analysis.sensitivity.parameters import influential_params, parameter_ranges, run_parameter_sets
@@ -28,27 +28,27 @@ _SHOVES = [(0.0, 0.0), (0.5, 0.0), (2.0, 0.0), (1.0, 0.01), (1.0, 1.0), (1.0, -1
 _RAISED = (1.0, 0.001)  # for a switch, and for a probability that 1 would break
 
 
-def every_param_matters(subject: Subject) -> Finding:
-    model, inputs = subject.model, subject.program.inputs
+def every_param_matters(context: AuditContext) -> Finding:
+    model, inputs = context.model, context.program.inputs
     names = [name for name in inputs.params if name not in model.request.replaced]
     if not names:
         return not_applicable("The model has no params to move.")
     read = influential_params(model)
-    still = [] if subject.simulated else _still(subject, read, _NUDGES, {})
-    still = _still(subject, still, _SHOVES, {})
+    still = [] if context.simulated else _still(context, read, _NUDGES, {})
+    still = _still(context, still, _SHOVES, {})
     # A price matters although its quantity is 0 in the base case, if that quantity can move.
     zeros = [index for index in range(len(inputs.inputs)) if inputs.base.inputs[index][0] == 0]
     for raised in _RAISED if zeros else ():
-        still = _still(subject, still, _SHOVES, dict.fromkeys(zeros, raised))
+        still = _still(context, still, _SHOVES, dict.fromkeys(zeros, raised))
     idle = [name for name in names if name in still or name not in read]
-    excused = _excused(subject, idle, read)
+    excused = _excused(context, idle, read)
     faults = []
     for name in (name for name in idle if name not in excused):
         entry, value = inputs.inputs[inputs.params[name][0]], inputs.base.inputs[inputs.params[name][0]][0]
         tried = "Its cells were moved" if "." in name else f"It was moved from {number(value)}"
         why = f"{tried} by up to 100%, and by 1." if name in read else "No formula that counts reads it."
-        faults.append(Fault(f"`{name}` moves no result. {why}", entry.span))
-    done = "are read by a formula that counts" if subject.simulated else "move a result"
+        faults.append(Failure(f"`{name}` moves no result. {why}", entry.span))
+    done = "are read by a formula that counts" if context.simulated else "move a result"
     figures = f"Of {plural(len(names), 'param')}, {len(names) - len(idle):,} {done}."
     if excused:
         figures += f" {listing(excused)} may count elsewhere: in a scenario, option, measure, target or distribution."
@@ -58,18 +58,18 @@ def every_param_matters(subject: Subject) -> Finding:
 
 
 def _still(
-    subject: Subject, names: list[str], steps: Sequence[tuple[float, float]], held: Mapping[int, float]
+    context: AuditContext, names: list[str], steps: Sequence[tuple[float, float]], held: Mapping[int, float]
 ) -> list[str]:
     """Those that no step moves a result for. A step that makes the model invalid has moved it."""
     if not names:
         return []
-    program, base = subject.program, subject.evaluator.inputs
+    program, base = context.program, context.evaluator.inputs
     moves = [
         {**held, **{index: float(base[index][0]) * factor + shift for index in program.inputs.params[name]}}
         for name in names
         for factor, shift in steps
     ]
-    varied = vary(program, program.arms, [held, *moves], workload(program, program.arms, subject.model.cycles).sets)
+    varied = vary(program, program.arms, [held, *moves], workload(program, program.arms, context.model.cycles).sets)
     if not varied.valid[0]:
         return names
     totals = varied.totals
@@ -79,11 +79,11 @@ def _still(
     return [name for name, own in zip(names, moved.reshape(len(names), -1), strict=True) if not own.any()]
 
 
-def _excused(subject: Subject, idle: list[str], read: list[str]) -> list[str]:
+def _excused(context: AuditContext, idle: list[str], read: list[str]) -> list[str]:
     """The params that count somewhere other than in the base case's totals."""
-    model, inputs = subject.model, subject.program.inputs
+    model, inputs = context.model, context.program.inputs
     working = sum(1 << index for name in read if name not in idle for index in inputs.params[name])
-    elsewhere = inputs.needed_by(_aside(subject.program))
+    elsewhere = inputs.needed_by(_aside(context.program))
     for index, entry in enumerate(inputs.inputs):
         joint = inputs.joint_of.get(index)
         if working >> index & 1:
@@ -95,7 +95,7 @@ def _excused(subject: Subject, idle: list[str], read: list[str]) -> list[str]:
             with suppress(ModelError):  # `sojourn check` reports a scenario that is broken
                 other = drafted(model, model.declarations.file, scenarios=scenarios, overrides=())
                 there = [name for name in influential_params(other) if name in idle and name not in found]
-                own = Subject(other, subject.cast, subject.draws, subject.people, subject.seed)
+                own = AuditContext(other, context.cast, context.draws, context.people, context.seed)
                 found |= set(there) - set([] if own.simulated else _still(own, there, _SHOVES, {}))
     return [name for name in idle if name in found]
 
@@ -129,27 +129,27 @@ def _aside(program: Program) -> int:
     return reduce(or_, (term.inputs for term in terms), 0)
 
 
-def extremes(subject: Subject) -> Finding:
-    if subject.simulated:
+def extremes(context: AuditContext) -> Finding:
+    if context.simulated:
         return not_applicable("The model must be simulated. `supports` tries its params' draws instead.")
-    fitted = {name.name for name in subject.model.declarations.fitted}
-    parameters = [parameter for parameter in parameter_ranges(subject.model) if parameter.name not in fitted]
+    fitted = {name.name for name in context.model.declarations.fitted}
+    parameters = [parameter for parameter in parameter_ranges(context.model) if parameter.name not in fitted]
     if not parameters:
         return not_applicable(
             f"No param that the results depend on has a range{', other than a prior' * bool(fitted)}."
         )
     runs = run_parameter_sets(
-        subject.model, subject.program.arms, [[(k, end)] for k in parameters for end in (k.low, k.high)]
+        context.model, context.program.arms, [[(k, end)] for k in parameters for end in (k.low, k.high)]
     )
     figures = f"{runs.valid.sum():,} of {len(runs.valid):,} runs are valid, each with one param at an end of its range."
-    faults = [Fault(warning.message, warning.span) for warning in runs.warnings]
-    utilities, inputs = Utilities(subject), subject.program.inputs
+    faults = [Failure(warning.message, warning.span) for warning in runs.warnings]
+    utilities, inputs = Utilities(context), context.program.inputs
     for parameter in (parameter for parameter in parameters if any(map(utilities.reads, parameter.cells))):
         for side, (word, end) in enumerate((("low", parameter.low), ("high", parameter.high))):
             moves = {index: inputs.range(index)[side] if parameter.is_column else end for index in parameter.cells}
             if excess := utilities.excess(moves):
                 at = f"its {word} end" if parameter.is_column else number(end)
                 faults.append(
-                    Fault(f"With `{parameter.name}` at {at}, {excess}.", inputs.inputs[next(iter(moves))].span)
+                    Failure(f"With `{parameter.name}` at {at}, {excess}.", inputs.inputs[next(iter(moves))].span)
                 )
     return verdict(faults, "", "Narrow the range, or let `#` take the rest of the probability.", figures)

@@ -23,7 +23,7 @@ class Roles:
     cost: Names = None
 
 
-class Cast:
+class ResolvedRoles:
     """The roles, settled. `effects` are the payoffs that only the living earn, the `qalys` among them."""
 
     def __init__(self, model: CheckedModel, roles: Roles) -> None:
@@ -84,8 +84,8 @@ class Cast:
         return [name for name, is_end in ends.items() if is_end]
 
     def _say(self, names: list[str], role: str, kind: str, flag: str) -> None:
-        subject = f"{listing(names, most=20)} {'are' if len(names) > 1 else 'is'}" if names else f"No {kind} is"
-        self.inferred.append(f"{subject} taken to be {role}. Correct that with `{flag} {kind.upper()}`.")
+        context = f"{listing(names, most=20)} {'are' if len(names) > 1 else 'is'}" if names else f"No {kind} is"
+        self.inferred.append(f"{context} taken to be {role}. Correct that with `{flag} {kind.upper()}`.")
 
 
 def keeps_everyone(state: State, index: int) -> bool:

@@ -6,12 +6,12 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
+from sojourn.analysis.audit.comparability import unequal_horizons
+from sojourn.analysis.audit.context import AuditContext, Rerun
 from sojourn.analysis.audit.decisions import decides, largest_shift
-from sojourn.analysis.audit.fairness import unequal_horizons
-from sojourn.analysis.audit.findings import Fault, Finding, not_applicable, share, verdict
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, share, verdict
 from sojourn.analysis.audit.head_counts import NO_CHAIN
 from sojourn.analysis.audit.mortality import with_dead
-from sojourn.analysis.audit.subject import Rerun, Subject
 from sojourn.analysis.audit.variants import drafted, with_chains
 from sojourn.analysis.formatting import extent
 from sojourn.analysis.validation.checked import CheckedModel
@@ -31,37 +31,37 @@ def _rule(most: float) -> str:
     return f"No winner changes, nor any ICER by {share(most)} of the larger of it and the willingness to pay."
 
 
-def _line(subject: Subject, kind: type[s.Statement]) -> Span:
-    chains = subject.model.declarations.chains
-    lines = (chains[history.run.chain.name].setting(kind) for _, history in subject.histories())
+def _line(context: AuditContext, kind: type[s.Statement]) -> Span:
+    chains = context.model.declarations.chains
+    lines = (chains[history.run.chain.name].setting(kind) for _, history in context.histories())
     return next((line.span for line in lines if line), NOWHERE)
 
 
-def horizon(subject: Subject) -> Finding:
-    chains = {history.run.chain for _, history in subject.histories()}
+def horizon(context: AuditContext) -> Finding:
+    chains = {history.run.chain for _, history in context.histories()}
     if not chains:
         return not_applicable(NO_CHAIN)
-    if unequal := list(unequal_horizons(subject)):
+    if unequal := list(unequal_horizons(context)):
         return verdict(unequal, "", "Give all strategies one horizon.")
     if any(chain.until and chain.personal_horizon for chain in chains):
         return not_applicable("Each person has a horizon of their own, by a condition that cannot be stretched.")
-    ends = [(history.counts[-1, :, 0], dead) for _, history, dead in with_dead(subject)]
+    ends = [(history.counts[-1, :, 0], dead) for _, history, dead in with_dead(context)]
     alive = [max(1 - counts[dead].sum() / counts.sum(), 0) for counts, dead in ends if counts.sum()]
     if any(chain.personal_horizon for chain in chains):
         alive = []  # the last stage holds only those with the longest horizon
     figures = f"At the end, {extent(alive, share)} are alive." if alive else ""
-    rerun, change = _longer(subject, subject.model), "With 10% more cycles"
-    if rerun.fault and (clamped := _clamped(subject.model)):
-        rerun, change = _longer(subject, clamped), f"{change}, and each table's last row held"
+    rerun, change = _longer(context, context.model), "With 10% more cycles"
+    if rerun.fault and (clamped := _clamped(context.model)):
+        rerun, change = _longer(context, clamped), f"{change}, and each table's last row held"
     if rerun.fault:
         if alive and max(alive) < _FEW_ALIVE:
             return Finding("passed", f"{figures} That is too few to matter. The model cannot run for longer.")
         return not_applicable(f"{figures} The model cannot run for longer. {rerun.fault.message}".strip())
-    shift = largest_shift(subject, rerun.totals)
+    shift = largest_shift(context, rerun.totals)
     said = f"{change}, {shift.text}."
-    if not decides(subject):
+    if not decides(context):
         return not_applicable(f"{_NO_DECISION} {said} {figures}".strip())
-    faults = [Fault(said, _line(subject, s.Horizon))] * (shift.size > _HORIZON_MOVE)
+    faults = [Failure(said, _line(context, s.Horizon))] * (shift.size > _HORIZON_MOVE)
     return verdict(
         faults, f"{_rule(_HORIZON_MOVE)} {said}", "Lengthen the horizon, or say why it should end there.", figures
     )
@@ -79,7 +79,7 @@ def _clamped(model: CheckedModel) -> CheckedModel | None:
     return drafted(model, replace(file, body=tuple(body))) if ending else None
 
 
-def _longer(subject: Subject, model: CheckedModel) -> Rerun:
+def _longer(context: AuditContext, model: CheckedModel) -> Rerun:
     terms = Terms()
     reached = {run.chain: cycles for run, cycles in model.cycles.items()}
 
@@ -91,30 +91,30 @@ def _longer(subject: Subject, model: CheckedModel) -> Rerun:
         longer = terms.apply("ceil", terms.apply("*", cycles, terms.number(_LONGER)))
         return replace(chain, horizon=replace(chain.horizon, domain="whole", term=longer), until=False)
 
-    return subject.rerun(with_chains(model.program, stretched), choose=True)
+    return context.rerun(with_chains(model.program, stretched), choose=True)
 
 
-def timing(subject: Subject) -> Finding:
-    runs = [history.run for _, history in subject.histories()]
+def timing(context: AuditContext) -> Finding:
+    runs = [history.run for _, history in context.histories()]
     rewards = [reward for run in runs for state in run.live for reward in run.chain.states[state].rewards]
     if not any(not reward.when for reward in rewards):
         return not_applicable("No state has a payoff of its own for the timing to weight." if runs else NO_CHAIN)
     shifts, left_out = {}, []
     for method in (method for method in _TIMINGS if {run.chain.timing for run in runs} != {method}):
-        program = with_chains(subject.program, partial(_timed, method))
+        program = with_chains(context.program, partial(_timed, method))
         refused = method == "within_cycle" and any(reward.when for reward in rewards)
-        refused = refused or (subject.simulated and bool(refusals(program.arms, ())))
-        rerun = None if refused else subject.rerun(program, choose=True)
+        refused = refused or (context.simulated and bool(refusals(program.arms, ())))
+        rerun = None if refused else context.rerun(program, choose=True)
         if rerun and not rerun.fault:
-            shifts[method] = largest_shift(subject, rerun.totals)
+            shifts[method] = largest_shift(context, rerun.totals)
         else:
             left_out.append(f"It cannot run with `{method}`.")
     said = {method: f"With `{method}`, {shift.text}." for method, shift in shifts.items()}
     turning = [method for method, shift in shifts.items() if shift.size > _TIMING_MOVE]
     figures = " ".join([*(text for method, text in said.items() if method not in turning), *left_out])
-    if not shifts or not decides(subject):
+    if not shifts or not decides(context):
         return not_applicable(f"{_NO_DECISION} {figures}" if shifts else figures)
-    faults = [Fault(" ".join(said[method] for method in turning), _line(subject, s.Timing))] * bool(turning)
+    faults = [Failure(" ".join(said[method] for method in turning), _line(context, s.Timing))] * bool(turning)
     return verdict(faults, _rule(_TIMING_MOVE), "Shorten the cycle, so that the timing matters less.", figures)
 
 

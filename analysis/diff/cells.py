@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from sojourn.analysis.diff.changes import Change
-from sojourn.analysis.diff.versions import Version
+from sojourn.analysis.diff.versions import ModelVersion
 from sojourn.compiler.data.table_files import grid_in_place, read_grid
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, Span
@@ -16,7 +16,7 @@ from sojourn.grammar.printer import print_formula
 
 
 class Cells:
-    def __init__(self, line: s.Table, version: Version) -> None:
+    def __init__(self, line: s.Table, version: ModelVersion) -> None:
         self.line, self.version, self.table = line, version, version.tables[line.name.name]
         keys: list[str] | list[float] = list(self.table.keys) if self.table.named else self.table.starts.tolist()
         self.rows: dict[object, int] = {key: row for row, key in enumerate(keys)}

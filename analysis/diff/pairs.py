@@ -7,10 +7,10 @@ from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from sojourn.analysis.diff.aspects import aspects, heading, identity, implied, is_labelled, wording, written
 from sojourn.analysis.diff.cells import Cells, changed_cells
 from sojourn.analysis.diff.changes import Change
-from sojourn.analysis.diff.versions import Version
+from sojourn.analysis.diff.line_fields import aspects, heading, identity, implied, is_labelled, wording, written
+from sojourn.analysis.diff.versions import ModelVersion
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE
 from sojourn.grammar.model_printer import print_line
@@ -19,7 +19,7 @@ Lines = tuple[s.Statement, ...]
 
 
 @dataclass(eq=False)
-class Pair:
+class LinePair:
     """A line in each version, or in only one. A node's `set` lines are one pair if their order changed.
 
     The lines under a pair are paired in turn as `below`. That is None where they come and go with it.
@@ -29,13 +29,13 @@ class Pair:
     old: Lines
     new: Lines
     changes: list[Change] = field(default_factory=list)
-    below: list[Pair] | None = None
+    below: list[LinePair] | None = None
 
     @property
     def line(self) -> s.Statement:
         return (self.new or self.old)[0]
 
-    def walk(self) -> Iterator[Pair]:
+    def walk(self) -> Iterator[LinePair]:
         stack = [self]
         while stack:
             pair = stack.pop()
@@ -46,7 +46,7 @@ class Pair:
 class Pairing:
     """`pairs` are in the old version's order, with what is new after them."""
 
-    def __init__(self, old: Version, new: Version) -> None:
+    def __init__(self, old: ModelVersion, new: ModelVersion) -> None:
         self.old, self.new = old, new
         self.wording: list[Change] = []
         self._digests: dict[tuple[int, bool], str] = {}
@@ -69,7 +69,7 @@ class Pairing:
                 where = ("first strategy, which the targets read",)
                 yield Change.between(where, old.name.name, new.name.name, old.span, new.span)
 
-    def _below(self, where: tuple[str, ...], old: s.Statement, new: s.Statement) -> list[Pair]:
+    def _below(self, where: tuple[str, ...], old: s.Statement, new: s.Statement) -> list[LinePair]:
         before, after = ([line for line in node.body if not isinstance(line, s.Set | s.Title)] for node in (old, new))
         partners = self._partners(before, after)
         pairs = []
@@ -82,18 +82,18 @@ class Pairing:
         pairs += [_alone(where, (), (line,)) for index, line in enumerate(after) if index not in taken]
         return pairs + self._sets(where, old, new)
 
-    def _sets(self, where: tuple[str, ...], old: s.Statement, new: s.Statement) -> list[Pair]:
+    def _sets(self, where: tuple[str, ...], old: s.Statement, new: s.Statement) -> list[LinePair]:
         before, after = old.lines(s.Set), new.lines(s.Set)
         if [line.name for line in before] == [line.name for line in after]:
             return [self._pair(where, *lines) for lines in zip(before, after, strict=True)]
         where = (*where, "set lines")
         texts = ["; ".join(map(print_line, lines)) or None for lines in (before, after)]
         spans = [lines[0].span if lines else NOWHERE for lines in (before, after)]
-        return [Pair(where, tuple(before), tuple(after), [Change.between(where, texts[0], texts[1], *spans)])]
+        return [LinePair(where, tuple(before), tuple(after), [Change.between(where, texts[0], texts[1], *spans)])]
 
     def _partners(self, before: Sequence[s.Statement], after: Sequence[s.Statement]) -> dict[int, int]:
         """Branches and targets may share a name, and a label may change. So the most alike are matched first."""
-        marks: list[Callable[[s.Statement, Version], Hashable]] = [
+        marks: list[Callable[[s.Statement, ModelVersion], Hashable]] = [
             lambda line, version: (identity(line), self._digest(line, version)),
             lambda line, version: is_labelled(line) and self._digest(line, version),
             lambda line, version: isinstance(line, s.Target) and (line.name, version.meanings.of(line.where)),
@@ -112,7 +112,7 @@ class Pairing:
                     partners[index] = free[key].popleft()
         return partners
 
-    def _digest(self, line: s.Statement, version: Version) -> str:
+    def _digest(self, line: s.Statement, version: ModelVersion) -> str:
         """Of what the line and all under it mean."""
         old = version is self.old
         if (id(line), old) not in self._digests:
@@ -122,12 +122,12 @@ class Pairing:
                 self._digests[id(inner), old] = hashlib.blake2b(text.encode(errors="replace")).hexdigest()
         return self._digests[id(line), old]
 
-    def _body(self, line: s.Statement, version: Version) -> str:
+    def _body(self, line: s.Statement, version: ModelVersion) -> str:
         others = sorted(self._digest(inner, version) for inner in line.body if not isinstance(inner, s.Set))
         return " ".join(others + [self._digest(inner, version) for inner in line.lines(s.Set)])
 
-    def _pair(self, where: tuple[str, ...], old: s.Statement, new: s.Statement) -> Pair:
-        pair = Pair((*where, heading(new)), (old,), (new,))
+    def _pair(self, where: tuple[str, ...], old: s.Statement, new: s.Statement) -> LinePair:
+        pair = LinePair((*where, heading(new)), (old,), (new,))
         before, after = aspects(old, self.old), aspects(new, self.new)
         for name in before | after:
             a, b = before.get(name), after.get(name)
@@ -147,8 +147,8 @@ class Pairing:
         return pair
 
 
-def _alone(where: tuple[str, ...], old: Lines, new: Lines) -> Pair:
+def _alone(where: tuple[str, ...], old: Lines, new: Lines) -> LinePair:
     where = (*where, heading((old or new)[0]))
     texts = [written(lines[0]) if lines else None for lines in (old, new)]
     spans = [lines[0].span if lines else NOWHERE for lines in (old, new)]
-    return Pair(where, old, new, [Change.between(where, texts[0], texts[1], *spans)])
+    return LinePair(where, old, new, [Change.between(where, texts[0], texts[1], *spans)])

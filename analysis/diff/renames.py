@@ -6,9 +6,9 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from sojourn.analysis.diff.aspects import aspects, identity, is_labelled
 from sojourn.analysis.diff.changes import Change
-from sojourn.analysis.diff.versions import Version
+from sojourn.analysis.diff.line_fields import aspects, identity, is_labelled
+from sojourn.analysis.diff.versions import ModelVersion
 from sojourn.grammar import syntax as s
 from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.recursion import Steps, finish
@@ -32,7 +32,7 @@ class _Trail:
         return type(self.line).__name__.lower()
 
 
-def with_new_names(old: Version, new: Version) -> tuple[Version, list[Change]]:
+def with_new_names(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
     """The old version under the new one's names.
 
     Each of the two names occurs in one version alone. So putting one for the other everywhere cannot change what any
@@ -54,7 +54,7 @@ def with_new_names(old: Version, new: Version) -> tuple[Version, list[Change]]:
     return (replace(old, file=finish(_renamed(old.file, names))) if names else old), changes
 
 
-def with_new_payoffs(old: Version, new: Version) -> tuple[Version, list[Change]]:
+def with_new_payoffs(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
     """A payoff is the same if it is paid in the same places, whatever their names and the amounts."""
     words = [{name for line in version.file.walk() for name in _mentioned(line)} for version in (old, new)]
 
@@ -77,7 +77,7 @@ def with_new_payoffs(old: Version, new: Version) -> tuple[Version, list[Change]]
     return (replace(old, file=finish(_renamed(old.file, names))) if names else old), changes
 
 
-def with_new_arms(old: Version, new: Version) -> tuple[Version, list[Change]]:
+def with_new_arms(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
     """A strategy or a subgroup is the same if all the lines under it are."""
     changes, body = list[Change](), old.file.body
     for kind in (s.Strategy, s.Subgroup):
@@ -129,7 +129,7 @@ def _mentioned(line: s.Statement) -> Iterator[str]:
     yield from (part.name for formula in line.formulas() for part in formula.walk() if isinstance(part, s.Name))
 
 
-def _trails(version: Version, own: set[str]) -> dict[str, _Trail]:
+def _trails(version: ModelVersion, own: set[str]) -> dict[str, _Trail]:
     trails: dict[str, _Trail] = {}
     unsafe = {name for name in own if "." in name}
     for line in version.file.walk():

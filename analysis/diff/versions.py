@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
-from sojourn.analysis.diff.formulas import Meanings
+from sojourn.analysis.diff.canonical import Canonicaliser
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.binding.families import JOINTS
 from sojourn.compiler.data.table_files import data_path
@@ -35,14 +35,14 @@ class WtpFlag(s.Statement):
 
 
 @dataclass(frozen=True)
-class Version:
+class ModelVersion:
     """`tables` and `draws` hold the data as it was when the model was loaded: the files may since have changed."""
 
     model: CheckedModel
     file: s.File
 
     @classmethod
-    def of(cls, model: CheckedModel) -> Version:
+    def of(cls, model: CheckedModel) -> ModelVersion:
         request, file = model.request, model.declarations.file
         plain = cls(model, file)
         lines = [own for line in file.body for own in plain._spelt_out(line)]
@@ -54,8 +54,8 @@ class Version:
         return cls(model, replace(file, body=tuple(lines)))
 
     @cached_property
-    def meanings(self) -> Meanings:
-        return Meanings(self.file)
+    def meanings(self) -> Canonicaliser:
+        return Canonicaliser(self.file)
 
     @property
     def tables(self) -> dict[str, Table]:

@@ -14,7 +14,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
-from sojourn.analysis.audit.roles import Cast, Roles
+from sojourn.analysis.audit.roles import ResolvedRoles, Roles
 from sojourn.analysis.calibration.setup import calibration_warnings
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.validation.checked import CheckedModel
@@ -65,7 +65,7 @@ class Report:
         executor: Executor,
     ) -> None:
         self._model = model
-        Cast(model, roles)  # so that a mistyped `--dead` is refused before the work
+        ResolvedRoles(model, roles)  # so that a mistyped `--dead` is refused before the work
         provenance = Provenance(model)
         analyses = Analyses(model, draws, seed, people, invalid, executor)
         audit = _audit(analyses, roles)

@@ -10,22 +10,22 @@ import numpy as np
 
 from sojourn.analysis.audit import (
     costs,
-    dead_earnings,
     discounting,
     distributions,
-    earnings,
     engines,
     head_counts,
     life_years,
-    means,
     mortality,
     params,
     settings,
-    twins,
 )
+from sojourn.analysis.audit import dead_payoffs as dead_earnings
+from sojourn.analysis.audit import psa_means as means
+from sojourn.analysis.audit import state_payoffs as earnings
+from sojourn.analysis.audit import strategies as twins
+from sojourn.analysis.audit.context import AuditContext
 from sojourn.analysis.audit.findings import MOST_SHOWN, Finding, not_applicable
-from sojourn.analysis.audit.roles import Cast, Roles
-from sojourn.analysis.audit.subject import Subject
+from sojourn.analysis.audit.roles import ResolvedRoles, Roles
 from sojourn.analysis.errors import whole_number
 from sojourn.analysis.simulation.people import check_people
 from sojourn.analysis.validation.checked import CheckedModel
@@ -36,7 +36,7 @@ from sojourn.render.text import Block, Table
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 
-TESTS: dict[str, tuple[str, Callable[[Subject], Finding]]] = {
+TESTS: dict[str, tuple[str, Callable[[AuditContext], Finding]]] = {
     "cohort": ("Nobody is lost or counted twice", head_counts.cohort),
     "dead_stay_dead": ("The dead stay dead", mortality.dead_stay_dead),
     "everyone_can_die": ("Nobody lives for ever", mortality.everyone_can_die),
@@ -64,18 +64,20 @@ class AuditResult(Result):
     def __init__(self, model: CheckedModel, roles: Roles, draws: int, people: int | None, seed: int) -> None:
         super().__init__(model)
         draws, seed = whole_number("draws", draws, 1), whole_number("seed", seed, 0)
-        subject = Subject(model, Cast(model, roles), draws, None if people is None else check_people(people), seed)
-        self._cast, self._seed = subject.cast, seed
+        context = AuditContext(
+            model, ResolvedRoles(model, roles), draws, None if people is None else check_people(people), seed
+        )
+        self._cast, self._seed = context.cast, seed
         self._roles = {
             "dead": self._cast.dead,
-            "qaly": subject.names(self._cast.qalys),
-            "cost": subject.names(self._cast.costs),
+            "qaly": context.names(self._cast.qalys),
+            "cost": context.names(self._cast.costs),
         }
-        _ = subject.base  # a fault that only a larger simulation meets is the model's error, not one test's
+        _ = context.base  # a fault that only a larger simulation meets is the model's error, not one test's
         self._findings: dict[str, Finding] = {}
         with progress("Tests", len(TESTS)) as advance:
             for name, (_, test) in TESTS.items():
-                self._findings[name] = _run(test, subject)
+                self._findings[name] = _run(test, context)
                 advance(1)
 
     @property
@@ -127,10 +129,10 @@ class AuditResult(Result):
         return [*blocks, " ".join(self._cast.inferred)]
 
 
-def _run(test: Callable[[Subject], Finding], subject: Subject) -> Finding:
+def _run(test: Callable[[AuditContext], Finding], context: AuditContext) -> Finding:
     try:
         with np.errstate(all="ignore"):
-            return test(subject)
+            return test(context)
     except ModelError as fault:
         first = next(found for found in fault.diagnostics if found.severity == "error")
         return not_applicable(

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from sojourn.analysis.cea.rows import StrategyResult
-from sojourn.analysis.diff.account import Account
 from sojourn.analysis.diff.changes import KEYS, Change
-from sojourn.analysis.diff.figures import POOLED, Figures, Place, Sample
+from sojourn.analysis.diff.diff import Account
+from sojourn.analysis.diff.version_results import POOLED, ArmKey, SimulationSettings, VersionResults
 from sojourn.analysis.errors import whole_number
 from sojourn.analysis.formatting import plain
 from sojourn.analysis.simulation.people import check_people
@@ -27,7 +27,7 @@ _SIDES = ("old", "new")
 class DiffResult(Result):
     def __init__(self, old: CheckedModel, new: CheckedModel, people: int | None, seed: int) -> None:
         super().__init__(new)
-        sample = Sample(check_people(_PEOPLE if people is None else people), whole_number("seed", seed, 0))
+        sample = SimulationSettings(check_people(_PEOPLE if people is None else people), whole_number("seed", seed, 0))
         self._old = old
         self._account = Account(old, new, None if old.solved and new.solved else sample)
         self._warnings += self._account.warnings
@@ -71,7 +71,7 @@ class DiffResult(Result):
             "steps": steps,
         }
 
-    def _result(self, place: Place) -> dict[str, Any]:
+    def _result(self, place: ArmKey) -> dict[str, Any]:
         account = self._account
         old, new = account.before.rows.get(place), account.after.rows.get(place)
         gaps = account.after.less(account.before, place)
@@ -119,7 +119,7 @@ def _group(group: str | None) -> dict[str, Any]:
     return {"subgroup": None, "pooled": True} if group == POOLED else {"subgroup": group}
 
 
-def _named(place: Place, row: StrategyResult) -> dict[str, Any]:
+def _named(place: ArmKey, row: StrategyResult) -> dict[str, Any]:
     return _group(place[0]) | {"strategy": row.strategy, "label": row.label}
 
 
@@ -131,6 +131,6 @@ def _plain(gaps: dict[str, float]) -> dict[str, float | None]:
     return {name: plain(gap) for name, gap in gaps.items()}
 
 
-def _decision(figures: Figures, group: str | None) -> dict[str, list[str]] | None:
+def _decision(figures: VersionResults, group: str | None) -> dict[str, list[str]] | None:
     found = {"best": figures.best(group), "frontier": figures.frontier(group)}
     return {key: [row.strategy for row in rows] for key, rows in found.items()} if figures.rivals(group) else None

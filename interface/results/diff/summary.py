@@ -6,14 +6,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from sojourn.analysis.cea.rows import StrategyResult
-from sojourn.analysis.diff.account import Account
 from sojourn.analysis.diff.changes import Change
-from sojourn.analysis.diff.figures import Place
+from sojourn.analysis.diff.diff import Account
+from sojourn.analysis.diff.version_results import ArmKey
 from sojourn.analysis.formatting import ColumnFormat, amount, rounded
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.wording import joined, plural, shorten
 from sojourn.render.text import Block, Table
-from sojourn.results.diff.bridge import bridge, labels, signed
+from sojourn.results.diff.step_table import bridge, labels, signed
 
 _MOST_CHANGES, _MOST_IN_A_TABLE, _MOST_IN_FULL = 25, 6, 4
 _EVERYTHING = "`-o FILE.xlsx` and `--json` give everything."
@@ -50,7 +50,7 @@ def _options(account: Account) -> list[Block]:
     return [Table("Where the best option changes", ["Decision", "Old", "New"], rows, labels=3)] if rows else []
 
 
-def _standing_moved(account: Account, place: Place) -> bool:
+def _standing_moved(account: Account, place: ArmKey) -> bool:
     rows = account.before.rows[place], account.after.rows[place]
     return len({(row.best, row.status, amount(row.icer), amount(row.net_benefit)) for row in rows}) > 1
 
@@ -91,11 +91,11 @@ def _compared(version: CheckedModel) -> list[str]:
     return [payoffs[i].name for i in (comparison.cost, comparison.effect) if i is not None] if comparison else []
 
 
-def _error(account: Account, place: Place, name: str) -> str:
+def _error(account: Account, place: ArmKey, name: str) -> str:
     return f" ({rounded(account.errors[place, name], 2)})" if account.sample else ""
 
 
-def _in_full(account: Account, places: Sequence[Place]) -> list[Block]:
+def _in_full(account: Account, places: Sequence[ArmKey]) -> list[Block]:
     rows: list[Sequence[str] | str] = []
     for place in places:
         old, new = account.before.rows[place], account.after.rows[place]
@@ -120,7 +120,7 @@ def _in_full(account: Account, places: Sequence[Place]) -> list[Block]:
     return [Table("Results", ["", "Old", "New", "Difference"], rows)] if rows else []
 
 
-def _in_brief(account: Account, places: Sequence[Place]) -> list[Block]:
+def _in_brief(account: Account, places: Sequence[ArmKey]) -> list[Block]:
     """A line for each arm that moved, with the two payoffs that matter most."""
     payoffs, compared = _payoffs(account), _compared(account.new)
     gaps = {place: account.after.less(account.before, place) for place in places}

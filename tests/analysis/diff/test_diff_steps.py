@@ -10,7 +10,7 @@ from outline import text_of
 from random_models import random_individuals, random_model
 
 import sojourn
-from sojourn.analysis.diff import between
+from sojourn.analysis.diff import intermediate as between
 from sojourn.compiler.request import Request
 from sojourn.grammar.diagnostics import Diagnostics, Source
 from sojourn.grammar.parser import parse

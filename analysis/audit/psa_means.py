@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sojourn.analysis.audit.context import AuditContext, where
 from sojourn.analysis.audit.distributions import NO_DRAWS, priors
-from sojourn.analysis.audit.findings import Fault, Finding, not_applicable, number, share, verdict
-from sojourn.analysis.audit.subject import Subject, where
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, share, verdict
 from sojourn.grammar.diagnostics import NOWHERE
 from sojourn.grammar.wording import plural
 from sojourn.runtime.arrays import Array
@@ -44,30 +44,30 @@ class _Gap:
         return f"{self.what} has a mean of {number(self.draws.mean())} and a base case of {number(self.base)}{gap}."
 
 
-def psa_mean(subject: Subject) -> Finding:
-    if not subject.drawn or not subject.program.payoffs:
-        return not_applicable(NO_DRAWS if subject.program.payoffs else "The model has no payoff.")
-    if priors(subject) & set(subject.drawn):
+def psa_mean(context: AuditContext) -> Finding:
+    if not context.drawn or not context.program.payoffs:
+        return not_applicable(NO_DRAWS if context.program.payoffs else "The model has no payoff.")
+    if priors(context) & set(context.drawn):
         return not_applicable("Params that are to be calibrated have priors, which need not centre on the base case.")
-    census = subject.sample.census
+    census = context.sample.census
     if census.kept.count < _LEAST_DRAWS:
         return not_applicable(f"It needs {_LEAST_DRAWS} valid draws, and has {census.kept.count}. See `--draws`.")
-    gaps = list(_gaps(subject))
+    gaps = list(_gaps(context))
     errors = np.sqrt(2 * np.log(2 * len(gaps) / FALSE_ALARMS))
     figures = f"It ran {plural(census.all.count, 'draw')}"
-    figures += f" of {subject.sample.job.people:,} people" if subject.sample.job.people else ""
+    figures += f" of {context.sample.job.people:,} people" if context.sample.job.people else ""
     figures += f", and left out {census.all.count - census.kept.count:,} invalid ones." if census.failed else "."
     faults, worst = [], max(gaps, key=lambda gap: gap.excess(errors))
     if worst.excess(errors) > 0:
         shifts = np.abs(census.kept.means) / np.where(census.sds > 0, census.sds, np.inf)
-        index, message, span = subject.drawn[int(shifts.argmax())], f"{str(worst)[0].upper()}{str(worst)[1:]}", NOWHERE
+        index, message, span = context.drawn[int(shifts.argmax())], f"{str(worst)[0].upper()}{str(worst)[1:]}", NOWHERE
         if shifts.max() > errors / np.sqrt(census.kept.count):
-            entry, value = subject.program.inputs.inputs[index], float(subject.evaluator.inputs[index][0])
+            entry, value = context.program.inputs.inputs[index], float(context.evaluator.inputs[index][0])
             mean, span = value + census.kept.means[shifts.argmax()], entry.span
             message += (
                 f" The input most off centre is `{entry.name}`: it is {number(value)}, and averages {number(mean)}."
             )
-        faults.append(Fault(message, span))
+        faults.append(Failure(message, span))
     widest = [
         max(own, key=lambda gap: gap.size / abs(gap.base))
         for is_total in (True, False)
@@ -80,15 +80,15 @@ def psa_mean(subject: Subject) -> Finding:
     return verdict(faults, passed, hint, figures)
 
 
-def _gaps(subject: Subject) -> Iterator[_Gap]:
+def _gaps(context: AuditContext) -> Iterator[_Gap]:
     """Of each total, and of each increment over the first strategy: an effect size moves that, and totals hardly."""
-    arms, base, draws = subject.program.arms, subject.base.totals, subject.sample.payoffs
-    size = len(arms) // len(subject.program.subgroups)
+    arms, base, draws = context.program.arms, context.base.totals, context.sample.payoffs
+    size = len(arms) // len(context.program.subgroups)
     for index, arm in enumerate(arms):
         first, none = index - index % size, [0.0] * base.shape[1]
-        noise = subject.noise[index // size] if subject.simulated else None
+        noise = context.noise[index // size] if context.simulated else None
         own, paired = (noise.of_payoffs(index % size), noise.of_payoffs(index % size, 0)) if noise else (none, none)
-        for payoff, name in enumerate(subject.names(range(base.shape[1]))):
+        for payoff, name in enumerate(context.names(range(base.shape[1]))):
             yield _Gap(f"`{name}`{where(arm)}", base[index, payoff], draws[index, payoff], own[payoff], True)
             if index != first:
                 what = f"the `{name}` added to that of `{arms[first].strategy}`{where(arm)}"

@@ -16,7 +16,7 @@ Sum = list[tuple[Fraction, tuple[tuple[str, int], ...]]]
 _IN_ANY_ORDER = ("min", "max", "count")
 
 
-class Meanings:
+class Canonicaliser:
     """Reads the formulas of one model, whose functions and subtrees say where a named argument belongs."""
 
     def __init__(self, file: s.File) -> None:

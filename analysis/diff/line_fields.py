@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.analysis.diff.versions import ScenarioFlag, SetFlag, Version, WtpFlag
+from sojourn.analysis.diff.versions import ModelVersion, ScenarioFlag, SetFlag, WtpFlag
 from sojourn.grammar import syntax as s
 from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.printer import print_formula, quote
 from sojourn.grammar.wording import plural
 
 
-class Aspect(NamedTuple):
+class LineField(NamedTuple):
     meaning: Hashable
     text: str
 
@@ -76,14 +76,14 @@ def wording(line: s.Statement) -> dict[str, str | None]:
     return {}
 
 
-def aspects(line: s.Statement, version: Version) -> dict[str, Aspect]:
+def aspects(line: s.Statement, version: ModelVersion) -> dict[str, LineField]:
     """By their names. The line's main formula has none. A table's cells are compared apart."""
     meaning = version.meanings.of
 
-    def formula(own: s.Formula | None) -> Aspect | None:
-        return Aspect(meaning(own), print_formula(own)) if own else None
+    def formula(own: s.Formula | None) -> LineField | None:
+        return LineField(meaning(own), print_formula(own)) if own else None
 
-    found: dict[str, Aspect | None] = {}
+    found: dict[str, LineField | None] = {}
     match line:
         case s.Param():
             found = _param(line, version)
@@ -103,20 +103,20 @@ def aspects(line: s.Statement, version: Version) -> dict[str, Aspect]:
         case s.Cycle(length, unit) | s.Horizon(length, unit):
             years = s.YEARS_IN.get(unit)
             own = ("year", meaning(length, years)) if years else (unit, meaning(length))
-            found = {"": Aspect(own, print_line(line).partition(" ")[2])}
+            found = {"": LineField(own, print_line(line).partition(" ")[2])}
         case s.Timing(method, weights):
-            found = {"": Aspect((method, meaning(weights)), print_line(line).partition(" ")[2])}
+            found = {"": LineField((method, meaning(weights)), print_line(line).partition(" ")[2])}
         case s.Pay(_, amount, per):
             own = ("year", meaning(amount, 1 / s.YEARS_IN[per])) if per else ("", meaning(amount))
-            found = {"": Aspect(own, print_formula(amount) + f" per {per}" * bool(per))}
+            found = {"": LineField(own, print_formula(amount) + f" per {per}" * bool(per))}
         case s.Branch(_, target, chance, at_rate):
             text = "at rate " * at_rate + (print_formula(chance) if chance else "")
-            found = {"": Aspect((at_rate, meaning(chance)), text)}
+            found = {"": LineField((at_rate, meaning(chance)), text)}
             found["arguments"] = formula(target) if isinstance(target, s.Call) and target.arguments else None
         case s.State():
             found = {"": _word("absorbing" * line.absorbing)}
         case s.Group(_, names) | s.Calibrate(names):
-            found = {"": Aspect(tuple(sorted({name.name for name in names})), _listed(names))}
+            found = {"": LineField(tuple(sorted({name.name for name in names})), _listed(names))}
         case ScenarioFlag():
             found = {"": _word(written(line))}
         case s.Branches(word):
@@ -124,17 +124,17 @@ def aspects(line: s.Statement, version: Version) -> dict[str, Aspect]:
         case s.Track(_, initial, limits):
             found = {"": formula(initial), "limits": _range(limits, version)}
         case s.Trait(_, call, each_cycle):
-            found = {"": Aspect(version.meanings.of_distribution(call), print_formula(call))}
+            found = {"": LineField(version.meanings.of_distribution(call), print_formula(call))}
             found["drawn"] = _word("each cycle" if each_cycle else "once")
         case s.Target(_, value, call, by, where):
-            likelihood = Aspect((call.function.name, *map(meaning, call.arguments)), print_formula(call))
+            likelihood = LineField((call.function.name, *map(meaning, call.arguments)), print_formula(call))
             found = {"": formula(value), "by": formula(by), "where": formula(where), "likelihood": likelihood}
         case _:
             found = {"": formula(next(line.formulas(), None))}
     return {name: aspect for name, aspect in found.items() if aspect}
 
 
-def implied(line: s.Statement, aspect: str, version: Version) -> str | None:
+def implied(line: s.Statement, aspect: str, version: ModelVersion) -> str | None:
     """The value of a param that has none written."""
     inputs = version.model.program.inputs
     for name in line.names if isinstance(line, s.Param) and line.distribution and not line.values else ():
@@ -144,22 +144,22 @@ def implied(line: s.Statement, aspect: str, version: Version) -> str | None:
     return None
 
 
-def _word(text: str) -> Aspect | None:
-    return Aspect(text, text) if text else None
+def _word(text: str) -> LineField | None:
+    return LineField(text, text) if text else None
 
 
 def _listed(names: Sequence[s.Name]) -> str:
     return ", ".join(name.name for name in names)
 
 
-def _range(ends: Sequence[s.Formula], version: Version) -> Aspect | None:
+def _range(ends: Sequence[s.Formula], version: ModelVersion) -> LineField | None:
     text = "±" * (len(ends) == 1) + " .. ".join(map(print_formula, ends))
-    return Aspect(tuple(map(version.meanings.of, ends)), text) if ends else None
+    return LineField(tuple(map(version.meanings.of, ends)), text) if ends else None
 
 
-def _param(line: s.Param, version: Version) -> dict[str, Aspect | None]:
-    found: dict[str, Aspect | None] = {
-        name.name * (len(line.names) > 1): Aspect(version.meanings.of(value), print_formula(value))
+def _param(line: s.Param, version: ModelVersion) -> dict[str, LineField | None]:
+    found: dict[str, LineField | None] = {
+        name.name * (len(line.names) > 1): LineField(version.meanings.of(value), print_formula(value))
         for name, value in zip(line.names, line.values, strict=False)
     }
     # A member may well be named `range`, and no name ends in a space.
@@ -169,17 +169,17 @@ def _param(line: s.Param, version: Version) -> dict[str, Aspect | None]:
     return found | {name + pad: aspect for name, aspect in own.items()}
 
 
-def _distribution(line: s.Param, call: s.Call, version: Version) -> Aspect:
+def _distribution(line: s.Param, call: s.Call, version: ModelVersion) -> LineField:
     """A joint input's members may stand in any order."""
     order = sorted(range(len(line.names)), key=lambda index: line.names[index].name)
     text, meaning = print_formula(call if call.arguments else call.function), version.meanings.of
     if (rows := version.draws.get(line.span)) is not None:
         rows = rows[:, order] if rows.shape[1] == len(order) else rows
         checksum = hashlib.blake2b((rows[np.lexsort(rows.T)] + 0.0).tobytes()).hexdigest()
-        return Aspect(checksum, f"{text}: {plural(len(rows), 'row')}, checksum {checksum[:8]}")
+        return LineField(checksum, f"{text}: {plural(len(rows), 'row')}, checksum {checksum[:8]}")
     if call.function.name == "dirichlet" and not call.keywords:
-        return Aspect(tuple(meaning(call.arguments[index]) for index in order), f"{_listed(line.names)} ~ {text}")
+        return LineField(tuple(meaning(call.arguments[index]) for index in order), f"{_listed(line.names)} ~ {text}")
     if call.function.name == "mvnormal":
         matrix = [row.parts for row in call.arguments[0].parts if isinstance(row, s.List)]
-        return Aspect(tuple(meaning(matrix[i][j]) for i in order for j in order), f"{_listed(line.names)} ~ {text}")
-    return Aspect(version.meanings.of_distribution(call), text)
+        return LineField(tuple(meaning(matrix[i][j]) for i in order for j in order), f"{_listed(line.names)} ~ {text}")
+    return LineField(version.meanings.of_distribution(call), text)

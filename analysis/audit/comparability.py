@@ -7,8 +7,8 @@ from itertools import combinations
 
 import numpy as np
 
-from sojourn.analysis.audit.findings import Fault, number, share
-from sojourn.analysis.audit.subject import Subject, where
+from sojourn.analysis.audit.context import AuditContext, where
+from sojourn.analysis.audit.findings import Failure, number, share
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.program import Arm, Chain
 from sojourn.runtime.ir.terms import PEOPLE, PERSON
@@ -16,34 +16,34 @@ from sojourn.runtime.ir.terms import PEOPLE, PERSON
 _NEGLIGIBLE = 1e-6
 
 
-def _entered(subject: Subject) -> dict[Arm, dict[Chain, int]]:
+def _entered(context: AuditContext) -> dict[Arm, dict[Chain, int]]:
     """The cycles of each chain that people enter."""
     found: dict[Arm, dict[Chain, int]] = {}
-    for arm, history in subject.histories():
+    for arm, history in context.histories():
         found.setdefault(arm, {})[history.run.chain] = len(history.counts) - 1
     return found
 
 
-def unequal_rates(subject: Subject) -> Iterator[Fault]:
-    entered = _entered(subject)
+def unequal_rates(context: AuditContext) -> Iterator[Failure]:
+    entered = _entered(context)
     first = {arm.subgroup: arm for arm in reversed(entered)}
-    for payoff, name in enumerate(payoff.name for payoff in subject.program.payoffs):
+    for payoff, name in enumerate(payoff.name for payoff in context.program.payoffs):
         rates: dict[Arm, list[tuple[float, Array]]] = {}
         for arm, chains in entered.items():
             for chain, cycles in chains.items():
                 if (rate := chain.discount_rates[payoff]) and not rate.flags & (PEOPLE | PERSON):
-                    series = subject.evaluator.at_stages(range(max(cycles, 1)))(rate).reshape(-1)
+                    series = context.evaluator.at_stages(range(max(cycles, 1)))(rate).reshape(-1)
                     own = np.broadcast_to(series, max(cycles, 1))
-                    rates.setdefault(arm, []).append((subject.years_a_cycle(chain), own))
+                    rates.setdefault(arm, []).append((context.years_a_cycle(chain), own))
         for arm in (arm for arm in rates if first[arm.subgroup] in rates):
             for one, other in ((arm, first[arm.subgroup]), (first[arm.subgroup], arm)):
                 for mine in rates[one]:
                     gaps = [_first_gap(mine, theirs) for theirs in rates[other]]
                     if all(gaps):
-                        yield Fault(
+                        yield Failure(
                             f"`{name}` is discounted at {share(gaps[0][0])}{where(one)}, but at {share(gaps[0][1])}"
                             f"{where(other)}.",
-                            subject.model.declarations.payoffs[name].span,
+                            context.model.declarations.payoffs[name].span,
                         )
 
 
@@ -53,24 +53,24 @@ def _first_gap(one: tuple[float, Array], other: tuple[float, Array]) -> tuple[fl
     return next((pair for pair in pairs if abs(pair[0] - pair[1]) > 1e-12), ())
 
 
-def unequal_horizons(subject: Subject) -> Iterator[Fault]:
+def unequal_horizons(context: AuditContext) -> Iterator[Failure]:
     """By each arm's longest chain, since a tree may send some people to a short one."""
     longest: dict[Arm, tuple[float, float, Chain]] = {}
-    for arm, chains in _entered(subject).items():
+    for arm, chains in _entered(context).items():
         # An end that waits for the people comes when it comes.
         if not any(chain.horizon.term.flags & (PEOPLE | PERSON) for chain in chains):
-            lengths = ((cycles * subject.years_a_cycle(c), subject.years_a_cycle(c), c) for c, cycles in chains.items())
+            lengths = ((cycles * context.years_a_cycle(c), context.years_a_cycle(c), c) for c, cycles in chains.items())
             longest[arm] = max(lengths, key=lambda each: each[0])
     for pair in combinations(longest, 2):
         short, long = sorted(pair, key=lambda arm: longest[arm][0])
         (few, cycle, _), (many, other, chain) = longest[short], longest[long]
         # Less than a cycle is rounding, as between 52 weeks and a year.
-        if short.subgroup == long.subgroup and many - few > 0.999 * max(cycle, other) and _cut_off(subject, short):
+        if short.subgroup == long.subgroup and many - few > 0.999 * max(cycle, other) and _cut_off(context, short):
             message = f"People are followed for {number(many)} years{where(long)}, but for {number(few)}{where(short)}."
-            yield Fault(message, chain.horizon.span)
+            yield Failure(message, chain.horizon.span)
 
 
-def _cut_off(subject: Subject, arm: Arm) -> bool:
+def _cut_off(context: AuditContext, arm: Arm) -> bool:
     """Whether anyone is left alive."""
-    ends = ((h.counts[-1, :, 0], subject.cast.dead_in(h.run.chain)) for own, h in subject.histories() if own is arm)
-    return bool(sum(counts.sum() - counts[dead].sum() for counts, dead in ends) > _NEGLIGIBLE * subject.size(arm))
+    ends = ((h.counts[-1, :, 0], context.cast.dead_in(h.run.chain)) for own, h in context.histories() if own is arm)
+    return bool(sum(counts.sum() - counts[dead].sum() for counts, dead in ends) > _NEGLIGIBLE * context.size(arm))

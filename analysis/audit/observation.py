@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.analysis.audit.subject import Subject
+from sojourn.analysis.audit.context import AuditContext
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.cohort.chain import cohorts
 from sojourn.runtime.engines.histories import History
@@ -25,7 +25,7 @@ Probe = tuple[int, Term]  # a state, and what to read in it
 
 
 @dataclass(frozen=True)
-class Seen:
+class ObservedRange:
     """The least and the greatest value at each stage, or NaN where nobody is there."""
 
     low: Array
@@ -42,36 +42,38 @@ class Seen:
         return np.nan_to_num(np.where(np.abs(self.low) > np.abs(self.high), self.low, self.high))
 
 
-def tree_of(subject: Subject, arm: Arm) -> Tree:
-    choices = subject.choices[subject.program.arms.index(arm)]
-    return Tree(subject.program, arm, subject.evaluator, Violations.of(subject.evaluator), choices)
+def tree_of(context: AuditContext, arm: Arm) -> Tree:
+    choices = context.choices[context.program.arms.index(arm)]
+    return Tree(context.program, arm, context.evaluator, Violations.of(context.evaluator), choices)
 
 
-def look(subject: Subject, arm: Arm, history: History, probes: Sequence[Probe]) -> list[Seen]:
+def observe(context: AuditContext, arm: Arm, history: History, probes: Sequence[Probe]) -> list[ObservedRange]:
     """At the stages that begin a cycle."""
     cycles = len(history.counts) - 1
-    evaluator = subject.evaluator.up_to_stage(cycles)
+    evaluator = context.evaluator.up_to_stage(cycles)
     counting = evaluator.with_people(history.counts)
     found, personal = [], []
     for state, term in probes:
         if term.flags & PERSON:
-            found.append(Seen(np.full(cycles, np.nan), np.full(cycles, np.nan)))
+            found.append(ObservedRange(np.full(cycles, np.nan), np.full(cycles, np.nan)))
             personal.append((state, term, found[-1]))
         else:
             values = (counting if term.flags & PEOPLE else evaluator)(term).reshape(-1)
             values = np.where(history.counts[:, state, 0] != 0, values, np.nan)[:cycles]
-            found.append(Seen(values, values))
+            found.append(ObservedRange(values, values))
     if personal:
-        (_watch_people if subject.simulated else _watch_rows)(subject, arm, history, personal)
+        (_watch_people if context.simulated else _watch_rows)(context, arm, history, personal)
     return found
 
 
-def _watch_rows(subject: Subject, arm: Arm, history: History, probes: list[tuple[int, Term, Seen]]) -> None:
-    run, cycles, tree = history.run, len(history.counts) - 1, tree_of(subject, arm)
+def _watch_rows(
+    context: AuditContext, arm: Arm, history: History, probes: list[tuple[int, Term, ObservedRange]]
+) -> None:
+    run, cycles, tree = history.run, len(history.counts) - 1, tree_of(context, arm)
     start = tree.starts(tree.reach(0, tree.cohort))[arm.runs.index(run)]
-    layout = lay_out(run, cycles, subject.evaluator)
-    frames = {state: subject.evaluator.along(layout.kinds(state)) for state, _, _ in probes}
-    for stage, people in zip(range(cycles), cohorts(run, layout, start, subject.evaluator, cycles), strict=False):
+    layout = lay_out(run, cycles, context.evaluator)
+    frames = {state: context.evaluator.along(layout.kinds(state)) for state, _, _ in probes}
+    for stage, people in zip(range(cycles), cohorts(run, layout, start, context.evaluator, cycles), strict=False):
         now = {
             state: evaluator.at_stages([stage]).with_people(history.counts[[stage]])
             for state, evaluator in frames.items()
@@ -82,10 +84,12 @@ def _watch_rows(subject: Subject, arm: Arm, history: History, probes: list[tuple
                 seen.add(stage, np.broadcast_to(now[state](term).reshape(-1), len(there))[there])
 
 
-def _watch_people(subject: Subject, arm: Arm, history: History, probes: list[tuple[int, Term, Seen]]) -> None:
-    trial = SimulationRun(subject.program, (arm,), (subject.choices[subject.program.arms.index(arm)],), subject.seed)
-    people, violations = range(min(subject.people, _PEOPLE_WATCHED)), Violations.of(subject.evaluator)
-    next(trial.outcomes(subject.evaluator, BASE_CASE, people, violations, [_Onlooker(history.run, probes)]))
+def _watch_people(
+    context: AuditContext, arm: Arm, history: History, probes: list[tuple[int, Term, ObservedRange]]
+) -> None:
+    trial = SimulationRun(context.program, (arm,), (context.choices[context.program.arms.index(arm)],), context.seed)
+    people, violations = range(min(context.people, _PEOPLE_WATCHED)), Violations.of(context.evaluator)
+    next(trial.outcomes(context.evaluator, BASE_CASE, people, violations, [_Onlooker(history.run, probes)]))
 
 
 @dataclass
@@ -93,7 +97,7 @@ class _Onlooker:
     """A witness who reads the probes for each party that begins a cycle."""
 
     run: Run
-    probes: list[tuple[int, Term, Seen]]
+    probes: list[tuple[int, Term, ObservedRange]]
     inside: bool = False
 
     def enters(self, run: Run, cycles: int | None) -> None:

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.analysis.audit.findings import Fault
-from sojourn.analysis.audit.roles import Cast
+from sojourn.analysis.audit.findings import Failure
+from sojourn.analysis.audit.roles import ResolvedRoles
 from sojourn.analysis.cea.groups import StrategyGroup, build_groups
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.psa.draws import run_draws
@@ -36,7 +36,7 @@ _SIMULATED_DRAWS, _DRAWS_PER_CROWD = 200, 40
 
 
 @dataclass(frozen=True)
-class Results:
+class EngineResults:
     """`totals` is (arms, payoffs). A simulation has `errors`: each subgroup's covariances of its totals."""
 
     totals: Array
@@ -49,11 +49,11 @@ class Rerun:
     """The totals of a changed model, (arms, payoffs). They mean nothing if it has a `fault`."""
 
     totals: Array
-    fault: Fault | None
+    fault: Failure | None
 
 
-class Subject:
-    def __init__(self, model: CheckedModel, cast: Cast, draws: int, people: int | None, seed: int) -> None:
+class AuditContext:
+    def __init__(self, model: CheckedModel, cast: ResolvedRoles, draws: int, people: int | None, seed: int) -> None:
         self.model, self.cast, self.draws, self.seed = model, cast, draws, seed
         self.program, self.evaluator = model.program, model.program.inputs.base
         self.simulated = model.solved is None
@@ -72,21 +72,21 @@ class Subject:
         return SimulationRun(self.program, self.program.arms, self.choices, self.seed)
 
     @cached_property
-    def simulation(self) -> Results:
+    def simulation(self) -> EngineResults:
         found = simulate_blocks(self.model, Job(self.trial, 0, by_cycle=True), self.people, _EXECUTOR)
         details = [
             ledger.detail(arm, len(self.program.payoffs), self.size(arm) / self.people)
             for arm, ledger in zip(self.program.arms, found.ledgers, strict=True)
         ]
         errors = [each[0] for each in self.trial.errors(found.moments, self.evaluator)]
-        return Results(self.trial.totals(found.moments, self.evaluator)[:, :, 0], details, errors)
+        return EngineResults(self.trial.totals(found.moments, self.evaluator)[:, :, 0], details, errors)
 
     @cached_property
-    def base(self) -> Results:
+    def base(self) -> EngineResults:
         if self.simulated:
             return self.simulation
         outcome = evaluate(self.program, self.evaluator, choices=self.choices, watch=FULL_HISTORY)
-        return Results(outcome.totals[:, :, 0], outcome.details, [])
+        return EngineResults(outcome.totals[:, :, 0], outcome.details, [])
 
     @cached_property
     def base_groups(self) -> list[StrategyGroup]:
@@ -124,12 +124,12 @@ class Subject:
         first = next(iter(violations.found.values()), None)
         return Rerun(totals[:, :, 0], self.fault(first, evaluator) if first else None)
 
-    def fault(self, violation: Violation, evaluator: Evaluator) -> Fault:
+    def fault(self, violation: Violation, evaluator: Evaluator) -> Failure:
         said = explain(Scene.of(violation, evaluator), self.model.bindings.origins)
         return (
-            Fault(said.message, said.span)
+            Failure(said.message, said.span)
             if said
-            else Fault("A formula has no valid value.", violation.constraint.span)
+            else Failure("A formula has no valid value.", violation.constraint.span)
         )
 
     def groups(self, totals: Array) -> list[StrategyGroup]:

@@ -8,12 +8,12 @@ from typing import Literal
 
 import numpy as np
 
-from sojourn.analysis.audit.earnings import on_branches, own
-from sojourn.analysis.audit.findings import Fault, Finding, not_applicable, number, verdict
+from sojourn.analysis.audit.context import AuditContext, where
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, verdict
 from sojourn.analysis.audit.mortality import leading_to, no_dead, with_dead
-from sojourn.analysis.audit.subject import Subject, where
+from sojourn.analysis.audit.observation import observe
+from sojourn.analysis.audit.state_payoffs import on_branches, own
 from sojourn.analysis.audit.variants import substituted
-from sojourn.analysis.audit.visits import look
 from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.wording import listing
 from sojourn.runtime.arrays import Array
@@ -31,24 +31,24 @@ class _Earning:
     when: Literal["now", "next cycle", "at the horizon", "on return"]
 
 
-def dead_earn_nothing(subject: Subject) -> Finding:
-    payoffs, mortal = sorted({*subject.cast.costs, *subject.cast.effects}), with_dead(subject)
+def dead_earn_nothing(context: AuditContext) -> Finding:
+    payoffs, mortal = sorted({*context.cast.costs, *context.cast.effects}), with_dead(context)
     if not mortal:
-        return no_dead(subject)
+        return no_dead(context)
     if not payoffs:
         return not_applicable("No payoff is known to be a cost or an effect. Name one with `--cost` or `--qaly`.")
-    terms, faults, names, years = Terms(), list[Fault](), dict[str, None](), 0.0
+    terms, faults, names, years = Terms(), list[Failure](), dict[str, None](), 0.0
     for arm, history, dead in mortal:
         chain = history.run.chain
         names |= dict.fromkeys(chain.states[state].name for state in dead)
-        years = max(years, history.counts[:-1, dead].sum() * subject.years_a_cycle(chain) / subject.size(arm))
+        years = max(years, history.counts[:-1, dead].sum() * context.years_a_cycle(chain) / context.size(arm))
         for index in dead:
-            state = _Death(subject, terms, chain, index, dead)
+            state = _Death(context, terms, chain, index, dead)
             earnings = [earning for payoff in payoffs for earning in state.earnings(payoff)]
-            seen = look(subject, arm, history, [(index, earning.term) for earning in earnings])
+            seen = observe(context, arm, history, [(index, earning.term) for earning in earnings])
             for earning, each in zip(earnings, seen, strict=True):
                 faults += state.faults(arm, earning, each.farthest)
-    passed = f"Staying in {listing(names, 'or')} earns no {listing(subject.names(payoffs), 'or')}"
+    passed = f"Staying in {listing(names, 'or')} earns no {listing(context.names(payoffs), 'or')}"
     once = "put `entry` before the payoff"
     if all(history.run.chain.partitioned for _, history, _ in mortal):
         once = "pay for the survival curve's fall, in every state"
@@ -59,11 +59,11 @@ def dead_earn_nothing(subject: Subject) -> Finding:
 class _Death:
     """One state of death. Its `loop` has itself, and the others to which people go from it and come back."""
 
-    def __init__(self, subject: Subject, terms: Terms, chain: Chain, index: int, dead: list[int]) -> None:
-        self._subject, self._terms, self._chain, self._index = subject, terms, chain, index
+    def __init__(self, context: AuditContext, terms: Terms, chain: Chain, index: int, dead: list[int]) -> None:
+        self._subject, self._terms, self._chain, self._index = context, terms, chain, index
         self._state = chain.states[index]
-        before = leading_to(subject, chain, [index], dead)
-        self._loop = [other for other in sorted(before) if index in leading_to(subject, chain, [other], dead)]
+        before = leading_to(context, chain, [index], dead)
+        self._loop = [other for other in sorted(before) if index in leading_to(context, chain, [other], dead)]
 
     def earnings(self, payoff: int) -> Iterator[_Earning]:
         terms, state = self._terms, self._state
@@ -80,7 +80,7 @@ class _Death:
                 for later in self._after_staying(self._at_the_horizon(reward)):
                     yield _Earning(payoff, later, reward.constraint.span, "at the horizon")
 
-    def faults(self, arm: Arm, earning: _Earning, amounts: Array) -> Iterator[Fault]:
+    def faults(self, arm: Arm, earning: _Earning, amounts: Array) -> Iterator[Failure]:
         """`amounts` has the earning as it is read in each cycle."""
         if earning.when == "next cycle":
             amounts = np.concatenate([[0], amounts[:-1]])
@@ -104,7 +104,7 @@ class _Death:
             if self._state.tunnels and self._state.reads_tunnel:
                 limit = number(self._subject.evaluator.scalar(self._state.tunnels.term))
                 message += f" `_tunnel` stops at {limit}, as the `tunnels` line says."
-        yield Fault(message, earning.span)
+        yield Failure(message, earning.span)
 
     @property
     def _span(self) -> Span:

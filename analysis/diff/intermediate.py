@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from sojourn.analysis.cea.groups import build_groups
-from sojourn.analysis.diff.figures import Figures, Sample
-from sojourn.analysis.diff.pairs import Pair, Pairing
-from sojourn.analysis.diff.versions import ScenarioFlag, SetFlag, Version, WtpFlag
+from sojourn.analysis.diff.pairs import LinePair, Pairing
+from sojourn.analysis.diff.version_results import SimulationSettings, VersionResults
+from sojourn.analysis.diff.versions import ModelVersion, ScenarioFlag, SetFlag, WtpFlag
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import check_model
 from sojourn.grammar import syntax as s
@@ -16,23 +16,23 @@ from sojourn.grammar.diagnostics import ModelError
 from sojourn.runtime.methods.batches import vary
 from sojourn.runtime.passes.workload import workload
 
-Made = frozenset[Pair]
+Made = frozenset[LinePair]
 _LEAST_IN_A_BATCH = 3
 
 
-class Between:
+class IntermediateModels:
     """`changed` lists the pairs that differ and that a total could depend on. `dials` are plain numbers among them."""
 
-    def __init__(self, pairing: Pairing, sample: Sample | None) -> None:
+    def __init__(self, pairing: Pairing, sample: SimulationSettings | None) -> None:
         self.pairing, self.sample = pairing, sample
         self._scenarios = {*pairing.old.model.request.scenarios, *pairing.new.model.request.scenarios}
-        self._known: dict[Made, Figures | None] = {}
+        self._known: dict[Made, VersionResults | None] = {}
         self._runnable: dict[int, s.Statement] = {}
         self.changed = list(self._changed(pairing.pairs))
         self.dials = {pair: values for pair in pairing.pairs if pair.changes and (values := self._values(pair))}
         self._dialled = self._with_dials() if sample is None and len(self.dials) >= _LEAST_IN_A_BATCH else None
 
-    def figures(self, made: Made) -> Figures | None:
+    def figures(self, made: Made) -> VersionResults | None:
         """None if that model is not valid."""
         if made not in self._known and self._dialled and made <= self.dials.keys():
             self._turn(self._dialled, made)
@@ -40,10 +40,10 @@ class Between:
             self._known[made] = self.run(made)
         return self._known[made]
 
-    def run(self, made: Made, *, keep: bool = False) -> Figures | None:
+    def run(self, made: Made, *, keep: bool = False) -> VersionResults | None:
         model = self._compile(made)
         try:
-            return Figures.of(model, self.sample, keep=keep) if model else None
+            return VersionResults.of(model, self.sample, keep=keep) if model else None
         except ModelError:
             return None
 
@@ -56,14 +56,14 @@ class Between:
             return line.name.name in self._scenarios
         return not isinstance(line, s.Measure | s.Target | s.Calibrate)
 
-    def _changed(self, pairs: Sequence[Pair]) -> Iterator[Pair]:
+    def _changed(self, pairs: Sequence[LinePair]) -> Iterator[LinePair]:
         for pair in pairs:
             if self._counts(pair.line):
                 yield from [pair] * bool(pair.changes)
                 yield from self._changed(pair.below or ())
 
     def _compile(
-        self, made: Made, edit: Callable[[Pair, s.Statement], s.Statement] | None = None
+        self, made: Made, edit: Callable[[LinePair, s.Statement], s.Statement] | None = None
     ) -> CheckedModel | None:
         old = self.pairing.old
         lines = [edit(p, line) if edit else line for p in self.pairing.pairs for line in self._lines(p, made)]
@@ -78,7 +78,7 @@ class Between:
         )
         return check_model(request).model
 
-    def _lines(self, pair: Pair, made: Made) -> list[s.Statement]:
+    def _lines(self, pair: LinePair, made: Made) -> list[s.Statement]:
         version, lines = (self.pairing.new, pair.new) if pair in made else (self.pairing.old, pair.old)
         own = [self._ready(line, version) for line in lines if self._counts(line)]
         if not own or pair.below is None:
@@ -88,13 +88,13 @@ class Between:
             body += self._lines(inner, made)
         return [replace(own[0], body=tuple(body))]
 
-    def _ready(self, line: s.Statement, version: Version) -> s.Statement:
+    def _ready(self, line: s.Statement, version: ModelVersion) -> s.Statement:
         if isinstance(line, s.Table | s.Param):
             key = id(line)
             return self._runnable.get(key) or self._runnable.setdefault(key, version.runnable(line))
         return replace(line, body=tuple(filter(self._counts, line.body)))
 
-    def _values(self, pair: Pair) -> dict[str, float]:
+    def _values(self, pair: LinePair) -> dict[str, float]:
         """The new values, if this change only gives a param or a constant other numbers."""
         if not (pair.old and pair.new) or isinstance(pair.line, SetFlag):
             return {}
@@ -113,7 +113,7 @@ class Between:
     def _with_dials(self) -> CheckedModel | None:
         """The old model with an input for each dial, so that one batch stands in for many compilations."""
 
-        def as_param(pair: Pair, line: s.Statement) -> s.Statement:
+        def as_param(pair: LinePair, line: s.Statement) -> s.Statement:
             if pair in self.dials and isinstance(line, s.Let):
                 return s.Param((line.name,), (line.formula,), span=line.span)
             return line
@@ -126,7 +126,7 @@ class Between:
         batched, alone = self._known.pop(everything, None), self._alone(everything)
         return model if (batched.agrees(alone) if batched and alone else batched is alone) else None
 
-    def _alone(self, made: Made) -> Figures | None:
+    def _alone(self, made: Made) -> VersionResults | None:
         self._known[made] = self.run(made)
         return self._known[made]
 
@@ -143,5 +143,5 @@ class Between:
             return
         groups = build_groups(model, program.arms, varied.totals)
         for member, own in enumerate(models):
-            found = Figures.of_groups(groups, varied.totals.weights, member) if varied.valid[member] else None
+            found = VersionResults.of_groups(groups, varied.totals.weights, member) if varied.valid[member] else None
             self._known.setdefault(own, found)

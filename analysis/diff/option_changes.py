@@ -10,7 +10,7 @@ from sojourn.results.run import RunResult
 _Decision = tuple[str | None, str, tuple[str, ...]]
 
 
-class Flip(NamedTuple):
+class OptionChange(NamedTuple):
     subgroup: str | None
     strategy: str
     at: list[str]
@@ -18,11 +18,11 @@ class Flip(NamedTuple):
     new: str
 
 
-def flipped(old: CheckedModel, new: CheckedModel) -> list[Flip]:
+def flipped(old: CheckedModel, new: CheckedModel) -> list[OptionChange]:
     """Among those that people come to in both."""
     before, after = _taken(old), _taken(new)
     return [
-        Flip(key[0], key[1], list(key[2]), before[key], option)
+        OptionChange(key[0], key[1], list(key[2]), before[key], option)
         for key, option in after.items()
         if before.get(key, option) != option
     ]

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from sojourn.analysis.diff.between import Between
 from sojourn.analysis.diff.changes import Change
-from sojourn.analysis.diff.figures import POOLED, Figures, Place, Sample, errors
-from sojourn.analysis.diff.options import flipped
+from sojourn.analysis.diff.intermediate import IntermediateModels
+from sojourn.analysis.diff.option_changes import flipped
 from sojourn.analysis.diff.pairs import Pairing
 from sojourn.analysis.diff.renames import with_new_arms, with_new_names, with_new_payoffs
-from sojourn.analysis.diff.steps import Step, Walk
-from sojourn.analysis.diff.versions import Version
+from sojourn.analysis.diff.steps import DiffStep, Walk
+from sojourn.analysis.diff.version_results import POOLED, ArmKey, SimulationSettings, VersionResults, errors
+from sojourn.analysis.diff.versions import ModelVersion
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic, warning
 
@@ -23,9 +23,9 @@ _MOST_ERRORS = 6  # by which two simulations of one model may differ
 class Account:
     """The list of changes is put to a test: the old version with all of them made must give the new one's results."""
 
-    def __init__(self, old: CheckedModel, new: CheckedModel, sample: Sample | None) -> None:
+    def __init__(self, old: CheckedModel, new: CheckedModel, sample: SimulationSettings | None) -> None:
         self.old, self.new, self.sample = old, new, sample
-        self.before, self.after = (Figures.of(side, sample, keep=True) for side in (old, new))
+        self.before, self.after = (VersionResults.of(side, sample, keep=True) for side in (old, new))
         self.warnings: list[Diagnostic] = []
         between, renames = self._between()
         self.changes = renames + between.pairing.changes
@@ -44,7 +44,7 @@ class Account:
         self.errors = errors(self.before, self.after, sample.people) if sample else {}
 
     @property
-    def places(self) -> list[Place]:
+    def places(self) -> list[ArmKey]:
         groups = self.groups
         return sorted(self.after.rows | self.before.rows, key=lambda place: groups.index(place[0]))
 
@@ -56,38 +56,38 @@ class Account:
         subgroups = self.old.declarations.subgroups | self.new.declarations.subgroups
         return "Pooled" if group == POOLED else subgroups[group].title if group else ""
 
-    def _between(self) -> tuple[Between, list[Change]]:
-        old, new = Version.of(self.old), Version.of(self.new)
+    def _between(self) -> tuple[IntermediateModels, list[Change]]:
+        old, new = ModelVersion.of(self.old), ModelVersion.of(self.new)
         # Results go by these names, so the old model takes them on.
         renamed, payoffs = with_new_payoffs(old, new)
         plain, others = with_new_names(renamed, new)
         armed, arms = with_new_arms(plain, new)
         if payoffs or arms:
-            between = Between(Pairing(armed, new), self.sample)
+            between = IntermediateModels(Pairing(armed, new), self.sample)
             if (same := between.run(frozenset(), keep=True)) and _alike(same, self.before):
                 self.old, self.before = between.unchanged() or self.old, same
                 return between, payoffs + others + arms
         renamed, renames = with_new_names(old, new)
         if renames:
-            between = Between(Pairing(renamed, new), self.sample)
+            between = IntermediateModels(Pairing(renamed, new), self.sample)
             if (same := between.run(frozenset())) and same.agrees(self.before):
                 return between, renames
-        return Between(Pairing(old, new), self.sample), []
+        return IntermediateModels(Pairing(old, new), self.sample), []
 
-    def _is_chance(self, end: Figures, sample: Sample) -> bool:
+    def _is_chance(self, end: VersionResults, sample: SimulationSettings) -> bool:
         slack = {key: _MOST_ERRORS * error for key, error in errors(end, self.after, sample.people).items()}
         return end.agrees(self.after, slack)
 
-    def _own_up(self, end: Figures) -> None:
+    def _own_up(self, end: VersionResults) -> None:
         change = Change("unexplained", (_UNEXPLAINED,), None, None)
         self.changes.append(change)
-        self.steps.append(Step(_UNEXPLAINED, [change], end, self.after))
+        self.steps.append(DiffStep(_UNEXPLAINED, [change], end, self.after))
         message = "The results differ by more than the changes of meaning explain. The last step holds the rest."
         hint = "Look for options that tie, of which the first is taken, and for a formula at the edge of a `floor`."
         self.warnings.append(warning("unexplained", message, hint=hint))
 
 
-def _alike(one: Figures, other: Figures) -> bool:
+def _alike(one: VersionResults, other: VersionResults) -> bool:
     """Whether they have the same totals in the same order, whatever their names."""
     ours, theirs = one.totals.values(), other.totals.values()
     return len(ours) == len(theirs) and all(

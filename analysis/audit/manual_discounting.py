@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.analysis.audit.earnings import reaches, span_of
-from sojourn.analysis.audit.findings import Fault, number
-from sojourn.analysis.audit.subject import Subject, where
+from sojourn.analysis.audit.context import AuditContext, where
+from sojourn.analysis.audit.findings import Failure, number
+from sojourn.analysis.audit.observation import observe
+from sojourn.analysis.audit.state_payoffs import reaches, span_of
 from sojourn.analysis.audit.variants import substituted
-from sojourn.analysis.audit.visits import look
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.histories import History
@@ -56,24 +56,24 @@ def series(evaluator: Evaluator, term: Term) -> Array:
     return evaluator(term).reshape(-1)
 
 
-class ByHand:
+class ManualDiscounting:
     """The amounts of one history, and the factors in those whose payoff is not discounted by its own rate.
 
     A factor at one of the `rates` that the model uses elsewhere is sure.
     """
 
-    def __init__(self, subject: Subject, arm: Arm, history: History, rates: Sequence[float]) -> None:
+    def __init__(self, context: AuditContext, arm: Arm, history: History, rates: Sequence[float]) -> None:
         self.arm, self.history = arm, history
-        self._subject, self._rates, self._terms = subject, rates, Terms()
+        self._subject, self._rates, self._terms = context, rates, Terms()
         chain, cycles = history.run.chain, max(len(history.counts) - 1, 1)
         self.setting = chain, cycles
-        self._evaluator, self._cycle = over_time(subject.evaluator, chain, cycles), subject.years_a_cycle(chain)
+        self._evaluator, self._cycle = over_time(context.evaluator, chain, cycles), context.years_a_cycle(chain)
         self._years = cycles * self._cycle
         rated = {i for i, rate in enumerate(chain.discount_rates) if rate and series(self._evaluator, rate).any()}
         self.amounts = [amount for amount in self._amounts() if amount.payoff not in rated]
         self.factors = [factor for amount in self.amounts for factor in self._factors(amount)]
 
-    def left_out(self, example: Factor) -> Iterator[Fault]:
+    def left_out(self, example: Factor) -> Iterator[Failure]:
         """What is still paid of the example's payoff once every factor is 0. The first year needs none."""
         terms, payoff = self._terms, example.amount.payoff
         amounts = [amount for amount in self.amounts if amount.payoff == payoff and amount.when != "initial"]
@@ -81,7 +81,7 @@ class ByHand:
         zeros |= dict.fromkeys(self._fixed_factors(amounts), terms.zero)
         for amount in amounts:
             bare = terms.apply("if", amount.reach, substituted(terms, amount.term, zeros), terms.zero)
-            paid = look(self._subject, self.arm, self.history, [(amount.state, bare)])[0].farthest
+            paid = observe(self._subject, self.arm, self.history, [(amount.state, bare)])[0].farthest
             late = np.flatnonzero((paid != 0) & (np.arange(len(paid)) * self._cycle > 1 - 1e-9))
             for stage in late[-1:] if amount.when else late[:1]:
                 name, span = self._subject.program.payoffs[payoff].name, example.amount.span
@@ -89,7 +89,7 @@ class ByHand:
                 message = f"{number(paid[stage])} of `{name}` is paid {moment}{where(self.arm)} without discounting,"
                 message += f" though `{name}` {'is' if example.sure else 'may be'} discounted by hand"
                 message += f" on line {span.line}." if span else " elsewhere."
-                yield Fault(message, amount.span or self._subject.state_span(self.history.run.chain, amount.state))
+                yield Failure(message, amount.span or self._subject.state_span(self.history.run.chain, amount.state))
 
     def _fixed_factors(self, amounts: Sequence[Amount]) -> Iterator[Term]:
         """What is paid at one known time may be divided by the same base to a fixed power."""
@@ -142,7 +142,7 @@ def _multiplied(term: Term) -> Iterator[Term]:
             yield part
 
 
-def partly_discounted(hands: Sequence[ByHand], *, sure: bool) -> Iterator[Fault]:
+def partly_discounted(hands: Sequence[ManualDiscounting], *, sure: bool) -> Iterator[Failure]:
     """A subgroup may have its own way to discount, but its strategies may not."""
     examples: dict[tuple[str | None, int], Factor] = {}
     for hand in hands:

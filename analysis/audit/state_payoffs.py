@@ -6,11 +6,11 @@ from collections.abc import Container
 
 import numpy as np
 
-from sojourn.analysis.audit.findings import Fault, Finding, not_applicable, number, verdict
+from sojourn.analysis.audit.context import AuditContext, where
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, verdict
 from sojourn.analysis.audit.head_counts import NO_CHAIN
+from sojourn.analysis.audit.observation import observe
 from sojourn.analysis.audit.roles import keeps_everyone
-from sojourn.analysis.audit.subject import Subject, where
-from sojourn.analysis.audit.visits import look
 from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.wording import listing
 from sojourn.runtime.arrays import Array
@@ -67,9 +67,9 @@ def _each_cycle(terms: Terms, chain: Chain, index: int, payoff: int) -> tuple[Te
     return terms.total(term for term, _ in parts), next((span for _, span in parts), None)
 
 
-def qalys_of(subject: Subject, terms: Terms, run: Run) -> list[tuple[int, Term, Span]]:
+def qalys_of(context: AuditContext, terms: Terms, run: Run) -> list[tuple[int, Term, Span]]:
     """Each state that earns QALYs for its cycles, with how many, and where that is written."""
-    earned = ((i, *_each_cycle(terms, run.chain, i, payoff)) for i in run.live for payoff in subject.cast.qalys)
+    earned = ((i, *_each_cycle(terms, run.chain, i, payoff)) for i in run.live for payoff in context.cast.qalys)
     return [(state, term, span) for state, term, span in earned if span]
 
 
@@ -78,16 +78,16 @@ def highest_utility(years: float) -> float:
     return _CALENDAR if years < 1 / 12 else 1 + 1e-9
 
 
-def utility_bounds(subject: Subject) -> Finding:
-    if not any(subject.histories()):
+def utility_bounds(context: AuditContext) -> Finding:
+    if not any(context.histories()):
         return not_applicable(f"{NO_CHAIN} A tree does not say how long its outcomes last.")
-    if not subject.cast.qalys:
+    if not context.cast.qalys:
         return not_applicable(NO_QALY)
     terms, faults, highest = Terms(), [], []
-    for arm, history in subject.histories():
-        chain, years = history.run.chain, subject.years_a_cycle(history.run.chain)
-        earned = qalys_of(subject, terms, history.run)
-        seen = look(subject, arm, history, [(state, term) for state, term, _ in earned])
+    for arm, history in context.histories():
+        chain, years = history.run.chain, context.years_a_cycle(history.run.chain)
+        earned = qalys_of(context, terms, history.run)
+        seen = observe(context, arm, history, [(state, term) for state, term, _ in earned])
         for (state, _, span), each in zip(earned, seen, strict=True):
             if np.isnan(each.high).all():
                 continue
@@ -104,9 +104,9 @@ def utility_bounds(subject: Subject) -> Finding:
                         f"`{name}` earns {number(amounts[stage])} QALYs in cycle {stage}{where(arm)}, which lasts"
                         f" {number(years)} year{'s' * (years != 1)}."
                     )
-                    faults.append(Fault(f"{message} That is a utility of {number(amounts[stage] / years)}.", span))
+                    faults.append(Failure(f"{message} That is a utility of {number(amounts[stage] / years)}.", span))
     if not highest:
-        return not_applicable(f"No state earns {listing(subject.names(subject.cast.qalys), 'or')} for its cycles.")
+        return not_applicable(f"No state earns {listing(context.names(context.cast.qalys), 'or')} for its cycles.")
     utility, name = max(highest, key=lambda pair: pair[0])
     hint = "Write a yearly utility with `per year`. If the payoff is not in QALYs, say so with `--qaly`."
     return verdict(faults, f"The highest utility is {number(utility)}, in `{name}`.", hint)

@@ -21,13 +21,13 @@ from sojourn.runtime.methods.batches import Totals
 from sojourn.runtime.methods.frontier import difference
 
 POOLED = "(pooled)"
-Place = tuple[str | None, str]  # a subgroup, `POOLED` or None, and a strategy
+ArmKey = tuple[str | None, str]  # a subgroup, `POOLED` or None, and a strategy
 # Sums in another order round differently, by far less than this share of a payoff's greatest total.
 _ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
-class Sample:
+class SimulationSettings:
     """Who is simulated. Every model meets the same people, with the same luck."""
 
     people: int
@@ -35,21 +35,21 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Figures:
+class VersionResults:
     """`outcomes` holds each simulated person's payoffs, scaled to the cohort, where they were kept."""
 
-    rows: dict[Place, StrategyResult]
+    rows: dict[ArmKey, StrategyResult]
     weights: dict[str | None, float]
-    outcomes: dict[Place, dict[str, Array]] = field(default_factory=dict)
+    outcomes: dict[ArmKey, dict[str, Array]] = field(default_factory=dict)
 
     @classmethod
-    def of_groups(cls, groups: Sequence[StrategyGroup], weights: Array, member: int = 0) -> Figures:
+    def of_groups(cls, groups: Sequence[StrategyGroup], weights: Array, member: int = 0) -> VersionResults:
         rows = {(group.cell, row.strategy): row for group in groups for row in group.rows(member)}
         own = zip(groups, weights[:, member].tolist(), strict=False)
         return cls(rows, {group.cell: weight for group, weight in own if groups[-1].pooled})
 
     @classmethod
-    def of(cls, model: CheckedModel, sample: Sample | None, *, keep: bool = False) -> Figures:
+    def of(cls, model: CheckedModel, sample: SimulationSettings | None, *, keep: bool = False) -> VersionResults:
         """With a sample, a model is simulated unless it cannot be, so that both versions meet the same chance."""
         program, base = model.program, model.program.inputs.base
         arms = program.arms
@@ -75,7 +75,7 @@ class Figures:
         return list(dict.fromkeys(group for group, _ in self.rows))
 
     @property
-    def totals(self) -> dict[tuple[Place, str], float]:
+    def totals(self) -> dict[tuple[ArmKey, str], float]:
         return {(place, name): total for place, row in self.rows.items() for name, total in row.payoffs.items()}
 
     def rivals(self, group: str | None) -> list[StrategyResult]:
@@ -96,14 +96,14 @@ class Figures:
 
         return sorted(rows.values(), key=rank)
 
-    def less(self, before: Figures, place: Place) -> dict[str, float]:
+    def less(self, before: VersionResults, place: ArmKey) -> dict[str, float]:
         """For the payoffs that both have."""
         if place not in self.rows or place not in before.rows:
             return {}
         new, old = self.rows[place].payoffs, before.rows[place].payoffs
         return {name: difference(total, old[name]) for name, total in new.items() if name in old}
 
-    def agrees(self, other: Figures, slack: dict[tuple[Place, str], float] | None = None) -> bool:
+    def agrees(self, other: VersionResults, slack: dict[tuple[ArmKey, str], float] | None = None) -> bool:
         """Whether only rounding, and the `slack` of each total, sets the two apart."""
         ours, theirs = self.totals, other.totals
         if ours.keys() != theirs.keys() or self.rows.keys() != other.rows.keys():
@@ -118,7 +118,7 @@ class Figures:
         )
 
 
-def errors(old: Figures, new: Figures, people: int) -> dict[tuple[Place, str], float]:
+def errors(old: VersionResults, new: VersionResults, people: int) -> dict[tuple[ArmKey, str], float]:
     """The standard error of each total's difference, from the differences person by person."""
     found = {}
     for (group, strategy), name in old.totals.keys() & new.totals.keys():

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from sojourn.analysis.cea.rows import StrategyResult, increment_between
-from sojourn.analysis.diff.account import Account
-from sojourn.analysis.diff.figures import POOLED, Figures
-from sojourn.analysis.diff.steps import Step
+from sojourn.analysis.diff.diff import Account
+from sojourn.analysis.diff.steps import DiffStep
+from sojourn.analysis.diff.version_results import POOLED, VersionResults
 from sojourn.analysis.formatting import ColumnFormat
 from sojourn.grammar.wording import plural
 from sojourn.render import text
@@ -39,7 +39,7 @@ def _shared(account: Account, group: str | None) -> list[StrategyResult]:
     return [row for row in account.after.rivals(group) if (group, row.strategy) in account.before.rows]
 
 
-def _winners(figures: Figures, group: str | None) -> set[str]:
+def _winners(figures: VersionResults, group: str | None) -> set[str]:
     return {row.strategy for row in figures.best(group)}
 
 
@@ -74,7 +74,7 @@ class _Bridge:
         rival = max(others, key=lambda row: (row.strategy in old, abs(moved(row) - moved(first))), default=None)
         return [row for row in reversed(rows) if row is first or row is rival]
 
-    def _rows(self, figures: Figures) -> list[StrategyResult]:
+    def _rows(self, figures: VersionResults) -> list[StrategyResult]:
         return [figures.rows[self.group, row.strategy] for row in self.pair]
 
     def _outcome(self) -> tuple[str, Reader]:
@@ -87,23 +87,23 @@ class _Bridge:
         payoff = max(payoffs, key=lambda payoff: (bool(moved[payoff.name]), payoff is effect), default=None)
         return (payoff.label, lambda row: row.payoffs.get(payoff.name)) if payoff else ("", lambda _: None)
 
-    def _value(self, figures: Figures) -> float:
+    def _value(self, figures: VersionResults) -> float:
         own, *other = (self.read(row) or 0.0 for row in self._rows(figures))
         return difference(own, other[0]) if other else own
 
-    def _gap(self, step: Step) -> float:
+    def _gap(self, step: DiffStep) -> float:
         return difference(self._value(step.after), self._value(step.before))
 
-    def _icer(self, figures: Figures) -> str:
+    def _icer(self, figures: VersionResults) -> str:
         names = [payoff.name for payoff in self.program.payoffs]
         own, other = ({name: row.payoffs.get(name, 0.0) for name in names} for row in self._rows(figures))
         return icer_text(increment_between(self.program, own, other, self.pair[1].strategy))
 
-    def _folded(self) -> list[Step]:
+    def _folded(self) -> list[DiffStep]:
         """Runs of small steps as one, so that the table still adds up."""
         steps = self.account.steps
         large = sorted(steps, key=lambda step: -abs(self._gap(step)))[:_MOST_STEPS]
-        runs: list[list[Step]] = []
+        runs: list[list[DiffStep]] = []
         was_small = False
         for step in steps:
             turns = _winners(step.before, self.group) != _winners(step.after, self.group)
@@ -121,7 +121,7 @@ class _Bridge:
             return []
         account, steps = self.account, self._folded()
         lines = [("Old model", None, account.before), *((s.label, self._gap(s), s.after) for s in steps)]
-        lines.append(("New model", self._gap(Step("", (), account.before, account.after)), account.after))
+        lines.append(("New model", self._gap(DiffStep("", (), account.before, account.after)), account.after))
         write = ColumnFormat([value for _, gap, state in lines for value in (gap, self._value(state))])
         # Where the comparison itself changed, one ICER would not hold for all the steps.
         priced = len(self.pair) > 1 and self.pair[0].status is not None and _compared(account)
@@ -152,6 +152,6 @@ def _compared(account: Account) -> bool:
     return found[0] == found[1]
 
 
-def _shown(account: Account, state: Figures, group: str | None) -> list[StrategyResult]:
+def _shown(account: Account, state: VersionResults, group: str | None) -> list[StrategyResult]:
     """The winners, under their new labels."""
     return [account.after.rows.get((group, row.strategy), row) for row in state.best(group)]
