@@ -90,7 +90,7 @@ def compare_strategies(
         for index, standing in enumerate(frontier(totals[:, comparison.cost].tolist(), effects.tolist())):
             extras[index] |= {"status": standing.status, "wtp": wtp}
             if (before := standing.previous) is not None:
-                extras[index]["step"] = increment_between(
+                extras[index]["increment"] = increment_between(
                     program, payoffs[index], payoffs[before], arms[before].strategy
                 )
     if comparison and (comparison.cost is None or wtp is not None):
