@@ -1,4 +1,8 @@
-"""Places in a source, and the one record in which every fault is reported."""
+"""Places in a source, and the one record in which every error and warning is reported.
+
+A diagnostic is a record, and checking goes on after an error. So one run reports all faults, alike in the terminal, in
+JSON and in Python.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +14,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from sojourn.grammar.codes import Code
 from sojourn.grammar.wording import (
@@ -31,30 +35,54 @@ class Source:
 
     name: str
     text: str = field(repr=False)
+    included: bool = False  # a file of the model's text other than the main one; `name` is then its path
 
     @cached_property
     def line_starts(self) -> Sequence[int]:
+        """The offset at which each line starts."""
         return array("I", chain([0], map(re.Match.end, re.finditer("\n", self.text))))  # a tenth of a list's memory
 
     def line_span(self, line: int) -> Span:
+        """A whole line, without its line break. Lines count from 1."""
         start = self.line_starts[line - 1]
         end = self.text.find("\n", start)
         return Span(self, start, len(self.text) if end < 0 else end)
 
 
+class Location(NamedTuple):
+    """A line of a model's text, to use as a key. Locations sort by file and then by line, the main file first."""
+
+    file: str  # the path of an included file, or "" for the main file
+    line: int
+
+
 @dataclass(frozen=True, slots=True)
 class Span:
+    """A stretch of a source, from the offset `start` up to the offset `end`."""
+
     source: Source
     start: int
     end: int
 
     @property
     def line(self) -> int:
+        """The number of its first line, from 1. For a key use `location`, and for a message `describe_line`."""
         return bisect_right(self.source.line_starts, self.start)
 
     @property
     def column(self) -> int:
+        """The column of its first character, from 1."""
         return self.start - self.source.line_starts[self.line - 1] + 1
+
+    @property
+    def location(self) -> Location:
+        """Its file and first line."""
+        return Location(self.position[0], self.line)
+
+    @property
+    def position(self) -> tuple[str, int]:
+        """Its file and offset, by which the parts of a model are sorted. The main file comes first."""
+        return self.source.name if self.source.included else "", self.start
 
     @property
     def text(self) -> str:
@@ -62,13 +90,26 @@ class Span:
         return shorten(" ".join(self.source.text[self.start : self.end].split()))
 
     def through(self, last: Span) -> Span:
+        """The span from the start of this one to the end of `last`."""
         return Span(self.source, self.start, last.end)
 
     def holds(self, other: Span) -> bool:
+        """Whether `other` lies wholly inside this span."""
         return self.source is other.source and self.start <= other.start and other.end <= self.end
 
 
 NOWHERE = Span(Source("", ""), 0, 0)
+
+
+def describe_line(span: Span, seen_from: Span = NOWHERE, *, capital: bool = False) -> str:
+    """Refer to a span in a message: "line 12", or "line 12 of `costs.sjn`" in another file of the model.
+
+    `seen_from` is where the message itself points. Without it, the reader is taken to be in the main file.
+    """
+    words = f"{'Line' if capital else 'line'} {span.line}"
+    if span.location.file == seen_from.location.file:
+        return words
+    return f"{words} of `{span.source.name}`"
 
 
 @dataclass(frozen=True)
@@ -83,17 +124,21 @@ class Diagnostic:
 
     @property
     def file(self) -> str | None:
+        """The name of the file that it concerns, if any."""
         return self.span.source.name or None
 
     @property
     def line(self) -> int | None:
+        """The line in `file`, from 1, or None if it points at no text."""
         return self.span.line if self.span.source.text else None
 
     @property
     def column(self) -> int | None:
+        """The column in `line`, from 1, or None if it points at no text."""
         return self.span.column if self.span.source.text else None
 
     def to_dict(self) -> dict[str, object]:
+        """The diagnostic as it stands in a command's JSON."""
         keys = ("severity", "code", "message", "file", "line", "column")
         return {**{key: getattr(self, key) for key in keys}, "hint": self.hint or None}
 
@@ -107,10 +152,12 @@ class Diagnostic:
 
 
 def error(code: Code, message: str, span: Span = NOWHERE, hint: str = "") -> Diagnostic:
+    """Make a diagnostic that stops the model from running."""
     return Diagnostic("error", code, message, span, hint)
 
 
 def warning(code: Code, message: str, span: Span = NOWHERE, hint: str = "") -> Diagnostic:
+    """Make a diagnostic that is shown, but changes no result."""
     return Diagnostic("warning", code, message, span, hint)
 
 
@@ -126,37 +173,46 @@ class ModelError(Exception):
 
 
 class Diagnostics:
-    """Collects faults, keeping the first of each kind at each place: many arms share a line."""
+    """Collects diagnostics, and yields them in the order of the source.
+
+    Only the first of each code at each span is kept, since many arms share a line.
+    """
 
     def __init__(self) -> None:
-        self._found: dict[tuple[str, Span, str], Diagnostic] = {}
+        self._kept: dict[tuple[str, Span, str], Diagnostic] = {}
 
     def add(self, *diagnostics: Diagnostic) -> None:
-        for found in diagnostics:
-            self._found.setdefault((found.code, found.span, "" if found.line else found.message), found)
+        """Record diagnostics. Those that point at no text are told apart by their messages."""
+        for diagnostic in diagnostics:
+            key = diagnostic.code, diagnostic.span, "" if diagnostic.line else diagnostic.message
+            self._kept.setdefault(key, diagnostic)
 
     def error(self, code: Code, message: str, span: Span = NOWHERE, hint: str = "") -> None:
+        """Record an error, and let checking go on."""
         self.add(error(code, message, span, hint))
 
     def warn(self, code: Code, message: str, span: Span = NOWHERE, hint: str = "") -> None:
+        """Record a warning."""
         self.add(warning(code, message, span, hint))
 
     @property
     def failed(self) -> bool:
-        return any(found.severity == "error" for found in self._found.values())
+        """Whether any error has been recorded."""
+        return any(diagnostic.severity == "error" for diagnostic in self._kept.values())
 
     def __iter__(self) -> Iterator[Diagnostic]:
-        return iter(sorted(self._found.values(), key=lambda found: (found.file or "", found.span.start)))
+        return iter(sorted(self._kept.values(), key=lambda diagnostic: (diagnostic.file or "", diagnostic.span.start)))
 
 
 def _wrap(text: str, indent: str) -> list[str]:
-    """A short formula stays on one line."""
+    """Break a message into lines, but not inside a short formula in backticks."""
     glued = re.sub("`[^`]*`", lambda code: code[0].replace(" ", "\ue000") if len(code[0]) < 70 else code[0], text)
     lines = textwrap.wrap(glued, WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
     return [line.replace("\ue000", " ") for line in lines]
 
 
 def _excerpt(span: Span) -> list[str]:
+    """The span's first line, cut to fit the terminal, with carets under the span."""
     line = span.source.line_span(span.line)
     text, end = span.source.text, min(span.end, line.end)
     before, marked, after = text[line.start : span.start], text[span.start : end], text[end : line.end]
@@ -185,6 +241,6 @@ _UNKNOWN_CODES: dict[NameKind, Code] = {
 
 
 def no_such(kind: NameKind, name: str, known: list[str]) -> Diagnostic:
-    """For a name that the user asks for, and that the model lacks."""
+    """The error for a name that the user asks for and the model lacks, with the nearest name as a hint."""
     hint = suggest(name, known, f"Choose {listing(known, 'or', most=20)}." if known else "It declares none.")
     return error(_UNKNOWN_CODES[kind], f"The model has no {kind} `{name}`.", hint=hint)
