@@ -378,10 +378,12 @@ class Model:
         seed: int = 1,
     ) -> AuditResult:
         """Black-box tests. The `dead` states, and the payoffs in QALYs and in money, are inferred if not given."""
+        from sojourn.analysis.audit.audit import AuditOptions, run_audit
         from sojourn.analysis.audit.roles import Roles
         from sojourn.results.audit import AuditResult
 
-        return AuditResult(self._checked, Roles(dead, qaly, cost), draws, people, seed)
+        options = AuditOptions(Roles(dead, qaly, cost), draws, people, seed)
+        return AuditResult(run_audit(self._checked, options, Executor(progress=TerminalProgress())))
 
     def diff(self, new: Model, *, people: int | None = None, seed: int = 1) -> DiffResult:
         """What changed in meaning from this model to the `new` one, and what that did to the results."""

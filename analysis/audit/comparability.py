@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from sojourn.analysis.audit.context import AuditContext, where
-from sojourn.analysis.audit.findings import Failure, number, share
+from sojourn.analysis.audit.findings import Failure, number, percentage
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.program import Arm, Chain
 from sojourn.runtime.ir.terms import PEOPLE, PERSON
@@ -41,8 +41,8 @@ def unequal_rates(context: AuditContext) -> Iterator[Failure]:
                     gaps = [_first_gap(mine, theirs) for theirs in rates[other]]
                     if all(gaps):
                         yield Failure(
-                            f"`{name}` is discounted at {share(gaps[0][0])}{where(one)}, but at {share(gaps[0][1])}"
-                            f"{where(other)}.",
+                            f"`{name}` is discounted at {percentage(gaps[0][0])}{where(one)}, but at"
+                            f" {percentage(gaps[0][1])}{where(other)}.",
                             context.model.declarations.payoffs[name].span,
                         )
 
@@ -72,5 +72,7 @@ def unequal_horizons(context: AuditContext) -> Iterator[Failure]:
 
 def _cut_off(context: AuditContext, arm: Arm) -> bool:
     """Whether anyone is left alive."""
-    ends = ((h.counts[-1, :, 0], context.cast.dead_in(h.run.chain)) for own, h in context.histories() if own is arm)
+    ends = (
+        (h.counts[-1, :, 0], context.roles.dead_states(h.run.chain)) for own, h in context.histories() if own is arm
+    )
     return bool(sum(counts.sum() - counts[dead].sum() for counts, dead in ends) > _NEGLIGIBLE * context.size(arm))

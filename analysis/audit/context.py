@@ -30,7 +30,6 @@ from sojourn.runtime.methods import psa
 from sojourn.runtime.methods.batches import Totals
 from sojourn.runtime.passes.workload import seconds_a_person
 
-_EXECUTOR = Executor(1, None)  # each run is too short to repay starting workers
 _MOST_PEOPLE, _LEAST_PEOPLE, _SECONDS_A_SIMULATION = 20_000, 1000, 0.5
 _SIMULATED_DRAWS, _DRAWS_PER_CROWD = 200, 40
 
@@ -53,8 +52,11 @@ class Rerun:
 
 
 class AuditContext:
-    def __init__(self, model: CheckedModel, cast: ResolvedRoles, draws: int, people: int | None, seed: int) -> None:
-        self.model, self.cast, self.draws, self.seed = model, cast, draws, seed
+    def __init__(
+        self, model: CheckedModel, roles: ResolvedRoles, draws: int, people: int | None, seed: int, executor: Executor
+    ) -> None:
+        self.executor = executor
+        self.model, self.roles, self.draws, self.seed = model, roles, draws, seed
         self.program, self.evaluator = model.program, model.program.inputs.base
         self.simulated = model.solved is None
         # From an estimate of the work, not from a clock, so that an audit is the same on every machine.
@@ -65,7 +67,7 @@ class AuditContext:
     def choices(self) -> tuple[Choices, ...]:
         if self.model.solved:
             return tuple(self.model.solved.choices)
-        return choose_options(self.model, self.program.arms, self.people, self.seed, _EXECUTOR)
+        return choose_options(self.model, self.program.arms, self.people, self.seed, self.executor)
 
     @cached_property
     def trial(self) -> SimulationRun:
@@ -73,7 +75,7 @@ class AuditContext:
 
     @cached_property
     def simulation(self) -> EngineResults:
-        found = simulate_blocks(self.model, Job(self.trial, 0, by_cycle=True), self.people, _EXECUTOR)
+        found = simulate_blocks(self.model, Job(self.trial, 0, by_cycle=True), self.people, self.executor)
         details = [
             ledger.detail(arm, len(self.program.payoffs), self.size(arm) / self.people)
             for arm, ledger in zip(self.program.arms, found.ledgers, strict=True)
@@ -106,7 +108,7 @@ class AuditContext:
     def sample(self) -> psa.Sample:
         draws = min(self.draws, _SIMULATED_DRAWS) if self.simulated else self.draws
         people = max(self.people // _DRAWS_PER_CROWD, 2) if self.simulated else None
-        return run_draws(self.model, self.program.arms, draws, self.seed, people, _EXECUTOR)
+        return run_draws(self.model, self.program.arms, draws, self.seed, people, self.executor)
 
     def histories(self) -> Iterator[tuple[Arm, History]]:
         for arm, detail in zip(self.program.arms, self.base.details, strict=True):

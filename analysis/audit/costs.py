@@ -19,11 +19,11 @@ _HINT = (
 )
 
 
-def costs_scale(context: AuditContext) -> Finding:
-    cast = context.cast
-    if not cast.costs:
+def check_costs_scale(context: AuditContext) -> Finding:
+    roles = context.roles
+    if not roles.costs:
         return not_applicable("No payoff is known to be in money. Name one with `--cost PAYOFF`.")
-    prices = Prices(context.model, context.names(cast.costs))
+    prices = Prices(context.model, context.names(roles.costs))
     if not prices.names:
         return not_applicable("No param, let or column was recognised as a cost, and a plain number cannot leak.")
     program = prices.scalable.program
@@ -33,7 +33,7 @@ def costs_scale(context: AuditContext) -> Finding:
         fault = Failure(f"With higher costs the model is invalid. {broken.message}", broken.span)
         return verdict([fault], "", _HINT, doubled)
     faults = []
-    for payoff in cast.effects:
+    for payoff in roles.effects:
         before, after = once.totals[:, payoff], twice.totals[:, payoff]
         for arm in np.flatnonzero(np.abs(after - before) > 1e-12 * np.abs(before))[:1]:
             moved = f"`{program.payoffs[payoff].name}` from {before[arm]:,.8g} to {after[arm]:,.8g}"
@@ -44,7 +44,7 @@ def costs_scale(context: AuditContext) -> Finding:
     slack = (
         0.02 if any(constraint.term.flags & LUCK for constraint in program.constraints) and context.simulated else 1e-9
     )
-    for payoff in cast.costs:
+    for payoff in roles.costs:
         first, second, third = (each.totals[:, payoff] for each in (once, twice, thrice))
         for arm in np.flatnonzero(np.abs(third - 2 * second + first) > slack * (np.abs(third) + np.abs(first)))[:1]:
             totals = f"{number(first[arm])}, {number(second[arm])} and {number(third[arm])}"
@@ -52,21 +52,21 @@ def costs_scale(context: AuditContext) -> Finding:
             faults.append(
                 Failure(f"{message} {totals}{where(program.arms[arm])}: not in proportion.", _culprit(context, prices))
             )
-    payoff = cast.costs[0]
+    payoff = roles.costs[0]
     arm = np.abs(twice.totals - once.totals)[:, payoff].argmax()
     first, second = once.totals[arm, payoff], twice.totals[arm, payoff]
     passed = f"Doubling {plural(len(prices.names), 'cost')} takes `{program.payoffs[payoff].name}` from {number(first)}"
     passed += f" to {number(second)}{where(program.arms[arm])}."
     if abs(2 * first - second) > slack * abs(first):
         passed += f" That is double, but for {number(2 * first - second)} from numbers that are not named as costs."
-    passed += f" It leaves {listing(context.names(cast.effects))} alone." * bool(cast.effects)
+    passed += f" It leaves {listing(context.names(roles.effects))} alone." * bool(roles.effects)
     return verdict(faults, passed, _HINT, doubled)
 
 
 def _culprit(context: AuditContext, prices: Prices) -> Span:
     """The first formula that the costs change and should not, or else the first that they change out of proportion."""
     frames = [prices.times(scale).at_stages(range(3)) for scale in (1, 2, 3)]
-    effects = {f"the amount of `{name}`" for name in context.names(context.cast.effects)}
+    effects = {f"the amount of `{name}`" for name in context.names(context.roles.effects)}
     constraints: dict[Constraint, None] = {
         site.constraint: None for site in sites(prices.scalable.program) if site.live
     }
@@ -84,4 +84,4 @@ def _culprit(context: AuditContext, prices: Prices) -> Span:
                 return constraint.span
         elif bent is NOWHERE and not np.allclose(third - second, second - first):
             bent = constraint.span
-    return context.model.declarations.payoffs[context.names(context.cast.costs)[0]].span if bent is NOWHERE else bent
+    return context.model.declarations.payoffs[context.names(context.roles.costs)[0]].span if bent is NOWHERE else bent

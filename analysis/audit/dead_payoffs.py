@@ -31,8 +31,8 @@ class _Earning:
     when: Literal["now", "next cycle", "at the horizon", "on return"]
 
 
-def dead_earn_nothing(context: AuditContext) -> Finding:
-    payoffs, mortal = sorted({*context.cast.costs, *context.cast.effects}), with_dead(context)
+def check_dead_earn_nothing(context: AuditContext) -> Finding:
+    payoffs, mortal = sorted({*context.roles.costs, *context.roles.effects}), with_dead(context)
     if not mortal:
         return no_dead(context)
     if not payoffs:
@@ -92,7 +92,7 @@ class _Death:
         message = f"Each person in `{self._state.name}` earns {number(amounts[stages[0]])} of `{payoff}`"
         if earning.when == "at the horizon":
             message += f" at the horizon{where(arm)}, however long ago they died."
-            if earning.payoff not in self._subject.cast.effects and self._chain.discounts[earning.payoff]:
+            if earning.payoff not in self._subject.roles.effects and self._chain.discounts[earning.payoff]:
                 message += " It is discounted from there, not from their death."
         elif earning.when == "on return":
             loop = listing([self._chain.states[state].name for state in self._loop])
@@ -159,7 +159,7 @@ class _Death:
         if not reward.when:
             counts = terms.number(chain.timing not in ("start", "within_cycle"))
             return self._if(chain.weights.term if chain.weights else counts, amount)
-        if reward.payoff in self._subject.cast.effects or amount.flags & STAGE:
+        if reward.payoff in self._subject.roles.effects or amount.flags & STAGE:
             return amount
         # A `final` cost falls once on each of the dead, which is a sound cost of dying unless it is discounted.
         discount = chain.discounts[reward.payoff]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.analysis.audit.context import AuditContext, where
-from sojourn.analysis.audit.findings import number, share
+from sojourn.analysis.audit.findings import number, percentage
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.rows import increment_between
 from sojourn.analysis.simulation.standard_errors import StandardErrors
@@ -44,7 +44,7 @@ def largest_shift(context: AuditContext, totals: Array) -> DecisionImpact:
         return DecisionImpact(0, "no total moves")
     arm, payoff = np.unravel_index(moves.argmax(), moves.shape)
     name = f"`{context.program.payoffs[payoff].name}`{where(context.program.arms[arm])}"
-    moved = f"from {number(base[arm, payoff])} to {number(totals[arm, payoff])} ({share(moves[arm, payoff])})"
+    moved = f"from {number(base[arm, payoff])} to {number(totals[arm, payoff])} ({percentage(moves[arm, payoff])})"
     return DecisionImpact(0, f"{name} moves most, {moved}")
 
 

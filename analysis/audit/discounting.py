@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn.analysis.audit.comparability import unequal_rates
 from sojourn.analysis.audit.context import AuditContext, where
-from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, share, verdict
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.manual_discounting import (
     HIGHEST_RATE,
     ManualDiscounting,
@@ -32,7 +32,7 @@ _LONG_YEARS = 5
 Rate = tuple[int, float, Span]  # a payoff, a yearly rate at which it is discounted, and where
 
 
-def discounting(context: AuditContext) -> Finding:
+def check_discounting(context: AuditContext) -> Finding:
     rates, faults, declared = list[Rate](), list[Failure](), False
     for arm in context.program.arms:
         for step in arm.tree:
@@ -51,7 +51,10 @@ def discounting(context: AuditContext) -> Finding:
         return not_applicable("No payoff of a chain has a discount rate, and no payoff calls `discount`.")
     names = [payoff.name for payoff in context.program.payoffs]
     faults += [
-        Failure(f"`{names[payoff]}` is discounted at {share(rate)} a year, outside 0 to {share(HIGHEST_RATE)}.", span)
+        Failure(
+            f"`{names[payoff]}` is discounted at {percentage(rate)} a year, outside 0 to {percentage(HIGHEST_RATE)}.",
+            span,
+        )
         for payoff, rate, span in rates
         if implausible(rate).size
     ]
@@ -59,14 +62,17 @@ def discounting(context: AuditContext) -> Finding:
     for payoff, rate, _ in rates:
         used.setdefault(payoff, []).append(rate)
     faults += [
-        Failure(f"`{names[payoff]}` is discounted at only {share(rate)} a year. Was {share(100 * rate)} meant?", span)
+        Failure(
+            f"`{names[payoff]}` is discounted at only {percentage(rate)} a year. Was {percentage(100 * rate)} meant?",
+            span,
+        )
         for payoff, rate, span in rates
         if 1e-12 < rate == max(used[payoff]) <= HIGHEST_RATE / 100
     ]
     faults += [*unequal_rates(context), *_one_sided(context, used, hands), *partial, *rates_in_ranges(context, hands)]
-    said = [f"`{names[payoff]}` at {extent(own, share)}" for payoff, own in sorted(used.items())]
+    said = [f"`{names[payoff]}` at {extent(own, percentage)}" for payoff, own in sorted(used.items())]
     passed = f"Discounted once: {', '.join(said[:8])}{' and more' * (len(said) > 8)}."
-    if plain := [payoff for payoff in sorted({*context.cast.costs, *context.cast.qalys}) if payoff not in used]:
+    if plain := [payoff for payoff in sorted({*context.roles.costs, *context.roles.qalys}) if payoff not in used]:
         passed += f" No rate was found for {listing(context.names(plain), 'or')}."
     if declared:
         faults += _at_zero(context)
@@ -82,9 +88,9 @@ def _one_sided(
     context: AuditContext, used: dict[int, list[float]], hands: list[ManualDiscounting]
 ) -> Iterator[Failure]:
     """Costs that are discounted while the effect has no rate, or the reverse."""
-    comparison, cast = context.program.comparison, context.cast
-    sides = [list(cast.costs), list(cast.qalys)]
-    if comparison and comparison.cost is not None and comparison.effect in cast.effects:
+    comparison, roles = context.program.comparison, context.roles
+    sides = [list(roles.costs), list(roles.qalys)]
+    if comparison and comparison.cost is not None and comparison.effect in roles.effects:
         sides = [[comparison.cost], [comparison.effect]]
     for plain, other in (sides, sides[::-1]):
         discounted = [payoff for payoff in other if max(used.get(payoff, [0])) > 0]
@@ -140,7 +146,7 @@ def _in_chain(context: AuditContext, run: Run, cycles: int, rates: list[Rate], f
                     rates.append((payoff, float(np.power(1 + called, pace) - 1) if pace > 0 else called, span))
             if twice and own:
                 name = context.program.payoffs[payoff].name
-                message = f"`{name}` is discounted here, and again at {share(rate)} by line {own.span.line}."
+                message = f"`{name}` is discounted here, and again at {percentage(rate)} by line {own.span.line}."
                 faults.append(Failure(message, span))
 
 

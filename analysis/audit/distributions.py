@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sojourn.analysis.audit.context import AuditContext
-from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, share, verdict
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.prices import Prices
 from sojourn.analysis.audit.utilities import Utilities
 from sojourn.compiler.checks.sites import sites
@@ -38,7 +38,7 @@ def _law(context: AuditContext, entry: Input) -> tuple[Family, list[float]] | No
     return entry.distribution.family, [value[0] for value in entry.distribution.parameters(context.evaluator)]
 
 
-def ranges(context: AuditContext) -> Finding:
+def check_base_values(context: AuditContext) -> Finding:
     faults, gaps, tested, fitted = [], [], 0, priors(context)
     for index, entry in enumerate(context.program.inputs.inputs):
         law, value = _law(context, entry), float(context.evaluator.inputs[index][0])
@@ -90,7 +90,7 @@ def _uses(context: AuditContext) -> Iterator[tuple[int, str]]:
             stack += [(entry.value, role)] * (entry.distribution is None)
         stack += [(argument, _role_of(term, place, role)) for place, argument in enumerate(term.args)]
     inputs = context.program.inputs
-    for name in sorted(Prices(context.model, context.names(context.cast.costs)).names):
+    for name in sorted(Prices(context.model, context.names(context.roles.costs)).names):
         # A regression's coefficients, and a saving, may be negative.
         own = [
             i for i in inputs.params.get(name, ()) if i not in inputs.joint_of and context.evaluator.inputs[i][0] > 0
@@ -115,7 +115,7 @@ def _role_of(term: Term, place: int, role: str) -> str:
     return "part of a probability or rate" if role and term.op in ("*", "/") else ""
 
 
-def supports(context: AuditContext) -> Finding:
+def check_supports(context: AuditContext) -> Finding:
     if not context.drawn:
         return not_applicable(NO_DRAWS)
     drawn = set(context.drawn) - priors(context)
@@ -175,7 +175,7 @@ def _high_utilities(context: AuditContext, utilities: Utilities, drawn: set[int]
 def _invalid_draws(context: AuditContext) -> Iterator[Failure]:
     sample = context.sample
     for (_, start, domain), tally in sorted(sample.census.failed.items(), key=lambda pair: -pair[1].count)[:5]:
-        lead = f"In {share(tally.count / sample.census.all.count)} of the draws"
+        lead = f"In {percentage(tally.count / sample.census.all.count)} of the draws"
         if domain == "input":
             entry = context.program.inputs.inputs[start]
             yield Failure(f"{lead}, other params leave `{entry.name}` no valid distribution.", entry.span)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sojourn.analysis.audit.context import AuditContext, where
-from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, share, verdict
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.observation import observe
 from sojourn.analysis.audit.psa_means import FALSE_ALARMS
 from sojourn.compiler.lowering.simulable import refusals
@@ -17,7 +17,7 @@ from sojourn.runtime.ir.functions import special
 from sojourn.runtime.ir.program import Arm
 
 
-def two_engines(context: AuditContext) -> Finding:
+def check_engines_agree(context: AuditContext) -> Finding:
     if context.simulated:
         return not_applicable("The model can only be simulated, so there is no cohort to compare with.")
     if refused := refusals(context.program.arms, ()):
@@ -94,5 +94,6 @@ def _head_counts(
             found[: len(own)] = (own / context.size(arm)).clip(0, 1)
         divergence = special().rel_entr(found, due) + special().rel_entr(1 - found, 1 - due)
         for stage, state in np.argwhere(context.people * divergence > surprise)[:1]:
-            held = f"{share(due[stage, state])} of the cohort, but {share(found[stage, state])} of the simulated people"
+            held = f"{percentage(due[stage, state])} of the cohort,"
+            held += f" but {percentage(found[stage, state])} of the simulated people"
             yield Failure(f"At stage {stage}{where(arm)}, `{history.run.chain.states[state].name}` holds {held}.")

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sojourn.analysis.audit.context import AuditContext, where
-from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, share, verdict
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.observation import observe, tree_of
 from sojourn.grammar.wording import plural
 from sojourn.runtime.arrays import Array
@@ -20,7 +20,7 @@ ROUNDING = 2e-9  # of the cohort in each cycle: the checker lets a sum be 1e-9 o
 _PERCENTAGES = 101  # a sum near 100 is more likely of percentages than of people
 
 
-def cohort(context: AuditContext) -> Finding:
+def check_head_counts(context: AuditContext) -> Finding:
     if weights := [Failure(said.message, said.span) for said in context.model.diagnostics if said.code == "weights"]:
         return verdict(weights, "", "Give the subgroups shares that always sum to 1. Size the cohort with `cohort`.")
     if context.simulated:
@@ -124,4 +124,6 @@ def _backwards(context: AuditContext, arm: Arm, history: History) -> Iterator[Fa
             for (target, _), each in zip(state.moves, seen, strict=True):
                 for stage in np.flatnonzero(each.low < -ROUNDING)[:1]:
                     move = f"of `{state.name}` go to `{history.run.chain.states[target].name}`"
-                    yield Failure(f"In cycle {stage}{where(arm)}, {share(each.low[stage])} {move}.", unchecked.span)
+                    yield Failure(
+                        f"In cycle {stage}{where(arm)}, {percentage(each.low[stage])} {move}.", unchecked.span
+                    )

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from sojourn.analysis.audit.context import AuditContext, where
-from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, share, verdict
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.head_counts import NO_CHAIN
 from sojourn.analysis.audit.observation import observe
-from sojourn.analysis.audit.roles import keeps_everyone
+from sojourn.analysis.audit.roles import is_absorbing
 from sojourn.analysis.audit.state_payoffs import NO_QALY, onward, own, reaches, span_of
 from sojourn.analysis.formatting import extent
 from sojourn.grammar import syntax as s
@@ -17,21 +17,21 @@ from sojourn.runtime.ir.program import Arm, Chain, Step
 from sojourn.runtime.ir.terms import Term, Terms
 
 
-def life_years(context: AuditContext) -> Finding:
+def check_life_years(context: AuditContext) -> Finding:
     if not any(context.histories()):
         return not_applicable(NO_CHAIN)
-    if not context.cast.qalys:
+    if not context.roles.qalys:
         return not_applicable(NO_QALY)
     # Further payoffs in QALYs are often parts of the first, which leave states out by design.
     comparison, faults, lives = context.program.comparison, [], dict[object, float]()
-    payoff = comparison.effect if comparison and comparison.effect in context.cast.qalys else context.cast.qalys[0]
+    payoff = comparison.effect if comparison and comparison.effect in context.roles.qalys else context.roles.qalys[0]
     for arm, history in context.histories():
         chain, lines = history.run.chain, _Lines(context, arm, history, payoff)
         owns = [(state, term) for state in history.run.live for term, _ in own(chain.states[state], payoff)]
         if not any((seen.high > 0).any() for seen in observe(context, arm, history, owns)):
             continue
         years = history.counts[:-1, :, 0].sum(axis=0) * context.years_a_cycle(chain) / context.size(arm)
-        years[context.cast.dead_in(chain)] = 0
+        years[context.roles.dead_states(chain)] = 0
         lives[arm] = lives.get(arm, 0) + years.sum()
         for index in np.flatnonzero(years).tolist():
             if not (lines.in_state(index) or lines.on_every_branch(index) or lines.as_a_lump(index)):
@@ -40,7 +40,7 @@ def life_years(context: AuditContext) -> Finding:
                 lost = f"{'up to ' * other}{number(years[index])} of {number(years.sum())} life years a person"
                 message = f"`{state.name}` has no `{context.program.payoffs[payoff].name}`"
                 message += f"{' for its cycles, only for events' * other}. With every utility at 1, the"
-                message += f" QALYs{where(arm)} would miss {lost}, or {share(years[index] / years.sum())}."
+                message += f" QALYs{where(arm)} would miss {lost}, or {percentage(years[index] / years.sum())}."
                 faults.append(Failure(message, context.state_span(chain, index)))
     if not lives:
         return not_applicable("No state has a positive utility of its own.")
@@ -65,7 +65,7 @@ class _Lines:
     def on_every_branch(self, index: int) -> bool:
         """All who live on pass a QALY line, and not all of those lines are losses."""
         state = self._chain.states[index]
-        living = onward(self._chain, index) - set(self._subject.cast.dead_in(self._chain))
+        living = onward(self._chain, index) - set(self._subject.roles.dead_states(self._chain))
         passed: list[list[Term]] = []
         for step in state.steps:
             written = [amount for amount in self._amounts(step) if not self._is_entry(step, amount)]
@@ -78,7 +78,7 @@ class _Lines:
 
     def as_a_lump(self, index: int) -> bool:
         """The rest of a life, paid on the way into an absorbing state."""
-        if not keeps_everyone(self._chain.states[index], index):
+        if not is_absorbing(self._chain.states[index], index):
             return False
         run = self._arm.runs.index(self._history.run)
         for step in (step for step in self._arm.tree if (step.run, step.state) == (run, index)):

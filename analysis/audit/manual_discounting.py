@@ -108,13 +108,13 @@ class ManualDiscounting:
                 yield from (Amount(index, payoff, term, span_of(step, term), reach) for payoff, term in step.payoffs)
 
     def _factors(self, amount: Amount) -> Iterator[Factor]:
-        cast = self._subject.cast
+        roles = self._subject.roles
         for part in bottom_up([amount.term], lambda term: not term.flags & STAGE):
             if part.op == "discount" and part.args[2].flags & STAGE:
                 times = series(self._evaluator, part.args[2])
                 if not times[-1] <= times[0] and series(self._evaluator, part.args[1]).any():
                     yield Factor(amount, part, True, part.args[1])
-            elif amount.payoff in (*cast.costs, *cast.effects):
+            elif amount.payoff in (*roles.costs, *roles.effects):
                 yield from self._power(amount, part, part, 1)
                 for divisor in _multiplied(part.args[1]) if part.op == "/" else ():
                     yield from self._power(amount, part, divisor, -1)

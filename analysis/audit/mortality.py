@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sojourn.analysis.audit.context import AuditContext, where
-from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, share, verdict
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.head_counts import NO_CHAIN, ROUNDING
 from sojourn.analysis.audit.observation import observe
 from sojourn.analysis.formatting import extent
@@ -26,7 +26,7 @@ _FEW_ALIVE = 1e-4
 def with_dead(context: AuditContext) -> list[tuple[Arm, History, list[int]]]:
     """The histories in which someone can die, with their states of death."""
     found = [
-        (arm, history, [state for state in context.cast.dead_in(history.run.chain) if state in history.run.live])
+        (arm, history, [state for state in context.roles.dead_states(history.run.chain) if state in history.run.live])
         for arm, history in context.histories()
     ]
     return [each for each in found if each[2]]
@@ -36,7 +36,7 @@ def no_dead(context: AuditContext) -> Finding:
     return not_applicable(NO_DEAD if any(context.histories()) else NO_CHAIN)
 
 
-def dead_stay_dead(context: AuditContext) -> Finding:
+def check_dead_stay_dead(context: AuditContext) -> Finding:
     mortal, faults, ends, hints = with_dead(context), list[Failure](), [], dict[str, None]()
     if not mortal:
         return no_dead(context)
@@ -51,7 +51,7 @@ def dead_stay_dead(context: AuditContext) -> Finding:
         hints |= {hint: None} if found else {}
     passed = "Nobody returns to life. The horizon differs by person, so the dead are not counted."
     if len(ends) == len(mortal):
-        passed = f"Nobody returns to life, and the dead never fall in number. They reach {extent(ends, share)}."
+        passed = f"Nobody returns to life, and the dead never fall in number. They reach {extent(ends, percentage)}."
     return verdict(faults, passed, " ".join([*hints, "If the state is not death, say so with `--dead`."]))
 
 
@@ -61,7 +61,7 @@ def _returns(context: AuditContext, arm: Arm, history: History, dead: list[int])
     for (state, to, _), seen in zip(ways, observe(context, arm, history, [(s, p) for s, _, p in ways]), strict=True):
         if (stages := np.flatnonzero(seen.farthest)).size:
             move = f"go from `{chain.states[state].name}` back to `{chain.states[to].name}`"
-            message = f"In cycle {stages[0]}{where(arm)}, {share(seen.farthest[stages[0]])} of the dead {move}."
+            message = f"In cycle {stages[0]}{where(arm)}, {percentage(seen.farthest[stages[0]])} of the dead {move}."
             yield Failure(message, context.state_span(chain, state))
 
 
@@ -75,7 +75,7 @@ def _falls(context: AuditContext, arm: Arm, history: History, dead: list[int]) -
         yield Failure(message, context.state_span(history.run.chain, state))
 
 
-def everyone_can_die(context: AuditContext) -> Finding:
+def check_everyone_can_die(context: AuditContext) -> Finding:
     mortal, faults, living = with_dead(context), list[Failure](), set[str]()
     if not mortal:
         return no_dead(context)
@@ -89,7 +89,7 @@ def everyone_can_die(context: AuditContext) -> Finding:
                 faults += _plateau(context, arm, history, there)
                 continue
             for state in sorted(set(there) - leading_to(context, chain, dead, history.run.live)):
-                part = share(counts[-1, state] / (counts[-1].sum() or 1))
+                part = percentage(counts[-1, state] / (counts[-1].sum() or 1))
                 held = f"After {number(years)} years it holds {part} of the people."
                 if chain.personal_horizon:
                     held = f"People are followed for up to {number(years)} years."
@@ -118,7 +118,7 @@ def _plateau(context: AuditContext, arm: Arm, history: History, living: list[int
         parts = np.array([np.broadcast_to(evaluator(term).reshape(-1), 2) for term in shares])
         before, after = parts.sum(axis=0)
         if _FEW_ALIVE < after <= 1 + ROUNDING and abs(before - after) < hazard * back * cycle * after:
-            message = f"The survival curve{where(arm)} levels off, so that {share(after)} never die."
+            message = f"The survival curve{where(arm)} levels off, so that {percentage(after)} never die."
             yield Failure(message, context.state_span(chain, living[int(parts[:, 1].argmax())]))
             return
 

@@ -28,7 +28,7 @@ _SHOVES = [(0.0, 0.0), (0.5, 0.0), (2.0, 0.0), (1.0, 0.01), (1.0, 1.0), (1.0, -1
 _RAISED = (1.0, 0.001)  # for a switch, and for a probability that 1 would break
 
 
-def every_param_matters(context: AuditContext) -> Finding:
+def check_every_param_matters(context: AuditContext) -> Finding:
     model, inputs = context.model, context.program.inputs
     names = [name for name in inputs.params if name not in model.request.replaced]
     if not names:
@@ -95,7 +95,7 @@ def _excused(context: AuditContext, idle: list[str], read: list[str]) -> list[st
             with suppress(ModelError):  # `sojourn check` reports a scenario that is broken
                 other = drafted(model, model.declarations.file, scenarios=scenarios, overrides=())
                 there = [name for name in influential_params(other) if name in idle and name not in found]
-                own = AuditContext(other, context.cast, context.draws, context.people, context.seed)
+                own = AuditContext(other, context.roles, context.draws, context.people, context.seed, context.executor)
                 found |= set(there) - set([] if own.simulated else _still(own, there, _SHOVES, {}))
     return [name for name in idle if name in found]
 
@@ -129,7 +129,7 @@ def _aside(program: Program) -> int:
     return reduce(or_, (term.inputs for term in terms), 0)
 
 
-def extremes(context: AuditContext) -> Finding:
+def check_extremes(context: AuditContext) -> Finding:
     if context.simulated:
         return not_applicable("The model must be simulated. `supports` tries its params' draws instead.")
     fitted = {name.name for name in context.model.declarations.fitted}

@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn.analysis.audit.context import AuditContext, where
 from sojourn.analysis.audit.distributions import NO_DRAWS, priors
-from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, share, verdict
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.grammar.diagnostics import NOWHERE
 from sojourn.grammar.wording import plural
 from sojourn.runtime.arrays import Array
@@ -40,11 +40,11 @@ class _Gap:
         return float(self.size / allowed - 1) if allowed else float(self.size > 0)
 
     def __str__(self) -> str:
-        gap = f", a gap of {share(self.size / abs(self.base))}" if self.base else ""
+        gap = f", a gap of {percentage(self.size / abs(self.base))}" if self.base else ""
         return f"{self.what} has a mean of {number(self.draws.mean())} and a base case of {number(self.base)}{gap}."
 
 
-def psa_mean(context: AuditContext) -> Finding:
+def check_psa_means(context: AuditContext) -> Finding:
     if not context.drawn or not context.program.payoffs:
         return not_applicable(NO_DRAWS if context.program.payoffs else "The model has no payoff.")
     if priors(context) & set(context.drawn):

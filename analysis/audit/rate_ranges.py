@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sojourn.analysis.audit.context import AuditContext
-from sojourn.analysis.audit.findings import Failure, number, share
+from sojourn.analysis.audit.findings import Failure, number, percentage
 from sojourn.analysis.audit.manual_discounting import HIGHEST_RATE, ManualDiscounting, over_time, series
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -34,7 +34,7 @@ def rates_in_ranges(context: AuditContext, hands: Sequence[ManualDiscounting]) -
                 for value in implausible(_values(inputs.batch([{index: end}]), rate, setting), -HIGHEST_RATE)[:1]:
                     entry, name = inputs.inputs[index], context.program.payoffs[payoff].name
                     message = f"With `{entry.name}` at {number(end)}, the {side} end of its range, `{name}` is"
-                    message += f" discounted at {share(value)} a year. Is a percent sign missing?"
+                    message += f" discounted at {percentage(value)} a year. Is a percent sign missing?"
                     yield Failure(message, entry.span)
 
 

@@ -1,7 +1,8 @@
-"""Which states are death, and which payoffs are in QALYs or in money: as given, or else inferred."""
+"""Which states are death, and which payoffs are in QALYs or in money: as the user says, or else inferred."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sojourn.analysis.errors import CallError
@@ -11,88 +12,102 @@ from sojourn.compiler.lints import words
 from sojourn.compiler.lints.words import says
 from sojourn.grammar.diagnostics import NameKind
 from sojourn.grammar.wording import listing
-from sojourn.runtime.ir.program import Chain, State
+from sojourn.runtime.ir.program import Chain, Program, State
 
 
 @dataclass(frozen=True)
 class Roles:
-    """None is inferred, and `none` says that the model has no such state or payoff."""
+    """The names that the user gives. None asks for them to be inferred, and `"none"` says that there are none."""
 
     dead: Names = None
     qaly: Names = None
     cost: Names = None
 
 
+@dataclass(frozen=True)
 class ResolvedRoles:
-    """The roles, settled. `effects` are the payoffs that only the living earn, the `qalys` among them."""
+    """The roles that the tests work with. Payoffs are given by their indices."""
 
-    def __init__(self, model: CheckedModel, roles: Roles) -> None:
-        self._model, self.inferred = model, list[str]()
-        payoffs, comparison = model.program.payoffs, model.program.comparison
-        names, texts = [p.name for p in payoffs], [(p.name, p.label) for p in payoffs]
-        priced, effect = (comparison.cost, comparison.effect) if comparison else (None, None)
+    dead: tuple[str, ...]
+    costs: tuple[int, ...]
+    qalys: tuple[int, ...]
+    effects: tuple[int, ...]  # the payoffs that only the living earn, the QALYs among them
+    inferred: tuple[str, ...]  # a sentence for each role that the user did not give
 
-        costs = _given("payoff", "--cost", roles.cost, names)
-        if costs is None:
-            costs = [own[0] for i, own in enumerate(texts) if i == priced or says(words.MONEY, *own)]
-            self._say(costs, "in money", "payoff", "--cost")
-        self.costs = [names.index(name) for name in costs]
-
-        gains = [i for i, own in enumerate(texts) if i not in self.costs and not says(words.LOSS, *own)]
-        qalys = _given("payoff", "--qaly", roles.qaly, names)
-        if qalys is None:
-            yearly = [i for i in gains if not says(words.OTHER_UNIT, *texts[i])]
-            yearly = [i for i in yearly if not (comparison and i == effect and comparison.sign < 0)]
-            qalys = [names[i] for i in yearly if says(words.QALY, *texts[i])]
-            qalys = qalys or [names[i] for i in yearly if i == effect and all(says(words.EFFECT, t) for t in texts[i])]
-            self._say(qalys, "in QALYs", "payoff", "--qaly")
-        self.qalys = [names.index(name) for name in qalys]
-        others = [i for i in gains if i == effect or says(words.LIFE_YEARS, *texts[i])]
-        self.effects = sorted({*self.qalys, *others})
-
-        states = [name for chain in model.declarations.chains.values() for name in chain.states]
-        dead = _given("state", "--dead", roles.dead, states)
-        if dead is None:
-            dead = self._named_dead() or self._idle()
-            if states:
-                self._say(dead, "death", "state", "--dead")
-        self.dead = dead
-
-    def dead_in(self, chain: Chain) -> list[int]:
+    def dead_states(self, chain: Chain) -> list[int]:
+        """The indices of a chain's states of death."""
         return [index for index, state in enumerate(chain.states) if state.name in self.dead]
 
-    def _named_dead(self) -> list[str]:
-        found = [
-            name
-            for chain in self._model.declarations.chains.values()
-            for name, state in chain.states.items()
-            if any(says(words.DEATH, text) and not says(words.NOT_DEATH, text) for text in (name, state.label))
-        ]
-        return list(dict.fromkeys(found))
 
-    def _idle(self) -> list[str]:
-        """Without a telling name: the states that nobody leaves, if they are called `D` or alone earn no effect."""
-        ends: dict[str, bool] = {}
-        for chain in dict.fromkeys(run.chain for arm in self._model.program.arms for run in arm.runs):
-            earning = [
-                any(r.payoff in self.effects and not r.when and not r.amount.equals(0) for r in state.rewards)
-                for state in chain.states
-            ]
-            for index, state in enumerate(chain.states):
-                idle = state.name == "D" or (any(earning) and not earning[index])
-                ends[state.name] = ends.get(state.name, True) and idle and keeps_everyone(state, index)
-        return [name for name, is_end in ends.items() if is_end]
+def resolve_roles(model: CheckedModel, roles: Roles) -> ResolvedRoles:
+    """Validate the roles that are given, and infer the others from names, labels and the model's structure."""
+    payoffs, comparison = model.program.payoffs, model.program.comparison
+    names, texts = [p.name for p in payoffs], [(p.name, p.label) for p in payoffs]
+    cost, effect = (comparison.cost, comparison.effect) if comparison else (None, None)
+    inferred = []
 
-    def _say(self, names: list[str], role: str, kind: str, flag: str) -> None:
-        context = f"{listing(names, most=20)} {'are' if len(names) > 1 else 'is'}" if names else f"No {kind} is"
-        self.inferred.append(f"{context} taken to be {role}. Correct that with `{flag} {kind.upper()}`.")
+    costs = _validate_names("payoff", "--cost", roles.cost, names)
+    if costs is None:
+        costs = [name for i, name in enumerate(names) if i == cost or says(words.MONEY, *texts[i])]
+        inferred.append(_describe_inference(costs, "in money", "payoff", "--cost"))
+
+    gains = [i for i, name in enumerate(names) if name not in costs and not says(words.LOSS, *texts[i])]
+    qalys = _validate_names("payoff", "--qaly", roles.qaly, names)
+    if qalys is None:
+        yearly = [i for i in gains if not says(words.OTHER_UNIT, *texts[i])]
+        yearly = [i for i in yearly if not (comparison and i == effect and comparison.sign < 0)]
+        qalys = [names[i] for i in yearly if says(words.QALY, *texts[i])]
+        qalys = qalys or [names[i] for i in yearly if i == effect and all(says(words.EFFECT, t) for t in texts[i])]
+        inferred.append(_describe_inference(qalys, "in QALYs", "payoff", "--qaly"))
+    other_effects = [i for i in gains if i == effect or says(words.LIFE_YEARS, *texts[i])]
+    effects = tuple(sorted({*map(names.index, qalys), *other_effects}))
+
+    states = [name for chain in model.declarations.chains.values() for name in chain.states]
+    dead = _validate_names("state", "--dead", roles.dead, states)
+    if dead is None:
+        dead = _find_dead_by_name(model) or _find_dead_by_structure(model.program, effects)
+        if states:
+            inferred.append(_describe_inference(dead, "death", "state", "--dead"))
+    cost_indices, qaly_indices = tuple(map(names.index, costs)), tuple(map(names.index, qalys))
+    return ResolvedRoles(tuple(dead), cost_indices, qaly_indices, effects, tuple(inferred))
 
 
-def keeps_everyone(state: State, index: int) -> bool:
+def is_absorbing(state: State, index: int) -> bool:
+    """Whether every move out of the state, which has this index, leads back to it."""
     return all(target == index for target, _ in state.moves)
 
 
-def _given(kind: NameKind, flag: str, given: Names, known: list[str]) -> list[str] | None:
+def _find_dead_by_name(model: CheckedModel) -> list[str]:
+    names = [
+        name
+        for chain in model.declarations.chains.values()
+        for name, state in chain.states.items()
+        if any(says(words.DEATH, text) and not says(words.NOT_DEATH, text) for text in (name, state.label))
+    ]
+    return list(dict.fromkeys(names))
+
+
+def _find_dead_by_structure(program: Program, effects: Sequence[int]) -> list[str]:
+    """The absorbing states that are called `D`, or that earn no effect where other states do."""
+    is_dead: dict[str, bool] = {}
+    for chain in dict.fromkeys(run.chain for arm in program.arms for run in arm.runs):
+        earns = [
+            any(r.payoff in effects and not r.when and not r.amount.equals(0) for r in state.rewards)
+            for state in chain.states
+        ]
+        for index, state in enumerate(chain.states):
+            looks_dead = state.name == "D" or (any(earns) and not earns[index])
+            is_dead[state.name] = is_dead.get(state.name, True) and looks_dead and is_absorbing(state, index)
+    return [name for name in is_dead if is_dead[name]]
+
+
+def _describe_inference(names: list[str], role: str, kind: str, flag: str) -> str:
+    verb = "are" if len(names) > 1 else "is"
+    subject = listing(names, most=20) if names else f"No {kind}"
+    return f"{subject} {verb} taken to be {role}. Correct that with `{flag} {kind.upper()}`."
+
+
+def _validate_names(kind: NameKind, flag: str, given: Names, known: list[str]) -> list[str] | None:
     if given is None:
         return None
     names = [given] if isinstance(given, str) else list(given)

@@ -9,7 +9,7 @@ from functools import partial
 from sojourn.analysis.audit.comparability import unequal_horizons
 from sojourn.analysis.audit.context import AuditContext, Rerun
 from sojourn.analysis.audit.decisions import decides, largest_shift
-from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, share, verdict
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, percentage, verdict
 from sojourn.analysis.audit.head_counts import NO_CHAIN
 from sojourn.analysis.audit.mortality import with_dead
 from sojourn.analysis.audit.variants import drafted, with_chains
@@ -28,7 +28,7 @@ _NO_DECISION = "The model compares no strategies, so there is no decision to tur
 
 
 def _rule(most: float) -> str:
-    return f"No winner changes, nor any ICER by {share(most)} of the larger of it and the willingness to pay."
+    return f"No winner changes, nor any ICER by {percentage(most)} of the larger of it and the willingness to pay."
 
 
 def _line(context: AuditContext, kind: type[s.Statement]) -> Span:
@@ -37,7 +37,7 @@ def _line(context: AuditContext, kind: type[s.Statement]) -> Span:
     return next((line.span for line in lines if line), NOWHERE)
 
 
-def horizon(context: AuditContext) -> Finding:
+def check_horizon(context: AuditContext) -> Finding:
     chains = {history.run.chain for _, history in context.histories()}
     if not chains:
         return not_applicable(NO_CHAIN)
@@ -49,7 +49,7 @@ def horizon(context: AuditContext) -> Finding:
     alive = [max(1 - counts[dead].sum() / counts.sum(), 0) for counts, dead in ends if counts.sum()]
     if any(chain.personal_horizon for chain in chains):
         alive = []  # the last stage holds only those with the longest horizon
-    figures = f"At the end, {extent(alive, share)} are alive." if alive else ""
+    figures = f"At the end, {extent(alive, percentage)} are alive." if alive else ""
     rerun, change = _longer(context, context.model), "With 10% more cycles"
     if rerun.fault and (clamped := _clamped(context.model)):
         rerun, change = _longer(context, clamped), f"{change}, and each table's last row held"
@@ -94,7 +94,7 @@ def _longer(context: AuditContext, model: CheckedModel) -> Rerun:
     return context.rerun(with_chains(model.program, stretched), choose=True)
 
 
-def timing(context: AuditContext) -> Finding:
+def check_timing(context: AuditContext) -> Finding:
     runs = [history.run for _, history in context.histories()]
     rewards = [reward for run in runs for state in run.live for reward in run.chain.states[state].rewards]
     if not any(not reward.when for reward in rewards):

@@ -10,7 +10,7 @@ from sojourn.analysis.audit.context import AuditContext, where
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, verdict
 from sojourn.analysis.audit.head_counts import NO_CHAIN
 from sojourn.analysis.audit.observation import observe
-from sojourn.analysis.audit.roles import keeps_everyone
+from sojourn.analysis.audit.roles import is_absorbing
 from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.wording import listing
 from sojourn.runtime.arrays import Array
@@ -57,7 +57,7 @@ def on_branches(terms: Terms, state: State, payoff: int, targets: Container[int]
 def onward(chain: Chain, index: int) -> set[int]:
     """Where people go on from a state. A sum paid on the way into an absorbing one stands for the rest of a life."""
     targets = {step.state for step in chain.states[index].steps if step.state is not None}
-    return {target for target in targets if target == index or not keeps_everyone(chain.states[target], target)}
+    return {target for target in targets if target == index or not is_absorbing(chain.states[target], target)}
 
 
 def _each_cycle(terms: Terms, chain: Chain, index: int, payoff: int) -> tuple[Term, Span | None]:
@@ -69,7 +69,7 @@ def _each_cycle(terms: Terms, chain: Chain, index: int, payoff: int) -> tuple[Te
 
 def qalys_of(context: AuditContext, terms: Terms, run: Run) -> list[tuple[int, Term, Span]]:
     """Each state that earns QALYs for its cycles, with how many, and where that is written."""
-    earned = ((i, *_each_cycle(terms, run.chain, i, payoff)) for i in run.live for payoff in context.cast.qalys)
+    earned = ((i, *_each_cycle(terms, run.chain, i, payoff)) for i in run.live for payoff in context.roles.qalys)
     return [(state, term, span) for state, term, span in earned if span]
 
 
@@ -78,10 +78,10 @@ def highest_utility(years: float) -> float:
     return _CALENDAR if years < 1 / 12 else 1 + 1e-9
 
 
-def utility_bounds(context: AuditContext) -> Finding:
+def check_utility_bounds(context: AuditContext) -> Finding:
     if not any(context.histories()):
         return not_applicable(f"{NO_CHAIN} A tree does not say how long its outcomes last.")
-    if not context.cast.qalys:
+    if not context.roles.qalys:
         return not_applicable(NO_QALY)
     terms, faults, highest = Terms(), [], []
     for arm, history in context.histories():
@@ -106,7 +106,7 @@ def utility_bounds(context: AuditContext) -> Finding:
                     )
                     faults.append(Failure(f"{message} That is a utility of {number(amounts[stage] / years)}.", span))
     if not highest:
-        return not_applicable(f"No state earns {listing(context.names(context.cast.qalys), 'or')} for its cycles.")
+        return not_applicable(f"No state earns {listing(context.names(context.roles.qalys), 'or')} for its cycles.")
     utility, name = max(highest, key=lambda pair: pair[0])
     hint = "Write a yearly utility with `per year`. If the payoff is not in QALYs, say so with `--qaly`."
     return verdict(faults, f"The highest utility is {number(utility)}, in `{name}`.", hint)

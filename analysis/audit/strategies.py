@@ -9,13 +9,13 @@ from itertools import combinations
 import numpy as np
 
 from sojourn.analysis.audit.context import AuditContext, where
-from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, share, verdict
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.variants import drafted
 from sojourn.grammar import syntax as s
 from sojourn.runtime.methods.frontier import differences
 
 
-def twins(context: AuditContext) -> Finding:
+def check_strategies_differ(context: AuditContext) -> Finding:
     strategies = list(context.model.declarations.strategies.values())
     if len(strategies) < 2 or not context.program.payoffs:
         return not_applicable(f"The model has {'only one strategy' if len(strategies) < 2 else 'no payoff'}.")
@@ -31,7 +31,7 @@ def twins(context: AuditContext) -> Finding:
             faults.append(Failure(message, strategies[other].name.span))
     faults += _in_reverse(context)
     passed = f"The {len(strategies)} strategies differ, and their order changes no result."
-    passed += f" The closest, {min(gaps)[1]}, differ by up to {share(min(gaps)[0])} of a total."
+    passed += f" The closest, {min(gaps)[1]}, differ by up to {percentage(min(gaps)[0])} of a total."
     return verdict(faults, passed, "Look for a misspelt name, or for an inner `let` that hides the strategy's own.")
 
 

@@ -8,7 +8,7 @@ from copy import copy
 import numpy as np
 
 from sojourn.analysis.audit.context import AuditContext
-from sojourn.analysis.audit.findings import Failure, number, share
+from sojourn.analysis.audit.findings import Failure, number, percentage
 from sojourn.analysis.audit.observation import observe
 from sojourn.analysis.audit.state_payoffs import highest_utility, qalys_of
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -56,4 +56,4 @@ class Utilities:
                 above = (values.reshape(-1, values.shape[-1]) / years > highest_utility(years)).any(axis=0)
                 if stages and above.any():
                     name = history.run.chain.states[state].name
-                    yield Failure(f"In {share(above.mean())} of the draws, `{name}` has a utility above 1.", span)
+                    yield Failure(f"In {percentage(above.mean())} of the draws, `{name}` has a utility above 1.", span)

@@ -14,7 +14,8 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
-from sojourn.analysis.audit.roles import ResolvedRoles, Roles
+from sojourn.analysis.audit.audit import AuditOptions, run_audit
+from sojourn.analysis.audit.roles import Roles, resolve_roles
 from sojourn.analysis.calibration.setup import calibration_warnings
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.validation.checked import CheckedModel
@@ -65,10 +66,10 @@ class Report:
         executor: Executor,
     ) -> None:
         self._model = model
-        ResolvedRoles(model, roles)  # so that a mistyped `--dead` is refused before the work
+        resolve_roles(model, roles)  # so that a mistyped `--dead` is refused before the work
         provenance = Provenance(model)
         analyses = Analyses(model, draws, seed, people, invalid, executor)
-        audit = _audit(analyses, roles)
+        audit = _audit(analyses, roles, executor)
         standings, psa, known = analyses.base._standings, analyses.psa, facts(model)
         verdicts: dict[str, list[int]] = {}
         for line, verdict in sorted(provenance.report.verdicts.items()):
@@ -142,11 +143,12 @@ class Report:
         return f"{PurePath(found.file or '').name}, line {found.line}"
 
 
-def _audit(analyses: Analyses, roles: Roles) -> Any:
+def _audit(analyses: Analyses, roles: Roles, executor: Executor) -> Any:
     draws = min(max(analyses.asked_draws, _FEWEST_AUDIT_DRAWS), _MOST_AUDIT_DRAWS)
 
     def run() -> dict[str, Any]:
-        found = AuditResult(analyses.model, roles, draws, analyses.asked_people, analyses.seed).to_dict()
+        options = AuditOptions(roles, draws, analyses.asked_people, analyses.seed)
+        found = AuditResult(run_audit(analyses.model, options, executor)).to_dict()
         return found | {"draws": f"{draws:,}"}
 
     found = analyses.attempt("audit", run)

@@ -1,7 +1,7 @@
 import pytest
 from audit_models import audited
 
-from sojourn.results.audit import TESTS
+from sojourn.analysis.audit.audit import TESTS
 
 
 @pytest.fixture
@@ -9,7 +9,7 @@ def only(monkeypatch):
     """Run one of the audit's tests."""
 
     def run(name, text, **options):
-        monkeypatch.setattr("sojourn.results.audit.TESTS", {name: TESTS[name]})
+        monkeypatch.setattr("sojourn.analysis.audit.audit.TESTS", {name: TESTS[name]})
         return audited(text, **options)[name]
 
     return run

@@ -25,9 +25,10 @@ from audit_models import (
     unchecked,
 )
 
+from sojourn.analysis.audit.audit import TESTS
 from sojourn.compiler.lowering.chains import Chains
-from sojourn.results.audit import TESTS
 from sojourn.runtime.engines.cohort import chain as cohort
+from sojourn.runtime.engines.cohort.stepper import CohortStepper
 from sojourn.runtime.engines.microsimulation.arm import Microsimulation
 
 # The test, the model, text on the line that it must blame, and text that it must say.
@@ -292,8 +293,8 @@ def test_a_simulation_that_overpays_is_found(only, monkeypatch):
 
 
 def test_a_cohort_that_moves_people_wrongly_is_found_without_any_payoff(only, monkeypatch):
-    after = cohort.Course.after
-    monkeypatch.setattr(cohort.Course, "after", lambda self, stage, people: after(self, 0, people))
+    after = CohortStepper.after
+    monkeypatch.setattr(CohortStepper, "after", lambda self, stage, people: after(self, 0, people))
     text = (
         "horizon 9 years\ntiming start\nstart A\nstate A\n    -> B: 0.1 + _time / 50\n    -> A: #\nstate B absorbing\n"
     )

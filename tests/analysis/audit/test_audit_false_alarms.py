@@ -23,7 +23,7 @@ from audit_models import (
 )
 
 import sojourn
-from sojourn.results.audit import TESTS
+from sojourn.analysis.audit.audit import TESTS
 
 
 def test_a_sound_model_passes_every_test():
@@ -179,7 +179,7 @@ def test_a_price_with_such_a_word_is_still_one(only, name):
     ],
 )
 def test_a_label_that_only_mentions_death_is_not_death(monkeypatch, label, is_death):
-    monkeypatch.setattr("sojourn.results.audit.TESTS", {})
+    monkeypatch.setattr("sojourn.analysis.audit.audit.TESTS", {})
     roles = sojourn.loads(changed("state Sick", f'state Sick "{label}"')).audit().to_dict()["roles"]
     assert ("Sick" in roles["dead"]) == is_death
 
