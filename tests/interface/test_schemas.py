@@ -77,7 +77,8 @@ CALLS = [
     "diff m.sjn dear.sjn",
     "export m.sjn",
     "report m.sjn --draws 0 --workers 1",
-    "import model.trex -o imported.sjn",
+    "import guessed.trex",
+    "import lost.trex",
     "fmt m.sjn --diff",
     "fmt -",
     "new first.sjn",
@@ -112,7 +113,9 @@ def test_each_schema_is_valid(file):
 def test_a_stock_validator_accepts_the_outputs_and_every_key_is_printed(monkeypatch):
     for name, text in FILES.items():
         Path(name).write_text(text, encoding="utf-8")
-    trex.write(trex.decision(trex.halving(), trex.end("Odd", "NoSuchFunction(1)")))
+    branches = trex.end("a", 1, 0.5), trex.end("b", 2, 0.7)
+    Path("guessed.trex").write_bytes(trex.document(trex.chance("A", *branches, ProbCoherency="Normalize")))
+    Path("lost.trex").write_bytes(trex.document(trex.end("A", "NoSuchFunction(1)")))
     seen = set()
 
     def note_keys(validator, properties, instance, schema):
