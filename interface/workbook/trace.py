@@ -126,7 +126,7 @@ class Trace:
     def _add_moves(self, entering: Sequence[str]) -> None:
         layout, columns, formulas = self.layout, self.columns, self.formulas
         arriving: list[list[tuple[str, Array]]] = [[] for _ in self.rows]
-        for entry in move_entries(self.run, layout):
+        for entry in move_entries(self.run.chain, layout):
             for row, target in zip(self.rows[layout.rows(entry.state)], entry.targets.tolist(), strict=True):
                 values, label = row.reader.evaluator(entry.term), f"{row.label} → {self.rows[target].label}"
                 text = formulas.write(entry.term, row.reader)

@@ -10,11 +10,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import lru_cache
 from weakref import WeakValueDictionary
 
 import numpy as np
 
+from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.functions import OPERATIONS
 from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, Term, Terms, bottom_up
@@ -38,12 +38,11 @@ def epochs(sparse_map: SparseMap, evaluator: Evaluator, stages: range) -> list[E
     """The epoch of each stage, or None where the formulas change too often for that to pay."""
     if sparse_map.reads_people:
         return None
-    clocks, _ = _split(sparse_map, evaluator.varying)
-    fixed = tuple((index, float(evaluator.inputs[index][0])) for index in _inputs_of(clocks))
+    fixed = tuple((index, float(evaluator.inputs[index][0])) for index in _inputs_of(sparse_map, evaluator.varying))
     return _epochs(sparse_map, evaluator.varying, fixed, stages)
 
 
-@lru_cache(maxsize=512)
+@cached_in_owner(keep=2, spare=512)
 def _split(sparse_map: SparseMap, varying: int) -> tuple[tuple[Term, ...], list[Term]]:
     """The clocks, which are the same for the whole batch, and the terms that mix them with what is not."""
 
@@ -55,12 +54,13 @@ def _split(sparse_map: SparseMap, varying: int) -> tuple[tuple[Term, ...], list[
     return tuple(dict.fromkeys(term for term in reads if term.flags & STAGE and is_clock(term))), mixed
 
 
-@lru_cache(maxsize=512)
-def _inputs_of(clocks: tuple[Term, ...]) -> list[int]:
+@cached_in_owner(keep=2, spare=512)
+def _inputs_of(sparse_map: SparseMap, varying: int) -> list[int]:
+    clocks, _ = _split(sparse_map, varying)
     return [term.data for term in bottom_up(clocks, lambda term: not term.inputs) if term.op == "input"]
 
 
-@lru_cache(maxsize=512)
+@cached_in_owner(keep=1, spare=512)
 def _epochs(
     sparse_map: SparseMap, varying: int, fixed: tuple[tuple[int, float], ...], stages: range
 ) -> list[Epoch] | None:

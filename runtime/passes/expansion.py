@@ -8,7 +8,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ import numpy as np
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error
 from sojourn.grammar.wording import listing
 from sojourn.runtime.arrays import Array, Indices, Mask
+from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.attributes import PersonAttributes
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Chain, EntryPoint, Run
@@ -41,7 +41,7 @@ class Expansion:
     entry_points: dict[EntryPoint, int]
 
 
-@lru_cache(maxsize=512)
+@cached_in_owner(keep=4, spare=512)
 def remembered(chain: Chain, live: tuple[int, ...]) -> tuple[int, ...]:
     """For each state, the bits of the trackers whose values there can still affect a result."""
     needed = [0] * len(chain.states)
@@ -73,7 +73,7 @@ def expand(run: Run, tunnels: tuple[int, ...], cycles: int) -> Expansion | None:
     return _expand(run.chain, run.live, (*run.entry_points, *run.chain.inlets), tunnels, cycles)
 
 
-@lru_cache(maxsize=64)
+@cached_in_owner(keep=1, spare=64)
 def _expand(
     chain: Chain, live: tuple[int, ...], entry_points: tuple[EntryPoint, ...], tunnels: tuple[int, ...], cycles: int
 ) -> Expansion:

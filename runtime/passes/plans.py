@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Indices
+from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.engines.histories import FULL_HISTORY, OutputRequest
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import Run, State
+from sojourn.runtime.ir.program import Chain, Run, State
 from sojourn.runtime.ir.terms import Terms
 from sojourn.runtime.passes.expansion import MOST_STATES, expand, remembered
 from sojourn.runtime.passes.layout import Entry, Guard, Layout, SparseMap, guards_of
@@ -47,11 +47,11 @@ def lay_out(run: Run, cycles: int, evaluator: Evaluator) -> Layout:
     return Layout(tuple(map(len, expansion.kinds) if expansion else widths), expansion)
 
 
-def move_entries(run: Run, layout: Layout) -> list[Entry]:
+def move_entries(chain: Chain, layout: Layout) -> list[Entry]:
     """People who stay move one position down their tunnel. All others enter a state at its first."""
     entries = []
     for index in layout.kept:
-        width, state = layout.widths[index], run.chain.states[index]
+        width, state = layout.widths[index], chain.states[index]
         if layout.expansion:
             for (entry_point, share), rows in zip(state.transitions, layout.expansion.targets[index], strict=True):
                 entries += [Entry(index, share, layout.starts[entry_point.state] + rows)] * bool(
@@ -65,27 +65,31 @@ def move_entries(run: Run, layout: Layout) -> list[Entry]:
     return entries
 
 
-@lru_cache(maxsize=256)
 def plan(run: Run, layout: Layout, watch: OutputRequest | None) -> Plan:
     """A payoff has one output row, or one for each state if everything is watched."""
-    states, by_state = run.chain.states, watch == FULL_HISTORY
+    return _plan(run.chain, run.live, run.reads_people, layout, watch)
+
+
+@cached_in_owner(keep=2, spare=256)
+def _plan(chain: Chain, live: tuple[int, ...], reads_people: bool, layout: Layout, watch: OutputRequest | None) -> Plan:
+    states, by_state = chain.states, watch == FULL_HISTORY
     sets = watch.counts if watch else None
-    if not by_state and not run.reads_people:
+    if not by_state and not reads_people:
         idle = {i for i in layout.kept if _is_idle(states[i], i)}.difference(*sets or ())
         layout = replace(layout, widths=tuple(0 if i in idle else width for i, width in enumerate(layout.widths)))
     groups = len(states) if by_state else 1
-    wanted = watch.payoffs if watch and not by_state else range(len(run.chain.discounts))
+    wanted = watch.payoffs if watch and not by_state else range(len(chain.discounts))
 
     def paying(state: int, key: tuple[int, bool], rows: Paying, offset: int) -> Indices:
         rows.setdefault(key, slice(offset + len(rows) * groups, offset + (len(rows) + 1) * groups))
         return np.full(layout.widths[state], rows[key].start + state % groups)
 
     flows: Paying = {}
-    entries, guards = move_entries(run, layout), []
+    entries, guards = move_entries(chain, layout), []
     for index in layout.kept:
         for payoff, amount in (flow for flow in states[index].flows if flow[0] in wanted):
             entries.append(Entry(index, amount, paying(index, (payoff, False), flows, layout.size)))
-        guards += guards_of(index, states[index].steps, remembered(run.chain, run.live)[index])
+        guards += guards_of(index, states[index].steps, remembered(chain, live)[index])
     moves = SparseMap(layout, layout.size + len(flows) * groups, entries, guards)
 
     def staying(*moments: str) -> tuple[SparseMap, Paying]:

@@ -9,12 +9,12 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.program import Step
 
 MOST_PEOPLE = 10**10
@@ -45,13 +45,17 @@ def uniform(places: Any, address: str) -> Array:
     return values
 
 
-@lru_cache(maxsize=4096)
 def forks(steps: Sequence[Step]) -> list[tuple[list[int], str]]:
     """For each step: the branches that can be taken from it, and the address of the number that picks one.
 
     An address names the subtree or `start` that the node stands in, and its depth there. So a subtree decides alike for
     a person, by whichever way a strategy leads there. No path meets an address twice.
     """
+    return _forks(steps[0], steps)  # a tuple can hold no cache, so its root does
+
+
+@cached_in_owner(keep=1, spare=4096)
+def _forks(root: Step, steps: Sequence[Step]) -> list[tuple[list[int], str]]:
     children: list[list[int]] = [[] for _ in steps]
     for index, step in enumerate(steps[1:], 1):
         if not (step.probability and step.probability.equals(0)):

@@ -7,13 +7,14 @@ whatever other params the model has.
 from __future__ import annotations
 
 import hashlib
-from functools import lru_cache, reduce
+from functools import reduce
 from operator import or_
 from typing import Any
 
 import numpy as np
 
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.evaluator import MOST_VALUES, Evaluator
 from sojourn.runtime.ir.inputs import Distribution, Inputs, Joint
 
@@ -54,7 +55,7 @@ def uncertain(inputs: Inputs) -> list[int]:
     return [i for i, entry in enumerate(inputs.inputs) if entry.distribution or i in inputs.joint_of]
 
 
-@lru_cache(maxsize=1)
+@cached_in_owner(keep=0, spare=1)  # a block is large, so only the latest is kept, however many models there are
 def _block(inputs: Inputs, seed: int, block: int, wanted: int, kept: range) -> dict[int, Array]:
     """Each input's draws at the places `kept`. An input that others read stays whole until those are drawn."""
     needed = inputs.needed_by(wanted)

@@ -73,7 +73,7 @@ def count_cycles(run: Run, start: Array, evaluator: Evaluator, violations: Viola
 def cohorts(run: Run, layout: Layout, start: Array, evaluator: Evaluator, cycles: int) -> Iterator[Array]:
     """The people in each row at the stages 0 to `cycles`, without payoffs or checks."""
     course = CohortStepper(
-        run, SparseMap(layout, layout.size, move_entries(run, layout)), start, evaluator, cycles, None
+        run, SparseMap(layout, layout.size, move_entries(run.chain, layout)), start, evaluator, cycles, None
     )
     people = course.first
     for stage in range(cycles):

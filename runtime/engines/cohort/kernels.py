@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices
+from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.passes.layout import SparseMap
 
 # From about this many values an entry, a numpy call for each entry beats gathering them all into one.
@@ -77,7 +77,7 @@ class _Dot(NamedTuple):
     entries: list[tuple[int, int]]  # each with its row among the sources
 
 
-@lru_cache(maxsize=512)
+@cached_in_owner(keep=1)
 def _compile(sparse_map: SparseMap) -> tuple[list[_Dot], list[_Piece], Indices]:
     """The last are the rows that must start from zero, as a piece adds to them before any has written there."""
     entries, starts = sparse_map.steady + sparse_map.changing, sparse_map.layout.starts

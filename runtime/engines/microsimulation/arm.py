@@ -7,11 +7,11 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices
+from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.engines.microsimulation.horizons import Horizon
 from sojourn.runtime.engines.microsimulation.observers import Observer, Occasion
 from sojourn.runtime.engines.microsimulation.population import Population, Subset
@@ -209,12 +209,12 @@ def _longest(tunnels: Constraint | None, evaluator: Evaluator) -> int:
     return int(np.clip(np.rint(limit), 1, MOST_CYCLES + 1))
 
 
-@lru_cache(maxsize=4096)
+@cached_in_owner(keep=4)
 def _rewards(state: State, first: bool, last: bool) -> list[Reward]:
     return state.rewards_at(*["initial"] * first, *["final"] * last)
 
 
-@lru_cache(maxsize=4096)
+@cached_in_owner(keep=1)
 def _is_idle(state: State, index: int) -> bool:
     """Whether nothing more comes of the people in it, as with most dead."""
     stays = all(target == index for target, _ in state.moves) and not any(step.updates for step in state.steps)
