@@ -10,9 +10,9 @@ from typing import TypeVar
 from sojourn.compiler.binding.calls import arrange, warn_of_commas
 from sojourn.compiler.binding.families import trait_arguments
 from sojourn.compiler.binding.lookups import Lookups
-from sojourn.compiler.binding.scope import Clocked, Context, Definition, Drawn, Scope
+from sojourn.compiler.binding.observer import LoweringObserver, Parts, Reference
+from sojourn.compiler.binding.scope import CacheEntry, Clocked, Context, Definition, Drawn, Scope
 from sojourn.compiler.binding.unknown import BUILT_IN, unknown_function, unknown_name, untranslated
-from sojourn.compiler.declarations import Declarations
 from sojourn.grammar import syntax as s
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error
@@ -41,8 +41,10 @@ class BindingRecord:
 
 
 class Binder:
-    def __init__(self, declarations: Declarations, terms: Terms, lookups: Lookups, diagnostics: Diagnostics) -> None:
-        self.declarations, self.terms, self.lookups, self.diagnostics = declarations, terms, lookups, diagnostics
+    def __init__(self, lookups: Lookups, diagnostics: Diagnostics, observer: LoweringObserver | None) -> None:
+        self.declarations, self.terms, self.lookups = lookups.declarations, lookups.terms, lookups
+        self.diagnostics, self.observer = diagnostics, observer
+        self.allows_sharing = observer is None or observer.allows_sharing
         self.bindings = BindingRecord()
         self._bits: dict[str, int] = {}
         self._reads = self._calls = 0
@@ -74,10 +76,10 @@ class Binder:
         if known is None:
             outer, self._reads = self._reads, 0
             result = make()
-            known, self._reads = (self._reads, result), outer
-            scope.remember(key, *known)
-        self._reads |= known[0]
-        found: T = known[1]
+            known, self._reads = CacheEntry(self._reads, result), outer
+            scope.remember(key, known)
+        self._reads |= known.reads
+        found: T = known.value
         return found
 
     def bind(self, formula: s.Formula, context: Context) -> Term:
@@ -88,9 +90,19 @@ class Binder:
         except ModelError as fault:  # the limit on terms, which knows no place
             placed = (found if found.file else replace(found, span=formula.span) for found in fault.diagnostics)
             raise ModelError(*placed) from None
+        if self.observer:
+            self._parts = list(self.observer.after_formula(formula, term, tuple(self._parts)))
         return term
 
-    def number(self, formula: s.Formula, context: Context) -> tuple[Term, tuple[tuple[Span, Term], ...]]:
+    def peek(self, name: str, context: Context) -> Term:
+        """What a name comes to, without recording or observing that as a use of it."""
+        outer = self.bindings, self.observer
+        self.bindings, self.observer = BindingRecord(), None
+        term = self.bind(s.Name(name), context)
+        self.bindings, self.observer = outer
+        return term
+
+    def number(self, formula: s.Formula, context: Context) -> tuple[Term, Parts]:
         """A number, and the values of the names and look-ups written in it."""
         term = self._numeric(self.bind(formula, context), formula)
         return term, tuple(self._parts)
@@ -124,6 +136,14 @@ class Binder:
         return term
 
     def _term(self, formula: s.Formula, context: Context) -> Steps[Term]:
+        if self.observer:
+            return self._observe_term(self.observer, formula, context)
+        return self._bind_term(formula, context)
+
+    def _observe_term(self, observer: LoweringObserver, formula: s.Formula, context: Context) -> Steps[Term]:
+        return observer.after_expression(formula, (yield from self._bind_term(formula, context)))
+
+    def _bind_term(self, formula: s.Formula, context: Context) -> Steps[Term]:
         term: Term
         match formula:
             case s.Number():
@@ -199,6 +219,8 @@ class Binder:
 
     def _now(self, given: Clocked, context: Context) -> Steps[Term]:
         """The argument in its caller's scope, under the clocks of the place where it is used."""
+        if not self.allows_sharing:
+            self._timed.clear()
         here, clocks = Context(context.scope), []
         for name in (*BUILT_IN, COUNTABLE):
             found = self._find(name, here)
@@ -216,6 +238,24 @@ class Binder:
         return self._timed[key]
 
     def _definition(self, definition: Definition, use: s.Name, values: tuple[Term, ...], at: Context) -> Steps[Term]:
+        if self.observer:
+            return self._observe_definition(self.observer, definition, use, values, at)
+        return self._bind_definition(definition, use, values, at)
+
+    def _observe_definition(
+        self, observer: LoweringObserver, definition: Definition, use: s.Name, values: tuple[Term, ...], at: Context
+    ) -> Steps[Term]:
+        observer.before_definition()
+        outer, self._reads = self._reads, self._bit(use.name)
+        term = yield from self._bind_definition(definition, use, values, at)
+        branch_dependent = bool(self._reads & at.scope.local)
+        self._reads |= outer
+        cached = at.scope.recall((definition, values))
+        return observer.after_definition(Reference(use, definition, values, at, branch_dependent, cached), term)
+
+    def _bind_definition(
+        self, definition: Definition, use: s.Name, values: tuple[Term, ...], at: Context
+    ) -> Steps[Term]:
         self.bindings.read.add(definition.name.span)
         if definition.let is None:
             assert definition.term is not None
@@ -234,12 +274,12 @@ class Binder:
             inner = Context(at.scope, {**definition.arguments, **given}, definition)
             term = yield self._term(definition.let.formula, inner)
             del self._active[definition]
-            known, self._reads = (self._reads, term), outer
+            known, self._reads = CacheEntry(self._reads, term), outer
             # A loop is cut short, so what it would have read is not known.
-            at.scope.remember((definition, values), *known, only_here=term.broken)
-        self._reads |= known[0]
-        self._warn_of_unseen_arguments(use, known[0], at)
-        result: Term = known[1]
+            at.scope.remember((definition, values), known, only_here=term.broken)
+        self._reads |= known.reads
+        self._warn_of_unseen_arguments(use, known.reads, at)
+        result: Term = known.value
         return _placed(self.terms, result, use.span) if definition.name.name.startswith("_") else result
 
     def _warn_of_unseen_arguments(self, use: s.Name, reads: int, at: Context) -> None:
@@ -247,7 +287,7 @@ class Binder:
             other = at.scope.find(name) if reads & self._bit(name) and name != use.name else None
             known = at.scope.recall((other, ())) if other else None
             term = given.term if isinstance(given, Clocked) else given
-            if other and (other.term or (known and known[1])) not in (term, None):
+            if other and (other.term or (known and known.value)) not in (term, None):
                 message = f"`{use.name}` reads the `{name}` of line {other.name.span.line}, not the argument `{name}`."
                 hint = "Rename the argument, or make a function that takes it: `let f(x) = …`."
                 self.diagnostics.warn("unseen-argument", message, use.span, hint)
@@ -313,6 +353,8 @@ class Binder:
         return self._written(self.terms.make("trait", tuple(args), data), call.span, context)
 
     def _count(self, call: s.Call, context: Context) -> Term:
+        if self.observer and (replacement := self.observer.before_count(call)):
+            return replacement
         definition = self._find(COUNTABLE, context)
         if definition is None or definition.sets is None:
             hint = "Use it in a state, a measure or `horizon until`. Nobody is in a state before they arrive."

@@ -22,6 +22,14 @@ class Definition:
     scope: Scope | None = None
 
 
+@dataclass(eq=False, slots=True)
+class CacheEntry:
+    """The result of binding something, which holds wherever the names that it read mean the same."""
+
+    reads: int  # a bit for each of those names
+    value: Any
+
+
 class Scope:
     """`mask` has a bit for each name defined here, and `local` for those defined on branches since the last state.
 
@@ -33,7 +41,7 @@ class Scope:
         self.parent, self.mask = parent, mask
         self.definitions = {definition.name.name: definition for definition in definitions}
         self.local: int = (parent.local | mask) if parent and on_branch else 0
-        self._memo: dict[Hashable, tuple[int, Any]] = {}
+        self._memo: dict[Hashable, CacheEntry] = {}
         for definition in definitions:
             definition.scope = self
 
@@ -45,23 +53,23 @@ class Scope:
             scope = scope.parent
         return None
 
-    def recall(self, key: Hashable) -> tuple[int, Any] | None:
+    def recall(self, key: Hashable) -> CacheEntry | None:
         """The names read and the result, if one that was remembered holds here."""
         scope: Scope | None = self
         redefined = 0
         while scope:
             known = scope._memo.get(key)
-            if known and not known[0] & redefined:
+            if known and not known.reads & redefined:
                 return known
             redefined |= scope.mask
             scope = scope.parent
         return None
 
-    def remember(self, key: Hashable, reads: int, result: Any, *, only_here: bool = False) -> None:
+    def remember(self, key: Hashable, entry: CacheEntry, *, only_here: bool = False) -> None:
         scope = self
-        while not only_here and scope.parent and not scope.mask & reads:
+        while not only_here and scope.parent and not scope.mask & entry.reads:
             scope = scope.parent
-        scope._memo[key] = (reads, result)
+        scope._memo[key] = entry
 
 
 @dataclass(frozen=True, slots=True)

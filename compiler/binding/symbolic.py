@@ -5,30 +5,29 @@ from __future__ import annotations
 from collections.abc import Sequence
 from fractions import Fraction
 
-from sojourn.compiler.binding.binder import Binder
-from sojourn.compiler.binding.scope import Context, Definition
+from sojourn.compiler.binding.observer import LoweringObserver, Reference
 from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula
-from sojourn.grammar.recursion import Steps
 from sojourn.runtime.ir.functions import FUNCTIONS
 from sojourn.runtime.ir.terms import Term, bottom_up
 
 _MOST_PARTS = 2000
 
 
-class SymbolicBinder(Binder):
+class SymbolicObserver(LoweringObserver):
     """Keeps each name, unless a branch on the way gives it, or what it reads, another meaning."""
 
-    def _definition(self, definition: Definition, use: s.Name, values: tuple[Term, ...], at: Context) -> Steps[Term]:
-        outer, self._reads = self._reads, self._bit(use.name)
-        term = yield from super()._definition(definition, use, values, at)
-        reads, self._reads = self._reads, self._reads | outer
-        hidden = at.scope.find(use.name) is not definition
-        if reads & at.scope.local or hidden or " " in use.name or (use.name == "_cycle_length" and term.op == "number"):
+    def after_definition(self, reference: Reference, term: Term) -> Term:
+        """The name in place of its value, wherever a reader would take it to mean that value."""
+        name = reference.name.name
+        shadowed = reference.context.scope.find(name) is not reference.definition
+        internal = " " in name  # such as a tracker's limit
+        if reference.branch_dependent or shadowed or internal or (name == "_cycle_length" and term.op == "number"):
             return term
-        return self.terms.make("name", values, use.name)
+        return self.terms.make("name", reference.arguments, name)
 
-    def _count(self, call: s.Call, context: Context) -> Term:
+    def before_count(self, call: s.Call) -> Term:
+        """The call as it was written."""
         return self.terms.make("name", (), print_formula(call))
 
 

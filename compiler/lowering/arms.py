@@ -21,10 +21,12 @@ from sojourn.runtime.ir.terms import PERSON
 
 
 class Lowering:
-    def __init__(self, walker: Walker, top: Context, scenarios: Sequence[s.Scenario], wtp: s.Formula | None) -> None:
+    def __init__(
+        self, walker: Walker, top: Context, inputs: Inputs, scenarios: Sequence[s.Scenario], wtp: s.Formula | None
+    ) -> None:
         self.walker, self.binder, self.terms = walker, walker.binder, walker.terms
         self.declarations = declarations = walker.declarations
-        self.chains = Chains(walker)
+        self.top, self.inputs, self.chains = top, inputs, Chains(walker)
         self.compare = only(declarations.file, s.Compare)
         self.wtp = wtp or (self.compare.wtp if self.compare else None)
         hint = "Use it in a state's own formulas."
@@ -40,14 +42,14 @@ class Lowering:
             name: self.binder.enter(context, subgroup.lines(s.Let)) for name, subgroup in declarations.subgroups.items()
         } or {None: context}
 
-    def program(self, inputs: Inputs) -> p.Program:
+    def program(self) -> p.Program:
         comparison = self._comparison()
         subgroups = tuple(self._subgroup(name) for name in self.contexts)
         arms = tuple(self.arm(subgroup, name) for subgroup in self.contexts for name in self.declarations.strategies)
         payoffs = tuple(p.Payoff(name, payoff.title) for name, payoff in self.declarations.payoffs.items())
         targets = bind_targets(self.walker, self.contexts, self.outermost)
         self.binder.diagnostics.add(*check_fitted_names(self.declarations))
-        return p.Program(tuple(self.terms), inputs, payoffs, comparison, subgroups, arms, targets)
+        return p.Program(tuple(self.terms), self.inputs, payoffs, comparison, subgroups, arms, targets)
 
     def arm(self, subgroup: str | None, name: str) -> p.Arm:
         strategy, memories, constraint = self.declarations.strategies[name], self.walker.memories, self._for_all

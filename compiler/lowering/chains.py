@@ -109,6 +109,8 @@ class Chains:
             partition,
             bind_target_measures(self.walker, measures, context),
         )
+        if not self.binder.allows_sharing:
+            return lowered
         return self._distinct.setdefault(_signature(lowered), lowered)
 
     def _shares(self, chain: Chain, scope: Scope) -> tuple[dict[str, Constraint], Constraint | None]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from sojourn.compiler.binding.scope import Context
-from sojourn.compiler.declarations import Chain, only
+from sojourn.compiler.declarations import Chain, Declarations, only
 from sojourn.compiler.lowering.steps import Walker
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
@@ -13,7 +13,14 @@ from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.terms import PEOPLE, PERSON
 
 
-def check_partition(chain: Chain, diagnostics: Diagnostics) -> None:
+def check_partitions(declarations: Declarations, diagnostics: Diagnostics) -> None:
+    """Report the lines that a chain described by shares lacks, or cannot have."""
+    for chain in declarations.chains.values():
+        if chain.partitioned:
+            _check_partition(chain, diagnostics)
+
+
+def _check_partition(chain: Chain, diagnostics: Diagnostics) -> None:
     """Shares tell how many are in a state, but not who came or went. So nothing may depend on that."""
     rests = []
     for name, state in chain.states.items():

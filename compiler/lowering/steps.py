@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Protocol
@@ -10,6 +10,7 @@ from typing import Any, Protocol
 from sojourn.compiler.binding.binder import Binder
 from sojourn.compiler.binding.scope import Context
 from sojourn.compiler.binding.trackers import Memories
+from sojourn.compiler.checks.proof import Prover
 from sojourn.compiler.declarations import Chain, noun
 from sojourn.compiler.graph import Edge, Graph, out_edges
 from sojourn.compiler.shapes import mode_of
@@ -52,7 +53,7 @@ class Walker:
 
     graph: Graph
     binder: Binder
-    proves: Callable[[Term], bool]
+    prover: Prover | None
     sums: dict[Span, bool] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -64,6 +65,10 @@ class Walker:
     def constraint(self, domain: Domain, formula: s.Formula, context: Context, what: str) -> Constraint:
         term, parts = self.binder.number(formula, context)
         return Constraint(domain, term, formula.span, what, parts)
+
+    def proves(self, total: Term) -> bool:
+        """Whether this sum is proved to be 1 for all values, so that it needs no constraint."""
+        return self.prover is not None and self.prover.proves(total)
 
     def without(self, constraint: Constraint, flags: int) -> Constraint:
         """The check, with a fault in its place if its formula depends on any of these."""
@@ -123,6 +128,7 @@ class Walker:
         return self._payoffs[name], constraint
 
     def pay(self, pays: Sequence[s.Pay], context: Context, bound: Bound, *, in_chain: bool) -> None:
+        self._add_extra_constraints(bound)
         for pay in pays:
             payoff, constraint = self.amount(pay, context, in_chain=in_chain)
             bound.constraints.append(constraint)
@@ -145,6 +151,7 @@ class Walker:
             branches = [(branch, contexts[edge]) for edge, branch in edges]
             text = self.graph.nodes[node]["text"]
             shares = self._shares(text, branches, at, own.constraints)
+            self._add_extra_constraints(own)
             step = own.step(parent, share, place, self.memories.held(at))
             steps.append(replace(step, anchor=_anchor(self.graph.nodes[node]), unchecked=self._unchecked(text)))
             for (edge, branch), share in zip(edges, shares, strict=True):
@@ -171,6 +178,10 @@ class Walker:
 
         finish(visit(root, root, -1, self.terms.one, context, bound))
         return tuple(steps)
+
+    def _add_extra_constraints(self, bound: Bound) -> None:
+        if self.binder.observer:
+            bound.constraints += self.binder.observer.extra_constraints()
 
     def _unchecked(self, text: s.Statement | None) -> Constraint | None:
         return Constraint("number", self.terms.one, text.span, "") if text and mode_of(text) == "unchecked" else None

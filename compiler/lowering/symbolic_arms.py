@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from sojourn.compiler.binding.lookups import Lookups
-from sojourn.compiler.binding.params import top_level
-from sojourn.compiler.binding.symbolic import SymbolicBinder, print_polynomial, print_term
+from sojourn.compiler.binding.symbolic import SymbolicObserver, print_polynomial, print_term
 from sojourn.compiler.checks.proof import Prover
 from sojourn.compiler.graph import Graph
 from sojourn.compiler.lowering.arms import Lowering
-from sojourn.compiler.lowering.steps import Walker
-from sojourn.compiler.request import Request
-from sojourn.grammar import syntax as s
+from sojourn.compiler.lowering.lower import start_lowering
+from sojourn.compiler.parsed import ParsedModel
 from sojourn.grammar.diagnostics import Diagnostics, Span
 from sojourn.runtime.ir.program import Arm
 
@@ -20,18 +16,16 @@ from sojourn.runtime.ir.program import Arm
 class SymbolicArms:
     """The arms lowered again on demand, with the model's names left in their formulas."""
 
-    def __init__(self, request: Request, graph: Graph, lookups: Lookups, scenarios: Sequence[s.Scenario]) -> None:
-        self._request, self._graph, self._lookups, self._scenarios = request, graph, lookups, scenarios
+    def __init__(self, parsed: ParsedModel, graph: Graph, lookups: Lookups) -> None:
+        self._parsed, self._graph, self._lookups = parsed, graph, lookups
         self._lowering: Lowering | None = None
         self._arms: dict[Arm, Arm] = {}
 
     def arm(self, arm: Arm) -> Arm:
         """Its steps and states match those of the arm, index for index. Its runs may not."""
         if self._lowering is None:
-            lookups, request = self._lookups, self._request
-            binder = SymbolicBinder(lookups.declarations, lookups.terms, lookups, Diagnostics())
-            top, _ = top_level(binder, request.overrides, request.folder)
-            self._lowering = Lowering(Walker(self._graph, binder, lambda _: False), top, self._scenarios, request.wtp)
+            observer = SymbolicObserver(self._lookups.terms)
+            self._lowering = start_lowering(self._parsed, self._graph, self._lookups, Diagnostics(), observer)
         if arm not in self._arms:
             self._arms[arm] = self._lowering.arm(arm.subgroup, arm.strategy)
         return self._arms[arm]

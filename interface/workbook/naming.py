@@ -8,16 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.compiler.binding.binder import Binder
-from sojourn.compiler.binding.lookups import Lookups
-from sojourn.compiler.binding.params import top_level
-from sojourn.compiler.binding.scope import Context, Definition
-from sojourn.compiler.lowering.arms import Lowering
+from sojourn.compiler.binding.observer import LoweringObserver, Reference
+from sojourn.compiler.checks.sites import sites
+from sojourn.compiler.lowering.lower import lower_model
 from sojourn.compiler.lowering.needs_simulation import reasons_to_simulate
-from sojourn.compiler.lowering.steps import Walker
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span
-from sojourn.grammar.recursion import Steps
 from sojourn.runtime.engines.tree import evaluate
 from sojourn.runtime.ir.inputs import Input, Inputs
 from sojourn.runtime.ir.program import Program
@@ -39,20 +35,18 @@ def with_names(model: CheckedModel) -> tuple[CheckedModel, str]:
     return model, "all lets and plain numbers"
 
 
-class _NamingBinder(Binder):
+class _NamingObserver(LoweringObserver):
     def __init__(self, model: CheckedModel, *, constants: bool) -> None:
-        declarations, terms, diagnostics = model.declarations, Terms(), Diagnostics()
-        lookups = Lookups(declarations, model.request.folder, terms, diagnostics)
-        super().__init__(declarations, terms, lookups, diagnostics)
+        super().__init__(Terms())
+        self._tracks = model.declarations.tracks
         self.inputs = list(model.program.inputs.inputs)
         self._constants, self._wtp = constants, model.request.wtp
         self._made: dict[Span, Term] = {}
         self._fixed = _read_by_trackers(model)
         self._settings = _settings(model) if constants else {}
 
-    def _term(self, formula: s.Formula, context: Context) -> Steps[Term]:
+    def after_expression(self, formula: s.Formula, term: Term) -> Term:
         """The model passed its checks, so a fault lies where a let's present value leads nobody."""
-        term = yield from super()._term(formula, context)
         if term.op == "number" and id(formula) in self._settings and _is_plain(formula):
             line = formula.span.source.line_span(formula.span.line).text
             about = "The willingness to pay" if formula is self._wtp else line
@@ -65,10 +59,9 @@ class _NamingBinder(Binder):
             self.inputs.append(Input(name, name, span, value, description=description))
         return self._made[span]
 
-    def _definition(self, definition: Definition, use: s.Name, values: tuple[Term, ...], at: Context) -> Steps[Term]:
-        term = yield from super()._definition(definition, use, values, at)
-        let, name = definition.let, use.name
-        if let is None or term.is_text or term.broken or name in self.declarations.tracks:
+    def after_definition(self, reference: Reference, term: Term) -> Term:
+        let, name, values = reference.definition.let, reference.name.name, reference.arguments
+        if let is None or term.is_text or term.broken or name in self._tracks:
             return term
         plain = not let.parameters and _is_plain(let.formula)
         if plain and self._constants and name not in self._fixed and not name.startswith("_"):
@@ -131,18 +124,12 @@ def _read_by_trackers(model: CheckedModel) -> set[str]:
 
 
 def _lowered(model: CheckedModel, constants: bool) -> CheckedModel | None:
-    request, declarations, binder = (
-        model.request,
-        model.declarations,
-        _NamingBinder(model, constants=constants),
-    )
-    top, params = top_level(binder, request.overrides, request.folder)
-    # Nothing is taken as proved: in a sheet, a Dirichlet's members need not sum to 1.
-    walker = Walker(model.graph, binder, lambda _: False)
-    program = Lowering(walker, top, model.scenarios, request.wtp).program(params)
+    declarations, observer = model.declarations, _NamingObserver(model, constants=constants)
+    program = lower_model(model, model.graph, Diagnostics(), observer).program
+    params = program.inputs
     count = len(params.inputs)
-    order = (*range(count, len(binder.inputs)), *(index for index in params.order if index < count))
-    program = replace(program, inputs=Inputs((*params.inputs, *binder.inputs[count:]), order, params.joints))
+    order = (*range(count, len(observer.inputs)), *(index for index in params.order if index < count))
+    program = replace(program, inputs=Inputs((*params.inputs, *observer.inputs[count:]), order, params.joints))
     if any(constraint.term.broken for constraint in program.constraints) or reasons_to_simulate(program, declarations):
         return None
     if _populations(program, model.program) != _populations(model.program, program):
@@ -150,7 +137,7 @@ def _lowered(model: CheckedModel, constants: bool) -> CheckedModel | None:
     base = evaluate(program, program.inputs.base)
     if base.violations.found or not np.allclose(base.totals, model.base.totals, rtol=1e-10, atol=1e-12):
         return None
-    return replace(model, program=program, solved=base)
+    return replace(model, program=program, sites=list(sites(program)), solved=base)
 
 
 def _populations(program: Program, other: Program) -> Hashable:

@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.compiler.binding.binder import Binder
-from sojourn.compiler.binding.lookups import Lookups
-from sojourn.compiler.binding.params import top_level
-from sojourn.compiler.binding.scope import Clocked, Context, Definition, Scope
-from sojourn.compiler.declarations import Chain
-from sojourn.compiler.lowering.arms import Lowering, live_steps
-from sojourn.compiler.lowering.chains import Chains
-from sojourn.compiler.lowering.steps import Bound, Walker
+from sojourn.compiler.binding.observer import LoweringObserver, Parts, Reference
+from sojourn.compiler.binding.scope import CacheEntry
+from sojourn.compiler.declarations import Declarations
+from sojourn.compiler.lowering.arms import live_steps
+from sojourn.compiler.lowering.lower import lower_model
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Diagnostics, Span
-from sojourn.grammar.recursion import Steps
 from sojourn.runtime.ir import program as p
-from sojourn.runtime.ir.constraints import Constraint, Domain
+from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.terms import CLOCKS, Term, Terms
 
 _SEEN = Span(NOWHERE.source, -1, -1)  # marks the parts of a check that are the probe's
@@ -40,109 +35,75 @@ class Sighting:
     when: str = "cycle"
 
 
-class _Watcher(Binder):
-    """Watches the formula or the definition at `span`, or with a `name` every definition of that.
+class _ValueObserver(LoweringObserver):
+    """Collects the terms of the formula or definition at `span`, or with a `name` of every definition of that.
 
-    What it sees travels in the parts of the formula's check. Where there is none, it waits in `passed`.
+    They reach the Program as the parts of constraints, which is how their arm, state and step become known.
     """
 
-    span: Span
-    name: str | None
+    # Two arrivals may come to equal chains although the watched name differs, as in `if(dose > 1, a, b)`.
+    allows_sharing = False
 
-    def watch(self, span: Span, name: str | None) -> None:
-        self.span, self.name = span, name
-        self.seen: dict[Term, None] = {}
-        self.passed: dict[Term, None] = {}
-        self.anywhere: dict[Term, None] = {}
-        self.in_targets: dict[Term, None] = {}
-        self.definitions: set[Span] = set()
-        self._within: dict[int, tuple[Any, dict[Term, None]]] = {}
+    def __init__(self, declarations: Declarations, span: Span, name: str | None) -> None:
+        super().__init__(Terms())
+        self.timeless: dict[Term, None] = {}  # seen in params and targets
+        self.definitions: set[Span] = set()  # those that the name at `span` resolved to
+        self._span, self._name = span, name
+        self._seen: list[dict[Term, None]] = [{}]  # in the formula being bound, and in each definition being read
+        self._seen_in_lets: dict[CacheEntry, dict[Term, None]] = {}
+        self._unplaced: list[Term] = []  # seen in formulas that get no constraint
+        self._unconstrained = set(map(id, _unconstrained_formulas(declarations)))
+        self._chances = {id(line.chance) for line in declarations.file.walk() if isinstance(line, s.Branch)}
+        self._in_params = {id(part) for line in declarations.params for f in line.formulas() for part in f.walk()}
+        self._targets = [line.span for line, _ in declarations.targets]
 
-    def bind(self, formula: s.Formula, context: Context) -> Term:
-        self.seen = {}
-        term = super().bind(formula, context)
-        if any(formula is trait.name for trait in self.declarations.traits.values()):
-            self.passed |= self.seen
+    def after_expression(self, formula: s.Formula, term: Term) -> Term:
+        if formula.span == self._span and self._name is None:
+            self._see(term)
         return term
 
-    def number(self, formula: s.Formula, context: Context) -> tuple[Term, tuple[tuple[Span, Term], ...]]:
-        term, _ = super().number(formula, context)
-        if any(formula is limit for track in self.declarations.tracks.values() for limit in track.limits):
-            self.passed |= self.seen
-        elif any(line.span.holds(formula.span) for line, _ in self.declarations.targets):
-            self.in_targets |= self.seen
-        return term, tuple((_SEEN, seen) for seen in self.seen)
+    def before_definition(self) -> None:
+        self._seen.append({})
 
-    def argument(self, formula: s.Formula, context: Context, sets: Mapping[str, tuple[int, ...]]) -> Term | Clocked:
-        given = super().argument(formula, context, sets)
-        self.passed |= self.seen
-        return given
+    def after_definition(self, reference: Reference, term: Term) -> Term:
+        use, definition, within = reference.name, reference.definition, reference.context.within
+        seen = self._seen.pop()
+        if reference.cached:  # a cached let is not bound again, so what was seen in it is kept for its later uses
+            self._seen[-1] |= self._seen_in_lets.setdefault(reference.cached, seen)
+        if use.span.start == self._span.start and use.span.source is self._span.source:
+            self.definitions.add(definition.name.span)
+        redefining = within is not None and within.name == use
+        if (use.name == self._name and not redefining) or (self._name is None and definition.name.span == self._span):
+            self._see(term)
+        return term
+
+    def after_formula(self, formula: s.Formula, term: Term, parts: Parts) -> Parts:
+        seen, self._seen = self._seen[0], [{}]
+        if id(formula) in self._unconstrained or (id(formula) in self._chances and term.equals(1)):
+            self._unplaced += seen
+        elif id(formula) in self._in_params:
+            self.timeless |= seen
+        elif any(target.holds(formula.span) for target in self._targets):
+            self.timeless |= {value: None for value in seen if not value.flags & CLOCKS}
+        return tuple((_SEEN, value) for value in seen)
+
+    def extra_constraints(self) -> list[Constraint]:
+        parts, self._unplaced = tuple((_SEEN, value) for value in self._unplaced), []
+        return [Constraint("number", self.terms.zero, _SEEN, "", parts)] if parts else []
 
     def _see(self, term: Term) -> None:
         if not term.broken:
-            self.seen[term] = self.anywhere[term] = None
-
-    def _term(self, formula: s.Formula, context: Context) -> Steps[Term]:
-        term = yield from super()._term(formula, context)
-        if formula.span == self.span and self.name is None:
-            self._see(term)
-        return term
-
-    def _now(self, given: Clocked, context: Context) -> Steps[Term]:
-        self._timed.clear()  # what is recalled would not be seen
-        return (yield from super()._now(given, context))
-
-    def _definition(self, definition: Definition, use: s.Name, values: tuple[Term, ...], at: Context) -> Steps[Term]:
-        outer, self.seen = self.seen, {}
-        term = yield from super()._definition(definition, use, values, at)
-        # A let that is recalled is not read again, so what was seen in it is kept with it.
-        if known := at.scope.recall((definition, values)):
-            outer |= self._within.setdefault(id(known), (known, self.seen))[1]
-        self.seen = outer
-        if use.span.start == self.span.start and use.span.source is self.span.source:
-            self.definitions.add(definition.name.span)
-        redefining = at.within is not None and at.within.name == use
-        if (use.name == self.name and not redefining) or (self.name is None and definition.name.span == self.span):
-            self._see(term)
-        return term
+            self._seen[-1][term] = None
 
 
-@dataclass
-class _Passing(Walker):
-    """Gives a check to what the lowering would leave without one."""
-
-    _made: list[Constraint] = field(default_factory=list)
-
-    def constraint(self, domain: Domain, formula: s.Formula, context: Context, what: str) -> Constraint:
-        constraint = super().constraint(domain, formula, context, what)
-        self._made.append(constraint)
-        return constraint
-
-    def _shares(
-        self, text: s.Statement, branches: list[tuple[s.Branch, Context]], context: Context, checks: list[Constraint]
-    ) -> list[Term | None]:
-        self._made = []
-        shares = super()._shares(text, branches, context, checks)
-        checks += [constraint for constraint in self._made if constraint.term.equals(1)]
-        return shares
-
-    def pay(self, pays: Sequence[s.Pay], context: Context, bound: Bound, *, in_chain: bool) -> None:
-        """Payoffs are bound just after a subtree's arguments, and after an arm's traits and its trackers' limits."""
-        assert isinstance(self.binder, _Watcher)
-        passed, self.binder.passed = self.binder.passed, {}
-        if passed:
-            bound.constraints.append(
-                Constraint("number", self.terms.zero, _SEEN, "", tuple((_SEEN, t) for t in passed))
-            )
-        super().pay(pays, context, bound, in_chain=in_chain)
-
-
-class _Apart(Chains):
-    """Two arrivals may come to the same chain although the watched name differs, as in `if(dose > 1, a, b)`."""
-
-    def _lower(self, chain: Chain, outer: Scope) -> p.Chain:
-        self._distinct.clear()
-        return super()._lower(chain, outer)
+def _unconstrained_formulas(declarations: Declarations) -> Iterator[s.Formula]:
+    """Traits, the limits of trackers and the arguments of subtrees, whose parts no constraint carries."""
+    yield from (trait.name for trait in declarations.traits.values())
+    for line in declarations.file.walk():
+        if isinstance(line, s.Track):
+            yield from line.limits
+        elif isinstance(line, s.Branch | s.Start) and line.target:
+            yield from line.target.walk()
 
 
 @dataclass
@@ -155,17 +116,9 @@ class Probe:
     arms: dict[p.Arm, list[Sighting]] = field(init=False)
 
     def __post_init__(self) -> None:
-        model, terms, ignored = self.model, Terms(), Diagnostics()
-        declarations, folder = model.declarations, model.request.folder
-        binder = _Watcher(declarations, terms, Lookups(declarations, folder, terms, ignored), ignored)
-        binder.watch(self.span, self.name)
-        top, self.inputs = top_level(binder, (), folder)
-        self.timeless = list(binder.anywhere)
-        lowering = Lowering(_Passing(model.graph, binder, lambda _: True), top, model.scenarios, None)
-        lowering.chains = _Apart(lowering.walker)
-        program = lowering.program(self.inputs)
-        self.timeless += [term for term in binder.in_targets if not term.flags & CLOCKS]
-        self.definitions = binder.definitions
+        model, observer = self.model, _ValueObserver(self.model.declarations, self.span, self.name)
+        program = lower_model(model, model.graph, Diagnostics(), observer).program
+        self.inputs, self.timeless, self.definitions = program.inputs, list(observer.timeless), observer.definitions
         self.arms = {
             real: list(self._in_arm(real, arm, program.subgroups))
             for real, arm in zip(model.program.arms, program.arms, strict=True)

@@ -1,0 +1,41 @@
+"""A parsed model: what the later stages of the compiler start from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from sojourn.compiler.data.table_files import data_files
+from sojourn.compiler.declarations import Declarations, only
+from sojourn.compiler.request import Request
+from sojourn.grammar import syntax as s
+
+
+@dataclass(frozen=True)
+class ParsedModel:
+    """A model's syntax tree, with its lines sorted by what they declare."""
+
+    request: Request
+    declarations: Declarations
+
+    @property
+    def title(self) -> str | None:
+        """The text of the `model` line, if there is one."""
+        title = only(self.declarations.file, s.Title)
+        return title.text if title else None
+
+    @property
+    def scenarios(self) -> list[s.Scenario]:
+        """The scenarios that apply to this run, in order."""
+        return [self.declarations.scenarios[name] for name in self.request.scenarios]
+
+    @property
+    def scenario_lets(self) -> dict[str, s.Let]:
+        """For each name that those scenarios define, the last definition."""
+        return {let.name.name: let for scenario in self.scenarios for let in scenario.lines(s.Let)}
+
+    @property
+    def files(self) -> list[Path]:
+        """The files that the model reads, which no output may replace."""
+        data = [path for _, path in data_files(self.declarations.file, self.request.folder)]
+        return [*filter(None, [self.request.file]), *data]
