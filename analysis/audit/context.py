@@ -20,7 +20,7 @@ from sojourn.analysis.validation.explain import Scene, explain
 from sojourn.compiler.paths import in_arm
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.histories import FULL_HISTORY, History
+from sojourn.runtime.engines.histories import History
 from sojourn.runtime.engines.microsimulation.runs import BASE_CASE, Job, SimulationRun
 from sojourn.runtime.engines.tree import Choices, Detail, evaluate
 from sojourn.runtime.engines.violations import Violation, Violations
@@ -28,6 +28,7 @@ from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Arm, Chain, Program
 from sojourn.runtime.methods import psa
 from sojourn.runtime.methods.batches import Totals
+from sojourn.runtime.passes.outputs import FULL_HISTORY
 from sojourn.runtime.passes.workload import seconds_a_person
 
 _MOST_PEOPLE, _LEAST_PEOPLE, _SECONDS_A_SIMULATION = 20_000, 1000, 0.5

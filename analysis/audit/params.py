@@ -19,7 +19,7 @@ from sojourn.grammar.wording import listing, plural
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.program import Program, decisions
 from sojourn.runtime.methods.batches import vary
-from sojourn.runtime.methods.frontier import differences
+from sojourn.runtime.net_benefit import differences
 from sojourn.runtime.passes.workload import workload
 
 # As (factor, shift). Most params answer to the first. The rest are for limits, switches and values of 0.

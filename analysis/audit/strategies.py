@@ -12,7 +12,7 @@ from sojourn.analysis.audit.context import AuditContext, where
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.variants import drafted
 from sojourn.grammar import syntax as s
-from sojourn.runtime.methods.frontier import differences
+from sojourn.runtime.net_benefit import differences
 
 
 def check_strategies_differ(context: AuditContext) -> Finding:

@@ -17,7 +17,7 @@ from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.methods.batches import Totals
-from sojourn.runtime.methods.frontier import best, net_benefit
+from sojourn.runtime.net_benefit import best, net_benefit
 
 _CURRENCY = re.compile(r"[$£€¥₹₩]|\b(USD|EUR|GBP|CNY|RMB|JPY|CAD|AUD|NZD|CHF|SEK|NOK|DKK|INR|KRW|BRL|ZAR|THB)\b")
 

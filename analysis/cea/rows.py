@@ -9,7 +9,8 @@ from typing import Any
 from sojourn.analysis.formatting import plain
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.program import Arm, Program
-from sojourn.runtime.methods.frontier import best, difference, frontier, net_benefit
+from sojourn.runtime.methods.frontier import frontier
+from sojourn.runtime.net_benefit import best, difference, net_benefit
 
 
 @dataclass(frozen=True)

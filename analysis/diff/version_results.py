@@ -18,7 +18,7 @@ from sojourn.results.simulation.distributions import people_to_keep
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.microsimulation.runs import Job, SimulationRun
 from sojourn.runtime.methods.batches import Totals
-from sojourn.runtime.methods.frontier import difference
+from sojourn.runtime.net_benefit import difference
 
 POOLED = "(pooled)"
 ArmKey = tuple[str | None, str]  # a subgroup, `POOLED` or None, and a strategy

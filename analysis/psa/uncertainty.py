@@ -10,7 +10,7 @@ import numpy as np
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.methods.decisions import Estimate, Verdict, estimate, judge, mean_and_error
-from sojourn.runtime.methods.frontier import differences
+from sojourn.runtime.net_benefit import differences
 
 
 @dataclass(frozen=True)

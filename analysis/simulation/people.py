@@ -17,7 +17,7 @@ from sojourn.runtime.engines.microsimulation.runs import Block, Job, SimulationR
 from sojourn.runtime.engines.tree import Choices, Detail
 from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.program import Arm, Step, decisions
-from sojourn.runtime.methods.frontier import best, net_benefit
+from sojourn.runtime.net_benefit import best, net_benefit
 from sojourn.runtime.passes.workload import seconds_a_person
 from sojourn.runtime.random.random_numbers import MOST_PEOPLE
 

@@ -13,8 +13,8 @@ from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.formatting import percent, plain
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.methods.frontier import net_benefit
 from sojourn.runtime.methods.psa import Sample
+from sojourn.runtime.net_benefit import net_benefit
 
 _TOLERABLE = 0.1  # of a variance: it widens the intervals by 5%
 

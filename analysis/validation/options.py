@@ -15,7 +15,7 @@ from sojourn.runtime.engines.tree import Tree
 from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.program import Arm, Program, decisions
 from sojourn.runtime.ir.terms import Terms
-from sojourn.runtime.methods.frontier import difference
+from sojourn.runtime.net_benefit import difference
 
 _FAR = 1e6  # the willingness to pay is tried at this many times less, and more
 _MOST_STEPS = 10

@@ -16,13 +16,13 @@ from sojourn.compiler.lowering.simulable import refusals
 from sojourn.compiler.pipeline import CompiledModel, compile_model, parse_model
 from sojourn.compiler.request import Request
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span
-from sojourn.runtime.engines.histories import FULL_HISTORY
 from sojourn.runtime.engines.microsimulation.runs import pilot
 from sojourn.runtime.engines.traces import traces
 from sojourn.runtime.engines.tree import Outcome, evaluate
 from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.program import Program
 from sojourn.runtime.passes.expansion import NeedsSimulationError
+from sojourn.runtime.passes.outputs import FULL_HISTORY
 
 
 @dataclass(frozen=True)

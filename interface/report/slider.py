@@ -24,7 +24,7 @@ from sojourn.report.parts import Note
 from sojourn.results.psa.result import PsaResult
 from sojourn.runtime.ir.program import decisions
 from sojourn.runtime.methods.decisions import judge
-from sojourn.runtime.methods.frontier import best
+from sojourn.runtime.net_benefit import best
 
 _STEPS, _STEPS_WITH_OPTIONS = 250, 25
 

@@ -16,9 +16,9 @@ from sojourn.render.text import Block, Table
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.results.standings import Standings
-from sojourn.runtime.engines.histories import FULL_HISTORY
 from sojourn.runtime.engines.tree import Tree, evaluate
 from sojourn.runtime.ir.program import Arm
+from sojourn.runtime.passes.outputs import FULL_HISTORY
 
 
 class RunResult(Result):

@@ -23,11 +23,11 @@ from sojourn.render.text import Block, Table
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.histories import FULL_HISTORY
 from sojourn.runtime.engines.traces import ChainTrace, Series, traces
 from sojourn.runtime.engines.tree import evaluate
 from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.program import Arm
+from sojourn.runtime.passes.outputs import FULL_HISTORY
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

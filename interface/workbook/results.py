@@ -11,7 +11,7 @@ from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.results.headings import heading
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.program import Arm, Comparison
-from sojourn.runtime.methods.frontier import difference
+from sojourn.runtime.net_benefit import difference
 from sojourn.workbook.book import Book
 from sojourn.workbook.formulas import number
 from sojourn.workbook.pages import VALID, Cell, digits_for, width_for

@@ -15,7 +15,7 @@ from sojourn.runtime.engines.tree import Tree
 from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.program import Arm, Run, decisions
 from sojourn.runtime.ir.terms import PERSON
-from sojourn.runtime.methods.frontier import best, net_benefit
+from sojourn.runtime.net_benefit import best, net_benefit
 from sojourn.workbook.book import Book
 from sojourn.workbook.checks import AGAIN, failed
 from sojourn.workbook.formulas import PRODUCT, fitting

@@ -12,21 +12,6 @@ from sojourn.runtime.ir.program import Run
 
 
 @dataclass(frozen=True)
-class OutputRequest:
-    """What a history keeps: by default each state's head count and payoffs.
-
-    Given `counts`, it keeps only the head counts of these sets of states, and computes only these `payoffs`, which
-    it does not discount.
-    """
-
-    counts: tuple[tuple[int, ...], ...] | None = None
-    payoffs: frozenset[int] = frozenset()
-
-
-FULL_HISTORY = OutputRequest()
-
-
-@dataclass(frozen=True)
 class History:
     """`counts` is (stages, states, sets). `paid` is discounted and `amounts` is not; both are (cycles, payoffs, sets).
 

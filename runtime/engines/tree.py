@@ -13,13 +13,14 @@ from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array, Indices, Mask
 from sojourn.runtime.engines.cohort.chain import run_chain
 from sojourn.runtime.engines.cohort.sharing import SharedRuns
-from sojourn.runtime.engines.histories import History, OutputRequest
+from sojourn.runtime.engines.histories import History
 from sojourn.runtime.engines.violations import Moment, Violations
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Arm, Program, decisions
 from sojourn.runtime.ir.terms import PERSON
-from sojourn.runtime.methods.frontier import best, net_benefit
+from sojourn.runtime.net_benefit import best, net_benefit
 from sojourn.runtime.passes.expansion import NeedsSimulationError
+from sojourn.runtime.passes.outputs import OutputRequest
 
 MOST_POLICIES = 256
 GREATEST_TOTAL, GREATEST_WTP = 1e120, 1e20  # so that net benefits and variances are numbers too

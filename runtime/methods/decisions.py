@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.inputs import TAIL
-from sojourn.runtime.methods.frontier import best
+from sojourn.runtime.net_benefit import best
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Net benefit, dominance and ICERs."""
+"""The cost-effectiveness frontier: dominance, extended dominance and ICERs."""
 
 from __future__ import annotations
 
@@ -6,15 +6,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
 
-import numpy as np
-
-from sojourn.runtime.arrays import Array, Mask
-from sojourn.runtime.ir.program import Comparison
+from sojourn.runtime.net_benefit import difference
 
 Status = Literal["frontier", "dominated", "extendedly_dominated"]
-
-# Totals that agree to 12 digits differ by rounding alone, which must not decide, nor be divided by.
-_TIE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -24,27 +18,6 @@ class Standing:
     status: Status
     icer: float | None = None
     previous: int | None = None
-
-
-def net_benefit(comparison: Comparison, totals: Array, wtp: Array | float) -> Array:
-    """What is maximized, from totals of the shape (…, payoffs, sets)."""
-    effect = comparison.sign * totals[..., comparison.effect, :]
-    return effect if comparison.cost is None else effect * wtp - totals[..., comparison.cost, :]
-
-
-def best(worth: Array) -> Mask:
-    """Which of the rows are the best, or tied with it."""
-    top = worth.max(axis=0)
-    tied: Mask = worth >= top - _TIE * np.abs(top)
-    return tied
-
-
-def difference(a: float, b: float) -> float:
-    return 0.0 if abs(a - b) <= _TIE * max(abs(a), abs(b)) else a - b
-
-
-def differences(a: Array, b: Array) -> Array:
-    return np.where(np.abs(a - b) <= _TIE * np.abs(a), 0.0, a - b)
 
 
 def frontier(costs: list[float], effects: list[float]) -> list[Standing]:

@@ -9,12 +9,12 @@ import numpy as np
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Indices
 from sojourn.runtime.caching import cached_in_owner
-from sojourn.runtime.engines.histories import FULL_HISTORY, OutputRequest
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Chain, Run, State
 from sojourn.runtime.ir.terms import Terms
 from sojourn.runtime.passes.expansion import MOST_STATES, expand, remembered
 from sojourn.runtime.passes.layout import Entry, Guard, Layout, SparseMap, guards_of
+from sojourn.runtime.passes.outputs import FULL_HISTORY, OutputRequest
 
 Paying = dict[tuple[int, bool], slice]  # the output rows of each payoff, apart for what the timing weights
 

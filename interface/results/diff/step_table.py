@@ -13,7 +13,7 @@ from sojourn.analysis.formatting import ColumnFormat
 from sojourn.grammar.wording import plural
 from sojourn.render import text
 from sojourn.results.standings import icer_text
-from sojourn.runtime.methods.frontier import difference
+from sojourn.runtime.net_benefit import difference
 
 _MOST_STEPS = 10
 Reader = Callable[[StrategyResult], float | None]

@@ -9,7 +9,7 @@ import numpy as np
 from sojourn.runtime.arrays import Array, Indices, Mask
 from sojourn.runtime.engines.cohort.stepper import CohortStepper
 from sojourn.runtime.engines.cohort.transfer import Transfer
-from sojourn.runtime.engines.histories import FULL_HISTORY, History, OutputRequest, side_by_side
+from sojourn.runtime.engines.histories import History, side_by_side
 from sojourn.runtime.engines.violations import Moment, Violations
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -17,6 +17,7 @@ from sojourn.runtime.ir.program import MOST_CYCLES, MOST_SEARCHED, Run
 from sojourn.runtime.ir.terms import PEOPLE
 from sojourn.runtime.ir.timing import by_cycle, stage_weights
 from sojourn.runtime.passes.layout import Layout, SparseMap
+from sojourn.runtime.passes.outputs import FULL_HISTORY, OutputRequest
 from sojourn.runtime.passes.plans import Paying, lay_out, move_entries, plan
 
 _SEARCHES = (16, 64, 256, 2048, MOST_SEARCHED, MOST_CYCLES)  # how far to look for the stage at which a condition holds

@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices, Mask
-from sojourn.runtime.engines.histories import History, OutputRequest, joined
+from sojourn.runtime.engines.histories import History, joined
 from sojourn.runtime.engines.tree import Choices, Detail, evaluate
 from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -18,6 +18,7 @@ from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 from sojourn.runtime.ir.program import Arm, Chain, Program, Target, TargetMeasure
 from sojourn.runtime.ir.terms import PEOPLE, Term, bottom_up
 from sojourn.runtime.methods.calibration.priors import Prior, Sets
+from sojourn.runtime.passes.outputs import OutputRequest
 
 T = TypeVar("T")
 

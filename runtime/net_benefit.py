@@ -1,0 +1,32 @@
+"""Net benefit, and comparisons that ignore rounding. The engines choose options by these, as the analyses do."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array, Mask
+from sojourn.runtime.ir.program import Comparison
+
+# Totals that agree to 12 digits differ by rounding alone, which must not decide, nor be divided by.
+_TIE = 1e-12
+
+
+def net_benefit(comparison: Comparison, totals: Array, wtp: Array | float) -> Array:
+    """What is maximized, from totals of the shape (…, payoffs, sets)."""
+    effect = comparison.sign * totals[..., comparison.effect, :]
+    return effect if comparison.cost is None else effect * wtp - totals[..., comparison.cost, :]
+
+
+def best(worth: Array) -> Mask:
+    """Which of the rows are the best, or tied with it."""
+    top = worth.max(axis=0)
+    tied: Mask = worth >= top - _TIE * np.abs(top)
+    return tied
+
+
+def difference(a: float, b: float) -> float:
+    return 0.0 if abs(a - b) <= _TIE * max(abs(a), abs(b)) else a - b
+
+
+def differences(a: Array, b: Array) -> Array:
+    return np.where(np.abs(a - b) <= _TIE * np.abs(a), 0.0, a - b)
