@@ -9,54 +9,14 @@ from typing import TypeVar
 
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, error
-from sojourn.grammar.wording import listing, suggest
+from sojourn.grammar.statements import ALLOWED_CHILDREN, KIND_BY_KEYWORD, KIND_BY_NODE
+from sojourn.grammar.statements import noun as noun
+from sojourn.grammar.wording import joined, listing, suggest
 
 LANGUAGE_VERSION = 1
 D = TypeVar("D", bound=s.Declaration)
 
-_SETTINGS = (s.Cycle, s.Horizon, s.Timing)
-_CHAIN = (*_SETTINGS, s.Start, s.State, s.Group, s.Measure, s.Let)
-_TOP = (
-    s.Version,
-    s.Title,
-    s.Cohort,
-    s.Payoff,
-    s.Compare,
-    s.Param,
-    s.Table,
-    s.Subtree,
-    s.Track,
-    s.Trait,
-    s.Calibrate,
-    s.Target,
-)
 _SECTIONS = (s.Strategy, s.Subgroup, s.Scenario, s.Markov)
-_NODE = (s.Let, s.Pay, s.Branch, s.Branches, s.Set)
-_IN_STATE = (s.Tunnels, s.Inflow, s.Share)
-HOLDS: dict[type[s.Statement], tuple[type[s.Statement], ...]] = {
-    s.File: _TOP + _SECTIONS + _CHAIN,
-    s.Markov: _CHAIN,
-    s.Subgroup: (s.Let, s.Weight, s.Target),
-    s.Strategy: (*_NODE, s.Target),
-    s.Scenario: (s.Let,),
-    s.State: (*_NODE, *_IN_STATE),
-    **dict.fromkeys((s.Subtree, s.Start, s.Branch), _NODE),
-}
-_ONCE = (s.Version, s.Title, s.Cohort, s.Compare, *_SETTINGS, s.Start, s.Weight, s.Branches, *_IN_STATE)
-_NOUNS = {
-    s.Markov: "chain",
-    s.Pay: "payoff",
-    s.Version: "`sojourn` line",
-    s.Compare: "comparison",
-    s.Track: "tracker",
-    s.Set: "`set` line",
-    s.Calibrate: "`calibrate` line",
-}
-
-
-def noun(statement: s.Statement) -> str:
-    kind = type(statement)
-    return _NOUNS.get(kind, f"`{kind.__name__.lower()}` line" if kind in _ONCE else kind.__name__.lower())
 
 
 def only(statement: s.Statement, kind: type[s.S]) -> s.S | None:
@@ -185,7 +145,7 @@ class Declarations:
                 if other and not isinstance(other, s.Let | s.Param):
                     message = f"`{let.name.name}` is already the {noun(other)} of line {other.span.line}."
                     hint = _NOT_A_LET.get(type(other), "Choose another name.")
-                    if isinstance(other, s.Track) and s.Set not in HOLDS.get(type(statement), ()):
+                    if isinstance(other, s.Track) and s.Set not in ALLOWED_CHILDREN[type(statement)]:
                         hint = "For another first value here, let the `track` line read a `let`, and define that."
                     diagnostics.error("duplicate", message, let.name.span, hint)
         # Such an argument would hide every `set` in the subtree from the formulas beside it.
@@ -265,7 +225,7 @@ def _tidy(parent: s.S, diagnostics: Diagnostics) -> s.S:
         for key, what, span in _keys(line):
             if key in seen:
                 repeated = True
-                hint = _REPEATS.get(type(line), "Remove one of them, or give it another name.")
+                hint = _duplicate_hint(line)
                 diagnostics.error("duplicate", f"{what} is already given on line {seen[key].span.line}.", span, hint)
             seen.setdefault(key, line)
         if not repeated or isinstance(line, s.Branch):
@@ -278,10 +238,17 @@ _NOT_A_LET = {
     s.Payoff: "To pay it, leave out `let`.",
     s.Track: "To change it, write `set` in place of `let`.",
 }
-_REPEATS: dict[type[s.Statement], str] = {
-    s.Pay: "Add the two amounts on one line.",
-    **dict.fromkeys(_ONCE, "Keep one of them."),
-}
+
+
+def _is_single(line: s.Statement) -> bool:
+    """Whether a parent may hold only one line of this kind."""
+    return KIND_BY_NODE[type(line)].once
+
+
+def _duplicate_hint(line: s.Statement) -> str:
+    if isinstance(line, s.Pay):
+        return "Add the two amounts on one line."
+    return "Keep one of them." if _is_single(line) else "Remove one of them, or give it another name."
 
 
 def _is_unreadable(statement: s.Statement) -> bool:
@@ -294,7 +261,7 @@ def _read(formula: s.Formula) -> list[s.Name]:
 
 def _keys(line: s.Statement) -> list[tuple[object, str, Span]]:
     """What no sibling of this line may repeat."""
-    if isinstance(line, _ONCE):
+    if _is_single(line):
         return [(type(line), f"The {noun(line)}", line.span)]
     if isinstance(line, s.Pay):
         return [((line.when, line.payoff.name), f"The amount of `{line.payoff.name}`", line.payoff.span)]
@@ -322,22 +289,22 @@ def _fits(line: s.Statement, parent: s.Statement, diagnostics: Diagnostics) -> b
     elif isinstance(line, s.Branch) and isinstance(parent, s.Branch | s.Start) and parent.target:
         message = "A jump cannot have branches of its own."
         hint = "Line this one up with the jump above, or make that a labelled branch, as in `survives: #`."
-    elif isinstance(line, HOLDS.get(type(parent), ())):
+    elif isinstance(line, ALLOWED_CHILDREN[type(parent)]):
         return True
     elif isinstance(parent, s.File | s.Markov | s.Subgroup | s.Scenario) and isinstance(line, s.Pay):
         name = line.payoff.name
         message = f"`{name} = …` pays a payoff, and can stand only under a strategy, state or branch."
         hint = f"To define `{name}`, write `let {name} = …`. To pay it, indent it under the one that pays."
-        if name in ("weight", "cohort", "horizon", "cycle", "timing", "title", "start", "inflow", "share"):
+        setting = KIND_BY_KEYWORD.get(name)
+        if setting and setting.once and setting.node not in (s.Version, s.Compare, s.Branches, s.Tunnels):
             hint = f"If this is the `{name}` line, leave out the `=`. {hint}"
-    elif isinstance(line, HOLDS[s.File]):
+    elif isinstance(line, ALLOWED_CHILDREN[s.File]):
         message = f"This {noun(line)} cannot stand under the {noun(parent)} of line {parent.span.line}."
         hint = "Move it to the start of its line."
-        if isinstance(line, s.Param) and type(parent) in HOLDS:
+        if isinstance(line, s.Param) and ALLOWED_CHILDREN[type(parent)]:
             hint = "Declare the param at the top level. To give it another value here, write `let`."
     else:
-        homes = "a state" if isinstance(line, _IN_STATE) else "a strategy, state, subtree or branch"
-        homes = "a subgroup" if isinstance(line, s.Weight) else homes
-        message, hint = f"This {noun(line)} belongs under {homes}.", "Check its indentation."
+        parents = [KIND_BY_NODE[node].noun for node in KIND_BY_NODE[type(line)].parents if node is not s.Start]
+        message, hint = f"This {noun(line)} belongs under a {joined(parents, 'or')}.", "Check its indentation."
     diagnostics.error("misplaced", message, line.span, hint)
     return False

@@ -8,14 +8,14 @@ import unicodedata
 from fractions import Fraction
 from typing import Any
 
-from lark import Token, Transformer, v_args
+from lark import Token, Transformer, Tree, v_args
 
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, Span, error
 from sojourn.grammar.layout import unquote
+from sojourn.grammar.statements import KIND_BY_KEYWORD, StatementKind
 
 PLAIN_SIGNS = {"−": "-", "–": "-", "‐": "-", "‑": "-", "×": "*", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!="}
-_SECTIONS = {"strategy": s.Strategy, "subgroup": s.Subgroup, "scenario": s.Scenario, "markov": s.Markov}
 
 Clause = tuple[str, Any, Span]
 
@@ -54,8 +54,29 @@ def _once(clauses: tuple[Clause, ...]) -> dict[str, Any]:
     return found
 
 
+def _build_from_pattern(kind: StatementKind, children: list[Any]) -> s.Statement:
+    """Fill the fields of a statement's pattern with the children of its rule, in order."""
+    fields: dict[str, Any] = {}
+    for part, child in zip((part for part in kind.parts if part.field), children, strict=True):
+        if child is None:
+            continue  # an optional part that is left out keeps the field's default
+        if part.text == part.field:  # a switch, such as `absorbing`
+            fields[part.field] = True
+        else:
+            fields[part.field] = child.value if part.quoted or isinstance(child, Word) else child
+    return kind.node(**fields)
+
+
 @v_args(inline=True)
 class Builder(Transformer[Token, s.Node]):
+    """Builds a node for each rule. Lark calls the method that has the rule's name, with the rule's children."""
+
+    def __default__(self, data: str, children: list[Any], meta: Any) -> Any:
+        """A rule without a method is a statement with a pattern, or one that Lark made for a repetition."""
+        if data in KIND_BY_KEYWORD:
+            return _build_from_pattern(KIND_BY_KEYWORD[data], children)
+        return Tree(data, children, meta)
+
     # Formulas
 
     def name(self, word: Word) -> s.Name:
@@ -126,26 +147,11 @@ class Builder(Transformer[Token, s.Node]):
 
     # Outcomes
 
-    def version(self, number: s.Number) -> s.Version:
-        return s.Version(number)
-
-    def title(self, text: s.Text) -> s.Title:
-        return s.Title(text.value)
-
-    def cohort(self, size: s.Formula) -> s.Cohort:
-        return s.Cohort(size)
-
-    def payoff(self, name: s.Name, label: s.Text | None, discount: s.Formula | None, chained: Word | None) -> s.Payoff:
-        return s.Payoff(name, discount, chained is not None, label=_label(label))
-
     def compare(self, cost: s.Name, effect: s.Name, averted: Word | None, wtp: s.Formula | None) -> s.Compare:
         return s.Compare(cost, effect, averted is not None, wtp)
 
     def optimize(self, word: Word, effect: s.Name) -> s.Compare:
         return s.Compare(None, effect, word.value == "minimize")
-
-    def measure(self, name: s.Name, label: s.Text | None, amount: s.Formula, over: s.Formula | None) -> s.Measure:
-        return s.Measure(name, amount, over, label=_label(label))
 
     # Inputs and definitions
 
@@ -195,12 +201,6 @@ class Builder(Transformer[Token, s.Node]):
 
     # Trees
 
-    def section(self, word: Word, name: s.Name, label: s.Text | None) -> s.Declaration:
-        return _SECTIONS[word.value](name, label=_label(label))
-
-    def weight(self, formula: s.Formula) -> s.Weight:
-        return s.Weight(formula)
-
     def subtree(self, name: s.Name, parameters: Any, label: s.Text | None) -> s.Subtree:
         return s.Subtree(name, parameters or (), label=_label(label))
 
@@ -228,9 +228,6 @@ class Builder(Transformer[Token, s.Node]):
     def option(self, name: s.Name, label: s.Text | None) -> s.Branch:
         return s.Branch(_label(label) or name.name, option=name)
 
-    def branches(self, mode: Word) -> s.Branches:
-        return s.Branches(mode.value)
-
     # Chains
 
     def cycle(self, length: s.Formula, unit: str) -> s.Cycle:
@@ -248,25 +245,7 @@ class Builder(Transformer[Token, s.Node]):
     def timing_weights(self, weights: s.Formula) -> s.Timing:
         return s.Timing("weights", weights)
 
-    def start(self, target: s.Name | s.Call | None) -> s.Start:
-        return s.Start(target)
-
-    def state(self, name: s.Name, label: s.Text | None, absorbing: Word | None) -> s.State:
-        return s.State(name, absorbing is not None, label=_label(label))
-
-    def group(self, name: s.Name, label: s.Text | None, members: tuple[s.Name, ...]) -> s.Group:
-        return s.Group(name, members, label=_label(label))
-
-    def tunnels(self, length: s.Formula) -> s.Tunnels:
-        return s.Tunnels(length)
-
-    def inflow(self, people: s.Formula) -> s.Inflow:
-        return s.Inflow(people)
-
-    def share(self, formula: s.Formula) -> s.Share:
-        return s.Share(formula)
-
-    # Memory
+    # Trackers and traits
 
     def track(self, name: s.Name, label: s.Text | None, initial: s.Formula, *limits: s.Formula | None) -> s.Track:
         return s.Track(name, initial, tuple(filter(None, limits)), label=_label(label))
@@ -274,13 +253,7 @@ class Builder(Transformer[Token, s.Node]):
     def trait(self, name: s.Name, label: s.Text | None, family: s.Name | s.Call, each: Word | None) -> s.Trait:
         return s.Trait(name, _called(family), each is not None, label=_label(label))
 
-    def update(self, name: s.Name, formula: s.Formula) -> s.Set:
-        return s.Set(name, formula)
-
     # Calibration
-
-    def calibrate(self, names: tuple[s.Name, ...]) -> s.Calibrate:
-        return s.Calibrate(names)
 
     def observation(
         self, name: s.Name, value: s.Formula, by: s.Formula | None, where: s.Formula | None, family: s.Name | s.Call

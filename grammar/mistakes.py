@@ -10,47 +10,10 @@ from itertools import pairwise
 from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import Word
 from sojourn.grammar.diagnostics import Diagnostic, Span, error
+from sojourn.grammar.statements import KIND_BY_KEYWORD
 from sojourn.grammar.wording import listing, nearest
 
-_EXAMPLES = {
-    "sojourn": "sojourn 1",
-    "title": 'title "Two treatments"',
-    "cohort": "cohort 100_000",
-    "payoff": 'payoff cost "Cost (USD)" discount 3%',
-    "compare": "compare cost per qaly wtp 50_000",
-    "maximize": "maximize qaly",
-    "minimize": "minimize cost",
-    "measure": "measure prevalence = count(Sick) over count(Alive)",
-    "param": 'param p_sick = 0.15 ~ beta(30, 170) range 0.1 .. 0.2 "Falls ill"',
-    "let": "let age = 40 + _stage",
-    "table": 'table life from "life.csv"',
-    "strategy": 'strategy Drug "The new drug"',
-    "subgroup": 'subgroup age_40 "40 to 44"',
-    "scenario": 'scenario Cheap "A lower price"',
-    "markov": "markov Cancer",
-    "weight": "weight 0.25",
-    "subtree": "subtree survive(risk, Next)",
-    "cycle": "cycle 1 month",
-    "horizon": "horizon 30 years",
-    "timing": "timing half_cycle",
-    "start": "start Well",
-    "state": 'state Dead "Died of any cause" absorbing',
-    "group": "group Alive = Well, Sick",
-    "entry": "entry cost = 500",
-    "initial": "initial cost = 500",
-    "final": "final cost = 500",
-    "option": "option Operate",
-    "branches": "branches normalize",
-    "tunnels": "tunnels 5",
-    "inflow": "inflow 0.012 * count(Alive)",
-    "share": "share os - pfs",
-    "track": "track recurrences = 0 in 0 .. 3",
-    "trait": "trait frailty ~ gamma(shape=2, rate=2)",
-    "set": "set recurrences = recurrences + 1",
-    "calibrate": "calibrate b0, b1",
-    "target": "target prevalence = survey.mild by age ~ binomial(n=3000)",
-    "->": "-> Sick: 0.1",
-}
+_EXAMPLES = {keyword: kind.example for keyword, kind in KIND_BY_KEYWORD.items()}
 _STRAY = {
     "'": 'Put text between double quotes: "like this".',
     "‘": 'Put text between double quotes: "like this".',

@@ -1,4 +1,7 @@
-"""A whole syntax tree to text. Parsing that text gives the same tree."""
+"""Print a whole syntax tree. Parsing that text gives the same tree.
+
+The printer does all quoting, so a label from an imported file cannot change the meaning of the source.
+"""
 
 from __future__ import annotations
 
@@ -8,53 +11,39 @@ from collections.abc import Iterator, Sequence
 
 from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula, quote
+from sojourn.grammar.statements import KIND_BY_NODE, StatementKind
 from sojourn.grammar.wording import printable
 
 _INDENT = "    "
 _WIDTH = 120
 _WORD = re.compile(r"[^\W\d_]\w*")
-# A label that is one of these is quoted, so that it cannot be taken for the start of another kind of line.
-_OPENING_WORDS = {
-    "and",
-    "or",
-    "not",
-    "table",
-    "start",
-    "state",
-    "option",
-    "let",
-    "param",
-    "cohort",
-    "weight",
-    "tunnels",
-    "inflow",
-    "share",
-    "set",
-    "calibrate",
-    "target",
-}
+# Any keyword parses as a label. These are quoted all the same, since a reader would take them for another kind of line.
+_QUOTED_LABELS = {"and", "or", "not", "table", "start", "state", "option", "let", "param", "cohort", "weight"}
+_QUOTED_LABELS |= {"tunnels", "inflow", "share", "set", "calibrate", "target"}
 
 
 def print_model(file: s.File) -> str:
+    """The text of a model, with its notes as comments."""
     lines: list[str] = []
-    _body(file, "", lines)
+    _print_body(file, "", lines)
     return "\n".join(lines).strip("\n") + "\n"
 
 
-def _body(parent: s.Statement, indent: str, lines: list[str]) -> None:
+def _print_body(parent: s.Statement, indent: str, lines: list[str]) -> None:
     previous: s.Statement | None = None
     for statement in parent.body:
-        if previous and isinstance(parent, s.File | s.Markov) and _stand_apart(previous, statement):
+        if previous and isinstance(parent, s.File | s.Markov) and _needs_blank_line(previous, statement):
             lines.append("")
-        lines += _comment(statement.notes, indent)
+        lines += _comment_lines(statement.notes, indent)
         if not isinstance(statement, s.Comment):
             lines.append(indent + print_line(statement))
-            lines += _rows(statement.rows, indent + _INDENT) if isinstance(statement, s.Table) else ()
-            _body(statement, indent + _INDENT, lines)
+            if isinstance(statement, s.Table):
+                lines += _table_lines(statement.rows, indent + _INDENT)
+            _print_body(statement, indent + _INDENT, lines)
         previous = statement
 
 
-def _stand_apart(first: s.Statement, second: s.Statement) -> bool:
+def _needs_blank_line(first: s.Statement, second: s.Statement) -> bool:
     kinds = (
         s.Title,
         s.Payoff | s.Compare,
@@ -70,13 +59,13 @@ def _stand_apart(first: s.Statement, second: s.Statement) -> bool:
     return not alike or bool(isinstance(first, s.Table) and first.rows)
 
 
-def _comment(notes: Sequence[str], indent: str) -> Iterator[str]:
+def _comment_lines(notes: Sequence[str], indent: str) -> Iterator[str]:
     for line in (line for note in notes for line in note.splitlines() if line.strip()):
         for piece in textwrap.wrap(printable(line), max(_WIDTH - len(indent) - 3, 40), break_long_words=False):
             yield f"{indent}// {piece}"
 
 
-def _rows(rows: Sequence[Sequence[s.Cell]], indent: str) -> Iterator[str]:
+def _table_lines(rows: Sequence[Sequence[s.Cell]], indent: str) -> Iterator[str]:
     texts = [[cell.text if re.fullmatch(r"[\w.+%-]+", cell.text) else quote(cell.text) for cell in row] for row in rows]
     widths = [
         max(len(row[column]) for row in texts if column < len(row)) for column in range(max(map(len, texts), default=0))
@@ -86,6 +75,7 @@ def _rows(rows: Sequence[Sequence[s.Cell]], indent: str) -> Iterator[str]:
 
 
 def _optional(word: str, value: s.Formula | str | None) -> str:
+    """A keyword with its value, or nothing if there is no value."""
     if value is None:
         return ""
     return f"{word} {quote(value) if isinstance(value, str) else print_formula(value)}".strip()
@@ -104,93 +94,103 @@ def _distribution(call: s.Call) -> str:
 
 
 def print_line(statement: s.Statement) -> str:
-    """The statement's own line."""
-    return " ".join(
-        filter(None, _declaration(statement) if isinstance(statement, s.Declaration) else _words(statement))
-    )
+    """The statement's own line, without those indented under it."""
+    kind = next((KIND_BY_NODE[node] for node in type(statement).__mro__ if node in KIND_BY_NODE), None)
+    if kind is None:  # a placeholder, such as that of a faulty line
+        return statement.span.text
+    words = _irregular_words(statement) if kind.pattern is None else _pattern_words(statement, kind)
+    return " ".join(word for word in words if word)
 
 
-def _declaration(line: s.Declaration) -> list[str]:
-    parameters = f"({_listed(line.parameters)})" if isinstance(line, s.Let | s.Subtree) and line.parameters else ""
-    words = [type(line).__name__.lower(), line.name.name + parameters, _optional("", line.label)]
-    match line:
-        case s.Payoff():
-            words += [_optional("discount", line.discount), "chained" if line.chained else ""]
-        case s.Measure():
-            words += [_optional("=", line.amount), _optional("over", line.over)]
-        case s.Let():
-            words.append(_optional("=", line.formula))
-        case s.Table():
-            words += [_optional("from", line.file), _optional("sheet", line.sheet), _optional("per", line.per)]
-            words += ["interpolate" * line.interpolate, "clamp" * line.clamp]
-        case s.State():
-            words.append("absorbing" * line.absorbing)
-        case s.Group():
-            words += ["=", _listed(line.members)]
-        case s.Track():
-            words += [_optional("=", line.initial), "in" * bool(line.limits), _between(line.limits)]
-        case s.Trait():
-            words += ["~", _distribution(line.distribution), "each cycle" * line.each_cycle]
+def _pattern_words(line: s.Statement, kind: StatementKind) -> list[str]:
+    words = [kind.keyword]
+    for part in kind.parts:
+        value = getattr(line, part.field) if part.field else True
+        if value is True:
+            words.append(part.text)
+        elif value not in (None, False, ()):
+            words.append(re.sub(r'"?\{\w+\}"?', "{}", part.text).format(_print_field(value, part.quoted)))
     return words
 
 
-def _words(line: s.Statement) -> list[str]:
+def _print_field(value: s.Formula | tuple[s.Formula, ...] | str, quoted: bool) -> str:
+    if isinstance(value, str):
+        return quote(value) if quoted else value
+    return _listed(value) if isinstance(value, tuple) else print_formula(value)
+
+
+def _irregular_words(line: s.Statement) -> list[str]:
+    """The words of a statement that has no pattern. Empty ones are dropped later."""
     match line:
-        case s.Version(number):
-            return ["sojourn", print_formula(number)]
-        case s.Title(text):
-            return ["title", quote(text)]
-        case s.Cohort(formula) | s.Weight(formula) | s.Tunnels(formula) | s.Inflow(formula) | s.Share(formula):
-            return [type(line).__name__.lower(), print_formula(formula)]
         case s.Compare(None, effect, averted):
             return ["minimize" if averted else "maximize", effect.name]
         case s.Compare(s.Name(cost), effect, averted, wtp):
-            return ["compare", cost, "per", effect.name, "averted" * averted, _optional("wtp", wtp)]
+            return ["compare", cost, "per", effect.name, "averted" if averted else "", _optional("wtp", wtp)]
         case s.Param():
-            return _param(line)
-        case s.Horizon(formula, "until"):
-            return ["horizon until", print_formula(formula)]
-        case s.Cycle(length, unit) | s.Horizon(length, unit):
+            return _param_words(line)
+        case s.Let():
+            return ["let", *_heading(line), _optional("=", line.formula)]
+        case s.Table():
+            clauses = [_optional("from", line.file), _optional("sheet", line.sheet), _optional("per", line.per)]
+            switches = ["interpolate" if line.interpolate else "", "clamp" if line.clamp else ""]
+            return ["table", *_heading(line), *clauses, *switches]
+        case s.Pay(payoff, amount, per, when):
+            return [when, payoff.name, _optional("=", amount), f"per {per}" if per else ""]
+        case s.Branch():
+            return _branch_words(line)
+        case s.Subtree():
+            return ["subtree", *_heading(line)]
+        case s.Cycle(length, unit):
+            return ["cycle", _duration(print_formula(length), unit)]
+        case s.Horizon(condition, "until"):
+            return ["horizon until", print_formula(condition)]
+        case s.Horizon(length, unit):
             text = print_formula(length)  # a length that opens with `until` needs brackets, or it is a condition
-            return [
-                type(line).__name__.lower(),
-                f"({text})" if isinstance(line, s.Horizon) and re.match(r"until\b", text) else text,
-                unit + "s" * (text != "1"),
-            ]
+            return ["horizon", _duration(f"({text})" if re.match(r"until\b", text) else text, unit)]
         case s.Timing(method, weights):
             return ["timing", method, _optional("", weights)]
-        case s.Start(target):
-            return ["start", _optional("", target)]
-        case s.Pay(payoff, amount, per, when):
-            return [when, payoff.name, _optional("=", amount), f"per {per}" * bool(per)]
-        case s.Set(tracker, formula):
-            return ["set", tracker.name, _optional("=", formula)]
-        case s.Calibrate(names):
-            return ["calibrate", _listed(names)]
+        case s.Track(_, initial, limits):
+            return ["track", *_heading(line), _optional("=", initial), f"in {_between(limits)}" if limits else ""]
+        case s.Trait(_, distribution, each_cycle):
+            return ["trait", *_heading(line), "~", _distribution(distribution), "each cycle" if each_cycle else ""]
         case s.Target(measure, value, likelihood, by, where):
-            times = [_optional("by", by), _optional("where", where)]
-            return ["target", measure.name, _optional("=", value), *times, "~", _distribution(likelihood)]
-        case s.Branches(mode):
-            return ["branches", mode]
-        case s.Branch():
-            return _branch(line)
-    return [line.span.text]
+            clauses = [_optional("by", by), _optional("where", where)]
+            return ["target", measure.name, _optional("=", value), *clauses, "~", _distribution(likelihood)]
+    raise NotImplementedError(f"{type(line).__name__} needs a pattern in statements.py, or a case here")
 
 
-def _param(line: s.Param) -> list[str]:
-    words = ["param", _listed(line.names), f"= {_listed(line.values)}" * bool(line.values)]
-    if call := line.distribution:
-        words += ["~", _distribution(call)]
+def _heading(line: s.Declaration) -> list[str]:
+    """The declared name, with its parameters and its label."""
+    parameters = f"({_listed(line.parameters)})" if isinstance(line, s.Let | s.Subtree) and line.parameters else ""
+    return [line.name.name + parameters, _optional("", line.label)]
+
+
+def _duration(length: str, unit: str) -> str:
+    return f"{length} {unit}" if length == "1" else f"{length} {unit}s"
+
+
+def _param_words(line: s.Param) -> list[str]:
+    words = ["param", _listed(line.names)]
+    if line.values:
+        words += ["=", _listed(line.values)]
+    if line.distribution:
+        words += ["~", _distribution(line.distribution)]
     if line.range:
-        words += ["range", "±" * (len(line.range) == 1) + _between(line.range)]
+        words += ["range", f"±{_between(line.range)}" if len(line.range) == 1 else _between(line.range)]
     return [*words, _optional("", line.description), _optional("source", line.source)]
 
 
-def _branch(line: s.Branch) -> list[str]:
+def _branch_words(line: s.Branch) -> list[str]:
     if line.option:
-        return ["option", line.option.name, quote(line.label) * (line.label != line.option.name)]
-    plain = _WORD.fullmatch(line.label) and line.label not in _OPENING_WORDS and not line.at_rate
-    head = f"-> {print_formula(line.target)}" if line.target else line.label if plain else quote(line.label)
+        return ["option", line.option.name, quote(line.label) if line.label != line.option.name else ""]
+    if line.target:
+        head = f"-> {print_formula(line.target)}"
+    elif _WORD.fullmatch(line.label) and line.label not in _QUOTED_LABELS and not line.at_rate:
+        head = line.label
+    else:
+        head = quote(line.label)
     if line.at_rate:
         return [head, _optional("at rate", line.chance)]
-    return [head + ":" * (line.chance is not None or not line.target), _optional("", line.chance)]
+    if line.target and line.chance is None:
+        return [head]
+    return [f"{head}:", _optional("", line.chance)]

@@ -17,17 +17,12 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import Builder, Word
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source, Span, error
 from sojourn.grammar.layout import Line, deep_branches, top_lines
+from sojourn.grammar.statements import KIND_BY_KEYWORD
 
 _RESERVED = {"and", "or", "not"}
 _MOST_FAULTY_LINES = 50
-_NAMED: dict[str, type[s.Declaration]] = {
-    "payoff": s.Payoff,
-    "strategy": s.Strategy,
-    "subgroup": s.Subgroup,
-    "scenario": s.Scenario,
-    "markov": s.Markov,
-    "state": s.State,
-}
+# A faulty line of these kinds still declares its name as what it is. Any other declaration becomes an unreadable let.
+_USABLE_BY_NAME = (s.Payoff, s.Strategy, s.Subgroup, s.Scenario, s.Markov, s.State)
 
 
 def parse(source: Source, diagnostics: Diagnostics) -> s.File:
@@ -154,13 +149,14 @@ def _placeholder(line: Line) -> s.Statement:
     opening = words[0].name if words and words[0].span.start == offset else ""
     if opening and re.match(r"\w+\s*=(?!=)", line.text):
         return s.Pay(words[0], unreadable)
-    if len(words) > 1:
-        if opening in _NAMED:
-            return _NAMED[opening](words[1])
+    if len(words) > 1 and opening in KIND_BY_KEYWORD:
+        node = KIND_BY_KEYWORD[opening].node
+        if issubclass(node, _USABLE_BY_NAME):
+            return node(words[1])
         if opening == "param" and not re.match(r"param\s+\w+\.", line.text):
             names = re.split(r"[=~\"]|\brange\b", line.text)[0].count(",") + 1
             return s.Param(tuple(words[1 : 1 + names]), (unreadable,))
-        if opening in ("let", "table", "measure", "group", "subtree", "track", "trait"):
+        if issubclass(node, s.Declaration):
             return s.Let(words[1], unreadable)
     declares = re.match(r"\w+\s+(\w+)", line.text)
     return s.Skipped(opening, unreadable, declares[1] if declares else "")

@@ -13,9 +13,9 @@ from sojourn.compiler.binding.unknown import BUILT_IN
 from sojourn.compiler.data.confinement import is_outside
 from sojourn.compiler.data.table_files import data_path
 from sojourn.compiler.data.tables import read_table
-from sojourn.compiler.declarations import HOLDS, noun
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, Source, Span
+from sojourn.grammar.statements import ALLOWED_CHILDREN, KIND_BY_KEYWORD, NodeTypes, noun
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.glossary import BUILT_INS, KEYWORDS, forms
 from sojourn.live.lsp.words import expected_after, keywords, lines_to, words_of
@@ -25,16 +25,7 @@ from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 from sojourn.runtime.ir.terms import Terms
 
 Offer = tuple[str, Kind, str]
-Kinds = tuple[type[s.Statement], ...]
 _CURSOR = "x"
-# The lines whose first word is not their class's name.
-_OPENS = {"sojourn": s.Version, "maximize": s.Compare, "minimize": s.Compare, "option": s.Branch}
-_NAMED_AFTER: dict[str, Kinds] = {
-    **dict.fromkeys(("compare", "maximize", "minimize", "entry", "initial", "final"), (s.Payoff,)),
-    "set": (s.Track,),
-    "calibrate": (s.Param,),
-    "target": (s.Measure,),
-}
 _KINDS = {s.Param: Kind.Constant, s.Table: Kind.Struct, s.State: Kind.EnumMember, s.Payoff: Kind.Property}
 
 
@@ -72,13 +63,14 @@ class _Place:
         if not self.in_code:
             return
         said, expected = self.said, expected_after(self.words)
-        words = [keywords()[kind] for kind in sorted(expected) if kind in keywords()]
         parent = type(self.above[-1]) if self.above else s.File
-        yield from ((word, Kind.Keyword, KEYWORDS.get(word, "")) for word in words if said or _opens(word, parent))
+        for word in (keywords()[kind] for kind in sorted(expected) if kind in keywords()):
+            if said or parent in KIND_BY_KEYWORD[word].parents:
+                yield word, Kind.Keyword, KEYWORDS[word]
         if "NAME" not in expected:
             return
         if not said:
-            yield from self._names((s.Payoff,) if s.Pay in HOLDS.get(parent, ()) else ())
+            yield from self._names((s.Payoff,) if s.Pay in ALLOWED_CHILDREN[parent] else ())
         elif said[-1] == ".":
             yield from self._columns(said[-2])
         elif said[-1] == "~":
@@ -93,8 +85,8 @@ class _Place:
             yield from self._names((s.State, s.Group))
         elif said[0] == "let" and len(said) == 1 and self.above:
             yield from self._names((s.Let, s.Param))
-        else:
-            yield from self._names(_NAMED_AFTER.get(said[0], ()))
+        elif said[0] in KIND_BY_KEYWORD:
+            yield from self._names(KIND_BY_KEYWORD[said[0]].refers_to)
 
     def _in_formula(self) -> Iterator[Offer]:
         said, opened = self.said, []
@@ -132,7 +124,7 @@ class _Place:
         yield from self._names((s.State, s.Subtree) + (s.Markov,) * (not in_chain))
         yield from self._arguments()
 
-    def _names(self, kinds: Kinds) -> Iterator[Offer]:
+    def _names(self, kinds: NodeTypes) -> Iterator[Offer]:
         file = self.document.file
         own: s.Statement = next((line for line in self.above if isinstance(line, s.Markov)), file)
         # A subtree may be used in any chain, and a top-level let, measure or group be read in any.
@@ -155,8 +147,3 @@ class _Place:
 
 def _holds(parent: s.Statement, line: s.Statement) -> bool:
     return any(child is line for child in parent.body)
-
-
-def _opens(word: str, parent: type[s.Statement]) -> bool:
-    kind = _OPENS.get(word) or getattr(s, word.title(), None)
-    return kind in HOLDS.get(parent, ()) if kind else parent is s.State

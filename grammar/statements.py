@@ -1,0 +1,293 @@
+"""The one table of statements, and of the keywords inside them.
+
+The builder, the printer, the check of where a line may stand, the hints of syntax errors, the editors' tools and the
+reference all read it. `tests/grammar/test_statements.py` checks it against `sojourn.lark` and `syntax.py`.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
+from typing import NamedTuple
+
+from sojourn.grammar import syntax as s
+
+NodeTypes = tuple[type[s.Statement], ...]
+
+
+class PatternPart(NamedTuple):
+    """One piece of a statement's pattern, such as `[discount {discount}]`."""
+
+    text: str  # without the square brackets
+    field: str  # empty for a fixed word or sign
+    optional: bool
+
+    @property
+    def quoted(self) -> bool:
+        """Whether the field is a `str` that is written between quotes."""
+        return '"' in self.text
+
+
+@dataclass(frozen=True)
+class StatementKind:
+    """One kind of line. A syntax class with several opening keywords has a row for each, the most general first.
+
+    `pattern` spells out what follows the keyword, in the order of the grammar rule that is named after the keyword:
+
+        {size}                  the node's field `size`
+        "{label}"               a `str` field, written between quotes
+        [discount {discount}]   left out if the field is empty
+        [chained]               written if the `bool` field of that name is true
+
+    With a pattern, a statement needs no code in `builder.py` or `model_printer.py`. Without one, it needs both.
+    """
+
+    keyword: str  # the word or sign that opens the line; empty if a name or a label does
+    node: type[s.Statement]
+    noun: str  # what messages call it
+    parents: NodeTypes  # the lines that it may be indented under
+    example: str
+    description: str
+    once: bool = False  # at most one may stand under a parent
+    pattern: str | None = None
+    refers_to: NodeTypes = ()  # what a name outside its formulas must be, for completion
+
+    @cached_property
+    def parts(self) -> tuple[PatternPart, ...]:
+        """The pieces of the pattern, in order."""
+        parts = []
+        for optional, required in re.findall(r"\[(.*?)\]|(\S+)", self.pattern or ""):
+            field = re.search(r"\{(\w+)\}", optional or required)
+            parts.append(PatternPart(optional or required, field[1] if field else optional, bool(optional)))
+        return tuple(parts)
+
+
+_TOP = (s.File,)
+_CHAIN = (s.File, s.Markov)
+_NODE = (s.Strategy, s.State, s.Subtree, s.Branch, s.Start)
+_STATE = (s.State,)
+_NAMED = '{name} ["{label}"]'
+_ONE_PAYOFF = "Judges strategies by one payoff alone."
+_ONE_STAGE = "Replaces this payoff's amount at the first, or the last, stage. It is not weighted."
+
+# fmt: off
+STATEMENTS = (
+    # The model and its outcomes
+    StatementKind("sojourn", s.Version, "`sojourn` line", _TOP, once=True, pattern="{number}",
+        example="sojourn 1",
+        description="The version of the language that this file is written in."),
+    StatementKind("title", s.Title, "`title` line", _TOP, once=True, pattern='"{text}"',
+        example='title "Two treatments"',
+        description="The model's name, for tables and diagrams."),
+    StatementKind("cohort", s.Cohort, "`cohort` line", _TOP, once=True, pattern="{size}",
+        example="cohort 100_000",
+        description="The number of people who enter each strategy."),
+    StatementKind("payoff", s.Payoff, "payoff", _TOP, pattern=_NAMED + " [discount {discount}] [chained]",
+        example='payoff cost "Cost (USD)" discount 3%',
+        description="Declares something that is summed over the cohort, such as costs or QALYs."),
+    StatementKind("compare", s.Compare, "comparison", _TOP, once=True, refers_to=(s.Payoff,),
+        example="compare cost per qaly wtp 50_000",
+        description="Judges strategies by a cost per effect: `compare cost per qaly wtp 50_000`."),
+    StatementKind("maximize", s.Compare, "comparison", _TOP, once=True, refers_to=(s.Payoff,),
+        example="maximize qaly",
+        description=_ONE_PAYOFF),
+    StatementKind("minimize", s.Compare, "comparison", _TOP, once=True, refers_to=(s.Payoff,),
+        example="minimize cost",
+        description=_ONE_PAYOFF),
+    StatementKind("measure", s.Measure, "measure", _CHAIN, pattern=_NAMED + " = {amount} [over {over}]",
+        example="measure prevalence = count(Sick) over count(Alive)",
+        description="A series over the cycles, for traces and targets. `A over B` is pooled as ΣA / ΣB."),
+
+    # Inputs and definitions
+    StatementKind("param", s.Param, "param", _TOP,
+        example='param p_sick = 0.15 ~ beta(30, 170) range 0.1 .. 0.2 "Falls ill"',
+        description="An input, with one value for the whole model. Sensitivity analyses move it."),
+    StatementKind("let", s.Let, "let", (*_CHAIN, s.Subgroup, s.Scenario, *_NODE),
+        example="let age = 40 + _stage",
+        description="A formula, worked out where it is used, with the innermost definitions on the way there."),
+    StatementKind("table", s.Table, "table", _TOP,
+        example='table life from "life.csv"',
+        description="Rows of values, read by a key: `life.risk[age]`."),
+
+    # Strategies, subgroups and scenarios
+    StatementKind("strategy", s.Strategy, "strategy", _TOP, pattern=_NAMED,
+        example='strategy Drug "The new drug"',
+        description="One of the alternatives that are compared, and the root of its tree."),
+    StatementKind("subgroup", s.Subgroup, "subgroup", _TOP, pattern=_NAMED,
+        example='subgroup age_40 "40 to 44"',
+        description="People with lets of their own. Every strategy runs in every subgroup."),
+    StatementKind("weight", s.Weight, "`weight` line", (s.Subgroup,), once=True, pattern="{formula}",
+        example="weight 0.25",
+        description="This subgroup's part in the pooled result."),
+    StatementKind("scenario", s.Scenario, "scenario", _TOP, pattern=_NAMED,
+        example='scenario Cheap "A lower price"',
+        description="Lets that apply only with `--scenario`."),
+
+    # Trees
+    StatementKind("", s.Pay, "payoff", _NODE,
+        example="cost = 100",
+        description="Paid by everyone who passes. Directly in a state, it is paid in each cycle."),
+    StatementKind("", s.Branch, "branch", _NODE,
+        example="cured: 0.3",
+        description="A branch with a label and a probability. `#` is 1 minus the others."),
+    StatementKind("->", s.Branch, "branch", _NODE,
+        example="-> Sick: 0.1",
+        description="A branch that jumps to a state, a chain or a subtree."),
+    StatementKind("option", s.Branch, "branch", _NODE,
+        example="option Operate",
+        description="A choice in the tree. The option that is best by `compare` is taken."),
+    StatementKind("branches", s.Branches, "`branches` line", _NODE, once=True, pattern="{mode}",
+        example="branches normalize",
+        description="`normalize` divides the branches by their sum. `unchecked` lets them be anything."),
+    StatementKind("subtree", s.Subtree, "subtree", _TOP,
+        example="subtree survive(risk, Next)",
+        description="Branches that are used in several places. Its arguments are formulas or jump targets."),
+
+    # Chains
+    StatementKind("markov", s.Markov, "chain", _TOP, pattern=_NAMED,
+        example="markov Cancer",
+        description="A named chain, with states and settings of its own."),
+    StatementKind("cycle", s.Cycle, "`cycle` line", _CHAIN, once=True,
+        example="cycle 1 month",
+        description="One step of a chain. `cycle 1 month` sets its length."),
+    StatementKind("horizon", s.Horizon, "`horizon` line", _CHAIN, once=True,
+        example="horizon 30 years",
+        description="How long the chain runs: for a time, or `until` a condition holds."),
+    StatementKind("timing", s.Timing, "`timing` line", _CHAIN, once=True,
+        example="timing half_cycle",
+        description="When in a cycle the states' payoffs are counted."),
+    StatementKind("start", s.Start, "`start` line", _CHAIN, once=True, pattern="[{target}]",
+        example="start Well",
+        description="Who begins where. After `timing`, payoffs are counted at the start of each cycle."),
+    StatementKind("state", s.State, "state", _CHAIN, pattern=_NAMED + " [absorbing]",
+        example='state Dead "Died of any cause" absorbing',
+        description="A state of the chain, with its payoffs and its branches."),
+    StatementKind("group", s.Group, "group", _CHAIN, pattern=_NAMED + " = {members}",
+        example="group Alive = Well, Sick",
+        description="A set of states, for `count` and for diagrams."),
+
+    # Inside a state
+    StatementKind("entry", s.Pay, "payoff", _STATE, refers_to=(s.Payoff,),
+        example="entry cost = 500",
+        description="Paid on every jump into this state from elsewhere."),
+    StatementKind("initial", s.Pay, "payoff", _STATE, refers_to=(s.Payoff,),
+        example="initial cost = 500",
+        description=_ONE_STAGE),
+    StatementKind("final", s.Pay, "payoff", _STATE, refers_to=(s.Payoff,),
+        example="final cost = 500",
+        description=_ONE_STAGE),
+    StatementKind("tunnels", s.Tunnels, "`tunnels` line", _STATE, once=True, pattern="{length}",
+        example="tunnels 5",
+        description="`_tunnel` stops counting here."),
+    StatementKind("inflow", s.Inflow, "`inflow` line", _STATE, once=True, pattern="{people}",
+        example="inflow 0.012 * count(Alive)",
+        description="The people who join this state at the end of each cycle."),
+    StatementKind("share", s.Share, "`share` line", _STATE, once=True, pattern="{formula}",
+        example="share os - pfs",
+        description="This state's part of the cohort at `_time`, in place of branches."),
+
+    # Trackers and traits
+    StatementKind("track", s.Track, "tracker", _TOP,
+        example="track recurrences = 0 in 0 .. 3",
+        description="Declares a tracker, which each person carries. With `in 0 .. 3`, it stops at those limits."),
+    StatementKind("set", s.Set, "`set` line", _NODE, pattern="{name} = {formula}", refers_to=(s.Track,),
+        example="set recurrences = recurrences + 1",
+        description="Changes a tracker, for this node's payoffs and all below it."),
+    StatementKind("trait", s.Trait, "trait", _TOP,
+        example="trait frailty ~ gamma(shape=2, rate=2)",
+        description="A value drawn once for each person, or anew with `each cycle`."),
+
+    # Calibration
+    StatementKind("calibrate", s.Calibrate, "`calibrate` line", _TOP, pattern="{names}", refers_to=(s.Param,),
+        example="calibrate b0, b1",
+        description="The params that `sojourn calibrate` fits. Their distributions are the priors."),
+    StatementKind("target", s.Target, "target", (s.File, s.Strategy, s.Subgroup), refers_to=(s.Measure,),
+        example="target prevalence = survey.mild by age ~ binomial(n=3000)",
+        description="An observed value of a measure: `by` the rows of a table, in the cycles `where` that holds."),
+)
+# fmt: on
+
+KIND_BY_KEYWORD = {kind.keyword: kind for kind in STATEMENTS if kind.keyword}
+KIND_BY_NODE = {kind.node: kind for kind in reversed(STATEMENTS)}  # each class's first row
+# The classes of the lines that may be indented under each class of line.
+ALLOWED_CHILDREN = {
+    parent: tuple(node for node, kind in KIND_BY_NODE.items() if parent in kind.parents)
+    for parent in (s.File, s.Skipped, *KIND_BY_NODE)
+}
+
+
+class Position(Enum):
+    """Where a keyword stands inside a line. That is all that a highlighter has to tell it from a name."""
+
+    SETTING = auto()  # straight after the opening keyword: `timing end`
+    CLAUSE = auto()  # between two values: `cost discount 3%`
+    SWITCH = auto()  # after a value, with none of its own: `Dead absorbing`
+    PHRASE = auto()  # beside another keyword: `at rate`
+    OPERATOR = auto()  # in any formula
+
+
+@dataclass(frozen=True)
+class InnerKeywords:
+    """Keywords that stand inside a line, and share one description."""
+
+    words: str  # separated by spaces
+    position: Position
+    statement: str  # the keyword that opens their line; empty if they serve several
+    description: str = ""  # empty if the statement's own description explains them
+
+
+# fmt: off
+INNER_KEYWORDS = (
+    InnerKeywords("discount", Position.CLAUSE, "payoff", "The yearly rate at which this payoff is discounted."),
+    InnerKeywords("chained", Position.SWITCH, "payoff",
+        "Each cycle is discounted at its own rate, and the factors multiply. For a rate that changes over time."),
+    InnerKeywords("averted", Position.SWITCH, "compare", "Less of this effect is better."),
+    InnerKeywords("wtp", Position.CLAUSE, "compare", "The willingness to pay for one unit of the effect."),
+    InnerKeywords("over", Position.CLAUSE, "measure"),
+    InnerKeywords("range", Position.CLAUSE, "param",
+        "How far a tornado or a sweep moves this param: `range 0.1 .. 0.3` or `range ±20%`."),
+    InnerKeywords("source", Position.CLAUSE, "param", "Where this value comes from."),
+    InnerKeywords("from sheet", Position.CLAUSE, "table",
+        "The file, and in a workbook the sheet, that holds this table."),
+    InnerKeywords("interpolate", Position.SWITCH, "table", "Draws straight lines between the table's rows."),
+    InnerKeywords("clamp", Position.SWITCH, "table", "A key outside the table reads the nearest row."),
+    InnerKeywords("at rate", Position.PHRASE, "", "A yearly hazard, which competes with those of its siblings."),
+    InnerKeywords("normalize unchecked", Position.SETTING, "branches"),
+    InnerKeywords("until", Position.SETTING, "horizon"),
+    InnerKeywords("cycle cycles", Position.SWITCH, "horizon", KIND_BY_KEYWORD["cycle"].description),
+    InnerKeywords("start", Position.SETTING, "timing", KIND_BY_KEYWORD["start"].description),
+    InnerKeywords("end", Position.SETTING, "timing", "Payoffs are counted at the end of each cycle."),
+    InnerKeywords("half_cycle", Position.SETTING, "timing",
+        "The half-cycle correction: the first and the last stage count by half."),
+    InnerKeywords("simpson", Position.SETTING, "timing", "The stages are weighted by Simpson's rule."),
+    InnerKeywords("within_cycle", Position.SETTING, "timing",
+        "A cycle's payoffs go to the mean of its people at its start and at its end."),
+    InnerKeywords("weights", Position.SETTING, "timing", "Each stage counts with this weight."),
+    InnerKeywords("absorbing", Position.SWITCH, "state", "Nobody leaves this state."),
+    InnerKeywords("in", Position.CLAUSE, "track"),
+    InnerKeywords("each", Position.PHRASE, "trait"),
+    InnerKeywords("by where", Position.CLAUSE, "target"),
+    InnerKeywords("per", Position.CLAUSE, "",
+        "Divides: a cost by an effect, an amount by a time, or a table's values by a number."),
+    InnerKeywords("year years month months week weeks day days", Position.SWITCH, "",
+        "A unit of time. A year has 12 months, or 365.25 days."),
+    InnerKeywords("and or not", Position.OPERATOR, "",
+        "Joins or turns conditions. A condition is 1 or 0, and any number but 0 is true."),
+)
+# fmt: on
+
+KEYWORD_DESCRIPTIONS = {word: kind.description for word, kind in KIND_BY_KEYWORD.items() if word.isidentifier()} | {
+    word: row.description or KIND_BY_KEYWORD[row.statement].description
+    for row in INNER_KEYWORDS
+    for word in row.words.split()
+}
+
+
+
+
+def noun(statement: s.Statement) -> str:
+    """What messages call this line, such as "tracker" or "`horizon` line"."""
+    kind = KIND_BY_NODE.get(type(statement))
+    return kind.noun if kind else type(statement).__name__.lower()
