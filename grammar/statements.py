@@ -285,8 +285,6 @@ KEYWORD_DESCRIPTIONS = {word: kind.description for word, kind in KIND_BY_KEYWORD
 }
 
 
-
-
 def noun(statement: s.Statement) -> str:
     """What messages call this line, such as "tracker" or "`horizon` line"."""
     kind = KIND_BY_NODE.get(type(statement))
