@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from sojourn.compiler.data.table_files import data_files
+from sojourn.compiler.data.table_files import find_data_files
 from sojourn.compiler.declarations import Declarations, only
 from sojourn.compiler.request import Request
 from sojourn.grammar import syntax as s
@@ -37,5 +37,5 @@ class ParsedModel:
     @property
     def files(self) -> list[Path]:
         """The files that the model reads, which no output may replace."""
-        data = [path for _, path in data_files(self.declarations.file, self.request.folder)]
-        return [*filter(None, [self.request.file]), *data]
+        data = [self.request.sources.resolve(name) for name in find_data_files(self.declarations.file)]
+        return [self.request.file, *data] if self.request.file else data

@@ -73,5 +73,5 @@ def _check_request(parsed: ParsedModel) -> None:
     request, known = parsed.request, list(parsed.declarations.scenarios)
     if unknown := [name for name in request.scenarios if name not in known]:
         raise ModelError(*(no_such("scenario", name, known) for name in unknown))
-    if request.confine and request.draft is None:  # a draft is made of models that have passed this
-        refuse_outside_files(parsed.declarations.file, request.folder)
+    if request.draft is None:  # a draft is made of models that have passed this
+        refuse_outside_files(parsed.declarations.file, request.sources)

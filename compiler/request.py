@@ -2,30 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Source
+from sojourn.grammar.sources import SourceProvider
 
 
 @dataclass(frozen=True)
 class Request:
-    """A model's text, the folder of its data, and what the user changed for this run.
-
-    The `scenarios` apply in order. With `confine`, data files from outside the folder are refused.
-    With a `draft`, that tree stands in for the text, and only the results are wanted: faults then have no places.
-    """
+    """A model's text, the provider of the files that it names, and what the user changed for this run."""
 
     source: Source
-    folder: Path
-    scenarios: tuple[str, ...] = ()
-    overrides: tuple[s.Let, ...] = ()
-    wtp: s.Formula | None = None
-    file: Path | None = None
-    draft: s.File | None = None
-    warnings: tuple[Diagnostic, ...] = ()  # from whatever made the text
-    confine: bool = False
+    sources: SourceProvider = field(default_factory=SourceProvider)
+    scenarios: tuple[str, ...] = ()  # applied in order
+    overrides: tuple[s.Let, ...] = ()  # from `--set`
+    wtp: s.Formula | None = None  # from `--wtp`
+    file: Path | None = None  # from which the text was read or imported
+    draft: s.File | None = None  # a tree that stands in for the text. Only results are wanted, so lints are skipped
+    warnings: tuple[Diagnostic, ...] = ()  # from whatever made the text, such as an import
 
     @property
     def replaced(self) -> set[str]:

@@ -5,12 +5,16 @@ import stat
 from pathlib import Path
 
 from sojourn.grammar.diagnostics import NOWHERE, ModelError, Source, Span, error
-from sojourn.grammar.wording import suggest
+from sojourn.grammar.wording import nearest
 
 MEGABYTE = 1_000_000
 MOST_SOURCE_BYTES = 20 * MEGABYTE
 MOST_DATA_BYTES = 200 * MEGABYTE
 LEGACY = "cp1252"
+
+
+class MissingFileError(ModelError):
+    """There is no file at a path."""
 
 
 def read_bytes(path: Path, most: int, named_at: Span = NOWHERE) -> bytes:
@@ -25,8 +29,9 @@ def read_bytes(path: Path, most: int, named_at: Span = NOWHERE) -> bytes:
         with path.open("rb") as file:
             content = file.read(status.st_size if stat.S_ISREG(status.st_mode) and status.st_size else most + 1)
     except FileNotFoundError:
-        hint = suggest(path.name, _neighbours(path), "Check its name and its folder.")
-        raise ModelError(error("file", f"There is no file `{path}`.", place, hint)) from None
+        similar = find_similar_file(path)
+        hint = f"Did you mean `{similar}`?" if similar else "Check its name and its folder."
+        raise MissingFileError(error("file", f"There is no file `{path}`.", place, hint)) from None
     except (OSError, ValueError) as problem:
         reason = getattr(problem, "strerror", None) or problem
         hint = "Check its name, and that you may open it."
@@ -80,8 +85,9 @@ def source_of(name: str, text: str) -> Source:
     return Source(name, text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
 
 
-def _neighbours(path: Path) -> list[str]:
+def find_similar_file(path: Path) -> str | None:
+    """The name of the file in the same folder that `path` most likely misspells, if any."""
     try:
-        return [other.name for other in path.parent.iterdir()]
+        return nearest(path.name, [other.name for other in path.parent.iterdir()])
     except OSError:
-        return []
+        return None

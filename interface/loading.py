@@ -16,8 +16,9 @@ from sojourn.analysis.validation.validate import CheckReport, check_model
 from sojourn.compiler.request import Request
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, Source, Span
-from sojourn.grammar.files import MOST_DATA_BYTES, MOST_SOURCE_BYTES, decode, read_bytes
+from sojourn.grammar.files import MissingFileError, find_similar_file
 from sojourn.grammar.parser import parse_formula
+from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import nearest
 from sojourn.models import shipped
 from sojourn.render.output import PathLike
@@ -35,7 +36,7 @@ def compile_file(
     if Path(path).suffix.lower() in (".trex", ".tre"):
         ported = port_file(Path(path), scenario, changes, wtp)
         return ported.request, ported.report
-    request = changed(replace(read_request(path), confine=confine), scenario, changes, wtp)
+    request = changed(read_request(path, confine), scenario, changes, wtp)
     return request, check_model(request)
 
 
@@ -43,24 +44,25 @@ def port_file(file: Path, scenario: Names, changes: Changes, wtp: Formula | None
     from sojourn.analysis.porting.importer import port
     from sojourn.compiler.treeage.reader import read_document
 
-    document = read_document(str(file), read_bytes(file, MOST_DATA_BYTES))
-    return port(document, changed(Request(Source(str(file), ""), file.parent, file=file), scenario, changes, wtp))
+    sources = SourceProvider(file.parent)
+    document = read_document(str(file), sources.read_bytes(file))
+    return port(document, changed(Request(Source(str(file), ""), sources, file=file), scenario, changes, wtp))
 
 
-def read_request(path: PathLike) -> Request:
+def read_request(path: PathLike, confine: bool = False) -> Request:
+    """Read a model's file, or the shipped model of that name if there is no such file."""
     name, file, models = str(path), Path(path), shipped()
     if name in models and not file.is_file():
         file, name = models[name], models[name].name
+    sources = SourceProvider(file.parent, confine)
     try:
-        content = read_bytes(file, MOST_SOURCE_BYTES)
-    except ModelError as fault:
-        near = nearest(name.removesuffix(".sjn"), models) or (
-            name.removesuffix(".sjn") if file.stem in models else None
-        )
-        if near and fault.diagnostics[0].hint.startswith("Check its name and"):
-            raise ModelError(replace(fault.diagnostics[0], hint=f"Did you mean the shipped model `{near}`?")) from None
+        return Request(sources.read_main(file, name), sources, file=file)
+    except MissingFileError as fault:
+        stem = name.removesuffix(".sjn")
+        meant = nearest(stem, models) or (stem if file.stem in models else None)
+        if meant and not find_similar_file(file):
+            raise ModelError(replace(fault.diagnostics[0], hint=f"Did you mean the shipped model `{meant}`?")) from None
         raise
-    return Request(decode(name, content), file.parent, file=file)
 
 
 def changed(request: Request, scenario: Names, changes: Changes, wtp: Formula | None) -> Request:

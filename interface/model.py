@@ -19,6 +19,7 @@ from sojourn.compiler.graph import Graph
 from sojourn.compiler.request import Request
 from sojourn.grammar.diagnostics import Diagnostic, ModelError
 from sojourn.grammar.files import MOST_SOURCE_BYTES, source_of, too_large
+from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import listing, plural
 from sojourn.loading import Changes, Formula, changed, compile_file, port_file
 from sojourn.render.output import PathLike
@@ -69,7 +70,7 @@ def loads(
     """Read and check a model's text. Its data files are looked for in `folder`."""
     if len(text) > MOST_SOURCE_BYTES:
         raise too_large("<text>", MOST_SOURCE_BYTES)
-    return Model(changed(Request(source_of("<text>", text), Path(folder), confine=confine), scenario, set, wtp))
+    return Model(changed(Request(source_of("<text>", text), SourceProvider(Path(folder), confine)), scenario, set, wtp))
 
 
 def check(

@@ -24,9 +24,9 @@ class Cells:
 
     @cached_property
     def _spans(self) -> dict[str, Span]:
-        line, folder = self.line, self.version.model.request.folder
+        line, sources = self.line, self.version.model.request.sources
         try:
-            grid = read_grid(line.file, line.sheet, folder) if line.file else grid_in_place(line)
+            grid = read_grid(line.file, line.sheet, sources) if line.file else grid_in_place(line)
         except ModelError:  # the file is gone since the model was loaded
             return {}
         return {unicodedata.normalize("NFC", row[0]): grid.span(n) for n, row in enumerate(grid.rows) if n}

@@ -69,6 +69,7 @@ class IntermediateModels:
         lines = [edit(p, line) if edit else line for p in self.pairing.pairs for line in self._lines(p, made)]
         request = replace(
             old.model.request,
+            sources=replace(old.model.request.sources, confine=False),  # the new version has a folder of its own
             draft=replace(
                 old.file, body=tuple(x for x in lines if not isinstance(x, SetFlag | ScenarioFlag | WtpFlag))
             ),

@@ -11,7 +11,6 @@ from functools import cached_property
 from sojourn.analysis.diff.canonical import Canonicaliser
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.binding.families import JOINTS
-from sojourn.compiler.data.table_files import data_path
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
@@ -83,7 +82,7 @@ class ModelVersion:
         if call and line.span in self.draws and not line.values:
             name, *others = call.arguments
             assert isinstance(name, s.Text)
-            path = s.Text(str(data_path(name, self.model.request.folder).absolute()))
+            path = s.Text(str(self.model.request.sources.resolve(name).absolute()))
             return replace(line, distribution=replace(call, arguments=(path, *others)))
         has_values = line.values or all("." in name.name for name in line.names)
         # `--set` rescales a Dirichlet's other members, so that one bears on the base case.

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from pathlib import Path
 
 from sojourn.compiler.data.draw_files import read_draws
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, error
 from sojourn.grammar.mistakes import tight_comma
+from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import listing, suggest
 from sojourn.runtime.ir.distributions import FAMILIES, Family
 from sojourn.runtime.ir.inputs import Distribution, Joint
@@ -118,7 +118,7 @@ def _misfit(call: s.Call, *, with_mean: bool = False) -> ModelError:
     return _fault(message, call.span, f"Write {listing(ways, 'or')}.")
 
 
-def joint_input(written: Written, names: Mapping[int, s.Name], folder: Path) -> tuple[Joint, Marginals]:
+def joint_input(written: Written, names: Mapping[int, s.Name], sources: SourceProvider) -> tuple[Joint, Marginals]:
     """The joint input of these members, and each one's base value and marginal distribution."""
     members = tuple(names)
     call = written.param.distribution
@@ -128,7 +128,7 @@ def joint_input(written: Written, names: Mapping[int, s.Name], folder: Path) -> 
         return _dirichlet(written, call, members, values)
     if call.function.name == "mvnormal":
         return _mvnormal(written, call, members, values)
-    return _draws(written, call, names, values, folder)
+    return _draws(written, call, names, values, sources)
 
 
 def _dirichlet(written: Written, call: s.Call, members: tuple[int, ...], values: list[Term]) -> tuple[Joint, Marginals]:
@@ -167,7 +167,7 @@ def _mvnormal(written: Written, call: s.Call, members: tuple[int, ...], values: 
 
 
 def _draws(
-    written: Written, call: s.Call, names: Mapping[int, s.Name], values: list[Term], folder: Path
+    written: Written, call: s.Call, names: Mapping[int, s.Name], values: list[Term], sources: SourceProvider
 ) -> tuple[Joint, Marginals]:
     texts = [argument for argument in call.arguments if isinstance(argument, s.Text)]
     if (
@@ -177,6 +177,6 @@ def _draws(
     ):
         raise _fault("`draws` takes the name of a file.", call.span, 'Write `~ draws("posterior.csv")`.')
     sheet = texts[1] if texts[1:] else None
-    rows, file = read_draws(texts[0], sheet, list(names.values()), call.span, folder, written.diagnostics)
+    rows, file = read_draws(texts[0], sheet, list(names.values()), call.span, sources, written.diagnostics)
     values = values or [written.terms.number(Fraction(mean)) for mean in rows.mean(axis=0).tolist()]
     return Joint("draws", tuple(names), rows=rows, file=file), [(value, None) for value in values]

@@ -3,26 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
 from sojourn.compiler.data.tables import read_table, why_names
 from sojourn.compiler.declarations import Declarations, noun
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error
+from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import listing, plural, suggest
 from sojourn.runtime.ir.tables import Column, Table
 from sojourn.runtime.ir.terms import Term, Terms
 
 
 class Lookups:
-    def __init__(self, declarations: Declarations, folder: Path, terms: Terms, diagnostics: Diagnostics) -> None:
+    def __init__(
+        self, declarations: Declarations, sources: SourceProvider, terms: Terms, diagnostics: Diagnostics
+    ) -> None:
         self.declarations, self.terms = declarations, terms
         self.tables: dict[str, Table] = {}
         self.uncertain: dict[Column, tuple[Term, ...]] = {}
         self.plain: dict[Table, Table] = {}  # without `clamp` and `interpolate`, for targets
         for name, table in declarations.tables.items():
             try:
-                self.tables[name] = read_table(table, folder, terms, diagnostics)
+                self.tables[name] = read_table(table, sources, terms, diagnostics)
             except ModelError as fault:
                 diagnostics.add(*fault.diagnostics)
 

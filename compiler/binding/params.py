@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -18,15 +17,16 @@ from sojourn.compiler.declarations import noun
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, ModelError, error
 from sojourn.grammar.mistakes import tight_comma
+from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import listing, plural, shorten, suggest
 from sojourn.runtime.ir.inputs import Input, Inputs, Joint
 from sojourn.runtime.ir.tables import Column, Table
 from sojourn.runtime.ir.terms import Term, bits
 
 
-def top_level(binder: Binder, overrides: Sequence[s.Let], folder: Path) -> tuple[Context, Inputs]:
+def top_level(binder: Binder, overrides: Sequence[s.Let], sources: SourceProvider) -> tuple[Context, Inputs]:
     """`overrides` stand just inside the top level, so that they replace its definitions for params too."""
-    params = _Params(binder, folder)
+    params = _Params(binder, sources)
     hint = "A param has one value for the whole model. Make this a `let`, or leave that out of it."
     timeless = [
         Definition(s.Name(name), term=binder.fault("misplaced", f"A param cannot depend on `{name}`.", NOWHERE, hint))
@@ -81,8 +81,8 @@ def _override(binder: Binder, top: Context, overrides: Sequence[s.Let]) -> Conte
 
 
 class _Params:
-    def __init__(self, binder: Binder, folder: Path) -> None:
-        self.binder, self.folder, self.terms = binder, folder, binder.terms
+    def __init__(self, binder: Binder, sources: SourceProvider) -> None:
+        self.binder, self.sources, self.terms = binder, sources, binder.terms
         self.inputs: list[Input] = []
         self.joints: list[Joint] = []
         self.indices: dict[str, list[int]] = {}
@@ -143,7 +143,7 @@ class _Params:
                 raise ModelError(error("distribution", "Columns cannot be drawn jointly.", param.span, hint))
             written = reader({})
             members = {i: replace(n, name=self.inputs[i].name) for n in param.names for i in self.indices[n.name]}
-            joint, marginals = joint_input(written, members, self.folder)
+            joint, marginals = joint_input(written, members, self.sources)
             self.joints.append(joint)
             for index, (value, marginal) in zip(members, marginals, strict=True):
                 limits = written.limits(value)

@@ -18,6 +18,7 @@ from sojourn.compiler.data.table_numbers import read_numbers
 from sojourn.compiler.data.tables import read_header
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error, warning
+from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import listing, suggest
 from sojourn.runtime.arrays import Array
 
@@ -26,10 +27,15 @@ _MOST_SUMMARIES = 10
 
 
 def read_draws(
-    file: s.Text, sheet: s.Text | None, names: Sequence[s.Name], declared: Span, folder: Path, diagnostics: Diagnostics
+    file: s.Text,
+    sheet: s.Text | None,
+    names: Sequence[s.Name],
+    declared: Span,
+    sources: SourceProvider,
+    diagnostics: Diagnostics,
 ) -> tuple[Array, str]:
     """The draws, (draws, names), and a name that is the same for every way of writing their file and sheet."""
-    grid = read_grid(file, sheet, folder, 'sheet="{}"')
+    grid = read_grid(file, sheet, sources, 'sheet="{}"')
     header = read_header(grid, declared, first=0)
     for name in names:
         if name.name not in header:

@@ -6,13 +6,13 @@ import csv
 import io
 import re
 from itertools import compress
-from pathlib import Path
 
 from sojourn.compiler.data.grids import Grid, find_table
 from sojourn.compiler.data.numerals import numeral
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, Source, error, warning
-from sojourn.grammar.files import LEGACY, MOST_DATA_BYTES, decode, encoding_of, read_bytes
+from sojourn.grammar.files import LEGACY, decode, encoding_of
+from sojourn.grammar.sources import SourceProvider
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _DECLARED = re.compile(r'"?sep=([^\w\s"]|\t)"?[,;\t]*\n', re.I)
@@ -25,22 +25,18 @@ def grid_in_place(table: s.Table) -> Grid:
     return Grid(texts, lambda row, column: rows[row][min(column, len(rows[row]) - 1)].span, in_place=True)
 
 
-def data_path(file: s.Text, folder: Path) -> Path:
-    """Relative to the model's folder, with either kind of slash."""
-    return folder / file.value.replace("\\", "/")
+def find_data_files(file: s.File) -> list[s.Text]:
+    """The texts in quotes with which a model names the files of its tables and saved draws."""
+    names: list[s.Formula | None] = [table.file for table in file.lines(s.Table)]
+    for param in file.lines(s.Param):
+        if param.distribution:
+            names += param.distribution.arguments[:1]
+    return [name for name in names if isinstance(name, s.Text)]
 
 
-def data_files(file: s.File, folder: Path) -> list[tuple[s.Text, Path]]:
-    """The files that a model's tables and draws read, each with the text that names it."""
-    named: list[s.Formula | None] = [table.file for table in file.lines(s.Table)]
-    named += [a for param in file.lines(s.Param) if param.distribution for a in param.distribution.arguments[:1]]
-    return [(text, data_path(text, folder)) for text in named if isinstance(text, s.Text)]
-
-
-def read_grid(file: s.Text, sheet: s.Text | None, folder: Path, naming: str = 'sheet "{}"') -> Grid:
+def read_grid(file: s.Text, sheet: s.Text | None, sources: SourceProvider, naming: str = 'sheet "{}"') -> Grid:
     """A file's table, without what stands around it. `naming` is how the line that reads it names a sheet."""
-    path = data_path(file, folder)
-    content = read_bytes(path, MOST_DATA_BYTES, file.span)
+    path, content = sources.resolve(file), sources.read_data(file)
     if path.suffix.lower() in _WORKBOOKS:
         from sojourn.compiler.data.workbooks import read_sheet
 

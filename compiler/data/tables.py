@@ -8,7 +8,6 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from sojourn.compiler.data.table_files import grid_in_place, read_grid
 from sojourn.compiler.data.table_numbers import Numbers, read_numbers
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error, warning
+from sojourn.grammar.sources import SourceProvider
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.tables import Column, Table
 from sojourn.runtime.ir.terms import Terms
@@ -29,7 +29,7 @@ _DAY_NUMBERS = (36_000, 60_000)  # what a spreadsheet shows for a date of this c
 _OLDEST = 200
 
 
-def read_table(table: s.Table, folder: Path, terms: Terms, diagnostics: Diagnostics | None = None) -> Table:
+def read_table(table: s.Table, sources: SourceProvider, terms: Terms, diagnostics: Diagnostics | None = None) -> Table:
     """Faults are raised. Warnings go to `diagnostics`, which a caller that only wants the names can leave out."""
     if table.file and table.rows:
         raise _fault("This table has both a file and rows of its own.", table.span, "Keep one of them.")
@@ -38,7 +38,7 @@ def read_table(table: s.Table, folder: Path, terms: Terms, diagnostics: Diagnost
     per = table.per.value if isinstance(table.per, s.Number) else Fraction(1)
     if not per:
         raise _fault("Nothing can be divided by zero.", table.span, "Write a size such as `per 100_000`.")
-    grid = read_grid(table.file, table.sheet, folder) if table.file else grid_in_place(table)
+    grid = read_grid(table.file, table.sheet, sources) if table.file else grid_in_place(table)
     try:
         made = _table_of(table, grid, per, terms)
     except ModelError as fault:  # what was guessed on the way, such as the encoding, may be the cause

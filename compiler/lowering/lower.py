@@ -34,7 +34,7 @@ def lower_model(
     parsed: ParsedModel, graph: Graph, diagnostics: Diagnostics, observer: LoweringObserver | None = None
 ) -> LoweredModel:
     """Read the tables, bind the params, and walk the graph once for each arm."""
-    lookups = Lookups(parsed.declarations, parsed.request.folder, observer.terms if observer else Terms(), diagnostics)
+    lookups = Lookups(parsed.declarations, parsed.request.sources, observer.terms if observer else Terms(), diagnostics)
     lowering = start_lowering(parsed, graph, lookups, diagnostics, observer)
     program, binder = lowering.program(), lowering.binder
     params = {name: binder.peek(name, lowering.top) for name in program.inputs.params if "." not in name}
@@ -51,6 +51,6 @@ def start_lowering(
     """
     request, terms = parsed.request, lookups.terms
     binder = Binder(lookups, diagnostics, observer)
-    top, inputs = top_level(binder, request.overrides, request.folder)
+    top, inputs = top_level(binder, request.overrides, request.sources)
     prover = None if observer else Prover(terms, identities(terms, inputs))
     return Lowering(Walker(graph, binder, prover), top, inputs, parsed.scenarios, request.wtp)

@@ -106,7 +106,7 @@ def tables(model: CheckedModel) -> list[Part]:
     """As written, before `per` divides them."""
     parts: list[Part] = []
     for table in model.declarations.tables.values():
-        grid = read_grid(table.file, table.sheet, model.request.folder) if table.file else grid_in_place(table)
+        grid = read_grid(table.file, table.sheet, model.request.sources) if table.file else grid_in_place(table)
         header, *rows = grid.rows
         title = print_line(replace(table, file=None, sheet=None)).removeprefix("table ")
         shown = Table(title, header, rows[:_MOST_ROWS])

@@ -100,7 +100,7 @@ class Report:
             "versions": versions(),
             "source": model.request.source.text.removesuffix("\n").split("\n"),
         }
-        outside = outside_file_warnings(model.declarations.file, model.request.folder, "report")
+        outside = outside_file_warnings(model.declarations.file, model.request.sources, "report")
         found = (*model.diagnostics, *outside, *calibration_warnings(model), *analyses.warnings)
         self._diagnostics = tuple(dict.fromkeys(found))
         self._html = self._render(content)

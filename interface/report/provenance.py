@@ -16,7 +16,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import CheckReport, check_model
 from sojourn.compiler.treeage.reader import read_document
 from sojourn.grammar.diagnostics import ModelError, error
-from sojourn.grammar.files import MOST_DATA_BYTES, decode, read_bytes
+from sojourn.grammar.files import decode
 from sojourn.models import shipped
 from sojourn.report.analyses import Analyses
 from sojourn.results.imported import ImportResult, explained
@@ -27,7 +27,7 @@ class Provenance:
 
     def __init__(self, model: CheckedModel) -> None:
         self._model, request, file = model, model.request, model.request.file
-        contents = {path: read_bytes(path, MOST_DATA_BYTES) for path in model.files}
+        contents = {path: request.sources.read_bytes(path) for path in model.files}
         self.name = file.name if file else "model.sjn"
         self.hashes = {} if file else {self.name: hashlib.sha256(request.source.text.encode()).hexdigest()}
         self.hashes |= {self._short(path): hashlib.sha256(content).hexdigest() for path, content in contents.items()}
@@ -73,7 +73,7 @@ class Provenance:
 
     def _short(self, path: Path) -> str:
         """As the model names it, without the folders of this machine."""
-        folder = self._model.request.folder
+        folder = self._model.request.sources.folder
         relative = path.relative_to(folder) if path.is_relative_to(folder) else path
         return f"…/{path.name}" if relative.is_absolute() else relative.as_posix()
 

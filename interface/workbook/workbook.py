@@ -49,7 +49,7 @@ class Workbook:
         _check_size(model)
         named, lost = with_names(model)
         self._files = model.files
-        outside = outside_file_warnings(model.declarations.file, model.request.folder, "workbook")
+        outside = outside_file_warnings(model.declarations.file, model.request.sources, "workbook")
         self.diagnostics: tuple[Diagnostic, ...] = (*model.diagnostics, *outside)
         if lost:
             message = f"In the workbook, {lost} are written into the formulas, and have no cells of their own."

@@ -14,6 +14,7 @@ from packaging.requirements import Requirement
 
 import sojourn
 from sojourn.cli.main import app
+from sojourn.grammar.sources import SourceProvider
 from sojourn.render.diagrams import dot
 from sojourn.report.provenance import for_powershell
 
@@ -136,6 +137,6 @@ def test_the_editor_and_the_live_page_are_confined_too(study, here):
     from sojourn.live.watch.reading import Subject
 
     model = Path(study("../private.csv"))
-    document = Document("m", 1, model.read_text(), model.parent, len, confine=True)
+    document = Document("m", 1, model.read_text(), SourceProvider(model.parent, confine=True), len)
     for found in (document.report, Subject(str(model), None, {}, None, confine=True).read([])):
         assert [each.code for each in found.diagnostics] == ["outside-file"]

@@ -10,8 +10,6 @@ from lsprotocol.types import CompletionItemKind as Kind
 
 from sojourn.compiler.binding.families import JOINTS
 from sojourn.compiler.binding.unknown import BUILT_IN
-from sojourn.compiler.data.confinement import is_outside
-from sojourn.compiler.data.table_files import data_path
 from sojourn.compiler.data.tables import read_table
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, Source, Span
@@ -137,11 +135,9 @@ class _Place:
                 yield from ((name.name, kind, ": ".join(filter(None, (noun(line), label)))) for name in names)
 
     def _columns(self, name: str) -> Iterator[Offer]:
-        folder = self.document.folder
         for line in self.document.file.lines(s.Table):
-            refused = self.document.confine and line.file and is_outside(data_path(line.file, folder), folder)
-            if line.name.name == name and not refused:
-                columns = read_table(line, folder, Terms()).columns
+            if line.name.name == name:
+                columns = read_table(line, self.document.sources, Terms()).columns
                 yield from ((column.name, Kind.Field, "column") for column in columns)
 
 

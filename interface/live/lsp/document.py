@@ -12,12 +12,13 @@ from threading import Lock
 from lsprotocol import types
 
 from sojourn.analysis.validation.validate import CheckReport, check_model
-from sojourn.compiler.data.table_files import data_files
+from sojourn.compiler.data.table_files import find_data_files
 from sojourn.compiler.request import Request
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span
 from sojourn.grammar.files import MOST_SOURCE_BYTES, source_of, too_large
 from sojourn.grammar.parser import parse
+from sojourn.grammar.sources import SourceProvider
 from sojourn.live.lsp.symbols import Symbols
 from sojourn.live.stamps import Stamps, stamps_of
 from sojourn.render.output import faults_of
@@ -32,10 +33,9 @@ class Document:
     """
 
     def __init__(
-        self, uri: str, version: int | None, text: str, folder: Path, units: Callable[[str], int], confine: bool = False
+        self, uri: str, version: int | None, text: str, sources: SourceProvider, units: Callable[[str], int]
     ) -> None:
-        self.uri, self.version, self.text, self.folder, self._units = uri, version, text, folder, units
-        self.confine = confine
+        self.uri, self.version, self.text, self.sources, self._units = uri, version, text, sources, units
         self.source = source_of(uri, text)
         self._mark = units("\ufeff") * text.startswith("\ufeff")
         self._lock = Lock()
@@ -43,7 +43,7 @@ class Document:
         self._stamps: Stamps = {}
 
     def with_text(self, text: str) -> Document:
-        return Document(self.uri, self.version, text, self.folder, self._units, self.confine)
+        return Document(self.uri, self.version, text, self.sources, self._units)
 
     def position(self, offset: int) -> types.Position:
         line = bisect_right(self.source.line_starts, offset) - 1
@@ -86,7 +86,7 @@ class Document:
 
     @property
     def request(self) -> Request:
-        return Request(self.source, self.folder, confine=self.confine)
+        return Request(self.source, self.sources)
 
     @property
     def report(self) -> CheckReport:
@@ -101,7 +101,7 @@ class Document:
             return self._report
 
     def data(self) -> list[tuple[s.Text, Path]]:
-        return data_files(self.file, self.folder)
+        return [(name, self.sources.resolve(name)) for name in find_data_files(self.file)]
 
     def _note_data(self) -> None:
         """Before the data is read, so that a change during the reading counts too."""

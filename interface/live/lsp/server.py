@@ -17,6 +17,7 @@ from pygls.lsp.server import LanguageServer
 from pygls.uris import to_fs_path
 
 import sojourn
+from sojourn.grammar.sources import SourceProvider
 from sojourn.live.lsp import answers, faults
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.rename import RefusedError
@@ -31,16 +32,20 @@ class Server(LanguageServer):
         super().__init__("sojourn", sojourn.__version__, types.TextDocumentSyncKind.Full)
         self.documents: dict[str, Document] = {}
         self.asked_to_stop, self._confine = False, confine
+        self._buffers: dict[Path, str] = {}  # the open models, saved or not
         self._checking: dict[str, asyncio.Task[None]] = {}
         # Apart, so that a long check holds up no completion.
         self._checker, self._answerer = ThreadPoolExecutor(2), ThreadPoolExecutor(2)
 
     def changed(self, uri: str) -> None:
         held = self.workspace.get_text_document(uri)
-        path = to_fs_path(uri) if uri.startswith("file:") else None
-        folder = Path(path).parent if path else Path(self.workspace.root_path or ".")
+        path = _to_path(uri)
+        folder = path.parent if path else Path(self.workspace.root_path or ".")
         units = self.workspace.position_codec.client_num_units
-        self.renew(Document(uri, held.version, held.source, folder, units, self._confine))
+        if path and path.suffix == ".sjn":
+            self._buffers[path] = held.source
+        sources = SourceProvider(folder, self._confine, self._buffers)
+        self.renew(Document(uri, held.version, held.source, sources, units))
 
     def renew(self, document: Document) -> None:
         self.documents[document.uri] = document
@@ -59,6 +64,8 @@ class Server(LanguageServer):
 
     def closed(self, uri: str) -> None:
         self.documents.pop(uri, None)
+        if path := _to_path(uri):
+            self._buffers.pop(path, None)
         self.text_document_publish_diagnostics(types.PublishDiagnosticsParams(uri, []))
 
     async def _keep_checking(self, uri: str) -> None:
@@ -100,6 +107,11 @@ class Server(LanguageServer):
                 raise JsonRpcException(message, types.LSPErrorCodes.RequestFailed.value) from None
 
         self.feature(method, options)(handle)
+
+
+def _to_path(uri: str) -> Path | None:
+    path = to_fs_path(uri) if uri.startswith("file:") else None
+    return Path(path) if path else None
 
 
 def serve(confine: bool) -> NoReturn:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.compiler.data.table_files import data_files
+from sojourn.compiler.data.table_files import find_data_files
 from sojourn.compiler.request import Request
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Source
 from sojourn.grammar.parser import parse
@@ -44,7 +44,7 @@ class Subject:
 
     def check_call(self) -> None:
         """Refuse what no save would mend: a mistyped name or option."""
-        changed(Request(Source("", ""), Path()), self.scenarios, self.changes, self.wtp)
+        changed(Request(Source("", "")), self.scenarios, self.changes, self.wtp)
         if not any(path.is_file() for path in self.paths):
             read_request(self.model)
 
@@ -68,5 +68,5 @@ class Subject:
 def _data(request: Request) -> list[Path]:
     """The files that a broken model names: one of them may be the fault."""
     with suppress(ModelError):
-        return [path for _, path in data_files(parse(request.source, Diagnostics()), request.folder)]
+        return [request.sources.resolve(name) for name in find_data_files(parse(request.source, Diagnostics()))]
     return []

@@ -3,7 +3,6 @@
 import math
 import random
 import re
-from pathlib import Path
 
 import pytest
 from outline import text_of
@@ -215,7 +214,7 @@ def test_every_input_of_a_large_model_changes_in_a_few_compilations(monkeypatch)
 def quickly(text):
     """A draft is spared the search of its ranges, which is most of the time that a random model takes to load."""
     source = Source("random", text)
-    return sojourn.Model(Request(source, Path(), draft=parse(source, Diagnostics())))
+    return sojourn.Model(Request(source, draft=parse(source, Diagnostics())))
 
 
 @pytest.mark.parametrize("seed", [0, 1, 4])

@@ -13,6 +13,7 @@ import sojourn
 from sojourn.compiler.data.tables import read_table
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source
 from sojourn.grammar.parser import parse
+from sojourn.grammar.sources import SourceProvider
 from sojourn.runtime.ir.terms import Terms
 
 CLEAN = "age,risk,cost\n0-4,0.5,1234.5\n5+,0.25,-20\n"
@@ -25,7 +26,7 @@ def read(saved=None, line='table t from "t.csv"'):
         Path("t.csv").write_bytes(saved if isinstance(saved, bytes) else saved.encode())
     found = Diagnostics()
     try:
-        return read_table(parse(Source("m.sjn", line), found).body[0], Path(), Terms(), found), list(found)
+        return read_table(parse(Source("m.sjn", line), found).body[0], SourceProvider(), Terms(), found), list(found)
     except ModelError as fault:
         return None, list(fault.diagnostics)
 

@@ -12,6 +12,7 @@ from lsprotocol import types
 from pygls.exceptions import JsonRpcException
 
 import sojourn.models
+from sojourn.grammar.sources import SourceProvider
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.rename import RefusedError, renamable
 
@@ -346,7 +347,7 @@ def test_rename_refuses_names_of_saved_draws_and_faulty_text(editor, tmp_path):
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
 def test_renaming_every_symbol_leaves_a_shipped_model_its_results(path):
     """All at once and without the server, since each rename proper compiles the model."""
-    before = Document("", 1, path.read_text(encoding="utf-8"), path.parent, len)
+    before = Document("", 1, path.read_text(encoding="utf-8"), SourceProvider(path.parent), len)
     text, numbers = before.source.text, {}
     for mention in reversed(before.symbols.mentions):
         with suppress(RefusedError):
