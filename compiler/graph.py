@@ -1,9 +1,11 @@
-"""Build the model's graph, with its subtrees expanded. Lowering, reachability and diagrams all read it.
+"""Build the model's graph, with its subtrees expanded.
 
-A node has a `kind` (decision, chance, state or terminal), a `label`, the `chain` that it lies in, and the `text`
-whose lets and payoffs it holds. An edge's key is its place among its siblings, and it holds its `branch`, with that
-branch's `formula`, `payoffs` and `span`, and the subtree `arguments` that its formulas can read.
-A state's id is its name, or `Chain.State` in a named chain.
+Lowering, reachability and diagrams all read this one structure, so a diagram shows what was run.
+
+A node has a `kind` (decision, chance, state or terminal), a `label`, the `chain` that it lies in, and the `text`:
+the statement whose lets and payoffs it holds. An edge's key is its position among its siblings. It holds its `branch`,
+with that branch's `formula`, `payoffs` and `span`, and the subtree `arguments` that its formulas can read.
+Strategies, starts and states have names as their ids, and all other nodes have numbers.
 """
 
 from __future__ import annotations
@@ -28,40 +30,40 @@ else:
     Graph = nx.MultiDiGraph
 
 Edge: TypeAlias = tuple[Hashable, Hashable, int]
-MOST_NODES = 2_000_000
+MAX_NODES = 2_000_000
 
 
 @dataclass(frozen=True)
 class Argument:
-    """What a subtree was given: a formula or target as written on `edge`, where `frame` held the arguments."""
+    """An argument that a jump passes to a subtree."""
 
-    formula: s.Formula
-    edge: Edge
-    evaluator: Mapping[str, Argument]
+    formula: s.Formula  # a value, or the target of a jump
+    edge: Edge  # on which it is written
+    outer: Mapping[str, Argument]  # the arguments of the subtree in which it is written
 
 
 @dataclass(frozen=True)
-class _Place:
-    """Where the builder stands. In a chain's `start` and states, every path must end in one of its states.
-
-    `visible` is the part of the `frame` that no let on the way hides.
-    """
+class _Position:
+    """Where in the model a node is being expanded."""
 
     chain: Chain
-    in_chain: bool
-    evaluator: Mapping[str, Argument] = field(default_factory=dict)
-    visible: Mapping[str, Argument] = field(default_factory=dict)
+    in_chain: bool  # under a chain's `start` or states, where every path must end in one of its states
+    arguments: Mapping[str, Argument] = field(default_factory=dict)  # those of the enclosing subtree
+    visible: Mapping[str, Argument] = field(default_factory=dict)  # the arguments that no let on the way hides
 
 
 def state_id(chain: str | None, state: str) -> str:
+    """A state's node: its name, or `Chain.State` in a named chain."""
     return f"{chain}.{state}" if chain else state
 
 
 def start_id(chain: str | None) -> str:
+    """The node of a chain's `start`. The space keeps it apart from every state."""
     return f"start {chain}" if chain else "start "
 
 
 def strategy_id(name: str) -> str:
+    """The node at the root of a strategy's tree."""
     return f"strategy {name}"
 
 
@@ -78,34 +80,36 @@ def visible_under(text: s.Statement, arguments: Mapping[str, Argument]) -> Mappi
 
 
 def build_graph(declarations: Declarations, diagnostics: Diagnostics) -> Graph:
-    builder = _Builder(declarations, diagnostics)
+    """Expand every strategy, `start` and state. Reports faulty branches and jumps, and unreachable states."""
+    builder = _GraphBuilder(declarations, diagnostics)
     graph = builder.build()
     _warn_of_unreachable(graph, declarations, diagnostics)
     frozen: Graph = nx.freeze(graph)
     return frozen
 
 
-class _Builder:
+class _GraphBuilder:
     def __init__(self, declarations: Declarations, diagnostics: Diagnostics) -> None:
         self.declarations, self.diagnostics = declarations, diagnostics
         self.graph: Graph = nx.MultiDiGraph()
-        self.recurring = _recurring_subtrees(declarations, diagnostics)
-        self.sizes: dict[Hashable, int] = {}
-        self.checked: set[int] = set()
+        self.recursive = _find_recursive_subtrees(declarations, diagnostics)
+        self.sizes: dict[Hashable, int] = {}  # the number of nodes in each subtree, once expanded
+        self.checked: set[int] = set()  # the ids of the lines whose branches have been checked
 
     def build(self) -> Graph:
-        roots: list[tuple[Hashable, s.Statement, _Place]] = []
+        """Add the roots first, so that jumps can lead to any of them, and then the tree under each."""
+        roots: list[tuple[Hashable, s.Statement, _Position]] = []
         unnamed = self.declarations.chains[None]
         for name, strategy in self.declarations.strategies.items():
-            roots.append((strategy_id(name), strategy, _Place(unnamed, False)))
+            roots.append((strategy_id(name), strategy, _Position(unnamed, in_chain=False)))
             self.graph.add_node(roots[-1][0], label=strategy.title, name=name, chain=None, text=strategy)
         for chain in self.declarations.chains.values():
             if start := chain.start:
-                roots.append((start_id(chain.name), start, _Place(chain, bool(chain.states))))
+                roots.append((start_id(chain.name), start, _Position(chain, in_chain=bool(chain.states))))
                 label = chain.text.title if isinstance(chain.text, s.Markov) else "Start"
                 self.graph.add_node(roots[-1][0], label=label, chain=chain.name, text=start)
             for name, state in chain.states.items():
-                roots.append((state_id(chain.name, name), state, _Place(chain, True)))
+                roots.append((state_id(chain.name, name), state, _Position(chain, in_chain=True)))
                 attributes = {"name": name, "chain": chain.name, "absorbing": state.absorbing, "text": state}
                 self.graph.add_node(roots[-1][0], kind="state", label=state.title, **attributes)
         self._check_size(roots)
@@ -113,45 +117,48 @@ class _Builder:
             finish(self._expand(*root))
         return self.graph
 
-    def _expand(self, node: Hashable, text: s.Statement, place: _Place) -> Steps[None]:
+    def _expand(self, node: Hashable, text: s.Statement, position: _Position) -> Steps[None]:
+        """Add a node's branches, and all that lies under them."""
         branches = branches_of(text)
         if not branches and isinstance(text, s.Strategy):
-            branches = self._to_start(text)
+            branches = self._default_branches(text)
         if id(text) not in self.checked:
             self.checked.add(id(text))
-            if not (isinstance(text, s.State) and place.chain.partitioned):
+            if not (isinstance(text, s.State) and position.chain.partitioned):
                 check_shape(text, self.diagnostics)
         options = [branch for branch in branches if branch.option]
-        self.graph.nodes[node].setdefault("kind", "decision" if options else "chance" if branches else "terminal")
-        if place.in_chain:
+        kind = "chance" if branches else "terminal"
+        self.graph.nodes[node].setdefault("kind", "decision" if options else kind)
+        if position.in_chain:
             self._check_in_chain(text, branches, options)
         for key, branch in enumerate(branches):
             inner: s.Statement | None = branch
             head: Hashable = len(self.graph)
-            evaluator = place.evaluator
+            arguments = position.arguments
             if branch.target:
-                head, inner, evaluator = self._jump(branch.target, (node, head, key), place)
+                head, inner, arguments = self._resolve_jump(branch.target, (node, head, key), position)
             elif isinstance(branch.chance, s.Unreadable):
                 inner = None
             if head not in self.graph:
                 label = inner.title if isinstance(inner, s.Subtree) else branch.label
-                self.graph.add_node(head, label=label, chain=place.chain.name, text=inner)
+                self.graph.add_node(head, label=label, chain=position.chain.name, text=inner)
                 if isinstance(inner, s.Subtree):
-                    self.graph.nodes[head]["arguments"] = evaluator
+                    self.graph.nodes[head]["arguments"] = arguments
                 elif inner is None:
                     self.graph.nodes[head]["kind"] = "terminal"
             formula = print_formula(branch.chance) if branch.chance else None
             payoffs = {pay.payoff.name: print_formula(pay.amount) for pay in branch.lines(s.Pay)}
-            visible = visible_under(branch, place.visible)
+            visible = visible_under(branch, position.visible)
             self.graph.add_edge(
                 node, head, key, branch=branch, formula=formula, payoffs=payoffs, span=branch.span, arguments=visible
             )
             if isinstance(inner, s.Subtree):
-                visible = visible_under(inner, evaluator)
+                visible = visible_under(inner, arguments)
             if inner:
-                yield self._expand(head, inner, _Place(place.chain, place.in_chain, evaluator, visible))
+                yield self._expand(head, inner, _Position(position.chain, position.in_chain, arguments, visible))
 
-    def _to_start(self, strategy: s.Strategy) -> list[s.Branch]:
+    def _default_branches(self, strategy: s.Strategy) -> list[s.Branch]:
+        """A strategy without branches of its own jumps to the top-level `start`."""
         unnamed = self.declarations.chains[None]
         if start_id(None) in self.graph:
             return [s.Branch(target=s.Name(start_id(None)), span=strategy.span)]
@@ -172,45 +179,46 @@ class _Builder:
             message = "This path ends without a jump to a state, so its people would be lost."
             self.diagnostics.error("no-jump", message, text.span, "Indent a jump under it, such as `-> Dead`.")
 
-    def _jump(
-        self, written: s.Name | s.Call, edge: Edge, place: _Place
+    def _resolve_jump(
+        self, written: s.Name | s.Call, edge: Edge, position: _Position
     ) -> tuple[Hashable, s.Statement | None, Mapping[str, Argument]]:
         """The node that a jump leads to, and the subtree to expand there with its arguments."""
-        target, origin, evaluator = _follow(written, edge, place.evaluator)
+        target, origin, arguments = _follow_arguments(written, edge, position.arguments)
         nowhere: tuple[Hashable, None, dict[str, Argument]] = (edge[1], None, {})
         if not isinstance(target, s.Name | s.Call):
             message = f"`{target.span.text}` is jumped to on line {written.span.line}, so it must name a state."
             self.diagnostics.error("unknown-state", message, target.span, "Check the order of the arguments.")
             return nowhere
         name = target.function if isinstance(target, s.Call) else target
-        arguments = target.arguments if isinstance(target, s.Call) else ()
-        subtree = None if name.name in place.chain.states else self.declarations.subtrees.get(name.name)
+        given = target.arguments if isinstance(target, s.Call) else ()
+        subtree = None if name.name in position.chain.states else self.declarations.subtrees.get(name.name)
         if subtree is None:
-            head = self._destination(name, place)
+            head = self._find_destination(name, position)
             if head and isinstance(target, s.Call):
                 message = f"`{name.name}` is not a subtree, so it takes no arguments."
                 self.diagnostics.error("arguments", message, target.span, f"Write `-> {name.name}: …`.")
             return (head, None, {}) if head else nowhere
         wanted = [parameter.name for parameter in subtree.parameters]
         names = _argument_names(target, wanted)
-        if len(arguments) != len(wanted) or sorted(names) != sorted(wanted):
+        if len(given) != len(wanted) or sorted(names) != sorted(wanted):
             message = f"`{name.name}` takes {plural(len(wanted), 'argument')}, which these do not match."
             hint = f"Line {subtree.span.line} declares `{name.name}({', '.join(wanted)})`."
             self.diagnostics.error("arguments", message, target.span, hint)
             return nowhere
-        if name.name in self.recurring:
+        if name.name in self.recursive:
             return nowhere
-        return edge[1], subtree, {n: Argument(a, origin, evaluator) for n, a in zip(names, arguments, strict=True)}
+        return edge[1], subtree, {n: Argument(a, origin, arguments) for n, a in zip(names, given, strict=True)}
 
-    def _destination(self, name: s.Name, place: _Place) -> str | None:
-        chain, chains = place.chain, self.declarations.chains
+    def _find_destination(self, name: s.Name, position: _Position) -> str | None:
+        """The node of the state or chain of this name, or None after an error."""
+        chain, chains = position.chain, self.declarations.chains
         if name.name in chain.states:
             return state_id(chain.name, name.name)
         if name.name == start_id(None):
             return name.name
         if name.name in chains:
             entered = chains[name.name]
-            if place.in_chain:
+            if position.in_chain:
                 message, hint = "A chain cannot jump to another chain.", "Put the states that it needs in one chain."
                 self.diagnostics.error("misplaced", message, name.span, hint)
             elif start_id(name.name) in self.graph:
@@ -235,43 +243,45 @@ class _Builder:
         # Checking goes on as if the likely state had been meant.
         return state_id(chain.name, near) if near in chain.states else None
 
-    def _check_size(self, roots: list[tuple[Hashable, s.Statement, _Place]]) -> None:
+    def _check_size(self, roots: list[tuple[Hashable, s.Statement, _Position]]) -> None:
         total = 0
         for _, text, _ in roots:
-            total += 1 + finish(self._size(text, {}))
-            if total > MOST_NODES:
-                message = f"With its subtrees expanded, the model has more than the limit of {MOST_NODES:,} nodes."
+            total += 1 + finish(self._count_nodes(text, {}))
+            if total > MAX_NODES:
+                message = f"With its subtrees expanded, the model has more than the limit of {MAX_NODES:,} nodes."
                 hint = "Use a Markov chain for what repeats, in place of subtrees that nest."
                 raise ModelError(error("limit", message, text.span, hint))
 
-    def _size(self, text: s.Statement, evaluator: Mapping[str, Argument]) -> Steps[int]:
+    def _count_nodes(self, text: s.Statement, arguments: Mapping[str, Argument]) -> Steps[int]:
         """The nodes below this one, counted without making them."""
         size = 0
         for branch in branches_of(text):
-            size += 1 + (
-                yield self._size(branch, evaluator) if branch.target is None else self._call(branch.target, evaluator)
-            )
-            if size > MOST_NODES:
+            if branch.target is None:
+                size += 1 + (yield self._count_nodes(branch, arguments))
+            else:
+                size += 1 + (yield self._count_subtree_nodes(branch.target, arguments))
+            if size > MAX_NODES:
                 break
         return size
 
-    def _call(self, written: s.Formula, outer: Mapping[str, Argument]) -> Steps[int]:
-        target, edge, evaluator = _follow(written, ("", "", 0), outer)
+    def _count_subtree_nodes(self, written: s.Formula, outer: Mapping[str, Argument]) -> Steps[int]:
+        """The nodes that a jump adds: none, unless it leads to a subtree."""
+        target, edge, arguments = _follow_arguments(written, ("", "", 0), outer)
         name = _target_name(target)
         subtree = self.declarations.subtrees.get(name)
-        if subtree is None or name in self.recurring:
+        if subtree is None or name in self.recursive:
             return 0
         names = _argument_names(target, [parameter.name for parameter in subtree.parameters])
         given = target.arguments if isinstance(target, s.Call) else ()
-        arguments = {n: Argument(formula, edge, evaluator) for n, formula in zip(names, given, strict=False)}
+        inner = {n: Argument(formula, edge, arguments) for n, formula in zip(names, given, strict=False)}
         # Only an argument that is a subtree changes the size.
-        passed = [_follow(argument.formula, edge, evaluator)[0] for argument in arguments.values()]
+        passed = [_follow_arguments(argument.formula, edge, arguments)[0] for argument in inner.values()]
         if any(isinstance(f, s.Call) and f.function.name in self.declarations.subtrees for f in passed):
-            size: int = yield self._size(subtree, arguments)
+            size: int = yield self._count_nodes(subtree, inner)
             return size
-        key = (name, *(n if (n := _target_name(f)) in self.declarations.subtrees else "" for f in passed))
+        key = (name, *(other if other in self.declarations.subtrees else "" for other in map(_target_name, passed)))
         if key not in self.sizes:
-            self.sizes[key] = yield self._size(subtree, arguments)
+            self.sizes[key] = yield self._count_nodes(subtree, inner)
         return self.sizes[key]
 
 
@@ -281,22 +291,23 @@ def _target_name(target: s.Formula) -> str:
 
 
 def _argument_names(target: s.Formula, wanted: list[str]) -> list[str]:
+    """The parameter that each argument of a jump is for."""
     if not isinstance(target, s.Call):
         return []
     return wanted[: len(target.arguments) - len(target.keywords)] + [keyword.name for keyword in target.keywords]
 
 
-def _follow(
-    target: s.Formula, edge: Edge, evaluator: Mapping[str, Argument]
+def _follow_arguments(
+    target: s.Formula, edge: Edge, arguments: Mapping[str, Argument]
 ) -> tuple[s.Formula, Edge, Mapping[str, Argument]]:
-    """A target that names an argument is what the caller passed, where the caller wrote it."""
-    while isinstance(target, s.Name) and target.name in evaluator:
-        argument = evaluator[target.name]
-        target, edge, evaluator = argument.formula, argument.edge, argument.evaluator
-    return target, edge, evaluator
+    """If a jump's target names an argument, what the caller passed, with the caller's edge and arguments."""
+    while isinstance(target, s.Name) and target.name in arguments:
+        argument = arguments[target.name]
+        target, edge, arguments = argument.formula, argument.edge, argument.outer
+    return target, edge, arguments
 
 
-def _mentions(subtree: s.Subtree, subtrees: Mapping[str, s.Subtree]) -> Iterator[s.Name]:
+def _called_subtrees(subtree: s.Subtree, subtrees: Mapping[str, s.Subtree]) -> Iterator[s.Name]:
     for line in subtree.walk():
         if isinstance(line, s.Branch) and line.target:
             for part in line.target.walk():
@@ -304,20 +315,21 @@ def _mentions(subtree: s.Subtree, subtrees: Mapping[str, s.Subtree]) -> Iterator
                     yield part
 
 
-def _recurring_subtrees(declarations: Declarations, diagnostics: Diagnostics) -> set[str]:
+def _find_recursive_subtrees(declarations: Declarations, diagnostics: Diagnostics) -> set[str]:
+    """Report the subtrees that lead back to themselves, which must not be expanded."""
     calls: nx.DiGraph[str] = nx.DiGraph()
     for name, subtree in declarations.subtrees.items():
-        calls.add_edges_from((name, n.name, {"span": n.span}) for n in _mentions(subtree, declarations.subtrees))
-    recurring: set[str] = set()
-    for knot in nx.strongly_connected_components(calls):
-        first = min(knot, key=lambda name: declarations.subtrees[name].span.start)
-        if len(knot) > 1 or calls.has_edge(first, first):
-            loop = [edge[0] for edge in nx.find_cycle(calls.subgraph(knot), first)]
+        calls.add_edges_from((name, n.name, {"span": n.span}) for n in _called_subtrees(subtree, declarations.subtrees))
+    recursive: set[str] = set()
+    for component in nx.strongly_connected_components(calls):
+        first = min(component, key=lambda name: declarations.subtrees[name].span.start)
+        if len(component) > 1 or calls.has_edge(first, first):
+            loop = [edge[0] for edge in nx.find_cycle(calls.subgraph(component), first)]
             message = f"A subtree cannot lead back to itself: {' → '.join([*loop, loop[0]])}."
             hint = "Use the states of a Markov chain for what repeats."
             diagnostics.error("circular", message, calls.edges[loop[-1], loop[0]]["span"], hint)
-            recurring |= knot
-    return recurring
+            recursive |= component
+    return recursive
 
 
 def _warn_of_unreachable(graph: Graph, declarations: Declarations, diagnostics: Diagnostics) -> None:
@@ -325,18 +337,19 @@ def _warn_of_unreachable(graph: Graph, declarations: Declarations, diagnostics: 
     reached = {node for layer in nx.bfs_layers(graph, roots) for node in layer}
     for chain in declarations.chains.values():
         states = {state_id(chain.name, name): state for name, state in chain.states.items()}
-        fed = [node for node, state in states.items() if state.lines(s.Inflow) or chain.partitioned]
-        if fed and not reached.isdisjoint(states):
-            reached.update(node for layer in nx.bfs_layers(graph, fed) for node in layer)
+        self_populated = [node for node, state in states.items() if state.lines(s.Inflow) or chain.partitioned]
+        if self_populated and not reached.isdisjoint(states):
+            reached.update(node for layer in nx.bfs_layers(graph, self_populated) for node in layer)
     unread = [part for line in declarations.file.walk() for part in line.formulas() if isinstance(part, s.Unreadable)]
-    excused = {word.name for part in unread for word in part.words}
+    # A line with a syntax error may have been a jump to any name in it.
+    maybe_targets = {word.name for part in unread for word in part.words}
     for chain in declarations.chains.values():
-        missed = [name for name in chain.states if state_id(chain.name, name) not in reached]
-        if missed and len(missed) == len(chain.states):
+        unreached = [name for name in chain.states if state_id(chain.name, name) not in reached]
+        if unreached and len(unreached) == len(chain.states):
             if not diagnostics.failed:
-                hint = f"Jump to it from a strategy, as in `-> {chain.name or missed[0]}`, or remove it."
+                hint = f"Jump to it from a strategy, as in `-> {chain.name or unreached[0]}`, or remove it."
                 diagnostics.warn("unreachable", f"{chain.title} is never entered.", chain.span, hint)
-        elif excused.isdisjoint(missed):
-            for name in missed:
+        elif maybe_targets.isdisjoint(unreached):
+            for name in unreached:
                 hint = f"Add a jump to it, as in `-> {name}: 0.1`, or remove it."
                 diagnostics.warn("unreachable", f"Nobody can reach `{name}`.", chain.states[name].name.span, hint)

@@ -1,4 +1,4 @@
-"""Name the steps of an arm's tree as the modeller would."""
+"""Name an arm, and the steps of its tree, as the modeller would."""
 
 from __future__ import annotations
 
@@ -11,31 +11,33 @@ from sojourn.runtime.ir.program import Arm, Run, decisions
 
 def path_to(graph: Graph, arm: Arm, step: int) -> list[str]:
     """The labels from below the strategy down to this step."""
-    nodes = (graph.nodes[cast(Edge, arm.tree[each].place)[1]] for each in _way(arm, step))
+    nodes = (graph.nodes[cast(Edge, arm.tree[index].place)[1]] for index in _steps_to(arm, step))
     return [node["label"] for node in nodes if not isinstance(node["text"], s.Start) or node["chain"]]
 
 
 def arrivals(graph: Graph, arm: Arm, runs: tuple[Run, ...]) -> list[str]:
-    """The paths by which people come to these runs."""
+    """The paths by which people come to these runs, such as `Screen › positive`."""
     steps = [i for i, step in enumerate(arm.tree) if step.run is not None and arm.runs[step.run] in runs]
     return list(dict.fromkeys(" › ".join(path_to(graph, arm, step)) for step in steps))
 
 
 def option_record(graph: Graph, arm: Arm, option: int) -> dict[str, object]:
-    *way, name = path_to(graph, arm, option)
-    return {"subgroup": arm.subgroup, "strategy": arm.strategy, "at": way, "option": name}
+    """The option taken at a decision, for JSON."""
+    *path, name = path_to(graph, arm, option)
+    return {"subgroup": arm.subgroup, "strategy": arm.strategy, "at": path, "option": name}
 
 
 def option_taken(graph: Graph, arm: Arm, option: int, lead: str) -> str:
-    """A sentence. Where several jumps lead to one decision, the jump's line tells them apart."""
-    *way, name = path_to(graph, arm, option)
-    twins = [step for step in decisions(arm.tree) if path_to(graph, arm, step) == way]
-    own, *lines = (_lines(graph, arm, step) for step in (arm.tree[option].parent, *twins))
-    apart = [line for line in own if not all(line in other for other in lines)]
-    return f"{' › '.join([lead, *way])}{f' (by line {apart[0]})' if apart else ''}: the best option is {name}."
+    """A sentence that names the option taken. If several jumps lead to one decision, it gives the jump's line."""
+    *path, name = path_to(graph, arm, option)
+    same_path = [step for step in decisions(arm.tree) if path_to(graph, arm, step) == path]
+    lines, *other_lines = (_lines_to(graph, arm, step) for step in (arm.tree[option].parent, *same_path))
+    distinct = [line for line in lines if not all(line in other for other in other_lines)]
+    by_line = f" (by line {distinct[0]})" if distinct else ""
+    return f"{' › '.join([lead, *path])}{by_line}: the best option is {name}."
 
 
-def _way(arm: Arm, step: int) -> list[int]:
+def _steps_to(arm: Arm, step: int) -> list[int]:
     steps = []
     while step > 0:
         steps.append(step)
@@ -43,14 +45,17 @@ def _way(arm: Arm, step: int) -> list[int]:
     return steps[::-1]
 
 
-def _lines(graph: Graph, arm: Arm, step: int) -> list[int]:
-    return [graph.edges[cast(Edge, arm.tree[each].place)]["branch"].span.line for each in _way(arm, step)]
+def _lines_to(graph: Graph, arm: Arm, step: int) -> list[int]:
+    return [graph.edges[cast(Edge, arm.tree[index].place)]["branch"].span.line for index in _steps_to(arm, step)]
 
 
 def in_arm(arm: Arm | None) -> str:
+    """A phrase for messages, such as "in strategy `Drug`, subgroup `Men`". Empty if the arm has no name."""
     if arm is None:
         return ""
-    named = [f"strategy `{arm.strategy}`"] * (arm.strategy != "base") + [f"subgroup `{arm.subgroup}`"] * bool(
-        arm.subgroup
-    )
+    named = []
+    if arm.strategy != "base":
+        named.append(f"strategy `{arm.strategy}`")
+    if arm.subgroup:
+        named.append(f"subgroup `{arm.subgroup}`")
     return f"in {', '.join(named)}" if named else ""
