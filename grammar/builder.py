@@ -17,7 +17,7 @@ from sojourn.grammar.statements import KIND_BY_KEYWORD, StatementKind
 
 PLAIN_SIGNS = {"−": "-", "–": "-", "‐": "-", "‑": "-", "×": "*", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!="}
 
-Clause = tuple[str, Any, Span]
+FieldValue = tuple[str, Any, Span]  # a field's name, its value, and the place to blame if it is given twice
 
 
 class Word(Token):
@@ -41,17 +41,19 @@ def _label(text: s.Text | None) -> str | None:
     return text.value if text else None
 
 
-def _called(family: s.Name | s.Call) -> s.Call:
+def _as_call(family: s.Name | s.Call) -> s.Call:
+    """A bare distribution, as in `~ beta`, is a call without arguments."""
     return family if isinstance(family, s.Call) else s.Call(family, (), span=family.span)
 
 
-def _once(clauses: tuple[Clause, ...]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def _collect_clauses(clauses: tuple[FieldValue, ...]) -> dict[str, Any]:
+    """The fields that a line's clauses give. They may come in any order, but each only once."""
+    fields: dict[str, Any] = {}
     for key, value, span in clauses:
-        if key in found:
+        if key in fields:
             raise ModelError(error("syntax", f"This line gives its {key} twice.", span, "Keep one of them."))
-        found[key] = value
-    return found
+        fields[key] = value
+    return fields
 
 
 def _build_from_pattern(kind: StatementKind, children: list[Any]) -> s.Statement:
@@ -80,45 +82,57 @@ class Builder(Transformer[Token, s.Node]):
     # Formulas
 
     def name(self, word: Word) -> s.Name:
+        """`age`"""
         return s.Name(unicodedata.normalize("NFC", word.value), span=word.span)
 
     def column(self, table: s.Name, column: s.Name) -> s.Name:
+        """`life.risk`"""
         return s.Name(f"{table.name}.{column.name}", span=table.span.through(column.span))
 
     def number(self, word: Word) -> s.Number:
+        """`3.5%`"""
         value = exact_number(word.value)
         if value is None:
             raise ModelError(error("syntax", "This number is too large.", word.span, "Numbers go up to 1e308."))
         return s.Number(value, word.value, span=word.span)
 
     def text(self, word: Word) -> s.Text:
+        """`"Falls ill"`"""
         return s.Text(unicodedata.normalize("NFC", unquote(word.value)), span=word.span)
 
     def rest(self, word: Word) -> s.Rest:
+        """`#`"""
         return s.Rest(span=word.span)
 
     def formula(self, *run: Any) -> s.Operation:
+        """`a + b - c`: operands and operators in turn."""
         operators = tuple(PLAIN_SIGNS.get(word.value, word.value) for word in run[1::2])
         return s.Operation(operators, run[::2], span=run[0].span.through(run[-1].span))
 
     conjunction = comparison = sum = product = power = formula
 
     def prefix(self, word: Word, operand: s.Formula) -> s.Operation:
+        """`-a` or `not a`"""
         return s.Operation((PLAIN_SIGNS.get(word.value, word.value),), (operand,), span=word.span.through(operand.span))
 
     def brackets(self, left: Word, inner: s.Formula, right: Word) -> s.Brackets:
+        """`(a + b)`"""
         return s.Brackets(inner, span=left.span.through(right.span))
 
     def items(self, left: Word, items: tuple[s.Formula, ...], right: Word) -> s.List:
+        """`[1, 2]`"""
         return s.List(items, span=left.span.through(right.span))
 
     def lookup(self, table: s.Name, _: Word, keys: tuple[s.Formula, ...], right: Word) -> s.Lookup:
+        """`life.risk[age]`"""
         return s.Lookup(table, keys, span=table.span.through(right.span))
 
     def keyword(self, name: s.Name, value: s.Formula) -> tuple[s.Name, s.Formula]:
+        """`sd=0.1` inside a call"""
         return name, value
 
     def call(self, function: s.Name, _: Word, *rest: Any) -> s.Call:
+        """`round(x, digits=2)`"""
         arguments: list[s.Formula] = []
         keywords: list[s.Name] = []
         for argument in rest[:-1]:
@@ -133,14 +147,17 @@ class Builder(Transformer[Token, s.Node]):
         return s.Call(function, tuple(arguments), tuple(keywords), span=function.span.through(rest[-1].span))
 
     def names(self, *items: Any) -> tuple[Any, ...]:
+        """`a, b, c`"""
         return items
 
     references = formulas = names
 
     def parameters(self, _left: Word, names: tuple[s.Name, ...] | None, _right: Word) -> tuple[s.Name, ...]:
+        """`(risk, Next)`"""
         return names or ()
 
     def unit(self, word: Word) -> str:
+        """`years`, which becomes singular."""
         return str(word.value).removesuffix("s")
 
     cycles = unit
@@ -148,114 +165,147 @@ class Builder(Transformer[Token, s.Node]):
     # Outcomes
 
     def compare(self, cost: s.Name, effect: s.Name, averted: Word | None, wtp: s.Formula | None) -> s.Compare:
+        """`compare cost per daly averted wtp 500`"""
         return s.Compare(cost, effect, averted is not None, wtp)
 
     def optimize(self, word: Word, effect: s.Name) -> s.Compare:
+        """`maximize qaly` or `minimize cost`"""
         return s.Compare(None, effect, word.value == "minimize")
 
     # Inputs and definitions
 
-    def param(self, names: tuple[s.Name, ...], *clauses: Clause) -> s.Param:
-        found = _once(clauses)
-        return s.Param(names, found.pop("value", ()), **found)
+    def param(self, names: tuple[s.Name, ...], *clauses: FieldValue) -> s.Param:
+        """`param p`, then its clauses."""
+        fields = _collect_clauses(clauses)
+        return s.Param(names, fields.pop("value", ()), **fields)
 
-    def values(self, values: tuple[s.Formula, ...]) -> Clause:
+    def values(self, values: tuple[s.Formula, ...]) -> FieldValue:
+        """`= 0.2, 0.8`"""
         return "value", values, values[0].span
 
-    def distribution(self, call: s.Name | s.Call) -> Clause:
-        return "distribution", _called(call), call.span
+    def distribution(self, call: s.Name | s.Call) -> FieldValue:
+        """`~ beta(30, 170)`"""
+        return "distribution", _as_call(call), call.span
 
-    def limits(self, low: s.Formula, high: s.Formula) -> Clause:
+    def limits(self, low: s.Formula, high: s.Formula) -> FieldValue:
+        """`range 0.1 .. 0.2`"""
         return "range", (low, high), low.span
 
-    def spread(self, *parts: Any) -> Clause:
-        share = parts[-1]
-        if not (isinstance(share, s.Number) and share.spelling.endswith("%")):
+    def spread(self, *parts: Any) -> FieldValue:
+        """`range ±20%`"""
+        percentage = parts[-1]
+        if not (isinstance(percentage, s.Number) and percentage.spelling.endswith("%")):
             hint = "Write a percentage, as in `range ±20%`, or both ends, as in `range 0.1 .. 0.3`."
-            raise ModelError(error("syntax", "`±` takes a percentage of the base value.", share.span, hint))
-        return "range", (share,), share.span
+            raise ModelError(error("syntax", "`±` takes a percentage of the base value.", percentage.span, hint))
+        return "range", (percentage,), percentage.span
 
-    def description(self, text: s.Text) -> Clause:
+    def description(self, text: s.Text) -> FieldValue:
+        """`"Falls ill"` on a param's line"""
         return "description", text.value, text.span
 
-    def source(self, text: s.Text) -> Clause:
+    def source(self, text: s.Text) -> FieldValue:
+        """`source "A trial"`"""
         return "source", text.value, text.span
 
     def let(self, name: s.Name, parameters: Any, label: s.Text | None, formula: s.Formula) -> s.Let:
+        """`let double(x) = 2 * x`"""
         return s.Let(name, formula, parameters or (), label=_label(label))
 
-    def table(self, name: s.Name, label: s.Text | None, *clauses: Clause) -> s.Table:
-        return s.Table(name, label=_label(label), **_once(clauses))
+    def table(self, name: s.Name, label: s.Text | None, *clauses: FieldValue) -> s.Table:
+        """`table life`, then its clauses. The parser adds the rows."""
+        return s.Table(name, label=_label(label), **_collect_clauses(clauses))
 
-    def file(self, text: s.Text) -> Clause:
+    def file(self, text: s.Text) -> FieldValue:
+        """`from "life.csv"`"""
         return "file", text, text.span
 
-    def sheet(self, text: s.Text) -> Clause:
+    def sheet(self, text: s.Text) -> FieldValue:
+        """`sheet "Men"`"""
         return "sheet", text, text.span
 
-    def per(self, number: s.Number) -> Clause:
+    def per(self, number: s.Number) -> FieldValue:
+        """`per 100_000`"""
         return "per", number, number.span
 
-    def switch(self, word: Word) -> Clause:
+    def switch(self, word: Word) -> FieldValue:
+        """`interpolate` or `clamp`"""
         return word.value, True, word.span
 
     # Trees
 
     def subtree(self, name: s.Name, parameters: Any, label: s.Text | None) -> s.Subtree:
+        """`subtree survive(risk, Next)`"""
         return s.Subtree(name, parameters or (), label=_label(label))
 
     def pay(self, payoff: s.Name, amount: s.Formula, per: str | None) -> s.Pay:
+        """`qaly = 0.8 per year`"""
         return s.Pay(payoff, amount, per)
 
     def pay_once(self, when: Word, payoff: s.Name, amount: s.Formula, per: str | None) -> s.Pay:
+        """`entry cost = 500`"""
         return s.Pay(payoff, amount, per, when.value)
 
     def chance(self, formula: s.Formula | None = None) -> tuple[s.Formula | None, bool]:
+        """`: 0.3`, and that it is not a rate."""
         return formula, False
 
     def rate(self, formula: s.Formula) -> tuple[s.Formula, bool]:
+        """`at rate 0.2`, and that it is a rate."""
         return formula, True
 
     def branch(self, label: s.Name | s.Text, chance: tuple[s.Formula | None, bool]) -> s.Branch:
+        """`cured: 0.3`"""
         return s.Branch(label.name if isinstance(label, s.Name) else label.value, None, *chance)
 
     def jump(self, target: s.Name | s.Call, chance: tuple[s.Formula | None, bool] | None) -> s.Branch:
+        """`-> Sick: 0.1`"""
         if chance and chance[0] is None:
             hint = "Write a probability after the colon, or `#` for the rest. An only jump needs no colon."
             raise ModelError(error("syntax", "This jump's probability is missing.", target.span, hint))
         return s.Branch("", target, *(chance or (None, False)))
 
     def option(self, name: s.Name, label: s.Text | None) -> s.Branch:
+        """`option Operate`"""
         return s.Branch(_label(label) or name.name, option=name)
 
     # Chains
 
     def cycle(self, length: s.Formula, unit: str) -> s.Cycle:
+        """`cycle 1 month`"""
         return s.Cycle(length, unit)
 
     def horizon(self, length: s.Formula, unit: str) -> s.Horizon:
+        """`horizon 30 years`"""
         return s.Horizon(length, unit)
 
     def horizon_until(self, condition: s.Formula) -> s.Horizon:
+        """`horizon until age > 100`"""
         return s.Horizon(condition, "until")
 
     def timing(self, method: Word) -> s.Timing:
+        """`timing half_cycle`"""
         return s.Timing(method.value)
 
     def timing_weights(self, weights: s.Formula) -> s.Timing:
+        """`timing weights w[_stage]`"""
         return s.Timing("weights", weights)
 
     # Trackers and traits
 
-    def track(self, name: s.Name, label: s.Text | None, initial: s.Formula, *limits: s.Formula | None) -> s.Track:
-        return s.Track(name, initial, tuple(filter(None, limits)), label=_label(label))
+    def track(
+        self, name: s.Name, label: s.Text | None, initial: s.Formula, low: s.Formula | None, high: s.Formula | None
+    ) -> s.Track:
+        """`track recurrences = 0 in 0 .. 3`"""
+        return s.Track(name, initial, (low, high) if low and high else (), label=_label(label))
 
     def trait(self, name: s.Name, label: s.Text | None, family: s.Name | s.Call, each: Word | None) -> s.Trait:
-        return s.Trait(name, _called(family), each is not None, label=_label(label))
+        """`trait bill ~ gamma(mean=800, cv=1) each cycle`"""
+        return s.Trait(name, _as_call(family), each is not None, label=_label(label))
 
     # Calibration
 
     def observation(
         self, name: s.Name, value: s.Formula, by: s.Formula | None, where: s.Formula | None, family: s.Name | s.Call
     ) -> s.Target:
-        return s.Target(name, value, _called(family), by, where)
+        """`target alive = 0.978 where _stage == 10 ~ normal(sd=0.0066)`"""
+        return s.Target(name, value, _as_call(family), by, where)

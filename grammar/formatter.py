@@ -1,4 +1,7 @@
-"""Lay out a model's text evenly. Every word, comment and line break stays, and so does the meaning."""
+"""`sojourn fmt`: lay out a model's text evenly. Every word, comment and line break stays, and so does the meaning.
+
+It respaces the parser's own words, then parses the result, and compares the two trees and their comments.
+"""
 
 from __future__ import annotations
 
@@ -11,20 +14,20 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source, Span, error
 from sojourn.grammar.layout import Line, outline
 from sojourn.grammar.parser import parse
-from sojourn.grammar.spacing import INDENT, Clause, Row, column_of, plain_quotes, rows_of, width
+from sojourn.grammar.spacing import INDENT, Clause, CodeRow, plain_quotes, space_statement, visual_column, width
 
 _GAP = 2  # between a table's columns, and before a comment
-_FARTHEST_COMMENT = 80  # a longer line does not push its neighbours' comments out
+_MAX_COMMENT_COLUMN = 80  # a longer line does not push its neighbours' comments out
 
 
 def format_source(source: Source) -> str:
     """The text, laid out. Raises `ModelError` on a syntax error, or if the new text would not say the same."""
-    before = _Page(source)
+    before = _Layout(source)
     text = before.text()
     if text != source.text:
         try:
-            after = _Page(Source(source.name, text))
-            lost = _difference(before.tree, after.tree) or _lost_comment(before, after)
+            after = _Layout(Source(source.name, text))
+            lost = _find_difference(before.tree, after.tree) or _find_lost_comment(before, after)
         except ModelError as fault:
             lost = before.origin(fault.diagnostics[0].span.line)
         if lost:
@@ -34,16 +37,16 @@ def format_source(source: Source) -> str:
 
 
 @dataclass
-class _Placed:
+class _PlacedRow:
     """A row of code, and the old indents of the lines that it stands under, its own included."""
 
-    row: Row
+    row: CodeRow
     path: tuple[int, ...]
-    continues: bool = False
+    continues: bool = False  # it is not the first row of its statement
 
 
 @dataclass
-class _Output:
+class _OutputLine:
     """A line of the new text. A comment that is `beside` the code is aligned with others that are."""
 
     code: str
@@ -52,9 +55,11 @@ class _Output:
 
 
 @dataclass
-class _Page:
+class _Layout:
+    """A parsed source, with the new layout of its code and the places of its comments, by line number."""
+
     source: Source
-    placed: dict[int, _Placed] = field(default_factory=dict)
+    placed: dict[int, _PlacedRow] = field(default_factory=dict)
     comments: dict[int, Span] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -71,11 +76,11 @@ class _Page:
 
     def _place(self, lines: list[Line], parent: s.Statement, above: tuple[int, ...]) -> None:
         for line, statement in zip(lines, parent.body, strict=True):
-            path = (*above, column_of(line.span))
-            for index, row in enumerate(rows_of(line, statement, INDENT * len(above))):
-                self.placed[row.number] = _Placed(row, path, continues=index > 0)
-            for row in _table(line.rows, INDENT * len(path)):
-                self.placed[row.number] = _Placed(row, (*path, column_of(self._first_word(row.number))))
+            path = (*above, visual_column(line.span))
+            for index, row in enumerate(space_statement(line, statement, INDENT * len(above))):
+                self.placed[row.number] = _PlacedRow(row, path, continues=index > 0)
+            for row in _table_rows(line.rows, INDENT * len(path)):
+                self.placed[row.number] = _PlacedRow(row, (*path, visual_column(self._first_word(row.number))))
             self._place(line.children, statement, path)
 
     def _first_word(self, number: int) -> Span:
@@ -83,6 +88,7 @@ class _Page:
         return Span(self.source, line.end - len(self.source.text[line.start : line.end].lstrip()), line.end)
 
     def comment(self, number: int) -> str:
+        """The comment on this line, or an empty string."""
         span = self.comments.get(number)
         return self.source.text[span.start : span.end].rstrip() if span else ""
 
@@ -97,10 +103,11 @@ class _Page:
         return self._first_word(numbers[min(new_line, len(numbers)) - 1])
 
     def text(self) -> str:
+        """The formatted text."""
         paragraphs = self.paragraphs()
         paragraph_of = {number: index for index, paragraph in enumerate(paragraphs) for number in paragraph}
         for parent in self.tree.walk():
-            for _, run in groupby(parent.body, key=lambda line: (paragraph_of[line.span.line], _kind(line))):
+            for _, run in groupby(parent.body, key=lambda line: (paragraph_of[line.span.line], _alignment_group(line))):
                 _align([self.placed[line.span.line].row for line in run if self._on_one_line(line)])
         code = sorted(self.placed)
         return "\n".join("".join(_with_comments(list(self._lines(paragraph, code)))) for paragraph in paragraphs)
@@ -108,39 +115,40 @@ class _Page:
     def _on_one_line(self, statement: s.Statement) -> bool:
         return self.source.text.find("\n", statement.span.start, statement.span.end) < 0
 
-    def _lines(self, paragraph: list[int], code: list[int]) -> Iterator[_Output]:
+    def _lines(self, paragraph: list[int], code: list[int]) -> Iterator[_OutputLine]:
         beside = None  # the old column of the comment beside the last line
         for number in paragraph:
-            column = column_of(self.comments[number]) if number in self.comments else None
+            column = visual_column(self.comments[number]) if number in self.comments else None
             if number in self.placed:
                 beside = column
-                yield _Output(self.placed[number].row.text, self.comment(number), column is not None)
+                yield _OutputLine(self.placed[number].row.text, self.comment(number), column is not None)
             elif column == beside:  # the comment above goes on
-                yield _Output("", self.comment(number), beside=True)
+                yield _OutputLine("", self.comment(number), beside=True)
             else:
                 beside = None
-                yield _Output(" " * self._comment_indent(number, code), self.comment(number), beside=False)
+                yield _OutputLine(" " * self._comment_indent(number, code), self.comment(number), beside=False)
 
     def _comment_indent(self, number: int, code: list[int]) -> int:
         """A comment goes with the line below it, unless it was indented further, into the body above."""
         index = bisect_left(code, number)
-        column = column_of(self.comments[number])
+        column = visual_column(self.comments[number])
         above = self.placed[code[index - 1]].path if index else ()
         below = self.placed[code[index]] if index < len(code) else None
         if below and below.continues:
-            return below.row.indent + INDENT * below.row.text.lstrip().startswith((")", "]"))
+            closes = below.row.text.lstrip().startswith((")", "]"))
+            return below.row.indent + INDENT if closes else below.row.indent
         least = below.row.indent if below else 0
         if below and column <= below.path[-1]:
             return least
         return max(least, INDENT * sum(indent < column for indent in above))
 
 
-def _kind(statement: s.Statement) -> tuple[type, bool]:
+def _alignment_group(statement: s.Statement) -> tuple[type, bool]:
     """Lines of one kind may be aligned. A joint param's list of names would push its neighbours far out."""
     return type(statement), isinstance(statement, s.Param) and len(statement.names) > 1
 
 
-def _align(rows: list[Row]) -> None:
+def _align(rows: list[CodeRow]) -> None:
     """Line up each clause that the author padded on any of these rows."""
     for column in sorted({clause.column for row in rows for clause in row.clauses if clause.padded and clause.column}):
         reaching = [row for row in rows if row.clauses[-1].column >= column]
@@ -152,26 +160,26 @@ def _align(rows: list[Row]) -> None:
                     clause.text = " " * (widest - left) + clause.text
 
 
-def _table(rows: Sequence[Sequence[s.Cell]], indent: int) -> Iterator[Row]:
-    texts = [[_cell(cell) for cell in row] for row in rows]
+def _table_rows(rows: Sequence[Sequence[s.Cell]], indent: int) -> Iterator[CodeRow]:
+    texts = [[_cell_text(cell) for cell in row] for row in rows]
     widths: dict[int, int] = {}
     for cells in texts:
         for column, text in enumerate(cells):
             widths[column] = max(widths.get(column, 0), width(text))
     for row, cells in zip(rows, texts, strict=True):
         padded = [text + " " * (widths[column] - width(text) + _GAP) for column, text in enumerate(cells[:-1])]
-        yield Row(row[0].span.line, indent, [Clause(0, "".join(padded) + cells[-1])], row[-1].span.end)
+        yield CodeRow(row[0].span.line, indent, [Clause(0, "".join(padded) + cells[-1])], row[-1].span.end)
 
 
-def _cell(cell: s.Cell) -> str:
+def _cell_text(cell: s.Cell) -> str:
     """A dash in a cell stays as it was typed, for it may be part of a name."""
     written = cell.span.source.text[cell.span.start : cell.span.end]
     return written if written == cell.text else plain_quotes(written)
 
 
-def _with_comments(lines: list[_Output]) -> Iterator[str]:
+def _with_comments(lines: list[_OutputLine]) -> Iterator[str]:
     widths = [width(line.code) for line in lines if line.beside and line.code]
-    shared = max((used for used in widths if used <= _FARTHEST_COMMENT), default=0)
+    shared = max((used for used in widths if used <= _MAX_COMMENT_COLUMN), default=0)
     column = 0
     for line in lines:
         if not line.beside:
@@ -182,7 +190,7 @@ def _with_comments(lines: list[_Output]) -> Iterator[str]:
         yield f"{line.code}{' ' * (column - width(line.code))}{line.comment}\n"
 
 
-def _difference(old: s.File, new: s.File) -> Span | None:
+def _find_difference(old: s.File, new: s.File) -> Span | None:
     """Where two trees first differ, numbers' spellings included. `==` would overflow the stack on a deep one."""
     stack: list[tuple[object, object, Span]] = [(old, new, old.span)]
     while stack:
@@ -197,7 +205,7 @@ def _difference(old: s.File, new: s.File) -> Span | None:
     return None
 
 
-def _lost_comment(before: _Page, after: _Page) -> Span | None:
+def _find_lost_comment(before: _Layout, after: _Layout) -> Span | None:
     kept = [after.comment(number) for number in after.comments]
     for index, (number, span) in enumerate(before.comments.items()):
         if kept[index : index + 1] != [before.comment(number)]:

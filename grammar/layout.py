@@ -9,37 +9,41 @@ from dataclasses import dataclass, field
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source, Span, error
 from sojourn.grammar.syntax import MOST_NESTING, Cell
 
-MOST_IN_A_LINE = 1_000_000  # characters, each of which may take 500 bytes to parse
+MAX_LINE_CHARACTERS = 1_000_000  # each may take 500 bytes to parse
 _QUOTED = r'"(?:[^"\\\n]|\\.)*"|["“”„][^"“”\n]*["“”]'
 _MARKS = re.compile(_QUOTED + r"|//.*|[()\[\]]")
 _CELL = re.compile(_QUOTED + r"|\S+")
 _TABLE = re.compile(r"table\s+(?!at\s+rate\b)[^\s=:]")
-# No formula goes on with one of these, so a bracket that is open before it was never closed.
+# No formula can continue with one of these, so a bracket that is still open before it was never closed.
 _NEW_STATEMENT = re.compile(r"\s*(->|(state|param|let|strategy|payoff|table)\s+(?!and\b|or\b)\w|[^\s\")\]]+\s*:)")
 
 
 @dataclass
 class Line:
-    """A line without its comments. `text` lines up with the source from `span.start` on."""
+    """A logical line, which may continue inside brackets, with its comments blanked out.
+
+    `text` lines up with the source from `span.start` on.
+    """
 
     text: str
     span: Span
     indent: str
-    unclosed: Span | None = None
+    unclosed: Span | None = None  # the first bracket that is never closed
     children: list[Line] = field(default_factory=list)
-    rows: list[tuple[Cell, ...]] = field(default_factory=list)
+    rows: list[tuple[Cell, ...]] = field(default_factory=list)  # of a table
 
 
 def unquote(text: str) -> str:
+    """The value of a quoted string: no quotes around it, and no escapes."""
     return re.sub(r'\\(["\\])', r"\1", text[1:-1])
 
 
 def outline(source: Source, diagnostics: Diagnostics) -> list[Line]:
     """The top-level lines, each with those indented under it."""
-    return list(top_lines(source, diagnostics))
+    return list(iterate_outline(source, diagnostics))
 
 
-def top_lines(source: Source, diagnostics: Diagnostics) -> Iterator[Line]:
+def iterate_outline(source: Source, diagnostics: Diagnostics) -> Iterator[Line]:
     """The outline, a line at a time, so that a large file that is no model need not be read to its end."""
     root = Line("", Span(source, 0, 0), "")
     path = [root]
@@ -52,13 +56,13 @@ def top_lines(source: Source, diagnostics: Diagnostics) -> Iterator[Line]:
         last = path[-1]
         indent = _indent(physical[number])
         in_table = bool(_TABLE.match(last.text)) and indent != last.indent and indent.startswith(last.indent)
-        line, number = _line(source, physical, number, continues=not in_table)
+        line, number = _read_line(source, physical, number, continues=not in_table)
         if not line.text:
             continue
         if in_table:
-            last.rows.append(_cells(line))
+            last.rows.append(_split_cells(line))
             continue
-        _place(line, path, diagnostics)
+        _attach(line, path, diagnostics)
         if len(path) == 2:
             yield from root.children[-2:-1]
     yield from root.children[-1:]
@@ -68,7 +72,7 @@ def _indent(text: str) -> str:
     return text[: len(text) - len(text.lstrip())].replace("\u00a0", " ").replace("\f", "")
 
 
-def _line(source: Source, physical: list[str], first: int, *, continues: bool) -> tuple[Line, int]:
+def _read_line(source: Source, physical: list[str], first: int, *, continues: bool) -> tuple[Line, int]:
     """The line that starts at this physical line, and the number of the physical line after it."""
     opened: list[int] = []
     pieces: list[str] = []
@@ -76,22 +80,24 @@ def _line(source: Source, physical: list[str], first: int, *, continues: bool) -
     for number in range(first, len(physical)):
         if pieces and _NEW_STATEMENT.match(physical[number]):
             break
-        pieces.append(_scan(source, number, physical[number], opened))
+        pieces.append(_scan_brackets(source, number, physical[number], opened))
         if not opened or not continues:
             break
     if opened and continues:
         unclosed = Span(source, opened[0], opened[0] + 1)
     whole = "\n".join(pieces)
-    text = whole.strip().strip("\u200b\ufeff\x1a") and whole.strip()
+    text = whole.strip()
+    if not text.strip("\u200b\ufeff\x1a"):  # only invisible marks
+        text = ""
     start = source.line_starts[first] + len(whole) - len(whole.lstrip())
-    if len(text) > MOST_IN_A_LINE:
-        message = f"This line is longer than the limit of {MOST_IN_A_LINE:,} characters."
+    if len(text) > MAX_LINE_CHARACTERS:
+        message = f"This line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters."
         hint = "Name some of its parts with `let`, or put its data in a table."
         raise ModelError(error("limit", message, Span(source, start, start + 1), hint))
     return Line(text, Span(source, start, start + len(text)), _indent(physical[first]), unclosed), first + len(pieces)
 
 
-def _scan(source: Source, number: int, text: str, opened: list[int]) -> str:
+def _scan_brackets(source: Source, number: int, text: str, opened: list[int]) -> str:
     """Track the open brackets, and blank out the comment."""
     for mark in _MARKS.finditer(text):
         at = source.line_starts[number] + mark.start()
@@ -106,7 +112,8 @@ def _scan(source: Source, number: int, text: str, opened: list[int]) -> str:
     return text
 
 
-def deep_branches(line: Line) -> ModelError:
+def branches_too_deep(line: Line) -> ModelError:
+    """The error for branches that nest past the limit."""
     return _too_deep("Branches", line.span, "Join some of the steps into one.")
 
 
@@ -114,7 +121,7 @@ def _too_deep(what: str, span: Span, hint: str) -> ModelError:
     return ModelError(error("limit", f"{what} nest deeper than the limit of {MOST_NESTING}.", span, hint))
 
 
-def _cells(line: Line) -> tuple[Cell, ...]:
+def _split_cells(line: Line) -> tuple[Cell, ...]:
     source, start = line.span.source, line.span.start
     return tuple(
         Cell(
@@ -125,8 +132,8 @@ def _cells(line: Line) -> tuple[Cell, ...]:
     )
 
 
-def _place(line: Line, path: list[Line], diagnostics: Diagnostics) -> None:
-    """Hang the line under the last one that is indented less."""
+def _attach(line: Line, path: list[Line], diagnostics: Diagnostics) -> None:
+    """Put the line under the last one that is indented less. `path` holds the open lines, from the root down."""
     width = len(line.indent.expandtabs(4))
     sibling = None
     while len(path) > 1 and len(path[-1].indent.expandtabs(4)) >= width:
@@ -142,4 +149,4 @@ def _place(line: Line, path: list[Line], diagnostics: Diagnostics) -> None:
     path[-1].children.append(line)
     path.append(line)
     if len(path) > MOST_NESTING + 4:  # the file, a chain and its state stand above the branches, and a payoff below
-        raise deep_branches(line)
+        raise branches_too_deep(line)

@@ -1,4 +1,4 @@
-"""Word syntax errors as a modeller would: the cause and a way out, never a token's name."""
+"""Explain syntax errors in a modeller's terms: the cause and a fix, never a token's name."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import Word
 from sojourn.grammar.diagnostics import Diagnostic, Span, error
 from sojourn.grammar.statements import KIND_BY_KEYWORD
-from sojourn.grammar.wording import listing, nearest
+from sojourn.grammar.wording import joined, listing, nearest
 
 _EXAMPLES = {keyword: kind.example for keyword, kind in KIND_BY_KEYWORD.items()}
-_STRAY = {
+_STRAY_HINTS = {
     "'": 'Put text between double quotes: "like this".',
     "‘": 'Put text between double quotes: "like this".',
     "’": 'Put text between double quotes: "like this".',
@@ -32,15 +32,18 @@ _STRAY = {
     "…": "Write two points between the ends of a range: `range 1 .. 2`.",
 }
 _SIGNS = {"EQUAL": "=", "COLON": ":", "COMMA": ",", "RPAR": ")", "RSQB": "]", "_TO": "..", "TILDE": "~"}
+_PHRASES = {"NAME": "a name", "TEXT": "text in double quotes", "TIMES": "an operator"}
 _OPERAND_ENDS = ("NUMBER", "NAME", "RPAR", "RSQB")
 
 
-def unclosed(bracket: Span) -> Diagnostic:
+def unclosed_bracket(bracket: Span) -> Diagnostic:
+    """The error for a bracket that is still open where its statement ends."""
     closing = ")" if bracket.text == "(" else "]"
     return error("syntax", "This bracket is never closed.", bracket, f"Add the `{closing}` that belongs to it.")
 
 
 def stray_character(span: Span, before: list[Word]) -> Diagnostic:
+    """The error for a character that starts no token. `before` holds the line's words up to it."""
     character = span.source.text[span.start]
     if character in '"“”„':
         return error("syntax", "This quotation mark is never closed.", span, 'End the text with `"` on the same line.')
@@ -49,18 +52,18 @@ def stray_character(span: Span, before: list[Word]) -> Diagnostic:
     plain = unicodedata.normalize("NFKC", character)
     if unicodedata.category(character) == "Sc":
         hint = 'Write the number alone. The currency can go in a label: `payoff cost "Cost (USD)"`.'
-    elif plain != character and plain.isascii() and character not in _STRAY:
+    elif plain != character and plain.isascii() and character not in _STRAY_HINTS:
         hint = f"Type the plain `{plain}` in its place."
     else:
-        hint = _STRAY.get(character, "Remove it, or put it inside a quoted label.")
+        hint = _STRAY_HINTS.get(character, "Remove it, or put it inside a quoted label.")
     shown = f"`{character}`" if character.isprintable() else f"The hidden character U+{ord(character):04X}"
     return error("syntax", f"{shown} has no meaning here.", span, hint)
 
 
-def misread_number(words: list[Word]) -> Diagnostic | None:
-    """`1,000` and `0,05` would pass for two values inside a call."""
+def find_misread_number(words: list[Word]) -> Diagnostic | None:
+    """An error for `1,000` or `0,05`, which would otherwise parse as two values inside a call."""
     for index in range(1, len(words) - 1):
-        if words[index].type == "COMMA" and re.match(r"0\d", words[index + 1]) and _in_number(words, index):
+        if words[index].type == "COMMA" and re.match(r"0\d", words[index + 1]) and _is_inside_number(words, index):
             return _comma_in_number(words, index)
     return None
 
@@ -70,28 +73,34 @@ def explain(line: Span, words: list[Word], index: int, expected: Collection[str]
     if not words:
         return error("syntax", "A formula is missing.", line, "Write a number or a formula.")
     for at in range(1, min(index + 1, len(words) - 1)):
-        if words[at].type == "COMMA" and at >= index - 1 and _in_number(words, at):
+        if words[at].type == "COMMA" and at >= index - 1 and _is_inside_number(words, at):
             return _comma_in_number(words, at)
     opening = "->" if words[0].type == "_ARROW" else str(words[0])
-    found = words[index] if index < len(words) else None
-    if index <= 1 and opening not in _EXAMPLES and (fault := _opening(words, found)):
+    unexpected = words[index] if index < len(words) else None
+    if index <= 1 and opening not in _EXAMPLES and (fault := _explain_opening(words, unexpected)):
         return fault
-    if found is not None and index and (fault := _slip(words[index - 1], found, expected, opening)):
+    if (
+        unexpected is not None
+        and index
+        and (fault := _explain_common_mistake(words[index - 1], unexpected, expected, opening))
+    ):
         return fault
     example = f"Such a line looks like this: `{_EXAMPLES[opening]}`." if opening in _EXAMPLES else ""
-    if opening == "target" and ("TILDE" in expected or "~" in words[:index]) and found in (None, "range", "±"):
+    if opening == "target" and ("TILDE" in expected or "~" in words[:index]) and unexpected in (None, "range", "±"):
         example = "Say how sure it is: `~ binomial(n=100)`, or `~ normal(sd=0.01)` with its 95% range's width / 3.92."
-    wanted = _wanted(expected, keywords)
-    if found is None:
+    wanted = _describe_expected(expected, keywords)
+    if unexpected is None:
         message = f"This line ends too soon: {wanted} must follow `{words[-1]}`."
         return error("syntax", message, words[-1].span, example or "Finish it. A line goes on only inside brackets.")
-    if near := nearest(found, keywords):
+    if near := nearest(unexpected, keywords):
         example = f"Did you mean `{near}`?"
-    message = f"`{found.span.text}` does not fit here: expected {wanted}."
-    return error("syntax", message, found.span, example or "Check for a missing operator, comma or bracket before it.")
+    message = f"`{unexpected.span.text}` does not fit here: expected {wanted}."
+    return error(
+        "syntax", message, unexpected.span, example or "Check for a missing operator, comma or bracket before it."
+    )
 
 
-def _in_number(words: list[Word], comma: int) -> bool:
+def _is_inside_number(words: list[Word], comma: int) -> bool:
     before, after = words[comma - 1], words[comma + 1]
     return before.type == after.type == "NUMBER" and after.span.start == before.span.end + 1
 
@@ -101,10 +110,15 @@ def _comma_in_number(words: list[Word], comma: int) -> Diagnostic:
 
 
 def tight_commas(arguments: Sequence[s.Formula]) -> Iterator[tuple[Span, Span]]:
-    """Two values may be one number, as in `min(p, 0,5)`, if a comma between digits has no space and others do."""
+    """The digits on each side of every comma that may be inside a number, as in `min(p, 0,5)`.
+
+    Such a comma stands between digits and has no space after it, although the call's other commas do.
+    """
     gaps = [(a.span, b.span) for a, b in pairwise(arguments)]
     tight = [(a, b) for a, b in gaps if b.start == a.end + 1]
-    for before, after in tight if len(tight) < len(gaps) or len(gaps) == 1 else ():
+    if len(tight) == len(gaps) > 1:
+        return  # this author puts no space after any comma
+    for before, after in tight:
         text = before.source.text
         start, end = before.end, after.start
         while start > before.start and text[start - 1].isdigit():
@@ -117,6 +131,7 @@ def tight_commas(arguments: Sequence[s.Formula]) -> Iterator[tuple[Span, Span]]:
 
 
 def tight_comma(arguments: Sequence[s.Formula]) -> Diagnostic | None:
+    """An error for the first comma between these arguments that may be inside a number."""
     return next((_comma_between(*digits) for digits in tight_commas(arguments)), None)
 
 
@@ -133,8 +148,8 @@ def _hash_comment(word: Word) -> Diagnostic:
     return error("syntax", "`#` does not start a comment.", word.span, hint)
 
 
-def _opening(words: list[Word], found: Word | None) -> Diagnostic | None:
-    """A line that starts in no known way."""
+def _explain_opening(words: list[Word], unexpected: Word | None) -> Diagnostic | None:
+    """The error for a line that starts in no known way."""
     first = words[0]
     if first.type == "HASH":
         return _hash_comment(first)
@@ -147,9 +162,9 @@ def _opening(words: list[Word], found: Word | None) -> Diagnostic | None:
         label = first.span.through(words[[word.type for word in words].index("COLON") - 1].span)
         message = "A label of more than one word needs quotes."
         return error("syntax", message, label, f'Write `"{label.text}":`, or join the words with `_`.')
-    if found is not None and found.type == "_ARROW":
+    if unexpected is not None and unexpected.type == "_ARROW":
         hint = f"Write `{_EXAMPLES['->']}` on its own line, indented under `state {first}`."
-        return error("syntax", "A jump starts its line with `->`.", found.span, hint)
+        return error("syntax", "A jump starts its line with `->`.", unexpected.span, hint)
     hint = (
         "A line is a declaration (`state Well`), a payoff (`cost = 100`), a branch (`cured: 0.3`), "
         "a jump (`-> Sick: 0.1`) or a comment (`// …`)."
@@ -157,52 +172,62 @@ def _opening(words: list[Word], found: Word | None) -> Diagnostic | None:
     return error("syntax", f"Sojourn cannot tell what a line that starts with `{first}` is.", first.span, hint)
 
 
-def _slip(before: Word, found: Word, expected: Collection[str], opening: str) -> Diagnostic | None:
-    """The usual slips inside a line."""
+def _explain_common_mistake(
+    before: Word, unexpected: Word, expected: Collection[str], opening: str
+) -> Diagnostic | None:
+    """The error for a well-known mistake inside a line, such as `**` for a power."""
     in_formula = before.type in _OPERAND_ENDS and bool({"TIMES", "COMMA", "RPAR", "RSQB", "PER"} & set(expected))
-    if found.type == "HASH" or before.type == "HASH":
+    if unexpected.type == "HASH" or before.type == "HASH":
         hint = "Write `#` alone after a branch's colon. For a comment, write `//`."
-        return error("syntax", "`#` must stand alone, as a branch's whole probability.", found.span, hint)
-    if found in ("and", "or", "not") and "NAME" in expected and "NUMBER" not in expected:
-        return error("syntax", f"`{found}` cannot be a name.", found.span, "Choose another name.")
-    if found.type == "EQUAL" and opening == "trait" and "TILDE" in expected and not in_formula:
-        return error("syntax", "A trait is drawn from a distribution.", found.span, "Write `~` in place of `=`.")
-    if found.type == "EQUAL" and (in_formula or "TILDE" in expected) and "EQUAL" not in expected:
-        return error("syntax", "A single `=` cannot stand inside a formula.", found.span, "To compare, write `==`.")
-    if found.type == before.type == "TIMES":
-        return error("syntax", "`**` is not an operator.", before.span.through(found.span), "For a power, write `^`.")
-    if (before, found) == ("<", ">"):
-        return error("syntax", "`<>` is not an operator.", before.span.through(found.span), "Write `!=`.")
-    if found.type in ("RPAR", "RSQB") and in_formula and not {"RPAR", "RSQB"} & set(expected):
-        return error("syntax", "This bracket closes nothing.", found.span, "Remove it, or add the one that opens it.")
-    if found == "per" and "at rate" in found.span.source.line_span(found.span.line).text:
-        return error("syntax", "A rate is always per year.", found.span, "Multiply a monthly rate by 12.")
-    if found == "per" and opening == "inflow":
+        return error("syntax", "`#` must stand alone, as a branch's whole probability.", unexpected.span, hint)
+    if unexpected in ("and", "or", "not") and "NAME" in expected and "NUMBER" not in expected:
+        return error("syntax", f"`{unexpected}` cannot be a name.", unexpected.span, "Choose another name.")
+    if unexpected.type == "EQUAL" and opening == "trait" and "TILDE" in expected and not in_formula:
+        return error("syntax", "A trait is drawn from a distribution.", unexpected.span, "Write `~` in place of `=`.")
+    if unexpected.type == "EQUAL" and (in_formula or "TILDE" in expected) and "EQUAL" not in expected:
+        return error(
+            "syntax", "A single `=` cannot stand inside a formula.", unexpected.span, "To compare, write `==`."
+        )
+    if unexpected.type == before.type == "TIMES":
+        return error(
+            "syntax", "`**` is not an operator.", before.span.through(unexpected.span), "For a power, write `^`."
+        )
+    if (before, unexpected) == ("<", ">"):
+        return error("syntax", "`<>` is not an operator.", before.span.through(unexpected.span), "Write `!=`.")
+    if unexpected.type in ("RPAR", "RSQB") and in_formula and not {"RPAR", "RSQB"} & set(expected):
+        return error(
+            "syntax", "This bracket closes nothing.", unexpected.span, "Remove it, or add the one that opens it."
+        )
+    if unexpected == "per" and "at rate" in unexpected.span.source.line_span(unexpected.span.line).text:
+        return error("syntax", "A rate is always per year.", unexpected.span, "Multiply a monthly rate by 12.")
+    if unexpected == "per" and opening == "inflow":
         hint = "For a yearly number, multiply it by `_cycle_length`."
-        return error("syntax", "An inflow is always for one cycle.", found.span, hint)
-    if found.type == before.type == "NUMBER":
-        if "\u200b" in found.span.source.text[before.span.end : found.span.start]:
-            return error("syntax", "A hidden space splits this number.", found.span, "Type the number again.")
+        return error("syntax", "An inflow is always for one cycle.", unexpected.span, hint)
+    if unexpected.type == before.type == "NUMBER":
+        if "\u200b" in unexpected.span.source.text[before.span.end : unexpected.span.start]:
+            return error("syntax", "A hidden space splits this number.", unexpected.span, "Type the number again.")
         if before.endswith("%"):
-            return error("syntax", "`%` is not an operator.", before.span.through(found.span), _STRAY["%"])
+            return error("syntax", "`%` is not an operator.", before.span.through(unexpected.span), _STRAY_HINTS["%"])
         hint = "Write thousands as `100_000`. Between two numbers, put an operator or a comma."
-        return error("syntax", "Two numbers stand side by side.", before.span.through(found.span), hint)
-    touching = before.span.end == found.span.start
-    if in_formula and before.type in _OPERAND_ENDS and touching and found.type in ("NAME", "LPAR", "NUMBER"):
-        message = f"An operator is missing between `{before}` and `{found}`."
-        return error("syntax", message, found.span, "To multiply, write `*`.")
-    if opening == "->" and "COLON" in expected and found.type in ("NUMBER", "EQUAL"):
+        return error("syntax", "Two numbers stand side by side.", before.span.through(unexpected.span), hint)
+    touching = before.span.end == unexpected.span.start
+    if in_formula and before.type in _OPERAND_ENDS and touching and unexpected.type in ("NAME", "LPAR", "NUMBER"):
+        message = f"An operator is missing between `{before}` and `{unexpected}`."
+        return error("syntax", message, unexpected.span, "To multiply, write `*`.")
+    if opening == "->" and "COLON" in expected and unexpected.type in ("NUMBER", "EQUAL"):
         message = "A colon must stand between a jump's target and its probability."
-        return error("syntax", message, found.span, f"Such a line looks like this: `{_EXAMPLES['->']}`.")
+        return error("syntax", message, unexpected.span, f"Such a line looks like this: `{_EXAMPLES['->']}`.")
     return None
 
 
-def _wanted(expected: Collection[str], keywords: list[str]) -> str:
+def _describe_expected(expected: Collection[str], keywords: list[str]) -> str:
+    """What would have fitted, as in "a name or the end of the line"."""
     if "NUMBER" in expected:
         return "a formula" if "NAME" in expected else "a number"
     words = sorted({word for word in keywords if word not in ("and", "or") and f"{word}s" not in keywords})
     words += [sign for kind, sign in _SIGNS.items() if kind in expected]
-    wanted = ["a name"] * ("NAME" in expected) + ["text in double quotes"] * ("TEXT" in expected)
-    wanted += ["an operator"] * ("TIMES" in expected) + [listing([word]) for word in words]
-    wanted += ["the end of the line"] * ("$END" in expected)
-    return f"{', '.join(wanted[:-1])} or {wanted[-1]}" if len(wanted) > 1 else "".join(wanted)
+    wanted = [phrase for terminal, phrase in _PHRASES.items() if terminal in expected]
+    wanted += [listing([word]) for word in words]
+    if "$END" in expected:
+        wanted.append("the end of the line")
+    return joined(wanted, "or", len(wanted))

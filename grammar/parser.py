@@ -1,4 +1,8 @@
-"""Text to syntax tree."""
+"""Parse a model's text into its syntax tree.
+
+`layout.py` nests the lines by indentation, and each is then parsed alone (LALR), so that one fault hides no other.
+Only `and`, `or` and `not` are reserved, so that a new keyword takes no name from a stored model.
+"""
 
 from __future__ import annotations
 
@@ -16,11 +20,11 @@ from sojourn.grammar import mistakes
 from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import Builder, Word
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source, Span, error
-from sojourn.grammar.layout import Line, deep_branches, top_lines
+from sojourn.grammar.layout import Line, branches_too_deep, iterate_outline
 from sojourn.grammar.statements import KIND_BY_KEYWORD
 
 _RESERVED = {"and", "or", "not"}
-_MOST_FAULTY_LINES = 50
+_MAX_FAULTY_LINES = 50
 # A faulty line of these kinds still declares its name as what it is. Any other declaration becomes an unreadable let.
 _USABLE_BY_NAME = (s.Payoff, s.Strategy, s.Subgroup, s.Scenario, s.Markov, s.State)
 
@@ -29,25 +33,26 @@ def parse(source: Source, diagnostics: Diagnostics) -> s.File:
     """The syntax tree. A line with a fault is reported, and a placeholder takes its place."""
     faulty = 0
 
-    def statement(line: Line, depth: int = 0) -> s.Statement:
+    def parse_statement(line: Line, depth: int = 0) -> s.Statement:
         nonlocal faulty
         try:
-            found: s.Statement = _parse_line(line, "line")
+            node: s.Statement = _parse_line(line, "line")
         except ModelError as fault:
             diagnostics.add(*fault.diagnostics)
-            found = _placeholder(line)
+            node = _placeholder(line)
             faulty += 1
-            if faulty == _MOST_FAULTY_LINES:
+            if faulty == _MAX_FAULTY_LINES:
                 message = f"Reading stopped after {faulty} faulty lines."
                 raise ModelError(error("too-many-faults", message, line.span, "Is this a Sojourn model?")) from None
-        if isinstance(found, s.Table):
-            found = replace(found, rows=tuple(line.rows))
-        depth += isinstance(found, s.Branch)
+        if isinstance(node, s.Table):
+            node = replace(node, rows=tuple(line.rows))
+        if isinstance(node, s.Branch):
+            depth += 1
         if depth > s.MOST_NESTING:
-            raise deep_branches(line)
-        return replace(found, span=line.span, body=tuple(statement(child, depth) for child in line.children))
+            raise branches_too_deep(line)
+        return replace(node, span=line.span, body=tuple(parse_statement(child, depth) for child in line.children))
 
-    body = tuple(statement(line) for line in top_lines(source, diagnostics))
+    body = tuple(parse_statement(line) for line in iterate_outline(source, diagnostics))
     return s.File(body=body, span=Span(source, 0, 0))
 
 
@@ -59,6 +64,7 @@ def parse_formula(span: Span) -> s.Formula:
 
 @cache
 def lark_parser(start: str) -> Lark:
+    """The parser for one rule of `sojourn.lark`: `line` or `formula`."""
     grammar = files("sojourn.grammar").joinpath("sojourn.lark").read_text(encoding="utf-8")
     return Lark(grammar, parser="lalr", lexer="basic", start=start, transformer=Builder())
 
@@ -75,34 +81,38 @@ def keyword_spellings() -> dict[str, str]:
     return {t.name: t.pattern.value for t in lark_parser("line").terminals if t.pattern.value.isidentifier()}
 
 
-class StuckError(Exception):
-    """The parser could not take the word at `index`. `doubt` is the first keyword that might have been a name."""
+class UnexpectedWordError(Exception):
+    """The parser could not take the word at `index`."""
 
-    def __init__(self, index: int, expected: Collection[str], doubt: int | None) -> None:
-        self.index, self.expected, self.doubt = index, expected, doubt
+    def __init__(self, index: int, expected: Collection[str], ambiguous: int | None) -> None:
+        self.index = index  # one past the last word if the line ended too soon
+        self.expected = expected  # the terminals that would have fitted
+        self.ambiguous = ambiguous  # the index of the first keyword that might have been a name
 
 
 def _parse_line(line: Line, start: str) -> Any:
+    """Parse one line. If that fails, try once more with its first ambiguous keyword read as a name."""
     if line.unclosed:
-        raise ModelError(mistakes.unclosed(line.unclosed))
-    words = words_of(line)
-    if misread := mistakes.misread_number(words):
+        raise ModelError(mistakes.unclosed_bracket(line.unclosed))
+    words = tokenize(line)
+    if misread := mistakes.find_misread_number(words):
         raise ModelError(misread)
     try:
-        found = feed(words, start, None)
-    except StuckError as stuck:
+        node = parse_words(words, start, None)
+    except UnexpectedWordError as failure:
         try:
-            if stuck.doubt is None:
+            if failure.ambiguous is None:
                 raise
-            found = feed(words, start, stuck.doubt)
-        except StuckError as again:
-            stuck = again if again.index > stuck.index else stuck
-            keywords = [keyword_spellings()[kind] for kind in stuck.expected if kind in keyword_spellings()]
-            raise ModelError(mistakes.explain(line.span, words, stuck.index, stuck.expected, keywords)) from None
-    return found
+            node = parse_words(words, start, failure.ambiguous)
+        except UnexpectedWordError as retry:
+            failure = retry if retry.index > failure.index else failure
+            keywords = [keyword_spellings()[kind] for kind in failure.expected if kind in keyword_spellings()]
+            raise ModelError(mistakes.explain(line.span, words, failure.index, failure.expected, keywords)) from None
+    return node
 
 
-def words_of(line: Line) -> list[Word]:
+def tokenize(line: Line) -> list[Word]:
+    """The words and signs of a line, each with its place in the source."""
     source, offset = line.span.source, line.span.start
     words = []
     try:
@@ -116,30 +126,31 @@ def words_of(line: Line) -> list[Word]:
     return words
 
 
-def feed(words: list[Word], start: str, as_name: int | None) -> Any:
+def parse_words(words: list[Word], start: str, as_name: int | None) -> Any:
+    """Parse words by the rule `start`. A keyword is read as a name where it does not fit, or at the index `as_name`."""
     parser = lark_parser(start).parse_interactive()
     keywords = keyword_spellings()
-    doubt = None
+    ambiguous = None
     for index, word in enumerate(words):
         if word.type in keywords and word.value not in _RESERVED:
             choices = parser.choices()
             if word.type not in choices or index == as_name:
                 word, span = Word("NAME", word.value), word.span
                 word.span = span
-            elif doubt is None and "NAME" in choices:
-                doubt = index
+            elif ambiguous is None and "NAME" in choices:
+                ambiguous = index
         try:
             parser.feed_token(word)
         except UnexpectedToken:
-            raise StuckError(index, parser.accepts(), doubt) from None
+            raise UnexpectedWordError(index, parser.accepts(), ambiguous) from None
     try:
         return parser.feed_eof()
     except UnexpectedToken:
-        raise StuckError(len(words), parser.accepts(), doubt) from None
+        raise UnexpectedWordError(len(words), parser.accepts(), ambiguous) from None
 
 
 def _placeholder(line: Line) -> s.Statement:
-    """What a faulty line still tells: the name that it declares, and the names that it may read."""
+    """A stand-in for a faulty line, which keeps the name that it declares and the names that it may read."""
     source, offset = line.span.source, line.span.start
     words = [
         s.Name(word[0], span=Span(source, offset + word.start(), offset + word.end()))

@@ -1,4 +1,4 @@
-"""Syntax tree to text."""
+"""Print a formula's syntax tree as text."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from sojourn.grammar.recursion import Steps, finish
 from sojourn.grammar.wording import printable
 
 _COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
-_TIGHTNESS = {"or": 1, "and": 2, "not": 3, **dict.fromkeys(_COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
+_PRECEDENCE = {"or": 1, "and": 2, "not": 3, **dict.fromkeys(_COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
 _SIGN, _ATOM = 7, 9
 
 
@@ -20,22 +20,24 @@ def print_formula(formula: s.Formula) -> str:
 
 
 def quote(text: str) -> str:
+    """The text as a quoted string of the language, with its quotes and backslashes escaped."""
     return '"' + printable(text).replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
-def _number(value: Fraction) -> tuple[str, int]:
+def _print_number(value: Fraction) -> tuple[str, int]:
+    """A computed number's text, such as `0.25` or `1 / 3`, and the precedence of that text."""
     decimal = repr(float(value)).removesuffix(".0")
     if Fraction(Decimal(decimal)) != value and value.denominator < 10_000:
-        return f"{value.numerator} / {value.denominator}", _TIGHTNESS["/"]
+        return f"{value.numerator} / {value.denominator}", _PRECEDENCE["/"]
     return decimal, _SIGN if value < 0 else _ATOM
 
 
-def _print(formula: s.Formula, least: int) -> Steps[str]:
-    """The text, in brackets if it binds looser than `least`."""
-    tightness = _ATOM
+def _print(formula: s.Formula, min_precedence: int) -> Steps[str]:
+    """The text, in brackets if its operator binds looser than `min_precedence`."""
+    precedence = _ATOM
     match formula:
         case s.Number(value, spelling):
-            text, tightness = (spelling, _ATOM) if spelling else _number(value)
+            text, precedence = (spelling, _ATOM) if spelling else _print_number(value)
         case s.Text(string):
             text = quote(string)
         case s.Name(name):
@@ -45,32 +47,33 @@ def _print(formula: s.Formula, least: int) -> Steps[str]:
         case s.Brackets(inner):
             text = f"({(yield _print(inner, 0))})"
         case s.List(items):
-            text = f"[{', '.join((yield _each(items)))}]"
+            text = f"[{', '.join((yield _print_all(items)))}]"
         case s.Lookup(table, keys):
-            text = f"{table.name}[{', '.join((yield _each(keys)))}]"
+            text = f"{table.name}[{', '.join((yield _print_all(keys)))}]"
         case s.Call(function, arguments, keywords):
             names = [""] * (len(arguments) - len(keywords)) + [f"{keyword.name}=" for keyword in keywords]
-            values = yield _each(arguments)
+            values = yield _print_all(arguments)
             text = f"{function.name}({', '.join(name + value for name, value in zip(names, values, strict=True))})"
         case s.Operation(("not",), (operand,)):
-            tightness = _TIGHTNESS["not"]
-            text = f"not {(yield _print(operand, tightness))}"
+            precedence = _PRECEDENCE["not"]
+            text = f"not {(yield _print(operand, precedence))}"
         case s.Operation(("-",), (operand,)):
-            tightness = _SIGN
-            text = f"-{(yield _print(operand, tightness))}"
+            precedence = _SIGN
+            text = f"-{(yield _print(operand, precedence))}"
         case s.Operation(operators, operands):
-            tightness = _TIGHTNESS[operators[0]]
+            precedence = _PRECEDENCE[operators[0]]
             power = operators[0] == "^"
-            pieces = [(yield _print(operands[0], tightness + (power or operators[0] in _COMPARISONS)))]
+            groups_from_left = not power and operators[0] not in _COMPARISONS
+            pieces = [(yield _print(operands[0], precedence if groups_from_left else precedence + 1))]
             for operator, operand in zip(operators, operands[1:], strict=True):
-                pieces += [operator, (yield _print(operand, _SIGN if power else tightness + 1))]
+                pieces += [operator, (yield _print(operand, _SIGN if power else precedence + 1))]
             text = " ".join(pieces)
         case _:
             text = formula.span.text
-    return f"({text})" if tightness < least else text
+    return f"({text})" if precedence < min_precedence else text
 
 
-def _each(formulas: tuple[s.Formula, ...]) -> Steps[list[str]]:
+def _print_all(formulas: tuple[s.Formula, ...]) -> Steps[list[str]]:
     texts = []
     for formula in formulas:
         texts.append((yield _print(formula, 0)))

@@ -1,4 +1,10 @@
-"""Recursion that does not use Python's stack, which a chain of 10,000 lets would overflow."""
+"""Recursion that does not use Python's stack, which a chain of 10,000 lets would overflow.
+
+Write the recursive function as a generator, and run it with `finish(depth(tree))`:
+
+    def depth(node) -> Steps[int]:
+        return 1 + (yield depth(node.child)) if node.child else 0
+"""
 
 from collections.abc import Generator
 from typing import Any, TypeAlias, TypeVar

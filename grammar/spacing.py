@@ -11,7 +11,7 @@ from sojourn.grammar.builder import PLAIN_SIGNS, Word
 from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.layout import Line, unquote
 from sojourn.grammar.mistakes import tight_commas
-from sojourn.grammar.parser import words_of
+from sojourn.grammar.parser import tokenize
 from sojourn.grammar.printer import quote
 from sojourn.grammar.wording import cell_width
 
@@ -31,60 +31,63 @@ _COLUMNS = {
 
 @dataclass
 class Clause:
-    """A part of a line, with the space before it. `padded` says that its author put more than one there."""
+    """A part of a line, such as `= 0.15` or `range 0.1 .. 0.2`, with the space before it."""
 
-    column: int
+    column: int  # clauses with the same number may be aligned; 0 never is
     text: str
-    padded: bool = False
+    padded: bool = False  # its author put more than one space before it, which asks for alignment
 
 
 @dataclass
-class Row:
-    """What stands on one line of the file, without its comment. In the source, it ends at `end`."""
+class CodeRow:
+    """The code on one physical line of the file, without its comment."""
 
-    number: int
+    number: int  # of its line in the source
     indent: int
     clauses: list[Clause]
-    end: int
+    end: int  # the offset in the source at which its code ends
 
     @property
     def text(self) -> str:
+        """The row as it is written out, with its indent."""
         return " " * self.indent + "".join(clause.text for clause in self.clauses)
 
 
 def width(text: str) -> int:
+    """The terminal cells that the text takes."""
     return len(text) if text.isascii() else cell_width(text)
 
 
-def column_of(span: Span) -> int:
-    """How far from the left margin this is seen to start."""
+def visual_column(span: Span) -> int:
+    """The column at which the span appears to start, counting tabs and wide characters."""
     return width(span.source.text[span.start - span.column + 1 : span.start].expandtabs(INDENT))
 
 
 def plain_quotes(text: str) -> str:
+    """A quoted string with straight quotes in place of curly ones, unless that would change its value."""
     plain = quote(unquote(text))
     return plain if text[0] + text[-1] != '""' and unquote(plain) == unquote(text) else text
 
 
-def rows_of(line: Line, statement: s.Statement, indent: int) -> list[Row]:
-    """The statement, broken where its author broke it."""
-    pieces = list(_pieces(words_of(line), statement))
+def space_statement(line: Line, statement: s.Statement, indent: int) -> list[CodeRow]:
+    """The statement, evenly spaced, and broken into rows where its author broke it."""
+    pieces = list(_space_words(tokenize(line), statement))
     if "\n" in line.text:
-        return list(_broken(pieces, indent))
+        return list(_indent_continuations(pieces, indent))
     clauses = []
     for column, group in groupby((clause for _, clause in pieces), key=lambda clause: clause.column):
         words = list(group)
         clauses.append(Clause(column, "".join(word.text for word in words), words[0].padded))
-    return [Row(line.span.line, indent, clauses, line.span.end)]
+    return [CodeRow(line.span.line, indent, clauses, line.span.end)]
 
 
-def _broken(pieces: list[tuple[Word, Clause]], indent: int) -> Iterator[Row]:
-    """A row that began under a call or an argument stays under it. Others hang one step in."""
+def _indent_continuations(pieces: list[tuple[Word, Clause]], indent: int) -> Iterator[CodeRow]:
+    """Indent a broken statement. A row that began under a call or an argument stays there; others go one level in."""
     moved: dict[int, int] = {}  # from the old column of each such word to its new one
     opened: list[tuple[int, bool]] = []  # for each open bracket, its row's indent and whether it ends that row
     for number, group in groupby(pieces, key=lambda piece: piece[0].span.line):
         words, clauses = zip(*group, strict=True)
-        old = column_of(words[0].span)
+        old = visual_column(words[0].span)
         if not opened:
             left = indent
         elif words[0].value in _CLOSE:
@@ -93,7 +96,7 @@ def _broken(pieces: list[tuple[Word, Clause]], indent: int) -> Iterator[Row]:
             left = next((outer for outer, ends in reversed(opened) if ends), indent) + INDENT
             left = left if opened[-1][1] else moved.get(old, left)
         texts = [clauses[0].text.lstrip(" "), *(clause.text for clause in clauses[1:])]
-        yield Row(number, left, [Clause(0, "".join(texts))], words[-1].span.end)
+        yield CodeRow(number, left, [Clause(0, "".join(texts))], words[-1].span.end)
         new = left
         for word, after, text in zip(words, (*words[1:], None), texts, strict=True):
             if word.value in _OPEN:
@@ -101,13 +104,13 @@ def _broken(pieces: list[tuple[Word, Clause]], indent: int) -> Iterator[Row]:
             elif word.value in _CLOSE:
                 opened.pop()
             if word.value not in (*_CLOSE, ",") and (opened or (after and after.value in _OPEN)):
-                moved[old] = new + text.startswith(" ")
+                moved[old] = new + 1 if text.startswith(" ") else new
             new += width(text)
             if after:
                 old += width(word.span.source.text[word.span.start : after.span.start].expandtabs(INDENT))
 
 
-def _pieces(words: list[Word], statement: s.Statement) -> Iterator[tuple[Word, Clause]]:
+def _space_words(words: list[Word], statement: s.Statement) -> Iterator[tuple[Word, Clause]]:
     """Each word, spelt plainly and spaced. Only the tree tells a sign from a minus, or a name from a keyword."""
     nodes = [node for formula in statement.formulas() for node in formula.walk()]
     declared = getattr(statement, "names", None) or [getattr(statement, "name", statement)]
@@ -116,12 +119,12 @@ def _pieces(words: list[Word], statement: s.Statement) -> Iterator[tuple[Word, C
     signs = {n.span.start for n in nodes if isinstance(n, s.Operation) and n.operators == ("-",) and len(n.parts) == 1}
     spread = statement.range[0].span.start if isinstance(statement, s.Param) and len(statement.range) == 1 else None
     # A space after such a comma would end the warning that it may be inside a number.
-    drawn = getattr(statement, "distribution", None)
-    lists = [n.arguments for n in nodes if isinstance(n, s.Call) and n is not drawn]
+    distribution = getattr(statement, "distribution", None)
+    lists = [n.arguments for n in nodes if isinstance(n, s.Call) and n is not distribution]
     lists += [n.keys for n in nodes if isinstance(n, s.Lookup)]
-    doubted = {after.start for values in lists for _, after in tight_commas(values)}
+    after_tight_comma = {after.start for values in lists for _, after in tight_commas(values)}
     depth = column = 0
-    yield words[0], Clause(0, _plain(words[0]))
+    yield words[0], Clause(0, _plain_spelling(words[0]))
     for index, word in enumerate(words[1:], 1):
         before = words[index - 1]
         after = words[index + 1].span.start if index + 1 < len(words) else -1
@@ -132,28 +135,33 @@ def _pieces(words: list[Word], statement: s.Statement) -> Iterator[tuple[Word, C
             or (depth > 0 and "=" in (word.value, before.value))
             or before.span.start in signs
             or word.span.start == spread
-            or word.span.start in doubted
+            or word.span.start in after_tight_comma
             or (word.type == "MINUS" and after == spread)
         )
         if before.value == ":":
             column = _VALUE
         elif not (depth or tight or word.span.start in operands):
             column = _next_column(word, statement, column)
-        yield word, Clause(column, " " * (not tight) + _plain(word), word.span.start - before.span.end > 1)
-        depth += (word.value in _OPEN) - (word.value in _CLOSE)
+        space = "" if tight else " "
+        yield word, Clause(column, space + _plain_spelling(word), padded=word.span.start - before.span.end > 1)
+        if word.value in _OPEN:
+            depth += 1
+        elif word.value in _CLOSE:
+            depth -= 1
 
 
 def _next_column(word: Word, statement: s.Statement, column: int) -> int:
-    if word.type == "TEXT":
-        wanted = 0 if isinstance(statement, s.Title) else _NOTE if isinstance(statement, s.Param) else _LABEL
-    else:
+    """The alignment column of a word that may open a clause. Columns never decrease along a line."""
+    if word.type != "TEXT" or isinstance(statement, s.Title):
         wanted = _COLUMNS.get(word.value, 0)
+    else:
+        wanted = _NOTE if isinstance(statement, s.Param) else _LABEL
     if wanted in (_RANGE, _SOURCE) and column < wanted - 1:
         wanted -= 1  # a range without a distribution takes its place, and so does a source without a description
     return max(wanted, column)
 
 
-def _plain(word: Word) -> str:
+def _plain_spelling(word: Word) -> str:
     if word.type == "TEXT":
         return plain_quotes(word.value)
     return "->" if word.type == "_ARROW" else str(PLAIN_SIGNS.get(word.value, word.value))

@@ -1,4 +1,4 @@
-"""The syntax tree. Nodes know their place in the source, and equality ignores it."""
+"""The syntax tree: a class for each kind of line. `statements.py` says where each may stand."""
 
 from __future__ import annotations
 
@@ -7,129 +7,36 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TypeVar
 
-from sojourn.grammar.diagnostics import NOWHERE, Span
+from sojourn.grammar.formula_nodes import Brackets as Brackets
+from sojourn.grammar.formula_nodes import Call as Call
+from sojourn.grammar.formula_nodes import Formula as Formula
+from sojourn.grammar.formula_nodes import List as List
+from sojourn.grammar.formula_nodes import Lookup as Lookup
+from sojourn.grammar.formula_nodes import Name as Name
+from sojourn.grammar.formula_nodes import Node as Node
+from sojourn.grammar.formula_nodes import Number as Number
+from sojourn.grammar.formula_nodes import Operation as Operation
+from sojourn.grammar.formula_nodes import Rest as Rest
+from sojourn.grammar.formula_nodes import Text as Text
+from sojourn.grammar.formula_nodes import Unreadable as Unreadable
 
 MOST_NESTING = 200
 YEARS_IN = {"year": Fraction(1), "month": Fraction(1, 12), "week": Fraction(28, 1461), "day": Fraction(4, 1461)}
 
 
 @dataclass(frozen=True)
-class Node:
-    span: Span = field(default=NOWHERE, compare=False, repr=False, kw_only=True)
-
-
-class Formula(Node):
-    @property
-    def parts(self) -> tuple[Formula, ...]:
-        return ()
-
-    def walk(self) -> Iterator[Formula]:
-        """This formula and all inside it, in the order of the text."""
-        stack: list[Formula] = [self]
-        while stack:
-            formula = stack.pop()
-            yield formula
-            stack += reversed(formula.parts)
-
-
-@dataclass(frozen=True)
-class Number(Formula):
-    value: Fraction
-    spelling: str = field(default="", compare=False)
-
-
-@dataclass(frozen=True)
-class Text(Formula):
-    value: str
-
-
-@dataclass(frozen=True)
-class Name(Formula):
-    """A name. A table's column is named `table.column`."""
-
-    name: str
-
-
-@dataclass(frozen=True)
-class Call(Formula):
-    """`keywords` names the last arguments."""
-
-    function: Name
-    arguments: tuple[Formula, ...]
-    keywords: tuple[Name, ...] = ()
-
-    @property
-    def parts(self) -> tuple[Formula, ...]:
-        return (self.function, *self.arguments)
-
-
-@dataclass(frozen=True)
-class Lookup(Formula):
-    table: Name
-    keys: tuple[Formula, ...]
-
-    @property
-    def parts(self) -> tuple[Formula, ...]:
-        return (self.table, *self.keys)
-
-
-@dataclass(frozen=True)
-class Operation(Formula):
-    """A run of operators of one precedence, kept flat. A prefix operator has as many operands as operators."""
-
-    operators: tuple[str, ...]
-    operands: tuple[Formula, ...]
-
-    @property
-    def parts(self) -> tuple[Formula, ...]:
-        return self.operands
-
-
-@dataclass(frozen=True)
-class Brackets(Formula):
-    inner: Formula
-
-    @property
-    def parts(self) -> tuple[Formula, ...]:
-        return (self.inner,)
-
-
-@dataclass(frozen=True)
-class List(Formula):
-    items: tuple[Formula, ...]
-
-    @property
-    def parts(self) -> tuple[Formula, ...]:
-        return self.items
-
-
-@dataclass(frozen=True)
-class Rest(Formula):
-    """`#`."""
-
-
-@dataclass(frozen=True)
-class Unreadable(Formula):
-    """Stands in for text with a syntax error, so that checking goes on. `words` are the names seen in it."""
-
-    words: tuple[Name, ...] = ()
-
-    @property
-    def parts(self) -> tuple[Formula, ...]:
-        return self.words
-
-
-@dataclass(frozen=True)
 class Statement(Node):
-    """A line, and the lines indented under it. `notes` are printed above it, as comments."""
+    """A line, and the lines indented under it."""
 
     body: tuple[Statement, ...] = field(default=(), kw_only=True)
-    notes: tuple[str, ...] = field(default=(), compare=False, kw_only=True)
+    notes: tuple[str, ...] = field(default=(), compare=False, kw_only=True)  # printed above it, as comments
 
     def lines(self, kind: type[S]) -> list[S]:
+        """The lines of this class that stand directly under this one."""
         return [line for line in self.body if isinstance(line, kind)]
 
     def walk(self) -> Iterator[Statement]:
+        """This line and all the lines under it, in the order of the text."""
         stack: list[Statement] = [self]
         while stack:
             statement = stack.pop()
@@ -140,7 +47,8 @@ class Statement(Node):
         """The formulas on this line, without the name that it declares."""
         for key, value in vars(self).items():
             if key not in ("name", "names", "parameters", "body"):
-                yield from (v for v in (value if isinstance(value, tuple) else [value]) if isinstance(v, Formula))
+                items = value if isinstance(value, tuple) else [value]
+                yield from (item for item in items if isinstance(item, Formula))
 
 
 S = TypeVar("S", bound=Statement)
@@ -148,11 +56,14 @@ S = TypeVar("S", bound=Statement)
 
 @dataclass(frozen=True)
 class Declaration(Statement):
+    """A line that declares a name, and may give it a label."""
+
     name: Name
     label: str | None = field(default=None, kw_only=True)
 
     @property
     def title(self) -> str:
+        """What tables and diagrams show: the label, or else the name."""
         return self.label or self.name.name
 
 
@@ -166,219 +77,259 @@ class File(Statement):
 
 @dataclass(frozen=True)
 class Skipped(Statement):
-    """A faulty line. `word` opens it, and it may have been meant to declare the name `declares`."""
+    """Stands in for a line that has a syntax error or is misplaced."""
 
-    word: str
+    word: str  # the word that opens it
     text: Unreadable
-    declares: str = ""
+    declares: str = ""  # the name that it may have been meant to declare
 
 
 @dataclass(frozen=True)
 class Version(Statement):
+    """`sojourn 1`"""
+
     number: Number
 
 
 @dataclass(frozen=True)
 class Title(Statement):
+    """`title "Two treatments"`"""
+
     text: str
 
 
 @dataclass(frozen=True)
 class Cohort(Statement):
+    """`cohort 100_000`"""
+
     size: Formula
 
 
 @dataclass(frozen=True)
 class Payoff(Declaration):
-    """With `chained`, each cycle is discounted at its own rate, and the factors multiply."""
+    """`payoff cost "Cost (USD)" discount 3%`"""
 
     discount: Formula | None = None
-    chained: bool = False
+    chained: bool = False  # each cycle is discounted at its own rate, and the factors multiply
 
 
 @dataclass(frozen=True)
 class Compare(Statement):
-    """`compare`, or without a cost `maximize` and `minimize`. `averted` means that less of the effect is better."""
+    """`compare cost per qaly wtp 50_000`, `maximize qaly` or `minimize cost`"""
 
-    cost: Name | None
+    cost: Name | None  # None for `maximize` and `minimize`
     effect: Name
-    averted: bool = False
+    averted: bool = False  # less of the effect is better
     wtp: Formula | None = None
 
 
 @dataclass(frozen=True)
 class Measure(Declaration):
+    """`measure prevalence = count(Sick) over count(Alive)`"""
+
     amount: Formula
     over: Formula | None = None
 
 
 @dataclass(frozen=True)
 class Param(Statement):
-    """`range` holds the low and the high value, or one percentage for `±`."""
+    """`param p_sick = 0.15 ~ beta(30, 170) range 0.1 .. 0.2 "Falls ill" source "A trial"`"""
 
     names: tuple[Name, ...]
     values: tuple[Formula, ...] = ()
     distribution: Call | None = None
-    range: tuple[Formula, ...] = ()
+    range: tuple[Formula, ...] = ()  # the low and the high value, or one percentage for `±`
     description: str | None = None
     source: str | None = None
 
 
 @dataclass(frozen=True)
 class Let(Declaration):
+    """`let age = 40 + _stage`, or a function: `let double(x) = 2 * x`"""
+
     formula: Formula
     parameters: tuple[Name, ...] = ()
 
 
 @dataclass(frozen=True)
 class Cell(Node):
+    """One cell of a table that is written in the model, without its quotes."""
+
     text: str
 
 
 @dataclass(frozen=True)
 class Table(Declaration):
+    """`table life from "life.csv" interpolate`, or `table life` with its rows indented under it"""
+
     file: Text | None = None
     sheet: Text | None = None
-    per: Formula | None = None
+    per: Formula | None = None  # every value is divided by this
     interpolate: bool = False
     clamp: bool = False
     rows: tuple[tuple[Cell, ...], ...] = ()
 
 
 class Strategy(Declaration):
-    pass
+    """`strategy Drug "The new drug"`"""
 
 
 class Subgroup(Declaration):
-    pass
+    """`subgroup age_40 "40 to 44"`"""
 
 
 class Scenario(Declaration):
-    pass
+    """`scenario Cheap "A lower price"`"""
 
 
 class Markov(Declaration):
-    pass
+    """`markov Cancer`"""
 
 
 @dataclass(frozen=True)
 class Weight(Statement):
+    """`weight 0.25`"""
+
     formula: Formula
 
 
 @dataclass(frozen=True)
 class Subtree(Declaration):
+    """`subtree survive(risk, Next)`"""
+
     parameters: tuple[Name, ...] = ()
 
 
 @dataclass(frozen=True)
 class Cycle(Statement):
+    """`cycle 1 month`"""
+
     length: Formula
-    unit: str
+    unit: str  # a key of `YEARS_IN`
 
 
 @dataclass(frozen=True)
 class Horizon(Statement):
-    """`unit` is one of `YEARS_IN`, `cycle`, or `until` for a condition."""
+    """`horizon 30 years` or `horizon until age > 100`"""
 
     formula: Formula
-    unit: str
+    unit: str  # a key of `YEARS_IN`, "cycle", or "until" if the formula is a condition
 
 
 @dataclass(frozen=True)
 class Timing(Statement):
+    """`timing half_cycle` or `timing weights if(_stage == 0, 0.5, 1)`"""
+
     method: str
     weights: Formula | None = None
 
 
 @dataclass(frozen=True)
 class Start(Statement):
+    """`start Well`, or `start` with branches under it"""
+
     target: Name | Call | None = None
 
 
 @dataclass(frozen=True)
 class State(Declaration):
+    """`state Dead "Died of any cause" absorbing`"""
+
     absorbing: bool = False
 
 
 @dataclass(frozen=True)
 class Group(Declaration):
+    """`group Alive = Well, Sick`"""
+
     members: tuple[Name, ...]
 
 
 @dataclass(frozen=True)
 class Pay(Statement):
-    """`when` is `entry`, `initial`, `final` or empty."""
+    """`cost = 100`, `qaly = 0.8 per year` or `entry cost = 500`"""
 
     payoff: Name
     amount: Formula
-    per: str | None = None
-    when: str = ""
+    per: str | None = None  # a key of `YEARS_IN`
+    when: str = ""  # "entry", "initial", "final" or empty
 
 
 @dataclass(frozen=True)
 class Branch(Statement):
-    """A labelled branch, a jump (it has a `target`) or an option. With `at_rate`, `chance` is a hazard."""
+    """A labelled branch (`cured: 0.3`), a jump (`-> Sick: 0.1`) or an option (`option Operate`)."""
 
     label: str = ""
-    target: Name | Call | None = None
+    target: Name | Call | None = None  # only a jump has one
     chance: Formula | None = None
-    at_rate: bool = False
+    at_rate: bool = False  # `chance` is a yearly hazard, not a probability
     option: Name | None = None
 
 
 @dataclass(frozen=True)
 class Branches(Statement):
+    """`branches normalize` or `branches unchecked`"""
+
     mode: str
 
 
 @dataclass(frozen=True)
 class Tunnels(Statement):
+    """`tunnels 5`"""
+
     length: Formula
 
 
 @dataclass(frozen=True)
 class Inflow(Statement):
+    """`inflow 0.012 * count(Alive)`"""
+
     people: Formula
 
 
 @dataclass(frozen=True)
 class Share(Statement):
+    """`share os - pfs`"""
+
     formula: Formula
 
 
 @dataclass(frozen=True)
 class Track(Declaration):
-    """`limits` holds the least and the greatest value of a bounded tracker."""
+    """`track recurrences = 0 in 0 .. 3`"""
 
     initial: Formula
-    limits: tuple[Formula, ...] = ()
+    limits: tuple[Formula, ...] = ()  # the least and the greatest value of a bounded tracker
 
 
 @dataclass(frozen=True)
 class Trait(Declaration):
+    """`trait frailty ~ gamma(shape=2, rate=2)`"""
+
     distribution: Call
     each_cycle: bool = False
 
 
 @dataclass(frozen=True)
 class Set(Statement):
-    """The tracker is its `name`."""
+    """`set recurrences = recurrences + 1`"""
 
-    name: Name
+    name: Name  # the tracker
     formula: Formula
 
 
 @dataclass(frozen=True)
 class Calibrate(Statement):
+    """`calibrate b0, b1`"""
+
     names: tuple[Name, ...]
 
 
 @dataclass(frozen=True)
 class Target(Statement):
-    """The measure is its `name`."""
+    """`target prevalence = survey.mild by age where _stage < 10 ~ binomial(n=3000)`"""
 
-    name: Name
+    name: Name  # the measure
     value: Formula
     likelihood: Call
     by: Formula | None = None

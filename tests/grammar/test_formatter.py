@@ -153,8 +153,8 @@ def test_the_results_of_the_cases_stay_the_same(tmp_path):
 @pytest.mark.parametrize(("old", "new"), [("0.50", "0.5"), ("    c", "c"), ("// why", ""), ("c =", "c = =")])
 def test_a_slip_of_the_formatter_is_never_written(cli, monkeypatch, old, new):
     text = "let a=1\n\n\nstate A\n  c=0.50 // why\n"
-    lay_out = formatter._Page.text
-    monkeypatch.setattr(formatter._Page, "text", lambda page: lay_out(page).replace(old, new))
+    lay_out = formatter._Layout.text
+    monkeypatch.setattr(formatter._Layout, "text", lambda page: lay_out(page).replace(old, new))
     Path("m.sjn").write_text(text)
     result = cli("fmt", "m.sjn", "--json")
     assert (result.exit_code, result.json["diagnostics"][0]["code"]) == (1, "format")

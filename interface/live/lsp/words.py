@@ -26,7 +26,7 @@ def lines_to(source: Source, offset: int) -> list[Line]:
 
 
 def words_of(line: Line) -> list[Word]:
-    return parser.words_of(line)
+    return parser.tokenize(line)
 
 
 def expected_after(words: list[Word]) -> set[str]:
@@ -35,11 +35,11 @@ def expected_after(words: list[Word]) -> set[str]:
     readings: list[int | None] = [None]
     for as_name in readings:
         try:
-            parser.feed([*words, Word("NOTHING", "")], "line", as_name)
-        except parser.StuckError as stuck:
+            parser.parse_words([*words, Word("NOTHING", "")], "line", as_name)
+        except parser.UnexpectedWordError as stuck:
             if stuck.index == len(words):
                 return set(stuck.expected)
-            readings += [stuck.doubt] * (as_name is None and stuck.doubt is not None)
+            readings += [stuck.ambiguous] * (as_name is None and stuck.ambiguous is not None)
     return found
 
 

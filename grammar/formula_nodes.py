@@ -1,0 +1,139 @@
+"""The syntax nodes of formulas. Use them through `syntax`, which has the statements too."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from sojourn.grammar.diagnostics import NOWHERE, Span
+
+
+@dataclass(frozen=True)
+class Node:
+    """Any part of a syntax tree. It knows its place in the source, and equality ignores that place."""
+
+    span: Span = field(default=NOWHERE, compare=False, repr=False, kw_only=True)
+
+
+class Formula(Node):
+    """Any expression."""
+
+    @property
+    def parts(self) -> tuple[Formula, ...]:
+        """The formulas directly inside this one."""
+        return ()
+
+    def walk(self) -> Iterator[Formula]:
+        """This formula and all inside it, in the order of the text."""
+        stack: list[Formula] = [self]
+        while stack:
+            formula = stack.pop()
+            yield formula
+            stack += reversed(formula.parts)
+
+
+@dataclass(frozen=True)
+class Number(Formula):
+    """`0.5`, `100_000` or `3.5%`, as an exact fraction."""
+
+    value: Fraction
+    spelling: str = field(default="", compare=False)  # as written; empty if the number was computed
+
+
+@dataclass(frozen=True)
+class Text(Formula):
+    """`"male"`"""
+
+    value: str
+
+
+@dataclass(frozen=True)
+class Name(Formula):
+    """`age`, or a table's column, such as `life.risk`."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class Call(Formula):
+    """`round(x, digits=2)`"""
+
+    function: Name
+    arguments: tuple[Formula, ...]
+    keywords: tuple[Name, ...] = ()  # the names of the last arguments
+
+    @property
+    def parts(self) -> tuple[Formula, ...]:
+        """The function's name, then the arguments."""
+        return (self.function, *self.arguments)
+
+
+@dataclass(frozen=True)
+class Lookup(Formula):
+    """`life.risk[age]`"""
+
+    table: Name
+    keys: tuple[Formula, ...]
+
+    @property
+    def parts(self) -> tuple[Formula, ...]:
+        """The table's name, then the keys."""
+        return (self.table, *self.keys)
+
+
+@dataclass(frozen=True)
+class Operation(Formula):
+    """`a + b - c` or `not a`: a run of operators of one precedence, kept flat.
+
+    A prefix operator has as many operands as operators.
+    """
+
+    operators: tuple[str, ...]
+    operands: tuple[Formula, ...]
+
+    @property
+    def parts(self) -> tuple[Formula, ...]:
+        """The operands."""
+        return self.operands
+
+
+@dataclass(frozen=True)
+class Brackets(Formula):
+    """`(a + b)`. The brackets are kept, so that the formula prints as it was written."""
+
+    inner: Formula
+
+    @property
+    def parts(self) -> tuple[Formula, ...]:
+        """The formula inside the brackets."""
+        return (self.inner,)
+
+
+@dataclass(frozen=True)
+class List(Formula):
+    """`[1, 2]`, as in a covariance matrix."""
+
+    items: tuple[Formula, ...]
+
+    @property
+    def parts(self) -> tuple[Formula, ...]:
+        """The items."""
+        return self.items
+
+
+@dataclass(frozen=True)
+class Rest(Formula):
+    """`#`, the complement of the other probabilities or shares."""
+
+
+@dataclass(frozen=True)
+class Unreadable(Formula):
+    """Stands in for text with a syntax error, so that checking can go on."""
+
+    words: tuple[Name, ...] = ()
+
+    @property
+    def parts(self) -> tuple[Formula, ...]:
+        """The names seen in the text."""
+        return self.words
