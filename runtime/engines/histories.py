@@ -26,7 +26,7 @@ class History:
     cycles: Indices | None = None
 
 
-def side_by_side(parts: Sequence[tuple[Indices, History]], cycles: Indices) -> History:
+def merge_sets(parts: Sequence[tuple[Indices, History]], cycles: Indices) -> History:
     """One history of a batch, from those of some of its members."""
     first, longest = parts[0][1], max(int(cycles.max()), 1)
     counts = np.zeros((longest + 1, first.counts.shape[1], len(cycles)))
@@ -37,7 +37,7 @@ def side_by_side(parts: Sequence[tuple[Indices, History]], cycles: Indices) -> H
     return History(first.run, counts, paid, amounts, cycles=np.maximum(cycles, 1))
 
 
-def joined(
+def sum_histories(
     histories: Iterable[History], in_tree: Array, kind: Callable[[History], Hashable]
 ) -> list[tuple[tuple[Run, ...], History]]:
     """The sum of each kind of history, with its runs. What the tree paid falls in the first one's first cycle."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.histories import History, joined
+from sojourn.runtime.engines.histories import History, sum_histories
 from sojourn.runtime.engines.tree import Detail
 from sojourn.runtime.engines.violations import Moment, Violations
 from sojourn.runtime.ir.constraints import Constraint
@@ -57,7 +57,7 @@ def traces(arm: Arm, detail: Detail, evaluator: Evaluator, violations: Violation
         measures = tuple((m.amount.term, m.over and m.over.term) for m in chain.measures)
         return chain.name, len(history.counts), evaluator.scalar(chain.cycle_length.term), measures
 
-    together = joined(detail.histories, detail.in_tree, kind)
+    together = sum_histories(detail.histories, detail.in_tree, kind)
     return [_trace(runs, sums.counts, sums.paid, sums.amounts, evaluator, violations) for runs, sums in together]
 
 

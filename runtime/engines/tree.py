@@ -22,7 +22,7 @@ from sojourn.runtime.net_benefit import best, net_benefit
 from sojourn.runtime.passes.expansion import NeedsSimulationError
 from sojourn.runtime.passes.outputs import OutputRequest
 
-MOST_POLICIES = 256
+MAX_POLICIES = 256
 GREATEST_TOTAL, GREATEST_WTP = 1e120, 1e20  # so that net benefits and variances are numbers too
 Choices = dict[int, Indices]  # the option taken at each decision of a tree, by their steps
 
@@ -190,8 +190,8 @@ class Tree:
 
     def _choose_together(self, options: Mapping[int, list[int]]) -> None:
         """Where formulas read `count`, an option affects those who do not take it, so whole policies are compared."""
-        if math.prod(map(len, options.values())) > MOST_POLICIES:
-            message = f"With `count`, every combination of options is run. These pass the limit of {MOST_POLICIES}."
+        if math.prod(map(len, options.values())) > MAX_POLICIES:
+            message = f"With `count`, every combination of options is run. These pass the limit of {MAX_POLICIES}."
             raise ModelError(error("limit", message, self.arm.cohort.span, "Make the policies that matter strategies."))
         policies, totals = np.array(list(product(*options.values()))), []
         for policy in policies:

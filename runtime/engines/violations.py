@@ -42,7 +42,7 @@ class Moment:
     cause: str = ""
 
 
-_NO_MOMENT = Moment()
+_NO_CONTEXT = Moment()
 
 
 @dataclass
@@ -109,7 +109,7 @@ class Violations:
         return ~np.broadcast_to(failing.reshape(-1), evaluator.size)
 
     def holds_by_stage(
-        self, constraint: Constraint, evaluator: Evaluator, reached: Mask, moment: Moment = _NO_MOMENT
+        self, constraint: Constraint, evaluator: Evaluator, reached: Mask, moment: Moment = _NO_CONTEXT
     ) -> bool:
         """Apply a check in a frame of the stages from 0 on. `reached` is (stages, sets).
 

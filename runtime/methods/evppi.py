@@ -17,8 +17,8 @@ from sojourn.runtime.arrays import Array
 
 _KNOTS = (0.5, 0.2, 0.8, 0.05, 0.95, 0.35, 0.65, 0.115, 0.885)  # as quantiles, from coarse to fine
 _BOUNDARY = (0.005, 0.995)
-_MOST_COLUMNS = 250
-_DRAWS_A_COLUMN = 25
+_MAX_COLUMNS = 250
+_DRAWS_PER_COLUMN = 25
 _ROWS_AT_ONCE = 8192
 _PENALTIES = np.geomspace(1e-8, 1e2, 21)
 _RIDGES = (0.0, *np.geomspace(0.01, 1000, 11))
@@ -35,12 +35,12 @@ def evppi(inputs: Array, worths: Sequence[Array]) -> list[float]:
 
 def bytes_needed(inputs: int, draws: int) -> int:
     """Roughly: the inputs' draws, their curves, two parts of the design matrix, and the square matrices of the fit."""
-    terms = max(inputs, _MOST_COLUMNS)
-    curves = inputs if inputs >= _MOST_COLUMNS else min(max(3 * inputs, _MOST_COLUMNS), (len(_KNOTS) + 1) * inputs)
+    terms = max(inputs, _MAX_COLUMNS)
+    curves = inputs if inputs >= _MAX_COLUMNS else min(max(3 * inputs, _MAX_COLUMNS), (len(_KNOTS) + 1) * inputs)
     return 8 * ((inputs + curves) * draws + 2 * terms * min(draws, _ROWS_AT_ONCE) + 6 * terms**2)
 
 
-def _curves(values: Array, most: int) -> Array:
+def _spline_basis(values: Array, most: int) -> Array:
     """Up to `most` curves of one input, orthonormal over its draws: a line, then splines that bend ever more."""
     if values.min() == values.max():
         return np.empty((0, len(values)))
@@ -87,10 +87,10 @@ def _products(sizes: list[int], most: int) -> list[tuple[float, Product]]:
 
 def _smooth(inputs: Array, outcomes: Array) -> Array:
     draws = inputs.shape[1]
-    columns = min(_MOST_COLUMNS, max(1, draws // _DRAWS_A_COLUMN))
+    columns = min(_MAX_COLUMNS, max(1, draws // _DRAWS_PER_COLUMN))
     lines_fill_the_columns = np.count_nonzero(np.ptp(inputs, axis=1)) >= columns
     most = 1 if lines_fill_the_columns else max(3, min(len(_KNOTS) + 1, columns // len(inputs)))
-    curves = [_curves(values, most) for values in inputs]
+    curves = [_spline_basis(values, most) for values in inputs]
     products = _products([len(own) for own in curves], columns)
     means = outcomes.mean(axis=1, keepdims=True)
     centred = outcomes - means

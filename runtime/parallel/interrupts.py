@@ -12,7 +12,7 @@ class Interrupts:
     """Python drops a `KeyboardInterrupt` raised in a finalizer or an import's clean-up. This remembers it."""
 
     def __init__(self) -> None:
-        self._heard = self._holding = False
+        self._interrupted = self._deferring = False
         self._signals: list[signal.Signals] = []
 
     def __enter__(self) -> Interrupts:
@@ -20,23 +20,23 @@ class Interrupts:
             both = (signal.SIGINT, signal.SIGTERM)
             self._signals = [number for number in both if signal.getsignal(number) is signal.default_int_handler]
         for number in self._signals:
-            signal.signal(number, self._hear)
+            signal.signal(number, self._handle)
         return self
 
     def __exit__(self, raised: type[BaseException] | None, *_: object) -> None:
         for number in self._signals:
             signal.signal(number, signal.default_int_handler)
         if raised is None:
-            self.heed()
+            self.raise_if_interrupted()
 
-    def heed(self) -> None:
-        if self._heard:
+    def raise_if_interrupted(self) -> None:
+        if self._interrupted:
             raise KeyboardInterrupt
 
     @contextmanager
-    def held(self) -> Iterator[None]:
+    def deferred(self) -> Iterator[None]:
         """Put Ctrl-C off until the next `heed`. A worker started meanwhile never hears it, and leaves it to us."""
-        self._holding = True
+        self._deferring = True
         before = (
             signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if hasattr(signal, "pthread_sigmask") else None
         )
@@ -45,9 +45,9 @@ class Interrupts:
         finally:
             if before is not None:
                 signal.pthread_sigmask(signal.SIG_SETMASK, before)
-            self._holding = False
+            self._deferring = False
 
-    def _hear(self, *_: object) -> None:
-        self._heard = True
-        if not self._holding:
+    def _handle(self, *_: object) -> None:
+        self._interrupted = True
+        if not self._deferring:
             raise KeyboardInterrupt

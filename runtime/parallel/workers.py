@@ -21,17 +21,17 @@ from sojourn.runtime.parallel.memory import WORKING_BYTES, machine_bytes
 T = TypeVar("T")
 Job = Callable[[range], T]
 
-_WORTH_A_WORKER = 0.5  # seconds of work
+_MIN_SECONDS_PER_WORKER = 0.5  # seconds of work
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def default_workers(seconds: float) -> int:
     """As many as there are cores, if the work repays starting them and the memory holds them."""
-    if seconds < 2 * _WORTH_A_WORKER:
+    if seconds < 2 * _MIN_SECONDS_PER_WORKER:
         return 1
     from loky import cpu_count
 
-    return max(1, min(int(cpu_count()), int(seconds / _WORTH_A_WORKER), machine_bytes() // (2 * WORKING_BYTES)))
+    return max(1, min(int(cpu_count()), int(seconds / _MIN_SECONDS_PER_WORKER), machine_bytes() // (2 * WORKING_BYTES)))
 
 
 def run_locally(job: Job[T], blocks: Sequence[range], workers: int) -> Generator[tuple[range, T], None, None]:
@@ -46,7 +46,7 @@ def run_locally(job: Job[T], blocks: Sequence[range], workers: int) -> Generator
             with _pool(helpers, interrupts) as pool:
                 yield from _share(job, waiting, pool, helpers, interrupts)
         for block in waiting:
-            interrupts.heed()
+            interrupts.raise_if_interrupted()
             yield block, job(block)
 
 
@@ -67,11 +67,11 @@ def _share(
             waiting.extend([block] if block is not None else [])
 
     left = len(waiting)
-    with interrupts.held(), suppress(BrokenExecutor, OSError):
+    with interrupts.deferred(), suppress(BrokenExecutor, OSError):
         for _ in range(helpers):
             threading.Thread(target=feed, args=(pool.submit(_prepare, packed),), daemon=True).start()
     while left:
-        interrupts.heed()
+        interrupts.raise_if_interrupted()
         block = _next(waiting) if finished.empty() else None
         with suppress(Empty):
             yield finished.get(timeout=0.05) if block is None else (block, job(block))
@@ -104,14 +104,14 @@ def _pool(helpers: int, interrupts: Interrupts) -> Iterator[Any]:
 
     from loky import ProcessPoolExecutor
 
-    with interrupts.held():
+    with interrupts.deferred():
         if os.name == "posix":
             resource_tracker.ensure_running()  # now, since starting it lets Ctrl-C through to the next worker
         pool = ProcessPoolExecutor(helpers, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
         yield pool
     finally:
-        with interrupts.held():
+        with interrupts.deferred():
             pool.shutdown(wait=True, kill_workers=True)
 
 

@@ -18,10 +18,10 @@ from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.functions import OPERATIONS
 from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, Term, Terms, bottom_up
-from sojourn.runtime.passes.layout import Guard, SparseMap
+from sojourn.runtime.passes.layout import PathCheck, SparseMap
 
-_MOST_TERMS = 12_000
-_MOST_EPOCHS = 128
+_MAX_TERMS = 12_000
+_MAX_EPOCHS = 128
 _POOLS: WeakValueDictionary[Term, Terms] = WeakValueDictionary()
 
 
@@ -30,20 +30,22 @@ class Epoch:
     """The changing entries' terms and the changing guards, as they are at some of the stages."""
 
     terms: list[Term]
-    guards: list[Guard]
+    checks: list[PathCheck]
     pool: Terms
 
 
-def epochs(sparse_map: SparseMap, evaluator: Evaluator, stages: range) -> list[Epoch] | None:
+def find_epochs(sparse_map: SparseMap, evaluator: Evaluator, stages: range) -> list[Epoch] | None:
     """The epoch of each stage, or None where the formulas change too often for that to pay."""
     if sparse_map.reads_people:
         return None
-    fixed = tuple((index, float(evaluator.inputs[index][0])) for index in _inputs_of(sparse_map, evaluator.varying))
-    return _epochs(sparse_map, evaluator.varying, fixed, stages)
+    fixed = tuple(
+        (index, float(evaluator.inputs[index][0])) for index in _find_clock_inputs(sparse_map, evaluator.varying)
+    )
+    return _build_epochs(sparse_map, evaluator.varying, fixed, stages)
 
 
 @cached_in_owner(keep=2, spare=512)
-def _split(sparse_map: SparseMap, varying: int) -> tuple[tuple[Term, ...], list[Term]]:
+def _find_clocks(sparse_map: SparseMap, varying: int) -> tuple[tuple[Term, ...], list[Term]]:
     """The clocks, which are the same for the whole batch, and the terms that mix them with what is not."""
 
     def is_clock(term: Term) -> bool:
@@ -55,22 +57,22 @@ def _split(sparse_map: SparseMap, varying: int) -> tuple[tuple[Term, ...], list[
 
 
 @cached_in_owner(keep=2, spare=512)
-def _inputs_of(sparse_map: SparseMap, varying: int) -> list[int]:
-    clocks, _ = _split(sparse_map, varying)
+def _find_clock_inputs(sparse_map: SparseMap, varying: int) -> list[int]:
+    clocks, _ = _find_clocks(sparse_map, varying)
     return [term.data for term in bottom_up(clocks, lambda term: not term.inputs) if term.op == "input"]
 
 
 @cached_in_owner(keep=1, spare=512)
-def _epochs(
+def _build_epochs(
     sparse_map: SparseMap, varying: int, fixed: tuple[tuple[int, float], ...], stages: range
 ) -> list[Epoch] | None:
-    clocks, mixed = _split(sparse_map, varying)
+    clocks, mixed = _find_clocks(sparse_map, varying)
     evaluator = Evaluator({index: np.array([value]) for index, value in fixed}, 1).at_stages(stages)
     kinds = np.zeros(len(stages), dtype=np.intp)
     for clock in clocks:
         values = np.unique(np.broadcast_to(evaluator(clock).reshape(-1), len(stages)), return_inverse=True)[1]
         _, firsts, kinds = np.unique(kinds * len(stages) + values, return_index=True, return_inverse=True)
-        if len(firsts) > _MOST_EPOCHS or len(firsts) * (len(mixed) + len(clocks)) > _MOST_TERMS:
+        if len(firsts) > _MAX_EPOCHS or len(firsts) * (len(mixed) + len(clocks)) > _MAX_TERMS:
             return None
     # All of a model's maps share one pool of terms, found by the one term that they all hold.
     stage = next(term for term in bottom_up(clocks, lambda term: not term.flags & STAGE) if term.op == "stage")
@@ -84,11 +86,11 @@ def _epochs(
         for term in mixed:
             args = tuple(new.get(argument, argument) for argument in term.args)
             new[term] = pool.apply(term.op, *args) if term.op in OPERATIONS else pool.make(term.op, args, term.data)
-        guards = [
-            replace(guard, term=new.get(guard.term, guard.term), path=tuple(new.get(p, p) for p in guard.path))
-            for guard in sparse_map.changing_guards
+        checks = [
+            replace(check, term=new.get(check.term, check.term), path=tuple(new.get(p, p) for p in check.path))
+            for check in sparse_map.changing_checks
         ]
-        return Epoch([new[entry.term] for entry in sparse_map.changing], guards, pool)
+        return Epoch([new[entry.term] for entry in sparse_map.changing], checks, pool)
 
     distinct = [epoch(int(row)) for row in firsts]
     return [distinct[kind] for kind in kinds]

@@ -21,7 +21,7 @@ from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Chain, EntryPoint, Run
 from sojourn.runtime.ir.terms import Term, bits
 
-MOST_STATES = 2_000_000
+MAX_STATES = 2_000_000
 
 
 class NeedsSimulationError(ModelError):
@@ -77,7 +77,7 @@ def expand(run: Run, tunnels: tuple[int, ...], cycles: int) -> Expansion | None:
 def _expand(
     chain: Chain, live: tuple[int, ...], entry_points: tuple[EntryPoint, ...], tunnels: tuple[int, ...], cycles: int
 ) -> Expansion:
-    return _Search(chain, remembered(chain, live), tunnels).expansion(
+    return _ReachabilitySearch(chain, remembered(chain, live), tunnels).expansion(
         [d for d in entry_points if d.state in live], cycles
     )
 
@@ -97,7 +97,7 @@ class Certain(Evaluator):
         return value
 
 
-class _Code:
+class _Encoding:
     """Numbers the combinations of one state in order, with the tunnel position as the last digit."""
 
     def __init__(self, chain: Chain, needed: int, positions: int) -> None:
@@ -121,10 +121,10 @@ class _Code:
         return PersonAttributes((keys % max(self.positions, 1)).astype(float) + 1, trackers)
 
 
-class _Search:
+class _ReachabilitySearch:
     def __init__(self, chain: Chain, needed: Sequence[int], tunnels: Sequence[int]) -> None:
         self.chain, self.evaluator = chain, Certain({}, 1)
-        self.codes = [_Code(chain, mask, positions) for mask, positions in zip(needed, tunnels, strict=True)]
+        self.codes = [_Encoding(chain, mask, positions) for mask, positions in zip(needed, tunnels, strict=True)]
         self.found: list[Any] = [np.zeros(0, code.type) for code in self.codes]
 
     def expansion(self, entry_points: Sequence[EntryPoint], cycles: int) -> Expansion:
@@ -186,7 +186,7 @@ class _Search:
             keys = keys[found[self._rows(state, keys)] != keys] if len(found) else keys
             if len(keys):
                 new[state], self.found[state] = keys, np.insert(found, np.searchsorted(found, keys), keys)
-        if sum(map(len, self.found)) > MOST_STATES:
+        if sum(map(len, self.found)) > MAX_STATES:
             raise NeedsSimulationError(self._too_many())
         return new
 
@@ -203,6 +203,6 @@ class _Search:
         tunnel = " and of `_tunnel`" * (self.codes[state].positions > 1)
         message = (
             f"The values of {listing([tracker.name for tracker in blamed])}{tunnel} combine to more than the limit of "
-            f"{MOST_STATES:,} states, most of them in `{self.chain.states[state].name}`. So this must be simulated."
+            f"{MAX_STATES:,} states, most of them in `{self.chain.states[state].name}`. So this must be simulated."
         )
         return error("limit", message, blamed[0].span, "Use `sojourn simulate`, or give the trackers narrower limits.")

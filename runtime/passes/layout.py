@@ -65,7 +65,7 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Entry:
+class MapEntry:
     """Each row of the state sends `term` times its people to its output row in `targets`."""
 
     state: int
@@ -78,7 +78,7 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Guard:
+class PathCheck:
     """A check on whoever is in the state and passes the probabilities of `path`.
 
     `term` is the check's, or its form in one epoch. A `weighted` one applies only at stages that count.
@@ -98,14 +98,14 @@ class Guard:
         return flags
 
 
-def guards_of(state: int, steps: Sequence[Step], remembered: int) -> list[Guard]:
+def guards_of(state: int, steps: Sequence[Step], remembered: int) -> list[PathCheck]:
     """An update is checked if the trackers that it reads are `remembered`. If they are not, no result depends on it."""
     paths: list[tuple[Term, ...]] = []
     for step in steps:
         above = paths[step.parent] if paths else ()
         paths.append((*above, step.probability) if step.probability and not step.probability.equals(1) else above)
     return [
-        Guard(state, constraint, constraint.term, path)
+        PathCheck(state, constraint, constraint.term, path)
         for step, path in zip(steps, paths, strict=True)
         if not any(probability.equals(0) for probability in path)
         for constraint in (*step.constraints, *step.updates)
@@ -119,28 +119,28 @@ class SparseMap:
 
     layout: Layout
     outputs: int
-    unsorted_entries: Sequence[Entry]
-    guards: Sequence[Guard] = ()
+    unsorted_entries: Sequence[MapEntry]
+    checks: Sequence[PathCheck] = ()
 
     @cached_property
-    def steady(self) -> list[Entry]:
+    def steady(self) -> list[MapEntry]:
         return [entry for entry in self.unsorted_entries if not entry.changes]
 
     @cached_property
-    def changing(self) -> list[Entry]:
+    def changing(self) -> list[MapEntry]:
         return [entry for entry in self.unsorted_entries if entry.changes]
 
     @cached_property
-    def steady_guards(self) -> list[Guard]:
-        return [guard for guard in self.guards if not guard.flags & (STAGE | PEOPLE)]
+    def steady_checks(self) -> list[PathCheck]:
+        return [check for check in self.checks if not check.flags & (STAGE | PEOPLE)]
 
     @cached_property
-    def changing_guards(self) -> list[Guard]:
-        return [guard for guard in self.guards if guard.flags & (STAGE | PEOPLE)]
+    def changing_checks(self) -> list[PathCheck]:
+        return [check for check in self.checks if check.flags & (STAGE | PEOPLE)]
 
     @cached_property
     def changing_terms(self) -> list[Term]:
-        checked = [term for guard in self.changing_guards for term in (guard.term, *guard.path)]
+        checked = [term for check in self.changing_checks for term in (check.term, *check.path)]
         return [entry.term for entry in self.changing] + checked
 
     @cached_property
@@ -148,12 +148,12 @@ class SparseMap:
         return any(term.flags & PEOPLE for term in self.changing_terms)
 
     @cached_property
-    def rows(self) -> int:
+    def product_count(self) -> int:
         """The products in one application."""
         return sum(len(entry.targets) for entry in self.unsorted_entries)
 
     @cached_property
-    def stretches(self) -> int:
+    def slice_count(self) -> int:
         """About how many slices its entries come to. Trackers scatter an entry's targets, where a tunnel does not."""
         if not self.layout.expansion:
             return len(self.unsorted_entries)
@@ -161,7 +161,7 @@ class SparseMap:
         return sum(1 + min(int(np.count_nonzero(step)), int(np.count_nonzero(step != 1))) for step in steps)
 
     @cached_property
-    def window(self) -> tuple[int, int]:
+    def cost_per_stage(self) -> tuple[int, int]:
         """How many terms change with the stage, and how many rows of values they take at one stage."""
         terms = list(bottom_up(self.changing_terms, lambda term: not term.flags & STAGE))
         widest = max(self.layout.widths, default=1)

@@ -23,7 +23,7 @@ _STEP, _FIRST, _SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9,
 _SHIFTS = [np.uint64(bits) for bits in (30, 27, 31, 11, 1)]
 
 
-def places(draws: range, people: range) -> Any:
+def stream_positions(draws: range, people: range) -> Any:
     """Of these people in each of these draws, one draw after the other. The base case is draw 0."""
     numbers = np.arange(draws.start, draws.stop, dtype=np.uint64)[:, None] << np.uint64(_PEOPLE_BITS)
     return ((numbers + np.arange(people.start, people.stop, dtype=np.uint64)) * _STEP).ravel()
@@ -45,7 +45,7 @@ def uniform(places: Any, address: str) -> Array:
     return values
 
 
-def forks(steps: Sequence[Step]) -> list[tuple[list[int], str]]:
+def find_forks(steps: Sequence[Step]) -> list[tuple[list[int], str]]:
     """For each step: the branches that can be taken from it, and the address of the number that picks one.
 
     An address names the subtree or `start` that the node stands in, and its depth there. So a subtree decides alike for

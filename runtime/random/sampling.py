@@ -32,7 +32,7 @@ def draw(inputs: Inputs, seed: int, draws: range, wanted: int) -> Evaluator:
     block, first = divmod(draws.start, BLOCK)
     # A whole block serves the next batches too. With thousands of inputs it is too large, and is drawn again for each.
     kept = range(BLOCK) if len(inputs.inputs) * BLOCK <= MOST_VALUES else range(first, first + len(draws))
-    values = _block(inputs, seed, block, wanted, kept)
+    values = _draw_block(inputs, seed, block, wanted, kept)
     part = slice(first - kept.start, first - kept.start + len(draws))
     return Evaluator(
         {index: column[part] if len(column) > 1 else column for index, column in values.items()}, len(draws)
@@ -56,7 +56,7 @@ def uncertain(inputs: Inputs) -> list[int]:
 
 
 @cached_in_owner(keep=0, spare=1)  # a block is large, so only the latest is kept, however many models there are
-def _block(inputs: Inputs, seed: int, block: int, wanted: int, kept: range) -> dict[int, Array]:
+def _draw_block(inputs: Inputs, seed: int, block: int, wanted: int, kept: range) -> dict[int, Array]:
     """Each input's draws at the places `kept`. An input that others read stays whole until those are drawn."""
     needed = inputs.needed_by(wanted)
     terms = [term for entry in inputs.inputs for term in entry.terms]
@@ -81,10 +81,10 @@ def _block(inputs: Inputs, seed: int, block: int, wanted: int, kept: range) -> d
                 rows = own(first).integers(len(joint.rows), size=BLOCK)
                 values.update(zip(joint.members, np.ascontiguousarray(joint.rows[rows].T), strict=True))
             elif joint:
-                drawn = _joint(inputs, joint, evaluator, [own(member) for member in joint.members])
+                drawn = _draw_joint(inputs, joint, evaluator, [own(member) for member in joint.members])
                 values.update(zip(joint.members, drawn, strict=True))
             elif entry.distribution:
-                values[index] = _single(entry.distribution, evaluator(entry.value), evaluator, own(index))
+                values[index] = _draw_single(entry.distribution, evaluator(entry.value), evaluator, own(index))
             column = values[index]
             cut[index] = column[kept.start : kept.stop].copy() if len(column) > len(kept) else column
             if not read >> index & 1:
@@ -92,7 +92,7 @@ def _block(inputs: Inputs, seed: int, block: int, wanted: int, kept: range) -> d
     return cut
 
 
-def _single(distribution: Distribution, base: Array, evaluator: Evaluator, random: np.random.Generator) -> Any:
+def _draw_single(distribution: Distribution, base: Array, evaluator: Evaluator, random: np.random.Generator) -> Any:
     """NaN where other draws leave it no valid distribution. The checks then find that draw invalid."""
     fixed = distribution.has_no_spread(evaluator)
     if fixed.all():
@@ -109,10 +109,10 @@ def _single(distribution: Distribution, base: Array, evaluator: Evaluator, rando
     return drawn if valid.all() else np.where(fixed, base, np.where(valid, drawn, np.nan))
 
 
-def _joint(inputs: Inputs, joint: Joint, evaluator: Evaluator, streams: list[np.random.Generator]) -> Any:
+def _draw_joint(inputs: Inputs, joint: Joint, evaluator: Evaluator, streams: list[np.random.Generator]) -> Any:
     arguments = np.stack(np.broadcast_arrays(*map(evaluator, joint.arguments)))
     if joint.kind == "dirichlet":
-        return _dirichlet(arguments, streams)
+        return _draw_dirichlet(arguments, streams)
     size = len(joint.members)
     covariances = arguments.T.reshape(-1, size, size)
     finite = np.isfinite(covariances).all(axis=(1, 2))
@@ -128,7 +128,7 @@ def _joint(inputs: Inputs, joint: Joint, evaluator: Evaluator, streams: list[np.
     return [mean + (root[:, row].T * noise).sum(axis=0) for row, mean in enumerate(means)]
 
 
-def _dirichlet(counts: Array, streams: list[np.random.Generator]) -> Any:
+def _draw_dirichlet(counts: Array, streams: list[np.random.Generator]) -> Any:
     """From gammas on the log scale, where counts far below 1 cannot all round to zero."""
     logs = np.empty((len(counts), BLOCK))
     for row, (count, random) in enumerate(zip(np.where(counts >= 0, counts, np.nan), streams, strict=True)):

@@ -12,16 +12,16 @@ from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.passes.layout import SparseMap
 
 # From about this many values an entry, a numpy call for each entry beats gathering them all into one.
-_WIDE = 300
-_LEAST_IN_A_DOT = 3
+_MIN_VALUES_TO_STREAM = 300
+_MIN_DOT_LENGTH = 3
 
 
-def kernel_for(sparse_map: SparseMap, steady: Sequence[Array], size: int) -> Gathering | Streaming:
-    wide = sparse_map.rows * size >= _WIDE * sparse_map.stretches  # true of an empty map too
-    return Streaming(sparse_map, steady, size) if wide else Gathering(sparse_map, steady, size)
+def choose_kernel(sparse_map: SparseMap, steady: Sequence[Array], size: int) -> GatherKernel | StreamKernel:
+    wide = sparse_map.product_count * size >= _MIN_VALUES_TO_STREAM * sparse_map.slice_count  # true of an empty map too
+    return StreamKernel(sparse_map, steady, size) if wide else GatherKernel(sparse_map, steady, size)
 
 
-class Gathering:
+class GatherKernel:
     """For many entries and few parameter sets: three numpy calls, however many entries there are."""
 
     def __init__(self, sparse_map: SparseMap, steady: Sequence[Array], size: int) -> None:
@@ -78,7 +78,7 @@ class _Dot(NamedTuple):
 
 
 @cached_in_owner(keep=1)
-def _compile(sparse_map: SparseMap) -> tuple[list[_Dot], list[_Piece], Indices]:
+def _schedule(sparse_map: SparseMap) -> tuple[list[_Dot], list[_Piece], Indices]:
     """The last are the rows that must start from zero, as a piece adds to them before any has written there."""
     entries, starts = sparse_map.steady + sparse_map.changing, sparse_map.layout.starts
     into: dict[int, dict[int, int]] = {}
@@ -89,7 +89,7 @@ def _compile(sparse_map: SparseMap) -> tuple[list[_Dot], list[_Piece], Indices]:
     for target, sources in into.items():
         rows = np.array(sorted(sources))
         run = max(np.split(rows, np.flatnonzero(np.diff(rows) > 2) + 1), key=len).tolist()
-        if len(run) >= _LEAST_IN_A_DOT:
+        if len(run) >= _MIN_DOT_LENGTH:
             dots.append(_Dot(target, slice(run[0], run[-1] + 1), [(sources[row], row - run[0]) for row in run]))
             written[target] = True
     fused = {index for dot in dots for index, _ in dot.entries}
@@ -110,18 +110,18 @@ def _compile(sparse_map: SparseMap) -> tuple[list[_Dot], list[_Piece], Indices]:
     return dots, pieces, np.flatnonzero(cleared)
 
 
-class Streaming:
+class StreamKernel:
     """For long rows: each entry is multiplied and added in place, with nothing gathered or allocated.
 
     The result is valid until the next but one application.
     """
 
     def __init__(self, sparse_map: SparseMap, steady: Sequence[Array], size: int) -> None:
-        self._dots, self._pieces, self._cleared = _compile(sparse_map)
+        self._dots, self._pieces, self._cleared = _schedule(sparse_map)
         self._steady = [_tunnel_by_set(value) for value in steady]
-        self._outputs = [(rows, list(rows)) for rows in (_aligned(sparse_map.outputs, size) for _ in range(2))]
-        self._product = _aligned(1, size)[0]
-        self._stacks = [_aligned(dot.sources.stop - dot.sources.start, size) for dot in self._dots]
+        self._outputs = [(rows, list(rows)) for rows in (_aligned_zeros(sparse_map.outputs, size) for _ in range(2))]
+        self._product = _aligned_zeros(1, size)[0]
+        self._stacks = [_aligned_zeros(dot.sources.stop - dot.sources.start, size) for dot in self._dots]
         self._shares: list[Array] = []
         self._row = -1
 
@@ -143,7 +143,7 @@ class Streaming:
             if length > 1 or share.ndim > 1:
                 length = max(1, min(length, filled - offset))
                 share = share[offset : offset + length] if share.ndim > 1 else share
-                _tunnel_piece(share, people[source : source + length], output, target, shifts, first)
+                _apply_tunnel_piece(share, people[source : source + length], output, target, shifts, first)
             elif first:
                 np.multiply(share, people[source], outputs[target])
             else:
@@ -161,7 +161,7 @@ class Streaming:
         self._row = row
 
 
-def _tunnel_piece(share: Array, people: Array, output: Array, target: int, shifts: bool, first: bool) -> None:
+def _apply_tunnel_piece(share: Array, people: Array, output: Array, target: int, shifts: bool, first: bool) -> None:
     if shifts and first:
         np.multiply(share, people, output[target : target + len(people)])
         return
@@ -182,7 +182,7 @@ def _tunnel_by_set(value: Array) -> Array:
     return value.reshape(-1) if value.size == value.shape[-1] else value.reshape(value.shape[-2:])
 
 
-def _aligned(rows: int, size: int) -> Array:
+def _aligned_zeros(rows: int, size: int) -> Array:
     """Zeros that start on a cache line, where numpy's vector loops run fastest."""
     memory = np.zeros(rows * size + 8)
     first = -memory.ctypes.data % 64 // 8

@@ -14,7 +14,7 @@ from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Arm, Chain, EntryPoint, Run
 
 _SAME_MIX = 1e-15  # what rounding leaves between equal shares of different numbers of people
-_MOST_MIXES = 4
+_MAX_MIXES = 4
 Mix = dict[EntryPoint, Array]
 
 
@@ -39,15 +39,17 @@ class SharedRuns:
             if entering.any()
         }
         for other, per_person in known:
-            if mix.keys() == other.keys() and all(_same(mix[entry_point], other[entry_point]) for entry_point in mix):
+            if mix.keys() == other.keys() and all(
+                _is_same_share(mix[entry_point], other[entry_point]) for entry_point in mix
+            ):
                 violations.cycles[run] = max(n for each, n in violations.cycles.items() if each.chain is run.chain)
                 scaled: Array = per_person * people
                 return scaled
         totals = run_chain(run, start, evaluator, violations)[0]
-        if again and len(known) < _MOST_MIXES:
+        if again and len(known) < _MAX_MIXES:
             known.append((mix, totals / people))
         return totals
 
 
-def _same(share: Array, other: Array) -> bool:
+def _is_same_share(share: Array, other: Array) -> bool:
     return bool((np.abs(share - other) <= _SAME_MIX * np.abs(other)).all())

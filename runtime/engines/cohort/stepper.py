@@ -9,7 +9,7 @@ from sojourn.runtime.engines.cohort.transfer import Transfer
 from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Run
-from sojourn.runtime.passes.layout import Entry, Guard, Layout, SparseMap
+from sojourn.runtime.passes.layout import Layout, MapEntry, PathCheck, SparseMap
 
 
 class CohortStepper:
@@ -24,18 +24,18 @@ class CohortStepper:
         self._layout, self._violations = moves.layout, violations
         self._moves = Transfer(moves, evaluator, range(max(cycles, 1)))
         self._inflows = self._shares = None
-        self.first = self._layout.enter(run.entry_points, start)
+        self.initial = self._layout.enter(run.entry_points, start)
         if run.chain.open:
-            self._inflows = Transfer(_inflows(run, self._layout), evaluator, range(max(cycles, 1)))
-            self._sources = np.zeros_like(self.first)
+            self._inflows = Transfer(_inflow_map(run, self._layout), evaluator, range(max(cycles, 1)))
+            self._sources = np.zeros_like(self.initial)
             self._sources[self._layout.first_rows] = 1
         if run.chain.partitioned:
-            self._shares = Transfer(_shares(run, self._layout), evaluator, range(cycles + 1))
-            self._sources = np.zeros_like(self.first)
+            self._shares = Transfer(_share_map(run, self._layout), evaluator, range(cycles + 1))
+            self._sources = np.zeros_like(self.initial)
             self._sources[0] = start.sum(axis=0)
-            self.first = self._apply(self._shares, 0, self._sources, self._sources)
+            self.initial = self._apply(self._shares, 0, self._sources, self._sources)
 
-    def after(self, stage: int, people: Array) -> Array:
+    def step(self, stage: int, people: Array) -> Array:
         """The people at the next stage, then what they paid on the way. Valid until the next but one call."""
         if self._shares:
             return self._apply(self._shares, stage + 1, self._sources, self._sources)
@@ -49,29 +49,29 @@ class CohortStepper:
         with np.errstate(all="ignore"):
             moved = transfer.apply(stage, people, carried)
             if self._violations:
-                transfer.constraint(stage, people, carried, self._violations)
+                transfer.check(stage, people, carried, self._violations)
         return moved
 
 
-def _inflows(run: Run, layout: Layout) -> SparseMap:
+def _inflow_map(run: Run, layout: Layout) -> SparseMap:
     """Applied to a 1 in each state's first row, this gives the people who join."""
-    entries, guards = [], []
+    entries, checks = [], []
     for entry_point in run.chain.inlets:
         constraint, width = run.chain.states[entry_point.state].inflow, layout.widths[entry_point.state]
         if constraint and width and not constraint.term.broken:
-            entries.append(Entry(entry_point.state, constraint.term, np.full(width, layout.row_of(entry_point))))
-            guards.append(Guard(entry_point.state, constraint, constraint.term))
-    return SparseMap(layout, layout.size, entries, guards)
+            entries.append(MapEntry(entry_point.state, constraint.term, np.full(width, layout.row_of(entry_point))))
+            checks.append(PathCheck(entry_point.state, constraint, constraint.term))
+    return SparseMap(layout, layout.size, entries, checks)
 
 
-def _shares(run: Run, layout: Layout) -> SparseMap:
+def _share_map(run: Run, layout: Layout) -> SparseMap:
     """Applied to the whole cohort in the first row, this gives the people in each state."""
     shares = {index: state.share for index, state in enumerate(run.chain.states) if state.share}
     entries = [
-        Entry(0, constraint.term, np.array([index]))
+        MapEntry(0, constraint.term, np.array([index]))
         for index, constraint in shares.items()
         if not constraint.term.broken
     ]
     constraints = [*shares.values(), run.chain.partition, *(state.gain for state in run.chain.states)]
-    guards = [Guard(0, constraint, constraint.term) for constraint in constraints if constraint]
-    return SparseMap(layout, layout.size, entries, guards)
+    checks = [PathCheck(0, constraint, constraint.term) for constraint in constraints if constraint]
+    return SparseMap(layout, layout.size, entries, checks)

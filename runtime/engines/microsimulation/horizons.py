@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices
-from sojourn.runtime.engines.cohort.chain import count_cycles, settings_hold
+from sojourn.runtime.engines.cohort.chain import check_settings, count_cycles
 from sojourn.runtime.engines.microsimulation.population import Subset
 from sojourn.runtime.engines.violations import Violations, outside_domain
 from sojourn.runtime.ir.program import MOST_CYCLES, Run
@@ -26,7 +26,7 @@ class Horizon:
         if not run.chain.personal_horizon or run.chain.untimed:
             lengths = count_cycles(run, reached[None].astype(float), evaluator, violations)[arrivals.draws]
         else:
-            settings_hold(run, evaluator, violations, reached)
+            check_settings(run, evaluator, violations, reached)
             if run.chain.until:
                 return
             lengths = self._personal(arrivals)
@@ -34,23 +34,23 @@ class Horizon:
         distinct = np.flatnonzero(np.bincount(lengths))
         self._distinct, self.cycles = distinct, int(distinct[-1])
         self._lengths = np.zeros(arrivals.population.size, dtype=np.intp)
-        self._lengths[arrivals.who] = lengths
+        self._lengths[arrivals.indices] = lengths
         self._simpson = [stage_weights("simpson", n) for n in distinct.tolist() if run.chain.timing == "simpson"]
 
     def split(self, subset: Subset) -> list[tuple[bool, Subset]]:
         """Those who go on from this stage, and those for whom it is the last."""
         constraint = self._chain.horizon
         if self._lengths is None:
-            subset.constraint(constraint, self._violations)
+            subset.check(constraint, self._violations)
             ends = subset(constraint.term) != 0
             if subset.stage == MOST_CYCLES:
-                subset.blame(
+                subset.record_violation(
                     constraint, np.flatnonzero(~np.broadcast_to(ends, subset.size)), self._violations, "too many cycles"
                 )
         elif len(self._distinct) == 1:
             return [(subset.stage == self.cycles, subset)]
         else:
-            ends = self._lengths.take(subset.who) == subset.stage
+            ends = self._lengths.take(subset.indices) == subset.stage
         if ends.all() or not ends.any():
             return [(bool(ends[0]), subset)]
         return [(False, subset.part(np.flatnonzero(~ends))), (True, subset.part(np.flatnonzero(ends)))]
@@ -59,22 +59,22 @@ class Horizon:
         """With `within_cycle`, the other half goes to the state in which the cycle ends."""
         chain, stage = self._chain, subset.stage or 0
         if chain.weights:
-            subset.constraint(chain.weights, self._violations)
+            subset.check(chain.weights, self._violations)
             return np.nan_to_num(subset(chain.weights.term))
         if chain.timing == "simpson" and self._lengths is not None:
             each = np.array([weights[min(stage, len(weights) - 1)] for weights in self._simpson])
-            return each if len(each) == 1 else each[np.searchsorted(self._distinct, self._lengths.take(subset.who))]
+            return each if len(each) == 1 else each[np.searchsorted(self._distinct, self._lengths.take(subset.indices))]
         weights = stage_weights(chain.timing, min(stage, 1) if ending else 2)
         return weights[[min(stage, 1)]] / (2 if chain.timing == "within_cycle" else 1)
 
     def _personal(self, arrivals: Subset) -> Indices:
         constraint = self._chain.horizon
-        arrivals.constraint(constraint, self._violations)
+        arrivals.check(constraint, self._violations)
         lengths = np.broadcast_to(np.rint(arrivals(constraint.term)), arrivals.size)
         if (failing := outside_domain(constraint.domain, constraint.term, arrivals)) is not None:
             lengths = np.where(failing, 0, lengths)
         short = (lengths == 1) & (self._chain.timing == "simpson")
         for cause, failing in (("too many cycles", lengths > MOST_CYCLES), ("simpson", short)):
-            arrivals.blame(constraint, np.flatnonzero(failing), self._violations, cause)
+            arrivals.record_violation(constraint, np.flatnonzero(failing), self._violations, cause)
             lengths = np.where(failing, 0, lengths)
         return lengths.astype(np.intp)

@@ -66,7 +66,7 @@ class Ledger:
         return detail
 
 
-class Census:
+class CycleCounter:
     """Fills a ledger."""
 
     def __init__(self, arm: Arm) -> None:
@@ -116,17 +116,17 @@ class Biographer:
         self._run = run
 
     def stays(self, state: int, subset: Subset, occasion: Occasion) -> None:
-        for person in subset.who.tolist():
+        for person in subset.indices.tolist():
             trackers = subset.population.trackers[:, person].tolist()
             self.lives[person].append(Episode(subset.stage, self._run, state, trackers, np.zeros(self._payoffs)))
 
     def passes(self, step: Step, subset: Subset) -> None:
         memory = np.array([np.broadcast_to(subset(term), subset.size) for term in step.memory]).reshape(-1, subset.size)
-        for person, trackers in zip(subset.who.tolist(), memory.T.tolist(), strict=True):
+        for person, trackers in zip(subset.indices.tolist(), memory.T.tolist(), strict=True):
             episode = self.lives[person][-1]
             episode.trackers = trackers
             episode.path += [step.place] * (step.parent >= 0)
 
     def pays(self, payoff: int, amounts: Array, discounted: Array, subset: Subset, occasion: Occasion) -> None:
-        for person, amount in zip(subset.who.tolist(), np.broadcast_to(discounted, subset.size), strict=True):
+        for person, amount in zip(subset.indices.tolist(), np.broadcast_to(discounted, subset.size), strict=True):
             self.lives[person][-1].paid[payoff] += amount

@@ -14,9 +14,9 @@ from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.tables import read_cells
 from sojourn.runtime.ir.terms import CLOCKS, LUCK, PERSON, STAGE, TUNNEL, Term, bits, bottom_up
-from sojourn.runtime.random import random_numbers as luck
+from sojourn.runtime.random import random_numbers
 
-_MOST_KEPT_STAGES = 256
+_MAX_KEPT_STAGES = 256
 
 
 class Population:
@@ -24,24 +24,26 @@ class Population:
 
     def __init__(self, evaluator: Evaluator, draws: range, people: range, stream: str, trackers: int) -> None:
         self.evaluator, self.stream, self.people = evaluator, stream, people
-        self.places = luck.places(draws, people)
-        self.size = len(self.places)
+        self.positions = random_numbers.stream_positions(draws, people)
+        self.size = len(self.positions)
         self.tunnel = np.ones(self.size, dtype=np.intp)
         self.trackers = np.zeros((trackers, self.size))
-        self.who = np.arange(self.size)
-        self.lasting: dict[Term, Array] = {}  # the values that follow from the traits alone
-        self.sound: set[tuple[Constraint, int | None]] = set()  # checks known to hold for everyone, with their stages
+        self.indices = np.arange(self.size)
+        self.trait_values: dict[Term, Array] = {}  # the values that follow from the traits alone
+        self.satisfied: set[tuple[Constraint, int | None]] = (
+            set()
+        )  # checks known to hold for everyone, with their stages
         self._stages: list[Evaluator] = []
 
-    def at(self, stage: int) -> Evaluator:
+    def at_stage(self, stage: int) -> Evaluator:
         """The early stages' frames are kept for the other strategies."""
-        if stage == len(self._stages) and stage * self.evaluator.size < _MOST_KEPT_STAGES:
+        if stage == len(self._stages) and stage * self.evaluator.size < _MAX_KEPT_STAGES:
             self._stages.append(self.evaluator.at_stages([stage]))
         return self._stages[stage] if stage < len(self._stages) else self.evaluator.at_stages([stage])
 
     @property
     def everyone(self) -> Subset:
-        return Subset(self, self.who, self.evaluator, None, values=self.lasting)
+        return Subset(self, self.indices, self.evaluator, None, values=self.trait_values)
 
 
 class Subset(Evaluator):
@@ -60,21 +62,23 @@ class Subset(Evaluator):
         origin: tuple[Subset, Indices] | None = None,
         values: dict[Term, Array] | None = None,
     ) -> None:
-        self.population, self.who, self.at, self.stage, self._origin = population, who, at, stage, origin
+        self.population, self.indices, self.batch, self.stage, self._origin = population, who, at, stage, origin
         self.size = len(who)
         self._values: dict[Term, Array] = {} if values is None else values
         self._memos = [self._values] * (CLOCKS + 1)
         self._extremes = self._lasting_extremes = {}
 
     def part(self, rows: Indices) -> Subset:
-        return Subset(self.population, self.who.take(rows), self.at, self.stage, (self, rows))
+        return Subset(self.population, self.indices.take(rows), self.batch, self.stage, (self, rows))
 
     @cached_property
     def draws(self) -> Indices:
-        return self.who // len(self.population.people)
+        return self.indices // len(self.population.people)
 
     def uniform(self, address: str) -> Array:
-        return luck.uniform(self.population.places.take(self.who), f"{self.population.stream} {address}")
+        return random_numbers.uniform(
+            self.population.positions.take(self.indices), f"{self.population.stream} {address}"
+        )
 
     def __call__(self, term: Term) -> Array:
         values, waiting = self._values, [] if self._borrow(term) else [term]
@@ -85,30 +89,30 @@ class Subset(Evaluator):
                 values[part] = self._compute(part)
         return values[term]
 
-    def constraint(self, constraint: Constraint, violations: Violations) -> None:
+    def check(self, constraint: Constraint, violations: Violations) -> None:
         term = constraint.term
         if not term.flags & PERSON:
-            if (key := (constraint, self.stage if term.flags & STAGE else None)) in self.population.sound:
+            if (key := (constraint, self.stage if term.flags & STAGE else None)) in self.population.satisfied:
                 return
-            if outside_domain(constraint.domain, term, self.at) is None:
-                self.population.sound.add(key)
+            if outside_domain(constraint.domain, term, self.batch) is None:
+                self.population.satisfied.add(key)
                 return
         failing = outside_domain(constraint.domain, term, self)
         if failing is not None:
-            self.blame(constraint, np.flatnonzero(np.broadcast_to(failing, self.size)), violations)
+            self.record_violation(constraint, np.flatnonzero(np.broadcast_to(failing, self.size)), violations)
 
-    def blame(self, constraint: Constraint, rows: Indices, violations: Violations, cause: str = "") -> None:
+    def record_violation(self, constraint: Constraint, rows: Indices, violations: Violations, cause: str = "") -> None:
         """Record a breach in these people's draws, with the first of them as its example."""
         if not len(rows):
             return
-        one = self.part(rows[[self.who[rows].argmin()]])
+        one = self.part(rows[[self.indices[rows].argmin()]])
         read = list(
             bottom_up([constraint.term, *(term for _, term in constraint.parts)], lambda term: not term.flags & LUCK)
         )
         lucks = {term.data: one(term) for term in read if term.op == "luck"}
-        trackers = dict(enumerate(self.population.trackers[:, one.who]))
-        person = PersonAttributes(self.population.tunnel[one.who].astype(float), trackers, lucks)
-        failing = np.bincount(self.draws[rows], minlength=self.at.size) > 0
+        trackers = dict(enumerate(self.population.trackers[:, one.indices]))
+        person = PersonAttributes(self.population.tunnel[one.indices].astype(float), trackers, lucks)
+        failing = np.bincount(self.draws[rows], minlength=self.batch.size) > 0
         violations.add(constraint, failing, Moment(self.stage, person, cause=cause))
 
     def _borrow(self, term: Term) -> bool:
@@ -117,19 +121,19 @@ class Subset(Evaluator):
             return True
         flags, stages = term.flags, (self.stage or 0) + 2
         if not flags & PERSON:
-            value = self.at(term)
+            value = self.batch(term)
             if value.size > 1 and term.op != "column":
                 value = value.reshape(-1).take(self.draws)
             elif value.ndim > 1 and term.op != "column":
                 value = value.reshape(-1)
         elif (inherited := self._inherited(term)) is not None:
             value = inherited
-        elif not flags & (STAGE | TUNNEL) and not term.trackers and self._values is not self.population.lasting:
-            value = _some(self.population.everyone(term), self.who)
-        elif not flags & LUCK and not term.trackers and term.args and stages * self.at.size < self.size:
-            table = self.at.along(tunnel_of(stages))(term)
+        elif not flags & (STAGE | TUNNEL) and not term.trackers and self._values is not self.population.trait_values:
+            value = _take(self.population.everyone(term), self.indices)
+        elif not flags & LUCK and not term.trackers and term.args and stages * self.batch.size < self.size:
+            table = self.batch.along(tunnel_of(stages))(term)
             table = table.reshape(stages, -1)
-            positions = self.population.tunnel.take(self.who) - 1
+            positions = self.population.tunnel.take(self.indices) - 1
             value = table[:, 0].take(positions) if table.shape[1] == 1 else table[positions, self.draws]
         else:
             return False
@@ -143,16 +147,16 @@ class Subset(Evaluator):
             picks.append(rows)
             if (value := subset._values.get(term)) is not None:
                 for rows in reversed(picks):
-                    value = _some(value, rows)
+                    value = _take(value, rows)
                 return value
         return None
 
     def _compute(self, term: Term) -> Any:
         match term.op:
             case "tunnel":
-                return self.population.tunnel.take(self.who).astype(float)
+                return self.population.tunnel.take(self.indices).astype(float)
             case "tracker":
-                return self.population.trackers[next(bits(term.trackers))].take(self.who)
+                return self.population.trackers[next(bits(term.trackers))].take(self.indices)
             case "luck":
                 return self.uniform(f"trait {term.data} {(self.stage or 0) if term.flags & STAGE else ''}")
             case "cell" if (cells := self._values[term.args[0]]).shape[1] > 1:
@@ -162,5 +166,5 @@ class Subset(Evaluator):
         return super()._compute(term)
 
 
-def _some(values: Array, rows: Indices) -> Array:
+def _take(values: Array, rows: Indices) -> Array:
     return values if len(values) == 1 else values.take(rows)

@@ -11,8 +11,8 @@ from itertools import groupby
 import numpy as np
 
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.microsimulation.arm import Account, Microsimulation, course
-from sojourn.runtime.engines.microsimulation.observers import Census, Ledger, Observer
+from sojourn.runtime.engines.microsimulation.arm import ArmOutput, Microsimulation, pathway_key
+from sojourn.runtime.engines.microsimulation.observers import CycleCounter, Ledger, Observer
 from sojourn.runtime.engines.microsimulation.population import Population
 from sojourn.runtime.engines.tree import GREATEST_TOTAL, Choices, check_wtp
 from sojourn.runtime.engines.violations import Violations
@@ -21,7 +21,7 @@ from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.ir.terms import PERSON
 
 BASE_CASE = range(1)
-_MOST_IN_A_CROWD = 2**16
+_MAX_BLOCK_SIZE = 2**16
 _PILOT_PEOPLE, _FIRST_PEOPLE = 2000, 16
 
 
@@ -73,7 +73,7 @@ class SimulationRun:
     def _leaders(self) -> list[int]:
         """For each arm, the first of its subgroup in which people live the same lives."""
         first: dict[Hashable, int] = {}
-        keys = ((arm.subgroup, course(arm, choices)) for arm, choices in zip(self.arms, self.choices, strict=True))
+        keys = ((arm.subgroup, pathway_key(arm, choices)) for arm, choices in zip(self.arms, self.choices, strict=True))
         return [first.setdefault(key, index) for index, key in enumerate(keys)]
 
     @cached_property
@@ -91,7 +91,7 @@ class SimulationRun:
         """It follows from the model alone, so that results round alike everywhere."""
         personal = sum(bool(term.flags & PERSON) for term in self.program.terms)
         values = min(personal, 2000) + 3 * self.width * max(map(len, self.subgroups))
-        return 1 << max(min(_MOST_IN_A_CROWD, MOST_VALUES // (values + 20)), 64).bit_length() - 1
+        return 1 << max(min(_MAX_BLOCK_SIZE, MOST_VALUES // (values + 20)), 64).bit_length() - 1
 
     def blocks(self, people: int) -> list[range]:
         size = math.ceil(people / math.ceil(people / self.crowd_size))
@@ -103,7 +103,7 @@ class SimulationRun:
         draws: range,
         people: range,
         violations: Violations,
-        witnesses: Sequence[Observer] = (),
+        observers: Sequence[Observer] = (),
     ) -> Iterator[Array]:
         """For each subgroup, (strategies, outcomes, individuals). Subgroups are different people."""
         payoffs = len(self.program.payoffs)
@@ -113,17 +113,17 @@ class SimulationRun:
         for members in self.subgroups:
             population = self.population(self.arms[members[0]], evaluator, draws, people)
             outcomes = np.zeros((len(members), self.width, population.size))
-            accounts = {
-                index: Account(self.arms[index], own, violations.in_arm(self.arms[index]))
+            outputs = {
+                index: ArmOutput(self.arms[index], own, violations.in_arm(self.arms[index]))
                 for index, own in zip(members, outcomes, strict=True)
             }
-            alike: dict[int, list[Account]] = {}
-            for index, account in accounts.items():
-                alike.setdefault(index if witnesses else self._leaders[index], []).append(account)
+            alike: dict[int, list[ArmOutput]] = {}
+            for index, account in outputs.items():
+                alike.setdefault(index if observers else self._leaders[index], []).append(account)
             for index, together in alike.items():
                 Microsimulation(
-                    together, population, self.choices[index], witnesses[index] if witnesses else None
-                ).live()
+                    together, population, self.choices[index], observers[index] if observers else None
+                ).run()
                 for account in together:
                     account.totals[payoffs:] = population.trackers
                     _check_totals(account, population)
@@ -161,13 +161,13 @@ class SimulationRun:
             yield each.products[:, kept][:, :, kept] * scale
 
 
-def _check_totals(account: Account, population: Population) -> None:
+def _check_totals(account: ArmOutput, population: Population) -> None:
     arm, violations = account.arm, account.violations
     violations.holds(arm.cohort, population.evaluator)
     check_wtp(arm, population.evaluator, violations)
     if not np.abs(account.totals).max(initial=0) < GREATEST_TOTAL:
         huge = ~(np.abs(account.totals) < GREATEST_TOTAL).all(axis=0) & ~violations.invalid[population.everyone.draws]
-        population.everyone.blame(arm.cohort, np.flatnonzero(huge), violations, "overflow")
+        population.everyone.record_violation(arm.cohort, np.flatnonzero(huge), violations, "overflow")
 
 
 @dataclass(frozen=True)
@@ -190,7 +190,7 @@ class Job:
 
     def run(self, people: range) -> tuple[Block, Violations]:
         base = self.trial.program.inputs.base
-        violations, censuses = Violations.of(base), [Census(arm) for arm in self.trial.arms if self.by_cycle]
+        violations, censuses = Violations.of(base), [CycleCounter(arm) for arm in self.trial.arms if self.by_cycle]
         moments, kept = [], []
         for outcomes in self.trial.outcomes(base, BASE_CASE, people, violations, censuses):
             moments.append(Moments.of(outcomes, 1))

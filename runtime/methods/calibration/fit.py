@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices, Mask
-from sojourn.runtime.engines.histories import History, joined
+from sojourn.runtime.engines.histories import History, sum_histories
 from sojourn.runtime.engines.tree import Choices, Detail, evaluate
 from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -81,7 +81,7 @@ class Fit:
 
     @cached_property
     def _watch(self) -> OutputRequest:
-        leaves = [term for arm in self.arms for run in arm.runs for term in _leaves(run.chain)]
+        leaves = [term for arm in self.arms for run in arm.runs for term in _measured_terms(run.chain)]
         counts = tuple(dict.fromkeys(term.data for term in leaves if term.op == "count"))
         return OutputRequest(counts, frozenset(term.data[0] for term in leaves if term.op == "paid"))
 
@@ -92,7 +92,7 @@ class Fit:
         weights = {group.name: evaluator(group.weight.term) for group in self.program.subgroups if group.weight}
         with np.errstate(all="ignore"):
             for arm, detail in zip(self.arms, outcome.details, strict=True):
-                for history in _populations(detail):
+                for history in _pool_histories(detail):
                     for index, count, parts in self._series(arm, history, evaluator):
                         weight = weights.get(arm.subgroup, 1.0) if targets[index].subgroup is None else 1.0
                         cycles[index] += count
@@ -145,12 +145,12 @@ class Fit:
             term: history.counts[:cycles, rows[term.data], None]
             if term.op == "count"
             else history.amounts[:, term.data]
-            for term in _leaves(chain)
+            for term in _measured_terms(chain)
         }
         at, base = evaluator.at_stages(range(cycles)).knowing(known), self.program.inputs.base.at_stages(range(cycles))
         for index, target in enumerate(self.program.targets):
             target_measure = chain.target_measures.get(target.line) if target.holds_in(arm) else None
-            if target_measure is None or not len(chosen := _pooled(target, target_measure, base, cycles)):
+            if target_measure is None or not len(chosen := _pooled_cycles(target, target_measure, base, cycles)):
                 continue
             within = np.ones((1, 1), dtype=bool) if history.cycles is None else chosen[:, None] < history.cycles
             parts = [
@@ -163,7 +163,7 @@ class Fit:
             yield index, (within.sum(axis=0) if history.cycles is not None else len(chosen)), sums
 
 
-def _pooled(target: Target, target_measure: TargetMeasure, stages: Evaluator, cycles: int) -> Indices:
+def _pooled_cycles(target: Target, target_measure: TargetMeasure, stages: Evaluator, cycles: int) -> Indices:
     chosen = np.ones(cycles, dtype=bool)
     if target_measure.where:
         chosen &= np.nan_to_num(stages(target_measure.where.term)).reshape(-1) != 0
@@ -172,7 +172,7 @@ def _pooled(target: Target, target_measure: TargetMeasure, stages: Evaluator, cy
     return np.flatnonzero(chosen)
 
 
-def _leaves(chain: Chain) -> list[Term]:
+def _measured_terms(chain: Chain) -> list[Term]:
     """The head counts and payoffs that the targets' measures read."""
     parts = [
         constraint.term
@@ -183,7 +183,7 @@ def _leaves(chain: Chain) -> list[Term]:
     return [term for term in bottom_up(parts, lambda term: not term.flags & PEOPLE) if term.op in ("count", "paid")]
 
 
-def _populations(detail: Detail) -> list[History]:
+def _pool_histories(detail: Detail) -> list[History]:
     """Arrivals are measured together, as in a trace, unless the targets see them apart, as by their ages."""
 
     def kind(history: History) -> Hashable:
@@ -195,7 +195,7 @@ def _populations(detail: Detail) -> list[History]:
         )
         return chain.name, chain.horizon.term, chain.cycle_length.term, target_measures
 
-    return [history for _, history in joined(detail.histories, detail.in_tree, kind)]
+    return [history for _, history in sum_histories(detail.histories, detail.in_tree, kind)]
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array
 
-_FREEDOM = 8
-_MOST_PARTS = 32
+_DEGREES_OF_FREEDOM = 8
+_MAX_COMPONENTS = 32
 _ROUNDS = 12
-_MOST_POINTS = 8192
+_MAX_POINTS = 8192
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Mixture:
     def draw(self, random: np.random.Generator, size: int) -> Array:
         parts = random.choice(len(self.shares), size, p=self.shares)
         noise = random.standard_normal((self.centres.shape[1], size)) * np.sqrt(
-            _FREEDOM / random.chisquare(_FREEDOM, size)
+            _DEGREES_OF_FREEDOM / random.chisquare(_DEGREES_OF_FREEDOM, size)
         )
         for part, (centre, root) in enumerate(zip(self.centres, self.roots, strict=True)):
             noise[:, parts == part] = centre[:, None] + np.einsum("ab,bs->as", root, noise[:, parts == part])
@@ -36,7 +36,9 @@ class Mixture:
     def log_density(self, points: Array) -> Array:
         """Up to a constant."""
         distances, volumes = self._distances(points)
-        return log_sum(volumes - (_FREEDOM + len(points)) / 2 * np.log1p(distances / _FREEDOM))
+        return log_sum_exp(
+            volumes - (_DEGREES_OF_FREEDOM + len(points)) / 2 * np.log1p(distances / _DEGREES_OF_FREEDOM)
+        )
 
     def guarded(self, broad: Mixture) -> Mixture:
         """With a little of each part at three times its width, and of a `broad` one, against what the points missed."""
@@ -54,15 +56,15 @@ class Mixture:
         return distances, heights[:, None]
 
 
-def log_sum(logs: Array) -> Array:
+def log_sum_exp(logs: Array) -> Array:
     top = logs.max(axis=0)
     summed: Array = top + np.log(np.exp(logs - top).sum(axis=0))
     return summed
 
 
-def fit_mixture(points: Array, random: np.random.Generator, most: int = _MOST_PARTS) -> Mixture:
+def fit_mixture(points: Array, random: np.random.Generator, most: int = _MAX_COMPONENTS) -> Mixture:
     """Normal parts by expectation-maximisation, doubled in number while the Bayesian information criterion gains."""
-    points = points[:, :: math.ceil(points.shape[1] / _MOST_POINTS)]
+    points = points[:, :: math.ceil(points.shape[1] / _MAX_POINTS)]
     (dimensions, size), distinct = points.shape, len(np.unique(points[0]))
     cost = (1 + dimensions * (dimensions + 3) / 2) * math.log(distinct) / 2
     best, best_worth, idle, parts = _maximise(points, np.ones((1, size))), -np.inf, 0, 1
@@ -87,7 +89,7 @@ def _expect_and_maximise(points: Array, parts: int, random: np.random.Generator)
         mixture = _maximise(points, belonging)
         distances, heights = mixture._distances(points)
         logs = heights - distances / 2
-        total = log_sum(logs)
+        total = log_sum_exp(logs)
         belonging = np.exp(logs - total)
     return mixture, float(total.mean())
 

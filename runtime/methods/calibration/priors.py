@@ -19,7 +19,7 @@ from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.functions import special
 from sojourn.runtime.ir.inputs import Inputs, Joint
 
-_FARTHEST_LOGIT, _FARTHEST_LOG = 36.0, 700.0  # beyond these, a float cannot tell a value from its limit
+_MAX_LOGIT, _MAX_LOG = 36.0, 700.0  # beyond these, a float cannot tell a value from its limit
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Prior:
             values = (
                 family.draw(random, size, *usable) if family.draw else family.quantile(random.random(size), *usable)
             )
-            return _coordinate(values, *family.support(*usable))
+            return _to_coordinate(values, *family.support(*usable))
 
         return self._sets(drawn, size)
 
@@ -91,7 +91,7 @@ class Prior:
                 if joint:
                     family, parameters = self._conditional(joint, joint.members.index(index), sets.evaluator)
                 sets.points[rows[index]] = pick(rows[index], family, parameters)
-                value, stretch = _value(sets.points[rows[index]], *family.support(*parameters))
+                value, stretch = _to_value(sets.points[rows[index]], *family.support(*parameters))
                 density = _log_density(family, parameters, value, sets.points[rows[index]])
                 sets.of_values[:] += density - np.log(scale)
                 sets.stretch[:] += stretch + np.log(scale)
@@ -140,15 +140,15 @@ def _log_density(family: Family, parameters: Any, value: Array, point: Array) ->
     return np.where(family.valid(*parameters), density, -np.inf)
 
 
-def _coordinate(value: Array, low: Any, high: Any) -> Any:
+def _to_coordinate(value: Array, low: Any, high: Any) -> Any:
     if np.isinf(low).all():
         return value
     if np.isinf(high).all():
-        return np.clip(np.log(value - low), -_FARTHEST_LOG, _FARTHEST_LOG)
-    return np.clip(np.log(value - low) - np.log(high - value), -_FARTHEST_LOG, _FARTHEST_LOGIT)
+        return np.clip(np.log(value - low), -_MAX_LOG, _MAX_LOG)
+    return np.clip(np.log(value - low) - np.log(high - value), -_MAX_LOG, _MAX_LOGIT)
 
 
-def _value(point: Array, low: Any, high: Any) -> tuple[Any, Any]:
+def _to_value(point: Array, low: Any, high: Any) -> tuple[Any, Any]:
     """The value, and the logarithm of how fast it moves with the point."""
     if np.isinf(low).all():
         return point.copy(), 0.0

@@ -19,8 +19,8 @@ from sojourn.runtime.methods.calibration.mixtures import Mixture, fit_mixture
 from sojourn.runtime.random.sampling import BLOCK, stream
 
 _NEGLIGIBLE = 40  # a weight this far below the greatest, in its logarithm, changes no digit
-_MOST_TEMPERATURES, _MOST_MOVES = 300, 12
-_MOST_TRIES = 64
+_MAX_TEMPERATURES, _MAX_MOVES = 300, 12
+_MAX_TRIES = 64
 
 
 @dataclass
@@ -106,7 +106,7 @@ class Weighing:
 def valid_draws(fit: Fit, random: np.random.Generator, size: int, tally: Tally) -> Scored:
     """From the priors. If valid ones are rare, some come more than once."""
     found: list[Scored] = []
-    while sum(len(each.likelihood) for each in found) < size // 2 and len(found) < _MOST_TRIES:
+    while sum(len(each.likelihood) for each in found) < size // 2 and len(found) < _MAX_TRIES:
         scored = tally.count(fit.score(fit.prior.draw(random, size)))
         found.append(_take(scored, np.flatnonzero(np.isfinite(scored.likelihood))))
     valid = Scored(*(np.concatenate([getattr(each, f.name) for each in found], axis=-1) for f in fields(Scored)))
@@ -116,11 +116,11 @@ def valid_draws(fit: Fit, random: np.random.Generator, size: int, tally: Tally) 
 def temper(fit: Fit, particles: Scored, random: np.random.Generator, tally: Tally) -> Scored:
     """Lead draws from the priors to the posterior, letting the likelihood in as fast as half of them stay effective."""
     heat, size = 0.0, len(particles.likelihood)
-    for _ in range(_MOST_TEMPERATURES):
+    for _ in range(_MAX_TEMPERATURES):
         step = _next_step(particles.likelihood, 1 - heat)
         heat += step
         particles = _take(particles, resample(normalised(step * particles.likelihood), random, size))
-        particles = _shake(fit, particles, heat, random, tally)
+        particles = _move_particles(fit, particles, heat, random, tally)
         if heat >= 1:
             break
     return particles
@@ -137,11 +137,11 @@ def _next_step(likelihood: Array, left: float) -> float:
     return float(left * np.exp(high))
 
 
-def _shake(fit: Fit, particles: Scored, heat: float, random: np.random.Generator, tally: Tally) -> Scored:
+def _move_particles(fit: Fit, particles: Scored, heat: float, random: np.random.Generator, tally: Tally) -> Scored:
     """Metropolis moves until most have moved: leaps to a fitted mixture, and if those fail steps along the cloud."""
     mixture, (dimensions, size) = fit_mixture(particles.points, random, 8), particles.points.shape
     unmoved, stride, leaping = np.ones(size), 1.7 / np.sqrt(dimensions), True
-    for move in range(_MOST_MOVES):
+    for move in range(_MAX_MOVES):
         if leaping or move % 3 == 0:
             points = mixture.draw(random, size)
             bias = mixture.log_density(particles.points) - mixture.log_density(points)

@@ -11,11 +11,11 @@ from sojourn.runtime.methods.calibration.fit import Fit, Scored
 from sojourn.runtime.methods.calibration.sampler import Tally
 
 _INVALID = 1e30
-_MOST_GENERATIONS = 300
+_MAX_GENERATIONS = 300
 _NUDGE, _LEVEL, _FAR = 1e-4, 1e-2, 10  # in the posterior's standard deviations
 
 
-def _badness(fit: Fit, points: Array, tally: Tally, *, spiked: bool = False) -> Array:
+def _loss(fit: Fit, points: Array, tally: Tally, *, spiked: bool = False) -> Array:
     scored = tally.count(fit.at(points))
     return np.minimum(-(scored.height + scored.spike * spiked), _INVALID)
 
@@ -28,10 +28,10 @@ def search_widely(fit: Fit, draws: Scored, random: np.random.Generator, tally: T
     margin = high - low + 1e-9
     best = np.argsort(-draws.height)[: max(256, 15 * len(low))]
     found = differential_evolution(
-        lambda points: _badness(fit, points.reshape(len(low), -1), tally),
+        lambda points: _loss(fit, points.reshape(len(low), -1), tally),
         list(zip(low - margin, high + margin, strict=True)),
         init=draws.points[:, best].T,
-        maxiter=_MOST_GENERATIONS,
+        maxiter=_MAX_GENERATIONS,
         recombination=0.9,  # params that are fitted together are mostly correlated
         tol=0,
         atol=0.05,
@@ -56,7 +56,7 @@ def _climb(fit: Fit, starts: Array, cloud: Array, tally: Tally, *, spiked: bool)
     """In steps shaped like the `cloud` of posterior draws. Gives the highest point, and how steep it is there."""
     from scipy.optimize import minimize
 
-    heights = _badness(fit, starts, tally, spiked=spiked)
+    heights = _loss(fit, starts, tally, spiked=spiked)
     start, size = starts[:, heights.argmin()], len(starts)
     spread = np.atleast_2d(np.cov(cloud)) + np.diag(1e-6 * cloud.var(axis=1) + 1e-8 * (1e-8 + start**2))
     root, nudges = np.linalg.cholesky(spread), _NUDGE * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])
@@ -64,7 +64,7 @@ def _climb(fit: Fit, starts: Array, cloud: Array, tally: Tally, *, spiked: bool)
 
     def with_slope(step: Array) -> tuple[float, Array]:
         points = start[:, None] + root @ (step[:, None] + nudges)
-        values = _badness(fit, points, tally, spiked=spiked)
+        values = _loss(fit, points, tally, spiked=spiked)
         if values[0] >= _INVALID:
             return min(best[0], heights.min()) + 1e3, np.zeros(size)
         values = np.where(values < _INVALID, values, values[0])

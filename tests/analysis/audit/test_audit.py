@@ -293,8 +293,8 @@ def test_a_simulation_that_overpays_is_found(only, monkeypatch):
 
 
 def test_a_cohort_that_moves_people_wrongly_is_found_without_any_payoff(only, monkeypatch):
-    after = CohortStepper.after
-    monkeypatch.setattr(CohortStepper, "after", lambda self, stage, people: after(self, 0, people))
+    after = CohortStepper.step
+    monkeypatch.setattr(CohortStepper, "step", lambda self, stage, people: after(self, 0, people))
     text = (
         "horizon 9 years\ntiming start\nstart A\nstate A\n    -> B: 0.1 + _time / 50\n    -> A: #\nstate B absorbing\n"
     )
@@ -302,13 +302,13 @@ def test_a_cohort_that_moves_people_wrongly_is_found_without_any_payoff(only, mo
 
 
 def test_an_engine_that_discounts_at_a_rate_of_zero_is_found(only, monkeypatch):
-    factors = cohort._factors
+    factors = cohort._weights_and_discounts
 
     def shrunk(*arguments):
         weights, discounts = factors(*arguments)
         return weights, [0.99 * discount for discount in discounts]
 
-    monkeypatch.setattr(cohort, "_factors", shrunk)
+    monkeypatch.setattr(cohort, "_weights_and_discounts", shrunk)
     assert "At a rate of 0, `cost` comes to" in only("discounting", SOUND)["detail"]
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 import sojourn
-from sojourn.runtime.random import random_numbers as luck
+from sojourn.runtime.random import random_numbers
 
 FRAIL = """
 horizon 20 years
@@ -87,10 +87,10 @@ def test_comments_and_other_traits_leave_the_results_alone():
 
 def test_a_seed_keeps_its_numbers():
     """The first outputs of the reference SplitMix64 from the state 1234567, which has them at the places 1 to 3."""
-    key = np.uint64(int.from_bytes(luck.hashlib.blake2b(b"x", digest_size=8).digest()))
-    states = luck.places(range(1), range(1, 4)) + np.uint64(1234567)
+    key = np.uint64(int.from_bytes(random_numbers.hashlib.blake2b(b"x", digest_size=8).digest()))
+    states = random_numbers.stream_positions(range(1), range(1, 4)) + np.uint64(1234567)
     expected = [6457827717110365317, 3203168211198807973, 9817491932198370423]
-    assert luck.uniform(states - key, "x").tolist() == [(value >> 11 | 1) / 2**53 for value in expected]
+    assert random_numbers.uniform(states - key, "x").tolist() == [(value >> 11 | 1) / 2**53 for value in expected]
 
 
 def test_a_subtree_decides_alike_by_whichever_way_a_strategy_comes_to_it():

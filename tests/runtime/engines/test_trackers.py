@@ -70,7 +70,7 @@ def paths(monkeypatch):
 def test_narrow_and_wide_batches_give_what_the_naive_loop_gives(paths):
     for seed in (111, 114, 115, 116, 117, 120, 121):
         compare_batches(seed)
-    assert set(paths) >= {("Gathering", "windows"), ("Streaming", "windows"), ("Streaming", "epochs")}
+    assert set(paths) >= {("GatherKernel", "windows"), ("StreamKernel", "windows"), ("StreamKernel", "epochs")}
 
 
 SHARED = """
