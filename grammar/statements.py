@@ -135,7 +135,7 @@ STATEMENTS = (
     StatementKind("->", s.Branch, "branch", _NODE,
         example="-> Sick: 0.1",
         description="A branch that jumps to a state, a chain or a subtree."),
-    StatementKind("option", s.Branch, "branch", _NODE,
+    StatementKind("option", s.Branch, "branch", (s.Strategy, s.Subtree, s.Branch, s.Start),
         example="option Operate",
         description="A choice in the tree. The option that is best by `compare` is taken."),
     StatementKind("branches", s.Branches, "`branches` line", _NODE, once=True, pattern="{mode}",

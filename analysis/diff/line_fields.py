@@ -130,7 +130,7 @@ def aspects(line: s.Statement, version: ModelVersion) -> dict[str, LineField]:
             likelihood = LineField((call.function.name, *map(meaning, call.arguments)), print_formula(call))
             found = {"": formula(value), "by": formula(by), "where": formula(where), "likelihood": likelihood}
         case _:
-            found = {"": formula(next(line.formulas(), None))}
+            found = _every_field(line, version)
     return {name: aspect for name, aspect in found.items() if aspect}
 
 
@@ -142,6 +142,22 @@ def implied(line: s.Statement, aspect: str, version: ModelVersion) -> str | None
             values = (inputs.base.inputs[i][0] for i, entry in enumerate(inputs.inputs) if entry.span == name.span)
             return next((f"{value:.6g}, the mean" for value in values), None)
     return None
+
+
+def _every_field(line: s.Statement, version: ModelVersion) -> dict[str, LineField | None]:
+    """Compare a line with no rule of its own field by field, so that no part of a new statement is overlooked."""
+    compared_elsewhere = {"span", "body", "notes", "label"}
+    if isinstance(line, s.Declaration | s.Set):
+        compared_elsewhere.add("name")
+    fields: dict[str, LineField | None] = {}
+    for name in (name for name in vars(line) if name not in compared_elsewhere):
+        value = getattr(line, name)
+        if isinstance(value, s.Formula | tuple):
+            formulas = value if isinstance(value, tuple) else (value,)
+            fields[name] = LineField(tuple(map(version.meanings.of, formulas)), ", ".join(map(print_formula, formulas)))
+        else:
+            fields[name] = _word(name if value is True else value or "")
+    return {"": fields.popitem()[1]} if len(fields) == 1 else fields
 
 
 def _word(text: str) -> LineField | None:
