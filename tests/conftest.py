@@ -1,9 +1,9 @@
 import gc
-import json
 import shutil
 
 import networkx as nx
 import pytest
+from json_schemas import validated_output
 from typer.testing import CliRunner
 
 import sojourn
@@ -21,11 +21,11 @@ def here(tmp_path, monkeypatch):
 
 @pytest.fixture
 def cli(here):
-    """Run `sojourn` in this process. With `--json`, the result has the parsed output as `json`."""
+    """Run `sojourn` in this process. With `--json`, the result's `json` is the output, which fits its schema."""
 
     def run(*arguments):
         result = CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
-        result.json = json.loads(result.stdout) if "--json" in arguments and result.stdout else None
+        result.json = validated_output(arguments[0], result) if "--json" in arguments and result.stdout else None
         return result
 
     return run

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 from folders import CASES
+from json_schemas import validated_output
 from typer.testing import CliRunner
 
 from sojourn.cli.main import app
@@ -58,7 +59,7 @@ def output_of(file):
     arguments = [verb, str(file.parent / model) if Path(model).suffix else model, *options, "--json"]
     result = CliRunner().invoke(app, arguments, catch_exceptions=False)
     assert result.exit_code == case["exit"], result.output
-    return json.loads(result.stdout, parse_constant=lambda constant: pytest.fail(f"{constant} is not JSON"))
+    return validated_output(verb, result)
 
 
 def misses(file, output):
