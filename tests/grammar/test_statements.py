@@ -1,7 +1,6 @@
 """The table of statements agrees with the grammar and the syntax classes, and every tool knows every row."""
 
 from dataclasses import fields, replace
-from pathlib import Path
 
 import pytest
 from lsprotocol import types
@@ -15,6 +14,7 @@ from sojourn.grammar.diagnostics import Diagnostics, Source
 from sojourn.grammar.formatter import format_source
 from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.parser import keyword_spellings, lark_parser, parse
+from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.statements import KEYWORD_DESCRIPTIONS, KIND_BY_NODE, STATEMENTS
 from sojourn.live.lexer import SojournLexer
 from sojourn.live.lsp import answers
@@ -33,7 +33,7 @@ def parse_line(text):
 
 
 def document(text):
-    return Document("", 1, text, Path(), len)
+    return Document("", 1, text, SourceProvider(), len)
 
 
 def under(parent, text):
