@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, error
+from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, describe_line, error
 from sojourn.grammar.statements import ALLOWED_CHILDREN, KIND_BY_KEYWORD, KIND_BY_NODE
 from sojourn.grammar.statements import noun as noun
 from sojourn.grammar.wording import joined, listing, suggest
@@ -114,7 +114,7 @@ class Declarations:
         self.fitted = list(dict.fromkeys(name for line in file.lines(s.Calibrate) for name in line.names))
         owners = (file, *self.strategies.values(), *self.subgroups.values())
         targets = ((line, owner) for owner in owners for line in owner.lines(s.Target))
-        self.targets = sorted(targets, key=lambda pair: pair[0].span.start)
+        self.targets = sorted(targets, key=lambda pair: pair[0].span.position)
         self.names = _names(file)
         self._check_names(diagnostics)
         self._check_chains(diagnostics)
@@ -143,7 +143,9 @@ class Declarations:
             for let in statement.lines(s.Let) if statement is not self.file else ():
                 other = self.names.get(let.name.name)
                 if other and not isinstance(other, s.Let | s.Param):
-                    message = f"`{let.name.name}` is already the {noun(other)} of line {other.span.line}."
+                    message = (
+                        f"`{let.name.name}` is already the {noun(other)} of {describe_line(other.span, let.span)}."
+                    )
                     hint = _NOT_A_LET.get(type(other), "Choose another name.")
                     if isinstance(other, s.Track) and s.Set not in ALLOWED_CHILDREN[type(statement)]:
                         hint = "For another first value here, let the `track` line read a `let`, and define that."
@@ -151,7 +153,7 @@ class Declarations:
         # Such an argument would hide every `set` in the subtree from the formulas beside it.
         for name in (name for subtree in self.subtrees.values() for name in subtree.parameters):
             if track := self.tracks.get(name.name):
-                message = f"`{name.name}` is already the tracker of line {track.span.line}."
+                message = f"`{name.name}` is already the tracker of {describe_line(track.span, name.span)}."
                 hint = "A subtree reads and sets a tracker without an argument. Remove this one, or rename it."
                 diagnostics.error("duplicate", message, name.span, hint)
 
@@ -226,7 +228,8 @@ def _tidy(parent: s.S, diagnostics: Diagnostics) -> s.S:
             if key in seen:
                 repeated = True
                 hint = _duplicate_hint(line)
-                diagnostics.error("duplicate", f"{what} is already given on line {seen[key].span.line}.", span, hint)
+                message = f"{what} is already given on {describe_line(seen[key].span, span)}."
+                diagnostics.error("duplicate", message, span, hint)
             seen.setdefault(key, line)
         if not repeated or isinstance(line, s.Branch):
             kept.append(_tidy(line, diagnostics))
@@ -299,7 +302,7 @@ def _fits(line: s.Statement, parent: s.Statement, diagnostics: Diagnostics) -> b
         if setting and setting.once and setting.node not in (s.Version, s.Compare, s.Branches, s.Tunnels):
             hint = f"If this is the `{name}` line, leave out the `=`. {hint}"
     elif isinstance(line, ALLOWED_CHILDREN[s.File]):
-        message = f"This {noun(line)} cannot stand under the {noun(parent)} of line {parent.span.line}."
+        message = f"This {noun(line)} cannot stand under the {noun(parent)} of {describe_line(parent.span, line.span)}."
         hint = "Move it to the start of its line."
         if isinstance(line, s.Param) and ALLOWED_CHILDREN[type(parent)]:
             hint = "Declare the param at the top level. To give it another value here, write `let`."

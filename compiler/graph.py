@@ -19,7 +19,7 @@ import networkx as nx
 from sojourn.compiler.declarations import Chain, Declarations, noun
 from sojourn.compiler.shapes import branches_of, check_shape
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostics, ModelError, error
+from sojourn.grammar.diagnostics import Diagnostics, ModelError, describe_line, error
 from sojourn.grammar.printer import print_formula
 from sojourn.grammar.recursion import Steps, finish
 from sojourn.grammar.wording import nearest, plural
@@ -186,7 +186,8 @@ class _GraphBuilder:
         target, origin, arguments = _follow_arguments(written, edge, position.arguments)
         nowhere: tuple[Hashable, None, dict[str, Argument]] = (edge[1], None, {})
         if not isinstance(target, s.Name | s.Call):
-            message = f"`{target.span.text}` is jumped to on line {written.span.line}, so it must name a state."
+            line = describe_line(written.span, target.span)
+            message = f"`{target.span.text}` is jumped to on {line}, so it must name a state."
             self.diagnostics.error("unknown-state", message, target.span, "Check the order of the arguments.")
             return nowhere
         name = target.function if isinstance(target, s.Call) else target
@@ -202,7 +203,8 @@ class _GraphBuilder:
         names = _argument_names(target, wanted)
         if len(given) != len(wanted) or sorted(names) != sorted(wanted):
             message = f"`{name.name}` takes {plural(len(wanted), 'argument')}, which these do not match."
-            hint = f"Line {subtree.span.line} declares `{name.name}({', '.join(wanted)})`."
+            line = describe_line(subtree.span, target.span, capital=True)
+            hint = f"{line} declares `{name.name}({', '.join(wanted)})`."
             self.diagnostics.error("arguments", message, target.span, hint)
             return nowhere
         if name.name in self.recursive:
@@ -322,7 +324,7 @@ def _find_recursive_subtrees(declarations: Declarations, diagnostics: Diagnostic
         calls.add_edges_from((name, n.name, {"span": n.span}) for n in _called_subtrees(subtree, declarations.subtrees))
     recursive: set[str] = set()
     for component in nx.strongly_connected_components(calls):
-        first = min(component, key=lambda name: declarations.subtrees[name].span.start)
+        first = min(component, key=lambda name: declarations.subtrees[name].span.position)
         if len(component) > 1 or calls.has_edge(first, first):
             loop = [edge[0] for edge in nx.find_cycle(calls.subgraph(component), first)]
             message = f"A subtree cannot lead back to itself: {' → '.join([*loop, loop[0]])}."

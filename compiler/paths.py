@@ -6,6 +6,7 @@ from typing import cast
 
 from sojourn.compiler.graph import Edge, Graph
 from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Location, Span, describe_line
 from sojourn.runtime.ir.program import Arm, Run, decisions
 
 
@@ -32,8 +33,8 @@ def option_taken(graph: Graph, arm: Arm, option: int, lead: str) -> str:
     *path, name = path_to(graph, arm, option)
     same_path = [step for step in decisions(arm.tree) if path_to(graph, arm, step) == path]
     lines, *other_lines = (_lines_to(graph, arm, step) for step in (arm.tree[option].parent, *same_path))
-    distinct = [line for line in lines if not all(line in other for other in other_lines)]
-    by_line = f" (by line {distinct[0]})" if distinct else ""
+    distinct = [span for line, span in lines.items() if not all(line in other for other in other_lines)]
+    by_line = f" (by {describe_line(distinct[0])})" if distinct else ""
     return f"{' › '.join([lead, *path])}{by_line}: the best option is {name}."
 
 
@@ -45,8 +46,9 @@ def _steps_to(arm: Arm, step: int) -> list[int]:
     return steps[::-1]
 
 
-def _lines_to(graph: Graph, arm: Arm, step: int) -> list[int]:
-    return [graph.edges[cast(Edge, arm.tree[index].place)]["branch"].span.line for index in _steps_to(arm, step)]
+def _lines_to(graph: Graph, arm: Arm, step: int) -> dict[Location, Span]:
+    spans = [graph.edges[cast(Edge, arm.tree[index].place)]["branch"].span for index in _steps_to(arm, step)]
+    return {span.location: span for span in spans}
 
 
 def in_arm(arm: Arm | None) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sojourn.compiler.declarations import only
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostics, Span
+from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
 
 
 def branches_of(text: s.Statement) -> list[s.Branch]:
@@ -58,7 +58,7 @@ def check_shape(text: s.Statement, diagnostics: Diagnostics) -> None:
             hint = "Give all as rates, or turn the rate into a probability with `rate_to_prob`."
             report("Rates and probabilities do not mix among siblings.", branch.span, hint)
     for branch in rests[1:]:
-        message = f"Only one sibling can take the rest, and line {rests[0].span.line} already does."
+        message = f"Only one sibling can take the rest, and {describe_line(rests[0].span, branch.span)} already does."
         report(message, branch.span, "Give this branch a probability.")
     if rates and not rests and not has_syntax_error:
         hint = "Add a branch with `#` for them, such as a jump back to this state."

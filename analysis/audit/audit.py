@@ -28,7 +28,7 @@ from sojourn.analysis.errors import whole_number
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.simulation.people import check_people
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.grammar.diagnostics import Diagnostic, ModelError
+from sojourn.grammar.diagnostics import Diagnostic, ModelError, describe_line
 
 
 class AuditTest(NamedTuple):
@@ -107,5 +107,5 @@ def _run_test(test: AuditTest, context: AuditContext) -> Finding:
             return test.check(context)
     except ModelError as error:
         first = next(diagnostic for diagnostic in error.diagnostics if diagnostic.severity == "error")
-        see_line = f" See line {first.line}." if first.line else ""
+        see_line = f" See {describe_line(first.span)}." if first.line else ""
         return not_applicable(f"The test could not be run. {first.message}{see_line}")

@@ -22,7 +22,7 @@ from sojourn.analysis.audit.state_payoffs import span_of
 from sojourn.analysis.audit.variants import with_chains
 from sojourn.analysis.formatting import extent
 from sojourn.compiler.lints.discounting import BY_HAND_HINT, unchained_change
-from sojourn.grammar.diagnostics import Span
+from sojourn.grammar.diagnostics import Span, describe_line
 from sojourn.grammar.wording import listing
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Chain, Run
@@ -79,7 +79,7 @@ def check_discounting(context: AuditContext) -> Finding:
         passed += " At a rate of 0, the totals equal the plain sums over the cycles."
     if not faults and (doubt := next(partly_discounted(hands, sure=False), None)):
         unsure = "The audit cannot tell discounting from an amount that wanes. Give the `payoff` line a rate, even 0%."
-        return not_applicable(f"Line {doubt.line}: {doubt.message} {unsure}")
+        return not_applicable(f"{describe_line(doubt.span, capital=True)}: {doubt.message} {unsure}")
     hint = "Write a yearly rate as `3%` or `0.03`, on the `payoff` line alone. For years, read `_time`, not `_stage`."
     return verdict(faults, passed, f"{hint} Use the same in all strategies, and `discount 0%` where none is meant.")
 
@@ -146,7 +146,8 @@ def _in_chain(context: AuditContext, run: Run, cycles: int, rates: list[Rate], f
                     rates.append((payoff, float(np.power(1 + called, pace) - 1) if pace > 0 else called, span))
             if twice and own:
                 name = context.program.payoffs[payoff].name
-                message = f"`{name}` is discounted here, and again at {percentage(rate)} by line {own.span.line}."
+                line = describe_line(own.span, span)
+                message = f"`{name}` is discounted here, and again at {percentage(rate)} by {line}."
                 faults.append(Failure(message, span))
 
 

@@ -174,7 +174,7 @@ def _high_utilities(context: AuditContext, utilities: Utilities, drawn: set[int]
 
 def _invalid_draws(context: AuditContext) -> Iterator[Failure]:
     sample = context.sample
-    for (_, start, domain), tally in sorted(sample.census.failed.items(), key=lambda pair: -pair[1].count)[:5]:
+    for (file, start, domain), tally in sorted(sample.census.failed.items(), key=lambda pair: -pair[1].count)[:5]:
         lead = f"In {percentage(tally.count / sample.census.all.count)} of the draws"
         if domain == "input":
             entry = context.program.inputs.inputs[start]
@@ -182,7 +182,7 @@ def _invalid_draws(context: AuditContext) -> Iterator[Failure]:
             continue
         evaluator, outcome, _ = sample.job.run(range(tally.first, tally.first + 1))
         for (span, own), violation in outcome.violations.found.items():
-            if (span.start, own) == (start, domain):
+            if (span.source.name, span.start, own) == (file, start, domain):
                 fault = context.fault(violation, evaluator)
                 yield Failure(
                     f"{lead} the model is invalid, as in draw {tally.first + 1:,}. {fault.message}", fault.span

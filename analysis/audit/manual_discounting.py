@@ -12,7 +12,7 @@ from sojourn.analysis.audit.findings import Failure, number
 from sojourn.analysis.audit.observation import observe
 from sojourn.analysis.audit.state_payoffs import reaches, span_of
 from sojourn.analysis.audit.variants import substituted
-from sojourn.grammar.diagnostics import Span
+from sojourn.grammar.diagnostics import Span, describe_line
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.histories import History
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -88,8 +88,9 @@ class ManualDiscounting:
                 moment = "at the horizon" if amount.when else f"in cycle {stage}"
                 message = f"{number(paid[stage])} of `{name}` is paid {moment}{where(self.arm)} without discounting,"
                 message += f" though `{name}` {'is' if example.sure else 'may be'} discounted by hand"
-                message += f" on line {span.line}." if span else " elsewhere."
-                yield Failure(message, amount.span or self._subject.state_span(self.history.run.chain, amount.state))
+                paid_at = amount.span or self._subject.state_span(self.history.run.chain, amount.state)
+                message += f" on {describe_line(span, paid_at)}." if span else " elsewhere."
+                yield Failure(message, paid_at)
 
     def _fixed_factors(self, amounts: Sequence[Amount]) -> Iterator[Term]:
         """What is paid at one known time may be divided by the same base to a fixed power."""

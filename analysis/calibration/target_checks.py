@@ -9,7 +9,7 @@ import numpy as np
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.data.numerals import is_number
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, error, warning
+from sojourn.grammar.diagnostics import Diagnostic, describe_line, error, warning
 from sojourn.grammar.wording import figure, listing
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.constraints import TOLERANCE
@@ -34,7 +34,7 @@ def check_targets(fit: Fit, model: CheckedModel) -> Iterator[Diagnostic]:
             hint = f"For one stage, write `where _stage == {line.where.span.text}`."
             yield warning("target", "A number is no condition: this does not pick a time.", line.where.span, hint)
         if twin := next((other for other, home in lines[:number] if other == line and home is owner), None):
-            message = f"This repeats the target of line {twin.span.line}, so its evidence counts twice."
+            message = f"This repeats the target of {describe_line(twin.span, line.span)}, so its evidence counts twice."
             yield warning("target", message, line.span, "Remove one, unless they are two studies.")
 
 

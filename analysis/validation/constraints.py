@@ -12,7 +12,7 @@ from sojourn.analysis.validation.explain import Scene, explain, summands
 from sojourn.compiler.binding.binder import Origins
 from sojourn.compiler.checks.sites import Site
 from sojourn.compiler.paths import in_arm
-from sojourn.grammar.diagnostics import Diagnostics, Span
+from sojourn.grammar.diagnostics import Diagnostics, Location, Span
 from sojourn.grammar.wording import figure, sentence, shorten
 from sojourn.runtime.engines.violations import Moment, Violation, Violations
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
@@ -74,13 +74,13 @@ def _wrong_sum(scene: Scene, written: str, simplified: str | None) -> str:
 
 def verdicts(
     sums: Mapping[Span, bool], unproved: Iterable[Constraint], refuted: set[Span], base_only: set[Span]
-) -> dict[int, Verdict]:
+) -> dict[Location, Verdict]:
     """The worst verdict on each line. A sum with a broken formula in it has none."""
     numeric = {constraint.span for constraint in unproved}
-    found: dict[int, Verdict] = {}
-    for span in sorted(sums, key=lambda span: span.start):
+    found: dict[Location, Verdict] = {}
+    for span in sorted(sums, key=lambda span: span.position):
         if span in refuted:
-            found[span.line] = "refuted"
+            found[span.location] = "refuted"
         elif sums[span] and span.end > span.start:
-            found[span.line] = "base_only" if span in base_only else "numeric" if span in numeric else "proved"
+            found[span.location] = "base_only" if span in base_only else "numeric" if span in numeric else "proved"
     return found

@@ -10,7 +10,7 @@ import numpy as np
 from sojourn.compiler.binding.binder import Origins
 from sojourn.compiler.paths import in_arm
 from sojourn.grammar.codes import Code
-from sojourn.grammar.diagnostics import Diagnostic, Span, error
+from sojourn.grammar.diagnostics import Diagnostic, Span, describe_line, error
 from sojourn.grammar.wording import figure, listing, sentence, shorten, suggest
 from sojourn.runtime.engines.violations import Violation
 from sojourn.runtime.ir.attributes import tunnel_of
@@ -209,8 +209,8 @@ def _not_a_number(scene: Scene, origins: Origins) -> Diagnostic | None:
     span = span or next((span for span, in_let in written.items() if in_let and span.source.text), constraint.span)
     when = f"{scene.when}," * bool(scene.when)
     needed = (
-        f"Line {constraint.span.line} needs it."
-        if span.line != constraint.span.line and constraint.span.source.text
+        f"{describe_line(constraint.span, span, capital=True)} needs it."
+        if span.location != constraint.span.location and constraint.span.source.text
         else ""
     )
     args = [evaluator.scalar(argument) for argument in term.args]

@@ -15,7 +15,7 @@ from sojourn.compiler.lints.lint import lint_formulas, lint_structure, lint_uses
 from sojourn.compiler.lowering.simulable import refusals
 from sojourn.compiler.pipeline import CompiledModel, compile_model, parse_model
 from sojourn.compiler.request import Request
-from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Location, ModelError, Span
 from sojourn.runtime.engines.microsimulation.runs import pilot
 from sojourn.runtime.engines.traces import traces
 from sojourn.runtime.engines.tree import Outcome, evaluate
@@ -30,7 +30,7 @@ class CheckReport:
     """All that checking a model found. `compiled` is None if there are errors."""
 
     diagnostics: tuple[Diagnostic, ...] = ()
-    verdicts: Mapping[int, constraints.Verdict] = field(default_factory=dict)
+    verdicts: Mapping[Location, constraints.Verdict] = field(default_factory=dict)
     scenarios: tuple[str, ...] = ()
     model: CheckedModel | None = None
 
@@ -82,7 +82,7 @@ def _run_base_case(model: CompiledModel, diagnostics: Diagnostics) -> tuple[Chec
 
 def _check_constraints(
     model: CheckedModel, violations: Violations, diagnostics: Diagnostics
-) -> dict[int, constraints.Verdict]:
+) -> dict[Location, constraints.Verdict]:
     """Report what the base case violated, then try the params' ranges. Gives each chance node's verdict."""
     program, request, sites, origins = model.program, model.request, model.sites, model.bindings.origins
     priors = {name.name for name in model.declarations.fitted}

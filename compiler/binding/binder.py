@@ -15,7 +15,7 @@ from sojourn.compiler.binding.scope import CacheEntry, Clocked, Context, Definit
 from sojourn.compiler.binding.unknown import BUILT_IN, unknown_function, unknown_name, untranslated
 from sojourn.grammar import syntax as s
 from sojourn.grammar.codes import Code
-from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, describe_line, error
 from sojourn.grammar.recursion import Steps, finish
 from sojourn.grammar.wording import shorten, suggest
 from sojourn.runtime.ir.functions import FUNCTIONS
@@ -288,7 +288,8 @@ class Binder:
             known = at.scope.recall((other, ())) if other else None
             term = given.term if isinstance(given, Clocked) else given
             if other and (other.term or (known and known.value)) not in (term, None):
-                message = f"`{use.name}` reads the `{name}` of line {other.name.span.line}, not the argument `{name}`."
+                line = describe_line(other.name.span, use.span)
+                message = f"`{use.name}` reads the `{name}` of {line}, not the argument `{name}`."
                 hint = "Rename the argument, or make a function that takes it: `let f(x) = …`."
                 self.diagnostics.warn("unseen-argument", message, use.span, hint)
 
@@ -403,7 +404,7 @@ def _placed(terms: Terms, term: Term, use: Span) -> Term:
 
 
 def _circular(loop: list[Definition]) -> Diagnostic:
-    first = min(range(len(loop)), key=lambda index: loop[index].name.span.start)
+    first = min(range(len(loop)), key=lambda index: loop[index].name.span.position)
     names = [definition.name.name for definition in loop[first:] + loop[: first + 1]]
     message = f"`{names[0]}` is defined in a circle: {shorten(' → '.join(names))}."
     return error("circular", message, loop[first].name.span, "Give one of these a formula that does not need the rest.")

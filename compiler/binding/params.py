@@ -15,7 +15,7 @@ from sojourn.compiler.binding.scope import Context, Definition
 from sojourn.compiler.binding.unknown import BUILT_IN
 from sojourn.compiler.declarations import noun
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import NOWHERE, ModelError, error
+from sojourn.grammar.diagnostics import NOWHERE, ModelError, describe_line, error
 from sojourn.grammar.mistakes import tight_comma
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import listing, plural, shorten, suggest
@@ -47,7 +47,7 @@ def _override(binder: Binder, top: Context, overrides: Sequence[s.Let]) -> Conte
             other = declarations.everywhere.get(name.partition(".")[0])
             hint = suggest(name, settable, "Only a top-level `param` or `let` can be set.")
             if isinstance(other, s.Let):
-                hint = f"It is defined on line {other.span.line}, below the top level. Edit it there."
+                hint = f"It is defined on {describe_line(other.span)}, below the top level. Edit it there."
             elif other:
                 hint = f"`{name.partition('.')[0]}` is a {noun(other)}. Only a top-level `param` or `let` can be set."
             message = f"The model has no `{name}` to set."

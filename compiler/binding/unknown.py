@@ -6,7 +6,7 @@ from sojourn.compiler.binding.scope import Context
 from sojourn.compiler.declarations import Declarations, noun
 from sojourn.grammar import syntax as s
 from sojourn.grammar.codes import Code
-from sojourn.grammar.diagnostics import Diagnostic, error
+from sojourn.grammar.diagnostics import Diagnostic, describe_line, error
 from sojourn.grammar.wording import shorten, suggest
 from sojourn.runtime.ir.distributions import FAMILIES
 from sojourn.runtime.ir.functions import FUNCTIONS
@@ -30,7 +30,8 @@ def unknown_name(name: s.Name, context: Context, declarations: Declarations) -> 
         return error("circular", message, name.span, f"Give `{text}` a first value at the top level.")
     if isinstance(declared, s.Let) and "." not in text:
         message = f"`{text}` has no definition on the way here"
-        hint = f"Line {declared.span.line} defines it only for what lies under it. Add a `let {text} = …` at the top."
+        line = describe_line(declared.span, name.span, capital=True)
+        hint = f"{line} defines it only for what lies under it. Add a `let {text} = …` at the top."
         return error(NOT_HERE, message, name.span, hint)
     if declared and "." not in text:
         hints = {
@@ -48,7 +49,8 @@ def unknown_name(name: s.Name, context: Context, declarations: Declarations) -> 
         hint = "Write 1 for true, and 0 for false."
     owners = (line for line in declarations.file.walk() if isinstance(line, s.Let | s.Subtree))
     if context.within and (owner := next((line for line in owners if name in line.parameters), None)):
-        hint = f"`{text}` is an argument on line {owner.span.line}, and only that text sees it. Pass it on to this one."
+        place = describe_line(owner.span, name.span)
+        hint = f"`{text}` is an argument on {place}, and only that text sees it. Pass it on to this one."
     return error("undefined", f"`{text}` is not defined.", name.span, hint)
 
 

@@ -12,7 +12,7 @@ from sojourn.compiler.binding.binder import Origins
 from sojourn.compiler.checks.intervals import range_ends
 from sojourn.compiler.checks.sites import Site
 from sojourn.grammar.codes import Code
-from sojourn.grammar.diagnostics import Diagnostics
+from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.inputs import Inputs
@@ -52,7 +52,7 @@ def warn_of_caps(inputs: Inputs, sites: Iterable[Site], origins: Origins, diagno
                 continue
             seen.add((term, counter))
             span = next((span for span in origins.get(term, ()) if constraint.span.holds(span)), constraint.span)
-            for code, message, hint in _faults(term, counter, run.chain, inputs):
+            for code, message, hint in _faults(term, counter, run.chain, inputs, span):
                 diagnostics.warn(code, message, span, hint)
                 break
 
@@ -71,7 +71,9 @@ def _counter(comparison: Term, chain: Chain, state: int | None) -> _Counter | No
     return None
 
 
-def _faults(comparison: Term, counter: _Counter, chain: Chain, inputs: Inputs) -> Iterator[tuple[Code, str, str]]:
+def _faults(
+    comparison: Term, counter: _Counter, chain: Chain, inputs: Inputs, span: Span
+) -> Iterator[tuple[Code, str, str]]:
     tracker = None if counter.limit else chain.trackers[counter.term.data[0]]
     for when, evaluator in range_ends(inputs, comparison.inputs):
         low, high = (1, evaluator.scalar(counter.limit)) if counter.limit else (tracker and tracker.limits) or (0, 0)
@@ -84,7 +86,7 @@ def _faults(comparison: Term, counter: _Counter, chain: Chain, inputs: Inputs) -
         if len(turns) and turns[0] > high:
             verdict = f"so this is {'always' if holds[0] else 'never'} true{when}."
             if tracker:
-                hint = f"Widen the limits on line {tracker.span.line}."
+                hint = f"Widen the limits on {describe_line(tracker.span, span)}."
                 yield "tracker-limit", f"`{tracker.name}` stops at its limits, {verdict}", hint
             else:
                 more = "Write `tunnels {:.0f}`." if not comparison.inputs else "That takes `tunnels {:.0f}` or more."

@@ -20,7 +20,7 @@ from sojourn.compiler.lints.scaling import (
 )
 from sojourn.compiler.lints.words import says
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostics, Span
+from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
 from sojourn.grammar.printer import print_formula
 from sojourn.runtime.ir.program import State
 from sojourn.runtime.ir.terms import Term
@@ -53,7 +53,7 @@ def _scaled_twice(context: LintContext, diagnostics: Diagnostics) -> None:
             factors = (cycle_length_in(context, part) for part in size_parts(context, formula))
             factor = next(filter(None, factors), None) or (is_for_a_year and _cycles_a_year(formula, cycle_length))
             if factor:
-                where = "" if formula.span.holds(factor.span) else f" on line {factor.span.line}"
+                where = "" if formula.span.holds(factor.span) else f" on {describe_line(factor.span, formula.span)}"
                 message = f"This is scaled to the cycle twice: by `{factor.span.text}`{where}, and by `{phrase}`."
                 hint = f"Keep `{phrase}`, and leave `{factor.span.text}` out of the formula."
                 diagnostics.warn("units", message, formula.span, hint)

@@ -9,7 +9,7 @@ from sojourn.compiler.binding.unknown import BUILT_IN, CALLABLE
 from sojourn.compiler.declarations import Declarations, noun
 from sojourn.compiler.graph import Graph
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostics, Span
+from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
 from sojourn.grammar.wording import nearest, suggest
 
 _MOST_HINTS = 50
@@ -125,7 +125,8 @@ def _warn_of_superseded(scenarios: Sequence[s.Scenario], diagnostics: Diagnostic
                     f"The scenarios `{earlier.name.name}` and `{scenario.name.name}` both define `{name}`. "
                     f"The later one, `{scenario.name.name}`, wins."
                 )
-                hint = f"To build on line {replaced.span.line} instead, read `{name}` here: `let {name} = {name} * …`."
+                line = describe_line(replaced.span, let.span)
+                hint = f"To build on {line} instead, read `{name}` here: `let {name} = {name} * …`."
                 diagnostics.warn("scenario-clash", message, let.name.span, hint)
             latest[name] = scenario, let
     return superseded

@@ -35,7 +35,7 @@ def reasons_to_simulate(program: Program, declarations: Declarations) -> tuple[D
             span = declarations.traits[term.data].name.span
             why = f"`{term.data}` differs from person to person"
             found.setdefault(span, _obstacle(why, span, f"{_SIMULATE}, with `--set` or `--scenario` to vary it."))
-    return tuple(sorted(found.values(), key=lambda reason: reason.span.start))
+    return tuple(sorted(found.values(), key=lambda reason: reason.span.position))
 
 
 def _obstacle(why: str, span: Span, hint: str) -> Diagnostic:

@@ -8,7 +8,7 @@ from sojourn.compiler.binding.scope import Context
 from sojourn.compiler.declarations import Chain, Declarations, only
 from sojourn.compiler.lowering.steps import Walker
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostics
+from sojourn.grammar.diagnostics import Diagnostics, describe_line
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.terms import PEOPLE, PERSON
 
@@ -43,7 +43,7 @@ def _check_partition(chain: Chain, diagnostics: Diagnostics) -> None:
                     )
                 diagnostics.error("share", message, line.span, hint)
     for share in rests[1:]:
-        message = f"Only one state can take the rest, and line {rests[0].span.line} already does."
+        message = f"Only one state can take the rest, and {describe_line(rests[0].span, share.span)} already does."
         diagnostics.error("share", message, share.span, "Give this state a formula.")
 
 

@@ -4,24 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from sojourn.grammar.diagnostics import Diagnostic, Span, error
+from sojourn.grammar.diagnostics import Diagnostic, Span, describe_line, error
 from sojourn.runtime.ir.program import Arm, Run
 from sojourn.runtime.ir.terms import PEOPLE
 
 
 def refusals(arms: Iterable[Arm], needs_simulation: tuple[Diagnostic, ...]) -> list[Diagnostic]:
     """`obstacles` are the reasons, if any, why the model cannot be solved as a cohort either."""
-    way_out = "Use `sojourn run`, which solves this model exactly."
-    if needs_simulation:
-        reason = needs_simulation[0].message.removesuffix(".")
-        way_out = (
-            f"{reason} (line {needs_simulation[0].line}). Change that or this. Subgroups can stand in for a trait."
-        )
     found: dict[str, Diagnostic] = {}
     for run in (run for arm in arms for run in arm.runs if run.live):
         for why, span, own_way in _in_run(run):
-            found.setdefault(why, error("not-simulated", why, span, own_way or way_out))
+            found.setdefault(why, error("not-simulated", why, span, own_way or _way_out(needs_simulation, span)))
     return list(found.values())
+
+
+def _way_out(needs_simulation: tuple[Diagnostic, ...], span: Span) -> str:
+    if not needs_simulation:
+        return "Use `sojourn run`, which solves this model exactly."
+    reason, line = needs_simulation[0].message.removesuffix("."), describe_line(needs_simulation[0].span, span)
+    return f"{reason} ({line}). Change that or this. Subgroups can stand in for a trait."
 
 
 def _in_run(run: Run) -> Iterator[tuple[str, Span, str]]:

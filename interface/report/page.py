@@ -72,8 +72,8 @@ class Report:
         audit = _audit(analyses, roles, executor)
         standings, psa, known = analyses.base._standings, analyses.psa, facts(model)
         verdicts: dict[str, list[int]] = {}
-        for line, verdict in sorted(provenance.report.verdicts.items()):
-            verdicts.setdefault(VERDICTS[verdict], []).append(line)
+        for location, verdict in sorted(provenance.report.verdicts.items()):
+            verdicts.setdefault(VERDICTS[verdict], []).append(location.line)
         command = provenance.command(analyses, roles)
         content = {
             "title": heading(model),

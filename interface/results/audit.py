@@ -8,6 +8,7 @@ from typing import Any
 
 from sojourn.analysis.audit.audit import TESTS, Audit
 from sojourn.analysis.audit.findings import Finding
+from sojourn.grammar.diagnostics import describe_line
 from sojourn.render.sheets import Sheet
 from sojourn.render.text import Block, Table
 from sojourn.results.base import Result
@@ -71,7 +72,9 @@ class AuditResult(Result):
 def _detail(finding: Finding) -> str:
     """The whole finding as one paragraph."""
     shown = finding.failures[:_MAX_FAILURES_SHOWN]
-    messages = [f"Line {f.line}: {f.message}" if f.line and len(shown) > 1 else f.message for f in shown]
+    messages = [
+        f"{describe_line(f.span, capital=True)}: {f.message}" if f.line and len(shown) > 1 else f.message for f in shown
+    ]
     return " ".join(text for text in (*messages, _closing_text(finding)) if text)
 
 

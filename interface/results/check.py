@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sojourn.grammar.diagnostics import Diagnostic
+from sojourn.grammar.diagnostics import Diagnostic, Location
 from sojourn.grammar.wording import plural
 from sojourn.render.text import to_text
 
@@ -21,19 +21,24 @@ VERDICTS = {
 
 @dataclass(frozen=True, repr=False)
 class CheckResult:
-    """`verdicts` gives each chance node's verdict, by its line."""
+    """A model's errors and warnings, and how far each chance node is known to sum to 1."""
 
     diagnostics: tuple[Diagnostic, ...]
-    verdicts: Mapping[int, str]
+    nodes: Mapping[Location, str]  # each chance node's verdict
     needs_simulation: bool = False
 
     @property
     def ok(self) -> bool:
         return all(diagnostic.severity != "error" for diagnostic in self.diagnostics)
 
+    @property
+    def verdicts(self) -> dict[int, str]:
+        """The verdict on each chance node of the model's main file, by its line."""
+        return {location.line: verdict for location, verdict in self.nodes.items() if not location.file}
+
     def to_dict(self) -> dict[str, Any]:
         return {
-            "nodes": [{"line": line, "verdict": verdict} for line, verdict in self.verdicts.items()],
+            "nodes": [_node_to_dict(location, verdict) for location, verdict in self.nodes.items()],
             "needs_simulation": self.needs_simulation,
             "diagnostics": [diagnostic.to_dict() for diagnostic in self.diagnostics],
         }
@@ -42,10 +47,15 @@ class CheckResult:
     def summary(self) -> str:
         severities = Counter(diagnostic.severity for diagnostic in self.diagnostics)
         faults = f"{plural(severities['error'], 'error')}, {plural(severities['warning'], 'warning')}."
-        counts = Counter(self.verdicts.values())
+        counts = Counter(self.nodes.values())
         nodes = ", ".join(f"{counts[verdict]:,} {words}" for verdict, words in VERDICTS.items() if counts[verdict])
-        found = f"{faults} {plural(len(self.verdicts), 'chance node')}: {nodes}." if nodes else faults
+        found = f"{faults} {plural(len(self.nodes), 'chance node')}: {nodes}." if nodes else faults
         return to_text([found + " Run it with `sojourn simulate`." * self.needs_simulation])
 
     def __repr__(self) -> str:
         return "\n\n".join([*map(str, self.diagnostics), self.summary])
+
+
+def _node_to_dict(location: Location, verdict: str) -> dict[str, object]:
+    node: dict[str, object] = {"line": location.line, "verdict": verdict}
+    return {"file": location.file} | node if location.file else node

@@ -6,7 +6,7 @@ import re
 
 from xlsxwriter.utility import xl_rowcol_to_cell
 
-from sojourn.grammar.diagnostics import Span
+from sojourn.grammar.diagnostics import Span, describe_line
 from sojourn.runtime.ir.constraints import LIMITS, TOLERANCE, Constraint
 from sojourn.workbook.formulas import Formulas, Reader, number
 from sojourn.workbook.pages import ALL_PASS, HEADER, STATUS, VALID, Cell, Names, Page
@@ -32,7 +32,7 @@ _DEMANDS = {
 def place_of(span: Span) -> str:
     if span.source.name in ("--set", "--wtp"):
         return f"by {span.source.name}"
-    return f"line {span.line}" if span.source.text else "by default"
+    return describe_line(span) if span.source.text else "by default"
 
 
 def requirement(constraint: Constraint) -> str:

@@ -9,7 +9,7 @@ from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple, Protocol
 
-from sojourn.grammar.diagnostics import NOWHERE, Span
+from sojourn.grammar.diagnostics import NOWHERE, Span, describe_line
 from sojourn.grammar.recursion import Steps, finish
 from sojourn.grammar.wording import shorten
 from sojourn.runtime.arrays import Array
@@ -177,7 +177,7 @@ class Formulas:
 
     def _part(self, term: Term) -> str:
         kind = {"+": "sum", "-": "difference", "*": "product", "/": "ratio"}.get(term.op, term.op)
-        return f"{kind if kind[0].isalpha() else 'part'} for line {self.span.line}"
+        return f"{kind if kind[0].isalpha() else 'part'} for {describe_line(self.span)}"
 
     def _quoted(self, string: str) -> Text:
         if len(string) > 255 or any(sign < " " for sign in string):

@@ -72,7 +72,7 @@ class Values:
             for index, entry in enumerate(entries)
             if self._read >> index & 1 or (self._is_param(entry, lines) and entry.param not in model.request.replaced)
         ]
-        shown.sort(key=lambda index: (not self._is_param(entries[index], lines), entries[index].span.start))
+        shown.sort(key=lambda index: (not self._is_param(entries[index], lines), entries[index].span.position))
         namesakes = Counter(entries[index].name for index in shown)
         places: dict[int, tuple[Page, tuple[int, int]]] = {}
         listed: set[str] = set()

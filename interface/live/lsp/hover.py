@@ -11,7 +11,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import check_model
 from sojourn.compiler.declarations import noun
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Span
+from sojourn.grammar.diagnostics import Span, describe_line
 from sojourn.grammar.wording import shorten
 from sojourn.live.lsp.courses import number
 from sojourn.live.lsp.document import Document
@@ -127,7 +127,7 @@ def _declared(document: Document, mention: Mention, known: list[Mention]) -> lis
     label = line.description if isinstance(line, s.Param) else getattr(line, "label", None)
     described = f": {_plain(label)}" if label and space not in ("argument", "option") else ""
     shown = [
-        f"{_written(other.line)}  // line {other.span.line}{_under(document, other)}"
+        f"{_written(other.line)}  // {describe_line(other.span)}{_under(document, other)}"
         for other in known[:_MOST_DEFINITIONS]
     ]
     shown += [f"// and {len(known) - len(shown)} more"] * (len(known) > len(shown))

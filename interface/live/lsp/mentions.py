@@ -16,7 +16,7 @@ class Key(NamedTuple):
 
     space: str
     name: str
-    home: str | int = ""
+    home: str | tuple[str, int] = ""
 
 
 @dataclass(frozen=True)

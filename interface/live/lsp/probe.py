@@ -12,7 +12,7 @@ from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.lowering.arms import live_steps
 from sojourn.compiler.lowering.lower import lower_model
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import NOWHERE, Diagnostics, Span
+from sojourn.grammar.diagnostics import NOWHERE, Diagnostics, Span, describe_line
 from sojourn.runtime.ir import program as p
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.terms import CLOCKS, Term, Terms
@@ -129,14 +129,16 @@ class Probe:
         for term in self._in_checks([arm.cohort, arm.wtp, *weights]):
             yield Sighting(term, "at the start")
         for term, step, _ in self._in_steps(arm.tree):
-            yield Sighting(term, f"under line {self._line(step)}" if step.parent >= 0 else "at the start")
+            yield Sighting(
+                term, f"under {describe_line(self._branch(step).span)}" if step.parent >= 0 else "at the start"
+            )
         arrivals: dict[int, int] = {}
         for index in live_steps(arm.tree):
             if (number := arm.tree[index].run) is not None:
                 arrivals.setdefault(number, index)
         for number, index in arrivals.items():
             run, own = arm.runs[number], real.tree[index].run
-            way = f" after line {self._parting(arm, index)}" * (len(arrivals) > 1)
+            way = f" after {describe_line(self._parting(arm, index))}" * (len(arrivals) > 1)
             target_measures = [
                 constraint
                 for target_measure in run.chain.target_measures.values()
@@ -180,12 +182,9 @@ class Probe:
         branch: s.Branch = self.model.graph.edges[step.place]["branch"]  # type: ignore[index]
         return branch
 
-    def _line(self, step: p.Step) -> int:
-        return self._branch(step).span.line
-
-    def _parting(self, arm: p.Arm, index: int) -> int:
-        """The line of the last branch on the way that has lets, which is what sets an arrival apart."""
+    def _parting(self, arm: p.Arm, index: int) -> Span:
+        """The last branch on the way that has lets, which is what sets an arrival apart."""
         way = [arm.tree[index]]
         while way[-1].parent > 0:
             way.append(arm.tree[way[-1].parent])
-        return self._line(next((step for step in way if self._branch(step).lines(s.Let)), way[-1]))
+        return self._branch(next((step for step in way if self._branch(step).lines(s.Let)), way[-1])).span

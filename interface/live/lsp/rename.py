@@ -9,6 +9,7 @@ import numpy as np
 
 from sojourn.analysis.validation.validate import CheckReport
 from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import describe_line
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.mentions import BUILT_IN_SPACES, Key, Mention
 from sojourn.live.lsp.words import is_name
@@ -34,10 +35,10 @@ def renamable(document: Document, offset: int) -> Mention:
         param = other.line
         drawn = isinstance(param, s.Param) and param.distribution and param.distribution.function.name == "draws"
         if drawn and isinstance(param, s.Param) and any(each.span.holds(other.span) for each in param.names):
-            raise RefusedError(f"`{name}` names a column of the file of draws on line {param.span.line}.")
+            raise RefusedError(f"`{name}` names a column of the file of draws on {describe_line(param.span)}.")
     for statement in document.file.walk() if space == "column" else ():
         if any(part == s.Text(name) for formula in statement.formulas() for part in formula.walk()):
-            raise RefusedError(f"The text in quotes on line {statement.span.line} may pick the column `{name}`.")
+            raise RefusedError(f"The text in quotes on {describe_line(statement.span)} may pick the column `{name}`.")
     if not document.symbols.declarations(mention):
         raise RefusedError(f"`{name}` is not defined.")
     return mention
@@ -56,7 +57,7 @@ def rename(document: Document, offset: int, new: str) -> list[Mention]:
     if not after.readable or _pattern(after) != _pattern(document):
         name = unicodedata.normalize("NFC", new)
         other = next((each for each in document.symbols.mentions if each.key.name == name), None)
-        where = f"is already used on line {other.span.line}" if other else "would be read as a keyword"
+        where = f"is already used on {describe_line(other.span)}" if other else "would be read as a keyword"
         raise RefusedError(f"`{new}` {where}. Choose another name.")
     added = _errors(after.report) - _errors(document.report)
     for fault in after.report.diagnostics:

@@ -36,10 +36,13 @@ class Symbols:
             for line in parent.body:
                 self._survey(line, parent)
         self._body(_Place(file, None, {}, {}))
-        self.mentions = sorted((replace(m, key=self._root(m.key)) for m in self.mentions), key=lambda m: m.span.start)
+        self.mentions = sorted(
+            (replace(m, key=self._root(m.key)) for m in self.mentions), key=lambda m: m.span.position
+        )
 
     def at(self, offset: int) -> Mention | None:
-        return next((m for m in reversed(self.mentions) if m.span.start <= offset <= m.span.end), None)
+        in_main_file = (m for m in reversed(self.mentions) if not m.span.source.included)
+        return next((m for m in in_main_file if m.span.start <= offset <= m.span.end), None)
 
     def like(self, mention: Mention) -> list[Mention]:
         return [other for other in self.mentions if other.key == mention.key]
@@ -82,7 +85,7 @@ class Symbols:
                 arguments = {name: key for name, key in arguments.items() if name not in hidden}
             if isinstance(line, s.Let | s.Subtree):
                 for name in line.parameters:
-                    arguments[name.name] = Key("argument", name.name, line.span.start)
+                    arguments[name.name] = Key("argument", name.name, line.span.position)
                     self.mentions.append(Mention(name.span, arguments[name.name], line, declares=True))
                 evaluator = arguments if isinstance(line, s.Subtree) else evaluator
             inner = _Place(line, chain, arguments, evaluator, place.in_subtree or isinstance(line, s.Subtree))
@@ -91,7 +94,7 @@ class Symbols:
             self._body(inner)
 
     def _declared(self, line: s.Statement, parent: s.Statement) -> None:
-        def declare(name: s.Name, space: str = "name", home: str | int = "") -> None:
+        def declare(name: s.Name, space: str = "name", home: str | tuple[str, int] = "") -> None:
             self.mentions.append(Mention(name.span, Key(space, name.name, home), line, True, name))
 
         if isinstance(line, s.Strategy | s.Subgroup | s.Scenario):
@@ -101,7 +104,7 @@ class Symbols:
         elif isinstance(line, s.Declaration):
             declare(line.name)
         elif isinstance(line, s.Branch) and line.option:
-            declare(line.option, "option", parent.span.start)
+            declare(line.option, "option", parent.span.position)
         elif isinstance(line, s.Param):
             for name in line.names:
                 if "." in name.name:
@@ -184,7 +187,7 @@ class Symbols:
         for keyword in call.keywords:
             owners = [line for line in self._callable.get(call.function.name, ()) if keyword in line.parameters]
             if owners:
-                key = self._join(*(Key("argument", keyword.name, line.span.start) for line in owners))
+                key = self._join(*(Key("argument", keyword.name, line.span.position) for line in owners))
                 self.mentions.append(Mention(keyword.span, key, place.line))
 
     def _formula(self, whole: s.Formula, place: _Place) -> None:
@@ -211,7 +214,7 @@ class Symbols:
                             stack.append(part)
                 case s.Rest():
                     self.mentions.append(
-                        Mention(formula.span, Key("rest", "#", formula.span.start), line, False, formula)
+                        Mention(formula.span, Key("rest", "#", formula.span.position), line, False, formula)
                     )
                 case s.Unreadable():  # a faulty line's words are a guess, so only known names count
                     stack += [word for word in formula.words if word.name in self._shared]

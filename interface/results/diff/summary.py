@@ -11,6 +11,7 @@ from sojourn.analysis.diff.diff import Account
 from sojourn.analysis.diff.version_results import ArmKey
 from sojourn.analysis.formatting import ColumnFormat, amount, rounded
 from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.grammar.diagnostics import describe_line
 from sojourn.grammar.wording import joined, plural, shorten
 from sojourn.render.text import Block, Table
 from sojourn.results.diff.step_table import bridge, labels, signed
@@ -67,7 +68,7 @@ def _changes(title: str, changes: Sequence[Change]) -> list[Block]:
     for change in shown:
         texts = [shorten(text, 100) if text else "–" for text in (change.old, change.new)]
         spans = (change.old_span, change.new_span)
-        lines = dict.fromkeys(str(span.line) for span in spans if span.source.text)
+        lines = dict.fromkeys(describe_line(span).removeprefix("line ") for span in spans if span.source.text)
         rows.append([change.path + " (renamed)" * (change.kind == "renamed"), *texts, " → ".join(lines)])
     more = f"And {len(changes) - len(shown):,} more. {_EVERYTHING}" * (len(shown) < len(changes))
     return [Table(title, ["Where", "Old", "New", "Line"], rows, labels=3), more] if rows else []

@@ -357,8 +357,8 @@ def test_renaming_every_symbol_leaves_a_shipped_model_its_results(path):
             text = text[: mention.span.start] + new + text[mention.span.end :]
     after = before.with_text(text)
     assert len(numbers) > 5
-    assert after.report.compiled, after.report.diagnostics
-    assert np.array_equal(before.report.compiled.base.totals, after.report.compiled.base.totals)
+    assert after.report.model, after.report.diagnostics
+    assert np.array_equal(before.report.model.base.totals, after.report.model.base.totals)
 
 
 @pytest.mark.parametrize(
