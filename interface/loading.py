@@ -24,7 +24,7 @@ from sojourn.models import shipped
 from sojourn.render.output import PathLike
 
 if TYPE_CHECKING:
-    from sojourn.analysis.porting.importer import Port
+    from sojourn.analysis.porting.importer import ImportedModel
 
 Formula = str | float
 Changes = Mapping[str, Formula] | None
@@ -34,19 +34,19 @@ def compile_file(
     path: PathLike, scenario: Names, changes: Changes, wtp: Formula | None, confine: bool
 ) -> tuple[Request, CheckReport]:
     if Path(path).suffix.lower() in (".trex", ".tre"):
-        ported = port_file(Path(path), scenario, changes, wtp)
-        return ported.request, ported.report
+        imported = import_file(Path(path), scenario, changes, wtp)
+        return imported.request, imported.report
     request = changed(read_request(path, confine), scenario, changes, wtp)
     return request, check_model(request)
 
 
-def port_file(file: Path, scenario: Names, changes: Changes, wtp: Formula | None) -> Port:
-    from sojourn.analysis.porting.importer import port
+def import_file(file: Path, scenario: Names, changes: Changes, wtp: Formula | None) -> ImportedModel:
+    from sojourn.analysis.porting.importer import run_import
     from sojourn.compiler.treeage.reader import read_document
 
     sources = SourceProvider(file.parent)
     document = read_document(str(file), sources.read_bytes(file))
-    return port(document, changed(Request(Source(str(file), ""), sources, file=file), scenario, changes, wtp))
+    return run_import(document, changed(Request(Source(str(file), ""), sources, file=file), scenario, changes, wtp))
 
 
 def read_request(path: PathLike, confine: bool = False) -> Request:

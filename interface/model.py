@@ -21,7 +21,7 @@ from sojourn.grammar.diagnostics import Diagnostic, ModelError
 from sojourn.grammar.files import MOST_SOURCE_BYTES, source_of, too_large
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import listing, plural
-from sojourn.loading import Changes, Formula, changed, compile_file, port_file
+from sojourn.loading import Changes, Formula, changed, compile_file, import_file
 from sojourn.render.output import PathLike
 from sojourn.render.progress import TerminalProgress
 from sojourn.results.check import CheckResult
@@ -92,7 +92,7 @@ def import_treeage(path: PathLike) -> ImportResult:
     """Translate a TreeAge `.trex` file. It raises `ModelError` only if the file cannot be read as one."""
     from sojourn.results.imported import ImportResult
 
-    return ImportResult(port_file(Path(path), None, None, None))
+    return ImportResult(import_file(Path(path), None, None, None))
 
 
 class Model:

@@ -1,4 +1,4 @@
-"""Which nodes share their children with which."""
+"""TreeAge's clones: a clone copy has no children of its own, and uses those of its master."""
 
 from __future__ import annotations
 
@@ -6,39 +6,41 @@ from collections.abc import Iterator
 
 import networkx as nx
 
-from sojourn.compiler.treeage.reader import Document, Node, refuse
+from sojourn.compiler.treeage.reader import TrexDocument, TrexNode, file_error
 
 
 class Clones:
-    def __init__(self, document: Document) -> None:
+    """Links each copy to its master. Raises `ModelError` if a master is missing or ambiguous, or on a cycle."""
+
+    def __init__(self, document: TrexDocument) -> None:
         masters = {node.master: node for node in reversed(document.nodes) if node.master is not None}
         repeated = {node.master for node in document.nodes if node.master and masters[node.master] is not node}
-        self._masters: dict[Node, Node] = {}
-        uses: nx.DiGraph[Node] = nx.DiGraph()
+        self._masters: dict[TrexNode, TrexNode] = {}
+        uses: nx.DiGraph[TrexNode] = nx.DiGraph()
         for node in document.nodes:
             uses.add_edges_from((node, child) for child in node.children)
             if node.copies is not None:
                 if node.copies not in masters or node.copies in repeated:
                     fault = "several nodes claim to be" if node.copies in repeated else "is missing"
                     message = f"The node {node.path} is a copy of clone master {node.copies}, which {fault}."
-                    raise refuse(document.name, message, "Attach it to a master again in TreeAge.")
+                    raise file_error(document.name, message, "Attach it to a master again in TreeAge.")
                 self._masters[node] = masters[node.copies]
                 uses.add_edge(node, masters[node.copies])
         if self._masters and not nx.is_directed_acyclic_graph(uses):
             copy = next(edge[0] for edge in nx.find_cycle(uses) if edge[0] in self._masters)
             message = f"The node {copy.path} is a clone of a subtree that holds it, so the clones form a cycle."
-            raise refuse(document.name, message, "Use a Markov node for what repeats.")
-        self.copies: dict[Node, list[Node]] = {}
+            raise file_error(document.name, message, "Use a Markov node for what repeats.")
+        self.copies: dict[TrexNode, list[TrexNode]] = {}  # by master
         for node in self._masters:
             self.copies.setdefault(self.owner(node), []).append(node)
 
-    def owner(self, node: Node) -> Node:
-        """The node whose children this one has."""
+    def owner(self, node: TrexNode) -> TrexNode:
+        """The node whose children this one has: itself, or its master if it is a copy."""
         while node in self._masters:
             node = self._masters[node]
         return node
 
-    def below(self, node: Node) -> Iterator[Node]:
+    def descendants(self, node: TrexNode) -> Iterator[TrexNode]:
         """This node and all that it leads to, each once."""
         seen, stack = {node}, [node]
         while stack:

@@ -1,4 +1,4 @@
-"""`DistProb`, `DistValue` and `DistTransProb`, for the distributions whose curves can be written out."""
+"""Translate `DistProb`, `DistValue` and `DistTransProb`, for the distributions that have a closed form."""
 
 from __future__ import annotations
 
@@ -7,12 +7,13 @@ from collections.abc import Callable, Sequence
 from sojourn.compiler.treeage.formulas import ONE, ZERO, NoTranslationError, call, op
 from sojourn.grammar import syntax as s
 
-CURVES = {"distprob": 1, "distvalue": 1, "disttransprob": 2}  # the number of arguments after the distribution
+CURVE_FUNCTIONS = {"distprob": 1, "distvalue": 1, "disttransprob": 2}  # the arguments after the distribution
 _Function = Callable[[s.Formula], s.Formula]
 
 
-def curve(function: str, drawn: s.Call | None, arguments: Sequence[s.Formula]) -> s.Formula:
-    hazard, time = _cumulative_hazard(drawn)
+def translate_curve(function: str, distribution: s.Call | None, arguments: Sequence[s.Formula]) -> s.Formula:
+    """The formula of a distribution's CDF, its quantile, or its probability of an event within an interval."""
+    hazard, time = _cumulative_hazard(distribution)
     if function == "distvalue":
         return time(op("-", call("ln", op("-", ONE, arguments[0]))))
     start = hazard(call("max", arguments[0], ZERO))
@@ -21,15 +22,14 @@ def curve(function: str, drawn: s.Call | None, arguments: Sequence[s.Formula]) -
     return op("-", ONE, call("exp", op("-", start, hazard(call("max", op("+", *arguments), ZERO)))))
 
 
-def _cumulative_hazard(drawn: s.Call | None) -> tuple[_Function, _Function]:
-    """As a function of time, and its inverse."""
-    match drawn:
+def _cumulative_hazard(distribution: s.Call | None) -> tuple[_Function, _Function]:
+    """The cumulative hazard as a function of time, and its inverse."""
+    match distribution:
         case s.Call(s.Name("exponential"), (rate,)):
             return lambda t: op("*", rate, t), lambda h: op("/", h, rate)
         case s.Call(s.Name("weibull"), (shape, scale)):
-            return lambda t: op("^", op("/", t, scale), shape), lambda h: op(
-                "*", scale, op("^", h, op("/", ONE, shape))
-            )
+            power = op("/", ONE, shape)
+            return lambda t: op("^", op("/", t, scale), shape), lambda h: op("*", scale, op("^", h, power))
         case s.Call(s.Name("gompertz"), (shape, rate)):
             return (
                 lambda t: op("*", op("/", rate, shape), op("-", call("exp", op("*", shape, t)), ONE)),

@@ -1,119 +1,138 @@
-"""TreeAge's distributions as ours."""
+"""Translate TreeAge's distributions: into params if a PSA draws them, and into traits if each person does."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import nullcontext
 from fractions import Fraction
 from itertools import accumulate
-from typing import TYPE_CHECKING
 
-from sojourn.compiler.treeage import findings as guesses
+from sojourn.compiler.treeage import guesses
+from sojourn.compiler.treeage.context import ImportContext
 from sojourn.compiler.treeage.formulas import ONE, ZERO, call, number, op
-from sojourn.compiler.treeage.reader import Entry, parameters
+from sojourn.compiler.treeage.names import MAX_NAME_LENGTH
+from sojourn.compiler.treeage.reader import Entry
 from sojourn.grammar import syntax as s
 
-if TYPE_CHECKING:
-    from sojourn.compiler.treeage.vocabulary import Vocabulary
-
 _TWO = number(2)
-_EACH_PSA_DRAW = ("", "SampleEV", "SampleOncePerEV")
-_EACH_PERSON, _EACH_STAGE = "Sample1stOrderTrials", "SampleMarkovCycle"
+_PER_PSA_DRAW = ("", "SampleEV", "SampleOncePerEV")  # sampling rates
+_WHOLE_NUMBERS = "1"  # the subtype of a discrete Uniform
 _UNKNOWN = "Sojourn has no such distribution"
 
 
-def is_personal(entry: Entry) -> bool:
-    return entry.get("SamplingRate") in (_EACH_PERSON, _EACH_STAGE)
+class DistributionTranslator:
+    """Writes the lines that declare each of a model's distributions."""
 
-
-def is_staged(entry: Entry) -> bool:
-    return entry.get("SamplingRate") == _EACH_STAGE
-
-
-def declare(name: s.Name, entry: Entry, vocabulary: Vocabulary) -> list[s.Statement]:
-    """The lines that give a distribution its name, which the first of them declares."""
-    findings, rate, texts = vocabulary.findings, entry.get("SamplingRate"), parameters(entry).values()
-    reads = vocabulary.closure(texts)
-    staged = any(is_staged(other) for key, other in vocabulary.distributions.items() if key in reads)
-    why = ""
-    if rate not in (*_EACH_PSA_DRAW, _EACH_PERSON, _EACH_STAGE):
-        why = f"its sampling rate `{rate}` is not known"
-    elif (rate in _EACH_PSA_DRAW and reads & vocabulary.personal) or (rate == _EACH_PERSON and staged):
-        why = "its parameters change more often than it is drawn"
-    elif vocabulary.is_forced(entry):
-        why = "`DistForce` may replace the value that its name gives; keep that draw in a tracker, or declare a trait"
-    if why:
-        return [s.Let(name, findings.untranslated(_original(entry), why))]
-    if is_personal(entry):
-        if vocabulary.moves(texts):
-            findings.guess(guesses.AT_USE if rate == _EACH_STAGE else guesses.AT_START)
-        return personal(name, entry, vocabulary, each_cycle=rate == _EACH_STAGE)
-    drawn, mean = family(entry, vocabulary)
-    if not vocabulary.is_constant(texts):
-        why = "its parameters change with the node or the stage"
-    elif drawn:
-        return [s.Param((name,), (), drawn)]
-    if mean is None:
-        return [s.Let(name, findings.untranslated(_original(entry), why or _UNKNOWN))]
-    what = f"`{_original(entry)}` stands at its mean, as in a roll-back, and is not drawn in a PSA"
-    findings.lose(f"{what}: {why or _UNKNOWN}")
-    return [s.Let(name, mean, notes=("The mean of a distribution.",))]
-
-
-def personal(name: s.Name, entry: Entry, vocabulary: Vocabulary, *, each_cycle: bool) -> list[s.Statement]:
-    """A trait or, for a distribution that we lack, a let that makes it from one that we have."""
-    with nullcontext() if each_cycle else vocabulary.draws.only_once():
-        kind, subtype, p = _given(entry, vocabulary)
-    if drawn := _family(kind, subtype, p)[0]:
-        return [s.Trait(name, drawn, each_cycle)]
-    luck = vocabulary.names.fresh(f"{name.name}_luck", "luck", 1000)
-    if (kind, *sorted(p)) == ("uniform", "high", "low"):
-        drawn = call("uniform", p["low"], op("+", p["high"], ONE))
-        return [s.Let(name, call("floor", luck)), s.Trait(luck, drawn, each_cycle)]
-    # A let is read where it is used, so it would not keep a person's value if its parameters moved.
-    steady = each_cycle or not vocabulary.moves(parameters(entry).values())
-    if (kind, *sorted(p)) == ("pert", "likeliest", "max", "min", "shape") and steady:
-        width = op("-", p["max"], p["min"])
-        sides = op("-", p["likeliest"], p["min"]), op("-", p["max"], p["likeliest"])
-        drawn = call("beta", *(op("+", ONE, op("/", op("*", p["shape"], side), width)) for side in sides))
-        return [s.Let(name, op("+", p["min"], op("*", width, luck))), s.Trait(luck, drawn, each_cycle)]
-    if kind == "table" and (weights := _weights(entry, vocabulary)):
-        table = vocabulary.names.fresh(f"{name.name}_quantiles", "table", 1000)
-        starts = accumulate(weights.values(), initial=Fraction(0))
-        rows = {repr(float(start)): index for start, index in zip(starts, weights, strict=False)}
-        cells = tuple((s.Cell(start), s.Cell(index)) for start, index in [("share", "value"), *rows.items()])
-        return [
-            s.Let(name, s.Lookup(table, (luck,))),
-            s.Trait(luck, call("uniform", ZERO, ONE), each_cycle),
-            s.Table(table, clamp=True, rows=cells),
-        ]
-    return [s.Let(name, vocabulary.findings.untranslated(_original(entry), f"{_UNKNOWN} to draw for each person"))]
-
-
-def family(entry: Entry, vocabulary: Vocabulary) -> tuple[s.Call | None, s.Formula | None]:
-    """The distribution and its mean, where we have them."""
-    kind, subtype, given = _given(entry, vocabulary)
-    if kind == "table" and (weights := _weights(entry, vocabulary)):
-        return None, number(
-            Fraction(repr(float(sum(Fraction(repr(float(index))) * w for index, w in weights.items()))))
+    def __init__(self, context: ImportContext) -> None:
+        self.symbols, self.names, self.log, self.translate = (
+            context.symbols,
+            context.names,
+            context.log,
+            context.translate,
         )
-    return _family(kind, subtype, given)
+        # True within the parameters of a trait that is drawn once: a `DistForce` there must not change with the stage.
+        self.inside_single_draw = False
+
+    def declare(self, name: s.Name, entry: Entry) -> list[s.Statement]:
+        """The lines for a distribution, of which the first declares `name`."""
+        texts = entry.parameters().values()
+        if reason := self._why_unsupported(entry):
+            return [s.Let(name, self.log.untranslated(_as_written(entry), reason))]
+        if entry.is_per_person:
+            if self.symbols.varies_within_person(texts):
+                self.log.assume(guesses.AT_USE if entry.is_per_stage else guesses.AT_START)
+            return self.declare_trait(name, entry, each_cycle=entry.is_per_stage)
+        distribution, mean = self.translate_with_mean(entry)
+        is_constant = self.symbols.is_constant(texts)
+        if distribution and is_constant:
+            return [s.Param((name,), (), distribution)]
+        reason = _UNKNOWN if is_constant else "its parameters change with the node or the stage"
+        if mean is None:
+            return [s.Let(name, self.log.untranslated(_as_written(entry), reason))]
+        what = f"`{_as_written(entry)}` stands at its mean, as in a roll-back, and is not drawn in a PSA"
+        self.log.record_loss(f"{what}: {reason}")
+        return [s.Let(name, mean, notes=("The mean of a distribution.",))]
+
+    def _why_unsupported(self, entry: Entry) -> str:
+        rate, texts = entry.get("SamplingRate"), entry.parameters().values()
+        if entry.is_per_person:
+            too_varied = not entry.is_per_stage and self.symbols.reads_per_stage_draw(texts)
+        elif rate in _PER_PSA_DRAW:
+            too_varied = not self.symbols.dependencies(texts).isdisjoint(self.symbols.per_person)
+        else:
+            return f"its sampling rate `{rate}` is not known"
+        if too_varied:
+            return "its parameters change more often than it is drawn"
+        if self.symbols.is_forced(entry):
+            return (
+                "`DistForce` may replace the value that its name gives; keep that draw in a tracker, or declare a trait"
+            )
+        return ""
+
+    def declare_trait(self, name: s.Name, entry: Entry, *, each_cycle: bool) -> list[s.Statement]:
+        """A trait or, for a distribution that Sojourn lacks, a let that derives it from a trait of one that it has."""
+        outer = self.inside_single_draw
+        self.inside_single_draw = outer or not each_cycle
+        kind, subtype, p = self._translate_parameters(entry)
+        self.inside_single_draw = outer
+        if distribution := _match_family(kind, subtype, p)[0]:
+            return [s.Trait(name, distribution, each_cycle)]
+        variate = self.names.fresh(f"{name.name}_luck", "luck", MAX_NAME_LENGTH)
+        if (kind, *sorted(p)) == ("uniform", "high", "low"):
+            distribution = call("uniform", p["low"], op("+", p["high"], ONE))
+            return [s.Let(name, call("floor", variate)), s.Trait(variate, distribution, each_cycle)]
+        # A let is evaluated where it is used, so it would not keep a person's value if its parameters changed.
+        steady = each_cycle or not self.symbols.varies_within_person(entry.parameters().values())
+        if (kind, *sorted(p)) == ("pert", "likeliest", "max", "min", "shape") and steady:
+            width = op("-", p["max"], p["min"])
+            sides = op("-", p["likeliest"], p["min"]), op("-", p["max"], p["likeliest"])
+            beta = call("beta", *(op("+", ONE, op("/", op("*", p["shape"], side), width)) for side in sides))
+            return [s.Let(name, op("+", p["min"], op("*", width, variate))), s.Trait(variate, beta, each_cycle)]
+        if kind == "table" and (weights := self._table_weights(entry)):
+            table = self.names.fresh(f"{name.name}_quantiles", "table", MAX_NAME_LENGTH)
+            starts = accumulate(weights.values(), initial=Fraction(0))
+            rows = {repr(float(start)): index for start, index in zip(starts, weights, strict=False)}
+            cells = tuple((s.Cell(start), s.Cell(index)) for start, index in [("share", "value"), *rows.items()])
+            return [
+                s.Let(name, s.Lookup(table, (variate,))),
+                s.Trait(variate, call("uniform", ZERO, ONE), each_cycle),
+                s.Table(table, clamp=True, rows=cells),
+            ]
+        return [s.Let(name, self.log.untranslated(_as_written(entry), f"{_UNKNOWN} to draw for each person"))]
+
+    def translate_with_mean(self, entry: Entry) -> tuple[s.Call | None, s.Formula | None]:
+        """The equivalent distribution and the formula of its mean. Either is None if Sojourn has none."""
+        kind, subtype, parameters = self._translate_parameters(entry)
+        if kind == "table" and (weights := self._table_weights(entry)):
+            mean = sum(Fraction(repr(float(index))) * weight for index, weight in weights.items())
+            return None, number(Fraction(repr(float(mean))))
+        return _match_family(kind, subtype, parameters)
+
+    def _translate_parameters(self, entry: Entry) -> tuple[str, str, dict[str, s.Formula]]:
+        """The distribution's type, its subtype, and its parameters by name."""
+        written, kind = entry.parameters(), entry.get("Type").casefold() or "normal"
+        subtype = written.pop("subtype", "")
+        if kind in ("gompertz", "table", "exponential") or (kind, subtype) == ("uniform", _WHOLE_NUMBERS):
+            self.log.assume(guesses.DISTRIBUTION)
+        return kind, subtype, {name: self.translate(text) for name, text in written.items() if kind != "table"}
+
+    def _table_weights(self, entry: Entry) -> dict[str, Fraction]:
+        """The probability of each index of a Table distribution, with the first column as weights."""
+        weights = {
+            row[0]: Fraction(repr(float(row[1]))) for row in self.symbols.distribution_rows(entry) if float(row[1])
+        }
+        total = sum(weights.values())
+        if min(weights.values(), default=0) <= 0:
+            return {}
+        return {index: weight / total for index, weight in weights.items()}
 
 
-def _original(entry: Entry) -> str:
-    written = (f"{name}={text}" for name, text in parameters(entry).items() if name != "subtype")
+def _as_written(entry: Entry) -> str:
+    written = (f"{name}={text}" for name, text in entry.parameters().items() if name != "subtype")
     return f"{entry.get('Type') or 'Normal'}({'; '.join(written)})"
 
 
-def _given(entry: Entry, vocabulary: Vocabulary) -> tuple[str, str, dict[str, s.Formula]]:
-    written, kind = parameters(entry), entry.get("Type").casefold() or "normal"
-    subtype = written.pop("subtype", "")
-    if kind in ("gompertz", "table", "exponential") or (kind, subtype) == ("uniform", "1"):
-        vocabulary.findings.guess(guesses.DISTRIBUTION)
-    return kind, subtype, {name: vocabulary.formula(text) for name, text in written.items() if kind != "table"}
-
-
-def _family(kind: str, subtype: str, p: Mapping[str, s.Formula]) -> tuple[s.Call | None, s.Formula | None]:
+def _match_family(kind: str, subtype: str, p: Mapping[str, s.Formula]) -> tuple[s.Call | None, s.Formula | None]:
+    """Our distribution and its mean, for TreeAge's type and parameters."""
     match kind, *sorted(p):
         case "normal", "mean", "stddev":
             return call("normal", p["mean"], p["stddev"]), p["mean"]
@@ -132,15 +151,13 @@ def _family(kind: str, subtype: str, p: Mapping[str, s.Formula]) -> tuple[s.Call
             mean: s.Formula = call("exp", op("+", centre, op("/", op("^", spread, _TWO), _TWO)))
             return call("lognormal", meanlog=centre, sdlog=spread), mean
         case "weibull", "scalefactor", "shape":
-            return call(
-                "weibull", shape=p["shape"], scale=op("^", p["scalefactor"], op("/", number(-1), p["shape"]))
-            ), None
+            scale = op("^", p["scalefactor"], op("/", number(-1), p["shape"]))
+            return call("weibull", shape=p["shape"], scale=scale), None
         case "gompertz", "gamma", "lambda":
             return call("gompertz", shape=p["gamma"], rate=p["lambda"]), None
         case "uniform", "high", "low":
-            return None if subtype == "1" else call("uniform", p["low"], p["high"]), op(
-                "/", op("+", p["low"], p["high"]), _TWO
-            )
+            mean = op("/", op("+", p["low"], p["high"]), _TWO)
+            return None if subtype == _WHOLE_NUMBERS else call("uniform", p["low"], p["high"]), mean
         case "triangular", "likeliest", "max", "min":
             ends = p["min"], p["likeliest"], p["max"]
             return call("triangular", *ends), op("/", op("+", *ends), number(3))
@@ -148,11 +165,3 @@ def _family(kind: str, subtype: str, p: Mapping[str, s.Formula]) -> tuple[s.Call
             mean = op("/", op("+", p["min"], op("*", p["shape"], p["likeliest"]), p["max"]), op("+", p["shape"], _TWO))
             return call("pert", p["min"], p["likeliest"], p["max"]) if p["shape"] == number(4) else None, mean
     return None, None
-
-
-def _weights(entry: Entry, vocabulary: Vocabulary) -> dict[str, Fraction]:
-    """The chance of each index of a Table distribution, with the first column as weights."""
-    rows = vocabulary.rows.get(parameters(entry).get("table", "").strip().casefold(), [])
-    weights = {row[0]: Fraction(repr(float(row[1]))) for row in rows if float(row[1])}
-    total = sum(weights.values())
-    return {index: weight / total for index, weight in weights.items()} if min(weights.values(), default=0) > 0 else {}

@@ -1,4 +1,4 @@
-"""Translate TreeAge's formulas into ours."""
+"""Parse TreeAge's formulas and translate them into ours, with shorthands for building syntax."""
 
 from __future__ import annotations
 
@@ -11,16 +11,16 @@ from typing import Any, Protocol
 
 from lark import Lark, Token, Tree, UnexpectedInput
 
-from sojourn.compiler.treeage import findings as guesses
-from sojourn.compiler.treeage.findings import Findings
+from sojourn.compiler.treeage import guesses
+from sojourn.compiler.treeage.log import ImportLog
 from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import exact_number
 
-_DEEPEST = 150
+_MAX_DEPTH = 150
 _CONDITIONS = ("==", "!=", "<", "<=", ">", ">=", "and", "or", "not")
 _SAME = {"if": (3, 3), "choose": (2, 999), "min": (1, 999), "max": (1, 999), "discount": (3, 3), "round": (1, 2)}
 _SAME |= dict.fromkeys(("abs", "sqrt", "exp", "ln", "floor"), (1, 1))
-_RENAMED = {
+_RENAMED = {  # our name, and the least and greatest number of arguments
     "log": ("log10", 1, 1),
     "ceiling": ("ceil", 1, 1),
     "ratetoprob": ("rate_to_prob", 1, 2),
@@ -30,7 +30,7 @@ _RENAMED = {
     "probfactor": ("prob_factor", 2, 2),
     **{name: (name, *counts) for name, counts in _SAME.items()},
 }
-_REASONS = {
+_UNSUPPORTED = {
     "user": "it calls Python",
     "tree": "it reads another file",
     "link": "it reads another file",
@@ -40,27 +40,44 @@ _REASONS = {
 
 
 def number(value: Fraction | int) -> s.Formula:
+    """A numeric literal. A negative one is a minus sign before a number, as the parser gives it."""
     return s.Number(Fraction(value)) if value >= 0 else op("-", s.Number(-Fraction(value)))
 
 
 def op(operator: str, *operands: s.Formula) -> s.Formula:
+    """An operation, as in `op("+", a, b, c)` or `op("not", a)`."""
     return s.Operation((operator,) * max(1, len(operands) - 1), operands)
 
 
 def call(name: str, *arguments: s.Formula, **named: s.Formula) -> s.Call:
+    """A call, as in `call("gamma", shape=a, rate=b)`."""
     return s.Call(s.Name(name), (*arguments, *named.values()), tuple(map(s.Name, named)))
 
 
+def add_up(formulas: Sequence[s.Formula]) -> s.Formula:
+    """The sum of any number of formulas."""
+    if len(formulas) > 1:
+        return op("+", *formulas)
+    return formulas[0] if formulas else ZERO
+
+
+def notes(*texts: str) -> tuple[str, ...]:
+    """The comments for a line, without blank or repeated ones."""
+    return tuple(dict.fromkeys(text for text in texts if text.strip()))
+
+
 def is_condition(formula: s.Formula) -> bool:
+    """Whether the formula is a comparison or a logical operation, and so gives 0 or 1."""
     return isinstance(formula, s.Operation) and formula.operators[0] in _CONDITIONS
 
 
 def is_untranslated(formula: s.Formula) -> bool:
+    """Whether the formula is the placeholder for one that could not be translated."""
     return isinstance(formula, s.Call) and formula.function.name == "untranslated"
 
 
 def _never_negative(formulas: Sequence[s.Formula]) -> bool:
-    """Plainly so, as `_stage / 4` is. No guess about negative numbers then needs the model to be translated twice."""
+    """Whether that is obvious, as for `_stage / 4`. A guess about negative numbers then needs no test."""
     return all(
         isinstance(part, s.Number)
         or part in (s.Name("_stage"), s.Name("_tunnel"))
@@ -83,18 +100,20 @@ _SPELT_OUT: dict[str, tuple[int, Callable[..., s.Formula]]] = {
 
 
 class NoTranslationError(Exception):
-    """Its text says why."""
+    """A formula has no equivalent in Sojourn. The message says why."""
 
 
-class Meanings(Protocol):
-    """What the names in a formula stand for. Each may raise `NoTranslationError`."""
+class Resolver(Protocol):
+    """Says what the names in a formula stand for. Each method may raise `NoTranslationError`."""
 
-    def name(self, text: str) -> s.Formula: ...
+    def resolve_name(self, text: str) -> s.Formula:
+        """The formula for a variable, distribution, tracker or keyword."""
 
-    def lookup(self, table: str, keys: Sequence[s.Formula]) -> s.Formula: ...
+    def resolve_lookup(self, table: str, keys: Sequence[s.Formula]) -> s.Formula:
+        """The formula for a look-up in a table."""
 
-    def function(self, name: str, arguments: Sequence[s.Formula]) -> s.Formula | None:
-        """A function that reads the model itself, or None."""
+    def resolve_call(self, name: str, arguments: Sequence[s.Formula]) -> s.Formula | None:
+        """The formula for a function that reads the model itself, or None for any other function."""
 
 
 @cache
@@ -111,18 +130,15 @@ def _parse(text: str) -> Tree[Token] | None:
         return None
 
 
-def mentions(text: str) -> set[str]:
-    """The words in a formula, in lower case."""
-    return {word.casefold() for word in re.findall(r"(?<![\w.])[^\W\d]\w*", text)}
+class FormulaTranslator:
+    """Called on the text of a TreeAge formula, it returns the equivalent syntax."""
 
-
-class Formulas:
-    def __init__(self, meanings: Meanings, findings: Findings, *, decimal_comma: bool) -> None:
-        self.meanings, self.findings, self.decimal_comma = meanings, findings, decimal_comma
+    def __init__(self, resolver: Resolver, log: ImportLog, *, decimal_comma: bool) -> None:
+        self.resolver, self.log, self.decimal_comma = resolver, log, decimal_comma
         self._rest: s.Formula | None = None
 
     def __call__(self, text: str, *, rest: s.Formula | None = None) -> s.Formula:
-        """`rest` is what `#` stands for. A formula that cannot be translated is kept whole, as an error."""
+        """`rest` is what `#` stands for. A formula that cannot be translated is kept as a placeholder."""
         tree, outer = _parse(text), self._rest
         try:
             if tree is None:
@@ -130,22 +146,22 @@ class Formulas:
             self._rest = rest
             return self._formula(tree, 0)
         except NoTranslationError as reason:
-            return self.findings.untranslated(text, str(reason))
+            return self.log.untranslated(text, str(reason))
         finally:
             self._rest = outer  # a name's meaning may call for another formula
 
     def _formula(self, tree: Any, depth: int) -> s.Formula:
-        if depth > _DEEPEST:
+        if depth > _MAX_DEPTH:
             raise NoTranslationError("it nests too deeply")
         words = [str(child) for child in tree.children if isinstance(child, Token)]
         if tree.data == "call" and words[0].casefold() == "debug":
-            return ZERO if self.findings.guess(guesses.DEBUG) else ONE
+            return ZERO if self.log.assume(guesses.DEBUG) else ONE
         parts = [self._formula(child, depth + 1) for child in tree.children if isinstance(child, Tree)]
         match tree.data:
             case "number":
                 return self._number(words[0])
             case "name":
-                return self.meanings.name(words[0])
+                return self.resolver.resolve_name(words[0])
             case "text":
                 return s.Text(words[0][1:-1])
             case "rest":
@@ -153,16 +169,16 @@ class Formulas:
                     raise NoTranslationError("`#` has no meaning here")
                 return self._rest
             case "lookup":
-                return self.meanings.lookup(words[0], parts)
+                return self.resolver.resolve_lookup(words[0], parts)
             case "call":
                 return self._call(words[0], parts)
             case "minus":
                 power = parts[0] if tree.children[1].data == "power" else None
-                if isinstance(power, s.Operation) and not self.findings.guess(guesses.SIGNED_POWER):
+                if isinstance(power, s.Operation) and not self.log.assume(guesses.SIGNED_POWER):
                     return op("^", op("-", power.operands[0]), power.operands[1])
                 return op("-", parts[0])
             case "power":
-                if len(parts) > 2 and not self.findings.guess(guesses.POWER_TOWER):
+                if len(parts) > 2 and not self.log.assume(guesses.POWER_TOWER):
                     return reduce(lambda high, low: op("^", low, high), reversed(parts))
                 return reduce(lambda low, high: op("^", low, high), parts)
             case "comparison":  # left to right, as numbers: `a < b < c` is no chain in TreeAge
@@ -174,18 +190,18 @@ class Formulas:
                 return op("and", *parts)
             case "formula" | "opposite":
                 truth = op("or" if len(parts) > 1 else "not", *parts)
-                return truth if self.findings.guess(guesses.OR_AND_NOT) else op("not", truth)
+                return truth if self.log.assume(guesses.OR_AND_NOT) else op("not", truth)
         return parts[0]
 
     def _number(self, text: str) -> s.Formula:
         if self.decimal_comma and "," in text:
             text = text.replace(".", "").replace(",", ".")
         elif self.decimal_comma and re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", text):
-            text = text.replace(".", "") if self.findings.guess(guesses.POINT_GROUPS) else text
+            text = text.replace(".", "") if self.log.assume(guesses.POINT_GROUPS) else text
         elif re.match(r"0*,", text):
             raise NoTranslationError(f"it has a decimal comma, `{text}`, where the tree's preferences ask for a point")
         elif "," in text:
-            text = text.replace(",", "") if self.findings.guess(guesses.DIGIT_GROUPS) else text.split(",")[0]
+            text = text.replace(",", "") if self.log.assume(guesses.DIGIT_GROUPS) else text.split(",")[0]
         value = exact_number(text) if text.count(".") < 2 else None
         if value is None:
             raise NoTranslationError(f"`{text}` is not a number")
@@ -193,9 +209,9 @@ class Formulas:
 
     def _call(self, written: str, arguments: list[s.Formula]) -> s.Formula:
         name, count = written.casefold(), len(arguments)
-        if own := self.meanings.function(name, arguments):
-            return own
-        if any(isinstance(argument, s.Text) for argument in arguments) and name not in _REASONS:
+        if resolved := self.resolver.resolve_call(name, arguments):
+            return resolved
+        if any(isinstance(argument, s.Text) for argument in arguments) and name not in _UNSUPPORTED:
             raise NoTranslationError(f"Sojourn has no `{written}` of a text")
         if name in _RENAMED and _RENAMED[name][1] <= count <= _RENAMED[name][2]:
             return call(_RENAMED[name][0], *arguments)
@@ -204,14 +220,14 @@ class Formulas:
         if name == "average" and count:
             return op("/", op("+", *arguments), number(count)) if count > 1 else arguments[0]
         if (name, count) == ("int", 1):
-            return call(
-                "trunc" if _never_negative(arguments) or self.findings.guess(guesses.INT) else "floor", *arguments
-            )
+            truncates = _never_negative(arguments) or self.log.assume(guesses.INT)
+            return call("trunc" if truncates else "floor", *arguments)
         if (name, count) == ("modulo", 2):
-            if _never_negative(arguments) or self.findings.guess(guesses.MODULO):
+            if _never_negative(arguments) or self.log.assume(guesses.MODULO):
                 return call("mod", *arguments)
             return op("-", arguments[0], op("*", arguments[1], call("trunc", op("/", *arguments))))
         if (name, count) == ("utildiscount", 3):
-            return call("discount", *arguments) if self.findings.guess(guesses.UTIL_DISCOUNT) else arguments[0]
-        shared = "it uses TreeAge's global matrices" if name.startswith("global") else ""
-        raise NoTranslationError(_REASONS.get(name) or shared or f"Sojourn has no `{written}` of {count} values")
+            return call("discount", *arguments) if self.log.assume(guesses.UTIL_DISCOUNT) else arguments[0]
+        if name.startswith("global"):
+            raise NoTranslationError("it uses TreeAge's global matrices")
+        raise NoTranslationError(_UNSUPPORTED.get(name, f"Sojourn has no `{written}` of {count} values"))

@@ -1,147 +1,133 @@
-"""The root's definitions, the distributions and the tables, as params, lets and tables."""
+"""Translate the root's definitions, the distributions and the tables into params, lets and tables."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
 
 from sojourn.compiler.data.numerals import is_number
-from sojourn.compiler.treeage import findings as guesses
-from sojourn.compiler.treeage.distributions import declare, is_personal
-from sojourn.compiler.treeage.formulas import ONE, call, number, op
-from sojourn.compiler.treeage.names import Names
-from sojourn.compiler.treeage.reader import Definition, Entry, Node, parameters, tidy
+from sojourn.compiler.treeage import guesses
+from sojourn.compiler.treeage.context import ImportContext
+from sojourn.compiler.treeage.distributions import DistributionTranslator
+from sojourn.compiler.treeage.formulas import ONE, call, notes, number, op
+from sojourn.compiler.treeage.names import Namespace
+from sojourn.compiler.treeage.reader import Definition, Entry, tidy
+from sojourn.compiler.treeage.symbols import parameters_key
 from sojourn.compiler.treeage.tables import lookup_method
-from sojourn.compiler.treeage.vocabulary import Vocabulary, shape_of
 from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import exact_number
 
-_MOST_TABLE_ROWS_SHOWN = 3
+_MAX_TABLE_ROWS_SHOWN = 3
 
 
-def notes(*texts: str) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(text for text in texts if text.strip()))
+class InputTranslator:
+    """Declares the inputs that the tree reads. `formulas` holds every formula that stands on the tree's nodes."""
 
+    def __init__(self, context: ImportContext, distributions: DistributionTranslator, formulas: Iterable[str]) -> None:
+        self.context, self.distributions = context, distributions
+        self.symbols, self.names, self.log, self.used = (
+            context.symbols,
+            context.names,
+            context.log,
+            context.symbols.used,
+        )
+        texts = [*formulas, *(entry.get("DefaultValue") for entry in context.document.trackers)]
+        for node in context.document.nodes:
+            texts += [definition.formula for definition in node.definitions if definition.name.casefold() in self.used]
+            texts += [update.formula for update in node.updates]
+        for key, entry in self.symbols.distributions.items():
+            if key in self.used or parameters_key(key) in self.used:
+                texts += entry.parameters().values()
+        self._use_counts = Counter(key for text in texts for key in self.symbols.mentions(text))
+        self._merged: set[str] = set()  # the distributions that became one param with their only reader
 
-def last_definitions(node: Node) -> dict[str, Definition]:
-    return {definition.name.casefold(): definition for definition in node.definitions}
-
-
-class Inputs:
-    """`used` holds the names that the tree may read. `formulas` is every formula that stands on its nodes."""
-
-    def __init__(self, vocabulary: Vocabulary, used: Collection[str], formulas: Iterable[str]) -> None:
-        self.vocabulary, self.findings, self.names, self.used = vocabulary, vocabulary.findings, vocabulary.names, used
-        document = vocabulary.document
-        texts = [
-            *formulas,
-            *(d.formula for node in document.nodes for d in node.definitions if d.name.casefold() in used),
-        ]
-        texts += [
-            text
-            for key, entry in vocabulary.distributions.items()
-            if key in used or shape_of(key) in used
-            for text in parameters(entry).values()
-        ]
-        texts += [update.formula for node in document.nodes for update in node.updates]
-        texts += [entry.get("DefaultValue") for entry in document.trackers]
-        self._readers = Counter(word for text in texts for word in vocabulary.words(text))
-        self._merged: set[str] = set()
-
-    def statements(self) -> list[s.Statement]:
-        vocabulary, found = self.vocabulary, []
-        for key, definition in last_definitions(vocabulary.document.root).items():
-            found += [self._variable(key, definition)] if key in self.used and not vocabulary.is_copied(key) else []
-        for key, entry in vocabulary.distributions.items():
+    def declare(self) -> list[s.Statement]:
+        """The params, then the lets and traits, then the tables."""
+        symbols, lines = self.symbols, []
+        for key, definition in self.context.document.root.last_definitions().items():
+            if key in self.used and not symbols.draws_when_read(key):
+                lines.append(self._variable(key, definition))
+        for key, entry in symbols.distributions.items():
             if key in self.used and key not in self._merged:
-                found += self._drawn(self.names.of("distribution", entry.name), entry)
-        found.sort(key=lambda statement: not isinstance(statement, s.Param))
-        tables = [e for key, e in vocabulary.tables.items() if key in self.used and not vocabulary.table_faults[key]]
-        return found + [self._table(entry) for entry in tables]
+                lines += self._distribution(self.names.get("distribution", entry.name), entry)
+        lines.sort(key=lambda line: not isinstance(line, s.Param))
+        return lines + [self._table(symbols.tables[key]) for key in symbols.table_rows if key in self.used]
 
-    def leftovers(self) -> list[str]:
-        """What nothing reads, in TreeAge's own words."""
-        vocabulary = self.vocabulary
-        lines = [
-            f"{d.name} = {tidy(d.formula)}"
-            for key, d in last_definitions(vocabulary.document.root).items()
-            if key not in self.used
-        ]
-        for key, entry in vocabulary.distributions.items():
-            given = "; ".join(f"{name}={tidy(text)}" for name, text in parameters(entry).items())
-            lines += [f"{entry.name} ~ {entry.get('Type') or 'Normal'}({given})"] * (
-                key not in self.used and shape_of(key) not in self.used
-            )
-        for key, entry in vocabulary.tables.items():
-            rows = [f"{row.get('Index')}: {row.get('Values')}" for row in entry.element.findall("Row")]
-            shown = "; ".join(
-                rows[:_MOST_TABLE_ROWS_SHOWN] + [f"… ({len(rows)} rows)"] * (len(rows) > _MOST_TABLE_ROWS_SHOWN)
-            )
-            lines += [f"table {entry.name}: {shown}"] * (key not in self.used)
-        return lines + [f"tracker {entry.name}" for key, entry in vocabulary.trackers.items() if key not in self.used]
+    def describe_unused(self) -> list[str]:
+        """A line for each input that nothing reads, in TreeAge's own notation."""
+        lines = []
+        for key, definition in self.context.document.root.last_definitions().items():
+            if key not in self.used:
+                lines.append(f"{definition.name} = {tidy(definition.formula)}")
+        for key, entry in self.symbols.distributions.items():
+            if key not in self.used and parameters_key(key) not in self.used:
+                parameters = "; ".join(f"{name}={tidy(text)}" for name, text in entry.parameters().items())
+                lines.append(f"{entry.name} ~ {entry.get('Type') or 'Normal'}({parameters})")
+        for key, entry in self.symbols.tables.items():
+            if key not in self.used:
+                rows = [f"{row.get('Index')}: {row.get('Values')}" for row in entry.element.findall("Row")]
+                if len(rows) > _MAX_TABLE_ROWS_SHOWN:
+                    rows[_MAX_TABLE_ROWS_SHOWN:] = [f"… ({len(rows)} rows)"]
+                lines.append(f"table {entry.name}: {'; '.join(rows)}")
+        return lines + [f"tracker {entry.name}" for key, entry in self.symbols.trackers.items() if key not in self.used]
 
     def _variable(self, key: str, definition: Definition) -> s.Statement:
-        vocabulary, entry = self.vocabulary, self.vocabulary.variables.get(key)
-        name, description = self.names.of("variable", definition.name), tidy(entry.get("Label")) if entry else ""
+        entry = self.symbols.variables.get(key)
+        name, description = self.names.get("variable", definition.name), tidy(entry.get("Label")) if entry else ""
         remarks = notes(entry.get("Comment") if entry else "", definition.comment)
-        self.findings.where = f"the root's {definition.name}"
-        formula = vocabulary.formula(definition.formula)
-        limits = _range(entry, formula) if entry else ()
-        source = (
-            next(
-                (
-                    e
-                    for k, e in vocabulary.distributions.items()
-                    if self._readers[k] == 1 and not is_personal(e) and formula == self.names.of("distribution", e.name)
-                ),
-                None,
-            )
-            if isinstance(formula, s.Name)
-            else None
-        )
-        if source and isinstance(drawn := self._drawn(name, source)[0], s.Param) and len(limits) != 1:
+        self.log.place = f"the root's {definition.name}"
+        formula = self.context.translate(definition.formula)
+        limits = _sensitivity_range(entry, formula) if entry else ()
+        source = self._find_aliased_distribution(formula)
+        if source and isinstance(param := self._distribution(name, source)[0], s.Param) and len(limits) != 1:
             self._merged.add(source.name.casefold())
+            limits = _sensitivity_range(entry, None) if entry else ()
             return replace(
-                drawn,
-                range=_range(entry, None) if entry else (),
-                description=description or drawn.description,
-                notes=remarks + drawn.notes,
+                param, range=limits, description=description or param.description, notes=remarks + param.notes
             )
-        is_plain = all(isinstance(part, s.Number | s.Operation) for part in formula.walk())
-        if is_plain or (
-            limits
-            and key not in vocabulary.closure([definition.formula])
-            and vocabulary.is_constant([definition.formula])
-        ):
+        is_literal = all(isinstance(part, s.Number | s.Operation) for part in formula.walk())
+        texts = [definition.formula]
+        if is_literal or (limits and key not in self.symbols.dependencies(texts) and self.symbols.is_constant(texts)):
             return s.Param((name,), (formula,), None, limits, description or None, notes=remarks)
         if limits:
-            self.findings.lose(
+            self.log.record_loss(
                 "its sensitivity range, since its formula changes with the node, the stage or the person"
             )
         return s.Let(name, formula, notes=notes(description, *remarks))
 
-    def _drawn(self, name: s.Name, entry: Entry) -> list[s.Statement]:
-        self.findings.where = f"the distribution {entry.name}"
-        (first, *more), label = declare(name, entry, self.vocabulary), tidy(entry.get("Label"))
+    def _find_aliased_distribution(self, formula: s.Formula) -> Entry | None:
+        """The PSA distribution that this formula merely names, if nothing else reads it."""
+        if isinstance(formula, s.Name):
+            for key, entry in self.symbols.distributions.items():
+                is_private = self._use_counts[key] == 1 and not entry.is_per_person
+                if is_private and formula == self.names.get("distribution", entry.name):
+                    return entry
+        return None
+
+    def _distribution(self, name: s.Name, entry: Entry) -> list[s.Statement]:
+        self.log.place = f"the distribution {entry.name}"
+        (first, *others), label = self.distributions.declare(name, entry), tidy(entry.get("Label"))
         if isinstance(first, s.Param):
             return [replace(first, description=label or None, notes=notes(entry.get("Comment")))]
-        return [replace(first, notes=notes(label, entry.get("Comment"), *first.notes)), *more]
+        return [replace(first, notes=notes(label, entry.get("Comment"), *first.notes)), *others]
 
     def _table(self, entry: Entry) -> s.Table:
-        rows = self.vocabulary.rows[entry.name.casefold()]
+        rows = self.symbols.table_rows[entry.name.casefold()]
+        columns = len(rows[0]) - 1
         labels = [tidy(label.text or label.get("Value")) for label in entry.element.findall("ColumnLabel")]
-        labels += [""] * max(map(len, rows))
-        names = Names()
+        labels += [""] * columns
+        names = Namespace()
         header = [names.fresh(entry.get("IndexColumnLabel"), "index").name]
-        header += [names.fresh(label, "value").name for label in labels[: max(map(len, rows)) - 1]]
+        header += [names.fresh(label, "value").name for label in labels[:columns]]
         cells = [header, *([text.removesuffix(".0") for text in row] for row in rows)]
-        straight = lookup_method(entry) == "interpolate"
-        guess = guesses.INTERPOLATION if straight else guesses.TRUNCATION
+        interpolate = lookup_method(entry) == "interpolate"
+        if not self.log.assume(guesses.INTERPOLATION if interpolate else guesses.TRUNCATION, f"the table {entry.name}"):
+            interpolate = not interpolate
         return s.Table(
-            self.names.of("table", entry.name),
-            interpolate=straight == self.findings.guess(guess, f"the table {entry.name}"),
+            self.names.get("table", entry.name),
+            interpolate=interpolate,
             clamp=True,
             rows=tuple(tuple(map(s.Cell, row)) for row in cells),
             label=tidy(entry.get("Label")) or None,
@@ -149,10 +135,11 @@ class Inputs:
         )
 
 
-def _range(variable: Entry, value: s.Formula | None) -> tuple[s.Formula, ...]:
-    """A range with only a high end is one that TreeAge made up, unless the modeller ticked it for the tornado."""
+def _sensitivity_range(variable: Entry, value: s.Formula | None) -> tuple[s.Formula, ...]:
+    """The two ends of a variable's range, or one percentage either way, or nothing."""
     element = variable.element.find("SensitivityRange")
     ticked = variable.element.find("Attributes[@key='tornado'][@value='true']") is not None
+    # A range with only a high end is one that TreeAge made up, unless the modeller ticked it for the tornado.
     if element is None or not ("LowValue" in element.attrib or ticked):
         return ()
     texts = [element.get(end, "0").strip().replace(",", ".") for end in ("LowValue", "HighValue")]

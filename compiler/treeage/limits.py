@@ -1,4 +1,4 @@
-"""Prove that a tracker takes only a few whole values, so that limits can never cut it short."""
+"""Prove that a tracker takes only a few whole values, so that it can be given limits that never bind."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from itertools import product
 from sojourn.compiler.treeage.formulas import is_condition
 from sojourn.grammar import syntax as s
 
-_MOST_VALUES = 128
-_GREATEST = 10**9
+_MAX_VALUES = 128
+_MAX_MAGNITUDE = 10**9
 Values = frozenset[int] | None  # None if they are not known
 _OPERATORS: dict[str, Callable[[int, int], int]] = {
     "+": operator.add,
@@ -29,57 +29,60 @@ _OPERATORS: dict[str, Callable[[int, int], int]] = {
 }
 
 
-def possible_values(formulas: Mapping[str, Sequence[s.Formula]]) -> dict[str, Values]:
-    """`formulas` holds each tracker's first value and all its updates. A param may be changed, so it proves nothing."""
-    known: dict[str, Values] = {name: _values(own[0], {}) for name, own in formulas.items()}
-    updates = {name: list(dict.fromkeys(own[1:])) for name, own in formulas.items()}
+def find_possible_values(formulas: Mapping[str, Sequence[s.Formula]]) -> dict[str, Values]:
+    """The values that each tracker can take, given its initial value followed by all its updates.
+
+    A param may be changed, so a tracker that depends on one has unknown values.
+    """
+    known: dict[str, Values] = {name: _evaluate(assigned[0], {}) for name, assigned in formulas.items()}
+    updates = {name: list(dict.fromkeys(assigned[1:])) for name, assigned in formulas.items()}
     before = None
     while known != before:
         before = dict(known)
-        for name, own in updates.items():
+        for name, assigned in updates.items():
             # One value at a time, so that `if(n < 3, n + 1, n)` is seen to stop.
-            new = [_values(f, known | {name: frozenset({value})}) for value in known[name] or () for f in own]
+            new = [_evaluate(update, known | {name: frozenset({n})}) for n in known[name] or () for update in assigned]
             known[name] = _union([known[name], *new])
     return known
 
 
-def _few(values: frozenset[int]) -> Values:
-    return values if len(values) <= _MOST_VALUES and max(map(abs, values)) <= _GREATEST else None
+def _if_few(values: frozenset[int]) -> Values:
+    return values if len(values) <= _MAX_VALUES and max(map(abs, values)) <= _MAX_MAGNITUDE else None
 
 
 def _union(parts: Sequence[Values]) -> Values:
-    return None if None in parts else _few(frozenset(value for part in parts for value in part or ()))
+    return None if None in parts else _if_few(frozenset(value for part in parts for value in part or ()))
 
 
-def _values(formula: s.Formula, known: Mapping[str, Values]) -> Values:
+def _evaluate(formula: s.Formula, known: Mapping[str, Values]) -> Values:
     match formula:
         case s.Number(value) if value.denominator == 1:
-            return _few(frozenset({int(value)}))
+            return _if_few(frozenset({int(value)}))
         case s.Name(name):
             return known.get(name)
         case s.Operation((sign,), (only,)):
-            found = _values(only, known)
-            found = found and frozenset(int(not value) if sign == "not" else -value for value in found)
-            return found or (frozenset({0, 1}) if sign == "not" else None)
+            values = _evaluate(only, known)
+            values = values and frozenset(int(not value) if sign == "not" else -value for value in values)
+            return values or (frozenset({0, 1}) if sign == "not" else None)
         case s.Operation(signs, operands):
-            return _folded(signs, operands, known) or (frozenset({0, 1}) if is_condition(formula) else None)
+            return _fold(signs, operands, known) or (frozenset({0, 1}) if is_condition(formula) else None)
         case s.Call(s.Name("min" | "max" as name), arguments):
-            return _folded([name] * (len(arguments) - 1), arguments, known)
+            return _fold([name] * (len(arguments) - 1), arguments, known)
         case s.Call(s.Name("if"), (condition, yes, no)):
-            truths = {bool(value) for value in _values(condition, known) or (0, 1)}
-            return _union([_values(yes if truth else no, known) for truth in truths])
+            truths = {bool(value) for value in _evaluate(condition, known) or (0, 1)}
+            return _union([_evaluate(yes if truth else no, known) for truth in truths])
         case s.Call(s.Name("choose"), (_, *arms)):
-            return _union([_values(arm, known) for arm in arms])
+            return _union([_evaluate(arm, known) for arm in arms])
     return None
 
 
-def _folded(signs: Sequence[str], operands: Sequence[s.Formula], known: Mapping[str, Values]) -> Values:
+def _fold(signs: Sequence[str], operands: Sequence[s.Formula], known: Mapping[str, Values]) -> Values:
     if len(signs) > 1 and signs[0][0] in "<>=!":  # a chain of comparisons does not fold from the left
         return None
-    found = _values(operands[0], known)
+    values = _evaluate(operands[0], known)
     for sign, operand in zip(signs, operands[1:], strict=True):
-        right = _values(operand, known)
-        if found is None or right is None or sign not in _OPERATORS:
+        right = _evaluate(operand, known)
+        if values is None or right is None or sign not in _OPERATORS:
             return None
-        found = _few(frozenset(int(_OPERATORS[sign](a, b)) for a, b in product(found, right)))
-    return found
+        values = _if_few(frozenset(int(_OPERATORS[sign](a, b)) for a, b in product(values, right)))
+    return values

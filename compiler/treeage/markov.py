@@ -1,220 +1,244 @@
-"""TreeAge's Markov nodes as chains and their states."""
+"""Translate TreeAge's Markov nodes into chains and their states."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from sojourn.compiler.treeage import findings as guesses
-from sojourn.compiler.treeage.branches import chances, coherency
-from sojourn.compiler.treeage.formulas import ONE, ZERO, call, is_condition, is_untranslated, number, op
-from sojourn.compiler.treeage.inputs import last_definitions, notes
-from sojourn.compiler.treeage.reader import Node, tidy
-from sojourn.compiler.treeage.rewards import Reward, horizon, shortest_timing
-from sojourn.compiler.treeage.settings import is_zero
-from sojourn.compiler.treeage.vocabulary import CLOCKS
+from sojourn.compiler.treeage import guesses
+from sojourn.compiler.treeage.branches import coherency_setting, translate_probabilities
+from sojourn.compiler.treeage.clones import Clones
+from sojourn.compiler.treeage.formulas import ONE, ZERO, add_up, call, is_condition, is_untranslated, notes, number, op
+from sojourn.compiler.treeage.names import MAX_LABEL_LENGTH
+from sojourn.compiler.treeage.node_lines import Lines, NodeLines, why_unsupported
+from sojourn.compiler.treeage.preferences import is_zero
+from sojourn.compiler.treeage.reader import TrexNode, tidy
+from sojourn.compiler.treeage.resolver import ModelResolver
+from sojourn.compiler.treeage.rewards import Reward, shortest_timing, to_horizon
+from sojourn.compiler.treeage.symbols import VARYING_KEYWORDS
 from sojourn.grammar import syntax as s
 from sojourn.grammar.recursion import Steps
 
-if TYPE_CHECKING:
-    from sojourn.compiler.treeage.nodes import Nodes
-
-Lines = list[s.Statement]
-
 
 @dataclass(frozen=True, eq=False)
-class Chain:
-    """The states of the Markov node that is being translated."""
+class MarkovStates:
+    """The states of the Markov node that is being translated, each with its new name."""
 
-    states: Sequence[tuple[Node, s.Name]]
+    states: Sequence[tuple[TrexNode, s.Name]]
 
     def find(self, label: str | None) -> s.Name | None:
-        """A jump names its state by label, which may since have changed in its spaces or its case."""
+        """The one state that a jump names. Its label may since have changed in its spaces or its case."""
         if label is None:
             return None
         for spelling in (str, tidy, lambda text: tidy(text).casefold()):
-            if found := [name for node, name in self.states if spelling(node.raw_label) == spelling(label)]:
-                return found[0] if len(found) == 1 else None
+            if matches := [name for node, name in self.states if spelling(node.raw_label) == spelling(label)]:
+                return matches[0] if len(matches) == 1 else None
         return None
 
 
-class Chains:
-    """`nodes` translates what stands under the states. `constants` holds the names that became params."""
+class MarkovTranslator:
+    """Writes a chain for each Markov node. The callback `translate_branches` writes the tree under a state."""
 
-    def __init__(self, nodes: Nodes, *, halving: bool) -> None:
-        self.nodes, self.halving = nodes, halving
-        self.settings, self.clones, self.vocabulary = nodes.settings, nodes.clones, nodes.vocabulary
-        self.findings, self.names, self.formula = nodes.findings, nodes.names, nodes.formula
-        self.constants: Sequence[s.Name] = ()
-        self._chains: dict[tuple[Node, str], tuple[s.Name, s.Horizon]] = {}
-        self._left: set[Node] = set()  # absorbing states, whose `_tunnel` must count on to tell who has just arrived
+    def __init__(
+        self,
+        resolver: ModelResolver,
+        node_lines: NodeLines,
+        clones: Clones,
+        translate_branches: Callable[[TrexNode, MarkovStates], Steps[Lines]],
+        *,
+        allow_half_cycle: bool,
+    ) -> None:
+        self.resolver, self.node_lines, self.clones = resolver, node_lines, clones
+        self.translate_branches, self.allow_half_cycle = translate_branches, allow_half_cycle
+        self.preferences = node_lines.preferences
+        self.context = context = resolver.context
+        self.symbols, self.names, self.log, self.translate = (
+            context.symbols,
+            context.names,
+            context.log,
+            context.translate,
+        )
+        self.params: Sequence[s.Name] = ()  # the names that became params, which may count a horizon's cycles
+        self.chains: Lines = []  # filled as Markov nodes are entered
+        self._translated: dict[tuple[TrexNode, str], tuple[s.Name, s.Horizon]] = {}
+        self._cut_short: set[TrexNode] = set()  # absorbing states, whose `_tunnel` must count on to tell who is new
 
-    def _stop_rule(self, node: Node, owner: Node) -> str:
-        def own(holder: Node) -> str:
-            rules, active = holder.stop_rules, None if self.settings.priced else self.settings.active[0]
-            others = [
-                rule
-                for rule in rules.values()
-                if "".join(rule.split()).casefold() != "".join(rules.get(active, "").split()).casefold()
-            ]
-            if active in rules and others and not self.findings.guess(guesses.STOP_RULE, holder.path):
-                usual = horizon(self.formula(rules[active]), self.constants)
-                return next((r for r in others if horizon(self.formula(r), self.constants) != usual), others[0])
-            return rules.get(active, "")
-
-        rule, masters = own(node), own(owner)
-        if rule and masters and self.formula(rule) != self.formula(masters):
-            return rule if self.findings.guess(guesses.COPY_STOP, node.path) else masters
-        return rule or masters
-
-    def _horizon(self, node: Node, owner: Node) -> s.Horizon:
-        self.findings.where = node.path
-        text = self._stop_rule(node, owner)
-        if not text:
-            return s.Horizon(self.findings.untranslated("", "it has no stop rule for the active calculation"), "until")
-        rule = self.formula(text)
-        # As a condition, a number that no stage changes would stop the chain at once, and every total would be 0.
-        moving = CLOCKS | self.vocabulary.trackers.keys()
-        if self.vocabulary.closure([text]).isdisjoint(moving) and not is_condition(rule) and not is_untranslated(rule):
-            return s.Horizon(rule, "cycle" if self.findings.guess(guesses.BARE_STOP) else "until")
-        return horizon(rule, self.constants)
-
-    def enter(self, node: Node, owner: Node) -> Steps[Lines]:
-        """A Markov node and its clone copies share one chain. If their stop rules differ, each brings its own."""
+    def enter(self, node: TrexNode, owner: TrexNode) -> Steps[Lines]:
+        """The lines that lead into a node's chain. Clone copies share one, and bring any stop rules that differ."""
         key = owner, node.coherency
-        with self.reading(owner) as chain:
-            own = self._horizon(node, owner)
-            if key not in self._chains:
-                alike = all(self._horizon(user, owner) == own for user in (owner, *self.clones.copies.get(owner, ())))
-                stop = own if alike else s.Horizon(self.names.of("keyword", "stop_rule"), "until")
+        with self.inside(owner) as chain:
+            horizon = self._horizon(node, owner)
+            if key not in self._translated:
+                users = (owner, *self.clones.copies.get(owner, ()))
+                alike = all(self._horizon(user, owner) == horizon for user in users)
+                shared = horizon if alike else s.Horizon(self.names.get("keyword", "stop_rule"), "until")
                 name = self.names.fresh(owner.master_name or owner.label, "Markov")
-                self._chains[key] = name, stop
-                body = yield self._chain(node, owner, chain, stop)
+                self._translated[key] = name, shared
+                body = yield self._chain(node, owner, chain, shared)
                 label = owner.label if owner.label not in ("", name.name) else None
-                self.nodes.shared.append(s.Markov(name, label=label, body=(stop, *body)))
-        name, stop = self._chains[key]
-        if stop == own:
+                self.chains.append(s.Markov(name, label=label, body=(shared, *body)))
+        name, shared = self._translated[key]
+        if shared == horizon:
             return [s.Branch(target=name)]
-        rule = own.formula if own.unit == "until" else op(">=", s.Name("_stage"), own.formula)
-        return [s.Let(self.names.of("keyword", "stop_rule"), rule), s.Branch(target=name)]
+        rule = horizon.formula if horizon.unit == "until" else op(">=", s.Name("_stage"), horizon.formula)
+        return [s.Let(self.names.get("keyword", "stop_rule"), rule), s.Branch(target=name)]
 
     @contextmanager
-    def reading(self, owner: Node) -> Iterator[Chain]:
-        """Meanwhile, `StateProb` means this node's states."""
-        outer = self.vocabulary.states, self.vocabulary.counts_people
-        yield Chain(self.read_states_of(owner))
-        self.vocabulary.states, self.vocabulary.counts_people = outer
+    def inside(self, owner: TrexNode) -> Iterator[MarkovStates]:
+        """Within this block, `StateProb` refers to the states of this Markov node."""
+        outer = self.resolver.states, self.resolver.counts_people
+        yield self.select_states(owner)
+        self.resolver.states, self.resolver.counts_people = outer
 
-    def read_states_of(self, owner: Node) -> list[tuple[Node, s.Name]]:
-        """Make `StateProb` mean these states. A label has one name in all chains, so that they can share subtrees."""
-        states: list[tuple[Node, s.Name]] = []
+    def select_states(self, owner: TrexNode) -> MarkovStates:
+        """Make `StateProb` refer to these states. A label has one name in all chains, which may share subtrees."""
+        states: list[tuple[TrexNode, s.Name]] = []
         for node in owner.children:
-            name, number_of = self.names.of("State", node.label, 40), 1
+            name, suffix = self.names.get("State", node.label, MAX_LABEL_LENGTH), 1
             while any(name == other for _, other in states):
-                number_of += 1
-                name = self.names.of("State", f"{node.label} {number_of}", 44)
+                suffix += 1
+                name = self.names.get("State", f"{node.label} {suffix}", MAX_LABEL_LENGTH + 4)
             states.append((node, name))
         copies, parent = self.clones.copies.get(owner, ()), owner.parent
-        counting = any(coherency(user, owner, self.vocabulary) == "allow" for user in (owner, *copies))
+        counts_people = any(coherency_setting(user, owner, self.context) == "allow" for user in (owner, *copies))
         # Our `count` is of all who arrive, so it gives a non-coherent node's own counts only if everyone does.
-        everyone = not copies and (parent is None or (parent.kind == "Decision" and parent.parent is None))
-        self.vocabulary.states, self.vocabulary.counts_people = states if everyone or not counting else (), counting
-        return states
+        everyone_arrives = not copies and (parent is None or (parent.kind == "Decision" and parent.parent is None))
+        self.resolver.states = states if everyone_arrives or not counts_people else ()
+        self.resolver.counts_people = counts_people
+        return MarkovStates(states)
 
-    def _chain(self, node: Node, owner: Node, chain: Chain, stop: s.Horizon) -> Steps[Lines]:
-        rewards: dict[Node, list[Reward]] = {}
-        sure_to_run = stop.unit == "cycle" and isinstance(stop.formula, s.Number) and stop.formula != ZERO
-        for state, _ in chain.states:
-            self.findings.where = state.path
-            rewards[state] = []
-            for payoff, name in self.settings.sets.items():
-                texts = [state.state_rewards.get(payoff, {}).get(part, "") for part in self.settings.parts]
-                init, incr, final = (ZERO if is_zero(text) else self.formula(text) for text in texts)
-                if self._leaves(state, incr, final):
-                    on_arrival = call("if", op("==", s.Name("_tunnel"), ONE), final, ZERO)
-                    incr = final = ZERO if final == ZERO or self.settings.within_cycle else on_arrival
-                    self._left.add(state)
-                rewards[state].append(Reward(name, init, incr, final, sure_to_run))
-        timing = shortest_timing([each for own in rewards.values() for each in own]) if self.halving else "start"
-        if self.settings.within_cycle:
+    def _horizon(self, node: TrexNode, owner: TrexNode) -> s.Horizon:
+        self.log.place = node.path
+        text, masters = self._active_stop_rule(node), self._active_stop_rule(owner)
+        differ = text and masters and self.translate(text) != self.translate(masters)
+        if not text or (differ and not self.log.assume(guesses.COPY_STOP, node.path)):
+            text = masters
+        if not text:
+            return s.Horizon(self.log.untranslated("", "it has no stop rule for the active calculation"), "until")
+        rule = self.translate(text)
+        # As a condition, a number that no stage changes would stop the chain at once, and every total would be 0.
+        is_fixed = self.symbols.dependencies([text]).isdisjoint(VARYING_KEYWORDS | self.symbols.trackers.keys())
+        if is_fixed and not is_condition(rule) and not is_untranslated(rule):
+            return s.Horizon(rule, "cycle" if self.log.assume(guesses.BARE_STOP) else "until")
+        return to_horizon(rule, self.params)
+
+    def _active_stop_rule(self, node: TrexNode) -> str:
+        """A node has a stop rule for each payoff set, and one for cost-effectiveness."""
+        rules, active = node.stop_rules, None if self.preferences.is_cost_effectiveness else self.preferences.active[0]
+        compact = "".join(rules.get(active, "").split()).casefold()
+        others = [rule for rule in rules.values() if "".join(rule.split()).casefold() != compact]
+        if active in rules and others and not self.log.assume(guesses.STOP_RULE, node.path):
+            usual = to_horizon(self.translate(rules[active]), self.params)
+            return next((rule for rule in others if to_horizon(self.translate(rule), self.params) != usual), others[0])
+        return rules.get(active, "")
+
+    def _chain(self, node: TrexNode, owner: TrexNode, chain: MarkovStates, horizon: s.Horizon) -> Steps[Lines]:
+        sure_to_run = horizon.unit == "cycle" and isinstance(horizon.formula, s.Number) and horizon.formula != ZERO
+        rewards = {state: self._rewards(state, sure_to_run) for state, _ in chain.states}
+        timing = "start"
+        if self.preferences.within_cycle:
             timing = "within_cycle"
-            self.findings.guess(guesses.WITHIN_CYCLE, node.path)
+            self.log.assume(guesses.WITHIN_CYCLE, node.path)
+        elif self.allow_half_cycle:
+            timing = shortest_timing([reward for state in rewards for reward in rewards[state]])
         lines: Lines = [s.Timing(timing), self._start(node, owner, chain)]
-        numbered = "_state_index" in self.nodes.used
         for index, (state, name) in enumerate(chain.states, 1):
-            body = [s.Let(self.names.of("keyword", "_state_index"), number(index))] * numbered
-            lines.append((yield self._state(state, name, chain, body + self.nodes.lets(state), rewards[state], timing)))
+            keyword, lets = self.names.get("keyword", "_state_index"), self.node_lines.lets(state)
+            if "_state_index" in self.symbols.used:
+                lets.insert(0, s.Let(keyword, number(index)))
+            lines.append((yield self._state(state, name, chain, lets, rewards[state], timing)))
         return lines
 
-    def _leaves(self, state: Node, *later: s.Formula) -> bool:
-        """Whether these rewards are cut short, as TreeAge's microsimulation stops at an absorbing state."""
-        stops = self.vocabulary.document.preferences.get("terminateMarkovTrialsOnAbsorb", "").lower() != "false"
-        absorbing = not self.clones.owner(state).children
-        pays = any(amount != ZERO for amount in later)
-        return stops and absorbing and pays and self.vocabulary.individual and self.findings.guess(guesses.ABSORBED)
+    def _rewards(self, state: TrexNode, sure_to_run: bool) -> list[Reward]:
+        self.log.place = state.path
+        rewards = []
+        for payoff_set, payoff in self.preferences.payoffs.items():
+            texts = [state.state_rewards.get(payoff_set, {}).get(part, "") for part in self.preferences.reward_parts]
+            init, incr, final = (ZERO if is_zero(text) else self.translate(text) for text in texts)
+            if (incr != ZERO or final != ZERO) and self._ends_trial(state):
+                on_arrival = call("if", op("==", s.Name("_tunnel"), ONE), final, ZERO)
+                incr = final = ZERO if final == ZERO or self.preferences.within_cycle else on_arrival
+                self._cut_short.add(state)
+            rewards.append(Reward(payoff, init, incr, final, sure_to_run))
+        return rewards
 
-    def _start(self, node: Node, owner: Node, chain: Chain) -> s.Start:
-        shares, mode = chances(node, owner, self.vocabulary)
+    def _ends_trial(self, state: TrexNode) -> bool:
+        """Whether TreeAge's microsimulation stops following a person here, as it does at an absorbing state."""
+        stops = self.context.document.preferences.get("terminateMarkovTrialsOnAbsorb", "").lower() != "false"
+        absorbing = not self.clones.owner(state).children
+        return stops and absorbing and self.symbols.needs_microsimulation and self.log.assume(guesses.ABSORBED)
+
+    def _start(self, node: TrexNode, owner: TrexNode, chain: MarkovStates) -> s.Start:
+        probabilities, mode = translate_probabilities(node, owner, self.context)
         branches = []
-        for (state, name), share in zip(chain.states, shares, strict=True):
-            own = last_definitions(state)
-            if own.keys() & self.vocabulary.closure([state.probability]):
+        for (state, name), probability in zip(chain.states, probabilities, strict=True):
+            definitions = state.last_definitions()
+            if definitions.keys() & self.symbols.dependencies([state.probability]):
                 # A let on this branch would stay with these people in every state, so its formula goes in its place.
-                self.findings.where, text = state.path, own.get(state.probability.casefold())
-                plain = text and own.keys().isdisjoint(self.vocabulary.closure([text.formula]))
-                why = "this initial probability reads definitions of its own state"
-                share = (
-                    self.formula(text.formula) if text and plain else self.findings.untranslated(state.probability, why)
-                )
-            branches += [s.Branch(target=name, chance=share)] * (share != ZERO)
+                self.log.place, definition = state.path, definitions.get(state.probability.casefold())
+                if definition and definitions.keys().isdisjoint(self.symbols.dependencies([definition.formula])):
+                    probability = self.translate(definition.formula)
+                else:
+                    reason = "this initial probability reads definitions of its own state"
+                    probability = self.log.untranslated(state.probability, reason)
+            if probability != ZERO:
+                branches.append(s.Branch(target=name, chance=probability))
         if len(branches) == 1 and branches[0].chance in (ONE, None, s.Rest()):
             return s.Start(branches[0].target)
-        return s.Start(body=(*[s.Branches(mode)] * bool(mode), *branches))
+        return s.Start(body=(s.Branches(mode), *branches) if mode else tuple(branches))
 
     def _state(
-        self, node: Node, name: s.Name, chain: Chain, lines: Lines, rewards: list[Reward], timing: str
+        self, node: TrexNode, name: s.Name, chain: MarkovStates, lines: Lines, rewards: list[Reward], timing: str
     ) -> Steps[s.State]:
-        why = self.nodes.unknown(node) or (
-            f"a {node.kind} node is a Markov state" if node.kind in ("Decision", "Markov") else ""
-        )
-        branches: Lines = [] if why else (yield self.nodes.children(node, chain))
-        self.findings.where = node.path
-        below = list(self.clones.below(node))
-        texts = [each.probability for each in below if each is not node]
-        texts += [text for each in below for _, text in self.settings.amounts(each)]
-        texts += [
-            update.formula for each in below for update in each.updates if update.name.casefold() in self.nodes.used
-        ]
+        reason = why_unsupported(node)
+        if not reason and node.kind in ("Decision", "Markov"):
+            reason = f"a {node.kind} node is a Markov state"
+        branches: Lines = [] if reason else (yield self.translate_branches(node, chain))
+        self.log.place = node.path
         updates: Lines = []
         if branches:
-            updates = self.nodes.trackers.updates(node, (text for _, text in self.settings.amounts(node)), state=True)
-        elif node.updates and not why:
+            amounts = [text for _, text in self.preferences.amounts(node)]
+            updates = self.node_lines.trackers.translate_updates(node, amounts, is_state=True)
+        elif node.updates and not reason:
             skipped = "; ".join(f"{update.name} = {tidy(update.formula)}" for update in node.updates)
             lines.append(s.Comment(notes=(f"Updates that TreeAge does not run on an absorbing state: {skipped}",)))
-        if (
-            "_tunnel" in self.nodes.used
-            and node not in self._left
-            and "_tunnel" in self.vocabulary.closure(texts)
-            and self.findings.guess(guesses.TUNNEL_LIMIT)
-        ):
-            lines.append(s.Tunnels(self.formula(node.tunnels) if not is_zero(node.tunnels) else ONE))
-        if why:
-            lines += self.nodes.refusal(node, why)
+        if node not in self._cut_short and self._reads_tunnel(node) and self.log.assume(guesses.TUNNEL_LIMIT):
+            lines.append(s.Tunnels(ONE if is_zero(node.tunnels) else self.translate(node.tunnels)))
+        if reason:
+            lines += self.node_lines.untranslated(node, reason)
         elif timing != "within_cycle":
             lines += [line for reward in rewards for line in reward.lines(timing)]
         else:
             # Here the three parts are Startup, Fixed and Rate. The first two are paid by all who begin the cycle.
             lines += [s.Pay(reward.payoff, reward.final) for reward in rewards if reward.final != ZERO]
-            pays: Lines = []
-            for reward in rewards:
-                once = call("if", op("==", s.Name("_stage"), ZERO), reward.init, ZERO)
-                amounts = [once] * (reward.init != ZERO) + [reward.incr] * (reward.incr != ZERO)
-                pays += [s.Pay(reward.payoff, op("+", *amounts) if amounts[1:] else amounts[0])] if amounts else []
-            if pays and updates:
-                updates, branches = [], [s.Branch("then", body=(*updates, *branches))]
-            if pays:
+            if pays := _startup_and_fixed(rewards):
+                if updates:
+                    updates, branches = [], [s.Branch("then", body=(*updates, *branches))]
                 branches = [s.Branch("each cycle", body=(*pays, *(branches or [s.Branch(target=name)])))]
         label = node.label if node.label not in ("", name.name) else None
         return s.State(name, not branches, label=label, body=(*lines, *updates, *branches), notes=notes(node.comment))
+
+    def _reads_tunnel(self, state: TrexNode) -> bool:
+        """Whether a probability, reward or tracker update in the state's tree depends on `_tunnel`."""
+        used = self.symbols.used
+        if "_tunnel" not in used:
+            return False
+        nodes = list(self.clones.descendants(state))
+        texts = [node.probability for node in nodes if node is not state]
+        texts += [text for node in nodes for _, text in self.preferences.amounts(node)]
+        texts += [update.formula for node in nodes for update in node.updates if update.name.casefold() in used]
+        return "_tunnel" in self.symbols.dependencies(texts)
+
+
+def _startup_and_fixed(rewards: Sequence[Reward]) -> Lines:
+    pays: Lines = []
+    for reward in rewards:
+        amounts: list[s.Formula] = []
+        if reward.init != ZERO:
+            amounts.append(call("if", op("==", s.Name("_stage"), ZERO), reward.init, ZERO))
+        if reward.incr != ZERO:
+            amounts.append(reward.incr)
+        if amounts:
+            pays.append(s.Pay(reward.payoff, add_up(amounts)))
+    return pays

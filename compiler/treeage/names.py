@@ -1,4 +1,7 @@
-"""Give TreeAge's names, which ignore case and have separate spaces, names of ours that stay recognisable."""
+"""Turn TreeAge's names and labels into unique, recognisable identifiers.
+
+TreeAge's names ignore case, and its variables, tables and trackers each have a namespace of their own. Ours share one.
+"""
 
 from __future__ import annotations
 
@@ -8,23 +11,26 @@ import unicodedata
 from sojourn.grammar import syntax as s
 
 _RESERVED = ("and", "or", "not", "untranslated")
-_LONGEST_FROM_LABEL = 40
+MAX_LABEL_LENGTH = 40  # of an identifier made from a node's label
+MAX_NAME_LENGTH = 1000  # of one made from a name, which should stay whole
 
 
-def identifier(text: str, otherwise: str, longest: int = _LONGEST_FROM_LABEL) -> str:
-    name = re.sub(r"\W+", "_", unicodedata.normalize("NFKC", text)).strip("_")[:longest].rstrip("_") or otherwise
-    return name if name[0].isalpha() else f"{otherwise}_{name}"
+def to_identifier(text: str, fallback: str, max_length: int = MAX_LABEL_LENGTH) -> str:
+    """A valid name like the text. `fallback` replaces an empty one, and prefixes one that starts with no letter."""
+    name = re.sub(r"\W+", "_", unicodedata.normalize("NFKC", text)).strip("_")[:max_length].rstrip("_") or fallback
+    return name if name[0].isalpha() else f"{fallback}_{name}"
 
 
-class Names:
-    """One of our namespaces."""
+class Namespace:
+    """Hands out identifiers, none of them twice."""
 
     def __init__(self) -> None:
         self._taken = set(_RESERVED)
-        self._given: dict[tuple[str, str], s.Name] = {}
+        self._assigned: dict[tuple[str, str], s.Name] = {}
 
-    def fresh(self, text: str, otherwise: str, longest: int = _LONGEST_FROM_LABEL) -> s.Name:
-        base = name = identifier(text, otherwise, longest)
+    def fresh(self, text: str, fallback: str, max_length: int = MAX_LABEL_LENGTH) -> s.Name:
+        """A new identifier like the text, numbered if that is taken: `Sick`, then `Sick_2`."""
+        base = name = to_identifier(text, fallback, max_length)
         number = 1
         while name in self._taken:
             number += 1
@@ -32,9 +38,9 @@ class Names:
         self._taken.add(name)
         return s.Name(name)
 
-    def of(self, kind: str, text: str, longest: int = 1000) -> s.Name:
-        """The same name for every spelling of it, after the first that was seen."""
+    def get(self, kind: str, text: str, max_length: int = MAX_NAME_LENGTH) -> s.Name:
+        """The identifier of a TreeAge name of this kind, such as "table". The first spelling seen decides it."""
         key = (kind, " ".join(text.split()).casefold())
-        if key not in self._given:
-            self._given[key] = self.fresh(text, kind, longest)
-        return self._given[key]
+        if key not in self._assigned:
+            self._assigned[key] = self.fresh(text, kind, max_length)
+        return self._assigned[key]

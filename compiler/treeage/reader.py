@@ -1,4 +1,4 @@
-"""Read a `.trex` file's XML into plain records. Nothing here knows what they mean."""
+"""Read a `.trex` file's XML into plain records, without interpreting them. Document types and entities are refused."""
 
 from __future__ import annotations
 
@@ -15,60 +15,68 @@ from sojourn.grammar.files import encoding_of
 from sojourn.grammar.syntax import MOST_NESTING
 from sojourn.grammar.wording import printable
 
-MOST_ELEMENTS = 2_000_000
+MAX_ELEMENTS = 2_000_000
 _TREE = "{http://www.treeage.com/modeldefs/tree}Tree"
 _KNOWN_CHILDREN = {"Node", "Prob", "Definition", "Payoff", "Termination", "MarkovData", "Comment"}
 _KNOWN_DATA = {"StateReward", "TransitionReward", "Modification"}
 
 
 def tidy(text: str | None) -> str:
-    """A label on one line."""
+    """The text on one line, with single spaces and only printable characters."""
     return unicodedata.normalize("NFC", printable(" ".join((text or "").split())))
 
 
 @dataclass(frozen=True)
 class Definition:
+    """`name = formula` on a node: a variable's definition, or a tracker's update."""
+
     name: str
     formula: str
     comment: str
 
 
 @dataclass(eq=False)
-class Node:
-    """Amounts go by payoff set. A stop rule with no set is under None. `strange` lists parts that are not known."""
+class TrexNode:
+    """A node of the tree, with its formulas as text. Payoffs, rewards and stop rules go by the payoff set's number."""
 
     raw_label: str
-    kind: str
-    parent: Node | None
+    kind: str  # "Decision", "Chance", "Markov" and so on
+    parent: TrexNode | None
     comment: str = ""
     probability: str = ""
-    master: str | None = None
+    master: str | None = None  # its index, if it is a clone master
     master_name: str = ""
-    copies: str | None = None
-    coherency: str = ""
+    copies: str | None = None  # its master's index, if it is a clone copy
+    coherency: str = ""  # what to do if its branches' probabilities do not sum to 1
     subtype: str = ""
-    jump: str | None = None
+    jump: str | None = None  # the label of the Markov state that it leads to
     tunnels: str = ""
     definitions: list[Definition] = field(default_factory=list)
     payoffs: dict[int, str] = field(default_factory=dict)
     transition_rewards: dict[int, str] = field(default_factory=dict)
     state_rewards: dict[int, dict[str, str]] = field(default_factory=dict)
-    stop_rules: dict[int | None, str] = field(default_factory=dict)
+    stop_rules: dict[int | None, str] = field(default_factory=dict)  # None for cost-effectiveness
     updates: list[Definition] = field(default_factory=list)
-    strange: list[str] = field(default_factory=list)
-    children: list[Node] = field(default_factory=list)
+    unknown_parts: list[str] = field(default_factory=list)
+    children: list[TrexNode] = field(default_factory=list)
 
     @property
     def label(self) -> str:
+        """The label on one line."""
         return tidy(self.raw_label)
 
     @property
     def path(self) -> str:
+        """The labels from the root to here, by which messages name the node."""
         labels, node = [], self
         while node.parent:
             labels.append(node.label or "(no label)")
             node = node.parent
         return " › ".join(reversed(labels)) or "the root"
+
+    def last_definitions(self) -> dict[str, Definition]:
+        """The node's definitions by lower-case name. Of several for one name, the last counts."""
+        return {definition.name.casefold(): definition for definition in self.definitions}
 
 
 @dataclass(frozen=True)
@@ -79,24 +87,36 @@ class Entry:
 
     @property
     def name(self) -> str:
+        """The name by which formulas refer to it."""
         return self.get("NameID")
 
     def get(self, attribute: str) -> str:
+        """An XML attribute, or "" if it is missing."""
         return self.element.get(attribute, "").strip()
 
+    def parameters(self) -> dict[str, str]:
+        """A distribution's parameters, as formulas by lower-case name."""
+        return {item.get("Name", "").casefold(): item.get("Value", "") for item in self.element.findall("Parameter")}
 
-def parameters(distribution: Entry) -> dict[str, str]:
-    return {
-        each.get("Name", "").casefold(): each.get("Value", "") for each in distribution.element.findall("Parameter")
-    }
+    @property
+    def is_per_person(self) -> bool:
+        """Whether this is a distribution that is drawn for each person, once or at each stage."""
+        return self.get("SamplingRate") == "Sample1stOrderTrials" or self.is_per_stage
+
+    @property
+    def is_per_stage(self) -> bool:
+        """Whether this is a distribution that is drawn again at each Markov stage."""
+        return self.get("SamplingRate") == "SampleMarkovCycle"
 
 
 @dataclass(frozen=True)
-class Document:
+class TrexDocument:
+    """The contents of a `.trex` file."""
+
     name: str
-    root: Node
-    nodes: list[Node]
-    strays: int
+    root: TrexNode
+    nodes: list[TrexNode]  # in the order of the file
+    stray_nodes: int  # how many top-level nodes stand outside the tree
     variables: list[Entry]
     distributions: list[Entry]
     tables: list[Entry]
@@ -104,80 +124,81 @@ class Document:
     preferences: dict[str, str]
 
     def is_on(self, preference: str) -> bool:
+        """Whether a true-or-false preference is set."""
         return self.preferences.get(preference, "").lower() == "true"
 
 
-def refuse(name: str, message: str, hint: str) -> ModelError:
+def file_error(name: str, message: str, hint: str) -> ModelError:
+    """The error for a file that cannot be read as a TreeAge model."""
     return ModelError(error("treeage", message, Span(Source(name, ""), 0, 0), hint))
 
 
-def read_document(name: str, content: bytes) -> Document:
-    tree = _tree(name, content)
+def read_document(name: str, content: bytes) -> TrexDocument:
+    """Parse a `.trex` file. Raises `ModelError` if it is damaged, or is no TreeAge model."""
+    tree = _parse_xml(name, content)
     roots = tree.findall("Node")
     if not roots:
-        raise refuse(name, f"`{name}` holds no tree.", "Open it in TreeAge, and check that it is the model.")
+        raise file_error(name, f"`{name}` holds no tree.", "Open it in TreeAge, and check that it is the model.")
     try:
-        nodes = _nodes(name, roots[0])
+        nodes = _read_nodes(name, roots[0])
     except ValueError:
         hint = "Open it in TreeAge and save it again."
-        raise refuse(name, f"`{name}` is damaged: a payoff set has no number.", hint) from None
-    preferences = {each.get("Name", ""): each.get("Value", "") for each in tree.findall("PreferenceSet[1]/Preference")}
-    entries = [[Entry(each) for each in tree.findall(tag)] for tag in ("Variable", "Distribution", "Table", "Tracker")]
-    return Document(name, nodes[0], nodes, len(roots) - 1, entries[0], entries[1], entries[2], entries[3], preferences)
+        raise file_error(name, f"`{name}` is damaged: a payoff set has no number.", hint) from None
+    preferences = {item.get("Name", ""): item.get("Value", "") for item in tree.findall("PreferenceSet[1]/Preference")}
+    entries = [[Entry(item) for item in tree.findall(tag)] for tag in ("Variable", "Distribution", "Table", "Tracker")]
+    return TrexDocument(
+        name, nodes[0], nodes, len(roots) - 1, entries[0], entries[1], entries[2], entries[3], preferences
+    )
 
 
-def _tree(name: str, content: bytes) -> Element:
+def _parse_xml(name: str, content: bytes) -> Element:
     if not content.strip():
-        raise refuse(name, f"`{name}` is empty.", "Save the model again from TreeAge.")
+        raise file_error(name, f"`{name}` is empty.", "Save the model again from TreeAge.")
     if not content.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<"):
         hint = "If it is an old binary `.tre` or a package, open it in TreeAge Pro and save it as `.trex`."
-        raise refuse(name, f"`{name}` is not XML, so it is not a `.trex` file.", hint)
-    if content.count(b"<") - content.count(b"</") > MOST_ELEMENTS:
-        message = f"`{name}` holds more than the limit of {MOST_ELEMENTS:,} XML elements."
-        raise refuse(name, message, "In TreeAge, shorten its longest tables or use clones, and save it again.")
+        raise file_error(name, f"`{name}` is not XML, so it is not a `.trex` file.", hint)
+    if content.count(b"<") - content.count(b"</") > MAX_ELEMENTS:
+        message = f"`{name}` holds more than the limit of {MAX_ELEMENTS:,} XML elements."
+        raise file_error(name, message, "In TreeAge, shorten its longest tables or use clones, and save it again.")
     try:
-        top: Element = fromstring(_as_saved(content), forbid_dtd=True)
+        top: Element = fromstring(_decode(content), forbid_dtd=True)
     except DefusedXmlException:
         message = f"`{name}` declares a document type or XML entities, which TreeAge never writes."
-        raise refuse(name, message, "They are not read. Save the model again from TreeAge.") from None
+        raise file_error(name, message, "They are not read. Save the model again from TreeAge.") from None
     except (ParseError, ValueError, LookupError) as problem:
         hint = "It may have been cut off. Copy it again, or save it again from TreeAge."
-        raise refuse(name, f"`{name}` is not complete, well-formed XML: {problem}.", hint) from None
+        raise file_error(name, f"`{name}` is not complete, well-formed XML: {problem}.", hint) from None
     tree = top if top.tag == _TREE else top.find(_TREE)
     if tree is None:
-        raise refuse(name, f"`{name}` is XML, but not a TreeAge model.", "Other programs also name files `.trex`.")
+        raise file_error(name, f"`{name}` is XML, but not a TreeAge model.", "Other programs also name files `.trex`.")
     return tree
 
 
-def _as_saved(content: bytes) -> str | bytes:
-    """An editor changes a file's encoding and leaves its declaration, so only a legacy one is taken at its word."""
+def _decode(content: bytes) -> str | bytes:
+    """An editor may change a file's encoding but not its declaration, so only a legacy declaration is trusted."""
     if re.match(rb"""<\?xml[^>]*encoding=["'](?!utf)""", content.lstrip(), re.IGNORECASE):
         return content.lstrip()
     return content.decode(encoding_of(content)).lstrip("\ufeff \t\r\n")
 
 
-def _nodes(name: str, root: Element) -> list[Node]:
-    """In the order of the document."""
-    nodes: list[Node] = []
-    stack: list[tuple[Element, Node | None, int]] = [(root, None, 0)]
+def _read_nodes(name: str, root: Element) -> list[TrexNode]:
+    nodes: list[TrexNode] = []
+    stack: list[tuple[Element, TrexNode | None, int]] = [(root, None, 0)]
     while stack:
         element, parent, depth = stack.pop()
         if depth > MOST_NESTING:
-            raise refuse(name, f"Its nodes nest deeper than the limit of {MOST_NESTING}.", "Join some of them.")
-        nodes.append(_node(element, parent))
+            raise file_error(name, f"Its nodes nest deeper than the limit of {MOST_NESTING}.", "Join some of them.")
+        nodes.append(_read_node(element, parent))
         stack += [(child, nodes[-1], depth + 1) for child in reversed(element.findall("Node"))]
     return nodes
 
 
-def _node(element: Element, parent: Node | None) -> Node:
+def _read_node(element: Element, parent: TrexNode | None) -> TrexNode:
     get = element.get
-    node = Node(get("Label", ""), get("NodeType", "").removesuffix("Node"), parent, get("Comment", ""))
+    node = TrexNode(get("Label", ""), get("NodeType", "").removesuffix("Node"), parent, get("Comment", ""))
     node.master, node.copies = get("CloneMasterIndex"), get("AttachToCloneMaster")
-    node.master_name, node.coherency, node.subtype = (
-        get("CloneMasterName", ""),
-        get("ProbCoherency", ""),
-        get("NodeSubtype", ""),
-    )
+    node.master_name = get("CloneMasterName", "")
+    node.coherency, node.subtype = get("ProbCoherency", ""), get("NodeSubtype", "")
     if parent:
         parent.children.append(node)
     for child in element:
@@ -191,16 +212,16 @@ def _node(element: Element, parent: Node | None) -> Node:
         elif child.tag == "Termination" and value:
             node.stop_rules[int(child.attrib["Set"]) if "Set" in child.attrib else None] = value
         elif child.tag == "MarkovData":
-            _markov_data(child, node)
+            _read_markov_data(child, node)
         elif child.tag not in _KNOWN_CHILDREN:
-            node.strange.append(child.tag)
+            node.unknown_parts.append(child.tag)
     amounts = node.payoffs, node.transition_rewards, {n: "".join(v.values()) for n, v in node.state_rewards.items()}
-    if any(each.get(0, "").strip("0.") for each in amounts):
-        node.strange.append("Payoff with no Set")
+    if any(by_set.get(0, "").strip("0.") for by_set in amounts):
+        node.unknown_parts.append("Payoff with no Set")
     return node
 
 
-def _markov_data(data: Element, node: Node) -> None:
+def _read_markov_data(data: Element, node: TrexNode) -> None:
     node.jump, node.tunnels = data.get("MarkovJumpState"), data.get("TunnelMaxTempStates", "")
     for child in data:
         value = child.get("Value", "").strip()
@@ -211,4 +232,4 @@ def _markov_data(data: Element, node: Node) -> None:
         elif child.tag == "Modification":
             node.updates.append(Definition(child.get("Tracker", ""), value, child.get("Comment", "")))
         elif child.tag not in _KNOWN_DATA:
-            node.strange.append(child.tag)
+            node.unknown_parts.append(child.tag)

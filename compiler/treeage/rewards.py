@@ -1,4 +1,4 @@
-"""A Markov node's stop rule and its states' rewards."""
+"""Write a Markov node's stop rule and its states' rewards in their shortest equivalent form."""
 
 from __future__ import annotations
 
@@ -22,22 +22,25 @@ class Reward:
     init: s.Formula
     incr: s.Formula
     final: s.Formula
-    sure_to_run: bool
+    sure_to_run: bool  # the chain is known to run for at least one cycle
 
     def lines(self, timing: str) -> list[s.Pay]:
-        """Only the ends that the timing does not already give."""
+        """The `pay` lines: one for each cycle, and `initial` and `final` where the timing does not imply them."""
         halved = timing == "half_cycle"
         usual_start = _is_half(self.init, self.incr) if halved else self.init == self.incr
         usual_end = _is_half(self.final, self.incr) if halved else self.final == ZERO
         # A chain of no cycles would pay `initial` for want of a `final`, and TreeAge pays only Final.
         usual_end &= usual_start or self.sure_to_run or self.init == ZERO
-        lines = [s.Pay(self.payoff, self.incr)] * (self.incr != ZERO)
-        lines += [s.Pay(self.payoff, self.init, when="initial")] * (not usual_start)
-        return lines + [s.Pay(self.payoff, self.final, when="final")] * (not usual_end)
+        lines = [] if self.incr == ZERO else [s.Pay(self.payoff, self.incr)]
+        if not usual_start:
+            lines.append(s.Pay(self.payoff, self.init, when="initial"))
+        if not usual_end:
+            lines.append(s.Pay(self.payoff, self.final, when="final"))
+        return lines
 
 
 def shortest_timing(rewards: Sequence[Reward]) -> str:
-    """Both give the same totals. This is the one that needs the fewer lines."""
+    """Whichever of `start` and `half_cycle` needs fewer lines. Both give the same totals."""
     return min(("start", "half_cycle"), key=lambda timing: sum(len(reward.lines(timing)) for reward in rewards))
 
 
@@ -47,7 +50,7 @@ def _is_half(half: s.Formula, whole: s.Formula) -> bool:
 
 
 def _factors(formula: s.Formula) -> tuple[Fraction, Counter[str]]:
-    """A product as its plain number and its other factors."""
+    """Split a product into its numeric coefficient and its other factors."""
     size, factors, stack = Fraction(1), Counter[str](), [("*", formula)]
     while stack:
         sign, part = stack.pop()
@@ -63,12 +66,12 @@ def _factors(formula: s.Formula) -> tuple[Fraction, Counter[str]]:
     return size, factors
 
 
-def horizon(rule: s.Formula, constants: Sequence[s.Name]) -> s.Horizon:
-    """`_stage = 20` reads better as 20 cycles, and a param there can then be varied."""
+def to_horizon(rule: s.Formula, params: Sequence[s.Name]) -> s.Horizon:
+    """A stop rule as a horizon. `_stage = 20` reads better as 20 cycles, and a param there can then be varied."""
     match rule:
         case s.Operation((sign,), (left, s.Number(value))) if left == _STAGE and value.denominator == 1:
             if sign in ("==", ">=", ">"):
                 return s.Horizon(number(value + (sign == ">")), "cycle")
-        case s.Operation(("==",), (left, s.Name() as count)) if left == _STAGE and count in constants:
+        case s.Operation(("==",), (left, s.Name() as count)) if left == _STAGE and count in params:
             return s.Horizon(count, "cycle")
     return s.Horizon(rule, "until")

@@ -11,22 +11,25 @@ _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 def lookup_method(table: Entry) -> str:
+    """How the table is read between its rows: "interpolate", "truncate", or "" if that is not known."""
     method = table.get("LookupMethod").casefold()
-    return "interpolate" if "interpolat" in method else "truncate" if "trunc" in method else ""
+    if "interpolat" in method:
+        return "interpolate"
+    return "truncate" if "trunc" in method else ""
 
 
-def _written(table: Entry) -> list[list[str]]:
+def _read_rows(table: Entry) -> list[list[str]]:
     return [[row.get("Index", "0").strip(), *row.get("Values", "").split()] for row in table.element.findall("Row")]
 
 
-def rows_of(table: Entry) -> list[list[str]]:
+def sorted_rows(table: Entry) -> list[list[str]]:
     """Each row's index and values, in the order of the indexes. The table must have no fault."""
-    return sorted(_written(table), key=lambda row: float(row[0]))
+    return sorted(_read_rows(table), key=lambda row: float(row[0]))
 
 
-def fault_of(table: Entry) -> str:
-    """Why the table cannot be translated, if so."""
-    rows, name = _written(table), table.name
+def find_table_fault(table: Entry) -> str:
+    """Why the table cannot be translated, or "" if it can."""
+    rows, name = _read_rows(table), table.name
     if not rows:
         return f"the table `{name}` has no rows"
     if not lookup_method(table):

@@ -1,71 +1,73 @@
-"""TreeAge's trackers, and their updates on the nodes."""
+"""Translate TreeAge's trackers, and their updates on the nodes."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
 from sojourn.compiler.data.numerals import is_number
-from sojourn.compiler.treeage import findings as guesses
-from sojourn.compiler.treeage.formulas import number
-from sojourn.compiler.treeage.inputs import notes
-from sojourn.compiler.treeage.limits import possible_values
-from sojourn.compiler.treeage.reader import Definition, Entry, Node, tidy
-from sojourn.compiler.treeage.vocabulary import Vocabulary
+from sojourn.compiler.treeage import guesses
+from sojourn.compiler.treeage.context import ImportContext
+from sojourn.compiler.treeage.formulas import notes, number
+from sojourn.compiler.treeage.limits import find_possible_values
+from sojourn.compiler.treeage.reader import Definition, Entry, TrexNode, tidy
 from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import exact_number
 
 
-class Trackers:
-    """`used` holds the names that the tree may read."""
+class TrackerTranslator:
+    """Writes the `set` and `track` lines of the trackers that the results depend on."""
 
-    def __init__(self, vocabulary: Vocabulary, used: Collection[str]) -> None:
-        self.vocabulary, self.findings, self.names = vocabulary, vocabulary.findings, vocabulary.names
-        self._read = {key: entry for key, entry in vocabulary.trackers.items() if key in used}
-        self._updates: dict[str, list[s.Formula]] = {key: [] for key in self._read}
+    def __init__(self, context: ImportContext) -> None:
+        self.context, self.symbols, self.log, self.names = context, context.symbols, context.log, context.names
+        self._used = {key: entry for key, entry in self.symbols.trackers.items() if key in self.symbols.used}
+        self._updates: dict[str, list[s.Formula]] = {key: [] for key in self._used}
 
-    def updates(self, node: Node, payoffs: Iterable[str], *, state: bool = False) -> list[s.Statement]:
+    def translate_updates(self, node: TrexNode, payoffs: Iterable[str], *, is_state: bool = False) -> list[s.Statement]:
         """The node's `set` lines, in the order in which they run. `payoffs` are the formulas that it pays."""
-        self.findings.where = node.path
+        self.log.place = node.path
         lines: list[s.Statement] = []
         for update in node.updates:
-            if update.name.casefold() not in self._read:
+            if update.name.casefold() not in self._used:
                 text = f"{update.name} = {tidy(update.formula)}"
-                self.findings.lose(f"the update `{text}`, as no probability, payoff or stop rule reads that tracker")
+                self.log.record_loss(f"the update `{text}`, as no probability, payoff or stop rule reads that tracker")
                 lines.append(s.Comment(notes=(f"Never read: the tracker update {text}",)))
-        kept = [update for update in node.updates if update.name.casefold() in self._read]
-        if kept and not self.vocabulary.closure(payoffs).isdisjoint(update.name.casefold() for update in kept):
-            self.findings.guess(guesses.STATE_UPDATE if state else guesses.UPDATE_FIRST)
-        for update in self._ordered(kept):
-            formula = self.vocabulary.formula(update.formula)
+        kept = [update for update in node.updates if update.name.casefold() in self._used]
+        if kept and not self.symbols.dependencies(payoffs).isdisjoint(update.name.casefold() for update in kept):
+            self.log.assume(guesses.STATE_UPDATE if is_state else guesses.UPDATE_FIRST)
+        for update in self._in_running_order(kept):
+            formula = self.context.translate(update.formula)
             self._updates[update.name.casefold()].append(formula)
-            lines.append(s.Set(self.names.of("tracker", update.name), formula, notes=notes(update.comment)))
+            lines.append(s.Set(self.names.get("tracker", update.name), formula, notes=notes(update.comment)))
         return lines
 
-    def _ordered(self, updates: list[Definition]) -> list[Definition]:
+    def _in_running_order(self, updates: list[Definition]) -> list[Definition]:
+        """The order matters, and is a guess, only if one update reads a tracker that another sets."""
         keys = {update.name.casefold() for update in updates}
-        if not any(self.vocabulary.closure([each.formula]) & (keys - {each.name.casefold()}) for each in updates):
+        if not any(
+            self.symbols.dependencies([update.formula]) & (keys - {update.name.casefold()}) for update in updates
+        ):
             return updates
-        order = self.vocabulary.document.preferences.get("TrackerModificationEvalOrder", "REVERSE_ALPHA").upper()
+        order = self.context.document.preferences.get("TrackerModificationEvalOrder", "REVERSE_ALPHA").upper()
         if "ALPHA" in order:
             updates = sorted(updates, key=lambda update: update.name.casefold(), reverse="REVERSE" in order)
         guess = guesses.UPDATE_ORDER if "ALPHA" in order else guesses.LISTED_ORDER
-        return updates if self.findings.guess(guess) else updates[::-1]
+        return updates if self.log.assume(guess) else updates[::-1]
 
-    def statements(self) -> list[s.Statement]:
-        """The `track` lines. Their limits rest on every update, so the nodes must have been translated."""
-        names = {key: self.names.of("tracker", entry.name) for key, entry in self._read.items()}
-        firsts = {key: self._first(entry) for key, entry in self._read.items()}
-        possible = possible_values({names[key].name: [firsts[key], *own] for key, own in self._updates.items()})
+    def declare(self) -> list[s.Statement]:
+        """The `track` lines. Their limits depend on every update, so the nodes must have been translated first."""
+        names = {key: self.names.get("tracker", entry.name) for key, entry in self._used.items()}
+        initial = {key: self._initial_value(entry) for key, entry in self._used.items()}
+        possible = find_possible_values({names[key].name: [initial[key], *self._updates[key]] for key in self._used})
         lines: list[s.Statement] = []
-        for key, entry in self._read.items():
+        for key, entry in self._used.items():
             values = possible[names[key].name]
             limits = (number(min(values)), number(max(values))) if values else ()
             label = tidy(entry.get("Label")) or None
-            lines.append(s.Track(names[key], firsts[key], limits, label=label, notes=notes(entry.get("Comment"))))
+            lines.append(s.Track(names[key], initial[key], limits, label=label, notes=notes(entry.get("Comment"))))
         return lines
 
-    def _first(self, tracker: Entry) -> s.Formula:
-        """A number is stored with a decimal point, whatever the tree's preferences."""
-        self.findings.where, text = f"the tracker {tracker.name}", tracker.get("DefaultValue") or "0"
+    def _initial_value(self, tracker: Entry) -> s.Formula:
+        """A number here is stored with a decimal point, whatever the tree's preferences."""
+        self.log.place, text = f"the tracker {tracker.name}", tracker.get("DefaultValue") or "0"
         value = exact_number(text) if is_number(text) else None
-        return self.vocabulary.formula(text) if value is None else number(value)
+        return self.context.translate(text) if value is None else number(value)

@@ -1,4 +1,4 @@
-"""A whole TreeAge model as a syntax tree."""
+"""Translate a whole TreeAge model into a syntax tree."""
 
 from __future__ import annotations
 
@@ -6,92 +6,108 @@ from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 from sojourn.compiler.treeage.clones import Clones
-from sojourn.compiler.treeage.findings import Findings, Guess
-from sojourn.compiler.treeage.inputs import Inputs, notes
-from sojourn.compiler.treeage.nodes import Nodes
-from sojourn.compiler.treeage.reader import Document, tidy
-from sojourn.compiler.treeage.settings import Settings
-from sojourn.compiler.treeage.vocabulary import Vocabulary
+from sojourn.compiler.treeage.formulas import notes
+from sojourn.compiler.treeage.guesses import Guess
+from sojourn.compiler.treeage.inputs import InputTranslator
+from sojourn.compiler.treeage.log import ImportLog
+from sojourn.compiler.treeage.node_lines import NodeLines
+from sojourn.compiler.treeage.nodes import TreeTranslator
+from sojourn.compiler.treeage.preferences import Preferences
+from sojourn.compiler.treeage.reader import TrexDocument, tidy
+from sojourn.compiler.treeage.resolver import ModelResolver
 from sojourn.grammar import syntax as s
 from sojourn.grammar.wording import plural
 
-_MOST_ROWS_IN_PLACE = 20
+_MAX_INLINE_ROWS = 20
 
 
 @dataclass(frozen=True)
-class Manner:
-    """How to translate: with which guesses turned round, whether with `timing half_cycle`, and which payoff sets."""
+class TranslationOptions:
+    """The choices that the importer varies when it translates a model again."""
 
-    doubted: frozenset[Guess] = frozenset()
-    halving: bool = True
-    enabled_only: bool = False
+    flipped: frozenset[Guess] = frozenset()  # follow the alternatives of these guesses
+    allow_half_cycle: bool = True  # use `timing half_cycle` where that takes fewer lines
+    enabled_only: bool = False  # leave out the payoff sets that are switched off
 
 
 @dataclass(frozen=True)
 class Translation:
+    """A syntax tree, with what it was made from and the log of its guesses and losses."""
+
+    document: TrexDocument
+    options: TranslationOptions
     file: s.File
-    findings: Findings
+    log: ImportLog
     has_disabled_sets: bool
-    individual: bool  # in TreeAge, only a microsimulation gives its results
+    needs_microsimulation: bool  # in TreeAge, only a microsimulation gives its results
 
 
-def translate(document: Document, manner: Manner) -> Translation:
-    findings, clones = Findings(manner.doubted), Clones(document)
-    vocabulary = Vocabulary(document, findings)
-    settings = Settings(vocabulary, enabled_only=manner.enabled_only)
-    formulas = list(settings.formulas)
-    for node in document.nodes:
-        formulas += [node.probability] * bool(node.parent and node.parent.kind not in ("Decision", "Label"))
-        formulas += [node.tunnels, *(text for payoff, text in settings.amounts(node) if payoff in settings.sets)]
-        formulas += node.stop_rules.values() if node.kind == "Markov" else ()
-    vocabulary.use(formulas)
-    used = vocabulary.used
+def translate(document: TrexDocument, options: TranslationOptions) -> Translation:
+    """Translate a model. What has no equivalent stays as an `untranslated(...)` call, and is logged."""
+    log, clones = ImportLog(options.flipped), Clones(document)
+    resolver = ModelResolver(document, log)
+    context = resolver.context
+    preferences = Preferences(context, enabled_only=options.enabled_only)
+    formulas = _collect_formulas(document, preferences)
+    context.symbols.mark_used(formulas)
 
-    chains = {clones.owner(node) for node in document.nodes if node.kind == "Markov"}
-    inputs = Inputs(vocabulary, used, formulas)
-    heading = settings.statements()
-    nodes = Nodes(settings, clones, used, halving=manner.halving)
-    if len(chains) == 1:  # then `StateProb` can mean only its states, also in the root's definitions
-        nodes.chains.read_states_of(*chains)
-    declared = inputs.statements()
-    nodes.chains.constants = [line.names[0] for line in declared if isinstance(line, s.Param)]
-    strategies = nodes.strategies()
-    declared += nodes.trackers.statements()
-    shared = sorted(nodes.shared, key=lambda line: isinstance(line, s.Markov))
-    drawn, lines = vocabulary.draws.placed([*heading, *declared, *strategies, *shared])
-    lines[len(heading) + len(declared) : len(heading) + len(declared)] = drawn
-
-    findings.where = "the file"
-    if document.strays:
-        findings.lose(f"{plural(document.strays, 'node')} outside the tree, which TreeAge does not evaluate")
-    if manner.enabled_only:
-        findings.lose(f"the payoff sets {sorted(settings.switched_off)}, which are switched off and have faults")
-    name = PurePath(document.name)
-    title = s.Title(
-        document.root.label or tidy(name.stem), notes=notes(f"Imported from {name.name}.", document.root.comment)
-    )
-    leftovers = inputs.leftovers()
-    end = [s.Comment(notes=("Nothing in the tree reads these, which stand as TreeAge has them:", *leftovers))] * bool(
-        leftovers
-    )
+    inputs = InputTranslator(context, resolver.distributions, formulas)
+    node_lines = NodeLines(context, preferences)
+    tree = TreeTranslator(resolver, node_lines, clones, allow_half_cycle=options.allow_half_cycle)
+    declarations = preferences.declare()
+    markov_nodes = {clones.owner(node) for node in document.nodes if node.kind == "Markov"}
+    if len(markov_nodes) == 1:  # then `StateProb` can mean only its states, also in the root's definitions
+        tree.markov.select_states(*markov_nodes)
+    declarations += inputs.declare()
+    tree.markov.params = [line.names[0] for line in declarations if isinstance(line, s.Param)]
+    strategies = tree.translate_strategies()
+    declarations += node_lines.trackers.declare()
+    draws, lines = resolver.draws.fill_placeholders([*declarations, *strategies, *tree.subtrees, *tree.markov.chains])
+    lines[len(declarations) : len(declarations)] = draws
     # Long tables come last, so that every other line has the same number whether or not they move to files.
-    file = s.File(body=(title, *sorted(lines, key=_is_long), *end))
-    return Translation(file, findings, bool(settings.switched_off), vocabulary.individual)
+    lines.sort(key=_is_long_table)
+    if unused := inputs.describe_unused():
+        lines.append(s.Comment(notes=("Nothing in the tree reads these, which stand as TreeAge has them:", *unused)))
+
+    log.place = "the file"
+    if document.stray_nodes:
+        log.record_loss(f"{plural(document.stray_nodes, 'node')} outside the tree, which TreeAge does not evaluate")
+    if options.enabled_only:
+        log.record_loss(f"the payoff sets {sorted(preferences.disabled)}, which are switched off and have faults")
+    path, root = PurePath(document.name), document.root
+    title = s.Title(root.label or tidy(path.stem), notes=notes(f"Imported from {path.name}.", root.comment))
+    file = s.File(body=(title, *lines))
+    return Translation(document, options, file, log, bool(preferences.disabled), context.symbols.needs_microsimulation)
 
 
-def _is_long(line: s.Statement) -> bool:
-    return isinstance(line, s.Table) and len(line.rows) > _MOST_ROWS_IN_PLACE + 1
+def _collect_formulas(document: TrexDocument, preferences: Preferences) -> list[str]:
+    """The formulas that TreeAge evaluates directly: preferences, probabilities, payoffs, tunnels and stop rules."""
+    formulas = list(preferences.formulas)
+    for node in document.nodes:
+        if node.parent and node.parent.kind not in ("Decision", "Label"):
+            formulas.append(node.probability)
+        formulas += [
+            node.tunnels,
+            *(text for number, text in preferences.amounts(node) if number in preferences.payoffs),
+        ]
+        if node.kind == "Markov":
+            formulas += node.stop_rules.values()
+    return formulas
 
 
-def with_table_files(file: s.File, stem: str) -> tuple[s.File, dict[str, str]]:
+def _is_long_table(line: s.Statement) -> bool:
+    return isinstance(line, s.Table) and len(line.rows) > _MAX_INLINE_ROWS + 1
+
+
+def move_tables_to_files(file: s.File, stem: str) -> tuple[s.File, dict[str, str]]:
     """The model with its long tables moved out, and the text of each CSV file by its name."""
     files: dict[str, str] = {}
 
-    def moved(line: s.Statement) -> s.Statement:
-        if not isinstance(line, s.Table) or not _is_long(line):
+    def move(line: s.Statement) -> s.Statement:
+        if not isinstance(line, s.Table) or not _is_long_table(line):
             return line
         name = f"{stem}_{line.name.name}.csv"
         files[name] = "".join(",".join(cell.text for cell in row) + "\n" for row in line.rows)
         return replace(line, file=s.Text(name), rows=())
 
-    return replace(file, body=tuple(map(moved, file.body))), files
+    return replace(file, body=tuple(map(move, file.body))), files

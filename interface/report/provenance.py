@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from sojourn.analysis.audit.roles import Roles
-from sojourn.analysis.porting.importer import Port, port
+from sojourn.analysis.porting.importer import ImportedModel, run_import
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import CheckReport, check_model
 from sojourn.compiler.treeage.reader import read_document
@@ -19,7 +19,7 @@ from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.grammar.files import decode
 from sojourn.models import shipped
 from sojourn.report.analyses import Analyses
-from sojourn.results.imported import ImportResult, explained
+from sojourn.results.imported import describe_guesses, describe_losses
 
 
 class Provenance:
@@ -31,11 +31,11 @@ class Provenance:
         self.name = file.name if file else "model.sjn"
         self.hashes = {} if file else {self.name: hashlib.sha256(request.source.text.encode()).hexdigest()}
         self.hashes |= {self._short(path): hashlib.sha256(content).hexdigest() for path, content in contents.items()}
-        self._port: Port | None = None
+        self._imported: ImportedModel | None = None
         if file and file.suffix.lower() in (".trex", ".tre"):
-            self._port = port(read_document(str(file), contents[file]), request)
-            self.report: CheckReport = self._port.report
-            text = self._port.request.source.text
+            self._imported = run_import(read_document(str(file), contents[file]), request)
+            self.report: CheckReport = self._imported.report
+            text = self._imported.request.source.text
         else:
             self.report = check_model(request)
             text = decode(self.name, contents[file]).text if file else request.source.text
@@ -45,13 +45,11 @@ class Provenance:
 
     def account(self) -> dict[str, list[str]]:
         """Of an import: what it guessed and what it lost."""
-        if self._port is None:
+        if self._imported is None:
             return {}
-        losses = self._port.translation.findings.losses
         return {
-            "What rests on a guess about TreeAge": [explained(doubt) for doubt in ImportResult(self._port)._doubts]
-            or ["Nothing that changes a result."],
-            "What was not carried over": [f"At {where}: {what}." for where, what in losses] or ["Nothing."],
+            "What rests on a guess about TreeAge": describe_guesses(self._imported),
+            "What was not carried over": describe_losses(self._imported),
         }
 
     def command(self, analyses: Analyses, roles: Roles) -> list[str]:

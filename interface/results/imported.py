@@ -1,17 +1,16 @@
-"""An imported TreeAge model: its source, and an account of what was and was not carried over."""
+"""Present an imported TreeAge model: save its source, and report what was and was not carried over."""
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from sojourn.analysis.errors import CallError
-from sojourn.analysis.porting.importer import MICROSIMULATION, Doubt, Port, doubts
-from sojourn.compiler.treeage.names import identifier
-from sojourn.compiler.treeage.translation import with_table_files
+from sojourn.analysis.porting.guess_effects import GuessEffect
+from sojourn.analysis.porting.importer import MICROSIMULATION_NOTE, ImportedModel
+from sojourn.compiler.treeage.names import to_identifier
+from sojourn.compiler.treeage.translation import move_tables_to_files
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Source, Span
 from sojourn.grammar.model_printer import print_model
@@ -31,113 +30,138 @@ _COUNTED = {
     s.Track: "trackers",
     s.Trait: "traits",
 }
-_MOST_PLACES_SHOWN = 3
+_MAX_PLACES_SHOWN = 3
 
 
 class ImportResult:
-    def __init__(self, port: Port) -> None:
-        self._port = port
+    """What `import_treeage` returns. It prints as the report of `sojourn import`."""
+
+    def __init__(self, imported: ImportedModel) -> None:
+        self._imported = imported
         self._saved_as: str | None = None
 
     @property
     def text(self) -> str:
         """The model, with every table written in place."""
-        return self._port.request.source.text
+        return self._imported.request.source.text
 
     @property
     def ok(self) -> bool:
         """Whether the model runs as it is."""
-        return self._port.report.model is not None
+        return self._imported.report.model is not None
 
     @property
     def simulated(self) -> bool:
         """Whether it runs, but only as a simulation."""
-        model = self._port.report.model
+        model = self._imported.report.model
         return model is not None and model.solved is None
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """The model's errors and warnings. Once it is saved, they name that file."""
-        source = Source(self._saved_as or self._port.request.source.name, self.text)
+        source = Source(self._saved_as or self._imported.request.source.name, self.text)
         return tuple(
-            replace(found, span=Span(source, found.span.start, found.span.end)) if found.line else found
-            for found in self._port.report.diagnostics
-            if found.code != "imported"
+            replace(diagnostic, span=Span(source, diagnostic.span.start, diagnostic.span.end))
+            if diagnostic.line
+            else diagnostic
+            for diagnostic in self._imported.report.diagnostics
+            if diagnostic.code != "imported"
         )
 
     def save(self, path: PathLike, *, force: bool = False) -> list[Path]:
         """Write the `.sjn`, and its long tables as CSV beside it. No file is replaced unless `force` is given."""
         format_of(path, ["sjn"])
         model = Path(path)
-        file, tables = with_table_files(self._port.translation.file, identifier(model.stem, "model"))
+        file, tables = move_tables_to_files(self._imported.translation.file, to_identifier(model.stem, "model"))
         texts = {model.with_name(name): text for name, text in tables.items()} | {model: print_model(file)}
         for target in reversed(texts):
             if not force and (target.is_symlink() or target.exists()):
                 raise CallError(f"`{target}` already exists.", "Choose another name, or add `--force` to replace it.")
-            check_writable(target, filter(None, [self._port.request.file]))
+            check_writable(target, filter(None, [self._imported.request.file]))
         for target, text in texts.items():
             write_file(target, text.encode())
         self._saved_as = str(path)
         return [*reversed(texts)]
 
-    @cached_property
-    def _doubts(self) -> list[Doubt]:
-        return doubts(self._port)
-
-    def _carried(self) -> dict[str, int]:
-        kinds = Counter(type(line) for line in self._port.translation.file.walk())
-        return {"nodes": len(self._port.document.nodes), **{name: kinds[kind] for kind, name in _COUNTED.items()}}
+    def _counts(self) -> dict[str, int]:
+        """How many nodes TreeAge had, and how many lines of each kind they became."""
+        counts, nodes = self._imported.count_statements(), self._imported.translation.document.nodes
+        return {"nodes": len(nodes), **{name: counts[kind] for kind, name in _COUNTED.items()}}
 
     def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints, without `files`."""
         return {
-            "carried": self._carried(),
+            "carried": self._counts(),
             "simulated": self.simulated,
             "guesses": [
                 {
-                    "rule": d.guess.rule,
-                    "paths": list(d.places),
-                    "otherwise": d.guess.otherwise or None,
-                    "change": d.change,
-                    "tested": d.tested,
+                    "rule": effect.guess.rule,
+                    "paths": list(effect.places),
+                    "otherwise": effect.guess.alternative or None,
+                    "change": effect.change,
+                    "tested": effect.tested,
                 }
-                for d in self._doubts
+                for effect in self._imported.guess_effects
             ],
-            "not_carried": [{"path": where, "what": what} for where, what in self._port.translation.findings.losses],
+            "not_carried": [{"path": place, "what": what} for place, what in self._imported.translation.log.losses],
             "diagnostics": [diagnostic.to_dict() for diagnostic in self.diagnostics],
         }
 
     def __repr__(self) -> str:
-        nodes, *made = (
-            f"{count:,} {name}" if count != 1 else f"1 {name.replace('ies', 'ys')[:-1]}"
-            for name, count in self._carried().items()
-            if count
-        )
-        guesses = [explained(doubt) for doubt in self._doubts]
-        losses = [f"At {where}: {what}." for where, what in self._port.translation.findings.losses]
-        untested = [] if self.ok else ["Most guesses cannot be tested until the model runs."]
-        errors = sum(found.severity == "error" for found in self.diagnostics)
+        nodes, *statements = (_format_count(count, name) for name, count in self._counts().items() if count)
+        carried = [f"{nodes}, as {', '.join(statements)}."]
+        if self._imported.translation.needs_microsimulation:
+            carried.append(MICROSIMULATION_NOTE)
         sections = {
-            "Carried over": [f"{nodes}, as {', '.join(made)}.", *[MICROSIMULATION] * self._port.translation.individual],
-            "Rests on a guess about TreeAge": guesses + untested or ["Nothing that changes a result."],
-            "Not carried over": losses or ["Nothing."],
+            "Carried over": carried,
+            "Rests on a guess about TreeAge": describe_guesses(self._imported),
+            "Not carried over": describe_losses(self._imported),
         }
         lines = []
         for heading, entries in sections.items():
-            lines += [heading, *(f"  {'  ' if i else '- '}{t}" for e in entries for i, t in enumerate(wrap(e, 76))), ""]
-        verdict = "The model runs." if self.ok else f"The model does not run yet: it has {plural(errors, 'error')}."
+            lines.append(heading)
+            for entry in entries:
+                lines.append("  - " + "\n    ".join(wrap(entry, 76)))
+            lines.append("")
+        return "\n".join([*lines, self._verdict()])
+
+    def _verdict(self) -> str:
         if self.simulated:
-            verdict = "The model must be simulated: use `sojourn simulate`, or `sojourn psa --people`."
-        return "\n".join([*lines, verdict])
+            return "The model must be simulated: use `sojourn simulate`, or `sojourn psa --people`."
+        errors = sum(diagnostic.severity == "error" for diagnostic in self.diagnostics)
+        return "The model runs." if self.ok else f"The model does not run yet: it has {plural(errors, 'error')}."
 
 
-def explained(doubt: Doubt) -> str:
-    more = len(doubt.places) - _MOST_PLACES_SHOWN
-    places = "; ".join([*map(shorten, doubt.places[:_MOST_PLACES_SHOWN]), *[f"{more:,} more"] * (more > 0)])
-    effect = "the model would not run"
-    if doubt.change is not None:
-        percent = 100 * doubt.change
-        effect = f"a total would change by {percent:{',.0f' if percent >= 10 else '.2g'}}%"
-    verdict = f"If {doubt.guess.otherwise}, {effect}. "
-    if not doubt.tested:
-        verdict = f"Untested, as that takes a simulation: the results may differ if {doubt.guess.otherwise}. "
-    return f"{doubt.guess.rule} {verdict * bool(doubt.guess.otherwise)}At {places}."
+def describe_guesses(imported: ImportedModel) -> list[str]:
+    """A paragraph for each guess that matters or cannot be tested."""
+    entries = [_describe_guess(effect) for effect in imported.guess_effects]
+    if imported.report.model is None:
+        entries.append("Most guesses cannot be tested until the model runs.")
+    return entries or ["Nothing that changes a result."]
+
+
+def describe_losses(imported: ImportedModel) -> list[str]:
+    """A sentence for each thing that was not carried over."""
+    return [f"At {place}: {what}." for place, what in imported.translation.log.losses] or ["Nothing."]
+
+
+def _describe_guess(effect: GuessEffect) -> str:
+    places = [shorten(place) for place in effect.places[:_MAX_PLACES_SHOWN]]
+    if len(effect.places) > _MAX_PLACES_SHOWN:
+        places.append(f"{len(effect.places) - _MAX_PLACES_SHOWN:,} more")
+    alternative = effect.guess.alternative
+    if not alternative:
+        verdict = ""
+    elif not effect.tested:
+        verdict = f"Untested, as that takes a simulation: the results may differ if {alternative}. "
+    elif effect.change is None:
+        verdict = f"If {alternative}, the model would not run. "
+    else:
+        percent = 100 * effect.change
+        verdict = f"If {alternative}, a total would change by {percent:{',.0f' if percent >= 10 else '.2g'}}%. "
+    return f"{effect.guess.rule} {verdict}At {'; '.join(places)}."
+
+
+def _format_count(count: int, noun: str) -> str:
+    """`noun` is in the plural."""
+    return f"{count:,} {noun}" if count != 1 else f"1 {noun.replace('ies', 'ys')[:-1]}"

@@ -19,8 +19,8 @@ from trex import (
 )
 
 import sojourn
-from sojourn.analysis.porting import importer
-from sojourn.compiler.treeage import findings as guesses
+from sojourn.analysis.porting import guess_effects, importer
+from sojourn.compiler.treeage import guesses
 
 ROWS = table("t", {0: 1, 2: 5})
 
@@ -101,9 +101,10 @@ def test_a_guess_is_listed_only_if_it_changes_the_result(guess, matters, does_no
 
 def test_a_tunnel_that_cannot_matter_is_not_translated_again(monkeypatch):
     made, translate = [], importer.translate
-    monkeypatch.setattr(importer, "translate", lambda *given: made.append(given[1]) or translate(*given))
+    for module in (importer, guess_effects):
+        monkeypatch.setattr(module, "translate", lambda *given: made.append(given[1]) or translate(*given))
     assert guessed(tunnel(2, "Min(_tunnel; 2)")) == []
-    assert [manner.doubted for manner in made] == [frozenset()]
+    assert [options.flipped for options in made] == [frozenset()]
 
 
 def test_a_table_s_default_column_is_a_guess_only_if_it_has_several():

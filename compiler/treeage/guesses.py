@@ -1,22 +1,14 @@
-"""What an import must own up to: the guesses that it rests on, and what it could not carry over."""
+"""The rules of TreeAge that the translation has to guess, as its documentation and known results leave them open."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, field
-
-from sojourn.grammar import syntax as s
-from sojourn.grammar.wording import shorten
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Guess:
-    """A rule that TreeAge's documentation and its known results leave open.
-
-    With `otherwise`, the import can follow that other rule too, to see whether this model's results depend on it.
-    """
+    """A guessed rule. One with an alternative can be tested, by translating again under that and comparing results."""
 
     rule: str
-    otherwise: str = ""
+    alternative: str = ""  # completes "If ..., a total would change"
 
 
 CLAMP = Guess("A key outside a table takes the nearest row.", "it gave 0")
@@ -57,27 +49,3 @@ AT_START = Guess("A distribution drawn for each person reads its parameters as t
 AT_USE = Guess("A distribution drawn at each stage reads its parameters at the node that uses it.")
 FORCED = Guess("`DistForce` reads the distribution's parameters at the node that calls it.")
 REREAD = Guess("A variable that calls `DistForce` draws anew each time that it is read.")
-
-
-@dataclass
-class Findings:
-    """`doubted` holds the guesses whose other rule this translation follows."""
-
-    doubted: frozenset[Guess] = frozenset()
-    guesses: dict[Guess, dict[str, None]] = field(default_factory=dict)
-    losses: dict[tuple[str, str], None] = field(default_factory=dict)
-    where: str = "the root"
-
-    def guess(self, guess: Guess, where: str = "") -> bool:
-        """Note that the guess is used here, and say whether to follow it."""
-        self.guesses.setdefault(guess, {})[where or self.where] = None
-        return guess not in self.doubted
-
-    def lose(self, what: str) -> None:
-        self.losses[self.where, what] = None
-
-    def untranslated(self, original: str, why: str) -> s.Formula:
-        """Stays in the source, and is an error wherever it is used."""
-        original = " ".join(original.split())
-        self.lose(f"`{shorten(original)}`: {why}" if original else why)
-        return s.Call(s.Name("untranslated"), (s.Text(original), s.Text(f"{why} (at {self.where})")))

@@ -1,4 +1,4 @@
-"""Rule a guess out from the compiled model alone, which is far quicker than translating it again the other way."""
+"""Rule out a guess from the compiled model alone, which is far quicker than translating it again."""
 
 from __future__ import annotations
 
@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.compiler.treeage import findings as guesses
-from sojourn.compiler.treeage.findings import Guess
+from sojourn.compiler.treeage import guesses
+from sojourn.compiler.treeage.guesses import Guess
 from sojourn.runtime.ir.attributes import tunnel_of
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.terms import LUCK, PEOPLE, TUNNEL, Term
 
-_MOST_CYCLES = 1500
+_MAX_CYCLES = 1500
 
 
-def _unseen(term: Term) -> bool:
-    """Whether only a run gives it a value. The stage and the time in a state can be tried without one."""
+def _needs_a_run(term: Term) -> bool:
+    """Whether the term reads head counts, traits or trackers. Stages and tunnels can be tried without a run."""
     return bool(term.flags & (PEOPLE | LUCK) or term.trackers)
 
 
@@ -32,8 +32,8 @@ def _outside_rows(term: Term, evaluator: Evaluator) -> Any:
     return (keys < starts[0]) | (keys > starts[-1])
 
 
-# Where the two rules would give a look-up different values.
-# Arithmetic cannot be probed: on constants it is folded away.
+# Where a guess and its alternative would give a look-up different values.
+# Guesses about arithmetic cannot be ruled out like this, as arithmetic on constants has been folded away.
 _DIFFERS: dict[Guess, Callable[[Term, Evaluator], Any]] = {
     guesses.CLAMP: _outside_rows,
     guesses.INTERPOLATION: _between_rows,
@@ -42,10 +42,10 @@ _DIFFERS: dict[Guess, Callable[[Term, Evaluator], Any]] = {
 
 
 def could_matter(guess: Guess, model: CheckedModel) -> tuple[bool, list[str]]:
-    """False only if no formula differs at any stage. Also the tables that it bears on, if it is about tables."""
+    """Whether the alternative may change any formula at any stage and, for a guess about tables, which tables."""
     program = model.program
     cycles = max(model.base.violations.cycles.values(), default=0)
-    if cycles > _MOST_CYCLES:
+    if cycles > _MAX_CYCLES:
         return True, []
     evaluator = program.inputs.base.at_stages(range(cycles + 1)).among(tunnel_of(cycles + 1))
     if guess is guesses.TUNNEL_LIMIT:
@@ -56,18 +56,20 @@ def could_matter(guess: Guess, model: CheckedModel) -> tuple[bool, list[str]]:
             if state.tunnels
             for constraint in state.constraints
         }
-        return any(
-            _changes_past(term, int(evaluator.scalar(limit)), evaluator) for term, limit in pairs if term.flags & TUNNEL
-        ), []
+        limited = [(term, limit) for term, limit in pairs if term.flags & TUNNEL]
+        return any(_changes_past(term, int(evaluator.scalar(limit)), evaluator) for term, limit in limited), []
     if guess not in _DIFFERS:
         return True, []
     differs = _DIFFERS[guess]
-    terms = [term for term in program.terms if term.op == "row" and (_unseen(term) or differs(term, evaluator).any())]
+    terms = [
+        term for term in program.terms if term.op == "row" and (_needs_a_run(term) or differs(term, evaluator).any())
+    ]
     return bool(terms), list(dict.fromkeys(f"the table {term.data.name}" for term in terms))
 
 
 def _changes_past(term: Term, limit: int, evaluator: Evaluator) -> bool:
-    if _unseen(term):
+    """Whether the term may go on changing once `_tunnel` has passed the limit."""
+    if _needs_a_run(term):
         return True
     values = evaluator(term)[..., limit - 1 :, :]
     return bool((values != values[..., :1, :]).any())

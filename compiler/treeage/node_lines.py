@@ -1,0 +1,60 @@
+"""The lines that a TreeAge node gives by itself, whatever its branches: its lets, tracker updates and payoffs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from sojourn.compiler.treeage.context import ImportContext
+from sojourn.compiler.treeage.draws import Placeholder
+from sojourn.compiler.treeage.formulas import notes
+from sojourn.compiler.treeage.preferences import Preferences, is_zero
+from sojourn.compiler.treeage.reader import TrexNode, tidy
+from sojourn.compiler.treeage.trackers import TrackerTranslator
+from sojourn.grammar import syntax as s
+
+Lines = list[s.Statement]
+_KINDS = ("Decision", "Chance", "Terminal", "Markov", "Label", "Logic")
+
+
+def why_unsupported(node: TrexNode) -> str:
+    """Why this node cannot be translated, or "" if it can."""
+    if node.kind not in _KINDS:
+        return f"Sojourn has no node of the type `{node.kind}`"
+    if node.subtype:
+        return "it feeds an open cohort" if node.subtype == "EntryNode" else f"Sojourn has no `{node.subtype}`"
+    return f"its `{node.unknown_parts[0]}` is not known" if node.unknown_parts else ""
+
+
+class NodeLines:
+    """Writes these lines for the nodes of a tree and for Markov states alike."""
+
+    def __init__(self, context: ImportContext, preferences: Preferences) -> None:
+        self.context, self.preferences, self.trackers = context, preferences, TrackerTranslator(context)
+
+    def lets(self, node: TrexNode) -> Lines:
+        """The node's definitions. One that nothing reads becomes a comment."""
+        context, symbols = self.context, self.context.symbols
+        context.log.place = node.path
+        lines: Lines = []
+        for key, definition in node.last_definitions().items():
+            if key not in symbols.used:
+                lines.append(s.Comment(notes=(f"Never read: {definition.name} = {tidy(definition.formula)}",)))
+            elif symbols.draws_when_read(key):
+                lines.append(Placeholder(node, key))
+            else:
+                name = context.names.get("variable", definition.name)
+                lines.append(s.Let(name, context.translate(definition.formula), notes=notes(definition.comment)))
+        return lines
+
+    def updates_and_payoffs(self, node: TrexNode, amounts: Mapping[int, str]) -> Lines:
+        """The node's tracker updates, and then these amounts, which are given by payoff set."""
+        payoffs = self.preferences.payoffs
+        paid = {payoffs[n]: amounts[n] for n in sorted(amounts) if n in payoffs and not is_zero(amounts[n])}
+        updates = self.trackers.translate_updates(node, paid.values())
+        return updates + [s.Pay(payoff, self.context.translate(text)) for payoff, text in paid.items()]
+
+    def untranslated(self, node: TrexNode, reason: str) -> Lines:
+        """A line that stands for an unsupported node, and keeps the model from running."""
+        self.context.log.place = node.path
+        payoff = next(iter(self.preferences.payoffs.values()))
+        return [s.Pay(payoff, self.context.log.untranslated(node.label, reason))]

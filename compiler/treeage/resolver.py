@@ -1,0 +1,126 @@
+"""Resolve the names, table look-ups and model-reading functions in TreeAge's formulas."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from sojourn.compiler.treeage import guesses
+from sojourn.compiler.treeage.context import ImportContext
+from sojourn.compiler.treeage.curves import CURVE_FUNCTIONS, translate_curve
+from sojourn.compiler.treeage.distributions import DistributionTranslator
+from sojourn.compiler.treeage.draws import ForcedDraws
+from sojourn.compiler.treeage.formulas import ONE, ZERO, FormulaTranslator, NoTranslationError, call, number, op
+from sojourn.compiler.treeage.log import ImportLog
+from sojourn.compiler.treeage.names import Namespace
+from sojourn.compiler.treeage.reader import Entry, TrexDocument, TrexNode
+from sojourn.compiler.treeage.symbols import SymbolTable
+from sojourn.grammar import syntax as s
+
+
+class ModelResolver:
+    """The `Resolver` for a whole model. It creates the context, whose formula translator calls back to it."""
+
+    def __init__(self, document: TrexDocument, log: ImportLog) -> None:
+        self.symbols, self.names, self.log = SymbolTable(document), Namespace(), log
+        # Variables choose their identifiers first, so that any clash renames something else.
+        for entry in document.variables:
+            self.names.get("variable", entry.name)
+        for node in document.nodes:
+            for definition in node.definitions:
+                self.names.get("variable", definition.name)
+        translate = FormulaTranslator(self, log, decimal_comma=document.preferences.get("decimalSeparator") == ",")
+        self.context = ImportContext(document, self.symbols, self.names, log, translate)
+        self.distributions = DistributionTranslator(self.context)
+        self.draws = ForcedDraws(self.context, self.distributions)
+        self.states: Sequence[tuple[TrexNode, s.Name]] = ()  # those that `StateProb` refers to at present
+        self.counts_people = False  # whether `StateProb` gives a head count rather than a share
+        self._open_curves: set[str] = set()
+
+    def resolve_name(self, text: str) -> s.Formula:
+        """A variable hides a distribution, a tracker or a keyword of the same name."""
+        key, symbols = text.casefold(), self.symbols
+        if symbols.draws_when_read(key):
+            return self.draws.copy_variable(text)
+        if not symbols.is_variable(key):
+            if key in symbols.distributions:
+                return self.names.get("distribution", symbols.distributions[key].name)
+            if key in symbols.trackers:
+                return self.names.get("tracker", symbols.trackers[key].name)
+            if key == "_trial" and symbols.needs_microsimulation:
+                raise NoTranslationError("people have no numbers in Sojourn; draw a trait to tell them apart")
+            if key in ("_stage", "_tunnel"):
+                return s.Name(key)
+            if key == "_stage_mid":
+                return op("+", s.Name("_stage"), number(Fraction(1, 2)))
+            if key in ("_trial", "_sample"):
+                return ONE
+            if key in ("_state_index", "_strategy"):
+                return self.names.get("keyword", key)
+            if key.startswith("_") and key not in symbols.variables:
+                raise NoTranslationError(f"Sojourn has no keyword `{text}`")
+        return self.names.get("variable", text)
+
+    def resolve_lookup(self, table: str, keys: Sequence[s.Formula]) -> s.Formula:
+        """Translate `table[row]` or `table[row; column]`."""
+        entry = self.symbols.tables.get(table.casefold())
+        if entry is None:
+            raise NoTranslationError(f"the model has no table `{table}`")
+        if fault := self.symbols.table_faults[table.casefold()]:
+            raise NoTranslationError(fault)
+        if len(keys) > 2:
+            raise NoTranslationError("a table takes a row and a column")
+        place, rows = f"the table {entry.name}", self.symbols.table_rows[table.casefold()]
+        if len(keys) == 1 and len(rows[0]) > 2 and not self.log.assume(guesses.FIRST_COLUMN, place):
+            keys = [keys[0], number(2)]
+        lookup = s.Lookup(self.names.get("table", entry.name), tuple(keys[:1] if keys[1:] == [ONE] else keys))
+        if self.log.assume(guesses.CLAMP, place):
+            return lookup
+        first, last = number(Fraction(rows[0][0])), number(Fraction(rows[-1][0]))
+        return call("if", op("<=", first, keys[0], last), lookup, ZERO)
+
+    def resolve_call(self, name: str, arguments: Sequence[s.Formula]) -> s.Formula | None:
+        """Translate a function that reads a distribution or the Markov states. None for any other."""
+        literals = [argument.value if isinstance(argument, s.Number | s.Text) else None for argument in arguments]
+        if name in ("dist", "distforce", *CURVE_FUNCTIONS):
+            key = self.symbols.distribution_key(str(literals[0])) if literals and literals[0] else ""
+            if key not in self.symbols.distributions:
+                raise NoTranslationError("its distribution must be one of the model's, given by number or quoted name")
+            return self._distribution_call(name, self.symbols.distributions[key], arguments[1:])
+        return self._state_call(name, literals) if name in ("stateprob", "stateindex") else None
+
+    def _state_call(self, function: str, literals: Sequence[Fraction | str | None]) -> s.Formula:
+        if not self.states:
+            raise NoTranslationError("it reads states, and it is not clear of which Markov node")
+        labels = [node.label.casefold() for node, _ in self.states]
+        if function == "stateindex" and len(literals) == 1:
+            label = " ".join(str(literals[0]).split()).casefold()
+            if label in labels:
+                return number(labels.index(label) + 1)
+        indexes = [
+            int(value) for value in literals if isinstance(value, Fraction) and value in range(1, len(labels) + 1)
+        ]
+        is_range = len(indexes) == len(literals) and len(indexes) in (1, 2) and indexes[0] <= indexes[-1]
+        if function == "stateindex" or not is_range:
+            raise NoTranslationError("its states must be given as plain numbers or names of this Markov node")
+        if self.symbols.needs_microsimulation:
+            self.log.assume(guesses.SHARES)
+        names = [name for _, name in self.states]
+        count = call("count", *names[indexes[0] - 1 : indexes[-1]])
+        return count if self.counts_people else op("/", count, call("count", *names))
+
+    def _distribution_call(self, function: str, entry: Entry, arguments: Sequence[s.Formula]) -> s.Formula:
+        if len(arguments) == CURVE_FUNCTIONS.get(function):
+            if entry.name in self._open_curves:
+                raise NoTranslationError(f"`{entry.name}` depends on itself")
+            self._open_curves.add(entry.name)
+            distribution, _ = self.distributions.translate_with_mean(entry)
+            self._open_curves.remove(entry.name)
+            return translate_curve(function, distribution, arguments)
+        if function == "dist" and not arguments:
+            return self.names.get("distribution", entry.name)
+        rows = self.symbols.distribution_rows(entry)
+        has_one_column = not rows or len(rows[0]) <= 2
+        if function not in CURVE_FUNCTIONS and (not arguments or (list(arguments) == [ONE] and has_one_column)):
+            return self.draws.new_draw(entry)
+        raise NoTranslationError("Sojourn has no such use of a distribution, nor distributions with several columns")
