@@ -17,7 +17,7 @@ from sojourn.grammar.parser import keyword_spellings, lark_parser, parse
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.statements import KEYWORD_DESCRIPTIONS, KIND_BY_NODE, STATEMENTS
 from sojourn.live.lexer import SojournLexer
-from sojourn.live.lsp import answers
+from sojourn.live.lsp import handlers
 from sojourn.live.lsp.document import Document
 
 NOT_WRITTEN = {s.Statement, s.Declaration, s.File, s.Comment, s.Skipped}
@@ -124,9 +124,9 @@ def test_the_editors_offer_explain_and_colour_the_keyword(kind):
     model, where = document(text), types.TextDocumentIdentifier("")
     position = model.position(text.rindex(kind.example))
     assert kind.keyword in {
-        item.label for item in answers.completion(model, types.CompletionParams(where, position)).items
+        item.label for item in handlers.completion(model, types.CompletionParams(where, position)).items
     }
-    assert kind.description in answers.hover(model, types.HoverParams(where, position)).contents.value
+    assert kind.description in handlers.hover(model, types.HoverParams(where, position)).contents.value
     assert next(iter(SojournLexer().get_tokens(kind.example))) == (Keyword, kind.keyword)
 
 

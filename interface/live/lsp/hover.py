@@ -13,11 +13,11 @@ from sojourn.compiler.declarations import noun
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span, describe_line
 from sojourn.grammar.wording import shorten
-from sojourn.live.lsp.courses import number
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.glossary import BUILT_INS, KEYWORDS, forms
-from sojourn.live.lsp.mentions import BUILT_IN_SPACES, Mention, extent
+from sojourn.live.lsp.mentions import BUILT_IN_NAMESPACES, Mention, extent
 from sojourn.live.lsp.probe import Probe
+from sojourn.live.lsp.series import format_value
 from sojourn.live.lsp.values import by_arm
 from sojourn.live.lsp.words import keyword_at
 
@@ -89,7 +89,7 @@ def _of_mention(document: Document, mention: Mention) -> list[str]:
     probe = _probe(document, mention)
     if space == "rest":
         blocks = ["`#` is the rest: 1 minus the others."]
-    elif space in BUILT_IN_SPACES:
+    elif space in BUILT_IN_NAMESPACES:
         if not (ways := forms(space, name)):
             return []
         meaning = BUILT_INS.get(name, "")
@@ -150,10 +150,10 @@ def _input(model: CheckedModel, name: str) -> str:
     if name not in inputs.params:
         return ""
     index = inputs.params[name][0]
-    entry, facts = inputs.inputs[index], [f"Base value {number(float(inputs.base.inputs[index].flat[0]))}"]
+    entry, facts = inputs.inputs[index], [f"Base value {format_value(float(inputs.base.inputs[index].flat[0]))}"]
     if inputs.has_range(index):
         limits = inputs.range(index)
-        facts.append(f"range {number(limits[0])} to {number(limits[1])}")
+        facts.append(f"range {format_value(limits[0])} to {format_value(limits[1])}")
     if joint := inputs.joint_of.get(index):
         facts.append(f"drawn jointly, from `{joint.kind}`")
     elif entry.distribution:

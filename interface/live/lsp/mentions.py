@@ -8,10 +8,10 @@ from typing import NamedTuple
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
 
-BUILT_IN_SPACES = ("function", "distribution", "likelihood", "clock")
+BUILT_IN_NAMESPACES = ("function", "distribution", "likelihood", "clock")
 
 
-class Key(NamedTuple):
+class SymbolKey(NamedTuple):
     """`home` tells apart the names of one `space`: a state's chain, a column's table, an argument's line."""
 
     space: str
@@ -24,7 +24,7 @@ class Mention:
     """`formula` is the name, call or look-up whose value a reader here would ask for."""
 
     span: Span
-    key: Key
+    key: SymbolKey
     line: s.Statement
     declares: bool = False
     formula: s.Formula | None = None

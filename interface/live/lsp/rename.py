@@ -11,7 +11,7 @@ from sojourn.analysis.validation.validate import CheckReport
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import describe_line
 from sojourn.live.lsp.document import Document
-from sojourn.live.lsp.mentions import BUILT_IN_SPACES, Key, Mention
+from sojourn.live.lsp.mentions import BUILT_IN_NAMESPACES, Mention, SymbolKey
 from sojourn.live.lsp.words import is_name
 
 
@@ -19,12 +19,12 @@ class RefusedError(Exception):
     """Why a request cannot be met, in words for the user."""
 
 
-def renamable(document: Document, offset: int) -> Mention:
+def find_renamable(document: Document, offset: int) -> Mention:
     mention = document.symbols.at(offset)
     if mention is None or mention.key.space == "rest":
         raise RefusedError("There is no name here to rename.")
     space, name, home = mention.key
-    if space in BUILT_IN_SPACES:
+    if space in BUILT_IN_NAMESPACES:
         raise RefusedError(f"`{name}` is not one of the model's own names.")
     if not document.readable:
         raise RefusedError("Mend the syntax errors first: a faulty line may hide a use of this name.")
@@ -46,7 +46,7 @@ def renamable(document: Document, offset: int) -> Mention:
 
 def rename(document: Document, offset: int, new: str) -> list[Mention]:
     """The mentions to replace."""
-    mention = renamable(document, offset)
+    mention = find_renamable(document, offset)
     if not is_name(new) or new.startswith("_"):
         rule = "A name starts with a letter, goes on with letters, digits and `_`, and is not `and`, `or` or `not`."
         raise RefusedError(f"`{new}` cannot be a name. {rule}")
@@ -71,7 +71,7 @@ def rename(document: Document, offset: int, new: str) -> list[Mention]:
 
 def _pattern(document: Document) -> list[tuple[str, int]]:
     """Which mentions mean the same, whatever they are called."""
-    first: dict[Key, int] = {}
+    first: dict[SymbolKey, int] = {}
     return [(each.key.space, first.setdefault(each.key, len(first))) for each in document.symbols.mentions]
 
 

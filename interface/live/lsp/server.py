@@ -18,7 +18,7 @@ from pygls.uris import to_fs_path
 
 import sojourn
 from sojourn.grammar.sources import SourceProvider
-from sojourn.live.lsp import answers, faults
+from sojourn.live.lsp import diagnostics, handlers
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.rename import RefusedError
 from sojourn.render.output import faults_of
@@ -89,9 +89,9 @@ class Server(LanguageServer):
                 )
 
         run = asyncio.get_running_loop().run_in_executor
-        found = await run(self._checker, faults.of_base_case, document)
+        found = await run(self._checker, diagnostics.check_base_case, document)
         publish(found)
-        if more := await run(self._checker, faults.of_the_rest, document, newest):
+        if more := await run(self._checker, diagnostics.check_scenarios_and_targets, document, newest):
             publish(found + more)
 
     def answer(self, method: str, respond: Callable[[Document, Any], object], options: object = None) -> None:
@@ -128,14 +128,14 @@ def serve(confine: bool) -> NoReturn:
     on(types.TEXT_DOCUMENT_DID_CLOSE, lambda params: server.closed(params.text_document.uri))
     on(types.INITIALIZED, lambda _: server.follow_data())
     on(types.SHUTDOWN, lambda _: setattr(server, "asked_to_stop", True))
-    server.answer(types.TEXT_DOCUMENT_HOVER, answers.hover)
-    server.answer(types.TEXT_DOCUMENT_DEFINITION, answers.definition)
-    server.answer(types.TEXT_DOCUMENT_REFERENCES, answers.references)
-    server.answer(types.TEXT_DOCUMENT_PREPARE_RENAME, answers.prepare_rename)
-    server.answer(types.TEXT_DOCUMENT_RENAME, answers.rename)
-    server.answer(types.TEXT_DOCUMENT_COMPLETION, answers.completion, types.CompletionOptions([".", "~"]))
-    server.answer(types.TEXT_DOCUMENT_DOCUMENT_SYMBOL, answers.document_symbols)
-    server.answer(types.TEXT_DOCUMENT_FORMATTING, answers.formatting)
+    server.answer(types.TEXT_DOCUMENT_HOVER, handlers.hover)
+    server.answer(types.TEXT_DOCUMENT_DEFINITION, handlers.definition)
+    server.answer(types.TEXT_DOCUMENT_REFERENCES, handlers.references)
+    server.answer(types.TEXT_DOCUMENT_PREPARE_RENAME, handlers.prepare_rename)
+    server.answer(types.TEXT_DOCUMENT_RENAME, handlers.rename)
+    server.answer(types.TEXT_DOCUMENT_COMPLETION, handlers.completion, types.CompletionOptions([".", "~"]))
+    server.answer(types.TEXT_DOCUMENT_DOCUMENT_SYMBOL, handlers.document_symbols)
+    server.answer(types.TEXT_DOCUMENT_FORMATTING, handlers.formatting)
 
     logging.getLogger("pygls").setLevel(logging.CRITICAL)  # it would log a traceback for each refusal
     # Nothing is left to tidy, and Python would wait for the threads that read the input or check a long model.

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from sojourn.grammar import syntax as s
-from sojourn.live.lsp.mentions import Key, Mention
+from sojourn.live.lsp.mentions import Mention, SymbolKey
 
 
 @dataclass(frozen=True)
@@ -20,16 +20,16 @@ class _Place:
 
     line: s.Statement
     chain: str | None  # "" is the unnamed chain, and None is text that any chain may read
-    arguments: Mapping[str, Key]
-    evaluator: Mapping[str, Key]
+    arguments: Mapping[str, SymbolKey]
+    evaluator: Mapping[str, SymbolKey]
     in_subtree: bool = False
 
 
 class Symbols:
     def __init__(self, file: s.File) -> None:
         self.mentions: list[Mention] = []
-        self._same: dict[Key, Key] = {}
-        self._states: dict[str, list[Key]] = {}
+        self._same: dict[SymbolKey, SymbolKey] = {}
+        self._states: dict[str, list[SymbolKey]] = {}
         self._callable: dict[str, list[s.Let | s.Subtree]] = {}
         self._shared: set[str] = set()
         for parent in file.walk():
@@ -52,7 +52,7 @@ class Symbols:
 
     def _survey(self, line: s.Statement, parent: s.Statement) -> None:
         if isinstance(line, s.State | s.Group):
-            self._states.setdefault(line.name.name, []).append(Key("state", line.name.name, _chain_of(parent)))
+            self._states.setdefault(line.name.name, []).append(SymbolKey("state", line.name.name, _chain_of(parent)))
         elif isinstance(line, s.Param):
             self._shared.update(name.name for name in line.names)
         elif isinstance(line, s.Declaration) and not isinstance(line, s.Strategy | s.Subgroup | s.Scenario):
@@ -60,12 +60,12 @@ class Symbols:
         if isinstance(line, s.Subtree) or (isinstance(line, s.Let) and line.parameters):
             self._callable.setdefault(line.name.name, []).append(line)
 
-    def _root(self, key: Key) -> Key:
+    def _root(self, key: SymbolKey) -> SymbolKey:
         while key in self._same:
             key = self._same[key]
         return key
 
-    def _join(self, *keys: Key) -> Key:
+    def _join(self, *keys: SymbolKey) -> SymbolKey:
         """One text may mean any of these, so they can only be renamed together."""
         first = self._root(keys[0])
         self._same |= {root: first for root in map(self._root, keys) if root != first}
@@ -85,7 +85,7 @@ class Symbols:
                 arguments = {name: key for name, key in arguments.items() if name not in hidden}
             if isinstance(line, s.Let | s.Subtree):
                 for name in line.parameters:
-                    arguments[name.name] = Key("argument", name.name, line.span.position)
+                    arguments[name.name] = SymbolKey("argument", name.name, line.span.position)
                     self.mentions.append(Mention(name.span, arguments[name.name], line, declares=True))
                 evaluator = arguments if isinstance(line, s.Subtree) else evaluator
             inner = _Place(line, chain, arguments, evaluator, place.in_subtree or isinstance(line, s.Subtree))
@@ -95,7 +95,7 @@ class Symbols:
 
     def _declared(self, line: s.Statement, parent: s.Statement) -> None:
         def declare(name: s.Name, space: str = "name", home: str | tuple[str, int] = "") -> None:
-            self.mentions.append(Mention(name.span, Key(space, name.name, home), line, True, name))
+            self.mentions.append(Mention(name.span, SymbolKey(space, name.name, home), line, True, name))
 
         if isinstance(line, s.Strategy | s.Subgroup | s.Scenario):
             declare(line.name, type(line).__name__.lower())
@@ -140,17 +140,17 @@ class Symbols:
             elif isinstance(line, s.Branch | s.Start) and formula is line.target:
                 self._jump(formula, place)
             elif isinstance(formula, s.Call) and (kind := _drawn_from(line, formula)):
-                self.mentions.append(Mention(formula.function.span, Key(kind, formula.function.name), line))
+                self.mentions.append(Mention(formula.function.span, SymbolKey(kind, formula.function.name), line))
                 for argument in formula.arguments:
                     self._formula(argument, place)
             else:
                 self._formula(formula, place)
 
-    def _state(self, name: s.Name, chain: str | None) -> Key:
+    def _state(self, name: s.Name, chain: str | None) -> SymbolKey:
         known = self._states.get(name.name, [])
         own = [key for key in known if chain is None or key.home == chain]
         # A top-level group serves every chain that has its states.
-        return self._join(*own) if own else next((key for key in known if not key.home), Key("name", name.name))
+        return self._join(*own) if own else next((key for key in known if not key.home), SymbolKey("name", name.name))
 
     def _jump(self, target: s.Formula, place: _Place) -> None:
         if isinstance(target, s.Call):
@@ -159,15 +159,15 @@ class Symbols:
             key = place.evaluator.get(target.name) or self._destination(target, place)
             self.mentions.append(Mention(target.span, key, place.line))
 
-    def _destination(self, name: s.Name, place: _Place) -> Key:
+    def _destination(self, name: s.Name, place: _Place) -> SymbolKey:
         if place.in_subtree:
             key = self._state(name, None)
-            return self._join(key, Key("name", name.name)) if name.name in self._callable else key
+            return self._join(key, SymbolKey("name", name.name)) if name.name in self._callable else key
         return self._state(name, place.chain or "")
 
     def _passing(self, call: s.Call, place: _Place) -> None:
         """A jump to a subtree, whose arguments may be values or further targets."""
-        self.mentions.append(Mention(call.function.span, Key("name", call.function.name), place.line))
+        self.mentions.append(Mention(call.function.span, SymbolKey("name", call.function.name), place.line))
         self._keywords(call, place)
         for argument in call.arguments:
             if isinstance(argument, s.Call) and self._is_subtree(argument.function.name):
@@ -175,7 +175,7 @@ class Symbols:
             elif not isinstance(argument, s.Name) or "." in argument.name or argument.name in place.arguments:
                 self._formula(argument, place)
             elif (key := self._destination(argument, place)).space == "state":
-                both = [Key("name", argument.name)] * (argument.name in self._shared)
+                both = [SymbolKey("name", argument.name)] * (argument.name in self._shared)
                 self.mentions.append(Mention(argument.span, self._join(key, *both), place.line))
             else:
                 self._formula(argument, place)
@@ -187,7 +187,7 @@ class Symbols:
         for keyword in call.keywords:
             owners = [line for line in self._callable.get(call.function.name, ()) if keyword in line.parameters]
             if owners:
-                key = self._join(*(Key("argument", keyword.name, line.span.position) for line in owners))
+                key = self._join(*(SymbolKey("argument", keyword.name, line.span.position) for line in owners))
                 self.mentions.append(Mention(keyword.span, key, place.line))
 
     def _formula(self, whole: s.Formula, place: _Place) -> None:
@@ -203,10 +203,10 @@ class Symbols:
                     stack += formula.keys
                 case s.Call():
                     name = formula.function
-                    key = Key("name" if name.name in self._callable else "function", name.name)
+                    key = SymbolKey("name" if name.name in self._callable else "function", name.name)
                     self.mentions.append(Mention(name.span, key, line, formula=formula))
                     self._keywords(formula, place)
-                    counts = key == Key("function", "count")
+                    counts = key == SymbolKey("function", "count")
                     for part in formula.arguments:
                         if counts and isinstance(part, s.Name) and part.name not in place.arguments:
                             self.mentions.append(Mention(part.span, self._state(part, place.chain), line))
@@ -214,7 +214,7 @@ class Symbols:
                             stack.append(part)
                 case s.Rest():
                     self.mentions.append(
-                        Mention(formula.span, Key("rest", "#", formula.span.position), line, False, formula)
+                        Mention(formula.span, SymbolKey("rest", "#", formula.span.position), line, False, formula)
                     )
                 case s.Unreadable():  # a faulty line's words are a guess, so only known names count
                     stack += [word for word in formula.words if word.name in self._shared]
@@ -227,9 +227,9 @@ class Symbols:
         if column:
             first, last = re.split(r"\s*\.\s*", span.source.text[span.start : span.end])
             own = replace(span, start=span.end - len(last))
-            self.mentions.append(Mention(own, Key("column", column, table), line, formula=formula))
+            self.mentions.append(Mention(own, SymbolKey("column", column, table), line, formula=formula))
             span = replace(span, end=span.start + len(first))
-        key = Key("clock" if table.startswith("_") else "name", table)
+        key = SymbolKey("clock" if table.startswith("_") else "name", table)
         self.mentions.append(Mention(span, key, line, formula=formula))
 
 

@@ -9,8 +9,8 @@ from itertools import islice
 import numpy as np
 
 from sojourn.grammar.wording import listing
-from sojourn.live.lsp.courses import Cells, course, number
 from sojourn.live.lsp.probe import Probe, Sighting
+from sojourn.live.lsp.series import ValueSeries, describe_series, format_value
 from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.engines.cohort.chain import cohorts, count_cycles
 from sojourn.runtime.engines.tree import Tree
@@ -85,7 +85,7 @@ class _Reader:
 
     def fixed(self, term: Term) -> str:
         value = self.evaluator.scalar(term)
-        return number(value, _texts(term))
+        return format_value(value, _texts(term))
 
     def _term(self, term: Term, group: Sequence[Sighting]) -> str:
         run = group[0].run
@@ -100,7 +100,7 @@ class _Reader:
             stages = np.arange(cycles)
             values = np.broadcast_to(self.evaluator.at_stages(stages)(term), (cycles, 1, 1)).reshape(-1)
             return (
-                course([Cells({"stage": stages.astype(float)}, values)], _texts(term))
+                describe_series([ValueSeries({"stage": stages.astype(float)}, values)], _texts(term))
                 + f" (of the first {cycles:,} stages)"
             )
         if term.flags & PEOPLE and any(sighting.state is None for sighting in group):
@@ -109,7 +109,7 @@ class _Reader:
         cells = [self._cells(sighting, population, run) for sighting in group]
         if any(each is None for each in cells):
             return self._personal(term)
-        text = course(list(filter(None, cells)), _texts(term))
+        text = describe_series(list(filter(None, cells)), _texts(term))
         text += " (as the cycle starts)" * bool(text and term.trackers)
         return text and text + f" (of the first {len(population.people):,} stages)" * (
             len(population.people) <= population.cycles
@@ -139,7 +139,7 @@ class _Reader:
             self._crowds[index] = _Crowd(layout, cycles, np.stack(stages)[:, :, 0], counts)
         return self._crowds[index]
 
-    def _cells(self, sighting: Sighting, population: _Crowd, run: int) -> Cells | None:
+    def _cells(self, sighting: Sighting, population: _Crowd, run: int) -> ValueSeries | None:
         """None if the cohort's rows do not tell apart all that the term reads."""
         term, stages = sighting.term, np.arange(len(population.people))
         evaluator = self.evaluator.at_stages(stages).with_people(population.counts)
@@ -174,7 +174,7 @@ class _Reader:
         for probability in sighting.path:
             if not probability.flags & LUCK and not self._unknown(probability, sighting, population):
                 there = there & (spread(probability) != 0)
-        return Cells(
+        return ValueSeries(
             {name: np.broadcast_to(axis, there.shape)[there] for name, axis in axes.items()}, spread(term)[there]
         )
 

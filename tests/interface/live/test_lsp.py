@@ -14,7 +14,7 @@ from pygls.exceptions import JsonRpcException
 import sojourn.models
 from sojourn.grammar.sources import SourceProvider
 from sojourn.live.lsp.document import Document
-from sojourn.live.lsp.rename import RefusedError, renamable
+from sojourn.live.lsp.rename import RefusedError, find_renamable
 
 SHIPPED = sorted(Path(sojourn.models.__file__).parent.glob("*.sjn"))
 CHAIN = """\
@@ -352,7 +352,7 @@ def test_renaming_every_symbol_leaves_a_shipped_model_its_results(path):
     for mention in reversed(before.symbols.mentions):
         with suppress(RefusedError):
             if mention.key not in numbers:
-                renamable(before, mention.span.start)
+                find_renamable(before, mention.span.start)
             new = f"name{numbers.setdefault(mention.key, len(numbers))}"
             text = text[: mention.span.start] + new + text[mention.span.end :]
     after = before.with_text(text)

@@ -15,14 +15,14 @@ _MOST_PIECES = 4
 
 
 @dataclass(frozen=True)
-class Cells:
+class ValueSeries:
     """Values, each with its stage and whatever else it may depend on."""
 
     axes: Mapping[str, Array]
     values: Array
 
 
-def number(value: float, texts: Mapping[float, str] | None = None) -> str:
+def format_value(value: float, texts: Mapping[float, str] | None = None) -> str:
     if not math.isfinite(value):
         return "no value"
     if texts:
@@ -30,7 +30,7 @@ def number(value: float, texts: Mapping[float, str] | None = None) -> str:
     return f"**{value:,.0f}**" if 1e5 <= abs(value) < 1e15 else f"**{figure(float(f'{value + 0.0:.14g}'))}**"
 
 
-def course(parts: Sequence[Cells], texts: Mapping[float, str]) -> str:
+def describe_series(parts: Sequence[ValueSeries], texts: Mapping[float, str]) -> str:
     """Empty if nobody meets the value."""
     values = np.nan_to_num(np.concatenate([part.values for part in parts]), nan=np.inf, posinf=np.inf, neginf=np.inf)
     if not len(values):
@@ -43,7 +43,7 @@ def course(parts: Sequence[Cells], texts: Mapping[float, str]) -> str:
     start = np.lexsort(list(axes.values())[::-1])[0]
     where = " and ".join(_at(name, axis[start], axis[start]) for name, axis in axes.items())
     names = " and ".join("the stage" if name == "stage" else name for name in axes)
-    return f"{number(values[start], texts)} {where}; it changes with {names}{_limits(values, texts)}"
+    return f"{format_value(values[start], texts)} {where}; it changes with {names}{_limits(values, texts)}"
 
 
 def _along(name: str, keys: Array, values: Array, texts: Mapping[float, str]) -> str:
@@ -51,7 +51,7 @@ def _along(name: str, keys: Array, values: Array, texts: Mapping[float, str]) ->
     stretches = list(zip(starts, [*starts[1:], len(values)], strict=True))
     many = len(stretches) > _MOST_PIECES
     shown = [*stretches[:2], stretches[-1]] if many else stretches
-    pieces = [f"{number(values[first], texts)} {_at(name, keys[first], keys[end - 1])}" for first, end in shown]
+    pieces = [f"{format_value(values[first], texts)} {_at(name, keys[first], keys[end - 1])}" for first, end in shown]
     if not many:
         return ", ".join(pieces)
     steady = (values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all()
@@ -66,4 +66,6 @@ def _at(name: str, first: float, last: float) -> str:
 
 def _limits(values: Array, texts: Mapping[float, str]) -> str:
     finite = values[np.isfinite(values)]
-    return f", between {number(finite.min())} and {number(finite.max())}" if len(finite) and not texts else ""
+    return (
+        f", between {format_value(finite.min())} and {format_value(finite.max())}" if len(finite) and not texts else ""
+    )

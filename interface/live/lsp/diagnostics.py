@@ -17,14 +17,14 @@ from sojourn.render.output import faults_of
 _SEVERITIES = {"error": types.DiagnosticSeverity.Error, "warning": types.DiagnosticSeverity.Warning}
 
 
-def of_base_case(document: Document) -> list[types.Diagnostic]:
+def check_base_case(document: Document) -> list[types.Diagnostic]:
     try:
         return _shown(document, document.report.diagnostics)
     except Exception as problem:  # or an older version's diagnostics would stay on show
         return _shown(document, faults_of(problem))
 
 
-def of_the_rest(document: Document, wanted: Callable[[], bool]) -> list[types.Diagnostic]:
+def check_scenarios_and_targets(document: Document, wanted: Callable[[], bool]) -> list[types.Diagnostic]:
     """What scenarios and targets add. Each scenario is a whole compilation, so it stops once it is not `wanted`."""
     report = document.report
     try:

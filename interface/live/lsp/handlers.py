@@ -32,7 +32,7 @@ def references(document: Document, params: types.ReferenceParams) -> list[types.
 
 
 def prepare_rename(document: Document, params: types.PrepareRenameParams) -> types.Range:
-    return document.range(renaming.renamable(document, document.offset(params.position)).span)
+    return document.range(renaming.find_renamable(document, document.offset(params.position)).span)
 
 
 def rename(document: Document, params: types.RenameParams) -> types.WorkspaceEdit:
