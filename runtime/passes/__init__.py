@@ -1,1 +1,1 @@
-"""What is worked out once for a Program, and used for every batch of parameter sets."""
+"""What is worked out once for a Program, cached in its parts, and used for every batch of parameter sets."""

@@ -1,8 +1,9 @@
-"""Make a map's formulas constant between the stages at which they change.
+"""Split a chain's stages into epochs: groups of stages at which a map's formulas are the same.
 
-Most formulas depend on the stage only through a few clocks: a table's row, or `age > 65`. Putting the clocks' values
-in their place leaves terms of the inputs alone. Those are computed and checked once for a batch, and shared by all
-stages and all arms that come to them, such as a 50-year-old in any strategy and any subgroup.
+Most formulas depend on the stage only through a few "clocks": terms such as a table's row or `age > 65`, which are the
+same in every parameter set. Substituting the clocks' values leaves terms of the inputs alone. Those are computed and
+checked once per batch, and shared by all stages and arms that need them, such as a 50-year-old in any strategy and any
+subgroup.
 """
 
 from __future__ import annotations
@@ -22,20 +23,20 @@ from sojourn.runtime.passes.layout import PathCheck, SparseMap
 
 _MAX_TERMS = 12_000
 _MAX_EPOCHS = 128
-_POOLS: WeakValueDictionary[Term, Terms] = WeakValueDictionary()
+_POOLS: WeakValueDictionary[Term, Terms] = WeakValueDictionary()  # each model's pool of terms, by its `_stage` term
 
 
 @dataclass(frozen=True, eq=False)
 class Epoch:
-    """The changing entries' terms and the changing guards, as they are at some of the stages."""
+    """A map's changing formulas and checks, specialised to the stages at which the clocks have one set of values."""
 
-    terms: list[Term]
+    terms: list[Term]  # one for each of the map's changing entries
     checks: list[PathCheck]
-    pool: Terms
+    pool: Terms  # made the terms; this reference keeps it in `_POOLS`
 
 
 def find_epochs(sparse_map: SparseMap, evaluator: Evaluator, stages: range) -> list[Epoch] | None:
-    """The epoch of each stage, or None where the formulas change too often for that to pay."""
+    """The epoch of each stage, or None if the formulas change too often for epochs to save time."""
     if sparse_map.reads_people:
         return None
     fixed = tuple(
@@ -46,7 +47,7 @@ def find_epochs(sparse_map: SparseMap, evaluator: Evaluator, stages: range) -> l
 
 @cached_in_owner(keep=2, spare=512)
 def _find_clocks(sparse_map: SparseMap, varying: int) -> tuple[tuple[Term, ...], list[Term]]:
-    """The clocks, which are the same for the whole batch, and the terms that mix them with what is not."""
+    """The clocks, and the terms that combine them with values that differ between parameter sets or people."""
 
     def is_clock(term: Term) -> bool:
         return not term.flags & (PERSON | PEOPLE) and not term.inputs & varying
@@ -58,6 +59,7 @@ def _find_clocks(sparse_map: SparseMap, varying: int) -> tuple[tuple[Term, ...],
 
 @cached_in_owner(keep=2, spare=512)
 def _find_clock_inputs(sparse_map: SparseMap, varying: int) -> list[int]:
+    """The indices of the inputs that the clocks read."""
     clocks, _ = _find_clocks(sparse_map, varying)
     return [term.data for term in bottom_up(clocks, lambda term: not term.inputs) if term.op == "input"]
 
@@ -66,31 +68,40 @@ def _find_clock_inputs(sparse_map: SparseMap, varying: int) -> list[int]:
 def _build_epochs(
     sparse_map: SparseMap, varying: int, fixed: tuple[tuple[int, float], ...], stages: range
 ) -> list[Epoch] | None:
+    """`fixed` holds the index and value of each input that the clocks read."""
     clocks, mixed = _find_clocks(sparse_map, varying)
     evaluator = Evaluator({index: np.array([value]) for index, value in fixed}, 1).at_stages(stages)
-    kinds = np.zeros(len(stages), dtype=np.intp)
+    epoch_of_stage = np.zeros(len(stages), dtype=np.intp)
     for clock in clocks:
         values = np.unique(np.broadcast_to(evaluator(clock).reshape(-1), len(stages)), return_inverse=True)[1]
-        _, firsts, kinds = np.unique(kinds * len(stages) + values, return_index=True, return_inverse=True)
-        if len(firsts) > _MAX_EPOCHS or len(firsts) * (len(mixed) + len(clocks)) > _MAX_TERMS:
+        _, first_stages, epoch_of_stage = np.unique(
+            epoch_of_stage * len(stages) + values, return_index=True, return_inverse=True
+        )
+        if len(first_stages) > _MAX_EPOCHS or len(first_stages) * (len(mixed) + len(clocks)) > _MAX_TERMS:
             return None
-    # All of a model's maps share one pool of terms, found by the one term that they all hold.
+    # All of a model's maps share one pool, so that equal terms are computed once.
     stage = next(term for term in bottom_up(clocks, lambda term: not term.flags & STAGE) if term.op == "stage")
     pool = _POOLS.setdefault(stage, Terms())
 
-    def epoch(row: int) -> Epoch:
-        new: dict[Term, Term] = {}
+    def build_epoch(row: int) -> Epoch:
+        substituted: dict[Term, Term] = {}
         for clock in clocks:
             value = float(evaluator(clock).flat[row % evaluator(clock).size])
-            new[clock] = pool.number(Fraction(value)) if math.isfinite(value) else pool.make("empty")
+            substituted[clock] = pool.number(Fraction(value)) if math.isfinite(value) else pool.make("empty")
         for term in mixed:
-            args = tuple(new.get(argument, argument) for argument in term.args)
-            new[term] = pool.apply(term.op, *args) if term.op in OPERATIONS else pool.make(term.op, args, term.data)
+            args = tuple(substituted.get(argument, argument) for argument in term.args)
+            substituted[term] = (
+                pool.apply(term.op, *args) if term.op in OPERATIONS else pool.make(term.op, args, term.data)
+            )
         checks = [
-            replace(check, term=new.get(check.term, check.term), path=tuple(new.get(p, p) for p in check.path))
+            replace(
+                check,
+                term=substituted.get(check.term, check.term),
+                path=tuple(substituted.get(p, p) for p in check.path),
+            )
             for check in sparse_map.changing_checks
         ]
-        return Epoch([new[entry.term] for entry in sparse_map.changing], checks, pool)
+        return Epoch([substituted[entry.term] for entry in sparse_map.changing], checks, pool)
 
-    distinct = [epoch(int(row)) for row in firsts]
-    return [distinct[kind] for kind in kinds]
+    distinct = [build_epoch(int(row)) for row in first_stages]
+    return [distinct[index] for index in epoch_of_stage]

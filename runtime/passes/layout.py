@@ -1,4 +1,7 @@
-"""The rows of a cohort's vector, and the linear maps on it, as they stand before any value is known."""
+"""The rows of a cohort's vector, and the sparse linear maps on it, before any value is known.
+
+Transitions are sparse, and a matrix is only a view, so a long tunnel or many states cost no states² of memory.
+"""
 
 from __future__ import annotations
 
@@ -18,39 +21,49 @@ from sojourn.runtime.passes.expansion import Expansion
 
 @dataclass(frozen=True)
 class Layout:
-    """`widths[i]` rows for state i: none if it need not be followed, or else one for each of its tunnel positions,
-    or with trackers for each combination of the `expansion`."""
+    """Which rows of the cohort's vector belong to each state.
 
-    widths: tuple[int, ...]
+    A state has a row for each tunnel position, or with trackers for each combination of the expansion. It has none if
+    it need not be followed.
+    """
+
+    widths: tuple[int, ...]  # the number of rows of each state
     expansion: Expansion | None = None
 
     @cached_property
     def starts(self) -> list[int]:
+        """The first row of each state, followed by the number of rows."""
         return [0, *np.cumsum(self.widths).tolist()]
 
     @cached_property
     def kept(self) -> list[int]:
+        """The states that have rows."""
         return [state for state, width in enumerate(self.widths) if width]
 
     @cached_property
     def first_rows(self) -> Indices:
+        """The first row of each state that has any."""
         return np.array([self.starts[state] for state in self.kept], dtype=np.intp)
 
     @property
     def size(self) -> int:
+        """The number of rows."""
         return self.starts[-1]
 
     def rows(self, state: int) -> slice:
+        """The part of the vector that holds this state's people."""
         return slice(self.starts[state], self.starts[state + 1])
 
     def kinds(self, state: int) -> PersonAttributes:
+        """The tunnel position and tracker values of each of a state's rows."""
         return self.expansion.kinds[state] if self.expansion else tunnel_of(self.widths[state])
 
     def row_of(self, entry_point: EntryPoint) -> int:
+        """The row in which people arrive by this entry point."""
         return self.starts[entry_point.state] + (self.expansion.entry_points[entry_point] if self.expansion else 0)
 
     def enter(self, entry_points: Sequence[EntryPoint], start: Array) -> Array:
-        """`start` has the people at each door."""
+        """The cohort's first vector, (rows, sets), from the people at each entry point, (entry points, sets)."""
         people = np.zeros((self.size, start.shape[1]))
         for entry_point, entering in zip(entry_points, start, strict=True):
             if self.widths[entry_point.state]:
@@ -58,7 +71,7 @@ class Layout:
         return people
 
     def counts(self, people: Array) -> Array:
-        """The people in each state, summed over its rows."""
+        """The people in each state, summed over its rows: (states, sets)."""
         counts = np.zeros((len(self.widths), people.shape[1]))
         counts[self.kept] = people if self.size == len(self.kept) else np.add.reduceat(people, self.first_rows)
         return counts
@@ -66,7 +79,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class MapEntry:
-    """Each row of the state sends `term` times its people to its output row in `targets`."""
+    """Each row of the state adds `term` times its people to its output row in `targets`."""
 
     state: int
     term: Term
@@ -74,32 +87,35 @@ class MapEntry:
 
     @property
     def changes(self) -> bool:
+        """Whether its value can differ from stage to stage."""
         return bool(self.term.flags & (STAGE | PEOPLE))
 
 
 @dataclass(frozen=True)
 class PathCheck:
-    """A check on whoever is in the state and passes the probabilities of `path`.
-
-    `term` is the check's, or its form in one epoch. A `weighted` one applies only at stages that count.
-    """
+    """A constraint that applies to whoever is in a state and takes a path through the state's tree."""
 
     state: int
     constraint: Constraint
-    term: Term
-    path: tuple[Term, ...] = ()
-    weighted: bool = False
+    term: Term  # the constraint's term, or its form in one epoch
+    path: tuple[Term, ...] = ()  # the branches' probabilities; if one is 0, the constraint does not apply
+    weighted: bool = False  # whether it applies only at stages whose weight is not 0
 
     @cached_property
     def flags(self) -> int:
+        """What the term and the path depend on."""
         flags = self.term.flags
         for probability in self.path:
             flags |= probability.flags
         return flags
 
 
-def guards_of(state: int, steps: Sequence[Step], remembered: int) -> list[PathCheck]:
-    """An update is checked if the trackers that it reads are `remembered`. If they are not, no result depends on it."""
+def guards_of(state: int, steps: Sequence[Step], tracked: int) -> list[PathCheck]:
+    """The checks of a state's tree.
+
+    `tracked` is a bit mask of the trackers that the state's rows distinguish. An update that reads any other is not
+    checked, as no result depends on it.
+    """
     paths: list[tuple[Term, ...]] = []
     for step in steps:
         above = paths[step.parent] if paths else ()
@@ -109,7 +125,7 @@ def guards_of(state: int, steps: Sequence[Step], remembered: int) -> list[PathCh
         for step, path in zip(steps, paths, strict=True)
         if not any(probability.equals(0) for probability in path)
         for constraint in (*step.constraints, *step.updates)
-        if not constraint.term.trackers & ~remembered and not constraint.term.flags & LUCK
+        if not constraint.term.trackers & ~tracked and not constraint.term.flags & LUCK
     ]
 
 
@@ -118,43 +134,49 @@ class SparseMap:
     """A sparse linear map from a cohort's rows to `outputs` rows, with the checks on its formulas."""
 
     layout: Layout
-    outputs: int
+    outputs: int  # the number of output rows
     unsorted_entries: Sequence[MapEntry]
     checks: Sequence[PathCheck] = ()
 
     @cached_property
     def steady(self) -> list[MapEntry]:
+        """The entries that are the same at every stage."""
         return [entry for entry in self.unsorted_entries if not entry.changes]
 
     @cached_property
     def changing(self) -> list[MapEntry]:
+        """The entries that depend on the stage or on the head counts."""
         return [entry for entry in self.unsorted_entries if entry.changes]
 
     @cached_property
     def steady_checks(self) -> list[PathCheck]:
+        """The checks that are the same at every stage."""
         return [check for check in self.checks if not check.flags & (STAGE | PEOPLE)]
 
     @cached_property
     def changing_checks(self) -> list[PathCheck]:
+        """The checks that depend on the stage or on the head counts."""
         return [check for check in self.checks if check.flags & (STAGE | PEOPLE)]
 
     @cached_property
     def changing_terms(self) -> list[Term]:
+        """Every term of the changing entries and checks."""
         checked = [term for check in self.changing_checks for term in (check.term, *check.path)]
         return [entry.term for entry in self.changing] + checked
 
     @cached_property
     def reads_people(self) -> bool:
+        """Whether a formula reads the head counts, so that it must be computed one stage at a time."""
         return any(term.flags & PEOPLE for term in self.changing_terms)
 
     @cached_property
     def product_count(self) -> int:
-        """The products in one application."""
+        """The multiplications in one application, per parameter set."""
         return sum(len(entry.targets) for entry in self.unsorted_entries)
 
     @cached_property
     def slice_count(self) -> int:
-        """About how many slices its entries come to. Trackers scatter an entry's targets, where a tunnel does not."""
+        """About how many contiguous slices the entries come to. Trackers scatter the targets; a tunnel does not."""
         if not self.layout.expansion:
             return len(self.unsorted_entries)
         steps = (np.diff(entry.targets) for entry in self.unsorted_entries)

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class OutputRequest:
-    """What a history keeps: by default each state's head count and payoffs.
+    """What a history records: by default, each state's head count and payoffs.
 
-    Given `counts`, it keeps only the head counts of these sets of states, and computes only these `payoffs`, which
-    it does not discount.
+    Given `counts`, it records only those head counts, and computes only `payoffs`, which it does not discount.
     """
 
-    counts: tuple[tuple[int, ...], ...] | None = None
+    counts: tuple[tuple[int, ...], ...] | None = None  # sets of states, each of which is counted as one
     payoffs: frozenset[int] = frozenset()
 
 

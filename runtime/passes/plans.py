@@ -1,4 +1,7 @@
-"""What running a chain takes, worked out once and kept for every batch."""
+"""Plan a chain once for all batches: lay out its rows, and build the sparse maps for its moves and payoffs.
+
+A plan leaves out the states that nobody reaches and, unless something reads their head counts, inert absorbing states.
+"""
 
 from __future__ import annotations
 
@@ -16,22 +19,22 @@ from sojourn.runtime.passes.expansion import MAX_STATES, expand, remembered
 from sojourn.runtime.passes.layout import Layout, MapEntry, PathCheck, SparseMap, guards_of
 from sojourn.runtime.passes.outputs import FULL_HISTORY, OutputRequest
 
-PayoffRows = dict[tuple[int, bool], slice]  # the output rows of each payoff, apart for what the timing weights
+PayoffRows = dict[tuple[int, bool], slice]  # a map's output rows, by payoff and by whether the timing weights it
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`moves` gives the next stage's people, then what they pay on the way. `stays` gives the states' own payoffs:
-    under "" at most stages, and under `initial`, `final` or both at a first or last stage that has its own.
-    `census` gives the head counts that a watch asks for."""
+    """All that running a chain needs, apart from the parameters' values."""
 
     layout: Layout
-    moves: tuple[SparseMap, PayoffRows]
+    moves: tuple[SparseMap, PayoffRows]  # gives the next stage's people, followed by the transitions' payoffs
+    # The states' own payoffs: under "" at most stages, or under "initial", "final" or "initial final".
     stays: dict[str, tuple[SparseMap, PayoffRows]]
-    head_counts: SparseMap | None
+    head_counts: SparseMap | None  # gives the head counts of the requested sets of states
 
 
 def lay_out(run: Run, cycles: int, evaluator: Evaluator) -> Layout:
+    """Give each reachable state its rows, with tunnels long enough for every parameter set of the batch."""
     widths = [0] * len(run.chain.states)
     for index in run.live:
         state = run.chain.states[index]
@@ -48,83 +51,88 @@ def lay_out(run: Run, cycles: int, evaluator: Evaluator) -> Layout:
 
 
 def move_entries(chain: Chain, layout: Layout) -> list[MapEntry]:
-    """People who stay move one position down their tunnel. All others enter a state at its first."""
+    """The transitions as a map's entries. People who stay move one position down their tunnel; others enter at 1."""
     entries = []
     for index in layout.kept:
         width, state = layout.widths[index], chain.states[index]
         if layout.expansion:
             for (entry_point, share), rows in zip(state.transitions, layout.expansion.targets[index], strict=True):
-                entries += [MapEntry(index, share, layout.starts[entry_point.state] + rows)] * bool(
-                    layout.widths[entry_point.state]
-                )
+                if layout.widths[entry_point.state]:
+                    entries.append(MapEntry(index, share, layout.starts[entry_point.state] + rows))
             continue
         for target, share in state.moves:
             if layout.widths[target]:
-                positions = np.minimum(np.arange(1, width + 1), width - 1) * (target == index)
+                positions = np.zeros(width, dtype=np.intp)
+                if target == index:
+                    positions = np.minimum(np.arange(1, width + 1), width - 1)
                 entries.append(MapEntry(index, share, layout.starts[target] + positions))
     return entries
 
 
-def plan_chain(run: Run, layout: Layout, watch: OutputRequest | None) -> Plan:
-    """A payoff has one output row, or one for each state if everything is watched."""
-    return _build_plan(run.chain, run.live, run.reads_people, layout, watch)
+def plan_chain(run: Run, layout: Layout, request: OutputRequest | None) -> Plan:
+    """The cached plan of a run's chain. A payoff has one output row, or with `FULL_HISTORY` one for each state."""
+    return _build_plan(run.chain, run.live, run.reads_people, layout, request)
 
 
 @cached_in_owner(keep=2, spare=256)
 def _build_plan(
-    chain: Chain, live: tuple[int, ...], reads_people: bool, layout: Layout, watch: OutputRequest | None
+    chain: Chain, live: tuple[int, ...], reads_people: bool, layout: Layout, request: OutputRequest | None
 ) -> Plan:
-    states, by_state = chain.states, watch == FULL_HISTORY
-    sets = watch.counts if watch else None
+    states, by_state = chain.states, request == FULL_HISTORY
+    state_sets = request.counts if request else None
     if not by_state and not reads_people:
-        idle = {i for i in layout.kept if _is_inert(states[i], i)}.difference(*sets or ())
-        layout = replace(layout, widths=tuple(0 if i in idle else width for i, width in enumerate(layout.widths)))
+        inert = {i for i in layout.kept if _is_inert(states[i], i)}.difference(*state_sets or ())
+        layout = replace(layout, widths=tuple(0 if i in inert else width for i, width in enumerate(layout.widths)))
     groups = len(states) if by_state else 1
-    wanted = watch.payoffs if watch and not by_state else range(len(chain.discounts))
+    wanted = request.payoffs if request and not by_state else range(len(chain.discounts))
 
-    def paying(state: int, key: tuple[int, bool], rows: PayoffRows, offset: int) -> Indices:
+    def payoff_targets(state: int, key: tuple[int, bool], rows: PayoffRows, offset: int) -> Indices:
         rows.setdefault(key, slice(offset + len(rows) * groups, offset + (len(rows) + 1) * groups))
         return np.full(layout.widths[state], rows[key].start + state % groups)
 
     flows: PayoffRows = {}
     entries, checks = move_entries(chain, layout), []
     for index in layout.kept:
-        for payoff, amount in (flow for flow in states[index].flows if flow[0] in wanted):
-            entries.append(MapEntry(index, amount, paying(index, (payoff, False), flows, layout.size)))
+        for payoff, amount in states[index].flows:
+            if payoff in wanted:
+                entries.append(MapEntry(index, amount, payoff_targets(index, (payoff, False), flows, layout.size)))
         checks += guards_of(index, states[index].steps, remembered(chain, live)[index])
     moves = SparseMap(layout, layout.size + len(flows) * groups, entries, checks)
 
-    def staying(*moments: str) -> tuple[SparseMap, PayoffRows]:
+    def state_payoff_map(*occasions: str) -> tuple[SparseMap, PayoffRows]:
         rows: PayoffRows = {}
         entries, checks = [], []
         for index in layout.kept:
-            for reward in states[index].rewards_at(*moments):
+            for reward in states[index].rewards_at(*occasions):
                 if reward.payoff in wanted and not reward.amount.equals(0):
                     entries.append(
-                        MapEntry(index, reward.amount, paying(index, (reward.payoff, not reward.when), rows, 0))
+                        MapEntry(index, reward.amount, payoff_targets(index, (reward.payoff, not reward.when), rows, 0))
                     )
                 checks.append(PathCheck(index, reward.constraint, reward.constraint.term, weighted=not reward.when))
         return SparseMap(layout, len(rows) * groups, entries, checks), rows
 
     whens = {reward.when for index in layout.kept for reward in states[index].rewards}
-    ends = [moments for moments in (("initial",), ("final",), ("initial", "final")) if whens & set(moments)]
+    ends = [occasions for occasions in (("initial",), ("final",), ("initial", "final")) if whens & set(occasions)]
     return Plan(
         layout,
         (moves, flows),
-        {" ".join(moments): staying(*moments) for moments in [(), *ends]},
-        None if sets is None else _head_count_map(layout, sets),
+        {" ".join(occasions): state_payoff_map(*occasions) for occasions in [(), *ends]},
+        None if state_sets is None else _head_count_map(layout, state_sets),
     )
 
 
-def _head_count_map(layout: Layout, sets: tuple[tuple[int, ...], ...]) -> SparseMap:
+def _head_count_map(layout: Layout, state_sets: tuple[tuple[int, ...], ...]) -> SparseMap:
     one, kept = Terms().one, set(layout.kept)
     entries = [
-        MapEntry(i, one, np.full(layout.widths[i], row)) for row, own in enumerate(sets) for i in own if i in kept
+        MapEntry(i, one, np.full(layout.widths[i], row))
+        for row, states in enumerate(state_sets)
+        for i in states
+        if i in kept
     ]
-    return SparseMap(layout, len(sets), entries)
+    return SparseMap(layout, len(state_sets), entries)
 
 
 def _is_inert(state: State, index: int) -> bool:
-    """Whether nothing more comes of the people in it, as with most dead."""
+    """Whether it is absorbing, and has nothing to pay or check, like most death states."""
     stays = all(target == index for target, _ in state.moves)
     return stays and not state.flows and not state.constraints

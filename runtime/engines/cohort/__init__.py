@@ -1,1 +1,1 @@
-"""Follow a cohort through a Markov chain, for a batch of parameter sets."""
+"""The cohort engine: Markov chains, solved exactly by sparse linear maps."""

@@ -31,9 +31,13 @@ _SEARCH_LIMITS = (
 
 
 def run_chain(
-    run: Run, start: Array, evaluator: Evaluator, violations: Violations, watch: OutputRequest | None = None
+    run: Run, start: Array, evaluator: Evaluator, violations: Violations, request: OutputRequest | None = None
 ) -> tuple[Array, History | None]:
-    """The totals, (payoffs, sets), of the people `start`, (doors, sets), and their history if they are watched."""
+    """Run a cohort that starts as `start`, (entry points, sets).
+
+    Gives its totals, (payoffs, sets), and its history if one is requested. Parameter sets with different horizons are
+    run separately.
+    """
     totals = np.zeros((len(run.chain.discounts), evaluator.size))
     cycles = count_cycles(run, start, evaluator, violations)
     lengths = np.unique(cycles[cycles >= 0]).tolist()
@@ -41,17 +45,17 @@ def run_chain(
     parts = []
     for length in lengths:
         if len(lengths) == 1 and cycles.min() >= 0:
-            return _run_cycles(run, length, start, evaluator, violations, watch)
-        members = np.flatnonzero(cycles == length)
-        totals[:, members], own = _run_cycles(
-            run, length, start[:, members], evaluator.take(members), violations.take(members), watch
+            return _run_cycles(run, length, start, evaluator, violations, request)
+        set_indices = np.flatnonzero(cycles == length)
+        totals[:, set_indices], history = _run_cycles(
+            run, length, start[:, set_indices], evaluator.take(set_indices), violations.take(set_indices), request
         )
-        parts += [(members, own)] if own else []
+        parts += [(set_indices, history)] if history else []
     return totals, merge_sets(parts, cycles) if parts else None
 
 
 def check_settings(run: Run, evaluator: Evaluator, violations: Violations, reached: Mask) -> Mask:
-    """In which parameter sets the cycle's length and the tunnels' limits can be used."""
+    """Check the cycle length and the tunnels' limits, and say in which parameter sets they can be used."""
     usable = np.ones(evaluator.size, dtype=bool)
     for constraint in filter(None, (run.chain.cycle_length, *(run.chain.states[state].tunnels for state in run.live))):
         usable &= violations.holds(constraint, evaluator, reached) | constraint.term.broken
@@ -59,7 +63,7 @@ def check_settings(run: Run, evaluator: Evaluator, violations: Violations, reach
 
 
 def count_cycles(run: Run, start: Array, evaluator: Evaluator, violations: Violations) -> Indices:
-    """The number of cycles in each parameter set, or -1 where a fault leaves none."""
+    """The number of cycles in each parameter set, or -1 where a violation leaves it unknown."""
     chain, reached = run.chain, np.asarray(start.any(axis=0) | run.chain.open)
     usable = check_settings(run, evaluator, violations, reached)
     if chain.untimed:
@@ -79,19 +83,19 @@ def count_cycles(run: Run, start: Array, evaluator: Evaluator, violations: Viola
 
 
 def cohorts(run: Run, layout: Layout, start: Array, evaluator: Evaluator, cycles: int) -> Iterator[Array]:
-    """The people in each row at the stages 0 to `cycles`, without payoffs or checks."""
-    course = CohortStepper(
+    """Yield the people in each row at the stages 0 to `cycles`, without payoffs or checks."""
+    stepper = CohortStepper(
         run, SparseMap(layout, layout.size, move_entries(run.chain, layout)), start, evaluator, cycles, None
     )
-    people = course.initial
+    people = stepper.initial
     for stage in range(cycles):
         yield people
-        people = course.step(stage, people)
+        people = stepper.step(stage, people)
     yield people
 
 
 def _find_last_stage(run: Run, start: Array, evaluator: Evaluator, violations: Violations, reached: Mask) -> Array:
-    """The first stage at which the horizon's condition holds: infinity if none does, -1 after a fault."""
+    """The first stage at which the horizon's condition holds: infinity if it never does, and -1 after a violation."""
     constraint = run.chain.horizon
     first = np.where(reached, np.inf, 0)
     for limit in _SEARCH_LIMITS:
@@ -116,47 +120,48 @@ def _find_last_stage(run: Run, start: Array, evaluator: Evaluator, violations: V
 
 
 def _stage_windows(run: Run, start: Array, evaluator: Evaluator, limit: int) -> Iterator[tuple[range, Array | None]]:
-    """Runs of stages up to the limit, with their head counts if the horizon reads those."""
+    """Consecutive ranges of stages up to the limit, with their head counts if the horizon reads those."""
     reads_people = run.chain.horizon.term.flags & PEOPLE
     length = 32 if reads_people else max(32, 65_536 // evaluator.size)
-    stretches = (range(first, min(first + length, limit + 1)) for first in range(0, limit + 1, length))
+    windows = (range(first, min(first + length, limit + 1)) for first in range(0, limit + 1, length))
     if not reads_people:
-        yield from ((stages, None) for stages in stretches)
+        yield from ((stages, None) for stages in windows)
         return
     layout = lay_out(run, limit, evaluator)
     walk = cohorts(run, layout, start, evaluator, limit)
-    yield from ((stages, np.stack([layout.counts(next(walk)) for _ in stages])) for stages in stretches)
+    yield from ((stages, np.stack([layout.counts(next(walk)) for _ in stages])) for stages in windows)
 
 
 def _run_cycles(
-    run: Run, cycles: int, start: Array, evaluator: Evaluator, violations: Violations, watch: OutputRequest | None
+    run: Run, cycles: int, start: Array, evaluator: Evaluator, violations: Violations, request: OutputRequest | None
 ) -> tuple[Array, History | None]:
+    """As `run_chain`, for parameter sets that all have this number of cycles."""
     chain, size = run.chain, evaluator.size
-    planned = plan_chain(run, lay_out(run, cycles, evaluator), watch)
-    layout, (sparse_map, flow_rows) = planned.layout, planned.moves
-    course = CohortStepper(run, sparse_map, start, evaluator, cycles, violations)
-    usual = Transfer(planned.stays[""][0], evaluator, range(cycles + 1)), planned.stays[""][1]
+    plan = plan_chain(run, lay_out(run, cycles, evaluator), request)
+    layout, (sparse_map, flow_rows) = plan.layout, plan.moves
+    stepper = CohortStepper(run, sparse_map, start, evaluator, cycles, violations)
+    usual = Transfer(plan.stays[""][0], evaluator, range(cycles + 1)), plan.stays[""][1]
     ends = {
-        stage: (Transfer(planned.stays[when][0], evaluator, range(stage, stage + 1)), planned.stays[when][1])
+        stage: (Transfer(plan.stays[when][0], evaluator, range(stage, stage + 1)), plan.stays[when][1])
         for stage, when in ({0: "initial", cycles: "final"} if cycles else {0: "initial final"}).items()
-        if when in planned.stays
+        if when in plan.stays
     }
-    weights, discounts = _weights_and_discounts(run, cycles, "final" in planned.stays, start, evaluator, violations)
+    weights, discounts = _weights_and_discounts(run, cycles, "final" in plan.stays, start, evaluator, violations)
     factors = {(payoff, False): discount for payoff, discount in enumerate(discounts)}
-    for payoff in {payoff for _, rows in planned.stays.values() for payoff, weighted in rows if weighted}:
+    for payoff in {payoff for _, rows in plan.stays.values() for payoff, weighted in rows if weighted}:
         factors[payoff, True] = weights if (discount := discounts[payoff]) is None else weights * discount
 
-    people = course.initial
-    totals = np.zeros((len(discounts), len(chain.states) if watch == FULL_HISTORY else 1, size))
-    kept = cycles + 1 if watch else 0
-    census = Transfer(planned.head_counts, evaluator, range(cycles + 1)) if planned.head_counts else None
-    counts = np.empty((kept, planned.head_counts.outputs if planned.head_counts else len(chain.states), size))
-    stays, flows = np.zeros((2, kept, len(discounts), size))
+    people = stepper.initial
+    totals = np.zeros((len(discounts), len(chain.states) if request == FULL_HISTORY else 1, size))
+    recorded_stages = cycles + 1 if request else 0
+    counter = Transfer(plan.head_counts, evaluator, range(cycles + 1)) if plan.head_counts else None
+    counts = np.empty((recorded_stages, plan.head_counts.outputs if plan.head_counts else len(chain.states), size))
+    stays, flows = np.zeros((2, recorded_stages, len(discounts), size))
 
     def pay(stage: int, amounts: Array, rows: PayoffRows, record: Array) -> None:
         for (payoff, weighted), where in rows.items():
             amount, factor = amounts[where], factors[payoff, weighted]
-            if kept:
+            if recorded_stages:
                 record[stage, payoff] += amount.sum(axis=0) * (weights[stage] if weighted else 1)
             if factor is not None:
                 amount *= factor[stage]
@@ -166,26 +171,26 @@ def _run_cycles(
         for stage in range(cycles + 1):
             following = people
             if stage < cycles:
-                moved = course.step(stage, people)
+                moved = stepper.step(stage, people)
                 if not chain.partitioned:  # there, a branch that pays is an error
                     pay(stage, moved, flow_rows, flows)
                 following = moved[: layout.size]
             earning = (people + following) / 2 if chain.timing == "within_cycle" else people
-            own, rows = ends.get(stage, usual)
-            pay(stage, own.apply(stage, people, earning), rows, stays)
-            own.check(stage, people, earning, violations, weights[stage])
-            if kept:
-                counts[stage] = census.apply(stage, people) if census else layout.counts(people)
+            transfer, rows = ends.get(stage, usual)
+            pay(stage, transfer.apply(stage, people, earning), rows, stays)
+            transfer.check(stage, people, earning, violations, weights[stage])
+            if recorded_stages:
+                counts[stage] = counter.apply(stage, people) if counter else layout.counts(people)
             people = following
 
-        if watch is None:
+        if request is None:
             return totals.sum(axis=1), None
         paid = amounts = by_cycle(chain.timing, stays) + flows[: max(cycles, 1)]
-        if watch == FULL_HISTORY:
-            present = np.ones_like(stays)
+        if request == FULL_HISTORY:
+            discounting = np.ones_like(stays)
             for payoff, discount in enumerate(discounts):
-                present[:, payoff] = 1 if discount is None else discount
-            paid = by_cycle(chain.timing, present * stays) + (present * flows)[: max(cycles, 1)]
+                discounting[:, payoff] = 1 if discount is None else discount
+            paid = by_cycle(chain.timing, discounting * stays) + (discounting * flows)[: max(cycles, 1)]
         return totals.sum(axis=1), History(run, counts, paid, amounts, totals)
 
 

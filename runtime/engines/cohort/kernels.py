@@ -17,6 +17,7 @@ _MIN_DOT_LENGTH = 3
 
 
 def choose_kernel(sparse_map: SparseMap, steady: Sequence[Array], size: int) -> GatherKernel | StreamKernel:
+    """The faster kernel for this map and batch size. `steady` holds the values of the map's steady entries."""
     wide = sparse_map.product_count * size >= _MIN_VALUES_TO_STREAM * sparse_map.slice_count  # true of an empty map too
     return StreamKernel(sparse_map, steady, size) if wide else GatherKernel(sparse_map, steady, size)
 
@@ -35,12 +36,13 @@ class GatherKernel:
         self._row = -1
 
     def load(self, changing: Sequence[Array], rows: int) -> None:
-        """Take the changing entries' values at several stages."""
+        """Take the changing entries' values at a window of `rows` stages."""
         self._window = np.empty((rows, len(self._shares) - self._first_changing, self._size))
         self._fill(self._window, [len(entry.targets) for entry in self._sparse_map.changing], changing)
         self._row = -1
 
     def apply(self, row: int, people: Array, filled: int) -> Array:
+        """Map the people, (cohort's rows, sets), with the values in this row of the window."""
         if row != self._row:
             self._shares[self._first_changing :], self._row = self._window[row], row
         flows = self._shares * people[self._sources]
@@ -57,16 +59,16 @@ class GatherKernel:
 
 
 class _Piece(NamedTuple):
-    """Rows of one entry that go to one output row, or else each to the next. The `first` to write there overwrites."""
+    """Consecutive rows of one entry, which go either to one output row or to consecutive ones."""
 
     entry: int
-    source: int
-    offset: int
+    source: int  # its first row in the cohort
+    offset: int  # its first row in the entry
     length: int
     target: int
-    shifts: bool
-    first: bool
-    whole: bool  # its share is 1
+    shifts: bool  # whether the output rows are consecutive, as along a tunnel
+    first: bool  # whether it is the first to write there, and so overwrites
+    whole: bool  # whether its share is 1
 
 
 class _Dot(NamedTuple):
@@ -79,7 +81,10 @@ class _Dot(NamedTuple):
 
 @cached_in_owner(keep=1)
 def _schedule(sparse_map: SparseMap) -> tuple[list[_Dot], list[_Piece], Indices]:
-    """The last are the rows that must start from zero, as a piece adds to them before any has written there."""
+    """Split a map into dot products and pieces.
+
+    Also gives the output rows that must be zeroed, because a piece adds to them before any has written there.
+    """
     entries, starts = sparse_map.steady + sparse_map.changing, sparse_map.layout.starts
     into: dict[int, dict[int, int]] = {}
     for index, entry in enumerate(entries):
@@ -126,12 +131,13 @@ class StreamKernel:
         self._row = -1
 
     def load(self, changing: Sequence[Array], rows: int) -> None:
+        """Take the changing entries' values at a window of `rows` stages."""
         self._window, self._row = changing, -1
 
     def apply(self, row: int, people: Array, filled: int) -> Array:
-        """Nobody is past the first `filled` positions of a tunnel."""
+        """As `GatherKernel.apply`. It skips the tunnel positions after the first `filled`, where nobody is yet."""
         if row != self._row:
-            self._turn_to(row)
+            self._select_row(row)
         self._outputs.reverse()
         (output, outputs), shares, product = self._outputs[0], self._shares, self._product
         if len(self._cleared):
@@ -151,7 +157,7 @@ class StreamKernel:
                 np.add(outputs[target], flow, outputs[target])
         return output
 
-    def _turn_to(self, row: int) -> None:
+    def _select_row(self, row: int) -> None:
         before = self._shares
         self._shares = self._steady + [_tunnel_by_set(v[row % len(v)] if v.ndim == 3 else v) for v in self._window]
         for dot, stack in zip(self._dots, self._stacks, strict=True):

@@ -16,21 +16,21 @@ from sojourn.runtime.ir.program import Run, State
 from sojourn.runtime.passes.layout import Layout
 from sojourn.runtime.passes.plans import lay_out
 
-MOST_CELLS = 100_000_000
+_MAX_CELLS = 100_000_000
 
 
 def transition_matrices(
     run: Run, start: Array, cycles: int, stages: range, evaluator: Evaluator, tunnel: int | None
 ) -> Array:
-    """(stages, states, states), for a batch of one.
+    """The matrix at each of these stages, (stages, states, states), for a batch of one.
 
     A state's row is averaged over the people who are in it, so that the matrices reproduce the trace. With `tunnel`,
     they are all taken to be at that position. A row that nobody can be in is NaN if it is not made of numbers, or at a
     chosen `tunnel` if it is not made of probabilities.
     """
     states = run.chain.states
-    if len(stages) * len(states) ** 2 > MOST_CELLS:
-        message = f"These matrices would have more than the limit of {MOST_CELLS:,} cells."
+    if len(stages) * len(states) ** 2 > _MAX_CELLS:
+        message = f"These matrices would have more than the limit of {_MAX_CELLS:,} cells."
         raise ModelError(error("limit", message, hint="Ask for one stage at a time."))
     matrices = np.zeros((len(stages), len(states), len(states)))
     layout = lay_out(run, cycles, evaluator)
@@ -39,11 +39,11 @@ def transition_matrices(
             continue
         now = evaluator.at_stages([stage]).with_people(layout.counts(people)[None])
         for index, state in enumerate(states):
-            kinds, weights = _people_in(layout, index, people[layout.rows(index), 0])
+            attributes, weights = _people_in(layout, index, people[layout.rows(index), 0])
             if tunnel is not None:
                 limit = now.scalar(state.tunnels.term) if state.tunnels else np.inf
-                kinds = replace(kinds, tunnel=np.full(len(kinds), min(tunnel, limit), dtype=float))
-            at = now.among(kinds) if state.reads_tunnel or kinds.trackers else now
+                attributes = replace(attributes, tunnel=np.full(len(attributes), min(tunnel, limit), dtype=float))
+            at = now.among(attributes) if state.reads_tunnel or attributes.trackers else now
             row = matrices[stage - stages.start, index]
             for target, share in state.moves:
                 row[target] = np.broadcast_to(at(share).reshape(-1), len(weights)) @ weights
@@ -53,7 +53,7 @@ def transition_matrices(
 
 
 def _people_in(layout: Layout, state: int, people: Array) -> tuple[PersonAttributes, Array]:
-    """The kinds that are present, and their shares. An empty state stands for its first kind."""
+    """The attributes of a state's occupied rows, and their shares of its people. If empty, its first row stands in."""
     present = np.flatnonzero(people)
     if len(present):
         return layout.kinds(state).take(present), people[present] / people.sum()

@@ -15,23 +15,24 @@ from sojourn.runtime.ir.program import Arm, Chain, EntryPoint, Run
 
 _SAME_MIX = 1e-15  # what rounding leaves between equal shares of different numbers of people
 _MAX_MIXES = 4
-Mix = dict[EntryPoint, Array]
+Mix = dict[EntryPoint, Array]  # the share of the people at each entry point, by parameter set
 
 
 class SharedRuns:
-    """For one batch. Unless a chain reads `count`, its totals are in proportion to the people who enter it."""
+    """Reuses a chain's totals within one batch. Unless it reads `count`, they are proportional to those who enter."""
 
     def __init__(self, arms: Sequence[Arm]) -> None:
-        self._awaited = Counter(run.chain for arm in arms for run in arm.runs)
+        self._runs_left = Counter(run.chain for arm in arms for run in arm.runs)
         self._known: dict[Chain, list[tuple[Mix, Array]]] = {}
 
     def totals(self, run: Run, start: Array, evaluator: Evaluator, violations: Violations) -> Array:
-        self._awaited[run.chain] -= 1
-        again = self._awaited[run.chain] > 0
-        known = self._known.setdefault(run.chain, []) if again else self._known.pop(run.chain, [])
+        """A run's totals, (payoffs, sets), scaled from an earlier run of its chain where possible."""
+        self._runs_left[run.chain] -= 1
+        needed_again = self._runs_left[run.chain] > 0
+        known = self._known.setdefault(run.chain, []) if needed_again else self._known.pop(run.chain, [])
         people = start.sum(axis=0)
-        # With someone entering in every parameter set, the first run has found every breach that this one would.
-        if run.reads_people or not (again or known) or not people.all():
+        # With someone entering in every parameter set, the first run has found every violation that this one would.
+        if run.reads_people or not (needed_again or known) or not people.all():
             return run_chain(run, start, evaluator, violations)[0]
         mix = {
             entry_point: entering / people
@@ -42,11 +43,13 @@ class SharedRuns:
             if mix.keys() == other.keys() and all(
                 _is_same_share(mix[entry_point], other[entry_point]) for entry_point in mix
             ):
-                violations.cycles[run] = max(n for each, n in violations.cycles.items() if each.chain is run.chain)
+                violations.cycles[run] = max(
+                    n for earlier, n in violations.cycles.items() if earlier.chain is run.chain
+                )
                 scaled: Array = per_person * people
                 return scaled
         totals = run_chain(run, start, evaluator, violations)[0]
-        if again and len(known) < _MAX_MIXES:
+        if needed_again and len(known) < _MAX_MIXES:
             known.append((mix, totals / people))
         return totals
 

@@ -13,9 +13,9 @@ from sojourn.runtime.passes.layout import Layout, MapEntry, PathCheck, SparseMap
 
 
 class CohortStepper:
-    """The stages must be taken in order. Without `breaches`, nothing is checked.
+    """Takes a cohort from `initial` through its stages, in order. Without `violations`, nothing is checked.
 
-    `moves` may have further rows after the cohort's, for what is paid on the way.
+    `moves` may have further output rows after the cohort's, for the transitions' payoffs.
     """
 
     def __init__(
@@ -36,7 +36,7 @@ class CohortStepper:
             self.initial = self._apply(self._shares, 0, self._sources, self._sources)
 
     def step(self, stage: int, people: Array) -> Array:
-        """The people at the next stage, then what they paid on the way. Valid until the next but one call."""
+        """The people at the next stage, followed by the transitions' payoffs. Valid until the next call but one."""
         if self._shares:
             return self._apply(self._shares, stage + 1, self._sources, self._sources)
         moved = self._apply(self._moves, stage, people, people)

@@ -1,4 +1,8 @@
-"""Apply a map on the cohort stage by stage, computing its formulas as rarely as possible and checking every one."""
+"""Apply a sparse map to the cohort stage by stage, computing its formulas as rarely as possible, and checking each.
+
+Changing formulas are computed by epochs. Where they read `count` or change too often, or the batch is small, they are
+computed for a window of stages instead.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +23,7 @@ _MIN_SETS_FOR_EPOCHS = 256
 
 
 class Transfer:
-    """A wiring with its values for one batch, over `stages`, which it must be applied at in order."""
+    """A sparse map with its values for one batch. It must be applied at its `stages` in order."""
 
     def __init__(self, sparse_map: SparseMap, evaluator: Evaluator, stages: range) -> None:
         self._sparse_map, self._evaluator, self._stages = sparse_map, evaluator, stages
@@ -28,13 +32,13 @@ class Transfer:
         self._steady_failures = self._find_failures(sparse_map.steady_checks, evaluator, 1)
         self._window_failures: list[tuple[PathCheck, Mask]] = []
         self._window, self._row = range(0), 0
-        sharing = sparse_map.changing_terms and evaluator.size >= _MIN_SETS_FOR_EPOCHS
-        self._epochs = find_epochs(sparse_map, evaluator, stages) if sharing else None
+        by_epochs = sparse_map.changing_terms and evaluator.size >= _MIN_SETS_FOR_EPOCHS
+        self._epochs = find_epochs(sparse_map, evaluator, stages) if by_epochs else None
         if not sparse_map.changing_terms:
             self._kernel.load([], 1)
 
     def apply(self, stage: int, people: Array, carried: Array | None = None) -> Array:
-        """Map `carried`, or else `people`, with the formulas read at this stage among `people`."""
+        """Map `carried`, or else `people`. The formulas read this stage, and the head counts of `people`."""
         if self._sparse_map.changing_terms:
             if stage not in self._window:
                 self._load(stage, people)
@@ -46,7 +50,7 @@ class Transfer:
     def check(
         self, stage: int, people: Array, present: Array, violations: Violations, weight: Array | None = None
     ) -> None:
-        """Record the breaches at the stage just applied, wherever someone is `present`."""
+        """Record the violations at the stage just applied, wherever someone is `present`."""
         layout = self._sparse_map.layout
         for failures, row in ((self._steady_failures, 0), (self._window_failures, self._row)):
             for check, failing in failures:
@@ -54,14 +58,15 @@ class Transfer:
                 if check.weighted and weight is not None:
                     hits &= weight != 0
                 if hits.any():
-                    members = hits.any(axis=0)
-                    person = layout.kinds(check.state).take([hits[:, members.argmax()].argmax()])
+                    set_mask = hits.any(axis=0)
+                    person = layout.kinds(check.state).take([hits[:, set_mask.argmax()].argmax()])
                     counts = layout.counts(people) if self._sparse_map.reads_people else None
-                    violations.add(check.constraint, members, Moment(stage, person, counts))
-                    failing[:, :, members] = False  # so that the search ends once every failing set is found
+                    violations.add(check.constraint, set_mask, Moment(stage, person, counts))
+                    failing[:, :, set_mask] = False  # so that the search ends once every failing set is found
             failures[:] = [failure for failure in failures if stage % 4 or failure[1].any()]
 
     def _load(self, stage: int, people: Array) -> None:
+        """Compute the changing formulas for the epoch or window that begins at this stage."""
         sparse_map, evaluator = self._sparse_map, self._evaluator
         terms, checks = [entry.term for entry in sparse_map.changing], sparse_map.changing_checks
         if self._epochs:
@@ -74,9 +79,8 @@ class Transfer:
             count, size = sparse_map.cost_per_stage
             budget = min(_WINDOW_VALUES + _WINDOW_VALUES_PER_SET * evaluator.size, _MAX_WINDOW_VALUES)
             length = max(budget, _MIN_VALUES_PER_TERM * count) // max(size * evaluator.size, 1)
-            self._window = range(
-                stage, min(stage + (1 if sparse_map.reads_people else max(length, 1)), self._stages.stop)
-            )
+            length = 1 if sparse_map.reads_people else max(length, 1)
+            self._window = range(stage, min(stage + length, self._stages.stop))
             evaluator, rows = evaluator.at_stages(self._window), len(self._window)
             if sparse_map.reads_people:
                 evaluator = evaluator.with_people(sparse_map.layout.counts(people)[None])
@@ -90,7 +94,7 @@ class Transfer:
         return [self._in_state(evaluator, e.state, term.flags)(term) for e, term in zip(entries, terms, strict=True)]
 
     def _find_failures(self, checks: list[PathCheck], evaluator: Evaluator, rows: int) -> list[tuple[PathCheck, Mask]]:
-        """The guards that fail for someone who is in their state, and where."""
+        """The checks that would fail if someone were in their state, each with where: (stages, state's rows, sets)."""
         failures, sound = [], evaluator.sound
         for check in checks:
             if (check.term, check.constraint.domain) in sound:
