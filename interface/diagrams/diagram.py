@@ -1,4 +1,4 @@
-"""A model's diagram, in either view."""
+"""`Diagram`, the public result of `sojourn draw`: the state view or the tree view, and its file formats."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.diagrams.selection import FORMATS, Selection
-from sojourn.diagrams.state_diagram import state_view
-from sojourn.diagrams.tree_diagram import tree_view
+from sojourn.diagrams.state_diagram import build_state_view
+from sojourn.diagrams.tree_diagram import build_tree_view
 from sojourn.grammar.diagnostics import Diagnostic
 from sojourn.grammar.printer import print_formula
 from sojourn.render.diagrams.dot import picture
@@ -18,20 +18,20 @@ from sojourn.render.output import PathLike, check_writable, format_of, write_fil
 
 
 class Diagram:
-    """A drawing that saves itself, and shows itself in a notebook."""
+    """A model's state-transition diagram or decision tree. It can be saved, and shows itself in a notebook."""
 
-    def __init__(self, model: CheckedModel, selection: Selection) -> None:
-        self._model, self._name = model, selection.view_of(model)
-        if model.solved is None and (selection.values or (self._name == "tree" and selection.labels is None)):
-            selection = replace(selection, labels="formula", stage=None)
-        view = tree_view(model, selection) if self._name == "tree" else state_view(model, selection)
-        self._view: StateView | TreeView = replace(view, notes=[*view.notes, *_memory_notes(model)])
+    def __init__(self, model: CheckedModel, options: Selection) -> None:
+        self._model, self._view_name = model, options.choose_view(model)
+        if model.solved is None and (options.shows_values or (self._view_name == "tree" and options.labels is None)):
+            options = replace(options, labels="formula", stage=None)
+        view = build_tree_view(model, options) if self._view_name == "tree" else build_state_view(model, options)
+        self._view: StateView | TreeView = replace(view, notes=[*view.notes, *_tracker_notes(model)])
         self._warnings: list[Diagnostic] = []
 
     @property
     def view(self) -> str:
         """`states` or `tree`."""
-        return self._name
+        return self._view_name
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
@@ -40,40 +40,46 @@ class Diagram:
 
     @property
     def dot(self) -> str:
-        """Its text for Graphviz."""
+        """The DOT source, for Graphviz."""
         return self._view.dot()
 
     def save(self, path: PathLike) -> None:
         """Write it as `.svg`, `.png`, `.pdf`, `.dot`, `.mmd` (Mermaid) or `.graphml`."""
         kind = format_of(path, FORMATS)
         check_writable(path, self._model.files)
-        write_file(path, self._as(kind), self._model.files)
+        write_file(path, self._render(kind), self._model.files)
         self._warnings = mermaid_warnings(self._view.network()) if kind == "mmd" else []
 
-    def _as(self, kind: str) -> bytes:
+    def _render(self, kind: str) -> bytes:
         if kind == "dot":
             return self.dot.encode()
-        if kind in ("mmd", "graphml"):
-            return (to_mermaid if kind == "mmd" else to_graphml)(self._view.network()).encode()
-        if isinstance(self._view, StateView):  # a tree is checked as it grows
+        if kind == "mmd":
+            return to_mermaid(self._view.network()).encode()
+        if kind == "graphml":
+            return to_graphml(self._view.network()).encode()
+        if isinstance(self._view, StateView):  # a tree's size is checked as it is built
             self._view.check_size()
         return picture(self.dot, kind)
 
     def __repr__(self) -> str:
-        return f"<Diagram of the {self._name} of {self._model.title or self._model.request.source.name!r}>"
+        return f"<Diagram of the {self._view_name} of {self._model.title or self._model.request.source.name!r}>"
 
     def _repr_svg_(self) -> str:
-        svg = self._as("svg").decode()
+        svg = self._render("svg").decode()
         return svg[svg.index("<svg") :]
 
 
-def _memory_notes(model: CheckedModel) -> list[str]:
-    """A `set` line is drawn as it is written, so the reader needs the limits at which it stops."""
+def _tracker_notes(model: CheckedModel) -> list[str]:
+    """Notes on each tracker's start and limits, which the `set` lines do not show, and on why values are missing."""
     trackers = []
     for name, track in model.declarations.tracks.items():
-        limits = f" and stays within {' to '.join(map(print_formula, track.limits))}" * bool(track.limits)
-        trackers.append(f"{name} starts at {print_formula(track.initial)}{limits}")
-    notes = [f"Tracker{'s' * (len(trackers) > 1)}: {'; '.join(trackers)}."] * bool(trackers)
+        text = f"{name} starts at {print_formula(track.initial)}"
+        if track.limits:
+            text += f" and stays within {' to '.join(map(print_formula, track.limits))}"
+        trackers.append(text)
+    notes = []
+    if trackers:
+        notes.append(f"{'Trackers' if len(trackers) > 1 else 'Tracker'}: {'; '.join(trackers)}.")
     if model.solved is None:
         notes.append(f"{model.program.needs_simulation[0].message.replace('`', '')} No values are drawn.")
     return notes

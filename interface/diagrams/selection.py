@@ -1,13 +1,13 @@
-"""What a user asks a diagram to show."""
+"""The options of a diagram, and the search for the node at which it begins."""
 
 from __future__ import annotations
 
-import numbers
 import unicodedata
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
-from sojourn.analysis.errors import CallError
+from sojourn.analysis.errors import CallError, whole_number
 from sojourn.analysis.selection import select_arms
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.graph import state_id, strategy_id
@@ -25,20 +25,17 @@ _CHOICES = {
 
 @dataclass(frozen=True)
 class Root:
-    """Where a drawing begins: at a strategy or state, which is a `node` of the graph, or at a whole chain.
+    """Where a drawing begins: at a strategy, a branch, a state or a whole chain."""
 
-    A branch is an edge, in the tree of the strategy `name`.
-    """
-
-    kind: str
-    name: str
+    kind: Literal["strategy", "branch", "state", "chain"]
+    name: str  # for a branch, its strategy's
     chain: str | None = None
-    node: Hashable = None
+    node: Hashable = None  # in the graph; for a branch, its edge
 
 
 @dataclass(frozen=True)
 class Selection:
-    """None leaves the choice to the view."""
+    """What a user asks a diagram to show, as in `Model.diagram`. None leaves the choice to the view."""
 
     view: str | None
     strategies: Sequence[str]
@@ -54,24 +51,26 @@ class Selection:
         for keyword, choices in _CHOICES.items():
             if (given := getattr(self, keyword)) is not None and given not in choices:
                 raise CallError(f"`{keyword}` cannot be `{given}`.", f"Choose {listing(choices, 'or')}.")
-        for keyword, number, least in (("stage", self.stage, 0), ("depth", self.depth, 1)):
-            if number is not None and not (isinstance(number, numbers.Integral) and number >= least):
-                raise CallError(f"`{keyword}` cannot be {number!r}.", f"Give a whole number from {least}.")
+        for keyword, least in (("stage", 0), ("depth", 1)):
+            if (given := getattr(self, keyword)) is not None:
+                object.__setattr__(self, keyword, whole_number(keyword, given, least))
         if self.stage is not None and self.labels not in (None, "value"):
             raise CallError("A stage matters only to values.", "Leave out the stage, or ask for the labels `value`.")
 
     @property
-    def values(self) -> bool:
+    def shows_values(self) -> bool:
+        """Whether probabilities were asked for as numbers."""
         return self.labels == "value" or self.stage is not None
 
-    def view_of(self, model: CheckedModel) -> str:
+    def choose_view(self, model: CheckedModel) -> str:
+        """The view that was asked for, or else `states` if the model has a chain and `tree` if not."""
         view = self.view or ("states" if any(arm.runs for arm in model.program.arms) else "tree")
         if view == "tree" and self.fold is not None:
             raise CallError("A tree has no arrows to fold away.", "Leave out `fold`, or limit the tree's `depth`.")
         return view
 
-    def root_in(self, model: CheckedModel) -> Root | None:
-        """A state or chain goes before a strategy of the same name, which `strategy` can select."""
+    def find_root(self, model: CheckedModel) -> Root | None:
+        """Find what `root` names. A state or chain goes before a strategy of that name, which `strategy` can select."""
         if self.root is None:
             return None
         name, declarations = unicodedata.normalize("NFC", str(self.root)), model.declarations
@@ -82,17 +81,17 @@ class Selection:
             for chain in declarations.chains.values()
             for state in chain.states
         ]
-        found = [root for root in states if root.node == name] or [
-            root for root in states if root.name == name and (not self.chains or root.chain in self.chains)
-        ]
-        if len(found) > 1:
-            hint = f"Choose {listing((str(root.node) for root in found), 'or')}."
+        matches = [root for root in states if root.node == name]  # by its full name, such as `Chain.State`
+        if not matches:
+            matches = [root for root in states if root.name == name and (not self.chains or root.chain in self.chains)]
+        if len(matches) > 1:
+            hint = f"Choose {listing((str(root.node) for root in matches), 'or')}."
             raise CallError(f"Several chains have a state `{name}`.", hint)
-        if found:
-            return found[0]
+        if matches:
+            return matches[0]
         if name in declarations.strategies:
             return Root("strategy", name, node=strategy_id(name))
-        if branch := self._branch(model, name):
+        if branch := self._find_branch(model, name):
             return branch
         known = [*declarations.strategies, *filter(None, declarations.chains), *(str(root.node) for root in states)]
         hint = suggest(name, known, f"Choose {listing(known, 'or', most=20)}.")
@@ -100,29 +99,29 @@ class Selection:
             error("unknown-node", f"The model has no strategy, branch, state or chain `{name}`.", hint=hint)
         )
 
-    def _branch(self, model: CheckedModel, path: str) -> Root | None:
-        """The branch of a strategy's tree whose labels end so, as in `Surgery > Complications`."""
+    def _find_branch(self, model: CheckedModel, path: str) -> Root | None:
+        """The branch of a strategy's tree whose path ends with this one, such as `Surgery > Complications`."""
         arms = select_arms(model, self.strategies, self.subgroups)
-        found: dict[str, Root] = {}
+        matches: dict[str, Root] = {}
         for arm in (arm for arm in arms if arm.subgroup == arms[0].subgroup):
             for index, step in enumerate(arm.tree[1:], 1):
                 if step.state is None and (labels := path_to(model.graph, arm, index)):
-                    own = " > ".join(labels)
-                    if any(
-                        _plain(f"> {head} > {own}").endswith(_plain(f"> {path}")) for head in (arm.strategy, arm.label)
-                    ):
-                        found.setdefault(f"{arm.strategy} > {own}", Root("branch", arm.strategy, node=step.place))
-        if len(found) > 1:
+                    joined = " > ".join(labels)
+                    full_paths = (_normalize_path(f"> {head} > {joined}") for head in (arm.strategy, arm.label))
+                    if any(full_path.endswith(_normalize_path(f"> {path}")) for full_path in full_paths):
+                        matches.setdefault(f"{arm.strategy} > {joined}", Root("branch", arm.strategy, node=step.place))
+        if len(matches) > 1:
             raise CallError(
-                f"{len(found):,} branches are labelled `{path}`.", f"Give its path: {listing(found, 'or', 3)}."
+                f"{len(matches):,} branches are labelled `{path}`.", f"Give its path: {listing(matches, 'or', 3)}."
             )
-        return next(iter(found.values()), None)
+        return next(iter(matches.values()), None)
 
 
-def _plain(path: str) -> str:
+def _normalize_path(path: str) -> str:
     return "".join(path.replace("›", ">").split())
 
 
-def at_most_one(kind: str, names: Sequence[str]) -> None:
+def check_at_most_one(kind: str, names: Sequence[str]) -> None:
+    """Raise `CallError` if several strategies or subgroups were selected where a diagram shows only one."""
     if len(set(names)) > 1:
         raise CallError(f"This diagram shows the figures of one {kind}.", f"Choose {listing(names, 'or')}.")

@@ -1,4 +1,4 @@
-"""What the state view shows: the graph's states, the moves between them, and their formulas or values."""
+"""Build the state view: the graph's states, the transitions between them, and their formulas or values."""
 
 from __future__ import annotations
 
@@ -14,34 +14,35 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.declarations import Chain
 from sojourn.compiler.graph import Edge, Graph, state_id
 from sojourn.compiler.lowering.arms import live_steps
-from sojourn.diagrams.arguments import sets_on
-from sojourn.diagrams.chances import inflow_line, set_line, share_line
-from sojourn.diagrams.selection import Root, Selection, at_most_one
+from sojourn.diagrams.arguments import branch_set_lines
+from sojourn.diagrams.branch_labels import format_inflow, format_set, format_share
+from sojourn.diagrams.selection import Root, Selection, check_at_most_one
 from sojourn.grammar import syntax as s
 from sojourn.grammar.wording import shorten
-from sojourn.render.diagrams.chart import Arrow, Chart, Remarks, State
-from sojourn.render.diagrams.pen import FEW_ARROWS
+from sojourn.render.diagrams.chart import Arrow, Chart, ChartState, StateDetails
+from sojourn.render.diagrams.chart_drawer import FEW_ARROWS
 from sojourn.render.diagrams.state_view import StateView
 from sojourn.results.headings import run_heading
 from sojourn.results.matrix import ArmRun, Transitions, runs_of
 
 Move = tuple[str, str]
 
-_CROWDED = 20  # arrows, past which some are folded away unasked
-_LONGEST_SET = 40  # characters, past which only the tracker is named
+_MAX_UNFOLDED_ARROWS = 20  # with more, some are folded away by default
+_MAX_SET_LENGTH = 40  # characters; for a longer `set` line, only the tracker is named
 
 
-def state_view(model: CheckedModel, selection: Selection) -> StateView:
-    root, strategies, chains = selection.root_in(model), selection.strategies, selection.chains
+def build_state_view(model: CheckedModel, options: Selection) -> StateView:
+    """A chart for each selected chain. With formulas or values, one for each of the first arm's runs through it."""
+    root, strategies, chains = options.find_root(model), options.strategies, options.chains
     select_names("strategy", strategies, model.declarations.strategies)
     select_names("chain", chains, model.declarations.chains)
     if root and root.kind in ("strategy", "branch"):
         strategies = [root.name]
-    parts = runs_of(model, strategies, selection.subgroups, [root.chain] if root and root.chain else chains)
-    labelled = selection.values or selection.labels == "formula"
+    parts = runs_of(model, strategies, options.subgroups, [root.chain] if root and root.chain else chains)
+    labelled = options.shows_values or options.labels == "formula"
     if labelled:
-        at_most_one("strategy", strategies)
-        at_most_one("subgroup", selection.subgroups)
+        check_at_most_one("strategy", strategies)
+        check_at_most_one("subgroup", options.subgroups)
     charts: list[Chart] = []
     notes: list[str] = []
     for name, chain in model.declarations.chains.items():
@@ -49,97 +50,105 @@ def state_view(model: CheckedModel, selection: Selection) -> StateView:
         if not runs or (root and root.kind == "state" and root.chain != name):
             continue
         title = model.graph.nodes[f"start {name}"]["label"] if name else ""
-        for shown in [[part] for part in runs if part.arm is runs[0].arm] if labelled else [runs]:
-            chart, said = _chart(model, selection, root, chain, shown)
+        runs_by_chart = [[part] for part in runs if part.arm is runs[0].arm] if labelled else [runs]
+        prefix = f"{title}: " if title and len(model.declarations.chains) > 2 else ""
+        for shown in runs_by_chart:
+            chart, chart_notes = _build_chart(model, options, root, chain, shown)
             charts.append(replace(chart, title=shown[0].title if labelled else title))
-            notes += [f"{title}: " * bool(title and len(model.declarations.chains) > 2) + note for note in said]
+            notes += [prefix + note for note in chart_notes]
     if labelled:
         kinds = dict.fromkeys("shares" if p.run.chain.partitioned else "probabilities per cycle" for p in parts)
-        what = " and ".join(kinds).capitalize() + f" at stage {selection.stage or 0}" * selection.values
-        notes.insert(0, what + f": {charts[0].title}" * bool(len(charts) == 1 and charts[0].title) + ".")
+        what = " and ".join(kinds).capitalize()
+        if options.shows_values:
+            what += f" at stage {options.stage or 0}"
+        if len(charts) == 1 and charts[0].title:
+            what += f": {charts[0].title}"
+        notes.insert(0, f"{what}.")
     else:
-        notes[:0] = _whose(model, strategies, selection, charts)
+        notes[:0] = _selection_notes(model, strategies, options, charts)
     if any(state.cut for chart in charts for state in chart.states):
         notes.append("… marks a state that also leads to states that are left out.")
     return StateView(run_heading(model), list(dict.fromkeys(notes)), charts)
 
 
-def _whose(
-    model: CheckedModel, strategies: Collection[str], selection: Selection, charts: Sequence[Chart]
+def _selection_notes(
+    model: CheckedModel, strategies: Collection[str], options: Selection, charts: Sequence[Chart]
 ) -> list[str]:
     names = [model.declarations.strategies[name].title for name in strategies]
-    names += [subgroup_label(model, name) for name in selection.subgroups]
-    names += [charts[0].title] * bool(len(charts) == 1 and charts[0].title)
+    names += [subgroup_label(model, name) for name in options.subgroups]
+    if len(charts) == 1 and charts[0].title:
+        names.append(charts[0].title)
     return [f"Shown: {', '.join(names)}."] if names else []
 
 
-def _chart(
-    model: CheckedModel, selection: Selection, root: Root | None, chain: Chain, parts: list[ArmRun]
+def _build_chart(
+    model: CheckedModel, options: Selection, root: Root | None, chain: Chain, parts: list[ArmRun]
 ) -> tuple[Chart, list[str]]:
+    """One chart for these runs through a chain, and its notes."""
     graph, names = model.graph, list(chain.states)
     nodes = {name: graph.nodes[state_id(chain.name, name)] for name in names}
     absorbing = {name for name in names if nodes[name]["absorbing"]}
     starts = {names[index] for part in parts for index in part.starts}
     reached = {names[index] for part in parts for index in part.run.live}
-    # A path whose probability is plainly 0 in every arm shown is in the graph, but moves nobody.
+    # A path whose probability is a constant 0 in every arm shown is in the graph, but moves nobody.
     lowered = {state for part in parts for state in part.run.chain.states}
     possible = {(state.name, names[to]) for state in lowered for to, _ in state.moves}
-    moves = [(name, to) for name in names for to in _jumps(graph, chain, name) if (name, to) in possible]
+    moves = [(name, to) for name in names for to in _destinations(graph, chain, name) if (name, to) in possible]
 
     kept = set(names)
-    if (selection.depth and not chain.partitioned) or (root and root.kind == "state"):
-        fed = {name for name, text in chain.states.items() if text.lines(s.Inflow)}
-        sources = {root.name} if root and root.kind == "state" else starts | fed
+    if (options.depth and not chain.partitioned) or (root and root.kind == "state"):
+        with_inflow = {name for name, text in chain.states.items() if text.lines(s.Inflow)}
+        sources = {root.name} if root and root.kind == "state" else starts | with_inflow
         network = nx.DiGraph(moves)
         network.add_nodes_from(sources)
-        kept = set(nx.multi_source_dijkstra_path_length(network, sources, cutoff=selection.depth))
+        kept = set(nx.multi_source_dijkstra_path_length(network, sources, cutoff=options.depth))
     cut = {tail for tail, head in moves if tail in kept and head not in kept}
     moves = [move for move in moves if kept.issuperset(move)]
     states = [
-        State(name, nodes[name]["label"], name in starts, name in absorbing, name in reached, name in cut)
+        ChartState(name, nodes[name]["label"], name in starts, name in absorbing, name in reached, name in cut)
         for name in names
         if name in kept
     ]
-    folded = _folded(moves, absorbing, len(kept - absorbing), selection.fold)
-    arrows = _labelled([Arrow(*move, move in folded) for move in moves], chain, parts[0], selection)
-    boxes, notes = _groups(chain, states)
+    folded = _choose_folded(moves, absorbing, len(kept - absorbing), options.fold)
+    arrows = _label_arrows([Arrow(*move, move in folded) for move in moves], chain, parts[0], options)
+    boxes, notes = _group_boxes(chain, states)
     notes = _fold_notes(folded, states) + notes
-    if selection.values and any(state.reads_tunnel for state in lowered):
+    if options.shows_values and any(state.reads_tunnel for state in lowered):
         notes.append("Where a probability depends on the time in a state, it is the mean over the people in it.")
     if any(term.trackers for state in lowered for _, term in state.moves):
-        if selection.values:
+        if options.shows_values:
             notes.append(
                 "Where a probability depends on a tracker, it is the mean over the people in the state, "
                 "and is left out while there are none."
             )
-        elif selection.labels == "formula":
+        elif options.labels == "formula":
             notes.append("Formulas read the trackers as they are at the start of the cycle, before any set.")
     if chain.partitioned:
         notes.append(
             "Each state holds a share of the cohort. Shares do not tell who moves where, so there are no arrows."
         )
-    in_states, inflows = _remarks(model, selection, chain, parts[0], kept)
-    on_arrows, unshown = _arrow_sets(model, chain, parts, arrows)
-    return Chart("", states, arrows, boxes, in_states, on_arrows, inflows), notes + unshown
+    state_details, inflows = _state_details(model, options, chain, parts[0], kept)
+    arrow_sets, set_notes = _arrow_sets(model, chain, parts, arrows)
+    return Chart("", states, arrows, boxes, state_details, arrow_sets, inflows), notes + set_notes
 
 
-def _remarks(
-    model: CheckedModel, selection: Selection, chain: Chain, part: ArmRun, kept: set[str]
-) -> tuple[dict[str, Remarks], dict[str, str]]:
-    """Each state's share and own `set` lines, and the words for its inflow."""
-    stage, in_states, inflows = selection.stage or 0, {}, {}
-    valued = part if selection.values and isinstance(part, Transitions) else None
+def _state_details(
+    model: CheckedModel, options: Selection, chain: Chain, part: ArmRun, kept: set[str]
+) -> tuple[dict[str, StateDetails], dict[str, str]]:
+    """Each state's share and own `set` lines, and the text for its inflow."""
+    stage, state_details, inflows = options.stage or 0, {}, {}
+    valued = part if options.shows_values and isinstance(part, Transitions) else None
     shares = dict(enumerate(valued.shares(stage).tolist())) if valued and chain.partitioned else {}
     joining = valued.inflows(stage) if valued and part.run.chain.open else {}
     for index, (name, text) in enumerate(chain.states.items()):
-        lines = _brief(model, [tuple(text.lines(s.Set))])
-        if chain.partitioned and selection.labels != "none":
-            lines.append(share_line(text, shares.get(index)))
-        in_states[name] = Remarks(lines, shares.get(index), joining.get(index))
+        lines = _summarize_sets(model, [tuple(text.lines(s.Set))])
+        if chain.partitioned and options.labels != "none":
+            lines.append(format_share(text, shares.get(index)))
+        state_details[name] = StateDetails(lines, shares.get(index), joining.get(index))
         if text.lines(s.Inflow) and name in kept:
-            labelled = selection.values or selection.labels == "formula"
-            inflows[name] = inflow_line(text, joining.get(index)) if labelled else "inflow"
-    return in_states, inflows
+            labelled = options.shows_values or options.labels == "formula"
+            inflows[name] = format_inflow(text, joining.get(index)) if labelled else "inflow"
+    return state_details, inflows
 
 
 def _arrow_sets(
@@ -152,29 +161,32 @@ def _arrow_sets(
         passed: dict[int, tuple[s.Set, ...]] = {0: ()}
         for index in live_steps(state.steps)[1:]:
             step = state.steps[index]
-            passed[index] = (*passed[step.parent], *sets_on(model.graph, cast(Edge, step.place)))
+            passed[index] = (*passed[step.parent], *branch_set_lines(model.graph, cast(Edge, step.place)))
             if step.state is not None:
                 paths.setdefault((state.name, names[step.state]), []).append(passed[index])
     crowded = sum(not arrow.folded for arrow in arrows) > FEW_ARROWS
     drawn: dict[Move, list[str]] = {}
     listed: dict[str, list[str]] = {}
     for arrow in arrows:
-        if lines := _brief(model, paths.get((arrow.tail, arrow.head), [])):
+        if lines := _summarize_sets(model, paths.get((arrow.tail, arrow.head), [])):
             if crowded or arrow.folded:
                 move = f"{chain.states[arrow.tail].title} → {chain.states[arrow.head].title}"
                 listed.setdefault("; ".join(lines), []).append(move)
             else:
                 drawn[arrow.tail, arrow.head] = lines
-    return drawn, [f"{_series(moves)}: {lines}." for lines, moves in listed.items()]
+    return drawn, [f"{_join_labels(moves)}: {lines}." for lines, moves in listed.items()]
 
 
-def _brief(model: CheckedModel, paths: Sequence[tuple[s.Set, ...]]) -> list[str]:
-    """The lines themselves, if all paths run the same few and they need no context. Otherwise the trackers' names."""
-    texts, trackers = {tuple(map(set_line, path)) for path in paths}, model.declarations.tracks
+def _summarize_sets(model: CheckedModel, paths: Sequence[tuple[s.Set, ...]]) -> list[str]:
+    """Summarize the `set` lines on these paths.
+
+    They are quoted if all paths run the same few, which read only trackers. Otherwise only the trackers are named.
+    """
+    texts, trackers = {tuple(map(format_set, path)) for path in paths}, model.declarations.tracks
     read = {part.name for path in paths for line in path for part in line.formula.walk() if isinstance(part, s.Name)}
     if len(texts) == 1 and read <= trackers.keys():
         (lines,) = texts
-        if len(lines) <= 2 and all(len(line) <= _LONGEST_SET for line in lines):
+        if len(lines) <= 2 and all(len(line) <= _MAX_SET_LENGTH for line in lines):
             return list(lines)
     counts = Counter(name for path in paths for name in {line.name.name for line in path})
     always = [name for name in trackers if counts[name] == len(paths) > 0]
@@ -184,70 +196,72 @@ def _brief(model: CheckedModel, paths: Sequence[tuple[s.Set, ...]]) -> list[str]
     ]
 
 
-def _jumps(graph: Graph, chain: Chain, state: str) -> list[str]:
+def _destinations(graph: Graph, chain: Chain, state: str) -> list[str]:
     """The states at the leaves of this state's tree."""
-    found, stack = set(), list(graph.successors(state_id(chain.name, state)))
+    names, stack = set(), list(graph.successors(state_id(chain.name, state)))
     while stack:
         node = stack.pop()
         if graph.nodes[node]["kind"] == "state":
-            found.add(graph.nodes[node]["name"])
+            names.add(graph.nodes[node]["name"])
         else:
             stack += graph.successors(node)
-    return sorted(found, key=chain.index.__getitem__)
+    return sorted(names, key=chain.index.__getitem__)
 
 
-def _labelled(arrows: list[Arrow], chain: Chain, part: ArmRun, selection: Selection) -> list[Arrow]:
-    index, stage = chain.index, selection.stage or 0
-    if selection.values and isinstance(part, Transitions) and not chain.partitioned:
+def _label_arrows(arrows: list[Arrow], chain: Chain, part: ArmRun, options: Selection) -> list[Arrow]:
+    """The arrows with their values or formulas, if those were asked for."""
+    index, stage = chain.index, options.stage or 0
+    if options.shows_values and isinstance(part, Transitions) and not chain.partitioned:
         matrix, people = part.numbers(range(stage, stage + 1))[0], part.people(stage)
         states = enumerate(part.run.chain.states)
         unknown = {(at, to) for at, state in states for to, term in state.moves if term.trackers and not people[at]}
         cells = [(index[arrow.tail], index[arrow.head]) for arrow in arrows]
         return [
-            a if cell in unknown else replace(a, value=float(matrix[cell]))
-            for a, cell in zip(arrows, cells, strict=True)
+            arrow if cell in unknown else replace(arrow, value=float(matrix[cell]))
+            for arrow, cell in zip(arrows, cells, strict=True)
         ]
-    if selection.labels == "formula":
+    if options.labels == "formula":
         formulas = part.formulas()
         return [replace(arrow, formula=formulas[index[arrow.tail]].get(index[arrow.head], "0")) for arrow in arrows]
     return arrows
 
 
-def _folded(moves: list[Move], absorbing: set[str], living: int, fold: str | None) -> set[Move]:
+def _choose_folded(moves: list[Move], absorbing: set[str], living: int, fold: str | None) -> set[Move]:
+    """The transitions to describe in a note and not draw: self-loops, and those into absorbing states."""
     sources = Counter(head for _, head in moves if head in absorbing)
     ends = set(sources) if fold in ("absorbing", "both") else set()
-    if fold is None and len(moves) > _CROWDED:
-        # An absorbing state that few lead to, such as a cure, is part of the story.
+    if fold is None and len(moves) > _MAX_UNFOLDED_ARROWS:
+        # An absorbing state that few lead to, such as a cure, keeps its arrows.
         fold, ends = "loops", {state for state, count in sources.items() if count > max(2, living / 2)}
     return {(tail, head) for tail, head in moves if head in ends or (tail == head and fold in ("loops", "both"))}
 
 
-def _fold_notes(folded: set[Move], states: list[State]) -> list[str]:
+def _fold_notes(folded: set[Move], states: list[ChartState]) -> list[str]:
     living = [state for state in states if not state.absorbing]
     pieces = []
     if loops := {tail for tail, head in folded if tail == head}:
-        pieces.append(f"staying in {_some(loops, living)}")
+        pieces.append(f"staying in {_describe_states(loops, living)}")
     for end in states:
         if end.absorbing and (sources := {tail for tail, head in folded if head == end.name}):
-            pieces.append(f"moving to {end.label} from {_some(sources, living)}")
+            pieces.append(f"moving to {end.label} from {_describe_states(sources, living)}")
     return [f"Possible but not drawn: {'; '.join(pieces)}."] if pieces else []
 
 
-def _some(names: Collection[str], among: list[State]) -> str:
-    """These states, in the fewest words."""
+def _describe_states(names: Collection[str], among: list[ChartState]) -> str:
+    """List these states, or the others if that is shorter, as in "any state but Dead"."""
     inside = [state.label for state in among if state.name in names]
     outside = [state.label for state in among if state.name not in names]
     if len(inside) <= max(len(outside), 1):
-        return _series(inside)
-    return "any state" + f" but {_series(outside)}" * bool(outside)
+        return _join_labels(inside)
+    return f"any state but {_join_labels(outside)}" if outside else "any state"
 
 
-def _series(labels: Iterable[str]) -> str:
+def _join_labels(labels: Iterable[str]) -> str:
     return shorten(", ".join(labels), 600)
 
 
-def _groups(chain: Chain, states: list[State]) -> tuple[list[tuple[str, list[str]]], list[str]]:
-    """A group gets a box, unless it shares a state with a smaller one or holds nearly all. Those get a note."""
+def _group_boxes(chain: Chain, states: list[ChartState]) -> tuple[list[tuple[str, list[str]]], list[str]]:
+    """The groups' boxes, and a note for each group that overlaps a smaller one or holds nearly all states."""
     members = {}
     for name in chain.groups:
         indices = set(chain.sets[name])
@@ -262,7 +276,7 @@ def _groups(chain: Chain, states: list[State]) -> tuple[list[tuple[str, list[str
             taken.update(members[name])
     boxes = [(chain.groups[name].title, names) for name, names in members.items() if name in boxed]
     notes = [
-        f"{chain.groups[name].title}: {_some(names, states).replace('any state', 'every state', 1)}."
+        f"{chain.groups[name].title}: {_describe_states(names, states).replace('any state', 'every state', 1)}."
         for name, names in members.items()
         if names and name not in boxed
     ]

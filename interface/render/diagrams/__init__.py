@@ -1,1 +1,1 @@
-"""Diagrams as Graphviz, Mermaid and GraphML."""
+"""Lay diagrams out, and write them for Graphviz, Mermaid and GraphML. `sojourn.diagrams` decides what they show."""

@@ -1,4 +1,4 @@
-"""A chain as the state view draws it: states, arrows and boxes."""
+"""The content of a state-transition diagram for one chain: states, arrows, and boxes around groups of states."""
 
 from __future__ import annotations
 
@@ -11,72 +11,73 @@ from sojourn.grammar.wording import plural
 
 
 @dataclass(frozen=True)
-class State:
-    """`cut` means that it has arrows to states that are left out."""
+class ChartState:
+    """One state of a chart. The fields' names are also those of the node's attributes in GraphML."""
 
     name: str
     label: str
-    start: bool
+    start: bool  # people start here
     absorbing: bool
     reached: bool
-    cut: bool
+    cut: bool  # it has arrows to states that are left out
 
 
 @dataclass(frozen=True)
 class Arrow:
+    """A transition from the state `tail` to the state `head`."""
+
     tail: str
     head: str
-    folded: bool
+    folded: bool  # described in a note, and not drawn
     formula: str | None = None
     value: float | None = None
 
     @property
     def text(self) -> str:
+        """The label: the probability's value if it has one, or else its formula."""
         if self.value is None:
             return self.formula or ""
-        return probability(self.value)
+        return format_probability(self.value)
 
 
 @dataclass(frozen=True)
-class Remarks:
-    """What a state or an arrow does besides moving people. `share` and `inflow` are the values that `text` gives."""
+class StateDetails:
+    """The small print in a state: its `set` lines and its share."""
 
     text: Sequence[str] = ()
-    share: float | None = None
+    share: float | None = None  # its share and its inflow as numbers, for GraphML
     inflow: float | None = None
 
 
 @dataclass(frozen=True)
 class Chart:
-    """One chain. `boxes` are groups that share no state, with their labels.
-
-    `inflows` has the words at the tail of each arrow from outside.
-    """
+    """Everything that is drawn for one chain."""
 
     title: str
-    states: Sequence[State]
+    states: Sequence[ChartState]
     arrows: Sequence[Arrow]
-    boxes: Sequence[tuple[str, Sequence[str]]]
-    in_states: Mapping[str, Remarks]
-    on_arrows: Mapping[tuple[str, str], Sequence[str]]
-    inflows: Mapping[str, str]
+    boxes: Sequence[tuple[str, Sequence[str]]]  # the label and states of each boxed group; no two share a state
+    state_details: Mapping[str, StateDetails]
+    arrow_sets: Mapping[tuple[str, str], Sequence[str]]  # the `set` lines on each arrow, by its tail and head
+    inflows: Mapping[str, str]  # by state, the text at the tail of its arrow from outside
 
     @property
     def drawn(self) -> list[Arrow]:
+        """The arrows that are not folded away."""
         return [arrow for arrow in self.arrows if not arrow.folded]
 
     def folded_labels(self, *, formulas: bool) -> dict[str, list[str]]:
         """For each state, the labels of its arrows that are folded away."""
         labels = {state.name: state.label for state in self.states}
-        found: dict[str, list[str]] = {name: [] for name in labels}
+        by_state: dict[str, list[str]] = {name: [] for name in labels}
         for arrow in sorted(self.arrows, key=lambda arrow: arrow.head != arrow.tail):
             if arrow.folded and arrow.text and (formulas or not arrow.formula):
                 where = "stays" if arrow.head == arrow.tail else f"to {labels[arrow.head]}"
-                found[arrow.tail].append(f"{where}: {arrow.text}")
-        return found
+                by_state[arrow.tail].append(f"{where}: {arrow.text}")
+        return by_state
 
     def stubs(self) -> dict[str, str]:
-        """For each state whose arrows in are folded away, the words on the one arrow that stands for them."""
+        """For each state whose incoming arrows are folded away, the text on the short arrow that stands for them."""
         living = sum(not state.absorbing for state in self.states)
         counts = Counter(arrow.head for arrow in self.arrows if arrow.folded and arrow.head != arrow.tail)
         return {
@@ -85,8 +86,8 @@ class Chart:
         }
 
 
-def probability(value: float) -> str:
-    """Four digits, or as many as it takes not to pass for 1. A small one has three, and no exponent if it can."""
+def format_probability(value: float) -> str:
+    """Four digits, or as many as it takes not to look like 1. A small value has three, if possible with no exponent."""
     if not math.isfinite(value):
         return "–"
     if 1e-7 <= abs(value) < 1e-2:

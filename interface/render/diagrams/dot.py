@@ -1,4 +1,4 @@
-"""What both views ask of Graphviz: users' text made safe for it, the caption, text widths, and pictures."""
+"""Graphviz helpers for both views: escape and wrap users' text, measure it, add the caption, and run `dot`."""
 
 from __future__ import annotations
 
@@ -25,26 +25,27 @@ FONT = "Arial"
 INK, GREY, ACCENT = "#1a1a1a", "#595959", "#0060a0"
 
 _DPI = 300
-_MOST_PIXELS, _LONGEST_SIDE = 150_000_000, {"png": 32_000 * 72 / _DPI, "pdf": 14_400}  # sides in points
-_MOST_SECONDS = 30
-# Its own process, so that a crash or an endless layout in the C library cannot take a notebook with it.
-_BUNDLED = """import sys, pygraphviz
+_MAX_PIXELS, _MAX_SIDE = 150_000_000, {"png": 32_000 * 72 / _DPI, "pdf": 14_400}  # sides in points
+_MAX_SECONDS = 30
+# The bundled Graphviz runs in its own process, so that a crash or an endless layout cannot take a notebook with it.
+_BUNDLED_GRAPHVIZ = """import sys, pygraphviz
 graph = pygraphviz.AGraph(string=sys.stdin.buffer.read().decode())
 sys.stdout.buffer.write(graph.draw(format=sys.argv[1], prog="dot"))"""
 
 
-def too_large(message: str, other_way: str = "") -> ModelError:
+def too_large_to_draw(message: str, alternative: str = "") -> ModelError:
+    """The error for a drawing past a limit. Its hint is to draw a part, or else the `alternative`."""
     hint = "Draw a part of it with `--from NAME` and `--depth N` (in Python, `root=` and `depth=`)"
-    return ModelError(error("limit", message, hint=hint + f", or {other_way}" * bool(other_way) + "."))
+    return ModelError(error("limit", message, hint=f"{hint}, or {alternative}." if alternative else f"{hint}."))
 
 
-def point(at: Point) -> str:
-    """Our y runs down the page, and Graphviz's runs up."""
+def format_point(at: Point) -> str:
+    """A position in DOT's syntax. Our y runs down the page, and Graphviz's runs up."""
     return f"{at[0]:.1f},{-at[1]:.1f}"
 
 
-def lines_of(text: str, width: int) -> list[str]:
-    """The text in lines of about equal length."""
+def wrap_evenly(text: str, width: int) -> list[str]:
+    """Wrap the text into lines of about equal length."""
     text = shorten(printable(text), 2000).strip()
     # A long name stays whole. Wide scripts, which have no spaces, may break anywhere.
     width = max([width, *(len(word) for word in text.split() if cell_len(word) <= len(word) <= 2 * width)])
@@ -56,95 +57,99 @@ def lines_of(text: str, width: int) -> list[str]:
     return lines
 
 
-def formula_lines(formula: str, width: int) -> list[str]:
-    """With the signs of print outside its strings, broken before the loosest operator that is near enough."""
+def wrap_formula(formula: str, width: int) -> list[str]:
+    """Wrap a formula, with typographic operators. A line breaks before the loosest operator near its end."""
     signs = {" * ": " × ", " - ": " − ", " <= ": " ≤ ", " >= ": " ≥ "}
-    rest = re.sub(r'"(?:\\.|[^"\\])*"| (?:\*|-|<=|>=) ', lambda found: signs.get(found[0], found[0]), formula)
+    # Quoted strings are matched too, so that the signs inside them are left alone.
+    rest = re.sub(r'"(?:\\.|[^"\\])*"| (?:\*|-|<=|>=) ', lambda match: signs.get(match[0], match[0]), formula)
     rest, lines = shorten(printable(rest), 2000), []
     while len(rest) > width:
-        breaks = [found.start() for found in re.finditer(" (?=[+−×/] )|(?<=,) ", rest[: width + 3])]
+        breaks = [match.start() for match in re.finditer(" (?=[+−×/] )|(?<=,) ", rest[: width + 3])]
         late = [at for at in breaks if at > width // 3] or breaks
         if not late:
             break
-        at = min(late, key=lambda at: (_depth(rest[:at]), rest[at + 1] in "×/", -at))
+        at = min(late, key=lambda at: (_open_brackets(rest[:at]), rest[at + 1] in "×/", -at))
         lines.append(rest[:at])
         rest = rest[at + 1 :]
-    return lines + lines_of(rest, width * 3 // 2)
+    return lines + wrap_evenly(rest, width * 3 // 2)
 
 
-def _depth(formula: str) -> int:
+def _open_brackets(formula: str) -> int:
     """How many brackets are open at its end."""
     return sum(map(formula.count, "([")) - sum(map(formula.count, ")]"))
 
 
-def label(lines: Iterable[str], *, left: bool = False) -> str:
-    """Graphviz reads backslashes, entities and an outer `<…>` in a label, so none of the user's may reach it."""
+def dot_label(lines: Iterable[str], *, left: bool = False) -> str:
+    """A plain DOT label. Graphviz reads backslashes, entities and an outer `<…>` in a label, so they are escaped."""
     safe = [printable(line).replace("\\", "\\\\").replace("&", "&amp;") for line in lines]
     text: str = graphviz.nohtml("".join(f"{line}\\l" for line in safe) if left else "\\n".join(safe))
     return text
 
 
-def markup(text: str) -> str:
-    """The same for a part of an HTML-like label, where an empty text is a syntax error."""
+def escape_html(text: str) -> str:
+    """Escape text for a part of an HTML-like label, where an empty text is a syntax error."""
     return html.escape(printable(text).replace("\\", "\\\\")).replace("]", "&#93;") or " "
 
 
-def caption(heading: str, notes: Sequence[str], width: int, tables: Sequence[str] = ()) -> dict[str, str]:
-    """The graph's attributes for what stands under the drawing. `width` is in characters."""
-    rows = [*tables, *(f"<b>{markup(line)}</b>" for line in lines_of(heading, width * 9 // 10))]
-    rows += [markup(line) for note in notes for line in lines_of(note, width)]
+def caption_attributes(heading: str, notes: Sequence[str], width: int, tables: Sequence[str] = ()) -> dict[str, str]:
+    """The graph attributes that put a caption under the drawing. `width` is in characters."""
+    rows = [*tables, *(f"<b>{escape_html(line)}</b>" for line in wrap_evenly(heading, width * 9 // 10))]
+    rows += [escape_html(line) for note in notes for line in wrap_evenly(note, width)]
     cells = "".join(f'<tr><td align="left">{row}</td></tr>' for row in rows)
     table = f'<<table border="0" cellspacing="0" cellpadding="1"><tr><td height="10"></td></tr>{cells}</table>>'
     return {"label": table, "labelloc": "b", "labeljust": "l", "fontsize": "9", "fontcolor": INK, "fontname": FONT}
 
 
-def widths(labels: Iterable[tuple[str, int]]) -> dict[tuple[str, int], float]:
+def measure_widths(labels: Iterable[tuple[str, int]]) -> dict[tuple[str, int], float]:
     """Each label's width in points at its font size, measured by the Graphviz and the fonts that will draw it."""
     distinct = list(dict.fromkeys(labels))
     graph = graphviz.Graph(graph_attr={"layout": "nop2"}, node_attr={"shape": "plain", "fontname": FONT, "pos": "0,0"})
     for index, (text, size) in enumerate(distinct):
         graph.node(str(index), text, fontsize=str(size))
-    found = re.findall(rb"^node (\d+) \S+ \S+ (\S+)", _run(graph.source, "plain"), re.MULTILINE)
-    return {distinct[int(index)]: float(inches) * 72 for index, inches in found}
+    measured = re.findall(rb"^node (\d+) \S+ \S+ (\S+)", _run_graphviz(graph.source, "plain"), re.MULTILINE)
+    return {distinct[int(index)]: float(inches) * 72 for index, inches in measured}
 
 
-def picture(source: str, kind: str) -> bytes:
-    """The DOT text as svg, png or pdf."""
-    svg = _run(source, "svg")
-    if kind == "svg":
+def picture(source: str, file_format: str) -> bytes:
+    """Render DOT source as svg, png or pdf."""
+    svg = _run_graphviz(source, "svg")
+    if file_format == "svg":
         # Graphviz names one font, and a reader who lacks it would get a serif of other widths.
         return re.sub(rb'(<text [^>]*?font-family=")[^"]*', rb"\1Arial,Helvetica,sans-serif", svg)
     size = re.search(rb'<svg width="(\d+)pt" height="(\d+)pt"', svg)
     width, height = map(int, size.groups()) if size else (0, 0)
-    if max(width, height) > _LONGEST_SIDE[kind] or (kind == "png" and width * height * (_DPI / 72) ** 2 > _MOST_PIXELS):
-        message = f"This drawing is {width / 28.35:,.0f} by {height / 28.35:,.0f} cm, too large for a .{kind} file."
-        raise too_large(message, "save it as .svg")
-    if kind == "pdf":
-        return _run(source, kind)
-    return _with_resolution(_run(source.replace("{", f"{{ dpi={_DPI};", 1), kind))
+    pixels = width * height * (_DPI / 72) ** 2
+    if max(width, height) > _MAX_SIDE[file_format] or (file_format == "png" and pixels > _MAX_PIXELS):
+        in_cm = f"{width / 28.35:,.0f} by {height / 28.35:,.0f} cm"
+        raise too_large_to_draw(f"This drawing is {in_cm}, too large for a .{file_format} file.", "save it as .svg")
+    if file_format == "pdf":
+        return _run_graphviz(source, file_format)
+    return _with_resolution(_run_graphviz(source.replace("{", f"{{ dpi={_DPI};", 1), file_format))
 
 
 def _with_resolution(png: bytes) -> bytes:
-    """Journals read the resolution from the file, and Graphviz leaves it out. It follows the 33 bytes of header."""
+    """Add the resolution after the 33 bytes of header. Journals read it from the file, and Graphviz leaves it out."""
     chunk = b"pHYs" + struct.pack(">IIB", *[round(_DPI / 0.0254)] * 2, 1)
     if b"pHYs" in png[: png.index(b"IDAT")]:
         return png
     return png[:33] + struct.pack(">I", 9) + chunk + struct.pack(">I", zlib.crc32(chunk)) + png[33:]
 
 
-def _run(source: str, kind: str) -> bytes:
-    """The system's `dot`, or the bundled Graphviz if there is none or it cannot do this."""
-    commands = [[dot, f"-T{kind}"] for dot in [shutil.which("dot")] if dot]
+def _run_graphviz(source: str, file_format: str) -> bytes:
+    """Run the system's `dot`, or the bundled Graphviz if that is missing or fails."""
+    commands = []
+    if dot := shutil.which("dot"):
+        commands.append([dot, f"-T{file_format}"])
     if find_spec("pygraphviz"):  # it has no wheel for Windows on ARM
-        commands.append([sys.executable, "-P", "-c", _BUNDLED, kind])
+        commands.append([sys.executable, "-P", "-c", _BUNDLED_GRAPHVIZ, file_format])
     problem = "its program `dot` is not installed, or is not on the PATH."
     for command in commands:
         try:
-            done = subprocess.run(command, input=source.encode(), capture_output=True, timeout=_MOST_SECONDS)
+            done = subprocess.run(command, input=source.encode(), capture_output=True, timeout=_MAX_SECONDS)
         except subprocess.TimeoutExpired:
-            raise too_large(f"Graphviz could not lay this drawing out in {_MOST_SECONDS} seconds.") from None
-        except OSError as refusal:
-            problem = str(refusal)
+            raise too_large_to_draw(f"Graphviz could not lay this drawing out in {_MAX_SECONDS} seconds.") from None
+        except OSError as os_error:
+            problem = str(os_error)
             continue
         if done.returncode == 0 and done.stdout:
             return done.stdout

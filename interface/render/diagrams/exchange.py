@@ -1,4 +1,4 @@
-"""A diagram's nodes and edges for other tools, which lay them out themselves: Mermaid and GraphML."""
+"""Write a diagram's nodes and edges as Mermaid or GraphML, for tools that do their own layout."""
 
 from __future__ import annotations
 
@@ -13,38 +13,55 @@ from sojourn.grammar.wording import printable
 if TYPE_CHECKING:
     Network: TypeAlias = nx.DiGraph[str]
 
-_MOST_MERMAID_EDGES, _MOST_MERMAID_CHARACTERS = 500, 50_000  # its defaults for maxEdges and maxTextSize
-_SHAPES = {"decision": "[]", "chance": "([])", "terminal": ">]", "markov": "(())", "state": "()", "inflow": "[//]"}
+_MAX_MERMAID_EDGES, _MAX_MERMAID_CHARACTERS = 500, 50_000  # its defaults for maxEdges and maxTextSize
+# The brackets that give a node its shape in Mermaid.
+_BRACKETS = {
+    "decision": ("[", "]"),
+    "chance": ("([", "])"),
+    "terminal": (">", "]"),
+    "markov": ("((", "))"),
+    "state": ("(", ")"),
+    "inflow": ("[/", "/]"),
+}
 
 
 def to_graphml(network: Network) -> str:
+    """The GraphML file's text. Attributes without a value are left out."""
     safe = network.copy()
-    for attributes in (safe.graph, *safe.nodes.values(), *safe.edges.values()):
-        for key, value in list(attributes.items()):
+    for attrs in (safe.graph, *safe.nodes.values(), *safe.edges.values()):
+        for key, value in list(attrs.items()):
             if value is None or value == "":
-                del attributes[key]
+                del attrs[key]
             elif isinstance(value, str):
-                attributes[key] = "\n".join(map(printable, value.split("\n")))
+                attrs[key] = "\n".join(map(printable, value.split("\n")))
     return "\n".join(['<?xml version="1.0" encoding="UTF-8"?>', *nx.generate_graphml(safe), ""])
 
 
 def to_mermaid(network: Network) -> str:
+    """The text of a Mermaid flowchart, with a subgraph for each panel and box."""
     ids = {node: f"n{index}" for index, node in enumerate(network)}
     boxes: dict[tuple[str, ...], list[str]] = {}
-    for node, at in network.nodes.items():
-        shape = _SHAPES[at["kind"]]
-        text = _quoted(at["label"], at.get("detail"), "…" * at.get("cut", False))
-        style = next((f":::{name}" for name in ("absorbing", "start") if at.get(name)), "")
-        line = f"{ids[node]}{shape[: len(shape) // 2]}{text}{shape[len(shape) // 2 :]}{style}"
-        boxes.setdefault((at.get("panel", ""), at.get("box", "")), []).append(line)
+    for node, attrs in network.nodes.items():
+        opening, closing = _BRACKETS[attrs["kind"]]
+        text = _quoted(attrs["label"], attrs.get("detail"), "…" if attrs.get("cut") else "")
+        style = next((f":::{name}" for name in ("absorbing", "start") if attrs.get(name)), "")
+        line = f"{ids[node]}{opening}{text}{closing}{style}"
+        boxes.setdefault((attrs.get("panel", ""), attrs.get("box", "")), []).append(line)
     lines = ["flowchart LR" if network.graph["view"] == "tree" else "flowchart TB"]
-    for index, (titles, members) in enumerate(boxes.items()):
+    for index, (titles, node_lines) in enumerate(boxes.items()):
         title = ": ".join(filter(None, titles))
-        lines += [f"subgraph g{index}[{_quoted(title)}]", *(f"    {m}" for m in members), "end"] if title else members
-    for (tail, head), at in network.edges.items():
-        if not at.get("folded"):
-            arrow = "==>" if at.get("best") else "-.->" if at.get("rejected") else "-->"
-            text = f"|{_quoted(at.get('label'), at.get('sets'))}|" if at.get("label") or at.get("sets") else ""
+        if title:
+            lines += [f"subgraph g{index}[{_quoted(title)}]", *(f"    {line}" for line in node_lines), "end"]
+        else:
+            lines += node_lines
+    for (tail, head), attrs in network.edges.items():
+        if not attrs.get("folded"):
+            arrow = "-.->" if attrs.get("rejected") else "-->"
+            if attrs.get("best"):
+                arrow = "==>"
+            text = (
+                f"|{_quoted(attrs.get('label'), attrs.get('sets'))}|" if attrs.get("label") or attrs.get("sets") else ""
+            )
             lines.append(f"{ids[tail]} {arrow}{text} {ids[head]}")
     if network.graph["caption"]:
         lines.append(f"caption[{_quoted(network.graph['caption'])}]:::caption")
@@ -57,25 +74,25 @@ def to_mermaid(network: Network) -> str:
 
 
 def mermaid_warnings(network: Network) -> list[Diagnostic]:
-    """Past its limits, Mermaid shows an error in place of the diagram. A file cannot raise them."""
-    edges = sum(not at.get("folded") for at in network.edges.values())
+    """Warn if the diagram passes Mermaid's limits, where it shows an error instead. A file cannot raise them."""
+    edges = sum(not attrs.get("folded") for attrs in network.edges.values())
     sizes = [
-        (edges, _MOST_MERMAID_EDGES, "edges", "maxEdges"),
-        (len(to_mermaid(network)), _MOST_MERMAID_CHARACTERS, "characters", "maxTextSize"),
+        (edges, _MAX_MERMAID_EDGES, "edges", "maxEdges"),
+        (len(to_mermaid(network)), _MAX_MERMAID_CHARACTERS, "characters", "maxTextSize"),
     ]
     return [
         warning(
             "mermaid",
-            f"Mermaid will not draw this file: it has {size:,} {what}, and the limit is {most:,}.",
+            f"Mermaid will not draw this file: it has {size:,} {what}, and the limit is {limit:,}.",
             hint=f"Draw a part with `--from NAME` and `--depth N`, save it as .svg, or raise Mermaid's `{setting}`.",
         )
-        for size, most, what, setting in sizes
-        if size > most
+        for size, limit, what, setting in sizes
+        if size > limit
     ]
 
 
 def _quoted(*texts: str | None) -> str:
-    """Mermaid reads HTML, Markdown and its own signs in a label, so nearly all punctuation goes as entity codes."""
+    """A quoted label. Mermaid reads HTML, Markdown and its own signs there, so most punctuation goes as entities."""
     lines = [printable(line) for text in texts if text for line in text.split("\n")]
     safe = [
         re.sub(r"[!-'*:-@\[-^`{-~]|^[-+]|(?<![^\W_])_|_(?![^\W_])", lambda sign: f"#{ord(sign[0])};", line)

@@ -1,4 +1,4 @@
-"""Draw chains as states and arrows."""
+"""The state-transition diagram of one or more chains, as DOT or as a networkx graph."""
 
 from __future__ import annotations
 
@@ -11,70 +11,75 @@ import networkx as nx
 
 from sojourn.grammar.wording import plural
 from sojourn.render.diagrams.chart import Chart
+from sojourn.render.diagrams.chart_drawer import ChartDrawer, FormulaKey, cluster_title_style
 from sojourn.render.diagrams.dot import (
     FONT,
     GREY,
     INK,
-    caption,
-    formula_lines,
-    label,
-    lines_of,
-    markup,
-    too_large,
+    caption_attributes,
+    dot_label,
+    escape_html,
+    too_large_to_draw,
+    wrap_evenly,
+    wrap_formula,
 )
-from sojourn.render.diagrams.pen import Key, Pen, titled
 
 if TYPE_CHECKING:
     from sojourn.render.diagrams.exchange import Network
 
-MOST_STATES, MOST_ARROWS, MOST_LABELLED = 100, 300, 150
+MAX_STATES, MAX_ARROWS, MAX_LABELLED_ARROWS = 100, 300, 150
 
 
 @dataclass(frozen=True)
 class StateView:
+    """A chart for each chain, with the heading and notes of their caption."""
+
     heading: str
     notes: Sequence[str]
     charts: Sequence[Chart]
 
     def check_size(self) -> None:
+        """Raise `ModelError` if there are too many states or arrows for Graphviz to lay out."""
         states = sum(len(chart.states) for chart in self.charts)
         arrows = sum(len(chart.drawn) for chart in self.charts)
         labelled = any(arrow.text for chart in self.charts for arrow in chart.arrows)
-        most = MOST_LABELLED if labelled else MOST_ARROWS
-        if states > MOST_STATES or arrows > most:
+        max_arrows = MAX_LABELLED_ARROWS if labelled else MAX_ARROWS
+        if states > MAX_STATES or arrows > max_arrows:
             message = (
                 f"This drawing has {plural(states, 'state')} and {plural(arrows, 'arrow')}, "
-                f"and the limit is {MOST_STATES} states and {most} {'labelled ' * labelled}arrows."
+                f"and the limit is {MAX_STATES} states and {max_arrows} {'labelled ' if labelled else ''}arrows."
             )
-            raise too_large(message, "save it as .graphml for a network viewer")
+            raise too_large_to_draw(message, "save it as .graphml for a network viewer")
 
     def network(self) -> Network:
+        """The states and arrows as a graph, for Mermaid and GraphML."""
         network: Network = nx.DiGraph(view="states", caption="\n".join(filter(None, (self.heading, *self.notes))))
         for index, chart in enumerate(self.charts):
             boxes = {name: title for title, names in chart.boxes for name in names}
             folded = chart.folded_labels(formulas=True)
             for state in chart.states:
-                remarks = chart.in_states[state.name]
-                place = {
+                details = chart.state_details[state.name]
+                attributes = {
                     "panel": chart.title,
                     "box": boxes.get(state.name, ""),
-                    "detail": "\n".join([*folded[state.name], *remarks.text]),
-                    "share": remarks.share,
+                    "detail": "\n".join([*folded[state.name], *details.text]),
+                    "share": details.share,
                 }
-                network.add_node(self._id(index, state.name), kind="state", **vars(state), **place)
+                network.add_node(self._node_id(index, state.name), kind="state", **vars(state), **attributes)
             for arrow in chart.arrows:
-                ends = self._id(index, arrow.tail), self._id(index, arrow.head)
-                sets = "\n".join(chart.on_arrows.get((arrow.tail, arrow.head), ()))
+                ends = self._node_id(index, arrow.tail), self._node_id(index, arrow.head)
+                sets = "\n".join(chart.arrow_sets.get((arrow.tail, arrow.head), ()))
                 network.add_edge(
                     *ends, label=arrow.text, formula=arrow.formula, value=arrow.value, folded=arrow.folded, sets=sets
                 )
-            for name, words in chart.inflows.items():
-                outside = self._id(index, f"inflow {name}")
-                network.add_node(outside, kind="inflow", label=words, panel=chart.title)
-                network.add_edge(outside, self._id(index, name), inflow=chart.in_states[name].inflow)
+            for name, text in chart.inflows.items():
+                outside = self._node_id(index, f"inflow {name}")
+                network.add_node(outside, kind="inflow", label=text, panel=chart.title)
+                network.add_edge(outside, self._node_id(index, name), inflow=chart.state_details[name].inflow)
         return network
 
     def dot(self) -> str:
+        """The DOT source. A lone chart is laid out in rows if it can be, and otherwise Graphviz lays it out."""
         graph = graphviz.Digraph(
             "states",
             graph_attr={"pad": "0.15", "nodesep": "0.4", "ranksep": "0.5", "newrank": "true", "nslimit": "20"},
@@ -82,41 +87,48 @@ class StateView:
             edge_attr={"color": GREY, "penwidth": "0.8", "arrowsize": "0.7", "fontsize": "9", "fontname": FONT},
         )
         graph.node_attr.update(fontname=FONT, fontsize="10", color=INK, penwidth="0.8", width="1.05", height="0.5")
-        key: Key = []
+        key: FormulaKey = []
         legend: list[str] = []
         for index, chart in enumerate(self.charts):
-            pen = Pen(chart, self._id(index, ""), key)
+            drawer = ChartDrawer(chart, self._node_id(index, ""), key)
             if len(self.charts) > 1:
                 with graph.subgraph(name=f"cluster {index}") as frame:
-                    frame.attr(label=label(lines_of(chart.title, 40)), color="#b0b0b0", margin="14", **titled(11))
-                    legend += pen.freely(frame)
-            elif rows := pen.rows():
-                pen.in_rows(graph, rows)
+                    frame.attr(
+                        label=dot_label(wrap_evenly(chart.title, 40)),
+                        color="#b0b0b0",
+                        margin="14",
+                        **cluster_title_style(11),
+                    )
+                    legend += drawer.draw_freely(frame)
+            elif rows := drawer.find_rows():
+                drawer.draw_in_rows(graph, rows)
             else:
-                legend += pen.freely(graph)
+                legend += drawer.draw_freely(graph)
         states = [state for chart in self.charts for state in chart.states]
-        marks = [
-            "Heavy outline: people start here." * any(state.start for state in states),
-            "Double outline: absorbing." * any(state.absorbing for state in states),
-            "Dashed outline: nobody reaches it." * any(not state.reached for state in states),
-        ]
-        notes = list(filter(None, [" ".join(filter(None, marks)), *self.notes]))
-        tables = [*dict.fromkeys(legend), *([_key(key)] if key else [])]
-        graph.attr(**caption(self.heading, notes, 70 if len(states) < 6 else 115, tables))
+        marks = []
+        if any(state.start for state in states):
+            marks.append("Heavy outline: people start here.")
+        if any(state.absorbing for state in states):
+            marks.append("Double outline: absorbing.")
+        if any(not state.reached for state in states):
+            marks.append("Dashed outline: nobody reaches it.")
+        notes = [note for note in (" ".join(marks), *self.notes) if note]
+        tables = [*dict.fromkeys(legend), *([_key_table(key)] if key else [])]
+        graph.attr(**caption_attributes(self.heading, notes, 70 if len(states) < 6 else 115, tables))
         source: str = graph.source
         return source
 
-    def _id(self, chart: int, name: str) -> str:
+    def _node_id(self, chart: int, name: str) -> str:
         return name if len(self.charts) == 1 else f"{chart + 1}.{name}"
 
 
-def _key(key: Key) -> str:
-    """A long key stands in two columns."""
+def _key_table(key: FormulaKey) -> str:
+    """The list of formulas as an HTML-like table. A long one has two columns."""
     columns = 1 if len(key) <= 20 else 2
     entries = []
     for number, move, formula in key:
-        lines = "<br/>".join(map(markup, formula_lines(formula, 90 if columns == 1 else 54)))
-        cells = (markup(f"{number} "), markup(f"{move}  "), lines)
+        lines = "<br/>".join(map(escape_html, wrap_formula(formula, 90 if columns == 1 else 54)))
+        cells = (escape_html(f"{number} "), escape_html(f"{move}  "), lines)
         entries.append("".join(f'<td align="left" balign="left" valign="top">{cell}</td>' for cell in cells))
     length = -(-len(entries) // columns)
     tables = [

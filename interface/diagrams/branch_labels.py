@@ -1,0 +1,163 @@
+"""The text under the branches of a drawn tree: probabilities, shares and inflows, as formulas or as values."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Sequence
+from functools import cached_property
+
+from sojourn.analysis.formatting import ColumnFormat
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.compiler.binding.symbolic import print_term
+from sojourn.compiler.graph import Edge
+from sojourn.diagrams.arguments import branch_probability
+from sojourn.diagrams.selection import Selection
+from sojourn.grammar import syntax as s
+from sojourn.grammar.printer import print_formula
+from sojourn.render.diagrams.chart import format_probability
+from sojourn.results.matrix import Transitions, runs_of
+from sojourn.runtime.ir.program import Arm, Step
+from sojourn.runtime.ir.terms import PEOPLE, PERSON, Term
+
+
+def format_set(line: s.Set) -> str:
+    """A `set` line as it is written, such as `set falls = falls + 1`."""
+    return f"set {line.name.name} = {print_formula(line.formula)}"
+
+
+def format_share(state: s.State, value: float | None) -> str:
+    """A state's share of the cohort: the value if one is given, or else the formula."""
+    formula = state.lines(s.Share)[0].formula
+    written = "the rest" if isinstance(formula, s.Rest) else print_formula(formula)
+    return f"share: {written if value is None else format_probability(value)}"
+
+
+def format_inflow(state: s.State, value: float | None) -> str:
+    """A state's inflow: the value if one is given, or else the formula."""
+    text = print_formula(state.lines(s.Inflow)[0].people) if value is None else ColumnFormat([value])(value)
+    return f"inflow: {text}"
+
+
+class BranchLabels:
+    """Labels the branches of a tree diagram, and collects the notes that those labels need.
+
+    By default a strategy's tree has values. A chain is drawn once for all arms, so by default it has formulas.
+    """
+
+    def __init__(self, model: CheckedModel, options: Selection, arms: Sequence[Arm]) -> None:
+        self._model, self._options, self._arms = model, options, arms
+        self._evaluator = model.program.inputs.base
+        self._steps = {arm: {step.place: index for index, step in enumerate(arm.tree)} for arm in arms}
+        self._first_runs: dict[str | None, tuple[Transitions, dict[Hashable, Step]] | None] = {}
+        self._notes: dict[str, None] = {}  # an ordered set
+
+    def step_index(self, arm: Arm, place: Hashable) -> int:
+        """The index in the arm's tree of the step at this edge or root of the graph."""
+        return self._steps[arm][place]
+
+    def notes(self) -> list[str]:
+        """The notes for the labels given so far, each once."""
+        return list(self._notes)
+
+    def probability_label(self, edge: Edge, arm: Arm | None) -> str:
+        """The label for a branch's probability. `arm` is None for a branch inside a chain."""
+        written = self._model.graph.edges[edge]
+        if self._options.labels == "none" or written["formula"] is None:
+            return ""
+        if arm is None:
+            value = self._value_in_chain(edge) if self._options.shows_values else None
+            return (
+                self._formula(edge, self._symbolic_terms.get(edge, set()))
+                if value is None
+                else format_probability(value)
+            )
+        index = self.step_index(arm, edge)
+        share = arm.tree[index].probability
+        # Behind a branch that nobody takes, even a model that needs no simulation may read a trait.
+        if self._options.labels == "formula" or (share and share.flags & PERSON):
+            return self._formula(edge, {self._symbolic_trees[arm][index]})
+        return format_probability(self._evaluator.scalar(share)) if share else ""
+
+    def state_lines(self, state: s.State, chain: str | None) -> list[str]:
+        """The line for a state's share or inflow, if it has one."""
+        if self._options.labels == "none" or not any(isinstance(line, s.Share | s.Inflow) for line in state.body):
+            return []
+        part, stage = self._first_run(chain) if self._options.shows_values else None, self._options.stage or 0
+        index = self._model.declarations.chains[chain].index[state.name.name]
+        if state.lines(s.Share):
+            return [format_share(state, float(part[0].shares(stage)[index]) if part else None)]
+        return [format_inflow(state, part[0].inflows(stage)[index] if part else None)]
+
+    def _formula(self, edge: Edge, terms: set[Term | None]) -> str:
+        """The formula with a subtree's arguments filled in, and the branches' lets too if all arms shown agree."""
+        graph = self._model.graph
+        branch: s.Branch = graph.edges[edge]["branch"]
+        if isinstance(branch.chance, s.Rest):
+            self._notes["# is the rest: 1 minus the other branches."] = None
+            return "#"
+        if branch.at_rate:
+            return f"at rate {print_formula(branch_probability(graph, edge))}"
+        term = next(iter(terms)) if len(terms) == 1 else None
+        return print_term(term) if term else print_formula(branch_probability(graph, edge))
+
+    @cached_property
+    def _symbolic_trees(self) -> dict[Arm, list[Term | None]]:
+        return {arm: list(_substitutable_terms(self._model.symbolic.arm(arm).tree)) for arm in self._arms}
+
+    @cached_property
+    def _symbolic_terms(self) -> dict[Hashable, set[Term | None]]:
+        """For each branch, the distinct symbolic probabilities that it has in the arms shown."""
+        terms: dict[Hashable, set[Term | None]] = {}
+        for arm in map(self._model.symbolic.arm, self._arms):
+            for steps in (arm.tree, *(state.steps for run in arm.runs for state in run.chain.states)):
+                for step, term in zip(steps, _substitutable_terms(steps), strict=True):
+                    terms.setdefault(step.place, set()).add(term)
+        return terms
+
+    def _value_in_chain(self, edge: Edge) -> float | None:
+        """A branch's probability in the first arm that enters its chain, unless it varies among the people there."""
+        if (first_run := self._first_run(self._model.graph.nodes[edge[0]]["chain"])) is None:
+            return None
+        part, steps = first_run
+        if edge in steps and (share := steps[edge].probability):
+            if not share.flags & (PEOPLE | PERSON):
+                return self._evaluator.at_stages([self._options.stage or 0]).scalar(share)
+            reads = "a tracker" if share.trackers else "head counts or the time in a state"
+            self._notes[f"A probability that depends on {reads} is given as a formula."] = None
+            return None
+        # The chain's `start`, as the first of this run's arrivals meets it.
+        tree, run = part.arm.tree, part.arm.runs.index(part.run)
+        for index, step in enumerate(tree):
+            while step.run == run and index > 0:
+                if tree[index].place == edge and (share := tree[index].probability):
+                    return self._evaluator.scalar(share)
+                index = tree[index].parent
+        return None
+
+    def _first_run(self, chain: str | None) -> tuple[Transitions, dict[Hashable, Step]] | None:
+        if chain not in self._first_runs:
+            self._first_runs[chain] = self._find_first_run(chain)
+        return self._first_runs[chain]
+
+    def _find_first_run(self, chain: str | None) -> tuple[Transitions, dict[Hashable, Step]] | None:
+        """The first run through a chain among the arms shown, with its steps by their edges."""
+        arms, stage = self._arms, self._options.stage or 0
+        subgroups = [arms[0].subgroup] if arms[0].subgroup else None
+        parts = runs_of(self._model, [arm.strategy for arm in arms], subgroups, None)
+        part = next((part for part in parts if part.run.chain.name == chain), None)
+        if not isinstance(part, Transitions):
+            return None
+        what = "Shares" if part.run.chain.partitioned else "Probabilities"
+        if not part.run.chain.partitioned:
+            part.numbers(range(stage, stage + 1))  # refuses a stage past the horizon
+        whose = f": {part.title}" if part.title else ""
+        self._notes[f"{what} in the chain are at stage {stage}{whose}."] = None
+        return part, {step.place: step for state in part.run.chain.states for step in state.steps}
+
+
+def _substitutable_terms(steps: Sequence[Step]) -> Iterator[Term | None]:
+    """Each step's probability, or None below a `set`: substituted and also drawn, that would seem to be done twice."""
+    changed: list[bool] = []
+    for step in steps:
+        before = step.parent >= 0 and changed[step.parent]
+        changed.append(before or bool(step.updates))
+        yield None if before else step.probability
