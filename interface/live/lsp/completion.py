@@ -1,4 +1,4 @@
-"""What may be written next. The parser says which kinds of word fit, and the line says which names."""
+"""Completion. The parser says which kinds of word fit at the cursor, and the line says which names."""
 
 from __future__ import annotations
 
@@ -13,133 +13,145 @@ from sojourn.compiler.binding.unknown import BUILT_IN
 from sojourn.compiler.data.tables import read_table
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, Source, Span
+from sojourn.grammar.parser import keyword_spellings, tokenize
 from sojourn.grammar.statements import ALLOWED_CHILDREN, KIND_BY_KEYWORD, NodeTypes, noun
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.glossary import BUILT_INS, KEYWORDS, forms
-from sojourn.live.lsp.words import expected_after, keywords, lines_to, words_of
+from sojourn.live.lsp.words import enclosing_lines, expected_after
 from sojourn.runtime.ir.distributions import FAMILIES
 from sojourn.runtime.ir.functions import FUNCTIONS
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 from sojourn.runtime.ir.terms import Terms
 
-Offer = tuple[str, Kind, str]
-_CURSOR = "x"
-_KINDS = {s.Param: Kind.Constant, s.Table: Kind.Struct, s.State: Kind.EnumMember, s.Payoff: Kind.Property}
+Suggestion = tuple[str, Kind, str]  # the word, its icon, and the detail that is shown beside it
+_PLACEHOLDER = "x"
+_ICONS = {s.Param: Kind.Constant, s.Table: Kind.Struct, s.State: Kind.EnumMember, s.Payoff: Kind.Property}
 
 
 def complete(document: Document, offset: int) -> list[types.CompletionItem]:
+    """The words that may replace the one being typed at this offset."""
     text = document.source.text
     line_start = text.rfind("\n", 0, offset) + 1
-    typed = re.match(r"\w*", text[line_start:offset][::-1])
-    start = offset - (typed.end() if typed else 0)
+    prefix = re.match(r"\w*", text[line_start:offset][::-1])
+    start = offset - (prefix.end() if prefix else 0)
     if text[start:offset][:1].isdigit():
         return []
     try:
-        offers = {name: (kind, detail) for name, kind, detail in _Place(document, start).offers()}
+        suggestions = {name: (kind, detail) for name, kind, detail in _Cursor(document, start).suggestions()}
     except ModelError:  # inside quotes, or after a stray sign
         return []
     replaced = document.range(Span(document.source, start, offset))
     return [
         types.CompletionItem(name, kind=kind, detail=detail or None, text_edit=types.TextEdit(replaced, name))
-        for name, (kind, detail) in offers.items()
+        for name, (kind, detail) in suggestions.items()
     ]
 
 
-class _Place:
-    """Only the text before the cursor counts, with a word put there so that an empty line has a place too."""
+class _Cursor:
+    """The place being completed. Only the text before it counts, plus a placeholder, so that no line is empty."""
 
     def __init__(self, document: Document, start: int) -> None:
         self.document = document
-        path = lines_to(Source("", document.source.text[:start] + _CURSOR), start)
+        path = enclosing_lines(Source("", document.source.text[:start] + _PLACEHOLDER), start)
         starts = {line.span.start for line in path[:-1]}
-        self.above = [line for line in document.file.walk() if line.span.start in starts and line is not document.file]
-        self.words = words_of(path[-1]) if path else []
+        self.ancestors = [
+            line for line in document.file.walk() if line.span.start in starts and line is not document.file
+        ]
+        self.words = tokenize(path[-1]) if path else []
         self.in_code = bool(self.words) and self.words.pop().span.start == start  # not in a comment or a table's row
-        self.said = [str(word.value) for word in self.words]
+        self.typed = [str(word.value) for word in self.words]
 
-    def offers(self) -> Iterator[Offer]:
+    def suggestions(self) -> Iterator[Suggestion]:
+        """The keywords and names that fit here."""
         if not self.in_code:
             return
-        said, expected = self.said, expected_after(self.words)
-        parent = type(self.above[-1]) if self.above else s.File
-        for word in (keywords()[kind] for kind in sorted(expected) if kind in keywords()):
-            if said or parent in KIND_BY_KEYWORD[word].parents:
+        typed, expected = self.typed, expected_after(self.words)
+        keywords = keyword_spellings()
+        parent = type(self.ancestors[-1]) if self.ancestors else s.File
+        for word in (keywords[terminal] for terminal in sorted(expected) if terminal in keywords):
+            if typed or parent in KIND_BY_KEYWORD[word].parents:
                 yield word, Kind.Keyword, KEYWORDS[word]
         if "NAME" not in expected:
             return
-        if not said:
+        if not typed:
             yield from self._names((s.Payoff,) if s.Pay in ALLOWED_CHILDREN[parent] else ())
-        elif said[-1] == ".":
-            yield from self._columns(said[-2])
-        elif said[-1] == "~":
-            space = "likelihood" if said[0] == "target" else "distribution"
-            names = LIKELIHOODS if said[0] == "target" else [*FAMILIES, *(JOINTS if said[0] == "param" else ())]
+        elif typed[-1] == ".":
+            yield from self._columns(typed[-2])
+        elif typed[-1] == "~":
+            space = "likelihood" if typed[0] == "target" else "distribution"
+            names = LIKELIHOODS if typed[0] == "target" else [*FAMILIES, *(JOINTS if typed[0] == "param" else ())]
             yield from ((name, Kind.Class, ", ".join(forms(space, name))) for name in names)
         elif "NUMBER" in expected:
             yield from self._in_formula()
-        elif said[0] == "start" or self.words[0].type == "_ARROW":
+        elif typed[0] == "start" or self.words[0].type == "_ARROW":
             yield from self._targets()
-        elif said[0] == "group" and "=" in said:
+        elif typed[0] == "group" and "=" in typed:
             yield from self._names((s.State, s.Group))
-        elif said[0] == "let" and len(said) == 1 and self.above:
+        elif typed[0] == "let" and len(typed) == 1 and self.ancestors:
             yield from self._names((s.Let, s.Param))
-        elif said[0] in KIND_BY_KEYWORD:
-            yield from self._names(KIND_BY_KEYWORD[said[0]].refers_to)
+        elif typed[0] in KIND_BY_KEYWORD:
+            yield from self._names(KIND_BY_KEYWORD[typed[0]].refers_to)
 
-    def _in_formula(self) -> Iterator[Offer]:
-        said, opened = self.said, []
-        for index, word in enumerate(said):
+    def _in_formula(self) -> Iterator[Suggestion]:
+        typed, opened = self.typed, []
+        for index, word in enumerate(typed):
             if word in ("(", "["):
                 opened.append(index)
             elif word in (")", "]") and opened:
                 opened.pop()
-        call = opened[-1] - 1 if opened and said[opened[-1]] == "(" else None
-        if call is not None and said[call] == "count":
+        call = opened[-1] - 1 if opened and typed[opened[-1]] == "(" else None
+        if call is not None and typed[call] == "count":
             yield from self._names((s.State, s.Group))
             yield from self._arguments()
             return
-        if call == 1 and (said[0] == "start" or self.words[0].type == "_ARROW"):
+        if call == 1 and (typed[0] == "start" or self.words[0].type == "_ARROW"):
             yield from self._targets()
-        if call and said[call - 1] == "~" and said[-1] in ("(", ","):
-            ways = " ".join(forms("likelihood" if said[0] == "target" else "distribution", said[call]))
-            yield from ((key, Kind.Field, "") for key in re.findall(r"\w+=", ways))
+        if call and typed[call - 1] == "~" and typed[-1] in ("(", ","):
+            signatures = " ".join(forms("likelihood" if typed[0] == "target" else "distribution", typed[call]))
+            yield from ((key, Kind.Field, "") for key in re.findall(r"\w+=", signatures))
         for name in (*FUNCTIONS, "count"):
             yield name, Kind.Function, forms("function", name)[0]
-        timeless = said[0] == "param"
-        yield from ((name, Kind.Constant, BUILT_INS[name]) for name in BUILT_IN if not timeless)
-        yield from self._names((s.Let, s.Param, s.Table) + (s.Track, s.Trait) * (not timeless))
-        yield from self._names((s.Payoff, s.Measure) * (said[0] == "measure"))
+        if typed[0] == "param":  # it has one value for all stages and people
+            yield from self._names((s.Let, s.Param, s.Table))
+        else:
+            yield from ((name, Kind.Constant, BUILT_INS[name]) for name in BUILT_IN)
+            yield from self._names((s.Let, s.Param, s.Table, s.Track, s.Trait))
+        if typed[0] == "measure":
+            yield from self._names((s.Payoff, s.Measure))
         yield from self._arguments()
 
-    def _arguments(self) -> Iterator[Offer]:
-        names = [name.name for line in self.above if isinstance(line, s.Subtree) for name in line.parameters]
-        if self.said[0] == "let" and self.said[2:3] == ["("] and ")" in self.said:
-            names += self.said[3 : self.said.index(")") : 2]
+    def _arguments(self) -> Iterator[Suggestion]:
+        names = [name.name for line in self.ancestors if isinstance(line, s.Subtree) for name in line.parameters]
+        if self.typed[0] == "let" and self.typed[2:3] == ["("] and ")" in self.typed:
+            names += self.typed[3 : self.typed.index(")") : 2]
         return ((name, Kind.TypeParameter, "argument") for name in names)
 
-    def _targets(self) -> Iterator[Offer]:
-        in_chain = any(isinstance(line, s.State | s.Markov) for line in self.above)
-        yield from self._names((s.State, s.Subtree) + (s.Markov,) * (not in_chain))
+    def _targets(self) -> Iterator[Suggestion]:
+        in_chain = any(isinstance(line, s.State | s.Markov) for line in self.ancestors)
+        yield from self._names((s.State, s.Subtree) if in_chain else (s.State, s.Subtree, s.Markov))
         yield from self._arguments()
 
-    def _names(self, kinds: NodeTypes) -> Iterator[Offer]:
+    def _names(self, kinds: NodeTypes) -> Iterator[Suggestion]:
         file = self.document.file
-        own: s.Statement = next((line for line in self.above if isinstance(line, s.Markov)), file)
+        chain: s.Statement = next((line for line in self.ancestors if isinstance(line, s.Markov)), file)
         # A subtree may be used in any chain, and a top-level let, measure or group be read in any.
-        shared = any(isinstance(line, s.Subtree) for line in self.above) or (s.Group in kinds and not self.above)
+        shared = any(isinstance(line, s.Subtree) for line in self.ancestors) or (
+            s.Group in kinds and not self.ancestors
+        )
         for line in file.walk():
-            if isinstance(line, kinds) and (shared or not isinstance(line, s.State) or _holds(own, line)):
+            if isinstance(line, kinds) and (shared or not isinstance(line, s.State) or _is_child(chain, line)):
                 names: Iterable[s.Name] = line.names if isinstance(line, s.Param) else [vars(line)["name"]]
                 label = line.description if isinstance(line, s.Param) else vars(line).get("label")
-                kind = _KINDS.get(type(line), Kind.Variable)
-                yield from ((name.name, kind, ": ".join(filter(None, (noun(line), label)))) for name in names)
+                kind = _ICONS.get(type(line), Kind.Variable)
+                detail = f"{noun(line)}: {label}" if label else noun(line)
+                yield from ((name.name, kind, detail) for name in names)
 
-    def _columns(self, name: str) -> Iterator[Offer]:
+    def _columns(self, name: str) -> Iterator[Suggestion]:
         for line in self.document.file.lines(s.Table):
             if line.name.name == name:
                 columns = read_table(line, self.document.sources, Terms()).columns
                 yield from ((column.name, Kind.Field, "column") for column in columns)
 
 
-def _holds(parent: s.Statement, line: s.Statement) -> bool:
+def _is_child(parent: s.Statement, line: s.Statement) -> bool:
     return any(child is line for child in parent.body)

@@ -1,4 +1,4 @@
-"""One version of an open model, and what is known of it."""
+"""One version of an open model, with its syntax tree, symbols and diagnostics."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _NAMES_DATA = re.compile(r"\b(from|draws)\W*[\"“”„(]")
 
 
 class Document:
-    """It never changes, so nothing that it tells can be of another version.
+    """One immutable version of a model's text, so that no answer can mix two versions.
 
     `units` measures a text as the editor does. The source has no BOM and no carriage returns, which moves no line.
     """
@@ -37,76 +37,86 @@ class Document:
     ) -> None:
         self.uri, self.version, self.text, self.sources, self._units = uri, version, text, sources, units
         self.source = source_of(uri, text)
-        self._mark = units("\ufeff") * text.startswith("\ufeff")
+        self._bom_units = units("\ufeff") if text.startswith("\ufeff") else 0
         self._lock = Lock()
         self._report: CheckReport | None = None
         self._stamps: Stamps = {}
 
     def with_text(self, text: str) -> Document:
+        """A fresh document for the same file, with nothing cached."""
         return Document(self.uri, self.version, text, self.sources, self._units)
 
     def position(self, offset: int) -> types.Position:
+        """The editor's line and column for an offset in the source."""
         line = bisect_right(self.source.line_starts, offset) - 1
         before = self.source.text[self.source.line_starts[line] : offset]
-        return types.Position(line, self._units(before) + self._mark * (line == 0))
+        return types.Position(line, self._units(before) + (self._bom_units if line == 0 else 0))
 
     def range(self, span: Span) -> types.Range:
+        """The editor's range for a span of the source."""
         return types.Range(self.position(span.start), self.position(span.end))
 
     def offset(self, position: types.Position) -> int:
+        """The offset in the source for the editor's line and column."""
         if position.line >= len(self.source.line_starts):
             return len(self.source.text)
         line = self.source.line_span(position.line + 1)
-        offset, left = line.start, position.character - self._mark * (position.line == 0)
-        while left > 0 and offset < line.end:
-            left -= self._units(self.source.text[offset])
+        offset, remaining = line.start, position.character - (self._bom_units if position.line == 0 else 0)
+        while remaining > 0 and offset < line.end:
+            remaining -= self._units(self.source.text[offset])
             offset += 1
         return offset
 
     @cached_property
     def _parsed(self) -> tuple[s.File, bool]:
-        faults = Diagnostics()
+        diagnostics = Diagnostics()
         try:
             self._check_size()
-            return parse(self.source, faults), not faults.failed
+            return parse(self.source, diagnostics), not diagnostics.failed
         except ModelError:
             return s.File(), False
 
     @property
     def file(self) -> s.File:
+        """The syntax tree, which is empty if the text cannot be parsed at all."""
         return self._parsed[0]
 
     @property
-    def readable(self) -> bool:
+    def parses(self) -> bool:
+        """Whether the text is free of syntax errors."""
         return self._parsed[1]
 
     @cached_property
     def symbols(self) -> Symbols:
+        """The index of the names in the text."""
         return Symbols(self.file)
 
     @property
     def request(self) -> Request:
+        """The request that compiles this text's base case."""
         return Request(self.source, self.sources)
 
     @property
     def report(self) -> CheckReport:
+        """The result of checking the base case. It is computed once, whichever thread asks first."""
         with self._lock:
             if self._report is None:
                 try:
                     self._check_size()
-                    self._note_data()
+                    self._stamp_data_files()
                     self._report = check_model(self.request)
                 except Exception as problem:
                     self._report = CheckReport(faults_of(problem))
             return self._report
 
-    def data(self) -> list[tuple[s.Text, Path]]:
+    def data_files(self) -> list[tuple[s.Text, Path]]:
+        """Each data file that the model names, with the quoted text that names it."""
         return [(name, self.sources.resolve(name)) for name in find_data_files(self.file)]
 
-    def _note_data(self) -> None:
-        """Before the data is read, so that a change during the reading counts too."""
+    def _stamp_data_files(self) -> None:
+        """Note the files' stamps before they are read, so that a change during the reading counts too."""
         if _NAMES_DATA.search(self.text):  # most models are spared a second parse
-            self._stamps = stamps_of(path for _, path in self.data())
+            self._stamps = stamps_of(path for _, path in self.data_files())
 
     @property
     def outdated(self) -> bool:

@@ -1,4 +1,4 @@
-"""Each request's answer, in the protocol's terms."""
+"""A handler for each request. It turns the protocol's positions into offsets, and the answer into its types."""
 
 from __future__ import annotations
 
@@ -6,52 +6,59 @@ from lsprotocol import types
 
 from sojourn.grammar.diagnostics import ModelError, Span
 from sojourn.grammar.formatter import format_source
-from sojourn.live.lsp import hover as hovering
-from sojourn.live.lsp import rename as renaming
 from sojourn.live.lsp.completion import complete
 from sojourn.live.lsp.document import Document
+from sojourn.live.lsp.hover import build_hover, find_definitions
 from sojourn.live.lsp.outline import outline
+from sojourn.live.lsp.rename import find_renamable, plan_rename
 
 
 def hover(document: Document, params: types.HoverParams) -> types.Hover | None:
-    return hovering.hover(document, document.offset(params.position))
+    """What the word under the cursor means, and its value."""
+    return build_hover(document, document.offset(params.position))
 
 
 def definition(document: Document, params: types.DefinitionParams) -> list[types.Location]:
-    spans = hovering.definitions(document, document.offset(params.position))
+    """The definitions that can apply to the name under the cursor."""
+    spans = find_definitions(document, document.offset(params.position))
     return [types.Location(document.uri, document.range(span)) for span in spans]
 
 
 def references(document: Document, params: types.ReferenceParams) -> list[types.Location]:
-    mention = document.symbols.at(document.offset(params.position))
+    """Every place where the symbol under the cursor is written."""
+    mention = document.symbols.mention_at(document.offset(params.position))
     return [
         types.Location(document.uri, document.range(other.span))
-        for other in (document.symbols.like(mention) if mention else ())
+        for other in (document.symbols.occurrences(mention) if mention else ())
         if params.context.include_declaration or not other.declares
     ]
 
 
 def prepare_rename(document: Document, params: types.PrepareRenameParams) -> types.Range:
-    return document.range(renaming.find_renamable(document, document.offset(params.position)).span)
+    """The range of the name under the cursor, if it can be renamed."""
+    return document.range(find_renamable(document, document.offset(params.position)).span)
 
 
 def rename(document: Document, params: types.RenameParams) -> types.WorkspaceEdit:
-    mentions = renaming.rename(document, document.offset(params.position), params.new_name)
+    """The edits that give the symbol under the cursor a new name."""
+    mentions = plan_rename(document, document.offset(params.position), params.new_name)
     return types.WorkspaceEdit(
         {document.uri: [types.TextEdit(document.range(m.span), params.new_name) for m in mentions]}
     )
 
 
 def completion(document: Document, params: types.CompletionParams) -> types.CompletionList:
+    """The words that may be written at the cursor."""
     return types.CompletionList(False, complete(document, document.offset(params.position)))
 
 
 def document_symbols(document: Document, _: types.DocumentSymbolParams) -> list[types.DocumentSymbol]:
+    """The model's outline."""
     return outline(document, document.file)
 
 
 def formatting(document: Document, _: types.DocumentFormattingParams) -> list[types.TextEdit]:
-    """A model with syntax errors is left alone. They are on show already, and saving must not fail on them."""
+    """The edit of `sojourn fmt`. A model with syntax errors is left alone, since saving must not fail on them."""
     source = document.source
     try:
         text = format_source(source)

@@ -1,4 +1,4 @@
-"""What a name is, where it is defined, and what it comes to."""
+"""Hover and go-to-definition: what a name is, where it is defined, and its value in each arm."""
 
 from __future__ import annotations
 
@@ -21,131 +21,149 @@ from sojourn.live.lsp.series import format_value
 from sojourn.live.lsp.values import by_arm
 from sojourn.live.lsp.words import keyword_at
 
-_MOST_DEFINITIONS = 6
+_MAX_DEFINITIONS = 6
 _VALUES = (s.Let, s.Param, s.Track, s.Trait, s.Table, s.Measure)
 
 
-def hover(document: Document, offset: int) -> types.Hover | None:
-    if mention := document.symbols.at(offset):
-        span, blocks = mention.span, _of_mention(document, mention)
-    elif found := keyword_at(document, offset):
-        span, blocks = found, [f"keyword `{found.text}`", KEYWORDS.get(found.text, "")]
+def build_hover(document: Document, offset: int) -> types.Hover | None:
+    """The Markdown for the name or keyword at this offset, if there is anything to say."""
+    if mention := document.symbols.mention_at(offset):
+        span, blocks = mention.span, _describe_mention(document, mention)
+    elif keyword := keyword_at(document, offset):
+        span, blocks = keyword, [f"keyword `{keyword.text}`", KEYWORDS[keyword.text]]
     else:
         return None
-    text = "\n\n".join(filter(None, blocks))
+    text = "\n\n".join(block for block in blocks if block)
     return types.Hover(types.MarkupContent(types.MarkupKind.Markdown, text), document.range(span)) if text else None
 
 
-def definitions(document: Document, offset: int) -> list[Span]:
-    mention = document.symbols.at(offset)
+def find_definitions(document: Document, offset: int) -> list[Span]:
+    """The places that can define the name at this offset."""
+    mention = document.symbols.mention_at(offset)
     if mention is None:
         return []
     several = len(document.symbols.declarations(mention)) > 1
-    found = _applying(document, mention, _probe(document, mention) if several and not mention.declares else None)
-    if not found and mention.key.space == "column":
-        return [line.name.span for line in document.file.lines(s.Table) if line.name.name == mention.key.home]
-    return [other.span for other in found]
+    probe = _probe(document, mention) if several and not mention.declares else None
+    definitions = _applicable_definitions(document, mention, probe)
+    if not definitions and mention.key.namespace == "column":
+        return [line.name.span for line in document.file.lines(s.Table) if line.name.name == mention.key.owner]
+    return [other.span for other in definitions]
 
 
-def _applying(document: Document, mention: Mention, probe: Probe | None) -> list[Mention]:
+def _applicable_definitions(document: Document, mention: Mention, probe: Probe | None) -> list[Mention]:
     """The definitions that the binder took there, and the scenarios' that would replace them. Without a probe, all."""
-    known = document.symbols.declarations(mention)
-    taken = [other for other in known if probe and other.span in probe.definitions]
+    declarations = document.symbols.declarations(mention)
+    taken = [other for other in declarations if probe and other.span in probe.definitions]
     if not taken or mention.declares:
-        return known
-    top = [other for other in known if _at_top(document, other)]
+        return declarations
+    top = [other for other in declarations if _is_top_level(document, other)]
     scenarios = {let.span for line in document.file.lines(s.Scenario) for let in line.body}
     replaced = any(other in top for other in taken)
-    return [other for other in known if other in taken or (replaced and other.line.span in scenarios)]
+    return [other for other in declarations if other in taken or (replaced and other.line.span in scenarios)]
 
 
-def _at_top(document: Document, mention: Mention) -> bool:
+def _is_top_level(document: Document, mention: Mention) -> bool:
     return any(line is mention.line for line in document.file.body)
 
 
 def _has_value(document: Document, mention: Mention) -> bool:
-    if mention.formula is None or mention.key.space not in ("name", "column", "argument", "function", "clock", "rest"):
+    if mention.formula is None or mention.key.namespace not in (
+        "name",
+        "column",
+        "argument",
+        "function",
+        "clock",
+        "rest",
+    ):
         return False
     if mention.declares:
         return isinstance(mention.line, s.Let | s.Param | s.Track | s.Trait)
-    known = document.symbols.declarations(mention)
-    return mention.key.space != "name" or any(isinstance(other.line, _VALUES) for other in known)
+    declarations = document.symbols.declarations(mention)
+    return mention.key.namespace != "name" or any(isinstance(other.line, _VALUES) for other in declarations)
 
 
 def _probe(document: Document, mention: Mention) -> Probe | None:
+    """Lower the model again to observe this mention's value, in its scenario if it stands in one."""
     if mention.formula is None or not _has_value(document, mention):
         return None
-    owner = _owner(document, mention)
+    owner = _enclosing_section(document, mention)
     scenario = owner.name.name if isinstance(owner, s.Scenario) else None
     report = check_model(replace(document.request, scenarios=(scenario,))) if scenario else document.report
     if report.model is None:
         return None
-    name = mention.key.name if mention.declares and _at_top(document, mention) else None
+    name = mention.key.name if mention.declares and _is_top_level(document, mention) else None
     return Probe(report.model, mention.formula.span, name)
 
 
-def _of_mention(document: Document, mention: Mention) -> list[str]:
-    space, name, home = mention.key
+def _describe_mention(document: Document, mention: Mention) -> list[str]:
+    namespace, name, owner = mention.key
     probe = _probe(document, mention)
-    if space == "rest":
+    if namespace == "rest":
         blocks = ["`#` is the rest: 1 minus the others."]
-    elif space in BUILT_IN_NAMESPACES:
-        if not (ways := forms(space, name)):
+    elif namespace in BUILT_IN_NAMESPACES:
+        if not (signatures := forms(namespace, name)):
             return []
         meaning = BUILT_INS.get(name, "")
-        blocks = [f"{'built-in' if space == 'clock' else space} `{name}`", _code(ways), meaning]
+        blocks = [f"{'built-in' if namespace == 'clock' else namespace} `{name}`", _code_block(signatures), meaning]
     else:
-        known = _applying(document, mention, probe)
-        if space == "column":
-            blocks = [f"column `{name}` of the table `{home}`"]
+        declarations = _applicable_definitions(document, mention, probe)
+        if namespace == "column":
+            blocks = [f"column `{name}` of the table `{owner}`"]
             params = document.file.lines(s.Param)
-            blocks += [_code([_written(line)]) for line in params if s.Name(f"{home}.{name}") in line.names]
-        elif not known:
+            blocks += [_code_block([_source_text(line)]) for line in params if s.Name(f"{owner}.{name}") in line.names]
+        elif not declarations:
             return []
         else:
-            blocks = _declared(document, mention, known)
-        model = document.report.model if any(isinstance(other.line, s.Param) for other in known) else None
-        blocks += [_input(model, name)] if model else []
+            blocks = _describe_declaration(document, mention, declarations)
+        model = document.report.model if any(isinstance(other.line, s.Param) for other in declarations) else None
+        blocks += [_describe_param(model, name)] if model else []
     if probe:
-        lines, scenario = by_arm(probe), ", ".join(probe.model.request.scenarios)
-        blocks += [f"With the scenario `{scenario}`."] * bool(scenario)
-        if lines and mention.formula and not isinstance(mention.formula, s.Name | s.Rest):
-            blocks.append(f"`{mention.formula.span.text}`:")
-        elif lines and mention.declares:
-            blocks.append("Wherever it is read:" if probe.name else "Where this definition applies:")
-        blocks.append("\n".join(lines) or "Nothing reads it here" + " in the base case" * (not scenario) + ".")
+        blocks += _describe_values(mention, probe)
     elif _has_value(document, mention):
         blocks.append("No values while the model has errors.")
     return blocks
 
 
-def _declared(document: Document, mention: Mention, known: list[Mention]) -> list[str]:
-    first = mention if mention.declares else known[0]
-    line, space = first.line, first.key.space
-    kind = space if space in ("argument", "option") else noun(line)
-    kind = "function" if isinstance(line, s.Let) and line.parameters and space == "name" else kind
+def _describe_values(mention: Mention, probe: Probe) -> list[str]:
+    lines, scenario = by_arm(probe), ", ".join(probe.model.request.scenarios)
+    blocks = [f"With the scenario `{scenario}`."] if scenario else []
+    if not lines:
+        return [*blocks, "Nothing reads it here." if scenario else "Nothing reads it here in the base case."]
+    if mention.formula and not isinstance(mention.formula, s.Name | s.Rest):
+        blocks.append(f"`{mention.formula.span.text}`:")
+    elif mention.declares:
+        blocks.append("Wherever it is read:" if probe.name else "Where this definition applies:")
+    return [*blocks, "\n".join(lines)]
+
+
+def _describe_declaration(document: Document, mention: Mention, declarations: list[Mention]) -> list[str]:
+    first = mention if mention.declares else declarations[0]
+    line, namespace = first.line, first.key.namespace
+    kind = namespace if namespace in ("argument", "option") else noun(line)
+    kind = "function" if isinstance(line, s.Let) and line.parameters and namespace == "name" else kind
     label = line.description if isinstance(line, s.Param) else getattr(line, "label", None)
-    described = f": {_plain(label)}" if label and space not in ("argument", "option") else ""
+    described = f": {_escape_markdown(label)}" if label and namespace not in ("argument", "option") else ""
     shown = [
-        f"{_written(other.line)}  // {describe_line(other.span)}{_under(document, other)}"
-        for other in known[:_MOST_DEFINITIONS]
+        f"{_source_text(other.line)}  // {describe_line(other.span)}{_describe_section(document, other)}"
+        for other in declarations[:_MAX_DEFINITIONS]
     ]
-    shown += [f"// and {len(known) - len(shown)} more"] * (len(known) > len(shown))
-    return [f"{kind} `{mention.key.name}`{described}", _code(shown)]
+    if len(declarations) > len(shown):
+        shown.append(f"// and {len(declarations) - len(shown)} more")
+    return [f"{kind} `{mention.key.name}`{described}", _code_block(shown)]
 
 
-def _owner(document: Document, mention: Mention) -> s.Declaration | None:
-    """The top-level line that it is indented under."""
+def _enclosing_section(document: Document, mention: Mention) -> s.Declaration | None:
+    """The top-level line that the mention is indented under."""
     lines = document.file.lines(s.Declaration)
     return next((line for line in lines if line is not mention.line and extent(line).holds(mention.span)), None)
 
 
-def _under(document: Document, mention: Mention) -> str:
-    owner = _owner(document, mention)
+def _describe_section(document: Document, mention: Mention) -> str:
+    owner = _enclosing_section(document, mention)
     return f", in the {noun(owner)} {owner.name.name}" if owner else ""
 
 
-def _input(model: CheckedModel, name: str) -> str:
+def _describe_param(model: CheckedModel, name: str) -> str:
     inputs = model.program.inputs
     if name not in inputs.params:
         return ""
@@ -158,17 +176,17 @@ def _input(model: CheckedModel, name: str) -> str:
         facts.append(f"drawn jointly, from `{joint.kind}`")
     elif entry.distribution:
         facts.append(f"drawn from `{entry.distribution.name}`")
-    return ", ".join(facts) + "." + (f" Source: {_plain(entry.source)}" if entry.source else "")
+    return ", ".join(facts) + "." + (f" Source: {_escape_markdown(entry.source)}" if entry.source else "")
 
 
-def _written(line: s.Statement) -> str:
+def _source_text(line: s.Statement) -> str:
     return shorten(line.span.source.text[line.span.start : line.span.end], 400)
 
 
-def _code(lines: list[str]) -> str:
+def _code_block(lines: list[str]) -> str:
     return "\n".join(["```sojourn", *(line.replace("```", "'''") for line in lines), "```"])
 
 
-def _plain(text: str) -> str:
-    """A model's text must not become a link or an image."""
+def _escape_markdown(text: str) -> str:
+    """Escape a model's text, so that it cannot become a link or an image."""
     return re.sub(r"[\\`*_\[\]<>|]", r"\\\g<0>", text)

@@ -12,26 +12,26 @@ BUILT_IN_NAMESPACES = ("function", "distribution", "likelihood", "clock")
 
 
 class SymbolKey(NamedTuple):
-    """`home` tells apart the names of one `space`: a state's chain, a column's table, an argument's line."""
+    """Identifies a symbol: mentions with equal keys are renamed together."""
 
-    space: str
+    namespace: str  # such as "name", "state", "column", "argument", "strategy" or one of the built-in ones
     name: str
-    home: str | tuple[str, int] = ""
+    owner: str | tuple[str, int] = ""  # a state's chain, a column's table, or the position of an argument's line
 
 
 @dataclass(frozen=True)
 class Mention:
-    """`formula` is the name, call or look-up whose value a reader here would ask for."""
+    """One occurrence of a name in the text."""
 
     span: Span
     key: SymbolKey
     line: s.Statement
     declares: bool = False
-    formula: s.Formula | None = None
+    formula: s.Formula | None = None  # the name, call or look-up whose value a hover here shows
 
 
 def extent(line: s.Statement) -> Span:
-    """A line with all that is indented under it."""
+    """The span of a line and all that is indented under it."""
     last = line
     while last.body:
         last = last.body[-1]

@@ -10,8 +10,8 @@ from sojourn.grammar import syntax as s
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.mentions import extent
 
-_MOST_DEPTH = 20  # an editor shows no more, and the protocol's encoder recurses
-_KINDS: dict[type[s.Statement], Kind] = {
+_MAX_DEPTH = 20  # an editor shows no more, and the protocol's encoder recurses
+_ICONS: dict[type[s.Statement], Kind] = {
     **dict.fromkeys((s.Strategy, s.Subgroup, s.Scenario), Kind.Class),
     s.Markov: Kind.Namespace,
     s.State: Kind.EnumMember,
@@ -27,8 +27,9 @@ _KINDS: dict[type[s.Statement], Kind] = {
 
 
 def outline(document: Document, parent: s.Statement, depth: int = 0) -> list[types.DocumentSymbol]:
-    found = []
-    for line in parent.body if depth < _MOST_DEPTH else ():
+    """The symbols of the lines under `parent`, each with its own children."""
+    symbols = []
+    for line in parent.body if depth < _MAX_DEPTH else ():
         children = outline(document, line, depth + 1)
         detail = noun(line).strip("`").removesuffix("` line")
         if isinstance(line, s.Param):
@@ -41,10 +42,10 @@ def outline(document: Document, parent: s.Statement, depth: int = 0) -> list[typ
             names, label = [("start", line.span)], None
         else:
             continue
-        kind, whole = _KINDS.get(type(line), Kind.Variable), document.range(extent(line))
+        kind, whole = _ICONS.get(type(line), Kind.Variable), document.range(extent(line))
         for name, span in names:
             # An editor drops the whole outline for one blank name.
             symbol = types.DocumentSymbol(name.strip() or detail, kind, whole, document.range(span), label or detail)
             symbol.children = children
-            found.append(symbol)
-    return found
+            symbols.append(symbol)
+    return symbols

@@ -1,4 +1,4 @@
-"""Rename a symbol, and refuse unless the model then means the same."""
+"""Rename a symbol, but refuse if that would change what the model means."""
 
 from __future__ import annotations
 
@@ -20,23 +20,24 @@ class RefusedError(Exception):
 
 
 def find_renamable(document: Document, offset: int) -> Mention:
-    mention = document.symbols.at(offset)
-    if mention is None or mention.key.space == "rest":
+    """The mention at this offset. Raises `RefusedError` if its symbol cannot be renamed."""
+    mention = document.symbols.mention_at(offset)
+    if mention is None or mention.key.namespace == "rest":
         raise RefusedError("There is no name here to rename.")
-    space, name, home = mention.key
-    if space in BUILT_IN_NAMESPACES:
+    namespace, name, owner = mention.key
+    if namespace in BUILT_IN_NAMESPACES:
         raise RefusedError(f"`{name}` is not one of the model's own names.")
-    if not document.readable:
+    if not document.parses:
         raise RefusedError("Mend the syntax errors first: a faulty line may hide a use of this name.")
     for line in document.file.lines(s.Table):
-        if space == "column" and line.name.name == home and line.file:
+        if namespace == "column" and line.name.name == owner and line.file:
             raise RefusedError(f"`{name}` is a column of `{line.file.value}`. Rename it there first.")
-    for other in document.symbols.like(mention):
+    for other in document.symbols.occurrences(mention):
         param = other.line
         drawn = isinstance(param, s.Param) and param.distribution and param.distribution.function.name == "draws"
-        if drawn and isinstance(param, s.Param) and any(each.span.holds(other.span) for each in param.names):
+        if drawn and isinstance(param, s.Param) and any(item.span.holds(other.span) for item in param.names):
             raise RefusedError(f"`{name}` names a column of the file of draws on {describe_line(param.span)}.")
-    for statement in document.file.walk() if space == "column" else ():
+    for statement in document.file.walk() if namespace == "column" else ():
         if any(part == s.Text(name) for formula in statement.formulas() for part in formula.walk()):
             raise RefusedError(f"The text in quotes on {describe_line(statement.span)} may pick the column `{name}`.")
     if not document.symbols.declarations(mention):
@@ -44,22 +45,22 @@ def find_renamable(document: Document, offset: int) -> Mention:
     return mention
 
 
-def rename(document: Document, offset: int, new: str) -> list[Mention]:
-    """The mentions to replace."""
+def plan_rename(document: Document, offset: int, new: str) -> list[Mention]:
+    """The mentions to replace with `new`, after checking that the model keeps its bindings and its totals."""
     mention = find_renamable(document, offset)
     if not is_name(new) or new.startswith("_"):
         rule = "A name starts with a letter, goes on with letters, digits and `_`, and is not `and`, `or` or `not`."
         raise RefusedError(f"`{new}` cannot be a name. {rule}")
-    mentions, text = document.symbols.like(mention), document.source.text
-    ends = [0, *(each.span.end for each in mentions)]
-    starts = [*(each.span.start for each in mentions), len(text)]
+    mentions, text = document.symbols.occurrences(mention), document.source.text
+    ends = [0, *(item.span.end for item in mentions)]
+    starts = [*(item.span.start for item in mentions), len(text)]
     after = document.with_text(new.join(text[end:start] for end, start in zip(ends, starts, strict=True)))
-    if not after.readable or _pattern(after) != _pattern(document):
+    if not after.parses or _binding_pattern(after) != _binding_pattern(document):
         name = unicodedata.normalize("NFC", new)
-        other = next((each for each in document.symbols.mentions if each.key.name == name), None)
+        other = next((item for item in document.symbols.mentions if item.key.name == name), None)
         where = f"is already used on {describe_line(other.span)}" if other else "would be read as a keyword"
         raise RefusedError(f"`{new}` {where}. Choose another name.")
-    added = _errors(after.report) - _errors(document.report)
+    added = _count_errors(after.report) - _count_errors(document.report)
     for fault in after.report.diagnostics:
         if fault.code in added:
             raise RefusedError(f"With `{new}`, the model would have an error: {fault.message}")
@@ -69,11 +70,11 @@ def rename(document: Document, offset: int, new: str) -> list[Mention]:
     return mentions
 
 
-def _pattern(document: Document) -> list[tuple[str, int]]:
-    """Which mentions mean the same, whatever they are called."""
+def _binding_pattern(document: Document) -> list[tuple[str, int]]:
+    """Which mentions share a symbol, whatever they are called."""
     first: dict[SymbolKey, int] = {}
-    return [(each.key.space, first.setdefault(each.key, len(first))) for each in document.symbols.mentions]
+    return [(item.key.namespace, first.setdefault(item.key, len(first))) for item in document.symbols.mentions]
 
 
-def _errors(report: CheckReport) -> Counter[str]:
+def _count_errors(report: CheckReport) -> Counter[str]:
     return Counter(fault.code for fault in report.diagnostics if fault.severity == "error")

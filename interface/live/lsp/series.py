@@ -11,7 +11,7 @@ import numpy as np
 from sojourn.grammar.wording import figure
 from sojourn.runtime.arrays import Array
 
-_MOST_PIECES = 4
+_MAX_STRETCHES = 4
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class ValueSeries:
 
 
 def format_value(value: float, texts: Mapping[float, str] | None = None) -> str:
+    """A value in Markdown. `texts` gives the text that each value stands for, if the formula is a text."""
     if not math.isfinite(value):
         return "no value"
     if texts:
@@ -31,41 +32,45 @@ def format_value(value: float, texts: Mapping[float, str] | None = None) -> str:
 
 
 def describe_series(parts: Sequence[ValueSeries], texts: Mapping[float, str]) -> str:
-    """Empty if nobody meets the value."""
+    """Say how the values change, as in "0.01 at stages 0–4, 0.02 at stages 5–9". Empty if there are none."""
     values = np.nan_to_num(np.concatenate([part.values for part in parts]), nan=np.inf, posinf=np.inf, neginf=np.inf)
     if not len(values):
         return ""
     axes = {name: np.concatenate([part.axes[name] for part in parts]) for name in parts[0].axes}
     for name, axis in axes.items():
-        keys, first, back = np.unique(axis, return_index=True, return_inverse=True)
-        if (values[first][back] == values).all():
-            return _along(name, keys, values[first], texts)
+        keys, first, inverse = np.unique(axis, return_index=True, return_inverse=True)
+        if (values[first][inverse] == values).all():
+            return _describe_along(name, keys, values[first], texts)
     start = np.lexsort(list(axes.values())[::-1])[0]
-    where = " and ".join(_at(name, axis[start], axis[start]) for name, axis in axes.items())
+    where = " and ".join(_describe_position(name, axis[start], axis[start]) for name, axis in axes.items())
     names = " and ".join("the stage" if name == "stage" else name for name in axes)
-    return f"{format_value(values[start], texts)} {where}; it changes with {names}{_limits(values, texts)}"
+    return f"{format_value(values[start], texts)} {where}; it changes with {names}{_describe_limits(values, texts)}"
 
 
-def _along(name: str, keys: Array, values: Array, texts: Mapping[float, str]) -> str:
+def _describe_along(name: str, keys: Array, values: Array, texts: Mapping[float, str]) -> str:
+    """Describe values that depend on one axis alone, by their stretches of equal values."""
     starts = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist()]
     stretches = list(zip(starts, [*starts[1:], len(values)], strict=True))
-    many = len(stretches) > _MOST_PIECES
+    many = len(stretches) > _MAX_STRETCHES
     shown = [*stretches[:2], stretches[-1]] if many else stretches
-    pieces = [f"{format_value(values[first], texts)} {_at(name, keys[first], keys[end - 1])}" for first, end in shown]
+    pieces = [
+        f"{format_value(values[first], texts)} {_describe_position(name, keys[first], keys[end - 1])}"
+        for first, end in shown
+    ]
     if not many:
         return ", ".join(pieces)
-    steady = (values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all()
-    return f"{pieces[0]}, {pieces[1]}, … {pieces[2]}{'' if steady else _limits(values, texts)}"
+    monotone = (values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all()
+    return f"{pieces[0]}, {pieces[1]}, … {pieces[2]}{'' if monotone else _describe_limits(values, texts)}"
 
 
-def _at(name: str, first: float, last: float) -> str:
+def _describe_position(name: str, first: float, last: float) -> str:
     if name == "stage":
         return f"at stage {first:.0f}" if first == last else f"at stages {first:.0f}–{last:.0f}"
-    return f"when {name} is {first:.0f}" + f" to {last:.0f}" * bool(first != last)
+    return f"when {name} is {first:.0f}" if first == last else f"when {name} is {first:.0f} to {last:.0f}"
 
 
-def _limits(values: Array, texts: Mapping[float, str]) -> str:
+def _describe_limits(values: Array, texts: Mapping[float, str]) -> str:
     finite = values[np.isfinite(values)]
-    return (
-        f", between {format_value(finite.min())} and {format_value(finite.max())}" if len(finite) and not texts else ""
-    )
+    if texts or not len(finite):
+        return ""
+    return f", between {format_value(finite.min())} and {format_value(finite.max())}"

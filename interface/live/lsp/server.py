@@ -23,10 +23,12 @@ from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.rename import RefusedError
 from sojourn.render.output import faults_of
 
-_SECONDS_BETWEEN_LOOKS = 1
+_POLL_SECONDS = 1
 
 
 class Server(LanguageServer):
+    """Holds the newest version of each open model, and checks it in the background."""
+
     def __init__(self, confine: bool) -> None:
         # pygls would apply a partial change by Python's idea of lines, which a form feed ends too.
         super().__init__("sojourn", sojourn.__version__, types.TextDocumentSyncKind.Full)
@@ -34,42 +36,46 @@ class Server(LanguageServer):
         self.asked_to_stop, self._confine = False, confine
         self._buffers: dict[Path, str] = {}  # the open models, saved or not
         self._checking: dict[str, asyncio.Task[None]] = {}
-        # Apart, so that a long check holds up no completion.
-        self._checker, self._answerer = ThreadPoolExecutor(2), ThreadPoolExecutor(2)
+        # Two pools, so that a long check does not delay completion.
+        self._check_pool, self._request_pool = ThreadPoolExecutor(2), ThreadPoolExecutor(2)
 
-    def changed(self, uri: str) -> None:
-        held = self.workspace.get_text_document(uri)
+    def on_change(self, uri: str) -> None:
+        """Take the editor's text of a document that was opened or edited."""
+        opened = self.workspace.get_text_document(uri)
         path = _to_path(uri)
         folder = path.parent if path else Path(self.workspace.root_path or ".")
         units = self.workspace.position_codec.client_num_units
         if path and path.suffix == ".sjn":
-            self._buffers[path] = held.source
+            self._buffers[path] = opened.source
         sources = SourceProvider(folder, self._confine, self._buffers)
-        self.renew(Document(uri, held.version, held.source, sources, units))
+        self.update(Document(uri, opened.version, opened.source, sources, units))
 
-    def renew(self, document: Document) -> None:
+    def update(self, document: Document) -> None:
+        """Make this the newest version of its file, and have it checked."""
         self.documents[document.uri] = document
         if document.uri not in self._checking:
             self._checking[document.uri] = asyncio.ensure_future(self._keep_checking(document.uri))
 
-    def reread_data(self) -> None:
+    def reload_outdated(self) -> None:
+        """Check again each model whose data files have changed."""
         for document in list(self.documents.values()):
             if document.outdated:
-                self.renew(document.with_text(document.text))
+                self.update(document.with_text(document.text))
 
-    def follow_data(self) -> None:
-        """Not every editor watches files, and none watches outside its workspace."""
-        asyncio.get_running_loop().call_later(_SECONDS_BETWEEN_LOOKS, self.follow_data)
-        self.reread_data()
+    def poll_data_files(self) -> None:
+        """Look at the data files every second: not every editor watches files, and none outside its workspace."""
+        asyncio.get_running_loop().call_later(_POLL_SECONDS, self.poll_data_files)
+        self.reload_outdated()
 
-    def closed(self, uri: str) -> None:
+    def on_close(self, uri: str) -> None:
+        """Forget a document, and clear its diagnostics."""
         self.documents.pop(uri, None)
         if path := _to_path(uri):
             self._buffers.pop(path, None)
         self.text_document_publish_diagnostics(types.PublishDiagnosticsParams(uri, []))
 
     async def _keep_checking(self, uri: str) -> None:
-        """One check at a time, of whatever is newest by then: the versions in between are never compiled."""
+        """Check the newest version until none is newer. The versions in between are never compiled."""
         done = None
         try:
             while (document := self.documents.get(uri)) and document is not done:
@@ -79,29 +85,31 @@ class Server(LanguageServer):
             del self._checking[uri]
 
     async def _check(self, document: Document) -> None:
-        def newest() -> bool:
+        def is_newest() -> bool:
             return self.documents.get(document.uri) is document
 
-        def publish(found: list[types.Diagnostic]) -> None:
-            if newest():
+        def publish(items: list[types.Diagnostic]) -> None:
+            if is_newest():
                 self.text_document_publish_diagnostics(
-                    types.PublishDiagnosticsParams(document.uri, found, document.version)
+                    types.PublishDiagnosticsParams(document.uri, items, document.version)
                 )
 
         run = asyncio.get_running_loop().run_in_executor
-        found = await run(self._checker, diagnostics.check_base_case, document)
-        publish(found)
-        if more := await run(self._checker, diagnostics.check_scenarios_and_targets, document, newest):
-            publish(found + more)
+        items = await run(self._check_pool, diagnostics.check_base_case, document)
+        publish(items)
+        if more := await run(self._check_pool, diagnostics.check_scenarios_and_targets, document, is_newest):
+            publish(items + more)
 
-    def answer(self, method: str, respond: Callable[[Document, Any], object], options: object = None) -> None:
+    def add_handler(self, method: str, respond: Callable[[Document, Any], object], options: object = None) -> None:
+        """Answer this request with `respond`, in a worker thread. An exception becomes the protocol's error."""
+
         async def handle(params: Any) -> object:
-            self.reread_data()
+            self.reload_outdated()
             document = self.documents.get(params.text_document.uri)
             if document is None:
                 return None
             try:
-                return await asyncio.get_running_loop().run_in_executor(self._answerer, respond, document, params)
+                return await asyncio.get_running_loop().run_in_executor(self._request_pool, respond, document, params)
             except Exception as problem:
                 message = str(problem) if isinstance(problem, RefusedError) else faults_of(problem)[0].message
                 raise JsonRpcException(message, types.LSPErrorCodes.RequestFailed.value) from None
@@ -115,6 +123,7 @@ def _to_path(uri: str) -> Path | None:
 
 
 def serve(confine: bool) -> NoReturn:
+    """Serve on standard input and output until the editor quits, then end the process."""
     server = Server(confine)
 
     def on(method: str, act: Callable[[Any], None]) -> None:
@@ -123,19 +132,19 @@ def serve(confine: bool) -> NoReturn:
 
         server.feature(method)(handle)
 
-    on(types.TEXT_DOCUMENT_DID_OPEN, lambda params: server.changed(params.text_document.uri))
-    on(types.TEXT_DOCUMENT_DID_CHANGE, lambda params: server.changed(params.text_document.uri))
-    on(types.TEXT_DOCUMENT_DID_CLOSE, lambda params: server.closed(params.text_document.uri))
-    on(types.INITIALIZED, lambda _: server.follow_data())
+    on(types.TEXT_DOCUMENT_DID_OPEN, lambda params: server.on_change(params.text_document.uri))
+    on(types.TEXT_DOCUMENT_DID_CHANGE, lambda params: server.on_change(params.text_document.uri))
+    on(types.TEXT_DOCUMENT_DID_CLOSE, lambda params: server.on_close(params.text_document.uri))
+    on(types.INITIALIZED, lambda _: server.poll_data_files())
     on(types.SHUTDOWN, lambda _: setattr(server, "asked_to_stop", True))
-    server.answer(types.TEXT_DOCUMENT_HOVER, handlers.hover)
-    server.answer(types.TEXT_DOCUMENT_DEFINITION, handlers.definition)
-    server.answer(types.TEXT_DOCUMENT_REFERENCES, handlers.references)
-    server.answer(types.TEXT_DOCUMENT_PREPARE_RENAME, handlers.prepare_rename)
-    server.answer(types.TEXT_DOCUMENT_RENAME, handlers.rename)
-    server.answer(types.TEXT_DOCUMENT_COMPLETION, handlers.completion, types.CompletionOptions([".", "~"]))
-    server.answer(types.TEXT_DOCUMENT_DOCUMENT_SYMBOL, handlers.document_symbols)
-    server.answer(types.TEXT_DOCUMENT_FORMATTING, handlers.formatting)
+    server.add_handler(types.TEXT_DOCUMENT_HOVER, handlers.hover)
+    server.add_handler(types.TEXT_DOCUMENT_DEFINITION, handlers.definition)
+    server.add_handler(types.TEXT_DOCUMENT_REFERENCES, handlers.references)
+    server.add_handler(types.TEXT_DOCUMENT_PREPARE_RENAME, handlers.prepare_rename)
+    server.add_handler(types.TEXT_DOCUMENT_RENAME, handlers.rename)
+    server.add_handler(types.TEXT_DOCUMENT_COMPLETION, handlers.completion, types.CompletionOptions([".", "~"]))
+    server.add_handler(types.TEXT_DOCUMENT_DOCUMENT_SYMBOL, handlers.document_symbols)
+    server.add_handler(types.TEXT_DOCUMENT_FORMATTING, handlers.formatting)
 
     logging.getLogger("pygls").setLevel(logging.CRITICAL)  # it would log a traceback for each refusal
     # Nothing is left to tidy, and Python would wait for the threads that read the input or check a long model.

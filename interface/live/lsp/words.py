@@ -10,12 +10,7 @@ from sojourn.grammar.layout import Line, outline
 from sojourn.live.lsp.document import Document
 
 
-def keywords() -> dict[str, str]:
-    """The spelling of each of the parser's terminals that is a word."""
-    return parser.keyword_spellings()
-
-
-def lines_to(source: Source, offset: int) -> list[Line]:
+def enclosing_lines(source: Source, offset: int) -> list[Line]:
     """The last line that starts at or before the offset, after those that it is indented under."""
     path: list[Line] = []
     lines = outline(source, Diagnostics())
@@ -25,40 +20,37 @@ def lines_to(source: Source, offset: int) -> list[Line]:
     return path
 
 
-def words_of(line: Line) -> list[Word]:
-    return parser.tokenize(line)
-
-
 def expected_after(words: list[Word]) -> set[str]:
-    """The terminals that may follow. None may if the words are already wrong."""
-    found: set[str] = set()
-    readings: list[int | None] = [None]
-    for as_name in readings:
+    """The terminals that may follow these words. There are none if the words are already wrong."""
+    as_name = None
+    for _ in range(2):  # as the parser does, try again with the first ambiguous keyword read as a name
         try:
             parser.parse_words([*words, Word("NOTHING", "")], "line", as_name)
-        except parser.UnexpectedWordError as stuck:
-            if stuck.index == len(words):
-                return set(stuck.expected)
-            readings += [stuck.ambiguous] * (as_name is None and stuck.ambiguous is not None)
-    return found
+        except parser.UnexpectedWordError as failure:
+            if failure.index == len(words):
+                return set(failure.expected)
+            as_name = failure.ambiguous
+    return set()
 
 
 def keyword_at(document: Document, offset: int) -> Span | None:
-    """For an offset at which no name is mentioned."""
+    """The span of the keyword at this offset, if there is one. The caller has ruled out a name."""
     try:
-        words = [word for line in lines_to(document.source, offset)[-1:] for word in words_of(line)]
+        words = [word for line in enclosing_lines(document.source, offset)[-1:] for word in parser.tokenize(line)]
     except ModelError:
         return None
     for index, word in enumerate(words):
-        if word.span.start <= offset <= word.span.end and word.type in keywords():
+        if word.span.start <= offset <= word.span.end and word.type in parser.keyword_spellings():
             branches = (line for line in document.file.walk() if isinstance(line, s.Branch) and not line.option)
-            label = index == 0 and any(line.span.start == word.span.start for line in branches)
-            named = index > 0 and words[index - 1].value in "(," and [w.value for w in words[index + 1 :][:1]] == ["="]
-            return None if label or named else word.span
+            is_label = index == 0 and any(line.span.start == word.span.start for line in branches)
+            following = words[index + 1].value if index + 1 < len(words) else ""
+            names_argument = index > 0 and words[index - 1].value in "(," and following == "="
+            return None if is_label or names_argument else word.span
     return None
 
 
 def is_name(text: str) -> bool:
+    """Whether a model can declare this text as a name."""
     source, faults = Source("", f"let {text} = 1"), Diagnostics()
     try:
         lets = parser.parse(source, faults).lines(s.Let)

@@ -407,10 +407,11 @@ def test_formatting_keeps_line_ends_and_leaves_a_faulty_text_alone(editor):
 def test_the_glossary_has_every_word_and_no_other():
     from sojourn.compiler.binding.families import JOINTS
     from sojourn.compiler.binding.unknown import BUILT_IN
-    from sojourn.live.lsp import glossary, words
+    from sojourn.grammar.parser import keyword_spellings
+    from sojourn.live.lsp import glossary
     from sojourn.runtime.ir.functions import FUNCTIONS
 
-    assert glossary.KEYWORDS.keys() == set(words.keywords().values())
+    assert glossary.KEYWORDS.keys() == set(keyword_spellings().values())
     assert glossary.BUILT_INS.keys() == {*FUNCTIONS, *BUILT_IN, *JOINTS, "count", "untranslated"}
 
 
