@@ -18,31 +18,32 @@ from sojourn.runtime.ir.program import Arm, Run
 
 @dataclass(frozen=True)
 class Series:
-    """A measure by cycle, kept as its two parts so that it can be pooled."""
+    """A measure by cycle, kept as a numerator and an optional denominator so that it can be pooled."""
 
     amount: Array
     over: Array | None
 
     @property
     def by_cycle(self) -> Array:
-        """NaN where there is nobody to divide by."""
+        """The measure in each cycle, or NaN where the denominator is 0."""
         with np.errstate(all="ignore"):
             return self.amount if self.over is None else np.where(self.over != 0, self.amount / self.over, np.nan)
 
     @property
     def overall(self) -> float:
+        """The measure over all cycles: a sum, or a ratio of sums."""
         over = 1.0 if self.over is None else self.over.sum()
         return float(self.amount.sum() / over) if over else np.nan
 
 
 @dataclass(frozen=True)
 class ChainTrace:
-    """`counts` is (N + 1, states), and `paid` (N, payoffs), discounted."""
+    """The Markov trace of one chain in one arm, for one parameter set."""
 
     runs: tuple[Run, ...]
     cycle_length: float
-    counts: Array
-    paid: Array
+    counts: Array  # (cycles + 1, states)
+    paid: Array  # discounted, (cycles, payoffs)
     measures: dict[str, Series]
 
 
@@ -52,12 +53,12 @@ def traces(arm: Arm, detail: Detail, evaluator: Evaluator, violations: Violation
     What the tree pays at time 0 falls in the first trace's first cycle, so that the traces add up to the totals.
     """
 
-    def kind(history: History) -> Hashable:
+    def key(history: History) -> Hashable:
         chain = history.run.chain
         measures = tuple((m.amount.term, m.over and m.over.term) for m in chain.measures)
         return chain.name, len(history.counts), evaluator.scalar(chain.cycle_length.term), measures
 
-    together = sum_histories(detail.histories, detail.in_tree, kind)
+    together = sum_histories(detail.histories, detail.in_tree, key)
     return [_trace(runs, sums.counts, sums.paid, sums.amounts, evaluator, violations) for runs, sums in together]
 
 

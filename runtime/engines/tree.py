@@ -1,4 +1,8 @@
-"""The one engine: run every arm's tree, and the chains that it leads to, for a batch of parameter sets."""
+"""Roll back every arm's decision tree, and run the cohorts that it leads to, for a batch of parameter sets.
+
+Arrays always have an axis of parameter sets. The base case is a batch of one, and a sensitivity analysis a larger batch
+with the same checks, so there is no second engine that could drift from this one.
+"""
 
 from __future__ import annotations
 
@@ -29,21 +33,24 @@ Choices = dict[int, Indices]  # the option taken at each decision of a tree, by 
 
 @dataclass(frozen=True)
 class Detail:
-    """How an arm's totals came about: what its tree paid at time 0, and who went through each chain."""
+    """How an arm's totals came about: what its tree paid at time 0, and the history of each chain."""
 
-    in_tree: Array
+    in_tree: Array  # (payoffs, sets)
     histories: list[History] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """What running a batch gives."""
+
     totals: Array  # (arms, payoffs, sets)
     violations: Violations
-    choices: list[Choices]
-    details: list[Detail]
+    choices: list[Choices]  # by arm
+    details: list[Detail]  # by arm, or empty if no history was requested
 
 
 def check_wtp(arm: Arm, evaluator: Evaluator, violations: Violations) -> None:
+    """Check an arm's willingness to pay, which must also be small enough for net benefits to be finite."""
     if arm.wtp:
         huge = violations.holds(arm.wtp, evaluator) & (evaluator.each(arm.wtp.term) > GREATEST_WTP)
         violations.add(arm.wtp, huge, Moment(cause="huge wtp"))
@@ -58,9 +65,10 @@ def evaluate(
     watch: OutputRequest | None = None,
     on_progress: Callable[[float], None] | None = None,
 ) -> Outcome:
-    """Options are chosen in each parameter set, unless `choices` fixes them. With a `watch`, it gives details.
+    """Run these arms, or all, as trees and cohorts, in each of the evaluator's parameter sets.
 
-    After each arm, `on_progress` is told how many parameter sets' worth of the work is done.
+    The best options are chosen in each set, unless `choices` fixes them. After each arm, `on_progress` is told how much
+    work is done, counted in parameter sets.
     """
     if program.needs_simulation:
         raise NeedsSimulationError(*program.needs_simulation)
@@ -89,7 +97,7 @@ def evaluate(
 
 
 class Tree:
-    """An arm's tree, with its options chosen."""
+    """One arm's tree for a batch. Without `choices`, it chooses the best options by rolling back."""
 
     def __init__(
         self,
@@ -109,7 +117,7 @@ class Tree:
             self._choose()
 
     def reach(self, root: int, people: Array, *, every_option: bool = False) -> dict[int, Array]:
-        """The people who pass each step, from this one down."""
+        """The people who pass each step from `root` down. With `every_option`, all take each option of a decision."""
         steps, reach = self.arm.tree, {root: people}
         for index in range(root + 1, len(steps)):
             step = steps[index]
@@ -118,11 +126,12 @@ class Tree:
             if step.probability:
                 reach[index] = reach[step.parent] * self.evaluator.each(step.probability)
             else:
-                reach[index] = reach[step.parent] * (every_option or self.choices[step.parent] == index)
+                taken = True if every_option else self.choices[step.parent] == index
+                reach[index] = reach[step.parent] * taken
         return reach
 
     def starts(self, reach: Mapping[int, Array]) -> dict[int, Array]:
-        """Who begins each run at each of its doors."""
+        """The people who begin each run, (entry points, sets)."""
         starts: dict[int, Array] = {}
         for index, people in reach.items():
             step = self.arm.tree[index]
@@ -133,7 +142,7 @@ class Tree:
         return starts
 
     def opens(self, run: int) -> Mask:
-        """Where newcomers join this run: wherever the options lead to it, even if its branch's probability is 0."""
+        """In which sets newcomers join this run: wherever the options lead to it, even by a probability of 0."""
         steps, opened = self.arm.tree, np.zeros(self.evaluator.size, dtype=bool)
         if self.arm.runs[run].joined:
             ways = [~opened]
@@ -145,7 +154,7 @@ class Tree:
     def totals(
         self, root: int, people: Array, detail: Detail | None = None, watch: OutputRequest | None = None
     ) -> Array:
-        """What these people pay from this step on, (payoffs, sets)."""
+        """What these people pay from this step on, (payoffs, sets). The histories go to `detail`, if given."""
         totals = np.zeros((len(self.program.payoffs), self.evaluator.size))
         with np.errstate(all="ignore"):
             reach = self.reach(root, people)
@@ -164,13 +173,16 @@ class Tree:
                 if not followed.any():
                     continue
                 if not followed.all():  # only some parameter sets take the option that leads there
-                    some = np.flatnonzero(followed)
-                    own, _ = run_chain(run, start[:, some], self.evaluator.take(some), self.violations.take(some))
-                    totals[:, some] += own
+                    set_indices = np.flatnonzero(followed)
+                    run_totals, _ = run_chain(
+                        run, start[:, set_indices], self.evaluator.take(set_indices), self.violations.take(set_indices)
+                    )
+                    totals[:, set_indices] += run_totals
                 elif detail:
-                    own, history = run_chain(run, start, self.evaluator, self.violations, watch)
-                    totals += own
-                    detail.histories.extend([history] if history else [])
+                    run_totals, history = run_chain(run, start, self.evaluator, self.violations, watch)
+                    totals += run_totals
+                    if history:
+                        detail.histories.append(history)
                 else:
                     totals += self._shared.totals(run, start, self.evaluator, self.violations)
         return totals
@@ -189,7 +201,7 @@ class Tree:
             self.choices[decision] = np.asarray(options[decision])[self._best(totals)]
 
     def _choose_together(self, options: Mapping[int, list[int]]) -> None:
-        """Where formulas read `count`, an option affects those who do not take it, so whole policies are compared."""
+        """Compare whole policies: where formulas read `count`, an option also affects those who do not take it."""
         if math.prod(map(len, options.values())) > MAX_POLICIES:
             message = f"With `count`, every combination of options is run. These pass the limit of {MAX_POLICIES}."
             raise ModelError(error("limit", message, self.arm.cohort.span, "Make the policies that matter strategies."))
@@ -200,11 +212,11 @@ class Tree:
         self.choices = dict(zip(options, policies[self._best(totals)].T, strict=True))
 
     def _best(self, totals: list[Array]) -> Indices:
-        """In each parameter set, the first of the best."""
+        """The index of the best totals in each parameter set. The first wins a tie."""
         comparison, wtp = self.program.comparison, self.arm.wtp
         if comparison is None:
             return np.zeros(self.evaluator.size, dtype=np.intp)
-        with np.errstate(all="ignore"):  # totals that overflow are a breach already
-            worth = net_benefit(comparison, np.stack(totals), self.evaluator.each(wtp.term) if wtp else 0.0)
-            first: Indices = best(worth).argmax(axis=0)
+        with np.errstate(all="ignore"):  # totals that overflow are a violation already
+            benefits = net_benefit(comparison, np.stack(totals), self.evaluator.each(wtp.term) if wtp else 0.0)
+            first: Indices = best(benefits).argmax(axis=0)
         return first

@@ -1,4 +1,4 @@
-"""Find and record the parameter sets in which a check fails."""
+"""Find and record the parameter sets that violate a constraint."""
 
 from __future__ import annotations
 
@@ -17,29 +17,29 @@ from sojourn.runtime.ir.terms import Term
 
 
 def outside_domain(domain: Domain, term: Term, evaluator: Evaluator) -> Mask | None:
-    """Where the term fails the demand, whether or not anyone is there. None if nowhere."""
+    """Where the term's values lie outside the domain, whether or not anyone is there. None if nowhere."""
     if term.broken:
         return None
-    (low, high), (least, most) = LIMITS[domain], evaluator.extremes(term)
+    (low, high), (smallest, largest) = LIMITS[domain], evaluator.extremes(term)
     whole = domain in ("whole", "count", "integer")
-    if low <= least and most <= high and not whole:
+    if low <= smallest and largest <= high and not whole:
         return None
     values = evaluator(term)
-    holds = (values >= low) & (values <= high)
+    inside = (values >= low) & (values <= high)
     if whole:
-        holds &= np.abs(values - np.rint(values)) <= TOLERANCE * np.maximum(np.abs(values), 1)
-    return None if holds.all() else ~holds
+        inside &= np.abs(values - np.rint(values)) <= TOLERANCE * np.maximum(np.abs(values), 1)
+    return None if inside.all() else ~inside
 
 
 @dataclass(frozen=True)
 class Moment:
-    """Where a check failed. `cause` is set where the formula's value does not tell it."""
+    """When and for whom a constraint failed: what it takes to evaluate its formula again for the message."""
 
     stage: int | None = None
     person: PersonAttributes | None = None
-    counts: Array | None = None
-    paid: Array | None = None
-    cause: str = ""
+    counts: Array | None = None  # the head counts, (states, sets), if the formula reads them
+    paid: Array | None = None  # the cycle's payoffs, likewise
+    cause: str = ""  # set where the formula's value does not show what is wrong
 
 
 _NO_CONTEXT = Moment()
@@ -47,61 +47,65 @@ _NO_CONTEXT = Moment()
 
 @dataclass
 class Violation:
-    """A failed check: every parameter set that fails it, and the first moment seen, in the set `member`."""
+    """A violated constraint, with the first example that was seen."""
 
     constraint: Constraint
     arm: Arm | None
     moment: Moment
-    member: int
-    members: Mask
+    member: int  # the parameter set of the example
+    members: Mask  # every parameter set that violates it
 
 
 @dataclass(frozen=True)
 class Violations:
-    """The breaches of a batch, one for each place in the source. A view of some members writes to the whole.
+    """Collects a batch's violations, one for each place in the source.
 
-    `cycles` gives the most cycles for which each run was checked.
+    `in_arm` and `take` give views, which write to the same collection.
     """
 
-    size: int
-    members: Indices
+    size: int  # of the whole batch
+    members: Indices  # the parameter sets of this view, as indices into the whole batch
     arm: Arm | None = None
-    found: dict[tuple[Span, str], Violation] = field(default_factory=dict)
-    cycles: dict[Run, int] = field(default_factory=dict)
+    found: dict[tuple[Span, str], Violation] = field(default_factory=dict)  # by place and domain
+    cycles: dict[Run, int] = field(default_factory=dict)  # the most cycles for which each run was checked
 
     @classmethod
     def of(cls, evaluator: Evaluator) -> Violations:
+        """An empty collection for this batch."""
         return cls(evaluator.size, np.arange(evaluator.size))
 
     @property
     def invalid(self) -> Mask:
+        """Which parameter sets of the whole batch violate any constraint."""
         invalid = np.zeros(self.size, dtype=bool)
         for violation in self.found.values():
             invalid |= violation.members
         return invalid
 
     def in_arm(self, arm: Arm) -> Violations:
+        """A view that attributes new violations to this arm."""
         return replace(self, arm=arm)
 
-    def take(self, members: Indices) -> Violations:
-        return replace(self, members=self.members[members])
+    def take(self, set_indices: Indices) -> Violations:
+        """A view for a batch that holds only these parameter sets."""
+        return replace(self, members=self.members[set_indices])
 
-    def add(self, constraint: Constraint, failing: Mask, moment: Moment) -> None:
-        """`failing` has an entry for each member, and the moment's arrays a column for each."""
+    def add(self, constraint: Constraint, failing: Mask, context: Moment) -> None:
+        """Record a violation. `failing` has an entry, and the context's arrays a column, for each set of this view."""
         local = np.flatnonzero(np.broadcast_to(failing, self.members.shape))
         if not len(local):
             return
         key = (constraint.span, constraint.domain)
         if key not in self.found:
-            counts, paid = (None if a is None else a[:, local[:1]].copy() for a in (moment.counts, moment.paid))
-            moment = replace(moment, counts=counts, paid=paid)
+            counts, paid = (None if a is None else a[:, local[:1]].copy() for a in (context.counts, context.paid))
+            context = replace(context, counts=counts, paid=paid)
             self.found[key] = Violation(
-                constraint, self.arm, moment, int(self.members[local[0]]), np.zeros(self.size, bool)
+                constraint, self.arm, context, int(self.members[local[0]]), np.zeros(self.size, bool)
             )
         self.found[key].members[self.members[local]] = True
 
     def holds(self, constraint: Constraint, evaluator: Evaluator, reached: Any = True) -> Mask:
-        """Apply a check that is read at one moment, and say in which parameter sets its value can be used."""
+        """Check a constraint that does not depend on the stage, and say in which sets its value can be used."""
         failing = outside_domain(constraint.domain, constraint.term, evaluator)
         if failing is None:
             return np.full(evaluator.size, not constraint.term.broken)
@@ -109,9 +113,9 @@ class Violations:
         return ~np.broadcast_to(failing.reshape(-1), evaluator.size)
 
     def holds_by_stage(
-        self, constraint: Constraint, evaluator: Evaluator, reached: Mask, moment: Moment = _NO_CONTEXT
+        self, constraint: Constraint, evaluator: Evaluator, reached: Mask, context: Moment = _NO_CONTEXT
     ) -> bool:
-        """Apply a check in a frame of the stages from 0 on. `reached` is (stages, sets).
+        """Check a constraint with an evaluator of the stages from 0 on. `reached` is (stages, sets).
 
         Says whether all its values can be used, reached or not.
         """
@@ -120,6 +124,6 @@ class Violations:
             failing = np.broadcast_to(failing, (len(reached), 1, evaluator.size))[:, 0] & reached
             if failing.any():
                 stage = int(failing[:, failing.any(axis=0).argmax()].argmax())
-                counts, paid = (None if a is None else a[stage] for a in (moment.counts, moment.paid))
+                counts, paid = (None if a is None else a[stage] for a in (context.counts, context.paid))
                 self.add(constraint, np.asarray(failing.any(axis=0)), Moment(stage, None, counts, paid))
         return failing is None and not constraint.term.broken

@@ -1,4 +1,8 @@
-"""Run a job's blocks on a Dask cluster."""
+"""Run a job's blocks on a Dask cluster.
+
+The job is sent once. The workers must have this version of Sojourn, with the same source in `runtime/`. Jobs and
+results travel as pickles, so both sides must trust each other.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +33,7 @@ class ClusterError(ConnectionError):
 
 
 def run_on_cluster(job: Job[T], blocks: Sequence[range], address: str) -> Generator[tuple[range, T], None, None]:
-    """Each block with its result, in any order. Dask gives a lost worker's blocks to the others."""
+    """Yield each block with its result, in any order. Dask gives a lost worker's blocks to the others."""
     try:
         import distributed
     except ImportError:
@@ -88,13 +92,13 @@ def _gather(client: Any, packed: bytes, waiting: deque[range]) -> Iterator[tuple
     installed, run_block = _checked_runner()
     ours = installed()
     running: dict[Any, range] = {}
-    threads, asked, staffed = 0, 0.0, time.monotonic()
+    threads, last_asked, last_had_workers = 0, 0.0, time.monotonic()
     while waiting or running:
-        if time.monotonic() - asked > 1:
+        if time.monotonic() - last_asked > 1:
             threads = sum(client.sync(client.scheduler.ncores, callback_timeout=PATIENCE).values())
-            asked = time.monotonic()
-            staffed = asked if threads else staffed
-            if asked - staffed > PATIENCE:
+            last_asked = time.monotonic()
+            last_had_workers = last_asked if threads else last_had_workers
+            if last_asked - last_had_workers > PATIENCE:
                 raise ClusterError(
                     f"The cluster has had no worker for {PATIENCE} seconds.", "Start one: `dask worker`."
                 )

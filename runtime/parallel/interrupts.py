@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 
 class Interrupts:
-    """Python drops a `KeyboardInterrupt` raised in a finalizer or an import's clean-up. This remembers it."""
+    """Remembers a Ctrl-C, because Python drops a `KeyboardInterrupt` raised in a finalizer or an import's clean-up."""
 
     def __init__(self) -> None:
         self._interrupted = self._deferring = False
@@ -30,12 +30,13 @@ class Interrupts:
             self.raise_if_interrupted()
 
     def raise_if_interrupted(self) -> None:
+        """Raise the `KeyboardInterrupt` that was dropped or deferred, if there was one."""
         if self._interrupted:
             raise KeyboardInterrupt
 
     @contextmanager
     def deferred(self) -> Iterator[None]:
-        """Put Ctrl-C off until the next `heed`. A worker started meanwhile never hears it, and leaves it to us."""
+        """Defer Ctrl-C until `raise_if_interrupted`. A worker started meanwhile never receives the signal."""
         self._deferring = True
         before = (
             signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if hasattr(signal, "pthread_sigmask") else None

@@ -1,4 +1,4 @@
-"""How much memory this process may really take."""
+"""How much memory the machine, its container and `ulimit` allow this process."""
 
 from __future__ import annotations
 
@@ -6,12 +6,12 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-WORKING_BYTES = 400_000_000  # that one process needs for a batch, at most
+WORKING_BYTES = 400_000_000  # the most that one process needs for a batch
 _CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 
 
 def machine_bytes() -> int:
-    """Of the machine, or of the container if that has less. All workers share it."""
+    """The memory of the machine, or of the container if that has less. All workers share it."""
     import psutil
 
     limits = [psutil.virtual_memory().total]

@@ -1,4 +1,7 @@
-"""Run a job's blocks here, on this machine's other cores, or on a Dask cluster. Every way gives the same results."""
+"""Run a job's blocks in this process and on this machine's other cores. Any number of workers gives the same results.
+
+A job is a picklable function of a range of draws or people. The workers are loky's, and need not import the compiler.
+"""
 
 from __future__ import annotations
 
@@ -21,12 +24,12 @@ from sojourn.runtime.parallel.memory import WORKING_BYTES, machine_bytes
 T = TypeVar("T")
 Job = Callable[[range], T]
 
-_MIN_SECONDS_PER_WORKER = 0.5  # seconds of work
+_MIN_SECONDS_PER_WORKER = 0.5
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def default_workers(seconds: float) -> int:
-    """As many as there are cores, if the work repays starting them and the memory holds them."""
+    """How many workers to use for this much work: one per core, if it repays starting them and memory allows."""
     if seconds < 2 * _MIN_SECONDS_PER_WORKER:
         return 1
     from loky import cpu_count
@@ -35,9 +38,9 @@ def default_workers(seconds: float) -> int:
 
 
 def run_locally(job: Job[T], blocks: Sequence[range], workers: int) -> Generator[tuple[range, T], None, None]:
-    """Each block with its result, in any order. This process is one of the `workers`.
+    """Yield each block with its result, in any order. This process is one of the `workers`.
 
-    If a worker dies, its blocks and all that are left are run here.
+    If a worker dies, its block and all that are left are run here.
     """
     waiting = deque(blocks)
     helpers = min(workers, len(blocks)) - 1
@@ -64,7 +67,8 @@ def _share(
             while (block := _next(waiting)) is not None:
                 finished.put((block, pool.submit(run_packed, packed, block).result()))
         except Exception:  # the worker is gone, or the job has a fault that will be raised when it runs here
-            waiting.extend([block] if block is not None else [])
+            if block is not None:
+                waiting.append(block)
 
     left = len(waiting)
     with interrupts.deferred(), suppress(BrokenExecutor, OSError):
@@ -89,6 +93,7 @@ def _prepare(packed: bytes) -> None:
 
 
 def run_packed(packed: bytes, block: range) -> Any:
+    """Run one block of a pickled job, in a worker. The worker keeps the latest job, and so its plans."""
     return _unpack(packed)(block)
 
 

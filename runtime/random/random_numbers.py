@@ -1,8 +1,13 @@
-"""A person's random numbers. Each is a function of the seed, the person's number, and what it decides.
+"""A simulated person's random numbers. Each is a hash of the person's number and of an address.
 
-So strategies share them, and a person has the same life however many others are simulated, and wherever. numpy's
-generators give only whole streams, whereas a branch needs the numbers of just those who reach it. So this is SplitMix64
-(Steele, Lea and Flood, 2014), read at the person's place. Changing anything here changes the results of every seed.
+The address holds the seed, the subgroup, the stage, and a trait's name or a node's depth in its subtree. Comments and
+layout do not enter it. So strategies have common random numbers, and a person has the same life however many others are
+simulated, and on whichever machine.
+
+numpy's generators give only whole streams, whereas a branch needs the numbers of just those who reach it. So this is
+SplitMix64 (Steele, Lea and Flood, 2014), read at the person's position.
+
+The hash and the addresses must never change: that would change the results of every seed, which users have published.
 """
 
 from __future__ import annotations
@@ -24,14 +29,14 @@ _SHIFTS = [np.uint64(bits) for bits in (30, 27, 31, 11, 1)]
 
 
 def stream_positions(draws: range, people: range) -> Any:
-    """Of these people in each of these draws, one draw after the other. The base case is draw 0."""
+    """Where these people read every stream, in each of these draws in turn. The base case is draw 0."""
     numbers = np.arange(draws.start, draws.stop, dtype=np.uint64)[:, None] << np.uint64(_PEOPLE_BITS)
     return ((numbers + np.arange(people.start, people.stop, dtype=np.uint64)) * _STEP).ravel()
 
 
-def uniform(places: Any, address: str) -> Array:
-    """Strictly between 0 and 1, so that every quantile is finite."""
-    bits = places + np.uint64(int.from_bytes(hashlib.blake2b(address.encode(), digest_size=8).digest()))
+def uniform(positions: Any, address: str) -> Array:
+    """The numbers at these positions of an address's stream: strictly between 0 and 1, so quantiles are finite."""
+    bits = positions + np.uint64(int.from_bytes(hashlib.blake2b(address.encode(), digest_size=8).digest()))
     shifted = bits >> _SHIFTS[0]
     for factor, shift in ((_FIRST, _SHIFTS[1]), (_SECOND, _SHIFTS[2])):
         bits ^= shifted
@@ -60,11 +65,11 @@ def _forks(root: Step, steps: Sequence[Step]) -> list[tuple[list[int], str]]:
     for index, step in enumerate(steps[1:], 1):
         if not (step.probability and step.probability.equals(0)):
             children[step.parent].append(index)
-    found = []
+    forks = []
     below: list[tuple[str, dict[str, int]]] = []  # the anchor, and the forks passed under each anchor
-    for step, own in zip(steps, children, strict=True):
+    for step, branches in zip(steps, children, strict=True):
         anchor, passed = below[step.parent] if below else ("", {})
         anchor = step.anchor or anchor
-        found.append((own, f"{anchor} {passed.get(anchor, 0)}"))
-        below.append((anchor, passed | {anchor: passed.get(anchor, 0) + 1} if len(own) > 1 else passed))
-    return found
+        forks.append((branches, f"{anchor} {passed.get(anchor, 0)}"))
+        below.append((anchor, passed | {anchor: passed.get(anchor, 0) + 1} if len(branches) > 1 else passed))
+    return forks

@@ -1,7 +1,12 @@
-"""Draw the inputs. Randomness is addressed, not consumed: a stream belongs to a seed, an input's name and a block.
+"""Draw the inputs of a PSA. Randomness is addressed, not consumed: each input has a stream for each block of draws.
 
-So draw number i of an input is the same however the work is shared out, however many draws are asked for, and
-whatever other params the model has.
+A stream is numpy's SFC64, seeded by a BLAKE2b hash of the seed, the block's number and the input's name. A block is
+always drawn whole. So draw number i of an input is the same however the work is shared out, however many draws are
+asked for, and whatever other params the model has.
+
+The block size, the hash and the addresses must never change: that would change the draws of every seed, and with them
+results that users have published. numpy does not promise the same draws across its versions, so saved draws, not seeds,
+are the lasting record of a PSA.
 """
 
 from __future__ import annotations
@@ -22,13 +27,14 @@ BLOCK = 8192  # part of every stream's address: another size would change the dr
 
 
 def stream(address: str) -> np.random.Generator:
+    """A generator that depends on this address alone."""
     return np.random.Generator(
         np.random.SFC64(int.from_bytes(hashlib.blake2b(address.encode(), digest_size=16).digest()))
     )
 
 
 def draw(inputs: Inputs, seed: int, draws: range, wanted: int) -> Evaluator:
-    """These draws, which lie in one block, of the inputs whose bits are `wanted`. The others keep their formulas."""
+    """An evaluator for these draws, which lie in one block. Inputs outside the bit mask `wanted` are not drawn."""
     block, first = divmod(draws.start, BLOCK)
     # A whole block serves the next batches too. With thousands of inputs it is too large, and is drawn again for each.
     kept = range(BLOCK) if len(inputs.inputs) * BLOCK <= MOST_VALUES else range(first, first + len(draws))
@@ -41,13 +47,13 @@ def draw(inputs: Inputs, seed: int, draws: range, wanted: int) -> Evaluator:
 
 def columns(inputs: Inputs, seed: int, draws: int, indices: list[int]) -> Array:
     """The first `draws` draws of these inputs, (inputs, draws)."""
-    found = np.empty((len(indices), draws))
+    values = np.empty((len(indices), draws))
     wanted = sum(1 << index for index in set(indices))
     for first in range(0, draws, BLOCK):
         evaluator = draw(inputs, seed, range(first, min(first + BLOCK, draws)), wanted)
         for row, index in enumerate(indices):
-            found[row, first : first + BLOCK] = evaluator.inputs[index]
-    return found
+            values[row, first : first + BLOCK] = evaluator.inputs[index]
+    return values
 
 
 def uncertain(inputs: Inputs) -> list[int]:
@@ -57,7 +63,7 @@ def uncertain(inputs: Inputs) -> list[int]:
 
 @cached_in_owner(keep=0, spare=1)  # a block is large, so only the latest is kept, however many models there are
 def _draw_block(inputs: Inputs, seed: int, block: int, wanted: int, kept: range) -> dict[int, Array]:
-    """Each input's draws at the places `kept`. An input that others read stays whole until those are drawn."""
+    """Each input's draws at the positions `kept`. An input that others read stays whole until those are drawn."""
     needed = inputs.needed_by(wanted)
     terms = [term for entry in inputs.inputs for term in entry.terms]
     read = reduce(or_, (term.inputs for term in terms + [t for joint in inputs.joints for t in joint.arguments]), 0)
@@ -65,7 +71,7 @@ def _draw_block(inputs: Inputs, seed: int, block: int, wanted: int, kept: range)
     values: dict[int, Array] = {}
     evaluator = Evaluator(values, BLOCK)
 
-    def own(index: int) -> np.random.Generator:
+    def stream_for(index: int) -> np.random.Generator:
         return stream(f"{seed} {block} {inputs.inputs[index].name}")
 
     with np.errstate(all="ignore"):
@@ -76,15 +82,15 @@ def _draw_block(inputs: Inputs, seed: int, block: int, wanted: int, kept: range)
             elif not needed >> index & 1 or not (joint or entry.distribution):
                 values[index] = evaluator(entry.value)
             elif joint and joint.rows is not None:
-                kin = (member for other in inputs.joints if other.file == joint.file for member in other.members)
-                first = min(kin, key=lambda member: inputs.inputs[member].name)
-                rows = own(first).integers(len(joint.rows), size=BLOCK)
+                same_file = (member for other in inputs.joints if other.file == joint.file for member in other.members)
+                first = min(same_file, key=lambda member: inputs.inputs[member].name)
+                rows = stream_for(first).integers(len(joint.rows), size=BLOCK)
                 values.update(zip(joint.members, np.ascontiguousarray(joint.rows[rows].T), strict=True))
             elif joint:
-                drawn = _draw_joint(inputs, joint, evaluator, [own(member) for member in joint.members])
+                drawn = _draw_joint(inputs, joint, evaluator, [stream_for(member) for member in joint.members])
                 values.update(zip(joint.members, drawn, strict=True))
             elif entry.distribution:
-                values[index] = _draw_single(entry.distribution, evaluator(entry.value), evaluator, own(index))
+                values[index] = _draw_single(entry.distribution, evaluator(entry.value), evaluator, stream_for(index))
             column = values[index]
             cut[index] = column[kept.start : kept.stop].copy() if len(column) > len(kept) else column
             if not read >> index & 1:
@@ -93,7 +99,7 @@ def _draw_block(inputs: Inputs, seed: int, block: int, wanted: int, kept: range)
 
 
 def _draw_single(distribution: Distribution, base: Array, evaluator: Evaluator, random: np.random.Generator) -> Any:
-    """NaN where other draws leave it no valid distribution. The checks then find that draw invalid."""
+    """One block of draws. NaN where other inputs' draws make the distribution invalid, which the checks report."""
     fixed = distribution.has_no_spread(evaluator)
     if fixed.all():
         return base

@@ -1,1 +1,1 @@
-"""Microsimulation: the same Program, followed person by person."""
+"""The microsimulation engine: it runs the same Program as the cohort engine, person by person."""

@@ -1,6 +1,6 @@
-"""Lead a crowd through one arm: down its tree, then through its chains, cycle by cycle.
+"""Take a population through one arm: down its tree, then through its chains, cycle by cycle.
 
-People go in parties, one for each node that any of them is at, so no Python loop runs over people or draws.
+People move in subsets, one for each node that any of them is at, so no Python loop runs over people or draws.
 """
 
 from __future__ import annotations
@@ -27,17 +27,17 @@ Occupants = dict[int, list[Indices]]  # the people in each state
 
 @dataclass(frozen=True)
 class ArmOutput:
-    """An arm, and where its people's payoffs, (payoffs, people), and its breaches go."""
+    """An arm, and where its payoffs and violations are written."""
 
     arm: Arm
-    totals: Array
+    totals: Array  # (outcomes, individuals), with the payoffs first
     violations: Violations
 
 
 class Microsimulation:
-    """Without `choices`, people spread evenly over the options, so that all are checked.
+    """One pass of a population through arms that have the same `pathway_key`, and so differ only in payoffs.
 
-    The accounts' arms have the same `course`: people live the same lives in them, and only pay differently.
+    Without `choices`, people spread evenly over the options, so that all are checked.
     """
 
     def __init__(
@@ -52,7 +52,7 @@ class Microsimulation:
         self._runs: Sequence[Run] = ()
 
     def run(self) -> None:
-        """The crowd is left with its trackers' last values."""
+        """Simulate everyone to the end. The population is left with its trackers' last values."""
         population, arms = self._population, [account.arm for account in self._outputs]
         arrivals: dict[int, Occupants] = {}
         population.tunnel[:] = 1
@@ -63,22 +63,22 @@ class Microsimulation:
                 self._set_trackers(step.memory, subset)
                 if step.run is not None and step.state is not None:
                     arrivals.setdefault(step.run, {}).setdefault(step.state, []).append(subset.indices)
-            for run, places in arrivals.items():
+            for run, occupants in arrivals.items():
                 self._runs = [arm.runs[run] for arm in arms]
-                self._follow(self._runs[0], places)
+                self._follow(self._runs[0], occupants)
 
     def _descend(self, trees: Sequence[Sequence[Step]], subset: Subset) -> Iterator[tuple[Step, Subset]]:
-        """The ends of the tree that anyone reaches, with those who do. Each account has its own form of it."""
+        """Yield the leaves that anyone reaches, with those who do. `trees` has each arm's form of the tree."""
         steps = trees[0]
         branching, waiting = find_forks(steps), [(0, subset)]
         while waiting:
             index, subset = waiting.pop()
             step, (branches, address) = steps[index], branching[index]
-            for account, tree in enumerate(trees):
+            for arm_index, tree in enumerate(trees):
                 for constraint in (*tree[index].updates, *tree[index].constraints):
-                    subset.check(constraint, self._outputs[account].violations)
+                    subset.check(constraint, self._outputs[arm_index].violations)
                 for payoff, amount in tree[index].payoffs:
-                    self._pay(account, payoff, subset(amount), subset, "move")
+                    self._pay(arm_index, payoff, subset(amount), subset, "move")
             if self._observer:
                 self._observer.passes(step, subset)
             if len(branches) > 1 or step.unchecked:
@@ -91,22 +91,25 @@ class Microsimulation:
     def _split(
         self, steps: Sequence[Step], index: int, branches: list[int], subset: Subset, address: str
     ) -> list[tuple[int, Subset]]:
+        """Send each person down one branch, by their random number at this address."""
         if branches and steps[branches[0]].probability is None and self._choices is not None:
             return [(int(self._choices[index][0]), subset)]
         shares = [subset(term) if (term := steps[branch].probability) else np.ones(1) for branch in branches]
-        ends = shares[:1] or [np.zeros(1)]
+        cumulative = shares[:1] or [np.zeros(1)]
         for share in shares[1:]:
-            ends.append(ends[-1] + share)
+            cumulative.append(cumulative[-1] + share)
         if constraint := steps[index].unchecked:
-            odd = np.any(np.broadcast_arrays(abs(ends[-1] - 1) > TOLERANCE, *(s < -TOLERANCE for s in shares)), axis=0)
-            subset.record_violation(
-                constraint, np.flatnonzero(np.broadcast_to(odd, subset.size)), self._violations, "unchecked"
+            invalid = np.any(
+                np.broadcast_arrays(abs(cumulative[-1] - 1) > TOLERANCE, *(s < -TOLERANCE for s in shares)), axis=0
             )
-        picks = subset.uniform(f"{'tree' if subset.stage is None else subset.stage} {address}")
-        picks *= ends[-1]  # so that rounding sends nobody down a last branch of probability 0
+            subset.record_violation(
+                constraint, np.flatnonzero(np.broadcast_to(invalid, subset.size)), self._violations, "unchecked"
+            )
+        uniforms = subset.uniform(f"{'tree' if subset.stage is None else subset.stage} {address}")
+        uniforms *= cumulative[-1]  # so that rounding sends nobody down a last branch of probability 0
         parts, left = [], np.ones(subset.size, dtype=bool)
-        for branch, end in zip(branches[:-1], ends, strict=False):
-            taken = (picks < end) & left
+        for branch, end in zip(branches[:-1], cumulative, strict=False):
+            taken = (uniforms < end) & left
             left ^= taken
             parts.append((branch, taken.nonzero()[0]))
         parts += [(branch, left.nonzero()[0]) for branch in branches[-1:]]
@@ -118,29 +121,36 @@ class Microsimulation:
             self._population.trackers[index][subset.indices] = values
 
     def _pay(
-        self, account: int, payoff: int, amounts: Array, subset: Subset, occasion: Occasion, weight: Array | float = 1.0
+        self,
+        arm_index: int,
+        payoff: int,
+        amounts: Array,
+        subset: Subset,
+        occasion: Occasion,
+        weight: Array | float = 1.0,
     ) -> None:
-        discount = self._runs[account].chain.discounts[payoff] if self._runs else None
+        discount = self._runs[arm_index].chain.discounts[payoff] if self._runs else None
         if discount:
-            subset.check(discount, self._outputs[account].violations)
+            subset.check(discount, self._outputs[arm_index].violations)
         paid = amounts * (weight * subset(discount.term) if discount else weight)
-        np.add.at(self._outputs[account].totals[payoff], subset.indices, paid[0] if len(paid) == 1 else paid)
+        np.add.at(self._outputs[arm_index].totals[payoff], subset.indices, paid[0] if len(paid) == 1 else paid)
         if self._observer:
             self._observer.pays(payoff, amounts * weight, paid, subset, occasion)
 
-    def _follow(self, run: Run, places: Occupants) -> None:
+    def _follow(self, run: Run, occupants: Occupants) -> None:
+        """Run these arrivals through a chain, until each has reached their horizon or an inert state."""
         population = self._population
-        everyone = np.concatenate([who for parts in places.values() for who in parts])
+        everyone = np.concatenate([part for parts in occupants.values() for part in parts])
         horizon = Horizon(run, Subset(population, everyone, population.at_stage(0), 0), self._violations)
         if self._observer:
             self._observer.enters(run, horizon.cycles)
         stage = 0
-        while places and stage <= MOST_CYCLES:
+        while occupants and stage <= MOST_CYCLES:
             at = population.at_stage(stage)
             following: Occupants = {}
-            for index, subset in self._subsets(places, at, stage):
-                idle = all(_is_inert(own.chain.states[index], index) for own in self._runs)
-                if idle and not (self._observer and horizon.ends_apart):
+            for index, subset in self._subsets(occupants, at, stage):
+                inert = all(_is_inert(arm_run.chain.states[index], index) for arm_run in self._runs)
+                if inert and not (self._observer and horizon.ends_apart):
                     if self._observer:
                         self._observer.stays(index, subset, "for good")
                     continue
@@ -153,30 +163,32 @@ class Microsimulation:
             if run.chain.timing == "within_cycle":
                 for index, subset in self._subsets(following, at, stage):
                     self._earn(index, subset, np.array([0.5]), False, ending=False)
-            places, stage = following, stage + 1
-        for own in self._runs:
-            self._violations.cycles[own] = max(self._violations.cycles.get(own, 0), horizon.cycles or stage - 1)
+            occupants, stage = following, stage + 1
+        for arm_run in self._runs:
+            self._violations.cycles[arm_run] = max(self._violations.cycles.get(arm_run, 0), horizon.cycles or stage - 1)
 
-    def _subsets(self, places: Occupants, at: Evaluator, stage: int) -> Iterator[tuple[int, Subset]]:
-        for index, parts in places.items():
+    def _subsets(self, occupants: Occupants, at: Evaluator, stage: int) -> Iterator[tuple[int, Subset]]:
+        for index, parts in occupants.items():
             parts[:] = [np.concatenate(parts)] if len(parts) > 1 else parts
             yield index, Subset(self._population, parts[0], at, stage)
 
     def _earn(self, state: int, subset: Subset, weight: Array, first: bool, *, ending: bool) -> None:
+        """Pay a state's own payoffs for one stage. The timing's `weight` spares `initial` and `final` ones."""
         weighed = subset if weight.all() else subset.part(np.flatnonzero(np.broadcast_to(weight, subset.size)))
-        for account, run in enumerate(self._runs):
+        for arm_index, run in enumerate(self._runs):
             for reward in _rewards(run.chain.states[state], first, ending):
                 counted, factor = (subset, 1.0) if reward.when else (weighed, weight)
                 if counted.size:
-                    counted.check(reward.constraint, self._outputs[account].violations)
+                    counted.check(reward.constraint, self._outputs[arm_index].violations)
                 if counted.size and not reward.amount.equals(0):
                     self._pay(
-                        account, reward.payoff, subset(reward.amount), subset, "last" if ending else "stay", factor
+                        arm_index, reward.payoff, subset(reward.amount), subset, "last" if ending else "stay", factor
                     )
 
     def _move(self, run: Run, index: int, subset: Subset, following: Occupants) -> None:
+        """Take people through their state's tree, and add them to `following` under their next state."""
         state, tunnel = run.chain.states[index], self._population.tunnel
-        for step, part in self._descend([own.chain.states[index].steps for own in self._runs], subset):
+        for step, part in self._descend([arm_run.chain.states[index].steps for arm_run in self._runs], subset):
             target = index if step.state is None else step.state
             self._set_trackers(step.memory, part)
             if target == index and state.reads_tunnel:
@@ -189,9 +201,9 @@ class Microsimulation:
 
 
 def pathway_key(arm: Arm, choices: Choices | None) -> Hashable:
-    """All that decides what becomes of a person in this arm, and how much each stage counts."""
+    """A key that is equal for arms in which each person takes the same path, with the same stage weights."""
 
-    def ways(steps: Sequence[Step]) -> Hashable:
+    def branching(steps: Sequence[Step]) -> Hashable:
         return tuple((s.parent, s.probability, s.memory, s.state, s.run, s.anchor, bool(s.unchecked)) for s in steps)
 
     def terms(*constraints: Constraint | None) -> Hashable:
@@ -200,27 +212,27 @@ def pathway_key(arm: Arm, choices: Choices | None) -> Hashable:
     chains = tuple(
         (
             (chain.until, chain.timing, terms(chain.horizon, chain.cycle_length, chain.weights)),
-            tuple((ways(state.steps), state.reads_tunnel, terms(state.tunnels)) for state in chain.states),
+            tuple((branching(state.steps), state.reads_tunnel, terms(state.tunnels)) for state in chain.states),
         )
         for chain in (run.chain for run in arm.runs)
     )
-    return ways(arm.tree), chains, tuple((step, int(option[0])) for step, option in (choices or {}).items())
+    return branching(arm.tree), chains, tuple((step, int(option[0])) for step, option in (choices or {}).items())
 
 
 def _tunnel_limit(tunnels: Constraint | None, evaluator: Evaluator) -> int:
-    """A limit that differs between draws is also part of the formulas."""
+    """The batch's greatest limit. One that differs between draws is also applied within the formulas."""
     limit = np.nan_to_num(evaluator(tunnels.term), nan=1).max() if tunnels else np.inf
     return int(np.clip(np.rint(limit), 1, MOST_CYCLES + 1))
 
 
 @cached_in_owner(keep=4)
 def _rewards(state: State, first: bool, last: bool) -> list[Reward]:
-    return state.rewards_at(*["initial"] * first, *["final"] * last)
+    return state.rewards_at(*(when for when, applies in (("initial", first), ("final", last)) if applies))
 
 
 @cached_in_owner(keep=1)
 def _is_inert(state: State, index: int) -> bool:
-    """Whether nothing more comes of the people in it, as with most dead."""
+    """Whether it is absorbing, and has nothing to pay or check, like most death states."""
     stays = all(target == index for target, _ in state.moves) and not any(step.updates for step in state.steps)
     constant = all(constraint.term.op == "number" for constraint in state.constraints) and len(state.steps) <= 2
     pays = state.flows or any(not reward.amount.equals(0) for reward in state.rewards)

@@ -13,14 +13,14 @@ from sojourn.runtime.ir.timing import stage_weights
 
 
 class Horizon:
-    """A number of cycles is read on arrival, and a condition at every stage. `cycles` is the longest, if known."""
+    """The horizon of the people who arrive in a run. A length is read on arrival, and a condition at every stage."""
 
     def __init__(self, run: Run, arrivals: Subset, violations: Violations) -> None:
         self._chain, self._violations = run.chain, violations
         constraint, evaluator = run.chain.horizon, arrivals.population.evaluator
         reached = np.bincount(arrivals.draws, minlength=evaluator.size) > 0
         self._lengths: Indices | None = None
-        self.cycles: int | None = None
+        self.cycles: int | None = None  # the longest, unless a personal condition decides
         # Whether each person has an end of their own, which comes even if nothing more happens to them.
         self.ends_apart = run.chain.personal_horizon and not (run.chain.until and constraint.term.trackers)
         if not run.chain.personal_horizon or run.chain.untimed:
@@ -29,7 +29,7 @@ class Horizon:
             check_settings(run, evaluator, violations, reached)
             if run.chain.until:
                 return
-            lengths = self._personal(arrivals)
+            lengths = self._personal_lengths(arrivals)
         lengths = np.maximum(lengths, 0)
         distinct = np.flatnonzero(np.bincount(lengths))
         self._distinct, self.cycles = distinct, int(distinct[-1])
@@ -38,7 +38,7 @@ class Horizon:
         self._simpson = [stage_weights("simpson", n) for n in distinct.tolist() if run.chain.timing == "simpson"]
 
     def split(self, subset: Subset) -> list[tuple[bool, Subset]]:
-        """Those who go on from this stage, and those for whom it is the last."""
+        """Split people by whether this stage is their last. Each part comes with that answer."""
         constraint = self._chain.horizon
         if self._lengths is None:
             subset.check(constraint, self._violations)
@@ -56,18 +56,23 @@ class Horizon:
         return [(False, subset.part(np.flatnonzero(~ends))), (True, subset.part(np.flatnonzero(ends)))]
 
     def weight(self, subset: Subset, *, ending: bool) -> Array:
-        """With `within_cycle`, the other half goes to the state in which the cycle ends."""
+        """The timing's weight of this stage. With `within_cycle`, the other half goes to the cycle's end state."""
         chain, stage = self._chain, subset.stage or 0
         if chain.weights:
             subset.check(chain.weights, self._violations)
             return np.nan_to_num(subset(chain.weights.term))
         if chain.timing == "simpson" and self._lengths is not None:
-            each = np.array([weights[min(stage, len(weights) - 1)] for weights in self._simpson])
-            return each if len(each) == 1 else each[np.searchsorted(self._distinct, self._lengths.take(subset.indices))]
+            by_length = np.array([weights[min(stage, len(weights) - 1)] for weights in self._simpson])
+            return (
+                by_length
+                if len(by_length) == 1
+                else by_length[np.searchsorted(self._distinct, self._lengths.take(subset.indices))]
+            )
         weights = stage_weights(chain.timing, min(stage, 1) if ending else 2)
         return weights[[min(stage, 1)]] / (2 if chain.timing == "within_cycle" else 1)
 
-    def _personal(self, arrivals: Subset) -> Indices:
+    def _personal_lengths(self, arrivals: Subset) -> Indices:
+        """Each person's own number of cycles, or 0 where that is invalid."""
         constraint = self._chain.horizon
         arrivals.check(constraint, self._violations)
         lengths = np.broadcast_to(np.rint(arrivals(constraint.term)), arrivals.size)

@@ -1,4 +1,4 @@
-"""Watch a simulation: for the head counts by cycle, or for a few people's whole lives."""
+"""Observers of a simulation: one sums the head counts and payoffs by cycle, and one records a few whole lives."""
 
 from __future__ import annotations
 
@@ -16,50 +16,59 @@ from sojourn.runtime.engines.tree import Detail
 from sojourn.runtime.ir.program import Arm, Run, Step
 from sojourn.runtime.ir.timing import by_cycle
 
-# On a branch, or in a state: at a stage that begins a cycle, at the last stage, or from now on.
+# When an event happens: on a branch, at a stage that begins a cycle, at the last stage, or at all stages from now on.
 Occasion = Literal["move", "stay", "last", "for good"]
 
 
 class Observer(Protocol):
+    """Is told of every event in one arm of a simulation."""
+
     def enters(self, run: Run, cycles: int | None) -> None:
-        """All that follows is in this run."""
+        """All later events are in this run. `cycles` is its longest horizon, if that is known."""
 
     def stays(self, state: int, subset: Subset, occasion: Occasion) -> None:
-        """They begin a stage in this state. Those who stay for good are not seen again."""
+        """These people begin a stage in this state. Those who stay "for good" are not reported again."""
 
-    def passes(self, step: Step, subset: Subset) -> None: ...
+    def passes(self, step: Step, subset: Subset) -> None:
+        """These people pass a step of the arm's tree, or of a state's."""
 
-    def pays(self, payoff: int, amounts: Array, discounted: Array, subset: Subset, occasion: Occasion) -> None: ...
+    def pays(self, payoff: int, amounts: Array, discounted: Array, subset: Subset, occasion: Occasion) -> None:
+        """These people incur a payoff. The arrays have an entry for each, or one for all."""
 
 
 @dataclass
 class Ledger:
-    """Sums over people, which add up across blocks. A key starts with the run's number in its arm, and the stage."""
+    """Head counts and payoffs by cycle, summed over people, so that blocks can be added up.
 
-    heads: Counter[tuple[int, int, int, Occasion]] = field(default_factory=Counter)
-    paid: dict[tuple[int, int, int, bool], Array] = field(default_factory=dict)
-    cycles: Counter[int] = field(default_factory=Counter)
+    A run is its index in the arm, or -1 for the tree. Each payoff is a pair: undiscounted and discounted.
+    """
+
+    heads: Counter[tuple[int, int, int, Occasion]] = field(default_factory=Counter)  # by run, stage, state, occasion
+    paid: dict[tuple[int, int, int, bool], Array] = field(default_factory=dict)  # by run, stage, payoff, in a state
+    cycles: Counter[int] = field(default_factory=Counter)  # by run
 
     def add(self, other: Ledger) -> None:
+        """Add another block's sums to these."""
         self.heads += other.heads
         self.cycles |= other.cycles
         for key, amounts in other.paid.items():
             self.paid[key] = self.paid.get(key, 0) + amounts
 
     def detail(self, arm: Arm, payoffs: int, scale: float) -> Detail:
-        """As a cohort would give it, with each person standing for `scale` of them."""
+        """The sums in the form that a cohort gives, with each simulated person standing for `scale` people."""
         detail = Detail(np.zeros((payoffs, 1)))
-        for (_, _, payoff, _), amounts in filter(lambda item: item[0][0] < 0, self.paid.items()):
-            detail.in_tree[payoff] += scale * amounts[0]
+        for (run_index, _, payoff, _), amounts in self.paid.items():
+            if run_index < 0:
+                detail.in_tree[payoff] += scale * amounts[0]
         for number in sorted({key[0] for key in self.heads}):
             run, last = arm.runs[number], max(self.cycles[number], *(key[1] for key in self.heads if key[0] == number))
             counts, sums = np.zeros((last + 1, len(run.chain.states), 1)), np.zeros((2, 2, last + 1, payoffs, 1))
-            for (own, stage, state, occasion), people in self.heads.items():
+            for (run_index, stage, state, occasion), people in self.heads.items():
                 # Those whose horizon ends early have no cycle from that stage, so its measures must not count them.
-                if own == number and (occasion != "last" or stage == last):
+                if run_index == number and (occasion != "last" or stage == last):
                     counts[stage : None if occasion == "for good" else stage + 1, state] += scale * people
-            for (own, stage, payoff, in_state), amounts in self.paid.items():
-                if own == number:
+            for (run_index, stage, payoff, in_state), amounts in self.paid.items():
+                if run_index == number:
                     sums[:, int(in_state), stage, payoff, 0] = scale * amounts
             amounts, paid = (by_cycle(run.chain.timing, stays) + flows[: max(last, 1)] for flows, stays in sums)
             detail.histories.append(History(run, counts, paid, amounts))
@@ -67,22 +76,25 @@ class Ledger:
 
 
 class CycleCounter:
-    """Fills a ledger."""
+    """An observer that sums the head counts and payoffs by cycle."""
 
     def __init__(self, arm: Arm) -> None:
         self.ledger, self._arm, self._run = Ledger(), arm, -1
 
     def enters(self, run: Run, cycles: int | None) -> None:
+        """Begin the sums of a run."""
         self._run = self._arm.runs.index(run)
         self.ledger.cycles[self._run] = cycles or 0
 
     def stays(self, state: int, subset: Subset, occasion: Occasion) -> None:
+        """Count these people at this stage."""
         self.ledger.heads[self._run, subset.stage or 0, state, occasion] += subset.size
 
     def passes(self, step: Step, subset: Subset) -> None:
-        pass
+        """Branches are not counted."""
 
     def pays(self, payoff: int, amounts: Array, discounted: Array, subset: Subset, occasion: Occasion) -> None:
+        """Add the amounts to their cycle."""
         sums = np.array([values.sum() * (subset.size // len(values)) for values in (amounts, discounted)])
         # What is earned at a person's last stage falls whole in their last cycle, like a payoff on a branch.
         key = (self._run, max((subset.stage or 0) - (occasion == "last"), 0), payoff, occasion == "stay")
@@ -91,21 +103,18 @@ class CycleCounter:
 
 @dataclass
 class Episode:
-    """One stage of a life, or with no `stage` the tree before it. `path` has the places of the branches taken.
+    """One stage of one person's life, or their way through the decision tree before it."""
 
-    `trackers` are as they were when it ended, and `paid` is discounted.
-    """
-
-    stage: int | None
+    stage: int | None  # None in the tree
     run: Run | None
     state: int | None
-    trackers: list[float]
-    paid: Array
-    path: list[Hashable] = field(default_factory=list)
+    trackers: list[float]  # their values at its end
+    paid: Array  # each payoff, discounted
+    path: list[Hashable] = field(default_factory=list)  # the graph's nodes of the branches taken
 
 
 class Biographer:
-    """Keeps every person's episodes, so it suits a small crowd."""
+    """An observer that keeps every person's episodes in `lives`, so it suits only a few people."""
 
     def __init__(self, people: int, payoffs: int) -> None:
         self._payoffs = payoffs
@@ -113,20 +122,25 @@ class Biographer:
         self.lives = [[Episode(None, None, None, [], np.zeros(payoffs))] for _ in range(people)]
 
     def enters(self, run: Run, cycles: int | None) -> None:
+        """Note the run of the episodes that follow."""
         self._run = run
 
     def stays(self, state: int, subset: Subset, occasion: Occasion) -> None:
+        """Begin an episode for each of these people."""
         for person in subset.indices.tolist():
             trackers = subset.population.trackers[:, person].tolist()
             self.lives[person].append(Episode(subset.stage, self._run, state, trackers, np.zeros(self._payoffs)))
 
     def passes(self, step: Step, subset: Subset) -> None:
+        """Add the branch to each person's episode, and update its trackers."""
         memory = np.array([np.broadcast_to(subset(term), subset.size) for term in step.memory]).reshape(-1, subset.size)
         for person, trackers in zip(subset.indices.tolist(), memory.T.tolist(), strict=True):
             episode = self.lives[person][-1]
             episode.trackers = trackers
-            episode.path += [step.place] * (step.parent >= 0)
+            if step.parent >= 0:
+                episode.path.append(step.place)
 
     def pays(self, payoff: int, amounts: Array, discounted: Array, subset: Subset, occasion: Occasion) -> None:
+        """Add the discounted amount to each person's episode."""
         for person, amount in zip(subset.indices.tolist(), np.broadcast_to(discounted, subset.size), strict=True):
             self.lives[person][-1].paid[payoff] += amount

@@ -1,4 +1,7 @@
-"""Simulate blocks of people in every arm, and keep only what adds up, so that memory stays flat."""
+"""Simulate people in blocks, and keep only each block's means and co-moments, so that memory stays flat.
+
+In a PSA, one block holds the people of several draws.
+"""
 
 from __future__ import annotations
 
@@ -20,26 +23,25 @@ from sojourn.runtime.ir.evaluator import MOST_VALUES, Evaluator
 from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.ir.terms import PERSON
 
-BASE_CASE = range(1)
+BASE_CASE = range(1)  # the draws of a simulation of the base case; a PSA's are numbered from 1
 _MAX_BLOCK_SIZE = 2**16
 _PILOT_PEOPLE, _FIRST_PEOPLE = 2000, 16
 
 
 @dataclass(frozen=True)
 class Moments:
-    """Of one subgroup's outcomes per person: in each strategy, the payoffs and then the trackers' last values.
+    """The means and co-moments of one subgroup's outcomes per person, which give the error of any difference.
 
-    `means` is (sets, outcomes). `products` sums the products of the deviations, (sets, outcomes, outcomes), and so
-    gives the error of any difference between strategies.
+    The outcomes are, for each strategy, the payoffs and then the trackers' last values. `+` joins two blocks.
     """
 
-    people: int
-    means: Array
-    products: Array
+    people: int  # in each parameter set
+    means: Array  # (sets, outcomes)
+    products: Array  # the sums of the deviations' products, (sets, outcomes, outcomes)
 
     @classmethod
     def of(cls, outcomes: Array, sets: int) -> Moments:
-        """From (strategies, outcomes, individuals)."""
+        """The moments of individual outcomes, (strategies, outcomes, individuals)."""
         people = outcomes.shape[-1] // sets
         values = outcomes.reshape(-1, sets, people).swapaxes(0, 1)
         with np.errstate(all="ignore"):
@@ -58,42 +60,45 @@ class Moments:
 
 @dataclass(frozen=True)
 class SimulationRun:
-    """Arms, with their options' `choices`, and the seed of the people who go through them."""
+    """A microsimulation of some arms, with fixed options and a seed. The people are given to each method."""
 
     program: Program
     arms: tuple[Arm, ...]
-    choices: tuple[Choices | None, ...]
+    choices: tuple[Choices | None, ...]  # by arm; with None, people spread evenly over the options
     seed: int
 
     @cached_property
     def subgroups(self) -> list[list[int]]:
-        return [list(each) for _, each in groupby(range(len(self.arms)), lambda index: self.arms[index].subgroup)]
+        """The indices of each subgroup's arms."""
+        return [list(indices) for _, indices in groupby(range(len(self.arms)), lambda index: self.arms[index].subgroup)]
 
     @cached_property
     def _leaders(self) -> list[int]:
-        """For each arm, the first of its subgroup in which people live the same lives."""
+        """For each arm, the first of its subgroup with the same pathways. Such arms share one pass."""
         first: dict[Hashable, int] = {}
         keys = ((arm.subgroup, pathway_key(arm, choices)) for arm, choices in zip(self.arms, self.choices, strict=True))
         return [first.setdefault(key, index) for index, key in enumerate(keys)]
 
     @cached_property
     def labels(self) -> dict[str, str]:
-        """Of a person's outcomes in one strategy, by their names."""
+        """The label of each payoff and tracker, by its name."""
         payoffs = {payoff.name: payoff.label for payoff in self.program.payoffs}
         return payoffs | {tracker.name: tracker.label for tracker in self.arms[0].trackers}
 
     @property
     def width(self) -> int:
+        """The number of a person's outcomes in one strategy: payoffs and trackers."""
         return len(self.program.payoffs) + len(self.arms[0].trackers)
 
     @cached_property
     def crowd_size(self) -> int:
-        """It follows from the model alone, so that results round alike everywhere."""
+        """The most individuals simulated at once. It depends on the model alone, so results round alike anywhere."""
         personal = sum(bool(term.flags & PERSON) for term in self.program.terms)
         values = min(personal, 2000) + 3 * self.width * max(map(len, self.subgroups))
         return 1 << max(min(_MAX_BLOCK_SIZE, MOST_VALUES // (values + 20)), 64).bit_length() - 1
 
     def blocks(self, people: int) -> list[range]:
+        """Split this many people into blocks of about equal size."""
         size = math.ceil(people / math.ceil(people / self.crowd_size))
         return [range(first, min(first + size, people)) for first in range(0, people, size)]
 
@@ -105,104 +110,111 @@ class SimulationRun:
         violations: Violations,
         observers: Sequence[Observer] = (),
     ) -> Iterator[Array]:
-        """For each subgroup, (strategies, outcomes, individuals). Subgroups are different people."""
+        """Simulate these people in each draw, and yield each subgroup's (strategies, outcomes, individuals).
+
+        Each subgroup has its own people. `observers` has one for each arm, or is empty.
+        """
         payoffs = len(self.program.payoffs)
         for subgroup in self.program.subgroups:
             if subgroup.weight:
                 violations.holds(subgroup.weight, evaluator)
-        for members in self.subgroups:
-            population = self.population(self.arms[members[0]], evaluator, draws, people)
-            outcomes = np.zeros((len(members), self.width, population.size))
+        for arm_indices in self.subgroups:
+            population = self.population(self.arms[arm_indices[0]], evaluator, draws, people)
+            outcomes = np.zeros((len(arm_indices), self.width, population.size))
             outputs = {
-                index: ArmOutput(self.arms[index], own, violations.in_arm(self.arms[index]))
-                for index, own in zip(members, outcomes, strict=True)
+                index: ArmOutput(self.arms[index], totals, violations.in_arm(self.arms[index]))
+                for index, totals in zip(arm_indices, outcomes, strict=True)
             }
             alike: dict[int, list[ArmOutput]] = {}
-            for index, account in outputs.items():
-                alike.setdefault(index if observers else self._leaders[index], []).append(account)
+            for index, output in outputs.items():
+                alike.setdefault(index if observers else self._leaders[index], []).append(output)
             for index, together in alike.items():
-                Microsimulation(
-                    together, population, self.choices[index], observers[index] if observers else None
-                ).run()
-                for account in together:
-                    account.totals[payoffs:] = population.trackers
-                    _check_totals(account, population)
+                observer = observers[index] if observers else None
+                Microsimulation(together, population, self.choices[index], observer).run()
+                for output in together:
+                    output.totals[payoffs:] = population.trackers
+                    _check_totals(output, population)
             yield outcomes
 
     def population(self, arm: Arm, evaluator: Evaluator, draws: range, people: range) -> Population:
+        """These people of the arm's subgroup, in each of these draws."""
         return Population(evaluator, draws, people, f"{self.seed} {arm.subgroup or ''}", len(arm.trackers))
 
     def moments(self, evaluator: Evaluator, draws: range, people: int, violations: Violations) -> list[Moments]:
-        """Of each subgroup, for a batch of draws."""
-        found: list[Moments] = []
+        """Simulate this many people in each of a batch's draws, and give each subgroup's moments."""
+        joined: list[Moments] = []
         for block in self.blocks(people):
             new = [
                 Moments.of(outcomes, evaluator.size) for outcomes in self.outcomes(evaluator, draws, block, violations)
             ]
             with np.errstate(all="ignore"):
-                found = [before + more for before, more in zip(found, new, strict=True)] if found else new
-        return found
+                joined = [before + more for before, more in zip(joined, new, strict=True)] if joined else new
+        return joined
 
     def totals(self, moments: Sequence[Moments], evaluator: Evaluator) -> Array:
-        """As a cohort's, (arms, payoffs, sets)."""
-        means = np.concatenate([each.means.T for each in moments]).reshape(len(self.arms), self.width, evaluator.size)
+        """The mean payoffs scaled to each arm's cohort, (arms, payoffs, sets), as the cohort engine gives them."""
+        means = np.concatenate([subgroup.means.T for subgroup in moments]).reshape(
+            len(self.arms), self.width, evaluator.size
+        )
         cohorts = np.stack([evaluator.each(arm.cohort.term) for arm in self.arms])
         return means[:, : len(self.program.payoffs)] * cohorts[:, None]
 
     def errors(self, moments: Sequence[Moments], evaluator: Evaluator) -> Iterator[Array]:
-        """For each subgroup, the covariances of the errors in its totals, (sets, totals, totals)."""
+        """For each subgroup, the covariances of its totals' Monte Carlo errors, (sets, totals, totals)."""
         payoffs = len(self.program.payoffs)
-        for members, each in zip(self.subgroups, moments, strict=True):
-            kept = np.flatnonzero(np.arange(len(members) * self.width) % self.width < payoffs)
-            cohorts = np.stack([evaluator.each(self.arms[index].cohort.term) for index in members], 1).repeat(
+        for arm_indices, subgroup in zip(self.subgroups, moments, strict=True):
+            kept = np.flatnonzero(np.arange(len(arm_indices) * self.width) % self.width < payoffs)
+            cohorts = np.stack([evaluator.each(self.arms[index].cohort.term) for index in arm_indices], 1).repeat(
                 payoffs, 1
             )
-            scale = cohorts[:, :, None] * cohorts[:, None, :] / (each.people * (each.people - 1))
-            yield each.products[:, kept][:, :, kept] * scale
+            scale = cohorts[:, :, None] * cohorts[:, None, :] / (subgroup.people * (subgroup.people - 1))
+            yield subgroup.products[:, kept][:, :, kept] * scale
 
 
-def _check_totals(account: ArmOutput, population: Population) -> None:
-    arm, violations = account.arm, account.violations
+def _check_totals(output: ArmOutput, population: Population) -> None:
+    arm, violations = output.arm, output.violations
     violations.holds(arm.cohort, population.evaluator)
     check_wtp(arm, population.evaluator, violations)
-    if not np.abs(account.totals).max(initial=0) < GREATEST_TOTAL:
-        huge = ~(np.abs(account.totals) < GREATEST_TOTAL).all(axis=0) & ~violations.invalid[population.everyone.draws]
+    if not np.abs(output.totals).max(initial=0) < GREATEST_TOTAL:
+        huge = ~(np.abs(output.totals) < GREATEST_TOTAL).all(axis=0) & ~violations.invalid[population.everyone.draws]
         population.everyone.record_violation(arm.cohort, np.flatnonzero(huge), violations, "overflow")
 
 
 @dataclass(frozen=True)
 class Block:
-    """By subgroup: the moments, and the outcomes of those people who are kept. By arm: the ledgers, if asked for."""
+    """What is kept of one block of simulated people."""
 
-    moments: list[Moments]
-    kept: list[Array]
-    ledgers: list[Ledger]
-    sound: bool
+    moments: list[Moments]  # by subgroup
+    kept: list[Array]  # by subgroup, the outcomes of the people who are kept individually
+    ledgers: list[Ledger]  # by arm, if they were asked for
+    sound: bool  # whether no constraint was violated
 
 
 @dataclass(frozen=True)
 class Job:
-    """The base case, for a block of people. The outcomes of the first `keep` people are kept one by one."""
+    """Simulates the base case for any block of people. It pickles, so that workers can run it."""
 
     trial: SimulationRun
-    keep: int
-    by_cycle: bool = False
+    keep: int  # how many people, from the first on, have their outcomes kept individually
+    by_cycle: bool = False  # whether to sum the head counts and payoffs by cycle
 
     def run(self, people: range) -> tuple[Block, Violations]:
+        """Simulate these people, and also give the violations, which a worker does not send back."""
         base = self.trial.program.inputs.base
-        violations, censuses = Violations.of(base), [CycleCounter(arm) for arm in self.trial.arms if self.by_cycle]
+        violations = Violations.of(base)
+        counters = [CycleCounter(arm) for arm in self.trial.arms] if self.by_cycle else []
         moments, kept = [], []
-        for outcomes in self.trial.outcomes(base, BASE_CASE, people, violations, censuses):
+        for outcomes in self.trial.outcomes(base, BASE_CASE, people, violations, counters):
             moments.append(Moments.of(outcomes, 1))
             kept.append(outcomes[:, :, : max(self.keep - people.start, 0)].copy())
-        return Block(moments, kept, [census.ledger for census in censuses], not violations.found), violations
+        return Block(moments, kept, [counter.ledger for counter in counters], not violations.found), violations
 
     def __call__(self, people: range) -> Block:
         return self.run(people)[0]
 
 
 def pilot(program: Program) -> Violations:
-    """What a few people meet with. This stands in for the checks of a base case that no cohort can give."""
+    """The violations that a small simulation meets. It replaces the base case's checks if there is no cohort."""
     trial = SimulationRun(program, program.arms, (None,) * len(program.arms), 0)
     if any(run.chain.until for arm in program.arms for run in arm.runs):
         # A condition that never holds takes everyone through the most cycles, which is cheaper to learn from a few.
