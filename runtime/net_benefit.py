@@ -12,21 +12,23 @@ _TIE = 1e-12
 
 
 def net_benefit(comparison: Comparison, totals: Array, wtp: Array | float) -> Array:
-    """What is maximized, from totals of the shape (…, payoffs, sets)."""
+    """The net monetary benefit of totals shaped (…, payoffs, sets). If no cost is compared, it is the effect."""
     effect = comparison.sign * totals[..., comparison.effect, :]
     return effect if comparison.cost is None else effect * wtp - totals[..., comparison.cost, :]
 
 
-def best(worth: Array) -> Mask:
-    """Which of the rows are the best, or tied with it."""
-    top = worth.max(axis=0)
-    tied: Mask = worth >= top - _TIE * np.abs(top)
+def best(benefits: Array) -> Mask:
+    """Which rows have the greatest net benefit in each column, or tie with it."""
+    top = benefits.max(axis=0)
+    tied: Mask = benefits >= top - _TIE * np.abs(top)
     return tied
 
 
 def difference(a: float, b: float) -> float:
+    """`a - b`, or exactly 0 if they differ only by rounding."""
     return 0.0 if abs(a - b) <= _TIE * max(abs(a), abs(b)) else a - b
 
 
 def differences(a: Array, b: Array) -> Array:
+    """`difference` for arrays."""
     return np.where(np.abs(a - b) <= _TIE * np.abs(a), 0.0, a - b)

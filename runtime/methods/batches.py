@@ -1,4 +1,4 @@
-"""What every analysis keeps of a batch."""
+"""Run many parameter sets in batches, and keep what the sensitivity analyses need of them."""
 
 from __future__ import annotations
 
@@ -16,30 +16,33 @@ from sojourn.runtime.ir.program import Arm, Program
 
 @dataclass(frozen=True)
 class Totals:
-    """`payoffs` is (arms, payoffs, sets). `wtps` and `weights` are (subgroups, sets), and NaN where there is none."""
+    """All that a cost-effectiveness analysis needs of some parameter sets."""
 
-    payoffs: Array
-    wtps: Array
-    weights: Array
+    payoffs: Array  # (arms, payoffs, sets)
+    wtps: Array  # (subgroups, sets), or NaN where there is none
+    weights: Array  # of the subgroups, likewise
 
     @classmethod
     def of(cls, program: Program, arms: Sequence[Arm], evaluator: Evaluator, payoffs: Array) -> Totals:
+        """Add the subgroups' willingness to pay and weights to the payoffs of these arms."""
         wtps = {arm.subgroup: arm.wtp for arm in arms}
         weights = [subgroup.weight for subgroup in program.subgroups if subgroup.name in wtps]
         missing = np.full(evaluator.size, np.nan)
         values = (
-            np.stack([evaluator.each(c.term) if c else missing for c in each]) for each in (wtps.values(), weights)
+            np.stack([evaluator.each(c.term) if c else missing for c in constraints])
+            for constraints in (wtps.values(), weights)
         )
         return cls(payoffs, *values)
 
 
 @dataclass(frozen=True)
 class Varied:
-    """The results of many parameter sets. `breaches` holds each broken check's first breach, with its batch."""
+    """The results of many parameter sets."""
 
     totals: Totals
     valid: Mask
-    violations: list[tuple[Violation, Evaluator, int]]  # the last is the set's place among all
+    # Each constraint's first violation, with its batch and its set's index among all.
+    violations: list[tuple[Violation, Evaluator, int]]
 
 
 def vary(
@@ -62,5 +65,5 @@ def vary(
             violations.setdefault(
                 key, (violation, Evaluator(evaluator.inputs, evaluator.size), first + violation.member)
             )
-    joined = (np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in ("payoffs", "wtps", "weights"))
-    return Varied(Totals(*joined), np.concatenate(valid), list(violations.values()))
+    columns = (np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in ("payoffs", "wtps", "weights"))
+    return Varied(Totals(*columns), np.concatenate(valid), list(violations.values()))

@@ -1,4 +1,4 @@
-"""What the draws say of a decision. `worth` is each strategy's net benefit in each draw, (strategies, draws)."""
+"""Summaries of a PSA's draws: means and intervals, acceptability, expected loss, and the cost-effectiveness plane."""
 
 from __future__ import annotations
 
@@ -13,16 +13,17 @@ from sojourn.runtime.net_benefit import best
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean with its Monte Carlo `error`, and the draws' spread and central 95%."""
+    """The summary of one quantity's draws."""
 
     mean: float
     sd: float
-    error: float
-    low: float
+    error: float  # the mean's Monte Carlo standard error
+    low: float  # the limits of the draws' central 95%
     high: float
 
 
 def mean_and_error(values: Array) -> tuple[float, float]:
+    """The mean of the draws, and its Monte Carlo standard error."""
     centred = values - values[0]  # so that a constant has a spread of exactly 0
     mean = centred.mean()
     centred -= mean
@@ -31,6 +32,7 @@ def mean_and_error(values: Array) -> tuple[float, float]:
 
 
 def estimate(values: Array) -> Estimate:
+    """The mean, standard deviation, standard error and 95% interval of the draws."""
     mean, error = mean_and_error(values)
     ordered = np.sort(values)  # faster than `np.quantile`'s selection, where numpy sorts with vector instructions
     places = np.array([TAIL, 1 - TAIL]) * (len(values) - 1)
@@ -41,32 +43,33 @@ def estimate(values: Array) -> Estimate:
 
 @dataclass(frozen=True)
 class Verdict:
-    """For each strategy, the share of draws in which it is the best, and what choosing it loses on average."""
+    """The uncertainty of a decision at one willingness to pay."""
 
-    p_best: Array
-    loss: Array
+    p_best: Array  # for each strategy, the share of draws in which it is the best
+    loss: Array  # for each strategy, the expected loss of choosing it
 
     @property
     def winner(self) -> int:
-        """The best on average, which need not be the one that is most often best."""
+        """The strategy that is best on average, which need not be the one that is most often best."""
         return int(self.loss.argmin())
 
     @property
     def evpi(self) -> float:
+        """The expected value of perfect information, which is the smallest expected loss."""
         return float(self.loss.min())
 
 
-def judge(worth: Array) -> Verdict:
-    """Strategies that tie in a draw share it."""
-    wins = best(worth)
+def judge(benefits: Array) -> Verdict:
+    """From the net benefits, (strategies, draws). Strategies that tie in a draw share it."""
+    wins = best(benefits)
     counts = np.array([np.count_nonzero(row) for row in wins], dtype=float)
-    if counts.sum() != worth.shape[1]:
+    if counts.sum() != benefits.shape[1]:
         counts = (wins / wins.sum(axis=0)).sum(axis=1)
-    return Verdict(counts / worth.shape[1], (worth.max(axis=0) - worth).mean(axis=1))
+    return Verdict(counts / benefits.shape[1], (benefits.max(axis=0) - benefits).mean(axis=1))
 
 
 def quadrants(costs: Array, effects: Array) -> dict[str, float]:
-    """The share of the increments in each quadrant of the plane. No difference in one counts with the other's side."""
+    """The share of the increments in each quadrant of the plane. One on an axis is dominant or dominated."""
     equal = (costs == 0) & (effects == 0)
     shares = {
         "costs_more_gains_more": (costs > 0) & (effects > 0),
@@ -75,7 +78,7 @@ def quadrants(costs: Array, effects: Array) -> dict[str, float]:
         "dominated": (costs >= 0) & (effects <= 0) & ~equal,
         "equal": equal,
     }
-    return {name: np.count_nonzero(members) / len(costs) for name, members in shares.items()}
+    return {name: np.count_nonzero(inside) / len(costs) for name, inside in shares.items()}
 
 
 def ellipse(xs: Array, ys: Array, points: int = 181) -> Array:
@@ -89,7 +92,7 @@ def ellipse(xs: Array, ys: Array, points: int = 181) -> Array:
 
 
 def running(values: Array, points: int = 60) -> tuple[Array, Array, Array]:
-    """Growing numbers of draws, and the mean and its Monte Carlo error at each."""
+    """Data for a convergence plot: growing numbers of draws, and the mean and its standard error at each."""
     sizes = np.unique(
         np.geomspace(min(max(10, len(values) // 1000), len(values)), len(values), points).round().astype(int)
     )

@@ -26,15 +26,15 @@ _RIDGES = (0.0, *np.geomspace(0.01, 1000, 11))
 Product = tuple[tuple[int, int], ...]  # for each factor, an input and which of its curves
 
 
-def evppi(inputs: Array, worths: Sequence[Array]) -> list[float]:
-    """One value for each of `worths`, (strategies, draws), from the same `inputs`, (inputs, draws)."""
-    gains = [worth[1:] - worth[0] for worth in worths]
+def evppi(inputs: Array, net_benefits: Sequence[Array]) -> list[float]:
+    """The EVPPI of `inputs`, (inputs, draws), for each array of net benefits, (strategies, draws)."""
+    gains = [benefits[1:] - benefits[0] for benefits in net_benefits]
     fitted = np.split(_smooth(inputs, np.concatenate(gains)), np.cumsum([len(gain) for gain in gains])[:-1])
     return [max(0.0, float(f.max(axis=0, initial=0).mean() - f.mean(axis=1).max(initial=0))) for f in fitted]
 
 
 def bytes_needed(inputs: int, draws: int) -> int:
-    """Roughly: the inputs' draws, their curves, two parts of the design matrix, and the square matrices of the fit."""
+    """Roughly the memory for the draws, their curves, two parts of the design matrix, and the square matrices."""
     terms = max(inputs, _MAX_COLUMNS)
     curves = inputs if inputs >= _MAX_COLUMNS else min(max(3 * inputs, _MAX_COLUMNS), (len(_KNOTS) + 1) * inputs)
     return 8 * ((inputs + curves) * draws + 2 * terms * min(draws, _ROWS_AT_ONCE) + 6 * terms**2)
@@ -71,27 +71,28 @@ def _spline_basis(values: Array, most: int) -> Array:
 def _products(sizes: list[int], most: int) -> list[tuple[float, Product]]:
     """The `most` smoothest products of curves, each with its roughness. Every input's line is among them."""
     heap: list[tuple[float, Product]] = [(1.0, ((i, 0),)) for i, size in enumerate(sizes) if size]
-    found: list[tuple[float, Product]] = []
+    chosen: list[tuple[float, Product]] = []
     most = max(most, len(heap))
-    while heap and len(found) < most:
+    while heap and len(chosen) < most:
         roughness, product = heapq.heappop(heap)
-        found.append((roughness, product))
+        chosen.append((roughness, product))
         *head, (last, curve) = product
         if curve + 1 < sizes[last]:
             heapq.heappush(heap, (roughness + 1, (*head, (last, curve + 1))))
         for other in range(last + 1, len(sizes)):
             if sizes[other]:
                 heapq.heappush(heap, (roughness + 1.25, (*product, (other, 0))))
-    return found
+    return chosen
 
 
 def _smooth(inputs: Array, outcomes: Array) -> Array:
+    """The fitted values of each outcome, regressed on the inputs: (outcomes, draws)."""
     draws = inputs.shape[1]
     columns = min(_MAX_COLUMNS, max(1, draws // _DRAWS_PER_COLUMN))
     lines_fill_the_columns = np.count_nonzero(np.ptp(inputs, axis=1)) >= columns
     most = 1 if lines_fill_the_columns else max(3, min(len(_KNOTS) + 1, columns // len(inputs)))
     curves = [_spline_basis(values, most) for values in inputs]
-    products = _products([len(own) for own in curves], columns)
+    products = _products([len(basis) for basis in curves], columns)
     means = outcomes.mean(axis=1, keepdims=True)
     centred = outcomes - means
 

@@ -13,30 +13,30 @@ Status = Literal["frontier", "dominated", "extendedly_dominated"]
 
 @dataclass(frozen=True)
 class Standing:
-    """A strategy's place on the plane. `previous` is the cheaper one on the frontier that its ICER is taken against."""
+    """Whether a strategy is on the frontier, and if so its ICER."""
 
     status: Status
     icer: float | None = None
-    previous: int | None = None
+    previous: int | None = None  # the next cheaper strategy on the frontier, which the ICER is taken against
 
 
 def frontier(costs: list[float], effects: list[float]) -> list[Standing]:
-    """The standing of each strategy, where more of the effect is better."""
+    """Place each strategy on the frontier or off it. More of the effect must be better. Equal strategies tie."""
     indices = range(len(costs))
 
-    def gap(i: int, j: int) -> tuple[float, float]:
+    def increment(i: int, j: int) -> tuple[float, float]:
         return difference(costs[i], costs[j]), difference(effects[i], effects[j])
 
     def icer(i: int, j: int) -> float:
-        return gap(i, j)[0] / gap(i, j)[1]
+        return increment(i, j)[0] / increment(i, j)[1]
 
-    twin = [next(j for j in indices if gap(i, j) == (0, 0) or i == j) for i in indices]
-    dominated = [any(c >= 0 >= e and (c, e) != (0, 0) for c, e in (gap(i, j) for j in indices)) for i in indices]
+    first_equal = [next(j for j in indices if increment(i, j) == (0, 0) or i == j) for i in indices]
+    dominated = [any(c >= 0 >= e and (c, e) != (0, 0) for c, e in (increment(i, j) for j in indices)) for i in indices]
     hull: list[int] = []
-    for i in sorted({twin[i] for i in indices if not dominated[twin[i]]}, key=effects.__getitem__):
+    for i in sorted({first_equal[i] for i in indices if not dominated[first_equal[i]]}, key=effects.__getitem__):
         while len(hull) > 1 and icer(hull[-1], hull[-2]) > icer(i, hull[-1]) * (1 + 1e-9):
             hull.pop()
         hull.append(i)
-    standings = {i: Standing("frontier") for i in hull[:1]}
-    standings |= {i: Standing("frontier", icer(i, previous), previous) for previous, i in pairwise(hull)}
-    return [standings.get(i) or Standing("dominated" if dominated[i] else "extendedly_dominated") for i in twin]
+    positions = {i: Standing("frontier") for i in hull[:1]}
+    positions |= {i: Standing("frontier", icer(i, previous), previous) for previous, i in pairwise(hull)}
+    return [positions.get(i) or Standing("dominated" if dominated[i] else "extendedly_dominated") for i in first_equal]

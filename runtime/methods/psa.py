@@ -1,4 +1,7 @@
-"""Probabilistic sensitivity analysis: draw the inputs, and run and check every draw."""
+"""Probabilistic sensitivity analysis: draw the inputs, and run and check every draw.
+
+A PSA keeps only the totals. The inputs are drawn again for the EVPPI and for saving.
+"""
 
 from __future__ import annotations
 
@@ -18,38 +21,35 @@ from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.methods.batches import Totals
 from sojourn.runtime.random import sampling
 
-Place = tuple[str, int, str]  # a check's file, offset and demand, which mean the same in every process
+Place = tuple[str, int, str]  # a constraint's file, offset and domain, which mean the same in every process
 
 
 @dataclass(frozen=True)
 class Tally:
-    """Some of the draws: how many, the first of them, and the sum of each drawn input over them."""
+    """Sums over some of the draws. `+` joins two blocks."""
 
     count: int
-    first: int
-    sums: Array
+    first: int  # the number of the first of them
+    sums: Array  # of each drawn input's distance from its base value
 
     def __add__(self, other: Tally) -> Tally:
         return Tally(self.count + other.count, min(self.first, other.first), self.sums + other.sums)
 
     @property
     def means(self) -> Array:
+        """Each drawn input's mean distance from its base value."""
         return self.sums / self.count
 
 
 @dataclass(frozen=True)
 class Census:
-    """The drawn inputs, as distances from their base values: in all draws, in the valid ones, and in those that
-    `failed` each check. `squares` sums their squares over all draws.
-
-    In a simulation, `noise` sums over the valid draws each subgroup's covariances that come from its people alone.
-    """
+    """How the inputs differ between valid and invalid draws, which tells what broke the model and the bias left."""
 
     all: Tally
-    kept: Tally
-    squares: Array
-    failed: dict[Place, Tally]
-    noise: tuple[Array, ...] = ()
+    kept: Tally  # the valid draws
+    squares: Array  # the sums of the squared distances, over all draws
+    failed: dict[Place, Tally]  # the draws that violated each constraint
+    noise: tuple[Array, ...] = ()  # in a simulation: each subgroup's first-order covariances, summed over valid draws
 
     def __add__(self, other: Census) -> Census:
         both = {place: self.failed[place] + other.failed[place] for place in self.failed if place in other.failed}
@@ -59,11 +59,14 @@ class Census:
 
     @cached_property
     def sds(self) -> Array:
+        """Each drawn input's standard deviation, over all draws."""
         return np.sqrt(np.maximum(self.squares / self.all.count - self.all.means**2, 0))
 
 
 @dataclass(frozen=True)
 class Block:
+    """What a worker sends back of one batch of draws."""
+
     totals: Totals
     valid: Mask
     census: Census
@@ -71,27 +74,27 @@ class Block:
 
 @dataclass(frozen=True)
 class Job:
-    """Options keep the base case's `choices`: choosing for each draw would assume foresight.
-
-    With `people`, each draw is a simulation of that many, who are new in every draw.
-    """
+    """Runs any range of a PSA's draws. It pickles, so that workers can run it."""
 
     program: Program
     arms: tuple[Arm, ...]
-    choices: tuple[Choices, ...]
+    choices: tuple[Choices, ...]  # the base case's: choosing options in each draw would assume foresight
     seed: int
-    people: int | None = None
+    people: int | None = None  # if given, each draw is a simulation of this many new people
     on_progress: Callable[[float], None] | None = None
 
     @cached_property
     def trial(self) -> SimulationRun:
+        """The microsimulation that each draw runs, if there are `people`."""
         return SimulationRun(self.program, self.arms, self.choices, self.seed)
 
     @property
     def drawn(self) -> list[int]:
+        """The indices of the inputs that are drawn."""
         return drawn_inputs(self.program)
 
     def run(self, draws: range) -> tuple[Evaluator, Outcome, list[Moments]]:
+        """Draw and run a batch. Gives its inputs, its results, and in a simulation each subgroup's moments."""
         evaluator = sampling.draw(self.program.inputs, self.seed, draws, self.program.reads)
         if self.people is None:
             outcome = evaluate(
@@ -109,7 +112,8 @@ class Job:
         for row, index in enumerate(drawn):
             np.subtract(evaluator.inputs[index], inputs.base.inputs[index], values[row])
         failing = {
-            (span.source.name, span.start, domain): b.members for (span, domain), b in outcome.violations.found.items()
+            (span.source.name, span.start, domain): violation.members
+            for (span, domain), violation in outcome.violations.found.items()
         }
         if not np.isfinite(values.sum()):
             for row in np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist():
@@ -117,29 +121,29 @@ class Job:
             values[~np.isfinite(values)] = 0
         valid = ~np.any([np.zeros(evaluator.size, dtype=bool), *failing.values()], axis=0)
 
-        def tally(members: Mask) -> Tally:
-            sums = values.sum(axis=1) if members.all() else values[:, members].sum(axis=1)
-            return Tally(int(members.sum()), draws.start + int(members.argmax()), sums)
+        def sum_over(chosen: Mask) -> Tally:
+            sums = values.sum(axis=1) if chosen.all() else values[:, chosen].sum(axis=1)
+            return Tally(int(chosen.sum()), draws.start + int(chosen.argmax()), sums)
 
         totals = Totals.of(self.program, self.arms, evaluator, outcome.totals)
-        everyone, squares = tally(np.ones(evaluator.size, dtype=bool)), np.einsum("is,is->i", values, values)
-        failed = {place: tally(members) for place, members in failing.items()}
-        noise = tuple(each[valid].sum(axis=0) for each in self.trial.errors(moments, evaluator)) if moments else ()
-        return Block(totals, valid, Census(everyone, tally(valid) if failed else everyone, squares, failed, noise))
+        all_draws, squares = sum_over(np.ones(evaluator.size, dtype=bool)), np.einsum("is,is->i", values, values)
+        failed = {place: sum_over(chosen) for place, chosen in failing.items()}
+        noise = tuple(errors[valid].sum(axis=0) for errors in self.trial.errors(moments, evaluator)) if moments else ()
+        return Block(totals, valid, Census(all_draws, sum_over(valid) if failed else all_draws, squares, failed, noise))
 
 
 @dataclass(frozen=True)
 class Sample:
-    """All that is kept of the draws: the valid ones' totals, and which those were. Their inputs can be drawn again."""
+    """All that is kept of a PSA: the valid draws' totals, and which draws those were."""
 
     job: Job
-    payoffs: Array
-    weights: Array
-    valid: Mask
+    payoffs: Array  # (arms, payoffs, valid draws)
+    weights: Array  # (subgroups, valid draws), or one column if they do not vary
+    valid: Mask  # for each of all the draws
     census: Census
 
     def inputs(self, indices: list[int], most: int | None = None) -> Array:
-        """These inputs in the valid draws, or in the first `most` of those."""
+        """Draw these inputs again, in the valid draws or in the first `most` of those."""
         kept = np.flatnonzero(self.valid)[:most]
         values = sampling.columns(self.job.program.inputs, self.job.seed, int(kept[-1]) + 1, indices)
         return values if values.shape[1] == len(kept) else values[:, kept]
@@ -158,16 +162,17 @@ def gather(job: Job, draws: int, blocks: Iterable[tuple[range, Block]]) -> Sampl
     payoffs: Array = np.empty((len(job.arms), len(job.program.payoffs), draws))
     weights: Array = np.empty((len(subgroups), draws if varying else 1))
     valid = np.empty(draws, dtype=bool)
-    censuses = {}
+    summaries = {}
     for part, block in blocks:
         where = slice(part.start, part.stop)
-        payoffs[:, :, where], valid[where], censuses[part.start] = block.totals.payoffs, block.valid, block.census
+        payoffs[:, :, where], valid[where], summaries[part.start] = block.totals.payoffs, block.valid, block.census
         if varying:
             weights[:, where] = block.totals.weights
         else:
             weights[:] = block.totals.weights[:, :1]
-    census = reduce(add, (censuses[start] for start in sorted(censuses)))  # in order, to round alike in every run
-    kept = census.kept.count
-    for row in (*payoffs.reshape(-1, draws), *(weights if varying else ())) if kept < draws else ():
-        row[:kept] = row[valid]
-    return Sample(job, payoffs[:, :, :kept], weights[:, :kept], valid, census)
+    summary = reduce(add, (summaries[start] for start in sorted(summaries)))  # in order, to round alike in every run
+    kept = summary.kept.count
+    if kept < draws:  # compact in place, as a copy would double the memory
+        for row in (*payoffs.reshape(-1, draws), *(weights if varying else ())):
+            row[:kept] = row[valid]
+    return Sample(job, payoffs[:, :, :kept], weights[:, :kept], valid, summary)

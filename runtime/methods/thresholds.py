@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array, Mask
 
-# For some values: which strategies are the best in each group, (groups, strategies, values). None is, if invalid.
+# From a param's values to the best strategies, (groups, strategies, values). At an invalid value, none is the best.
 Winners = Callable[[Array], Mask]
 _SECTIONS = 32
 _ROUNDS = 7
@@ -17,36 +17,38 @@ _ROUNDS = 7
 
 @dataclass(frozen=True)
 class Crossing:
-    """`below` is the best at `low`, and `above` at `high`."""
+    """An interval of the param's values in which the best strategy of one group changes."""
 
     group: int
     low: float
     high: float
-    below: int
-    above: int
+    below: int  # the best strategy at `low`
+    above: int  # the best strategy at `high`
 
 
 def crossings(grid: Array, on_grid: Mask, winners: Winners | None) -> list[Crossing]:
-    """Every change along the grid, narrowed down by `winners`. Without that, only the grid's values are allowed."""
-    found = [crossing for group, best in enumerate(on_grid) for crossing in _changes(group, grid, best)]
+    """Every change of winner along the grid, narrowed by repeated subdivision.
+
+    Without `winners`, the param can take only the grid's values, and nothing is narrowed.
+    """
+    brackets = [crossing for group, best in enumerate(on_grid) for crossing in _changes(group, grid, best)]
     for _ in range(_ROUNDS):
-        if not found or winners is None:
+        if not brackets or winners is None:
             break
-        grids = np.array([np.linspace(crossing.low, crossing.high, _SECTIONS + 1) for crossing in found])
+        grids = np.array([np.linspace(crossing.low, crossing.high, _SECTIONS + 1) for crossing in brackets])
         best = winners(grids.ravel()).reshape(*on_grid.shape[:2], *grids.shape)
-        found = [
-            narrower
-            for index, crossing in enumerate(found)
-            for narrower in list(_changes(crossing.group, grids[index], best[crossing.group, :, index], crossing))
-            or [crossing]
-        ]
-    return found
+        narrower = []
+        for index, crossing in enumerate(brackets):
+            inner = list(_changes(crossing.group, grids[index], best[crossing.group, :, index], crossing))
+            narrower += inner or [crossing]
+        brackets = narrower
+    return brackets
 
 
 def _changes(
     group: int, values: Sequence[float] | Array, best: Mask, within: Crossing | None = None
 ) -> Iterator[Crossing]:
-    """A strategy stays the winner through ties, so a tie at the end of a range is no change."""
+    """The crossings between these values. A winner stays so through ties, so a tie at a range's end is no change."""
     stretches: list[tuple[int, Mask]] = []  # where each begins, and who is best all along it
     for index, now in enumerate(best.T):
         if within and not index:

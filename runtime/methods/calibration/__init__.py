@@ -1,1 +1,1 @@
-"""The numerical methods of calibration: the likelihood, the search and the samplers."""
+"""The numerical methods of calibration: the priors, the likelihood, the search and the samplers."""

@@ -1,4 +1,7 @@
-"""Hold a batch of parameter sets against the targets."""
+"""Score a batch of parameter sets against the calibration targets.
+
+The engine is asked for only the head counts and payoffs that the targets read.
+"""
 
 from __future__ import annotations
 
@@ -25,69 +28,69 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Reading:
-    """Both are (targets, sets). `cycles` counts those that a target pools. Without any, its value is NaN."""
+    """The model's value for each target, in each parameter set."""
 
-    values: Array
-    cycles: Array
+    values: Array  # (targets, sets); NaN where a target has no cycles
+    cycles: Array  # how many cycles each target pools, (targets, sets)
     violations: Violations
 
 
 @dataclass(frozen=True)
 class Scored:
-    """Some parameter sets, with log densities that are minus infinity where a set is invalid.
-
-    `broken` marks the sets that break the model, as opposed to those under which a target is impossible.
-    """
+    """Parameter sets with their log prior and log likelihood. The first four fields are as the prior gives them."""
 
     points: Array
     of_values: Array
     stretch: Array
     spike: Array
-    likelihood: Array
-    broken: Mask
+    likelihood: Array  # its logarithm; minus infinity where the set is invalid or a target is impossible
+    broken: Mask  # the sets that violate a constraint of the model
 
     @property
     def prior(self) -> Array:
+        """The log prior density of the points."""
         return self.of_values + self.stretch
 
     @property
     def height(self) -> Array:
-        """The posterior's log density without the priors' spikes, which would outweigh any target."""
+        """What the search maximizes: the log posterior without the priors' spikes, which would outweigh any target."""
         return self.likelihood + self.of_values - self.spike
 
 
 @dataclass
 class BestSoFar:
-    """The highest point of all that were scored, which is what a calibration gives if it is interrupted."""
+    """The best point that has been scored, which is what a calibration gives if it is interrupted."""
 
     height: float = -np.inf
     point: Array | None = None
 
     def offer(self, height: float, point: Array | None) -> None:
+        """Keep this point if it is the best so far."""
         if height > self.height:
             self.height, self.point = height, point
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Only the `arms` are run, with the base case's `choices`, in batches of at most `sets`."""
+    """A calibration problem: the model, the priors of the fitted params, and how to run it for the targets."""
 
     program: Program
     prior: Prior
-    arms: tuple[Arm, ...]
-    choices: tuple[Choices, ...]
-    sets: int
+    arms: tuple[Arm, ...]  # only those that the targets read
+    choices: tuple[Choices, ...]  # the base case's
+    sets: int  # the most parameter sets that are run at once
     best: BestSoFar = field(default_factory=BestSoFar)
 
     @cached_property
-    def _watch(self) -> OutputRequest:
+    def _request(self) -> OutputRequest:
         leaves = [term for arm in self.arms for run in arm.runs for term in _measured_terms(run.chain)]
         counts = tuple(dict.fromkeys(term.data for term in leaves if term.op == "count"))
         return OutputRequest(counts, frozenset(term.data[0] for term in leaves if term.op == "paid"))
 
     def read(self, evaluator: Evaluator) -> Reading:
+        """Run one batch, and compute the model's value for each target."""
         targets = self.program.targets
-        outcome = evaluate(self.program, evaluator, arms=self.arms, choices=self.choices, watch=self._watch)
+        outcome = evaluate(self.program, evaluator, arms=self.arms, choices=self.choices, watch=self._request)
         *sums, cycles = np.zeros((3, len(targets), evaluator.size))
         weights = {group.name: evaluator(group.weight.term) for group in self.program.subgroups if group.weight}
         with np.errstate(all="ignore"):
@@ -103,7 +106,7 @@ class Fit:
         return Reading(values, cycles, outcome.violations)
 
     def deviances(self, values: Array, evaluator: Evaluator) -> Array:
-        """(targets, sets). It is infinite or NaN where a target is impossible."""
+        """Each target's deviance, (targets, sets). It is infinite or NaN where the target is impossible."""
         with np.errstate(all="ignore"):
             return np.stack(
                 [
@@ -113,14 +116,15 @@ class Fit:
             )
 
     def score(self, sets: Sets) -> Scored:
+        """Compute the likelihood of these parameter sets, and update `best`."""
         likelihood, broken = np.empty(sets.evaluator.size), np.empty(sets.evaluator.size, dtype=bool)
-        for members, evaluator in self.batches(sets.evaluator):
+        for batch, evaluator in self.batches(sets.evaluator):
             reading = self.read(evaluator)
             with np.errstate(all="ignore"):
                 # A normal target's sd may be fitted too.
                 widths = sum(np.log(evaluator(t.spread)) for t in self.program.targets if t.family == "normal")
-                likelihood[members] = -0.5 * self.deviances(reading.values, evaluator).sum(axis=0) - widths
-            broken[members] = reading.violations.invalid
+                likelihood[batch] = -0.5 * self.deviances(reading.values, evaluator).sum(axis=0) - widths
+            broken[batch] = reading.violations.invalid
         likelihood[broken | ~np.isfinite(likelihood + sets.of_values)] = -np.inf
         scored = Scored(sets.points, sets.of_values, sets.stretch, sets.spike, likelihood, broken)
         with np.errstate(all="ignore"):
@@ -130,17 +134,19 @@ class Fit:
         return scored
 
     def at(self, points: Array) -> Scored:
+        """Score the parameter sets at these points, (coordinates, sets)."""
         return self.score(self.prior.at(points))
 
     def batches(self, evaluator: Evaluator) -> Iterator[tuple[slice, Evaluator]]:
+        """Split many parameter sets into batches, each with its slice of the whole."""
         for first in range(0, evaluator.size, self.sets):
-            members = slice(first, min(first + self.sets, evaluator.size))
-            yield members, evaluator.take(np.arange(members.start, members.stop))
+            batch = slice(first, min(first + self.sets, evaluator.size))
+            yield batch, evaluator.take(np.arange(batch.start, batch.stop))
 
     def _series(self, arm: Arm, history: History, evaluator: Evaluator) -> Iterator[tuple[int, Any, list[Array]]]:
         """For each target of this arm: how many cycles it pools, and the sums of its measure's parts over them."""
         chain, cycles = history.run.chain, len(history.amounts)
-        rows = {counted: row for row, counted in enumerate(self._watch.counts or ())}
+        rows = {counted: row for row, counted in enumerate(self._request.counts or ())}
         known = {
             term: history.counts[:cycles, rows[term.data], None]
             if term.op == "count"
@@ -164,6 +170,7 @@ class Fit:
 
 
 def _pooled_cycles(target: Target, target_measure: TargetMeasure, stages: Evaluator, cycles: int) -> Indices:
+    """The cycles that a target covers, by its `where` and its table's row."""
     chosen = np.ones(cycles, dtype=bool)
     if target_measure.where:
         chosen &= np.nan_to_num(stages(target_measure.where.term)).reshape(-1) != 0
@@ -184,9 +191,9 @@ def _measured_terms(chain: Chain) -> list[Term]:
 
 
 def _pool_histories(detail: Detail) -> list[History]:
-    """Arrivals are measured together, as in a trace, unless the targets see them apart, as by their ages."""
+    """Add up the arrivals in a chain, as a trace does, unless the targets tell them apart, as by their ages."""
 
-    def kind(history: History) -> Hashable:
+    def key(history: History) -> Hashable:
         chain = history.run.chain
         target_measures = tuple(
             constraint and constraint.term
@@ -195,12 +202,12 @@ def _pool_histories(detail: Detail) -> list[History]:
         )
         return chain.name, chain.horizon.term, chain.cycle_length.term, target_measures
 
-    return [history for _, history in sum_histories(detail.histories, detail.in_tree, kind)]
+    return [history for _, history in sum_histories(detail.histories, detail.in_tree, key)]
 
 
 @dataclass(frozen=True)
 class WithBest(Generic[T]):
-    """A job on this fit that also brings back the best point that its process has seen."""
+    """Wraps a job on this fit, so that it also returns the best point that its process has seen."""
 
     job: Callable[[range], T]
     fit: Fit

@@ -15,20 +15,24 @@ ISLANDS = 4
 
 @dataclass(frozen=True)
 class InitialSearch:
-    """Block 0 gives the search's best point, and each other block an island's particles. Both are (coordinates, n)."""
+    """Block 0 gives the search's best point, and each other the particles of one run of tempering.
+
+    Both are (coordinates, points).
+    """
 
     fit: Fit
     seed: int
 
     @property
     def particles(self) -> int:
+        """How many draws from the priors each block starts with."""
         return min(max(1024, 64 * len(self.fit.prior.coordinates)), 8192)
 
     def __call__(self, block: range) -> tuple[Array, Tally]:
-        random, tally = stream(f"{self.seed} scout {block.start}"), Tally()
-        draws = valid_draws(self.fit, random, self.particles, tally)
+        random, counts = stream(f"{self.seed} scout {block.start}"), Tally()
+        draws = valid_draws(self.fit, random, self.particles, counts)
         if not len(draws.likelihood):
-            return draws.points, tally
+            return draws.points, counts
         if block.start == 0:
-            return search_widely(self.fit, draws, random, tally)[:, None], tally
-        return temper(self.fit, draws, random, tally).points, tally
+            return search_widely(self.fit, draws, random, counts)[:, None], counts
+        return temper(self.fit, draws, random, counts).points, counts

@@ -1,7 +1,8 @@
-"""The fitted params' priors, over points whose coordinates may be any numbers.
+"""The fitted params' priors, transformed to unconstrained coordinates.
 
-A coordinate is the logit of a value's place between two limits, the logarithm of its distance from one, or the value.
-Searches and samplers then never leave the priors' support. Joint inputs become a row of conditional distributions.
+A coordinate is the logit of a value's position between two limits, the logarithm of its distance from one, or the value
+itself. Searches and samplers then never leave the priors' support. A joint distribution becomes a sequence of
+conditional ones.
 """
 
 from __future__ import annotations
@@ -24,32 +25,31 @@ _MAX_LOGIT, _MAX_LOG = 36.0, 700.0  # beyond these, a float cannot tell a value 
 
 @dataclass(frozen=True)
 class Sets:
-    """`points` is (coordinates, sets). The log prior density is `of_values`, or of the points with `stretch` added.
+    """Parameter sets, both as points and as values, with their log prior densities."""
 
-    `spike` is the part of `of_values` that grows without bound at a limit, as it does for a shape below 1.
-    """
-
-    points: Array
-    evaluator: Evaluator
-    of_values: Array
-    stretch: Array
-    spike: Array
+    points: Array  # (coordinates, sets)
+    evaluator: Evaluator  # holds the values
+    of_values: Array  # the log prior density of the values
+    stretch: Array  # the log Jacobian: adding it gives the log density of the points
+    spike: Array  # the part of the log density that grows without bound at a limit, as with a shape below 1
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """The other inputs keep their base values."""
+    """The joint prior of the `fitted` inputs. The other inputs keep their base values."""
 
     inputs: Inputs
     fitted: tuple[int, ...]
 
     @cached_property
     def coordinates(self) -> list[int]:
-        """The input of each. A Dirichlet's last member has none, as it takes the rest."""
+        """The input behind each coordinate. A Dirichlet's last member has none, as it takes the rest."""
         rests = {joint.members[-1] for joint in self.inputs.joints if joint.kind == "dirichlet"}
         return [index for index in self.inputs.order if index in self.fitted and index not in rests]
 
     def draw(self, random: np.random.Generator, size: int) -> Sets:
+        """Draw this many parameter sets from the prior."""
+
         def drawn(_: int, family: Family, parameters: Any) -> Any:
             valid = family.valid(*parameters)
             usable = [np.where(valid, value, stand_in) for value, stand_in in zip(parameters, (1, 2, 3), strict=False)]
@@ -61,10 +61,11 @@ class Prior:
         return self._sets(drawn, size)
 
     def at(self, points: Array) -> Sets:
+        """The parameter sets at these points, (coordinates, sets)."""
         return self._sets(lambda row, *_: points[row], points.shape[1])
 
     def values(self, evaluator: Evaluator) -> Array:
-        """(fitted inputs, sets)."""
+        """The fitted inputs' values, (fitted inputs, sets)."""
         return np.stack([np.broadcast_to(evaluator.inputs[index], evaluator.size) for index in self.fitted])
 
     def _sets(self, pick: Callable[[int, Family, Any], Array], size: int) -> Sets:
@@ -109,7 +110,7 @@ class Prior:
         return Sets(sets.points, sets.evaluator, sets.of_values, stretch, spike)
 
     def _conditional(self, joint: Joint, place: int, evaluator: Evaluator) -> tuple[Family, Any]:
-        """Of a member, given those before it. For a Dirichlet, it is of its share of what they leave."""
+        """A member's distribution given those before it. For a Dirichlet, that is of its share of what they leave."""
         if joint.kind == "dirichlet":
             counts = [evaluator(count) for count in joint.arguments]
             return FAMILIES["beta"], (counts[place], sum(counts[place + 1 :]))
@@ -127,7 +128,7 @@ def _spike(shape: Any, log_value: Any) -> Any:
 
 
 def _log_density(family: Family, parameters: Any, value: Array, point: Array) -> Any:
-    """A vague beta or gamma has much of its mass nearer to a limit than a float can tell. The point still tells it."""
+    """Computed from the point for a beta or gamma, whose mass may lie nearer to a limit than a float can tell."""
     assert family.log_density is not None
     if family is FAMILIES["beta"]:
         a, b = parameters
@@ -149,7 +150,7 @@ def _to_coordinate(value: Array, low: Any, high: Any) -> Any:
 
 
 def _to_value(point: Array, low: Any, high: Any) -> tuple[Any, Any]:
-    """The value, and the logarithm of how fast it moves with the point."""
+    """The value at a coordinate, and the log Jacobian there."""
     if np.isinf(low).all():
         return point.copy(), 0.0
     if np.isinf(high).all():

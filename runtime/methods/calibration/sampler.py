@@ -1,8 +1,10 @@
-"""Draw from the posterior.
+"""Sample the posterior by importance sampling.
 
-Weighted draws from the priors are sampling-importance-resampling. Where the targets are sharp, few of those count. So
-tempered sequential Monte Carlo first finds where the posterior lies, and the weighted draws come from a mixture fitted
-there. They are independent either way, which makes their effective size and their Monte Carlo error honest.
+Weighted draws from the priors are sampling-importance-resampling. Where the targets are sharp, few of those carry any
+weight. So tempered sequential Monte Carlo first finds where the posterior lies, and the weighted draws come from a
+mixture fitted there. They are independent either way, so their effective size and Monte Carlo error can be trusted.
+
+The sampler is our own because it needs batches, the workers' blocks and addressed streams at once.
 """
 
 from __future__ import annotations
@@ -25,60 +27,69 @@ _MAX_TRIES = 64
 
 @dataclass
 class Tally:
-    """How many parameter sets were run, and how many of them broke the model."""
+    """How many parameter sets were run, and how many of them violated a constraint."""
 
     run: int = 0
     broken: int = 0
 
     def count(self, scored: Scored) -> Scored:
+        """Count these sets, and pass them on."""
         self.add(Tally(len(scored.broken), int(scored.broken.sum())))
         return scored
 
     def add(self, other: Tally) -> None:
+        """Add the counts of another block."""
         self.run, self.broken = self.run + other.run, self.broken + other.broken
 
 
 @dataclass(frozen=True)
 class Weighted:
-    """Points with the logarithms of their weights, and their heights."""
+    """An importance sample of the posterior."""
 
-    points: Array
+    points: Array  # (coordinates, draws)
     log_weights: Array
-    heights: Array
+    heights: Array  # what the search maximizes, at each point
 
     @classmethod
     def join(cls, parts: Iterable[Weighted]) -> Weighted:
+        """One pruned sample from several blocks."""
         columns = zip(*((part.points, part.log_weights, part.heights) for part in parts), strict=True)
-        return cls(*(np.concatenate(each, axis=-1) for each in columns)).pruned()
+        return cls(*(np.concatenate(column, axis=-1) for column in columns)).pruned()
 
     def pruned(self) -> Weighted:
+        """Without the points whose weights are negligible."""
         kept = self.log_weights > self.log_weights.max(initial=-np.inf) - _NEGLIGIBLE
         return self if kept.all() else Weighted(self.points[:, kept], self.log_weights[kept], self.heights[kept])
 
     @cached_property
     def weights(self) -> Array:
+        """The weights, scaled to sum to 1."""
         return normalised(self.log_weights)
 
     @property
     def effective_size(self) -> float:
+        """The effective sample size, which is 0 if there are no points."""
         return effective_size(self.weights) if len(self.log_weights) else 0.0
 
     def resampled(self, random: np.random.Generator, size: int) -> Array:
+        """This many equally weighted points, in random order."""
         return self.points[:, random.permutation(resample(self.weights, random, size))]
 
 
 def normalised(log_weights: Array) -> Array:
+    """Weights that sum to 1, from their logarithms."""
     weights: Array = np.exp(log_weights - log_weights.max())
     weights /= weights.sum()
     return weights
 
 
 def effective_size(weights: Array) -> float:
+    """Kish's effective sample size, of weights that sum to 1."""
     return float(1 / np.square(weights).sum())
 
 
 def resample(weights: Array, random: np.random.Generator, size: int) -> Indices:
-    """Systematically, which adds the least noise."""
+    """The indices of `size` points, by systematic resampling, which adds the least noise."""
     ends = np.cumsum(weights)
     picked: Indices = np.searchsorted(ends, (random.random() + np.arange(size)) / size * ends[-1], side="right")
     return picked
@@ -86,47 +97,49 @@ def resample(weights: Array, random: np.random.Generator, size: int) -> Indices:
 
 @dataclass(frozen=True)
 class Weighing:
-    """A job: weighted draws from a `proposal`, or without one from the priors. A block is at most `BLOCK` of them."""
+    """A job that makes weighted draws from a `proposal`, or else from the priors, up to one random block at once."""
 
     fit: Fit
     address: str
     proposal: Mixture | None = None
 
     def __call__(self, block: range) -> tuple[Weighted, Tally]:
-        random, tally = stream(f"{self.address} {block.start // BLOCK}"), Tally()
+        random, counts = stream(f"{self.address} {block.start // BLOCK}"), Tally()
         if self.proposal is None:
-            scored = tally.count(self.fit.score(self.fit.prior.draw(random, len(block))))
+            scored = counts.count(self.fit.score(self.fit.prior.draw(random, len(block))))
             log_weights = scored.likelihood
         else:
-            scored = tally.count(self.fit.at(self.proposal.draw(random, len(block))))
+            scored = counts.count(self.fit.at(self.proposal.draw(random, len(block))))
             log_weights = scored.likelihood + scored.prior - self.proposal.log_density(scored.points)
-        return Weighted(scored.points, log_weights, scored.height).pruned(), tally
+        return Weighted(scored.points, log_weights, scored.height).pruned(), counts
 
 
-def valid_draws(fit: Fit, random: np.random.Generator, size: int, tally: Tally) -> Scored:
-    """From the priors. If valid ones are rare, some come more than once."""
-    found: list[Scored] = []
-    while sum(len(each.likelihood) for each in found) < size // 2 and len(found) < _MAX_TRIES:
-        scored = tally.count(fit.score(fit.prior.draw(random, size)))
-        found.append(_take(scored, np.flatnonzero(np.isfinite(scored.likelihood))))
-    valid = Scored(*(np.concatenate([getattr(each, f.name) for each in found], axis=-1) for f in fields(Scored)))
+def valid_draws(fit: Fit, random: np.random.Generator, size: int, counts: Tally) -> Scored:
+    """Draws from the priors that have a finite likelihood. If those are rare, some are repeated."""
+    batches: list[Scored] = []
+    while sum(len(batch.likelihood) for batch in batches) < size // 2 and len(batches) < _MAX_TRIES:
+        scored = counts.count(fit.score(fit.prior.draw(random, size)))
+        batches.append(_take(scored, np.flatnonzero(np.isfinite(scored.likelihood))))
+    valid = Scored(*(np.concatenate([getattr(batch, f.name) for batch in batches], axis=-1) for f in fields(Scored)))
     return _take(valid, np.arange(size) % len(valid.likelihood)) if len(valid.likelihood) else valid
 
 
-def temper(fit: Fit, particles: Scored, random: np.random.Generator, tally: Tally) -> Scored:
-    """Lead draws from the priors to the posterior, letting the likelihood in as fast as half of them stay effective."""
-    heat, size = 0.0, len(particles.likelihood)
+def temper(fit: Fit, particles: Scored, random: np.random.Generator, counts: Tally) -> Scored:
+    """Move prior draws to the posterior, raising the likelihood's power as fast as keeps half of them effective."""
+    power, size = 0.0, len(particles.likelihood)
     for _ in range(_MAX_TEMPERATURES):
-        step = _next_step(particles.likelihood, 1 - heat)
-        heat += step
+        step = _next_step(particles.likelihood, 1 - power)
+        power += step
         particles = _take(particles, resample(normalised(step * particles.likelihood), random, size))
-        particles = _move_particles(fit, particles, heat, random, tally)
-        if heat >= 1:
+        particles = _move_particles(fit, particles, power, random, counts)
+        if power >= 1:
             break
     return particles
 
 
 def _next_step(likelihood: Array, left: float) -> float:
+    """By how much the likelihood's power can rise, up to `left`, with half of the particles still effective."""
+
     def gentle(step: float) -> bool:
         return effective_size(normalised(step * likelihood)) >= len(likelihood) / 2
 
@@ -137,32 +150,35 @@ def _next_step(likelihood: Array, left: float) -> float:
     return float(left * np.exp(high))
 
 
-def _move_particles(fit: Fit, particles: Scored, heat: float, random: np.random.Generator, tally: Tally) -> Scored:
-    """Metropolis moves until most have moved: leaps to a fitted mixture, and if those fail steps along the cloud."""
+def _move_particles(fit: Fit, particles: Scored, power: float, random: np.random.Generator, counts: Tally) -> Scored:
+    """Metropolis moves, until most particles have moved.
+
+    Proposals come from a fitted mixture, or if few of those are accepted, from differences between particles.
+    """
     mixture, (dimensions, size) = fit_mixture(particles.points, random, 8), particles.points.shape
-    unmoved, stride, leaping = np.ones(size), 1.7 / np.sqrt(dimensions), True
+    unmoved, stride, from_mixture = np.ones(size), 1.7 / np.sqrt(dimensions), True
     for move in range(_MAX_MOVES):
-        if leaping or move % 3 == 0:
+        if from_mixture or move % 3 == 0:
             points = mixture.draw(random, size)
-            bias = mixture.log_density(particles.points) - mixture.log_density(points)
+            correction = mixture.log_density(particles.points) - mixture.log_density(points)
         else:
             first, second = (particles.points[:, random.permutation(size)] for _ in range(2))
-            points, bias = particles.points + stride * (first - second), np.zeros(size)
-        proposed = tally.count(fit.at(points))
-        gain = proposed.prior - particles.prior + heat * (proposed.likelihood - particles.likelihood) + bias
-        taken = np.log(random.random(size)) < gain
+            points, correction = particles.points + stride * (first - second), np.zeros(size)
+        proposed = counts.count(fit.at(points))
+        log_ratio = proposed.prior - particles.prior + power * (proposed.likelihood - particles.likelihood) + correction
+        accepted = np.log(random.random(size)) < log_ratio
         particles = Scored(
-            *(np.where(taken, getattr(proposed, f.name), getattr(particles, f.name)) for f in fields(Scored))
+            *(np.where(accepted, getattr(proposed, f.name), getattr(particles, f.name)) for f in fields(Scored))
         )
-        if leaping or move % 3 == 0:
-            unmoved[taken], leaping = 0, taken.mean() > 0.15
+        if from_mixture or move % 3 == 0:
+            unmoved[accepted], from_mixture = 0, accepted.mean() > 0.15
         else:
-            unmoved[taken] *= 0.6
-            stride *= np.exp(2 * (taken.mean() - 0.25))
+            unmoved[accepted] *= 0.6
+            stride *= np.exp(2 * (accepted.mean() - 0.25))
         if unmoved.mean() < 0.25:
             break
     return particles
 
 
-def _take(scored: Scored, members: Indices) -> Scored:
-    return Scored(*(getattr(scored, f.name)[..., members] for f in fields(Scored)))
+def _take(scored: Scored, indices: Indices) -> Scored:
+    return Scored(*(getattr(scored, f.name)[..., indices] for f in fields(Scored)))

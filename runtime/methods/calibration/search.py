@@ -12,23 +12,25 @@ from sojourn.runtime.methods.calibration.sampler import Tally
 
 _INVALID = 1e30
 _MAX_GENERATIONS = 300
-_NUDGE, _LEVEL, _FAR = 1e-4, 1e-2, 10  # in the posterior's standard deviations
+# In the posterior's standard deviations: the finite difference, the steepest slope at a peak, and the longest step.
+_DIFFERENCE, _MAX_SLOPE, _MAX_STEP = 1e-4, 1e-2, 10
 
 
-def _loss(fit: Fit, points: Array, tally: Tally, *, spiked: bool = False) -> Array:
-    scored = tally.count(fit.at(points))
-    return np.minimum(-(scored.height + scored.spike * spiked), _INVALID)
+def _loss(fit: Fit, points: Array, counts: Tally, *, spiked: bool = False) -> Array:
+    scored = counts.count(fit.at(points))
+    objective = scored.height + scored.spike if spiked else scored.height
+    return np.minimum(-objective, _INVALID)
 
 
-def search_widely(fit: Fit, draws: Scored, random: np.random.Generator, tally: Tally) -> Array:
-    """By differential evolution, from the best of some draws from the priors. Each generation is one batch."""
+def search_widely(fit: Fit, draws: Scored, random: np.random.Generator, counts: Tally) -> Array:
+    """Search by differential evolution, from the best of some draws from the priors. A generation is one batch."""
     from scipy.optimize import differential_evolution
 
     low, high = draws.points.min(axis=1), draws.points.max(axis=1)
     margin = high - low + 1e-9
     best = np.argsort(-draws.height)[: max(256, 15 * len(low))]
-    found = differential_evolution(
-        lambda points: _loss(fit, points.reshape(len(low), -1), tally),
+    result = differential_evolution(
+        lambda points: _loss(fit, points.reshape(len(low), -1), counts),
         list(zip(low - margin, high + margin, strict=True)),
         init=draws.points[:, best].T,
         maxiter=_MAX_GENERATIONS,
@@ -40,38 +42,41 @@ def search_widely(fit: Fit, draws: Scored, random: np.random.Generator, tally: T
         vectorized=True,
         seed=random,
     )
-    return np.asarray(found.x)
+    return np.asarray(result.x)
 
 
-def finish(fit: Fit, starts: Array, cloud: Array, tally: Tally) -> Array:
-    """Climb from the best of these points. A prior's spike counts only if there is a peak beside it."""
-    top, _ = _climb(fit, starts, cloud, tally, spiked=False)
+def finish(fit: Fit, starts: Array, cloud: Array, counts: Tally) -> Array:
+    """Refine the best of these points by L-BFGS-B. A prior's spike counts only if there is a peak beside it."""
+    top, _ = _climb(fit, starts, cloud, counts, spiked=False)
     if not fit.prior.at(top[:, None]).spike.any():
         return top
-    peak, slope = _climb(fit, top[:, None], cloud, tally, spiked=True)
-    return peak if slope < _LEVEL else top
+    peak, slope = _climb(fit, top[:, None], cloud, counts, spiked=True)
+    return peak if slope < _MAX_SLOPE else top
 
 
-def _climb(fit: Fit, starts: Array, cloud: Array, tally: Tally, *, spiked: bool) -> tuple[Array, float]:
-    """In steps shaped like the `cloud` of posterior draws. Gives the highest point, and how steep it is there."""
+def _climb(fit: Fit, starts: Array, cloud: Array, counts: Tally, *, spiked: bool) -> tuple[Array, float]:
+    """Gives the best point, and the greatest slope there. Steps are scaled by the `cloud` of posterior draws."""
     from scipy.optimize import minimize
 
-    heights = _loss(fit, starts, tally, spiked=spiked)
-    start, size = starts[:, heights.argmin()], len(starts)
+    losses = _loss(fit, starts, counts, spiked=spiked)
+    start, size = starts[:, losses.argmin()], len(starts)
     spread = np.atleast_2d(np.cov(cloud)) + np.diag(1e-6 * cloud.var(axis=1) + 1e-8 * (1e-8 + start**2))
-    root, nudges = np.linalg.cholesky(spread), _NUDGE * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])
+    root, offsets = (
+        np.linalg.cholesky(spread),
+        _DIFFERENCE * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)]),
+    )
     best: list[Any] = [np.inf, start, np.inf]
 
     def with_slope(step: Array) -> tuple[float, Array]:
-        points = start[:, None] + root @ (step[:, None] + nudges)
-        values = _loss(fit, points, tally, spiked=spiked)
+        points = start[:, None] + root @ (step[:, None] + offsets)
+        values = _loss(fit, points, counts, spiked=spiked)
         if values[0] >= _INVALID:
-            return min(best[0], heights.min()) + 1e3, np.zeros(size)
+            return min(best[0], losses.min()) + 1e3, np.zeros(size)
         values = np.where(values < _INVALID, values, values[0])
-        slope = (values[1 : size + 1] - values[size + 1 :]) / (2 * _NUDGE)
+        slope = (values[1 : size + 1] - values[size + 1 :]) / (2 * _DIFFERENCE)
         if values[0] < best[0]:
-            # Far out on a spike, a nudge is lost in rounding, and that is no level ground.
-            best[:] = values[0], points[:, 0], np.abs(slope).max() if np.abs(step).max() < _FAR else np.inf
+            # Far out on a spike, the difference is lost in rounding, which must not pass for a peak.
+            best[:] = values[0], points[:, 0], np.abs(slope).max() if np.abs(step).max() < _MAX_STEP else np.inf
         return values[0], slope
 
     minimize(with_slope, np.zeros(size), jac=True, method="L-BFGS-B", options={"maxfun": 100, "ftol": 1e-13})
