@@ -388,9 +388,11 @@ class Model:
 
     def diff(self, new: Model, *, people: int | None = None, seed: int = 1) -> DiffResult:
         """What changed in meaning from this model to the `new` one, and what that did to the results."""
+        from sojourn.analysis.diff.diff import DiffOptions, run_diff
         from sojourn.results.diff.result import DiffResult
 
-        return DiffResult(self._checked, new._checked, people, seed)
+        executor = Executor(progress=TerminalProgress())
+        return DiffResult(run_diff(self._checked, new._checked, DiffOptions(people, seed), executor))
 
     def _at(self, wtp: Formula | None) -> Model:
         return self if wtp is None else Model(changed(self._request, self._request.scenarios, None, wtp))

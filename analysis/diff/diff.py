@@ -1,95 +1,170 @@
-"""The changes, the results before and after, and the steps between them."""
+"""The diff's entry point: the changes, the results before and after, and the steps between them."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
+from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.analysis.diff.changes import Change
 from sojourn.analysis.diff.intermediate import IntermediateModels
-from sojourn.analysis.diff.option_changes import flipped
+from sojourn.analysis.diff.option_changes import OptionChange, find_option_changes
 from sojourn.analysis.diff.pairs import Pairing
-from sojourn.analysis.diff.renames import with_new_arms, with_new_names, with_new_payoffs
-from sojourn.analysis.diff.steps import DiffStep, Walk
-from sojourn.analysis.diff.version_results import POOLED, ArmKey, SimulationSettings, VersionResults, errors
+from sojourn.analysis.diff.renames import rename_arms, rename_definitions, rename_payoffs
+from sojourn.analysis.diff.step_summary import StepSummary, summarise_steps
+from sojourn.analysis.diff.steps import DiffStep, find_steps
+from sojourn.analysis.diff.version_results import (
+    ArmKey,
+    GroupDecision,
+    GroupKey,
+    SimulationSettings,
+    TotalKey,
+    VersionResults,
+    VersionRunner,
+    all_groups,
+    compared_first,
+    paired_standard_errors,
+)
 from sojourn.analysis.diff.versions import ModelVersion
+from sojourn.analysis.errors import whole_number
+from sojourn.analysis.executor import Executor
+from sojourn.analysis.formatting import amount
+from sojourn.analysis.simulation.people import check_people
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic, warning
 
+_DEFAULT_PEOPLE = 20_000
+_MAX_STANDARD_ERRORS = 6  # by which two simulations of one model may differ
 _UNEXPLAINED = "the order of lines, or rounding"
-_MOST_ERRORS = 6  # by which two simulations of one model may differ
 
 
-class Account:
-    """The list of changes is put to a test: the old version with all of them made must give the new one's results."""
+@dataclass(frozen=True)
+class DiffOptions:
+    """Whom to simulate, if either version cannot be run as a cohort."""
 
-    def __init__(self, old: CheckedModel, new: CheckedModel, sample: SimulationSettings | None) -> None:
-        self.old, self.new, self.sample = old, new, sample
-        self.before, self.after = (VersionResults.of(side, sample, keep=True) for side in (old, new))
-        self.warnings: list[Diagnostic] = []
-        between, renames = self._between()
-        self.changes = renames + between.pairing.changes
-        self.options = flipped(self.old, new)
-        self.wording = between.pairing.wording
-        end = (between.run(frozenset(between.changed), keep=True) if between.changed else self.before) or self.after
-        if end.agrees(self.after):
-            end = self.after
-        elif sample and self._is_chance(end, sample):
-            # The order of branches decides which luck leads where. In the old order, people keep theirs.
-            rows = {place: replace(end.rows[place], label=row.label) for place, row in self.after.rows.items()}
-            end = self.after = replace(end, rows=rows)
-        self.steps = Walk(between, self.before, end).steps
-        if end is not self.after:
-            self._own_up(end)
-        self.errors = errors(self.before, self.after, sample.people) if sample else {}
+    people: int | None = None  # None for 20,000
+    seed: int = 1
 
-    @property
-    def places(self) -> list[ArmKey]:
-        groups = self.groups
-        return sorted(self.after.rows | self.before.rows, key=lambda place: groups.index(place[0]))
 
-    @property
-    def groups(self) -> list[str | None]:
-        return sorted(dict.fromkeys(self.after.groups + self.before.groups), key=lambda group: group == POOLED)
+@dataclass(frozen=True)
+class Diff:
+    """Two versions of a model, compared. Differences are new less old."""
 
-    def label(self, group: str | None) -> str:
-        subgroups = self.old.declarations.subgroups | self.new.declarations.subgroups
-        return "Pooled" if group == POOLED else subgroups[group].title if group else ""
+    old: CheckedModel
+    new: CheckedModel
+    renamed_old: CheckedModel  # with the new names of its payoffs, strategies and subgroups, which `before` uses too
+    simulation: SimulationSettings | None  # None if both versions ran as cohorts
+    changes: tuple[Change, ...]  # in meaning
+    wording: tuple[Change, ...]  # in labels, descriptions and sources, on which no result depends
+    before: VersionResults
+    after: VersionResults
+    same_results: bool
+    differences: Mapping[ArmKey, Mapping[str, float]]  # of every arm of either version, in the payoffs that both have
+    standard_errors: Mapping[TotalKey, float]  # of the differences, if they are simulated
+    changed_arms: tuple[ArmKey, ...]  # those in both versions whose totals or standing changed
+    changed_payoffs: tuple[str, ...]  # those that differ in any arm, with the compared cost and effect first
+    decisions: Mapping[GroupKey, tuple[GroupDecision | None, GroupDecision | None]]  # old and new
+    option_changes: tuple[OptionChange, ...]
+    steps: tuple[DiffStep, ...]
+    step_summary: StepSummary | None
+    warnings: tuple[Diagnostic, ...]
 
-    def _between(self) -> tuple[IntermediateModels, list[Change]]:
-        old, new = ModelVersion.of(self.old), ModelVersion.of(self.new)
-        # Results go by these names, so the old model takes them on.
-        renamed, payoffs = with_new_payoffs(old, new)
-        plain, others = with_new_names(renamed, new)
-        armed, arms = with_new_arms(plain, new)
-        if payoffs or arms:
-            between = IntermediateModels(Pairing(armed, new), self.sample)
-            if (same := between.run(frozenset(), keep=True)) and _alike(same, self.before):
-                self.old, self.before = between.unchanged() or self.old, same
-                return between, payoffs + others + arms
-        renamed, renames = with_new_names(old, new)
-        if renames:
-            between = IntermediateModels(Pairing(renamed, new), self.sample)
-            if (same := between.run(frozenset())) and same.agrees(self.before):
-                return between, renames
-        return IntermediateModels(Pairing(old, new), self.sample), []
 
-    def _is_chance(self, end: VersionResults, sample: SimulationSettings) -> bool:
-        slack = {key: _MOST_ERRORS * error for key, error in errors(end, self.after, sample.people).items()}
-        return end.agrees(self.after, slack)
+def run_diff(old: CheckedModel, new: CheckedModel, options: DiffOptions, executor: Executor) -> Diff:
+    """List the changes in meaning, and attribute the difference in the results to them.
 
-    def _own_up(self, end: VersionResults) -> None:
-        change = Change("unexplained", (_UNEXPLAINED,), None, None)
-        self.changes.append(change)
-        self.steps.append(DiffStep(_UNEXPLAINED, [change], end, self.after))
+    The list is verified: the old version with every change applied must give the new version's results. If it does
+    not, a last step holds the rest, with a warning.
+    """
+    people = check_people(_DEFAULT_PEOPLE if options.people is None else options.people)
+    seed = whole_number("seed", options.seed, 0)
+    simulation = None if old.solved and new.solved else SimulationSettings(people, seed)
+    runner = VersionRunner(simulation, executor)
+    before, after = runner.run(old, keep_people=True), runner.run(new, keep_people=True)
+
+    models, renames, renamed_old, before = _pair_versions(old, new, before, runner)
+    changes, warnings = renames + models.pairing.changes, []
+    end = (models.run(frozenset(models.changed), keep_people=True) if models.changed else before) or after
+    if end.agrees(after):
+        end = after
+    elif simulation and _differ_by_chance(end, after, people):
+        # The order of branches decides where each random number leads. In the old order, people keep their paths.
+        rows = {arm: replace(end.rows[arm], label=row.label) for arm, row in after.rows.items()}
+        end = after = replace(end, rows=rows)
+    steps = find_steps(models, before, end)
+    if end is not after:
+        changes.append(Change("unexplained", (_UNEXPLAINED,), None, None))
+        steps.append(DiffStep.between(_UNEXPLAINED, changes[-1:], end, after))
         message = "The results differ by more than the changes of meaning explain. The last step holds the rest."
         hint = "Look for options that tie, of which the first is taken, and for a formula at the edge of a `floor`."
-        self.warnings.append(warning("unexplained", message, hint=hint))
+        warnings.append(warning("unexplained", message, hint=hint))
+
+    groups = all_groups(before, after)
+    arms = sorted(after.rows | before.rows, key=lambda arm: groups.index(arm[0]))
+    differences = {arm: after.minus(before, arm) for arm in arms}
+    shared = [arm for arm in after.rows if arm in before.rows]
+    reranked = {arm for arm in shared if _standing(before.rows[arm]) != _standing(after.rows[arm])}
+    moved = {name for by_payoff in differences.values() for name, gap in by_payoff.items() if gap}
+    return Diff(
+        old=old,
+        new=new,
+        renamed_old=renamed_old,
+        simulation=simulation,
+        changes=tuple(changes),
+        wording=tuple(models.pairing.wording),
+        before=before,
+        after=after,
+        same_results=before.agrees(after) and not reranked,
+        differences=differences,
+        standard_errors=paired_standard_errors(before, after, people) if simulation else {},
+        changed_arms=tuple(arm for arm in shared if arm in reranked or any(differences[arm].values())),
+        changed_payoffs=tuple(name for name in compared_first(new.program) if name in moved),
+        decisions={group: (before.decision(group), after.decision(group)) for group in groups},
+        option_changes=tuple(find_option_changes(renamed_old, new)),
+        steps=tuple(steps),
+        step_summary=summarise_steps(steps, before, after, renamed_old.program, new.program),
+        warnings=tuple(warnings),
+    )
 
 
-def _alike(one: VersionResults, other: VersionResults) -> bool:
+def _pair_versions(
+    old: CheckedModel, new: CheckedModel, before: VersionResults, runner: VersionRunner
+) -> tuple[IntermediateModels, list[Change], CheckedModel, VersionResults]:
+    """Pair the lines, after applying the renames that leave the old results as they are.
+
+    Results are keyed by the names of payoffs, strategies and subgroups. So this also returns the old model and its
+    results under their new names.
+    """
+    old_version, new_version = ModelVersion.from_model(old), ModelVersion.from_model(new)
+    renamed, payoffs = rename_payoffs(old_version, new_version)
+    renamed, definitions = rename_definitions(renamed, new_version)
+    renamed, arms = rename_arms(renamed, new_version)
+    if payoffs or arms:
+        models = IntermediateModels(Pairing(renamed, new_version), runner)
+        if (results := models.run(frozenset(), keep_people=True)) and _have_same_totals(results, before):
+            return models, payoffs + definitions + arms, models.compile(frozenset()) or old, results
+    renamed, definitions = rename_definitions(old_version, new_version)
+    if definitions:
+        models = IntermediateModels(Pairing(renamed, new_version), runner)
+        if (results := models.run(frozenset())) and results.agrees(before):
+            return models, definitions, old, before
+    return IntermediateModels(Pairing(old_version, new_version), runner), [], old, before
+
+
+def _have_same_totals(one: VersionResults, other: VersionResults) -> bool:
     """Whether they have the same totals in the same order, whatever their names."""
     ours, theirs = one.totals.values(), other.totals.values()
     return len(ours) == len(theirs) and all(
         math.isclose(a, b, rel_tol=1e-10) for a, b in zip(ours, theirs, strict=True)
     )
+
+
+def _differ_by_chance(one: VersionResults, other: VersionResults, people: int) -> bool:
+    errors = paired_standard_errors(one, other, people)
+    return one.agrees(other, {key: _MAX_STANDARD_ERRORS * error for key, error in errors.items()})
+
+
+def _standing(row: StrategyResult) -> tuple[object, ...]:
+    """How a strategy ranks, to the precision that is shown."""
+    return row.best, row.status, amount(row.icer), amount(row.net_benefit)

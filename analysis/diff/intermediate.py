@@ -1,4 +1,4 @@
-"""The models between two versions: the old one, with some of the changes made."""
+"""The models between two versions: the old one, with some of the changes applied."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from sojourn.analysis.cea.groups import build_groups
 from sojourn.analysis.diff.pairs import LinePair, Pairing
-from sojourn.analysis.diff.version_results import SimulationSettings, VersionResults
+from sojourn.analysis.diff.version_results import VersionResults, VersionRunner
 from sojourn.analysis.diff.versions import ModelVersion, ScenarioFlag, SetFlag, WtpFlag
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import check_model
@@ -16,86 +16,90 @@ from sojourn.grammar.diagnostics import ModelError
 from sojourn.runtime.methods.batches import vary
 from sojourn.runtime.passes.workload import workload
 
-Made = frozenset[LinePair]
-_LEAST_IN_A_BATCH = 3
+Applied = frozenset[LinePair]  # the lines that are taken from the new version
+_MIN_CHANGES_TO_BATCH = 3
 
 
 class IntermediateModels:
-    """`changed` lists the pairs that differ and that a total could depend on. `dials` are plain numbers among them."""
+    """Compiles and runs the old version with any set of changes applied.
 
-    def __init__(self, pairing: Pairing, sample: SimulationSettings | None) -> None:
-        self.pairing, self.sample = pairing, sample
+    `changed` lists the pairs that differ and that a total could depend on. `numeric_changes` has the new values of
+    those that only change numbers: they are run as one batch of parameter sets, rather than compiled one by one.
+    """
+
+    def __init__(self, pairing: Pairing, runner: VersionRunner) -> None:
+        self.pairing, self._runner = pairing, runner
         self._scenarios = {*pairing.old.model.request.scenarios, *pairing.new.model.request.scenarios}
-        self._known: dict[Made, VersionResults | None] = {}
-        self._runnable: dict[int, s.Statement] = {}
-        self.changed = list(self._changed(pairing.pairs))
-        self.dials = {pair: values for pair in pairing.pairs if pair.changes and (values := self._values(pair))}
-        self._dialled = self._with_dials() if sample is None and len(self.dials) >= _LEAST_IN_A_BATCH else None
+        self._results: dict[Applied, VersionResults | None] = {}
+        self._portable_lines: dict[int, s.Statement] = {}
+        self.changed = list(self._find_changed(pairing.pairs))
+        self.numeric_changes = {p: values for p in pairing.pairs if p.changes and (values := self._new_values(p))}
+        can_batch = runner.simulation is None and len(self.numeric_changes) >= _MIN_CHANGES_TO_BATCH
+        self._batch_model = self._compile_for_batch() if can_batch else None
 
-    def figures(self, made: Made) -> VersionResults | None:
-        """None if that model is not valid."""
-        if made not in self._known and self._dialled and made <= self.dials.keys():
-            self._turn(self._dialled, made)
-        if made not in self._known:
-            self._known[made] = self.run(made)
-        return self._known[made]
+    def results(self, applied: Applied) -> VersionResults | None:
+        """As `run`, but cached, and from a batch where that is possible."""
+        if applied not in self._results and self._batch_model and applied <= self.numeric_changes.keys():
+            self._run_batch(self._batch_model, applied)
+        if applied not in self._results:
+            self._results[applied] = self.run(applied)
+        return self._results[applied]
 
-    def run(self, made: Made, *, keep: bool = False) -> VersionResults | None:
-        model = self._compile(made)
+    def run(self, applied: Applied, *, keep_people: bool = False) -> VersionResults | None:
+        """Compile and run one model. It gives None if that model is not valid."""
+        model = self.compile(applied)
         try:
-            return VersionResults.of(model, self.sample, keep=keep) if model else None
+            return self._runner.run(model, keep_people=keep_people) if model else None
         except ModelError:
             return None
 
-    def unchanged(self) -> CheckedModel | None:
-        """The old model, under the names that the pairing gives it."""
-        return self._compile(frozenset())
-
-    def _counts(self, line: s.Statement) -> bool:
-        if isinstance(line, s.Scenario):
-            return line.name.name in self._scenarios
-        return not isinstance(line, s.Measure | s.Target | s.Calibrate)
-
-    def _changed(self, pairs: Sequence[LinePair]) -> Iterator[LinePair]:
-        for pair in pairs:
-            if self._counts(pair.line):
-                yield from [pair] * bool(pair.changes)
-                yield from self._changed(pair.below or ())
-
-    def _compile(
-        self, made: Made, edit: Callable[[LinePair, s.Statement], s.Statement] | None = None
+    def compile(
+        self, applied: Applied, edit: Callable[[LinePair, s.Statement], s.Statement] | None = None
     ) -> CheckedModel | None:
+        """Compile one model, if it is valid. `edit` may rewrite its top-level lines first."""
         old = self.pairing.old
-        lines = [edit(p, line) if edit else line for p in self.pairing.pairs for line in self._lines(p, made)]
+        lines = [edit(p, line) if edit else line for p in self.pairing.pairs for line in self._lines(p, applied)]
+        body = tuple(line for line in lines if not isinstance(line, SetFlag | ScenarioFlag | WtpFlag))
         request = replace(
             old.model.request,
             sources=replace(old.model.request.sources, confine=False),  # the new version has a folder of its own
-            draft=replace(
-                old.file, body=tuple(x for x in lines if not isinstance(x, SetFlag | ScenarioFlag | WtpFlag))
-            ),
+            draft=replace(old.file, body=body),
             overrides=tuple(line for line in lines if isinstance(line, SetFlag)),
             scenarios=next((line.scenarios for line in lines if isinstance(line, ScenarioFlag)), ()),
             wtp=next((line.formula for line in lines if isinstance(line, WtpFlag)), None),
         )
         return check_model(request).model
 
-    def _lines(self, pair: LinePair, made: Made) -> list[s.Statement]:
-        version, lines = (self.pairing.new, pair.new) if pair in made else (self.pairing.old, pair.old)
-        own = [self._ready(line, version) for line in lines if self._counts(line)]
-        if not own or pair.below is None:
-            return own
+    def _affects_totals(self, line: s.Statement) -> bool:
+        if isinstance(line, s.Scenario):
+            return line.name.name in self._scenarios
+        return not isinstance(line, s.Measure | s.Target | s.Calibrate)
+
+    def _find_changed(self, pairs: Sequence[LinePair]) -> Iterator[LinePair]:
+        for pair in pairs:
+            if self._affects_totals(pair.line):
+                if pair.changes:
+                    yield pair
+                yield from self._find_changed(pair.children or ())
+
+    def _lines(self, pair: LinePair, applied: Applied) -> list[s.Statement]:
+        version, written = (self.pairing.new, pair.new) if pair in applied else (self.pairing.old, pair.old)
+        lines = [self._prepare(line, version) for line in written if self._affects_totals(line)]
+        if not lines or pair.children is None:
+            return lines
         body: list[s.Statement] = []
-        for inner in pair.below:
-            body += self._lines(inner, made)
-        return [replace(own[0], body=tuple(body))]
+        for child in pair.children:
+            body += self._lines(child, applied)
+        return [replace(lines[0], body=tuple(body))]
 
-    def _ready(self, line: s.Statement, version: ModelVersion) -> s.Statement:
-        if isinstance(line, s.Table | s.Param):
-            key = id(line)
-            return self._runnable.get(key) or self._runnable.setdefault(key, version.runnable(line))
-        return replace(line, body=tuple(filter(self._counts, line.body)))
+    def _prepare(self, line: s.Statement, version: ModelVersion) -> s.Statement:
+        if not isinstance(line, s.Table | s.Param):
+            return replace(line, body=tuple(filter(self._affects_totals, line.body)))
+        if id(line) not in self._portable_lines:
+            self._portable_lines[id(line)] = version.make_portable(line)
+        return self._portable_lines[id(line)]
 
-    def _values(self, pair: LinePair) -> dict[str, float]:
+    def _new_values(self, pair: LinePair) -> dict[str, float]:
         """The new values, if this change only gives a param or a constant other numbers."""
         if not (pair.old and pair.new) or isinstance(pair.line, SetFlag):
             return {}
@@ -111,38 +115,36 @@ class IntermediateModels:
                 return {n.name: float(inputs.base.inputs[inputs.params[n.name][0]][0]) for n in new.names}
         return {}
 
-    def _with_dials(self) -> CheckedModel | None:
-        """The old model with an input for each dial, so that one batch stands in for many compilations."""
+    def _compile_for_batch(self) -> CheckedModel | None:
+        """The old model with an input for each numeric change, if a batch of it agrees with compiling."""
 
         def as_param(pair: LinePair, line: s.Statement) -> s.Statement:
-            if pair in self.dials and isinstance(line, s.Let):
+            if pair in self.numeric_changes and isinstance(line, s.Let):
                 return s.Param((line.name,), (line.formula,), span=line.span)
             return line
 
-        model, everything = self._compile(frozenset(), as_param), frozenset(self.dials)
+        model, everything = self.compile(frozenset(), as_param), frozenset(self.numeric_changes)
         if model is None or model.solved is None:
             return None
         # A constant is folded exactly and a param is not, which a `floor` could tell apart.
-        self._turn(model, everything)
-        batched, alone = self._known.pop(everything, None), self._alone(everything)
-        return model if (batched.agrees(alone) if batched and alone else batched is alone) else None
+        self._run_batch(model, everything)
+        batched = self._results.get(everything)
+        compiled = self._results[everything] = self.run(everything)
+        agree = batched.agrees(compiled) if batched and compiled else batched is compiled
+        return model if agree else None
 
-    def _alone(self, made: Made) -> VersionResults | None:
-        self._known[made] = self.run(made)
-        return self._known[made]
-
-    def _turn(self, model: CheckedModel, made: Made) -> None:
-        """Run this model, and those that come of turning the later dials one by one."""
-        program, dials = model.program, list(self.dials)
-        later = dials[max((index + 1 for index, pair in enumerate(dials) if pair in made), default=0) :]
-        models = [made.union(later[:count]) for count in range(len(later) + 1)]
-        index = program.inputs.params
-        sets = [{index[name][0]: v for pair in own for name, v in self.dials[pair].items()} for own in models]
+    def _run_batch(self, model: CheckedModel, applied: Applied) -> None:
+        """Cache the results with these changes, and with each later numeric change applied in turn."""
+        program, pairs = model.program, list(self.numeric_changes)
+        later = pairs[max((index + 1 for index, pair in enumerate(pairs) if pair in applied), default=0) :]
+        keys = [applied.union(later[:count]) for count in range(len(later) + 1)]
+        params = program.inputs.params
+        sets = [{params[name][0]: v for pair in key for name, v in self.numeric_changes[pair].items()} for key in keys]
         try:
             varied = vary(program, program.arms, sets, workload(program, program.arms, model.cycles).sets)
         except ModelError:  # past a limit, each is compiled on its own
             return
-        groups = build_groups(model, program.arms, varied.totals)
-        for member, own in enumerate(models):
-            found = VersionResults.of_groups(groups, varied.totals.weights, member) if varied.valid[member] else None
-            self._known.setdefault(own, found)
+        groups, weights = build_groups(model, program.arms, varied.totals), varied.totals.weights
+        for set_index, key in enumerate(keys):
+            results = VersionResults.from_groups(groups, weights, set_index) if varied.valid[set_index] else None
+            self._results.setdefault(key, results)

@@ -2,33 +2,34 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.results.run import RunResult
 
-_Decision = tuple[str | None, str, tuple[str, ...]]
+_DecisionKey = tuple[str | None, str, tuple[str, ...]]  # a subgroup, a strategy, and the path to the decision
 
 
-class OptionChange(NamedTuple):
+@dataclass(frozen=True)
+class OptionChange:
+    """A decision node whose best option changed."""
+
     subgroup: str | None
     strategy: str
-    at: list[str]
+    at: tuple[str, ...]  # the branches that lead to it
     old: str
     new: str
 
 
-def flipped(old: CheckedModel, new: CheckedModel) -> list[OptionChange]:
-    """Among those that people come to in both."""
-    before, after = _taken(old), _taken(new)
+def find_option_changes(old: CheckedModel, new: CheckedModel) -> list[OptionChange]:
+    """Compare the options taken at the decisions that people reach in both versions."""
+    before, after = _options_by_decision(old), _options_by_decision(new)
     return [
-        OptionChange(key[0], key[1], list(key[2]), before[key], option)
-        for key, option in after.items()
-        if before.get(key, option) != option
+        OptionChange(*key, before[key], option) for key, option in after.items() if before.get(key, option) != option
     ]
 
 
-def _taken(model: CheckedModel) -> dict[_Decision, str]:
+def _options_by_decision(model: CheckedModel) -> dict[_DecisionKey, str]:
     if not (model.solved and any(model.solved.choices)):
         return {}
     taken = RunResult(model, None, None, None, False).to_dict().get("options", ())

@@ -22,14 +22,14 @@ Lines = tuple[s.Statement, ...]
 class LinePair:
     """A line in each version, or in only one. A node's `set` lines are one pair if their order changed.
 
-    The lines under a pair are paired in turn as `below`. That is None where they come and go with it.
+    The lines under a pair are paired in turn as `children`. That is None where they come and go with it.
     """
 
     where: tuple[str, ...]
     old: Lines
     new: Lines
     changes: list[Change] = field(default_factory=list)
-    below: list[LinePair] | None = None
+    children: list[LinePair] | None = None
 
     @property
     def line(self) -> s.Statement:
@@ -40,7 +40,7 @@ class LinePair:
         while stack:
             pair = stack.pop()
             yield pair
-            stack += reversed(pair.below or ())
+            stack += reversed(pair.children or ())
 
 
 class Pairing:
@@ -143,7 +143,7 @@ class Pairing:
             if was.get(name) != now.get(name):
                 path = (*pair.where, name)
                 self.wording.append(Change.between(path, was.get(name), now.get(name), old.span, new.span))
-        pair.below = self._below(pair.where, old, new) if old.body or new.body else []
+        pair.children = self._below(pair.where, old, new) if old.body or new.body else []
         return pair
 
 

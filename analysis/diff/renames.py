@@ -32,7 +32,7 @@ class _Trail:
         return type(self.line).__name__.lower()
 
 
-def with_new_names(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
+def rename_definitions(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
     """The old version under the new one's names.
 
     Each of the two names occurs in one version alone. So putting one for the other everywhere cannot change what any
@@ -54,7 +54,7 @@ def with_new_names(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, 
     return (replace(old, file=finish(_renamed(old.file, names))) if names else old), changes
 
 
-def with_new_payoffs(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
+def rename_payoffs(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
     """A payoff is the same if it is paid in the same places, whatever their names and the amounts."""
     words = [{name for line in version.file.walk() for name in _mentioned(line)} for version in (old, new)]
 
@@ -77,7 +77,7 @@ def with_new_payoffs(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion
     return (replace(old, file=finish(_renamed(old.file, names))) if names else old), changes
 
 
-def with_new_arms(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
+def rename_arms(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
     """A strategy or a subgroup is the same if all the lines under it are."""
     changes, body = list[Change](), old.file.body
     for kind in (s.Strategy, s.Subgroup):

@@ -1,9 +1,9 @@
-"""The results of one version, or of a model between the two."""
+"""The base case of one version of a model, or of a model between the two, in a form that can be compared."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,118 +17,147 @@ from sojourn.compiler.lowering.simulable import refusals
 from sojourn.results.simulation.distributions import people_to_keep
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.microsimulation.runs import Job, SimulationRun
+from sojourn.runtime.ir.program import Program
 from sojourn.runtime.methods.batches import Totals
 from sojourn.runtime.net_benefit import difference
 
 POOLED = "(pooled)"
-ArmKey = tuple[str | None, str]  # a subgroup, `POOLED` or None, and a strategy
+GroupKey = str | None  # a subgroup's name, `POOLED`, or None in a model without subgroups
+ArmKey = tuple[GroupKey, str]  # a group and a strategy
+TotalKey = tuple[ArmKey, str]  # an arm and a payoff
 # Sums in another order round differently, by far less than this share of a payoff's greatest total.
 _ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
 class SimulationSettings:
-    """Who is simulated. Every model meets the same people, with the same luck."""
+    """Every version is simulated with the same people and the same random numbers."""
 
     people: int
     seed: int
 
 
 @dataclass(frozen=True)
+class GroupDecision:
+    """What one version concludes for one subgroup."""
+
+    strategy_count: int
+    best: Sequence[StrategyResult]
+    frontier: Sequence[StrategyResult]  # from the cheapest on
+
+
+@dataclass(frozen=True)
 class VersionResults:
-    """`outcomes` holds each simulated person's payoffs, scaled to the cohort, where they were kept."""
+    """Each arm's totals and standing."""
 
     rows: dict[ArmKey, StrategyResult]
-    weights: dict[str | None, float]
-    outcomes: dict[ArmKey, dict[str, Array]] = field(default_factory=dict)
+    weights: dict[GroupKey, float]  # of the subgroups, if they are pooled
+    by_person: dict[ArmKey, dict[str, Array]] = field(default_factory=dict)  # payoffs scaled to the cohort, if kept
 
     @classmethod
-    def of_groups(cls, groups: Sequence[StrategyGroup], weights: Array, member: int = 0) -> VersionResults:
-        rows = {(group.cell, row.strategy): row for group in groups for row in group.rows(member)}
-        own = zip(groups, weights[:, member].tolist(), strict=False)
-        return cls(rows, {group.cell: weight for group, weight in own if groups[-1].pooled})
-
-    @classmethod
-    def of(cls, model: CheckedModel, sample: SimulationSettings | None, *, keep: bool = False) -> VersionResults:
-        """With a sample, a model is simulated unless it cannot be, so that both versions meet the same chance."""
-        program, base = model.program, model.program.inputs.base
-        arms = program.arms
-        if sample is None or (model.solved and refusals(arms, ())):
-            weights = Totals.of(program, arms, base, model.base.totals).weights
-            return cls.of_groups(base_case_groups(model, arms), weights)
-        executor = Executor(None, None)
-        trial = SimulationRun(
-            program, arms, choose_options(model, arms, sample.people, sample.seed, executor), sample.seed
-        )
-        found = simulate_blocks(model, Job(trial, people_to_keep(trial) * keep), sample.people, executor)
-        totals = Totals.of(program, arms, base, trial.totals(found.moments, base))
-        outcomes = {
-            (arm.subgroup, arm.strategy): {
-                payoff.name: own[index] * base.scalar(arm.cohort.term) for index, payoff in enumerate(program.payoffs)
-            }
-            for arm, own in zip(arms, (own for subgroup in found.kept for own in subgroup), strict=True)
-        }
-        return replace(cls.of_groups(build_groups(model, arms, totals), totals.weights), outcomes=outcomes)
+    def from_groups(cls, groups: Sequence[StrategyGroup], weights: Array, set_index: int = 0) -> VersionResults:
+        """Take the results of one parameter set out of a batch."""
+        rows = {(group.cell, row.strategy): row for group in groups for row in group.rows(set_index)}
+        weighted = zip(groups, weights[:, set_index].tolist(), strict=False)
+        return cls(rows, {group.cell: weight for group, weight in weighted if groups[-1].pooled})
 
     @property
-    def groups(self) -> list[str | None]:
-        return list(dict.fromkeys(group for group, _ in self.rows))
+    def totals(self) -> dict[TotalKey, float]:
+        """Every payoff's total in every arm."""
+        return {(arm, name): total for arm, row in self.rows.items() for name, total in row.payoffs.items()}
 
-    @property
-    def totals(self) -> dict[tuple[ArmKey, str], float]:
-        return {(place, name): total for place, row in self.rows.items() for name, total in row.payoffs.items()}
+    def strategies(self, group: GroupKey) -> list[StrategyResult]:
+        """The rows of one group."""
+        return [row for arm, row in self.rows.items() if arm[0] == group]
 
-    def rivals(self, group: str | None) -> list[StrategyResult]:
-        return [row for (own, _), row in self.rows.items() if own == group]
+    def best(self, group: GroupKey) -> list[StrategyResult]:
+        """The group's best strategy, or all that tie."""
+        return [row for row in self.strategies(group) if row.best]
 
-    def best(self, group: str | None) -> list[StrategyResult]:
-        return [row for row in self.rivals(group) if row.best]
+    def decision(self, group: GroupKey) -> GroupDecision | None:
+        """The best strategies and the frontier, or None if this version has no such group."""
+        rows = self.strategies(group)
+        frontier = {row.strategy: row for row in rows if row.status == "frontier"}
 
-    def frontier(self, group: str | None) -> list[StrategyResult]:
-        """From the cheapest on."""
-        rows = {row.strategy: row for row in self.rivals(group) if row.status == "frontier"}
-
-        def rank(row: StrategyResult) -> int:
-            steps = 0
+        def position(row: StrategyResult) -> int:
+            cheaper = 0
             while row.increment:
-                row, steps = rows[row.increment.against], steps + 1
-            return steps
+                row, cheaper = frontier[row.increment.against], cheaper + 1
+            return cheaper
 
-        return sorted(rows.values(), key=rank)
+        return GroupDecision(len(rows), self.best(group), sorted(frontier.values(), key=position)) if rows else None
 
-    def less(self, before: VersionResults, place: ArmKey) -> dict[str, float]:
-        """For the payoffs that both have."""
-        if place not in self.rows or place not in before.rows:
+    def minus(self, before: VersionResults, arm: ArmKey) -> dict[str, float]:
+        """An arm's totals less those `before`, for the payoffs that both have."""
+        if arm not in self.rows or arm not in before.rows:
             return {}
-        new, old = self.rows[place].payoffs, before.rows[place].payoffs
+        new, old = self.rows[arm].payoffs, before.rows[arm].payoffs
         return {name: difference(total, old[name]) for name, total in new.items() if name in old}
 
-    def agrees(self, other: VersionResults, slack: dict[tuple[ArmKey, str], float] | None = None) -> bool:
-        """Whether only rounding, and the `slack` of each total, sets the two apart."""
+    def agrees(self, other: VersionResults, tolerances: Mapping[TotalKey, float] | None = None) -> bool:
+        """Whether the two differ only by rounding, and by each total's tolerance."""
         ours, theirs = self.totals, other.totals
         if ours.keys() != theirs.keys() or self.rows.keys() != other.rows.keys():
+            return False
+        if any(difference(row.wtp or 0, other.rows[arm].wtp or 0) for arm, row in self.rows.items()):
             return False
         greatest: dict[str, float] = {}
         for (_, name), total in ours.items():
             greatest[name] = max(greatest.get(name, 0), abs(total))
-        wtps = [(row.wtp or 0, other.rows[place].wtp or 0) for place, row in self.rows.items()]
-        return not any(difference(*pair) for pair in wtps) and all(
-            abs(total - theirs[key]) <= _ROUNDING * greatest[key[1]] + (slack or {}).get(key, 0)
+        return all(
+            abs(total - theirs[key]) <= _ROUNDING * greatest[key[1]] + (tolerances or {}).get(key, 0)
             for key, total in ours.items()
         )
 
 
-def errors(old: VersionResults, new: VersionResults, people: int) -> dict[tuple[ArmKey, str], float]:
+@dataclass(frozen=True)
+class VersionRunner:
+    """Runs every version in the same way. If one must be simulated, so are all that can be, and their noise cancels."""
+
+    simulation: SimulationSettings | None
+    executor: Executor
+
+    def run(self, model: CheckedModel, *, keep_people: bool = False) -> VersionResults:
+        """Run the base case. `keep_people` keeps each person's payoffs, for standard errors."""
+        program, base, arms = model.program, model.program.inputs.base, model.program.arms
+        if self.simulation is None or (model.solved and refusals(arms, ())):
+            weights = Totals.of(program, arms, base, model.base.totals).weights
+            return VersionResults.from_groups(base_case_groups(model, arms), weights)
+        people, seed = self.simulation.people, self.simulation.seed
+        run = SimulationRun(program, arms, choose_options(model, arms, people, seed, self.executor), seed)
+        block = simulate_blocks(model, Job(run, people_to_keep(run) if keep_people else 0), people, self.executor)
+        totals = Totals.of(program, arms, base, run.totals(block.moments, base))
+        by_person = {}
+        for arm, kept in zip(arms, (kept for subgroup in block.kept for kept in subgroup), strict=True):
+            size = base.scalar(arm.cohort.term)
+            by_person[arm.subgroup, arm.strategy] = {p.name: kept[i] * size for i, p in enumerate(program.payoffs)}
+        results = VersionResults.from_groups(build_groups(model, arms, totals), totals.weights)
+        return replace(results, by_person=by_person)
+
+
+def all_groups(old: VersionResults, new: VersionResults) -> list[GroupKey]:
+    """The groups of either version, in the new one's order, with the pooled one last."""
+    return sorted(dict.fromkeys(group for group, _ in new.rows | old.rows), key=lambda group: group == POOLED)
+
+
+def compared_first(program: Program) -> list[str]:
+    """The payoffs' names, starting with the cost and the effect that the model compares."""
+    compared = (program.comparison.cost, program.comparison.effect) if program.comparison else ()
+    return [program.payoffs[i].name for i in sorted(range(len(program.payoffs)), key=lambda i: i not in compared)]
+
+
+def paired_standard_errors(old: VersionResults, new: VersionResults, people: int) -> dict[TotalKey, float]:
     """The standard error of each total's difference, from the differences person by person."""
-    found = {}
+    errors = {}
     for (group, strategy), name in old.totals.keys() & new.totals.keys():
         before, after = (old.weights, new.weights) if group == POOLED else ({group: 1.0}, {group: 1.0})
         variance = 0.0
-        for part in before | after:  # subgroups are different people
-            sides = [(-before.get(part, 0), old.outcomes), (after.get(part, 0), new.outcomes)]
-            lives = [weight * own[part, strategy][name] for weight, own in sides if (part, strategy) in own]
-            if size := min(map(len, lives), default=0):
-                gaps = np.sum([own[:size] for own in lives], axis=0)
+        for subgroup in before | after:  # their people are independent, so the variances add
+            arm = subgroup, strategy
+            sides = [(-before.get(subgroup, 0), old.by_person), (after.get(subgroup, 0), new.by_person)]
+            weighted = [weight * by_person[arm][name] for weight, by_person in sides if arm in by_person]
+            if size := min(map(len, weighted), default=0):
+                gaps = np.sum([payoffs[:size] for payoffs in weighted], axis=0)
                 variance += float(np.var(gaps - gaps[0], ddof=1)) / people
-        found[(group, strategy), name] = math.sqrt(variance)
-    return found
+        errors[(group, strategy), name] = math.sqrt(variance)
+    return errors

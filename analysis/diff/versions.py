@@ -41,7 +41,7 @@ class ModelVersion:
     file: s.File
 
     @classmethod
-    def of(cls, model: CheckedModel) -> ModelVersion:
+    def from_model(cls, model: CheckedModel) -> ModelVersion:
         request, file = model.request, model.declarations.file
         plain = cls(model, file)
         lines = [own for line in file.body for own in plain._spelt_out(line)]
@@ -68,7 +68,7 @@ class ModelVersion:
         lines = self.model.declarations.params
         return {line.span: own for line in lines if (own := rows.get(line.names[0].span)) is not None}
 
-    def runnable(self, line: s.Statement) -> s.Statement:
+    def make_portable(self, line: s.Statement) -> s.Statement:
         """The line as the base case needs it, in a model that may lie in another folder."""
         if isinstance(line, s.Table):
             table = self.tables[line.name.name]

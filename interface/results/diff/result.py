@@ -1,136 +1,152 @@
-"""Two versions of a model, compared."""
+"""Present a diff as JSON and as sheets."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 from sojourn.analysis.cea.rows import StrategyResult
-from sojourn.analysis.diff.changes import KEYS, Change
-from sojourn.analysis.diff.diff import Account
-from sojourn.analysis.diff.version_results import POOLED, ArmKey, SimulationSettings, VersionResults
-from sojourn.analysis.errors import whole_number
+from sojourn.analysis.diff.changes import Change, format_path
+from sojourn.analysis.diff.diff import Diff
+from sojourn.analysis.diff.version_results import POOLED, ArmKey, GroupDecision, GroupKey
 from sojourn.analysis.formatting import plain
-from sojourn.analysis.simulation.people import check_people
-from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic
 from sojourn.render.output import PathLike, check_writable
 from sojourn.render.sheets import Sheet, Value
 from sojourn.render.text import Block
 from sojourn.results.base import Result
-from sojourn.results.diff.summary import summary
+from sojourn.results.diff.summary import summary_blocks
 
-_PEOPLE = 20_000
 _SIDES = ("old", "new")
+_ARM_COLUMNS = ("subgroup", "strategy")
+_STANDING_COLUMNS = ("status", "icer", "icer_against", "net_benefit", "best")
+_CHANGE_COLUMNS = ("kind", "where", "old", "new", "old_file", "old_line", "new_file", "new_line")
 
 
 class DiffResult(Result):
-    def __init__(self, old: CheckedModel, new: CheckedModel, people: int | None, seed: int) -> None:
-        super().__init__(new)
-        sample = SimulationSettings(check_people(_PEOPLE if people is None else people), whole_number("seed", seed, 0))
-        self._old = old
-        self._account = Account(old, new, None if old.solved and new.solved else sample)
-        self._warnings += self._account.warnings
+    """What changed in meaning between two versions of a model, and what each change did to the results."""
+
+    def __init__(self, diff: Diff) -> None:
+        super().__init__(diff.new)
+        self._warnings += diff.warnings
+        self._diff = diff
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
-        both = (*self._old.diagnostics, *super().diagnostics)
+        """The warnings of both versions and of the comparison, each once."""
+        both = (*self._diff.old.diagnostics, *super().diagnostics)
         return tuple({str(diagnostic): diagnostic for diagnostic in both}.values())
 
     def save(self, path: PathLike) -> None:
-        check_writable(path, self._old.files)
+        """Write the results as `.csv`, or every table as `.xlsx`. Neither version's files are overwritten."""
+        check_writable(path, self._diff.old.files)
         super().save(path)
 
     def _blocks(self) -> Sequence[Block]:
-        return summary(self._account)
+        return summary_blocks(self._diff)
 
     def _json(self) -> dict[str, Any]:
-        account = self._account
-        number = {change: index for index, change in enumerate(account.changes)}
+        diff = self._diff
+        change_numbers = {change: index for index, change in enumerate(diff.changes)}
         steps = [
             {
                 "label": step.label,
-                "changes": [number[change] for change in step.changes],
+                "changes": [change_numbers[change] for change in step.changes],
                 "results": [
-                    _named(place, row) | _standing(row) | {"difference": _plain(step.after.less(step.before, place))}
-                    for place, row in step.after.rows.items()
+                    _arm_json(arm, row) | _row_json(row) | {"difference": _plain_values(step.differences[arm])}
+                    for arm, row in step.after.rows.items()
                 ],
             }
-            for step in account.steps
+            for step in diff.steps
         ]
         return {
-            **({"people": account.sample.people, "seed": account.sample.seed} if account.sample else {}),
-            "changes": [change.to_dict() for change in account.changes],
-            "wording": [change.to_dict() for change in account.wording],
-            "results": [self._result(place) for place in account.places],
+            **({"people": diff.simulation.people, "seed": diff.simulation.seed} if diff.simulation else {}),
+            "changes": [_change_json(change) for change in diff.changes],
+            "wording": [_change_json(change) for change in diff.wording],
+            "results": [self._result_json(arm) for arm in diff.differences],
             "decisions": [
-                _group(group) | {"old": _decision(account.before, group), "new": _decision(account.after, group)}
-                for group in account.groups
+                _group_json(group) | {"old": _decision_json(old), "new": _decision_json(new)}
+                for group, (old, new) in diff.decisions.items()
             ],
-            "options": [flip._asdict() for flip in account.options],
+            "options": [asdict(change) | {"at": list(change.at)} for change in diff.option_changes],
             "steps": steps,
         }
 
-    def _result(self, place: ArmKey) -> dict[str, Any]:
-        account = self._account
-        old, new = account.before.rows.get(place), account.after.rows.get(place)
-        gaps = account.after.less(account.before, place)
-        found = _named(place, new or account.before.rows[place])
-        found |= {"old": old and _standing(old), "new": new and _standing(new), "difference": _plain(gaps)}
-        return found | ({"se": {name: account.errors[place, name] for name in gaps}} if account.sample else {})
+    def _result_json(self, arm: ArmKey) -> dict[str, Any]:
+        diff = self._diff
+        old, new, differences = diff.before.rows.get(arm), diff.after.rows.get(arm), diff.differences[arm]
+        record = _arm_json(arm, new or diff.before.rows[arm])
+        record |= {"old": old and _row_json(old), "new": new and _row_json(new)}
+        record["difference"] = _plain_values(differences)
+        if diff.simulation:
+            record["se"] = {name: diff.standard_errors[arm, name] for name in differences}
+        return record
 
     def _sheets(self) -> Sequence[Sheet]:
-        account = self._account
-        results: list[list[Value]] = []
-        for place in account.places:
-            old, new = account.before.rows.get(place), account.after.rows.get(place)
-            gaps, label = account.after.less(account.before, place), (new or account.before.rows[place]).label
-            for name in (new.payoffs if new else {}) | (old.payoffs if old else {}):
-                totals = [row.payoffs.get(name) if row else None for row in (old, new)]
-                results.append([*place, label, name, *totals, gaps.get(name), account.errors.get((place, name))])
-        standing = ["status", "icer", "icer_against", "net_benefit", "best"]
-        decisions = [
-            [*place, *(rows[place].to_dict()[key] if place in rows else None for key in standing for rows in sides)]
-            for sides in [(account.before.rows, account.after.rows)]
-            for place in account.places
-        ]
-        steps = [
-            [number, step.label, *place, name, total, gaps.get(name), *map(own.get, standing)]
-            for number, step in enumerate(account.steps, 1)
-            for place, row in step.after.rows.items()
-            for gaps, own in [(step.after.less(step.before, place), row.to_dict())]
-            for name, total in row.payoffs.items()
-        ]
-        arm = ["subgroup", "strategy"]
-        return [
-            Sheet("Results", [*arm, "label", "payoff", *_SIDES, "difference", "se"], results),
-            Sheet("Decisions", [*arm, *(f"{side}_{key}" for key in standing for side in _SIDES)], decisions),
-            Sheet("Steps", ["step", "label", *arm, "payoff", "total", "difference", *standing], steps),
-            _change_sheet("Changes", account.changes),
-            _change_sheet("Wording", account.wording),
-        ]
+        changes = _changes_sheet("Changes", self._diff.changes), _changes_sheet("Wording", self._diff.wording)
+        return [_results_sheet(self._diff), _decisions_sheet(self._diff), _steps_sheet(self._diff), *changes]
 
 
-def _change_sheet(name: str, changes: Sequence[Change]) -> Sheet:
-    return Sheet(name, KEYS, [list((change.to_dict() | {"where": change.path}).values()) for change in changes])
+def _results_sheet(diff: Diff) -> Sheet:
+    rows: list[list[Value]] = []
+    for arm, differences in diff.differences.items():
+        old, new = diff.before.rows.get(arm), diff.after.rows.get(arm)
+        label = (new or diff.before.rows[arm]).label
+        for name in (new.payoffs if new else {}) | (old.payoffs if old else {}):
+            totals = [row.payoffs.get(name) if row else None for row in (old, new)]
+            rows.append([*arm, label, name, *totals, differences.get(name), diff.standard_errors.get((arm, name))])
+    return Sheet("Results", [*_ARM_COLUMNS, "label", "payoff", *_SIDES, "difference", "se"], rows)
 
 
-def _group(group: str | None) -> dict[str, Any]:
+def _decisions_sheet(diff: Diff) -> Sheet:
+    rows = []
+    for arm in diff.differences:
+        sides = [_row_json(side.rows[arm]) if arm in side.rows else {} for side in (diff.before, diff.after)]
+        rows.append([*arm, *(side.get(key) for key in _STANDING_COLUMNS for side in sides)])
+    return Sheet("Decisions", [*_ARM_COLUMNS, *(f"{side}_{key}" for key in _STANDING_COLUMNS for side in _SIDES)], rows)
+
+
+def _steps_sheet(diff: Diff) -> Sheet:
+    rows: list[list[Value]] = []
+    for number, step in enumerate(diff.steps, 1):
+        for arm, row in step.after.rows.items():
+            standing = list(map(_row_json(row).get, _STANDING_COLUMNS))
+            for name, total in row.payoffs.items():
+                rows.append([number, step.label, *arm, name, total, step.differences[arm].get(name), *standing])
+    return Sheet("Steps", ["step", "label", *_ARM_COLUMNS, "payoff", "total", "difference", *_STANDING_COLUMNS], rows)
+
+
+def _changes_sheet(name: str, changes: Sequence[Change]) -> Sheet:
+    records = [_change_json(change) | {"where": format_path(change.where)} for change in changes]
+    return Sheet(name, _CHANGE_COLUMNS, [list(record.values()) for record in records])
+
+
+def _change_json(change: Change) -> dict[str, Any]:
+    values: list[object] = [change.kind, list(change.where), change.old, change.new]
+    for span in (change.old_span, change.new_span):
+        values += (span.source.name, span.line) if span.source.text else (None, None)
+    return dict(zip(_CHANGE_COLUMNS, values, strict=True))
+
+
+def _group_json(group: GroupKey) -> dict[str, Any]:
     return {"subgroup": None, "pooled": True} if group == POOLED else {"subgroup": group}
 
 
-def _named(place: ArmKey, row: StrategyResult) -> dict[str, Any]:
-    return _group(place[0]) | {"strategy": row.strategy, "label": row.label}
+def _arm_json(arm: ArmKey, row: StrategyResult) -> dict[str, Any]:
+    return _group_json(arm[0]) | {"strategy": row.strategy, "label": row.label}
 
 
-def _standing(row: StrategyResult) -> dict[str, Any]:
-    return {key: value for key, value in row.to_dict().items() if key not in ("subgroup", "strategy", "label")}
+def _row_json(row: StrategyResult) -> dict[str, Any]:
+    """A strategy's totals and standing, without its names."""
+    return {key: value for key, value in row.to_dict().items() if key not in (*_ARM_COLUMNS, "label")}
 
 
-def _plain(gaps: dict[str, float]) -> dict[str, float | None]:
-    return {name: plain(gap) for name, gap in gaps.items()}
+def _plain_values(values: Mapping[str, float]) -> dict[str, float | None]:
+    return {name: plain(value) for name, value in values.items()}
 
 
-def _decision(figures: VersionResults, group: str | None) -> dict[str, list[str]] | None:
-    found = {"best": figures.best(group), "frontier": figures.frontier(group)}
-    return {key: [row.strategy for row in rows] for key, rows in found.items()} if figures.rivals(group) else None
+def _decision_json(decision: GroupDecision | None) -> dict[str, list[str]] | None:
+    if decision is None:
+        return None
+    return {"best": [row.strategy for row in decision.best], "frontier": [row.strategy for row in decision.frontier]}
