@@ -21,7 +21,7 @@ from sojourn.analysis.audit.rate_ranges import implausible, rates_in_ranges
 from sojourn.analysis.audit.state_payoffs import span_of
 from sojourn.analysis.audit.variants import with_chains
 from sojourn.analysis.formatting import extent
-from sojourn.compiler.lints.discounting import BY_HAND_HINT, unchained_change
+from sojourn.compiler.lints.discounting import BY_HAND_HINT, describe_rate_change
 from sojourn.grammar.diagnostics import Span, describe_line
 from sojourn.grammar.wording import listing
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -125,7 +125,7 @@ def _in_chain(context: AuditContext, run: Run, cycles: int, rates: list[Rate], f
     for payoff, (constraint, formula) in enumerate(zip(chain.discounts, chain.discount_rates, strict=True)):
         if constraint and formula:
             rates += [(payoff, rate, constraint.span) for rate in np.unique(series(evaluator, formula)[:cycles])]
-            if change := unchained_change(constraint.term, chain, cycles, context.evaluator):
+            if change := describe_rate_change(constraint.term, chain, cycles, context.evaluator):
                 name = context.program.payoffs[payoff].name
                 faults.append(
                     Failure(f"The discount rate of `{name}` {change} Add `chained` after it.", constraint.span)
@@ -136,7 +136,7 @@ def _in_chain(context: AuditContext, run: Run, cycles: int, rates: list[Rate], f
         rate = float(series(evaluator, formula)[0]) if formula else 0.0
         for part in bottom_up([amount]):
             twice = bool(formula and rate and _at_own_rate(evaluator, part, formula, years))
-            if change := unchained_change(part, chain, cycles, context.evaluator):
+            if change := describe_rate_change(part, chain, cycles, context.evaluator):
                 faults.append(Failure(f"The discount rate here {change} {BY_HAND_HINT}", span))
             if part.op == "discount":
                 called, pace = float(series(evaluator, part.args[1])[0]), _slope(evaluator, part.args[2]) / years

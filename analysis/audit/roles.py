@@ -9,7 +9,7 @@ from sojourn.analysis.errors import CallError
 from sojourn.analysis.selection import Names, select_names
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.lints import words
-from sojourn.compiler.lints.words import says
+from sojourn.compiler.lints.words import has_word
 from sojourn.grammar.diagnostics import NameKind
 from sojourn.grammar.wording import listing
 from sojourn.runtime.ir.program import Chain, Program, State
@@ -48,18 +48,18 @@ def resolve_roles(model: CheckedModel, roles: Roles) -> ResolvedRoles:
 
     costs = _validate_names("payoff", "--cost", roles.cost, names)
     if costs is None:
-        costs = [name for i, name in enumerate(names) if i == cost or says(words.MONEY, *texts[i])]
+        costs = [name for i, name in enumerate(names) if i == cost or has_word(words.MONEY, *texts[i])]
         inferred.append(_describe_inference(costs, "in money", "payoff", "--cost"))
 
-    gains = [i for i, name in enumerate(names) if name not in costs and not says(words.LOSS, *texts[i])]
+    gains = [i for i, name in enumerate(names) if name not in costs and not has_word(words.LOSS, *texts[i])]
     qalys = _validate_names("payoff", "--qaly", roles.qaly, names)
     if qalys is None:
-        yearly = [i for i in gains if not says(words.OTHER_UNIT, *texts[i])]
+        yearly = [i for i in gains if not has_word(words.OTHER_UNIT, *texts[i])]
         yearly = [i for i in yearly if not (comparison and i == effect and comparison.sign < 0)]
-        qalys = [names[i] for i in yearly if says(words.QALY, *texts[i])]
-        qalys = qalys or [names[i] for i in yearly if i == effect and all(says(words.EFFECT, t) for t in texts[i])]
+        qalys = [names[i] for i in yearly if has_word(words.QALY, *texts[i])]
+        qalys = qalys or [names[i] for i in yearly if i == effect and all(has_word(words.EFFECT, t) for t in texts[i])]
         inferred.append(_describe_inference(qalys, "in QALYs", "payoff", "--qaly"))
-    other_effects = [i for i in gains if i == effect or says(words.LIFE_YEARS, *texts[i])]
+    other_effects = [i for i in gains if i == effect or has_word(words.LIFE_YEARS, *texts[i])]
     effects = tuple(sorted({*map(names.index, qalys), *other_effects}))
 
     states = [name for chain in model.declarations.chains.values() for name in chain.states]
@@ -82,7 +82,7 @@ def _find_dead_by_name(model: CheckedModel) -> list[str]:
         name
         for chain in model.declarations.chains.values()
         for name, state in chain.states.items()
-        if any(says(words.DEATH, text) and not says(words.NOT_DEATH, text) for text in (name, state.label))
+        if any(has_word(words.DEATH, text) and not has_word(words.NOT_DEATH, text) for text in (name, state.label))
     ]
     return list(dict.fromkeys(names))
 

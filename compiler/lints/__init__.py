@@ -1,1 +1,4 @@
-"""Warn of formulas that run, and give a plausible number, but are more likely a slip than meant."""
+"""Lints: warnings about formulas that run and give a plausible number, but are likely mistakes.
+
+A lint never changes a number, so a stored model keeps its meaning. Each must leave the shipped models quiet.
+"""

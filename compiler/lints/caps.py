@@ -1,4 +1,4 @@
-"""Warn of a comparison that never turns, because `_tunnel` or a tracker stops counting before it would."""
+"""Warn of a comparison whose outcome never changes, as `_tunnel` or a tracker stops at its limit first."""
 
 from __future__ import annotations
 
@@ -19,19 +19,19 @@ from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.program import Chain
 from sojourn.runtime.ir.terms import PERSON, TUNNEL, Term, bottom_up
 
-_ORDERINGS = ("<", "<=", ">", ">=", "==", "!=")
-_MOST_COUNTS, _LOOK_AHEAD = 10_000, 1200
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_MAX_COUNTS, _LOOK_AHEAD = 10_000, 1200
 
 
 @dataclass(frozen=True)
 class _Counter:
-    """`limit` is the `tunnels` line's, and None for a tracker."""
-
-    term: Term
-    limit: Term | None
+    term: Term  # `_tunnel` or a tracker
+    limit: Term | None  # from the `tunnels` line; None for a tracker
 
 
-class _Unstopped(Evaluator):
+class _UncappedEvaluator(Evaluator):
+    """Evaluates a term at the given values of a counter, ignoring its limit."""
+
     def __init__(self, evaluator: Evaluator, counter: Term, counts: Array) -> None:
         super().__init__(evaluator.inputs, 1)
         self._counter, self._counts = counter, counts
@@ -41,24 +41,25 @@ class _Unstopped(Evaluator):
 
 
 def warn_of_caps(inputs: Inputs, sites: Iterable[Site], origins: Origins, diagnostics: Diagnostics) -> None:
+    """Warn of a test such as `_tunnel > 5` under `tunnels 3`."""
     seen: set[tuple[Term, _Counter]] = set()
     for site in sites:
         constraint, run = site.constraint, site.run
         if not (site.live and run and constraint.term.flags & PERSON) or constraint.term.broken:
             continue
         for term in bottom_up([constraint.term], lambda term: not term.flags & PERSON):
-            counter = _counter(term, run.chain, site.state) if term.op in _ORDERINGS else None
+            counter = _find_counter(term, run.chain, site.state) if term.op in _COMPARISONS else None
             if counter is None or (term, counter) in seen or constraint.domain in ("rest", "sum"):
                 continue
             seen.add((term, counter))
             span = next((span for span in origins.get(term, ()) if constraint.span.holds(span)), constraint.span)
-            for code, message, hint in _faults(term, counter, run.chain, inputs, span):
+            for code, message, hint in _describe_caps(term, counter, run.chain, inputs, span):
                 diagnostics.warn(code, message, span, hint)
                 break
 
 
-def _counter(comparison: Term, chain: Chain, state: int | None) -> _Counter | None:
-    """The one count that it reads, if it reads nothing else that changes."""
+def _find_counter(comparison: Term, chain: Chain, state: int | None) -> _Counter | None:
+    """The one limited counter that the comparison reads, if it reads nothing else that changes."""
     parts = list(bottom_up([comparison], lambda term: not term.flags & PERSON))
     if comparison.flags == PERSON and comparison.trackers.bit_count() == 1:
         tracker = next(part for part in parts if part.op == "tracker")
@@ -71,23 +72,23 @@ def _counter(comparison: Term, chain: Chain, state: int | None) -> _Counter | No
     return None
 
 
-def _faults(
+def _describe_caps(
     comparison: Term, counter: _Counter, chain: Chain, inputs: Inputs, span: Span
 ) -> Iterator[tuple[Code, str, str]]:
     tracker = None if counter.limit else chain.trackers[counter.term.data[0]]
     for when, evaluator in range_ends(inputs, comparison.inputs):
         low, high = (1, evaluator.scalar(counter.limit)) if counter.limit else (tracker and tracker.limits) or (0, 0)
-        if not (0 <= high - low < _MOST_COUNTS and float(high).is_integer()):
+        if not (0 <= high - low < _MAX_COUNTS and float(high).is_integer()):
             continue
         far = [np.floor(evaluator.scalar(side)) + step for side in comparison.args if not side.flags for step in (0, 1)]
         counts = np.union1d(np.arange(low, high + _LOOK_AHEAD), [count for count in far if count > high])
-        holds = np.broadcast_to(_Unstopped(evaluator, counter.term, counts)(comparison).ravel(), counts.shape)
-        turns = counts[holds == 1 - holds[0]]
-        if len(turns) and turns[0] > high:
+        holds = np.broadcast_to(_UncappedEvaluator(evaluator, counter.term, counts)(comparison).ravel(), counts.shape)
+        changes_at = counts[holds == 1 - holds[0]]
+        if len(changes_at) and changes_at[0] > high:
             verdict = f"so this is {'always' if holds[0] else 'never'} true{when}."
             if tracker:
                 hint = f"Widen the limits on {describe_line(tracker.span, span)}."
                 yield "tracker-limit", f"`{tracker.name}` stops at its limits, {verdict}", hint
             else:
                 more = "Write `tunnels {:.0f}`." if not comparison.inputs else "That takes `tunnels {:.0f}` or more."
-                yield "tunnel-limit", f"`_tunnel` stops at {high:.0f}, {verdict}", more.format(turns[0])
+                yield "tunnel-limit", f"`_tunnel` stops at {high:.0f}, {verdict}", more.format(changes_at[0])

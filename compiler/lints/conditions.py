@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.compiler.binding.binder import COMPARISONS
-from sojourn.compiler.lints.context import LintContext, Use, has_operator, names_in, unbracketed
+from sojourn.compiler.lints.context import ChainUse, LintContext, has_operator, names_in, unbracketed
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, warning
 from sojourn.grammar.printer import print_formula
@@ -22,7 +22,7 @@ from sojourn.runtime.ir.functions import FUNCTIONS
 from sojourn.runtime.ir.program import MOST_CYCLES
 from sojourn.runtime.ir.terms import PERSON, STAGE, TUNNEL, Term
 
-_NOISE = 1e-9
+_ROUNDING = 1e-9
 
 
 class _Equality(NamedTuple):
@@ -35,23 +35,25 @@ class _Equality(NamedTuple):
 
 
 def warn_of_conditions(context: LintContext, diagnostics: Diagnostics) -> None:
-    reported: list[Span] = [found.span for found in diagnostics if found.code == "tunnel-limit"]
+    """Report each faulty condition once, and none that overlaps one already reported."""
+    reported: list[Span] = [lint.span for lint in diagnostics if lint.code == "tunnel-limit"]
     operations = [operation for line, operation in context.operations if not isinstance(line, s.Target)]
     conjuncts = {unbracketed(part).span for whole in operations if has_operator(whole, "and") for part in whole.parts}
     conditions = list(filter(_is_condition, operations))
-    for found in filter(None, (_bare_value(operation) for _, operation in context.operations)):
-        diagnostics.add(found)
+    for _, operation in context.operations:
+        if lint := _check_bare_value(operation):
+            diagnostics.add(lint)
     # A time that falls between the cycles comes first, since it may be why a larger condition never holds.
-    between = (_between_cycles(context, condition) for condition in conditions)
-    constant = (_constant(context, condition, condition.span in conjuncts) for condition in conditions)
-    for found in filter(None, chain(between, constant)):
-        if (place := found.span) and not any(span.holds(place) or place.holds(span) for span in reported):
+    between = (_check_between_cycles(context, condition) for condition in conditions)
+    constant = (_check_constant(context, condition, condition.span in conjuncts) for condition in conditions)
+    for lint in chain(between, constant):
+        if lint and (place := lint.span) and not any(span.holds(place) or place.holds(span) for span in reported):
             reported.append(place)
-            diagnostics.add(found)
+            diagnostics.add(lint)
 
 
-def _bare_value(operation: s.Operation) -> Diagnostic | None:
-    """As in `_stage == 1 or 3`."""
+def _check_bare_value(operation: s.Operation) -> Diagnostic | None:
+    """A literal where a comparison was meant, as in `_stage == 1 or 3`."""
     if not has_operator(operation, "and", "or"):
         return None
     operands, word = [unbracketed(operand) for operand in operation.operands], operation.operators[0]
@@ -69,9 +71,11 @@ def _bare_value(operation: s.Operation) -> Diagnostic | None:
     hint = f"Write a whole comparison on each side of `{word}`."
     first = operands[0]
     if isinstance(first, s.Operation) and first.operators in (("==",), ("!=",)):
-        mended = [s.Operation(first.operators, (first.operands[0], o)) if _is_literal(o) else o for o in operands]
+        corrected = [
+            s.Operation(first.operators, (first.operands[0], side)) if _is_literal(side) else side for side in operands
+        ]
         joiner = " or " if first.operators == ("==",) else " and "
-        hint = f"Compare each value: `{joiner.join(map(print_formula, mended))}`."
+        hint = f"Compare each value: `{joiner.join(map(print_formula, corrected))}`."
     return warning("condition", message, bare.span, hint)
 
 
@@ -83,35 +87,35 @@ def _is_literal(formula: s.Formula) -> bool:
 
 def _is_condition(formula: s.Formula) -> bool:
     """A comparison, or several that are joined by `and` and `or`."""
-    waiting = [formula]
-    while waiting:
-        part = unbracketed(waiting.pop())
+    stack = [formula]
+    while stack:
+        part = unbracketed(stack.pop())
         if has_operator(part, "and", "or"):
-            waiting += part.parts
+            stack += part.parts
         elif not has_operator(part, *COMPARISONS):
             return False
     return True
 
 
-def _is_of_one_clock(term: Term) -> bool:
+def _reads_one_clock(term: Term) -> bool:
     return term.flags in (STAGE, PERSON | TUNNEL) and not term.trackers
 
 
 def _series(context: LintContext, term: Term, count: int) -> Array:
-    """At the first `count` stages, or tunnel positions."""
+    """The term's values at the first `count` stages, or tunnel positions."""
     base = context.program.inputs.base
     evaluator = base.among(tunnel_of(count)) if term.flags & TUNNEL else base.at_stages(range(count))
     return np.broadcast_to(evaluator(term).reshape(-1), count)
 
 
-def _between_cycles(context: LintContext, condition: s.Operation) -> Diagnostic | None:
+def _check_between_cycles(context: LintContext, condition: s.Operation) -> Diagnostic | None:
     """An equality whose time comes within the horizon, but not at the start of a cycle."""
     if condition.operators not in (("==",), ("!=",), (">",)):
         return None
-    for term in filter(_is_of_one_clock, context.terms_of(condition)):
+    for term in filter(_reads_one_clock, context.bound_terms(condition)):
         if not (equality := _as_equality(context, condition, term)):
             continue
-        for use in context.uses_of(term):
+        for use in context.term_uses(term):
             times = _series(context, equality.time, use.cycles + 1)
             steps = np.diff(times)
             if not (len(steps) and steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-6)):
@@ -119,12 +123,14 @@ def _between_cycles(context: LintContext, condition: s.Operation) -> Diagnostic 
             due = _times_due(times[0], times[-1], equality.value, equality.period)
             met = int((_series(context, term, len(times)) == (term.op == "==")).sum())
             if met < min(due, len(times)):
-                return _missed(condition, *equality.sides, due, met, in_years=math.isclose(steps[0], use.cycle_length))
+                return _missed_time_warning(
+                    condition, *equality.sides, due, met, in_years=math.isclose(steps[0], use.cycle_length)
+                )
     return None
 
 
 def _as_equality(context: LintContext, condition: s.Operation, term: Term) -> _Equality | None:
-    """`t == floor(t)` tests what `mod(t, 1) == 0` does, and `mod(t, 1) > 0` the opposite."""
+    """Read a condition as an equality. `t == floor(t)` means `mod(t, 1) == 0`, and `mod(t, 1) > 0` its negation."""
     base = context.program.inputs.base
     for side in (0, 1):
         moving, other = term.args[side], term.args[1 - side]
@@ -141,15 +147,15 @@ def _as_equality(context: LintContext, condition: s.Operation, term: Term) -> _E
 
 
 def _times_due(first: float, last: float, value: float, period: float | None) -> int:
-    """How often a time that runs smoothly from `first` to `last` comes to the value, or with a period to its like."""
+    """How often a continuous time from `first` to `last` equals the value, modulo the period if there is one."""
     if period is None:
         return int(first <= value <= last)
     if not 0 <= value < period or (last - first) / period > MOST_CYCLES:
         return 0
-    return math.floor((last - value) / period + _NOISE) - math.ceil((first - value) / period - _NOISE) + 1
+    return math.floor((last - value) / period + _ROUNDING) - math.ceil((first - value) / period - _ROUNDING) + 1
 
 
-def _missed(
+def _missed_time_warning(
     condition: s.Operation, moving: s.Formula, fixed: s.Formula, due: int, met: int, *, in_years: bool
 ) -> Diagnostic:
     time, value = print_formula(moving), print_formula(fixed)
@@ -157,7 +163,7 @@ def _missed(
         message = f"`{time}` comes to {value} between two cycles in {due - met:,} of {due:,} cases, which are missed."
     else:
         message = f"`{time}` is never exactly `{value}`, which falls between two cycles."
-    mended = f"{value} <= {time} < {value} + _cycle_length"
+    corrected = f"{value} <= {time} < {value} + _cycle_length"
     if isinstance(moving, s.Call) and moving.function.name == "mod" and len(moving.arguments) == 2:
         clock, period = moving.arguments
         if value != "0":
@@ -166,27 +172,29 @@ def _missed(
         now, then = (
             time if print_formula(period) == "1" else s.Operation(("/",), (time, period)) for time in (clock, before)
         )
-        mended = f"floor({print_formula(now)}) > floor({print_formula(then)})"
+        corrected = f"floor({print_formula(now)}) > floor({print_formula(then)})"
     if condition.operators != ("==",):
-        mended = f"not ({mended})"
-    hint = f"For the first cycle that starts then or later, write `{mended}`."
+        corrected = f"not ({corrected})"
+    hint = f"For the first cycle that starts then or later, write `{corrected}`."
     if not in_years:
         hint = "Compare it with a value that it takes, or test a span with `<=` and `<`."
     return warning("condition", message, condition.span, hint)
 
 
-def _constant(context: LintContext, condition: s.Operation, is_conjunct: bool) -> Diagnostic | None:
+def _check_constant(context: LintContext, condition: s.Operation, is_conjunct: bool) -> Diagnostic | None:
     """A condition on one clock and plain numbers that is the same at every stage and in every arm.
 
     One that reads a name is left alone: a time that is put beyond the horizon is a common way to switch it off.
     """
     names = names_in(condition) - FUNCTIONS.keys() - {"_cycle_length"}
-    clock, terms = context.clock_named(names.pop()) if len(names) == 1 else None, context.terms_of(condition)
+    clock, terms = context.resolve_clock(names.pop()) if len(names) == 1 else None, context.bound_terms(condition)
     if clock is None:
         return None
-    uses = [(term, use) for term in terms if _is_of_one_clock(term) for use in context.uses_of(term)]
+    uses = [(term, use) for term in terms if _reads_one_clock(term) for use in context.term_uses(term)]
     if uses:
-        outcomes = {float(v) for term, use in uses for v in np.unique(_series(context, term, _reached(term, use)))}
+        outcomes = {
+            float(v) for term, use in uses for v in np.unique(_series(context, term, _count_reached(term, use)))
+        }
         if len(outcomes) > 1:
             return None
     elif any(term.flags for term in terms):
@@ -201,24 +209,26 @@ def _constant(context: LintContext, condition: s.Operation, is_conjunct: bool) -
     if turns_later and not all(use.horizon_is_fixed for _, use in uses):
         return None
     # These only state the obvious, as `_time >= 0 and _time < 5` does.
-    ends_with_horizon = any(_series(context, term, _reached(term, use) + 1)[-1] == 0 for term, use in uses)
+    ends_with_horizon = any(_series(context, term, _count_reached(term, use) + 1)[-1] == 0 for term, use in uses)
     if holds and (condition.operators == ("==",) or (is_conjunct and (ends_with_horizon or not turns_later))):
         return None
-    reason, hint = _why_constant(clock, [(_reached(term, use), use) for term, use in uses], turns_later=turns_later)
+    reason, hint = _why_constant(
+        clock, [(_count_reached(term, use), use) for term, use in uses], turns_later=turns_later
+    )
     if uses and not turns_later and (len(condition.operands) > 2 or has_operator(condition, "and", "or")):
         reason, hint = f", whatever `{clock}` is", "Check the direction of each comparison, and each `and` and `or`."
     message = f"This condition {'always' if holds else 'never'} holds{reason}."
     return warning("condition", message, condition.span, hint)
 
 
-def _reached(term: Term, use: Use) -> int:
-    """How many stages, or tunnel positions, count for it. Nobody moves at the last stage."""
+def _count_reached(term: Term, use: ChainUse) -> int:
+    """At how many stages, or tunnel positions, the condition is evaluated. Nobody moves at the last stage."""
     if term.flags & TUNNEL and not use.can_stay:
         return 1
     return max(use.cycles, 1) if term.op == "==" and use.role != "other" else use.cycles + 1
 
 
-def _why_constant(clock: str, uses: Sequence[tuple[int, Use]], *, turns_later: bool) -> tuple[str, str]:
+def _why_constant(clock: str, uses: Sequence[tuple[int, ChainUse]], *, turns_later: bool) -> tuple[str, str]:
     """The end of the message, and the hint."""
     if not uses and clock == "_tunnel":
         return ": on entry, `_tunnel` is 1", "For an amount in a later cycle, leave out `entry`."

@@ -1,4 +1,4 @@
-"""What the lints read: each formula as written, the terms that it came to, and the chains in which those are used."""
+"""What the lints read: each formula as written, the terms that it was bound to, and the chains that use those."""
 
 from __future__ import annotations
 
@@ -21,52 +21,58 @@ from sojourn.runtime.ir.tables import Table
 from sojourn.runtime.ir.terms import CLOCKS, PEOPLE, PERSON, Term, bottom_up
 
 CLOCK_NAMES = {"_stage", "_time", "_tunnel"}
-_BRANCH_DEMANDS = ("probability", "not negative")
+_BRANCH_DOMAINS = ("probability", "not negative")
 
 
 @dataclass(frozen=True)
-class Use:
-    """How a chain reads a formula.
-
-    `horizon_is_fixed` is false where a scenario, a range or the people decide how many cycles there are, and in
-    the chain's own settings, which often provide for longer horizons. `can_stay` says whether `_tunnel` passes 1.
-    """
+class ChainUse:
+    """How a chain uses a formula."""
 
     role: Literal["probability", "branch payoff", "other"]
     cycles: int
     cycle_length: float
+    # False where a scenario, a range or the people decide the number of cycles. Also false for the chain's own
+    # settings, which often provide for longer horizons.
     horizon_is_fixed: bool
-    can_stay: bool
+    can_stay: bool  # whether people can stay in the state, so that `_tunnel` passes 1
 
 
 @dataclass
 class LintContext:
-    """Of a model that has no errors. `cycles` gives the length of each run in the base case."""
+    """A model without errors, indexed for the lints."""
 
     declarations: Declarations
     overrides: Sequence[s.Let]
     program: Program
     sites: Sequence[Site]
-    cycles: Mapping[Run, int]
+    cycles: Mapping[Run, int]  # the length of each run in the base case
     bindings: BindingRecord
     tables: Mapping[str, Table]
 
     @cached_property
     def lines(self) -> list[s.Statement]:
+        """Every statement at any depth, and the lets of `--set`."""
         return [*self.declarations.file.walk(), *self.overrides]
 
     @cached_property
     def parts(self) -> list[tuple[s.Statement, s.Formula]]:
-        """Every part of every line's formulas, the outer ones first."""
+        """Every subformula with its line, the outer ones first."""
         return [(line, part) for line in self.lines for formula in line.formulas() for part in formula.walk()]
 
     @cached_property
     def operations(self) -> list[tuple[s.Statement, s.Operation]]:
+        """Every operation, with its line."""
         return [(line, part) for line, part in self.parts if isinstance(part, s.Operation)]
 
     @cached_property
     def calls(self) -> list[s.Call]:
+        """Every call that has arguments."""
         return [part for _, part in self.parts if isinstance(part, s.Call) and part.arguments]
+
+    @cached_property
+    def pay_lines(self) -> dict[Span, s.Pay]:
+        """Each line that pays an amount, by the span of that amount."""
+        return {line.amount.span: line for line in self.lines if isinstance(line, s.Pay)}
 
     @cached_property
     def runs(self) -> dict[Run, int]:
@@ -74,56 +80,57 @@ class LintContext:
         distinct = {(run.chain, run.entry_points, count): run for run, count in self.cycles.items() if run.live}
         return {run: self.cycles[run] for run in distinct.values()}
 
-    def terms_of(self, formula: s.Formula) -> list[Term]:
-        """What a name, call, look-up or operation came to, in all its scopes. Empty if nothing reads it."""
+    def bound_terms(self, formula: s.Formula) -> list[Term]:
+        """The terms that a name, call, look-up or operation was bound to, in all scopes. Empty if nothing reads it."""
         return [term for term in self.bindings.terms.get(unbracketed(formula).span, ()) if not term.broken]
 
-    def constants_of(self, formula: s.Formula) -> list[float]:
-        """Its base values, in the scopes where it does not change over time."""
+    def constant_values(self, formula: s.Formula) -> list[float]:
+        """The formula's base values, in the scopes where it does not change over time."""
         if isinstance(inner := unbracketed(formula), s.Number):
             return [float(inner.value)]
-        return [self.program.inputs.base.scalar(term) for term in self.terms_of(inner) if not term.flags & CLOCKS]
+        return [self.program.inputs.base.scalar(term) for term in self.bound_terms(inner) if not term.flags & CLOCKS]
 
-    def definitions_of(self, name: str) -> list[s.Formula]:
-        """All that a name can stand for, in whatever scope: as a let, a param or an argument."""
+    def find_definitions(self, name: str) -> list[s.Formula]:
+        """Every formula that a name can stand for, in any scope: as a let, a param or an argument."""
         return self._definitions.get(name, [])
 
-    def clock_named(self, name: str) -> str | None:
-        """The clock that a name is, or that it is always another name for, as in `let t = _tunnel`."""
+    def resolve_clock(self, name: str) -> str | None:
+        """The clock that a name is, or is always an alias of, as in `let t = _tunnel`."""
         if name in CLOCK_NAMES:
             return name
-        written = self.definitions_of(name)
-        return next((clock for clock in CLOCK_NAMES if written and all(is_name(each, clock) for each in written)), None)
+        formulas = self.find_definitions(name)
+        aliased = (clock for clock in CLOCK_NAMES if all(is_name(formula, clock) for formula in formulas))
+        return next(aliased, None) if formulas else None
 
-    def names_behind(self, formulas: Iterable[s.Formula]) -> set[str]:
+    def dependencies(self, formulas: Iterable[s.Formula]) -> set[str]:
         """The names that these formulas read, directly or through definitions."""
-        found: set[str] = set()
-        waiting = list(formulas)
-        while waiting:
-            new = names_in(waiting.pop()) - found
-            found |= new
-            waiting += [formula for name in new for formula in self.definitions_of(name)]
-        return found
+        names: set[str] = set()
+        stack = list(formulas)
+        while stack:
+            new = names_in(stack.pop()) - names
+            names |= new
+            stack += [formula for name in new for formula in self.find_definitions(name)]
+        return names
 
-    def uses_of_line(self, formula: s.Formula) -> list[Use]:
-        """For a whole amount, probability or rate."""
-        return list(self._line_uses.get(formula.span, ()))
+    def line_uses(self, formula: s.Formula) -> list[ChainUse]:
+        """The uses of a line's whole amount, probability or rate."""
+        return list(self._uses_by_span.get(formula.span, ()))
 
     def is_in_a_branch(self, span: Span) -> bool:
-        """Whether it is written in a branch's own probability, rather than in a definition or an argument."""
-        return span in self._parts_of_chances
+        """Whether a span lies in a branch's own probability, rather than in a definition or an argument."""
+        return span in self._branch_probability_spans
 
     @cached_property
-    def _parts_of_chances(self) -> set[Span]:
+    def _branch_probability_spans(self) -> set[Span]:
         chances = (line.chance for line in self.lines if isinstance(line, s.Branch) and line.chance)
         return {part.span for chance in chances for part in chance.walk()}
 
-    def uses_of(self, term: Term) -> list[Use]:
-        """For a term that reads the clock."""
+    def term_uses(self, term: Term) -> list[ChainUse]:
+        """The uses of a term that depends on a clock."""
         return [use for use, parts in self._clock_terms.items() if term in parts]
 
-    def over_stages(self, run: Run, term: Term, tunnel: int = 1) -> Array:
-        """Its values at the stages 0 to N, for a median person who has just arrived. What reads `count` is NaN."""
+    def evaluate_by_stage(self, run: Run, term: Term, tunnel: int = 1) -> Array:
+        """A term's values at stages 0 to N, for a median person who has just arrived. What reads `count` is NaN."""
         chain, stages, base = run.chain, self.cycles[run] + 1, self.program.inputs.base
         median = {name: np.array([0.5]) for name in self.declarations.traits}
         newcomer = base.among(PersonAttributes(np.ones(1), luck=median))
@@ -133,54 +140,58 @@ class LintContext:
         return np.broadcast_to(evaluator(term).reshape(-1), stages)
 
     def cycle_length(self, run: Run) -> float:
+        """The run's cycle in years, at the base values."""
         return self.program.inputs.base.scalar(run.chain.cycle_length.term)
 
     @cached_property
-    def checked_terms(self) -> dict[Use, dict[tuple[Span, Term], None]]:
-        """The formulas that someone in a chain can reach, with their places."""
-        found: dict[Use, dict[tuple[Span, Term], None]] = {}
+    def checked_terms(self) -> dict[ChainUse, dict[tuple[Span, Term], None]]:
+        """The constrained formulas that someone in a chain can reach, each with its span, grouped by use."""
+        by_use: dict[ChainUse, dict[tuple[Span, Term], None]] = {}
         for site in self.sites:
             if site.live and site.run and site.run in self.runs and site.constraint.domain not in ("rest", "sum"):
-                found.setdefault(self._use(site, site.run), {})[site.constraint.span, site.constraint.term] = None
-        return found
+                by_use.setdefault(self._use(site, site.run), {})[site.constraint.span, site.constraint.term] = None
+        return by_use
 
-    def _use(self, site: Site, run: Run) -> Use:
+    def _use(self, site: Site, run: Run) -> ChainUse:
         chain, cycles, years = run.chain, self.cycles[run], self.cycle_length(run)
         is_fixed = not chain.horizon.term.flags & (PEOPLE | PERSON) and chain.name not in self.adjustable_chains
         if site.state is None:
             is_open_ended = site.constraint is chain.horizon or site.constraint in chain.discounts
-            return Use("other", cycles, years, is_fixed and not is_open_ended, can_stay=True)
+            return ChainUse("other", cycles, years, is_fixed and not is_open_ended, can_stay=True)
         state = chain.states[site.state]
         can_stay = any(target == site.state for target, _ in state.moves)
-        if site.constraint.domain in _BRANCH_DEMANDS and site.constraint is not state.inflow:
-            return Use("probability", cycles, years, is_fixed, can_stay)
+        if site.constraint.domain in _BRANCH_DOMAINS and site.constraint is not state.inflow:
+            return ChainUse("probability", cycles, years, is_fixed, can_stay)
         is_on_a_branch = site.constraint not in state.own_constraints
-        return Use("branch payoff" if is_on_a_branch else "other", cycles, years, is_fixed, can_stay)
+        return ChainUse("branch payoff" if is_on_a_branch else "other", cycles, years, is_fixed, can_stay)
 
     @cached_property
     def adjustable_chains(self) -> set[str | None]:
         """The chains whose horizon or cycle a scenario, `--set` or a param's range can change."""
         declarations, inputs = self.declarations, self.program.inputs
-        lets = [*self.overrides, *(let for each in declarations.scenarios.values() for let in each.lines(s.Let))]
+        lets = [
+            *self.overrides,
+            *(let for scenario in declarations.scenarios.values() for let in scenario.lines(s.Let)),
+        ]
         adjustable = {let.name.name for let in lets}
         adjustable |= {entry.param for index, entry in enumerate(inputs.inputs) if inputs.has_range(index)}
-        found = set()
+        chains = set()
         for name, chain in declarations.chains.items():
-            settings = filter(None, (chain.setting(s.Horizon), chain.setting(s.Cycle)))
-            if adjustable & self.names_behind(formula for line in settings for formula in line.formulas()):
-                found.add(name)
-        return found
+            settings = [line for line in (chain.setting(s.Horizon), chain.setting(s.Cycle)) if line]
+            if adjustable & self.dependencies(formula for line in settings for formula in line.formulas()):
+                chains.add(name)
+        return chains
 
     @cached_property
-    def _line_uses(self) -> dict[Span, dict[Use, None]]:
-        found: dict[Span, dict[Use, None]] = {}
+    def _uses_by_span(self) -> dict[Span, dict[ChainUse, None]]:
+        uses: dict[Span, dict[ChainUse, None]] = {}
         for use, checked in self.checked_terms.items():
             for span, _ in checked:
-                found.setdefault(span, {})[use] = None
-        return found
+                uses.setdefault(span, {})[use] = None
+        return uses
 
     @cached_property
-    def _clock_terms(self) -> dict[Use, set[Term]]:
+    def _clock_terms(self) -> dict[ChainUse, set[Term]]:
         return {
             use: set(bottom_up((term for _, term in checked), lambda term: not term.flags & CLOCKS))
             for use, checked in self.checked_terms.items()
@@ -188,12 +199,12 @@ class LintContext:
 
     @cached_property
     def _definitions(self) -> dict[str, list[s.Formula]]:
-        found: dict[str, list[s.Formula]] = {}
-        for name, formula in self._bindings():
-            found.setdefault(name.name, []).append(formula)
-        return found
+        definitions: dict[str, list[s.Formula]] = {}
+        for name, formula in self._walk_definitions():
+            definitions.setdefault(name.name, []).append(formula)
+        return definitions
 
-    def _bindings(self) -> Iterator[tuple[s.Name, s.Formula]]:
+    def _walk_definitions(self) -> Iterator[tuple[s.Name, s.Formula]]:
         owners = [line for line in self.lines if isinstance(line, s.Let | s.Subtree) and line.parameters]
         parameters = {owner.name.name: owner.parameters for owner in owners}
         for line in self.lines:
@@ -208,19 +219,22 @@ class LintContext:
 
 
 def unbracketed(formula: s.Formula) -> s.Formula:
+    """The formula inside any brackets around it."""
     while isinstance(formula, s.Brackets):
         formula = formula.inner
     return formula
 
 
 def names_in(formula: s.Formula) -> set[str]:
+    """The names that a formula reads directly."""
     return {part.name for part in formula.walk() if isinstance(part, s.Name)}
 
 
 def is_name(formula: s.Formula, *names: str) -> bool:
+    """Whether the formula is just one of these names, perhaps in brackets."""
     return isinstance(inner := unbracketed(formula), s.Name) and inner.name in names
 
 
 def has_operator(formula: s.Formula, *operators: str) -> bool:
-    """Whether it is a run of these binary operators."""
+    """Whether the formula is a binary operation whose first operator is one of these."""
     return isinstance(formula, s.Operation) and len(formula.operands) > 1 and formula.operators[0] in operators

@@ -11,7 +11,8 @@ from sojourn.grammar.wording import figure, listing
 from sojourn.runtime.ir.constraints import TOLERANCE
 
 
-def warn_of_idle_measures(context: LintContext, diagnostics: Diagnostics) -> None:
+def warn_of_unused_measures(context: LintContext, diagnostics: Diagnostics) -> None:
+    """Warn of a `measure` in a model without a chain, where it is never computed."""
     if any(chain.states for chain in context.declarations.chains.values()):
         return
     for measure in context.declarations.file.lines(s.Measure):
@@ -22,12 +23,12 @@ def warn_of_idle_measures(context: LintContext, diagnostics: Diagnostics) -> Non
 
 
 def warn_of_dirichlet_lets(context: LintContext, scenarios: Sequence[s.Scenario], diagnostics: Diagnostics) -> None:
-    """`--set` rescales a Dirichlet's other members, and a `let` does not."""
+    """Warn of a `let` that changes part of a Dirichlet: unlike `--set`, it does not rescale the other members."""
     inputs, declarations = context.program.inputs, context.declarations
-    of_scenarios = {let.name.name: let for scenario in scenarios for let in scenario.lines(s.Let)}
-    groups = [of_scenarios]
+    scenario_lets = {let.name.name: let for scenario in scenarios for let in scenario.lines(s.Let)}
+    groups = [scenario_lets]
     for subgroup in declarations.subgroups.values():
-        groups.append(of_scenarios | {let.name.name: let for let in subgroup.lines(s.Let)})
+        groups.append(scenario_lets | {let.name.name: let for let in subgroup.lines(s.Let)})
     for joint in (joint for joint in inputs.joints if joint.kind == "dirichlet"):
         members = {inputs.inputs[member].name: member for member in joint.members}
         for lets in groups:
@@ -42,7 +43,7 @@ def _check_members(
     inputs, names = context.program.inputs, [let.name.name for let in changed]
     others = [name for name in members if name not in names]
     read = [name for name in others if inputs.inputs[members[name]].span in context.bindings.read]
-    after = [value for let in changed for value in context.constants_of(let.formula)[:1]]
+    after = [value for let in changed for value in context.constant_values(let.formula)[:1]]
     left, was_left = 1 - sum(after), sum(float(inputs.base.inputs[members[name]][0]) for name in others)
     if not others and len(after) == len(changed) and abs(left) > 1e-6:
         message = f"These members of a Dirichlet sum to {figure(sum(after))}, and a `#` takes up the difference."

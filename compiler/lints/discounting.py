@@ -15,22 +15,27 @@ BY_HAND_HINT = "Leave out this `discount`, and give the payoff that rate, follow
 
 
 def warn_of_unchained_rates(context: LintContext, diagnostics: Diagnostics) -> None:
+    """Check each payoff's discount rate, and each call of `discount`."""
     base = context.program.inputs.base
     for run, cycles in context.runs.items():
         reach = min(10 * cycles, MOST_CYCLES) if run.chain.name in context.adjustable_chains else cycles
         for constraint, payoff in zip(run.chain.discounts, context.declarations.payoffs.values(), strict=True):
-            if constraint and payoff.discount and (change := unchained_change(constraint.term, run.chain, reach, base)):
+            if (
+                constraint
+                and payoff.discount
+                and (change := describe_rate_change(constraint.term, run.chain, reach, base))
+            ):
                 hint = f"For each cycle to have its own rate, add `chained`: `{print_line(payoff)} chained`."
                 diagnostics.warn("discount-unchained", f"This discount rate {change}", payoff.discount.span, hint)
         for call in (call for call in context.calls if call.function.name == "discount"):
-            for term in context.terms_of(call):
-                is_used = any(use.cycle_length == context.cycle_length(run) for use in context.uses_of(term))
-                if is_used and (change := unchained_change(term, run.chain, cycles, base)):
+            for term in context.bound_terms(call):
+                is_used = any(use.cycle_length == context.cycle_length(run) for use in context.term_uses(term))
+                if is_used and (change := describe_rate_change(term, run.chain, cycles, base)):
                     diagnostics.warn("discount-unchained", f"This discount rate {change}", call.span, BY_HAND_HINT)
 
 
-def unchained_change(discount: Term, chain: Chain, cycles: int, evaluator: Evaluator) -> str:
-    """If this discounts from the start, at a rate that changes within the cycles: the end of a sentence on that."""
+def describe_rate_change(discount: Term, chain: Chain, cycles: int, evaluator: Evaluator) -> str:
+    """How a rate that discounts from the start changes within the cycles, as the end of a sentence. Else ""."""
     if discount.op != "discount" or any(term.flags != STAGE for term in discount.args[1:]):
         return ""
     last = cycles - 1 if chain.timing in ("start", "within_cycle") else cycles

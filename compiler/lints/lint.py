@@ -1,4 +1,4 @@
-"""Every lint in turn."""
+"""The entry points of the lints, in the order in which validation calls them."""
 
 from __future__ import annotations
 
@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from sojourn.compiler.lints.caps import warn_of_caps
 from sojourn.compiler.lints.conditions import warn_of_conditions
 from sojourn.compiler.lints.context import LintContext
-from sojourn.compiler.lints.definitions import warn_of_dirichlet_lets, warn_of_idle_measures
+from sojourn.compiler.lints.definitions import warn_of_dirichlet_lets, warn_of_unused_measures
 from sojourn.compiler.lints.discounting import warn_of_unchained_rates
 from sojourn.compiler.lints.one_offs import warn_of_one_off_amounts
 from sojourn.compiler.lints.percentages import warn_of_added_percentages
-from sojourn.compiler.lints.structure import warn_of_arms, warn_of_sites, warn_of_text
-from sojourn.compiler.lints.texts import warn_of_texts
+from sojourn.compiler.lints.structure import warn_of_arms, warn_of_scopes, warn_of_sites, warn_of_weights
+from sojourn.compiler.lints.texts import warn_of_text_typos
 from sojourn.compiler.lints.units import warn_of_units
 from sojourn.compiler.lints.unused import warn_of_unused
 from sojourn.compiler.pipeline import CompiledModel
@@ -30,7 +30,8 @@ def lint_structure(model: CompiledModel, diagnostics: Diagnostics) -> None:
     """Warn of strategies, weights and definitions that are valid, but likely mistakes."""
     declarations = model.declarations
     warn_of_arms(model.program, declarations, diagnostics)
-    warn_of_text(declarations, model.scenarios, diagnostics)
+    warn_of_weights(model.program, declarations, diagnostics)
+    warn_of_scopes(declarations, model.scenarios, diagnostics)
     warn_of_unused(declarations, model.graph, model.bindings, model.scenarios, model.request.overrides, diagnostics)
 
 
@@ -47,9 +48,9 @@ def lint_formulas(model: CompiledModel, cycles: Mapping[Run, int], diagnostics: 
     )
     warn_of_unchained_rates(context, diagnostics)
     warn_of_conditions(context, diagnostics)
-    warn_of_texts(context, diagnostics)
+    warn_of_text_typos(context, diagnostics)
     warn_of_units(context, diagnostics)
     warn_of_one_off_amounts(context, diagnostics)
     warn_of_added_percentages(context, diagnostics)
     warn_of_dirichlet_lets(context, model.scenarios, diagnostics)
-    warn_of_idle_measures(context, diagnostics)
+    warn_of_unused_measures(context, diagnostics)

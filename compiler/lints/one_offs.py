@@ -1,4 +1,4 @@
-"""Warn of a one-off amount in a state, of which the timing counts a half, or none."""
+"""Warn of a one-off amount in a state, of which the timing counts only half, or none."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ import numpy as np
 from sojourn.compiler.binding.binder import COMPARISONS
 from sojourn.compiler.lints import words
 from sojourn.compiler.lints.context import CLOCK_NAMES, LintContext, has_operator, names_in, unbracketed
-from sojourn.compiler.lints.words import says
+from sojourn.compiler.lints.words import has_word
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.printer import print_formula
@@ -23,7 +23,7 @@ from sojourn.runtime.ir.terms import PERSON, STAGE, TUNNEL, Term, bottom_up
 from sojourn.runtime.ir.timing import stage_weights
 
 _ZERO, _ONE = s.Number(Fraction(0)), s.Number(Fraction(1))
-_DEEPEST = 20
+_MAX_DEPTH = 20
 
 
 class _OneOff(NamedTuple):
@@ -33,12 +33,12 @@ class _OneOff(NamedTuple):
 
 
 def warn_of_one_off_amounts(context: LintContext, diagnostics: Diagnostics) -> None:
-    pays = {line.amount.span: line for line in context.lines if isinstance(line, s.Pay)}
+    """Warn of a line such as `cost = if(_stage == 0, 1000, 0)` under `timing half_cycle`."""
     for run, cycles in context.runs.items():
         for index in run.live if cycles >= 2 else ():
             for reward in run.chain.states[index].rewards:
-                pay = pays.get(reward.constraint.span)
-                one_off = _one_off(context, run, index, reward, pay) if pay and not reward.when else None
+                pay = context.pay_lines.get(reward.constraint.span)
+                one_off = _find_one_off(context, run, index, reward, pay) if pay and not reward.when else None
                 if not (pay and one_off):
                     continue
                 share = _share_paid(context, run, index, reward, one_off.stage)
@@ -46,19 +46,18 @@ def warn_of_one_off_amounts(context: LintContext, diagnostics: Diagnostics) -> N
                     paid = {0.0: "none", 0.5: "only half"}.get(share, f"{share:.0%}")
                     timing = f"`timing {run.chain.timing}`"
                     message = f"This one-off amount falls at stage {one_off.stage}, where {timing} counts {paid} of it."
-                    diagnostics.warn(
-                        "one-off", message, reward.constraint.span, _way_out(context, run, index, pay, one_off)
-                    )
+                    hint = _suggest_fix(context, run, index, pay, one_off)
+                    diagnostics.warn("one-off", message, reward.constraint.span, hint)
 
 
-def _one_off(context: LintContext, run: Run, index: int, reward: Reward, pay: s.Pay) -> _OneOff | None:
+def _find_one_off(context: LintContext, run: Run, index: int, reward: Reward, pay: s.Pay) -> _OneOff | None:
     """What a state pays at just one stage, alone or on top of its usual amount."""
     payoff = context.program.payoffs[reward.payoff]
     starts_here = _starts_in(context, run, index)
     if starts_here and not _is_entered(run, index, from_itself=True) and not run.chain.partitioned:
         comparison = context.program.comparison
-        is_cost = says(words.MONEY, payoff.name, payoff.label) or (comparison and comparison.cost == reward.payoff)
-        amount = context.over_stages(run, reward.amount)[0]
+        is_cost = has_word(words.MONEY, payoff.name, payoff.label) or (comparison and comparison.cost == reward.payoff)
+        amount = context.evaluate_by_stage(run, reward.amount)[0]
         return _OneOff(reward.payoff, 0, 0) if is_cost and amount and not pay.per else None
     for test in bottom_up([reward.amount], lambda term: not term.flags & (STAGE | TUNNEL)):
         if test.op not in COMPARISONS or test.trackers or test.flags not in (STAGE, PERSON | TUNNEL):
@@ -66,25 +65,25 @@ def _one_off(context: LintContext, run: Run, index: int, reward: Reward, pay: s.
         if pay.per and test.op not in ("==", "!="):  # a rate for a period, which happens to last one cycle
             continue
         if test.flags == STAGE:
-            stage = _odd_one_out(context.over_stages(run, test))
-            amounts = context.over_stages(run, reward.amount)
+            stage = _odd_one_out(context.evaluate_by_stage(run, test))
+            amounts = context.evaluate_by_stage(run, reward.amount)
             if stage is None or (stage == 0 and not starts_here):
                 continue
             once, usual = amounts[stage], amounts[stage - 1 if stage else 1]
         else:  # later arrivals are paid in full, but those who start here meet the weight of stage 0
-            stage = _odd_one_out(np.array([context.over_stages(run, test, tunnel)[0] for tunnel in (1, 2, 3)]))
+            stage = _odd_one_out(np.array([context.evaluate_by_stage(run, test, tunnel)[0] for tunnel in (1, 2, 3)]))
             if stage != 0 or not starts_here:
                 continue
-            once, usual = (context.over_stages(run, reward.amount, tunnel)[0] for tunnel in (1, 2))
+            once, usual = (context.evaluate_by_stage(run, reward.amount, tunnel)[0] for tunnel in (1, 2))
         # A higher rate or utility in the first year is no one-off amount.
-        is_extra = test.op in ("==", "!=") and not says(words.QALY, payoff.name, payoff.label)
+        is_extra = test.op in ("==", "!=") and not has_word(words.QALY, payoff.name, payoff.label)
         if abs(once) > abs(usual) and (usual == 0 or is_extra):
             return _OneOff(reward.payoff, stage, usual)
     return None
 
 
 def _odd_one_out(holds: Array) -> int | None:
-    """The one place at which a condition differs from all the others."""
+    """The one index at which a condition differs from all the others, if there is one."""
     for value in (1, 0):
         if np.count_nonzero(holds == value) == 1 and np.count_nonzero(holds == 1 - value) == len(holds) - 1:
             return int(np.argmax(holds == value))
@@ -93,7 +92,7 @@ def _odd_one_out(holds: Array) -> int | None:
 
 def _starts_in(context: LintContext, run: Run, index: int) -> bool:
     if share := run.chain.states[index].share:
-        return bool(context.over_stages(run, share.term)[0] > 0)
+        return bool(context.evaluate_by_stage(run, share.term)[0] > 0)
     return any(entry_point.state == index for entry_point in run.entry_points)
 
 
@@ -112,26 +111,26 @@ def _share_paid(context: LintContext, run: Run, index: int, reward: Reward, stag
     if reward not in state.rewards_at(*moments):
         return 1.0  # `initial` or `final` takes its place
     if chain.weights:
-        return float(context.over_stages(run, chain.weights.term)[stage])
+        return float(context.evaluate_by_stage(run, chain.weights.term)[stage])
     if chain.timing != "within_cycle" or stage > 0:
         return float(stage_weights(chain.timing, cycles)[stage])
     # The mean of those at the two ends of the first cycle. Nobody is at the first position of a tunnel twice.
     staying: Term | None = dict(state.moves).get(index)
     if state.share:
-        shares = context.over_stages(run, state.share.term)
+        shares = context.evaluate_by_stage(run, state.share.term)
         return float(1 + shares[1] / shares[0]) / 2
     if staying is None or reward.amount.flags & TUNNEL:
         return 0.5
-    share = float(1 + context.over_stages(run, staying)[0]) / 2
+    share = float(1 + context.evaluate_by_stage(run, staying)[0]) / 2
     return share if math.isfinite(share) else 1.0
 
 
-def _way_out(context: LintContext, run: Run, index: int, pay: s.Pay, one_off: _OneOff) -> str:
+def _suggest_fix(context: LintContext, run: Run, index: int, pay: s.Pay, one_off: _OneOff) -> str:
     chain, stage, cycles = run.chain, one_off.stage, context.cycles[run]
-    part = _Extraction(context, run, stage).one_off_part(pay.amount)
+    part = _OneOffExtractor(context, run, stage).extract(pay.amount)
     line = f"{pay.payoff.name} = {print_formula(part) if part and not pay.per else '…'}"
     lead = "To pay it in full, take it out of this line and"
-    by_tunnel = "_tunnel" in context.names_behind([pay.amount])
+    by_tunnel = "_tunnel" in context.dependencies([pay.amount])
     if stage == 0 and not chain.partitioned and (by_tunnel or not _is_entered(run, index, from_itself=False)):
         return f"{lead} write `entry {line}`."
     if stage == 0 and _all_start_in(context, run, index):
@@ -142,50 +141,50 @@ def _way_out(context: LintContext, run: Run, index: int, pay: s.Pay, one_off: _O
         return f"{lead} put `{line}` under the jump by which people start in `{chain.states[index].name}`."
     if stage == cycles and chain.timing != "within_cycle":
         replaces = " That replaces all that the state pays at this stage, so add what the rest should count there."
-        own = [reward for reward in chain.states[index].rewards if reward.payoff == one_off.payoff]
-        return f"{lead} write `final {line}`.{replaces if one_off.usual or own[1:] else ''}"
+        rewards = [reward for reward in chain.states[index].rewards if reward.payoff == one_off.payoff]
+        return f"{lead} write `final {line}`.{replaces if one_off.usual or len(rewards) > 1 else ''}"
     last = f"People last take those at stage {cycles - 1}."
     return f"Pay it on the state's branches, which the timing does not weight. {last}"
 
 
 def _all_start_in(context: LintContext, run: Run, index: int) -> bool:
-    """Whether the whole cohort of every strategy does."""
+    """Whether the whole cohort of every strategy starts in this state."""
     if any(strategy.lines(s.Branch) for strategy in context.declarations.strategies.values()):
         return False
     if share := run.chain.states[index].share:
-        return math.isclose(context.over_stages(run, share.term)[0], 1)
+        return math.isclose(context.evaluate_by_stage(run, share.term)[0], 1)
     return all(entry_point.state == index for entry_point in run.entry_points)
 
 
 @dataclass(frozen=True)
-class _Extraction:
-    """Finds in an amount as written what it pays just once, at this stage.
+class _OneOffExtractor:
+    """Finds the part of a written amount that is paid only at this stage, for use in a hint.
 
-    The answer is a formula, never a value, since it must hold in every arm and draw. In doubt there is none.
+    The answer is a formula, never a value, since it must hold in every arm and draw. If unsure, it gives None.
     """
 
     context: LintContext
     run: Run
     stage: int
 
-    def one_off_part(self, amount: s.Formula, depth: int = 0) -> s.Formula | None:
+    def extract(self, amount: s.Formula, depth: int = 0) -> s.Formula | None:
         amount = unbracketed(amount)
         if not self._reads_clock(amount):
             return amount
         timed = [part for part in amount.parts if self._reads_clock(part)]
-        if depth > _DEEPEST:
+        if depth > _MAX_DEPTH:
             return None
-        if isinstance(amount, s.Name) and len(written := self.context.definitions_of(amount.name)) == 1:
-            return self.one_off_part(written[0], depth + 1)
+        if isinstance(amount, s.Name) and len(written := self.context.find_definitions(amount.name)) == 1:
+            return self.extract(written[0], depth + 1)
         if len(timed) != 1:
             return None
         if isinstance(amount, s.Call) and amount.function.name == "if" and not amount.keywords:
-            return self._of_if(*amount.arguments) if timed[0] is amount.arguments[0] else None
+            return self._extract_from_if(*amount.arguments) if timed[0] is amount.arguments[0] else None
         if not isinstance(amount, s.Operation):
             return None
         if has_operator(amount, *COMPARISONS, "and"):
-            return self._of_if(amount, _ONE, _ZERO)
-        inner = self.one_off_part(timed[0], depth + 1)
+            return self._extract_from_if(amount, _ONE, _ZERO)
+        inner = self.extract(timed[0], depth + 1)
         if inner and set(amount.operators) == {"+"}:
             return inner
         if inner and set(amount.operators) == {"*"}:
@@ -193,20 +192,20 @@ class _Extraction:
             return _joined("*", [factor for factor in factors if factor is not _ONE] or [_ONE])
         return None
 
-    def _of_if(self, condition: s.Formula, then: s.Formula, otherwise: s.Formula) -> s.Formula | None:
+    def _extract_from_if(self, condition: s.Formula, then: s.Formula, otherwise: s.Formula) -> s.Formula | None:
         condition = unbracketed(condition)
         tests = condition.parts if has_operator(condition, "and") else [condition]
         others = [test for test in tests if not self._reads_clock(test)]
         timed, *more = [test for test in tests if self._reads_clock(test)]
         if more or not names_in(timed) <= CLOCK_NAMES or not has_operator(unbracketed(timed), *COMPARISONS):
             return None
-        if not self.context.over_stages(self.run, self.context.terms_of(timed)[0])[self.stage]:
+        if not self.context.evaluate_by_stage(self.run, self.context.bound_terms(timed)[0])[self.stage]:
             then, otherwise = otherwise, then
         extra = _difference(then, otherwise)
         return s.Call(s.Name("if"), (_joined("and", others), extra, _ZERO)) if others else extra
 
     def _reads_clock(self, formula: s.Formula) -> bool:
-        return any(term.flags & (STAGE | TUNNEL) for term in self.context.terms_of(formula))
+        return any(term.flags & (STAGE | TUNNEL) for term in self.context.bound_terms(formula))
 
 
 def _difference(larger: s.Formula, smaller: s.Formula) -> s.Formula:
@@ -218,4 +217,4 @@ def _difference(larger: s.Formula, smaller: s.Formula) -> s.Formula:
 
 
 def _joined(operator: str, operands: Sequence[s.Formula]) -> s.Formula:
-    return s.Operation((operator,) * (len(operands) - 1), tuple(operands)) if operands[1:] else operands[0]
+    return s.Operation((operator,) * (len(operands) - 1), tuple(operands)) if len(operands) > 1 else operands[0]

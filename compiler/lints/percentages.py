@@ -11,38 +11,41 @@ from sojourn.grammar.printer import print_formula
 from sojourn.grammar.wording import figure
 from sojourn.runtime.ir.terms import PEOPLE
 
-_LARGEST_RATIO = 2  # to a ratio or a probability, percentage points may well be added
+_MAX_RATIO = 2  # to a ratio or a probability, percentage points may well be added
 
 
 def warn_of_added_percentages(context: LintContext, diagnostics: Diagnostics) -> None:
+    """Warn where the rest of the sum is too large to be a ratio or a probability."""
     for _, total in context.operations:
         if not has_operator(total, "+", "-"):
             continue
-        for place, operand in enumerate(total.operands[1:], 1):
+        for position, operand in enumerate(total.operands[1:], 1):
             if not _is_percentage(context, operand):
                 continue
-            others = [other for other in total.operands[:place] if not _is_percentage(context, other)]
-            if any(abs(value) > _LARGEST_RATIO for other in others for value in _first_values(context, other)):
-                diagnostics.add(_added_percentage(total, place, context.constants_of(operand)))
+            others = [other for other in total.operands[:position] if not _is_percentage(context, other)]
+            if any(abs(value) > _MAX_RATIO for other in others for value in _first_values(context, other)):
+                diagnostics.add(_percentage_warning(total, position, context.constant_values(operand)))
 
 
-def _added_percentage(total: s.Operation, place: int, values: list[float]) -> Diagnostic:
-    sign, percentage = total.operators[place - 1], total.operands[place]
-    before = total.operands[0] if place == 1 else s.Operation(total.operators[: place - 1], total.operands[:place])
+def _percentage_warning(total: s.Operation, position: int, values: list[float]) -> Diagnostic:
+    sign, percentage = total.operators[position - 1], total.operands[position]
+    before = (
+        total.operands[0] if position == 1 else s.Operation(total.operators[: position - 1], total.operands[:position])
+    )
     effect = f"{'adds' if sign == '+' else 'takes off'} {figure(values[0]) if values else 'a fraction of 1'}"
     message = f"This {effect}, not `{percentage.span.text}` of `{print_formula(before)}`."
-    mended = s.Operation(("*",), (before, s.Operation((sign,), (s.Number(Fraction(1)), percentage))))
-    return warning("percentage", message, total.span, f"Write `{print_formula(mended)}`.")
+    corrected = s.Operation(("*",), (before, s.Operation((sign,), (s.Number(Fraction(1)), percentage))))
+    return warning("percentage", message, total.span, f"Write `{print_formula(corrected)}`.")
 
 
 def _is_percentage(context: LintContext, formula: s.Formula) -> bool:
-    """Whether it is written as one, or is a name for one."""
+    """Whether the formula is a number with `%`, or a name for one."""
     formula = unbracketed(formula)
-    written = context.definitions_of(formula.name) if isinstance(formula, s.Name) else [formula]
-    return bool(written) and all(isinstance(each, s.Number) and each.spelling.endswith("%") for each in written)
+    written = context.find_definitions(formula.name) if isinstance(formula, s.Name) else [formula]
+    return bool(written) and all(isinstance(item, s.Number) and item.spelling.endswith("%") for item in written)
 
 
 def _first_values(context: LintContext, formula: s.Formula) -> list[float]:
-    """At stage 0, in each scope."""
-    terms = [term for term in context.terms_of(formula) if not term.flags & PEOPLE]
-    return context.constants_of(formula) + [context.program.inputs.base.scalar(term) for term in terms]
+    """The formula's value at stage 0, in each scope."""
+    terms = [term for term in context.bound_terms(formula) if not term.flags & PEOPLE]
+    return context.constant_values(formula) + [context.program.inputs.base.scalar(term) for term in terms]

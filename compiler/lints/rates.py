@@ -9,15 +9,15 @@ from fractions import Fraction
 from sojourn.compiler.lints import words
 from sojourn.compiler.lints.context import LintContext, has_operator
 from sojourn.compiler.lints.scaling import (
-    cycle_length_in,
+    find_cycle_factor,
+    format_period,
     is_yearly,
     operands_after,
-    other_period,
-    period,
     scales_to_a_cycle,
-    size_parts,
+    split_period_divisor,
+    walk_unit_parts,
 )
-from sojourn.compiler.lints.words import says
+from sojourn.compiler.lints.words import has_word
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, warning
 from sojourn.grammar.printer import print_formula
@@ -25,22 +25,23 @@ from sojourn.runtime.ir.terms import CLOCKS, Term
 
 
 def warn_of_rates(context: LintContext, diagnostics: Diagnostics) -> None:
-    _yearly_probabilities(context, diagnostics)
+    """Check each `rate_to_prob(r)` without a time, and the name of each rate after `at rate`."""
+    _check_rate_conversions(context, diagnostics)
     for line in context.lines:
         if isinstance(line, s.Branch) and line.at_rate and isinstance(rate := line.chance, s.Name):
-            _rate_for_less_than_a_year(context, rate, diagnostics)
+            _check_rate_name(context, rate, diagnostics)
 
 
-def _rate_for_less_than_a_year(context: LintContext, rate: s.Name, diagnostics: Diagnostics) -> None:
-    is_plain = all(isinstance(written, s.Number) for written in context.definitions_of(rate.name))
-    is_short = says(words.PER_SHORT_PERIOD, rate.name) and not says(words.YEAR, rate.name)
-    if is_plain and is_short and any(not is_yearly(use.cycle_length) for use in context.uses_of_line(rate)):
+def _check_rate_name(context: LintContext, rate: s.Name, diagnostics: Diagnostics) -> None:
+    is_plain = all(isinstance(written, s.Number) for written in context.find_definitions(rate.name))
+    is_short = has_word(words.PER_SHORT_PERIOD, rate.name) and not has_word(words.YEAR, rate.name)
+    if is_plain and is_short and any(not is_yearly(use.cycle_length) for use in context.line_uses(rate)):
         message = f"`at rate` takes a yearly rate, but the name `{rate.name}` says that this one is not."
         hint = f"Multiply it by the periods in a year: for a month, write `at rate {rate.name} * 12`."
         diagnostics.warn("units", message, rate.span, hint)
 
 
-def _yearly_probabilities(context: LintContext, diagnostics: Diagnostics) -> None:
+def _check_rate_conversions(context: LintContext, diagnostics: Diagnostics) -> None:
     """`rate_to_prob(r)` covers a year. With a second argument, even 1, the modeller has thought of the time."""
     calls = {
         call.span: call for call in context.calls if call.function.name == "rate_to_prob" and not call.arguments[1:]
@@ -51,13 +52,13 @@ def _yearly_probabilities(context: LintContext, diagnostics: Diagnostics) -> Non
         if use.role != "probability" or is_yearly(use.cycle_length):
             continue
         for place, probability in checked:
-            for call in _calls_behind(context, probability, place, use.cycle_length, calls):
+            for call in _find_unconverted_calls(context, probability, place, use.cycle_length, calls):
                 if not _is_rate_per_cycle(context, call.arguments[0], use.cycle_length):
-                    diagnostics.add(_wrong_period(context, call, use.cycle_length))
+                    diagnostics.add(_wrong_period_warning(context, call, use.cycle_length))
 
 
-def _wrong_period(context: LintContext, call: s.Call, cycle_length: float) -> Diagnostic:
-    written, divided = print_formula(call.arguments[0]), other_period(call.arguments[0])
+def _wrong_period_warning(context: LintContext, call: s.Call, cycle_length: float) -> Diagnostic:
+    written, divided = print_formula(call.arguments[0]), split_period_divisor(call.arguments[0])
     rate = print_formula(divided[0]) if divided else written
     covered = f"1/{print_formula(divided[1])} of a year" if divided else "a whole year"
     ways = f"`rate_to_prob({rate}, _cycle_length)`"
@@ -66,12 +67,12 @@ def _wrong_period(context: LintContext, call: s.Call, cycle_length: float) -> Di
     elif _is_the_only_chance(context, call):
         ways += f", or give the branch `at rate {rate}`"
     hint = f"For a yearly rate, write {ways}. If the rate is for one cycle already, write `rate_to_prob({written}, 1)`."
-    message = f"This is the probability for {covered}, but a cycle is {period(cycle_length)}."
+    message = f"This is the probability for {covered}, but a cycle is {format_period(cycle_length)}."
     return warning("units", message, call.span, hint)
 
 
 def _is_the_only_chance(context: LintContext, call: s.Call) -> bool:
-    """Whether it is a branch's whole probability, beside nothing but a `#`. Rates do not mix with probabilities."""
+    """Whether the call is a branch's whole probability, beside only a `#`. Rates do not mix with probabilities."""
     for holder in context.lines:
         chances = [branch.chance for branch in holder.lines(s.Branch) if not isinstance(branch.chance, s.Rest)]
         if len(chances) == 1 and chances[0] is call:
@@ -79,33 +80,33 @@ def _is_the_only_chance(context: LintContext, call: s.Call) -> bool:
     return False
 
 
-def _calls_behind(
+def _find_unconverted_calls(
     context: LintContext, probability: Term, place: Span, cycle_length: float, calls: dict[Span, s.Call]
 ) -> Iterator[s.Call]:
     """The calls whose results go into this probability without being converted to a cycle."""
-    inputs, seen, waiting = context.program.inputs, set(), [probability]
-    while waiting:
-        term = waiting.pop()
+    inputs, seen, stack = context.program.inputs, set(), [probability]
+    while stack:
+        term = stack.pop()
         if term in seen:
             continue
         seen.add(term)
         if term.op == "rate_to_prob":
             written = context.bindings.origins.get(term, {})
-            spans = [span for span in written if place.holds(span)] or [
-                span for span in written if not context.is_in_a_branch(span)
-            ]
+            spans = [span for span in written if place.holds(span)]
+            if not spans:
+                spans = [span for span in written if not context.is_in_a_branch(span)]
             yield from (calls[span] for span in spans if span in calls)
         elif term.op == "input":
-            waiting.append(inputs.inputs[term.data].value)
+            stack.append(inputs.inputs[term.data].value)
         elif term.op in ("if", "choose"):
-            waiting += term.args[1:]
+            stack += term.args[1:]
         elif term.op in ("prob_factor", "/"):
             if not _is_one_cycle(context, term.args[1], 1 / cycle_length):
-                waiting.append(term.args[0])
+                stack.append(term.args[0])
         elif term.op in ("+", "-", "min", "max") or (
             term.op == "*" and not any(_is_one_cycle(context, factor, cycle_length) for factor in term.args)
         ):
-            waiting += term.args
+            stack += term.args
 
 
 def _is_one_cycle(context: LintContext, term: Term, scale: float) -> bool:
@@ -113,12 +114,12 @@ def _is_one_cycle(context: LintContext, term: Term, scale: float) -> bool:
 
 
 def _is_rate_per_cycle(context: LintContext, rate: s.Formula, cycle_length: float) -> bool:
-    """Whether it is scaled to the cycle, is named so, or is worked out from a probability or a cumulative hazard."""
-    for part in size_parts(context, rate):
-        if cycle_length_in(context, part) or scales_to_a_cycle(context, part, cycle_length):
+    """Whether the rate is scaled to the cycle, is named so, or comes from a probability or a cumulative hazard."""
+    for part in walk_unit_parts(context, rate):
+        if find_cycle_factor(context, part) or scales_to_a_cycle(context, part, cycle_length):
             return True
-        is_worked_out = isinstance(part, s.Call) and part.function.name in ("prob_to_rate", "ln")
-        if is_worked_out and not _is_named_yearly(context, rate, cycle_length):
+        is_derived = isinstance(part, s.Call) and part.function.name in ("prob_to_rate", "ln")
+        if is_derived and not _is_named_yearly(context, rate, cycle_length):
             return True
         if part in context.declarations.fitted:  # it is fitted in the unit in which it is used
             return True
@@ -126,26 +127,28 @@ def _is_rate_per_cycle(context: LintContext, rate: s.Formula, cycle_length: floa
         if any(isinstance(name, s.Name) and _is_named_short(context, name.name) for name in (part, *divisors)):
             return True
         if has_operator(part, "+", "-") and isinstance(part, s.Operation) and "-" in part.operators:
-            changing = [any(term.flags & CLOCKS for term in context.terms_of(operand)) for operand in part.operands]
+            changing = [any(term.flags & CLOCKS for term in context.bound_terms(operand)) for operand in part.operands]
             if sum(changing) > 1:
                 return True
     return False
 
 
 def _is_named_yearly(context: LintContext, rate: s.Formula, cycle_length: float) -> bool:
-    """Whether a name behind it speaks of years, and nothing in it could turn those into cycles."""
-    names = context.names_behind([rate])
-    if not says(words.YEAR, *names) or any(_is_named_short(context, name) for name in names):
+    """Whether a name that the rate reads mentions years, and nothing in it could turn those into cycles."""
+    names = context.dependencies([rate])
+    if not has_word(words.YEAR, *names) or any(_is_named_short(context, name) for name in names):
         return False
-    formulas = [rate, *(formula for name in names for formula in context.definitions_of(name))]
+    formulas = [rate, *(formula for name in names for formula in context.find_definitions(name))]
     numbers = [float(part.value) for formula in formulas for part in formula.walk() if isinstance(part, s.Number)]
     return not any(x * cycle_length > 0.9 or math.isclose(x, cycle_length, rel_tol=0.005) for x in numbers)
 
 
 def _is_named_short(context: LintContext, name: str) -> bool:
-    """By its name, or else by its description."""
+    """Whether the name, or else its description, mentions a period shorter than a year."""
     line = context.declarations.everywhere.get(name.partition(".")[0])
-    label = line.description if isinstance(line, s.Param) else line.label if isinstance(line, s.Declaration) else None
-    if says(words.SHORT_PERIOD, name):
+    label = line.label if isinstance(line, s.Declaration) else None
+    if isinstance(line, s.Param):
+        label = line.description
+    if has_word(words.SHORT_PERIOD, name):
         return True
-    return says(words.SHORT_PERIOD, label) and not says(words.YEARLY, name, label)
+    return has_word(words.SHORT_PERIOD, label) and not has_word(words.YEARLY, name, label)

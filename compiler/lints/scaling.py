@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from sojourn.compiler.lints import words
 from sojourn.compiler.lints.context import LintContext, has_operator, is_name, names_in, unbracketed
-from sojourn.compiler.lints.words import says
+from sojourn.compiler.lints.words import has_word
 from sojourn.grammar import syntax as s
 from sojourn.grammar.wording import figure
 
@@ -16,11 +16,12 @@ CYCLES_A_YEAR = (4, 12, 13, 26, 52, 365, Fraction(1461, 4))
 
 
 def is_yearly(cycle_length: float) -> bool:
+    """Whether a cycle of this many years is one year, give or take 1%."""
     return math.isclose(cycle_length, 1, rel_tol=0.01)
 
 
-def period(years: float) -> str:
-    """Such as `3 months`."""
+def format_period(years: float) -> str:
+    """A time in years, in the largest unit that divides it, such as `3 months`."""
     for unit, length in s.YEARS_IN.items():
         count = years / length
         if count >= 1 - 1e-9 and math.isclose(count, round(count)):
@@ -28,35 +29,35 @@ def period(years: float) -> str:
     return f"{figure(years)} years"
 
 
-def size_parts(context: LintContext, formula: s.Formula) -> Iterator[s.Formula]:
+def walk_unit_parts(context: LintContext, formula: s.Formula) -> Iterator[s.Formula]:
     """The parts that carry a formula's unit, through its definitions: not its keys, conditions, exponents or times."""
-    seen, waiting = set(), [formula]
-    while waiting:
-        part = unbracketed(waiting.pop())
+    seen, stack = set(), [formula]
+    while stack:
+        part = unbracketed(stack.pop())
         if part.span in seen or _is_a_time(part):
             continue
         seen.add(part.span)
         yield part
         if isinstance(part, s.Name):
-            waiting += context.definitions_of(part.name)
+            stack += context.find_definitions(part.name)
         elif isinstance(part, s.Lookup):
-            waiting.append(part.table)
+            stack.append(part.table)
         elif isinstance(part, s.Call) and part.function.name in ("if", "choose"):
-            waiting += part.arguments[1:]
+            stack += part.arguments[1:]
         elif isinstance(part, s.Call):
-            waiting += part.arguments if part.function.name in ("min", "max") else [part.function]
+            stack += part.arguments if part.function.name in ("min", "max") else [part.function]
         elif isinstance(part, s.Operation) and has_operator(part, "*", "/"):
             if not any(is_name(divisor, "_cycle_length") for divisor in operands_after(part, "/")):
-                waiting += operands_after(part, "*")
+                stack += operands_after(part, "*")
         elif isinstance(part, s.Operation) and part.operators[0] in ("+", "-"):
-            waiting += part.operands
+            stack += part.operands
 
 
 def _is_a_time(part: s.Formula) -> bool:
-    """Such as `_stage / 12`, `(_tunnel - 1) * _cycle_length` or `age + _cycle_length / 2`."""
+    """Whether it is a time, such as `_stage / 12`, `(_tunnel - 1) * _cycle_length` or `age + _cycle_length / 2`."""
     if has_operator(part, "+", "-"):
         names = [operand.name for operand in map(unbracketed, part.parts) if isinstance(operand, s.Name)]
-        return any(says(words.TIME, name) and not says(words.MONEY, name) for name in names)
+        return any(has_word(words.TIME, name) and not has_word(words.MONEY, name) for name in names)
     if has_operator(part, "*", "/"):
         sums = [inner.parts if has_operator(inner, "+", "-") else [inner] for inner in map(unbracketed, part.parts)]
         return any(is_name(summand, "_stage", "_tunnel") for summands in sums for summand in summands)
@@ -69,7 +70,7 @@ def operands_after(product: s.Operation, operator: str) -> list[s.Formula]:
     return [operand for sign, operand in zip(signs, product.operands, strict=True) if sign == operator]
 
 
-def cycle_length_in(context: LintContext, part: s.Formula) -> s.Formula | None:
+def find_cycle_factor(context: LintContext, part: s.Formula) -> s.Formula | None:
     """The `_cycle_length` by which this product is multiplied, or to which this call converts."""
     candidates: Iterable[s.Formula] = ()
     if isinstance(part, s.Operation) and has_operator(part, "*", "/"):
@@ -78,38 +79,37 @@ def cycle_length_in(context: LintContext, part: s.Formula) -> s.Formula | None:
     elif isinstance(part, s.Call) and part.function.name in ("rate_to_prob", "prob_to_prob"):
         candidates = part.arguments[1:]
     for candidate in map(unbracketed, candidates):
-        aliases = context.definitions_of(candidate.name) if isinstance(candidate, s.Name) else []
+        aliases = context.find_definitions(candidate.name) if isinstance(candidate, s.Name) else []
         if any(is_name(formula, "_cycle_length") for formula in (candidate, *aliases)):
             return candidate
     return None
 
 
 def scales_to_a_cycle(context: LintContext, part: s.Formula, cycle_length: float) -> bool:
-    """By numbers, as `/ 12`, `* 7 / 365` and `* 0.25` do, or by a name that the `cycle` line reads."""
+    """Whether a product scales to the cycle: as `/ 12` and `* 0.25` do, or by a name that the `cycle` line reads."""
     if not (isinstance(part, s.Operation) and has_operator(part, "*", "/")):
         return False
     cycles = [line.length for line in context.lines if isinstance(line, s.Cycle)]
     if any(is_name(operand, *names_in(length)) for operand in part.operands for length in cycles):
         return True
-    divisors = [value for operand in operands_after(part, "/") for value in context.constants_of(operand) if value]
+    divisors = [value for operand in operands_after(part, "/") for value in context.constant_values(operand) if value]
     multipliers = [
         value
         for operand in operands_after(part, "*")
-        if not any(term.inputs for term in context.terms_of(operand))  # a hazard ratio of 0.5 is no half year
-        for value in context.constants_of(operand)
+        if not any(term.inputs for term in context.bound_terms(operand))  # a hazard ratio of 0.5 is no half year
+        for value in context.constant_values(operand)
     ]
     fractions = [whole / divisor for whole in (1.0, *filter(float.is_integer, multipliers)) for divisor in divisors]
-    return any(math.isclose(fraction, cycle_length, rel_tol=0.1) for fraction in fractions) or any(
-        math.isclose(multiplier, cycle_length, rel_tol=0.005) for multiplier in multipliers
-    )
+    by_division = any(math.isclose(fraction, cycle_length, rel_tol=0.1) for fraction in fractions)
+    return by_division or any(math.isclose(multiplier, cycle_length, rel_tol=0.005) for multiplier in multipliers)
 
 
-def other_period(formula: s.Formula) -> tuple[s.Formula, s.Number] | None:
-    """The `x` and the `12` of `x / 12`, or the like for another usual part of a year."""
+def split_period_divisor(formula: s.Formula) -> tuple[s.Formula, s.Number] | None:
+    """Split `x / 12` into `x` and `12`, and likewise for any other usual number of cycles a year."""
     product = unbracketed(formula)
     if not (isinstance(product, s.Operation) and has_operator(product, "*", "/") and product.operators[-1] == "/"):
         return None
     *rest, last = product.operands
     if not (isinstance(last, s.Number) and last.value in CYCLES_A_YEAR):
         return None
-    return s.Operation(product.operators[:-1], tuple(rest)) if rest[1:] else rest[0], last
+    return s.Operation(product.operators[:-1], tuple(rest)) if len(rest) > 1 else rest[0], last

@@ -1,4 +1,4 @@
-"""Warn of text that is valid, but is more often a slip than meant."""
+"""Warn of scopes, strategies and weights that are valid, but are more often a mistake than meant."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from sojourn.compiler.checks.sites import Site
 from sojourn.compiler.declarations import Declarations, noun
+from sojourn.compiler.lints.context import names_in
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.wording import figure
@@ -16,12 +17,13 @@ from sojourn.runtime.ir.program import Program
 from sojourn.runtime.ir.terms import PEOPLE, bits
 
 
-def warn_of_text(declarations: Declarations, scenarios: Sequence[s.Scenario], diagnostics: Diagnostics) -> None:
-    idle = [other for other in declarations.scenarios.values() if other not in scenarios]
-    holders = [line for line in declarations.file.walk() if line.body and not any(line is other for other in idle)]
+def warn_of_scopes(declarations: Declarations, scenarios: Sequence[s.Scenario], diagnostics: Diagnostics) -> None:
+    """Warn of a let that a param does not follow or that hides another, and of a branch labelled like a payoff."""
+    unselected = [other for other in declarations.scenarios.values() if other not in scenarios]
+    blocks = [line for line in declarations.file.walk() if line.body and not any(line is other for other in unselected)]
     readers = _params_reading(declarations)
-    for holder in holders[1:]:
-        lets = {let.name.name: let for let in holder.lines(s.Let)}
+    for block in blocks[1:]:
+        lets = {let.name.name: let for let in block.lines(s.Let)}
         for name, let in lets.items():
             if fixed := next((param for param in readers.get(name, ()) if param not in lets), None):
                 message = (
@@ -29,32 +31,31 @@ def warn_of_text(declarations: Declarations, scenarios: Sequence[s.Scenario], di
                 )
                 hint = f"For it to follow, declare it with `let {fixed} = …`, or define it here too."
                 diagnostics.warn("param-unchanged", message, let.name.span, hint)
-        for branch in holder.lines(s.Branch):
+        for branch in block.lines(s.Branch):
             if branch.label in declarations.payoffs and branch.chance and not branch.body:
                 message = f"This is a branch labelled `{branch.label}`, and pays nothing of that payoff."
                 hint = f"To pay it, write `{branch.label} = …`. If it is a branch, give it another label."
                 diagnostics.warn("label-as-payoff", message, branch.span, hint)
-        for let in holder.lines(s.Let) if isinstance(holder, s.Markov) else ():
+        for let in block.lines(s.Let) if isinstance(block, s.Markov) else ():
             outer = (*declarations.strategies.values(), *declarations.subgroups.values(), *scenarios)
-            hidden = next((o for o in outer if any(other.name == let.name for other in o.lines(s.Let))), None)
+            hidden = next(
+                (scope for scope in outer if any(other.name == let.name for other in scope.lines(s.Let))), None
+            )
             if hidden and let.name not in let.formula.walk():
                 message = f"In this chain, this hides the `{let.name.name}` of the {noun(hidden)} `{hidden.name.name}`."
-                diagnostics.warn(
-                    "hidden", message, let.name.span, "If this is only a default, move it to the top level."
-                )
+                hint = "If this is only a default, move it to the top level."
+                diagnostics.warn("hidden", message, let.name.span, hint)
 
 
 def _params_reading(declarations: Declarations) -> Mapping[str, list[str]]:
     """For each name, the params whose values are worked out from it."""
-
-    def names(formulas: Iterable[s.Formula]) -> set[str]:
-        return {part.name for formula in formulas for part in formula.walk() if isinstance(part, s.Name)}
-
-    reads = {let.name.name: names([let.formula]) for let in declarations.lets}
-    params = {name.name: names(param.values) for param in declarations.params for name in param.names}
+    reads = {let.name.name: names_in(let.formula) for let in declarations.lets}
+    params = {
+        name.name: set().union(*map(names_in, param.values)) for param in declarations.params for name in param.names
+    }
     readers: dict[str, list[str]] = {}
-    for param, stack in ((param, list(read)) for param, read in params.items()):
-        seen = set(stack)
+    for param, read in params.items():
+        stack, seen = list(read), set(read)
         while stack:
             readers.setdefault(name := stack.pop(), []).append(param)
             stack += reads.get(name, set()) - seen
@@ -63,27 +64,31 @@ def _params_reading(declarations: Declarations) -> Mapping[str, list[str]]:
 
 
 def warn_of_arms(program: Program, declarations: Declarations, diagnostics: Diagnostics) -> None:
+    """Warn of a strategy that enters no chain, and of cohorts of different sizes."""
     base = program.inputs.base
-    first: dict[str | None, float] = {}
+    first_sizes: dict[str | None, float] = {}
     for arm in program.arms:
         strategy, size = declarations.strategies[arm.strategy], base.scalar(arm.cohort.term)
         if len(arm.tree) == 1 and any(other.runs for other in program.arms) and not diagnostics.failed:
             chain = next(run.chain.name for other in program.arms for run in other.runs)
             message = f"`{arm.strategy}` has no branches, so its people enter no chain, although others do."
             diagnostics.warn("no-chain", message, strategy.name.span, f"Add `-> {chain}` under it, if they should.")
-        if abs(size - first.setdefault(arm.subgroup, size)) > TOLERANCE * size and program.comparison:
+        if abs(size - first_sizes.setdefault(arm.subgroup, size)) > TOLERANCE * size and program.comparison:
             message = "The strategies have cohorts of different sizes, and their totals are compared as they are."
-            diagnostics.warn(
-                "cohort", message, arm.cohort.span, "Give them one cohort, and let a branch leave some out."
-            )
-    weights = [base.scalar(subgroup.weight.term) for subgroup in program.subgroups if subgroup.weight]
+            hint = "Give them one cohort, and let a branch leave some out."
+            diagnostics.warn("cohort", message, arm.cohort.span, hint)
+
+
+def warn_of_weights(program: Program, declarations: Declarations, diagnostics: Diagnostics) -> None:
+    """Warn of subgroups' weights that do not sum to 1, at the base values or as a param moves."""
+    terms, inputs = [subgroup.weight.term for subgroup in program.subgroups if subgroup.weight], program.inputs
+    weights = [inputs.base.scalar(term) for term in terms]
     if len(weights) < len(program.subgroups) or set(weights) == {1} or diagnostics.failed:
         return
     span = next(iter(declarations.subgroups.values())).lines(s.Weight)[0].span
     if abs(sum(weights) - 1) > TOLERANCE:
         message = f"The weights sum to {figure(sum(weights))}, so the pooled totals are for that many cohorts."
         diagnostics.warn("weights", message, span, "For a weighted mean, give shares that sum to 1.")
-    terms, inputs = [subgroup.weight.term for subgroup in program.subgroups if subgroup.weight], program.inputs
     for index in {mover for term in terms for mover in bits(inputs.movers_of(term.inputs))}:
         moved = inputs.batch([{index: end} for end in inputs.range(index, outer=True)])
         if (abs(sum(map(moved, terms), np.zeros(1)) - 1) > TOLERANCE).any():
@@ -92,6 +97,7 @@ def warn_of_arms(program: Program, declarations: Declarations, diagnostics: Diag
 
 
 def warn_of_sites(program: Program, sites: Iterable[Site], diagnostics: Diagnostics) -> None:
+    """Warn of a discount rate of 100% or more, and of a `count` that sees only some of a chain's people."""
     base = program.inputs.base
     for site in sites:
         constraint, arm, run = site.constraint, site.arm, site.run
@@ -101,11 +107,9 @@ def warn_of_sites(program: Program, sites: Iterable[Site], diagnostics: Diagnost
         if rate_term and (rate := base.scalar(rate_term)) >= 1:
             hint = f"For {figure(rate)} percent, write `{figure(rate)}%`."
             diagnostics.warn("discount", f"This discount rate is {figure(100 * rate)}% a year.", constraint.span, hint)
-        kinds = (
-            [other for other in arm.runs if other.chain.name == run.chain.name and other.live]
-            if constraint.term.flags & PEOPLE
-            else []
-        )
+        if not constraint.term.flags & PEOPLE:
+            continue
+        kinds = [other for other in arm.runs if other.chain.name == run.chain.name and other.live]
         if len(kinds) > 1 and (site.state is not None or constraint is run.chain.horizon):
             message = "People arrive in this chain with different definitions, and `count` sees each kind apart."
             hint = "For one population whose kinds affect each other, give each kind states of its own."

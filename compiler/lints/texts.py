@@ -3,31 +3,32 @@
 from __future__ import annotations
 
 from sojourn.compiler.lints.context import LintContext, unbracketed
-from sojourn.compiler.lints.words import spaced
+from sojourn.compiler.lints.words import to_words
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span
 from sojourn.grammar.printer import quote
 from sojourn.runtime.ir.terms import bottom_up
 
-_SHORTEST_WORD, _LONGEST_TEXT = 3, 200
+_MIN_WORD_LENGTH, _MAX_TEXT_LENGTH = 3, 200
 
 
-def warn_of_texts(context: LintContext, diagnostics: Diagnostics) -> None:
+def warn_of_text_typos(context: LintContext, diagnostics: Diagnostics) -> None:
+    """Warn where the two sides of `==` or `!=` differ only in case, or by a likely typo."""
     comparisons = [part for _, part in context.operations if part.operators in (("==",), ("!=",))]
     literals = [side for part in comparisons for side in map(unbracketed, part.operands) if isinstance(side, s.Text)]
     compared, given = {text.value for text in literals}, _values_given(context, {text.span for text in literals})
     for comparison in comparisons:
-        subject, wanted = sorted(map(unbracketed, comparison.operands), key=lambda side: isinstance(side, s.Text))
+        tested, wanted = sorted(map(unbracketed, comparison.operands), key=lambda side: isinstance(side, s.Text))
         for text in _texts(context, wanted):
-            for value in _texts(context, subject):
-                if text in given:  # an option that this run does not use, unless the other is a slip of the shift key
-                    is_slip = text.casefold() == value.casefold() and value not in compared and len(text) > 3
+            for value in _texts(context, tested):
+                if text in given:  # an option that this run does not use, unless the other has the wrong case
+                    is_mistake = text.casefold() == value.casefold() and value not in compared and len(text) > 3
                 else:
-                    is_slip = _is_typo(text, value)
-                if is_slip and text != value:
-                    message = f"`{subject.span.text}` is {quote(value)}, which is never equal to {quote(text)}."
-                    mended = f"{subject.span.text} {comparison.operators[0]} {quote(value)}"
-                    hint = f"Texts must match letter for letter. Write `{mended}`, or correct its definition."
+                    is_mistake = _is_typo(text, value)
+                if is_mistake and text != value:
+                    message = f"`{tested.span.text}` is {quote(value)}, which is never equal to {quote(text)}."
+                    corrected = f"{tested.span.text} {comparison.operators[0]} {quote(value)}"
+                    hint = f"Texts must match letter for letter. Write `{corrected}`, or correct its definition."
                     diagnostics.warn("condition", message, wanted.span, hint)
 
 
@@ -39,10 +40,10 @@ def _values_given(context: LintContext, compared: set[Span]) -> set[str]:
 
 
 def _texts(context: LintContext, formula: s.Formula) -> list[str]:
-    """The texts that it comes to in this run."""
+    """The texts that the formula can evaluate to in this run."""
     if isinstance(formula, s.Text):
         return [formula.value]
-    parts = bottom_up(context.terms_of(formula), lambda term: not term.is_text)
+    parts = bottom_up(context.bound_terms(formula), lambda term: not term.is_text)
     return [part.data[1] for part in parts if part.op == "text"]
 
 
@@ -50,10 +51,10 @@ def _is_typo(one: str, other: str) -> bool:
     """Whether they differ in case or by one letter. `arm 1`, `HPV+` and `drug A` name options, and are no typos."""
     if one.casefold().strip() == other.casefold().strip():
         return True
-    if max(len(one), len(other)) > _LONGEST_TEXT or abs(len(one) - len(other)) > 1:
+    if max(len(one), len(other)) > _MAX_TEXT_LENGTH or abs(len(one) - len(other)) > 1:
         return False
-    own_words = set(spaced(one).split()) ^ set(spaced(other).split())
-    if any(len(word) < _SHORTEST_WORD for word in own_words):
+    differing_words = set(to_words(one).split()) ^ set(to_words(other).split())
+    if any(len(word) < _MIN_WORD_LENGTH for word in differing_words):
         return False
     # Such as HBV and HCV, or symptomatic and asymptomatic.
     are_acronyms, one, other = (one + other).isupper(), one.casefold(), other.casefold()

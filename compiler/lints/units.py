@@ -12,33 +12,34 @@ from sojourn.compiler.lints.ages import warn_of_ages
 from sojourn.compiler.lints.context import LintContext, unbracketed
 from sojourn.compiler.lints.rates import warn_of_rates
 from sojourn.compiler.lints.scaling import (
-    cycle_length_in,
+    find_cycle_factor,
+    format_period,
     is_yearly,
-    other_period,
-    period,
-    size_parts,
+    split_period_divisor,
+    walk_unit_parts,
 )
-from sojourn.compiler.lints.words import says
+from sojourn.compiler.lints.words import has_word
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
 from sojourn.grammar.printer import print_formula
 from sojourn.runtime.ir.program import State
 from sojourn.runtime.ir.terms import Term
 
-_HIGHEST_UTILITY = 1.03  # a week may be written as 1 / 52 of a year, and four weeks as 1 / 13
+_MAX_UTILITY = 1.03  # a week may be written as 1 / 52 of a year, and four weeks as 1 / 13
 
 
 def warn_of_units(context: LintContext, diagnostics: Diagnostics) -> None:
+    """Run the lints about units of time, unless every chain has yearly cycles."""
     if all(is_yearly(context.cycle_length(run)) for run in context.runs):
         return
     warn_of_rates(context, diagnostics)
-    _scaled_twice(context, diagnostics)
-    _converted_twice(context, diagnostics)
+    _check_scaled_twice(context, diagnostics)
+    _check_converted_twice(context, diagnostics)
     warn_of_ages(context, diagnostics)
-    _more_qalys_than_years(context, diagnostics)
+    _check_qalys_per_year(context, diagnostics)
 
 
-def _scaled_twice(context: LintContext, diagnostics: Diagnostics) -> None:
+def _check_scaled_twice(context: LintContext, diagnostics: Diagnostics) -> None:
     """`per year` and `at rate` scale a formula to the cycle, so the formula must not do that too."""
     for line in context.lines:
         if isinstance(line, s.Pay) and line.per:
@@ -47,11 +48,12 @@ def _scaled_twice(context: LintContext, diagnostics: Diagnostics) -> None:
             formula, phrase, is_for_a_year = line.chance, "at rate", True
         else:
             continue
-        for cycle_length in {use.cycle_length for use in context.uses_of_line(formula)}:
+        for cycle_length in {use.cycle_length for use in context.line_uses(formula)}:
             if is_yearly(cycle_length):
                 continue
-            factors = (cycle_length_in(context, part) for part in size_parts(context, formula))
-            factor = next(filter(None, factors), None) or (is_for_a_year and _cycles_a_year(formula, cycle_length))
+            factor = _find_cycle_length(context, formula)
+            if factor is None and is_for_a_year:
+                factor = _find_cycle_divisor(formula, cycle_length)
             if factor:
                 where = "" if formula.span.holds(factor.span) else f" on {describe_line(factor.span, formula.span)}"
                 message = f"This is scaled to the cycle twice: by `{factor.span.text}`{where}, and by `{phrase}`."
@@ -59,17 +61,24 @@ def _scaled_twice(context: LintContext, diagnostics: Diagnostics) -> None:
                 diagnostics.warn("units", message, formula.span, hint)
 
 
-def _converted_twice(context: LintContext, diagnostics: Diagnostics) -> None:
+def _check_converted_twice(context: LintContext, diagnostics: Diagnostics) -> None:
     """As in `rate_to_prob(r * _cycle_length, _cycle_length)`."""
     for call in context.calls:
-        if call.function.name == "rate_to_prob" and not call.keywords and cycle_length_in(context, call):
-            factors = (cycle_length_in(context, part) for part in size_parts(context, call.arguments[0]))
-            if (factor := next(filter(None, factors), None)) and context.terms_of(call):
-                message = f"This is scaled to the cycle twice: by `{factor.span.text}` in the rate, and by its time."
-                diagnostics.warn("units", message, call.span, f"Leave `{factor.span.text}` out of the rate.")
+        if call.function.name != "rate_to_prob" or call.keywords or not find_cycle_factor(context, call):
+            continue
+        if (factor := _find_cycle_length(context, call.arguments[0])) and context.bound_terms(call):
+            message = f"This is scaled to the cycle twice: by `{factor.span.text}` in the rate, and by its time."
+            diagnostics.warn("units", message, call.span, f"Leave `{factor.span.text}` out of the rate.")
 
 
-def _cycles_a_year(formula: s.Formula, cycle_length: float) -> s.Formula | None:
+def _find_cycle_length(context: LintContext, formula: s.Formula) -> s.Formula | None:
+    """The `_cycle_length` that scales this formula, directly or in a definition that it reads."""
+    return next(
+        (factor for part in walk_unit_parts(context, formula) if (factor := find_cycle_factor(context, part))), None
+    )
+
+
+def _find_cycle_divisor(formula: s.Formula, cycle_length: float) -> s.Formula | None:
     """The 12 of a last `/ 12` in monthly cycles, or the like in shorter ones."""
     product = unbracketed(formula)
     if not (isinstance(product, s.Operation) and product.operators[-1] == "/" and cycle_length < 0.1):
@@ -80,43 +89,42 @@ def _cycles_a_year(formula: s.Formula, cycle_length: float) -> s.Formula | None:
     return last if isinstance(last, s.Number) and math.isclose(last.value * cycle_length, 1, rel_tol=0.02) else None
 
 
-def _more_qalys_than_years(context: LintContext, diagnostics: Diagnostics) -> None:
+def _check_qalys_per_year(context: LintContext, diagnostics: Diagnostics) -> None:
     in_years = [
         index
         for index, payoff in enumerate(context.program.payoffs)
-        if any(says(unit, payoff.name, payoff.label) for unit in (words.QALY, words.LIFE_YEARS))
-        and not any(says(other, payoff.name, payoff.label) for other in (words.OTHER_UNIT, words.LOSS, words.MONEY))
+        if any(has_word(unit, payoff.name, payoff.label) for unit in (words.QALY, words.LIFE_YEARS))
+        and not any(has_word(other, payoff.name, payoff.label) for other in (words.OTHER_UNIT, words.LOSS, words.MONEY))
     ]
-    pays = {line.amount.span: line for line in context.lines if isinstance(line, s.Pay)}
     for run in context.runs:
         cycle_length = context.cycle_length(run)
         if cycle_length > 1 or is_yearly(cycle_length):
             continue
         for index in run.live:
             for payoff, amount, span in _recurring_amounts(run.chain.states[index], index):
-                pay = pays.get(span)
+                pay = context.pay_lines.get(span)
                 if payoff not in in_years or pay is None or pay.per == "year":
                     continue
-                yearly = context.over_stages(run, amount, tunnel=2) / cycle_length
-                if np.count_nonzero(yearly > _HIGHEST_UTILITY) > len(yearly) / 2:
+                yearly = context.evaluate_by_stage(run, amount, tunnel=2) / cycle_length
+                if np.count_nonzero(yearly > _MAX_UTILITY) > len(yearly) / 2:
                     message = (
                         f"This gives {np.nanmedian(yearly):.3g} of `{pay.payoff.name}` for each year of life, since it "
-                        f"is paid in every {pay.per or f'cycle of {period(cycle_length)}'}."
+                        f"is paid in every {pay.per or f'cycle of {format_period(cycle_length)}'}."
                     )
                     diagnostics.warn("units", message, span, _per_year_hint(context, pay))
 
 
 def _per_year_hint(context: LintContext, pay: s.Pay) -> str:
     """`per year` must not follow an amount that is scaled already, in whole or in part."""
-    divided = other_period(pay.amount)
+    divided = split_period_divisor(pay.amount)
     amount = divided[0] if divided else pay.amount
-    if any(cycle_length_in(context, part) or other_period(part) for part in size_parts(context, amount)):
+    if any(find_cycle_factor(context, part) or split_period_divisor(part) for part in walk_unit_parts(context, amount)):
         return "Give every part of it for a whole year, with no scaling of its own, and end the line with `per year`."
     return f"Write `{pay.payoff.name} = {print_formula(amount)} per year`."
 
 
 def _recurring_amounts(state: State, index: int) -> Iterator[tuple[int, Term, Span]]:
-    """What a state pays cycle after cycle, with its payoff and its place: itself, or on its branches on average."""
+    """The payoff, amount and span of what a state pays in every cycle: itself, or on its branches on average."""
     is_tunnel_step = not state.share and all(target != index for target, _ in state.moves)
     for reward in state.rewards:
         # A state that lasts one cycle may well pay for the rest of a life.
@@ -126,7 +134,7 @@ def _recurring_amounts(state: State, index: int) -> Iterator[tuple[int, Term, Sp
         return
     for payoff, expected in state.flows:
         for step in state.steps:
-            amounts = [amount for own, amount in step.payoffs if own == payoff]
+            amounts = [amount for paid, amount in step.payoffs if paid == payoff]
             for constraint in step.constraints if step.state in (None, index) else ():
                 if any(constraint.term in (amount, *amount.args[:1]) for amount in amounts):
                     yield payoff, expected, constraint.span

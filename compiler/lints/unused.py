@@ -12,7 +12,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
 from sojourn.grammar.wording import nearest, suggest
 
-_MOST_HINTS = 50
+_MAX_HINTS = 50
 
 
 def _names(formulas: Iterable[s.Formula]) -> Iterator[s.Name]:
@@ -31,34 +31,27 @@ def warn_of_unused(
     overrides: Sequence[s.Let],
     diagnostics: Diagnostics,
 ) -> None:
-    file = declarations.file
-    lines = list(file.walk())
+    """Warn of each definition that this run does not read, unless another run of the same text might."""
+    lines = list(declarations.file.walk())
     expanded = {id(node["text"]) for node in graph.nodes.values()}
-    idle = [other for other in declarations.scenarios.values() if other not in scenarios]
+    unselected = [other for other in declarations.scenarios.values() if other not in scenarios]
     unused_subtrees = [subtree for subtree in declarations.subtrees.values() if id(subtree) not in expanded]
-    unentered = {d.span for d in diagnostics if d.code == "unreachable"}
-    dormant = [
-        *idle,
-        *unused_subtrees,
-        *(c.text for c in declarations.chains.values() if c.name and c.span in unentered),
-    ]
-    skipped = {id(line) for holder in dormant for line in holder.walk()}
+    unreachable = {diagnostic.span for diagnostic in diagnostics if diagnostic.code == "unreachable"}
+    unentered = [chain.text for chain in declarations.chains.values() if chain.name and chain.span in unreachable]
+    dormant = [line for block in (*unselected, *unused_subtrees, *unentered) for line in block.walk()]
+    skipped = {id(line) for line in dormant}
     mentioned = {_root(name) for line in lines for name in _names(line.formulas())}
 
     # What this run did not bind may still read a name: an `if` not taken, another scenario, a line with a fault.
-    unbound = [
-        *bindings.untaken.values(),
-        *(f for holder in dormant for line in holder.walk() for f in line.formulas()),
-    ]
-    unbound += [f for line in lines for f in line.formulas() if isinstance(f, s.Unreadable)]
-    unbound += [f for line in lines if isinstance(line, s.Compare | s.Measure) for f in line.formulas()]
+    unbound = [*bindings.untaken.values(), *(formula for line in dormant for formula in line.formulas())]
+    unbound += [part for line in lines for part in line.formulas() if isinstance(part, s.Unreadable)]
+    unbound += [part for line in lines if isinstance(line, s.Compare | s.Measure) for part in line.formulas()]
     excused = {_root(name) for name in _names(unbound)}
     scenario_lets = [let for scenario in scenarios for let in scenario.lines(s.Let)]
     replaced = {let.name.name for let in (*overrides, *scenario_lets)}
     lets = [line for line in lines if isinstance(line, s.Let)]
-    excused = _closure(
-        excused | {_root(n) for let in lets if let.name.name in replaced for n in _names([let.formula])}, lets
-    )
+    excused |= {_root(name) for name in _names(let.formula for let in lets if let.name.name in replaced)}
+    excused = _add_dependencies(excused, lets)
     if diagnostics.failed:
         excused |= mentioned | {d.hint.split("`")[1] for d in diagnostics if d.hint.startswith("Did you mean `")}
 
@@ -66,8 +59,8 @@ def warn_of_unused(
     for line in lines:
         if isinstance(line, s.Param):
             names = [name for name in line.names if "." not in name.name]
-            together = line.distribution and line.distribution.function.name == "dirichlet"
-            if not (together and any(name.span in bindings.read for name in names)):
+            is_dirichlet = line.distribution and line.distribution.function.name == "dirichlet"
+            if not (is_dirichlet and any(name.span in bindings.read for name in names)):
                 unread += [(name, line) for name in names if name.span not in bindings.read]
         elif isinstance(line, s.Let | s.Table) and line.name.span not in bindings.read and id(line) not in skipped:
             unread.append((line.name, line))
@@ -79,40 +72,56 @@ def warn_of_unused(
     unread += [(let.name, let) for let in overrides if let.name.span not in bindings.read and not diagnostics.failed]
     superseded = _warn_of_superseded(scenarios, diagnostics)
     unread = [(name, line) for name, line in unread if name.name not in excused and name.span not in superseded]
-    unread += [(let.name, let) for other in idle for let in other.lines(s.Let) if let.name.name not in mentioned]
+    unread += [(let.name, let) for other in unselected for let in other.lines(s.Let) if let.name.name not in mentioned]
     unread += [(subtree.name, subtree) for subtree in unused_subtrees if not diagnostics.failed]
     unread += [(trait.name, trait) for name, trait in declarations.traits.items() if name not in mentioned]
     for count, (name, line) in enumerate(unread):
         hint = "Use it, or remove it."
         if name.name in mentioned:
             hint = "Wherever that name is read, another definition applies, or the reader is itself unused."
-        elif count < _MOST_HINTS and (near := nearest(name.name, mentioned & declarations.everywhere.keys())):
+        elif count < _MAX_HINTS and (near := nearest(name.name, mentioned & declarations.everywhere.keys())):
             hint = f"Did you mean `{near}`?"
         diagnostics.warn("unused", f"Nothing reads the {noun(line)} `{name.name}`.", name.span, hint)
-
-    for let in overrides:
-        for other in lets:
-            own = other.name.name == let.name.name and other.name.span in bindings.read
-            if own and declarations.names.get(let.name.name) is not other and other.name not in _names([other.formula]):
-                message = f"`{let.span.text}` does not apply under this line, which defines `{let.name.name}` anew."
-                diagnostics.warn("set-hidden", message, other.name.span, "To change it there too, edit this line.")
-
-    paid = {line.payoff.name for line in lines if isinstance(line, s.Pay)}
-    for name_paid, payoff in declarations.payoffs.items():
-        if name_paid not in paid and not diagnostics.failed:
-            hint = f"Add a line such as `{name_paid} = 1` to a state or branch."
-            diagnostics.warn("unused", f"Nothing pays `{name_paid}`, so its total is 0.", payoff.name.span, hint)
-    changed = {line.name.name for line in lines if isinstance(line, s.Set)}
-    for track in (track for name, track in declarations.tracks.items() if name not in changed):
-        if not diagnostics.failed:
-            message = f"Nothing sets `{track.name.name}`, so it keeps its first value."
-            hint = f"Add a line such as `set {track.name.name} = 1` to a branch, or make it a `let`."
-            diagnostics.warn("unused", message, track.name.span, hint)
+    _warn_of_hidden_overrides(declarations, bindings, overrides, lets, diagnostics)
+    if not diagnostics.failed:
+        _warn_of_unassigned(declarations, lines, diagnostics)
     _warn_of_unknown(declarations, bindings, lines, diagnostics)
 
 
+def _warn_of_hidden_overrides(
+    declarations: Declarations,
+    bindings: BindingRecord,
+    overrides: Sequence[s.Let],
+    lets: list[s.Let],
+    diagnostics: Diagnostics,
+) -> None:
+    for let in overrides:
+        for other in lets:
+            is_read = other.name.name == let.name.name and other.name.span in bindings.read
+            if (
+                is_read
+                and declarations.names.get(let.name.name) is not other
+                and other.name not in _names([other.formula])
+            ):
+                message = f"`{let.span.text}` does not apply under this line, which defines `{let.name.name}` anew."
+                diagnostics.warn("set-hidden", message, other.name.span, "To change it there too, edit this line.")
+
+
+def _warn_of_unassigned(declarations: Declarations, lines: list[s.Statement], diagnostics: Diagnostics) -> None:
+    paid = {line.payoff.name for line in lines if isinstance(line, s.Pay)}
+    for name, payoff in declarations.payoffs.items():
+        if name not in paid:
+            hint = f"Add a line such as `{name} = 1` to a state or branch."
+            diagnostics.warn("unused", f"Nothing pays `{name}`, so its total is 0.", payoff.name.span, hint)
+    changed = {line.name.name for line in lines if isinstance(line, s.Set)}
+    for name, track in declarations.tracks.items():
+        if name not in changed:
+            hint = f"Add a line such as `set {name} = 1` to a branch, or make it a `let`."
+            diagnostics.warn("unused", f"Nothing sets `{name}`, so it keeps its first value.", track.name.span, hint)
+
+
 def _warn_of_superseded(scenarios: Sequence[s.Scenario], diagnostics: Diagnostics) -> set[Span]:
-    """Warn of each let that a later scenario replaces, and give the places of their names."""
+    """Warn of each let that a later scenario replaces, and return the spans of their names."""
     superseded = set()
     latest: dict[str, tuple[s.Scenario, s.Let]] = {}
     for scenario in scenarios:
@@ -132,7 +141,7 @@ def _warn_of_superseded(scenarios: Sequence[s.Scenario], diagnostics: Diagnostic
     return superseded
 
 
-def _closure(names: set[str], lets: list[s.Let]) -> set[str]:
+def _add_dependencies(names: set[str], lets: list[s.Let]) -> set[str]:
     reads: dict[str, set[str]] = {}
     for let in lets:
         reads.setdefault(let.name.name, set()).update(map(_root, _names([let.formula])))

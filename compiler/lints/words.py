@@ -1,4 +1,4 @@
-"""What a name or a label suggests. Only here do the lints and the audit guess from words."""
+"""What the words in a name or a label suggest. Only here do the lints and the audit guess from words."""
 
 from __future__ import annotations
 
@@ -50,23 +50,24 @@ CHANGE = _any_of(
 CONCENTRATION = re.compile(r"c (?:max|min|peak|trough|ss|avg|mean|plasma|serum|stat|statistic)$")
 
 
-def says(pattern: re.Pattern[str], *texts: str | None) -> bool:
-    """Whether any text has such a word, however it is joined: `cDrug`, `c_drug` and `Drug cost` all have two."""
-    return any(pattern.search(spaced(text)) for text in texts if text)
+def has_word(pattern: re.Pattern[str], *texts: str | None) -> bool:
+    """Whether any text has a word of the pattern. `cDrug`, `c_drug` and `Drug cost` are two words each."""
+    return any(pattern.search(to_words(text)) for text in texts if text)
 
 
-def spaced(text: str) -> str:
+def to_words(text: str) -> str:
+    """A name's words in lower case, separated by spaces: `cDrug_A` gives `c drug a`."""
     return " ".join(_WORD.findall(text)).lower()
 
 
 def is_price(name: str, *, in_costs: bool) -> bool:
-    """Whether a name suggests a sum of money. `c_` does only if a cost reads it."""
-    text = spaced(name)
-    if says(FACTOR, name) or says(EXCHANGE, name):
+    """Whether a name suggests a sum of money. The prefix `c_` counts only if a cost reads the name."""
+    text = to_words(name)
+    if has_word(FACTOR, name) or has_word(EXCHANGE, name):
         return False
     # The last word says what a thing is: `wage_hours` are hours, unlike `cost_per_100_days` and `cost_level_2`.
     head = "" if name[-1].isdigit() or "per" in text.split() else text.rpartition(" ")[2]
-    if says(QUANTITY, head) or says(CHANGE, head):
+    if has_word(QUANTITY, head) or has_word(CHANGE, head):
         return False
-    prefixed = in_costs and MONEY_PREFIX.match(text) and not (says(QUANTITY, name) or CONCENTRATION.match(text))
-    return says(MONEY, name) or bool(prefixed)
+    prefixed = in_costs and MONEY_PREFIX.match(text) and not (has_word(QUANTITY, name) or CONCENTRATION.match(text))
+    return has_word(MONEY, name) or bool(prefixed)
