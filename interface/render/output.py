@@ -1,4 +1,8 @@
-"""Write files whole or not at all."""
+"""Write files atomically, so that each is whole or absent.
+
+The content goes to a hidden temporary file, which then replaces the target. If the results of a long run cannot be
+saved where they were asked for, the temporary file is kept under a visible name, which messages call a draft.
+"""
 
 from __future__ import annotations
 
@@ -19,11 +23,11 @@ PathLike = str | os.PathLike[str]
 
 
 class _UnwritableError(CallError):
-    """The place is at fault, not the content."""
+    """The location cannot be written, whatever the content."""
 
 
 def format_of(path: PathLike, formats: Collection[str]) -> str:
-    """The file's format, by its suffix."""
+    """The file's format, by its suffix. Raises `CallError` unless it is one of `formats`."""
     suffix = Path(path).suffix.lower().removeprefix(".")
     if suffix not in formats:
         endings = listing((f".{name}" for name in formats), "or")
@@ -32,7 +36,7 @@ def format_of(path: PathLike, formats: Collection[str]) -> str:
 
 
 def check_writable(path: PathLike, sources: Iterable[Path] = ()) -> Path:
-    """The real path, unless writing there is bound to fail or would destroy one of the model's own files."""
+    """Resolve the path. Raises `CallError` if writing is bound to fail, or would overwrite one of the `sources`."""
     _check_not_a_source(path, sources)
     try:
         target = Path(path).resolve()
@@ -44,11 +48,11 @@ def check_writable(path: PathLike, sources: Iterable[Path] = ()) -> Path:
             raise _UnwritableError(f"`{path}` cannot be written: you have no permission.", "Choose another place.")
         if target.exists():
             _check_not_open(path, target)
-        probe = _draft_in(target.parent)  # on Windows, only a trial tells whether a folder can be written
+        probe = _temporary_path(target.parent)  # on Windows, only a trial tells whether a folder can be written
         probe.touch(exist_ok=False)
         probe.unlink()
     except (OSError, RuntimeError) as problem:
-        raise _unwritable(path, problem) from problem
+        raise _unwritable_error(path, problem) from problem
     return target
 
 
@@ -60,7 +64,7 @@ def _check_not_a_source(path: PathLike, sources: Iterable[Path]) -> None:
 
 
 def _check_not_open(path: PathLike, target: Path) -> None:
-    """Windows locks a file that Excel has open. On a Mac or a shared drive, only Excel's owner file tells."""
+    """Refuse a file that Excel has open. Windows locks it; on a Mac or a shared drive, only the `~$` file tells."""
     message = f"`{path}` cannot be written: it is open in another program, such as Excel."
     try:
         target.open("r+b").close()
@@ -72,34 +76,34 @@ def _check_not_open(path: PathLike, target: Path) -> None:
 
 
 def write_file(path: PathLike, content: bytes | Iterable[bytes], sources: Iterable[Path] = ()) -> None:
-    """For a file that is quick to make again. If that fails, nothing is left behind."""
+    """Write a file that is quick to make again. If that fails, nothing is left behind."""
     target = check_writable(path, sources)
     try:
         draft = _write_draft(target.parent, [content] if isinstance(content, bytes) else content)
         try:
-            _put_in_place(draft, target)
+            _replace_target(draft, target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as problem:
-        raise _unwritable(path, problem) from problem
+        raise _unwritable_error(path, problem) from problem
 
 
 def save_result(path: PathLike, content: Callable[[], Iterable[bytes]], sources: Iterable[Path] = ()) -> None:
-    """For what a long run gave. If the file cannot be written, the error says where a whole draft of it is kept."""
+    """Write the results of a long run. If that fails, the error says where a complete draft is kept."""
     _check_not_a_source(path, sources)
     draft = None
     try:
         target = check_writable(path)
         draft = _write_draft(target.parent, content())
-        _put_in_place(draft, target)
+        _replace_target(draft, target)
     except _UnwritableError as fault:
-        raise _with_draft(fault, Path(path), draft, content) from fault
+        raise _keep_draft(fault, Path(path), draft, content) from fault
     except OSError as problem:
-        raise _with_draft(_unwritable(path, problem), Path(path), draft, content) from problem
+        raise _keep_draft(_unwritable_error(path, problem), Path(path), draft, content) from problem
 
 
-def _with_draft(fault: CallError, path: Path, draft: Path | None, content: Callable[[], Iterable[bytes]]) -> CallError:
-    """The draft goes beside the file, or failing that among the system's temporary files."""
+def _keep_draft(fault: CallError, path: Path, draft: Path | None, content: Callable[[], Iterable[bytes]]) -> CallError:
+    """Keep a draft beside the file, or else among the system's temporary files, and add its path to the error."""
     for folder in (path.parent, Path(tempfile.gettempdir())):
         with suppress(OSError):
             draft = draft or _write_draft(folder, content())
@@ -110,13 +114,13 @@ def _with_draft(fault: CallError, path: Path, draft: Path | None, content: Calla
     return CallError(f"{fault.message} Its content is kept in `{draft}`.", fault.hint)
 
 
-def _draft_in(folder: Path) -> Path:
+def _temporary_path(folder: Path) -> Path:
     return folder / f".sojourn-{secrets.token_hex(6)}.tmp"
 
 
 def _write_draft(folder: Path, content: Iterable[bytes]) -> Path:
-    """A draft that is cut short is removed, since it could pass for the whole."""
-    draft = _draft_in(folder)
+    """Write a hidden temporary file. One that is cut short is removed, since it could pass for the whole."""
+    draft = _temporary_path(folder)
     file = draft.open("xb")
     try:
         with file:
@@ -127,13 +131,13 @@ def _write_draft(folder: Path, content: Iterable[bytes]) -> Path:
     return draft
 
 
-def _put_in_place(draft: Path, target: Path) -> None:
+def _replace_target(draft: Path, target: Path) -> None:
     if target.exists():
         shutil.copymode(target, draft)
     draft.replace(target)
 
 
-def _unwritable(path: PathLike, problem: Exception) -> CallError:
+def _unwritable_error(path: PathLike, problem: Exception) -> CallError:
     reason = getattr(problem, "strerror", None) or problem
     is_full = getattr(problem, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
     hint = f"{'Make room on the disk' if is_full else 'Close it if it is open'}, or choose another place."
@@ -141,7 +145,7 @@ def _unwritable(path: PathLike, problem: Exception) -> CallError:
 
 
 def faults_of(problem: Exception) -> tuple[Diagnostic, ...]:
-    """Whatever went wrong, as diagnostics in place of a traceback."""
+    """The diagnostics to show for an exception, in place of a traceback."""
     if isinstance(problem, ModelError):
         return problem.diagnostics
     if isinstance(problem, MemoryError):

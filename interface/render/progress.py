@@ -1,4 +1,4 @@
-"""One line of progress, on a terminal only. Work that cannot be counted shows once the wait is noticeable."""
+"""A one-line progress bar, on a terminal only. Work without a total shows only once the wait is noticeable."""
 
 from __future__ import annotations
 
@@ -21,16 +21,16 @@ _SECONDS_BEFORE_SHOWN = 0.7
 
 @dataclass(eq=False)
 class _Task:
-    """`partly` is how much is done of the part that this process is working on."""
+    """One piece of work that is under way."""
 
     what: str
     total: int | None
     done: int = 0
-    partly: float = 0
+    done_in_block: float = 0  # how much is done of the block that this process is working on
     started: float = field(default_factory=time.monotonic)
 
     def advance(self, amount: int) -> None:
-        self.done, self.partly = self.done + amount, 0
+        self.done, self.done_in_block = self.done + amount, 0
 
 
 class _Display:
@@ -47,12 +47,12 @@ class _Display:
 
         self._since = time.monotonic()
         self._live = Live(
-            console=Console(stderr=True), get_renderable=self._line, transient=True, redirect_stdout=False
+            console=Console(stderr=True), get_renderable=self._render, transient=True, redirect_stdout=False
         )
         self._live.start()
 
     def stop(self) -> bool:
-        """Whether it was running."""
+        """Hide the bar, and return whether it was shown."""
         live, self._live = self._live, None
         if live:
             live.stop()
@@ -62,18 +62,21 @@ class _Display:
         if self._live:
             self._live.refresh()
 
-    def _line(self) -> RenderableType:
+    def _render(self) -> RenderableType:
         from rich.progress_bar import ProgressBar
         from rich.table import Table
 
         now, tasks, line = time.monotonic(), list(self.tasks), Table.grid(padding=(0, 1))
         if tasks and self._live and (tasks[-1].total or now - self._since >= _SECONDS_BEFORE_SHOWN):
             task = tasks[-1]
-            done, words = min(task.done + task.partly, task.total or 0), [_clock(now - tasks[0].started)]
+            done, words = (
+                min(task.done + task.done_in_block, task.total or 0),
+                [_format_duration(now - tasks[0].started)],
+            )
             if task.total:
                 words.insert(0, f"{done:,.0f}/{task.total:,}")
             if task.total and 0 < done < task.total:
-                words.append(f"about {_clock((now - task.started) * (task.total - done) / done)} left")
+                words.append(f"about {_format_duration((now - task.started) * (task.total - done) / done)} left")
             line.add_row(task.what, ProgressBar(task.total or None, done, width=20), "  ".join(words))
         return line
 
@@ -81,13 +84,16 @@ class _Display:
 _display = _Display()
 
 
-def _clock(seconds: float) -> str:
+def _format_duration(seconds: float) -> str:
     return f"{int(seconds) // 60}:{int(seconds) % 60:02d}"
 
 
 @contextmanager
 def progress(what: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with each amount of work done. Without a `total`, it shows the time that has passed."""
+    """Show progress while the block runs. Yields a function to call with each amount of work done.
+
+    Without a `total`, only the elapsed time is shown.
+    """
     task = _Task(what, total)
     if not (sys.stderr and sys.stderr.isatty() and threading.current_thread() is threading.main_thread()):
         yield task.advance
@@ -107,7 +113,7 @@ def progress(what: str, total: int | None = None) -> Iterator[Callable[[int], No
 
 @contextmanager
 def paused() -> Iterator[None]:
-    """For printing, which must not mix with the bar."""
+    """Hide the bar while the block prints, so that the two do not mix."""
     was_running = _display.stop()
     try:
         yield
@@ -125,5 +131,5 @@ class TerminalProgress(Progress):
 
     def partly_done(self, amount: float) -> None:
         """Move the bar on within a long block. In a worker, which has no bar, this does nothing."""
-        for task in _display.tasks[-1:]:
-            task.partly = amount
+        if _display.tasks:
+            _display.tasks[-1].done_in_block = amount

@@ -13,19 +13,21 @@ from sojourn.analysis.errors import CallError
 from sojourn.grammar.wording import printable
 
 Value = str | float | int | bool | None
-_MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 1_048_576, 16_384, 5_000_000
+_MAX_ROWS, _MAX_COLUMNS, _MAX_CELLS = 1_048_576, 16_384, 5_000_000
 
 
 @dataclass(frozen=True)
 class Sheet:
+    """A table of results for a file or a data frame."""
+
     name: str
     header: Sequence[str]
     rows: Iterable[Sequence[Value]]
-    length: int | None = None  # for rows of numbers that are made as they are read
+    length: int | None = None  # given if `rows` is an iterator over rows of numbers, too many to hold at once
 
     @property
     def columns(self) -> list[str]:
-        """The header without repeats: a payoff may well be named `status`."""
+        """The header with `_` added to each repeated name, since a payoff may well be named `status`."""
         seen: dict[str, None] = {}
         for name in self.header:
             while name in seen:
@@ -35,9 +37,10 @@ class Sheet:
 
 
 def to_csv(sheet: Sheet) -> Iterator[bytes]:
-    """A spreadsheet would run text that starts like a formula, so such text gets a leading apostrophe.
+    """The sheet as UTF-8 CSV, in chunks.
 
-    Excel reads UTF-8 only after a byte order mark. A file that is all ASCII needs none, and so has none.
+    A spreadsheet would run text that starts like a formula, so such text gets a leading apostrophe. Excel reads UTF-8
+    only after a byte order mark, which is written unless the file is all ASCII.
     """
     rows = list(sheet.rows) if sheet.length is None else sheet.rows
     cells = chain(sheet.columns, *(rows if sheet.length is None else ()))
@@ -57,15 +60,17 @@ def to_csv(sheet: Sheet) -> Iterator[bytes]:
 
 
 def check_fits_a_workbook(name: str, rows: int, columns: int) -> None:
-    if rows >= _MOST_ROWS or columns > _MOST_COLUMNS or rows * columns > _MOST_CELLS:
+    """Raise `CallError` if a sheet of this size is too large for an `.xlsx` file."""
+    if rows >= _MAX_ROWS or columns > _MAX_COLUMNS or rows * columns > _MAX_CELLS:
         raise CallError(
             f"These results are too large for a workbook: the sheet `{name}` would have {rows:,} rows of {columns:,} "
-            f"columns. The limits are {_MOST_ROWS:,} rows, {_MOST_COLUMNS:,} columns and {_MOST_CELLS:,} cells.",
+            f"columns. The limits are {_MAX_ROWS:,} rows, {_MAX_COLUMNS:,} columns and {_MAX_CELLS:,} cells.",
             "Save them as .csv.",
         )
 
 
 def to_xlsx(sheets: Sequence[Sheet]) -> bytes:
+    """An `.xlsx` file with a worksheet of plain values for each sheet."""
     import xlsxwriter
 
     buffer = io.BytesIO()
@@ -75,19 +80,20 @@ def to_xlsx(sheets: Sequence[Sheet]) -> bytes:
             rows = list(sheet.rows) if sheet.length is None else sheet.rows
             length = len(rows) if isinstance(rows, list) else sheet.length or 0
             check_fits_a_workbook(sheet.name, length, len(sheet.header))
-            page = workbook.add_worksheet(sheet.name)
+            worksheet = workbook.add_worksheet(sheet.name)
             for number, row in enumerate(chain([sheet.columns], rows)):
                 for column, value in enumerate(row):
                     if isinstance(value, str):
-                        page.write_string(number, column, printable(value), None if number else bold)
+                        worksheet.write_string(number, column, printable(value), None if number else bold)
                     elif value is not None:
-                        page.write(number, column, value)
-            page.freeze_panes(1, 0)
-            page.autofit()
+                        worksheet.write(number, column, value)
+            worksheet.freeze_panes(1, 0)
+            worksheet.autofit()
     return buffer.getvalue()
 
 
 def to_frame(sheet: Sheet) -> Any:
+    """The sheet as a pandas data frame."""
     try:
         import pandas
     except ImportError:

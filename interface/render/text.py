@@ -1,4 +1,4 @@
-"""Results for the eye: tables that fit a terminal of 80 columns, and the same as HTML for a notebook."""
+"""Paragraphs and tables as text that fits a terminal of 80 columns, or as HTML for a notebook."""
 
 from __future__ import annotations
 
@@ -13,23 +13,21 @@ from sojourn.grammar.diagnostics import WIDTH
 from sojourn.grammar.wording import printable
 
 _GAP = "  "
-_WIDEST_LABEL = 30
+_MAX_LABEL_WIDTH = 30
 
 
 @dataclass(frozen=True)
 class Table:
-    """The first `labels` columns are text, and stand in every part of a table that must be split to fit.
-
-    A row that is a string is a heading for the rows after it.
-    """
+    """A table of formatted cells. If it is too wide for the terminal, it is split into several."""
 
     title: str
     header: Sequence[str]
-    rows: Sequence[Sequence[str] | str]
-    labels: int = 1
-    text_columns: frozenset[int] = field(default_factory=frozenset)
+    rows: Sequence[Sequence[str] | str]  # a string is a heading for the rows after it
+    labels: int = 1  # how many of the first columns name the row, and so are repeated in each part
+    text_columns: frozenset[int] = field(default_factory=frozenset)  # other columns that hold text
 
     def is_text(self, column: int) -> bool:
+        """Whether the column holds text, which is aligned left."""
         return column < self.labels or column in self.text_columns
 
 
@@ -37,12 +35,15 @@ Block = Table | str
 
 
 def to_text(blocks: Sequence[Block]) -> str:
-    pieces = ["\n".join(wrap(block, WIDTH)) if isinstance(block, str) else _table(block) for block in blocks if block]
+    """The paragraphs and tables as the terminal shows them. Empty paragraphs are left out."""
+    pieces = [
+        "\n".join(wrap(block, WIDTH)) if isinstance(block, str) else _format_table(block) for block in blocks if block
+    ]
     return "\n\n".join(pieces)
 
 
 def wrap(text: str, width: int) -> list[str]:
-    """Break at spaces, counting the cells that each script takes."""
+    """Break the text at spaces. `width` is in terminal cells, of which a Chinese character takes two."""
     text = printable(text)
     if cell_len(text) <= width:
         return [text]
@@ -55,14 +56,14 @@ def wrap(text: str, width: int) -> list[str]:
     return lines
 
 
-def _table(table: Table) -> str:
+def _format_table(table: Table) -> str:
     body = [row for row in table.rows if not isinstance(row, str)]
-    indent = "  " * (len(body) < len(table.rows))
-    cells = [max((cell_len(row[column]) for row in body), default=0) for column in range(len(table.header))]
-    words = [min(20, max(map(cell_len, name.split()), default=0)) for name in table.header]
-    widths = [max(pair) for pair in zip(cells, words, strict=True)]
+    indent = "  " if len(body) < len(table.rows) else ""  # rows are indented under their headings
+    cell_widths = [max((cell_len(row[column]) for row in body), default=0) for column in range(len(table.header))]
+    header_widths = [min(20, max(map(cell_len, name.split()), default=0)) for name in table.header]
+    widths = [max(pair) for pair in zip(cell_widths, header_widths, strict=True)]
     for column in range(table.labels):
-        widths[column] = min(widths[column], _WIDEST_LABEL if table.labels == 1 else 22)
+        widths[column] = min(widths[column], _MAX_LABEL_WIDTH if table.labels == 1 else 22)
     labels = list(range(table.labels))
     room = WIDTH - len(indent) - sum(widths[column] + len(_GAP) for column in labels) + len(_GAP)
     parts: list[list[int]] = [[]]
@@ -74,11 +75,13 @@ def _table(table: Table) -> str:
             used = 0
         parts[-1].append(column)
         used += len(_GAP) + widths[column]
-    texts = [_part(table, labels + part, widths, indent) for part in parts]
-    return "\n".join(wrap(table.title, WIDTH)) + "\n" * bool(table.title) + "\n\n".join(texts)
+    texts = [_format_columns(table, labels + part, widths, indent) for part in parts]
+    title = "\n".join(wrap(table.title, WIDTH)) + "\n" if table.title else ""
+    return title + "\n\n".join(texts)
 
 
-def _part(table: Table, columns: list[int], widths: list[int], indent: str) -> str:
+def _format_columns(table: Table, columns: list[int], widths: list[int], indent: str) -> str:
+    """These columns of the table. Spare width goes to the headers that need the least to fit on one line."""
     widths = list(widths)
     spare = WIDTH - len(indent) - sum(widths[column] + len(_GAP) for column in columns) + len(_GAP)
     for column in sorted(columns, key=lambda column: cell_len(table.header[column]) - widths[column]):
@@ -87,24 +90,29 @@ def _part(table: Table, columns: list[int], widths: list[int], indent: str) -> s
             widths[column] += wanted
             spare -= wanted
 
-    def lines(row: Sequence[str], *, header: bool = False) -> list[str]:
-        wrapped = [wrap(row[column], max(widths[column], 1))[:: -1 if header else 1] for column in columns]
-        found = []
+    def format_row(row: Sequence[str], *, header: bool = False) -> list[str]:
+        wrapped = [wrap(row[column], max(widths[column], 1)) for column in columns]
+        if header:  # aligned at the bottom, next to the rule
+            height = max(map(len, wrapped), default=0)
+            wrapped = [[""] * (height - len(cell)) + cell for cell in wrapped]
+        printed = []
         for line in zip_longest(*wrapped, fillvalue=""):
             padded = []
             for column, text in zip(columns, line, strict=True):
                 space = " " * (widths[column] - cell_len(text))
                 padded.append(text + space if table.is_text(column) else space + text)
-            found.append((indent + _GAP.join(padded)).rstrip())
-        return found[:: -1 if header else 1]
+            printed.append((indent + _GAP.join(padded)).rstrip())
+        return printed
 
-    text = [*lines(table.header, header=True), indent + _GAP.join("─" * widths[column] for column in columns)]
+    text = [*format_row(table.header, header=True), indent + _GAP.join("─" * widths[column] for column in columns)]
     for row in table.rows:
-        text += wrap(row, WIDTH) if isinstance(row, str) else lines(row)
+        text += wrap(row, WIDTH) if isinstance(row, str) else format_row(row)
     return "\n".join(text)
 
 
 def to_html(blocks: Sequence[Block]) -> str:
+    """The paragraphs and tables as a notebook shows them."""
+
     def cell(tag: str, table: Table, column: int, text: str) -> str:
         return f'<{tag} style="text-align:{"left" if table.is_text(column) else "right"}">{html.escape(text)}</{tag}>'
 

@@ -39,7 +39,8 @@ class ChartDrawer:
         for arrow in chart.arrows:
             lines = wrap_formula(arrow.text, 30)
             if arrow.formula and (arrow.folded or crowded or len(lines) > 2):
-                lines = [] if arrow.folded else [f"({sum(bool(entry[0]) for entry in key) + 1})"]
+                numbered = sum(1 for number, _, _ in key if number)
+                lines = [] if arrow.folded else [f"({numbered + 1})"]
                 key.append(("".join(lines), f"{arrow.tail} → {arrow.head}", arrow.text))
             sets = chart.arrow_sets.get((arrow.tail, arrow.head), ())
             self.arrow_labels[arrow] = lines + [line for text in sets for line in wrap_formula(text, 30)]
@@ -64,10 +65,10 @@ class ChartDrawer:
         labelled = any(self.arrow_labels[arrow] for arrow in self.chart.drawn)
         tints = {name: {"fillcolor": tint, "color": shade} for (_, names), (tint, shade) in groups for name in names}
         for state in self.chart.states:
-            graph.node(
-                prefix + state.name, **self._state_attributes(state) | (tints.get(state.name, {}) if labelled else {})
-            )
-        for index, ((title, names), (tint, shade)) in enumerate(() if labelled else groups):
+            colours = tints.get(state.name, {}) if labelled else {}
+            graph.node(prefix + state.name, **self._state_attributes(state) | colours)
+        boxed = [] if labelled else groups
+        for index, ((title, names), (tint, shade)) in enumerate(boxed):
             with graph.subgraph(name=f"cluster {prefix} {index}") as box:
                 box.attr(label=dot_label(wrap_evenly(title, 40)), style="rounded,filled", color=tint, fillcolor=tint)
                 box.attr(margin="14", fontcolor=shade, **cluster_title_style(10))

@@ -1,1 +1,1 @@
-"""Figures, by matplotlib."""
+"""Figures, drawn by matplotlib from the plain records in `plot_data`."""

@@ -1,14 +1,14 @@
-"""The figure for each plot of an analysis."""
+"""Draw any of the plots in `plot_data`."""
 
 from __future__ import annotations
 
 from matplotlib.figure import Figure
 
 from sojourn.render.plots import limits
-from sojourn.render.plots.bar_plots import ranking_figure, tornado_figure
-from sojourn.render.plots.fit_plots import belief_figure, fit_figure, pairs_figure
-from sojourn.render.plots.line_plots import line_figure
-from sojourn.render.plots.plane_plots import plane_figure
+from sojourn.render.plots.bar_plots import draw_ranking, draw_tornado
+from sojourn.render.plots.fit_plots import draw_fit, draw_pairs, draw_posteriors
+from sojourn.render.plots.line_plots import draw_lines
+from sojourn.render.plots.plane_plots import draw_plane
 from sojourn.render.plots.plot_data import (
     BeliefPlot,
     FitPlot,
@@ -20,35 +20,35 @@ from sojourn.render.plots.plot_data import (
     RegionPlot,
     TornadoPlot,
 )
-from sojourn.render.plots.region_plots import region_figure
+from sojourn.render.plots.region_plots import draw_regions
 from sojourn.render.plots.style import styled
 
 
 def figure_of(plot: Plot) -> Figure:
+    """Draw the plot. Raises `ModelError` if it has too many panels, lines or bars to be read."""
     _check_size(plot)
-    with styled(
-        [plot.title, getattr(plot, "x_label", ""), *(panel.title for panel in plot.panels), *_texts(plot)]
-    ) as write:
+    texts = [plot.title, getattr(plot, "x_label", ""), *(panel.title for panel in plot.panels), *_other_texts(plot)]
+    with styled(texts) as fonts:
         match plot:
             case LinePlot():
-                return line_figure(plot, write)
+                return draw_lines(plot, fonts)
             case PlanePlot():
-                return plane_figure(plot, write)
+                return draw_plane(plot, fonts)
             case TornadoPlot():
-                return tornado_figure(plot, write)
+                return draw_tornado(plot, fonts)
             case RegionPlot():
-                return region_figure(plot, write)
+                return draw_regions(plot, fonts)
             case RankingPlot():
-                return ranking_figure(plot, write)
+                return draw_ranking(plot, fonts)
             case FitPlot():
-                return fit_figure(plot, write)
+                return draw_fit(plot, fonts)
             case PairsPlot():
-                return pairs_figure(plot, write)
+                return draw_pairs(plot, fonts)
             case BeliefPlot():
-                return belief_figure(plot, write)
+                return draw_posteriors(plot, fonts)
 
 
-def _texts(plot: Plot) -> list[str]:
+def _other_texts(plot: Plot) -> list[str]:
     """The texts that only this kind of plot has, for the choice of fonts."""
     match plot:
         case LinePlot():

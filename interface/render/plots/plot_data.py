@@ -1,4 +1,8 @@
-"""What each plot of an analysis shows. A panel's `title` mostly names its subgroup, and may be empty."""
+"""The data of each kind of plot. It needs no matplotlib, which loads only when a figure is drawn.
+
+A plot has one or more panels. A panel's `title` usually names its subgroup, and may be empty. A plot's `note` goes at
+its foot. A `style` is a strategy's index in the model, which gives it the same colour in every plot.
+"""
 
 from __future__ import annotations
 
@@ -10,57 +14,49 @@ from sojourn.runtime.arrays import Array, Indices
 
 @dataclass(frozen=True)
 class Lines:
-    """One line for each of `labels`, (lines, points), with NaN for a gap.
-
-    `leading` gives the line to stress at each point, such as the acceptability frontier, or -1.
-    `band` is the half width of an interval around each line. `marks` are values of x to point out, with their names.
-    """
+    """One panel of a line plot."""
 
     title: str
     x: Array
-    y: Array
-    leading: Indices | None = None
-    band: Array | None = None
-    marks: Sequence[tuple[float, str]] = ()
+    y: Array  # (lines, points), with NaN for a gap
+    leading: Indices | None = None  # the line to highlight at each point, such as the acceptability frontier, or -1
+    band: Array | None = None  # the half width of an interval around each line
+    marks: Sequence[tuple[float, str]] = ()  # values of x to point out, with their names
 
 
 @dataclass(frozen=True)
 class LinePlot:
-    """With `shares`, y runs from 0 to 1. `leading_label` says in the legend what the stressed line is.
-
-    `styles` are the strategies' places in the model, if some have no line. `note` goes at the foot.
-    """
+    """Curves over one axis, such as acceptability curves or a one-way sweep."""
 
     title: str
     x_label: str
     y_label: str
-    labels: Sequence[str]
+    labels: Sequence[str]  # one for each line
     panels: Sequence[Lines]
-    leading_label: str = ""
-    shares: bool = False
+    leading_label: str = ""  # the legend's name for the highlighted line
+    shares: bool = False  # y runs from 0 to 1
     log_x: bool = False
-    from_zero: bool = False
-    styles: Sequence[int] = ()
+    from_zero: bool = False  # y includes 0
+    styles: Sequence[int] = ()  # needed if some strategies have no line
     note: str = ""
 
 
 @dataclass(frozen=True)
 class Cloud:
-    """One strategy's increments in every draw. `shares` go clockwise by quadrant, from the upper right.
-
-    `style` is the strategy's place in the model, which gives it the colour that it has in other plots.
-    """
+    """One strategy's incremental effect and cost in every draw of a PSA."""
 
     label: str
     effects: Array
     costs: Array
     ellipse: Array  # (2, points): effects, then costs
-    shares: tuple[float, float, float, float]
+    shares: tuple[float, float, float, float]  # of the draws in each quadrant, clockwise from the upper right
     style: int
 
 
 @dataclass(frozen=True)
 class Plane:
+    """One cost-effectiveness plane, with a line at the willingness to pay."""
+
     title: str
     clouds: Sequence[Cloud]
     wtp: float | None
@@ -68,6 +64,8 @@ class Plane:
 
 @dataclass(frozen=True)
 class PlanePlot:
+    """A PSA's draws on the cost-effectiveness plane."""
+
     title: str
     x_label: str
     y_label: str
@@ -77,19 +75,17 @@ class PlanePlot:
 
 @dataclass(frozen=True)
 class End:
-    """One end of a tornado's bar. `setting` is the param's value there, as text.
+    """One end of a tornado's bar."""
 
-    An end with a `note` must not be drawn as a plain bar: the ICER has left its quadrant, or the model is invalid
-    there. `value` may then be None.
-    """
-
-    setting: str
-    value: float | None
-    note: str = ""
+    setting: str  # the param's value there, as text
+    value: float | None  # the outcome there, which may be missing if there is a note
+    note: str = ""  # why it must not be drawn as a bar: the ICER has left its quadrant, or the model is invalid
 
 
 @dataclass(frozen=True)
 class Bar:
+    """The outcome at the two ends of one param's range."""
+
     label: str
     low: End
     high: End
@@ -97,17 +93,19 @@ class Bar:
 
 @dataclass(frozen=True)
 class Tornado:
-    """`bars` come widest first. `omitted` counts narrower ones. The pair ties at `turns_at`, if that is known."""
+    """One tornado diagram, around the base case's outcome."""
 
     title: str
     base: float | None
-    bars: Sequence[Bar]
-    omitted: int
-    turns_at: float | None
+    bars: Sequence[Bar]  # the widest first
+    omitted: int  # how many narrower bars are left out
+    turns_at: float | None  # the outcome at which the two strategies are equally good, if that is known
 
 
 @dataclass(frozen=True)
 class TornadoPlot:
+    """A one-way sensitivity analysis."""
+
     title: str
     x_label: str
     panels: Sequence[Tornado]
@@ -115,36 +113,40 @@ class TornadoPlot:
 
 @dataclass(frozen=True)
 class Regions:
-    """The best strategy at each point of the grid, (ys, xs), or -1 where the model is invalid."""
+    """One panel of a two-way sweep."""
 
     title: str
-    winners: Indices
+    winners: Indices  # (ys, xs): the best strategy at each point of the grid, or -1 where the model is invalid
 
 
 @dataclass(frozen=True)
 class RegionPlot:
+    """A two-way sweep: the region in which each strategy is best."""
+
     title: str
     x_label: str
     y_label: str
     x: Array
     y: Array
-    base: tuple[float, float] | None
-    labels: Sequence[str]
+    base: tuple[float, float] | None  # the two params' base values
+    labels: Sequence[str]  # the strategies'
     panels: Sequence[Regions]
 
 
 @dataclass(frozen=True)
 class Ranking:
-    """Values from the greatest down, beside the `whole` that none can pass."""
+    """The params' EVPPIs, from the greatest down."""
 
     title: str
     labels: Sequence[str]
     values: Sequence[float]
-    whole: float
+    whole: float  # the EVPI, which none can pass
 
 
 @dataclass(frozen=True)
 class RankingPlot:
+    """Params ranked by their value of information."""
+
     title: str
     x_label: str
     whole_label: str
@@ -153,16 +155,18 @@ class RankingPlot:
 
 @dataclass(frozen=True)
 class Fitted:
-    """One line's targets. `observed` and `fitted` each have three rows: the values, and their intervals' two ends."""
+    """The targets of one `target` line, beside the model's fit to them."""
 
     title: str
     keys: Sequence[str]
-    observed: Array
-    fitted: Array
+    observed: Array  # (3, keys): the values, then the low and the high ends of their intervals
+    fitted: Array  # likewise
 
 
 @dataclass(frozen=True)
 class FitPlot:
+    """A calibration's fit to its targets."""
+
     title: str
     panels: Sequence[Fitted]
 
@@ -179,12 +183,14 @@ class Belief:
 
 @dataclass(frozen=True)
 class BeliefPlot:
+    """Each fitted param's prior and posterior, as histograms."""
+
     title: str
     panels: Sequence[Belief]
 
 
 class PairsPlot(BeliefPlot):
-    pass
+    """The posterior's draws for each pair of fitted params, as a scatter-plot matrix."""
 
 
 Plot = LinePlot | PlanePlot | TornadoPlot | RegionPlot | RankingPlot | FitPlot | BeliefPlot

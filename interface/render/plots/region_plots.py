@@ -12,47 +12,53 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
-from sojourn.render.plots.panels import Entry, Page
+from sojourn.render.plots.panels import LegendEntry, PanelGrid
 from sojourn.render.plots.plot_data import RegionPlot
-from sojourn.render.plots.scales import Scale, span_of
-from sojourn.render.plots.style import INK, PALETTE, Lettering
+from sojourn.render.plots.scales import AxisScale, find_extent
+from sojourn.render.plots.style import INK, PALETTE, Fonts
 from sojourn.runtime.arrays import Array, Indices
 
 _INVALID = -1
 _BASE: dict[str, Any] = {"marker": "X", "markersize": 7, "color": "black", "markeredgecolor": "white", "ls": ""}
-_PROBES = 40  # to an inch, in the search for a place for a region's number
+_PROBES_PER_INCH = 40  # in the search for a place for a region's number
 
 
-def region_figure(plot: RegionPlot, write: Lettering) -> Figure:
+def draw_regions(plot: RegionPlot, fonts: Fonts) -> Figure:
+    """Draw the region in which each strategy is best, numbered, with a mark at the base case."""
     xs, ys = _edges(plot.x), _edges(plot.y)
-    x, y = span_of(xs), span_of(ys)
-    x_scale, y_scale = Scale([x]), Scale([y])
-    page = Page([panel.title for panel in plot.panels], write, y_scale.inches)
+    x, y = find_extent(xs), find_extent(ys)
+    x_scale, y_scale = AxisScale([x]), AxisScale([y])
+    grid = PanelGrid([panel.title for panel in plot.panels], fonts, y_scale.inches)
     base = plot.base if plot.base and x[0] <= plot.base[0] <= x[1] and y[0] <= plot.base[1] <= y[1] else None
     winners = sorted({int(winner) for panel in plot.panels for winner in np.unique(panel.winners)})
     # Regions are numbered, for print in grey.
     numbers = {winner: str(number) for number, winner in enumerate((w for w in winners if w != _INVALID), 1)}
-    key: list[Entry] = [(Patch(**_fill(w)), f"({number}) {plot.labels[w]} is best") for w, number in numbers.items()]
-    key += [(Patch(**_fill(_INVALID)), "The model is invalid")] * (_INVALID in winners)
-    key += [(Line2D([], [], **_BASE), "Base case")] * (base is not None)
+    entries: list[LegendEntry] = [
+        (Patch(**_fill(w)), f"({number}) {plot.labels[w]} is best") for w, number in numbers.items()
+    ]
+    if _INVALID in winners:
+        entries.append((Patch(**_fill(_INVALID)), "The model is invalid"))
+    if base is not None:
+        entries.append((Line2D([], [], **_BASE), "Base case"))
     labels = x_scale.label(plot.x_label), y_scale.label(plot.y_label)
-    figure, grid = page.draw(plot.title, *labels, key, page.usual_height)
-    probes = [np.linspace(*span, round(_PROBES * inches)) for span, inches in ((x, page.width), (y, page.usual_height))]
-    for axes, panel in zip(grid, plot.panels, strict=True):
+    figure, subplots = grid.draw(plot.title, *labels, entries, grid.default_height)
+    probe_xs = np.linspace(*x, round(_PROBES_PER_INCH * grid.width))
+    probe_ys = np.linspace(*y, round(_PROBES_PER_INCH * grid.default_height))
+    for axes, panel in zip(subplots, plot.panels, strict=True):
         for winner in np.unique(panel.winners).tolist():
             area = PathPatch(_area(panel.winners == winner, xs, ys), gid=f"region-{winner}", **_fill(winner))
             axes.add_artist(area).set_in_layout(False)
-        _borders(axes, panel.winners, xs, ys)
-        seen = panel.winners[np.ix_(*(np.searchsorted(e[1:-1], p) for e, p in ((ys, probes[1]), (xs, probes[0]))))]
+        _draw_borders(axes, panel.winners, xs, ys)
+        probed = panel.winners[np.ix_(np.searchsorted(ys[1:-1], probe_ys), np.searchsorted(xs[1:-1], probe_xs))]
         if base:
             axes.plot(*base, gid="base", clip_on=False, zorder=4, **_BASE)
-            seen[np.abs(probes[1] - base[1]).argmin(), np.abs(probes[0] - base[0]).argmin()] = _INVALID
+            probed[np.abs(probe_ys - base[1]).argmin(), np.abs(probe_xs - base[0]).argmin()] = _INVALID
         for winner, number in numbers.items():
-            if place := _middle(seen == winner):
-                axes.text(probes[0][place[1]], probes[1][place[0]], number, ha="center", va="center_baseline")
+            if place := _middle(probed == winner):
+                axes.text(probe_xs[place[1]], probe_ys[place[0]], number, ha="center", va="center_baseline")
         axes.spines[:].set_visible(True)
-        x_scale.apply(axes.xaxis, x, page.width)
-        y_scale.apply(axes.yaxis, y, page.usual_height)
+        x_scale.apply(axes.xaxis, x, grid.width)
+        y_scale.apply(axes.yaxis, y, grid.default_height)
     return figure
 
 
@@ -64,31 +70,32 @@ def _fill(winner: int) -> dict[str, Any]:
 
 
 def _edges(values: Array) -> Array:
-    """Each point stands for all that is nearest to it."""
-    first, last = span_of(values)[:: 1 if values[0] <= values[-1] else -1]
+    """The edges of the cells around a grid's points: each point stands for all that is nearest to it."""
+    low, high = find_extent(values)
+    first, last = (low, high) if values[0] <= values[-1] else (high, low)
     return np.concatenate([[first], (values[1:] + values[:-1]) / 2, [last]])
 
 
-def _runs(inside: Any) -> Any:
+def _true_runs(inside: Any) -> Any:
     """The row, the first column and the column past the last, of each stretch of true cells."""
     steps = np.diff(np.pad(inside, ((0, 0), (1, 1))).astype(int))
     return zip(*np.nonzero(steps > 0), np.nonzero(steps < 0)[1], strict=True)
 
 
 def _area(inside: Any, xs: Array, ys: Array) -> Path:
-    """One path, since a shape for each cell would make a large file, with seams."""
+    """A region as one path, since a shape for each cell would make a large file, with seams."""
     boxes = [
         [(xs[start], ys[row]), (xs[stop], ys[row]), (xs[stop], ys[row + 1]), (xs[start], ys[row + 1])]
-        for row, start, stop in _runs(inside)
+        for row, start, stop in _true_runs(inside)
     ]
     return Path.make_compound_path_from_polys(np.array(boxes))
 
 
-def _borders(axes: Axes, winners: Indices, xs: Array, ys: Array) -> None:
+def _draw_borders(axes: Axes, winners: Indices, xs: Array, ys: Array) -> None:
     gap, points = (np.nan, np.nan), []
-    for row, start, stop in _runs(winners[1:] != winners[:-1]):
+    for row, start, stop in _true_runs(winners[1:] != winners[:-1]):
         points += [(xs[start], ys[row + 1]), (xs[stop], ys[row + 1]), gap]
-    for column, start, stop in _runs((winners[:, 1:] != winners[:, :-1]).T):
+    for column, start, stop in _true_runs((winners[:, 1:] != winners[:, :-1]).T):
         points += [(xs[column + 1], ys[start]), (xs[column + 1], ys[stop]), gap]
     if points:
         axes.plot(*np.transpose(points), color=INK, linewidth=0.6)

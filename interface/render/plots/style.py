@@ -1,4 +1,4 @@
-"""What all plots share: colours, fonts that have the labels' scripts, users' text kept as text, and saving."""
+"""What all plots share: colours, fonts that cover the labels' scripts, text that is never read as TeX, and saving."""
 
 from __future__ import annotations
 
@@ -28,8 +28,8 @@ PAGE_WIDTH = 7.2  # inches: two columns of a journal
 INK = "#333333"  # of lines and notes that are not data
 
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.5, 1, 1.5)), (0, (8, 2)), (0, (3, 1, 1, 1, 1, 1)))
-_PREFERRED = ("Arial", "Helvetica", "Liberation Sans", "DejaVu Sans")
-_DRAWING: dict[Any, Any] = {
+_PREFERRED_FONTS = ("Arial", "Helvetica", "Liberation Sans", "DejaVu Sans")
+_DRAWING_SETTINGS: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.linewidth": 0.6,
@@ -45,31 +45,35 @@ _DRAWING: dict[Any, Any] = {
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
 }
-_SAVING: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "sojourn"}
+_SAVING_SETTINGS: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "sojourn"}
 _UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 
-class Plot(Figure):
+class NotebookFigure(Figure):
     """A figure that shows itself in a notebook without pyplot."""
 
     def _repr_svg_(self) -> str:
         return svg_of(self)
 
 
-class Lettering:
-    """Fonts that between them have the characters of these texts, with one warning for those that none has."""
+class Fonts:
+    """The fonts for one figure, which also wrap and measure its text.
+
+    They are chosen so that between them they have every character of `texts`. One warning lists any that none has.
+    """
 
     def __init__(self, texts: Iterable[str]) -> None:
         fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: ("Sans" not in font.name, font.name))
         upright = [font for font in fonts if font.style == "normal" and "Last Resort" not in font.name]
-        self.families = [name for name in _PREFERRED if any(font.name == name for font in upright)]
+        self.families = [name for name in _PREFERRED_FONTS if any(font.name == name for font in upright)]
         self._missing = {c for text in texts for c in printable(text) if unicodedata.category(c) != "Cf"}
         for font in sorted(upright, key=lambda font: (font.name not in self.families, "Mono" in font.name)):
             if not self._missing:
                 break
-            if found := _characters(font.fname, self._missing):
-                self._missing -= found
-                self.families += [font.name] * (font.name not in self.families)
+            if covered := _covered_characters(font.fname, self._missing):
+                self._missing -= covered
+                if font.name not in self.families:
+                    self.families.append(font.name)
         if self._missing:
             characters = listing(f"{c} (U+{ord(c):04X})" for c in sorted(self._missing))
             message = (
@@ -78,58 +82,62 @@ class Lettering:
             )
             warnings.warn(message, stacklevel=2)
 
-    def __call__(self, text: str, width: int = 100) -> str:
-        """The text as it can be drawn, in lines of at most this many characters."""
+    def prepare(self, text: str, width: int = 100) -> str:
+        """The text with � for each missing character, in lines of at most `width` characters."""
         return "\n".join(wrap("".join("\ufffd" if c in self._missing else c for c in shorten(text)), width))
 
-    def inches(self, written: str, size: float) -> float:
-        """The width of a text that is ready to be drawn."""
+    def inches(self, prepared: str, size: float) -> float:
+        """The width in inches of prepared text, at a font size in points."""
         font = font_manager.FontProperties(family=self.families, size=size)
-        lines = filter(None, written.split("\n"))
+        lines = filter(None, prepared.split("\n"))
         widths = (text_to_path.get_text_width_height_descent(line, font, ismath=False)[0] for line in lines)
         return 1.03 * max(widths, default=0) / 72  # hinting widens letters a little
 
     def fit(self, text: str, inches: float, size: float) -> str:
-        """The text as it can be drawn, in lines no wider than this."""
+        """The text prepared in lines no wider than `inches`."""
         width = 400
-        while (taken := self.inches(written := self(text, width), size)) > inches and width > 4:
-            longest = max(map(cell_len, written.split("\n")))
+        while (taken := self.inches(prepared := self.prepare(text, width), size)) > inches and width > 4:
+            longest = max(map(cell_len, prepared.split("\n")))
             width = max(4, min(width - 1, longest - 1, int(longest * inches / taken) + 1))
-        return written
+        return prepared
 
 
 @contextmanager
-def styled(texts: Iterable[str]) -> Iterator[Lettering]:
-    """Build a figure inside this, and pass each of the user's texts through what it gives."""
-    lettering = Lettering(texts)
-    with matplotlib.rc_context(_DRAWING | {"font.family": lettering.families}):
-        yield lettering
+def styled(texts: Iterable[str]) -> Iterator[Fonts]:
+    """Apply our style while a figure is built. Yields the fonts, which must prepare each of the user's texts."""
+    fonts = Fonts(texts)
+    with matplotlib.rc_context(_DRAWING_SETTINGS | {"font.family": fonts.families}):
+        yield fonts
 
 
 def line_style(index: int) -> dict[str, Any]:
-    """Dashes differ too, for print in grey and for lines that lie on each other."""
+    """A line's colour and dashes. The dashes serve print in grey, and lines that lie on each other."""
     return {"color": PALETTE[index % len(PALETTE)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
 def save_figure(figure: Figure, path: PathLike, sources: Iterable[Path] = ()) -> None:
-    content = _as(figure, format_of(path, _UNDATED))
+    """Save as .svg, .png or .pdf, by the suffix. The file holds no date, so a run gives the same bytes again."""
+    content = _render(figure, format_of(path, _UNDATED))
     save_result(path, lambda: [content], sources)
 
 
 def svg_of(figure: Figure) -> str:
-    return _as(figure, "svg").decode()
+    """The figure as SVG text."""
+    return _render(figure, "svg").decode()
 
 
-def _as(figure: Figure, kind: str) -> bytes:
+def _render(figure: Figure, file_format: str) -> bytes:
     content = io.BytesIO()
     # Journals ask for TrueType in a PDF, but a fallback font may be of a kind that is broken if embedded so.
-    fallback = kind == "pdf" and any({*text.get_fontfamily()} - {*_PREFERRED} for text in figure.findobj(Text))
-    with matplotlib.rc_context(_DRAWING | _SAVING | {"pdf.fonttype": 3 if fallback else 42}):
-        figure.savefig(content, format=kind, dpi=300, metadata=_UNDATED[kind])
+    fallback = file_format == "pdf" and any(
+        {*text.get_fontfamily()} - {*_PREFERRED_FONTS} for text in figure.findobj(Text)
+    )
+    with matplotlib.rc_context(_DRAWING_SETTINGS | _SAVING_SETTINGS | {"pdf.fonttype": 3 if fallback else 42}):
+        figure.savefig(content, format=file_format, dpi=300, metadata=_UNDATED[file_format])
     return content.getvalue()
 
 
-def _characters(file: str, wanted: set[str]) -> set[str]:
+def _covered_characters(file: str, wanted: set[str]) -> set[str]:
     try:
         font = FT2Font(file)
     except (OSError, RuntimeError):  # removed since matplotlib listed it, or of a kind that it cannot draw

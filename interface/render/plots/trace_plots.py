@@ -14,64 +14,64 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.render.plots.limits import MOST_LINES
-from sojourn.render.plots.panels import Key, columns_for, headed_figure
-from sojourn.render.plots.style import PAGE_WIDTH, PALETTE, Lettering, line_style, save_figure, styled
+from sojourn.render.plots.panels import Legend, count_columns, figure_with_heading
+from sojourn.render.plots.style import PAGE_WIDTH, PALETTE, Fonts, line_style, styled
 from sojourn.runtime.arrays import Array
 
-__all__ = ["Panel", "save_figure", "trace_figure"]
-
-_MOST_STATES, _MOST_AXES = 30, 240
-_DWARFED = 12  # a state whose peak is this many times lower than another's gets a scale of its own
+_MAX_STATES, _MAX_AXES = 30, 240
+_MAX_PEAK_RATIO = 12  # a state whose peak is this many times lower than another's gets a scale of its own
 _UNITS = (("Years", 1.0), ("Months", 12.0), ("Weeks", 365.25 / 7), ("Days", 365.25))
 _MULTIPLES = (("People (millions)", 1e6), ("People (thousands)", 1e3), ("People", 1.0))
 
 
 @dataclass(frozen=True)
 class Panel:
-    """One arm's trace through one chain. `counts` is (stages, states), and `cycle_length` is in years.
-
-    People join an `open` chain as it runs, so there is no fixed whole to take shares of.
-    """
+    """One arm's trace through one chain."""
 
     chain: str
     strategy: str
     subgroup: str
-    labels: Sequence[str]
-    cycle_length: float
-    counts: Array
-    open: bool = False
+    labels: Sequence[str]  # the states'
+    cycle_length: float  # in years
+    counts: Array  # (stages, states)
+    open: bool = False  # people join the chain as it runs, so there is no fixed whole to take shares of
 
     @property
     def shares(self) -> Array:
-        """In per cent of those who enter the chain."""
+        """The counts in per cent of those who enter the chain."""
         shares: Array = 100 * self.counts / (self.counts[0].sum() or 1)
         return shares
 
 
-class _Chain:
+class _ChainPlot:
     """The part of the figure for one chain. Arms are compared state by state, each state on its own scale."""
 
     def __init__(self, panels: Sequence[Panel]) -> None:
         self.panels, self.labels = panels, panels[0].labels
         self.open = any(panel.open for panel in panels)
         most = max(panel.counts.max() for panel in panels)
-        self.multiple, self.size_of_one = next((m for m in _MULTIPLES if most >= 10 * m[1]), _MULTIPLES[-1])
+        self.multiple, self.people_per_unit = next((m for m in _MULTIPLES if most >= 10 * m[1]), _MULTIPLES[-1])
         self.peaks = np.max([np.abs(self._heights(panel)).max(axis=0) for panel in panels], axis=0)
-        self.states: list[int] = sorted(np.argsort(-self.peaks, kind="stable")[:_MOST_STATES].tolist())
+        self.states: list[int] = sorted(np.argsort(-self.peaks, kind="stable")[:_MAX_STATES].tolist())
         strategies = list(dict.fromkeys(panel.strategy for panel in panels))
         self.subgroups = list(dict.fromkeys(panel.subgroup for panel in panels))
         self.by_subgroup = len(strategies) == 1
         self.lines = self.subgroups if self.by_subgroup else strategies
-        self.grid = len(strategies) > 1 and len(self.subgroups) > 1
-        self.columns = len(self.subgroups) if self.grid else columns_for(len(self.states))
+        self.grid = len(strategies) > 1 and len(self.subgroups) > 1  # a row for each state, a column for each subgroup
+        self.columns = len(self.subgroups) if self.grid else count_columns(len(self.states))
         self.rows = len(self.states) if self.grid else math.ceil(len(self.states) / self.columns)
         self.tiers = self._tiers()
         years = max(panel.cycle_length * (len(panel.counts) - 1) for panel in panels)
         self.unit, self.per_year = next((unit for unit in _UNITS if years * unit[1] >= 3), _UNITS[-1])
         self.end = years * self.per_year or 1
-        shared = [panels[0].chain, strategies[0] * self.by_subgroup, self.subgroups[0] * (len(self.subgroups) == 1)]
-        fullest = f"the {len(self.states)} fullest of {len(self.labels):,} states" * (len(self.labels) > _MOST_STATES)
-        self.title = ", ".join(filter(None, [*shared, fullest]))
+        in_common = [panels[0].chain]
+        if self.by_subgroup:
+            in_common.append(strategies[0])
+        if len(self.subgroups) == 1:
+            in_common.append(self.subgroups[0])
+        if len(self.labels) > _MAX_STATES:
+            in_common.append(f"the {len(self.states)} fullest of {len(self.labels):,} states")
+        self.title = ", ".join(part for part in in_common if part)
 
     @property
     def size(self) -> tuple[float, float]:
@@ -83,31 +83,34 @@ class _Chain:
         return PAGE_WIDTH, 0.8 + legend + self.rows * (1.6 if self.rows > 2 else 2.1)
 
     def _heights(self, panel: Panel) -> Array:
-        return panel.counts / self.size_of_one if self.open else panel.shares
+        return panel.counts / self.people_per_unit if self.open else panel.shares
 
     def _tiers(self) -> list[list[int]]:
         """The states in groups of like size, each with no more lines than there are colours."""
         tiers: list[list[int]] = []
         for state in sorted(self.states, key=lambda state: -self.peaks[state]):
-            dwarfed = tiers and 0 < self.peaks[state] * _DWARFED < self.peaks[tiers[-1][0]]
+            dwarfed = tiers and 0 < self.peaks[state] * _MAX_PEAK_RATIO < self.peaks[tiers[-1][0]]
             if not tiers or dwarfed or len(tiers[-1]) == len(PALETTE):
                 tiers.append([])
             tiers[-1].append(state)
         return [sorted(tier) for tier in tiers]
 
-    def draw(self, figure: SubFigure, write: Lettering) -> None:
-        (self._one_arm if len(self.panels) == 1 else self._by_state)(figure, write)
+    def draw(self, figure: SubFigure, fonts: Fonts) -> None:
+        if len(self.panels) == 1:
+            self._draw_one_arm(figure, fonts)
+        else:
+            self._draw_by_state(figure, fonts)
         whom = "the chain's people" if self.panels[0].chain else "the cohort"
         figure.supylabel(self.multiple if self.open else f"Share of {whom} (%)", fontsize=8)
         if self.title:
-            figure.suptitle(write(self.title), fontsize=9)
+            figure.suptitle(fonts.prepare(self.title), fontsize=9)
 
-    def _line(self, axes: Axes, panel: Panel, state: int, style: int) -> Line2D:
+    def _draw_line(self, axes: Axes, panel: Panel, state: int, style: int) -> Line2D:
         times = np.arange(len(panel.counts)) * panel.cycle_length * self.per_year
         marker = "o" if len(times) == 1 else ""
         return axes.plot(times, self._heights(panel)[:, state], marker=marker, clip_on=False, **line_style(style))[0]
 
-    def _scale(self, axes: Axes, states: Sequence[int], ticks: int) -> None:
+    def _set_scales(self, axes: Axes, states: Sequence[int], ticks: int) -> None:
         lowest = min(0, *(self._heights(panel)[:, states].min() for panel in self.panels))
         axes.set(xlim=(0, self.end), ylim=(lowest, 1.04 * self.peaks[states].max() or 1))
         axes.xaxis.set_major_locator(MaxNLocator(ticks + 1, steps=[1, 2, 5, 10], integer=True))
@@ -115,16 +118,16 @@ class _Chain:
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.grid(axis="y")
 
-    def _one_arm(self, figure: SubFigure, write: Lettering) -> None:
+    def _draw_one_arm(self, figure: SubFigure, fonts: Fonts) -> None:
         column = figure.subplots(len(self.tiers), squeeze=False, sharex=True)[:, 0]
         for axes, tier in zip(column, self.tiers, strict=True):
-            lines = [self._line(axes, self.panels[0], state, style) for style, state in enumerate(tier)]
-            labels = [write(self.labels[state], 32) for state in tier]
+            lines = [self._draw_line(axes, self.panels[0], state, style) for style, state in enumerate(tier)]
+            labels = [fonts.prepare(self.labels[state], 32) for state in tier]
             axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, handlelength=2.6)
-            self._scale(axes, tier, 6)
+            self._set_scales(axes, tier, 6)
         column[-1].set_xlabel(self.unit)
 
-    def _by_state(self, figure: SubFigure, write: Lettering) -> None:
+    def _draw_by_state(self, figure: SubFigure, fonts: Fonts) -> None:
         grid = figure.subplots(self.rows, self.columns, squeeze=False)
         handles = {}
         for place, state in enumerate(self.states):
@@ -132,47 +135,51 @@ class _Chain:
             for panel in self.panels:
                 style = self.lines.index(panel.subgroup if self.by_subgroup else panel.strategy)
                 axes = row[self.subgroups.index(panel.subgroup) if self.grid else 0]
-                handles[style] = self._line(axes, panel, state, style)
+                handles[style] = self._draw_line(axes, panel, state, style)
             for axes in row:
-                self._scale(axes, [state], 3 if self.grid else 5)
+                self._set_scales(axes, [state], 3 if self.grid else 5)
                 if self.grid:
                     axes.label_outer()
                 if place >= len(self.states) - (1 if self.grid else self.columns):
                     axes.set_xlabel(self.unit)
             if self.grid:
                 row[-1].yaxis.set_label_position("right")
-                row[-1].set_ylabel(write(self.labels[state], 18), rotation=0, ha="left", va="center")
+                row[-1].set_ylabel(fonts.prepare(self.labels[state], 18), rotation=0, ha="left", va="center")
             else:
-                row[0].set_title(write(self.labels[state], 32), loc="left")
-        for axes, subgroup in zip(grid[0], self.subgroups if self.grid else (), strict=False):
-            axes.set_title(write(subgroup, max(12, 72 // self.columns)))
-        for axes in () if self.grid else grid.flat[len(self.states) :]:
-            axes.remove()
-        Key([(handles[style], line) for style, line in enumerate(self.lines)], write).draw(figure)
+                row[0].set_title(fonts.prepare(self.labels[state], 32), loc="left")
+        if self.grid:
+            for axes, subgroup in zip(grid[0], self.subgroups, strict=True):
+                axes.set_title(fonts.prepare(subgroup, max(12, 72 // self.columns)))
+        else:
+            for axes in grid.flat[len(self.states) :]:
+                axes.remove()
+        Legend([(handles[style], line) for style, line in enumerate(self.lines)], fonts).draw(figure)
 
 
-def _by_chain(panels: Sequence[Panel]) -> list[_Chain]:
+def _by_chain(panels: Sequence[Panel]) -> list[_ChainPlot]:
     names = dict.fromkeys(panel.chain for panel in panels)
-    return [_Chain([panel for panel in panels if panel.chain == name]) for name in names]
+    return [_ChainPlot([panel for panel in panels if panel.chain == name]) for name in names]
 
 
 def check_size(panels: Sequence[Panel]) -> None:
+    """Refuse traces that would take too many panels or lines."""
     chains = _by_chain(panels)
-    crowded = sum(chain.rows * chain.columns for chain in chains) > _MOST_AXES
+    crowded = sum(chain.rows * chain.columns for chain in chains) > _MAX_AXES
     if crowded or any(len(chain.lines) > MOST_LINES for chain in chains):
         hint = "Choose some with `--strategy`, `--subgroup` or `--chain`."
         raise ModelError(error("limit", f"These {len(panels):,} traces are too many for one plot.", hint=hint))
 
 
 def trace_figure(heading: str, panels: Sequence[Panel]) -> Figure:
+    """Draw the traces, with a part of the figure for each chain."""
     check_size(panels)
     chains = _by_chain(panels)
     texts = [heading, *(text for c in chains for text in (c.title, *c.lines, *c.subgroups))]
     texts += [chain.labels[state] for chain in chains for state in chain.states]
     widths, heights = zip(*(chain.size for chain in chains), strict=True)
-    with styled(texts) as write:
-        figure = headed_figure(heading, max(widths), sum(heights), write)
+    with styled(texts) as fonts:
+        figure = figure_with_heading(heading, max(widths), sum(heights), fonts)
         parts = figure.subfigures(len(chains), squeeze=False, height_ratios=heights)[:, 0]
         for chain, part in zip(chains, parts, strict=True):
-            chain.draw(part, write)
+            chain.draw(part, fonts)
     return figure
