@@ -17,8 +17,10 @@ from sojourn.analysis.audit.variants import substituted
 from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.wording import listing
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Arm, Chain, Reward, TrackerValues
-from sojourn.runtime.ir.terms import STAGE, TUNNEL, Term, Terms, bottom_up
+from sojourn.runtime.ir.terms import STAGE, TUNNEL, StageTerm, Term, Terms, TrackerTerm, TunnelTerm, bottom_up
 
 
 @dataclass(frozen=True)
@@ -122,18 +124,18 @@ class _Death:
         ]
 
     def _if(self, condition: Term, amount: Term) -> Term:
-        return self._terms.apply("if", condition, amount, self._terms.zero)
+        return self._terms.apply(fn.IF, condition, amount, self._terms.zero)
 
     def _after_staying(self, term: Term) -> Iterator[Term]:
         terms, limit = self._terms, self._state.tunnels
-        tunnel = terms.apply("+", terms.tunnel, terms.one)
-        clocks = {
-            "stage": terms.apply("+", terms.stage, terms.one),
-            "tunnel": terms.apply("min", tunnel, limit.term) if limit else tunnel,
+        tunnel = terms.apply(Op.ADD, terms.tunnel, terms.one)
+        clocks: dict[type, Term] = {
+            StageTerm: terms.apply(Op.ADD, terms.stage, terms.one),
+            TunnelTerm: terms.apply(fn.MIN, tunnel, limit.term) if limit else tunnel,
         }
         for memory, chance in self._stays:
-            later = {part: clocks[part.op] for part in bottom_up([term]) if part.op in clocks}
-            later |= {part: memory[part.data[0]] for part in bottom_up([term]) if part.op == "tracker"}
+            later = {part: clocks[type(part)] for part in bottom_up([term]) if type(part) in clocks}
+            later |= {part: memory[part.index] for part in bottom_up([term]) if isinstance(part, TrackerTerm)}
             yield self._if(chance, substituted(terms, term, later))
 
     def _after_returning(self, term: Term) -> Iterator[Term]:
@@ -148,11 +150,12 @@ class _Death:
         kept = [
             part
             for part in bottom_up([term])
-            if part.op == "tracker" and all(entry_point.memory[part.data[0]] is part for entry_point in entry_points)
+            if isinstance(part, TrackerTerm)
+            and all(entry_point.memory[part.index] is part for entry_point in entry_points)
         ]
         for entry_point, _ in self._state.transitions:
             if entry_point.state in others:
-                yield substituted(self._terms, term, {part: entry_point.memory[part.data[0]] for part in kept})
+                yield substituted(self._terms, term, {part: entry_point.memory[part.index] for part in kept})
 
     def _at_the_horizon(self, reward: Reward) -> Term:
         terms, chain, amount = self._terms, self._chain, reward.amount
@@ -163,10 +166,10 @@ class _Death:
             return amount
         # A `final` cost falls once on each of the dead, which is a sound cost of dying unless it is discounted.
         discount = chain.discounts[reward.payoff]
-        return self._if(terms.apply("!=", discount.term, terms.one), amount) if discount else terms.zero
+        return self._if(terms.apply(Op.NOT_EQUAL, discount.term, terms.one), amount) if discount else terms.zero
 
     def _is_a_curves_fall(self, amount: Term) -> bool:
         """With shares, dying is paid for by an amount that changes with time and that every state pays."""
-        part = amount.args[0] if amount.op == "or_else" else amount
+        part = amount.args[0] if amount.op is Op.OR_ELSE else amount
         paid = ([reward.amount for reward in state.rewards] for state in self._chain.states)
         return bool(self._state.share and part.flags & STAGE) and all(part in bottom_up(each) for each in paid)

@@ -12,10 +12,12 @@ from sojourn.analysis.audit.prices import Prices
 from sojourn.analysis.audit.utilities import Utilities
 from sojourn.compiler.checks.sites import sites
 from sojourn.grammar.wording import plural
+from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.constraints import TOLERANCE
 from sojourn.runtime.ir.distributions import Family
 from sojourn.runtime.ir.inputs import TAIL, Input
-from sojourn.runtime.ir.terms import Term
+from sojourn.runtime.ir.operators import Op
+from sojourn.runtime.ir.terms import CellTerm, ColumnTerm, InputTerm, Term
 from sojourn.runtime.random.sampling import draw
 
 NO_DRAWS = "No param that the results depend on has a distribution."
@@ -23,7 +25,7 @@ _NEAR = 0.02
 _RAREST = 1e-6
 _TAILS = np.geomspace(_RAREST, 0.999, 400)
 _HIGHEST = {"a probability": 1.0, "a rate": np.inf, "part of a probability or rate": np.inf, "a cost": np.inf}
-_OF_A_PROBABILITY = ("prob_to_prob", "prob_to_rate", "prob_factor", "logit")
+_OF_A_PROBABILITY = (fn.PROB_TO_PROB, fn.PROB_TO_RATE, fn.PROB_FACTOR, fn.LOGIT)
 
 
 def priors(context: AuditContext) -> set[int]:
@@ -83,10 +85,10 @@ def _uses(context: AuditContext) -> Iterator[tuple[int, str]]:
         if not term.inputs or (term, role) in seen:
             continue
         seen.add((term, role))
-        if term.op == "input" and role:
-            yield term.data, role
-        if term.op == "input":
-            entry = context.program.inputs.inputs[term.data]
+        if isinstance(term, InputTerm) and role:
+            yield term.index, role
+        if isinstance(term, InputTerm):
+            entry = context.program.inputs.inputs[term.index]
             stack += [(entry.value, role)] * (entry.distribution is None)
         stack += [(argument, _role_of(term, place, role)) for place, argument in enumerate(term.args)]
     inputs = context.program.inputs
@@ -102,17 +104,17 @@ def _role_of(term: Term, place: int, role: str) -> str:
     """What an argument is, if the whole term has this role."""
     if place == 0 and term.op in _OF_A_PROBABILITY:
         return "a probability"
-    if place == 0 and term.op == "rate_to_prob":
+    if place == 0 and term.op is fn.RATE_TO_PROB:
         return "a rate"
     if (
-        term.op == "column"
-        or (term.op in ("cell", "or_else") and place == 0)
-        or (term.op in ("if", "choose") and place)
+        isinstance(term, ColumnTerm)
+        or ((isinstance(term, CellTerm) or term.op is Op.OR_ELSE) and place == 0)
+        or (term.op in (fn.IF, fn.CHOOSE) and place)
     ):
         return role
-    if term.op == "-" and term.args[0].equals(1) and role == "a probability":
+    if term.op is Op.SUBTRACT and term.args[0].equals(1) and role == "a probability":
         return role
-    return "part of a probability or rate" if role and term.op in ("*", "/") else ""
+    return "part of a probability or rate" if role and term.op in (Op.MULTIPLY, Op.DIVIDE) else ""
 
 
 def check_supports(context: AuditContext) -> Finding:

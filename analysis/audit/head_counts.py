@@ -12,6 +12,8 @@ from sojourn.analysis.audit.observation import observe, tree_of
 from sojourn.grammar.wording import plural
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.histories import History
+from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Arm, Step
 from sojourn.runtime.ir.terms import Term, Terms
 
@@ -107,7 +109,7 @@ def _in_chain(context: AuditContext, arm: Arm, history: History, stage: int, due
         for parent, children in _children(steps).items():
             if unchecked := steps[parent].unchecked:
                 shares: list[Term] = [steps[child].probability or terms.zero for child in children]
-                probes = [terms.apply("rest", terms.total(shares)), terms.apply("min", terms.zero, *shares)]
+                probes = [terms.apply(Op.REST, terms.total(shares)), terms.apply(fn.MIN, terms.zero, *shares)]
                 seen = observe(context, arm, history, [(index, probe) for probe in probes])
                 if any(abs(each.farthest[stage - 1]) > ROUNDING for each in seen):
                     return Failure(message, unchecked.span)

@@ -15,7 +15,9 @@ from sojourn.analysis.audit.variants import substituted
 from sojourn.grammar.diagnostics import Span, describe_line
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.histories import History
+from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Arm, Chain
 from sojourn.runtime.ir.terms import STAGE, Term, Terms, bottom_up
 
@@ -80,7 +82,7 @@ class ManualDiscounting:
         zeros = {factor.part: terms.zero for factor in self.factors if factor.sure or not example.sure}
         zeros |= dict.fromkeys(self._fixed_factors(amounts), terms.zero)
         for amount in amounts:
-            bare = terms.apply("if", amount.reach, substituted(terms, amount.term, zeros), terms.zero)
+            bare = terms.apply(fn.IF, amount.reach, substituted(terms, amount.term, zeros), terms.zero)
             paid = observe(self._subject, self.arm, self.history, [(amount.state, bare)])[0].farthest
             late = np.flatnonzero((paid != 0) & (np.arange(len(paid)) * self._cycle > 1 - 1e-9))
             for stage in late[-1:] if amount.when else late[:1]:
@@ -95,9 +97,11 @@ class ManualDiscounting:
     def _fixed_factors(self, amounts: Sequence[Amount]) -> Iterator[Term]:
         """What is paid at one known time may be divided by the same base to a fixed power."""
         parts = bottom_up([factor.part for factor in self.factors if factor.sure])
-        bases = {part.args[0] for part in parts if part.op == "^" and part.args[1].flags & STAGE}
+        bases = {part.args[0] for part in parts if part.op is Op.POWER and part.args[1].flags & STAGE}
         for part in bottom_up([amount.term for amount in amounts]):
-            if part.op == "/" and any(by.op == "^" and by.args[0] in bases for by in _multiplied(part.args[1])):
+            if part.op is Op.DIVIDE and any(
+                by.op is Op.POWER and by.args[0] in bases for by in _multiplied(part.args[1])
+            ):
                 yield part
 
     def _amounts(self) -> Iterator[Amount]:
@@ -111,23 +115,23 @@ class ManualDiscounting:
     def _factors(self, amount: Amount) -> Iterator[Factor]:
         roles = self._subject.roles
         for part in bottom_up([amount.term], lambda term: not term.flags & STAGE):
-            if part.op == "discount" and part.args[2].flags & STAGE:
+            if part.op is fn.DISCOUNT and part.args[2].flags & STAGE:
                 times = series(self._evaluator, part.args[2])
                 if not times[-1] <= times[0] and series(self._evaluator, part.args[1]).any():
                     yield Factor(amount, part, True, part.args[1])
             elif amount.payoff in (*roles.costs, *roles.effects):
                 yield from self._power(amount, part, part, 1)
-                for divisor in _multiplied(part.args[1]) if part.op == "/" else ():
+                for divisor in _multiplied(part.args[1]) if part.op is Op.DIVIDE else ():
                     yield from self._power(amount, part, divisor, -1)
 
     def _power(self, amount: Amount, part: Term, power: Term, sign: int) -> Iterator[Factor]:
         """`sign` is -1 where the part is divided by the power."""
-        if power.op not in ("^", "exp") or not power.args[-1].flags & STAGE:
+        if power.op not in (Op.POWER, fn.EXP) or not power.args[-1].flags & STAGE:
             return
         values, base = series(self._evaluator, power), series(self._evaluator, power.args[0])[0]
         yearly = (values[0] / values[-1]) ** (sign / self._years) - 1
-        if yearly > 0 and power.op == "^" and 1 < base <= 1 + HIGHEST_RATE:
-            yield Factor(amount, part, True, self._terms.apply("-", power.args[0], self._terms.one))
+        if yearly > 0 and power.op is Op.POWER and 1 < base <= 1 + HIGHEST_RATE:
+            yield Factor(amount, part, True, self._terms.apply(Op.SUBTRACT, power.args[0], self._terms.one))
         elif np.isnan(yearly) or 0 < yearly <= HIGHEST_RATE:
             known = any(np.isclose(rate, [yearly, np.log1p(yearly)], rtol=1e-9).any() for rate in self._rates)
             yield Factor(amount, part, known)
@@ -137,7 +141,7 @@ def _multiplied(term: Term) -> Iterator[Term]:
     """The factors of a product."""
     stack = [term]
     while stack:
-        if (part := stack.pop()).op == "*":
+        if (part := stack.pop()).op is Op.MULTIPLY:
             stack += part.args
         else:
             yield part

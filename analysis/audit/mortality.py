@@ -14,7 +14,7 @@ from sojourn.analysis.audit.observation import observe
 from sojourn.analysis.formatting import extent
 from sojourn.runtime.engines.histories import History
 from sojourn.runtime.ir.program import Arm, Chain
-from sojourn.runtime.ir.terms import bottom_up
+from sojourn.runtime.ir.terms import CountTerm, RowTerm, bottom_up
 
 NO_DEAD = "No state that people reach is known to be death. Name one with `--dead STATE`."
 _LONG_YEARS, _FLAT_YEARS, _FAR_YEARS = 20, 5, 1000
@@ -111,7 +111,7 @@ def _plateau(context: AuditContext, arm: Arm, history: History, living: list[int
     back = min(math.ceil(_FLAT_YEARS / cycle), last)
     shares = [constraint.term for state in living if (constraint := chain.states[state].share)]
     looks = [(last, _LEAST_HAZARD)]
-    if not any(part.op in ("row", "count") for part in bottom_up(shares)):
+    if not any(isinstance(part, (RowTerm, CountTerm)) for part in bottom_up(shares)):
         looks.append((max(round(_FAR_YEARS / cycle), last), _LEAST_FAR_HAZARD))
     for stage, hazard in reversed(looks) if shares else ():
         evaluator = context.evaluator.at_stages([stage - back, stage]).with_people(history.counts[[last - back, last]])

@@ -10,6 +10,7 @@ from sojourn.analysis.audit.context import AuditContext
 from sojourn.analysis.audit.findings import Failure, number, percentage
 from sojourn.analysis.audit.manual_discounting import HIGHEST_RATE, ManualDiscounting, over_time, series
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Chain
 from sojourn.runtime.ir.terms import Term, bits, bottom_up
@@ -50,5 +51,5 @@ def _formulas(context: AuditContext, hands: Sequence[ManualDiscounting]) -> dict
         found += [(rate, payoff, setting) for payoff, rate in enumerate(chain.discount_rates)]
         found += [(factor.rate, factor.amount.payoff, setting) for factor in hand.factors]
     for payoff, amount in (paid for arm in context.program.arms for step in arm.tree for paid in step.payoffs):
-        found += [(part.args[1], payoff, None) for part in bottom_up([amount]) if part.op == "discount"]
+        found += [(part.args[1], payoff, None) for part in bottom_up([amount]) if part.op is fn.DISCOUNT]
     return {rate: (payoff, setting) for rate, payoff, setting in reversed(found) if rate and rate.inputs}

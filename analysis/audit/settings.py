@@ -18,8 +18,10 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.lowering.simulable import refusals
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Span
+from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Chain, Run
-from sojourn.runtime.ir.terms import Terms
+from sojourn.runtime.ir.terms import RowTerm, Terms
 
 _LONGER = Fraction(11, 10)
 _HORIZON_MOVE, _TIMING_MOVE, _FEW_ALIVE = 0.05, 0.10, 0.01
@@ -69,7 +71,7 @@ def check_horizon(context: AuditContext) -> Finding:
 
 def _clamped(model: CheckedModel) -> CheckedModel | None:
     """The model with tables that go on for ever, if it has any that end."""
-    tables = (term.data for term in model.program.terms if term.op == "row")
+    tables = (term.table for term in model.program.terms if isinstance(term, RowTerm))
     ending = {table.name for table in tables if not (table.named or table.clamp)}
     file = model.declarations.file
     body = [
@@ -88,7 +90,7 @@ def _longer(context: AuditContext, model: CheckedModel) -> Rerun:
         if chain.until and chain not in reached:
             return chain
         cycles = terms.number(reached[chain]) if chain.until else chain.horizon.term
-        longer = terms.apply("ceil", terms.apply("*", cycles, terms.number(_LONGER)))
+        longer = terms.apply(fn.CEIL, terms.apply(Op.MULTIPLY, cycles, terms.number(_LONGER)))
         return replace(chain, horizon=replace(chain.horizon, domain="whole", term=longer), until=False)
 
     return context.rerun(with_chains(model.program, stretched), choose=True)

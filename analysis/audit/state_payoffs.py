@@ -14,6 +14,7 @@ from sojourn.analysis.audit.roles import is_absorbing
 from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.wording import listing
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Chain, Run, State, Step
 from sojourn.runtime.ir.terms import Term, Terms
 
@@ -35,7 +36,7 @@ def reaches(terms: Terms, state: State) -> list[Term]:
     """The chance of passing each of its steps."""
     reach = [terms.one]
     for step in state.steps[1:]:
-        reach.append(terms.apply("*", reach[step.parent], step.probability or terms.one))
+        reach.append(terms.apply(Op.MULTIPLY, reach[step.parent], step.probability or terms.one))
     return reach
 
 
@@ -47,7 +48,7 @@ def on_branches(terms: Terms, state: State, payoff: int, targets: Container[int]
     for position in range(len(leads) - 1, 0, -1):
         leads[state.steps[position].parent] |= leads[position]
     return [
-        (terms.apply("*", reach, amount), span_of(step, amount))
+        (terms.apply(Op.MULTIPLY, reach, amount), span_of(step, amount))
         for step, reach, counts in zip(state.steps, reaches(terms, state), leads, strict=True)
         for paid, amount in step.payoffs
         if paid == payoff and counts

@@ -11,7 +11,7 @@ from sojourn.analysis.validation.validate import check_model
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.runtime.ir.program import Chain, Program, Run
-from sojourn.runtime.ir.terms import PEOPLE, Term, Terms, bottom_up
+from sojourn.runtime.ir.terms import Term, Terms, bottom_up
 
 N = TypeVar("N", bound=s.Node)
 
@@ -55,6 +55,5 @@ def substituted(terms: Terms, term: Term, changes: Mapping[Term, Term]) -> Term:
     made = dict(changes)
     for part in bottom_up([term], changes.__contains__):
         args = tuple(made[argument] for argument in part.args)
-        # Every other flag comes from the arguments.
-        made[part] = part if args == part.args else terms.make(part.op, args, part.data, part.flags & PEOPLE)
+        made[part] = part if args == part.args else terms.with_args(part, args)
     return made[term]

@@ -14,8 +14,9 @@ from sojourn.grammar.wording import figure, listing
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.constraints import TOLERANCE
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Chain, Target, TargetMeasure
-from sojourn.runtime.ir.terms import bottom_up
+from sojourn.runtime.ir.terms import CountTerm, PaidTerm, RowTerm, bottom_up
 from sojourn.runtime.methods.calibration.fit import Fit
 
 _MOST_EVENTS_A_YEAR = 3
@@ -126,13 +127,13 @@ def _check_times(
         )
         hint = "For a prevalence or a rate, write the measure as `A over B`."
         if not any(
-            target_measure.measure.amount.term.op == "paid" for _, target_measure in target_measures
+            isinstance(target_measure.measure.amount.term, PaidTerm) for _, target_measure in target_measures
         ):  # events do add up
             yield warning("target", message, first.span, hint)
     if first.family == "poisson":
         for chain, target_measure in target_measures:
             amount, over = target_measure.measure.amount, target_measure.measure.over
-            per_cycle = over and over.term.op == "count" and amount.term.op == "paid"
+            per_cycle = over and isinstance(over.term, CountTerm) and isinstance(amount.term, PaidTerm)
             if over and per_cycle and base.scalar(chain.cycle_length.term) != 1:
                 message = f"This target is a rate per person-year, but `{first.measure}` is one per cycle."
                 hint = f"Write the measure with `over {over.span.text} * _cycle_length`."
@@ -146,7 +147,9 @@ def _check_size(fit: Fit, target: Target) -> Iterator[Diagnostic]:
         fit.program.inputs.base,
         [target_measure.measure.amount.term for _, target_measure in _aims(fit, target)],
     )
-    bare = amounts and all(term.op in ("paid", "count", "+", "-") for term in bottom_up(amounts))
+    bare = amounts and all(
+        (isinstance(term, (PaidTerm, CountTerm)) or term.op in (Op.ADD, Op.SUBTRACT)) for term in bottom_up(amounts)
+    )
     if target.is_ratio or target.family == "normal" or not bare:
         return
     weights = {group.name: base.scalar(group.weight.term) for group in fit.program.subgroups if group.weight}
@@ -176,7 +179,8 @@ def _keys(fit: Fit, target: Target, model: CheckedModel) -> Array:
 
 def _check_rows(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> Iterator[Diagnostic]:
     keys, line = _keys(fit, targets[0], model), model.declarations.targets[targets[0].line][0]
-    tables = [target_measure.row.term.data for _, target_measure in _aims(fit, targets[0]) if target_measure.row]
+    rows = [target_measure.row.term for _, target_measure in _aims(fit, targets[0]) if target_measure.row]
+    tables = [row.table for row in rows if isinstance(row, RowTerm)]
     if len(keys) < 2 or not tables or not line.by:
         return
     step, name = np.diff(keys).max() + 1e-6, line.by.span.text

@@ -18,6 +18,7 @@ from sojourn.compiler.treeage.translation import Translation, TranslationOptions
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Source, warning
 from sojourn.grammar.model_printer import print_model
+from sojourn.runtime.ir.terms import NumberTerm
 
 MICROSIMULATION_NOTE = (
     "Compare the results with TreeAge's microsimulation. Its roll-back and cohort analysis ignore tracker updates, and "
@@ -99,7 +100,7 @@ def _max_cycles(model: CheckedModel) -> float:
         return max(model.solved.violations.cycles.values(), default=0)
     chains = [run.chain for arm in model.program.arms for run in arm.runs]
     ends = [None if chain.until else chain.horizon.term for chain in chains]
-    return max((float(end.data) if end and end.op == "number" else np.inf for end in ends), default=0)
+    return max((float(end.value) if isinstance(end, NumberTerm) else np.inf for end in ends), default=0)
 
 
 def _import_warnings(translation: Translation) -> tuple[Diagnostic, ...]:

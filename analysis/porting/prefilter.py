@@ -12,7 +12,7 @@ from sojourn.compiler.treeage import guesses
 from sojourn.compiler.treeage.guesses import Guess
 from sojourn.runtime.ir.attributes import tunnel_of
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.terms import LUCK, PEOPLE, TUNNEL, Term
+from sojourn.runtime.ir.terms import LUCK, PEOPLE, TUNNEL, RowTerm, Term
 
 _MAX_CYCLES = 1500
 
@@ -22,19 +22,19 @@ def _needs_a_run(term: Term) -> bool:
     return bool(term.flags & (PEOPLE | LUCK) or term.trackers)
 
 
-def _between_rows(term: Term, evaluator: Evaluator) -> Any:
-    starts, keys = term.data.starts, evaluator(term.args[0])
+def _between_rows(term: RowTerm, evaluator: Evaluator) -> Any:
+    starts, keys = term.table.starts, evaluator(term.args[0])
     return (keys > starts[0]) & (keys < starts[-1]) & ~np.isin(keys, starts)
 
 
-def _outside_rows(term: Term, evaluator: Evaluator) -> Any:
-    starts, keys = term.data.starts, evaluator(term.args[0])
+def _outside_rows(term: RowTerm, evaluator: Evaluator) -> Any:
+    starts, keys = term.table.starts, evaluator(term.args[0])
     return (keys < starts[0]) | (keys > starts[-1])
 
 
 # Where a guess and its alternative would give a look-up different values.
 # Guesses about arithmetic cannot be ruled out like this, as arithmetic on constants has been folded away.
-_DIFFERS: dict[Guess, Callable[[Term, Evaluator], Any]] = {
+_DIFFERS: dict[Guess, Callable[[RowTerm, Evaluator], Any]] = {
     guesses.CLAMP: _outside_rows,
     guesses.INTERPOLATION: _between_rows,
     guesses.TRUNCATION: _between_rows,
@@ -62,9 +62,11 @@ def could_matter(guess: Guess, model: CheckedModel) -> tuple[bool, list[str]]:
         return True, []
     differs = _DIFFERS[guess]
     terms = [
-        term for term in program.terms if term.op == "row" and (_needs_a_run(term) or differs(term, evaluator).any())
+        term
+        for term in program.terms
+        if isinstance(term, RowTerm) and (_needs_a_run(term) or differs(term, evaluator).any())
     ]
-    return bool(terms), list(dict.fromkeys(f"the table {term.data.name}" for term in terms))
+    return bool(terms), list(dict.fromkeys(f"the table {term.table.name}" for term in terms))
 
 
 def _changes_past(term: Term, limit: int, evaluator: Evaluator) -> bool:

@@ -15,7 +15,9 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.grammar.printer import print_formula
 from sojourn.grammar.wording import figure, listing
-from sojourn.runtime.ir.terms import STAGE, TUNNEL, Term, bits, bottom_up
+from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir.operators import Op
+from sojourn.runtime.ir.terms import STAGE, TUNNEL, InputTerm, Term, bits, bottom_up
 from sojourn.runtime.random.sampling import uncertain
 
 _Definitions = dict[str, set[str]]  # for each name, the drawn params that it reads
@@ -135,7 +137,7 @@ def missed_times(model: CheckedModel) -> Iterator[Diagnostic]:
     for constraint in model.program.constraints:
         for term in bottom_up([constraint.term], lambda part: part in seen or not part.flags & (STAGE | TUNNEL)):
             seen.add(term)
-            if term.op in ("==", "!=") and (read := _summed_inputs(term) & smooth):
+            if term.op in (Op.EQUAL, Op.NOT_EQUAL) and (read := _summed_inputs(term) & smooth):
                 name = inputs.inputs[next(iter(bits(read)))].name
                 message = f"This tests for an exact time that rests on `{name}`, whose draws fall between the cycles."
                 hint = f"Test a span with `<=` and `<`, or use `round({name})`."
@@ -144,8 +146,13 @@ def missed_times(model: CheckedModel) -> Iterator[Diagnostic]:
 
 def _summed_inputs(comparison: Term) -> int:
     """The bits of the inputs that reach it by arithmetic alone, with no rounding or table on the way."""
-    parts = bottom_up(comparison.args, lambda part: part.op not in ("+", "-", "*", "/", "mod", "input"))
-    return reduce(or_, (part.inputs for part in parts if part.op == "input"), 0)
+    parts = bottom_up(
+        comparison.args,
+        lambda part: (
+            part.op not in (Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, fn.MOD) and not isinstance(part, InputTerm)
+        ),
+    )
+    return reduce(or_, (part.inputs for part in parts if isinstance(part, InputTerm)), 0)
 
 
 def _is_constant(group: StrategyGroup) -> bool:

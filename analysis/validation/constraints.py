@@ -17,7 +17,7 @@ from sojourn.grammar.wording import figure, sentence, shorten
 from sojourn.runtime.engines.violations import Moment, Violation, Violations
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.program import Arm, Program
-from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, Term
+from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, NumberTerm, Term
 
 Verdict = Literal["proved", "base_only", "numeric", "refuted"]
 # A sum as it was written, and with like terms collected where that says more than its value.
@@ -30,7 +30,7 @@ def refute_unvisited(program: Program, sites: Iterable[Site], violations: Violat
     live = {site.constraint.span for site in sums if site.live}
     for site in sums:
         constraint = site.constraint
-        judged = constraint.term.op == "number" if site.live else constraint.span not in live
+        judged = isinstance(constraint.term, NumberTerm) if site.live else constraint.span not in live
         if judged and site.arm and not constraint.term.flags & PEOPLE:
             value = program.inputs.base.scalar(constraint.term)
             violations.in_arm(site.arm).add(constraint, np.array([abs(value - 1) > TOLERANCE]), Moment())
@@ -69,7 +69,10 @@ def _wrong_sum(scene: Scene, written: str, simplified: str | None) -> str:
     when = scene.when if constraint.term.flags & (STAGE | PERSON) else in_arm(scene.violation.arm)
     if simplified:
         return sentence(f"{message}. That is {value}", when or "at the base values") + "."
-    return sentence(message, when * (constraint.term.op != "number" or any(c.isalpha() for c in written))) + "."
+    return (
+        sentence(message, when * (not isinstance(constraint.term, NumberTerm) or any(c.isalpha() for c in written)))
+        + "."
+    )
 
 
 def verdicts(

@@ -13,14 +13,35 @@ from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, Span, describe_line, error
 from sojourn.grammar.wording import figure, listing, sentence, shorten, suggest
 from sojourn.runtime.engines.violations import Violation
+from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.attributes import tunnel_of
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.distributions import FAMILIES
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.functions import FUNCTIONS, OPERATIONS
+from sojourn.runtime.ir.functions import FUNCTIONS
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import MOST_CYCLES, MOST_SEARCHED
 from sojourn.runtime.ir.tables import Table
-from sojourn.runtime.ir.terms import LUCK, PEOPLE, PERSON, Term, bottom_up
+from sojourn.runtime.ir.terms import (
+    LUCK,
+    PEOPLE,
+    PERSON,
+    CallTerm,
+    CellTerm,
+    ColumnTerm,
+    CountTerm,
+    FaultTerm,
+    InputTerm,
+    PaidTerm,
+    RowTerm,
+    RunningProductTerm,
+    Term,
+    TextTerm,
+    TrackerTerm,
+    TraitTerm,
+    TunnelTerm,
+    bottom_up,
+)
 
 FALLING_HINT = (
     "Look for a survival curve that rises. For a hazard ratio from year 2 on the curve `let os(t) = …`, write "
@@ -67,9 +88,11 @@ class Scene:
         details, constraint = [], self.violation.constraint
         given = {span.text for span, _ in constraint.parts if constraint.domain != "sum"}
         for term in bottom_up([constraint.term] if moment.person else [], lambda term: not term.flags & PERSON):
-            if term.op in ("tunnel", "tracker", "trait") and np.isfinite(value := self.evaluator.scalar(term)):
-                name = term.data[-1] if term.data else "_tunnel"
-                if term.op == "tunnel" or name not in given or not np.isfinite(self.value):
+            if isinstance(term, (TunnelTerm, TrackerTerm, TraitTerm)) and np.isfinite(
+                value := self.evaluator.scalar(term)
+            ):
+                name = "_tunnel" if isinstance(term, TunnelTerm) else term.name
+                if isinstance(term, TunnelTerm) or name not in given or not np.isfinite(self.value):
                     details.append(f"`{name}` {figure(value)}")
         for run in arm.runs if arm else ():
             if moment.stage is not None and any(
@@ -84,11 +107,11 @@ class Scene:
         """The innermost part of the formula that is not a number."""
         term = self.violation.constraint.term
         while True:
-            if term.op == "running_product":
+            if isinstance(term, RunningProductTerm):
                 return term
-            args = term.args[1:] if term.op == "cell" else term.args
-            if term.op in ("if", "choose") and np.isfinite(first := self.evaluator.scalar(args[0])):
-                taken = 2 - bool(first) if term.op == "if" else round(first)
+            args = term.args[1:] if isinstance(term, CellTerm) else term.args
+            if term.op in (fn.IF, fn.CHOOSE) and np.isfinite(first := self.evaluator.scalar(args[0])):
+                taken = 2 - bool(first) if term.op is fn.IF else round(first)
                 args = args[taken : taken + 1] if taken > 0 else ()
             faulty = next((argument for argument in args if not np.isfinite(self.evaluator.scalar(argument))), None)
             if faulty is None:
@@ -111,7 +134,7 @@ def explain(scene: Scene, origins: Origins, known: Iterable[str] = ()) -> Diagno
         hint = "Lower them, or nest them, so that one applies only to those who escape another."
         return error("probability", message, constraint.span, hint)
     if constraint.domain == "share" and scene.value < 0:
-        cause = "the other shares sum to more than 1" if constraint.term.op == "rest" else "the curves cross"
+        cause = "the other shares sum to more than 1" if constraint.term.op is Op.REST else "the curves cross"
         message = sentence(f"{scene.when},", constraint.what, f"is {value}: {cause}.", values)
         hint = "Refit the curves, shorten the horizon, or hold one below the other on purpose, as in `min(pfs, os)`."
         return error("share", message, constraint.span, hint)
@@ -145,7 +168,7 @@ def explain(scene: Scene, origins: Origins, known: Iterable[str] = ()) -> Diagno
 
 
 def _probability_hint(constraint: Constraint, value: float) -> str:
-    if value < 0 and constraint.term.op == "-":
+    if value < 0 and constraint.term.op is Op.SUBTRACT:
         return "To apply a probability only to those who escape another, multiply: `p * (1 - q)`."
     if value > 1 and constraint.term.flags & PEOPLE:
         return "`count` is a number of people. For a share, divide it, as in `count(Ill) / count(Alive)`."
@@ -197,9 +220,9 @@ def _caused(scene: Scene, cause: str) -> Diagnostic:
 
 def _not_a_number(scene: Scene, origins: Origins) -> Diagnostic | None:
     constraint, evaluator, term = scene.violation.constraint, scene.evaluator, scene.culprit()
-    if term.op in ("input", "fault", "tracker", "count", "paid"):
+    if isinstance(term, (InputTerm, FaultTerm, TrackerTerm, CountTerm, PaidTerm)):
         return None
-    if term.op == "running_product":  # its first fault is that of the stage before
+    if isinstance(term, RunningProductTerm):  # its first fault is that of the stage before
         moment = replace(scene.violation.moment, stage=(scene.violation.moment.stage or 1) - 1)
         earlier = replace(scene.violation, constraint=replace(constraint, term=term.args[0]), moment=moment)
         return _not_a_number(Scene(earlier, evaluator.at_stages([moment.stage])), origins)
@@ -214,24 +237,26 @@ def _not_a_number(scene: Scene, origins: Origins) -> Diagnostic | None:
         else ""
     )
     args = [evaluator.scalar(argument) for argument in term.args]
-    if term.op == "row":
-        message, hint = _outside(term.data, term.args[0], args[0])
+    if isinstance(term, RowTerm):
+        message, hint = _outside(term.table, term.args[0], args[0])
         return error("table-key", sentence(when, message, needed), span, hint)
-    if term.op == "cell":
-        column, table = term.args[0].data, term.args[1].data
+    if isinstance(term, CellTerm):
+        cells, row = term.args
+        assert isinstance(cells, ColumnTerm) and isinstance(row, RowTerm)
+        column, table = cells.column, row.table
         rows = {table.keys[int(np.floor(args[1]))], table.keys[int(np.ceil(args[1]))]}
         message = f"`{column.table}.{column.name}` is read in the row {listing(sorted(rows), 'or')}, where it is empty."
         return error("empty-cell", sentence(when, message, needed), span, "Fill the cell in, or do not read it there.")
     shown = [figure(value) for value in args]
-    if term.op == "trait":
-        given = ", ".join(f"{key} = {value}" for key, value in zip(term.data[1], shown[1:], strict=True))
-        message = f"`{term.data[2]}` cannot be drawn with {given}: {FAMILIES[term.data[0]].needs}."
+    if isinstance(term, TraitTerm):
+        given = ", ".join(f"{key} = {value}" for key, value in zip(term.form, shown[1:], strict=True))
+        message = f"`{term.name}` cannot be drawn with {given}: {FAMILIES[term.family].needs}."
         return error("distribution", sentence(when, message), span, "Correct its parameters.")
-    if term.op == "between":
+    if term.op is Op.BETWEEN:
         message = f"{constraint.what} is {shown[0]}, outside its limits."
         return error("tracker", sentence(when, message), span, "Widen them, or start within them.")
-    step = f"{term.op}({', '.join(shown)})" if term.op in FUNCTIONS else f" {term.op} ".join(shown)
-    needs = OPERATIONS[term.op].needs if term.op in OPERATIONS else ""
+    name, needs = (term.function.name, term.function.needs) if isinstance(term, CallTerm) else ("mean", "")
+    step = f"{name}({', '.join(shown)})" if name in FUNCTIONS else f" {name} ".join(shown)
     message = f"`{span.text}` is not a number: it comes to {step}, and {needs or 'that is too large'}."
     hint = "Correct the values that it reads, or give that case its own value with `if(…)`."
     return error("not-finite", sentence(when, message, needed), span, hint)
@@ -239,7 +264,7 @@ def _not_a_number(scene: Scene, origins: Origins) -> Diagnostic | None:
 
 def _outside(table: Table, key: Term, value: float) -> tuple[str, str]:
     if table.named:
-        name = f"`{key.data[1]}`" if key.op == "text" else "of this name"
+        name = f"`{key.string}`" if isinstance(key, TextTerm) else "of this name"
         hint = suggest(name.strip("`"), table.keys, f"Its rows are {listing(table.keys)}.")
         return f"`{table.name}` has no row {name}.", hint
     rows = f"whose rows go from {table.keys[0]} to {table.keys[-1]}"

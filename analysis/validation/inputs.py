@@ -12,6 +12,7 @@ from sojourn.runtime.engines.violations import Moment, Violation
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.inputs import Distribution, Input, Inputs, Joint
+from sojourn.runtime.ir.terms import MeanTerm
 
 _FAR_IN_SDS = 4
 _FAR_AS_A_SHARE, _FAR_AS_A_RATIO = 0.25, 2
@@ -32,12 +33,12 @@ def check_inputs(inputs: Inputs, priors: set[str], origins: Origins, diagnostics
 def _check_input(inputs: Inputs, entry: Input, is_prior: bool, origins: Origins, diagnostics: Diagnostics) -> None:
     base, distribution = inputs.base, entry.distribution
     for term in entry.terms:
-        if not np.isfinite(base.scalar(term)) and term.op != "mean":
+        if not np.isfinite(base.scalar(term)) and not isinstance(term, MeanTerm):
             violation = Violation(
                 Constraint("number", term, entry.span, entry.name), None, Moment(), 0, np.ones(1, dtype=bool)
             )
             scene = Scene(violation, base)
-            if scene.culprit().op != "mean":
+            if not isinstance(scene.culprit(), MeanTerm):
                 diagnostics.add(*filter(None, [explain(scene, origins)]))
                 return
     value = base.scalar(entry.value)

@@ -20,8 +20,9 @@ from sojourn.runtime.engines.tree import Choices, Outcome, Tree
 from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Arm, Chain, Measure, Program, Run
-from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, Term, bottom_up
+from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, NumberTerm, Term, bottom_up
 
 
 def warn_of_populations(
@@ -80,14 +81,18 @@ def _newcomers_alone(program: Program, arm: Arm, choices: Choices, diagnostics: 
 def _measure(measure: Measure, diagnostics: Diagnostics) -> None:
     if measure.over is None:
         term = measure.amount.term
-        while term.op == "*" and len(counting := [part for part in term.args if part.flags & PEOPLE]) == 1:
+        while term.op is Op.MULTIPLY and len(counting := [part for part in term.args if part.flags & PEOPLE]) == 1:
             term = counting[0]
-        if term.op == "/" and all(part.flags & PEOPLE for part in term.args):
+        if term.op is Op.DIVIDE and all(part.flags & PEOPLE for part in term.args):
             message = f"`{measure.name}` has no `over`, so these ratios are added up over cycles and subgroups."
             diagnostics.warn("measure", message, measure.amount.span, "For a pooled ratio, write `over` for `/`.")
-    elif (over := measure.over.term).op == "*" and (last := over.args[1]).op == "number" and last.data >= 1000:
-        message = f"`{measure.name}` is divided by all of this, the {float(last.data):,.0f} too."
-        hint = f"For a rate per {float(last.data):,.0f}, multiply what stands before `over`."
+    elif (
+        (over := measure.over.term).op is Op.MULTIPLY
+        and isinstance(last := over.args[1], NumberTerm)
+        and last.value >= 1000
+    ):
+        message = f"`{measure.name}` is divided by all of this, the {float(last.value):,.0f} too."
+        hint = f"For a rate per {float(last.value):,.0f}, multiply what stands before `over`."
         diagnostics.warn("measure", message, measure.over.span, hint)
 
 
@@ -130,11 +135,11 @@ def _differences(amount: Term) -> Iterator[Term]:
     while stack:
         term = stack.pop()
         moving = [part for part in term.args if part.flags]
-        if term.op == "-" and term.flags == STAGE:
+        if term.op is Op.SUBTRACT and term.flags == STAGE:
             yield term
         if (
-            term.op in ("+", "-")
-            or (term.op == "*" and len(moving) == 1)
-            or (term.op == "/" and not term.args[1].flags)
+            term.op in (Op.ADD, Op.SUBTRACT)
+            or (term.op is Op.MULTIPLY and len(moving) == 1)
+            or (term.op is Op.DIVIDE and not term.args[1].flags)
         ):
             stack += moving

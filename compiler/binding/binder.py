@@ -18,8 +18,18 @@ from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, describe_line, error
 from sojourn.grammar.recursion import Steps, finish
 from sojourn.grammar.wording import shorten, suggest
-from sojourn.runtime.ir.functions import FUNCTIONS
-from sojourn.runtime.ir.terms import LUCK, PEOPLE, PERSON, STAGE, Term, Terms
+from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir.functions import FUNCTIONS, Function
+from sojourn.runtime.ir.operators import OPERATORS, Op
+from sojourn.runtime.ir.terms import (
+    CountTerm,
+    FaultTerm,
+    NumberTerm,
+    RandomTerm,
+    Term,
+    Terms,
+    TraitTerm,
+)
 
 T = TypeVar("T")
 COUNTABLE = "_countable"  # holds the states of the chain that is being bound
@@ -127,7 +137,7 @@ class Binder:
         hint = "Text can only be compared, with `==` or `!=`, or pick a table's row or column."
         return self.fault("type", f"`{formula.span.text}` is text, but a number is needed here.", formula.span, hint)
 
-    def _apply(self, op: str, args: Iterable[Term], span: Span, context: Context) -> Term:
+    def _apply(self, op: Op | Function, args: Iterable[Term], span: Span, context: Context) -> Term:
         return self._written(self.terms.apply(op, *args), span, context)
 
     def _written(self, term: Term, span: Span, context: Context) -> Term:
@@ -181,14 +191,14 @@ class Binder:
             return (yield from self._comparison(formula, context))
         term = yield from self._number(operands[0], context)
         if len(operands) == 1:
-            return self._apply("not" if operators[0] == "not" else "negate", [term], formula.span, context)
+            return self._apply(Op.NOT if operators[0] == "not" else Op.NEGATE, [term], formula.span, context)
         for operator, operand in zip(operators, operands[1:], strict=True):
-            if operator in ("and", "or") and term.op == "number" and bool(term.data) == (operator == "or"):
+            if operator in ("and", "or") and isinstance(term, NumberTerm) and bool(term.value) == (operator == "or"):
                 self.bindings.untaken[operand.span] = operand
-                term = self.terms.number(bool(term.data))
+                term = self.terms.number(bool(term.value))
                 continue
             right = yield from self._number(operand, context)
-            term = self._apply(operator, [term, right], formula.span, context)
+            term = self._apply(OPERATORS[operator], [term, right], formula.span, context)
         return term
 
     def _comparison(self, formula: s.Operation, context: Context) -> Steps[Term]:
@@ -200,8 +210,8 @@ class Binder:
             pair = [left[0], right[0]]
             if operator not in ("==", "!=") or not all(side.is_text or side.broken for side in pair):
                 pair = [self._numeric(*left), self._numeric(*right)]
-            link = self._apply(operator, pair, formula.span, context)
-            result = link if result is None else self.terms.apply("and", result, link)
+            link = self._apply(OPERATORS[operator], pair, formula.span, context)
+            result = link if result is None else self.terms.apply(Op.AND, result, link)
         assert result is not None
         return result
 
@@ -320,17 +330,17 @@ class Binder:
         if function.defaults or "..." in function.parameters:
             warn_of_commas(call.arguments, self.diagnostics)
         args = [(yield from self._number(arranged[0], context))]
-        if name in ("if", "choose"):
+        if function in (fn.IF, fn.CHOOSE):
             return (yield from self._choice(call, args[0], arranged[1:], context))
         for argument in arranged[1:]:
             args.append((yield from self._number(argument, context)))
-        return self._apply(name, args, call.span, context)
+        return self._apply(function, args, call.span, context)
 
     def _choice(self, call: s.Call, first: Term, arms: Sequence[s.Formula], context: Context) -> Steps[Term]:
         """An arm that is surely not taken is not bound: it may read what is defined only where it is taken."""
-        name = call.function.name
-        if first.op == "number" and (name == "if" or first.data in range(1, len(arms) + 1)):
-            chosen = arms[not first.data if name == "if" else int(first.data) - 1]
+        function = FUNCTIONS[call.function.name]
+        if isinstance(first, NumberTerm) and (function is fn.IF or first.value in range(1, len(arms) + 1)):
+            chosen = arms[0 if first.value else 1] if function is fn.IF else arms[int(first.value) - 1]
             self.bindings.untaken |= {arm.span: arm for arm in arms if arm is not chosen}
             taken: Term = yield self._term(chosen, context)
             return taken
@@ -339,7 +349,7 @@ class Binder:
             values.append((yield self._term(arm, context)))
         if not all(value.is_text or value.broken for value in values):
             values = [self._numeric(value, arm) for value, arm in zip(values, arms, strict=True)]
-        return self._apply(name, [first, *values], call.span, context)
+        return self._apply(function, [first, *values], call.span, context)
 
     def _drawn(self, drawn: Drawn, context: Context) -> Steps[Term]:
         trait, call = drawn.trait, drawn.trait.distribution
@@ -347,11 +357,11 @@ class Binder:
             given = trait_arguments(call)
         except ModelError as fault:
             return self.terms.fault(fault.diagnostics[0])
-        args = [self.terms.make("luck", (), trait.name.name, PERSON | LUCK | STAGE * trait.each_cycle)]
+        args = [self.terms.intern(RandomTerm, (), trait.name.name, trait.each_cycle)]
         for argument in given.values():
             args.append((yield from self._number(argument, context)))
-        data = (call.function.name, tuple(given), trait.name.name)
-        return self._written(self.terms.make("trait", tuple(args), data), call.span, context)
+        term = self.terms.intern(TraitTerm, tuple(args), call.function.name, tuple(given), trait.name.name)
+        return self._written(term, call.span, context)
 
     def _count(self, call: s.Call, context: Context) -> Term:
         if self.observer and (replacement := self.observer.before_count(call)):
@@ -366,14 +376,14 @@ class Binder:
         for argument in call.arguments:
             name = argument.name if isinstance(argument, s.Name) else argument.span.text
             given = context.arguments.get(name)
-            if isinstance(given, Term) and given.op == "count":
-                states.update(given.data)
+            if isinstance(given, CountTerm):
+                states.update(given.states)
             elif name in definition.sets and given is None:
                 states.update(definition.sets[name])
             else:
                 hint = suggest(name, definition.sets, "`count` takes the names of states or groups of its own chain.")
                 return self.fault("unknown-state", f"There is no state or group `{name}` here.", argument.span, hint)
-        return self.terms.make("count", (), tuple(sorted(states)), PEOPLE)
+        return self.terms.intern(CountTerm, (), tuple(sorted(states)))
 
     def _lookup(self, lookup: s.Lookup, context: Context) -> Steps[Term]:
         keys = []
@@ -391,15 +401,15 @@ class Binder:
         term = self.bind(formula, context)
         reads, self._reads = self._reads, self._reads | outer
         if isinstance(formula, s.Name) and formula.name in sets and formula.name not in context.arguments:
-            return self.terms.make("count", (term,), sets[formula.name], PEOPLE)
+            return self.terms.intern(CountTerm, (term,), sets[formula.name])
         timed = any(reads & self._bit(name) for name in (*BUILT_IN, COUNTABLE))
         return Clocked(term, formula, context) if timed and not context.scope.find(COUNTABLE) else term
 
 
 def _placed(terms: Terms, term: Term, use: Span) -> Term:
     """A built-in that has no meaning here holds a fault without a place. It gets that of its use."""
-    if term.op == "fault" and term.data and not term.data.line:
-        return terms.fault(error(term.data.code, term.data.message, use, term.data.hint))
+    if isinstance(term, FaultTerm) and (fault := term.diagnostic) and not fault.line:
+        return terms.fault(error(fault.code, fault.message, use, fault.hint))
     return term
 
 

@@ -12,9 +12,11 @@ from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, error
 from sojourn.grammar.mistakes import tight_comma
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import listing, suggest
+from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.distributions import FAMILIES, Family
 from sojourn.runtime.ir.inputs import Distribution, Joint
-from sojourn.runtime.ir.terms import Term, Terms
+from sojourn.runtime.ir.operators import Op
+from sojourn.runtime.ir.terms import MeanTerm, Term, Terms
 
 JOINTS = ("dirichlet", "mvnormal", "draws")
 Limits = tuple[Term, Term]
@@ -33,8 +35,8 @@ class Written:
     def limits(self, value: Term) -> Limits | None:
         written, terms = self.param.range, self.terms
         if len(written) == 1:
-            width = terms.apply("*", terms.apply("abs", value), self.read(written[0]))
-            return terms.apply("-", value, width), terms.apply("+", value, width)
+            width = terms.apply(Op.MULTIPLY, terms.apply(fn.ABS, value), self.read(written[0]))
+            return terms.apply(Op.SUBTRACT, value, width), terms.apply(Op.ADD, value, width)
         return (self.read(written[0]), self.read(written[1])) if written else None
 
 
@@ -74,7 +76,7 @@ def single_distribution(written: Written, value: Term | None) -> tuple[Term, Lim
         raise _misfit(call)
     distribution = Distribution(call.function.name, form, tuple(given[key] for key in form))
     if value is None:
-        value = given.get("mean") or written.terms.make("mean", distribution.arguments, (distribution.name, form))
+        value = given.get("mean") or written.terms.intern(MeanTerm, distribution.arguments, distribution.name, form)
     return value, written.limits(value), distribution
 
 
@@ -135,7 +137,7 @@ def _dirichlet(written: Written, call: s.Call, members: tuple[int, ...], values:
     terms = written.terms
     if [keyword.name for keyword in call.keywords] == ["n"] and len(call.arguments) == 1 and len(values) > 1:
         people = written.read(call.arguments[0])
-        counts = [terms.apply("*", value, people) for value in values]
+        counts = [terms.apply(Op.MULTIPLY, value, people) for value in values]
     elif not call.keywords and len(call.arguments) == len(members) > 1:
         counts = [written.read(argument) for argument in call.arguments]
     else:
@@ -144,9 +146,9 @@ def _dirichlet(written: Written, call: s.Call, members: tuple[int, ...], values:
     total = terms.total(counts)
     marginals: Marginals = []
     for index, count in enumerate(counts):
-        mean = terms.apply("/", count, total)
-        spread = terms.apply("*", mean, terms.apply("rest", mean))
-        sd = terms.apply("sqrt", terms.apply("/", spread, terms.apply("+", total, terms.one)))
+        mean = terms.apply(Op.DIVIDE, count, total)
+        spread = terms.apply(Op.MULTIPLY, mean, terms.apply(Op.REST, mean))
+        sd = terms.apply(fn.SQRT, terms.apply(Op.DIVIDE, spread, terms.apply(Op.ADD, total, terms.one)))
         marginals.append((values[index] if values else mean, Distribution("beta", ("mean", "sd"), (mean, sd))))
     return Joint("dirichlet", members, tuple(counts)), marginals
 
@@ -159,7 +161,7 @@ def _mvnormal(written: Written, call: s.Call, members: tuple[int, ...], values: 
         hint = "Write `param a, b = 1, 2 ~ mvnormal(cov=[[4, -1.5], [-1.5, 1]])`."
         raise _fault(f"`mvnormal` needs its means as values, and {size} × {size} covariances.", call.span, hint)
     covariances = tuple(written.read(item) for row in rows for item in row)
-    sds = [written.terms.apply("sqrt", variance) for variance in covariances[:: size + 1]]
+    sds = [written.terms.apply(fn.SQRT, variance) for variance in covariances[:: size + 1]]
     marginals: Marginals = [
         (v, Distribution("normal", ("mean", "sd"), (v, sd))) for v, sd in zip(values, sds, strict=True)
     ]

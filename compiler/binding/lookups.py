@@ -10,8 +10,9 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import listing, plural, suggest
+from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.tables import Column, Table
-from sojourn.runtime.ir.terms import Term, Terms
+from sojourn.runtime.ir.terms import CallTerm, CellTerm, ColumnTerm, NumberTerm, RowTerm, Term, Terms, TextTerm
 
 
 class Lookups:
@@ -60,27 +61,27 @@ class Lookups:
             keys_are, this_is = ("names", "a number") if table.named else ("numbers", "a name")
             message = f"The keys of `{table.name}` are {keys_are}, but this is {this_is}."
             return terms.fault(error("type", message, span, _key_hint(table)))
-        row = written(terms.make("row", (key,), table))
+        row = written(terms.intern(RowTerm, (key,), table))
 
         def cell(column: Column | Diagnostic) -> Term:
             if isinstance(column, Diagnostic):
                 return terms.fault(column)
-            cells = terms.make("column", self.uncertain.get(column, ()), column)
-            return written(terms.make("cell", (cells, row), table.interpolate))
+            cells = terms.intern(ColumnTerm, self.uncertain.get(column, ()), column)
+            return written(terms.intern(CellTerm, (cells, row), table.interpolate))
 
         def picked(pick: Term) -> Term:
             span = lookup.keys[1].span
-            if pick.op == "text":
-                return cell(_column(table, pick.data[1], span))
-            if pick.is_text:
+            if isinstance(pick, TextTerm):
+                return cell(_column(table, pick.string, span))
+            if isinstance(pick, CallTerm) and pick.is_text:
                 return written(terms.apply(pick.op, pick.args[0], *map(picked, pick.args[1:])))
-            if pick.op == "number" and pick.data not in range(1, len(table.columns) + 1):
-                message = f"`{table.name}` has no column {float(pick.data):g}."
+            if isinstance(pick, NumberTerm) and pick.value not in range(1, len(table.columns) + 1):
+                message = f"`{table.name}` has no column {float(pick.value):g}."
                 hint = f"It has {plural(len(table.columns), 'column')} of values, counted from 1."
-                if any(each.name == str(pick.data) for each in table.columns):
-                    hint = f'For the column of that name, write `"{pick.data}"`.'
+                if any(each.name == str(pick.value) for each in table.columns):
+                    hint = f'For the column of that name, write `"{pick.value}"`.'
                 return cell(error("unknown-column", message, span, hint))
-            return written(terms.apply("choose", pick, *map(cell, table.columns)))
+            return written(terms.apply(fn.CHOOSE, pick, *map(cell, table.columns)))
 
         return picked(keys[1]) if len(keys) == 2 else cell(column)
 

@@ -20,8 +20,9 @@ from sojourn.grammar.mistakes import tight_comma
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import listing, plural, shorten, suggest
 from sojourn.runtime.ir.inputs import Input, Inputs, Joint
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.tables import Column, Table
-from sojourn.runtime.ir.terms import Term, bits
+from sojourn.runtime.ir.terms import NumberTerm, Term, bits
 
 
 def top_level(binder: Binder, overrides: Sequence[s.Let], sources: SourceProvider) -> tuple[Context, Inputs]:
@@ -65,15 +66,18 @@ def _override(binder: Binder, top: Context, overrides: Sequence[s.Let]) -> Conte
         others = [name for name in param.names if name.name not in names]
         if moved and others and param.distribution and param.distribution.function.name == "dirichlet":
             terms = binder.terms
-            rest, before = (terms.apply("rest", terms.total(binder.bind(n, c) for n in moved)) for c in (context, top))
-            scale = terms.apply("/", rest, before)
+            rest, before = (terms.apply(Op.REST, terms.total(binder.bind(n, c) for n in moved)) for c in (context, top))
+            scale = terms.apply(Op.DIVIDE, rest, before)
             lets = [let for let in overrides if let.name in moved]
-            if any(term.op == "number" and term.data < 0 for term in (rest, *(binder.bind(n, context) for n in moved))):
+            if any(
+                isinstance(term, NumberTerm) and term.value < 0
+                for term in (rest, *(binder.bind(n, context) for n in moved))
+            ):
                 message = "A Dirichlet's members lie between 0 and 1, and sum to 1."
                 diagnostics.error(
                     "distribution", message, lets[0].span, "Set shares that leave something for the others."
                 )
-            rescaled += [Definition(n, term=terms.apply("*", binder.bind(n, top), scale)) for n in others]
+            rescaled += [Definition(n, term=terms.apply(Op.MULTIPLY, binder.bind(n, top), scale)) for n in others]
             message = f"Setting {listing(n.name for n in moved)} rescales {listing(n.name for n in others)}."
             hint = "A Dirichlet's members sum to 1. Set them all to choose each."
             diagnostics.warn("rescaled", message, param.span, hint)
@@ -100,7 +104,7 @@ class _Params:
                 elif isinstance(found := self.binder.lookups.find(name), tuple):
                     table, column = self.columns[name.name] = found
                     self.binder.lookups.uncertain[column] = tuple(
-                        self.terms.make("empty") if np.isnan(cell) else self._add(f"{name.name}[{key}]", name, param)
+                        self.terms.empty() if np.isnan(cell) else self._add(f"{name.name}[{key}]", name, param)
                         for key, cell in zip(table.keys, column.cells, strict=True)
                     )
                 elif found:
@@ -121,7 +125,7 @@ class _Params:
         self.indices.setdefault(name.name, []).append(len(self.inputs))
         unbound = self.terms.fault(None)
         self.inputs.append(Input(label, name.name, name.span, unbound, None, None, param.description, param.source))
-        return self.terms.make("input", (), len(self.inputs) - 1)
+        return self.terms.input(len(self.inputs) - 1)
 
     def _bind(self, param: s.Param, context: Context) -> None:
         if param.values and len(param.values) != len(param.names):

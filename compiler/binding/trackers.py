@@ -12,8 +12,9 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE
 from sojourn.grammar.wording import suggest
 from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Tracker, TrackerValues
-from sojourn.runtime.ir.terms import PERSON, STAGE, Term
+from sojourn.runtime.ir.terms import STAGE, NumberTerm, Term, TrackerTerm
 
 _GREATEST_LIMIT = 10**15  # floats count exactly up to here
 
@@ -32,7 +33,7 @@ class Memories:
         self.binder, self.terms = binder, binder.terms
         self.tracks, self.traits = binder.declarations.tracks, binder.declarations.traits
         self.symbols: TrackerValues = tuple(
-            self.terms.make("tracker", (), pair, PERSON) for pair in enumerate(self.tracks)
+            self.terms.intern(TrackerTerm, (), index, name) for index, name in enumerate(self.tracks)
         )
 
     def undefined(self) -> list[Definition]:
@@ -70,14 +71,14 @@ class Memories:
             what = f"the first value of `{track.name.name}`"
             constraints.append(Constraint("integer" if limits else "number", first, track.initial.span, what, parts))
             # The check lets a rounding error pass, and 2.9999999999999996 must not be counted as 2.
-            first = self.terms.apply("within", first, *limits) if limits else first
+            first = self.terms.apply(Op.WITHIN, first, *limits) if limits else first
             fixed += [Definition(track.name, term=first), Definition(_hidden("first", track), term=first)]
         return Context(self.binder.scope(context.scope, fixed), context.arguments) if fixed else context
 
     def trackers(self, context: Context) -> tuple[Tracker, ...]:
         found = []
         for name, track in self.tracks.items():
-            ends = [int(end.data) if end.op == "number" else 0 for end in self._limits(track, context)]
+            ends = [int(end.value) if isinstance(end, NumberTerm) else 0 for end in self._limits(track, context)]
             found.append(Tracker(name, track.title, track.name.span, (ends[0], ends[1]) if ends else None))
         return tuple(found)
 
@@ -103,7 +104,7 @@ class Memories:
             constraints.append(
                 Constraint("integer" if track.limits else "number", term, line.formula.span, what, parts)
             )
-            term = self.terms.apply("within", term, *self._limits(track, context)) if track.limits else term
+            term = self.terms.apply(Op.WITHIN, term, *self._limits(track, context)) if track.limits else term
             scope = self.binder.scope(context.scope, [Definition(track.name, term=term)], on_branch=True)
             context = replace(context, scope=scope)
         return context
@@ -113,7 +114,9 @@ class Memories:
 
     def _limit(self, formula: s.Formula, context: Context) -> Term:
         term, _ = self.binder.number(formula, context)
-        if term.broken or (term.op == "number" and term.data.denominator == 1 and abs(term.data) <= _GREATEST_LIMIT):
+        if term.broken or (
+            isinstance(term, NumberTerm) and term.value.denominator == 1 and abs(term.value) <= _GREATEST_LIMIT
+        ):
             return term
         hint = "Write a whole number. For a tracker of any value, leave the limits out, and use `sojourn simulate`."
         if term.inputs:
@@ -121,13 +124,18 @@ class Memories:
         return self.binder.fault("tracker", "A tracker's limits must be plain whole numbers.", formula.span, hint)
 
     def _first_within(self, track: s.Track, first: Term, low: Term, high: Term) -> Term:
-        if low.op == high.op == "number" and low.data > high.data:
+        if isinstance(low, NumberTerm) and isinstance(high, NumberTerm) and low.value > high.value:
             span = track.limits[0].span.through(track.limits[1].span)
             return self.binder.fault("tracker", "These limits are the wrong way round.", span, "Put the lower first.")
-        if first.op == low.op == high.op == "number" and not low.data <= first.data <= high.data:
-            message = f"`{track.name.name}` starts at {float(first.data):g}, outside its limits."
+        if (
+            isinstance(first, NumberTerm)
+            and isinstance(low, NumberTerm)
+            and isinstance(high, NumberTerm)
+            and not low.value <= first.value <= high.value
+        ):
+            message = f"`{track.name.name}` starts at {float(first.value):g}, outside its limits."
             return self.binder.fault("tracker", message, track.initial.span, "Widen them, or start within them.")
-        return self.terms.apply("between", first, low, high)
+        return self.terms.apply(Op.BETWEEN, first, low, high)
 
     def _report_unknown(self, name: s.Name) -> None:
         declarations = self.binder.declarations

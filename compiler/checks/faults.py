@@ -11,7 +11,7 @@ from sojourn.compiler.paths import in_arm
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.wording import sentence
 from sojourn.runtime.ir.program import Program
-from sojourn.runtime.ir.terms import Term, bottom_up
+from sojourn.runtime.ir.terms import FaultTerm, Term, bottom_up
 
 
 def report_faults(program: Program, sites: Iterable[Site], diagnostics: Diagnostics) -> None:
@@ -34,11 +34,9 @@ def report_faults(program: Program, sites: Iterable[Site], diagnostics: Diagnost
     for used, arm, live in uses:
         for term in bottom_up([used], lambda term: not term.broken or (term, live) in seen):  # noqa: B023
             seen.add((term, live))
-            if term.op != "fault" or term.data is None:
+            if not isinstance(term, FaultTerm) or (fault := term.diagnostic) is None:
                 continue
-            if term.data.code != NOT_HERE:
-                diagnostics.add(term.data)
+            if fault.code != NOT_HERE:
+                diagnostics.add(fault)
             elif live:
-                diagnostics.add(
-                    replace(term.data, code="undefined", message=sentence(term.data.message, in_arm(arm)) + ".")
-                )
+                diagnostics.add(replace(fault, code="undefined", message=sentence(fault.message, in_arm(arm)) + "."))

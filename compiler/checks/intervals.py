@@ -5,16 +5,41 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from functools import reduce
 from itertools import product
-from typing import Any
+from typing import Any, assert_never
 
 import numpy as np
 
 from sojourn.grammar.wording import figure
+from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.functions import OPERATIONS
 from sojourn.runtime.ir.inputs import Inputs
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.tables import read_cells
-from sojourn.runtime.ir.terms import Term, bits, bottom_up
+from sojourn.runtime.ir.terms import (
+    CallTerm,
+    CellTerm,
+    ColumnTerm,
+    CountTerm,
+    EmptyTerm,
+    FaultTerm,
+    InputTerm,
+    MeanTerm,
+    NamedTerm,
+    NumberTerm,
+    PaidTerm,
+    RandomTerm,
+    RowTerm,
+    RunningProductTerm,
+    StageTerm,
+    SymbolTerm,
+    Term,
+    TextTerm,
+    TrackerTerm,
+    TraitTerm,
+    TunnelTerm,
+    bits,
+    bottom_up,
+)
 
 Interval = tuple[Any, Any]
 _UNKNOWN = (np.array([np.nan]), np.array([np.nan]))
@@ -37,29 +62,48 @@ class Intervals:
 
     def _bound(self, term: Term, args: list[Interval]) -> Interval:
         fixed = [not argument.inputs & self._ranged for argument in term.args]
-        if term.op == "input":
-            return self._ranges[term.data]
-        if term.op == "column":
-            return np.stack([low for low, _ in args]), np.stack([high for _, high in args])
-        if term.op == "cell" and fixed[1]:
-            low, high = (read_cells(cells, args[1][0], interpolate=term.data) for cells in args[0])
-            return low, high
-        if term.op in ("==", "!=", "and", "or", "not"):
-            known = sum(low + high for low, high in args) * 0
-            return known, known + 1
-        function = OPERATIONS.get(term.op)
-        if function and term.op in ("if", "choose"):
-            if fixed[0]:
-                return function.compute(*(low for low, _ in args)), function.compute(*(high for _, high in args))
-            return _hull([end for arm in args[1:] for end in arm])
-        if function is None or not function.monotone or sum(not is_fixed for is_fixed in fixed) > 4:
-            return _UNKNOWN
-        ends = [interval[:1] if is_fixed else interval for interval, is_fixed in zip(args, fixed, strict=True)]
-        low, high = _hull([function.compute(*corner) for corner in product(*ends)])
-        if term.op in ("/", "^"):  # neither is monotone across zero
-            below, above = args[term.op == "/"]
-            low = np.where((below < 0) & (above > 0), np.nan, low)
-        return low, high
+        match term:
+            case CallTerm():
+                return _bound_call(term, args, fixed)
+            case InputTerm():
+                return self._ranges[term.index]
+            case ColumnTerm():
+                return np.stack([low for low, _ in args]), np.stack([high for _, high in args])
+            case CellTerm():
+                if not fixed[1]:
+                    return _UNKNOWN
+                low, high = (read_cells(cells, args[1][0], interpolate=term.interpolate) for cells in args[0])
+                return low, high
+            case NamedTerm():
+                return args[0]
+            case RowTerm() | MeanTerm() | TraitTerm() | RunningProductTerm() | CountTerm() | SymbolTerm():
+                return _UNKNOWN
+            case NumberTerm() | TextTerm() | StageTerm() | TunnelTerm() | TrackerTerm() | RandomTerm():
+                return self._of(term)  # they read no input, so they are exact
+            case PaidTerm() | EmptyTerm() | FaultTerm():
+                return _UNKNOWN
+            case _:
+                assert_never(term)
+
+
+def _bound_call(term: CallTerm, args: list[Interval], fixed: list[bool]) -> Interval:
+    """Bound an operator or a function. `fixed` says which arguments read no input that has a range."""
+    function = term.function
+    if term.op in (Op.EQUAL, Op.NOT_EQUAL, Op.AND, Op.OR, Op.NOT):
+        known = sum(low + high for low, high in args) * 0
+        return known, known + 1
+    if term.op in (fn.IF, fn.CHOOSE):
+        if fixed[0]:
+            return function.compute(*(low for low, _ in args)), function.compute(*(high for _, high in args))
+        return _hull([end for arm in args[1:] for end in arm])
+    if not function.monotone or sum(not is_fixed for is_fixed in fixed) > 4:
+        return _UNKNOWN
+    ends = [interval[:1] if is_fixed else interval for interval, is_fixed in zip(args, fixed, strict=True)]
+    low, high = _hull([function.compute(*corner) for corner in product(*ends)])
+    if term.op in (Op.DIVIDE, Op.POWER):  # neither is monotone across zero
+        below, above = args[1] if term.op is Op.DIVIDE else args[0]
+        low = np.where((below < 0) & (above > 0), np.nan, low)
+    return low, high
 
 
 def _hull(values: list[Any]) -> Interval:

@@ -14,14 +14,17 @@ from typing import Any
 from sympy import QQ
 from sympy.polys.rings import ring
 
+from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir.functions import Function
 from sojourn.runtime.ir.inputs import Inputs
-from sojourn.runtime.ir.terms import Term, Terms, bottom_up
+from sojourn.runtime.ir.operators import Op
+from sojourn.runtime.ir.terms import CallTerm, InputTerm, NumberTerm, Term, Terms, bottom_up
 
 _MOST_SYMBOLS = 256
 _MOST_PRODUCTS = 50_000
 _MOST_CASES = 64
-_ARITHMETIC = ("+", "-", "*", "/", "negate", "rest", "^")
-_OPPOSITES = {">=": "<", ">": "<=", "!=": "=="}
+_ARITHMETIC = (Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.NEGATE, Op.REST, Op.POWER)
+_OPPOSITES = {Op.GREATER_EQUAL: Op.LESS, Op.GREATER: Op.LESS_EQUAL, Op.NOT_EQUAL: Op.EQUAL}
 
 
 Cases = Mapping[Term, int]
@@ -84,9 +87,9 @@ class Prover:
 
     def _split(self, symbol: Term) -> tuple[Term, range] | None:
         """A condition that the symbol turns on, and the values that it can take."""
-        if symbol.op in ("<", "<=", "=="):
+        if symbol.op in (Op.LESS, Op.LESS_EQUAL, Op.EQUAL):
             return symbol, range(2)
-        if symbol.op == "choose":
+        if symbol.op is fn.CHOOSE:
             return symbol.args[0], range(1, len(symbol.args))
         return None
 
@@ -96,40 +99,42 @@ class Prover:
         new: dict[Term, Term] = {}
         roots = [total]
         for root in roots:  # a derived param's formula must be rewritten before the sum that reads it
-            inputs = (t.data for t in bottom_up([root]) if t.op == "input" and t.data in self._derived)
+            inputs = (t.index for t in bottom_up([root]) if isinstance(t, InputTerm) and t.index in self._derived)
             roots += [self._derived[index] for index in inputs][: max(0, _MOST_SYMBOLS - len(roots))]
         for term in bottom_up(reversed(roots)):
             args = [new[argument] for argument in term.args]
             if term in cases:
                 new[term] = terms.number(cases[term])
-            elif term.op == "input" and term.data in self._derived:
-                new[term] = new.get(self._derived[term.data], term)
-            elif term.data is not None or not args:
-                new[term] = terms.make(term.op, tuple(args), term.data, term.flags) if args else term
-            else:
+            elif isinstance(term, InputTerm) and term.index in self._derived:
+                new[term] = new.get(self._derived[term.index], term)
+            elif isinstance(term, CallTerm):
                 new[term] = self._logic(term.op, args)
+            else:
+                new[term] = terms.with_args(term, tuple(args)) if args else term
         return new[total]
 
-    def _logic(self, op: str, args: list[Term]) -> Term:
+    def _logic(self, op: Op | Function, args: list[Term]) -> Term:
         terms = self._terms
 
         def negated(term: Term) -> Term:
-            return terms.apply("-", terms.one, term)
+            return terms.apply(Op.SUBTRACT, terms.one, term)
 
         def truth(term: Term) -> Term:
-            return term if _is_condition(term) else negated(terms.apply("==", term, terms.zero))
+            return term if _is_condition(term) else negated(terms.apply(Op.EQUAL, term, terms.zero))
 
-        if op in _OPPOSITES:
+        if isinstance(op, Op) and op in _OPPOSITES:
             return negated(terms.apply(_OPPOSITES[op], *args))
-        if op == "not":
+        if op is Op.NOT:
             return negated(truth(args[0]))
-        if op == "and":
-            return terms.apply("*", truth(args[0]), truth(args[1]))
-        if op == "or":
-            return negated(terms.apply("*", negated(truth(args[0])), negated(truth(args[1]))))
-        if op == "if" and not args[1].is_text:
+        if op is Op.AND:
+            return terms.apply(Op.MULTIPLY, truth(args[0]), truth(args[1]))
+        if op is Op.OR:
+            return negated(terms.apply(Op.MULTIPLY, negated(truth(args[0])), negated(truth(args[1]))))
+        if op is fn.IF and not args[1].is_text:
             taken = truth(args[0])
-            return terms.apply("+", terms.apply("*", taken, args[1]), terms.apply("*", negated(taken), args[2]))
+            return terms.apply(
+                Op.ADD, terms.apply(Op.MULTIPLY, taken, args[1]), terms.apply(Op.MULTIPLY, negated(taken), args[2])
+            )
         return terms.apply(op, *args)
 
     def _ratio(self, total: Term) -> tuple[Any, Any, list[Term]]:
@@ -150,29 +155,33 @@ class Prover:
 
         ratios = {symbol: (generator, one) for symbol, generator in zip(symbols, field.gens, strict=False)}
         for term in parts:
-            if term.op == "number":
-                ratios[term] = (field(QQ(term.data.numerator, term.data.denominator)), one)
+            if isinstance(term, NumberTerm):
+                ratios[term] = (field(QQ(term.value.numerator, term.value.denominator)), one)
                 continue
             (a, b), (c, d) = ratios[term.args[0]], ratios[term.args[-1]]
-            if term.op in ("+", "-"):
-                c = c if term.op == "+" else -c
+            if term.op in (Op.ADD, Op.SUBTRACT):
+                c = c if term.op is Op.ADD else -c
                 ratios[term] = (a + c, b) if b == d else (times(a, d) + times(c, b), times(b, d))
-            elif term.op in ("*", "/"):
-                ratios[term] = (times(a, c), times(b, d)) if term.op == "*" else (times(a, d), times(b, c))
-            elif term.op == "^":
+            elif term.op in (Op.MULTIPLY, Op.DIVIDE):
+                ratios[term] = (times(a, c), times(b, d)) if term.op is Op.MULTIPLY else (times(a, d), times(b, c))
+            elif term.op is Op.POWER and isinstance(exponent := term.args[1], NumberTerm):
                 top = bottom = one
-                for _ in range(abs(int(term.args[1].data))):
+                for _ in range(abs(int(exponent.value))):
                     top, bottom = times(top, a), times(bottom, b)
-                ratios[term] = (top, bottom) if term.args[1].data > 0 else (bottom, top)
+                ratios[term] = (top, bottom) if exponent.value > 0 else (bottom, top)
+            elif term.op is Op.NEGATE:
+                ratios[term] = (-a, b)
             else:
-                ratios[term] = (-a, b) if term.op == "negate" else (b - a, b)
+                assert term.op is Op.REST, "any other term is opaque"
+                ratios[term] = (b - a, b)
         return *ratios[total], symbols
 
 
 def _is_opaque(term: Term) -> bool:
-    if term.op == "^":
-        return not (term.args[1].op == "number" and term.args[1].data in range(-16, 17))
-    return term.op != "number" and term.op not in _ARITHMETIC
+    if term.op is Op.POWER:
+        exponent = term.args[1]
+        return not (isinstance(exponent, NumberTerm) and exponent.value in range(-16, 17))
+    return not isinstance(term, NumberTerm) and term.op not in _ARITHMETIC
 
 
 def _is_condition(term: Term) -> bool:
@@ -180,11 +189,11 @@ def _is_condition(term: Term) -> bool:
     stack = [term]
     while stack:
         term = stack.pop()
-        if term.op == "*":
+        if term.op is Op.MULTIPLY:
             stack += term.args
-        elif term.op == "-" and term.args[0].equals(1):
+        elif term.op is Op.SUBTRACT and term.args[0].equals(1):
             stack.append(term.args[1])
-        elif term.op not in ("<", "<=", "==") and not term.equals(0) and not term.equals(1):
+        elif term.op not in (Op.LESS, Op.LESS_EQUAL, Op.EQUAL) and not term.equals(0) and not term.equals(1):
             return False
     return True
 
@@ -198,6 +207,6 @@ def identities(terms: Terms, inputs: Inputs) -> dict[int, Term]:
     }
     for joint in inputs.joints:
         if joint.kind == "dirichlet":
-            others = terms.total(terms.make("input", (), member) for member in joint.members[:-1])
-            derived[joint.members[-1]] = terms.apply("-", terms.one, others)
+            others = terms.total(terms.input(member) for member in joint.members[:-1])
+            derived[joint.members[-1]] = terms.apply(Op.SUBTRACT, terms.one, others)
     return derived

@@ -17,9 +17,11 @@ from sojourn.compiler.lowering.steps import Bound, Walker
 from sojourn.compiler.lowering.targets import bind_target_measures
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Span
+from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir import program as p
 from sojourn.runtime.ir.constraints import Constraint
-from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, TUNNEL, Term, Terms
+from sojourn.runtime.ir.operators import Op
+from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, TUNNEL, PaidTerm, RunningProductTerm, Term, Terms
 
 _BY_SHARE = "a payoff in a state with a `share`"
 K = TypeVar("K")
@@ -121,12 +123,12 @@ class Chains:
         terms, absorbing = self.terms, [name for name, text in chain.states.items() if text.absorbing]
         if not absorbing or any(share.term.broken for share in shares.values()):
             return {}
-        stage_before = terms.apply("max", terms.apply("-", terms.stage, terms.one), terms.zero)
+        stage_before = terms.apply(fn.MAX, terms.apply(Op.SUBTRACT, terms.stage, terms.one), terms.zero)
         before = self._shares(chain, self.binder.scope(scope, [Definition(s.Name("_stage"), term=stage_before)]))[0]
-        gains = {name: terms.apply("-", shares[name].term, before[name].term) for name in absorbing}
+        gains = {name: terms.apply(Op.SUBTRACT, shares[name].term, before[name].term) for name in absorbing}
         return {
             name: Constraint(
-                "gain", terms.apply("or_else", gain, terms.zero), shares[name].span, f"the gain of `{name}`"
+                "gain", terms.apply(Op.OR_ELSE, gain, terms.zero), shares[name].span, f"the gain of `{name}`"
             )
             for name, gain in gains.items()
         }
@@ -144,17 +146,17 @@ class Chains:
         )
         if horizon.unit == "cycle":
             return constraint
-        years = self.terms.apply("*", constraint.term, self.terms.number(s.YEARS_IN[horizon.unit]))
-        return replace(constraint, term=self.terms.apply("/", years, cycle_length))
+        years = self.terms.apply(Op.MULTIPLY, constraint.term, self.terms.number(s.YEARS_IN[horizon.unit]))
+        return replace(constraint, term=self.terms.apply(Op.DIVIDE, years, cycle_length))
 
     def _discount(self, payoff: s.Payoff, rate: Constraint, context: Context) -> Constraint:
         """The discount factor. A rate that never changes needs no chaining."""
         terms = self.terms
         if payoff.chained and rate.term.flags & STAGE:
-            of_one_cycle = terms.apply("discount", terms.one, rate.term, self.walker.cycle_length(context))
-            return replace(rate, term=terms.make("running_product", (of_one_cycle,)))
+            of_one_cycle = terms.apply(fn.DISCOUNT, terms.one, rate.term, self.walker.cycle_length(context))
+            return replace(rate, term=terms.intern(RunningProductTerm, (of_one_cycle,)))
         years = self.binder.bind(s.Name("_time"), context)
-        return replace(rate, term=terms.apply("discount", terms.one, rate.term, years))
+        return replace(rate, term=terms.apply(fn.DISCOUNT, terms.one, rate.term, years))
 
     def _measures(self, chain: Chain, context: Context) -> tuple[p.Measure, ...]:
         declarations = self.binder.declarations
@@ -162,7 +164,7 @@ class Chains:
         if not measures:
             return ()
         definitions = [
-            Definition(payoff.name, term=self.terms.make("paid", (), (index,), PEOPLE))
+            Definition(payoff.name, term=self.terms.intern(PaidTerm, (), index))
             for index, payoff in enumerate(declarations.payoffs.values())
         ]
         for measure in measures.values():
@@ -196,7 +198,7 @@ class Chains:
             limit = self._without(limit, STAGE | PERSON | PEOPLE)
             # The rows stop at the longest limit of a batch. Each parameter set must stop at its own.
             if limit.term.inputs:
-                context = self._in_state(text, scope, terms.apply("min", terms.tunnel, limit.term))
+                context = self._in_state(text, scope, terms.apply(fn.MIN, terms.tunnel, limit.term))
         rewards = []
         for pay in text.lines(s.Pay):
             if pay.when != "entry":
@@ -271,7 +273,7 @@ def _expected(terms: Terms, steps: Sequence[p.Step], own: Iterable[Iterable[tupl
         share = steps[index].probability
         if share and share is not terms.zero:
             for key, amounts_below in below[index].items():
-                weighted = terms.apply("*", share, terms.total(reversed(amounts_below)))
+                weighted = terms.apply(Op.MULTIPLY, share, terms.total(reversed(amounts_below)))
                 below[steps[index].parent].setdefault(key, []).append(weighted)
     totals = ((key, terms.total(reversed(below[0][key]))) for key in below[0])
     return tuple((key, total) for key, total in totals if total is not terms.zero)

@@ -12,7 +12,7 @@ from sojourn.grammar.wording import listing
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.program import Arm, Program, Run, Tracker
-from sojourn.runtime.ir.terms import LUCK, PEOPLE, STAGE, Term, bits, bottom_up
+from sojourn.runtime.ir.terms import LUCK, PEOPLE, STAGE, RandomTerm, Term, bits, bottom_up
 from sojourn.runtime.passes.expansion import remembered
 
 _SIMULATE = "Use `sojourn simulate`"
@@ -31,9 +31,9 @@ def reasons_to_simulate(program: Program, declarations: Declarations) -> tuple[D
             for reason in _in_run(arm, run, program.inputs, read):
                 found.setdefault(reason.span, reason)
     for term in bottom_up(read, lambda term: not term.flags & LUCK):
-        if term.op == "luck":
-            span = declarations.traits[term.data].name.span
-            why = f"`{term.data}` differs from person to person"
+        if isinstance(term, RandomTerm):
+            span = declarations.traits[term.trait].name.span
+            why = f"`{term.trait}` differs from person to person"
             found.setdefault(span, _obstacle(why, span, f"{_SIMULATE}, with `--set` or `--scenario` to vary it."))
     return tuple(sorted(found.values(), key=lambda reason: reason.span.position))
 

@@ -10,6 +10,7 @@ from sojourn.compiler.lowering.steps import Walker
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, describe_line
 from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.terms import PEOPLE, PERSON
 
 
@@ -66,7 +67,7 @@ def bind_shares(
     rests = {name: line for name, line in lines.items() if line and name not in shares}
     for name, line in rests.items():
         shares[name] = Constraint(
-            "share", terms.apply("rest", total), line.formula.span, f"the share of `{name}`", parts
+            "share", terms.apply(Op.REST, total), line.formula.span, f"the share of `{name}`", parts
         )
     span = parts[0][0] if parts else chain.span
     walker.sums[span] = walker.sums.get(span, True) and not total.broken

@@ -18,7 +18,9 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.recursion import Steps, finish
 from sojourn.grammar.wording import suggest
+from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.constraints import Constraint, Domain
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Step, TrackerValues
 from sojourn.runtime.ir.terms import PEOPLE, STAGE, TUNNEL, Term
 
@@ -90,7 +92,9 @@ class Walker:
     def usable(self, constraint: Constraint) -> Term:
         """The term with 0 for a fault. The check reports it if anyone gets there; if not, it must not spread."""
         return (
-            self.terms.zero if constraint.term.broken else self.terms.apply("or_else", constraint.term, self.terms.zero)
+            self.terms.zero
+            if constraint.term.broken
+            else self.terms.apply(Op.OR_ELSE, constraint.term, self.terms.zero)
         )
 
     def cycle_length(self, context: Context) -> Term:
@@ -111,16 +115,16 @@ class Walker:
             if name not in self.declarations.spoilt:
                 diagnostics.error("unknown-payoff", f"There is no payoff `{name}`.", pay.payoff.span, hint)
             return 0, Constraint(
-                "number", self.terms.apply("+", constraint.term, self.terms.fault(None)), constraint.span, ""
+                "number", self.terms.apply(Op.ADD, constraint.term, self.terms.fault(None)), constraint.span, ""
             )
         if pay.per and not in_chain:
             message = f"`per {pay.per}` scales an amount to a cycle, and there is no cycle outside a chain."
             diagnostics.error("misplaced", message, pay.span, "Multiply by the time instead.")
         elif pay.per:
-            periods = self.terms.apply("/", self.cycle_length(context), self.terms.number(s.YEARS_IN[pay.per]))
+            periods = self.terms.apply(Op.DIVIDE, self.cycle_length(context), self.terms.number(s.YEARS_IN[pay.per]))
             constraint = Constraint(
                 "number",
-                self.terms.apply("*", constraint.term, periods),
+                self.terms.apply(Op.MULTIPLY, constraint.term, periods),
                 constraint.span,
                 constraint.what,
                 constraint.parts,
@@ -219,14 +223,14 @@ class Walker:
         shares = {index: constraint.term for index, constraint in written.items()}
         total = terms.total(shares.values())
         if at_rates:
-            factor = terms.apply("hazard_share", total, self.cycle_length(context))
-            shares = {index: terms.apply("*", rate, factor) for index, rate in shares.items()}
-            total = terms.apply("rate_to_prob", total, self.cycle_length(context))
+            factor = terms.apply(Op.HAZARD_SHARE, total, self.cycle_length(context))
+            shares = {index: terms.apply(Op.MULTIPLY, rate, factor) for index, rate in shares.items()}
+            total = terms.apply(fn.RATE_TO_PROB, total, self.cycle_length(context))
             shares = shares if len(shares) > 1 else dict.fromkeys(shares, total)
         elif mode == "normalize":
             constraints.append(Constraint("positive", total, text.span, "the sum of these weights", parts))
-            shares = {index: terms.apply("/", weight, total) for index, weight in shares.items()}
-        rest = terms.apply("rest", total)
+            shares = {index: terms.apply(Op.DIVIDE, weight, total) for index, weight in shares.items()}
+        rest = terms.apply(Op.REST, total)
         if rests and domain == "probability":
             constraints.append(Constraint("rest", rest, rests[0].span, "the rest", parts))
         if mode != "unchecked":
@@ -237,7 +241,7 @@ class Walker:
         return [self._safe(shares.get(index, rest)) for index in range(len(branches))]
 
     def _safe(self, share: Term) -> Term:
-        return self.terms.number(_TRICKLE) if share.broken else self.terms.apply("or_else", share, self.terms.zero)
+        return self.terms.number(_TRICKLE) if share.broken else self.terms.apply(Op.OR_ELSE, share, self.terms.zero)
 
 
 def _anchor(node: Mapping[str, Any]) -> str:

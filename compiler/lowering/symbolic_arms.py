@@ -11,6 +11,7 @@ from sojourn.compiler.lowering.lower import start_lowering
 from sojourn.compiler.parsed import ParsedModel
 from sojourn.grammar.diagnostics import Diagnostics, Span
 from sojourn.runtime.ir.program import Arm
+from sojourn.runtime.ir.terms import NumberTerm
 
 
 class SymbolicArms:
@@ -44,10 +45,10 @@ class SymbolicArms:
             return " + ".join(part.text for part, _ in constraints[0].parts) if constraints else "their sum", None
         constraint = constraints[0]
         written = " + ".join(
-            part.text if term.op == "number" and part.text[:1].isdigit() else print_term(term)
+            part.text if isinstance(term, NumberTerm) and part.text[:1].isdigit() else print_term(term)
             for part, term in constraint.parts
         )
         monomials = Prover(self._lookups.terms, {}).expand(constraint.term)
-        if constraint.term.op == "number" or monomials is None:
-            return written, None if constraint.term.op == "number" else written
+        if isinstance(constraint.term, NumberTerm) or monomials is None:
+            return written, None if isinstance(constraint.term, NumberTerm) else written
         return written, print_polynomial(monomials) if any(factors for _, factors in monomials) else None

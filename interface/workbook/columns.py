@@ -11,7 +11,7 @@ from xlsxwriter.utility import xl_col_to_name
 
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.ir.terms import Term
+from sojourn.runtime.ir.terms import CountTerm, PaidTerm, StageTerm, Term
 from sojourn.workbook.formulas import Text, fitting
 from sojourn.workbook.pages import HEADER, MOST_CELLS, MOST_COLUMNS, Cell, Page, digits_for, refusal, width_for
 
@@ -97,7 +97,12 @@ class Columns:
         return self.add("Clock" if label == "_time" else section, label, code, values).at()
 
     def form(self, term: Term) -> str:
-        return self.leaves[term.op, term.data]
+        if isinstance(term, CountTerm):
+            return self.leaves[CountTerm, term.states]
+        if isinstance(term, PaidTerm):
+            return self.leaves[PaidTerm, term.payoff]
+        assert isinstance(term, StageTerm), "no other term is asked of a trace"
+        return self.leaves[StageTerm]
 
     def sum(self, label: str, parts: Sequence[tuple[str, Array]], *, by_cycle: bool = False) -> tuple[str, Array]:
         """The formula and values of a sum. One that is too long for a cell goes through columns of its parts."""

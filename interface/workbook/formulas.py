@@ -7,16 +7,43 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, assert_never
 
-from sojourn.grammar.diagnostics import NOWHERE, Span, describe_line
+from sojourn.grammar.diagnostics import NOWHERE, Span
 from sojourn.grammar.recursion import Steps, finish
 from sojourn.grammar.wording import shorten
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.attributes import PersonAttributes
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.functions import OPERATIONS
-from sojourn.runtime.ir.terms import PEOPLE, STAGE, TUNNEL, Term, bits
+from sojourn.runtime.ir.operators import Op
+from sojourn.runtime.ir.terms import (
+    PEOPLE,
+    STAGE,
+    TUNNEL,
+    CallTerm,
+    CellTerm,
+    ColumnTerm,
+    CountTerm,
+    EmptyTerm,
+    FaultTerm,
+    InputTerm,
+    MeanTerm,
+    NamedTerm,
+    NumberTerm,
+    PaidTerm,
+    RandomTerm,
+    RowTerm,
+    RunningProductTerm,
+    StageTerm,
+    SymbolTerm,
+    Term,
+    TextTerm,
+    TrackerTerm,
+    TraitTerm,
+    TunnelTerm,
+    bits,
+)
 from sojourn.workbook.pages import MOST_CHARACTERS, MOST_LEVELS, refusal
 
 TEST, SUM, PRODUCT, CALL, ATOM = range(5)  # how tightly a formula binds
@@ -25,22 +52,7 @@ _LONG, _LONG_TO_REPEAT, _DEEP = 240, 40, 12
 _PLACE = re.compile(r"\{(\w+)(\??)\}")
 _AFTER = {"-": PRODUCT, "*": PRODUCT, "/": CALL}
 _BEFORE = {"*": PRODUCT, "/": PRODUCT}
-_SAFE = {
-    "number",
-    "text",
-    "input",
-    "stage",
-    "tunnel",
-    "count",
-    "named",
-    "or_else",
-    "rest",
-    "negate",
-    "if",
-    "min",
-    "max",
-}
-_SAFE |= {"+", "-", "*", "==", "!=", "<", "<=", ">", ">=", "and", "or", "not", "abs"}
+_NOUNS = {"+": "sum", "-": "difference", "*": "product", "/": "ratio"}
 
 
 class Text(NamedTuple):
@@ -53,6 +65,9 @@ class Text(NamedTuple):
         if self.level == TEST:
             return f"IF({self.code},1,0)"
         return self.code if self.level >= least else f"({self.code})"
+
+
+_FAULT = Text("NA()", CALL, may_fail=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,13 +149,20 @@ class Formulas:
     def kept(self, term: Term, reader: Reader, section: str, label: str) -> Text:
         """A reference to the term, or a plain number."""
         text = self.write(term, reader)
-        return text if text.level == ATOM or term.op == "number" else self._keep(term, reader, text, section, label)
+        return (
+            text
+            if text.level == ATOM or isinstance(term, NumberTerm)
+            else self._keep(term, reader, text, section, label)
+        )
 
     def _home(self, term: Term) -> Home:
         return self._timed if term.flags & TIMED else self._timeless
 
     def _keep(self, term: Term, reader: Reader, text: Text, section: str, label: str) -> Text:
-        home, values = self._home(term), reader.evaluator(term) + (term.op == "row")  # a sheet counts rows from 1
+        home, values = (
+            self._home(term),
+            reader.evaluator(term) + (isinstance(term, RowTerm)),
+        )  # a sheet counts rows from 1
         reference = home.keep(section, reader.titled(label, term.flags, term.trackers), text.binding(), values)
         kept = home.known[term, reader.traits(term.flags, term.trackers)] = Text(reference, ATOM, text.may_fail)
         return kept
@@ -149,35 +171,46 @@ class Formulas:
         home, traits = self._home(term), reader.traits(term.flags, term.trackers)
         if known := home.known.get((term, traits)):
             return known
-        if term.op == "number":
-            return number(term.data)
-        if term.op in ("tunnel", "tracker") and traits:
-            return number(traits[0][1])
-        if term.op == "text":
-            return self._quoted(term.data[1])
-        if term.broken or term.op in ("tunnel", "tracker", "empty", "luck", "trait"):
-            return Text("NA()", CALL, True)
-        if term.op not in OPERATIONS and term.op not in ("row", "cell"):
-            return Text(home.form(term))
+        match term:
+            case NumberTerm():
+                return number(float(term.value))
+            case TextTerm():
+                return self._quoted(term.string)
+            case TunnelTerm() | TrackerTerm():
+                return number(traits[0][1]) if traits else _FAULT
+            case EmptyTerm() | FaultTerm() | RandomTerm() | TraitTerm() | SymbolTerm():
+                return _FAULT
+            case (
+                InputTerm() | StageTerm() | CountTerm() | PaidTerm() | ColumnTerm() | MeanTerm() | RunningProductTerm()
+            ):
+                return _FAULT if term.broken else Text(home.form(term))
+            case CallTerm() | NamedTerm() | RowTerm() | CellTerm():
+                if term.broken:
+                    return _FAULT
+            case _:
+                assert_never(term)
         args = []
         for argument in term.args:
             args.append((yield self._write(argument, reader)))
-        if term.op == "or_else" and not args[0].may_fail:
+        if term.op is Op.OR_ELSE and not args[0].may_fail:
             first: Text = args[0]
             return first
         text = self._applied(term, args, reader)
-        if term.op == "named":
-            return self._keep(term, reader, text, "Lets", term.data)
-        if term.op == "row":
-            return self._keep(term, reader, text, "Lets", f"row in {term.data.name}")
+        if isinstance(term, NamedTerm):
+            return self._keep(term, reader, text, "Lets", term.name)
+        if isinstance(term, RowTerm):
+            return self._keep(term, reader, text, "Lets", f"row in {term.table.name}")
         if not term.is_text and (len(text.code) > _LONG or _nesting(text.code) > _DEEP):
             return self._keep(term, reader, text, "Working", self._part(term))
         home.known[term, traits] = text
         return text
 
     def _part(self, term: Term) -> str:
-        kind = {"+": "sum", "-": "difference", "*": "product", "/": "ratio"}.get(term.op, term.op)
-        return f"{kind if kind[0].isalpha() else 'part'} for {describe_line(self.span)}"
+        noun = "cell"  # of a table: a row and a let have their own places already
+        if isinstance(term, CallTerm):
+            name = term.function.name
+            noun = _NOUNS.get(name, name if name[0].isalpha() else "part")
+        return f"{noun} for line {self.span.line}"
 
     def _quoted(self, string: str) -> Text:
         if len(string) > 255 or any(sign < " " for sign in string):
@@ -186,14 +219,14 @@ class Formulas:
 
     def _form(self, term: Term) -> str:
         """With numbered places. Where the arguments are plain, so is the formula."""
-        function, last = OPERATIONS.get(term.op), term.args[-1]
-        if function is None:
-            return self._timeless.form(term)
-        if term.op in ("==", "!=") and any(argument.is_text for argument in term.args):
-            return "IF(EXACT({0},{1}),1,0)" if term.op == "==" else "IF(EXACT({0},{1}),0,1)"  # `=` ignores case
-        whole = last.op == "number" and last.data.denominator == 1
-        if whole and (term.op == "round" or (term.op == "^" and last.data)):
-            return "ROUND({0},{1})" if term.op == "round" else "POWER({0},{1})"
+        if not isinstance(term, CallTerm):
+            return "{0}" if isinstance(term, NamedTerm) else self._timeless.form(term)
+        function, last = term.function, term.args[-1]
+        if term.op in (Op.EQUAL, Op.NOT_EQUAL) and any(argument.is_text for argument in term.args):
+            return "IF(EXACT({0},{1}),1,0)" if term.op is Op.EQUAL else "IF(EXACT({0},{1}),0,1)"  # `=` ignores case
+        whole = isinstance(last, NumberTerm) and last.value.denominator == 1
+        if whole and (term.op is fn.ROUND or (term.op is Op.POWER and not last.equals(0))):
+            return "ROUND({0},{1})" if term.op is fn.ROUND else "POWER({0},{1})"
         if not isinstance(function.spreadsheet, str):
             return function.spreadsheet(len(term.args))
         form = _PLACE.sub(lambda found: f"{{{function.parameters.index(found[1])}{found[2]}}}", function.spreadsheet)
@@ -214,6 +247,7 @@ class Formulas:
             before, after = form[: found.start()][-1:], form[found.end() :][:1]
             return text.binding(max(_AFTER.get(before, SUM), _BEFORE.get(after, SUM)))
 
-        may_fail = term.op != "or_else" and (term.op not in _SAFE or any(text.may_fail for text in args))
-        level = max(args[0].level, SUM) if term.op == "named" else _level(form)
+        never_fails = term.function.never_fails if isinstance(term, CallTerm) else isinstance(term, NamedTerm)
+        may_fail = term.op is not Op.OR_ELSE and (not never_fails or any(text.may_fail for text in args))
+        level = max(args[0].level, SUM) if isinstance(term, NamedTerm) else _level(form)
         return Text(fitting(_PLACE.sub(filled, form), self.span), level, may_fail)

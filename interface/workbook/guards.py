@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn.runtime.engines.violations import outside_domain
 from sojourn.runtime.ir.constraints import Constraint
-from sojourn.runtime.ir.terms import bottom_up
+from sojourn.runtime.ir.terms import CellTerm, CountTerm, InputTerm, bottom_up
 from sojourn.runtime.passes.expansion import Certain, remembered
 from sojourn.runtime.passes.layout import guards_of
 from sojourn.workbook.checks import AGAIN, failed, place_of, requirement, violation
@@ -85,7 +85,7 @@ class Guards:
         """With trackers, the sheet has no way for a move to which a table gave a probability of 0."""
         trace, state = self._trace, self._trace.chain.states[index]
         for entry_point, share in state.transitions if trace.layout.expansion else ():
-            if not any(term.op == "cell" for term in bottom_up([share])):
+            if not any(isinstance(term, CellTerm) for term in bottom_up([share])):
                 continue
             closed = Certain({}, 1).among(trace.layout.kinds(index))(share).reshape(-1) == 0
             rows, parts = trace.rows[trace.layout.rows(index)], []
@@ -113,7 +113,7 @@ class Guards:
         """For each row of a state, `reaches` has the factors whose product is the people who come to the check."""
         trace, parts = self._trace, []
         trace.formulas.span = constraint.span
-        movable = any(term.op in ("input", "cell", "count") for term in bottom_up([constraint.term]))
+        movable = any(isinstance(term, (InputTerm, CellTerm, CountTerm)) for term in bottom_up([constraint.term]))
         label = f"{constraint.what.removeprefix('this ').replace('`', '')} on {place_of(constraint.span)}"
         for reader, factors in reaches if stages else ():
             if not movable and outside_domain(constraint.domain, constraint.term, reader.evaluator) is None:
@@ -130,7 +130,7 @@ class Guards:
         if not parts:
             return None
         message = f"{f'In {state}: ' * bool(state)}{requirement(constraint)}, and any key must lie in its table."
-        if not any(term.op == "cell" for term in bottom_up([constraint.term])):
+        if not any(isinstance(term, CellTerm) for term in bottom_up([constraint.term])):
             message = message.replace(", and any key must lie in its table.", ".")
         code = trace.columns.sum(label, parts, by_cycle=trace.cycles not in stages)[0]
         column = self._column(message, code)

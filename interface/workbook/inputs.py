@@ -11,7 +11,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.inputs import Input
-from sojourn.runtime.ir.terms import Term, bottom_up
+from sojourn.runtime.ir.terms import CellTerm, ColumnTerm, InputTerm, MeanTerm, NumberTerm, RowTerm, Term, bottom_up
 from sojourn.workbook.checks import AGAIN, Checks, failed, place_of
 from sojourn.workbook.formulas import Formulas, Reader, Text, number
 from sojourn.workbook.pages import HEADER, Cell, Names, Page, digits_of
@@ -54,14 +54,15 @@ class Values:
         return name
 
     def form(self, term: Term) -> str:
-        match term.op:
-            case "input":
-                return self._references[term.data]
-            case "column":
-                return self.tables.ranges[term.data]
-            case "row":
-                return self.tables.row_forms[term.data]
-        return INTERPOLATED if term.data else "INDEX({0},{1})"
+        match term:
+            case InputTerm():
+                return self._references[term.index]
+            case ColumnTerm():
+                return self.tables.ranges[term.column]
+            case RowTerm():
+                return self.tables.row_forms[term.table]
+        assert isinstance(term, CellTerm), "no other term is asked of the sheet of inputs"
+        return INTERPOLATED if term.interpolate else "INDEX({0},{1})"
 
     def _add_inputs(self) -> None:
         entries, model = self._inputs.inputs, self._model
@@ -135,11 +136,11 @@ class Values:
             return Cell(value, look="faint")
         if index not in self.tables.inputs:
             self._checks.add(entry.name, "It must be a number.", failed(f"NOT(ISNUMBER({self._references[index]}))"))
-        follows = [part for part in bottom_up([entry.value]) if part.op in ("input", "cell")]
-        if follows and entry.value.op != "mean":
+        follows = [part for part in bottom_up([entry.value]) if isinstance(part, (InputTerm, CellTerm))]
+        if follows and not isinstance(entry.value, MeanTerm):
             return Cell(value, formulas.code(entry.value, self.reader))
         for argument in entry.value.args if follows else ():
-            if argument.op != "number":
+            if not isinstance(argument, NumberTerm):
                 was = self.reader.evaluator.scalar(argument)
                 message = f"Its value is the mean of a distribution whose parameter must stay {was:g}. {AGAIN}"
                 cell = Cell(was, formulas.code(argument, self.reader))

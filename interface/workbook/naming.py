@@ -17,7 +17,7 @@ from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span
 from sojourn.runtime.engines.tree import evaluate
 from sojourn.runtime.ir.inputs import Input, Inputs
 from sojourn.runtime.ir.program import Program
-from sojourn.runtime.ir.terms import Term, Terms
+from sojourn.runtime.ir.terms import InputTerm, NamedTerm, NumberTerm, Term, Terms
 
 
 def with_names(model: CheckedModel) -> tuple[CheckedModel, str]:
@@ -47,15 +47,15 @@ class _NamingObserver(LoweringObserver):
 
     def after_expression(self, formula: s.Formula, term: Term) -> Term:
         """The model passed its checks, so a fault lies where a let's present value leads nobody."""
-        if term.op == "number" and id(formula) in self._settings and _is_plain(formula):
+        if isinstance(term, NumberTerm) and id(formula) in self._settings and _is_plain(formula):
             line = formula.span.source.line_span(formula.span.line).text
             about = "The willingness to pay" if formula is self._wtp else line
             return self._input(self._settings[id(formula)], formula.span, term, about)
-        return self.terms.make("empty") if term.broken else term
+        return self.terms.empty() if term.broken else term
 
     def _input(self, name: str, span: Span, value: Term, description: str | None = None) -> Term:
         if span not in self._made:
-            self._made[span] = self.terms.make("input", (), len(self.inputs))
+            self._made[span] = self.terms.input(len(self.inputs))
             self.inputs.append(Input(name, name, span, value, description=description))
         return self._made[span]
 
@@ -66,16 +66,18 @@ class _NamingObserver(LoweringObserver):
         plain = not let.parameters and _is_plain(let.formula)
         if plain and self._constants and name not in self._fixed and not name.startswith("_"):
             return self._input(name, let.name.span, term)
-        if term.op == "number":
+        if isinstance(term, NumberTerm):
             return term
-        return self.terms.make("named", (term,), f"{name}({', '.join(map(self._brief, values))})" if values else name)
+        return self.terms.intern(
+            NamedTerm, (term,), f"{name}({', '.join(map(self._brief, values))})" if values else name
+        )
 
     def _brief(self, term: Term) -> str:
-        if term.op == "number":
-            return f"{float(term.data):g}"
-        if term.op == "input":
-            return self.inputs[int(term.data)].name
-        return str(term.data).partition("(")[0] if term.op == "named" else "…"
+        if isinstance(term, NumberTerm):
+            return f"{float(term.value):g}"
+        if isinstance(term, InputTerm):
+            return self.inputs[term.index].name
+        return term.name.partition("(")[0] if isinstance(term, NamedTerm) else "…"
 
 
 def _is_plain(formula: s.Formula) -> bool:

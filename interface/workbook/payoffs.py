@@ -9,6 +9,7 @@ import numpy as np
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.traces import Series
 from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.terms import PaidTerm, RunningProductTerm
 from sojourn.runtime.ir.timing import by_cycle, stage_weights
 from sojourn.workbook.columns import Column, earlier
 from sojourn.workbook.formulas import PRODUCT, Reader, Text, number
@@ -36,7 +37,7 @@ class Payoffs:
             parts = [(column.at(), column.values) for column in self._paid[-1] if column]
             code, values = self._columns.sum(payoff.name, parts)
             if discount := chain.discounts[index]:
-                if discount.term.op == "running_product":
+                if isinstance(discount.term, RunningProductTerm):
                     self._chain_factors(discount, payoff.name)
                 factor = self._factor(discount, f"discount factor of {payoff.name}")
                 code, values = f"({code})*{factor.at()}", values * factor.values
@@ -158,7 +159,7 @@ class Payoffs:
         column = self._columns.add("Working", label, code(-1), values, by_cycle=True)
         column.special = {stage: code(stage) for stage in (0, last)}
         column.special[0] += f"+{in_tree[payoff].formula}" if in_tree else ""
-        self._columns.leaves["paid", (payoff,)] = column.at()
+        self._columns.leaves[PaidTerm, payoff] = column.at()
         return column.values
 
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.cohort.chain import cohorts
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Run
-from sojourn.runtime.ir.terms import TUNNEL, Term, bottom_up
+from sojourn.runtime.ir.terms import TUNNEL, CountTerm, StageTerm, Term, bottom_up
 from sojourn.runtime.passes.plans import lay_out, move_entries
 from sojourn.workbook.book import Book
 from sojourn.workbook.columns import TOTALS, Column, Columns, earlier
@@ -43,7 +44,7 @@ class Trace:
         people = np.stack([stage.copy() for stage in cohorts(run, layout, start, base, cycles)])
         self.counts = np.stack([layout.counts(stage) for stage in people])
         self.reader = Reader(base.at_stages(range(cycles + 1)).with_people(self.counts))
-        columns.leaves["stage", None] = columns.add("Clock", "_stage", "", np.arange(cycles + 1.0)).at()
+        columns.leaves[StageTerm] = columns.add("Clock", "_stage", "", np.arange(cycles + 1.0)).at()
         self.rows = self._add_rows(people[:, :, 0])
         self._add_counts()
         for row in self.rows:
@@ -91,11 +92,11 @@ class Trace:
             *(constraint for index in layout.kept for constraint in states[index].constraints),
         ]
         for term in bottom_up(constraint.term for constraint in checks):
-            if term.op == "count":
-                label = f"count({', '.join(states[index].name for index in term.data)})"
-                parts = [(heads[index].at(), heads[index].values) for index in term.data if index in heads]
+            if isinstance(term, CountTerm):
+                label = f"count({', '.join(states[index].name for index in term.states)})"
+                parts = [(heads[index].at(), heads[index].values) for index in term.states if index in heads]
                 alone = parts[0][0] if len(parts) == 1 else None
-                columns.leaves["count", term.data] = (
+                columns.leaves[CountTerm, term.states] = (
                     alone or columns.add("Lets", label, *columns.sum(label, parts)).at()
                 )
 
@@ -158,4 +159,4 @@ class Trace:
 
 def unguarded(term: Term) -> Term:
     """Without the 0 that stands in for a fault."""
-    return term.args[0] if term.op == "or_else" else term
+    return term.args[0] if term.op is Op.OR_ELSE else term

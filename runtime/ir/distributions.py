@@ -9,26 +9,29 @@ from typing import Any
 import numpy as np
 
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.ir.functions import special
+from sojourn.runtime.ir.numerics import special
 
 Rule = Callable[..., Any]
 INTERVAL_IN_SDS = 3.92
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Family:
-    """Each rule takes the family's own parameters last. `forms` turns each way of writing it into those.
+    """A family of distributions. Each rule takes the family's own parameters last, such as a beta's a and b.
 
-    A form's key names its arguments. `base`, `low` and `high` come from the param's value and its range as written.
+    A form is one way to write it, named by its arguments, such as `("mean", "sd")`. In a form, `base`, `low` and
+    `high` come from the param's value and its range as written.
     """
 
-    forms: Mapping[tuple[str, ...], Rule]
-    positional: tuple[str, ...]
+    description: str  # one sentence, for hover, completion and the reference
+    example: str  # what follows `~`
+    forms: Mapping[tuple[str, ...], Rule]  # each turns its arguments into the family's own parameters
+    positional: tuple[str, ...]  # the form of arguments without names; empty where programs disagree on their order
     valid: Rule
-    needs: str
+    needs: str  # tells the modeller why the parameters are not valid
     mean: Rule
     variance: Rule
-    support: Rule
+    support: Rule  # the least and the greatest value
     quantile: Rule
     draw: Rule | None = None  # from a generator, where that beats inverting the quantile
     log_density: Rule | None = None  # of a continuous family
@@ -40,7 +43,9 @@ class Family:
         spread = given.get("sd", given.get("cv"))
         if spread is not None:
             return np.where((spread == 0) | ("cv" in given and given["mean"] == 0), given["mean"], values)
-        return np.where(given["lo"] == given["hi"], given["lo"], values) if "lo" in given else values
+        if "lo" in given:
+            return np.where(given["lo"] == given["hi"], given["lo"], values)
+        return values
 
 
 def _same(*parameters: Array) -> tuple[Array, ...]:
@@ -96,18 +101,30 @@ def _triangular_density(x: Array, low: Array, mode: Array, high: Array) -> Any:
     return np.log(2 / (high - low) * np.where(x < mode, (x - low) / (mode - low), (high - x) / (high - mode)))
 
 
-def _peaked(mean: Rule, variance: Rule, quantile: Rule, draw: Rule | None, log_density: Rule) -> Family:
+def _peaked(
+    *,
+    description: str,
+    example: str,
+    mean: Rule,
+    variance: Rule,
+    quantile: Rule,
+    draw: Rule | None = None,
+    log_density: Rule,
+) -> Family:
+    """A family with two limits and a mode."""
     return Family(
-        {("lo", "mode", "hi"): _same, ("base", "low", "high"): lambda base, low, high: (low, base, high)},
-        ("lo", "mode", "hi"),
-        lambda low, mode, high: (low <= mode) & (mode <= high) & (low < high),
-        "its mode must lie between its low and its high limit",
-        mean,
-        variance,
-        lambda low, _, high: (low, high),
-        quantile,
-        draw,
-        log_density,
+        description=description,
+        example=example,
+        forms={("lo", "mode", "hi"): _same, ("base", "low", "high"): lambda base, low, high: (low, base, high)},
+        positional=("lo", "mode", "hi"),
+        valid=lambda low, mode, high: (low <= mode) & (mode <= high) & (low < high),
+        needs="its mode must lie between its low and its high limit",
+        mean=mean,
+        variance=variance,
+        support=lambda low, _, high: (low, high),
+        quantile=quantile,
+        draw=draw,
+        log_density=log_density,
     )
 
 
@@ -121,140 +138,169 @@ def _from_zero(*_: Array) -> tuple[float, float]:
 
 FAMILIES: dict[str, Family] = {
     "beta": Family(
-        {("a", "b"): _same, ("alpha", "beta"): _same, **_by_spread(_beta_from_moments)},
-        ("a", "b"),
-        _positive,
-        "it needs positive counts, or a mean between 0 and 1 with an sd below sqrt(mean × (1 − mean))",
-        lambda a, b: a / (a + b),
-        lambda a, b: a * b / ((a + b) ** 2 * (a + b + 1)),
-        lambda *_: (0.0, 1.0),
-        lambda q, a, b: special().betaincinv(a, b, q),
-        lambda random, size, a, b: random.beta(a, b, size),
-        _beta_density,
+        description="Between 0 and 1: for a probability or a utility.",
+        example="beta(30, 170)",
+        forms={("a", "b"): _same, ("alpha", "beta"): _same, **_by_spread(_beta_from_moments)},
+        positional=("a", "b"),
+        valid=_positive,
+        needs="it needs positive counts, or a mean between 0 and 1 with an sd below sqrt(mean × (1 − mean))",
+        mean=lambda a, b: a / (a + b),
+        variance=lambda a, b: a * b / ((a + b) ** 2 * (a + b + 1)),
+        support=lambda *_: (0.0, 1.0),
+        quantile=lambda q, a, b: special().betaincinv(a, b, q),
+        draw=lambda random, size, a, b: random.beta(a, b, size),
+        log_density=_beta_density,
     ),
     "gamma": Family(
-        {
+        description="Positive and skewed: for a cost or a rate.",
+        example="gamma(mean=2000, sd=300)",
+        forms={
             ("shape", "scale"): _same,
             ("shape", "rate"): lambda shape, rate: (shape, 1 / rate),
             **_by_spread(lambda mean, sd: (np.sign(sd) * (mean / sd) ** 2, sd**2 / mean)),
         },
-        (),
-        _positive,
-        "its shape and scale, or its mean and spread, must be positive",
-        lambda shape, scale: shape * scale,
-        lambda shape, scale: shape * scale**2,
-        _from_zero,
-        lambda q, shape, scale: special().gammaincinv(shape, q) * scale,
-        lambda random, size, shape, scale: random.standard_gamma(shape, size) * scale,
-        lambda x, shape, scale: (shape - 1) * np.log(x / scale) - x / scale - np.log(scale) - special().gammaln(shape),
+        positional=(),
+        valid=_positive,
+        needs="its shape and scale, or its mean and spread, must be positive",
+        mean=lambda shape, scale: shape * scale,
+        variance=lambda shape, scale: shape * scale**2,
+        support=_from_zero,
+        quantile=lambda q, shape, scale: special().gammaincinv(shape, q) * scale,
+        draw=lambda random, size, shape, scale: random.standard_gamma(shape, size) * scale,
+        log_density=lambda x, shape, scale: (
+            (shape - 1) * np.log(x / scale) - x / scale - np.log(scale) - special().gammaln(shape)
+        ),
     ),
     "normal": Family(
-        _by_spread(_same),
-        ("mean", "sd"),
-        lambda mean, sd: np.isfinite(mean) & _positive(sd),
-        "its sd must be positive",
-        lambda mean, _: mean,
-        lambda _, sd: sd**2,
-        lambda *_: (-np.inf, np.inf),
-        lambda q, mean, sd: mean + sd * special().ndtri(q),
-        lambda random, size, mean, sd: mean + sd * random.standard_normal(size),
-        _normal_density,
+        description="Symmetric and unbounded: for a difference or a regression coefficient.",
+        example="normal(0.5, 0.1)",
+        forms=_by_spread(_same),
+        positional=("mean", "sd"),
+        valid=lambda mean, sd: np.isfinite(mean) & _positive(sd),
+        needs="its sd must be positive",
+        mean=lambda mean, _: mean,
+        variance=lambda _, sd: sd**2,
+        support=lambda *_: (-np.inf, np.inf),
+        quantile=lambda q, mean, sd: mean + sd * special().ndtri(q),
+        draw=lambda random, size, mean, sd: mean + sd * random.standard_normal(size),
+        log_density=_normal_density,
     ),
     "lognormal": Family(
-        {
+        description="Positive, with a normal logarithm: for a relative risk or a hazard ratio.",
+        example="lognormal(meanlog=-0.3, sdlog=0.1)",
+        forms={
             ("meanlog", "sdlog"): _same,
             **_by_spread(_lognormal_from_moments),
             ("base", "low", "high"): lambda base, low, high: (np.log(base), np.log(high / low) / INTERVAL_IN_SDS),
         },
-        (),
-        lambda meanlog, sdlog: np.isfinite(meanlog) & _positive(sdlog),
-        "its value, its spread and both ends of its range must be positive",
-        lambda meanlog, sdlog: np.exp(meanlog + sdlog**2 / 2),
-        lambda meanlog, sdlog: np.expm1(sdlog**2) * np.exp(2 * meanlog + sdlog**2),
-        _from_zero,
-        lambda q, meanlog, sdlog: np.exp(meanlog + sdlog * special().ndtri(q)),
-        lambda random, size, meanlog, sdlog: np.exp(meanlog + sdlog * random.standard_normal(size)),
-        lambda x, meanlog, sdlog: _normal_density(np.log(x), meanlog, sdlog) - np.log(x),
+        positional=(),
+        valid=lambda meanlog, sdlog: np.isfinite(meanlog) & _positive(sdlog),
+        needs="its value, its spread and both ends of its range must be positive",
+        mean=lambda meanlog, sdlog: np.exp(meanlog + sdlog**2 / 2),
+        variance=lambda meanlog, sdlog: np.expm1(sdlog**2) * np.exp(2 * meanlog + sdlog**2),
+        support=_from_zero,
+        quantile=lambda q, meanlog, sdlog: np.exp(meanlog + sdlog * special().ndtri(q)),
+        draw=lambda random, size, meanlog, sdlog: np.exp(meanlog + sdlog * random.standard_normal(size)),
+        log_density=lambda x, meanlog, sdlog: _normal_density(np.log(x), meanlog, sdlog) - np.log(x),
     ),
     "uniform": Family(
-        {("lo", "hi"): _same, ("low", "high"): _same},
-        ("lo", "hi"),
-        lambda low, high: low < high,
-        "its low limit must be below its high one",
-        lambda low, high: (low + high) / 2,
-        lambda low, high: (high - low) ** 2 / 12,
-        _same,
-        lambda q, low, high: low + q * (high - low),
+        description="Equally likely anywhere between two limits.",
+        example="uniform(0.1, 0.3)",
+        forms={("lo", "hi"): _same, ("low", "high"): _same},
+        positional=("lo", "hi"),
+        valid=lambda low, high: low < high,
+        needs="its low limit must be below its high one",
+        mean=lambda low, high: (low + high) / 2,
+        variance=lambda low, high: (high - low) ** 2 / 12,
+        support=_same,
+        quantile=lambda q, low, high: low + q * (high - low),
         log_density=lambda x, low, high: 0 * x - np.log(high - low),
     ),
     "triangular": _peaked(
-        lambda low, mode, high: (low + mode + high) / 3,
-        lambda low, mode, high: ((high - low) ** 2 - (mode - low) * (high - mode)) / 18,
-        _triangular_quantile,
-        None,
-        _triangular_density,
+        description="Between two limits, with straight sides that peak at the mode.",
+        example="triangular(1, 2, 5)",
+        mean=lambda low, mode, high: (low + mode + high) / 3,
+        variance=lambda low, mode, high: ((high - low) ** 2 - (mode - low) * (high - mode)) / 18,
+        quantile=_triangular_quantile,
+        log_density=_triangular_density,
     ),
     "pert": _peaked(
-        lambda low, mode, high: (low + 4 * mode + high) / 6,
-        lambda low, mode, high: (4 * mode + high - 5 * low) * (5 * high - low - 4 * mode) / 252,
-        lambda q, low, mode, high: low + (high - low) * special().betaincinv(*_pert_shapes(low, mode, high), q),
-        lambda random, size, low, mode, high: low + (high - low) * random.beta(*_pert_shapes(low, mode, high), size),
-        lambda x, low, mode, high: (
+        description="Between two limits, with a smooth peak at the mode.",
+        example="pert(1, 2, 5)",
+        mean=lambda low, mode, high: (low + 4 * mode + high) / 6,
+        variance=lambda low, mode, high: (4 * mode + high - 5 * low) * (5 * high - low - 4 * mode) / 252,
+        quantile=lambda q, low, mode, high: (
+            low + (high - low) * special().betaincinv(*_pert_shapes(low, mode, high), q)
+        ),
+        draw=lambda random, size, low, mode, high: (
+            low + (high - low) * random.beta(*_pert_shapes(low, mode, high), size)
+        ),
+        log_density=lambda x, low, mode, high: (
             _beta_density((x - low) / (high - low), *_pert_shapes(low, mode, high)) - np.log(high - low)
         ),
     ),
     "weibull": Family(
-        {("shape", "scale"): _same},
-        (),
-        _positive,
-        "its shape and scale must be positive",
-        lambda shape, scale: scale * special().gamma(1 + 1 / shape),
-        lambda shape, scale: scale**2 * (special().gamma(1 + 2 / shape) - special().gamma(1 + 1 / shape) ** 2),
-        _from_zero,
-        lambda q, shape, scale: scale * (-np.log1p(-q)) ** (1 / shape),
+        description="A time to an event whose hazard is a power of time.",
+        example="weibull(shape=1.5, scale=10)",
+        forms={("shape", "scale"): _same},
+        positional=(),
+        valid=_positive,
+        needs="its shape and scale must be positive",
+        mean=lambda shape, scale: scale * special().gamma(1 + 1 / shape),
+        variance=lambda shape, scale: scale**2 * (special().gamma(1 + 2 / shape) - special().gamma(1 + 1 / shape) ** 2),
+        support=_from_zero,
+        quantile=lambda q, shape, scale: scale * (-np.log1p(-q)) ** (1 / shape),
         log_density=lambda x, shape, scale: np.log(shape / x) + shape * np.log(x / scale) - (x / scale) ** shape,
     ),
     "gompertz": Family(
-        {("shape", "rate"): _same},
-        (),
-        _positive,
-        "its shape and rate must be positive",
-        _gompertz_mean,
-        lambda shape, rate: _gompertz_mean(shape, rate) ** 2,  # a bound, which a rising hazard guarantees
-        _from_zero,
-        lambda q, shape, rate: np.log1p(-shape * np.log1p(-q) / rate) / shape,
+        description="A time to an event whose hazard rises exponentially.",
+        example="gompertz(shape=0.1, rate=0.01)",
+        forms={("shape", "rate"): _same},
+        positional=(),
+        valid=_positive,
+        needs="its shape and rate must be positive",
+        mean=_gompertz_mean,
+        variance=lambda shape, rate: _gompertz_mean(shape, rate) ** 2,  # a bound, which a rising hazard guarantees
+        support=_from_zero,
+        quantile=lambda q, shape, rate: np.log1p(-shape * np.log1p(-q) / rate) / shape,
         log_density=lambda x, shape, rate: np.log(rate) + shape * x - rate * np.expm1(shape * x) / shape,
     ),
     "exponential": Family(
-        {("rate",): _same, ("mean",): lambda mean: (1 / mean,)},
-        ("rate",),
-        _positive,
-        "its rate must be positive",
-        lambda rate: 1 / rate,
-        lambda rate: rate**-2.0,
-        _from_zero,
-        lambda q, rate: -np.log1p(-q) / rate,
+        description="A time to an event with a constant hazard.",
+        example="exponential(0.2)",
+        forms={("rate",): _same, ("mean",): lambda mean: (1 / mean,)},
+        positional=("rate",),
+        valid=_positive,
+        needs="its rate must be positive",
+        mean=lambda rate: 1 / rate,
+        variance=lambda rate: rate**-2.0,
+        support=_from_zero,
+        quantile=lambda q, rate: -np.log1p(-q) / rate,
         log_density=lambda x, rate: np.log(rate) - rate * x,
     ),
     "poisson": Family(
-        {("lambda",): _same, ("mean",): _same, ("rate",): _same},
-        ("lambda",),
-        lambda mean: np.isfinite(mean) & (mean >= 0),
-        "its mean cannot be negative",
-        lambda mean: mean,
-        lambda mean: mean,
-        _from_zero,
-        _poisson_quantile,
-        lambda random, size, mean: np.where(mean < 1e15, random.poisson(np.minimum(mean, 1e15), size), np.nan),
+        description="A whole number of events.",
+        example="poisson(mean=3)",
+        forms={("lambda",): _same, ("mean",): _same, ("rate",): _same},
+        positional=("lambda",),
+        valid=lambda mean: np.isfinite(mean) & (mean >= 0),
+        needs="its mean cannot be negative",
+        mean=lambda mean: mean,
+        variance=lambda mean: mean,
+        support=_from_zero,
+        quantile=_poisson_quantile,
+        draw=lambda random, size, mean: np.where(mean < 1e15, random.poisson(np.minimum(mean, 1e15), size), np.nan),
     ),
     "bernoulli": Family(
-        {("p",): _same, ("prob",): _same},
-        ("p",),
-        lambda p: (p >= 0) & (p <= 1),
-        "its probability must lie between 0 and 1",
-        lambda p: p,
-        lambda p: p * (1 - p),
-        lambda *_: (0.0, 1.0),
-        lambda q, p: (q > 1 - p) * 1.0,
+        description="1 with the probability p, or else 0.",
+        example="bernoulli(0.3)",
+        forms={("p",): _same, ("prob",): _same},
+        positional=("p",),
+        valid=lambda p: (p >= 0) & (p <= 1),
+        needs="its probability must lie between 0 and 1",
+        mean=lambda p: p,
+        variance=lambda p: p * (1 - p),
+        support=lambda *_: (0.0, 1.0),
+        quantile=lambda q, p: (q > 1 - p) * 1.0,
     ),
 }

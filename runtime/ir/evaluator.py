@@ -5,16 +5,43 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, assert_never
 
 import numpy as np
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_of
 from sojourn.runtime.ir.distributions import FAMILIES
-from sojourn.runtime.ir.functions import OPERATIONS
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.tables import read_cells
-from sojourn.runtime.ir.terms import CLOCKS, PEOPLE, PERSON, STAGE, Term, bottom_up
+from sojourn.runtime.ir.terms import (
+    CLOCKS,
+    PEOPLE,
+    PERSON,
+    STAGE,
+    CallTerm,
+    CellTerm,
+    ColumnTerm,
+    CountTerm,
+    EmptyTerm,
+    FaultTerm,
+    InputTerm,
+    MeanTerm,
+    NamedTerm,
+    NumberTerm,
+    PaidTerm,
+    RandomTerm,
+    RowTerm,
+    RunningProductTerm,
+    StageTerm,
+    SymbolTerm,
+    Term,
+    TextTerm,
+    TrackerTerm,
+    TraitTerm,
+    TunnelTerm,
+    bottom_up,
+)
 
 MOST_VALUES = 24_000_000  # of one batch in memory
 _UNKNOWN = np.array([np.nan])
@@ -122,41 +149,48 @@ class Evaluator:
 
     def _compute(self, term: Term) -> Any:
         args = [self._memos[argument.flags & CLOCKS][argument] for argument in term.args]
-        if term.op == "or_else" and math.isfinite(sum(self.extremes(term.args[0]))):
-            return args[0]  # the check on this value needs the same extremes
-        if function := OPERATIONS.get(term.op):
-            return function.compute(*args)
-        match term.op:
-            case "number":
-                return np.array([float(term.data)])
-            case "text":
-                return np.array([float(term.data[0])])
-            case "input":
-                return self.inputs[term.data]
-            case "stage":
+        match term:
+            case CallTerm():
+                if term.op is Op.OR_ELSE and math.isfinite(sum(self.extremes(term.args[0]))):
+                    return args[0]  # the constraint on this value needs the same extremes
+                return term.function.compute(*args)
+            case NumberTerm():
+                return np.array([float(term.value)])
+            case InputTerm():
+                return self.inputs[term.index]
+            case TextTerm():
+                return np.array([float(term.code)])
+            case StageTerm():
                 return self._given["stage"]
-            case "tunnel":
+            case TunnelTerm():
                 return self._given["kinds"].tunnel[:, None]
-            case "tracker":
-                return self._given["kinds"].trackers.get(term.data[0], _UNKNOWN)[:, None]
-            case "luck":
-                return self._given["kinds"].luck.get(term.data, _UNKNOWN)[:, None]
-            case "trait":
-                return FAMILIES[term.data[0]].at(term.data[1], args[0], args[1:])
-            case "count" | "paid":
-                return self._given[term.op][:, list(term.data)].sum(axis=1, keepdims=True)
-            case "running_product":
+            case TrackerTerm():
+                return self._given["kinds"].trackers.get(term.index, _UNKNOWN)[:, None]
+            case RandomTerm():
+                return self._given["kinds"].luck.get(term.trait, _UNKNOWN)[:, None]
+            case TraitTerm():
+                return FAMILIES[term.family].at(term.form, args[0], args[1:])
+            case CountTerm():
+                return self._given["count"][:, list(term.states)].sum(axis=1, keepdims=True)
+            case PaidTerm():
+                return self._given["paid"][:, [term.payoff]].sum(axis=1, keepdims=True)
+            case RunningProductTerm():
                 return self._running_product(term)
-            case "mean":
-                family = FAMILIES[term.data[0]]
-                return family.mean(*family.forms[term.data[1]](*args))
-            case "row":
-                return term.data.rows(args[0])
-            case "column":
-                return np.stack(np.broadcast_arrays(*args)) if args else term.data.cells[:, None]
-            case "cell":
-                return read_cells(args[0], args[1], interpolate=term.data)
-        return np.array([np.nan])
+            case MeanTerm():
+                family = FAMILIES[term.family]
+                return family.mean(*family.forms[term.form](*args))
+            case RowTerm():
+                return term.table.rows(args[0])
+            case ColumnTerm():
+                return np.stack(np.broadcast_arrays(*args)) if args else term.column.cells[:, None]
+            case CellTerm():
+                return read_cells(args[0], args[1], interpolate=term.interpolate)
+            case NamedTerm():
+                return args[0]
+            case EmptyTerm() | FaultTerm() | SymbolTerm():
+                return np.array([np.nan])
+            case _:
+                assert_never(term)
 
     def _running_product(self, term: Term) -> Array:
         """A simulation asks for one stage after another, so the series is kept, and grows by doubling."""

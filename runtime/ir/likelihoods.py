@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.ir.functions import special
+from sojourn.runtime.ir.numerics import special
 
 _TAIL = 0.025
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Likelihood:
-    """`deviance` is twice the log likelihood that a fitted value loses against a perfect one, or NaN if it is none.
+    """How a calibration target's observed value scatters around the value that the model fits."""
 
-    `scale` changes by about 1 with each standard error. `interval` is the 95% interval of the observed value.
-    """
-
-    spread: str
-    limits: tuple[float, float]
+    description: str  # one sentence, for hover, completion and the reference
+    example: str  # what follows `~`
+    spread: str  # the name of its one argument
+    limits: tuple[float, float]  # of the observed value
+    # Twice the log likelihood that a fitted value loses against a perfect one. NaN if the fitted value is impossible.
     deviance: Callable[[Array, Array, Array], Any]
-    scale: Callable[[Array, Array], Any]
-    interval: Callable[[float, float], tuple[float, float]]
+    scale: Callable[[Array, Array], Any]  # a transform of the fitted value on which a standard error is about 1
+    interval: Callable[[float, float], tuple[float, float]]  # the 95% interval of the observed value
 
 
 def _loss(observed: Array, fitted: Array) -> Any:
@@ -45,24 +45,30 @@ def _garwood(rate: float, years: float) -> tuple[float, float]:
 
 LIKELIHOODS: dict[str, Likelihood] = {
     "binomial": Likelihood(
-        "n",
-        (0, 1),
-        lambda observed, fitted, n: 2 * n * (_loss(observed, fitted) + _loss(1 - observed, 1 - fitted)),
-        lambda fitted, n: 2 * np.sqrt(n) * np.arcsin(np.sqrt(np.clip(fitted, 0, 1))),
-        _clopper_pearson,
+        description="The value is a proportion of `n` people.",
+        example="binomial(n=200)",
+        spread="n",
+        limits=(0, 1),
+        deviance=lambda observed, fitted, n: 2 * n * (_loss(observed, fitted) + _loss(1 - observed, 1 - fitted)),
+        scale=lambda fitted, n: 2 * np.sqrt(n) * np.arcsin(np.sqrt(np.clip(fitted, 0, 1))),
+        interval=_clopper_pearson,
     ),
     "poisson": Likelihood(
-        "n",
-        (0, np.inf),
-        lambda observed, fitted, n: 2 * n * (_loss(observed, fitted) + fitted - observed),
-        lambda fitted, n: 2 * np.sqrt(n * np.maximum(fitted, 0)),
-        _garwood,
+        description="The value is a rate over `n` person-years.",
+        example="poisson(n=5000)",
+        spread="n",
+        limits=(0, np.inf),
+        deviance=lambda observed, fitted, n: 2 * n * (_loss(observed, fitted) + fitted - observed),
+        scale=lambda fitted, n: 2 * np.sqrt(n * np.maximum(fitted, 0)),
+        interval=_garwood,
     ),
     "normal": Likelihood(
-        "sd",
-        (-np.inf, np.inf),
-        lambda observed, fitted, sd: np.where(sd > 0, ((observed - fitted) / sd) ** 2, np.nan),
-        lambda fitted, sd: fitted / sd,
-        lambda mean, sd: (mean - 1.96 * sd, mean + 1.96 * sd),
+        description="The value has this standard error, which may be a fitted param.",
+        example="normal(sd=0.02)",
+        spread="sd",
+        limits=(-np.inf, np.inf),
+        deviance=lambda observed, fitted, sd: np.where(sd > 0, ((observed - fitted) / sd) ** 2, np.nan),
+        scale=lambda fitted, sd: fitted / sd,
+        interval=lambda mean, sd: (mean - 1.96 * sd, mean + 1.96 * sd),
     ),
 }

@@ -1,77 +1,304 @@
-"""Terms: formulas with every name resolved. They are immutable and shared, so equal formulas are computed once."""
+"""Terms: formulas with every name resolved. They are immutable and shared, so equal formulas are computed once.
+
+Only `Terms` creates them, so equal terms are one object. `Term` is the union of the classes below: a `match` that
+ends in `assert_never` must handle them all. To look for one operation, test `term.op is Op.ADD` or `term.op is fn.MIN`.
+"""
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import reduce
-from typing import Any
+from typing import Any, ClassVar, ParamSpec, TypeAlias
 
 import numpy as np
 
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error
-from sojourn.runtime.ir.functions import OPERATIONS
+from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir.functions import Function
+from sojourn.runtime.ir.operators import OPERATORS, Op
+from sojourn.runtime.ir.tables import Column, Table
 
-# What a term depends on, besides the inputs. It is computed only as often as that changes.
-STAGE, PERSON, PEOPLE = 1, 2, 4
+# The bits of `Term.flags`. A term is computed only as often as what it depends on changes.
+STAGE = 1  # it depends on the stage
+PERSON = 2  # it differs between the people in a state: by a tracker, the time in the state, or a trait
+PEOPLE = 4  # it depends on the whole population: it reads `count`, or a payoff in a measure
 CLOCKS = STAGE | PERSON | PEOPLE
-BROKEN = 8
-# What it reads of the PERSON, besides trackers: the time in the state, and the draws behind traits.
-TUNNEL, LUCK = 16, 32
+BROKEN = 8  # it holds a compile error
+TUNNEL = 16  # it reads the time in the state, so it has PERSON too
+LUCK = 32  # it reads the random number behind a trait, so it has PERSON too
 
 MOST_TERMS = 2_000_000
-_EXACT_BITS = 400
-_FINITE = {"number", "input", "or_else", "stage", "name"}
-_ARITHMETIC: dict[str, Callable[..., Fraction]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "negate": operator.neg,
-    "rest": lambda total: 1 - total,
-    "min": lambda *values: min(values),
-    "max": lambda *values: max(values),
-    "abs": abs,
-}
+_MAX_EXACT_BITS = 400
+_Fields = ParamSpec("_Fields")
 
 
-class Term:
-    """A function or operator of `functions.py` applied to `args`, or one of these, which hold `data`:
+@dataclass(eq=False, repr=False, slots=True)  # not frozen, which would slow the making of millions
+class _BaseTerm:
+    """What all terms have. What a term depends on includes all that its arguments depend on."""
 
-    number (a Fraction), text (its code and its string), input (its index), fault (a Diagnostic), stage, tunnel,
-    count (state indices), paid (a payoff's index), row (a Table), column (its cells), cell (whether to interpolate),
-    empty (a cell), mean (a distribution's name and form), tracker (its index and name), luck (a trait's name: a
-    person's uniform draw, anew at each stage if it has that flag), trait (a distribution's name and form, and the
-    trait's name: the quantile at its first argument). A running_product multiplies its argument over the stages
-    before this one. `inputs` and `trackers` have a bit for each that the term reads.
-    """
+    args: tuple[Term, ...]
+    flags: int = field(init=False)
+    inputs: int = field(init=False)  # a bit for each input that it reads
+    trackers: int = field(init=False)  # a bit for each tracker that it reads
+    is_text: bool = field(init=False)
+    own_flags: ClassVar[int] = 0
 
-    __slots__ = ("args", "data", "flags", "inputs", "is_text", "op", "trackers")
-
-    def __init__(self, op: str, args: tuple[Term, ...], data: Any, flags: int) -> None:
-        inputs: int = 1 << data if op == "input" else 0
-        trackers: int = 1 << data[0] if op == "tracker" else 0
-        for argument in args:
+    def __post_init__(self) -> None:
+        flags, inputs, trackers = self.own_flags, 0, 0
+        for argument in self.args:
             flags |= argument.flags
             inputs |= argument.inputs
             trackers |= argument.trackers
-        self.op, self.args, self.data = op, args, data
-        self.flags: int = flags
-        self.inputs: int = inputs
-        self.trackers: int = trackers
-        self.is_text: bool = op == "text" or (op in ("if", "choose") and any(arm.is_text for arm in args[1:]))
+        self.flags, self.inputs, self.trackers, self.is_text = flags, inputs, trackers, False
 
     @property
     def broken(self) -> bool:
+        """Whether it holds a compile error."""
         return bool(self.flags & BROKEN)
 
     def equals(self, number: int) -> bool:
-        return self.op == "number" and bool(self.data == number)
+        """Whether it is this very constant."""
+        return isinstance(self, NumberTerm) and self.value == number
+
+    @property
+    def data(self) -> Any:  # LEGACY
+        values = [getattr(self, name) for name in getattr(self, "__match_args__")[1:]]  # noqa: B009
+        if isinstance(self, CallTerm) or not values:
+            return None
+        if isinstance(self, PaidTerm):
+            return (values[0],)
+        return values[0] if len(values) == 1 or isinstance(self, RandomTerm) else tuple(values)
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class CallTerm(_BaseTerm):
+    """An operator or a built-in function, applied to `args`."""
+
+    op: Any  # LEGACY Op | Function
+    function: Function = field(init=False)  # how to compute `op`
+
+    def __post_init__(self) -> None:
+        _BaseTerm.__post_init__(self)
+        op = self.op
+        self.function = op if isinstance(op, Function) else op._value_  # `.value` is several times slower
+        if op is fn.IF or op is fn.CHOOSE:
+            self.is_text = any(arm.is_text for arm in self.args[1:])
+
+    def __reduce__(self) -> tuple[type[CallTerm], tuple[tuple[Term, ...], Op | Function]]:
+        return CallTerm, (self.args, self.op)
+
+
+class _SpecialTerm(_BaseTerm):
+    """A term that applies no operator or function."""
+
+    __slots__ = ()
+    op: ClassVar[Any] = None  # LEGACY
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class NumberTerm(_SpecialTerm):
+    """An exact constant."""
+
+    op = "number"  # LEGACY
+    value: Fraction
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class TextTerm(_SpecialTerm):
+    """A quoted string, which is computed as a number that stands for it."""
+
+    op = "text"  # LEGACY
+    code: int
+    string: str
+
+    def __post_init__(self) -> None:
+        _BaseTerm.__post_init__(self)
+        self.is_text = True
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class InputTerm(_SpecialTerm):
+    """A number that an analysis may vary: a param, or a cell of an uncertain column."""
+
+    op = "input"  # LEGACY
+    index: int  # in `Inputs.inputs`
+
+    def __post_init__(self) -> None:
+        _BaseTerm.__post_init__(self)
+        self.inputs = 1 << self.index
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class StageTerm(_SpecialTerm):
+    """`_stage`: the number of cycles completed."""
+
+    op = "stage"  # LEGACY
+    own_flags = STAGE
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class TunnelTerm(_SpecialTerm):
+    """`_tunnel`: which cycle of a stay in a state this is, from 1."""
+
+    op = "tunnel"  # LEGACY
+    own_flags = PERSON | TUNNEL
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class TrackerTerm(_SpecialTerm):
+    """A tracker's value at the start of the cycle."""
+
+    op = "tracker"  # LEGACY
+    index: int
+    name: str
+    own_flags = PERSON
+
+    def __post_init__(self) -> None:
+        _BaseTerm.__post_init__(self)
+        self.trackers = 1 << self.index
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class RandomTerm(_SpecialTerm):
+    """The uniform random number from which a person's trait is drawn."""
+
+    op = "luck"  # LEGACY
+    trait: str
+    each_cycle: bool  # whether it is drawn anew at each stage
+
+    def __post_init__(self) -> None:
+        _BaseTerm.__post_init__(self)
+        self.flags = PERSON | LUCK | (STAGE if self.each_cycle else 0)
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class TraitTerm(_SpecialTerm):
+    """A person's trait: a distribution's quantile. `args` are a `RandomTerm`, then the distribution's arguments."""
+
+    op = "trait"  # LEGACY
+    family: str
+    form: tuple[str, ...]  # the names of the distribution's arguments
+    name: str
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class MeanTerm(_SpecialTerm):
+    """The mean of a distribution with these `args`, for a param that has no base value of its own."""
+
+    op = "mean"  # LEGACY
+    family: str
+    form: tuple[str, ...]  # the names of the arguments
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class CountTerm(_SpecialTerm):
+    """`count(…)`: the people in these states. As a subtree's argument, `args` has what else the name may mean."""
+
+    op = "count"  # LEGACY
+    states: tuple[int, ...]
+    own_flags = PEOPLE
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class PaidTerm(_SpecialTerm):
+    """A payoff as a measure reads it: its amount in this cycle."""
+
+    op = "paid"  # LEGACY
+    payoff: int
+    own_flags = PEOPLE
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class RunningProductTerm(_SpecialTerm):
+    """The product of its one argument over all earlier stages, for chained discounting."""
+
+    op = "running_product"  # LEGACY
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class RowTerm(_SpecialTerm):
+    """The row of a table in which its one argument, the key, falls."""
+
+    op = "row"  # LEGACY
+    table: Table
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class ColumnTerm(_SpecialTerm):
+    """All cells of a table's column. If the column is uncertain, `args` has a term for each cell."""
+
+    op = "column"  # LEGACY
+    column: Column
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class CellTerm(_SpecialTerm):
+    """A look-up in a table. `args` are a `ColumnTerm` and a `RowTerm`."""
+
+    op = "cell"  # LEGACY
+    interpolate: bool
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class EmptyTerm(_SpecialTerm):
+    """No number, and no compile error either: an empty cell, for example. It is computed as NaN."""
+
+    op = "empty"  # LEGACY
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class FaultTerm(_SpecialTerm):
+    """Stands in for a formula with a compile error, which is reported only if the formula is used."""
+
+    op = "fault"  # LEGACY
+    diagnostic: Diagnostic | None  # None if it has been reported already
+    own_flags = BROKEN
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class NamedTerm(_SpecialTerm):
+    """Its one argument, with the name of the let that it came from. A workbook gives it a cell of its own."""
+
+    op = "named"  # LEGACY
+    name: str
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class SymbolTerm(_SpecialTerm):
+    """A name, or a call of a let with `args`, that is left unresolved so that it can be printed. It has no value."""
+
+    op = "name"  # LEGACY
+    name: str
+
+
+Term: TypeAlias = (
+    CallTerm
+    | NumberTerm
+    | TextTerm
+    | InputTerm
+    | StageTerm
+    | TunnelTerm
+    | TrackerTerm
+    | RandomTerm
+    | TraitTerm
+    | MeanTerm
+    | CountTerm
+    | PaidTerm
+    | RunningProductTerm
+    | RowTerm
+    | ColumnTerm
+    | CellTerm
+    | EmptyTerm
+    | FaultTerm
+    | NamedTerm
+    | SymbolTerm
+)
 
 
 def bottom_up(roots: Iterable[Term], done: Callable[[Term], bool] = lambda _: False) -> Iterator[Term]:
-    """Each distinct term after its arguments, leaving out those that are `done` and what only they hold."""
+    """Each distinct term after its arguments. A term that is `done` is skipped, and its arguments are not visited."""
     seen: set[Term] = set()
     stack = [(root, False) for root in roots][::-1]
     while stack:
@@ -85,6 +312,7 @@ def bottom_up(roots: Iterable[Term], done: Callable[[Term], bool] = lambda _: Fa
 
 
 def bits(mask: int) -> Iterator[int]:
+    """The positions of the bits that are set, such as the indices in `term.inputs`."""
     while mask:
         lowest = mask & -mask
         yield lowest.bit_length() - 1
@@ -92,84 +320,121 @@ def bits(mask: int) -> Iterator[int]:
 
 
 class Terms:
-    """Makes the terms of one model, and folds the arithmetic of plain numbers exactly."""
+    """Creates the terms of one model, each only once, and folds the arithmetic of constants exactly."""
 
     def __init__(self) -> None:
-        self._made: dict[Hashable, Term] = {}
-        self._texts: dict[str, int] = {}
+        self._interned: dict[Hashable, Term] = {}
+        self._text_codes: dict[str, int] = {}
         self.zero, self.one = self.number(0), self.number(1)
-        self.stage = self.make("stage", flags=STAGE)
-        self.tunnel = self.make("tunnel", flags=PERSON | TUNNEL)
+        self.stage = self.intern(StageTerm, ())
+        self.tunnel = self.intern(TunnelTerm, ())
 
     def __iter__(self) -> Iterator[Term]:
         """Every term, after its arguments."""
-        return iter(self._made.values())
+        return iter(self._interned.values())
 
-    def make(self, op: str, args: tuple[Term, ...] = (), data: Hashable = None, flags: int = 0) -> Term:
-        term = self._made.get((op, args, data))
+    def intern(self, kind: Callable[_Fields, Term], /, *fields: _Fields.args, **named: _Fields.kwargs) -> Term:
+        """The one term of this class with these fields, given by position: `intern(RowTerm, (key,), table)`."""
+        assert not named
+        key = (kind, fields)
+        term = self._interned.get(key)
         if term is None:
-            if len(self._made) >= MOST_TERMS:
+            if len(self._interned) >= MOST_TERMS:
                 message = f"The formulas come to more than the limit of {MOST_TERMS:,} steps."
                 raise ModelError(error("limit", message, hint="Look for a function that calls others many times over."))
-            term = self._made[op, args, data] = Term(op, args, data, flags)
+            term = self._interned[key] = kind(*fields, **named)
         return term
 
+    def make(self, op: Any, args: tuple[Term, ...] = (), data: Any = None, flags: int = 0) -> Term:  # LEGACY
+        kind: Any = next((k for k in getattr(Term, "__args__") if k is not CallTerm and k.op == op), None)  # noqa: B009
+        if kind is None:
+            return self.intern(CallTerm, args, OPERATORS.get(op) or fn.FUNCTIONS[op])
+        if kind is RandomTerm:
+            return self.intern(RandomTerm, args, data, bool(flags & STAGE))
+        spread = kind in (TextTerm, TrackerTerm, TraitTerm, MeanTerm, PaidTerm)
+        return self.intern(kind, args, *(data if spread else [data][: len(kind.__match_args__) - 1]))
+
+    def with_args(self, term: Term, args: tuple[Term, ...]) -> Term:
+        """The same term on other arguments. Unlike `apply`, it folds nothing."""
+        return self.intern(type(term), args, *(getattr(term, name) for name in term.__match_args__[1:]))
+
     def number(self, value: Fraction | int) -> Term:
-        return self.make("number", (), Fraction(value))
+        """A constant."""
+        return self.intern(NumberTerm, (), Fraction(value))
 
     def code(self, string: str) -> int:
-        return self._texts.setdefault(string, len(self._texts))
+        """The number that stands for this string, in terms and in a table's keys."""
+        return self._text_codes.setdefault(string, len(self._text_codes))
 
     def text(self, string: str) -> Term:
-        return self.make("text", (), (self.code(string), string))
+        """A quoted string."""
+        return self.intern(TextTerm, (), self.code(string), string)
+
+    def input(self, index: int) -> Term:
+        """What reads the input of this index."""
+        return self.intern(InputTerm, (), index)
+
+    def empty(self) -> Term:
+        """NaN."""
+        return self.intern(EmptyTerm, ())
 
     def fault(self, diagnostic: Diagnostic | None) -> Term:
-        """Stands in for a broken formula. Its diagnostic is reported if the formula is used; None if it already was."""
-        return self.make("fault", (), diagnostic, BROKEN)
+        """A stand-in for a formula with this error, or with one that has been reported already."""
+        return self.intern(FaultTerm, (), diagnostic)
 
     def total(self, terms: Iterable[Term]) -> Term:
-        return reduce(lambda a, b: self.apply("+", a, b), terms, self.zero)
+        """The sum, from left to right."""
+        return reduce(lambda a, b: self.apply(Op.ADD, a, b), terms, self.zero)
 
-    def apply(self, op: str, *args: Term) -> Term:
-        if all(argument.op == "number" for argument in args):
-            value = _fold(op, [argument.data for argument in args])
-            if value is not None:
-                return self.number(value)
-        return self._simpler(op, args) or self.make(op, args)
+    def apply(self, op: Any, *args: Term) -> Term:  # LEGACY Op | Function
+        """An operator or a function of these arguments, simplified where that changes no result."""
+        if type(op) is str:  # LEGACY
+            op = OPERATORS.get(op) or fn.FUNCTIONS[op]  # LEGACY
+        values = [argument.value for argument in args if type(argument) is NumberTerm]
+        if len(values) == len(args) and (value := _fold(op, values)) is not None:
+            return self.number(value)
+        return self._simplify(op, args) or self.intern(CallTerm, args, op)
 
-    def _simpler(self, op: str, args: tuple[Term, ...]) -> Term | None:
+    def _simplify(self, op: Op | Function, args: tuple[Term, ...]) -> Term | None:
         first, last = args[0], args[-1]
-        if op in ("==", "!=") and first.op == last.op == "text":
-            return self.number((first is last) == (op == "=="))
-        if op == "if" and first.op == "number":
-            return args[1] if first.data else last
-        if op == "choose" and first.op == "number" and first.data in range(1, len(args)):
-            return args[int(first.data)]
-        if (op in ("+", "-") and last is self.zero) or (op in ("*", "/", "^") and last is self.one):
+        if isinstance(first, TextTerm) and isinstance(last, TextTerm) and op in (Op.EQUAL, Op.NOT_EQUAL):
+            return self.number((first is last) == (op is Op.EQUAL))
+        if op is fn.IF and isinstance(first, NumberTerm):
+            return args[1] if first.value else last
+        if op is fn.CHOOSE and isinstance(first, NumberTerm) and first.value in range(1, len(args)):
+            return args[int(first.value)]
+        if last is self.zero and op in (Op.ADD, Op.SUBTRACT):
             return first
-        if (op == "+" and first is self.zero) or (op == "*" and first is self.one):
+        if last is self.one and op in (Op.MULTIPLY, Op.DIVIDE, Op.POWER):
+            return first
+        if (first is self.zero and op is Op.ADD) or (first is self.one and op is Op.MULTIPLY):
             return last
         # Zero times a fault is a fault, so only what is surely finite may vanish.
-        if op == "*" and self.zero in args and {first.op, last.op} <= _FINITE:
+        if self.zero in args and op is Op.MULTIPLY and _is_surely_finite(first) and _is_surely_finite(last):
             return self.zero
-        if op == "or_else" and first.op in ("number", "input", "or_else"):
+        if op is Op.OR_ELSE and (isinstance(first, (NumberTerm, InputTerm)) or first.op is Op.OR_ELSE):
             return first
         return None
 
 
-def _fold(op: str, values: list[Fraction]) -> Fraction | None:
+def _is_surely_finite(term: Term) -> bool:
+    return isinstance(term, (NumberTerm, InputTerm, StageTerm, SymbolTerm)) or term.op is Op.OR_ELSE
+
+
+def _fold(op: Op | Function, values: list[Fraction]) -> Fraction | None:
     """The exact result, or None if there is none or it is a fault."""
+    function = op if isinstance(op, Function) else op.value
     try:
-        if op in _ARITHMETIC:
-            result = _ARITHMETIC[op](*values)
-        elif op == "^" and values[1].denominator == 1 and abs(values[1]) <= 64:
+        if function.exact:
+            result = function.exact(*values)
+        elif op is Op.POWER and values[1].denominator == 1 and abs(values[1]) <= 64:
             result = values[0] ** int(values[1])
-        elif OPERATIONS[op].discrete:
+        elif function.discrete:
             with np.errstate(all="ignore"):
-                result = Fraction(repr(float(OPERATIONS[op].compute(*(np.float64(value) for value in values)))))
+                result = Fraction(repr(float(function.compute(*(np.float64(value) for value in values)))))
         else:
             return None
         rough = float(result)
     except (ArithmeticError, ValueError):
         return None
-    return result if result.denominator.bit_length() <= _EXACT_BITS else Fraction(rough)
+    return result if result.denominator.bit_length() <= _MAX_EXACT_BITS else Fraction(rough)

@@ -17,8 +17,7 @@ import numpy as np
 
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.functions import OPERATIONS
-from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, Term, Terms, bottom_up
+from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, CallTerm, InputTerm, StageTerm, Term, Terms, bottom_up
 from sojourn.runtime.passes.layout import PathCheck, SparseMap
 
 _MAX_TERMS = 12_000
@@ -61,7 +60,7 @@ def _find_clocks(sparse_map: SparseMap, varying: int) -> tuple[tuple[Term, ...],
 def _find_clock_inputs(sparse_map: SparseMap, varying: int) -> list[int]:
     """The indices of the inputs that the clocks read."""
     clocks, _ = _find_clocks(sparse_map, varying)
-    return [term.data for term in bottom_up(clocks, lambda term: not term.inputs) if term.op == "input"]
+    return [term.index for term in bottom_up(clocks, lambda term: not term.inputs) if isinstance(term, InputTerm)]
 
 
 @cached_in_owner(keep=1, spare=512)
@@ -80,19 +79,17 @@ def _build_epochs(
         if len(first_stages) > _MAX_EPOCHS or len(first_stages) * (len(mixed) + len(clocks)) > _MAX_TERMS:
             return None
     # All of a model's maps share one pool, so that equal terms are computed once.
-    stage = next(term for term in bottom_up(clocks, lambda term: not term.flags & STAGE) if term.op == "stage")
+    stage = next(term for term in bottom_up(clocks, lambda term: not term.flags & STAGE) if isinstance(term, StageTerm))
     pool = _POOLS.setdefault(stage, Terms())
 
     def build_epoch(row: int) -> Epoch:
         substituted: dict[Term, Term] = {}
         for clock in clocks:
             value = float(evaluator(clock).flat[row % evaluator(clock).size])
-            substituted[clock] = pool.number(Fraction(value)) if math.isfinite(value) else pool.make("empty")
+            substituted[clock] = pool.number(Fraction(value)) if math.isfinite(value) else pool.empty()
         for term in mixed:
             args = tuple(substituted.get(argument, argument) for argument in term.args)
-            substituted[term] = (
-                pool.apply(term.op, *args) if term.op in OPERATIONS else pool.make(term.op, args, term.data)
-            )
+            substituted[term] = pool.apply(term.op, *args) if isinstance(term, CallTerm) else pool.with_args(term, args)
         checks = [
             replace(
                 check,

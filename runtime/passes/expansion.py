@@ -20,8 +20,9 @@ from sojourn.runtime.arrays import Array, Indices, Mask
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.attributes import PersonAttributes
 from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Chain, EntryPoint, Run
-from sojourn.runtime.ir.terms import Term, bits
+from sojourn.runtime.ir.terms import CountTerm, InputTerm, StageTerm, Term, bits
 
 MAX_STATES = 2_000_000
 
@@ -89,14 +90,15 @@ class Certain(Evaluator):
     """Evaluates what is the same at every stage and in every parameter set, and gives NaN for the rest."""
 
     def _compute(self, term: Term) -> Any:
-        if term.op in ("input", "stage", "count"):
+        if isinstance(term, (InputTerm, StageTerm, CountTerm)):
             return np.array([np.nan])
-        if term.op == "or_else":
+        if term.op is Op.OR_ELSE:
             return self(term.args[0])
         value = super()._compute(term)
         # Zero wins even over a fault: then nobody takes the branch either, and the fault's constraint reports it.
-        for argument in {"*": term.args, "and": term.args, "/": term.args[:1]}.get(term.op, ()):
-            value = np.where(self(argument) == 0, 0.0, value)
+        if term.op in (Op.MULTIPLY, Op.AND, Op.DIVIDE):
+            for factor in term.args[:1] if term.op is Op.DIVIDE else term.args:
+                value = np.where(self(factor) == 0, 0.0, value)
         return value
 
 

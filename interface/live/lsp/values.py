@@ -16,7 +16,21 @@ from sojourn.runtime.engines.cohort.chain import cohorts, count_cycles
 from sojourn.runtime.engines.tree import Tree
 from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.program import Arm
-from sojourn.runtime.ir.terms import CLOCKS, LUCK, PEOPLE, PERSON, STAGE, TUNNEL, Term, bits, bottom_up
+from sojourn.runtime.ir.terms import (
+    CLOCKS,
+    LUCK,
+    PEOPLE,
+    PERSON,
+    STAGE,
+    TUNNEL,
+    StageTerm,
+    Term,
+    TextTerm,
+    TrackerTerm,
+    TraitTerm,
+    bits,
+    bottom_up,
+)
 from sojourn.runtime.ir.timing import stage_weights
 from sojourn.runtime.passes.layout import Layout
 from sojourn.runtime.passes.plans import lay_out
@@ -117,9 +131,9 @@ class _Reader:
 
     def _personal(self, term: Term) -> str:
         parts = list(bottom_up([term]))
-        names = [part.data[-1] for part in parts if part.op in ("tracker", "trait")]
+        names = [part.name for part in parts if isinstance(part, (TrackerTerm, TraitTerm))]
         names += ["_tunnel"] * bool(term.flags & TUNNEL) + ["count"] * bool(term.flags & PEOPLE)
-        stage = " and the stage" * any(part.op == "stage" for part in parts)
+        stage = " and the stage" * any(isinstance(part, StageTerm) for part in parts)
         return f"differs from person to person, with {listing(dict.fromkeys(names))}{stage}"
 
     def _population(self, index: int) -> _Crowd:
@@ -185,4 +199,4 @@ class _Reader:
 
 def _texts(term: Term) -> dict[float, str]:
     """A text is computed as its code."""
-    return {part.data[0]: part.data[1] for part in bottom_up([term]) if part.op == "text"} if term.is_text else {}
+    return {part.code: part.string for part in bottom_up([term]) if isinstance(part, TextTerm)} if term.is_text else {}

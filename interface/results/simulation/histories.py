@@ -19,6 +19,7 @@ from sojourn.runtime.engines.microsimulation.observers import Biographer, Episod
 from sojourn.runtime.engines.microsimulation.runs import BASE_CASE, SimulationRun
 from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.program import Arm
+from sojourn.runtime.ir.terms import TraitTerm
 
 MOST_HISTORIES = 1000
 
@@ -42,7 +43,7 @@ class Histories:
         lives = []
         for arm, observer in zip(trial.arms, witnesses, strict=True):
             everyone = trial.population(arm, base, BASE_CASE, range(people)).everyone
-            drawn = {check.term.data[-1]: check.term for check in arm.tree[0].updates if check.term.op == "trait"}
+            drawn = {check.term.name: check.term for check in arm.tree[0].updates if isinstance(check.term, TraitTerm)}
             with np.errstate(all="ignore"):
                 traits = {name: np.broadcast_to(everyone(term), people).tolist() for name, term in drawn.items()}
             for person, episodes in enumerate(observer.lives if arm.strategy in shown else ()):

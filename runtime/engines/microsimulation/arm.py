@@ -20,6 +20,7 @@ from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import MOST_CYCLES, Arm, Reward, Run, State, Step, TrackerValues
+from sojourn.runtime.ir.terms import NumberTerm, TrackerTerm
 from sojourn.runtime.random.random_numbers import find_forks
 
 Occupants = dict[int, list[Indices]]  # the people in each state
@@ -116,7 +117,9 @@ class Microsimulation:
         return [(branch, subset.part(rows)) for branch, rows in parts if len(rows)]
 
     def _set_trackers(self, memory: TrackerValues, subset: Subset) -> None:
-        changed = [(i, subset(term)) for i, term in enumerate(memory) if term.op != "tracker" or term.data[0] != i]
+        changed = [
+            (i, subset(term)) for i, term in enumerate(memory) if not isinstance(term, TrackerTerm) or term.index != i
+        ]
         for index, values in changed:
             self._population.trackers[index][subset.indices] = values
 
@@ -234,6 +237,8 @@ def _rewards(state: State, first: bool, last: bool) -> list[Reward]:
 def _is_inert(state: State, index: int) -> bool:
     """Whether it is absorbing, and has nothing to pay or check, like most death states."""
     stays = all(target == index for target, _ in state.moves) and not any(step.updates for step in state.steps)
-    constant = all(constraint.term.op == "number" for constraint in state.constraints) and len(state.steps) <= 2
+    constant = (
+        all(isinstance(constraint.term, NumberTerm) for constraint in state.constraints) and len(state.steps) <= 2
+    )
     pays = state.flows or any(not reward.amount.equals(0) for reward in state.rewards)
     return stays and constant and not pays and all(share.equals(1) for _, share in state.moves)

@@ -13,7 +13,20 @@ from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_of
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.tables import read_cells
-from sojourn.runtime.ir.terms import CLOCKS, LUCK, PERSON, STAGE, TUNNEL, Term, bits, bottom_up
+from sojourn.runtime.ir.terms import (
+    CLOCKS,
+    LUCK,
+    PERSON,
+    STAGE,
+    TUNNEL,
+    CellTerm,
+    ColumnTerm,
+    RandomTerm,
+    Term,
+    TrackerTerm,
+    TunnelTerm,
+    bottom_up,
+)
 from sojourn.runtime.random import random_numbers
 
 _MAX_KEPT_STAGES = 256
@@ -109,7 +122,7 @@ class Subset(Evaluator):
         read = list(
             bottom_up([constraint.term, *(term for _, term in constraint.parts)], lambda term: not term.flags & LUCK)
         )
-        lucks = {term.data: one(term) for term in read if term.op == "luck"}
+        lucks = {term.trait: one(term) for term in read if isinstance(term, RandomTerm)}
         trackers = dict(enumerate(self.population.trackers[:, one.indices]))
         person = PersonAttributes(self.population.tunnel[one.indices].astype(float), trackers, lucks)
         failing = np.bincount(self.draws[rows], minlength=self.batch.size) > 0
@@ -122,9 +135,9 @@ class Subset(Evaluator):
         flags, stages = term.flags, (self.stage or 0) + 2
         if not flags & PERSON:
             value = self.batch(term)
-            if value.size > 1 and term.op != "column":
+            if value.size > 1 and not isinstance(term, ColumnTerm):
                 value = value.reshape(-1).take(self.draws)
-            elif value.ndim > 1 and term.op != "column":
+            elif value.ndim > 1 and not isinstance(term, ColumnTerm):
                 value = value.reshape(-1)
         elif (inherited := self._inherited(term)) is not None:
             value = inherited
@@ -152,17 +165,17 @@ class Subset(Evaluator):
         return None
 
     def _compute(self, term: Term) -> Any:
-        match term.op:
-            case "tunnel":
+        match term:
+            case TunnelTerm():
                 return self.population.tunnel.take(self.indices).astype(float)
-            case "tracker":
-                return self.population.trackers[next(bits(term.trackers))].take(self.indices)
-            case "luck":
-                return self.uniform(f"trait {term.data} {(self.stage or 0) if term.flags & STAGE else ''}")
-            case "cell" if (cells := self._values[term.args[0]]).shape[1] > 1:
+            case TrackerTerm():
+                return self.population.trackers[term.index].take(self.indices)
+            case RandomTerm():
+                return self.uniform(f"trait {term.trait} {(self.stage or 0) if term.flags & STAGE else ''}")
+            case CellTerm() if (cells := self._values[term.args[0]]).shape[1] > 1:
                 # The draws' columns end to end, so that no column is copied for each person.
                 rows = self._values[term.args[1]] + self.draws * len(cells)
-                return read_cells(cells.T.reshape(-1, 1), rows, interpolate=term.data)
+                return read_cells(cells.T.reshape(-1, 1), rows, interpolate=term.interpolate)
         return super()._compute(term)
 
 

@@ -19,7 +19,7 @@ from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 from sojourn.runtime.ir.program import Arm, Chain, Program, Target, TargetMeasure
-from sojourn.runtime.ir.terms import PEOPLE, Term, bottom_up
+from sojourn.runtime.ir.terms import PEOPLE, CountTerm, PaidTerm, Term, bottom_up
 from sojourn.runtime.methods.calibration.priors import Prior, Sets
 from sojourn.runtime.passes.outputs import OutputRequest
 
@@ -84,8 +84,8 @@ class Fit:
     @cached_property
     def _request(self) -> OutputRequest:
         leaves = [term for arm in self.arms for run in arm.runs for term in _measured_terms(run.chain)]
-        counts = tuple(dict.fromkeys(term.data for term in leaves if term.op == "count"))
-        return OutputRequest(counts, frozenset(term.data[0] for term in leaves if term.op == "paid"))
+        counts = tuple(dict.fromkeys(term.states for term in leaves if isinstance(term, CountTerm)))
+        return OutputRequest(counts, frozenset(term.payoff for term in leaves if isinstance(term, PaidTerm)))
 
     def read(self, evaluator: Evaluator) -> Reading:
         """Run one batch, and compute the model's value for each target."""
@@ -147,10 +147,10 @@ class Fit:
         """For each target of this arm: how many cycles it pools, and the sums of its measure's parts over them."""
         chain, cycles = history.run.chain, len(history.amounts)
         rows = {counted: row for row, counted in enumerate(self._request.counts or ())}
-        known = {
-            term: history.counts[:cycles, rows[term.data], None]
-            if term.op == "count"
-            else history.amounts[:, term.data]
+        known: dict[Term, Array] = {
+            term: history.counts[:cycles, rows[term.states], None]
+            if isinstance(term, CountTerm)
+            else history.amounts[:, [term.payoff]]
             for term in _measured_terms(chain)
         }
         at, base = evaluator.at_stages(range(cycles)).knowing(known), self.program.inputs.base.at_stages(range(cycles))
@@ -179,7 +179,7 @@ def _pooled_cycles(target: Target, target_measure: TargetMeasure, stages: Evalua
     return np.flatnonzero(chosen)
 
 
-def _measured_terms(chain: Chain) -> list[Term]:
+def _measured_terms(chain: Chain) -> list[CountTerm | PaidTerm]:
     """The head counts and payoffs that the targets' measures read."""
     parts = [
         constraint.term
@@ -187,7 +187,11 @@ def _measured_terms(chain: Chain) -> list[Term]:
         for constraint in (target_measure.measure.amount, target_measure.measure.over)
         if constraint
     ]
-    return [term for term in bottom_up(parts, lambda term: not term.flags & PEOPLE) if term.op in ("count", "paid")]
+    return [
+        term
+        for term in bottom_up(parts, lambda term: not term.flags & PEOPLE)
+        if isinstance(term, (CountTerm, PaidTerm))
+    ]
 
 
 def _pool_histories(detail: Detail) -> list[History]:

@@ -9,8 +9,9 @@ import pytest
 from office import edited, needs_office, recalculate, sheets_of
 
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.functions import OPERATIONS
-from sojourn.runtime.ir.terms import Terms
+from sojourn.runtime.ir.functions import FUNCTIONS
+from sojourn.runtime.ir.operators import OPERATORS
+from sojourn.runtime.ir.terms import CallTerm, Terms
 from sojourn.workbook.formulas import Formulas, Reader, Text
 from sojourn.workbook.pages import Cell, Page, to_bytes
 
@@ -22,27 +23,28 @@ class Cells:
         self.known = {}
 
     def form(self, term):
-        return f"{'BCDE'[term.data]}@"
+        return f"{'BCDE'[term.index]}@"
 
 
 @needs_office
 def test_every_function_agrees_with_the_engine(tmp_path):
     values = [-8, -2.5, -1, -0.5, 0, 1e-9, 3e-6, 0.3, 0.1 + 0.2, 1 / 3, 0.5, 1, 2, 2.5, 0.3 / 0.1, 7, math.nan]
     page, terms, cases = Page("Functions"), Terms(), []
-    for name, function in OPERATIONS.items():
+    for name, op in (OPERATORS | FUNCTIONS).items():
+        function = FUNCTIONS.get(name) or op.value
         count = len(function.parameters)
-        inputs = [terms.make("input", (), index) for index in range(count)]
+        inputs = [terms.input(index) for index in range(count)]
         longer = [terms.number(n) for n in range(300 if name != "choose" else 70)] * ("..." in function.parameters)
         grid = list(itertools.product(values, repeat=count))
         grid = random.Random(1).sample(grid, min(len(grid), 300))
         if name in ("within", "between"):  # a tracker's values and limits are checked to be whole
             grid = list(itertools.product([-1, 0, 2, 0.3 / 0.1, math.nan], [-2, 0, 1], [1, 5]))
         grid += [(index, 1, 2) for index in (30, 31, 32, 61, 72, 73)] * (name == "choose")
-        for term in dict.fromkeys([terms.make(name, tuple(inputs)), terms.make(name, (*inputs, *longer))]):
+        for term in dict.fromkeys(terms.intern(CallTerm, tuple(args), op) for args in (inputs, inputs + longer)):
             frame = Evaluator(dict(enumerate(np.array(grid, dtype=float).T)), len(grid))
             text = Formulas(Cells())._applied(
                 term,
-                [Text(f"{c}@") for c in "BCDE"[:count]] + [Text(str(t.data)) for t in term.args[count:]],
+                [Text(f"{c}@") for c in "BCDE"[:count]] + [Text(str(t.value)) for t in term.args[count:]],
                 Reader(frame),
             )
             for row, expected in zip(grid, frame(term).tolist(), strict=True):

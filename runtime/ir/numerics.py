@@ -1,0 +1,71 @@
+"""The numpy code that the operators and built-in functions share.
+
+A fault is NaN. Every function passes NaN on, so that no comparison or `min` can hide one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array
+
+# Values that agree to 14 digits are equal, as in a spreadsheet: 0.1 + 0.2 is 0.3, and floor(0.3 / 0.1) is 3.
+NOISE = 1e-14
+
+
+def special() -> Any:
+    """scipy.special, which is slow to load and which most runs do not need."""
+    import scipy.special
+
+    return scipy.special
+
+
+def nan_unless(valid: Any, value: Any) -> Any:
+    """The value where it is valid, and a fault elsewhere."""
+    return value if np.all(valid) else np.where(valid, value, np.nan)
+
+
+def finite(compute: Callable[..., Any]) -> Callable[..., Any]:
+    """Make an infinite result a fault, so that it cannot turn back into a number, as it would in `1 / (1 / 0)`."""
+
+    def checked(*arguments: Array) -> Any:
+        result = compute(*arguments)
+        return nan_unless(np.isfinite(result), result)
+
+    return checked
+
+
+def strict(compute: Callable[..., Any]) -> Callable[..., Any]:
+    """As `finite`, for code that could also swallow a fault in an argument, as `NaN < 1` and `NaN ^ 0` do."""
+
+    def checked(*arguments: Array) -> Any:
+        result = np.asarray(compute(*arguments), dtype=float)
+        for argument in (*arguments, result):
+            result = nan_unless(np.isfinite(argument), result)
+        return result
+
+    return checked
+
+
+def nearly_equal(a: Array, b: Array) -> Any:
+    """Whether the values agree to 14 digits."""
+    return np.abs(a - b) <= NOISE * np.maximum(np.abs(a), np.abs(b))
+
+
+def snap_to_whole(x: Array) -> Any:
+    """Round only the values that differ from a whole number by rounding noise."""
+    whole = np.rint(x)
+    return np.where(nearly_equal(x, whole), whole, x)
+
+
+def as_probability(p: Array) -> Any:
+    """Clip rounding noise to [0, 1], and make any other value outside it a fault."""
+    return nan_unless((p >= -NOISE) & (p <= 1 + NOISE), np.clip(p, 0, 1))
+
+
+def if_else(condition: Array, then: Array, otherwise: Array) -> Any:
+    """A fault in the condition is passed on. One in the value that is not taken is not."""
+    return nan_unless(np.isfinite(condition), np.where(condition != 0, then, otherwise))
