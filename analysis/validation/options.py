@@ -1,4 +1,4 @@
-"""Warn of a frontier that rests on an option, which is chosen at one willingness to pay."""
+"""Warn of a frontier that depends on the option taken at an inner decision, at one willingness to pay."""
 
 from __future__ import annotations
 
@@ -17,13 +17,13 @@ from sojourn.runtime.ir.program import Arm, Program, decisions
 from sojourn.runtime.ir.terms import Terms
 from sojourn.runtime.net_benefit import difference
 
-_FAR = 1e6  # the willingness to pay is tried at this many times less, and more
-_MOST_STEPS = 10
+_SEARCH_FACTOR = 1e6  # the willingness to pay is tried this many times lower, and higher
+_MAX_STEPS = 10
 _HINT = "For a frontier that holds at any willingness to pay, make each option a strategy. Or run again with `--wtp`."
 
 
 class _Policy(NamedTuple):
-    """The options that people take in an arm, as its steps, and the totals that follow."""
+    """The options that people take in an arm, as indexes of its steps, and the totals that follow."""
 
     options: list[int]
     cost: float
@@ -31,7 +31,7 @@ class _Policy(NamedTuple):
 
 
 def warn_of_options(program: Program, graph: Graph, diagnostics: Diagnostics) -> None:
-    """An option that is the best at every willingness to pay leaves the frontier as it is."""
+    """Warn once for each strategy whose best option changes with the willingness to pay."""
     if len({arm.strategy for arm in program.arms}) < 2:
         return
     warned: set[str] = set()
@@ -61,13 +61,13 @@ def _branch(graph: Graph, arm: Arm, step: int) -> s.Branch:
 
 def _nearest_switch(program: Program, arm: Arm, wtp: float) -> tuple[float, int] | None:
     """The next willingness to pay at which another option is taken, upwards or else downwards, and that option."""
-    present = _best_policy(program, arm, wtp)
-    for far in (max(wtp, 1) * _FAR, wtp / _FAR):
+    current = _best_policy(program, arm, wtp)
+    for far in (max(wtp, 1) * _SEARCH_FACTOR, wtp / _SEARCH_FACTOR):
         rival, switch = _best_policy(program, arm, far), None
-        # Where two policies tie, a third may beat both. It then ties with the present one at a nearer price.
-        for _ in range(_MOST_STEPS):
-            added, gained = difference(rival.cost, present.cost), difference(rival.effect, present.effect)
-            new = [option for option in rival.options if option not in present.options]
+        # Where two policies tie, a third may beat both. It then ties with the current one at a nearer price.
+        for _ in range(_MAX_STEPS):
+            added, gained = difference(rival.cost, current.cost), difference(rival.effect, current.effect)
+            new = [option for option in rival.options if option not in current.options]
             if added * gained <= 0 or not new or switch == (added / gained, new[0]):
                 break
             switch = added / gained, new[0]

@@ -1,4 +1,4 @@
-"""Warn of breaches that the params' ranges allow.
+"""Warn of constraints that values within the params' ranges would violate.
 
 Interval arithmetic clears most formulas at once. The others are tried at the ranges' ends and corners, and the engine
 then runs the values that look bad. So a warning always comes with values that really break the model.
@@ -29,22 +29,22 @@ from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, Term, bits
 from sojourn.runtime.passes.expansion import NeedsSimulationError
 from sojourn.runtime.passes.plans import lay_out
 
-Moves = dict[str, float]  # each moved param's place in its range, from 0 to 1
-Extent = tuple[int, PersonAttributes]
-_PLACES = (0.0, 1.0, 0.25, 0.5, 0.75)
-_MOST_CORNER_PARAMS = 6
-_MOST_SETS = 64
+Positions = dict[str, float]  # a trial: each moved param's position in its range, from 0 to 1
+Extent = tuple[int, PersonAttributes]  # the number of stages, and the kinds of person, to evaluate for
+_POSITIONS = (0.0, 1.0, 0.25, 0.5, 0.75)
+_MAX_CORNER_PARAMS = 6
+_MAX_SETS = 64
 _VALUES_AT_ONCE = 100_000
-_CHECKS_AT_ONCE = 300
-_WATCHED = ("probability", "rest", "sum", "share", "not negative", "positive")
+_CONSTRAINTS_AT_ONCE = 300
+_SEARCHED_DOMAINS = ("probability", "rest", "sum", "share", "not negative", "positive")
 
 
 @dataclass
-class _Suspect:
-    """A check that some values break, if anyone gets there. `alone` lists the params that do so on their own."""
+class _Candidate:
+    """A constraint that some values violate, if anyone reaches it."""
 
-    trials: list[Moves] = field(default_factory=list)
-    alone: list[str] = field(default_factory=list)
+    trials: list[Positions] = field(default_factory=list)
+    alone: list[str] = field(default_factory=list)  # the params that violate it on their own
 
 
 def warn_of_ranges(
@@ -55,10 +55,10 @@ def warn_of_ranges(
     origins: Origins,
     diagnostics: Diagnostics,
 ) -> set[Span]:
-    """Add the warnings, and give the chance nodes whose sums hold only at the base values. `fixed` params stay."""
-    search = _Search(program, base, fixed)
+    """Warn, and return the chance nodes whose sums hold only at the base values. `fixed` params are not varied."""
+    search = _RangeSearch(program, base, fixed)
     try:
-        return _warn(search, sites, origins, diagnostics)
+        return _confirm_and_warn(search, sites, origins, diagnostics)
     except NeedsSimulationError as fault:  # a longer horizon lets the trackers reach more values than the base case's
         cause = fault.diagnostics[0]
         message = "Values within the params' ranges give the trackers too many combinations to solve exactly."
@@ -67,36 +67,39 @@ def warn_of_ranges(
         return set()
 
 
-def _warn(search: _Search, sites: Iterable[Site], origins: Origins, diagnostics: Diagnostics) -> set[Span]:
+def _confirm_and_warn(
+    search: _RangeSearch, sites: Iterable[Site], origins: Origins, diagnostics: Diagnostics
+) -> set[Span]:
+    """Run the candidates' trials through the engine, and warn of what they really violate."""
     program, base = search.program, search.base
-    suspects = search.suspects(sites)
-    trials = _merged([*search.horizon_trials, *(trial for suspect in suspects.values() for trial in suspect.trials)])
+    candidates = search.find_candidates(sites)
+    trials = _merge_trials(
+        [*search.horizon_trials, *(trial for candidate in candidates.values() for trial in candidate.trials)]
+    )
     base_only = set()
-    for first in range(0, len(trials), _MOST_SETS):
-        batch = search.batch(trials[first : first + _MOST_SETS])
-        found = evaluate(program, batch).violations.found
-        for key, violation in found.items():
+    for first in range(0, len(trials), _MAX_SETS):
+        batch = search.batch(trials[first : first + _MAX_SETS])
+        violations = evaluate(program, batch).violations.found
+        for key, violation in violations.items():
             scene = Scene.of(violation, batch)
             trial = trials[first + violation.member]
             fault = explain(scene, origins, trial)
             if key in base.found or fault is None or violation.moment.cause == "overflow":
                 continue
             siblings = [(span, domain) for span, _ in violation.constraint.parts for domain in ("probability", "share")]
-            if key[1] in ("rest", "share") and any(sibling in found and sibling != key for sibling in siblings):
+            if key[1] in ("rest", "share") and any(sibling in violations and sibling != key for sibling in siblings):
                 continue
-            blamed = [
-                name for name in trial if name in search.params_of(violation.constraint.term) or name in search.timing
-            ]
-            values = " and ".join(search.setting(name, trial[name]) for name in blamed or trial)
+            relevant = [*search.ranged_params(violation.constraint.term), *search.horizon_params]
+            blamed = [name for name in trial if name in relevant]
+            values = " and ".join(search.describe_value(name, trial[name]) for name in blamed or trial)
             cause = fault.message[0].lower() + fault.message[1:]
             if key[1] == "sum" and np.isfinite(scene.value):
                 base_only.add(violation.constraint.span)
-                names = listing((suspects[key].alone if key in suspects else []) or blamed or trial, "or")
+                names = listing((candidates[key].alone if key in candidates else []) or blamed or trial, "or")
                 message = f"{summands(violation.constraint)} sum to 1 at the base values, but not if {names} moves."
                 hint = "Write `#` for the branch that takes the rest, or draw them together with `dirichlet`."
-                diagnostics.warn(
-                    "base-only", f"{message} With {values}, they sum to {figure(scene.value)}.", key[0], hint
-                )
+                message += f" With {values}, they sum to {figure(scene.value)}."
+                diagnostics.warn("base-only", message, key[0], hint)
             else:
                 message = f"Values within the params' ranges break the model. With {values}: {cause}"
                 hint = "For sensitivity analyses, narrow the ranges or change the formula."
@@ -106,7 +109,9 @@ def _warn(search: _Search, sites: Iterable[Site], origins: Origins, diagnostics:
     return base_only
 
 
-class _Search:
+class _RangeSearch:
+    """Finds the trials that may violate a constraint, without running the model."""
+
     def __init__(self, program: Program, base: Violations, fixed: set[str]) -> None:
         self.program, self.inputs, self.base = program, program.inputs, base
         self.range = cache(self.inputs.range)
@@ -114,58 +119,56 @@ class _Search:
         self._fixed = fixed
         runs = {run for arm in program.arms for run in arm.runs}
         horizons = {run.chain.horizon.term for run in runs}
-        self.timing = list(
-            dict.fromkeys(name for name in self.inputs.params for t in horizons if name in self.params_of(t))
-        )
-        self.horizon_trials: list[Moves] = [{name: place} for name in self.timing for place in (0.0, 1.0)]
-        self._longest: dict[Run, tuple[int, Moves]] = {}
+        moving = {name for term in horizons for name in self.ranged_params(term)}
+        self.horizon_params = [name for name in self.inputs.params if name in moving]
+        self.horizon_trials: list[Positions] = [
+            {name: position} for name in self.horizon_params for position in (0.0, 1.0)
+        ]
+        self._longest: dict[Run, tuple[int, Positions]] = {}
 
-    def params_of(self, term: Term) -> list[str]:
+    def ranged_params(self, term: Term) -> list[str]:
         """The params with a range that move this term."""
         movers = self.inputs.movers_of(term.inputs)
         names = dict.fromkeys(self.inputs.inputs[index].param for index in bits(movers & self.ranged))
         return [name for name in names if name not in self._fixed]
 
-    def value(self, index: int, place: float) -> float:
+    def value(self, index: int, position: float) -> float:
         low, high = self.range(index)
-        return low * (1 - place) + high * place
+        return low * (1 - position) + high * position
 
-    def setting(self, name: str, place: float) -> str:
+    def describe_value(self, name: str, position: float) -> str:
         index = self.inputs.params[name][0]
         if self.inputs.inputs[index].name == name:
-            return f"`{name}` = {figure(self.value(index, place))}"
-        return f"`{name}` at its {'lowest' if place == 0 else 'highest' if place == 1 else f'{place:.0%} point'}"
+            return f"`{name}` = {figure(self.value(index, position))}"
+        point = {0.0: "lowest", 1.0: "highest"}.get(position, f"{position:.0%} point")
+        return f"`{name}` at its {point}"
 
-    def batch(self, trials: Sequence[Moves]) -> Evaluator:
+    def batch(self, trials: Sequence[Positions]) -> Evaluator:
         params = self.inputs.params
-        return self.inputs.batch(
-            [{i: self.value(i, at) for name, at in t.items() for i in params[name]} for t in trials], with_partners=True
-        )
+        sets = [{i: self.value(i, at) for name, at in trial.items() for i in params[name]} for trial in trials]
+        return self.inputs.batch(sets, with_partners=True)
 
-    def suspects(self, sites: Iterable[Site]) -> dict[tuple[Span, str], _Suspect]:
+    def find_candidates(self, sites: Iterable[Site]) -> dict[tuple[Span, str], _Candidate]:
+        """The constraints that interval arithmetic cannot prove safe, each with the trials that violate it."""
         groups: dict[Extent, dict[tuple[Term, str, Span], Site]] = {}
         read = 0
         for site in sites:
             constraint = site.constraint
-            watched = (
-                site.live
-                and constraint.domain in _WATCHED
-                and (constraint.span, constraint.domain) not in self.base.found
-            )
-            if watched and constraint.term.inputs and not constraint.term.broken:
-                groups.setdefault(self._extent(site), {}).setdefault(
-                    (constraint.term, constraint.domain, constraint.span), site
-                )
+            if not site.live or constraint.domain not in _SEARCHED_DOMAINS or constraint.term.broken:
+                continue
+            if constraint.term.inputs and (constraint.span, constraint.domain) not in self.base.found:
+                group = groups.setdefault(self._extent(site), {})
+                group.setdefault((constraint.term, constraint.domain, constraint.span), site)
                 read |= constraint.term.inputs
         ranges = self._intervals(read)
-        suspects: dict[tuple[Span, str], _Suspect] = {}
+        candidates: dict[tuple[Span, str], _Candidate] = {}
         for extent, group in groups.items():
-            for site in self._uncleared(list(group.values()), extent, ranges):
-                suspect = suspects.setdefault((site.constraint.span, site.constraint.domain), _Suspect())
-                self._try(site, extent, suspect)
-        return suspects
+            for site in self._not_proved_safe(list(group.values()), extent, ranges):
+                candidate = candidates.setdefault((site.constraint.span, site.constraint.domain), _Candidate())
+                self._try_extremes(site, extent, candidate)
+        return candidates
 
-    def longest(self, run: Run) -> tuple[int, Moves]:
+    def longest_run(self, run: Run) -> tuple[int, Positions]:
         """The most cycles that the run can take, and the trial that gives them."""
         if run not in self._longest:
             from_base = self.base.cycles.get(run, 1)
@@ -177,15 +180,16 @@ class _Search:
         return self._longest[run]
 
     def _extent(self, site: Site) -> Extent:
-        """At how many stages, and among which kinds of person, the check can be read."""
+        """At how many stages, and for which kinds of person, the constraint can be evaluated."""
         flags, anyone = site.constraint.term.flags, tunnel_of(1)
         if site.run is None or not flags & (STAGE | PERSON) or (site.state is None and site.constraint.domain != "sum"):
             return 1, anyone
-        cycles = max(self.longest(site.run)[0], 1)
+        cycles = max(self.longest_run(site.run)[0], 1)
         kinds = anyone
         if flags & PERSON and site.state is not None:
             kinds = lay_out(site.run, cycles - 1, self.inputs.base).kinds(site.state)
-        return cycles + site.run.chain.partitioned if flags & STAGE else 1, kinds if len(kinds) else anyone
+        stages = cycles + 1 if site.run.chain.partitioned else cycles
+        return stages if flags & STAGE else 1, kinds if len(kinds) else anyone
 
     def _intervals(self, read: int) -> dict[int, Interval]:
         ranges: dict[int, Interval] = {}
@@ -201,86 +205,86 @@ class _Search:
                 ranges[index] = np.array([np.nan]), np.array([np.nan])
         return ranges
 
-    def _uncleared(self, sites: list[Site], extent: Extent, ranges: dict[int, Interval]) -> Iterator[Site]:
-        for first in range(0, len(sites), _CHECKS_AT_ONCE):
-            clear = [s for s in sites[first : first + _CHECKS_AT_ONCE] if not s.constraint.term.flags & PEOPLE]
-            for evaluator in _frames(self.inputs.base, extent):
+    def _not_proved_safe(self, sites: list[Site], extent: Extent, ranges: dict[int, Interval]) -> Iterator[Site]:
+        for first in range(0, len(sites), _CONSTRAINTS_AT_ONCE):
+            chunk = sites[first : first + _CONSTRAINTS_AT_ONCE]
+            clear = [site for site in chunk if not site.constraint.term.flags & PEOPLE]
+            for evaluator in _stage_windows(self.inputs.base, extent):
                 bounds = Intervals(evaluator, ranges)
-                clear = [site for site in clear if _within(bounds(site.constraint.term), site.constraint.domain)]
+                clear = [site for site in clear if _is_within(bounds(site.constraint.term), site.constraint.domain)]
             cleared = set(map(id, clear))
-            yield from (site for site in sites[first : first + _CHECKS_AT_ONCE] if id(site) not in cleared)
+            yield from (site for site in chunk if id(site) not in cleared)
 
-    def _try(self, site: Site, extent: Extent, suspect: _Suspect) -> None:
-        names = self.params_of(site.constraint.term)
+    def _try_extremes(self, site: Site, extent: Extent, candidate: _Candidate) -> None:
+        """Try each param alone, then the corners, and add the worst trials to the candidate."""
+        names = self.ranged_params(site.constraint.term)
         if not names:
             return
-        singles: list[Moves] = [{name: place} for name in names for place in _PLACES]
+        singles: list[Positions] = [{name: position} for name in names for position in _POSITIONS]
         corners = [
-            dict(zip(names, places, strict=True))
-            for places in product((0.0, 1.0), repeat=min(len(names), _MOST_CORNER_PARAMS))
-            if len(places) == len(names)
+            dict(zip(names, positions, strict=True))
+            for positions in product((0.0, 1.0), repeat=min(len(names), _MAX_CORNER_PARAMS))
+            if len(positions) == len(names)
         ]
         if site.constraint.term.flags & PEOPLE:  # its value is known only in a run
-            suspect.trials += [single for single in singles if max(single.values()) in (0, 1)] + corners[:16]
+            candidate.trials += [single for single in singles if max(single.values()) in (0, 1)] + corners[:16]
             return
         excess, lowest, highest = self._extremes(site, extent, singles)
         for reach in (-lowest, highest):
-            places = reach.reshape(len(names), -1).argmax(axis=1)
-            corners.append({name: _PLACES[place] for name, place in zip(names, places, strict=True)})
-        corners = [corner for corner in corners if self._possible(corner)]
+            positions = reach.reshape(len(names), -1).argmax(axis=1)
+            corners.append({name: _POSITIONS[position] for name, position in zip(names, positions, strict=True)})
+        corners = [corner for corner in corners if self._is_possible(corner)]
         breaking = [single for single, over in zip(singles, excess, strict=True) if over > 0]
-        suspect.alone += [name for name in names if name not in suspect.alone and any(name in b for b in breaking)]
+        candidate.alone += [name for name in names if name not in candidate.alone and any(name in b for b in breaking)]
         trials = [singles[int(excess.argmax())], breaking[0]] if breaking else []
         if corners and (at_corners := self._extremes(site, extent, corners)[0]).max() > 0:
             trials.append(corners[int(at_corners.argmax())])
-        stretch = self.longest(site.run)[1] if site.run else {}
-        suspect.trials += trials + [stretch | trial for trial in trials if stretch]
+        longer_horizon = self.longest_run(site.run)[1] if site.run else {}
+        candidate.trials += trials + [longer_horizon | trial for trial in trials if longer_horizon]
 
-    def _possible(self, trial: Moves) -> bool:
+    def _is_possible(self, trial: Positions) -> bool:
         """Members of a Dirichlet must leave something for the others, and correlated params must not pull apart."""
-        firsts = {self.inputs.params[name][0]: place for name, place in trial.items()}
-        moved = {index: self.value(index, place) for index, place in firsts.items()}
+        firsts = {self.inputs.params[name][0]: position for name, position in trial.items()}
+        moved = {index: self.value(index, position) for index, position in firsts.items()}
         for joint in {self.inputs.joint_of[index] for index in moved if index in self.inputs.joint_of}:
             values = [moved[member] for member in joint.members if member in moved]
             if joint.kind == "dirichlet" and (sum(values) > 1 or len(values) == len(joint.members)):
                 return False
         return all(group.allows(moved) for group in self.inputs.correlated if len(moved.keys() & group.members) > 1)
 
-    def _extremes(self, site: Site, extent: Extent, trials: list[Moves]) -> tuple[np.ndarray, ...]:
-        """For each trial: by how much the check is missed where the base values pass it, and the term's extremes."""
+    def _extremes(self, site: Site, extent: Extent, trials: list[Positions]) -> tuple[np.ndarray, ...]:
+        """For each trial: how far the term leaves its domain where the base values do not, and its min and max."""
         low, high = LIMITS[site.constraint.domain]
         excess, lowest, highest = np.zeros(len(trials)), np.full(len(trials), np.inf), np.full(len(trials), -np.inf)
-        for evaluator in _frames(self.batch([*trials, {}]), extent):
+        for evaluator in _stage_windows(self.batch([*trials, {}]), extent):
             values = evaluator(site.constraint.term)
             values = np.broadcast_to(values, (*values.shape[:-1], evaluator.size)).reshape(-1, evaluator.size)
             with np.errstate(all="ignore"):
                 missed = np.nan_to_num(np.maximum(low - values, values - high), nan=1.0)
             excess = np.maximum(excess, (missed[:, :-1] * (missed[:, -1:] <= 0)).max(axis=0))
-            lowest, highest = (
-                np.fmin(lowest, np.fmin.reduce(values[:, :-1])),
-                np.fmax(highest, np.fmax.reduce(values[:, :-1])),
-            )
+            lowest = np.fmin(lowest, np.fmin.reduce(values[:, :-1]))
+            highest = np.fmax(highest, np.fmax.reduce(values[:, :-1]))
         return excess, lowest, highest
 
 
-def _frames(batch: Evaluator, extent: Extent) -> Iterator[Evaluator]:
+def _stage_windows(batch: Evaluator, extent: Extent) -> Iterator[Evaluator]:
     stages, kinds = extent
     evaluator = batch.among(kinds)
     length = max(1, _VALUES_AT_ONCE // (len(kinds) * batch.size))
     return (evaluator.at_stages(range(first, min(first + length, stages))) for first in range(0, stages, length))
 
 
-def _within(interval: Interval, domain: str) -> bool:
+def _is_within(interval: Interval, domain: str) -> bool:
     low, high = LIMITS[domain]
     return bool(interval[0].min() >= low and interval[1].max() <= high)
 
 
-def _merged(trials: list[Moves]) -> list[Moves]:
+def _merge_trials(trials: list[Positions]) -> list[Positions]:
     """The distinct trials, the simplest first. Past one batch, those that move different params share a set."""
     distinct = sorted({tuple(trial.items()): trial for trial in trials}.values(), key=len)
-    if len(distinct) <= _MOST_SETS:
+    if len(distinct) <= _MAX_SETS:
         return distinct
-    merged: list[Moves] = []
+    merged: list[Positions] = []
     for trial in distinct:
         other = next((other for other in merged if other.keys().isdisjoint(trial)), None)
         if other is None:

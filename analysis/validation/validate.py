@@ -27,12 +27,12 @@ from sojourn.runtime.passes.outputs import FULL_HISTORY
 
 @dataclass(frozen=True)
 class CheckReport:
-    """All that checking a model found. `compiled` is None if there are errors."""
+    """All that checking a model found."""
 
     diagnostics: tuple[Diagnostic, ...] = ()
-    verdicts: Mapping[Location, constraints.Verdict] = field(default_factory=dict)
-    scenarios: tuple[str, ...] = ()
-    model: CheckedModel | None = None
+    verdicts: Mapping[Location, constraints.Verdict] = field(default_factory=dict)  # by chance node
+    scenarios: tuple[str, ...] = ()  # all that the model declares
+    model: CheckedModel | None = None  # None if there are errors
 
 
 def check_model(request: Request) -> CheckReport:
@@ -48,13 +48,13 @@ def check_model(request: Request) -> CheckReport:
             _lint(model, diagnostics)
         if not diagnostics.failed:
             report = replace(report, model=replace(model, diagnostics=tuple(diagnostics)))
-    except ModelError as fault:  # past a limit, there is no going on
+    except ModelError as fault:  # a limit was exceeded, so checking cannot go on
         diagnostics.add(*fault.diagnostics)
     return replace(report, diagnostics=tuple(diagnostics))
 
 
 def solve(program: Program) -> tuple[Program, Outcome | None]:
-    """Run the base case with every check on. Only that shows whether the trackers' values are too many."""
+    """Solve the base case with every constraint checked. None if the trackers turn out to have too many values."""
     measured = any(run.chain.measures for arm in program.arms for run in arm.runs)
     try:
         base = evaluate(program, program.inputs.base, watch=FULL_HISTORY if measured else None)
@@ -66,7 +66,7 @@ def solve(program: Program) -> tuple[Program, Outcome | None]:
 
 
 def _run_base_case(model: CompiledModel, diagnostics: Diagnostics) -> tuple[CheckedModel, Violations]:
-    """As a cohort, or else as a small simulation."""
+    """Solve the model as a cohort or, failing that, simulate a few people."""
     program, solved = solve(model.program)
     if solved:
         violations = solved.violations
@@ -107,14 +107,13 @@ def _lint(model: CheckedModel, diagnostics: Diagnostics) -> None:
 
 
 def added_by(scenarios: Mapping[str, CheckReport], base: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
-    """What each scenario adds to the faults of the base case."""
+    """The diagnostics that each scenario adds to those of the base case, each naming its scenario."""
     known = {(diagnostic.severity, diagnostic.code, diagnostic.span) for diagnostic in base}
-    found = []
+    added = []
     for name, report in scenarios.items():
         for diagnostic in report.diagnostics:
-            if (
-                key := (diagnostic.severity, diagnostic.code, diagnostic.span)
-            ) not in known and diagnostic.code != "unused":
+            key = (diagnostic.severity, diagnostic.code, diagnostic.span)
+            if key not in known and diagnostic.code != "unused":
                 known.add(key)
-                found.append(replace(diagnostic, message=f"In the scenario `{name}`: {diagnostic.message}"))
-    return tuple(found)
+                added.append(replace(diagnostic, message=f"In the scenario `{name}`: {diagnostic.message}"))
+    return tuple(added)
