@@ -24,7 +24,9 @@ from sojourn.analysis.formatting import extent
 from sojourn.compiler.lints.discounting import BY_HAND_HINT, describe_rate_change
 from sojourn.grammar.diagnostics import Span, describe_line
 from sojourn.grammar.wording import listing
+from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Chain, Run
 from sojourn.runtime.ir.terms import STAGE, Term, Terms, bottom_up
 
@@ -37,7 +39,7 @@ def check_discounting(context: AuditContext) -> Finding:
     for arm in context.program.arms:
         for step in arm.tree:
             for payoff, amount in step.payoffs:
-                calls = (part for part in bottom_up([amount]) if part.op == "discount")
+                calls = (part for part in bottom_up([amount]) if part.op is fn.DISCOUNT)
                 span = span_of(step, amount) or arm.cohort.span
                 rates += [(payoff, context.evaluator.scalar(call.args[1]), span) for call in calls]
     for run, cycles in {h.run.chain: (h.run, len(h.counts) - 1) for _, h in context.histories()}.values():
@@ -138,7 +140,7 @@ def _in_chain(context: AuditContext, run: Run, cycles: int, rates: list[Rate], f
             twice = bool(formula and rate and _at_own_rate(evaluator, part, formula, years))
             if change := describe_rate_change(part, chain, cycles, context.evaluator):
                 faults.append(Failure(f"The discount rate here {change} {BY_HAND_HINT}", span))
-            if part.op == "discount":
+            if part.op is fn.DISCOUNT:
                 called, pace = float(series(evaluator, part.args[1])[0]), _slope(evaluator, part.args[2]) / years
                 # A time that does not grow brings a later sum back to this cycle, which the payoff's rate cannot do.
                 twice = bool(rate and called > 0 and (pace > 0 or (np.isnan(pace) and part.args[2].flags & STAGE)))
@@ -156,10 +158,10 @@ def _at_own_rate(evaluator: Evaluator, term: Term, rate: Term, years: float) -> 
     if not term.flags & STAGE:
         return False
     yearly = series(evaluator, rate)[0]
-    if term.op == "exp":
+    if term.op is fn.EXP:
         return bool(term.inputs & rate.inputs and np.isclose(_slope(evaluator, term.args[0]), -yearly * years))
-    power, sign = (term.args[1], -1) if term.op == "/" else (term, 1)
-    if power.op != "^":
+    power, sign = (term.args[1], -1) if term.op is Op.DIVIDE else (term, 1)
+    if power.op is not Op.POWER:
         return False
     base, pace = series(evaluator, power.args[0])[0], sign * _slope(evaluator, power.args[1])
     return bool(pace and np.isclose(base ** -np.sign(pace), [1 + yearly, (1 + yearly) ** years], rtol=1e-9).any())
@@ -167,7 +169,7 @@ def _at_own_rate(evaluator: Evaluator, term: Term, rate: Term, years: float) -> 
 
 def _at_zero(context: AuditContext) -> Iterator[Failure]:
     terms = Terms()
-    factor = terms.apply("discount", terms.one, terms.zero, terms.stage)
+    factor = terms.apply(fn.DISCOUNT, terms.one, terms.zero, terms.stage)
 
     def free(run: Run) -> Chain:
         return replace(

@@ -14,12 +14,13 @@ from sojourn.compiler.checks.sites import Site
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.inputs import Inputs
+from sojourn.runtime.ir.operators import COMPARISON_OPS
 from sojourn.runtime.ir.program import Chain
-from sojourn.runtime.ir.terms import PERSON, TUNNEL, Term, bottom_up
+from sojourn.runtime.ir.terms import PERSON, TUNNEL, Term, TrackerTerm, TunnelTerm, bottom_up
 
-_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _MAX_COUNTS, _LOOK_AHEAD = 10_000, 1200
 
 
@@ -48,7 +49,7 @@ def warn_of_caps(inputs: Inputs, sites: Iterable[Site], origins: Origins, diagno
         if not (site.live and run and constraint.term.flags & PERSON) or constraint.term.broken:
             continue
         for term in bottom_up([constraint.term], lambda term: not term.flags & PERSON):
-            counter = _find_counter(term, run.chain, site.state) if term.op in _COMPARISONS else None
+            counter = _find_counter(term, run.chain, site.state) if term.op in COMPARISON_OPS else None
             if counter is None or (term, counter) in seen or constraint.domain in ("rest", "sum"):
                 continue
             seen.add((term, counter))
@@ -62,20 +63,20 @@ def _find_counter(comparison: Term, chain: Chain, state: int | None) -> _Counter
     """The one limited counter that the comparison reads, if it reads nothing else that changes."""
     parts = list(bottom_up([comparison], lambda term: not term.flags & PERSON))
     if comparison.flags == PERSON and comparison.trackers.bit_count() == 1:
-        tracker = next(part for part in parts if part.op == "tracker")
-        return _Counter(tracker, None) if chain.trackers[tracker.data[0]].limits else None
+        tracker = next(part for part in parts if isinstance(part, TrackerTerm))
+        return _Counter(tracker, None) if chain.trackers[tracker.index].limits else None
     limit = None if state is None else chain.states[state].tunnels
     if limit and not limit.term.broken and comparison.flags == PERSON | TUNNEL and not comparison.trackers:
-        tunnel = next(part for part in parts if part.op == "tunnel")
+        tunnel = next(part for part in parts if isinstance(part, TunnelTerm))
         stopped = (part for part in parts if limit.term.inputs and part.args == (tunnel, limit.term))
-        return _Counter(next((part for part in stopped if part.op == "min"), tunnel), limit.term)
+        return _Counter(next((part for part in stopped if part.op is fn.MIN), tunnel), limit.term)
     return None
 
 
 def _describe_caps(
     comparison: Term, counter: _Counter, chain: Chain, inputs: Inputs, span: Span
 ) -> Iterator[tuple[Code, str, str]]:
-    tracker = None if counter.limit else chain.trackers[counter.term.data[0]]
+    tracker = chain.trackers[counter.term.index] if isinstance(counter.term, TrackerTerm) else None
     for when, evaluator in range_ends(inputs, comparison.inputs):
         low, high = (1, evaluator.scalar(counter.limit)) if counter.limit else (tracker and tracker.limits) or (0, 0)
         if not (0 <= high - low < _MAX_COUNTS and float(high).is_integer()):

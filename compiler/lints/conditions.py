@@ -17,8 +17,10 @@ from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, warning
 from sojourn.grammar.printer import print_formula
 from sojourn.grammar.wording import figure
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.attributes import tunnel_of
 from sojourn.runtime.ir.functions import FUNCTIONS
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import MOST_CYCLES
 from sojourn.runtime.ir.terms import PERSON, STAGE, TUNNEL, Term
 
@@ -121,7 +123,7 @@ def _check_between_cycles(context: LintContext, condition: s.Operation) -> Diagn
             if not (len(steps) and steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-6)):
                 continue
             due = _times_due(times[0], times[-1], equality.value, equality.period)
-            met = int((_series(context, term, len(times)) == (term.op == "==")).sum())
+            met = int((_series(context, term, len(times)) == (term.op is Op.EQUAL)).sum())
             if met < min(due, len(times)):
                 return _missed_time_warning(
                     condition, *equality.sides, due, met, in_years=math.isclose(steps[0], use.cycle_length)
@@ -135,14 +137,14 @@ def _as_equality(context: LintContext, condition: s.Operation, term: Term) -> _E
     for side in (0, 1):
         moving, other = term.args[side], term.args[1 - side]
         sides = unbracketed(condition.operands[side]), condition.operands[1 - side]
-        if other.op in ("floor", "ceil", "trunc", "round") and other.args[0] is moving:
+        if other.op in (fn.FLOOR, fn.CEIL, fn.TRUNC, fn.ROUND) and other.args[0] is moving:
             remainder = s.Call(s.Name("mod"), (sides[0], s.Number(Fraction(1))))
-            return None if term.op == ">" else _Equality(moving, 0, 1, (remainder, s.Number(Fraction(0))))
+            return None if term.op is Op.GREATER else _Equality(moving, 0, 1, (remainder, s.Number(Fraction(0))))
         if moving.flags and not other.flags:
-            value, is_periodic = base.scalar(other), moving.op == "mod" and not moving.args[1].flags
-            if is_periodic and (term.op != ">" or (side == 0 and value == 0)):
+            value, is_periodic = base.scalar(other), moving.op is fn.MOD and not moving.args[1].flags
+            if is_periodic and (term.op is not Op.GREATER or (side == 0 and value == 0)):
                 return _Equality(moving.args[0], value, base.scalar(moving.args[1]), sides)
-            return None if term.op == ">" else _Equality(moving, value, None, sides)
+            return None if term.op is Op.GREATER else _Equality(moving, value, None, sides)
     return None
 
 
@@ -225,7 +227,7 @@ def _count_reached(term: Term, use: ChainUse) -> int:
     """At how many stages, or tunnel positions, the condition is evaluated. Nobody moves at the last stage."""
     if term.flags & TUNNEL and not use.can_stay:
         return 1
-    return max(use.cycles, 1) if term.op == "==" and use.role != "other" else use.cycles + 1
+    return max(use.cycles, 1) if term.op is Op.EQUAL and use.role != "other" else use.cycles + 1
 
 
 def _why_constant(clock: str, uses: Sequence[tuple[int, ChainUse]], *, turns_later: bool) -> tuple[str, str]:

@@ -7,6 +7,7 @@ import numpy as np
 from sojourn.compiler.lints.context import LintContext
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.model_printer import print_line
+from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import MOST_CYCLES, Chain
 from sojourn.runtime.ir.terms import STAGE, Term
@@ -36,7 +37,7 @@ def warn_of_unchained_rates(context: LintContext, diagnostics: Diagnostics) -> N
 
 def describe_rate_change(discount: Term, chain: Chain, cycles: int, evaluator: Evaluator) -> str:
     """How a rate that discounts from the start changes within the cycles, as the end of a sentence. Else ""."""
-    if discount.op != "discount" or any(term.flags != STAGE for term in discount.args[1:]):
+    if discount.op is not fn.DISCOUNT or any(term.flags != STAGE for term in discount.args[1:]):
         return ""
     last = cycles - 1 if chain.timing in ("start", "within_cycle") else cycles
     stages = evaluator.at_stages(range(max(last, 0) + 1))

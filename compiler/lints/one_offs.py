@@ -18,6 +18,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.printer import print_formula
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir.operators import COMPARISON_OPS, Op
 from sojourn.runtime.ir.program import Reward, Run
 from sojourn.runtime.ir.terms import PERSON, STAGE, TUNNEL, Term, bottom_up
 from sojourn.runtime.ir.timing import stage_weights
@@ -60,9 +61,9 @@ def _find_one_off(context: LintContext, run: Run, index: int, reward: Reward, pa
         amount = context.evaluate_by_stage(run, reward.amount)[0]
         return _OneOff(reward.payoff, 0, 0) if is_cost and amount and not pay.per else None
     for test in bottom_up([reward.amount], lambda term: not term.flags & (STAGE | TUNNEL)):
-        if test.op not in COMPARISONS or test.trackers or test.flags not in (STAGE, PERSON | TUNNEL):
+        if test.op not in COMPARISON_OPS or test.trackers or test.flags not in (STAGE, PERSON | TUNNEL):
             continue
-        if pay.per and test.op not in ("==", "!="):  # a rate for a period, which happens to last one cycle
+        if pay.per and test.op not in (Op.EQUAL, Op.NOT_EQUAL):  # a rate for a period, which happens to last one cycle
             continue
         if test.flags == STAGE:
             stage = _odd_one_out(context.evaluate_by_stage(run, test))
@@ -76,7 +77,7 @@ def _find_one_off(context: LintContext, run: Run, index: int, reward: Reward, pa
                 continue
             once, usual = (context.evaluate_by_stage(run, reward.amount, tunnel)[0] for tunnel in (1, 2))
         # A higher rate or utility in the first year is no one-off amount.
-        is_extra = test.op in ("==", "!=") and not has_word(words.QALY, payoff.name, payoff.label)
+        is_extra = test.op in (Op.EQUAL, Op.NOT_EQUAL) and not has_word(words.QALY, payoff.name, payoff.label)
         if abs(once) > abs(usual) and (usual == 0 or is_extra):
             return _OneOff(reward.payoff, stage, usual)
     return None

@@ -21,7 +21,9 @@ from sojourn.compiler.lints.words import has_word
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, warning
 from sojourn.grammar.printer import print_formula
-from sojourn.runtime.ir.terms import CLOCKS, Term
+from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir.operators import Op
+from sojourn.runtime.ir.terms import CLOCKS, InputTerm, Term
 
 
 def warn_of_rates(context: LintContext, diagnostics: Diagnostics) -> None:
@@ -90,21 +92,21 @@ def _find_unconverted_calls(
         if term in seen:
             continue
         seen.add(term)
-        if term.op == "rate_to_prob":
+        if term.op is fn.RATE_TO_PROB:
             written = context.bindings.origins.get(term, {})
             spans = [span for span in written if place.holds(span)]
             if not spans:
                 spans = [span for span in written if not context.is_in_a_branch(span)]
             yield from (calls[span] for span in spans if span in calls)
-        elif term.op == "input":
-            stack.append(inputs.inputs[term.data].value)
-        elif term.op in ("if", "choose"):
+        elif isinstance(term, InputTerm):
+            stack.append(inputs.inputs[term.index].value)
+        elif term.op in (fn.IF, fn.CHOOSE):
             stack += term.args[1:]
-        elif term.op in ("prob_factor", "/"):
+        elif term.op in (fn.PROB_FACTOR, Op.DIVIDE):
             if not _is_one_cycle(context, term.args[1], 1 / cycle_length):
                 stack.append(term.args[0])
-        elif term.op in ("+", "-", "min", "max") or (
-            term.op == "*" and not any(_is_one_cycle(context, factor, cycle_length) for factor in term.args)
+        elif term.op in (Op.ADD, Op.SUBTRACT, fn.MIN, fn.MAX) or (
+            term.op is Op.MULTIPLY and not any(_is_one_cycle(context, factor, cycle_length) for factor in term.args)
         ):
             stack += term.args
 

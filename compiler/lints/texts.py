@@ -7,7 +7,7 @@ from sojourn.compiler.lints.words import to_words
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span
 from sojourn.grammar.printer import quote
-from sojourn.runtime.ir.terms import bottom_up
+from sojourn.runtime.ir.terms import TextTerm, bottom_up
 
 _MIN_WORD_LENGTH, _MAX_TEXT_LENGTH = 3, 200
 
@@ -44,7 +44,7 @@ def _texts(context: LintContext, formula: s.Formula) -> list[str]:
     if isinstance(formula, s.Text):
         return [formula.value]
     parts = bottom_up(context.bound_terms(formula), lambda term: not term.is_text)
-    return [part.data[1] for part in parts if part.op == "text"]
+    return [part.string for part in parts if isinstance(part, TextTerm)]
 
 
 def _is_typo(one: str, other: str) -> bool:

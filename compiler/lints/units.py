@@ -23,7 +23,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
 from sojourn.grammar.printer import print_formula
 from sojourn.runtime.ir.program import State
-from sojourn.runtime.ir.terms import Term
+from sojourn.runtime.ir.terms import NumberTerm, Term
 
 _MAX_UTILITY = 1.03  # a week may be written as 1 / 52 of a year, and four weeks as 1 / 13
 
@@ -128,7 +128,9 @@ def _recurring_amounts(state: State, index: int) -> Iterator[tuple[int, Term, Sp
     is_tunnel_step = not state.share and all(target != index for target, _ in state.moves)
     for reward in state.rewards:
         # A state that lasts one cycle may well pay for the rest of a life.
-        if not reward.when and not (is_tunnel_step and reward.amount.op == "number" and reward.amount.data > 1):
+        if not reward.when and not (
+            is_tunnel_step and isinstance(reward.amount, NumberTerm) and reward.amount.value > 1
+        ):
             yield reward.payoff, reward.amount, reward.constraint.span
     if is_tunnel_step:
         return
