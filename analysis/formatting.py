@@ -22,37 +22,43 @@ class ColumnFormat:
     def __call__(self, value: float | None) -> str:
         if value is None or not math.isfinite(value):
             return "–"
-        if value and (self._decimals > 10 or abs(value) >= 1e15 or abs(value) < 10.0**-self._decimals):
-            return f"{value:.4g}" if self._decimals > 10 or abs(value) >= 1e15 else f"{value:.2g}"
+        if value and (self._decimals > 10 or abs(value) >= 1e15):
+            return f"{value:.4g}"
+        if value and abs(value) < 10.0**-self._decimals:  # too small for the column's decimals
+            return f"{value:.2g}"
         return f"{value + 0.0:,.{self._decimals}f}"
 
 
 def amount(value: float | None) -> str:
+    """Write one number as a table would: `12,345.7`, or a dash if it has no value."""
     return ColumnFormat([value])(value)
 
 
 def rounded(value: float, digits: int) -> str:
-    """To so many significant digits."""
+    """Write a number to so many significant digits."""
     return amount(float(f"{value:.{digits}g}"))
 
 
 def percent(share: float) -> str:
-    """Only none is 0%, and only all is 100%."""
+    """Write a share as a percentage. Only exactly none is 0%, and only exactly all is 100%."""
     if share in (0, 1):
         return f"{share:.0%}"
-    return "<0.1%" if share < 0.001 else ">99.9%" if share > 0.999 else f"{share:.1%}"
+    if share < 0.001:
+        return "<0.1%"
+    return ">99.9%" if share > 0.999 else f"{share:.1%}"
 
 
 def extent(values: Collection[float], write: Callable[[float], str]) -> str:
-    """From the lowest to the highest, or one figure where those read the same."""
+    """Write "lowest to highest", or one number if the two read the same."""
     return " to ".join(dict.fromkeys(map(write, (min(values), max(values)))))
 
 
 def figures(rows: Sequence[Sequence[float | None]], digits: int = 6) -> list[list[str]]:
+    """Write a table's numbers, with the same decimals throughout each column."""
     columns = [ColumnFormat(column, digits) for column in zip(*rows, strict=True)]
     return [[write(value) for write, value in zip(columns, row, strict=True)] for row in rows]
 
 
 def plain(value: Any) -> float | None:
-    """A number as strict JSON holds it."""
+    """A number as strict JSON holds it: None for NaN and the infinities, and no negative zero."""
     return float(value) + 0.0 if value is not None and math.isfinite(value) else None

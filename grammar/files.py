@@ -1,4 +1,4 @@
-"""Read users' files, however their editor saved them."""
+"""Read and decode users' files, however their editor saved them. A model's files are reached through `sources`."""
 
 import re
 import stat
@@ -17,17 +17,17 @@ class MissingFileError(ModelError):
     """There is no file at a path."""
 
 
-def read_bytes(path: Path, most: int, named_at: Span = NOWHERE) -> bytes:
-    """The file's content. A fault points at the line that named the file, or else at the file."""
+def read_bytes(path: Path, limit: int, named_at: Span = NOWHERE) -> bytes:
+    """Read a file of at most `limit` bytes. An error points at the line that named the file, or else at the file."""
     place = Span(Source(str(path), ""), 0, 0) if named_at is NOWHERE else named_at
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
             raise ModelError(error("file", f"`{path}` is a folder, not a file.", place, "Name a file inside it."))
-        if status.st_size > most:
-            raise too_large(str(path), most, place)
+        if status.st_size > limit:
+            raise too_large(str(path), limit, place)
         with path.open("rb") as file:
-            content = file.read(status.st_size if stat.S_ISREG(status.st_mode) and status.st_size else most + 1)
+            content = file.read(status.st_size if stat.S_ISREG(status.st_mode) and status.st_size else limit + 1)
     except FileNotFoundError:
         similar = find_similar_file(path)
         hint = f"Did you mean `{similar}`?" if similar else "Check its name and its folder."
@@ -36,14 +36,15 @@ def read_bytes(path: Path, most: int, named_at: Span = NOWHERE) -> bytes:
         reason = getattr(problem, "strerror", None) or problem
         hint = "Check its name, and that you may open it."
         raise ModelError(error("file", f"`{path}` cannot be read: {reason}.", place, hint)) from None
-    if len(content) > most:
-        raise too_large(str(path), most, place)
+    if len(content) > limit:
+        raise too_large(str(path), limit, place)
     return content
 
 
-def too_large(name: str, most: int, place: Span = NOWHERE) -> ModelError:
-    message = f"`{name}` is larger than the limit of {most // MEGABYTE} MB."
-    hint = "Move large tables to CSV files." if most == MOST_SOURCE_BYTES else "Keep only the rows that are read."
+def too_large(name: str, limit: int, place: Span = NOWHERE) -> ModelError:
+    """The error for a file or a text that exceeds its size limit."""
+    message = f"`{name}` is larger than the limit of {limit // MEGABYTE} MB."
+    hint = "Move large tables to CSV files." if limit == MOST_SOURCE_BYTES else "Keep only the rows that are read."
     return ModelError(error("limit", message, place, hint))
 
 
@@ -59,13 +60,14 @@ def encoding_of(content: bytes) -> str:
 
 
 def _is_western(content: bytes) -> bool:
-    """Not UTF-8, even in part, and without the runs of accented letters that another script would turn into."""
+    """Whether it is Windows-1252: not UTF-8 even in part, and without the runs of accents that other scripts become."""
     if not content.decode("utf-8", errors="ignore").isascii() or re.search(rb"[\xc0-\xff]{4}", content):
         return False
     return "\ufffd" not in content.decode(LEGACY, errors="replace")
 
 
 def decode(name: str, content: bytes) -> Source:
+    """Turn a file's bytes into a source, in whichever encoding they are. Raises `ModelError` if they are not text."""
     encoding = encoding_of(content)
     source = source_of(name, content.decode(encoding, errors="replace").removesuffix("\x1a"))
     if "\0" in source.text:
@@ -82,6 +84,7 @@ def decode(name: str, content: bytes) -> Source:
 
 
 def source_of(name: str, text: str) -> Source:
+    """Make a source of a text, with plain line breaks and no byte-order mark."""
     return Source(name, text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
 
 

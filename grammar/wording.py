@@ -1,4 +1,7 @@
-"""Small helpers for the text of messages: lists, plurals, numbers and spelling suggestions."""
+"""Small helpers for the text of messages: lists, plurals, numbers and spelling suggestions.
+
+The numbers of results, with thousands marks and aligned decimals, are written by `analysis.formatting`.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-_MOST_LISTED = 8
+_MAX_LISTED = 8
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:
@@ -20,46 +23,54 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
 
 
 def suggest(name: str, known: Iterable[str], otherwise: str) -> str:
+    """A hint that offers the nearest known name, or `otherwise` if none is close."""
     near = nearest(name, known)
     return f"Did you mean `{near}`?" if near else otherwise
 
 
-def joined(items: Iterable[str], word: str = "and", most: int = _MOST_LISTED) -> str:
-    """a, b and c."""
+def joined(items: Iterable[str], word: str = "and", most: int = _MAX_LISTED) -> str:
+    """Join items as "a, b and c". Past `most` items, the list ends with "and 3 more"."""
     shown = list(items)
     if len(shown) > most:
         shown[most - 1 :] = [f"{len(shown) - most + 1} more"]
     return f"{', '.join(shown[:-1])} {word} {shown[-1]}" if len(shown) > 1 else "".join(shown)
 
 
-def listing(names: Iterable[str], word: str = "and", most: int = _MOST_LISTED) -> str:
-    """`a`, `b` and `c`."""
+def listing(names: Iterable[str], word: str = "and", most: int = _MAX_LISTED) -> str:
+    """Join names, each in backticks: "`a`, `b` and `c`"."""
     return joined((f"`{name}`" for name in names), word, most)
 
 
 def plural(count: int, noun: str) -> str:
+    """A count with its noun: "1 error", "2 strategies"."""
     return f"{count:,} " + (noun if count == 1 else re.sub(r"(?<=[^aeiou])y$", "ie", noun) + "s")
 
 
 def shorten(text: str, most: int = 200) -> str:
+    """Cut the middle out of a text that is longer than `most` characters."""
     return text if len(text) <= most else f"{text[: most - 45]} … {text[-40:]}"
 
 
 def printable(text: str) -> str:
-    """Users' text must not drive the terminal, nor break an XML file."""
+    """Replace the control characters in a user's text, which could drive the terminal or break an XML file."""
     return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "\ufffd", text.replace("\t", " "))
 
 
 def cell_width(text: str) -> int:
+    """How many columns of a terminal the text takes: two for a wide character, and none for a combining one."""
     wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
     return len(text) + wide - sum(unicodedata.category(character) in ("Mn", "Cf") for character in text)
 
 
 def figure(value: float) -> str:
-    """Short, but never so rounded that a breach looks like 0 or 1."""
-    return next(text for digits in (6, 12, 17) if (text := f"{value:.{digits}g}") != "1" or value == 1 or digits == 17)
+    """Write a value for a diagnostic, in 6 digits, or in more where those would round it to 1."""
+    for digits in (6, 12):
+        if (text := f"{value:.{digits}g}") != "1":
+            return text
+    return f"{value:.17g}"
 
 
 def sentence(*pieces: str) -> str:
+    """Join the pieces that are not empty with spaces, and start with a capital."""
     text = " ".join(piece for piece in pieces if piece)
     return text[0].upper() + text[1:]

@@ -1,4 +1,4 @@
-"""From a path or a name, and what the user changes for this run, to the compiler's report."""
+"""Load a model from a path or a shipped model's name, with what the user changes for this run."""
 
 from __future__ import annotations
 
@@ -33,6 +33,7 @@ Changes = Mapping[str, Formula] | None
 def compile_file(
     path: PathLike, scenario: Names, changes: Changes, wtp: Formula | None, confine: bool
 ) -> tuple[Request, CheckReport]:
+    """Read and check a model, importing it first if it is a TreeAge file."""
     if Path(path).suffix.lower() in (".trex", ".tre"):
         imported = import_file(Path(path), scenario, changes, wtp)
         return imported.request, imported.report
@@ -41,6 +42,7 @@ def compile_file(
 
 
 def import_file(file: Path, scenario: Names, changes: Changes, wtp: Formula | None) -> ImportedModel:
+    """Import a TreeAge file, and check the model that it gives."""
     from sojourn.analysis.porting.importer import run_import
     from sojourn.compiler.treeage.reader import read_document
 
@@ -66,22 +68,24 @@ def read_request(path: PathLike, confine: bool = False) -> Request:
 
 
 def changed(request: Request, scenario: Names, changes: Changes, wtp: Formula | None) -> Request:
+    """The request with `--set` and `--wtp` added to it, and with these scenarios in place of its own."""
     overrides = {let.name.name: let for let in request.overrides}
     for written, value in (changes or {}).items():
         name = unicodedata.normalize("NFC", written)
-        source = Source("--set", f"{name}={_text(value)}")
+        source = Source("--set", f"{name}={_formula_text(value)}")
         formula = parse_formula(Span(source, len(name) + 1, len(source.text)))
         span = Span(source, 0, len(source.text))
         overrides[name] = s.Let(s.Name(name, span=Span(source, 0, len(name))), formula, span=span)
     if wtp is not None:
-        source = Source("--wtp", _text(wtp))
+        source = Source("--wtp", _formula_text(wtp))
         request = replace(request, wtp=parse_formula(Span(source, 0, len(source.text))))
     named = [scenario] if isinstance(scenario, str) else list(scenario or ())
+    # A scenario that is named twice applies at its later place.
     once_each = tuple(name for place, name in enumerate(named) if name not in named[place + 1 :])
     return replace(request, scenarios=once_each, overrides=tuple(overrides.values()))
 
 
-def _text(value: Formula) -> str:
+def _formula_text(value: Formula) -> str:
     if isinstance(value, str):
         return value.replace("\n", " ")
     if not isinstance(value, numbers.Real) or not math.isfinite(value):

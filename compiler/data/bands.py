@@ -19,7 +19,7 @@ _FROM = re.compile(
 _BELOW = re.compile(r"(?:<|under|below|less than) ?(0*[1-9]\d*)", re.ASCII)
 _UP_TO = re.compile(r"(?:≤|<=) ?(\d+)|(\d+) (?:and|or) (?:under|younger|less)", re.ASCII)
 _ABOVE = re.compile(r"(?:>|over|above) ?(\d+)", re.ASCII)
-_FIGURES = re.compile(r"\d[\d.,' ]*", re.ASCII)
+_DIGITS = re.compile(r"\d[\d.,' ]*", re.ASCII)
 _PLAIN_BAND = re.compile(r"[\d.]+\s*(\+|[-–—−]\s*[\d.]+)", re.ASCII)
 _MONTH = r"(?:jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _DATE = re.compile(
@@ -29,44 +29,54 @@ _DATE = re.compile(
 )
 
 
-def never_a_name(key: str) -> bool:
-    """The other forms, such as `<65`, can also be the names of rows."""
+def is_always_numeric(key: str) -> bool:
+    """Whether a key is a plain number or band. Other forms, such as `<65`, can also be the names of rows."""
     return is_number(key) or bool(_PLAIN_BAND.fullmatch(key))
 
 
 def looks_numeric(key: str) -> bool:
-    return never_a_name(key) or figures(key) is not None or band(key) is not None or above(key) is not None
+    """Whether a key can be read as a number or a band, in any of the forms."""
+    return (
+        is_always_numeric(key)
+        or extract_number(key) is not None
+        or parse_band(key) is not None
+        or parse_above(key) is not None
+    )
 
 
 def is_date(key: str) -> bool:
+    """Whether a key looks like a date, which a spreadsheet may have made of a band such as `5-9`."""
     return bool(_DATE.fullmatch(key))
 
 
-def figures(key: str) -> str | None:
-    """The number in a key that is one, as in `40 years`."""
+def extract_number(key: str) -> str | None:
+    """The number in a key that stands for a single number: "40" for `40 years`."""
     if is_number(key):
         return key
-    return _bare(key) if _FIGURES.fullmatch(_bare(key)) and not is_date(key) else None
+    bare = _strip_units(key)
+    return bare if _DIGITS.fullmatch(bare) and not is_date(key) else None
 
 
-def band(key: str) -> Band | None:
-    key = _bare(key)
-    if (found := _CLOSED.fullmatch(key)) and float(found[1]) <= float(found[2]):
-        return float(found[1]), float(found[2]) + 1
-    if found := _FROM.fullmatch(key):
-        return float(found[1] or found[2]), math.inf
-    if found := _BELOW.fullmatch(key):
-        return 0, float(found[1])
-    if found := _UP_TO.fullmatch(key):
-        return 0, float(found[1] or found[2]) + 1
+def parse_band(key: str) -> Band | None:
+    """A band's start and exclusive end: (40, 45) for `40-44`. None if the key is not a band."""
+    key = _strip_units(key)
+    if (match := _CLOSED.fullmatch(key)) and float(match[1]) <= float(match[2]):
+        return float(match[1]), float(match[2]) + 1
+    if match := _FROM.fullmatch(key):
+        return float(match[1] or match[2]), math.inf
+    if match := _BELOW.fullmatch(key):
+        return 0, float(match[1])
+    if match := _UP_TO.fullmatch(key):
+        return 0, float(match[1] or match[2]) + 1
     return None
 
 
-def above(key: str) -> float | None:
+def parse_above(key: str) -> float | None:
     """The 85 of `>85`, which some write for `85+` and others for `86+`."""
-    found = _ABOVE.fullmatch(_bare(key))
-    return float(found[1]) if found else None
+    match = _ABOVE.fullmatch(_strip_units(key))
+    return float(match[1]) if match else None
 
 
-def _bare(key: str) -> str:
+def _strip_units(key: str) -> str:
+    """The key in lower case, without a footnote mark and words such as "aged" and "years"."""
     return _YEARS.sub("", " ".join(FOOTNOTE.sub("", key).lower().split()))

@@ -32,46 +32,56 @@ _POWERS = str.maketrans({"³": "^3", "⁴": "^4", "⁵": "^5", "⁶": "^6"})
 
 @dataclass(frozen=True)
 class Scale:
-    """The numbers are to be divided by `size`, or else multiplied. A bare round number may mean either."""
+    """A scale that a text states. A bare round number may mean either dividing or multiplying by `size`."""
 
     text: str
     size: int
     divides: bool
     multiplies: bool
 
-    def is_met(self, per: Fraction) -> bool:
+    def is_applied_by(self, per: Fraction) -> bool:
+        """Whether a table's `per` already accounts for this scale."""
         return (self.divides and per == self.size) or (self.multiplies and per * self.size == 1)
 
 
-def scales(text: str) -> list[Scale]:
-    found = []
+def find_scales(text: str) -> list[Scale]:
+    """Every scale that a title or a column's name states, such as `%` or `per 100,000`."""
+    scales = []
     for match in _SCALE.finditer(text):
-        size = 100 if match["percent"] else 1000 if match["permille"] else 1
-        size *= _count(match["count"] or match["round"] or "1") * _times(match["times"] or match["word"] or "")
+        size = 1
+        if match["percent"]:
+            size = 100
+        elif match["permille"]:
+            size = 1000
+        size *= _parse_count(match["count"] or match["round"] or "1") * _parse_multiplier(
+            match["times"] or match["word"] or ""
+        )
         if size >= 100 or (size == 10 and "/" not in match[0]):
-            found.append(Scale(shorten(match[0]), size, not match["word"], bool(match["word"] or match["round"])))
-    return found
+            scales.append(Scale(shorten(match[0]), size, not match["word"], bool(match["word"] or match["round"])))
+    return scales
 
 
-def unmet(subject: str, text: str, span: Span, per: Fraction | None) -> list[Diagnostic]:
+def check_stated_scale(subject: str, text: str, span: Span, per: Fraction | None) -> list[Diagnostic]:
     """A warning if `text` states a scale that a table's `per` does not apply. Draws have no `per`."""
-    stated = scales(text)
-    if not stated or any(scale.is_met(per or Fraction(1)) for scale in stated):
+    stated = find_scales(text)
+    if not stated or any(scale.is_applied_by(per or Fraction(1)) for scale in stated):
         return []
     scale, divided = stated[0], per not in (None, 1)
     effect = f"the table divides by {float(per or 1):,.12g}" if divided else "the numbers are read as they stand"
     divide = f"write `per {scale.size:_}` on the table" if per else f"divide by {scale.size:_} in the formulas"
-    ways = [divide] * scale.divides + [f"multiply by {scale.size:_} in the formulas"] * scale.multiplies
+    ways = [divide] if scale.divides else []
+    if scale.multiplies:
+        ways.append(f"multiply by {scale.size:_} in the formulas")
     hint = f"If it gives their scale, {' or '.join(ways)}. If it does not, or the formulas apply it, reword it."
     return [warning("data-scale", f"{subject} speaks of `{scale.text}`, but {effect}.", span, hint)]
 
 
-def _count(figures: str) -> int:
-    base, _, power = figures[:30].translate(_POWERS).partition("^")
+def _parse_count(digits: str) -> int:
+    base, _, power = digits[:30].translate(_POWERS).partition("^")
     count: int = int(re.sub(r"\D", "", base)) ** int(power or 1)
     return count
 
 
-def _times(word: str) -> int:
+def _parse_multiplier(word: str) -> int:
     short = {"": 1, "k": 10**3, "m": 10**6}.get(word.lower())
     return short or next(size for size, words in reversed(_WORDS.items()) if re.fullmatch(words, word, re.I))

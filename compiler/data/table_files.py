@@ -8,18 +8,19 @@ import re
 from itertools import compress
 
 from sojourn.compiler.data.grids import Grid, find_table
-from sojourn.compiler.data.numerals import numeral
+from sojourn.compiler.data.numerals import parse_numeral
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, Source, error, warning
 from sojourn.grammar.files import LEGACY, decode, encoding_of
 from sojourn.grammar.sources import SourceProvider
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-_DECLARED = re.compile(r'"?sep=([^\w\s"]|\t)"?[,;\t]*\n', re.I)
-_SAMPLE = 50_000  # characters in which to look for the separator
+_DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w\s"]|\t)"?[,;\t]*\n', re.I)
+_SAMPLE_LENGTH = 50_000  # characters in which to look for the separator
 
 
 def grid_in_place(table: s.Table) -> Grid:
+    """The cells of a table that is written in the model itself."""
     rows = table.rows
     texts = [[cell.text for cell in row] for row in rows]
     return Grid(texts, lambda row, column: rows[row][min(column, len(rows[row]) - 1)].span, in_place=True)
@@ -42,7 +43,7 @@ def read_grid(file: s.Text, sheet: s.Text | None, sources: SourceProvider, namin
 
         name, rows = read_sheet(content, file, sheet, naming)
         source = Source(f"{path}[{name}]", "\n".join(", ".join(row).lstrip(", ") for row in rows))
-        return _table(source, rows, list(range(1, len(rows) + 1)), "")
+        return _build_grid(source, rows, list(range(1, len(rows) + 1)), "")
     if sheet:
         raise ModelError(error("table", f"`{file.value}` is not a workbook.", sheet.span, "Leave out `sheet`."))
     try:
@@ -53,22 +54,23 @@ def read_grid(file: s.Text, sheet: s.Text | None, sources: SourceProvider, namin
     grid = _read_csv(source)
     if encoding_of(content) == LEGACY:
         for row, cells in enumerate(grid.rows):
-            if name := next((c for c in cells[: 1 if row else None] if re.search(r"(?![\0-\x7f])\w", c)), ""):
+            names = cells[:1] if row else cells  # a row's key, or the header
+            if name := next((name for name in names if re.search(r"(?![\0-\x7f])\w", name)), ""):
                 message = f"This file is not UTF-8. Read as Western European text, it has the name `{name}`."
-                grid.doubts.append(warning("data-encoding", message, grid.span(row), "Save it as CSV UTF-8."))
+                grid.warnings.append(warning("data-encoding", message, grid.span(row), "Save it as CSV UTF-8."))
                 break
     return grid
 
 
-def _table(source: Source, rows: list[list[str]], lines: list[int], separator: str) -> Grid:
+def _build_grid(source: Source, rows: list[list[str]], lines: list[int], separator: str) -> Grid:
     filled = list(map(any, rows))
     return find_table(source, list(compress(rows, filled)), list(compress(lines, filled)), separator)
 
 
 def _read_csv(source: Source) -> Grid:
-    declared = _DECLARED.match(source.text)
+    declared = _DECLARED_SEPARATOR.match(source.text)
     text = source.text[declared.end() - 1 :] if declared else source.text
-    separator = declared[1] if declared else _separator(text)
+    separator = declared[1] if declared else _detect_separator(text)
     stream = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")  # a quarter of StringIO's memory
     reader = csv.reader(stream, delimiter=separator, skipinitialspace=True, strict=True)
     padded = not text.isascii() or any(mark in text for mark in ' \t"' if mark != separator)
@@ -81,24 +83,24 @@ def _read_csv(source: Source) -> Grid:
         span = source.line_span(max(reader.line_num, 1))
         hint = "Look for a quotation mark that is never closed, or save the file again as CSV."
         raise ModelError(error("table", "This line cannot be read as CSV.", span, hint)) from None
-    return _table(source, rows, lines, separator)
+    return _build_grid(source, rows, lines, separator)
 
 
-def _separator(text: str) -> str:
-    """The mark that sets numbers apart. A comma comes last, since it may also be inside them."""
-    sample = re.sub(r'"[^"]*"', lambda quoted: "0" if numeral(quoted[0][1:-1]) else "x", text[:_SAMPLE])
+def _detect_separator(text: str) -> str:
+    """The mark that separates the cells. A comma is tried last, since it may also be inside numbers."""
+    sample = re.sub(r'"[^"]*"', lambda quoted: "0" if parse_numeral(quoted[0][1:-1]) else "x", text[:_SAMPLE_LENGTH])
     lines = [line for line in sample.split("\n") if line.strip() and not line.startswith("#")][:200]
 
     # A file of one column has no separator, and its commas are in its numbers.
     with_commas = [line.strip() for line in lines if "," in line]
-    if with_commas and "," not in lines[0] and all(numeral(line) and "\t" not in line for line in with_commas):
+    if with_commas and "," not in lines[0] and all(parse_numeral(line) and "\t" not in line for line in with_commas):
         return ";"
 
-    def parts(line: str, mark: str) -> bool:
+    def separates(line: str, mark: str) -> bool:
         cells = [cell.strip() for cell in line.split(mark) if cell.strip()]
-        return len(cells) > 1 and not cells[0].endswith(",") and any(map(numeral, cells))
+        return len(cells) > 1 and not cells[0].endswith(",") and any(map(parse_numeral, cells))
 
-    counts = {mark: sum(parts(line, mark) for line in lines) for mark in "\t;|,"}
+    counts = {mark: sum(separates(line, mark) for line in lines) for mark in "\t;|,"}
     in_header = [mark for mark in "\t;" if lines and mark in lines[0].strip(" \t" if counts[","] else "")]
     if in_header and sum(in_header[0] in line for line in lines) == len(lines) and not counts["\t"]:
         return in_header[0]

@@ -13,36 +13,44 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml.ElementTree import fromstring, iterparse
 from python_calamine import CalamineError, CalamineWorkbook
 
-from sojourn.compiler.data.numerals import MERGED, UNCALCULATED, Exact, Money, Percent, Suffixed, currency_in
+from sojourn.compiler.data.numerals import (
+    MERGED,
+    UNCALCULATED,
+    ShownAsMoney,
+    ShownAsPercent,
+    ShownWithSuffix,
+    WorkbookNumber,
+    find_currency,
+)
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.grammar.wording import listing, suggest
 
 Cells = dict[tuple[int, int], str]
-Shown = Callable[[str], Exact]  # marks a number with the way that its format shows it
+FormatTag = Callable[[str], WorkbookNumber]  # marks a number with the way that its format shows it
 _PERCENT_FORMATS = ("9", "10")  # built into Excel
 
 
 def read_sheet(content: bytes, file: s.Text, sheet: s.Text | None, naming: str) -> tuple[str, list[list[str]]]:
-    """The sheet's name, and its rows from the first."""
+    """Read one sheet of a workbook. Returns its name, and its rows from the sheet's first."""
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        name = _chosen(workbook, file, sheet, naming)
-        found = workbook.get_sheet_by_name(name)
-        rows = [[_text(value) for value in row] for row in found.to_python(skip_empty_area=False)]
-        marks = dict(_unseen(content, name))
+        name = _choose_sheet(workbook, file, sheet, naming)
+        worksheet = workbook.get_sheet_by_name(name)
+        rows = [[_cell_text(value) for value in row] for row in worksheet.to_python(skip_empty_area=False)]
+        details = dict(_read_cell_details(content, name))
     except (CalamineError, LookupError, ValueError, ParseError, zipfile.BadZipFile, zlib.error):
         hint = "Open it in a spreadsheet program, and save it again as .xlsx without a password."
         raise ModelError(error("table", f"`{file.value}` cannot be read as a workbook.", file.span, hint)) from None
-    width = max([len(rows[0]) if rows else 0, *(column + 1 for _, column in marks)])
-    rows += [[] for _ in range(len(rows), max((row + 1 for row, _ in marks), default=0))]
+    width = max([len(rows[0]) if rows else 0, *(column + 1 for _, column in details)])
+    rows += [[] for _ in range(len(rows), max((row + 1 for row, _ in details), default=0))]
     for cells in rows:
         cells += [""] * (width - len(cells)) if cells else []
-    for (row, column), text in marks.items():
+    for (row, column), text in details.items():
         rows[row] = rows[row] or [""] * width
         rows[row][column] = text if isinstance(text, str) else text(rows[row][column])
-    for (top, left), (bottom, right) in found.merged_cell_ranges or ():
-        if top < len(rows) and left < len(rows[top]) and isinstance(rows[top][left], Exact):
+    for (top, left), (bottom, right) in worksheet.merged_cell_ranges or ():
+        if top < len(rows) and left < len(rows[top]) and isinstance(rows[top][left], WorkbookNumber):
             shown = rows[top][left]
             for cells in rows[top : bottom + 1]:  # a covered cell may still hold a number, which nobody sees
                 cells[left : right + 1] = [MERGED] * len(cells[left : right + 1])
@@ -50,7 +58,8 @@ def read_sheet(content: bytes, file: s.Text, sheet: s.Text | None, naming: str) 
     return name, rows
 
 
-def _chosen(workbook: CalamineWorkbook, file: s.Text, sheet: s.Text | None, naming: str) -> str:
+def _choose_sheet(workbook: CalamineWorkbook, file: s.Text, sheet: s.Text | None, naming: str) -> str:
+    """The sheet that the model names, or else the only one with any content."""
     names = workbook.sheet_names
     if sheet and sheet.value not in names:
         hint = suggest(sheet.value, names, f"Its sheets are {listing(names)}.")
@@ -64,30 +73,30 @@ def _chosen(workbook: CalamineWorkbook, file: s.Text, sheet: s.Text | None, nami
     return sheet.value if sheet else names[0]
 
 
-def _text(value: object) -> str:
+def _cell_text(value: object) -> str:
     if isinstance(value, float | int) and not isinstance(value, bool):
-        return Exact(repr(value).removesuffix(".0"))
+        return WorkbookNumber(repr(value).removesuffix(".0"))
     return " ".join(str(value).split())
 
 
-def _unseen(content: bytes, name: str) -> Iterator[tuple[tuple[int, int], str | Shown]]:
-    """What calamine does not tell of an .xlsx: errors, formulas without results, percentages and currencies."""
+def _read_cell_details(content: bytes, name: str) -> Iterator[tuple[tuple[int, int], str | FormatTag]]:
+    """What calamine does not report of an .xlsx: errors, formulas without results, percentages and currencies."""
     if not content.startswith(b"PK"):
         return
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             return
         book = fromstring(archive.read("xl/workbook.xml"))
-        sheet = {each.get("name"): each for each in book.iterfind(".//{*}sheet")}[name]
+        sheet = {entry.get("name"): entry for entry in book.iterfind(".//{*}sheet")}[name]
         link = {key.rpartition("}")[2]: value for key, value in sheet.items()}["id"]
         target = {r.get("Id"): r.get("Target") for r in fromstring(archive.read("xl/_rels/workbook.xml.rels"))}[link]
         xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
         styled = "xl/styles.xml" in archive.namelist()
-        telling = _telling_styles(fromstring(archive.read("xl/styles.xml"))) if styled else {}
-    if not telling and not re.search(rb"""t=["']e["']|[<:]f[ >/]""", xml):
+        tags = _find_meaningful_styles(fromstring(archive.read("xl/styles.xml"))) if styled else {}
+    if not tags and not re.search(rb"""t=["']e["']|[<:]f[ >/]""", xml):
         return
     results: Cells = {}
-    for place, cell in _cells(xml):
+    for place, cell in _iterate_cells(xml):
         value, kind = cell.findtext("{*}v"), cell.get("t", "n")
         formula = cell.find("{*}f") is not None
         if formula:
@@ -96,34 +105,38 @@ def _unseen(content: bytes, name: str) -> Iterator[tuple[tuple[int, int], str | 
             yield place, value or "#N/A"
         elif formula and not value and kind != "str":
             yield place, UNCALCULATED
-        elif value and kind == "n" and cell.get("s", "0") in telling:
-            yield place, telling[cell.get("s", "0")]
+        elif value and kind == "n" and cell.get("s", "0") in tags:
+            yield place, tags[cell.get("s", "0")]
     # Libraries that cannot calculate store 0 for every formula, and ask the spreadsheet to calculate on opening.
     if book.find("{*}calcPr[@fullCalcOnLoad='1']") is not None and set(results.values()) <= {"0", ""}:
         yield from ((place, UNCALCULATED) for place in results)
 
 
-def _telling_styles(styles: Element) -> dict[str, Shown]:
-    formats: dict[str | None, Shown] = dict.fromkeys(_PERCENT_FORMATS, Percent)
+def _find_meaningful_styles(styles: Element) -> dict[str, FormatTag]:
+    """By style number, the formats that bear on a number's meaning. Currencies count only if there are several."""
+    formats: dict[str | None, FormatTag] = dict.fromkeys(_PERCENT_FORMATS, ShownAsPercent)
     currencies = {}
-    for each in styles.iterfind("{*}numFmts/{*}numFmt"):
-        if re.search("[%％‰]", code := each.get("formatCode", "")):
-            formats[each.get("numFmtId")] = Percent if "%" in re.sub(r'"[^"]*"|\\.', "", code) else Suffixed
-        elif currency := currency_in(code.replace("[$", "[")):  # `[$` only opens a currency or a locale
-            currencies[each.get("numFmtId")] = currency
+    for number_format in styles.iterfind("{*}numFmts/{*}numFmt"):
+        if re.search("[%％‰]", code := number_format.get("formatCode", "")):
+            formats[number_format.get("numFmtId")] = (
+                ShownAsPercent if "%" in re.sub(r'"[^"]*"|\\.', "", code) else ShownWithSuffix
+            )
+        elif currency := find_currency(code.replace("[$", "[")):  # `[$` only opens a currency or a locale
+            currencies[number_format.get("numFmtId")] = currency
     if len(set(currencies.values())) > 1:
-        formats |= {key: partial(_money, currency) for key, currency in currencies.items()}
+        formats |= {key: partial(_tag_as_money, currency) for key, currency in currencies.items()}
     used = (style.get("numFmtId") for style in styles.iterfind("{*}cellXfs/{*}xf"))
     return {str(number): formats[key] for number, key in enumerate(used) if key in formats}
 
 
-def _money(currency: str, text: str) -> Money:
-    shown = Money(text)
+def _tag_as_money(currency: str, text: str) -> ShownAsMoney:
+    shown = ShownAsMoney(text)
     shown.currency = currency
     return shown
 
 
-def _cells(xml: bytes) -> Iterator[tuple[tuple[int, int], Element]]:
+def _iterate_cells(xml: bytes) -> Iterator[tuple[tuple[int, int], Element]]:
+    """Each cell's element in a sheet's XML, with its row and column from 0."""
     row = -1
     for _, element in iterparse(io.BytesIO(xml)):
         if element.tag.rpartition("}")[2] != "row":

@@ -26,12 +26,12 @@ def watch(
         if not (find_spec("aiohttp") and find_spec("watchfiles")):
             hint = 'In the folder of Sojourn\'s source, run `pip install ".[watch]"`.'
             raise CallError("`sojourn watch` needs the packages aiohttp and watchfiles.", hint)
-        from sojourn.live.watch.reading import Subject
+        from sojourn.live.watch.reading import WatchOptions
         from sojourn.live.watch.server import serve
 
-        subject = Subject(model, scenario, o.changes(set_), wtp, confine)
-        subject.check_call()
-        serve(subject, port, _announce, browse=not no_open)
+        options = WatchOptions(model, scenario, o.changes(set_), wtp, confine)
+        options.check_call()
+        serve(options, port, _announce, browse=not no_open)
     if threading.active_count() > 1:  # Python would abort if it ended around a thread that is still drawing
         sys.stdout.flush()
         os._exit(0)

@@ -6,7 +6,8 @@ from pathlib import Path
 Stamps = dict[Path, tuple[int, ...] | None]
 
 
-def stamps_of(paths: Iterable[Path]) -> Stamps:
+def read_stamps(paths: Iterable[Path]) -> Stamps:
+    """Each file's inode, size and times, which change when it is saved. None for a file that is missing."""
     return {path: _stamp(path) for path in paths}
 
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.compiler.data.numerals import numeral
+from sojourn.compiler.data.numerals import parse_numeral
 from sojourn.grammar import syntax as s
 from sojourn.runtime.ir.program import Program
 from sojourn.runtime.ir.tables import Column, Table
@@ -159,7 +159,7 @@ def _end(table: Table, row: int, line: int) -> Cell:
         return Cell(_NO_END, look="faint")
     if math.isinf(end):
         return Cell(_NO_END, look="input")
-    if row and all(map(numeral, table.keys)):
+    if row and all(map(parse_numeral, table.keys)):
         return Cell(end, f"A{line}+(A{line}-A{line - 1})")
     return Cell(end, look="input")
 

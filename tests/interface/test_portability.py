@@ -134,9 +134,9 @@ def test_every_command_takes_confine(verb, study, cli):
 
 def test_the_editor_and_the_live_page_are_confined_too(study, here):
     from sojourn.live.lsp.document import Document
-    from sojourn.live.watch.reading import Subject
+    from sojourn.live.watch.reading import WatchOptions
 
     model = Path(study("../private.csv"))
     document = Document("m", 1, model.read_text(), SourceProvider(model.parent, confine=True), len)
-    for found in (document.report, Subject(str(model), None, {}, None, confine=True).read([])):
+    for found in (document.report, WatchOptions(str(model), None, {}, None, confine=True).read([])):
         assert [each.code for each in found.diagnostics] == ["outside-file"]

@@ -20,7 +20,7 @@ from sojourn.grammar.files import MOST_SOURCE_BYTES, source_of, too_large
 from sojourn.grammar.parser import parse
 from sojourn.grammar.sources import SourceProvider
 from sojourn.live.lsp.symbols import Symbols
-from sojourn.live.stamps import Stamps, stamps_of
+from sojourn.live.stamps import Stamps, read_stamps
 from sojourn.render.output import faults_of
 
 _NAMES_DATA = re.compile(r"\b(from|draws)\W*[\"“”„(]")
@@ -116,12 +116,12 @@ class Document:
     def _stamp_data_files(self) -> None:
         """Note the files' stamps before they are read, so that a change during the reading counts too."""
         if _NAMES_DATA.search(self.text):  # most models are spared a second parse
-            self._stamps = stamps_of(path for _, path in self.data_files())
+            self._stamps = read_stamps(path for _, path in self.data_files())
 
     @property
     def outdated(self) -> bool:
         """Whether a data file has changed since it was read."""
-        return stamps_of(self._stamps) != self._stamps
+        return read_stamps(self._stamps) != self._stamps
 
     def _check_size(self) -> None:
         if len(self.text) > MOST_SOURCE_BYTES:

@@ -25,52 +25,56 @@ Part = dict[str, Any]
 
 _SEED = 1
 _DEPTHS = (None, 4, 2, 1)
-_MOST_FAULTS, _MOST_CELLS = 50, 50_000
+_MAX_FAULTS, _MAX_CELLS = 50, 50_000
 _BEFORE, _AFTER = 120, 200  # characters of a line, around a fault's start
 
 
-def faults(diagnostics: Iterable[Diagnostic]) -> Part:
-    found = sorted(diagnostics, key=lambda each: each.severity != "error")
-    shown = [each.to_dict() | {"excerpt": _excerpt(each)} for each in found[:_MOST_FAULTS]]
-    return {"shown": shown, "more": len(found) - len(shown)}
+def build_faults(diagnostics: Iterable[Diagnostic]) -> Part:
+    """The list of errors and warnings, with the errors first."""
+    faults = sorted(diagnostics, key=lambda fault: fault.severity != "error")
+    shown = [fault.to_dict() | {"excerpt": _excerpt(fault)} for fault in faults[:_MAX_FAULTS]]
+    return {"shown": shown, "more": len(faults) - len(shown)}
 
 
-def _excerpt(found: Diagnostic) -> list[str] | None:
+def _excerpt(fault: Diagnostic) -> list[str] | None:
     """The fault's line, in three pieces: the middle one is marked."""
-    if not found.line:
+    if not fault.line:
         return None
-    span, line = found.span, found.span.source.line_span(found.line)
+    span, line = fault.span, fault.span.source.line_span(fault.line)
     start, end = max(line.start, span.start - _BEFORE), min(line.end, span.start + _AFTER)
     text, stop = span.source.text, min(span.end, end)
-    pieces = "…" * (start > line.start) + text[start : span.start], text[span.start : stop], text[stop:end]
-    return [printable(pieces[0]), printable(pieces[1]), printable(pieces[2]) + "…" * (end < line.end)]
+    before = ("…" if start > line.start else "") + text[start : span.start]
+    after = text[stop:end] + ("…" if end < line.end else "")
+    return [printable(before), printable(text[span.start : stop]), printable(after)]
 
 
-def results(model: CheckedModel, settings: Sequence[str]) -> tuple[Part, tuple[Diagnostic, ...]]:
-    found = base_case(model, PEOPLE, _SEED, Executor(1, None))
+def build_results(model: CheckedModel, settings: Sequence[str]) -> tuple[Part, tuple[Diagnostic, ...]]:
+    """The base case's tables and conclusion, and its warnings. `settings` describes the moved sliders."""
+    result = base_case(model, PEOPLE, _SEED, Executor(1, None))
     note = f"This model must be simulated: these are estimates from {PEOPLE:,} people. `sojourn simulate` takes more."
     part = {
-        "conclusion": conclusion(found._standings),
+        "conclusion": conclusion(result._standings),
         "note": note if model.solved is None else "",
         "settings": list(settings),
-        "tables": to_html([block for block in found._blocks() if block != run_heading(model)]),
+        "tables": to_html([block for block in result._blocks() if block != run_heading(model)]),
         "subgroups": [[name, group.title] for name, group in model.declarations.subgroups.items()],
-        "views": views(model),
+        "views": _list_views(model),
     }
-    return part, found.diagnostics
+    return part, result.diagnostics
 
 
-def views(model: CheckedModel) -> list[str]:
-    return ["states"] * any(run.live for arm in model.program.arms for run in arm.runs) + ["tree"]
+def _list_views(model: CheckedModel) -> list[str]:
+    has_states = any(run.live for arm in model.program.arms for run in arm.runs)
+    return ["states", "tree"] if has_states else ["tree"]
 
 
-def diagram(model: CheckedModel, view: str, subgroup: str | None) -> Part:
-    """One that is past a limit is cut, and says so."""
+def build_diagram(model: CheckedModel, view: str, subgroup: str | None) -> Part:
+    """The diagram as an image. One that is too large is cut to a smaller depth, with a note that says so."""
     subgroups, refusal = [subgroup] if subgroup and view == "tree" else [], None
     for depth in _DEPTHS:
         try:
             drawing = Diagram(model, Selection(view, (), subgroups, (), None, None, None, None, depth))
-            image = _drawn(drawing)
+            image = _draw(drawing)
         except ModelError as fault:
             refusal = refusal or fault
             if fault.diagnostics[0].code != "limit":
@@ -84,34 +88,35 @@ def diagram(model: CheckedModel, view: str, subgroup: str | None) -> Part:
     raise refusal
 
 
-def _drawn(drawing: Diagram) -> Part:
+def _draw(drawing: Diagram) -> Part:
     if isinstance(drawing._view, StateView):
         drawing._view.check_size()
-    return _laid_out(drawing.dot, drawing.view)
+    return _lay_out(drawing.dot, drawing.view)
 
 
 @lru_cache(maxsize=8)
-def _laid_out(dot: str, view: str) -> Part:
-    """Most edits leave the drawing as it was."""
+def _lay_out(dot: str, view: str) -> Part:
+    """Run Graphviz. It is cached, since most edits leave the drawing as it was."""
     return _image(picture(dot, "svg").decode(), f"The diagram of the {view}")
 
 
 def _image(svg: str, caption: str) -> Part:
-    found = Picture(svg, caption)
-    return {"address": found.address, "points": found.size, "caption": caption}
+    image = Picture(svg, caption)
+    return {"address": image.address, "points": image.size, "caption": caption}
 
 
-def trace(model: CheckedModel, subgroup: str | None) -> Part:
+def build_trace(model: CheckedModel, subgroup: str | None) -> Part:
+    """The plot of the trace, and its tables unless they are too long."""
     from sojourn.render.plots.style import svg_of  # matplotlib can load after the first results are out
 
-    found = TraceResult(model, None, subgroup, None, PEOPLE if model.solved is None else None, _SEED)
+    result = TraceResult(model, None, subgroup, None, PEOPLE if model.solved is None else None, _SEED)
     part: Part = {"note": ""}
     try:
-        part["image"] = _image(svg_of(found.plot()), "The people in each state, over time")
+        part["image"] = _image(svg_of(result.plot()), "The people in each state, over time")
     except ModelError as fault:
         part["note"] = f"{fault.diagnostics[0].message} "
-    if sum(each.trace.counts.size for each in found._parts) > _MOST_CELLS:
+    if sum(each.trace.counts.size for each in result._parts) > _MAX_CELLS:
         part["note"] += "The tables are too long for this page: `sojourn trace -o trace.xlsx` saves them."
     else:
-        part["tables"] = to_html(found._blocks()[1:])
+        part["tables"] = to_html(result._blocks()[1:])
     return part

@@ -12,24 +12,24 @@ from sojourn.compiler.data.table_files import find_data_files
 from sojourn.compiler.request import Request
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Source
 from sojourn.grammar.parser import parse
-from sojourn.live.stamps import Stamps, stamps_of
+from sojourn.live.stamps import Stamps, read_stamps
 from sojourn.loading import changed, compile_file, read_request
 from sojourn.models import shipped
 from sojourn.render.output import faults_of
 
 
 @dataclass(frozen=True)
-class Reading:
-    """The model as its files have it. `compiled` is None if it is broken."""
+class Snapshot:
+    """The watched model, as its files were at one moment."""
 
-    model: CheckedModel | None
+    model: CheckedModel | None  # None if it has errors
     diagnostics: tuple[Diagnostic, ...]
-    stamps: Stamps
+    stamps: Stamps  # of the model's file and its data files
 
 
 @dataclass(frozen=True)
-class Subject:
-    """What the command line asked for."""
+class WatchOptions:
+    """The model and the flags that `sojourn watch` was given."""
 
     model: str
     scenarios: Sequence[str] | None
@@ -39,7 +39,7 @@ class Subject:
 
     @property
     def paths(self) -> list[Path]:
-        """A file of a shipped model's name takes its place, so both count."""
+        """Where the model may lie. A file that has a shipped model's name takes its place, so both count."""
         return [Path(self.model), *filter(None, [shipped().get(self.model)])]
 
     def check_call(self) -> None:
@@ -48,24 +48,27 @@ class Subject:
         if not any(path.is_file() for path in self.paths):
             read_request(self.model)
 
-    def read(self, known: Iterable[Path]) -> Reading:
-        """A file is stamped before it is read, or a save could slip between. So a new one means a second reading."""
-        stamps = stamps_of([*self.paths, *known])
-        while True:
-            model, diagnostics, data = self._attempt()
-            if all(path in stamps for path in data):
-                return Reading(model, diagnostics, {path: stamps[path] for path in (*self.paths, *data)})
-            stamps = stamps_of([*stamps, *data])
+    def read(self, known: Iterable[Path]) -> Snapshot:
+        """Read and check the model, given the files that it was last `known` to read.
 
-    def _attempt(self) -> tuple[CheckedModel | None, tuple[Diagnostic, ...], list[Path]]:
+        Files are stamped before they are read, so that no save is missed. A newly named file thus takes a second pass.
+        """
+        stamps = read_stamps([*self.paths, *known])
+        while True:
+            model, diagnostics, data = self._load()
+            if all(path in stamps for path in data):
+                return Snapshot(model, diagnostics, {path: stamps[path] for path in (*self.paths, *data)})
+            stamps = read_stamps([*stamps, *data])
+
+    def _load(self) -> tuple[CheckedModel | None, tuple[Diagnostic, ...], list[Path]]:
         try:
             request, report = compile_file(self.model, self.scenarios, self.changes, self.wtp, self.confine)
-            return report.model, report.diagnostics, report.model.files if report.model else _data(request)
+            return report.model, report.diagnostics, report.model.files if report.model else _find_named_files(request)
         except Exception as problem:
             return None, faults_of(problem), []
 
 
-def _data(request: Request) -> list[Path]:
+def _find_named_files(request: Request) -> list[Path]:
     """The files that a broken model names: one of them may be the fault."""
     with suppress(ModelError):
         return [request.sources.resolve(name) for name in find_data_files(parse(request.source, Diagnostics()))]

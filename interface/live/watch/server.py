@@ -18,7 +18,7 @@ from aiohttp import WSMsgType, web
 from aiohttp.typedefs import Handler
 
 from sojourn.analysis.errors import CallError
-from sojourn.live.watch.reading import Subject
+from sojourn.live.watch.reading import WatchOptions
 from sojourn.live.watch.session import Session
 
 _LOOPBACK = "127.0.0.1"
@@ -37,24 +37,24 @@ _HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
-_LONGEST_ORDER = 65_536
+_MAX_MESSAGE_BYTES = 65_536
 
 
-def serve(subject: Subject, port: int, announce: Callable[[str], None], *, browse: bool) -> None:
-    """Until Ctrl-C."""
-    listener = bound(port)
+def serve(options: WatchOptions, port: int, announce: Callable[[str], None], *, browse: bool) -> None:
+    """Serve the page until Ctrl-C. `announce` is given its address, and `browse` opens that in a browser."""
+    listener = open_listener(port)
 
     async def run() -> None:
         stop = asyncio.Event()
         with suppress(NotImplementedError):  # on Windows, KeyboardInterrupt does this
             for number in (signal.SIGINT, signal.SIGTERM):
                 asyncio.get_running_loop().add_signal_handler(number, stop.set)
-        session = Session(subject)
+        session = Session(options)
         async with listening(session, listener) as address:
             announce(address)
             if browse:
                 threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
-            tasks = [asyncio.ensure_future(each) for each in (session.run(), stop.wait())]
+            tasks = [asyncio.ensure_future(job) for job in (session.run(), stop.wait())]
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
 
@@ -62,7 +62,8 @@ def serve(subject: Subject, port: int, announce: Callable[[str], None], *, brows
         asyncio.run(run())
 
 
-def bound(port: int) -> socket.socket:
+def open_listener(port: int) -> socket.socket:
+    """A socket on the loopback address. Port 0 takes a free one."""
     try:
         return socket.create_server((_LOOPBACK, port))
     except OSError as problem:
@@ -72,7 +73,7 @@ def bound(port: int) -> socket.socket:
 
 @asynccontextmanager
 async def listening(session: Session, listener: socket.socket) -> AsyncIterator[str]:
-    """Gives the page's address."""
+    """Serve a session's page and its one WebSocket while the context is open. Yields the page's address."""
     host, port = listener.getsockname()
     runner = web.AppRunner(_application(session, port), access_log=None, shutdown_timeout=0.05)
     await runner.setup()
@@ -84,7 +85,7 @@ async def listening(session: Session, listener: socket.socket) -> AsyncIterator[
 
 
 def _application(session: Session, port: int) -> web.Application:
-    hosts = {name + f":{port}" * (port != 80) for name in (_LOOPBACK, "localhost")}
+    hosts = {name if port == 80 else f"{name}:{port}" for name in (_LOOPBACK, "localhost")}
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -100,12 +101,12 @@ def _application(session: Session, port: int) -> web.Application:
         return web.Response(text=text, content_type=kind, headers=_HEADERS)
 
     async def live(request: web.Request) -> web.WebSocketResponse:
-        page = web.WebSocketResponse(max_msg_size=_LONGEST_ORDER, compress=False)
+        page = web.WebSocketResponse(max_msg_size=_MAX_MESSAGE_BYTES, compress=False)
         await page.prepare(request)
-        sender = asyncio.ensure_future(_keep_up(page, session))
+        sender = asyncio.ensure_future(_send_updates(page, session))
         try:
             async for message in page:
-                if message.type is WSMsgType.TEXT and not session.obey(_order(message.data)):
+                if message.type is WSMsgType.TEXT and not session.handle_message(_parse_message(message.data)):
                     await page.send_json({"refused": True})
         except ConnectionError:
             pass
@@ -118,14 +119,14 @@ def _application(session: Session, port: int) -> web.Application:
     return application
 
 
-def _order(text: str) -> object:
+def _parse_message(text: str) -> object:
     try:
         return json.loads(text, parse_int=float)
     except (ValueError, RecursionError):
         return None
 
 
-async def _keep_up(page: web.WebSocketResponse, session: Session) -> None:
+async def _send_updates(page: web.WebSocketResponse, session: Session) -> None:
     """Send what differs from the last message, so that a slow page skips states and never queues them."""
     changed = asyncio.Event()
     sent: dict[str, Any] = {}

@@ -13,12 +13,12 @@ from typing import Any
 
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic
-from sojourn.live.stamps import stamps_of
+from sojourn.live.stamps import read_stamps
 from sojourn.live.watch import parts
-from sojourn.live.watch.files import Watcher
-from sojourn.live.watch.reading import Reading, Subject
-from sojourn.live.watch.sliders import Slider, outdated, sliders_of, under
-from sojourn.live.watch.threads import Threads
+from sojourn.live.watch.files import FileWatcher
+from sojourn.live.watch.reading import Snapshot, WatchOptions
+from sojourn.live.watch.sliders import Slider, apply_sliders, build_sliders, find_outdated
+from sojourn.live.watch.threads import BackgroundThreads
 from sojourn.render.output import faults_of
 
 _PATIENCE = 1.0  # seconds for which a new save waits for an older one to finish
@@ -26,22 +26,22 @@ _PAUSE = 0.15  # seconds before a plot, which would slow a slider that is still 
 
 
 class Session:
-    """Every open page shows `state`, and has an event among the `listeners` that is set when it changes."""
+    """The state of the live page. Every open page shows `state`, and has an event in `listeners` to hear of changes."""
 
-    def __init__(self, subject: Subject) -> None:
-        self._subject, self._watcher = subject, Watcher(self.saved)
-        self._reading = Reading(None, (), stamps_of(subject.paths))
-        self._watcher.follow(self._reading.stamps)
+    def __init__(self, options: WatchOptions) -> None:
+        self._options, self._watcher = options, FileWatcher(self.saved)
+        self._snapshot = Snapshot(None, (), read_stamps(options.paths))
+        self._watcher.follow(self._snapshot.stamps)
         self._sliders: dict[str, Slider] = {}
         self._shown: CheckedModel | None = None
         self._unread = True
-        self._computing, self._drawing = Threads(), Threads()
+        self._computing, self._drawing = BackgroundThreads(), BackgroundThreads()
         self._to_compute, self._to_draw = asyncio.Event(), asyncio.Event()
         self._to_compute.set()
         self.listeners: set[asyncio.Event] = set()
         self.state: dict[str, Any] = {
-            "file": Path(subject.model).name,
-            "options": _options(subject),
+            "file": Path(options.model).name,
+            "options": _format_flags(options),
             "busy": True,
             "broken": None,  # or by what: "file" or "sliders"
             "moved": {},
@@ -52,18 +52,20 @@ class Session:
         }
 
     async def run(self) -> None:
+        """Watch the files, compute the results and draw the figures, until cancelled."""
         await asyncio.gather(self._watcher.run(), self._compute(), self._draw())
 
     def saved(self) -> None:
+        """Note that a file has changed, so that the model is read again."""
         self._unread = True
         self._to_compute.set()
         self._publish(busy=True)
 
-    def obey(self, order: object) -> bool:
-        """Take an order from a page, if it is a valid one."""
+    def handle_message(self, message: object) -> bool:
+        """Act on a page's message, such as `{"move": "price", "to": 5}`. Returns whether it was valid."""
         moved, results = self.state["moved"], self.state.get("results", {"views": [], "subgroups": []})
-        match order:
-            case {"move": str(name), "to": float(value)} if name in self._sliders and self._sliders[name].takes(value):
+        match message:
+            case {"move": str(name), "to": float(value)} if self._can_move(name, value):
                 moved = moved | {name: value}
                 # Beside other moves, the file's value may hold a param that would follow them.
                 self._move({} if moved == {name: self._sliders[name].parameter.base} else moved)
@@ -78,6 +80,9 @@ class Session:
             case _:
                 return False
         return True
+
+    def _can_move(self, name: str, value: float) -> bool:
+        return name in self._sliders and self._sliders[name].accepts(value)
 
     def _publish(self, **changes: Any) -> None:
         self.state |= changes
@@ -113,48 +118,48 @@ class Session:
             self._fail("file", faults_of(problem))
 
     async def _read(self) -> None:
-        self._unread, before = False, self._reading.stamps
-        reading = await self._computing.call(self._subject.read, list(before))
-        self._watcher.follow(reading.stamps)
-        self._reading = Reading(None, reading.diagnostics, reading.stamps)
-        sliders = await self._computing.call(sliders_of, reading.model) if reading.model else self._sliders
-        self._reading = reading
-        if stamps_of(reading.stamps) != reading.stamps:
+        self._unread, before = False, self._snapshot.stamps
+        snapshot = await self._computing.call(self._options.read, list(before))
+        self._watcher.follow(snapshot.stamps)
+        self._snapshot = Snapshot(None, snapshot.diagnostics, snapshot.stamps)
+        sliders = await self._computing.call(build_sliders, snapshot.model) if snapshot.model else self._sliders
+        self._snapshot = snapshot
+        if read_stamps(snapshot.stamps) != snapshot.stamps:
             self.saved()
         if not self._unread:  # or this may be half of a save, which must not cost anyone their sliders
-            gone, moved = outdated(self._sliders, sliders), self.state["moved"]
+            gone, moved = find_outdated(self._sliders, sliders), self.state["moved"]
             self._sliders = sliders
             kept = {name: value for name, value in moved.items() if name not in gone}
-            told = self.state["released"] if reading.stamps == before else []  # one save can be noticed twice
-            self._publish(moved=kept, released=told + [name for name in moved if name in gone])
+            released = self.state["released"] if snapshot.stamps == before else []  # one save can be noticed twice
+            self._publish(moved=kept, released=released + [name for name in moved if name in gone])
 
     async def _solve(self) -> None:
-        written, sliders, moved = self._reading.model, self._sliders, self.state["moved"]
-        if written is None:
-            self._fail("file", self._reading.diagnostics)
+        saved_model, sliders, moved = self._snapshot.model, self._sliders, self.state["moved"]
+        if saved_model is None:
+            self._fail("file", self._snapshot.diagnostics)
             return
 
         def work() -> tuple[CheckedModel, dict[str, Any]]:
-            model = under(written, sliders, moved)
-            results, diagnostics = parts.results(model, [sliders[name].setting(to) for name, to in moved.items()])
+            model = apply_sliders(saved_model, sliders, moved)
+            results, diagnostics = parts.build_results(model, [sliders[name].setting(to) for name, to in moved.items()])
             listed = [slider.to_dict(model) for slider in sliders.values()]
-            return model, {"results": results, "faults": parts.faults(diagnostics), "sliders": listed}
+            return model, {"results": results, "faults": parts.build_faults(diagnostics), "sliders": listed}
 
         try:
-            model, found = await self._computing.call(work)
+            model, updates = await self._computing.call(work)
         except Exception as problem:
-            self._publish(sliders=[slider.to_dict(written) for slider in sliders.values()])
+            self._publish(sliders=[slider.to_dict(saved_model) for slider in sliders.values()])
             self._fail("sliders" if moved else "file", faults_of(problem))
             return
         if not self._unread:
             self._shown = model
-            view = _kept(self.state["view"], found["results"]["views"])
-            subgroup = _kept(self.state["subgroup"], list(model.declarations.subgroups))
-            self._redraw({"diagram", "trace"}, view=view, subgroup=subgroup, title=model.title, broken=None, **found)
+            view = _keep_if_offered(self.state["view"], updates["results"]["views"])
+            subgroup = _keep_if_offered(self.state["subgroup"], list(model.declarations.subgroups))
+            self._redraw({"diagram", "trace"}, view=view, subgroup=subgroup, title=model.title, broken=None, **updates)
 
     def _fail(self, cause: str, diagnostics: tuple[Diagnostic, ...]) -> None:
         if not self._unread:
-            self._publish(broken=cause, faults=parts.faults(diagnostics))
+            self._publish(broken=cause, faults=parts.build_faults(diagnostics))
 
     async def _draw(self) -> None:
         while await self._to_draw.wait():
@@ -168,33 +173,33 @@ class Session:
                     break
                 self._publish(drawing=[other for other in self.state["drawing"] if other != name], **{name: figure})
             else:
-                _tidy()
+                _collect_garbage()
 
     async def _figure(self, name: str) -> parts.Part | None:
-        """None if it is no longer wanted."""
+        """Draw the diagram or the trace. None if newer results have made it needless."""
         model, view, subgroup = self._shown, self.state["view"], self.state["subgroup"]
         assert model is not None
         if name == "diagram":
-            return await self._drawing.call(parts.diagram, model, view, subgroup)
+            return await self._drawing.call(parts.build_diagram, model, view, subgroup)
         await asyncio.sleep(_PAUSE)
         while self.state["busy"]:
             await asyncio.sleep(_PAUSE)
-        return None if self._to_draw.is_set() else await self._drawing.call(parts.trace, model, subgroup)
+        return None if self._to_draw.is_set() else await self._drawing.call(parts.build_trace, model, subgroup)
 
 
-def _kept(choice: str | None, choices: list[str]) -> str | None:
+def _keep_if_offered(choice: str | None, choices: list[str]) -> str | None:
     return choice if choice in choices else next(iter(choices), None)
 
 
-def _options(subject: Subject) -> list[str]:
-    named = [f"--scenario {name}" for name in subject.scenarios or ()]
-    if subject.wtp:
-        named.append(f"--wtp {subject.wtp}")
-    return named + [f"--set {name}={formula}" for name, formula in subject.changes.items()]
+def _format_flags(options: WatchOptions) -> list[str]:
+    named = [f"--scenario {name}" for name in options.scenarios or ()]
+    if options.wtp:
+        named.append(f"--wtp {options.wtp}")
+    return named + [f"--set {name}={formula}" for name, formula in options.changes.items()]
 
 
-def _tidy() -> None:
-    """Commands seldom collect garbage, and this one runs all day. The libraries' objects need only one look."""
+def _collect_garbage() -> None:
+    """Collect now: commands seldom do, and this one runs all day. Freezing spares later passes over the libraries."""
     gc.collect()
     if not gc.get_freeze_count():
         gc.freeze()

@@ -27,48 +27,62 @@ _STOPS = 101
 
 @dataclass(frozen=True)
 class Slider:
-    """A column has no one value, so its slider gives its place in the range, in percent."""
+    """The slider of one param. A table's column has no one value, so its slider gives a percentage of the range."""
 
     parameter: ParameterRange
     stops: list[float]
 
-    def takes(self, value: float) -> bool:
+    def accepts(self, value: float) -> bool:
+        """Whether the slider can be moved to this value."""
         return 0 <= value <= 100 if self.parameter.is_column else math.isfinite(value)
 
     def setting(self, value: float) -> str:
+        """Describe the param at this value, for the results' heading."""
         if self.parameter.is_column:
             return f"{self.parameter.name} at {self.parameter.setting(value / 100)}"
         return f"{self.parameter.name} = {repr(value).removesuffix('.0')}"
 
     def to_dict(self, model: CheckedModel) -> dict[str, Any]:
-        """`value` differs from `base` where the param follows another that was moved."""
-        each, term = self.parameter, model.params.get(self.parameter.name)
+        """The slider as JSON. `value` differs from `base` where the param follows another that was moved."""
+        parameter, term = self.parameter, model.params.get(self.parameter.name)
         value = None if term is None else plain(model.program.inputs.base.scalar(term))
-        return {"name": each.name, "about": each.description, "base": each.base, "value": value, "stops": self.stops}
+        return {
+            "name": parameter.name,
+            "about": parameter.description,
+            "base": parameter.base,
+            "value": value,
+            "stops": self.stops,
+        }
 
 
-def sliders_of(model: CheckedModel) -> dict[str, Slider]:
-    """A param that `--set` names stays as it was set."""
+def build_sliders(model: CheckedModel) -> dict[str, Slider]:
+    """A slider for each param with a finite range, by name. A param that `--set` names gets none."""
     fixed = {let.name.name for let in model.request.overrides}
     parameters = [
-        each for each in parameter_ranges(model) if each.name not in fixed and math.isfinite(each.high - each.low)
+        parameter
+        for parameter in parameter_ranges(model)
+        if parameter.name not in fixed and math.isfinite(parameter.high - parameter.low)
     ]
-    return {each.name: Slider(each, _stops(model, each)) for each in parameters}
+    return {parameter.name: Slider(parameter, _choose_stops(model, parameter)) for parameter in parameters}
 
 
-def _stops(model: CheckedModel, each: ParameterRange) -> list[float]:
+def _choose_stops(model: CheckedModel, parameter: ParameterRange) -> list[float]:
     """Round numbers, with the two ends and the model's own value among them."""
-    if each.base is None:
+    if parameter.base is None:
         return [float(percent) for percent in range(101)]
-    values, only = grid_values(model, each, _STOPS)
-    decimals = 12 if only else 2 - math.floor(math.log10(each.high - each.low))
+    values, only = grid_values(model, parameter, _STOPS)
+    decimals = 12 if only else 2 - math.floor(math.log10(parameter.high - parameter.low))
     inner = (round(value, decimals) for value in values.tolist())
-    stops = {float(f"{value:.12g}") for value in (each.low, each.high, *inner) if each.low <= value <= each.high}
-    return sorted({stop for stop in stops if not math.isclose(stop, each.base, rel_tol=1e-11)} | {each.base})
+    stops = {
+        float(f"{value:.12g}")
+        for value in (parameter.low, parameter.high, *inner)
+        if parameter.low <= value <= parameter.high
+    }
+    return sorted({stop for stop in stops if not math.isclose(stop, parameter.base, rel_tol=1e-11)} | {parameter.base})
 
 
-def outdated(before: Mapping[str, Slider], after: Mapping[str, Slider]) -> set[str]:
-    """Someone who edits a param's value wants to see that value, so its slider lets go."""
+def find_outdated(before: Mapping[str, Slider], after: Mapping[str, Slider]) -> set[str]:
+    """The sliders to reset after a save: someone who edits a param's value wants to see that value."""
     return {
         name
         for name, slider in before.items()
@@ -76,8 +90,8 @@ def outdated(before: Mapping[str, Slider], after: Mapping[str, Slider]) -> set[s
     }
 
 
-def under(model: CheckedModel, sliders: Mapping[str, Slider], moved: Mapping[str, float]) -> CheckedModel:
-    """Single params go the way of `--set`."""
+def apply_sliders(model: CheckedModel, sliders: Mapping[str, Slider], moved: Mapping[str, float]) -> CheckedModel:
+    """The model with the moved sliders' values. Single params are changed as `--set` changes them."""
     columns = {name: value / 100 for name, value in moved.items() if sliders[name].parameter.is_column}
     singles = {name: value for name, value in moved.items() if name not in columns}
     if singles:
@@ -94,8 +108,8 @@ def _with_columns(model: CheckedModel, places: Mapping[str, float]) -> CheckedMo
             raise ModelError(*(replace(found, severity="error", hint="") for found in runs.warnings))
     terms, inputs = model.lookups.terms, model.program.inputs
     entries = list(inputs.inputs)
-    for each, place in settings:
-        for index, value in each.moves(place).items():
+    for parameter, place in settings:
+        for index, value in parameter.moves(place).items():
             entries[index] = replace(entries[index], value=terms.number(Fraction(value)))
     program = replace(model.program, inputs=replace(inputs, inputs=tuple(entries)))
     program, solved = (program, None) if model.solved is None else solve(program)

@@ -12,8 +12,8 @@ from trex import chance, decision, end, write
 
 import sojourn
 from sojourn.live.watch import parts, session, sliders
-from sojourn.live.watch.reading import Subject
-from sojourn.live.watch.server import bound, listening
+from sojourn.live.watch.reading import WatchOptions
+from sojourn.live.watch.server import listening, open_listener
 
 PATIENCE = 30_000  # milliseconds, of which a passing test uses few
 TREE = """payoff cost "Cost"
@@ -42,7 +42,7 @@ PRICES = 'payoff cost\ntable prices from "{}"\nstrategy Treat\n    cost = prices
 @pytest.fixture
 def watch(browser, here, monkeypatch):
     """Serve a model from this process, and open its page."""
-    monkeypatch.setattr(session, "_tidy", lambda: None)  # it would freeze the other tests' objects
+    monkeypatch.setattr(session, "_collect_garbage", lambda: None)  # it would freeze the other tests' objects
     expect.set_options(timeout=PATIENCE)
     page, problems, stops = browser.new_page(), [], []
     page.on("pageerror", lambda problem: problems.append(problem))
@@ -53,8 +53,8 @@ def watch(browser, here, monkeypatch):
         ready, running = threading.Event(), {}
 
         async def run():
-            served, stop = session.Session(Subject(model, None, changes or {}, None)), asyncio.Event()
-            async with listening(served, bound(0)) as address:
+            served, stop = session.Session(WatchOptions(model, None, changes or {}, None)), asyncio.Event()
+            async with listening(served, open_listener(0)) as address:
                 task = asyncio.ensure_future(served.run())
                 running.update(address=address, served=served, loop=asyncio.get_running_loop(), stop=stop)
                 ready.set()
@@ -167,7 +167,7 @@ def test_a_treeage_file_is_followed(watch):
 
 
 def test_a_slow_older_save_neither_holds_up_nor_overwrites_a_newer(watch, monkeypatch):
-    entered, release, results = threading.Event(), threading.Event(), parts.results
+    entered, release, results = threading.Event(), threading.Event(), parts.build_results
 
     def slow_at_first(*arguments):
         if not entered.is_set():
@@ -175,7 +175,7 @@ def test_a_slow_older_save_neither_holds_up_nor_overwrites_a_newer(watch, monkey
             release.wait(2 * PATIENCE / 1000)
         return results(*arguments)
 
-    monkeypatch.setattr(parts, "results", slow_at_first)
+    monkeypatch.setattr(parts, "build_results", slow_at_first)
     monkeypatch.setattr(session, "_PATIENCE", 0.05)
     page = watch(TREE)
     assert entered.wait(PATIENCE / 1000)
@@ -282,7 +282,7 @@ def test_a_model_that_must_be_simulated_says_so(watch):
 def test_a_diagram_past_the_limit_is_cut_and_says_so():
     states = "".join(f"state S{n}\n    -> S{n + 1}: 1\n" for n in range(120))
     model = sojourn.loads(f"horizon 2 years\ntiming start\nstart S0\n{states}state S120 absorbing\n")
-    drawn = parts.diagram(model._checked, "states", None)
+    drawn = parts.build_diagram(model._checked, "states", None)
     assert "cut here after 4 steps" in drawn["note"]
     assert drawn["image"]["address"].startswith("data:image/svg+xml")
 
@@ -291,4 +291,4 @@ def test_a_column_moved_to_an_impossible_value_gives_no_results():
     table = "table risks\n    key p\n    1 0.8\nparam risks.p range ±50%\n"
     compiled = sojourn.loads(table + CHAIN.replace("Dead: 0.5", "Dead: risks.p[1]"))._checked
     with pytest.raises(sojourn.ModelError, match="at its highest the model is invalid"):
-        sliders.under(compiled, sliders.sliders_of(compiled), {"risks.p": 100.0})
+        sliders.apply_sliders(compiled, sliders.build_sliders(compiled), {"risks.p": 100.0})

@@ -12,8 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 import aiohttp
 import pytest
 
-from sojourn.live.watch.reading import Subject
-from sojourn.live.watch.server import bound, listening
+from sojourn.live.watch.reading import WatchOptions
+from sojourn.live.watch.server import listening, open_listener
 from sojourn.live.watch.session import Session
 
 MODEL = "payoff cost\nparam price = 100 range 50 .. 150\nlet other = 1\nstrategy A\n    cost = price * other\n"
@@ -28,12 +28,12 @@ def finish(coroutine):
 @pytest.fixture
 def talk(here, monkeypatch):
     """Run a conversation with a server of our own."""
-    monkeypatch.setattr("sojourn.live.watch.session._tidy", lambda: None)
+    monkeypatch.setattr("sojourn.live.watch.session._collect_garbage", lambda: None)
     (here / "model.sjn").write_text(MODEL)
 
     async def run(conversation):
-        session = Session(Subject("model.sjn", None, {}, None))
-        async with listening(session, bound(0)) as address, aiohttp.ClientSession(address) as client:
+        session = Session(WatchOptions("model.sjn", None, {}, None))
+        async with listening(session, open_listener(0)) as address, aiohttp.ClientSession(address) as client:
             running = asyncio.ensure_future(session.run())
             await asyncio.wait_for(conversation(client, session, address.rstrip("/")), 60)
             running.cancel()
