@@ -20,35 +20,39 @@ _SECTIONS = (s.Strategy, s.Subgroup, s.Scenario, s.Markov)
 
 
 def only(statement: s.Statement, kind: type[s.S]) -> s.S | None:
+    """The line of this class under the statement, if any. A second one has been reported as a duplicate."""
     return next(iter(statement.lines(kind)), None)
 
 
 def by_name(declarations: Iterable[D]) -> dict[str, D]:
-    found: dict[str, D] = {}
+    """Declarations by their names, in order. Of two with one name, the first counts."""
+    first: dict[str, D] = {}
     for declaration in declarations:
-        found.setdefault(declaration.name.name, declaration)
-    return found
+        first.setdefault(declaration.name.name, declaration)
+    return first
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """A chain as written. The unnamed one is the file itself."""
+    """A Markov chain as it is written. The unnamed one is the file itself."""
 
     name: str | None
-    text: s.Statement
+    text: s.Statement  # its `markov` line, or the file
     file: s.File
 
     @cached_property
     def states(self) -> dict[str, s.State]:
+        """The `state` lines by name, in the order of the text."""
         return by_name(self.text.lines(s.State))
 
     @cached_property
     def index(self) -> dict[str, int]:
+        """Each state's position in the chain."""
         return {name: index for index, name in enumerate(self.states)}
 
     @cached_property
     def groups(self) -> dict[str, s.Group]:
-        """Its own groups, and those of the top level whose states it has."""
+        """The chain's own groups, and each top-level group whose members it has."""
         groups = by_name(self.text.lines(s.Group))
         for name, group in by_name(self.file.lines(s.Group)).items():
             if all(member.name in self.states or member.name in groups for member in group.members):
@@ -57,7 +61,7 @@ class Chain:
 
     @cached_property
     def sets(self) -> dict[str, tuple[int, ...]]:
-        """The states that each state's or group's name stands for."""
+        """The indices of the states that each state's or group's name stands for."""
         sets: dict[str, tuple[int, ...]] = {name: (index,) for name, index in self.index.items()}
         for name in self.groups:
             seen, stack = {name}, [name]
@@ -70,35 +74,41 @@ class Chain:
 
     @cached_property
     def partitioned(self) -> bool:
+        """Whether this is a partitioned survival model, whose states have shares instead of jumps."""
         return any(state.lines(s.Share) for state in self.states.values())
 
     @cached_property
     def start(self) -> s.Start | None:
-        """Shares say where people start, so a partitioned chain needs no such line."""
+        """The `start` line. A partitioned chain may leave it out, since its shares say where people start."""
         written = only(self.text, s.Start)
         return s.Start(s.Name(next(iter(self.states)))) if self.partitioned and not written else written
 
     @property
     def span(self) -> Span:
+        """Where a diagnostic about the whole chain points: its `markov` line, or its first state."""
         return self.text.span if self.name or not self.states else next(iter(self.states.values())).span
 
     @property
     def title(self) -> str:
+        """How a message that opens with this chain names it."""
         return f"The chain `{self.name}`" if self.name else "The chain"
 
     def setting(self, kind: type[s.S]) -> s.S | None:
+        """The chain's own line of this class, such as `horizon`, or else the top level's."""
         return only(self.text, kind) or only(self.file, kind)
 
     def skipped(self, word: str) -> bool:
-        """Whether a line that starts so, or in no known way, had a syntax error."""
+        """Whether a faulty line seems to start with this keyword, so that its absence need not be reported too."""
         lines = self.text.lines(s.Skipped) + self.file.lines(s.Skipped)
         return any(line.word[:3] == word[:3] for line in lines)
 
 
 class Declarations:
+    """A model's valid lines, sorted by what they declare. Building it reports those that are misplaced or repeated."""
+
     def __init__(self, file: s.File, diagnostics: Diagnostics) -> None:
         _check_version(file)
-        self.file = file = _tidy(file, diagnostics)
+        self.file = file = _drop_invalid_lines(file, diagnostics)
         self.params = file.lines(s.Param)
         self.lets = file.lines(s.Let)
         self.tables = by_name(file.lines(s.Table))
@@ -115,7 +125,7 @@ class Declarations:
         owners = (file, *self.strategies.values(), *self.subgroups.values())
         targets = ((line, owner) for owner in owners for line in owner.lines(s.Target))
         self.targets = sorted(targets, key=lambda pair: pair[0].span.position)
-        self.names = _names(file)
+        self.names = _index_names(file)  # those of the top level
         self._check_names(diagnostics)
         self._check_chains(diagnostics)
         if not any(isinstance(line, s.Strategy | s.Start | s.State | s.Markov | s.Skipped) for line in file.body):
@@ -133,20 +143,22 @@ class Declarations:
 
     @cached_property
     def spoilt(self) -> set[str]:
-        """Names that a faulty line may have declared. Their uses are not reported as faults too."""
+        """The names that a faulty line may have declared. Their uses are not reported as errors too."""
         lines = list(self.file.walk())
         names = {line.name.name for line in lines if isinstance(line, s.Let) and _is_unreadable(line)}
         return names | {line.declares for line in lines if isinstance(line, s.Skipped)}
 
     def _check_names(self, diagnostics: Diagnostics) -> None:
         for statement in self.file.walk():
-            for let in statement.lines(s.Let) if statement is not self.file else ():
+            if statement is self.file:
+                continue
+            for let in statement.lines(s.Let):
                 other = self.names.get(let.name.name)
                 if other and not isinstance(other, s.Let | s.Param):
                     message = (
                         f"`{let.name.name}` is already the {noun(other)} of {describe_line(other.span, let.span)}."
                     )
-                    hint = _NOT_A_LET.get(type(other), "Choose another name.")
+                    hint = _NOT_A_LET_HINTS.get(type(other), "Choose another name.")
                     if isinstance(other, s.Track) and s.Set not in ALLOWED_CHILDREN[type(statement)]:
                         hint = "For another first value here, let the `track` line read a `let`, and define that."
                     diagnostics.error("duplicate", message, let.name.span, hint)
@@ -160,8 +172,8 @@ class Declarations:
     def _check_chains(self, diagnostics: Diagnostics) -> None:
         for chain in self.chains.values():
             for group in chain.text.lines(s.Group):
-                homes = self.chains.values() if chain.name is None else [chain]
-                known = {name for home in homes for name in (*home.states, *home.groups)}
+                chains = self.chains.values() if chain.name is None else [chain]
+                known = {name for other in chains for name in (*other.states, *other.groups)}
                 for member in group.members:
                     if member.name not in known:
                         hint = suggest(member.name, known, "A group lists states of its chain.")
@@ -179,7 +191,9 @@ class Declarations:
                 methods = listing(["start", "end", "within_cycle", "simpson"], "or")
                 hint = f"Add `timing half_cycle` for the half-cycle correction, or choose {methods}."
                 diagnostics.error("no-timing", message, chain.span, hint)
-            for state in chain.states.values() if timing and timing.method == "within_cycle" else ():
+            if not timing or timing.method != "within_cycle":
+                continue
+            for state in chain.states.values():
                 for pay in state.lines(s.Pay):
                     if pay.when in ("initial", "final"):
                         message = f"`{pay.when}` has no meaning with `timing within_cycle`."
@@ -195,19 +209,19 @@ def _check_version(file: s.File) -> None:
         raise ModelError(error("version", message, version.number.span, hint))
 
 
-def _declared(statement: s.Statement) -> tuple[s.Name, ...]:
+def _declared_names(statement: s.Statement) -> tuple[s.Name, ...]:
     if isinstance(statement, s.Param):
         return statement.names
     return (statement.name,) if isinstance(statement, s.Declaration) else ()
 
 
-def _names(parent: s.Statement) -> dict[str, s.Statement]:
+def _index_names(parent: s.Statement) -> dict[str, s.Statement]:
     lines = [line for line in reversed(parent.body) if not isinstance(line, (s.Strategy, s.Subgroup, s.Scenario))]
-    return {name.name: line for line in lines for name in _declared(line)}
+    return {name.name: line for line in lines for name in _declared_names(line)}
 
 
-def _tidy(parent: s.S, diagnostics: Diagnostics) -> s.S:
-    """The statement without the lines that cannot stand in it."""
+def _drop_invalid_lines(parent: s.S, diagnostics: Diagnostics) -> s.S:
+    """Report the misplaced and repeated lines under a statement, and give it back without them."""
     if not parent.body:
         return parent
     kept = []
@@ -216,15 +230,15 @@ def _tidy(parent: s.S, diagnostics: Diagnostics) -> s.S:
         if isinstance(line, s.Skipped) or _is_unreadable(parent):
             kept.append(line)
             continue
-        if not _fits(line, parent, diagnostics):
-            words = tuple(name for inner in line.walk() for formula in inner.formulas() for name in _read(formula))
+        if not _check_placement(line, parent, diagnostics):
+            words = tuple(name for inner in line.walk() for formula in inner.formulas() for name in _names_in(formula))
             unreadable = s.Unreadable(words, span=line.span)
-            names = [line.payoff] if isinstance(line, s.Pay) else _declared(line)
+            names = [line.payoff] if isinstance(line, s.Pay) else _declared_names(line)
             kept.append(s.Skipped(noun(line).strip("`"), unreadable, names[0].name if names else "", span=line.span))
             continue
-        _check_spelling(line, diagnostics)
+        _check_declared_names(line, diagnostics)
         repeated = False
-        for key, what, span in _keys(line):
+        for key, what, span in _unique_keys(line):
             if key in seen:
                 repeated = True
                 hint = _duplicate_hint(line)
@@ -232,11 +246,11 @@ def _tidy(parent: s.S, diagnostics: Diagnostics) -> s.S:
                 diagnostics.error("duplicate", message, span, hint)
             seen.setdefault(key, line)
         if not repeated or isinstance(line, s.Branch):
-            kept.append(_tidy(line, diagnostics))
+            kept.append(_drop_invalid_lines(line, diagnostics))
     return replace(parent, body=tuple(kept))
 
 
-_NOT_A_LET = {
+_NOT_A_LET_HINTS = {
     s.Trait: "To change it here, have its distribution read a let, and define that.",
     s.Payoff: "To pay it, leave out `let`.",
     s.Track: "To change it, write `set` in place of `let`.",
@@ -258,34 +272,35 @@ def _is_unreadable(statement: s.Statement) -> bool:
     return isinstance(statement, s.Let) and isinstance(statement.formula, s.Unreadable)
 
 
-def _read(formula: s.Formula) -> list[s.Name]:
+def _names_in(formula: s.Formula) -> list[s.Name]:
     return [part for part in formula.walk() if isinstance(part, s.Name)]
 
 
-def _keys(line: s.Statement) -> list[tuple[object, str, Span]]:
-    """What no sibling of this line may repeat."""
+def _unique_keys(line: s.Statement) -> list[tuple[object, str, Span]]:
+    """What no sibling of this line may repeat, each with its name in a message and its place."""
     if _is_single(line):
         return [(type(line), f"The {noun(line)}", line.span)]
     if isinstance(line, s.Pay):
         return [((line.when, line.payoff.name), f"The amount of `{line.payoff.name}`", line.payoff.span)]
     if isinstance(line, s.Branch) and line.option:
         return [((s.Branch, line.option.name), f"The option `{line.option.name}`", line.option.span)]
-    space = type(line) if isinstance(line, (s.Strategy, s.Subgroup, s.Scenario)) else None
-    return [((space, name.name), f"The name `{name.name}`", name.span) for name in _declared(line)]
+    namespace = type(line) if isinstance(line, (s.Strategy, s.Subgroup, s.Scenario)) else None
+    return [((namespace, name.name), f"The name `{name.name}`", name.span) for name in _declared_names(line)]
 
 
-def _check_spelling(line: s.Statement, diagnostics: Diagnostics) -> None:
+def _check_declared_names(line: s.Statement, diagnostics: Diagnostics) -> None:
     parameters = line.parameters if isinstance(line, s.Let | s.Subtree) else ()
     for index, name in enumerate(parameters):
         if name in parameters[:index]:
             diagnostics.error("duplicate", f"`{name.name}` is listed twice.", name.span, "Rename one of them.")
-    for name in (*_declared(line), *parameters):
+    for name in (*_declared_names(line), *parameters):
         if name.name.startswith("_"):
             message = f"`{name.name}` cannot be declared: names that start with `_` are built in."
             diagnostics.error("reserved-name", message, name.span, "Start the name with a letter.")
 
 
-def _fits(line: s.Statement, parent: s.Statement, diagnostics: Diagnostics) -> bool:
+def _check_placement(line: s.Statement, parent: s.Statement, diagnostics: Diagnostics) -> bool:
+    """Whether the line may stand under this parent. If it may not, that is reported."""
     if isinstance(line, s.Pay) and line.when and not isinstance(parent, s.State):
         message = f"`{line.when}` payoffs belong directly in a state."
         hint = f"Move it there, or leave out `{line.when}` to pay it on this branch."
