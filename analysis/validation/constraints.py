@@ -1,4 +1,4 @@
-"""Report what is wrong with a lowered model at its base values, and give each chance node its verdict."""
+"""Report the constraints that a model violates at its base values, and give each chance node its verdict."""
 
 from __future__ import annotations
 
@@ -20,12 +20,12 @@ from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, NumberTerm, Term
 
 Verdict = Literal["proved", "base_only", "numeric", "refuted"]
-# A sum as it was written, and with like terms collected where that says more than its value.
+# Gives a sum as it was written, and with like terms collected where that says more than its value.
 Simplify = Callable[[Arm, Span], tuple[str, str | None]]
 
 
 def refute_unvisited(program: Program, sites: Iterable[Site], violations: Violations) -> None:
-    """A sum of plain numbers is wrong whoever gets there, and one that no arm leads to is judged at stage 0."""
+    """Add the wrong sums that the run did not visit: of plain numbers, or at stage 0 if no arm leads there."""
     sums = [site for site in sites if site.constraint.domain == "sum"]
     live = {site.constraint.span for site in sums if site.live}
     for site in sums:
@@ -39,40 +39,41 @@ def refute_unvisited(program: Program, sites: Iterable[Site], violations: Violat
 def report_violations(
     program: Program, violations: Violations, origins: Origins, simplify: Simplify, diagnostics: Diagnostics
 ) -> set[Span]:
-    """Report each breach, and give the chance nodes whose sums are refuted."""
+    """Report each violation, and return the spans of the chance nodes whose sums are refuted."""
     refuted = set()
     for violation in violations.found.values():
         scene = Scene.of(violation, program.inputs.base)
         fault = explain(scene, origins)
-        if fault is None or (
-            violation.constraint.domain == "rest" and _follows_from_sibling(violation, scene, violations)
-        ):
+        is_complement = violation.constraint.domain == "rest"
+        if fault is None or (is_complement and _follows_from_sibling(violation, scene, violations)):
             continue
         if fault.code == "sum" and violation.arm:
             refuted.add(violation.constraint.span)
-            fault = replace(fault, message=_wrong_sum(scene, *simplify(violation.arm, violation.constraint.span)))
+            fault = replace(
+                fault, message=_describe_wrong_sum(scene, *simplify(violation.arm, violation.constraint.span))
+            )
         diagnostics.add(fault)
     return refuted
 
 
 def _follows_from_sibling(violation: Violation, scene: Scene, violations: Violations) -> bool:
+    """Whether `#` is wrong only because another branch's probability is, which has its own error."""
+
     def outside(span: Span, term: Term) -> bool:
         return (span, "probability") in violations.found and not 0 <= scene.evaluator.scalar(term) <= 1
 
     return any(outside(*part) for part in violation.constraint.parts)
 
 
-def _wrong_sum(scene: Scene, written: str, simplified: str | None) -> str:
+def _describe_wrong_sum(scene: Scene, written: str, simplified: str | None) -> str:
     constraint, value = scene.violation.constraint, figure(scene.value)
     equation = " = ".join(dict.fromkeys([shorten(written, 300), shorten(simplified or value, 300)]))
     message = f"{summands(constraint)} do not sum to 1, but to `{equation}`"
     when = scene.when if constraint.term.flags & (STAGE | PERSON) else in_arm(scene.violation.arm)
     if simplified:
         return sentence(f"{message}. That is {value}", when or "at the base values") + "."
-    return (
-        sentence(message, when * (not isinstance(constraint.term, NumberTerm) or any(c.isalpha() for c in written)))
-        + "."
-    )
+    is_literal = isinstance(constraint.term, NumberTerm) and not any(map(str.isalpha, written))
+    return sentence(message, "" if is_literal else when) + "."
 
 
 def verdicts(
@@ -80,10 +81,11 @@ def verdicts(
 ) -> dict[Location, Verdict]:
     """The worst verdict on each line. A sum with a broken formula in it has none."""
     numeric = {constraint.span for constraint in unproved}
-    found: dict[Location, Verdict] = {}
+    by_line: dict[Location, Verdict] = {}
     for span in sorted(sums, key=lambda span: span.position):
         if span in refuted:
-            found[span.location] = "refuted"
+            by_line[span.location] = "refuted"
         elif sums[span] and span.end > span.start:
-            found[span.location] = "base_only" if span in base_only else "numeric" if span in numeric else "proved"
-    return found
+            sound: Verdict = "numeric" if span in numeric else "proved"
+            by_line[span.location] = "base_only" if span in base_only else sound
+    return by_line

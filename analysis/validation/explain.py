@@ -1,4 +1,4 @@
-"""Word a breach for a modeller: where it happened, with which values, and what to do."""
+"""Turn a violated constraint into a diagnostic: where it happened, with which values, and what to do."""
 
 from __future__ import annotations
 
@@ -50,10 +50,11 @@ FALLING_HINT = (
 
 
 def summands(constraint: Constraint) -> str:
+    """The subject of a sentence about a sum that must be 1."""
     return "The states' shares" if constraint.what.endswith("shares") else "These branches"
 
 
-def values_of(parts: Iterable[tuple[Span, Term]], evaluator: Evaluator, known: Iterable[str]) -> str:
+def _describe_values(parts: Iterable[tuple[Span, Term]], evaluator: Evaluator, known: Iterable[str]) -> str:
     shown = {}
     for span, term in parts:
         if span.text not in ("", "_stage", *known) and not term.is_text and any(map(str.isalpha, span.text)):
@@ -64,13 +65,14 @@ def values_of(parts: Iterable[tuple[Span, Term]], evaluator: Evaluator, known: I
 
 @dataclass(frozen=True)
 class Scene:
-    """A breach, with the values as they were at its moment."""
+    """A violation, with an evaluator that gives the values at the moment when it happened."""
 
     violation: Violation
     evaluator: Evaluator
 
     @classmethod
     def of(cls, violation: Violation, batch: Evaluator) -> Scene:
+        """Recreate the moment of a violation from the batch in which it happened."""
         moment = violation.moment
         evaluator = batch.take([violation.member]).at_stages([moment.stage or 0]).among(moment.person or tunnel_of(1))
         if moment.counts is not None:
@@ -79,39 +81,44 @@ class Scene:
 
     @property
     def value(self) -> float:
+        """The value that violated the constraint."""
         return self.evaluator.scalar(self.violation.constraint.term)
 
     @property
     def when(self) -> str:
+        """A phrase with the stage, the person's attributes and the arm, as far as they apply."""
         moment, arm = self.violation.moment, self.violation.arm
         stage = f"at stage {moment.stage}" if moment.stage is not None else ""
         details, constraint = [], self.violation.constraint
         given = {span.text for span, _ in constraint.parts if constraint.domain != "sum"}
         for term in bottom_up([constraint.term] if moment.person else [], lambda term: not term.flags & PERSON):
-            if isinstance(term, (TunnelTerm, TrackerTerm, TraitTerm)) and np.isfinite(
-                value := self.evaluator.scalar(term)
-            ):
+            if not isinstance(term, TunnelTerm | TrackerTerm | TraitTerm):
+                continue
+            if np.isfinite(value := self.evaluator.scalar(term)):
                 name = "_tunnel" if isinstance(term, TunnelTerm) else term.name
                 if isinstance(term, TunnelTerm) or name not in given or not np.isfinite(self.value):
                     details.append(f"`{name}` {figure(value)}")
         for run in arm.runs if arm else ():
-            if moment.stage is not None and any(
-                self.violation.constraint in (state.share, state.gain) for state in run.chain.states
-            ):
+            is_share = any(constraint in (state.share, state.gain) for state in run.chain.states)
+            if moment.stage is not None and is_share:
                 years = moment.stage * self.evaluator.scalar(run.chain.cycle_length.term)
                 details = [f"{years:.4g} {'year' if years == 1 else 'years'}"]
-        person = (f"({', '.join(details[:6])})" if stage else f"with {', '.join(details[:6])}") * bool(details)
-        return " ".join(filter(None, (stage, person, in_arm(arm))))
+        person = ", ".join(details[:6])
+        if person:
+            person = f"({person})" if stage else f"with {person}"
+        return " ".join(part for part in (stage, person, in_arm(arm)) if part)
 
     def culprit(self) -> Term:
-        """The innermost part of the formula that is not a number."""
+        """The innermost part of the formula whose value is not finite."""
         term = self.violation.constraint.term
         while True:
             if isinstance(term, RunningProductTerm):
                 return term
             args = term.args[1:] if isinstance(term, CellTerm) else term.args
             if term.op in (fn.IF, fn.CHOOSE) and np.isfinite(first := self.evaluator.scalar(args[0])):
-                taken = 2 - bool(first) if term.op is fn.IF else round(first)
+                taken = round(first)
+                if term.op is fn.IF:
+                    taken = 1 if first else 2
                 args = args[taken : taken + 1] if taken > 0 else ()
             faulty = next((argument for argument in args if not np.isfinite(self.evaluator.scalar(argument))), None)
             if faulty is None:
@@ -120,13 +127,13 @@ class Scene:
 
 
 def explain(scene: Scene, origins: Origins, known: Iterable[str] = ()) -> Diagnostic | None:
-    """None where the cause is reported on its own line, as a param is. The `known` values are not given again."""
+    """The error for a violation, or None if its cause has an error of its own. `known` values are not repeated."""
     constraint, cause = scene.violation.constraint, scene.violation.moment.cause
     if cause:
-        return _caused(scene, cause)
+        return _explain_cause(scene, cause)
     if not np.isfinite(scene.value):
-        return _not_a_number(scene, origins)
-    value, values = figure(scene.value), values_of(constraint.parts, scene.evaluator, known)
+        return _explain_not_finite(scene, origins)
+    value, values = figure(scene.value), _describe_values(constraint.parts, scene.evaluator, known)
     if constraint.domain == "rest":
         others = figure(1 - scene.value)
         message = sentence(f"`#` is {value}", f"{scene.when}:" if scene.when else "here:")
@@ -144,7 +151,7 @@ def explain(scene: Scene, origins: Origins, known: Iterable[str] = ()) -> Diagno
         return error("share", message, constraint.span, FALLING_HINT)
     if constraint.what == "the cohort" and scene.value == 0:
         hint = "For an open cohort that starts empty, let one person start in an absorbing state that earns nothing."
-        return error("value", sentence(f"{scene.when}," * bool(scene.when), "the cohort is 0."), constraint.span, hint)
+        return error("value", sentence(_lead_in(scene.when), "the cohort is 0."), constraint.span, hint)
     by_domain: dict[str, tuple[str, Code, str]] = {
         "share": (", outside 0 to 1", "share", "A share is a part of the cohort, such as a survival curve gives."),
         "everyone": (
@@ -163,8 +170,12 @@ def explain(scene: Scene, origins: Origins, known: Iterable[str] = ()) -> Diagno
     ending, code, hint = by_domain[constraint.domain]
     if constraint.domain == "sum" and summands(constraint) != "These branches":
         hint = "Correct a share, or write `share #` in the state that takes the rest."
-    message = sentence(f"{scene.when}," * bool(scene.when), constraint.what, f"is {value}{ending}.", values)
+    message = sentence(_lead_in(scene.when), constraint.what, f"is {value}{ending}.", values)
     return error(code, message, constraint.span, hint)
+
+
+def _lead_in(phrase: str) -> str:
+    return f"{phrase}," if phrase else ""
 
 
 def _probability_hint(constraint: Constraint, value: float) -> str:
@@ -188,7 +199,7 @@ def _horizon_hint(scene: Scene) -> str:
     return f"Change the cycle or the horizon, or write `horizon {max(round(cycles), 1)} cycles`."
 
 
-def _caused(scene: Scene, cause: str) -> Diagnostic:
+def _explain_cause(scene: Scene, cause: str) -> Diagnostic:
     where = in_arm(scene.violation.arm)
     by_cause: dict[str, tuple[Code, str, str]] = {
         "too many cycles": (
@@ -215,30 +226,28 @@ def _caused(scene: Scene, cause: str) -> Diagnostic:
     if cause == "too many cycles" and scene.violation.moment.stage:
         message = f"some people never meet this condition, so {message}"
         hint = "The dead, for one, no longer change. Add a last stage for all, as in `or _stage >= 100`."
-    return error(code, sentence(f"{where}," * bool(where), message), scene.violation.constraint.span, hint)
+    return error(code, sentence(_lead_in(where), message), scene.violation.constraint.span, hint)
 
 
-def _not_a_number(scene: Scene, origins: Origins) -> Diagnostic | None:
+def _explain_not_finite(scene: Scene, origins: Origins) -> Diagnostic | None:
     constraint, evaluator, term = scene.violation.constraint, scene.evaluator, scene.culprit()
     if isinstance(term, (InputTerm, FaultTerm, TrackerTerm, CountTerm, PaidTerm)):
         return None
     if isinstance(term, RunningProductTerm):  # its first fault is that of the stage before
         moment = replace(scene.violation.moment, stage=(scene.violation.moment.stage or 1) - 1)
         earlier = replace(scene.violation, constraint=replace(constraint, term=term.args[0]), moment=moment)
-        return _not_a_number(Scene(earlier, evaluator.at_stages([moment.stage])), origins)
+        return _explain_not_finite(Scene(earlier, evaluator.at_stages([moment.stage])), origins)
     written = origins.get(term, {})
-    homes = [span for span, _ in constraint.parts] + [constraint.span]
-    span = next((span for span in written if any(home.holds(span) for home in homes)), None)
+    enclosing = [span for span, _ in constraint.parts] + [constraint.span]
+    span = next((span for span in written if any(outer.holds(span) for outer in enclosing)), None)
     span = span or next((span for span, in_let in written.items() if in_let and span.source.text), constraint.span)
-    when = f"{scene.when}," * bool(scene.when)
-    needed = (
-        f"{describe_line(constraint.span, span, capital=True)} needs it."
-        if span.location != constraint.span.location and constraint.span.source.text
-        else ""
-    )
+    when = _lead_in(scene.when)
+    needed = ""
+    if span.location != constraint.span.location and constraint.span.source.text:
+        needed = f"{describe_line(constraint.span, span, capital=True)} needs it."
     args = [evaluator.scalar(argument) for argument in term.args]
     if isinstance(term, RowTerm):
-        message, hint = _outside(term.table, term.args[0], args[0])
+        message, hint = _explain_missing_row(term.table, term.args[0], args[0])
         return error("table-key", sentence(when, message, needed), span, hint)
     if isinstance(term, CellTerm):
         cells, row = term.args
@@ -262,7 +271,7 @@ def _not_a_number(scene: Scene, origins: Origins) -> Diagnostic | None:
     return error("not-finite", sentence(when, message, needed), span, hint)
 
 
-def _outside(table: Table, key: Term, value: float) -> tuple[str, str]:
+def _explain_missing_row(table: Table, key: Term, value: float) -> tuple[str, str]:
     if table.named:
         name = f"`{key.string}`" if isinstance(key, TextTerm) else "of this name"
         hint = suggest(name.strip("`"), table.keys, f"Its rows are {listing(table.keys)}.")

@@ -19,10 +19,9 @@ _FAR_AS_A_SHARE, _FAR_AS_A_RATIO = 0.25, 2
 
 
 def check_inputs(inputs: Inputs, priors: set[str], origins: Origins, diagnostics: Diagnostics) -> None:
-    """`priors` names the params that are calibrated, whose distributions need not centre on their values."""
-    faulty = {
-        member for joint in inputs.joints if not _joint_holds(inputs, joint, diagnostics) for member in joint.members
-    }
+    """Check every param. Those in `priors` are calibrated, so their distributions need not centre on their values."""
+    unsound = [joint for joint in inputs.joints if not _check_joint(inputs, joint, diagnostics)]
+    faulty = {member for joint in unsound for member in joint.members}
     for index, entry in enumerate(inputs.inputs):
         if index not in faulty and not any(term.broken for term in entry.terms):
             with np.errstate(all="ignore"):
@@ -34,12 +33,11 @@ def _check_input(inputs: Inputs, entry: Input, is_prior: bool, origins: Origins,
     base, distribution = inputs.base, entry.distribution
     for term in entry.terms:
         if not np.isfinite(base.scalar(term)) and not isinstance(term, MeanTerm):
-            violation = Violation(
-                Constraint("number", term, entry.span, entry.name), None, Moment(), 0, np.ones(1, dtype=bool)
-            )
-            scene = Scene(violation, base)
+            constraint = Constraint("number", term, entry.span, entry.name)
+            scene = Scene(Violation(constraint, None, Moment(), 0, np.ones(1, dtype=bool)), base)
             if not isinstance(scene.culprit(), MeanTerm):
-                diagnostics.add(*filter(None, [explain(scene, origins)]))
+                if fault := explain(scene, origins):
+                    diagnostics.add(fault)
                 return
     value = base.scalar(entry.value)
     low, high = map(base.scalar, entry.limits) if entry.limits else (value, value)
@@ -50,21 +48,16 @@ def _check_input(inputs: Inputs, entry: Input, is_prior: bool, origins: Origins,
     if distribution and not distribution.has_no_spread(base).all():
         parameters = distribution.parameters(base)
         if not np.all(distribution.family.valid(*parameters)) or not np.isfinite(value):
-            given = ", ".join(
-                f"{k} = {figure(base.scalar(t))}"
-                for k, t in zip(distribution.form, distribution.arguments, strict=True)
-            )
-            message = (
-                f"`{entry.name}` has no `{distribution.name}` distribution with {given}: {distribution.family.needs}."
-            )
-            diagnostics.error(
-                "distribution", message, entry.span, "Correct the values, or choose another distribution."
-            )
+            arguments = zip(distribution.form, distribution.arguments, strict=True)
+            given = ", ".join(f"{key} = {figure(base.scalar(term))}" for key, term in arguments)
+            message = f"`{entry.name}` has no `{distribution.name}` distribution with {given}"
+            hint = "Correct the values, or choose another distribution."
+            diagnostics.error("distribution", f"{message}: {distribution.family.needs}.", entry.span, hint)
             return
-        least, most = (float(np.min(end)) for end in distribution.family.support(*parameters))
-        if not least <= value <= most:
+        lowest, highest = (float(np.min(end)) for end in distribution.family.support(*parameters))
+        if not lowest <= value <= highest:
             message = f"The value of `{entry.name}`, {figure(value)}, is one that its distribution never takes."
-            diagnostics.warn("range", message, entry.span, f"Draws lie between {figure(least)} and {figure(most)}.")
+            diagnostics.warn("range", message, entry.span, f"Draws lie between {figure(lowest)} and {figure(highest)}.")
         _check_mean(entry, distribution, base, is_prior, diagnostics)
     slack = TOLERANCE * abs(value)
     if not low - slack <= value <= high + slack:
@@ -78,7 +71,7 @@ def _check_mean(
     entry: Input, distribution: Distribution, base: Evaluator, is_prior: bool, diagnostics: Diagnostics
 ) -> None:
     family, value = distribution.family, base.scalar(entry.value)
-    parameters = [each[0] for each in distribution.parameters(base)]
+    parameters = [values[0] for values in distribution.parameters(base)]
     mean, sd = float(family.mean(*parameters)), float(np.sqrt(family.variance(*parameters)))
     first, second, *_ = [*map(base.scalar, distribution.arguments), np.nan]
     hint = "Look for parameters that are swapped, a rate given as a scale, or a missing `ln`."
@@ -86,25 +79,22 @@ def _check_mean(
     # A bare distribution is made from the value and its range, and a count or a switch is never at its mean.
     if not (is_prior or "low" in distribution.form or family.log_density is None):
         is_far = is_far or _is_off_centre(distribution, parameters, value, mean, sd)
-        if (
-            distribution.form[0] in ("a", "alpha", "shape", "meanlog")
-            and first == value
-            and not np.isclose(mean, value, rtol=1e-3)
-        ):
+        starts_with_value = distribution.form[0] in ("a", "alpha", "shape", "meanlog") and first == value
+        if starts_with_value and not np.isclose(mean, value, rtol=1e-3):
             if distribution.name == "lognormal":
                 median = figure(value) if entry.name == entry.param else "…"
                 is_far, hint = True, f"`meanlog` is on the log scale. Write `meanlog=ln({median})`."
             elif distribution.name == "beta" or (distribution.name == "gamma" and is_far):
-                mended = f"~ {distribution.name}(sd={figure(second) if entry.name == entry.param else '…'})"
-                is_far, hint = True, f"If these are a mean and a standard deviation, write `{mended}`."
-        elif distribution.name == "beta" and _has_total_for_rest(parameters, value, mean):
+                corrected = f"~ {distribution.name}(sd={figure(second) if entry.name == entry.param else '…'})"
+                is_far, hint = True, f"If these are a mean and a standard deviation, write `{corrected}`."
+        elif distribution.name == "beta" and _has_total_as_second_shape(parameters, value, mean):
             is_far, hint = True, "A beta takes the events and the non-events. Take the events off its second number."
     if is_far:
         message = f"The value of `{entry.name}`, {figure(value)}, is far from its distribution's mean, {figure(mean)}."
         diagnostics.warn("range", message, entry.span, hint)
 
 
-def _has_total_for_rest(shapes: list[float], value: float, mean: float) -> bool:
+def _has_total_as_second_shape(shapes: list[float], value: float, mean: float) -> bool:
     """As in `0.3 ~ beta(30, 100)`, for 30 events among 100."""
     gap = abs(value - mean)
     return bool(gap > 0.1 * value and abs(value - shapes[0] / shapes[1]) < 0.05 * gap)
@@ -113,13 +103,13 @@ def _has_total_for_rest(shapes: list[float], value: float, mean: float) -> bool:
 def _is_off_centre(distribution: Distribution, parameters: list[float], value: float, mean: float, sd: float) -> bool:
     """Whether the value is far from the mean, and is not the mode or the median of a skewed distribution instead."""
     family, gap = distribution.family, abs(value - mean)
-    least, most = family.support(*parameters)
-    if value in (least, most) or ("mode" in distribution.form and value == parameters[1]):
+    lowest, highest = family.support(*parameters)
+    if value in (lowest, highest) or ("mode" in distribution.form and value == parameters[1]):
         return False
 
     def is_far_from(centre: float) -> bool:
         distance, larger = abs(value - centre), max(abs(value), abs(centre))
-        by_ratio = least >= 0 and larger > _FAR_AS_A_RATIO * min(value, centre)
+        by_ratio = lowest >= 0 and larger > _FAR_AS_A_RATIO * min(value, centre)
         return bool(by_ratio or (distance > sd and distance > _FAR_AS_A_SHARE * larger))
 
     return gap > 0 and is_far_from(mean) and is_far_from(float(family.quantile(0.5, *parameters)))
@@ -137,7 +127,8 @@ def _check_saved_draws(inputs: Inputs, index: int, diagnostics: Diagnostics) -> 
         diagnostics.warn("range", message, entry.span, "Check the file and its scale, or leave out the value.")
 
 
-def _joint_holds(inputs: Inputs, joint: Joint, diagnostics: Diagnostics) -> bool:
+def _check_joint(inputs: Inputs, joint: Joint, diagnostics: Diagnostics) -> bool:
+    """Report a Dirichlet or multivariate normal that is impossible, and return whether it is sound."""
     members = [inputs.inputs[member] for member in joint.members]
     if any(term.broken for term in (*joint.arguments, *(member.value for member in members))):
         return False

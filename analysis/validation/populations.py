@@ -32,16 +32,17 @@ def warn_of_populations(
     declarations: Declarations,
     diagnostics: Diagnostics,
 ) -> None:
+    """Check inflows, measures, stop rules and partitioned survival. `base` is None for a simulated model."""
     evaluator, runs = program.inputs.base, [(arm, run) for arm in program.arms for run in arm.runs]
     for inflow in {state.inflow: None for _, run in runs for state in run.chain.states if state.inflow}:
-        _inflow(inflow, evaluator, bool(declarations.file.lines(s.Cohort)), diagnostics)
+        _check_inflow(inflow, evaluator, bool(declarations.file.lines(s.Cohort)), diagnostics)
     for measure in {measure: None for _, run in runs for measure in run.chain.measures}:
-        _measure(measure, diagnostics)
+        _check_measure(measure, diagnostics)
     if diagnostics.failed:
         return
     for arm, choices in zip(program.arms, base.choices, strict=True) if base else ():
         if any(run.chain.open for run in arm.runs):
-            _newcomers_alone(program, arm, choices, diagnostics)
+            _check_inflow_to_empty_chain(program, arm, choices, diagnostics)
     lasting = {run.chain.horizon.span for run, count in cycles.items() if count}
     for arm, run in runs:
         if run.chain.until and run in cycles and run.chain.horizon.span not in lasting:
@@ -49,11 +50,11 @@ def warn_of_populations(
             diagnostics.warn("horizon", message, run.chain.horizon.span, "`until` says when the chain stops.")
         if run.chain.partitioned and run in cycles:
             stages = evaluator.up_to_stage(cycles[run])
-            _revivals(arm, run.chain, stages, diagnostics)
-            _falls_paid_by_some(run.chain, stages, diagnostics)
+            _check_return_from_death(arm, run.chain, stages, diagnostics)
+            _check_falls_are_paid(run.chain, stages, diagnostics)
 
 
-def _inflow(inflow: Constraint, base: Evaluator, has_cohort: bool, diagnostics: Diagnostics) -> None:
+def _check_inflow(inflow: Constraint, base: Evaluator, has_cohort: bool, diagnostics: Diagnostics) -> None:
     if inflow.term.flags & (PEOPLE | PERSON):
         return
     if has_cohort and re.fullmatch(r"[\d.]+ ?%", inflow.span.text):
@@ -65,8 +66,8 @@ def _inflow(inflow: Constraint, base: Evaluator, has_cohort: bool, diagnostics: 
         diagnostics.warn("cohort", message, inflow.span, "Say how many start, as in `cohort 100_000`.")
 
 
-def _newcomers_alone(program: Program, arm: Arm, choices: Choices, diagnostics: Diagnostics) -> None:
-    """A probability of 0 may have been meant to switch the chain off."""
+def _check_inflow_to_empty_chain(program: Program, arm: Arm, choices: Choices, diagnostics: Diagnostics) -> None:
+    """Warn of an inflow to a chain that nobody starts in: a probability of 0 may be meant to switch it off."""
     read = reduce(or_, (step.probability.inputs for step in arm.tree if step.probability), 0)
     for when, evaluator in range_ends(program.inputs, read):
         tree = Tree(program, arm, evaluator, Violations.of(evaluator), choices)
@@ -78,7 +79,7 @@ def _newcomers_alone(program: Program, arm: Arm, choices: Choices, diagnostics: 
                 return
 
 
-def _measure(measure: Measure, diagnostics: Diagnostics) -> None:
+def _check_measure(measure: Measure, diagnostics: Diagnostics) -> None:
     if measure.over is None:
         term = measure.amount.term
         while term.op is Op.MULTIPLY and len(counting := [part for part in term.args if part.flags & PEOPLE]) == 1:
@@ -86,17 +87,15 @@ def _measure(measure: Measure, diagnostics: Diagnostics) -> None:
         if term.op is Op.DIVIDE and all(part.flags & PEOPLE for part in term.args):
             message = f"`{measure.name}` has no `over`, so these ratios are added up over cycles and subgroups."
             diagnostics.warn("measure", message, measure.amount.span, "For a pooled ratio, write `over` for `/`.")
-    elif (
-        (over := measure.over.term).op is Op.MULTIPLY
-        and isinstance(last := over.args[1], NumberTerm)
-        and last.value >= 1000
-    ):
+        return
+    over = measure.over.term
+    if over.op is Op.MULTIPLY and isinstance(last := over.args[1], NumberTerm) and last.value >= 1000:
         message = f"`{measure.name}` is divided by all of this, the {float(last.value):,.0f} too."
         hint = f"For a rate per {float(last.value):,.0f}, multiply what stands before `over`."
         diagnostics.warn("measure", message, measure.over.span, hint)
 
 
-def _revivals(arm: Arm, chain: Chain, stages: Evaluator, diagnostics: Diagnostics) -> None:
+def _check_return_from_death(arm: Arm, chain: Chain, stages: Evaluator, diagnostics: Diagnostics) -> None:
     """A last state that starts empty and earns nothing of its own is taken for death."""
     *others, last = chain.states
     shared = {reward.amount for state in others for reward in state.rewards}
@@ -109,17 +108,17 @@ def _revivals(arm: Arm, chain: Chain, stages: Evaluator, diagnostics: Diagnostic
         diagnostics.warn("share", message, last.share.span, f"If that is death, people return from it. {FALLING_HINT}")
 
 
-def _falls_paid_by_some(chain: Chain, stages: Evaluator, diagnostics: Diagnostics) -> None:
+def _check_falls_are_paid(chain: Chain, stages: Evaluator, diagnostics: Diagnostics) -> None:
     """A curve's fall is a part of the whole cohort already, and a state pays it only for its own share."""
     shares = np.array(np.broadcast_arrays(*(stages(state.share.term).ravel() for state in chain.states if state.share)))
     falls = np.abs(np.diff([*shares, *shares.cumsum(axis=0)]))
     falls = falls[falls.max(axis=1, initial=0) > TOLERANCE]
     for reward in (reward for state in chain.states for reward in state.rewards if not reward.when):
-        for part in _differences(reward.constraint.term):
+        for part in _find_differences(reward.constraint.term):
             series = np.abs(np.broadcast_to(stages(part).ravel(), shares.shape[1])[:-1])
             if np.isclose(falls, series, rtol=1e-9, atol=1e-14).all(axis=1).any():
                 paying = (
-                    any(part in bottom_up([own.amount]) for own in state.rewards if own.payoff == reward.payoff)
+                    any(part in bottom_up([other.amount]) for other in state.rewards if other.payoff == reward.payoff)
                     for state in chain.states
                 )
                 if without := [state.name for state, pays in zip(chain.states, paying, strict=True) if not pays]:
@@ -129,17 +128,14 @@ def _falls_paid_by_some(chain: Chain, stages: Evaluator, diagnostics: Diagnostic
                     return
 
 
-def _differences(amount: Term) -> Iterator[Term]:
-    """Those that change with time, and that the amount only scales and adds to."""
+def _find_differences(amount: Term) -> Iterator[Term]:
+    """The subtractions that change with the stage, and that the amount only scales and adds to."""
     stack = [amount]
     while stack:
         term = stack.pop()
         moving = [part for part in term.args if part.flags]
         if term.op is Op.SUBTRACT and term.flags == STAGE:
             yield term
-        if (
-            term.op in (Op.ADD, Op.SUBTRACT)
-            or (term.op is Op.MULTIPLY and len(moving) == 1)
-            or (term.op is Op.DIVIDE and not term.args[1].flags)
-        ):
+        scales = (term.op is Op.MULTIPLY and len(moving) == 1) or (term.op is Op.DIVIDE and not term.args[1].flags)
+        if scales or term.op in (Op.ADD, Op.SUBTRACT):
             stack += moving
