@@ -1,4 +1,4 @@
-"""What a formula means, as a text that is the same however the formula is spelt. It is compared, and never shown."""
+"""A formula's canonical form: a text that is the same however the formula is spelt. It is compared, never shown."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from sojourn.runtime.ir.functions import FUNCTIONS
 
 # Each summand is a number times some factors, each of which is multiplied (1) or divided by (-1).
 Sum = list[tuple[Fraction, tuple[tuple[str, int], ...]]]
-_IN_ANY_ORDER = ("min", "max", "count")
+_COMMUTATIVE = ("min", "max", "count")
 
 
 class Canonicaliser:
-    """Reads the formulas of one model, whose functions and subtrees say where a named argument belongs."""
+    """Gives `2 * (a + b)` and `(b + a) * 200%` one text. It needs the model's file to place named arguments."""
 
     def __init__(self, file: s.File) -> None:
         self._parameters: dict[str, set[tuple[str, ...]]] = {}
@@ -25,20 +25,22 @@ class Canonicaliser:
             if isinstance(line, s.Let | s.Subtree) and line.parameters:
                 self._parameters.setdefault(line.name.name, set()).add(tuple(name.name for name in line.parameters))
 
-    def of(self, formula: s.Formula | None, times: Fraction = Fraction(1)) -> str:
+    def formula(self, formula: s.Formula | None, times: Fraction = Fraction(1)) -> str:
+        """The canonical form of the formula multiplied by `times`, such as a unit's length in years."""
         return _text(_scaled(finish(self._sum(formula)), times)) if formula else ""
 
-    def of_distribution(self, call: s.Call) -> str:
+    def distribution(self, call: s.Call) -> str:
+        """The canonical form of a distribution's call, whether its arguments are named or not."""
         family, unnamed = FAMILIES.get(call.function.name), len(call.arguments) - len(call.keywords)
         places = [*(family.positional if family else ()), *map(str, range(unnamed))]
         names = [*places[:unnamed], *(keyword.name for keyword in call.keywords)]
-        return f"{call.function.name}{sorted(zip(names, map(self.of, call.arguments), strict=True))}"
+        return f"{call.function.name}{sorted(zip(names, map(self.formula, call.arguments), strict=True))}"
 
     def _sum(self, formula: s.Formula) -> Steps[Sum]:
         if isinstance(formula, s.Number):
             return [(formula.value, ())]
         parts: list[Sum] = []
-        head, inner = self._opened(formula)
+        head, inner = self._split(formula)
         for part in inner:
             parts.append((yield self._sum(part)))
         match formula:
@@ -47,30 +49,31 @@ class Canonicaliser:
             case s.Operation(("+" | "-", *_) as signs):
                 signs = ("+",) * (len(parts) - len(signs)) + signs
                 signed = (_scaled(p, Fraction(-1 if sign == "-" else 1)) for sign, p in zip(signs, parts, strict=True))
-                return _collected([summand for part in signed for summand in part])
+                return _fold_constants([summand for part in signed for summand in part])
             case s.Operation(("*" | "/", *_) as operators):
                 return _product(("*", *operators), parts)
         texts = [_text(part) for part in parts]
-        if head in _IN_ANY_ORDER and head not in self._parameters:
+        if head in _COMMUTATIVE and head not in self._parameters:
             texts.sort()
         return [(Fraction(1), ((f"{head}({', '.join(texts)})", 1),))]
 
-    def _opened(self, formula: s.Formula) -> tuple[str, Sequence[s.Formula]]:
+    def _split(self, formula: s.Formula) -> tuple[str, Sequence[s.Formula]]:
+        """Split a formula into the name of its operation and its operands, in their standard order."""
         match formula:
             case s.Name(name):
                 return f"name {name}", ()
             case s.Text(text):
                 return repr(text), ()
             case s.Operation((("and" | "or") as word, *_)):
-                return word, _joined_by(word, formula)
+                return word, _flatten(word, formula)
             case s.Operation(operators, operands):
                 return " ".join(operators), operands
             case s.Call(s.Name(name), arguments, keywords):
-                own, built_in = self._parameters.get(name, set()), FUNCTIONS.get(name)
+                signatures, built_in = self._parameters.get(name, set()), FUNCTIONS.get(name)
                 arranged = None
-                if len(own) == 1 and not built_in:
-                    arranged = arrange(formula, next(iter(own)), {})
-                elif built_in and not own:
+                if len(signatures) == 1 and not built_in:
+                    arranged = arrange(formula, next(iter(signatures)), {})
+                elif built_in and not signatures:
                     arranged = arrange(formula, built_in.parameters, built_in.defaults)
                 if isinstance(arranged, list):
                     return name, arranged
@@ -78,22 +81,23 @@ class Canonicaliser:
         return f"<{type(formula).__name__}>", formula.parts
 
 
-def _joined_by(word: str, formula: s.Formula) -> list[s.Formula]:
-    found, stack = [], [formula]
+def _flatten(word: str, formula: s.Formula) -> list[s.Formula]:
+    operands, stack = [], [formula]
     while stack:
         part = stack.pop()
         if isinstance(part, s.Brackets) or (isinstance(part, s.Operation) and part.operators[0] == word):
             stack += reversed(part.parts)
         else:
-            found.append(part)
-    return found
+            operands.append(part)
+    return operands
 
 
 def _scaled(summands: Sum, times: Fraction) -> Sum:
     return [(number * times, factors) for number, factors in summands]
 
 
-def _collected(summands: Sum) -> Sum:
+def _fold_constants(summands: Sum) -> Sum:
+    """Add up the constants."""
     constant = sum((number for number, factors in summands if not factors), Fraction(0))
     others = [summand for summand in summands if summand[1]]
     return [*others, (constant, ())] if constant or not others else others
@@ -105,7 +109,7 @@ def _product(operators: Sequence[str], parts: Sequence[Sum]) -> Sum:
         power = 1 if operator == "*" else -1
         if len(part) == 1 and (part[0][0] or power > 0):
             number *= part[0][0] ** power
-            factors += [(text, own * power) for text, own in part[0][1]]
+            factors += [(text, exponent * power) for text, exponent in part[0][1]]
         else:
             factors.append((f"({_text(part)})", power))
     return [(number, tuple(sorted(factors)))]

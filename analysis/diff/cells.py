@@ -16,6 +16,8 @@ from sojourn.grammar.printer import print_formula
 
 
 class Cells:
+    """One version of a table, by row key and column name."""
+
     def __init__(self, line: s.Table, version: ModelVersion) -> None:
         self.line, self.version, self.table = line, version, version.tables[line.name.name]
         keys: list[str] | list[float] = list(self.table.keys) if self.table.named else self.table.starts.tolist()
@@ -32,9 +34,11 @@ class Cells:
         return {unicodedata.normalize("NFC", row[0]): grid.span(n) for n, row in enumerate(grid.rows) if n}
 
     def span(self, row: int | None) -> Span:
+        """Where a row is written, or else the table's own line."""
         return self.line.span if row is None else self._spans.get(self.table.keys[row], self.line.span)
 
     def text(self, cell: float, digits: int = 15) -> str:
+        """Write a cell on the scale of its source, such as `12 per 1000`."""
         per = self.line.per
         if math.isnan(cell):
             return "-"
@@ -43,31 +47,35 @@ class Cells:
         return f"{cell:.{digits}g}"
 
     def row_text(self, row: int | None) -> str | None:
+        """Write a row's cells, or give None for a row that this version lacks."""
         return None if row is None else ", ".join(self.text(float(cells[row])) for cells in self.columns.values())
 
     def column_text(self, name: str) -> str | None:
+        """Write a column's cells, or give None for a column that this version lacks."""
         return ", ".join(map(self.text, self.columns[name].tolist())) if name in self.columns else None
 
-    def places_read(self) -> int:
-        """How many of the first columns a formula may pick by their place."""
-        name, most = self.table.name, 0
+    def count_positional_columns(self) -> int:
+        """How many of the first columns a formula may pick by position rather than by name."""
+        name, count = self.table.name, 0
         for formula in (formula for line in self.version.file.walk() for formula in line.formulas()):
             parts = list(formula.walk())
             lookups = [p for p in parts if isinstance(p, s.Lookup) and p.table.name == name and len(p.keys) > 1]
             if any(not isinstance(lookup.keys[1], s.Text) for lookup in lookups):
                 return len(self.columns)
-            most |= parts.count(s.Name(name)) > len(lookups)
-        return most
+            if parts.count(s.Name(name)) > len(lookups):  # without a column, a look-up reads the first
+                count = 1
+        return count
 
 
 def changed_cells(where: tuple[str, ...], old: Cells, new: Cells) -> Iterator[Change]:
+    """The columns, rows and cells that differ."""
     lines, shared = (old.line.span, new.line.span), [name for name in new.columns if name in old.columns]
     for name in old.columns | new.columns:
         if name not in shared:
             yield Change.between((*where, name), old.column_text(name), new.column_text(name), *lines)
     before, after = list(old.columns), list(new.columns)
     if before != after:
-        read = min(max(old.places_read(), new.places_read()), len(before), len(after))
+        read = min(max(old.count_positional_columns(), new.count_positional_columns()), len(before), len(after))
         if before[:read] != after[:read]:
             what = "first column" if read == 1 else "order of columns"
             yield Change.between((*where, what), ", ".join(before[:read]), ", ".join(after[:read]), *lines)

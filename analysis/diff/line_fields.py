@@ -1,4 +1,4 @@
-"""What one line says, piece by piece, and what it is called."""
+"""Split a line into the fields that are compared, such as a param's value, distribution and range."""
 
 from __future__ import annotations
 
@@ -17,11 +17,13 @@ from sojourn.grammar.wording import plural
 
 
 class LineField(NamedTuple):
-    meaning: Hashable
+    """One part of a line: the canonical form that is compared, and the text that is shown."""
+
+    canonical: Hashable
     text: str
 
 
-def heading(line: s.Statement) -> str:
+def path_segment(line: s.Statement) -> str:
     """The line's part of a path, such as `state Sick` or `-> Dead`."""
     match line:
         case SetFlag():
@@ -43,29 +45,32 @@ def heading(line: s.Statement) -> str:
     return type(line).__name__.lower()
 
 
-def identity(line: s.Statement) -> str:
-    """What makes a line the same one in both versions. A let may become a param."""
+def line_key(line: s.Statement) -> str:
+    """The key that makes a line the same one in both versions. A let may become a param."""
     if isinstance(line, s.Param):
         return f"let {', '.join(sorted(name.name for name in line.names))}"
-    return f"branch {quote(line.label)}" if is_labelled(line) and isinstance(line, s.Branch) else heading(line)
+    return (
+        f"branch {quote(line.label)}" if is_known_by_label(line) and isinstance(line, s.Branch) else path_segment(line)
+    )
 
 
-def is_labelled(line: s.Statement) -> bool:
+def is_known_by_label(line: s.Statement) -> bool:
+    """Whether it is a branch that is known only by its label, which may change."""
     return isinstance(line, s.Branch) and not line.target and not line.option
 
 
-def written(line: s.Statement) -> str:
-    """For a line that only one version has."""
+def format_line(line: s.Statement) -> str:
+    """Write a whole line, for when only one version has it."""
     if isinstance(line, SetFlag | WtpFlag):
         return print_formula(line.formula)
     if isinstance(line, ScenarioFlag):
         return ", ".join(line.scenarios)
     below = sum(1 for _ in line.walk()) - 1
-    return print_line(line) + f" (and {plural(below, 'line')} under it)" * bool(below)
+    return f"{print_line(line)} (and {plural(below, 'line')} under it)" if below else print_line(line)
 
 
-def wording(line: s.Statement) -> dict[str, str | None]:
-    """What no result depends on."""
+def line_wording(line: s.Statement) -> dict[str, str | None]:
+    """The line's texts on which no result depends."""
     match line:
         case s.Param():
             return {"description": line.description, "source": line.source}
@@ -76,72 +81,80 @@ def wording(line: s.Statement) -> dict[str, str | None]:
     return {}
 
 
-def aspects(line: s.Statement, version: ModelVersion) -> dict[str, LineField]:
-    """By their names. The line's main formula has none. A table's cells are compared apart."""
-    meaning = version.meanings.of
+def line_fields(line: s.Statement, version: ModelVersion) -> dict[str, LineField]:
+    """A line's fields by name. Its main formula has the name "". A table's cells are compared in `cells.py`."""
+    canonical = version.canonicaliser.formula
 
-    def formula(own: s.Formula | None) -> LineField | None:
-        return LineField(meaning(own), print_formula(own)) if own else None
+    def formula(part: s.Formula | None) -> LineField | None:
+        return LineField(canonical(part), print_formula(part)) if part else None
 
-    found: dict[str, LineField | None] = {}
+    fields: dict[str, LineField | None] = {}
     match line:
         case s.Param():
-            found = _param(line, version)
+            fields = _param(line, version)
         case s.Let():
-            found = {"": formula(line.formula), "kind": _word("let"), "arguments": _word(_listed(line.parameters))}
+            fields = {"": formula(line.formula), "kind": _word("let"), "arguments": _word(_listed(line.parameters))}
         case s.Subtree():
-            found = {"arguments": _word(_listed(line.parameters))}
+            fields = {"arguments": _word(_listed(line.parameters))}
         case s.Table():
-            found = {"keys": _word(" ".join(["interpolate"] * line.interpolate + ["clamp"] * line.clamp))}
+            fields = {"keys": _word(" ".join(word for word in ("interpolate", "clamp") if getattr(line, word)))}
         case s.Payoff(_, discount):
-            found = {"discount": formula(discount) if meaning(discount) != meaning(s.Number(Fraction(0))) else None}
-            found["discounting"] = _word("chained" if line.chained else "")
+            fields = {
+                "discount": formula(discount) if canonical(discount) != canonical(s.Number(Fraction(0))) else None
+            }
+            fields["discounting"] = _word("chained" if line.chained else "")
         case s.Compare(cost, effect, averted, wtp):
-            found = {"": _word(print_line(s.Compare(cost, effect, averted))), "wtp": formula(wtp)}
+            fields = {"": _word(print_line(s.Compare(cost, effect, averted))), "wtp": formula(wtp)}
         case s.Measure(_, amount, over):
-            found = {"": formula(amount), "over": formula(over)}
+            fields = {"": formula(amount), "over": formula(over)}
         case s.Cycle(length, unit) | s.Horizon(length, unit):
             years = s.YEARS_IN.get(unit)
-            own = ("year", meaning(length, years)) if years else (unit, meaning(length))
-            found = {"": LineField(own, print_line(line).partition(" ")[2])}
+            normalised = ("year", canonical(length, years)) if years else (unit, canonical(length))
+            fields = {"": LineField(normalised, print_line(line).partition(" ")[2])}
         case s.Timing(method, weights):
-            found = {"": LineField((method, meaning(weights)), print_line(line).partition(" ")[2])}
+            fields = {"": LineField((method, canonical(weights)), print_line(line).partition(" ")[2])}
         case s.Pay(_, amount, per):
-            own = ("year", meaning(amount, 1 / s.YEARS_IN[per])) if per else ("", meaning(amount))
-            found = {"": LineField(own, print_formula(amount) + f" per {per}" * bool(per))}
+            normalised = ("year", canonical(amount, 1 / s.YEARS_IN[per])) if per else ("", canonical(amount))
+            fields = {"": LineField(normalised, print_formula(amount) + (f" per {per}" if per else ""))}
         case s.Branch(_, target, chance, at_rate):
-            text = "at rate " * at_rate + (print_formula(chance) if chance else "")
-            found = {"": LineField((at_rate, meaning(chance)), text)}
-            found["arguments"] = formula(target) if isinstance(target, s.Call) and target.arguments else None
+            text = ("at rate " if at_rate else "") + (print_formula(chance) if chance else "")
+            fields = {"": LineField((at_rate, canonical(chance)), text)}
+            fields["arguments"] = formula(target) if isinstance(target, s.Call) and target.arguments else None
         case s.State():
-            found = {"": _word("absorbing" * line.absorbing)}
+            fields = {"": _word("absorbing" if line.absorbing else "")}
         case s.Group(_, names) | s.Calibrate(names):
-            found = {"": LineField(tuple(sorted({name.name for name in names})), _listed(names))}
+            fields = {"": LineField(tuple(sorted({name.name for name in names})), _listed(names))}
         case ScenarioFlag():
-            found = {"": _word(written(line))}
+            fields = {"": _word(format_line(line))}
         case s.Branches(word):
-            found = {"": _word(word)}
+            fields = {"": _word(word)}
         case s.Track(_, initial, limits):
-            found = {"": formula(initial), "limits": _range(limits, version)}
+            fields = {"": formula(initial), "limits": _range(limits, version)}
         case s.Trait(_, call, each_cycle):
-            found = {"": LineField(version.meanings.of_distribution(call), print_formula(call))}
-            found["drawn"] = _word("each cycle" if each_cycle else "once")
+            fields = {"": LineField(version.canonicaliser.distribution(call), print_formula(call))}
+            fields["drawn"] = _word("each cycle" if each_cycle else "once")
         case s.Target(_, value, call, by, where):
-            likelihood = LineField((call.function.name, *map(meaning, call.arguments)), print_formula(call))
-            found = {"": formula(value), "by": formula(by), "where": formula(where), "likelihood": likelihood}
+            likelihood = LineField((call.function.name, *map(canonical, call.arguments)), print_formula(call))
+            fields = {"": formula(value), "by": formula(by), "where": formula(where), "likelihood": likelihood}
         case _:
-            found = _every_field(line, version)
-    return {name: aspect for name, aspect in found.items() if aspect}
+            fields = _every_field(line, version)
+    return {name: field for name, field in fields.items() if field}
 
 
-def implied(line: s.Statement, aspect: str, version: ModelVersion) -> str | None:
-    """The value of a param that has none written."""
+def implied_value(line: s.Statement, field: str, version: ModelVersion) -> str | None:
+    """The text of a field that is not written: a param without a value takes its distribution's mean."""
+    if not isinstance(line, s.Param) or line.values or not line.distribution:
+        return None
     inputs = version.model.program.inputs
-    for name in line.names if isinstance(line, s.Param) and line.distribution and not line.values else ():
-        if isinstance(line, s.Param) and aspect == name.name * (len(line.names) > 1) and "." not in name.name:
+    for name in line.names:
+        if field == _value_field(line, name) and "." not in name.name:
             values = (inputs.base.inputs[i][0] for i, entry in enumerate(inputs.inputs) if entry.span == name.span)
             return next((f"{value:.6g}, the mean" for value in values), None)
     return None
+
+
+def _value_field(line: s.Param, name: s.Name) -> str:
+    return name.name if len(line.names) > 1 else ""
 
 
 def _every_field(line: s.Statement, version: ModelVersion) -> dict[str, LineField | None]:
@@ -154,7 +167,9 @@ def _every_field(line: s.Statement, version: ModelVersion) -> dict[str, LineFiel
         value = getattr(line, name)
         if isinstance(value, s.Formula | tuple):
             formulas = value if isinstance(value, tuple) else (value,)
-            fields[name] = LineField(tuple(map(version.meanings.of, formulas)), ", ".join(map(print_formula, formulas)))
+            fields[name] = LineField(
+                tuple(map(version.canonicaliser.formula, formulas)), ", ".join(map(print_formula, formulas))
+            )
         else:
             fields[name] = _word(name if value is True else value or "")
     return {"": fields.popitem()[1]} if len(fields) == 1 else fields
@@ -169,33 +184,35 @@ def _listed(names: Sequence[s.Name]) -> str:
 
 
 def _range(ends: Sequence[s.Formula], version: ModelVersion) -> LineField | None:
-    text = "±" * (len(ends) == 1) + " .. ".join(map(print_formula, ends))
-    return LineField(tuple(map(version.meanings.of, ends)), text) if ends else None
+    text = ("±" if len(ends) == 1 else "") + " .. ".join(map(print_formula, ends))
+    return LineField(tuple(map(version.canonicaliser.formula, ends)), text) if ends else None
 
 
 def _param(line: s.Param, version: ModelVersion) -> dict[str, LineField | None]:
-    found: dict[str, LineField | None] = {
-        name.name * (len(line.names) > 1): LineField(version.meanings.of(value), print_formula(value))
+    values: dict[str, LineField | None] = {
+        _value_field(line, name): LineField(version.canonicaliser.formula(value), print_formula(value))
         for name, value in zip(line.names, line.values, strict=False)
     }
     # A member may well be named `range`, and no name ends in a space.
-    pad = " " * (len(line.names) > 1)
+    pad = " " if len(line.names) > 1 else ""
     distribution = _distribution(line, line.distribution, version) if line.distribution else None
-    own = {"kind": _word("param"), "distribution": distribution, "range": _range(line.range, version)}
-    return found | {name + pad: aspect for name, aspect in own.items()}
+    others = {"kind": _word("param"), "distribution": distribution, "range": _range(line.range, version)}
+    return values | {name + pad: field for name, field in others.items()}
 
 
 def _distribution(line: s.Param, call: s.Call, version: ModelVersion) -> LineField:
     """A joint input's members may stand in any order."""
     order = sorted(range(len(line.names)), key=lambda index: line.names[index].name)
-    text, meaning = print_formula(call if call.arguments else call.function), version.meanings.of
+    text, canonical = print_formula(call if call.arguments else call.function), version.canonicaliser.formula
     if (rows := version.draws.get(line.span)) is not None:
         rows = rows[:, order] if rows.shape[1] == len(order) else rows
         checksum = hashlib.blake2b((rows[np.lexsort(rows.T)] + 0.0).tobytes()).hexdigest()
         return LineField(checksum, f"{text}: {plural(len(rows), 'row')}, checksum {checksum[:8]}")
     if call.function.name == "dirichlet" and not call.keywords:
-        return LineField(tuple(meaning(call.arguments[index]) for index in order), f"{_listed(line.names)} ~ {text}")
+        return LineField(tuple(canonical(call.arguments[index]) for index in order), f"{_listed(line.names)} ~ {text}")
     if call.function.name == "mvnormal":
         matrix = [row.parts for row in call.arguments[0].parts if isinstance(row, s.List)]
-        return LineField(tuple(meaning(matrix[i][j]) for i in order for j in order), f"{_listed(line.names)} ~ {text}")
-    return LineField(version.meanings.of_distribution(call), text)
+        return LineField(
+            tuple(canonical(matrix[i][j]) for i in order for j in order), f"{_listed(line.names)} ~ {text}"
+        )
+    return LineField(version.canonicaliser.distribution(call), text)

@@ -9,7 +9,15 @@ from dataclasses import dataclass, field
 
 from sojourn.analysis.diff.cells import Cells, changed_cells
 from sojourn.analysis.diff.changes import Change
-from sojourn.analysis.diff.line_fields import aspects, heading, identity, implied, is_labelled, wording, written
+from sojourn.analysis.diff.line_fields import (
+    format_line,
+    implied_value,
+    is_known_by_label,
+    line_fields,
+    line_key,
+    line_wording,
+    path_segment,
+)
 from sojourn.analysis.diff.versions import ModelVersion
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE
@@ -20,22 +28,21 @@ Lines = tuple[s.Statement, ...]
 
 @dataclass(eq=False)
 class LinePair:
-    """A line in each version, or in only one. A node's `set` lines are one pair if their order changed.
-
-    The lines under a pair are paired in turn as `children`. That is None where they come and go with it.
-    """
+    """A line in each version, or in only one. A node's `set` lines are one pair if their order changed."""
 
     where: tuple[str, ...]
     old: Lines
     new: Lines
     changes: list[Change] = field(default_factory=list)
-    children: list[LinePair] | None = None
+    children: list[LinePair] | None = None  # None where the lines under it come and go with it
 
     @property
     def line(self) -> s.Statement:
+        """The new line, or the old one if it was removed."""
         return (self.new or self.old)[0]
 
     def walk(self) -> Iterator[LinePair]:
+        """This pair and all under it, in order."""
         stack = [self]
         while stack:
             pair = stack.pop()
@@ -44,7 +51,7 @@ class LinePair:
 
 
 class Pairing:
-    """`pairs` are in the old version's order, with what is new after them."""
+    """Two versions' lines, matched. `pairs` are in the old version's order, with what is new after them."""
 
     def __init__(self, old: ModelVersion, new: ModelVersion) -> None:
         self.old, self.new = old, new
@@ -56,11 +63,11 @@ class Pairing:
             self.wording.append(
                 Change.between(("title",), texts[0], texts[1], *(t.span if t else NOWHERE for t in titles))
             )
-        self.pairs = self._below((), old.file, new.file)
+        self.pairs = self._pair_children((), old.file, new.file)
         self.changes = [change for top in self.pairs for pair in top.walk() for change in pair.changes]
-        self.changes += self._first_strategy()
+        self.changes += self._first_strategy_change()
 
-    def _first_strategy(self) -> Iterator[Change]:
+    def _first_strategy_change(self) -> Iterator[Change]:
         """A target that stands under no strategy holds in the first."""
         sides = [version.model.declarations for version in (self.old, self.new)]
         if all(any(not isinstance(owner, s.Strategy) for _, owner in side.targets) for side in sides):
@@ -69,20 +76,20 @@ class Pairing:
                 where = ("first strategy, which the targets read",)
                 yield Change.between(where, old.name.name, new.name.name, old.span, new.span)
 
-    def _below(self, where: tuple[str, ...], old: s.Statement, new: s.Statement) -> list[LinePair]:
+    def _pair_children(self, where: tuple[str, ...], old: s.Statement, new: s.Statement) -> list[LinePair]:
         before, after = ([line for line in node.body if not isinstance(line, s.Set | s.Title)] for node in (old, new))
-        partners = self._partners(before, after)
+        partners = self._match(before, after)
         pairs = []
         for index, line in enumerate(before):
             if index in partners:
                 pairs.append(self._pair(where, line, after[partners[index]]))
             else:
-                pairs.append(_alone(where, (line,), ()))
+                pairs.append(_unmatched(where, (line,), ()))
         taken = set(partners.values())
-        pairs += [_alone(where, (), (line,)) for index, line in enumerate(after) if index not in taken]
-        return pairs + self._sets(where, old, new)
+        pairs += [_unmatched(where, (), (line,)) for index, line in enumerate(after) if index not in taken]
+        return pairs + self._pair_set_lines(where, old, new)
 
-    def _sets(self, where: tuple[str, ...], old: s.Statement, new: s.Statement) -> list[LinePair]:
+    def _pair_set_lines(self, where: tuple[str, ...], old: s.Statement, new: s.Statement) -> list[LinePair]:
         before, after = old.lines(s.Set), new.lines(s.Set)
         if [line.name for line in before] == [line.name for line in after]:
             return [self._pair(where, *lines) for lines in zip(before, after, strict=True)]
@@ -91,64 +98,69 @@ class Pairing:
         spans = [lines[0].span if lines else NOWHERE for lines in (before, after)]
         return [LinePair(where, tuple(before), tuple(after), [Change.between(where, texts[0], texts[1], *spans)])]
 
-    def _partners(self, before: Sequence[s.Statement], after: Sequence[s.Statement]) -> dict[int, int]:
+    def _match(self, before: Sequence[s.Statement], after: Sequence[s.Statement]) -> dict[int, int]:
         """Branches and targets may share a name, and a label may change. So the most alike are matched first."""
-        marks: list[Callable[[s.Statement, ModelVersion], Hashable]] = [
-            lambda line, version: (identity(line), self._digest(line, version)),
-            lambda line, version: is_labelled(line) and self._digest(line, version),
-            lambda line, version: isinstance(line, s.Target) and (line.name, version.meanings.of(line.where)),
-            lambda line, version: bool(line.body) and (identity(line), self._body(line, version)),
-            lambda line, _: identity(line),
-            lambda line, version: is_labelled(line) and bool(line.body) and self._body(line, version),
-            lambda line, version: is_labelled(line) and aspects(line, version)[""].meaning,
+        criteria: list[Callable[[s.Statement, ModelVersion], Hashable]] = [
+            lambda line, version: (line_key(line), self._digest(line, version)),
+            lambda line, version: is_known_by_label(line) and self._digest(line, version),
+            lambda line, version: isinstance(line, s.Target) and (line.name, version.canonicaliser.formula(line.where)),
+            lambda line, version: bool(line.body) and (line_key(line), self._body_digest(line, version)),
+            lambda line, _: line_key(line),
+            lambda line, version: is_known_by_label(line) and bool(line.body) and self._body_digest(line, version),
+            lambda line, version: is_known_by_label(line) and line_fields(line, version)[""].canonical,
         ]
         partners: dict[int, int] = {}
-        for mark in marks:
-            free: dict[Hashable, deque[int]] = {}
+        for criterion in criteria:
+            unmatched: dict[Hashable, deque[int]] = {}
             for index in sorted(set(range(len(after))) - set(partners.values())):
-                free.setdefault(mark(after[index], self.new), deque()).append(index)
+                unmatched.setdefault(criterion(after[index], self.new), deque()).append(index)
             for index, line in enumerate(before):
-                if index not in partners and (key := mark(line, self.old)) and free.get(key):
-                    partners[index] = free[key].popleft()
+                if index not in partners and (key := criterion(line, self.old)) and unmatched.get(key):
+                    partners[index] = unmatched[key].popleft()
         return partners
 
     def _digest(self, line: s.Statement, version: ModelVersion) -> str:
-        """Of what the line and all under it mean."""
-        old = version is self.old
-        if (id(line), old) not in self._digests:
+        """A hash of the canonical form of the line and of all under it."""
+        is_old = version is self.old
+        if (id(line), is_old) not in self._digests:
             for inner in reversed(list(line.walk())):
-                own = sorted((name, str(aspect.meaning)) for name, aspect in aspects(inner, version).items())
-                text = f"{identity(inner) * (not is_labelled(inner))}{own}{self._body(inner, version)}"
-                self._digests[id(inner), old] = hashlib.blake2b(text.encode(errors="replace")).hexdigest()
-        return self._digests[id(line), old]
+                fields = sorted((name, str(part.canonical)) for name, part in line_fields(inner, version).items())
+                text = (
+                    f"{'' if is_known_by_label(inner) else line_key(inner)}{fields}{self._body_digest(inner, version)}"
+                )
+                self._digests[id(inner), is_old] = hashlib.blake2b(text.encode(errors="replace")).hexdigest()
+        return self._digests[id(line), is_old]
 
-    def _body(self, line: s.Statement, version: ModelVersion) -> str:
+    def _body_digest(self, line: s.Statement, version: ModelVersion) -> str:
         others = sorted(self._digest(inner, version) for inner in line.body if not isinstance(inner, s.Set))
         return " ".join(others + [self._digest(inner, version) for inner in line.lines(s.Set)])
 
     def _pair(self, where: tuple[str, ...], old: s.Statement, new: s.Statement) -> LinePair:
-        pair = LinePair((*where, heading(new)), (old,), (new,))
-        before, after = aspects(old, self.old), aspects(new, self.new)
+        pair = LinePair((*where, path_segment(new)), (old,), (new,))
+        before, after = line_fields(old, self.old), line_fields(new, self.new)
         for name in before | after:
             a, b = before.get(name), after.get(name)
             # The same text means something else only because of a change elsewhere, which is listed there.
-            if not (a and b and (a.meaning == b.meaning or a.text == b.text)):
+            if not (a and b and (a.canonical == b.canonical or a.text == b.text)):
                 path = (*pair.where, name.strip()) if name else pair.where
-                texts = a.text if a else implied(old, name, self.old), b.text if b else implied(new, name, self.new)
+                texts = (
+                    a.text if a else implied_value(old, name, self.old),
+                    b.text if b else implied_value(new, name, self.new),
+                )
                 pair.changes.append(Change.between(path, *texts, old.span, new.span))
         if isinstance(old, s.Table) and isinstance(new, s.Table):
             pair.changes += changed_cells(pair.where, Cells(old, self.old), Cells(new, self.new))
-        was, now = wording(old), wording(new)
+        was, now = line_wording(old), line_wording(new)
         for name in was | now:
             if was.get(name) != now.get(name):
                 path = (*pair.where, name)
                 self.wording.append(Change.between(path, was.get(name), now.get(name), old.span, new.span))
-        pair.children = self._below(pair.where, old, new) if old.body or new.body else []
+        pair.children = self._pair_children(pair.where, old, new) if old.body or new.body else []
         return pair
 
 
-def _alone(where: tuple[str, ...], old: Lines, new: Lines) -> LinePair:
-    where = (*where, heading((old or new)[0]))
-    texts = [written(lines[0]) if lines else None for lines in (old, new)]
+def _unmatched(where: tuple[str, ...], old: Lines, new: Lines) -> LinePair:
+    where = (*where, path_segment((old or new)[0]))
+    texts = [format_line(lines[0]) if lines else None for lines in (old, new)]
     spans = [lines[0].span if lines else NOWHERE for lines in (old, new)]
     return LinePair(where, old, new, [Change.between(where, texts[0], texts[1], *spans)])

@@ -7,20 +7,20 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sojourn.analysis.diff.changes import Change
-from sojourn.analysis.diff.line_fields import aspects, identity, is_labelled
+from sojourn.analysis.diff.line_fields import is_known_by_label, line_fields, line_key
 from sojourn.analysis.diff.versions import ModelVersion
 from sojourn.grammar import syntax as s
 from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.recursion import Steps, finish
 from sojourn.runtime.ir.functions import FUNCTIONS
 
-_OWN_NAMES = (s.Strategy, s.Subgroup, s.Scenario)
+_SEPARATE_NAMESPACES = (s.Strategy, s.Subgroup, s.Scenario)
 # The names of arguments and of options are not a model's names, and `rows` holds none.
-_KEPT = ("span", "keywords", "option", "rows")
+_UNRENAMED_FIELDS = ("span", "keywords", "option", "rows")
 
 
 @dataclass
-class _Trail:
+class _Usage:
     """The lines that declare a name and those that use it, with every name that the other version lacks masked."""
 
     line: s.Statement
@@ -33,30 +33,30 @@ class _Trail:
 
 
 def rename_definitions(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
-    """The old version under the new one's names.
+    """The old version with the new names of its params, lets and states, and the list of those renames.
 
     Each of the two names occurs in one version alone. So putting one for the other everywhere cannot change what any
     name refers to, and a wrong guess can only make the list of changes less clear.
     """
-    words = [{name for line in version.file.walk() for name in _mentioned(line)} for version in (old, new)]
-    gone, come = _trails(old, words[0] - words[1]), _trails(new, words[1] - words[0])
-    marks: list[Callable[[_Trail], Hashable]] = [
-        lambda trail: (trail.kind, *sorted(trail.declared), "", *sorted(trail.used)),
-        lambda trail: (trail.kind, *sorted(trail.used)) if trail.used else None,
+    mentioned = [{name for line in version.file.walk() for name in _mentioned(line)} for version in (old, new)]
+    removed, added = _find_usages(old, mentioned[0] - mentioned[1]), _find_usages(new, mentioned[1] - mentioned[0])
+    criteria: list[Callable[[_Usage], Hashable]] = [
+        lambda usage: (usage.kind, *sorted(usage.declared), "", *sorted(usage.used)),
+        lambda usage: (usage.kind, *sorted(usage.used)) if usage.used else None,
     ]
     names, changes = {}, []
-    for mark in marks:
-        before, after = _unique(gone, mark), _unique(come, mark)
+    for criterion in criteria:
+        before, after = _unique(removed, criterion), _unique(added, criterion)
         for was, now in ((before[key], after[key]) for key in before if key in after):
-            first, second = gone.pop(was), come.pop(now)
+            first, second = removed.pop(was), added.pop(now)
             names[was] = now
             changes.append(Change("renamed", (f"{second.kind} {now}",), was, now, first.line.span, second.line.span))
     return (replace(old, file=finish(_renamed(old.file, names))) if names else old), changes
 
 
 def rename_payoffs(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
-    """A payoff is the same if it is paid in the same places, whatever their names and the amounts."""
-    words = [{name for line in version.file.walk() for name in _mentioned(line)} for version in (old, new)]
+    """The old version with the new payoffs' names. A payoff is the same if it is paid in the same places."""
+    mentioned = [{name for line in version.file.walk() for name in _mentioned(line)} for version in (old, new)]
 
     def places(name: str, node: s.Statement, path: str = "") -> Iterator[str]:
         for line in node.body:
@@ -64,63 +64,66 @@ def rename_payoffs(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, 
                 yield f"{path}/{line.when}"
             yield from places(name, line, f"{path}/{type(line).__name__}")
 
-    gone, come = (
+    removed, added = (
         {
-            line.name.name: _Trail(line, used=sorted(places(line.name.name, version.file)))
+            line.name.name: _Usage(line, used=sorted(places(line.name.name, version.file)))
             for line in version.file.lines(s.Payoff)
             if line.name.name not in others
         }
-        for version, others in ((old, words[1]), (new, words[0]))
+        for version, others in ((old, mentioned[1]), (new, mentioned[0]))
     )
-    changes = _matched(gone, come)
+    changes = _match_by_use(removed, added)
     names = {str(change.old): str(change.new) for change in changes}
     return (replace(old, file=finish(_renamed(old.file, names))) if names else old), changes
 
 
 def rename_arms(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
-    """A strategy or a subgroup is the same if all the lines under it are."""
+    """The old version with the new strategies' and subgroups' names. One is the same if all its lines are."""
     changes, body = list[Change](), old.file.body
     for kind in (s.Strategy, s.Subgroup):
-        was, now = ({x.name.name: x for x in version.file.body if isinstance(x, kind)} for version in (old, new))
-        gone, come = (
+        was, now = (
+            {line.name.name: line for line in version.file.body if isinstance(line, kind)} for version in (old, new)
+        )
+        removed, added = (
             {
-                name: _Trail(line, used=["", *(print_line(inner) for top in line.body for inner in top.walk())])
-                for name, line in own.items()
+                name: _Usage(line, used=["", *(print_line(inner) for top in line.body for inner in top.walk())])
+                for name, line in lines.items()
                 if name not in other
             }
-            for own, other in ((was, now), (now, was))
+            for lines, other in ((was, now), (now, was))
         )
-        found = _matched(gone, come)
-        names = {change.old: str(change.new) for change in found}
+        renames = _match_by_use(removed, added)
+        names = {change.old: str(change.new) for change in renames}
         body = tuple(
-            replace(x, name=replace(x.name, name=names[x.name.name]))
-            if isinstance(x, kind) and x.name.name in names
-            else x
-            for x in body
+            replace(line, name=replace(line.name, name=names[line.name.name]))
+            if isinstance(line, kind) and line.name.name in names
+            else line
+            for line in body
         )
-        changes += found
+        changes += renames
     return (replace(old, file=replace(old.file, body=body)) if changes else old), changes
 
 
-def _matched(gone: Mapping[str, _Trail], come: Mapping[str, _Trail]) -> list[Change]:
-    before, after = (_unique(trails, lambda trail: tuple(trail.used)) for trails in (gone, come))
+def _match_by_use(removed: Mapping[str, _Usage], added: Mapping[str, _Usage]) -> list[Change]:
+    before, after = (_unique(usages, lambda usage: tuple(usage.used)) for usages in (removed, added))
     return [
-        Change("renamed", (f"{come[now].kind} {now}",), was, now, gone[was].line.span, come[now].line.span)
+        Change("renamed", (f"{added[now].kind} {now}",), was, now, removed[was].line.span, added[now].line.span)
         for was, now in ((before[key], after[key]) for key in before if key in after)
     ]
 
 
-def _unique(trails: Mapping[str, _Trail], mark: Callable[[_Trail], Hashable]) -> dict[Hashable, str]:
-    found: dict[Hashable, list[str]] = {}
-    for name, trail in trails.items():
-        found.setdefault(mark(trail), []).append(name)
-    return {key: names[0] for key, names in found.items() if key and len(names) == 1}
+def _unique(usages: Mapping[str, _Usage], criterion: Callable[[_Usage], Hashable]) -> dict[Hashable, str]:
+    """The names by their keys, leaving out any key that several share."""
+    by_key: dict[Hashable, list[str]] = {}
+    for name, usage in usages.items():
+        by_key.setdefault(criterion(usage), []).append(name)
+    return {key: names[0] for key, names in by_key.items() if key and len(names) == 1}
 
 
 def _declared(line: s.Statement) -> list[str]:
     if isinstance(line, s.Param):
         return [name.name for name in line.names]
-    return [line.name.name] if isinstance(line, s.Declaration) and not isinstance(line, _OWN_NAMES) else []
+    return [line.name.name] if isinstance(line, s.Declaration) and not isinstance(line, _SEPARATE_NAMESPACES) else []
 
 
 def _mentioned(line: s.Statement) -> Iterator[str]:
@@ -129,13 +132,14 @@ def _mentioned(line: s.Statement) -> Iterator[str]:
     yield from (part.name for formula in line.formulas() for part in formula.walk() if isinstance(part, s.Name))
 
 
-def _trails(version: ModelVersion, own: set[str]) -> dict[str, _Trail]:
-    trails: dict[str, _Trail] = {}
-    unsafe = {name for name in own if "." in name}
+def _find_usages(version: ModelVersion, names: set[str]) -> dict[str, _Usage]:
+    """The usage of each of these names that can safely be renamed."""
+    usages: dict[str, _Usage] = {}
+    unsafe = {name for name in names if "." in name}
     for line in version.file.walk():
         unsafe |= {name.name for name in getattr(line, "parameters", ())}
-        for name in own.intersection(_declared(line)):
-            trails.setdefault(name, _Trail(line))
+        for name in names.intersection(_declared(line)):
+            usages.setdefault(name, _Usage(line))
             if not isinstance(line, s.Param | s.Let | s.State):
                 unsafe.add(name)
         # A let may share its name with a function or a distribution that the model also calls.
@@ -143,23 +147,25 @@ def _trails(version: ModelVersion, own: set[str]) -> dict[str, _Trail]:
             unsafe |= {p.function.name for p in formula.walk() if isinstance(p, s.Call)} & {*FUNCTIONS, "count"}
         if call := getattr(line, "distribution", getattr(line, "likelihood", None)):
             unsafe.add(call.function.name)
-    trails = {name: trail for name, trail in trails.items() if name not in unsafe}
-    masks = dict.fromkeys(trails, "?")
+    usages = {name: usage for name, usage in usages.items() if name not in unsafe}
+    if not usages:
+        return {}
+    masks = dict.fromkeys(usages, "?")
 
     def masked(line: s.Statement, name: str) -> str:
         alone = finish(_renamed(replace(line, body=()), masks | {name: "@"}))
-        meanings = sorted((key, str(aspect.meaning)) for key, aspect in aspects(alone, version).items())
-        return f"{identity(alone) * (not is_labelled(line))}{meanings}"
+        fields = sorted((key, str(part.canonical)) for key, part in line_fields(alone, version).items())
+        return f"{'' if is_known_by_label(line) else line_key(alone)}{fields}"
 
-    for top in version.file.body if trails else ():
+    for top in version.file.body:
         for line in top.walk():
-            for name in trails.keys() & set(_mentioned(line)):
+            for name in usages.keys() & set(_mentioned(line)):
                 if name in _declared(line):
-                    trails[name].declared += [masked(inner, name) for inner in line.walk()]
+                    usages[name].declared += [masked(inner, name) for inner in line.walk()]
                 elif name not in _declared(top):
-                    home = identity(top) * trails.keys().isdisjoint(_declared(top))
-                    trails[name].used.append(home + masked(line, name))
-    return trails
+                    home = line_key(top) if usages.keys().isdisjoint(_declared(top)) else ""
+                    usages[name].used.append(home + masked(line, name))
+    return usages
 
 
 def _renamed(node: Any, names: Mapping[str, str]) -> Steps[Any]:
@@ -174,6 +180,6 @@ def _renamed(node: Any, names: Mapping[str, str]) -> Steps[Any]:
         return node
     fields = {}
     for key, value in vars(node).items():
-        if key not in _KEPT and not (key == "name" and isinstance(node, _OWN_NAMES)):
+        if key not in _UNRENAMED_FIELDS and not (key == "name" and isinstance(node, _SEPARATE_NAMESPACES)):
             fields[key] = yield _renamed(value, names)
     return replace(node, **fields)

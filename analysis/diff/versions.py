@@ -1,4 +1,4 @@
-"""One side of a comparison: a model's lines with its data worked in, so that they can be mixed with the other's."""
+"""One side of a diff: a model's lines in a normal form, which can be mixed with the other side's."""
 
 from __future__ import annotations
 
@@ -20,44 +20,51 @@ _ONE = s.Number(Fraction(1))
 
 
 class SetFlag(s.Let):
-    """`--set`. In Python, the two sides may have been loaded with different flags."""
+    """`--set`, as a line. In Python, the two sides may have been loaded with different flags."""
 
 
 @dataclass(frozen=True)
 class ScenarioFlag(s.Statement):
+    """`--scenario`, as a line."""
+
     scenarios: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class WtpFlag(s.Statement):
+    """`--wtp`, as a line."""
+
     formula: s.Formula
 
 
 @dataclass(frozen=True)
 class ModelVersion:
-    """`tables` and `draws` hold the data as it was when the model was loaded: the files may since have changed."""
+    """A model and its normalised lines. Its data is what was loaded: the files may since have changed."""
 
     model: CheckedModel
     file: s.File
 
     @classmethod
     def from_model(cls, model: CheckedModel) -> ModelVersion:
+        """Normalise a model's lines, and add one for each flag that it was loaded with."""
         request, file = model.request, model.declarations.file
-        plain = cls(model, file)
-        lines = [own for line in file.body for own in plain._spelt_out(line)]
-        if fitted := file.lines(s.Calibrate):
-            lines.append(replace(fitted[0], names=tuple(model.declarations.fitted)))
+        as_written = cls(model, file)
+        lines = [normal for line in file.body for normal in as_written._normalise(line)]
+        if calibrate := file.lines(s.Calibrate):
+            lines.append(replace(calibrate[0], names=tuple(model.declarations.fitted)))
         lines += [SetFlag(let.name, let.formula) for let in request.overrides]
         lines += [ScenarioFlag(request.scenarios)] if request.scenarios else []
         lines += [WtpFlag(request.wtp)] if request.wtp else []
         return cls(model, replace(file, body=tuple(lines)))
 
     @cached_property
-    def meanings(self) -> Canonicaliser:
+    def canonicaliser(self) -> Canonicaliser:
+        """Puts this version's formulas into canonical form."""
         return Canonicaliser(self.file)
 
     @property
     def tables(self) -> dict[str, Table]:
+        """Each table's numbers, by its name."""
         return self.model.lookups.tables
 
     @cached_property
@@ -66,10 +73,10 @@ class ModelVersion:
         inputs = self.model.program.inputs
         rows = {inputs.inputs[joint.members[0]].span: joint.rows for joint in inputs.joints}
         lines = self.model.declarations.params
-        return {line.span: own for line in lines if (own := rows.get(line.names[0].span)) is not None}
+        return {line.span: drawn for line in lines if (drawn := rows.get(line.names[0].span)) is not None}
 
     def make_portable(self, line: s.Statement) -> s.Statement:
-        """The line as the base case needs it, in a model that may lie in another folder."""
+        """Reduce a line to what the base case needs, with its data in place, to run from another folder."""
         if isinstance(line, s.Table):
             table = self.tables[line.name.name]
             cells = [["-" if math.isnan(cell) else repr(cell) for cell in c.cells.tolist()] for c in table.columns]
@@ -90,15 +97,15 @@ class ModelVersion:
             return replace(line, distribution=None, range=())
         return line
 
-    def _spelt_out(self, line: s.Statement) -> Iterator[s.Statement]:
+    def _normalise(self, line: s.Statement) -> Iterator[s.Statement]:
         """Each param on a line of its own, and nothing for a line that only states the default."""
-        meaning = self.meanings.of
+        canonical = self.canonicaliser.formula
         match line:
             case s.Version() | s.Calibrate():
                 pass
-            case s.Cohort(size) if meaning(size) == meaning(_ONE):
+            case s.Cohort(size) if canonical(size) == canonical(_ONE):
                 pass
-            case s.Cycle(length, unit) if meaning(length, s.YEARS_IN[unit]) == meaning(_ONE):
+            case s.Cycle(length, unit) if canonical(length, s.YEARS_IN[unit]) == canonical(_ONE):
                 pass
             case s.Param(names, values, call) if not (call and call.function.name in JOINTS):
                 for index, name in enumerate(names):
@@ -107,11 +114,11 @@ class ModelVersion:
                 means = [math.fsum(column) / len(column) for column in self.draws[line.span].T.tolist()]
                 yield replace(line, values=tuple(s.Number(Fraction(mean), f"{mean:.6g}") for mean in means))
             case _:
-                yield _with_chances(line)
+                yield _fill_probabilities(line)
 
 
-def _with_chances(line: s.Statement) -> s.Statement:
+def _fill_probabilities(line: s.Statement) -> s.Statement:
     """An only branch may leave out its probability, which is then 1."""
     if isinstance(line, s.Branch) and not line.option and line.chance is None:
         line = replace(line, chance=replace(_ONE, span=line.span))
-    return replace(line, body=tuple(map(_with_chances, line.body))) if line.body else line
+    return replace(line, body=tuple(map(_fill_probabilities, line.body))) if line.body else line

@@ -7,7 +7,7 @@ from lsprotocol import types
 from pygments.token import Keyword
 
 import sojourn
-from sojourn.analysis.diff.line_fields import aspects, identity, wording
+from sojourn.analysis.diff.line_fields import line_fields, line_key, line_wording
 from sojourn.analysis.diff.versions import ModelVersion
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Source
@@ -110,7 +110,8 @@ def test_diff_sees_a_change_in_any_field(kind):
     line = parse_line(kind.example)
 
     def seen(line):
-        return identity(line), wording(line), {name: field.meaning for name, field in aspects(line, version).items()}
+        fields = {name: field.canonical for name, field in line_fields(line, version).items()}
+        return line_key(line), line_wording(line), fields
 
     for field in fields(line):
         if field.compare and (kind.node, field.name) not in ((s.Table, "file"), (s.Table, "per")):
