@@ -30,7 +30,7 @@ test("a shipped model is highlighted", async () => {
   }
   assert.deepEqual(await words(model, "comment"), model.match(/\/\/.*/g));
   assert.deepEqual(await words(model, "string"), model.match(/".*?"/g));
-  assert.deepEqual([...new Set(await words(model, "support.function"))], ["if", "rate_to_prob"]);
+  assert.deepEqual([...new Set(await words(model, "support.function"))], ["if", "rate_to_prob", "cured", "aged"]);
   assert.ok((await words(model, "constant.numeric")).includes("40-44"));
 });
 

@@ -15,7 +15,20 @@ import typer
 from typer.core import TyperCommand, TyperOption
 
 import sojourn
-from sojourn.cli import base_case, calibrate, draw, fmt, lsp, porting, review, sensitivity, simulate, starters, watch
+from sojourn.cli import (
+    base_case,
+    calibrate,
+    draw,
+    fmt,
+    lsp,
+    porting,
+    reference,
+    review,
+    sensitivity,
+    simulate,
+    starters,
+    watch,
+)
 from sojourn.cli.options import WRONG_CALL, report
 from sojourn.grammar.diagnostics import error, warning
 from sojourn.render.output import faults_of
@@ -55,6 +68,7 @@ for command in (
     watch.watch,
     lsp.lsp,
     fmt.fmt,
+    reference.reference,
     starters.new,
     starters.examples,
 ):

@@ -8,7 +8,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -21,32 +20,8 @@ if TYPE_CHECKING:
     from sojourn.grammar import syntax as s
 
 
-@dataclass(frozen=True)
-class Vocabulary:
-    keywords: frozenset[str]
-    functions: frozenset[str]
-    distributions: frozenset[str]
-    built_in: frozenset[str]
-
-
-@cache
-def vocabulary() -> Vocabulary:
-    from sojourn.compiler.binding.families import JOINTS
-    from sojourn.compiler.binding.unknown import BUILT_IN, CALLABLE
-    from sojourn.grammar.parser import keyword_spellings
-    from sojourn.runtime.ir.distributions import FAMILIES
-    from sojourn.runtime.ir.likelihoods import LIKELIHOODS
-
-    return Vocabulary(
-        frozenset(keyword_spellings().values()),
-        frozenset(CALLABLE),
-        frozenset([*FAMILIES, *JOINTS, *LIKELIHOODS]),
-        frozenset(BUILT_IN),
-    )
-
-
 class SojournLexer(Lexer):
-    """A keyword may serve as a name, as in `let year = 2012`, so the syntax tree says which words are names."""
+    """Highlights a model. A keyword may be a name, as in `let year = 2012`, so the syntax tree tells them apart."""
 
     name = "Sojourn"
     aliases = ["sojourn", "sjn"]  # noqa: RUF012
@@ -57,15 +32,22 @@ class SojournLexer(Lexer):
         super().__init__(**{"stripnl": False, **options})
 
     def get_tokens_unprocessed(self, text: str) -> Iterator[tuple[int, _TokenType, str]]:
-        known = _roles(text)
-        at = 0
-        while at < len(text):
-            kind, end = known.get(at) or _word(text, at)
-            yield at, kind, text[at:end]
-            at = end
+        """The offset, token type and text of each piece, as Pygments asks for them."""
+        known = _classify_by_syntax(text)
+        offset = 0
+        while offset < len(text):
+            kind, end = known.get(offset) or _scan_word(text, offset)
+            yield offset, kind, text[offset:end]
+            offset = end
 
 
-_KINDS = {"SPACE": Whitespace, "COMMENT": Comment.Single, "TEXT": String, "NUMBER": Number, "HASH": Keyword.Constant}
+_TOKEN_TYPES = {
+    "SPACE": Whitespace,
+    "COMMENT": Comment.Single,
+    "TEXT": String,
+    "NUMBER": Number,
+    "HASH": Keyword.Constant,
+}
 
 
 @cache
@@ -81,60 +63,58 @@ def _scanner() -> re.Pattern[str]:
     return re.compile("|".join([r"(?P<SPACE>[\s\u200b\ufeff]+)", "(?P<COMMENT>//.*)", *patterns]))
 
 
-def _word(text: str, at: int) -> tuple[_TokenType, int]:
-    """What stands here, judged by its spelling alone, and where it ends."""
-    word = _scanner().match(text, at)
+def _scan_word(text: str, offset: int) -> tuple[_TokenType, int]:
+    """The token type of the word at this offset, judged by its spelling alone, and where it ends."""
+    from sojourn.grammar.statements import KEYWORD_DESCRIPTIONS
+
+    word = _scanner().match(text, offset)
     if word is None:
-        return Error, at + 1
+        return Error, offset + 1
     if word.lastgroup == "NAME":
         keyword = Operator.Word if word[0] in ("and", "or", "not") else Keyword
-        return keyword if word[0] in vocabulary().keywords else Name, word.end()
-    return _KINDS.get(word.lastgroup or "", Punctuation if word[0] in "()[],:." else Operator), word.end()
+        return keyword if word[0] in KEYWORD_DESCRIPTIONS else Name, word.end()
+    return _TOKEN_TYPES.get(word.lastgroup or "", Punctuation if word[0] in "()[],:." else Operator), word.end()
 
 
-def _roles(text: str) -> dict[int, tuple[_TokenType, int]]:
-    """The kind and the end of each name and cell, by its start. Text that cannot be parsed at all has none."""
+def _classify_by_syntax(text: str) -> dict[int, tuple[_TokenType, int]]:
+    """The token type and end of each name and cell, by its start. Text that cannot be parsed at all has none."""
     from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source
     from sojourn.grammar.parser import parse
 
     roles: dict[int, tuple[_TokenType, int]] = {}
     with suppress(ModelError):
         for statement in parse(Source("", text), Diagnostics()).walk():
-            roles |= {start: (kind, end) for start, end, kind in _names(statement)}
+            roles |= {start: (kind, end) for start, end, kind in _classify_names(statement)}
     return roles
 
 
-def _names(statement: s.Statement) -> Iterator[tuple[int, int, _TokenType]]:
-    """Later ones replace earlier ones."""
+def _classify_names(statement: s.Statement) -> Iterator[tuple[int, int, _TokenType]]:
+    """The start, end and token type of a line's names, labels and cells. A later one replaces an earlier one."""
     from sojourn.grammar import syntax as s
+    from sojourn.live.glossary import GLOSSARY
 
-    words, text = vocabulary(), statement.span.source.text
-    formulas = [
-        part for formula in statement.formulas() if not isinstance(formula, s.Unreadable) for part in formula.walk()
-    ]
-    calls = [part for part in formulas if isinstance(part, s.Call)]
-    family = getattr(statement, "distribution", None) or getattr(statement, "likelihood", None)
+    formulas = [formula for formula in statement.formulas() if not isinstance(formula, s.Unreadable)]
+    parts = [part for formula in formulas for part in formula.walk()]
     declared = [statement.name] if isinstance(statement, s.Declaration | s.Set | s.Target) else []
-    named: list[tuple[s.Formula, _TokenType]] = [
-        *(
-            (part, Name.Builtin.Pseudo if part.name in words.built_in else Name)
-            for part in formulas
-            if isinstance(part, s.Name)
-        ),
-        *((name, Name) for name in getattr(statement, "parameters", ())),
-        *((name, Name.Variable) for name in getattr(statement, "names", declared)),
-        *((keyword, Name.Attribute) for call in calls for keyword in call.keywords),
-        *(
-            (call.function, Name.Builtin)
-            for call in calls
-            if call.function.name in (words.distributions if call is family else words.functions)
-        ),
+    distribution = getattr(statement, "distribution", None) or getattr(statement, "likelihood", None)
+    names = [
+        (part, Name.Builtin.Pseudo if part.name in GLOSSARY["clock"] else Name)
+        for part in parts
+        if isinstance(part, s.Name)
     ]
-    yield from ((name.span.start, name.span.end, kind) for name, kind in named)
+    names += [(name, Name) for name in getattr(statement, "parameters", ())]
+    names += [(name, Name.Variable) for name in getattr(statement, "names", declared)]
+    for call in (part for part in parts if isinstance(part, s.Call)):
+        names += [(keyword, Name.Attribute) for keyword in call.keywords]
+        namespaces = ("distribution", "likelihood") if call is distribution else ("function",)
+        if any(call.function.name in GLOSSARY[namespace] for namespace in namespaces):
+            names.append((call.function, Name.Builtin))
+    yield from ((name.span.start, name.span.end, kind) for name, kind in names)
     if isinstance(statement, s.Branch) and not (statement.target or statement.option):
-        kind, end = _word(text, statement.span.start)
+        kind, end = _scan_word(statement.span.source.text, statement.span.start)
         yield statement.span.start, end, kind if kind is String else Name.Label
-    for index, row in enumerate(statement.rows if isinstance(statement, s.Table) else ()):
-        for cell in row:
-            kind = Name.Attribute if index == 0 else Number if re.match(r"[-−<.]?\d", cell.text) else String
-            yield cell.span.start, cell.span.end, kind
+    if isinstance(statement, s.Table) and statement.rows:
+        header, *rows = statement.rows
+        yield from ((cell.span.start, cell.span.end, Name.Attribute) for cell in header)
+        for cell in (cell for row in rows for cell in row):
+            yield cell.span.start, cell.span.end, Number if re.match(r"[-−<.]?\d", cell.text) else String

@@ -9,18 +9,14 @@ from lsprotocol import types
 from lsprotocol.types import CompletionItemKind as Kind
 
 from sojourn.compiler.binding.families import JOINTS
-from sojourn.compiler.binding.unknown import BUILT_IN
 from sojourn.compiler.data.tables import read_table
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, Source, Span
 from sojourn.grammar.parser import keyword_spellings, tokenize
-from sojourn.grammar.statements import ALLOWED_CHILDREN, KIND_BY_KEYWORD, NodeTypes, noun
+from sojourn.grammar.statements import ALLOWED_CHILDREN, KEYWORD_DESCRIPTIONS, KIND_BY_KEYWORD, NodeTypes, noun
+from sojourn.live.glossary import GLOSSARY, GlossaryEntry
 from sojourn.live.lsp.document import Document
-from sojourn.live.lsp.glossary import BUILT_INS, KEYWORDS, forms
 from sojourn.live.lsp.words import enclosing_lines, expected_after
-from sojourn.runtime.ir.distributions import FAMILIES
-from sojourn.runtime.ir.functions import FUNCTIONS
-from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 from sojourn.runtime.ir.terms import Terms
 
 Suggestion = tuple[str, Kind, str]  # the word, its icon, and the detail that is shown beside it
@@ -70,7 +66,7 @@ class _Cursor:
         parent = type(self.ancestors[-1]) if self.ancestors else s.File
         for word in (keywords[terminal] for terminal in sorted(expected) if terminal in keywords):
             if typed or parent in KIND_BY_KEYWORD[word].parents:
-                yield word, Kind.Keyword, KEYWORDS[word]
+                yield word, Kind.Keyword, KEYWORD_DESCRIPTIONS[word]
         if "NAME" not in expected:
             return
         if not typed:
@@ -78,9 +74,9 @@ class _Cursor:
         elif typed[-1] == ".":
             yield from self._columns(typed[-2])
         elif typed[-1] == "~":
-            space = "likelihood" if typed[0] == "target" else "distribution"
-            names = LIKELIHOODS if typed[0] == "target" else [*FAMILIES, *(JOINTS if typed[0] == "param" else ())]
-            yield from ((name, Kind.Class, ", ".join(forms(space, name))) for name in names)
+            for name, entry in self._distributions().items():
+                if typed[0] == "param" or name not in JOINTS:
+                    yield name, Kind.Class, ", ".join(entry.signatures)
         elif "NUMBER" in expected:
             yield from self._in_formula()
         elif typed[0] == "start" or self.words[0].type == "_ARROW":
@@ -91,6 +87,9 @@ class _Cursor:
             yield from self._names((s.Let, s.Param))
         elif typed[0] in KIND_BY_KEYWORD:
             yield from self._names(KIND_BY_KEYWORD[typed[0]].refers_to)
+
+    def _distributions(self) -> dict[str, GlossaryEntry]:
+        return GLOSSARY["likelihood" if self.typed[0] == "target" else "distribution"]
 
     def _in_formula(self) -> Iterator[Suggestion]:
         typed, opened = self.typed, []
@@ -106,15 +105,16 @@ class _Cursor:
             return
         if call == 1 and (typed[0] == "start" or self.words[0].type == "_ARROW"):
             yield from self._targets()
-        if call and typed[call - 1] == "~" and typed[-1] in ("(", ","):
-            signatures = " ".join(forms("likelihood" if typed[0] == "target" else "distribution", typed[call]))
+        if call and typed[call - 1] == "~" and typed[-1] in ("(", ",") and typed[call] in self._distributions():
+            signatures = " ".join(self._distributions()[typed[call]].signatures)
             yield from ((key, Kind.Field, "") for key in re.findall(r"\w+=", signatures))
-        for name in (*FUNCTIONS, "count"):
-            yield name, Kind.Function, forms("function", name)[0]
+        for name, entry in GLOSSARY["function"].items():
+            if name != "untranslated":  # only an import writes it
+                yield name, Kind.Function, entry.signatures[0]
         if typed[0] == "param":  # it has one value for all stages and people
             yield from self._names((s.Let, s.Param, s.Table))
         else:
-            yield from ((name, Kind.Constant, BUILT_INS[name]) for name in BUILT_IN)
+            yield from ((name, Kind.Constant, entry.description) for name, entry in GLOSSARY["clock"].items())
             yield from self._names((s.Let, s.Param, s.Table, s.Track, s.Trait))
         if typed[0] == "measure":
             yield from self._names((s.Payoff, s.Measure))

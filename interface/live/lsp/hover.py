@@ -9,12 +9,12 @@ from lsprotocol import types
 
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import check_model
-from sojourn.compiler.declarations import noun
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span, describe_line
+from sojourn.grammar.statements import KEYWORD_DESCRIPTIONS, noun
 from sojourn.grammar.wording import shorten
+from sojourn.live.glossary import GLOSSARY
 from sojourn.live.lsp.document import Document
-from sojourn.live.lsp.glossary import BUILT_INS, KEYWORDS, forms
 from sojourn.live.lsp.mentions import BUILT_IN_NAMESPACES, Mention, extent
 from sojourn.live.lsp.probe import Probe
 from sojourn.live.lsp.series import format_value
@@ -30,7 +30,7 @@ def build_hover(document: Document, offset: int) -> types.Hover | None:
     if mention := document.symbols.mention_at(offset):
         span, blocks = mention.span, _describe_mention(document, mention)
     elif keyword := keyword_at(document, offset):
-        span, blocks = keyword, [f"keyword `{keyword.text}`", KEYWORDS[keyword.text]]
+        span, blocks = keyword, [f"keyword `{keyword.text}`", KEYWORD_DESCRIPTIONS[keyword.text]]
     else:
         return None
     text = "\n\n".join(block for block in blocks if block)
@@ -101,10 +101,11 @@ def _describe_mention(document: Document, mention: Mention) -> list[str]:
     if namespace == "rest":
         blocks = ["`#` is the rest: 1 minus the others."]
     elif namespace in BUILT_IN_NAMESPACES:
-        if not (signatures := forms(namespace, name)):
+        entry = GLOSSARY[namespace].get(name)
+        if entry is None:
             return []
-        meaning = BUILT_INS.get(name, "")
-        blocks = [f"{'built-in' if namespace == 'clock' else namespace} `{name}`", _code_block(signatures), meaning]
+        title = f"{'built-in' if namespace == 'clock' else namespace} `{name}`"
+        blocks = [title, _code_block(entry.signatures), entry.description]
     else:
         declarations = _applicable_definitions(document, mention, probe)
         if namespace == "column":

@@ -7,14 +7,14 @@ import pytest
 from folders import ROOT
 
 import sojourn
-from sojourn.live.lexer import vocabulary
+from sojourn.compiler.binding.unknown import BUILT_IN
+from sojourn.grammar.parser import keyword_spellings
+from sojourn.live.glossary import GLOSSARY
 
 EXTENSION = ROOT / "editors" / "vscode"
 RULES = {
-    "keywords": ("table", "declaration", "setting", "opening", "phrase", "clause", "switch", "logic"),
-    "functions": ("function",),
-    "distributions": ("distribution",),
-    "built_in": ("built-in",),
+    ("table", "declaration", "setting", "opening", "phrase", "clause", "switch", "logic"): keyword_spellings().values(),
+    ("built-in",): BUILT_IN,
 }
 
 
@@ -22,12 +22,20 @@ def read(name):
     return json.loads((EXTENSION / name).read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("kind", RULES)
-def test_the_grammar_lists_the_words_of_the_language(kind):
+@pytest.mark.parametrize("names", RULES)
+def test_the_grammar_lists_the_words_of_the_language(names):
     rules = read("syntaxes/sojourn.tmLanguage.json")["repository"]
-    patterns = " ".join(rules[name].get("match") or rules[name]["begin"] for name in RULES[kind])
+    patterns = " ".join(rules[name].get("match") or rules[name]["begin"] for name in names)
     listed = {word for group in re.findall(r"\(([\w|]+)\)", patterns) for word in group.split("|")}
-    assert listed == getattr(vocabulary(), kind)
+    assert listed == set(RULES[names])
+
+
+def test_the_grammar_colours_every_function_and_distribution():
+    rules = read("syntaxes/sojourn.tmLanguage.json")["repository"]
+    for name in GLOSSARY["function"]:
+        assert re.match(rules["function"]["match"], f"{name}(1)")[0] == name
+    for name in (*GLOSSARY["distribution"], *GLOSSARY["likelihood"]):
+        assert re.match(rules["distribution"]["match"], f"~ {name}")[2] == name
 
 
 def test_the_manifest_names_this_version_and_files_that_exist():

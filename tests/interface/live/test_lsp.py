@@ -404,17 +404,6 @@ def test_formatting_keeps_line_ends_and_leaves_a_faulty_text_alone(editor):
     assert buffer.formatted() == buffer.text
 
 
-def test_the_glossary_has_every_word_and_no_other():
-    from sojourn.compiler.binding.families import JOINTS
-    from sojourn.compiler.binding.unknown import BUILT_IN
-    from sojourn.grammar.parser import keyword_spellings
-    from sojourn.live.lsp import glossary
-    from sojourn.runtime.ir.functions import FUNCTIONS
-
-    assert glossary.KEYWORDS.keys() == set(keyword_spellings().values())
-    assert glossary.BUILT_INS.keys() == {*FUNCTIONS, *BUILT_IN, *JOINTS, "count", "untranslated"}
-
-
 def test_without_the_extra_the_commands_load_and_lsp_says_how_to_get_it():
     hide = "import sys; sys.modules['pygls'] = sys.modules['lsprotocol'] = None"
     command = [sys.executable, "-c", f"{hide}; from sojourn.cli.main import main; main()", "lsp"]

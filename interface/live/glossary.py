@@ -1,0 +1,77 @@
+"""What the built-in names mean, gathered from the runtime's tables for hover, completion and the reference."""
+
+from typing import NamedTuple
+
+from sojourn.runtime.ir.distributions import FAMILIES, Family
+from sojourn.runtime.ir.functions import FUNCTIONS
+from sojourn.runtime.ir.likelihoods import LIKELIHOODS
+
+
+class GlossaryEntry(NamedTuple):
+    """How to write one built-in name, and what it means."""
+
+    signatures: list[str]
+    description: str
+    example: str
+
+
+def _entries(*rows: tuple[str, str, str]) -> dict[str, GlossaryEntry]:
+    """Entries for the names that the binder handles itself, and that therefore have no row in the runtime's tables."""
+    return {name: GlossaryEntry([name], description, example) for name, description, example in rows}
+
+
+def _family_signatures(name: str, family: Family) -> list[str]:
+    written = (form for form in family.forms if "low" not in form)  # a bare name takes `low` from the param's range
+    return [f"{name}({', '.join(f'{key}=' for key in form)})" for form in written]
+
+
+_CLOCKS = _entries(
+    ("_stage", "The cycles completed, from 0. It is 0 outside a chain.", "40 + _stage"),
+    ("_time", "`_stage` in years.", "exp(-0.1 * _time)"),
+    ("_cycle_length", "One cycle in years.", "1200 * _cycle_length"),
+    ("_tunnel", "1 in the first cycle in a state, and 1 more for each jump from that state to itself.", "_tunnel <= 3"),
+)
+_SPECIAL_FUNCTIONS = _entries(
+    ("count", "The people in these states or groups at the start of this cycle.", "count(Well, Sick)"),
+    (
+        "untranslated",
+        "What an import could not carry over. Write what it means in its place.",
+        'untranslated("original", "why")',
+    ),
+)
+_JOINT_DISTRIBUTIONS = _entries(
+    (
+        "dirichlet",
+        "Shares that sum to 1: `dirichlet(n=50)` beside their values, or a count for each.",
+        "dirichlet(3, 8, 3)",
+    ),
+    (
+        "mvnormal",
+        "Correlated normal values: `mvnormal(cov=[[…], […]])` beside their means.",
+        "mvnormal(cov=[[4, 1], [1, 2]])",
+    ),
+    (
+        "draws",
+        'Whole rows of a file, whose columns have the params\' names: `draws("posterior.csv")`.',
+        'draws("fits.xlsx", sheet="Men")',
+    ),
+)
+
+# By namespace and then by name: `normal` is both a distribution and a likelihood.
+GLOSSARY = {
+    "clock": _CLOCKS,
+    "function": {
+        name: GlossaryEntry([function.signature], function.description, function.example)
+        for name, function in FUNCTIONS.items()
+    }
+    | _SPECIAL_FUNCTIONS,
+    "distribution": {
+        name: GlossaryEntry(_family_signatures(name, family), family.description, family.example)
+        for name, family in FAMILIES.items()
+    }
+    | _JOINT_DISTRIBUTIONS,
+    "likelihood": {
+        name: GlossaryEntry([f"{name}({likelihood.spread}=)"], likelihood.description, likelihood.example)
+        for name, likelihood in LIKELIHOODS.items()
+    },
+}
