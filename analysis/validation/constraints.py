@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from sojourn.analysis.validation.explain import Scene, explain, summands
+from sojourn.analysis.validation.explain import Scene, describe_summands, explain
 from sojourn.compiler.binding.binder import Origins
 from sojourn.compiler.checks.sites import Site
 from sojourn.compiler.paths import in_arm
@@ -42,41 +42,41 @@ def report_violations(
     """Report each violation, and return the spans of the chance nodes whose sums are refuted."""
     refuted = set()
     for violation in violations.found.values():
-        scene = Scene.of(violation, program.inputs.base)
-        fault = explain(scene, origins)
+        snapshot = Scene.of(violation, program.inputs.base)
+        fault = explain(snapshot, origins)
         is_complement = violation.constraint.domain == "rest"
-        if fault is None or (is_complement and _follows_from_sibling(violation, scene, violations)):
+        if fault is None or (is_complement and _follows_from_sibling(violation, snapshot, violations)):
             continue
         if fault.code == "sum" and violation.arm:
             refuted.add(violation.constraint.span)
             fault = replace(
-                fault, message=_describe_wrong_sum(scene, *simplify(violation.arm, violation.constraint.span))
+                fault, message=_describe_wrong_sum(snapshot, *simplify(violation.arm, violation.constraint.span))
             )
         diagnostics.add(fault)
     return refuted
 
 
-def _follows_from_sibling(violation: Violation, scene: Scene, violations: Violations) -> bool:
+def _follows_from_sibling(violation: Violation, snapshot: Scene, violations: Violations) -> bool:
     """Whether `#` is wrong only because another branch's probability is, which has its own error."""
 
     def outside(span: Span, term: Term) -> bool:
-        return (span, "probability") in violations.found and not 0 <= scene.evaluator.scalar(term) <= 1
+        return (span, "probability") in violations.found and not 0 <= snapshot.evaluator.scalar(term) <= 1
 
     return any(outside(*part) for part in violation.constraint.parts)
 
 
-def _describe_wrong_sum(scene: Scene, written: str, simplified: str | None) -> str:
-    constraint, value = scene.violation.constraint, figure(scene.value)
+def _describe_wrong_sum(snapshot: Scene, written: str, simplified: str | None) -> str:
+    constraint, value = snapshot.violation.constraint, figure(snapshot.value)
     equation = " = ".join(dict.fromkeys([shorten(written, 300), shorten(simplified or value, 300)]))
-    message = f"{summands(constraint)} do not sum to 1, but to `{equation}`"
-    when = scene.when if constraint.term.flags & (STAGE | PERSON) else in_arm(scene.violation.arm)
+    message = f"{describe_summands(constraint)} do not sum to 1, but to `{equation}`"
+    when = snapshot.when if constraint.term.flags & (STAGE | PERSON) else in_arm(snapshot.violation.arm)
     if simplified:
         return sentence(f"{message}. That is {value}", when or "at the base values") + "."
     is_literal = isinstance(constraint.term, NumberTerm) and not any(map(str.isalpha, written))
     return sentence(message, "" if is_literal else when) + "."
 
 
-def verdicts(
+def assign_verdicts(
     sums: Mapping[Span, bool], unproved: Iterable[Constraint], refuted: set[Span], base_only: set[Span]
 ) -> dict[Location, Verdict]:
     """The worst verdict on each line. A sum with a broken formula in it has none."""

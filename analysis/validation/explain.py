@@ -49,7 +49,7 @@ FALLING_HINT = (
 )
 
 
-def summands(constraint: Constraint) -> str:
+def describe_summands(constraint: Constraint) -> str:
     """The subject of a sentence about a sum that must be 1."""
     return "The states' shares" if constraint.what.endswith("shares") else "These branches"
 
@@ -126,32 +126,32 @@ class Scene:
             term = faulty
 
 
-def explain(scene: Scene, origins: Origins, known: Iterable[str] = ()) -> Diagnostic | None:
+def explain(snapshot: Scene, origins: Origins, known: Iterable[str] = ()) -> Diagnostic | None:
     """The error for a violation, or None if its cause has an error of its own. `known` values are not repeated."""
-    constraint, cause = scene.violation.constraint, scene.violation.moment.cause
+    constraint, cause = snapshot.violation.constraint, snapshot.violation.moment.cause
     if cause:
-        return _explain_cause(scene, cause)
-    if not np.isfinite(scene.value):
-        return _explain_not_finite(scene, origins)
-    value, values = figure(scene.value), _describe_values(constraint.parts, scene.evaluator, known)
+        return _explain_cause(snapshot, cause)
+    if not np.isfinite(snapshot.value):
+        return _explain_not_finite(snapshot, origins)
+    value, values = figure(snapshot.value), _describe_values(constraint.parts, snapshot.evaluator, known)
     if constraint.domain == "rest":
-        others = figure(1 - scene.value)
-        message = sentence(f"`#` is {value}", f"{scene.when}:" if scene.when else "here:")
+        others = figure(1 - snapshot.value)
+        message = sentence(f"`#` is {value}", f"{snapshot.when}:" if snapshot.when else "here:")
         message = sentence(message, f"the other branches sum to {others}.", values)
         hint = "Lower them, or nest them, so that one applies only to those who escape another."
         return error("probability", message, constraint.span, hint)
-    if constraint.domain == "share" and scene.value < 0:
+    if constraint.domain == "share" and snapshot.value < 0:
         cause = "the other shares sum to more than 1" if constraint.term.op is Op.REST else "the curves cross"
-        message = sentence(f"{scene.when},", constraint.what, f"is {value}: {cause}.", values)
+        message = sentence(f"{snapshot.when},", constraint.what, f"is {value}: {cause}.", values)
         hint = "Refit the curves, shorten the horizon, or hold one below the other on purpose, as in `min(pfs, os)`."
         return error("share", message, constraint.span, hint)
     if constraint.domain == "gain":
         share = constraint.what.replace("gain", "share", 1)
-        message = sentence(f"{scene.when},", share, f"falls by {figure(-scene.value)}, but it is absorbing.")
+        message = sentence(f"{snapshot.when},", share, f"falls by {figure(-snapshot.value)}, but it is absorbing.")
         return error("share", message, constraint.span, FALLING_HINT)
-    if constraint.what == "the cohort" and scene.value == 0:
+    if constraint.what == "the cohort" and snapshot.value == 0:
         hint = "For an open cohort that starts empty, let one person start in an absorbing state that earns nothing."
-        return error("value", sentence(_lead_in(scene.when), "the cohort is 0."), constraint.span, hint)
+        return error("value", sentence(_lead_in(snapshot.when), "the cohort is 0."), constraint.span, hint)
     by_domain: dict[str, tuple[str, Code, str]] = {
         "share": (", outside 0 to 1", "share", "A share is a part of the cohort, such as a survival curve gives."),
         "everyone": (
@@ -160,17 +160,17 @@ def explain(scene: Scene, origins: Origins, known: Iterable[str] = ()) -> Diagno
             "Shares say where people start. Leave out `start`, or jump to the state that has them all.",
         ),
         "integer": (", but must be a whole number", "tracker", "Round it, or leave out the tracker's limits."),
-        "probability": (", outside 0 to 1", "probability", _probability_hint(constraint, scene.value)),
+        "probability": (", outside 0 to 1", "probability", _probability_hint(constraint, snapshot.value)),
         "sum": (", not 1", "sum", "Correct a probability, or write `#` for the branch that takes the rest."),
         "not negative": (", but cannot be negative", "value", "Correct its formula."),
         "positive": (", but must be above 0", "value", "Correct its formula."),
-        "whole": (" cycles, but must be a whole number of them, from 0 up", "horizon", _horizon_hint(scene)),
+        "whole": (" cycles, but must be a whole number of them, from 0 up", "horizon", _horizon_hint(snapshot)),
         "count": (", but must be a whole number, from 1 up", "value", "Correct its formula."),
     }
     ending, code, hint = by_domain[constraint.domain]
-    if constraint.domain == "sum" and summands(constraint) != "These branches":
+    if constraint.domain == "sum" and describe_summands(constraint) != "These branches":
         hint = "Correct a share, or write `share #` in the state that takes the rest."
-    message = sentence(_lead_in(scene.when), constraint.what, f"is {value}{ending}.", values)
+    message = sentence(_lead_in(snapshot.when), constraint.what, f"is {value}{ending}.", values)
     return error(code, message, constraint.span, hint)
 
 
@@ -190,17 +190,17 @@ def _probability_hint(constraint: Constraint, value: float) -> str:
     return "Correct its formula, or the values that it reads."
 
 
-def _horizon_hint(scene: Scene) -> str:
-    cycles = scene.value
-    if cycles >= 0 and (scene.violation.constraint.term.inputs or scene.violation.constraint.term.flags & PERSON):
+def _horizon_hint(snapshot: Scene) -> str:
+    cycles = snapshot.value
+    if cycles >= 0 and (snapshot.violation.constraint.term.inputs or snapshot.violation.constraint.term.flags & PERSON):
         return "Where the horizon varies, round it: `horizon round(…) cycles`."
     if cycles < 0:
         return "Correct its formula."
     return f"Change the cycle or the horizon, or write `horizon {max(round(cycles), 1)} cycles`."
 
 
-def _explain_cause(scene: Scene, cause: str) -> Diagnostic:
-    where = in_arm(scene.violation.arm)
+def _explain_cause(snapshot: Scene, cause: str) -> Diagnostic:
+    where = in_arm(snapshot.violation.arm)
     by_cause: dict[str, tuple[Code, str, str]] = {
         "too many cycles": (
             "limit",
@@ -223,25 +223,25 @@ def _explain_cause(scene: Scene, cause: str) -> Diagnostic:
         "overflow": ("not-finite", "a total is too large to work with.", "Look for an amount that grows without end."),
     }
     code, message, hint = by_cause[cause]
-    if cause == "too many cycles" and scene.violation.moment.stage:
+    if cause == "too many cycles" and snapshot.violation.moment.stage:
         message = f"some people never meet this condition, so {message}"
         hint = "The dead, for one, no longer change. Add a last stage for all, as in `or _stage >= 100`."
-    return error(code, sentence(_lead_in(where), message), scene.violation.constraint.span, hint)
+    return error(code, sentence(_lead_in(where), message), snapshot.violation.constraint.span, hint)
 
 
-def _explain_not_finite(scene: Scene, origins: Origins) -> Diagnostic | None:
-    constraint, evaluator, term = scene.violation.constraint, scene.evaluator, scene.culprit()
+def _explain_not_finite(snapshot: Scene, origins: Origins) -> Diagnostic | None:
+    constraint, evaluator, term = snapshot.violation.constraint, snapshot.evaluator, snapshot.culprit()
     if isinstance(term, (InputTerm, FaultTerm, TrackerTerm, CountTerm, PaidTerm)):
         return None
     if isinstance(term, RunningProductTerm):  # its first fault is that of the stage before
-        moment = replace(scene.violation.moment, stage=(scene.violation.moment.stage or 1) - 1)
-        earlier = replace(scene.violation, constraint=replace(constraint, term=term.args[0]), moment=moment)
+        moment = replace(snapshot.violation.moment, stage=(snapshot.violation.moment.stage or 1) - 1)
+        earlier = replace(snapshot.violation, constraint=replace(constraint, term=term.args[0]), moment=moment)
         return _explain_not_finite(Scene(earlier, evaluator.at_stages([moment.stage])), origins)
     written = origins.get(term, {})
     enclosing = [span for span, _ in constraint.parts] + [constraint.span]
     span = next((span for span in written if any(outer.holds(span) for outer in enclosing)), None)
     span = span or next((span for span, in_let in written.items() if in_let and span.source.text), constraint.span)
-    when = _lead_in(scene.when)
+    when = _lead_in(snapshot.when)
     needed = ""
     if span.location != constraint.span.location and constraint.span.source.text:
         needed = f"{describe_line(constraint.span, span, capital=True)} needs it."

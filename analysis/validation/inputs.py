@@ -34,9 +34,9 @@ def _check_input(inputs: Inputs, entry: Input, is_prior: bool, origins: Origins,
     for term in entry.terms:
         if not np.isfinite(base.scalar(term)) and not isinstance(term, MeanTerm):
             constraint = Constraint("number", term, entry.span, entry.name)
-            scene = Scene(Violation(constraint, None, Moment(), 0, np.ones(1, dtype=bool)), base)
-            if not isinstance(scene.culprit(), MeanTerm):
-                if fault := explain(scene, origins):
+            snapshot = Scene(Violation(constraint, None, Moment(), 0, np.ones(1, dtype=bool)), base)
+            if not isinstance(snapshot.culprit(), MeanTerm):
+                if fault := explain(snapshot, origins):
                     diagnostics.add(fault)
                 return
     value = base.scalar(entry.value)

@@ -13,7 +13,7 @@ from itertools import product
 
 import numpy as np
 
-from sojourn.analysis.validation.explain import Scene, explain, summands
+from sojourn.analysis.validation.explain import Scene, describe_summands, explain
 from sojourn.compiler.binding.binder import Origins
 from sojourn.compiler.checks.intervals import Interval, Intervals
 from sojourn.compiler.checks.sites import Site
@@ -81,9 +81,9 @@ def _confirm_and_warn(
         batch = search.batch(trials[first : first + _MAX_SETS])
         violations = evaluate(program, batch).violations.found
         for key, violation in violations.items():
-            scene = Scene.of(violation, batch)
+            snapshot = Scene.of(violation, batch)
             trial = trials[first + violation.member]
-            fault = explain(scene, origins, trial)
+            fault = explain(snapshot, origins, trial)
             if key in base.found or fault is None or violation.moment.cause == "overflow":
                 continue
             siblings = [(span, domain) for span, _ in violation.constraint.parts for domain in ("probability", "share")]
@@ -93,12 +93,14 @@ def _confirm_and_warn(
             blamed = [name for name in trial if name in relevant]
             values = " and ".join(search.describe_value(name, trial[name]) for name in blamed or trial)
             cause = fault.message[0].lower() + fault.message[1:]
-            if key[1] == "sum" and np.isfinite(scene.value):
+            if key[1] == "sum" and np.isfinite(snapshot.value):
                 base_only.add(violation.constraint.span)
                 names = listing((candidates[key].alone if key in candidates else []) or blamed or trial, "or")
-                message = f"{summands(violation.constraint)} sum to 1 at the base values, but not if {names} moves."
+                message = (
+                    f"{describe_summands(violation.constraint)} sum to 1 at the base values, but not if {names} moves."
+                )
                 hint = "Write `#` for the branch that takes the rest, or draw them together with `dirichlet`."
-                message += f" With {values}, they sum to {figure(scene.value)}."
+                message += f" With {values}, they sum to {figure(snapshot.value)}."
                 diagnostics.warn("base-only", message, key[0], hint)
             else:
                 message = f"Values within the params' ranges break the model. With {values}: {cause}"

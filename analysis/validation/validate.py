@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, fields, replace
 
 from sojourn.analysis.validation import constraints
 from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.analysis.validation.inner_decisions import warn_of_inner_decisions
 from sojourn.analysis.validation.inputs import check_inputs
-from sojourn.analysis.validation.options import warn_of_options
 from sojourn.analysis.validation.populations import warn_of_populations
 from sojourn.analysis.validation.ranges import warn_of_ranges
 from sojourn.compiler.lints.lint import lint_formulas, lint_structure, lint_uses
@@ -53,7 +53,7 @@ def check_model(request: Request) -> CheckReport:
     return replace(report, diagnostics=tuple(diagnostics))
 
 
-def solve(program: Program) -> tuple[Program, Outcome | None]:
+def solve_base_case(program: Program) -> tuple[Program, Outcome | None]:
     """Solve the base case with every constraint checked. None if the trackers turn out to have too many values."""
     measured = any(run.chain.measures for arm in program.arms for run in arm.runs)
     try:
@@ -67,7 +67,7 @@ def solve(program: Program) -> tuple[Program, Outcome | None]:
 
 def _run_base_case(model: CompiledModel, diagnostics: Diagnostics) -> tuple[CheckedModel, Violations]:
     """Solve the model as a cohort or, failing that, simulate a few people."""
-    program, solved = solve(model.program)
+    program, solved = solve_base_case(model.program)
     if solved:
         violations = solved.violations
     elif refused := refusals(program.arms, program.needs_simulation):
@@ -94,7 +94,7 @@ def _check_constraints(
     if request.draft is None and not program.needs_simulation:
         base_only = warn_of_ranges(program, sites, violations, request.replaced, origins, diagnostics)
     unproved = [site.constraint for site in sites if site.constraint.domain == "sum"]
-    return constraints.verdicts(model.sums, unproved, refuted, base_only)
+    return constraints.assign_verdicts(model.sums, unproved, refuted, base_only)
 
 
 def _lint(model: CheckedModel, diagnostics: Diagnostics) -> None:
@@ -103,7 +103,7 @@ def _lint(model: CheckedModel, diagnostics: Diagnostics) -> None:
     warn_of_populations(model.program, model.solved, model.cycles, model.declarations, diagnostics)
     if not diagnostics.failed:
         lint_formulas(model, model.cycles, diagnostics)
-        warn_of_options(model.program, model.graph, diagnostics)
+        warn_of_inner_decisions(model.program, model.graph, diagnostics)
 
 
 def added_by(scenarios: Mapping[str, CheckReport], base: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:

@@ -17,7 +17,7 @@ from sojourn.analysis.sensitivity.parameters import (
     run_parameter_sets,
 )
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.analysis.validation.validate import solve
+from sojourn.analysis.validation.validate import solve_base_case
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.loading import changed
 from sojourn.model import Model
@@ -112,5 +112,5 @@ def _with_columns(model: CheckedModel, places: Mapping[str, float]) -> CheckedMo
         for index, value in parameter.moves(place).items():
             entries[index] = replace(entries[index], value=terms.number(Fraction(value)))
     program = replace(model.program, inputs=replace(inputs, inputs=tuple(entries)))
-    program, solved = (program, None) if model.solved is None else solve(program)
+    program, solved = (program, None) if model.solved is None else solve_base_case(program)
     return replace(model, program=program, solved=solved, cycles=solved.violations.cycles if solved else model.cycles)

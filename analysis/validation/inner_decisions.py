@@ -30,7 +30,7 @@ class _Policy(NamedTuple):
     effect: float
 
 
-def warn_of_options(program: Program, graph: Graph, diagnostics: Diagnostics) -> None:
+def warn_of_inner_decisions(program: Program, graph: Graph, diagnostics: Diagnostics) -> None:
     """Warn once for each strategy whose best option changes with the willingness to pay."""
     if len({arm.strategy for arm in program.arms}) < 2:
         return
