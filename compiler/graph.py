@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import networkx as nx
 
 from sojourn.compiler.declarations import Chain, Declarations, noun
-from sojourn.compiler.shapes import branches_of, check_shape
+from sojourn.compiler.shapes import check_branches, list_branches
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, describe_line, error
 from sojourn.grammar.printer import print_formula
@@ -119,13 +119,13 @@ class _GraphBuilder:
 
     def _expand(self, node: Hashable, text: s.Statement, position: _Position) -> Steps[None]:
         """Add a node's branches, and all that lies under them."""
-        branches = branches_of(text)
+        branches = list_branches(text)
         if not branches and isinstance(text, s.Strategy):
             branches = self._default_branches(text)
         if id(text) not in self.checked:
             self.checked.add(id(text))
             if not (isinstance(text, s.State) and position.chain.partitioned):
-                check_shape(text, self.diagnostics)
+                check_branches(text, self.diagnostics)
         options = [branch for branch in branches if branch.option]
         kind = "chance" if branches else "terminal"
         self.graph.nodes[node].setdefault("kind", "decision" if options else kind)
@@ -257,7 +257,7 @@ class _GraphBuilder:
     def _count_nodes(self, text: s.Statement, arguments: Mapping[str, Argument]) -> Steps[int]:
         """The nodes below this one, counted without making them."""
         size = 0
-        for branch in branches_of(text):
+        for branch in list_branches(text):
             if branch.target is None:
                 size += 1 + (yield self._count_nodes(branch, arguments))
             else:

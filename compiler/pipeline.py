@@ -14,7 +14,7 @@ from sojourn.compiler.data.confinement import refuse_outside_files
 from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.graph import Graph, build_graph
 from sojourn.compiler.lowering.lower import lower_model
-from sojourn.compiler.lowering.needs_simulation import reasons_to_simulate
+from sojourn.compiler.lowering.needs_simulation import find_reasons_to_simulate
 from sojourn.compiler.lowering.partitions import check_partitions
 from sojourn.compiler.lowering.symbolic_arms import SymbolicArms
 from sojourn.compiler.parsed import ParsedModel
@@ -51,7 +51,7 @@ def compile_model(parsed: ParsedModel, diagnostics: Diagnostics) -> CompiledMode
     check_partitions(declarations, diagnostics)
     graph = build_graph(declarations, diagnostics)
     lowered = lower_model(parsed, graph, diagnostics)
-    program = replace(lowered.program, needs_simulation=reasons_to_simulate(lowered.program, declarations))
+    program = replace(lowered.program, needs_simulation=find_reasons_to_simulate(lowered.program, declarations))
     sites = list(sites_of(program))
     report_faults(program, sites, diagnostics)
     symbolic = SymbolicArms(parsed, graph, lowered.lookups)

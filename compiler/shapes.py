@@ -7,7 +7,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
 
 
-def branches_of(text: s.Statement) -> list[s.Branch]:
+def list_branches(text: s.Statement) -> list[s.Branch]:
     """A node's branches. A line with a syntax error may have been one, so it counts, with unknown probability."""
     if isinstance(text, s.Start) and text.target:
         return [s.Branch(target=text.target, span=text.span)]
@@ -20,13 +20,13 @@ def branches_of(text: s.Statement) -> list[s.Branch]:
     return branches
 
 
-def mode_of(text: s.Statement) -> str:
+def branch_mode(text: s.Statement) -> str:
     """`normalize` or `unchecked` if the node has such a `branches` line, and otherwise the empty string."""
     line = only(text, s.Branches)
     return line.mode if line else ""
 
 
-def check_shape(text: s.Statement, diagnostics: Diagnostics) -> None:
+def check_branches(text: s.Statement, diagnostics: Diagnostics) -> None:
     """Report branches that do not fit together, such as two `#`, or rates beside probabilities."""
 
     def report(message: str, span: Span, hint: str) -> None:

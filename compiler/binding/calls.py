@@ -13,33 +13,33 @@ from sojourn.grammar.wording import plural, suggest
 
 
 def arrange(call: s.Call, parameters: Sequence[str], defaults: Mapping[str, int]) -> list[s.Formula] | Diagnostic:
-    """The arguments in the parameters' order, or why they do not fit."""
+    """The arguments in the parameters' order, with defaults filled in, or the error if they do not fit."""
     name = call.function.name
-    shown = ", ".join(f"{p}={defaults[p]}" if p in defaults else p.replace("...", "…") for p in parameters)
+    shown = ", ".join(f"{key}={defaults[key]}" if key in defaults else key.replace("...", "…") for key in parameters)
     usage = f"Write `{name}({shown})`."
-    repeats = "..." in parameters
+    variadic = "..." in parameters
     parameters = [parameter for parameter in parameters if parameter != "..."]
-    unnamed = len(call.arguments) - len(call.keywords)
-    if unnamed > len(parameters) and not repeats:
+    positional = len(call.arguments) - len(call.keywords)
+    if positional > len(parameters) and not variadic:
         message = f"`{name}` takes {plural(len(parameters), 'value')}, but has {len(call.arguments)} here."
         return tight_comma(call.arguments) or error("arguments", message, call.span, usage)
-    given = dict(zip(parameters, call.arguments[:unnamed], strict=False))
-    for keyword, argument in zip(call.keywords, call.arguments[unnamed:], strict=True):
+    given = dict(zip(parameters, call.arguments[:positional], strict=False))
+    for keyword, argument in zip(call.keywords, call.arguments[positional:], strict=True):
         if keyword.name in given:
             return error("arguments", f"`{keyword.name}` is given twice.", keyword.span, usage)
-        if keyword.name not in parameters or repeats:
+        if keyword.name not in parameters or variadic:
             hint = "To compare, write `==`." if name == "if" else suggest(keyword.name, parameters, usage)
             return error("arguments", f"`{name}` has no value named `{keyword.name}`.", keyword.span, hint)
         given[keyword.name] = argument
     for parameter in parameters:
         if parameter not in given and parameter not in defaults:
             return error("arguments", f"`{name}` lacks its `{parameter}`.", call.span, usage)
-    arranged = [given[p] if p in given else s.Number(Fraction(defaults[p])) for p in parameters]
-    return arranged + list(call.arguments[len(parameters) : unnamed])
+    matched = [given[key] if key in given else s.Number(Fraction(defaults[key])) for key in parameters]
+    return matched + list(call.arguments[len(parameters) : positional])
 
 
 def warn_of_commas(arguments: Sequence[s.Formula], diagnostics: Diagnostics) -> None:
-    """For a call that would also fit with one value fewer."""
+    """Warn of `1,000` read as two arguments, in a call that would also fit with one argument fewer."""
     if len(arguments) > 1 and (comma := tight_comma(arguments)):
         message = f"`{comma.span.text}` is read as two values, not as one number."
         hint = f"If they are two, put a space after the comma. {comma.hint}"

@@ -1,4 +1,4 @@
-"""Read a param's distribution and range as they were written."""
+"""Bind the distribution and the range on a param's line, or a trait's."""
 
 from __future__ import annotations
 
@@ -20,129 +20,136 @@ from sojourn.runtime.ir.terms import MeanTerm, Term, Terms
 
 JOINTS = ("dirichlet", "mvnormal", "draws")
 Limits = tuple[Term, Term]
-Marginals = list[tuple[Term, Distribution | None]]
+Marginals = list[tuple[Term, Distribution | None]]  # each member's base value and marginal distribution
 
 
 @dataclass(frozen=True)
-class Written:
-    """A param's line, and the way to `read` the formulas on it."""
+class ParamLine:
+    """A param's line, with the function that binds the formulas on it."""
 
     param: s.Param
     terms: Terms
-    read: Callable[[s.Formula], Term]
+    bind: Callable[[s.Formula], Term]
     diagnostics: Diagnostics
 
     def limits(self, value: Term) -> Limits | None:
-        written, terms = self.param.range, self.terms
-        if len(written) == 1:
-            width = terms.apply(Op.MULTIPLY, terms.apply(fn.ABS, value), self.read(written[0]))
+        """The low and the high end of the line's `range`, if it has one, for this base value."""
+        ends, terms = self.param.range, self.terms
+        if len(ends) == 1:  # ±20%
+            width = terms.apply(Op.MULTIPLY, terms.apply(fn.ABS, value), self.bind(ends[0]))
             return terms.apply(Op.SUBTRACT, value, width), terms.apply(Op.ADD, value, width)
-        return (self.read(written[0]), self.read(written[1])) if written else None
+        return (self.bind(ends[0]), self.bind(ends[1])) if ends else None
 
 
-def _fault(message: str, span: Span, hint: str) -> ModelError:
+def _error(message: str, span: Span, hint: str) -> ModelError:
     return ModelError(error("distribution", message, span, hint))
 
 
-def single_distribution(written: Written, value: Term | None) -> tuple[Term, Limits | None, Distribution | None]:
-    """The base value, the range as written, and the distribution."""
-    param, call = written.param, written.param.distribution
+def bind_distribution(line: ParamLine, value: Term | None) -> tuple[Term, Limits | None, Distribution | None]:
+    """The base value, range and distribution of a param that is drawn on its own."""
+    param, call = line.param, line.param.distribution
     name = param.names[0].name
-    no_value = _fault(f"`{name}` has no value.", param.names[0].span, f"Give it one, as in `param {name} = 0.1`.")
+    no_value = _error(f"`{name}` has no value.", param.names[0].span, f"Give it one, as in `param {name} = 0.1`.")
     if call is None:
         if value is None:
             raise no_value
-        return value, written.limits(value), None
-    family = _family(call, [*FAMILIES, *JOINTS])
-    given = {key: written.read(argument) for key, argument in _arguments(call, family.positional).items()}
-    bare = next((form for form in family.forms if "low" in form), None)
-    if not call.arguments and bare:
+        return value, line.limits(value), None
+    family = _find_family(call, [*FAMILIES, *JOINTS])
+    given = {key: line.bind(argument) for key, argument in _name_arguments(call, family.positional).items()}
+    range_form = next((form for form in family.forms if "low" in form), None)
+    if not call.arguments and range_form:
         if not param.range:
             hint = f"Add a range, as in `~ {call.function.name} range ±20%`, or give its parameters."
-            raise _fault(f"Nothing says how wide this `{call.function.name}` is.", call.span, hint)
-        if value is None and ("base" in bare or len(param.range) == 1):
+            raise _error(f"Nothing says how wide this `{call.function.name}` is.", call.span, hint)
+        if value is None and ("base" in range_form or len(param.range) == 1):
             raise no_value
-        limits = written.limits(value or written.terms.zero)
+        limits = line.limits(value or line.terms.zero)
         assert limits is not None
-        given = {"low": limits[0], "high": limits[1]} | ({"base": value} if value and "base" in bare else {})
+        given = {"low": limits[0], "high": limits[1]}
+        if value and "base" in range_form:
+            given["base"] = value
     elif given.keys() in ({"sd"}, {"cv"}) and ("mean", *given) in family.forms:
         if value is None:
             raise no_value
         given["mean"] = value
-    form = next(
-        (form for form in family.forms if set(form) == given.keys() and (form != bare or not call.arguments)), None
-    )
+    allowed = [form for form in family.forms if form != range_form or not call.arguments]
+    form = next((form for form in allowed if set(form) == given.keys()), None)
     if form is None:
-        raise _misfit(call)
+        raise _wrong_arguments(call)
     distribution = Distribution(call.function.name, form, tuple(given[key] for key in form))
     if value is None:
-        value = given.get("mean") or written.terms.intern(MeanTerm, distribution.arguments, distribution.name, form)
-    return value, written.limits(value), distribution
+        value = given.get("mean") or line.terms.intern(MeanTerm, distribution.arguments, distribution.name, form)
+    return value, line.limits(value), distribution
 
 
-def trait_arguments(call: s.Call) -> dict[str, s.Formula]:
-    """In the order of their form. A trait has no base value or range, so it must give them all."""
+def match_trait_arguments(call: s.Call) -> dict[str, s.Formula]:
+    """A trait's arguments by name, in their form's order. It has no base value or range to supply any."""
     if call.function.name in JOINTS:
         hint = "Draw each trait on its own. To correlate two, let one's parameters read the other."
-        raise _fault(f"A trait cannot be drawn from `{call.function.name}`.", call.function.span, hint)
-    family = _family(call, list(FAMILIES))
-    given = _arguments(call, family.positional)
+        raise _error(f"A trait cannot be drawn from `{call.function.name}`.", call.function.span, hint)
+    family = _find_family(call, list(FAMILIES))
+    given = _name_arguments(call, family.positional)
     form = next((form for form in family.forms if set(form) == given.keys() and "low" not in form), None)
     if form is None:
-        raise _misfit(call, with_mean=True)
+        raise _wrong_arguments(call, with_mean=True)
     return {key: given[key] for key in form}
 
 
-def _family(call: s.Call, known: list[str]) -> Family:
+def _find_family(call: s.Call, known: list[str]) -> Family:
     if call.function.name not in FAMILIES:
         hint = suggest(call.function.name, known, f"Choose {listing(known, 'or', most=20)}.")
-        raise _fault(f"There is no distribution `{call.function.name}`.", call.function.span, hint)
+        raise _error(f"There is no distribution `{call.function.name}`.", call.function.span, hint)
     return FAMILIES[call.function.name]
 
 
-def _arguments(call: s.Call, positional: tuple[str, ...]) -> dict[str, s.Formula]:
+def _name_arguments(call: s.Call, positional: tuple[str, ...]) -> dict[str, s.Formula]:
     unnamed = len(call.arguments) - len(call.keywords)
     names = [*positional[:unnamed], *(keyword.name for keyword in call.keywords)]
     if len(set(names)) != len(call.arguments):
         comma = tight_comma(call.arguments) if positional else None
-        raise ModelError(comma) if comma else _misfit(call)
+        raise ModelError(comma) if comma else _wrong_arguments(call)
     return dict(zip(names, call.arguments, strict=True))
 
 
-def _misfit(call: s.Call, *, with_mean: bool = False) -> ModelError:
+def _wrong_arguments(call: s.Call, *, with_mean: bool = False) -> ModelError:
+    """The error for arguments that fit none of the distribution's forms."""
     name = call.function.name
     forms = [form for form in FAMILIES[name].forms if "low" not in form]
     forms = [tuple(key for key in form if key != "mean" or with_mean or len(form) == 1) for form in forms]
-    ways = [f"{name}({', '.join(f'{key}=' for key in form)})" for form in forms]
+    usages = [f"{name}({', '.join(f'{key}=' for key in form)})" for form in forms]
     message = f"These are not the parameters of `{name}`."
     if not FAMILIES[name].positional and not call.keywords:
         message = f"The parameters of `{name}` must be named, since programs disagree on their meaning."
-    return _fault(message, call.span, f"Write {listing(ways, 'or')}.")
+    return _error(message, call.span, f"Write {listing(usages, 'or')}.")
 
 
-def joint_input(written: Written, names: Mapping[int, s.Name], sources: SourceProvider) -> tuple[Joint, Marginals]:
-    """The joint input of these members, and each one's base value and marginal distribution."""
+def bind_joint_distribution(
+    line: ParamLine, names: Mapping[int, s.Name], sources: SourceProvider
+) -> tuple[Joint, Marginals]:
+    """The joint distribution of the inputs with these indices and names, and each one's marginal."""
     members = tuple(names)
-    call = written.param.distribution
+    call = line.param.distribution
     assert call is not None
-    values = [written.read(formula) for formula in written.param.values]
+    values = [line.bind(formula) for formula in line.param.values]
     if call.function.name == "dirichlet":
-        return _dirichlet(written, call, members, values)
+        return _bind_dirichlet(line, call, members, values)
     if call.function.name == "mvnormal":
-        return _mvnormal(written, call, members, values)
-    return _draws(written, call, names, values, sources)
+        return _bind_mvnormal(line, call, members, values)
+    return _bind_draws(line, call, names, values, sources)
 
 
-def _dirichlet(written: Written, call: s.Call, members: tuple[int, ...], values: list[Term]) -> tuple[Joint, Marginals]:
-    terms = written.terms
+def _bind_dirichlet(
+    line: ParamLine, call: s.Call, members: tuple[int, ...], values: list[Term]
+) -> tuple[Joint, Marginals]:
+    terms = line.terms
     if [keyword.name for keyword in call.keywords] == ["n"] and len(call.arguments) == 1 and len(values) > 1:
-        people = written.read(call.arguments[0])
+        people = line.bind(call.arguments[0])
         counts = [terms.apply(Op.MULTIPLY, value, people) for value in values]
     elif not call.keywords and len(call.arguments) == len(members) > 1:
-        counts = [written.read(argument) for argument in call.arguments]
+        counts = [line.bind(argument) for argument in call.arguments]
     else:
         hint = "Write `param a, b, c = 0.2, 0.5, 0.3 ~ dirichlet(n=50)`, or `param a, b, c ~ dirichlet(10, 25, 15)`."
-        raise _fault("A Dirichlet needs a count for each of several names, or their values and `n`.", call.span, hint)
+        raise _error("A Dirichlet needs a count for each of several names, or their values and `n`.", call.span, hint)
     total = terms.total(counts)
     marginals: Marginals = []
     for index, count in enumerate(counts):
@@ -153,32 +160,31 @@ def _dirichlet(written: Written, call: s.Call, members: tuple[int, ...], values:
     return Joint("dirichlet", members, tuple(counts)), marginals
 
 
-def _mvnormal(written: Written, call: s.Call, members: tuple[int, ...], values: list[Term]) -> tuple[Joint, Marginals]:
+def _bind_mvnormal(
+    line: ParamLine, call: s.Call, members: tuple[int, ...], values: list[Term]
+) -> tuple[Joint, Marginals]:
     size = len(members)
     matrix = call.arguments[0] if [keyword.name for keyword in call.keywords] == ["cov"] else None
     rows = [row.items for row in matrix.parts if isinstance(row, s.List)] if isinstance(matrix, s.List) else []
     if not values or len(call.arguments) != 1 or [len(row) for row in rows] != [size] * size:
         hint = "Write `param a, b = 1, 2 ~ mvnormal(cov=[[4, -1.5], [-1.5, 1]])`."
-        raise _fault(f"`mvnormal` needs its means as values, and {size} × {size} covariances.", call.span, hint)
-    covariances = tuple(written.read(item) for row in rows for item in row)
-    sds = [written.terms.apply(fn.SQRT, variance) for variance in covariances[:: size + 1]]
+        raise _error(f"`mvnormal` needs its means as values, and {size} × {size} covariances.", call.span, hint)
+    covariances = tuple(line.bind(item) for row in rows for item in row)
+    sds = [line.terms.apply(fn.SQRT, variance) for variance in covariances[:: size + 1]]
     marginals: Marginals = [
         (v, Distribution("normal", ("mean", "sd"), (v, sd))) for v, sd in zip(values, sds, strict=True)
     ]
     return Joint("mvnormal", members, covariances), marginals
 
 
-def _draws(
-    written: Written, call: s.Call, names: Mapping[int, s.Name], values: list[Term], sources: SourceProvider
+def _bind_draws(
+    line: ParamLine, call: s.Call, names: Mapping[int, s.Name], values: list[Term], sources: SourceProvider
 ) -> tuple[Joint, Marginals]:
     texts = [argument for argument in call.arguments if isinstance(argument, s.Text)]
-    if (
-        [keyword.name for keyword in call.keywords] != ["sheet"] * (len(texts) - 1)
-        or len(texts) != len(call.arguments)
-        or not texts
-    ):
-        raise _fault("`draws` takes the name of a file.", call.span, 'Write `~ draws("posterior.csv")`.')
-    sheet = texts[1] if texts[1:] else None
-    rows, file = read_draws(texts[0], sheet, list(names.values()), call.span, sources, written.diagnostics)
-    values = values or [written.terms.number(Fraction(mean)) for mean in rows.mean(axis=0).tolist()]
+    keywords = [keyword.name for keyword in call.keywords]
+    if not texts or len(texts) != len(call.arguments) or keywords != ["sheet"] * (len(texts) - 1):
+        raise _error("`draws` takes the name of a file.", call.span, 'Write `~ draws("posterior.csv")`.')
+    sheet = texts[1] if len(texts) > 1 else None
+    rows, file = read_draws(texts[0], sheet, list(names.values()), call.span, sources, line.diagnostics)
+    values = values or [line.terms.number(Fraction(mean)) for mean in rows.mean(axis=0).tolist()]
     return Joint("draws", tuple(names), rows=rows, file=file), [(value, None) for value in values]

@@ -16,13 +16,15 @@ from sojourn.runtime.ir.terms import CallTerm, CellTerm, ColumnTerm, NumberTerm,
 
 
 class Lookups:
+    """Reads a model's tables from their files, and binds the look-ups in them."""
+
     def __init__(
         self, declarations: Declarations, sources: SourceProvider, terms: Terms, diagnostics: Diagnostics
     ) -> None:
         self.declarations, self.terms = declarations, terms
         self.tables: dict[str, Table] = {}
-        self.uncertain: dict[Column, tuple[Term, ...]] = {}
-        self.plain: dict[Table, Table] = {}  # without `clamp` and `interpolate`, for targets
+        self.uncertain: dict[Column, tuple[Term, ...]] = {}  # each cell's input, for a column that is a param
+        self.exact_tables: dict[Table, Table] = {}  # without `clamp` and `interpolate`, for targets
         for name, table in declarations.tables.items():
             try:
                 self.tables[name] = read_table(table, sources, terms, diagnostics)
@@ -30,12 +32,12 @@ class Lookups:
                 diagnostics.add(*fault.diagnostics)
 
     def find(self, reference: s.Name) -> tuple[Table, Column] | Diagnostic | None:
-        """What `table` or `table.column` names. None if the table has a fault of its own."""
+        """The column that `table` or `table.column` names, or an error. None if one is reported already."""
         name, _, column = reference.name.partition(".")
         declared = self.declarations.everywhere.get(name)
         if name in self.tables:
             table = self.tables[name]
-            found = _column(table, column, reference.span) if column else table.columns[0]
+            found = _find_column(table, column, reference.span) if column else table.columns[0]
             return found if isinstance(found, Diagnostic) else (table, found)
         if isinstance(declared, s.Table) or name in self.declarations.spoilt:
             return None
@@ -45,13 +47,13 @@ class Lookups:
         hint = suggest(name, self.declarations.tables, f'Declare it: `table {name} from "{name}.csv"`.')
         return error("undefined", f"There is no table `{name}`.", reference.span, hint)
 
-    def read(self, lookup: s.Lookup, keys: Sequence[Term], written: Callable[[Term], Term]) -> Term:
-        """The term for a look-up. Each part that can fail goes through `written`."""
+    def bind(self, lookup: s.Lookup, keys: Sequence[Term], record_origin: Callable[[Term], Term]) -> Term:
+        """The term for a look-up with these keys. Each term that can fail passes through `record_origin`."""
         terms, found = self.terms, self.find(lookup.table)
         if not isinstance(found, tuple):
             return terms.fault(found)
         table, column = found
-        if len(keys) > 2 - ("." in lookup.table.name):
+        if len(keys) > (1 if "." in lookup.table.name else 2):
             hint = f"Write `{table.name}.{column.name}[key]`, or `{table.name}[key, column]`."
             return terms.fault(error("arguments", "This look-up has too many keys.", lookup.span, hint))
         if any(key.broken for key in keys):
@@ -61,38 +63,38 @@ class Lookups:
             keys_are, this_is = ("names", "a number") if table.named else ("numbers", "a name")
             message = f"The keys of `{table.name}` are {keys_are}, but this is {this_is}."
             return terms.fault(error("type", message, span, _key_hint(table)))
-        row = written(terms.intern(RowTerm, (key,), table))
+        row = record_origin(terms.intern(RowTerm, (key,), table))
 
         def cell(column: Column | Diagnostic) -> Term:
             if isinstance(column, Diagnostic):
                 return terms.fault(column)
             cells = terms.intern(ColumnTerm, self.uncertain.get(column, ()), column)
-            return written(terms.intern(CellTerm, (cells, row), table.interpolate))
+            return record_origin(terms.intern(CellTerm, (cells, row), table.interpolate))
 
-        def picked(pick: Term) -> Term:
+        def pick_column(selector: Term) -> Term:
             span = lookup.keys[1].span
-            if isinstance(pick, TextTerm):
-                return cell(_column(table, pick.string, span))
-            if isinstance(pick, CallTerm) and pick.is_text:
-                return written(terms.apply(pick.op, pick.args[0], *map(picked, pick.args[1:])))
-            if isinstance(pick, NumberTerm) and pick.value not in range(1, len(table.columns) + 1):
-                message = f"`{table.name}` has no column {float(pick.value):g}."
+            if isinstance(selector, TextTerm):
+                return cell(_find_column(table, selector.string, span))
+            if isinstance(selector, CallTerm) and selector.is_text:
+                return record_origin(terms.apply(selector.op, selector.args[0], *map(pick_column, selector.args[1:])))
+            if isinstance(selector, NumberTerm) and selector.value not in range(1, len(table.columns) + 1):
+                message = f"`{table.name}` has no column {float(selector.value):g}."
                 hint = f"It has {plural(len(table.columns), 'column')} of values, counted from 1."
-                if any(each.name == str(pick.value) for each in table.columns):
-                    hint = f'For the column of that name, write `"{pick.value}"`.'
+                if any(other.name == str(selector.value) for other in table.columns):
+                    hint = f'For the column of that name, write `"{selector.value}"`.'
                 return cell(error("unknown-column", message, span, hint))
-            return written(terms.apply(fn.CHOOSE, pick, *map(cell, table.columns)))
+            return record_origin(terms.apply(fn.CHOOSE, selector, *map(cell, table.columns)))
 
-        return picked(keys[1]) if len(keys) == 2 else cell(column)
+        return pick_column(keys[1]) if len(keys) == 2 else cell(column)
 
 
-def _column(table: Table, name: str, span: Span) -> Column | Diagnostic:
+def _find_column(table: Table, name: str, span: Span) -> Column | Diagnostic:
     columns = {column.name: column for column in table.columns}
     if name in columns:
         return columns[name]
     hint = suggest(name, columns, f"Its columns of values are {listing(columns)}.")
-    if awkward := next((each for each in columns if f"`{each}`" in hint and not each.isidentifier()), ""):
-        hint += f' Such a name goes in quotes: `{table.name}[key, "{awkward}"]`.'
+    if needs_quotes := next((other for other in columns if f"`{other}`" in hint and not other.isidentifier()), ""):
+        hint += f' Such a name goes in quotes: `{table.name}[key, "{needs_quotes}"]`.'
     return error("unknown-column", f"`{table.name}` has no column `{name}`.", span, hint)
 
 

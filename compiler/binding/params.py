@@ -10,12 +10,12 @@ import networkx as nx
 import numpy as np
 
 from sojourn.compiler.binding.binder import Binder
-from sojourn.compiler.binding.families import JOINTS, Written, joint_input, single_distribution
+from sojourn.compiler.binding.families import JOINTS, ParamLine, bind_distribution, bind_joint_distribution
 from sojourn.compiler.binding.scope import Context, Definition
 from sojourn.compiler.binding.unknown import BUILT_IN
-from sojourn.compiler.declarations import noun
+from sojourn.compiler.declarations import Declarations, noun
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import NOWHERE, ModelError, describe_line, error
+from sojourn.grammar.diagnostics import NOWHERE, Diagnostics, ModelError, describe_line, error
 from sojourn.grammar.mistakes import tight_comma
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import listing, plural, shorten, suggest
@@ -25,22 +25,34 @@ from sojourn.runtime.ir.tables import Column, Table
 from sojourn.runtime.ir.terms import NumberTerm, Term, bits
 
 
-def top_level(binder: Binder, overrides: Sequence[s.Let], sources: SourceProvider) -> tuple[Context, Inputs]:
-    """`overrides` stand just inside the top level, so that they replace its definitions for params too."""
-    params = _Params(binder, sources)
+def bind_top_level(binder: Binder, overrides: Sequence[s.Let], sources: SourceProvider) -> tuple[Context, Inputs]:
+    """Bind the params. Gives the context in which all other formulas are read, and the inputs.
+
+    The `overrides` of `--set` stand just inside the top level, so that they replace its definitions for params too.
+    """
+    params = _ParamBinder(binder, sources)
     hint = "A param has one value for the whole model. Make this a `let`, or leave that out of it."
-    timeless = [
+    forbidden = [
         Definition(s.Name(name), term=binder.fault("misplaced", f"A param cannot depend on `{name}`.", NOWHERE, hint))
         for name in (*BUILT_IN, *binder.declarations.tracks, *binder.declarations.traits)
     ]
     definitions = params.declare() + [Definition(let.name, let) for let in binder.declarations.lets]
-    top = Context(binder.scope(binder.scope(None, timeless), definitions))
-    context = _override(binder, top, overrides)
+    top = Context(binder.new_scope(binder.new_scope(None, forbidden), definitions))
+    context = _apply_overrides(binder, top, overrides)
     return context, params.bind(context)
 
 
-def _override(binder: Binder, top: Context, overrides: Sequence[s.Let]) -> Context:
-    declarations, diagnostics = binder.declarations, binder.diagnostics
+def _apply_overrides(binder: Binder, top: Context, overrides: Sequence[s.Let]) -> Context:
+    _check_overrides(binder.declarations, overrides, binder.diagnostics)
+    context = binder.enter(top, overrides)
+    rescaled = []
+    for param in binder.declarations.params:
+        if param.distribution and param.distribution.function.name == "dirichlet":
+            rescaled += _rescale_dirichlet(binder, param, overrides, top, context)
+    return Context(binder.new_scope(context.scope, rescaled)) if rescaled else context
+
+
+def _check_overrides(declarations: Declarations, overrides: Sequence[s.Let], diagnostics: Diagnostics) -> None:
     settable = [name for name, line in declarations.names.items() if isinstance(line, s.Let | s.Param)]
     for let in overrides:
         name = let.name.name
@@ -53,44 +65,44 @@ def _override(binder: Binder, top: Context, overrides: Sequence[s.Let]) -> Conte
                 hint = f"`{name.partition('.')[0]}` is a {noun(other)}. Only a top-level `param` or `let` can be set."
             message = f"The model has no `{name}` to set."
             if isinstance(other, s.Trait | s.Track):
-                message, hint = (
-                    f"`{name}` is a {noun(other)}, which cannot be set.",
-                    "Have its line read a param, and set that.",
-                )
+                message = f"`{name}` is a {noun(other)}, which cannot be set."
+                hint = "Have its line read a param, and set that."
             diagnostics.error("undefined", message, let.name.span, hint)
-    context = binder.enter(top, overrides)
-    names = {let.name.name for let in overrides}
-    rescaled = []
-    for param in declarations.params:
-        moved = [name for name in param.names if name.name in names]
-        others = [name for name in param.names if name.name not in names]
-        if moved and others and param.distribution and param.distribution.function.name == "dirichlet":
-            terms = binder.terms
-            rest, before = (terms.apply(Op.REST, terms.total(binder.bind(n, c) for n in moved)) for c in (context, top))
-            scale = terms.apply(Op.DIVIDE, rest, before)
-            lets = [let for let in overrides if let.name in moved]
-            if any(
-                isinstance(term, NumberTerm) and term.value < 0
-                for term in (rest, *(binder.bind(n, context) for n in moved))
-            ):
-                message = "A Dirichlet's members lie between 0 and 1, and sum to 1."
-                diagnostics.error(
-                    "distribution", message, lets[0].span, "Set shares that leave something for the others."
-                )
-            rescaled += [Definition(n, term=terms.apply(Op.MULTIPLY, binder.bind(n, top), scale)) for n in others]
-            message = f"Setting {listing(n.name for n in moved)} rescales {listing(n.name for n in others)}."
-            hint = "A Dirichlet's members sum to 1. Set them all to choose each."
-            diagnostics.warn("rescaled", message, param.span, hint)
-    return Context(binder.scope(context.scope, rescaled)) if rescaled else context
 
 
-class _Params:
+def _rescale_dirichlet(
+    binder: Binder, param: s.Param, overrides: Sequence[s.Let], before: Context, after: Context
+) -> list[Definition]:
+    """If some members of a Dirichlet are set, new definitions of the others, so that all still sum to 1."""
+    lets = [let for let in overrides if let.name in param.names]
+    changed = [name for name in param.names if any(let.name == name for let in lets)]
+    others = [name for name in param.names if name not in changed]
+    if not changed or not others:
+        return []
+    terms, diagnostics = binder.terms, binder.diagnostics
+    shares = [binder.bind(name, after) for name in changed]
+    rest = terms.apply(Op.REST, terms.total(shares))
+    rest_before = terms.apply(Op.REST, terms.total(binder.bind(name, before) for name in changed))
+    scale = terms.apply(Op.DIVIDE, rest, rest_before)
+    if any(isinstance(term, NumberTerm) and term.value < 0 for term in (rest, *shares)):
+        message = "A Dirichlet's members lie between 0 and 1, and sum to 1."
+        diagnostics.error("distribution", message, lets[0].span, "Set shares that leave something for the others.")
+    rescaled = [Definition(name, term=terms.apply(Op.MULTIPLY, binder.bind(name, before), scale)) for name in others]
+    message = f"Setting {listing(n.name for n in changed)} rescales {listing(n.name for n in others)}."
+    hint = "A Dirichlet's members sum to 1. Set them all to choose each."
+    diagnostics.warn("rescaled", message, param.span, hint)
+    return rescaled
+
+
+class _ParamBinder:
+    """Makes the inputs in two passes, `declare` and `bind`, since params may read each other in any order."""
+
     def __init__(self, binder: Binder, sources: SourceProvider) -> None:
         self.binder, self.sources, self.terms = binder, sources, binder.terms
         self.inputs: list[Input] = []
         self.joints: list[Joint] = []
-        self.indices: dict[str, list[int]] = {}
-        self.columns: dict[str, tuple[Table, Column]] = {}
+        self.indices: dict[str, list[int]] = {}  # each param's inputs: one, or one for each cell of a column
+        self.columns: dict[str, tuple[Table, Column]] = {}  # the params that are columns of tables
 
     def declare(self) -> list[Definition]:
         """Number the inputs, so that any formula can read any of them."""
@@ -100,11 +112,11 @@ class _Params:
                 if param.values and isinstance(param.values[0], s.Unreadable):
                     definitions.append(Definition(name, term=self.terms.fault(None)))
                 elif "." not in name.name:
-                    definitions.append(Definition(name, term=self._add(name.name, name, param)))
+                    definitions.append(Definition(name, term=self._add_input(name.name, name, param)))
                 elif isinstance(found := self.binder.lookups.find(name), tuple):
                     table, column = self.columns[name.name] = found
                     self.binder.lookups.uncertain[column] = tuple(
-                        self.terms.empty() if np.isnan(cell) else self._add(f"{name.name}[{key}]", name, param)
+                        self.terms.empty() if np.isnan(cell) else self._add_input(f"{name.name}[{key}]", name, param)
                         for key, cell in zip(table.keys, column.cells, strict=True)
                     )
                 elif found:
@@ -112,32 +124,33 @@ class _Params:
         return definitions
 
     def bind(self, context: Context) -> Inputs:
+        """Give each input its base value, range and distribution."""
         for param in self.binder.declarations.params:
             try:
                 if all(name.name in self.indices for name in param.names):
-                    self._bind(param, context)
+                    self._bind_param(param, context)
             except ModelError as fault:
                 self.binder.diagnostics.add(*fault.diagnostics)
-        order = self._order()
+        order = self._dependency_order()
         return Inputs(tuple(self.inputs), order, tuple(self.joints))
 
-    def _add(self, label: str, name: s.Name, param: s.Param) -> Term:
+    def _add_input(self, label: str, name: s.Name, param: s.Param) -> Term:
         self.indices.setdefault(name.name, []).append(len(self.inputs))
         unbound = self.terms.fault(None)
         self.inputs.append(Input(label, name.name, name.span, unbound, None, None, param.description, param.source))
         return self.terms.input(len(self.inputs) - 1)
 
-    def _bind(self, param: s.Param, context: Context) -> None:
+    def _bind_param(self, param: s.Param, context: Context) -> None:
         if param.values and len(param.values) != len(param.names):
             message = f"This param has {plural(len(param.names), 'name')} but {plural(len(param.values), 'value')}."
             comma = tight_comma(param.values) or tight_comma(param.values[:2])
             raise ModelError(comma or error("arguments", message, param.span, "Give each name one value."))
         formulas: Sequence[s.Formula | None] = param.values or [None] * len(param.names)
 
-        def reader(arguments: Mapping[str, Term]) -> Written:
+        def line_with(arguments: Mapping[str, Term]) -> ParamLine:
             inner = replace(context, arguments=arguments)
-            return Written(
-                param, self.terms, lambda formula: self.binder.number(formula, inner)[0], self.binder.diagnostics
+            return ParamLine(
+                param, self.terms, lambda formula: self.binder.bind_number(formula, inner)[0], self.binder.diagnostics
             )
 
         if param.distribution and param.distribution.function.name in JOINTS:
@@ -145,28 +158,28 @@ class _Params:
             if any(name.name in self.columns for name in param.names) and not from_file:
                 hint = "Give each column a distribution of its own, such as `beta`, or `draws` without values."
                 raise ModelError(error("distribution", "Columns cannot be drawn jointly.", param.span, hint))
-            written = reader({})
+            line = line_with({})
             members = {i: replace(n, name=self.inputs[i].name) for n in param.names for i in self.indices[n.name]}
-            joint, marginals = joint_input(written, members, self.sources)
+            joint, marginals = bind_joint_distribution(line, members, self.sources)
             self.joints.append(joint)
             for index, (value, marginal) in zip(members, marginals, strict=True):
-                limits = written.limits(value)
+                limits = line.limits(value)
                 self.inputs[index] = replace(self.inputs[index], value=value, limits=limits, distribution=marginal)
             return
         for name, formula in zip(param.names, formulas, strict=True):
-            for index, arguments in zip(self.indices[name.name], self._rows(name.name), strict=True):
-                written = reader(arguments)
-                given = written.read(formula) if formula else arguments.get(name.name)
-                value, limits, distribution = single_distribution(written, given)
+            for index, arguments in zip(self.indices[name.name], self._row_cells(name.name), strict=True):
+                line = line_with(arguments)
+                given = line.bind(formula) if formula else arguments.get(name.name)
+                value, limits, distribution = bind_distribution(line, given)
                 self.inputs[index] = replace(self.inputs[index], value=value, limits=limits, distribution=distribution)
 
-    def _rows(self, name: str) -> list[dict[str, Term]]:
-        """For each input of the param, the cells of its row."""
+    def _row_cells(self, name: str) -> list[dict[str, Term]]:
+        """For each input of the param, the cells of its row, which its formulas can read by their columns' names."""
         if name not in self.columns:
             return [{}]
-        table, own = self.columns[name]
+        table, param_column = self.columns[name]
         rows = []
-        for row in np.flatnonzero(~np.isnan(own.cells)):
+        for row in np.flatnonzero(~np.isnan(param_column.cells)):
             cells = {}
             for column in table.columns:
                 cell = float(column.cells[row])
@@ -174,7 +187,7 @@ class _Params:
                     message = f"`{table.name}.{column.name}` is empty in the row `{table.keys[row]}`."
                     span = self.inputs[self.indices[name][0]].span
                     term = self.binder.fault("empty-cell", message, span, "Fill the cell in.")
-                elif column is not own and column in self.binder.lookups.uncertain:
+                elif column is not param_column and column in self.binder.lookups.uncertain:
                     term = self.binder.lookups.uncertain[column][row]
                 else:
                     term = self.terms.number(Fraction(repr(cell)))
@@ -182,8 +195,8 @@ class _Params:
             rows.append(cells)
         return rows
 
-    def _order(self) -> tuple[int, ...]:
-        """Each input after those that it reads. A joint input counts as its first member."""
+    def _dependency_order(self) -> tuple[int, ...]:
+        """Sort each input after those that it reads, and report cycles. Joint inputs stay together."""
         members = {joint.members[0]: joint.members for joint in self.joints}
         leader = {member: first for first, joint in members.items() for member in joint}
         reads: nx.DiGraph[int] = nx.DiGraph()
@@ -191,15 +204,15 @@ class _Params:
             reads.add_node(leader.get(index, index))
             for term in entry.terms:
                 reads.add_edges_from((leader.get(read, read), leader.get(index, index)) for read in bits(term.inputs))
-        for knot in list(nx.strongly_connected_components(reads)):
-            first = min(knot)
-            if len(knot) > 1 or reads.has_edge(first, first):
-                loop = [self.inputs[edge[0]].name for edge in nx.find_cycle(reads.subgraph(knot).reverse(), first)]
+        for component in list(nx.strongly_connected_components(reads)):
+            first = min(component)
+            if len(component) > 1 or reads.has_edge(first, first):
+                loop = [self.inputs[edge[0]].name for edge in nx.find_cycle(reads.subgraph(component).reverse(), first)]
                 message = f"`{loop[0]}` is defined in a circle: {shorten(' → '.join([*loop, loop[0]]))}."
                 hint = "Give one of these a plain value. For a range around its own value, write `range ±20%`."
                 self.binder.diagnostics.error("circular", message, self.inputs[first].span, hint)
-                reads.remove_edges_from([edge for node in knot for edge in reads.in_edges(node)])
-                for index in (member for node in knot for member in members.get(node, (node,))):
+                reads.remove_edges_from([edge for node in component for edge in reads.in_edges(node)])
+                for index in (member for node in component for member in members.get(node, (node,))):
                     broken = self.terms.fault(None)
                     self.inputs[index] = replace(self.inputs[index], value=broken, limits=None, distribution=None)
         return tuple(

@@ -1,4 +1,4 @@
-"""Scopes of definitions, which also remember what was bound in them."""
+"""Scopes of definitions, which also cache what was bound in them."""
 
 from __future__ import annotations
 
@@ -12,14 +12,16 @@ from sojourn.runtime.ir.terms import Term
 
 @dataclass(eq=False)
 class Definition:
-    """A let, with the subtree arguments that it can see; or a ready `term`; or the `sets` that `count` can count."""
+    """What a name stands for. It has one of `let`, `term` and `sets`."""
 
     name: s.Name
-    let: s.Let | None = None
-    arguments: Mapping[str, Term | Clocked] = field(default_factory=dict)
-    term: Term | None = None
-    sets: Mapping[str, tuple[int, ...]] | None = None
-    scope: Scope | None = None
+    let: s.Let | None = None  # a formula, to be bound wherever the name is used
+    arguments: Mapping[str, Term | TimedArgument] = field(
+        default_factory=dict
+    )  # the subtree arguments that the let sees
+    term: Term | None = None  # a value that is bound already
+    sets: Mapping[str, tuple[int, ...]] | None = None  # the states and groups that `count` can count
+    scope: Scope | None = None  # that holds it
 
 
 @dataclass(eq=False, slots=True)
@@ -31,21 +33,24 @@ class CacheEntry:
 
 
 class Scope:
-    """`mask` has a bit for each name defined here, and `local` for those defined on branches since the last state.
+    """The definitions made at one place, such as a strategy or a branch, inside those of its `parent`.
 
-    What is bound here is remembered in the outermost scope that agrees on all the names that it read. So arms and
+    What is bound here is cached in the outermost scope that agrees on all the names that it read. So arms and
     branches share all the work that their own definitions do not touch.
     """
 
     def __init__(self, parent: Scope | None, definitions: list[Definition], mask: int, *, on_branch: bool) -> None:
-        self.parent, self.mask = parent, mask
+        self.parent = parent
+        self.mask = mask  # a bit for each name defined here
         self.definitions = {definition.name.name: definition for definition in definitions}
+        # A bit for each name defined on the branches since the last state.
         self.local: int = (parent.local | mask) if parent and on_branch else 0
-        self._memo: dict[Hashable, CacheEntry] = {}
+        self._cache: dict[Hashable, CacheEntry] = {}
         for definition in definitions:
             definition.scope = self
 
     def find(self, name: str) -> Definition | None:
+        """The innermost definition of a name."""
         scope: Scope | None = self
         while scope:
             if name in scope.definitions:
@@ -53,23 +58,24 @@ class Scope:
             scope = scope.parent
         return None
 
-    def recall(self, key: Hashable) -> CacheEntry | None:
-        """The names read and the result, if one that was remembered holds here."""
+    def get_cached(self, key: Hashable) -> CacheEntry | None:
+        """The entry cached under this key, here or further out, unless a name that it read has been redefined."""
         scope: Scope | None = self
         redefined = 0
         while scope:
-            known = scope._memo.get(key)
-            if known and not known.reads & redefined:
-                return known
+            entry = scope._cache.get(key)
+            if entry and not entry.reads & redefined:
+                return entry
             redefined |= scope.mask
             scope = scope.parent
         return None
 
-    def remember(self, key: Hashable, entry: CacheEntry, *, only_here: bool = False) -> None:
+    def cache(self, key: Hashable, entry: CacheEntry, *, only_here: bool = False) -> None:
+        """Store an entry in the outermost scope in which it holds."""
         scope = self
         while not only_here and scope.parent and not scope.mask & entry.reads:
             scope = scope.parent
-        scope._memo[key] = entry
+        scope._cache[key] = entry
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,22 +83,24 @@ class Context:
     """Where a formula is read. `arguments` are seen only by the text of their own function or subtree."""
 
     scope: Scope
-    arguments: Mapping[str, Term | Clocked] = field(default_factory=dict)
-    within: Definition | None = None
+    arguments: Mapping[str, Term | TimedArgument] = field(default_factory=dict)
+    within: Definition | None = None  # the let whose formula this is
 
 
 @dataclass(frozen=True, eq=False)
-class Clocked:
-    """A subtree's argument that reads the clock. Its names mean what they do in `context`, but its time is that of its
-    use: a let may carry it from a tree, where it comes to `term`, into a chain."""
+class TimedArgument:
+    """A subtree's argument that reads a clock, such as `_stage`, and so is bound again wherever it is used.
 
-    term: Term
+    Its names mean what they do in `context`, but its time is that of its use: a let may carry it into a chain.
+    """
+
+    term: Term  # its value where it is written
     formula: s.Formula
     context: Context
 
 
 @dataclass(frozen=True)
-class Drawn(s.Formula):
-    """A trait as a formula: its distribution's quantile at the person's own uniform draw."""
+class TraitDraw(s.Formula):
+    """A trait as a formula: its distribution's quantile at the person's own uniform random number."""
 
     trait: s.Trait

@@ -1,4 +1,4 @@
-"""Formulas as a modeller reads them: bound only as far as needed, with the model's own names left in."""
+"""Symbolic terms, which keep the model's own names, and their text for matrices, diagrams and messages."""
 
 from __future__ import annotations
 
@@ -36,16 +36,18 @@ class SymbolicObserver(LoweringObserver):
 
 
 def print_polynomial(monomials: Sequence[tuple[Fraction, list[tuple[Term, int]]]]) -> str:
-    """With the constant first, as in `1.1431 - d_nor`."""
+    """A sum of monomials as a formula, with the constant first, as in `1.1431 - d_nor`."""
     total: s.Formula | None = None
     for coefficient, factors in sorted(monomials, key=lambda monomial: len(monomial[1])):
-        parts: list[s.Formula] = [s.Number(abs(coefficient))] * (abs(coefficient) != 1 or not factors)
+        parts: list[s.Formula] = []
+        if abs(coefficient) != 1 or not factors:
+            parts.append(s.Number(abs(coefficient)))
         for factor, power in factors:
             base = s.Name(print_term(factor))
             if not isinstance(factor, (SymbolTerm, CellTerm)) and not isinstance(factor.op, Function):
                 base = s.Name(f"({base.name})")
             parts.append(base if power == 1 else s.Operation(("^",), (base, s.Number(Fraction(power)))))
-        product = s.Operation(("*",) * (len(parts) - 1), tuple(parts)) if parts[1:] else parts[0]
+        product = s.Operation(("*",) * (len(parts) - 1), tuple(parts)) if len(parts) > 1 else parts[0]
         if total is None:
             total = product if coefficient > 0 else s.Operation(("-",), (product,))
         else:

@@ -1,4 +1,9 @@
-"""Bind a person's trackers and traits. A `set` line is a new definition of its tracker, for all that lies below."""
+"""Bind a person's trackers and traits.
+
+A `set` line is bound like a let: as a new definition of its tracker, for all that lies below. So every term of a
+state's tree reads the trackers as they were at the start of the cycle, and every jump carries the terms of their new
+values. Both engines run that one Program.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sojourn.compiler.binding.binder import Binder
-from sojourn.compiler.binding.scope import Context, Definition, Drawn, Scope
+from sojourn.compiler.binding.scope import Context, Definition, Scope, TraitDraw
 from sojourn.compiler.declarations import noun
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE
@@ -16,11 +21,11 @@ from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Tracker, TrackerValues
 from sojourn.runtime.ir.terms import STAGE, NumberTerm, Term, TrackerTerm
 
-_GREATEST_LIMIT = 10**15  # floats count exactly up to here
+_MAX_LIMIT = 10**15  # floats count exactly up to here
 
 
-def _hidden(part: str, track: s.Track) -> s.Name:
-    """What an arm fixes for a tracker is kept in its scope, under a name that nobody can write."""
+def _hidden_name(part: str, track: s.Track) -> s.Name:
+    """The name, which no model can write, under which an arm's scope keeps a tracker's limit or first value."""
     return s.Name(f"_{part} {track.name.name}")
 
 
@@ -28,16 +33,19 @@ def is_update_of(constraint: Constraint, tracker: str) -> bool:
     return constraint.what.endswith(f" value of `{tracker}`")
 
 
-class Memories:
+class TrackerBinder:
+    """Keeps the trackers' values and the traits as definitions in the scopes that lowering passes through."""
+
     def __init__(self, binder: Binder) -> None:
         self.binder, self.terms = binder, binder.terms
         self.tracks, self.traits = binder.declarations.tracks, binder.declarations.traits
+        # How a state's formulas read the trackers: as they were at the start of the cycle.
         self.symbols: TrackerValues = tuple(
             self.terms.intern(TrackerTerm, (), index, name) for index, name in enumerate(self.tracks)
         )
 
-    def undefined(self) -> list[Definition]:
-        """What a `track` or `trait` line finds if it reads its own name."""
+    def self_reference_errors(self) -> list[Definition]:
+        """Outer definitions that give an error to a `track` or `trait` line that reads its own name."""
         hint = "Give what everyone starts with here. To change a tracker later, write a `set` line."
         return [
             Definition(s.Name(name), term=self.binder.fault("circular", f"`{name}` cannot read itself.", NOWHERE, hint))
@@ -45,13 +53,13 @@ class Memories:
         ]
 
     def definitions(self) -> list[Definition]:
-        """As lets, so that first values can read each other. A trait that is drawn each cycle stays one."""
+        """Trackers and traits as lets, so that they can read each other. `begin` fixes all but the redrawn traits."""
         lets = [s.Let(track.name, track.initial) for track in self.tracks.values()]
-        lets += [s.Let(trait.name, Drawn(trait, span=trait.distribution.span)) for trait in self.traits.values()]
+        lets += [s.Let(trait.name, TraitDraw(trait, span=trait.distribution.span)) for trait in self.traits.values()]
         return [Definition(let.name, let) for let in lets]
 
-    def begin(self, context: Context, constraints: list[Constraint]) -> Context:
-        """Fix the limits, the first values and the traits that are drawn once, as an arm's definitions make them."""
+    def start_arm(self, context: Context, constraints: list[Constraint]) -> Context:
+        """The context at the root of an arm, with limits, first values and the traits that are drawn once fixed."""
         fixed = []
         for trait in self.traits.values():
             if not trait.each_cycle:
@@ -63,39 +71,47 @@ class Memories:
                 constraints.append(Constraint("number", term, trait.name.span, f"`{trait.name.name}`"))
                 fixed.append(Definition(trait.name, term=term))
         for track in self.tracks.values():
-            first, parts = self.binder.number(track.initial, context)
-            limits = [self._limit(formula, context) for formula in track.limits]
+            first, parts = self.binder.bind_number(track.initial, context)
+            limits = [self._bind_limit(formula, context) for formula in track.limits]
             if limits:
-                fixed += [Definition(_hidden(p, track), term=t) for p, t in zip(("low", "high"), limits, strict=True)]
-                first = self._first_within(track, first, *limits)
+                fixed += [
+                    Definition(_hidden_name(p, track), term=t) for p, t in zip(("low", "high"), limits, strict=True)
+                ]
+                first = self._check_first_value(track, first, *limits)
             what = f"the first value of `{track.name.name}`"
             constraints.append(Constraint("integer" if limits else "number", first, track.initial.span, what, parts))
-            # The check lets a rounding error pass, and 2.9999999999999996 must not be counted as 2.
+            # The constraint lets a rounding error pass, and 2.9999999999999996 must not be counted as 2.
             first = self.terms.apply(Op.WITHIN, first, *limits) if limits else first
-            fixed += [Definition(track.name, term=first), Definition(_hidden("first", track), term=first)]
-        return Context(self.binder.scope(context.scope, fixed), context.arguments) if fixed else context
+            fixed += [Definition(track.name, term=first), Definition(_hidden_name("first", track), term=first)]
+        return Context(self.binder.new_scope(context.scope, fixed), context.arguments) if fixed else context
 
-    def trackers(self, context: Context) -> tuple[Tracker, ...]:
-        found = []
+    def declared(self, context: Context) -> tuple[Tracker, ...]:
+        """The trackers as the Program describes them, with this arm's limits."""
+        trackers = []
         for name, track in self.tracks.items():
             ends = [int(end.value) if isinstance(end, NumberTerm) else 0 for end in self._limits(track, context)]
-            found.append(Tracker(name, track.title, track.name.span, (ends[0], ends[1]) if ends else None))
-        return tuple(found)
+            trackers.append(Tracker(name, track.title, track.name.span, (ends[0], ends[1]) if ends else None))
+        return tuple(trackers)
 
-    def first(self, context: Context) -> TrackerValues:
-        return tuple(self.binder.bind(_hidden("first", track), context) for track in self.tracks.values())
+    def first_values(self, context: Context) -> TrackerValues:
+        """The values with which people start in this arm."""
+        return tuple(self.binder.bind(_hidden_name("first", track), context) for track in self.tracks.values())
 
-    def held(self, context: Context) -> TrackerValues:
+    def current_values(self, context: Context) -> TrackerValues:
+        """The trackers' values in this context, after the `set` lines on the way to it."""
         return tuple(self.binder.bind(track.name, Context(context.scope)) for track in self.tracks.values())
 
-    def holding(self, scope: Scope, memory: TrackerValues) -> Scope:
-        definitions = [Definition(t.name, term=term) for t, term in zip(self.tracks.values(), memory, strict=True)]
-        return self.binder.scope(scope, definitions) if definitions else scope
+    def scope_with(self, scope: Scope, values: TrackerValues) -> Scope:
+        """A scope in which the trackers have these values."""
+        definitions = [
+            Definition(track.name, term=term) for track, term in zip(self.tracks.values(), values, strict=True)
+        ]
+        return self.binder.new_scope(scope, definitions) if definitions else scope
 
-    def update(self, text: s.Statement, context: Context, constraints: list[Constraint]) -> Context:
+    def apply_updates(self, text: s.Statement, context: Context, constraints: list[Constraint]) -> Context:
         """The context after the `set` lines directly under this one."""
         for line in text.lines(s.Set):
-            term, parts = self.binder.number(line.formula, context)
+            term, parts = self.binder.bind_number(line.formula, context)
             track = self.tracks.get(line.name.name)
             if track is None:
                 self._report_unknown(line.name)
@@ -105,17 +121,17 @@ class Memories:
                 Constraint("integer" if track.limits else "number", term, line.formula.span, what, parts)
             )
             term = self.terms.apply(Op.WITHIN, term, *self._limits(track, context)) if track.limits else term
-            scope = self.binder.scope(context.scope, [Definition(track.name, term=term)], on_branch=True)
+            scope = self.binder.new_scope(context.scope, [Definition(track.name, term=term)], on_branch=True)
             context = replace(context, scope=scope)
         return context
 
     def _limits(self, track: s.Track, context: Context) -> Sequence[Term]:
-        return [self.binder.bind(_hidden(part, track), context) for part in ("low", "high") if track.limits]
+        return [self.binder.bind(_hidden_name(part, track), context) for part in ("low", "high") if track.limits]
 
-    def _limit(self, formula: s.Formula, context: Context) -> Term:
-        term, _ = self.binder.number(formula, context)
+    def _bind_limit(self, formula: s.Formula, context: Context) -> Term:
+        term, _ = self.binder.bind_number(formula, context)
         if term.broken or (
-            isinstance(term, NumberTerm) and term.value.denominator == 1 and abs(term.value) <= _GREATEST_LIMIT
+            isinstance(term, NumberTerm) and term.value.denominator == 1 and abs(term.value) <= _MAX_LIMIT
         ):
             return term
         hint = "Write a whole number. For a tracker of any value, leave the limits out, and use `sojourn simulate`."
@@ -123,7 +139,7 @@ class Memories:
             hint = "The limits fix the model's size, so they cannot vary. Declare what they read with `let`."
         return self.binder.fault("tracker", "A tracker's limits must be plain whole numbers.", formula.span, hint)
 
-    def _first_within(self, track: s.Track, first: Term, low: Term, high: Term) -> Term:
+    def _check_first_value(self, track: s.Track, first: Term, low: Term, high: Term) -> Term:
         if isinstance(low, NumberTerm) and isinstance(high, NumberTerm) and low.value > high.value:
             span = track.limits[0].span.through(track.limits[1].span)
             return self.binder.fault("tracker", "These limits are the wrong way round.", span, "Put the lower first.")

@@ -1,4 +1,4 @@
-"""Say why a name means nothing where it is used."""
+"""The errors for names and functions that cannot be resolved, each with the likeliest cause."""
 
 from __future__ import annotations
 
@@ -14,16 +14,18 @@ from sojourn.runtime.ir.functions import FUNCTIONS
 BUILT_IN = ("_stage", "_time", "_cycle_length", "_tunnel")
 _VALUES = (s.Let, s.Param, s.Table, s.Track, s.Trait)
 CALLABLE = (*FUNCTIONS, "count", "untranslated")
-NOT_HERE: Code = "undefined-here"  # defined on other paths, so it is a fault only where someone can get
+NOT_HERE: Code = "undefined-here"  # defined on other paths only, so it is an error only on a reachable one
 
 
-def unknown_name(name: s.Name, context: Context, declarations: Declarations) -> Diagnostic | None:
+def explain_unknown_name(name: s.Name, context: Context, declarations: Declarations) -> Diagnostic | None:
+    """Why this name has no value here. None if its line has a syntax error, which is reported already."""
     text = name.name
     declared = declarations.everywhere.get(text.partition(".")[0])
     if text.partition(".")[0] in declarations.spoilt:
         return None
     if isinstance(declared, s.Table):
-        message = f"`{text}` is {'a column of ' if '.' in text else ''}a table, so it needs a key."
+        kind = "a column of a table" if "." in text else "a table"
+        message = f"`{text}` is {kind}, so it needs a key."
         return error("type", message, name.span, f"Say which row to read, as in `{text}[age]`.")
     if context.within and context.within.name.name == text:
         message = f"`{text}` is defined by itself, and has no definition further out."
@@ -54,7 +56,8 @@ def unknown_name(name: s.Name, context: Context, declarations: Declarations) -> 
     return error("undefined", f"`{text}` is not defined.", name.span, hint)
 
 
-def unknown_function(call: s.Call, context: Context, declarations: Declarations) -> Diagnostic | None:
+def explain_unknown_function(call: s.Call, context: Context, declarations: Declarations) -> Diagnostic | None:
+    """Why this name cannot be called here. None if its line has a syntax error, which is reported already."""
     name = call.function
     declared = declarations.everywhere.get(name.name)
     if name.name in declarations.spoilt:
@@ -66,7 +69,7 @@ def unknown_function(call: s.Call, context: Context, declarations: Declarations)
         hint = f"Read it with square brackets: `{name.name}[age]`."
         return error("type", f"`{name.name}` is a table, not a function.", name.span, hint)
     if isinstance(declared, s.Let) and declared.parameters and not context.scope.find(name.name):
-        return unknown_name(name, context, declarations)
+        return explain_unknown_name(name, context, declarations)
     if declared or name.name in context.arguments:
         message = f"`{name.name}` is not a function here."
         hint = f"To multiply, write `{name.name} * (…)`."
@@ -86,13 +89,14 @@ def unknown_function(call: s.Call, context: Context, declarations: Declarations)
         if f"{name.name}_survival" in FUNCTIONS:
             hint += f" For its survival curve, write `{name.name}_survival(_time, …)`."
         return error("type", f"`{name.name}` is a distribution, not a function.", name.span, hint)
-    own = [other for other, line in declarations.everywhere.items() if isinstance(line, s.Let) and line.parameters]
-    hint = suggest(name.name, [*FUNCTIONS, "count", *own], f"Define it: `let {name.name}(x) = …`.")
+    defined = [other for other, line in declarations.everywhere.items() if isinstance(line, s.Let) and line.parameters]
+    hint = suggest(name.name, [*FUNCTIONS, "count", *defined], f"Define it: `let {name.name}(x) = …`.")
     return error("undefined", f"There is no function `{name.name}`.", name.span, hint)
 
 
-def untranslated(call: s.Call) -> Diagnostic:
-    """What an import could not carry over: `untranslated("the original", "why not")`."""
+def explain_untranslated(call: s.Call) -> Diagnostic:
+    """The error for `untranslated("the original", "why not")`, which an import writes for what it cannot carry over."""
     original, why, *_ = [argument.value for argument in call.arguments if isinstance(argument, s.Text)] + ["", ""]
-    message = f"{f'`{shorten(original)}`' if original else 'This'} could not be imported: {why}."
+    subject = f"`{shorten(original)}`" if original else "This"
+    message = f"{subject} could not be imported: {why}."
     return error("untranslated", message, call.span, "Write what it means in its place.")

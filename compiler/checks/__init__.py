@@ -1,1 +1,1 @@
-"""Prove the sums, find the faults and slips, and word them."""
+"""What is known of a model without running it: proofs of sums, bounds on terms, and the errors in use."""

@@ -10,28 +10,24 @@ from sojourn.compiler.checks.sites import Site
 from sojourn.compiler.paths import in_arm
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.wording import sentence
-from sojourn.runtime.ir.program import Program
+from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.ir.terms import FaultTerm, Term, bottom_up
 
 
 def report_faults(program: Program, sites: Iterable[Site], diagnostics: Diagnostics) -> None:
     """Report the faults that stand in for broken formulas, now that it is known which formulas are used."""
-    inputs = [term for entry in program.inputs.inputs for term in entry.terms]
-    inputs += [term for joint in program.inputs.joints for term in joint.arguments]
-    inputs += [term for target in program.targets for term in (target.observed, target.spread)]
-    inputs += [
-        constraint.term
-        for arm in program.arms
-        for run in arm.runs
-        for target in {
-            t.line: t for t in program.targets if t.holds_in(arm) and t.line in run.chain.target_measures
-        }.values()
-        for constraint in filter(None, run.chain.target_measures[target.line].constraints)
-    ]
-    uses = [(term, None, True) for term in inputs if term.broken]
-    uses += [(site.constraint.term, site.arm, site.live) for site in sites if site.constraint.term.broken]  # type: ignore[misc]
+    always_used = [term for entry in program.inputs.inputs for term in entry.terms]
+    always_used += [term for joint in program.inputs.joints for term in joint.arguments]
+    always_used += [term for target in program.targets for term in (target.observed, target.spread)]
+    for arm in program.arms:
+        lines = dict.fromkeys(target.line for target in program.targets if target.holds_in(arm))
+        for run in arm.runs:
+            measures = [run.chain.target_measures[line] for line in lines if line in run.chain.target_measures]
+            always_used += [constraint.term for measure in measures for constraint in measure.constraints if constraint]
+    uses: list[tuple[Term, Arm | None, bool]] = [(term, None, True) for term in always_used if term.broken]
+    uses += [(site.constraint.term, site.arm, site.live) for site in sites if site.constraint.term.broken]
     seen: set[tuple[Term, bool]] = set()
-    for used, arm, live in uses:
+    for used, used_in, live in uses:
         for term in bottom_up([used], lambda term: not term.broken or (term, live) in seen):  # noqa: B023
             seen.add((term, live))
             if not isinstance(term, FaultTerm) or (fault := term.diagnostic) is None:
@@ -39,4 +35,6 @@ def report_faults(program: Program, sites: Iterable[Site], diagnostics: Diagnost
             if fault.code != NOT_HERE:
                 diagnostics.add(fault)
             elif live:
-                diagnostics.add(replace(fault, code="undefined", message=sentence(fault.message, in_arm(arm)) + "."))
+                diagnostics.add(
+                    replace(fault, code="undefined", message=sentence(fault.message, in_arm(used_in)) + ".")
+                )

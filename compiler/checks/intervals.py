@@ -1,4 +1,8 @@
-"""Interval arithmetic: bounds on a term while the inputs stay within their ranges. NaN means unknown."""
+"""Interval arithmetic: bounds on a term while the inputs stay within their ranges. NaN means unknown.
+
+Bounds can show that a range breaks no constraint. What they leave open the engine tries, so that a warning always
+comes with values that really break the model.
+"""
 
 from __future__ import annotations
 
@@ -41,27 +45,29 @@ from sojourn.runtime.ir.terms import (
     bottom_up,
 )
 
-Interval = tuple[Any, Any]
+Interval = tuple[Any, Any]  # the arrays of the low and the high bounds
 _UNKNOWN = (np.array([np.nan]), np.array([np.nan]))
 
 
 class Intervals:
+    """Bounds terms, given the `ranges` of some inputs by index. The `evaluator` has the values of all others."""
+
     def __init__(self, evaluator: Evaluator, ranges: Mapping[int, Interval]) -> None:
         self._evaluator, self._ranges = evaluator, ranges
-        self._ranged = sum(1 << index for index in ranges)
+        self._ranged_inputs = sum(1 << index for index in ranges)
         self._known: dict[Term, Interval] = {}
 
     def __call__(self, term: Term) -> Interval:
         with np.errstate(all="ignore"):
-            for part in bottom_up([term], lambda part: part in self._known or not part.inputs & self._ranged):
-                self._known[part] = self._bound(part, [self._of(argument) for argument in part.args])
-        return self._of(term)
+            for part in bottom_up([term], lambda part: part in self._known or not part.inputs & self._ranged_inputs):
+                self._known[part] = self._bound(part, [self._interval(argument) for argument in part.args])
+        return self._interval(term)
 
-    def _of(self, term: Term) -> Interval:
+    def _interval(self, term: Term) -> Interval:
         return self._known.get(term) or (self._evaluator(term),) * 2
 
     def _bound(self, term: Term, args: list[Interval]) -> Interval:
-        fixed = [not argument.inputs & self._ranged for argument in term.args]
+        fixed = [not argument.inputs & self._ranged_inputs for argument in term.args]
         match term:
             case CallTerm():
                 return _bound_call(term, args, fixed)
@@ -79,7 +85,7 @@ class Intervals:
             case RowTerm() | MeanTerm() | TraitTerm() | RunningProductTerm() | CountTerm() | SymbolTerm():
                 return _UNKNOWN
             case NumberTerm() | TextTerm() | StageTerm() | TunnelTerm() | TrackerTerm() | RandomTerm():
-                return self._of(term)  # they read no input, so they are exact
+                return self._interval(term)  # they read no input, so they are exact
             case PaidTerm() | EmptyTerm() | FaultTerm():
                 return _UNKNOWN
             case _:
@@ -110,9 +116,12 @@ def _hull(values: list[Any]) -> Interval:
     return reduce(np.minimum, values), reduce(np.maximum, values)
 
 
-def range_ends(inputs: Inputs, read: int) -> Iterator[tuple[str, Evaluator]]:
-    """The base case, and each end of a written range that moves what is `read`, with the words that say which."""
+def range_ends(inputs: Inputs, inputs_read: int) -> Iterator[tuple[str, Evaluator]]:
+    """The base case, then each end of each written range that affects these inputs, which are given as bits.
+
+    Each comes with a phrase for messages, such as " if `p` is 0.3".
+    """
     yield "", inputs.base
-    for index in bits(inputs.movers_of(read)):
+    for index in bits(inputs.movers_of(inputs_read)):
         for end in inputs.range(index) if inputs.inputs[index].limits else ():
             yield f" if `{inputs.inputs[index].name}` is {figure(end)}", inputs.batch([{index: end}])

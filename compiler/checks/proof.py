@@ -1,7 +1,8 @@
 """Prove with sympy that a sum is 1 for all values.
 
 Each input, clock, look-up and call is an opaque symbol. The sum is then a ratio of polynomials over exact fractions,
-and it is 1 if they are equal. The budgets count terms, not seconds, so a verdict is the same on every machine.
+and it is 1 if they are equal. sympy's `simplify` is not used, as its time has no bound. The budgets count terms, not
+seconds, so a verdict is the same on every machine. A failed proof refutes nothing: the numbers then decide.
 """
 
 from __future__ import annotations
@@ -20,14 +21,14 @@ from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.terms import CallTerm, InputTerm, NumberTerm, Term, Terms, bottom_up
 
-_MOST_SYMBOLS = 256
-_MOST_PRODUCTS = 50_000
-_MOST_CASES = 64
+_MAX_SYMBOLS = 256
+_MAX_PRODUCTS = 50_000
+_MAX_CASES = 64
 _ARITHMETIC = (Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.NEGATE, Op.REST, Op.POWER)
 _OPPOSITES = {Op.GREATER_EQUAL: Op.LESS, Op.GREATER: Op.LESS_EQUAL, Op.NOT_EQUAL: Op.EQUAL}
 
 
-Cases = Mapping[Term, int]
+Cases = Mapping[Term, int]  # the value assumed for each condition
 
 
 class _OverBudgetError(Exception):
@@ -40,16 +41,18 @@ def _ring(size: int) -> Any:
 
 
 class Prover:
-    """`derived` gives the formula of each param that only follows others."""
+    """Decides which sums of probabilities need no check when the model runs."""
 
     def __init__(self, terms: Terms, derived: Mapping[int, Term]) -> None:
-        self._terms, self._derived = terms, derived
+        self._terms = terms
+        self._derived = derived  # the formula of each input that only follows others: see `find_identities`
         self._verdicts: dict[Term, bool] = {}
 
     def proves(self, total: Term) -> bool:
+        """Whether the sum is 1 for all values. False also if the proof passes its budget."""
         if total not in self._verdicts:
             try:
-                self._verdicts[total] = self._in_every_case(total)
+                self._verdicts[total] = self._prove_by_cases(total)
             except _OverBudgetError:
                 self._verdicts[total] = False
         return self._verdicts[total]
@@ -57,7 +60,7 @@ class Prover:
     def expand(self, total: Term) -> list[tuple[Fraction, list[tuple[Term, int]]]] | None:
         """The sum with like terms collected: each coefficient with its factors and their powers."""
         try:
-            numerator, denominator, symbols = self._ratio(total)
+            numerator, denominator, symbols = self._to_ratio(total)
             numerator, denominator = (
                 numerator.cancel(denominator) if len(denominator) < 20 else (numerator, denominator)
             )
@@ -70,23 +73,24 @@ class Prover:
             for powers, c in (numerator / denominator.LC).terms()
         ]
 
-    def _in_every_case(self, total: Term) -> bool:
+    def _prove_by_cases(self, total: Term) -> bool:
+        """Prove the sum, splitting it into cases on each condition that does not cancel out."""
         pending, cases = [self._rewrite(total, {})], 1
         while pending:
             term = pending.pop()
-            numerator, denominator, symbols = self._ratio(term)
+            numerator, denominator, symbols = self._to_ratio(term)
             if numerator == denominator and denominator:
                 continue
             left = numerator - denominator
             remaining = [symbol for index, symbol in enumerate(symbols) if left.degree(index) > 0]
-            split = next(filter(None, map(self._split, remaining)), None)
-            if split is None or (cases := cases + len(split[1]) - 1) > _MOST_CASES:
+            split = next(filter(None, map(self._find_case_split, remaining)), None)
+            if split is None or (cases := cases + len(split[1]) - 1) > _MAX_CASES:
                 return False
             pending += [self._rewrite(term, {split[0]: value}) for value in split[1]]
         return True
 
-    def _split(self, symbol: Term) -> tuple[Term, range] | None:
-        """A condition that the symbol turns on, and the values that it can take."""
+    def _find_case_split(self, symbol: Term) -> tuple[Term, range] | None:
+        """A condition that the symbol depends on, and the values that it can take."""
         if symbol.op in (Op.LESS, Op.LESS_EQUAL, Op.EQUAL):
             return symbol, range(2)
         if symbol.op is fn.CHOOSE:
@@ -100,7 +104,7 @@ class Prover:
         roots = [total]
         for root in roots:  # a derived param's formula must be rewritten before the sum that reads it
             inputs = (t.index for t in bottom_up([root]) if isinstance(t, InputTerm) and t.index in self._derived)
-            roots += [self._derived[index] for index in inputs][: max(0, _MOST_SYMBOLS - len(roots))]
+            roots += [self._derived[index] for index in inputs][: max(0, _MAX_SYMBOLS - len(roots))]
         for term in bottom_up(reversed(roots)):
             args = [new[argument] for argument in term.args]
             if term in cases:
@@ -108,12 +112,13 @@ class Prover:
             elif isinstance(term, InputTerm) and term.index in self._derived:
                 new[term] = new.get(self._derived[term.index], term)
             elif isinstance(term, CallTerm):
-                new[term] = self._logic(term.op, args)
+                new[term] = self._as_arithmetic(term.op, args)
             else:
                 new[term] = terms.with_args(term, tuple(args)) if args else term
         return new[total]
 
-    def _logic(self, op: Op | Function, args: list[Term]) -> Term:
+    def _as_arithmetic(self, op: Op | Function, args: list[Term]) -> Term:
+        """Apply an operation, with logic and `if` written as arithmetic on 0 and 1."""
         terms = self._terms
 
         def negated(term: Term) -> Term:
@@ -137,14 +142,14 @@ class Prover:
             )
         return terms.apply(op, *args)
 
-    def _ratio(self, total: Term) -> tuple[Any, Any, list[Term]]:
+    def _to_ratio(self, total: Term) -> tuple[Any, Any, list[Term]]:
         """The numerator, the denominator, and the term that each symbol stands for."""
         parts = list(bottom_up([total], _is_opaque))
         symbols = list(dict.fromkeys(a for term in parts for a in term.args if _is_opaque(a))) if parts else [total]
-        if len(symbols) > _MOST_SYMBOLS:
+        if len(symbols) > _MAX_SYMBOLS:
             raise _OverBudgetError
         field = _ring(1 << max(2, (len(symbols) - 1).bit_length()))
-        one, budget = field.one, _MOST_PRODUCTS
+        one, budget = field.one, _MAX_PRODUCTS
 
         def times(a: Any, b: Any) -> Any:
             nonlocal budget
@@ -198,7 +203,7 @@ def _is_condition(term: Term) -> bool:
     return True
 
 
-def identities(terms: Terms, inputs: Inputs) -> dict[int, Term]:
+def find_identities(terms: Terms, inputs: Inputs) -> dict[int, Term]:
     """What the prover may assume: a param that nothing varies follows its formula, and a Dirichlet sums to 1."""
     derived = {
         index: entry.value

@@ -1,4 +1,4 @@
-"""Every check of a Program, with where it stands."""
+"""List every constraint of a Program, with where it stands."""
 
 from __future__ import annotations
 
@@ -12,18 +12,19 @@ from sojourn.runtime.ir.program import Arm, Program, Run, State, Step
 
 @dataclass(frozen=True, slots=True)
 class Site:
-    """A check is `live` unless probabilities of plain 0 keep everyone in this arm from it."""
+    """A constraint, with the arm, run and state in which it stands."""
 
     constraint: Constraint
     arm: Arm | None
-    live: bool
+    live: bool  # False if constant probabilities of 0 keep everyone in this arm from it
     run: Run | None = None
     state: int | None = None
 
 
 def sites(program: Program) -> Iterator[Site]:
+    """Each constraint once for every arm and run that has it, reachable or not."""
     yield from (Site(subgroup.weight, None, True) for subgroup in program.subgroups if subgroup.weight)
-    known: dict[State, list[tuple[Constraint, bool]]] = {}
+    in_state: dict[State, list[tuple[Constraint, bool]]] = {}
     for arm in program.arms:
         yield from (Site(constraint, arm, True) for constraint in (arm.cohort, arm.wtp) if constraint)
         yield from (Site(constraint, arm, live) for constraint, live in _in_tree(arm.tree))
@@ -31,14 +32,17 @@ def sites(program: Program) -> Iterator[Site]:
             yield from (Site(constraint, arm, bool(run.live), run) for constraint in run.chain.settings)
             reached = set(run.live)
             for index, state in enumerate(run.chain.states):
-                if state not in known:
-                    known[state] = [(constraint, True) for constraint in state.own_constraints] + _in_tree(state.steps)
+                if state not in in_state:
+                    in_state[state] = [(constraint, True) for constraint in state.own_constraints] + _in_tree(
+                        state.steps
+                    )
                 yield from (
-                    Site(constraint, arm, live and index in reached, run, index) for constraint, live in known[state]
+                    Site(constraint, arm, live and index in reached, run, index) for constraint, live in in_state[state]
                 )
 
 
 def _in_tree(steps: tuple[Step, ...]) -> list[tuple[Constraint, bool]]:
+    """Each constraint of these steps, and whether it is reachable."""
     live = set(live_steps(steps))
     return [
         (constraint, index in live)

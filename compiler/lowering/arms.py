@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from sojourn.compiler.binding.scope import Context, Definition
 from sojourn.compiler.declarations import Chain, only
 from sojourn.compiler.graph import strategy_id
-from sojourn.compiler.lowering.chains import Chains, clock
-from sojourn.compiler.lowering.steps import Bound, Walker
+from sojourn.compiler.lowering.chains import ChainLowering, define_clock
+from sojourn.compiler.lowering.steps import StepBuilder, TreeLowering
 from sojourn.compiler.lowering.targets import bind_targets, check_fitted_names
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Span
@@ -20,60 +20,66 @@ from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.terms import PERSON
 
 
-class Lowering:
+class ProgramLowering:
+    """Lowers a model arm by arm. It holds the scopes that the arms share."""
+
     def __init__(
-        self, walker: Walker, top: Context, inputs: Inputs, scenarios: Sequence[s.Scenario], wtp: s.Formula | None
+        self, trees: TreeLowering, top: Context, inputs: Inputs, scenarios: Sequence[s.Scenario], wtp: s.Formula | None
     ) -> None:
-        self.walker, self.binder, self.terms = walker, walker.binder, walker.terms
-        self.declarations = declarations = walker.declarations
-        self.top, self.inputs, self.chains = top, inputs, Chains(walker)
+        self.trees, self.binder, self.terms = trees, trees.binder, trees.terms
+        self.declarations = declarations = trees.declarations
+        self.top, self.inputs, self.chains = top, inputs, ChainLowering(trees)
         self.compare = only(declarations.file, s.Compare)
         self.wtp = wtp or (self.compare.wtp if self.compare else None)
         hint = "Use it in a state's own formulas."
-        outside = self.binder.fault("misplaced", "`_tunnel` has a meaning only inside a state.", NOWHERE, hint)
-        before = [Definition(s.Name("_stage"), term=self.terms.zero), Definition(s.Name("_tunnel"), term=outside)]
-        before += walker.memories.definitions()
-        outer = self.binder.scope(top.scope, walker.memories.undefined())
-        context = Context(self.binder.scope(outer, before + clock(only(declarations.file, s.Cycle))))
+        no_tunnel = self.binder.fault("misplaced", "`_tunnel` has a meaning only inside a state.", NOWHERE, hint)
+        at_start = [Definition(s.Name("_stage"), term=self.terms.zero), Definition(s.Name("_tunnel"), term=no_tunnel)]
+        at_start += trees.trackers.definitions()
+        outer = self.binder.new_scope(top.scope, trees.trackers.self_reference_errors())
+        context = Context(self.binder.new_scope(outer, at_start + define_clock(only(declarations.file, s.Cycle))))
         for scenario in scenarios:
             context = self.binder.enter(context, scenario.lines(s.Let))
-        self.outermost = context
+        self.outermost = context  # the top level, with the scenarios applied
+        # Each subgroup's context. A model without subgroups has one, under None.
         self.contexts: dict[str | None, Context] = {
             name: self.binder.enter(context, subgroup.lines(s.Let)) for name, subgroup in declarations.subgroups.items()
         } or {None: context}
 
-    def program(self) -> p.Program:
-        comparison = self._comparison()
-        subgroups = tuple(self._subgroup(name) for name in self.contexts)
-        arms = tuple(self.arm(subgroup, name) for subgroup in self.contexts for name in self.declarations.strategies)
+    def lower_program(self) -> p.Program:
+        """Lower every arm and every target."""
+        comparison = self._lower_comparison()
+        subgroups = tuple(self._lower_subgroup(name) for name in self.contexts)
+        arms = tuple(
+            self.lower_arm(subgroup, name) for subgroup in self.contexts for name in self.declarations.strategies
+        )
         payoffs = tuple(p.Payoff(name, payoff.title) for name, payoff in self.declarations.payoffs.items())
-        targets = bind_targets(self.walker, self.contexts, self.outermost)
+        targets = bind_targets(self.trees, self.contexts, self.outermost)
         self.binder.diagnostics.add(*check_fitted_names(self.declarations))
         return p.Program(tuple(self.terms), self.inputs, payoffs, comparison, subgroups, arms, targets)
 
-    def arm(self, subgroup: str | None, name: str) -> p.Arm:
-        strategy, memories, constraint = self.declarations.strategies[name], self.walker.memories, self._for_all
-        context, bound = self.binder.enter(self.contexts[subgroup], strategy.lines(s.Let)), Bound()
-        context = memories.update(strategy, memories.begin(context, bound.updates), bound.updates)
-        self.walker.pay(strategy.lines(s.Pay), context, bound, in_chain=False)
+    def lower_arm(self, subgroup: str | None, name: str) -> p.Arm:
+        """Lower one strategy in one subgroup: its tree, and the chains that the tree leads to."""
+        strategy, trackers = self.declarations.strategies[name], self.trees.trackers
+        context, step = self.binder.enter(self.contexts[subgroup], strategy.lines(s.Let)), StepBuilder()
+        context = trackers.apply_updates(strategy, trackers.start_arm(context, step.updates), step.updates)
+        self.trees.add_payoffs(strategy.lines(s.Pay), context, step, in_chain=False)
         arrivals = _Arrivals(self.chains)
-        tree = self.walker.walk(strategy_id(name), context, bound, arrivals)
+        tree = self.trees.lower(strategy_id(name), context, step, arrivals)
         size = only(self.declarations.file, s.Cohort)
         cohort = Constraint("positive", self.terms.one, strategy.span, "the cohort")
         if size:
-            cohort = constraint("positive", size.size, context, "the cohort")
-        # Strategies are compared at one willingness to pay, so their own lets do not reach it.
-        wtp = (
-            constraint("not negative", self.wtp, self.contexts[subgroup], "the willingness to pay")
-            if self.wtp
-            else None
-        )
-        tree, runs = _runs(tree, list(arrivals.runs))
+            cohort = self._bind_impersonal("positive", size.size, context, "the cohort")
+        wtp = None
+        if self.wtp:
+            # Strategies are compared at one willingness to pay, so their own lets do not reach it.
+            wtp = self._bind_impersonal("not negative", self.wtp, self.contexts[subgroup], "the willingness to pay")
+        tree, runs = _build_runs(tree, list(arrivals.runs))
         self._check_inflows(runs)
-        return p.Arm(subgroup, name, strategy.title, cohort, tree, runs, wtp, memories.trackers(context))
+        return p.Arm(subgroup, name, strategy.title, cohort, tree, runs, wtp, trackers.declared(context))
 
-    def _for_all(self, domain: Domain, formula: s.Formula, context: Context, what: str) -> Constraint:
-        return self.walker.without(self.walker.constraint(domain, formula, context, what), PERSON)
+    def _bind_impersonal(self, domain: Domain, formula: s.Formula, context: Context, what: str) -> Constraint:
+        """The constraint on a formula that must be the same for everyone."""
+        return self.trees.forbid(self.trees.bind_constraint(domain, formula, context, what), PERSON)
 
     def _check_inflows(self, runs: tuple[p.Run, ...]) -> None:
         entered = [run.chain for run in runs if run.live]
@@ -84,7 +90,7 @@ class Lowering:
                 span = next(state.inflow.span for state in chain.states if state.inflow)
                 self.binder.diagnostics.error("inflow", message, span, hint)
 
-    def _subgroup(self, name: str | None) -> p.Subgroup:
+    def _lower_subgroup(self, name: str | None) -> p.Subgroup:
         if name is None:
             return p.Subgroup(None, None, None)
         subgroup = self.declarations.subgroups[name]
@@ -93,18 +99,15 @@ class Lowering:
             message = f"`{name}` has no weight, so the subgroups are not pooled."
             self.binder.diagnostics.warn("no-weight", message, subgroup.name.span, "Add a line such as `weight 0.25`.")
         constraint = (
-            self._for_all("not negative", weight.formula, self.contexts[name], "the weight") if weight else None
+            self._bind_impersonal("not negative", weight.formula, self.contexts[name], "the weight") if weight else None
         )
         return p.Subgroup(name, subgroup.title, constraint)
 
-    def _comparison(self) -> p.Comparison | None:
+    def _lower_comparison(self) -> p.Comparison | None:
         compare, diagnostics, payoffs = self.compare, self.binder.diagnostics, list(self.declarations.payoffs)
         options = [line for line in self.declarations.file.walk() if isinstance(line, s.Branch) and line.option]
-        if (
-            options
-            and not (compare and (self.wtp or not compare.cost))
-            and not self.declarations.chains[None].skipped("com")
-        ):
+        can_choose = compare and (self.wtp or not compare.cost)
+        if options and not can_choose and not self.declarations.chains[None].skipped("com"):
             hint = "Add a line such as `compare cost per qaly wtp 50_000`, or `maximize qaly`."
             diagnostics.error("no-comparison", "Nothing says which option is the best.", options[0].span, hint)
         if self.wtp and not (compare and compare.cost):
@@ -129,32 +132,33 @@ class Lowering:
 
 @dataclass
 class _Arrivals:
-    """The runs that one strategy's tree leads to."""
+    """The `Destination` of a strategy's tree, which collects the runs that the tree leads to."""
 
-    chains: Chains
-    runs: dict[p.Chain, int] = field(default_factory=dict)
+    chains: ChainLowering
+    runs: dict[p.Chain, int] = field(default_factory=dict)  # the index of each distinct chain's run
 
     def enter(self, chain: Chain, context: Context) -> Context:
         return self.chains.enter(chain, context)
 
-    def arrive(self, chain: Chain, state: str, context: Context, bound: Bound, jump: Span) -> int:
-        self.chains.check_arrival(chain, state, context.scope, bound, jump)
-        self.chains.pay_entry(chain, state, context.scope, bound)
+    def arrive(self, chain: Chain, state: str, context: Context, step: StepBuilder, jump: Span) -> int:
+        self.chains.check_arrival(chain, state, context.scope, step, jump)
+        self.chains.add_entry_payoffs(chain, state, context.scope, step)
         return self.runs.setdefault(self.chains.lower(chain, context.scope), len(self.runs))
 
 
-def _runs(tree: tuple[p.Step, ...], chains: list[p.Chain]) -> tuple[tuple[p.Step, ...], tuple[p.Run, ...]]:
-    """The tree with its doors numbered, and the runs that it leads to."""
+def _build_runs(tree: tuple[p.Step, ...], chains: list[p.Chain]) -> tuple[tuple[p.Step, ...], tuple[p.Run, ...]]:
+    """The tree with its entry points numbered, and the runs that it leads to."""
     entry_points: list[dict[p.EntryPoint, int]] = [{} for _ in chains]
     starts: list[set[int]] = [set() for _ in chains]
     steps, live = list(tree), set(live_steps(tree))
     for index, step in enumerate(tree):
         if step.run is not None and step.state is not None:
-            known = entry_points[step.run]
+            numbers = entry_points[step.run]
             steps[index] = replace(
-                step, entry_point=known.setdefault(p.EntryPoint(step.state, step.memory), len(known))
+                step, entry_point=numbers.setdefault(p.EntryPoint(step.state, step.memory), len(numbers))
             )
-            starts[step.run] |= {step.state} if index in live else set()
+            if index in live:
+                starts[step.run].add(step.state)
     entered = {chain.name for chain, states in zip(chains, starts, strict=True) if states}
     for run, chain in enumerate(chains):
         if chain.name not in entered:  # newcomers join it all the same
@@ -166,7 +170,7 @@ def _runs(tree: tuple[p.Step, ...], chains: list[p.Chain]) -> tuple[tuple[p.Step
 
 
 def live_steps(steps: tuple[p.Step, ...]) -> list[int]:
-    """The steps that no probability of plain 0 cuts off."""
+    """The steps that people can reach: those that no constant probability of 0 cuts off."""
     live = {0: None}
     for index, step in enumerate(steps):
         if step.parent in live and not (step.probability and step.probability.equals(0)):
@@ -175,6 +179,7 @@ def live_steps(steps: tuple[p.Step, ...]) -> list[int]:
 
 
 def _live_states(chain: p.Chain, starts: set[int]) -> tuple[int, ...]:
+    """The states that people can reach from these, or join by an inflow or a share."""
     live = starts | {index for index, state in enumerate(chain.states) if starts and (state.inflow or state.share)}
     stack = list(live)
     while stack:

@@ -13,7 +13,7 @@ from sojourn.compiler.binding.scope import Context, Definition, Scope
 from sojourn.compiler.declarations import Chain, by_name, only
 from sojourn.compiler.graph import state_id
 from sojourn.compiler.lowering.partitions import bind_shares
-from sojourn.compiler.lowering.steps import Bound, Walker
+from sojourn.compiler.lowering.steps import StepBuilder, TreeLowering
 from sojourn.compiler.lowering.targets import bind_target_measures
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Span
@@ -25,11 +25,11 @@ from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, TUNNEL, PaidTerm, Ru
 
 _BY_SHARE = "a payoff in a state with a `share`"
 K = TypeVar("K")
-_Rolled = tuple[tuple[K, Term], ...]
+_Expected = tuple[tuple[K, Term], ...]  # expected amounts, each with its key
 
 
-def clock(cycle: s.Cycle | None) -> list[Definition]:
-    """`_cycle_length` and `_time` as lets. Dividing last keeps the twelfth month exactly 1."""
+def define_clock(cycle: s.Cycle | None) -> list[Definition]:
+    """`_cycle_length` and `_time` as lets. They divide last, so that twelve months come to exactly 1."""
     cycle = cycle or s.Cycle(s.Number(Fraction(1)), "year")
     length, span = cycle.length, cycle.span
     unit = [s.Number(Fraction(part)) for part in s.YEARS_IN[cycle.unit].as_integer_ratio()]
@@ -40,91 +40,98 @@ def clock(cycle: s.Cycle | None) -> list[Definition]:
     return [Definition(s.Name(name), s.Let(s.Name(name), formula)) for name, formula in formulas.items()]
 
 
-class Chains:
-    def __init__(self, walker: Walker) -> None:
-        self.walker, self.binder, self.terms = walker, walker.binder, walker.terms
-        self.memories, self._without = walker.memories, walker.without
-        self._distinct: dict[Hashable, p.Chain] = {}
+class ChainLowering:
+    """Lowers each Markov chain once for every set of definitions with which people arrive in it."""
+
+    def __init__(self, trees: TreeLowering) -> None:
+        self.trees, self.binder, self.terms = trees, trees.binder, trees.terms
+        self.trackers = trees.trackers
+        self._distinct: dict[Hashable, p.Chain] = {}  # by their signatures
 
     def enter(self, chain: Chain, context: Context) -> Context:
         """The scope of a named chain's `start`: its own cycle and lets, while the clock still stands at 0."""
         if chain.name is None:
             return context
         lets = [Definition(let.name, let) for let in chain.text.lines(s.Let)]
-        return Context(self.binder.scope(context.scope, clock(chain.setting(s.Cycle)) + lets))
+        return Context(self.binder.new_scope(context.scope, define_clock(chain.setting(s.Cycle)) + lets))
 
-    def pay_entry(self, chain: Chain, state: str, scope: Scope, bound: Bound) -> None:
-        """Entry payoffs are written in the state that is entered, so they read its lets."""
+    def add_entry_payoffs(self, chain: Chain, state: str, scope: Scope, step: StepBuilder) -> None:
+        """Add a state's entry payoffs to the jump into it. They are written in that state, so they read its lets."""
         text = chain.states[state]
         if pays := [pay for pay in text.lines(s.Pay) if pay.when == "entry"]:
-            self.walker.pay(pays, self._in_state(text, scope, self.terms.one), bound, in_chain=True)
+            self.trees.add_payoffs(pays, self._state_context(text, scope, self.terms.one), step, in_chain=True)
 
-    def check_arrival(self, chain: Chain, state: str, scope: Scope, bound: Bound, jump: Span) -> None:
-        """Shares decide where people start, so a jump that says otherwise must not pass unnoticed."""
+    def check_arrival(self, chain: Chain, state: str, scope: Scope, step: StepBuilder, jump: Span) -> None:
+        """In a partitioned chain the shares decide where people start, so constrain a jump to agree with them."""
         if chain.partitioned and jump is not NOWHERE:
-            counting = self.binder.scope(scope, [Definition(s.Name(COUNTABLE), sets=chain.sets)])
-            share = self._shares(chain, counting)[0][state]
-            bound.constraints.append(Constraint("everyone", share.term, jump, f"{share.what} at time 0"))
+            counting = self.binder.new_scope(scope, [Definition(s.Name(COUNTABLE), sets=chain.sets)])
+            share = self._bind_shares(chain, counting)[0][state]
+            step.constraints.append(Constraint("everyone", share.term, jump, f"{share.what} at time 0"))
 
     def lower(self, chain: Chain, scope: Scope) -> p.Chain:
-        """Arrivals whose definitions come to the same terms get the same chain, and so run together."""
-        return self.binder.remembered(scope, chain, lambda: self._lower(chain, scope))
+        """The chain under these definitions. Arrivals that come to the same terms share one, and so run together."""
+        return self.binder.cached(scope, chain, lambda: self._lower(chain, scope))
 
     def _lower(self, chain: Chain, outer: Scope) -> p.Chain:
         running = [Definition(s.Name("_stage"), term=self.terms.stage), Definition(s.Name(COUNTABLE), sets=chain.sets)]
-        context = Context(self.memories.holding(self.binder.scope(outer, running), self.memories.symbols))
+        context = Context(self.trackers.scope_with(self.binder.new_scope(outer, running), self.trackers.symbols))
         scope = context.scope
         states = tuple(
-            self.binder.remembered(outer, (chain, name), partial(self._state, chain, name, scope))
+            self.binder.cached(outer, (chain, name), partial(self._lower_state, chain, name, scope))
             for name in chain.states
         )
         partition = None
         if chain.partitioned:
-            shares, partition = self._shares(chain, scope)
-            gains = self._gains(chain, scope, shares)
+            shares, partition = self._bind_shares(chain, scope)
+            gains = self._bind_gains(chain, scope, shares)
             states = tuple(
                 replace(state, moves=(), transitions=(), share=shares[state.name], gain=gains.get(state.name))
                 for state in states
             )
         cycle, horizon, timing = chain.setting(s.Cycle), chain.setting(s.Horizon), chain.setting(s.Timing)
-        length = Constraint(
-            "positive", self.walker.cycle_length(context), cycle.span if cycle else NOWHERE, "the cycle"
-        )
-        length = self._without(length, STAGE | PERSON | PEOPLE)
+        length = Constraint("positive", self.trees.cycle_length(context), cycle.span if cycle else NOWHERE, "the cycle")
+        length = self.trees.forbid(length, STAGE | PERSON | PEOPLE)
         weights = timing.weights if timing else None
-        measures = self._measures(chain, context)
+        measures = self._bind_measures(chain, context)
         payoffs = self.binder.declarations.payoffs.values()
-        rates = [self._for_all(own.discount, context, "the discount rate") if own.discount else None for own in payoffs]
+        rates = [
+            self._bind_setting(payoff.discount, context, "the discount rate") if payoff.discount else None
+            for payoff in payoffs
+        ]
         lowered = p.Chain(
             chain.name,
             states,
             length,
-            self._horizon(horizon, length.term, context),
+            self._bind_horizon(horizon, length.term, context),
             horizon is not None and horizon.unit == "until",
             timing.method if timing else "start",
-            self._for_all(weights, context, "the weight") if weights else None,
-            tuple(rate and self._discount(own, rate, context) for own, rate in zip(payoffs, rates, strict=True)),
+            self._bind_setting(weights, context, "the weight") if weights else None,
+            tuple(
+                rate and self._bind_discount(payoff, rate, context) for payoff, rate in zip(payoffs, rates, strict=True)
+            ),
             tuple(rate.term if rate else None for rate in rates),
             measures,
-            self.memories.trackers(context),
-            self.memories.first(context),
+            self.trackers.declared(context),
+            self.trackers.first_values(context),
             partition,
-            bind_target_measures(self.walker, measures, context),
+            bind_target_measures(self.trees, measures, context),
         )
         if not self.binder.allows_sharing:
             return lowered
         return self._distinct.setdefault(_signature(lowered), lowered)
 
-    def _shares(self, chain: Chain, scope: Scope) -> tuple[dict[str, Constraint], Constraint | None]:
-        return bind_shares(self.walker, chain, lambda text: self._in_state(text, scope, self.terms.tunnel))
+    def _bind_shares(self, chain: Chain, scope: Scope) -> tuple[dict[str, Constraint], Constraint | None]:
+        return bind_shares(self.trees, chain, lambda text: self._state_context(text, scope, self.terms.tunnel))
 
-    def _gains(self, chain: Chain, scope: Scope, shares: dict[str, Constraint]) -> dict[str, Constraint]:
-        """An absorbing state keeps its people, so its share may not fall."""
+    def _bind_gains(self, chain: Chain, scope: Scope, shares: dict[str, Constraint]) -> dict[str, Constraint]:
+        """The constraints that no absorbing state's share falls, since it keeps its people."""
         terms, absorbing = self.terms, [name for name, text in chain.states.items() if text.absorbing]
         if not absorbing or any(share.term.broken for share in shares.values()):
             return {}
         stage_before = terms.apply(fn.MAX, terms.apply(Op.SUBTRACT, terms.stage, terms.one), terms.zero)
-        before = self._shares(chain, self.binder.scope(scope, [Definition(s.Name("_stage"), term=stage_before)]))[0]
+        before = self._bind_shares(
+            chain, self.binder.new_scope(scope, [Definition(s.Name("_stage"), term=stage_before)])
+        )[0]
         gains = {name: terms.apply(Op.SUBTRACT, shares[name].term, before[name].term) for name in absorbing}
         return {
             name: Constraint(
@@ -133,32 +140,34 @@ class Chains:
             for name, gain in gains.items()
         }
 
-    def _for_all(self, formula: s.Formula, context: Context, what: str) -> Constraint:
-        return self._without(self.walker.constraint("number", formula, context, what), PERSON | PEOPLE)
+    def _bind_setting(self, formula: s.Formula, context: Context, what: str) -> Constraint:
+        """The constraint on a setting that may depend on the stage, but not on the people."""
+        return self.trees.forbid(self.trees.bind_constraint("number", formula, context, what), PERSON | PEOPLE)
 
-    def _horizon(self, horizon: s.Horizon | None, cycle_length: Term, context: Context) -> Constraint:
+    def _bind_horizon(self, horizon: s.Horizon | None, cycle_length: Term, context: Context) -> Constraint:
+        """The number of cycles, or the condition that ends the chain."""
         if horizon is None:
             return Constraint("whole", self.terms.fault(None), NOWHERE, "the horizon")
         if horizon.unit == "until":
-            return self.walker.constraint("number", horizon.formula, context, "the horizon's condition")
-        constraint = self._without(
-            self.walker.constraint("whole", horizon.formula, context, "the horizon"), STAGE | PEOPLE
+            return self.trees.bind_constraint("number", horizon.formula, context, "the horizon's condition")
+        constraint = self.trees.forbid(
+            self.trees.bind_constraint("whole", horizon.formula, context, "the horizon"), STAGE | PEOPLE
         )
         if horizon.unit == "cycle":
             return constraint
         years = self.terms.apply(Op.MULTIPLY, constraint.term, self.terms.number(s.YEARS_IN[horizon.unit]))
         return replace(constraint, term=self.terms.apply(Op.DIVIDE, years, cycle_length))
 
-    def _discount(self, payoff: s.Payoff, rate: Constraint, context: Context) -> Constraint:
+    def _bind_discount(self, payoff: s.Payoff, rate: Constraint, context: Context) -> Constraint:
         """The discount factor. A rate that never changes needs no chaining."""
         terms = self.terms
         if payoff.chained and rate.term.flags & STAGE:
-            of_one_cycle = terms.apply(fn.DISCOUNT, terms.one, rate.term, self.walker.cycle_length(context))
+            of_one_cycle = terms.apply(fn.DISCOUNT, terms.one, rate.term, self.trees.cycle_length(context))
             return replace(rate, term=terms.intern(RunningProductTerm, (of_one_cycle,)))
         years = self.binder.bind(s.Name("_time"), context)
         return replace(rate, term=terms.apply(fn.DISCOUNT, terms.one, rate.term, years))
 
-    def _measures(self, chain: Chain, context: Context) -> tuple[p.Measure, ...]:
+    def _bind_measures(self, chain: Chain, context: Context) -> tuple[p.Measure, ...]:
         declarations = self.binder.declarations
         measures = by_name([*chain.text.lines(s.Measure), *declarations.file.lines(s.Measure)])
         if not measures:
@@ -170,7 +179,7 @@ class Chains:
         for measure in measures.values():
             whole = s.Operation(("/",), (measure.amount, measure.over), span=measure.span) if measure.over else None
             definitions.append(Definition(measure.name, s.Let(measure.name, whole or measure.amount)))
-        context = Context(self.binder.scope(context.scope, definitions))
+        context = Context(self.binder.new_scope(context.scope, definitions))
         elsewhere = {name for other in declarations.chains.values() for name in other.sets} - chain.sets.keys()
         lowered = []
         for name, measure in measures.items():
@@ -179,53 +188,58 @@ class Chains:
                 elsewhere.add(name)  # it counts the states of another chain, and so does any measure that reads it
                 continue
             constraints = (
-                self.walker.constraint("number", formula, context, f"`{name}`") for formula in measure.formulas()
+                self.trees.bind_constraint("number", formula, context, f"`{name}`") for formula in measure.formulas()
             )
-            amount, *over = (self._without(constraint, PERSON) for constraint in constraints)
+            amount, *over = (self.trees.forbid(constraint, PERSON) for constraint in constraints)
             lowered.append(p.Measure(name, amount, over[0] if over else None))
         return tuple(lowered)
 
-    def _in_state(self, text: s.State, scope: Scope, tunnel: Term) -> Context:
+    def _state_context(self, text: s.State, scope: Scope, tunnel: Term) -> Context:
         lets = [Definition(let.name, let) for let in text.lines(s.Let)]
-        return Context(self.binder.scope(scope, [Definition(s.Name("_tunnel"), term=tunnel), *lets]))
+        return Context(self.binder.new_scope(scope, [Definition(s.Name("_tunnel"), term=tunnel), *lets]))
 
-    def _state(self, chain: Chain, name: str, scope: Scope) -> p.State:
+    def _lower_state(self, chain: Chain, name: str, scope: Scope) -> p.State:
+        """Lower a state's rewards and tree, and sum the tree over its paths."""
         text, terms = chain.states[name], self.terms
-        context = self._in_state(text, scope, terms.tunnel)
+        context = self._state_context(text, scope, terms.tunnel)
         limit = None
         if tunnels := only(text, s.Tunnels):
-            limit = self.walker.constraint("count", tunnels.length, context, "the number of tunnels")
-            limit = self._without(limit, STAGE | PERSON | PEOPLE)
+            limit = self.trees.bind_constraint("count", tunnels.length, context, "the number of tunnels")
+            limit = self.trees.forbid(limit, STAGE | PERSON | PEOPLE)
             # The rows stop at the longest limit of a batch. Each parameter set must stop at its own.
             if limit.term.inputs:
-                context = self._in_state(text, scope, terms.apply(fn.MIN, terms.tunnel, limit.term))
+                context = self._state_context(text, scope, terms.apply(fn.MIN, terms.tunnel, limit.term))
         rewards = []
         for pay in text.lines(s.Pay):
             if pay.when != "entry":
-                payoff, constraint = self.walker.amount(pay, context, in_chain=True)
-                rewards.append(p.Reward(payoff, pay.when, self.walker.usable(constraint), constraint))
+                payoff, constraint = self.trees.bind_amount(pay, context, in_chain=True)
+                rewards.append(p.Reward(payoff, pay.when, self.trees.zero_if_faulty(constraint), constraint))
         inflow = None
         if line := only(text, s.Inflow):
-            inflow = self._without(self.walker.constraint("not negative", line.people, context, "the inflow"), PERSON)
+            inflow = self.trees.forbid(
+                self.trees.bind_constraint("not negative", line.people, context, "the inflow"), PERSON
+            )
         if chain.partitioned:
             rewards = [
-                replace(reward, constraint=self._without(replace(reward.constraint, what=_BY_SHARE), PERSON))
+                replace(reward, constraint=self.trees.forbid(replace(reward.constraint, what=_BY_SHARE), PERSON))
                 for reward in rewards
             ]
-            rewards = [replace(reward, amount=self.walker.usable(reward.constraint)) for reward in rewards]
-        bound = Bound()
-        context = self.memories.update(text, context, bound.updates)
-        steps = self.walker.walk(state_id(chain.name, name), context, bound, _Jumps(self, name, scope))
+            rewards = [replace(reward, amount=self.trees.zero_if_faulty(reward.constraint)) for reward in rewards]
+        root = StepBuilder()
+        context = self.trackers.apply_updates(text, context, root.updates)
+        steps = self.trees.lower(state_id(chain.name, name), context, root, _Jumps(self, name, scope))
         if text.absorbing:
-            transitions: _Rolled[p.EntryPoint] = ((p.EntryPoint(chain.index[name], steps[0].memory), terms.one),)
+            transitions: _Expected[p.EntryPoint] = ((p.EntryPoint(chain.index[name], steps[0].memory), terms.one),)
         else:
             jumps = [
                 [] if step.state is None else [(p.EntryPoint(step.state, step.memory), terms.one)] for step in steps
             ]
-            transitions = tuple(sorted(_expected(terms, steps, jumps), key=lambda passage: passage[0].state))
+            transitions = tuple(sorted(_roll_back(terms, steps, jumps), key=lambda transition: transition[0].state))
         moves = tuple((entry_point.state, share) for entry_point, share in transitions)
-        if len(dict(moves)) < len(moves):
-            moves = _by_index(terms, steps, ([(entry_point.state, one) for entry_point, one in jump] for jump in jumps))
+        if len(dict(moves)) < len(moves):  # some jumps to one state differ in their trackers' values
+            moves = _roll_back_sorted(
+                terms, steps, ([(entry_point.state, one) for entry_point, one in jump] for jump in jumps)
+            )
         constraints = [reward.constraint for reward in rewards] + [
             c for step in steps for c in (*step.constraints, *step.updates)
         ]
@@ -234,7 +248,7 @@ class Chains:
             steps,
             moves,
             transitions,
-            _by_index(terms, steps, (step.payoffs for step in steps)),
+            _roll_back_sorted(terms, steps, (step.payoffs for step in steps)),
             tuple(rewards),
             any(constraint.term.flags & TUNNEL for constraint in constraints),
             limit,
@@ -244,29 +258,34 @@ class Chains:
 
 @dataclass
 class _Jumps:
-    """The jumps out of one state."""
+    """The `Destination` of a state's tree, whose jumps stay within the chain."""
 
-    chains: Chains
+    chains: ChainLowering
     source: str
     scope: Scope
 
     def enter(self, chain: Chain, context: Context) -> Context:
         return context
 
-    def arrive(self, chain: Chain, state: str, context: Context, bound: Bound, jump: Span) -> None:
-        memories = self.chains.memories
+    def arrive(self, chain: Chain, state: str, context: Context, step: StepBuilder, jump: Span) -> None:
+        trackers = self.chains.trackers
         if state != self.source:
-            self.chains.pay_entry(chain, state, memories.holding(self.scope, memories.held(context)), bound)
+            self.chains.add_entry_payoffs(
+                chain, state, trackers.scope_with(self.scope, trackers.current_values(context)), step
+            )
 
 
-def _by_index(terms: Terms, steps: Sequence[p.Step], own: Iterable[Iterable[tuple[int, Term]]]) -> p.Amounts:
-    return tuple(sorted(_expected(terms, steps, own), key=lambda amount: amount[0]))
+def _roll_back_sorted(
+    terms: Terms, steps: Sequence[p.Step], per_step: Iterable[Iterable[tuple[int, Term]]]
+) -> p.Amounts:
+    """As `_roll_back`, sorted by the index of the payoff or state."""
+    return tuple(sorted(_roll_back(terms, steps, per_step), key=lambda amount: amount[0]))
 
 
-def _expected(terms: Terms, steps: Sequence[p.Step], own: Iterable[Iterable[tuple[K, Term]]]) -> _Rolled[K]:
-    """Roll amounts back to the root. Done from the leaves up, states that share a subtree share its terms."""
+def _roll_back(terms: Terms, steps: Sequence[p.Step], per_step: Iterable[Iterable[tuple[K, Term]]]) -> _Expected[K]:
+    """Roll each step's amounts back to the root. From the leaves up, states that share a subtree share its terms."""
     below: list[dict[K, list[Term]]] = [{} for _ in steps]
-    for amounts, given in zip(below, own, strict=True):
+    for amounts, given in zip(below, per_step, strict=True):
         for key, amount in given:
             amounts.setdefault(key, []).append(amount)
     for index in range(len(steps) - 1, 0, -1):
@@ -280,13 +299,10 @@ def _expected(terms: Terms, steps: Sequence[p.Step], own: Iterable[Iterable[tupl
 
 
 def _signature(chain: p.Chain) -> Hashable:
+    """A key that is equal for two chains that come to the same terms throughout."""
     constraints = chain.settings + [constraint for state in chain.states for constraint in state.constraints]
-    constraints += [
-        constraint
-        for target_measure in chain.target_measures.values()
-        for constraint in (target_measure.where, target_measure.row)
-        if constraint
-    ]
+    for target in chain.target_measures.values():
+        constraints += [constraint for constraint in (target.where, target.row) if constraint]
     shares = [step.probability for state in chain.states for step in state.steps]
     newcomers = chain.newcomers if chain.open else ()
     return (

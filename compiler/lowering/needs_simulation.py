@@ -18,35 +18,39 @@ from sojourn.runtime.passes.expansion import remembered
 _SIMULATE = "Use `sojourn simulate`"
 
 
-def reasons_to_simulate(program: Program, declarations: Declarations) -> tuple[Diagnostic, ...]:
-    """A tracker or trait that no result depends on is no obstacle."""
-    found: dict[Span, Diagnostic] = {}
-    read: list[Term] = []
-    for arm in program.arms if declarations.tracks or declarations.traits else ():
+def find_reasons_to_simulate(program: Program, declarations: Declarations) -> tuple[Diagnostic, ...]:
+    """An error for each tracker, trait or horizon that needs simulation. Those that no result depends on do not."""
+    if not declarations.tracks and not declarations.traits:
+        return ()
+    reasons: dict[Span, Diagnostic] = {}
+    read: list[Term] = []  # all that the results depend on
+    for arm in program.arms:
         read += [constraint.term for index in live_steps(arm.tree) for constraint in arm.tree[index].constraints]
-        for run in filter(lambda run: run.live, arm.runs):
+        for run in arm.runs:
+            if not run.live:
+                continue
             states = [run.chain.states[index] for index in run.live]
             read += [constraint.term for state in states for step in state.steps for constraint in step.constraints]
             read += [run.chain.horizon.term, *(reward.constraint.term for state in states for reward in state.rewards)]
-            for reason in _in_run(arm, run, program.inputs, read):
-                found.setdefault(reason.span, reason)
+            for reason in _reasons_in_run(arm, run, program.inputs, read):
+                reasons.setdefault(reason.span, reason)
     for term in bottom_up(read, lambda term: not term.flags & LUCK):
         if isinstance(term, RandomTerm):
             span = declarations.traits[term.trait].name.span
             why = f"`{term.trait}` differs from person to person"
-            found.setdefault(span, _obstacle(why, span, f"{_SIMULATE}, with `--set` or `--scenario` to vary it."))
-    return tuple(sorted(found.values(), key=lambda reason: reason.span.position))
+            reasons.setdefault(span, _reason(why, span, f"{_SIMULATE}, with `--set` or `--scenario` to vary it."))
+    return tuple(sorted(reasons.values(), key=lambda reason: reason.span.position))
 
 
-def _obstacle(why: str, span: Span, hint: str) -> Diagnostic:
+def _reason(why: str, span: Span, hint: str) -> Diagnostic:
     return error("needs-simulation", f"{why}, so this model must be simulated.", span, hint)
 
 
-def _in_run(arm: Arm, run: Run, inputs: Inputs, read: list[Term]) -> Iterator[Diagnostic]:
-    """Adds the values that the trackers are given to `read`."""
+def _reasons_in_run(arm: Arm, run: Run, inputs: Inputs, read: list[Term]) -> Iterator[Diagnostic]:
+    """The reasons that lie in one run. Also adds the values that its trackers are given to `read`."""
     chain, needed = run.chain, remembered(run.chain, run.live)
     if chain.personal_horizon:
-        yield _obstacle("The horizon differs from person to person", chain.horizon.span, f"{_SIMULATE}.")
+        yield _reason("The horizon differs from person to person", chain.horizon.span, f"{_SIMULATE}.")
     states = [chain.states[index] for index in run.live]
     tree = [arm.tree[index] for index in live_steps(arm.tree)]
     entrances = [
@@ -65,16 +69,20 @@ def _in_run(arm: Arm, run: Run, inputs: Inputs, read: list[Term]) -> Iterator[Di
         read.append(value)
         if tracker.limits is None:
             hint = f"{_SIMULATE}. If it counts whole numbers, give it limits for an exact answer, as in `in 0 .. 3`."
-            yield _obstacle(f"`{tracker.name}` has no limits", tracker.span, hint)
+            yield _reason(f"`{tracker.name}` has no limits", tracker.span, hint)
         elif _varies(value):
-            yield _moving_value(tracker, value, [constraint for step in steps for constraint in step.updates], inputs)
+            yield _explain_varying_value(
+                tracker, value, [constraint for step in steps for constraint in step.updates], inputs
+            )
 
 
 def _varies(term: Term) -> bool:
+    """Whether a tracker's value changes with the params, the stage or `count`, so that no fixed rows can hold it."""
     return bool(term.inputs or (term.flags & (STAGE | PEOPLE) and not term.flags & LUCK))
 
 
-def _moving_value(tracker: Tracker, value: Term, updates: Sequence[Constraint], inputs: Inputs) -> Diagnostic:
+def _explain_varying_value(tracker: Tracker, value: Term, updates: Sequence[Constraint], inputs: Inputs) -> Diagnostic:
+    """The reason for a value that `_varies`, placed at the `set` line that gives it."""
     name, parts = tracker.name, set(bottom_up([value], lambda term: not _varies(term)))
     span = next(
         (constraint.span for constraint in updates if constraint.term in parts and is_update_of(constraint, name)),
@@ -83,9 +91,7 @@ def _moving_value(tracker: Tracker, value: Term, updates: Sequence[Constraint], 
     if value.inputs:
         params = list(dict.fromkeys(inputs.inputs[index].param for index in bits(value.inputs)))
         hint = f"{_SIMULATE}. For an exact answer, write `let` in place of `param`."
-        why = f"The value of `{name}` depends on the param{'s' * (len(params) > 1)} {listing(params)}"
-        return _obstacle(why, span, hint)
+        why = f"The value of `{name}` depends on the {'params' if len(params) > 1 else 'param'} {listing(params)}"
+        return _reason(why, span, hint)
     hint = f"{_SIMULATE}. For an exact answer, set it from numbers and bounded trackers alone."
-    return _obstacle(
-        f"The value of `{name}` depends on {'the stage' if value.flags & STAGE else '`count`'}", span, hint
-    )
+    return _reason(f"The value of `{name}` depends on {'the stage' if value.flags & STAGE else '`count`'}", span, hint)

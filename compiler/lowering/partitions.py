@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from sojourn.compiler.binding.scope import Context
 from sojourn.compiler.declarations import Chain, Declarations, only
-from sojourn.compiler.lowering.steps import Walker
+from sojourn.compiler.lowering.steps import TreeLowering
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, describe_line
 from sojourn.runtime.ir.constraints import Constraint
@@ -31,8 +31,11 @@ def _check_partition(chain: Chain, diagnostics: Diagnostics) -> None:
             message = f"`{name}` has no `share`, although other states of its chain do."
             hint = "Give every state a share, with `share #` for the rest. Or give them all jumps."
             diagnostics.error("share", message, state.name.span, hint)
-        rests += [share] if share and isinstance(share.formula, s.Rest) else []
-        for line in state.body if share else ():
+        if share is None:
+            continue
+        if isinstance(share.formula, s.Rest):
+            rests.append(share)
+        for line in state.body:
             entry = isinstance(line, s.Pay) and line.when == "entry"
             if entry or isinstance(line, s.Branch | s.Branches | s.Tunnels | s.Inflow | s.Set):
                 message = f"`{name}` has a `share`, which does not tell who enters or leaves it, as this line needs."
@@ -49,10 +52,10 @@ def _check_partition(chain: Chain, diagnostics: Diagnostics) -> None:
 
 
 def bind_shares(
-    walker: Walker, chain: Chain, context_of: Callable[[s.State], Context]
+    trees: TreeLowering, chain: Chain, state_context: Callable[[s.State], Context]
 ) -> tuple[dict[str, Constraint], Constraint | None]:
-    """Each state's share, and the check that they sum to 1, unless that is proved."""
-    terms = walker.terms
+    """Each state's share, and the constraint that they sum to 1, unless that is proved."""
+    terms = trees.terms
     lines = {name: only(state, s.Share) for name, state in chain.states.items()}
     shares = {}
     for name, line in lines.items():
@@ -60,8 +63,8 @@ def bind_shares(
         if line is None:
             shares[name] = Constraint("share", terms.fault(None), chain.states[name].span, what)
         elif not isinstance(line.formula, s.Rest):
-            constraint = walker.constraint("share", line.formula, context_of(chain.states[name]), what)
-            shares[name] = walker.without(constraint, PERSON | PEOPLE)
+            constraint = trees.bind_constraint("share", line.formula, state_context(chain.states[name]), what)
+            shares[name] = trees.forbid(constraint, PERSON | PEOPLE)
     parts = tuple((constraint.span, constraint.term) for constraint in shares.values())
     total = terms.total(constraint.term for constraint in shares.values())
     rests = {name: line for name, line in lines.items() if line and name not in shares}
@@ -70,7 +73,7 @@ def bind_shares(
             "share", terms.apply(Op.REST, total), line.formula.span, f"the share of `{name}`", parts
         )
     span = parts[0][0] if parts else chain.span
-    walker.sums[span] = walker.sums.get(span, True) and not total.broken
-    if rests or total.broken or walker.proves(total):
+    trees.sums[span] = trees.sums.get(span, True) and not total.broken
+    if rests or total.broken or trees.proves(total):
         return shares, None
     return shares, Constraint("sum", total, span, "the sum of the states' shares", parts)

@@ -10,38 +10,41 @@ from sojourn.runtime.ir.terms import PEOPLE
 
 
 def refusals(arms: Iterable[Arm], needs_simulation: tuple[Diagnostic, ...]) -> list[Diagnostic]:
-    """`obstacles` are the reasons, if any, why the model cannot be solved as a cohort either."""
-    found: dict[str, Diagnostic] = {}
+    """An error for each feature of these arms that a simulation cannot run.
+
+    `needs_simulation` has the reasons, if any, why the model cannot be solved as a cohort either.
+    """
+    errors: dict[str, Diagnostic] = {}
     for run in (run for arm in arms for run in arm.runs if run.live):
-        for why, span, own_way in _in_run(run):
-            found.setdefault(why, error("not-simulated", why, span, own_way or _way_out(needs_simulation, span)))
-    return list(found.values())
+        for message, span, hint in _reasons_in_run(run):
+            errors.setdefault(
+                message, error("not-simulated", message, span, hint or _usual_hint(needs_simulation, span))
+            )
+    return list(errors.values())
 
 
-def _way_out(needs_simulation: tuple[Diagnostic, ...], span: Span) -> str:
+def _usual_hint(needs_simulation: tuple[Diagnostic, ...], span: Span) -> str:
     if not needs_simulation:
         return "Use `sojourn run`, which solves this model exactly."
     reason, line = needs_simulation[0].message.removesuffix("."), describe_line(needs_simulation[0].span, span)
     return f"{reason} ({line}). Change that or this. Subgroups can stand in for a trait."
 
 
-def _in_run(run: Run) -> Iterator[tuple[str, Span, str]]:
+def _reasons_in_run(run: Run) -> Iterator[tuple[str, Span, str]]:
+    """Each reason's message and span, and its hint if the usual one does not fit."""
     chain, states = run.chain, [run.chain.states[index] for index in run.live]
     for state in states:
         if state.share:
             yield "Shares do not tell who moves where, so nobody's life can be simulated.", state.share.span, ""
         elif state.inflow:
             yield "A simulation follows a fixed number of people, so it can have no `inflow`.", state.inflow.span, ""
-    alone = "Simulated people do not affect each other, so only a measure can read `count`."
+    no_count = "Simulated people do not affect each other, so only a measure can read `count`."
     if chain.horizon.term.flags & PEOPLE:
-        yield alone, chain.horizon.span, "To simulate, give the horizon as a length of time."
+        yield no_count, chain.horizon.span, "To simulate, give the horizon as a length of time."
     for state in states:
-        counting = (
-            constraint
-            for constraint in state.constraints
-            if constraint.term.flags & PEOPLE and constraint is not state.inflow
-        )
-        yield from ((alone, constraint.span, "") for constraint in counting)
+        for constraint in state.constraints:
+            if constraint.term.flags & PEOPLE and constraint is not state.inflow:
+                yield no_count, constraint.span, ""
     if chain.until and chain.timing == "simpson" and chain.personal_horizon:
-        why = "Simpson's rule must know a person's horizon in advance, and this condition does not tell it."
-        yield why, chain.horizon.span, "Use `timing half_cycle`, or give the horizon as a length of time."
+        message = "Simpson's rule must know a person's horizon in advance, and this condition does not tell it."
+        yield message, chain.horizon.span, "Use `timing half_cycle`, or give the horizon as a length of time."

@@ -9,11 +9,11 @@ from typing import Any, Protocol
 
 from sojourn.compiler.binding.binder import Binder
 from sojourn.compiler.binding.scope import Context
-from sojourn.compiler.binding.trackers import Memories
+from sojourn.compiler.binding.trackers import TrackerBinder
 from sojourn.compiler.checks.proof import Prover
 from sojourn.compiler.declarations import Chain, noun
 from sojourn.compiler.graph import Edge, Graph, out_edges
-from sojourn.compiler.shapes import mode_of
+from sojourn.compiler.shapes import branch_mode
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.recursion import Steps, finish
@@ -24,64 +24,67 @@ from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Step, TrackerValues
 from sojourn.runtime.ir.terms import PEOPLE, STAGE, TUNNEL, Term
 
-# A broken probability lets a few people pass, so that what lies behind it is checked too.
-_TRICKLE = Fraction(1, 1_000_000)
+# Stands in for a probability with an error. It lets a few people pass, so that what lies behind it is checked too.
+_BROKEN_PROBABILITY = Fraction(1, 1_000_000)
 
 
 @dataclass
-class Bound:
-    """Payoffs, the checks on them, and those on the trackers' new values."""
+class StepBuilder:
+    """Collects a step's payoffs and constraints while its lines are bound."""
 
     payoffs: list[tuple[int, Term]] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
-    updates: list[Constraint] = field(default_factory=list)
+    updates: list[Constraint] = field(default_factory=list)  # on the trackers' new values
 
-    def step(self, parent: int, share: Term | None, place: Hashable, memory: TrackerValues) -> Step:
+    def build(self, parent: int, share: Term | None, place: Hashable, memory: TrackerValues) -> Step:
+        """The finished step."""
         return Step(parent, share, tuple(self.payoffs), tuple(self.constraints), place, memory, tuple(self.updates))
 
 
 class Destination(Protocol):
     """What happens when a path reaches a chain or a state, which differs between a strategy's tree and a state's."""
 
-    def enter(self, chain: Chain, context: Context) -> Context: ...
+    def enter(self, chain: Chain, context: Context) -> Context:
+        """The context under a chain's `start`, where the tree goes on."""
 
-    def arrive(self, chain: Chain, state: str, context: Context, bound: Bound, jump: Span) -> int | None:
-        """Add the state's entry payoffs, and give the run that the people join."""
+    def arrive(self, chain: Chain, state: str, context: Context, bound: StepBuilder, jump: Span) -> int | None:
+        """Add the state's entry payoffs to the step. From a strategy's tree, returns the run that people join."""
 
 
 @dataclass
-class Walker:
-    """`sums` gathers the chance nodes that were seen, each with whether all its sums could be bound."""
+class TreeLowering:
+    """Lowers the tree under a strategy or a state to a list of steps."""
 
     graph: Graph
     binder: Binder
     prover: Prover | None
-    sums: dict[Span, bool] = field(default_factory=dict)
+    sums: dict[Span, bool] = field(default_factory=dict)  # each chance node seen, and whether its formulas are sound
 
     def __post_init__(self) -> None:
         self.terms, self.declarations = self.binder.terms, self.binder.declarations
-        self.memories = Memories(self.binder)
+        self.trackers = TrackerBinder(self.binder)
         self._payoffs = {name: index for index, name in enumerate(self.declarations.payoffs)}
         self._edges: dict[Hashable, list[tuple[Edge, s.Branch]]] = {}
 
-    def constraint(self, domain: Domain, formula: s.Formula, context: Context, what: str) -> Constraint:
-        term, parts = self.binder.number(formula, context)
+    def bind_constraint(self, domain: Domain, formula: s.Formula, context: Context, what: str) -> Constraint:
+        """Bind a formula whose value must lie in `domain`."""
+        term, parts = self.binder.bind_number(formula, context)
         return Constraint(domain, term, formula.span, what, parts)
 
     def proves(self, total: Term) -> bool:
         """Whether this sum is proved to be 1 for all values, so that it needs no constraint."""
         return self.prover is not None and self.prover.proves(total)
 
-    def without(self, constraint: Constraint, flags: int) -> Constraint:
-        """The check, with a fault in its place if its formula depends on any of these."""
-        found = constraint.term.flags & flags
-        if not found:
+    def forbid(self, constraint: Constraint, flags: int) -> Constraint:
+        """The constraint, with a fault in place of its term if that depends on any of these flags."""
+        forbidden = constraint.term.flags & flags
+        if not forbidden:
             return constraint
         reads, hint = "a tracker or trait", "It is the same for everyone. Use a `let` or a `param`."
-        if found & PEOPLE:
+        if forbidden & PEOPLE:
             reads, hint = "`count`", "Leave that out of it."
-        elif constraint.term.flags & TUNNEL or found == STAGE:
-            reads, hint = "the stage" if found == STAGE else "`_tunnel`", "Leave that out of it."
+        elif constraint.term.flags & TUNNEL or forbidden == STAGE:
+            reads, hint = "the stage" if forbidden == STAGE else "`_tunnel`", "Leave that out of it."
         if "horizon" in constraint.what:
             hint = "To stop on a condition, write `horizon until …`."
         elif constraint.what.startswith("`"):
@@ -89,8 +92,8 @@ class Walker:
         message = f"{constraint.what[0].upper()}{constraint.what[1:]} cannot depend on {reads}."
         return replace(constraint, term=self.binder.fault("misplaced", message, constraint.span, hint))
 
-    def usable(self, constraint: Constraint) -> Term:
-        """The term with 0 for a fault. The check reports it if anyone gets there; if not, it must not spread."""
+    def zero_if_faulty(self, constraint: Constraint) -> Term:
+        """The term, with 0 for a fault. If anyone gets there, the constraint reports it. If not, it must not spread."""
         return (
             self.terms.zero
             if constraint.term.broken
@@ -98,11 +101,13 @@ class Walker:
         )
 
     def cycle_length(self, context: Context) -> Term:
+        """`_cycle_length`, in years."""
         return self.binder.bind(s.Name("_cycle_length"), context)
 
-    def amount(self, pay: s.Pay, context: Context, *, in_chain: bool) -> tuple[int, Constraint]:
+    def bind_amount(self, pay: s.Pay, context: Context, *, in_chain: bool) -> tuple[int, Constraint]:
+        """The index of a line's payoff, and its amount. One given `per year` or the like is scaled to the cycle."""
         name, diagnostics = pay.payoff.name, self.binder.diagnostics
-        constraint = self.constraint("number", pay.amount, context, f"the amount of `{name}`")
+        constraint = self.bind_constraint("number", pay.amount, context, f"the amount of `{name}`")
         if name not in self._payoffs:
             other = self.declarations.everywhere.get(name)
             hint = suggest(name, self._payoffs, f"Declare it with `payoff {name}`, or write `let {name} = …`.")
@@ -131,64 +136,71 @@ class Walker:
             )
         return self._payoffs[name], constraint
 
-    def pay(self, pays: Sequence[s.Pay], context: Context, bound: Bound, *, in_chain: bool) -> None:
+    def add_payoffs(self, pays: Sequence[s.Pay], context: Context, bound: StepBuilder, *, in_chain: bool) -> None:
+        """Add these payoffs to a step."""
         self._add_extra_constraints(bound)
         for pay in pays:
-            payoff, constraint = self.amount(pay, context, in_chain=in_chain)
+            payoff, constraint = self.bind_amount(pay, context, in_chain=in_chain)
             bound.constraints.append(constraint)
             if not constraint.term.broken:
-                bound.payoffs.append((payoff, self.usable(constraint)))
+                bound.payoffs.append((payoff, self.zero_if_faulty(constraint)))
 
-    def walk(self, root: Hashable, context: Context, bound: Bound, destination: Destination) -> tuple[Step, ...]:
-        """The steps of the tree under a strategy or a state, whose own lets, updates and payoffs are bound."""
+    def lower(
+        self, root: Hashable, context: Context, arguments: StepBuilder, destination: Destination
+    ) -> tuple[Step, ...]:
+        """The steps of the tree under a strategy or a state. The caller has bound the root's own lines."""
         in_chain = self.graph.nodes[root]["kind"] == "state"
         steps: list[Step] = []
         contexts: dict[Edge, Context] = {}
 
         def visit(
-            node: Hashable, place: Hashable, parent: int, share: Term | None, at: Context, own: Bound
+            node: Hashable, place: Hashable, parent: int, share: Term | None, outer: Context, builder: StepBuilder
         ) -> Steps[None]:
             index = len(steps)
             edges = self._branches(node)
             for edge, branch in edges:
-                contexts[edge] = self.binder.enter(at, branch.lines(s.Let), on_branch=True)
+                contexts[edge] = self.binder.enter(outer, branch.lines(s.Let), on_branch=True)
             branches = [(branch, contexts[edge]) for edge, branch in edges]
             text = self.graph.nodes[node]["text"]
-            shares = self._shares(text, branches, at, own.constraints)
-            self._add_extra_constraints(own)
-            step = own.step(parent, share, place, self.memories.held(at))
+            shares = self._shares(text, branches, outer, builder.constraints)
+            self._add_extra_constraints(builder)
+            step = builder.build(parent, share, place, self.trackers.current_values(outer))
             steps.append(replace(step, anchor=_anchor(self.graph.nodes[node]), unchecked=self._unchecked(text)))
             for (edge, branch), share in zip(edges, shares, strict=True):
-                paid, head = Bound(), self.graph.nodes[edge[1]]
-                inner = contexts[edge] = self.memories.update(branch, contexts[edge], paid.updates)
-                self.pay(branch.lines(s.Pay), inner, paid, in_chain=in_chain)
+                child, head = StepBuilder(), self.graph.nodes[edge[1]]
+                inner = contexts[edge] = self.trackers.apply_updates(branch, contexts[edge], child.updates)
+                self.add_payoffs(branch.lines(s.Pay), inner, child, in_chain=in_chain)
                 text, chain = head["text"], self.declarations.chains[head["chain"]]
                 if isinstance(text, s.State):
-                    run = destination.arrive(chain, head["name"], inner, paid, (branch.target or branch).span)
-                    step = paid.step(index, share, edge, self.memories.held(inner))
+                    run = destination.arrive(chain, head["name"], inner, child, (branch.target or branch).span)
+                    step = child.build(index, share, edge, self.trackers.current_values(inner))
                     steps.append(replace(step, state=chain.index[head["name"]], run=run))
                     continue
                 if isinstance(text, s.Subtree):
                     given = head["arguments"].items()
-                    bound = {n: self.binder.argument(a.formula, contexts[a.edge], chain.sets) for n, a in given}
-                    inner = Context(inner.scope, bound)
+                    arguments = {
+                        n: self.binder.bind_argument(a.formula, contexts[a.edge], chain.sets) for n, a in given
+                    }
+                    inner = Context(inner.scope, arguments)
                 elif isinstance(text, s.Start):
                     inner = destination.enter(chain, Context(inner.scope))
                 if isinstance(text, s.Subtree | s.Start):
                     inner = self.binder.enter(inner, text.lines(s.Let), on_branch=True)
-                    inner = self.memories.update(text, inner, paid.updates)
-                    self.pay(text.lines(s.Pay), inner, paid, in_chain=in_chain)
-                yield visit(edge[1], edge, index, share, inner, paid)
+                    inner = self.trackers.apply_updates(text, inner, child.updates)
+                    self.add_payoffs(text.lines(s.Pay), inner, child, in_chain=in_chain)
+                yield visit(edge[1], edge, index, share, inner, child)
 
-        finish(visit(root, root, -1, self.terms.one, context, bound))
+        finish(visit(root, root, -1, self.terms.one, context, arguments))
         return tuple(steps)
 
-    def _add_extra_constraints(self, bound: Bound) -> None:
+    def _add_extra_constraints(self, bound: StepBuilder) -> None:
         if self.binder.observer:
             bound.constraints += self.binder.observer.extra_constraints()
 
     def _unchecked(self, text: s.Statement | None) -> Constraint | None:
-        return Constraint("number", self.terms.one, text.span, "") if text and mode_of(text) == "unchecked" else None
+        return (
+            Constraint("number", self.terms.one, text.span, "") if text and branch_mode(text) == "unchecked" else None
+        )
 
     def _branches(self, node: Hashable) -> list[tuple[Edge, s.Branch]]:
         if node not in self._edges:
@@ -202,10 +214,10 @@ class Walker:
         context: Context,
         constraints: list[Constraint],
     ) -> list[Term | None]:
-        """Each branch's probability, or None for options. The checks on them are added to `checks`."""
+        """Each branch's probability, or None for options. The constraints on them are added to `constraints`."""
         if not branches or any(branch.option for branch, _ in branches):
             return [None] * len(branches)
-        terms, mode = self.terms, mode_of(text)
+        terms, mode = self.terms, branch_mode(text)
         at_rates = any(branch.at_rate for branch, _ in branches)
         rests = [branch.chance for branch, _ in branches if isinstance(branch.chance, s.Rest)]
         domain: Domain = "not negative" if at_rates or mode == "normalize" else "number" if mode else "probability"
@@ -217,7 +229,7 @@ class Walker:
                     domain, terms.one if len(branches) == 1 else terms.fault(None), branch.span, what
                 )
             elif not isinstance(branch.chance, s.Rest):
-                written[index] = self.constraint(domain, branch.chance, inner, what)
+                written[index] = self.bind_constraint(domain, branch.chance, inner, what)
         constraints += [constraint for constraint in written.values() if not constraint.term.equals(1)]
         parts = tuple((constraint.span, constraint.term) for constraint in written.values())
         shares = {index: constraint.term for index, constraint in written.items()}
@@ -241,9 +253,16 @@ class Walker:
         return [self._safe(shares.get(index, rest)) for index in range(len(branches))]
 
     def _safe(self, share: Term) -> Term:
-        return self.terms.number(_TRICKLE) if share.broken else self.terms.apply(Op.OR_ELSE, share, self.terms.zero)
+        return (
+            self.terms.number(_BROKEN_PROBABILITY)
+            if share.broken
+            else self.terms.apply(Op.OR_ELSE, share, self.terms.zero)
+        )
 
 
 def _anchor(node: Mapping[str, Any]) -> str:
+    """The subtree or `start` that a node opens. It is part of the address of a simulation's random numbers."""
     text = node["text"]
-    return text.name.name if isinstance(text, s.Subtree) else "start" if isinstance(text, s.Start) else ""
+    if isinstance(text, s.Subtree):
+        return text.name.name
+    return "start" if isinstance(text, s.Start) else ""

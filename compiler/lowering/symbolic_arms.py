@@ -6,7 +6,7 @@ from sojourn.compiler.binding.lookups import Lookups
 from sojourn.compiler.binding.symbolic import SymbolicObserver, print_polynomial, print_term
 from sojourn.compiler.checks.proof import Prover
 from sojourn.compiler.graph import Graph
-from sojourn.compiler.lowering.arms import Lowering
+from sojourn.compiler.lowering.arms import ProgramLowering
 from sojourn.compiler.lowering.lower import start_lowering
 from sojourn.compiler.parsed import ParsedModel
 from sojourn.grammar.diagnostics import Diagnostics, Span
@@ -19,24 +19,24 @@ class SymbolicArms:
 
     def __init__(self, parsed: ParsedModel, graph: Graph, lookups: Lookups) -> None:
         self._parsed, self._graph, self._lookups = parsed, graph, lookups
-        self._lowering: Lowering | None = None
+        self._lowering: ProgramLowering | None = None
         self._arms: dict[Arm, Arm] = {}
 
     def arm(self, arm: Arm) -> Arm:
-        """Its steps and states match those of the arm, index for index. Its runs may not."""
+        """An arm with symbolic terms. Its steps and states match the arm's, index for index. Its runs may not."""
         if self._lowering is None:
             observer = SymbolicObserver(self._lookups.terms)
             self._lowering = start_lowering(self._parsed, self._graph, self._lookups, Diagnostics(), observer)
         if arm not in self._arms:
-            self._arms[arm] = self._lowering.arm(arm.subgroup, arm.strategy)
+            self._arms[arm] = self._lowering.lower_arm(arm.subgroup, arm.strategy)
         return self._arms[arm]
 
     def sum(self, arm: Arm, span: Span) -> tuple[str, str | None]:
-        worded = self.arm(arm)
-        steps = [*worded.tree, *(step for run in worded.runs for state in run.chain.states for step in state.steps)]
-        constraints = [constraint for step in steps for constraint in step.constraints] + [
-            c for r in worded.runs for c in r.chain.settings
-        ]
+        """The sum of the branches at `span` as written, and with like terms collected unless that is a constant."""
+        symbolic = self.arm(arm)
+        steps = [*symbolic.tree, *(step for run in symbolic.runs for state in run.chain.states for step in state.steps)]
+        constraints = [constraint for step in steps for constraint in step.constraints]
+        constraints += [constraint for run in symbolic.runs for constraint in run.chain.settings]
         constraints = [
             constraint for constraint in constraints if constraint.span == span and constraint.domain == "sum"
         ]

@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn.compiler.binding.scope import Context
 from sojourn.compiler.declarations import Declarations, noun
-from sojourn.compiler.lowering.steps import Walker
+from sojourn.compiler.lowering.steps import TreeLowering
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, Span, error
 from sojourn.grammar.wording import listing, suggest
@@ -22,53 +22,56 @@ from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, Term
 _EXAMPLE = "Write `~ binomial(n=3000)`, `~ poisson(n=200_000)` or `~ normal(sd=0.01)`."
 
 
-def bind_target_measures(walker: Walker, measures: Sequence[Measure], context: Context) -> dict[int, TargetMeasure]:
+def bind_target_measures(
+    trees: TreeLowering, measures: Sequence[Measure], context: Context
+) -> dict[int, TargetMeasure]:
     """How each target's line reads a chain that has its measure. `age` is read there, as the arrival defines it."""
     target_measures, named = {}, {measure.name: measure for measure in measures}
-    for number, (line, _) in enumerate(walker.declarations.targets):
+    for number, (line, _) in enumerate(trees.declarations.targets):
         if line.name.name not in named:
             continue
-        where, row, cells, make = None, None, {}, walker.terms.make
-        if line.by and isinstance(found := _column(walker, line), tuple):
+        where, row, cells, make = None, None, {}, trees.terms.make
+        if line.by and isinstance(found := _find_column(trees, line), tuple):
             table = found[0]
-            row = walker.without(walker.constraint("number", line.by, context, "a target's key"), PERSON | PEOPLE)
+            row = trees.forbid(trees.bind_constraint("number", line.by, context, "a target's key"), PERSON | PEOPLE)
             # Outside the table there is no target, whatever the table does for look-ups.
-            row = replace(row, term=make("row", (row.term,), _plain(walker, table)))
+            row = replace(row, term=make("row", (row.term,), _exact_table(trees, table)))
             for column in (table.key_column, *table.columns):
                 cells[f"{table.name}.{column.name}"] = make("cell", (make("column", (), column), row.term), False)
         if line.where:
-            where = walker.constraint("number", line.where, Context(context.scope, cells), "a target's time")
-            where = walker.without(where, PERSON | PEOPLE)
+            where = trees.bind_constraint("number", line.where, Context(context.scope, cells), "a target's time")
+            where = trees.forbid(where, PERSON | PEOPLE)
         target_measures[number] = TargetMeasure(named[line.name.name], where, row)
     return target_measures
 
 
-def bind_targets(walker: Walker, contexts: Mapping[str | None, Context], top: Context) -> tuple[Target, ...]:
-    """One for each line, or with `by` for each filled row of its column."""
-    declarations, found = walker.declarations, []
+def bind_targets(trees: TreeLowering, contexts: Mapping[str | None, Context], top: Context) -> tuple[Target, ...]:
+    """A target for each `target` line, or with `by` for each filled row of its column."""
+    declarations, targets = trees.declarations, []
     measures = [line for line in declarations.file.walk() if isinstance(line, s.Measure)]
     for number, (line, owner) in enumerate(declarations.targets):
         subgroup = owner.name.name if isinstance(owner, s.Subgroup) else None
         strategy = owner.name.name if isinstance(owner, s.Strategy) else next(iter(declarations.strategies))
         context = contexts[subgroup] if subgroup else top
-        context = walker.binder.enter(context, declarations.strategies[strategy].lines(s.Let))
+        context = trees.binder.enter(context, declarations.strategies[strategy].lines(s.Let))
         try:
-            own = _measures_of(line, measures, declarations)
-            family, spread = _likelihood(line.likelihood)
-            for key, row, cells in _rows(walker, line):
+            named = _find_measures(line, measures, declarations)
+            family, spread = _read_likelihood(line.likelihood)
+            for key, row, cells in _target_rows(trees, line):
                 inner = Context(context.scope, cells)
                 constraints = [
-                    walker.constraint("number", formula, inner, "a target") for formula in (line.value, spread)
+                    trees.bind_constraint("number", formula, inner, "a target") for formula in (line.value, spread)
                 ]
-                terms = [walker.without(constraint, STAGE | PERSON | PEOPLE).term for constraint in constraints]
-                place = (line.span, number, line.name.name, key, row, strategy, subgroup)
-                found.append(Target(*place, family, terms[0], terms[1], own[0].over is not None))
+                terms = [trees.forbid(constraint, STAGE | PERSON | PEOPLE).term for constraint in constraints]
+                identity = (line.span, number, line.name.name, key, row, strategy, subgroup)
+                targets.append(Target(*identity, family, terms[0], terms[1], named[0].over is not None))
         except ModelError as fault:
-            walker.binder.diagnostics.add(*fault.diagnostics)
-    return tuple(found)
+            trees.binder.diagnostics.add(*fault.diagnostics)
+    return tuple(targets)
 
 
 def check_fitted_names(declarations: Declarations) -> Iterator[Diagnostic]:
+    """An error for each name on a `calibrate` line that is not a param."""
     params = {name.name for param in declarations.params for name in param.names}
     for name in declarations.fitted:
         if name.name not in params and name.name not in declarations.spoilt:
@@ -78,86 +81,90 @@ def check_fitted_names(declarations: Declarations) -> Iterator[Diagnostic]:
             yield error("calibrate", message, name.span, declare if other else suggest(name.name, params, declare))
 
 
-def _fault(message: str, span: Span, hint: str) -> ModelError:
+def _error(message: str, span: Span, hint: str) -> ModelError:
     return ModelError(error("target", message, span, hint))
 
 
-def _measures_of(line: s.Target, measures: Sequence[s.Measure], declarations: Declarations) -> list[s.Measure]:
+def _find_measures(line: s.Target, measures: Sequence[s.Measure], declarations: Declarations) -> list[s.Measure]:
+    """The measures that a target names: several chains may each have one."""
     name = line.name.name
-    own = [measure for measure in measures if measure.name.name == name]
+    named = [measure for measure in measures if measure.name.name == name]
     if name in declarations.spoilt:
         raise ModelError()
-    if not own:
+    if not named:
         other = declarations.everywhere.get(name)
-        example = f"count({name})" if isinstance(other, s.State | s.Group) else name if other else "count(Sick)"
+        example = name if other else "count(Sick)"
+        if isinstance(other, s.State | s.Group):
+            example = f"count({name})"
         hint = f"Declare one, as in `measure observed = {example} over count(Alive)`, and name that."
         message = (
             f"`{name}` is a {noun(other)}, and a target needs a measure." if other else f"There is no measure `{name}`."
         )
-        raise _fault(message, line.name.span, hint if other else suggest(name, [m.name.name for m in measures], hint))
-    if len({measure.over is None for measure in own}) > 1:
+        raise _error(message, line.name.span, hint if other else suggest(name, [m.name.name for m in measures], hint))
+    if len({measure.over is None for measure in named}) > 1:
         hint = "Write `over` in all of them, or in none."
-        raise _fault(f"The chains' measures named `{name}` cannot be pooled.", line.name.span, hint)
-    return own
+        raise _error(f"The chains' measures named `{name}` cannot be pooled.", line.name.span, hint)
+    return named
 
 
-def _likelihood(call: s.Call) -> tuple[str, s.Formula]:
+def _read_likelihood(call: s.Call) -> tuple[str, s.Formula]:
+    """The likelihood's name, and the formula of its `n` or `sd`."""
     name = call.function.name
     if name not in LIKELIHOODS:
         message = f"A target cannot have the likelihood `{name}`: choose {listing(LIKELIHOODS, 'or')}."
-        raise _fault(message, call.function.span, _EXAMPLE)
+        raise _error(message, call.function.span, _EXAMPLE)
     spread = LIKELIHOODS[name].spread
     if len(call.arguments) != 1 or [keyword.name for keyword in call.keywords] not in ([spread], []):
-        raise _fault(f"`{name}` takes its `{spread}` alone, which says how sure the value is.", call.span, _EXAMPLE)
+        raise _error(f"`{name}` takes its `{spread}` alone, which says how sure the value is.", call.span, _EXAMPLE)
     return name, call.arguments[0]
 
 
-def _column(walker: Walker, line: s.Target) -> tuple[Table, Column] | Diagnostic | None:
+def _find_column(trees: TreeLowering, line: s.Target) -> tuple[Table, Column] | Diagnostic | None:
     """The first column that the value names. Its table gives the rows."""
     names = (part for part in line.value.walk() if isinstance(part, s.Name))
-    named = next((name for name in names if name.name.partition(".")[0] in walker.declarations.tables), None)
+    named = next((name for name in names if name.name.partition(".")[0] in trees.declarations.tables), None)
     if named is None:
         hint = "Write `target prevalence = survey.mild by age ~ …`. For one value, write `where age == 50`."
         return error("target", "`by` needs a table's column as the target's value.", line.value.span, hint)
-    found = walker.binder.lookups.find(named)
+    found = trees.binder.lookups.find(named)
     if isinstance(found, tuple) and found[0].named:
         hint = "Put a target in each subgroup, and read its row there, as in `survey.mild[sex]`."
         return error("target", f"The keys of `{found[0].name}` are names, but `by` needs numbers.", named.span, hint)
     return found
 
 
-def _plain(walker: Walker, table: Table) -> Table:
-    plain = walker.binder.lookups.plain
+def _exact_table(trees: TreeLowering, table: Table) -> Table:
+    """The table without `clamp` and `interpolate`. It is made once, so that equal look-ups share a term."""
+    plain = trees.binder.lookups.exact_tables
     return plain.setdefault(table, replace(table, clamp=False, interpolate=False))
 
 
-def _rows(walker: Walker, line: s.Target) -> Iterator[tuple[str | None, int | None, dict[str, Term]]]:
+def _target_rows(trees: TreeLowering, line: s.Target) -> Iterator[tuple[str | None, int | None, dict[str, Term]]]:
     """Each target's key and row, and that row's cells by their columns' names."""
     if line.by is None:
-        for name in (part for part in [line.value] if isinstance(part, s.Name)):
-            if name.name.partition(".")[0] in walker.declarations.tables:
-                hint = "Add what its keys stand for, as in `by age` or `by _time`."
-                raise _fault("A column needs `by`, to say which cycles each row is for.", name.span, hint)
+        if isinstance(line.value, s.Name) and line.value.name.partition(".")[0] in trees.declarations.tables:
+            hint = "Add what its keys stand for, as in `by age` or `by _time`."
+            raise _error("A column needs `by`, to say which cycles each row is for.", line.value.span, hint)
         for part in line.value.walk():
             if isinstance(part, s.Lookup) and any(getattr(key, "name", "") in ("_stage", "_time") for key in part.keys):
                 hint = f"For a target in each row, write `{part.table.name} by {part.keys[0].span.text}`."
-                raise _fault("What was observed cannot change with the stage.", part.span, hint)
+                raise _error("What was observed cannot change with the stage.", part.span, hint)
         yield None, None, {}
         return
-    found = _column(walker, line)
+    found = _find_column(trees, line)
     if not isinstance(found, tuple):
-        raise ModelError(*filter(None, [found]))
-    table, own = found
-    walker.binder.bindings.read.add(walker.declarations.tables[table.name].name.span)
-    if np.isnan(own.cells).all():
-        raise _fault(
+        raise ModelError(found) if found else ModelError()
+    table, observed = found
+    trees.binder.bindings.read.add(trees.declarations.tables[table.name].name.span)
+    if np.isnan(observed.cells).all():
+        raise _error(
             "This column is empty, so it holds no target.", line.value.span, "Fill it in, or remove this line."
         )
-    for row in np.flatnonzero(~np.isnan(own.cells)).tolist():
+    for row in np.flatnonzero(~np.isnan(observed.cells)).tolist():
         cells = {}
         for column in table.columns:
             message = f"`{table.name}.{column.name}` is empty in the row `{table.keys[row]}`, which has a target."
-            term = walker.binder.fault("empty-cell", message, line.span, "Fill the cell in.")
+            term = trees.binder.fault("empty-cell", message, line.span, "Fill the cell in.")
             cell = float(column.cells[row])
-            cells[f"{table.name}.{column.name}"] = term if np.isnan(cell) else walker.terms.number(Fraction(repr(cell)))
+            cells[f"{table.name}.{column.name}"] = term if np.isnan(cell) else trees.terms.number(Fraction(repr(cell)))
         yield table.keys[row], row, cells | {table.name: cells[f"{table.name}.{table.columns[0].name}"]}

@@ -11,7 +11,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.binding.observer import LoweringObserver, Reference
 from sojourn.compiler.checks.sites import sites
 from sojourn.compiler.lowering.lower import lower_model
-from sojourn.compiler.lowering.needs_simulation import reasons_to_simulate
+from sojourn.compiler.lowering.needs_simulation import find_reasons_to_simulate
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span
 from sojourn.runtime.engines.tree import evaluate
@@ -21,13 +21,14 @@ from sojourn.runtime.ir.terms import InputTerm, NamedTerm, NumberTerm, Term, Ter
 
 
 def with_names(model: CheckedModel) -> tuple[CheckedModel, str]:
-    """The same model with `named` terms, and with an input for each let, probability or payoff that is a plain number.
+    """The model with its lets named, and an input for each plain number in a let, branch or payoff.
 
-    Names can keep apart what the engine runs as one. Then fewer are kept, and the second value says which are lost.
+    Names can keep apart what the engine runs as one, which may change results. Then fewer are kept, and the second
+    value says which are lost.
     """
     for constants, lost in ((True, ""), (False, "the plain numbers of lets, branches and payoffs")):
         try:
-            named = _lowered(model, constants)
+            named = _try_lowering(model, constants)
         except ModelError:
             continue
         if named:
@@ -36,30 +37,33 @@ def with_names(model: CheckedModel) -> tuple[CheckedModel, str]:
 
 
 class _NamingObserver(LoweringObserver):
+    """Wraps each let in a term of its name. With `constants`, it also turns plain numbers into inputs."""
+
     def __init__(self, model: CheckedModel, *, constants: bool) -> None:
         super().__init__(Terms())
         self._tracks = model.declarations.tracks
         self.inputs = list(model.program.inputs.inputs)
         self._constants, self._wtp = constants, model.request.wtp
-        self._made: dict[Span, Term] = {}
+        self._constant_inputs: dict[Span, Term] = {}  # the input of each plain number
         self._fixed = _read_by_trackers(model)
-        self._settings = _settings(model) if constants else {}
+        self._constant_names = _name_constants(model) if constants else {}
 
     def after_expression(self, formula: s.Formula, term: Term) -> Term:
-        """The model passed its checks, so a fault lies where a let's present value leads nobody."""
-        if isinstance(term, NumberTerm) and id(formula) in self._settings and _is_plain(formula):
+        """A fault becomes an empty cell: the model passed its checks, so nobody reaches it at the present values."""
+        if isinstance(term, NumberTerm) and id(formula) in self._constant_names and _is_plain(formula):
             line = formula.span.source.line_span(formula.span.line).text
             about = "The willingness to pay" if formula is self._wtp else line
-            return self._input(self._settings[id(formula)], formula.span, term, about)
+            return self._input(self._constant_names[id(formula)], formula.span, term, about)
         return self.terms.empty() if term.broken else term
 
     def _input(self, name: str, span: Span, value: Term, description: str | None = None) -> Term:
-        if span not in self._made:
-            self._made[span] = self.terms.input(len(self.inputs))
+        if span not in self._constant_inputs:
+            self._constant_inputs[span] = self.terms.input(len(self.inputs))
             self.inputs.append(Input(name, name, span, value, description=description))
-        return self._made[span]
+        return self._constant_inputs[span]
 
     def after_definition(self, reference: Reference, term: Term) -> Term:
+        """An input for a let that is a plain number, and a name for any other that is not constant."""
         let, name, values = reference.definition.let, reference.name.name, reference.arguments
         if let is None or term.is_text or term.broken or name in self._tracks:
             return term
@@ -69,10 +73,11 @@ class _NamingObserver(LoweringObserver):
         if isinstance(term, NumberTerm):
             return term
         return self.terms.intern(
-            NamedTerm, (term,), f"{name}({', '.join(map(self._brief, values))})" if values else name
+            NamedTerm, (term,), f"{name}({', '.join(map(self._abbreviate, values))})" if values else name
         )
 
-    def _brief(self, term: Term) -> str:
+    def _abbreviate(self, term: Term) -> str:
+        """An argument, as it appears in the name of a call."""
         if isinstance(term, NumberTerm):
             return f"{float(term.value):g}"
         if isinstance(term, InputTerm):
@@ -81,11 +86,12 @@ class _NamingObserver(LoweringObserver):
 
 
 def _is_plain(formula: s.Formula) -> bool:
+    """Whether a formula reads no name, like `1 / 3`."""
     return not any(isinstance(part, s.Name) for part in formula.walk())
 
 
-def _settings(model: CheckedModel) -> dict[int, str]:
-    """Names for the formulas that become inputs if they are plain numbers, by the identity of their formulas."""
+def _name_constants(model: CheckedModel) -> dict[int, str]:
+    """The name for each formula that becomes an input if it is a plain number, by the formula's id."""
     declarations = model.declarations
     named = [(payoff.discount, f"discount_{name}") for name, payoff in declarations.payoffs.items()]
     named += [(model.request.wtp or line.wtp, "wtp") for line in declarations.file.lines(s.Compare)]
@@ -110,31 +116,34 @@ def _settings(model: CheckedModel) -> dict[int, str]:
 
 
 def _read_by_trackers(model: CheckedModel) -> set[str]:
-    """Their values decide which rows a trace has, so they cannot be inputs."""
+    """The names on which trackers depend. They decide which rows a trace has, so they cannot be inputs."""
     lines = [*model.declarations.file.walk(), *model.request.overrides]
     reads: dict[str | None, set[str]] = {}
     for line in lines:
         if isinstance(line, s.Let | s.Track | s.Set):
             names = {part.name for formula in line.formulas() for part in formula.walk() if isinstance(part, s.Name)}
             reads.setdefault(line.name.name if isinstance(line, s.Let) else None, set()).update(names)
-    found: set[str] = set()
-    waiting = reads.get(None, set())
-    while waiting:
-        found |= waiting
-        waiting = {name for known in waiting for name in reads.get(known, ())} - found
-    return found
+    names_read: set[str] = set()
+    pending = reads.get(None, set())
+    while pending:
+        names_read |= pending
+        pending = {name for reader in pending for name in reads.get(reader, ())} - names_read
+    return names_read
 
 
-def _lowered(model: CheckedModel, constants: bool) -> CheckedModel | None:
+def _try_lowering(model: CheckedModel, constants: bool) -> CheckedModel | None:
+    """The model lowered with names, or None if that changes its results or how it can be solved."""
     declarations, observer = model.declarations, _NamingObserver(model, constants=constants)
     program = lower_model(model, model.graph, Diagnostics(), observer).program
     params = program.inputs
     count = len(params.inputs)
     order = (*range(count, len(observer.inputs)), *(index for index in params.order if index < count))
     program = replace(program, inputs=Inputs((*params.inputs, *observer.inputs[count:]), order, params.joints))
-    if any(constraint.term.broken for constraint in program.constraints) or reasons_to_simulate(program, declarations):
+    if any(constraint.term.broken for constraint in program.constraints) or find_reasons_to_simulate(
+        program, declarations
+    ):
         return None
-    if _populations(program, model.program) != _populations(model.program, program):
+    if _grouping(program, model.program) != _grouping(model.program, program):
         return None
     base = evaluate(program, program.inputs.base)
     if base.violations.found or not np.allclose(base.totals, model.base.totals, rtol=1e-10, atol=1e-12):
@@ -142,11 +151,11 @@ def _lowered(model: CheckedModel, constants: bool) -> CheckedModel | None:
     return replace(model, program=program, sites=list(sites(program)), solved=base)
 
 
-def _populations(program: Program, other: Program) -> Hashable:
-    """Who is counted with whom, where that matters in either program, and whether the subgroups share a price."""
+def _grouping(program: Program, other: Program) -> Hashable:
+    """Which arrivals share a run, where `count` makes that matter, and whether all arms share one WTP."""
     together = [
         tuple(step.run for step in arm.tree)
-        for arm, twin in zip(program.arms, other.arms, strict=True)
-        if any(run.reads_people for run in (*arm.runs, *twin.runs))
+        for arm, other_arm in zip(program.arms, other.arms, strict=True)
+        if any(run.reads_people for run in (*arm.runs, *other_arm.runs))
     ]
     return tuple(together), len({arm.wtp and arm.wtp.term for arm in program.arms}) == 1

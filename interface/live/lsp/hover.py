@@ -16,9 +16,9 @@ from sojourn.grammar.wording import shorten
 from sojourn.live.glossary import GLOSSARY
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.mentions import BUILT_IN_NAMESPACES, Mention, extent
-from sojourn.live.lsp.probe import Probe
+from sojourn.live.lsp.probe import ValueProbe
 from sojourn.live.lsp.series import format_value
-from sojourn.live.lsp.values import by_arm
+from sojourn.live.lsp.values import describe_by_arm
 from sojourn.live.lsp.words import keyword_at
 
 _MAX_DEFINITIONS = 6
@@ -50,7 +50,7 @@ def find_definitions(document: Document, offset: int) -> list[Span]:
     return [other.span for other in definitions]
 
 
-def _applicable_definitions(document: Document, mention: Mention, probe: Probe | None) -> list[Mention]:
+def _applicable_definitions(document: Document, mention: Mention, probe: ValueProbe | None) -> list[Mention]:
     """The definitions that the binder took there, and the scenarios' that would replace them. Without a probe, all."""
     declarations = document.symbols.declarations(mention)
     taken = [other for other in declarations if probe and other.span in probe.definitions]
@@ -82,7 +82,7 @@ def _has_value(document: Document, mention: Mention) -> bool:
     return mention.key.namespace != "name" or any(isinstance(other.line, _VALUES) for other in declarations)
 
 
-def _probe(document: Document, mention: Mention) -> Probe | None:
+def _probe(document: Document, mention: Mention) -> ValueProbe | None:
     """Lower the model again to observe this mention's value, in its scenario if it stands in one."""
     if mention.formula is None or not _has_value(document, mention):
         return None
@@ -92,7 +92,7 @@ def _probe(document: Document, mention: Mention) -> Probe | None:
     if report.model is None:
         return None
     name = mention.key.name if mention.declares and _is_top_level(document, mention) else None
-    return Probe(report.model, mention.formula.span, name)
+    return ValueProbe(report.model, mention.formula.span, name)
 
 
 def _describe_mention(document: Document, mention: Mention) -> list[str]:
@@ -125,8 +125,8 @@ def _describe_mention(document: Document, mention: Mention) -> list[str]:
     return blocks
 
 
-def _describe_values(mention: Mention, probe: Probe) -> list[str]:
-    lines, scenario = by_arm(probe), ", ".join(probe.model.request.scenarios)
+def _describe_values(mention: Mention, probe: ValueProbe) -> list[str]:
+    lines, scenario = describe_by_arm(probe), ", ".join(probe.model.request.scenarios)
     blocks = [f"With the scenario `{scenario}`."] if scenario else []
     if not lines:
         return [*blocks, "Nothing reads it here." if scenario else "Nothing reads it here in the base case."]

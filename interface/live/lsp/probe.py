@@ -1,9 +1,9 @@
-"""Lower a model again, and note what the binder makes of one place in its text, wherever that is read."""
+"""Find the values of one place in a model's text, for a hover: lower the model again, and observe each use of it."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.binding.observer import LoweringObserver, Parts, Reference
@@ -17,26 +17,25 @@ from sojourn.runtime.ir import program as p
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.terms import CLOCKS, Term, Terms
 
-_SEEN = Span(NOWHERE.source, -1, -1)  # marks the parts of a check that are the probe's
+_SEEN = Span(NOWHERE.source, -1, -1)  # marks the parts of a constraint that the probe added
 
 
 @dataclass(frozen=True)
-class Sighting:
-    """A term, and who meets it: people in the arm's tree, or in its `run` and `state`, who pass the `path`.
-
-    `when` is `cycle` for what is read on the move, `setting` for the chain's own lines, or else a reward's `when`.
-    """
+class Occurrence:
+    """One use of the probed place: the term that it comes to there, and which people reach it."""
 
     term: Term
-    place: str
-    run: int | None = None
+    place: str  # in words, such as "in `Sick`"
+    run: int | None = None  # None in the arm's tree
     state: int | None = None
-    path: tuple[Term, ...] = ()
-    when: str = "cycle"
+    path: tuple[Term, ...] = ()  # the probabilities on the way to it from the state
+    when: str = (
+        "cycle"  # `cycle` on a transition, `setting` on a chain's settings, `all` on an inflow, or a reward's `when`
+    )
 
 
 class _ValueObserver(LoweringObserver):
-    """Collects the terms of the formula or definition at `span`, or with a `name` of every definition of that.
+    """Collects the terms that the probed place comes to.
 
     They reach the Program as the parts of constraints, which is how their arm, state and step become known.
     """
@@ -46,7 +45,7 @@ class _ValueObserver(LoweringObserver):
 
     def __init__(self, declarations: Declarations, span: Span, name: str | None) -> None:
         super().__init__(Terms())
-        self.timeless: dict[Term, None] = {}  # seen in params and targets
+        self.outside_arms: dict[Term, None] = {}  # seen in params and targets
         self.definitions: set[Span] = set()  # those that the name at `span` resolved to
         self._span, self._name = span, name
         self._seen: list[dict[Term, None]] = [{}]  # in the formula being bound, and in each definition being read
@@ -82,9 +81,9 @@ class _ValueObserver(LoweringObserver):
         if id(formula) in self._unconstrained or (id(formula) in self._chances and term.equals(1)):
             self._unplaced += seen
         elif id(formula) in self._in_params:
-            self.timeless |= seen
+            self.outside_arms |= seen
         elif any(target.holds(formula.span) for target in self._targets):
-            self.timeless |= {value: None for value in seen if not value.flags & CLOCKS}
+            self.outside_arms |= {value: None for value in seen if not value.flags & CLOCKS}
         return tuple((_SEEN, value) for value in seen)
 
     def extra_constraints(self) -> list[Constraint]:
@@ -106,74 +105,70 @@ def _unconstrained_formulas(declarations: Declarations) -> Iterator[s.Formula]:
             yield from line.target.walk()
 
 
-@dataclass
-class Probe:
-    """`arms` has the sightings in the compiled model's arms, and `timeless` those in params and targets."""
+class ValueProbe:
+    """All uses of the formula or definition at `span`, or with a `name` of every definition of that."""
 
-    model: CheckedModel
-    span: Span
-    name: str | None = None
-    arms: dict[p.Arm, list[Sighting]] = field(init=False)
-
-    def __post_init__(self) -> None:
-        model, observer = self.model, _ValueObserver(self.model.declarations, self.span, self.name)
+    def __init__(self, model: CheckedModel, span: Span, name: str | None = None) -> None:
+        self.model, self.span, self.name = model, span, name
+        observer = _ValueObserver(model.declarations, span, name)
         program = lower_model(model, model.graph, Diagnostics(), observer).program
-        self.inputs, self.timeless, self.definitions = program.inputs, list(observer.timeless), observer.definitions
+        self.inputs = program.inputs  # with which to evaluate the terms, as they are not those of the model's Program
+        self.outside_arms = list(observer.outside_arms)  # its terms in params and targets
+        self.definitions = observer.definitions  # those that a name at `span` resolves to
         self.arms = {
             real: list(self._in_arm(real, arm, program.subgroups))
             for real, arm in zip(model.program.arms, program.arms, strict=True)
         }
 
-    def _in_arm(self, real: p.Arm, arm: p.Arm, subgroups: Sequence[p.Subgroup]) -> Iterator[Sighting]:
+    def _in_arm(self, real: p.Arm, arm: p.Arm, subgroups: Sequence[p.Subgroup]) -> Iterator[Occurrence]:
+        """`real` is the arm in the model's own Program, where runs that `arm` keeps apart may be merged."""
         weights = [subgroup.weight for subgroup in subgroups if subgroup.name == arm.subgroup]
-        for term in self._in_checks([arm.cohort, arm.wtp, *weights]):
-            yield Sighting(term, "at the start")
+        for term in self._in_constraints([arm.cohort, arm.wtp, *weights]):
+            yield Occurrence(term, "at the start")
         for term, step, _ in self._in_steps(arm.tree):
-            yield Sighting(
-                term, f"under {describe_line(self._branch(step).span)}" if step.parent >= 0 else "at the start"
-            )
-        arrivals: dict[int, int] = {}
+            place = f"under {describe_line(self._branch(step).span)}" if step.parent >= 0 else "at the start"
+            yield Occurrence(term, place)
+        arrivals: dict[int, int] = {}  # the first step that leads to each run
         for index in live_steps(arm.tree):
             if (number := arm.tree[index].run) is not None:
                 arrivals.setdefault(number, index)
         for number, index in arrivals.items():
-            run, own = arm.runs[number], real.tree[index].run
-            way = f" after {describe_line(self._parting(arm, index))}" * (len(arrivals) > 1)
-            target_measures = [
-                constraint
-                for target_measure in run.chain.target_measures.values()
-                for constraint in (target_measure.where, target_measure.row)
-            ]
-            for term in self._in_checks([*run.chain.settings, *target_measures]):
-                yield Sighting(term, f"in the chain's settings{way}", own, when="setting")
-            for live in run.live:
-                state = run.chain.states[live]
-                place = f"in `{state.name}`{way}"
-                read = [(reward.constraint, reward.when) for reward in state.rewards]
-                for constraint, when in (
-                    *read,
-                    (state.tunnels, "setting"),
-                    (state.share, "setting"),
-                    (state.inflow, "all"),
-                ):
-                    for term in self._in_checks([constraint]):
-                        yield Sighting(term, place, own, live, when=when)
-                for term, _, path in self._in_steps(state.steps):
-                    yield Sighting(term, place, own, live, path)
+            after = f" after {describe_line(self._distinguishing_branch(arm, index))}" if len(arrivals) > 1 else ""
+            yield from self._in_run(arm.runs[number], real.tree[index].run, after)
 
-    def _in_checks(self, checks: Iterable[Constraint | None]) -> Iterator[Term]:
-        for constraint in filter(None, checks):
+    def _in_run(self, run: p.Run, real_run: int | None, after: str) -> Iterator[Occurrence]:
+        settings: list[Constraint | None] = [*run.chain.settings]
+        for target in run.chain.target_measures.values():
+            settings += [target.where, target.row]
+        for term in self._in_constraints(settings):
+            yield Occurrence(term, f"in the chain's settings{after}", real_run, when="setting")
+        for index in run.live:
+            state = run.chain.states[index]
+            place = f"in `{state.name}`{after}"
+            rewards = [(reward.constraint, reward.when) for reward in state.rewards]
+            others = [(state.tunnels, "setting"), (state.share, "setting"), (state.inflow, "all")]
+            for constraint, when in (*rewards, *others):
+                for term in self._in_constraints([constraint]):
+                    yield Occurrence(term, place, real_run, index, when=when)
+            for term, _, path in self._in_steps(state.steps):
+                yield Occurrence(term, place, real_run, index, path)
+
+    def _in_constraints(self, constraints: Iterable[Constraint | None]) -> Iterator[Term]:
+        for constraint in filter(None, constraints):
             yield from (term for span, term in constraint.parts if span is _SEEN)
             if constraint.domain == "share" and constraint.span == self.span:
                 yield constraint.term
 
     def _in_steps(self, steps: tuple[p.Step, ...]) -> Iterator[tuple[Term, p.Step, tuple[Term, ...]]]:
+        """Each term, with its step and the probabilities on the way to that."""
         paths: dict[int, tuple[Term, ...]] = {-1: ()}
         live = set(live_steps(steps))
         for index, step in enumerate(steps):
             paths[index] = paths[step.parent] + ((step.probability,) if step.probability else ())
             if index in live:
-                yield from ((term, step, paths[index]) for term in self._in_checks([*step.constraints, *step.updates]))
+                yield from (
+                    (term, step, paths[index]) for term in self._in_constraints([*step.constraints, *step.updates])
+                )
             chance = self._branch(step).chance if step.parent in live else None
             if isinstance(chance, s.Rest) and chance.span == self.span and step.probability:
                 yield step.probability, steps[step.parent], paths[step.parent]
@@ -182,9 +177,9 @@ class Probe:
         branch: s.Branch = self.model.graph.edges[step.place]["branch"]  # type: ignore[index]
         return branch
 
-    def _parting(self, arm: p.Arm, index: int) -> Span:
-        """The last branch on the way that has lets, which is what sets an arrival apart."""
-        way = [arm.tree[index]]
-        while way[-1].parent > 0:
-            way.append(arm.tree[way[-1].parent])
-        return self._branch(next((step for step in way if self._branch(step).lines(s.Let)), way[-1])).span
+    def _distinguishing_branch(self, arm: p.Arm, index: int) -> Span:
+        """The last branch on the way to this step that has lets, which is what sets an arrival apart."""
+        path = [arm.tree[index]]
+        while path[-1].parent > 0:
+            path.append(arm.tree[path[-1].parent])
+        return self._branch(next((step for step in path if self._branch(step).lines(s.Let)), path[-1])).span

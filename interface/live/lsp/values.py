@@ -1,15 +1,15 @@
-"""What a probe's terms come to in each arm, at the stages and for the people that meet them."""
+"""Describe the values of a probe's terms in each arm, at the stages and for the people that reach them."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
 from sojourn.grammar.wording import listing
-from sojourn.live.lsp.probe import Probe, Sighting
+from sojourn.live.lsp.probe import Occurrence, ValueProbe
 from sojourn.live.lsp.series import ValueSeries, describe_series, format_value
 from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.engines.cohort.chain import cohorts, count_cycles
@@ -35,168 +35,192 @@ from sojourn.runtime.ir.timing import stage_weights
 from sojourn.runtime.passes.layout import Layout
 from sojourn.runtime.passes.plans import lay_out
 
-_MOST_CELLS = 2_000_000
-_UNKNOWN_HORIZON = 10
-_MOST_WAYS, _MOST_ROWS = 4, 24
-NOT_READ = "not read here"
+_MAX_CELLS = 2_000_000  # stages times rows, for the cohort that is followed
+_UNKNOWN_HORIZON = 10  # the stages to show where only a simulation could tell the horizon
+_MAX_LISTED, _MAX_ROWS = 4, 24
+_NOT_READ = "not read here"
 
 
 @dataclass(frozen=True)
-class _Crowd:
-    """`people` is (stages, rows), and `counts` (stages, states, 1). They stop short of `cycles` in a huge chain."""
+class _Cohort:
+    """The base case's people in one run, stage by stage. In a huge chain they stop short of `cycles`."""
 
     layout: Layout
     cycles: int
-    people: Array
-    counts: Array
+    people: Array  # (stages, rows)
+    counts: Array  # (stages, states, 1)
 
 
-def by_arm(probe: Probe) -> list[str]:
+def describe_by_arm(probe: ValueProbe) -> list[str]:
     """Lines of Markdown, or none if nothing reads the place. Arms are told apart only where they differ."""
-    told = {arm: _Reader(probe, arm).tell(sightings) for arm, sightings in probe.arms.items()}
-    if set(told.values()) == {NOT_READ}:
-        reader = _Reader(probe, next(iter(told)))
-        values = list(dict.fromkeys(reader.fixed(term) for term in probe.timeless))
-        return [f"Value: {_few(values, ', ')}"] if values else []
-    strategies, subgroups = ({getattr(arm, key) for arm in told} for key in ("strategy", "subgroup"))
-    if len(set(told.values())) == 1:
-        everywhere = " in every strategy" * (len(strategies) > 1) + " and subgroup" * (len(told) > len(strategies) > 1)
-        return [f"Value{everywhere}: {next(iter(told.values()))}"]
+    texts = {arm: _ArmValues(probe, arm).describe(occurrences) for arm, occurrences in probe.arms.items()}
+    distinct = set(texts.values())
+    if distinct == {_NOT_READ}:
+        arm_values = _ArmValues(probe, next(iter(texts)))
+        values = list(dict.fromkeys(arm_values.format_constant(term) for term in probe.outside_arms))
+        return [f"Value: {_join_first(values, ', ')}"] if values else []
+    if len(distinct) > 1:
+        return _format_table(texts)
+    strategies = {arm.strategy for arm in texts}
+    where = ""
+    if len(strategies) > 1:
+        where = " in every strategy and subgroup" if len(texts) > len(strategies) else " in every strategy"
+    return [f"Value{where}: {distinct.pop()}"]
+
+
+def _format_table(texts: Mapping[Arm, str]) -> list[str]:
+    """A row for each arm, with "all" in place of the strategy or the subgroup where that makes no difference."""
+    subgroups = {arm.subgroup for arm in texts}
+    only_subgroup_matters = len({(arm.subgroup, text) for arm, text in texts.items()}) == len(subgroups)
+    by_strategy: dict[str, dict[str, str]] = {}
+    for arm, text in texts.items():
+        by_strategy.setdefault(arm.strategy, {})[arm.subgroup or ""] = text
     rows: dict[tuple[str, str], str] = {}
-    by_subgroup = len({(arm.subgroup, text) for arm, text in told.items()}) == len(subgroups)
-    for arm, text in sorted(told.items(), key=lambda pair: [a.strategy for a in told].index(pair[0].strategy)):
-        alike = all(other == text for each, other in told.items() if each.strategy == arm.strategy)
-        rows["all" if by_subgroup else arm.strategy, "all" if alike else arm.subgroup or ""] = text
-    split = any(subgroup != "all" for _, subgroup in rows)
-    lines = ["| Strategy |" + " Subgroup |" * split + " Value |", "|---|" + "---|" * (1 + split)]
-    lines += [f"| {strategy} |{f' {group} |' * split} {text} |" for (strategy, group), text in rows.items()]
-    return lines[: _MOST_ROWS + 2] + [f"\n… and {len(rows) - _MOST_ROWS} more."] * (len(rows) > _MOST_ROWS)
+    for strategy, by_subgroup in by_strategy.items():
+        alike = len(set(by_subgroup.values())) == 1
+        for subgroup, text in by_subgroup.items():
+            rows["all" if only_subgroup_matters else strategy, "all" if alike else subgroup] = text
+    if any(subgroup != "all" for _, subgroup in rows):
+        header = ["| Strategy | Subgroup | Value |", "|---|---|---|"]
+        lines = [f"| {strategy} | {subgroup} | {text} |" for (strategy, subgroup), text in rows.items()]
+    else:
+        header = ["| Strategy | Value |", "|---|---|"]
+        lines = [f"| {strategy} | {text} |" for (strategy, _), text in rows.items()]
+    if len(lines) > _MAX_ROWS:
+        lines[_MAX_ROWS:] = [f"\n… and {len(lines) - _MAX_ROWS} more."]
+    return header + lines
 
 
-def _few(texts: Sequence[str], between: str) -> str:
-    more = len(texts) - _MOST_WAYS
-    return between.join([*texts[:_MOST_WAYS], *[f"and {more} more"] * (more > 0)])
+def _join_first(texts: Sequence[str], separator: str) -> str:
+    if len(texts) > _MAX_LISTED:
+        texts = [*texts[:_MAX_LISTED], f"and {len(texts) - _MAX_LISTED} more"]
+    return separator.join(texts)
 
 
-class _Reader:
-    def __init__(self, probe: Probe, arm: Arm) -> None:
+class _ArmValues:
+    """Evaluates a probe's terms in the base case of one arm."""
+
+    def __init__(self, probe: ValueProbe, arm: Arm) -> None:
         self.model, self.arm, self.evaluator = probe.model, arm, probe.inputs.base
-        self._crowds: dict[int, _Crowd] = {}
+        self._cohorts: dict[int, _Cohort] = {}
 
-    def tell(self, sightings: Sequence[Sighting]) -> str:
-        alike: dict[tuple[Term, int | None], list[Sighting]] = {}
-        for sighting in dict.fromkeys(sightings):
-            alike.setdefault((sighting.term, sighting.run if sighting.term.flags & CLOCKS else None), []).append(
-                sighting
-            )
+    def describe(self, occurrences: Sequence[Occurrence]) -> str:
+        """The values of these occurrences, each with its places if they differ."""
+        alike: dict[tuple[Term, int | None], list[Occurrence]] = {}
+        for occurrence in dict.fromkeys(occurrences):
+            run = occurrence.run if occurrence.term.flags & CLOCKS else None
+            alike.setdefault((occurrence.term, run), []).append(occurrence)
         places: dict[str, dict[str, None]] = {}
         for (term, _), group in alike.items():
-            if text := self._term(term, group):
-                places.setdefault(text, {}).update(dict.fromkeys(sighting.place for sighting in group))
+            if text := self._describe_term(term, group):
+                places.setdefault(text, {}).update(dict.fromkeys(occurrence.place for occurrence in group))
         if len(places) < 2:
-            return next(iter(places), NOT_READ)
-        return _few([f"{_few(list(where), ', ')}: {text}" for text, where in places.items()], "; ")
+            return next(iter(places), _NOT_READ)
+        return _join_first([f"{_join_first(list(where), ', ')}: {text}" for text, where in places.items()], "; ")
 
-    def fixed(self, term: Term) -> str:
+    def format_constant(self, term: Term) -> str:
+        """The value of a term that reads no clock."""
         value = self.evaluator.scalar(term)
-        return format_value(value, _texts(term))
+        return format_value(value, _text_codes(term))
 
-    def _term(self, term: Term, group: Sequence[Sighting]) -> str:
+    def _describe_term(self, term: Term, group: Sequence[Occurrence]) -> str:
+        """How a term's value changes over these occurrences. Empty if nobody reaches them."""
         run = group[0].run
         if not term.flags & CLOCKS:
-            return self.fixed(term)
+            return self.format_constant(term)
         if run is None or term.flags & LUCK or (self.model.solved is None and term.flags & (PERSON | PEOPLE)):
-            return self._personal(term)
+            return self._describe_personal(term)
         if self.model.solved is None:
             chain = self.arm.runs[run].chain
             known = not chain.until and not chain.horizon.term.flags & CLOCKS
             cycles = max(round(self.evaluator.scalar(chain.horizon.term)), 1) if known else _UNKNOWN_HORIZON
             stages = np.arange(cycles)
             values = np.broadcast_to(self.evaluator.at_stages(stages)(term), (cycles, 1, 1)).reshape(-1)
-            return (
-                describe_series([ValueSeries({"stage": stages.astype(float)}, values)], _texts(term))
-                + f" (of the first {cycles:,} stages)"
-            )
-        if term.flags & PEOPLE and any(sighting.state is None for sighting in group):
+            text = describe_series([ValueSeries({"stage": stages.astype(float)}, values)], _text_codes(term))
+            return f"{text} (of the first {cycles:,} stages)"
+        if term.flags & PEOPLE and any(occurrence.state is None for occurrence in group):
             return "follows the cohort from cycle to cycle: see `sojourn trace`"
-        population = self._population(run)
-        cells = [self._cells(sighting, population, run) for sighting in group]
-        if any(each is None for each in cells):
-            return self._personal(term)
-        text = describe_series(list(filter(None, cells)), _texts(term))
-        text += " (as the cycle starts)" * bool(text and term.trackers)
-        return text and text + f" (of the first {len(population.people):,} stages)" * (
-            len(population.people) <= population.cycles
-        )
+        cohort = self._follow_cohort(run)
+        all_series = [self._series(occurrence, cohort, run) for occurrence in group]
+        if any(series is None for series in all_series):
+            return self._describe_personal(term)
+        text = describe_series(list(filter(None, all_series)), _text_codes(term))
+        if text and term.trackers:
+            text += " (as the cycle starts)"
+        if text and len(cohort.people) <= cohort.cycles:
+            text += f" (of the first {len(cohort.people):,} stages)"
+        return text
 
-    def _personal(self, term: Term) -> str:
+    def _describe_personal(self, term: Term) -> str:
         parts = list(bottom_up([term]))
         names = [part.name for part in parts if isinstance(part, (TrackerTerm, TraitTerm))]
-        names += ["_tunnel"] * bool(term.flags & TUNNEL) + ["count"] * bool(term.flags & PEOPLE)
-        stage = " and the stage" * any(isinstance(part, StageTerm) for part in parts)
+        if term.flags & TUNNEL:
+            names.append("_tunnel")
+        if term.flags & PEOPLE:
+            names.append("count")
+        stage = " and the stage" if any(isinstance(part, StageTerm) for part in parts) else ""
         return f"differs from person to person, with {listing(dict.fromkeys(names))}{stage}"
 
-    def _population(self, index: int) -> _Crowd:
-        if index not in self._crowds:
+    def _follow_cohort(self, index: int) -> _Cohort:
+        if index not in self._cohorts:
             program, run = self.model.program, self.arm.runs[index]
             evaluator = program.inputs.base
             choices = self.model.base.choices[program.arms.index(self.arm)]
             tree = Tree(program, self.arm, evaluator, Violations.of(evaluator), choices)
-            # Behind an option that is not the best there are values too, unless its people would upset the counts.
+            # Options that are not the best have values too, so follow them all, unless that would change a `count`.
             start = tree.starts(tree.reach(0, tree.cohort, every_option=not run.reads_people))[index]
             cycles = max(int(count_cycles(run, start, evaluator, Violations.of(evaluator))[0]), 0)
             layout = lay_out(run, cycles, evaluator)
-            stages = list(
-                islice(cohorts(run, layout, start, evaluator, cycles), _MOST_CELLS // max(layout.size, 1) + 1)
-            )
+            stages = list(islice(cohorts(run, layout, start, evaluator, cycles), _MAX_CELLS // max(layout.size, 1) + 1))
             counts = np.stack([layout.counts(people) for people in stages])
-            self._crowds[index] = _Crowd(layout, cycles, np.stack(stages)[:, :, 0], counts)
-        return self._crowds[index]
+            self._cohorts[index] = _Cohort(layout, cycles, np.stack(stages)[:, :, 0], counts)
+        return self._cohorts[index]
 
-    def _cells(self, sighting: Sighting, population: _Crowd, run: int) -> ValueSeries | None:
-        """None if the cohort's rows do not tell apart all that the term reads."""
-        term, stages = sighting.term, np.arange(len(population.people))
-        evaluator = self.evaluator.at_stages(stages).with_people(population.counts)
+    def _series(self, occurrence: Occurrence, cohort: _Cohort, run: int) -> ValueSeries | None:
+        """The values that people meet at one occurrence. None if the cohort's rows lack something that it reads."""
+        term, stages = occurrence.term, np.arange(len(cohort.people))
+        evaluator = self.evaluator.at_stages(stages).with_people(cohort.counts)
         axes: dict[str, Array] = {"stage": stages[:, None].astype(float)} if term.flags & (STAGE | PEOPLE) else {}
-        there: Mask = np.ones((len(stages), 1), dtype=bool)
+        reached: Mask = np.ones((len(stages), 1), dtype=bool)
         chain = self.arm.runs[run].chain
-        if sighting.state is not None:
-            kinds = population.layout.kinds(sighting.state)
+        if occurrence.state is not None:
+            kinds = cohort.layout.kinds(occurrence.state)
             evaluator = evaluator.among(kinds)
             if term.flags & TUNNEL:
-                if not chain.states[sighting.state].reads_tunnel:
+                if not chain.states[occurrence.state].reads_tunnel:
                     return None
                 axes["`_tunnel`"] = kinds.tunnel
             for tracker in bits(term.trackers):
                 if tracker not in kinds.trackers:
                     return None
                 axes[f"`{chain.trackers[tracker].name}`"] = kinds.trackers[tracker]
-            there = population.people[:, population.layout.rows(sighting.state)] != 0
-            if sighting.when in ("setting", "all"):
-                there = np.ones_like(there)
-            elif sighting.when == "" and chain.timing == "within_cycle":
-                there[:-1] |= there[1:]
+            reached = cohort.people[:, cohort.layout.rows(occurrence.state)] != 0
+            if occurrence.when in ("setting", "all"):
+                reached = np.ones_like(reached)
+            elif occurrence.when == "" and chain.timing == "within_cycle":
+                reached[:-1] |= reached[1:]
         elif term.flags & PERSON:
             return None
-        moments = {"initial": stages == 0, "final": stages == population.cycles, "setting": stages >= 0}
-        moments[""] = stages >= 0 if chain.weights else stage_weights(chain.timing, population.cycles)[stages] != 0
-        there = there & moments.get(sighting.when, stages < population.cycles)[:, None]
+        moments = {"initial": stages == 0, "final": stages == cohort.cycles, "setting": stages >= 0}
+        moments[""] = stages >= 0 if chain.weights else stage_weights(chain.timing, cohort.cycles)[stages] != 0
+        reached = reached & moments.get(occurrence.when, stages < cohort.cycles)[:, None]
 
         def spread(part: Term) -> Array:
-            return np.broadcast_to(evaluator(part), (*there.shape, 1))[:, :, 0]
+            return np.broadcast_to(evaluator(part), (*reached.shape, 1))[:, :, 0]
 
-        for probability in sighting.path:
-            if not probability.flags & LUCK and not self._unknown(probability, sighting, population):
-                there = there & (spread(probability) != 0)
+        for probability in occurrence.path:
+            if not probability.flags & LUCK and not self._reads_untracked(probability, occurrence, cohort):
+                reached = reached & (spread(probability) != 0)
         return ValueSeries(
-            {name: np.broadcast_to(axis, there.shape)[there] for name, axis in axes.items()}, spread(term)[there]
+            {name: np.broadcast_to(axis, reached.shape)[reached] for name, axis in axes.items()}, spread(term)[reached]
         )
 
-    def _unknown(self, term: Term, sighting: Sighting, population: _Crowd) -> bool:
-        assert sighting.state is not None
-        return any(tracker not in population.layout.kinds(sighting.state).trackers for tracker in bits(term.trackers))
+    def _reads_untracked(self, term: Term, occurrence: Occurrence, cohort: _Cohort) -> bool:
+        """Whether the term reads a tracker that the rows of this state do not tell apart."""
+        assert occurrence.state is not None
+        return any(tracker not in cohort.layout.kinds(occurrence.state).trackers for tracker in bits(term.trackers))
 
 
-def _texts(term: Term) -> dict[float, str]:
-    """A text is computed as its code."""
+def _text_codes(term: Term) -> dict[float, str]:
+    """The string behind each code, if the term is a text."""
     return {part.code: part.string for part in bottom_up([term]) if isinstance(part, TextTerm)} if term.is_text else {}

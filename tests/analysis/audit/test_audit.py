@@ -26,7 +26,7 @@ from audit_models import (
 )
 
 from sojourn.analysis.audit.audit import TESTS
-from sojourn.compiler.lowering.chains import Chains
+from sojourn.compiler.lowering.chains import ChainLowering
 from sojourn.runtime.engines.cohort import chain as cohort
 from sojourn.runtime.engines.cohort.stepper import CohortStepper
 from sojourn.runtime.engines.microsimulation.arm import Microsimulation
@@ -313,6 +313,8 @@ def test_an_engine_that_discounts_at_a_rate_of_zero_is_found(only, monkeypatch):
 
 
 def test_a_compiler_that_hands_one_strategy_the_chain_of_another_is_found(only, monkeypatch):
-    lower = Chains.lower
-    monkeypatch.setattr(Chains, "lower", lambda self, *a: vars(self).setdefault("first", replace(lower(self, *a))))
+    lower = ChainLowering.lower
+    monkeypatch.setattr(
+        ChainLowering, "lower", lambda self, *a: vars(self).setdefault("first", replace(lower(self, *a)))
+    )
     assert "in reverse order" in only("twins", SOUND + "    cost = 10\n")["detail"]
