@@ -106,7 +106,7 @@ def variants(value, annotation):
 # `diff` drops the version, compares titles before it pairs lines, and compares a table's cells, not their source.
 @pytest.mark.parametrize("kind", [k for k in STATEMENTS if k.node not in (s.Version, s.Title)], ids=lambda k: k.example)
 def test_diff_sees_a_change_in_any_field(kind):
-    version = ModelVersion.of(sojourn.loads("payoff c\nstrategy S\n    c = 1")._checked)
+    version = ModelVersion.from_model(sojourn.loads("payoff c\nstrategy S\n    c = 1")._checked)
     line = parse_line(kind.example)
 
     def seen(line):
