@@ -62,3 +62,8 @@ def figures(rows: Sequence[Sequence[float | None]], digits: int = 6) -> list[lis
 def plain(value: Any) -> float | None:
     """A number as strict JSON holds it: None for NaN and the infinities, and no negative zero."""
     return float(value) + 0.0 if value is not None and math.isfinite(value) else None
+
+
+def join_parts(separator: str, *parts: str | None) -> str:
+    """Join the parts of a title or a name, leaving out those that are empty."""
+    return separator.join(part for part in parts if part)

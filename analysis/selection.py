@@ -7,6 +7,7 @@ from typing import Any
 
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import ModelError, NameKind, no_such
+from sojourn.grammar.wording import shorten
 from sojourn.runtime.ir.program import Arm
 
 Names = str | Iterable[str] | None
@@ -44,3 +45,8 @@ def subgroup_weights(model: CheckedModel) -> dict[str | None, float]:
     program = model.program
     weights = {group.name: program.inputs.base.scalar(group.weight.term) for group in program.subgroups if group.weight}
     return weights if len(weights) == len(program.subgroups) else {}
+
+
+def arrival_label(paths: Iterable[str]) -> str:
+    """Tells apart the people who come into one chain by different paths."""
+    return f"by {shorten(' or '.join(paths), 100)}"

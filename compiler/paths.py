@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import cast
+from typing import Any, cast
 
 from sojourn.compiler.graph import Edge, Graph
 from sojourn.grammar import syntax as s
@@ -22,7 +22,7 @@ def arrivals(graph: Graph, arm: Arm, runs: tuple[Run, ...]) -> list[str]:
     return list(dict.fromkeys(" › ".join(path_to(graph, arm, step)) for step in steps))
 
 
-def option_record(graph: Graph, arm: Arm, option: int) -> dict[str, object]:
+def option_record(graph: Graph, arm: Arm, option: int) -> dict[str, Any]:
     """The option taken at a decision, for JSON."""
     *path, name = path_to(graph, arm, option)
     return {"subgroup": arm.subgroup, "strategy": arm.strategy, "at": path, "option": name}

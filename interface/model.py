@@ -1,32 +1,40 @@
-"""A checked model, and the ways to get one."""
+"""The Python API: a checked model, and the ways to get one. Each method runs an analysis, and presents its result."""
 
 from __future__ import annotations
 
 import html
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from sojourn.analysis.calibration.setup import calibration_warnings
-from sojourn.analysis.errors import CallError
+from sojourn.analysis.cea.base_case import BaseCaseOptions, run_base_case
+from sojourn.analysis.cea.matrix import MatrixOptions, matrices_by_stage, run_matrices
+from sojourn.analysis.cea.trace import TraceOptions, run_trace
+from sojourn.analysis.check import run_check
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.psa.evppi import ParamGroups
+from sojourn.analysis.psa.psa import PsaOptions, run_psa
 from sojourn.analysis.selection import Names
 from sojourn.analysis.sensitivity.parameters import Limits
-from sojourn.analysis.validation.validate import CheckReport, added_by, check_model
+from sojourn.analysis.sensitivity.scenarios import ScenariosOptions, run_scenarios
+from sojourn.analysis.sensitivity.sweep import SweepOptions, run_sweep
+from sojourn.analysis.sensitivity.threshold import ThresholdOptions, run_thresholds
+from sojourn.analysis.sensitivity.tornado import TornadoOptions, run_tornado
+from sojourn.analysis.simulation.simulation import SimulationOptions, run_simulation
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.analysis.validation.validate import CheckReport, check_model
 from sojourn.compiler.graph import Graph
 from sojourn.compiler.request import Request
 from sojourn.grammar.diagnostics import Diagnostic, ModelError
 from sojourn.grammar.files import MOST_SOURCE_BYTES, source_of, too_large
 from sojourn.grammar.sources import SourceProvider
-from sojourn.grammar.wording import listing, plural
+from sojourn.grammar.wording import plural
 from sojourn.loading import Changes, Formula, changed, compile_file, import_file
 from sojourn.render.output import PathLike
 from sojourn.render.progress import TerminalProgress
 from sojourn.results.check import CheckResult
-from sojourn.results.matrix import MatrixResult, transitions_of
-from sojourn.results.psa.result import PsaResult, Settings
+from sojourn.results.matrix import MatrixResult
+from sojourn.results.psa.result import PsaResult
 from sojourn.results.run import RunResult
 from sojourn.results.scenarios import ScenariosResult
 from sojourn.results.simulation.result import SimulationResult
@@ -81,11 +89,10 @@ def check(
         request, report = compile_file(path, scenario, set, wtp, confine)
     except ModelError as fault:
         return CheckResult(fault.diagnostics, {})
-    unchecked = () if request.scenarios else report.scenarios
-    others = {name: check_model(replace(request, scenarios=(name,))) for name in unchecked}
-    simulated = bool(report.model and report.model.program.needs_simulation)
-    found = report.diagnostics + added_by(others, report.diagnostics)
-    return CheckResult(found + (calibration_warnings(report.model) if report.model else ()), report.verdicts, simulated)
+    report = run_check(request, report)
+    return CheckResult(
+        report.diagnostics, report.verdicts, bool(report.model and report.model.program.needs_simulation)
+    )
 
 
 def import_treeage(path: PathLike) -> ImportResult:
@@ -108,6 +115,7 @@ class Model:
 
     @property
     def title(self) -> str | None:
+        """The text of its `model` line, if it has one."""
         return self._checked.title
 
     @property
@@ -122,14 +130,17 @@ class Model:
 
     @property
     def strategies(self) -> tuple[str, ...]:
+        """The strategies' names."""
         return tuple(self._checked.declarations.strategies)
 
     @property
     def subgroups(self) -> tuple[str, ...]:
+        """The subgroups' names."""
         return tuple(self._checked.declarations.subgroups)
 
     @property
     def scenarios(self) -> tuple[str, ...]:
+        """The scenarios' names."""
         return tuple(self._checked.declarations.scenarios)
 
     def set(self, /, **definitions: Formula) -> Model:
@@ -150,7 +161,7 @@ class Model:
         by_state: bool = False,
     ) -> RunResult:
         """Totals, the frontier and the winner."""
-        return RunResult(self._at(wtp)._checked, strategy, subgroup, against, by_state)
+        return RunResult(run_base_case(self._at(wtp), BaseCaseOptions(strategy, subgroup, against, by_state)))
 
     def trace(
         self,
@@ -162,7 +173,8 @@ class Model:
         seed: int = 1,
     ) -> TraceResult:
         """Head counts, payoffs and measures by cycle: of the cohort, or of a simulation of so many `people`."""
-        return TraceResult(self._checked, strategy, subgroup, chain, people, seed)
+        options = TraceOptions(strategy, subgroup, chain, people, seed)
+        return TraceResult(run_trace(self._checked, options, _executor()))
 
     def matrix(
         self,
@@ -175,9 +187,8 @@ class Model:
         tunnel: int | None = None,
     ) -> MatrixResult:
         """Each arm's transition matrix at one stage, as numbers or as formulas."""
-        return MatrixResult(
-            self._checked, transitions_of(self._checked, strategy, subgroup, chain), stage, symbolic, tunnel
-        )
+        options = MatrixOptions(stage, strategy, subgroup, chain, symbolic, tunnel)
+        return MatrixResult(run_matrices(self._checked, options))
 
     def matrices(
         self,
@@ -189,21 +200,8 @@ class Model:
         tunnel: int | None = None,
     ) -> Array:
         """One arm's transition matrices, of the shape (cycles, states, states)."""
-        found = transitions_of(self._checked, strategy, subgroup, chain)
-        for keyword, names in (
-            ("strategy", [part.arm.strategy for part in found]),
-            ("subgroup", [part.arm.subgroup for part in found]),
-            ("chain", [part.run.chain.name for part in found]),
-        ):
-            if len(choices := dict.fromkeys(names)) > 1:
-                raise CallError(
-                    f"Say which {keyword}.", f"Pass `{keyword}=` with {listing(filter(None, choices), 'or')}."
-                )
-        if (arrival is None and len(found) > 1) or arrival not in (None, *range(1, len(found) + 1)):
-            ways = "; ".join(f"{number} for {part.arrivals[0]}" for number, part in enumerate(found, 1))
-            raise CallError("Say which arrival: each has its own definitions.", f"Pass `arrival=` with {ways}.")
-        part = found[(arrival or 1) - 1]
-        return part.numbers(range(part.cycles), tunnel)
+        options = MatrixOptions(strategy=strategy, subgroup=subgroup, chain=chain, tunnel=tunnel)
+        return matrices_by_stage(self._checked, options, arrival)
 
     def diagram(
         self,
@@ -242,7 +240,7 @@ class Model:
         top: int = 12,
     ) -> TornadoResult:
         """Each param at the ends of its range, followed on `net_benefit`, `icer` or a payoff."""
-        return TornadoResult(self._at(wtp)._checked, on, strategy, against, subgroup, top)
+        return TornadoResult(run_tornado(self._at(wtp), TornadoOptions(on, strategy, against, subgroup, top)))
 
     def sweep(
         self,
@@ -255,24 +253,18 @@ class Model:
         wtp: Formula | None = None,
     ) -> SweepResult:
         """One param or two over a grid. A mapping gives each another range, as `(low, high)`."""
-        return SweepResult(self._at(wtp)._checked, _ranges(params), steps, on, against, subgroup)
+        return SweepResult(run_sweep(self._at(wtp), SweepOptions(_ranges(params), steps, on, against, subgroup)))
 
     def threshold(self, params: Params, *, subgroup: Names = None, wtp: Formula | None = None) -> ThresholdResult:
         """Every value of each param at which the best strategy changes."""
-        return ThresholdResult(self._at(wtp)._checked, _ranges(params), subgroup)
+        return ThresholdResult(run_thresholds(self._at(wtp), ThresholdOptions(_ranges(params), subgroup)))
 
     def run_scenarios(
         self, *, strategy: Names = None, subgroup: Names = None, wtp: Formula | None = None, against: str | None = None
     ) -> ScenariosResult:
         """The base case and every scenario, side by side."""
-        base = self._at(wtp)
-        base = base.scenario(None) if base._request.scenarios else base
-        reports = {name: check_model(replace(base._request, scenarios=(name,))) for name in self.scenarios}
-        added = added_by(reports, base.diagnostics)
-        cases = [report.model for report in reports.values() if report.model]
-        if len(cases) < len(reports):
-            raise ModelError(*base.diagnostics, *added)
-        return ScenariosResult([base._checked, *cases], added, strategy, subgroup, against)
+        base = self.scenario(None) if self._request.scenarios else self
+        return ScenariosResult(run_scenarios(base._at(wtp), ScenariosOptions(strategy, subgroup, against)))
 
     def psa(
         self,
@@ -295,10 +287,8 @@ class Model:
 
         With `people`, each draw is a simulation of that many.
         """
-        settings = Settings(
-            draws, seed, invalid, evppi, rank, against, max_wtp, people, Executor(workers, cluster, TerminalProgress())
-        )
-        return PsaResult(self._at(wtp)._checked, settings, strategy, subgroup)
+        options = PsaOptions(draws, seed, invalid, evppi, rank, against, max_wtp, people, strategy, subgroup)
+        return PsaResult(run_psa(self._at(wtp), options, _executor(workers, cluster)))
 
     def simulate(
         self,
@@ -314,8 +304,8 @@ class Model:
         wtp: Formula | None = None,
     ) -> SimulationResult:
         """Microsimulation, with standard errors. `histories` asks for the lives of the first few people."""
-        compiled, executor = self._at(wtp)._checked, Executor(workers, cluster, TerminalProgress())
-        return SimulationResult(compiled, people, seed, histories, against, executor, strategy, subgroup)
+        options = SimulationOptions(people, seed, histories, against, strategy, subgroup)
+        return SimulationResult(run_simulation(self._at(wtp), options, _executor(workers, cluster)))
 
     def calibrate(
         self,
@@ -328,13 +318,16 @@ class Model:
         cluster: str | None = None,
     ) -> CalibrationResult:
         """Fit the params on the `calibrate` line to the targets, by the adaptive method `smc` or by `sir`."""
-        from sojourn.analysis.calibration import posterior
-        from sojourn.results.calibration import result as calibration
+        from sojourn.analysis.calibration.calibration import CalibrationStopped, run_calibration
+        from sojourn.analysis.calibration.posterior import CalibrationOptions
+        from sojourn.results.calibration.interrupted import BestFitResult, CalibrationInterrupt
+        from sojourn.results.calibration.result import CalibrationResult
 
-        settings = posterior.Settings.checked(
-            method, samples, draws, seed, Executor(workers, cluster, TerminalProgress())
-        )
-        return calibration.CalibrationResult(self._checked, settings)
+        options = CalibrationOptions(seed, method, samples, draws)
+        try:
+            return CalibrationResult(run_calibration(self._checked, options, _executor(workers, cluster)))
+        except CalibrationStopped as stopped:
+            raise CalibrationInterrupt(BestFitResult(stopped.best_fit)) from None
 
     def report(
         self,
@@ -350,17 +343,11 @@ class Model:
     ) -> Report:
         """One self-contained HTML page. With no `draws`, it has no PSA. The last names are the audit's."""
         from sojourn.analysis.audit.roles import Roles
+        from sojourn.report.analyses import ReportOptions
         from sojourn.report.page import Report
 
-        return Report(
-            self._checked,
-            draws,
-            seed,
-            people,
-            invalid,
-            Roles(dead, qaly, cost),
-            Executor(workers, None, TerminalProgress()),
-        )
+        options = ReportOptions(draws, seed, people, invalid, Roles(dead, qaly, cost))
+        return Report(self._checked, options, _executor(workers))
 
     def workbook(self) -> Workbook:
         """The model as a workbook with live formulas. What that cannot hold raises `ModelError`."""
@@ -384,18 +371,21 @@ class Model:
         from sojourn.results.audit import AuditResult
 
         options = AuditOptions(Roles(dead, qaly, cost), draws, people, seed)
-        return AuditResult(run_audit(self._checked, options, Executor(progress=TerminalProgress())))
+        return AuditResult(run_audit(self._checked, options, _executor()))
 
     def diff(self, new: Model, *, people: int | None = None, seed: int = 1) -> DiffResult:
         """What changed in meaning from this model to the `new` one, and what that did to the results."""
         from sojourn.analysis.diff.diff import DiffOptions, run_diff
         from sojourn.results.diff.result import DiffResult
 
-        executor = Executor(progress=TerminalProgress())
+        executor = _executor()
         return DiffResult(run_diff(self._checked, new._checked, DiffOptions(people, seed), executor))
 
-    def _at(self, wtp: Formula | None) -> Model:
-        return self if wtp is None else Model(changed(self._request, self._request.scenarios, None, wtp))
+    def _at(self, wtp: Formula | None) -> CheckedModel:
+        """The checked model at this willingness to pay, which may choose other options."""
+        if wtp is None:
+            return self._checked
+        return Model(changed(self._request, self._request.scenarios, None, wtp))._checked
 
     def __repr__(self) -> str:
         declarations = self._checked.declarations
@@ -413,5 +403,11 @@ class Model:
         return f"<p><b>{html.escape(repr(self)[7:-1])}</b></p>{drawing}{warnings}"
 
 
+def _executor(workers: int | None = None, cluster: str | None = None) -> Executor:
+    return Executor(workers, cluster, TerminalProgress())
+
+
 def _ranges(params: Params) -> Mapping[str, Limits]:
-    return params if isinstance(params, Mapping) else dict.fromkeys([params] if isinstance(params, str) else params)
+    if isinstance(params, Mapping):
+        return params
+    return dict.fromkeys([params] if isinstance(params, str) else params)

@@ -1,4 +1,4 @@
-"""The reasons not to trust a calibration."""
+"""Fit diagnostics: the reasons not to trust a calibration."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.analysis.calibration.estimates import Estimate, Match
+from sojourn.analysis.calibration.estimates import ParamEstimate, TargetFit
 from sojourn.analysis.calibration.posterior import Posterior
 from sojourn.analysis.formatting import percent
 from sojourn.grammar.diagnostics import Diagnostic, warning
@@ -17,16 +17,26 @@ from sojourn.grammar.wording import listing
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 
-LEAST_EFFECTIVE = 400
-_MISSED = 3.0  # standard errors
+_MIN_EFFECTIVE_SIZE = 400
+_MISS_IN_ERRORS = 3.0  # standard errors
 _PLACES, _NUDGE = 15, 1e-4
 
 
 def fit_diagnostics(
-    posterior: Posterior, estimates: Sequence[Estimate], matches: Sequence[Match], method: str
+    posterior: Posterior, estimates: Sequence[ParamEstimate], matches: Sequence[TargetFit], method: str
+) -> Iterator[Diagnostic]:
+    """Every warning about a calibration's sample, its invalid sets, its params and its targets."""
+    yield from _warn_of_sample(posterior, estimates, matches, method)
+    yield from _warn_of_invalid_sets(posterior)
+    yield from _warn_of_params(posterior, estimates)
+    yield from _warn_of_missed_targets(matches)
+
+
+def _warn_of_sample(
+    posterior: Posterior, estimates: Sequence[ParamEstimate], matches: Sequence[TargetFit], method: str
 ) -> Iterator[Diagnostic]:
     size = posterior.sample.effective_size
-    if size < LEAST_EFFECTIVE:
+    if size < _MIN_EFFECTIVE_SIZE:
         message = f"The effective sample size is {size:,.0f}: too small to trust the means and intervals."
         hint = "Leave out `--method sir`." if method == "sir" else "Fit fewer params, or narrow their priors."
         yield warning(
@@ -42,22 +52,28 @@ def fit_diagnostics(
         message = "At the posterior's means the model misses its targets: the posterior has several peaks, or bends."
         hint = "Look at `--figure pairs`. Use the draws in a PSA, and the best fit as the base case, not the means."
         yield warning("means-misfit", message, hint=hint)
-    if posterior.violation:
-        tally = posterior.tally
+
+
+def _warn_of_invalid_sets(posterior: Posterior) -> Iterator[Diagnostic]:
+    priors, tally = posterior.priors, posterior.tally
+    if priors.violation:
         message = (
             f"{tally.broken:,} of {tally.run:,} parameter sets broke the model, and have no weight. So do "
-            f"{percent(posterior.broken_share)} of the draws from the priors. {posterior.violation.message}"
+            f"{percent(priors.invalid_share)} of the draws from the priors. {priors.violation.message}"
         )
         hint = "The posterior is of the valid sets alone. That is right if the others are impossible."
-        yield replace(posterior.violation, severity="warning", code="invalid-sets", message=message, hint=hint)
-    if posterior.valueless.any():
-        target = posterior.fit.program.targets[posterior.valueless.argmax()]
+        yield replace(priors.violation, severity="warning", code="invalid-sets", message=message, hint=hint)
+    if priors.valueless.any():
+        target = posterior.fit.program.targets[priors.valueless.argmax()]
         message = (
-            f"Under {percent(posterior.valueless.max())} of the draws from the priors, this target has no value: the "
+            f"Under {percent(priors.valueless.max())} of the draws from the priors, this target has no value: the "
             "chain has ended before its time, or there is nobody to divide by. Such sets have no weight."
         )
         yield warning("no-value", message, target.span, "If they are possible, give a horizon that always reaches it.")
-    loose = list(_loose(posterior, estimates))
+
+
+def _warn_of_params(posterior: Posterior, estimates: Sequence[ParamEstimate]) -> Iterator[Diagnostic]:
+    loose = list(_unidentified_params(posterior, estimates))
     for indices in loose:
         entries = [posterior.fit.program.inputs.inputs[index] for index in indices]
         names = listing(entry.name for entry in entries)
@@ -66,25 +82,29 @@ def fit_diagnostics(
             message = f"The targets cannot tell {names} apart: they are not identified, except by their priors."
         yield warning("not-identified", message, entries[0].span, "Add a target that tells, or fit fewer params.")
     for index, estimate in zip(posterior.fit.prior.fitted, estimates, strict=True):
-        if size >= 20 and not any(index in indices for indices in loose):
-            yield from _at_bound(posterior, estimate)
-    for _, own in groupby(matches, lambda match: match.target.line):
-        if missed := [match for match in own if match.deviance > _MISSED**2]:
+        if posterior.sample.effective_size >= 20 and not any(index in indices for indices in loose):
+            yield from _warn_if_at_bound(posterior, estimate)
+
+
+def _warn_of_missed_targets(matches: Sequence[TargetFit]) -> Iterator[Diagnostic]:
+    for _, of_line in groupby(matches, lambda match: match.target.line):
+        if missed := [match for match in of_line if match.deviance > _MISS_IN_ERRORS**2]:
             worst, keys = max(missed, key=lambda match: match.deviance), [m.target.key for m in missed if m.target.key]
-            rows = f" in the row{'s' * (len(keys) > 1)} {listing(keys)}" * bool(keys)
+            rows = f" in the {'rows' if len(keys) > 1 else 'row'} {listing(keys)}" if keys else ""
+            by = "by up to" if len(keys) > 1 else "by"
             message = (
-                f"The best fit misses this target{rows}, by {'up to ' * (len(keys) > 1)}{worst.deviance**0.5:.1f} "
+                f"The best fit misses this target{rows}, {by} {worst.deviance**0.5:.1f} "
                 f"standard errors: {worst.fitted:.4g} against the observed {worst.observed:.4g}."
             )
             hint = "The model may be too rigid, or the targets at odds. Either way, the intervals are too narrow."
             yield warning("target-missed", message, worst.target.span, hint)
 
 
-def _loose(posterior: Posterior, estimates: Sequence[Estimate]) -> Iterator[tuple[int, ...]]:
+def _unidentified_params(posterior: Posterior, estimates: Sequence[ParamEstimate]) -> Iterator[tuple[int, ...]]:
     """The params that are not identified. Against a bound the targets hardly change either, but there it is narrow."""
     inputs, fitted = posterior.fit.program.inputs.inputs, posterior.fit.prior.fitted
     wide = {index for index, each in zip(fitted, estimates, strict=True) if each.sd > 0.4 * _width(each.prior)}
-    for together in _unidentified(posterior):
+    for together in _flat_directions(posterior):
         # A param whose prior reads a loose one moves with it in the sampler's terms, even if it is pinned down itself.
         own = tuple(index for index in together if index in wide or not any(t.inputs for t in inputs[index].terms))
         if len(own) > 1 or wide.intersection(own):
@@ -96,11 +116,11 @@ def _width(draws: Array) -> Any:
     return np.subtract(*np.quantile(draws, [0.84, 0.16], axis=-1)) / 2
 
 
-def _means_misfit(posterior: Posterior, estimates: Sequence[Estimate], matches: Sequence[Match]) -> bool:
+def _means_misfit(posterior: Posterior, estimates: Sequence[ParamEstimate], matches: Sequence[TargetFit]) -> bool:
     fit = posterior.fit
     means = fit.program.inputs.batch([{i: each.mean for i, each in zip(fit.prior.fitted, estimates, strict=True)}])
     deviance = fit.deviances(fit.read(means).values, means).sum()
-    return bool(deviance > sum(match.deviance for match in matches) + _MISSED**2 + 2 * len(estimates))
+    return bool(deviance > sum(match.deviance for match in matches) + _MISS_IN_ERRORS**2 + 2 * len(estimates))
 
 
 def _peak_is_unsampled(posterior: Posterior) -> bool:
@@ -108,7 +128,7 @@ def _peak_is_unsampled(posterior: Posterior) -> bool:
     return bool(posterior.fit.at(posterior.best).height[0] > posterior.sample.heights.max() + 5 + len(posterior.best))
 
 
-def _at_bound(posterior: Posterior, estimate: Estimate) -> Iterator[Diagnostic]:
+def _warn_if_at_bound(posterior: Posterior, estimate: ParamEstimate) -> Iterator[Diagnostic]:
     entry, best = estimate.entry, posterior.fit.prior.at(posterior.best).evaluator
     assert entry.distribution is not None
     family, parameters = entry.distribution.family, entry.distribution.parameters(best)
@@ -126,14 +146,14 @@ def _at_bound(posterior: Posterior, estimate: Estimate) -> Iterator[Diagnostic]:
         yield warning("at-bound", message, entry.span, hint)
 
 
-def _unidentified(posterior: Posterior) -> Iterator[tuple[int, ...]]:
+def _flat_directions(posterior: Posterior) -> Iterator[tuple[int, ...]]:
     """Directions in which a step as wide as the priors moves the targets by less than 0.7 standard errors.
 
     That is tried at several draws, as a slope may vanish at one by chance. Each direction is given by its params.
     """
     fit, places = posterior.fit, posterior.draws[:, :_PLACES]
     size, count = places.shape
-    widths = _width(posterior.all_priors)
+    widths = _width(posterior.priors.unrun_points)
     nudges = _NUDGE * np.hstack([np.zeros((size, 1)), np.diag(widths)])
     evaluator = fit.prior.at((places[:, :, None] + nudges[:, None, :]).reshape(size, -1)).evaluator
     values = np.hstack([fit.read(batch).values for _, batch in fit.batches(evaluator)])

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -19,55 +17,57 @@ from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.methods.batches import Totals
 from sojourn.runtime.net_benefit import best, net_benefit
 
-_CURRENCY = re.compile(r"[$£€¥₹₩]|\b(USD|EUR|GBP|CNY|RMB|JPY|CAD|AUD|NZD|CHF|SEK|NOK|DKK|INR|KRW|BRL|ZAR|THB)\b")
-
 
 @dataclass(frozen=True)
 class StrategyGroup:
-    """`payoffs` is (strategies, payoffs, sets). `wtp` has a value for each set or one for all, or is None."""
+    """The totals of every strategy in one subgroup, or pooled over all, for a batch of parameter sets."""
 
     program: Program
     subgroup: str | None
     label: str
     pooled: bool
     arms: Sequence[Arm]
-    payoffs: Array
-    wtp: Array | None
+    payoffs: Array  # (strategies, payoffs, sets)
+    wtp: Array | None  # a value for each set, or one for all
 
     @property
-    def key(self) -> dict[str, Any]:
-        """What names it in JSON."""
-        return {"subgroup": self.subgroup, **({"pooled": True} if self.pooled else {})}
-
-    @property
-    def cell(self) -> str | None:
-        """What names it in a sheet."""
+    def name(self) -> str | None:
+        """The subgroup's name, or `(pooled)`. None in a model without subgroups."""
         return "(pooled)" if self.pooled else self.subgroup
 
     @property
     def can_decide(self) -> bool:
+        """Whether the model says enough to tell the best strategy."""
         comparison = self.program.comparison
         return comparison is not None and (comparison.cost is None or self.wtp is not None)
+
+    @property
+    def first_wtp(self) -> float | None:
+        """The willingness to pay in the first parameter set. In a PSA, that is the base case's."""
+        return None if self.wtp is None else float(self.wtp[0])
 
     def net_benefit(self, wtp: float | None = None) -> Array:
         """Each strategy's net benefit, or the payoff that alone decides, (strategies, sets)."""
         assert self.program.comparison is not None
-        own = 0.0 if self.wtp is None else self.wtp
-        return net_benefit(self.program.comparison, self.payoffs, own if wtp is None else wtp)
+        model_wtp = 0.0 if self.wtp is None else self.wtp
+        return net_benefit(self.program.comparison, self.payoffs, model_wtp if wtp is None else wtp)
 
     @cached_property
     def best(self) -> Mask:
         """Which strategies are the best in each set, (strategies, sets). None is, in a set without results."""
         return best(self.net_benefit()) if self.can_decide else np.zeros(self.payoffs[:, 0].shape, dtype=bool)
 
-    def winners(self, member: int) -> frozenset[int]:
-        return frozenset(np.flatnonzero(self.best[:, member]).tolist())
+    def winners(self, set_index: int) -> frozenset[int]:
+        """The best strategy in one parameter set, or those that tie."""
+        return frozenset(np.flatnonzero(self.best[:, set_index]).tolist())
 
-    def rows(self, member: int = 0) -> list[StrategyResult]:
-        wtp = None if self.wtp is None else float(self.wtp[member % len(self.wtp)])
-        return compare_strategies(self.program, self.subgroup, self.arms, self.payoffs[:, :, member], wtp)
+    def rows(self, set_index: int = 0) -> list[StrategyResult]:
+        """The incremental analysis of one parameter set."""
+        wtp = None if self.wtp is None else float(self.wtp[set_index % len(self.wtp)])
+        return compare_strategies(self.program, self.subgroup, self.arms, self.payoffs[:, :, set_index], wtp)
 
     def index(self, strategy: str) -> int:
+        """The position of a strategy that the user names. An unknown name is an error."""
         names = [arm.strategy for arm in self.arms]
         return names.index(select_names("strategy", strategy, names)[0])
 
@@ -79,36 +79,35 @@ def build_groups(model: CheckedModel, arms: Sequence[Arm], totals: Totals) -> li
     size = len(arms) // len(names)
     payoffs = totals.payoffs.reshape(len(names), size, *totals.payoffs.shape[1:])
     wtps = [wtp if arms[0].wtp else None for wtp in totals.wtps]
-    groups = [
-        StrategyGroup(
-            program, name, subgroup_label(model, name), False, arms[i * size : (i + 1) * size], payoffs[i], wtps[i]
-        )
-        for i, name in enumerate(names)
-    ]
+    groups = []
+    for index, name in enumerate(names):
+        label, strategies = subgroup_label(model, name), arms[index * size : (index + 1) * size]
+        groups.append(StrategyGroup(program, name, label, False, strategies, payoffs[index], wtps[index]))
     if len(names) == len(program.subgroups) and all(subgroup.weight for subgroup in program.subgroups):
         pooled = np.zeros(payoffs.shape[1:])
-        for weight, own in zip(totals.weights, payoffs, strict=True):
-            pooled += weight * own
+        for weight, subgroup_payoffs in zip(totals.weights, payoffs, strict=True):
+            pooled += weight * subgroup_payoffs
         one_wtp = len({arm.wtp and arm.wtp.term for arm in arms}) == 1
         groups.append(StrategyGroup(program, None, "Pooled", True, arms[:size], pooled, wtps[0] if one_wtp else None))
     return groups
 
 
 def base_case_groups(model: CheckedModel, arms: Sequence[Arm]) -> list[StrategyGroup]:
+    """The groups of the base case, which was run when the model was checked."""
     program = model.program
-    totals = Totals.of(program, arms, program.inputs.base, model.base.totals[[program.arms.index(a) for a in arms]])
-    return build_groups(model, arms, totals)
+    payoffs = model.base.totals[[program.arms.index(arm) for arm in arms]]
+    return build_groups(model, arms, Totals.of(program, arms, program.inputs.base, payoffs))
 
 
 def placeholder_groups(model: CheckedModel, arms: Sequence[Arm]) -> list[StrategyGroup]:
-    """With totals of zero: enough to refuse a wrong call before the work."""
+    """Groups with totals of zero: enough to refuse a wrong call before the work."""
     program = model.program
-    totals = np.zeros((len(arms), len(program.payoffs), 1))
-    return build_groups(model, arms, Totals.of(program, arms, program.inputs.base, totals))
+    payoffs = np.zeros((len(arms), len(program.payoffs), 1))
+    return build_groups(model, arms, Totals.of(program, arms, program.inputs.base, payoffs))
 
 
 def require_decision(groups: Sequence[StrategyGroup], what: str) -> list[StrategyGroup]:
-    """The groups in which a strategy can be the best."""
+    """The groups in which a strategy can be the best. Without any, `what` is refused."""
     deciding = [group for group in groups if group.can_decide]
     if not deciding:
         hint = "Add a line such as `compare cost per qaly wtp 50_000` or `maximize qaly`, or give a `--wtp`."
@@ -118,31 +117,6 @@ def require_decision(groups: Sequence[StrategyGroup], what: str) -> list[Strateg
 
 
 def require_two_strategies(group: StrategyGroup, what: str) -> None:
+    """Refuse `what` if there is nothing to compare."""
     if len(group.arms) < 2:
         raise ModelError(error("no-comparison", f"{what} needs two strategies or more.", hint="Add a `strategy`."))
-
-
-def gain_label(program: Program) -> str:
-    assert program.comparison is not None
-    return (
-        f"{program.payoffs[program.comparison.effect].label} {'gained' if program.comparison.sign > 0 else 'averted'}"
-    )
-
-
-def net_benefit_unit(program: Program) -> str:
-    """The label of the payoff in whose unit a net benefit is."""
-    comparison = program.comparison
-    assert comparison is not None
-    return program.payoffs[comparison.effect if comparison.cost is None else comparison.cost].label
-
-
-def money_unit(program: Program) -> str:
-    """`USD` from `Cost (USD)`. Brackets that name no currency, as in `Cost (NHS)`, are no unit."""
-    label = net_benefit_unit(program)
-    found = re.fullmatch(r"[^()]*\(([^()]*)\)", label)
-    return found[1] if found and _CURRENCY.search(found[1]) else label
-
-
-def icer_unit(program: Program) -> str:
-    """`USD per QALY gained`."""
-    return f"{money_unit(program)} per {re.sub('(?:(?<=LY)|(?<=year))s ', ' ', gain_label(program))}"

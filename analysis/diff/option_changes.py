@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from sojourn.analysis.cea.base_case import find_options_taken
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.results.run import RunResult
+from sojourn.compiler.paths import option_record
 
 _DecisionKey = tuple[str | None, str, tuple[str, ...]]  # a subgroup, a strategy, and the path to the decision
 
@@ -32,5 +33,5 @@ def find_option_changes(old: CheckedModel, new: CheckedModel) -> list[OptionChan
 def _options_by_decision(model: CheckedModel) -> dict[_DecisionKey, str]:
     if not (model.solved and any(model.solved.choices)):
         return {}
-    taken = RunResult(model, None, None, None, False).to_dict().get("options", ())
+    taken = [option_record(model.graph, *option) for option in find_options_taken(model, model.program.arms)]
     return {(each["subgroup"], each["strategy"], tuple(each["at"])): each["option"] for each in taken}

@@ -11,10 +11,10 @@ import numpy as np
 from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups, build_groups
 from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.analysis.executor import Executor
+from sojourn.analysis.simulation.distributions import people_to_keep
 from sojourn.analysis.simulation.people import choose_options, simulate_blocks
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.lowering.simulable import refusals
-from sojourn.results.simulation.distributions import people_to_keep
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.microsimulation.runs import Job, SimulationRun
 from sojourn.runtime.ir.program import Program
@@ -57,9 +57,9 @@ class VersionResults:
     @classmethod
     def from_groups(cls, groups: Sequence[StrategyGroup], weights: Array, set_index: int = 0) -> VersionResults:
         """Take the results of one parameter set out of a batch."""
-        rows = {(group.cell, row.strategy): row for group in groups for row in group.rows(set_index)}
+        rows = {(group.name, row.strategy): row for group in groups for row in group.rows(set_index)}
         weighted = zip(groups, weights[:, set_index].tolist(), strict=False)
-        return cls(rows, {group.cell: weight for group, weight in weighted if groups[-1].pooled})
+        return cls(rows, {group.name: weight for group, weight in weighted if groups[-1].pooled})
 
     @property
     def totals(self) -> dict[TotalKey, float]:

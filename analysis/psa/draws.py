@@ -6,12 +6,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.memory import check_memory
 from sojourn.analysis.simulation.people import choose_options, require_cohort
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.render.sheets import Sheet, Value
+from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.methods.psa import Job, Sample, gather
 from sojourn.runtime.passes.workload import Workload, seconds_a_person, workload
@@ -23,9 +22,10 @@ _CELLS_AT_ONCE = 4_000_000
 def run_draws(
     model: CheckedModel, arms: Sequence[Arm], draws: int, seed: int, people: int | None, executor: Executor
 ) -> Sample:
+    """Run the draws in blocks: as cohorts, or with `people` as simulations of that many."""
     program = model.program
     several = len({arm.subgroup for arm in arms}) > 1
-    check_memory(draws, "draws", _bytes_a_draw(program, arms), "run one subgroup at a time" if several else "")
+    check_memory(draws, "draws", _bytes_per_draw(program, arms), "run one subgroup at a time" if several else "")
     if people is not None:
         job = Job(program, tuple(arms), choose_options(model, arms, people, seed, executor), seed, people)
         sets = min(1 << max(job.trial.crowd_size // people, 1).bit_length() - 1, sampling.BLOCK)
@@ -40,7 +40,7 @@ def run_draws(
         return gather(job, draws, blocks)
 
 
-def _bytes_a_draw(program: Program, arms: Sequence[Arm]) -> int:
+def _bytes_per_draw(program: Program, arms: Sequence[Arm]) -> int:
     """The totals, pooled too, and the few copies of one subgroup's net benefits that the summaries make."""
     strategies = len({arm.strategy for arm in arms})
     pooled = strategies if any(subgroup.weight for subgroup in program.subgroups) else 0
@@ -55,34 +55,25 @@ def saved_inputs(model: CheckedModel) -> list[int]:
     return [index for index in indices if inputs.inputs[index].param not in replaced]
 
 
-def draws_sheet(model: CheckedModel, sample: Sample, groups: Sequence[StrategyGroup]) -> Sheet:
-    """A row for each valid draw: its number, its inputs, then `payoff.strategy.subgroup` for every outcome."""
-    program, inputs = model.program, model.program.inputs
-    indices = saved_inputs(model)
+def draw_rows(model: CheckedModel, sample: Sample, outcomes: Sequence[Array]) -> Iterator[list[float]]:
+    """For each valid draw: its number from 1, its `saved_inputs`, and these outcomes.
+
+    A PSA keeps no inputs, so they are drawn again, a block at a time.
+    """
+    inputs, indices = model.program.inputs, saved_inputs(model)
     terms = [model.params.get(inputs.inputs[index].name) for index in indices]
-    outcomes = {
-        ".".join(filter(None, (payoff.name, arm.strategy, "_pooled" if group.pooled else group.subgroup))): values
-        for group in groups
-        for payoff, by_strategy in zip(program.payoffs, group.payoffs.swapaxes(0, 1), strict=True)
-        for arm, values in zip(group.arms, by_strategy, strict=True)
-    }
-
-    def rows() -> Iterator[Sequence[Value]]:
-        done, wanted = 0, model.program.reads | sum(1 << index for index in indices)
-        step = sampling.BLOCK
-        while step > 1 and step * (len(indices) + len(outcomes)) > _CELLS_AT_ONCE:
-            step //= 2
-        for first in range(0, len(sample.valid), step):
-            kept = np.flatnonzero(sample.valid[first : first + step])
-            evaluator = sampling.draw(inputs, sample.job.seed, range(first, first + step), wanted)
-            drawn = (
-                evaluator(term) if term else evaluator.inputs[index] for index, term in zip(indices, terms, strict=True)
-            )
-            columns = [np.broadcast_to(values, evaluator.size)[kept] for values in drawn]
-            columns += [values[done : done + len(kept)] for values in outcomes.values()]
-            table = np.array(columns).reshape(len(columns), len(kept)).T.tolist()
-            yield from ([number, *row] for number, row in zip((first + kept + 1).tolist(), table, strict=True))
-            done += len(kept)
-
-    names = [inputs.inputs[index].name for index in indices]
-    return Sheet("Draws", ["_draw" if "draw" in names else "draw", *names, *outcomes], rows(), sample.census.kept.count)
+    done, wanted = 0, model.program.reads | sum(1 << index for index in indices)
+    step = sampling.BLOCK
+    while step > 1 and step * (len(indices) + len(outcomes)) > _CELLS_AT_ONCE:
+        step //= 2
+    for first in range(0, len(sample.valid), step):
+        kept = np.flatnonzero(sample.valid[first : first + step])
+        evaluator = sampling.draw(inputs, sample.job.seed, range(first, first + step), wanted)
+        drawn = (
+            evaluator(term) if term else evaluator.inputs[index] for index, term in zip(indices, terms, strict=True)
+        )
+        columns = [np.broadcast_to(values, evaluator.size)[kept] for values in drawn]
+        columns += [values[done : done + len(kept)] for values in outcomes]
+        table = np.array(columns).reshape(len(columns), len(kept)).T.tolist()
+        yield from ([number, *row] for number, row in zip((first + kept + 1).tolist(), table, strict=True))
+        done += len(kept)

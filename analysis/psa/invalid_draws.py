@@ -8,74 +8,78 @@ import numpy as np
 
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.explain import Scene, explain
-from sojourn.grammar.diagnostics import Diagnostic, error, warning
-from sojourn.grammar.wording import figure, listing, plural
+from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
+from sojourn.grammar.wording import figure, listing
 from sojourn.runtime.methods.psa import Place, Sample, Tally
 
-_MOST_PLACES, _MOST_NAMES = 5, 3
+_MAX_PLACES, _MAX_NAMES = 5, 3
 
 
 @dataclass(frozen=True)
-class Shift:
-    """An input's mean over all draws and over those kept, and their gap in standard deviations."""
+class MeanShift:
+    """How dropping the invalid draws moves an input's mean."""
 
     name: str
     before: float
     after: float
-    sds: float
+    sds: float  # the gap, in standard deviations
 
 
-def shifts(sample: Sample) -> list[Shift]:
-    """From the greatest down."""
-    inputs = sample.job.program.inputs
-    found = []
-    for index, before, after, sd in zip(
-        sample.job.drawn, sample.census.all.means, sample.census.kept.means, sample.census.sds, strict=True
-    ):
-        base = float(inputs.base.inputs[index][0])
-        found.append(
-            Shift(inputs.inputs[index].name, base + before, base + after, (after - before) / sd if sd else 0.0)
-        )
-    return sorted(found, key=lambda shift: -abs(shift.sds))
+def mean_shifts(sample: Sample) -> list[MeanShift]:
+    """The shift of every input that is drawn, from the greatest down."""
+    inputs, counts, shifts = sample.job.program.inputs, sample.census, []
+    for index, before, after, sd in zip(sample.job.drawn, counts.all.means, counts.kept.means, counts.sds, strict=True):
+        base, sds = float(inputs.base.inputs[index][0]), (after - before) / sd if sd else 0.0
+        shifts.append(MeanShift(inputs.inputs[index].name, base + before, base + after, sds))
+    return sorted(shifts, key=lambda shift: -abs(shift.sds))
 
 
-def report(model: CheckedModel, sample: Sample, *, dropped: bool) -> list[Diagnostic]:
+def drop_or_refuse(model: CheckedModel, sample: Sample, *, may_drop: bool) -> list[Diagnostic]:
+    """The warnings of dropping the invalid draws. If they may not be dropped, or are all, raise `ModelError`."""
+    if not sample.census.failed:
+        return []
     total, invalid = sample.census.all.count, sample.census.all.count - sample.census.kept.count
     worst = sorted(sample.census.failed.items(), key=lambda item: -item[1].count)
-    places = [fault for place, tally in worst if (fault := _place(model, sample, place, tally))][:_MOST_PLACES]
+    faults = [fault for place, failing in worst if (fault := _explain(model, sample, place, failing))][:_MAX_PLACES]
     count = f"{invalid:,} of {total:,} draws ({100 * invalid / total:.3g}%) {'is' if invalid == 1 else 'are'} invalid"
-    if not dropped:
-        way_out = " Or add `--invalid drop` to leave them out, which shifts the distributions." * (invalid < total)
-        return [
-            replace(fault, message=f"{count}. {fault.message}", hint=fault.hint + way_out) for fault in places[:1]
-        ] + places[1:]
-    moved = [f"`{s.name}` from {s.before:.4g} to {s.after:.4g}" for s in shifts(sample)[:_MOST_NAMES] if s.sds]
-    message = f"{count}, and dropped." + f" That moved the mean of {', '.join(moved)}." * bool(moved)
+    if not may_drop or invalid == total:
+        way_out = (
+            " Or add `--invalid drop` to leave them out, which shifts the distributions." if invalid < total else ""
+        )
+        first = [replace(fault, message=f"{count}. {fault.message}", hint=fault.hint + way_out) for fault in faults[:1]]
+        raise ModelError(*model.diagnostics, *first, *faults[1:])
+    message = f"{count}, and dropped."
+    if shifts := [shift for shift in mean_shifts(sample)[:_MAX_NAMES] if shift.sds]:
+        moved = ", ".join(f"`{shift.name}` from {shift.before:.4g} to {shift.after:.4g}" for shift in shifts)
+        message += f" That moved the mean of {moved}."
     summary = warning("draws-dropped", message, hint="The results describe the draws that were kept.")
-    return [summary, *(replace(fault, severity="warning") for fault in places)]
+    return [summary, *(replace(fault, severity="warning") for fault in faults)]
 
 
-def _place(model: CheckedModel, sample: Sample, place: Place, tally: Tally) -> Diagnostic | None:
+def _explain(model: CheckedModel, sample: Sample, place: Place, failing: Tally) -> Diagnostic | None:
+    """The error for the draws that fail at one place. The first of them is run again, for its values."""
     inputs = model.program.inputs
     if place[2] == "input":
         entry = inputs.inputs[place[1]]
-        message = f"In {tally.count:,}, the other params leave `{entry.name}` no valid distribution."
+        message = f"In {failing.count:,}, the other params leave `{entry.name}` no valid distribution."
         return error(
             "invalid-draws",
-            message + _blame(sample, tally, inputs.needed_by(1 << place[1]) & ~(1 << place[1])),
+            message + _blame(sample, failing, inputs.needed_by(1 << place[1]) & ~(1 << place[1])),
             entry.span,
             "Narrow them.",
         )
-    evaluator, outcome, _ = sample.job.run(range(tally.first, tally.first + 1))
+    evaluator, outcome, _ = sample.job.run(range(failing.first, failing.first + 1))
     for (span, domain), violation in outcome.violations.found.items():
         if (span.source.name, span.start, domain) == place:
             fault = explain(Scene.of(violation, evaluator), model.bindings.origins)
             if fault is None:
                 return None  # the fault is an input's, which has its own place
-            all_here = len(sample.census.failed) == 1 and tally.count > 1
-            here = f"{'They' if all_here else plural(tally.count, 'draw')} fail{'s' * (tally.count == 1)} here"
-            blame = _blame(sample, tally, inputs.needed_by(violation.constraint.term.inputs))
-            message = f"{here}.{blame} The first is draw {tally.first + 1:,}. {fault.message}"
+            if failing.count == 1:
+                here = "1 draw fails here"
+            else:
+                here = "They fail here" if len(sample.census.failed) == 1 else f"{failing.count:,} draws fail here"
+            blame = _blame(sample, failing, inputs.needed_by(violation.constraint.term.inputs))
+            message = f"{here}.{blame} The first is draw {failing.first + 1:,}. {fault.message}"
             hint = "Nest the branches, or draw their probabilities together with `dirichlet`."
             hint = "Keep it between 0 and 1, as `beta` and `prob_factor` do." if domain == "probability" else hint
             return replace(
@@ -84,25 +88,27 @@ def _place(model: CheckedModel, sample: Sample, place: Place, tally: Tally) -> D
                 message=message,
                 hint=hint if fault.code in ("probability", "sum") else fault.hint,
             )
-    message = f"{tally.count:,} fail by a rounding error, the first being draw {tally.first + 1:,}."
+    message = f"{failing.count:,} fail by a rounding error, the first being draw {failing.first + 1:,}."
     return error("invalid-draws", message, hint="Look for a probability that is drawn very near 0 or 1.")
 
 
-def _blame(sample: Sample, tally: Tally, read: int) -> str:
+def _blame(sample: Sample, failing: Tally, read: int) -> str:
     """The inputs that are most out of the ordinary in the failing draws: among those that the formula reads, if any."""
     inputs, drawn = sample.job.program.inputs, sample.job.drawn
     with np.errstate(all="ignore"):
-        oddness = np.nan_to_num((tally.means - sample.census.all.means) / sample.census.sds)
+        oddness = np.nan_to_num((failing.means - sample.census.all.means) / sample.census.sds)
     rows = [row for row, index in enumerate(drawn) if read >> index & 1] or list(range(len(drawn)))
     rows.sort(key=lambda row: -abs(oddness[row]))
-    rows = [row for row in rows[:_MOST_NAMES] if abs(oddness[row]) >= 0.15 * abs(oddness[rows[0]])]
-    if not rows or tally.count == sample.census.all.count:
-        return f" It depends on {listing(inputs.inputs[drawn[row]].name for row in rows)}." * bool(rows)
+    rows = [row for row in rows[:_MAX_NAMES] if abs(oddness[row]) >= 0.15 * abs(oddness[rows[0]])]
+    if not rows:
+        return ""
+    if failing.count == sample.census.all.count:
+        return f" It depends on {listing(inputs.inputs[drawn[row]].name for row in rows)}."
     named = []
     for row in rows:
         base = float(inputs.base.inputs[drawn[row]][0])
-        failing, overall = (
-            figure(float(f"{base + means[row]:.4g}")) for means in (tally.means, sample.census.all.means)
+        in_failing, overall = (
+            figure(float(f"{base + means[row]:.4g}")) for means in (failing.means, sample.census.all.means)
         )
-        named.append(f"`{inputs.inputs[drawn[row]].name}` (mean {failing} in these, {overall} in all)")
+        named.append(f"`{inputs.inputs[drawn[row]].name}` (mean {in_failing} in these, {overall} in all)")
     return f" Most to blame: {', '.join(named)}."

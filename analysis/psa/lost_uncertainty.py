@@ -20,42 +20,42 @@ from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.terms import STAGE, TUNNEL, InputTerm, Term, bits, bottom_up
 from sojourn.runtime.random.sampling import uncertain
 
-_Definitions = dict[str, set[str]]  # for each name, the drawn params that it reads
+_DrawnParams = dict[str, set[str]]  # for each name, the drawn params that it reads
 
 
-def fixed_params(model: CheckedModel, subgroups: Sequence[str | None]) -> list[Diagnostic]:
+def warn_of_fixed_params(model: CheckedModel, subgroups: Sequence[str | None]) -> list[Diagnostic]:
     """One warning for each name whose draws `--set`, a scenario or one of these subgroups replaces by a fixed value."""
-    drawn = _top_level(model)
-    found = []
-    for lets, owner in [(model.request.overrides, None), *((own.lines(s.Let), own) for own in model.scenarios)]:
-        inner = _under(lets, drawn)
+    drawn = _drawn_at_top_level(model)
+    warnings = []
+    for lets, owner in [(model.request.overrides, None), *((each.lines(s.Let), each) for each in model.scenarios)]:
+        inner = _with_lets(lets, drawn)
         who = f"The scenario `{owner.name.name}`" if owner else "`--set`"
-        found += [_fixed(model, let, who, drawn) for let in lets if _is_fixed(let, drawn, inner)]
+        warnings += [_fixed_warning(model, let, who, drawn) for let in lets if _is_fixed(let, drawn, inner)]
         drawn = inner
     fixing: dict[str, list[tuple[str, s.Let]]] = {}
     for subgroup in filter(None, subgroups):
         lets = model.declarations.subgroups[subgroup].lines(s.Let)
-        inner = _under(lets, drawn)
+        inner = _with_lets(lets, drawn)
         for let in (let for let in lets if _is_fixed(let, drawn, inner)):
             fixing.setdefault(let.name.name, []).append((subgroup, let))
-    for own in fixing.values():
-        who = f"{'Each of the subgroups' if own[1:] else 'The subgroup'} {listing(name for name, _ in own)}"
-        found.append(_fixed(model, own[0][1], who, drawn))
-    return found
+    for places in fixing.values():
+        who = f"{'Each of the subgroups' if len(places) > 1 else 'The subgroup'} {listing(name for name, _ in places)}"
+        warnings.append(_fixed_warning(model, places[0][1], who, drawn))
+    return warnings
 
 
-def _is_fixed(let: s.Let, outer: _Definitions, inner: _Definitions) -> bool:
+def _is_fixed(let: s.Let, outer: _DrawnParams, inner: _DrawnParams) -> bool:
     return bool(outer.get(let.name.name)) and not inner[let.name.name]
 
 
-def _top_level(model: CheckedModel) -> _Definitions:
+def _drawn_at_top_level(model: CheckedModel) -> _DrawnParams:
     inputs = model.program.inputs
-    drawn: _Definitions = {}
+    drawn: _DrawnParams = {}
     for index in uncertain(inputs):
         param = inputs.inputs[index].param
         for name in {param, param.partition(".")[0]}:  # `table[key, column]` may read any column
             drawn.setdefault(name, set()).add(param)
-    return _under([let for let in _definitions(model) if let.name.name not in drawn], drawn)
+    return _with_lets([let for let in _definitions(model) if let.name.name not in drawn], drawn)
 
 
 def _definitions(model: CheckedModel) -> list[s.Let]:
@@ -65,8 +65,8 @@ def _definitions(model: CheckedModel) -> list[s.Let]:
     return [*model.declarations.lets, *values]
 
 
-def _under(lets: Sequence[s.Let], outer: _Definitions) -> _Definitions:
-    """The same, with these lets in force. They may read each other in any order, and their own name further out."""
+def _with_lets(lets: Sequence[s.Let], outer: _DrawnParams) -> _DrawnParams:
+    """What each name reads under these lets. They may read each other in any order, and their outer namesakes."""
     inner = dict(outer)
     readers: dict[str, list[str]] = {}
     for let in lets:
@@ -84,7 +84,7 @@ def _under(lets: Sequence[s.Let], outer: _Definitions) -> _Definitions:
     return inner
 
 
-def _fixed(model: CheckedModel, let: s.Let, who: str, drawn: _Definitions) -> Diagnostic:
+def _fixed_warning(model: CheckedModel, let: s.Let, who: str, drawn: _DrawnParams) -> Diagnostic:
     name = let.name.name
     source = "its distribution" if name in drawn[name] else f"the draws of {listing(sorted(drawn[name]))}"
     message = (
@@ -101,38 +101,40 @@ def _still_uncertain(model: CheckedModel, let: s.Let) -> str:
     if name not in model.params:
         return f"{name} * …"
     index = inputs.params[name][0]
-    base, law = float(inputs.base.inputs[index][0]), inputs.inputs[index].distribution
+    base, distribution = float(inputs.base.inputs[index][0]), inputs.inputs[index].distribution
     written, size = let.formula, s.Name(figure(abs(base)))
     if base <= 0:
         return print_formula(s.Operation(("+", "+"), (let.name, size, written)))
-    if law and law.name == "beta" and isinstance(written, s.Number) and written.value > base:
+    if distribution and distribution.name == "beta" and isinstance(written, s.Number) and written.value > base:
         return f"1 - (1 - {name}) * (1 - {print_formula(written)}) / (1 - {figure(base)})"
     return f"{name} * {print_formula(s.Operation(('/',), (written, size)))}"
 
 
-def same_totals(model: CheckedModel, groups: Sequence[StrategyGroup]) -> Iterator[Diagnostic]:
-    """Of a PSA in which some params are drawn."""
-    own = [group for group in groups if not group.pooled]
-    certain = [group for group in own if _is_constant(group)]
+def warn_of_same_totals(model: CheckedModel, groups: Sequence[StrategyGroup]) -> Iterator[Diagnostic]:
+    """Warn of subgroups whose totals do not vary, although some params are drawn."""
+    subgroups = [group for group in groups if not group.pooled]
+    certain = [group for group in subgroups if _is_constant(group)]
     if not certain or certain[0].payoffs.shape[-1] < 2:
         return
-    where = "" if len(certain) == len(own) else f" in {listing(str(group.subgroup) for group in certain)}"
+    where = "" if len(certain) == len(subgroups) else f" in {listing(str(group.subgroup) for group in certain)}"
     message = f"Every draw gives the same totals{where}, so the intervals and the shares of draws show no uncertainty."
     yield warning("same-totals", message, hint=_switch_hint(model))
 
 
-def nothing_drawn(model: CheckedModel) -> Diagnostic:
-    """Of a PSA in which no draw reaches the results."""
+def nothing_drawn_warning(model: CheckedModel) -> Diagnostic:
+    """The warning for a PSA in which no draw reaches the results."""
     message = "No param that the results depend on has a distribution, so every draw gives the same totals."
     hint = _switch_hint(model) if uncertain(model.program.inputs) else "Give them one, as in `~ beta(30, 170)`."
     return warning("no-distribution", message, hint=hint)
 
 
-def missed_times(model: CheckedModel) -> Iterator[Diagnostic]:
+def warn_of_exact_times(model: CheckedModel) -> Iterator[Diagnostic]:
     """Warn of `age == 65` where the age at the start is drawn: it holds in the base case, and in no draw."""
     inputs = model.program.inputs
-    laws = {index: entry.distribution for index, entry in enumerate(inputs.inputs)}
-    smooth = sum(1 << index for index, law in laws.items() if law and law.family.log_density)
+    distributions = {index: entry.distribution for index, entry in enumerate(inputs.inputs)}
+    smooth = sum(
+        1 << index for index, distribution in distributions.items() if distribution and distribution.family.log_density
+    )
     seen: set[Term] = set()
     for constraint in model.program.constraints:
         for term in bottom_up([constraint.term], lambda part: part in seen or not part.flags & (STAGE | TUNNEL)):
@@ -161,21 +163,21 @@ def _is_constant(group: StrategyGroup) -> bool:
 
 
 def _switch_hint(model: CheckedModel) -> str:
-    if switches := _switches(model):
+    if switches := _find_switches(model):
         return f"If {listing(switches, 'or')} switches the distributions off, change it with `--set {switches[0]}=…`."
     return "Look for a switch, a `let` or a factor of 0 that keeps the drawn params out of the results."
 
 
-def _switches(model: CheckedModel) -> list[str]:
+def _find_switches(model: CheckedModel) -> list[str]:
     """The plain numbers and texts that decide between formulas of drawn params."""
-    declarations, drawn = model.declarations, _top_level(model)
+    declarations, drawn = model.declarations, _drawn_at_top_level(model)
     plain = [let for let in _definitions(model) if isinstance(let.formula, s.Number | s.Text)]
     settings = {let.name.name: {let.name.name} for let in plain if not drawn.get(let.name.name)}
-    settings = _under([let for let in _definitions(model) if let.name.name not in settings], settings)
-    found: dict[str, None] = {}
+    settings = _with_lets([let for let in _definitions(model) if let.name.name not in settings], settings)
+    switches: dict[str, None] = {}
     for part in (part for line in declarations.file.walk() for formula in line.formulas() for part in formula.walk()):
         if isinstance(part, s.Call) and part.function.name in ("if", "choose") and part.arguments:
             tested = names_in(part.arguments[0])
             if tested.isdisjoint(CLOCK_NAMES) and any(drawn.get(name) for name in names_in(part) - tested):
-                found |= dict.fromkeys(sorted(switch for name in tested for switch in settings.get(name, ())))
-    return list(found)
+                switches |= dict.fromkeys(sorted(switch for name in tested for switch in settings.get(name, ())))
+    return list(switches)

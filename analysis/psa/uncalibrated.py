@@ -7,8 +7,8 @@ from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.grammar.wording import listing
 
 
-def unfitted(model: CheckedModel) -> Diagnostic | None:
-    """Params that are drawn from a file have been fitted already."""
+def warn_if_uncalibrated(model: CheckedModel) -> list[Diagnostic]:
+    """Warn of params on the `calibrate` line. Those that are drawn from a file have been fitted already."""
     inputs = model.program.inputs
     fitted = {index for joint in inputs.joints if joint.kind == "draws" for index in joint.members}
     names = [
@@ -17,10 +17,10 @@ def unfitted(model: CheckedModel) -> Diagnostic | None:
         if name.name not in model.request.replaced and fitted.isdisjoint(inputs.params.get(name.name, ()))
     ]
     if not names:
-        return None
+        return []
     message = (
         f"This analysis does not calibrate {listing(name.name for name in names)}. The base case takes the values "
         "as written, and the PSA draws from the priors."
     )
     hint = "Save the posterior with `sojourn calibrate`, and use a model that reads it with `draws(…)`."
-    return warning("priors", message, names[0].span, hint)
+    return [warning("priors", message, names[0].span, hint)]

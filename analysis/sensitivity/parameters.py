@@ -13,7 +13,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.explain import Scene, explain
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, no_such, warning
-from sojourn.grammar.wording import figure, joined, listing, plural
+from sojourn.grammar.wording import figure, listing, plural
 from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.ir.program import MOST_CYCLES, Arm
 from sojourn.runtime.ir.terms import bits
@@ -45,11 +45,6 @@ class ParameterRange:
     @property
     def has_range(self) -> bool:
         return any(low < high for low, high in (self.cells.values() if self.is_column else [(self.low, self.high)]))
-
-    @property
-    def axis(self) -> str:
-        name = f"{self.description} ({self.name})" if self.description else self.name
-        return f"{name}: place in its range" if self.is_column else name
 
     def moves(self, value: float) -> dict[int, float]:
         return {
@@ -150,18 +145,6 @@ def moved_alone(model: CheckedModel, parameters: Sequence[ParameterRange]) -> It
             )
             hint = "To move them together, declare them on one line, or leave out the range."
             yield warning("moved-alone", message, inputs.inputs[next(iter(each.cells))].span, hint)
-
-
-def partners_note(parameters: Sequence[ParameterRange], *, together: bool = False) -> str:
-    """Says which params do not move alone. Params that are moved `together` keep their own values."""
-    moved = {each.name for each in parameters} if together else set()
-    partners = {each.name: [name for name in each.moves_with if name not in moved] for each in parameters}
-    said = [f"{name} moves with {joined(names, most=3)}" for name, names in partners.items() if names]
-    return (
-        f"Params that are drawn together move together: {'; '.join(said[:3])}{'; and so on' if said[3:] else ''}."
-        if said
-        else ""
-    )
 
 
 def grid_values(model: CheckedModel, parameter: ParameterRange, steps: int) -> tuple[Array, bool]:

@@ -1,4 +1,4 @@
-"""Run a simulation of the base case."""
+"""Simulate people in blocks, for every analysis that does so."""
 
 from __future__ import annotations
 
@@ -21,11 +21,12 @@ from sojourn.runtime.net_benefit import best, net_benefit
 from sojourn.runtime.passes.workload import seconds_a_person
 from sojourn.runtime.random.random_numbers import MOST_PEOPLE
 
-_MOST_POLICIES = 64
-_LEAST_TO_CHOOSE = 20_000
+_MAX_POLICIES = 64
+_MIN_PEOPLE_TO_CHOOSE = 20_000
 
 
 def check_people(people: object) -> int:
+    """The number of people to simulate, unless it is out of range."""
     return whole_number("people", people, 2, MOST_PEOPLE)
 
 
@@ -36,16 +37,20 @@ def require_cohort(model: CheckedModel, hint: str) -> None:
 
 
 def refuse_violations(model: CheckedModel, violations: Violations) -> None:
+    """Raise `ModelError` if any simulated person broke a constraint."""
     if violations.found:
         diagnostics = Diagnostics()
         report_violations(model.program, violations, model.bindings.origins, model.symbolic.sum, diagnostics)
         raise ModelError(*model.diagnostics, *diagnostics)
 
 
-def simulated_details(model: CheckedModel, arms: Sequence[Arm], people: int, seed: int) -> list[Detail]:
-    program, executor = model.program, Executor(None, None)
-    trial = SimulationRun(program, tuple(arms), choose_options(model, arms, people, seed, executor), seed)
-    ledgers = simulate_blocks(model, Job(trial, 0, by_cycle=True), people, executor).ledgers
+def simulated_details(
+    model: CheckedModel, arms: Sequence[Arm], people: int, seed: int, executor: Executor
+) -> list[Detail]:
+    """Each arm's head counts and payoffs by cycle, scaled to its cohort."""
+    program = model.program
+    run = SimulationRun(program, tuple(arms), choose_options(model, arms, people, seed, executor), seed)
+    ledgers = simulate_blocks(model, Job(run, 0, by_cycle=True), people, executor).ledgers
     return [
         ledger.detail(arm, len(program.payoffs), program.inputs.base.scalar(arm.cohort.term) / people)
         for arm, ledger in zip(arms, ledgers, strict=True)
@@ -53,7 +58,7 @@ def simulated_details(model: CheckedModel, arms: Sequence[Arm], people: int, see
 
 
 def simulate_blocks(model: CheckedModel, job: Job, people: int, executor: Executor) -> Block:
-    """All blocks as one. They are joined in order, so that every run rounds alike and reports the same fault."""
+    """Run a job's blocks, and join them in order, so that every run rounds alike and reports the same fault."""
     parts = job.trial.blocks(people)
     seconds = people * seconds_a_person(job.trial.arms, model.cycles)
     with executor.run(job, parts, seconds, "People") as blocks:
@@ -62,7 +67,8 @@ def simulate_blocks(model: CheckedModel, job: Job, people: int, executor: Execut
         kept = [joined.kept]
         for block in ordered:
             joined = replace(joined, moments=[a + b for a, b in zip(joined.moments, block.moments, strict=True)])
-            kept += [block.kept] * bool(block.kept[0].size)
+            if block.kept[0].size:
+                kept.append(block.kept)
             for ledger, more in zip(joined.ledgers, block.ledgers, strict=True):
                 ledger.add(more)
     return replace(joined, kept=[np.concatenate(each, axis=2) for each in zip(*kept, strict=True)])
@@ -89,7 +95,7 @@ def choose_options(
         raise ModelError(*model.diagnostics, *refused)
     if model.solved:
         return tuple(model.solved.choices[model.program.arms.index(arm)] for arm in arms)
-    return tuple(_best_policy(model, arm, max(people, _LEAST_TO_CHOOSE), seed, executor) for arm in arms)
+    return tuple(_best_policy(model, arm, max(people, _MIN_PEOPLE_TO_CHOOSE), seed, executor) for arm in arms)
 
 
 def _best_policy(model: CheckedModel, arm: Arm, people: int, seed: int, executor: Executor) -> Choices:
@@ -97,25 +103,25 @@ def _best_policy(model: CheckedModel, arm: Arm, people: int, seed: int, executor
     program, options = model.program, decisions(arm.tree)
     if not options or program.comparison is None:
         return {}
-    found: list[Choices] = [{}]
-    for decision, own in options.items():
-        found = [
+    candidates: list[Choices] = [{}]
+    for decision, offered in options.items():
+        candidates = [
             policy | {decision: np.array([option])}
-            for policy in found
-            for option in (own if is_open(arm.tree, policy, decision) else own[:1])
+            for policy in candidates
+            for option in (offered if is_reachable(arm.tree, policy, decision) else offered[:1])
         ]
-        if len(found) > _MOST_POLICIES:
-            message = f"A simulation tries every combination of options. These pass the limit of {_MOST_POLICIES}."
+        if len(candidates) > _MAX_POLICIES:
+            message = f"A simulation tries every combination of options. These pass the limit of {_MAX_POLICIES}."
             span = model.declarations.strategies[arm.strategy].span
             raise ModelError(error("limit", message, span, "Make the policies that matter strategies."))
-    policies = tuple(found)
-    trial, base = SimulationRun(program, (arm,) * len(policies), policies, -1 - seed), program.inputs.base
-    totals = trial.totals(simulate_blocks(model, Job(trial, 0), people, executor).moments, base)
-    worth = net_benefit(program.comparison, totals, base.scalar(arm.wtp.term) if arm.wtp else 0.0)
-    return policies[int(best(worth).argmax())]
+    policies = tuple(candidates)
+    run, base = SimulationRun(program, (arm,) * len(policies), policies, -1 - seed), program.inputs.base
+    totals = run.totals(simulate_blocks(model, Job(run, 0), people, executor).moments, base)
+    benefits = net_benefit(program.comparison, totals, base.scalar(arm.wtp.term) if arm.wtp else 0.0)
+    return policies[int(best(benefits).argmax())]
 
 
-def is_open(tree: Sequence[Step], choices: Choices, step: int) -> bool:
+def is_reachable(tree: Sequence[Step], choices: Choices, step: int) -> bool:
     """Whether the way to this step passes no option that is not taken."""
     while step > 0 and (tree[step].probability or choices[tree[step].parent][0] == step):
         step = tree[step].parent

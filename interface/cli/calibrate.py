@@ -31,13 +31,14 @@ def calibrate(
 ) -> None:
     """Fit the params on the `calibrate` line to the targets: the best fit, the posterior, and how well they match."""
     with o.command(as_json):
+        from sojourn.results.base import check_figure_name
         from sojourn.results.calibration.interrupted import CalibrationInterrupt
-        from sojourn.results.calibration.result import check_figure
+        from sojourn.results.calibration.result import CALIBRATION_FIGURES
 
         outputs = o.Outputs(output, plot)
         if figure and not plot:
             raise CallError("`--figure` needs a file to draw in.", f"Add `--plot {figure}.svg`.")
-        check_figure(figure or "fit")
+        check_figure_name(figure or "fit", CALIBRATION_FIGURES)
         loaded = o.load(model, set_, scenario, None, confine)
         outputs.check(loaded).calibration(draws, figure or "fit")
         try:

@@ -83,7 +83,7 @@ def sweep(
         outputs = o.Outputs(output, plot)
         ranges = _ranges(params)
         loaded = o.load(model, set_, scenario, wtp, confine)
-        outputs.check(loaded).sweep(len(ranges), steps, subgroup)
+        outputs.check(loaded).sweep(ranges, steps, subgroup)
         swept = loaded.sweep(ranges, steps=steps, on=on, against=against, subgroup=subgroup)
         outputs.deliver(swept, as_json, swept.plot)
 

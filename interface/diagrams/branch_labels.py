@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
 
+from sojourn.analysis.cea.arm_runs import CohortRun, select_runs
 from sojourn.analysis.formatting import ColumnFormat
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.binding.symbolic import print_term
@@ -14,7 +15,6 @@ from sojourn.diagrams.selection import Selection
 from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula
 from sojourn.render.diagrams.chart import format_probability
-from sojourn.results.matrix import Transitions, runs_of
 from sojourn.runtime.ir.program import Arm, Step
 from sojourn.runtime.ir.terms import PEOPLE, PERSON, Term
 
@@ -47,7 +47,7 @@ class BranchLabels:
         self._model, self._options, self._arms = model, options, arms
         self._evaluator = model.program.inputs.base
         self._steps = {arm: {step.place: index for index, step in enumerate(arm.tree)} for arm in arms}
-        self._first_runs: dict[str | None, tuple[Transitions, dict[Hashable, Step]] | None] = {}
+        self._first_runs: dict[str | None, tuple[CohortRun, dict[Hashable, Step]] | None] = {}
         self._notes: dict[str, None] = {}  # an ordered set
 
     def step_index(self, arm: Arm, place: Hashable) -> int:
@@ -133,22 +133,22 @@ class BranchLabels:
                 index = tree[index].parent
         return None
 
-    def _first_run(self, chain: str | None) -> tuple[Transitions, dict[Hashable, Step]] | None:
+    def _first_run(self, chain: str | None) -> tuple[CohortRun, dict[Hashable, Step]] | None:
         if chain not in self._first_runs:
             self._first_runs[chain] = self._find_first_run(chain)
         return self._first_runs[chain]
 
-    def _find_first_run(self, chain: str | None) -> tuple[Transitions, dict[Hashable, Step]] | None:
+    def _find_first_run(self, chain: str | None) -> tuple[CohortRun, dict[Hashable, Step]] | None:
         """The first run through a chain among the arms shown, with its steps by their edges."""
         arms, stage = self._arms, self._options.stage or 0
         subgroups = [arms[0].subgroup] if arms[0].subgroup else None
-        parts = runs_of(self._model, [arm.strategy for arm in arms], subgroups, None)
+        parts = select_runs(self._model, [arm.strategy for arm in arms], subgroups, None)
         part = next((part for part in parts if part.run.chain.name == chain), None)
-        if not isinstance(part, Transitions):
+        if not isinstance(part, CohortRun):
             return None
         what = "Shares" if part.run.chain.partitioned else "Probabilities"
         if not part.run.chain.partitioned:
-            part.numbers(range(stage, stage + 1))  # refuses a stage past the horizon
+            part.matrices(range(stage, stage + 1))  # refuses a stage past the horizon
         whose = f": {part.title}" if part.title else ""
         self._notes[f"{what} in the chain are at stage {stage}{whose}."] = None
         return part, {step.place: step for state in part.run.chain.states for step in state.steps}

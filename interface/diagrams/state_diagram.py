@@ -9,6 +9,7 @@ from typing import cast
 
 import networkx as nx
 
+from sojourn.analysis.cea.arm_runs import ArmRun, CohortRun, select_runs
 from sojourn.analysis.selection import select_names, subgroup_label
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.declarations import Chain
@@ -23,7 +24,6 @@ from sojourn.render.diagrams.chart import Arrow, Chart, ChartState, StateDetails
 from sojourn.render.diagrams.chart_drawer import FEW_ARROWS
 from sojourn.render.diagrams.state_view import StateView
 from sojourn.results.headings import run_heading
-from sojourn.results.matrix import ArmRun, Transitions, runs_of
 
 Move = tuple[str, str]
 
@@ -38,7 +38,7 @@ def build_state_view(model: CheckedModel, options: Selection) -> StateView:
     select_names("chain", chains, model.declarations.chains)
     if root and root.kind in ("strategy", "branch"):
         strategies = [root.name]
-    parts = runs_of(model, strategies, options.subgroups, [root.chain] if root and root.chain else chains)
+    parts = select_runs(model, strategies, options.subgroups, [root.chain] if root and root.chain else chains)
     labelled = options.shows_values or options.labels == "formula"
     if labelled:
         check_at_most_one("strategy", strategies)
@@ -137,7 +137,7 @@ def _state_details(
 ) -> tuple[dict[str, StateDetails], dict[str, str]]:
     """Each state's share and own `set` lines, and the text for its inflow."""
     stage, state_details, inflows = options.stage or 0, {}, {}
-    valued = part if options.shows_values and isinstance(part, Transitions) else None
+    valued = part if options.shows_values and isinstance(part, CohortRun) else None
     shares = dict(enumerate(valued.shares(stage).tolist())) if valued and chain.partitioned else {}
     joining = valued.inflows(stage) if valued and part.run.chain.open else {}
     for index, (name, text) in enumerate(chain.states.items()):
@@ -211,8 +211,8 @@ def _destinations(graph: Graph, chain: Chain, state: str) -> list[str]:
 def _label_arrows(arrows: list[Arrow], chain: Chain, part: ArmRun, options: Selection) -> list[Arrow]:
     """The arrows with their values or formulas, if those were asked for."""
     index, stage = chain.index, options.stage or 0
-    if options.shows_values and isinstance(part, Transitions) and not chain.partitioned:
-        matrix, people = part.numbers(range(stage, stage + 1))[0], part.people(stage)
+    if options.shows_values and isinstance(part, CohortRun) and not chain.partitioned:
+        matrix, people = part.matrices(range(stage, stage + 1))[0], part.people(stage)
         states = enumerate(part.run.chain.states)
         unknown = {(at, to) for at, state in states for to, term in state.moves if term.trackers and not people[at]}
         cells = [(index[arrow.tail], index[arrow.head]) for arrow in arrows]

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 from sojourn.analysis.cea.groups import base_case_groups
+from sojourn.analysis.cea.incremental import analyse_increments
 from sojourn.analysis.cea.rollback import Rollback
 from sojourn.analysis.formatting import ColumnFormat
 from sojourn.analysis.selection import select_arms, select_names, subgroup_label
@@ -18,7 +19,7 @@ from sojourn.grammar import syntax as s
 from sojourn.render.diagrams.dot import too_large_to_draw
 from sojourn.render.diagrams.tree_view import DrawnBranch, NodeKind, TreeView
 from sojourn.results.headings import run_heading
-from sojourn.results.standings import Standings
+from sojourn.results.incremental import criterion_phrase
 from sojourn.runtime.ir.program import Arm
 
 MAX_BRANCHES = 1000
@@ -263,11 +264,11 @@ class _TreeBuilder:
     def _winners(self) -> tuple[set[str] | None, str]:
         """The best of all strategies, drawn or not, and the words for the criterion."""
         arms = [arm for arm in self.model.program.arms if arm.subgroup == self.subgroup]
-        standings = Standings(base_case_groups(self.model, arms)[:1], {arm.strategy for arm in arms})
-        if standings.lines[0].row.best is None:
+        incremental = analyse_increments(base_case_groups(self.model, arms)[:1], {arm.strategy for arm in arms})
+        if incremental.entries[0].row.best is None:
             return None, ""
-        winners = {line.row.strategy for line in standings.lines if line.row.best}
-        criterion = (" " if standings.priced else ", ") + standings.criterion()
+        winners = {line.row.strategy for line in incremental.entries if line.row.best}
+        criterion = (" " if incremental.program.compares_costs else ", ") + criterion_phrase(incremental)
         return (winners if len(self.arms) > 1 else None), criterion
 
 

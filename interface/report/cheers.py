@@ -7,9 +7,6 @@ from dataclasses import dataclass
 
 from sojourn.grammar.wording import joined, plural
 from sojourn.report.analyses import Analyses
-from sojourn.results.psa.result import PsaResult
-from sojourn.results.scenarios import ScenariosResult
-from sojourn.results.tornado import TornadoResult
 
 # Each topic, with what the author must say where the model says nothing.
 _ITEMS = (
@@ -45,8 +42,8 @@ _ITEMS = (
 
 
 @dataclass(frozen=True)
-class Item:
-    """`answer` is the model's, found at `link`. `left` is what the author must still say."""
+class ChecklistItem:
+    """One item: the model's `answer`, the section to `link` to, and what is `left` for the author to say."""
 
     number: int
     topic: str
@@ -55,55 +52,59 @@ class Item:
     left: str
 
 
-def checklist(analyses: Analyses, facts: Mapping[str, str], *, audited: bool) -> list[Item]:
-    answers = _answers(analyses, facts, audited=audited)
-    return [
-        Item(number, topic, *(found if (found := answers.get(number)) and found[0] else ("", "", left)))
-        for number, (topic, left) in enumerate(_ITEMS, 1)
-    ]
+def checklist(analyses: Analyses, facts: Mapping[str, str], *, audited: bool) -> list[ChecklistItem]:
+    """The 28 items, each with what this model and report answer."""
+    answers, items = _answers(analyses, facts, audited=audited), []
+    for number, (topic, unanswered) in enumerate(_ITEMS, 1):
+        answer, link, left = answers.get(number, ("", "", ""))
+        items.append(
+            ChecklistItem(number, topic, answer, link, left)
+            if answer
+            else ChecklistItem(number, topic, "", "", unanswered)
+        )
+    return items
 
 
 def _answers(analyses: Analyses, facts: Mapping[str, str], *, audited: bool) -> dict[int, tuple[str, str, str]]:
-    model, psa = analyses.model, analyses.psa
+    model = analyses.model
     params = [line for line in model.declarations.params for _ in line.names]
     unsourced = sum(not line.source for line in params)
-    methods = ["a tornado over the params’ ranges"] * isinstance(analyses.tornado, TornadoResult)
-    methods += [plural(len(model.declarations.scenarios), "scenario")] * isinstance(analyses.scenarios, ScenariosResult)
-    methods += [f"a PSA of {plural(analyses.settings.draws, 'draw')}"] * isinstance(psa, PsaResult)
-    studied = (
-        "psa"
-        if isinstance(psa, PsaResult)
-        else "tornado"
-        if isinstance(analyses.tornado, TornadoResult)
-        else "scenarios"
-    )
-    clock = f"The cycle ({facts.get('Cycle')}) and the timing ({facts.get('Timing')}). " * ("Cycle" in facts)
+    methods = {}  # by the section that shows each
+    if not isinstance(analyses.tornado, list):
+        methods["tornado"] = "a tornado over the params’ ranges"
+    if not isinstance(analyses.scenarios, list):
+        methods["scenarios"] = plural(len(model.declarations.scenarios), "scenario")
+    if not isinstance(analyses.psa, list):
+        methods["psa"] = f"a PSA of {plural(analyses.psa_options.draws, 'draw')}"
+    studied = next((section for section in ("psa", "tornado") if section in methods), "scenarios")
+    clock = f"The cycle ({facts['Cycle']}) and the timing ({facts.get('Timing')}). " if "Cycle" in facts else ""
+    checks = "The checker’s verdicts and the audit." if audited else "The checker’s verdicts."
     discounted = any(payoff.discount for payoff in model.declarations.payoffs.values())
     subgroups = facts.get("Subgroups", "")
     return {
         1: (model.title or "", "top", "Make sure that it names an economic evaluation, and what is compared."),
-        5: (subgroups and f"Subgroups: {subgroups}.", "model", _ITEMS[4][1]),
+        5: (f"Subgroups: {subgroups}." if subgroups else "", "model", _ITEMS[4][1]),
         7: (facts.get("Strategies", ""), "model", "Say why these were chosen."),
         9: (facts.get("Horizon", ""), "model", "Say why that is long enough."),
-        10: (facts.get("Yearly discount", "") * discounted, "model", "Say why these rates were chosen."),
+        10: (facts.get("Yearly discount", "") if discounted else "", "model", "Say why these rates were chosen."),
         11: (facts.get("Outcomes", ""), "results", ""),
         16: (
             f"{facts['Kind']}, with its source in full.",
             "model",
             "Say why it has this form, and where it is published.",
         ),
-        17: (clock + "The checker’s verdicts" + " and the audit" * audited + ".", "checks", _ITEMS[16][1]),
-        18: (subgroups and "Each subgroup is run and judged on its own.", "results", ""),
-        20: (joined(methods) and f"The report has {joined(methods)}.", studied, ""),
+        17: (clock + checks, "checks", _ITEMS[16][1]),
+        18: ("Each subgroup is run and judged on its own." if subgroups else "", "results", ""),
+        20: (f"The report has {joined(methods.values())}." if methods else "", studied, ""),
         22: (
-            f"{plural(len(params), 'param')}, with any range, distribution and source." * bool(params),
+            f"{plural(len(params), 'param')}, with any range, distribution and source." if params else "",
             "inputs",
-            f"Give the source of {plural(unsourced, 'param')} whose line names none." * bool(unsourced),
+            f"Give the source of {plural(unsourced, 'param')} whose line names none." if unsourced else "",
         ),
-        23: ("Each strategy’s totals." * bool(model.program.payoffs), "results", ""),
+        23: ("Each strategy’s totals." if model.program.payoffs else "", "results", ""),
         24: (
-            "The results of those analyses." * bool(methods),
+            "The results of those analyses." if methods else "",
             studied,
-            "Say what another discount rate or horizon would change, if no analysis here varies them." * bool(clock),
+            "Say what another discount rate or horizon would change, if no analysis here varies them." if clock else "",
         ),
     }

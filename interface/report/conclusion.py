@@ -4,85 +4,86 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from sojourn.analysis.cea.groups import StrategyGroup, icer_unit, net_benefit_unit
+from sojourn.analysis.cea.groups import StrategyGroup
+from sojourn.analysis.cea.incremental import IncrementalAnalysis
 from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.analysis.formatting import amount, extent, percent
+from sojourn.analysis.psa.psa import Psa
 from sojourn.grammar.wording import joined, plural
-from sojourn.results.psa.result import PsaResult
-from sojourn.results.standings import Standings
+from sojourn.results.incremental import cohort_phrase, criterion_phrase, winner_labels
+from sojourn.results.labels import icer_unit, net_benefit_unit
 
 
-def conclusion(standings: Standings) -> str:
-    if not standings.winners():
-        return _undecided(standings)
-    criterion = standings.criterion()
-    if criterion[-1].isdigit() and standings.priced:
-        criterion += f" {wtp_unit(standings)}"
-    elif standings.priced:
+def conclusion(analysis: IncrementalAnalysis) -> str:
+    """The best strategy, with its ICER, in one sentence."""
+    if not analysis.winners:
+        return _undecided(analysis)
+    criterion = criterion_phrase(analysis)
+    if criterion[-1].isdigit() and analysis.program.compares_costs:
+        criterion += f" {wtp_unit(analysis)}"
+    elif analysis.program.compares_costs:
         criterion = criterion.replace("at its", "at each subgroup’s own")
     lead = criterion[0].upper() + criterion[1:]
-    if len(standings.ranked) == 1:
-        rows = standings.ranked[0][1]
+    if len(analysis.groups) == 1:
+        rows = analysis.groups[0][1]
         winners = [row for row in rows if row.best]
         if len(winners) > 1:
             return f"{lead}, {joined([row.label for row in winners])} tie as the best strategies."
-        return f"{lead}, the best strategy is {winners[0].label}{_price(standings, winners[0], rows)}."
+        return f"{lead}, the best strategy is {winners[0].label}{_icer_clause(analysis, winners[0], rows)}."
     places: dict[str, list[str]] = {}
-    for group, names in standings.winners():
+    for group, names in winner_labels(analysis):
         if not group.pooled:
             places.setdefault(names, []).append(group.label)
     each = [f"{names} {_among(labels) if len(places) > 1 else 'in every subgroup'}" for names, labels in places.items()]
-    pooled = [f"; pooled, it is {names}" for group, names in standings.winners() if group.pooled and len(places) > 1]
+    pooled = [
+        f"; pooled, it is {names}" for group, names in winner_labels(analysis) if group.pooled and len(places) > 1
+    ]
     return f"{lead}, the best strategy is {', and '.join(each)}{''.join(pooled)}."
 
 
-def certainty(base: Standings, psa: PsaResult) -> str:
+def certainty(base: IncrementalAnalysis, psa: Psa) -> str:
     """How often the base case's winner wins, and whether the draws' means choose another."""
-    winners = {_key(group): group.winners(0) for group, _ in base.winners()}
-    drawn = [(each, each.verdict) for each in psa._groups if each.verdict and _key(each.group) in winners]
-    if not drawn:
+    winners = {group.name: group.winners(0) for group, _ in base.winners}
+    decided = [(each.group, each.decision) for each in psa.summaries if each.decision and each.group.name in winners]
+    if not decided:
         return ""
-    shares = [min(1.0, sum(verdict.p_best[i] for i in winners[_key(each.group)])) for each, verdict in drawn]
-    often = extent(shares, percent)
-    draws = plural(psa._sample.census.kept.count, "valid draw" if psa._sample.census.failed else "draw")
-    text = f"That choice is the best in {often} of the PSA’s {draws}{', by subgroup' * (' to ' in often)}."
-    if any(len(winners[_key(each.group)]) > 1 for each, _ in drawn):
+    counts = psa.sample.census
+    draws = plural(counts.kept.count, "valid draw" if counts.failed else "draw")
+    if any(len(winners[group.name]) > 1 for group, _ in decided):
         # The sum of a tie's shares would pass for certainty.
-        parts = [
-            joined(
-                [
-                    f"{each.group.arms[i].label} in {percent(verdict.p_best[i])}"
-                    for i in sorted(winners[_key(each.group)])
-                ]
-            )
-            + f" ({each.group.label})" * bool(each.group.label)
-            for each, verdict in drawn
-        ]
+        parts = []
+        for group, decision in decided:
+            tied = [f"{group.arms[i].label} in {percent(decision.p_best[i])}" for i in sorted(winners[group.name])]
+            parts.append(_with_group(joined(tied), group))
         text = f"Of the PSA’s {draws}, the best is {'; '.join(parts)}."
+    else:
+        shares = [min(1.0, sum(decision.p_best[i] for i in winners[group.name])) for group, decision in decided]
+        often = extent(shares, percent)
+        text = f"That choice is the best in {often} of the PSA’s {draws}{', by subgroup' if ' to ' in often else ''}."
     others = [
-        names + f" ({group.label})" * bool(group.label)
-        for group, names in psa._standings.winners()
-        if group.winners(0).isdisjoint(winners[_key(group)])
+        _with_group(labels, group)
+        for group, labels in winner_labels(psa.means)
+        if group.winners(0).isdisjoint(winners[group.name])
     ]
-    return text + f" On average over the draws, another is the best: {joined(others)}." * bool(others)
+    return f"{text} On average over the draws, another is the best: {joined(others)}." if others else text
 
 
 def _among(subgroups: Sequence[str]) -> str:
-    return f"in the subgroup{'s' * (len(subgroups) > 1)} {joined(subgroups)}"
+    return f"in the {'subgroups' if len(subgroups) > 1 else 'subgroup'} {joined(subgroups)}"
 
 
-def _key(group: StrategyGroup) -> tuple[str | None, bool]:
-    return group.subgroup, group.pooled
+def _with_group(text: str, group: StrategyGroup) -> str:
+    return f"{text} ({group.label})" if group.label else text
 
 
-def wtp_unit(standings: Standings) -> str:
+def wtp_unit(analysis: IncrementalAnalysis) -> str:
     """`USD per QALY gained`. A label such as `Cost` is no currency, and is left out."""
-    label, unit = net_benefit_unit(standings.program), icer_unit(standings.program)
+    label, unit = net_benefit_unit(analysis.program), icer_unit(analysis.program)
     return unit if label.isupper() or not any(map(str.isalpha, label)) else unit.removeprefix(f"{label} ")
 
 
-def _price(standings: Standings, winner: StrategyResult, rows: Sequence[StrategyResult]) -> str:
-    if not standings.priced:
+def _icer_clause(analysis: IncrementalAnalysis, winner: StrategyResult, rows: Sequence[StrategyResult]) -> str:
+    if not analysis.program.compares_costs:
         return ""
     if winner.increment:
         rival = next(row.label for row in rows if row.strategy == winner.increment.against)
@@ -95,18 +96,18 @@ def _price(standings: Standings, winner: StrategyResult, rows: Sequence[Strategy
     return ""
 
 
-def _undecided(standings: Standings) -> str:
-    group, rows = standings.ranked[-1]
-    whole = len(standings.ranked) == 1 or group.pooled
+def _undecided(analysis: IncrementalAnalysis) -> str:
+    group, rows = analysis.groups[-1]
+    whole = len(analysis.groups) == 1 or group.pooled
     if len(rows) == 1:
         if not whole or not rows[0].payoffs:
             return "The model follows one strategy, so there is no decision to make."
-        payoffs = standings.program.payoffs
+        payoffs = analysis.program.payoffs
         totals = "; ".join(f"{payoff.label} {amount(rows[0].payoffs[payoff.name])}" for payoff in payoffs[:4])
         verb = "include" if len(payoffs) > 4 else "are"
-        whose = f"{'pooled ' * group.pooled}totals {standings.whom()}"
+        whose = f"{'pooled totals' if group.pooled else 'totals'} {cohort_phrase(analysis)}"
         return f"The model follows one strategy, whose {whose} {verb}: {totals}."
-    if not standings.priced:
+    if not analysis.program.compares_costs:
         return f"The model gives the totals of {len(rows)} strategies, and does not say what makes one the best."
     lead = "The model sets no willingness to pay"
     if not whole:
@@ -118,4 +119,4 @@ def _undecided(standings: Standings) -> str:
     if not steps:
         return f"{lead} {cheapest} is the best at any."
     later = joined([f"{row.label} from {amount(row.icer)}" for row in steps])
-    return f"{lead} the best strategy is {cheapest} at first, then {later} {wtp_unit(standings)}."
+    return f"{lead} the best strategy is {cheapest} at first, then {later} {wtp_unit(analysis)}."

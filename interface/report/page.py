@@ -15,16 +15,17 @@ import jinja2
 from markupsafe import Markup, escape
 
 from sojourn.analysis.audit.audit import AuditOptions, run_audit
-from sojourn.analysis.audit.roles import Roles, resolve_roles
+from sojourn.analysis.audit.roles import resolve_roles
 from sojourn.analysis.calibration.setup import calibration_warnings
 from sojourn.analysis.executor import Executor
+from sojourn.analysis.psa.psa import Psa
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.data.confinement import outside_file_warnings
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.grammar.wording import plural, printable
 from sojourn.render.output import PathLike, format_of, save_result
 from sojourn.report import inputs
-from sojourn.report.analyses import Analyses
+from sojourn.report.analyses import Analyses, ReportOptions
 from sojourn.report.cheers import checklist
 from sojourn.report.conclusion import certainty, conclusion
 from sojourn.report.diagrams import diagrams
@@ -35,11 +36,10 @@ from sojourn.report.slider import slider
 from sojourn.results.audit import AuditResult
 from sojourn.results.check import VERDICTS
 from sojourn.results.headings import heading, wtp_change
-from sojourn.results.psa.result import PsaResult
 
-_FEWEST_AUDIT_DRAWS, _MOST_AUDIT_DRAWS = 200, 2000
+_MIN_AUDIT_DRAWS, _MAX_AUDIT_DRAWS = 200, 2000
 # Warnings that qualify the conclusion, and so stand beside it.
-_GRAVE = (
+_SERIOUS = (
     "priors",
     "fixed-param",
     "same-totals",
@@ -55,31 +55,22 @@ _GRAVE = (
 class Report:
     """A model with its results, their uncertainty, its checks and its source."""
 
-    def __init__(
-        self,
-        model: CheckedModel,
-        draws: int,
-        seed: int,
-        people: int | None,
-        invalid: str,
-        roles: Roles,
-        executor: Executor,
-    ) -> None:
+    def __init__(self, model: CheckedModel, options: ReportOptions, executor: Executor) -> None:
         self._model = model
-        resolve_roles(model, roles)  # so that a mistyped `--dead` is refused before the work
+        resolve_roles(model, options.roles)  # so that a mistyped `--dead` is refused before the work
         provenance = Provenance(model)
-        analyses = Analyses(model, draws, seed, people, invalid, executor)
-        audit = _audit(analyses, roles, executor)
-        standings, psa, known = analyses.base._standings, analyses.psa, facts(model)
+        analyses = Analyses(model, options, executor)
+        audit = _audit(analyses)
+        incremental, psa, known = analyses.base.incremental, analyses.psa, facts(model)
         verdicts: dict[str, list[int]] = {}
         for location, verdict in sorted(provenance.report.verdicts.items()):
             verdicts.setdefault(VERDICTS[verdict], []).append(location.line)
-        command = provenance.command(analyses, roles)
+        command = provenance.command(analyses.options)
         content = {
             "title": heading(model),
             "wtp_change": wtp_change(model),
-            "conclusion": conclusion(standings),
-            "certainty": certainty(standings, psa) if isinstance(psa, PsaResult) else "",
+            "conclusion": conclusion(incremental),
+            "certainty": certainty(incremental, psa) if isinstance(psa, Psa) else "",
             "slider": slider(analyses),
             "facts": known,
             "diagrams": diagrams(model),
@@ -93,7 +84,7 @@ class Report:
             "outcomes": Counter(test["outcome"] for test in audit["tests"]) if isinstance(audit, dict) else None,
             "cheers": checklist(analyses, known, audited=isinstance(audit, dict)),
             "analyses": analyses,
-            "has_psa": isinstance(psa, PsaResult),
+            "has_psa": isinstance(psa, Psa),
             "provenance": provenance,
             "command": shlex.join(command),
             "powershell_command": for_powershell(command),
@@ -131,7 +122,7 @@ class Report:
         return environment.from_string(template).render(
             content,
             warnings=self._diagnostics,
-            grave=[found for found in self._diagnostics if found.code in _GRAVE],
+            grave=[found for found in self._diagnostics if found.code in _SERIOUS],
             own=lambda found: found.span.source is self._model.request.source,
             style=Markup(style),
             script=Markup(script),
@@ -143,12 +134,12 @@ class Report:
         return f"{PurePath(found.file or '').name}, line {found.line}"
 
 
-def _audit(analyses: Analyses, roles: Roles, executor: Executor) -> Any:
-    draws = min(max(analyses.asked_draws, _FEWEST_AUDIT_DRAWS), _MOST_AUDIT_DRAWS)
+def _audit(analyses: Analyses) -> Any:
+    draws = min(max(analyses.options.draws, _MIN_AUDIT_DRAWS), _MAX_AUDIT_DRAWS)
 
     def run() -> dict[str, Any]:
-        options = AuditOptions(roles, draws, analyses.asked_people, analyses.seed)
-        found = AuditResult(run_audit(analyses.model, options, executor)).to_dict()
+        options = AuditOptions(analyses.options.roles, draws, analyses.options.people, analyses.options.seed)
+        found = AuditResult(run_audit(analyses.model, options, analyses.executor)).to_dict()
         return found | {"draws": f"{draws:,}"}
 
     found = analyses.attempt("audit", run)

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from sojourn.analysis.audit.roles import Roles
 from sojourn.analysis.porting.importer import ImportedModel, run_import
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import CheckReport, check_model
@@ -18,12 +17,12 @@ from sojourn.compiler.treeage.reader import read_document
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.grammar.files import decode
 from sojourn.models import shipped
-from sojourn.report.analyses import Analyses
+from sojourn.report.analyses import ReportOptions
 from sojourn.results.imported import describe_guesses, describe_losses
 
 
 class Provenance:
-    """It reads the files again, and so makes sure that they still give the model that was loaded."""
+    """Reads the model's files again, for their hashes, and makes sure that they still give the loaded model."""
 
     def __init__(self, model: CheckedModel) -> None:
         self._model, request, file = model, model.request, model.request.file
@@ -44,7 +43,7 @@ class Provenance:
             raise ModelError(error("changed", message, hint="Load it again, then make the report."))
 
     def account(self) -> dict[str, list[str]]:
-        """Of an import: what it guessed and what it lost."""
+        """What a TreeAge import guessed and what it lost. Empty for any other model."""
         if self._imported is None:
             return {}
         return {
@@ -52,18 +51,20 @@ class Provenance:
             "What was not carried over": describe_losses(self._imported),
         }
 
-    def command(self, analyses: Analyses, roles: Roles) -> list[str]:
+    def command(self, options: ReportOptions) -> list[str]:
         """The words of the command that writes the same page."""
         request = self._model.request
         model = next((name for name, path in shipped().items() if path == request.file), self.name)
-        flags = [("draws", str(analyses.asked_draws)), ("seed", str(analyses.seed))]
-        flags += [("people", str(analyses.asked_people))] * bool(analyses.asked_people)
-        flags += [("invalid", "drop")] * (analyses.invalid == "drop")
+        flags = [("draws", str(options.draws)), ("seed", str(options.seed))]
+        if options.people:
+            flags.append(("people", str(options.people)))
+        if options.invalid == "drop":
+            flags.append(("invalid", "drop"))
         flags += [("scenario", name) for name in request.scenarios]
         flags += [("set", let.span.source.text) for let in request.overrides]
         flags += [("wtp", request.wtp.span.source.text)] if request.wtp else []
         for role in ("dead", "qaly", "cost"):
-            names = getattr(roles, role)
+            names = getattr(options.roles, role)
             if names is not None:
                 flags += [(role, name) for name in ([names] if isinstance(names, str) else list(names) or ["none"])]
         model = f"./{model}" if model.startswith("-") else model
@@ -90,6 +91,7 @@ def for_powershell(words: list[str]) -> str:
 
 
 def versions() -> dict[str, str]:
+    """The versions on which the numbers depend."""
     return {
         "Sojourn": version("sojourn"),
         "Python": platform.python_version(),

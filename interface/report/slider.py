@@ -13,7 +13,8 @@ import numpy as np
 from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups
 from sojourn.analysis.cea.rows import increment_between
 from sojourn.analysis.formatting import amount, percent
-from sojourn.analysis.psa.uncertainty import Uncertainty
+from sojourn.analysis.psa.psa import run_psa
+from sojourn.analysis.psa.summaries import GroupSummary
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import check_model
 from sojourn.grammar import syntax as s
@@ -21,7 +22,6 @@ from sojourn.grammar.diagnostics import ModelError
 from sojourn.report.analyses import Analyses
 from sojourn.report.conclusion import wtp_unit
 from sojourn.report.parts import Note
-from sojourn.results.psa.result import PsaResult
 from sojourn.runtime.ir.program import decisions
 from sojourn.runtime.methods.decisions import judge
 from sojourn.runtime.net_benefit import best
@@ -38,6 +38,8 @@ class Decision(TypedDict):
 
 
 class Stop(TypedDict):
+    """One position of the slider: a willingness to pay, and the decision there in each group."""
+
     wtp: float
     text: str
     groups: list[Decision]
@@ -45,37 +47,42 @@ class Stop(TypedDict):
 
 @dataclass(frozen=True)
 class Slider:
+    """The slider over the willingness to pay, as the page's script reads it."""
+
     unit: str
     groups: list[str]
     strategies: list[str]
     stops: list[Stop]
-    start: int
-    has_own: bool
+    start: int  # the stop at which it opens
+    has_own: bool  # whether the model sets a willingness to pay
 
 
 def slider(analyses: Analyses) -> Slider | Note:
-    model, standings = analyses.model, analyses.base._standings
-    groups = [group for group, _ in standings.ranked]
-    if not standings.priced or len(groups[0].arms) < 2:
+    """The slider, or a note that says why this model has none."""
+    model, incremental = analyses.model, analyses.base.incremental
+    groups = [group for group, _ in incremental.groups]
+    if not incremental.has_icers:
         return Note("A willingness to pay plays no part here: that needs two strategies, with a cost and an effect.")
     options = any(decisions(arm.tree) for arm in model.program.arms)
     if options and analyses.people:
         return Note("The options in this model would be simulated anew for each willingness to pay. Use `--wtp`.")
-    own = sorted({line.row.wtp for line in standings.lines if line.row.wtp is not None})
-    highest = max(own, default=0) or max(line.row.icer or 0 for line in standings.lines) or _scale(groups[0])
-    wtps = sorted({*own, *_round_steps(2 * highest, _STEPS_WITH_OPTIONS if options else _STEPS)})
-    drawn = [] if isinstance(analyses.psa, list) else analyses.psa._groups
+    model_wtps = sorted({entry.row.wtp for entry in incremental.entries if entry.row.wtp is not None})
+    highest = (
+        max(model_wtps, default=0) or max(entry.row.icer or 0 for entry in incremental.entries) or _scale(groups[0])
+    )
+    wtps = sorted({*model_wtps, *_round_steps(2 * highest, _STEPS_WITH_OPTIONS if options else _STEPS)})
+    summaries = [] if isinstance(analyses.psa, list) else analyses.psa.summaries
     if options:
         try:
-            stops = _with_options(analyses, wtps, drawn)
+            stops = _with_options(analyses, wtps, summaries)
         except ModelError as fault:
             reason = next(found.message for found in fault.diagnostics if found.severity == "error")
             return Note(f"There is no slider, as the model fails at another willingness to pay. {reason}")
     else:
-        stops = [_stop(wtp, groups, drawn) for wtp in wtps]
-    start = wtps.index(own[0]) if own else len(wtps) // 2
+        stops = [_stop(wtp, groups, summaries) for wtp in wtps]
+    start = wtps.index(model_wtps[0]) if model_wtps else len(wtps) // 2
     labels = [group.label for group in groups], [arm.label for arm in groups[0].arms]
-    return Slider(wtp_unit(standings), *labels, stops, start, bool(own))
+    return Slider(wtp_unit(incremental), *labels, stops, start, bool(model_wtps))
 
 
 def _scale(group: StrategyGroup) -> float:
@@ -92,39 +99,39 @@ def _round_steps(end: float, most: int) -> list[float]:
     return [float(step * index) for index in range(math.ceil(end / step) + 1)]
 
 
-def _stop(wtp: float, groups: Sequence[StrategyGroup], drawn: Sequence[Uncertainty]) -> Stop:
+def _stop(wtp: float, groups: Sequence[StrategyGroup], summaries: Sequence[GroupSummary]) -> Stop:
     def winners(group: StrategyGroup) -> list[int]:
         return [int(index) for index in np.flatnonzero(best(group.net_benefit(wtp))[:, 0])]
 
-    found = [Decision(best=winners(group), mean=[], shares=[]) for group in groups]
-    for decision, each in zip(found, drawn, strict=False):
+    by_group = [Decision(best=winners(group), mean=[], shares=[]) for group in groups]
+    for decision, each in zip(by_group, summaries, strict=False):
         decision["mean"] = winners(each.means)
         decision["shares"] = [(round(p, 4), percent(p)) for p in judge(each.group.net_benefit(wtp)).p_best.tolist()]
-    return Stop(wtp=wtp, text=amount(wtp), groups=found)
+    return Stop(wtp=wtp, text=amount(wtp), groups=by_group)
 
 
-def _with_options(analyses: Analyses, wtps: Sequence[float], drawn: Sequence[Uncertainty]) -> list[Stop]:
+def _with_options(analyses: Analyses, wtps: Sequence[float], summaries: Sequence[GroupSummary]) -> list[Stop]:
     """The willingness to pay chooses the options, so each stop is a run, and each set of options has its own PSA."""
     model, stops = analyses.model, []
-    samples = {_choices(model): drawn}
+    samples = {_choices(model): summaries}
     for wtp in wtps:
         report = check_model(replace(model.request, wtp=s.Number(Fraction(wtp)), draft=model.declarations.file))
         if (other := report.model) is None:
             raise ModelError(*report.diagnostics)
         if (choices := _choices(other)) not in samples:
-            samples[choices] = _drawn(analyses, other, wtp) if drawn else []
+            samples[choices] = _run_psa(analyses, other, wtp) if summaries else []
         stops.append(_stop(wtp, base_case_groups(other, other.program.arms), samples[choices]))
     return stops
 
 
-def _drawn(analyses: Analyses, model: CheckedModel, wtp: float) -> Sequence[Uncertainty]:
-    psa = PsaResult(replace(model, diagnostics=()), analyses.settings, None, None)
+def _run_psa(analyses: Analyses, model: CheckedModel, wtp: float) -> Sequence[GroupSummary]:
+    psa = run_psa(replace(model, diagnostics=()), analyses.psa_options, analyses.executor)
     analyses.warnings += [
         replace(found, message=f"With the options of a willingness to pay of {amount(wtp)}: {found.message}")
-        for found in psa.diagnostics
+        for found in psa.warnings
         if found.code not in ("options-fixed", "unconverged")
     ]
-    return psa._groups
+    return psa.summaries
 
 
 def _choices(model: CheckedModel) -> tuple[tuple[int, ...], ...]:

@@ -22,8 +22,7 @@ class AuditResult(Result):
     """The outcomes of the black-box tests that reviewers run by hand."""
 
     def __init__(self, audit: Audit) -> None:
-        super().__init__(audit.model)
-        self._warnings += audit.warnings
+        super().__init__(audit.model, audit.warnings)
         self._audit = audit
 
     @property

@@ -1,13 +1,15 @@
-"""What all results have in common."""
+"""The base class of the presenters. A subclass gives its JSON, its sheets and its tables, and this does the rest."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from sojourn.analysis.errors import CallError
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic
+from sojourn.grammar.wording import listing, suggest
 from sojourn.render import sheets, text
 from sojourn.render.output import PathLike, format_of, save_result
 
@@ -20,12 +22,14 @@ SHEET_FORMATS = ("csv", "xlsx")
 
 
 class Result(ABC):
-    def __init__(self, model: CheckedModel) -> None:
-        self._model = model
-        self._warnings: list[Diagnostic] = []
+    """What an analysis gives. It prints as the command's tables, and shows itself in a notebook."""
+
+    def __init__(self, model: CheckedModel, warnings: Iterable[Diagnostic] = ()) -> None:
+        self._model, self._warnings = model, tuple(warnings)
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """The warnings of the model and of the analysis."""
         return (*self._model.diagnostics, *self._warnings)
 
     def to_dict(self) -> dict[str, Any]:
@@ -51,19 +55,37 @@ class Result(ABC):
         return text.to_html(self._blocks())
 
     def _figure(self, plot: Plot, path: PathLike | None) -> Figure:
-        from sojourn.render.plots.figures import figure_of
+        from sojourn.render.plots.figures import figure_of  # matplotlib loads only for those who plot
+
+        return self._save_figure(figure_of(plot), path)
+
+    def _save_figure(self, figure: Figure, path: PathLike | None) -> Figure:
         from sojourn.render.plots.style import save_figure
 
-        figure = figure_of(plot)
         if path is not None:
             save_figure(figure, path, self._model.files)
         return figure
 
     @abstractmethod
-    def _json(self) -> dict[str, Any]: ...
+    def _json(self) -> dict[str, Any]:
+        """The JSON object, without its diagnostics."""
 
     @abstractmethod
-    def _sheets(self) -> Sequence[sheets.Sheet]: ...
+    def _sheets(self) -> Sequence[sheets.Sheet]:
+        """The tables at full precision. The first is the main one."""
 
     @abstractmethod
-    def _blocks(self) -> Sequence[text.Block]: ...
+    def _blocks(self) -> Sequence[text.Block]:
+        """The heading, tables and sentences for a reader. Empty ones are left out."""
+
+
+def check_figure_name(figure: str, figures: Sequence[str]) -> None:
+    """Refuse a figure that this result does not have."""
+    if figure not in figures:
+        hint = suggest(figure, figures, f"Name the figure first: {listing(figures, 'or')}.")
+        raise CallError(f"There is no figure `{figure}`.", hint)
+
+
+def blocks_below_heading(result: Result) -> list[text.Block]:
+    """A result's tables and sentences, for a page that has a heading of its own."""
+    return [block for block in result._blocks()[1:] if block]

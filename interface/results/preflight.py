@@ -7,51 +7,54 @@ from dataclasses import dataclass
 
 from sojourn.analysis.calibration.setup import build_fit
 from sojourn.analysis.cea.groups import StrategyGroup, placeholder_groups
-from sojourn.analysis.psa.draws import saved_inputs
 from sojourn.analysis.selection import Names, select_arms, select_names
 from sojourn.analysis.sensitivity.parameters import parameter_ranges
+from sojourn.analysis.sensitivity.sweep import count_steps
+from sojourn.analysis.simulation.distributions import people_to_keep
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.render.plots import limits
 from sojourn.render.sheets import check_fits_a_workbook
-from sojourn.results.psa.figures import check_comparator, check_figure
-from sojourn.results.simulation.distributions import people_to_keep, plotted_outcome
-from sojourn.results.sweep import steps_for
-from sojourn.results.trace import TraceResult
+from sojourn.results.psa.figures import check_plane, check_psa_figure
+from sojourn.results.psa.records import draws_header
+from sojourn.results.simulation.distributions import plotted_outcome
+from sojourn.results.sweep import sweep_header
+from sojourn.results.trace import TRACE_COLUMNS, TraceResult
 from sojourn.runtime.engines.microsimulation.runs import SimulationRun
 
 
 @dataclass(frozen=True)
 class Preflight:
-    """For a run of this model that will be saved `to_workbook`, or `to_plot`."""
+    """The checks for a run of this model that will be saved `to_workbook`, or `to_plot`."""
 
     model: CheckedModel
     to_workbook: bool
     to_plot: bool
 
     def psa(self, draws: int, figure: str, against: str | None, strategy: Names, subgroup: Names) -> None:
+        """Check the sheet of draws, and the figure."""
         groups = self._groups(subgroup)
         if self.to_workbook:
-            totals = sum(group.payoffs.size for group in groups)
-            check_fits_a_workbook("Draws", draws, 1 + len(saved_inputs(self.model)) + totals)
+            check_fits_a_workbook("Draws", draws, len(draws_header(self.model, groups)))
         if self.to_plot:
-            check_figure(figure, groups)
+            check_psa_figure(figure, groups)
             limits.check_subgroups(len(groups))
             if figure == "plane":
-                check_comparator(against or groups[0].arms[0].strategy, self._strategies(strategy))
+                check_plane(against or groups[0].arms[0].strategy, self._strategies(strategy))
 
     def simulation(self, people: int, on: str | None, strategy: Names, subgroup: Names) -> None:
+        """Check the sheet of people, and the plot of an outcome."""
         arms, shown = select_arms(self.model, None, subgroup), select_arms(self.model, strategy, subgroup)
-        trial = SimulationRun(self.model.program, tuple(arms), (None,) * len(arms), 0)
+        run = SimulationRun(self.model.program, tuple(arms), (None,) * len(arms), 0)
         if self.to_workbook:
-            check_fits_a_workbook("People", min(people, people_to_keep(trial)), 1 + len(shown) * trial.width)
+            check_fits_a_workbook("People", min(people, people_to_keep(run)), 1 + len(shown) * run.width)
         if self.to_plot:
-            plotted_outcome(self.model.program, trial.labels, on)
+            plotted_outcome(self.model.program, run.labels, on)
             limits.check_subgroups(len({arm.subgroup for arm in arms}))
             limits.check_lines(len(self._strategies(strategy)), can_choose=True)
 
     def cohort_traces(self, strategy: Names, subgroup: Names, chain: Names) -> None:
-        """From the traces that there are sure to be. `traces` measures them all, once they are made."""
+        """Check the traces that are sure to be made. `traces` measures them all, once they are."""
         model = self.model
         if not (model.solved and (self.to_workbook or self.to_plot)):
             return
@@ -66,13 +69,13 @@ class Preflight:
         if self.to_workbook:
             rows = sum(model.cycles[run] + 1 for run in sure.values())
             states = {state.name for run in sure.values() for state in run.chain.states}
-            check_fits_a_workbook("Trace", rows, 6 + len(states) + len(model.program.payoffs))
+            check_fits_a_workbook("Trace", rows, len(TRACE_COLUMNS) + len(states) + len(model.program.payoffs))
         if self.to_plot:
             for name in chains:
                 limits.check_lines(len({arm.label for arm, entered in sure if entered == name}), can_choose=True)
 
     def traces(self, traces: TraceResult) -> None:
-        """A simulation of a few people has the shape of one of many."""
+        """Check traces that are made already. A simulation of a few people has the shape of one of many."""
         if self.to_workbook:
             for sheet in traces._sheets():
                 check_fits_a_workbook(sheet.name, sum(1 for _ in sheet.rows), len(sheet.header))
@@ -82,22 +85,25 @@ class Preflight:
             check_size(traces._panels())
 
     def tornado(self, top: int, subgroup: Names) -> None:
+        """Check the number of panels and bars."""
         if self.to_plot:
             groups = self._groups(subgroup)
             limits.check_subgroups(len(groups))
             limits.check_bars(len(groups) * min(top, len(parameter_ranges(self.model))))
 
-    def sweep(self, params: int, steps: int | None, subgroup: Names) -> None:
+    def sweep(self, params: Collection[str], steps: int | None, subgroup: Names) -> None:
+        """Check the sheet of points, and the number of panels and lines."""
         groups = self._groups(subgroup)
         if self.to_workbook:
-            rows = steps_for(params, steps) ** params * sum(len(group.arms) for group in groups)
-            check_fits_a_workbook("Sweep", rows, 6 + params + len(self.model.program.payoffs))
+            rows = count_steps(len(params), steps) ** len(params) * sum(len(group.arms) for group in groups)
+            check_fits_a_workbook("Sweep", rows, len(sweep_header(self.model, params)))
         if self.to_plot:
             limits.check_subgroups(len(groups))
-            if params == 1:
+            if len(params) == 1:
                 limits.check_lines(len(groups[0].arms))
 
     def calibration(self, draws: int, figure: str) -> None:
+        """Check the sheet of draws, and the figure."""
         if not (self.model.solved and (self.to_workbook or self.to_plot)):
             return
         params = len(build_fit(self.model, Diagnostics()).prior.fitted)

@@ -1,25 +1,15 @@
-"""One-way sensitivity analysis: each param at the two ends of its range."""
+"""Present a tornado."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups
-from sojourn.analysis.errors import CallError
-from sojourn.analysis.formatting import ColumnFormat, amount, plain
-from sojourn.analysis.selection import Names, select_arms
-from sojourn.analysis.sensitivity.outcomes import NET_BENEFIT, OutcomeMeasure, choose_outcome
-from sojourn.analysis.sensitivity.parameters import (
-    ParameterRange,
-    moved_alone,
-    parameter_ranges,
-    partners_note,
-    run_parameter_sets,
-)
-from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.grammar.diagnostics import ModelError, error
+from sojourn.analysis.cea.groups import StrategyGroup
+from sojourn.analysis.formatting import ColumnFormat, amount, join_parts, plain
+from sojourn.analysis.sensitivity.outcomes import NET_BENEFIT
+from sojourn.analysis.sensitivity.parameters import ParameterRange
+from sojourn.analysis.sensitivity.tornado import BarPoint, GroupTornado, Tornado, TornadoBar
 from sojourn.grammar.wording import joined, plural
 from sojourn.render.output import PathLike
 from sojourn.render.plots import plot_data as plots
@@ -27,190 +17,133 @@ from sojourn.render.sheets import Sheet
 from sojourn.render.text import Block, Table
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
-from sojourn.results.standings import QUADRANTS, icer_text
+from sojourn.results.incremental import QUADRANTS, icer_text, quadrant_text, row_json
+from sojourn.results.labels import group_json, outcome_label, partners_note
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True)
-class _End:
-    """`quadrant` is given for an ICER only."""
-
-    member: int
-    setting: float
-    valid: bool
-    value: float | None
-    quadrant: str | None
-    winners: frozenset[int]
-
-
-@dataclass(frozen=True)
-class _Bar:
-    parameter: ParameterRange
-    base: _End
-    low: _End
-    high: _End
-
-    def note(self, end: _End) -> str:
-        """Why this end is no plain bar."""
-        if not end.valid:
-            return "invalid"
-        return QUADRANTS.get(end.quadrant, end.quadrant) if end.quadrant and end.quadrant != self.base.quadrant else ""
-
-    @property
-    def changes_quadrant(self) -> bool:
-        return any(end.valid and self.note(end) for end in (self.low, self.high))
-
-    @property
-    def changes_winner(self) -> bool:
-        return any(end.winners and end.winners.isdisjoint(self.base.winners) for end in (self.low, self.high))
-
-    @property
-    def swing(self) -> float:
-        values = [end.value for end in (self.base, self.low, self.high) if end.value is not None and not self.note(end)]
-        return max(values, default=0) - min(values, default=0)
-
-
 class TornadoResult(Result):
-    def __init__(
-        self,
-        model: CheckedModel,
-        on: str | None,
-        strategy: str | None,
-        against: str | None,
-        subgroup: Names,
-        top: int,
-    ) -> None:
-        super().__init__(model)
-        if top < 1:
-            raise CallError("A tornado needs at least one bar.", "Ask for 1 or more.")
-        arms, self._top = select_arms(model, None, subgroup), top
-        bases = base_case_groups(model, arms)
-        if len(bases) > 1 and bases[0].can_decide and not bases[-1].can_decide:
-            bases.pop()  # subgroups that differ in their willingness to pay have no pooled net benefit
-        followed = [choose_outcome(base, on, strategy, against) for base in bases]
-        parameters = parameter_ranges(model)
-        if not parameters:
-            hint = "Give the params a range, as in `param price = 1200 range ±30%`, or a distribution."
-            raise ModelError(error("no-range", "No param that the results depend on has a range.", hint=hint))
-        runs = run_parameter_sets(
-            model, arms, [[], *([(each, end)] for each in parameters for end in (each.low, each.high))]
-        )
-        self._warnings += [*runs.warnings, *moved_alone(model, parameters)]
-        self._panels: list[tuple[StrategyGroup, OutcomeMeasure, list[_Bar]]] = []
-        for group, outcome in zip(runs.groups, followed, strict=False):
-            base = _end(group, outcome, 0, 0.0, True)
-            bars = [
-                _Bar(each, base, *(_end(group, outcome, m, x, bool(runs.valid[m])) for m, x in ends))
-                for number, each in enumerate(parameters)
-                for ends in [((2 * number + 1, each.low), (2 * number + 2, each.high))]
-            ]
-            bars.sort(key=lambda bar: (not bar.changes_quadrant, bar.low.valid and bar.high.valid, -bar.swing))
-            self._panels.append((group, outcome, bars))
+    """One-way sensitivity analysis: each param at the two ends of its range."""
+
+    def __init__(self, tornado: Tornado) -> None:
+        super().__init__(tornado.model, tornado.warnings)
+        self._groups, self._top = tornado.groups, tornado.top
+        self._shown_bars = [bar for tornado in self._groups for bar in tornado.bars[: self._top]]
 
     def plot(self, path: PathLike | None = None) -> Figure:
         """The widest bars, saved as .svg, .png or .pdf if a path is given."""
-
-        def drawn(bar: _Bar, end: _End) -> plots.End:
-            return plots.End(_setting(bar.parameter, end), None if bar.note(end) else end.value, bar.note(end))
-
-        def label(parameter: ParameterRange) -> str:
-            name = parameter.description if described and parameter.description else parameter.name
-            return f"{name} (with {joined(parameter.moves_with, most=2)})" if parameter.moves_with else name
-
-        panels, program = [], self._model.program
-        described = all(bar.parameter.description for *_, bars in self._panels for bar in bars[: self._top])
-        for group, outcome, bars in self._panels:
-            base = bars[0].base
-            shown = [
-                plots.Bar(label(bar.parameter), drawn(bar, bar.low), drawn(bar, bar.high)) for bar in bars[: self._top]
-            ]
+        described = all(bar.parameter.description for bar in self._shown_bars)
+        panels = []
+        for tornado in self._groups:
+            outcome, base = tornado.outcome, tornado.bars[0].base
+            bars = [_plotted_bar(bar, described) for bar in tornado.bars[: self._top]]
             turns_at = 0.0 if outcome.on == NET_BENEFIT and outcome.against is not None else None
-            if base.quadrant in QUADRANTS and group.wtp is not None:
-                turns_at = float(group.wtp[0])
-            unusual = base.quadrant not in (None, "costs_more_gains_more")
-            title = outcome.title(group) + f" ({QUADRANTS.get(base.quadrant or '', base.quadrant)})" * unusual
-            panels.append(plots.Tornado(title, base.value, shown, len(bars) - len(shown), turns_at))
-        return self._figure(
-            plots.TornadoPlot(run_heading(self._model), self._panels[0][1].label(program), panels), path
-        )
-
-    def _summaries(self) -> list[tuple[StrategyGroup, _Bar, dict[str, Any]]]:
-        found = []
-        for group, outcome, bars in self._panels:
-            for bar in bars:
-                column = bar.parameter.is_column
-                summary = {
-                    "param": bar.parameter.name,
-                    "low": None if column else plain(bar.parameter.low),
-                    "high": None if column else plain(bar.parameter.high),
-                    "on": outcome.on,
-                    "strategy": group.arms[outcome.strategy].strategy,
-                    "against": None if outcome.against is None else group.arms[outcome.against].strategy,
-                    **{f"value_{name}": plain(getattr(bar, name).value) for name in ("base", "low", "high")},
-                    **{f"quadrant_{name}": getattr(bar, name).quadrant for name in ("base", "low", "high")},
-                    "changes_quadrant": bar.changes_quadrant,
-                    "changes_winner": bar.changes_winner,
-                    "moves_with": list(bar.parameter.moves_with),
-                }
-                found.append((group, bar, summary))
-        return found
+            if base.quadrant in QUADRANTS and tornado.group.wtp is not None:
+                turns_at = tornado.group.first_wtp
+            title = _title(tornado)
+            if base.quadrant and base.quadrant != "costs_more_gains_more":
+                title += f" ({quadrant_text(base.quadrant)})"
+            panels.append(plots.Tornado(title, base.value, bars, len(tornado.bars) - len(bars), turns_at))
+        label = outcome_label(self._groups[0].outcome, self._model.program)
+        return self._figure(plots.TornadoPlot(run_heading(self._model), label, panels), path)
 
     def _json(self) -> dict[str, Any]:
-        def rows(group: StrategyGroup, end: _End) -> list[dict[str, Any]] | None:
-            return [row.to_dict() for row in group.rows(end.member)] if end.valid else None
+        def rows(group: StrategyGroup, end: BarPoint) -> list[dict[str, Any]] | None:
+            return [row_json(row) for row in group.rows(end.set_index)] if end.valid else None
 
         bars = [
-            {**group.key, **summary, "at_low": rows(group, bar.low), "at_high": rows(group, bar.high)}
-            for group, bar, summary in self._summaries()
+            group_json(tornado.group)
+            | _bar_json(tornado, bar)
+            | {"at_low": rows(tornado.group, bar.low), "at_high": rows(tornado.group, bar.high)}
+            for tornado in self._groups
+            for bar in tornado.bars
         ]
         return {"bars": bars}
 
     def _sheets(self) -> Sequence[Sheet]:
-        summaries = self._summaries()
-        rows = [
-            [group.cell, *(each | {"moves_with": ", ".join(each["moves_with"])}).values()]
-            for group, _, each in summaries
+        records = [
+            {"subgroup": tornado.group.name}
+            | _bar_json(tornado, bar)
+            | {"moves_with": ", ".join(bar.parameter.moves_with)}
+            for tornado in self._groups
+            for bar in tornado.bars
         ]
-        return [Sheet("Tornado", ["subgroup", *summaries[0][2]], rows)]
+        return [Sheet("Tornado", list(records[0]), [list(record.values()) for record in records])]
 
     def _blocks(self) -> Sequence[Block]:
-        blocks: list[Block] = [run_heading(self._model)]
-        for group, outcome, bars in self._panels:
-            shown, base = bars[: self._top], bars[0].base
-            write = ColumnFormat([end.value for bar in shown for end in (bar.low, bar.high) if not bar.note(end)])
-            rows = []
-            for bar in shown:
-                ends = (bar.low, bar.high)
-                values = [
-                    (bar.note(e) or write(e.value)) + " *"[bool(e.winners and e.winners.isdisjoint(base.winners))]
-                    for e in ends
-                ]
-                rows.append([bar.parameter.name, *(_setting(bar.parameter, end) for end in ends), *values])
-            at_base = icer_text(outcome.step(group, 0)) if base.quadrant else amount(base.value)
-            if base.quadrant and base.quadrant not in QUADRANTS:
-                at_base += f" ({amount(base.value)})"
-            title = ". ".join(
-                filter(None, (outcome.title(group), f"{outcome.label(group.program)}. Base case: {at_base}"))
-            )
-            blocks.append(Table(title, ["Param", "Low", "High", "At low ", "At high "], rows))
-        bars = [bar for *_, own in self._panels for bar in own[: self._top]]
-        notes = ["* Another strategy is the best there."] * any(bar.changes_winner for bar in bars)
-        notes += ["Words mark an ICER that has left its quadrant."] * any(bar.changes_quadrant for bar in bars)
-        if (left := len(self._panels[0][2]) - self._top) > 0:
-            notes.append(f"`--top` shows the other {plural(left, 'param')}.")
-        return [*blocks, " ".join(notes), partners_note([bar.parameter for bar in bars])]
+        notes = []
+        if any(bar.changes_winner for bar in self._shown_bars):
+            notes.append("* Another strategy is the best there.")
+        if any(bar.changes_quadrant for bar in self._shown_bars):
+            notes.append("Words mark an ICER that has left its quadrant.")
+        if (hidden := len(self._groups[0].bars) - self._top) > 0:
+            notes.append(f"`--top` shows the other {plural(hidden, 'param')}.")
+        partners = partners_note([bar.parameter for bar in self._shown_bars])
+        return [run_heading(self._model), *map(self._table, self._groups), " ".join(notes), partners]
+
+    def _table(self, tornado: GroupTornado) -> Table:
+        bars, base = tornado.bars[: self._top], tornado.bars[0].base
+        write = ColumnFormat([end.value for bar in bars for end in (bar.low, bar.high) if not _note(bar, end)])
+        rows = []
+        for bar in bars:
+            ends = (bar.low, bar.high)
+            values = [
+                (_note(bar, end) or write(end.value)) + ("*" if bar.has_other_winner(end) else " ") for end in ends
+            ]
+            rows.append([bar.parameter.name, *(_setting(bar.parameter, end) for end in ends), *values])
+        at_base = icer_text(tornado.outcome.increment(tornado.group, 0)) if base.quadrant else amount(base.value)
+        if base.quadrant and base.quadrant not in QUADRANTS:
+            at_base += f" ({amount(base.value)})"
+        label = outcome_label(tornado.outcome, self._model.program)
+        title = join_parts(". ", _title(tornado), label, f"Base case: {at_base}")
+        return Table(title, ["Param", "Low", "High", "At low ", "At high "], rows)
 
 
-def _end(group: StrategyGroup, outcome: OutcomeMeasure, member: int, setting: float, valid: bool) -> _End:
-    quadrant = outcome.step(group, member).quadrant if valid and outcome.is_icer(group.program) else None
-    return _End(member, setting, valid, outcome.value(group, member), quadrant, group.winners(member))
+def _bar_json(tornado: GroupTornado, bar: TornadoBar) -> dict[str, Any]:
+    parameter, outcome, arms = bar.parameter, tornado.outcome, tornado.group.arms
+    points = {"base": bar.base, "low": bar.low, "high": bar.high}
+    return {
+        "param": parameter.name,
+        "low": None if parameter.is_column else plain(parameter.low),
+        "high": None if parameter.is_column else plain(parameter.high),
+        "on": outcome.on,
+        "strategy": arms[outcome.strategy].strategy,
+        "against": None if outcome.against is None else arms[outcome.against].strategy,
+        **{f"value_{name}": plain(point.value) for name, point in points.items()},
+        **{f"quadrant_{name}": point.quadrant for name, point in points.items()},
+        "changes_quadrant": bar.changes_quadrant,
+        "changes_winner": bar.changes_winner,
+        "moves_with": list(parameter.moves_with),
+    }
 
 
-def _setting(parameter: ParameterRange, end: _End) -> str:
-    return (
-        parameter.setting(end.setting).removeprefix("its ")
-        if parameter.is_column
-        else ColumnFormat([end.setting], 4)(end.setting)
-    )
+def _plotted_bar(bar: TornadoBar, described: bool) -> plots.Bar:
+    def plotted(end: BarPoint) -> plots.End:
+        return plots.End(_setting(parameter, end), None if _note(bar, end) else end.value, _note(bar, end))
+
+    parameter = bar.parameter
+    label = parameter.description if described and parameter.description else parameter.name
+    if parameter.moves_with:
+        label += f" (with {joined(parameter.moves_with, most=2)})"
+    return plots.Bar(label, plotted(bar.low), plotted(bar.high))
+
+
+def _title(tornado: GroupTornado) -> str:
+    group, outcome = tornado.group, tornado.outcome
+    pair = [group.arms[index].label for index in (outcome.strategy, outcome.against) if index is not None]
+    return join_parts(": ", group.label, "" if pair == ["base"] else " against ".join(pair))
+
+
+def _note(bar: TornadoBar, end: BarPoint) -> str:
+    """The words that stand at an end in place of its value."""
+    if not end.valid:
+        return "invalid"
+    return quadrant_text(end.quadrant) if end.quadrant and bar.leaves_quadrant(end) else ""
+
+
+def _setting(parameter: ParameterRange, end: BarPoint) -> str:
+    if parameter.is_column:
+        return parameter.setting(end.setting).removeprefix("its ")
+    return ColumnFormat([end.setting], 4)(end.setting)

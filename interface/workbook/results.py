@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 
 from xlsxwriter.utility import xl_col_to_name
 
-from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups, gain_label
+from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups
 from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.results.headings import heading
+from sojourn.results.labels import gain_label
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.program import Arm, Comparison
 from sojourn.runtime.net_benefit import difference

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
+from sojourn.analysis.cea.trace import TraceOptions, run_trace
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.diagrams.diagram import Diagram
@@ -15,10 +16,10 @@ from sojourn.grammar.wording import plural, printable
 from sojourn.render.diagrams.dot import picture
 from sojourn.render.diagrams.state_view import StateView
 from sojourn.render.text import to_html
-from sojourn.report.analyses import PEOPLE, base_case
+from sojourn.report.analyses import DEFAULT_PEOPLE, present_base_case, run_or_simulate
 from sojourn.report.conclusion import conclusion
 from sojourn.report.parts import Picture
-from sojourn.results.headings import run_heading
+from sojourn.results.base import blocks_below_heading
 from sojourn.results.trace import TraceResult
 
 Part = dict[str, Any]
@@ -50,13 +51,15 @@ def _excerpt(fault: Diagnostic) -> list[str] | None:
 
 def build_results(model: CheckedModel, settings: Sequence[str]) -> tuple[Part, tuple[Diagnostic, ...]]:
     """The base case's tables and conclusion, and its warnings. `settings` describes the moved sliders."""
-    result = base_case(model, PEOPLE, _SEED, Executor(1, None))
-    note = f"This model must be simulated: these are estimates from {PEOPLE:,} people. `sojourn simulate` takes more."
+    base = run_or_simulate(model, DEFAULT_PEOPLE, _SEED, Executor(1))
+    result = present_base_case(base)
+    estimates = f"estimates from {DEFAULT_PEOPLE:,} people"
+    note = f"This model must be simulated: these are {estimates}. `sojourn simulate` takes more."
     part = {
-        "conclusion": conclusion(result._standings),
+        "conclusion": conclusion(base.incremental),
         "note": note if model.solved is None else "",
         "settings": list(settings),
-        "tables": to_html([block for block in result._blocks() if block != run_heading(model)]),
+        "tables": to_html(blocks_below_heading(result)),
         "subgroups": [[name, group.title] for name, group in model.declarations.subgroups.items()],
         "views": _list_views(model),
     }
@@ -109,14 +112,16 @@ def build_trace(model: CheckedModel, subgroup: str | None) -> Part:
     """The plot of the trace, and its tables unless they are too long."""
     from sojourn.render.plots.style import svg_of  # matplotlib can load after the first results are out
 
-    result = TraceResult(model, None, subgroup, None, PEOPLE if model.solved is None else None, _SEED)
+    people = DEFAULT_PEOPLE if model.solved is None else None
+    traced = run_trace(model, TraceOptions(subgroup=subgroup, people=people, seed=_SEED), Executor())
+    result = TraceResult(traced)
     part: Part = {"note": ""}
     try:
         part["image"] = _image(svg_of(result.plot()), "The people in each state, over time")
     except ModelError as fault:
         part["note"] = f"{fault.diagnostics[0].message} "
-    if sum(each.trace.counts.size for each in result._parts) > _MAX_CELLS:
+    if sum(each.trace.counts.size for each in traced.arms) > _MAX_CELLS:
         part["note"] += "The tables are too long for this page: `sojourn trace -o trace.xlsx` saves them."
     else:
-        part["tables"] = to_html(result._blocks()[1:])
+        part["tables"] = to_html(blocks_below_heading(result))
     return part

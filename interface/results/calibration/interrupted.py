@@ -5,29 +5,21 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from sojourn.analysis.calibration.calibration import BestFit
 from sojourn.analysis.formatting import plain
-from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.grammar.diagnostics import warning
 from sojourn.grammar.wording import plural
 from sojourn.render.sheets import Sheet
 from sojourn.render.text import Block, Table
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
-from sojourn.runtime.arrays import Array
-from sojourn.runtime.methods.calibration.fit import Fit
 
 
-class BestFit(Result):
-    """The best parameter set that had been run by then, without a posterior."""
+class BestFitResult(Result):
+    """The best parameter set that had been run when a calibration was stopped, without a posterior."""
 
-    def __init__(self, model: CheckedModel, fit: Fit, point: Array) -> None:
-        super().__init__(model)
-        frame = fit.prior.at(point).evaluator
-        names = [fit.prior.inputs.inputs[index].name for index in fit.prior.fitted]
-        self._values = dict(zip(names, fit.prior.values(frame)[:, 0].tolist(), strict=True))
-        self._deviance = max(float(fit.deviances(fit.read(frame).values, frame).sum()), 0.0)
-        message = "The calibration was stopped, so there is no posterior, and a better fit than this one may exist."
-        self._warnings.append(warning("interrupted", message, hint="For draws to save, let it run to its end."))
+    def __init__(self, best_fit: BestFit) -> None:
+        super().__init__(best_fit.model, best_fit.warnings)
+        self._values, self._deviance = best_fit.values, best_fit.deviance
 
     def _json(self) -> dict[str, Any]:
         best = {name: plain(value) for name, value in self._values.items()}
@@ -49,6 +41,6 @@ class BestFit(Result):
 class CalibrationInterrupt(KeyboardInterrupt):
     """A Ctrl-C that carries the best fit so far. Its message shows that, for a notebook's traceback."""
 
-    def __init__(self, best_fit: BestFit) -> None:
+    def __init__(self, best_fit: BestFitResult) -> None:
         super().__init__(f"\n{best_fit}")
         self.best_fit = best_fit

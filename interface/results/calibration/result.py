@@ -1,4 +1,4 @@
-"""The results of a calibration."""
+"""Present a calibration."""
 
 from __future__ import annotations
 
@@ -8,81 +8,41 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sojourn.analysis.calibration.estimates import Match, estimates, matches
-from sojourn.analysis.calibration.fit_diagnostics import fit_diagnostics
-from sojourn.analysis.calibration.posterior import METHODS, Posterior, Settings
-from sojourn.analysis.calibration.setup import build_fit
-from sojourn.analysis.errors import CallError
-from sojourn.analysis.formatting import plain, rounded
-from sojourn.analysis.memory import check_memory
+from sojourn.analysis.calibration.calibration import Calibration
+from sojourn.analysis.calibration.estimates import TargetFit
+from sojourn.analysis.calibration.posterior import METHODS
+from sojourn.analysis.formatting import join_parts, plain, rounded
 from sojourn.analysis.selection import subgroup_label
-from sojourn.analysis.simulation.people import require_cohort
-from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError
-from sojourn.grammar.wording import listing, plural, suggest
+from sojourn.grammar.wording import plural
 from sojourn.render.output import PathLike
 from sojourn.render.plots import plot_data as plots
 from sojourn.render.sheets import Sheet, to_frame
 from sojourn.render.text import Block, Table
-from sojourn.results.base import Result
-from sojourn.results.calibration.interrupted import BestFit, CalibrationInterrupt
+from sojourn.results.base import Result, check_figure_name
 from sojourn.results.headings import run_heading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FIGURES = ("fit", "posterior", "pairs")
-_MOST_IN_A_GRID, _STRONG = 8, 0.5
+CALIBRATION_FIGURES = ("fit", "posterior", "pairs")
+_MAX_GRID_PARAMS, _STRONG_CORRELATION = 8, 0.5
 _SUMMARY = ("mean", "sd", "error", "low", "high")
 
 
-def check_figure(figure: str) -> None:
-    if figure not in FIGURES:
-        hint = suggest(figure, FIGURES, f"Name the figure first: {listing(FIGURES, 'or')}.")
-        raise CallError(f"There is no figure `{figure}`.", hint)
-
-
 class CalibrationResult(Result):
-    def __init__(self, model: CheckedModel, settings: Settings) -> None:
-        super().__init__(model)
-        self._settings = settings
-        require_cohort(
-            model, "Only a model that is solved exactly can be calibrated. Subgroups can stand in for a trait."
-        )
-        found = Diagnostics()
-        fit = build_fit(model, found)
-        self._warnings += found
-        if found.failed:
-            raise ModelError(*self.diagnostics)
-        if settings.method == "sir":
-            check_memory(settings.samples, "samples", 8 * (2 * len(fit.prior.fitted) + 4))
-        try:
-            self._posterior = posterior = Posterior(model, fit, settings)
-            # Arms without targets are left out of the work, unless it turns out that they rule out some of the draws.
-            if len(fit.arms) < len(model.program.arms):
-                everywhere = build_fit(model, Diagnostics(), every_arm=True)
-                if everywhere.at(np.hstack([posterior.best, posterior.draws])).broken.any():
-                    fit = everywhere
-                    self._posterior = posterior = Posterior(model, fit, settings)
-            (self._estimates, self._correlations), self._matches = estimates(posterior), matches(posterior)
-            self._warnings += fit_diagnostics(posterior, self._estimates, self._matches, settings.method)
-        except KeyboardInterrupt:
-            if fit.best.point is None:
-                raise
-            raise CalibrationInterrupt(BestFit(model, fit, fit.best.point)) from None
+    """A calibration: the best fit, the posterior, and how well they fit the targets."""
 
-    @property
-    def diagnostics(self) -> tuple[Diagnostic, ...]:
-        """Where the priors' ranges break the model, one warning says so, with a count."""
-        counted = {warning.span for warning in self._warnings if warning.code == "invalid-sets"}
-        return tuple(each for each in super().diagnostics if each.code != "range" or each.span not in counted)
+    def __init__(self, calibration: Calibration) -> None:
+        super().__init__(calibration.model, calibration.warnings)
+        self._calibration, self._estimates = calibration, calibration.estimates
+        self._names = [estimate.entry.name for estimate in calibration.estimates]
 
     def plot(self, figure: str = "fit", path: PathLike | None = None) -> Figure:
         """`fit`, `posterior` or `pairs`, saved as .svg, .png or .pdf if a path is given."""
-        check_figure(figure)
+        check_figure_name(figure, CALIBRATION_FIGURES)
         heading = run_heading(self._model)
         if figure == "fit":
-            return self._figure(plots.FitPlot(heading, [self._panel(own) for own in self._lines()]), path)
+            return self._figure(plots.FitPlot(heading, [self._panel(fits) for fits in self._fits_by_line()]), path)
         panels = [plots.Belief(each.entry.name, each.prior, each.draws, each.best) for each in self._estimates]
         return self._figure((plots.PairsPlot if figure == "pairs" else plots.BeliefPlot)(heading, panels), path)
 
@@ -94,57 +54,69 @@ class CalibrationResult(Result):
         """Each param's best fit and posterior, as a pandas data frame."""
         return to_frame(self._sheets()[1])
 
-    def _lines(self) -> list[list[Match]]:
-        return [list(own) for _, own in groupby(self._matches, lambda match: match.target.line)]
+    def _fits_by_line(self) -> list[list[TargetFit]]:
+        return [list(fits) for _, fits in groupby(self._calibration.targets, lambda fit: fit.target.line)]
 
-    def _title(self, match: Match) -> str:
-        target, declarations = match.target, self._model.declarations
+    def _title(self, fit: TargetFit) -> str:
+        target, declarations = fit.target, self._model.declarations
         line, measure = declarations.targets[target.line][0], declarations.everywhere[target.measure]
         name = getattr(measure, "title", target.measure) + (f" by {line.by.span.text}" if line.by else "")
-        strategy = declarations.strategies[target.strategy].title * (len(declarations.strategies) > 1)
+        strategy = declarations.strategies[target.strategy].title if len(declarations.strategies) > 1 else ""
         where = f"where {line.where.span.text}" if line.where else ""
-        return ", ".join(filter(None, (name, where, strategy, subgroup_label(self._model, target.subgroup))))
+        return join_parts(", ", name, where, strategy, subgroup_label(self._model, target.subgroup))
 
-    def _panel(self, own: Sequence[Match]) -> plots.Fitted:
-        columns = np.array([[m.observed, *m.interval, m.fitted, *m.band] for m in own]).T
-        return plots.Fitted(self._title(own[0]), [match.target.key or "" for match in own], columns[:3], columns[3:])
+    def _panel(self, fits: Sequence[TargetFit]) -> plots.Fitted:
+        columns = np.array([[fit.observed, *fit.interval, fit.fitted, *fit.band] for fit in fits]).T
+        return plots.Fitted(self._title(fits[0]), [fit.target.key or "" for fit in fits], columns[:3], columns[3:])
 
-    def _targets(self) -> list[dict[str, Any]]:
+    def _targets_json(self) -> list[dict[str, Any]]:
         return [
-            {"measure": m.target.measure, "key": m.target.key, "line": m.target.span.line}
-            | {"strategy": m.target.strategy, "subgroup": m.target.subgroup}
-            | {
-                "observed": plain(m.observed),
-                "observed_low": plain(m.interval[0]),
-                "observed_high": plain(m.interval[1]),
+            {
+                "measure": fit.target.measure,
+                "key": fit.target.key,
+                "line": fit.target.span.line,
+                "strategy": fit.target.strategy,
+                "subgroup": fit.target.subgroup,
+                "observed": plain(fit.observed),
+                "observed_low": plain(fit.interval[0]),
+                "observed_high": plain(fit.interval[1]),
+                "fitted": plain(fit.fitted),
+                "fitted_low": plain(fit.band[0]),
+                "fitted_high": plain(fit.band[1]),
+                "base": plain(fit.base),
+                "deviance": plain(fit.deviance),
             }
-            | {"fitted": plain(m.fitted), "fitted_low": plain(m.band[0]), "fitted_high": plain(m.band[1])}
-            | {"base": plain(m.base), "deviance": plain(m.deviance)}
-            for m in self._matches
+            for fit in self._calibration.targets
         ]
 
     def _json(self) -> dict[str, Any]:
-        posterior, names = self._posterior, [each.entry.name for each in self._estimates]
+        posterior, names = self._calibration.posterior, self._names
         return {
-            "method": self._settings.method,
-            "seed": self._settings.seed,
+            "method": self._calibration.options.method,
+            "seed": self._calibration.options.seed,
             "best": {each.entry.name: plain(each.best) for each in self._estimates},
-            "posterior": {e.entry.name: {key: plain(getattr(e, key)) for key in _SUMMARY} for e in self._estimates},
+            "posterior": {
+                each.entry.name: {key: plain(getattr(each, key)) for key in _SUMMARY} for each in self._estimates
+            },
             "correlations": {
                 name: dict(zip(names, map(plain, row), strict=True))
-                for name, row in zip(names, self._correlations, strict=True)
+                for name, row in zip(names, self._calibration.correlations, strict=True)
             },
             "effective_size": posterior.sample.effective_size,
             "sets": posterior.tally.run,
             "invalid_sets": posterior.tally.broken,
-            "deviance": plain(sum(match.deviance for match in self._matches)),
-            "targets": self._targets(),
+            "deviance": plain(self._calibration.deviance),
+            "targets": self._targets_json(),
         }
 
     def _sheets(self) -> Sequence[Sheet]:
-        names, targets = [each.entry.name for each in self._estimates], self._targets()
-        summary = [[e.entry.name, e.best, *(plain(getattr(e, key)) for key in _SUMMARY)] for e in self._estimates]
-        correlations = [[name, *map(plain, row)] for name, row in zip(names, self._correlations, strict=True)]
+        names, targets = self._names, self._targets_json()
+        summary = [
+            [each.entry.name, each.best, *(plain(getattr(each, key)) for key in _SUMMARY)] for each in self._estimates
+        ]
+        correlations = [
+            [name, *map(plain, row)] for name, row in zip(names, self._calibration.correlations, strict=True)
+        ]
         return [
             Sheet("Posterior", names, np.array([each.draws for each in self._estimates]).T.tolist()),
             Sheet("Params", ["param", "best", *_SUMMARY], summary),
@@ -153,44 +125,52 @@ class CalibrationResult(Result):
         ]
 
     def _blocks(self) -> Sequence[Block]:
-        posterior, settings = self._posterior, self._settings
+        posterior, options = self._calibration.posterior, self._calibration.options
         rows = [
-            [e.entry.name, *(rounded(value, 4) for value in (e.best, e.mean, e.low, e.high)), rounded(e.error, 2)]
-            for e in self._estimates
+            [
+                each.entry.name,
+                *(rounded(value, 4) for value in (each.best, each.mean, each.low, each.high)),
+                rounded(each.error, 2),
+            ]
+            for each in self._estimates
         ]
-        deviance, run = sum(match.deviance for match in self._matches), posterior.tally.run
+        deviance, run = self._calibration.deviance, posterior.tally.run
         return [
             run_heading(self._model),
-            f"By {METHODS[settings.method]}, from the seed {settings.seed}. {run:,} parameter sets were run. "
+            f"By {METHODS[options.method]}, from the seed {options.seed}. {run:,} parameter sets were run. "
             f"The effective sample size is {posterior.sample.effective_size:,.0f}.",
             Table("The fitted params", ["Param", "Best fit", "Mean", "2.5%", "97.5%", "MC error"], rows),
             *self._correlation_table(),
             self._target_table(),
-            f"The best fit has a deviance of {deviance:,.1f} on {plural(len(self._matches), 'target')}. "
+            f"The best fit has a deviance of {deviance:,.1f} on {plural(len(self._calibration.targets), 'target')}. "
             "A good fit has about 1 for each target, or less.",
         ]
 
     def _correlation_table(self) -> Iterator[Table]:
-        names, matrix = [each.entry.name for each in self._estimates], np.nan_to_num(self._correlations)
-        if 1 < len(names) <= _MOST_IN_A_GRID:
+        names, matrix = self._names, np.nan_to_num(self._calibration.correlations)
+        if 1 < len(names) <= _MAX_GRID_PARAMS:
             rows = [
-                [name, *(f"{matrix[i, j]:z.2f}" * (j < i) for j in range(len(names) - 1))]
+                [name, *(f"{matrix[i, j]:z.2f}" if j < i else "" for j in range(len(names) - 1))]
                 for i, name in enumerate(names)
             ]
             yield Table("Correlations", ["", *names[:-1]], rows[1:])
-        elif pairs := [(i, j) for i, j in combinations(range(len(names)), 2) if abs(matrix[i, j]) > _STRONG]:
+        elif pairs := [
+            (i, j) for i, j in combinations(range(len(names)), 2) if abs(matrix[i, j]) > _STRONG_CORRELATION
+        ]:
             pairs.sort(key=lambda pair: -abs(matrix[pair]))
             rows = [[names[i], names[j], f"{matrix[i, j]:z.2f}"] for i, j in pairs[:20]]
             yield Table("The strongest correlations", ["Param", "With", "Correlation"], rows, labels=2)
 
     def _target_table(self) -> Table:
         rows: list[Sequence[str] | str] = []
-        for own in self._lines():
-            rows.append(self._title(own[0]))
-            for m in own:
-                observed, fitted = (f"{rounded(low, 3)} to {rounded(high, 3)}" for low, high in (m.interval, m.band))
-                missed = "*" * (not m.interval[0] <= m.fitted <= m.interval[1])
-                key = m.target.key or ""
-                rows.append([key, rounded(m.observed, 4), observed, rounded(m.fitted, 3) + (missed or " "), fitted])
+        for fits in self._fits_by_line():
+            rows.append(self._title(fits[0]))
+            for fit in fits:
+                observed, fitted = (
+                    f"{rounded(low, 3)} to {rounded(high, 3)}" for low, high in (fit.interval, fit.band)
+                )
+                mark = " " if fit.interval[0] <= fit.fitted <= fit.interval[1] else "*"
+                key = fit.target.key or ""
+                rows.append([key, rounded(fit.observed, 4), observed, rounded(fit.fitted, 3) + mark, fitted])
         title = "The targets, with 95% intervals (*: the best fit lies outside the observed one)"
         return Table(title, ["", "Observed", "Interval", "Best fit", "Posterior"], rows)

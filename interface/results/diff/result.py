@@ -17,6 +17,7 @@ from sojourn.render.sheets import Sheet, Value
 from sojourn.render.text import Block
 from sojourn.results.base import Result
 from sojourn.results.diff.summary import summary_blocks
+from sojourn.results.incremental import row_json
 
 _SIDES = ("old", "new")
 _ARM_COLUMNS = ("subgroup", "strategy")
@@ -28,8 +29,7 @@ class DiffResult(Result):
     """What changed in meaning between two versions of a model, and what each change did to the results."""
 
     def __init__(self, diff: Diff) -> None:
-        super().__init__(diff.new)
-        self._warnings += diff.warnings
+        super().__init__(diff.new, diff.warnings)
         self._diff = diff
 
     @property
@@ -139,7 +139,7 @@ def _arm_json(arm: ArmKey, row: StrategyResult) -> dict[str, Any]:
 
 def _row_json(row: StrategyResult) -> dict[str, Any]:
     """A strategy's totals and standing, without its names."""
-    return {key: value for key, value in row.to_dict().items() if key not in (*_ARM_COLUMNS, "label")}
+    return {key: value for key, value in row_json(row).items() if key not in (*_ARM_COLUMNS, "label")}
 
 
 def _plain_values(values: Mapping[str, float]) -> dict[str, float | None]:

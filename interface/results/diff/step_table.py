@@ -9,7 +9,7 @@ from sojourn.analysis.diff.diff import Diff
 from sojourn.analysis.diff.version_results import POOLED, GroupKey
 from sojourn.analysis.formatting import ColumnFormat
 from sojourn.render.text import Block, Table
-from sojourn.results.standings import icer_text
+from sojourn.results.incremental import icer_text
 
 
 def step_table(diff: Diff) -> list[Block]:

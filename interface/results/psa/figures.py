@@ -8,70 +8,62 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.analysis.cea.groups import (
-    StrategyGroup,
-    gain_label,
-    icer_unit,
-    money_unit,
-    net_benefit_unit,
-    require_decision,
-    require_two_strategies,
-)
+from sojourn.analysis.cea.groups import StrategyGroup, require_decision, require_two_strategies
 from sojourn.analysis.errors import CallError
-from sojourn.analysis.formatting import amount, percent
-from sojourn.analysis.psa.evppi import Information
-from sojourn.analysis.psa.uncertainty import Curves, Uncertainty
+from sojourn.analysis.formatting import amount, join_parts, percent
+from sojourn.analysis.psa.evppi import Evppi
+from sojourn.analysis.psa.psa import Psa
+from sojourn.analysis.psa.summaries import AcceptabilityCurves
 from sojourn.grammar.diagnostics import ModelError, error
-from sojourn.grammar.wording import listing, suggest
 from sojourn.render.plots import plot_data as plots
 from sojourn.render.plots.limits import MOST_LINES
+from sojourn.results.base import check_figure_name
+from sojourn.results.labels import gain_label, icer_unit, money_unit, net_benefit_unit
 from sojourn.runtime.methods.decisions import ellipse, quadrants, running
 
-FIGURES = ("ceac", "plane", "loss", "evpi", "evppi", "convergence")
-_MOST_RANKED = 12
+_FIGURES = ("ceac", "plane", "loss", "evpi", "evppi", "convergence")
+_MAX_RANKED = 12
 
 
-def check_figure(figure: str, groups: Sequence[StrategyGroup]) -> None:
-    if figure not in FIGURES:
-        raise CallError(
-            f"There is no figure `{figure}`.",
-            suggest(figure, FIGURES, f"Name the figure first: {listing(FIGURES, 'or')}."),
-        )
-    comparison = groups[0].program.comparison
+def check_psa_figure(figure: str, groups: Sequence[StrategyGroup]) -> None:
+    """Refuse a figure that does not exist, or that this model has nothing to show in."""
+    check_figure_name(figure, _FIGURES)
     if figure in ("evppi", "convergence"):
         require_decision(groups, f"The figure `{figure}`")
-    elif comparison is None or comparison.cost is None:
+    elif groups[0].program.compares_costs:
+        require_two_strategies(groups[0], f"The figure `{figure}`")
+    else:
         message = f"The figure `{figure}` needs costs and effects to compare."
         raise ModelError(error("no-comparison", message, hint="Add a line such as `compare cost per qaly wtp 50_000`."))
-    else:
-        require_two_strategies(groups[0], f"The figure `{figure}`")
 
 
-def check_comparator(comparator: str, shown: Collection[str]) -> None:
+def check_plane(comparator: str, shown: Collection[str]) -> None:
+    """Refuse a plane that would show only its own origin."""
     if set(shown) == {comparator}:
         raise CallError(f"`{comparator}` is the plane's comparator.", "Show another, or change `--against`.")
 
 
 @dataclass(frozen=True)
-class Drawn:
-    """The strategies in a figure, each with the number of its line style. The `note` says which are left out."""
+class PlottedStrategies:
+    """The strategies in a figure."""
 
-    styles: dict[int, int]
-    note: str = ""
+    styles: dict[int, int]  # for each strategy, the number of its line style
+    note: str = ""  # says which are left out
 
 
-def ever_best(groups: Sequence[Uncertainty], curves: Sequence[Curves], shown: Sequence[int]) -> Drawn:
+def ever_best(psa: Psa, curves: Sequence[AcceptabilityCurves], shown: Sequence[int]) -> PlottedStrategies:
     """Of too many strategies, those that are the best in some draw. The best on average come first."""
-    total = len(groups[0].group.arms)
+    total = len(psa.groups[0].arms)
     if len(shown) <= MOST_LINES:
         chosen, note = list(shown), f"Drawn: the {len(shown):,} of {total:,} strategies that were asked for."
     else:
-        verdicts = [verdict for own in curves for verdict in own.verdicts]
-        verdicts += filter(None, (each.verdict for each in groups))
-        peaks, winners = np.max([verdict.p_best for verdict in verdicts], axis=0), {v.winner for v in verdicts}
+        decisions = [decision for curve in curves for decision in curve.decisions]
+        decisions += [summary.decision for summary in psa.summaries if summary.decision]
+        peaks = np.max([decision.p_best for decision in decisions], axis=0)
+        winners = {decision.winner for decision in decisions}
         best = [index for index in shown if peaks[index] > 0 or index in winners]
         chosen = sorted(sorted(best, key=lambda index: (index not in winners, -peaks[index]))[:MOST_LINES])
-        limit = f"at a willingness to pay up to {amount(float(curves[0].wtps[-1]))}"
+        limit = f"at a willingness to pay up to {amount(psa.max_wtp)}"
         among = f"{total:,} strategies" if len(shown) == total else f"the {len(shown):,} strategies asked for"
         note = f"Drawn: the {len(best):,} of {among} that are ever the best, in some draw and {limit}."
         if len(chosen) < len(best):
@@ -80,80 +72,82 @@ def ever_best(groups: Sequence[Uncertainty], curves: Sequence[Curves], shown: Se
                 f"Of {among}, {len(best):,} are ever the best {limit}. Drawn: {len(chosen)} of them. "
                 f"None of the rest is the best in more than {others} of draws."
             )
-    return Drawn({index: style for style, index in enumerate(chosen)}, note)
+    return PlottedStrategies({index: style for style, index in enumerate(chosen)}, note)
 
 
-def curves(
-    figure: str, title: str, groups: Sequence[Uncertainty], by_group: Sequence[Curves], drawn: Drawn
+def over_wtp(
+    figure: str, title: str, psa: Psa, curves: Sequence[AcceptabilityCurves], plotted: PlottedStrategies
 ) -> plots.LinePlot:
-    program, wtps, strategies = groups[0].group.program, by_group[0].wtps, list(drawn.styles)
-    own = {each.wtp for each in groups if each.wtp is not None}
-    mark = f"Willingness to pay: {amount(min(own))}" if len(own) == 1 else "The subgroup's willingness to pay"
+    """The acceptability curves, the expected loss or the EVPI, over the willingness to pay."""
+    program, strategies = psa.model.program, list(plotted.styles)
+    wtps = {group.first_wtp for group in psa.groups} - {None}
+    mark = f"Willingness to pay: {amount(wtps.pop())}" if len(wtps) == 1 else "The subgroup's willingness to pay"
     panels = []
-    for each, verdicts in zip(groups, (own.verdicts for own in by_group), strict=True):
-        marks = [(each.wtp, mark)] if each.wtp is not None and each.wtp <= wtps[-1] else []
+    for group, curve in zip(psa.groups, curves, strict=True):
+        wtp, decisions = group.first_wtp, curve.decisions
+        marks = [(wtp, mark)] if wtp is not None and wtp <= psa.max_wtp else []
         if figure == "evpi":
-            y, leading = np.array([[verdict.evpi for verdict in verdicts]]), None
+            y, leading = np.array([[decision.evpi for decision in decisions]]), None
         else:
-            y = np.array([verdict.p_best if figure == "ceac" else verdict.loss for verdict in verdicts]).T[strategies]
-            leading = np.array([drawn.styles.get(verdict.winner, -1) for verdict in verdicts])
-        panels.append(plots.Lines(each.group.label, wtps, y, leading, marks=marks))
-    unit = money_unit(program)
-    x_label = f"Willingness to pay ({icer_unit(program)})"
-    labels = [groups[0].group.arms[index].label for index in strategies]
+            y = np.array([each.p_best if figure == "ceac" else each.loss for each in decisions]).T[strategies]
+            leading = np.array([plotted.styles.get(decision.winner, -1) for decision in decisions])
+        panels.append(plots.Lines(group.label, curve.wtps, y, leading, marks=marks))
+    unit, x_label = money_unit(program), f"Willingness to pay ({icer_unit(program)})"
+    labels = [psa.groups[0].arms[index].label for index in strategies]
     if figure == "ceac":
         y_label, stressed = "Probability of being the best", "Frontier: the best on average"
-        return plots.LinePlot(title, x_label, y_label, labels, panels, stressed, shares=True, note=drawn.note)
+        return plots.LinePlot(title, x_label, y_label, labels, panels, stressed, shares=True, note=plotted.note)
     if figure == "loss":
         y_label, stressed = f"Expected loss ({unit})", "The least loss: EVPI"
-        return plots.LinePlot(title, x_label, y_label, labels, panels, stressed, from_zero=True, note=drawn.note)
+        return plots.LinePlot(title, x_label, y_label, labels, panels, stressed, from_zero=True, note=plotted.note)
     labels = ["Expected value of perfect information (EVPI)"]
     return plots.LinePlot(title, x_label, f"EVPI ({unit})", labels, panels, from_zero=True)
 
 
-def plane(title: str, groups: Sequence[Uncertainty], drawn: Drawn, against: int) -> plots.PlanePlot:
-    program, arms = groups[0].group.program, groups[0].group.arms
-    styles = {index: style for index, style in drawn.styles.items() if index != against}
-    note = drawn.note
+def plane(title: str, psa: Psa, plotted: PlottedStrategies) -> plots.PlanePlot:
+    """The cost-effectiveness plane: each draw's increments over the comparator."""
+    program, arms, against = psa.model.program, psa.groups[0].arms, psa.comparator
+    styles = {index: style for index, style in plotted.styles.items() if index != against}
+    note = plotted.note
     if not styles:  # the comparator wins every draw, so its nearest rival stands for the others
-        rival = groups[0].lead.runner_up if groups[0].lead else int(against == 0)
+        lead = psa.summaries[0].lead
+        rival = lead.runner_up if lead else int(against == 0)
         styles, note = {rival: 1}, f"{arms[against].label} is always the best. Drawn: one of the other strategies."
     panels = []
-    for each in groups:
+    for summary in psa.summaries:
         clouds = []
         for index, style in styles.items():
-            costs, effects = each.increments(index, against)
+            costs, effects = summary.increments(index, against)
             more, dominant, less, dominated, _ = quadrants(costs, effects).values()
             shares = more, dominant, less, dominated
             clouds.append(plots.Cloud(arms[index].label, effects, costs, ellipse(effects, costs), shares, style))
-        panels.append(plots.Plane(each.group.label, clouds, each.wtp))
+        panels.append(plots.Plane(summary.group.label, clouds, summary.group.first_wtp))
     x_label = f"{gain_label(program)}, against {arms[against].label}"
     y_label = "Incremental " + re.sub("^Cost", "cost", net_benefit_unit(program))
     return plots.PlanePlot(title, x_label, y_label, panels, note)
 
 
-def ranking(title: str, groups: Sequence[Uncertainty], information: Sequence[Information]) -> plots.RankingPlot:
+def evppi_ranking(title: str, psa: Psa, evppis: Sequence[Evppi]) -> plots.RankingPlot:
+    """The params that are most worth knowing, beside the EVPI."""
     panels = []
-    for each in groups:
-        own = sorted((found for found in information if found.group is each.group), key=lambda found: -found.value)
-        if each.verdict:
-            labels = [", ".join(found.params) for found in own[:_MOST_RANKED]]
-            panels.append(
-                plots.Ranking(each.group.label, labels, [f.value for f in own[:_MOST_RANKED]], each.verdict.evpi)
-            )
-    return plots.RankingPlot(title, f"EVPPI ({money_unit(groups[0].group.program)})", "EVPI", panels)
+    for summary in psa.summaries:
+        if summary.decision:
+            in_group = [each for each in evppis if each.group is summary.group]
+            top = sorted(in_group, key=lambda each: -each.value)[:_MAX_RANKED]
+            labels, values = [", ".join(each.params) for each in top], [each.value for each in top]
+            panels.append(plots.Ranking(summary.group.label, labels, values, summary.decision.evpi))
+    return plots.RankingPlot(title, f"EVPPI ({money_unit(psa.model.program)})", "EVPI", panels)
 
 
-def convergence(title: str, groups: Sequence[Uncertainty]) -> plots.LinePlot:
+def convergence(title: str, psa: Psa) -> plots.LinePlot:
+    """The best strategy's mean lead over the next, as draws are added."""
     panels = []
-    for each in groups:
-        if lead := each.lead:
-            worth = each.group.net_benefit()
-            sizes, means, errors = running(worth[lead.best] - worth[lead.runner_up])
-            pair = " against ".join(each.group.arms[index].label for index in (lead.best, lead.runner_up))
-            name = ": ".join(filter(None, (each.group.label, pair)))
+    for summary in psa.summaries:
+        if lead := summary.lead:
+            sizes, means, errors = running(summary.incremental_net_benefit(lead.best, lead.runner_up))
+            pair = " against ".join(summary.group.arms[index].label for index in (lead.best, lead.runner_up))
+            name = join_parts(": ", summary.group.label, pair)
             panels.append(plots.Lines(name, sizes, means[None], band=1.96 * errors[None]))
-    y_label = f"Incremental net benefit ({money_unit(groups[0].group.program)})"
-    return plots.LinePlot(
-        title, "Draws", y_label, ["Running mean, with its 95% Monte Carlo interval"], panels, log_x=True
-    )
+    y_label = f"Incremental net benefit ({money_unit(psa.model.program)})"
+    labels = ["Running mean, with its 95% Monte Carlo interval"]
+    return plots.LinePlot(title, "Draws", y_label, labels, panels, log_x=True)

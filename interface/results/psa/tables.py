@@ -1,115 +1,91 @@
-"""A PSA's summaries as tables and sheets."""
+"""A PSA's summaries as tables for the terminal."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator
 
-from sojourn.analysis.cea.groups import money_unit
-from sojourn.analysis.formatting import ColumnFormat, percent, plain
-from sojourn.analysis.psa.evppi import Information
-from sojourn.analysis.psa.uncertainty import Curves, Uncertainty
-from sojourn.render.sheets import Sheet, Value
+from sojourn.analysis.cea.groups import StrategyGroup
+from sojourn.analysis.cea.incremental import Entry
+from sojourn.analysis.formatting import ColumnFormat, percent
+from sojourn.analysis.psa.psa import Psa
+from sojourn.grammar.wording import plural
 from sojourn.render.text import Block, Table
-from sojourn.results.standings import Line, Standings
+from sojourn.results.incremental import cohort_phrase, criterion_phrase, strategy_table, winner_labels
+from sojourn.results.labels import money_unit
 from sojourn.runtime.methods.decisions import quadrants
 
-Lines = Sequence[tuple[Line, Uncertainty]]
-_MOST_RANKED = 15
+_MAX_RANKED = 15
 
 
-def payoff_tables(standings: Standings, lines: Lines) -> list[Block]:
-    tables: list[Block] = []
-    for number, payoff in enumerate(standings.program.payoffs):
-        estimates = [each.estimates[line.index][number] for line, each in lines]
-        write = ColumnFormat((value for e in estimates for value in (e.mean, e.low, e.high)), 5)
-        error = ColumnFormat((e.error for e in estimates), 3)
-        cells = [[write(e.mean), error(e.error), write(e.low), write(e.high)] for e in estimates]
-        tables.append(standings.table(payoff.label, ["Mean", "MC error", "2.5%", "97.5%"], cells))
-    return tables
+def draws_sentence(psa: Psa) -> str:
+    """How many draws there were, from which seed, and for whom the totals are."""
+    counts, job = psa.sample.census, psa.sample.job
+    draws = plural(counts.all.count, "draw")
+    if job.people:
+        draws += f" of {job.people:,} people each"
+    if counts.failed:
+        draws += f", of which {counts.kept.count:,} are valid"
+    return f"{draws}, from the seed {job.seed}. Totals are {cohort_phrase(psa.means)}."
 
 
-def quadrant_table(standings: Standings, lines: Lines) -> list[Block]:
-    if standings.against is None or not standings.priced:
+def payoff_tables(psa: Psa) -> Iterator[Table]:
+    """For each payoff, the strategies' means and 95% intervals."""
+    for number, payoff in enumerate(psa.model.program.payoffs):
+        estimates = [psa.summary(entry).estimates[entry.index][number] for entry in psa.means.entries]
+        write = ColumnFormat((value for each in estimates for value in (each.mean, each.low, each.high)), 5)
+        write_error = ColumnFormat((each.error for each in estimates), 3)
+        cells = [[write(each.mean), write_error(each.error), write(each.low), write(each.high)] for each in estimates]
+        yield strategy_table(psa.means, payoff.label, ["Mean", "MC error", "2.5%", "97.5%"], cells)
+
+
+def quadrant_table(psa: Psa) -> list[Block]:
+    """The share of draws in each quadrant of the plane, if the user named a comparator."""
+
+    def shares(entry: Entry) -> list[str]:
+        by_quadrant = quadrants(*psa.summary(entry).increments(entry.index, psa.comparator))
+        return [percent(share) for quadrant, share in by_quadrant.items() if quadrant != "equal"]
+
+    if psa.means.against is None or not psa.model.program.compares_costs:
         return []
-    against = lines[0][1].group.index(standings.against)
-    shares = [
-        None if line.index == against else quadrants(*each.increments(line.index, against)) for line, each in lines
-    ]
-    cells = [[percent(share) for share in list(own.values())[:4]] if own else None for own in shares]
+    cells = [None if entry.index == psa.comparator else shares(entry) for entry in psa.means.entries]
     header = ["Dearer, better", "Dominant", "Cheaper, worse", "Dominated"]
-    return [standings.table("The share of draws in each quadrant", header, cells)]
+    return [strategy_table(psa.means, "The share of draws in each quadrant", header, cells)]
 
 
-def decision_tables(
-    standings: Standings, lines: Lines, groups: Sequence[Uncertainty], information: Sequence[Information]
-) -> list[Block]:
-    deciding = [(each, each.verdict) for each in groups if each.verdict and len(each.group.arms) > 1]
+def decision_tables(psa: Psa) -> Iterator[Block]:
+    """How often each strategy is the best, its expected loss, the EVPI and the EVPPIs."""
+    deciding = [(each, each.decision) for each in psa.summaries if each.decision and len(each.group.arms) > 1]
     if not deciding:
-        return []
-    write = ColumnFormat((loss for _, verdict in deciding for loss in verdict.loss.tolist()), 5)
-    cells = [
-        [percent(each.verdict.p_best[line.index]), write(each.verdict.loss[line.index])] if each.verdict else None
-        for line, each in lines
-    ]
-    unit = money_unit(standings.program)
-    blocks: list[Block] = [
-        standings.table(f"The decision {standings.criterion()}", ["Best in", "Expected loss"], cells)
-    ]
-    write, error = (
-        ColumnFormat((verdict.evpi for _, verdict in deciding), 4),
-        ColumnFormat((e.evpi_error for e, _ in deciding), 2),
-    )
+        return
+    write_loss = ColumnFormat((loss for _, decision in deciding for loss in decision.loss.tolist()), 5)
+    cells: list[list[str] | None] = []
+    for entry in psa.means.entries:
+        decision, index = psa.summary(entry).decision, entry.index
+        cells.append([percent(decision.p_best[index]), write_loss(decision.loss[index])] if decision else None)
+    yield strategy_table(psa.means, f"The decision {criterion_phrase(psa.means)}", ["Best in", "Expected loss"], cells)
+
+    write = ColumnFormat((decision.evpi for _, decision in deciding), 4)
+    write_error = ColumnFormat((summary.evpi_error for summary, _ in deciding), 2)
     rows = [
-        [each.group.label or "All", names, write(verdict.evpi), error(each.evpi_error)]
-        for (each, verdict), (_, names) in zip(deciding, standings.winners(), strict=True)
+        [summary.group.label or "All", winners, write(decision.evpi), write_error(summary.evpi_error)]
+        for (summary, decision), (_, winners) in zip(deciding, winner_labels(psa.means), strict=True)
     ]
+    unit = money_unit(psa.model.program)
     title = f"The best on average, and the value of perfect information ({unit})"
-    blocks.append(Table(title, ["Subgroup", "Strategy", "EVPI", "MC error"], rows, labels=2))
-    if information:
-        ranked: list[Sequence[str] | str] = []
-        for each, verdict in deciding:
-            own = [found for found in information if found.group is each.group]
-            ranked += [each.group.label] * bool(each.group.label)
-            for number, found in enumerate(own):
-                if number < _MOST_RANKED or len(found.params) > 1:
-                    share = percent(found.value / verdict.evpi) if verdict.evpi else "–"
-                    ranked.append([", ".join(found.params), write(found.value), share])
-        blocks.append(Table(f"The value of knowing params ({unit})", ["Params", "EVPPI", "Of EVPI"], ranked))
-        blocks.append("`--json` and `-o F.xlsx` rank the rest." * (len(information) > _MOST_RANKED * len(deciding)))
-    return blocks
+    yield Table(title, ["Subgroup", "Strategy", "EVPI", "MC error"], rows, labels=2)
 
-
-def summary_sheet(lines: Sequence[tuple[Line, dict[str, Any]]]) -> Sheet:
-    """From each line's JSON row."""
-    columns = [(name, key) for name in lines[0][0].row.payoffs for key in ("mean", "sd", "error", "low", "high")]
-    keys = ["status", "icer", "net_benefit", "best", "p_best", "expected_loss"]
-    rows = [
-        [
-            line.group.cell,
-            row["strategy"],
-            row["label"],
-            *(row[key][name] for name, key in columns),
-            *map(row.get, keys),
+    if psa.evppis:
+        ranked = [
+            row for summary, decision in deciding for row in _evppi_rows(psa, summary.group, decision.evpi, write)
         ]
-        for line, row in lines
-    ]
-    return Sheet("Summary", ["subgroup", "strategy", "label", *(f"{name}_{key}" for name, key in columns), *keys], rows)
+        yield Table(f"The value of knowing params ({unit})", ["Params", "EVPPI", "Of EVPI"], ranked)
+    if len(psa.evppis) > _MAX_RANKED * len(deciding):
+        yield "`--json` and `-o F.xlsx` rank the rest."
 
 
-def decision_sheets(
-    groups: Sequence[Uncertainty], curves: Sequence[tuple[Uncertainty, Curves]], information: Sequence[Information]
-) -> list[Sheet]:
-    points: list[list[Value]] = [
-        [each.group.cell, wtp, arm.strategy, plain(verdict.p_best[i]), plain(verdict.loss[i]), i == verdict.winner]
-        for each, own in curves
-        for wtp, verdict in zip(own.wtps.tolist(), own.verdicts, strict=True)
-        for i, arm in enumerate(each.group.arms)
-    ]
-    values: list[list[Value]] = [[e.group.cell, "(all)", plain(e.verdict.evpi)] for e in groups if e.verdict]
-    values += [[found.group.cell, ", ".join(found.params), plain(found.value)] for found in information]
-    sheets = [
-        Sheet("Acceptability", ["subgroup", "wtp", "strategy", "p_best", "expected_loss", "on_frontier"], points),
-        Sheet("Value of information", ["subgroup", "params", "value"], values),
-    ]
-    return [sheet for sheet in sheets if sheet.rows]
+def _evppi_rows(psa: Psa, group: StrategyGroup, evpi: float, write: ColumnFormat) -> Iterator[list[str] | str]:
+    if group.label:
+        yield group.label
+    for number, evppi in enumerate(each for each in psa.evppis if each.group is group):
+        if number < _MAX_RANKED or len(evppi.params) > 1:
+            yield [", ".join(evppi.params), write(evppi.value), percent(evppi.value / evpi) if evpi else "–"]

@@ -1,0 +1,79 @@
+"""The base case: totals, the frontier and the winner."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sojourn.analysis.cea.groups import base_case_groups
+from sojourn.analysis.cea.incremental import IncrementalAnalysis, analyse_increments
+from sojourn.analysis.selection import Names, select_arms
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.runtime.engines.tree import Tree, evaluate
+from sojourn.runtime.ir.program import Arm, Program
+from sojourn.runtime.passes.outputs import FULL_HISTORY
+
+
+@dataclass(frozen=True)
+class BaseCaseOptions:
+    """What `sojourn run` is asked for."""
+
+    strategy: Names = None
+    subgroup: Names = None
+    against: str | None = None
+    by_state: bool = False
+
+
+@dataclass(frozen=True)
+class StateTotals:
+    """What was paid in a state and on the branches out of it. No state means the tree before the chains."""
+
+    arm: Arm
+    chain: str | None
+    state: str | None
+    payoffs: list[float]
+
+
+@dataclass(frozen=True)
+class BaseCase:
+    """The cost-effectiveness analysis at the base values."""
+
+    model: CheckedModel
+    incremental: IncrementalAnalysis
+    options_taken: Sequence[tuple[Arm, int]]  # each as a step of its arm's tree
+    by_state: Sequence[StateTotals]  # empty unless it was asked for
+
+
+def run_base_case(model: CheckedModel, options: BaseCaseOptions) -> BaseCase:
+    """Compare the strategies. Their totals are known already, from checking the model."""
+    shown = select_arms(model, options.strategy, options.subgroup)
+    groups = base_case_groups(model, select_arms(model, None, options.subgroup))
+    incremental = analyse_increments(groups, {arm.strategy for arm in shown}, options.against)
+    by_state = _totals_by_state(model.program, shown) if options.by_state else []
+    return BaseCase(model, incremental, find_options_taken(model, shown), by_state)
+
+
+def find_options_taken(model: CheckedModel, arms: Sequence[Arm]) -> list[tuple[Arm, int]]:
+    """The option taken at each decision that someone reaches, as a step of its arm's tree."""
+    program, base, taken = model.program, model.base, []
+    for arm in arms:
+        if choices := base.choices[program.arms.index(arm)]:
+            tree = Tree(program, arm, program.inputs.base, base.violations.in_arm(arm), choices)
+            reach = tree.reach(0, tree.cohort)
+            taken += [(arm, int(choices[decision][0])) for decision in sorted(choices) if reach[decision].any()]
+    return taken
+
+
+def _totals_by_state(program: Program, arms: Sequence[Arm]) -> list[StateTotals]:
+    rows = []
+    details = evaluate(program, program.inputs.base, arms=arms, watch=FULL_HISTORY).details
+    for arm, detail in zip(arms, details, strict=True):
+        paid: dict[tuple[str | None, str | None], Any] = {(None, None): detail.in_tree[:, 0]}
+        for history in detail.histories:
+            assert history.by_state is not None
+            for index, state in enumerate(history.run.chain.states):
+                key = (history.run.chain.name, state.name)
+                paid[key] = paid.get(key, 0) + history.by_state[:, index, 0]
+        rows += [StateTotals(arm, chain, name, totals.tolist()) for (chain, name), totals in paid.items()]
+    return rows

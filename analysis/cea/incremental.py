@@ -1,0 +1,79 @@
+"""The incremental analysis of a base case, a scenario, a simulation or a PSA's means."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from sojourn.analysis.cea.groups import StrategyGroup
+from sojourn.analysis.cea.rows import Increment, StrategyResult, increment_between
+from sojourn.analysis.formatting import amount
+from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
+from sojourn.runtime.ir.program import Program
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A strategy's row, with the group in which it is compared."""
+
+    row: StrategyResult
+    group: StrategyGroup
+    index: int  # its position in the group
+    rivals: list[StrategyResult]  # every row of the group, this one too
+
+
+@dataclass(frozen=True)
+class IncrementalAnalysis:
+    """Totals, the frontier and the winners, in each subgroup and pooled."""
+
+    program: Program
+    groups: Sequence[tuple[StrategyGroup, list[StrategyResult]]]
+    entries: Sequence[Entry]  # of the strategies that are shown
+    against: str | None  # the comparator, if the user named one
+
+    @property
+    def has_icers(self) -> bool:
+        """Whether there are two strategies or more, with a cost and an effect."""
+        return self.program.compares_costs and len(self.entries[0].rivals) > 1
+
+    @property
+    def winners(self) -> list[tuple[StrategyGroup, list[StrategyResult]]]:
+        """The best strategy, or those that tie, in each group that has a decision to make."""
+        deciding = [(group, rows) for group, rows in self.groups if group.can_decide and len(rows) > 1]
+        return [(group, [row for row in rows if row.best]) for group, rows in deciding]
+
+    def against_comparator(self, entry: Entry) -> Increment:
+        """A strategy's increment over the comparator."""
+        comparator = next(row for row in entry.rivals if row.strategy == self.against)
+        return increment_between(self.program, entry.row.payoffs, comparator.payoffs, comparator.strategy)
+
+
+def analyse_increments(
+    groups: Sequence[StrategyGroup], shown: Collection[str], against: str | None = None
+) -> IncrementalAnalysis:
+    """Every strategy takes part in the comparison, also when only some are `shown`."""
+    check_comparator(groups[0], against)
+    ranked = [(group, group.rows()) for group in groups]
+    entries = [
+        Entry(row, group, index, rows)
+        for group, rows in ranked
+        for index, row in enumerate(rows)
+        if row.strategy in shown
+    ]
+    return IncrementalAnalysis(groups[0].program, ranked, entries, against)
+
+
+def check_comparator(group: StrategyGroup, against: str | None) -> None:
+    """Refuse a comparator that the model lacks, or that it gives nothing to compare by."""
+    if against is not None:
+        group.index(against)
+        if not group.program.comparison:
+            hint = "Add a line such as `compare cost per qaly wtp 50_000`."
+            raise ModelError(error("no-comparison", "The model does not say what to compare.", hint=hint))
+
+
+def close_call_warning(group: StrategyGroup, best: int, other: int, lead: float, hint: str) -> Diagnostic:
+    """For a lead in net benefit that lies within the Monte Carlo error."""
+    pair = f"`{group.arms[best].strategy}` leads `{group.arms[other].strategy}`"
+    where = f" in {group.label}" if group.label else ""
+    return warning("unconverged", f"{pair}{where} by {amount(lead)}, which may be chance.", hint=hint)

@@ -1,0 +1,149 @@
+"""The Markov trace: head counts, payoffs and measures by cycle."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sojourn.analysis.errors import whole_number
+from sojourn.analysis.executor import Executor
+from sojourn.analysis.selection import Names, select_arms, select_names, subgroup_weights
+from sojourn.analysis.simulation.people import check_people, refuse_violations, require_cohort, simulated_details
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.compiler.paths import arrivals
+from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.engines.traces import ChainTrace, Series, traces
+from sojourn.runtime.engines.tree import Detail, evaluate
+from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.ir.program import Arm, Chain
+from sojourn.runtime.passes.outputs import FULL_HISTORY
+
+
+@dataclass(frozen=True)
+class TraceOptions:
+    """What `sojourn trace` is asked for. With `people`, it traces a simulation of that many."""
+
+    strategy: Names = None
+    subgroup: Names = None
+    chain: Names = None
+    people: int | None = None
+    seed: int = 1
+
+
+@dataclass(frozen=True)
+class ArmTrace:
+    """The trace of one chain in one arm."""
+
+    arm: Arm
+    arrivals: list[str]  # the paths by which people come into the chain
+    one_of_several: bool  # other arrivals in this chain have a trace of their own
+    trace: ChainTrace
+
+    @property
+    def chain(self) -> Chain:
+        """The chain, as its first arrivals have it."""
+        return self.trace.runs[0].chain
+
+    @property
+    def states(self) -> list[str]:
+        """The states' names, in the order of the head counts."""
+        return [state.name for state in self.chain.states]
+
+
+PooledMeasures = dict[tuple[str, str | None], dict[str, Series]]  # by strategy and chain, then by name
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The traces that were asked for, and their measures over all subgroups."""
+
+    model: CheckedModel
+    warnings: Sequence[Diagnostic]
+    options: TraceOptions
+    arms: Sequence[ArmTrace]
+    pooled: PooledMeasures
+
+
+def run_trace(model: CheckedModel, options: TraceOptions, executor: Executor) -> Trace:
+    """Follow the cohort, or the simulated people, and keep every cycle."""
+    program, arms = model.program, select_arms(model, options.strategy, options.subgroup)
+    chains = select_names("chain", options.chain, model.declarations.chains)
+    if options.people is None:
+        require_cohort(model, "Add `--people 100000`, to trace a simulation of that many people.")
+        details = evaluate(program, program.inputs.base, arms=arms, watch=FULL_HISTORY).details
+    else:
+        people, seed = check_people(options.people), whole_number("seed", options.seed, 0)
+        options = replace(options, people=people, seed=seed)
+        details = simulated_details(model, arms, people, seed, executor)
+    traced = []
+    for arm, detail in zip(arms, details, strict=True):
+        traced += [each for each in _trace_arm(model, arm, detail) if each.chain.name in chains]
+    if not traced:
+        raise no_chain_error()
+    weights = subgroup_weights(model)
+    if {each.arm.subgroup for each in traced} != weights.keys():
+        weights = {}
+    pooled = _pool_measures(traced, weights) if weights else {}
+    warnings = list(_warn_of_personal_horizons(traced))
+    if weights and {(each.arm.strategy, each.chain.name) for each in traced if each.trace.measures} - pooled.keys():
+        message = "The subgroups' cycles differ in length, so their measures are not pooled."
+        warnings.append(warning("not-pooled", message, hint="Give them cycles of one length."))
+    return Trace(model, warnings, options, traced, pooled)
+
+
+def no_chain_error() -> ModelError:
+    """For a command that needs a Markov chain, where nobody enters one."""
+    hint = "For a decision tree, use `sojourn run`, or `sojourn draw --view tree`."
+    return ModelError(error("no-chain", "Nobody enters a Markov chain here, so there are no cycles.", hint=hint))
+
+
+def _trace_arm(model: CheckedModel, arm: Arm, detail: Detail) -> list[ArmTrace]:
+    base = model.program.inputs.base
+    violations = Violations.of(base).in_arm(arm)
+    chain_traces = traces(arm, detail, base, violations)
+    refuse_violations(model, violations)
+    names = [trace.runs[0].chain.name for trace in chain_traces]
+    return [
+        ArmTrace(arm, arrivals(model.graph, arm, trace.runs), names.count(name) > 1, trace)
+        for name, trace in zip(names, chain_traces, strict=True)
+    ]
+
+
+def _warn_of_personal_horizons(traced: Sequence[ArmTrace]) -> Iterator[Diagnostic]:
+    message = (
+        "People leave the trace at their own horizons. Head counts fall with that, and later measures "
+        "describe only those who are left."
+    )
+    hint = "The payoffs are right. To follow everyone for equally long, give a horizon that is the same for all."
+    chains = {run.chain.horizon.span: run.chain for each in traced for run in each.trace.runs}
+    for span, chain in chains.items():
+        if chain.personal_horizon:
+            yield warning("personal-horizon", message, span, hint)
+
+
+def _pool_measures(traced: Sequence[ArmTrace], weights: Mapping[str | None, float]) -> PooledMeasures:
+    """A ratio's numerator and denominator are pooled apart. Cycles of different lengths cannot be pooled."""
+
+    def total(subgroups: list[ArmTrace], series: list[Any]) -> Array:
+        summed = np.zeros(max(map(len, series)))
+        for each, values in zip(subgroups, series, strict=True):
+            summed[: len(values)] += weights[each.arm.subgroup] * values
+        return summed
+
+    def pool(subgroups: list[ArmTrace], name: str) -> Series:
+        measures = [each.trace.measures[name] for each in subgroups]
+        over = None if measures[0].over is None else total(subgroups, [series.over for series in measures])
+        return Series(total(subgroups, [series.amount for series in measures]), over)
+
+    together: dict[tuple[str, str | None], list[ArmTrace]] = {}
+    for each in traced:
+        together.setdefault((each.arm.strategy, each.chain.name), []).append(each)
+    return {
+        key: {name: pool(subgroups, name) for name in subgroups[0].trace.measures}
+        for key, subgroups in together.items()
+        if subgroups[0].trace.measures and len({each.trace.cycle_length for each in subgroups}) == 1
+    }

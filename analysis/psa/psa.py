@@ -1,0 +1,156 @@
+"""Probabilistic sensitivity analysis (PSA): run the model for many draws of its params, and summarise them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from sojourn.analysis.cea.groups import StrategyGroup, build_groups, placeholder_groups
+from sojourn.analysis.cea.incremental import (
+    Entry,
+    IncrementalAnalysis,
+    analyse_increments,
+    check_comparator,
+    close_call_warning,
+)
+from sojourn.analysis.cea.rows import increment_between
+from sojourn.analysis.errors import CallError, whole_number
+from sojourn.analysis.executor import Executor
+from sojourn.analysis.formatting import amount
+from sojourn.analysis.psa import invalid_draws
+from sojourn.analysis.psa.draws import run_draws
+from sojourn.analysis.psa.evppi import Evppi, ParamGroups, check_evppi, estimate_evppis, param_groups
+from sojourn.analysis.psa.lost_uncertainty import (
+    nothing_drawn_warning,
+    warn_of_exact_times,
+    warn_of_fixed_params,
+    warn_of_same_totals,
+)
+from sojourn.analysis.psa.simulation_noise import noise_shares, warn_of_noise
+from sojourn.analysis.psa.summaries import AcceptabilityCurves, GroupSummary
+from sojourn.analysis.psa.uncalibrated import warn_if_uncalibrated
+from sojourn.analysis.selection import Names, select_arms
+from sojourn.analysis.simulation.people import check_people
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.grammar.diagnostics import Diagnostic, warning
+from sojourn.runtime.methods.batches import Totals
+from sojourn.runtime.methods.psa import Sample
+
+
+@dataclass(frozen=True)
+class PsaOptions:
+    """What `sojourn psa` is asked for. With `people`, each draw is a simulation of that many."""
+
+    draws: int = 10_000
+    seed: int = 1
+    invalid: str = "stop"
+    evppi: ParamGroups = None
+    rank: bool = False
+    against: str | None = None
+    max_wtp: float | None = None
+    people: int | None = None
+    strategy: Names = None
+    subgroup: Names = None
+
+    def __post_init__(self) -> None:
+        if self.invalid not in ("stop", "drop"):
+            raise CallError(f"`invalid` cannot be {self.invalid!r}.", "Choose `stop` or `drop`.")
+
+
+@dataclass(frozen=True)
+class Psa:
+    """A PSA's draws and their summaries.
+
+    Decisions are judged at the base case's willingness to pay, also if that is a param with a distribution.
+    """
+
+    model: CheckedModel
+    warnings: Sequence[Diagnostic]
+    sample: Sample
+    summaries: Sequence[GroupSummary]  # for each subgroup, and pooled
+    means: IncrementalAnalysis
+    evppis: Sequence[Evppi]
+    noise: Sequence[tuple[StrategyGroup, float]]  # the share of the variance that is due to simulating few people
+    max_wtp: float  # where the curves over the willingness to pay end
+
+    @property
+    def groups(self) -> list[StrategyGroup]:
+        """The totals of every valid draw."""
+        return [summary.group for summary in self.summaries]
+
+    @property
+    def comparator(self) -> int:
+        """The strategy at the origin of the cost-effectiveness plane: the one that was named, or else the first."""
+        return 0 if self.means.against is None else self.groups[0].index(self.means.against)
+
+    def summary(self, entry: Entry) -> GroupSummary:
+        """The summary of the group that an entry of the `means` belongs to."""
+        return next(summary for summary in self.summaries if summary.means is entry.group)
+
+    def acceptability(self, points: int) -> list[AcceptabilityCurves]:
+        """Each group's curves, at so many values of the willingness to pay."""
+        return [summary.curves(np.linspace(0, self.max_wtp, points)) for summary in self.summaries]
+
+
+def run_psa(model: CheckedModel, options: PsaOptions, executor: Executor) -> Psa:
+    """Draw the params, and run every draw. Invalid draws raise `ModelError`, unless they may be dropped."""
+    draws, seed = whole_number("draws", options.draws, 1), whole_number("seed", options.seed, 0)
+    if options.max_wtp is not None and not 0 < options.max_wtp < np.inf:
+        raise CallError("The curves' highest willingness to pay must be above 0.", "Write `--max-wtp 100000`.")
+    arms = select_arms(model, None, options.subgroup)
+    shown = {arm.strategy for arm in select_arms(model, options.strategy, None)}
+    bases, asked = placeholder_groups(model, arms), param_groups(model, options.evppi)
+    check_comparator(bases[0], options.against)
+    if asked or options.rank:
+        check_evppi(model, bases, draws, asked, rank=options.rank)
+    people = None if options.people is None else check_people(options.people)
+
+    sample = run_draws(model, arms, draws, seed, people, executor)
+    warnings = invalid_draws.drop_or_refuse(model, sample, may_drop=options.invalid == "drop")
+    wtps = np.array([[np.nan] if base.wtp is None else base.wtp for base in bases if not base.pooled])
+    groups = build_groups(model, arms, Totals(sample.payoffs, wtps, sample.weights))
+    summaries = [GroupSummary(group) for group in groups]
+    means = analyse_increments([summary.means for summary in summaries], shown, options.against)
+    evppis = []
+    if asked or options.rank:
+        evppis = estimate_evppis(model, sample, groups, asked, executor.progress, rank=options.rank)
+    noise = noise_shares(sample, groups) if people else []
+
+    warnings += _warn_of_lost_uncertainty(model, sample, groups)
+    warnings += _warn_of_close_calls(summaries)
+    warnings += warn_of_noise(noise, people or 0)
+    return Psa(model, warnings, sample, summaries, means, evppis, noise, options.max_wtp or _default_max_wtp(means))
+
+
+def _warn_of_lost_uncertainty(
+    model: CheckedModel, sample: Sample, groups: Sequence[StrategyGroup]
+) -> Iterator[Diagnostic]:
+    if any(sample.job.choices) and model.program.compares_costs:
+        message = "Options stay as chosen in the base case, also along the curves over the willingness to pay."
+        yield warning("options-fixed", message, hint="To choose them at another, give `--wtp`.")
+    yield from warn_if_uncalibrated(model)
+    yield from warn_of_fixed_params(model, [group.subgroup for group in groups])
+    if sample.job.drawn:
+        yield from dict.fromkeys([*warn_of_same_totals(model, groups), *warn_of_exact_times(model)])
+    else:
+        yield nothing_drawn_warning(model)
+
+
+def _warn_of_close_calls(summaries: Sequence[GroupSummary]) -> Iterator[Diagnostic]:
+    for summary in summaries:
+        group, lead = summary.group, summary.lead
+        if lead and lead.mean < 1.96 * lead.error:
+            hint = f"The Monte Carlo error is {amount(lead.error)}. Run more draws, or take the two as equal."
+            yield close_call_warning(group, lead.best, lead.runner_up, lead.mean, hint)
+
+
+def _default_max_wtp(means: IncrementalAnalysis) -> float:
+    """Twice the willingness to pay, or without one twice the greatest ICER on the frontier, or off it."""
+    wtps = [group.first_wtp or 0 for group, _ in means.groups]
+    icers = [row.icer or 0 for _, rows in means.groups for row in rows]
+    pairs = [pair for _, rows in means.groups for pair in pairwise(rows)] if means.program.comparison else []
+    slopes = [abs(increment_between(means.program, a.payoffs, b.payoffs, b.strategy).icer or 0) for a, b in pairs]
+    return 2 * (max(wtps) or max(icers) or max(slopes, default=0) or 1)

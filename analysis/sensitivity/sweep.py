@@ -1,0 +1,99 @@
+"""One-way and two-way sensitivity analysis: one param or two over a grid."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups, require_decision
+from sojourn.analysis.errors import CallError
+from sojourn.analysis.memory import check_memory
+from sojourn.analysis.selection import Names, select_arms
+from sojourn.analysis.sensitivity.outcomes import NET_BENEFIT, OutcomeMeasure, outcome_name
+from sojourn.analysis.sensitivity.parameters import (
+    Limits,
+    ParameterRange,
+    grid_values,
+    moved_alone,
+    parameter_range,
+    run_parameter_sets,
+)
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.grammar.diagnostics import Diagnostic
+from sojourn.runtime.arrays import Array, Indices, Mask
+
+MAX_POINTS = 250_000
+
+
+@dataclass(frozen=True)
+class SweepOptions:
+    """What `sojourn sweep` is asked for."""
+
+    params: Mapping[str, Limits]
+    steps: int | None = None
+    on: str | None = None
+    against: str | None = None
+    subgroup: Names = None
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The results at each point of the grid. The groups have a parameter set for each point."""
+
+    model: CheckedModel
+    warnings: Sequence[Diagnostic]
+    parameters: Sequence[ParameterRange]
+    grids: Sequence[Array]  # each param's values
+    points: Sequence[tuple[float, ...]]
+    valid: Mask
+    groups: Sequence[StrategyGroup]
+    outcomes: Sequence[OutcomeMeasure]  # of each strategy; a comparator has no ICER
+
+    def winner_map(self, group: StrategyGroup) -> Indices:
+        """The best strategy at each point, or -1 where the model is invalid, as (second param, first param)."""
+        return np.where(self.valid, group.best.argmax(axis=0), -1).reshape(*map(len, self.grids)).T
+
+
+def count_steps(params: int, steps: int | None) -> int:
+    """How many values each of so many params takes."""
+    if params not in (1, 2):
+        raise CallError("A sweep takes one param, or two different ones.", "Write `--param price --param risk`.")
+    if steps is None:
+        steps = 11 if params == 1 else 41
+    if steps < 2 or steps**params > MAX_POINTS:
+        raise CallError(f"A sweep takes from 2 steps up to a limit of {MAX_POINTS:,} points.", "Change `--steps`.")
+    return steps
+
+
+def run_sweep(model: CheckedModel, options: SweepOptions) -> Sweep:
+    """Run the model at every point of the grid."""
+    steps, two_way = count_steps(len(options.params), options.steps), len(options.params) == 2
+    if two_way and (options.on or options.against):
+        raise CallError("A sweep of two params shows the best strategy only.", "Leave out `--on` and `--against`.")
+    arms = select_arms(model, None, options.subgroup)
+    base = base_case_groups(model, arms)[0]
+    outcomes = _choose_outcomes(base, options)
+    parameters = [parameter_range(model, name, limits) for name, limits in options.params.items()]
+    grids = [grid_values(model, parameter, steps)[0] for parameter in parameters]
+    points = list(product(*(values.tolist() for values in grids)))
+    check_memory(len(points), "points", 24 * len(arms) * len(model.program.payoffs))
+    runs = run_parameter_sets(model, arms, [list(zip(parameters, point, strict=True)) for point in points])
+    groups = runs.groups
+    if two_way:
+        groups = require_decision(groups, "A sweep of two params")
+    elif outcomes[0].on == NET_BENEFIT:
+        groups = [group for group in groups if group.can_decide == base.can_decide]
+    warnings = [*runs.warnings, *moved_alone(model, parameters)]
+    return Sweep(model, warnings, parameters, grids, points, runs.valid, groups, outcomes)
+
+
+def _choose_outcomes(base: StrategyGroup, options: SweepOptions) -> list[OutcomeMeasure]:
+    on = outcome_name(base, options.on)
+    against = None if options.against is None else base.index(options.against)
+    if against is None and len(base.arms) > 1 and all(payoff.name != on for payoff in base.program.payoffs):
+        against = 0  # net benefits differ by a sliver of their size, and an ICER needs a comparator
+    outcomes = [OutcomeMeasure(on, strategy, against) for strategy in range(len(base.arms))]
+    return [outcome for outcome in outcomes if outcome.strategy != against or not outcome.is_icer(base.program)]

@@ -1,0 +1,75 @@
+"""How a simulation's outcomes are distributed among its people."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sojourn.analysis.selection import arm_title
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.grammar.diagnostics import Diagnostic, warning
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.engines.microsimulation.runs import Block, SimulationRun
+from sojourn.runtime.ir.program import Arm
+
+_MAX_KEPT, _MAX_KEPT_VALUES = 100_000, 4_000_000
+_QUANTILES = {"low": 0.025, "lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75, "high": 0.975}
+_FEW_PEOPLE = 20
+
+
+@dataclass(frozen=True)
+class OutcomeDistribution:
+    """A payoff's total, or a tracker's last value, among the people of one arm."""
+
+    arm: Arm
+    name: str
+    people: int
+    mean: float
+    sd: float
+    values: Array  # of the first people only
+
+    @property
+    def standard_error(self) -> float:
+        """Of the mean."""
+        return float(self.sd / np.sqrt(self.people))
+
+    @cached_property
+    def quantiles(self) -> dict[str, float]:
+        """The median, the quartiles and the central 95%, of the people who were kept."""
+        ordered = np.sort(self.values)
+        return {key: ordered[int(np.ceil(share * len(ordered))) - 1] for key, share in _QUANTILES.items()}
+
+
+def people_to_keep(run: SimulationRun) -> int:
+    """Quantiles need the people one by one, so they come from the first so many."""
+    return min(_MAX_KEPT, max(1000, _MAX_KEPT_VALUES // max(len(run.arms) * run.width, 1)))
+
+
+def outcome_distributions(run: SimulationRun, block: Block, shown: Collection[str]) -> list[OutcomeDistribution]:
+    """Of every payoff and tracker, in each of the strategies that are `shown`."""
+    distributions = []
+    for arms, moments, kept in zip(run.subgroups, block.moments, block.kept, strict=True):
+        sds = np.sqrt(moments.products[0].diagonal() / (moments.people - 1))
+        outcomes = [(run.arms[index], name) for index in arms for name in run.labels]
+        for row, ((arm, name), values) in enumerate(zip(outcomes, kept.reshape(-1, kept.shape[2]), strict=True)):
+            if arm.strategy in shown:
+                mean = moments.means[0, row]
+                distributions.append(OutcomeDistribution(arm, name, moments.people, mean, sds[row], values))
+    return distributions
+
+
+def warn_of_rare_outcomes(model: CheckedModel, distributions: Sequence[OutcomeDistribution]) -> Iterator[Diagnostic]:
+    """Warn of the first payoff whose standard error rests on a handful of people, and so is itself unsure."""
+    for outcome in distributions:
+        kept = len(outcome.values)
+        if outcome.name not in model.declarations.payoffs or kept <= 10 * _FEW_PEOPLE:
+            continue
+        unusual = int(np.count_nonzero(outcome.values != np.median(outcome.values[:101])))
+        if 0 < unusual * outcome.people / kept < _FEW_PEOPLE:
+            where = f" in {title}" if (title := arm_title(model, outcome.arm)) else ""
+            message = f"`{outcome.name}`{where} differs from the usual for only a few people, so its error is unsure."
+            yield warning("rare-outcome", message, hint="Simulate more people.")
+            return

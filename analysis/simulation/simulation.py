@@ -1,0 +1,167 @@
+"""Microsimulation of the base case: totals and increments with standard errors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sojourn.analysis.cea.groups import build_groups, placeholder_groups
+from sojourn.analysis.cea.incremental import (
+    Entry,
+    IncrementalAnalysis,
+    analyse_increments,
+    check_comparator,
+    close_call_warning,
+)
+from sojourn.analysis.errors import whole_number
+from sojourn.analysis.executor import Executor
+from sojourn.analysis.formatting import amount
+from sojourn.analysis.selection import Names, select_arms
+from sojourn.analysis.simulation.distributions import (
+    OutcomeDistribution,
+    outcome_distributions,
+    people_to_keep,
+    warn_of_rare_outcomes,
+)
+from sojourn.analysis.simulation.histories import PersonHistory, simulate_histories
+from sojourn.analysis.simulation.people import check_people, choose_options, is_reachable, simulate_blocks
+from sojourn.analysis.simulation.standard_errors import StandardErrors, standard_errors
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.grammar.diagnostics import Diagnostic
+from sojourn.runtime.engines.microsimulation.runs import Job, SimulationRun
+from sojourn.runtime.ir.program import Arm
+from sojourn.runtime.methods.batches import Totals
+
+_MAX_HISTORIES = 1000
+
+
+@dataclass(frozen=True)
+class SimulationOptions:
+    """What `sojourn simulate` is asked for."""
+
+    people: int = 100_000
+    seed: int = 1
+    histories: int = 0
+    against: str | None = None
+    strategy: Names = None
+    subgroup: Names = None
+
+
+@dataclass(frozen=True)
+class SimulatedIncrement:
+    """One strategy's totals less another's, for the same people. Each `se` is a standard error."""
+
+    against: str
+    payoffs: dict[str, float]
+    se: dict[str, float]
+    icer: float | None = None
+    icer_se: float | None = None  # None where the effect could well be 0
+    net_benefit: float | None = None
+    net_benefit_se: float | None = None
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Totals are for the model's cohort, as in the base case. Distributions and histories are per person."""
+
+    model: CheckedModel
+    warnings: Sequence[Diagnostic]
+    people: int
+    seed: int
+    incremental: IncrementalAnalysis
+    errors: Sequence[StandardErrors]  # of each group
+    options_taken: Sequence[tuple[Arm, int]]
+    outcome_labels: Mapping[str, str]  # of each payoff and tracker
+    kept: int  # how many people's own outcomes were kept
+    distributions: Sequence[OutcomeDistribution]
+    histories: Sequence[PersonHistory]
+
+    def standard_errors(self, entry: Entry) -> dict[str, float]:
+        """Of each of a strategy's totals."""
+        return dict(zip(entry.row.payoffs, self._errors(entry).of_payoffs(entry.index), strict=True))
+
+    def increment(self, entry: Entry) -> SimulatedIncrement | None:
+        """Over the strategy that was asked for, or else the one before it on the frontier, or else the first."""
+        row, comparison, errors = entry.row, self.model.program.comparison, self._errors(entry)
+        against = self.incremental.against or (row.increment.against if row.increment else entry.rivals[0].strategy)
+        other = entry.group.index(against)
+        if other == entry.index:
+            return None
+        gaps = (entry.group.payoffs[entry.index] - entry.group.payoffs[other])[:, 0].tolist()
+        gap_errors = errors.of_payoffs(entry.index, other)
+        increment = SimulatedIncrement(
+            against, dict(zip(row.payoffs, gaps, strict=True)), dict(zip(row.payoffs, gap_errors, strict=True))
+        )
+        if comparison is None or comparison.cost is None:
+            return increment
+        cost, effect = gaps[comparison.cost], comparison.sign * gaps[comparison.effect]
+        if effect:
+            # By the delta method, which fails when the effect could well be 0.
+            error = errors.of_net_benefit(cost / effect, entry.index, other) / abs(effect)
+            is_clear = abs(effect) > 3 * gap_errors[comparison.effect]
+            increment = replace(increment, icer=cost / effect, icer_se=error if is_clear else None)
+        if row.wtp is not None:
+            error = errors.of_net_benefit(row.wtp, entry.index, other)
+            increment = replace(increment, net_benefit=row.wtp * effect - cost, net_benefit_se=error)
+        return increment
+
+    def _errors(self, entry: Entry) -> StandardErrors:
+        return next(errors for errors in self.errors if errors.group is entry.group)
+
+
+def run_simulation(model: CheckedModel, options: SimulationOptions, executor: Executor) -> Simulation:
+    """Follow the same people through every strategy."""
+    people, seed = check_people(options.people), whole_number("seed", options.seed, 0)
+    told = whole_number("histories", options.histories, 0, min(people, _MAX_HISTORIES))
+    program, base = model.program, model.program.inputs.base
+    arms = select_arms(model, None, options.subgroup)
+    shown = {arm.strategy for arm in select_arms(model, options.strategy, None)}
+    check_comparator(placeholder_groups(model, arms)[0], options.against)
+
+    run = SimulationRun(program, tuple(arms), choose_options(model, arms, people, seed, executor), seed)
+    block = simulate_blocks(model, Job(run, people_to_keep(run)), people, executor)
+    totals = Totals.of(program, arms, base, run.totals(block.moments, base))
+    groups = build_groups(model, arms, totals)
+    errors = standard_errors(groups, [each[0] for each in run.errors(block.moments, base)], totals.weights[:, 0])
+    distributions = outcome_distributions(run, block, shown)
+    return Simulation(
+        model,
+        [*warn_of_rare_outcomes(model, distributions), *_warn_of_close_calls(errors)],
+        people,
+        seed,
+        analyse_increments(groups, shown, options.against),
+        errors,
+        _options_taken(run),
+        run.labels,
+        block.kept[0].shape[2],
+        distributions,
+        simulate_histories(model, run, told, shown) if told else [],
+    )
+
+
+def _options_taken(run: SimulationRun) -> list[tuple[Arm, int]]:
+    """Each option that is taken, unless it lies behind one that is not."""
+    return [
+        (arm, int(option[0]))
+        for arm, choices in zip(run.arms, run.choices, strict=True)
+        if choices
+        for decision, option in sorted(choices.items())
+        if is_reachable(arm.tree, choices, decision)
+    ]
+
+
+def _warn_of_close_calls(all_errors: Sequence[StandardErrors]) -> Iterator[Diagnostic]:
+    for errors in all_errors:
+        group = errors.group
+        if not group.can_decide:
+            continue
+        benefits = group.net_benefit()[:, 0]
+        best, *others = np.argsort(-benefits, kind="stable").tolist()
+        for other in others:
+            lead, error = benefits[best] - benefits[other], errors.of_net_benefit(group.first_wtp or 0.0, best, other)
+            if lead < 1.96 * error:
+                hint = f"The standard error is {amount(error)}. Simulate more people, or take the two as equal."
+                yield close_call_warning(group, best, other, lead, hint)
+                break

@@ -1,0 +1,214 @@
+"""Present an incremental analysis: its JSON rows, its sheet, and its tables of totals, the frontier and winners."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from sojourn.analysis.cea.groups import StrategyGroup
+from sojourn.analysis.cea.incremental import Entry, IncrementalAnalysis
+from sojourn.analysis.cea.rows import Increment, StrategyResult
+from sojourn.analysis.formatting import amount, figures, plain
+from sojourn.analysis.selection import arm_title
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.compiler.paths import option_record, option_taken
+from sojourn.render.sheets import Sheet, Value
+from sojourn.render.text import Block, Table
+from sojourn.results.labels import gain_label
+from sojourn.runtime.ir.program import Arm
+
+_STATUS = {"dominated": "dominated", "extendedly_dominated": "ext. dominated"}
+QUADRANTS = {"costs_more_gains_more": "dearer, better", "costs_less_gains_less": "cheaper, worse"}
+
+
+def row_json(row: StrategyResult) -> dict[str, Any]:
+    """A strategy's totals and its place on the frontier."""
+    return {
+        "subgroup": row.subgroup,
+        "strategy": row.strategy,
+        "label": row.label,
+        "payoffs": {name: plain(total) for name, total in row.payoffs.items()},
+        "status": row.status,
+        "icer": plain(row.icer),
+        "icer_against": row.increment.against if row.increment else None,
+        "wtp": plain(row.wtp),
+        "net_benefit": plain(row.net_benefit),
+        "best": row.best,
+    }
+
+
+def entry_json(analysis: IncrementalAnalysis, entry: Entry) -> dict[str, Any]:
+    """As `row_json`, with the increment over the comparator if there is one."""
+    record = row_json(entry.row)
+    if analysis.against is not None:
+        increment, wtp, costed = analysis.against_comparator(entry), entry.row.wtp, analysis.program.compares_costs
+        record["against"] = {
+            "strategy": increment.against,
+            "cost": plain(increment.cost) if costed else None,
+            "effect": plain(increment.effect),
+            "icer": plain(increment.icer) if costed else None,
+            "net_benefit": None if wtp is None else plain(increment.net_benefit(wtp)),
+            "quadrant": increment.quadrant,
+        }
+    return record
+
+
+def results_json(
+    analysis: IncrementalAnalysis, to_json: Callable[[Entry], dict[str, Any]] | None = None
+) -> dict[str, Any]:
+    """The keys `results` and `pooled`. Their rows come from `to_json`, by default from `entry_json`."""
+    rows: dict[str, Any] = {}
+    for entry in analysis.entries:
+        row = to_json(entry) if to_json else entry_json(analysis, entry)
+        rows.setdefault("pooled" if entry.group.pooled else "results", []).append(row)
+    return rows
+
+
+def results_sheet(analysis: IncrementalAnalysis) -> Sheet:
+    """A row for each strategy in each group."""
+    keys = ["status", "icer", "net_benefit", "best"] if analysis.program.comparison else []
+    against = [] if analysis.against is None else ["strategy", "cost", "effect", "icer", "net_benefit", "quadrant"]
+    rows: list[list[Value]] = []
+    for entry in analysis.entries:
+        row = entry_json(analysis, entry)
+        comparison = [row[key] for key in keys] + [row["against"][key] for key in against]
+        rows.append([entry.group.name, row["strategy"], row["label"], *row["payoffs"].values(), *comparison])
+    names = [payoff.name for payoff in analysis.program.payoffs]
+    header = ["subgroup", "strategy", "label", *names, *keys, *(f"against_{key}" for key in against)]
+    return Sheet("Results", header, rows)
+
+
+def strategy_table(
+    analysis: IncrementalAnalysis, title: str, header: Sequence[str], cells: Sequence[Sequence[str] | None]
+) -> Table:
+    """A table with the strategies under their subgroups. `cells` has each entry's, or None to leave it out."""
+    rows: list[Sequence[str] | str] = []
+    group = None
+    for entry, row in zip(analysis.entries, cells, strict=True):
+        if row is None:
+            continue
+        if entry.group is not group and entry.group.label:
+            rows.append(entry.group.label)
+        rows.append([entry.row.label, *row])
+        group = entry.group
+    return Table(title, ["Strategy", *header], rows)
+
+
+def cohort_phrase(analysis: IncrementalAnalysis) -> str:
+    """Whom the totals are for: `per person`, or `for 1,000 people`."""
+    base = analysis.program.inputs.base
+    sizes = {base.scalar(entry.group.arms[entry.index].cohort.term) for entry in analysis.entries}
+    if len(sizes) > 1:
+        return "for each cohort"
+    return "per person" if sizes == {1} else f"for {amount(sizes.pop())} people"
+
+
+def totals_table(analysis: IncrementalAnalysis, cells: Sequence[Sequence[str]] | None = None) -> Table:
+    """Each strategy's totals. A simulation passes its own `cells`, which have standard errors."""
+    cells = cells or figures([list(entry.row.payoffs.values()) for entry in analysis.entries])
+    labels = [payoff.label for payoff in analysis.program.payoffs]
+    return strategy_table(analysis, f"Totals {cohort_phrase(analysis)}", labels, cells)
+
+
+def frontier_table(analysis: IncrementalAnalysis, title: str = "The frontier") -> list[Block]:
+    """Each strategy's incremental cost, effect and ICER on the efficiency frontier."""
+    if not analysis.has_icers:
+        return []
+    rows = [entry.row for entry in analysis.entries]
+    increments = figures([_numbers(row.increment) for row in rows])
+    cells = [
+        [cost, effect, icer if row.increment else _status_text(row)]
+        for row, (cost, effect, icer) in zip(rows, increments, strict=True)
+    ]
+    header = ["Added cost", gain_label(analysis.program), "ICER"]
+    if any(row.wtp is not None for row in rows):
+        header.append("Net benefit")
+        for row_cells, benefit in zip(cells, figures([[row.net_benefit] for row in rows]), strict=True):
+            row_cells += benefit
+    table = strategy_table(analysis, f"{title}: each strategy against the next cheaper one on it", header, cells)
+    if any(row.status == "extendedly_dominated" for row in rows):
+        return [table, "ext. dominated: a mix of two other strategies gives more for the money."]
+    return [table]
+
+
+def comparator_table(analysis: IncrementalAnalysis) -> list[Block]:
+    """Each strategy's increments over the comparator, if the user named one."""
+    if analysis.against is None:
+        return []
+    costed, gain = analysis.program.compares_costs, gain_label(analysis.program)
+    increments = [analysis.against_comparator(entry) for entry in analysis.entries]
+    numbers = figures([_numbers(increment) for increment in increments])
+    cells: list[list[str] | None] = []
+    for entry, increment, (cost, effect, icer) in zip(analysis.entries, increments, numbers, strict=True):
+        if entry.row.strategy == analysis.against:
+            cells.append(None)
+        elif costed:
+            cells.append([cost, effect, icer, quadrant_text(increment.quadrant)])
+        else:
+            cells.append([effect])
+    label = next(row.label for row in analysis.entries[0].rivals if row.strategy == analysis.against)
+    header = ["Added cost", gain, "ICER", "Quadrant"] if costed else [gain]
+    return [strategy_table(analysis, f"Against {label}", header, cells)]
+
+
+def winner_labels(analysis: IncrementalAnalysis) -> list[tuple[StrategyGroup, str]]:
+    """The best strategy in each group. A tie reads `A or B`."""
+    return [(group, " or ".join(row.label for row in rows)) for group, rows in analysis.winners]
+
+
+def criterion_phrase(analysis: IncrementalAnalysis) -> str:
+    """What makes a strategy the best, such as `at a willingness to pay of 50,000`."""
+    comparison, wtps = analysis.program.comparison, {entry.row.wtp for entry in analysis.entries} - {None}
+    assert comparison is not None
+    if comparison.cost is None:
+        extreme = "most" if comparison.sign > 0 else "least"
+        return f"for the {extreme} {analysis.program.payoffs[comparison.effect].label}"
+    return f"at a willingness to pay of {amount(wtps.pop())}" if len(wtps) == 1 else "at its willingness to pay"
+
+
+def winners_table(analysis: IncrementalAnalysis) -> list[Block]:
+    """The best strategy: as a sentence, or as a table by subgroup."""
+    winners = [[group.label, labels] for group, labels in winner_labels(analysis)]
+    if not winners:
+        return []
+    title = f"Best {criterion_phrase(analysis)}"
+    if not winners[0][0]:
+        return [f"{title}: {winners[0][1]}."]
+    return [Table(title, ["Subgroup", "Strategy"], winners, text_columns=frozenset({1}))]
+
+
+def options_json(model: CheckedModel, taken: Sequence[tuple[Arm, int]]) -> dict[str, Any]:
+    """The key `options`, if any option is taken."""
+    return {"options": [option_record(model.graph, arm, option) for arm, option in taken]} if taken else {}
+
+
+def option_sentences(model: CheckedModel, taken: Sequence[tuple[Arm, int]]) -> list[str]:
+    """A sentence for each option that is taken."""
+    return [option_taken(model.graph, arm, option, arm_title(model, arm) or arm.label) for arm, option in taken]
+
+
+def icer_cell(analysis: IncrementalAnalysis, entry: Entry) -> str:
+    """An ICER where it is the price of a gain, and otherwise what stands in its place."""
+    if analysis.against is None:
+        return amount(entry.row.icer) if entry.row.increment else _status_text(entry.row)
+    return "–" if entry.row.strategy == analysis.against else icer_text(analysis.against_comparator(entry))
+
+
+def icer_text(increment: Increment) -> str:
+    """The ICER, or the quadrant's name where there is no trade of cost for effect."""
+    if increment.quadrant not in QUADRANTS:
+        return increment.quadrant
+    return f"{amount(increment.icer)} (cheaper, worse)" if increment.cost < 0 else amount(increment.icer)
+
+
+def quadrant_text(quadrant: str) -> str:
+    """A quadrant of the cost-effectiveness plane, as a table names it."""
+    return QUADRANTS.get(quadrant, quadrant)
+
+
+def _status_text(row: StrategyResult) -> str:
+    return _STATUS.get(row.status or "", "cheapest")
+
+
+def _numbers(increment: Increment | None) -> list[float | None]:
+    return [increment.cost, increment.effect, increment.icer] if increment else [None, None, None]

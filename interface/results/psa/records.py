@@ -1,0 +1,158 @@
+"""A PSA at full precision: its JSON and its sheets."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+from sojourn.analysis.cea.groups import StrategyGroup
+from sojourn.analysis.cea.incremental import Entry
+from sojourn.analysis.formatting import join_parts, plain
+from sojourn.analysis.psa.draws import draw_rows, saved_inputs
+from sojourn.analysis.psa.invalid_draws import mean_shifts
+from sojourn.analysis.psa.psa import Psa
+from sojourn.analysis.psa.summaries import AcceptabilityCurves, GroupSummary, Lead
+from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.render.sheets import Sheet, Value
+from sojourn.results.incremental import entry_json, results_json
+from sojourn.results.labels import group_json
+from sojourn.runtime.methods.decisions import estimate, quadrants, running
+
+_ESTIMATE_KEYS = ("mean", "sd", "error", "low", "high")
+_CONVERGENCE_POINTS = 12
+
+
+def psa_json(psa: Psa, curves: Sequence[AcceptabilityCurves]) -> dict[str, Any]:
+    """What `sojourn psa --json` prints. `curves` has each group's, or none."""
+    counts, job = psa.sample.census, psa.sample.job
+    record: dict[str, Any] = {"draws": counts.all.count, "invalid_draws": counts.all.count - counts.kept.count}
+    record["seed"] = job.seed
+    if job.people:
+        record["people"] = job.people
+        record["noise"] = [group_json(group) | {"share": plain(share)} for group, share in psa.noise]
+    shifts = mean_shifts(psa.sample) if counts.failed else []
+    return record | {
+        **results_json(psa.means, partial(_row_json, psa)),
+        "evpi": [
+            group_json(summary.group)
+            | {
+                "wtp": summary.group.first_wtp,
+                "value": plain(summary.decision.evpi),
+                "error": plain(summary.evpi_error),
+            }
+            for summary in psa.summaries
+            if summary.decision
+        ],
+        "evppi": [
+            group_json(each.group)
+            | {"wtp": each.group.first_wtp, "params": list(each.params), "value": plain(each.value)}
+            for each in psa.evppis
+        ],
+        "plane": [
+            _plane_json(psa, entry)
+            for entry in psa.means.entries
+            if psa.model.program.compares_costs and entry.index != psa.comparator
+        ],
+        "curves": list(map(_curves_json, psa.groups, curves)),
+        "convergence": [_convergence_json(summary, summary.lead) for summary in psa.summaries if summary.lead],
+        "shifts": [{"param": s.name, "mean_drawn": plain(s.before), "mean_kept": plain(s.after)} for s in shifts],
+    }
+
+
+def _row_json(psa: Psa, entry: Entry) -> dict[str, Any]:
+    summary, row = psa.summary(entry), entry_json(psa.means, entry)
+    estimates = dict(zip(row.pop("payoffs"), summary.estimates[entry.index], strict=True))
+    for key in _ESTIMATE_KEYS:
+        row[key] = {name: plain(getattr(each, key)) for name, each in estimates.items()}
+    decision = summary.decision
+    row["p_best"] = float(decision.p_best[entry.index]) if decision else None
+    row["p_best_error"] = plain(summary.p_best_error(entry.index)) if decision else None
+    row["expected_loss"] = plain(decision.loss[entry.index]) if decision else None
+    return row
+
+
+def _plane_json(psa: Psa, entry: Entry) -> dict[str, Any]:
+    costs, effects = psa.summary(entry).increments(entry.index, psa.comparator)
+    return group_json(entry.group) | {
+        "strategy": entry.row.strategy,
+        "against": entry.rivals[psa.comparator].strategy,
+        "cost": {key: plain(value) for key, value in asdict(estimate(costs)).items()},
+        "effect": {key: plain(value) for key, value in asdict(estimate(effects)).items()},
+        "quadrants": quadrants(costs, effects),
+    }
+
+
+def _curves_json(group: StrategyGroup, curves: AcceptabilityCurves) -> dict[str, Any]:
+    names, decisions = [arm.strategy for arm in group.arms], curves.decisions
+    return group_json(group) | {
+        "wtp": curves.wtps.tolist(),
+        "p_best": {name: [float(each.p_best[index]) for each in decisions] for index, name in enumerate(names)},
+        "expected_loss": {name: [plain(each.loss[index]) for each in decisions] for index, name in enumerate(names)},
+        "frontier": [names[each.winner] for each in decisions],
+        "evpi": [plain(each.evpi) for each in decisions],
+    }
+
+
+def _convergence_json(summary: GroupSummary, lead: Lead) -> dict[str, Any]:
+    sizes, means, errors = running(summary.incremental_net_benefit(lead.best, lead.runner_up), _CONVERGENCE_POINTS)
+    return group_json(summary.group) | {
+        "strategy": summary.group.arms[lead.best].strategy,
+        "against": summary.group.arms[lead.runner_up].strategy,
+        "draws": sizes.astype(int).tolist(),
+        "lead": list(map(plain, means)),
+        "error": list(map(plain, errors)),
+    }
+
+
+def draws_header(model: CheckedModel, groups: Sequence[StrategyGroup]) -> list[str]:
+    """The columns of saved draws: the draw's number, its inputs, then `payoff.strategy.subgroup` for every outcome."""
+    names = [model.program.inputs.inputs[index].name for index in saved_inputs(model)]
+    outcomes = [
+        join_parts(".", payoff.name, arm.strategy, "_pooled" if group.pooled else group.subgroup)
+        for group in groups
+        for payoff in model.program.payoffs
+        for arm in group.arms
+    ]
+    return ["_draw" if "draw" in names else "draw", *names, *outcomes]
+
+
+def draws_sheet(psa: Psa) -> Sheet:
+    """A row for each valid draw. This is a stored format: its columns and their order must not change."""
+    outcomes = [
+        values for group in psa.groups for by_strategy in group.payoffs.swapaxes(0, 1) for values in by_strategy
+    ]
+    rows = draw_rows(psa.model, psa.sample, outcomes)
+    return Sheet("Draws", draws_header(psa.model, psa.groups), rows, psa.sample.census.kept.count)
+
+
+def summary_sheet(psa: Psa) -> Sheet:
+    """Each strategy's means and intervals, and its place in the decision."""
+    columns = [(payoff.name, key) for payoff in psa.model.program.payoffs for key in _ESTIMATE_KEYS]
+    keys = ["status", "icer", "net_benefit", "best", "p_best", "expected_loss"]
+    rows = []
+    for entry in psa.means.entries:
+        row = _row_json(psa, entry)
+        estimates = [row[key][name] for name, key in columns]
+        rows.append([entry.group.name, row["strategy"], row["label"], *estimates, *map(row.get, keys)])
+    return Sheet("Summary", ["subgroup", "strategy", "label", *(f"{name}_{key}" for name, key in columns), *keys], rows)
+
+
+def decision_sheets(psa: Psa, curves: Sequence[AcceptabilityCurves]) -> list[Sheet]:
+    """The acceptability curves and the value of information, as far as the model has them."""
+    points: list[list[Value]] = []
+    for group, curve in zip(psa.groups, curves, strict=False):
+        for wtp, decision in zip(curve.wtps.tolist(), curve.decisions, strict=True):
+            for index, arm in enumerate(group.arms):
+                p_best, loss = plain(decision.p_best[index]), plain(decision.loss[index])
+                points.append([group.name, wtp, arm.strategy, p_best, loss, index == decision.winner])
+    values: list[list[Value]] = [
+        [summary.group.name, "(all)", plain(summary.decision.evpi)] for summary in psa.summaries if summary.decision
+    ]
+    values += [[each.group.name, ", ".join(each.params), plain(each.value)] for each in psa.evppis]
+    sheets = [
+        Sheet("Acceptability", ["subgroup", "wtp", "strategy", "p_best", "expected_loss", "on_frontier"], points),
+        Sheet("Value of information", ["subgroup", "params", "value"], values),
+    ]
+    return [sheet for sheet in sheets if sheet.rows]
