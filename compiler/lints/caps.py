@@ -37,8 +37,9 @@ class _UncappedEvaluator(Evaluator):
         super().__init__(evaluator.inputs, 1)
         self._counter, self._counts = counter, counts
 
-    def _compute(self, term: Term) -> Any:
-        return self._counts[:, None] if term is self._counter else super()._compute(term)
+    def compute(self, term: Term) -> Any:
+        """The counter has the given counts in place of its own values."""
+        return self._counts[:, None] if term is self._counter else super().compute(term)
 
 
 def warn_of_caps(inputs: Inputs, sites: Iterable[Site], origins: Origins, diagnostics: Diagnostics) -> None:

@@ -11,12 +11,12 @@ from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array, Indices, Mask
 from sojourn.runtime.ir.attributes import PersonAttributes
 from sojourn.runtime.ir.constraints import LIMITS, TOLERANCE, Constraint, Domain
-from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.evaluator import Evaluator, TermValues
 from sojourn.runtime.ir.program import Arm, Run
 from sojourn.runtime.ir.terms import Term
 
 
-def outside_domain(domain: Domain, term: Term, evaluator: Evaluator) -> Mask | None:
+def outside_domain(domain: Domain, term: Term, evaluator: TermValues) -> Mask | None:
     """Where the term's values lie outside the domain, whether or not anyone is there. None if nowhere."""
     if term.broken:
         return None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, assert_never
+from typing import Any, Protocol, assert_never
 
 import numpy as np
 
@@ -45,6 +45,42 @@ from sojourn.runtime.ir.terms import (
 
 MOST_VALUES = 24_000_000  # of one batch in memory
 _UNKNOWN = np.array([np.nan])
+
+# The terms whose values follow from their arguments' values alone.
+DerivedTerm = CallTerm | TraitTerm | MeanTerm | RowTerm | ColumnTerm | CellTerm | NamedTerm
+
+
+class TermValues(Protocol):
+    """What gives terms their values: an `Evaluator`, or a microsimulation's view of one for some individuals."""
+
+    def __call__(self, term: Term) -> Array: ...
+
+    def extremes(self, term: Term) -> tuple[float, float]:
+        """The term's least and greatest value, or NaN if any is."""
+
+
+def compute_derived(term: DerivedTerm, args: list[Array], values: TermValues) -> Any:
+    """A term's value from its arguments' values, of any shape. Cohorts and individuals share this one definition."""
+    match term:
+        case CallTerm():
+            if term.op is Op.OR_ELSE and math.isfinite(sum(values.extremes(term.args[0]))):
+                return args[0]  # the constraint on this value needs the same extremes
+            return term.function.compute(*args)
+        case TraitTerm():
+            return FAMILIES[term.family].at(term.form, args[0], args[1:])
+        case MeanTerm():
+            family = FAMILIES[term.family]
+            return family.mean(*family.forms[term.form](*args))
+        case RowTerm():
+            return term.table.rows(args[0])
+        case ColumnTerm():
+            return np.stack(np.broadcast_arrays(*args)) if args else term.column.cells[:, None]
+        case CellTerm():
+            return read_cells(args[0], args[1], interpolate=term.interpolate)
+        case NamedTerm():
+            return args[0]
+        case _:
+            assert_never(term)
 
 
 class Evaluator:
@@ -111,7 +147,7 @@ class Evaluator:
         if value is None:
             with np.errstate(all="ignore"):
                 for part in bottom_up([term], lambda known: known in memos[known.flags & CLOCKS]):
-                    computed = memos[part.flags & CLOCKS][part] = self._compute(part)
+                    computed = memos[part.flags & CLOCKS][part] = self.compute(part)
                     if not part.flags & (STAGE | PEOPLE):
                         self._held[0] += computed.size
             value = memos[term.flags & CLOCKS][term]
@@ -147,13 +183,13 @@ class Evaluator:
         evaluator._memos = [{} if flags & clock else memo for flags, memo in enumerate(self._memos)]
         return evaluator
 
-    def _compute(self, term: Term) -> Any:
-        args = [self._memos[argument.flags & CLOCKS][argument] for argument in term.args]
+    def compute(self, term: Term) -> Any:
+        """The value of one term whose arguments are known. A subclass may give some terms other values here."""
+        if isinstance(term, DerivedTerm):
+            return compute_derived(
+                term, [self._memos[argument.flags & CLOCKS][argument] for argument in term.args], self
+            )
         match term:
-            case CallTerm():
-                if term.op is Op.OR_ELSE and math.isfinite(sum(self.extremes(term.args[0]))):
-                    return args[0]  # the constraint on this value needs the same extremes
-                return term.function.compute(*args)
             case NumberTerm():
                 return np.array([float(term.value)])
             case InputTerm():
@@ -168,25 +204,12 @@ class Evaluator:
                 return self._given["kinds"].trackers.get(term.index, _UNKNOWN)[:, None]
             case RandomTerm():
                 return self._given["kinds"].luck.get(term.trait, _UNKNOWN)[:, None]
-            case TraitTerm():
-                return FAMILIES[term.family].at(term.form, args[0], args[1:])
             case CountTerm():
                 return self._given["count"][:, list(term.states)].sum(axis=1, keepdims=True)
             case PaidTerm():
                 return self._given["paid"][:, [term.payoff]].sum(axis=1, keepdims=True)
             case RunningProductTerm():
                 return self._running_product(term)
-            case MeanTerm():
-                family = FAMILIES[term.family]
-                return family.mean(*family.forms[term.form](*args))
-            case RowTerm():
-                return term.table.rows(args[0])
-            case ColumnTerm():
-                return np.stack(np.broadcast_arrays(*args)) if args else term.column.cells[:, None]
-            case CellTerm():
-                return read_cells(args[0], args[1], interpolate=term.interpolate)
-            case NamedTerm():
-                return args[0]
             case EmptyTerm() | FaultTerm() | SymbolTerm():
                 return np.array([np.nan])
             case _:

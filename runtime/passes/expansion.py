@@ -89,12 +89,13 @@ def _expand(
 class Certain(Evaluator):
     """Evaluates what is the same at every stage and in every parameter set, and gives NaN for the rest."""
 
-    def _compute(self, term: Term) -> Any:
+    def compute(self, term: Term) -> Any:
+        """NaN for what is not constant, unless a constant factor of zero decides."""
         if isinstance(term, (InputTerm, StageTerm, CountTerm)):
             return np.array([np.nan])
         if term.op is Op.OR_ELSE:
             return self(term.args[0])
-        value = super()._compute(term)
+        value = super().compute(term)
         # Zero wins even over a fault: then nobody takes the branch either, and the fault's constraint reports it.
         if term.op in (Op.MULTIPLY, Op.AND, Op.DIVIDE):
             for factor in term.args[:1] if term.op is Op.DIVIDE else term.args:

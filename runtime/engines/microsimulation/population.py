@@ -1,4 +1,4 @@
-"""Individuals, and the values of formulas among some of them."""
+"""Simulated individuals, and the values of formulas among some of them."""
 
 from __future__ import annotations
 
@@ -11,10 +11,9 @@ from sojourn.runtime.arrays import Array, Indices
 from sojourn.runtime.engines.violations import Moment, Violations, outside_domain
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_of
 from sojourn.runtime.ir.constraints import Constraint
-from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.evaluator import DerivedTerm, Evaluator, compute_derived
 from sojourn.runtime.ir.tables import read_cells
 from sojourn.runtime.ir.terms import (
-    CLOCKS,
     LUCK,
     PERSON,
     STAGE,
@@ -33,7 +32,7 @@ _MAX_KEPT_STAGES = 256
 
 
 class Population:
-    """The same `people` in each of a batch's `draws`. They are one subgroup's, and meet each strategy in turn."""
+    """One subgroup's individuals: the same `people` in each of a batch's `draws`. They meet each strategy in turn."""
 
     def __init__(self, evaluator: Evaluator, draws: range, people: range, stream: str, trackers: int) -> None:
         self.evaluator, self.stream, self.people = evaluator, stream, people
@@ -43,52 +42,55 @@ class Population:
         self.trackers = np.zeros((trackers, self.size))
         self.indices = np.arange(self.size)
         self.trait_values: dict[Term, Array] = {}  # the values that follow from the traits alone
-        self.satisfied: set[tuple[Constraint, int | None]] = (
-            set()
-        )  # checks known to hold for everyone, with their stages
+        self.satisfied: set[tuple[Constraint, int | None]] = set()  # known to hold for everyone, at that stage
         self._stages: list[Evaluator] = []
 
     def at_stage(self, stage: int) -> Evaluator:
-        """The early stages' frames are kept for the other strategies."""
+        """The batch's evaluator at this stage. The early stages' are kept for the other strategies."""
         if stage == len(self._stages) and stage * self.evaluator.size < _MAX_KEPT_STAGES:
             self._stages.append(self.evaluator.at_stages([stage]))
         return self._stages[stage] if stage < len(self._stages) else self.evaluator.at_stages([stage])
 
     @property
     def everyone(self) -> Subset:
+        """All individuals, before any stage. Its values are kept, as they follow from the traits alone."""
         return Subset(self, self.indices, self.evaluator, None, values=self.trait_values)
 
 
-class Subset(Evaluator):
-    """Some of a crowd, at a `stage` of a chain or before it. Its values have one entry for each, or one for all.
+class Subset:
+    """Some individuals, at a `stage` of a chain or before it.
 
-    It computes only what differs between them now. The rest it takes from the party that it split from, from the
-    crowd's lasting values, or from the batch's frame `at` that stage.
+    Called with a term, it gives a value for each of them, or one for all. It computes only what differs between them
+    now. The rest it takes from the subset that it split from, from the population's `trait_values`, or from `batch`,
+    the evaluator of the parameter sets at that stage.
     """
 
     def __init__(
         self,
         population: Population,
-        who: Indices,
-        at: Evaluator,
+        indices: Indices,
+        batch: Evaluator,
         stage: int | None,
         origin: tuple[Subset, Indices] | None = None,
         values: dict[Term, Array] | None = None,
     ) -> None:
-        self.population, self.indices, self.batch, self.stage, self._origin = population, who, at, stage, origin
-        self.size = len(who)
+        self.population, self.indices, self.size = population, indices, len(indices)
+        self.batch, self.stage = batch, stage
+        self._origin = origin  # the subset that this one split from, and its rows there
         self._values: dict[Term, Array] = {} if values is None else values
-        self._memos = [self._values] * (CLOCKS + 1)
-        self._extremes = self._lasting_extremes = {}
+        self._extremes: dict[Term, tuple[float, float]] = {}
 
     def part(self, rows: Indices) -> Subset:
+        """The individuals at these positions within this subset."""
         return Subset(self.population, self.indices.take(rows), self.batch, self.stage, (self, rows))
 
     @cached_property
     def draws(self) -> Indices:
+        """The parameter set of each individual, as an index into the batch."""
         return self.indices // len(self.population.people)
 
     def uniform(self, address: str) -> Array:
+        """Each individual's random number for the decision at this address."""
         return random_numbers.uniform(
             self.population.positions.take(self.indices), f"{self.population.stream} {address}"
         )
@@ -102,7 +104,15 @@ class Subset(Evaluator):
                 values[part] = self._compute(part)
         return values[term]
 
+    def extremes(self, term: Term) -> tuple[float, float]:
+        """The term's least and greatest value among these people, or NaN if any is."""
+        if term not in self._extremes:
+            values = self(term)
+            self._extremes[term] = float(values.min()), float(values.max())
+        return self._extremes[term]
+
     def check(self, constraint: Constraint, violations: Violations) -> None:
+        """Record a violation if the constraint fails for any of these individuals."""
         term = constraint.term
         if not term.flags & PERSON:
             if (key := (constraint, self.stage if term.flags & STAGE else None)) in self.population.satisfied:
@@ -115,16 +125,16 @@ class Subset(Evaluator):
             self.record_violation(constraint, np.flatnonzero(np.broadcast_to(failing, self.size)), violations)
 
     def record_violation(self, constraint: Constraint, rows: Indices, violations: Violations, cause: str = "") -> None:
-        """Record a breach in these people's draws, with the first of them as its example."""
+        """Record a violation in the draws of the individuals at `rows`, with the first of them as its example."""
         if not len(rows):
             return
-        one = self.part(rows[[self.indices[rows].argmin()]])
+        example = self.part(rows[[self.indices[rows].argmin()]])
         read = list(
             bottom_up([constraint.term, *(term for _, term in constraint.parts)], lambda term: not term.flags & LUCK)
         )
-        lucks = {term.trait: one(term) for term in read if isinstance(term, RandomTerm)}
-        trackers = dict(enumerate(self.population.trackers[:, one.indices]))
-        person = PersonAttributes(self.population.tunnel[one.indices].astype(float), trackers, lucks)
+        uniforms = {term.trait: example(term) for term in read if isinstance(term, RandomTerm)}
+        trackers = dict(enumerate(self.population.trackers[:, example.indices]))
+        person = PersonAttributes(self.population.tunnel[example.indices].astype(float), trackers, uniforms)
         failing = np.bincount(self.draws[rows], minlength=self.batch.size) > 0
         violations.add(constraint, failing, Moment(self.stage, person, cause=cause))
 
@@ -144,6 +154,7 @@ class Subset(Evaluator):
         elif not flags & (STAGE | TUNNEL) and not term.trackers and self._values is not self.population.trait_values:
             value = _take(self.population.everyone(term), self.indices)
         elif not flags & LUCK and not term.trackers and term.args and stages * self.batch.size < self.size:
+            # It depends on the tunnel position alone, and there are fewer positions than people.
             table = self.batch.along(tunnel_of(stages))(term)
             table = table.reshape(stages, -1)
             positions = self.population.tunnel.take(self.indices) - 1
@@ -176,7 +187,8 @@ class Subset(Evaluator):
                 # The draws' columns end to end, so that no column is copied for each person.
                 rows = self._values[term.args[1]] + self.draws * len(cells)
                 return read_cells(cells.T.reshape(-1, 1), rows, interpolate=term.interpolate)
-        return super()._compute(term)
+        assert isinstance(term, DerivedTerm)  # any other is the same for everyone, and so was borrowed
+        return compute_derived(term, [self._values[argument] for argument in term.args], self)
 
 
 def _take(values: Array, rows: Indices) -> Array:
