@@ -50,22 +50,19 @@ def could_matter(guess: Guess, model: CheckedModel) -> tuple[bool, list[str]]:
     evaluator = program.inputs.base.at_stages(range(cycles + 1)).among(tunnel_of(cycles + 1))
     if guess is guesses.TUNNEL_LIMIT:
         states = {run.chain.states[index] for arm in program.arms for run in arm.runs for index in run.live}
-        pairs = {
+        limited = {
             (constraint.term, state.tunnels.term)
             for state in states
             if state.tunnels
             for constraint in state.constraints
+            if constraint.term.flags & TUNNEL
         }
-        limited = [(term, limit) for term, limit in pairs if term.flags & TUNNEL]
         return any(_changes_past(term, int(evaluator.scalar(limit)), evaluator) for term, limit in limited), []
     if guess not in _DIFFERS:
         return True, []
     differs = _DIFFERS[guess]
-    terms = [
-        term
-        for term in program.terms
-        if isinstance(term, RowTerm) and (_needs_a_run(term) or differs(term, evaluator).any())
-    ]
+    lookups = [term for term in program.terms if isinstance(term, RowTerm)]
+    terms = [term for term in lookups if _needs_a_run(term) or differs(term, evaluator).any()]
     return bool(terms), list(dict.fromkeys(f"the table {term.table.name}" for term in terms))
 
 

@@ -79,7 +79,9 @@ def _describe_caps(
 ) -> Iterator[tuple[Code, str, str]]:
     tracker = chain.trackers[counter.term.index] if isinstance(counter.term, TrackerTerm) else None
     for when, evaluator in range_ends(inputs, comparison.inputs):
-        low, high = (1, evaluator.scalar(counter.limit)) if counter.limit else (tracker and tracker.limits) or (0, 0)
+        low, high = tracker.limits if tracker and tracker.limits else (0.0, 0.0)
+        if counter.limit:
+            low, high = 1, evaluator.scalar(counter.limit)
         if not (0 <= high - low < _MAX_COUNTS and float(high).is_integer()):
             continue
         far = [np.floor(evaluator.scalar(side)) + step for side in comparison.args if not side.flags for step in (0, 1)]

@@ -128,9 +128,8 @@ def _recurring_amounts(state: State, index: int) -> Iterator[tuple[int, Term, Sp
     is_tunnel_step = not state.share and all(target != index for target, _ in state.moves)
     for reward in state.rewards:
         # A state that lasts one cycle may well pay for the rest of a life.
-        if not reward.when and not (
-            is_tunnel_step and isinstance(reward.amount, NumberTerm) and reward.amount.value > 1
-        ):
+        is_lump_sum = is_tunnel_step and isinstance(reward.amount, NumberTerm) and reward.amount.value > 1
+        if not reward.when and not is_lump_sum:
             yield reward.payoff, reward.amount, reward.constraint.span
     if is_tunnel_step:
         return

@@ -23,12 +23,8 @@ class DistributionTranslator:
     """Writes the lines that declare each of a model's distributions."""
 
     def __init__(self, context: ImportContext) -> None:
-        self.symbols, self.names, self.log, self.translate = (
-            context.symbols,
-            context.names,
-            context.log,
-            context.translate,
-        )
+        self.symbols, self.names = context.symbols, context.names
+        self.log, self.translate = context.log, context.translate
         # True within the parameters of a trait that is drawn once: a `DistForce` there must not change with the stage.
         self.inside_single_draw = False
 

@@ -27,12 +27,8 @@ class InputTranslator:
 
     def __init__(self, context: ImportContext, distributions: DistributionTranslator, formulas: Iterable[str]) -> None:
         self.context, self.distributions = context, distributions
-        self.symbols, self.names, self.log, self.used = (
-            context.symbols,
-            context.names,
-            context.log,
-            context.symbols.used,
-        )
+        self.symbols, self.names = context.symbols, context.names
+        self.log, self.used = context.log, context.symbols.used
         texts = [*formulas, *(entry.get("DefaultValue") for entry in context.document.trackers)]
         for node in context.document.nodes:
             texts += [definition.formula for definition in node.definitions if definition.name.casefold() in self.used]

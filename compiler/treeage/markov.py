@@ -53,12 +53,8 @@ class MarkovTranslator:
         self.translate_branches, self.allow_half_cycle = translate_branches, allow_half_cycle
         self.preferences = node_lines.preferences
         self.context = context = resolver.context
-        self.symbols, self.names, self.log, self.translate = (
-            context.symbols,
-            context.names,
-            context.log,
-            context.translate,
-        )
+        self.symbols, self.names = context.symbols, context.names
+        self.log, self.translate = context.log, context.translate
         self.params: Sequence[s.Name] = ()  # the names that became params, which may count a horizon's cycles
         self.chains: Lines = []  # filled as Markov nodes are entered
         self._translated: dict[tuple[TrexNode, str], tuple[s.Name, s.Horizon]] = {}

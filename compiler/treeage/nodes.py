@@ -22,12 +22,8 @@ class TreeTranslator:
     """Walks the tree. It hands each Markov node to `markov`, which calls back for the states' branches."""
 
     def __init__(self, resolver: ModelResolver, lines: NodeLines, clones: Clones, *, allow_half_cycle: bool) -> None:
-        self.context, self.node_lines, self.preferences, self.clones = (
-            resolver.context,
-            lines,
-            lines.preferences,
-            clones,
-        )
+        self.context, self.node_lines = resolver.context, lines
+        self.preferences, self.clones = lines.preferences, clones
         self.markov = MarkovTranslator(resolver, lines, clones, self._children, allow_half_cycle=allow_half_cycle)
         self.subtrees: Lines = []  # filled as the strategies are translated
         self._subtree_names: dict[tuple[TrexNode, str, str, MarkovStates | None], s.Name] = {}
