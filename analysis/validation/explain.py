@@ -15,7 +15,7 @@ from sojourn.grammar.wording import figure, listing, sentence, shorten, suggest
 from sojourn.runtime.engines.violations import Violation
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.attributes import tunnel_of
-from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.constraints import Constraint, Domain, Role
 from sojourn.runtime.ir.distributions import FAMILIES
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.functions import FUNCTIONS
@@ -51,7 +51,7 @@ FALLING_HINT = (
 
 def describe_summands(constraint: Constraint) -> str:
     """The subject of a sentence about a sum that must be 1."""
-    return "The states' shares" if constraint.what.endswith("shares") else "These branches"
+    return "The states' shares" if constraint.role is Role.SHARE_SUM else "These branches"
 
 
 def _describe_values(parts: Iterable[tuple[Span, Term]], evaluator: Evaluator, known: Iterable[str]) -> str:
@@ -146,13 +146,13 @@ def explain(snapshot: Scene, origins: Origins, known: Iterable[str] = ()) -> Dia
         hint = "Refit the curves, shorten the horizon, or hold one below the other on purpose, as in `min(pfs, os)`."
         return error("share", message, constraint.span, hint)
     if constraint.domain == "gain":
-        share = constraint.what.replace("gain", "share", 1)
+        share = f"the share of `{constraint.name}`"
         message = sentence(f"{snapshot.when},", share, f"falls by {figure(-snapshot.value)}, but it is absorbing.")
         return error("share", message, constraint.span, FALLING_HINT)
-    if constraint.what == "the cohort" and snapshot.value == 0:
+    if constraint.role is Role.COHORT and snapshot.value == 0:
         hint = "For an open cohort that starts empty, let one person start in an absorbing state that earns nothing."
         return error("value", sentence(_lead_in(snapshot.when), "the cohort is 0."), constraint.span, hint)
-    by_domain: dict[str, tuple[str, Code, str]] = {
+    by_domain: dict[Domain, tuple[str, Code, str]] = {
         "share": (", outside 0 to 1", "share", "A share is a part of the cohort, such as a survival curve gives."),
         "everyone": (
             ", not 1",
@@ -168,7 +168,7 @@ def explain(snapshot: Scene, origins: Origins, known: Iterable[str] = ()) -> Dia
         "count": (", but must be a whole number, from 1 up", "value", "Correct its formula."),
     }
     ending, code, hint = by_domain[constraint.domain]
-    if constraint.domain == "sum" and describe_summands(constraint) != "These branches":
+    if constraint.role is Role.SHARE_SUM:
         hint = "Correct a share, or write `share #` in the state that takes the rest."
     message = sentence(_lead_in(snapshot.when), constraint.what, f"is {value}{ending}.", values)
     return error(code, message, constraint.span, hint)

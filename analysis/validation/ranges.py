@@ -22,7 +22,7 @@ from sojourn.grammar.wording import figure, listing
 from sojourn.runtime.engines.tree import evaluate
 from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_of
-from sojourn.runtime.ir.constraints import LIMITS
+from sojourn.runtime.ir.constraints import LIMITS, Domain
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Program, Run
 from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, Term, bits
@@ -150,9 +150,9 @@ class _RangeSearch:
         sets = [{i: self.value(i, at) for name, at in trial.items() for i in params[name]} for trial in trials]
         return self.inputs.batch(sets, with_partners=True)
 
-    def find_candidates(self, sites: Iterable[Site]) -> dict[tuple[Span, str], _Candidate]:
+    def find_candidates(self, sites: Iterable[Site]) -> dict[tuple[Span, Domain], _Candidate]:
         """The constraints that interval arithmetic cannot prove safe, each with the trials that violate it."""
-        groups: dict[Extent, dict[tuple[Term, str, Span], Site]] = {}
+        groups: dict[Extent, dict[tuple[Term, Domain, Span], Site]] = {}
         read = 0
         for site in sites:
             constraint = site.constraint
@@ -163,7 +163,7 @@ class _RangeSearch:
                 group.setdefault((constraint.term, constraint.domain, constraint.span), site)
                 read |= constraint.term.inputs
         ranges = self._intervals(read)
-        candidates: dict[tuple[Span, str], _Candidate] = {}
+        candidates: dict[tuple[Span, Domain], _Candidate] = {}
         for extent, group in groups.items():
             for site in self._not_proved_safe(list(group.values()), extent, ranges):
                 candidate = candidates.setdefault((site.constraint.span, site.constraint.domain), _Candidate())
@@ -276,7 +276,7 @@ def _stage_windows(batch: Evaluator, extent: Extent) -> Iterator[Evaluator]:
     return (evaluator.at_stages(range(first, min(first + length, stages))) for first in range(0, stages, length))
 
 
-def _is_within(interval: Interval, domain: str) -> bool:
+def _is_within(interval: Interval, domain: Domain) -> bool:
     low, high = LIMITS[domain]
     return bool(interval[0].min() >= low and interval[1].max() <= high)
 

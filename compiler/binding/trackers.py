@@ -16,7 +16,7 @@ from sojourn.compiler.declarations import noun
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE
 from sojourn.grammar.wording import suggest
-from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.constraints import Constraint, Domain, Role
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Tracker, TrackerValues
 from sojourn.runtime.ir.terms import STAGE, NumberTerm, Term, TrackerTerm
@@ -30,7 +30,7 @@ def _hidden_name(part: str, track: s.Track) -> s.Name:
 
 
 def is_update_of(constraint: Constraint, tracker: str) -> bool:
-    return constraint.what.endswith(f" value of `{tracker}`")
+    return constraint.role in (Role.FIRST_VALUE, Role.NEW_VALUE) and constraint.name == tracker
 
 
 class TrackerBinder:
@@ -68,7 +68,7 @@ class TrackerBinder:
                     message = f"`{trait.name.name}` is drawn once, so it cannot read a trait that is drawn each cycle."
                     hint = "Add `each cycle` to it, or keep the other's first draw in a tracker."
                     term = self.binder.fault("misplaced", message, trait.distribution.span, hint)
-                constraints.append(Constraint("number", term, trait.name.span, f"`{trait.name.name}`"))
+                constraints.append(Constraint("number", term, trait.name.span, Role.TRAIT, name=trait.name.name))
                 fixed.append(Definition(trait.name, term=term))
         for track in self.tracks.values():
             first, parts = self.binder.bind_number(track.initial, context)
@@ -78,8 +78,8 @@ class TrackerBinder:
                     Definition(_hidden_name(p, track), term=t) for p, t in zip(("low", "high"), limits, strict=True)
                 ]
                 first = self._check_first_value(track, first, *limits)
-            what = f"the first value of `{track.name.name}`"
-            constraints.append(Constraint("integer" if limits else "number", first, track.initial.span, what, parts))
+            domain: Domain = "integer" if limits else "number"
+            constraints.append(Constraint(domain, first, track.initial.span, Role.FIRST_VALUE, parts, track.name.name))
             # The constraint lets a rounding error pass, and 2.9999999999999996 must not be counted as 2.
             first = self.terms.apply(Op.WITHIN, first, *limits) if limits else first
             fixed += [Definition(track.name, term=first), Definition(_hidden_name("first", track), term=first)]
@@ -116,10 +116,8 @@ class TrackerBinder:
             if track is None:
                 self._report_unknown(line.name)
                 continue
-            what = f"the new value of `{line.name.name}`"
-            constraints.append(
-                Constraint("integer" if track.limits else "number", term, line.formula.span, what, parts)
-            )
+            domain: Domain = "integer" if track.limits else "number"
+            constraints.append(Constraint(domain, term, line.formula.span, Role.NEW_VALUE, parts, line.name.name))
             term = self.terms.apply(Op.WITHIN, term, *self._limits(track, context)) if track.limits else term
             scope = self.binder.new_scope(context.scope, [Definition(track.name, term=term)], on_branch=True)
             context = replace(context, scope=scope)

@@ -15,7 +15,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Span
 from sojourn.grammar.wording import listing, suggest
 from sojourn.runtime.ir import program as p
-from sojourn.runtime.ir.constraints import Constraint, Domain
+from sojourn.runtime.ir.constraints import Constraint, Domain, Role
 from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.terms import PERSON
 
@@ -66,20 +66,20 @@ class ProgramLowering:
         arrivals = _Arrivals(self.chains)
         tree = self.trees.lower(strategy_id(name), context, step, arrivals)
         size = only(self.declarations.file, s.Cohort)
-        cohort = Constraint("positive", self.terms.one, strategy.span, "the cohort")
+        cohort = Constraint("positive", self.terms.one, strategy.span, Role.COHORT)
         if size:
-            cohort = self._bind_impersonal("positive", size.size, context, "the cohort")
+            cohort = self._bind_impersonal("positive", size.size, context, Role.COHORT)
         wtp = None
         if self.wtp:
             # Strategies are compared at one willingness to pay, so their own lets do not reach it.
-            wtp = self._bind_impersonal("not negative", self.wtp, self.contexts[subgroup], "the willingness to pay")
+            wtp = self._bind_impersonal("not negative", self.wtp, self.contexts[subgroup], Role.WTP)
         tree, runs = _build_runs(tree, list(arrivals.runs))
         self._check_inflows(runs)
         return p.Arm(subgroup, name, strategy.title, cohort, tree, runs, wtp, trackers.declared(context))
 
-    def _bind_impersonal(self, domain: Domain, formula: s.Formula, context: Context, what: str) -> Constraint:
+    def _bind_impersonal(self, domain: Domain, formula: s.Formula, context: Context, role: Role) -> Constraint:
         """The constraint on a formula that must be the same for everyone."""
-        return self.trees.forbid(self.trees.bind_constraint(domain, formula, context, what), PERSON)
+        return self.trees.forbid(self.trees.bind_constraint(domain, formula, context, role), PERSON)
 
     def _check_inflows(self, runs: tuple[p.Run, ...]) -> None:
         entered = [run.chain for run in runs if run.live]
@@ -99,7 +99,7 @@ class ProgramLowering:
             message = f"`{name}` has no weight, so the subgroups are not pooled."
             self.binder.diagnostics.warn("no-weight", message, subgroup.name.span, "Add a line such as `weight 0.25`.")
         constraint = (
-            self._bind_impersonal("not negative", weight.formula, self.contexts[name], "the weight") if weight else None
+            self._bind_impersonal("not negative", weight.formula, self.contexts[name], Role.WEIGHT) if weight else None
         )
         return p.Subgroup(name, subgroup.title, constraint)
 

@@ -19,11 +19,10 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Span
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir import program as p
-from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.constraints import Constraint, Role
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, TUNNEL, PaidTerm, RunningProductTerm, Term, Terms
 
-_BY_SHARE = "a payoff in a state with a `share`"
 K = TypeVar("K")
 _Expected = tuple[tuple[K, Term], ...]  # expected amounts, each with its key
 
@@ -66,7 +65,7 @@ class ChainLowering:
         if chain.partitioned and jump is not NOWHERE:
             counting = self.binder.new_scope(scope, [Definition(s.Name(COUNTABLE), sets=chain.sets)])
             share = self._bind_shares(chain, counting)[0][state]
-            step.constraints.append(Constraint("everyone", share.term, jump, f"{share.what} at time 0"))
+            step.constraints.append(Constraint("everyone", share.term, jump, Role.FIRST_SHARE, name=state))
 
     def lower(self, chain: Chain, scope: Scope) -> p.Chain:
         """The chain under these definitions. Arrivals that come to the same terms share one, and so run together."""
@@ -89,13 +88,13 @@ class ChainLowering:
                 for state in states
             )
         cycle, horizon, timing = chain.setting(s.Cycle), chain.setting(s.Horizon), chain.setting(s.Timing)
-        length = Constraint("positive", self.trees.cycle_length(context), cycle.span if cycle else NOWHERE, "the cycle")
+        length = Constraint("positive", self.trees.cycle_length(context), cycle.span if cycle else NOWHERE, Role.CYCLE)
         length = self.trees.forbid(length, STAGE | PERSON | PEOPLE)
         weights = timing.weights if timing else None
         measures = self._bind_measures(chain, context)
         payoffs = self.binder.declarations.payoffs.values()
         rates = [
-            self._bind_setting(payoff.discount, context, "the discount rate") if payoff.discount else None
+            self._bind_setting(payoff.discount, context, Role.DISCOUNT_RATE) if payoff.discount else None
             for payoff in payoffs
         ]
         lowered = p.Chain(
@@ -105,7 +104,7 @@ class ChainLowering:
             self._bind_horizon(horizon, length.term, context),
             horizon is not None and horizon.unit == "until",
             timing.method if timing else "start",
-            self._bind_setting(weights, context, "the weight") if weights else None,
+            self._bind_setting(weights, context, Role.WEIGHT) if weights else None,
             tuple(
                 rate and self._bind_discount(payoff, rate, context) for payoff, rate in zip(payoffs, rates, strict=True)
             ),
@@ -134,24 +133,22 @@ class ChainLowering:
         )[0]
         gains = {name: terms.apply(Op.SUBTRACT, shares[name].term, before[name].term) for name in absorbing}
         return {
-            name: Constraint(
-                "gain", terms.apply(Op.OR_ELSE, gain, terms.zero), shares[name].span, f"the gain of `{name}`"
-            )
+            name: Constraint("gain", terms.apply(Op.OR_ELSE, gain, terms.zero), shares[name].span, Role.GAIN, name=name)
             for name, gain in gains.items()
         }
 
-    def _bind_setting(self, formula: s.Formula, context: Context, what: str) -> Constraint:
+    def _bind_setting(self, formula: s.Formula, context: Context, role: Role) -> Constraint:
         """The constraint on a setting that may depend on the stage, but not on the people."""
-        return self.trees.forbid(self.trees.bind_constraint("number", formula, context, what), PERSON | PEOPLE)
+        return self.trees.forbid(self.trees.bind_constraint("number", formula, context, role), PERSON | PEOPLE)
 
     def _bind_horizon(self, horizon: s.Horizon | None, cycle_length: Term, context: Context) -> Constraint:
         """The number of cycles, or the condition that ends the chain."""
         if horizon is None:
-            return Constraint("whole", self.terms.fault(None), NOWHERE, "the horizon")
+            return Constraint("whole", self.terms.fault(None), NOWHERE, Role.HORIZON)
         if horizon.unit == "until":
-            return self.trees.bind_constraint("number", horizon.formula, context, "the horizon's condition")
+            return self.trees.bind_constraint("number", horizon.formula, context, Role.HORIZON_CONDITION)
         constraint = self.trees.forbid(
-            self.trees.bind_constraint("whole", horizon.formula, context, "the horizon"), STAGE | PEOPLE
+            self.trees.bind_constraint("whole", horizon.formula, context, Role.HORIZON), STAGE | PEOPLE
         )
         if horizon.unit == "cycle":
             return constraint
@@ -188,7 +185,8 @@ class ChainLowering:
                 elsewhere.add(name)  # it counts the states of another chain, and so does any measure that reads it
                 continue
             constraints = (
-                self.trees.bind_constraint("number", formula, context, f"`{name}`") for formula in measure.formulas()
+                self.trees.bind_constraint("number", formula, context, Role.MEASURE, name)
+                for formula in measure.formulas()
             )
             amount, *over = (self.trees.forbid(constraint, PERSON) for constraint in constraints)
             lowered.append(p.Measure(name, amount, over[0] if over else None))
@@ -204,7 +202,7 @@ class ChainLowering:
         context = self._state_context(text, scope, terms.tunnel)
         limit = None
         if tunnels := only(text, s.Tunnels):
-            limit = self.trees.bind_constraint("count", tunnels.length, context, "the number of tunnels")
+            limit = self.trees.bind_constraint("count", tunnels.length, context, Role.TUNNELS)
             limit = self.trees.forbid(limit, STAGE | PERSON | PEOPLE)
             # The rows stop at the longest limit of a batch. Each parameter set must stop at its own.
             if limit.term.inputs:
@@ -217,11 +215,13 @@ class ChainLowering:
         inflow = None
         if line := only(text, s.Inflow):
             inflow = self.trees.forbid(
-                self.trees.bind_constraint("not negative", line.people, context, "the inflow"), PERSON
+                self.trees.bind_constraint("not negative", line.people, context, Role.INFLOW), PERSON
             )
         if chain.partitioned:
             rewards = [
-                replace(reward, constraint=self.trees.forbid(replace(reward.constraint, what=_BY_SHARE), PERSON))
+                replace(
+                    reward, constraint=self.trees.forbid(replace(reward.constraint, role=Role.AMOUNT_BY_SHARE), PERSON)
+                )
                 for reward in rewards
             ]
             rewards = [replace(reward, amount=self.trees.zero_if_faulty(reward.constraint)) for reward in rewards]

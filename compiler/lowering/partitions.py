@@ -9,7 +9,7 @@ from sojourn.compiler.declarations import Chain, Declarations, only
 from sojourn.compiler.lowering.steps import TreeLowering
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, describe_line
-from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.constraints import Constraint, Role
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.terms import PEOPLE, PERSON
 
@@ -59,21 +59,20 @@ def bind_shares(
     lines = {name: only(state, s.Share) for name, state in chain.states.items()}
     shares = {}
     for name, line in lines.items():
-        what = f"the share of `{name}`"
         if line is None:
-            shares[name] = Constraint("share", terms.fault(None), chain.states[name].span, what)
+            shares[name] = Constraint("share", terms.fault(None), chain.states[name].span, Role.SHARE, name=name)
         elif not isinstance(line.formula, s.Rest):
-            constraint = trees.bind_constraint("share", line.formula, state_context(chain.states[name]), what)
+            constraint = trees.bind_constraint(
+                "share", line.formula, state_context(chain.states[name]), Role.SHARE, name
+            )
             shares[name] = trees.forbid(constraint, PERSON | PEOPLE)
     parts = tuple((constraint.span, constraint.term) for constraint in shares.values())
     total = terms.total(constraint.term for constraint in shares.values())
     rests = {name: line for name, line in lines.items() if line and name not in shares}
     for name, line in rests.items():
-        shares[name] = Constraint(
-            "share", terms.apply(Op.REST, total), line.formula.span, f"the share of `{name}`", parts
-        )
+        shares[name] = Constraint("share", terms.apply(Op.REST, total), line.formula.span, Role.SHARE, parts, name)
     span = parts[0][0] if parts else chain.span
     trees.sums[span] = trees.sums.get(span, True) and not total.broken
     if rests or total.broken or trees.proves(total):
         return shares, None
-    return shares, Constraint("sum", total, span, "the sum of the states' shares", parts)
+    return shares, Constraint("sum", total, span, Role.SHARE_SUM, parts)

@@ -19,7 +19,7 @@ from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.recursion import Steps, finish
 from sojourn.grammar.wording import suggest
 from sojourn.runtime.ir import functions as fn
-from sojourn.runtime.ir.constraints import Constraint, Domain
+from sojourn.runtime.ir.constraints import Constraint, Domain, Role
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Step, TrackerValues
 from sojourn.runtime.ir.terms import PEOPLE, STAGE, TUNNEL, Term
@@ -66,10 +66,12 @@ class TreeLowering:
         self._payoffs = {name: index for index, name in enumerate(self.declarations.payoffs)}
         self._edges: dict[Hashable, list[tuple[Edge, s.Branch]]] = {}
 
-    def bind_constraint(self, domain: Domain, formula: s.Formula, context: Context, what: str) -> Constraint:
+    def bind_constraint(
+        self, domain: Domain, formula: s.Formula, context: Context, role: Role, name: str = ""
+    ) -> Constraint:
         """Bind a formula whose value must lie in `domain`."""
         term, parts = self.binder.bind_number(formula, context)
-        return Constraint(domain, term, formula.span, what, parts)
+        return Constraint(domain, term, formula.span, role, parts, name)
 
     def proves(self, total: Term) -> bool:
         """Whether this sum is proved to be 1 for all values, so that it needs no constraint."""
@@ -107,7 +109,7 @@ class TreeLowering:
     def bind_amount(self, pay: s.Pay, context: Context, *, in_chain: bool) -> tuple[int, Constraint]:
         """The index of a line's payoff, and its amount. One given `per year` or the like is scaled to the cycle."""
         name, diagnostics = pay.payoff.name, self.binder.diagnostics
-        constraint = self.bind_constraint("number", pay.amount, context, f"the amount of `{name}`")
+        constraint = self.bind_constraint("number", pay.amount, context, Role.AMOUNT, name)
         if name not in self._payoffs:
             other = self.declarations.everywhere.get(name)
             hint = suggest(name, self._payoffs, f"Declare it with `payoff {name}`, or write `let {name} = …`.")
@@ -120,20 +122,14 @@ class TreeLowering:
             if name not in self.declarations.spoilt:
                 diagnostics.error("unknown-payoff", f"There is no payoff `{name}`.", pay.payoff.span, hint)
             return 0, Constraint(
-                "number", self.terms.apply(Op.ADD, constraint.term, self.terms.fault(None)), constraint.span, ""
+                "number", self.terms.apply(Op.ADD, constraint.term, self.terms.fault(None)), constraint.span, Role.OTHER
             )
         if pay.per and not in_chain:
             message = f"`per {pay.per}` scales an amount to a cycle, and there is no cycle outside a chain."
             diagnostics.error("misplaced", message, pay.span, "Multiply by the time instead.")
         elif pay.per:
             periods = self.terms.apply(Op.DIVIDE, self.cycle_length(context), self.terms.number(s.YEARS_IN[pay.per]))
-            constraint = Constraint(
-                "number",
-                self.terms.apply(Op.MULTIPLY, constraint.term, periods),
-                constraint.span,
-                constraint.what,
-                constraint.parts,
-            )
+            constraint = replace(constraint, term=self.terms.apply(Op.MULTIPLY, constraint.term, periods))
         return self._payoffs[name], constraint
 
     def add_payoffs(self, pays: Sequence[s.Pay], context: Context, bound: StepBuilder, *, in_chain: bool) -> None:
@@ -198,9 +194,9 @@ class TreeLowering:
             bound.constraints += self.binder.observer.extra_constraints()
 
     def _unchecked(self, text: s.Statement | None) -> Constraint | None:
-        return (
-            Constraint("number", self.terms.one, text.span, "") if text and branch_mode(text) == "unchecked" else None
-        )
+        if text and branch_mode(text) == "unchecked":
+            return Constraint("number", self.terms.one, text.span, Role.OTHER)
+        return None
 
     def _branches(self, node: Hashable) -> list[tuple[Edge, s.Branch]]:
         if node not in self._edges:
@@ -221,15 +217,17 @@ class TreeLowering:
         at_rates = any(branch.at_rate for branch, _ in branches)
         rests = [branch.chance for branch, _ in branches if isinstance(branch.chance, s.Rest)]
         domain: Domain = "not negative" if at_rates or mode == "normalize" else "number" if mode else "probability"
-        what = "this rate" if at_rates else "this weight" if mode else "this probability"
+        role = Role.BRANCH_WEIGHT if mode else Role.PROBABILITY
+        if at_rates:
+            role = Role.RATE
         written: dict[int, Constraint] = {}
         for index, (branch, inner) in enumerate(branches):
             if branch.chance is None:
                 written[index] = Constraint(
-                    domain, terms.one if len(branches) == 1 else terms.fault(None), branch.span, what
+                    domain, terms.one if len(branches) == 1 else terms.fault(None), branch.span, role
                 )
             elif not isinstance(branch.chance, s.Rest):
-                written[index] = self.bind_constraint(domain, branch.chance, inner, what)
+                written[index] = self.bind_constraint(domain, branch.chance, inner, role)
         constraints += [constraint for constraint in written.values() if not constraint.term.equals(1)]
         parts = tuple((constraint.span, constraint.term) for constraint in written.values())
         shares = {index: constraint.term for index, constraint in written.items()}
@@ -240,16 +238,16 @@ class TreeLowering:
             total = terms.apply(fn.RATE_TO_PROB, total, self.cycle_length(context))
             shares = shares if len(shares) > 1 else dict.fromkeys(shares, total)
         elif mode == "normalize":
-            constraints.append(Constraint("positive", total, text.span, "the sum of these weights", parts))
+            constraints.append(Constraint("positive", total, text.span, Role.WEIGHT_SUM, parts))
             shares = {index: terms.apply(Op.DIVIDE, weight, total) for index, weight in shares.items()}
         rest = terms.apply(Op.REST, total)
         if rests and domain == "probability":
-            constraints.append(Constraint("rest", rest, rests[0].span, "the rest", parts))
+            constraints.append(Constraint("rest", rest, rests[0].span, Role.REST, parts))
         if mode != "unchecked":
             summed = domain == "probability" and not rests
             self.sums[text.span] = self.sums.get(text.span, True) and not (summed and total.broken)
             if summed and not total.broken and not self.proves(total):
-                constraints.append(Constraint("sum", total, text.span, "the sum of these branches", parts))
+                constraints.append(Constraint("sum", total, text.span, Role.BRANCH_SUM, parts))
         return [self._safe(shares.get(index, rest)) for index in range(len(branches))]
 
     def _safe(self, share: Term) -> Term:

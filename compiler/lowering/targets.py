@@ -14,10 +14,11 @@ from sojourn.compiler.lowering.steps import TreeLowering
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, Span, error
 from sojourn.grammar.wording import listing, suggest
+from sojourn.runtime.ir.constraints import Role
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 from sojourn.runtime.ir.program import Measure, Target, TargetMeasure
 from sojourn.runtime.ir.tables import Column, Table
-from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, Term
+from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, CellTerm, ColumnTerm, RowTerm, Term
 
 _EXAMPLE = "Write `~ binomial(n=3000)`, `~ poisson(n=200_000)` or `~ normal(sd=0.01)`."
 
@@ -30,16 +31,17 @@ def bind_target_measures(
     for number, (line, _) in enumerate(trees.declarations.targets):
         if line.name.name not in named:
             continue
-        where, row, cells, make = None, None, {}, trees.terms.make
+        where, row, cells, terms = None, None, {}, trees.terms
         if line.by and isinstance(found := _find_column(trees, line), tuple):
             table = found[0]
-            row = trees.forbid(trees.bind_constraint("number", line.by, context, "a target's key"), PERSON | PEOPLE)
+            row = trees.forbid(trees.bind_constraint("number", line.by, context, Role.TARGET_KEY), PERSON | PEOPLE)
             # Outside the table there is no target, whatever the table does for look-ups.
-            row = replace(row, term=make("row", (row.term,), _exact_table(trees, table)))
+            row = replace(row, term=terms.intern(RowTerm, (row.term,), _exact_table(trees, table)))
             for column in (table.key_column, *table.columns):
-                cells[f"{table.name}.{column.name}"] = make("cell", (make("column", (), column), row.term), False)
+                all_cells = terms.intern(ColumnTerm, (), column)
+                cells[f"{table.name}.{column.name}"] = terms.intern(CellTerm, (all_cells, row.term), False)
         if line.where:
-            where = trees.bind_constraint("number", line.where, Context(context.scope, cells), "a target's time")
+            where = trees.bind_constraint("number", line.where, Context(context.scope, cells), Role.TARGET_TIME)
             where = trees.forbid(where, PERSON | PEOPLE)
         target_measures[number] = TargetMeasure(named[line.name.name], where, row)
     return target_measures
@@ -60,7 +62,7 @@ def bind_targets(trees: TreeLowering, contexts: Mapping[str | None, Context], to
             for key, row, cells in _target_rows(trees, line):
                 inner = Context(context.scope, cells)
                 constraints = [
-                    trees.bind_constraint("number", formula, inner, "a target") for formula in (line.value, spread)
+                    trees.bind_constraint("number", formula, inner, Role.TARGET) for formula in (line.value, spread)
                 ]
                 terms = [trees.forbid(constraint, STAGE | PERSON | PEOPLE).term for constraint in constraints]
                 identity = (line.span, number, line.name.name, key, row, strategy, subgroup)

@@ -66,7 +66,7 @@ class Violations:
     size: int  # of the whole batch
     members: Indices  # the parameter sets of this view, as indices into the whole batch
     arm: Arm | None = None
-    found: dict[tuple[Span, str], Violation] = field(default_factory=dict)  # by place and domain
+    found: dict[tuple[Span, Domain], Violation] = field(default_factory=dict)  # by place and domain
     cycles: dict[Run, int] = field(default_factory=dict)  # the most cycles for which each run was checked
 
     @classmethod

@@ -282,7 +282,7 @@ def _list_inputs(inputs: Inputs) -> Iterator[_Line]:
 def _list_constraints(constraints: Iterable[Constraint | None]) -> Iterator[_Line]:
     """Each as its role, its formula and its domain."""
     for constraint in filter(None, constraints):
-        role = constraint.what
+        role = f"{constraint.role.name.lower()} {constraint.name}".rstrip()
         yield f"require {role} = ", constraint.term, f" in <{constraint.domain}>"
 
 

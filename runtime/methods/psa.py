@@ -111,7 +111,7 @@ class Job:
         values = np.empty((len(drawn), evaluator.size))
         for row, index in enumerate(drawn):
             np.subtract(evaluator.inputs[index], inputs.base.inputs[index], values[row])
-        failing = {
+        failing: dict[tuple[str, int, str], Mask] = {
             (span.source.name, span.start, domain): violation.members
             for (span, domain), violation in outcome.violations.found.items()
         }

@@ -14,7 +14,7 @@ from sojourn.compiler.lowering.lower import lower_model
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Diagnostics, Span, describe_line
 from sojourn.runtime.ir import program as p
-from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.constraints import Constraint, Role
 from sojourn.runtime.ir.terms import CLOCKS, Term, Terms
 
 _SEEN = Span(NOWHERE.source, -1, -1)  # marks the parts of a constraint that the probe added
@@ -88,7 +88,7 @@ class _ValueObserver(LoweringObserver):
 
     def extra_constraints(self) -> list[Constraint]:
         parts, self._unplaced = tuple((_SEEN, value) for value in self._unplaced), []
-        return [Constraint("number", self.terms.zero, _SEEN, "", parts)] if parts else []
+        return [Constraint("number", self.terms.zero, _SEEN, Role.OTHER, parts)] if parts else []
 
     def _see(self, term: Term) -> None:
         if not term.broken:
