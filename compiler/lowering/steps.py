@@ -87,9 +87,9 @@ class TreeLowering:
             reads, hint = "`count`", "Leave that out of it."
         elif constraint.term.flags & TUNNEL or forbidden == STAGE:
             reads, hint = "the stage" if forbidden == STAGE else "`_tunnel`", "Leave that out of it."
-        if "horizon" in constraint.what:
+        if constraint.role is Role.HORIZON:
             hint = "To stop on a condition, write `horizon until …`."
-        elif constraint.what.startswith("`"):
+        elif constraint.role is Role.MEASURE:
             hint = "A measure is of the whole cohort. Count those people with a payoff in their states, and read that."
         message = f"{constraint.what[0].upper()}{constraint.what[1:]} cannot depend on {reads}."
         return replace(constraint, term=self.binder.fault("misplaced", message, constraint.span, hint))

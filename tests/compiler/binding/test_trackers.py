@@ -188,3 +188,9 @@ def test_a_trace_warns_that_people_leave_at_their_own_horizons():
     for horizon, codes in (("until n > 2", ["personal-horizon"]), ("5 years", [])):
         found = sojourn.loads(counting(horizon=horizon)).trace(people=50).to_dict()["diagnostics"]
         assert [fault["code"] for fault in found] == codes
+
+
+def test_a_measure_named_after_the_horizon_gets_the_hint_of_a_measure(faults):
+    [fault] = [d for d in faults(counting(top=N + "measure by_horizon = n\n")) if d.severity == "error"]
+    assert fault.message == "`by_horizon` cannot depend on a tracker or trait."
+    assert fault.hint.startswith("A measure is of the whole cohort.")
