@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source, Span, error
-from sojourn.grammar.syntax import MOST_NESTING, Cell
+from sojourn.grammar.syntax import MAX_NESTING, Cell
 
 MAX_LINE_CHARACTERS = 1_000_000  # each may take 500 bytes to parse
 _QUOTED = r'"(?:[^"\\\n]|\\.)*"|["“”„][^"“”\n]*["“”]'
@@ -105,7 +105,7 @@ def _scan_brackets(source: Source, number: int, text: str, opened: list[int]) ->
             return text[: mark.start()].ljust(len(text))
         if mark[0] in "([":
             opened.append(at)
-            if len(opened) > MOST_NESTING:
+            if len(opened) > MAX_NESTING:
                 raise _too_deep("Brackets", Span(source, at, at + 1), "Name some of the parts with `let`.")
         elif mark[0] in ")]" and opened:
             opened.pop()
@@ -118,7 +118,7 @@ def branches_too_deep(line: Line) -> ModelError:
 
 
 def _too_deep(what: str, span: Span, hint: str) -> ModelError:
-    return ModelError(error("limit", f"{what} nest deeper than the limit of {MOST_NESTING}.", span, hint))
+    return ModelError(error("limit", f"{what} nest deeper than the limit of {MAX_NESTING}.", span, hint))
 
 
 def _split_cells(line: Line) -> tuple[Cell, ...]:
@@ -148,5 +148,5 @@ def _attach(line: Line, path: list[Line], diagnostics: Diagnostics) -> None:
         diagnostics.error("indentation", message, line.span, hint)
     path[-1].children.append(line)
     path.append(line)
-    if len(path) > MOST_NESTING + 4:  # the file, a chain and its state stand above the branches, and a payoff below
+    if len(path) > MAX_NESTING + 4:  # the file, a chain and its state stand above the branches, and a payoff below
         raise branches_too_deep(line)

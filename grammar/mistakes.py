@@ -130,7 +130,7 @@ def tight_commas(arguments: Sequence[s.Formula]) -> Iterator[tuple[Span, Span]]:
             yield Span(before.source, start, before.end), Span(after.source, after.start, end)
 
 
-def tight_comma(arguments: Sequence[s.Formula]) -> Diagnostic | None:
+def find_comma_in_number(arguments: Sequence[s.Formula]) -> Diagnostic | None:
     """An error for the first comma between these arguments that may be inside a number."""
     return next((_comma_between(*digits) for digits in tight_commas(arguments)), None)
 

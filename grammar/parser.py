@@ -48,7 +48,7 @@ def parse(source: Source, diagnostics: Diagnostics) -> s.File:
             node = replace(node, rows=tuple(line.rows))
         if isinstance(node, s.Branch):
             depth += 1
-        if depth > s.MOST_NESTING:
+        if depth > s.MAX_NESTING:
             raise branches_too_deep(line)
         return replace(node, span=line.span, body=tuple(parse_statement(child, depth) for child in line.children))
 

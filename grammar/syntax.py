@@ -20,7 +20,7 @@ from sojourn.grammar.formula_nodes import Rest as Rest
 from sojourn.grammar.formula_nodes import Text as Text
 from sojourn.grammar.formula_nodes import Unreadable as Unreadable
 
-MOST_NESTING = 200
+MAX_NESTING = 200
 YEARS_IN = {"year": Fraction(1), "month": Fraction(1, 12), "week": Fraction(28, 1461), "day": Fraction(4, 1461)}
 
 

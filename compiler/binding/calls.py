@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, error
-from sojourn.grammar.mistakes import tight_comma
+from sojourn.grammar.mistakes import find_comma_in_number
 from sojourn.grammar.wording import plural, suggest
 
 
@@ -22,7 +22,7 @@ def arrange(call: s.Call, parameters: Sequence[str], defaults: Mapping[str, int]
     positional = len(call.arguments) - len(call.keywords)
     if positional > len(parameters) and not variadic:
         message = f"`{name}` takes {plural(len(parameters), 'value')}, but has {len(call.arguments)} here."
-        return tight_comma(call.arguments) or error("arguments", message, call.span, usage)
+        return find_comma_in_number(call.arguments) or error("arguments", message, call.span, usage)
     given = dict(zip(parameters, call.arguments[:positional], strict=False))
     for keyword, argument in zip(call.keywords, call.arguments[positional:], strict=True):
         if keyword.name in given:
@@ -40,7 +40,7 @@ def arrange(call: s.Call, parameters: Sequence[str], defaults: Mapping[str, int]
 
 def warn_of_commas(arguments: Sequence[s.Formula], diagnostics: Diagnostics) -> None:
     """Warn of `1,000` read as two arguments, in a call that would also fit with one argument fewer."""
-    if len(arguments) > 1 and (comma := tight_comma(arguments)):
+    if len(arguments) > 1 and (comma := find_comma_in_number(arguments)):
         message = f"`{comma.span.text}` is read as two values, not as one number."
         hint = f"If they are two, put a space after the comma. {comma.hint}"
         diagnostics.add(replace(comma, severity="warning", message=message, hint=hint))

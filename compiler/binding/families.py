@@ -9,7 +9,7 @@ from fractions import Fraction
 from sojourn.compiler.data.draw_files import read_draws
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, error
-from sojourn.grammar.mistakes import tight_comma
+from sojourn.grammar.mistakes import find_comma_in_number
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import listing, suggest
 from sojourn.runtime.ir import functions as fn
@@ -106,7 +106,7 @@ def _name_arguments(call: s.Call, positional: tuple[str, ...]) -> dict[str, s.Fo
     unnamed = len(call.arguments) - len(call.keywords)
     names = [*positional[:unnamed], *(keyword.name for keyword in call.keywords)]
     if len(set(names)) != len(call.arguments):
-        comma = tight_comma(call.arguments) if positional else None
+        comma = find_comma_in_number(call.arguments) if positional else None
         raise ModelError(comma) if comma else _wrong_arguments(call)
     return dict(zip(names, call.arguments, strict=True))
 

@@ -16,7 +16,7 @@ from sojourn.compiler.binding.unknown import BUILT_IN
 from sojourn.compiler.declarations import Declarations, noun
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Diagnostics, ModelError, describe_line, error
-from sojourn.grammar.mistakes import tight_comma
+from sojourn.grammar.mistakes import find_comma_in_number
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import listing, plural, shorten, suggest
 from sojourn.runtime.ir.inputs import Input, Inputs, Joint
@@ -143,7 +143,7 @@ class _ParamBinder:
     def _bind_param(self, param: s.Param, context: Context) -> None:
         if param.values and len(param.values) != len(param.names):
             message = f"This param has {plural(len(param.names), 'name')} but {plural(len(param.values), 'value')}."
-            comma = tight_comma(param.values) or tight_comma(param.values[:2])
+            comma = find_comma_in_number(param.values) or find_comma_in_number(param.values[:2])
             raise ModelError(comma or error("arguments", message, param.span, "Give each name one value."))
         formulas: Sequence[s.Formula | None] = param.values or [None] * len(param.names)
 

@@ -12,7 +12,7 @@ from defusedxml.ElementTree import fromstring
 
 from sojourn.grammar.diagnostics import ModelError, Source, Span, error
 from sojourn.grammar.files import encoding_of
-from sojourn.grammar.syntax import MOST_NESTING
+from sojourn.grammar.syntax import MAX_NESTING
 from sojourn.grammar.wording import printable
 
 MAX_ELEMENTS = 2_000_000
@@ -186,8 +186,8 @@ def _read_nodes(name: str, root: Element) -> list[TrexNode]:
     stack: list[tuple[Element, TrexNode | None, int]] = [(root, None, 0)]
     while stack:
         element, parent, depth = stack.pop()
-        if depth > MOST_NESTING:
-            raise file_error(name, f"Its nodes nest deeper than the limit of {MOST_NESTING}.", "Join some of them.")
+        if depth > MAX_NESTING:
+            raise file_error(name, f"Its nodes nest deeper than the limit of {MAX_NESTING}.", "Join some of them.")
         nodes.append(_read_node(element, parent))
         stack += [(child, nodes[-1], depth + 1) for child in reversed(element.findall("Node"))]
     return nodes
