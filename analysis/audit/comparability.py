@@ -1,4 +1,4 @@
-"""Whether the strategies of a subgroup are judged alike: at the same discount rates, and over the same time."""
+"""Whether the strategies of a subgroup are compared alike: at the same discount rates, and over the same time."""
 
 from __future__ import annotations
 
@@ -13,66 +13,73 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.program import Arm, Chain
 from sojourn.runtime.ir.terms import PEOPLE, PERSON
 
-_NEGLIGIBLE = 1e-6
+_NEGLIGIBLE = 1e-6  # of the cohort
+_Schedule = tuple[float, Array]  # a chain's cycle length, and its discount rate in each cycle
 
 
-def _entered(context: AuditContext) -> dict[Arm, dict[Chain, int]]:
+def _entered_chains(context: AuditContext) -> dict[Arm, dict[Chain, int]]:
     """The cycles of each chain that people enter."""
-    found: dict[Arm, dict[Chain, int]] = {}
+    cycles: dict[Arm, dict[Chain, int]] = {}
     for arm, history in context.histories():
-        found.setdefault(arm, {})[history.run.chain] = len(history.counts) - 1
-    return found
+        cycles.setdefault(arm, {})[history.run.chain] = len(history.counts) - 1
+    return cycles
 
 
-def unequal_rates(context: AuditContext) -> Iterator[Failure]:
-    entered = _entered(context)
+def find_unequal_rates(context: AuditContext) -> Iterator[Failure]:
+    """Find a payoff that an arm discounts at other rates than the first arm of its subgroup."""
+    entered = _entered_chains(context)
     first = {arm.subgroup: arm for arm in reversed(entered)}
-    for payoff, name in enumerate(payoff.name for payoff in context.program.payoffs):
-        rates: dict[Arm, list[tuple[float, Array]]] = {}
+    for index, payoff in enumerate(context.program.payoffs):
+        rates: dict[Arm, list[_Schedule]] = {}
         for arm, chains in entered.items():
             for chain, cycles in chains.items():
-                if (rate := chain.discount_rates[payoff]) and not rate.flags & (PEOPLE | PERSON):
+                if (rate := chain.discount_rates[index]) and not rate.flags & (PEOPLE | PERSON):
                     series = context.evaluator.at_stages(range(max(cycles, 1)))(rate).reshape(-1)
-                    own = np.broadcast_to(series, max(cycles, 1))
-                    rates.setdefault(arm, []).append((context.years_a_cycle(chain), own))
+                    schedule = context.cycle_years(chain), np.broadcast_to(series, max(cycles, 1))
+                    rates.setdefault(arm, []).append(schedule)
         for arm in (arm for arm in rates if first[arm.subgroup] in rates):
             for one, other in ((arm, first[arm.subgroup]), (first[arm.subgroup], arm)):
-                for mine in rates[one]:
-                    gaps = [_first_gap(mine, theirs) for theirs in rates[other]]
+                for schedule in rates[one]:
+                    gaps = [_first_gap(schedule, theirs) for theirs in rates[other]]
                     if all(gaps):
-                        yield Failure(
-                            f"`{name}` is discounted at {percentage(gaps[0][0])}{where(one)}, but at"
-                            f" {percentage(gaps[0][1])}{where(other)}.",
-                            context.model.declarations.payoffs[name].span,
-                        )
+                        here, there = map(percentage, gaps[0])
+                        message = f"`{payoff.name}` is discounted at {here}{where(one)}, but at {there}{where(other)}."
+                        yield Failure(message, context.model.declarations.payoffs[payoff.name].span)
 
 
-def _first_gap(one: tuple[float, Array], other: tuple[float, Array]) -> tuple[float, ...]:
+def _first_gap(one: _Schedule, other: _Schedule) -> tuple[float, ...]:
     """The first two rates that differ. Cycles of different lengths are only sure to share their start."""
-    pairs = zip(one[1].tolist(), other[1][: None if one[0] == other[0] else 1].tolist(), strict=False)
+    comparable = other[1] if one[0] == other[0] else other[1][:1]
+    pairs = zip(one[1].tolist(), comparable.tolist(), strict=False)
     return next((pair for pair in pairs if abs(pair[0] - pair[1]) > 1e-12), ())
 
 
-def unequal_horizons(context: AuditContext) -> Iterator[Failure]:
-    """By each arm's longest chain, since a tree may send some people to a short one."""
+def find_unequal_horizons(context: AuditContext) -> Iterator[Failure]:
+    """Find arms that are followed for different times. A tree may have short chains too, so the longest counts."""
     longest: dict[Arm, tuple[float, float, Chain]] = {}
-    for arm, chains in _entered(context).items():
-        # An end that waits for the people comes when it comes.
+    for arm, chains in _entered_chains(context).items():
+        # A horizon that depends on the people may well differ between arms.
         if not any(chain.horizon.term.flags & (PEOPLE | PERSON) for chain in chains):
-            lengths = ((cycles * context.years_a_cycle(c), context.years_a_cycle(c), c) for c, cycles in chains.items())
-            longest[arm] = max(lengths, key=lambda each: each[0])
+            lengths = ((cycles * context.cycle_years(c), context.cycle_years(c), c) for c, cycles in chains.items())
+            longest[arm] = max(lengths, key=lambda length: length[0])
     for pair in combinations(longest, 2):
         short, long = sorted(pair, key=lambda arm: longest[arm][0])
         (few, cycle, _), (many, other, chain) = longest[short], longest[long]
         # Less than a cycle is rounding, as between 52 weeks and a year.
-        if short.subgroup == long.subgroup and many - few > 0.999 * max(cycle, other) and _cut_off(context, short):
+        if (
+            short.subgroup == long.subgroup
+            and many - few > 0.999 * max(cycle, other)
+            and _has_survivors(context, short)
+        ):
             message = f"People are followed for {number(many)} years{where(long)}, but for {number(few)}{where(short)}."
             yield Failure(message, chain.horizon.span)
 
 
-def _cut_off(context: AuditContext, arm: Arm) -> bool:
-    """Whether anyone is left alive."""
+def _has_survivors(context: AuditContext, arm: Arm) -> bool:
+    """Whether anyone is alive at the horizon."""
     ends = (
-        (h.counts[-1, :, 0], context.roles.dead_states(h.run.chain)) for own, h in context.histories() if own is arm
+        (h.counts[-1, :, 0], context.roles.dead_states(h.run.chain)) for other, h in context.histories() if other is arm
     )
-    return bool(sum(counts.sum() - counts[dead].sum() for counts, dead in ends) > _NEGLIGIBLE * context.size(arm))
+    return bool(
+        sum(counts.sum() - counts[dead].sum() for counts, dead in ends) > _NEGLIGIBLE * context.cohort_size(arm)
+    )

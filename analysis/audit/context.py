@@ -31,28 +31,31 @@ from sojourn.runtime.methods.batches import Totals
 from sojourn.runtime.passes.outputs import FULL_HISTORY
 from sojourn.runtime.passes.workload import seconds_a_person
 
-_MOST_PEOPLE, _LEAST_PEOPLE, _SECONDS_A_SIMULATION = 20_000, 1000, 0.5
-_SIMULATED_DRAWS, _DRAWS_PER_CROWD = 200, 40
+_MIN_PEOPLE, _MAX_PEOPLE, _SECONDS_PER_SIMULATION = 1000, 20_000, 0.5
+_MAX_SIMULATED_DRAWS = 200
+_DRAWS_PER_SIMULATION = 40  # so many draws together have as many people as the base case
 
 
 @dataclass(frozen=True)
 class EngineResults:
-    """`totals` is (arms, payoffs). A simulation has `errors`: each subgroup's covariances of its totals."""
+    """The base case, as the cohort or the microsimulation gives it."""
 
-    totals: Array
+    totals: Array  # (arms, payoffs)
     details: list[Detail]
-    errors: list[Array]
+    covariances: list[Array]  # of each subgroup's totals, if they are simulated
 
 
 @dataclass(frozen=True)
 class Rerun:
-    """The totals of a changed model, (arms, payoffs). They mean nothing if it has a `fault`."""
+    """The totals of a changed model, (arms, payoffs). They mean nothing if the change made it invalid."""
 
     totals: Array
-    fault: Failure | None
+    failure: Failure | None
 
 
 class AuditContext:
+    """What every test is given. Each run of the model is made once, when a test first asks for it."""
+
     def __init__(
         self, model: CheckedModel, roles: ResolvedRoles, draws: int, people: int | None, seed: int, executor: Executor
     ) -> None:
@@ -61,31 +64,31 @@ class AuditContext:
         self.program, self.evaluator = model.program, model.program.inputs.base
         self.simulated = model.solved is None
         # From an estimate of the work, not from a clock, so that an audit is the same on every machine.
-        affordable = _SECONDS_A_SIMULATION / seconds_a_person(self.program.arms, model.cycles)
-        self.people = people or int(np.clip(round(affordable, -3), _LEAST_PEOPLE, _MOST_PEOPLE))
+        affordable = _SECONDS_PER_SIMULATION / seconds_a_person(self.program.arms, model.cycles)
+        self.people = people or int(np.clip(round(affordable, -3), _MIN_PEOPLE, _MAX_PEOPLE))
 
     @cached_property
     def choices(self) -> tuple[Choices, ...]:
+        """The option that each arm takes at each of its decisions."""
         if self.model.solved:
             return tuple(self.model.solved.choices)
         return choose_options(self.model, self.program.arms, self.people, self.seed, self.executor)
 
     @cached_property
-    def trial(self) -> SimulationRun:
-        return SimulationRun(self.program, self.program.arms, self.choices, self.seed)
-
-    @cached_property
     def simulation(self) -> EngineResults:
-        found = simulate_blocks(self.model, Job(self.trial, 0, by_cycle=True), self.people, self.executor)
+        """The base case as a microsimulation."""
+        run = SimulationRun(self.program, self.program.arms, self.choices, self.seed)
+        block = simulate_blocks(self.model, Job(run, 0, by_cycle=True), self.people, self.executor)
         details = [
-            ledger.detail(arm, len(self.program.payoffs), self.size(arm) / self.people)
-            for arm, ledger in zip(self.program.arms, found.ledgers, strict=True)
+            recorded.detail(arm, len(self.program.payoffs), self.cohort_size(arm) / self.people)
+            for arm, recorded in zip(self.program.arms, block.ledgers, strict=True)
         ]
-        errors = [each[0] for each in self.trial.errors(found.moments, self.evaluator)]
-        return EngineResults(self.trial.totals(found.moments, self.evaluator)[:, :, 0], details, errors)
+        covariances = [matrices[0] for matrices in run.errors(block.moments, self.evaluator)]
+        return EngineResults(run.totals(block.moments, self.evaluator)[:, :, 0], details, covariances)
 
     @cached_property
     def base(self) -> EngineResults:
+        """The base case: as a cohort, unless the model must be simulated."""
         if self.simulated:
             return self.simulation
         outcome = evaluate(self.program, self.evaluator, choices=self.choices, watch=FULL_HISTORY)
@@ -93,61 +96,69 @@ class AuditContext:
 
     @cached_property
     def base_groups(self) -> list[StrategyGroup]:
-        return self.groups(self.base.totals)
+        """The base case's strategies, compared within each subgroup."""
+        return self.compare(self.base.totals)
 
     @cached_property
-    def noise(self) -> list[StandardErrors]:
-        """Of each of the base case's groups, if it is simulated."""
+    def base_errors(self) -> list[StandardErrors]:
+        """The standard errors of each of `base_groups`, if the model is simulated."""
         weights = self._totals(self.base.totals).weights[:, 0]
-        return standard_errors(self.base_groups, self.base.errors, weights) if self.simulated else []
+        return standard_errors(self.base_groups, self.base.covariances, weights) if self.simulated else []
 
     @cached_property
-    def drawn(self) -> list[int]:
+    def drawn_inputs(self) -> list[int]:
+        """The indices of the inputs that a PSA draws."""
         return psa.drawn_inputs(self.program)
 
     @cached_property
-    def sample(self) -> psa.Sample:
-        draws = min(self.draws, _SIMULATED_DRAWS) if self.simulated else self.draws
-        people = max(self.people // _DRAWS_PER_CROWD, 2) if self.simulated else None
+    def psa_sample(self) -> psa.Sample:
+        """A PSA. A simulated one is kept small."""
+        draws = min(self.draws, _MAX_SIMULATED_DRAWS) if self.simulated else self.draws
+        people = max(self.people // _DRAWS_PER_SIMULATION, 2) if self.simulated else None
         return run_draws(self.model, self.program.arms, draws, self.seed, people, self.executor)
 
     def histories(self) -> Iterator[tuple[Arm, History]]:
+        """The base case's trace of each chain that people enter, with its arm."""
         for arm, detail in zip(self.program.arms, self.base.details, strict=True):
             yield from ((arm, history) for history in detail.histories)
 
     def rerun(self, program: Program, evaluator: Evaluator | None = None, *, choose: bool = False) -> Rerun:
-        """The same people in a changed model. Options stay as they were, unless a cohort is to `choose` anew."""
+        """Run a changed model on the same people. Options stay as they were, unless a cohort is to `choose` anew."""
         evaluator = evaluator or program.inputs.base
         if self.simulated or program.needs_simulation:
-            trial, violations = SimulationRun(program, program.arms, self.choices, self.seed), Violations.of(evaluator)
-            totals = trial.totals(trial.moments(evaluator, BASE_CASE, self.people, violations), evaluator)
+            run, violations = SimulationRun(program, program.arms, self.choices, self.seed), Violations.of(evaluator)
+            totals = run.totals(run.moments(evaluator, BASE_CASE, self.people, violations), evaluator)
         else:
             outcome = evaluate(program, evaluator, choices=None if choose else self.choices)
             totals, violations = outcome.totals, outcome.violations
         first = next(iter(violations.found.values()), None)
-        return Rerun(totals[:, :, 0], self.fault(first, evaluator) if first else None)
+        return Rerun(totals[:, :, 0], self.describe_violation(first, evaluator) if first else None)
 
-    def fault(self, violation: Violation, evaluator: Evaluator) -> Failure:
-        said = explain(Scene.of(violation, evaluator), self.model.bindings.origins)
-        return (
-            Failure(said.message, said.span)
-            if said
-            else Failure("A formula has no valid value.", violation.constraint.span)
-        )
+    def describe_violation(self, violation: Violation, evaluator: Evaluator) -> Failure:
+        """Word a violated constraint as the checker would."""
+        diagnostic = explain(Scene.of(violation, evaluator), self.model.bindings.origins)
+        if diagnostic is None:
+            return Failure("A formula has no valid value.", violation.constraint.span)
+        return Failure(diagnostic.message, diagnostic.span)
 
-    def groups(self, totals: Array) -> list[StrategyGroup]:
+    def compare(self, totals: Array) -> list[StrategyGroup]:
+        """Compare the strategies within each subgroup, at these totals."""
         return build_groups(self.model, self.program.arms, self._totals(totals))
 
-    def size(self, arm: Arm) -> float:
+    def cohort_size(self, arm: Arm) -> float:
+        """How many people start in an arm."""
         return self.evaluator.scalar(arm.cohort.term)
 
-    def years_a_cycle(self, chain: Chain) -> float:
+    def cycle_years(self, chain: Chain) -> float:
+        """The length of a chain's cycle in years."""
         return self.evaluator.scalar(chain.cycle_length.term)
 
     def state_span(self, chain: Chain, state: int) -> Span:
+        """Where a state's name is declared."""
         return self.model.declarations.chains[chain.name].states[chain.states[state].name].name.span
 
-    def names(self, payoffs: Sequence[int]) -> list[str]:
+    def payoff_names(self, payoffs: Sequence[int]) -> list[str]:
+        """The names of the payoffs with these indices."""
         return [self.program.payoffs[payoff].name for payoff in payoffs]
 
     def _totals(self, totals: Array) -> Totals:
@@ -155,5 +166,5 @@ class AuditContext:
 
 
 def where(arm: Arm) -> str:
-    """To follow a word, with its space."""
+    """Name the arm for a message, as in ` in strategy A`, or give nothing if the model has only one."""
     return f" {in_arm(arm)}".rstrip()

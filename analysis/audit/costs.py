@@ -10,7 +10,6 @@ from sojourn.analysis.audit.prices import Prices
 from sojourn.compiler.checks.sites import sites
 from sojourn.grammar.diagnostics import NOWHERE, Span
 from sojourn.grammar.wording import listing, plural
-from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.terms import LUCK, PEOPLE
 
 _HINT = (
@@ -20,38 +19,36 @@ _HINT = (
 
 
 def check_costs_scale(context: AuditContext) -> Finding:
+    """Scaling every price scales the costs in proportion, and changes no effect."""
     roles = context.roles
     if not roles.costs:
         return not_applicable("No payoff is known to be in money. Name one with `--cost PAYOFF`.")
-    prices = Prices(context.model, context.names(roles.costs))
+    prices = Prices(context.model, context.payoff_names(roles.costs))
     if not prices.names:
         return not_applicable("No param, let or column was recognised as a cost, and a plain number cannot leak.")
     program = prices.scalable.program
-    once, twice, thrice = (context.rerun(program, prices.times(scale)) for scale in (1, 2, 3))
-    doubled = f"Taken for prices: {', '.join(f'`{name}`' for name in sorted(prices.names))}."
-    if broken := twice.fault or thrice.fault:
-        fault = Failure(f"With higher costs the model is invalid. {broken.message}", broken.span)
-        return verdict([fault], "", _HINT, doubled)
-    faults = []
+    once, twice, thrice = (context.rerun(program, prices.scaled_inputs(scale)) for scale in (1, 2, 3))
+    figures = f"Taken for prices: {', '.join(f'`{name}`' for name in sorted(prices.names))}."
+    if invalid := twice.failure or thrice.failure:
+        failure = Failure(f"With higher costs the model is invalid. {invalid.message}", invalid.span)
+        return verdict([failure], "", _HINT, figures)
+    failures = []
     for payoff in roles.effects:
         before, after = once.totals[:, payoff], twice.totals[:, payoff]
         for arm in np.flatnonzero(np.abs(after - before) > 1e-12 * np.abs(before))[:1]:
             moved = f"`{program.payoffs[payoff].name}` from {before[arm]:,.8g} to {after[arm]:,.8g}"
-            faults.append(
-                Failure(f"Doubling the costs moves {moved}{where(program.arms[arm])}.", _culprit(context, prices))
-            )
+            message = f"Doubling the costs moves {moved}{where(program.arms[arm])}."
+            failures.append(Failure(message, _find_cause(context, prices)))
     # A cost that is a plain number stays as it is, so the rest must grow in equal steps. A trait's shape may change.
-    slack = (
-        0.02 if any(constraint.term.flags & LUCK for constraint in program.constraints) and context.simulated else 1e-9
-    )
+    has_traits = context.simulated and any(constraint.term.flags & LUCK for constraint in program.constraints)
+    slack = 0.02 if has_traits else 1e-9
     for payoff in roles.costs:
-        first, second, third = (each.totals[:, payoff] for each in (once, twice, thrice))
+        first, second, third = (rerun.totals[:, payoff] for rerun in (once, twice, thrice))
         for arm in np.flatnonzero(np.abs(third - 2 * second + first) > slack * (np.abs(third) + np.abs(first)))[:1]:
             totals = f"{number(first[arm])}, {number(second[arm])} and {number(third[arm])}"
             message = f"With the costs as they are, doubled and tripled, `{program.payoffs[payoff].name}` comes to"
-            faults.append(
-                Failure(f"{message} {totals}{where(program.arms[arm])}: not in proportion.", _culprit(context, prices))
-            )
+            message += f" {totals}{where(program.arms[arm])}: not in proportion."
+            failures.append(Failure(message, _find_cause(context, prices)))
     payoff = roles.costs[0]
     arm = np.abs(twice.totals - once.totals)[:, payoff].argmax()
     first, second = once.totals[arm, payoff], twice.totals[arm, payoff]
@@ -59,22 +56,21 @@ def check_costs_scale(context: AuditContext) -> Finding:
     passed += f" to {number(second)}{where(program.arms[arm])}."
     if abs(2 * first - second) > slack * abs(first):
         passed += f" That is double, but for {number(2 * first - second)} from numbers that are not named as costs."
-    passed += f" It leaves {listing(context.names(roles.effects))} alone." * bool(roles.effects)
-    return verdict(faults, passed, _HINT, doubled)
+    if roles.effects:
+        passed += f" It leaves {listing(context.payoff_names(roles.effects))} alone."
+    return verdict(failures, passed, _HINT, figures)
 
 
-def _culprit(context: AuditContext, prices: Prices) -> Span:
+def _find_cause(context: AuditContext, prices: Prices) -> Span:
     """The first formula that the costs change and should not, or else the first that they change out of proportion."""
-    frames = [prices.times(scale).at_stages(range(3)) for scale in (1, 2, 3)]
-    effects = {f"the amount of `{name}`" for name in context.names(context.roles.effects)}
-    constraints: dict[Constraint, None] = {
-        site.constraint: None for site in sites(prices.scalable.program) if site.live
-    }
-    bent = NOWHERE
-    for constraint in (
-        constraint for constraint in constraints if constraint.term.inputs and not constraint.term.flags & PEOPLE
-    ):
-        first, second, third = (np.nan_to_num(evaluator(constraint.term)) for evaluator in frames)
+    evaluators = [prices.scaled_inputs(scale).at_stages(range(3)) for scale in (1, 2, 3)]
+    effects = {f"the amount of `{name}`" for name in context.payoff_names(context.roles.effects)}
+    constraints = dict.fromkeys(site.constraint for site in sites(prices.scalable.program) if site.live)
+    nonlinear = NOWHERE
+    for constraint in constraints:
+        if not constraint.term.inputs or constraint.term.flags & PEOPLE:
+            continue
+        first, second, third = (np.nan_to_num(evaluator(constraint.term)) for evaluator in evaluators)
         if (
             constraint.what in effects
             or constraint.what in ("this probability", "this rate", "this weight")
@@ -82,6 +78,7 @@ def _culprit(context: AuditContext, prices: Prices) -> Span:
         ):
             if (first != second).any():
                 return constraint.span
-        elif bent is NOWHERE and not np.allclose(third - second, second - first):
-            bent = constraint.span
-    return context.model.declarations.payoffs[context.names(context.roles.costs)[0]].span if bent is NOWHERE else bent
+        elif nonlinear is NOWHERE and not np.allclose(third - second, second - first):
+            nonlinear = constraint.span
+    cost = context.payoff_names(context.roles.costs)[0]
+    return context.model.declarations.payoffs[cost].span if nonlinear is NOWHERE else nonlinear

@@ -10,10 +10,10 @@ import numpy as np
 
 from sojourn.analysis.audit.context import AuditContext, where
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, verdict
-from sojourn.analysis.audit.mortality import leading_to, no_dead, with_dead
+from sojourn.analysis.audit.mortality import mortal_histories, nobody_dies, states_leading_to
 from sojourn.analysis.audit.observation import observe
-from sojourn.analysis.audit.state_payoffs import on_branches, own
-from sojourn.analysis.audit.variants import substituted
+from sojourn.analysis.audit.state_payoffs import branch_amounts, state_amounts
+from sojourn.analysis.audit.variants import substitute
 from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.wording import listing
 from sojourn.runtime.arrays import Array
@@ -24,8 +24,8 @@ from sojourn.runtime.ir.terms import STAGE, TUNNEL, StageTerm, Term, Terms, Trac
 
 
 @dataclass(frozen=True)
-class _Earning:
-    """Read for a dead person in one cycle, `term` is what they earn `when`."""
+class _Payment:
+    """A term that, evaluated for a dead person in one cycle, gives what they are paid `when`."""
 
     payoff: int
     term: Term
@@ -34,69 +34,71 @@ class _Earning:
 
 
 def check_dead_earn_nothing(context: AuditContext) -> Finding:
-    payoffs, mortal = sorted({*context.roles.costs, *context.roles.effects}), with_dead(context)
+    """No cost or effect is paid for staying dead, for being dead at the horizon, or in a loop of dead states."""
+    payoffs, mortal = sorted({*context.roles.costs, *context.roles.effects}), mortal_histories(context)
     if not mortal:
-        return no_dead(context)
+        return nobody_dies(context)
     if not payoffs:
         return not_applicable("No payoff is known to be a cost or an effect. Name one with `--cost` or `--qaly`.")
-    terms, faults, names, years = Terms(), list[Failure](), dict[str, None](), 0.0
+    terms, failures, names, years = Terms(), list[Failure](), dict[str, None](), 0.0
     for arm, history, dead in mortal:
         chain = history.run.chain
         names |= dict.fromkeys(chain.states[state].name for state in dead)
-        years = max(years, history.counts[:-1, dead].sum() * context.years_a_cycle(chain) / context.size(arm))
+        years = max(years, history.counts[:-1, dead].sum() * context.cycle_years(chain) / context.cohort_size(arm))
         for index in dead:
-            state = _Death(context, terms, chain, index, dead)
-            earnings = [earning for payoff in payoffs for earning in state.earnings(payoff)]
-            seen = observe(context, arm, history, [(index, earning.term) for earning in earnings])
-            for earning, each in zip(earnings, seen, strict=True):
-                faults += state.faults(arm, earning, each.farthest)
-    passed = f"Staying in {listing(names, 'or')} earns no {listing(context.names(payoffs), 'or')}"
+            state = _DeadState(context, terms, chain, index, dead)
+            payments = [payment for payoff in payoffs for payment in state.payments(payoff)]
+            ranges = observe(context, arm, history, [(index, payment.term) for payment in payments])
+            for payment, observed in zip(payments, ranges, strict=True):
+                failures += state.report(arm, payment, observed.farthest)
+    passed = f"Staying in {listing(names, 'or')} earns no {listing(context.payoff_names(payoffs), 'or')}"
     once = "put `entry` before the payoff"
     if all(history.run.chain.partitioned for _, history, _ in mortal):
         once = "pay for the survival curve's fall, in every state"
     hint = f"To pay once, on dying, {once}. If the state is not death, say so with `--dead`."
-    return verdict(faults, f"{passed}, over up to {number(years)} years a person.", hint)
+    return verdict(failures, f"{passed}, over up to {number(years)} years a person.", hint)
 
 
-class _Death:
-    """One state of death. Its `loop` has itself, and the others to which people go from it and come back."""
+class _DeadState:
+    """A state of death. Its `_loop` holds itself, and the other dead states that people go to and come back from."""
 
     def __init__(self, context: AuditContext, terms: Terms, chain: Chain, index: int, dead: list[int]) -> None:
-        self._subject, self._terms, self._chain, self._index = context, terms, chain, index
+        self._context, self._terms, self._chain, self._index = context, terms, chain, index
         self._state = chain.states[index]
-        before = leading_to(context, chain, [index], dead)
-        self._loop = [other for other in sorted(before) if index in leading_to(context, chain, [other], dead)]
+        before = states_leading_to(context, chain, [index], dead)
+        self._loop = [other for other in sorted(before) if index in states_leading_to(context, chain, [other], dead)]
 
-    def earnings(self, payoff: int) -> Iterator[_Earning]:
+    def payments(self, payoff: int) -> Iterator[_Payment]:
+        """Every way in which the state could pay this payoff other than once, on dying."""
         terms, state = self._terms, self._state
-        parts = [*own(state, payoff), *on_branches(terms, state, payoff, self._loop)]
-        if parts and not self._is_a_curves_fall(parts[0][0]):
+        parts = [*state_amounts(state, payoff), *branch_amounts(terms, state, payoff, self._loop)]
+        if parts and not self._pays_for_curves_fall(parts[0][0]):
             term, span = terms.total(term for term, _ in parts), parts[0][1] or self._span
             if term.flags & TUNNEL or term.trackers:
-                yield from (_Earning(payoff, later, span, "next cycle") for later in self._after_staying(term))
+                yield from (_Payment(payoff, later, span, "next cycle") for later in self._after_staying(term))
             else:
-                yield from (_Earning(payoff, self._if(chance, term), span, "now") for _, chance in self._stays)
-            yield from (_Earning(payoff, later, span, "on return") for later in self._after_returning(term))
+                yield from (_Payment(payoff, self._if(chance, term), span, "now") for _, chance in self._stays)
+            yield from (_Payment(payoff, later, span, "on return") for later in self._after_returning(term))
         for reward in state.rewards_at("final"):
-            if reward.payoff == payoff and not self._is_a_curves_fall(reward.amount):
+            if reward.payoff == payoff and not self._pays_for_curves_fall(reward.amount):
                 for later in self._after_staying(self._at_the_horizon(reward)):
-                    yield _Earning(payoff, later, reward.constraint.span, "at the horizon")
+                    yield _Payment(payoff, later, reward.constraint.span, "at the horizon")
 
-    def faults(self, arm: Arm, earning: _Earning, amounts: Array) -> Iterator[Failure]:
-        """`amounts` has the earning as it is read in each cycle."""
-        if earning.when == "next cycle":
+    def report(self, arm: Arm, payment: _Payment, amounts: Array) -> Iterator[Failure]:
+        """Report a payment unless it is always 0. `amounts` has its term's value in each cycle."""
+        if payment.when == "next cycle":
             amounts = np.concatenate([[0], amounts[:-1]])
-        elif earning.when == "at the horizon" and not self._chain.personal_horizon:
+        elif payment.when == "at the horizon" and not self._chain.personal_horizon:
             amounts = amounts[-1:]
         if not (stages := np.flatnonzero(amounts)).size:
             return
-        payoff = self._subject.program.payoffs[earning.payoff].name
+        payoff = self._context.program.payoffs[payment.payoff].name
         message = f"Each person in `{self._state.name}` earns {number(amounts[stages[0]])} of `{payoff}`"
-        if earning.when == "at the horizon":
+        if payment.when == "at the horizon":
             message += f" at the horizon{where(arm)}, however long ago they died."
-            if earning.payoff not in self._subject.roles.effects and self._chain.discounts[earning.payoff]:
+            if payment.payoff not in self._context.roles.effects and self._chain.discounts[payment.payoff]:
                 message += " It is discounted from there, not from their death."
-        elif earning.when == "on return":
+        elif payment.when == "on return":
             loop = listing([self._chain.states[state].name for state in self._loop])
             message = f"{loop} lead to each other{where(arm)}, so the dead earn"
             message += f" {number(amounts[stages[0]])} of `{payoff}` again on each round."
@@ -104,13 +106,13 @@ class _Death:
             message += f" in cycle {stages[0]}{where(arm)}"
             message += f", and goes on earning in {len(stages) - 1:,} more." if len(stages) > 1 else "."
             if self._state.tunnels and self._state.reads_tunnel:
-                limit = number(self._subject.evaluator.scalar(self._state.tunnels.term))
+                limit = number(self._context.evaluator.scalar(self._state.tunnels.term))
                 message += f" `_tunnel` stops at {limit}, as the `tunnels` line says."
-        yield Failure(message, earning.span)
+        yield Failure(message, payment.span)
 
     @property
     def _span(self) -> Span:
-        return self._subject.state_span(self._chain, self._index)
+        return self._context.state_span(self._chain, self._index)
 
     @property
     def _stays(self) -> list[tuple[TrackerValues, Term]]:
@@ -127,6 +129,7 @@ class _Death:
         return self._terms.apply(fn.IF, condition, amount, self._terms.zero)
 
     def _after_staying(self, term: Term) -> Iterator[Term]:
+        """The term as it will be in the next cycle, for each way of staying in the state."""
         terms, limit = self._terms, self._state.tunnels
         tunnel = terms.apply(Op.ADD, terms.tunnel, terms.one)
         clocks: dict[type, Term] = {
@@ -136,7 +139,7 @@ class _Death:
         for memory, chance in self._stays:
             later = {part: clocks[type(part)] for part in bottom_up([term]) if type(part) in clocks}
             later |= {part: memory[part.index] for part in bottom_up([term]) if isinstance(part, TrackerTerm)}
-            yield self._if(chance, substituted(terms, term, later))
+            yield self._if(chance, substitute(terms, term, later))
 
     def _after_returning(self, term: Term) -> Iterator[Term]:
         """A return starts `_tunnel` anew. Only a tracker that the loop's other states leave alone remembers it."""
@@ -155,21 +158,21 @@ class _Death:
         ]
         for entry_point, _ in self._state.transitions:
             if entry_point.state in others:
-                yield substituted(self._terms, term, {part: entry_point.memory[part.index] for part in kept})
+                yield substitute(self._terms, term, {part: entry_point.memory[part.index] for part in kept})
 
     def _at_the_horizon(self, reward: Reward) -> Term:
         terms, chain, amount = self._terms, self._chain, reward.amount
         if not reward.when:
             counts = terms.number(chain.timing not in ("start", "within_cycle"))
             return self._if(chain.weights.term if chain.weights else counts, amount)
-        if reward.payoff in self._subject.roles.effects or amount.flags & STAGE:
+        if reward.payoff in self._context.roles.effects or amount.flags & STAGE:
             return amount
         # A `final` cost falls once on each of the dead, which is a sound cost of dying unless it is discounted.
         discount = chain.discounts[reward.payoff]
         return self._if(terms.apply(Op.NOT_EQUAL, discount.term, terms.one), amount) if discount else terms.zero
 
-    def _is_a_curves_fall(self, amount: Term) -> bool:
-        """With shares, dying is paid for by an amount that changes with time and that every state pays."""
+    def _pays_for_curves_fall(self, amount: Term) -> bool:
+        """Whether it pays for dying in a partitioned model: it changes with time, and every state pays it."""
         part = amount.args[0] if amount.op is Op.OR_ELSE else amount
         paid = ([reward.amount for reward in state.rewards] for state in self._chain.states)
-        return bool(self._state.share and part.flags & STAGE) and all(part in bottom_up(each) for each in paid)
+        return bool(self._state.share and part.flags & STAGE) and all(part in bottom_up(amounts) for amounts in paid)

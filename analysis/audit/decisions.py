@@ -15,29 +15,32 @@ from sojourn.analysis.simulation.standard_errors import StandardErrors
 from sojourn.grammar.wording import listing
 from sojourn.runtime.arrays import Array
 
-_CLEAR = 3  # standard errors, within which a simulation cannot tell two strategies apart
+_MIN_STANDARD_ERRORS = 3  # standard errors, within which a simulation cannot tell two strategies apart
 
 
 @dataclass(frozen=True)
 class DecisionImpact:
-    """`size` is an ICER's move, as a share of the larger of itself and the willingness to pay."""
+    """What a change to the model does to one result."""
 
-    size: float
+    size: float  # an ICER's move, as a share of the larger of itself and the willingness to pay
     text: str
 
 
-def decides(context: AuditContext) -> bool:
+def has_decision(context: AuditContext) -> bool:
+    """Whether the model compares strategies."""
     return context.program.comparison is not None and len(context.model.declarations.strategies) > 1
 
 
-def largest_shift(context: AuditContext, totals: Array) -> DecisionImpact:
-    """A new winner counts as an infinite move. With no ICER to show, it tells of the total that moves most."""
-    shifts = list[DecisionImpact]()
-    for index, (before, after) in enumerate(zip(context.base_groups, context.groups(totals), strict=True)):
-        noise = context.noise[index] if context.simulated else None
-        shifts += [*_new_winner(before, after, noise), *_icers(before, after, noise)] if decides(context) else []
-    if shifts:
-        return max(shifts, key=lambda shift: shift.size)
+def largest_impact(context: AuditContext, totals: Array) -> DecisionImpact:
+    """The largest impact of these totals. A new winner's is infinite. With no ICER, it describes a total."""
+    impacts = list[DecisionImpact]()
+    groups = zip(context.base_groups, context.compare(totals), strict=True)
+    if has_decision(context):
+        for index, (before, after) in enumerate(groups):
+            errors = context.base_errors[index] if context.simulated else None
+            impacts += [*_new_winner(before, after, errors), *_icer_changes(before, after, errors)]
+    if impacts:
+        return max(impacts, key=lambda impact: impact.size)
     base = context.base.totals
     moves = np.abs(totals - base) / np.where(base != 0, np.abs(base), np.inf)
     if not (moves > 1e-12).any():
@@ -48,11 +51,11 @@ def largest_shift(context: AuditContext, totals: Array) -> DecisionImpact:
     return DecisionImpact(0, f"{name} moves most, {moved}")
 
 
-def _within(group: StrategyGroup) -> str:
+def _in_group(group: StrategyGroup) -> str:
     return f" in {'the pooled subgroups' if group.pooled else f'`{group.subgroup}`'}" if group.label else ""
 
 
-def _new_winner(before: StrategyGroup, after: StrategyGroup, noise: StandardErrors | None) -> Iterator[DecisionImpact]:
+def _new_winner(before: StrategyGroup, after: StrategyGroup, errors: StandardErrors | None) -> Iterator[DecisionImpact]:
     old, new = sorted(before.winners(0)), sorted(after.winners(0))
     if not old or not new or set(old) & set(new):
         return
@@ -61,24 +64,29 @@ def _new_winner(before: StrategyGroup, after: StrategyGroup, noise: StandardErro
         for group, a, b in ((before, old[0], new[0]), (after, new[0], old[0]))
     ]
     wtp = 0.0 if before.wtp is None else float(before.wtp[0])
-    if noise and sum(leads) < _CLEAR * noise.of_net_benefit(wtp, old[0], new[0]):
+    if errors and sum(leads) < _MIN_STANDARD_ERRORS * errors.of_net_benefit(wtp, old[0], new[0]):
         return
     was, now = (listing((before.arms[index].strategy for index in winners), "or") for winners in (old, new))
-    lead = f"by {number(leads[1])}{' in net benefit' * (before.wtp is not None)}"
-    yield DecisionImpact(np.inf, f"{now} is best{_within(before)}, {lead}, where {was} led by {number(leads[0])}")
+    lead = f"by {number(leads[1])}{'' if before.wtp is None else ' in net benefit'}"
+    yield DecisionImpact(np.inf, f"{now} is best{_in_group(before)}, {lead}, where {was} led by {number(leads[0])}")
 
 
-def _icers(before: StrategyGroup, after: StrategyGroup, noise: StandardErrors | None) -> Iterator[DecisionImpact]:
-    """Between the same pairs of strategies: the neighbours on the base case's frontier."""
+def _icer_changes(
+    before: StrategyGroup, after: StrategyGroup, errors: StandardErrors | None
+) -> Iterator[DecisionImpact]:
+    """How each ICER moves, between the same pairs of strategies: the neighbours on the base case's frontier."""
     rows, comparison = after.rows(), before.program.comparison
     for index, row in enumerate(before.rows()):
         if not (row.increment and row.icer and comparison):
             continue
         other = before.index(row.increment.against)
-        if noise and abs(row.increment.effect) < _CLEAR * noise.of_payoffs(index, other)[comparison.effect]:
+        if (
+            errors
+            and abs(row.increment.effect) < _MIN_STANDARD_ERRORS * errors.of_payoffs(index, other)[comparison.effect]
+        ):
             continue
         step = increment_between(before.program, rows[index].payoffs, rows[other].payoffs, row.increment.against)
-        pair = f"`{row.strategy}` against `{row.increment.against}`{_within(before)}"
+        pair = f"`{row.strategy}` against `{row.increment.against}`{_in_group(before)}"
         if step.icer is None or step.effect < 0:
             yield DecisionImpact(1.0, f"{pair} gains nothing, where its ICER was {number(row.icer)}")
         else:

@@ -1,4 +1,4 @@
-"""The test of discounting: its rates, that it is done once, and that it is all that parts totals from plain sums."""
+"""The test of discounting: its rates are plausible, it is done once, and nothing else weights the cycles."""
 
 from __future__ import annotations
 
@@ -7,18 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.analysis.audit.comparability import unequal_rates
+from sojourn.analysis.audit.comparability import find_unequal_rates
 from sojourn.analysis.audit.context import AuditContext, where
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.manual_discounting import (
-    HIGHEST_RATE,
+    MAX_RATE,
     ManualDiscounting,
+    find_partly_discounted,
     over_time,
-    partly_discounted,
     series,
 )
-from sojourn.analysis.audit.rate_ranges import implausible, rates_in_ranges
-from sojourn.analysis.audit.state_payoffs import span_of
+from sojourn.analysis.audit.rate_ranges import find_implausible_ranges, implausible
+from sojourn.analysis.audit.state_payoffs import amount_span
 from sojourn.analysis.audit.variants import with_chains
 from sojourn.analysis.formatting import extent
 from sojourn.compiler.lints.discounting import BY_HAND_HINT, describe_rate_change
@@ -30,81 +30,76 @@ from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Chain, Run
 from sojourn.runtime.ir.terms import STAGE, Term, Terms, bottom_up
 
-_LONG_YEARS = 5
-Rate = tuple[int, float, Span]  # a payoff, a yearly rate at which it is discounted, and where
+_LONG_YEARS = 5  # over fewer, it hardly matters if only one side is discounted
+_RateUse = tuple[int, float, Span]  # a payoff, a yearly rate at which it is discounted, and where
 
 
 def check_discounting(context: AuditContext) -> Finding:
-    rates, faults, declared = list[Rate](), list[Failure](), False
+    """Collect every rate, from `payoff` lines and from calls of `discount`, and judge them together."""
+    rates, failures, declared = list(_rates_in_trees(context)), list[Failure](), False
+    for run, cycles in {h.run.chain: (h.run, len(h.counts) - 1) for _, h in context.histories()}.values():
+        declared |= any(run.chain.discounts)
+        _inspect_chain(context, run, max(cycles, 1), rates, failures)
+    rates = [rate for rate in rates if np.isfinite(rate[1])]
+    known = sorted({rate for _, rate, _ in rates})
+    manuals = [ManualDiscounting(context, arm, history, known) for arm, history in context.histories()]
+    incomplete = list(find_partly_discounted(manuals, certain=True))
+    if not rates and not incomplete:
+        return not_applicable("No payoff of a chain has a discount rate, and no payoff calls `discount`.")
+    names = [payoff.name for payoff in context.program.payoffs]
+    used: dict[int, list[float]] = {}
+    for payoff, rate, span in rates:
+        used.setdefault(payoff, []).append(rate)
+        if implausible(rate).size:
+            message = f"`{names[payoff]}` is discounted at {percentage(rate)} a year"
+            failures.append(Failure(f"{message}, outside 0 to {percentage(MAX_RATE)}.", span))
+    for payoff, rate, span in rates:
+        if 1e-12 < rate == max(used[payoff]) <= MAX_RATE / 100:
+            message = f"`{names[payoff]}` is discounted at only {percentage(rate)} a year."
+            failures.append(Failure(f"{message} Was {percentage(100 * rate)} meant?", span))
+    failures += [*find_unequal_rates(context), *_find_one_sided(context, used, manuals), *incomplete]
+    failures += find_implausible_ranges(context, manuals)
+    described = [f"`{names[payoff]}` at {extent(values, percentage)}" for payoff, values in sorted(used.items())]
+    passed = f"Discounted once: {', '.join(described[:8])}{' and more' if len(described) > 8 else ''}."
+    if undiscounted := sorted({*context.roles.costs, *context.roles.qalys} - used.keys()):
+        passed += f" No rate was found for {listing(context.payoff_names(undiscounted), 'or')}."
+    if declared:
+        failures += _check_rate_of_zero(context)
+        passed += " At a rate of 0, the totals equal the plain sums over the cycles."
+    if not failures and (uncertain := next(find_partly_discounted(manuals, certain=False), None)):
+        advice = "The audit cannot tell discounting from an amount that wanes. Give the `payoff` line a rate, even 0%."
+        return not_applicable(f"{describe_line(uncertain.span, capital=True)}: {uncertain.message} {advice}")
+    hint = "Write a yearly rate as `3%` or `0.03`, on the `payoff` line alone. For years, read `_time`, not `_stage`."
+    return verdict(failures, passed, f"{hint} Use the same in all strategies, and `discount 0%` where none is meant.")
+
+
+def _rates_in_trees(context: AuditContext) -> Iterator[_RateUse]:
     for arm in context.program.arms:
         for step in arm.tree:
             for payoff, amount in step.payoffs:
-                calls = (part for part in bottom_up([amount]) if part.op is fn.DISCOUNT)
-                span = span_of(step, amount) or arm.cohort.span
-                rates += [(payoff, context.evaluator.scalar(call.args[1]), span) for call in calls]
-    for run, cycles in {h.run.chain: (h.run, len(h.counts) - 1) for _, h in context.histories()}.values():
-        declared |= any(run.chain.discounts)
-        _in_chain(context, run, max(cycles, 1), rates, faults)
-    rates = [rate for rate in rates if np.isfinite(rate[1])]
-    known = sorted({rate for _, rate, _ in rates})
-    hands = [ManualDiscounting(context, arm, history, known) for arm, history in context.histories()]
-    partial = list(partly_discounted(hands, sure=True))
-    if not rates and not partial:
-        return not_applicable("No payoff of a chain has a discount rate, and no payoff calls `discount`.")
-    names = [payoff.name for payoff in context.program.payoffs]
-    faults += [
-        Failure(
-            f"`{names[payoff]}` is discounted at {percentage(rate)} a year, outside 0 to {percentage(HIGHEST_RATE)}.",
-            span,
-        )
-        for payoff, rate, span in rates
-        if implausible(rate).size
-    ]
-    used: dict[int, list[float]] = {}
-    for payoff, rate, _ in rates:
-        used.setdefault(payoff, []).append(rate)
-    faults += [
-        Failure(
-            f"`{names[payoff]}` is discounted at only {percentage(rate)} a year. Was {percentage(100 * rate)} meant?",
-            span,
-        )
-        for payoff, rate, span in rates
-        if 1e-12 < rate == max(used[payoff]) <= HIGHEST_RATE / 100
-    ]
-    faults += [*unequal_rates(context), *_one_sided(context, used, hands), *partial, *rates_in_ranges(context, hands)]
-    said = [f"`{names[payoff]}` at {extent(own, percentage)}" for payoff, own in sorted(used.items())]
-    passed = f"Discounted once: {', '.join(said[:8])}{' and more' * (len(said) > 8)}."
-    if plain := [payoff for payoff in sorted({*context.roles.costs, *context.roles.qalys}) if payoff not in used]:
-        passed += f" No rate was found for {listing(context.names(plain), 'or')}."
-    if declared:
-        faults += _at_zero(context)
-        passed += " At a rate of 0, the totals equal the plain sums over the cycles."
-    if not faults and (doubt := next(partly_discounted(hands, sure=False), None)):
-        unsure = "The audit cannot tell discounting from an amount that wanes. Give the `payoff` line a rate, even 0%."
-        return not_applicable(f"{describe_line(doubt.span, capital=True)}: {doubt.message} {unsure}")
-    hint = "Write a yearly rate as `3%` or `0.03`, on the `payoff` line alone. For years, read `_time`, not `_stage`."
-    return verdict(faults, passed, f"{hint} Use the same in all strategies, and `discount 0%` where none is meant.")
+                for call in (part for part in bottom_up([amount]) if part.op is fn.DISCOUNT):
+                    yield payoff, context.evaluator.scalar(call.args[1]), amount_span(step, amount) or arm.cohort.span
 
 
-def _one_sided(
-    context: AuditContext, used: dict[int, list[float]], hands: list[ManualDiscounting]
+def _find_one_sided(
+    context: AuditContext, used: dict[int, list[float]], manuals: list[ManualDiscounting]
 ) -> Iterator[Failure]:
-    """Costs that are discounted while the effect has no rate, or the reverse."""
+    """Find costs that are discounted while the effect has no rate, or the reverse."""
     comparison, roles = context.program.comparison, context.roles
     sides = [list(roles.costs), list(roles.qalys)]
     if comparison and comparison.cost is not None and comparison.effect in roles.effects:
         sides = [[comparison.cost], [comparison.effect]]
-    for plain, other in (sides, sides[::-1]):
+    for undiscounted, other in (sides, sides[::-1]):
         discounted = [payoff for payoff in other if max(used.get(payoff, [0])) > 0]
-        if not discounted or used.keys() & set(plain):
+        if not discounted or used.keys() & set(undiscounted):
             continue
-        if any(factor.amount.payoff in plain for hand in hands for factor in hand.factors):
+        if any(factor.amount.payoff in undiscounted for manual in manuals for factor in manual.factors):
             continue
-        for hand in hands:
-            years = (len(hand.history.counts) - 1) * context.years_a_cycle(hand.history.run.chain)
-            earned = [amount.payoff for amount in hand.amounts if amount.payoff in plain]
+        for manual in manuals:
+            years = (len(manual.history.counts) - 1) * context.cycle_years(manual.history.run.chain)
+            earned = [amount.payoff for amount in manual.amounts if amount.payoff in undiscounted]
             if earned and years >= _LONG_YEARS:
-                name, rival = context.names([earned[0], discounted[0]])
+                name, rival = context.payoff_names([earned[0], discounted[0]])
                 message = f"`{rival}` is discounted, but `{name}` is not, over {number(years)} years."
                 yield Failure(message, context.model.declarations.payoffs[name].span)
 
@@ -112,48 +107,51 @@ def _one_sided(
 def _amounts(run: Run) -> Iterator[tuple[int, Term, Span | None]]:
     for state in (run.chain.states[index] for index in run.live):
         yield from ((reward.payoff, reward.amount, reward.constraint.span) for reward in state.rewards)
-        yield from ((payoff, amount, span_of(step, amount)) for step in state.steps for payoff, amount in step.payoffs)
+        for step in state.steps:
+            yield from ((payoff, amount, amount_span(step, amount)) for payoff, amount in step.payoffs)
 
 
 def _slope(evaluator: Evaluator, term: Term) -> float:
-    """How much it grows in the first cycle."""
+    """How much a term grows in the first cycle."""
     values = series(evaluator, term)
     return float(values[1] - values[0]) if len(values) > 1 else 0.0
 
 
-def _in_chain(context: AuditContext, run: Run, cycles: int, rates: list[Rate], faults: list[Failure]) -> None:
-    chain, years = run.chain, context.years_a_cycle(run.chain)
+def _inspect_chain(
+    context: AuditContext, run: Run, cycles: int, rates: list[_RateUse], failures: list[Failure]
+) -> None:
+    """Add a chain's rates to `rates`, and to `failures` any that changes unchained or is applied twice."""
+    chain, years = run.chain, context.cycle_years(run.chain)
     evaluator = over_time(context.evaluator, chain, cycles)
     for payoff, (constraint, formula) in enumerate(zip(chain.discounts, chain.discount_rates, strict=True)):
         if constraint and formula:
             rates += [(payoff, rate, constraint.span) for rate in np.unique(series(evaluator, formula)[:cycles])]
             if change := describe_rate_change(constraint.term, chain, cycles, context.evaluator):
                 name = context.program.payoffs[payoff].name
-                faults.append(
-                    Failure(f"The discount rate of `{name}` {change} Add `chained` after it.", constraint.span)
-                )
+                message = f"The discount rate of `{name}` {change} Add `chained` after it."
+                failures.append(Failure(message, constraint.span))
     for payoff, amount, written in dict.fromkeys(_amounts(run)):
-        own, span = chain.discounts[payoff], written or chain.horizon.span
+        declared, span = chain.discounts[payoff], written or chain.horizon.span
         formula = chain.discount_rates[payoff]
         rate = float(series(evaluator, formula)[0]) if formula else 0.0
         for part in bottom_up([amount]):
-            twice = bool(formula and rate and _at_own_rate(evaluator, part, formula, years))
+            twice = bool(formula and rate and _shrinks_at_rate(evaluator, part, formula, years))
             if change := describe_rate_change(part, chain, cycles, context.evaluator):
-                faults.append(Failure(f"The discount rate here {change} {BY_HAND_HINT}", span))
+                failures.append(Failure(f"The discount rate here {change} {BY_HAND_HINT}", span))
             if part.op is fn.DISCOUNT:
                 called, pace = float(series(evaluator, part.args[1])[0]), _slope(evaluator, part.args[2]) / years
                 # A time that does not grow brings a later sum back to this cycle, which the payoff's rate cannot do.
                 twice = bool(rate and called > 0 and (pace > 0 or (np.isnan(pace) and part.args[2].flags & STAGE)))
                 with np.errstate(all="ignore"):
                     rates.append((payoff, float(np.power(1 + called, pace) - 1) if pace > 0 else called, span))
-            if twice and own:
+            if twice and declared:
                 name = context.program.payoffs[payoff].name
-                line = describe_line(own.span, span)
+                line = describe_line(declared.span, span)
                 message = f"`{name}` is discounted here, and again at {percentage(rate)} by {line}."
-                faults.append(Failure(message, span))
+                failures.append(Failure(message, span))
 
 
-def _at_own_rate(evaluator: Evaluator, term: Term, rate: Term, years: float) -> bool:
+def _shrinks_at_rate(evaluator: Evaluator, term: Term, rate: Term, years: float) -> bool:
     """Whether it shrinks with time at the payoff's own rate: `x / (1 + r)^t`, `(1 + r)^-t` or `exp(-r * t)`."""
     if not term.flags & STAGE:
         return False
@@ -167,17 +165,18 @@ def _at_own_rate(evaluator: Evaluator, term: Term, rate: Term, years: float) -> 
     return bool(pace and np.isclose(base ** -np.sign(pace), [1 + yearly, (1 + yearly) ** years], rtol=1e-9).any())
 
 
-def _at_zero(context: AuditContext) -> Iterator[Failure]:
+def _check_rate_of_zero(context: AuditContext) -> Iterator[Failure]:
+    """Check the engine: at a rate of 0, each total must be the plain sum over the cycles."""
     terms = Terms()
     factor = terms.apply(fn.DISCOUNT, terms.one, terms.zero, terms.stage)
 
-    def free(run: Run) -> Chain:
+    def undiscounted(run: Run) -> Chain:
         return replace(
             run.chain,
             discounts=tuple(constraint and replace(constraint, term=factor) for constraint in run.chain.discounts),
         )
 
-    rerun = context.rerun(with_chains(context.program, free))
+    rerun = context.rerun(with_chains(context.program, undiscounted))
     for arm, detail, totals in zip(context.program.arms, context.base.details, rerun.totals, strict=True):
         amounts = np.concatenate([detail.in_tree.T, *(history.amounts[:, :, 0] for history in detail.histories)])
         sums = amounts.sum(axis=0)

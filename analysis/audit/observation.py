@@ -1,4 +1,4 @@
-"""The values that a formula takes for the people who are really in a state."""
+"""The values that a formula takes in the base case, for the people who are really in a state."""
 
 from __future__ import annotations
 
@@ -20,81 +20,88 @@ from sojourn.runtime.ir.program import Arm, Run, Step
 from sojourn.runtime.ir.terms import PEOPLE, PERSON, Term
 from sojourn.runtime.passes.plans import lay_out
 
-_PEOPLE_WATCHED = 2000
-Probe = tuple[int, Term]  # a state, and what to read in it
+_MAX_PEOPLE_OBSERVED = 2000
+Probe = tuple[int, Term]  # a state, and a term to evaluate in it
 
 
 @dataclass(frozen=True)
 class ObservedRange:
-    """The least and the greatest value at each stage, or NaN where nobody is there."""
+    """A term's least and greatest value at each stage, or NaN where nobody is in the state."""
 
     low: Array
     high: Array
 
     def add(self, stage: int, values: Array) -> None:
+        """Widen one stage's range to include these values."""
         if stage < len(self.low) and values.size:
             self.low[stage] = np.fmin(self.low[stage], values.min())
             self.high[stage] = np.fmax(self.high[stage], values.max())
 
     @property
     def farthest(self) -> Array:
-        """From 0, at each stage. It is 0 where nobody is there."""
+        """The value farthest from 0 at each stage, or 0 where nobody is in the state."""
         return np.nan_to_num(np.where(np.abs(self.low) > np.abs(self.high), self.low, self.high))
 
 
-def tree_of(context: AuditContext, arm: Arm) -> Tree:
+def base_case_tree(context: AuditContext, arm: Arm) -> Tree:
+    """An arm's tree, with the options that the base case takes."""
     choices = context.choices[context.program.arms.index(arm)]
     return Tree(context.program, arm, context.evaluator, Violations.of(context.evaluator), choices)
 
 
 def observe(context: AuditContext, arm: Arm, history: History, probes: Sequence[Probe]) -> list[ObservedRange]:
-    """At the stages that begin a cycle."""
+    """The range of each probe's term, at the stages that begin a cycle."""
     cycles = len(history.counts) - 1
     evaluator = context.evaluator.up_to_stage(cycles)
-    counting = evaluator.with_people(history.counts)
-    found, personal = [], []
+    with_counts = evaluator.with_people(history.counts)
+    ranges, personal = [], []
     for state, term in probes:
         if term.flags & PERSON:
-            found.append(ObservedRange(np.full(cycles, np.nan), np.full(cycles, np.nan)))
-            personal.append((state, term, found[-1]))
+            ranges.append(ObservedRange(np.full(cycles, np.nan), np.full(cycles, np.nan)))
+            personal.append((state, term, ranges[-1]))
         else:
-            values = (counting if term.flags & PEOPLE else evaluator)(term).reshape(-1)
+            values = (with_counts if term.flags & PEOPLE else evaluator)(term).reshape(-1)
             values = np.where(history.counts[:, state, 0] != 0, values, np.nan)[:cycles]
-            found.append(ObservedRange(values, values))
-    if personal:
-        (_watch_people if context.simulated else _watch_rows)(context, arm, history, personal)
-    return found
+            ranges.append(ObservedRange(values, values))
+    if personal and context.simulated:
+        _observe_people(context, arm, history, personal)
+    elif personal:
+        _observe_cohort(context, arm, history, personal)
+    return ranges
 
 
-def _watch_rows(
+def _observe_cohort(
     context: AuditContext, arm: Arm, history: History, probes: list[tuple[int, Term, ObservedRange]]
 ) -> None:
-    run, cycles, tree = history.run, len(history.counts) - 1, tree_of(context, arm)
+    """Follow the cohort again, in its rows for each time in a tunnel and each value of a tracker."""
+    run, cycles, tree = history.run, len(history.counts) - 1, base_case_tree(context, arm)
     start = tree.starts(tree.reach(0, tree.cohort))[arm.runs.index(run)]
     layout = lay_out(run, cycles, context.evaluator)
-    frames = {state: context.evaluator.along(layout.kinds(state)) for state, _, _ in probes}
+    evaluators = {state: context.evaluator.along(layout.kinds(state)) for state, _, _ in probes}
     for stage, people in zip(range(cycles), cohorts(run, layout, start, context.evaluator, cycles), strict=False):
         now = {
             state: evaluator.at_stages([stage]).with_people(history.counts[[stage]])
-            for state, evaluator in frames.items()
+            for state, evaluator in evaluators.items()
         }
-        for state, term, seen in probes:
-            there = people[layout.rows(state), 0] != 0
-            if there.any():
-                seen.add(stage, np.broadcast_to(now[state](term).reshape(-1), len(there))[there])
+        for state, term, observed in probes:
+            occupied = people[layout.rows(state), 0] != 0
+            if occupied.any():
+                observed.add(stage, np.broadcast_to(now[state](term).reshape(-1), len(occupied))[occupied])
 
 
-def _watch_people(
+def _observe_people(
     context: AuditContext, arm: Arm, history: History, probes: list[tuple[int, Term, ObservedRange]]
 ) -> None:
-    trial = SimulationRun(context.program, (arm,), (context.choices[context.program.arms.index(arm)],), context.seed)
-    people, violations = range(min(context.people, _PEOPLE_WATCHED)), Violations.of(context.evaluator)
-    next(trial.outcomes(context.evaluator, BASE_CASE, people, violations, [_Onlooker(history.run, probes)]))
+    simulation = SimulationRun(
+        context.program, (arm,), (context.choices[context.program.arms.index(arm)],), context.seed
+    )
+    people, violations = range(min(context.people, _MAX_PEOPLE_OBSERVED)), Violations.of(context.evaluator)
+    next(simulation.outcomes(context.evaluator, BASE_CASE, people, violations, [_ProbeObserver(history.run, probes)]))
 
 
 @dataclass
-class _Onlooker:
-    """A witness who reads the probes for each party that begins a cycle."""
+class _ProbeObserver:
+    """An observer of the microsimulation, which evaluates the probes for the people who begin a cycle."""
 
     run: Run
     probes: list[tuple[int, Term, ObservedRange]]
@@ -104,12 +111,12 @@ class _Onlooker:
         self.inside = run is self.run
 
     def stays(self, state: int, subset: Subset, occasion: Occasion) -> None:
-        for own, term, seen in self.probes if self.inside and occasion != "last" else ():
-            if own == state:
-                seen.add(subset.stage or 0, np.asarray(subset(term)))
+        for probed, term, observed in self.probes:
+            if self.inside and occasion != "last" and probed == state:
+                observed.add(subset.stage or 0, np.asarray(subset(term)))
 
     def passes(self, step: Step, subset: Subset) -> None:
-        pass
+        """Branches are not probed."""
 
     def pays(self, payoff: int, amounts: Array, discounted: Array, subset: Subset, occasion: Occasion) -> None:
-        pass
+        """Payments are not probed."""

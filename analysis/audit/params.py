@@ -12,7 +12,7 @@ import numpy as np
 from sojourn.analysis.audit.context import AuditContext
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, verdict
 from sojourn.analysis.audit.utilities import Utilities
-from sojourn.analysis.audit.variants import drafted
+from sojourn.analysis.audit.variants import recompile
 from sojourn.analysis.sensitivity.parameters import influential_params, parameter_ranges, run_parameter_sets
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.grammar.wording import listing, plural
@@ -22,85 +22,87 @@ from sojourn.runtime.methods.batches import vary
 from sojourn.runtime.net_benefit import differences
 from sojourn.runtime.passes.workload import workload
 
-# As (factor, shift). Most params answer to the first. The rest are for limits, switches and values of 0.
-_NUDGES = [(0.99, 0.0)]
-_SHOVES = [(0.0, 0.0), (0.5, 0.0), (2.0, 0.0), (1.0, 0.01), (1.0, 1.0), (1.0, -1.0)]
-_RAISED = (1.0, 0.001)  # for a switch, and for a probability that 1 would break
+# As (factor, shift). The small change moves a result for most params. The rest are for limits, switches and zeros.
+_SMALL_CHANGES = [(0.99, 0.0)]
+_LARGE_CHANGES = [(0.0, 0.0), (0.5, 0.0), (2.0, 0.0), (1.0, 0.01), (1.0, 1.0), (1.0, -1.0)]
+_NONZERO_VALUES = (1.0, 0.001)  # for a switch, and for a probability that 1 would break
 
 
 def check_every_param_matters(context: AuditContext) -> Finding:
+    """Changing any param changes a result, in the base case or else somewhere that it could count."""
     model, inputs = context.model, context.program.inputs
     names = [name for name in inputs.params if name not in model.request.replaced]
     if not names:
         return not_applicable("The model has no params to move.")
     read = influential_params(model)
-    still = [] if context.simulated else _still(context, read, _NUDGES, {})
-    still = _still(context, still, _SHOVES, {})
+    inert = [] if context.simulated else _find_inert(context, read, _SMALL_CHANGES, {})
+    inert = _find_inert(context, inert, _LARGE_CHANGES, {})
     # A price matters although its quantity is 0 in the base case, if that quantity can move.
     zeros = [index for index in range(len(inputs.inputs)) if inputs.base.inputs[index][0] == 0]
-    for raised in _RAISED if zeros else ():
-        still = _still(context, still, _SHOVES, dict.fromkeys(zeros, raised))
-    idle = [name for name in names if name in still or name not in read]
-    excused = _excused(context, idle, read)
-    faults = []
-    for name in (name for name in idle if name not in excused):
+    if zeros:
+        for nonzero in _NONZERO_VALUES:
+            inert = _find_inert(context, inert, _LARGE_CHANGES, dict.fromkeys(zeros, nonzero))
+    unused = [name for name in names if name in inert or name not in read]
+    elsewhere = _find_used_elsewhere(context, unused, read)
+    failures = []
+    for name in (name for name in unused if name not in elsewhere):
         entry, value = inputs.inputs[inputs.params[name][0]], inputs.base.inputs[inputs.params[name][0]][0]
         tried = "Its cells were moved" if "." in name else f"It was moved from {number(value)}"
         why = f"{tried} by up to 100%, and by 1." if name in read else "No formula that counts reads it."
-        faults.append(Failure(f"`{name}` moves no result. {why}", entry.span))
+        failures.append(Failure(f"`{name}` moves no result. {why}", entry.span))
     done = "are read by a formula that counts" if context.simulated else "move a result"
-    figures = f"Of {plural(len(names), 'param')}, {len(names) - len(idle):,} {done}."
-    if excused:
-        figures += f" {listing(excused)} may count elsewhere: in a scenario, option, measure, target or distribution."
-    return verdict(
-        faults, "", "Use it or remove it. Look for a `let` that hides it, or a number typed in its place.", figures
-    )
+    figures = f"Of {plural(len(names), 'param')}, {len(names) - len(unused):,} {done}."
+    if elsewhere:
+        figures += f" {listing(elsewhere)} may count elsewhere: in a scenario, option, measure, target or distribution."
+    hint = "Use it or remove it. Look for a `let` that hides it, or a number typed in its place."
+    return verdict(failures, "", hint, figures)
 
 
-def _still(
-    context: AuditContext, names: list[str], steps: Sequence[tuple[float, float]], held: Mapping[int, float]
+def _find_inert(
+    context: AuditContext, names: list[str], changes: Sequence[tuple[float, float]], held: Mapping[int, float]
 ) -> list[str]:
-    """Those that no step moves a result for. A step that makes the model invalid has moved it."""
+    """The params for which no change moves a result, with some inputs `held`. Making the model invalid counts."""
     if not names:
         return []
     program, base = context.program, context.evaluator.inputs
     moves = [
         {**held, **{index: float(base[index][0]) * factor + shift for index in program.inputs.params[name]}}
         for name in names
-        for factor, shift in steps
+        for factor, shift in changes
     ]
     varied = vary(program, program.arms, [held, *moves], workload(program, program.arms, context.model.cycles).sets)
     if not varied.valid[0]:
         return names
     totals = varied.totals
     results = np.nan_to_num(np.concatenate([totals.payoffs.reshape(-1, len(moves) + 1), totals.wtps, totals.weights]))
-    breaks = np.tile([factor != 0 for factor, _ in steps], len(names))  # 0 breaks even `x / x`
+    breaks = np.tile([factor != 0 for factor, _ in changes], len(names))  # 0 breaks even `x / x`
     moved = np.where(varied.valid[1:], differences(results[:, :1], results[:, 1:]).any(axis=0), breaks)
-    return [name for name, own in zip(names, moved.reshape(len(names), -1), strict=True) if not own.any()]
+    return [name for name, by_change in zip(names, moved.reshape(len(names), -1), strict=True) if not by_change.any()]
 
 
-def _excused(context: AuditContext, idle: list[str], read: list[str]) -> list[str]:
+def _find_used_elsewhere(context: AuditContext, unused: list[str], read: list[str]) -> list[str]:
     """The params that count somewhere other than in the base case's totals."""
-    model, inputs = context.model, context.program.inputs
-    working = sum(1 << index for name in read if name not in idle for index in inputs.params[name])
-    elsewhere = inputs.needed_by(_aside(context.program))
+    model, inputs, executor = context.model, context.program.inputs, context.executor
+    working = sum(1 << index for name in read if name not in unused for index in inputs.params[name])
+    elsewhere = inputs.needed_by(_inputs_read_elsewhere(context.program))
     for index, entry in enumerate(inputs.inputs):
         joint = inputs.joint_of.get(index)
         if working >> index & 1:
             spread = [*entry.terms[1:], *(joint.arguments if joint else ())]
             elsewhere |= inputs.needed_by(reduce(or_, (term.inputs for term in spread), 0))
-    found = {name for name in idle if any(elsewhere >> index & 1 for index in inputs.params[name])}
+    used = {name for name in unused if any(elsewhere >> index & 1 for index in inputs.params[name])}
     for scenarios in [(), *((name,) for name in model.declarations.scenarios)]:
-        if set(idle) - found and (scenarios != model.request.scenarios or model.request.overrides):
+        if set(unused) - used and (scenarios != model.request.scenarios or model.request.overrides):
             with suppress(ModelError):  # `sojourn check` reports a scenario that is broken
-                other = drafted(model, model.declarations.file, scenarios=scenarios, overrides=())
-                there = [name for name in influential_params(other) if name in idle and name not in found]
-                own = AuditContext(other, context.roles, context.draws, context.people, context.seed, context.executor)
-                found |= set(there) - set([] if own.simulated else _still(own, there, _SHOVES, {}))
-    return [name for name in idle if name in found]
+                other = recompile(model, model.declarations.file, scenarios=scenarios, overrides=())
+                read_there = [name for name in influential_params(other) if name in unused and name not in used]
+                variant = AuditContext(other, context.roles, context.draws, context.people, context.seed, executor)
+                inert = [] if variant.simulated else _find_inert(variant, read_there, _LARGE_CHANGES, {})
+                used |= set(read_there) - set(inert)
+    return [name for name in unused if name in used]
 
 
-def _aside(program: Program) -> int:
+def _inputs_read_elsewhere(program: Program) -> int:
     """The bits of the inputs that measures and targets read, or that an option which is not taken may."""
     constraints: list[Constraint | None] = []
     for arm in program.arms:
@@ -111,45 +113,37 @@ def _aside(program: Program) -> int:
                 constraints += step.constraints
                 if step.run is not None:
                     chain = arm.runs[step.run].chain
-                    constraints += [
-                        *chain.settings,
-                        *(constraint for state in chain.states for constraint in state.constraints),
-                    ]
+                    constraints += chain.settings
+                    constraints += [constraint for state in chain.states for constraint in state.constraints]
         for run in arm.runs:
-            constraints += [
-                constraint for measure in run.chain.measures for constraint in (measure.amount, measure.over)
-            ]
-            constraints += [
-                constraint
-                for target_measure in run.chain.target_measures.values()
-                for constraint in target_measure.constraints
-            ]
+            for measure in run.chain.measures:
+                constraints += [measure.amount, measure.over]
+            for target_measure in run.chain.target_measures.values():
+                constraints += target_measure.constraints
     terms = [constraint.term for constraint in constraints if constraint]
     terms += [term for target in program.targets for term in (target.observed, target.spread)]
     return reduce(or_, (term.inputs for term in terms), 0)
 
 
 def check_extremes(context: AuditContext) -> Finding:
+    """The model is valid, and no utility passes 1, with each param at either end of its range."""
     if context.simulated:
         return not_applicable("The model must be simulated. `supports` tries its params' draws instead.")
     fitted = {name.name for name in context.model.declarations.fitted}
     parameters = [parameter for parameter in parameter_ranges(context.model) if parameter.name not in fitted]
     if not parameters:
-        return not_applicable(
-            f"No param that the results depend on has a range{', other than a prior' * bool(fitted)}."
-        )
-    runs = run_parameter_sets(
-        context.model, context.program.arms, [[(k, end)] for k in parameters for end in (k.low, k.high)]
-    )
+        except_priors = ", other than a prior" if fitted else ""
+        return not_applicable(f"No param that the results depend on has a range{except_priors}.")
+    sets = [[(parameter, end)] for parameter in parameters for end in (parameter.low, parameter.high)]
+    runs = run_parameter_sets(context.model, context.program.arms, sets)
     figures = f"{runs.valid.sum():,} of {len(runs.valid):,} runs are valid, each with one param at an end of its range."
-    faults = [Failure(warning.message, warning.span) for warning in runs.warnings]
+    failures = [Failure(warning.message, warning.span) for warning in runs.warnings]
     utilities, inputs = Utilities(context), context.program.inputs
     for parameter in (parameter for parameter in parameters if any(map(utilities.reads, parameter.cells))):
         for side, (word, end) in enumerate((("low", parameter.low), ("high", parameter.high))):
             moves = {index: inputs.range(index)[side] if parameter.is_column else end for index in parameter.cells}
             if excess := utilities.excess(moves):
                 at = f"its {word} end" if parameter.is_column else number(end)
-                faults.append(
-                    Failure(f"With `{parameter.name}` at {at}, {excess}.", inputs.inputs[next(iter(moves))].span)
-                )
-    return verdict(faults, "", "Narrow the range, or let `#` take the rest of the probability.", figures)
+                span = inputs.inputs[next(iter(moves))].span
+                failures.append(Failure(f"With `{parameter.name}` at {at}, {excess}.", span))
+    return verdict(failures, "", "Narrow the range, or let `#` take the rest of the probability.", figures)

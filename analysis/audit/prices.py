@@ -7,17 +7,17 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
-from sojourn.analysis.audit.variants import drafted, rewritten
+from sojourn.analysis.audit.variants import recompile, rewrite
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.lints.words import is_price
 from sojourn.grammar import syntax as s
 from sojourn.runtime.ir.evaluator import Evaluator
 
 _SCALE = s.Name("the scale of the costs")  # no text can declare it
-_LIKE_A_FACTOR = 2
+_MAX_MULTIPLIER = 2  # a value up to this is taken for a switch or a multiplier, whatever its name
 
 
-def _read(formulas: Iterable[s.Formula]) -> set[str]:
+def _names_in(formulas: Iterable[s.Formula]) -> set[str]:
     return {part.name for formula in formulas for part in formula.walk() if isinstance(part, s.Name)}
 
 
@@ -52,34 +52,35 @@ class Prices:
             if isinstance(line, s.Let | s.Set | s.Track | s.Trait | s.Param):
                 for name in line.names if isinstance(line, s.Param) else (line.name,):
                     formulas = line.values if isinstance(line, s.Param) and line.values else line.formulas()
-                    self._reads.setdefault(name.name, set()).update(_read(formulas))
+                    self._reads.setdefault(name.name, set()).update(_names_in(formulas))
         amounts = [line.amount for line in lines if isinstance(line, s.Pay) and line.payoff.name in costs]
-        self._in_costs = _closure(_read(amounts), self._reads)
+        self._in_costs = _closure(_names_in(amounts), self._reads)
         added = {name: {a for let in lets for a in _addends(let.formula)} for name, lets in self._lets.items()}
         defined = {*self._lets, *(name for name in model.program.inputs.params if "." not in name)}
         self.names = _closure({name for amount in amounts for name in _addends(amount)}, added) & defined
-        self.names |= {name for name in defined if self._is_named(name) and not self._is_small(name)}
+        self.names |= {name for name in defined if self._is_named_like_price(name) and not self._is_small(name)}
         looked_up = (part for line in lines for formula in line.formulas() for part in formula.walk())
         self._columns = {
             part.table.name
             for part in looked_up
-            if isinstance(part, s.Lookup) and self._is_named(part.table.name, part.table.name.rpartition(".")[2])
+            if isinstance(part, s.Lookup)
+            and self._is_named_like_price(part.table.name, part.table.name.rpartition(".")[2])
         }
         self.names |= self._columns
 
-    def _is_named(self, name: str, word: str = "") -> bool:
+    def _is_named_like_price(self, name: str, word: str = "") -> bool:
         return is_price(word or name, in_costs=name in self._in_costs)
 
     def _is_small(self, name: str) -> bool:
-        """As a switch or a multiplier is, whatever its name."""
+        """Whether every value of the name is too small for a price."""
         inputs = self._model.program.inputs
         values = [float(inputs.base.inputs[index][0]) for index in inputs.params.get(name, ())]
         formulas = [let.formula for let in self._lets.get(name, ())]
         values += [float(formula.value) if isinstance(formula, s.Number) else float("inf") for formula in formulas]
-        return max(map(abs, values)) <= _LIKE_A_FACTOR
+        return max(map(abs, values)) <= _MAX_MULTIPLIER
 
     @cached_property
-    def _follow(self) -> set[str]:
+    def _dependants(self) -> set[str]:
         """The names that scale when the prices do, and the arguments, which may."""
         readers: dict[str, set[str]] = {}
         for name, reads in self._reads.items():
@@ -88,9 +89,9 @@ class Prices:
         arguments = {p.name for line in self._lines if isinstance(line, s.Subtree) for p in line.parameters}
         return _closure(self.names | arguments, readers)
 
-    def _scaled(self, node: s.Node) -> s.Node:
+    def _scale_node(self, node: s.Node) -> s.Node:
         def times(formula: s.Formula) -> s.Formula:
-            fixed = _read([formula]).isdisjoint(self._follow)
+            fixed = _names_in([formula]).isdisjoint(self._dependants)
             return s.Operation(("*",), (formula, _SCALE), span=formula.span) if fixed else formula
 
         match node:
@@ -106,27 +107,29 @@ class Prices:
 
     @cached_property
     def scalable(self) -> CheckedModel:
-        file = rewritten(self._model.declarations.file, self._scaled)
+        """The model with one more param, which multiplies every price that is not itself a param."""
+        file = rewrite(self._model.declarations.file, self._scale_node)
         file = replace(file, body=(*file.body, s.Param((_SCALE,), (s.Number(Fraction(1)),))))
-        overrides = tuple(rewritten(let, self._scaled) for let in self._model.request.overrides)
-        return drafted(self._model, file, overrides=overrides)
+        overrides = tuple(rewrite(let, self._scale_node) for let in self._model.request.overrides)
+        return recompile(self._model, file, overrides=overrides)
 
-    def times(self, scale: float) -> Evaluator:
-        """The inputs of `scalable`. A price that is worked out from others follows them."""
+    def scaled_inputs(self, scale: float) -> Evaluator:
+        """The inputs of `scalable` with every price scaled. A price that is derived from others follows them."""
         inputs = self.scalable.program.inputs
-        own = [name for name in self.names - self._columns if name in inputs.params]
+        params = [name for name in self.names - self._columns if name in inputs.params]
         moves = {inputs.params[_SCALE.name][0]: scale}
-        prices = sum(1 << inputs.params[name][0] for name in (*own, _SCALE.name))
-        for index in (inputs.params[name][0] for name in own):
+        prices = sum(1 << inputs.params[name][0] for name in (*params, _SCALE.name))
+        for index in (inputs.params[name][0] for name in params):
             if not inputs.movers[index] & prices & ~(1 << index):
                 moves[index] = scale * float(inputs.base.inputs[index][0])
         return inputs.batch([moves])
 
 
 def _closure(names: set[str], edges: dict[str, set[str]]) -> set[str]:
-    found, stack = set(names), list(names)
+    """The names, and all that can be reached from them."""
+    reached, stack = set(names), list(names)
     while stack:
-        new = edges.get(stack.pop(), set()) - found
-        found |= new
+        new = edges.get(stack.pop(), set()) - reached
+        reached |= new
         stack += new
-    return found
+    return reached

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import check_model
@@ -16,30 +16,29 @@ from sojourn.runtime.ir.terms import Term, Terms, bottom_up
 N = TypeVar("N", bound=s.Node)
 
 
-def rewritten(node: N, edit: Callable[[s.Node], s.Node]) -> N:
-    """Edit every node, from the leaves up."""
+def rewrite(node: N, edit: Callable[[s.Node], s.Node]) -> N:
+    """Copy a syntax tree with `edit` applied to every node, from the leaves up."""
     changes: dict[str, Any] = {}
-    for field in () if isinstance(node, s.Table) else fields(node):
+    children = () if isinstance(node, s.Table) else fields(node)  # a table's cells hold no formulas
+    for field in children:
         value = getattr(node, field.name)
         if isinstance(value, s.Node):
-            changes[field.name] = rewritten(value, edit)
+            changes[field.name] = rewrite(value, edit)
         elif isinstance(value, tuple) and value and isinstance(value[0], s.Node):
-            changes[field.name] = tuple([rewritten(part, edit) for part in value])
-    edited: Any = edit(replace(node, **changes) if changes else node)
-    found: N = edited
-    return found
+            changes[field.name] = tuple([rewrite(part, edit) for part in value])
+    return cast(N, edit(replace(node, **changes) if changes else node))
 
 
-def drafted(model: CheckedModel, file: s.File, **changes: Any) -> CheckedModel:
-    """`changes` are to the request."""
+def recompile(model: CheckedModel, file: s.File, **changes: Any) -> CheckedModel:
+    """Compile and check another syntax tree, with these `changes` to the model's request."""
     report = check_model(replace(model.request, draft=file, **changes))
     if report.model is None:
-        raise ModelError(*(found for found in report.diagnostics if found.severity == "error"))
+        raise ModelError(*(diagnostic for diagnostic in report.diagnostics if diagnostic.severity == "error"))
     return report.model
 
 
 def with_chains(program: Program, edit: Callable[[Run], Chain]) -> Program:
-    """Runs that shared a chain still do, so that the engine follows it once."""
+    """Replace each run's chain. Runs that shared a chain still do, so that the engine follows it once."""
     chains: dict[Chain, Chain] = {}
 
     def changed(run: Run) -> Run:
@@ -50,10 +49,10 @@ def with_chains(program: Program, edit: Callable[[Run], Chain]) -> Program:
     return replace(program, arms=tuple(replace(arm, runs=tuple(map(changed, arm.runs))) for arm in program.arms))
 
 
-def substituted(terms: Terms, term: Term, changes: Mapping[Term, Term]) -> Term:
-    """With these parts replaced, all at once."""
-    made = dict(changes)
+def substitute(terms: Terms, term: Term, changes: Mapping[Term, Term]) -> Term:
+    """Replace these parts of a term, all at once."""
+    replaced = dict(changes)
     for part in bottom_up([term], changes.__contains__):
-        args = tuple(made[argument] for argument in part.args)
-        made[part] = part if args == part.args else terms.with_args(part, args)
-    return made[term]
+        args = tuple(replaced[argument] for argument in part.args)
+        replaced[part] = part if args == part.args else terms.with_args(part, args)
+    return replaced[term]
