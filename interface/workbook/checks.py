@@ -1,4 +1,4 @@
-"""The sheet of checks. While one of them fails, the results give way to its message."""
+"""The Checks sheet. While any check fails, the results read "invalid" and every sheet shows its message."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from xlsxwriter.utility import xl_rowcol_to_cell
 
 from sojourn.grammar.diagnostics import Span, describe_line
 from sojourn.runtime.ir.constraints import LIMITS, TOLERANCE, Constraint
-from sojourn.workbook.formulas import Formulas, Reader, number
-from sojourn.workbook.pages import ALL_PASS, HEADER, STATUS, VALID, Cell, Names, Page
+from sojourn.workbook.formulas import FormulaContext, FormulaWriter, number_formula
+from sojourn.workbook.worksheets import ALL_PASS, HEADER_ROW, STATUS, VALID, Cell, NameRegistry, Worksheet
 
-AGAIN = "Change it in the model, and export again."
+EXPORT_AGAIN = "Change it in the model, and export again."
 _NAME = re.compile(r"(?<![\w.])[^\W\d]|#")
-_DEMANDS = {
+_REQUIREMENTS = {
     "number": "must be a number",
     "probability": "must lie between 0 and 1",
     "rest": "must lie between 0 and 1",
@@ -29,67 +29,88 @@ _DEMANDS = {
 }
 
 
-def place_of(span: Span) -> str:
+def describe_place(span: Span) -> str:
+    """Where something is defined, for a message: "line 12", "by --set" or "by default"."""
     if span.source.name in ("--set", "--wtp"):
         return f"by {span.source.name}"
     return describe_line(span) if span.source.text else "by default"
 
 
-def requirement(constraint: Constraint) -> str:
+def describe_requirement(constraint: Constraint) -> str:
+    """A constraint in words, such as "This probability (p_sick, line 12) must lie between 0 and 1"."""
     what = f"{constraint.what[:1].upper()}{constraint.what[1:]}".replace("`", "")
     # A plain number has a cell of its own, so its text is out of date by the time that the check fails.
-    quoted = f"{constraint.span.text}, " * bool(_NAME.search(constraint.span.text))
-    domain = "must be a number above -100%" if constraint.what == "the discount rate" else _DEMANDS[constraint.domain]
-    return f"{what} ({quoted}{place_of(constraint.span)}) {domain}"
+    quoted = f"{constraint.span.text}, " if _NAME.search(constraint.span.text) else ""
+    domain = (
+        "must be a number above -100%" if constraint.what == "the discount rate" else _REQUIREMENTS[constraint.domain]
+    )
+    return f"{what} ({quoted}{describe_place(constraint.span)}) {domain}"
 
 
-def violation(constraint: Constraint, value: str) -> str:
-    """A condition that is true, or an error, where the value fails the check."""
+def violation_formula(constraint: Constraint, value: str) -> str:
+    """A spreadsheet condition that is true, or an error, if the formula `value` is outside the constraint's domain."""
     low, high = map(float, LIMITS[constraint.domain])
-    tests = [f"{value}<=0" if constraint.domain == "positive" else f"{value}<{number(low).code}"] * (low > -1)
-    tests += [f"{value}>{number(high).code}"] * (high < 2)
+    tests = []
+    if low > -1:
+        tests.append(f"{value}<=0" if constraint.domain == "positive" else f"{value}<{number_formula(low).code}")
+    if high < 2:
+        tests.append(f"{value}>{number_formula(high).code}")
     if constraint.domain in ("whole", "count", "integer"):
-        tests.append(f"ABS({value}-ROUND({value},0))>{number(TOLERANCE).code}*MAX(ABS({value}),1)")
-    return f"OR({','.join(tests)})" if tests[1:] else tests[0] if tests else f"NOT(ISNUMBER({value}))"
+        tests.append(f"ABS({value}-ROUND({value},0))>{number_formula(TOLERANCE).code}*MAX(ABS({value}),1)")
+    if not tests:
+        return f"NOT(ISNUMBER({value}))"
+    return tests[0] if len(tests) == 1 else f"OR({','.join(tests)})"
 
 
-def failed(condition: str, reach: str = "") -> str:
-    """1 or 0. An error counts as a failure, but only if someone gets there."""
+def failure_flag(condition: str, reach: str = "") -> str:
+    """A formula that is 1 if the condition is true or an error, and otherwise 0. It is 0 while `reach` is 0."""
     test = f"IF({condition},1,0)"
-    return f"IFERROR({f'IF({reach}=0,0,{test})' if reach else test},1)"
+    if reach:
+        test = f"IF({reach}=0,0,{test})"
+    return f"IFERROR({test},1)"
 
 
-class Checks:
-    def __init__(self, names: Names) -> None:
+class ChecksSheet:
+    """A row for each check: a flag that is 1 if it fails, where it applies, what must hold, and the value tested."""
+
+    def __init__(self, names: NameRegistry) -> None:
         self._names = names
-        self.page = Page(names.sheet("Checks"), (9, 34, 100, 14), repeated=(HEADER, HEADER))
-        self.page.add("Checks", look="title")
-        self.page.rows = HEADER
-        self.page.add("Failed", "Where", "What must hold", "Value", look="header")
+        self.sheet = Worksheet(names.sheet("Checks"), (9, 34, 100, 14), repeated=(HEADER_ROW, HEADER_ROW))
+        self.sheet.add("Checks", style="title")
+        self.sheet.row_count = HEADER_ROW
+        self.sheet.add("Failed", "Where", "What must hold", "Value", style="header")
 
     def add(self, where: str, message: Cell | str, failure: str, value: Cell | None = None) -> None:
+        """Add a check whose flag is the formula `failure`."""
         # The model passed these checks before it was written.
-        self.page.add(Cell(0, failure), where, message, value)
+        self.sheet.add(Cell(0, failure), where, message, value)
 
-    def watch(self, where: str, message: str, value: Cell, condition: str, reach: str = "") -> None:
-        """In the condition, `@` stands for the value."""
-        self.add(where, message, failed(condition.replace("@", xl_rowcol_to_cell(self.page.rows, 3)), reach), value)
+    def add_value(self, where: str, message: str, value: Cell, condition: str, reach: str = "") -> None:
+        """Add a check that shows its value, and fails if the condition is true. In that, `@` stands for the value."""
+        self.add(
+            where,
+            message,
+            failure_flag(condition.replace("@", xl_rowcol_to_cell(self.sheet.row_count, 3)), reach),
+            value,
+        )
 
-    def domain(self, where: str, constraint: Constraint, formulas: Formulas, reader: Reader, reach: str = "") -> None:
-        """A check on a formula that is read at one moment."""
-        formulas.span = constraint.span
-        text, value = formulas.write(constraint.term, reader), reader.evaluator.scalar(constraint.term)
+    def add_constraint(
+        self, where: str, constraint: Constraint, writer: FormulaWriter, context: FormulaContext, reach: str = ""
+    ) -> None:
+        """Add a check on a constraint whose formula is read once, not in every cycle."""
+        writer.span = constraint.span
+        text, value = writer.write(constraint.term, context), context.evaluator.scalar(constraint.term)
         if constraint.domain != "number" or text.may_fail:
-            self.watch(
-                where, f"{requirement(constraint)}.", Cell(value, text.binding()), violation(constraint, "@"), reach
-            )
+            message = f"{describe_requirement(constraint)}."
+            self.add_value(where, message, Cell(value, text.operand()), violation_formula(constraint, "@"), reach)
 
     def finish(self) -> None:
-        page = self.page
-        flags, places, messages = (f"{column}{HEADER + 2}:{column}{page.rows}" for column in "ABC")
+        """Write the two cells that other sheets read: the first failure's message, and whether all checks pass."""
+        sheet = self.sheet
+        flags, places, messages = (f"{column}{HEADER_ROW + 2}:{column}{sheet.row_count}" for column in "ABC")
         first = f"MATCH(1,{flags},0)"
         message = f'"No results. "&INDEX({places},{first})&": "&INDEX({messages},{first})'
-        page.cells[1, 0] = Cell(ALL_PASS, f'IF(A3=1,"{ALL_PASS}",{message})', "note")
-        page.cells[2, 0] = Cell(1, f"IF(SUM({flags})=0,1,0)")
-        page.cells[2, 1] = Cell("is 1 while every check below is 0.", look="note")
-        self._names.defined |= {STATUS: page.at(1, 0), VALID: page.at(2, 0)}
+        sheet.cells[1, 0] = Cell(ALL_PASS, f'IF(A3=1,"{ALL_PASS}",{message})', "note")
+        sheet.cells[2, 0] = Cell(1, f"IF(SUM({flags})=0,1,0)")
+        sheet.cells[2, 1] = Cell("is 1 while every check below is 0.", style="note")
+        self._names.defined |= {STATUS: sheet.ref(1, 0), VALID: sheet.ref(2, 0)}

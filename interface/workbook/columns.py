@@ -1,4 +1,8 @@
-"""A sheet with a row for each stage. Columns are added as they are needed, and sorted into sections at the end."""
+"""The columns of a trace's sheet, which has a row for each stage.
+
+Columns are added as they are needed, and sorted into sections at the end. Until then their letters are unknown, so
+formulas refer to them by placeholders.
+"""
 
 from __future__ import annotations
 
@@ -12,8 +16,17 @@ from xlsxwriter.utility import xl_col_to_name
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.terms import CountTerm, PaidTerm, StageTerm, Term
-from sojourn.workbook.formulas import Text, fitting
-from sojourn.workbook.pages import HEADER, MOST_CELLS, MOST_COLUMNS, Cell, Page, digits_for, refusal, width_for
+from sojourn.workbook.formulas import CellFormula, check_formula_size
+from sojourn.workbook.worksheets import (
+    HEADER_ROW,
+    MAX_CELLS,
+    MAX_COLUMNS,
+    Cell,
+    Worksheet,
+    cannot_hold,
+    column_format,
+    column_width,
+)
 
 SECTIONS = (
     "Clock",
@@ -32,71 +45,76 @@ SECTIONS = (
     "Working",
     "Checks (1 is a failure)",
 )
-CHECKS = SECTIONS[-1]
-_PRINTED = SECTIONS[:3]
-NAMES, TOTALS, FIRST = HEADER + 1, HEADER + 2, HEADER + 3  # rows
-# A reference holds its column's number and the row's offset until the columns are sorted. No real one is longer.
-_REFERENCE = re.compile(r"\0(\d{7})([<=>*])\0")
-_MOST_IN_A_SUM = 4000  # characters
+CHECKS_SECTION = SECTIONS[-1]
+_PRINTED_SECTIONS = SECTIONS[:3]
+NAMES_ROW, TOTALS_ROW, FIRST_STAGE_ROW = HEADER_ROW + 1, HEADER_ROW + 2, HEADER_ROW + 3
+# A placeholder holds its column's number and the row's offset. It is no shorter than the reference that replaces it.
+_PLACEHOLDER = re.compile(r"\0(\d{7})([<=>*])\0")
+_MAX_SUM_LENGTH = 4000  # characters
 
 
 @dataclass(eq=False)
-class Column:
-    """`code` is the formula at each stage before `stop`, but for those in `special`. Without one, values are plain."""
+class TraceColumn:
+    """One column of a trace, with its formula and its value at each stage."""
 
-    number: int
+    number: int  # in the order of creation, not of the sheet
     section: str
     label: str
-    code: str
+    code: str  # the formula; empty if the values are plain numbers
     values: Array
-    stop: int
-    special: dict[int, str] = field(default_factory=dict)
+    stop: int  # the first stage that has no cell
+    overrides: dict[int, str] = field(default_factory=dict)  # other formulas for some stages
     total: Cell | None = None
 
-    def at(self, offset: str = "=") -> str:
-        """In the same row, the one before (`<`), the next (`>`), or all (`*`)."""
+    def ref(self, offset: str = "=") -> str:
+        """A placeholder for its cell in the same row, the one before (`<`) or the next (`>`), or for all (`*`)."""
         return f"\0{self.number:07d}{offset}\0"
 
 
-def _width(column: Column) -> int:
-    if column.section in _PRINTED:
-        return width_for([*column.values.tolist(), *([column.total.value] if column.total else [])])
-    return 30 if column.section == CHECKS else 18
+def _width(column: TraceColumn) -> int:
+    if column.section in _PRINTED_SECTIONS:
+        return column_width([*column.values.tolist(), *([column.total.value] if column.total else [])])
+    return 30 if column.section == CHECKS_SECTION else 18
 
 
-def earlier(code: str) -> str:
-    return _REFERENCE.sub(lambda found: f"\0{found[1]}<\0", code)
+def shift_to_previous_row(code: str) -> str:
+    """The formula with each reference to a column pointing at the row before."""
+    return _PLACEHOLDER.sub(lambda match: f"\0{match[1]}<\0", code)
 
 
-class Columns:
-    """`leaves` gives the references for the clock, head counts and amounts paid."""
+class TraceColumns:
+    """The columns of one trace. It is the `FormulaStore` for terms that vary by stage."""
 
-    def __init__(self, page: Page, cycles: int, span: Span, room: int) -> None:
-        self.page, self.stages, self._span, self._room = page, cycles + 1, span, room
-        self.known: dict[Hashable, Text] = {}
-        self.leaves: dict[Hashable, str] = {}
-        self._columns: list[Column] = []
+    def __init__(self, sheet: Worksheet, cycles: int, span: Span, room: int) -> None:
+        self.sheet, self.stages, self._span, self._room = sheet, cycles + 1, span, room
+        self.cache: dict[Hashable, CellFormula] = {}
+        self.leaves: dict[Hashable, str] = {}  # the references for the stage, head counts and amounts paid
+        self._columns: list[TraceColumn] = []
         self._places: dict[int, int] = {}
 
-    def need(self, columns: int) -> None:
-        if columns > MOST_COLUMNS or columns * self.stages > self._room:
+    def check_room(self, columns: int) -> None:
+        """Raise `ModelError` if the workbook has no room for a trace with this many columns."""
+        if columns > MAX_COLUMNS or columns * self.stages > self._room:
             what = (
                 f"this chain: with {self.stages - 1:,} cycles and at least {columns:,} columns, it passes the limit of "
-                f"{MOST_COLUMNS:,} columns, or of {MOST_CELLS:,} cells for all traces"
+                f"{MAX_COLUMNS:,} columns, or of {MAX_CELLS:,} cells for all traces"
             )
-            raise refusal(what, self._span, "Use fewer cycles or arms, a `tunnels` limit, or narrower trackers.")
+            raise cannot_hold(what, self._span, "Use fewer cycles or arms, a `tunnels` limit, or narrower trackers.")
 
-    def add(self, section: str, label: str, code: str, values: Array | float, *, by_cycle: bool = False) -> Column:
-        """What happens `by_cycle` has no value at the last stage."""
-        self.need(len(self._columns) + 1)
+    def add(self, section: str, label: str, code: str, values: Array | float, *, by_cycle: bool = False) -> TraceColumn:
+        """Add a column. One that is `by_cycle` has no cell at the last stage, where no cycle follows."""
+        self.check_room(len(self._columns) + 1)
         series = np.broadcast_to(np.reshape(values, -1), self.stages)
-        self._columns.append(Column(len(self._columns), section, label, code, series, self.stages - by_cycle))
+        stop = self.stages - 1 if by_cycle else self.stages
+        self._columns.append(TraceColumn(len(self._columns), section, label, code, series, stop))
         return self._columns[-1]
 
-    def keep(self, section: str, label: str, code: str, values: Array) -> str:
-        return self.add("Clock" if label == "_time" else section, label, code, values).at()
+    def store(self, section: str, label: str, code: str, values: Array) -> str:
+        """Give the formula a column, and return a placeholder for it."""
+        return self.add("Clock" if label == "_time" else section, label, code, values).ref()
 
-    def form(self, term: Term) -> str:
+    def template(self, term: Term) -> str:
+        """The placeholder for the stage, a head count or an amount paid."""
         if isinstance(term, CountTerm):
             return self.leaves[CountTerm, term.states]
         if isinstance(term, PaidTerm):
@@ -105,11 +123,11 @@ class Columns:
         return self.leaves[StageTerm]
 
     def sum(self, label: str, parts: Sequence[tuple[str, Array]], *, by_cycle: bool = False) -> tuple[str, Array]:
-        """The formula and values of a sum. One that is too long for a cell goes through columns of its parts."""
+        """The formula and values of a sum. One that is too long for a cell gets columns for its subtotals."""
         groups: list[list[tuple[str, Array]]] = [[]]
         length = 0
         for part in parts:
-            if groups[-1] and length + len(part[0]) > _MOST_IN_A_SUM:
+            if groups[-1] and length + len(part[0]) > _MAX_SUM_LENGTH:
                 groups.append([])
                 length = 0
             groups[-1].append(part)
@@ -120,41 +138,53 @@ class Columns:
         ]
         if len(sums) == 1:
             return sums[0]
-        kept = [self.add("Working", f"{label}, part {n}", *own, by_cycle=by_cycle) for n, own in enumerate(sums, 1)]
-        return self.sum(label, [(column.at(), column.values) for column in kept], by_cycle=by_cycle)
+        subtotals = [
+            self.add("Working", f"{label}, part {n}", *subtotal, by_cycle=by_cycle)
+            for n, subtotal in enumerate(sums, 1)
+        ]
+        return self.sum(label, [(column.ref(), column.values) for column in subtotals], by_cycle=by_cycle)
 
-    def place(self, column: Column) -> int:
+    def place(self, column: TraceColumn) -> int:
+        """The column's index in the sheet, once `finish` has sorted them."""
         return self._places[column.number]
 
     def finish(self) -> None:
-        page, columns = self.page, sorted(self._columns, key=lambda column: SECTIONS.index(column.section))
+        """Sort the columns into their sections, resolve the placeholders, and write the cells."""
+        sheet, columns = self.sheet, sorted(self._columns, key=lambda column: SECTIONS.index(column.section))
         self._places = {column.number: place for place, column in enumerate(columns)}
         letters: dict[int, str] = {number: xl_col_to_name(place) for number, place in self._places.items()}
         rows = {"<": "{0}", "=": "{1}", ">": "{2}"}
 
-        def located(found: re.Match[str]) -> str:
-            letter = letters[int(found[1])]
-            if found[2] == "*":
-                return f"{letter}{FIRST + 1}:{letter}{FIRST + self.stages}"
-            return letter + rows[found[2]]
+        def resolve(match: re.Match[str]) -> str:
+            letter = letters[int(match[1])]
+            if match[2] == "*":
+                return f"{letter}{FIRST_STAGE_ROW + 1}:{letter}{FIRST_STAGE_ROW + self.stages}"
+            return letter + rows[match[2]]
 
         def pattern(code: str) -> str:
-            return _REFERENCE.sub(located, fitting(code, self._span).replace("{", "{{").replace("}", "}}"))
+            return _PLACEHOLDER.sub(resolve, check_formula_size(code, self._span).replace("{", "{{").replace("}", "}}"))
 
         for place, column in enumerate(columns):
-            opens = not place or columns[place - 1].section != column.section
-            page.cells[HEADER, place] = Cell(column.section * opens, look="band")
-            page.cells[NAMES, place] = Cell(column.label, look="heading")
+            opens_section = not place or columns[place - 1].section != column.section
+            sheet.cells[HEADER_ROW, place] = Cell(column.section if opens_section else "", style="band")
+            sheet.cells[NAMES_ROW, place] = Cell(column.label, style="heading")
             values = column.values[: column.stop].tolist()
-            digits, usual = digits_for(values), pattern(column.code)
+            number_format, usual = column_format(values), pattern(column.code)
             if column.total:
                 code = pattern(column.total.formula).format()
-                page.cells[TOTALS, place] = Cell(column.total.value, code, "bold", digits)
+                sheet.cells[TOTALS_ROW, place] = Cell(column.total.value, code, "bold", number_format)
             for stage, value in enumerate(values):
-                code, row = pattern(column.special[stage]) if stage in column.special else usual, FIRST + stage
-                page.cells[row, place] = Cell(value, code.format(row, row + 1, row + 2), "", digits)
-        page.cells[TOTALS, 0] = Cell("Total", look="bold")
-        page.widths = [8, *map(_width, columns[1:])]
-        page.printed = sum(column.section in _PRINTED for column in columns)
-        page.heights[NAMES], page.frozen, page.rows = 48, (FIRST, 1), FIRST + self.stages
-        page.repeated = HEADER, NAMES
+                code, row = (
+                    pattern(column.overrides[stage]) if stage in column.overrides else usual,
+                    FIRST_STAGE_ROW + stage,
+                )
+                sheet.cells[row, place] = Cell(value, code.format(row, row + 1, row + 2), "", number_format)
+        sheet.cells[TOTALS_ROW, 0] = Cell("Total", style="bold")
+        sheet.widths = [8, *map(_width, columns[1:])]
+        sheet.printed = sum(column.section in _PRINTED_SECTIONS for column in columns)
+        sheet.heights[NAMES_ROW], sheet.frozen, sheet.row_count = (
+            48,
+            (FIRST_STAGE_ROW, 1),
+            FIRST_STAGE_ROW + self.stages,
+        )
+        sheet.repeated = HEADER_ROW, NAMES_ROW

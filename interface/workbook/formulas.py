@@ -1,4 +1,4 @@
-"""Write terms as a spreadsheet's formulas. What has a name, or would be long, gets a cell or a column of its own."""
+"""Translate terms into spreadsheet formulas. A term that has a name, or would be long, gets its own cell or column."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple, Protocol, assert_never
 
-from sojourn.grammar.diagnostics import NOWHERE, Span
+from sojourn.grammar.diagnostics import NOWHERE, Span, describe_line
 from sojourn.grammar.recursion import Steps, finish
 from sojourn.grammar.wording import shorten
 from sojourn.runtime.arrays import Array
@@ -44,77 +44,87 @@ from sojourn.runtime.ir.terms import (
     TunnelTerm,
     bits,
 )
-from sojourn.workbook.pages import MOST_CHARACTERS, MOST_LEVELS, refusal
+from sojourn.workbook.worksheets import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH, cannot_hold
 
-TEST, SUM, PRODUCT, CALL, ATOM = range(5)  # how tightly a formula binds
-TIMED = STAGE | PEOPLE
-_LONG, _LONG_TO_REPEAT, _DEEP = 240, 40, 12
-_PLACE = re.compile(r"\{(\w+)(\??)\}")
+TEST, SUM, PRODUCT, CALL, ATOM = range(5)  # precedence, from the loosest
+TIMED = STAGE | PEOPLE  # the flags of a term that varies by stage
+# Past these, a part of a formula gets its own cell: in characters, in characters over all repeats, and in brackets.
+_MAX_INLINE_LENGTH, _MAX_REPEATED_LENGTH, _MAX_INLINE_DEPTH = 240, 80, 12
+_PLACEHOLDER = re.compile(r"\{(\w+)(\??)\}")
+# The precedence that an operand needs, by the sign that it comes after or before.
 _AFTER = {"-": PRODUCT, "*": PRODUCT, "/": CALL}
 _BEFORE = {"*": PRODUCT, "/": PRODUCT}
 _NOUNS = {"+": "sum", "-": "difference", "*": "product", "/": "ratio"}
 
 
-class Text(NamedTuple):
+class CellFormula(NamedTuple):
+    """A spreadsheet formula, without its `=`."""
+
     code: str
-    level: int = ATOM
-    may_fail: bool = False
+    precedence: int = ATOM  # that of its outermost operator
+    may_fail: bool = False  # it can give an error, such as #DIV/0!
 
-    def binding(self, least: int = SUM) -> str:
-        """As a number, in brackets if it binds less tightly than this."""
-        if self.level == TEST:
+    def operand(self, least: int = SUM) -> str:
+        """Its code as a number, in brackets if its precedence is below `least`."""
+        if self.precedence == TEST:
             return f"IF({self.code},1,0)"
-        return self.code if self.level >= least else f"({self.code})"
+        return self.code if self.precedence >= least else f"({self.code})"
 
 
-_FAULT = Text("NA()", CALL, may_fail=True)
+_FAULT = CellFormula("NA()", CALL, may_fail=True)
 
 
 @dataclass(frozen=True, eq=False)
-class Reader:
-    """For whom a term is read: one row of a state, or with no `kinds` anyone. The frame gives the cached values."""
+class FormulaContext:
+    """The people for whom a term is read: anyone, or those with one value of `_tunnel` and of each tracker."""
 
-    evaluator: Evaluator
-    kinds: PersonAttributes | None = None
-    trackers: Sequence[str] = ()
+    evaluator: Evaluator  # gives the cells' cached values
+    kinds: PersonAttributes | None = None  # None for anyone
+    trackers: Sequence[str] = ()  # the trackers' names
 
-    def traits(self, flags: int, trackers: int) -> tuple[tuple[str, float], ...]:
-        """What sets these people apart, as far as a term with these flags and trackers can tell."""
+    def attribute_values(self, flags: int, trackers: int) -> tuple[tuple[str, float], ...]:
+        """The names and values of those attributes that a term with these flags and trackers reads."""
         if self.kinds is None:
             return ()
-        held = [
-            (self.trackers[i], float(self.kinds.trackers[i][0])) for i in bits(trackers) if i in self.kinds.trackers
-        ]
-        return (*[("_tunnel", float(self.kinds.tunnel[0]))] * bool(flags & TUNNEL), *held)
+        values = [("_tunnel", float(self.kinds.tunnel[0]))] if flags & TUNNEL else []
+        for index in bits(trackers):
+            if index in self.kinds.trackers:
+                values.append((self.trackers[index], float(self.kinds.trackers[index][0])))
+        return tuple(values)
 
-    def titled(self, label: str, flags: int, trackers: int) -> str:
-        traits = ", ".join(f"{name} {value:g}" for name, value in self.traits(flags, trackers))
-        return f"{label} [{traits}]" if traits else label
-
-
-class Home(Protocol):
-    """Where formulas are kept: a sheet of single values, or one with a row for each stage."""
-
-    known: dict[Hashable, Text]
-
-    def keep(self, section: str, label: str, code: str, values: Array) -> str:
-        """Give the formula a place, and say how others refer to it."""
-
-    def form(self, term: Term) -> str:
-        """The formula of a term that is no function, with places for its arguments."""
+    def describe(self, label: str, flags: int, trackers: int) -> str:
+        """The label with those attributes, such as `Sick [_tunnel 2, falls 1]`."""
+        attributes = ", ".join(f"{name} {value:g}" for name, value in self.attribute_values(flags, trackers))
+        return f"{label} [{attributes}]" if attributes else label
 
 
-def number(value: float) -> Text:
+class FormulaStore(Protocol):
+    """Where formulas get cells of their own: a sheet of single values, or one with a row for each stage."""
+
+    cache: dict[Hashable, CellFormula]  # the formulas written so far, by term and attributes
+
+    def store(self, section: str, label: str, code: str, values: Array) -> str:
+        """Give the formula a cell or a column, and return the reference to it."""
+
+    def template(self, term: Term) -> str:
+        """The formula of a term that is not a function, with `{0}` and `{1}` for its arguments."""
+
+
+def number_formula(value: float) -> CellFormula:
+    """A number as a formula, at full precision."""
     code = repr(float(value) + 0.0).upper().removesuffix(".0")
-    return Text(code, SUM if value < 0 else ATOM)
+    return CellFormula(code, SUM if value < 0 else ATOM)
 
 
 @lru_cache(maxsize=1024)
-def _level(form: str) -> int:
-    if _PLACE.fullmatch(form):
+def _precedence(template: str) -> int:
+    if _PLACEHOLDER.fullmatch(template):
         return ATOM
-    outside = {sign for sign, depth in zip(form, _depths(form), strict=True) if not depth}
-    return TEST if outside & set("<=>") else SUM if outside & set("+-") else PRODUCT if outside & set("*/") else CALL
+    outside = {sign for sign, depth in zip(template, _depths(template), strict=True) if not depth}
+    for signs, precedence in (("<=>", TEST), ("+-", SUM), ("*/", PRODUCT)):
+        if outside & set(signs):
+            return precedence
+    return CALL
 
 
 def _depths(code: str) -> list[int]:
@@ -125,65 +135,68 @@ def _nesting(code: str) -> int:
     return max(_depths(re.sub(r"[^()]+", "", re.sub(r'"[^"]*"', "", code))), default=0)
 
 
-def fitting(code: str, span: Span) -> str:
-    if len(code) >= MOST_CHARACTERS or _nesting(code) >= MOST_LEVELS:
-        what = f"a formula of more than {MOST_CHARACTERS:,} characters or {MOST_LEVELS} levels, as this one would be"
-        raise refusal(what, span, "Split it into parts, or keep a long list of values in a table.")
+def check_formula_size(code: str, span: Span) -> str:
+    """Return the formula, or raise `ModelError` if it is too long or too deeply nested for a spreadsheet."""
+    if len(code) >= MAX_FORMULA_LENGTH or _nesting(code) >= MAX_FORMULA_DEPTH:
+        limits = f"{MAX_FORMULA_LENGTH:,} characters or {MAX_FORMULA_DEPTH} levels"
+        what = f"a formula of more than {limits}, as this one would be"
+        raise cannot_hold(what, span, "Split it into parts, or keep a long list of values in a table.")
     return code
 
 
-class Formulas:
-    """`span` is the line that is being written, for a refusal to point at."""
+class FormulaWriter:
+    """Writes terms as formulas. Parts that vary by stage are stored in `timed`, and the others in `timeless`."""
 
-    def __init__(self, timeless: Home, timed: Home | None = None) -> None:
+    def __init__(self, timeless: FormulaStore, timed: FormulaStore | None = None) -> None:
         self._timeless, self._timed = timeless, timed or timeless
-        self.span = NOWHERE
+        self.span = NOWHERE  # the line that is being written, for errors and labels
 
-    def write(self, term: Term, reader: Reader) -> Text:
-        text: Text = finish(self._write(term, reader))
-        return text
+    def write(self, term: Term, context: FormulaContext) -> CellFormula:
+        """The term's formula, after storing its named and long parts in cells of their own."""
+        formula: CellFormula = finish(self._write(term, context))
+        return formula
 
-    def code(self, term: Term, reader: Reader) -> str:
-        return self.write(term, reader).binding()
+    def code(self, term: Term, context: FormulaContext) -> str:
+        """The term's formula as text that gives a number."""
+        return self.write(term, context).operand()
 
-    def kept(self, term: Term, reader: Reader, section: str, label: str) -> Text:
-        """A reference to the term, or a plain number."""
-        text = self.write(term, reader)
-        return (
-            text
-            if text.level == ATOM or isinstance(term, NumberTerm)
-            else self._keep(term, reader, text, section, label)
-        )
+    def reference(self, term: Term, context: FormulaContext, section: str, label: str) -> CellFormula:
+        """Store the term under this label and return the reference, unless it is a reference or a number already."""
+        formula = self.write(term, context)
+        if formula.precedence == ATOM or isinstance(term, NumberTerm):
+            return formula
+        return self._store(term, context, formula, section, label)
 
-    def _home(self, term: Term) -> Home:
+    def _store_for(self, term: Term) -> FormulaStore:
         return self._timed if term.flags & TIMED else self._timeless
 
-    def _keep(self, term: Term, reader: Reader, text: Text, section: str, label: str) -> Text:
-        home, values = (
-            self._home(term),
-            reader.evaluator(term) + (isinstance(term, RowTerm)),
-        )  # a sheet counts rows from 1
-        reference = home.keep(section, reader.titled(label, term.flags, term.trackers), text.binding(), values)
-        kept = home.known[term, reader.traits(term.flags, term.trackers)] = Text(reference, ATOM, text.may_fail)
-        return kept
+    def _store(
+        self, term: Term, context: FormulaContext, formula: CellFormula, section: str, label: str
+    ) -> CellFormula:
+        store, values = self._store_for(term), context.evaluator(term)
+        values = values + (1 if isinstance(term, RowTerm) else 0)  # a sheet counts rows from 1
+        reference = store.store(section, context.describe(label, term.flags, term.trackers), formula.operand(), values)
+        stored = CellFormula(reference, ATOM, formula.may_fail)
+        store.cache[term, context.attribute_values(term.flags, term.trackers)] = stored
+        return stored
 
-    def _write(self, term: Term, reader: Reader) -> Steps[Text]:
-        home, traits = self._home(term), reader.traits(term.flags, term.trackers)
-        if known := home.known.get((term, traits)):
-            return known
+    def _write(self, term: Term, context: FormulaContext) -> Steps[CellFormula]:
+        store, attributes = self._store_for(term), context.attribute_values(term.flags, term.trackers)
+        if cached := store.cache.get((term, attributes)):
+            return cached
         match term:
             case NumberTerm():
-                return number(float(term.value))
+                return number_formula(float(term.value))
             case TextTerm():
                 return self._quoted(term.string)
             case TunnelTerm() | TrackerTerm():
-                return number(traits[0][1]) if traits else _FAULT
+                return number_formula(attributes[0][1]) if attributes else _FAULT
             case EmptyTerm() | FaultTerm() | RandomTerm() | TraitTerm() | SymbolTerm():
                 return _FAULT
             case (
                 InputTerm() | StageTerm() | CountTerm() | PaidTerm() | ColumnTerm() | MeanTerm() | RunningProductTerm()
             ):
-                return _FAULT if term.broken else Text(home.form(term))
+                return _FAULT if term.broken else CellFormula(store.template(term))
             case CallTerm() | NamedTerm() | RowTerm() | CellTerm():
                 if term.broken:
                     return _FAULT
@@ -191,36 +204,37 @@ class Formulas:
                 assert_never(term)
         args = []
         for argument in term.args:
-            args.append((yield self._write(argument, reader)))
+            args.append((yield self._write(argument, context)))
         if term.op is Op.OR_ELSE and not args[0].may_fail:
-            first: Text = args[0]
+            first: CellFormula = args[0]
             return first
-        text = self._applied(term, args, reader)
+        formula = self._applied(term, args, context)
         if isinstance(term, NamedTerm):
-            return self._keep(term, reader, text, "Lets", term.name)
+            return self._store(term, context, formula, "Lets", term.name)
         if isinstance(term, RowTerm):
-            return self._keep(term, reader, text, "Lets", f"row in {term.table.name}")
-        if not term.is_text and (len(text.code) > _LONG or _nesting(text.code) > _DEEP):
-            return self._keep(term, reader, text, "Working", self._part(term))
-        home.known[term, traits] = text
-        return text
+            return self._store(term, context, formula, "Lets", f"row in {term.table.name}")
+        if not term.is_text and (len(formula.code) > _MAX_INLINE_LENGTH or _nesting(formula.code) > _MAX_INLINE_DEPTH):
+            return self._store(term, context, formula, "Working", self._part_label(term))
+        store.cache[term, attributes] = formula
+        return formula
 
-    def _part(self, term: Term) -> str:
+    def _part_label(self, term: Term) -> str:
         noun = "cell"  # of a table: a row and a let have their own places already
         if isinstance(term, CallTerm):
             name = term.function.name
             noun = _NOUNS.get(name, name if name[0].isalpha() else "part")
-        return f"{noun} for line {self.span.line}"
+        return f"{noun} for {describe_line(self.span)}"
 
-    def _quoted(self, string: str) -> Text:
+    def _quoted(self, string: str) -> CellFormula:
         if len(string) > 255 or any(sign < " " for sign in string):
-            raise refusal(f"the text `{shorten(string)}` in a formula", self.span, "Use up to 255 plain characters.")
-        return Text('"' + string.replace('"', '""') + '"')
+            what = f"the text `{shorten(string)}` in a formula"
+            raise cannot_hold(what, self.span, "Use up to 255 plain characters.")
+        return CellFormula('"' + string.replace('"', '""') + '"')
 
-    def _form(self, term: Term) -> str:
-        """With numbered places. Where the arguments are plain, so is the formula."""
+    def _template(self, term: Term) -> str:
+        """The term's formula with numbered places for its arguments. Common special cases get a simpler one."""
         if not isinstance(term, CallTerm):
-            return "{0}" if isinstance(term, NamedTerm) else self._timeless.form(term)
+            return "{0}" if isinstance(term, NamedTerm) else self._timeless.template(term)
         function, last = term.function, term.args[-1]
         if term.op in (Op.EQUAL, Op.NOT_EQUAL) and any(argument.is_text for argument in term.args):
             return "IF(EXACT({0},{1}),1,0)" if term.op is Op.EQUAL else "IF(EXACT({0},{1}),0,1)"  # `=` ignores case
@@ -229,25 +243,30 @@ class Formulas:
             return "ROUND({0},{1})" if term.op is fn.ROUND else "POWER({0},{1})"
         if not isinstance(function.spreadsheet, str):
             return function.spreadsheet(len(term.args))
-        form = _PLACE.sub(lambda found: f"{{{function.parameters.index(found[1])}{found[2]}}}", function.spreadsheet)
-        return re.sub(rf"[*/]\{{{len(term.args) - 1}\}}", "", form) if last.equals(1) and function.defaults else form
+        template = _PLACEHOLDER.sub(
+            lambda match: f"{{{function.parameters.index(match[1])}{match[2]}}}", function.spreadsheet
+        )
+        if last.equals(1) and function.defaults:  # leave out a factor or divisor of 1
+            return re.sub(rf"[*/]\{{{len(term.args) - 1}\}}", "", template)
+        return template
 
-    def _applied(self, term: Term, args: list[Text], reader: Reader) -> Text:
-        form = self._form(term)
-        for index, (argument, text) in enumerate(zip(term.args, args, strict=True)):
-            long = len(text.code) * form.count(f"{{{index}}}") > max(2 * _LONG_TO_REPEAT, len(text.code))
-            crowded = len(text.code) * len(args) > MOST_CHARACTERS // 2
-            if (long or crowded) and text.level != ATOM and not argument.is_text:
-                args[index] = self.kept(argument, reader, "Working", self._part(argument))
+    def _applied(self, term: Term, args: list[CellFormula], context: FormulaContext) -> CellFormula:
+        """The term's template filled with these formulas, of which long or repeated ones are stored first."""
+        template = self._template(term)
+        for index, (argument, formula) in enumerate(zip(term.args, args, strict=True)):
+            long = len(formula.code) * template.count(f"{{{index}}}") > max(_MAX_REPEATED_LENGTH, len(formula.code))
+            crowded = len(formula.code) * len(args) > MAX_FORMULA_LENGTH // 2
+            if (long or crowded) and formula.precedence != ATOM and not argument.is_text:
+                args[index] = self.reference(argument, context, "Working", self._part_label(argument))
 
-        def filled(found: re.Match[str]) -> str:
-            text = args[int(found[1])]
-            if found[2]:
-                return text.code
-            before, after = form[: found.start()][-1:], form[found.end() :][:1]
-            return text.binding(max(_AFTER.get(before, SUM), _BEFORE.get(after, SUM)))
+        def filled(match: re.Match[str]) -> str:
+            formula = args[int(match[1])]
+            if match[2]:
+                return formula.code
+            before, after = template[: match.start()][-1:], template[match.end() :][:1]
+            return formula.operand(max(_AFTER.get(before, SUM), _BEFORE.get(after, SUM)))
 
         never_fails = term.function.never_fails if isinstance(term, CallTerm) else isinstance(term, NamedTerm)
-        may_fail = term.op is not Op.OR_ELSE and (not never_fails or any(text.may_fail for text in args))
-        level = max(args[0].level, SUM) if isinstance(term, NamedTerm) else _level(form)
-        return Text(fitting(_PLACE.sub(filled, form), self.span), level, may_fail)
+        may_fail = term.op is not Op.OR_ELSE and (not never_fails or any(formula.may_fail for formula in args))
+        precedence = max(args[0].precedence, SUM) if isinstance(term, NamedTerm) else _precedence(template)
+        return CellFormula(check_formula_size(_PLACEHOLDER.sub(filled, template), self.span), precedence, may_fail)

@@ -1,4 +1,4 @@
-"""The sheet of inputs, and that of the values which follow from them and are the same in every cycle."""
+"""The Inputs sheet, and the Derived sheet for values that follow from the inputs and are the same in every cycle."""
 
 from __future__ import annotations
 
@@ -12,57 +12,65 @@ from sojourn.grammar.printer import print_formula
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.inputs import Input
 from sojourn.runtime.ir.terms import CellTerm, ColumnTerm, InputTerm, MeanTerm, NumberTerm, RowTerm, Term, bottom_up
-from sojourn.workbook.checks import AGAIN, Checks, failed, place_of
-from sojourn.workbook.formulas import Formulas, Reader, Text, number
-from sojourn.workbook.pages import HEADER, Cell, Names, Page, digits_of
-from sojourn.workbook.tables import INTERPOLATED, Tables
+from sojourn.workbook.checks import EXPORT_AGAIN, ChecksSheet, describe_place, failure_flag
+from sojourn.workbook.formulas import CellFormula, FormulaContext, FormulaWriter, number_formula
+from sojourn.workbook.tables import INTERPOLATED, TablesSheet
+from sojourn.workbook.worksheets import HEADER_ROW, Cell, NameRegistry, Worksheet, value_format
 
 
-class Values:
-    """The home of what does not change with the stage. `where` names the arm that is being written."""
+class InputSheets:
+    """Builds the Inputs, Tables and Derived sheets. It is the `FormulaStore` for terms that do not vary by stage."""
 
-    def __init__(self, model: CheckedModel, names: Names, checks: Checks) -> None:
+    def __init__(self, model: CheckedModel, names: NameRegistry, checks: ChecksSheet) -> None:
         self._model, self._names, self._checks = model, names, checks
         self._inputs = inputs = model.program.inputs
-        self.known: dict[Hashable, Text] = {}
-        self.where = ""
-        self.reader = Reader(inputs.base)
-        self.inputs = Page(
-            names.sheet("Inputs"), (26, 14, 10, 10, 22, 30, 24, 24, 22), repeated=(HEADER, HEADER), printed=8
+        self.cache: dict[Hashable, CellFormula] = {}
+        self.where = ""  # the arm that is being written, for the column "First used in"
+        self.context = FormulaContext(inputs.base)
+        self.inputs = Worksheet(
+            names.sheet("Inputs"), (26, 14, 10, 10, 22, 30, 24, 24, 22), repeated=(HEADER_ROW, HEADER_ROW), printed=8
         )
         self.inputs.begin("Inputs", "Change the yellow cells. No result reads a grey one, a range or a distribution.")
         header = ["Value", "Low", "High", "Distribution", "Description", "Source", "Defined", "Name in formulas"]
-        self.inputs.add("Input", *(Cell(h, look="heading") for h in header[:3]), *header[3:], look="header")
-        self.derived = Page(names.sheet("Derived"), (48, 16, 36, 40), repeated=(HEADER, HEADER))
+        self.inputs.add("Input", *(Cell(h, style="heading") for h in header[:3]), *header[3:], style="header")
+        self.derived = Worksheet(names.sheet("Derived"), (48, 16, 36, 40), repeated=(HEADER_ROW, HEADER_ROW))
         self.derived.begin("Derived values", "These follow from the inputs, and are the same in every cycle.")
-        self.derived.add("What", Cell("Value", look="heading"), "Name in formulas", "First used in", look="header")
+        self.derived.add("What", Cell("Value", style="heading"), "Name in formulas", "First used in", style="header")
 
-        self._read = model.program.reads
+        self._read = model.program.reads  # a bit for each input that a result reads, directly or through others
         for index in reversed(inputs.order):
-            self._read |= inputs.inputs[index].value.inputs if self._read >> index & 1 else 0
+            if self._is_read(index):
+                self._read |= inputs.inputs[index].value.inputs
         roots = [constraint.term for constraint in model.program.constraints] + [entry.value for entry in inputs.inputs]
-        self.tables = Tables(model, bottom_up(roots), names, checks)
+        self.tables = TablesSheet(model, bottom_up(roots), names, checks)
         self._references: dict[int, str] = {}
         self._add_inputs()
         self.inputs.fit_prose()
 
-    def keep(self, section: str, label: str, code: str, values: Array) -> str:
+    def store(self, section: str, label: str, code: str, values: Array) -> str:
+        """Give the formula a named cell on the Derived sheet, and return the name."""
         wanted = f"p_{label}" if section == "Branch probabilities" else label
-        name = self._names.define(wanted, self.derived.at(self.derived.rows, 1))
+        name = self._names.define(wanted, self.derived.ref(self.derived.row_count, 1))
         value = float(values.flat[0])
-        self.derived.add(label, Cell(value, code, digits=digits_of(value)), Cell(name, look="indented"), self.where)
+        self.derived.add(
+            label, Cell(value, code, number_format=value_format(value)), Cell(name, style="indented"), self.where
+        )
         return name
 
-    def form(self, term: Term) -> str:
+    def template(self, term: Term) -> str:
+        """The reference to an input or a table's column, or the formula that finds a row or reads a cell."""
         match term:
             case InputTerm():
                 return self._references[term.index]
             case ColumnTerm():
                 return self.tables.ranges[term.column]
             case RowTerm():
-                return self.tables.row_forms[term.table]
+                return self.tables.row_templates[term.table]
         assert isinstance(term, CellTerm), "no other term is asked of the sheet of inputs"
         return INTERPOLATED if term.interpolate else "INDEX({0},{1})"
+
+    def _is_read(self, index: int) -> bool:
+        return bool(self._read >> index & 1)
 
     def _add_inputs(self) -> None:
         entries, model = self._inputs.inputs, self._model
@@ -71,78 +79,86 @@ class Values:
         shown = [
             index
             for index, entry in enumerate(entries)
-            if self._read >> index & 1 or (self._is_param(entry, lines) and entry.param not in model.request.replaced)
+            if self._is_read(index) or (self._is_param(entry, lines) and entry.param not in model.request.replaced)
         ]
         shown.sort(key=lambda index: (not self._is_param(entries[index], lines), entries[index].span.position))
-        namesakes = Counter(entries[index].name for index in shown)
-        places: dict[int, tuple[Page, tuple[int, int]]] = {}
+        name_counts = Counter(entries[index].name for index in shown)
+        places: dict[int, tuple[Worksheet, tuple[int, int]]] = {}
         listed: set[str] = set()
         for index in shown:
-            entry, row = entries[index], self.inputs.rows
+            entry, row = entries[index], self.inputs.row_count
             line = lines.get(entry.param) if self._is_param(entry, lines) else None
             if index in self.tables.inputs:
-                places[index] = self.tables.page, self.tables.inputs[index]
-                self._references[index] = self.tables.page.at(*self.tables.inputs[index])
+                places[index] = self.tables.sheet, self.tables.inputs[index]
+                self._references[index] = self.tables.sheet.ref(*self.tables.inputs[index])
                 if entry.param not in listed and line:
                     listed.add(entry.param)
-                    ends = [Cell("±" * (len(line.range) == 1) + end.span.text, look="faint") for end in line.range]
-                    pointer = Cell("see Tables", look="right")
-                    self.inputs.add(entry.param, pointer, *[*ends, None, None][:2], *self._about(entry, line))
+                    sign = "±" if len(line.range) == 1 else ""
+                    ends = [Cell(sign + end.span.text, style="faint") for end in line.range]
+                    pointer = Cell("see Tables", style="right")
+                    self.inputs.add(
+                        entry.param, pointer, *[*ends, None, None][:2], *self._description_cells(entry, line)
+                    )
                 continue
             owner = self._owner(entry)
-            wanted = f"{entry.name}_{owner}" if owner and namesakes[entry.name] > 1 else entry.name
-            self._references[index] = name = self._names.define(wanted, self.inputs.at(row, 1))
+            wanted = f"{entry.name}_{owner}" if owner and name_counts[entry.name] > 1 else entry.name
+            self._references[index] = name = self._names.define(wanted, self.inputs.ref(row, 1))
             places[index] = self.inputs, (row, 1)
             limits = self._inputs.range(index) if self._inputs.has_range(index) else (math.nan, math.nan)
-            shown_limits = [Cell(float(f"{end:.6g}"), look="faint") if math.isfinite(end) else None for end in limits]
+            shown_limits = [Cell(float(f"{end:.6g}"), style="faint") if math.isfinite(end) else None for end in limits]
             label = f"{entry.name} ({owner})" if owner else entry.name
-            about = self._about(entry, line, is_read=bool(self._read >> index & 1))
-            self.inputs.add(label, None, *shown_limits, *about, name)
-        for index, (page, place) in places.items():
-            page.cells[place] = self._cell(index)
+            description = self._description_cells(entry, line, is_read=self._is_read(index))
+            self.inputs.add(label, None, *shown_limits, *description, name)
+        for index, (sheet, place) in places.items():
+            sheet.cells[place] = self._value_cell(index)
         for joint in self._inputs.joints:
             if joint.kind == "dirichlet" and all(member in places for member in joint.members):
                 total = "+".join(self._references[member] for member in joint.members)
                 value = sum(float(self._inputs.base.inputs[member][0]) for member in joint.members)
                 where = ", ".join(entries[member].name for member in joint.members)
                 message = "A Dirichlet's members must sum to 1. Change the others too."
-                self._checks.watch(where, message, Cell(value, total), f"ABS(@-{number(value).code})>1E-9")
+                self._checks.add_value(where, message, Cell(value, total), f"ABS(@-{number_formula(value).code})>1E-9")
 
     def _is_param(self, entry: Input, lines: dict[str, s.Param]) -> bool:
         return entry.param in lines and lines[entry.param].span.holds(entry.span)
 
     def _owner(self, entry: Input) -> str:
-        """The strategy, subgroup, state or the like under which a let stands."""
+        """The strategy, subgroup, state or other block in which a let is defined, if any."""
         for line in self._model.declarations.file.body:
             lets = (inner for inner in line.walk() if isinstance(inner, s.Let) and inner is not line)
             if isinstance(line, s.Declaration) and any(let.name.span == entry.span for let in lets):
                 return line.name.name
         return ""
 
-    def _about(self, entry: Input, line: s.Param | None, *, is_read: bool = True) -> list[Cell | str | None]:
+    def _description_cells(
+        self, entry: Input, line: s.Param | None, *, is_read: bool = True
+    ) -> list[Cell | str | None]:
         call = line.distribution if line else None
-        distribution = Cell(print_formula(call).removesuffix("()"), look="indented prose") if call else None
-        defined = place_of(entry.span) + "; no result reads it" * (not is_read)
+        distribution = Cell(print_formula(call).removesuffix("()"), style="indented prose") if call else None
+        defined = describe_place(entry.span) if is_read else f"{describe_place(entry.span)}; no result reads it"
         return [
             distribution,
-            *(Cell(t, look="prose") if t else None for t in (entry.description, entry.source)),
+            *(Cell(t, style="prose") if t else None for t in (entry.description, entry.source)),
             defined,
         ]
 
-    def _cell(self, index: int) -> Cell:
-        entry, formulas = self._inputs.inputs[index], Formulas(self)
-        value, formulas.span = float(self._inputs.base.inputs[index][0]), entry.span
-        if not self._read >> index & 1:
-            return Cell(value, look="faint")
+    def _value_cell(self, index: int) -> Cell:
+        entry, writer = self._inputs.inputs[index], FormulaWriter(self)
+        value, writer.span = float(self._inputs.base.inputs[index][0]), entry.span
+        if not self._is_read(index):
+            return Cell(value, style="faint")
         if index not in self.tables.inputs:
-            self._checks.add(entry.name, "It must be a number.", failed(f"NOT(ISNUMBER({self._references[index]}))"))
+            self._checks.add(
+                entry.name, "It must be a number.", failure_flag(f"NOT(ISNUMBER({self._references[index]}))")
+            )
         follows = [part for part in bottom_up([entry.value]) if isinstance(part, (InputTerm, CellTerm))]
         if follows and not isinstance(entry.value, MeanTerm):
-            return Cell(value, formulas.code(entry.value, self.reader))
+            return Cell(value, writer.code(entry.value, self.context))
+        # A distribution's mean is written as a plain number, so the distribution's parameters must not change.
         for argument in entry.value.args if follows else ():
             if not isinstance(argument, NumberTerm):
-                was = self.reader.evaluator.scalar(argument)
-                message = f"Its value is the mean of a distribution whose parameter must stay {was:g}. {AGAIN}"
-                cell = Cell(was, formulas.code(argument, self.reader))
-                self._checks.watch(entry.name, message, cell, f"ABS(@-{number(was).code})>1E-12*ABS(@)")
-        return Cell(value, look="input")
+                was = self.context.evaluator.scalar(argument)
+                message = f"Its value is the mean of a distribution whose parameter must stay {was:g}. {EXPORT_AGAIN}"
+                cell = Cell(was, writer.code(argument, self.context))
+                self._checks.add_value(entry.name, message, cell, f"ABS(@-{number_formula(was).code})>1E-12*ABS(@)")
+        return Cell(value, style="input")

@@ -11,158 +11,179 @@ from sojourn.runtime.engines.traces import Series
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.terms import PaidTerm, RunningProductTerm
 from sojourn.runtime.ir.timing import by_cycle, stage_weights
-from sojourn.workbook.columns import Column, earlier
-from sojourn.workbook.formulas import PRODUCT, Reader, Text, number
-from sojourn.workbook.pages import Cell
-from sojourn.workbook.trace import Trace
+from sojourn.workbook.columns import TraceColumn, shift_to_previous_row
+from sojourn.workbook.formulas import PRODUCT, CellFormula, FormulaContext, number_formula
+from sojourn.workbook.trace import TraceSheet
+from sojourn.workbook.worksheets import Cell
 
 
-class Payoffs:
-    """`totals` are the engine's. `earning` has the people of each row who are paid their state's payoffs."""
+class PayoffColumns:
+    """Adds a trace's columns of payoffs. `totals` are the engine's, which become the totals' cached values."""
 
-    def __init__(self, trace: Trace, totals: Sequence[float]) -> None:
+    def __init__(self, trace: TraceSheet, totals: Sequence[float]) -> None:
         self._trace, self._columns, chain = trace, trace.columns, trace.chain
         if chain.weights:
-            self.weights = self._factor(chain.weights, "timing weight")
+            self.weights = self._add_factor(chain.weights, "timing weight")
         else:
             weights = stage_weights(chain.timing, trace.cycles)
             self.weights = self._columns.add("Weights and discounting", f"weight ({chain.timing})", "", weights)
+        # For each substate, the people who are paid the state's payoffs.
         self.earning = [
-            self._averaged(row.people) if chain.timing == "within_cycle" else row.people for row in trace.rows
+            self._add_average(substate.people) if chain.timing == "within_cycle" else substate.people
+            for substate in trace.substates
         ]
-        self.discounted: list[Column] = []
-        self._paid: list[tuple[Column | None, Column | None]] = []
+        self.discounted: list[TraceColumn] = []
+        self._paid: list[tuple[TraceColumn | None, TraceColumn | None]] = []
         for index, (payoff, total) in enumerate(zip(trace.book.program.payoffs, totals, strict=True)):
-            self._paid.append((self._in_states(index, payoff.name), self._on_branches(index, payoff.name)))
-            parts = [(column.at(), column.values) for column in self._paid[-1] if column]
+            self._paid.append(
+                (self._add_state_payoffs(index, payoff.name), self._add_branch_payoffs(index, payoff.name))
+            )
+            parts = [(column.ref(), column.values) for column in self._paid[-1] if column]
             code, values = self._columns.sum(payoff.name, parts)
             if discount := chain.discounts[index]:
                 if isinstance(discount.term, RunningProductTerm):
-                    self._chain_factors(discount, payoff.name)
-                factor = self._factor(discount, f"discount factor of {payoff.name}")
-                code, values = f"({code})*{factor.at()}", values * factor.values
+                    self._add_chained_discount(discount, payoff.name)
+                factor = self._add_factor(discount, f"discount factor of {payoff.name}")
+                code, values = f"({code})*{factor.ref()}", values * factor.values
             column = self._columns.add("Discounted payoffs", payoff.label, code, values)
-            column.total = Cell(total, f"SUM({column.at('*')})")
+            column.total = Cell(total, f"SUM({column.ref('*')})")
             self.discounted.append(column)
 
-    def _factor(self, constraint: Constraint, label: str) -> Column:
-        """A fault counts as 0 here, as in the engine. A check tells if it matters."""
+    def _add_factor(self, constraint: Constraint, label: str) -> TraceColumn:
+        """Add a column of weights or discount factors. An error counts as 0, as in the engine; a check reports it."""
         trace = self._trace
-        trace.formulas.span = constraint.span
-        text, values = (
-            trace.formulas.kept(constraint.term, trace.reader, "Working", label),
-            trace.reader.evaluator(constraint.term),
-        )
-        code = f"IFERROR({text.binding()},0)" if text.may_fail else text.binding()
+        trace.writer.span = constraint.span
+        text = trace.writer.reference(constraint.term, trace.context, "Working", label)
+        values = trace.context.evaluator(constraint.term)
+        code = f"IFERROR({text.operand()},0)" if text.may_fail else text.operand()
         return self._columns.add("Weights and discounting", label, code, np.where(np.isfinite(values), values, 0))
 
-    def _chain_factors(self, discount: Constraint, name: str) -> None:
+    def _add_chained_discount(self, discount: Constraint, name: str) -> None:
         """Give a chained discount factor its column: the factor of the row before, times that cycle's own."""
         trace, term = self._trace, discount.term
-        if (term, ()) in self._columns.known:
+        if (term, ()) in self._columns.cache:
             return
-        trace.formulas.span = discount.span
-        of_one_cycle = trace.formulas.kept(term.args[0], trace.reader, "Working", f"discount of {name} in this cycle")
-        column = self._columns.add("Working", f"chained discount of {name}", "", trace.reader.evaluator(term))
-        column.code, column.special[0] = f"{column.at('<')}*{earlier(of_one_cycle.code)}", "1"
-        self._columns.known[term, ()] = Text(column.at(), may_fail=True)
+        trace.writer.span = discount.span
+        of_one_cycle = trace.writer.reference(
+            term.args[0], trace.context, "Working", f"discount of {name} in this cycle"
+        )
+        column = self._columns.add("Working", f"chained discount of {name}", "", trace.context.evaluator(term))
+        column.code, column.overrides[0] = f"{column.ref('<')}*{shift_to_previous_row(of_one_cycle.code)}", "1"
+        self._columns.cache[term, ()] = CellFormula(column.ref(), may_fail=True)
 
-    def _averaged(self, people: Column) -> Column:
+    def _add_average(self, people: TraceColumn) -> TraceColumn:
         values = (people.values + np.append(people.values[1:], people.values[-1])) / 2
-        code = f"({people.at()}+{people.at('>')})/2"
+        code = f"({people.ref()}+{people.ref('>')})/2"
         column = self._columns.add("People, averaged over the cycle", people.label, code, values)
-        column.special[self._trace.cycles] = people.at()
+        column.overrides[self._trace.cycles] = people.ref()
         return column
 
-    def _in_states(self, payoff: int, name: str) -> Column | None:
+    def _add_state_payoffs(self, payoff: int, name: str) -> TraceColumn | None:
         trace, states = self._trace, self._trace.chain.states
-        whens = {reward.when for row in trace.rows for reward in states[row.state].rewards if reward.payoff == payoff}
+        whens = {
+            reward.when
+            for substate in trace.substates
+            for reward in states[substate.state].rewards
+            if reward.payoff == payoff
+        }
         if not whens:
             return None
 
         def paid(*moments: str) -> tuple[str, Array]:
             weighted: list[tuple[str, Array]] = []
-            whole: list[tuple[str, Array]] = []
-            for row, people in zip(trace.rows, self.earning, strict=True):
-                for reward in states[row.state].rewards_at(*moments):
+            unweighted: list[tuple[str, Array]] = []
+            for substate, people in zip(trace.substates, self.earning, strict=True):
+                for reward in states[substate.state].rewards_at(*moments):
                     if reward.payoff == payoff and not reward.amount.equals(0):
-                        (whole if reward.when else weighted).append(trace.times(people, reward.amount, row.reader))
+                        (unweighted if reward.when else weighted).append(
+                            trace.times(people, reward.amount, substate.context)
+                        )
             if weighted:
                 code, values = self._columns.sum(name, weighted)
-                whole.insert(0, (f"{self.weights.at()}*({code})", self.weights.values * values))
-            return self._columns.sum(name, whole)
+                unweighted.insert(0, (f"{self.weights.ref()}*({code})", self.weights.values * values))
+            return self._columns.sum(name, unweighted)
 
         code, values = paid()
         special = {}
-        for stage, moments in ends(trace.cycles).items():
+        for stage, moments in end_stages(trace.cycles).items():
             if whens & set(moments):
-                special[stage], own = paid(*moments)
-                values[stage] = own[stage]
+                special[stage], special_values = paid(*moments)
+                values[stage] = special_values[stage]
         column = self._columns.add("Payoffs in states", name, code, values)
-        column.special = special
+        column.overrides = special
         return column
 
-    def _on_branches(self, payoff: int, name: str) -> Column | None:
+    def _add_branch_payoffs(self, payoff: int, name: str) -> TraceColumn | None:
         trace, parts = self._trace, []
-        for row in trace.rows:
-            state = trace.chain.states[row.state]
+        for substate in trace.substates:
+            state = trace.chain.states[substate.state]
             for amount in (amount for index, amount in state.flows if index == payoff):
-                trace.formulas.kept(amount, row.reader, "Payoffs per person", f"{name} on leaving {state.name}")
-                parts.append(trace.times(row.people, amount, row.reader))
+                trace.writer.reference(
+                    amount, substate.context, "Payoffs per person", f"{name} on leaving {state.name}"
+                )
+                parts.append(trace.times(substate.people, amount, substate.context))
         if not parts:
             return None
         code, values = self._columns.sum(name, parts, by_cycle=True)
         return self._columns.add("Payoffs on branches", name, code, np.append(values[:-1], 0), by_cycle=True)
 
     def add_measures(self, in_tree: Sequence[Cell], note: str) -> None:
-        """What was paid `in_tree` falls in the first cycle. The `note` follows each measure's name."""
+        """Add a column for each measure, with `note` after its name. What was paid `in_tree` falls in cycle 0."""
         trace, columns = self._trace, self._columns
         if not trace.chain.measures or not trace.cycles:
             return
         amounts = np.stack(
-            [self._by_cycle(index, in_tree) for index in range(len(self._paid))] or [self.weights.values], axis=1
+            [self._add_cycle_amounts(index, in_tree) for index in range(len(self._paid))] or [self.weights.values],
+            axis=1,
         )
-        reader = Reader(trace.reader.evaluator.with_people(trace.counts, amounts[:, :, None]))
+        context = FormulaContext(trace.context.evaluator.with_people(trace.counts, amounts[:, :, None]))
 
-        def series(constraint: Constraint, section: str, label: str) -> Column:
-            trace.formulas.span = constraint.span
-            code = trace.formulas.write(constraint.term, reader).binding(PRODUCT)
-            return columns.add(section, label, code, reader.evaluator(constraint.term), by_cycle=True)
+        def series(constraint: Constraint, section: str, label: str) -> TraceColumn:
+            trace.writer.span = constraint.span
+            code = trace.writer.write(constraint.term, context).operand(PRODUCT)
+            return columns.add(section, label, code, context.evaluator(constraint.term), by_cycle=True)
 
         for measure in trace.chain.measures:
             if measure.over is None:
                 column = series(measure.amount, "Measures", measure.name + note)
-                column.total = Cell(Series(column.values[:-1], None).overall, f"SUM({column.at('*')})")
+                column.total = Cell(Series(column.values[:-1], None).overall, f"SUM({column.ref('*')})")
                 continue
             amount = series(measure.amount, "Working", f"{measure.name}, numerator")
             over = series(measure.over, "Working", f"{measure.name}, denominator")
             ratio = Series(amount.values, over.values).by_cycle
-            column = columns.add("Measures", measure.name + note, f"{amount.at()}/{over.at()}", ratio, by_cycle=True)
+            column = columns.add("Measures", measure.name + note, f"{amount.ref()}/{over.ref()}", ratio, by_cycle=True)
             overall = Series(amount.values[:-1], over.values[:-1]).overall
-            column.total = Cell(overall, f"SUM({amount.at('*')})/SUM({over.at('*')})")
+            column.total = Cell(overall, f"SUM({amount.ref('*')})/SUM({over.ref('*')})")
 
-    def _by_cycle(self, payoff: int, in_tree: Sequence[Cell]) -> Array:
-        """What a measure means by a payoff's name: the stages' undiscounted amounts, shared among the cycles."""
-        trace, (stays, flows) = self._trace, self._paid[payoff]
+    def _add_cycle_amounts(self, payoff: int, in_tree: Sequence[Cell]) -> Array:
+        """Add what a measure means by a payoff's name: the stages' undiscounted amounts, shared among the cycles."""
+        trace, (in_states, on_branches) = self._trace, self._paid[payoff]
         timing, last = trace.chain.timing, trace.cycles - 1
         before = float(by_cycle(timing, np.array([0.0, 1.0, 0.0]))[0])
 
         def code(stage: int) -> str:
             shares = {"=": 1 if stage == 0 else 1 - before, ">": 1 if stage == last else before}
-            parts = [f"{number(s).code}*" * (s != 1) + stays.at(offset) for offset, s in shares.items() if s and stays]
-            return "+".join([*parts, *([flows.at()] if flows else [])]) or "0"
+            parts = []
+            for offset, share in shares.items():
+                if share and in_states:
+                    parts.append(
+                        in_states.ref(offset) if share == 1 else f"{number_formula(share).code}*{in_states.ref(offset)}"
+                    )
+            if on_branches:
+                parts.append(on_branches.ref())
+            return "+".join(parts) or "0"
 
-        values = np.append(by_cycle(timing, stays.values), 0) if stays else np.zeros(trace.cycles + 1)
-        values = values + (flows.values if flows else 0)
+        values = np.append(by_cycle(timing, in_states.values), 0) if in_states else np.zeros(trace.cycles + 1)
+        values = values + (on_branches.values if on_branches else 0)
         values[0] += float(in_tree[payoff].value) if in_tree else 0
         label = f"{trace.book.program.payoffs[payoff].name} in this cycle"
         column = self._columns.add("Working", label, code(-1), values, by_cycle=True)
-        column.special = {stage: code(stage) for stage in (0, last)}
-        column.special[0] += f"+{in_tree[payoff].formula}" if in_tree else ""
-        self._columns.leaves[PaidTerm, payoff] = column.at()
+        column.overrides = {stage: code(stage) for stage in (0, last)}
+        column.overrides[0] += f"+{in_tree[payoff].formula}" if in_tree else ""
+        self._columns.leaves[PaidTerm, payoff] = column.ref()
         return column.values
 
 
-def ends(cycles: int) -> dict[int, tuple[str, ...]]:
-    """The stages at which `initial` and `final` payoffs replace the usual ones."""
+def end_stages(cycles: int) -> dict[int, tuple[str, ...]]:
+    """The first and last stages, at which `initial` and `final` payoffs replace the usual ones."""
     return {0: ("initial",), cycles: ("final",)} if cycles else {0: ("initial", "final")}

@@ -1,4 +1,4 @@
-"""A model as a workbook with live formulas."""
+"""`Workbook`, the public result of `sojourn export`. It builds the sheets and puts them in order."""
 
 from __future__ import annotations
 
@@ -12,11 +12,21 @@ from sojourn.render.output import PathLike, format_of, save_result
 from sojourn.render.progress import progress
 from sojourn.results.headings import heading, wtp_change
 from sojourn.runtime.passes.plans import lay_out
-from sojourn.workbook.book import Book
 from sojourn.workbook.naming import with_names
-from sojourn.workbook.pages import ALL_PASS, MOST_CELLS, MOST_COLUMNS, MOST_ROWS, STATUS, Cell, Page, refusal, to_bytes
-from sojourn.workbook.results import Results
-from sojourn.workbook.trees import Trees
+from sojourn.workbook.parts import WorkbookParts
+from sojourn.workbook.results import ResultsSheet
+from sojourn.workbook.trees import TreesSheet
+from sojourn.workbook.worksheets import (
+    ALL_PASS,
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_ROWS,
+    STATUS,
+    Cell,
+    Worksheet,
+    cannot_hold,
+    to_bytes,
+)
 
 _GUIDE = {
     "To use it": "Change a yellow cell, and all else follows. There are no macros.",
@@ -33,7 +43,10 @@ _GUIDE = {
 
 
 class Workbook:
-    """Making it raises `ModelError` for what a workbook cannot hold. `diagnostics` are the warnings."""
+    """A model as a workbook with live formulas. `diagnostics` holds the warnings.
+
+    Creating one raises `ModelError` if a workbook cannot hold the model, as when it needs a simulation.
+    """
 
     def __init__(self, model: CheckedModel) -> None:
         if model.program.needs_simulation:
@@ -54,61 +67,61 @@ class Workbook:
         if lost:
             message = f"In the workbook, {lost} are written into the formulas, and have no cells of their own."
             self.diagnostics += (warning("workbook", message, hint="To change one in the sheet, make it a `param`."),)
-        book = Book(named)
-        trees = Trees(book)
+        book = WorkbookParts(named)
+        trees = TreesSheet(book)
         totals = {}
         with progress("Strategies", len(book.program.arms)) as advance:
             for arm in book.program.arms:
                 totals[arm] = trees.add(arm)
                 advance(1)
-        Results(book, totals)
+        ResultsSheet(book, totals)
         book.checks.finish()
         values = book.values
-        optional = [values.inputs, values.tables.page, values.derived]
-        front = [book.results, *(page for page in optional if page.rows > 4), book.trees]
+        optional = [values.inputs, values.tables.sheet, values.derived]
+        front = [book.results, *(sheet for sheet in optional if sheet.row_count > 4), book.trees]
         _add_read_me(book, front)
-        self._pages, self._names = [book.read_me, *front, *book.traces, book.checks.page], book.names.defined
-        for page in self._pages:
-            if page.rows > MOST_ROWS or any(column >= MOST_COLUMNS for _, column in page.cells):
-                what = f"the sheet `{page.name}`, which passes {MOST_ROWS:,} rows or {MOST_COLUMNS:,} columns"
-                raise refusal(what, model.program.arms[0].cohort.span, "Export a smaller part of the model.")
+        self._sheets, self._names = [book.read_me, *front, *book.traces, book.checks.sheet], book.names.defined
+        for sheet in self._sheets:
+            if sheet.row_count > MAX_ROWS or any(column >= MAX_COLUMNS for _, column in sheet.cells):
+                what = f"the sheet `{sheet.name}`, which passes {MAX_ROWS:,} rows or {MAX_COLUMNS:,} columns"
+                raise cannot_hold(what, model.program.arms[0].cohort.span, "Export a smaller part of the model.")
 
     def save(self, path: PathLike) -> None:
         """Write it as an `.xlsx` file."""
         format_of(path, ("xlsx",))
-        content = to_bytes(self._pages, self._names)
+        content = to_bytes(self._sheets, self._names)
         save_result(path, lambda: [content], self._files)
 
 
 def _check_size(model: CheckedModel) -> None:
-    """Before the work, by the least that the traces take: a column for each row of a cohort, and for each payoff."""
+    """Refuse a model early if its traces cannot fit: each needs a column for every substate and every payoff."""
     program, cells = model.program, 0
     for run in (run for arm in program.arms for run in arm.runs if run.live and run in model.cycles):
         cycles = model.cycles[run]
         cells += (cycles + 1) * (lay_out(run, cycles, program.inputs.base).size + len(program.payoffs))
-        if cells > MOST_CELLS:
-            what = f"this model: the rows and columns of its traces pass the limit of {MOST_CELLS:,} cells"
+        if cells > MAX_CELLS:
+            what = f"this model: the rows and columns of its traces pass the limit of {MAX_CELLS:,} cells"
             hint = "Use fewer cycles or arms, a `tunnels` limit, or narrower trackers."
-            raise refusal(what, run.chain.horizon.span, hint)
+            raise cannot_hold(what, run.chain.horizon.span, hint)
 
 
-def _add_read_me(book: Book, front: list[Page]) -> None:
-    page, model = book.read_me, book.model
-    page.widths, page.frozen = (32, 100), (0, 0)
-    page.add(heading(model), look="title")
-    page.add(Cell(ALL_PASS, STATUS, "note"))
+def _add_read_me(book: WorkbookParts, front: list[Worksheet]) -> None:
+    sheet, model = book.read_me, book.model
+    sheet.widths, sheet.frozen = (32, 100), (0, 0)
+    sheet.add(heading(model), style="title")
+    sheet.add(Cell(ALL_PASS, STATUS, "note"))
     source = model.request.file.name if model.request.file else "a model's text"
     lines = "its imported text" if source.lower().endswith(".trex") else "that"
-    page.add(f"Written by Sojourn {version('sojourn')} from {source}. Line numbers refer to {lines}.", look="note")
+    sheet.add(f"Written by Sojourn {version('sojourn')} from {source}. Line numbers refer to {lines}.", style="note")
     if change := wtp_change(model):
-        page.add(change, look="note")
-    page.add()
+        sheet.add(change, style="note")
+    sheet.add()
     for topic in ("To use it", "Checks", "What is fixed"):
-        page.heights[page.add(topic, _GUIDE[topic], look="prose")] = 34
-    page.add()
-    page.add("Sheet", "What it holds", look="header")
+        sheet.heights[sheet.add(topic, _GUIDE[topic], style="prose")] = 34
+    sheet.add()
+    sheet.add("Sheet", "What it holds", style="header")
     for other in front:
-        page.add(other.name, _GUIDE[other.name])
+        sheet.add(other.name, _GUIDE[other.name])
     for trace in book.traces:
-        page.add(trace.name, f"People, payoffs and transition probabilities by cycle: {trace.cells[0, 0].value}")
-    page.add(book.checks.page.name, "All that must hold for the results to be valid.")
+        sheet.add(trace.name, f"People, payoffs and transition probabilities by cycle: {trace.cells[0, 0].value}")
+    sheet.add(book.checks.sheet.name, "All that must hold for the results to be valid.")

@@ -10,7 +10,7 @@ from workbook_models import CATCHING, CLINIC, CURVES, OPTIONS, SHARES, STEPS, TO
 
 import sojourn
 from sojourn.runtime.engines.traces import traces
-from sojourn.workbook.pages import ALL_PASS
+from sojourn.workbook.worksheets import ALL_PASS
 
 HEPATITIS = TESTS.parents[1] / "shared" / "treeage" / "files" / "hepatitis_b.trex"
 STATUS = {"frontier": "frontier", "dominated": "dominated", "ext. dominated": "extendedly_dominated"}

@@ -11,7 +11,7 @@ from office import results_in, sheets_of
 from workbook_models import CLINIC, OPTIONS, SHARES, STEPS
 
 import sojourn
-from sojourn.workbook.pages import Names
+from sojourn.workbook.worksheets import NameRegistry
 
 
 def test_labels_stay_text_and_formulas_use_the_models_names(here):
@@ -115,7 +115,7 @@ def excel_accepts(name):
 @given(st.lists(st.text("rRcCzslkwfxXD12_ .²é中", max_size=6) | st.text(max_size=300), max_size=8))
 @example(["c2DM", "r1d", "rc1_x", "s", "z", "l", "S", "Z1S1", "true", "_xlnm", "hr1", "print_area"])
 def test_every_name_is_one_that_excel_accepts(wanted):
-    names = Names()
+    names = NameRegistry()
     defined = [names.define(name, "Inputs!$B$5") for name in wanted]
     assert [name for name in defined if not excel_accepts(name)] == []
     assert len({name.casefold() for name in defined}) == len(wanted)
@@ -123,7 +123,7 @@ def test_every_name_is_one_that_excel_accepts(wanted):
 
 def test_ordinary_names_stay_as_they_are():
     wanted = ["c_drug", "r_death", "p1_sick", "rr", "cost", "p", "费用"]
-    assert [Names().define(name, "Inputs!$B$5") for name in wanted] == wanted
+    assert [NameRegistry().define(name, "Inputs!$B$5") for name in wanted] == wanted
 
 
 def test_a_print_area_quotes_a_sheet_that_is_named_like_a_cell(here):

@@ -12,24 +12,24 @@ from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.functions import FUNCTIONS
 from sojourn.runtime.ir.operators import OPERATORS
 from sojourn.runtime.ir.terms import CallTerm, Terms
-from sojourn.workbook.formulas import Formulas, Reader, Text
-from sojourn.workbook.pages import Cell, Page, to_bytes
+from sojourn.workbook.formulas import CellFormula, FormulaContext, FormulaWriter
+from sojourn.workbook.worksheets import Cell, Worksheet, to_bytes
 
 
 class Cells:
     """Stands in for the sheet of inputs."""
 
     def __init__(self):
-        self.known = {}
+        self.cache = {}
 
-    def form(self, term):
+    def template(self, term):
         return f"{'BCDE'[term.index]}@"
 
 
 @needs_office
 def test_every_function_agrees_with_the_engine(tmp_path):
     values = [-8, -2.5, -1, -0.5, 0, 1e-9, 3e-6, 0.3, 0.1 + 0.2, 1 / 3, 0.5, 1, 2, 2.5, 0.3 / 0.1, 7, math.nan]
-    page, terms, cases = Page("Functions"), Terms(), []
+    sheet, terms, cases = Worksheet("Functions"), Terms(), []
     for name, op in (OPERATORS | FUNCTIONS).items():
         function = FUNCTIONS.get(name) or op.value
         count = len(function.parameters)
@@ -42,16 +42,16 @@ def test_every_function_agrees_with_the_engine(tmp_path):
         grid += [(index, 1, 2) for index in (30, 31, 32, 61, 72, 73)] * (name == "choose")
         for term in dict.fromkeys(terms.intern(CallTerm, tuple(args), op) for args in (inputs, inputs + longer)):
             frame = Evaluator(dict(enumerate(np.array(grid, dtype=float).T)), len(grid))
-            text = Formulas(Cells())._applied(
+            text = FormulaWriter(Cells())._applied(
                 term,
-                [Text(f"{c}@") for c in "BCDE"[:count]] + [Text(str(t.value)) for t in term.args[count:]],
-                Reader(frame),
+                [CellFormula(f"{c}@") for c in "BCDE"[:count]] + [CellFormula(str(t.value)) for t in term.args[count:]],
+                FormulaContext(frame),
             )
             for row, expected in zip(grid, frame(term).tolist(), strict=True):
-                code = text.binding().replace("@", str(page.rows + 1))
-                page.add(Cell(0, f'IFERROR({code},"fault")'), *(Cell(v, repr(v) * (v == v)) for v in row))
+                code = text.operand().replace("@", str(sheet.row_count + 1))
+                sheet.add(Cell(0, f'IFERROR({code},"fault")'), *(Cell(v, repr(v) * (v == v)) for v in row))
                 cases.append((name, row, expected))
-    (tmp_path / "written.xlsx").write_bytes(to_bytes([page], {}))
+    (tmp_path / "written.xlsx").write_bytes(to_bytes([sheet], {}))
     [done] = recalculate([edited(tmp_path / "written.xlsx", tmp_path / "functions.xlsx", {})], tmp_path)
     misses = [
         (*case, row[0])
