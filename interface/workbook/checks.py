@@ -87,12 +87,8 @@ class ChecksSheet:
 
     def add_value(self, where: str, message: str, value: Cell, condition: str, reach: str = "") -> None:
         """Add a check that shows its value, and fails if the condition is true. In that, `@` stands for the value."""
-        self.add(
-            where,
-            message,
-            failure_flag(condition.replace("@", xl_rowcol_to_cell(self.sheet.row_count, 3)), reach),
-            value,
-        )
+        condition = condition.replace("@", xl_rowcol_to_cell(self.sheet.row_count, 3))
+        self.add(where, message, failure_flag(condition, reach), value)
 
     def add_constraint(
         self, where: str, constraint: Constraint, writer: FormulaWriter, context: FormulaContext, reach: str = ""

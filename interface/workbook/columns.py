@@ -174,17 +174,12 @@ class TraceColumns:
                 code = pattern(column.total.formula).format()
                 sheet.cells[TOTALS_ROW, place] = Cell(column.total.value, code, "bold", number_format)
             for stage, value in enumerate(values):
-                code, row = (
-                    pattern(column.overrides[stage]) if stage in column.overrides else usual,
-                    FIRST_STAGE_ROW + stage,
-                )
+                code = pattern(column.overrides[stage]) if stage in column.overrides else usual
+                row = FIRST_STAGE_ROW + stage
                 sheet.cells[row, place] = Cell(value, code.format(row, row + 1, row + 2), "", number_format)
         sheet.cells[TOTALS_ROW, 0] = Cell("Total", style="bold")
         sheet.widths = [8, *map(_width, columns[1:])]
         sheet.printed = sum(column.section in _PRINTED_SECTIONS for column in columns)
-        sheet.heights[NAMES_ROW], sheet.frozen, sheet.row_count = (
-            48,
-            (FIRST_STAGE_ROW, 1),
-            FIRST_STAGE_ROW + self.stages,
-        )
+        sheet.heights[NAMES_ROW] = 48
+        sheet.frozen, sheet.row_count = (FIRST_STAGE_ROW, 1), FIRST_STAGE_ROW + self.stages
         sheet.repeated = HEADER_ROW, NAMES_ROW

@@ -96,9 +96,8 @@ class InputSheets:
                     sign = "±" if len(line.range) == 1 else ""
                     ends = [Cell(sign + end.span.text, style="faint") for end in line.range]
                     pointer = Cell("see Tables", style="right")
-                    self.inputs.add(
-                        entry.param, pointer, *[*ends, None, None][:2], *self._description_cells(entry, line)
-                    )
+                    low, high = [*ends, None, None][:2]
+                    self.inputs.add(entry.param, pointer, low, high, *self._description_cells(entry, line))
                 continue
             owner = self._owner(entry)
             wanted = f"{entry.name}_{owner}" if owner and name_counts[entry.name] > 1 else entry.name

@@ -35,10 +35,9 @@ class PayoffColumns:
         self.discounted: list[TraceColumn] = []
         self._paid: list[tuple[TraceColumn | None, TraceColumn | None]] = []
         for index, (payoff, total) in enumerate(zip(trace.book.program.payoffs, totals, strict=True)):
-            self._paid.append(
-                (self._add_state_payoffs(index, payoff.name), self._add_branch_payoffs(index, payoff.name))
-            )
-            parts = [(column.ref(), column.values) for column in self._paid[-1] if column]
+            paid = self._add_state_payoffs(index, payoff.name), self._add_branch_payoffs(index, payoff.name)
+            self._paid.append(paid)
+            parts = [(column.ref(), column.values) for column in paid if column]
             code, values = self._columns.sum(payoff.name, parts)
             if discount := chain.discounts[index]:
                 if isinstance(discount.term, RunningProductTerm):
@@ -64,9 +63,8 @@ class PayoffColumns:
         if (term, ()) in self._columns.cache:
             return
         trace.writer.span = discount.span
-        of_one_cycle = trace.writer.reference(
-            term.args[0], trace.context, "Working", f"discount of {name} in this cycle"
-        )
+        label = f"discount of {name} in this cycle"
+        of_one_cycle = trace.writer.reference(term.args[0], trace.context, "Working", label)
         column = self._columns.add("Working", f"chained discount of {name}", "", trace.context.evaluator(term))
         column.code, column.overrides[0] = f"{column.ref('<')}*{shift_to_previous_row(of_one_cycle.code)}", "1"
         self._columns.cache[term, ()] = CellFormula(column.ref(), may_fail=True)
@@ -95,22 +93,21 @@ class PayoffColumns:
             for substate, people in zip(trace.substates, self.earning, strict=True):
                 for reward in states[substate.state].rewards_at(*moments):
                     if reward.payoff == payoff and not reward.amount.equals(0):
-                        (unweighted if reward.when else weighted).append(
-                            trace.times(people, reward.amount, substate.context)
-                        )
+                        parts = unweighted if reward.when else weighted
+                        parts.append(trace.times(people, reward.amount, substate.context))
             if weighted:
                 code, values = self._columns.sum(name, weighted)
                 unweighted.insert(0, (f"{self.weights.ref()}*({code})", self.weights.values * values))
             return self._columns.sum(name, unweighted)
 
         code, values = paid()
-        special = {}
+        overrides = {}
         for stage, moments in end_stages(trace.cycles).items():
             if whens & set(moments):
-                special[stage], special_values = paid(*moments)
-                values[stage] = special_values[stage]
+                overrides[stage], end_values = paid(*moments)
+                values[stage] = end_values[stage]
         column = self._columns.add("Payoffs in states", name, code, values)
-        column.overrides = special
+        column.overrides = overrides
         return column
 
     def _add_branch_payoffs(self, payoff: int, name: str) -> TraceColumn | None:
@@ -118,9 +115,8 @@ class PayoffColumns:
         for substate in trace.substates:
             state = trace.chain.states[substate.state]
             for amount in (amount for index, amount in state.flows if index == payoff):
-                trace.writer.reference(
-                    amount, substate.context, "Payoffs per person", f"{name} on leaving {state.name}"
-                )
+                label = f"{name} on leaving {state.name}"
+                trace.writer.reference(amount, substate.context, "Payoffs per person", label)
                 parts.append(trace.times(substate.people, amount, substate.context))
         if not parts:
             return None

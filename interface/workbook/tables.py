@@ -91,9 +91,8 @@ class TablesSheet:
         keys, rows = self._name_range(table, "keys", 0), self._name_range(table, "rows", 1)
         for row, key in enumerate(table.keys, 1):
             reference = f"A{self.sheet.row_count + 1}"
-            code = (
-                f'IF(AND({reference}<>"",SUMPRODUCT(1*EXACT({keys},{reference}))=1),ROW()-ROW(INDEX({keys},1))+1,NA())'
-            )
+            is_unique = f'AND({reference}<>"",SUMPRODUCT(1*EXACT({keys},{reference}))=1)'
+            code = f"IF({is_unique},ROW()-ROW(INDEX({keys},1))+1,NA())"
             self.sheet.add(Cell(key, style="input", number_format="@"), Cell(row, code))
         message = "Each row must have a key of its own."
         self._checks.add(table.name, message, failure_flag(f"COUNT({rows})<{len(table.keys)}"))
@@ -109,10 +108,8 @@ class TablesSheet:
         self.row_templates[table] = _row_template(table, starts, ends)
 
         def passes_next(at: int, sign: str) -> list[str]:
-            reference, following = (
-                sheet.ref(first, at, sheet.row_count - 2),
-                sheet.ref(first + 1, 0, sheet.row_count - 1),
-            )
+            reference = sheet.ref(first, at, sheet.row_count - 2)
+            following = sheet.ref(first + 1, 0, sheet.row_count - 1)
             return [f"SUMPRODUCT(1*({reference}{sign}{following}))>0"] if count > 1 else []
 
         faults = [f"COUNT({starts})<{count}", *passes_next(0, ">=")]

@@ -79,47 +79,21 @@ class TreesSheet:
         tree = Tree(book.program, arm, self._base, Violations.of(self._base), choices)
         reach = tree.reach(0, tree.cohort, every_option=policy is None)
         sheet.add()
-        root, depths = sheet.row_count, [0]
-        below: dict[int, list[int]] = {index: [] for index in reach}
-        entering = [[""] * len(run.entry_points) for run in arm.runs]
+        root = sheet.row_count
+        self._add_nodes(arm, title, policy, reach)
+        below: dict[int, list[int]] = {index: [] for index in reach}  # the rows of each step's children
+        entering = [[""] * len(run.entry_points) for run in arm.runs]  # the formula for the people at each entry point
         for index, step in enumerate(arm.tree):
-            row, people = root + index, float(reach[index][0])
             if index:
-                depths.append(depths[step.parent] + 1)
-                below[step.parent].append(row)
-                book.writer.span = book.branch_span(step)
-                share = Cell(float(policy is None or policy.get(step.parent) == index))
-                if step.probability:
-                    share = Cell(self._base.scalar(step.probability), book.writer.code(step.probability, book.context))
-                path = book.path(arm.tree, index)
-                name = path[-1] if len(path) > len(book.path(arm.tree, step.parent)) else "start"
-                code = f"{xl_rowcol_to_cell(root + step.parent, _PEOPLE)}*{xl_rowcol_to_cell(row, _PROBABILITY)}"
-                label = "    " * min(depths[-1], 20) + (name if step.probability else f"option {name}")
-                sheet.add(label, share._replace(number_format="0.000000"), _number_cell(people, code))
-            else:
-                sheet.add(
-                    title, None, _number_cell(people, book.writer.code(arm.cohort.term, book.context)), style="bold"
-                )
-            for payoff in {payoff for payoff, _ in step.payoffs}:
-                amounts = [amount for paid_to, amount in step.payoffs if paid_to == payoff]
-                code = "+".join(book.writer.code(amount, book.context) for amount in amounts)
-                sheet.cells[row, self._per_person_column + payoff] = _number_cell(
-                    sum(map(self._base.scalar, amounts)), code
-                )
-            for constraint in (*step.constraints, *step.updates):
-                if not constraint.term.flags & PERSON:
-                    book.checks.add_constraint(title, constraint, book.writer, book.context, sheet.ref(row, _PEOPLE))
+                below[step.parent].append(root + index)
             if step.run is not None and step.entry_point is not None:
-                before, here = entering[step.run][step.entry_point], sheet.ref(row, _PEOPLE)
+                before, here = entering[step.run][step.entry_point], sheet.ref(root + index, _PEOPLE)
                 entering[step.run][step.entry_point] = f"{before}+{here}" if before else here
 
         # A trace has the arm's own measures only if it holds all the arm's people.
-        holds_everyone = policy is not None and sum(bool(run.live) for run in arm.runs) == 1
-        in_tree = (
-            [self._paid_in(range(root, sheet.row_count), payoff) for payoff in self._payoffs]
-            if holds_everyone
-            else None
-        )
+        in_tree = None
+        if policy is not None and sum(bool(run.live) for run in arm.runs) == 1:
+            in_tree = [self._paid_in(range(root, sheet.row_count), payoff) for payoff in self._payoffs]
         per_person_totals: dict[tuple[int | None, int | None], list[Cell]] = {}
         for number, start in tree.starts(reach).items():
             run, entry_points = arm.runs[number], entering[number]
@@ -130,19 +104,46 @@ class TreesSheet:
                     one = ["1" if other == entry_point else "" for other in range(len(entry_points))]
                     state = run.chain.states[run.entry_points[entry_point].state].name
                     who = f"{title}, one person from {state}"
-                    per_person_totals[number, entry_point] = self._add_trace(
-                        arm, run, who, one, np.eye(len(entry_points))[:, [entry_point]], [code]
-                    )
+                    person = np.eye(len(entry_points))[:, [entry_point]]
+                    per_person_totals[number, entry_point] = self._add_trace(arm, run, who, one, person, [code])
             elif totals := self._add_trace(arm, run, title, entry_points, start, entry_points, in_tree):
                 below[0].append(sheet.add(f"    in the chain: see {book.traces[-1].name}", None, None, *totals))
         for index in reversed(range(len(arm.tree))):
             step, chosen = arm.tree[index], policy is None and index in options
             if chosen:
                 self._write_choice(arm, below[index])
-            self._write_totals(
-                root + index, below[index], per_person_totals.get((step.run, step.entry_point), ()), chosen=chosen
-            )
+            per_person = per_person_totals.get((step.run, step.entry_point), ())
+            self._write_totals(root + index, below[index], per_person, chosen=chosen)
         return root
+
+    def _add_nodes(self, arm: Arm, title: str, policy: Mapping[int, int] | None, reach: Mapping[int, Array]) -> None:
+        """Add a row for each step of the tree, with its probability, people, payoffs per person and checks."""
+        book, sheet = self._book, self._sheet
+        root, depths = sheet.row_count, [0]
+        for index, step in enumerate(arm.tree):
+            row, people = root + index, float(reach[index][0])
+            if index:
+                depths.append(depths[step.parent] + 1)
+                book.writer.span = book.branch_span(step)
+                share = Cell(float(policy is None or policy.get(step.parent) == index))
+                if step.probability:
+                    share = Cell(self._base.scalar(step.probability), book.writer.code(step.probability, book.context))
+                path = book.path(arm.tree, index)
+                name = path[-1] if len(path) > len(book.path(arm.tree, step.parent)) else "start"
+                code = f"{xl_rowcol_to_cell(root + step.parent, _PEOPLE)}*{xl_rowcol_to_cell(row, _PROBABILITY)}"
+                label = "    " * min(depths[-1], 20) + (name if step.probability else f"option {name}")
+                sheet.add(label, share._replace(number_format="0.000000"), _number_cell(people, code))
+            else:
+                code = book.writer.code(arm.cohort.term, book.context)
+                sheet.add(title, None, _number_cell(people, code), style="bold")
+            for payoff in {payoff for payoff, _ in step.payoffs}:
+                amounts = [amount for paid_to, amount in step.payoffs if paid_to == payoff]
+                code = "+".join(book.writer.code(amount, book.context) for amount in amounts)
+                value = sum(map(self._base.scalar, amounts))
+                sheet.cells[row, self._per_person_column + payoff] = _number_cell(value, code)
+            for constraint in (*step.constraints, *step.updates):
+                if not constraint.term.flags & PERSON:
+                    book.checks.add_constraint(title, constraint, book.writer, book.context, sheet.ref(row, _PEOPLE))
 
     def _paid_in(self, rows: range, payoff: int) -> Cell:
         sheet, columns = self._sheet, (_PEOPLE, self._per_person_column + payoff)
@@ -160,12 +161,11 @@ class TreesSheet:
             return xl_rowcol_to_cell(row, column), float(cells[row, column].value)
 
         for payoff in self._payoffs:
-            paid = (
-                [read(row, self._per_person_column + payoff)]
-                if (row, self._per_person_column + payoff) in cells
-                else []
-            )
-            paid += [(per_person[payoff].formula, float(per_person[payoff].value))] if per_person else []
+            paid = []
+            if (row, self._per_person_column + payoff) in cells:
+                paid.append(read(row, self._per_person_column + payoff))
+            if per_person:
+                paid.append((per_person[payoff].formula, float(per_person[payoff].value)))
             products = [[read(row, _PEOPLE), amount] for amount in paid]
             for other in below:
                 products.append([read(other, _TOTALS + payoff), *([read(other, self._taken_column)] if chosen else [])])
@@ -188,16 +188,13 @@ class TreesSheet:
         ]
         top = maxima[0] if len(maxima) == 1 else f"MAX({','.join(maxima)})"
         for index, row in enumerate(rows):
-            code = net_benefit_formula(
-                comparison, [xl_rowcol_to_cell(row, _TOTALS + payoff) for payoff in self._payoffs], wtp
-            )
+            total_cells = [xl_rowcol_to_cell(row, _TOTALS + payoff) for payoff in self._payoffs]
+            code = net_benefit_formula(comparison, total_cells, wtp)
             cells[row, self._net_benefit_column] = _number_cell(float(benefits[index, 0]), code)
-            code = (
-                f"IF({is_best_formula(benefit_cells[index], top)},1{''.join(f'-{cell}' for cell in taken[:index])},0)"
-            )
-            cells[row, self._taken_column] = Cell(
-                int(best(benefits).argmax() == index), check_formula_size(code, book.writer.span)
-            )
+            less_earlier = "".join(f"-{cell}" for cell in taken[:index])
+            code = f"IF({is_best_formula(benefit_cells[index], top)},1{less_earlier},0)"
+            is_taken = best(benefits).argmax() == index
+            cells[row, self._taken_column] = Cell(int(is_taken), check_formula_size(code, book.writer.span))
 
     def _add_trace(
         self,
@@ -221,9 +218,8 @@ class TreesSheet:
         totals = run_chain(run, start, base, Violations.of(base))[0][:, 0].tolist()
         parts = (arm.strategy if arm.strategy != "base" else "Trace", arm.subgroup, run.chain.name)
         sheet = Worksheet(book.names.sheet(" ".join(filter(None, parts))))
-        sheet.begin(
-            ", ".join(filter(None, (title, run.chain.name))), "A row's transitions lead to the people of the next row."
-        )
+        heading = f"{title}, {run.chain.name}" if run.chain.name else title
+        sheet.begin(heading, "A row's transitions lead to the people of the next row.")
         with np.errstate(all="ignore"):
             trace = TraceSheet(book, sheet, run, cycles, entering, start)
             payoffs = PayoffColumns(trace, totals)
