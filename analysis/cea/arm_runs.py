@@ -13,7 +13,6 @@ from sojourn.analysis.errors import CallError
 from sojourn.analysis.formatting import join_parts
 from sojourn.analysis.selection import Names, arm_title, arrival_label, select_arms, select_names
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.compiler.binding.symbolic import print_term
 from sojourn.compiler.lowering.arms import live_steps
 from sojourn.compiler.paths import arrivals
 from sojourn.grammar.diagnostics import ModelError, error
@@ -22,6 +21,7 @@ from sojourn.runtime.engines.cohort.chain import cohorts, count_cycles
 from sojourn.runtime.engines.cohort.matrices import transition_matrices
 from sojourn.runtime.engines.tree import Tree
 from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.ir.printer import print_term
 from sojourn.runtime.ir.program import Arm, Run, State
 from sojourn.runtime.passes.plans import lay_out
 

@@ -31,15 +31,7 @@ from sojourn.grammar.wording import shorten, suggest
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.functions import FUNCTIONS, Function
 from sojourn.runtime.ir.operators import OPERATORS, Op
-from sojourn.runtime.ir.terms import (
-    CountTerm,
-    FaultTerm,
-    NumberTerm,
-    RandomTerm,
-    Term,
-    Terms,
-    TraitTerm,
-)
+from sojourn.runtime.ir.terms import CountTerm, FaultTerm, NumberTerm, RandomTerm, Term, Terms, TraitTerm
 
 T = TypeVar("T")
 COUNTABLE = "_countable"  # a hidden name, whose definition holds the states that `count` can count
@@ -254,7 +246,7 @@ class Binder:
                 clocks.append(Definition(clock.name, term=clock.term, sets=clock.sets))
         key = (argument, *(clock.term or id(clock.sets) for clock in clocks))
         if key not in self._timed:
-            # The caller's scope is another, so a let that is being bound here may be read there without a circle.
+            # The caller's scope is a different one, so reading there a let that is being bound here is not circular.
             outer, scope = (self._reads, self._active), self.new_scope(argument.context.scope, clocks)
             self._active = {}
             self._timed[key] = yield self._bind_expression(argument.formula, Context(scope, argument.context.arguments))
@@ -264,18 +256,9 @@ class Binder:
     def _read_definition(
         self, definition: Definition, use: s.Name, arguments: tuple[Term, ...], context: Context
     ) -> Steps[Term]:
-        if self.observer:
-            return self._observe_definition(self.observer, definition, use, arguments, context)
-        return self._bind_definition(definition, use, arguments, context)
-
-    def _observe_definition(
-        self,
-        observer: LoweringObserver,
-        definition: Definition,
-        use: s.Name,
-        arguments: tuple[Term, ...],
-        context: Context,
-    ) -> Steps[Term]:
+        observer = self.observer
+        if observer is None:
+            return (yield from self._bind_definition(definition, use, arguments, context))
         observer.before_definition()
         outer, self._reads = self._reads, self._bit(use.name)
         term = yield from self._bind_definition(definition, use, arguments, context)
@@ -302,9 +285,7 @@ class Binder:
                 raise ModelError(error("limit", message, use.span, "Look for functions that each call the next twice."))
             outer, self._reads = self._reads, self._bit(definition.name.name)
             self._active[definition] = None
-            by_name = {
-                parameter.name: value for parameter, value in zip(definition.let.parameters, arguments, strict=True)
-            }
+            by_name = {name.name: value for name, value in zip(definition.let.parameters, arguments, strict=True)}
             inner = Context(context.scope, {**definition.arguments, **by_name}, definition)
             term = yield self._bind_expression(definition.let.formula, inner)
             del self._active[definition]
@@ -365,7 +346,8 @@ class Binder:
         """`if` or `choose`. An arm that is never taken is not bound: it may read names that are undefined here."""
         function = FUNCTIONS[call.function.name]
         if isinstance(first, NumberTerm) and (function is fn.IF or first.value in range(1, len(arms) + 1)):
-            chosen = arms[0 if first.value else 1] if function is fn.IF else arms[int(first.value) - 1]
+            index = 0 if first.value else 1
+            chosen = arms[index if function is fn.IF else int(first.value) - 1]
             self.bindings.untaken |= {arm.span: arm for arm in arms if arm is not chosen}
             taken: Term = yield self._bind_expression(chosen, context)
             return taken

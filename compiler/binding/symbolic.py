@@ -9,7 +9,7 @@ from sojourn.compiler.binding.observer import LoweringObserver, Reference
 from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula
 from sojourn.runtime.ir.functions import Function
-from sojourn.runtime.ir.printer import print_term as print_term
+from sojourn.runtime.ir.printer import print_term
 from sojourn.runtime.ir.terms import CellTerm, NumberTerm, SymbolTerm, Term
 
 
@@ -21,12 +21,8 @@ class SymbolicObserver(LoweringObserver):
         name = reference.name.name
         shadowed = reference.context.scope.find(name) is not reference.definition
         internal = " " in name  # such as a tracker's limit
-        if (
-            reference.branch_dependent
-            or shadowed
-            or internal
-            or (name == "_cycle_length" and isinstance(term, NumberTerm))
-        ):
+        fixed_cycle = name == "_cycle_length" and isinstance(term, NumberTerm)
+        if reference.branch_dependent or shadowed or internal or fixed_cycle:
             return term
         return self.terms.intern(SymbolTerm, reference.arguments, name)
 

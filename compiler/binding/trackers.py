@@ -53,7 +53,7 @@ class TrackerBinder:
         ]
 
     def definitions(self) -> list[Definition]:
-        """Trackers and traits as lets, so that they can read each other. `begin` fixes all but the redrawn traits."""
+        """Trackers and traits as lets, so that they can read each other. `start_arm` fixes all but redrawn traits."""
         lets = [s.Let(track.name, track.initial) for track in self.tracks.values()]
         lets += [s.Let(trait.name, TraitDraw(trait, span=trait.distribution.span)) for trait in self.traits.values()]
         return [Definition(let.name, let) for let in lets]
@@ -74,9 +74,8 @@ class TrackerBinder:
             first, parts = self.binder.bind_number(track.initial, context)
             limits = [self._bind_limit(formula, context) for formula in track.limits]
             if limits:
-                fixed += [
-                    Definition(_hidden_name(p, track), term=t) for p, t in zip(("low", "high"), limits, strict=True)
-                ]
+                fixed.append(Definition(_hidden_name("low", track), term=limits[0]))
+                fixed.append(Definition(_hidden_name("high", track), term=limits[1]))
                 first = self._check_first_value(track, first, *limits)
             domain: Domain = "integer" if limits else "number"
             constraints.append(Constraint(domain, first, track.initial.span, Role.FIRST_VALUE, parts, track.name.name))
@@ -103,9 +102,8 @@ class TrackerBinder:
 
     def scope_with(self, scope: Scope, values: TrackerValues) -> Scope:
         """A scope in which the trackers have these values."""
-        definitions = [
-            Definition(track.name, term=term) for track, term in zip(self.tracks.values(), values, strict=True)
-        ]
+        pairs = zip(self.tracks.values(), values, strict=True)
+        definitions = [Definition(track.name, term=term) for track, term in pairs]
         return self.binder.new_scope(scope, definitions) if definitions else scope
 
     def apply_updates(self, text: s.Statement, context: Context, constraints: list[Constraint]) -> Context:
@@ -128,9 +126,8 @@ class TrackerBinder:
 
     def _bind_limit(self, formula: s.Formula, context: Context) -> Term:
         term, _ = self.binder.bind_number(formula, context)
-        if term.broken or (
-            isinstance(term, NumberTerm) and term.value.denominator == 1 and abs(term.value) <= _MAX_LIMIT
-        ):
+        whole = isinstance(term, NumberTerm) and term.value.denominator == 1 and abs(term.value) <= _MAX_LIMIT
+        if whole or term.broken:
             return term
         hint = "Write a whole number. For a tracker of any value, leave the limits out, and use `sojourn simulate`."
         if term.inputs:
@@ -138,15 +135,12 @@ class TrackerBinder:
         return self.binder.fault("tracker", "A tracker's limits must be plain whole numbers.", formula.span, hint)
 
     def _check_first_value(self, track: s.Track, first: Term, low: Term, high: Term) -> Term:
-        if isinstance(low, NumberTerm) and isinstance(high, NumberTerm) and low.value > high.value:
+        if not isinstance(low, NumberTerm) or not isinstance(high, NumberTerm):
+            return self.terms.apply(Op.BETWEEN, first, low, high)
+        if low.value > high.value:
             span = track.limits[0].span.through(track.limits[1].span)
             return self.binder.fault("tracker", "These limits are the wrong way round.", span, "Put the lower first.")
-        if (
-            isinstance(first, NumberTerm)
-            and isinstance(low, NumberTerm)
-            and isinstance(high, NumberTerm)
-            and not low.value <= first.value <= high.value
-        ):
+        if isinstance(first, NumberTerm) and not low.value <= first.value <= high.value:
             message = f"`{track.name.name}` starts at {float(first.value):g}, outside its limits."
             return self.binder.fault("tracker", message, track.initial.span, "Widen them, or start within them.")
         return self.terms.apply(Op.BETWEEN, first, low, high)

@@ -49,9 +49,7 @@ class ProgramLowering:
         """Lower every arm and every target."""
         comparison = self._lower_comparison()
         subgroups = tuple(self._lower_subgroup(name) for name in self.contexts)
-        arms = tuple(
-            self.lower_arm(subgroup, name) for subgroup in self.contexts for name in self.declarations.strategies
-        )
+        arms = tuple(self.lower_arm(group, name) for group in self.contexts for name in self.declarations.strategies)
         payoffs = tuple(p.Payoff(name, payoff.title) for name, payoff in self.declarations.payoffs.items())
         targets = bind_targets(self.trees, self.contexts, self.outermost)
         self.binder.diagnostics.add(*check_fitted_names(self.declarations))
@@ -98,9 +96,7 @@ class ProgramLowering:
         if weight is None and any(other.lines(s.Weight) for other in self.declarations.subgroups.values()):
             message = f"`{name}` has no weight, so the subgroups are not pooled."
             self.binder.diagnostics.warn("no-weight", message, subgroup.name.span, "Add a line such as `weight 0.25`.")
-        constraint = (
-            self._bind_impersonal("not negative", weight.formula, self.contexts[name], Role.WEIGHT) if weight else None
-        )
+        constraint = weight and self._bind_impersonal("not negative", weight.formula, self.contexts[name], Role.WEIGHT)
         return p.Subgroup(name, subgroup.title, constraint)
 
     def _lower_comparison(self) -> p.Comparison | None:
@@ -117,9 +113,8 @@ class ProgramLowering:
             return None
         unknown = [name for name in (compare.cost, compare.effect) if name and name.name not in payoffs]
         for name in unknown:
-            hint = suggest(
-                name.name, payoffs, f"Declare it with `payoff {name.name}`, or choose {listing(payoffs, 'or')}."
-            )
+            declare = f"Declare it with `payoff {name.name}`, or choose {listing(payoffs, 'or')}."
+            hint = suggest(name.name, payoffs, declare)
             diagnostics.error("unknown-payoff", f"There is no payoff `{name.name}`.", name.span, hint)
         if compare.cost == compare.effect:
             hint = "Name a cost and an effect: `compare cost per qaly`."
@@ -154,18 +149,15 @@ def _build_runs(tree: tuple[p.Step, ...], chains: list[p.Chain]) -> tuple[tuple[
     for index, step in enumerate(tree):
         if step.run is not None and step.state is not None:
             numbers = entry_points[step.run]
-            steps[index] = replace(
-                step, entry_point=numbers.setdefault(p.EntryPoint(step.state, step.memory), len(numbers))
-            )
+            number = numbers.setdefault(p.EntryPoint(step.state, step.memory), len(numbers))
+            steps[index] = replace(step, entry_point=number)
             if index in live:
                 starts[step.run].add(step.state)
     entered = {chain.name for chain, states in zip(chains, starts, strict=True) if states}
     for run, chain in enumerate(chains):
         if chain.name not in entered:  # newcomers join it all the same
             starts[run] = {entry_point.state for entry_point in chain.inlets}
-    runs = (
-        p.Run(chain, _live_states(chain, starts[run]), tuple(entry_points[run])) for run, chain in enumerate(chains)
-    )
+    runs = (p.Run(chain, _live_states(chain, starts[i]), tuple(entry_points[i])) for i, chain in enumerate(chains))
     return tuple(steps), tuple(runs)
 
 

@@ -128,9 +128,8 @@ class ChainLowering:
         if not absorbing or any(share.term.broken for share in shares.values()):
             return {}
         stage_before = terms.apply(fn.MAX, terms.apply(Op.SUBTRACT, terms.stage, terms.one), terms.zero)
-        before = self._bind_shares(
-            chain, self.binder.new_scope(scope, [Definition(s.Name("_stage"), term=stage_before)])
-        )[0]
+        earlier = self.binder.new_scope(scope, [Definition(s.Name("_stage"), term=stage_before)])
+        before, _ = self._bind_shares(chain, earlier)
         gains = {name: terms.apply(Op.SUBTRACT, shares[name].term, before[name].term) for name in absorbing}
         return {
             name: Constraint("gain", terms.apply(Op.OR_ELSE, gain, terms.zero), shares[name].span, Role.GAIN, name=name)
@@ -147,9 +146,8 @@ class ChainLowering:
             return Constraint("whole", self.terms.fault(None), NOWHERE, Role.HORIZON)
         if horizon.unit == "until":
             return self.trees.bind_constraint("number", horizon.formula, context, Role.HORIZON_CONDITION)
-        constraint = self.trees.forbid(
-            self.trees.bind_constraint("whole", horizon.formula, context, Role.HORIZON), STAGE | PEOPLE
-        )
+        constraint = self.trees.bind_constraint("whole", horizon.formula, context, Role.HORIZON)
+        constraint = self.trees.forbid(constraint, STAGE | PEOPLE)
         if horizon.unit == "cycle":
             return constraint
         years = self.terms.apply(Op.MULTIPLY, constraint.term, self.terms.number(s.YEARS_IN[horizon.unit]))
@@ -211,38 +209,26 @@ class ChainLowering:
         for pay in text.lines(s.Pay):
             if pay.when != "entry":
                 payoff, constraint = self.trees.bind_amount(pay, context, in_chain=True)
+                if chain.partitioned:
+                    constraint = self.trees.forbid(replace(constraint, role=Role.AMOUNT_BY_SHARE), PERSON)
                 rewards.append(p.Reward(payoff, pay.when, self.trees.zero_if_faulty(constraint), constraint))
         inflow = None
         if line := only(text, s.Inflow):
-            inflow = self.trees.forbid(
-                self.trees.bind_constraint("not negative", line.people, context, Role.INFLOW), PERSON
-            )
-        if chain.partitioned:
-            rewards = [
-                replace(
-                    reward, constraint=self.trees.forbid(replace(reward.constraint, role=Role.AMOUNT_BY_SHARE), PERSON)
-                )
-                for reward in rewards
-            ]
-            rewards = [replace(reward, amount=self.trees.zero_if_faulty(reward.constraint)) for reward in rewards]
+            inflow = self.trees.bind_constraint("not negative", line.people, context, Role.INFLOW)
+            inflow = self.trees.forbid(inflow, PERSON)
         root = StepBuilder()
         context = self.trackers.apply_updates(text, context, root.updates)
         steps = self.trees.lower(state_id(chain.name, name), context, root, _Jumps(self, name, scope))
+        jumps = [[] if step.state is None else [(p.EntryPoint(step.state, step.memory), terms.one)] for step in steps]
         if text.absorbing:
             transitions: _Expected[p.EntryPoint] = ((p.EntryPoint(chain.index[name], steps[0].memory), terms.one),)
         else:
-            jumps = [
-                [] if step.state is None else [(p.EntryPoint(step.state, step.memory), terms.one)] for step in steps
-            ]
             transitions = tuple(sorted(_roll_back(terms, steps, jumps), key=lambda transition: transition[0].state))
         moves = tuple((entry_point.state, share) for entry_point, share in transitions)
         if len(dict(moves)) < len(moves):  # some jumps to one state differ in their trackers' values
-            moves = _roll_back_sorted(
-                terms, steps, ([(entry_point.state, one) for entry_point, one in jump] for jump in jumps)
-            )
-        constraints = [reward.constraint for reward in rewards] + [
-            c for step in steps for c in (*step.constraints, *step.updates)
-        ]
+            moves = _roll_back_sorted(terms, steps, ([(entry.state, one) for entry, one in jump] for jump in jumps))
+        constraints = [reward.constraint for reward in rewards]
+        constraints += [constraint for step in steps for constraint in (*step.constraints, *step.updates)]
         return p.State(
             name,
             steps,
@@ -270,16 +256,13 @@ class _Jumps:
     def arrive(self, chain: Chain, state: str, context: Context, step: StepBuilder, jump: Span) -> None:
         trackers = self.chains.trackers
         if state != self.source:
-            self.chains.add_entry_payoffs(
-                chain, state, trackers.scope_with(self.scope, trackers.current_values(context)), step
-            )
+            scope = trackers.scope_with(self.scope, trackers.current_values(context))
+            self.chains.add_entry_payoffs(chain, state, scope, step)
 
 
-def _roll_back_sorted(
-    terms: Terms, steps: Sequence[p.Step], per_step: Iterable[Iterable[tuple[int, Term]]]
-) -> p.Amounts:
+def _roll_back_sorted(terms: Terms, steps: Sequence[p.Step], paid: Iterable[Iterable[tuple[int, Term]]]) -> p.Amounts:
     """As `_roll_back`, sorted by the index of the payoff or state."""
-    return tuple(sorted(_roll_back(terms, steps, per_step), key=lambda amount: amount[0]))
+    return tuple(sorted(_roll_back(terms, steps, paid), key=lambda amount: amount[0]))
 
 
 def _roll_back(terms: Terms, steps: Sequence[p.Step], per_step: Iterable[Iterable[tuple[K, Term]]]) -> _Expected[K]:
@@ -305,10 +288,5 @@ def _signature(chain: p.Chain) -> Hashable:
         constraints += [constraint for constraint in (target.where, target.row) if constraint]
     shares = [step.probability for state in chain.states for step in state.steps]
     newcomers = chain.newcomers if chain.open else ()
-    return (
-        chain.name,
-        tuple((constraint.span, constraint.term) for constraint in constraints),
-        tuple(shares),
-        chain.trackers,
-        newcomers,
-    )
+    terms = tuple((constraint.span, constraint.term) for constraint in constraints)
+    return chain.name, terms, tuple(shares), chain.trackers, newcomers

@@ -53,27 +53,20 @@ def _reasons_in_run(arm: Arm, run: Run, inputs: Inputs, read: list[Term]) -> Ite
         yield _reason("The horizon differs from person to person", chain.horizon.span, f"{_SIMULATE}.")
     states = [chain.states[index] for index in run.live]
     tree = [arm.tree[index] for index in live_steps(arm.tree)]
-    entrances = [
-        run.entry_points[s.entry_point] for s in tree if s.run == arm.runs.index(run) and s.entry_point is not None
-    ]
-    entry_points = [
-        *entrances,
-        *chain.inlets,
-        *(entry_point for state in states for entry_point, _ in state.transitions),
-    ]
+    arrivals = [step.entry_point for step in tree if step.run == arm.runs.index(run)]
+    entries = [run.entry_points[number] for number in arrivals if number is not None]
+    entries += [*chain.inlets, *(entry for state in states for entry, _ in state.transitions)]
     steps = [*tree, *(state.steps[index] for state in states for index in live_steps(state.steps))]
-    for index, value in dict.fromkeys(
-        (i, entry_point.memory[i]) for entry_point in entry_points for i in bits(needed[entry_point.state])
-    ):
+    values = dict.fromkeys((index, entry.memory[index]) for entry in entries for index in bits(needed[entry.state]))
+    for index, value in values:
         tracker = chain.trackers[index]
         read.append(value)
         if tracker.limits is None:
             hint = f"{_SIMULATE}. If it counts whole numbers, give it limits for an exact answer, as in `in 0 .. 3`."
             yield _reason(f"`{tracker.name}` has no limits", tracker.span, hint)
         elif _varies(value):
-            yield _explain_varying_value(
-                tracker, value, [constraint for step in steps for constraint in step.updates], inputs
-            )
+            updates = [constraint for step in steps for constraint in step.updates]
+            yield _explain_varying_value(tracker, value, updates, inputs)
 
 
 def _varies(term: Term) -> bool:

@@ -26,6 +26,13 @@ from sojourn.runtime.ir.terms import PEOPLE, STAGE, TUNNEL, Term
 
 # Stands in for a probability with an error. It lets a few people pass, so that what lies behind it is checked too.
 _BROKEN_PROBABILITY = Fraction(1, 1_000_000)
+# What a branch's formula gives, for rates and for each mode of a `branches` line.
+_BRANCH_VALUES: dict[str, tuple[Domain, Role]] = {
+    "": ("probability", Role.PROBABILITY),
+    "rate": ("not negative", Role.RATE),
+    "normalize": ("not negative", Role.BRANCH_WEIGHT),
+    "unchecked": ("number", Role.BRANCH_WEIGHT),
+}
 
 
 @dataclass
@@ -36,9 +43,9 @@ class StepBuilder:
     constraints: list[Constraint] = field(default_factory=list)
     updates: list[Constraint] = field(default_factory=list)  # on the trackers' new values
 
-    def build(self, parent: int, share: Term | None, place: Hashable, memory: TrackerValues) -> Step:
+    def build(self, parent: int, share: Term | None, place: Hashable, values: TrackerValues) -> Step:
         """The finished step."""
-        return Step(parent, share, tuple(self.payoffs), tuple(self.constraints), place, memory, tuple(self.updates))
+        return Step(parent, share, tuple(self.payoffs), tuple(self.constraints), place, values, tuple(self.updates))
 
 
 class Destination(Protocol):
@@ -47,7 +54,7 @@ class Destination(Protocol):
     def enter(self, chain: Chain, context: Context) -> Context:
         """The context under a chain's `start`, where the tree goes on."""
 
-    def arrive(self, chain: Chain, state: str, context: Context, bound: StepBuilder, jump: Span) -> int | None:
+    def arrive(self, chain: Chain, state: str, context: Context, step: StepBuilder, jump: Span) -> int | None:
         """Add the state's entry payoffs to the step. From a strategy's tree, returns the run that people join."""
 
 
@@ -96,11 +103,8 @@ class TreeLowering:
 
     def zero_if_faulty(self, constraint: Constraint) -> Term:
         """The term, with 0 for a fault. If anyone gets there, the constraint reports it. If not, it must not spread."""
-        return (
-            self.terms.zero
-            if constraint.term.broken
-            else self.terms.apply(Op.OR_ELSE, constraint.term, self.terms.zero)
-        )
+        zero = self.terms.zero
+        return zero if constraint.term.broken else self.terms.apply(Op.OR_ELSE, constraint.term, zero)
 
     def cycle_length(self, context: Context) -> Term:
         """`_cycle_length`, in years."""
@@ -121,9 +125,8 @@ class TreeLowering:
                 hint = f"If this is the `{name}` line, leave out the `=`."
             if name not in self.declarations.spoilt:
                 diagnostics.error("unknown-payoff", f"There is no payoff `{name}`.", pay.payoff.span, hint)
-            return 0, Constraint(
-                "number", self.terms.apply(Op.ADD, constraint.term, self.terms.fault(None)), constraint.span, Role.OTHER
-            )
+            broken = self.terms.apply(Op.ADD, constraint.term, self.terms.fault(None))
+            return 0, Constraint("number", broken, constraint.span, Role.OTHER)
         if pay.per and not in_chain:
             message = f"`per {pay.per}` scales an amount to a cycle, and there is no cycle outside a chain."
             diagnostics.error("misplaced", message, pay.span, "Multiply by the time instead.")
@@ -132,22 +135,20 @@ class TreeLowering:
             constraint = replace(constraint, term=self.terms.apply(Op.MULTIPLY, constraint.term, periods))
         return self._payoffs[name], constraint
 
-    def add_payoffs(self, pays: Sequence[s.Pay], context: Context, bound: StepBuilder, *, in_chain: bool) -> None:
+    def add_payoffs(self, pays: Sequence[s.Pay], context: Context, step: StepBuilder, *, in_chain: bool) -> None:
         """Add these payoffs to a step."""
-        self._add_extra_constraints(bound)
+        self._add_extra_constraints(step)
         for pay in pays:
             payoff, constraint = self.bind_amount(pay, context, in_chain=in_chain)
-            bound.constraints.append(constraint)
+            step.constraints.append(constraint)
             if not constraint.term.broken:
-                bound.payoffs.append((payoff, self.zero_if_faulty(constraint)))
+                step.payoffs.append((payoff, self.zero_if_faulty(constraint)))
 
-    def lower(
-        self, root: Hashable, context: Context, arguments: StepBuilder, destination: Destination
-    ) -> tuple[Step, ...]:
-        """The steps of the tree under a strategy or a state. The caller has bound the root's own lines."""
+    def lower(self, root: Hashable, context: Context, first: StepBuilder, destination: Destination) -> tuple[Step, ...]:
+        """The steps of the tree under a strategy or a state. `first` holds the root's own lines, already bound."""
         in_chain = self.graph.nodes[root]["kind"] == "state"
         steps: list[Step] = []
-        contexts: dict[Edge, Context] = {}
+        contexts: dict[Edge, Context] = {}  # under each branch, where the arguments written on it are bound
 
         def visit(
             node: Hashable, place: Hashable, parent: int, share: Term | None, outer: Context, builder: StepBuilder
@@ -158,7 +159,7 @@ class TreeLowering:
                 contexts[edge] = self.binder.enter(outer, branch.lines(s.Let), on_branch=True)
             branches = [(branch, contexts[edge]) for edge, branch in edges]
             text = self.graph.nodes[node]["text"]
-            shares = self._shares(text, branches, outer, builder.constraints)
+            shares = self._bind_probabilities(text, branches, outer, builder.constraints)
             self._add_extra_constraints(builder)
             step = builder.build(parent, share, place, self.trackers.current_values(outer))
             steps.append(replace(step, anchor=_anchor(self.graph.nodes[node]), unchecked=self._unchecked(text)))
@@ -173,10 +174,9 @@ class TreeLowering:
                     steps.append(replace(step, state=chain.index[head["name"]], run=run))
                     continue
                 if isinstance(text, s.Subtree):
-                    given = head["arguments"].items()
-                    arguments = {
-                        n: self.binder.bind_argument(a.formula, contexts[a.edge], chain.sets) for n, a in given
-                    }
+                    arguments = {}
+                    for name, given in head["arguments"].items():
+                        arguments[name] = self.binder.bind_argument(given.formula, contexts[given.edge], chain.sets)
                     inner = Context(inner.scope, arguments)
                 elif isinstance(text, s.Start):
                     inner = destination.enter(chain, Context(inner.scope))
@@ -186,12 +186,12 @@ class TreeLowering:
                     self.add_payoffs(text.lines(s.Pay), inner, child, in_chain=in_chain)
                 yield visit(edge[1], edge, index, share, inner, child)
 
-        finish(visit(root, root, -1, self.terms.one, context, arguments))
+        finish(visit(root, root, -1, self.terms.one, context, first))
         return tuple(steps)
 
-    def _add_extra_constraints(self, bound: StepBuilder) -> None:
+    def _add_extra_constraints(self, step: StepBuilder) -> None:
         if self.binder.observer:
-            bound.constraints += self.binder.observer.extra_constraints()
+            step.constraints += self.binder.observer.extra_constraints()
 
     def _unchecked(self, text: s.Statement | None) -> Constraint | None:
         if text and branch_mode(text) == "unchecked":
@@ -203,7 +203,7 @@ class TreeLowering:
             self._edges[node] = [(edge, self.graph.edges[edge]["branch"]) for edge in out_edges(self.graph, node)]
         return self._edges[node]
 
-    def _shares(
+    def _bind_probabilities(
         self,
         text: s.Statement,
         branches: list[tuple[s.Branch, Context]],
@@ -216,16 +216,12 @@ class TreeLowering:
         terms, mode = self.terms, branch_mode(text)
         at_rates = any(branch.at_rate for branch, _ in branches)
         rests = [branch.chance for branch, _ in branches if isinstance(branch.chance, s.Rest)]
-        domain: Domain = "not negative" if at_rates or mode == "normalize" else "number" if mode else "probability"
-        role = Role.BRANCH_WEIGHT if mode else Role.PROBABILITY
-        if at_rates:
-            role = Role.RATE
+        domain, role = _BRANCH_VALUES["rate" if at_rates else mode]
         written: dict[int, Constraint] = {}
         for index, (branch, inner) in enumerate(branches):
             if branch.chance is None:
-                written[index] = Constraint(
-                    domain, terms.one if len(branches) == 1 else terms.fault(None), branch.span, role
-                )
+                implied = terms.one if len(branches) == 1 else terms.fault(None)
+                written[index] = Constraint(domain, implied, branch.span, role)
             elif not isinstance(branch.chance, s.Rest):
                 written[index] = self.bind_constraint(domain, branch.chance, inner, role)
         constraints += [constraint for constraint in written.values() if not constraint.term.equals(1)]
@@ -236,7 +232,8 @@ class TreeLowering:
             factor = terms.apply(Op.HAZARD_SHARE, total, self.cycle_length(context))
             shares = {index: terms.apply(Op.MULTIPLY, rate, factor) for index, rate in shares.items()}
             total = terms.apply(fn.RATE_TO_PROB, total, self.cycle_length(context))
-            shares = shares if len(shares) > 1 else dict.fromkeys(shares, total)
+            if len(shares) == 1:  # a single rate needs no splitting
+                shares = dict.fromkeys(shares, total)
         elif mode == "normalize":
             constraints.append(Constraint("positive", total, text.span, Role.WEIGHT_SUM, parts))
             shares = {index: terms.apply(Op.DIVIDE, weight, total) for index, weight in shares.items()}
@@ -248,14 +245,12 @@ class TreeLowering:
             self.sums[text.span] = self.sums.get(text.span, True) and not (summed and total.broken)
             if summed and not total.broken and not self.proves(total):
                 constraints.append(Constraint("sum", total, text.span, Role.BRANCH_SUM, parts))
-        return [self._safe(shares.get(index, rest)) for index in range(len(branches))]
+        return [self._without_faults(shares.get(index, rest)) for index in range(len(branches))]
 
-    def _safe(self, share: Term) -> Term:
-        return (
-            self.terms.number(_BROKEN_PROBABILITY)
-            if share.broken
-            else self.terms.apply(Op.OR_ELSE, share, self.terms.zero)
-        )
+    def _without_faults(self, share: Term) -> Term:
+        if share.broken:
+            return self.terms.number(_BROKEN_PROBABILITY)
+        return self.terms.apply(Op.OR_ELSE, share, self.terms.zero)
 
 
 def _anchor(node: Mapping[str, Any]) -> str:

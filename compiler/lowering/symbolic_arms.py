@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from sojourn.compiler.binding.lookups import Lookups
-from sojourn.compiler.binding.symbolic import SymbolicObserver, print_polynomial, print_term
+from sojourn.compiler.binding.symbolic import SymbolicObserver, print_polynomial
 from sojourn.compiler.checks.proof import Prover
 from sojourn.compiler.graph import Graph
 from sojourn.compiler.lowering.arms import ProgramLowering
 from sojourn.compiler.lowering.lower import start_lowering
 from sojourn.compiler.parsed import ParsedModel
 from sojourn.grammar.diagnostics import Diagnostics, Span
+from sojourn.runtime.ir.printer import print_term
 from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import NumberTerm
 
@@ -37,18 +38,18 @@ class SymbolicArms:
         steps = [*symbolic.tree, *(step for run in symbolic.runs for state in run.chain.states for step in state.steps)]
         constraints = [constraint for step in steps for constraint in step.constraints]
         constraints += [constraint for run in symbolic.runs for constraint in run.chain.settings]
-        constraints = [
-            constraint for constraint in constraints if constraint.span == span and constraint.domain == "sum"
-        ]
+        sums = [constraint for constraint in constraints if constraint.span == span and constraint.domain == "sum"]
         # A subtree stands in many places, where its arguments differ: only the text is true of them all.
-        if len({constraint.term for constraint in constraints}) != 1:
-            return " + ".join(part.text for part, _ in constraints[0].parts) if constraints else "their sum", None
-        constraint = constraints[0]
+        if len({constraint.term for constraint in sums}) != 1:
+            return " + ".join(part.text for part, _ in sums[0].parts) if sums else "their sum", None
+        constraint = sums[0]
         written = " + ".join(
             part.text if isinstance(term, NumberTerm) and part.text[:1].isdigit() else print_term(term)
             for part, term in constraint.parts
         )
+        if isinstance(constraint.term, NumberTerm):
+            return written, None
         monomials = Prover(self._lookups.terms, {}).expand(constraint.term)
-        if isinstance(constraint.term, NumberTerm) or monomials is None:
-            return written, None if isinstance(constraint.term, NumberTerm) else written
+        if monomials is None:
+            return written, written
         return written, print_polynomial(monomials) if any(factors for _, factors in monomials) else None

@@ -8,13 +8,13 @@ from functools import cached_property
 from sojourn.analysis.cea.arm_runs import CohortRun, select_runs
 from sojourn.analysis.formatting import ColumnFormat
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.compiler.binding.symbolic import print_term
 from sojourn.compiler.graph import Edge
 from sojourn.diagrams.arguments import branch_probability
 from sojourn.diagrams.selection import Selection
 from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula
 from sojourn.render.diagrams.chart import format_probability
+from sojourn.runtime.ir.printer import print_term
 from sojourn.runtime.ir.program import Arm, Step
 from sojourn.runtime.ir.terms import PEOPLE, PERSON, Term
 

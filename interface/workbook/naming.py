@@ -49,7 +49,7 @@ class _NamingObserver(LoweringObserver):
         self._constant_names = _name_constants(model) if constants else {}
 
     def after_expression(self, formula: s.Formula, term: Term) -> Term:
-        """A fault becomes an empty cell: the model passed its checks, so nobody reaches it at the present values."""
+        """An input for a plain number. A fault becomes an empty cell, as nobody reaches it at the checked values."""
         if isinstance(term, NumberTerm) and id(formula) in self._constant_names and _is_plain(formula):
             line = formula.span.source.line_span(formula.span.line).text
             about = "The willingness to pay" if formula is self._wtp else line
@@ -72,9 +72,8 @@ class _NamingObserver(LoweringObserver):
             return self._input(name, let.name.span, term)
         if isinstance(term, NumberTerm):
             return term
-        return self.terms.intern(
-            NamedTerm, (term,), f"{name}({', '.join(map(self._abbreviate, values))})" if values else name
-        )
+        label = f"{name}({', '.join(map(self._abbreviate, values))})" if values else name
+        return self.terms.intern(NamedTerm, (term,), label)
 
     def _abbreviate(self, term: Term) -> str:
         """An argument, as it appears in the name of a call."""
