@@ -28,17 +28,25 @@ if TYPE_CHECKING:
 
 Formula = str | float
 Changes = Mapping[str, Formula] | None
+_TREEAGE_SUFFIXES = (".trex", ".tre")
 
 
 def compile_file(
     path: PathLike, scenario: Names, changes: Changes, wtp: Formula | None, confine: bool
 ) -> tuple[Request, CheckReport]:
     """Read and check a model, importing it first if it is a TreeAge file."""
-    if Path(path).suffix.lower() in (".trex", ".tre"):
+    if Path(path).suffix.lower() in _TREEAGE_SUFFIXES:
         imported = import_file(Path(path), scenario, changes, wtp)
         return imported.request, imported.report
     request = changed(read_request(path, confine), scenario, changes, wtp)
     return request, check_model(request)
+
+
+def load_request(path: PathLike, scenario: Names, changes: Changes, confine: bool) -> Request:
+    """Read a model without compiling it. A TreeAge file is imported, which does try it out."""
+    if Path(path).suffix.lower() in _TREEAGE_SUFFIXES:
+        return import_file(Path(path), scenario, changes, None).request
+    return changed(read_request(path, confine), scenario, changes, None)
 
 
 def import_file(file: Path, scenario: Names, changes: Changes, wtp: Formula | None) -> ImportedModel:

@@ -96,7 +96,9 @@ class ProgramLowering:
         if weight is None and any(other.lines(s.Weight) for other in self.declarations.subgroups.values()):
             message = f"`{name}` has no weight, so the subgroups are not pooled."
             self.binder.diagnostics.warn("no-weight", message, subgroup.name.span, "Add a line such as `weight 0.25`.")
-        constraint = weight and self._bind_impersonal("not negative", weight.formula, self.contexts[name], Role.WEIGHT)
+        constraint = None
+        if weight:
+            constraint = self._bind_impersonal("not negative", weight.formula, self.contexts[name], Role.WEIGHT)
         return p.Subgroup(name, subgroup.title, constraint)
 
     def _lower_comparison(self) -> p.Comparison | None:

@@ -26,6 +26,7 @@ from sojourn.cli import (
     review,
     sensitivity,
     simulate,
+    stages,
     starters,
     watch,
 )
@@ -74,6 +75,7 @@ for command in (
 ):
     app.command(cls=_Command)(command)
 app.command("import", cls=_Command)(porting.import_)
+app.command(cls=_Command, hidden=True)(stages.stages)
 
 
 def _version(asked: bool) -> None:

@@ -1,0 +1,39 @@
+"""The hidden command `stages`, for those who work on Sojourn itself."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from sojourn.cli import options as o
+from sojourn.grammar.diagnostics import Diagnostics
+
+
+class Stage(StrEnum):
+    """What `--stage` can name, in the order in which a model passes through them."""
+
+    SYNTAX = "syntax"
+    GRAPH = "graph"
+    PROGRAM = "program"
+    PLAN = "plan"
+    BASE_CASE = "base-case"
+
+
+def stages(
+    model: o.ModelPath,
+    stage: Annotated[Stage | None, typer.Option(help="Print only this stage, and stop after it.")] = None,
+    set_: o.Set = None,
+    scenario: o.Scenario = None,
+    confine: o.Confine = False,
+) -> None:
+    """Print a model at each stage of the compiler and the engine. The format may change."""
+    from sojourn.loading import load_request
+    from sojourn.results.stages import format_stages
+
+    diagnostics = Diagnostics()
+    with o.faults():
+        request = load_request(model, scenario, o.changes(set_), confine)
+        for text in format_stages(request, stage, diagnostics):
+            o.print_text(text)
+    o.report(diagnostics)
+    raise typer.Exit(o.FAULT_IN_MODEL if diagnostics.failed else 0)

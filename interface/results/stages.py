@@ -1,0 +1,45 @@
+"""Take a model through the stages of the compiler and the engine, and give each one's result as text."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+from sojourn.analysis.validation.validate import check_model
+from sojourn.compiler.graph import build_graph
+from sojourn.compiler.graph_printer import format_graph
+from sojourn.compiler.pipeline import compile_model, parse_model
+from sojourn.compiler.request import Request
+from sojourn.grammar.diagnostics import Diagnostics, ModelError
+from sojourn.grammar.tree_printer import format_syntax_tree
+from sojourn.runtime.engines.printer import format_totals
+from sojourn.runtime.ir.printer import format_program
+from sojourn.runtime.passes.printer import format_plans
+
+
+def format_stages(request: Request, only: str | None, diagnostics: Diagnostics) -> Iterator[str]:
+    """Each stage under a heading, or `only` one, after which nothing more is run. Errors go to `diagnostics`."""
+    try:
+        for stage, format_stage in _run_stages(request, diagnostics):
+            if only is None:
+                yield f"== {stage}\n{format_stage()}"
+            elif stage == only:
+                yield format_stage()
+                return
+    except ModelError as fault:
+        diagnostics.add(*fault.diagnostics)
+
+
+def _run_stages(request: Request, diagnostics: Diagnostics) -> Iterator[tuple[str, Callable[[], str]]]:
+    """A model with errors still has a syntax tree, a graph and a Program, but no plan and no base case."""
+    diagnostics.add(*request.warnings)
+    parsed = parse_model(request, diagnostics)
+    yield "syntax", lambda: format_syntax_tree(parsed.declarations.file)
+    yield "graph", lambda: format_graph(build_graph(parsed.declarations, diagnostics))
+    compiled = compile_model(parsed, diagnostics)
+    yield "program", lambda: format_program(compiled.program).rstrip()
+    report = check_model(request)
+    diagnostics.add(*report.diagnostics)
+    if model := report.model:
+        totals = model.base.totals  # raises if the model can only be simulated
+        yield "plan", lambda: format_plans(model.program, model.cycles)
+        yield "base-case", lambda: format_totals(model.program, totals)
