@@ -66,20 +66,14 @@ def find_unequal_horizons(context: AuditContext) -> Iterator[Failure]:
         short, long = sorted(pair, key=lambda arm: longest[arm][0])
         (few, cycle, _), (many, other, chain) = longest[short], longest[long]
         # Less than a cycle is rounding, as between 52 weeks and a year.
-        if (
-            short.subgroup == long.subgroup
-            and many - few > 0.999 * max(cycle, other)
-            and _has_survivors(context, short)
-        ):
+        is_unequal = short.subgroup == long.subgroup and many - few > 0.999 * max(cycle, other)
+        if is_unequal and _has_survivors(context, short):
             message = f"People are followed for {number(many)} years{where(long)}, but for {number(few)}{where(short)}."
             yield Failure(message, chain.horizon.span)
 
 
 def _has_survivors(context: AuditContext, arm: Arm) -> bool:
     """Whether anyone is alive at the horizon."""
-    ends = (
-        (h.counts[-1, :, 0], context.roles.dead_states(h.run.chain)) for other, h in context.histories() if other is arm
-    )
-    return bool(
-        sum(counts.sum() - counts[dead].sum() for counts, dead in ends) > _NEGLIGIBLE * context.cohort_size(arm)
-    )
+    ends = [(h.counts[-1, :, 0], h.run.chain) for other, h in context.histories() if other is arm]
+    alive = sum(counts.sum() - counts[context.roles.dead_states(chain)].sum() for counts, chain in ends)
+    return bool(alive > _NEGLIGIBLE * context.cohort_size(arm))

@@ -119,11 +119,7 @@ class _DeadState:
         """The ways to stay, each with what the trackers then hold, and its chance."""
         if self._state.share:
             return [((), self._terms.one)]
-        return [
-            (entry_point.memory, chance)
-            for entry_point, chance in self._state.transitions
-            if entry_point.state == self._index
-        ]
+        return [(entry.memory, chance) for entry, chance in self._state.transitions if entry.state == self._index]
 
     def _if(self, condition: Term, amount: Term) -> Term:
         return self._terms.apply(fn.IF, condition, amount, self._terms.zero)
@@ -136,29 +132,21 @@ class _DeadState:
             StageTerm: terms.apply(Op.ADD, terms.stage, terms.one),
             TunnelTerm: terms.apply(fn.MIN, tunnel, limit.term) if limit else tunnel,
         }
-        for memory, chance in self._stays:
+        for trackers, chance in self._stays:
             later = {part: clocks[type(part)] for part in bottom_up([term]) if type(part) in clocks}
-            later |= {part: memory[part.index] for part in bottom_up([term]) if isinstance(part, TrackerTerm)}
+            later |= {part: trackers[part.index] for part in bottom_up([term]) if isinstance(part, TrackerTerm)}
             yield self._if(chance, substitute(terms, term, later))
 
     def _after_returning(self, term: Term) -> Iterator[Term]:
         """A return starts `_tunnel` anew. Only a tracker that the loop's other states leave alone remembers it."""
         others = [state for state in self._loop if state != self._index]
-        entry_points = [
-            entry_point
-            for state in others
-            for entry_point, _ in self._chain.states[state].transitions
-            if entry_point.state in self._loop
-        ]
-        kept = [
-            part
-            for part in bottom_up([term])
-            if isinstance(part, TrackerTerm)
-            and all(entry_point.memory[part.index] is part for entry_point in entry_points)
-        ]
-        for entry_point, _ in self._state.transitions:
-            if entry_point.state in others:
-                yield substitute(self._terms, term, {part: entry_point.memory[part.index] for part in kept})
+        entries = [entry for state in others for entry, _ in self._chain.states[state].transitions]
+        entries = [entry for entry in entries if entry.state in self._loop]
+        trackers = [part for part in bottom_up([term]) if isinstance(part, TrackerTerm)]
+        kept = [part for part in trackers if all(entry.memory[part.index] is part for entry in entries)]
+        for entry, _ in self._state.transitions:
+            if entry.state in others:
+                yield substitute(self._terms, term, {part: entry.memory[part.index] for part in kept})
 
     def _at_the_horizon(self, reward: Reward) -> Term:
         terms, chain, amount = self._terms, self._chain, reward.amount

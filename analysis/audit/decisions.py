@@ -15,7 +15,7 @@ from sojourn.analysis.simulation.standard_errors import StandardErrors
 from sojourn.grammar.wording import listing
 from sojourn.runtime.arrays import Array
 
-_MIN_STANDARD_ERRORS = 3  # standard errors, within which a simulation cannot tell two strategies apart
+_MIN_STANDARD_ERRORS = 3  # within which a simulation cannot tell two strategies apart
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,8 @@ def largest_impact(context: AuditContext, totals: Array) -> DecisionImpact:
 
 
 def _in_group(group: StrategyGroup) -> str:
-    return f" in {'the pooled subgroups' if group.pooled else f'`{group.subgroup}`'}" if group.label else ""
+    name = "the pooled subgroups" if group.pooled else f"`{group.subgroup}`"
+    return f" in {name}" if group.label else ""
 
 
 def _new_winner(before: StrategyGroup, after: StrategyGroup, errors: StandardErrors | None) -> Iterator[DecisionImpact]:
@@ -80,10 +81,8 @@ def _icer_changes(
         if not (row.increment and row.icer and comparison):
             continue
         other = before.index(row.increment.against)
-        if (
-            errors
-            and abs(row.increment.effect) < _MIN_STANDARD_ERRORS * errors.of_payoffs(index, other)[comparison.effect]
-        ):
+        error = errors.of_payoffs(index, other)[comparison.effect] if errors else 0.0
+        if abs(row.increment.effect) < _MIN_STANDARD_ERRORS * error:
             continue
         step = increment_between(before.program, rows[index].payoffs, rows[other].payoffs, row.increment.against)
         pair = f"`{row.strategy}` against `{row.increment.against}`{_in_group(before)}"
@@ -91,6 +90,5 @@ def _icer_changes(
             yield DecisionImpact(1.0, f"{pair} gains nothing, where its ICER was {number(row.icer)}")
         else:
             moved = f"from {number(row.icer)} to {number(step.icer)} ({round(step.icer / row.icer - 1, 3) + 0.0:+.1%})"
-            yield DecisionImpact(
-                abs(step.icer - row.icer) / max(row.icer, row.wtp or 0), f"the ICER of {pair} goes {moved}"
-            )
+            size = abs(step.icer - row.icer) / max(row.icer, row.wtp or 0)
+            yield DecisionImpact(size, f"the ICER of {pair} goes {moved}")

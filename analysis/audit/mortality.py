@@ -18,7 +18,8 @@ from sojourn.runtime.ir.terms import CountTerm, RowTerm, bottom_up
 
 NO_DEAD = "No state that people reach is known to be death. Name one with `--dead STATE`."
 _LONG_YEARS = 20  # over fewer, a model may leave out other causes of death
-_FLAT_YEARS, _FAR_YEARS = 5, 1000  # a survival curve's slope is taken over the first, and also at the second
+_FLAT_YEARS = 5  # over which a survival curve's slope is measured
+_FAR_YEARS = 1000  # where a curve's tail is tested
 _MIN_HAZARD = 1e-4  # a year: about that of children, who die least
 _MIN_FAR_HAZARD = 1e-6  # a long tail's hazard falls as 1 / t, and is still far above this
 _FEW_ALIVE = 1e-4
@@ -62,14 +63,12 @@ def check_dead_stay_dead(context: AuditContext) -> Finding:
 def _find_returns(context: AuditContext, arm: Arm, history: History, dead: list[int]) -> Iterator[Failure]:
     chain = history.run.chain
     ways = [(state, to, chance) for state in dead for to, chance in chain.states[state].moves if to not in dead]
-    for (state, to, _), observed in zip(
-        ways, observe(context, arm, history, [(s, p) for s, _, p in ways]), strict=True
-    ):
+    ranges = observe(context, arm, history, [(state, chance) for state, _, chance in ways])
+    for (state, to, _), observed in zip(ways, ranges, strict=True):
         if (stages := np.flatnonzero(observed.farthest)).size:
             move = f"go from `{chain.states[state].name}` back to `{chain.states[to].name}`"
-            message = (
-                f"In cycle {stages[0]}{where(arm)}, {percentage(observed.farthest[stages[0]])} of the dead {move}."
-            )
+            returning = percentage(observed.farthest[stages[0]])
+            message = f"In cycle {stages[0]}{where(arm)}, {returning} of the dead {move}."
             yield Failure(message, context.state_span(chain, state))
 
 

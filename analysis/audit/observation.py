@@ -43,6 +43,9 @@ class ObservedRange:
         return np.nan_to_num(np.where(np.abs(self.low) > np.abs(self.high), self.low, self.high))
 
 
+_OpenProbe = tuple[int, Term, ObservedRange]  # a probe, with the range that is being filled for it
+
+
 def base_case_tree(context: AuditContext, arm: Arm) -> Tree:
     """An arm's tree, with the options that the base case takes."""
     choices = context.choices[context.program.arms.index(arm)]
@@ -70,9 +73,7 @@ def observe(context: AuditContext, arm: Arm, history: History, probes: Sequence[
     return ranges
 
 
-def _observe_cohort(
-    context: AuditContext, arm: Arm, history: History, probes: list[tuple[int, Term, ObservedRange]]
-) -> None:
+def _observe_cohort(context: AuditContext, arm: Arm, history: History, probes: list[_OpenProbe]) -> None:
     """Follow the cohort again, in its rows for each time in a tunnel and each value of a tracker."""
     run, cycles, tree = history.run, len(history.counts) - 1, base_case_tree(context, arm)
     start = tree.starts(tree.reach(0, tree.cohort))[arm.runs.index(run)]
@@ -89,12 +90,9 @@ def _observe_cohort(
                 observed.add(stage, np.broadcast_to(now[state](term).reshape(-1), len(occupied))[occupied])
 
 
-def _observe_people(
-    context: AuditContext, arm: Arm, history: History, probes: list[tuple[int, Term, ObservedRange]]
-) -> None:
-    simulation = SimulationRun(
-        context.program, (arm,), (context.choices[context.program.arms.index(arm)],), context.seed
-    )
+def _observe_people(context: AuditContext, arm: Arm, history: History, probes: list[_OpenProbe]) -> None:
+    choices = context.choices[context.program.arms.index(arm)]
+    simulation = SimulationRun(context.program, (arm,), (choices,), context.seed)
     people, violations = range(min(context.people, _MAX_PEOPLE_OBSERVED)), Violations.of(context.evaluator)
     next(simulation.outcomes(context.evaluator, BASE_CASE, people, violations, [_ProbeObserver(history.run, probes)]))
 
@@ -104,7 +102,7 @@ class _ProbeObserver:
     """An observer of the microsimulation, which evaluates the probes for the people who begin a cycle."""
 
     run: Run
-    probes: list[tuple[int, Term, ObservedRange]]
+    probes: list[_OpenProbe]
     inside: bool = False
 
     def enters(self, run: Run, cycles: int | None) -> None:

@@ -54,10 +54,10 @@ class Prices:
                     formulas = line.values if isinstance(line, s.Param) and line.values else line.formulas()
                     self._reads.setdefault(name.name, set()).update(_names_in(formulas))
         amounts = [line.amount for line in lines if isinstance(line, s.Pay) and line.payoff.name in costs]
-        self._in_costs = _closure(_names_in(amounts), self._reads)
+        self._in_costs = _reachable(_names_in(amounts), self._reads)
         added = {name: {a for let in lets for a in _addends(let.formula)} for name, lets in self._lets.items()}
         defined = {*self._lets, *(name for name in model.program.inputs.params if "." not in name)}
-        self.names = _closure({name for amount in amounts for name in _addends(amount)}, added) & defined
+        self.names = _reachable({name for amount in amounts for name in _addends(amount)}, added) & defined
         self.names |= {name for name in defined if self._is_named_like_price(name) and not self._is_small(name)}
         looked_up = (part for line in lines for formula in line.formulas() for part in formula.walk())
         self._columns = {
@@ -87,7 +87,7 @@ class Prices:
             for read in reads:
                 readers.setdefault(read, set()).add(name)
         arguments = {p.name for line in self._lines if isinstance(line, s.Subtree) for p in line.parameters}
-        return _closure(self.names | arguments, readers)
+        return _reachable(self.names | arguments, readers)
 
     def _scale_node(self, node: s.Node) -> s.Node:
         def times(formula: s.Formula) -> s.Formula:
@@ -125,7 +125,7 @@ class Prices:
         return inputs.batch([moves])
 
 
-def _closure(names: set[str], edges: dict[str, set[str]]) -> set[str]:
+def _reachable(names: set[str], edges: dict[str, set[str]]) -> set[str]:
     """The names, and all that can be reached from them."""
     reached, stack = set(names), list(names)
     while stack:

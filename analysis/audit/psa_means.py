@@ -64,26 +64,21 @@ def check_psa_means(context: AuditContext) -> Finding:
     failures, worst = [], max(gaps, key=lambda gap: gap.excess(errors))
     if worst.excess(errors) > 0:
         offsets = np.abs(counts.kept.means) / np.where(counts.sds > 0, counts.sds, np.inf)
-        index, message, span = (
-            context.drawn_inputs[int(offsets.argmax())],
-            f"{str(worst)[0].upper()}{str(worst)[1:]}",
-            NOWHERE,
-        )
+        index = context.drawn_inputs[int(offsets.argmax())]
+        message, span = str(worst)[0].upper() + str(worst)[1:], NOWHERE
         if offsets.max() > errors / np.sqrt(counts.kept.count):
             entry, value = context.program.inputs.inputs[index], float(context.evaluator.inputs[index][0])
             mean, span = value + counts.kept.means[offsets.argmax()], entry.span
-            message += (
-                f" The input most off centre is `{entry.name}`: it is {number(value)}, and averages {number(mean)}."
-            )
+            message += f" The input most off centre is `{entry.name}`:"
+            message += f" it is {number(value)}, and averages {number(mean)}."
         failures.append(Failure(message, span))
     widest = []
     for is_total in (True, False):
         if alike := [gap for gap in gaps if gap.is_total == is_total and gap.base]:
             widest.append(max(alike, key=lambda gap: gap.size / abs(gap.base)))
     passed = " ".join(f"Farthest among the {'totals' if gap.is_total else 'increments'}, {gap}" for gap in widest)
-    hint = (
-        "Centre each distribution on its base value. If they all are, the model is far from linear: report the means."
-    )
+    hint = "Centre each distribution on its base value."
+    hint += " If they all are, the model is far from linear: report the means."
     return verdict(failures, passed, hint, figures)
 
 
@@ -92,14 +87,17 @@ def _gaps(context: AuditContext) -> Iterator[_Gap]:
     arms, base, draws = context.program.arms, context.base.totals, context.psa_sample.payoffs
     size = len(arms) // len(context.program.subgroups)
     for index, arm in enumerate(arms):
-        first, zeros = index - index % size, [0.0] * base.shape[1]
-        errors = context.base_errors[index // size] if context.simulated else None
-        single, paired = (
-            (errors.of_payoffs(index % size), errors.of_payoffs(index % size, 0)) if errors else (zeros, zeros)
-        )
+        subgroup, strategy = divmod(index, size)
+        first = index - strategy
+        single = paired = [0.0 for _ in context.program.payoffs]
+        if context.simulated:
+            errors = context.base_errors[subgroup]
+            single, paired = errors.of_payoffs(strategy), errors.of_payoffs(strategy, 0)
         for payoff, name in enumerate(context.payoff_names(range(base.shape[1]))):
             yield _Gap(f"`{name}`{where(arm)}", base[index, payoff], draws[index, payoff], single[payoff], True)
             if index != first:
                 what = f"the `{name}` added to that of `{arms[first].strategy}`{where(arm)}"
-                step = float(differences(base[index], base[first])[payoff])
-                yield _Gap(what, step, differences(draws[index, payoff], draws[first, payoff]), paired[payoff], False)
+                increment = float(differences(base[index], base[first])[payoff])
+                yield _Gap(
+                    what, increment, differences(draws[index, payoff], draws[first, payoff]), paired[payoff], False
+                )

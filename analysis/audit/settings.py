@@ -65,12 +65,8 @@ def check_horizon(context: AuditContext) -> Finding:
     if not has_decision(context):
         return not_applicable(f"{_NO_DECISION} {text} {figures}".strip())
     failures = [Failure(text, _setting_span(context, s.Horizon))] if impact.size > _MAX_HORIZON_IMPACT else []
-    return verdict(
-        failures,
-        f"{_describe_rule(_MAX_HORIZON_IMPACT)} {text}",
-        "Lengthen the horizon, or say why it should end there.",
-        figures,
-    )
+    hint = "Lengthen the horizon, or say why it should end there."
+    return verdict(failures, f"{_describe_rule(_MAX_HORIZON_IMPACT)} {text}", hint, figures)
 
 
 def _clamp_tables(model: CheckedModel) -> CheckedModel | None:
@@ -104,7 +100,7 @@ def check_timing(context: AuditContext) -> Finding:
     """No other within-cycle correction changes the decision."""
     runs = [history.run for _, history in context.histories()]
     rewards = [reward for run in runs for state in run.live for reward in run.chain.states[state].rewards]
-    if not any(not reward.when for reward in rewards):
+    if all(reward.when for reward in rewards):
         return not_applicable("No state has a payoff of its own for the timing to weight." if runs else NO_CHAIN)
     impacts, left_out = {}, []
     for method in (method for method in _TIMINGS if {run.chain.timing for run in runs} != {method}):
@@ -121,12 +117,10 @@ def check_timing(context: AuditContext) -> Finding:
     figures = " ".join([*(text for method, text in texts.items() if method not in material), *left_out])
     if not impacts or not has_decision(context):
         return not_applicable(f"{_NO_DECISION} {figures}" if impacts else figures)
-    failures = (
-        [Failure(" ".join(texts[method] for method in material), _setting_span(context, s.Timing))] if material else []
-    )
-    return verdict(
-        failures, _describe_rule(_MAX_TIMING_IMPACT), "Shorten the cycle, so that the timing matters less.", figures
-    )
+    message = " ".join(texts[method] for method in material)
+    failures = [Failure(message, _setting_span(context, s.Timing))] if material else []
+    hint = "Shorten the cycle, so that the timing matters less."
+    return verdict(failures, _describe_rule(_MAX_TIMING_IMPACT), hint, figures)
 
 
 def _with_timing(method: str, run: Run) -> Chain:

@@ -43,9 +43,8 @@ def _find_unread_lets(context: AuditContext, strategies: list[s.Strategy]) -> It
     for strategy in strategies:
         for let in strategy.lines(s.Let):
             if let.name.span in unused:
-                yield Failure(
-                    f"Nothing reads the `{let.name.name}` that `{strategy.name.name}` defines.", let.name.span
-                )
+                message = f"Nothing reads the `{let.name.name}` that `{strategy.name.name}` defines."
+                yield Failure(message, let.name.span)
 
 
 def _find_order_dependence(context: AuditContext) -> Iterator[Failure]:

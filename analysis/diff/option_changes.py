@@ -34,4 +34,4 @@ def _options_by_decision(model: CheckedModel) -> dict[_DecisionKey, str]:
     if not (model.solved and any(model.solved.choices)):
         return {}
     taken = [option_record(model.graph, *option) for option in find_options_taken(model, model.program.arms)]
-    return {(each["subgroup"], each["strategy"], tuple(each["at"])): each["option"] for each in taken}
+    return {(record["subgroup"], record["strategy"], tuple(record["at"])): record["option"] for record in taken}
