@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from sojourn.analysis.cea.trace import Trace, TraceOptions
 from sojourn.grammar.diagnostics import ModelError
-from sojourn.render.plots.style import svg_of
+from sojourn.render.plots.style import to_svg
 from sojourn.render.text import Table
 from sojourn.report.analyses import Analyses, present_base_case
 from sojourn.report.parts import Fold, Note, Part, Picture
@@ -43,7 +43,7 @@ def sections(analyses: Analyses) -> dict[str, list[Part]]:
 
 
 def _figure(analyses: Analyses, command: str, what: str, plot: Callable[[], Figure], caption: str) -> list[Part]:
-    found = analyses.attempt(what, lambda: Picture(svg_of(plot()), caption), command)
+    found = analyses.attempt(what, lambda: Picture(to_svg(plot()), caption), command)
     return found if isinstance(found, list) else [found]
 
 
@@ -63,11 +63,11 @@ def _trace_plot(analyses: Analyses, trace: Trace) -> Picture:
     """Of every arm, or if those are too many for one figure, of the first."""
     caption = "Where the cohort is over time."
     try:
-        return Picture(svg_of(TraceResult(trace).plot()), caption)
+        return Picture(to_svg(TraceResult(trace).plot()), caption)
     except ModelError as fault:
         first, why = trace.arms[0], fault.diagnostics[0].message
     one = TraceResult(analyses.run_trace(TraceOptions(first.arm.strategy, first.arm.subgroup, first.chain.name)))
-    return Picture(svg_of(one.plot()), f"{caption} {why} This is the first; `sojourn trace --plot` draws any other.")
+    return Picture(to_svg(one.plot()), f"{caption} {why} This is the first; `sojourn trace --plot` draws any other.")
 
 
 def _tornado(analyses: Analyses) -> list[Part]:

@@ -55,9 +55,9 @@ class Result(ABC):
         return text.to_html(self._blocks())
 
     def _figure(self, plot: Plot, path: PathLike | None) -> Figure:
-        from sojourn.render.plots.figures import figure_of  # matplotlib loads only for those who plot
+        from sojourn.render.plots.figures import draw_plot  # matplotlib loads only for those who plot
 
-        return self._save_figure(figure_of(plot), path)
+        return self._save_figure(draw_plot(plot), path)
 
     def _save_figure(self, figure: Figure, path: PathLike | None) -> Figure:
         from sojourn.render.plots.style import save_figure

@@ -55,7 +55,7 @@ class SweepResult(Result):
         panels = []
         for group in sweep.groups:
             lines = [self._plotted_line(outcome, group) for outcome in sweep.outcomes]
-            panels.append(plots.Lines(group.label, sweep.grids[0], np.array(lines, dtype=float), marks=marks))
+            panels.append(plots.LinePanel(group.label, sweep.grids[0], np.array(lines, dtype=float), marks=marks))
         note = partners_note(sweep.parameters)
         if sweep.outcomes[0].is_icer(self._model.program):
             note = join_parts(" ", "An ICER is drawn only where a strategy costs more and gains more.", note)
@@ -67,7 +67,7 @@ class SweepResult(Result):
     def _region_plot(self) -> plots.RegionPlot:
         sweep, (first, second), (xs, ys) = self._sweep, self._sweep.parameters, self._sweep.grids
         base = None if first.base is None or second.base is None else (first.base, second.base)
-        regions = [plots.Regions(group.label, sweep.winner_map(group)) for group in sweep.groups]
+        regions = [plots.RegionPanel(group.label, sweep.winner_map(group)) for group in sweep.groups]
         heading, labels = run_heading(self._model), [arm.label for arm in self._arms]
         return plots.RegionPlot(heading, _axis_label(first), _axis_label(second), xs, ys, base, labels, regions)
 

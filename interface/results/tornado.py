@@ -39,13 +39,13 @@ class TornadoResult(Result):
         for tornado in self._groups:
             outcome, base = tornado.outcome, tornado.bars[0].base
             bars = [_plotted_bar(bar, described) for bar in tornado.bars[: self._top]]
-            turns_at = 0.0 if outcome.on == NET_BENEFIT and outcome.against is not None else None
+            break_even = 0.0 if outcome.on == NET_BENEFIT and outcome.against is not None else None
             if base.quadrant in QUADRANTS and tornado.group.wtp is not None:
-                turns_at = tornado.group.first_wtp
+                break_even = tornado.group.first_wtp
             title = _title(tornado)
             if base.quadrant and base.quadrant != "costs_more_gains_more":
                 title += f" ({quadrant_text(base.quadrant)})"
-            panels.append(plots.Tornado(title, base.value, bars, len(tornado.bars) - len(bars), turns_at))
+            panels.append(plots.TornadoPanel(title, base.value, bars, len(tornado.bars) - len(bars), break_even))
         label = outcome_label(self._groups[0].outcome, self._model.program)
         return self._figure(plots.TornadoPlot(run_heading(self._model), label, panels), path)
 
@@ -119,15 +119,15 @@ def _bar_json(tornado: GroupTornado, bar: TornadoBar) -> dict[str, Any]:
     }
 
 
-def _plotted_bar(bar: TornadoBar, described: bool) -> plots.Bar:
-    def plotted(end: BarPoint) -> plots.End:
-        return plots.End(_setting(parameter, end), None if _note(bar, end) else end.value, _note(bar, end))
+def _plotted_bar(bar: TornadoBar, described: bool) -> plots.DrawnBar:
+    def plotted(end: BarPoint) -> plots.DrawnEnd:
+        return plots.DrawnEnd(_setting(parameter, end), None if _note(bar, end) else end.value, _note(bar, end))
 
     parameter = bar.parameter
     label = parameter.description if described and parameter.description else parameter.name
     if parameter.moves_with:
         label += f" (with {joined(parameter.moves_with, most=2)})"
-    return plots.Bar(label, plotted(bar.low), plotted(bar.high))
+    return plots.DrawnBar(label, plotted(bar.low), plotted(bar.high))
 
 
 def _title(tornado: GroupTornado) -> str:

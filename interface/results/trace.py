@@ -21,7 +21,7 @@ from sojourn.runtime.ir.program import Arm
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from sojourn.render.plots.trace_plots import Panel
+    from sojourn.render.plots.trace_plots import TracePanel
 
 TRACE_COLUMNS = ("subgroup", "strategy", "chain", "arrival", "stage", "years")  # before the states
 
@@ -39,12 +39,12 @@ class TraceResult(Result):
 
         It is saved as .svg, .png or .pdf if a path is given.
         """
-        from sojourn.render.plots.trace_plots import trace_figure
+        from sojourn.render.plots.trace_plots import draw_traces
 
-        return self._save_figure(trace_figure(run_heading(self._model), self._panels()), path)
+        return self._save_figure(draw_traces(run_heading(self._model), self._panels()), path)
 
-    def _panels(self) -> list[Panel]:
-        from sojourn.render.plots.trace_plots import Panel
+    def _panels(self) -> list[TracePanel]:
+        from sojourn.render.plots.trace_plots import TracePanel
 
         panels = []
         for each in self._trace.arms:
@@ -53,7 +53,7 @@ class TraceResult(Result):
             subgroup = subgroup_label(self._model, arm.subgroup)
             labels = [state.title for state in self._model.declarations.chains[chain.name].states.values()]
             panels.append(
-                Panel(chain.name or "", strategy, subgroup, labels, trace.cycle_length, trace.counts, chain.open)
+                TracePanel(chain.name or "", strategy, subgroup, labels, trace.cycle_length, trace.counts, chain.open)
             )
         return panels
 

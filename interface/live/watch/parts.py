@@ -110,14 +110,14 @@ def _image(svg: str, caption: str) -> Part:
 
 def build_trace(model: CheckedModel, subgroup: str | None) -> Part:
     """The plot of the trace, and its tables unless they are too long."""
-    from sojourn.render.plots.style import svg_of  # matplotlib can load after the first results are out
+    from sojourn.render.plots.style import to_svg  # matplotlib can load after the first results are out
 
     people = DEFAULT_PEOPLE if model.solved is None else None
     traced = run_trace(model, TraceOptions(subgroup=subgroup, people=people, seed=_SEED), Executor())
     result = TraceResult(traced)
     part: Part = {"note": ""}
     try:
-        part["image"] = _image(svg_of(result.plot()), "The people in each state, over time")
+        part["image"] = _image(to_svg(result.plot()), "The people in each state, over time")
     except ModelError as fault:
         part["note"] = f"{fault.diagnostics[0].message} "
     if sum(each.trace.counts.size for each in traced.arms) > _MAX_CELLS:

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch, Rectangle
 from sojourn.analysis.formatting import ColumnFormat
 from sojourn.grammar.wording import plural
 from sojourn.render.plots.panels import LegendEntry, PanelGrid, text_height
-from sojourn.render.plots.plot_data import Bar, End, RankingPlot, Tornado, TornadoPlot
+from sojourn.render.plots.plot_data import DrawnBar, DrawnEnd, RankingPlot, TornadoPanel, TornadoPlot
 from sojourn.render.plots.scales import AxisScale, Extent, find_extent
 from sojourn.render.plots.style import INK, PALETTE, Fonts
 
@@ -83,8 +83,8 @@ def draw_tornado(plot: TornadoPlot, fonts: Fonts) -> Figure:
             labels += _bar_labels(row, bar, centre, fonts)
         if panel.base is not None:
             axes.axvline(panel.base, gid="base", **_BASE)
-        if panel.turns_at is not None and _shows_break_even(panel):
-            axes.axvline(panel.turns_at, gid="turn", **_LIMIT)
+        if panel.break_even is not None and _shows_break_even(panel):
+            axes.axvline(panel.break_even, gid="turn", **_LIMIT)
         rows.label_rows(axes, index)
         if panel.base is None and not _drawn_values(panel):
             axes.set(xlim=_draw_labels(axes, labels, extent, rows.grid), xticks=[])
@@ -93,12 +93,12 @@ def draw_tornado(plot: TornadoPlot, fonts: Fonts) -> Figure:
     return figure
 
 
-def _title(panel: Tornado) -> str:
+def _title(panel: TornadoPanel) -> str:
     base = "" if panel.base is None else f"Base case: {_format_number(panel.base, 4)}"
     return "\n".join(filter(None, (panel.title, base)))
 
 
-def _note(panels: Sequence[Tornado]) -> str:
+def _note(panels: Sequence[TornadoPanel]) -> str:
     sentences = ["Beside each bar are the param's values."]
     if any(_bar_value(end) is None for panel in panels for bar in panel.bars for end in (bar.low, bar.high)):
         sentences.append("An end in italics has no bar, for the reason given.")
@@ -111,26 +111,26 @@ def _format_number(value: float, digits: int) -> str:
     return ColumnFormat([value], digits)(value).replace("-", "−")
 
 
-def _bar_value(end: End) -> float | None:
+def _bar_value(end: DrawnEnd) -> float | None:
     return None if end.note else end.value
 
 
-def _drawn_values(panel: Tornado) -> list[float]:
+def _drawn_values(panel: TornadoPanel) -> list[float]:
     ends = (_bar_value(end) for bar in panel.bars for end in (bar.low, bar.high))
     return [value for value in (panel.base, *ends) if value is not None]
 
 
-def _shows_break_even(panel: Tornado) -> bool:
+def _shows_break_even(panel: TornadoPanel) -> bool:
     low, high = find_extent(_drawn_values(panel), margin=_MAX_STRETCH)
-    return panel.turns_at is not None and bool(_drawn_values(panel)) and low <= panel.turns_at <= high
+    return panel.break_even is not None and bool(_drawn_values(panel)) and low <= panel.break_even <= high
 
 
-def _extent(panel: Tornado) -> Extent:
-    break_even = [panel.turns_at or 0] if _shows_break_even(panel) else []
-    return find_extent(_drawn_values(panel), break_even, margin=0.02)
+def _extent(panel: TornadoPanel) -> Extent:
+    line = [panel.break_even or 0] if _shows_break_even(panel) else []
+    return find_extent(_drawn_values(panel), line, margin=0.02)
 
 
-def _draw_bar(axes: Axes, row: int, bar: Bar, base: float | None) -> None:
+def _draw_bar(axes: Axes, row: int, bar: DrawnBar, base: float | None) -> None:
     low, high = _bar_value(bar.low), _bar_value(bar.high)
     # Ends on one side of the base share the row, or the longer would hide the shorter.
     shared = base is not None and low is not None and high is not None and (low - base) * (high - base) > 0
@@ -142,7 +142,7 @@ def _draw_bar(axes: Axes, row: int, bar: Bar, base: float | None) -> None:
             axes.add_artist(box).set(gid=f"{name}-{row}", in_layout=False)
 
 
-def _bar_labels(row: int, bar: Bar, centre: float, fonts: Fonts) -> list[_BarLabel]:
+def _bar_labels(row: int, bar: DrawnBar, centre: float, fonts: Fonts) -> list[_BarLabel]:
     """The labels for a bar's two ends. An end without a bar has its label on the side that the other leaves free."""
     ends = bar.low, bar.high
     low, high = (0 if (value := _bar_value(end)) is None else value - centre for end in ends)
@@ -193,18 +193,18 @@ def _draw_labels(axes: Axes, labels: Sequence[_BarLabel], extent: Extent, grid: 
 
 def draw_ranking(plot: RankingPlot, fonts: Fonts) -> Figure:
     """Draw each param's EVPPI as a bar, with a line at the EVPI."""
-    whole = plot.whole_label
+    evpi = plot.evpi_label
     titles = [
-        ", ".join(filter(None, (panel.title, f"{whole}: {_format_number(panel.whole, 3)}"))) for panel in plot.panels
+        ", ".join(filter(None, (panel.title, f"{evpi}: {_format_number(panel.evpi, 3)}"))) for panel in plot.panels
     ]
     # Among params with an EVPPI of 0 there is no order to show.
     shown = [[bar for bar in zip(panel.labels, panel.values, strict=True) if bar[1] > 0] for panel in plot.panels]
     rows = _BarGrid(titles, [[label for label, _ in bars] for bars in shown], fonts)
-    extents = [(0.0, 1.02 * max([panel.whole, *panel.values])) for panel in plot.panels]
+    extents = [(0.0, 1.02 * max([panel.evpi, *panel.values])) for panel in plot.panels]
     scale = AxisScale(extent for extent in extents if extent[1] > 0)
     entries: list[LegendEntry] = [
-        (Patch(color=PALETTE[0]), f"EVPPI, and its share of the {whole}"),
-        (Line2D([], [], **_LIMIT), whole),
+        (Patch(color=PALETTE[0]), f"EVPPI, and its share of the {evpi}"),
+        (Line2D([], [], **_LIMIT), evpi),
     ]
     dropped = any(len(bars) < len(panel.values) for bars, panel in zip(shown, plot.panels, strict=True))
     note = "Params with an EVPPI of 0 are not shown." if dropped else ""
@@ -214,14 +214,14 @@ def draw_ranking(plot: RankingPlot, fonts: Fonts) -> Figure:
         axes.barh(range(len(values)), values, 0.7, color=PALETTE[0], linewidth=0)
         rows.label_rows(axes, index)
         axes.spines["left"].set_visible(True)
-        if panel.whole > 0:
-            axes.axvline(panel.whole, gid="whole", **_LIMIT)
-            labels = [_BarLabel(row, value, 1, _format_share(value / panel.whole)) for row, value in enumerate(values)]
+        if panel.evpi > 0:
+            axes.axvline(panel.evpi, gid="whole", **_LIMIT)
+            labels = [_BarLabel(row, value, 1, _format_share(value / panel.evpi)) for row, value in enumerate(values)]
             scale.apply(axes.xaxis, _draw_labels(axes, labels, extent, rows.grid), rows.grid.width)
         else:
             axes.set(xlim=(0, extent[1] or 1), xticks=[0], xticklabels=["0"])
         if not bars:
-            rows.grid.show_message(axes, "Each EVPPI is 0" if panel.whole > 0 else "No draw changes the decision")
+            rows.grid.show_message(axes, "Each EVPPI is 0" if panel.evpi > 0 else "No draw changes the decision")
     return figure
 
 

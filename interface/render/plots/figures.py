@@ -10,12 +10,12 @@ from sojourn.render.plots.fit_plots import draw_fit, draw_pairs, draw_posteriors
 from sojourn.render.plots.line_plots import draw_lines
 from sojourn.render.plots.plane_plots import draw_plane
 from sojourn.render.plots.plot_data import (
-    BeliefPlot,
     FitPlot,
     LinePlot,
     PairsPlot,
     PlanePlot,
     Plot,
+    PosteriorPlot,
     RankingPlot,
     RegionPlot,
     TornadoPlot,
@@ -24,7 +24,7 @@ from sojourn.render.plots.region_plots import draw_regions
 from sojourn.render.plots.style import styled
 
 
-def figure_of(plot: Plot) -> Figure:
+def draw_plot(plot: Plot) -> Figure:
     """Draw the plot. Raises `ModelError` if it has too many panels, lines or bars to be read."""
     _check_size(plot)
     texts = [plot.title, getattr(plot, "x_label", ""), *(panel.title for panel in plot.panels), *_other_texts(plot)]
@@ -44,7 +44,7 @@ def figure_of(plot: Plot) -> Figure:
                 return draw_fit(plot, fonts)
             case PairsPlot():
                 return draw_pairs(plot, fonts)
-            case BeliefPlot():
+            case PosteriorPlot():
                 return draw_posteriors(plot, fonts)
 
 
@@ -55,22 +55,22 @@ def _other_texts(plot: Plot) -> list[str]:
             marks = [name for panel in plot.panels for _, name in panel.marks]
             return [plot.y_label, plot.leading_label, plot.note, *plot.labels, *marks]
         case PlanePlot():
-            return [plot.y_label, plot.note, *(cloud.label for panel in plot.panels for cloud in panel.clouds)]
+            return [plot.y_label, plot.note, *(cloud.label for panel in plot.panels for cloud in panel.scatters)]
         case TornadoPlot():
             bars = [bar for panel in plot.panels for bar in panel.bars]
             return [bar.label + end.setting + end.note for bar in bars for end in (bar.low, bar.high)]
         case RegionPlot():
             return [plot.y_label, *plot.labels]
         case RankingPlot():
-            return [plot.whole_label, *(label for panel in plot.panels for label in panel.labels)]
-        case FitPlot() | BeliefPlot():
+            return [plot.evpi_label, *(label for panel in plot.panels for label in panel.labels)]
+        case FitPlot() | PosteriorPlot():
             return []
 
 
 def _check_size(plot: Plot) -> None:
     if isinstance(plot, FitPlot):
         limits.check_target_lines(len(plot.panels))
-    elif isinstance(plot, BeliefPlot):
+    elif isinstance(plot, PosteriorPlot):
         limits.check_fitted_params(len(plot.panels), in_pairs=isinstance(plot, PairsPlot))
     else:
         limits.check_subgroups(len(plot.panels))
@@ -79,4 +79,4 @@ def _check_size(plot: Plot) -> None:
     elif isinstance(plot, LinePlot):
         limits.check_lines(len(plot.labels))
     elif isinstance(plot, PlanePlot):
-        limits.check_lines(len(plot.panels[0].clouds), can_choose=True)
+        limits.check_lines(len(plot.panels[0].scatters), can_choose=True)

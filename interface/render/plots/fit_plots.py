@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from sojourn.render.plots.panels import Legend, PanelGrid, figure_with_heading
-from sojourn.render.plots.plot_data import Belief, BeliefPlot, FitPlot, Fitted, PairsPlot
+from sojourn.render.plots.plot_data import FitPanel, FitPlot, PairsPlot, PosteriorPanel, PosteriorPlot
 from sojourn.render.plots.scales import AxisScale, Extent, find_extent
 from sojourn.render.plots.style import INK, PAGE_WIDTH, PALETTE, Fonts
 from sojourn.runtime.arrays import Array
@@ -67,7 +67,7 @@ def _x_positions(keys: Sequence[str]) -> Array:
     return np.arange(len(keys), dtype=float)
 
 
-def draw_posteriors(plot: BeliefPlot, fonts: Fonts) -> Figure:
+def draw_posteriors(plot: PosteriorPlot, fonts: Fonts) -> Figure:
     """Draw each param's prior and posterior as histograms, with a mark at the best fit."""
     grid = PanelGrid([panel.title for panel in plot.panels], fonts, 0.0)
     entries = [(Patch(**_PRIOR), "Prior"), (Patch(**_POSTERIOR), "Posterior"), (Line2D([], [], **_BEST), "Best fit")]
@@ -113,13 +113,13 @@ def draw_pairs(plot: PairsPlot, fonts: Fonts) -> Figure:
     return figure
 
 
-def _draw_scatter(axes: Axes, x_param: Belief, y_param: Belief) -> None:
+def _draw_scatter(axes: Axes, x_param: PosteriorPanel, y_param: PosteriorPanel) -> None:
     dots: dict[str, Any] = {"s": 2, "color": PALETTE[0], "alpha": 0.3, "linewidths": 0, "rasterized": True}
     axes.scatter(x_param.draws[:_MAX_DOTS], y_param.draws[:_MAX_DOTS], **dots)
     axes.plot(x_param.best, y_param.best, marker="+", markersize=7, **_BEST)
 
 
-def _from_zero(extent: Extent, panel: Fitted) -> Extent:
+def _from_zero(extent: Extent, panel: FitPanel) -> Extent:
     least = min(panel.observed.min(), np.nanmin(panel.fitted))
     return (0.0, extent[1]) if 0 <= least < 0.4 * extent[1] else extent
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sojourn.grammar.diagnostics import ModelError, error
 
-MOST_LINES = 28
+MAX_LINES = 28
 _MAX_PANELS, _MAX_BARS, _MAX_PAIRED_PARAMS = 60, 800, 12
 _SAVE_NUMBERS = "Save the numbers with `--output` instead."
 
@@ -16,7 +16,7 @@ def check_subgroups(count: int) -> None:
 
 def check_lines(count: int, *, can_choose: bool = False) -> None:
     """Refuse more strategies than lines can be told apart. `can_choose` means that `--strategy` would help."""
-    _check(count, MOST_LINES, "strategies", "Choose some with `--strategy`." if can_choose else _SAVE_NUMBERS)
+    _check(count, MAX_LINES, "strategies", "Choose some with `--strategy`." if can_choose else _SAVE_NUMBERS)
 
 
 def check_bars(count: int) -> None:

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from sojourn.render.plots.panels import LegendEntry, PanelGrid
-from sojourn.render.plots.plot_data import LinePlot, Lines
+from sojourn.render.plots.plot_data import LinePanel, LinePlot
 from sojourn.render.plots.scales import AxisScale, Extent, find_extent
 from sojourn.render.plots.style import INK, Fonts, line_style
 from sojourn.runtime.arrays import Array
@@ -50,7 +50,7 @@ def draw_lines(plot: LinePlot, fonts: Fonts) -> Figure:
     return figure
 
 
-def _y_extent(plot: LinePlot, panel: Lines) -> Extent | None:
+def _y_extent(plot: LinePlot, panel: LinePanel) -> Extent | None:
     """The y range, with a margin so that a line along 0 does not hide in the axis. None if all is 0 or missing."""
     if plot.shares:
         return -0.03, 1.03
@@ -75,7 +75,7 @@ def _legend_entries(plot: LinePlot, styles: Sequence[dict[str, Any]]) -> list[Le
     ]
 
 
-def _draw_panel(axes: Axes, panel: Lines, styles: Sequence[dict[str, Any]]) -> None:
+def _draw_panel(axes: Axes, panel: LinePanel, styles: Sequence[dict[str, Any]]) -> None:
     for index, (y, style) in enumerate(zip(panel.y, styles, strict=True)):
         axes.plot(panel.x, y, gid=f"line-{index}", **style, **_lone_point_markers(y, 3.5))
         if panel.band is not None:

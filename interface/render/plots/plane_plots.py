@@ -15,7 +15,7 @@ from matplotlib.transforms import offset_copy
 from sojourn.analysis.formatting import amount, percent
 from sojourn.grammar.wording import plural
 from sojourn.render.plots.panels import LegendEntry, PanelGrid
-from sojourn.render.plots.plot_data import Cloud, Plane, PlanePlot
+from sojourn.render.plots.plot_data import PlanePanel, PlanePlot, Scatter
 from sojourn.render.plots.scales import AxisScale, Extent, find_extent
 from sojourn.render.plots.style import INK, PALETTE, Fonts, line_style
 from sojourn.runtime.arrays import Array
@@ -31,11 +31,11 @@ _TAIL, _STRETCH = 0.0005, 0.1  # this share of the draws may lengthen each end o
 
 def draw_plane(plot: PlanePlot, fonts: Fonts) -> Figure:
     """Draw each strategy's draws, mean and 95% ellipse, and the share of its draws in each quadrant."""
-    ys = [_extent([(scatter.costs, scatter.ellipse[1]) for scatter in panel.clouds]) for panel in plot.panels]
+    ys = [_extent([(scatter.costs, scatter.ellipse[1]) for scatter in panel.scatters]) for panel in plot.panels]
     y_scale = AxisScale(ys)
     grid = PanelGrid([panel.title for panel in plot.panels], fonts, y_scale.inches)
     # The shares have a strip above the draws and one below, so that they hide none.
-    strip = 0.04 + (_SHARE_HEIGHT * len(plot.panels[0].clouds) if _has_shares(plot) else 0)
+    strip = 0.04 + (_SHARE_HEIGHT * len(plot.panels[0].scatters) if _has_shares(plot) else 0)
     size = grid.width, grid.default_height
     views = [(_x_extent(panel, grid.width), y) for panel, y in zip(plot.panels, ys, strict=True)]
     x_scale = AxisScale(x for x, _ in views)
@@ -43,19 +43,19 @@ def draw_plane(plot: PlanePlot, fonts: Fonts) -> Figure:
     note = f"{_note(plot, views)}\n{plot.note}"
     figure, subplots = grid.draw(plot.title, *labels, _legend_entries(plot), size[1] + 2 * strip, note)
     for axes, panel, (x, y) in zip(subplots, plot.panels, views, strict=True):
-        image = _density_image(panel.clouds, x, y, size)
+        image = _density_image(panel.scatters, x, y, size)
         axes.imshow(image, extent=(*x, *y), origin="lower", aspect="auto", interpolation="none")
         axes.axhline(0, color=INK, linewidth=0.5)
         axes.axvline(0, color=INK, linewidth=0.5)
         if panel.wtp is not None:
             ends = np.clip(np.array(y) / panel.wtp, *x) if panel.wtp > 0 else np.array(x)
             axes.plot(ends, panel.wtp * ends, gid="wtp", **_WTP)
-        for scatter in panel.clouds:
+        for scatter in panel.scatters:
             style = scatter.style
             axes.plot(*scatter.ellipse, gid=f"ellipse-{style}", **_outline(style))
             axes.plot(scatter.effects.mean(), scatter.costs.mean(), gid=f"mean-{style}", zorder=3, **_marker(style))
         if _has_shares(plot):
-            _draw_shares(figure, axes, panel.clouds)
+            _draw_shares(figure, axes, panel.scatters)
         room = (y[1] - y[0]) * strip / size[1]
         x_scale.apply(axes.xaxis, x, size[0])
         y_scale.apply(axes.yaxis, (y[0] - room, y[1] + room), size[1] + 2 * strip)
@@ -64,7 +64,7 @@ def draw_plane(plot: PlanePlot, fonts: Fonts) -> Figure:
 
 def _has_shares(plot: PlanePlot) -> bool:
     """Whether to print the quadrants' shares. For many strategies they would take more room than the draws."""
-    return len(plot.panels[0].clouds) <= _MAX_SHARES
+    return len(plot.panels[0].scatters) <= _MAX_SHARES
 
 
 def _outline(index: int) -> dict[str, Any]:
@@ -79,7 +79,7 @@ def _marker(index: int) -> dict[str, Any]:
 
 
 def _legend_entries(plot: PlanePlot) -> list[LegendEntry]:
-    scatters = plot.panels[0].clouds
+    scatters = plot.panels[0].scatters
     entries: list[LegendEntry] = [
         (Line2D([], [], **_outline(scatter.style), **_marker(scatter.style)), scatter.label) for scatter in scatters
     ]
@@ -90,7 +90,7 @@ def _legend_entries(plot: PlanePlot) -> list[LegendEntry]:
 
 
 def _note(plot: PlanePlot, views: Sequence[tuple[Extent, Extent]]) -> str:
-    scatters = [(scatter, view) for panel, view in zip(plot.panels, views, strict=True) for scatter in panel.clouds]
+    scatters = [(scatter, view) for panel, view in zip(plot.panels, views, strict=True) for scatter in panel.scatters]
     draws = plural(max(len(scatter.costs) for scatter, _ in scatters), "draw")
     note = f"{draws}, their mean and their 95% normal ellipse."
     if _has_shares(plot):
@@ -100,9 +100,9 @@ def _note(plot: PlanePlot, views: Sequence[tuple[Extent, Extent]]) -> str:
     return note
 
 
-def _x_extent(panel: Plane, inches: float) -> Extent:
+def _x_extent(panel: PlanePanel, inches: float) -> Extent:
     """The x range, with room for the shares on either side of the origin."""
-    low, high = _extent([(scatter.effects, scatter.ellipse[0]) for scatter in panel.clouds])
+    low, high = _extent([(scatter.effects, scatter.ellipse[0]) for scatter in panel.scatters])
     odds = _SHARE_WIDTH / (inches - _SHARE_WIDTH)
     return min(low, -odds * high), max(high, -odds * low)
 
@@ -116,11 +116,11 @@ def _extent(scatters: Sequence[tuple[Array, Array]]) -> Extent:
     return max(low, least), min(high, most)
 
 
-def _within(scatter: Cloud, x: Extent, y: Extent) -> Any:
+def _within(scatter: Scatter, x: Extent, y: Extent) -> Any:
     return (x[0] <= scatter.effects) & (scatter.effects <= x[1]) & (y[0] <= scatter.costs) & (scatter.costs <= y[1])
 
 
-def _density_image(scatters: Sequence[Cloud], x: Extent, y: Extent, size: tuple[float, float]) -> Array:
+def _density_image(scatters: Sequence[Scatter], x: Extent, y: Extent, size: tuple[float, float]) -> Array:
     """The draws as RGBA, darker where dense. Where strategies overlap, the densest gives the colour."""
     columns, rows = (round(_PIXELS_PER_INCH * inches) for inches in size)
     diagonals = np.indices((rows, columns)).sum(axis=0)
@@ -159,7 +159,7 @@ def _enlarge_dots(counts: Any, pixels: int) -> Any:
     return sum(padded[i : i + rows, j : j + columns] for i in range(pixels) for j in range(pixels))
 
 
-def _draw_shares(figure: Figure, axes: Axes, scatters: Sequence[Cloud]) -> None:
+def _draw_shares(figure: Figure, axes: Axes, scatters: Sequence[Scatter]) -> None:
     for index, scatter in enumerate(scatters):
         for (right, top), share in zip(_CORNERS, scatter.shares, strict=True):
             left = 0.12 - _SHARE_WIDTH if right else 0.08

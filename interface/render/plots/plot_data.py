@@ -13,7 +13,7 @@ from sojourn.runtime.arrays import Array, Indices
 
 
 @dataclass(frozen=True)
-class Lines:
+class LinePanel:
     """One panel of a line plot."""
 
     title: str
@@ -32,7 +32,7 @@ class LinePlot:
     x_label: str
     y_label: str
     labels: Sequence[str]  # one for each line
-    panels: Sequence[Lines]
+    panels: Sequence[LinePanel]
     leading_label: str = ""  # the legend's name for the highlighted line
     shares: bool = False  # y runs from 0 to 1
     log_x: bool = False
@@ -42,7 +42,7 @@ class LinePlot:
 
 
 @dataclass(frozen=True)
-class Cloud:
+class Scatter:
     """One strategy's incremental effect and cost in every draw of a PSA."""
 
     label: str
@@ -54,11 +54,11 @@ class Cloud:
 
 
 @dataclass(frozen=True)
-class Plane:
+class PlanePanel:
     """One cost-effectiveness plane, with a line at the willingness to pay."""
 
     title: str
-    clouds: Sequence[Cloud]
+    scatters: Sequence[Scatter]
     wtp: float | None
 
 
@@ -69,12 +69,12 @@ class PlanePlot:
     title: str
     x_label: str
     y_label: str
-    panels: Sequence[Plane]
+    panels: Sequence[PlanePanel]
     note: str = ""
 
 
 @dataclass(frozen=True)
-class End:
+class DrawnEnd:
     """One end of a tornado's bar."""
 
     setting: str  # the param's value there, as text
@@ -83,23 +83,23 @@ class End:
 
 
 @dataclass(frozen=True)
-class Bar:
+class DrawnBar:
     """The outcome at the two ends of one param's range."""
 
     label: str
-    low: End
-    high: End
+    low: DrawnEnd
+    high: DrawnEnd
 
 
 @dataclass(frozen=True)
-class Tornado:
+class TornadoPanel:
     """One tornado diagram, around the base case's outcome."""
 
     title: str
     base: float | None
-    bars: Sequence[Bar]  # the widest first
+    bars: Sequence[DrawnBar]  # the widest first
     omitted: int  # how many narrower bars are left out
-    turns_at: float | None  # the outcome at which the two strategies are equally good, if that is known
+    break_even: float | None  # the outcome at which the two strategies are equally good, if that is known
 
 
 @dataclass(frozen=True)
@@ -108,11 +108,11 @@ class TornadoPlot:
 
     title: str
     x_label: str
-    panels: Sequence[Tornado]
+    panels: Sequence[TornadoPanel]
 
 
 @dataclass(frozen=True)
-class Regions:
+class RegionPanel:
     """One panel of a two-way sweep."""
 
     title: str
@@ -130,17 +130,17 @@ class RegionPlot:
     y: Array
     base: tuple[float, float] | None  # the two params' base values
     labels: Sequence[str]  # the strategies'
-    panels: Sequence[Regions]
+    panels: Sequence[RegionPanel]
 
 
 @dataclass(frozen=True)
-class Ranking:
+class RankingPanel:
     """The params' EVPPIs, from the greatest down."""
 
     title: str
     labels: Sequence[str]
     values: Sequence[float]
-    whole: float  # the EVPI, which none can pass
+    evpi: float  # which no EVPPI can exceed
 
 
 @dataclass(frozen=True)
@@ -149,12 +149,12 @@ class RankingPlot:
 
     title: str
     x_label: str
-    whole_label: str
-    panels: Sequence[Ranking]
+    evpi_label: str
+    panels: Sequence[RankingPanel]
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FitPanel:
     """The targets of one `target` line, beside the model's fit to them."""
 
     title: str
@@ -168,11 +168,11 @@ class FitPlot:
     """A calibration's fit to its targets."""
 
     title: str
-    panels: Sequence[Fitted]
+    panels: Sequence[FitPanel]
 
 
 @dataclass(frozen=True)
-class Belief:
+class PosteriorPanel:
     """One fitted param: draws from its prior and from the posterior, and its best fit."""
 
     title: str
@@ -182,15 +182,15 @@ class Belief:
 
 
 @dataclass(frozen=True)
-class BeliefPlot:
+class PosteriorPlot:
     """Each fitted param's prior and posterior, as histograms."""
 
     title: str
-    panels: Sequence[Belief]
+    panels: Sequence[PosteriorPanel]
 
 
-class PairsPlot(BeliefPlot):
+class PairsPlot(PosteriorPlot):
     """The posterior's draws for each pair of fitted params, as a scatter-plot matrix."""
 
 
-Plot = LinePlot | PlanePlot | TornadoPlot | RegionPlot | RankingPlot | FitPlot | BeliefPlot
+Plot = LinePlot | PlanePlot | TornadoPlot | RegionPlot | RankingPlot | FitPlot | PosteriorPlot

@@ -53,7 +53,7 @@ class NotebookFigure(Figure):
     """A figure that shows itself in a notebook without pyplot."""
 
     def _repr_svg_(self) -> str:
-        return svg_of(self)
+        return to_svg(self)
 
 
 class Fonts:
@@ -121,7 +121,7 @@ def save_figure(figure: Figure, path: PathLike, sources: Iterable[Path] = ()) ->
     save_result(path, lambda: [content], sources)
 
 
-def svg_of(figure: Figure) -> str:
+def to_svg(figure: Figure) -> str:
     """The figure as SVG text."""
     return _render(figure, "svg").decode()
 

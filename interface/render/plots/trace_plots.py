@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from sojourn.grammar.diagnostics import ModelError, error
-from sojourn.render.plots.limits import MOST_LINES
+from sojourn.render.plots.limits import MAX_LINES
 from sojourn.render.plots.panels import Legend, count_columns, figure_with_heading
 from sojourn.render.plots.style import PAGE_WIDTH, PALETTE, Fonts, line_style, styled
 from sojourn.runtime.arrays import Array
@@ -25,7 +25,7 @@ _MULTIPLES = (("People (millions)", 1e6), ("People (thousands)", 1e3), ("People"
 
 
 @dataclass(frozen=True)
-class Panel:
+class TracePanel:
     """One arm's trace through one chain."""
 
     chain: str
@@ -46,7 +46,7 @@ class Panel:
 class _ChainPlot:
     """The part of the figure for one chain. Arms are compared state by state, each state on its own scale."""
 
-    def __init__(self, panels: Sequence[Panel]) -> None:
+    def __init__(self, panels: Sequence[TracePanel]) -> None:
         self.panels, self.labels = panels, panels[0].labels
         self.open = any(panel.open for panel in panels)
         most = max(panel.counts.max() for panel in panels)
@@ -82,7 +82,7 @@ class _ChainPlot:
             return max(PAGE_WIDTH, 1.8 + 0.9 * self.columns), 0.9 + legend + self.rows * max(0.75, 4 / self.rows)
         return PAGE_WIDTH, 0.8 + legend + self.rows * (1.6 if self.rows > 2 else 2.1)
 
-    def _heights(self, panel: Panel) -> Array:
+    def _heights(self, panel: TracePanel) -> Array:
         return panel.counts / self.people_per_unit if self.open else panel.shares
 
     def _tiers(self) -> list[list[int]]:
@@ -105,7 +105,7 @@ class _ChainPlot:
         if self.title:
             figure.suptitle(fonts.prepare(self.title), fontsize=9)
 
-    def _draw_line(self, axes: Axes, panel: Panel, state: int, style: int) -> Line2D:
+    def _draw_line(self, axes: Axes, panel: TracePanel, state: int, style: int) -> Line2D:
         times = np.arange(len(panel.counts)) * panel.cycle_length * self.per_year
         marker = "o" if len(times) == 1 else ""
         return axes.plot(times, self._heights(panel)[:, state], marker=marker, clip_on=False, **line_style(style))[0]
@@ -156,21 +156,21 @@ class _ChainPlot:
         Legend([(handles[style], line) for style, line in enumerate(self.lines)], fonts).draw(figure)
 
 
-def _by_chain(panels: Sequence[Panel]) -> list[_ChainPlot]:
+def _by_chain(panels: Sequence[TracePanel]) -> list[_ChainPlot]:
     names = dict.fromkeys(panel.chain for panel in panels)
     return [_ChainPlot([panel for panel in panels if panel.chain == name]) for name in names]
 
 
-def check_size(panels: Sequence[Panel]) -> None:
+def check_size(panels: Sequence[TracePanel]) -> None:
     """Refuse traces that would take too many panels or lines."""
     chains = _by_chain(panels)
     crowded = sum(chain.rows * chain.columns for chain in chains) > _MAX_AXES
-    if crowded or any(len(chain.lines) > MOST_LINES for chain in chains):
+    if crowded or any(len(chain.lines) > MAX_LINES for chain in chains):
         hint = "Choose some with `--strategy`, `--subgroup` or `--chain`."
         raise ModelError(error("limit", f"These {len(panels):,} traces are too many for one plot.", hint=hint))
 
 
-def trace_figure(heading: str, panels: Sequence[Panel]) -> Figure:
+def draw_traces(heading: str, panels: Sequence[TracePanel]) -> Figure:
     """Draw the traces, with a part of the figure for each chain."""
     check_size(panels)
     chains = _by_chain(panels)

@@ -43,8 +43,8 @@ class CalibrationResult(Result):
         heading = run_heading(self._model)
         if figure == "fit":
             return self._figure(plots.FitPlot(heading, [self._panel(fits) for fits in self._fits_by_line()]), path)
-        panels = [plots.Belief(each.entry.name, each.prior, each.draws, each.best) for each in self._estimates]
-        return self._figure((plots.PairsPlot if figure == "pairs" else plots.BeliefPlot)(heading, panels), path)
+        panels = [plots.PosteriorPanel(each.entry.name, each.prior, each.draws, each.best) for each in self._estimates]
+        return self._figure((plots.PairsPlot if figure == "pairs" else plots.PosteriorPlot)(heading, panels), path)
 
     def draws_frame(self) -> Any:
         """A pandas data frame of the posterior's draws, which have equal weights."""
@@ -65,9 +65,9 @@ class CalibrationResult(Result):
         where = f"where {line.where.span.text}" if line.where else ""
         return join_parts(", ", name, where, strategy, subgroup_label(self._model, target.subgroup))
 
-    def _panel(self, fits: Sequence[TargetFit]) -> plots.Fitted:
+    def _panel(self, fits: Sequence[TargetFit]) -> plots.FitPanel:
         columns = np.array([[fit.observed, *fit.interval, fit.fitted, *fit.band] for fit in fits]).T
-        return plots.Fitted(self._title(fits[0]), [fit.target.key or "" for fit in fits], columns[:3], columns[3:])
+        return plots.FitPanel(self._title(fits[0]), [fit.target.key or "" for fit in fits], columns[:3], columns[3:])
 
     def _targets_json(self) -> list[dict[str, Any]]:
         return [

@@ -16,7 +16,7 @@ from sojourn.analysis.psa.psa import Psa
 from sojourn.analysis.psa.summaries import AcceptabilityCurves
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.render.plots import plot_data as plots
-from sojourn.render.plots.limits import MOST_LINES
+from sojourn.render.plots.limits import MAX_LINES
 from sojourn.results.base import check_figure_name
 from sojourn.results.labels import gain_label, icer_unit, money_unit, net_benefit_unit
 from sojourn.runtime.methods.decisions import ellipse, quadrants, running
@@ -54,7 +54,7 @@ class PlottedStrategies:
 def ever_best(psa: Psa, curves: Sequence[AcceptabilityCurves], shown: Sequence[int]) -> PlottedStrategies:
     """Of too many strategies, those that are the best in some draw. The best on average come first."""
     total = len(psa.groups[0].arms)
-    if len(shown) <= MOST_LINES:
+    if len(shown) <= MAX_LINES:
         chosen, note = list(shown), f"Drawn: the {len(shown):,} of {total:,} strategies that were asked for."
     else:
         decisions = [decision for curve in curves for decision in curve.decisions]
@@ -62,7 +62,7 @@ def ever_best(psa: Psa, curves: Sequence[AcceptabilityCurves], shown: Sequence[i
         peaks = np.max([decision.p_best for decision in decisions], axis=0)
         winners = {decision.winner for decision in decisions}
         best = [index for index in shown if peaks[index] > 0 or index in winners]
-        chosen = sorted(sorted(best, key=lambda index: (index not in winners, -peaks[index]))[:MOST_LINES])
+        chosen = sorted(sorted(best, key=lambda index: (index not in winners, -peaks[index]))[:MAX_LINES])
         limit = f"at a willingness to pay up to {amount(psa.max_wtp)}"
         among = f"{total:,} strategies" if len(shown) == total else f"the {len(shown):,} strategies asked for"
         note = f"Drawn: the {len(best):,} of {among} that are ever the best, in some draw and {limit}."
@@ -91,7 +91,7 @@ def over_wtp(
         else:
             y = np.array([each.p_best if figure == "ceac" else each.loss for each in decisions]).T[strategies]
             leading = np.array([plotted.styles.get(decision.winner, -1) for decision in decisions])
-        panels.append(plots.Lines(group.label, curve.wtps, y, leading, marks=marks))
+        panels.append(plots.LinePanel(group.label, curve.wtps, y, leading, marks=marks))
     unit, x_label = money_unit(program), f"Willingness to pay ({icer_unit(program)})"
     labels = [psa.groups[0].arms[index].label for index in strategies]
     if figure == "ceac":
@@ -115,13 +115,13 @@ def plane(title: str, psa: Psa, plotted: PlottedStrategies) -> plots.PlanePlot:
         styles, note = {rival: 1}, f"{arms[against].label} is always the best. Drawn: one of the other strategies."
     panels = []
     for summary in psa.summaries:
-        clouds = []
+        scatters = []
         for index, style in styles.items():
             costs, effects = summary.increments(index, against)
             more, dominant, less, dominated, _ = quadrants(costs, effects).values()
             shares = more, dominant, less, dominated
-            clouds.append(plots.Cloud(arms[index].label, effects, costs, ellipse(effects, costs), shares, style))
-        panels.append(plots.Plane(summary.group.label, clouds, summary.group.first_wtp))
+            scatters.append(plots.Scatter(arms[index].label, effects, costs, ellipse(effects, costs), shares, style))
+        panels.append(plots.PlanePanel(summary.group.label, scatters, summary.group.first_wtp))
     x_label = f"{gain_label(program)}, against {arms[against].label}"
     y_label = "Incremental " + re.sub("^Cost", "cost", net_benefit_unit(program))
     return plots.PlanePlot(title, x_label, y_label, panels, note)
@@ -135,7 +135,7 @@ def evppi_ranking(title: str, psa: Psa, evppis: Sequence[Evppi]) -> plots.Rankin
             in_group = [each for each in evppis if each.group is summary.group]
             top = sorted(in_group, key=lambda each: -each.value)[:_MAX_RANKED]
             labels, values = [", ".join(each.params) for each in top], [each.value for each in top]
-            panels.append(plots.Ranking(summary.group.label, labels, values, summary.decision.evpi))
+            panels.append(plots.RankingPanel(summary.group.label, labels, values, summary.decision.evpi))
     return plots.RankingPlot(title, f"EVPPI ({money_unit(psa.model.program)})", "EVPI", panels)
 
 
@@ -147,7 +147,7 @@ def convergence(title: str, psa: Psa) -> plots.LinePlot:
             sizes, means, errors = running(summary.incremental_net_benefit(lead.best, lead.runner_up))
             pair = " against ".join(summary.group.arms[index].label for index in (lead.best, lead.runner_up))
             name = join_parts(": ", summary.group.label, pair)
-            panels.append(plots.Lines(name, sizes, means[None], band=1.96 * errors[None]))
+            panels.append(plots.LinePanel(name, sizes, means[None], band=1.96 * errors[None]))
     y_label = f"Incremental net benefit ({money_unit(psa.model.program)})"
     labels = ["Running mean, with its 95% Monte Carlo interval"]
     return plots.LinePlot(title, "Draws", y_label, labels, panels, log_x=True)

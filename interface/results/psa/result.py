@@ -10,7 +10,7 @@ from sojourn.analysis.psa.evppi import estimate_evppis
 from sojourn.analysis.psa.psa import Psa
 from sojourn.analysis.psa.summaries import AcceptabilityCurves
 from sojourn.render.output import PathLike
-from sojourn.render.plots.limits import MOST_LINES
+from sojourn.render.plots.limits import MAX_LINES
 from sojourn.render.progress import TerminalProgress
 from sojourn.render.sheets import Sheet, to_frame
 from sojourn.render.text import Block
@@ -68,7 +68,7 @@ class PsaResult(Result):
         """The plane has the strategies that are shown, and the curves have all, unless they are too many."""
         arms = self._psa.groups[0].arms
         shown = [index for index, arm in enumerate(arms) if arm.strategy in self._shown]
-        if len(arms) > MOST_LINES:
+        if len(arms) > MAX_LINES:
             return figures.ever_best(self._psa, self._plotted_curves, shown)
         return figures.PlottedStrategies({index: index for index in (shown if figure == "plane" else range(len(arms)))})
 

@@ -86,7 +86,7 @@ def cumulative_plot(simulation: Simulation, on: str | None) -> plots.LinePlot:
     x, panels = np.linspace(low - margin, high + margin, _PLOT_POINTS), []
     for subgroup, in_subgroup in groupby(outcomes, lambda outcome: outcome.arm.subgroup):
         counts = [np.searchsorted(np.sort(outcome.values), x, side="right") for outcome in in_subgroup]
-        panels.append(plots.Lines(subgroup_label(model, subgroup), x, np.array(counts) / simulation.kept))
+        panels.append(plots.LinePanel(subgroup_label(model, subgroup), x, np.array(counts) / simulation.kept))
     arms = [outcome.arm for outcome in outcomes[: len(panels[0].y)]]
     strategies = list(model.declarations.strategies)
     return plots.LinePlot(

@@ -8,7 +8,7 @@ from matplotlib.text import Text
 import sojourn
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.render.plots import plot_data as data
-from sojourn.render.plots.figures import figure_of
+from sojourn.render.plots.figures import draw_plot
 from sojourn.render.plots.style import save_figure
 from sojourn.runtime.methods.decisions import ellipse
 
@@ -37,21 +37,21 @@ def assert_legible(figure):
 
 
 def lines(*ys, **options):
-    panels = [data.Lines("", np.arange(float(len(y))), np.array([y], dtype=float)) for y in ys]
-    return figure_of(data.LinePlot("", "x", "Cost (USD)", ["A"], panels, **options))
+    panels = [data.LinePanel("", np.arange(float(len(y))), np.array([y], dtype=float)) for y in ys]
+    return draw_plot(data.LinePlot("", "x", "Cost (USD)", ["A"], panels, **options))
 
 
 def cloud(effects, costs, style=1, shares=(0.25, 0.0004, 0.7496, 0)):
-    return data.Cloud(f"S{style}", effects, costs, ellipse(effects, costs), shares, style)
+    return data.Scatter(f"S{style}", effects, costs, ellipse(effects, costs), shares, style)
 
 
 def plane(*panels):
-    return figure_of(data.PlanePlot("", "x", "y", [data.Plane("", clouds, 2.0) for clouds in panels]))
+    return draw_plot(data.PlanePlot("", "x", "y", [data.PlanePanel("", scatters, 2.0) for scatters in panels]))
 
 
-def tornado(low, high, base=10.0, turns_at=None):
-    panel = data.Tornado("", base, [data.Bar("p", low, high)], 0, turns_at)
-    return figure_of(data.TornadoPlot("", "ICER", [panel])).axes[0]
+def tornado(low, high, base=10.0, break_even=None):
+    panel = data.TornadoPanel("", base, [data.DrawnBar("p", low, high)], 0, break_even)
+    return draw_plot(data.TornadoPlot("", "ICER", [panel])).axes[0]
 
 
 @pytest.fixture(scope="module")
@@ -77,8 +77,8 @@ def test_the_willingness_to_pay_has_its_unit(li):
 
 def test_curves_are_the_data_and_the_frontier_follows_the_leader():
     x, y = np.arange(4.0), np.array([[0.9, 0.6, 0.4, 0.1], [0.1, 0.4, 0.6, 0.9]])
-    panel = data.Lines("", x, y, leading=np.array([0, 1, 1, 1]))
-    axes = figure_of(data.LinePlot("", "x", "y", ["A", "B"], [panel], "Frontier", shares=True)).axes[0]
+    panel = data.LinePanel("", x, y, leading=np.array([0, 1, 1, 1]))
+    axes = draw_plot(data.LinePlot("", "x", "y", ["A", "B"], [panel], "Frontier", shares=True)).axes[0]
     np.testing.assert_array_equal(drawn(axes, "line-1").get_data(), [x, y[1]])
     np.testing.assert_array_equal(drawn(axes, "leading-1").get_ydata(), [NAN, 0.4, 0.6, 0.9])
 
@@ -98,8 +98,8 @@ def test_ticks_have_no_offsets():
 
 def test_long_labels_fit_and_stay_text(tmp_path):
     labels = [LONG, "W" * 60, "$5 or $x^2", "_first", "<b>&", "Usual"]
-    panels = [data.Lines(label, np.arange(3.0) * 1e5, np.arange(18.0).reshape(6, 3) + 2e8) for label in labels]
-    figure = figure_of(data.LinePlot(LONG * 2, LONG * 2, LONG * 2, labels, panels))
+    panels = [data.LinePanel(label, np.arange(3.0) * 1e5, np.arange(18.0).reshape(6, 3) + 2e8) for label in labels]
+    figure = draw_plot(data.LinePlot(LONG * 2, LONG * 2, LONG * 2, labels, panels))
     assert_legible(figure)
     save_figure(figure, tmp_path / "f.svg")
     written = list(ElementTree.parse(tmp_path / "f.svg").getroot().itertext())
@@ -137,23 +137,23 @@ def test_a_plane_of_many_draws_is_a_small_file(tmp_path):
 
 
 def test_a_tornado_s_bars_run_from_the_base_to_each_end():
-    axes = tornado(data.End("0.1", 14.0), data.End("0.9", 7.0), turns_at=5.0)
+    axes = tornado(data.DrawnEnd("0.1", 14.0), data.DrawnEnd("0.9", 7.0), break_even=5.0)
     low, high = drawn(axes, "low-0"), drawn(axes, "high-0")
     assert [(bar.get_x(), bar.get_width()) for bar in (low, high)] == [(10, 4), (10, -3)]
     assert low.get_facecolor() != high.get_facecolor()
     assert {text.get_text(): text.xy[0] for text in axes.texts if hasattr(text, "xy")} == {"0.1": 14, "0.9": 7}
     assert drawn(axes, "turn").get_xdata()[0] == 5
-    assert drawn(tornado(data.End("0.1", 14.0), data.End("0.9", 7.0), turns_at=500.0), "turn") is None
+    assert drawn(tornado(data.DrawnEnd("0.1", 14.0), data.DrawnEnd("0.9", 7.0), break_even=500.0), "turn") is None
 
 
 def test_ends_on_one_side_do_not_hide_each_other():
-    axes = tornado(data.End("1", 12.0), data.End("2", 19.0))
+    axes = tornado(data.DrawnEnd("1", 12.0), data.DrawnEnd("2", 19.0))
     assert not drawn(axes, "low-0").get_bbox().fully_overlaps(drawn(axes, "high-0").get_bbox())
 
 
 @pytest.mark.parametrize("value", [None, -900.0])
 def test_a_marked_end_has_words_and_no_bar(value):
-    axes = tornado(data.End("0.1", value, "dominant"), data.End("0.9", 17.0))
+    axes = tornado(data.DrawnEnd("0.1", value, "dominant"), data.DrawnEnd("0.9", 17.0))
     assert drawn(axes, "low-0") is None and drawn(axes, "high-0") is not None
     assert words(axes) == ["0.1: dominant", "0.9"]
     assert axes.get_xlim()[0] > 0
@@ -161,8 +161,8 @@ def test_a_marked_end_has_words_and_no_bar(value):
 
 def test_each_point_of_a_grid_lies_in_its_winner_s_region():
     x, y, winners = np.array([0.0, 1, 4]), np.array([10.0, 20]), np.array([[0, 0, 2], [0, 2, -1]])
-    plot = data.RegionPlot("", "x", "y", x, y, (1, 12), ["A", "B", "C"], [data.Regions("", winners)])
-    axes = figure_of(plot).axes[0]
+    plot = data.RegionPlot("", "x", "y", x, y, (1, 12), ["A", "B", "C"], [data.RegionPanel("", winners)])
+    axes = draw_plot(plot).axes[0]
     for (row, column), winner in np.ndenumerate(winners):
         point = np.clip([x[column], y[row]], [0.01, 10.01], [3.99, 19.99])
         assert [w for w in (-1, 0, 2) if drawn(axes, f"region-{w}").get_path().contains_point(point)] == [winner]
@@ -171,8 +171,8 @@ def test_each_point_of_a_grid_lies_in_its_winner_s_region():
 
 
 def test_a_ranking_shows_what_is_worth_something_beside_the_whole():
-    panels = [data.Ranking("", ["a", "b", "c"], [30, 10, 0], 40), data.Ranking("", ["a"], [0], 0)]
-    some, none = figure_of(data.RankingPlot("", "EVPPI", "EVPI", panels)).axes
+    panels = [data.RankingPanel("", ["a", "b", "c"], [30, 10, 0], 40), data.RankingPanel("", ["a"], [0], 0)]
+    some, none = draw_plot(data.RankingPlot("", "EVPPI", "EVPI", panels)).axes
     assert [bar.get_width() for bar in some.patches] == [30, 10]
     assert (ticks(some.yaxis), words(some), drawn(some, "whole").get_xdata()[0]) == (["a", "b"], ["75%", "25%"], 40)
     assert words(none) == ["No draw changes the decision"]

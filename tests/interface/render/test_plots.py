@@ -6,7 +6,7 @@ import pytest
 
 import sojourn
 from sojourn.analysis.errors import CallError
-from sojourn.render.plots.trace_plots import Panel, trace_figure
+from sojourn.render.plots.trace_plots import TracePanel, draw_traces
 
 CHAIN = """
 cohort 1000
@@ -79,14 +79,14 @@ def test_a_file_is_written_whole_or_not_at_all(tmp_path):
 
 
 def test_a_large_chain_says_what_it_leaves_out():
-    figure = trace_figure("", [Panel("", "", "", [f"S{i}" for i in range(1000)], 1, np.ones((3, 1000)))])
+    figure = draw_traces("", [TracePanel("", "", "", [f"S{i}" for i in range(1000)], 1, np.ones((3, 1000)))])
     assert figure.subfigs[0].get_suptitle() == "the 30 fullest of 1,000 states"
 
 
 def test_too_many_arms_are_refused():
-    panels = [Panel("", f"A{i}", "", ["Well"], 1, np.ones((3, 1))) for i in range(40)]
+    panels = [TracePanel("", f"A{i}", "", ["Well"], 1, np.ones((3, 1))) for i in range(40)]
     with pytest.raises(sojourn.ModelError, match="--strategy"):
-        trace_figure("", panels)
+        draw_traces("", panels)
 
 
 def test_an_open_cohort_is_plotted_in_people():
