@@ -13,7 +13,7 @@ from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.grammar.wording import listing, suggest
 from sojourn.models import shipped
 from sojourn.render.output import format_of, write_file
-from sojourn.render.text import Table, to_text
+from sojourn.render.text import TextTable, to_text
 
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 
@@ -54,7 +54,7 @@ def examples(
         if as_json:
             o.print_json({"examples": [{"name": name, "title": title} for name, title in rows], "diagnostics": []})
         else:
-            table = Table("", ["Name", "Title"], rows, text_columns=frozenset({1}))
+            table = TextTable("", ["Name", "Title"], rows, text_columns=frozenset({1}))
             advice = "Run one with `sojourn run NAME`, or copy it here with `sojourn examples NAME`."
             sys.stdout.write(to_text([table, advice]) + "\n")
 

@@ -12,7 +12,7 @@ from typing import Any
 from sojourn.analysis.errors import CallError
 from sojourn.grammar.wording import printable
 
-Value = str | float | int | bool | None
+CellValue = str | float | int | bool | None
 _MAX_ROWS, _MAX_COLUMNS, _MAX_CELLS = 1_048_576, 16_384, 5_000_000
 
 
@@ -22,7 +22,7 @@ class Sheet:
 
     name: str
     header: Sequence[str]
-    rows: Iterable[Sequence[Value]]
+    rows: Iterable[Sequence[CellValue]]
     length: int | None = None  # given if `rows` is an iterator over rows of numbers, too many to hold at once
 
     @property

@@ -17,7 +17,7 @@ _MAX_LABEL_WIDTH = 30
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """A table of formatted cells. If it is too wide for the terminal, it is split into several."""
 
     title: str
@@ -31,10 +31,10 @@ class Table:
         return column < self.labels or column in self.text_columns
 
 
-Block = Table | str
+TextBlock = TextTable | str
 
 
-def to_text(blocks: Sequence[Block]) -> str:
+def to_text(blocks: Sequence[TextBlock]) -> str:
     """The paragraphs and tables as the terminal shows them. Empty paragraphs are left out."""
     pieces = [
         "\n".join(wrap(block, WIDTH)) if isinstance(block, str) else _format_table(block) for block in blocks if block
@@ -56,7 +56,7 @@ def wrap(text: str, width: int) -> list[str]:
     return lines
 
 
-def _format_table(table: Table) -> str:
+def _format_table(table: TextTable) -> str:
     body = [row for row in table.rows if not isinstance(row, str)]
     indent = "  " if len(body) < len(table.rows) else ""  # rows are indented under their headings
     cell_widths = [max((cell_len(row[column]) for row in body), default=0) for column in range(len(table.header))]
@@ -80,7 +80,7 @@ def _format_table(table: Table) -> str:
     return title + "\n\n".join(texts)
 
 
-def _format_columns(table: Table, columns: list[int], widths: list[int], indent: str) -> str:
+def _format_columns(table: TextTable, columns: list[int], widths: list[int], indent: str) -> str:
     """These columns of the table. Spare width goes to the headers that need the least to fit on one line."""
     widths = list(widths)
     spare = WIDTH - len(indent) - sum(widths[column] + len(_GAP) for column in columns) + len(_GAP)
@@ -110,10 +110,10 @@ def _format_columns(table: Table, columns: list[int], widths: list[int], indent:
     return "\n".join(text)
 
 
-def to_html(blocks: Sequence[Block]) -> str:
+def to_html(blocks: Sequence[TextBlock]) -> str:
     """The paragraphs and tables as a notebook shows them."""
 
-    def cell(tag: str, table: Table, column: int, text: str) -> str:
+    def cell(tag: str, table: TextTable, column: int, text: str) -> str:
         return f'<{tag} style="text-align:{"left" if table.is_text(column) else "right"}">{html.escape(text)}</{tag}>'
 
     pieces = []

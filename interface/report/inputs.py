@@ -11,7 +11,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.printer import print_formula
 from sojourn.grammar.wording import figure, plural
-from sojourn.render.text import Table
+from sojourn.render.text import TextTable
 from sojourn.report.parts import Fold, Note, Part
 
 _MOST_ROWS, _MOST_UNFOLDED = 120, 30
@@ -109,7 +109,7 @@ def tables(model: CheckedModel) -> list[Part]:
         grid = read_grid(table.file, table.sheet, model.request.sources) if table.file else grid_in_place(table)
         header, *rows = grid.rows
         title = print_line(replace(table, file=None, sheet=None)).removeprefix("table ")
-        shown = Table(title, header, rows[:_MOST_ROWS])
+        shown = TextTable(title, header, rows[:_MOST_ROWS])
         parts.append(Fold(f"{title}: {plural(len(rows), 'row')}", [shown]) if len(rows) > _MOST_UNFOLDED else shown)
         if len(rows) > _MOST_ROWS:
             where = "its file" if table.file else "the source"

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sojourn.grammar.diagnostics import Diagnostic
-from sojourn.render.text import Block
+from sojourn.render.text import TextBlock
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Fold:
     """Long tables, which stay closed until they are asked for."""
 
     title: str
-    parts: Sequence[Block]
+    parts: Sequence[TextBlock]
 
 
-Part = Block | Picture | Note | Fold | Diagnostic
+Part = TextBlock | Picture | Note | Fold | Diagnostic

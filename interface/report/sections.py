@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from sojourn.analysis.cea.trace import Trace, TraceOptions
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.render.plots.style import to_svg
-from sojourn.render.text import Table
+from sojourn.render.text import TextTable
 from sojourn.report.analyses import Analyses, present_base_case
 from sojourn.report.parts import Fold, Note, Part, Picture
 from sojourn.results.base import blocks_below_heading
@@ -51,7 +51,7 @@ def _traces(analyses: Analyses) -> list[Part]:
     if isinstance(trace := analyses.trace, list):
         return trace
     blocks = blocks_below_heading(TraceResult(trace))
-    tables = [block for block in blocks if isinstance(block, Table)]
+    tables = [block for block in blocks if isinstance(block, TextTable)]
     plot = analyses.attempt("plot of the trace", lambda: _trace_plot(analyses, trace), "trace")
     parts = [*(block for block in blocks if isinstance(block, str)), *(plot if isinstance(plot, list) else [plot])]
     if sum(len(table.rows) * len(table.header) for table in tables) > _MAX_TRACE_CELLS:

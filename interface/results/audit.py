@@ -10,7 +10,7 @@ from sojourn.analysis.audit.audit import Audit
 from sojourn.analysis.audit.findings import Finding
 from sojourn.grammar.diagnostics import describe_line
 from sojourn.render.sheets import Sheet
-from sojourn.render.text import Block, Table
+from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 
@@ -51,11 +51,11 @@ class AuditResult(Result):
     def _sheets(self) -> Sequence[Sheet]:
         return [Sheet("Audit", _COLUMNS, [[test[column] for column in _COLUMNS] for test in self._test_records()])]
 
-    def _blocks(self) -> Sequence[Block]:
+    def _blocks(self) -> Sequence[TextBlock]:
         findings = self._audit.findings
         counts = Counter(finding.outcome for finding in findings.values())
         outcomes = f"{counts['failed']} failed, {counts['passed']} passed and {counts['not_applicable']} did not apply"
-        blocks: list[Block] = [run_heading(self._model), f"Of {len(findings)} tests, {outcomes}."]
+        blocks: list[TextBlock] = [run_heading(self._model), f"Of {len(findings)} tests, {outcomes}."]
         for name, finding in findings.items():
             if finding.failures:
                 blocks.append(f"FAILED {name}: {self._audit.titles[name]}")
@@ -64,7 +64,7 @@ class AuditResult(Result):
                 blocks.append(_closing_text(finding))
         for outcome, header in (("passed", ["Passed", "Found"]), ("not_applicable", ["Not applicable", "Why"])):
             if rows := [[name, _detail(finding)] for name, finding in findings.items() if finding.outcome == outcome]:
-                blocks.append(Table("", header, rows, text_columns=frozenset({1})))
+                blocks.append(TextTable("", header, rows, text_columns=frozenset({1})))
         return [*blocks, " ".join(self._audit.roles.inferred)]
 
 

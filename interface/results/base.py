@@ -75,7 +75,7 @@ class Result(ABC):
         """The tables at full precision. The first is the main one."""
 
     @abstractmethod
-    def _blocks(self) -> Sequence[text.Block]:
+    def _blocks(self) -> Sequence[text.TextBlock]:
         """The heading, tables and sentences for a reader. Empty ones are left out."""
 
 
@@ -86,6 +86,6 @@ def check_figure_name(figure: str, figures: Sequence[str]) -> None:
         raise CallError(f"There is no figure `{figure}`.", hint)
 
 
-def blocks_below_heading(result: Result) -> list[text.Block]:
+def blocks_below_heading(result: Result) -> list[text.TextBlock]:
     """A result's tables and sentences, for a page that has a heading of its own."""
     return [block for block in result._blocks()[1:] if block]

@@ -12,8 +12,8 @@ from sojourn.analysis.formatting import amount, figures, plain
 from sojourn.analysis.selection import arm_title
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.paths import option_record, option_taken
-from sojourn.render.sheets import Sheet, Value
-from sojourn.render.text import Block, Table
+from sojourn.render.sheets import CellValue, Sheet
+from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.labels import gain_label
 from sojourn.runtime.ir.program import Arm
 
@@ -68,7 +68,7 @@ def results_sheet(analysis: IncrementalAnalysis) -> Sheet:
     """A row for each strategy in each group."""
     keys = ["status", "icer", "net_benefit", "best"] if analysis.program.comparison else []
     against = [] if analysis.against is None else ["strategy", "cost", "effect", "icer", "net_benefit", "quadrant"]
-    rows: list[list[Value]] = []
+    rows: list[list[CellValue]] = []
     for entry in analysis.entries:
         row = entry_json(analysis, entry)
         comparison = [row[key] for key in keys] + [row["against"][key] for key in against]
@@ -80,7 +80,7 @@ def results_sheet(analysis: IncrementalAnalysis) -> Sheet:
 
 def strategy_table(
     analysis: IncrementalAnalysis, title: str, header: Sequence[str], cells: Sequence[Sequence[str] | None]
-) -> Table:
+) -> TextTable:
     """A table with the strategies under their subgroups. `cells` has each entry's, or None to leave it out."""
     rows: list[Sequence[str] | str] = []
     group = None
@@ -91,7 +91,7 @@ def strategy_table(
             rows.append(entry.group.label)
         rows.append([entry.row.label, *row])
         group = entry.group
-    return Table(title, ["Strategy", *header], rows)
+    return TextTable(title, ["Strategy", *header], rows)
 
 
 def cohort_phrase(analysis: IncrementalAnalysis) -> str:
@@ -103,14 +103,14 @@ def cohort_phrase(analysis: IncrementalAnalysis) -> str:
     return "per person" if sizes == {1} else f"for {amount(sizes.pop())} people"
 
 
-def totals_table(analysis: IncrementalAnalysis, cells: Sequence[Sequence[str]] | None = None) -> Table:
+def totals_table(analysis: IncrementalAnalysis, cells: Sequence[Sequence[str]] | None = None) -> TextTable:
     """Each strategy's totals. A simulation passes its own `cells`, which have standard errors."""
     cells = cells or figures([list(entry.row.payoffs.values()) for entry in analysis.entries])
     labels = [payoff.label for payoff in analysis.program.payoffs]
     return strategy_table(analysis, f"Totals {cohort_phrase(analysis)}", labels, cells)
 
 
-def frontier_table(analysis: IncrementalAnalysis, title: str = "The frontier") -> list[Block]:
+def frontier_table(analysis: IncrementalAnalysis, title: str = "The frontier") -> list[TextBlock]:
     """Each strategy's incremental cost, effect and ICER on the efficiency frontier."""
     if not analysis.has_icers:
         return []
@@ -131,7 +131,7 @@ def frontier_table(analysis: IncrementalAnalysis, title: str = "The frontier") -
     return [table]
 
 
-def comparator_table(analysis: IncrementalAnalysis) -> list[Block]:
+def comparator_table(analysis: IncrementalAnalysis) -> list[TextBlock]:
     """Each strategy's increments over the comparator, if the user named one."""
     if analysis.against is None:
         return []
@@ -166,7 +166,7 @@ def criterion_phrase(analysis: IncrementalAnalysis) -> str:
     return f"at a willingness to pay of {amount(wtps.pop())}" if len(wtps) == 1 else "at its willingness to pay"
 
 
-def winners_table(analysis: IncrementalAnalysis) -> list[Block]:
+def winners_table(analysis: IncrementalAnalysis) -> list[TextBlock]:
     """The best strategy: as a sentence, or as a table by subgroup."""
     winners = [[group.label, labels] for group, labels in winner_labels(analysis)]
     if not winners:
@@ -174,7 +174,7 @@ def winners_table(analysis: IncrementalAnalysis) -> list[Block]:
     title = f"Best {criterion_phrase(analysis)}"
     if not winners[0][0]:
         return [f"{title}: {winners[0][1]}."]
-    return [Table(title, ["Subgroup", "Strategy"], winners, text_columns=frozenset({1}))]
+    return [TextTable(title, ["Subgroup", "Strategy"], winners, text_columns=frozenset({1}))]
 
 
 def options_json(model: CheckedModel, taken: Sequence[tuple[Arm, int]]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 from sojourn.analysis.cea.matrix import ArmMatrix, Matrices
 from sojourn.analysis.formatting import join_parts
 from sojourn.render.sheets import Sheet
-from sojourn.render.text import Block, Table
+from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.runtime.ir.program import Arm
@@ -54,12 +54,12 @@ class MatrixResult(Result):
                 rows.append([*where, name, *map(by_state.get, states)])
         return [Sheet("Matrix", ["subgroup", "strategy", "chain", "arrival", "stage", "from", *states], rows)]
 
-    def _blocks(self) -> Sequence[Block]:
+    def _blocks(self) -> Sequence[TextBlock]:
         alike: dict[str, list[ArmMatrix]] = {}
         for matrix in self._matrices:
             alike.setdefault(repr((matrix.run.states, matrix.rows)), []).append(matrix)
         what = "Transition probabilities" if self._stage is None else f"Transition probabilities at stage {self._stage}"
-        blocks: list[Block] = [run_heading(self._model)]
+        blocks: list[TextBlock] = [run_heading(self._model)]
         for same in alike.values():
             whose = "; ".join(matrix.run.title for matrix in same)
             if len(alike) == 1 and len(same) > 1:
@@ -80,16 +80,16 @@ class MatrixResult(Result):
         if any(run.chain.open for run in runs):
             yield "People who join by `inflow` come on top of these moves."
 
-    def _table(self, title: str, matrix: ArmMatrix) -> Table:
+    def _table(self, title: str, matrix: ArmMatrix) -> TextTable:
         states = matrix.run.states
         if not self._options.symbolic and len(states) <= _MAX_GRID_STATES:
             grid = [[name, *map(_cell, row)] for name, row in zip(states, matrix.rows, strict=True)]
-            return Table(title, ["From \\ to", *states], grid)
+            return TextTable(title, ["From \\ to", *states], grid)
         rows = []
         for name, row in zip(states, matrix.rows, strict=True):
             moves = [(to, _cell(value)) for to, value in zip(states, row, strict=True) if value not in (0, "0")]
             rows += [[name if index == 0 else "", *move] for index, move in enumerate(moves)]
-        return Table(title, ["From", "To", "Probability"], rows, labels=2, text_columns=frozenset({2}))
+        return TextTable(title, ["From", "To", "Probability"], rows, labels=2, text_columns=frozenset({2}))
 
 
 def _cell(value: str | float | None) -> str:

@@ -9,7 +9,7 @@ from sojourn.analysis.cea.base_case import BaseCase
 from sojourn.analysis.formatting import figures, join_parts, plain
 from sojourn.analysis.selection import arm_title
 from sojourn.render.sheets import Sheet
-from sojourn.render.text import Block, Table
+from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.results.incremental import (
@@ -50,16 +50,16 @@ class RunResult(Result):
         rows = [[row.arm.subgroup, row.arm.strategy, row.chain, row.state, *row.payoffs] for row in by_state]
         return [Sheet("By state", ["subgroup", "strategy", "chain", "state", *self._payoffs], rows), results]
 
-    def _blocks(self) -> Sequence[Block]:
+    def _blocks(self) -> Sequence[TextBlock]:
         incremental = self._base_case.incremental
-        blocks: list[Block] = [run_heading(self._model), totals_table(incremental)]
+        blocks: list[TextBlock] = [run_heading(self._model), totals_table(incremental)]
         if self._base_case.by_state:
             blocks.append(self._state_table())
         blocks += frontier_table(incremental) + comparator_table(incremental)
         blocks += option_sentences(self._model, self._base_case.options_taken)
         return blocks + winners_table(incremental)
 
-    def _state_table(self) -> Table:
+    def _state_table(self) -> TextTable:
         rows = [row for row in self._base_case.by_state if row.state or any(row.payoffs)]
         lines: list[Sequence[str] | str] = []
         last_arm = None
@@ -69,4 +69,4 @@ class RunResult(Result):
             lines.append([join_parts(".", row.chain, row.state) or "(at the start)", *cells])
             last_arm = row.arm
         labels = [payoff.label for payoff in self._model.program.payoffs]
-        return Table("By state, with what is paid on the branches out of it", ["State", *labels], lines)
+        return TextTable("By state, with what is paid on the branches out of it", ["State", *labels], lines)

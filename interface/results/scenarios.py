@@ -8,7 +8,7 @@ from typing import Any
 from sojourn.analysis.formatting import ColumnFormat
 from sojourn.analysis.sensitivity.scenarios import Scenarios
 from sojourn.render.sheets import Sheet
-from sojourn.render.text import Block, Table
+from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.results.incremental import (
@@ -42,10 +42,10 @@ class ScenariosResult(Result):
         rows = [[name, *row] for name, sheet in sheets.items() for row in sheet.rows]
         return [Sheet("Scenarios", ["scenario", *sheets[None].header], rows)]
 
-    def _blocks(self) -> Sequence[Block]:
+    def _blocks(self) -> Sequence[TextBlock]:
         base, cases = self._cases[None], list(self._cases.values())
         by_strategy = list(zip(*(case.entries for case in cases), strict=True))
-        blocks: list[Block] = [run_heading(self._model)]
+        blocks: list[TextBlock] = [run_heading(self._model)]
         for payoff in base.program.payoffs:
             totals = [[entry.row.payoffs[payoff.name] for entry in entries] for entries in by_strategy]
             write = ColumnFormat(total for row in totals for total in row)
@@ -59,5 +59,5 @@ class ScenariosResult(Result):
         if winners[0] and len(set(map(len, winners))) == 1:
             rows = [[group.label or "All", *labels] for (group, _), *labels in zip(base.winners, *winners, strict=True)]
             text_columns = frozenset(range(len(cases) + 1))
-            blocks.append(Table("The best strategy", ["Subgroup", *self._labels], rows, text_columns=text_columns))
+            blocks.append(TextTable("The best strategy", ["Subgroup", *self._labels], rows, text_columns=text_columns))
         return blocks

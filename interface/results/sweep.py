@@ -16,8 +16,8 @@ from sojourn.analysis.sensitivity.sweep import Sweep
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.render.output import PathLike
 from sojourn.render.plots import plot_data as plots
-from sojourn.render.sheets import Sheet, Value
-from sojourn.render.text import Block, Table
+from sojourn.render.sheets import CellValue, Sheet
+from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.results.incremental import icer_text, row_json
@@ -101,7 +101,7 @@ class SweepResult(Result):
 
     def _sheets(self) -> Sequence[Sheet]:
         invalid = [*(None for _ in self._model.program.payoffs), "invalid", None, None, None]
-        rows: list[list[Value]] = []
+        rows: list[list[CellValue]] = []
         for group, (index, point) in product(self._sweep.groups, enumerate(self._sweep.points)):
             if not self._sweep.valid[index]:
                 rows += [[group.name, *point, arm.strategy, *invalid] for arm in group.arms]
@@ -111,9 +111,9 @@ class SweepResult(Result):
                 rows.append([group.name, *point, row.strategy, *row.payoffs.values(), *comparison])
         return [Sheet("Sweep", sweep_header(self._model, self._names), rows)]
 
-    def _blocks(self) -> Sequence[Block]:
+    def _blocks(self) -> Sequence[TextBlock]:
         sweep = self._sweep
-        blocks: list[Block] = [run_heading(self._model)]
+        blocks: list[TextBlock] = [run_heading(self._model)]
         if len(self._names) == 1:
             blocks += map(self._line_table, sweep.groups)
             if sweep.groups[0].can_decide and len(self._arms) > 1:
@@ -125,7 +125,7 @@ class SweepResult(Result):
             blocks += [*map(self._map_table, sweep.groups), "; ".join(key)]
         return [*blocks, partners_note(sweep.parameters, together=True)]
 
-    def _line_table(self, group: StrategyGroup) -> Table:
+    def _line_table(self, group: StrategyGroup) -> TextTable:
         sweep, outcomes = self._sweep, self._sweep.outcomes
         values = [[outcome.value(group, index) for outcome in outcomes] for index in range(len(sweep.points))]
         write = ColumnFormat(value for row in values for value in row)
@@ -143,9 +143,9 @@ class SweepResult(Result):
             cells = [cell(outcome, index, value) for outcome, value in zip(outcomes, values[index], strict=True)]
             rows.append([write_setting(setting), *cells])
         header = [self._names[0], *(group.arms[outcome.strategy].label for outcome in outcomes)]
-        return Table(join_parts(": ", group.label, self._label()), header, rows)
+        return TextTable(join_parts(": ", group.label, self._label()), header, rows)
 
-    def _map_table(self, group: StrategyGroup) -> Table:
+    def _map_table(self, group: StrategyGroup) -> TextTable:
         (xs, ys), winners = self._sweep.grids, self._sweep.winner_map(group)
         columns = np.unique(np.linspace(0, len(xs) - 1, _MAP_COLUMNS).round().astype(int))
         lines = np.unique(np.linspace(0, len(ys) - 1, _MAP_ROWS).round().astype(int))[::-1]
@@ -153,7 +153,7 @@ class SweepResult(Result):
         rows = [[write_y(float(ys[y])), "".join(map(_letter, winners[y, columns]))] for y in lines]
         across = f"{self._names[0]} from {write_x(xs[0])} to {write_x(xs[-1])}"
         title = join_parts(": ", group.label, "The best strategy")
-        return Table(title, [self._names[1], across], rows, text_columns=frozenset({1}))
+        return TextTable(title, [self._names[1], across], rows, text_columns=frozenset({1}))
 
 
 def _letter(winner: int) -> str:

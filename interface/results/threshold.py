@@ -11,7 +11,7 @@ from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.formatting import amount
 from sojourn.analysis.sensitivity.threshold import Thresholds, ThresholdSearch
 from sojourn.render.sheets import Sheet
-from sojourn.render.text import Block, Table
+from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.results.labels import group_json, partners_note
@@ -46,10 +46,10 @@ class ThresholdResult(Result):
         rows = [[group.name, *row.values()] for group, row in self._rows()]
         return [Sheet("Thresholds", ["subgroup", "param", "value", "below", "above"], rows)]
 
-    def _blocks(self) -> Sequence[Block]:
+    def _blocks(self) -> Sequence[TextBlock]:
         return [run_heading(self._model), *map(self._table, self._searches), partners_note(self._parameters)]
 
-    def _table(self, search: ThresholdSearch) -> Table:
+    def _table(self, search: ThresholdSearch) -> TextTable:
         parameter = search.parameter
         write = parameter.setting if parameter.is_column else amount
         rows = []
@@ -68,4 +68,4 @@ class ThresholdResult(Result):
         if not parameter.is_column:
             title += f" (base case {amount(parameter.base)})"
         sides = "The best below → " + ("from there on" if search.stepwise else "above")
-        return Table(title, ["Subgroup", "Threshold", sides], rows, labels=2, text_columns=frozenset({2}))
+        return TextTable(title, ["Subgroup", "Threshold", sides], rows, labels=2, text_columns=frozenset({2}))

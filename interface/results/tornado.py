@@ -14,7 +14,7 @@ from sojourn.grammar.wording import joined, plural
 from sojourn.render.output import PathLike
 from sojourn.render.plots import plot_data as plots
 from sojourn.render.sheets import Sheet
-from sojourn.render.text import Block, Table
+from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.results.incremental import QUADRANTS, icer_text, quadrant_text, row_json
@@ -72,7 +72,7 @@ class TornadoResult(Result):
         ]
         return [Sheet("Tornado", list(records[0]), [list(record.values()) for record in records])]
 
-    def _blocks(self) -> Sequence[Block]:
+    def _blocks(self) -> Sequence[TextBlock]:
         notes = []
         if any(bar.changes_winner for bar in self._shown_bars):
             notes.append("* Another strategy is the best there.")
@@ -83,7 +83,7 @@ class TornadoResult(Result):
         partners = partners_note([bar.parameter for bar in self._shown_bars])
         return [run_heading(self._model), *map(self._table, self._groups), " ".join(notes), partners]
 
-    def _table(self, tornado: GroupTornado) -> Table:
+    def _table(self, tornado: GroupTornado) -> TextTable:
         bars, base = tornado.bars[: self._top], tornado.bars[0].base
         write = ColumnFormat([end.value for bar in bars for end in (bar.low, bar.high) if not _note(bar, end)])
         rows = []
@@ -98,7 +98,7 @@ class TornadoResult(Result):
             at_base += f" ({amount(base.value)})"
         label = outcome_label(tornado.outcome, self._model.program)
         title = join_parts(". ", _title(tornado), label, f"Base case: {at_base}")
-        return Table(title, ["Param", "Low", "High", "At low ", "At high "], rows)
+        return TextTable(title, ["Param", "Low", "High", "At low ", "At high "], rows)
 
 
 def _bar_json(tornado: GroupTornado, bar: TornadoBar) -> dict[str, Any]:

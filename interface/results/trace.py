@@ -10,8 +10,8 @@ from sojourn.analysis.cea.trace import ArmTrace, Trace
 from sojourn.analysis.formatting import ColumnFormat, figures, join_parts, plain
 from sojourn.analysis.selection import arm_title, arrival_label, subgroup_label
 from sojourn.render.output import PathLike
-from sojourn.render.sheets import Sheet, Value
-from sojourn.render.text import Block, Table
+from sojourn.render.sheets import CellValue, Sheet
+from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.runtime.arrays import Array
@@ -84,7 +84,7 @@ class TraceResult(Result):
     def _sheets(self) -> Sequence[Sheet]:
         states = list(dict.fromkeys(name for each in self._trace.arms for name in each.states))
         measures = list(dict.fromkeys(name for each in self._trace.arms for name in each.trace.measures))
-        rows: list[list[Value]] = []
+        rows: list[list[CellValue]] = []
         arrivals: Counter[tuple[Arm, str | None]] = Counter()
         for each in self._trace.arms:
             arm, chain, trace = each.arm, each.chain.name, each.trace
@@ -97,8 +97,8 @@ class TraceResult(Result):
                 rows.append([*where, *map(people.get, states), *cycle])
         return [Sheet("Trace", [*TRACE_COLUMNS, *states, *self._payoffs, *measures], rows)]
 
-    def _blocks(self) -> Sequence[Block]:
-        blocks: list[Block] = [run_heading(self._model)]
+    def _blocks(self) -> Sequence[TextBlock]:
+        blocks: list[TextBlock] = [run_heading(self._model)]
         people, seed = self._trace.options.people, self._trace.options.seed
         if people is not None:
             blocks.append(f"From {people:,} simulated people and the seed {seed}, scaled to the cohort.")
@@ -110,7 +110,7 @@ class TraceResult(Result):
             blocks.append(_cycle_table(title, [], [], measures))
         return blocks
 
-    def _arm_tables(self, each: ArmTrace) -> Iterator[Table]:
+    def _arm_tables(self, each: ArmTrace) -> Iterator[TextTable]:
         def title(what: str) -> str:
             where = join_parts(", ", arm_title(self._model, each.arm), each.chain.name, _arrival(each))
             return f"{where}: {what}" if where else what.capitalize()
@@ -119,7 +119,7 @@ class TraceResult(Result):
         write = ColumnFormat(trace.counts.ravel().tolist(), digits=7 if trace.counts.max() > 1 else 5)
         people = [[str(stage), *map(write, counts)] for stage, counts in enumerate(trace.counts.tolist())]
         joiners = ", with those who have joined" if each.chain.open else ""
-        yield Table(title(f"people at the start of each stage{joiners}"), ["Stage", *each.states], people)
+        yield TextTable(title(f"people at the start of each stage{joiners}"), ["Stage", *each.states], people)
         if labels or trace.measures:
             what = "discounted payoffs and undiscounted measures" if trace.measures else "discounted payoffs"
             yield _cycle_table(title(f"{what} by cycle"), labels, list(trace.paid.T), trace.measures)
@@ -136,9 +136,11 @@ def _measures_json(measures: dict[str, Series]) -> dict[str, Any]:
     }
 
 
-def _cycle_table(title: str, labels: list[str], paid: list[Array], measures: dict[str, Series]) -> Table:
+def _cycle_table(title: str, labels: list[str], paid: list[Array], measures: dict[str, Series]) -> TextTable:
     columns = [[*column, column.sum()] for column in paid]
     columns += [[*series.by_cycle, series.overall] for series in measures.values()]
     rows = figures([list(map(float, row)) for row in zip(*columns, strict=True)])  # numpy cannot round the tiniest
     names = [*map(str, range(len(rows) - 1)), "All"]
-    return Table(title, ["Cycle", *labels, *measures], [[name, *row] for name, row in zip(names, rows, strict=True)])
+    return TextTable(
+        title, ["Cycle", *labels, *measures], [[name, *row] for name, row in zip(names, rows, strict=True)]
+    )

@@ -9,7 +9,7 @@ from sojourn.analysis.calibration.calibration import BestFit
 from sojourn.analysis.formatting import plain
 from sojourn.grammar.wording import plural
 from sojourn.render.sheets import Sheet
-from sojourn.render.text import Block, Table
+from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 
@@ -28,12 +28,12 @@ class BestFitResult(Result):
     def _sheets(self) -> Sequence[Sheet]:
         return [Sheet("Params", ["param", "best"], list(self._values.items()))]
 
-    def _blocks(self) -> Sequence[Block]:
+    def _blocks(self) -> Sequence[TextBlock]:
         rows = [[name, f"{value:.8g}"] for name, value in self._values.items()]
         targets = plural(len(self._model.program.targets), "target")
         return [
             run_heading(self._model),
-            Table("The best fit so far", ["Param", "Best fit"], rows),
+            TextTable("The best fit so far", ["Param", "Best fit"], rows),
             f"It has a deviance of {self._deviance:,.1f} on {targets}.",
         ]
 

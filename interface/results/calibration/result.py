@@ -17,7 +17,7 @@ from sojourn.grammar.wording import plural
 from sojourn.render.output import PathLike
 from sojourn.render.plots import plot_data as plots
 from sojourn.render.sheets import Sheet, to_frame
-from sojourn.render.text import Block, Table
+from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.base import Result, check_figure_name
 from sojourn.results.headings import run_heading
 
@@ -124,7 +124,7 @@ class CalibrationResult(Result):
             Sheet("Targets", list(targets[0]), [list(target.values()) for target in targets]),
         ]
 
-    def _blocks(self) -> Sequence[Block]:
+    def _blocks(self) -> Sequence[TextBlock]:
         posterior, options = self._calibration.posterior, self._calibration.options
         rows = [
             [
@@ -139,29 +139,29 @@ class CalibrationResult(Result):
             run_heading(self._model),
             f"By {METHODS[options.method]}, from the seed {options.seed}. {run:,} parameter sets were run. "
             f"The effective sample size is {posterior.sample.effective_size:,.0f}.",
-            Table("The fitted params", ["Param", "Best fit", "Mean", "2.5%", "97.5%", "MC error"], rows),
+            TextTable("The fitted params", ["Param", "Best fit", "Mean", "2.5%", "97.5%", "MC error"], rows),
             *self._correlation_table(),
             self._target_table(),
             f"The best fit has a deviance of {deviance:,.1f} on {plural(len(self._calibration.targets), 'target')}. "
             "A good fit has about 1 for each target, or less.",
         ]
 
-    def _correlation_table(self) -> Iterator[Table]:
+    def _correlation_table(self) -> Iterator[TextTable]:
         names, matrix = self._names, np.nan_to_num(self._calibration.correlations)
         if 1 < len(names) <= _MAX_GRID_PARAMS:
             rows = [
                 [name, *(f"{matrix[i, j]:z.2f}" if j < i else "" for j in range(len(names) - 1))]
                 for i, name in enumerate(names)
             ]
-            yield Table("Correlations", ["", *names[:-1]], rows[1:])
+            yield TextTable("Correlations", ["", *names[:-1]], rows[1:])
         elif pairs := [
             (i, j) for i, j in combinations(range(len(names)), 2) if abs(matrix[i, j]) > _STRONG_CORRELATION
         ]:
             pairs.sort(key=lambda pair: -abs(matrix[pair]))
             rows = [[names[i], names[j], f"{matrix[i, j]:z.2f}"] for i, j in pairs[:20]]
-            yield Table("The strongest correlations", ["Param", "With", "Correlation"], rows, labels=2)
+            yield TextTable("The strongest correlations", ["Param", "With", "Correlation"], rows, labels=2)
 
-    def _target_table(self) -> Table:
+    def _target_table(self) -> TextTable:
         rows: list[Sequence[str] | str] = []
         for fits in self._fits_by_line():
             rows.append(self._title(fits[0]))
@@ -173,4 +173,4 @@ class CalibrationResult(Result):
                 key = fit.target.key or ""
                 rows.append([key, rounded(fit.observed, 4), observed, rounded(fit.fitted, 3) + mark, fitted])
         title = "The targets, with 95% intervals (*: the best fit lies outside the observed one)"
-        return Table(title, ["", "Observed", "Interval", "Best fit", "Posterior"], rows)
+        return TextTable(title, ["", "Observed", "Interval", "Best fit", "Posterior"], rows)

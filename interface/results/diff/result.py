@@ -13,8 +13,8 @@ from sojourn.analysis.diff.version_results import POOLED, ArmKey, GroupDecision,
 from sojourn.analysis.formatting import plain
 from sojourn.grammar.diagnostics import Diagnostic
 from sojourn.render.output import PathLike, check_writable
-from sojourn.render.sheets import Sheet, Value
-from sojourn.render.text import Block
+from sojourn.render.sheets import CellValue, Sheet
+from sojourn.render.text import TextBlock
 from sojourn.results.base import Result
 from sojourn.results.diff.summary import summary_blocks
 from sojourn.results.incremental import row_json
@@ -43,7 +43,7 @@ class DiffResult(Result):
         check_writable(path, self._diff.old.files)
         super().save(path)
 
-    def _blocks(self) -> Sequence[Block]:
+    def _blocks(self) -> Sequence[TextBlock]:
         return summary_blocks(self._diff)
 
     def _json(self) -> dict[str, Any]:
@@ -89,7 +89,7 @@ class DiffResult(Result):
 
 
 def _results_sheet(diff: Diff) -> Sheet:
-    rows: list[list[Value]] = []
+    rows: list[list[CellValue]] = []
     for arm, differences in diff.differences.items():
         old, new = diff.before.rows.get(arm), diff.after.rows.get(arm)
         label = (new or diff.before.rows[arm]).label
@@ -108,7 +108,7 @@ def _decisions_sheet(diff: Diff) -> Sheet:
 
 
 def _steps_sheet(diff: Diff) -> Sheet:
-    rows: list[list[Value]] = []
+    rows: list[list[CellValue]] = []
     for number, step in enumerate(diff.steps, 1):
         for arm, row in step.after.rows.items():
             standing = list(map(_row_json(row).get, _STANDING_COLUMNS))

@@ -8,11 +8,11 @@ from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.analysis.diff.diff import Diff
 from sojourn.analysis.diff.version_results import POOLED, GroupKey
 from sojourn.analysis.formatting import ColumnFormat
-from sojourn.render.text import Block, Table
+from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.incremental import icer_text
 
 
-def step_table(diff: Diff) -> list[Block]:
+def step_table(diff: Diff) -> list[TextBlock]:
     """The table with a note on how to read it, or nothing if the diff has no summary of its steps."""
     if (summary := diff.step_summary) is None:
         return []
@@ -36,7 +36,7 @@ def step_table(diff: Diff) -> list[Block]:
     note = "Each step keeps those before it, so they add up. In another order, their shares would differ."
     if any(step.merged for step in diff.steps):
         note += " Changes that could not be made one at a time share a step."
-    return [Table(f"Step by step: {title}", header, rows), note]
+    return [TextTable(f"Step by step: {title}", header, rows), note]
 
 
 def with_sign(value: float, write: ColumnFormat) -> str:

@@ -13,7 +13,7 @@ from sojourn.analysis.formatting import ColumnFormat, amount, rounded
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import describe_line
 from sojourn.grammar.wording import joined, plural, shorten
-from sojourn.render.text import Block, Table
+from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.diff.step_table import group_label, join_labels, step_table, with_sign
 
 _MAX_ROWS = 25
@@ -23,7 +23,7 @@ _SEE_FULL_OUTPUT = "`-o FILE.xlsx` and `--json` give everything."
 _STATUS = {"dominated": "dominated", "extendedly_dominated": "ext. dominated", "frontier": "cheapest"}
 
 
-def summary_blocks(diff: Diff) -> list[Block]:
+def summary_blocks(diff: Diff) -> list[TextBlock]:
     """The changes, then what they did to the results and to the decision."""
     wording = _changes_table("Wording, which affects no result", diff.wording)
     if not diff.changes:
@@ -47,15 +47,15 @@ def summary_blocks(diff: Diff) -> list[Block]:
     return [*blocks, *_decisions(diff), *_options_table(diff), *step_table(diff)]
 
 
-def _options_table(diff: Diff) -> list[Block]:
+def _options_table(diff: Diff) -> list[TextBlock]:
     rows = []
     for change in diff.option_changes:
         path = (group_label(diff, change.subgroup), change.strategy, *change.at)
         rows.append([format_path(tuple(part for part in path if part)), change.old, change.new])
-    return [Table("Where the best option changes", ["Decision", "Old", "New"], rows, labels=3)] if rows else []
+    return [TextTable("Where the best option changes", ["Decision", "Old", "New"], rows, labels=3)] if rows else []
 
 
-def _changes_table(title: str, changes: Sequence[Change]) -> list[Block]:
+def _changes_table(title: str, changes: Sequence[Change]) -> list[TextBlock]:
     counts: Counter[str] = Counter()
     shown = []
     for change in changes:
@@ -70,7 +70,7 @@ def _changes_table(title: str, changes: Sequence[Change]) -> list[Block]:
         lines = dict.fromkeys(describe_line(span).removeprefix("line ") for span in spans)
         rows.append([where, *texts, " → ".join(lines)])
     more = f"And {len(changes) - len(rows):,} more. {_SEE_FULL_OUTPUT}" if len(rows) < len(changes) else ""
-    return [Table(title, ["Where", "Old", "New", "Line"], rows, labels=3), more] if rows else []
+    return [TextTable(title, ["Where", "Old", "New", "Line"], rows, labels=3), more] if rows else []
 
 
 def _icer_cell(row: StrategyResult) -> str:
@@ -86,7 +86,7 @@ def _payoff_labels(model: CheckedModel) -> dict[str, str]:
     return {payoff.name: payoff.label for payoff in model.program.payoffs}
 
 
-def _full_results(diff: Diff, arms: Sequence[ArmKey]) -> list[Block]:
+def _full_results(diff: Diff, arms: Sequence[ArmKey]) -> list[TextBlock]:
     """For each arm, a line for every payoff, for the ICER and for the net benefit."""
     labels = _payoff_labels(diff.renamed_old) | _payoff_labels(diff.new)
     rows: list[Sequence[str] | str] = []
@@ -111,10 +111,10 @@ def _full_results(diff: Diff, arms: Sequence[ArmKey]) -> list[Block]:
             write = ColumnFormat([old.net_benefit, new.net_benefit])
             gap = with_sign(new.net_benefit - old.net_benefit, write)
             rows.append(["Net benefit", write(old.net_benefit), write(new.net_benefit), gap])
-    return [Table("Results", ["", "Old", "New", "Difference"], rows)] if rows else []
+    return [TextTable("Results", ["", "Old", "New", "Difference"], rows)] if rows else []
 
 
-def _brief_results(diff: Diff, arms: Sequence[ArmKey]) -> list[Block]:
+def _brief_results(diff: Diff, arms: Sequence[ArmKey]) -> list[TextBlock]:
     """A line for each arm that changed, with the two payoffs that matter most."""
     labels, changed = _payoff_labels(diff.new), diff.changed_arms
     has_icers = any(side.rows[arm].status for side in (diff.before, diff.after) for arm in arms)
@@ -135,7 +135,7 @@ def _brief_results(diff: Diff, arms: Sequence[ArmKey]) -> list[Block]:
         notes.append(f"The same in {plural(len(arms) - len(changed), 'other row')}.")
     if others:
         notes.append(f"Also changed: {', '.join(labels[name] for name in others)}.")
-    return [Table("Results: new less old", header, rows), " ".join([*notes, _SEE_FULL_OUTPUT])] if rows else []
+    return [TextTable("Results: new less old", header, rows), " ".join([*notes, _SEE_FULL_OUTPUT])] if rows else []
 
 
 def _unmatched_names(side: str, model: CheckedModel, other: CheckedModel) -> str:
@@ -151,7 +151,7 @@ def _unmatched_names(side: str, model: CheckedModel, other: CheckedModel) -> str
 
 def _unmatched_results(
     diff: Diff, side: str, model: CheckedModel, results: VersionResults, other: VersionResults
-) -> list[Block]:
+) -> list[TextBlock]:
     """The results of the arms that only this version has, with the two payoffs that matter most."""
     arms = [arm for arm in results.rows if arm not in other.rows]
     kept = sorted(arms, key=lambda arm: not results.rows[arm].best)[:_MAX_ROWS]
@@ -173,13 +173,13 @@ def _unmatched_results(
             rows.append(group_label(diff, group))
         last_group = group
         rows.append([row.label, *(cells[index] for _, cells in columns)])
-    table = Table(f"Results in the {side} model only", ["Strategy", *(title for title, _ in columns)], rows)
+    table = TextTable(f"Results in the {side} model only", ["Strategy", *(title for title, _ in columns)], rows)
     more = f"And {plural(len(arms) - len(shown), 'more row')}. " if len(shown) < len(arms) else ""
     note = f"{more}{_SEE_FULL_OUTPUT}" if more or len(names) > 2 else ""
     return [table, note] if rows else []
 
 
-def _decisions(diff: Diff) -> Iterator[Block]:
+def _decisions(diff: Diff) -> Iterator[TextBlock]:
     """Say whether the best strategy and the frontier changed, in each group that has a choice."""
     best, frontiers = {}, {}
     for group, (old, new) in diff.decisions.items():
@@ -195,7 +195,7 @@ def _decisions(diff: Diff) -> Iterator[Block]:
         if rows and not rows[0][0]:
             yield f"The {what} changes. Old: {rows[0][1]}. New: {rows[0][2]}."
         elif rows:
-            yield Table(f"Where the {what} changes", ["Subgroup", "Old", "New"], rows, labels=3)
+            yield TextTable(f"Where the {what} changes", ["Subgroup", "Old", "New"], rows, labels=3)
         elif len(decided) > 1:
             yield f"The {what} stays the same in every subgroup."
         else:

@@ -15,7 +15,7 @@ from sojourn.analysis.psa.invalid_draws import mean_shifts
 from sojourn.analysis.psa.psa import Psa
 from sojourn.analysis.psa.summaries import AcceptabilityCurves, GroupSummary, Lead
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.render.sheets import Sheet, Value
+from sojourn.render.sheets import CellValue, Sheet
 from sojourn.results.incremental import entry_json, results_json
 from sojourn.results.labels import group_json
 from sojourn.runtime.methods.decisions import estimate, quadrants, running
@@ -141,13 +141,13 @@ def summary_sheet(psa: Psa) -> Sheet:
 
 def decision_sheets(psa: Psa, curves: Sequence[AcceptabilityCurves]) -> list[Sheet]:
     """The acceptability curves and the value of information, as far as the model has them."""
-    points: list[list[Value]] = []
+    points: list[list[CellValue]] = []
     for group, curve in zip(psa.groups, curves, strict=False):
         for wtp, decision in zip(curve.wtps.tolist(), curve.decisions, strict=True):
             for index, arm in enumerate(group.arms):
                 p_best, loss = plain(decision.p_best[index]), plain(decision.loss[index])
                 points.append([group.name, wtp, arm.strategy, p_best, loss, index == decision.winner])
-    values: list[list[Value]] = [
+    values: list[list[CellValue]] = [
         [summary.group.name, "(all)", plain(summary.decision.evpi)] for summary in psa.summaries if summary.decision
     ]
     values += [[each.group.name, ", ".join(each.params), plain(each.value)] for each in psa.evppis]

@@ -13,7 +13,7 @@ from sojourn.render.output import PathLike
 from sojourn.render.plots.limits import MAX_LINES
 from sojourn.render.progress import TerminalProgress
 from sojourn.render.sheets import Sheet, to_frame
-from sojourn.render.text import Block
+from sojourn.render.text import TextBlock
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.results.incremental import comparator_table, frontier_table
@@ -79,7 +79,7 @@ class PsaResult(Result):
         psa = self._psa
         return [records.draws_sheet(psa), records.summary_sheet(psa), *records.decision_sheets(psa, self._curves)]
 
-    def _blocks(self) -> Sequence[Block]:
+    def _blocks(self) -> Sequence[TextBlock]:
         psa = self._psa
         return [
             run_heading(self._model),

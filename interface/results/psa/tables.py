@@ -9,7 +9,7 @@ from sojourn.analysis.cea.incremental import Entry
 from sojourn.analysis.formatting import ColumnFormat, percent
 from sojourn.analysis.psa.psa import Psa
 from sojourn.grammar.wording import plural
-from sojourn.render.text import Block, Table
+from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.incremental import cohort_phrase, criterion_phrase, strategy_table, winner_labels
 from sojourn.results.labels import money_unit
 from sojourn.runtime.methods.decisions import quadrants
@@ -28,7 +28,7 @@ def draws_sentence(psa: Psa) -> str:
     return f"{draws}, from the seed {job.seed}. Totals are {cohort_phrase(psa.means)}."
 
 
-def payoff_tables(psa: Psa) -> Iterator[Table]:
+def payoff_tables(psa: Psa) -> Iterator[TextTable]:
     """For each payoff, the strategies' means and 95% intervals."""
     for number, payoff in enumerate(psa.model.program.payoffs):
         estimates = [psa.summary(entry).estimates[entry.index][number] for entry in psa.means.entries]
@@ -38,7 +38,7 @@ def payoff_tables(psa: Psa) -> Iterator[Table]:
         yield strategy_table(psa.means, payoff.label, ["Mean", "MC error", "2.5%", "97.5%"], cells)
 
 
-def quadrant_table(psa: Psa) -> list[Block]:
+def quadrant_table(psa: Psa) -> list[TextBlock]:
     """The share of draws in each quadrant of the plane, if the user named a comparator."""
 
     def shares(entry: Entry) -> list[str]:
@@ -52,7 +52,7 @@ def quadrant_table(psa: Psa) -> list[Block]:
     return [strategy_table(psa.means, "The share of draws in each quadrant", header, cells)]
 
 
-def decision_tables(psa: Psa) -> Iterator[Block]:
+def decision_tables(psa: Psa) -> Iterator[TextBlock]:
     """How often each strategy is the best, its expected loss, the EVPI and the EVPPIs."""
     deciding = [(each, each.decision) for each in psa.summaries if each.decision and len(each.group.arms) > 1]
     if not deciding:
@@ -72,13 +72,13 @@ def decision_tables(psa: Psa) -> Iterator[Block]:
     ]
     unit = money_unit(psa.model.program)
     title = f"The best on average, and the value of perfect information ({unit})"
-    yield Table(title, ["Subgroup", "Strategy", "EVPI", "MC error"], rows, labels=2)
+    yield TextTable(title, ["Subgroup", "Strategy", "EVPI", "MC error"], rows, labels=2)
 
     if psa.evppis:
         ranked = [
             row for summary, decision in deciding for row in _evppi_rows(psa, summary.group, decision.evpi, write)
         ]
-        yield Table(f"The value of knowing params ({unit})", ["Params", "EVPPI", "Of EVPI"], ranked)
+        yield TextTable(f"The value of knowing params ({unit})", ["Params", "EVPPI", "Of EVPI"], ranked)
     if len(psa.evppis) > _MAX_RANKED * len(deciding):
         yield "`--json` and `-o F.xlsx` rank the rest."
 

@@ -15,7 +15,7 @@ from sojourn.analysis.simulation.simulation import Simulation
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.render.plots import plot_data as plots
 from sojourn.render.sheets import Sheet
-from sojourn.render.text import Table
+from sojourn.render.text import TextTable
 from sojourn.results.headings import run_heading
 from sojourn.runtime.ir.program import Program
 
@@ -48,7 +48,7 @@ def people_sheet(simulation: Simulation) -> Sheet:
     return Sheet("People", ["person", *names], rows, simulation.kept)
 
 
-def distribution_table(simulation: Simulation) -> Iterator[Table]:
+def distribution_table(simulation: Simulation) -> Iterator[TextTable]:
     """The summaries for the terminal, if the model has any outcome."""
     rows: list[list[str] | str] = []
     for name, label in simulation.outcome_labels.items():
@@ -63,7 +63,7 @@ def distribution_table(simulation: Simulation) -> Iterator[Table]:
     if simulation.kept < simulation.people:
         title += f" (percentiles from the first {simulation.kept:,})"
     if rows:
-        yield Table(title, ["", "Mean", "SD", "2.5%", "Median", "97.5%"], rows)
+        yield TextTable(title, ["", "Mean", "SD", "2.5%", "Median", "97.5%"], rows)
 
 
 def plotted_outcome(program: Program, outcomes: Collection[str], asked: str | None) -> str:

@@ -12,8 +12,8 @@ from sojourn.analysis.formatting import figures, join_parts, plain, rounded
 from sojourn.analysis.selection import arm_title
 from sojourn.analysis.simulation.simulation import Simulation
 from sojourn.compiler.graph import Edge, Graph
-from sojourn.render.sheets import Sheet, Value
-from sojourn.render.text import Table
+from sojourn.render.sheets import CellValue, Sheet
+from sojourn.render.text import TextTable
 from sojourn.runtime.engines.microsimulation.observers import Episode
 
 
@@ -46,7 +46,7 @@ def histories_json(simulation: Simulation) -> list[dict[str, Any]]:
 def histories_sheet(simulation: Simulation) -> Sheet:
     """A row for each stage of each person."""
     traits = list(simulation.histories[0].traits)
-    rows: list[list[Value]] = [
+    rows: list[list[CellValue]] = [
         [
             *(history.arm.subgroup, history.arm.strategy, history.person, *map(history.traits.get, traits)),
             *(episode.stage, _state(episode), " › ".join(_path(simulation.model.graph, episode))),
@@ -59,7 +59,7 @@ def histories_sheet(simulation: Simulation) -> Sheet:
     return Sheet("Histories", header, rows)
 
 
-def history_tables(simulation: Simulation) -> Iterator[Table]:
+def history_tables(simulation: Simulation) -> Iterator[TextTable]:
     """A table for each person. Stages that go the same way share a row, with the trackers' values at its end."""
 
     def is_eventful(episode: Episode) -> bool:
@@ -76,7 +76,7 @@ def history_tables(simulation: Simulation) -> Iterator[Table]:
         ]
         title = join_parts(", ", f"Person {history.person}", arm_title(simulation.model, history.arm))
         traits = ", ".join(f"{name} {rounded(value, 4)}" for name, value in history.traits.items())
-        yield Table(f"{title} ({traits})" if traits else title, header, rows, labels=3)
+        yield TextTable(f"{title} ({traits})" if traits else title, header, rows, labels=3)
 
 
 def _path(graph: Graph, episode: Episode) -> list[str]:

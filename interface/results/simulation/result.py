@@ -10,8 +10,8 @@ from sojourn.analysis.cea.incremental import Entry
 from sojourn.analysis.formatting import figures, plain, rounded
 from sojourn.analysis.simulation.simulation import Simulation
 from sojourn.render.output import PathLike
-from sojourn.render.sheets import Sheet, Value, to_frame
-from sojourn.render.text import Block, Table
+from sojourn.render.sheets import CellValue, Sheet, to_frame
+from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.results.incremental import (
@@ -87,13 +87,13 @@ class SimulationResult(Result):
         increments = [f"increment_{name}" for name in ("against", *names, *errors, *keys)]
         rows = []
         for row, entry in zip(sheet.rows, self._incremental.entries, strict=True):
-            cells: list[Value] = [None for _ in increments]
+            cells: list[CellValue] = [None for _ in increments]
             if gap := self._increment_json(entry):
                 cells = [gap["against"], *gap["payoffs"].values(), *gap["se"].values(), *map(gap.get, keys)]
             rows.append([*row, *self._simulation.standard_errors(entry).values(), *cells])
         return replace(sheet, header=[*sheet.header, *errors, *increments], rows=rows)
 
-    def _blocks(self) -> Sequence[Block]:
+    def _blocks(self) -> Sequence[TextBlock]:
         model, simulation, incremental = self._model, self._simulation, self._incremental
         each = " in each subgroup" if model.declarations.subgroups else ""
         rows = [self._row_json(entry) for entry in incremental.entries]
@@ -111,7 +111,7 @@ class SimulationResult(Result):
             "`sojourn run` gives this model's totals exactly." if model.solved else "",
         ]
 
-    def _increment_table(self, increments: list[dict[str, Any] | None]) -> Iterator[Table]:
+    def _increment_table(self, increments: list[dict[str, Any] | None]) -> Iterator[TextTable]:
         program, present = self._model.program, [increment for increment in increments if increment]
         if not present or not program.payoffs:
             return
