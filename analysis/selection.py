@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.grammar.diagnostics import ModelError, NameKind, no_such
+from sojourn.grammar.diagnostics import ModelError, NameKind, unknown_name_error
 from sojourn.grammar.wording import shorten
 from sojourn.runtime.ir.program import Arm
 
@@ -17,7 +17,7 @@ def select_names(kind: NameKind, wanted: Names, known: Iterable[str | None]) -> 
     """The names asked for, in the order of the source. All of them, if none was asked for."""
     known = list(dict.fromkeys(known))
     wanted = [wanted] if isinstance(wanted, str) else list(wanted or ())
-    unknown = [no_such(kind, name, list(filter(None, known))) for name in wanted if name not in known]
+    unknown = [unknown_name_error(kind, name, list(filter(None, known))) for name in wanted if name not in known]
     if unknown:
         raise ModelError(*unknown)
     return [name for name in known if name in wanted or not wanted]

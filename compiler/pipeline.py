@@ -19,7 +19,7 @@ from sojourn.compiler.lowering.partitions import check_partitions
 from sojourn.compiler.lowering.symbolic_arms import SymbolicArms
 from sojourn.compiler.parsed import ParsedModel
 from sojourn.compiler.request import Request
-from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, no_such
+from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, unknown_name_error
 from sojourn.grammar.parser import parse
 from sojourn.runtime.ir.program import Program
 from sojourn.runtime.ir.terms import Term
@@ -72,6 +72,6 @@ def compile_model(parsed: ParsedModel, diagnostics: Diagnostics) -> CompiledMode
 def _check_request(parsed: ParsedModel) -> None:
     request, known = parsed.request, list(parsed.declarations.scenarios)
     if unknown := [name for name in request.scenarios if name not in known]:
-        raise ModelError(*(no_such("scenario", name, known) for name in unknown))
+        raise ModelError(*(unknown_name_error("scenario", name, known) for name in unknown))
     if request.draft is None:  # a draft is made of models that have passed this
         refuse_outside_files(parsed.declarations.file, request.sources)

@@ -240,7 +240,7 @@ _UNKNOWN_CODES: dict[NameKind, Code] = {
 }
 
 
-def no_such(kind: NameKind, name: str, known: list[str]) -> Diagnostic:
+def unknown_name_error(kind: NameKind, name: str, known: list[str]) -> Diagnostic:
     """The error for a name that the user asks for and the model lacks, with the nearest name as a hint."""
     hint = suggest(name, known, f"Choose {listing(known, 'or', most=20)}." if known else "It declares none.")
     return error(_UNKNOWN_CODES[kind], f"The model has no {kind} `{name}`.", hint=hint)

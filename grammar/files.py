@@ -8,9 +8,9 @@ from sojourn.grammar.diagnostics import NOWHERE, ModelError, Source, Span, error
 from sojourn.grammar.wording import nearest
 
 MEGABYTE = 1_000_000
-MOST_SOURCE_BYTES = 20 * MEGABYTE
-MOST_DATA_BYTES = 200 * MEGABYTE
-LEGACY = "cp1252"
+MAX_SOURCE_BYTES = 20 * MEGABYTE
+MAX_DATA_BYTES = 200 * MEGABYTE
+LEGACY_ENCODING = "cp1252"
 
 
 class MissingFileError(ModelError):
@@ -25,7 +25,7 @@ def read_bytes(path: Path, limit: int, named_at: Span = NOWHERE) -> bytes:
         if stat.S_ISDIR(status.st_mode):
             raise ModelError(error("file", f"`{path}` is a folder, not a file.", place, "Name a file inside it."))
         if status.st_size > limit:
-            raise too_large(str(path), limit, place)
+            raise size_limit_error(str(path), limit, place)
         with path.open("rb") as file:
             content = file.read(status.st_size if stat.S_ISREG(status.st_mode) and status.st_size else limit + 1)
     except FileNotFoundError:
@@ -37,18 +37,18 @@ def read_bytes(path: Path, limit: int, named_at: Span = NOWHERE) -> bytes:
         hint = "Check its name, and that you may open it."
         raise ModelError(error("file", f"`{path}` cannot be read: {reason}.", place, hint)) from None
     if len(content) > limit:
-        raise too_large(str(path), limit, place)
+        raise size_limit_error(str(path), limit, place)
     return content
 
 
-def too_large(name: str, limit: int, place: Span = NOWHERE) -> ModelError:
+def size_limit_error(name: str, limit: int, place: Span = NOWHERE) -> ModelError:
     """The error for a file or a text that exceeds its size limit."""
     message = f"`{name}` is larger than the limit of {limit // MEGABYTE} MB."
-    hint = "Move large tables to CSV files." if limit == MOST_SOURCE_BYTES else "Keep only the rows that are read."
+    hint = "Move large tables to CSV files." if limit == MAX_SOURCE_BYTES else "Keep only the rows that are read."
     return ModelError(error("limit", message, place, hint))
 
 
-def encoding_of(content: bytes) -> str:
+def detect_encoding(content: bytes) -> str:
     """The codec that reads this content and writes it back. A byte-order mark stays in the text, as U+FEFF."""
     for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"):
         if content.startswith("\ufeff".encode(encoding)):
@@ -56,20 +56,20 @@ def encoding_of(content: bytes) -> str:
     even, odd, pairs = content[:2000:2].count(0), content[1:2000:2].count(0), len(content[:2000]) // 2
     if len(content) % 2 == 0 and max(even, odd) > pairs / 2 and min(even, odd) <= pairs / 20:
         return "utf-16-le" if odd > even else "utf-16-be"
-    return LEGACY if not content.isascii() and _is_western(content) else "utf-8"
+    return LEGACY_ENCODING if not content.isascii() and _is_western(content) else "utf-8"
 
 
 def _is_western(content: bytes) -> bool:
     """Whether it is Windows-1252: not UTF-8 even in part, and without the runs of accents that other scripts become."""
     if not content.decode("utf-8", errors="ignore").isascii() or re.search(rb"[\xc0-\xff]{4}", content):
         return False
-    return "\ufffd" not in content.decode(LEGACY, errors="replace")
+    return "\ufffd" not in content.decode(LEGACY_ENCODING, errors="replace")
 
 
 def decode(name: str, content: bytes) -> Source:
     """Turn a file's bytes into a source, in whichever encoding they are. Raises `ModelError` if they are not text."""
-    encoding = encoding_of(content)
-    source = source_of(name, content.decode(encoding, errors="replace").removesuffix("\x1a"))
+    encoding = detect_encoding(content)
+    source = make_source(name, content.decode(encoding, errors="replace").removesuffix("\x1a"))
     if "\0" in source.text:
         hint = "Save it as plain text, in UTF-8."
         raise ModelError(error("file", f"`{name}` is not a text file.", Span(Source(name, ""), 0, 0), hint))
@@ -83,7 +83,7 @@ def decode(name: str, content: bytes) -> Source:
     return source
 
 
-def source_of(name: str, text: str) -> Source:
+def make_source(name: str, text: str) -> Source:
     """Make a source of a text, with plain line breaks and no byte-order mark."""
     return Source(name, text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
 

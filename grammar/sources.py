@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Diagnostic, ModelError, Source, Span, error
-from sojourn.grammar.files import MOST_DATA_BYTES, MOST_SOURCE_BYTES, decode, read_bytes, too_large
+from sojourn.grammar.files import MAX_DATA_BYTES, MAX_SOURCE_BYTES, decode, read_bytes, size_limit_error
 
 
 @dataclass(frozen=True)
@@ -31,24 +31,24 @@ class SourceProvider:
 
     def read_main(self, path: Path, name: str) -> Source:
         """Read the model that the user asked for. Messages call it `name`."""
-        return decode(name, self.read_bytes(path, MOST_SOURCE_BYTES))
+        return decode(name, self.read_bytes(path, MAX_SOURCE_BYTES))
 
     def read_included(self, name: s.Text) -> Source:
         """Read a further file of the model's text, which one of its lines names."""
-        source = decode(str(self.resolve(name)), self._read_named(name, MOST_SOURCE_BYTES))
+        source = decode(str(self.resolve(name)), self._read_named(name, MAX_SOURCE_BYTES))
         return replace(source, included=True)
 
     def read_data(self, name: s.Text) -> bytes:
         """Read the table or the saved draws that a line of the model names."""
-        return self._read_named(name, MOST_DATA_BYTES)
+        return self._read_named(name, MAX_DATA_BYTES)
 
-    def read_bytes(self, path: Path, limit: int = MOST_DATA_BYTES, named_at: Span = NOWHERE) -> bytes:
+    def read_bytes(self, path: Path, limit: int = MAX_DATA_BYTES, named_at: Span = NOWHERE) -> bytes:
         """A file's content, from its buffer or else from the disk. Only for paths that need no confinement."""
         for buffered, text in tuple(self.buffers.items()):  # a copy, as an editor may open a file meanwhile
             if _normalize(buffered) == _normalize(path):
                 content = text.encode(errors="replace")
                 if len(content) > limit:
-                    raise too_large(str(path), limit, named_at)
+                    raise size_limit_error(str(path), limit, named_at)
                 return content
         return read_bytes(path, limit, named_at)
 

@@ -31,14 +31,14 @@ Changes = Mapping[str, Formula] | None
 _TREEAGE_SUFFIXES = (".trex", ".tre")
 
 
-def compile_file(
+def check_file(
     path: PathLike, scenario: Names, changes: Changes, wtp: Formula | None, confine: bool
 ) -> tuple[Request, CheckReport]:
     """Read and check a model, importing it first if it is a TreeAge file."""
     if Path(path).suffix.lower() in _TREEAGE_SUFFIXES:
         imported = import_file(Path(path), scenario, changes, wtp)
         return imported.request, imported.report
-    request = changed(read_request(path, confine), scenario, changes, wtp)
+    request = apply_changes(read_request(path, confine), scenario, changes, wtp)
     return request, check_model(request)
 
 
@@ -46,7 +46,7 @@ def load_request(path: PathLike, scenario: Names, changes: Changes, confine: boo
     """Read a model without compiling it. A TreeAge file is imported, which does try it out."""
     if Path(path).suffix.lower() in _TREEAGE_SUFFIXES:
         return import_file(Path(path), scenario, changes, None).request
-    return changed(read_request(path, confine), scenario, changes, None)
+    return apply_changes(read_request(path, confine), scenario, changes, None)
 
 
 def import_file(file: Path, scenario: Names, changes: Changes, wtp: Formula | None) -> ImportedModel:
@@ -56,7 +56,9 @@ def import_file(file: Path, scenario: Names, changes: Changes, wtp: Formula | No
 
     sources = SourceProvider(file.parent)
     document = read_document(str(file), sources.read_bytes(file))
-    return run_import(document, changed(Request(Source(str(file), ""), sources, file=file), scenario, changes, wtp))
+    return run_import(
+        document, apply_changes(Request(Source(str(file), ""), sources, file=file), scenario, changes, wtp)
+    )
 
 
 def read_request(path: PathLike, confine: bool = False) -> Request:
@@ -75,7 +77,7 @@ def read_request(path: PathLike, confine: bool = False) -> Request:
         raise
 
 
-def changed(request: Request, scenario: Names, changes: Changes, wtp: Formula | None) -> Request:
+def apply_changes(request: Request, scenario: Names, changes: Changes, wtp: Formula | None) -> Request:
     """The request with `--set` and `--wtp` added to it, and with these scenarios in place of its own."""
     overrides = {let.name.name: let for let in request.overrides}
     for written, value in (changes or {}).items():

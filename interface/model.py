@@ -26,10 +26,10 @@ from sojourn.analysis.validation.validate import CheckReport, check_model
 from sojourn.compiler.graph import Graph
 from sojourn.compiler.request import Request
 from sojourn.grammar.diagnostics import Diagnostic, ModelError
-from sojourn.grammar.files import MOST_SOURCE_BYTES, source_of, too_large
+from sojourn.grammar.files import MAX_SOURCE_BYTES, make_source, size_limit_error
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import plural
-from sojourn.loading import Changes, Formula, changed, compile_file, import_file
+from sojourn.loading import Changes, Formula, apply_changes, check_file, import_file
 from sojourn.render.output import PathLike
 from sojourn.render.progress import TerminalProgress
 from sojourn.results.check import CheckResult
@@ -63,7 +63,7 @@ def load(
 
     Several scenarios apply in order. With `confine`, data files from outside the model's folder are refused.
     """
-    return Model(*compile_file(path, scenario, set, wtp, confine))
+    return Model(*check_file(path, scenario, set, wtp, confine))
 
 
 def loads(
@@ -76,9 +76,11 @@ def loads(
     confine: bool = False,
 ) -> Model:
     """Read and check a model's text. Its data files are looked for in `folder`."""
-    if len(text) > MOST_SOURCE_BYTES:
-        raise too_large("<text>", MOST_SOURCE_BYTES)
-    return Model(changed(Request(source_of("<text>", text), SourceProvider(Path(folder), confine)), scenario, set, wtp))
+    if len(text) > MAX_SOURCE_BYTES:
+        raise size_limit_error("<text>", MAX_SOURCE_BYTES)
+    return Model(
+        apply_changes(Request(make_source("<text>", text), SourceProvider(Path(folder), confine)), scenario, set, wtp)
+    )
 
 
 def check(
@@ -86,7 +88,7 @@ def check(
 ) -> CheckResult:
     """Every error and warning, without raising. Unless scenarios are named, each is checked on its own."""
     try:
-        request, report = compile_file(path, scenario, set, wtp, confine)
+        request, report = check_file(path, scenario, set, wtp, confine)
     except ModelError as fault:
         return CheckResult(fault.diagnostics, {})
     report = run_check(request, report)
@@ -145,11 +147,11 @@ class Model:
 
     def set(self, /, **definitions: Formula) -> Model:
         """The model with these top-level params or lets replaced by numbers or formulas."""
-        return Model(changed(self._request, self._request.scenarios, definitions, None))
+        return Model(apply_changes(self._request, self._request.scenarios, definitions, None))
 
     def scenario(self, name: Names) -> Model:
         """The model under this scenario, under several in order, or under none."""
-        return Model(changed(self._request, name, None, None))
+        return Model(apply_changes(self._request, name, None, None))
 
     def run(
         self,
@@ -385,7 +387,7 @@ class Model:
         """The checked model at this willingness to pay, which may choose other options."""
         if wtp is None:
             return self._checked
-        return Model(changed(self._request, self._request.scenarios, None, wtp))._checked
+        return Model(apply_changes(self._request, self._request.scenarios, None, wtp))._checked
 
     def __repr__(self) -> str:
         declarations = self._checked.declarations

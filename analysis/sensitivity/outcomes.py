@@ -9,7 +9,7 @@ import numpy as np
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.rows import Increment, increment_between
 from sojourn.analysis.errors import CallError
-from sojourn.grammar.diagnostics import ModelError, error, no_such
+from sojourn.grammar.diagnostics import ModelError, error, unknown_name_error
 from sojourn.runtime.ir.program import Program
 
 NET_BENEFIT, ICER = "net_benefit", "icer"
@@ -64,7 +64,7 @@ def outcome_name(group: StrategyGroup, on: str | None) -> str:
     if on in (NET_BENEFIT, ICER):
         hint = "It needs two strategies, a line such as `compare cost per qaly`, and for net benefit a `wtp`."
         raise ModelError(error("no-comparison", f"This model has no `{on}`.", hint=hint))
-    raise ModelError(no_such("outcome", on, derived + payoffs))
+    raise ModelError(unknown_name_error("outcome", on, derived + payoffs))
 
 
 def choose_outcome(base: StrategyGroup, on: str | None, strategy: str | None, against: str | None) -> OutcomeMeasure:

@@ -12,7 +12,7 @@ from sojourn.analysis.errors import CallError
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.explain import Scene, explain
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, no_such, warning
+from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, unknown_name_error, warning
 from sojourn.grammar.wording import figure, listing, plural
 from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.ir.program import MOST_CYCLES, Arm
@@ -74,7 +74,7 @@ def find_param(model: CheckedModel, name: str, *, moving: bool = True) -> list[i
         hint = "Declare it with `param` in place of `let`."
         raise ModelError(error("unknown-param", f"`{name}` is a let, and only params vary.", declared.name.span, hint))
     if name not in params:
-        raise ModelError(no_such("param", name, list(params)))
+        raise ModelError(unknown_name_error("param", name, list(params)))
     if moving and name not in influential_params(model):
         hint = "A `--set`, a scenario or a let may have taken its place."
         span = model.program.inputs.inputs[params[name][0]].span

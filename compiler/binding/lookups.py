@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from sojourn.compiler.data.tables import read_table, why_names
+from sojourn.compiler.data.tables import explain_named_keys, read_table
 from sojourn.compiler.declarations import Declarations, noun
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error
@@ -101,4 +101,4 @@ def _find_column(table: Table, name: str, span: Span) -> Column | Diagnostic:
 def _key_hint(table: Table) -> str:
     if not table.named:
         return f"Write a key such as `{table.starts[0]:g}`."
-    return why_names(table.keys) or f'Write a key such as `"{table.keys[0]}"`.'
+    return explain_named_keys(table.keys) or f'Write a key such as `"{table.keys[0]}"`.'

@@ -11,7 +11,7 @@ from sojourn.compiler.data.grids import Grid, find_table
 from sojourn.compiler.data.numerals import parse_numeral
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, Source, error, warning
-from sojourn.grammar.files import LEGACY, decode, encoding_of
+from sojourn.grammar.files import LEGACY_ENCODING, decode, detect_encoding
 from sojourn.grammar.sources import SourceProvider
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
@@ -52,7 +52,7 @@ def read_grid(file: s.Text, sheet: s.Text | None, sources: SourceProvider, namin
         cause = fault.diagnostics[0]
         raise ModelError(cause if cause.line else error("file", cause.message, file.span, cause.hint)) from None
     grid = _read_csv(source)
-    if encoding_of(content) == LEGACY:
+    if detect_encoding(content) == LEGACY_ENCODING:
         for row, cells in enumerate(grid.rows):
             names = cells[:1] if row else cells  # a row's key, or the header
             if name := next((name for name in names if re.search(r"(?![\0-\x7f])\w", name)), ""):

@@ -126,7 +126,7 @@ def _are_names(keys: list[str], table: s.Table) -> bool:
     return not all(map(looks_numeric, keys)) or not set(keys).isdisjoint(texts)
 
 
-def why_names(keys: Sequence[str]) -> str:
+def explain_named_keys(keys: Sequence[str]) -> str:
     """A hint that says why keys count as names, if they were probably meant as numbers or bands."""
     if any(map(is_date, keys)):
         return _DATE_HINT
@@ -145,7 +145,7 @@ def _table_error(message: str, span: Span, hint: str) -> ModelError:
 def _named_keys(table: s.Table, grid: Grid, keys: list[str], terms: Terms) -> Array:
     """Check keys that are names, and give the number that stands for band in formulas."""
     if table.interpolate or table.clamp:
-        hint = why_names(keys) or "Leave that word out."
+        hint = explain_named_keys(keys) or "Leave that word out."
         raise _table_error("Rows with names cannot be interpolated or clamped.", table.span, hint)
     seen: set[str] = set()
     for row, key in enumerate(keys, 1):

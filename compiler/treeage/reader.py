@@ -11,7 +11,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from sojourn.grammar.diagnostics import ModelError, Source, Span, error
-from sojourn.grammar.files import encoding_of
+from sojourn.grammar.files import detect_encoding
 from sojourn.grammar.syntax import MAX_NESTING
 from sojourn.grammar.wording import printable
 
@@ -178,7 +178,7 @@ def _decode(content: bytes) -> str | bytes:
     """An editor may change a file's encoding but not its declaration, so only a legacy declaration is trusted."""
     if re.match(rb"""<\?xml[^>]*encoding=["'](?!utf)""", content.lstrip(), re.IGNORECASE):
         return content.lstrip()
-    return content.decode(encoding_of(content)).lstrip("\ufeff \t\r\n")
+    return content.decode(detect_encoding(content)).lstrip("\ufeff \t\r\n")
 
 
 def _read_nodes(name: str, root: Element) -> list[TrexNode]:

@@ -13,7 +13,7 @@ import typer
 from sojourn.analysis.errors import CallError
 from sojourn.cli import options as o
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, Source, error
-from sojourn.grammar.files import MOST_SOURCE_BYTES, decode, encoding_of, read_bytes, too_large
+from sojourn.grammar.files import MAX_SOURCE_BYTES, decode, detect_encoding, read_bytes, size_limit_error
 from sojourn.grammar.wording import printable
 from sojourn.models import shipped
 from sojourn.render.output import write_file
@@ -71,7 +71,7 @@ def _format(name: str, check: bool, diff: bool, as_json: bool) -> dict[str, obje
     from sojourn.grammar.formatter import format_source
 
     piped = name == _STANDARD_INPUT
-    content = _piped() if piped else read_bytes(Path(name), MOST_SOURCE_BYTES)
+    content = _piped() if piped else read_bytes(Path(name), MAX_SOURCE_BYTES)
     source = decode("<stdin>" if piped else name, content)
     text = format_source(source)
     found: dict[str, object] = {"file": name, "changed": text != source.text}
@@ -91,9 +91,9 @@ def _format(name: str, check: bool, diff: bool, as_json: bool) -> dict[str, obje
 
 
 def _piped() -> bytes:
-    content = sys.stdin.buffer.read(MOST_SOURCE_BYTES + 1)
-    if len(content) > MOST_SOURCE_BYTES:
-        raise too_large("<stdin>", MOST_SOURCE_BYTES)
+    content = sys.stdin.buffer.read(MAX_SOURCE_BYTES + 1)
+    if len(content) > MAX_SOURCE_BYTES:
+        raise size_limit_error("<stdin>", MAX_SOURCE_BYTES)
     return content
 
 
@@ -105,7 +105,7 @@ def _diff(source: Source, text: str) -> str:
 
 def _saved_like(content: bytes, source: Source, text: str) -> bytes:
     """The text with the old content's encoding, byte order mark and most common line ending."""
-    encoding = encoding_of(content)
+    encoding = detect_encoding(content)
     old = content.decode(encoding)
     endings = Counter(re.findall(r"\r\n?|\n", old))
     ending = max(endings, key=endings.__getitem__, default="\n")

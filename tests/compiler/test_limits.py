@@ -101,7 +101,7 @@ def test_past_a_limit(text, limit, faults):
     assert limit in fault.message
 
 
-@pytest.mark.parametrize(("name", "size"), [("m.sjn", files.MOST_SOURCE_BYTES), ("t.csv", files.MOST_DATA_BYTES)])
+@pytest.mark.parametrize(("name", "size"), [("m.sjn", files.MAX_SOURCE_BYTES), ("t.csv", files.MAX_DATA_BYTES)])
 def test_file_past_its_limit(name, size, here):
     (here / "m.sjn").write_text(amount("t[1]", 'table t from "t.csv"'))
     with (here / name).open("ab") as file:

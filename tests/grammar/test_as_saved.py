@@ -7,7 +7,7 @@ import pytest
 
 import sojourn
 from sojourn.compiler.treeage.reader import read_document
-from sojourn.grammar.files import encoding_of
+from sojourn.grammar.files import detect_encoding
 from sojourn.models import shipped
 
 TEXT = """title "Coût"
@@ -81,7 +81,7 @@ def test_unreadable_files_are_named(saved, cause, here):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_a_file_can_be_written_back_in_its_encoding(encoding):
     saved = TEXT.encode(encoding)
-    found = encoding_of(saved)
+    found = detect_encoding(saved)
     assert saved.decode(found).replace("0.25", "0.5").encode(found) == TEXT.replace("0.25", "0.5").encode(encoding)
 
 

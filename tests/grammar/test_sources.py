@@ -87,6 +87,6 @@ def test_confinement_holds_on_every_read_and_is_to_the_main_folder(tmp_path):
 
 
 def test_a_buffer_has_the_size_limit_of_a_file():
-    given = provider(Path(), {"m.sjn": " " * (files.MOST_SOURCE_BYTES + 1)})
+    given = provider(Path(), {"m.sjn": " " * (files.MAX_SOURCE_BYTES + 1)})
     with pytest.raises(ModelError, match="larger than the limit of 20 MB"):
         request(given)

@@ -16,7 +16,7 @@ from sojourn.compiler.data.table_files import find_data_files
 from sojourn.compiler.request import Request
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span
-from sojourn.grammar.files import MOST_SOURCE_BYTES, source_of, too_large
+from sojourn.grammar.files import MAX_SOURCE_BYTES, make_source, size_limit_error
 from sojourn.grammar.parser import parse
 from sojourn.grammar.sources import SourceProvider
 from sojourn.live.lsp.symbols import Symbols
@@ -36,7 +36,7 @@ class Document:
         self, uri: str, version: int | None, text: str, sources: SourceProvider, units: Callable[[str], int]
     ) -> None:
         self.uri, self.version, self.text, self.sources, self._units = uri, version, text, sources, units
-        self.source = source_of(uri, text)
+        self.source = make_source(uri, text)
         self._bom_units = units("\ufeff") if text.startswith("\ufeff") else 0
         self._lock = Lock()
         self._report: CheckReport | None = None
@@ -124,5 +124,5 @@ class Document:
         return read_stamps(self._stamps) != self._stamps
 
     def _check_size(self) -> None:
-        if len(self.text) > MOST_SOURCE_BYTES:
-            raise too_large(self.uri, MOST_SOURCE_BYTES)
+        if len(self.text) > MAX_SOURCE_BYTES:
+            raise size_limit_error(self.uri, MAX_SOURCE_BYTES)

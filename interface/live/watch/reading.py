@@ -13,7 +13,7 @@ from sojourn.compiler.request import Request
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Source
 from sojourn.grammar.parser import parse
 from sojourn.live.stamps import Stamps, read_stamps
-from sojourn.loading import changed, compile_file, read_request
+from sojourn.loading import apply_changes, check_file, read_request
 from sojourn.models import shipped
 from sojourn.render.output import faults_of
 
@@ -44,7 +44,7 @@ class WatchOptions:
 
     def check_call(self) -> None:
         """Refuse what no save would mend: a mistyped name or option."""
-        changed(Request(Source("", "")), self.scenarios, self.changes, self.wtp)
+        apply_changes(Request(Source("", "")), self.scenarios, self.changes, self.wtp)
         if not any(path.is_file() for path in self.paths):
             read_request(self.model)
 
@@ -62,7 +62,7 @@ class WatchOptions:
 
     def _load(self) -> tuple[CheckedModel | None, tuple[Diagnostic, ...], list[Path]]:
         try:
-            request, report = compile_file(self.model, self.scenarios, self.changes, self.wtp, self.confine)
+            request, report = check_file(self.model, self.scenarios, self.changes, self.wtp, self.confine)
             return report.model, report.diagnostics, report.model.files if report.model else _find_named_files(request)
         except Exception as problem:
             return None, faults_of(problem), []

@@ -19,7 +19,7 @@ from sojourn.analysis.sensitivity.parameters import (
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import solve_base_case
 from sojourn.grammar.diagnostics import ModelError
-from sojourn.loading import changed
+from sojourn.loading import apply_changes
 from sojourn.model import Model
 
 _STOPS = 101
@@ -95,7 +95,7 @@ def apply_sliders(model: CheckedModel, sliders: Mapping[str, Slider], moved: Map
     columns = {name: value / 100 for name, value in moved.items() if sliders[name].parameter.is_column}
     singles = {name: value for name, value in moved.items() if name not in columns}
     if singles:
-        model = Model(changed(model.request, model.request.scenarios, singles, None))._checked
+        model = Model(apply_changes(model.request, model.request.scenarios, singles, None))._checked
     return _with_columns(model, columns) if columns else model
 
 
