@@ -1,4 +1,4 @@
-"""What sets the people in one state apart."""
+"""The attributes in which the people of one state may differ."""
 
 from __future__ import annotations
 
@@ -14,24 +14,22 @@ from sojourn.runtime.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class PersonAttributes:
-    """Each array has an entry for each kind of person: for each of a state's rows in a cohort, or for each individual.
+    """Arrays with an entry for each kind of person: each row of a state in a cohort, or each individual."""
 
-    `trackers` goes by their indices, and `luck` by the traits' names.
-    """
-
-    tunnel: Array
-    trackers: Mapping[int, Array] = field(default_factory=dict)
-    luck: Mapping[str, Array] = field(default_factory=dict)
+    tunnel: Array  # `_tunnel`
+    trackers: Mapping[int, Array] = field(default_factory=dict)  # by the tracker's index
+    luck: Mapping[str, Array] = field(default_factory=dict)  # behind each trait, by its name
 
     def __len__(self) -> int:
         return len(self.tunnel)
 
     def take(self, rows: Any) -> PersonAttributes:
+        """The attributes of some of these people."""
         trackers = {index: values[rows] for index, values in self.trackers.items()}
         return PersonAttributes(self.tunnel[rows], trackers, {name: values[rows] for name, values in self.luck.items()})
 
 
 @lru_cache(maxsize=64)
 def tunnel_of(width: int) -> PersonAttributes:
-    """The same object for the same width, so that states share what they compute along it."""
+    """People with `_tunnel` from 1 to `width`. It is cached, so that states share what they compute for them."""
     return PersonAttributes(np.arange(1.0, width + 1))

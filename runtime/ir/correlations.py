@@ -9,45 +9,44 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array, Mask
 
-_LEAST_T = 4  # with many draws, about one pair in 15,000 passes this by chance
+_MIN_T = 4  # with many draws, about one pair in 15,000 passes this by chance
 
 
 def beyond_chance(covariances: Array, draws: int) -> Mask:
     """Which correlations of a sample are too large to be its noise, by their t statistic."""
     variances = covariances.diagonal()
     unexplained = np.maximum(np.outer(variances, variances) - covariances**2, 0)
-    beyond: Mask = (draws - 2) * covariances**2 > _LEAST_T**2 * unexplained
+    beyond: Mask = (draws - 2) * covariances**2 > _MIN_T**2 * unexplained
     return beyond
 
 
 @dataclass(frozen=True, eq=False)
 class Correlated:
-    """Inputs that are drawn together, with the param that each belongs to, its base value, and their covariances.
+    """Inputs that are drawn together, and how they move together in a sensitivity analysis."""
 
-    Member i moves with member j only if `follows[i, j]`.
-    """
-
-    members: list[int]
-    params: list[str]
-    base: Array
+    members: list[int]  # the indices of the inputs
+    params: list[str]  # the param that each belongs to
+    base: Array  # their base values
     covariances: Array
-    follows: Mask
+    follows: Mask  # [i, j]: whether member i moves when member j is moved
 
     def partners(self, param: str, *, following: bool = True) -> list[str]:
         """The other params that are correlated with this one: those that move with it, or else those that do not."""
-        own = np.array([name == param for name in self.params])
-        found = (self.covariances * (self.follows == following))[:, own].any(axis=1) & ~own
-        return list(dict.fromkeys(name for name, is_found in zip(self.params, found, strict=True) if is_found))
+        is_own = np.array([name == param for name in self.params])
+        is_partner = (self.covariances * (self.follows == following))[:, is_own].any(axis=1) & ~is_own
+        return list(dict.fromkeys(name for name, partner in zip(self.params, is_partner, strict=True) if partner))
 
     def allows(self, moved: Mapping[int, float]) -> bool:
-        """Whether these values can come together: they vary that way at least half as much as independent ones do."""
+        """Whether these values are plausible together: the inputs vary in that direction at least half as much as
+        independent ones would.
+        """
         moves = np.array([moved.get(member, base) for member, base in zip(self.members, self.base, strict=True)])
         variances = self.covariances.diagonal()
         weights = np.divide(moves - self.base, variances, np.zeros(len(moves)), where=variances > 0)
         return bool(weights @ self.covariances @ weights >= 0.5 * weights**2 @ variances)
 
     def shifts(self, moved: Mapping[int, Array], size: int) -> dict[int, Array]:
-        """In each parameter set, how far the members that are not `moved` go: to their means given those that are."""
+        """How far each member moves in each parameter set: to its conditional mean, given those that are `moved`."""
         nothing = np.full(size, np.nan)
         moves = np.stack([moved.get(member, nothing) for member in self.members]) - self.base[:, None]
         patterns, pattern_of = np.unique(~np.isnan(moves), axis=1, return_inverse=True)
@@ -59,7 +58,7 @@ class Correlated:
         return dict(zip(self.members, shifts, strict=True))
 
     def _slopes(self, is_moved: Mask) -> Array:
-        """Of each member on each moved one, by regression. The cells of a table's column count as their sum."""
+        """The regression slopes of each member on each moved one. The cells of a table's column count as their sum."""
         params = [name for name, moves in zip(self.params, is_moved, strict=True) if moves]
         sums = np.array([[name == param for name in params] for param in dict.fromkeys(params)], dtype=float)
         with_sums = (self.covariances * self.follows)[:, is_moved] @ sums.T

@@ -1,4 +1,7 @@
-"""The one table of distributions: how each may be written, and its moments, support and quantiles."""
+"""The table of distributions: how each may be written, and its moments, support and quantiles.
+
+The compiler, the checks and the samplers all read this one table, so they cannot disagree.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.numerics import special
 
 Rule = Callable[..., Any]
-INTERVAL_IN_SDS = 3.92
+INTERVAL_IN_SDS = 3.92  # the width of a normal 95% interval
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +40,7 @@ class Family:
     log_density: Rule | None = None  # of a continuous family
 
     def at(self, form: tuple[str, ...], q: Array, arguments: Sequence[Array]) -> Any:
-        """The quantile of the family as it was written, or NaN where that is no distribution."""
+        """The quantile q of the distribution written in this form, or NaN if the arguments are not valid."""
         parameters, given = self.forms[form](*arguments), dict(zip(form, arguments, strict=True))
         values = np.where(self.valid(*parameters), self.quantile(q, *parameters), np.nan)
         spread = given.get("sd", given.get("cv"))
@@ -53,6 +56,7 @@ def _same(*parameters: Array) -> tuple[Array, ...]:
 
 
 def _by_spread(from_moments: Rule) -> dict[tuple[str, ...], Rule]:
+    """The forms that give a mean and a spread, for a family whose parameters follow from its mean and sd."""
     return {
         ("mean", "sd"): from_moments,
         ("mean", "cv"): lambda mean, cv: from_moments(mean, cv * np.abs(mean)),

@@ -1,4 +1,8 @@
-"""The one evaluator of terms."""
+"""Compute the values of terms, with numpy.
+
+There is one evaluator, and its arrays always have an axis of parameter sets. The base case is a batch of one, so no
+second evaluator can drift away from the first.
+"""
 
 from __future__ import annotations
 
@@ -84,82 +88,84 @@ def compute_derived(term: DerivedTerm, args: list[Array], values: TermValues) ->
 
 
 class Evaluator:
-    """Computes terms for a batch of parameter sets, and remembers them.
+    """Computes terms for a batch of parameter sets, and caches their values. Call it on a term.
 
-    A value broadcasts to (stages, kinds of person, parameter sets), and has length 1 along each axis that it does
-    not depend on. A frame at another stage shares all that does not depend on the stage, and so for each clock.
+    A value broadcasts to (stages, kinds of person, parameter sets), and has length 1 along each axis that it does not
+    depend on. `at_stages` gives an evaluator that shares every cached value that does not depend on the stage. The
+    methods that set the people or the population share in the same way.
     """
 
     def __init__(self, inputs: Mapping[int, Array], size: int) -> None:
         self.inputs, self.size = inputs, size
-        self._given: dict[str, Any] = {"stage": np.zeros(1), "kinds": tunnel_of(1)}
-        self._memos: list[dict[Term, Array]] = [{} for _ in range(CLOCKS + 1)]
+        self._given: dict[str, Any] = {"stage": np.zeros(1), "people": tunnel_of(1)}
+        self._caches: list[dict[Term, Array]] = [{} for _ in range(CLOCKS + 1)]  # by what terms depend on
         self._extremes: dict[Term, tuple[float, float]] = {}
         self._lasting_extremes = self._extremes
-        self.sound: set[tuple[Term, str]] = set()  # timeless terms known to meet a demand, for the checks to skip
+        self.sound: set[tuple[Term, str]] = set()  # timeless terms known to lie in a domain, for the checks to skip
         self._products: dict[Term, Array] = {}  # of each running product, from stage 0 on
-        self._held = [0]  # how many values outlast a stage, in this frame and those made from it
-        self._along: dict[PersonAttributes, Evaluator] = {}
+        self._cached_size = [0]  # values that outlast a stage. A list, so that copies share the count
+        self._by_people: dict[PersonAttributes, Evaluator] = {}
         self._up_to: tuple[int, Evaluator] | None = None
 
     @cached_property
     def varying(self) -> int:
-        """The bits of the inputs that differ within the batch."""
+        """A bit for each input that differs within the batch."""
         return sum(1 << index for index, values in self.inputs.items() if len(values) > 1)
 
     def at_stages(self, stages: Any) -> Evaluator:
-        return self._at(STAGE, stage=np.asarray(stages, dtype=float).reshape(-1, 1, 1))
+        """An evaluator for these stages, which make the first axis."""
+        return self._varied(STAGE, stage=np.asarray(stages, dtype=float).reshape(-1, 1, 1))
 
-    def among(self, kinds: PersonAttributes) -> Evaluator:
-        """A tracker or trait that the kinds leave out is NaN."""
-        return self._at(PERSON, kinds=kinds)
+    def among(self, people: PersonAttributes) -> Evaluator:
+        """An evaluator for these kinds of person. A tracker or trait that they lack is NaN."""
+        return self._varied(PERSON, people=people)
 
     def up_to_stage(self, last: int) -> Evaluator:
-        """The frame of the stages from 0. The latest is kept, as the arms of a subgroup share their discounting."""
+        """As `at_stages`, from 0 to `last`. The latest is cached, as a subgroup's arms share their discounting."""
         if self._up_to is None or self._up_to[0] != last:
             self._up_to = last, self.at_stages(range(last + 1))
         return self._up_to[1]
 
-    def along(self, kinds: PersonAttributes) -> Evaluator:
-        """As `among`, but kept."""
-        if kinds not in self._along:
-            self._along[kinds] = self.among(kinds)
-        return self._along[kinds]
+    def along(self, people: PersonAttributes) -> Evaluator:
+        """As `for_people`, but cached, with all that it computes."""
+        if people not in self._by_people:
+            self._by_people[people] = self.among(people)
+        return self._by_people[people]
 
     def with_people(self, counts: Array, paid: Array | None = None) -> Evaluator:
-        """`counts` is (stages, states, sets), and `paid` (stages, payoffs, sets)."""
-        return self._at(PEOPLE, count=counts, paid=paid)
+        """Give the population's numbers. `counts` is (stages, states, sets), `paid` (stages, payoffs, sets)."""
+        return self._varied(PEOPLE, count=counts, paid=paid)
 
     def knowing(self, values: Mapping[Term, Array]) -> Evaluator:
-        """As `with_people`, from the values of the very `count` and `paid` terms that will be read."""
-        evaluator = self._at(PEOPLE)
-        evaluator._memos[PEOPLE].update(values)
+        """As `with_population`, but given the value of each `CountTerm` and `PaidTerm` that will be read."""
+        evaluator = self._varied(PEOPLE)
+        evaluator._caches[PEOPLE].update(values)
         return evaluator
 
-    def take(self, members: Any) -> Evaluator:
-        """A frame for some of the parameter sets."""
-        inputs = {index: values[members] if len(values) > 1 else values for index, values in self.inputs.items()}
-        return Evaluator(inputs, len(members))
+    def take(self, set_indices: Any) -> Evaluator:
+        """A new evaluator for the parameter sets of these indices."""
+        inputs = {index: values[set_indices] if len(values) > 1 else values for index, values in self.inputs.items()}
+        return Evaluator(inputs, len(set_indices))
 
     def __call__(self, term: Term) -> Array:
-        memos = self._memos
-        value = memos[term.flags & CLOCKS].get(term)
+        caches = self._caches
+        value = caches[term.flags & CLOCKS].get(term)
         if value is None:
             with np.errstate(all="ignore"):
-                for part in bottom_up([term], lambda known: known in memos[known.flags & CLOCKS]):
-                    computed = memos[part.flags & CLOCKS][part] = self.compute(part)
+                for part in bottom_up([term], lambda known: known in caches[known.flags & CLOCKS]):
+                    computed = caches[part.flags & CLOCKS][part] = self.compute(part)
                     if not part.flags & (STAGE | PEOPLE):
-                        self._held[0] += computed.size
-            value = memos[term.flags & CLOCKS][term]
+                        self._cached_size[0] += computed.size
+            value = caches[term.flags & CLOCKS][term]
         return value
 
     def make_room(self) -> None:
-        """Forget all that is kept, once it is too much. What is needed again is computed again."""
-        series = [*self._products.values(), *(self._up_to[1]._memos[STAGE].values() if self._up_to else ())]
-        if self._held[0] + sum(values.size for values in series) > MOST_VALUES:
-            for kept in (self._memos[0], self._along, self._products):
+        """Empty the caches if they have grown too large. What is needed again is computed again."""
+        series = [*self._products.values(), *(self._up_to[1]._caches[STAGE].values() if self._up_to else ())]
+        if self._cached_size[0] + sum(values.size for values in series) > MOST_VALUES:
+            for kept in (self._caches[0], self._by_people, self._products):
                 kept.clear()
-            self._held[0], self._up_to = 0, None
+            self._cached_size[0], self._up_to = 0, None
 
     def extremes(self, term: Term) -> tuple[float, float]:
         """The least and the greatest value, or NaN if any is."""
@@ -170,25 +176,26 @@ class Evaluator:
         return known[term]
 
     def each(self, term: Term) -> Array:
-        """One value for each parameter set, of a term that is read at one moment."""
+        """One value for each parameter set, of a term that is read at one stage and for one kind of person."""
         return np.broadcast_to(self(term).reshape(-1), self.size)
 
     def scalar(self, term: Term) -> float:
+        """The term's first value, which in the base case is often its only one."""
         return float(self(term).flat[0])
 
-    def _at(self, clock: int, **given: Any) -> Evaluator:
+    def _varied(self, flag: int, **given: Any) -> Evaluator:
+        """A copy with other `given` values, which forgets only what depends on this flag."""
         evaluator = type(self)(self.inputs, self.size)
         evaluator._given, evaluator._lasting_extremes = self._given | given, self._lasting_extremes
-        evaluator.sound, evaluator._products, evaluator._held = self.sound, self._products, self._held
-        evaluator._memos = [{} if flags & clock else memo for flags, memo in enumerate(self._memos)]
+        evaluator.sound, evaluator._products, evaluator._cached_size = self.sound, self._products, self._cached_size
+        evaluator._caches = [{} if flags & flag else cache for flags, cache in enumerate(self._caches)]
         return evaluator
 
     def compute(self, term: Term) -> Any:
         """The value of one term whose arguments are known. A subclass may give some terms other values here."""
         if isinstance(term, DerivedTerm):
-            return compute_derived(
-                term, [self._memos[argument.flags & CLOCKS][argument] for argument in term.args], self
-            )
+            args = [self._caches[argument.flags & CLOCKS][argument] for argument in term.args]
+            return compute_derived(term, args, self)
         match term:
             case NumberTerm():
                 return np.array([float(term.value)])
@@ -199,11 +206,11 @@ class Evaluator:
             case StageTerm():
                 return self._given["stage"]
             case TunnelTerm():
-                return self._given["kinds"].tunnel[:, None]
+                return self._given["people"].tunnel[:, None]
             case TrackerTerm():
-                return self._given["kinds"].trackers.get(term.index, _UNKNOWN)[:, None]
+                return self._given["people"].trackers.get(term.index, _UNKNOWN)[:, None]
             case RandomTerm():
-                return self._given["kinds"].luck.get(term.trait, _UNKNOWN)[:, None]
+                return self._given["people"].luck.get(term.trait, _UNKNOWN)[:, None]
             case CountTerm():
                 return self._given["count"][:, list(term.states)].sum(axis=1, keepdims=True)
             case PaidTerm():

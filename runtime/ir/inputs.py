@@ -17,27 +17,29 @@ from sojourn.runtime.ir.distributions import FAMILIES, Family
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.terms import Term, bits
 
-TAIL = 0.025
+TAIL = 0.025  # on each side of a central 95% interval
 
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """A family as it was written: `arguments` fill the `form`."""
+    """An input's distribution as it was written, such as `gamma(mean=100, sd=20)`."""
 
-    name: str
-    form: tuple[str, ...]
+    name: str  # a key of `FAMILIES`
+    form: tuple[str, ...]  # the names of the arguments
     arguments: tuple[Term, ...]
 
     @property
     def family(self) -> Family:
+        """Its row in the table of distributions."""
         return FAMILIES[self.name]
 
     def parameters(self, evaluator: Evaluator) -> Any:
+        """The family's own parameters in each parameter set, such as a gamma's shape and scale."""
         with np.errstate(all="ignore"):
             return self.family.forms[self.form](*map(evaluator, self.arguments))
 
     def has_no_spread(self, evaluator: Evaluator) -> Any:
-        """Such as ±20% around 0, which a column of a table may well hold."""
+        """In which parameter sets it is a single point, as ±20% around 0 is. A table's column may well hold a 0."""
         given = dict(zip(self.form, map(evaluator, self.arguments), strict=True))
         if "low" in given:
             return given["low"] == given["high"]
@@ -48,50 +50,46 @@ class Distribution:
 
 @dataclass(frozen=True, eq=False)
 class Input:
-    """One number that may vary: a param, or a cell of an uncertain column. `param` names what moves it.
-
-    `limits` is the range as written. A member of a joint input has its marginal as `distribution`.
-    """
+    """One number that an analysis may vary: a param, or a cell of an uncertain column."""
 
     name: str
-    param: str
+    param: str  # the param that moves it. All cells of a column have the same
     span: Span
-    value: Term
-    limits: tuple[Term, Term] | None = None
-    distribution: Distribution | None = None
+    value: Term  # its base value, which may read other inputs
+    limits: tuple[Term, Term] | None = None  # its range as written
+    distribution: Distribution | None = None  # for a member of a `Joint`, its marginal
     description: str | None = None
     source: str | None = None
 
     @property
     def terms(self) -> tuple[Term, ...]:
+        """Its value, its limits and its distribution's arguments."""
         arguments = self.distribution.arguments if self.distribution else ()
         return (self.value, *(self.limits or ()), *arguments)
 
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """Inputs that are drawn together: a `dirichlet`, an `mvnormal`, or `draws` with its `rows`.
+    """Inputs that are drawn together."""
 
-    `arguments` are the Dirichlet's counts, or the covariances row by row. Lines that read one `file` draw one row.
-    """
-
-    kind: str
-    members: tuple[int, ...]
-    arguments: tuple[Term, ...] = ()
-    rows: Array | None = None
-    file: str = ""
+    kind: str  # `dirichlet`, `mvnormal` or `draws`
+    members: tuple[int, ...]  # the indices of its inputs
+    arguments: tuple[Term, ...] = ()  # a Dirichlet's counts, or the covariances row by row
+    rows: Array | None = None  # the file's draws, with a column for each member
+    file: str = ""  # lines that read the same file draw the same row
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """`order` lists the inputs so that each follows those that it reads, with a joint's members side by side."""
+    """All inputs of a model. It makes the batches of parameter sets that the engines run."""
 
     inputs: tuple[Input, ...]
-    order: tuple[int, ...]
+    order: tuple[int, ...]  # each input after those that it reads, with a joint's members side by side
     joints: tuple[Joint, ...]
 
     @cached_property
     def joint_of(self) -> dict[int, Joint]:
+        """The joint of each input that belongs to one."""
         return {member: joint for joint in self.joints for member in joint.members}
 
     @cached_property
@@ -104,14 +102,16 @@ class Inputs:
 
     @cached_property
     def base(self) -> Evaluator:
+        """The base case, as a batch of one parameter set."""
         return self.evaluator({}, 1)
 
     def has_range(self, index: int) -> bool:
+        """Whether the input is uncertain: it has a range or a distribution, or belongs to a joint."""
         return bool(self.inputs[index].limits or self.inputs[index].distribution or index in self.joint_of)
 
     @cached_property
     def movers(self) -> list[int]:
-        """For each input, the bits of the inputs that change it when they move, its own among them."""
+        """For each input, a bit for each input whose change would change it, itself included."""
         movers = [1 << index for index in range(len(self.inputs))]
         for index in self.order:
             entry, joint = self.inputs[index], self.joint_of.get(index)
@@ -122,11 +122,11 @@ class Inputs:
         return movers
 
     def movers_of(self, read: int) -> int:
-        """The bits of the inputs that change any of these when they move."""
+        """The inputs whose change would change any of those `read`. Both are bit sets, such as `term.inputs`."""
         return reduce(or_, (self.movers[index] for index in bits(read)), 0)
 
     def needed_by(self, wanted: int) -> int:
-        """The bits of these inputs, and of all that their values and distributions read or are drawn with."""
+        """The inputs that must be drawn in order to draw those `wanted`, themselves included. Both are bit sets."""
         for index in reversed(self.order):
             joint = self.joint_of.get(index)
             if any(wanted >> member & 1 for member in (joint.members if joint else (index,))):
@@ -136,9 +136,9 @@ class Inputs:
         return wanted
 
     def evaluator(self, moved: Mapping[int, Array], size: int, shifted: Mapping[int, Array] | None = None) -> Evaluator:
-        """A batch in which these inputs are moved. NaN leaves an input to its own formula in that parameter set.
+        """A batch of `size` parameter sets, in which the `moved` inputs have the values given.
 
-        What is `shifted` is added to an input's own formula.
+        Where such a value is NaN, the input keeps its own formula. A `shifted` amount is added to an input's formula.
         """
         values: dict[int, Array] = {}
         evaluator = Evaluator(values, size)
@@ -155,30 +155,34 @@ class Inputs:
         return evaluator
 
     def batch(self, sets: Sequence[Mapping[int, float]], *, with_partners: bool = False) -> Evaluator:
-        """A batch of parameter sets, each of which moves a few inputs, and perhaps those correlated with them."""
+        """A batch of parameter sets, each of which moves a few inputs, and `with_partners` those correlated too."""
         moved: dict[int, Array] = {}
-        for member, moves in enumerate(sets):
+        for set_index, moves in enumerate(sets):
             for index, value in moves.items():
                 if index not in moved:
                     moved[index] = np.full(len(sets), np.nan)
-                moved[index][member] = value
+                moved[index][set_index] = value
         shifted: dict[int, Array] = {}
-        for group in self.correlated if with_partners else ():
-            if not moved.keys().isdisjoint(group.members):
-                shifted |= group.shifts(moved, len(sets))
+        if with_partners:
+            for group in self.correlated:
+                if not moved.keys().isdisjoint(group.members):
+                    shifted |= group.shifts(moved, len(sets))
         return self.evaluator(moved, len(sets), shifted)
 
     @cached_property
     def correlated(self) -> list[Correlated]:
-        """Each `mvnormal`, and the `draws` of each file."""
+        """The groups of correlated inputs: one for each `mvnormal`, and one for each file of `draws`."""
         groups: dict[object, list[Joint]] = {}
-        for joint in (joint for joint in self.joints if joint.kind != "dirichlet"):
-            groups.setdefault(joint.file or joint, []).append(joint)
+        for joint in self.joints:
+            if joint.kind != "dirichlet":
+                groups.setdefault(joint.file or joint, []).append(joint)
         return [self._correlated(joints) for joints in groups.values()]
 
     def _correlated(self, joints: list[Joint]) -> Correlated:
-        """Members of one line follow each other. Those of other lines follow only where the draws leave no doubt
-        that they are correlated, and not a param with a range of its own: that asks for a plain one-way analysis."""
+        """Members of one line move with each other. Those of other lines do only if significantly correlated.
+
+        Even then, a param with a range of its own stays put: that range asks for a plain one-way analysis.
+        """
         members = [member for joint in joints for member in joint.members]
         lines = np.array([joint.members[0] for joint in joints for _ in joint.members])
         same_line = lines[:, None] == lines
@@ -199,9 +203,9 @@ class Inputs:
         )
 
     def range(self, index: int, *, outer: bool = False) -> tuple[float, float]:
-        """The range as written, cut to the support, or else the central 95%.
+        """An input's range as written, cut to its distribution's support, or else the central 95% of that.
 
-        An `outer` range holds that one. It needs no quantile, and so no scipy.
+        With `outer`, the central 95% gives way to a wider bound, which needs no quantile, and so no scipy.
         """
         entry, base, joint = self.inputs[index], self.base, self.joint_of.get(index)
         low = high = float(base.inputs[index][0])

@@ -1,4 +1,4 @@
-"""The one table of likelihoods. A target's `spread` is its `n` or its `sd`."""
+"""The table of likelihoods for calibration targets. Each has one argument, its spread: `n` or `sd`."""
 
 from __future__ import annotations
 

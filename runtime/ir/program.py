@@ -1,4 +1,4 @@
-"""The Program: a model lowered to terms and indices. It is all that the engine needs, and it pickles."""
+"""The Program: a model lowered to terms and indices. It is all that the engines need, and it pickles."""
 
 from __future__ import annotations
 
@@ -13,42 +13,39 @@ from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.terms import PEOPLE, PERSON, Term
 
+MOST_CYCLES = 100_000
+# A horizon that reads `count` is found by following the cohort, which with a tunnel takes cycles² of work.
+# So past this many cycles, the search goes on only in a chain of at most this many states.
+MOST_SEARCHED = 10_000
+
 TrackerValues = tuple[Term, ...]  # each tracker's value
-Amounts = tuple[tuple[int, Term], ...]  # each with the index of its payoff, or of the state that it moves people to
+Amounts = tuple[tuple[int, Term], ...]  # each with the index of its payoff or state
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """A node of a tree with the branch that leads to it. A tree lists its steps parents first.
+    """A node of a tree, with the branch that leads to it. A tree is a list of steps, parents first.
 
-    `probability` is None for an option. `checks` apply to whoever reaches this step, and cover its branches.
-    `state` is the state that it jumps to. From a strategy's tree, `run` is which of the arm's runs that is, and `door`
-    which of the run's. `place` finds it in the graph.
-
-    `memory` is what the trackers hold once past this step. In a state's tree, all terms read the trackers as they were
-    at the start of the cycle: the `set` lines on the way are worked in. `updates` checks this step's own, and matters
-    to a cohort only as far as its rows tell the values.
-
-    For a simulation, `anchor` names the subtree or `start` that this step enters, and `unchecked` stands for branches
-    that need not be probabilities.
+    In a state's tree, every term reads the trackers as they were at the start of the cycle: the `set` lines on the
+    way to it are already substituted.
     """
 
-    parent: int
-    probability: Term | None
-    payoffs: Amounts
-    constraints: tuple[Constraint, ...]
-    place: Hashable
-    memory: TrackerValues = ()
-    updates: tuple[Constraint, ...] = ()
-    state: int | None = None
-    run: int | None = None
-    entry_point: int | None = None
-    anchor: str = ""
-    unchecked: Constraint | None = None
+    parent: int  # its index in the tree
+    probability: Term | None  # None for an option of a decision
+    payoffs: Amounts  # paid by whoever reaches this step
+    constraints: tuple[Constraint, ...]  # hold for whoever reaches this step, and cover the branches that leave it
+    place: Hashable  # its node in the model's graph
+    memory: TrackerValues = ()  # the trackers' values after this step
+    updates: tuple[Constraint, ...] = ()  # on its `set` lines. A cohort checks only values that its rows determine
+    state: int | None = None  # the state that it jumps to
+    run: int | None = None  # for a jump from a strategy's tree: the index in `Arm.runs`
+    entry_point: int | None = None  # and the index in that run's `entry_points`
+    anchor: str = ""  # the subtree or `start` that it enters, by which a simulation addresses its random numbers
+    unchecked: Constraint | None = None  # set under `branches unchecked`, for a simulation to report them
 
 
 class EntryPoint(NamedTuple):
-    """A way into a state: with the trackers at these values."""
+    """Where a jump puts people: a state, and the values that their trackers have on arrival."""
 
     state: int
     memory: TrackerValues
@@ -56,55 +53,53 @@ class EntryPoint(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Reward:
-    """A payoff written directly in a state. `when` is `initial`, `final` or empty."""
+    """A payoff written directly in a state, rather than on one of its branches."""
 
     payoff: int
-    when: str
-    amount: Term
+    when: str  # empty for the usual amount of each stage
+    amount: Term  # the constraint's term, with 0 in place of a fault
     constraint: Constraint
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """`moves` and `flows` are the tree summed over its paths: where a person goes, and pays on the way.
-    `passages` splits the moves by what the trackers then hold.
-
-    A state that reads `_tunnel` has `tunnels`: its limit, or the horizon if that comes first. In a partitioned chain
-    it has a `share` and no moves, and if it is absorbing the share's `gain` since the stage before.
-    `inflow` gives the people who join it in a cycle.
-    """
+    """A state of a chain. `moves`, `transitions` and `flows` are its tree, summed over all paths."""
 
     name: str
-    steps: tuple[Step, ...]
-    moves: Amounts
-    transitions: tuple[tuple[EntryPoint, Term], ...]
-    flows: Amounts
+    steps: tuple[Step, ...]  # its tree
+    moves: Amounts  # the probability of each next state. Empty in a partitioned chain
+    transitions: tuple[tuple[EntryPoint, Term], ...]  # the moves, split by the trackers' new values
+    flows: Amounts  # the expected payoffs on its branches
     rewards: tuple[Reward, ...]
     reads_tunnel: bool
-    tunnels: Constraint | None
-    inflow: Constraint | None = None
-    share: Constraint | None = None
-    gain: Constraint | None = None
+    tunnels: Constraint | None  # if it reads `_tunnel`: the limit, or the horizon if that comes first
+    inflow: Constraint | None = None  # the people who join it in a cycle
+    share: Constraint | None = None  # its part of the cohort, in a partitioned chain
+    gain: Constraint | None = None  # if it is absorbing, the change in its share since the stage before
 
-    def rewards_at(self, *moments: str) -> list[Reward]:
-        """At a stage that is `initial`, `final`, both or neither. The last of these replaces a payoff's others."""
-        return list({r.payoff: r for when in ("", *moments) for r in self.rewards if r.when == when}.values())
+    def rewards_at(self, *occasions: str) -> list[Reward]:
+        """The rewards paid at a stage that is `initial`, `final`, both or neither: the last to apply, by payoff."""
+        by_payoff: dict[int, Reward] = {}
+        for when in ("", *occasions):
+            by_payoff |= {reward.payoff: reward for reward in self.rewards if reward.when == when}
+        return list(by_payoff.values())
 
     @property
     def own_constraints(self) -> list[Constraint]:
+        """The constraints of its rewards and settings, without those of its tree."""
         settings = (self.tunnels, self.inflow, self.share, self.gain)
-        return list(filter(None, [*(reward.constraint for reward in self.rewards), *settings]))
+        return [reward.constraint for reward in self.rewards] + [setting for setting in settings if setting]
 
     @property
     def constraints(self) -> list[Constraint]:
-        return [
-            *self.own_constraints,
-            *(constraint for step in self.steps for constraint in (*step.constraints, *step.updates)),
-        ]
+        """All its constraints, its tree's included."""
+        return self.own_constraints + _tree_constraints(self.steps)
 
 
 @dataclass(frozen=True, eq=False)
 class Measure:
+    """A `measure` line: a series over the cycles, which is `amount`, or `amount` divided by `over`."""
+
     name: str
     amount: Constraint
     over: Constraint | None
@@ -112,84 +107,83 @@ class Measure:
 
 @dataclass(frozen=True, eq=False)
 class TargetMeasure:
-    """How a `target` line reads a chain: its measure, in the cycles `where` that holds, by the `row` of its table."""
+    """How a `target` line reads its measure from one chain."""
 
     measure: Measure
-    where: Constraint | None
-    row: Constraint | None
+    where: Constraint | None  # the condition that picks the cycles
+    row: Constraint | None  # for `by`: the row of the target's table in which each cycle falls
 
     @property
     def constraints(self) -> tuple[Constraint | None, ...]:
+        """Those of the measure, the condition and the row, with None for each that is absent."""
         return self.measure.amount, self.measure.over, self.where, self.row
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """One observed value of a measure, from the `target` line of this number. Without a subgroup, it pools them."""
+    """One observed value of a measure, for calibration. A `target` line that reads a table gives one for each row."""
 
     span: Span
-    line: int
+    line: int  # which `target` line it comes from, counted from 0
     measure: str
-    key: str | None
+    key: str | None  # of its row in the table
     row: int | None
     strategy: str
-    subgroup: str | None
-    family: str
+    subgroup: str | None  # None to pool them all
+    family: str  # a key of `LIKELIHOODS`
     observed: Term
-    spread: Term
-    is_ratio: bool
+    spread: Term  # the likelihood's `n` or `sd`
+    is_ratio: bool  # whether its measure has `over`
 
     def holds_in(self, arm: Arm) -> bool:
+        """Whether this arm counts towards the target."""
         return arm.strategy == self.strategy and self.subgroup in (None, arm.subgroup)
 
 
 @dataclass(frozen=True)
 class Tracker:
-    """`limits` are those of a bounded tracker."""
+    """A `track` line: a variable that each person carries."""
 
     name: str
     label: str
     span: Span
-    limits: tuple[int, int] | None
+    limits: tuple[int, int] | None  # None if it is unbounded
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """A chain under one set of definitions. `horizon` is its number of cycles, or with `until` a condition.
-
-    `discounts` has each payoff's discount factor, and `discount_rates` the yearly rate behind it.
-    Of the settings, only the horizon may differ between people. `newcomers` is the memory of those who join by an
-    inflow. `partition` checks that the states' shares sum to 1, where that is not proved.
-    """
+    """A Markov chain, lowered under one set of definitions. Of its settings, only the horizon may vary by person."""
 
     name: str | None
     states: tuple[State, ...]
-    cycle_length: Constraint
-    horizon: Constraint
+    cycle_length: Constraint  # in years
+    horizon: Constraint  # the number of cycles, or a condition if `until`
     until: bool
     timing: str
-    weights: Constraint | None
-    discounts: tuple[Constraint | None, ...]
-    discount_rates: tuple[Term | None, ...]
+    weights: Constraint | None  # of each stage, for `timing weights`
+    discounts: tuple[Constraint | None, ...]  # each payoff's discount factor
+    discount_rates: tuple[Term | None, ...]  # the yearly rate behind each factor
     measures: tuple[Measure, ...]
     trackers: tuple[Tracker, ...] = ()
-    newcomers: TrackerValues = ()
-    partition: Constraint | None = None
+    newcomers: TrackerValues = ()  # the trackers' values of people who join by an inflow
+    partition: Constraint | None = None  # that the states' shares sum to 1, unless that is proved
     target_measures: Mapping[int, TargetMeasure] = field(default_factory=dict)
 
     @property
     def settings(self) -> list[Constraint]:
+        """The constraints that belong to the whole chain rather than to a state, its measures' included."""
         measures = [constraint for measure in self.measures for constraint in (measure.amount, measure.over)]
-        own = (self.cycle_length, self.horizon, self.weights, self.partition)
-        return list(filter(None, (*own, *self.discounts, *measures)))
+        settings = (self.cycle_length, self.horizon, self.weights, self.partition, *self.discounts, *measures)
+        return [setting for setting in settings if setting]
 
     @cached_property
     def partitioned(self) -> bool:
+        """Whether it is a partitioned survival model, whose states have shares in place of transitions."""
         return any(state.share for state in self.states)
 
     @cached_property
     def inlets(self) -> tuple[EntryPoint, ...]:
-        """Where the inflows lead."""
+        """Where the inflows put their people."""
         return tuple(EntryPoint(index, self.newcomers) for index, state in enumerate(self.states) if state.inflow)
 
     @property
@@ -199,53 +193,58 @@ class Chain:
 
     @property
     def untimed(self) -> bool:
-        """Whether a fault leaves the number of cycles unknown."""
+        """Whether a compile error leaves the number of cycles unknown."""
         return bool(self.horizon.term.broken or self.cycle_length.term.broken)
 
     @property
     def open(self) -> bool:
+        """Whether it is an open cohort: some state has an inflow."""
         return bool(self.inlets)
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """The arrivals of an arm that share a chain and its definitions. `live` lists the states that they can reach."""
+    """One run of a chain within an arm. All who arrive in the chain under the same definitions run together."""
 
     chain: Chain
-    live: tuple[int, ...]
+    live: tuple[int, ...]  # the states that they can reach
     entry_points: tuple[EntryPoint, ...]
 
     @property
     def joined(self) -> bool:
-        """Whether newcomers can join it."""
+        """Whether an inflow adds people to it."""
         return self.chain.open and bool(self.live)
+
+    @property
+    def state_constraints(self) -> list[Constraint]:
+        """The constraints of the states that can be reached."""
+        return [constraint for state in self.live for constraint in self.chain.states[state].constraints]
 
     @cached_property
     def reads_people(self) -> bool:
-        """Whether its totals are out of proportion to the people who enter: it reads `count`, or others join."""
-        constraints = [
-            self.chain.horizon,
-            *(constraint for state in self.live for constraint in self.chain.states[state].constraints),
-        ]
+        """Whether it reads `count` or has an inflow, so that its totals are not proportional to those who enter."""
+        constraints = [self.chain.horizon, *self.state_constraints]
         return self.chain.open or any(constraint.term.flags & PEOPLE for constraint in constraints)
 
 
 @dataclass(frozen=True, eq=False)
 class Arm:
-    """One strategy in one subgroup."""
+    """One strategy in one subgroup: a decision tree, and the runs of the chains that its leaves jump into."""
 
     subgroup: str | None
     strategy: str
     label: str
-    cohort: Constraint
+    cohort: Constraint  # how many people enter
     tree: tuple[Step, ...]
     runs: tuple[Run, ...]
-    wtp: Constraint | None
+    wtp: Constraint | None  # the willingness to pay
     trackers: tuple[Tracker, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Subgroup:
+    """A `subgroup` line. A model without any has one subgroup, whose fields are all None."""
+
     name: str | None
     label: str | None
     weight: Constraint | None
@@ -253,22 +252,26 @@ class Subgroup:
 
 @dataclass(frozen=True)
 class Payoff:
+    """A `payoff` line: something that is summed over the cohort, such as costs or QALYs."""
+
     name: str
     label: str
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Without a `cost`, the effect alone decides. `sign` is -1 where less of the effect is better."""
+    """How strategies are judged: a `compare`, `maximize` or `minimize` line."""
 
-    cost: int | None
-    effect: int
-    sign: int
+    cost: int | None  # the index of a payoff, or None if the effect alone decides
+    effect: int  # the index of a payoff
+    sign: int  # -1 if less of the effect is better, or else 1
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
     # First, and each after its arguments: pickle then never recurses deeply.
+    """A whole compiled model. `printer.format_program` lists one."""
+
     terms: tuple[Term, ...] = field(repr=False)
     inputs: Inputs
     payoffs: tuple[Payoff, ...]
@@ -285,37 +288,28 @@ class Program:
 
     @cached_property
     def constraints(self) -> list[Constraint]:
-        """Every formula that someone may come to."""
+        """The constraints of all formulas outside unreachable states."""
         constraints = [subgroup.weight for subgroup in self.subgroups]
         for arm in self.arms:
-            constraints += [
-                arm.cohort,
-                arm.wtp,
-                *(constraint for step in arm.tree for constraint in (*step.constraints, *step.updates)),
-            ]
+            constraints += [arm.cohort, arm.wtp, *_tree_constraints(arm.tree)]
             for run in arm.runs:
-                constraints += [
-                    *run.chain.settings,
-                    *(c for state in run.live for c in run.chain.states[state].constraints),
-                ]
+                constraints += run.chain.settings + run.state_constraints
         return list(dict.fromkeys(filter(None, constraints)))
 
     @cached_property
     def reads(self) -> int:
-        """The bits of the inputs that its formulas name."""
+        """A bit for each input that those formulas read directly."""
         return reduce(or_, (constraint.term.inputs for constraint in self.constraints), 0)
 
 
-MOST_CYCLES = 100_000
-# A horizon that reads `count` is found by following the cohort, which with a tunnel takes cycles² of work.
-# So past this many cycles, the search goes on only in a chain of at most this many states.
-MOST_SEARCHED = 10_000
-
-
 def decisions(tree: Sequence[Step]) -> dict[int, list[int]]:
-    """The options of each decision, by their steps."""
+    """The decisions in a tree: the step of each, with the steps of its options."""
     options: dict[int, list[int]] = {}
     for index, step in enumerate(tree):
         if index and step.probability is None:
             options.setdefault(step.parent, []).append(index)
     return options
+
+
+def _tree_constraints(tree: Sequence[Step]) -> list[Constraint]:
+    return [constraint for step in tree for constraint in (*step.constraints, *step.updates)]

@@ -1,4 +1,4 @@
-"""Look-ups in a table."""
+"""A model's data tables, and look-ups in them."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ _KEY_NOISE = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """A column of a table."""
+
     table: str
     name: str
     cells: Array  # NaN where empty
@@ -22,17 +24,17 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Row i holds for `starts[i] <= key < ends[i]`. In a table of named rows, `starts` holds the names' codes."""
+    """Rows of numbers, found by a key. Row i covers `starts[i] <= key < ends[i]`."""
 
     name: str
-    keys: tuple[str, ...]
-    starts: Array
+    keys: tuple[str, ...]  # as written, for messages
+    starts: Array  # if `named`, the codes of the rows' names
     ends: Array
     columns: tuple[Column, ...]
-    key_column: Column
-    named: bool = False
+    key_column: Column  # the keys as numbers
+    named: bool = False  # whether its keys are names
     interpolate: bool = False
-    clamp: bool = False
+    clamp: bool = False  # whether a key outside the table reads the nearest row
 
     def rows(self, key: Array) -> Array:
         """The row of each key, or NaN. Between interpolated rows it is a fraction."""
@@ -56,7 +58,7 @@ class Table:
 
 
 def read_cells(cells: Array, rows: Array, *, interpolate: bool) -> Any:
-    """`cells` has a row for each of the table's, and a column for each parameter set, or one for all."""
+    """A column's values in these rows. `cells` is (rows, parameter sets), or (rows, 1) if the sets agree."""
     missing = np.isnan(rows)
     rows = np.where(missing, 0, rows)
     lower = rows.astype(np.intp)

@@ -1,5 +1,7 @@
 """Terms: formulas with every name resolved. They are immutable and shared, so equal formulas are computed once.
 
+Sharing also keeps a long chain of lets small. A model's text never reaches `eval`, so a model cannot run code.
+
 Only `Terms` creates them, so equal terms are one object. `Term` is the union of the classes below: a `match` that
 ends in `assert_never` must handle them all. To look for one operation, test `term.op is Op.ADD` or `term.op is fn.MIN`.
 """

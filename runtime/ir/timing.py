@@ -6,7 +6,7 @@ from sojourn.runtime.arrays import Array
 
 
 def stage_weights(timing: str, cycles: int) -> Array:
-    """The weights of the stages 0 to `cycles`."""
+    """The weights of the stages 0 to `cycles`. With `timing weights`, a formula gives them instead."""
     weights = np.zeros(cycles + 1)
     if timing in ("start", "within_cycle"):
         weights[:-1] = 1
@@ -15,7 +15,7 @@ def stage_weights(timing: str, cycles: int) -> Array:
     elif timing == "half_cycle":
         weights[:-1] += 0.5
         weights[1:] += 0.5
-    elif cycles >= 2:
+    elif cycles >= 2:  # Simpson's rule, with the 3/8 rule for the last three of an odd number
         paired = cycles - 3 * (cycles % 2)
         for offset, weight in enumerate((1 / 3, 4 / 3, 1 / 3)):
             weights[offset : paired + offset : 2] += weight
@@ -25,7 +25,7 @@ def stage_weights(timing: str, cycles: int) -> Array:
 
 
 def by_cycle(timing: str, by_stage: Array) -> Array:
-    """Share the terms of the N + 1 stages among the N cycles, keeping their sum."""
+    """Share the weighted amounts of the N + 1 stages among the N cycles, keeping their sum."""
     if len(by_stage) == 1:
         return by_stage
     to_cycle_before = {"end": 1.0, "half_cycle": 0.5, "simpson": 0.5}.get(timing, 0.0)
