@@ -32,7 +32,7 @@ from sojourn.cli import (
 )
 from sojourn.cli.options import WRONG_CALL, report
 from sojourn.grammar.diagnostics import error, warning
-from sojourn.render.output import faults_of
+from sojourn.render.output import to_diagnostics
 
 _FAULT_OF_OURS = 70
 _PLAIN = {"─": "-", "–": "-", "−": "-", "›": ">", "→": "->", "·": ".", "…": "...", "±": "+-", "×": "*"}
@@ -123,5 +123,5 @@ def main() -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again as it ends
             report([error("call", f"The system refused: {problem}.")] * (not isinstance(problem, BrokenPipeError)))
             sys.exit(WRONG_CALL)
-        report(faults_of(problem))
+        report(to_diagnostics(problem))
         sys.exit(_FAULT_OF_OURS)

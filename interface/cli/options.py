@@ -14,7 +14,7 @@ import typer
 import sojourn
 from sojourn.analysis.errors import CallError
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error
-from sojourn.render.output import check_writable, faults_of, format_of
+from sojourn.render.output import check_suffix, check_writable, to_diagnostics
 from sojourn.render.progress import paused, progress
 from sojourn.runtime.parallel.cluster import ClusterError
 
@@ -75,7 +75,7 @@ class Outputs:
         self._output, self._plot = output, plot
         for path, formats in ((output, ("csv", "xlsx")), (plot, ("svg", "png", "pdf"))):
             if path is not None:
-                format_of(path, formats)
+                check_suffix(path, formats)
                 check_writable(path)
 
     def check(self, model: sojourn.Model) -> Preflight:
@@ -160,7 +160,7 @@ def faults(as_json: bool = False) -> Iterator[None]:
     try:
         yield
     except (ModelError, MemoryError) as fault:
-        diagnostics, status = faults_of(fault), FAULT_IN_MODEL
+        diagnostics, status = to_diagnostics(fault), FAULT_IN_MODEL
     except CallError as fault:
         diagnostics, status = (error("call", fault.message, hint=fault.hint),), WRONG_CALL
     except ClusterError as fault:

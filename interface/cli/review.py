@@ -9,7 +9,7 @@ import typer
 import sojourn
 from sojourn.cli import options as o
 from sojourn.grammar.diagnostics import ModelError
-from sojourn.render.output import check_writable, format_of
+from sojourn.render.output import check_suffix, check_writable
 from sojourn.render.progress import progress
 
 Dead = Annotated[
@@ -22,7 +22,7 @@ People = Annotated[int | None, typer.Option(metavar="N", help="The people to sim
 
 def _target(model: str, output: Path | None, suffix: str) -> Path:
     path = output or Path(f"{Path(model).stem}.{suffix}")
-    format_of(path, (suffix,))
+    check_suffix(path, (suffix,))
     check_writable(path)
     return path
 

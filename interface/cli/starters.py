@@ -12,7 +12,7 @@ from sojourn.cli import options as o
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.grammar.wording import listing, suggest
 from sojourn.models import shipped
-from sojourn.render.output import format_of, write_file
+from sojourn.render.output import check_suffix, write_file
 from sojourn.render.text import TextTable, to_text
 
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
@@ -66,7 +66,7 @@ def _title(path: Path) -> str:
 
 def _copy(name: str, file: Path, force: bool, as_json: bool) -> None:
     file = file if file.suffix or not file.name else file.with_suffix(".sjn")
-    format_of(file, ["sjn"])
+    check_suffix(file, ["sjn"])
     if not force and (file.is_symlink() or file.exists()):
         raise CallError(f"`{file}` already exists.", "Choose another name, or add `--force` to replace it.")
     write_file(file, shipped()[name].read_bytes())

@@ -14,7 +14,7 @@ from sojourn.render.diagrams.dot import picture
 from sojourn.render.diagrams.exchange import mermaid_warnings, to_graphml, to_mermaid
 from sojourn.render.diagrams.state_view import StateView
 from sojourn.render.diagrams.tree_view import TreeView
-from sojourn.render.output import PathLike, check_writable, format_of, write_file
+from sojourn.render.output import PathLike, check_suffix, check_writable, write_file
 
 
 class Diagram:
@@ -45,7 +45,7 @@ class Diagram:
 
     def save(self, path: PathLike) -> None:
         """Write it as `.svg`, `.png`, `.pdf`, `.dot`, `.mmd` (Mermaid) or `.graphml`."""
-        kind = format_of(path, FORMATS)
+        kind = check_suffix(path, FORMATS)
         check_writable(path, self._model.files)
         write_file(path, self._render(kind), self._model.files)
         self._warnings = mermaid_warnings(self._view.network()) if kind == "mmd" else []

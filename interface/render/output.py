@@ -26,7 +26,7 @@ class _UnwritableError(CallError):
     """The location cannot be written, whatever the content."""
 
 
-def format_of(path: PathLike, formats: Collection[str]) -> str:
+def check_suffix(path: PathLike, formats: Collection[str]) -> str:
     """The file's format, by its suffix. Raises `CallError` unless it is one of `formats`."""
     suffix = Path(path).suffix.lower().removeprefix(".")
     if suffix not in formats:
@@ -144,7 +144,7 @@ def _unwritable_error(path: PathLike, problem: Exception) -> CallError:
     return _UnwritableError(f"`{path}` cannot be written: {reason}.", hint)
 
 
-def faults_of(problem: Exception) -> tuple[Diagnostic, ...]:
+def to_diagnostics(problem: Exception) -> tuple[Diagnostic, ...]:
     """The diagnostics to show for an exception, in place of a traceback."""
     if isinstance(problem, ModelError):
         return problem.diagnostics

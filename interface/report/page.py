@@ -23,7 +23,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.data.confinement import outside_file_warnings
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.grammar.wording import plural, printable
-from sojourn.render.output import PathLike, format_of, save_result
+from sojourn.render.output import PathLike, check_suffix, save_result
 from sojourn.report import inputs
 from sojourn.report.analyses import Analyses, ReportOptions
 from sojourn.report.cheers import checklist
@@ -103,7 +103,7 @@ class Report:
 
     def save(self, path: PathLike) -> None:
         """Write it as `.html`."""
-        format_of(path, ("html",))
+        check_suffix(path, ("html",))
         save_result(path, lambda: [self._html.encode()], self._model.files)
 
     def __repr__(self) -> str:

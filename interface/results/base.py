@@ -11,7 +11,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic
 from sojourn.grammar.wording import listing, suggest
 from sojourn.render import sheets, text
-from sojourn.render.output import PathLike, format_of, save_result
+from sojourn.render.output import PathLike, check_suffix, save_result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +42,7 @@ class Result(ABC):
 
     def save(self, path: PathLike) -> None:
         """Write the main table as `.csv`, or every table as `.xlsx`."""
-        if format_of(path, SHEET_FORMATS) == "csv":
+        if check_suffix(path, SHEET_FORMATS) == "csv":
             save_result(path, lambda: sheets.to_csv(self._sheets()[0]), self._model.files)
         else:
             workbook = sheets.to_xlsx(self._sheets())

@@ -15,7 +15,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Source, Span
 from sojourn.grammar.model_printer import print_model
 from sojourn.grammar.wording import plural, shorten
-from sojourn.render.output import PathLike, check_writable, format_of, write_file
+from sojourn.render.output import PathLike, check_suffix, check_writable, write_file
 from sojourn.render.text import wrap
 
 _COUNTED = {
@@ -70,7 +70,7 @@ class ImportResult:
 
     def save(self, path: PathLike, *, force: bool = False) -> list[Path]:
         """Write the `.sjn`, and its long tables as CSV beside it. No file is replaced unless `force` is given."""
-        format_of(path, ["sjn"])
+        check_suffix(path, ["sjn"])
         model = Path(path)
         file, tables = move_tables_to_files(self._imported.translation.file, to_identifier(model.stem, "model"))
         texts = {model.with_name(name): text for name, text in tables.items()} | {model: print_model(file)}

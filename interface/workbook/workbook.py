@@ -8,7 +8,7 @@ from importlib.metadata import version
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.data.confinement import outside_file_warnings
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, warning
-from sojourn.render.output import PathLike, format_of, save_result
+from sojourn.render.output import PathLike, check_suffix, save_result
 from sojourn.render.progress import progress
 from sojourn.results.headings import heading, wtp_change
 from sojourn.runtime.passes.plans import lay_out
@@ -88,7 +88,7 @@ class Workbook:
 
     def save(self, path: PathLike) -> None:
         """Write it as an `.xlsx` file."""
-        format_of(path, ("xlsx",))
+        check_suffix(path, ("xlsx",))
         content = to_bytes(self._sheets, self._names)
         save_result(path, lambda: [content], self._files)
 

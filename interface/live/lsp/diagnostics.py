@@ -12,7 +12,7 @@ from sojourn.analysis.validation.validate import added_by, check_model
 from sojourn.grammar.diagnostics import Diagnostic, Span
 from sojourn.grammar.wording import printable
 from sojourn.live.lsp.document import Document
-from sojourn.render.output import faults_of
+from sojourn.render.output import to_diagnostics
 
 _SEVERITIES = {"error": types.DiagnosticSeverity.Error, "warning": types.DiagnosticSeverity.Warning}
 
@@ -22,7 +22,7 @@ def check_base_case(document: Document) -> list[types.Diagnostic]:
     try:
         return _to_protocol(document, document.report.diagnostics)
     except Exception as problem:  # or an older version's diagnostics would stay on show
-        return _to_protocol(document, faults_of(problem))
+        return _to_protocol(document, to_diagnostics(problem))
 
 
 def check_scenarios_and_targets(document: Document, wanted: Callable[[], bool]) -> list[types.Diagnostic]:
@@ -35,7 +35,7 @@ def check_scenarios_and_targets(document: Document, wanted: Callable[[], bool]) 
         fitting = calibration_warnings(report.model) if report.model and wanted() else ()
         return _to_protocol(document, (*added_by(others, report.diagnostics), *fitting))
     except Exception as problem:
-        return _to_protocol(document, faults_of(problem))
+        return _to_protocol(document, to_diagnostics(problem))
 
 
 def _to_protocol(document: Document, faults: Iterable[Diagnostic]) -> list[types.Diagnostic]:

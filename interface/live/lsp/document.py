@@ -21,7 +21,7 @@ from sojourn.grammar.parser import parse
 from sojourn.grammar.sources import SourceProvider
 from sojourn.live.lsp.symbols import Symbols
 from sojourn.live.stamps import Stamps, read_stamps
-from sojourn.render.output import faults_of
+from sojourn.render.output import to_diagnostics
 
 _NAMES_DATA = re.compile(r"\b(from|draws)\W*[\"“”„(]")
 
@@ -106,7 +106,7 @@ class Document:
                     self._stamp_data_files()
                     self._report = check_model(self.request)
                 except Exception as problem:
-                    self._report = CheckReport(faults_of(problem))
+                    self._report = CheckReport(to_diagnostics(problem))
             return self._report
 
     def data_files(self) -> list[tuple[s.Text, Path]]:

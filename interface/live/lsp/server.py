@@ -21,7 +21,7 @@ from sojourn.grammar.sources import SourceProvider
 from sojourn.live.lsp import diagnostics, handlers
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.rename import RefusedError
-from sojourn.render.output import faults_of
+from sojourn.render.output import to_diagnostics
 
 _POLL_SECONDS = 1
 
@@ -111,7 +111,7 @@ class Server(LanguageServer):
             try:
                 return await asyncio.get_running_loop().run_in_executor(self._request_pool, respond, document, params)
             except Exception as problem:
-                message = str(problem) if isinstance(problem, RefusedError) else faults_of(problem)[0].message
+                message = str(problem) if isinstance(problem, RefusedError) else to_diagnostics(problem)[0].message
                 raise JsonRpcException(message, types.LSPErrorCodes.RequestFailed.value) from None
 
         self.feature(method, options)(handle)

@@ -15,7 +15,7 @@ from sojourn.grammar.parser import parse
 from sojourn.live.stamps import Stamps, read_stamps
 from sojourn.loading import apply_changes, check_file, read_request
 from sojourn.models import shipped
-from sojourn.render.output import faults_of
+from sojourn.render.output import to_diagnostics
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class WatchOptions:
             request, report = check_file(self.model, self.scenarios, self.changes, self.wtp, self.confine)
             return report.model, report.diagnostics, report.model.files if report.model else _find_named_files(request)
         except Exception as problem:
-            return None, faults_of(problem), []
+            return None, to_diagnostics(problem), []
 
 
 def _find_named_files(request: Request) -> list[Path]:

@@ -19,7 +19,7 @@ from sojourn.live.watch.files import FileWatcher
 from sojourn.live.watch.reading import Snapshot, WatchOptions
 from sojourn.live.watch.sliders import Slider, apply_sliders, build_sliders, find_outdated
 from sojourn.live.watch.threads import BackgroundThreads
-from sojourn.render.output import faults_of
+from sojourn.render.output import to_diagnostics
 
 _PATIENCE = 1.0  # seconds for which a new save waits for an older one to finish
 _PAUSE = 0.15  # seconds before a plot, which would slow a slider that is still moving
@@ -115,7 +115,7 @@ class Session:
             if not self._unread:
                 await self._solve()
         except Exception as problem:
-            self._fail("file", faults_of(problem))
+            self._fail("file", to_diagnostics(problem))
 
     async def _read(self) -> None:
         self._unread, before = False, self._snapshot.stamps
@@ -149,7 +149,7 @@ class Session:
             model, updates = await self._computing.call(work)
         except Exception as problem:
             self._publish(sliders=[slider.to_dict(saved_model) for slider in sliders.values()])
-            self._fail("sliders" if moved else "file", faults_of(problem))
+            self._fail("sliders" if moved else "file", to_diagnostics(problem))
             return
         if not self._unread:
             self._shown = model
@@ -168,7 +168,7 @@ class Session:
                 try:
                     figure = await self._figure(name)
                 except Exception as problem:
-                    figure = {"note": faults_of(problem)[0].message}
+                    figure = {"note": to_diagnostics(problem)[0].message}
                 if self._to_draw.is_set():
                     break
                 self._publish(drawing=[other for other in self.state["drawing"] if other != name], **{name: figure})

@@ -19,7 +19,7 @@ from matplotlib.textpath import text_to_path
 from rich.cells import cell_len
 
 from sojourn.grammar.wording import listing, printable, shorten
-from sojourn.render.output import PathLike, format_of, save_result
+from sojourn.render.output import PathLike, check_suffix, save_result
 from sojourn.render.text import wrap
 
 # Okabe and Ito's colours for the colour-blind, without the yellow that fades on white.
@@ -117,7 +117,7 @@ def line_style(index: int) -> dict[str, Any]:
 
 def save_figure(figure: Figure, path: PathLike, sources: Iterable[Path] = ()) -> None:
     """Save as .svg, .png or .pdf, by the suffix. The file holds no date, so a run gives the same bytes again."""
-    content = _render(figure, format_of(path, _UNDATED))
+    content = _render(figure, check_suffix(path, _UNDATED))
     save_result(path, lambda: [content], sources)
 
 
