@@ -410,3 +410,13 @@ def test_without_the_extra_the_commands_load_and_lsp_says_how_to_get_it():
     done = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL, check=False)
     assert done.returncode == 2
     assert 'pip install ".[lsp]"' in done.stderr
+
+
+def test_an_open_model_is_read_from_its_buffer_until_it_is_closed(editor, tmp_path):
+    """A table is the only way yet for one model to read another `.sjn` file."""
+    (tmp_path / "t.sjn").write_text("k,saved\n0,1\n")
+    other = editor.open("k,unsaved\n0,1\n", tmp_path / "t.sjn")
+    text = 'table t from "t.sjn"\nlet v = t.'
+    assert list(editor.open(text, tmp_path / "a.sjn").completions("= t.|")) == ["unsaved"]
+    other.close()
+    assert list(editor.open(text, tmp_path / "b.sjn").completions("= t.|")) == ["saved"]
