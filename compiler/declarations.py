@@ -19,7 +19,7 @@ D = TypeVar("D", bound=s.Declaration)
 _SECTIONS = (s.Strategy, s.Subgroup, s.Scenario, s.Markov)
 
 
-def only(statement: s.Statement, kind: type[s.S]) -> s.S | None:
+def find_line(statement: s.Statement, kind: type[s.S]) -> s.S | None:
     """The line of this class under the statement, if any. A second one has been reported as a duplicate."""
     return next(iter(statement.lines(kind)), None)
 
@@ -33,7 +33,7 @@ def by_name(declarations: Iterable[D]) -> dict[str, D]:
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
+class DeclaredChain:
     """A Markov chain as it is written. The unnamed one is the file itself."""
 
     name: str | None
@@ -80,7 +80,7 @@ class Chain:
     @cached_property
     def start(self) -> s.Start | None:
         """The `start` line. A partitioned chain may leave it out, since its shares say where people start."""
-        written = only(self.text, s.Start)
+        written = find_line(self.text, s.Start)
         return s.Start(s.Name(next(iter(self.states)))) if self.partitioned and not written else written
 
     @property
@@ -95,7 +95,7 @@ class Chain:
 
     def setting(self, kind: type[s.S]) -> s.S | None:
         """The chain's own line of this class, such as `horizon`, or else the top level's."""
-        return only(self.text, kind) or only(self.file, kind)
+        return find_line(self.text, kind) or find_line(self.file, kind)
 
     def skipped(self, word: str) -> bool:
         """Whether a faulty line seems to start with this keyword, so that its absence need not be reported too."""
@@ -119,8 +119,8 @@ class Declarations:
         self.subgroups = by_name(file.lines(s.Subgroup))
         self.scenarios = by_name(file.lines(s.Scenario))
         self.strategies = by_name(file.lines(s.Strategy)) or {"base": s.Strategy(s.Name("base"), span=file.span)}
-        self.chains: dict[str | None, Chain] = {None: Chain(None, file, file)}
-        self.chains |= {name: Chain(name, text, file) for name, text in by_name(file.lines(s.Markov)).items()}
+        self.chains: dict[str | None, DeclaredChain] = {None: DeclaredChain(None, file, file)}
+        self.chains |= {name: DeclaredChain(name, text, file) for name, text in by_name(file.lines(s.Markov)).items()}
         self.fitted = list(dict.fromkeys(name for line in file.lines(s.Calibrate) for name in line.names))
         owners = (file, *self.strategies.values(), *self.subgroups.values())
         targets = ((line, owner) for owner in owners for line in owner.lines(s.Target))
@@ -142,7 +142,7 @@ class Declarations:
         return names
 
     @cached_property
-    def spoilt(self) -> set[str]:
+    def faulty_names(self) -> set[str]:
         """The names that a faulty line may have declared. Their uses are not reported as errors too."""
         lines = list(self.file.walk())
         names = {line.name.name for line in lines if isinstance(line, s.Let) and _is_unreadable(line)}
@@ -202,7 +202,7 @@ class Declarations:
 
 
 def _check_version(file: s.File) -> None:
-    version = only(file, s.Version)
+    version = find_line(file, s.Version)
     if version and version.number.value != LANGUAGE_VERSION:
         message = f"This model is in version {version.number.spelling} of the language."
         hint = f"This Sojourn reads version {LANGUAGE_VERSION}. Install a newer one."

@@ -16,12 +16,12 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import networkx as nx
 
-from sojourn.compiler.declarations import Chain, Declarations, noun
+from sojourn.compiler.declarations import Declarations, DeclaredChain, noun
 from sojourn.compiler.shapes import check_branches, list_branches
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, describe_line, error
 from sojourn.grammar.printer import print_formula
-from sojourn.grammar.recursion import Steps, finish
+from sojourn.grammar.recursion import Recursion, run_recursion
 from sojourn.grammar.wording import nearest, plural
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class Argument:
 class _Position:
     """Where in the model a node is being expanded."""
 
-    chain: Chain
+    chain: DeclaredChain
     in_chain: bool  # under a chain's `start` or states, where every path must end in one of its states
     arguments: Mapping[str, Argument] = field(default_factory=dict)  # those of the enclosing subtree
     visible: Mapping[str, Argument] = field(default_factory=dict)  # the arguments that no let on the way hides
@@ -114,10 +114,10 @@ class _GraphBuilder:
                 self.graph.add_node(roots[-1][0], kind="state", label=state.title, **attributes)
         self._check_size(roots)
         for root in roots:
-            finish(self._expand(*root))
+            run_recursion(self._expand(*root))
         return self.graph
 
-    def _expand(self, node: Hashable, text: s.Statement, position: _Position) -> Steps[None]:
+    def _expand(self, node: Hashable, text: s.Statement, position: _Position) -> Recursion[None]:
         """Add a node's branches, and all that lies under them."""
         branches = list_branches(text)
         if not branches and isinstance(text, s.Strategy):
@@ -229,7 +229,7 @@ class _GraphBuilder:
                 hint = f"Add a line such as `start {next(iter(entered.states))}` to it."
                 self.diagnostics.error("no-start", f"{entered.title} has no `start`.", entered.span, hint)
             return None
-        if name.name in self.declarations.spoilt:
+        if name.name in self.declarations.faulty_names:
             return None
         other = self.declarations.everywhere.get(name.name)
         near = nearest(name.name, [*chain.states, *self.declarations.subtrees, *filter(None, chains)])
@@ -248,13 +248,13 @@ class _GraphBuilder:
     def _check_size(self, roots: list[tuple[Hashable, s.Statement, _Position]]) -> None:
         total = 0
         for _, text, _ in roots:
-            total += 1 + finish(self._count_nodes(text, {}))
+            total += 1 + run_recursion(self._count_nodes(text, {}))
             if total > MAX_NODES:
                 message = f"With its subtrees expanded, the model has more than the limit of {MAX_NODES:,} nodes."
                 hint = "Use a Markov chain for what repeats, in place of subtrees that nest."
                 raise ModelError(error("limit", message, text.span, hint))
 
-    def _count_nodes(self, text: s.Statement, arguments: Mapping[str, Argument]) -> Steps[int]:
+    def _count_nodes(self, text: s.Statement, arguments: Mapping[str, Argument]) -> Recursion[int]:
         """The nodes below this one, counted without making them."""
         size = 0
         for branch in list_branches(text):
@@ -266,7 +266,7 @@ class _GraphBuilder:
                 break
         return size
 
-    def _count_subtree_nodes(self, written: s.Formula, outer: Mapping[str, Argument]) -> Steps[int]:
+    def _count_subtree_nodes(self, written: s.Formula, outer: Mapping[str, Argument]) -> Recursion[int]:
         """The nodes that a jump adds: none, unless it leads to a subtree."""
         target, edge, arguments = _follow_arguments(written, ("", "", 0), outer)
         name = _target_name(target)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sojourn.compiler.data.table_files import find_data_files
-from sojourn.compiler.declarations import Declarations, only
+from sojourn.compiler.declarations import Declarations, find_line
 from sojourn.compiler.request import Request
 from sojourn.grammar import syntax as s
 
@@ -21,7 +21,7 @@ class ParsedModel:
     @property
     def title(self) -> str | None:
         """The text of the `model` line, if there is one."""
-        title = only(self.declarations.file, s.Title)
+        title = find_line(self.declarations.file, s.Title)
         return title.text if title else None
 
     @property

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sojourn.compiler.declarations import only
+from sojourn.compiler.declarations import find_line
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
 
@@ -22,7 +22,7 @@ def list_branches(text: s.Statement) -> list[s.Branch]:
 
 def branch_mode(text: s.Statement) -> str:
     """`normalize` or `unchecked` if the node has such a `branches` line, and otherwise the empty string."""
-    line = only(text, s.Branches)
+    line = find_line(text, s.Branches)
     return line.mode if line else ""
 
 
@@ -44,7 +44,7 @@ def check_branches(text: s.Statement, diagnostics: Diagnostics) -> None:
             report(f"`{name}` does not say where its people go.", text.span, hint)
     rests = [branch for branch in branches if isinstance(branch.chance, s.Rest)]
     rates = [branch for branch in branches if branch.at_rate]
-    mode = only(text, s.Branches)
+    mode = find_line(text, s.Branches)
     if any(branch.option for branch in branches):
         for branch in branches:
             if not branch.option:

@@ -109,7 +109,7 @@ def _pattern_words(line: s.Statement, kind: StatementKind) -> list[str]:
         if value is True:
             words.append(part.text)
         elif value not in (None, False, ()):
-            words.append(re.sub(r'"?\{\w+\}"?', "{}", part.text).format(_print_field(value, part.quoted)))
+            words.append(part.text.replace('"', "").format_map({part.field: _print_field(value, part.quoted)}))
     return words
 
 

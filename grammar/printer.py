@@ -6,7 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from sojourn.grammar import syntax as s
-from sojourn.grammar.recursion import Steps, finish
+from sojourn.grammar.recursion import Recursion, run_recursion
 from sojourn.grammar.wording import printable
 
 _COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
@@ -16,7 +16,7 @@ _SIGN, _ATOM = 7, 9
 
 def print_formula(formula: s.Formula) -> str:
     """The formula on one line, with the brackets that it was written with and those that it needs."""
-    return finish(_print(formula, 0))
+    return run_recursion(_print(formula, 0))
 
 
 def quote(text: str) -> str:
@@ -32,7 +32,7 @@ def _print_number(value: Fraction) -> tuple[str, int]:
     return decimal, _SIGN if value < 0 else _ATOM
 
 
-def _print(formula: s.Formula, min_precedence: int) -> Steps[str]:
+def _print(formula: s.Formula, min_precedence: int) -> Recursion[str]:
     """The text, in brackets if its operator binds looser than `min_precedence`."""
     precedence = _ATOM
     match formula:
@@ -73,7 +73,7 @@ def _print(formula: s.Formula, min_precedence: int) -> Steps[str]:
     return f"({text})" if precedence < min_precedence else text
 
 
-def _print_all(formulas: tuple[s.Formula, ...]) -> Steps[list[str]]:
+def _print_all(formulas: tuple[s.Formula, ...]) -> Recursion[list[str]]:
     texts = []
     for formula in formulas:
         texts.append((yield _print(formula, 0)))

@@ -1,8 +1,8 @@
 """Recursion that does not use Python's stack, which a chain of 10,000 lets would overflow.
 
-Write the recursive function as a generator, and run it with `finish(depth(tree))`:
+Write the recursive function as a generator, and run it with `run_recursion(depth(tree))`:
 
-    def depth(node) -> Steps[int]:
+    def depth(node) -> Recursion[int]:
         return 1 + (yield depth(node.child)) if node.child else 0
 """
 
@@ -10,12 +10,12 @@ from collections.abc import Generator
 from typing import Any, TypeAlias, TypeVar
 
 T = TypeVar("T")
-Steps: TypeAlias = Generator[Any, Any, T]
+Recursion: TypeAlias = Generator[Any, Any, T]
 
 
-def finish(steps: Steps[T]) -> T:
+def run_recursion(call: Recursion[T]) -> T:
     """Run a generator in which `value = yield other(...)` stands for a recursive call."""
-    stack: list[Steps[Any]] = [steps]
+    stack: list[Recursion[Any]] = [call]
     value: Any = None
     while stack:
         try:

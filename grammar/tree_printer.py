@@ -6,7 +6,7 @@ from dataclasses import fields
 
 from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula, quote
-from sojourn.grammar.recursion import Steps, finish
+from sojourn.grammar.recursion import Recursion, run_recursion
 
 
 def format_syntax_tree(file: s.File) -> str:
@@ -19,13 +19,13 @@ def format_syntax_tree(file: s.File) -> str:
         for field in fields(statement):
             value = getattr(statement, field.name)
             if value and field.compare and field.name != "body":
-                words.append(f"{field.name}={finish(_format_value(value))}")
+                words.append(f"{field.name}={run_recursion(_format_value(value))}")
         lines.append(indent + " ".join(words))
         stack += [(child, indent + "  ") for child in reversed(statement.body)]
     return "\n".join(lines)
 
 
-def _format_value(value: object) -> Steps[str]:
+def _format_value(value: object) -> Recursion[str]:
     """Every operation is in brackets, which shows how the parser grouped it."""
     parts = []
     if isinstance(value, tuple | s.Formula):

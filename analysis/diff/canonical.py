@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from sojourn.compiler.binding.calls import arrange
 from sojourn.grammar import syntax as s
-from sojourn.grammar.recursion import Steps, finish
+from sojourn.grammar.recursion import Recursion, run_recursion
 from sojourn.runtime.ir.distributions import FAMILIES
 from sojourn.runtime.ir.functions import FUNCTIONS
 
@@ -27,7 +27,7 @@ class Canonicaliser:
 
     def formula(self, formula: s.Formula | None, times: Fraction = Fraction(1)) -> str:
         """The canonical form of the formula multiplied by `times`, such as a unit's length in years."""
-        return _text(_scaled(finish(self._sum(formula)), times)) if formula else ""
+        return _text(_scaled(run_recursion(self._sum(formula)), times)) if formula else ""
 
     def distribution(self, call: s.Call) -> str:
         """The canonical form of a distribution's call, whether its arguments are named or not."""
@@ -36,7 +36,7 @@ class Canonicaliser:
         names = [*places[:unnamed], *(keyword.name for keyword in call.keywords)]
         return f"{call.function.name}{sorted(zip(names, map(self.formula, call.arguments), strict=True))}"
 
-    def _sum(self, formula: s.Formula) -> Steps[Sum]:
+    def _sum(self, formula: s.Formula) -> Recursion[Sum]:
         if isinstance(formula, s.Number):
             return [(formula.value, ())]
         parts: list[Sum] = []

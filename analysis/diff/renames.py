@@ -11,7 +11,7 @@ from sojourn.analysis.diff.line_fields import is_known_by_label, line_fields, li
 from sojourn.analysis.diff.versions import ModelVersion
 from sojourn.grammar import syntax as s
 from sojourn.grammar.model_printer import print_line
-from sojourn.grammar.recursion import Steps, finish
+from sojourn.grammar.recursion import Recursion, run_recursion
 from sojourn.runtime.ir.functions import FUNCTIONS
 
 _SEPARATE_NAMESPACES = (s.Strategy, s.Subgroup, s.Scenario)
@@ -51,7 +51,7 @@ def rename_definitions(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersi
             first, second = removed.pop(was), added.pop(now)
             names[was] = now
             changes.append(Change("renamed", (f"{second.kind} {now}",), was, now, first.line.span, second.line.span))
-    return (replace(old, file=finish(_renamed(old.file, names))) if names else old), changes
+    return (replace(old, file=run_recursion(_renamed(old.file, names))) if names else old), changes
 
 
 def rename_payoffs(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
@@ -74,7 +74,7 @@ def rename_payoffs(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, 
     )
     changes = _match_by_use(removed, added)
     names = {str(change.old): str(change.new) for change in changes}
-    return (replace(old, file=finish(_renamed(old.file, names))) if names else old), changes
+    return (replace(old, file=run_recursion(_renamed(old.file, names))) if names else old), changes
 
 
 def rename_arms(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
@@ -153,7 +153,7 @@ def _find_usages(version: ModelVersion, names: set[str]) -> dict[str, _Usage]:
     masks = dict.fromkeys(usages, "?")
 
     def masked(line: s.Statement, name: str) -> str:
-        alone = finish(_renamed(replace(line, body=()), masks | {name: "@"}))
+        alone = run_recursion(_renamed(replace(line, body=()), masks | {name: "@"}))
         fields = sorted((key, str(part.canonical)) for key, part in line_fields(alone, version).items())
         return f"{'' if is_known_by_label(line) else line_key(alone)}{fields}"
 
@@ -168,7 +168,7 @@ def _find_usages(version: ModelVersion, names: set[str]) -> dict[str, _Usage]:
     return usages
 
 
-def _renamed(node: Any, names: Mapping[str, str]) -> Steps[Any]:
+def _renamed(node: Any, names: Mapping[str, str]) -> Recursion[Any]:
     if isinstance(node, s.Name):
         return replace(node, name=names[node.name]) if node.name in names else node
     if isinstance(node, tuple):

@@ -26,7 +26,7 @@ from sojourn.compiler.binding.unknown import (
 from sojourn.grammar import syntax as s
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, describe_line, error
-from sojourn.grammar.recursion import Steps, finish
+from sojourn.grammar.recursion import Recursion, run_recursion
 from sojourn.grammar.wording import shorten, suggest
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.functions import FUNCTIONS, Function
@@ -101,7 +101,7 @@ class Binder:
         """The term of a formula, which may be a number or a text."""
         self._parts, self._calls = [], 0
         try:
-            term: Term = finish(self._bind_expression(formula, context))
+            term: Term = run_recursion(self._bind_expression(formula, context))
         except ModelError as fault:  # the error of the limit on terms has no span of its own
             placed = (problem if problem.file else replace(problem, span=formula.span) for problem in fault.diagnostics)
             raise ModelError(*placed) from None
@@ -151,15 +151,15 @@ class Binder:
             self.bindings.origins.setdefault(term, {})[span] = context.within is not None
         return term
 
-    def _bind_expression(self, formula: s.Formula, context: Context) -> Steps[Term]:
+    def _bind_expression(self, formula: s.Formula, context: Context) -> Recursion[Term]:
         if self.observer:
             return self._observe_expression(self.observer, formula, context)
         return self._dispatch(formula, context)
 
-    def _observe_expression(self, observer: LoweringObserver, formula: s.Formula, context: Context) -> Steps[Term]:
+    def _observe_expression(self, observer: LoweringObserver, formula: s.Formula, context: Context) -> Recursion[Term]:
         return observer.after_expression(formula, (yield from self._dispatch(formula, context)))
 
-    def _dispatch(self, formula: s.Formula, context: Context) -> Steps[Term]:
+    def _dispatch(self, formula: s.Formula, context: Context) -> Recursion[Term]:
         term: Term
         match formula:
             case s.Number():
@@ -188,10 +188,10 @@ class Binder:
             self._parts.append((formula.span, term))
         return term
 
-    def _numeric_term(self, formula: s.Formula, context: Context) -> Steps[Term]:
+    def _numeric_term(self, formula: s.Formula, context: Context) -> Recursion[Term]:
         return self._require_number((yield self._bind_expression(formula, context)), formula)
 
-    def _bind_operation(self, formula: s.Operation, context: Context) -> Steps[Term]:
+    def _bind_operation(self, formula: s.Operation, context: Context) -> Recursion[Term]:
         operators, operands = formula.operators, formula.operands
         if operators[0] in COMPARISONS:
             return (yield from self._bind_comparison(formula, context))
@@ -207,7 +207,7 @@ class Binder:
             term = self._apply(OPERATORS[operator], [term, right], formula.span, context)
         return term
 
-    def _bind_comparison(self, formula: s.Operation, context: Context) -> Steps[Term]:
+    def _bind_comparison(self, formula: s.Operation, context: Context) -> Recursion[Term]:
         sides: list[tuple[Term, s.Formula]] = []
         for operand in formula.operands:
             sides.append(((yield self._bind_expression(operand, context)), operand))
@@ -221,7 +221,7 @@ class Binder:
         assert result is not None
         return result
 
-    def _bind_name(self, name: s.Name, context: Context) -> Steps[Term]:
+    def _bind_name(self, name: s.Name, context: Context) -> Recursion[Term]:
         if given := context.arguments.get(name.name):
             return (yield from self._bind_timed_argument(given, context)) if isinstance(given, TimedArgument) else given
         definition = self._find(name.name, context)
@@ -233,7 +233,7 @@ class Binder:
             return self.fault("arguments", f"`{name.name}` is a function.", name.span, f"Call it: `{shown}`.")
         return (yield from self._read_definition(definition, name, (), context))
 
-    def _bind_timed_argument(self, argument: TimedArgument, context: Context) -> Steps[Term]:
+    def _bind_timed_argument(self, argument: TimedArgument, context: Context) -> Recursion[Term]:
         """Bind the argument in its caller's scope, but under the clocks of the place where it is used."""
         if not self.allows_sharing:
             self._timed.clear()
@@ -255,7 +255,7 @@ class Binder:
 
     def _read_definition(
         self, definition: Definition, use: s.Name, arguments: tuple[Term, ...], context: Context
-    ) -> Steps[Term]:
+    ) -> Recursion[Term]:
         observer = self.observer
         if observer is None:
             return (yield from self._bind_definition(definition, use, arguments, context))
@@ -269,7 +269,7 @@ class Binder:
 
     def _bind_definition(
         self, definition: Definition, use: s.Name, arguments: tuple[Term, ...], context: Context
-    ) -> Steps[Term]:
+    ) -> Recursion[Term]:
         self.bindings.read.add(definition.name.span)
         if definition.let is None:
             assert definition.term is not None
@@ -309,7 +309,7 @@ class Binder:
                 hint = "Rename the argument, or make a function that takes it: `let f(x) = …`."
                 self.diagnostics.warn("unseen-argument", message, use.span, hint)
 
-    def _bind_call(self, call: s.Call, context: Context) -> Steps[Term]:
+    def _bind_call(self, call: s.Call, context: Context) -> Recursion[Term]:
         name = call.function.name
         definition = self._find(name, context)
         if definition and definition.let and isinstance(definition.let.formula, s.Unreadable):
@@ -342,7 +342,7 @@ class Binder:
             args.append((yield from self._numeric_term(argument, context)))
         return self._apply(function, args, call.span, context)
 
-    def _bind_choice(self, call: s.Call, first: Term, arms: Sequence[s.Formula], context: Context) -> Steps[Term]:
+    def _bind_choice(self, call: s.Call, first: Term, arms: Sequence[s.Formula], context: Context) -> Recursion[Term]:
         """`if` or `choose`. An arm that is never taken is not bound: it may read names that are undefined here."""
         function = FUNCTIONS[call.function.name]
         if isinstance(first, NumberTerm) and (function is fn.IF or first.value in range(1, len(arms) + 1)):
@@ -358,7 +358,7 @@ class Binder:
             values = [self._require_number(value, arm) for value, arm in zip(values, arms, strict=True)]
         return self._apply(function, [first, *values], call.span, context)
 
-    def _bind_trait(self, drawn: TraitDraw, context: Context) -> Steps[Term]:
+    def _bind_trait(self, drawn: TraitDraw, context: Context) -> Recursion[Term]:
         """A trait: its distribution's quantile at the person's random number."""
         trait, call = drawn.trait, drawn.trait.distribution
         try:
@@ -393,7 +393,7 @@ class Binder:
                 return self.fault("unknown-state", f"There is no state or group `{name}` here.", argument.span, hint)
         return self.terms.intern(CountTerm, (), tuple(sorted(states)))
 
-    def _bind_lookup(self, lookup: s.Lookup, context: Context) -> Steps[Term]:
+    def _bind_lookup(self, lookup: s.Lookup, context: Context) -> Recursion[Term]:
         keys = []
         for key in lookup.keys:
             keys.append((yield self._bind_expression(key, context)))

@@ -39,7 +39,7 @@ class Lookups:
             table = self.tables[name]
             found = _find_column(table, column, reference.span) if column else table.columns[0]
             return found if isinstance(found, Diagnostic) else (table, found)
-        if isinstance(declared, s.Table) or name in self.declarations.spoilt:
+        if isinstance(declared, s.Table) or name in self.declarations.faulty_names:
             return None
         if declared:
             hint = "Square brackets read tables. A function takes round ones."

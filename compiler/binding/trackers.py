@@ -155,5 +155,5 @@ class TrackerBinder:
             hint = "Declare a tracker with `track`, and set that."
         if isinstance(other, s.Let | s.Param):
             hint = "For another value under this node, write `let`. To remember it, declare it with `track`."
-        if name.name not in declarations.spoilt:
+        if name.name not in declarations.faulty_names:
             self.binder.diagnostics.error("unknown-tracker", message, name.span, hint)

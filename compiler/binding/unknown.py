@@ -21,7 +21,7 @@ def explain_unknown_name(name: s.Name, context: Context, declarations: Declarati
     """Why this name has no value here. None if its line has a syntax error, which is reported already."""
     text = name.name
     declared = declarations.everywhere.get(text.partition(".")[0])
-    if text.partition(".")[0] in declarations.spoilt:
+    if text.partition(".")[0] in declarations.faulty_names:
         return None
     if isinstance(declared, s.Table):
         kind = "a column of a table" if "." in text else "a table"
@@ -60,7 +60,7 @@ def explain_unknown_function(call: s.Call, context: Context, declarations: Decla
     """Why this name cannot be called here. None if its line has a syntax error, which is reported already."""
     name = call.function
     declared = declarations.everywhere.get(name.name)
-    if name.name in declarations.spoilt:
+    if name.name in declarations.faulty_names:
         return None
     if name.name == "log":
         hint = "Write `ln` for the natural logarithm (R's `log`), or `log10` for base 10 (TreeAge's and Excel's)."

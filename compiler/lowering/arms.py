@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from sojourn.compiler.binding.scope import Context, Definition
-from sojourn.compiler.declarations import Chain, only
+from sojourn.compiler.declarations import DeclaredChain, find_line
 from sojourn.compiler.graph import strategy_id
 from sojourn.compiler.lowering.chains import ChainLowering, define_clock
 from sojourn.compiler.lowering.steps import StepBuilder, TreeLowering
@@ -29,14 +29,14 @@ class ProgramLowering:
         self.trees, self.binder, self.terms = trees, trees.binder, trees.terms
         self.declarations = declarations = trees.declarations
         self.top, self.inputs, self.chains = top, inputs, ChainLowering(trees)
-        self.compare = only(declarations.file, s.Compare)
+        self.compare = find_line(declarations.file, s.Compare)
         self.wtp = wtp or (self.compare.wtp if self.compare else None)
         hint = "Use it in a state's own formulas."
         no_tunnel = self.binder.fault("misplaced", "`_tunnel` has a meaning only inside a state.", NOWHERE, hint)
         at_start = [Definition(s.Name("_stage"), term=self.terms.zero), Definition(s.Name("_tunnel"), term=no_tunnel)]
         at_start += trees.trackers.definitions()
         outer = self.binder.new_scope(top.scope, trees.trackers.self_reference_errors())
-        context = Context(self.binder.new_scope(outer, at_start + define_clock(only(declarations.file, s.Cycle))))
+        context = Context(self.binder.new_scope(outer, at_start + define_clock(find_line(declarations.file, s.Cycle))))
         for scenario in scenarios:
             context = self.binder.enter(context, scenario.lines(s.Let))
         self.outermost = context  # the top level, with the scenarios applied
@@ -63,7 +63,7 @@ class ProgramLowering:
         self.trees.add_payoffs(strategy.lines(s.Pay), context, step, in_chain=False)
         arrivals = _Arrivals(self.chains)
         tree = self.trees.lower(strategy_id(name), context, step, arrivals)
-        size = only(self.declarations.file, s.Cohort)
+        size = find_line(self.declarations.file, s.Cohort)
         cohort = Constraint("positive", self.terms.one, strategy.span, Role.COHORT)
         if size:
             cohort = self._bind_impersonal("positive", size.size, context, Role.COHORT)
@@ -92,7 +92,7 @@ class ProgramLowering:
         if name is None:
             return p.Subgroup(None, None, None)
         subgroup = self.declarations.subgroups[name]
-        weight = only(subgroup, s.Weight)
+        weight = find_line(subgroup, s.Weight)
         if weight is None and any(other.lines(s.Weight) for other in self.declarations.subgroups.values()):
             message = f"`{name}` has no weight, so the subgroups are not pooled."
             self.binder.diagnostics.warn("no-weight", message, subgroup.name.span, "Add a line such as `weight 0.25`.")
@@ -134,10 +134,10 @@ class _Arrivals:
     chains: ChainLowering
     runs: dict[p.Chain, int] = field(default_factory=dict)  # the index of each distinct chain's run
 
-    def enter(self, chain: Chain, context: Context) -> Context:
+    def enter(self, chain: DeclaredChain, context: Context) -> Context:
         return self.chains.enter(chain, context)
 
-    def arrive(self, chain: Chain, state: str, context: Context, step: StepBuilder, jump: Span) -> int:
+    def arrive(self, chain: DeclaredChain, state: str, context: Context, step: StepBuilder, jump: Span) -> int:
         self.chains.check_arrival(chain, state, context.scope, step, jump)
         self.chains.add_entry_payoffs(chain, state, context.scope, step)
         return self.runs.setdefault(self.chains.lower(chain, context.scope), len(self.runs))

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from sojourn.compiler.binding.binder import COUNTABLE
 from sojourn.compiler.binding.scope import Context, Definition, Scope
-from sojourn.compiler.declarations import Chain, by_name, only
+from sojourn.compiler.declarations import DeclaredChain, by_name, find_line
 from sojourn.compiler.graph import state_id
 from sojourn.compiler.lowering.partitions import bind_shares
 from sojourn.compiler.lowering.steps import StepBuilder, TreeLowering
@@ -47,31 +47,31 @@ class ChainLowering:
         self.trackers = trees.trackers
         self._distinct: dict[Hashable, p.Chain] = {}  # by their signatures
 
-    def enter(self, chain: Chain, context: Context) -> Context:
+    def enter(self, chain: DeclaredChain, context: Context) -> Context:
         """The scope of a named chain's `start`: its own cycle and lets, while the clock still stands at 0."""
         if chain.name is None:
             return context
         lets = [Definition(let.name, let) for let in chain.text.lines(s.Let)]
         return Context(self.binder.new_scope(context.scope, define_clock(chain.setting(s.Cycle)) + lets))
 
-    def add_entry_payoffs(self, chain: Chain, state: str, scope: Scope, step: StepBuilder) -> None:
+    def add_entry_payoffs(self, chain: DeclaredChain, state: str, scope: Scope, step: StepBuilder) -> None:
         """Add a state's entry payoffs to the jump into it. They are written in that state, so they read its lets."""
         text = chain.states[state]
         if pays := [pay for pay in text.lines(s.Pay) if pay.when == "entry"]:
             self.trees.add_payoffs(pays, self._state_context(text, scope, self.terms.one), step, in_chain=True)
 
-    def check_arrival(self, chain: Chain, state: str, scope: Scope, step: StepBuilder, jump: Span) -> None:
+    def check_arrival(self, chain: DeclaredChain, state: str, scope: Scope, step: StepBuilder, jump: Span) -> None:
         """In a partitioned chain the shares decide where people start, so constrain a jump to agree with them."""
         if chain.partitioned and jump is not NOWHERE:
             counting = self.binder.new_scope(scope, [Definition(s.Name(COUNTABLE), sets=chain.sets)])
             share = self._bind_shares(chain, counting)[0][state]
             step.constraints.append(Constraint("everyone", share.term, jump, Role.FIRST_SHARE, name=state))
 
-    def lower(self, chain: Chain, scope: Scope) -> p.Chain:
+    def lower(self, chain: DeclaredChain, scope: Scope) -> p.Chain:
         """The chain under these definitions. Arrivals that come to the same terms share one, and so run together."""
         return self.binder.cached(scope, chain, lambda: self._lower(chain, scope))
 
-    def _lower(self, chain: Chain, outer: Scope) -> p.Chain:
+    def _lower(self, chain: DeclaredChain, outer: Scope) -> p.Chain:
         running = [Definition(s.Name("_stage"), term=self.terms.stage), Definition(s.Name(COUNTABLE), sets=chain.sets)]
         context = Context(self.trackers.scope_with(self.binder.new_scope(outer, running), self.trackers.symbols))
         scope = context.scope
@@ -119,10 +119,10 @@ class ChainLowering:
             return lowered
         return self._distinct.setdefault(_signature(lowered), lowered)
 
-    def _bind_shares(self, chain: Chain, scope: Scope) -> tuple[dict[str, Constraint], Constraint | None]:
+    def _bind_shares(self, chain: DeclaredChain, scope: Scope) -> tuple[dict[str, Constraint], Constraint | None]:
         return bind_shares(self.trees, chain, lambda text: self._state_context(text, scope, self.terms.tunnel))
 
-    def _bind_gains(self, chain: Chain, scope: Scope, shares: dict[str, Constraint]) -> dict[str, Constraint]:
+    def _bind_gains(self, chain: DeclaredChain, scope: Scope, shares: dict[str, Constraint]) -> dict[str, Constraint]:
         """The constraints that no absorbing state's share falls, since it keeps its people."""
         terms, absorbing = self.terms, [name for name, text in chain.states.items() if text.absorbing]
         if not absorbing or any(share.term.broken for share in shares.values()):
@@ -162,7 +162,7 @@ class ChainLowering:
         years = self.binder.bind(s.Name("_time"), context)
         return replace(rate, term=terms.apply(fn.DISCOUNT, terms.one, rate.term, years))
 
-    def _bind_measures(self, chain: Chain, context: Context) -> tuple[p.Measure, ...]:
+    def _bind_measures(self, chain: DeclaredChain, context: Context) -> tuple[p.Measure, ...]:
         declarations = self.binder.declarations
         measures = by_name([*chain.text.lines(s.Measure), *declarations.file.lines(s.Measure)])
         if not measures:
@@ -194,12 +194,12 @@ class ChainLowering:
         lets = [Definition(let.name, let) for let in text.lines(s.Let)]
         return Context(self.binder.new_scope(scope, [Definition(s.Name("_tunnel"), term=tunnel), *lets]))
 
-    def _lower_state(self, chain: Chain, name: str, scope: Scope) -> p.State:
+    def _lower_state(self, chain: DeclaredChain, name: str, scope: Scope) -> p.State:
         """Lower a state's rewards and tree, and sum the tree over its paths."""
         text, terms = chain.states[name], self.terms
         context = self._state_context(text, scope, terms.tunnel)
         limit = None
-        if tunnels := only(text, s.Tunnels):
+        if tunnels := find_line(text, s.Tunnels):
             limit = self.trees.bind_constraint("count", tunnels.length, context, Role.TUNNELS)
             limit = self.trees.forbid(limit, STAGE | PERSON | PEOPLE)
             # The rows stop at the longest limit of a batch. Each parameter set must stop at its own.
@@ -213,7 +213,7 @@ class ChainLowering:
                     constraint = self.trees.forbid(replace(constraint, role=Role.AMOUNT_BY_SHARE), PERSON)
                 rewards.append(p.Reward(payoff, pay.when, self.trees.zero_if_faulty(constraint), constraint))
         inflow = None
-        if line := only(text, s.Inflow):
+        if line := find_line(text, s.Inflow):
             inflow = self.trees.bind_constraint("not negative", line.people, context, Role.INFLOW)
             inflow = self.trees.forbid(inflow, PERSON)
         root = StepBuilder()
@@ -250,10 +250,10 @@ class _Jumps:
     source: str
     scope: Scope
 
-    def enter(self, chain: Chain, context: Context) -> Context:
+    def enter(self, chain: DeclaredChain, context: Context) -> Context:
         return context
 
-    def arrive(self, chain: Chain, state: str, context: Context, step: StepBuilder, jump: Span) -> None:
+    def arrive(self, chain: DeclaredChain, state: str, context: Context, step: StepBuilder, jump: Span) -> None:
         trackers = self.chains.trackers
         if state != self.source:
             scope = trackers.scope_with(self.scope, trackers.current_values(context))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from sojourn.compiler.binding.scope import Context
-from sojourn.compiler.declarations import Chain, Declarations, only
+from sojourn.compiler.declarations import Declarations, DeclaredChain, find_line
 from sojourn.compiler.lowering.steps import TreeLowering
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, describe_line
@@ -21,11 +21,11 @@ def check_partitions(declarations: Declarations, diagnostics: Diagnostics) -> No
             _check_partition(chain, diagnostics)
 
 
-def _check_partition(chain: Chain, diagnostics: Diagnostics) -> None:
+def _check_partition(chain: DeclaredChain, diagnostics: Diagnostics) -> None:
     """Shares tell how many are in a state, but not who came or went. So nothing may depend on that."""
     rests = []
     for name, state in chain.states.items():
-        share = only(state, s.Share)
+        share = find_line(state, s.Share)
         mistyped = state.lines(s.Skipped) or any(pay.payoff.name == "share" for pay in state.lines(s.Pay))
         if share is None and not mistyped:
             message = f"`{name}` has no `share`, although other states of its chain do."
@@ -52,11 +52,11 @@ def _check_partition(chain: Chain, diagnostics: Diagnostics) -> None:
 
 
 def bind_shares(
-    trees: TreeLowering, chain: Chain, state_context: Callable[[s.State], Context]
+    trees: TreeLowering, chain: DeclaredChain, state_context: Callable[[s.State], Context]
 ) -> tuple[dict[str, Constraint], Constraint | None]:
     """Each state's share, and the constraint that they sum to 1, unless that is proved."""
     terms = trees.terms
-    lines = {name: only(state, s.Share) for name, state in chain.states.items()}
+    lines = {name: find_line(state, s.Share) for name, state in chain.states.items()}
     shares = {}
     for name, line in lines.items():
         if line is None:

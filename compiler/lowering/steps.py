@@ -11,12 +11,13 @@ from sojourn.compiler.binding.binder import Binder
 from sojourn.compiler.binding.scope import Context
 from sojourn.compiler.binding.trackers import TrackerBinder
 from sojourn.compiler.checks.proof import Prover
-from sojourn.compiler.declarations import Chain, noun
+from sojourn.compiler.declarations import DeclaredChain, noun
 from sojourn.compiler.graph import Edge, Graph, out_edges
 from sojourn.compiler.shapes import branch_mode
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
-from sojourn.grammar.recursion import Steps, finish
+from sojourn.grammar.recursion import Recursion, run_recursion
+from sojourn.grammar.statements import KIND_BY_KEYWORD
 from sojourn.grammar.wording import suggest
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.constraints import Constraint, Domain, Role
@@ -51,10 +52,10 @@ class StepBuilder:
 class Destination(Protocol):
     """What happens when a path reaches a chain or a state, which differs between a strategy's tree and a state's."""
 
-    def enter(self, chain: Chain, context: Context) -> Context:
+    def enter(self, chain: DeclaredChain, context: Context) -> Context:
         """The context under a chain's `start`, where the tree goes on."""
 
-    def arrive(self, chain: Chain, state: str, context: Context, step: StepBuilder, jump: Span) -> int | None:
+    def arrive(self, chain: DeclaredChain, state: str, context: Context, step: StepBuilder, jump: Span) -> int | None:
         """Add the state's entry payoffs to the step. From a strategy's tree, returns the run that people join."""
 
 
@@ -121,9 +122,9 @@ class TreeLowering:
                 hint = f"`{name}` is a {noun(other)}. To give it another value here, write `let {name} = …`."
             elif isinstance(other, s.Track):
                 hint = f"`{name}` is a tracker. To change it, write `set {name} = …`."
-            elif name in ("inflow", "share", "tunnels"):
+            elif (kind := KIND_BY_KEYWORD.get(name)) and kind.once and kind.parents == (s.State,):
                 hint = f"If this is the `{name}` line, leave out the `=`."
-            if name not in self.declarations.spoilt:
+            if name not in self.declarations.faulty_names:
                 diagnostics.error("unknown-payoff", f"There is no payoff `{name}`.", pay.payoff.span, hint)
             broken = self.terms.apply(Op.ADD, constraint.term, self.terms.fault(None))
             return 0, Constraint("number", broken, constraint.span, Role.OTHER)
@@ -152,7 +153,7 @@ class TreeLowering:
 
         def visit(
             node: Hashable, place: Hashable, parent: int, share: Term | None, outer: Context, builder: StepBuilder
-        ) -> Steps[None]:
+        ) -> Recursion[None]:
             index = len(steps)
             edges = self._branches(node)
             for edge, branch in edges:
@@ -186,7 +187,7 @@ class TreeLowering:
                     self.add_payoffs(text.lines(s.Pay), inner, child, in_chain=in_chain)
                 yield visit(edge[1], edge, index, share, inner, child)
 
-        finish(visit(root, root, -1, self.terms.one, context, first))
+        run_recursion(visit(root, root, -1, self.terms.one, context, first))
         return tuple(steps)
 
     def _add_extra_constraints(self, step: StepBuilder) -> None:

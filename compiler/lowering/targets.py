@@ -76,7 +76,7 @@ def check_fitted_names(declarations: Declarations) -> Iterator[Diagnostic]:
     """An error for each name on a `calibrate` line that is not a param."""
     params = {name.name for param in declarations.params for name in param.names}
     for name in declarations.fitted:
-        if name.name not in params and name.name not in declarations.spoilt:
+        if name.name not in params and name.name not in declarations.faulty_names:
             other = declarations.everywhere.get(name.name.partition(".")[0])
             declare = f"Declare it with its prior: `param {name.name} ~ uniform(0, 1)`."
             message = f"`{name.name}` is not a param, so it cannot be fitted."
@@ -91,7 +91,7 @@ def _find_measures(line: s.Target, measures: Sequence[s.Measure], declarations: 
     """The measures that a target names: several chains may each have one."""
     name = line.name.name
     named = [measure for measure in measures if measure.name.name == name]
-    if name in declarations.spoilt:
+    if name in declarations.faulty_names:
         raise ModelError()
     if not named:
         other = declarations.everywhere.get(name)

@@ -17,7 +17,7 @@ from sojourn.compiler.treeage.formulas import NoTranslationError, notes
 from sojourn.compiler.treeage.names import MAX_NAME_LENGTH
 from sojourn.compiler.treeage.reader import Entry, TrexNode
 from sojourn.grammar import syntax as s
-from sojourn.grammar.recursion import Steps, finish
+from sojourn.grammar.recursion import Recursion, run_recursion
 
 _MAX_DRAWS = 5000
 _MAX_DEPTH = 12
@@ -101,7 +101,7 @@ class ForcedDraws:
                 for placeholder, line in definitions:
                     contents.setdefault(placeholder, []).append(line)
 
-        def fill(body: Iterable[s.Statement]) -> Steps[list[s.Statement]]:
+        def fill(body: Iterable[s.Statement]) -> Recursion[list[s.Statement]]:
             filled: list[s.Statement] = []
             for line in body:
                 if isinstance(line, Placeholder):
@@ -110,7 +110,7 @@ class ForcedDraws:
                     filled.append(replace(line, body=tuple((yield fill(line.body)))) if line.body else line)
             return filled
 
-        return sorted(contents.get(None, []), key=lambda line: type(line).__name__), finish(fill(lines))
+        return sorted(contents.get(None, []), key=lambda line: type(line).__name__), run_recursion(fill(lines))
 
 
 def _names_read(lines: Iterable[s.Statement]) -> Iterator[s.Name]:

@@ -18,7 +18,7 @@ from sojourn.compiler.treeage.resolver import ModelResolver
 from sojourn.compiler.treeage.rewards import Reward, shortest_timing, to_horizon
 from sojourn.compiler.treeage.symbols import VARYING_KEYWORDS
 from sojourn.grammar import syntax as s
-from sojourn.grammar.recursion import Steps
+from sojourn.grammar.recursion import Recursion
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class MarkovTranslator:
         resolver: ModelResolver,
         node_lines: NodeLines,
         clones: Clones,
-        translate_branches: Callable[[TrexNode, MarkovStates], Steps[Lines]],
+        translate_branches: Callable[[TrexNode, MarkovStates], Recursion[Lines]],
         *,
         allow_half_cycle: bool,
     ) -> None:
@@ -60,7 +60,7 @@ class MarkovTranslator:
         self._translated: dict[tuple[TrexNode, str], tuple[s.Name, s.Horizon]] = {}
         self._cut_short: set[TrexNode] = set()  # absorbing states, whose `_tunnel` must count on to tell who is new
 
-    def enter(self, node: TrexNode, owner: TrexNode) -> Steps[Lines]:
+    def enter(self, node: TrexNode, owner: TrexNode) -> Recursion[Lines]:
         """The lines that lead into a node's chain. Clone copies share one, and bring any stop rules that differ."""
         key = owner, node.coherency
         with self.inside(owner) as chain:
@@ -129,7 +129,7 @@ class MarkovTranslator:
             return next((rule for rule in others if to_horizon(self.translate(rule), self.params) != usual), others[0])
         return rules.get(active, "")
 
-    def _chain(self, node: TrexNode, owner: TrexNode, chain: MarkovStates, horizon: s.Horizon) -> Steps[Lines]:
+    def _chain(self, node: TrexNode, owner: TrexNode, chain: MarkovStates, horizon: s.Horizon) -> Recursion[Lines]:
         sure_to_run = horizon.unit == "cycle" and isinstance(horizon.formula, s.Number) and horizon.formula != ZERO
         rewards = {state: self._rewards(state, sure_to_run) for state, _ in chain.states}
         timing = "start"
@@ -186,7 +186,7 @@ class MarkovTranslator:
 
     def _state(
         self, node: TrexNode, name: s.Name, chain: MarkovStates, lines: Lines, rewards: list[Reward], timing: str
-    ) -> Steps[s.State]:
+    ) -> Recursion[s.State]:
         reason = why_unsupported(node)
         if not reason and node.kind in ("Decision", "Markov"):
             reason = f"a {node.kind} node is a Markov state"

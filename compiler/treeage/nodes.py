@@ -15,7 +15,7 @@ from sojourn.compiler.treeage.preferences import is_zero
 from sojourn.compiler.treeage.reader import TrexNode, tidy
 from sojourn.compiler.treeage.resolver import ModelResolver
 from sojourn.grammar import syntax as s
-from sojourn.grammar.recursion import Steps, finish
+from sojourn.grammar.recursion import Recursion, run_recursion
 
 
 class TreeTranslator:
@@ -34,14 +34,16 @@ class TreeTranslator:
         root, names = self.context.document.root, Namespace()
         self.context.log.place = root.path
         if root.kind != "Decision" or not root.children:
-            body = finish(self._body(replace(root, definitions=[]) if root not in self.clones.copies else root, None))
+            body = run_recursion(
+                self._body(replace(root, definitions=[]) if root not in self.clones.copies else root, None)
+            )
             return [s.Strategy(names.fresh(root.label, "Model"), label=root.label or None, body=tuple(body))]
         root_lines = self.node_lines.updates_and_payoffs(root, root.payoffs if self.preferences.inner_payoffs else {})
         if reason := why_unsupported(root):
             root_lines += self.node_lines.untranslated(root, reason)
         strategies: Lines = []
         for index, node in enumerate(root.children, 1):
-            name, body = names.fresh(node.label, "Strategy"), finish(self._body(node, None))
+            name, body = names.fresh(node.label, "Strategy"), run_recursion(self._body(node, None))
             if root_lines:
                 body = [*root_lines, s.Branch("then", body=tuple(body))]
             keyword = self.context.names.get("keyword", "_strategy")
@@ -51,7 +53,7 @@ class TreeTranslator:
             strategies.append(s.Strategy(name, label=label, body=tuple(body), notes=notes(node.comment)))
         return strategies
 
-    def _body(self, node: TrexNode, chain: MarkovStates | None) -> Steps[Lines]:
+    def _body(self, node: TrexNode, chain: MarkovStates | None) -> Recursion[Lines]:
         """The lines under the branch or strategy that stands for this node. `chain` is None outside a Markov node."""
         owner = self.clones.owner(node)
         with self.markov.inside(owner) if node.kind == "Markov" and not chain else nullcontext():
@@ -81,7 +83,7 @@ class TreeTranslator:
         lines += yield self._children(node, chain)
         return lines
 
-    def _children(self, node: TrexNode, chain: MarkovStates | None) -> Steps[Lines]:
+    def _children(self, node: TrexNode, chain: MarkovStates | None) -> Recursion[Lines]:
         """The node's branches. Those of a clone master become one subtree, which its copies share."""
         owner = self.clones.owner(node)
         if owner not in self.clones.copies or not owner.children:
@@ -99,7 +101,7 @@ class TreeTranslator:
             self._subtree_names[key] = subtree.name
         return [s.Branch(target=self._subtree_names[key])]
 
-    def _branches(self, node: TrexNode, owner: TrexNode, chain: MarkovStates | None) -> Steps[Lines]:
+    def _branches(self, node: TrexNode, owner: TrexNode, chain: MarkovStates | None) -> Recursion[Lines]:
         if not owner.children:
             return []
         is_decision = node.kind == "Decision" and len(owner.children) > 1

@@ -12,7 +12,7 @@ import networkx as nx
 from sojourn.analysis.cea.arm_runs import ArmRun, CohortRun, select_runs
 from sojourn.analysis.selection import select_names, subgroup_label
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.compiler.declarations import Chain
+from sojourn.compiler.declarations import DeclaredChain
 from sojourn.compiler.graph import Edge, Graph, state_id
 from sojourn.compiler.lowering.arms import live_steps
 from sojourn.diagrams.arguments import branch_set_lines
@@ -82,7 +82,7 @@ def _selection_notes(
 
 
 def _build_chart(
-    model: CheckedModel, options: Selection, root: Root | None, chain: Chain, parts: list[ArmRun]
+    model: CheckedModel, options: Selection, root: Root | None, chain: DeclaredChain, parts: list[ArmRun]
 ) -> tuple[Chart, list[str]]:
     """One chart for these runs through a chain, and its notes."""
     graph, names = model.graph, list(chain.states)
@@ -133,7 +133,7 @@ def _build_chart(
 
 
 def _state_details(
-    model: CheckedModel, options: Selection, chain: Chain, part: ArmRun, kept: set[str]
+    model: CheckedModel, options: Selection, chain: DeclaredChain, part: ArmRun, kept: set[str]
 ) -> tuple[dict[str, StateDetails], dict[str, str]]:
     """Each state's share and own `set` lines, and the text for its inflow."""
     stage, state_details, inflows = options.stage or 0, {}, {}
@@ -152,7 +152,7 @@ def _state_details(
 
 
 def _arrow_sets(
-    model: CheckedModel, chain: Chain, parts: list[ArmRun], arrows: list[Arrow]
+    model: CheckedModel, chain: DeclaredChain, parts: list[ArmRun], arrows: list[Arrow]
 ) -> tuple[dict[Move, list[str]], list[str]]:
     """What each arrow sets, and the notes for the arrows that have no room to say so."""
     names = list(chain.states)
@@ -196,7 +196,7 @@ def _summarize_sets(model: CheckedModel, paths: Sequence[tuple[s.Set, ...]]) -> 
     ]
 
 
-def _destinations(graph: Graph, chain: Chain, state: str) -> list[str]:
+def _destinations(graph: Graph, chain: DeclaredChain, state: str) -> list[str]:
     """The states at the leaves of this state's tree."""
     names, stack = set(), list(graph.successors(state_id(chain.name, state)))
     while stack:
@@ -208,7 +208,7 @@ def _destinations(graph: Graph, chain: Chain, state: str) -> list[str]:
     return sorted(names, key=chain.index.__getitem__)
 
 
-def _label_arrows(arrows: list[Arrow], chain: Chain, part: ArmRun, options: Selection) -> list[Arrow]:
+def _label_arrows(arrows: list[Arrow], chain: DeclaredChain, part: ArmRun, options: Selection) -> list[Arrow]:
     """The arrows with their values or formulas, if those were asked for."""
     index, stage = chain.index, options.stage or 0
     if options.shows_values and isinstance(part, CohortRun) and not chain.partitioned:
@@ -260,7 +260,7 @@ def _join_labels(labels: Iterable[str]) -> str:
     return shorten(", ".join(labels), 600)
 
 
-def _group_boxes(chain: Chain, states: list[ChartState]) -> tuple[list[tuple[str, list[str]]], list[str]]:
+def _group_boxes(chain: DeclaredChain, states: list[ChartState]) -> tuple[list[tuple[str, list[str]]], list[str]]:
     """The groups' boxes, and a note for each group that overlaps a smaller one or holds nearly all states."""
     members = {}
     for name in chain.groups:

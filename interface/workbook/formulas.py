@@ -10,7 +10,7 @@ from itertools import accumulate
 from typing import NamedTuple, Protocol, assert_never
 
 from sojourn.grammar.diagnostics import NOWHERE, Span, describe_line
-from sojourn.grammar.recursion import Steps, finish
+from sojourn.grammar.recursion import Recursion, run_recursion
 from sojourn.grammar.wording import shorten
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn
@@ -153,7 +153,7 @@ class FormulaWriter:
 
     def write(self, term: Term, context: FormulaContext) -> CellFormula:
         """The term's formula, after storing its named and long parts in cells of their own."""
-        formula: CellFormula = finish(self._write(term, context))
+        formula: CellFormula = run_recursion(self._write(term, context))
         return formula
 
     def code(self, term: Term, context: FormulaContext) -> str:
@@ -180,7 +180,7 @@ class FormulaWriter:
         store.cache[term, context.attribute_values(term.flags, term.trackers)] = stored
         return stored
 
-    def _write(self, term: Term, context: FormulaContext) -> Steps[CellFormula]:
+    def _write(self, term: Term, context: FormulaContext) -> Recursion[CellFormula]:
         store, attributes = self._store_for(term), context.attribute_values(term.flags, term.trackers)
         if cached := store.cache.get((term, attributes)):
             return cached
