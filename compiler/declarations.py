@@ -9,8 +9,7 @@ from typing import TypeVar
 
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, describe_line, error
-from sojourn.grammar.statements import ALLOWED_CHILDREN, KIND_BY_KEYWORD, KIND_BY_NODE
-from sojourn.grammar.statements import noun as noun
+from sojourn.grammar.statements import ALLOWED_CHILDREN, KIND_BY_KEYWORD, KIND_BY_NODE, noun
 from sojourn.grammar.wording import joined, listing, suggest
 
 LANGUAGE_VERSION = 1

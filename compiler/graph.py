@@ -16,12 +16,13 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import networkx as nx
 
-from sojourn.compiler.declarations import Declarations, DeclaredChain, noun
+from sojourn.compiler.declarations import Declarations, DeclaredChain
 from sojourn.compiler.shapes import check_branches, list_branches
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, describe_line, error
 from sojourn.grammar.printer import print_formula
 from sojourn.grammar.recursion import Recursion, run_recursion
+from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import nearest, plural
 
 if TYPE_CHECKING:

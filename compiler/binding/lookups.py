@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from sojourn.compiler.data.tables import explain_named_keys, read_table
-from sojourn.compiler.declarations import Declarations, noun
+from sojourn.compiler.declarations import Declarations
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error
 from sojourn.grammar.sources import SourceProvider
+from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import listing, plural, suggest
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.tables import Column, Table

@@ -13,11 +13,12 @@ from sojourn.compiler.binding.binder import Binder
 from sojourn.compiler.binding.families import JOINTS, ParamLine, bind_distribution, bind_joint_distribution
 from sojourn.compiler.binding.scope import Context, Definition
 from sojourn.compiler.binding.unknown import BUILT_IN
-from sojourn.compiler.declarations import Declarations, noun
+from sojourn.compiler.declarations import Declarations
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Diagnostics, ModelError, describe_line, error
 from sojourn.grammar.mistakes import find_comma_in_number
 from sojourn.grammar.sources import SourceProvider
+from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import listing, plural, shorten, suggest
 from sojourn.runtime.ir.inputs import Input, Inputs, Joint
 from sojourn.runtime.ir.operators import Op

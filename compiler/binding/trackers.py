@@ -12,9 +12,9 @@ from dataclasses import replace
 
 from sojourn.compiler.binding.binder import Binder
 from sojourn.compiler.binding.scope import Context, Definition, Scope, TraitDraw
-from sojourn.compiler.declarations import noun
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE
+from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import suggest
 from sojourn.runtime.ir.constraints import Constraint, Domain, Role
 from sojourn.runtime.ir.operators import Op

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from sojourn.compiler.binding.scope import Context
-from sojourn.compiler.declarations import Declarations, noun
+from sojourn.compiler.declarations import Declarations
 from sojourn.grammar import syntax as s
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, describe_line, error
+from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import shorten, suggest
 from sojourn.runtime.ir.distributions import FAMILIES
 from sojourn.runtime.ir.functions import FUNCTIONS

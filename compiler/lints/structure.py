@@ -7,10 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from sojourn.compiler.checks.sites import Site
-from sojourn.compiler.declarations import Declarations, noun
+from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.lints.context import names_in
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
+from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import figure
 from sojourn.runtime.ir.constraints import TOLERANCE
 from sojourn.runtime.ir.program import Program

@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from sojourn.compiler.binding.binder import BindingRecord
 from sojourn.compiler.binding.unknown import BUILT_IN, CALLABLE
-from sojourn.compiler.declarations import Declarations, noun
+from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.graph import Graph
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
+from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import nearest, suggest
 
 _MAX_HINTS = 50

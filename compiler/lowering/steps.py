@@ -11,13 +11,13 @@ from sojourn.compiler.binding.binder import Binder
 from sojourn.compiler.binding.scope import Context
 from sojourn.compiler.binding.trackers import TrackerBinder
 from sojourn.compiler.checks.proof import Prover
-from sojourn.compiler.declarations import DeclaredChain, noun
+from sojourn.compiler.declarations import DeclaredChain
 from sojourn.compiler.graph import Edge, Graph, out_edges
 from sojourn.compiler.shapes import branch_mode
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.recursion import Recursion, run_recursion
-from sojourn.grammar.statements import KIND_BY_KEYWORD
+from sojourn.grammar.statements import KIND_BY_KEYWORD, noun
 from sojourn.grammar.wording import suggest
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.constraints import Constraint, Domain, Role

@@ -9,10 +9,11 @@ from fractions import Fraction
 import numpy as np
 
 from sojourn.compiler.binding.scope import Context
-from sojourn.compiler.declarations import Declarations, noun
+from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.lowering.steps import TreeLowering
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, Span, error
+from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import listing, suggest
 from sojourn.runtime.ir.constraints import Role
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS

@@ -5,8 +5,8 @@ from __future__ import annotations
 from lsprotocol import types
 from lsprotocol.types import SymbolKind as Kind
 
-from sojourn.compiler.declarations import noun
 from sojourn.grammar import syntax as s
+from sojourn.grammar.statements import noun
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.mentions import extent
 
