@@ -224,12 +224,14 @@ class Model:
         into absorbing states by a note. `root` (a strategy, state or chain) and `depth` draw only a part.
         """
         from sojourn.diagrams.diagram import Diagram  # Graphviz loads only for those who draw
-        from sojourn.diagrams.selection import Selection
+        from sojourn.diagrams.options import DiagramOptions
 
         strategies, subgroups, chains = (
             [n] if isinstance(n, str) else [*(n or ())] for n in (strategy, subgroup, chain)
         )
-        return Diagram(self._checked, Selection(view, strategies, subgroups, chains, labels, stage, fold, root, depth))
+        return Diagram(
+            self._checked, DiagramOptions(view, strategies, subgroups, chains, labels, stage, fold, root, depth)
+        )
 
     def tornado(
         self,

@@ -10,7 +10,7 @@ from sojourn.analysis.formatting import ColumnFormat
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.graph import Edge
 from sojourn.diagrams.arguments import branch_probability
-from sojourn.diagrams.selection import Selection
+from sojourn.diagrams.options import DiagramOptions
 from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula
 from sojourn.render.diagrams.chart import format_probability
@@ -43,7 +43,7 @@ class BranchLabels:
     By default a strategy's tree has values. A chain is drawn once for all arms, so by default it has formulas.
     """
 
-    def __init__(self, model: CheckedModel, options: Selection, arms: Sequence[Arm]) -> None:
+    def __init__(self, model: CheckedModel, options: DiagramOptions, arms: Sequence[Arm]) -> None:
         self._model, self._options, self._arms = model, options, arms
         self._evaluator = model.program.inputs.base
         self._steps = {arm: {step.place: index for index, step in enumerate(arm.tree)} for arm in arms}

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.diagrams.selection import FORMATS, Selection
+from sojourn.diagrams.options import FORMATS, DiagramOptions
 from sojourn.diagrams.state_diagram import build_state_view
 from sojourn.diagrams.tree_diagram import build_tree_view
 from sojourn.grammar.diagnostics import Diagnostic
 from sojourn.grammar.printer import print_formula
-from sojourn.render.diagrams.dot import picture
+from sojourn.render.diagrams.dot import render_picture
 from sojourn.render.diagrams.exchange import mermaid_warnings, to_graphml, to_mermaid
 from sojourn.render.diagrams.state_view import StateView
 from sojourn.render.diagrams.tree_view import TreeView
@@ -20,7 +20,7 @@ from sojourn.render.output import PathLike, check_suffix, check_writable, write_
 class Diagram:
     """A model's state-transition diagram or decision tree. It can be saved, and shows itself in a notebook."""
 
-    def __init__(self, model: CheckedModel, options: Selection) -> None:
+    def __init__(self, model: CheckedModel, options: DiagramOptions) -> None:
         self._model, self._view_name = model, options.choose_view(model)
         if model.solved is None and (options.shows_values or (self._view_name == "tree" and options.labels is None)):
             options = replace(options, labels="formula", stage=None)
@@ -59,7 +59,7 @@ class Diagram:
             return to_graphml(self._view.network()).encode()
         if isinstance(self._view, StateView):  # a tree's size is checked as it is built
             self._view.check_size()
-        return picture(self.dot, kind)
+        return render_picture(self.dot, kind)
 
     def __repr__(self) -> str:
         return f"<Diagram of the {self._view_name} of {self._model.title or self._model.request.source.name!r}>"

@@ -17,7 +17,7 @@ from sojourn.compiler.graph import Edge, Graph, state_id
 from sojourn.compiler.lowering.arms import live_steps
 from sojourn.diagrams.arguments import branch_set_lines
 from sojourn.diagrams.branch_labels import format_inflow, format_set, format_share
-from sojourn.diagrams.selection import Root, Selection, check_at_most_one
+from sojourn.diagrams.options import DiagramOptions, Root, check_at_most_one
 from sojourn.grammar import syntax as s
 from sojourn.grammar.wording import shorten
 from sojourn.render.diagrams.chart import Arrow, Chart, ChartState, StateDetails
@@ -31,7 +31,7 @@ _MAX_UNFOLDED_ARROWS = 20  # with more, some are folded away by default
 _MAX_SET_LENGTH = 40  # characters; for a longer `set` line, only the tracker is named
 
 
-def build_state_view(model: CheckedModel, options: Selection) -> StateView:
+def build_state_view(model: CheckedModel, options: DiagramOptions) -> StateView:
     """A chart for each selected chain. With formulas or values, one for each of the first arm's runs through it."""
     root, strategies, chains = options.find_root(model), options.strategies, options.chains
     select_names("strategy", strategies, model.declarations.strategies)
@@ -72,7 +72,7 @@ def build_state_view(model: CheckedModel, options: Selection) -> StateView:
 
 
 def _selection_notes(
-    model: CheckedModel, strategies: Collection[str], options: Selection, charts: Sequence[Chart]
+    model: CheckedModel, strategies: Collection[str], options: DiagramOptions, charts: Sequence[Chart]
 ) -> list[str]:
     names = [model.declarations.strategies[name].title for name in strategies]
     names += [subgroup_label(model, name) for name in options.subgroups]
@@ -82,7 +82,7 @@ def _selection_notes(
 
 
 def _build_chart(
-    model: CheckedModel, options: Selection, root: Root | None, chain: DeclaredChain, parts: list[ArmRun]
+    model: CheckedModel, options: DiagramOptions, root: Root | None, chain: DeclaredChain, parts: list[ArmRun]
 ) -> tuple[Chart, list[str]]:
     """One chart for these runs through a chain, and its notes."""
     graph, names = model.graph, list(chain.states)
@@ -133,7 +133,7 @@ def _build_chart(
 
 
 def _state_details(
-    model: CheckedModel, options: Selection, chain: DeclaredChain, part: ArmRun, kept: set[str]
+    model: CheckedModel, options: DiagramOptions, chain: DeclaredChain, part: ArmRun, kept: set[str]
 ) -> tuple[dict[str, StateDetails], dict[str, str]]:
     """Each state's share and own `set` lines, and the text for its inflow."""
     stage, state_details, inflows = options.stage or 0, {}, {}
@@ -208,7 +208,7 @@ def _destinations(graph: Graph, chain: DeclaredChain, state: str) -> list[str]:
     return sorted(names, key=chain.index.__getitem__)
 
 
-def _label_arrows(arrows: list[Arrow], chain: DeclaredChain, part: ArmRun, options: Selection) -> list[Arrow]:
+def _label_arrows(arrows: list[Arrow], chain: DeclaredChain, part: ArmRun, options: DiagramOptions) -> list[Arrow]:
     """The arrows with their values or formulas, if those were asked for."""
     index, stage = chain.index, options.stage or 0
     if options.shows_values and isinstance(part, CohortRun) and not chain.partitioned:

@@ -14,7 +14,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.graph import Edge, out_edges, start_id, state_id, strategy_id
 from sojourn.diagrams.arguments import branch_set_lines
 from sojourn.diagrams.branch_labels import BranchLabels, format_set
-from sojourn.diagrams.selection import Selection, check_at_most_one
+from sojourn.diagrams.options import DiagramOptions, check_at_most_one
 from sojourn.grammar import syntax as s
 from sojourn.render.diagrams.dot import too_large_to_draw
 from sojourn.render.diagrams.tree_view import DrawnBranch, NodeKind, TreeView
@@ -36,7 +36,7 @@ class _Position:
     arm: Arm | None = None  # None inside a chain
 
 
-def build_tree_view(model: CheckedModel, options: Selection) -> TreeView:
+def build_tree_view(model: CheckedModel, options: DiagramOptions) -> TreeView:
     """The trees of the selected strategies in one subgroup, or the part of them under the selected root."""
     return _TreeBuilder(model, options).build()
 
@@ -44,7 +44,7 @@ def build_tree_view(model: CheckedModel, options: Selection) -> TreeView:
 class _TreeBuilder:
     """Walks the model's graph depth first, and lists the branches to draw."""
 
-    def __init__(self, model: CheckedModel, options: Selection) -> None:
+    def __init__(self, model: CheckedModel, options: DiagramOptions) -> None:
         self.model, self.graph, self.options = model, model.graph, options
         self.root = root = options.find_root(model)
         check_at_most_one("subgroup", options.subgroups)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.diagrams.diagram import Diagram
-from sojourn.diagrams.selection import Selection
+from sojourn.diagrams.options import DiagramOptions
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.grammar.wording import plural
 from sojourn.report.parts import Note, Part, Picture
@@ -31,7 +31,7 @@ def _drawn(model: CheckedModel, view: str, *chains: str) -> Part:
     found: Part = ""
     for depth in _DEPTHS:
         try:
-            svg = Diagram(model, Selection(view, (), (), chains, None, None, None, None, depth))._repr_svg_()
+            svg = Diagram(model, DiagramOptions(view, (), (), chains, None, None, None, None, depth))._repr_svg_()
         except ModelError as fault:
             if not isinstance(found, Picture):
                 found = Note(f"The diagram of the {view} is left out. {fault.diagnostics[0].message}")

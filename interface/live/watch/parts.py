@@ -10,10 +10,10 @@ from sojourn.analysis.cea.trace import TraceOptions, run_trace
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.diagrams.diagram import Diagram
-from sojourn.diagrams.selection import Selection
+from sojourn.diagrams.options import DiagramOptions
 from sojourn.grammar.diagnostics import Diagnostic, ModelError
 from sojourn.grammar.wording import plural, printable
-from sojourn.render.diagrams.dot import picture
+from sojourn.render.diagrams.dot import render_picture
 from sojourn.render.diagrams.state_view import StateView
 from sojourn.render.text import to_html
 from sojourn.report.analyses import DEFAULT_PEOPLE, present_base_case, run_or_simulate
@@ -76,7 +76,7 @@ def build_diagram(model: CheckedModel, view: str, subgroup: str | None) -> Part:
     subgroups, refusal = [subgroup] if subgroup and view == "tree" else [], None
     for depth in _DEPTHS:
         try:
-            drawing = Diagram(model, Selection(view, (), subgroups, (), None, None, None, None, depth))
+            drawing = Diagram(model, DiagramOptions(view, (), subgroups, (), None, None, None, None, depth))
             image = _draw(drawing)
         except ModelError as fault:
             refusal = refusal or fault
@@ -100,7 +100,7 @@ def _draw(drawing: Diagram) -> Part:
 @lru_cache(maxsize=8)
 def _lay_out(dot: str, view: str) -> Part:
     """Run Graphviz. It is cached, since most edits leave the drawing as it was."""
-    return _image(picture(dot, "svg").decode(), f"The diagram of the {view}")
+    return _image(render_picture(dot, "svg").decode(), f"The diagram of the {view}")
 
 
 def _image(svg: str, caption: str) -> Part:

@@ -110,7 +110,7 @@ def measure_widths(labels: Iterable[tuple[str, int]]) -> dict[tuple[str, int], f
     return {distinct[int(index)]: float(inches) * 72 for index, inches in measured}
 
 
-def picture(source: str, file_format: str) -> bytes:
+def render_picture(source: str, file_format: str) -> bytes:
     """Render DOT source as svg, png or pdf."""
     svg = _run_graphviz(source, "svg")
     if file_format == "svg":

@@ -34,7 +34,7 @@ class Root:
 
 
 @dataclass(frozen=True)
-class Selection:
+class DiagramOptions:
     """What a user asks a diagram to show, as in `Model.diagram`. None leaves the choice to the view."""
 
     view: str | None
