@@ -17,7 +17,7 @@ def net_benefit(comparison: Comparison, totals: Array, wtp: Array | float) -> Ar
     return effect if comparison.cost is None else effect * wtp - totals[..., comparison.cost, :]
 
 
-def best(benefits: Array) -> Mask:
+def find_best(benefits: Array) -> Mask:
     """Which rows have the greatest net benefit in each column, or tie with it."""
     top = benefits.max(axis=0)
     tied: Mask = benefits >= top - _TIE * np.abs(top)

@@ -111,7 +111,7 @@ class AuditContext:
         return psa.drawn_inputs(self.program)
 
     @cached_property
-    def psa_sample(self) -> psa.Sample:
+    def psa_sample(self) -> psa.PsaSample:
         """A PSA. A simulated one is kept small."""
         draws = min(self.draws, _MAX_SIMULATED_DRAWS) if self.simulated else self.draws
         people = max(self.people // _DRAWS_PER_SIMULATION, 2) if self.simulated else None

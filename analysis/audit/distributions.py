@@ -146,7 +146,7 @@ def check_supports(context: AuditContext) -> Finding:
     figures, utilities = "", Utilities(context)
     failures += _find_high_utilities(context, utilities, drawn)
     if drawn == set(context.drawn_inputs):
-        counts = context.psa_sample.census
+        counts = context.psa_sample.summary
         figures = f"{counts.kept.count:,} of {plural(counts.all.count, 'draw')} give a valid model."
         failures = failures or list(_find_invalid_draws(context))
         if not failures and any(map(utilities.reads, drawn)):
@@ -177,8 +177,8 @@ def _find_high_utilities(context: AuditContext, utilities: Utilities, drawn: set
 
 def _find_invalid_draws(context: AuditContext) -> Iterator[Failure]:
     sample = context.psa_sample
-    for (file, start, domain), invalid in sorted(sample.census.failed.items(), key=lambda pair: -pair[1].count)[:5]:
-        lead = f"In {percentage(invalid.count / sample.census.all.count)} of the draws"
+    for (file, start, domain), invalid in sorted(sample.summary.failed.items(), key=lambda pair: -pair[1].count)[:5]:
+        lead = f"In {percentage(invalid.count / sample.summary.all.count)} of the draws"
         if domain == "input":
             entry = context.program.inputs.inputs[start]
             yield Failure(f"{lead}, other params leave `{entry.name}` no valid distribution.", entry.span)

@@ -18,7 +18,7 @@ from sojourn.grammar.diagnostics import ModelError
 from sojourn.grammar.wording import listing, plural
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.program import Program, decisions
-from sojourn.runtime.methods.batches import vary
+from sojourn.runtime.methods.batches import run_variations
 from sojourn.runtime.net_benefit import differences
 from sojourn.runtime.passes.workload import workload
 
@@ -70,7 +70,9 @@ def _find_inert(
         for name in names
         for factor, shift in changes
     ]
-    varied = vary(program, program.arms, [held, *moves], workload(program, program.arms, context.model.cycles).sets)
+    varied = run_variations(
+        program, program.arms, [held, *moves], workload(program, program.arms, context.model.cycles).sets
+    )
     if not varied.valid[0]:
         return names
     totals = varied.totals

@@ -53,7 +53,7 @@ def check_psa_means(context: AuditContext) -> Finding:
         return not_applicable(NO_DRAWS if context.program.payoffs else "The model has no payoff.")
     if prior_inputs(context) & set(context.drawn_inputs):
         return not_applicable("Params that are to be calibrated have priors, which need not centre on the base case.")
-    counts = context.psa_sample.census
+    counts = context.psa_sample.summary
     if counts.kept.count < _MIN_DRAWS:
         return not_applicable(f"It needs {_MIN_DRAWS} valid draws, and has {counts.kept.count}. See `--draws`.")
     gaps = list(_gaps(context))

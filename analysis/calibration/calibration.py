@@ -73,7 +73,7 @@ def run_calibration(model: CheckedModel, options: CalibrationOptions, executor: 
         # Arms without targets are left out of the work, unless it turns out that they rule out some of the draws.
         if len(fit.arms) < len(model.program.arms):
             in_every_arm = build_fit(model, Diagnostics(), every_arm=True)
-            if in_every_arm.at(np.hstack([posterior.best, posterior.draws])).broken.any():
+            if in_every_arm.score_points(np.hstack([posterior.best, posterior.draws])).invalid.any():
                 fit = in_every_arm
                 posterior = sample_posterior(model, fit, options, executor)
         estimates, correlations = estimate_params(posterior)
@@ -105,7 +105,7 @@ def _best_fit(model: CheckedModel, fit: Fit, point: Array) -> BestFit:
     evaluator = fit.prior.at(point).evaluator
     names = [fit.prior.inputs.inputs[index].name for index in fit.prior.fitted]
     values = dict(zip(names, fit.prior.values(evaluator)[:, 0].tolist(), strict=True))
-    deviance = max(float(fit.deviances(fit.read(evaluator).values, evaluator).sum()), 0.0)
+    deviance = max(float(fit.deviances(fit.predict(evaluator).values, evaluator).sum()), 0.0)
     message = "The calibration was stopped, so there is no posterior, and a better fit than this one may exist."
     stopped = warning("interrupted", message, hint="For draws to save, let it run to its end.")
     return BestFit(model, [stopped], values, deviance)

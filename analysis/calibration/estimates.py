@@ -69,8 +69,8 @@ def fit_targets(posterior: Posterior) -> list[TargetFit]:
     """How well the best fit and the posterior's draws match each target."""
     fit = posterior.fit
     best, draws = (fit.prior.at(points).evaluator for points in (posterior.best, posterior.draws[:, :_DRAWS_IN_A_BAND]))
-    fitted, base = fit.read(best).values, fit.read(fit.program.inputs.base).values
-    spread = np.hstack([fit.read(evaluator).values for _, evaluator in fit.batches(draws)])
+    fitted, base = fit.predict(best).values, fit.predict(fit.program.inputs.base).values
+    spread = np.hstack([fit.predict(evaluator).values for _, evaluator in fit.batches(draws)])
     bands, deviances = np.quantile(spread, [TAIL, 1 - TAIL], axis=1).T.tolist(), fit.deviances(fitted, best)
     fits = []
     for row, target in enumerate(fit.program.targets):

@@ -58,7 +58,7 @@ def _warn_of_invalid_sets(posterior: Posterior) -> Iterator[Diagnostic]:
     priors, tally = posterior.priors, posterior.tally
     if priors.violation:
         message = (
-            f"{tally.broken:,} of {tally.run:,} parameter sets broke the model, and have no weight. So do "
+            f"{tally.invalid:,} of {tally.run:,} parameter sets broke the model, and have no weight. So do "
             f"{percent(priors.invalid_share)} of the draws from the priors. {priors.violation.message}"
         )
         hint = "The posterior is of the valid sets alone. That is right if the others are impossible."
@@ -119,13 +119,16 @@ def _width(draws: Array) -> Any:
 def _means_misfit(posterior: Posterior, estimates: Sequence[ParamEstimate], matches: Sequence[TargetFit]) -> bool:
     fit = posterior.fit
     means = fit.program.inputs.batch([{i: each.mean for i, each in zip(fit.prior.fitted, estimates, strict=True)}])
-    deviance = fit.deviances(fit.read(means).values, means).sum()
+    deviance = fit.deviances(fit.predict(means).values, means).sum()
     return bool(deviance > sum(match.deviance for match in matches) + _MISS_IN_ERRORS**2 + 2 * len(estimates))
 
 
 def _peak_is_unsampled(posterior: Posterior) -> bool:
     """Near a normal posterior's mode, the best of many draws falls short by less than half its dimensions."""
-    return bool(posterior.fit.at(posterior.best).height[0] > posterior.sample.heights.max() + 5 + len(posterior.best))
+    return bool(
+        posterior.fit.score_points(posterior.best).objective[0]
+        > posterior.sample.objectives.max() + 5 + len(posterior.best)
+    )
 
 
 def _warn_if_at_bound(posterior: Posterior, estimate: ParamEstimate) -> Iterator[Diagnostic]:
@@ -156,7 +159,7 @@ def _flat_directions(posterior: Posterior) -> Iterator[tuple[int, ...]]:
     widths = _width(posterior.priors.unrun_points)
     nudges = _NUDGE * np.hstack([np.zeros((size, 1)), np.diag(widths)])
     evaluator = fit.prior.at((places[:, :, None] + nudges[:, None, :]).reshape(size, -1)).evaluator
-    values = np.hstack([fit.read(batch).values for _, batch in fit.batches(evaluator)])
+    values = np.hstack([fit.predict(batch).values for _, batch in fit.batches(evaluator)])
     rows: list[Array] = []
     with np.errstate(all="ignore"):
         for target, fitted in zip(fit.program.targets, values, strict=True):

@@ -15,12 +15,12 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.methods.calibration.fit import Fit, WithBest
-from sojourn.runtime.methods.calibration.initial_search import ISLANDS, InitialSearch
+from sojourn.runtime.methods.calibration.initial_search import TEMPERING_RUNS, InitialSearch
 from sojourn.runtime.methods.calibration.mixtures import Mixture, fit_mixture
-from sojourn.runtime.methods.calibration.sampler import Tally, Weighing, Weighted
-from sojourn.runtime.methods.calibration.search import finish
+from sojourn.runtime.methods.calibration.sampler import ImportanceJob, ImportanceSample, SetCounts
+from sojourn.runtime.methods.calibration.search import refine
 from sojourn.runtime.parallel.workers import Job
-from sojourn.runtime.random.sampling import BLOCK, stream
+from sojourn.runtime.random.sampling import DRAWS_PER_BLOCK, stream
 
 T = TypeVar("T")
 METHODS = {"smc": "tempered sequential Monte Carlo, then importance sampling", "sir": "sampling-importance-resampling"}
@@ -45,16 +45,16 @@ class Posterior:
 
     fit: Fit
     priors: PriorTrial
-    sample: Weighted
+    sample: ImportanceSample
     draws: Array  # resampled, so that their weights are equal
     best: Array  # the mode, or without one the draw that fits best
     has_mode: bool
-    tally: Tally  # of all the parameter sets that were run
+    tally: SetCounts  # of all the parameter sets that were run
 
 
 def sample_posterior(model: CheckedModel, fit: Fit, options: CalibrationOptions, executor: Executor) -> Posterior:
     """Run a calibration's stages in order."""
-    tally, seed = Tally(), options.seed
+    tally, seed = SetCounts(), options.seed
     priors = try_priors(model, fit, seed, tally)
     sampler, random = _Sampler(fit, priors, options, executor, tally), stream(f"{seed} posterior")
     searched, *islands = sampler.search()
@@ -67,12 +67,12 @@ def sample_posterior(model: CheckedModel, fit: Fit, options: CalibrationOptions,
         raise ModelError(error("no-posterior", "No weighted draw was valid.", hint="Give more `--samples`."))
     draws = sample.resampled(random, options.draws)
     cloud = sample.resampled(random, 1000) if sample.effective_size > 20 else priors.valid_points
-    highest = sample.points[:, [sample.heights.argmax()]]
-    best = finish(fit, np.hstack([searched, highest]), cloud, tally)[:, None]
+    highest = sample.points[:, [sample.objectives.argmax()]]
+    best = refine(fit, np.hstack([searched, highest]), cloud, tally)[:, None]
 
     # A prior that reads a fitted spread has no bound as that nears 0, however badly the model fits there.
-    scored = fit.at(np.hstack([best, draws[:, :_COMPARED_DRAWS]]))
-    likelihoods, densities = scored.likelihood, scored.of_values - scored.spike
+    scored = fit.score_points(np.hstack([best, draws[:, :_COMPARED_DRAWS]]))
+    likelihoods, densities = scored.log_likelihood, scored.log_density - scored.spike
     by_prior = likelihoods[0] < likelihoods[1:].min() - 1 or densities[0] > densities[1:].max() + 5 + len(best)
     has_mode = not by_prior or sample.effective_size < _COMPARED_DRAWS / 2
     if not has_mode:
@@ -88,31 +88,31 @@ class _Sampler:
     priors: PriorTrial
     options: CalibrationOptions
     executor: Executor
-    tally: Tally
+    tally: SetCounts
 
     def search(self) -> Iterator[Array]:
         """The global search's best points, then for `smc` the particles of each independent run of tempering."""
         job = InitialSearch(self.fit, self.options.seed)
-        blocks = 1 if self.options.method == "sir" else 1 + ISLANDS
+        blocks = 1 if self.options.method == "sir" else 1 + TEMPERING_RUNS
         parts = [range(block, block + 1) for block in range(blocks)]
         return self._run(job, parts, blocks * job.particles * _BATCHES_PER_SEARCH, "Searching")
 
-    def weigh(self, proposal: Mixture | None, address: str, sets: int) -> Weighted:
+    def weigh(self, proposal: Mixture | None, address: str, sets: int) -> ImportanceSample:
         """Importance sampling from a proposal, or from the priors. The `address` fixes the random numbers."""
-        parts = [range(first, min(first + BLOCK, sets)) for first in range(0, sets, BLOCK)]
-        job = Weighing(self.fit, f"{self.options.seed} {address}", proposal)
-        return Weighted.join(self._run(job, parts, sets, "Parameter sets"))
+        parts = [range(first, min(first + DRAWS_PER_BLOCK, sets)) for first in range(0, sets, DRAWS_PER_BLOCK)]
+        job = ImportanceJob(self.fit, f"{self.options.seed} {address}", proposal)
+        return ImportanceSample.join(self._run(job, parts, sets, "Parameter sets"))
 
-    def weigh_adaptively(self, particles: Array, random: np.random.Generator) -> Weighted:
+    def weigh_adaptively(self, particles: Array, random: np.random.Generator) -> ImportanceSample:
         """Fit a proposal to the particles, and draw from it until the effective size is reached."""
         samples, wanted = self.options.samples, self.options.draws
         share, proposal = self._fit_proposal(particles, random)
-        parts: list[Weighted] = []
+        parts: list[ImportanceSample] = []
         drawn = 0
         while drawn < samples and drawn * share < wanted:
-            more = min(math.ceil(1.2 * wanted / max(share, 1e-6)) - drawn, max(10 * drawn, 16 * BLOCK))
-            more = min(math.ceil(more / BLOCK) * BLOCK, samples - drawn)
-            parts = [Weighted.join([*parts, self.weigh(proposal, f"final {drawn}", more)])]
+            more = min(math.ceil(1.2 * wanted / max(share, 1e-6)) - drawn, max(10 * drawn, 16 * DRAWS_PER_BLOCK))
+            more = min(math.ceil(more / DRAWS_PER_BLOCK) * DRAWS_PER_BLOCK, samples - drawn)
+            parts = [ImportanceSample.join([*parts, self.weigh(proposal, f"final {drawn}", more)])]
             drawn += more
             share = parts[0].effective_size / drawn
         return parts[0]
@@ -120,26 +120,26 @@ class _Sampler:
     def _fit_proposal(self, particles: Array, random: np.random.Generator) -> tuple[float, Mixture]:
         """The best proposal of a few, with its effective share. Reusing its trial draws would flatter it."""
         broad = fit_mixture(self.priors.unrun_points, random, 1)
-        proposal = fit_mixture(particles, random).guarded(broad)
+        proposal = fit_mixture(particles, random).defensive(broad)
         best_share, best = 0.0, proposal
         for attempt in range(_MAX_ADAPTATIONS):
-            trial = self.weigh(proposal, f"trial {attempt}", 2 * BLOCK)
-            if (share := trial.effective_size / (2 * BLOCK)) > best_share:
+            trial = self.weigh(proposal, f"trial {attempt}", 2 * DRAWS_PER_BLOCK)
+            if (share := trial.effective_size / (2 * DRAWS_PER_BLOCK)) > best_share:
                 best_share, best = share, proposal
             if best_share > _GOOD_SHARE or not trial.effective_size:
                 break
-            fresh = trial.resampled(random, min(int(4 * trial.effective_size), BLOCK))
-            particles = random.permutation(np.hstack([particles[:, : BLOCK // 2], fresh]), axis=1)
-            proposal = fit_mixture(particles, random).guarded(broad)
+            fresh = trial.resampled(random, min(int(4 * trial.effective_size), DRAWS_PER_BLOCK))
+            particles = random.permutation(np.hstack([particles[:, : DRAWS_PER_BLOCK // 2], fresh]), axis=1)
+            proposal = fit_mixture(particles, random).defensive(broad)
         return best_share, best
 
-    def _run(self, job: Job[tuple[T, Tally]], parts: list[range], sets: int, what: str) -> Iterator[T]:
+    def _run(self, job: Job[tuple[T, SetCounts]], parts: list[range], sets: int, what: str) -> Iterator[T]:
         """The parts' results in order. The best fit so far is kept up meanwhile, for a Ctrl-C."""
         results = {}
         with self.executor.run(WithBest(job, self.fit), parts, sets * self.priors.seconds_per_set, what) as blocks:
             for part, (counted, best) in blocks:
                 results[part.start] = counted
-                self.fit.best.offer(best.height, best.point)
+                self.fit.best.offer(best.objective, best.point)
         for start in sorted(results):
             result, tally = results.pop(start)
             self.tally.add(tally)

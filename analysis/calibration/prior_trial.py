@@ -14,7 +14,7 @@ from sojourn.grammar.wording import figure
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.methods.calibration.fit import Fit
-from sojourn.runtime.methods.calibration.sampler import Tally
+from sojourn.runtime.methods.calibration.sampler import SetCounts
 from sojourn.runtime.random.sampling import stream
 
 _TRIAL_SETS = 4096
@@ -32,26 +32,26 @@ class PriorTrial:
     seconds_per_set: float  # decides only how many workers start
 
 
-def try_priors(model: CheckedModel, fit: Fit, seed: int, tally: Tally) -> PriorTrial:
+def try_priors(model: CheckedModel, fit: Fit, seed: int, tally: SetCounts) -> PriorTrial:
     """Run some draws from the priors. If none is valid, raise `ModelError` with the reason."""
     start = time.perf_counter()
     sets = fit.prior.draw(stream(f"{seed} trial"), _TRIAL_SETS)
     scored = tally.count(fit.score(sets))
     seconds = (time.perf_counter() - start) / _TRIAL_SETS
-    valid_points = scored.points[:, np.isfinite(scored.likelihood)]
+    valid_points = scored.points[:, np.isfinite(scored.log_likelihood)]
     many = fit.prior.draw(stream(f"{seed} priors"), min(50_000, 2_000_000 // len(sets.points)))
-    violation = _explain_invalid_set(model, fit, sets.evaluator.take(np.flatnonzero(scored.broken)[:1]))
-    impossible = np.flatnonzero(~scored.broken & ~np.isfinite(scored.likelihood) & np.isfinite(scored.of_values))
+    violation = _explain_invalid_set(model, fit, sets.evaluator.take(np.flatnonzero(scored.invalid)[:1]))
+    impossible = np.flatnonzero(~scored.invalid & ~np.isfinite(scored.log_likelihood) & np.isfinite(scored.log_density))
     valueless = np.zeros(len(fit.program.targets))
     for _, batch in fit.batches(sets.evaluator.take(impossible)):
-        valueless += np.isnan(fit.read(batch).values).sum(axis=1) / _TRIAL_SETS
+        valueless += np.isnan(fit.predict(batch).values).sum(axis=1) / _TRIAL_SETS
     if not valid_points.size:
-        first_sound = sets.evaluator.take(np.flatnonzero(~scored.broken)[:1])
+        first_sound = sets.evaluator.take(np.flatnonzero(~scored.invalid)[:1])
         raise ModelError(
-            *model.diagnostics, _no_valid_set(fit, violation if scored.broken.all() else None, first_sound)
+            *model.diagnostics, _no_valid_set(fit, violation if scored.invalid.all() else None, first_sound)
         )
-    unrun_points = many.points[:, np.isfinite(many.of_values)]
-    return PriorTrial(valid_points, unrun_points, scored.broken.mean(), violation, valueless, seconds)
+    unrun_points = many.points[:, np.isfinite(many.log_density)]
+    return PriorTrial(valid_points, unrun_points, scored.invalid.mean(), violation, valueless, seconds)
 
 
 def _no_valid_set(fit: Fit, violation: Diagnostic | None, first_sound: Evaluator) -> Diagnostic:
@@ -60,7 +60,7 @@ def _no_valid_set(fit: Fit, violation: Diagnostic | None, first_sound: Evaluator
     hint = "Give the fitted params priors under which the model holds."
     if violation:
         return replace(violation, code="no-valid-set", message=f"{message} {violation.message}", hint=hint)
-    values = fit.read(first_sound).values
+    values = fit.predict(first_sound).values
     deviances = fit.deviances(values, first_sound)
     for target, value, deviance in zip(fit.program.targets, values[:, 0], deviances, strict=True):
         if not np.isfinite(deviance).all():
@@ -77,7 +77,7 @@ def _explain_invalid_set(model: CheckedModel, fit: Fit, evaluator: Evaluator) ->
     if not evaluator.size:
         return None
     inputs = fit.program.inputs
-    for violation in fit.read(evaluator).violations.found.values():
+    for violation in fit.predict(evaluator).violations.found.values():
         moving = inputs.movers_of(violation.constraint.term.inputs)
         blamed = [index for index in fit.prior.fitted if moving >> index & 1][:3]
         names = [inputs.inputs[index].name for index in blamed]

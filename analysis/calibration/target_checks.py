@@ -24,7 +24,7 @@ _MOST_EVENTS_A_YEAR = 3
 
 def check_targets(fit: Fit, model: CheckedModel) -> Iterator[Diagnostic]:
     targets, lines = fit.program.targets, model.declarations.targets
-    pooled = dict(zip(targets, fit.read(fit.program.inputs.base).cycles[:, 0].astype(int).tolist(), strict=True))
+    pooled = dict(zip(targets, fit.predict(fit.program.inputs.base).cycles[:, 0].astype(int).tolist(), strict=True))
     for number, (line, owner) in enumerate(lines):
         own = [target for target in targets if target.line == number]
         yield from _check_values(fit, own, model)

@@ -15,7 +15,7 @@ from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.methods.batches import Totals
-from sojourn.runtime.net_benefit import best, net_benefit
+from sojourn.runtime.net_benefit import find_best, net_benefit
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class StrategyGroup:
     @cached_property
     def best(self) -> Mask:
         """Which strategies are the best in each set, (strategies, sets). None is, in a set without results."""
-        return best(self.net_benefit()) if self.can_decide else np.zeros(self.payoffs[:, 0].shape, dtype=bool)
+        return find_best(self.net_benefit()) if self.can_decide else np.zeros(self.payoffs[:, 0].shape, dtype=bool)
 
     def winners(self, set_index: int) -> frozenset[int]:
         """The best strategy in one parameter set, or those that tie."""

@@ -8,8 +8,8 @@ from typing import Any
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.program import Arm, Program
-from sojourn.runtime.methods.frontier import frontier
-from sojourn.runtime.net_benefit import best, difference, net_benefit
+from sojourn.runtime.methods.frontier import find_frontier
+from sojourn.runtime.net_benefit import difference, find_best, net_benefit
 
 
 @dataclass(frozen=True)
@@ -79,14 +79,16 @@ def compare_strategies(
     extras: list[dict[str, Any]] = [{} for _ in arms]
     if comparison and comparison.cost is not None:
         effects = comparison.sign * totals[:, comparison.effect]
-        for index, standing in enumerate(frontier(totals[:, comparison.cost].tolist(), effects.tolist())):
+        for index, standing in enumerate(find_frontier(totals[:, comparison.cost].tolist(), effects.tolist())):
             extras[index] |= {"status": standing.status, "wtp": wtp}
             if (cheaper := standing.previous) is not None:
                 against = arms[cheaper].strategy
                 extras[index]["increment"] = increment_between(program, payoffs[index], payoffs[cheaper], against)
     if comparison and (comparison.cost is None or wtp is not None):
         benefits = net_benefit(comparison, totals[:, :, None], wtp or 0.0)
-        for extra, benefit, wins in zip(extras, benefits[:, 0].tolist(), best(benefits)[:, 0].tolist(), strict=True):
+        for extra, benefit, wins in zip(
+            extras, benefits[:, 0].tolist(), find_best(benefits)[:, 0].tolist(), strict=True
+        ):
             extra |= {"best": wins, "net_benefit": None if comparison.cost is None else benefit}
     return [
         StrategyResult(subgroup, arm.strategy, arm.label, own_payoffs, **extra)

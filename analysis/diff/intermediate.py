@@ -13,7 +13,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import check_model
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError
-from sojourn.runtime.methods.batches import vary
+from sojourn.runtime.methods.batches import run_variations
 from sojourn.runtime.passes.workload import workload
 
 Applied = frozenset[LinePair]  # the lines that are taken from the new version
@@ -141,7 +141,7 @@ class IntermediateModels:
         params = program.inputs.params
         sets = [{params[name][0]: v for pair in key for name, v in self.numeric_changes[pair].items()} for key in keys]
         try:
-            varied = vary(program, program.arms, sets, workload(program, program.arms, model.cycles).sets)
+            varied = run_variations(program, program.arms, sets, workload(program, program.arms, model.cycles).sets)
         except ModelError:  # past a limit, each is compiled on its own
             return
         groups, weights = build_groups(model, program.arms, varied.totals), varied.totals.weights

@@ -12,7 +12,7 @@ from sojourn.analysis.simulation.people import choose_options, require_cohort
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.program import Arm, Program
-from sojourn.runtime.methods.psa import Job, Sample, gather
+from sojourn.runtime.methods.psa import PsaJob, PsaSample, join_blocks
 from sojourn.runtime.passes.workload import Workload, seconds_a_person, workload
 from sojourn.runtime.random import sampling
 
@@ -21,23 +21,23 @@ _CELLS_AT_ONCE = 4_000_000
 
 def run_draws(
     model: CheckedModel, arms: Sequence[Arm], draws: int, seed: int, people: int | None, executor: Executor
-) -> Sample:
+) -> PsaSample:
     """Run the draws in blocks: as cohorts, or with `people` as simulations of that many."""
     program = model.program
     several = len({arm.subgroup for arm in arms}) > 1
     check_memory(draws, "draws", _bytes_per_draw(program, arms), "run one subgroup at a time" if several else "")
     if people is not None:
-        job = Job(program, tuple(arms), choose_options(model, arms, people, seed, executor), seed, people)
-        sets = min(1 << max(job.trial.crowd_size // people, 1).bit_length() - 1, sampling.BLOCK)
+        job = PsaJob(program, tuple(arms), choose_options(model, arms, people, seed, executor), seed, people)
+        sets = min(1 << max(job.simulation.crowd_size // people, 1).bit_length() - 1, sampling.DRAWS_PER_BLOCK)
         work = Workload(sets, people * seconds_a_person(arms, model.cycles))
     else:
         require_cohort(model, "Add `--people 1000`, to simulate that many people in each draw.")
         choices = tuple(model.base.choices[program.arms.index(arm)] for arm in arms)
-        job = Job(program, tuple(arms), choices, seed, on_progress=executor.progress.partly_done)
+        job = PsaJob(program, tuple(arms), choices, seed, on_progress=executor.progress.partly_done)
         work = workload(program, arms, model.cycles)
     parts = [range(first, min(first + work.sets, draws)) for first in range(0, draws, work.sets)]
     with executor.run(job, parts, draws * work.seconds_a_set, "Draws") as blocks:
-        return gather(job, draws, blocks)
+        return join_blocks(job, draws, blocks)
 
 
 def _bytes_per_draw(program: Program, arms: Sequence[Arm]) -> int:
@@ -51,11 +51,11 @@ def saved_inputs(model: CheckedModel) -> list[int]:
     """The inputs that saved draws have a column for."""
     inputs, hidden, replaced = model.program.inputs, model.scenario_lets, model.request.replaced
     used = inputs.needed_by(model.program.reads)
-    indices = [i for i in sampling.uncertain(inputs) if used >> i & 1 or inputs.inputs[i].param not in hidden]
+    indices = [i for i in sampling.uncertain_inputs(inputs) if used >> i & 1 or inputs.inputs[i].param not in hidden]
     return [index for index in indices if inputs.inputs[index].param not in replaced]
 
 
-def draw_rows(model: CheckedModel, sample: Sample, outcomes: Sequence[Array]) -> Iterator[list[float]]:
+def draw_rows(model: CheckedModel, sample: PsaSample, outcomes: Sequence[Array]) -> Iterator[list[float]]:
     """For each valid draw: its number from 1, its `saved_inputs`, and these outcomes.
 
     A PSA keeps no inputs, so they are drawn again, a block at a time.
@@ -63,7 +63,7 @@ def draw_rows(model: CheckedModel, sample: Sample, outcomes: Sequence[Array]) ->
     inputs, indices = model.program.inputs, saved_inputs(model)
     terms = [model.params.get(inputs.inputs[index].name) for index in indices]
     done, wanted = 0, model.program.reads | sum(1 << index for index in indices)
-    step = sampling.BLOCK
+    step = sampling.DRAWS_PER_BLOCK
     while step > 1 and step * (len(indices) + len(outcomes)) > _CELLS_AT_ONCE:
         step //= 2
     for first in range(0, len(sample.valid), step):

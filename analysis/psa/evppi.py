@@ -14,7 +14,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.grammar.wording import plural
 from sojourn.runtime.methods.evppi import bytes_needed, evppi
-from sojourn.runtime.methods.psa import Sample, drawn_inputs
+from sojourn.runtime.methods.psa import PsaSample, drawn_inputs
 from sojourn.runtime.random import sampling
 
 ParamGroups = str | Iterable[str | Iterable[str]] | None
@@ -40,7 +40,7 @@ def param_groups(model: CheckedModel, wanted: ParamGroups) -> list[tuple[str, ..
             raise CallError("A name is missing among the params for EVPPI.", "Write `--evppi p_sick,p_die`.")
         for name in names:
             first = find_param(model, name, moving=False)[0]
-            if first not in sampling.uncertain(inputs) or name in model.request.replaced:
+            if first not in sampling.uncertain_inputs(inputs) or name in model.request.replaced:
                 message = f"`{name}` has no distribution of its own."
                 hint = "Name params that are drawn with `~`, such as those that it is worked out from."
                 raise ModelError(error("no-distribution", message, inputs.inputs[first].span, hint))
@@ -60,7 +60,7 @@ def check_evppi(
 
 def estimate_evppis(
     model: CheckedModel,
-    sample: Sample,
+    sample: PsaSample,
     groups: Sequence[StrategyGroup],
     asked: list[tuple[str, ...]],
     progress: Progress,
@@ -69,7 +69,7 @@ def estimate_evppis(
 ) -> list[Evppi]:
     """For each subgroup: the params that were asked for, and with `rank` every param, the most valuable first."""
     inputs, groups = model.program.inputs, require_decision(groups, "EVPPI")
-    regressions = _plan_regressions(model, sample.census.kept.count, asked, rank=rank)
+    regressions = _plan_regressions(model, sample.summary.kept.count, asked, rank=rank)
     benefits = [group.net_benefit()[:, :_MAX_DRAWS].copy() for group in groups]
     values: dict[tuple[str, ...], list[float]] = {}
     with progress.task("EVPPI", len(regressions)) as advance:

@@ -10,7 +10,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.explain import Scene, explain
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
 from sojourn.grammar.wording import figure, listing
-from sojourn.runtime.methods.psa import Place, Sample, Tally
+from sojourn.runtime.methods.psa import ConstraintKey, DrawSums, PsaSample
 
 _MAX_PLACES, _MAX_NAMES = 5, 3
 
@@ -25,21 +25,21 @@ class MeanShift:
     sds: float  # the gap, in standard deviations
 
 
-def mean_shifts(sample: Sample) -> list[MeanShift]:
+def mean_shifts(sample: PsaSample) -> list[MeanShift]:
     """The shift of every input that is drawn, from the greatest down."""
-    inputs, counts, shifts = sample.job.program.inputs, sample.census, []
+    inputs, counts, shifts = sample.job.program.inputs, sample.summary, []
     for index, before, after, sd in zip(sample.job.drawn, counts.all.means, counts.kept.means, counts.sds, strict=True):
         base, sds = float(inputs.base.inputs[index][0]), (after - before) / sd if sd else 0.0
         shifts.append(MeanShift(inputs.inputs[index].name, base + before, base + after, sds))
     return sorted(shifts, key=lambda shift: -abs(shift.sds))
 
 
-def drop_or_refuse(model: CheckedModel, sample: Sample, *, may_drop: bool) -> list[Diagnostic]:
+def drop_or_refuse(model: CheckedModel, sample: PsaSample, *, may_drop: bool) -> list[Diagnostic]:
     """The warnings of dropping the invalid draws. If they may not be dropped, or are all, raise `ModelError`."""
-    if not sample.census.failed:
+    if not sample.summary.failed:
         return []
-    total, invalid = sample.census.all.count, sample.census.all.count - sample.census.kept.count
-    worst = sorted(sample.census.failed.items(), key=lambda item: -item[1].count)
+    total, invalid = sample.summary.all.count, sample.summary.all.count - sample.summary.kept.count
+    worst = sorted(sample.summary.failed.items(), key=lambda item: -item[1].count)
     faults = [fault for place, failing in worst if (fault := _explain(model, sample, place, failing))][:_MAX_PLACES]
     count = f"{invalid:,} of {total:,} draws ({100 * invalid / total:.3g}%) {'is' if invalid == 1 else 'are'} invalid"
     if not may_drop or invalid == total:
@@ -56,7 +56,7 @@ def drop_or_refuse(model: CheckedModel, sample: Sample, *, may_drop: bool) -> li
     return [summary, *(replace(fault, severity="warning") for fault in faults)]
 
 
-def _explain(model: CheckedModel, sample: Sample, place: Place, failing: Tally) -> Diagnostic | None:
+def _explain(model: CheckedModel, sample: PsaSample, place: ConstraintKey, failing: DrawSums) -> Diagnostic | None:
     """The error for the draws that fail at one place. The first of them is run again, for its values."""
     inputs = model.program.inputs
     if place[2] == "input":
@@ -77,7 +77,7 @@ def _explain(model: CheckedModel, sample: Sample, place: Place, failing: Tally) 
             if failing.count == 1:
                 here = "1 draw fails here"
             else:
-                here = "They fail here" if len(sample.census.failed) == 1 else f"{failing.count:,} draws fail here"
+                here = "They fail here" if len(sample.summary.failed) == 1 else f"{failing.count:,} draws fail here"
             blame = _blame(sample, failing, inputs.needed_by(violation.constraint.term.inputs))
             message = f"{here}.{blame} The first is draw {failing.first + 1:,}. {fault.message}"
             hint = "Nest the branches, or draw their probabilities together with `dirichlet`."
@@ -92,23 +92,23 @@ def _explain(model: CheckedModel, sample: Sample, place: Place, failing: Tally) 
     return error("invalid-draws", message, hint="Look for a probability that is drawn very near 0 or 1.")
 
 
-def _blame(sample: Sample, failing: Tally, read: int) -> str:
+def _blame(sample: PsaSample, failing: DrawSums, read: int) -> str:
     """The inputs that are most out of the ordinary in the failing draws: among those that the formula reads, if any."""
     inputs, drawn = sample.job.program.inputs, sample.job.drawn
     with np.errstate(all="ignore"):
-        oddness = np.nan_to_num((failing.means - sample.census.all.means) / sample.census.sds)
+        oddness = np.nan_to_num((failing.means - sample.summary.all.means) / sample.summary.sds)
     rows = [row for row, index in enumerate(drawn) if read >> index & 1] or list(range(len(drawn)))
     rows.sort(key=lambda row: -abs(oddness[row]))
     rows = [row for row in rows[:_MAX_NAMES] if abs(oddness[row]) >= 0.15 * abs(oddness[rows[0]])]
     if not rows:
         return ""
-    if failing.count == sample.census.all.count:
+    if failing.count == sample.summary.all.count:
         return f" It depends on {listing(inputs.inputs[drawn[row]].name for row in rows)}."
     named = []
     for row in rows:
         base = float(inputs.base.inputs[drawn[row]][0])
         in_failing, overall = (
-            figure(float(f"{base + means[row]:.4g}")) for means in (failing.means, sample.census.all.means)
+            figure(float(f"{base + means[row]:.4g}")) for means in (failing.means, sample.summary.all.means)
         )
         named.append(f"`{inputs.inputs[drawn[row]].name}` (mean {in_failing} in these, {overall} in all)")
     return f" Most to blame: {', '.join(named)}."

@@ -18,7 +18,7 @@ from sojourn.grammar.wording import figure, listing
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.terms import STAGE, TUNNEL, InputTerm, Term, bits, bottom_up
-from sojourn.runtime.random.sampling import uncertain
+from sojourn.runtime.random.sampling import uncertain_inputs
 
 _DrawnParams = dict[str, set[str]]  # for each name, the drawn params that it reads
 
@@ -51,7 +51,7 @@ def _is_fixed(let: s.Let, outer: _DrawnParams, inner: _DrawnParams) -> bool:
 def _drawn_at_top_level(model: CheckedModel) -> _DrawnParams:
     inputs = model.program.inputs
     drawn: _DrawnParams = {}
-    for index in uncertain(inputs):
+    for index in uncertain_inputs(inputs):
         param = inputs.inputs[index].param
         for name in {param, param.partition(".")[0]}:  # `table[key, column]` may read any column
             drawn.setdefault(name, set()).add(param)
@@ -124,7 +124,7 @@ def warn_of_same_totals(model: CheckedModel, groups: Sequence[StrategyGroup]) ->
 def nothing_drawn_warning(model: CheckedModel) -> Diagnostic:
     """The warning for a PSA in which no draw reaches the results."""
     message = "No param that the results depend on has a distribution, so every draw gives the same totals."
-    hint = _switch_hint(model) if uncertain(model.program.inputs) else "Give them one, as in `~ beta(30, 170)`."
+    hint = _switch_hint(model) if uncertain_inputs(model.program.inputs) else "Give them one, as in `~ beta(30, 170)`."
     return warning("no-distribution", message, hint=hint)
 
 

@@ -37,7 +37,7 @@ from sojourn.analysis.simulation.people import check_people
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.runtime.methods.batches import Totals
-from sojourn.runtime.methods.psa import Sample
+from sojourn.runtime.methods.psa import PsaSample
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Psa:
 
     model: CheckedModel
     warnings: Sequence[Diagnostic]
-    sample: Sample
+    sample: PsaSample
     summaries: Sequence[GroupSummary]  # for each subgroup, and pooled
     means: IncrementalAnalysis
     evppis: Sequence[Evppi]
@@ -126,7 +126,7 @@ def run_psa(model: CheckedModel, options: PsaOptions, executor: Executor) -> Psa
 
 
 def _warn_of_lost_uncertainty(
-    model: CheckedModel, sample: Sample, groups: Sequence[StrategyGroup]
+    model: CheckedModel, sample: PsaSample, groups: Sequence[StrategyGroup]
 ) -> Iterator[Diagnostic]:
     if any(sample.job.choices) and model.program.compares_costs:
         message = "Options stay as chosen in the base case, also along the curves over the willingness to pay."

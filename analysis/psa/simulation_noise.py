@@ -10,18 +10,18 @@ from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.formatting import percent
 from sojourn.analysis.simulation.standard_errors import StandardErrors, standard_errors
 from sojourn.grammar.diagnostics import Diagnostic, warning
-from sojourn.runtime.methods.psa import Sample
+from sojourn.runtime.methods.psa import PsaSample
 
 _TOLERABLE = 0.1  # of a variance: it widens the intervals by 5%
 
 
-def noise_shares(sample: Sample, groups: Sequence[StrategyGroup]) -> list[tuple[StrategyGroup, float]]:
+def noise_shares(sample: PsaSample, groups: Sequence[StrategyGroup]) -> list[tuple[StrategyGroup, float]]:
     """For each group, the share of the variance between draws that is the simulation's own."""
-    draws = sample.census.kept.count
+    draws = sample.summary.kept.count
     if draws < 2:
         return []
     weights = np.sqrt((sample.weights**2).mean(axis=1))
-    errors = standard_errors(groups, [covariances / draws for covariances in sample.census.noise], weights)
+    errors = standard_errors(groups, [covariances / draws for covariances in sample.summary.first_order], weights)
     return [(each.group, _noise_share(each)) for each in errors]
 
 

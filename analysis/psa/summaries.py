@@ -9,7 +9,13 @@ import numpy as np
 
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.methods.decisions import Estimate, Verdict, estimate, judge, mean_and_error
+from sojourn.runtime.methods.decisions import (
+    Acceptability,
+    Estimate,
+    compute_acceptability,
+    mean_and_error,
+    summarize_draws,
+)
 from sojourn.runtime.net_benefit import differences
 
 
@@ -18,7 +24,7 @@ class AcceptabilityCurves:
     """The decision at each willingness to pay."""
 
     wtps: Array
-    decisions: list[Verdict]
+    decisions: list[Acceptability]
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,7 @@ class GroupSummary:
     @cached_property
     def estimates(self) -> list[list[Estimate]]:
         """Each payoff's mean and interval: by strategy, then by payoff."""
-        return [[estimate(values) for values in payoffs] for payoffs in self.group.payoffs]
+        return [[summarize_draws(values) for values in payoffs] for payoffs in self.group.payoffs]
 
     @cached_property
     def means(self) -> StrategyGroup:
@@ -49,9 +55,9 @@ class GroupSummary:
         return replace(self.group, payoffs=means.reshape(*self.group.payoffs.shape[:2], 1))
 
     @cached_property
-    def decision(self) -> Verdict | None:
+    def decision(self) -> Acceptability | None:
         """How often each strategy is the best, and its expected loss. None if the model cannot decide."""
-        return judge(self.group.net_benefit()) if self.group.can_decide else None
+        return compute_acceptability(self.group.net_benefit()) if self.group.can_decide else None
 
     @cached_property
     def evpi_error(self) -> float:
@@ -92,4 +98,4 @@ class GroupSummary:
 
     def curves(self, wtps: Array) -> AcceptabilityCurves:
         """The decision at each of these values of the willingness to pay."""
-        return AcceptabilityCurves(wtps, [judge(self.group.net_benefit(wtp)) for wtp in wtps.tolist()])
+        return AcceptabilityCurves(wtps, [compute_acceptability(self.group.net_benefit(wtp)) for wtp in wtps.tolist()])

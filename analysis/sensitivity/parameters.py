@@ -17,7 +17,7 @@ from sojourn.grammar.wording import figure, listing, plural
 from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.ir.program import MOST_CYCLES, Arm
 from sojourn.runtime.ir.terms import bits
-from sojourn.runtime.methods.batches import vary
+from sojourn.runtime.methods.batches import run_variations
 from sojourn.runtime.passes.workload import workload
 
 Limits = tuple[float, float] | None
@@ -181,7 +181,9 @@ def run_parameter_sets(
 ) -> ParameterSetRuns:
     program = model.program
     moves = [{index: x for parameter, value in moved for index, x in parameter.moves(value).items()} for moved in sets]
-    varied = vary(program, arms, moves, workload(program, arms, model.base.violations.cycles).sets, with_partners=True)
+    varied = run_variations(
+        program, arms, moves, workload(program, arms, model.base.violations.cycles).sets, with_partners=True
+    )
     warnings = []
     for violation, evaluator, member in varied.violations:
         fault = explain(Scene.of(violation, evaluator), model.bindings.origins)

@@ -22,7 +22,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.ir.program import Arm
-from sojourn.runtime.methods.thresholds import Crossing, crossings
+from sojourn.runtime.methods.thresholds import Crossing, find_crossings
 
 _GRID_POINTS = 1025
 
@@ -88,9 +88,9 @@ def _search(
 
     values, stepwise = grid_values(model, parameter, _GRID_POINTS)
     best = find_winners(values)
-    thresholds = crossings(values, best, None if stepwise else find_winners)
+    thresholds = find_crossings(values, best, None if stepwise else find_winners)
     valid = best.any(axis=(0, 1))
-    if len(crossings(values[valid], best[:, :, valid], None)) > len(crossings(values, best, None)):
+    if len(find_crossings(values[valid], best[:, :, valid], None)) > len(find_crossings(values, best, None)):
         message = f"The best strategy changes somewhere among the values of `{parameter.name}` that are invalid."
         warnings.append(warning("invalid-run", message, hint="`sojourn sweep` shows both sides."))
     always_best = np.asarray(best[:, :, valid].all(axis=2) & valid.any())

@@ -17,9 +17,9 @@ from sojourn.runtime.engines.microsimulation.runs import Block, Job, SimulationR
 from sojourn.runtime.engines.tree import Choices, Detail
 from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.program import Arm, Step, decisions
-from sojourn.runtime.net_benefit import best, net_benefit
+from sojourn.runtime.net_benefit import find_best, net_benefit
 from sojourn.runtime.passes.workload import seconds_a_person
-from sojourn.runtime.random.random_numbers import MOST_PEOPLE
+from sojourn.runtime.random.random_numbers import MAX_PEOPLE
 
 _MAX_POLICIES = 64
 _MIN_PEOPLE_TO_CHOOSE = 20_000
@@ -27,7 +27,7 @@ _MIN_PEOPLE_TO_CHOOSE = 20_000
 
 def check_people(people: object) -> int:
     """The number of people to simulate, unless it is out of range."""
-    return whole_number("people", people, 2, MOST_PEOPLE)
+    return whole_number("people", people, 2, MAX_PEOPLE)
 
 
 def require_cohort(model: CheckedModel, hint: str) -> None:
@@ -118,7 +118,7 @@ def _best_policy(model: CheckedModel, arm: Arm, people: int, seed: int, executor
     run, base = SimulationRun(program, (arm,) * len(policies), policies, -1 - seed), program.inputs.base
     totals = run.totals(simulate_blocks(model, Job(run, 0), people, executor).moments, base)
     benefits = net_benefit(program.comparison, totals, base.scalar(arm.wtp.term) if arm.wtp else 0.0)
-    return policies[int(best(benefits).argmax())]
+    return policies[int(find_best(benefits).argmax())]
 
 
 def is_reachable(tree: Sequence[Step], choices: Choices, step: int) -> bool:

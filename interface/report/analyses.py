@@ -150,7 +150,7 @@ class Analyses:
             return [Note("No draws were asked for, so there is no PSA.")]
         self.warnings += warn_of_fixed_params(model, list(model.declarations.subgroups))
         if not drawn_inputs(model.program):
-            if sampling.uncertain(model.program.inputs):
+            if sampling.uncertain_inputs(model.program.inputs):
                 self.warnings.append(nothing_drawn_warning(model))
             return [Note("No input that the results depend on has a distribution, so there is no PSA.")]
         if self.psa_options.draws < self.options.draws:

@@ -47,7 +47,7 @@ def certainty(base: IncrementalAnalysis, psa: Psa) -> str:
     decided = [(each.group, each.decision) for each in psa.summaries if each.decision and each.group.name in winners]
     if not decided:
         return ""
-    counts = psa.sample.census
+    counts = psa.sample.summary
     draws = plural(counts.kept.count, "valid draw" if counts.failed else "draw")
     if any(len(winners[group.name]) > 1 for group, _ in decided):
         # The sum of a tie's shares would pass for certainty.

@@ -23,8 +23,8 @@ from sojourn.report.analyses import Analyses
 from sojourn.report.conclusion import wtp_unit
 from sojourn.report.parts import Note
 from sojourn.runtime.ir.program import decisions
-from sojourn.runtime.methods.decisions import judge
-from sojourn.runtime.net_benefit import best
+from sojourn.runtime.methods.decisions import compute_acceptability
+from sojourn.runtime.net_benefit import find_best
 
 _STEPS, _STEPS_WITH_OPTIONS = 250, 25
 
@@ -101,12 +101,14 @@ def _round_steps(end: float, most: int) -> list[float]:
 
 def _stop(wtp: float, groups: Sequence[StrategyGroup], summaries: Sequence[GroupSummary]) -> Stop:
     def winners(group: StrategyGroup) -> list[int]:
-        return [int(index) for index in np.flatnonzero(best(group.net_benefit(wtp))[:, 0])]
+        return [int(index) for index in np.flatnonzero(find_best(group.net_benefit(wtp))[:, 0])]
 
     by_group = [Decision(best=winners(group), mean=[], shares=[]) for group in groups]
     for decision, each in zip(by_group, summaries, strict=False):
         decision["mean"] = winners(each.means)
-        decision["shares"] = [(round(p, 4), percent(p)) for p in judge(each.group.net_benefit(wtp)).p_best.tolist()]
+        decision["shares"] = [
+            (round(p, 4), percent(p)) for p in compute_acceptability(each.group.net_benefit(wtp)).p_best.tolist()
+        ]
     return Stop(wtp=wtp, text=amount(wtp), groups=by_group)
 
 

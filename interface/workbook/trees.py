@@ -15,7 +15,7 @@ from sojourn.runtime.engines.tree import Tree
 from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.program import Arm, Run, decisions
 from sojourn.runtime.ir.terms import PERSON
-from sojourn.runtime.net_benefit import best, net_benefit
+from sojourn.runtime.net_benefit import find_best, net_benefit
 from sojourn.workbook.checks import EXPORT_AGAIN, failure_flag
 from sojourn.workbook.formulas import PRODUCT, check_formula_size
 from sojourn.workbook.parts import WorkbookParts
@@ -193,7 +193,7 @@ class TreesSheet:
             cells[row, self._net_benefit_column] = _number_cell(float(benefits[index, 0]), code)
             less_earlier = "".join(f"-{cell}" for cell in taken[:index])
             code = f"IF({is_best_formula(benefit_cells[index], top)},1{less_earlier},0)"
-            is_taken = best(benefits).argmax() == index
+            is_taken = find_best(benefits).argmax() == index
             cells[row, self._taken_column] = Cell(int(is_taken), check_formula_size(code, book.writer.span))
 
     def _add_trace(

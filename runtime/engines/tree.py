@@ -22,7 +22,7 @@ from sojourn.runtime.engines.violations import Moment, Violations
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Arm, Program, decisions
 from sojourn.runtime.ir.terms import PERSON
-from sojourn.runtime.net_benefit import best, net_benefit
+from sojourn.runtime.net_benefit import find_best, net_benefit
 from sojourn.runtime.passes.expansion import NeedsSimulationError
 from sojourn.runtime.passes.outputs import OutputRequest
 
@@ -218,5 +218,5 @@ class Tree:
             return np.zeros(self.evaluator.size, dtype=np.intp)
         with np.errstate(all="ignore"):  # totals that overflow are a violation already
             benefits = net_benefit(comparison, np.stack(totals), self.evaluator.each(wtp.term) if wtp else 0.0)
-            first: Indices = best(benefits).argmax(axis=0)
+            first: Indices = find_best(benefits).argmax(axis=0)
         return first

@@ -36,7 +36,7 @@ class Totals:
 
 
 @dataclass(frozen=True)
-class Varied:
+class VariationResults:
     """The results of many parameter sets."""
 
     totals: Totals
@@ -45,14 +45,14 @@ class Varied:
     violations: list[tuple[Violation, Evaluator, int]]
 
 
-def vary(
+def run_variations(
     program: Program,
     arms: Sequence[Arm],
     sets: Sequence[Mapping[int, float]],
     size: int,
     *,
     with_partners: bool = False,
-) -> Varied:
+) -> VariationResults:
     """Run parameter sets that each move a few inputs, `size` at a time. Options are chosen anew in each."""
     parts, valid = [], []
     violations: dict[object, tuple[Violation, Evaluator, int]] = {}
@@ -66,4 +66,4 @@ def vary(
                 key, (violation, Evaluator(evaluator.inputs, evaluator.size), first + violation.member)
             )
     columns = (np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in ("payoffs", "wtps", "weights"))
-    return Varied(Totals(*columns), np.concatenate(valid), list(violations.values()))
+    return VariationResults(Totals(*columns), np.concatenate(valid), list(violations.values()))

@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.inputs import TAIL
-from sojourn.runtime.net_benefit import best
+from sojourn.runtime.net_benefit import find_best
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def mean_and_error(values: Array) -> tuple[float, float]:
     return float(values[0] + mean), float(error)
 
 
-def estimate(values: Array) -> Estimate:
+def summarize_draws(values: Array) -> Estimate:
     """The mean, standard deviation, standard error and 95% interval of the draws."""
     mean, error = mean_and_error(values)
     ordered = np.sort(values)  # faster than `np.quantile`'s selection, where numpy sorts with vector instructions
@@ -42,7 +42,7 @@ def estimate(values: Array) -> Estimate:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Acceptability:
     """The uncertainty of a decision at one willingness to pay."""
 
     p_best: Array  # for each strategy, the share of draws in which it is the best
@@ -59,16 +59,16 @@ class Verdict:
         return float(self.loss.min())
 
 
-def judge(benefits: Array) -> Verdict:
+def compute_acceptability(benefits: Array) -> Acceptability:
     """From the net benefits, (strategies, draws). Strategies that tie in a draw share it."""
-    wins = best(benefits)
+    wins = find_best(benefits)
     counts = np.array([np.count_nonzero(row) for row in wins], dtype=float)
     if counts.sum() != benefits.shape[1]:
         counts = (wins / wins.sum(axis=0)).sum(axis=1)
-    return Verdict(counts / benefits.shape[1], (benefits.max(axis=0) - benefits).mean(axis=1))
+    return Acceptability(counts / benefits.shape[1], (benefits.max(axis=0) - benefits).mean(axis=1))
 
 
-def quadrants(costs: Array, effects: Array) -> dict[str, float]:
+def quadrant_shares(costs: Array, effects: Array) -> dict[str, float]:
     """The share of the increments in each quadrant of the plane. One on an axis is dominant or dominated."""
     equal = (costs == 0) & (effects == 0)
     shares = {
@@ -81,7 +81,7 @@ def quadrants(costs: Array, effects: Array) -> dict[str, float]:
     return {name: np.count_nonzero(inside) / len(costs) for name, inside in shares.items()}
 
 
-def ellipse(xs: Array, ys: Array, points: int = 181) -> Array:
+def confidence_ellipse(xs: Array, ys: Array, points: int = 181) -> Array:
     """The outline, (2, points), that holds 95% of a normal distribution with the draws' means and covariances."""
     sds = np.array([xs.std(ddof=1), ys.std(ddof=1)]) if len(xs) > 1 else np.zeros(2)
     correlation = np.clip(np.corrcoef(xs, ys)[0, 1], -1, 1) if sds.all() else 0.0
@@ -91,7 +91,7 @@ def ellipse(xs: Array, ys: Array, points: int = 181) -> Array:
     return outline
 
 
-def running(values: Array, points: int = 60) -> tuple[Array, Array, Array]:
+def running_means(values: Array, points: int = 60) -> tuple[Array, Array, Array]:
     """Data for a convergence plot: growing numbers of draws, and the mean and its standard error at each."""
     sizes = np.unique(
         np.geomspace(min(max(10, len(values) // 1000), len(values)), len(values), points).round().astype(int)

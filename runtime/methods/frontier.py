@@ -12,7 +12,7 @@ Status = Literal["frontier", "dominated", "extendedly_dominated"]
 
 
 @dataclass(frozen=True)
-class Standing:
+class FrontierPosition:
     """Whether a strategy is on the frontier, and if so its ICER."""
 
     status: Status
@@ -20,7 +20,7 @@ class Standing:
     previous: int | None = None  # the next cheaper strategy on the frontier, which the ICER is taken against
 
 
-def frontier(costs: list[float], effects: list[float]) -> list[Standing]:
+def find_frontier(costs: list[float], effects: list[float]) -> list[FrontierPosition]:
     """Place each strategy on the frontier or off it. More of the effect must be better. Equal strategies tie."""
     indices = range(len(costs))
 
@@ -37,6 +37,9 @@ def frontier(costs: list[float], effects: list[float]) -> list[Standing]:
         while len(hull) > 1 and icer(hull[-1], hull[-2]) > icer(i, hull[-1]) * (1 + 1e-9):
             hull.pop()
         hull.append(i)
-    positions = {i: Standing("frontier") for i in hull[:1]}
-    positions |= {i: Standing("frontier", icer(i, previous), previous) for previous, i in pairwise(hull)}
-    return [positions.get(i) or Standing("dominated" if dominated[i] else "extendedly_dominated") for i in first_equal]
+    positions = {i: FrontierPosition("frontier") for i in hull[:1]}
+    positions |= {i: FrontierPosition("frontier", icer(i, previous), previous) for previous, i in pairwise(hull)}
+    return [
+        positions.get(i) or FrontierPosition("dominated" if dominated[i] else "extendedly_dominated")
+        for i in first_equal
+    ]

@@ -21,19 +21,19 @@ from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.methods.batches import Totals
 from sojourn.runtime.random import sampling
 
-Place = tuple[str, int, str]  # a constraint's file, offset and domain, which mean the same in every process
+ConstraintKey = tuple[str, int, str]  # a constraint's file, offset and domain, which mean the same in every process
 
 
 @dataclass(frozen=True)
-class Tally:
+class DrawSums:
     """Sums over some of the draws. `+` joins two blocks."""
 
     count: int
     first: int  # the number of the first of them
     sums: Array  # of each drawn input's distance from its base value
 
-    def __add__(self, other: Tally) -> Tally:
-        return Tally(self.count + other.count, min(self.first, other.first), self.sums + other.sums)
+    def __add__(self, other: DrawSums) -> DrawSums:
+        return DrawSums(self.count + other.count, min(self.first, other.first), self.sums + other.sums)
 
     @property
     def means(self) -> Array:
@@ -42,20 +42,22 @@ class Tally:
 
 
 @dataclass(frozen=True)
-class Census:
+class DrawSummary:
     """How the inputs differ between valid and invalid draws, which tells what broke the model and the bias left."""
 
-    all: Tally
-    kept: Tally  # the valid draws
+    all: DrawSums
+    kept: DrawSums  # the valid draws
     squares: Array  # the sums of the squared distances, over all draws
-    failed: dict[Place, Tally]  # the draws that violated each constraint
-    noise: tuple[Array, ...] = ()  # in a simulation: each subgroup's first-order covariances, summed over valid draws
+    failed: dict[ConstraintKey, DrawSums]  # the draws that violated each constraint
+    first_order: tuple[
+        Array, ...
+    ] = ()  # in a simulation: each subgroup's first-order covariances, summed over valid draws
 
-    def __add__(self, other: Census) -> Census:
+    def __add__(self, other: DrawSummary) -> DrawSummary:
         both = {place: self.failed[place] + other.failed[place] for place in self.failed if place in other.failed}
         failed = self.failed | other.failed | both
-        noise = tuple(map(add, self.noise, other.noise))
-        return Census(self.all + other.all, self.kept + other.kept, self.squares + other.squares, failed, noise)
+        noise = tuple(map(add, self.first_order, other.first_order))
+        return DrawSummary(self.all + other.all, self.kept + other.kept, self.squares + other.squares, failed, noise)
 
     @cached_property
     def sds(self) -> Array:
@@ -64,16 +66,16 @@ class Census:
 
 
 @dataclass(frozen=True)
-class Block:
+class PsaBlock:
     """What a worker sends back of one batch of draws."""
 
     totals: Totals
     valid: Mask
-    census: Census
+    summary: DrawSummary
 
 
 @dataclass(frozen=True)
-class Job:
+class PsaJob:
     """Runs any range of a PSA's draws. It pickles, so that workers can run it."""
 
     program: Program
@@ -84,7 +86,7 @@ class Job:
     on_progress: Callable[[float], None] | None = None
 
     @cached_property
-    def trial(self) -> SimulationRun:
+    def simulation(self) -> SimulationRun:
         """The microsimulation that each draw runs, if there are `people`."""
         return SimulationRun(self.program, self.arms, self.choices, self.seed)
 
@@ -102,10 +104,10 @@ class Job:
             )
             return evaluator, outcome, []
         violations = Violations.of(evaluator)
-        moments = self.trial.moments(evaluator, range(draws.start + 1, draws.stop + 1), self.people, violations)
-        return evaluator, Outcome(self.trial.totals(moments, evaluator), violations, [], []), moments
+        moments = self.simulation.moments(evaluator, range(draws.start + 1, draws.stop + 1), self.people, violations)
+        return evaluator, Outcome(self.simulation.totals(moments, evaluator), violations, [], []), moments
 
-    def __call__(self, draws: range) -> Block:
+    def __call__(self, draws: range) -> PsaBlock:
         evaluator, outcome, moments = self.run(draws)
         drawn, inputs = self.drawn, self.program.inputs
         values = np.empty((len(drawn), evaluator.size))
@@ -121,41 +123,45 @@ class Job:
             values[~np.isfinite(values)] = 0
         valid = ~np.any([np.zeros(evaluator.size, dtype=bool), *failing.values()], axis=0)
 
-        def sum_over(chosen: Mask) -> Tally:
+        def sum_over(chosen: Mask) -> DrawSums:
             sums = values.sum(axis=1) if chosen.all() else values[:, chosen].sum(axis=1)
-            return Tally(int(chosen.sum()), draws.start + int(chosen.argmax()), sums)
+            return DrawSums(int(chosen.sum()), draws.start + int(chosen.argmax()), sums)
 
         totals = Totals.of(self.program, self.arms, evaluator, outcome.totals)
         all_draws, squares = sum_over(np.ones(evaluator.size, dtype=bool)), np.einsum("is,is->i", values, values)
         failed = {place: sum_over(chosen) for place, chosen in failing.items()}
-        noise = tuple(errors[valid].sum(axis=0) for errors in self.trial.errors(moments, evaluator)) if moments else ()
-        return Block(totals, valid, Census(all_draws, sum_over(valid) if failed else all_draws, squares, failed, noise))
+        noise = (
+            tuple(errors[valid].sum(axis=0) for errors in self.simulation.errors(moments, evaluator)) if moments else ()
+        )
+        return PsaBlock(
+            totals, valid, DrawSummary(all_draws, sum_over(valid) if failed else all_draws, squares, failed, noise)
+        )
 
 
 @dataclass(frozen=True)
-class Sample:
+class PsaSample:
     """All that is kept of a PSA: the valid draws' totals, and which draws those were."""
 
-    job: Job
+    job: PsaJob
     payoffs: Array  # (arms, payoffs, valid draws)
     weights: Array  # (subgroups, valid draws), or one column if they do not vary
     valid: Mask  # for each of all the draws
-    census: Census
+    summary: DrawSummary
 
     def inputs(self, indices: list[int], most: int | None = None) -> Array:
         """Draw these inputs again, in the valid draws or in the first `most` of those."""
         kept = np.flatnonzero(self.valid)[:most]
-        values = sampling.columns(self.job.program.inputs, self.job.seed, int(kept[-1]) + 1, indices)
+        values = sampling.draw_columns(self.job.program.inputs, self.job.seed, int(kept[-1]) + 1, indices)
         return values if values.shape[1] == len(kept) else values[:, kept]
 
 
 def drawn_inputs(program: Program) -> list[int]:
     """The uncertain inputs that the results can depend on."""
     needed = program.inputs.needed_by(program.reads)
-    return [index for index in sampling.uncertain(program.inputs) if needed >> index & 1]
+    return [index for index in sampling.uncertain_inputs(program.inputs) if needed >> index & 1]
 
 
-def gather(job: Job, draws: int, blocks: Iterable[tuple[range, Block]]) -> Sample:
+def join_blocks(job: PsaJob, draws: int, blocks: Iterable[tuple[range, PsaBlock]]) -> PsaSample:
     """Join the blocks, in whatever order they come, and leave the invalid draws out."""
     subgroups = [group for group in job.program.subgroups if any(arm.subgroup == group.name for arm in job.arms)]
     varying = any(group.weight and group.weight.term.inputs for group in subgroups)
@@ -165,7 +171,7 @@ def gather(job: Job, draws: int, blocks: Iterable[tuple[range, Block]]) -> Sampl
     summaries = {}
     for part, block in blocks:
         where = slice(part.start, part.stop)
-        payoffs[:, :, where], valid[where], summaries[part.start] = block.totals.payoffs, block.valid, block.census
+        payoffs[:, :, where], valid[where], summaries[part.start] = block.totals.payoffs, block.valid, block.summary
         if varying:
             weights[:, where] = block.totals.weights
         else:
@@ -175,4 +181,4 @@ def gather(job: Job, draws: int, blocks: Iterable[tuple[range, Block]]) -> Sampl
     if kept < draws:  # compact in place, as a copy would double the memory
         for row in (*payoffs.reshape(-1, draws), *(weights if varying else ())):
             row[:kept] = row[valid]
-    return Sample(job, payoffs[:, :, :kept], weights[:, :kept], valid, summary)
+    return PsaSample(job, payoffs[:, :, :kept], weights[:, :kept], valid, summary)

@@ -26,7 +26,7 @@ class Crossing:
     above: int  # the best strategy at `high`
 
 
-def crossings(grid: Array, on_grid: Mask, winners: Winners | None) -> list[Crossing]:
+def find_crossings(grid: Array, on_grid: Mask, winners: Winners | None) -> list[Crossing]:
     """Every change of winner along the grid, narrowed by repeated subdivision.
 
     Without `winners`, the param can take only the grid's values, and nothing is narrowed.

@@ -21,7 +21,7 @@ from sojourn.grammar.wording import shorten
 from sojourn.runtime.parallel.workers import Job
 
 T = TypeVar("T")
-PATIENCE = 15  # seconds, for a scheduler to answer or for a cluster to have a worker again
+TIMEOUT_SECONDS = 15  # seconds, for a scheduler to answer or for a cluster to have a worker again
 
 
 class ClusterError(ConnectionError):
@@ -39,7 +39,7 @@ def run_on_cluster(job: Job[T], blocks: Sequence[range], address: str) -> Genera
     except ImportError:
         raise ClusterError("A cluster needs Dask.", 'In the checkout, run `pip install ".[cluster]"`.') from None
     try:
-        client = distributed.Client(address, timeout=PATIENCE, set_as_default=False)
+        client = distributed.Client(address, timeout=TIMEOUT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as problem:
         hint = "Start one with `dask scheduler` and `dask worker`, and give the address that the scheduler prints."
         raise ClusterError(f"No Dask scheduler answers at `{address}`.", hint) from problem
@@ -95,19 +95,19 @@ def _gather(client: Any, packed: bytes, waiting: deque[range]) -> Iterator[tuple
     threads, last_asked, last_had_workers = 0, 0.0, time.monotonic()
     while waiting or running:
         if time.monotonic() - last_asked > 1:
-            threads = sum(client.sync(client.scheduler.ncores, callback_timeout=PATIENCE).values())
+            threads = sum(client.sync(client.scheduler.ncores, callback_timeout=TIMEOUT_SECONDS).values())
             last_asked = time.monotonic()
             last_had_workers = last_asked if threads else last_had_workers
-            if last_asked - last_had_workers > PATIENCE:
+            if last_asked - last_had_workers > TIMEOUT_SECONDS:
                 raise ClusterError(
-                    f"The cluster has had no worker for {PATIENCE} seconds.", "Start one: `dask worker`."
+                    f"The cluster has had no worker for {TIMEOUT_SECONDS} seconds.", "Start one: `dask worker`."
                 )
         while waiting and len(running) < 3 * max(threads, 1):
             block = waiting.popleft()
             running[client.submit(run_block, ours, shared, block, pure=False)] = block
         done = [future for future in running if future.done()]
         for future in done:
-            theirs, result = future.result(timeout=20 * PATIENCE)
+            theirs, result = future.result(timeout=20 * TIMEOUT_SECONDS)
             if theirs != ours:
                 message = f"A worker has another version of Sojourn: {theirs}, where this machine has {ours}."
                 raise ClusterError(

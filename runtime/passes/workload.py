@@ -9,7 +9,7 @@ from sojourn.runtime.ir.evaluator import MOST_VALUES
 from sojourn.runtime.ir.program import Arm, Program, Run
 from sojourn.runtime.ir.terms import CLOCKS
 from sojourn.runtime.passes.plans import lay_out, plan_chain
-from sojourn.runtime.random.sampling import BLOCK
+from sojourn.runtime.random.sampling import DRAWS_PER_BLOCK
 
 _VALUES_IN_CACHE = 500_000  # of the cohort's vector
 _SECONDS_PER_PRODUCT = 0.8e-9
@@ -44,7 +44,7 @@ def workload(program: Program, arms: Sequence[Arm], cycles: Mapping[Run, int]) -
             )
             widest = max(widest, plan.layout.size)
     values = kept_values + transient_values + len(arms) * len(program.payoffs)
-    batch_size = min(BLOCK, MOST_VALUES // max(values, 1), max(1024, _VALUES_IN_CACHE // widest))
+    batch_size = min(DRAWS_PER_BLOCK, MOST_VALUES // max(values, 1), max(1024, _VALUES_IN_CACHE // widest))
     return Workload(1 << max(batch_size, 1).bit_length() - 1, products * _SECONDS_PER_PRODUCT)
 
 

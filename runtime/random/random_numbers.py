@@ -22,7 +22,7 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.program import Step
 
-MOST_PEOPLE = 10**10
+MAX_PEOPLE = 10**10
 _PEOPLE_BITS = 34
 _STEP, _FIRST, _SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
 _SHIFTS = [np.uint64(bits) for bits in (30, 27, 31, 11, 1)]

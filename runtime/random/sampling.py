@@ -23,7 +23,7 @@ from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.evaluator import MOST_VALUES, Evaluator
 from sojourn.runtime.ir.inputs import Distribution, Inputs, Joint
 
-BLOCK = 8192  # part of every stream's address: another size would change the draws of every seed
+DRAWS_PER_BLOCK = 8192  # part of every stream's address: another size would change the draws of every seed
 
 
 def stream(address: str) -> np.random.Generator:
@@ -35,9 +35,13 @@ def stream(address: str) -> np.random.Generator:
 
 def draw(inputs: Inputs, seed: int, draws: range, wanted: int) -> Evaluator:
     """An evaluator for these draws, which lie in one block. Inputs outside the bit mask `wanted` are not drawn."""
-    block, first = divmod(draws.start, BLOCK)
+    block, first = divmod(draws.start, DRAWS_PER_BLOCK)
     # A whole block serves the next batches too. With thousands of inputs it is too large, and is drawn again for each.
-    kept = range(BLOCK) if len(inputs.inputs) * BLOCK <= MOST_VALUES else range(first, first + len(draws))
+    kept = (
+        range(DRAWS_PER_BLOCK)
+        if len(inputs.inputs) * DRAWS_PER_BLOCK <= MOST_VALUES
+        else range(first, first + len(draws))
+    )
     values = _draw_block(inputs, seed, block, wanted, kept)
     part = slice(first - kept.start, first - kept.start + len(draws))
     return Evaluator(
@@ -45,18 +49,18 @@ def draw(inputs: Inputs, seed: int, draws: range, wanted: int) -> Evaluator:
     )
 
 
-def columns(inputs: Inputs, seed: int, draws: int, indices: list[int]) -> Array:
+def draw_columns(inputs: Inputs, seed: int, draws: int, indices: list[int]) -> Array:
     """The first `draws` draws of these inputs, (inputs, draws)."""
     values = np.empty((len(indices), draws))
     wanted = sum(1 << index for index in set(indices))
-    for first in range(0, draws, BLOCK):
-        evaluator = draw(inputs, seed, range(first, min(first + BLOCK, draws)), wanted)
+    for first in range(0, draws, DRAWS_PER_BLOCK):
+        evaluator = draw(inputs, seed, range(first, min(first + DRAWS_PER_BLOCK, draws)), wanted)
         for row, index in enumerate(indices):
-            values[row, first : first + BLOCK] = evaluator.inputs[index]
+            values[row, first : first + DRAWS_PER_BLOCK] = evaluator.inputs[index]
     return values
 
 
-def uncertain(inputs: Inputs) -> list[int]:
+def uncertain_inputs(inputs: Inputs) -> list[int]:
     """The inputs that have a distribution of their own."""
     return [i for i, entry in enumerate(inputs.inputs) if entry.distribution or i in inputs.joint_of]
 
@@ -69,7 +73,7 @@ def _draw_block(inputs: Inputs, seed: int, block: int, wanted: int, kept: range)
     read = reduce(or_, (term.inputs for term in terms + [t for joint in inputs.joints for t in joint.arguments]), 0)
     cut: dict[int, Array] = {}
     values: dict[int, Array] = {}
-    evaluator = Evaluator(values, BLOCK)
+    evaluator = Evaluator(values, DRAWS_PER_BLOCK)
 
     def stream_for(index: int) -> np.random.Generator:
         return stream(f"{seed} {block} {inputs.inputs[index].name}")
@@ -84,7 +88,7 @@ def _draw_block(inputs: Inputs, seed: int, block: int, wanted: int, kept: range)
             elif joint and joint.rows is not None:
                 same_file = (member for other in inputs.joints if other.file == joint.file for member in other.members)
                 first = min(same_file, key=lambda member: inputs.inputs[member].name)
-                rows = stream_for(first).integers(len(joint.rows), size=BLOCK)
+                rows = stream_for(first).integers(len(joint.rows), size=DRAWS_PER_BLOCK)
                 values.update(zip(joint.members, np.ascontiguousarray(joint.rows[rows].T), strict=True))
             elif joint:
                 drawn = _draw_joint(inputs, joint, evaluator, [stream_for(member) for member in joint.members])
@@ -109,9 +113,9 @@ def _draw_single(distribution: Distribution, base: Array, evaluator: Evaluator, 
         parameters = [np.where(valid, value, stand_in) for value, stand_in in zip(parameters, (1, 2, 3), strict=False)]
     parameters = [value[0] if len(value) == 1 else value for value in parameters]
     if family.draw:
-        drawn = family.draw(random, BLOCK, *parameters)
+        drawn = family.draw(random, DRAWS_PER_BLOCK, *parameters)
     else:
-        drawn = family.quantile(random.random(BLOCK), *parameters)
+        drawn = family.quantile(random.random(DRAWS_PER_BLOCK), *parameters)
     return drawn if valid.all() else np.where(fixed, base, np.where(valid, drawn, np.nan))
 
 
@@ -129,16 +133,19 @@ def _draw_joint(inputs: Inputs, joint: Joint, evaluator: Evaluator, streams: lis
     eigenvalues, vectors = np.linalg.eigh(covariances / scale[:, :, None] / scale[:, None, :])
     root = (vectors * np.sqrt(np.maximum(eigenvalues, 0))[:, None, :]) @ vectors.transpose(0, 2, 1)
     root = np.where((finite & (eigenvalues[:, 0] > -1e-6))[:, None, None], sds[:, :, None] * root, np.nan)
-    noise = np.stack([random.standard_normal(BLOCK) for random in streams])
+    noise = np.stack([random.standard_normal(DRAWS_PER_BLOCK) for random in streams])
     means = [evaluator(inputs.inputs[member].value) for member in joint.members]
     return [mean + (root[:, row].T * noise).sum(axis=0) for row, mean in enumerate(means)]
 
 
 def _draw_dirichlet(counts: Array, streams: list[np.random.Generator]) -> Any:
     """From gammas on the log scale, where counts far below 1 cannot all round to zero."""
-    logs = np.empty((len(counts), BLOCK))
+    logs = np.empty((len(counts), DRAWS_PER_BLOCK))
     for row, (count, random) in enumerate(zip(np.where(counts >= 0, counts, np.nan), streams, strict=True)):
         count = count[0] if len(count) == 1 else count
-        logs[row] = np.log(random.standard_gamma(count + 1, BLOCK)) - random.standard_exponential(BLOCK) / count
+        logs[row] = (
+            np.log(random.standard_gamma(count + 1, DRAWS_PER_BLOCK))
+            - random.standard_exponential(DRAWS_PER_BLOCK) / count
+        )
     gammas = np.exp(logs - logs.max(axis=0))
     return gammas / gammas.sum(axis=0)

@@ -104,7 +104,7 @@ class CalibrationResult(Result):
             },
             "effective_size": posterior.sample.effective_size,
             "sets": posterior.tally.run,
-            "invalid_sets": posterior.tally.broken,
+            "invalid_sets": posterior.tally.invalid,
             "deviance": plain(self._calibration.deviance),
             "targets": self._targets_json(),
         }

@@ -19,7 +19,7 @@ from sojourn.render.plots import plot_data as plots
 from sojourn.render.plots.limits import MAX_LINES
 from sojourn.results.base import check_figure_name
 from sojourn.results.labels import gain_label, icer_unit, money_unit, net_benefit_unit
-from sojourn.runtime.methods.decisions import ellipse, quadrants, running
+from sojourn.runtime.methods.decisions import confidence_ellipse, quadrant_shares, running_means
 
 _FIGURES = ("ceac", "plane", "loss", "evpi", "evppi", "convergence")
 _MAX_RANKED = 12
@@ -118,9 +118,11 @@ def plane(title: str, psa: Psa, plotted: PlottedStrategies) -> plots.PlanePlot:
         scatters = []
         for index, style in styles.items():
             costs, effects = summary.increments(index, against)
-            more, dominant, less, dominated, _ = quadrants(costs, effects).values()
+            more, dominant, less, dominated, _ = quadrant_shares(costs, effects).values()
             shares = more, dominant, less, dominated
-            scatters.append(plots.Scatter(arms[index].label, effects, costs, ellipse(effects, costs), shares, style))
+            scatters.append(
+                plots.Scatter(arms[index].label, effects, costs, confidence_ellipse(effects, costs), shares, style)
+            )
         panels.append(plots.PlanePanel(summary.group.label, scatters, summary.group.first_wtp))
     x_label = f"{gain_label(program)}, against {arms[against].label}"
     y_label = "Incremental " + re.sub("^Cost", "cost", net_benefit_unit(program))
@@ -144,7 +146,7 @@ def convergence(title: str, psa: Psa) -> plots.LinePlot:
     panels = []
     for summary in psa.summaries:
         if lead := summary.lead:
-            sizes, means, errors = running(summary.incremental_net_benefit(lead.best, lead.runner_up))
+            sizes, means, errors = running_means(summary.incremental_net_benefit(lead.best, lead.runner_up))
             pair = " against ".join(summary.group.arms[index].label for index in (lead.best, lead.runner_up))
             name = join_parts(": ", summary.group.label, pair)
             panels.append(plots.LinePanel(name, sizes, means[None], band=1.96 * errors[None]))

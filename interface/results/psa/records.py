@@ -18,7 +18,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.render.sheets import CellValue, Sheet
 from sojourn.results.incremental import entry_json, results_json
 from sojourn.results.labels import group_json
-from sojourn.runtime.methods.decisions import estimate, quadrants, running
+from sojourn.runtime.methods.decisions import quadrant_shares, running_means, summarize_draws
 
 _ESTIMATE_KEYS = ("mean", "sd", "error", "low", "high")
 _CONVERGENCE_POINTS = 12
@@ -26,7 +26,7 @@ _CONVERGENCE_POINTS = 12
 
 def psa_json(psa: Psa, curves: Sequence[AcceptabilityCurves]) -> dict[str, Any]:
     """What `sojourn psa --json` prints. `curves` has each group's, or none."""
-    counts, job = psa.sample.census, psa.sample.job
+    counts, job = psa.sample.summary, psa.sample.job
     record: dict[str, Any] = {"draws": counts.all.count, "invalid_draws": counts.all.count - counts.kept.count}
     record["seed"] = job.seed
     if job.people:
@@ -78,9 +78,9 @@ def _plane_json(psa: Psa, entry: Entry) -> dict[str, Any]:
     return group_json(entry.group) | {
         "strategy": entry.row.strategy,
         "against": entry.rivals[psa.comparator].strategy,
-        "cost": {key: plain(value) for key, value in asdict(estimate(costs)).items()},
-        "effect": {key: plain(value) for key, value in asdict(estimate(effects)).items()},
-        "quadrants": quadrants(costs, effects),
+        "cost": {key: plain(value) for key, value in asdict(summarize_draws(costs)).items()},
+        "effect": {key: plain(value) for key, value in asdict(summarize_draws(effects)).items()},
+        "quadrants": quadrant_shares(costs, effects),
     }
 
 
@@ -96,7 +96,9 @@ def _curves_json(group: StrategyGroup, curves: AcceptabilityCurves) -> dict[str,
 
 
 def _convergence_json(summary: GroupSummary, lead: Lead) -> dict[str, Any]:
-    sizes, means, errors = running(summary.incremental_net_benefit(lead.best, lead.runner_up), _CONVERGENCE_POINTS)
+    sizes, means, errors = running_means(
+        summary.incremental_net_benefit(lead.best, lead.runner_up), _CONVERGENCE_POINTS
+    )
     return group_json(summary.group) | {
         "strategy": summary.group.arms[lead.best].strategy,
         "against": summary.group.arms[lead.runner_up].strategy,
@@ -124,7 +126,7 @@ def draws_sheet(psa: Psa) -> Sheet:
         values for group in psa.groups for by_strategy in group.payoffs.swapaxes(0, 1) for values in by_strategy
     ]
     rows = draw_rows(psa.model, psa.sample, outcomes)
-    return Sheet("Draws", draws_header(psa.model, psa.groups), rows, psa.sample.census.kept.count)
+    return Sheet("Draws", draws_header(psa.model, psa.groups), rows, psa.sample.summary.kept.count)
 
 
 def summary_sheet(psa: Psa) -> Sheet:

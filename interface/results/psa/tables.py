@@ -12,14 +12,14 @@ from sojourn.grammar.wording import plural
 from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.incremental import cohort_phrase, criterion_phrase, strategy_table, winner_labels
 from sojourn.results.labels import money_unit
-from sojourn.runtime.methods.decisions import quadrants
+from sojourn.runtime.methods.decisions import quadrant_shares
 
 _MAX_RANKED = 15
 
 
 def draws_sentence(psa: Psa) -> str:
     """How many draws there were, from which seed, and for whom the totals are."""
-    counts, job = psa.sample.census, psa.sample.job
+    counts, job = psa.sample.summary, psa.sample.job
     draws = plural(counts.all.count, "draw")
     if job.people:
         draws += f" of {job.people:,} people each"
@@ -42,7 +42,7 @@ def quadrant_table(psa: Psa) -> list[TextBlock]:
     """The share of draws in each quadrant of the plane, if the user named a comparator."""
 
     def shares(entry: Entry) -> list[str]:
-        by_quadrant = quadrants(*psa.summary(entry).increments(entry.index, psa.comparator))
+        by_quadrant = quadrant_shares(*psa.summary(entry).increments(entry.index, psa.comparator))
         return [percent(share) for quadrant, share in by_quadrant.items() if quadrant != "equal"]
 
     if psa.means.against is None or not psa.model.program.compares_costs:

@@ -20,14 +20,14 @@ from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 from sojourn.runtime.ir.program import Arm, Chain, Program, Target, TargetMeasure
 from sojourn.runtime.ir.terms import PEOPLE, CountTerm, PaidTerm, Term, bottom_up
-from sojourn.runtime.methods.calibration.priors import Prior, Sets
+from sojourn.runtime.methods.calibration.priors import Prior, PriorSets
 from sojourn.runtime.passes.outputs import OutputRequest
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Reading:
+class Predictions:
     """The model's value for each target, in each parameter set."""
 
     values: Array  # (targets, sets); NaN where a target has no cycles
@@ -36,38 +36,38 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Scored:
+class ScoredSets:
     """Parameter sets with their log prior and log likelihood. The first four fields are as the prior gives them."""
 
     points: Array
-    of_values: Array
-    stretch: Array
+    log_density: Array
+    log_jacobian: Array
     spike: Array
-    likelihood: Array  # its logarithm; minus infinity where the set is invalid or a target is impossible
-    broken: Mask  # the sets that violate a constraint of the model
+    log_likelihood: Array  # its logarithm; minus infinity where the set is invalid or a target is impossible
+    invalid: Mask  # the sets that violate a constraint of the model
 
     @property
-    def prior(self) -> Array:
+    def log_prior(self) -> Array:
         """The log prior density of the points."""
-        return self.of_values + self.stretch
+        return self.log_density + self.log_jacobian
 
     @property
-    def height(self) -> Array:
+    def objective(self) -> Array:
         """What the search maximizes: the log posterior without the priors' spikes, which would outweigh any target."""
-        return self.likelihood + self.of_values - self.spike
+        return self.log_likelihood + self.log_density - self.spike
 
 
 @dataclass
 class BestSoFar:
     """The best point that has been scored, which is what a calibration gives if it is interrupted."""
 
-    height: float = -np.inf
+    objective: float = -np.inf
     point: Array | None = None
 
     def offer(self, height: float, point: Array | None) -> None:
         """Keep this point if it is the best so far."""
-        if height > self.height:
-            self.height, self.point = height, point
+        if height > self.objective:
+            self.objective, self.point = height, point
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class Fit:
     prior: Prior
     arms: tuple[Arm, ...]  # only those that the targets read
     choices: tuple[Choices, ...]  # the base case's
-    sets: int  # the most parameter sets that are run at once
+    batch_size: int  # the most parameter sets that are run at once
     best: BestSoFar = field(default_factory=BestSoFar)
 
     @cached_property
@@ -87,7 +87,7 @@ class Fit:
         counts = tuple(dict.fromkeys(term.states for term in leaves if isinstance(term, CountTerm)))
         return OutputRequest(counts, frozenset(term.payoff for term in leaves if isinstance(term, PaidTerm)))
 
-    def read(self, evaluator: Evaluator) -> Reading:
+    def predict(self, evaluator: Evaluator) -> Predictions:
         """Run one batch, and compute the model's value for each target."""
         targets = self.program.targets
         outcome = evaluate(self.program, evaluator, arms=self.arms, choices=self.choices, watch=self._request)
@@ -103,7 +103,7 @@ class Fit:
                             total[index] += weight * part
             ratios = np.array([target.is_ratio for target in targets])[:, None]
             values = np.where(cycles > 0, np.where(ratios, sums[0] / sums[1], sums[0]), np.nan)
-        return Reading(values, cycles, outcome.violations)
+        return Predictions(values, cycles, outcome.violations)
 
     def deviances(self, values: Array, evaluator: Evaluator) -> Array:
         """Each target's deviance, (targets, sets). It is infinite or NaN where the target is impossible."""
@@ -115,32 +115,32 @@ class Fit:
                 ]
             )
 
-    def score(self, sets: Sets) -> Scored:
+    def score(self, sets: PriorSets) -> ScoredSets:
         """Compute the likelihood of these parameter sets, and update `best`."""
         likelihood, broken = np.empty(sets.evaluator.size), np.empty(sets.evaluator.size, dtype=bool)
         for batch, evaluator in self.batches(sets.evaluator):
-            reading = self.read(evaluator)
+            reading = self.predict(evaluator)
             with np.errstate(all="ignore"):
                 # A normal target's sd may be fitted too.
                 widths = sum(np.log(evaluator(t.spread)) for t in self.program.targets if t.family == "normal")
                 likelihood[batch] = -0.5 * self.deviances(reading.values, evaluator).sum(axis=0) - widths
             broken[batch] = reading.violations.invalid
-        likelihood[broken | ~np.isfinite(likelihood + sets.of_values)] = -np.inf
-        scored = Scored(sets.points, sets.of_values, sets.stretch, sets.spike, likelihood, broken)
+        likelihood[broken | ~np.isfinite(likelihood + sets.log_density)] = -np.inf
+        scored = ScoredSets(sets.points, sets.log_density, sets.log_jacobian, sets.spike, likelihood, broken)
         with np.errstate(all="ignore"):
-            heights = np.where(np.isfinite(likelihood), scored.height, -np.inf)
+            heights = np.where(np.isfinite(likelihood), scored.objective, -np.inf)
         if len(heights):
             self.best.offer(float(heights.max()), sets.points[:, [heights.argmax()]])
         return scored
 
-    def at(self, points: Array) -> Scored:
+    def score_points(self, points: Array) -> ScoredSets:
         """Score the parameter sets at these points, (coordinates, sets)."""
         return self.score(self.prior.at(points))
 
     def batches(self, evaluator: Evaluator) -> Iterator[tuple[slice, Evaluator]]:
         """Split many parameter sets into batches, each with its slice of the whole."""
-        for first in range(0, evaluator.size, self.sets):
-            batch = slice(first, min(first + self.sets, evaluator.size))
+        for first in range(0, evaluator.size, self.batch_size):
+            batch = slice(first, min(first + self.batch_size, evaluator.size))
             yield batch, evaluator.take(np.arange(batch.start, batch.stop))
 
     def _series(self, arm: Arm, history: History, evaluator: Evaluator) -> Iterator[tuple[int, Any, list[Array]]]:

@@ -43,7 +43,7 @@ class Mixture:
             volumes - (_DEGREES_OF_FREEDOM + len(points)) / 2 * np.log1p(distances / _DEGREES_OF_FREEDOM)
         )
 
-    def guarded(self, broad: Mixture) -> Mixture:
+    def defensive(self, broad: Mixture) -> Mixture:
         """A defensive mixture, for what the points missed: it adds wider copies of each component, and `broad`."""
         shares = np.concatenate([0.85 * self.shares, 0.1 * self.shares, 0.05 * broad.shares])
         centres = np.concatenate([self.centres, self.centres, broad.centres])

@@ -24,13 +24,13 @@ _MAX_LOGIT, _MAX_LOG = 36.0, 700.0  # beyond these, a float cannot tell a value 
 
 
 @dataclass(frozen=True)
-class Sets:
+class PriorSets:
     """Parameter sets, both as points and as values, with their log prior densities."""
 
     points: Array  # (coordinates, sets)
     evaluator: Evaluator  # holds the values
-    of_values: Array  # the log prior density of the values
-    stretch: Array  # the log Jacobian: adding it gives the log density of the points
+    log_density: Array  # the log prior density of the values
+    log_jacobian: Array  # the log Jacobian: adding it gives the log density of the points
     spike: Array  # the part of the log density that grows without bound at a limit, as with a shape below 1
 
 
@@ -47,7 +47,7 @@ class Prior:
         rests = {joint.members[-1] for joint in self.inputs.joints if joint.kind == "dirichlet"}
         return [index for index in self.inputs.order if index in self.fitted and index not in rests]
 
-    def draw(self, random: np.random.Generator, size: int) -> Sets:
+    def draw(self, random: np.random.Generator, size: int) -> PriorSets:
         """Draw this many parameter sets from the prior."""
 
         def drawn(_: int, family: Family, parameters: Any) -> Any:
@@ -60,7 +60,7 @@ class Prior:
 
         return self._sets(drawn, size)
 
-    def at(self, points: Array) -> Sets:
+    def at(self, points: Array) -> PriorSets:
         """The parameter sets at these points, (coordinates, sets)."""
         return self._sets(lambda row, *_: points[row], points.shape[1])
 
@@ -68,9 +68,9 @@ class Prior:
         """The fitted inputs' values, (fitted inputs, sets)."""
         return np.stack([np.broadcast_to(evaluator.inputs[index], evaluator.size) for index in self.fitted])
 
-    def _sets(self, pick: Callable[[int, Family, Any], Array], size: int) -> Sets:
+    def _sets(self, pick: Callable[[int, Family, Any], Array], size: int) -> PriorSets:
         values: dict[int, Array] = {}
-        sets = Sets(np.empty((len(self.coordinates), size)), Evaluator(values, size), *np.zeros((3, size)))
+        sets = PriorSets(np.empty((len(self.coordinates), size)), Evaluator(values, size), *np.zeros((3, size)))
         rows = {index: row for row, index in enumerate(self.coordinates)}
         left: dict[Joint, Any] = {}  # the logarithm of what a Dirichlet's earlier members leave
         with np.errstate(all="ignore"):
@@ -94,8 +94,8 @@ class Prior:
                 sets.points[rows[index]] = pick(rows[index], family, parameters)
                 value, stretch = _to_value(sets.points[rows[index]], *family.support(*parameters))
                 density = _log_density(family, parameters, value, sets.points[rows[index]])
-                sets.of_values[:] += density - np.log(scale)
-                sets.stretch[:] += stretch + np.log(scale)
+                sets.log_density[:] += density - np.log(scale)
+                sets.log_jacobian[:] += stretch + np.log(scale)
                 values[index], point = value * scale, sets.points[rows[index]]
                 if joint and joint.kind == "dirichlet":
                     sets.spike[:] += _spike(parameters[0], left.get(joint, 0) - np.logaddexp(0, -point))
@@ -105,9 +105,9 @@ class Prior:
                     sets.spike[:] += _spike(parameters[1], -np.logaddexp(0, point))
                 elif family in (FAMILIES["gamma"], FAMILIES["weibull"]):
                     sets.spike[:] += _spike(parameters[0], point)
-            sets.of_values[~np.isfinite(sets.of_values + sets.stretch)] = -np.inf
-        stretch, spike = (np.nan_to_num(part, posinf=0, neginf=0) for part in (sets.stretch, sets.spike))
-        return Sets(sets.points, sets.evaluator, sets.of_values, stretch, spike)
+            sets.log_density[~np.isfinite(sets.log_density + sets.log_jacobian)] = -np.inf
+        stretch, spike = (np.nan_to_num(part, posinf=0, neginf=0) for part in (sets.log_jacobian, sets.spike))
+        return PriorSets(sets.points, sets.evaluator, sets.log_density, stretch, spike)
 
     def _conditional(self, joint: Joint, place: int, evaluator: Evaluator) -> tuple[Family, Any]:
         """A member's distribution given those before it. For a Dirichlet, that is of its share of what they leave."""

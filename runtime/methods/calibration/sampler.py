@@ -16,9 +16,9 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices
-from sojourn.runtime.methods.calibration.fit import Fit, Scored
+from sojourn.runtime.methods.calibration.fit import Fit, ScoredSets
 from sojourn.runtime.methods.calibration.mixtures import Mixture, fit_mixture
-from sojourn.runtime.random.sampling import BLOCK, stream
+from sojourn.runtime.random.sampling import DRAWS_PER_BLOCK, stream
 
 _NEGLIGIBLE = 40  # a weight this far below the greatest, in its logarithm, changes no digit
 _MAX_TEMPERATURES, _MAX_MOVES = 300, 12
@@ -26,40 +26,44 @@ _MAX_TRIES = 64
 
 
 @dataclass
-class Tally:
+class SetCounts:
     """How many parameter sets were run, and how many of them violated a constraint."""
 
     run: int = 0
-    broken: int = 0
+    invalid: int = 0
 
-    def count(self, scored: Scored) -> Scored:
+    def count(self, scored: ScoredSets) -> ScoredSets:
         """Count these sets, and pass them on."""
-        self.add(Tally(len(scored.broken), int(scored.broken.sum())))
+        self.add(SetCounts(len(scored.invalid), int(scored.invalid.sum())))
         return scored
 
-    def add(self, other: Tally) -> None:
+    def add(self, other: SetCounts) -> None:
         """Add the counts of another block."""
-        self.run, self.broken = self.run + other.run, self.broken + other.broken
+        self.run, self.invalid = self.run + other.run, self.invalid + other.invalid
 
 
 @dataclass(frozen=True)
-class Weighted:
+class ImportanceSample:
     """An importance sample of the posterior."""
 
     points: Array  # (coordinates, draws)
     log_weights: Array
-    heights: Array  # what the search maximizes, at each point
+    objectives: Array  # what the search maximizes, at each point
 
     @classmethod
-    def join(cls, parts: Iterable[Weighted]) -> Weighted:
+    def join(cls, parts: Iterable[ImportanceSample]) -> ImportanceSample:
         """One pruned sample from several blocks."""
-        columns = zip(*((part.points, part.log_weights, part.heights) for part in parts), strict=True)
+        columns = zip(*((part.points, part.log_weights, part.objectives) for part in parts), strict=True)
         return cls(*(np.concatenate(column, axis=-1) for column in columns)).pruned()
 
-    def pruned(self) -> Weighted:
+    def pruned(self) -> ImportanceSample:
         """Without the points whose weights are negligible."""
         kept = self.log_weights > self.log_weights.max(initial=-np.inf) - _NEGLIGIBLE
-        return self if kept.all() else Weighted(self.points[:, kept], self.log_weights[kept], self.heights[kept])
+        return (
+            self
+            if kept.all()
+            else ImportanceSample(self.points[:, kept], self.log_weights[kept], self.objectives[kept])
+        )
 
     @cached_property
     def weights(self) -> Array:
@@ -96,41 +100,43 @@ def resample(weights: Array, random: np.random.Generator, size: int) -> Indices:
 
 
 @dataclass(frozen=True)
-class Weighing:
+class ImportanceJob:
     """A job that makes weighted draws from a `proposal`, or else from the priors, up to one random block at once."""
 
     fit: Fit
     address: str
     proposal: Mixture | None = None
 
-    def __call__(self, block: range) -> tuple[Weighted, Tally]:
-        random, counts = stream(f"{self.address} {block.start // BLOCK}"), Tally()
+    def __call__(self, block: range) -> tuple[ImportanceSample, SetCounts]:
+        random, counts = stream(f"{self.address} {block.start // DRAWS_PER_BLOCK}"), SetCounts()
         if self.proposal is None:
             scored = counts.count(self.fit.score(self.fit.prior.draw(random, len(block))))
-            log_weights = scored.likelihood
+            log_weights = scored.log_likelihood
         else:
-            scored = counts.count(self.fit.at(self.proposal.draw(random, len(block))))
-            log_weights = scored.likelihood + scored.prior - self.proposal.log_density(scored.points)
-        return Weighted(scored.points, log_weights, scored.height).pruned(), counts
+            scored = counts.count(self.fit.score_points(self.proposal.draw(random, len(block))))
+            log_weights = scored.log_likelihood + scored.log_prior - self.proposal.log_density(scored.points)
+        return ImportanceSample(scored.points, log_weights, scored.objective).pruned(), counts
 
 
-def valid_draws(fit: Fit, random: np.random.Generator, size: int, counts: Tally) -> Scored:
+def valid_draws(fit: Fit, random: np.random.Generator, size: int, counts: SetCounts) -> ScoredSets:
     """Draws from the priors that have a finite likelihood. If those are rare, some are repeated."""
-    batches: list[Scored] = []
-    while sum(len(batch.likelihood) for batch in batches) < size // 2 and len(batches) < _MAX_TRIES:
+    batches: list[ScoredSets] = []
+    while sum(len(batch.log_likelihood) for batch in batches) < size // 2 and len(batches) < _MAX_TRIES:
         scored = counts.count(fit.score(fit.prior.draw(random, size)))
-        batches.append(_take(scored, np.flatnonzero(np.isfinite(scored.likelihood))))
-    valid = Scored(*(np.concatenate([getattr(batch, f.name) for batch in batches], axis=-1) for f in fields(Scored)))
-    return _take(valid, np.arange(size) % len(valid.likelihood)) if len(valid.likelihood) else valid
+        batches.append(_take(scored, np.flatnonzero(np.isfinite(scored.log_likelihood))))
+    valid = ScoredSets(
+        *(np.concatenate([getattr(batch, f.name) for batch in batches], axis=-1) for f in fields(ScoredSets))
+    )
+    return _take(valid, np.arange(size) % len(valid.log_likelihood)) if len(valid.log_likelihood) else valid
 
 
-def temper(fit: Fit, particles: Scored, random: np.random.Generator, counts: Tally) -> Scored:
+def temper(fit: Fit, particles: ScoredSets, random: np.random.Generator, counts: SetCounts) -> ScoredSets:
     """Move prior draws to the posterior, raising the likelihood's power as fast as keeps half of them effective."""
-    power, size = 0.0, len(particles.likelihood)
+    power, size = 0.0, len(particles.log_likelihood)
     for _ in range(_MAX_TEMPERATURES):
-        step = _next_step(particles.likelihood, 1 - power)
+        step = _next_step(particles.log_likelihood, 1 - power)
         power += step
-        particles = _take(particles, resample(normalised(step * particles.likelihood), random, size))
+        particles = _take(particles, resample(normalised(step * particles.log_likelihood), random, size))
         particles = _move_particles(fit, particles, power, random, counts)
         if power >= 1:
             break
@@ -150,7 +156,9 @@ def _next_step(likelihood: Array, left: float) -> float:
     return float(left * np.exp(high))
 
 
-def _move_particles(fit: Fit, particles: Scored, power: float, random: np.random.Generator, counts: Tally) -> Scored:
+def _move_particles(
+    fit: Fit, particles: ScoredSets, power: float, random: np.random.Generator, counts: SetCounts
+) -> ScoredSets:
     """Metropolis moves, until most particles have moved.
 
     Proposals come from a fitted mixture, or if few of those are accepted, from differences between particles.
@@ -164,11 +172,16 @@ def _move_particles(fit: Fit, particles: Scored, power: float, random: np.random
         else:
             first, second = (particles.points[:, random.permutation(size)] for _ in range(2))
             points, correction = particles.points + stride * (first - second), np.zeros(size)
-        proposed = counts.count(fit.at(points))
-        log_ratio = proposed.prior - particles.prior + power * (proposed.likelihood - particles.likelihood) + correction
+        proposed = counts.count(fit.score_points(points))
+        log_ratio = (
+            proposed.log_prior
+            - particles.log_prior
+            + power * (proposed.log_likelihood - particles.log_likelihood)
+            + correction
+        )
         accepted = np.log(random.random(size)) < log_ratio
-        particles = Scored(
-            *(np.where(accepted, getattr(proposed, f.name), getattr(particles, f.name)) for f in fields(Scored))
+        particles = ScoredSets(
+            *(np.where(accepted, getattr(proposed, f.name), getattr(particles, f.name)) for f in fields(ScoredSets))
         )
         if from_mixture or move % 3 == 0:
             unmoved[accepted], from_mixture = 0, accepted.mean() > 0.15
@@ -180,5 +193,5 @@ def _move_particles(fit: Fit, particles: Scored, power: float, random: np.random
     return particles
 
 
-def _take(scored: Scored, indices: Indices) -> Scored:
-    return Scored(*(getattr(scored, f.name)[..., indices] for f in fields(Scored)))
+def _take(scored: ScoredSets, indices: Indices) -> ScoredSets:
+    return ScoredSets(*(getattr(scored, f.name)[..., indices] for f in fields(ScoredSets)))

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.methods.calibration.fit import Fit, Scored
-from sojourn.runtime.methods.calibration.sampler import Tally
+from sojourn.runtime.methods.calibration.fit import Fit, ScoredSets
+from sojourn.runtime.methods.calibration.sampler import SetCounts
 
 _INVALID = 1e30
 _MAX_GENERATIONS = 300
@@ -16,19 +16,19 @@ _MAX_GENERATIONS = 300
 _DIFFERENCE, _MAX_SLOPE, _MAX_STEP = 1e-4, 1e-2, 10
 
 
-def _loss(fit: Fit, points: Array, counts: Tally, *, spiked: bool = False) -> Array:
-    scored = counts.count(fit.at(points))
-    objective = scored.height + scored.spike if spiked else scored.height
+def _loss(fit: Fit, points: Array, counts: SetCounts, *, spiked: bool = False) -> Array:
+    scored = counts.count(fit.score_points(points))
+    objective = scored.objective + scored.spike if spiked else scored.objective
     return np.minimum(-objective, _INVALID)
 
 
-def search_widely(fit: Fit, draws: Scored, random: np.random.Generator, counts: Tally) -> Array:
+def search_globally(fit: Fit, draws: ScoredSets, random: np.random.Generator, counts: SetCounts) -> Array:
     """Search by differential evolution, from the best of some draws from the priors. A generation is one batch."""
     from scipy.optimize import differential_evolution
 
     low, high = draws.points.min(axis=1), draws.points.max(axis=1)
     margin = high - low + 1e-9
-    best = np.argsort(-draws.height)[: max(256, 15 * len(low))]
+    best = np.argsort(-draws.objective)[: max(256, 15 * len(low))]
     result = differential_evolution(
         lambda points: _loss(fit, points.reshape(len(low), -1), counts),
         list(zip(low - margin, high + margin, strict=True)),
@@ -45,7 +45,7 @@ def search_widely(fit: Fit, draws: Scored, random: np.random.Generator, counts: 
     return np.asarray(result.x)
 
 
-def finish(fit: Fit, starts: Array, cloud: Array, counts: Tally) -> Array:
+def refine(fit: Fit, starts: Array, cloud: Array, counts: SetCounts) -> Array:
     """Refine the best of these points by L-BFGS-B. A prior's spike counts only if there is a peak beside it."""
     top, _ = _climb(fit, starts, cloud, counts, spiked=False)
     if not fit.prior.at(top[:, None]).spike.any():
@@ -54,7 +54,7 @@ def finish(fit: Fit, starts: Array, cloud: Array, counts: Tally) -> Array:
     return peak if slope < _MAX_SLOPE else top
 
 
-def _climb(fit: Fit, starts: Array, cloud: Array, counts: Tally, *, spiked: bool) -> tuple[Array, float]:
+def _climb(fit: Fit, starts: Array, cloud: Array, counts: SetCounts, *, spiked: bool) -> tuple[Array, float]:
     """Gives the best point, and the greatest slope there. Steps are scaled by the `cloud` of posterior draws."""
     from scipy.optimize import minimize
 

@@ -10,7 +10,7 @@ from folders import ROOT
 from scipy import stats
 
 import sojourn
-from sojourn.runtime.methods.decisions import ellipse
+from sojourn.runtime.methods.decisions import confidence_ellipse
 
 NORMAL = """
 payoff cost
@@ -105,7 +105,7 @@ def test_the_ellipse_holds_95_percent_of_a_normal_cloud():
     from matplotlib.path import Path as Outline
 
     points = np.random.default_rng(1).multivariate_normal([1, 1e6], [[1, -8e4], [-8e4, 1e10]], 50_000)
-    assert Outline(ellipse(*points.T).T).contains_points(points).mean() == pytest.approx(0.95, abs=0.004)
+    assert Outline(confidence_ellipse(*points.T).T).contains_points(points).mean() == pytest.approx(0.95, abs=0.004)
 
 
 def test_twins_share_their_wins():

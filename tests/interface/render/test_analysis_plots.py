@@ -10,7 +10,7 @@ from sojourn.grammar.diagnostics import ModelError
 from sojourn.render.plots import plot_data as data
 from sojourn.render.plots.figures import draw_plot
 from sojourn.render.plots.style import save_figure
-from sojourn.runtime.methods.decisions import ellipse
+from sojourn.runtime.methods.decisions import confidence_ellipse
 
 NAN = np.nan
 LONG = "Скрининг каждые пять лет с последующим наблюдением всех пациентов"
@@ -42,7 +42,7 @@ def lines(*ys, **options):
 
 
 def cloud(effects, costs, style=1, shares=(0.25, 0.0004, 0.7496, 0)):
-    return data.Scatter(f"S{style}", effects, costs, ellipse(effects, costs), shares, style)
+    return data.Scatter(f"S{style}", effects, costs, confidence_ellipse(effects, costs), shares, style)
 
 
 def plane(*panels):

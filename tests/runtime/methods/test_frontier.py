@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sojourn
-from sojourn.runtime.methods.frontier import frontier
+from sojourn.runtime.methods.frontier import find_frontier
 
 # A small grid makes ties, and points on one line, common.
 POINTS = st.lists(st.tuples(st.integers(-3, 8), st.integers(-2, 6)), min_size=1, max_size=8)
@@ -38,7 +38,7 @@ def icer(point, points):
 @given(POINTS, st.randoms(use_true_random=False), st.sampled_from([0, 2e-16]))
 def test_statuses_and_icers_follow_the_definition_despite_rounding(points, chooser, noise):
     costs, effects = ([x * 0.1 * (1 + noise * chooser.randint(-2, 2)) for x in xs] for xs in zip(*points, strict=True))
-    standings = frontier(costs, effects)
+    standings = find_frontier(costs, effects)
     assert [standing.status for standing in standings] == [status(point, points) for point in points]
     assert [standing.icer for standing in standings] == [icer(point, points) for point in points]
 

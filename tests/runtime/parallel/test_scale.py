@@ -168,7 +168,7 @@ def test_a_cluster_changes_nothing_even_if_it_loses_a_worker(dask, model, alone)
 
 def test_a_cluster_without_workers_is_an_error_not_a_hang(cli, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(cluster, "PATIENCE", 2)
+    monkeypatch.setattr(cluster, "TIMEOUT_SECONDS", 2)
     with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None, silence_logs=50) as empty:
         result = cli("psa", "teaching_chain", "--cluster", empty.scheduler_address, "--json")
     assert result.exit_code == 2
@@ -177,7 +177,7 @@ def test_a_cluster_without_workers_is_an_error_not_a_hang(cli, monkeypatch):
 
 def test_an_address_where_no_scheduler_listens(model, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(cluster, "PATIENCE", 1)
+    monkeypatch.setattr(cluster, "TIMEOUT_SECONDS", 1)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         with pytest.raises(ConnectionError, match="No Dask scheduler"):
