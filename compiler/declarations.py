@@ -59,7 +59,7 @@ class DeclaredChain:
         return groups
 
     @cached_property
-    def sets(self) -> dict[str, tuple[int, ...]]:
+    def state_sets(self) -> dict[str, tuple[int, ...]]:
         """The indices of the states that each state's or group's name stands for."""
         sets: dict[str, tuple[int, ...]] = {name: (index,) for name, index in self.index.items()}
         for name in self.groups:
@@ -96,7 +96,7 @@ class DeclaredChain:
         """The chain's own line of this class, such as `horizon`, or else the top level's."""
         return find_line(self.text, kind) or find_line(self.file, kind)
 
-    def skipped(self, word: str) -> bool:
+    def has_faulty_line(self, word: str) -> bool:
         """Whether a faulty line seems to start with this keyword, so that its absence need not be reported too."""
         lines = self.text.lines(s.Skipped) + self.file.lines(s.Skipped)
         return any(line.word[:3] == word[:3] for line in lines)
@@ -120,7 +120,7 @@ class Declarations:
         self.strategies = by_name(file.lines(s.Strategy)) or {"base": s.Strategy(s.Name("base"), span=file.span)}
         self.chains: dict[str | None, DeclaredChain] = {None: DeclaredChain(None, file, file)}
         self.chains |= {name: DeclaredChain(name, text, file) for name, text in by_name(file.lines(s.Markov)).items()}
-        self.fitted = list(dict.fromkeys(name for line in file.lines(s.Calibrate) for name in line.names))
+        self.calibrated = list(dict.fromkeys(name for line in file.lines(s.Calibrate) for name in line.names))
         owners = (file, *self.strategies.values(), *self.subgroups.values())
         targets = ((line, owner) for owner in owners for line in owner.lines(s.Target))
         self.targets = sorted(targets, key=lambda pair: pair[0].span.position)
@@ -132,7 +132,7 @@ class Declarations:
             diagnostics.error("empty", "This model has nothing to run.", file.span, hint)
 
     @cached_property
-    def everywhere(self) -> dict[str, s.Statement]:
+    def all_names(self) -> dict[str, s.Statement]:
         """Every declared name, in whatever scope, with its first declaration."""
         names = dict(self.names)
         for statement in self.file.walk():
@@ -181,11 +181,11 @@ class Declarations:
                 if chain.name:
                     diagnostics.error("empty", f"{chain.title} has no states.", chain.span, "Indent them under it.")
                 continue
-            if not chain.setting(s.Horizon) and not chain.skipped("horizon"):
+            if not chain.setting(s.Horizon) and not chain.has_faulty_line("horizon"):
                 message = f"{chain.title} has no horizon, so it would never end."
                 diagnostics.error("no-horizon", message, chain.span, "Add a line such as `horizon 30 years`.")
             timing = chain.setting(s.Timing)
-            if not timing and not chain.skipped("timing"):
+            if not timing and not chain.has_faulty_line("timing"):
                 message = f"{chain.title} has no `timing`: it must say when in a cycle the states' payoffs are counted."
                 methods = listing(["start", "end", "within_cycle", "simpson"], "or")
                 hint = f"Add `timing half_cycle` for the half-cycle correction, or choose {methods}."

@@ -164,7 +164,9 @@ class _GraphBuilder:
         if start_id(None) in self.graph:
             return [s.Branch(target=s.Name(start_id(None)), span=strategy.span)]
         implicit = not self.declarations.file.lines(s.Strategy)
-        if (unnamed.states or (implicit and len(self.declarations.chains) > 1)) and not unnamed.skipped("start"):
+        if (unnamed.states or (implicit and len(self.declarations.chains) > 1)) and not unnamed.has_faulty_line(
+            "start"
+        ):
             first = next(iter(unnamed.states), None) or list(self.declarations.chains)[-1]
             who = "people" if implicit else f"the people of `{strategy.name.name}`"
             span = unnamed.span if implicit else strategy.span
@@ -226,13 +228,13 @@ class _GraphBuilder:
                 self.diagnostics.error("misplaced", message, name.span, hint)
             elif start_id(name.name) in self.graph:
                 return start_id(name.name)
-            elif entered.states and not entered.skipped("start"):
+            elif entered.states and not entered.has_faulty_line("start"):
                 hint = f"Add a line such as `start {next(iter(entered.states))}` to it."
                 self.diagnostics.error("no-start", f"{entered.title} has no `start`.", entered.span, hint)
             return None
         if name.name in self.declarations.faulty_names:
             return None
-        other = self.declarations.everywhere.get(name.name)
+        other = self.declarations.all_names.get(name.name)
         near = nearest(name.name, [*chain.states, *self.declarations.subtrees, *filter(None, chains)])
         message = f"There is no state, subtree or chain named `{name.name}`."
         hint = f"Did you mean `{near}`?" if near else f"Declare it: `state {name.name}`."

@@ -31,7 +31,7 @@ _OF_A_PROBABILITY = (fn.PROB_TO_PROB, fn.PROB_TO_RATE, fn.PROB_FACTOR, fn.LOGIT)
 def prior_inputs(context: AuditContext) -> set[int]:
     """The inputs whose distributions only tell a calibration where to search."""
     params = context.program.inputs.params
-    return {index for name in context.model.declarations.fitted for index in params.get(name.name, ())}
+    return {index for name in context.model.declarations.calibrated for index in params.get(name.name, ())}
 
 
 def _distribution(context: AuditContext, entry: Input) -> tuple[Family, list[float]] | None:

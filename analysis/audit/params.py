@@ -131,7 +131,7 @@ def check_extremes(context: AuditContext) -> Finding:
     """The model is valid, and no utility passes 1, with each param at either end of its range."""
     if context.simulated:
         return not_applicable("The model must be simulated. `supports` tries its params' draws instead.")
-    fitted = {name.name for name in context.model.declarations.fitted}
+    fitted = {name.name for name in context.model.declarations.calibrated}
     parameters = [parameter for parameter in parameter_ranges(context.model) if parameter.name not in fitted]
     if not parameters:
         except_priors = ", other than a prior" if fitted else ""

@@ -38,7 +38,7 @@ def build_fit(model: CheckedModel, diagnostics: Diagnostics, *, every_arm: bool 
 def calibration_warnings(model: CheckedModel) -> tuple[Diagnostic, ...]:
     """What would stop a calibration. It does not stop a run, so here it is only a warning."""
     found = Diagnostics()
-    if model.solved and model.declarations.fitted and model.declarations.targets:
+    if model.solved and model.declarations.calibrated and model.declarations.targets:
         build_fit(model, found)
     own = (each for each in found if each.line and each.code != "drawn-prior")
     return tuple(replace(each, severity="warning") for each in own)
@@ -57,7 +57,7 @@ def _fitted(model: CheckedModel, diagnostics: Diagnostics) -> tuple[int, ...]:
     read = inputs.needed_by(program.reads | _reads([target.spread for target in program.targets]))
     fitted: dict[int, None] = {}
     held = []
-    for name in model.declarations.fitted:
+    for name in model.declarations.calibrated:
         own = inputs.params.get(name.name, [])
         joint = inputs.joint_of.get(own[0]) if own else None
         if joint and (given := sorted(fixed & {inputs.inputs[member].name for member in joint.members})):

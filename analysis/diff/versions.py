@@ -51,7 +51,7 @@ class ModelVersion:
         as_written = cls(model, file)
         lines = [normal for line in file.body for normal in as_written._normalise(line)]
         if calibrate := file.lines(s.Calibrate):
-            lines.append(replace(calibrate[0], names=tuple(model.declarations.fitted)))
+            lines.append(replace(calibrate[0], names=tuple(model.declarations.calibrated)))
         lines += [SetFlag(let.name, let.formula) for let in request.overrides]
         lines += [ScenarioFlag(request.scenarios)] if request.scenarios else []
         lines += [WtpFlag(request.wtp)] if request.wtp else []

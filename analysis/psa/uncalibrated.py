@@ -13,7 +13,7 @@ def warn_if_uncalibrated(model: CheckedModel) -> list[Diagnostic]:
     fitted = {index for joint in inputs.joints if joint.kind == "draws" for index in joint.members}
     names = [
         name
-        for name in model.declarations.fitted
+        for name in model.declarations.calibrated
         if name.name not in model.request.replaced and fitted.isdisjoint(inputs.params.get(name.name, ()))
     ]
     if not names:

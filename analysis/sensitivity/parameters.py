@@ -69,7 +69,7 @@ def influential_params(model: CheckedModel) -> list[str]:
 def find_param(model: CheckedModel, name: str, *, moving: bool = True) -> list[int]:
     """The inputs of a param that a user asks for."""
     params = model.program.inputs.params
-    declared = model.declarations.everywhere.get(name)
+    declared = model.declarations.all_names.get(name)
     if name not in params and isinstance(declared, s.Let):
         hint = "Declare it with `param` in place of `let`."
         raise ModelError(error("unknown-param", f"`{name}` is a let, and only params vary.", declared.name.span, hint))

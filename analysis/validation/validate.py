@@ -85,7 +85,7 @@ def _check_constraints(
 ) -> dict[Location, constraints.Verdict]:
     """Report what the base case violated, then try the params' ranges. Gives each chance node's verdict."""
     program, request, sites, origins = model.program, model.request, model.sites, model.bindings.origins
-    priors = {name.name for name in model.declarations.fitted}
+    priors = {name.name for name in model.declarations.calibrated}
     check_inputs(program.inputs, priors, origins, diagnostics)
     lint_uses(model, diagnostics)
     constraints.refute_unvisited(program, sites, violations)

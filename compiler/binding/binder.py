@@ -1,7 +1,7 @@
 """Bind formulas to terms: give each name the innermost definition on the way to where it is used.
 
 A let's formula is read where it is used, not where it is written, so a strategy or a branch can redefine what it reads.
-A formula with an error becomes a fault term, and binding goes on. Methods that return `Steps` recurse by `yield`,
+A formula with an error becomes a fault term, and binding goes on. Methods that return `Recursion` recurse by `yield`,
 since a chain of 10,000 lets would overflow Python's stack.
 """
 

@@ -35,7 +35,7 @@ class Lookups:
     def find(self, reference: s.Name) -> tuple[Table, Column] | Diagnostic | None:
         """The column that `table` or `table.column` names, or an error. None if one is reported already."""
         name, _, column = reference.name.partition(".")
-        declared = self.declarations.everywhere.get(name)
+        declared = self.declarations.all_names.get(name)
         if name in self.tables:
             table = self.tables[name]
             found = _find_column(table, column, reference.span) if column else table.columns[0]

@@ -58,7 +58,7 @@ def _check_overrides(declarations: Declarations, overrides: Sequence[s.Let], dia
     for let in overrides:
         name = let.name.name
         if name not in settable or "." in name:
-            other = declarations.everywhere.get(name.partition(".")[0])
+            other = declarations.all_names.get(name.partition(".")[0])
             hint = suggest(name, settable, "Only a top-level `param` or `let` can be set.")
             if isinstance(other, s.Let):
                 hint = f"It is defined on {describe_line(other.span)}, below the top level. Edit it there."

@@ -147,7 +147,7 @@ class TrackerBinder:
 
     def _report_unknown(self, name: s.Name) -> None:
         declarations = self.binder.declarations
-        other = declarations.everywhere.get(name.name)
+        other = declarations.all_names.get(name.name)
         message = f"There is no tracker `{name.name}`."
         hint = suggest(name.name, self.tracks, f"Declare it at the top level: `track {name.name} = 0 in 0 .. 3`.")
         if other:

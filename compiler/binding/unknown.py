@@ -21,7 +21,7 @@ NOT_HERE: Code = "undefined-here"  # defined on other paths only, so it is an er
 def explain_unknown_name(name: s.Name, context: Context, declarations: Declarations) -> Diagnostic | None:
     """Why this name has no value here. None if its line has a syntax error, which is reported already."""
     text = name.name
-    declared = declarations.everywhere.get(text.partition(".")[0])
+    declared = declarations.all_names.get(text.partition(".")[0])
     if text.partition(".")[0] in declarations.faulty_names:
         return None
     if isinstance(declared, s.Table):
@@ -44,7 +44,7 @@ def explain_unknown_name(name: s.Name, context: Context, declarations: Declarati
         }
         hint = hints.get(type(declared), f"To go there, write `-> {text}`.")
         return error("type", f"`{text}` is a {noun(declared)}, not a value.", name.span, hint)
-    values = [other for other, line in declarations.everywhere.items() if isinstance(line, _VALUES)]
+    values = [other for other, line in declarations.all_names.items() if isinstance(line, _VALUES)]
     if context.within:  # a definition seldom means itself
         values = [other for other in values if other != context.within.name.name]
     hint = suggest(text, [*values, *context.arguments, *BUILT_IN], f"Declare it with `param {text} = …` or `let`.")
@@ -60,7 +60,7 @@ def explain_unknown_name(name: s.Name, context: Context, declarations: Declarati
 def explain_unknown_function(call: s.Call, context: Context, declarations: Declarations) -> Diagnostic | None:
     """Why this name cannot be called here. None if its line has a syntax error, which is reported already."""
     name = call.function
-    declared = declarations.everywhere.get(name.name)
+    declared = declarations.all_names.get(name.name)
     if name.name in declarations.faulty_names:
         return None
     if name.name == "log":
@@ -90,7 +90,7 @@ def explain_unknown_function(call: s.Call, context: Context, declarations: Decla
         if f"{name.name}_survival" in FUNCTIONS:
             hint += f" For its survival curve, write `{name.name}_survival(_time, …)`."
         return error("type", f"`{name.name}` is a distribution, not a function.", name.span, hint)
-    defined = [other for other, line in declarations.everywhere.items() if isinstance(line, s.Let) and line.parameters]
+    defined = [other for other, line in declarations.all_names.items() if isinstance(line, s.Let) and line.parameters]
     hint = suggest(name.name, [*FUNCTIONS, "count", *defined], f"Define it: `let {name.name}(x) = …`.")
     return error("undefined", f"There is no function `{name.name}`.", name.span, hint)
 

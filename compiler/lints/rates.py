@@ -123,7 +123,7 @@ def _is_rate_per_cycle(context: LintContext, rate: s.Formula, cycle_length: floa
         is_derived = isinstance(part, s.Call) and part.function.name in ("prob_to_rate", "ln")
         if is_derived and not _is_named_yearly(context, rate, cycle_length):
             return True
-        if part in context.declarations.fitted:  # it is fitted in the unit in which it is used
+        if part in context.declarations.calibrated:  # it is fitted in the unit in which it is used
             return True
         divisors = operands_after(part, "/") if isinstance(part, s.Operation) and has_operator(part, "*", "/") else []
         if any(isinstance(name, s.Name) and _is_named_short(context, name.name) for name in (part, *divisors)):
@@ -147,7 +147,7 @@ def _is_named_yearly(context: LintContext, rate: s.Formula, cycle_length: float)
 
 def _is_named_short(context: LintContext, name: str) -> bool:
     """Whether the name, or else its description, mentions a period shorter than a year."""
-    line = context.declarations.everywhere.get(name.partition(".")[0])
+    line = context.declarations.all_names.get(name.partition(".")[0])
     label = line.label if isinstance(line, s.Declaration) else None
     if isinstance(line, s.Param):
         label = line.description

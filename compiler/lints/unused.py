@@ -80,7 +80,7 @@ def warn_of_unused(
         hint = "Use it, or remove it."
         if name.name in mentioned:
             hint = "Wherever that name is read, another definition applies, or the reader is itself unused."
-        elif count < _MAX_HINTS and (near := nearest(name.name, mentioned & declarations.everywhere.keys())):
+        elif count < _MAX_HINTS and (near := nearest(name.name, mentioned & declarations.all_names.keys())):
             hint = f"Did you mean `{near}`?"
         diagnostics.warn("unused", f"Nothing reads the {noun(line)} `{name.name}`.", name.span, hint)
     _warn_of_hidden_overrides(declarations, bindings, overrides, lets, diagnostics)
@@ -158,7 +158,7 @@ def _warn_of_unknown(
     declarations: Declarations, bindings: BindingRecord, lines: list[s.Statement], diagnostics: Diagnostics
 ) -> None:
     parameters = {p.name for line in lines if isinstance(line, s.Let | s.Subtree) for p in line.parameters}
-    known = {*declarations.everywhere, *parameters, *CALLABLE, *BUILT_IN}
+    known = {*declarations.all_names, *parameters, *CALLABLE, *BUILT_IN}
     reported = {diagnostic.span for diagnostic in diagnostics}
     for name in _names(bindings.untaken.values()):
         if _root(name) not in known and name.span not in reported:

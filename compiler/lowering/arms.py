@@ -105,7 +105,7 @@ class ProgramLowering:
         compare, diagnostics, payoffs = self.compare, self.binder.diagnostics, list(self.declarations.payoffs)
         options = [line for line in self.declarations.file.walk() if isinstance(line, s.Branch) and line.option]
         can_choose = compare and (self.wtp or not compare.cost)
-        if options and not can_choose and not self.declarations.chains[None].skipped("com"):
+        if options and not can_choose and not self.declarations.chains[None].has_faulty_line("com"):
             hint = "Add a line such as `compare cost per qaly wtp 50_000`, or `maximize qaly`."
             diagnostics.error("no-comparison", "Nothing says which option is the best.", options[0].span, hint)
         if self.wtp and not (compare and compare.cost):

@@ -63,7 +63,7 @@ class ChainLowering:
     def check_arrival(self, chain: DeclaredChain, state: str, scope: Scope, step: StepBuilder, jump: Span) -> None:
         """In a partitioned chain the shares decide where people start, so constrain a jump to agree with them."""
         if chain.partitioned and jump is not NOWHERE:
-            counting = self.binder.new_scope(scope, [Definition(s.Name(COUNTABLE), sets=chain.sets)])
+            counting = self.binder.new_scope(scope, [Definition(s.Name(COUNTABLE), sets=chain.state_sets)])
             share = self._bind_shares(chain, counting)[0][state]
             step.constraints.append(Constraint("everyone", share.term, jump, Role.FIRST_SHARE, name=state))
 
@@ -72,7 +72,10 @@ class ChainLowering:
         return self.binder.cached(scope, chain, lambda: self._lower(chain, scope))
 
     def _lower(self, chain: DeclaredChain, outer: Scope) -> p.Chain:
-        running = [Definition(s.Name("_stage"), term=self.terms.stage), Definition(s.Name(COUNTABLE), sets=chain.sets)]
+        running = [
+            Definition(s.Name("_stage"), term=self.terms.stage),
+            Definition(s.Name(COUNTABLE), sets=chain.state_sets),
+        ]
         context = Context(self.trackers.scope_with(self.binder.new_scope(outer, running), self.trackers.symbols))
         scope = context.scope
         states = tuple(
@@ -175,7 +178,9 @@ class ChainLowering:
             whole = s.Operation(("/",), (measure.amount, measure.over), span=measure.span) if measure.over else None
             definitions.append(Definition(measure.name, s.Let(measure.name, whole or measure.amount)))
         context = Context(self.binder.new_scope(context.scope, definitions))
-        elsewhere = {name for other in declarations.chains.values() for name in other.sets} - chain.sets.keys()
+        elsewhere = {
+            name for other in declarations.chains.values() for name in other.state_sets
+        } - chain.state_sets.keys()
         lowered = []
         for name, measure in measures.items():
             names = {part.name for f in measure.formulas() for part in f.walk() if isinstance(part, s.Name)}

@@ -116,7 +116,7 @@ class TreeLowering:
         name, diagnostics = pay.payoff.name, self.binder.diagnostics
         constraint = self.bind_constraint("number", pay.amount, context, Role.AMOUNT, name)
         if name not in self._payoffs:
-            other = self.declarations.everywhere.get(name)
+            other = self.declarations.all_names.get(name)
             hint = suggest(name, self._payoffs, f"Declare it with `payoff {name}`, or write `let {name} = …`.")
             if isinstance(other, s.Let | s.Param):
                 hint = f"`{name}` is a {noun(other)}. To give it another value here, write `let {name} = …`."
@@ -177,7 +177,9 @@ class TreeLowering:
                 if isinstance(text, s.Subtree):
                     arguments = {}
                     for name, given in head["arguments"].items():
-                        arguments[name] = self.binder.bind_argument(given.formula, contexts[given.edge], chain.sets)
+                        arguments[name] = self.binder.bind_argument(
+                            given.formula, contexts[given.edge], chain.state_sets
+                        )
                     inner = Context(inner.scope, arguments)
                 elif isinstance(text, s.Start):
                     inner = destination.enter(chain, Context(inner.scope))

@@ -76,9 +76,9 @@ def bind_targets(trees: TreeLowering, contexts: Mapping[str | None, Context], to
 def check_fitted_names(declarations: Declarations) -> Iterator[Diagnostic]:
     """An error for each name on a `calibrate` line that is not a param."""
     params = {name.name for param in declarations.params for name in param.names}
-    for name in declarations.fitted:
+    for name in declarations.calibrated:
         if name.name not in params and name.name not in declarations.faulty_names:
-            other = declarations.everywhere.get(name.name.partition(".")[0])
+            other = declarations.all_names.get(name.name.partition(".")[0])
             declare = f"Declare it with its prior: `param {name.name} ~ uniform(0, 1)`."
             message = f"`{name.name}` is not a param, so it cannot be fitted."
             yield error("calibrate", message, name.span, declare if other else suggest(name.name, params, declare))
@@ -95,7 +95,7 @@ def _find_measures(line: s.Target, measures: Sequence[s.Measure], declarations: 
     if name in declarations.faulty_names:
         raise ModelError()
     if not named:
-        other = declarations.everywhere.get(name)
+        other = declarations.all_names.get(name)
         example = name if other else "count(Sick)"
         if isinstance(other, s.State | s.Group):
             example = f"count({name})"

@@ -264,7 +264,7 @@ def _group_boxes(chain: DeclaredChain, states: list[ChartState]) -> tuple[list[t
     """The groups' boxes, and a note for each group that overlaps a smaller one or holds nearly all states."""
     members = {}
     for name in chain.groups:
-        indices = set(chain.sets[name])
+        indices = set(chain.state_sets[name])
         members[name] = [state.name for state in states if chain.index[state.name] in indices]
     living = {state.name for state in states if not state.absorbing}
     taken: set[str] = set()

@@ -60,7 +60,7 @@ def params(model: CheckedModel) -> list[Param]:
                 value = figure(inputs.base.scalar(model.params[name]))
                 if inputs.has_range(index):
                     limits = " to ".join(map(figure, ranges.get(name) or inputs.range(index)))
-            prior = " (prior)" * (s.Name(name) in model.declarations.fitted)
+            prior = " (prior)" * (s.Name(name) in model.declarations.calibrated)
             texts = line.description or "", line.source or "", value, written, limits, distribution + prior
             param = Param(name, line.span.line, *texts, changes.get(name, ""))
             if name in model.scenario_lets:

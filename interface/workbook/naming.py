@@ -105,7 +105,7 @@ def _name_constants(model: CheckedModel) -> dict[int, str]:
             numbers.append((line.chance, "rate" if line.at_rate else "p"))
             # An argument may reach a tracker, whose values must stay fixed.
             if isinstance(line.target, s.Call) and not line.target.keywords and not declarations.tracks:
-                subtree = declarations.everywhere.get(line.target.function.name)
+                subtree = declarations.all_names.get(line.target.function.name)
                 if isinstance(subtree, s.Subtree):
                     numbers += zip(line.target.arguments, (name.name for name in subtree.parameters), strict=False)
         # A 0 or a 1 is the shape of a tree or a count of events, rather than an estimate.

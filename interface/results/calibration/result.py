@@ -59,7 +59,7 @@ class CalibrationResult(Result):
 
     def _title(self, fit: TargetFit) -> str:
         target, declarations = fit.target, self._model.declarations
-        line, measure = declarations.targets[target.line][0], declarations.everywhere[target.measure]
+        line, measure = declarations.targets[target.line][0], declarations.all_names[target.measure]
         name = getattr(measure, "title", target.measure) + (f" by {line.by.span.text}" if line.by else "")
         strategy = declarations.strategies[target.strategy].title if len(declarations.strategies) > 1 else ""
         where = f"where {line.where.span.text}" if line.where else ""
