@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from sojourn.grammar.formula_nodes import Brackets as Brackets
 from sojourn.grammar.formula_nodes import Call as Call
@@ -216,11 +216,14 @@ class Horizon(Statement):
     unit: str  # a key of `YEARS_IN`, "cycle", or "until" if the formula is a condition
 
 
+TimingMethod = Literal["start", "end", "half_cycle", "within_cycle", "simpson", "weights"]
+
+
 @dataclass(frozen=True)
 class Timing(Statement):
     """`timing half_cycle` or `timing weights if(_stage == 0, 0.5, 1)`"""
 
-    method: str
+    method: TimingMethod
     weights: Formula | None = None
 
 
@@ -245,6 +248,9 @@ class Group(Declaration):
     members: tuple[Name, ...]
 
 
+PayoffStage = Literal["", "initial", "final"]  # the stage that a state's payoff is for. Empty for its usual amount
+
+
 @dataclass(frozen=True)
 class Pay(Statement):
     """`cost = 100`, `qaly = 0.8 per year` or `entry cost = 500`"""
@@ -252,7 +258,7 @@ class Pay(Statement):
     payoff: Name
     amount: Formula
     per: str | None = None  # a key of `YEARS_IN`
-    when: str = ""  # "entry", "initial", "final" or empty
+    when: PayoffStage | Literal["entry"] = ""
 
 
 @dataclass(frozen=True)

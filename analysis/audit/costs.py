@@ -10,6 +10,7 @@ from sojourn.analysis.audit.prices import Prices
 from sojourn.compiler.checks.sites import sites
 from sojourn.grammar.diagnostics import NOWHERE, Span
 from sojourn.grammar.wording import listing, plural
+from sojourn.runtime.ir.constraints import Role
 from sojourn.runtime.ir.terms import LUCK, PEOPLE
 
 _HINT = (
@@ -64,7 +65,7 @@ def check_costs_scale(context: AuditContext) -> Finding:
 def _find_cause(context: AuditContext, prices: Prices) -> Span:
     """The first formula that the costs change and should not, or else the first that they change out of proportion."""
     evaluators = [prices.scaled_inputs(scale).at_stages(range(3)) for scale in (1, 2, 3)]
-    effects = {f"the amount of `{name}`" for name in context.payoff_names(context.roles.effects)}
+    effects = set(context.payoff_names(context.roles.effects))
     constraints = dict.fromkeys(site.constraint for site in sites(prices.scalable.program) if site.live)
     nonlinear = NOWHERE
     for constraint in constraints:
@@ -72,8 +73,8 @@ def _find_cause(context: AuditContext, prices: Prices) -> Span:
             continue
         first, second, third = (np.nan_to_num(evaluator(constraint.term)) for evaluator in evaluators)
         if (
-            constraint.what in effects
-            or constraint.what in ("this probability", "this rate", "this weight")
+            (constraint.role is Role.AMOUNT and constraint.name in effects)
+            or constraint.role in (Role.PROBABILITY, Role.RATE, Role.BRANCH_WEIGHT)
             or constraint.domain == "share"
         ):
             if (first != second).any():

@@ -13,7 +13,7 @@ from sojourn.analysis.audit.utilities import Utilities
 from sojourn.compiler.checks.sites import sites
 from sojourn.grammar.wording import plural
 from sojourn.runtime.ir import functions as fn
-from sojourn.runtime.ir.constraints import TOLERANCE
+from sojourn.runtime.ir.constraints import TOLERANCE, Role
 from sojourn.runtime.ir.distributions import Family
 from sojourn.runtime.ir.inputs import TAIL, Input
 from sojourn.runtime.ir.operators import Op
@@ -81,7 +81,7 @@ def _input_roles(context: AuditContext) -> Iterator[tuple[int, str]]:
     stack: list[tuple[Term, str]] = []
     for constraint in dict.fromkeys(site.constraint for site in sites(context.program) if site.live):
         role = "a probability" if constraint.domain in ("probability", "share") else ""
-        stack.append((constraint.term, "a rate" if constraint.what == "this rate" else role))
+        stack.append((constraint.term, "a rate" if constraint.role is Role.RATE else role))
     seen = set()
     while stack:
         term, role = stack.pop()

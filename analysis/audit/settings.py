@@ -25,7 +25,7 @@ from sojourn.runtime.ir.terms import RowTerm, Terms
 
 _LONGER = Fraction(11, 10)
 _MAX_HORIZON_IMPACT, _MAX_TIMING_IMPACT, _FEW_ALIVE = 0.05, 0.10, 0.01
-_TIMINGS = ("start", "end", "half_cycle", "within_cycle", "simpson")
+_TIMINGS: tuple[s.TimingMethod, ...] = ("start", "end", "half_cycle", "within_cycle", "simpson")
 _NO_DECISION = "The model compares no strategies, so there is no decision to turn."
 
 
@@ -123,5 +123,5 @@ def check_timing(context: AuditContext) -> Finding:
     return verdict(failures, _describe_rule(_MAX_TIMING_IMPACT), hint, figures)
 
 
-def _with_timing(method: str, run: Run) -> Chain:
+def _with_timing(method: s.TimingMethod, run: Run) -> Chain:
     return replace(run.chain, timing=method, weights=None)

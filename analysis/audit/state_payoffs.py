@@ -14,6 +14,7 @@ from sojourn.analysis.audit.roles import is_absorbing
 from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.wording import listing
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir.constraints import Role
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Chain, Run, State, Step
 from sojourn.runtime.ir.terms import Term, Terms
@@ -25,7 +26,7 @@ _CALENDAR_SLACK = 1.005  # a week is often written as 1/52 of a year
 def amount_span(step: Step, amount: Term) -> Span | None:
     """Where a step's payoff is written."""
     written = (amount, *amount.args[:1])
-    return next((c.span for c in step.constraints if c.term in written and c.what.startswith("the amount")), None)
+    return next((c.span for c in step.constraints if c.term in written and c.role is Role.AMOUNT), None)
 
 
 def state_amounts(state: State, payoff: int) -> list[tuple[Term, Span]]:

@@ -12,7 +12,7 @@ from sojourn.compiler.paths import in_arm
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, Span, describe_line, error
 from sojourn.grammar.wording import figure, listing, sentence, shorten, suggest
-from sojourn.runtime.engines.violations import Violation
+from sojourn.runtime.engines.violations import Cause, Violation
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.attributes import tunnel_of
 from sojourn.runtime.ir.constraints import Constraint, Domain, Role
@@ -141,8 +141,8 @@ def explain(snapshot: Scene, origins: Origins, known: Iterable[str] = ()) -> Dia
         hint = "Lower them, or nest them, so that one applies only to those who escape another."
         return error("probability", message, constraint.span, hint)
     if constraint.domain == "share" and snapshot.value < 0:
-        cause = "the other shares sum to more than 1" if constraint.term.op is Op.REST else "the curves cross"
-        message = sentence(f"{snapshot.when},", constraint.what, f"is {value}: {cause}.", values)
+        reason = "the other shares sum to more than 1" if constraint.term.op is Op.REST else "the curves cross"
+        message = sentence(f"{snapshot.when},", constraint.what, f"is {value}: {reason}.", values)
         hint = "Refit the curves, shorten the horizon, or hold one below the other on purpose, as in `min(pfs, os)`."
         return error("share", message, constraint.span, hint)
     if constraint.domain == "gain":
@@ -199,31 +199,35 @@ def _horizon_hint(snapshot: Scene) -> str:
     return f"Change the cycle or the horizon, or write `horizon {max(round(cycles), 1)} cycles`."
 
 
-def _explain_cause(snapshot: Scene, cause: str) -> Diagnostic:
+def _explain_cause(snapshot: Scene, cause: Cause) -> Diagnostic:
     where = in_arm(snapshot.violation.arm)
-    by_cause: dict[str, tuple[Code, str, str]] = {
-        "too many cycles": (
+    by_cause: dict[Cause, tuple[Code, str, str]] = {
+        Cause.TOO_MANY_CYCLES: (
             "limit",
             f"the chain does not end within the limit of {MOST_CYCLES:,} cycles.",
             "Shorten the horizon or lengthen the cycle. After `until`, give a condition that comes to hold.",
         ),
-        "long search": (
+        Cause.LONG_SEARCH: (
             "limit",
             f"this condition does not hold within {MOST_SEARCHED:,} cycles. That is the limit for one that reads "
             f"`count`, where tunnels and trackers come to more than {MOST_SEARCHED:,} states.",
             "Give a condition that comes to hold, or a number of cycles. Or limit the tunnels, as in `tunnels 10`.",
         ),
-        "huge wtp": ("value", "the willingness to pay is too large to work with.", "Correct its formula."),
-        "simpson": ("horizon", "the horizon is 1 cycle, and Simpson's rule needs 2.", "Use `timing half_cycle`."),
-        "unchecked": (
+        Cause.HUGE_WTP: ("value", "the willingness to pay is too large to work with.", "Correct its formula."),
+        Cause.SIMPSON: ("horizon", "the horizon is 1 cycle, and Simpson's rule needs 2.", "Use `timing half_cycle`."),
+        Cause.UNCHECKED: (
             "not-simulated",
             "these branches are not probabilities that sum to 1, so no person can be sent down one of them.",
             "Correct them, or use `branches normalize`. Only a cohort can grow or shrink at a node.",
         ),
-        "overflow": ("not-finite", "a total is too large to work with.", "Look for an amount that grows without end."),
+        Cause.OVERFLOW: (
+            "not-finite",
+            "a total is too large to work with.",
+            "Look for an amount that grows without end.",
+        ),
     }
     code, message, hint = by_cause[cause]
-    if cause == "too many cycles" and snapshot.violation.moment.stage:
+    if cause is Cause.TOO_MANY_CYCLES and snapshot.violation.moment.stage:
         message = f"some people never meet this condition, so {message}"
         hint = "The dead, for one, no longer change. Add a last stage for all, as in `or _stage >= 100`."
     return error(code, sentence(_lead_in(where), message), snapshot.violation.constraint.span, hint)

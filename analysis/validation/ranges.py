@@ -20,7 +20,7 @@ from sojourn.compiler.checks.sites import Site
 from sojourn.grammar.diagnostics import Diagnostics, Span
 from sojourn.grammar.wording import figure, listing
 from sojourn.runtime.engines.tree import evaluate
-from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.engines.violations import Cause, Violations
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_of
 from sojourn.runtime.ir.constraints import LIMITS, Domain
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -84,7 +84,7 @@ def _confirm_and_warn(
             snapshot = Scene.of(violation, batch)
             trial = trials[first + violation.member]
             fault = explain(snapshot, origins, trial)
-            if key in base.found or fault is None or violation.moment.cause == "overflow":
+            if key in base.found or fault is None or violation.moment.cause is Cause.OVERFLOW:
                 continue
             siblings = [(span, domain) for span, _ in violation.constraint.parts for domain in ("probability", "share")]
             if key[1] in ("rest", "share") and any(sibling in violations and sibling != key for sibling in siblings):

@@ -108,8 +108,8 @@ def _share_paid(context: LintContext, run: Run, index: int, reward: Reward, stag
     """How much of a state's amount at this stage the timing counts."""
     chain, cycles = run.chain, context.cycles[run]
     state = chain.states[index]
-    moments = {0: ["initial"], cycles: ["final"]}.get(stage, [])
-    if reward not in state.rewards_at(*moments):
+    occasions: dict[int, s.PayoffStage] = {0: "initial", cycles: "final"}
+    if reward not in state.rewards_at(occasions.get(stage, "")):
         return 1.0  # `initial` or `final` takes its place
     if chain.weights:
         return float(context.evaluate_by_stage(run, chain.weights.term)[stage])

@@ -132,7 +132,7 @@ class MarkovTranslator:
     def _chain(self, node: TrexNode, owner: TrexNode, chain: MarkovStates, horizon: s.Horizon) -> Recursion[Lines]:
         sure_to_run = horizon.unit == "cycle" and isinstance(horizon.formula, s.Number) and horizon.formula != ZERO
         rewards = {state: self._rewards(state, sure_to_run) for state, _ in chain.states}
-        timing = "start"
+        timing: s.TimingMethod = "start"
         if self.preferences.within_cycle:
             timing = "within_cycle"
             self.log.assume(guesses.WITHIN_CYCLE, node.path)

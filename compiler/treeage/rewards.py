@@ -39,7 +39,7 @@ class Reward:
         return lines
 
 
-def shortest_timing(rewards: Sequence[Reward]) -> str:
+def shortest_timing(rewards: Sequence[Reward]) -> s.TimingMethod:
     """Whichever of `start` and `half_cycle` needs fewer lines. Both give the same totals."""
     return min(("start", "half_cycle"), key=lambda timing: sum(len(reward.lines(timing)) for reward in rewards))
 

@@ -7,13 +7,13 @@ import re
 from xlsxwriter.utility import xl_rowcol_to_cell
 
 from sojourn.grammar.diagnostics import Span, describe_line
-from sojourn.runtime.ir.constraints import LIMITS, TOLERANCE, Constraint
+from sojourn.runtime.ir.constraints import LIMITS, TOLERANCE, Constraint, Domain, Role
 from sojourn.workbook.formulas import FormulaContext, FormulaWriter, number_formula
 from sojourn.workbook.worksheets import ALL_PASS, HEADER_ROW, STATUS, VALID, Cell, NameRegistry, Worksheet
 
 EXPORT_AGAIN = "Change it in the model, and export again."
 _NAME = re.compile(r"(?<![\w.])[^\W\d]|#")
-_REQUIREMENTS = {
+_REQUIREMENTS: dict[Domain, str] = {
     "number": "must be a number",
     "probability": "must lie between 0 and 1",
     "rest": "must lie between 0 and 1",
@@ -42,7 +42,7 @@ def describe_requirement(constraint: Constraint) -> str:
     # A plain number has a cell of its own, so its text is out of date by the time that the check fails.
     quoted = f"{constraint.span.text}, " if _NAME.search(constraint.span.text) else ""
     domain = (
-        "must be a number above -100%" if constraint.what == "the discount rate" else _REQUIREMENTS[constraint.domain]
+        "must be a number above -100%" if constraint.role is Role.DISCOUNT_RATE else _REQUIREMENTS[constraint.domain]
     )
     return f"{what} ({quoted}{describe_place(constraint.span)}) {domain}"
 

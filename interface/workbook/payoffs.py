@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sojourn.grammar.syntax import PayoffStage
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.traces import Series
 from sojourn.runtime.ir.constraints import Constraint
@@ -87,11 +88,11 @@ class PayoffColumns:
         if not whens:
             return None
 
-        def paid(*moments: str) -> tuple[str, Array]:
+        def paid(*occasions: PayoffStage) -> tuple[str, Array]:
             weighted: list[tuple[str, Array]] = []
             unweighted: list[tuple[str, Array]] = []
             for substate, people in zip(trace.substates, self.earning, strict=True):
-                for reward in states[substate.state].rewards_at(*moments):
+                for reward in states[substate.state].rewards_at(*occasions):
                     if reward.payoff == payoff and not reward.amount.equals(0):
                         parts = unweighted if reward.when else weighted
                         parts.append(trace.times(people, reward.amount, substate.context))
@@ -102,9 +103,9 @@ class PayoffColumns:
 
         code, values = paid()
         overrides = {}
-        for stage, moments in end_stages(trace.cycles).items():
-            if whens & set(moments):
-                overrides[stage], end_values = paid(*moments)
+        for stage, occasions in end_stages(trace.cycles).items():
+            if whens & set(occasions):
+                overrides[stage], end_values = paid(*occasions)
                 values[stage] = end_values[stage]
         column = self._columns.add("Payoffs in states", name, code, values)
         column.overrides = overrides
@@ -180,6 +181,6 @@ class PayoffColumns:
         return column.values
 
 
-def end_stages(cycles: int) -> dict[int, tuple[str, ...]]:
+def end_stages(cycles: int) -> dict[int, tuple[PayoffStage, ...]]:
     """The first and last stages, at which `initial` and `final` payoffs replace the usual ones."""
     return {0: ("initial",), cycles: ("final",)} if cycles else {0: ("initial", "final")}

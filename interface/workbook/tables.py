@@ -10,7 +10,7 @@ from sojourn.compiler.data.numerals import parse_numeral
 from sojourn.grammar import syntax as s
 from sojourn.runtime.ir.program import Program
 from sojourn.runtime.ir.tables import Column, Table
-from sojourn.runtime.ir.terms import Term, bits, bottom_up
+from sojourn.runtime.ir.terms import ColumnTerm, InputTerm, RowTerm, Term, bits, bottom_up
 from sojourn.runtime.passes.expansion import remembered
 from sojourn.workbook.checks import EXPORT_AGAIN, ChecksSheet, failure_flag
 from sojourn.workbook.formulas import number_formula
@@ -36,8 +36,8 @@ class TablesSheet:
         self.ranges: dict[Column, str] = {}  # the defined name of each column
         self.row_templates: dict[Table, str] = {}  # the formula that finds the row of the key `{0}`
         self.inputs: dict[int, tuple[int, int]] = {}  # the place of each input that is a cell of an uncertain column
-        read = [term for term in terms if term.op in ("row", "column")]
-        self._columns = {term.data: term for term in read if term.op == "column"}
+        read = [term for term in terms if isinstance(term, (RowTerm, ColumnTerm))]
+        self._columns = {term.column: term for term in read if isinstance(term, ColumnTerm)}
         self._tracked = _read_by_trackers(model.program)
         # The names that the formulas of a table's params read, whose cells are then copied into those params.
         self._copied = {
@@ -48,7 +48,7 @@ class TablesSheet:
             for part in value.walk()
             if isinstance(part, s.Name)
         }
-        for table in dict.fromkeys(term.data for term in read if term.op == "row"):
+        for table in dict.fromkeys(term.table for term in read if isinstance(term, RowTerm)):
             self._add_table(table, model.declarations.tables[table.name])
 
     def _add_table(self, table: Table, declaration: s.Table) -> None:
@@ -126,8 +126,8 @@ class TablesSheet:
         for row, value in enumerate(cells):
             place = first + row, at
             sheet.cells[place] = Cell(value, style="input" if term else "faint")
-            if term and term.args and term.args[row].op == "input":
-                self.inputs[term.args[row].data] = place
+            if term and term.args and isinstance(cell := term.args[row], InputTerm):
+                self.inputs[cell.index] = place
             elif column in self._tracked:
                 self._pin(name, place, _TRACKED)
             elif name in self._copied and math.isfinite(value):
@@ -160,7 +160,8 @@ def _read_by_trackers(program: Program) -> set[Table | Column]:
         transitions = (entry_point for index in run.live for entry_point, _ in run.chain.states[index].transitions)
         for entry_point in (*run.entry_points, *run.chain.inlets, *transitions):
             values += [entry_point.memory[tracker] for tracker in bits(needed[entry_point.state])]
-    return {term.data for term in bottom_up(values) if term.op in ("row", "column")}
+    lookups = (term for term in bottom_up(values) if isinstance(term, (RowTerm, ColumnTerm)))
+    return {term.table if isinstance(term, RowTerm) else term.column for term in lookups}
 
 
 def _end_cell(table: Table, row: int, line: int) -> Cell:

@@ -18,7 +18,7 @@ from sojourn.runtime.arrays import Array, Indices, Mask
 from sojourn.runtime.engines.cohort.chain import run_chain
 from sojourn.runtime.engines.cohort.sharing import SharedRuns
 from sojourn.runtime.engines.histories import History
-from sojourn.runtime.engines.violations import Moment, Violations
+from sojourn.runtime.engines.violations import Cause, Moment, Violations
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Arm, Program, decisions
 from sojourn.runtime.ir.terms import PERSON
@@ -53,7 +53,7 @@ def check_wtp(arm: Arm, evaluator: Evaluator, violations: Violations) -> None:
     """Check an arm's willingness to pay, which must also be small enough for net benefits to be finite."""
     if arm.wtp:
         huge = violations.holds(arm.wtp, evaluator) & (evaluator.each(arm.wtp.term) > GREATEST_WTP)
-        violations.add(arm.wtp, huge, Moment(cause="huge wtp"))
+        violations.add(arm.wtp, huge, Moment(cause=Cause.HUGE_WTP))
 
 
 def evaluate(
@@ -89,7 +89,7 @@ def evaluate(
         outcome.choices.append(tree.choices)
         overflowed = ~(np.abs(totals[index]) < GREATEST_TOTAL).all(axis=0)
         if overflowed.any():
-            tree.violations.add(arm.cohort, overflowed & ~outcome.violations.invalid, Moment(cause="overflow"))
+            tree.violations.add(arm.cohort, overflowed & ~outcome.violations.invalid, Moment(cause=Cause.OVERFLOW))
         evaluator.make_room()
         if on_progress:
             on_progress(evaluator.size * (index + 1) / len(arms))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,17 @@ def outside_domain(domain: Domain, term: Term, evaluator: TermValues) -> Mask | 
     return None if inside.all() else ~inside
 
 
+class Cause(Enum):
+    """What is wrong, where the formula's value does not show it."""
+
+    TOO_MANY_CYCLES = auto()
+    LONG_SEARCH = auto()  # for the stage at which a condition that reads `count` holds
+    SIMPSON = auto()  # Simpson's rule, with a single cycle
+    HUGE_WTP = auto()
+    UNCHECKED = auto()  # a simulated person has reached branches that are not probabilities
+    OVERFLOW = auto()  # of a total
+
+
 @dataclass(frozen=True)
 class Moment:
     """When and for whom a constraint failed: what it takes to evaluate its formula again for the message."""
@@ -39,7 +51,7 @@ class Moment:
     person: PersonAttributes | None = None
     counts: Array | None = None  # the head counts, (states, sets), if the formula reads them
     paid: Array | None = None  # the cycle's payoffs, likewise
-    cause: str = ""  # set where the formula's value does not show what is wrong
+    cause: Cause | None = None
 
 
 _NO_CONTEXT = Moment()

@@ -9,6 +9,7 @@ from operator import or_
 from typing import NamedTuple
 
 from sojourn.grammar.diagnostics import Diagnostic, Span
+from sojourn.grammar.syntax import PayoffStage, TimingMethod
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.terms import PEOPLE, PERSON, Term
@@ -56,7 +57,7 @@ class Reward:
     """A payoff written directly in a state, rather than on one of its branches."""
 
     payoff: int
-    when: str  # empty for the usual amount of each stage
+    when: PayoffStage  # empty for the usual amount of each stage
     amount: Term  # the constraint's term, with 0 in place of a fault
     constraint: Constraint
 
@@ -77,7 +78,7 @@ class State:
     share: Constraint | None = None  # its part of the cohort, in a partitioned chain
     gain: Constraint | None = None  # if it is absorbing, the change in its share since the stage before
 
-    def rewards_at(self, *occasions: str) -> list[Reward]:
+    def rewards_at(self, *occasions: PayoffStage) -> list[Reward]:
         """The rewards paid at a stage that is `initial`, `final`, both or neither: the last to apply, by payoff."""
         by_payoff: dict[int, Reward] = {}
         for when in ("", *occasions):
@@ -159,7 +160,7 @@ class Chain:
     cycle_length: Constraint  # in years
     horizon: Constraint  # the number of cycles, or a condition if `until`
     until: bool
-    timing: str
+    timing: TimingMethod
     weights: Constraint | None  # of each stage, for `timing weights`
     discounts: tuple[Constraint | None, ...]  # each payoff's discount factor
     discount_rates: tuple[Term | None, ...]  # the yearly rate behind each factor

@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from sojourn.grammar.syntax import TimingMethod
 from sojourn.runtime.arrays import Array
 
+_TO_CYCLE_BEFORE: dict[TimingMethod, float] = {"end": 1.0, "half_cycle": 0.5, "simpson": 0.5}
 
-def stage_weights(timing: str, cycles: int) -> Array:
+
+def stage_weights(timing: TimingMethod, cycles: int) -> Array:
     """The weights of the stages 0 to `cycles`. With `timing weights`, a formula gives them instead."""
     weights = np.zeros(cycles + 1)
     if timing in ("start", "within_cycle"):
@@ -24,11 +27,11 @@ def stage_weights(timing: str, cycles: int) -> Array:
     return weights
 
 
-def by_cycle(timing: str, by_stage: Array) -> Array:
+def by_cycle(timing: TimingMethod, by_stage: Array) -> Array:
     """Share the weighted amounts of the N + 1 stages among the N cycles, keeping their sum."""
     if len(by_stage) == 1:
         return by_stage
-    to_cycle_before = {"end": 1.0, "half_cycle": 0.5, "simpson": 0.5}.get(timing, 0.0)
+    to_cycle_before = _TO_CYCLE_BEFORE.get(timing, 0.0)
     cycles = np.zeros_like(by_stage[1:])
     cycles[0] += by_stage[0]
     cycles[-1] += by_stage[-1]

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sojourn.grammar.diagnostics import ModelError, error
+from sojourn.grammar.syntax import PayoffStage
 from sojourn.runtime.arrays import Indices
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -20,6 +21,8 @@ from sojourn.runtime.passes.layout import Layout, MapEntry, PathCheck, SparseMap
 from sojourn.runtime.passes.outputs import FULL_HISTORY, OutputRequest
 
 PayoffRows = dict[tuple[int, bool], slice]  # a map's output rows, by payoff and by whether the timing weights it
+
+_END_STAGES: tuple[tuple[PayoffStage, ...], ...] = (("initial",), ("final",), ("initial", "final"))
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,7 @@ def _build_plan(
         checks += guards_of(index, states[index].steps, remembered(chain, live)[index])
     moves = SparseMap(layout, layout.size + len(flows) * groups, entries, checks)
 
-    def state_payoff_map(*occasions: str) -> tuple[SparseMap, PayoffRows]:
+    def state_payoff_map(*occasions: PayoffStage) -> tuple[SparseMap, PayoffRows]:
         rows: PayoffRows = {}
         entries, checks = [], []
         for index in layout.kept:
@@ -112,7 +115,7 @@ def _build_plan(
         return SparseMap(layout, len(rows) * groups, entries, checks), rows
 
     whens = {reward.when for index in layout.kept for reward in states[index].rewards}
-    ends = [occasions for occasions in (("initial",), ("final",), ("initial", "final")) if whens & set(occasions)]
+    ends = [occasions for occasions in _END_STAGES if whens & set(occasions)]
     return Plan(
         layout,
         (moves, flows),

@@ -10,7 +10,7 @@ from sojourn.runtime.arrays import Array, Indices, Mask
 from sojourn.runtime.engines.cohort.stepper import CohortStepper
 from sojourn.runtime.engines.cohort.transfer import Transfer
 from sojourn.runtime.engines.histories import History, merge_sets
-from sojourn.runtime.engines.violations import Moment, Violations
+from sojourn.runtime.engines.violations import Cause, Moment, Violations
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import MOST_CYCLES, MOST_SEARCHED, Run
@@ -74,8 +74,8 @@ def count_cycles(run: Run, start: Array, evaluator: Evaluator, violations: Viola
         usable &= violations.holds(chain.horizon, evaluator, reached & usable)
         cycles = np.rint(evaluator.each(chain.horizon.term))
     for cause, failing in (
-        ("too many cycles", cycles > MOST_CYCLES),
-        ("simpson", (cycles == 1) & (chain.timing == "simpson")),
+        (Cause.TOO_MANY_CYCLES, cycles > MOST_CYCLES),
+        (Cause.SIMPSON, (cycles == 1) & (chain.timing == "simpson")),
     ):
         violations.add(chain.horizon, failing & usable & reached, Moment(cause=cause))
         usable &= ~failing
@@ -101,7 +101,7 @@ def _find_last_stage(run: Run, start: Array, evaluator: Evaluator, violations: V
     for limit in _SEARCH_LIMITS:
         follows_far = limit > MOST_SEARCHED and constraint.term.flags & PEOPLE
         if follows_far and lay_out(run, MOST_SEARCHED, evaluator).size > MOST_SEARCHED:
-            violations.add(constraint, np.isinf(first), Moment(cause="long search"))
+            violations.add(constraint, np.isinf(first), Moment(cause=Cause.LONG_SEARCH))
             return np.where(np.isinf(first), -1, first)
         for stages, counts in _stage_windows(run, start, evaluator, limit):
             at = evaluator.at_stages(stages)

@@ -10,13 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sojourn.grammar.syntax import PayoffStage
 from sojourn.runtime.arrays import Array, Indices
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.engines.microsimulation.horizons import Horizon
 from sojourn.runtime.engines.microsimulation.observers import Observer, Occasion
 from sojourn.runtime.engines.microsimulation.population import Population, Subset
 from sojourn.runtime.engines.tree import Choices
-from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.engines.violations import Cause, Violations
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import MOST_CYCLES, Arm, Reward, Run, State, Step, TrackerValues
@@ -104,7 +105,7 @@ class Microsimulation:
                 np.broadcast_arrays(abs(cumulative[-1] - 1) > TOLERANCE, *(s < -TOLERANCE for s in shares)), axis=0
             )
             subset.record_violation(
-                constraint, np.flatnonzero(np.broadcast_to(invalid, subset.size)), self._violations, "unchecked"
+                constraint, np.flatnonzero(np.broadcast_to(invalid, subset.size)), self._violations, Cause.UNCHECKED
             )
         uniforms = subset.uniform(f"{'tree' if subset.stage is None else subset.stage} {address}")
         uniforms *= cumulative[-1]  # so that rounding sends nobody down a last branch of probability 0
@@ -230,7 +231,10 @@ def _tunnel_limit(tunnels: Constraint | None, evaluator: Evaluator) -> int:
 
 @cached_in_owner(keep=4)
 def _rewards(state: State, first: bool, last: bool) -> list[Reward]:
-    return state.rewards_at(*(when for when, applies in (("initial", first), ("final", last)) if applies))
+    occasions: list[PayoffStage] = ["initial"] if first else []
+    if last:
+        occasions.append("final")
+    return state.rewards_at(*occasions)
 
 
 @cached_in_owner(keep=1)

@@ -7,7 +7,7 @@ import numpy as np
 from sojourn.runtime.arrays import Array, Indices
 from sojourn.runtime.engines.cohort.chain import check_settings, count_cycles
 from sojourn.runtime.engines.microsimulation.population import Subset
-from sojourn.runtime.engines.violations import Violations, outside_domain
+from sojourn.runtime.engines.violations import Cause, Violations, outside_domain
 from sojourn.runtime.ir.program import MOST_CYCLES, Run
 from sojourn.runtime.ir.timing import stage_weights
 
@@ -45,7 +45,10 @@ class Horizon:
             ends = subset(constraint.term) != 0
             if subset.stage == MOST_CYCLES:
                 subset.record_violation(
-                    constraint, np.flatnonzero(~np.broadcast_to(ends, subset.size)), self._violations, "too many cycles"
+                    constraint,
+                    np.flatnonzero(~np.broadcast_to(ends, subset.size)),
+                    self._violations,
+                    Cause.TOO_MANY_CYCLES,
                 )
         elif len(self._distinct) == 1:
             return [(subset.stage == self.cycles, subset)]
@@ -79,7 +82,7 @@ class Horizon:
         if (failing := outside_domain(constraint.domain, constraint.term, arrivals)) is not None:
             lengths = np.where(failing, 0, lengths)
         short = (lengths == 1) & (self._chain.timing == "simpson")
-        for cause, failing in (("too many cycles", lengths > MOST_CYCLES), ("simpson", short)):
+        for cause, failing in ((Cause.TOO_MANY_CYCLES, lengths > MOST_CYCLES), (Cause.SIMPSON, short)):
             arrivals.record_violation(constraint, np.flatnonzero(failing), self._violations, cause)
             lengths = np.where(failing, 0, lengths)
         return lengths.astype(np.intp)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices
-from sojourn.runtime.engines.violations import Moment, Violations, outside_domain
+from sojourn.runtime.engines.violations import Cause, Moment, Violations, outside_domain
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_of
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.evaluator import DerivedTerm, Evaluator, compute_derived
@@ -124,7 +124,9 @@ class Subset:
         if failing is not None:
             self.record_violation(constraint, np.flatnonzero(np.broadcast_to(failing, self.size)), violations)
 
-    def record_violation(self, constraint: Constraint, rows: Indices, violations: Violations, cause: str = "") -> None:
+    def record_violation(
+        self, constraint: Constraint, rows: Indices, violations: Violations, cause: Cause | None = None
+    ) -> None:
         """Record a violation in the draws of the individuals at `rows`, with the first of them as its example."""
         if not len(rows):
             return

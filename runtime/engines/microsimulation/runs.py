@@ -18,7 +18,7 @@ from sojourn.runtime.engines.microsimulation.arm import ArmOutput, Microsimulati
 from sojourn.runtime.engines.microsimulation.observers import CycleCounter, Ledger, Observer
 from sojourn.runtime.engines.microsimulation.population import Population
 from sojourn.runtime.engines.tree import GREATEST_TOTAL, Choices, check_wtp
-from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.engines.violations import Cause, Violations
 from sojourn.runtime.ir.evaluator import MOST_VALUES, Evaluator
 from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.ir.terms import PERSON
@@ -177,7 +177,7 @@ def _check_totals(output: ArmOutput, population: Population) -> None:
     check_wtp(arm, population.evaluator, violations)
     if not np.abs(output.totals).max(initial=0) < GREATEST_TOTAL:
         huge = ~(np.abs(output.totals) < GREATEST_TOTAL).all(axis=0) & ~violations.invalid[population.everyone.draws]
-        population.everyone.record_violation(arm.cohort, np.flatnonzero(huge), violations, "overflow")
+        population.everyone.record_violation(arm.cohort, np.flatnonzero(huge), violations, Cause.OVERFLOW)
 
 
 @dataclass(frozen=True)
@@ -219,6 +219,6 @@ def pilot(program: Program) -> Violations:
     if any(run.chain.until for arm in program.arms for run in arm.runs):
         # A condition that never holds takes everyone through the most cycles, which is cheaper to learn from a few.
         first = Job(trial, 0).run(range(_FIRST_PEOPLE))[1]
-        if any(violation.moment.cause == "too many cycles" for violation in first.found.values()):
+        if any(violation.moment.cause is Cause.TOO_MANY_CYCLES for violation in first.found.values()):
             return first
     return Job(trial, 0).run(range(_PILOT_PEOPLE))[1]
