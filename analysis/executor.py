@@ -13,7 +13,7 @@ from sojourn.runtime.parallel.cluster import run_on_cluster
 from sojourn.runtime.parallel.workers import Job, default_workers, run_locally
 
 T = TypeVar("T")
-MOST_WORKERS = 256
+_MAX_WORKERS = 256
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,10 @@ class Executor:
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.cluster is not None:
-            raise CallError("A cluster has its own workers.", "Give either `--workers` or `--cluster`.")
+            message = "A cluster has its own workers."
+            raise CallError(message, "Give either `--workers` or `--cluster`.", "Pass either `workers` or `cluster`.")
         if self.workers is not None:
-            whole_number("workers", self.workers, 1, MOST_WORKERS)
+            whole_number("workers", self.workers, 1, _MAX_WORKERS)
 
     @contextmanager
     def run(

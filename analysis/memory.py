@@ -5,13 +5,13 @@ from __future__ import annotations
 from sojourn.analysis.errors import CallError
 from sojourn.runtime.parallel.memory import WORKING_BYTES, spare_bytes
 
-_SMALL = 20_000_000  # bytes that are not worth a look at the machine
+_NEGLIGIBLE_BYTES = 20_000_000  # bytes that are not worth a look at the machine
 
 
 def check_memory(count: int, what: str, bytes_each: int, other_way: str = "") -> None:
-    """For a run that keeps `count` of `what`, such as draws."""
+    """Refuse a run that keeps `count` of `what`, such as draws, if they do not fit. The hint says how many do."""
     needed = count * bytes_each
-    if needed <= _SMALL or needed + min(needed, WORKING_BYTES) <= (spare := spare_bytes()):
+    if needed <= _NEGLIGIBLE_BYTES or needed + min(needed, WORKING_BYTES) <= (spare := spare_bytes()):
         return
     fitting = max(spare - WORKING_BYTES, spare // 2) // bytes_each
     about = int(f"{fitting}"[:2].ljust(len(f"{fitting}"), "0"))
@@ -19,10 +19,10 @@ def check_memory(count: int, what: str, bytes_each: int, other_way: str = "") ->
     raise CallError(message, f"Ask for at most {about:,}{f', or {other_way}' if other_way else ''}.")
 
 
-def check_memory_for(task: str, needed: int, hint: str) -> None:
-    """For one step that needs so many bytes at once."""
-    if needed > _SMALL and needed > (spare := spare_bytes()):
-        raise CallError(f"{task} needs {_shortage(needed, spare)}", hint)
+def check_memory_for(task: str, needed: int, hint: str, python_hint: str) -> None:
+    """Refuse one step that needs more bytes at once than there are."""
+    if needed > _NEGLIGIBLE_BYTES and needed > (spare := spare_bytes()):
+        raise CallError(f"{task} needs {_shortage(needed, spare)}", hint, python_hint)
 
 
 def _shortage(needed: int, spare: int) -> str:

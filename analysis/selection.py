@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
+from sojourn.analysis.formatting import join_parts
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import ModelError, NameKind, unknown_name_error
 from sojourn.grammar.wording import shorten
@@ -24,6 +25,7 @@ def select_names(kind: NameKind, wanted: Names, known: Iterable[str | None]) -> 
 
 
 def select_arms(model: CheckedModel, strategy: Names, subgroup: Names) -> list[Arm]:
+    """The arms of these strategies in these subgroups. None selects them all."""
     arms = model.program.arms
     strategies = select_names("strategy", strategy, (arm.strategy for arm in arms))
     subgroups = select_names("subgroup", subgroup, (arm.subgroup for arm in arms))
@@ -31,17 +33,18 @@ def select_arms(model: CheckedModel, strategy: Names, subgroup: Names) -> list[A
 
 
 def subgroup_label(model: CheckedModel, name: str | None) -> str:
+    """A subgroup's label, or nothing in a model without subgroups."""
     return model.declarations.subgroups[name].title if name else ""
 
 
 def arm_title(model: CheckedModel, arm: Arm) -> str:
-    """Empty for a model that has neither strategies nor subgroups."""
+    """The labels of an arm's strategy and subgroup. Empty for a model that has neither."""
     label = arm.label if arm.label != "base" else ""
-    return ", ".join(filter(None, (label, subgroup_label(model, arm.subgroup))))
+    return join_parts(", ", label, subgroup_label(model, arm.subgroup))
 
 
 def subgroup_weights(model: CheckedModel) -> dict[str | None, float]:
-    """Empty unless every subgroup has a weight."""
+    """Each subgroup's weight in the base case. Empty unless every subgroup has one."""
     program = model.program
     weights = {group.name: program.inputs.base.scalar(group.weight.term) for group in program.subgroups if group.weight}
     return weights if len(weights) == len(program.subgroups) else {}

@@ -20,7 +20,7 @@ class ParsedModel:
 
     @property
     def title(self) -> str | None:
-        """The text of the `model` line, if there is one."""
+        """The text of the `title` line, if there is one."""
         title = find_line(self.declarations.file, s.Title)
         return title.text if title else None
 

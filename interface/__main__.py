@@ -1,3 +1,5 @@
+"""`python -m sojourn`."""
+
 from sojourn.cli.main import main
 
 if __name__ == "__main__":

@@ -117,7 +117,7 @@ class Model:
 
     @property
     def title(self) -> str | None:
-        """The text of its `model` line, if it has one."""
+        """The text of its `title` line, if it has one."""
         return self._checked.title
 
     @property
@@ -382,8 +382,7 @@ class Model:
         from sojourn.analysis.diff.diff import DiffOptions, run_diff
         from sojourn.results.diff.result import DiffResult
 
-        executor = _executor()
-        return DiffResult(run_diff(self._checked, new._checked, DiffOptions(people, seed), executor))
+        return DiffResult(run_diff(self._checked, new._checked, DiffOptions(people, seed), _executor()))
 
     def _at(self, wtp: Formula | None) -> CheckedModel:
         """The checked model at this willingness to pay, which may choose other options."""

@@ -16,19 +16,25 @@ from sojourn.runtime.methods.calibration.fit import Fit
 from sojourn.runtime.methods.calibration.priors import Prior
 from sojourn.runtime.passes.workload import workload
 
-_TARGET = "target dead = 0.3 where _stage == 1 ~ binomial(n=100)"
+_EXAMPLE_TARGET = "target dead = 0.3 where _stage == 1 ~ binomial(n=100)"
 
 
 def build_fit(model: CheckedModel, diagnostics: Diagnostics, *, every_arm: bool = False) -> Fit:
-    """It runs only the arms that have targets, unless `every_arm` must stay valid. Faults go to `diagnostics`."""
+    """Set a calibration up. It runs only the arms that have targets, unless `every_arm` must stay valid."""
     program, choices = model.program, model.base.choices
     arms = [arm for arm in program.arms if every_arm or any(target.holds_in(arm) for target in program.targets)]
-    prior = Prior(program.inputs, _fitted(model, diagnostics))
-    own = tuple(choices[program.arms.index(arm)] for arm in arms)
-    fit = Fit(program, prior, tuple(arms), own, min(workload(program, arms, model.cycles).sets, _room(model, arms)))
+    prior = Prior(program.inputs, _fitted_inputs(model, diagnostics))
+    options_taken = tuple(choices[program.arms.index(arm)] for arm in arms)
+    fit = Fit(
+        program,
+        prior,
+        tuple(arms),
+        options_taken,
+        min(workload(program, arms, model.cycles).sets, _sets_that_fit(model, arms)),
+    )
     if not program.targets:
         diagnostics.error(
-            "no-target", "The model has nothing to be fitted to.", hint=f"Add a line such as `{_TARGET}`."
+            "no-target", "The model has nothing to be fitted to.", hint=f"Add a line such as `{_EXAMPLE_TARGET}`."
         )
         return fit
     diagnostics.add(*check_targets(fit, model))
@@ -40,35 +46,35 @@ def calibration_warnings(model: CheckedModel) -> tuple[Diagnostic, ...]:
     found = Diagnostics()
     if model.solved and model.declarations.calibrated and model.declarations.targets:
         build_fit(model, found)
-    own = (each for each in found if each.line and each.code != "drawn-prior")
-    return tuple(replace(each, severity="warning") for each in own)
+    placed = (each for each in found if each.line and each.code != "drawn-prior")
+    return tuple(replace(each, severity="warning") for each in placed)
 
 
-def _room(model: CheckedModel, arms: Sequence[Arm]) -> int:
+def _sets_that_fit(model: CheckedModel, arms: Sequence[Arm]) -> int:
     """The sets whose histories fit in memory."""
     stages = sum(model.cycles.get(run, 0) + 1 for arm in arms for run in arm.runs)
     series = 4 * len(model.program.payoffs) + 4 * len(model.declarations.targets)
     return max(16, 40_000_000 // max(stages * series, 1))
 
 
-def _fitted(model: CheckedModel, diagnostics: Diagnostics) -> tuple[int, ...]:
+def _fitted_inputs(model: CheckedModel, diagnostics: Diagnostics) -> tuple[int, ...]:
     program, inputs = model.program, model.program.inputs
     fixed = model.request.replaced | set(model.scenario_lets)
-    read = inputs.needed_by(program.reads | _reads([target.spread for target in program.targets]))
+    read = inputs.needed_by(program.reads | _inputs_read([target.spread for target in program.targets]))
     fitted: dict[int, None] = {}
     held = []
     for name in model.declarations.calibrated:
-        own = inputs.params.get(name.name, [])
-        joint = inputs.joint_of.get(own[0]) if own else None
+        indices = inputs.params.get(name.name, [])
+        joint = inputs.joint_of.get(indices[0]) if indices else None
         if joint and (given := sorted(fixed & {inputs.inputs[member].name for member in joint.members})):
             message = f"This run gives {listing(given)} a value, but a joint prior is fitted as a whole."
             hint = "Leave out that `--set` or `--scenario`, or give these params priors of their own."
             diagnostics.error("calibrate", message, inputs.inputs[joint.members[0]].span, hint)
-        elif any(read >> index & 1 for index in own):
+        elif any(read >> index & 1 for index in indices):
             fitted |= dict.fromkeys(
-                m for i in own for m in (inputs.joint_of[i].members if i in inputs.joint_of else [i])
+                m for i in indices for m in (inputs.joint_of[i].members if i in inputs.joint_of else [i])
             )
-            diagnostics.add(*_check_prior(model, name, own[0]))
+            diagnostics.add(*_check_prior(model, name, indices[0]))
         elif name.name in fixed:
             held.append(name.name)
         else:
@@ -83,7 +89,7 @@ def _fitted(model: CheckedModel, diagnostics: Diagnostics) -> tuple[int, ...]:
     return tuple(fitted)
 
 
-def _reads(terms: Sequence[Term]) -> int:
+def _inputs_read(terms: Sequence[Term]) -> int:
     mask = 0
     for term in terms:
         mask |= term.inputs
@@ -109,6 +115,6 @@ def _check_prior(model: CheckedModel, name: s.Name, index: int) -> Iterator[Diag
         yield error(
             "prior", f"The prior of `{name.name}` has no spread, which leaves nothing to fit.", entry.span, hint
         )
-    elif joint and joint.kind == "mvnormal" and _reads(joint.arguments):
+    elif joint and joint.kind == "mvnormal" and _inputs_read(joint.arguments):
         hint = "Write the covariances as numbers."
         yield error("prior", f"The covariances of the prior of `{name.name}` cannot read params.", entry.span, hint)

@@ -19,18 +19,19 @@ from sojourn.runtime.ir.program import Chain, Target, TargetMeasure
 from sojourn.runtime.ir.terms import CountTerm, PaidTerm, RowTerm, bottom_up
 from sojourn.runtime.methods.calibration.fit import Fit
 
-_MOST_EVENTS_A_YEAR = 3
+_MAX_EVENTS_PER_YEAR = 3
 
 
 def check_targets(fit: Fit, model: CheckedModel) -> Iterator[Diagnostic]:
+    """Every error and warning about the `target` lines, found at the base values."""
     targets, lines = fit.program.targets, model.declarations.targets
     pooled = dict(zip(targets, fit.predict(fit.program.inputs.base).cycles[:, 0].astype(int).tolist(), strict=True))
     for number, (line, owner) in enumerate(lines):
-        own = [target for target in targets if target.line == number]
-        yield from _check_values(fit, own, model)
-        yield from _check_times(fit, own, [pooled[target] for target in own], model)
-        yield from _check_rows(fit, own, model)
-        yield from _check_size(fit, own[0])
+        rows = [target for target in targets if target.line == number]
+        yield from _check_values(fit, rows, model)
+        yield from _check_times(fit, rows, [pooled[target] for target in rows], model)
+        yield from _check_rows(fit, rows, model)
+        yield from _check_size(fit, rows[0])
         if isinstance(line.where, s.Number):
             hint = f"For one stage, write `where _stage == {line.where.span.text}`."
             yield warning("target", "A number is no condition: this does not pick a time.", line.where.span, hint)
@@ -39,7 +40,8 @@ def check_targets(fit: Fit, model: CheckedModel) -> Iterator[Diagnostic]:
             yield warning("target", message, line.span, "Remove one, unless they are two studies.")
 
 
-def _aims(fit: Fit, target: Target) -> list[tuple[Chain, TargetMeasure]]:
+def _readings(fit: Fit, target: Target) -> list[tuple[Chain, TargetMeasure]]:
+    """How the target's line reads each chain that people enter in its arms."""
     chains = [run.chain for arm in fit.arms if target.holds_in(arm) for run in arm.runs if run.live]
     return [(chain, chain.target_measures[target.line]) for chain in chains if target.line in chain.target_measures]
 
@@ -47,11 +49,13 @@ def _aims(fit: Fit, target: Target) -> list[tuple[Chain, TargetMeasure]]:
 def _check_values(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> Iterator[Diagnostic]:
     inputs, first = fit.program.inputs, targets[0]
     likelihood, line = LIKELIHOODS[first.family], model.declarations.targets[first.line][0]
-    data = [term for t in targets for term in (t.observed, *[t.spread] * (likelihood.spread == "n"))]
+    data = [target.observed for target in targets]
+    if likelihood.spread == "n":
+        data += [target.spread for target in targets]
     data += [
         constraint.term
-        for _, target_measure in _aims(fit, first)
-        for constraint in (target_measure.where, target_measure.row)
+        for _, reading in _readings(fit, first)
+        for constraint in (reading.where, reading.row)
         if constraint
     ]
     if moving := [i for i in fit.prior.fitted if any(inputs.movers_of(term.inputs) >> i & 1 for term in data)]:
@@ -75,7 +79,7 @@ def _check_values(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> I
             hint = "For percentages, write `%`, or `per 100` after the table's name. For a count, divide it by `n`."
             yield error("target", f"This is {figure(observed)}{row}, but must be {kind}.", line.value.span, hint)
             return
-        if target.family == "poisson" and observed > _MOST_EVENTS_A_YEAR:
+        if target.family == "poisson" and observed > _MAX_EVENTS_PER_YEAR:
             message = f"This is {figure(observed)} events for each person in a year{row}."
             hint = "For a rate per 100,000, divide it by that, or write `per 100_000` after the table's name."
             yield warning("target", message, line.value.span, f"{hint} The measure is per person too.")
@@ -90,35 +94,29 @@ def _check_times(
     fit: Fit, targets: Sequence[Target], cycles: Sequence[int], model: CheckedModel
 ) -> Iterator[Diagnostic]:
     first, subgroups, base = targets[0], fit.program.subgroups, fit.program.inputs.base
-    target_measures, pooling = _aims(fit, first), first.subgroup is None and len(subgroups) > 1
+    readings, pooling = _readings(fit, first), first.subgroup is None and len(subgroups) > 1
     if pooling and not all(subgroup.weight for subgroup in subgroups):
         hint = "Move it into the subgroup that it is for, or give every subgroup a `weight`."
         yield error("target", "This target is for all subgroups together, but they have no weights.", first.span, hint)
     elif not any(arm.runs for arm in fit.program.arms):
         hint = "End the tree's branches in absorbing states, with `horizon 1 cycle`, and count the people in those."
         yield error("target", "A target reads a chain's measure, and this model is only a tree.", first.span, hint)
-    elif not target_measures:
+    elif not readings:
         message = f"Nobody in the strategy `{first.strategy}` enters a chain that has the measure `{first.measure}`."
         yield error("target", message, first.span, "Move the target into the strategy that it is for.")
     elif missed := [target.key for target, count in zip(targets, cycles, strict=True) if not count]:
         last = max(model.cycles.get(run, 0) for arm in fit.arms if first.holds_in(arm) for run in arm.runs)
-        what = (
-            f"the row{'s' * (len(missed) > 1)} {listing(filter(None, missed))} of this target"
-            if missed[0]
-            else "this target"
-        )
+        what, ways = "this target", []
+        if missed[0]:
+            what = f"the {'rows' if len(missed) > 1 else 'row'} {listing(filter(None, missed))} of this target"
+            ways = ["correct the key", "empty those cells"]
         message = f"No cycle reaches {what}. Measures are taken at the stages 0 to {max(last - 1, 0):,}."
-        if len(keys := _keys(fit, first, model)):
-            there = (
-                "Where its condition holds"
-                if any(target_measure.where for _, target_measure in target_measures)
-                else "There"
-            )
+        has_condition = any(reading.where for _, reading in readings)
+        if len(keys := _key_values(fit, first, model)):
+            there = "Where its condition holds" if has_condition else "There"
             message += f" {there}, its key goes from {figure(keys[0])} to {figure(keys[-1])}."
-        ways = ["correct the key", "empty those cells"] if missed[0] else []
-        ways += ["correct its condition: a stage may not fall on that very time"] * any(
-            target_measure.where for _, target_measure in target_measures
-        )
+        if has_condition:
+            ways.append("correct its condition: a stage may not fall on that very time")
         hint = ", or ".join(["Lengthen the horizon", *ways]) + "."
         yield error("target", message, first.span, hint)
     elif not first.is_ratio and first.family != "normal" and max(cycles) > (len(subgroups) if pooling else 1):
@@ -126,13 +124,11 @@ def _check_times(
             f"`{first.measure}` has no `over`, so its values in {max(cycles):,} cycles are added up for this target."
         )
         hint = "For a prevalence or a rate, write the measure as `A over B`."
-        if not any(
-            isinstance(target_measure.measure.amount.term, PaidTerm) for _, target_measure in target_measures
-        ):  # events do add up
+        if not any(isinstance(reading.measure.amount.term, PaidTerm) for _, reading in readings):  # events do add up
             yield warning("target", message, first.span, hint)
     if first.family == "poisson":
-        for chain, target_measure in target_measures:
-            amount, over = target_measure.measure.amount, target_measure.measure.over
+        for chain, reading in readings:
+            amount, over = reading.measure.amount, reading.measure.over
             per_cycle = over and isinstance(over.term, CountTerm) and isinstance(amount.term, PaidTerm)
             if over and per_cycle and base.scalar(chain.cycle_length.term) != 1:
                 message = f"This target is a rate per person-year, but `{first.measure}` is one per cycle."
@@ -143,10 +139,8 @@ def _check_times(
 
 def _check_size(fit: Fit, target: Target) -> Iterator[Diagnostic]:
     """A proportion or a rate is per person, and a bare payoff or head count is of the whole cohort."""
-    base, amounts = (
-        fit.program.inputs.base,
-        [target_measure.measure.amount.term for _, target_measure in _aims(fit, target)],
-    )
+    base = fit.program.inputs.base
+    amounts = [reading.measure.amount.term for _, reading in _readings(fit, target)]
     bare = amounts and all(
         (isinstance(term, (PaidTerm, CountTerm)) or term.op in (Op.ADD, Op.SUBTRACT)) for term in bottom_up(amounts)
     )
@@ -161,25 +155,23 @@ def _check_size(fit: Fit, target: Target) -> Iterator[Diagnostic]:
         yield warning("target", message, target.span, hint)
 
 
-def _keys(fit: Fit, target: Target, model: CheckedModel) -> Array:
+def _key_values(fit: Fit, target: Target, model: CheckedModel) -> Array:
     """The values that the target's `by` takes in the cycles that its `where` allows."""
     found = [np.zeros(0)]
     for run in (run for arm in fit.arms if target.holds_in(arm) for run in arm.runs if run in model.cycles):
-        target_measure, cycles = run.chain.target_measures.get(target.line), max(model.cycles[run], 1)
-        if target_measure and target_measure.row:
+        reading, cycles = run.chain.target_measures.get(target.line), max(model.cycles[run], 1)
+        if reading and reading.row:
             at = fit.program.inputs.base.at_stages(range(cycles))
-            keys = np.broadcast_to(at(target_measure.row.term.args[0]).reshape(-1), cycles)
-            found.append(
-                keys[np.broadcast_to(at(target_measure.where.term).reshape(-1) != 0, cycles)]
-                if target_measure.where
-                else keys
-            )
+            keys = np.broadcast_to(at(reading.row.term.args[0]).reshape(-1), cycles)
+            if reading.where:
+                keys = keys[np.broadcast_to(at(reading.where.term).reshape(-1) != 0, cycles)]
+            found.append(keys)
     return np.unique(np.concatenate(found).round(9))
 
 
 def _check_rows(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> Iterator[Diagnostic]:
-    keys, line = _keys(fit, targets[0], model), model.declarations.targets[targets[0].line][0]
-    rows = [target_measure.row.term for _, target_measure in _aims(fit, targets[0]) if target_measure.row]
+    keys, line = _key_values(fit, targets[0], model), model.declarations.targets[targets[0].line][0]
+    rows = [reading.row.term for _, reading in _readings(fit, targets[0]) if reading.row]
     tables = [row.table for row in rows if isinstance(row, RowTerm)]
     if len(keys) < 2 or not tables or not line.by:
         return
@@ -191,9 +183,9 @@ def _check_rows(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> Ite
             continue
         span = f"`{name}` from {figure(inside[0])} to {figure(inside[-1])}"
         if is_number(target.key or "") and len(inside) > 1:
-            message = f"The row `{target.key}` is held against the average over {span}, not against that one time."
-            own = f"{tables[0].name}.{tables[0].key_column.name}"
-            hint = f"For values at points in time, write `where {name} == {own}`. "
+            message = f"The row `{target.key}` is compared with the average over {span}, not with that one time."
+            key = f"{tables[0].name}.{tables[0].key_column.name}"
+            hint = f"For values at points in time, write `where {name} == {key}`. "
             yield warning("target", message, target.span, hint + "For averages, write the keys as bands: `40-44`.")
             return
         short = inside[0] - start > step - 2e-6 or step < end - inside[-1] < np.inf

@@ -37,7 +37,8 @@ def param_groups(model: CheckedModel, wanted: ParamGroups) -> list[tuple[str, ..
         written = entry.split(",") if isinstance(entry, str) else entry
         names = tuple(dict.fromkeys(name.strip() for name in written))
         if not names or "" in names:
-            raise CallError("A name is missing among the params for EVPPI.", "Write `--evppi p_sick,p_die`.")
+            message = "A name is missing among the params for EVPPI."
+            raise CallError(message, "Write `--evppi p_sick,p_die`.", 'Pass `evppi=[["p_sick", "p_die"]]`.')
         for name in names:
             first = find_param(model, name, moving=False)[0]
             if first not in sampling.uncertain_inputs(inputs) or name in model.request.replaced:
@@ -97,5 +98,6 @@ def _plan_regressions(
             f"The EVPPI of `{','.join(params)}`, with {plural(values, 'value')} in each draw,",
             bytes_needed(values, min(draws, _MAX_DRAWS)),
             "Run fewer draws, or name only smaller params with `--evppi`, and leave out `--rank`.",
+            "Run fewer draws, or name only smaller params in `evppi`, and leave out `rank`.",
         )
     return regressions

@@ -99,7 +99,8 @@ def run_psa(model: CheckedModel, options: PsaOptions, executor: Executor) -> Psa
     """Draw the params, and run every draw. Invalid draws raise `ModelError`, unless they may be dropped."""
     draws, seed = whole_number("draws", options.draws, 1), whole_number("seed", options.seed, 0)
     if options.max_wtp is not None and not 0 < options.max_wtp < np.inf:
-        raise CallError("The curves' highest willingness to pay must be above 0.", "Write `--max-wtp 100000`.")
+        message = "The curves' highest willingness to pay must be above 0."
+        raise CallError(message, "Write `--max-wtp 100000`.", "Pass `max_wtp=100_000`.")
     arms = select_arms(model, None, options.subgroup)
     shown = {arm.strategy for arm in select_arms(model, options.strategy, None)}
     bases, asked = placeholder_groups(model, arms), param_groups(model, options.evppi)

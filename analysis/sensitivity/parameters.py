@@ -25,36 +25,37 @@ Limits = tuple[float, float] | None
 
 @dataclass(frozen=True)
 class ParameterRange:
-    """A param with its range. A column moves as a whole, so its value is its place in the range, from 0 to 1.
-
-    `moves_with` names the params that are drawn together with it, and follow it.
-    """
+    """A param with its range. A column moves as a whole, so its value is its place in the range, from 0 to 1."""
 
     name: str
     description: str | None
     low: float
     high: float
     base: float | None
-    cells: Mapping[int, tuple[float, float]]
-    moves_with: Sequence[str]
+    cells: Mapping[int, tuple[float, float]]  # the range of each of its inputs
+    moves_with: Sequence[str]  # the params that are drawn together with it, and follow it
 
     @property
     def is_column(self) -> bool:
+        """Whether it is an uncertain column of a table, not a single number."""
         return self.base is None
 
     @property
     def has_range(self) -> bool:
+        """Whether it can move at all."""
         return any(low < high for low, high in (self.cells.values() if self.is_column else [(self.low, self.high)]))
 
     def moves(self, value: float) -> dict[int, float]:
-        return {
-            i: low * (1 - value) + high * value if self.is_column else value for i, (low, high) in self.cells.items()
-        }
+        """The value of each of its inputs when it is set to this value."""
+        if not self.is_column:
+            return dict.fromkeys(self.cells, value)
+        return {index: low * (1 - value) + high * value for index, (low, high) in self.cells.items()}
 
     def setting(self, value: float) -> str:
-        if self.is_column:
-            return "its lowest" if value == 0 else "its highest" if value == 1 else f"{100 * value:.4g}% of its range"
-        return figure(value)
+        """A value as messages and tables give it."""
+        if not self.is_column:
+            return figure(value)
+        return {0.0: "its lowest", 1.0: "its highest"}.get(value, f"{100 * value:.4g}% of its range")
 
 
 def influential_params(model: CheckedModel) -> list[str]:
@@ -83,21 +84,23 @@ def find_param(model: CheckedModel, name: str, *, moving: bool = True) -> list[i
 
 
 def parameter_ranges(model: CheckedModel) -> list[ParameterRange]:
+    """Every param that has a range and can change a result."""
     parameters = (_build_range(model, name, None) for name in influential_params(model))
     counted = [constraint.term for constraint in model.program.constraints if constraint.domain in ("whole", "count")]
     movers = {mover for term in counted for mover in bits(model.program.inputs.movers_of(term.inputs))}
 
-    def whole(each: ParameterRange) -> ParameterRange:
+    def in_whole_cycles(each: ParameterRange) -> ParameterRange:
         """A horizon moves as far as it can in whole cycles."""
         if each.is_column or movers.isdisjoint(each.cells):
             return each
         ends = grid_values(model, each, 2)[0].tolist()
         return replace(each, low=ends[0], high=ends[-1])
 
-    return [whole(each) for each in parameters if each.has_range]
+    return [in_whole_cycles(each) for each in parameters if each.has_range]
 
 
 def parameter_range(model: CheckedModel, name: str, limits: Limits) -> ParameterRange:
+    """The param that a user names, with its own range or with these limits."""
     find_param(model, name)
     return _build_range(model, name, limits)
 
@@ -108,7 +111,8 @@ def _build_range(model: CheckedModel, name: str, limits: Limits) -> ParameterRan
     cells = {index: inputs.range(index) for index in indices}
     partners = _partners(model, name)
     if limits is not None and not (np.isfinite(limits).all() and limits[0] < limits[1]):
-        raise CallError(f"The range given for `{name}` does not rise from one number to another.", "Write `0.1..0.3`.")
+        message = f"The range given for `{name}` does not rise from one number to another."
+        raise CallError(message, "Write `0.1..0.3`.", "Pass `(0.1, 0.3)`.")
     if entry.name != name:
         if limits is not None:
             raise CallError(f"`{name}` is a column, which moves within the range in the model.", "Leave the range out.")
@@ -119,7 +123,7 @@ def _build_range(model: CheckedModel, name: str, limits: Limits) -> ParameterRan
 
 
 def _partners(model: CheckedModel, name: str) -> list[str]:
-    """Those correlated with it, or the other members of its Dirichlet, unless this run gives them a value."""
+    """The params correlated with it, or the rest of its Dirichlet, unless this run gives them a value."""
     inputs = model.program.inputs
     joint = inputs.joint_of.get(inputs.params[name][0])
     if joint is None:
@@ -128,9 +132,8 @@ def _partners(model: CheckedModel, name: str) -> list[str]:
         partners = [inputs.inputs[member].param for member in joint.members]
     else:
         partners = [partner for group in inputs.correlated for partner in group.partners(name)]
-    fixed = model.request.replaced | {
-        own for own, let in model.scenario_lets.items() if let.name not in let.formula.walk()
-    }
+    fixed = {let.name.name for let in model.scenario_lets.values() if let.name not in let.formula.walk()}
+    fixed |= model.request.replaced
     return [partner for partner in partners if partner != name and partner not in fixed]
 
 
@@ -179,16 +182,17 @@ class ParameterSetRuns:
 def run_parameter_sets(
     model: CheckedModel, arms: Sequence[Arm], sets: Sequence[Sequence[tuple[ParameterRange, float]]]
 ) -> ParameterSetRuns:
+    """Run parameter sets that each move a few params. An invalid set gives a warning, and no result."""
     program = model.program
     moves = [{index: x for parameter, value in moved for index, x in parameter.moves(value).items()} for moved in sets]
     varied = run_variations(
         program, arms, moves, workload(program, arms, model.base.violations.cycles).sets, with_partners=True
     )
     warnings = []
-    for violation, evaluator, member in varied.violations:
+    for violation, evaluator, set_index in varied.violations:
         fault = explain(Scene.of(violation, evaluator), model.bindings.origins)
         fault = fault or error("not-finite", "That leaves another param no valid value.", violation.constraint.span)
-        values = " and ".join(f"`{parameter.name}` at {parameter.setting(value)}" for parameter, value in sets[member])
+        values = " and ".join(f"`{each.name}` at {each.setting(value)}" for each, value in sets[set_index])
         message = f"With {values} the model is invalid, so there is no result. {fault.message}"
         hint = f"In all, {plural(int((~varied.valid).sum()), 'run')} of {len(sets):,} gave none. Narrow the range."
         warnings.append(replace(fault, severity="warning", code="invalid-run", message=message, hint=hint))

@@ -60,11 +60,13 @@ class Sweep:
 def count_steps(params: int, steps: int | None) -> int:
     """How many values each of so many params takes."""
     if params not in (1, 2):
-        raise CallError("A sweep takes one param, or two different ones.", "Write `--param price --param risk`.")
+        message = "A sweep takes one param, or two different ones."
+        raise CallError(message, "Write `--param price --param risk`.", 'Pass `["price", "risk"]`.')
     if steps is None:
         steps = 11 if params == 1 else 41
     if steps < 2 or steps**params > MAX_POINTS:
-        raise CallError(f"A sweep takes from 2 steps up to a limit of {MAX_POINTS:,} points.", "Change `--steps`.")
+        message = f"A sweep takes from 2 steps up to a limit of {MAX_POINTS:,} points."
+        raise CallError(message, "Change `--steps`.", "Change `steps`.")
     return steps
 
 
@@ -72,7 +74,8 @@ def run_sweep(model: CheckedModel, options: SweepOptions) -> Sweep:
     """Run the model at every point of the grid."""
     steps, two_way = count_steps(len(options.params), options.steps), len(options.params) == 2
     if two_way and (options.on or options.against):
-        raise CallError("A sweep of two params shows the best strategy only.", "Leave out `--on` and `--against`.")
+        message = "A sweep of two params shows the best strategy only."
+        raise CallError(message, "Leave out `--on` and `--against`.", "Leave out `on` and `against`.")
     arms = select_arms(model, None, options.subgroup)
     base = base_case_groups(model, arms)[0]
     outcomes = _choose_outcomes(base, options)

@@ -63,7 +63,7 @@ class Thresholds:
 def run_thresholds(model: CheckedModel, options: ThresholdOptions) -> Thresholds:
     """Scan each param's range on a grid, and narrow down every change of the best strategy."""
     if not options.params:
-        raise CallError("Say which param.", "Write `--param price`.")
+        raise CallError("Say which param.", "Write `--param price`.", 'Pass its name, as in `threshold("price")`.')
     arms = select_arms(model, None, options.subgroup)
     groups = require_decision(base_case_groups(model, arms), "A threshold")
     searches, warnings = [], []

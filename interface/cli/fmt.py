@@ -109,7 +109,8 @@ def _saved_like(content: bytes, source: Source, text: str) -> bytes:
     old = content.decode(encoding)
     endings = Counter(re.findall(r"\r\n?|\n", old))
     ending = max(endings, key=endings.__getitem__, default="\n")
-    saved = ("\ufeff" * old.startswith("\ufeff") + text.replace("\n", ending)).encode(encoding)
+    mark = "\ufeff" if old.startswith("\ufeff") else ""
+    saved = (mark + text.replace("\n", ending)).encode(encoding)
     with suppress(ModelError):
         if decode(source.name, saved).text == text:  # an encoding that was guessed must be guessed again
             return saved

@@ -34,7 +34,7 @@ from sojourn.cli.options import WRONG_CALL, report
 from sojourn.grammar.diagnostics import error, warning
 from sojourn.render.output import to_diagnostics
 
-_FAULT_OF_OURS = 70
+_INTERNAL_ERROR = 70
 _PLAIN = {"─": "-", "–": "-", "−": "-", "›": ">", "→": "->", "·": ".", "…": "...", "±": "+-", "×": "*"}
 
 
@@ -100,6 +100,7 @@ def _plainer(problem: UnicodeError) -> tuple[str, int]:
 
 
 def main() -> None:
+    """Run the command. Whatever goes wrong ends in a diagnostic and an exit status, never in a traceback."""
     # Nearly all that a command makes lives until it ends, so looking for garbage often would only cost time.
     gc.set_threshold(200_000, 50, 100)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # end as on Ctrl-C, leaving no worker or draft behind
@@ -121,7 +122,8 @@ def main() -> None:
             raise
         if isinstance(problem, OSError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again as it ends
-            report([error("call", f"The system refused: {problem}.")] * (not isinstance(problem, BrokenPipeError)))
+            if not isinstance(problem, BrokenPipeError):
+                report([error("call", f"The system refused: {problem}.")])
             sys.exit(WRONG_CALL)
         report(to_diagnostics(problem))
-        sys.exit(_FAULT_OF_OURS)
+        sys.exit(_INTERNAL_ERROR)

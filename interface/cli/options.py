@@ -50,6 +50,7 @@ FAULT_IN_MODEL, WRONG_CALL = 1, 2
 
 
 def changes(settings: list[str] | None) -> dict[str, str]:
+    """The `--set` flags, as formulas by name."""
     found: dict[str, str] = {}
     for setting in settings or ():
         name, equals, formula = (part.strip() for part in setting.partition("="))
@@ -64,6 +65,7 @@ def changes(settings: list[str] | None) -> dict[str, str]:
 def load(
     model: str, settings: list[str] | None, scenario: list[str] | None, wtp: str | None, confine: bool
 ) -> sojourn.Model:
+    """Load a command's model under its flags."""
     with progress("Checking the model"):
         return sojourn.load(model, scenario=scenario, set=changes(settings), wtp=wtp, confine=confine)
 
@@ -115,6 +117,7 @@ def _write(path: Path | None, save: Callable[[Path], object] | None) -> int:
 
 
 def show(result: Result, as_json: bool) -> None:
+    """Print a result's warnings, then its tables or its JSON."""
     report(result.diagnostics)
     if as_json:
         print_json(result.to_dict())
@@ -123,20 +126,24 @@ def show(result: Result, as_json: bool) -> None:
 
 
 def print_text(text: str) -> None:
+    """Print to standard output, clear of the progress bar."""
     with paused():
         sys.stdout.write(f"{text}\n")
         sys.stdout.flush()
 
 
 def print_json(found: dict[str, Any]) -> None:
+    """Print one line of strict JSON."""
     print_text(json.dumps(found, allow_nan=False))
 
 
 def report(diagnostics: Iterable[Diagnostic]) -> None:
+    """Print errors and warnings to standard error."""
     _say("".join(f"{diagnostic}\n\n" for diagnostic in diagnostics))
 
 
 def wrote(*paths: Path) -> None:
+    """Say which files were written."""
     _say("".join(f"Wrote {path}\n" for path in paths))
 
 
@@ -148,6 +155,7 @@ def _say(text: str) -> None:
 
 
 def deliver_file(path: Path, diagnostics: Sequence[Diagnostic], as_json: bool) -> None:
+    """End a command whose result is a file."""
     report(diagnostics)
     if as_json:
         print_json({"file": str(path), "diagnostics": [diagnostic.to_dict() for diagnostic in diagnostics]})

@@ -11,7 +11,7 @@ from sojourn.report.parts import Note, Part, Picture
 
 _LEGIBLE = (1150, 1500)  # points; on A4 that is a little under half size
 _DEPTHS = (None, 4, 2, 1)
-_MOST_CHAINS = 4
+_MAX_CHAINS = 4
 _CAPTIONS = {
     "states": "The states, and the moves between them.",
     "tree": "The tree. Squares are decisions, circles chances, and triangles ends.",
@@ -19,32 +19,31 @@ _CAPTIONS = {
 
 
 def diagrams(model: CheckedModel) -> list[Part]:
+    """The state diagram and the tree. Of many chains, only the first few are drawn."""
     chains = list(dict.fromkeys(run.chain.name for arm in model.program.arms for run in arm.runs if run.live))
-    if len(chains) <= _MOST_CHAINS:
-        return [_drawn(model, view) for view in ["states"] * bool(chains) + ["tree"]]
-    rest = f"Of {len(chains)} chains, these are the first {_MOST_CHAINS}. `sojourn draw --chain NAME` draws any other."
-    first = [_drawn(model, "states", name) for name in [*filter(None, chains)][:_MOST_CHAINS]]
-    return [_drawn(model, "tree"), *first, Note(rest)]
+    if len(chains) <= _MAX_CHAINS:
+        return [_draw_to_fit(model, view) for view in (("states", "tree") if chains else ("tree",))]
+    rest = f"Of {len(chains)} chains, these are the first {_MAX_CHAINS}. `sojourn draw --chain NAME` draws any other."
+    first = [_draw_to_fit(model, "states", name) for name in [*filter(None, chains)][:_MAX_CHAINS]]
+    return [_draw_to_fit(model, "tree"), *first, Note(rest)]
 
 
-def _drawn(model: CheckedModel, view: str, *chains: str) -> Part:
-    found: Part = ""
+def _draw_to_fit(model: CheckedModel, view: str, *chains: str) -> Part:
+    part: Part = ""
     for depth in _DEPTHS:
         try:
             svg = Diagram(model, DiagramOptions(view, (), (), chains, None, None, None, None, depth))._repr_svg_()
         except ModelError as fault:
-            if not isinstance(found, Picture):
-                found = Note(f"The diagram of the {view} is left out. {fault.diagnostics[0].message}")
+            if not isinstance(part, Picture):
+                part = Note(f"The diagram of the {view} is left out. {fault.diagnostics[0].message}")
             if fault.diagnostics[0].code != "limit":
                 break
             continue
-        cut = (
-            f" It is cut after {plural(depth, 'step')} to fit; `sojourn draw --view {view}` gives more."
-            if depth
-            else ""
-        )
-        found = Picture(svg, "".join(f"`{name}`: " for name in chains) + _CAPTIONS[view] + cut)
+        caption = "".join(f"`{name}`: " for name in chains) + _CAPTIONS[view]
+        if depth:
+            caption += f" It is cut after {plural(depth, 'step')} to fit; `sojourn draw --view {view}` gives more."
+        part = Picture(svg, caption)
         # Some of a chain's states would mislead more than all of them in small print.
-        if view == "states" or all(side <= most for side, most in zip(found.size, _LEGIBLE, strict=True)):
+        if view == "states" or all(side <= most for side, most in zip(part.size, _LEGIBLE, strict=True)):
             break
-    return found
+    return part

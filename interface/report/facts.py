@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from sojourn.analysis.formatting import extent
+from sojourn.analysis.formatting import extent, join_parts
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar import syntax as s
 from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.printer import print_formula
 from sojourn.grammar.wording import joined, plural
 
-_MOST_NAMED = 3
+_MAX_NAMED = 3
 
 
 def facts(model: CheckedModel) -> dict[str, str]:
-    """Only those that apply to it."""
+    """The model's kind, strategies, outcomes and settings, by heading, as far as it has them."""
     declarations, program = model.declarations, model.program
-    found = {
+    texts = {
         "Kind": _kind(model),
         "Strategies": "; ".join(strategy.title for strategy in declarations.file.lines(s.Strategy)),
         "Subgroups": "; ".join(subgroup.title for subgroup in declarations.subgroups.values()),
@@ -25,57 +25,58 @@ def facts(model: CheckedModel) -> dict[str, str]:
         "Timing": _by_chain(_written(model, s.Timing)),
         "Yearly discount": _discounts(model),
     }
-    return {name: text for name, text in found.items() if text}
+    return {name: text for name, text in texts.items() if text}
 
 
 def _kind(model: CheckedModel) -> str:
     chains = {run.chain.name: run.chain for arm in model.program.arms for run in arm.runs}.values()
     simulated = model.solved is None
     if not chains:
-        return "A decision tree" + ", simulated person by person" * simulated
+        return "A decision tree, simulated person by person" if simulated else "A decision tree"
     kind = "microsimulation" if simulated else "Markov cohort model"
     kind = "partitioned survival model" if all(chain.partitioned for chain in chains) else kind
     states = plural(sum(len(chain.states) for chain in chains), "state")
-    within = f" in {len(chains)} chains" * (len(chains) > 1)
-    return f"A {kind} of {states}{within}" + ", which new people join" * any(chain.open for chain in chains)
+    within = f" in {len(chains)} chains" if len(chains) > 1 else ""
+    joiners = ", which new people join" if any(chain.open for chain in chains) else ""
+    return f"A {kind} of {states}{within}{joiners}"
 
 
 def _written(model: CheckedModel, kind: type[s.Statement]) -> dict[str, list[str | None]]:
     """Each `horizon`, `cycle` or `timing` as written, with the chains that have it."""
-    found: dict[str, list[str | None]] = {}
+    texts: dict[str, list[str | None]] = {}
     for name, chain in model.declarations.chains.items():
         if chain.states:
             line = chain.setting(kind)
-            found.setdefault(print_line(line).partition(" ")[2] if line else "1 year", []).append(name)
-    return found
+            texts.setdefault(print_line(line).partition(" ")[2] if line else "1 year", []).append(name)
+    return texts
 
 
-def _by_chain(found: dict[str, list[str | None]]) -> str:
+def _by_chain(texts: dict[str, list[str | None]]) -> str:
     """The chains are named only where they differ."""
-    if len(found) < 2:
-        return next(iter(found), "")
+    if len(texts) < 2:
+        return next(iter(texts), "")
     parts = []
-    for text, chains in found.items():
+    for text, chains in texts.items():
         names = [name or "the main chain" for name in chains]
-        parts.append(f"{plural(len(names), 'chain') if len(names) > _MOST_NAMED else joined(names)}: {text}")
+        parts.append(f"{plural(len(names), 'chain') if len(names) > _MAX_NAMED else joined(names)}: {text}")
     return "; ".join(parts)
 
 
 def _horizon(model: CheckedModel) -> str:
     """With the cycles that each came to, as its formula may differ between arms."""
-    found = {}
+    texts = {}
     for written, chains in _written(model, s.Horizon).items():
         cycles = sorted({count for run, count in model.cycles.items() if run.chain.name in chains})
         counted = written
         if cycles and model.solved:
-            counted = f"{cycles[0]:,} to " * (len(cycles) > 1) + plural(cycles[-1], "cycle")
-        found[written if written == counted else f"{written} ({counted})"] = chains
-    return _by_chain(found)
+            counted = join_parts(" to ", f"{cycles[0]:,}" if len(cycles) > 1 else "", plural(cycles[-1], "cycle"))
+        texts[written if written == counted else f"{written} ({counted})"] = chains
+    return _by_chain(texts)
 
 
 def _discounts(model: CheckedModel) -> str:
     """The rates that the chains ran with, or the formula of one that changes over time."""
-    program, found = model.program, []
+    program, texts = model.program, []
     chains = [run.chain for arm in program.arms for run in arm.runs]
     for index, payoff in enumerate(model.declarations.payoffs.values() if chains else ()):
         rates = [rate for chain in chains if (rate := chain.discount_rates[index])]
@@ -85,8 +86,8 @@ def _discounts(model: CheckedModel) -> str:
             text = print_formula(payoff.discount) + (", chained" if payoff.chained else "")
         else:
             text = extent(list(map(program.inputs.base.scalar, rates)), lambda value: f"{100 * value:.4g}%")
-        found.append(f"{payoff.title}: {text}")
+        texts.append(f"{payoff.title}: {text}")
     formulas = (formula for line in model.declarations.file.walk() for formula in line.formulas())
     if any(isinstance(part, s.Call) and part.function.name == "discount" for each in formulas for part in each.walk()):
-        found.append("some formulas call discount() themselves")
-    return "; ".join(found)
+        texts.append("some formulas call discount() themselves")
+    return "; ".join(texts)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from sojourn.analysis.formatting import join_parts
 from sojourn.analysis.sensitivity.parameters import parameter_ranges
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.data.table_files import grid_in_place, read_grid
@@ -14,12 +15,14 @@ from sojourn.grammar.wording import figure, plural
 from sojourn.render.text import TextTable
 from sojourn.report.parts import Fold, Note, Part
 
-_MOST_ROWS, _MOST_UNFOLDED = 120, 30
+_MAX_ROWS, _MAX_UNFOLDED_ROWS = 120, 30
 _DEFINED = (s.Let, s.Track, s.Trait, s.Measure, s.Weight, s.Target)
 
 
 @dataclass(frozen=True)
-class Param:
+class ParamRow:
+    """A row of the table of params. `change` says what `--set` or a scenario does to it."""
+
     name: str
     line: int
     description: str
@@ -32,19 +35,18 @@ class Param:
 
 
 @dataclass(frozen=True)
-class Definition:
+class DefinitionRow:
+    """A let, tracker, trait, measure, weight or target, as it is written."""
+
     text: str
     line: int
     change: str
 
 
-def params(model: CheckedModel) -> list[Param]:
+def params(model: CheckedModel) -> list[ParamRow]:
+    """A row for each param, with its value, range and distribution in this run."""
     inputs, changes, found = model.program.inputs, _changes(model), []
-    ranges = (
-        {parameter.name: (parameter.low, parameter.high) for parameter in parameter_ranges(model)}
-        if model.solved
-        else {}
-    )
+    ranges = {each.name: (each.low, each.high) for each in parameter_ranges(model)} if model.solved else {}
     for line in model.declarations.params:
         call = line.distribution
         distribution = print_formula(call if call.arguments else call.function) if call else ""
@@ -53,16 +55,16 @@ def params(model: CheckedModel) -> list[Param]:
         for place, name in enumerate(each.name for each in line.names):
             formula = line.values[place] if place < len(line.values) else None
             written = "" if formula is None or isinstance(formula, s.Number) else print_formula(formula)
-            limits = "±" * (len(line.range) == 1) + " to ".join(map(print_formula, line.range))
+            limits = ("±" if len(line.range) == 1 else "") + " to ".join(map(print_formula, line.range))
             value = "by row"
             if name in model.params:
                 index = inputs.params[name][0]
                 value = figure(inputs.base.scalar(model.params[name]))
                 if inputs.has_range(index):
                     limits = " to ".join(map(figure, ranges.get(name) or inputs.range(index)))
-            prior = " (prior)" * (s.Name(name) in model.declarations.calibrated)
+            prior = " (prior)" if s.Name(name) in model.declarations.calibrated else ""
             texts = line.description or "", line.source or "", value, written, limits, distribution + prior
-            param = Param(name, line.span.line, *texts, changes.get(name, ""))
+            param = ParamRow(name, line.span.line, *texts, changes.get(name, ""))
             if name in model.scenario_lets:
                 param = replace(param, value="replaced", formula="", range="", distribution="")
             elif name in model.request.replaced:
@@ -75,21 +77,17 @@ def params(model: CheckedModel) -> list[Param]:
     return found
 
 
-def definitions(model: CheckedModel) -> dict[str, list[Definition]]:
-    """By where they hold. Those inside a tree are left to the source, where their place shows."""
+def definitions(model: CheckedModel) -> dict[str, list[DefinitionRow]]:
+    """The definitions, by where they hold. Those inside a tree are left to the source, where their place shows."""
     file, changes = model.declarations.file, _changes(model)
     owners: dict[str, s.Statement] = {"": file}
-    for kind, noun in (
-        (s.Markov, "Chain"),
-        (s.Subgroup, "Subgroup"),
-        (s.Strategy, "Strategy"),
-        (s.Scenario, "Scenario"),
-    ):
+    nouns = {s.Markov: "Chain", s.Subgroup: "Subgroup", s.Strategy: "Strategy", s.Scenario: "Scenario"}
+    for kind, noun in nouns.items():
         for owner in file.lines(kind):
-            owners[f"{noun} {owner.name.name}" + f": {owner.label}" * bool(owner.label)] = owner
+            owners[join_parts(": ", f"{noun} {owner.name.name}", owner.label)] = owner
     found = {
         title: [
-            Definition(
+            DefinitionRow(
                 print_line(line).removeprefix("let "),
                 line.span.line,
                 changes.get(line.name.name, "") if owner is file and isinstance(line, s.Let) else "",
@@ -103,17 +101,17 @@ def definitions(model: CheckedModel) -> dict[str, list[Definition]]:
 
 
 def tables(model: CheckedModel) -> list[Part]:
-    """As written, before `per` divides them."""
+    """The model's tables as written, before `per` divides them."""
     parts: list[Part] = []
     for table in model.declarations.tables.values():
         grid = read_grid(table.file, table.sheet, model.request.sources) if table.file else grid_in_place(table)
         header, *rows = grid.rows
         title = print_line(replace(table, file=None, sheet=None)).removeprefix("table ")
-        shown = TextTable(title, header, rows[:_MOST_ROWS])
-        parts.append(Fold(f"{title}: {plural(len(rows), 'row')}", [shown]) if len(rows) > _MOST_UNFOLDED else shown)
-        if len(rows) > _MOST_ROWS:
+        shown = TextTable(title, header, rows[:_MAX_ROWS])
+        parts.append(Fold(f"{title}: {plural(len(rows), 'row')}", [shown]) if len(rows) > _MAX_UNFOLDED_ROWS else shown)
+        if len(rows) > _MAX_ROWS:
             where = "its file" if table.file else "the source"
-            parts.append(Note(f"`{table.name.name}` has {plural(len(rows) - _MOST_ROWS, 'more row')} in {where}."))
+            parts.append(Note(f"`{table.name.name}` has {plural(len(rows) - _MAX_ROWS, 'more row')} in {where}."))
     return parts
 
 

@@ -20,12 +20,14 @@ class Picture:
 
     @property
     def size(self) -> tuple[float, float]:
+        """Its width and height."""
         found = re.search(r'<svg[^>]*? width="([\d.]+)pt"\s+height="([\d.]+)pt"', self.svg)
         assert found is not None
         return float(found[1]), float(found[2])
 
     @property
     def address(self) -> str:
+        """The image as a `data:` URL."""
         # matplotlib names only this machine's fonts, and a reader who lacks them would get a serif.
         svg = re.sub(r"""(<text style="[^"]*?font-family: [^;"]*)""", r"\1, Verdana, sans-serif", self.svg)
         return "data:image/svg+xml;base64," + base64.b64encode(svg[svg.index("<svg") :].encode()).decode()

@@ -1,4 +1,4 @@
-"""What the checker found, whether or not the model can run."""
+"""What the checker summary, whether or not the model can run."""
 
 from __future__ import annotations
 
@@ -29,6 +29,7 @@ class CheckResult:
 
     @property
     def ok(self) -> bool:
+        """Whether there is no error."""
         return all(diagnostic.severity != "error" for diagnostic in self.diagnostics)
 
     @property
@@ -37,6 +38,7 @@ class CheckResult:
         return {location.line: verdict for location, verdict in self.nodes.items() if not location.file}
 
     def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
         return {
             "nodes": [_node_to_dict(location, verdict) for location, verdict in self.nodes.items()],
             "needs_simulation": self.needs_simulation,
@@ -45,12 +47,13 @@ class CheckResult:
 
     @property
     def summary(self) -> str:
+        """The last line of `sojourn check`: the counts of faults and of verdicts."""
         severities = Counter(diagnostic.severity for diagnostic in self.diagnostics)
         faults = f"{plural(severities['error'], 'error')}, {plural(severities['warning'], 'warning')}."
         counts = Counter(self.nodes.values())
         nodes = ", ".join(f"{counts[verdict]:,} {words}" for verdict, words in VERDICTS.items() if counts[verdict])
-        found = f"{faults} {plural(len(self.nodes), 'chance node')}: {nodes}." if nodes else faults
-        return to_text([found + " Run it with `sojourn simulate`." * self.needs_simulation])
+        summary = f"{faults} {plural(len(self.nodes), 'chance node')}: {nodes}." if nodes else faults
+        return to_text([f"{summary} Run it with `sojourn simulate`." if self.needs_simulation else summary])
 
     def __repr__(self) -> str:
         return "\n\n".join([*map(str, self.diagnostics), self.summary])

@@ -1,4 +1,4 @@
-"""What a page or a workbook is called. Its reader has no command line to tell what was changed for the run."""
+"""The headings of results, which say what was changed for the run."""
 
 from __future__ import annotations
 
@@ -20,16 +20,18 @@ def _changes(model: CheckedModel) -> list[str]:
 
 
 def heading(model: CheckedModel) -> str:
-    """The title, or else the file's name, with the changes."""
+    """What a page or a workbook is called. Its reader has no command line, so it names `--wtp` too."""
     request = model.request
     changes = _changes(model) + ([f"willingness to pay: {request.wtp.span.source.text}"] if request.wtp else [])
     name = model.title or (request.file.name if request.file else "A model")
-    return name + f" ({'; '.join(changes)})" * bool(changes)
+    return f"{name} ({'; '.join(changes)})" if changes else name
 
 
 def wtp_change(model: CheckedModel) -> str:
     """A sentence, if `--wtp` was given."""
     if model.request.wtp is None:
         return ""
-    own = next((line.wtp.span.text for line in model.declarations.file.lines(s.Compare) if line.wtp), "none")
-    return f"The willingness to pay is set to {model.request.wtp.span.source.text} for this run. The model has {own}."
+    written = next((line.wtp.span.text for line in model.declarations.file.lines(s.Compare) if line.wtp), "none")
+    return (
+        f"The willingness to pay is set to {model.request.wtp.span.source.text} for this run. The model has {written}."
+    )

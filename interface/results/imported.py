@@ -76,7 +76,12 @@ class ImportResult:
         texts = {model.with_name(name): text for name, text in tables.items()} | {model: print_model(file)}
         for target in reversed(texts):
             if not force and (target.is_symlink() or target.exists()):
-                raise CallError(f"`{target}` already exists.", "Choose another name, or add `--force` to replace it.")
+                message = f"`{target}` already exists."
+                raise CallError(
+                    message,
+                    "Choose another name, or add `--force` to replace it.",
+                    "Choose another name, or pass `force=True`.",
+                )
             check_writable(target, filter(None, [self._imported.request.file]))
         for target, text in texts.items():
             write_file(target, text.encode())

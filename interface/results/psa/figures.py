@@ -40,7 +40,8 @@ def check_psa_figure(figure: str, groups: Sequence[StrategyGroup]) -> None:
 def check_plane(comparator: str, shown: Collection[str]) -> None:
     """Refuse a plane that would show only its own origin."""
     if set(shown) == {comparator}:
-        raise CallError(f"`{comparator}` is the plane's comparator.", "Show another, or change `--against`.")
+        message = f"`{comparator}` is the plane's comparator."
+        raise CallError(message, "Show another, or change `--against`.", "Show another, or change `against`.")
 
 
 @dataclass(frozen=True)
