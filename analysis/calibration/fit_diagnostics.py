@@ -87,7 +87,7 @@ def _warn_of_params(posterior: Posterior, estimates: Sequence[ParamEstimate]) ->
 
 
 def _warn_of_missed_targets(matches: Sequence[TargetFit]) -> Iterator[Diagnostic]:
-    for _, of_line in groupby(matches, lambda match: match.target.line):
+    for _, of_line in groupby(matches, lambda match: match.target.statement_index):
         if missed := [match for match in of_line if match.deviance > _MISS_IN_ERRORS**2]:
             worst, keys = max(missed, key=lambda match: match.deviance), [m.target.key for m in missed if m.target.key]
             rows = f" in the {'rows' if len(keys) > 1 else 'row'} {listing(keys)}" if keys else ""

@@ -27,7 +27,7 @@ def check_targets(fit: Fit, model: CheckedModel) -> Iterator[Diagnostic]:
     targets, lines = fit.program.targets, model.declarations.targets
     pooled = dict(zip(targets, fit.predict(fit.program.inputs.base).cycles[:, 0].astype(int).tolist(), strict=True))
     for number, (line, owner) in enumerate(lines):
-        rows = [target for target in targets if target.line == number]
+        rows = [target for target in targets if target.statement_index == number]
         yield from _check_values(fit, rows, model)
         yield from _check_times(fit, rows, [pooled[target] for target in rows], model)
         yield from _check_rows(fit, rows, model)
@@ -43,12 +43,13 @@ def check_targets(fit: Fit, model: CheckedModel) -> Iterator[Diagnostic]:
 def _readings(fit: Fit, target: Target) -> list[tuple[Chain, TargetMeasure]]:
     """How the target's line reads each chain that people enter in its arms."""
     chains = [run.chain for arm in fit.arms if target.holds_in(arm) for run in arm.runs if run.live]
-    return [(chain, chain.target_measures[target.line]) for chain in chains if target.line in chain.target_measures]
+    index = target.statement_index
+    return [(chain, chain.target_measures[index]) for chain in chains if index in chain.target_measures]
 
 
 def _check_values(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> Iterator[Diagnostic]:
     inputs, first = fit.program.inputs, targets[0]
-    likelihood, line = LIKELIHOODS[first.family], model.declarations.targets[first.line][0]
+    likelihood, line = LIKELIHOODS[first.family], model.declarations.targets[first.statement_index][0]
     data = [target.observed for target in targets]
     if likelihood.spread == "n":
         data += [target.spread for target in targets]
@@ -159,7 +160,7 @@ def _key_values(fit: Fit, target: Target, model: CheckedModel) -> Array:
     """The values that the target's `by` takes in the cycles that its `where` allows."""
     found = [np.zeros(0)]
     for run in (run for arm in fit.arms if target.holds_in(arm) for run in arm.runs if run in model.cycles):
-        reading, cycles = run.chain.target_measures.get(target.line), max(model.cycles[run], 1)
+        reading, cycles = run.chain.target_measures.get(target.statement_index), max(model.cycles[run], 1)
         if reading and reading.row:
             at = fit.program.inputs.base.at_stages(range(cycles))
             keys = np.broadcast_to(at(reading.row.term.args[0]).reshape(-1), cycles)
@@ -170,7 +171,7 @@ def _key_values(fit: Fit, target: Target, model: CheckedModel) -> Array:
 
 
 def _check_rows(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> Iterator[Diagnostic]:
-    keys, line = _key_values(fit, targets[0], model), model.declarations.targets[targets[0].line][0]
+    keys, line = _key_values(fit, targets[0], model), model.declarations.targets[targets[0].statement_index][0]
     rows = [reading.row.term for _, reading in _readings(fit, targets[0]) if reading.row]
     tables = [row.table for row in rows if isinstance(row, RowTerm)]
     if len(keys) < 2 or not tables or not line.by:

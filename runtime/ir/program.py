@@ -125,7 +125,7 @@ class Target:
     """One observed value of a measure, for calibration. A `target` line that reads a table gives one for each row."""
 
     span: Span
-    line: int  # which `target` line it comes from, counted from 0
+    statement_index: int  # which `target` line it comes from, counted from 0
     measure: str
     key: str | None  # of its row in the table
     row: int | None

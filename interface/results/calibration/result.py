@@ -55,11 +55,11 @@ class CalibrationResult(Result):
         return to_frame(self._sheets()[1])
 
     def _fits_by_line(self) -> list[list[TargetFit]]:
-        return [list(fits) for _, fits in groupby(self._calibration.targets, lambda fit: fit.target.line)]
+        return [list(fits) for _, fits in groupby(self._calibration.targets, lambda fit: fit.target.statement_index)]
 
     def _title(self, fit: TargetFit) -> str:
         target, declarations = fit.target, self._model.declarations
-        line, measure = declarations.targets[target.line][0], declarations.all_names[target.measure]
+        line, measure = declarations.targets[target.statement_index][0], declarations.all_names[target.measure]
         name = getattr(measure, "title", target.measure) + (f" by {line.by.span.text}" if line.by else "")
         strategy = declarations.strategies[target.strategy].title if len(declarations.strategies) > 1 else ""
         where = f"where {line.where.span.text}" if line.where else ""

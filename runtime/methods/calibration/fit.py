@@ -155,7 +155,7 @@ class Fit:
         }
         at, base = evaluator.at_stages(range(cycles)).knowing(known), self.program.inputs.base.at_stages(range(cycles))
         for index, target in enumerate(self.program.targets):
-            target_measure = chain.target_measures.get(target.line) if target.holds_in(arm) else None
+            target_measure = chain.target_measures.get(target.statement_index) if target.holds_in(arm) else None
             if target_measure is None or not len(chosen := _pooled_cycles(target, target_measure, base, cycles)):
                 continue
             within = np.ones((1, 1), dtype=bool) if history.cycles is None else chosen[:, None] < history.cycles
