@@ -65,11 +65,9 @@ class BranchLabels:
             return ""
         if arm is None:
             value = self._value_in_chain(edge) if self._options.shows_values else None
-            return (
-                self._formula(edge, self._symbolic_terms.get(edge, set()))
-                if value is None
-                else format_probability(value)
-            )
+            if value is not None:
+                return format_probability(value)
+            return self._formula(edge, self._symbolic_terms.get(edge, set()))
         index = self.step_index(arm, edge)
         share = arm.tree[index].probability
         # Behind a branch that nobody takes, even a model that needs no simulation may read a trait.

@@ -111,12 +111,9 @@ class _TreeBuilder:
         nodes = [state_id(name, state) for state in chain.states]
         # Where the entrances do not name the first state, the drawing must show who starts where.
         named = len(entrances) > 1 and start in entrances and self._lone_jump_target(start)
-        start_is_unclear = (
-            start in self.graph and not (named or chain.partitioned) and (not entrances or start in entrances)
-        )
-        if start_is_unclear or (
-            start in entrances and any(isinstance(line, s.Set) for line in self._statement(start).walk())
-        ):
+        is_used = start in self.graph and (not entrances or start in entrances)
+        has_sets = start in entrances and any(isinstance(line, s.Set) for line in self._statement(start).walk())
+        if has_sets or (is_used and not named and not chain.partitioned):
             nodes.insert(0, start)
         self._add_subtrees([_Position(parent, depth + 1, node, node) for node in nodes])
 
@@ -152,10 +149,8 @@ class _TreeBuilder:
             elif branch.kind != "terminal" and self._is_too_deep(position.depth):
                 branch.cut = True
             elif branch.kind != "terminal":
-                stack += [
-                    _Position(index, position.depth + 1, e, e[1], position.arm)
-                    for e in out_edges(self.graph, node)[::-1]
-                ]
+                for edge in reversed(out_edges(self.graph, node)):
+                    stack.append(_Position(index, position.depth + 1, edge, edge[1], position.arm))
 
     def _details(self, position: _Position, end: Hashable) -> list[str]:
         """The text under a branch's probability, including the `set` lines of the lone jumps merged into it."""
@@ -176,49 +171,40 @@ class _TreeBuilder:
 
     def _make_branch(self, position: _Position) -> tuple[DrawnBranch, Hashable]:
         """The branch, and the node that it ends in. A lone jump is merged into it, as with TreeAge's clones."""
-        node, jumped = position.node, isinstance(position.place, tuple)
+        parent, place, node, arm = position.parent, position.place, position.node, position.arm
+        jumped = isinstance(place, tuple)
         first = self.graph.nodes[node]
         label = first["label"]
         if isinstance(first["text"], s.Start) and not jumped:
             label = "At the start"
-        elif not jumped and position.arm and not self.model.declarations.file.lines(s.Strategy):
+        elif not jumped and arm and not self.model.declarations.file.lines(s.Strategy):
             label = ""
-        probability = (
-            self.labels.probability_label(position.place, position.arm) if isinstance(position.place, tuple) else ""
-        )
+        probability = self.labels.probability_label(place, arm) if isinstance(place, tuple) else ""
         while True:
             attrs = self.graph.nodes[node]
+            target = "" if node == position.node else attrs["label"]
             if jumped and attrs["kind"] == "state":
-                if position.arm:
-                    return DrawnBranch(
-                        position.parent, "markov", label, probability, "" if node == position.node else attrs["label"]
-                    ), node
-                # Beside the leaf stands the state's label, so its short name will do above.
-                label = attrs["name"] if node == position.node and isinstance(position.place, tuple) else label
-                return DrawnBranch(position.parent, "terminal", label, probability, attrs["label"]), node
-            if (
-                position.arm
-                and isinstance(attrs["text"], s.Start)
-                and self.model.declarations.chains[attrs["chain"]].states
-            ):
-                name = attrs["label"] if attrs["chain"] and node != position.node else ""
-                target = ": ".join(filter(None, (name, self._lone_jump_target(node))))
-                return DrawnBranch(position.parent, "markov", label, probability, target), node
+                if arm:
+                    return DrawnBranch(parent, "markov", label, probability, target), node
+                # The state's label is drawn beside the leaf, so its short name will do above the branch.
+                label = attrs["name"] if node == position.node and isinstance(place, tuple) else label
+                return DrawnBranch(parent, "terminal", label, probability, attrs["label"]), node
+            if arm and isinstance(attrs["text"], s.Start) and self.model.declarations.chains[attrs["chain"]].states:
+                names = (target if attrs["chain"] else "", self._lone_jump_target(node))
+                return DrawnBranch(parent, "markov", label, probability, ": ".join(filter(None, names))), node
             if (edge := self._lone_jump(node)) is None:
                 kind: NodeKind = attrs["kind"]
                 if attrs["kind"] == "state":
                     kind = "chance" if out_edges(self.graph, node) else "terminal"
-                return DrawnBranch(
-                    position.parent, kind, label, probability, "(absorbing)" if attrs.get("absorbing") else ""
-                ), node
+                target = "(absorbing)" if attrs.get("absorbing") else ""
+                return DrawnBranch(parent, kind, label, probability, target), node
             node, jumped = edge[1], True
 
     def _roll_back(self) -> list[str]:
         """Give the strategies' nodes their values, and mark the best path. Returns the notes that explain both."""
         program, branches = self.model.program, self.branches
-        rollbacks = {
-            arm: Rollback(self.model, arm) for arm in {position.arm for position in self.positions.values()} if arm
-        }
+        arms = {position.arm for position in self.positions.values() if position.arm}
+        rollbacks = {arm: Rollback(self.model, arm) for arm in arms}
         winners, criterion = self._winners()
         comparison = program.comparison
         shown = [p for p in (comparison.cost, comparison.effect) if p is not None] if comparison else []

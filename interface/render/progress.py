@@ -69,10 +69,8 @@ class _Display:
         now, tasks, line = time.monotonic(), list(self.tasks), Table.grid(padding=(0, 1))
         if tasks and self._live and (tasks[-1].total or now - self._since >= _SECONDS_BEFORE_SHOWN):
             task = tasks[-1]
-            done, words = (
-                min(task.done + task.done_in_block, task.total or 0),
-                [_format_duration(now - tasks[0].started)],
-            )
+            done = min(task.done + task.done_in_block, task.total or 0)
+            words = [_format_duration(now - tasks[0].started)]
             if task.total:
                 words.insert(0, f"{done:,.0f}/{task.total:,}")
             if task.total and 0 < done < task.total:

@@ -52,9 +52,8 @@ class InputSheets:
         wanted = f"p_{label}" if section == "Branch probabilities" else label
         name = self._names.define(wanted, self.derived.ref(self.derived.row_count, 1))
         value = float(values.flat[0])
-        self.derived.add(
-            label, Cell(value, code, number_format=value_format(value)), Cell(name, style="indented"), self.where
-        )
+        cell = Cell(value, code, number_format=value_format(value))
+        self.derived.add(label, cell, Cell(name, style="indented"), self.where)
         return name
 
     def template(self, term: Term) -> str:
@@ -135,11 +134,8 @@ class InputSheets:
         call = line.distribution if line else None
         distribution = Cell(print_formula(call).removesuffix("()"), style="indented prose") if call else None
         defined = describe_place(entry.span) if is_read else f"{describe_place(entry.span)}; no result reads it"
-        return [
-            distribution,
-            *(Cell(t, style="prose") if t else None for t in (entry.description, entry.source)),
-            defined,
-        ]
+        prose = [Cell(text, style="prose") if text else None for text in (entry.description, entry.source)]
+        return [distribution, *prose, defined]
 
     def _value_cell(self, index: int) -> Cell:
         entry, writer = self._inputs.inputs[index], FormulaWriter(self)
@@ -147,9 +143,8 @@ class InputSheets:
         if not self._is_read(index):
             return Cell(value, style="faint")
         if index not in self.tables.inputs:
-            self._checks.add(
-                entry.name, "It must be a number.", failure_flag(f"NOT(ISNUMBER({self._references[index]}))")
-            )
+            failure = failure_flag(f"NOT(ISNUMBER({self._references[index]}))")
+            self._checks.add(entry.name, "It must be a number.", failure)
         follows = [part for part in bottom_up([entry.value]) if isinstance(part, (InputTerm, CellTerm))]
         if follows and not isinstance(entry.value, MeanTerm):
             return Cell(value, writer.code(entry.value, self.context))

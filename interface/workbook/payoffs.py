@@ -79,12 +79,8 @@ class PayoffColumns:
 
     def _add_state_payoffs(self, payoff: int, name: str) -> TraceColumn | None:
         trace, states = self._trace, self._trace.chain.states
-        whens = {
-            reward.when
-            for substate in trace.substates
-            for reward in states[substate.state].rewards
-            if reward.payoff == payoff
-        }
+        rewards = (reward for substate in trace.substates for reward in states[substate.state].rewards)
+        whens = {reward.when for reward in rewards if reward.payoff == payoff}
         if not whens:
             return None
 
@@ -129,10 +125,8 @@ class PayoffColumns:
         trace, columns = self._trace, self._columns
         if not trace.chain.measures or not trace.cycles:
             return
-        amounts = np.stack(
-            [self._add_cycle_amounts(index, in_tree) for index in range(len(self._paid))] or [self.weights.values],
-            axis=1,
-        )
+        by_payoff = [self._add_cycle_amounts(index, in_tree) for index in range(len(self._paid))]
+        amounts = np.stack(by_payoff or [self.weights.values], axis=1)
         context = FormulaContext(trace.context.evaluator.with_people(trace.counts, amounts[:, :, None]))
 
         def series(constraint: Constraint, section: str, label: str) -> TraceColumn:
@@ -163,9 +157,8 @@ class PayoffColumns:
             parts = []
             for offset, share in shares.items():
                 if share and in_states:
-                    parts.append(
-                        in_states.ref(offset) if share == 1 else f"{number_formula(share).code}*{in_states.ref(offset)}"
-                    )
+                    factor = "" if share == 1 else f"{number_formula(share).code}*"
+                    parts.append(factor + in_states.ref(offset))
             if on_branches:
                 parts.append(on_branches.ref())
             return "+".join(parts) or "0"

@@ -43,10 +43,8 @@ class TreesSheet:
         header += [f"{label}, per person here" for label in labels]
         if any(decisions(arm.tree) for arm in book.program.arms):
             header += ["Worth of the option", "Taken"]
-        self._sheet.begin(
-            "Trees",
-            "A node has the totals of those who pass it. Without options, a chain's totals have a row of their own.",
-        )
+        note = "A node has the totals of those who pass it. Without options, a chain's totals have a row of their own."
+        self._sheet.begin("Trees", note)
         self._sheet.add(Cell("Node", style="header"), *header, style="heading")
         self._sheet.widths = (46, 11, 14, *[16] * len(labels), *[13] * len(labels), 16, 8)
         self._sheet.heights[HEADER_ROW], self._sheet.repeated = 48, (HEADER_ROW, HEADER_ROW)
@@ -228,10 +226,8 @@ class TreesSheet:
         trace.columns.finish()
         checks.report()
         book.traces.append(sheet)
-        return [
-            _number_cell(total, trace.total_ref(column))
-            for total, column in zip(totals, payoffs.discounted, strict=True)
-        ]
+        references = [trace.total_ref(column) for column in payoffs.discounted]
+        return [_number_cell(total, reference) for total, reference in zip(totals, references, strict=True)]
 
 
 def _number_cell(value: float, code: str) -> Cell:

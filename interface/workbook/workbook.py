@@ -16,17 +16,7 @@ from sojourn.workbook.naming import with_names
 from sojourn.workbook.parts import WorkbookParts
 from sojourn.workbook.results import ResultsSheet
 from sojourn.workbook.trees import TreesSheet
-from sojourn.workbook.worksheets import (
-    ALL_PASS,
-    MAX_CELLS,
-    MAX_COLUMNS,
-    MAX_ROWS,
-    STATUS,
-    Cell,
-    Worksheet,
-    cannot_hold,
-    to_bytes,
-)
+from sojourn.workbook.worksheets import ALL_PASS, MAX_CELLS, STATUS, Cell, Worksheet, cannot_hold, to_bytes
 
 _GUIDE = {
     "To use it": "Change a yellow cell, and all else follows. There are no macros.",
@@ -82,9 +72,7 @@ class Workbook:
         _add_read_me(book, front)
         self._sheets, self._names = [book.read_me, *front, *book.traces, book.checks.sheet], book.names.defined
         for sheet in self._sheets:
-            if sheet.row_count > MAX_ROWS or any(column >= MAX_COLUMNS for _, column in sheet.cells):
-                what = f"the sheet `{sheet.name}`, which passes {MAX_ROWS:,} rows or {MAX_COLUMNS:,} columns"
-                raise cannot_hold(what, model.program.arms[0].cohort.span, "Export a smaller part of the model.")
+            sheet.check_size(model.program.arms[0].cohort.span)
 
     def save(self, path: PathLike) -> None:
         """Write it as an `.xlsx` file."""

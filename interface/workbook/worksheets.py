@@ -78,14 +78,19 @@ class Worksheet:
         self.row_count += 1
         return self.row_count - 1
 
+    def check_size(self, span: Span) -> None:
+        """Raise `ModelError`, at `span`, if a spreadsheet cannot have this many rows or columns."""
+        if self.row_count > MAX_ROWS or any(column >= MAX_COLUMNS for _, column in self.cells):
+            what = f"the sheet `{self.name}`, which passes {MAX_ROWS:,} rows or {MAX_COLUMNS:,} columns"
+            raise cannot_hold(what, span, "Export a smaller part of the model.")
+
     def fit_prose(self) -> None:
         """Set the height of each row with wrapped text, which LibreOffice does not do by itself."""
         for (row, column), cell in self.cells.items():
             if cell.style.endswith("prose"):
                 lines = len(textwrap.wrap(str(cell.value), int(self.widths[column]) - 2))
-                self.heights[row] = max(
-                    self.heights.get(row, 0), min(_LINE_HEIGHT * lines, _MAX_ROW_HEIGHT), _LINE_HEIGHT
-                )
+                needed = min(_LINE_HEIGHT * lines, _MAX_ROW_HEIGHT)
+                self.heights[row] = max(self.heights.get(row, 0), needed, _LINE_HEIGHT)
 
     def begin(self, title: str, note: str) -> Worksheet:
         """Add the first three rows: the title, the status of the checks, and a note."""
@@ -215,9 +220,8 @@ def to_bytes(sheets: Sequence[Worksheet], names: Mapping[str, str]) -> bytes:
         for (row, column), (value, formula, style, number_format) in sheet.cells.items():
             cell_format = formats.get((style, number_format))
             if cell_format is None:
-                cell_format = formats[style, number_format] = book.add_format(
-                    _STYLES[style] | {"num_format": number_format}
-                )
+                cell_format = book.add_format(_STYLES[style] | {"num_format": number_format})
+                formats[style, number_format] = cell_format
             faulty = not isinstance(value, str) and not math.isfinite(value)
             if formula or faulty:
                 target.put_formula(row, column, formula or "NA()", cell_format, "#N/A" if faulty else value)

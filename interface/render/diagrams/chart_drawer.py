@@ -6,22 +6,11 @@ from collections.abc import Sequence
 
 import graphviz
 
+from sojourn.render.diagrams import dot
 from sojourn.render.diagrams.chart import Arrow, Chart, ChartState
-from sojourn.render.diagrams.dot import (
-    FONT,
-    GREY,
-    dot_label,
-    escape_html,
-    format_point,
-    measure_widths,
-    wrap_evenly,
-    wrap_formula,
-)
 from sojourn.render.diagrams.row_layout import RowLayout, order_rows
 
-FormulaKey = list[
-    tuple[str, str, str]
-]  # the formulas listed under the drawing: the number, the transition and the formula
+FormulaKey = list[tuple[str, str, str]]  # the formulas listed under the drawing: each with its number and transition
 
 FEW_ARROWS = 16  # with more, formulas and `set` lines are listed under the drawing
 # Each group's tint, and the darker shade of its name and of the arrows out of it.
@@ -37,22 +26,22 @@ class ChartDrawer:
         self.arrow_labels: dict[Arrow, list[str]] = {}
         crowded, listed_before = len(chart.drawn) > FEW_ARROWS, len(key)
         for arrow in chart.arrows:
-            lines = wrap_formula(arrow.text, 30)
+            lines = dot.wrap_formula(arrow.text, 30)
             if arrow.formula and (arrow.folded or crowded or len(lines) > 2):
                 numbered = sum(1 for number, _, _ in key if number)
                 lines = [] if arrow.folded else [f"({numbered + 1})"]
                 key.append(("".join(lines), f"{arrow.tail} → {arrow.head}", arrow.text))
             sets = chart.arrow_sets.get((arrow.tail, arrow.head), ())
-            self.arrow_labels[arrow] = lines + [line for text in sets for line in wrap_formula(text, 30)]
+            self.arrow_labels[arrow] = lines + [line for text in sets for line in dot.wrap_formula(text, 30)]
         folded = chart.folded_labels(formulas=False)
         self.state_labels: dict[str, tuple[list[str], list[str]]] = {}  # by state, its lines in large and in small type
         for state in chart.states:
             details = folded[state.name]
             if len(key) > listed_before and state.name != state.label:  # the key calls states by their names
                 details = [state.name, *details]
-            small = [line for detail in details for line in wrap_evenly(detail, 30)]
-            small += [line for text in chart.state_details[state.name].text for line in wrap_formula(text, 30)]
-            self.state_labels[state.name] = wrap_evenly(f"{state.label} …" if state.cut else state.label, 17), small
+            small = [line for detail in details for line in dot.wrap_evenly(detail, 30)]
+            small += [line for text in chart.state_details[state.name].text for line in dot.wrap_formula(text, 30)]
+            self.state_labels[state.name] = dot.wrap_evenly(f"{state.label} …" if state.cut else state.label, 17), small
         self.colours = [_COLOURS[index % len(_COLOURS)] for index in range(len(chart.boxes))]
         self.shades = {name: c[1] for (_, names), c in zip(chart.boxes, self.colours, strict=True) for name in names}
 
@@ -70,21 +59,25 @@ class ChartDrawer:
         boxed = [] if labelled else groups
         for index, ((title, names), (tint, shade)) in enumerate(boxed):
             with graph.subgraph(name=f"cluster {prefix} {index}") as box:
-                box.attr(label=dot_label(wrap_evenly(title, 40)), style="rounded,filled", color=tint, fillcolor=tint)
+                box.attr(
+                    label=dot.label(dot.wrap_evenly(title, 40)), style="rounded,filled", color=tint, fillcolor=tint
+                )
                 box.attr(margin="14", fontcolor=shade, **cluster_title_style(10))
                 for name in names:
                     box.node(prefix + name)
         for arrow in self.chart.drawn:
             lines = self.arrow_labels[arrow]
-            labelling = {"label": dot_label(f" {line} " for line in lines)} if lines else {}
+            labelling = {"label": dot.label(f" {line} " for line in lines)} if lines else {}
             graph.edge(prefix + arrow.tail, prefix + arrow.head, **labelling, **self._arrow_colours(arrow))
         for name, text in self.stubs.items():
-            graph.node(f"{prefix}into {name}", text, fontsize="9", fontcolor=GREY, **_TEXT_ONLY)
+            graph.node(f"{prefix}into {name}", text, fontsize="9", fontcolor=dot.GREY, **_TEXT_ONLY)
             graph.edge(f"{prefix}into {name}", prefix + name, style="dashed")
         for name, text in self.chart.inflows.items():
-            graph.node(f"{prefix}inflow {name}", dot_label(wrap_formula(text, 36)), fontsize="9", **_TEXT_ONLY)
+            graph.node(f"{prefix}inflow {name}", dot.label(dot.wrap_formula(text, 36)), fontsize="9", **_TEXT_ONLY)
             graph.edge(f"{prefix}inflow {name}", prefix + name, arrowhead="empty", arrowsize="1")
-        return [f'<font color="{shade}">■ {escape_html(title)}</font>' for (title, _), (_, shade) in groups if labelled]
+        return [
+            f'<font color="{shade}">■ {dot.escape_html(title)}</font>' for (title, _), (_, shade) in groups if labelled
+        ]
 
     def find_rows(self) -> Sequence[Sequence[str]] | None:
         """A row for each group and one for the other states, or None if the chart cannot be drawn in rows."""
@@ -102,19 +95,18 @@ class ChartDrawer:
     def draw_in_rows(self, graph: graphviz.Digraph, rows: Sequence[Sequence[str]]) -> None:
         """Draw the chart with every position fixed, which Graphviz's layout `nop2` keeps."""
         chart = self.chart
-        titles = [dot_label(wrap_evenly(title, 12)) for title, _ in chart.boxes]
+        titles = [dot.label(dot.wrap_evenly(title, 12)) for title, _ in chart.boxes]
         sized = [
-            (dot_label(lines), size)
+            (dot.label(lines), size)
             for texts in self.state_labels.values()
             for lines, size in zip(texts, (10, 8), strict=True)
         ]
         arrow_texts = {(a.tail, a.head): self.arrow_labels[a][0] for a in chart.drawn if self.arrow_labels[a]}
-        text_widths = measure_widths(
-            [*sized, *((title, 10) for title in titles), *((dot_label([t]), 9) for t in arrow_texts.values())]
-        )
+        others = [(title, 10) for title in titles] + [(dot.label([text]), 9) for text in arrow_texts.values()]
+        text_widths = dot.measure_widths(sized + others)
         width = max(80, *(text_widths[entry] + 18 for entry in sized))
         height = max(36, *(12 * len(large) + 9.6 * len(small) + 12 for large, small in self.state_labels.values()))
-        sizes = {move: (text_widths[dot_label([text]), 9] + 3, 11.0) for move, text in arrow_texts.items()}
+        sizes = {move: (text_widths[dot.label([text]), 9] + 3, 11.0) for move, text in arrow_texts.items()}
         widest = max((size[0] for size in sizes.values()), default=0)
         gaps = (max(30, 1.3 * widest + 12), 104 + 1.2 * widest)
         layout = RowLayout(rows, [(arrow.tail, arrow.head) for arrow in chart.drawn], (width, height), gaps)
@@ -126,34 +118,29 @@ class ChartDrawer:
             (left, y), right = centres[names[0]], centres[names[-1]][0] + width / 2 + 12
             left -= width / 2 + 12 + room
             frame = _size_in_inches(right - left, height + 24)
-            graph.node(
-                f"box {index}", "", pos=format_point(((left + right) / 2, y)), color=tint, fillcolor=tint, **frame
-            )
-            graph.node(
-                f"title {index}", title, pos=format_point((left + 6 + room / 2, y)), fontcolor=shade, **_TEXT_ONLY
-            )
+            middle, beside = dot.point(((left + right) / 2, y)), dot.point((left + 6 + room / 2, y))
+            graph.node(f"box {index}", "", pos=middle, color=tint, fillcolor=tint, **frame)
+            graph.node(f"title {index}", title, pos=beside, fontcolor=shade, **_TEXT_ONLY)
         for index, name in enumerate(self.stubs):
             centres[name] = (0, max(y for _, y in layout.centres.values()) + (index + 1) * (height + 14) + 16)
         for state in chart.states:
             outline = 8 if state.absorbing else 0  # Graphviz draws a second outline outside the node's size
             size = _size_in_inches(width - outline, height - outline)
-            graph.node(
-                state.name, pos=format_point(centres[state.name]), margin="0", **size, **self._state_attributes(state)
-            )
+            centre = dot.point(centres[state.name])
+            graph.node(state.name, pos=centre, margin="0", **size, **self._state_attributes(state))
         for arrow in chart.drawn:
             move = arrow.tail, arrow.head
             tip, curve = layout.arrow(move)
-            attributes = {"pos": f"e,{format_point(tip)} {' '.join(map(format_point, curve))}"}
+            attributes = {"pos": f"e,{dot.point(tip)} {' '.join(map(dot.point, curve))}"}
             if move in label_centres:
-                attributes |= {"label": _label_on_white(arrow_texts[move]), "lp": format_point(label_centres[move])}
+                attributes |= {"label": _label_on_white(arrow_texts[move]), "lp": dot.point(label_centres[move])}
             graph.edge(*move, **attributes, **self._arrow_colours(arrow))
         for name, text in self.stubs.items():
             edge, y = -width / 2 - 1, centres[name][1]
-            graph.node(
-                f"into {name}", text, pos=format_point((edge - 84, y)), fontsize="9", fontcolor=GREY, **_TEXT_ONLY
-            )
-            line = " ".join(format_point((edge - back, y)) for back in (42, 30, 18, 7))
-            graph.edge(f"into {name}", name, pos=f"e,{format_point((edge, y))} {line}", style="dashed")
+            tail = dot.point((edge - 84, y))
+            graph.node(f"into {name}", text, pos=tail, fontsize="9", fontcolor=dot.GREY, **_TEXT_ONLY)
+            line = " ".join(dot.point((edge - back, y)) for back in (42, 30, 18, 7))
+            graph.edge(f"into {name}", name, pos=f"e,{dot.point((edge, y))} {line}", style="dashed")
 
     def _arrow_colours(self, arrow: Arrow) -> dict[str, str]:
         shade = self.shades.get(arrow.tail)
@@ -161,10 +148,10 @@ class ChartDrawer:
 
     def _state_attributes(self, state: ChartState) -> dict[str, str]:
         large, small = self.state_labels[state.name]
-        attributes = {"label": dot_label(large)}
+        attributes = {"label": dot.label(large)}
         if small:
-            above, below = ("<br/>".join(map(escape_html, lines)) or " " for lines in (large, small))
-            attributes["label"] = f'<{above}<br/><font point-size="8" color="{GREY}">{below}</font>>'
+            above, below = ("<br/>".join(map(dot.escape_html, lines)) or " " for lines in (large, small))
+            attributes["label"] = f'<{above}<br/><font point-size="8" color="{dot.GREY}">{below}</font>>'
         if state.start:
             attributes["penwidth"] = "1.8"
         if state.absorbing:
@@ -176,7 +163,7 @@ class ChartDrawer:
 
 def cluster_title_style(size: int) -> dict[str, str]:
     """The attributes that put a cluster's label at its top left."""
-    return {"fontname": FONT, "fontsize": str(size), "labeljust": "l", "labelloc": "t"}
+    return {"fontname": dot.FONT, "fontsize": str(size), "labeljust": "l", "labelloc": "t"}
 
 
 def _size_in_inches(width: float, height: float) -> dict[str, str]:
@@ -184,5 +171,5 @@ def _size_in_inches(width: float, height: float) -> dict[str, str]:
 
 
 def _label_on_white(text: str) -> str:
-    cell = f"<td>{escape_html(text)}</td>"
+    cell = f"<td>{dot.escape_html(text)}</td>"
     return f'<<table border="0" cellspacing="0" cellpadding="0" bgcolor="white"><tr>{cell}</tr></table>>'

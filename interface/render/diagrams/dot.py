@@ -39,7 +39,7 @@ def too_large_to_draw(message: str, alternative: str = "") -> ModelError:
     return ModelError(error("limit", message, hint=f"{hint}, or {alternative}." if alternative else f"{hint}."))
 
 
-def format_point(at: Point) -> str:
+def point(at: Point) -> str:
     """A position in DOT's syntax. Our y runs down the page, and Graphviz's runs up."""
     return f"{at[0]:.1f},{-at[1]:.1f}"
 
@@ -79,7 +79,7 @@ def _open_brackets(formula: str) -> int:
     return sum(map(formula.count, "([")) - sum(map(formula.count, ")]"))
 
 
-def dot_label(lines: Iterable[str], *, left: bool = False) -> str:
+def label(lines: Iterable[str], *, left: bool = False) -> str:
     """A plain DOT label. Graphviz reads backslashes, entities and an outer `<…>` in a label, so they are escaped."""
     safe = [printable(line).replace("\\", "\\\\").replace("&", "&amp;") for line in lines]
     text: str = graphviz.nohtml("".join(f"{line}\\l" for line in safe) if left else "\\n".join(safe))

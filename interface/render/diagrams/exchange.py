@@ -59,9 +59,8 @@ def to_mermaid(network: Network) -> str:
             arrow = "-.->" if attrs.get("rejected") else "-->"
             if attrs.get("best"):
                 arrow = "==>"
-            text = (
-                f"|{_quoted(attrs.get('label'), attrs.get('sets'))}|" if attrs.get("label") or attrs.get("sets") else ""
-            )
+            texts = attrs.get("label"), attrs.get("sets")
+            text = f"|{_quoted(*texts)}|" if any(texts) else ""
             lines.append(f"{ids[tail]} {arrow}{text} {ids[head]}")
     if network.graph["caption"]:
         lines.append(f"caption[{_quoted(network.graph['caption'])}]:::caption")

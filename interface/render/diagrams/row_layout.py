@@ -133,9 +133,8 @@ class RowLayout:
                     clearance = (np.abs(candidates[:, None] - path) - half).max(axis=2).min(axis=1)
                     cost += 10 * (clearance < 0.5) + np.clip(9 - clearance, 0, 9) / 2
                 if other != move and other in placed:
-                    cost += 100 * (np.abs(candidates - placed[other]) < half + np.array(sizes[other]) / 2 + 1).all(
-                        axis=1
-                    )
+                    apart = half + np.array(sizes[other]) / 2 + 1
+                    cost += 100 * (np.abs(candidates - placed[other]) < apart).all(axis=1)
             for centre in self.centres.values():
                 cost += 100 * (np.abs(candidates - centre) < half + np.array(self._size) / 2 + 4).all(axis=1)
             placed[move] = candidates[cost.argmin()]

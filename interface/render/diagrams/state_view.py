@@ -10,19 +10,9 @@ import graphviz
 import networkx as nx
 
 from sojourn.grammar.wording import plural
+from sojourn.render.diagrams import dot
 from sojourn.render.diagrams.chart import Chart
 from sojourn.render.diagrams.chart_drawer import ChartDrawer, FormulaKey, cluster_title_style
-from sojourn.render.diagrams.dot import (
-    FONT,
-    GREY,
-    INK,
-    caption_attributes,
-    dot_label,
-    escape_html,
-    too_large_to_draw,
-    wrap_evenly,
-    wrap_formula,
-)
 
 if TYPE_CHECKING:
     from sojourn.render.diagrams.exchange import Network
@@ -49,7 +39,7 @@ class StateView:
                 f"This drawing has {plural(states, 'state')} and {plural(arrows, 'arrow')}, "
                 f"and the limit is {MAX_STATES} states and {max_arrows} {'labelled ' if labelled else ''}arrows."
             )
-            raise too_large_to_draw(message, "save it as .graphml for a network viewer")
+            raise dot.too_large_to_draw(message, "save it as .graphml for a network viewer")
 
     def network(self) -> Network:
         """The states and arrows as a graph, for Mermaid and GraphML."""
@@ -84,21 +74,19 @@ class StateView:
             "states",
             graph_attr={"pad": "0.15", "nodesep": "0.4", "ranksep": "0.5", "newrank": "true", "nslimit": "20"},
             node_attr={"shape": "box", "style": "rounded,filled", "fillcolor": "white", "margin": "0.12,0.07"},
-            edge_attr={"color": GREY, "penwidth": "0.8", "arrowsize": "0.7", "fontsize": "9", "fontname": FONT},
+            edge_attr={"color": dot.GREY, "penwidth": "0.8", "arrowsize": "0.7", "fontsize": "9", "fontname": dot.FONT},
         )
-        graph.node_attr.update(fontname=FONT, fontsize="10", color=INK, penwidth="0.8", width="1.05", height="0.5")
+        graph.node_attr.update(
+            fontname=dot.FONT, fontsize="10", color=dot.INK, penwidth="0.8", width="1.05", height="0.5"
+        )
         key: FormulaKey = []
         legend: list[str] = []
         for index, chart in enumerate(self.charts):
             drawer = ChartDrawer(chart, self._node_id(index, ""), key)
             if len(self.charts) > 1:
                 with graph.subgraph(name=f"cluster {index}") as frame:
-                    frame.attr(
-                        label=dot_label(wrap_evenly(chart.title, 40)),
-                        color="#b0b0b0",
-                        margin="14",
-                        **cluster_title_style(11),
-                    )
+                    title = dot.label(dot.wrap_evenly(chart.title, 40))
+                    frame.attr(label=title, color="#b0b0b0", margin="14", **cluster_title_style(11))
                     legend += drawer.draw_freely(frame)
             elif rows := drawer.find_rows():
                 drawer.draw_in_rows(graph, rows)
@@ -114,7 +102,7 @@ class StateView:
             marks.append("Dashed outline: nobody reaches it.")
         notes = [note for note in (" ".join(marks), *self.notes) if note]
         tables = [*dict.fromkeys(legend), *([_key_table(key)] if key else [])]
-        graph.attr(**caption_attributes(self.heading, notes, 70 if len(states) < 6 else 115, tables))
+        graph.attr(**dot.caption_attributes(self.heading, notes, 70 if len(states) < 6 else 115, tables))
         source: str = graph.source
         return source
 
@@ -127,8 +115,8 @@ def _key_table(key: FormulaKey) -> str:
     columns = 1 if len(key) <= 20 else 2
     entries = []
     for number, move, formula in key:
-        lines = "<br/>".join(map(escape_html, wrap_formula(formula, 90 if columns == 1 else 54)))
-        cells = (escape_html(f"{number} "), escape_html(f"{move}  "), lines)
+        lines = "<br/>".join(map(dot.escape_html, dot.wrap_formula(formula, 90 if columns == 1 else 54)))
+        cells = (dot.escape_html(f"{number} "), dot.escape_html(f"{move}  "), lines)
         entries.append("".join(f'<td align="left" balign="left" valign="top">{cell}</td>' for cell in cells))
     length = -(-len(entries) // columns)
     tables = [

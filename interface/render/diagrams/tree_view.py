@@ -10,19 +10,7 @@ from typing import TYPE_CHECKING, Literal
 import graphviz
 import networkx as nx
 
-from sojourn.render.diagrams.dot import (
-    ACCENT,
-    FONT,
-    GREY,
-    INK,
-    Point,
-    caption_attributes,
-    dot_label,
-    format_point,
-    measure_widths,
-    wrap_evenly,
-    wrap_formula,
-)
+from sojourn.render.diagrams import dot
 
 if TYPE_CHECKING:
     from sojourn.render.diagrams.exchange import Network
@@ -61,7 +49,7 @@ class DrawnBranch:
 class _Text:
     """A DOT label, with its font size and its measured size."""
 
-    dot: str
+    source: str
     size: int
     width: float
     height: float
@@ -120,7 +108,7 @@ class TreeView:
                     canvas.line(name, name, [(x - 2, y + 4.5), (x + 2, y - 4.5)])
             start = left + _indent(branch)
             canvas.text(f"{name} label", text.label, (start, y - 1.5 - text.label.height / 2))
-            canvas.text(f"{name} chance", text.probability, (start, y + 2 + text.probability.height / 2), GREY)
+            canvas.text(f"{name} chance", text.probability, (start, y + 2 + text.probability.height / 2), dot.GREY)
             after = right + _RADIUS + _INSET
             canvas.text(f"{name} target", text.target, (after, y))
             if children[index]:
@@ -140,18 +128,20 @@ def _indent(branch: DrawnBranch) -> float:
 def _measure_texts(branches: Sequence[DrawnBranch]) -> list[_Texts]:
     wanted = [
         [
-            (wrap_evenly(branch.label, 26), _LARGE),
-            ([line for text in (branch.probability, *branch.details) for line in wrap_formula(text, 42)], _SMALL),
-            (wrap_evenly(f"{branch.target} …" if branch.cut else branch.target, 44), _LARGE),
+            (dot.wrap_evenly(branch.label, 26), _LARGE),
+            ([line for text in (branch.probability, *branch.details) for line in dot.wrap_formula(text, 42)], _SMALL),
+            (dot.wrap_evenly(f"{branch.target} …" if branch.cut else branch.target, 44), _LARGE),
             ([branch.value] if branch.value else [], _SMALL),
         ]
         for branch in branches
     ]
-    text_widths = measure_widths((dot_label(lines, left=True), size) for row in wanted for lines, size in row if lines)
+    text_widths = dot.measure_widths(
+        (dot.label(lines, left=True), size) for row in wanted for lines, size in row if lines
+    )
 
     def text(lines: list[str], size: int) -> _Text:
-        dot = dot_label(lines, left=True)
-        return _Text(dot, size, text_widths.get((dot, size), 0.0), len(lines) * size * _LEADING)
+        label = dot.label(lines, left=True)
+        return _Text(label, size, text_widths.get((label, size), 0.0), len(lines) * size * _LEADING)
 
     return [_Texts(*(text(*entry) for entry in row)) for row in wanted]
 
@@ -215,41 +205,40 @@ class _Canvas:
         self.graph = graphviz.Graph(
             "tree",
             graph_attr={"layout": "nop2", "outputorder": "edgesfirst", "pad": "0.15"},
-            node_attr={"fontname": FONT, "color": INK, "penwidth": "0.8", "label": ""},
-            edge_attr={"color": INK, "penwidth": "0.8"},
+            node_attr={"fontname": dot.FONT, "color": dot.INK, "penwidth": "0.8", "label": ""},
+            edge_attr={"color": dot.INK, "penwidth": "0.8"},
         )
         self.best: list[tuple[str, str, str]] = []  # drawn last, so that no thin line lies over them
 
-    def symbol(self, name: str, kind: NodeKind, at: Point) -> None:
+    def symbol(self, name: str, kind: NodeKind, at: dot.Point) -> None:
         size = f"{2 * _RADIUS * (1.35 if kind == 'markov' else 1) / 72:.3f}"
         attributes = {"style": "filled", "fixedsize": "shape", "margin": "0", "width": size, "height": size}
-        self.graph.node(name, pos=format_point(at), **attributes, **_SYMBOLS[kind])
+        self.graph.node(name, pos=dot.point(at), **attributes, **_SYMBOLS[kind])
 
-    def line(self, tail: str, head: str, points: list[Point], *, best: bool = False) -> None:
+    def line(self, tail: str, head: str, points: list[dot.Point], *, best: bool = False) -> None:
         # A straight piece of a spline has its control points at its ends.
-        spline = " ".join(map(format_point, [points[0], *(end for a, b in pairwise(points) for end in (a, b, b))]))
+        spline = " ".join(map(dot.point, [points[0], *(end for a, b in pairwise(points) for end in (a, b, b))]))
         if best:
             self.best.append((tail, head, spline))
         else:
             self.graph.edge(tail, head, pos=spline)
 
-    def text(self, name: str, text: _Text, left: Point, colour: str = INK) -> None:
+    def text(self, name: str, text: _Text, left: dot.Point, colour: str = dot.INK) -> None:
         if text.height:
-            centre = format_point((left[0] + text.width / 2, left[1]))
-            self.graph.node(name, text.dot, pos=centre, shape="plain", fontsize=str(text.size), fontcolor=colour)
+            centre = dot.point((left[0] + text.width / 2, left[1]))
+            self.graph.node(name, text.source, pos=centre, shape="plain", fontsize=str(text.size), fontcolor=colour)
 
-    def box(self, name: str, text: _Text, left: Point, *, best: bool) -> None:
+    def box(self, name: str, text: _Text, left: dot.Point, *, best: bool) -> None:
         if text.height:
-            attributes = (
-                {"color": ACCENT, "fillcolor": "#e2f0f9"} if best else {"color": "#a6a6a6", "fillcolor": "#f7f7f7"}
-            )
+            outline, fill = (dot.ACCENT, "#e2f0f9") if best else ("#a6a6a6", "#f7f7f7")
+            attributes = {"color": outline, "fillcolor": fill}
             attributes |= {"shape": "box", "style": "filled", "penwidth": "0.6", "margin": "0.04,0.015"}
-            centre = format_point((left[0] + text.width / 2, left[1]))
-            self.graph.node(name, text.dot, pos=centre, fontsize=str(text.size), width="0", height="0", **attributes)
+            centre = dot.point((left[0] + text.width / 2, left[1]))
+            self.graph.node(name, text.source, pos=centre, fontsize=str(text.size), width="0", height="0", **attributes)
 
     def finish(self, heading: str, notes: Sequence[str], width: int) -> str:
         for tail, head, spline in self.best:
-            self.graph.edge(tail, head, pos=spline, color=ACCENT, penwidth="2.2")
-        self.graph.attr(**caption_attributes(heading, notes, width))
+            self.graph.edge(tail, head, pos=spline, color=dot.ACCENT, penwidth="2.2")
+        self.graph.attr(**dot.caption_attributes(heading, notes, width))
         source: str = self.graph.source
         return source

@@ -40,13 +40,11 @@ class _BarGrid:
     """A grid of panels that have a named row for each bar."""
 
     def __init__(self, titles: Sequence[str], names: Sequence[Sequence[str]], fonts: Fonts) -> None:
-        self._names = [
-            [fonts.fit(name, 1.9 if len(titles) == 1 else 1.4, 7) for name in panel_names] for panel_names in names
-        ]
+        room = 1.9 if len(titles) == 1 else 1.4
+        self._names = [[fonts.fit(name, room, 7) for name in panel_names] for panel_names in names]
         distinct = {name for panel_names in self._names for name in panel_names}
-        self.grid = PanelGrid(
-            titles, fonts, max((fonts.inches(name, 7) for name in distinct), default=0), named_rows=True
-        )
+        gutter = max((fonts.inches(name, 7) for name in distinct), default=0)
+        self.grid = PanelGrid(titles, fonts, gutter, named_rows=True)
         self._count = max([3, *map(len, names)])
         tallest = max((text_height(name, 7) for name in distinct), default=0)
         self.height = (self._count + 0.2) * max(tallest + 0.02, 0.22 if self.grid.single_panel else 0.15)
@@ -72,9 +70,8 @@ def draw_tornado(plot: TornadoPlot, fonts: Fonts) -> Figure:
         entries.append((Line2D([], [], **_BASE), "Base case"))
     if any(_shows_break_even(panel) for panel in plot.panels):
         entries.append((Line2D([], [], **_LIMIT), "Where the two are equally good"))
-    figure, subplots = rows.grid.draw(
-        plot.title, scale.label(plot.x_label), "", entries, rows.height, _note(plot.panels)
-    )
+    note = _note(plot.panels)
+    figure, subplots = rows.grid.draw(plot.title, scale.label(plot.x_label), "", entries, rows.height, note)
     for index, (axes, panel, extent) in enumerate(zip(subplots, plot.panels, extents, strict=True)):
         labels = []
         for row, bar in enumerate(panel.bars):

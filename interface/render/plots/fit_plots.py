@@ -29,9 +29,8 @@ _MAX_DOTS, _BINS = 1500, 45
 def draw_fit(plot: FitPlot, fonts: Fonts) -> Figure:
     """Draw the observed targets as points with intervals, over the best fit and the posterior's band."""
     extents = [_from_zero(find_extent(panel.observed, panel.fitted, margin=0.05), panel) for panel in plot.panels]
-    grid = PanelGrid(
-        [panel.title for panel in plot.panels], fonts, max(AxisScale([extent]).inches for extent in extents)
-    )
+    gutter = max(AxisScale([extent]).inches for extent in extents)
+    grid = PanelGrid([panel.title for panel in plot.panels], fonts, gutter)
     entries = [
         (Line2D([], [], **_OBSERVED), "Observed, with its 95% interval"),
         ((Patch(**_BAND), Line2D([], [], color=PALETTE[0])), "Best fit, with the posterior's 95%"),
@@ -74,11 +73,10 @@ def draw_posteriors(plot: PosteriorPlot, fonts: Fonts) -> Figure:
     note = "Each is scaled to its own peak. The pairs show the posteriors close up."
     figure, subplots = grid.draw(plot.title, "", "", entries, 0.75 * grid.default_height, note)
     for axes, panel in zip(subplots, plot.panels, strict=True):
-        extent = find_extent(
-            _central_range(panel.prior, 0.005), _central_range(panel.draws, 0.001), panel.best, margin=0.03
-        )
-        _draw_histogram(axes, panel.prior, _central_range(panel.prior, 0.005), _PRIOR, 20)
-        _draw_histogram(axes, panel.draws, _central_range(panel.draws, 0.001), _POSTERIOR, _BINS)
+        prior, posterior = _central_range(panel.prior, 0.005), _central_range(panel.draws, 0.001)
+        extent = find_extent(prior, posterior, panel.best, margin=0.03)
+        _draw_histogram(axes, panel.prior, prior, _PRIOR, 20)
+        _draw_histogram(axes, panel.draws, posterior, _POSTERIOR, _BINS)
         axes.plot([panel.best] * 2, [1.02, 1.12], **_BEST)
         _hide_y_axis(axes)
         _number_axis(axes, "x", extent, grid.width)

@@ -31,9 +31,9 @@ def text_height(prepared: str, size: float) -> float:
 def figure_with_heading(heading: str, width: float, height: float, fonts: Fonts) -> Figure:
     """An empty figure with a heading. `height` is that of what comes under the heading, in inches."""
     prepared = fonts.fit(heading, width - 0.3, 10)
-    figure = NotebookFigure(
-        figsize=(width, height + text_height(prepared, 10) + (0.1 if prepared else 0)), layout="constrained"
-    )
+    if prepared:
+        height = height + text_height(prepared, 10) + 0.1
+    figure = NotebookFigure(figsize=(width, height), layout="constrained")
     if prepared:
         figure.suptitle(prepared, fontsize=10)
     return figure
@@ -52,9 +52,8 @@ class Legend:
         fitting = (n for n in options if sum(max(widths[part]) for part in _column_slices(count, n)) <= width - 0.1)
         self._columns = next(fitting, 1)
         heights = [text_height(label, _LEGEND_FONT_SIZE) + 0.04 for label in self._labels]
-        self.height = max(sum(heights[part]) for part in _column_slices(count, self._columns)) + (
-            0.15 if entries else 0
-        )
+        tallest = max(sum(heights[part]) for part in _column_slices(count, self._columns))
+        self.height = tallest + 0.15 if entries else 0
 
     def draw(self, figure: Figure | SubFigure) -> None:
         """Add the legend at the bottom of the figure, unless it is empty."""

@@ -129,9 +129,8 @@ def to_svg(figure: Figure) -> str:
 def _render(figure: Figure, file_format: str) -> bytes:
     content = io.BytesIO()
     # Journals ask for TrueType in a PDF, but a fallback font may be of a kind that is broken if embedded so.
-    fallback = file_format == "pdf" and any(
-        {*text.get_fontfamily()} - {*_PREFERRED_FONTS} for text in figure.findobj(Text)
-    )
+    texts = figure.findobj(Text) if file_format == "pdf" else []
+    fallback = any({*text.get_fontfamily()} - {*_PREFERRED_FONTS} for text in texts)
     with matplotlib.rc_context(_DRAWING_SETTINGS | _SAVING_SETTINGS | {"pdf.fonttype": 3 if fallback else 42}):
         figure.savefig(content, format=file_format, dpi=300, metadata=_UNDATED[file_format])
     return content.getvalue()

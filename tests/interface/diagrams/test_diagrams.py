@@ -247,6 +247,13 @@ def test_bad_input_is_named(options, fault):
         sojourn.loads(CHAIN).diagram(**options)
 
 
+def test_a_stage_and_a_depth_are_whole_numbers_of_any_type():
+    model = sojourn.loads(CHAIN)
+    assert model.diagram(stage=1.0, depth=2.0).dot == model.diagram(stage=1, depth=2).dot
+    with pytest.raises(CallError, match="whole number from 0 up"):
+        model.diagram(stage=1.5)
+
+
 def test_the_command_names_its_file_after_the_model(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "test.sjn").write_text(TREE)
