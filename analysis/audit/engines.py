@@ -13,7 +13,7 @@ from sojourn.analysis.audit.psa_means import FALSE_ALARMS
 from sojourn.compiler.lowering.simulable import refusals
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.tree import Detail
-from sojourn.runtime.ir.functions import special
+from sojourn.runtime.ir.numerics import special
 from sojourn.runtime.ir.program import Arm
 
 

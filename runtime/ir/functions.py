@@ -16,8 +16,16 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.gengamma import gengamma_in_spreadsheet, gengamma_survival
-from sojourn.runtime.ir.numerics import as_probability, finite, if_else, nan_unless, nearly_equal, snap_to_whole, strict
-from sojourn.runtime.ir.numerics import special as special
+from sojourn.runtime.ir.numerics import (
+    as_probability,
+    finite,
+    if_else,
+    nan_unless,
+    nearly_equal,
+    snap_to_whole,
+    special,
+    strict,
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,12 +58,6 @@ class Function:
     def __reduce__(self) -> tuple[Callable[[str], Function], tuple[str]]:
         """Pickled by name, so that a worker process finds its own row."""
         return _find_function, (self.name,)
-
-    def __eq__(self, other: object) -> bool:  # LEGACY
-        return self is other or (type(other) is str and other == self.name)
-
-    def __hash__(self) -> int:  # LEGACY
-        return hash(self.name)
 
 
 def _find_function(name: str) -> Function:
@@ -405,5 +407,3 @@ PROB_TO_RATE = FUNCTIONS["prob_to_rate"]
 PROB_TO_PROB = FUNCTIONS["prob_to_prob"]
 PROB_FACTOR = FUNCTIONS["prob_factor"]
 DISCOUNT = FUNCTIONS["discount"]
-
-OPERATIONS: dict[Any, Function] = dict(FUNCTIONS)  # LEGACY

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.ir.functions import OPERATIONS, Function
+from sojourn.runtime.ir.functions import Function
 from sojourn.runtime.ir.numerics import NOISE, finite, if_else, nan_unless, nearly_equal, strict
 
 _NO, _YES = np.array(0.0), np.array(1.0)
@@ -146,14 +146,9 @@ class Op(Enum):
         """Pickled by name, as its value holds lambdas."""
         return getattr, (Op, self.name)
 
-    def __eq__(self, other: object) -> bool:  # LEGACY
-        return self is other or (type(other) is str and other == self._value_.name)
-
-    def __hash__(self) -> int:  # LEGACY
-        return hash(self._value_.name)
+    __hash__ = object.__hash__  # Enum's own is written in Python, and every term that is made would call it
 
 
 OPERATORS = {op.value.name: op for op in Op}  # by how each is written, such as `<=`
 COMPARISON_OPS = (Op.EQUAL, Op.NOT_EQUAL, Op.LESS, Op.LESS_EQUAL, Op.GREATER, Op.GREATER_EQUAL)
 INTERNAL_OPS = (Op.REST, Op.HAZARD_SHARE, Op.OR_ELSE, Op.WITHIN, Op.BETWEEN)  # which a modeller cannot write
-OPERATIONS.update({name: op.value for name, op in OPERATORS.items()})  # LEGACY

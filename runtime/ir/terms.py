@@ -12,14 +12,14 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import reduce
-from typing import Any, ClassVar, ParamSpec, TypeAlias
+from typing import ClassVar, ParamSpec, TypeAlias
 
 import numpy as np
 
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.functions import Function
-from sojourn.runtime.ir.operators import OPERATORS, Op
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.tables import Column, Table
 
 # The bits of `Term.flags`. A term is computed only as often as what it depends on changes.
@@ -64,21 +64,12 @@ class _BaseTerm:
         """Whether it is this very constant."""
         return isinstance(self, NumberTerm) and self.value == number
 
-    @property
-    def data(self) -> Any:  # LEGACY
-        values = [getattr(self, name) for name in getattr(self, "__match_args__")[1:]]  # noqa: B009
-        if isinstance(self, CallTerm) or not values:
-            return None
-        if isinstance(self, PaidTerm):
-            return (values[0],)
-        return values[0] if len(values) == 1 or isinstance(self, RandomTerm) else tuple(values)
-
 
 @dataclass(eq=False, repr=False, slots=True)
 class CallTerm(_BaseTerm):
     """An operator or a built-in function, applied to `args`."""
 
-    op: Any  # LEGACY Op | Function
+    op: Op | Function
     function: Function = field(init=False)  # how to compute `op`
 
     def __post_init__(self) -> None:
@@ -96,14 +87,13 @@ class _SpecialTerm(_BaseTerm):
     """A term that applies no operator or function."""
 
     __slots__ = ()
-    op: ClassVar[Any] = None  # LEGACY
+    op: ClassVar[None] = None
 
 
 @dataclass(eq=False, repr=False, slots=True)
 class NumberTerm(_SpecialTerm):
     """An exact constant."""
 
-    op = "number"  # LEGACY
     value: Fraction
 
 
@@ -111,7 +101,6 @@ class NumberTerm(_SpecialTerm):
 class TextTerm(_SpecialTerm):
     """A quoted string, which is computed as a number that stands for it."""
 
-    op = "text"  # LEGACY
     code: int
     string: str
 
@@ -124,7 +113,6 @@ class TextTerm(_SpecialTerm):
 class InputTerm(_SpecialTerm):
     """A number that an analysis may vary: a param, or a cell of an uncertain column."""
 
-    op = "input"  # LEGACY
     index: int  # in `Inputs.inputs`
 
     def __post_init__(self) -> None:
@@ -136,7 +124,6 @@ class InputTerm(_SpecialTerm):
 class StageTerm(_SpecialTerm):
     """`_stage`: the number of cycles completed."""
 
-    op = "stage"  # LEGACY
     own_flags = STAGE
 
 
@@ -144,7 +131,6 @@ class StageTerm(_SpecialTerm):
 class TunnelTerm(_SpecialTerm):
     """`_tunnel`: which cycle of a stay in a state this is, from 1."""
 
-    op = "tunnel"  # LEGACY
     own_flags = PERSON | TUNNEL
 
 
@@ -152,7 +138,6 @@ class TunnelTerm(_SpecialTerm):
 class TrackerTerm(_SpecialTerm):
     """A tracker's value at the start of the cycle."""
 
-    op = "tracker"  # LEGACY
     index: int
     name: str
     own_flags = PERSON
@@ -166,7 +151,6 @@ class TrackerTerm(_SpecialTerm):
 class RandomTerm(_SpecialTerm):
     """The uniform random number from which a person's trait is drawn."""
 
-    op = "luck"  # LEGACY
     trait: str
     each_cycle: bool  # whether it is drawn anew at each stage
 
@@ -179,7 +163,6 @@ class RandomTerm(_SpecialTerm):
 class TraitTerm(_SpecialTerm):
     """A person's trait: a distribution's quantile. `args` are a `RandomTerm`, then the distribution's arguments."""
 
-    op = "trait"  # LEGACY
     family: str
     form: tuple[str, ...]  # the names of the distribution's arguments
     name: str
@@ -189,7 +172,6 @@ class TraitTerm(_SpecialTerm):
 class MeanTerm(_SpecialTerm):
     """The mean of a distribution with these `args`, for a param that has no base value of its own."""
 
-    op = "mean"  # LEGACY
     family: str
     form: tuple[str, ...]  # the names of the arguments
 
@@ -198,7 +180,6 @@ class MeanTerm(_SpecialTerm):
 class CountTerm(_SpecialTerm):
     """`count(…)`: the people in these states. As a subtree's argument, `args` has what else the name may mean."""
 
-    op = "count"  # LEGACY
     states: tuple[int, ...]
     own_flags = PEOPLE
 
@@ -207,7 +188,6 @@ class CountTerm(_SpecialTerm):
 class PaidTerm(_SpecialTerm):
     """A payoff as a measure reads it: its amount in this cycle."""
 
-    op = "paid"  # LEGACY
     payoff: int
     own_flags = PEOPLE
 
@@ -216,14 +196,11 @@ class PaidTerm(_SpecialTerm):
 class RunningProductTerm(_SpecialTerm):
     """The product of its one argument over all earlier stages, for chained discounting."""
 
-    op = "running_product"  # LEGACY
-
 
 @dataclass(eq=False, repr=False, slots=True)
 class RowTerm(_SpecialTerm):
     """The row of a table in which its one argument, the key, falls."""
 
-    op = "row"  # LEGACY
     table: Table
 
 
@@ -231,7 +208,6 @@ class RowTerm(_SpecialTerm):
 class ColumnTerm(_SpecialTerm):
     """All cells of a table's column. If the column is uncertain, `args` has a term for each cell."""
 
-    op = "column"  # LEGACY
     column: Column
 
 
@@ -239,7 +215,6 @@ class ColumnTerm(_SpecialTerm):
 class CellTerm(_SpecialTerm):
     """A look-up in a table. `args` are a `ColumnTerm` and a `RowTerm`."""
 
-    op = "cell"  # LEGACY
     interpolate: bool
 
 
@@ -247,14 +222,11 @@ class CellTerm(_SpecialTerm):
 class EmptyTerm(_SpecialTerm):
     """No number, and no compile error either: an empty cell, for example. It is computed as NaN."""
 
-    op = "empty"  # LEGACY
-
 
 @dataclass(eq=False, repr=False, slots=True)
 class FaultTerm(_SpecialTerm):
     """Stands in for a formula with a compile error, which is reported only if the formula is used."""
 
-    op = "fault"  # LEGACY
     diagnostic: Diagnostic | None  # None if it has been reported already
     own_flags = BROKEN
 
@@ -263,7 +235,6 @@ class FaultTerm(_SpecialTerm):
 class NamedTerm(_SpecialTerm):
     """Its one argument, with the name of the let that it came from. A workbook gives it a cell of its own."""
 
-    op = "named"  # LEGACY
     name: str
 
 
@@ -271,7 +242,6 @@ class NamedTerm(_SpecialTerm):
 class SymbolTerm(_SpecialTerm):
     """A name, or a call of a let with `args`, that is left unresolved so that it can be printed. It has no value."""
 
-    op = "name"  # LEGACY
     name: str
 
 
@@ -347,15 +317,6 @@ class Terms:
             term = self._interned[key] = kind(*fields, **named)
         return term
 
-    def make(self, op: Any, args: tuple[Term, ...] = (), data: Any = None, flags: int = 0) -> Term:  # LEGACY
-        kind: Any = next((k for k in getattr(Term, "__args__") if k is not CallTerm and k.op == op), None)  # noqa: B009
-        if kind is None:
-            return self.intern(CallTerm, args, OPERATORS.get(op) or fn.FUNCTIONS[op])
-        if kind is RandomTerm:
-            return self.intern(RandomTerm, args, data, bool(flags & STAGE))
-        spread = kind in (TextTerm, TrackerTerm, TraitTerm, MeanTerm, PaidTerm)
-        return self.intern(kind, args, *(data if spread else [data][: len(kind.__match_args__) - 1]))
-
     def with_args(self, term: Term, args: tuple[Term, ...]) -> Term:
         """The same term on other arguments. Unlike `apply`, it folds nothing."""
         return self.intern(type(term), args, *(getattr(term, name) for name in term.__match_args__[1:]))
@@ -388,10 +349,8 @@ class Terms:
         """The sum, from left to right."""
         return reduce(lambda a, b: self.apply(Op.ADD, a, b), terms, self.zero)
 
-    def apply(self, op: Any, *args: Term) -> Term:  # LEGACY Op | Function
+    def apply(self, op: Op | Function, *args: Term) -> Term:
         """An operator or a function of these arguments, simplified where that changes no result."""
-        if type(op) is str:  # LEGACY
-            op = OPERATORS.get(op) or fn.FUNCTIONS[op]  # LEGACY
         values = [argument.value for argument in args if type(argument) is NumberTerm]
         if len(values) == len(args) and (value := _fold(op, values)) is not None:
             return self.number(value)

@@ -17,8 +17,8 @@ import numpy as np
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.distributions import FAMILIES, Family
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.functions import special
 from sojourn.runtime.ir.inputs import Inputs, Joint
+from sojourn.runtime.ir.numerics import special
 
 _MAX_LOGIT, _MAX_LOG = 36.0, 700.0  # beyond these, a float cannot tell a value from its limit
 
