@@ -16,7 +16,7 @@ def path_to(graph: Graph, arm: Arm, step: int) -> list[str]:
     return [node["label"] for node in nodes if not isinstance(node["text"], s.Start) or node["chain"]]
 
 
-def arrivals(graph: Graph, arm: Arm, runs: tuple[Run, ...]) -> list[str]:
+def arrival_paths(graph: Graph, arm: Arm, runs: tuple[Run, ...]) -> list[str]:
     """The paths by which people come to these runs, such as `Screen › positive`."""
     steps = [i for i, step in enumerate(arm.tree) if step.run is not None and arm.runs[step.run] in runs]
     return list(dict.fromkeys(" › ".join(path_to(graph, arm, step)) for step in steps))
@@ -28,7 +28,7 @@ def option_record(graph: Graph, arm: Arm, option: int) -> dict[str, Any]:
     return {"subgroup": arm.subgroup, "strategy": arm.strategy, "at": path, "option": name}
 
 
-def option_taken(graph: Graph, arm: Arm, option: int, lead: str) -> str:
+def describe_option(graph: Graph, arm: Arm, option: int, lead: str) -> str:
     """A sentence that names the option taken. If several jumps lead to one decision, it gives the jump's line."""
     *path, name = path_to(graph, arm, option)
     same_path = [step for step in decisions(arm.tree) if path_to(graph, arm, step) == path]
@@ -51,7 +51,7 @@ def _lines_to(graph: Graph, arm: Arm, step: int) -> dict[Location, Span]:
     return {span.location: span for span in spans}
 
 
-def in_arm(arm: Arm | None) -> str:
+def describe_arm(arm: Arm | None) -> str:
     """A phrase for messages, such as "in strategy `Drug`, subgroup `Men`". Empty if the arm has no name."""
     if arm is None:
         return ""

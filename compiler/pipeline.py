@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 from sojourn.compiler.binding.binder import BindingRecord
 from sojourn.compiler.binding.lookups import Lookups
 from sojourn.compiler.checks.faults import report_faults
-from sojourn.compiler.checks.sites import Site
-from sojourn.compiler.checks.sites import sites as sites_of
+from sojourn.compiler.checks.sites import Site, list_sites
 from sojourn.compiler.data.confinement import refuse_outside_files
 from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.graph import Graph, build_graph
@@ -40,19 +39,19 @@ class CompiledModel(ParsedModel):
 
 
 def parse_model(request: Request, diagnostics: Diagnostics) -> ParsedModel:
-    """Text to syntax tree and declarations."""
+    """Parse the text, and sort its lines by what they declare."""
     return ParsedModel(request, Declarations(request.draft or parse(request.source, diagnostics), diagnostics))
 
 
 def compile_model(parsed: ParsedModel, diagnostics: Diagnostics) -> CompiledModel:
-    """Declarations to graph to Program. Errors go to `diagnostics`; one that leaves no way on raises `ModelError`."""
+    """Build the graph and lower it. Errors go to `diagnostics`, but one that stops the compiler raises `ModelError`."""
     request, declarations = parsed.request, parsed.declarations
     _check_request(parsed)
     check_partitions(declarations, diagnostics)
     graph = build_graph(declarations, diagnostics)
     lowered = lower_model(parsed, graph, diagnostics)
     program = replace(lowered.program, needs_simulation=find_reasons_to_simulate(lowered.program, declarations))
-    sites = list(sites_of(program))
+    sites = list(list_sites(program))
     report_faults(program, sites, diagnostics)
     symbolic = SymbolicArms(parsed, graph, lowered.lookups)
     return CompiledModel(

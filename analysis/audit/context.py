@@ -17,7 +17,7 @@ from sojourn.analysis.simulation.people import choose_options, simulate_blocks
 from sojourn.analysis.simulation.standard_errors import StandardErrors, standard_errors
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.explain import Scene, explain
-from sojourn.compiler.paths import in_arm
+from sojourn.compiler.paths import describe_arm
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.histories import History
@@ -167,4 +167,4 @@ class AuditContext:
 
 def where(arm: Arm) -> str:
     """Name the arm for a message, as in ` in strategy A`, or give nothing if the model has only one."""
-    return f" {in_arm(arm)}".rstrip()
+    return f" {describe_arm(arm)}".rstrip()

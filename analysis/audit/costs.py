@@ -7,7 +7,7 @@ import numpy as np
 from sojourn.analysis.audit.context import AuditContext, where
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, verdict
 from sojourn.analysis.audit.prices import Prices
-from sojourn.compiler.checks.sites import sites
+from sojourn.compiler.checks.sites import list_sites
 from sojourn.grammar.diagnostics import NOWHERE, Span
 from sojourn.grammar.wording import listing, plural
 from sojourn.runtime.ir.constraints import Role
@@ -66,7 +66,7 @@ def _find_cause(context: AuditContext, prices: Prices) -> Span:
     """The first formula that the costs change and should not, or else the first that they change out of proportion."""
     evaluators = [prices.scaled_inputs(scale).at_stages(range(3)) for scale in (1, 2, 3)]
     effects = set(context.payoff_names(context.roles.effects))
-    constraints = dict.fromkeys(site.constraint for site in sites(prices.scalable.program) if site.live)
+    constraints = dict.fromkeys(site.constraint for site in list_sites(prices.scalable.program) if site.live)
     nonlinear = NOWHERE
     for constraint in constraints:
         if not constraint.term.inputs or constraint.term.flags & PEOPLE:

@@ -10,7 +10,7 @@ from sojourn.analysis.audit.context import AuditContext
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.prices import Prices
 from sojourn.analysis.audit.utilities import Utilities
-from sojourn.compiler.checks.sites import sites
+from sojourn.compiler.checks.sites import list_sites
 from sojourn.grammar.wording import plural
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.constraints import TOLERANCE, Role
@@ -79,7 +79,7 @@ def check_base_values(context: AuditContext) -> Finding:
 def _input_roles(context: AuditContext) -> Iterator[tuple[int, str]]:
     """Each input whose place in a formula limits its values, with its role there, such as a probability."""
     stack: list[tuple[Term, str]] = []
-    for constraint in dict.fromkeys(site.constraint for site in sites(context.program) if site.live):
+    for constraint in dict.fromkeys(site.constraint for site in list_sites(context.program) if site.live):
         role = "a probability" if constraint.domain in ("probability", "share") else ""
         stack.append((constraint.term, "a rate" if constraint.role is Role.RATE else role))
     seen = set()

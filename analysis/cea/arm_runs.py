@@ -14,7 +14,7 @@ from sojourn.analysis.formatting import join_parts
 from sojourn.analysis.selection import Names, arm_title, arrival_label, select_arms, select_names
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.lowering.arms import live_steps
-from sojourn.compiler.paths import arrivals
+from sojourn.compiler.paths import arrival_paths
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.cohort.chain import cohorts, count_cycles
@@ -42,7 +42,7 @@ class ArmRun:
     @property
     def arrivals(self) -> list[str]:
         """The paths by which people come into the chain."""
-        return arrivals(self.model.graph, self.arm, (self.run,))
+        return arrival_paths(self.model.graph, self.arm, (self.run,))
 
     @property
     def title(self) -> str:

@@ -13,7 +13,7 @@ from sojourn.analysis.executor import Executor
 from sojourn.analysis.selection import Names, select_arms, select_names, subgroup_weights
 from sojourn.analysis.simulation.people import check_people, refuse_violations, require_cohort, simulated_details
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.compiler.paths import arrivals
+from sojourn.compiler.paths import arrival_paths
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.traces import ChainTrace, Series, traces
@@ -108,7 +108,7 @@ def _trace_arm(model: CheckedModel, arm: Arm, detail: Detail) -> list[ArmTrace]:
     refuse_violations(model, violations)
     names = [trace.runs[0].chain.name for trace in chain_traces]
     return [
-        ArmTrace(arm, arrivals(model.graph, arm, trace.runs), names.count(name) > 1, trace)
+        ArmTrace(arm, arrival_paths(model.graph, arm, trace.runs), names.count(name) > 1, trace)
         for name, trace in zip(names, chain_traces, strict=True)
     ]
 

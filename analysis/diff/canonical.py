@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from fractions import Fraction
 
-from sojourn.compiler.binding.calls import arrange
+from sojourn.compiler.binding.calls import match_arguments
 from sojourn.grammar import syntax as s
 from sojourn.grammar.recursion import Recursion, run_recursion
 from sojourn.runtime.ir.distributions import FAMILIES
@@ -72,9 +72,9 @@ class Canonicaliser:
                 signatures, built_in = self._parameters.get(name, set()), FUNCTIONS.get(name)
                 arranged = None
                 if len(signatures) == 1 and not built_in:
-                    arranged = arrange(formula, next(iter(signatures)), {})
+                    arranged = match_arguments(formula, next(iter(signatures)), {})
                 elif built_in and not signatures:
-                    arranged = arrange(formula, built_in.parameters, built_in.defaults)
+                    arranged = match_arguments(formula, built_in.parameters, built_in.defaults)
                 if isinstance(arranged, list):
                     return name, arranged
                 return " ".join([name, *(keyword.name for keyword in keywords)]), arguments

@@ -11,7 +11,7 @@ import numpy as np
 from sojourn.analysis.validation.explain import Scene, describe_summands, explain
 from sojourn.compiler.binding.binder import Origins
 from sojourn.compiler.checks.sites import Site
-from sojourn.compiler.paths import in_arm
+from sojourn.compiler.paths import describe_arm
 from sojourn.grammar.diagnostics import Diagnostics, Location, Span
 from sojourn.grammar.wording import figure, sentence, shorten
 from sojourn.runtime.engines.violations import Moment, Violation, Violations
@@ -69,7 +69,7 @@ def _describe_wrong_sum(snapshot: Scene, written: str, simplified: str | None) -
     constraint, value = snapshot.violation.constraint, figure(snapshot.value)
     equation = " = ".join(dict.fromkeys([shorten(written, 300), shorten(simplified or value, 300)]))
     message = f"{describe_summands(constraint)} do not sum to 1, but to `{equation}`"
-    when = snapshot.when if constraint.term.flags & (STAGE | PERSON) else in_arm(snapshot.violation.arm)
+    when = snapshot.when if constraint.term.flags & (STAGE | PERSON) else describe_arm(snapshot.violation.arm)
     if simplified:
         return sentence(f"{message}. That is {value}", when or "at the base values") + "."
     is_literal = isinstance(constraint.term, NumberTerm) and not any(map(str.isalpha, written))

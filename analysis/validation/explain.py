@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sojourn.compiler.binding.binder import Origins
-from sojourn.compiler.paths import in_arm
+from sojourn.compiler.paths import describe_arm
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, Span, describe_line, error
 from sojourn.grammar.wording import figure, listing, sentence, shorten, suggest
@@ -106,7 +106,7 @@ class Scene:
         person = ", ".join(details[:6])
         if person:
             person = f"({person})" if stage else f"with {person}"
-        return " ".join(part for part in (stage, person, in_arm(arm)) if part)
+        return " ".join(part for part in (stage, person, describe_arm(arm)) if part)
 
     def culprit(self) -> Term:
         """The innermost part of the formula whose value is not finite."""
@@ -200,7 +200,7 @@ def _horizon_hint(snapshot: Scene) -> str:
 
 
 def _explain_cause(snapshot: Scene, cause: Cause) -> Diagnostic:
-    where = in_arm(snapshot.violation.arm)
+    where = describe_arm(snapshot.violation.arm)
     by_cause: dict[Cause, tuple[Code, str, str]] = {
         Cause.TOO_MANY_CYCLES: (
             "limit",

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import NamedTuple, cast
 
 from sojourn.compiler.graph import Edge, Graph
-from sojourn.compiler.paths import in_arm
+from sojourn.compiler.paths import describe_arm
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.wording import sentence
@@ -47,7 +47,9 @@ def warn_of_inner_decisions(program: Program, graph: Graph, diagnostics: Diagnos
             price, option = switch
             side = f"{'above' if price >= wtp else 'below'} {float(f'{price:.6g}'):,.10g}"
             label = _branch(graph, arm, option).label
-            change = sentence(side + ",", f"`{label}` is taken", in_arm(arm)) + ", which changes the totals and ICERs."
+            change = (
+                sentence(side + ",", f"`{label}` is taken", describe_arm(arm)) + ", which changes the totals and ICERs."
+            )
         else:
             continue
         warned.add(arm.strategy)

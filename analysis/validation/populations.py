@@ -12,7 +12,7 @@ import numpy as np
 from sojourn.analysis.validation.explain import FALLING_HINT
 from sojourn.compiler.checks.intervals import range_ends
 from sojourn.compiler.declarations import Declarations
-from sojourn.compiler.paths import in_arm
+from sojourn.compiler.paths import describe_arm
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.wording import figure, listing, sentence
@@ -74,7 +74,9 @@ def _check_inflow_to_empty_chain(program: Program, arm: Arm, choices: Choices, d
         for index, start in tree.starts(tree.reach(0, tree.cohort)).items():
             if tree.opens(index).any() and not start.any():
                 inflow = next(state.inflow for state in arm.runs[index].chain.states if state.inflow)
-                message = sentence("nobody starts in this chain", in_arm(arm)) + f"{when}, but these people still join."
+                message = (
+                    sentence("nobody starts in this chain", describe_arm(arm)) + f"{when}, but these people still join."
+                )
                 diagnostics.warn("inflow", message, inflow.span, "If they should not, make the inflow 0 there too.")
                 return
 
@@ -104,7 +106,7 @@ def _check_return_from_death(arm: Arm, chain: Chain, stages: Evaluator, diagnost
     shares = stages(last.share.term).ravel()
     for stage in np.flatnonzero(np.diff(shares) < -TOLERANCE)[:1] if shares[0] < TOLERANCE else ():
         fall = f"the share of `{last.name}` falls from {figure(shares[stage])} to {figure(shares[stage + 1])}."
-        message = sentence(sentence(f"at stage {stage + 1}", in_arm(arm)) + ",", fall)
+        message = sentence(sentence(f"at stage {stage + 1}", describe_arm(arm)) + ",", fall)
         diagnostics.warn("share", message, last.share.span, f"If that is death, people return from it. {FALLING_HINT}")
 
 

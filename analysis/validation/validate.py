@@ -42,7 +42,8 @@ def check_model(request: Request) -> CheckReport:
     try:
         parsed = parse_model(request, diagnostics)
         report = replace(report, scenarios=tuple(parsed.declarations.scenarios))
-        model, violations = _run_base_case(compile_model(parsed, diagnostics), diagnostics)
+        compiled = compile_model(parsed, diagnostics)
+        model, violations = _run_base_case(compiled, diagnostics)
         report = replace(report, verdicts=_check_constraints(model, violations, diagnostics))
         if request.draft is None:
             _lint(model, diagnostics)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TypeVar
 
-from sojourn.compiler.binding.calls import arrange, warn_of_commas
+from sojourn.compiler.binding.calls import match_arguments, warn_of_commas
 from sojourn.compiler.binding.families import match_trait_arguments
 from sojourn.compiler.binding.lookups import Lookups
 from sojourn.compiler.binding.observer import LoweringObserver, Parts, Reference
@@ -316,7 +316,7 @@ class Binder:
             return self.terms.fault(None)
         if definition and definition.let and definition.let.parameters:
             self.bindings.read.add(definition.name.span)
-            matched = arrange(call, [parameter.name for parameter in definition.let.parameters], {})
+            matched = match_arguments(call, [parameter.name for parameter in definition.let.parameters], {})
             if isinstance(matched, Diagnostic):
                 return self.terms.fault(matched)
             values = []
@@ -330,7 +330,7 @@ class Binder:
         if name not in FUNCTIONS:
             return self.terms.fault(explain_unknown_function(call, context, self.declarations))
         function = FUNCTIONS[name]
-        matched = arrange(call, function.parameters, function.defaults)
+        matched = match_arguments(call, function.parameters, function.defaults)
         if isinstance(matched, Diagnostic):
             return self.terms.fault(matched)
         if function.defaults or "..." in function.parameters:

@@ -12,7 +12,9 @@ from sojourn.grammar.mistakes import find_comma_in_number
 from sojourn.grammar.wording import plural, suggest
 
 
-def arrange(call: s.Call, parameters: Sequence[str], defaults: Mapping[str, int]) -> list[s.Formula] | Diagnostic:
+def match_arguments(
+    call: s.Call, parameters: Sequence[str], defaults: Mapping[str, int]
+) -> list[s.Formula] | Diagnostic:
     """The arguments in the parameters' order, with defaults filled in, or the error if they do not fit."""
     name = call.function.name
     shown = ", ".join(f"{key}={defaults[key]}" if key in defaults else key.replace("...", "…") for key in parameters)

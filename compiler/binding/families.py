@@ -18,7 +18,7 @@ from sojourn.runtime.ir.inputs import Distribution, Joint
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.terms import MeanTerm, Term, Terms
 
-JOINTS = ("dirichlet", "mvnormal", "draws")
+JOINTS = ("dirichlet", "mvnormal", "draws")  # the distributions that draw several params together
 Limits = tuple[Term, Term]
 Marginals = list[tuple[Term, Distribution | None]]  # each member's base value and marginal distribution
 

@@ -12,9 +12,9 @@ from sojourn.grammar.wording import shorten, suggest
 from sojourn.runtime.ir.distributions import FAMILIES
 from sojourn.runtime.ir.functions import FUNCTIONS
 
-BUILT_IN = ("_stage", "_time", "_cycle_length", "_tunnel")
+BUILT_IN = ("_stage", "_time", "_cycle_length", "_tunnel")  # the clocks, which every model can read
 _VALUES = (s.Let, s.Param, s.Table, s.Track, s.Trait)
-CALLABLE = (*FUNCTIONS, "count", "untranslated")
+CALLABLE = (*FUNCTIONS, "count", "untranslated")  # the names of all built-in functions
 NOT_HERE: Code = "undefined-here"  # defined on other paths only, so it is an error only on a reachable one
 
 

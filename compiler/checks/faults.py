@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from sojourn.compiler.binding.unknown import NOT_HERE
 from sojourn.compiler.checks.sites import Site
-from sojourn.compiler.paths import in_arm
+from sojourn.compiler.paths import describe_arm
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.wording import sentence
 from sojourn.runtime.ir.program import Arm, Program
@@ -36,5 +36,5 @@ def report_faults(program: Program, sites: Iterable[Site], diagnostics: Diagnost
                 diagnostics.add(fault)
             elif live:
                 diagnostics.add(
-                    replace(fault, code="undefined", message=sentence(fault.message, in_arm(used_in)) + ".")
+                    replace(fault, code="undefined", message=sentence(fault.message, describe_arm(used_in)) + ".")
                 )

@@ -21,7 +21,7 @@ class Site:
     state: int | None = None
 
 
-def sites(program: Program) -> Iterator[Site]:
+def list_sites(program: Program) -> Iterator[Site]:
     """Each constraint once for every arm and run that has it, reachable or not."""
     yield from (Site(subgroup.weight, None, True) for subgroup in program.subgroups if subgroup.weight)
     in_state: dict[State, list[tuple[Constraint, bool]]] = {}

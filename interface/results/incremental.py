@@ -11,7 +11,7 @@ from sojourn.analysis.cea.rows import Increment, StrategyResult
 from sojourn.analysis.formatting import amount, figures, plain
 from sojourn.analysis.selection import arm_title
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.compiler.paths import option_record, option_taken
+from sojourn.compiler.paths import describe_option, option_record
 from sojourn.render.sheets import CellValue, Sheet
 from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.labels import gain_label
@@ -184,7 +184,7 @@ def options_json(model: CheckedModel, taken: Sequence[tuple[Arm, int]]) -> dict[
 
 def option_sentences(model: CheckedModel, taken: Sequence[tuple[Arm, int]]) -> list[str]:
     """A sentence for each option that is taken."""
-    return [option_taken(model.graph, arm, option, arm_title(model, arm) or arm.label) for arm, option in taken]
+    return [describe_option(model.graph, arm, option, arm_title(model, arm) or arm.label) for arm, option in taken]
 
 
 def icer_cell(analysis: IncrementalAnalysis, entry: Entry) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.binding.observer import LoweringObserver, Reference
-from sojourn.compiler.checks.sites import sites
+from sojourn.compiler.checks.sites import list_sites
 from sojourn.compiler.lowering.lower import lower_model
 from sojourn.compiler.lowering.needs_simulation import find_reasons_to_simulate
 from sojourn.grammar import syntax as s
@@ -147,7 +147,7 @@ def _try_lowering(model: CheckedModel, constants: bool) -> CheckedModel | None:
     base = evaluate(program, program.inputs.base)
     if base.violations.found or not np.allclose(base.totals, model.base.totals, rtol=1e-10, atol=1e-12):
         return None
-    return replace(model, program=program, sites=list(sites(program)), solved=base)
+    return replace(model, program=program, sites=list(list_sites(program)), solved=base)
 
 
 def _grouping(program: Program, other: Program) -> Hashable:
