@@ -44,17 +44,8 @@ def _print_body(parent: s.Statement, indent: str, lines: list[str]) -> None:
 
 
 def _needs_blank_line(first: s.Statement, second: s.Statement) -> bool:
-    kinds = (
-        s.Title,
-        s.Payoff | s.Compare,
-        s.Param,
-        s.Let,
-        s.Cycle | s.Horizon | s.Timing,
-        s.Table,
-        s.Track,
-        s.Trait,
-        s.Target,
-    )
+    settings = s.Cycle | s.Horizon | s.Timing
+    kinds = (s.Title, s.Payoff | s.Compare, s.Param, s.Let, settings, s.Table, s.Track, s.Trait, s.Target)
     alike = any(isinstance(first, kind) and isinstance(second, kind) for kind in kinds)
     return not alike or bool(isinstance(first, s.Table) and first.rows)
 

@@ -20,9 +20,10 @@ def _entries(*rows: tuple[str, str, str]) -> dict[str, GlossaryEntry]:
     return {name: GlossaryEntry([name], description, example) for name, description, example in rows}
 
 
-def _family_signatures(name: str, family: Family) -> list[str]:
+def _family_entry(name: str, family: Family) -> GlossaryEntry:
     written = (form for form in family.forms if "low" not in form)  # a bare name takes `low` from the param's range
-    return [f"{name}({', '.join(f'{key}=' for key in form)})" for form in written]
+    signatures = [f"{name}({', '.join(f'{key}=' for key in form)})" for form in written]
+    return GlossaryEntry(signatures, family.description, family.example)
 
 
 _CLOCKS = _entries(
@@ -31,47 +32,31 @@ _CLOCKS = _entries(
     ("_cycle_length", "One cycle in years.", "1200 * _cycle_length"),
     ("_tunnel", "1 in the first cycle in a state, and 1 more for each jump from that state to itself.", "_tunnel <= 3"),
 )
+# fmt: off
 _SPECIAL_FUNCTIONS = _entries(
     ("count", "The people in these states or groups at the start of this cycle.", "count(Well, Sick)"),
-    (
-        "untranslated",
-        "What an import could not carry over. Write what it means in its place.",
-        'untranslated("original", "why")',
-    ),
+    ("untranslated", "What an import could not carry over. Write what it means in its place.",
+        'untranslated("original", "why")'),
 )
 _JOINT_DISTRIBUTIONS = _entries(
-    (
-        "dirichlet",
-        "Shares that sum to 1: `dirichlet(n=50)` beside their values, or a count for each.",
-        "dirichlet(3, 8, 3)",
-    ),
-    (
-        "mvnormal",
-        "Correlated normal values: `mvnormal(cov=[[…], […]])` beside their means.",
-        "mvnormal(cov=[[4, 1], [1, 2]])",
-    ),
-    (
-        "draws",
-        'Whole rows of a file, whose columns have the params\' names: `draws("posterior.csv")`.',
-        'draws("fits.xlsx", sheet="Men")',
-    ),
+    ("dirichlet", "Shares that sum to 1: `dirichlet(n=50)` beside their values, or a count for each.",
+        "dirichlet(3, 8, 3)"),
+    ("mvnormal", "Correlated normal values: `mvnormal(cov=[[…], […]])` beside their means.",
+        "mvnormal(cov=[[4, 1], [1, 2]])"),
+    ("draws", 'Whole rows of a file, whose columns have the params\' names: `draws("posterior.csv")`.',
+        'draws("fits.xlsx", sheet="Men")'),
 )
+# fmt: on
+_FUNCTIONS = {name: GlossaryEntry([row.signature], row.description, row.example) for name, row in FUNCTIONS.items()}
+_FAMILIES = {name: _family_entry(name, family) for name, family in FAMILIES.items()}
 
 # By namespace and then by name: `normal` is both a distribution and a likelihood.
 GLOSSARY = {
     "clock": _CLOCKS,
-    "function": {
-        name: GlossaryEntry([function.signature], function.description, function.example)
-        for name, function in FUNCTIONS.items()
-    }
-    | _SPECIAL_FUNCTIONS,
-    "distribution": {
-        name: GlossaryEntry(_family_signatures(name, family), family.description, family.example)
-        for name, family in FAMILIES.items()
-    }
-    | _JOINT_DISTRIBUTIONS,
+    "function": _FUNCTIONS | _SPECIAL_FUNCTIONS,
+    "distribution": _FAMILIES | _JOINT_DISTRIBUTIONS,
     "likelihood": {
-        name: GlossaryEntry([f"{name}({likelihood.spread}=)"], likelihood.description, likelihood.example)
-        for name, likelihood in LIKELIHOODS.items()
+        name: GlossaryEntry([f"{name}({row.spread}=)"], row.description, row.example)
+        for name, row in LIKELIHOODS.items()
     },
 }
