@@ -16,8 +16,8 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import networkx as nx
 
+from sojourn.compiler.branch_rules import check_branches, list_branches
 from sojourn.compiler.declarations import Declarations, DeclaredChain
-from sojourn.compiler.shapes import check_branches, list_branches
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, describe_line, error
 from sojourn.grammar.printer import print_formula

@@ -10,10 +10,10 @@ from typing import Any, Protocol
 from sojourn.compiler.binding.binder import Binder
 from sojourn.compiler.binding.scope import Context
 from sojourn.compiler.binding.trackers import TrackerBinder
+from sojourn.compiler.branch_rules import branch_mode
 from sojourn.compiler.checks.proof import Prover
 from sojourn.compiler.declarations import DeclaredChain
 from sojourn.compiler.graph import Edge, Graph, out_edges
-from sojourn.compiler.shapes import branch_mode
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.recursion import Recursion, run_recursion
