@@ -288,7 +288,7 @@ def test_any_long_wait_shows_on_a_terminal(monkeypatch):
             while b"Checking the model" not in shown and time.monotonic() < deadline:
                 shown += screen.read(10_000) or b""
             with progress.progress("Draws", 1000):
-                progress.partly_done(250)
+                progress.TerminalProgress().partly_done(250)
                 while b"250/1,000" not in shown and time.monotonic() < deadline:
                     shown += screen.read(10_000) or b""
     assert b"Checking the model" in shown

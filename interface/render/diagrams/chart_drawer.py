@@ -10,7 +10,8 @@ from sojourn.render.diagrams import dot
 from sojourn.render.diagrams.chart import Arrow, Chart, ChartState
 from sojourn.render.diagrams.row_layout import RowLayout, order_rows
 
-FormulaKey = list[tuple[str, str, str]]  # the formulas listed under the drawing: each with its number and transition
+# For each formula that is listed under the drawing: its number, its transition and its text.
+FormulaKey = list[tuple[str, str, str]]
 
 FEW_ARROWS = 16  # with more, formulas and `set` lines are listed under the drawing
 # Each group's tint, and the darker shade of its name and of the arrows out of it.
