@@ -25,7 +25,10 @@ from audit_models import (
     unchecked,
 )
 
-from sojourn.analysis.audit.audit import TESTS
+import sojourn
+from sojourn.analysis.audit.audit import TESTS, AuditOptions, run_audit
+from sojourn.analysis.executor import Executor
+from sojourn.analysis.progress import Progress
 from sojourn.compiler.lowering.chains import ChainLowering
 from sojourn.runtime.engines.cohort import chain as cohort
 from sojourn.runtime.engines.cohort.stepper import CohortStepper
@@ -318,3 +321,17 @@ def test_a_compiler_that_hands_one_strategy_the_chain_of_another_is_found(only, 
         ChainLowering, "lower", lambda self, *a: vars(self).setdefault("first", replace(lower(self, *a)))
     )
     assert "in reverse order" in only("twins", SOUND + "    cost = 10\n")["detail"]
+
+
+def test_the_audit_and_its_own_runs_report_progress_through_the_executor():
+    tasks = []
+
+    class Recorder(Progress):
+        def task(self, what, total):
+            tasks.append((what, total))
+            return super().task(what, total)
+
+    options = AuditOptions(draws=200, people=500)
+    audit = run_audit(sojourn.loads(SOUND)._checked, options, Executor(progress=Recorder()))
+    assert audit.ok
+    assert tasks == [("Tests", len(TESTS)), ("Draws", 200), ("People", 500)]
