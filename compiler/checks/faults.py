@@ -35,6 +35,5 @@ def report_faults(program: Program, sites: Iterable[Site], diagnostics: Diagnost
             if fault.code != NOT_HERE:
                 diagnostics.add(fault)
             elif live:
-                diagnostics.add(
-                    replace(fault, code="undefined", message=sentence(fault.message, describe_arm(used_in)) + ".")
-                )
+                message = sentence(fault.message, describe_arm(used_in)) + "."
+                diagnostics.add(replace(fault, code="undefined", message=message))

@@ -29,9 +29,7 @@ class Occurrence:
     run: int | None = None  # None in the arm's tree
     state: int | None = None
     path: tuple[Term, ...] = ()  # the probabilities on the way to it from the state
-    when: str = (
-        "cycle"  # `cycle` on a transition, `setting` on a chain's settings, `all` on an inflow, or a reward's `when`
-    )
+    when: str = "cycle"  # on a transition; `setting`, `all` (an inflow) or a reward's `when` on other lines
 
 
 class _ValueObserver(LoweringObserver):
@@ -166,9 +164,8 @@ class ValueProbe:
         for index, step in enumerate(steps):
             paths[index] = paths[step.parent] + ((step.probability,) if step.probability else ())
             if index in live:
-                yield from (
-                    (term, step, paths[index]) for term in self._in_constraints([*step.constraints, *step.updates])
-                )
+                for term in self._in_constraints([*step.constraints, *step.updates]):
+                    yield term, step, paths[index]
             chance = self._branch(step).chance if step.parent in live else None
             if isinstance(chance, s.Rest) and chance.span == self.span and step.probability:
                 yield step.probability, steps[step.parent], paths[step.parent]
