@@ -20,16 +20,23 @@ from sojourn.analysis.validation.explain import Scene, explain
 from sojourn.compiler.paths import describe_arm
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.histories import History
-from sojourn.runtime.engines.microsimulation.runs import BASE_CASE, Job, SimulationRun
-from sojourn.runtime.engines.tree import Choices, Detail, evaluate
-from sojourn.runtime.engines.violations import Violation, Violations
+from sojourn.runtime.engines.api import (
+    BASE_CASE,
+    ArmHistory,
+    Choices,
+    History,
+    SimulationJob,
+    SimulationRun,
+    Violation,
+    Violations,
+    run_batch,
+)
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Arm, Chain, Program
 from sojourn.runtime.methods import psa
 from sojourn.runtime.methods.batches import Totals
 from sojourn.runtime.passes.outputs import FULL_HISTORY
-from sojourn.runtime.passes.workload import seconds_a_person
+from sojourn.runtime.passes.workload import seconds_per_person
 
 _MIN_PEOPLE, _MAX_PEOPLE, _SECONDS_PER_SIMULATION = 1000, 20_000, 0.5
 _MAX_SIMULATED_DRAWS = 200
@@ -41,7 +48,7 @@ class EngineResults:
     """The base case, as the cohort or the microsimulation gives it."""
 
     totals: Array  # (arms, payoffs)
-    details: list[Detail]
+    details: list[ArmHistory]
     covariances: list[Array]  # of each subgroup's totals, if they are simulated
 
 
@@ -64,7 +71,7 @@ class AuditContext:
         self.program, self.evaluator = model.program, model.program.inputs.base
         self.simulated = model.solved is None
         # From an estimate of the work, not from a clock, so that an audit is the same on every machine.
-        affordable = _SECONDS_PER_SIMULATION / seconds_a_person(self.program.arms, model.cycles)
+        affordable = _SECONDS_PER_SIMULATION / seconds_per_person(self.program.arms, model.cycles)
         self.people = people or int(np.clip(round(affordable, -3), _MIN_PEOPLE, _MAX_PEOPLE))
 
     @cached_property
@@ -78,12 +85,12 @@ class AuditContext:
     def simulation(self) -> EngineResults:
         """The base case as a microsimulation."""
         run = SimulationRun(self.program, self.program.arms, self.choices, self.seed)
-        block = simulate_blocks(self.model, Job(run, 0, by_cycle=True), self.people, self.executor)
+        block = simulate_blocks(self.model, SimulationJob(run, 0, by_cycle=True), self.people, self.executor)
         details = [
-            recorded.detail(arm, len(self.program.payoffs), self.cohort_size(arm) / self.people)
-            for arm, recorded in zip(self.program.arms, block.ledgers, strict=True)
+            recorded.to_history(arm, len(self.program.payoffs), self.cohort_size(arm) / self.people)
+            for arm, recorded in zip(self.program.arms, block.cycle_sums, strict=True)
         ]
-        covariances = [matrices[0] for matrices in run.errors(block.moments, self.evaluator)]
+        covariances = [matrices[0] for matrices in run.error_covariances(block.moments, self.evaluator)]
         return EngineResults(run.totals(block.moments, self.evaluator)[:, :, 0], details, covariances)
 
     @cached_property
@@ -91,8 +98,8 @@ class AuditContext:
         """The base case: as a cohort, unless the model must be simulated."""
         if self.simulated:
             return self.simulation
-        outcome = evaluate(self.program, self.evaluator, choices=self.choices, watch=FULL_HISTORY)
-        return EngineResults(outcome.totals[:, :, 0], outcome.details, [])
+        outcome = run_batch(self.program, self.evaluator, choices=self.choices, request=FULL_HISTORY)
+        return EngineResults(outcome.totals[:, :, 0], outcome.arm_histories, [])
 
     @cached_property
     def base_groups(self) -> list[StrategyGroup]:
@@ -126,12 +133,15 @@ class AuditContext:
         """Run a changed model on the same people. Options stay as they were, unless a cohort is to `choose` anew."""
         evaluator = evaluator or program.inputs.base
         if self.simulated or program.needs_simulation:
-            run, violations = SimulationRun(program, program.arms, self.choices, self.seed), Violations.of(evaluator)
+            run, violations = (
+                SimulationRun(program, program.arms, self.choices, self.seed),
+                Violations.for_batch(evaluator),
+            )
             totals = run.totals(run.moments(evaluator, BASE_CASE, self.people, violations), evaluator)
         else:
-            outcome = evaluate(program, evaluator, choices=None if choose else self.choices)
+            outcome = run_batch(program, evaluator, choices=None if choose else self.choices)
             totals, violations = outcome.totals, outcome.violations
-        first = next(iter(violations.found.values()), None)
+        first = next(iter(violations.by_place.values()), None)
         return Rerun(totals[:, :, 0], self.describe_violation(first, evaluator) if first else None)
 
     def describe_violation(self, violation: Violation, evaluator: Evaluator) -> Failure:

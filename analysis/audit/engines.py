@@ -12,7 +12,7 @@ from sojourn.analysis.audit.observation import observe
 from sojourn.analysis.audit.psa_means import FALSE_ALARMS
 from sojourn.compiler.lowering.simulable import refusals
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.tree import Detail
+from sojourn.runtime.engines.api import ArmHistory
 from sojourn.runtime.ir.numerics import special
 from sojourn.runtime.ir.program import Arm
 
@@ -55,7 +55,7 @@ def check_engines_agree(context: AuditContext) -> Finding:
     return verdict(failures, passed, hint, f"It simulated {context.people:,} people in each arm.")
 
 
-def _largest_swing(context: AuditContext, arm: Arm, detail: Detail) -> Array:
+def _largest_swing(context: AuditContext, arm: Arm, detail: ArmHistory) -> Array:
     """For each payoff, about the most that one random event can change a total: a lump sum, and a state for life."""
     lump_sums, lifetime = np.zeros((2, len(context.program.payoffs)))
     for step in arm.tree:
@@ -86,7 +86,7 @@ def _largest_swing(context: AuditContext, arm: Arm, detail: Detail) -> Array:
 
 
 def _compare_head_counts(
-    context: AuditContext, arm: Arm, exact: Detail, simulated: Detail, threshold: float
+    context: AuditContext, arm: Arm, exact: ArmHistory, simulated: ArmHistory, threshold: float
 ) -> Iterator[Failure]:
     """Each count is binomial, so Chernoff's bound holds however rare the state."""
     counts = {history.run: history.counts[:, :, 0] for history in simulated.histories}

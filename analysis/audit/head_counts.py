@@ -11,7 +11,7 @@ from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, nu
 from sojourn.analysis.audit.observation import base_case_tree, observe
 from sojourn.grammar.wording import plural
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.histories import History
+from sojourn.runtime.engines.api import History
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Arm, Step
@@ -32,9 +32,9 @@ def check_head_counts(context: AuditContext) -> Finding:
     failures, gaps, counted = list[Failure](), [0.0], 0
     for arm, detail in zip(context.program.arms, context.base.details, strict=True):
         tree, size = base_case_tree(context, arm), context.cohort_size(arm)
-        reach = tree.reach(0, tree.cohort)
+        reach = tree.reach()
         failures += _check_tree(context, arm, {step: float(people[0]) for step, people in reach.items()})
-        starts, counted = tree.starts(reach), counted + len(reach)
+        starts, counted = tree.arrivals(), counted + len(reach)
         for history in detail.histories:
             counts = history.counts[:, :, 0]
             expected = starts[arm.runs.index(history.run)].sum() + _cumulative_inflow(context, history)
@@ -80,7 +80,7 @@ def _is_size_of_every_arm(context: AuditContext, people: float) -> bool:
     """Whether this many people reach the leaves of every arm's tree."""
     for arm in context.program.arms:
         tree, inner = base_case_tree(context, arm), _children(arm.tree)
-        ended = sum(reached[0] for step, reached in tree.reach(0, tree.cohort).items() if step not in inner)
+        ended = sum(reached[0] for step, reached in tree.reach().items() if step not in inner)
         if abs(ended - people) > ROUNDING * people:
             return False
     return True

@@ -12,7 +12,7 @@ from sojourn.analysis.audit.roles import is_absorbing
 from sojourn.analysis.audit.state_payoffs import NO_QALY, amount_span, onward_states, state_amounts, step_probabilities
 from sojourn.analysis.formatting import extent
 from sojourn.grammar import syntax as s
-from sojourn.runtime.engines.histories import History
+from sojourn.runtime.engines.api import History
 from sojourn.runtime.ir.program import Arm, Chain, Step
 from sojourn.runtime.ir.terms import Term, Terms
 

@@ -14,7 +14,7 @@ from sojourn.analysis.audit.state_payoffs import amount_span, step_probabilities
 from sojourn.analysis.audit.variants import substitute
 from sojourn.grammar.diagnostics import Span, describe_line
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.histories import History
+from sojourn.runtime.engines.api import History
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op

@@ -12,7 +12,7 @@ from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, nu
 from sojourn.analysis.audit.head_counts import NO_CHAIN, ROUNDING
 from sojourn.analysis.audit.observation import observe
 from sojourn.analysis.formatting import extent
-from sojourn.runtime.engines.histories import History
+from sojourn.runtime.engines.api import History
 from sojourn.runtime.ir.program import Arm, Chain
 from sojourn.runtime.ir.terms import CountTerm, RowTerm, bottom_up
 

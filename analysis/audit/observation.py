@@ -9,13 +9,15 @@ import numpy as np
 
 from sojourn.analysis.audit.context import AuditContext
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.cohort.chain import cohorts
-from sojourn.runtime.engines.histories import History
-from sojourn.runtime.engines.microsimulation.observers import Occasion
-from sojourn.runtime.engines.microsimulation.population import Subset
-from sojourn.runtime.engines.microsimulation.runs import BASE_CASE, SimulationRun
-from sojourn.runtime.engines.tree import Tree
-from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.engines.api import (
+    ArmTree,
+    History,
+    Occasion,
+    SimulationRun,
+    Subset,
+    observe_people,
+    people_by_stage,
+)
 from sojourn.runtime.ir.program import Arm, Run, Step
 from sojourn.runtime.ir.terms import PEOPLE, PERSON, Term
 from sojourn.runtime.passes.plans import lay_out
@@ -46,10 +48,10 @@ class ObservedRange:
 _OpenProbe = tuple[int, Term, ObservedRange]  # a probe, with the range that is being filled for it
 
 
-def base_case_tree(context: AuditContext, arm: Arm) -> Tree:
+def base_case_tree(context: AuditContext, arm: Arm) -> ArmTree:
     """An arm's tree, with the options that the base case takes."""
     choices = context.choices[context.program.arms.index(arm)]
-    return Tree(context.program, arm, context.evaluator, Violations.of(context.evaluator), choices)
+    return ArmTree(context.program, arm, context.evaluator, choices)
 
 
 def observe(context: AuditContext, arm: Arm, history: History, probes: Sequence[Probe]) -> list[ObservedRange]:
@@ -76,10 +78,12 @@ def observe(context: AuditContext, arm: Arm, history: History, probes: Sequence[
 def _observe_cohort(context: AuditContext, arm: Arm, history: History, probes: list[_OpenProbe]) -> None:
     """Follow the cohort again, in its rows for each time in a tunnel and each value of a tracker."""
     run, cycles, tree = history.run, len(history.counts) - 1, base_case_tree(context, arm)
-    start = tree.starts(tree.reach(0, tree.cohort))[arm.runs.index(run)]
+    start = tree.arrivals()[arm.runs.index(run)]
     layout = lay_out(run, cycles, context.evaluator)
-    evaluators = {state: context.evaluator.along(layout.kinds(state)) for state, _, _ in probes}
-    for stage, people in zip(range(cycles), cohorts(run, layout, start, context.evaluator, cycles), strict=False):
+    evaluators = {state: context.evaluator.along(layout.attributes(state)) for state, _, _ in probes}
+    for stage, people in zip(
+        range(cycles), people_by_stage(run, layout, start, context.evaluator, cycles), strict=False
+    ):
         now = {
             state: evaluator.at_stages([stage]).with_people(history.counts[[stage]])
             for state, evaluator in evaluators.items()
@@ -93,8 +97,7 @@ def _observe_cohort(context: AuditContext, arm: Arm, history: History, probes: l
 def _observe_people(context: AuditContext, arm: Arm, history: History, probes: list[_OpenProbe]) -> None:
     choices = context.choices[context.program.arms.index(arm)]
     simulation = SimulationRun(context.program, (arm,), (choices,), context.seed)
-    people, violations = range(min(context.people, _MAX_PEOPLE_OBSERVED)), Violations.of(context.evaluator)
-    next(simulation.outcomes(context.evaluator, BASE_CASE, people, violations, [_ProbeObserver(history.run, probes)]))
+    observe_people(simulation, min(context.people, _MAX_PEOPLE_OBSERVED), [_ProbeObserver(history.run, probes)])
 
 
 @dataclass

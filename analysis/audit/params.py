@@ -20,7 +20,7 @@ from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.program import Program, decisions
 from sojourn.runtime.methods.batches import run_variations
 from sojourn.runtime.net_benefit import differences
-from sojourn.runtime.passes.workload import workload
+from sojourn.runtime.passes.workload import estimate_workload
 
 # As (factor, shift). The small change moves a result for most params. The rest are for limits, switches and zeros.
 _SMALL_CHANGES = [(0.99, 0.0)]
@@ -71,7 +71,7 @@ def _find_inert(
         for factor, shift in changes
     ]
     varied = run_variations(
-        program, program.arms, [held, *moves], workload(program, program.arms, context.model.cycles).sets
+        program, program.arms, [held, *moves], estimate_workload(program, program.arms, context.model.cycles).batch_size
     )
     if not varied.valid[0]:
         return names

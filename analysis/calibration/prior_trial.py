@@ -77,7 +77,7 @@ def _explain_invalid_set(model: CheckedModel, fit: Fit, evaluator: Evaluator) ->
     if not evaluator.size:
         return None
     inputs = fit.program.inputs
-    for violation in fit.predict(evaluator).violations.found.values():
+    for violation in fit.predict(evaluator).violations.by_place.values():
         moving = inputs.movers_of(violation.constraint.term.inputs)
         blamed = [index for index in fit.prior.fitted if moving >> index & 1][:3]
         names = [inputs.inputs[index].name for index in blamed]

@@ -14,7 +14,7 @@ from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import Term
 from sojourn.runtime.methods.calibration.fit import Fit
 from sojourn.runtime.methods.calibration.priors import Prior
-from sojourn.runtime.passes.workload import workload
+from sojourn.runtime.passes.workload import estimate_workload
 
 _EXAMPLE_TARGET = "target dead = 0.3 where _stage == 1 ~ binomial(n=100)"
 
@@ -30,7 +30,7 @@ def build_fit(model: CheckedModel, diagnostics: Diagnostics, *, every_arm: bool 
         prior,
         tuple(arms),
         options_taken,
-        min(workload(program, arms, model.cycles).sets, _sets_that_fit(model, arms)),
+        min(estimate_workload(program, arms, model.cycles).batch_size, _sets_that_fit(model, arms)),
     )
     if not program.targets:
         diagnostics.error(

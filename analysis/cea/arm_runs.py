@@ -17,10 +17,7 @@ from sojourn.compiler.lowering.arms import live_steps
 from sojourn.compiler.paths import arrival_paths
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.cohort.chain import cohorts, count_cycles
-from sojourn.runtime.engines.cohort.matrices import transition_matrices
-from sojourn.runtime.engines.tree import Tree
-from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.engines.api import ArmTree, cohort_cycles, people_by_stage, transition_matrices
 from sojourn.runtime.ir.printer import print_term
 from sojourn.runtime.ir.program import Arm, Run, State
 from sojourn.runtime.passes.plans import lay_out
@@ -92,7 +89,7 @@ class CohortRun(ArmRun):
             raise self._no_stage(f"stage {stage}", self.cycles)
         evaluator = self.model.program.inputs.base
         layout = lay_out(self.run, self.cycles, evaluator)
-        rows = next(islice(cohorts(self.run, layout, self.start, evaluator, self.cycles), stage, None))
+        rows = next(islice(people_by_stage(self.run, layout, self.start, evaluator, self.cycles), stage, None))
         return layout.counts(rows)[:, 0]
 
     def shares(self, stage: int) -> Array:
@@ -138,12 +135,12 @@ def select_cohort_runs(model: CheckedModel, strategy: Names, subgroup: Names, ch
     program, evaluator, runs = model.program, model.program.inputs.base, []
     chains = select_names("chain", chain, model.declarations.chains)
     for arm in select_arms(model, strategy, subgroup):
-        tree = Tree(program, arm, evaluator, Violations.of(evaluator), model.base.choices[program.arms.index(arm)])
-        taken, possible = (tree.starts(tree.reach(0, tree.cohort, every_option=every)) for every in (False, True))
+        tree = ArmTree(program, arm, evaluator, model.base.choices[program.arms.index(arm)])
+        taken, possible = (tree.arrivals(every_option=every) for every in (False, True))
         for index, run in enumerate(arm.runs):
             start = taken[index] if taken[index].any() else possible[index]
             if run.chain.name in chains and (start.any() or run.joined):
-                cycles = int(count_cycles(run, start, evaluator, tree.violations)[0])
+                cycles = cohort_cycles(run, start, evaluator)
                 runs.append(CohortRun(model, arm, run, start, cycles))
     if not runs:
         raise no_chain_error()

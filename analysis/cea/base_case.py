@@ -10,7 +10,7 @@ from sojourn.analysis.cea.groups import base_case_groups
 from sojourn.analysis.cea.incremental import IncrementalAnalysis, analyse_increments
 from sojourn.analysis.selection import Names, select_arms
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.runtime.engines.tree import Tree, evaluate
+from sojourn.runtime.engines.api import ArmTree, run_batch
 from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.passes.outputs import FULL_HISTORY
 
@@ -59,15 +59,14 @@ def find_options_taken(model: CheckedModel, arms: Sequence[Arm]) -> list[tuple[A
     program, base, taken = model.program, model.base, []
     for arm in arms:
         if choices := base.choices[program.arms.index(arm)]:
-            tree = Tree(program, arm, program.inputs.base, base.violations.in_arm(arm), choices)
-            reach = tree.reach(0, tree.cohort)
-            taken += [(arm, int(choices[decision][0])) for decision in sorted(choices) if reach[decision].any()]
+            tree = ArmTree(program, arm, program.inputs.base, choices)
+            taken += [(arm, option) for option in tree.options_taken()]
     return taken
 
 
 def _totals_by_state(program: Program, arms: Sequence[Arm]) -> list[StateTotals]:
     rows = []
-    details = evaluate(program, program.inputs.base, arms=arms, watch=FULL_HISTORY).details
+    details = run_batch(program, program.inputs.base, arms=arms, request=FULL_HISTORY).arm_histories
     for arm, detail in zip(arms, details, strict=True):
         paid: dict[tuple[str | None, str | None], Any] = {(None, None): detail.in_tree[:, 0]}
         for history in detail.histories:

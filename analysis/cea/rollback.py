@@ -6,8 +6,7 @@ import numpy as np
 
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.tree import Tree
-from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.engines.api import ArmTree
 from sojourn.runtime.ir.program import Arm
 
 
@@ -17,8 +16,8 @@ class Rollback:
     def __init__(self, model: CheckedModel, arm: Arm) -> None:
         program, self.arm, self.evaluator = model.program, arm, model.program.inputs.base
         choices = model.base.choices[program.arms.index(arm)]
-        self._tree = tree = Tree(program, arm, self.evaluator, Violations.of(self.evaluator), choices)
-        self._reached, self._reachable = (tree.reach(0, tree.cohort, every_option=every) for every in (False, True))
+        self._tree = tree = ArmTree(program, arm, self.evaluator, choices)
+        self._reached, self._reachable = (tree.reach(every_option=every) for every in (False, True))
         interacting = {index for index, run in enumerate(arm.runs) if run.reads_people}
         self._arrivals = {index: step.run for index, step in enumerate(arm.tree) if step.run in interacting}
         self.withheld = False  # whether `expected_payoffs` has withheld a value that would have been wrong
@@ -51,7 +50,7 @@ class Rollback:
         """Where a chain reads `count`, its people affect each other: a node has a value only if all of them pass it."""
         if not self._arrivals:
             return True
-        below = self._tree.reach(step, self._reachable[step])
+        below = self._tree.reach_from(step, self._reachable[step])
         runs = {run for index, run in self._arrivals.items() if index in below and below[index].any()}
         others = self._reached if self._reached[step].any() else self._reachable
         return not any(run in runs and at not in below and others[at].any() for at, run in self._arrivals.items())

@@ -16,9 +16,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.paths import arrival_paths
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.traces import ChainTrace, Series, traces
-from sojourn.runtime.engines.tree import Detail, evaluate
-from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.engines.api import ArmHistory, ChainTrace, Series, Violations, build_traces, run_batch
 from sojourn.runtime.ir.program import Arm, Chain
 from sojourn.runtime.passes.outputs import FULL_HISTORY
 
@@ -74,7 +72,7 @@ def run_trace(model: CheckedModel, options: TraceOptions, executor: Executor) ->
     chains = select_names("chain", options.chain, model.declarations.chains)
     if options.people is None:
         require_cohort(model, "Add `--people 100000`, to trace a simulation of that many people.")
-        details = evaluate(program, program.inputs.base, arms=arms, watch=FULL_HISTORY).details
+        details = run_batch(program, program.inputs.base, arms=arms, request=FULL_HISTORY).arm_histories
     else:
         people, seed = check_people(options.people), whole_number("seed", options.seed, 0)
         options = replace(options, people=people, seed=seed)
@@ -101,10 +99,10 @@ def no_chain_error() -> ModelError:
     return ModelError(error("no-chain", "Nobody enters a Markov chain here, so there are no cycles.", hint=hint))
 
 
-def _trace_arm(model: CheckedModel, arm: Arm, detail: Detail) -> list[ArmTrace]:
+def _trace_arm(model: CheckedModel, arm: Arm, detail: ArmHistory) -> list[ArmTrace]:
     base = model.program.inputs.base
-    violations = Violations.of(base).in_arm(arm)
-    chain_traces = traces(arm, detail, base, violations)
+    violations = Violations.for_batch(base).in_arm(arm)
+    chain_traces = build_traces(arm, detail, base, violations)
     refuse_violations(model, violations)
     names = [trace.runs[0].chain.name for trace in chain_traces]
     return [

@@ -14,7 +14,7 @@ from sojourn.analysis.validation.validate import check_model
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.runtime.methods.batches import run_variations
-from sojourn.runtime.passes.workload import workload
+from sojourn.runtime.passes.workload import estimate_workload
 
 Applied = frozenset[LinePair]  # the lines that are taken from the new version
 _MIN_CHANGES_TO_BATCH = 3
@@ -141,7 +141,9 @@ class IntermediateModels:
         params = program.inputs.params
         sets = [{params[name][0]: v for pair in key for name, v in self.numeric_changes[pair].items()} for key in keys]
         try:
-            varied = run_variations(program, program.arms, sets, workload(program, program.arms, model.cycles).sets)
+            varied = run_variations(
+                program, program.arms, sets, estimate_workload(program, program.arms, model.cycles).batch_size
+            )
         except ModelError:  # past a limit, each is compiled on its own
             return
         groups, weights = build_groups(model, program.arms, varied.totals), varied.totals.weights

@@ -16,7 +16,7 @@ from sojourn.analysis.simulation.people import choose_options, simulate_blocks
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.lowering.simulable import refusals
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.microsimulation.runs import Job, SimulationRun
+from sojourn.runtime.engines.api import SimulationJob, SimulationRun
 from sojourn.runtime.ir.program import Program
 from sojourn.runtime.methods.batches import Totals
 from sojourn.runtime.net_benefit import difference
@@ -125,7 +125,9 @@ class VersionRunner:
             return VersionResults.from_groups(base_case_groups(model, arms), weights)
         people, seed = self.simulation.people, self.simulation.seed
         run = SimulationRun(program, arms, choose_options(model, arms, people, seed, self.executor), seed)
-        block = simulate_blocks(model, Job(run, people_to_keep(run) if keep_people else 0), people, self.executor)
+        block = simulate_blocks(
+            model, SimulationJob(run, people_to_keep(run) if keep_people else 0), people, self.executor
+        )
         totals = Totals.of(program, arms, base, run.totals(block.moments, base))
         by_person = {}
         for arm, kept in zip(arms, (kept for subgroup in block.kept for kept in subgroup), strict=True):

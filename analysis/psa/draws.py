@@ -13,7 +13,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.methods.psa import PsaJob, PsaSample, join_blocks
-from sojourn.runtime.passes.workload import Workload, seconds_a_person, workload
+from sojourn.runtime.passes.workload import Workload, estimate_workload, seconds_per_person
 from sojourn.runtime.random import sampling
 
 _CELLS_AT_ONCE = 4_000_000
@@ -28,15 +28,15 @@ def run_draws(
     check_memory(draws, "draws", _bytes_per_draw(program, arms), "run one subgroup at a time" if several else "")
     if people is not None:
         job = PsaJob(program, tuple(arms), choose_options(model, arms, people, seed, executor), seed, people)
-        sets = min(1 << max(job.simulation.crowd_size // people, 1).bit_length() - 1, sampling.DRAWS_PER_BLOCK)
-        work = Workload(sets, people * seconds_a_person(arms, model.cycles))
+        sets = min(1 << max(job.simulation.block_size // people, 1).bit_length() - 1, sampling.DRAWS_PER_BLOCK)
+        work = Workload(sets, people * seconds_per_person(arms, model.cycles))
     else:
         require_cohort(model, "Add `--people 1000`, to simulate that many people in each draw.")
         choices = tuple(model.base.choices[program.arms.index(arm)] for arm in arms)
         job = PsaJob(program, tuple(arms), choices, seed, on_progress=executor.progress.partly_done)
-        work = workload(program, arms, model.cycles)
-    parts = [range(first, min(first + work.sets, draws)) for first in range(0, draws, work.sets)]
-    with executor.run(job, parts, draws * work.seconds_a_set, "Draws") as blocks:
+        work = estimate_workload(program, arms, model.cycles)
+    parts = [range(first, min(first + work.batch_size, draws)) for first in range(0, draws, work.batch_size)]
+    with executor.run(job, parts, draws * work.seconds_per_set, "Draws") as blocks:
         return join_blocks(job, draws, blocks)
 
 

@@ -69,7 +69,7 @@ def _explain(model: CheckedModel, sample: PsaSample, place: ConstraintKey, faili
             "Narrow them.",
         )
     evaluator, outcome, _ = sample.job.run(range(failing.first, failing.first + 1))
-    for (span, domain), violation in outcome.violations.found.items():
+    for (span, domain), violation in outcome.violations.by_place.items():
         if (span.source.name, span.start, domain) == place:
             fault = explain(Scene.of(violation, evaluator), model.bindings.origins)
             if fault is None:

@@ -18,7 +18,7 @@ from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.ir.program import MOST_CYCLES, Arm
 from sojourn.runtime.ir.terms import bits
 from sojourn.runtime.methods.batches import run_variations
-from sojourn.runtime.passes.workload import workload
+from sojourn.runtime.passes.workload import estimate_workload
 
 Limits = tuple[float, float] | None
 
@@ -186,7 +186,11 @@ def run_parameter_sets(
     program = model.program
     moves = [{index: x for parameter, value in moved for index, x in parameter.moves(value).items()} for moved in sets]
     varied = run_variations(
-        program, arms, moves, workload(program, arms, model.base.violations.cycles).sets, with_partners=True
+        program,
+        arms,
+        moves,
+        estimate_workload(program, arms, model.base.violations.cycles).batch_size,
+        with_partners=True,
     )
     warnings = []
     for violation, evaluator, set_index in varied.violations:

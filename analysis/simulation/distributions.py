@@ -12,7 +12,7 @@ from sojourn.analysis.selection import arm_title
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.microsimulation.runs import Block, SimulationRun
+from sojourn.runtime.engines.api import SimulationBlock, SimulationRun
 from sojourn.runtime.ir.program import Arm
 
 _MAX_KEPT, _MAX_KEPT_VALUES = 100_000, 4_000_000
@@ -45,10 +45,12 @@ class OutcomeDistribution:
 
 def people_to_keep(run: SimulationRun) -> int:
     """Quantiles need the people one by one, so they come from the first so many."""
-    return min(_MAX_KEPT, max(1000, _MAX_KEPT_VALUES // max(len(run.arms) * run.width, 1)))
+    return min(_MAX_KEPT, max(1000, _MAX_KEPT_VALUES // max(len(run.arms) * run.outcome_count, 1)))
 
 
-def outcome_distributions(run: SimulationRun, block: Block, shown: Collection[str]) -> list[OutcomeDistribution]:
+def outcome_distributions(
+    run: SimulationRun, block: SimulationBlock, shown: Collection[str]
+) -> list[OutcomeDistribution]:
     """Of every payoff and tracker, in each of the strategies that are `shown`."""
     distributions = []
     for arms, moments, kept in zip(run.subgroups, block.moments, block.kept, strict=True):

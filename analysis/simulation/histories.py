@@ -8,9 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.runtime.engines.microsimulation.observers import Biographer, Episode
-from sojourn.runtime.engines.microsimulation.runs import BASE_CASE, SimulationRun
-from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.engines.api import BASE_CASE, Episode, LifeRecorder, SimulationRun, observe_people
 from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import TraitTerm
 
@@ -30,8 +28,8 @@ def simulate_histories(
 ) -> list[PersonHistory]:
     """Simulate the first people again. Their random numbers are the same, so they are among those of the results."""
     base, histories = model.program.inputs.base, []
-    observers = [Biographer(people, len(model.program.payoffs)) for _ in run.arms]
-    list(run.outcomes(base, BASE_CASE, range(people), Violations.of(base), observers))
+    observers = [LifeRecorder(people, len(model.program.payoffs)) for _ in run.arms]
+    observe_people(run, people, observers)
     for arm, observer in zip(run.arms, observers, strict=True):
         if arm.strategy not in shown:
             continue

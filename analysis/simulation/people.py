@@ -13,12 +13,10 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.constraints import report_violations
 from sojourn.compiler.lowering.simulable import refusals
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, error
-from sojourn.runtime.engines.microsimulation.runs import Block, Job, SimulationRun
-from sojourn.runtime.engines.tree import Choices, Detail
-from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.engines.api import ArmHistory, Choices, SimulationBlock, SimulationJob, SimulationRun, Violations
 from sojourn.runtime.ir.program import Arm, Step, decisions
 from sojourn.runtime.net_benefit import find_best, net_benefit
-from sojourn.runtime.passes.workload import seconds_a_person
+from sojourn.runtime.passes.workload import seconds_per_person
 from sojourn.runtime.random.random_numbers import MAX_PEOPLE
 
 _MAX_POLICIES = 64
@@ -38,7 +36,7 @@ def require_cohort(model: CheckedModel, hint: str) -> None:
 
 def refuse_violations(model: CheckedModel, violations: Violations) -> None:
     """Raise `ModelError` if any simulated person broke a constraint."""
-    if violations.found:
+    if violations.by_place:
         diagnostics = Diagnostics()
         report_violations(model.program, violations, model.bindings.origins, model.symbolic.sum, diagnostics)
         raise ModelError(*model.diagnostics, *diagnostics)
@@ -46,21 +44,21 @@ def refuse_violations(model: CheckedModel, violations: Violations) -> None:
 
 def simulated_details(
     model: CheckedModel, arms: Sequence[Arm], people: int, seed: int, executor: Executor
-) -> list[Detail]:
+) -> list[ArmHistory]:
     """Each arm's head counts and payoffs by cycle, scaled to its cohort."""
     program = model.program
     run = SimulationRun(program, tuple(arms), choose_options(model, arms, people, seed, executor), seed)
-    ledgers = simulate_blocks(model, Job(run, 0, by_cycle=True), people, executor).ledgers
+    ledgers = simulate_blocks(model, SimulationJob(run, 0, by_cycle=True), people, executor).cycle_sums
     return [
-        ledger.detail(arm, len(program.payoffs), program.inputs.base.scalar(arm.cohort.term) / people)
+        ledger.to_history(arm, len(program.payoffs), program.inputs.base.scalar(arm.cohort.term) / people)
         for arm, ledger in zip(arms, ledgers, strict=True)
     ]
 
 
-def simulate_blocks(model: CheckedModel, job: Job, people: int, executor: Executor) -> Block:
+def simulate_blocks(model: CheckedModel, job: SimulationJob, people: int, executor: Executor) -> SimulationBlock:
     """Run a job's blocks, and join them in order, so that every run rounds alike and reports the same fault."""
-    parts = job.trial.blocks(people)
-    seconds = people * seconds_a_person(job.trial.arms, model.cycles)
+    parts = job.simulation.blocks(people)
+    seconds = people * seconds_per_person(job.simulation.arms, model.cycles)
     with executor.run(job, parts, seconds, "People") as blocks:
         ordered = _in_order(model, job, blocks)
         joined = next(ordered)
@@ -69,19 +67,21 @@ def simulate_blocks(model: CheckedModel, job: Job, people: int, executor: Execut
             joined = replace(joined, moments=[a + b for a, b in zip(joined.moments, block.moments, strict=True)])
             if block.kept[0].size:
                 kept.append(block.kept)
-            for ledger, more in zip(joined.ledgers, block.ledgers, strict=True):
+            for ledger, more in zip(joined.cycle_sums, block.cycle_sums, strict=True):
                 ledger.add(more)
     return replace(joined, kept=[np.concatenate(each, axis=2) for each in zip(*kept, strict=True)])
 
 
-def _in_order(model: CheckedModel, job: Job, blocks: Iterator[tuple[range, Block]]) -> Iterator[Block]:
-    early: dict[int, tuple[range, Block]] = {}
+def _in_order(
+    model: CheckedModel, job: SimulationJob, blocks: Iterator[tuple[range, SimulationBlock]]
+) -> Iterator[SimulationBlock]:
+    early: dict[int, tuple[range, SimulationBlock]] = {}
     awaited = 0
     for part, block in blocks:
         early[part.start] = part, block
         while awaited in early:
             part, block = early.pop(awaited)
-            if not block.sound:
+            if not block.valid:
                 refuse_violations(model, job.run(part)[1])
             awaited = part.stop
             yield block
@@ -116,7 +116,7 @@ def _best_policy(model: CheckedModel, arm: Arm, people: int, seed: int, executor
             raise ModelError(error("limit", message, span, "Make the policies that matter strategies."))
     policies = tuple(candidates)
     run, base = SimulationRun(program, (arm,) * len(policies), policies, -1 - seed), program.inputs.base
-    totals = run.totals(simulate_blocks(model, Job(run, 0), people, executor).moments, base)
+    totals = run.totals(simulate_blocks(model, SimulationJob(run, 0), people, executor).moments, base)
     benefits = net_benefit(program.comparison, totals, base.scalar(arm.wtp.term) if arm.wtp else 0.0)
     return policies[int(find_best(benefits).argmax())]
 

@@ -30,7 +30,7 @@ from sojourn.analysis.simulation.people import check_people, choose_options, is_
 from sojourn.analysis.simulation.standard_errors import StandardErrors, standard_errors
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic
-from sojourn.runtime.engines.microsimulation.runs import Job, SimulationRun
+from sojourn.runtime.engines.api import SimulationJob, SimulationRun
 from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.methods.batches import Totals
 
@@ -121,10 +121,12 @@ def run_simulation(model: CheckedModel, options: SimulationOptions, executor: Ex
     check_comparator(placeholder_groups(model, arms)[0], options.against)
 
     run = SimulationRun(program, tuple(arms), choose_options(model, arms, people, seed, executor), seed)
-    block = simulate_blocks(model, Job(run, people_to_keep(run)), people, executor)
+    block = simulate_blocks(model, SimulationJob(run, people_to_keep(run)), people, executor)
     totals = Totals.of(program, arms, base, run.totals(block.moments, base))
     groups = build_groups(model, arms, totals)
-    errors = standard_errors(groups, [each[0] for each in run.errors(block.moments, base)], totals.weights[:, 0])
+    errors = standard_errors(
+        groups, [each[0] for each in run.error_covariances(block.moments, base)], totals.weights[:, 0]
+    )
     distributions = outcome_distributions(run, block, shown)
     return Simulation(
         model,

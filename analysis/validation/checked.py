@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from sojourn.compiler.pipeline import CompiledModel
 from sojourn.grammar.diagnostics import Diagnostic
-from sojourn.runtime.engines.tree import Outcome
+from sojourn.runtime.engines.api import BatchResult
 from sojourn.runtime.ir.program import Run
 from sojourn.runtime.passes.expansion import NeedsSimulationError
 
@@ -17,11 +17,11 @@ class CheckedModel(CompiledModel):
     """A compiled model that is known to run, with its warnings and its base case."""
 
     diagnostics: tuple[Diagnostic, ...]
-    solved: Outcome | None  # the base case as a cohort, or None if the model can only be simulated
+    solved: BatchResult | None  # the base case as a cohort, or None if the model can only be simulated
     cycles: Mapping[Run, int]  # how long each run lasts
 
     @property
-    def base(self) -> Outcome:
+    def base(self) -> BatchResult:
         """The base case as a cohort. Raises `NeedsSimulationError` if there is none."""
         if self.solved is None:
             raise NeedsSimulationError(*self.program.needs_simulation)

@@ -14,7 +14,7 @@ from sojourn.compiler.checks.sites import Site
 from sojourn.compiler.paths import describe_arm
 from sojourn.grammar.diagnostics import Diagnostics, Location, Span
 from sojourn.grammar.wording import figure, sentence, shorten
-from sojourn.runtime.engines.violations import Moment, Violation, Violations
+from sojourn.runtime.engines.api import Violation, ViolationContext, Violations
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, NumberTerm, Term
@@ -33,7 +33,7 @@ def refute_unvisited(program: Program, sites: Iterable[Site], violations: Violat
         judged = isinstance(constraint.term, NumberTerm) if site.live else constraint.span not in live
         if judged and site.arm and not constraint.term.flags & PEOPLE:
             value = program.inputs.base.scalar(constraint.term)
-            violations.in_arm(site.arm).add(constraint, np.array([abs(value - 1) > TOLERANCE]), Moment())
+            violations.in_arm(site.arm).add(constraint, np.array([abs(value - 1) > TOLERANCE]), ViolationContext())
 
 
 def report_violations(
@@ -41,7 +41,7 @@ def report_violations(
 ) -> set[Span]:
     """Report each violation, and return the spans of the chance nodes whose sums are refuted."""
     refuted = set()
-    for violation in violations.found.values():
+    for violation in violations.by_place.values():
         snapshot = Scene.of(violation, program.inputs.base)
         fault = explain(snapshot, origins)
         is_complement = violation.constraint.domain == "rest"
@@ -60,7 +60,7 @@ def _follows_from_sibling(violation: Violation, snapshot: Scene, violations: Vio
     """Whether `#` is wrong only because another branch's probability is, which has its own error."""
 
     def outside(span: Span, term: Term) -> bool:
-        return (span, "probability") in violations.found and not 0 <= snapshot.evaluator.scalar(term) <= 1
+        return (span, "probability") in violations.by_place and not 0 <= snapshot.evaluator.scalar(term) <= 1
 
     return any(outside(*part) for part in violation.constraint.parts)
 

@@ -12,7 +12,7 @@ from sojourn.compiler.paths import describe_arm
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, Span, describe_line, error
 from sojourn.grammar.wording import figure, listing, sentence, shorten, suggest
-from sojourn.runtime.engines.violations import Cause, Violation
+from sojourn.runtime.engines.api import Cause, Violation
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.attributes import tunnel_of
 from sojourn.runtime.ir.constraints import Constraint, Domain, Role
@@ -73,8 +73,10 @@ class Scene:
     @classmethod
     def of(cls, violation: Violation, batch: Evaluator) -> Scene:
         """Recreate the moment of a violation from the batch in which it happened."""
-        moment = violation.moment
-        evaluator = batch.take([violation.member]).at_stages([moment.stage or 0]).among(moment.person or tunnel_of(1))
+        moment = violation.context
+        evaluator = (
+            batch.take([violation.set_index]).at_stages([moment.stage or 0]).among(moment.person or tunnel_of(1))
+        )
         if moment.counts is not None:
             evaluator = evaluator.with_people(moment.counts[None], None if moment.paid is None else moment.paid[None])
         return cls(violation, evaluator)
@@ -87,7 +89,7 @@ class Scene:
     @property
     def when(self) -> str:
         """A phrase with the stage, the person's attributes and the arm, as far as they apply."""
-        moment, arm = self.violation.moment, self.violation.arm
+        moment, arm = self.violation.context, self.violation.arm
         stage = f"at stage {moment.stage}" if moment.stage is not None else ""
         details, constraint = [], self.violation.constraint
         given = {span.text for span, _ in constraint.parts if constraint.domain != "sum"}
@@ -128,7 +130,7 @@ class Scene:
 
 def explain(snapshot: Scene, origins: Origins, known: Iterable[str] = ()) -> Diagnostic | None:
     """The error for a violation, or None if its cause has an error of its own. `known` values are not repeated."""
-    constraint, cause = snapshot.violation.constraint, snapshot.violation.moment.cause
+    constraint, cause = snapshot.violation.constraint, snapshot.violation.context.cause
     if cause:
         return _explain_cause(snapshot, cause)
     if not np.isfinite(snapshot.value):
@@ -227,7 +229,7 @@ def _explain_cause(snapshot: Scene, cause: Cause) -> Diagnostic:
         ),
     }
     code, message, hint = by_cause[cause]
-    if cause is Cause.TOO_MANY_CYCLES and snapshot.violation.moment.stage:
+    if cause is Cause.TOO_MANY_CYCLES and snapshot.violation.context.stage:
         message = f"some people never meet this condition, so {message}"
         hint = "The dead, for one, no longer change. Add a last stage for all, as in `or _stage >= 100`."
     return error(code, sentence(_lead_in(where), message), snapshot.violation.constraint.span, hint)
@@ -238,8 +240,8 @@ def _explain_not_finite(snapshot: Scene, origins: Origins) -> Diagnostic | None:
     if isinstance(term, (InputTerm, FaultTerm, TrackerTerm, CountTerm, PaidTerm)):
         return None
     if isinstance(term, RunningProductTerm):  # its first fault is that of the stage before
-        moment = replace(snapshot.violation.moment, stage=(snapshot.violation.moment.stage or 1) - 1)
-        earlier = replace(snapshot.violation, constraint=replace(constraint, term=term.args[0]), moment=moment)
+        moment = replace(snapshot.violation.context, stage=(snapshot.violation.context.stage or 1) - 1)
+        earlier = replace(snapshot.violation, constraint=replace(constraint, term=term.args[0]), context=moment)
         return _explain_not_finite(Scene(earlier, evaluator.at_stages([moment.stage])), origins)
     written = origins.get(term, {})
     enclosing = [span for span, _ in constraint.parts] + [constraint.span]

@@ -11,8 +11,7 @@ from sojourn.compiler.paths import describe_arm
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.wording import sentence
-from sojourn.runtime.engines.tree import Tree
-from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.engines.api import ArmTree
 from sojourn.runtime.ir.program import Arm, Program, decisions
 from sojourn.runtime.ir.terms import Terms
 from sojourn.runtime.net_benefit import difference
@@ -83,7 +82,6 @@ def _best_policy(program: Program, arm: Arm, wtp: float) -> _Policy:
     base, comparison = program.inputs.base, program.comparison
     assert arm.wtp is not None and comparison is not None and comparison.cost is not None
     priced = replace(arm, wtp=replace(arm.wtp, term=Terms().number(Fraction(wtp))))
-    tree = Tree(program, priced, base, Violations.of(base))
-    reach, totals = tree.reach(0, tree.cohort), tree.totals(0, tree.cohort)[:, 0].tolist()
-    options = [int(option[0]) for decision, option in sorted(tree.choices.items()) if reach[decision].any()]
-    return _Policy(options, totals[comparison.cost], comparison.sign * totals[comparison.effect])
+    tree = ArmTree(program, priced, base)
+    totals = tree.totals(0, tree.cohort)[:, 0].tolist()
+    return _Policy(tree.options_taken(), totals[comparison.cost], comparison.sign * totals[comparison.effect])

@@ -8,7 +8,7 @@ from sojourn.analysis.validation.explain import Scene, explain
 from sojourn.compiler.binding.binder import Origins
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.wording import figure, listing
-from sojourn.runtime.engines.violations import Moment, Violation
+from sojourn.runtime.engines.api import Violation, ViolationContext
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint, Role
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.inputs import Distribution, Input, Inputs, Joint
@@ -34,7 +34,7 @@ def _check_input(inputs: Inputs, entry: Input, is_prior: bool, origins: Origins,
     for term in entry.terms:
         if not np.isfinite(base.scalar(term)) and not isinstance(term, MeanTerm):
             constraint = Constraint("number", term, entry.span, Role.INPUT, name=entry.name)
-            snapshot = Scene(Violation(constraint, None, Moment(), 0, np.ones(1, dtype=bool)), base)
+            snapshot = Scene(Violation(constraint, None, ViolationContext(), 0, np.ones(1, dtype=bool)), base)
             if not isinstance(snapshot.culprit(), MeanTerm):
                 if fault := explain(snapshot, origins):
                     diagnostics.add(fault)

@@ -16,8 +16,7 @@ from sojourn.compiler.paths import describe_arm
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.wording import figure, listing, sentence
-from sojourn.runtime.engines.tree import Choices, Outcome, Tree
-from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.engines.api import ArmTree, BatchResult, Choices
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
@@ -27,7 +26,7 @@ from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, NumberTerm, Term, bo
 
 def warn_of_populations(
     program: Program,
-    base: Outcome | None,
+    base: BatchResult | None,
     cycles: Mapping[Run, int],
     declarations: Declarations,
     diagnostics: Diagnostics,
@@ -70,9 +69,9 @@ def _check_inflow_to_empty_chain(program: Program, arm: Arm, choices: Choices, d
     """Warn of an inflow to a chain that nobody starts in: a probability of 0 may be meant to switch it off."""
     read = reduce(or_, (step.probability.inputs for step in arm.tree if step.probability), 0)
     for when, evaluator in range_ends(program.inputs, read):
-        tree = Tree(program, arm, evaluator, Violations.of(evaluator), choices)
-        for index, start in tree.starts(tree.reach(0, tree.cohort)).items():
-            if tree.opens(index).any() and not start.any():
+        tree = ArmTree(program, arm, evaluator, choices)
+        for index, start in tree.arrivals().items():
+            if tree.admits_newcomers(index).any() and not start.any():
                 inflow = next(state.inflow for state in arm.runs[index].chain.states if state.inflow)
                 message = (
                     sentence("nobody starts in this chain", describe_arm(arm)) + f"{when}, but these people still join."

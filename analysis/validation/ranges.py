@@ -19,8 +19,7 @@ from sojourn.compiler.checks.intervals import Interval, Intervals
 from sojourn.compiler.checks.sites import Site
 from sojourn.grammar.diagnostics import Diagnostics, Span
 from sojourn.grammar.wording import figure, listing
-from sojourn.runtime.engines.tree import evaluate
-from sojourn.runtime.engines.violations import Cause, Violations
+from sojourn.runtime.engines.api import Cause, Violations, run_batch
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_of
 from sojourn.runtime.ir.constraints import LIMITS, Domain
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -79,12 +78,12 @@ def _confirm_and_warn(
     base_only = set()
     for first in range(0, len(trials), _MAX_SETS):
         batch = search.batch(trials[first : first + _MAX_SETS])
-        violations = evaluate(program, batch).violations.found
+        violations = run_batch(program, batch).violations.by_place
         for key, violation in violations.items():
             snapshot = Scene.of(violation, batch)
-            trial = trials[first + violation.member]
+            trial = trials[first + violation.set_index]
             fault = explain(snapshot, origins, trial)
-            if key in base.found or fault is None or violation.moment.cause is Cause.OVERFLOW:
+            if key in base.by_place or fault is None or violation.context.cause is Cause.OVERFLOW:
                 continue
             siblings = [(span, domain) for span, _ in violation.constraint.parts for domain in ("probability", "share")]
             if key[1] in ("rest", "share") and any(sibling in violations and sibling != key for sibling in siblings):
@@ -158,7 +157,7 @@ class _RangeSearch:
             constraint = site.constraint
             if not site.live or constraint.domain not in _SEARCHED_DOMAINS or constraint.term.broken:
                 continue
-            if constraint.term.inputs and (constraint.span, constraint.domain) not in self.base.found:
+            if constraint.term.inputs and (constraint.span, constraint.domain) not in self.base.by_place:
                 group = groups.setdefault(self._extent(site), {})
                 group.setdefault((constraint.term, constraint.domain, constraint.span), site)
                 read |= constraint.term.inputs
@@ -189,7 +188,7 @@ class _RangeSearch:
         cycles = max(self.longest_run(site.run)[0], 1)
         kinds = anyone
         if flags & PERSON and site.state is not None:
-            kinds = lay_out(site.run, cycles - 1, self.inputs.base).kinds(site.state)
+            kinds = lay_out(site.run, cycles - 1, self.inputs.base).attributes(site.state)
         stages = cycles + 1 if site.run.chain.partitioned else cycles
         return stages if flags & STAGE else 1, kinds if len(kinds) else anyone
 

@@ -16,10 +16,7 @@ from sojourn.compiler.lowering.simulable import refusals
 from sojourn.compiler.pipeline import CompiledModel, compile_model, parse_model
 from sojourn.compiler.request import Request
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Location, ModelError, Span
-from sojourn.runtime.engines.microsimulation.runs import pilot
-from sojourn.runtime.engines.traces import traces
-from sojourn.runtime.engines.tree import Outcome, evaluate
-from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.engines.api import BatchResult, Violations, build_traces, run_batch, run_pilot
 from sojourn.runtime.ir.program import Program
 from sojourn.runtime.passes.expansion import NeedsSimulationError
 from sojourn.runtime.passes.outputs import FULL_HISTORY
@@ -54,15 +51,15 @@ def check_model(request: Request) -> CheckReport:
     return replace(report, diagnostics=tuple(diagnostics))
 
 
-def solve_base_case(program: Program) -> tuple[Program, Outcome | None]:
+def solve_base_case(program: Program) -> tuple[Program, BatchResult | None]:
     """Solve the base case with every constraint checked. None if the trackers turn out to have too many values."""
     measured = any(run.chain.measures for arm in program.arms for run in arm.runs)
     try:
-        base = evaluate(program, program.inputs.base, watch=FULL_HISTORY if measured else None)
+        base = run_batch(program, program.inputs.base, request=FULL_HISTORY if measured else None)
     except NeedsSimulationError as fault:
         return replace(program, needs_simulation=fault.diagnostics), None
-    for arm, detail in zip(program.arms, base.details, strict=False):
-        traces(arm, detail, program.inputs.base, base.violations.in_arm(arm))
+    for arm, detail in zip(program.arms, base.arm_histories, strict=False):
+        build_traces(arm, detail, program.inputs.base, base.violations.in_arm(arm))
     return program, base
 
 
@@ -73,9 +70,9 @@ def _run_base_case(model: CompiledModel, diagnostics: Diagnostics) -> tuple[Chec
         violations = solved.violations
     elif refused := refusals(program.arms, program.needs_simulation):
         diagnostics.add(*refused)
-        violations = Violations.of(program.inputs.base)
+        violations = Violations.for_batch(program.inputs.base)
     else:
-        violations = pilot(program)
+        violations = run_pilot(program)
     inherited = {part.name: getattr(model, part.name) for part in fields(model)}
     inherited["program"] = program
     return CheckedModel(**inherited, diagnostics=(), solved=solved, cycles=violations.cycles), violations

@@ -13,7 +13,7 @@ from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.program import Arm, Program, Run, Tracker
 from sojourn.runtime.ir.terms import LUCK, PEOPLE, STAGE, RandomTerm, Term, bits, bottom_up
-from sojourn.runtime.passes.expansion import remembered
+from sojourn.runtime.passes.expansion import needed_trackers
 
 _SIMULATE = "Use `sojourn simulate`"
 
@@ -48,7 +48,7 @@ def _reason(why: str, span: Span, hint: str) -> Diagnostic:
 
 def _reasons_in_run(arm: Arm, run: Run, inputs: Inputs, read: list[Term]) -> Iterator[Diagnostic]:
     """The reasons that lie in one run. Also adds the values that its trackers are given to `read`."""
-    chain, needed = run.chain, remembered(run.chain, run.live)
+    chain, needed = run.chain, needed_trackers(run.chain, run.live)
     if chain.personal_horizon:
         yield _reason("The horizon differs from person to person", chain.horizon.span, f"{_SIMULATE}.")
     states = [chain.states[index] for index in run.live]

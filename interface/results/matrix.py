@@ -13,7 +13,7 @@ from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.runtime.ir.program import Arm
-from sojourn.runtime.passes.expansion import remembered
+from sojourn.runtime.passes.expansion import needed_trackers
 
 _MAX_GRID_STATES = 12  # with more states, the moves are listed
 
@@ -72,7 +72,7 @@ class MatrixResult(Result):
         reads_tunnel = any(state.reads_tunnel for run in runs for state in run.chain.states)
         if numeric and reads_tunnel and self._options.tunnel is None:
             yield "A state that reads `_tunnel` shows the mean over its people. `--tunnel N` shows one position."
-        if numeric and any(any(remembered(run.chain, run.live)) for run in runs):
+        if numeric and any(any(needed_trackers(run.chain, run.live)) for run in runs):
             yield (
                 "A row that reads a tracker shows the mean over the people in that state. "
                 "While the state is empty, it takes the lowest values that anyone there can have."

@@ -20,7 +20,7 @@ from sojourn.results.psa.records import draws_header
 from sojourn.results.simulation.distributions import plotted_outcome
 from sojourn.results.sweep import sweep_header
 from sojourn.results.trace import TRACE_COLUMNS, TraceResult
-from sojourn.runtime.engines.microsimulation.runs import SimulationRun
+from sojourn.runtime.engines.api import SimulationRun
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Preflight:
         arms, shown = select_arms(self.model, None, subgroup), select_arms(self.model, strategy, subgroup)
         run = SimulationRun(self.model.program, tuple(arms), (None,) * len(arms), 0)
         if self.to_workbook:
-            check_fits_a_workbook("People", min(people, people_to_keep(run)), 1 + len(shown) * run.width)
+            check_fits_a_workbook("People", min(people, people_to_keep(run)), 1 + len(shown) * run.outcome_count)
         if self.to_plot:
             plotted_outcome(self.model.program, run.labels, on)
             limits.check_subgroups(len({arm.subgroup for arm in arms}))

@@ -15,7 +15,7 @@ from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.traces import Series
+from sojourn.runtime.engines.api import Series
 from sojourn.runtime.ir.program import Arm
 
 if TYPE_CHECKING:

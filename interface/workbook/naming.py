@@ -14,7 +14,7 @@ from sojourn.compiler.lowering.lower import lower_model
 from sojourn.compiler.lowering.needs_simulation import find_reasons_to_simulate
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span
-from sojourn.runtime.engines.tree import evaluate
+from sojourn.runtime.engines.api import run_batch
 from sojourn.runtime.ir.inputs import Input, Inputs
 from sojourn.runtime.ir.program import Program
 from sojourn.runtime.ir.terms import InputTerm, NamedTerm, NumberTerm, Term, Terms
@@ -144,8 +144,8 @@ def _try_lowering(model: CheckedModel, constants: bool) -> CheckedModel | None:
         return None
     if _grouping(program, model.program) != _grouping(model.program, program):
         return None
-    base = evaluate(program, program.inputs.base)
-    if base.violations.found or not np.allclose(base.totals, model.base.totals, rtol=1e-10, atol=1e-12):
+    base = run_batch(program, program.inputs.base)
+    if base.violations.by_place or not np.allclose(base.totals, model.base.totals, rtol=1e-10, atol=1e-12):
         return None
     return replace(model, program=program, sites=list(list_sites(program)), solved=base)
 

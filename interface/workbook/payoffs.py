@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.grammar.syntax import PayoffStage
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.traces import Series
+from sojourn.runtime.engines.api import Series
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.terms import PaidTerm, RunningProductTerm
 from sojourn.runtime.ir.timing import by_cycle, stage_weights

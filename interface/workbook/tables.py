@@ -11,7 +11,7 @@ from sojourn.grammar import syntax as s
 from sojourn.runtime.ir.program import Program
 from sojourn.runtime.ir.tables import Column, Table
 from sojourn.runtime.ir.terms import ColumnTerm, InputTerm, RowTerm, Term, bits, bottom_up
-from sojourn.runtime.passes.expansion import remembered
+from sojourn.runtime.passes.expansion import needed_trackers
 from sojourn.workbook.checks import EXPORT_AGAIN, ChecksSheet, failure_flag
 from sojourn.workbook.formulas import number_formula
 from sojourn.workbook.worksheets import Cell, NameRegistry, Worksheet
@@ -156,7 +156,7 @@ def _read_by_trackers(program: Program) -> set[Table | Column]:
     """The tables and columns from which trackers are set. They decide which substate leads to which."""
     values: list[Term] = []
     for run in {run for arm in program.arms for run in arm.runs if run.chain.trackers}:
-        needed = remembered(run.chain, run.live)
+        needed = needed_trackers(run.chain, run.live)
         transitions = (entry_point for index in run.live for entry_point, _ in run.chain.states[index].transitions)
         for entry_point in (*run.entry_points, *run.chain.inlets, *transitions):
             values += [entry_point.memory[tracker] for tracker in bits(needed[entry_point.state])]

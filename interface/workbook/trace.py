@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.cohort.chain import cohorts
+from sojourn.runtime.engines.api import people_by_stage
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Run
 from sojourn.runtime.ir.terms import TUNNEL, CountTerm, StageTerm, Term, bottom_up
@@ -48,7 +48,7 @@ class TraceSheet:
         self.writer = FormulaWriter(book.values, columns)
         self.layout = layout = lay_out(run, cycles, base)
         columns.check_room(layout.size)
-        people = np.stack([stage.copy() for stage in cohorts(run, layout, start, base, cycles)])
+        people = np.stack([stage.copy() for stage in people_by_stage(run, layout, start, base, cycles)])
         self.counts = np.stack([layout.counts(stage) for stage in people])
         self.context = FormulaContext(base.at_stages(range(cycles + 1)).with_people(self.counts))
         columns.leaves[StageTerm] = columns.add("Clock", "_stage", "", np.arange(cycles + 1.0)).ref()
@@ -78,7 +78,7 @@ class TraceSheet:
         for index in layout.kept:
             state = self.chain.states[index]
             for position in range(layout.widths[index]):
-                kinds = layout.kinds(index).take([position])
+                kinds = layout.attributes(index).take([position])
                 context = FormulaContext(self.context.evaluator.among(kinds), kinds, trackers)
                 label = context.describe(state.name, TUNNEL if state.reads_tunnel else 0, (1 << len(trackers)) - 1)
                 column = self.columns.add(section, label, "", people[:, layout.starts[index] + position])
@@ -157,11 +157,11 @@ class TraceSheet:
                 writer.span = state.inflow.span
                 code, values = writer.code(state.inflow.term, self.context), self.context.evaluator(state.inflow.term)
                 joining = columns.add(_TRANSITIONS, f"inflow to {state.name}", code, values, by_cycle=True)
-                arriving[layout.row_of(entry_point)].append((joining.ref(), joining.values))
+                arriving[layout.entry_row(entry_point)].append((joining.ref(), joining.values))
         first: list[list[str]] = [[] for _ in self.substates]
         for entry_point, code in zip(self.run.entry_points, entering, strict=True):
             if code and layout.widths[entry_point.state]:
-                first[layout.row_of(entry_point)].append(code)
+                first[layout.entry_row(entry_point)].append(code)
         for substate, parts, codes in zip(self.substates, arriving, first, strict=True):
             arrivals, _ = columns.sum(f"arriving in {substate.label}", parts, by_cycle=True)
             substate.people.code = shift_to_previous_row(arrivals)

@@ -7,11 +7,11 @@ from itertools import compress
 
 import numpy as np
 
-from sojourn.runtime.engines.violations import outside_domain
+from sojourn.runtime.engines.api import outside_domain
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.terms import CellTerm, CountTerm, InputTerm, bottom_up
-from sojourn.runtime.passes.expansion import Certain, remembered
-from sojourn.runtime.passes.layout import guards_of
+from sojourn.runtime.passes.expansion import ConstantEvaluator, needed_trackers
+from sojourn.runtime.passes.layout import find_path_checks
 from sojourn.workbook.checks import EXPORT_AGAIN, describe_place, describe_requirement, failure_flag, violation_formula
 from sojourn.workbook.columns import CHECKS_SECTION, NAMES_ROW, TOTALS_ROW, TraceColumn
 from sojourn.workbook.formulas import PRODUCT, FormulaContext
@@ -30,7 +30,7 @@ class TraceChecks:
         self._columns: list[TraceColumn] = []
         self._check_layout()
         chain, all_stages = trace.chain, range(trace.cycles + 1)
-        needed = remembered(chain, trace.run.live)
+        needed = needed_trackers(chain, trace.run.live)
         for index in trace.layout.kept:
             self._check_state(index, needed[index], payoffs)
         for constraint in filter(None, (chain.partition, chain.weights)):
@@ -47,7 +47,7 @@ class TraceChecks:
         all_stages, cycles, ends = range(trace.cycles + 1), range(trace.cycles), end_stages(trace.cycles)
         positions = trace.layout.rows(index)
         substates = list(zip(trace.substates[positions], payoffs.earning[positions], strict=True))
-        for guard in guards_of(index, state.steps, needed_trackers):
+        for guard in find_path_checks(index, state.steps, needed_trackers):
             reaches = []
             for substate, _ in substates:
                 path = [trace.writer.write(share, substate.context).operand(PRODUCT) for share in guard.path]
@@ -94,7 +94,7 @@ class TraceChecks:
         for entry_point, share in state.transitions:
             if not any(isinstance(term, CellTerm) for term in bottom_up([share])):
                 continue
-            closed = Certain({}, 1).among(trace.layout.kinds(index))(share).reshape(-1) == 0
+            closed = ConstantEvaluator({}, 1).among(trace.layout.attributes(index))(share).reshape(-1) == 0
             substates, parts = trace.substates[trace.layout.rows(index)], []
             for substate in compress(substates, np.broadcast_to(closed, len(substates))):
                 code, values = trace.times(substate.people, share, substate.context)

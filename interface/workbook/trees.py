@@ -10,9 +10,7 @@ from xlsxwriter.utility import xl_rowcol_to_cell
 
 from sojourn.analysis.selection import arm_title
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.cohort.chain import count_cycles, run_chain
-from sojourn.runtime.engines.tree import Tree
-from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.engines.api import ArmTree, cohort_cycles, cohort_totals
 from sojourn.runtime.ir.program import Arm, Run, decisions
 from sojourn.runtime.ir.terms import PERSON
 from sojourn.runtime.net_benefit import find_best, net_benefit
@@ -74,8 +72,8 @@ class TreesSheet:
         """
         book, sheet, options = self._book, self._sheet, decisions(arm.tree)
         choices = {decision: np.array([option]) for decision, option in (policy or {}).items()}
-        tree = Tree(book.program, arm, self._base, Violations.of(self._base), choices)
-        reach = tree.reach(0, tree.cohort, every_option=policy is None)
+        tree = ArmTree(book.program, arm, self._base, choices)
+        reach = tree.reach(every_option=policy is None)
         sheet.add()
         root = sheet.row_count
         self._add_nodes(arm, title, policy, reach)
@@ -93,9 +91,9 @@ class TreesSheet:
         if policy is not None and sum(bool(run.live) for run in arm.runs) == 1:
             in_tree = [self._paid_in(range(root, sheet.row_count), payoff) for payoff in self._payoffs]
         per_person_totals: dict[tuple[int | None, int | None], list[Cell]] = {}
-        for number, start in tree.starts(reach).items():
+        for number, start in tree.arrivals(every_option=policy is None).items():
             run, entry_points = arm.runs[number], entering[number]
-            if policy is not None and run.joined and not tree.opens(number).any():
+            if policy is not None and run.joined and not tree.admits_newcomers(number).any():
                 continue
             if policy is None:
                 for entry_point, code in enumerate(entry_points):
@@ -208,12 +206,12 @@ class TreesSheet:
         book, base = self._book, self._base
         entered = "1" if run.joined else "+".join(f"ABS({code})" for code in arrivals)
         someone = start if start.any() or run.joined else np.ones_like(start)
-        cycles = int(count_cycles(run, someone, base, Violations.of(base))[0]) if run.live else -1
+        cycles = cohort_cycles(run, someone, base) if run.live else -1
         if cycles < 0:
             message = f"Nobody may enter this chain, which has no trace here. {EXPORT_AGAIN}"
             book.checks.add(title, message, failure_flag(f"{entered}<>0"))
             return []
-        totals = run_chain(run, start, base, Violations.of(base))[0][:, 0].tolist()
+        totals = cohort_totals(run, start, base).tolist()
         parts = (arm.strategy if arm.strategy != "base" else "Trace", arm.subgroup, run.chain.name)
         sheet = Worksheet(book.names.sheet(" ".join(filter(None, parts))))
         heading = f"{title}, {run.chain.name}" if run.chain.name else title

@@ -1,1 +1,1 @@
-"""The engines that run a Program: decision trees, Markov cohorts and microsimulation."""
+"""The engines that run a Program: decision trees, Markov cohorts and microsimulation. Enter them by `api`."""

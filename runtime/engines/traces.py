@@ -9,8 +9,8 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.histories import History, sum_histories
-from sojourn.runtime.engines.tree import Detail
-from sojourn.runtime.engines.violations import Moment, Violations
+from sojourn.runtime.engines.tree import ArmHistory
+from sojourn.runtime.engines.violations import ViolationContext, Violations
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Arm, Run
@@ -47,7 +47,7 @@ class ChainTrace:
     measures: dict[str, Series]
 
 
-def traces(arm: Arm, detail: Detail, evaluator: Evaluator, violations: Violations) -> list[ChainTrace]:
+def build_traces(arm: Arm, detail: ArmHistory, evaluator: Evaluator, violations: Violations) -> list[ChainTrace]:
     """One trace for each chain, unless its arrivals differ in their cycles or in what their measures mean.
 
     What the tree pays at time 0 falls in the first trace's first cycle, so that the traces add up to the totals.
@@ -69,7 +69,9 @@ def _trace(
     at = evaluator.at_stages(range(cycles)).with_people(counts[:cycles], amounts)
 
     def series(constraint: Constraint) -> Array:
-        violations.holds_by_stage(constraint, at, np.ones((cycles, 1), dtype=bool), Moment(None, None, counts, amounts))
+        violations.check_by_stage(
+            constraint, at, np.ones((cycles, 1), dtype=bool), ViolationContext(None, None, counts, amounts)
+        )
         return np.broadcast_to(at(constraint.term), (cycles, 1, 1))[:, 0, 0]
 
     measures = {m.name: Series(series(m.amount), series(m.over) if m.over else None) for m in chain.measures}

@@ -18,7 +18,7 @@ from sojourn.runtime.arrays import Array, Indices, Mask
 from sojourn.runtime.engines.cohort.chain import run_chain
 from sojourn.runtime.engines.cohort.sharing import SharedRuns
 from sojourn.runtime.engines.histories import History
-from sojourn.runtime.engines.violations import Cause, Moment, Violations
+from sojourn.runtime.engines.violations import Cause, ViolationContext, Violations
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Arm, Program, decisions
 from sojourn.runtime.ir.terms import PERSON
@@ -27,12 +27,12 @@ from sojourn.runtime.passes.expansion import NeedsSimulationError
 from sojourn.runtime.passes.outputs import OutputRequest
 
 MAX_POLICIES = 256
-GREATEST_TOTAL, GREATEST_WTP = 1e120, 1e20  # so that net benefits and variances are numbers too
+MAX_TOTAL, MAX_WTP = 1e120, 1e20  # so that net benefits and variances are numbers too
 Choices = dict[int, Indices]  # the option taken at each decision of a tree, by their steps
 
 
 @dataclass(frozen=True)
-class Detail:
+class ArmHistory:
     """How an arm's totals came about: what its tree paid at time 0, and the history of each chain."""
 
     in_tree: Array  # (payoffs, sets)
@@ -40,31 +40,31 @@ class Detail:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class BatchResult:
     """What running a batch gives."""
 
     totals: Array  # (arms, payoffs, sets)
     violations: Violations
     choices: list[Choices]  # by arm
-    details: list[Detail]  # by arm, or empty if no history was requested
+    arm_histories: list[ArmHistory]  # by arm, or empty if no history was requested
 
 
 def check_wtp(arm: Arm, evaluator: Evaluator, violations: Violations) -> None:
     """Check an arm's willingness to pay, which must also be small enough for net benefits to be finite."""
     if arm.wtp:
-        huge = violations.holds(arm.wtp, evaluator) & (evaluator.each(arm.wtp.term) > GREATEST_WTP)
-        violations.add(arm.wtp, huge, Moment(cause=Cause.HUGE_WTP))
+        huge = violations.check(arm.wtp, evaluator) & (evaluator.each(arm.wtp.term) > MAX_WTP)
+        violations.add(arm.wtp, huge, ViolationContext(cause=Cause.HUGE_WTP))
 
 
-def evaluate(
+def run_batch(
     program: Program,
     evaluator: Evaluator,
     *,
     arms: Sequence[Arm] | None = None,
     choices: Sequence[Choices] | None = None,
-    watch: OutputRequest | None = None,
+    request: OutputRequest | None = None,
     on_progress: Callable[[float], None] | None = None,
-) -> Outcome:
+) -> BatchResult:
     """Run these arms, or all, as trees and cohorts, in each of the evaluator's parameter sets.
 
     The best options are chosen in each set, unless `choices` fixes them. After each arm, `on_progress` is told how much
@@ -74,29 +74,30 @@ def evaluate(
         raise NeedsSimulationError(*program.needs_simulation)
     arms = program.arms if arms is None else arms
     totals = np.zeros((len(arms), len(program.payoffs), evaluator.size))
-    outcome = Outcome(totals, Violations.of(evaluator), [], [])
+    result = BatchResult(totals, Violations.for_batch(evaluator), [], [])
     shared = SharedRuns(arms)
     for subgroup in program.subgroups:
         if subgroup.weight:
-            outcome.violations.holds(subgroup.weight, evaluator)
+            result.violations.check(subgroup.weight, evaluator)
     for index, arm in enumerate(arms):
-        tree = Tree(
-            program, arm, evaluator, outcome.violations.in_arm(arm), choices[index] if choices else None, shared
-        )
-        if watch:
-            outcome.details.append(Detail(np.zeros(totals.shape[1:])))
-        totals[index] = tree.totals(0, tree.cohort, outcome.details[-1] if watch else None, watch)
-        outcome.choices.append(tree.choices)
-        overflowed = ~(np.abs(totals[index]) < GREATEST_TOTAL).all(axis=0)
+        fixed = choices[index] if choices else None
+        tree = ArmTree(program, arm, evaluator, fixed, result.violations.in_arm(arm), shared)
+        if request:
+            result.arm_histories.append(ArmHistory(np.zeros(totals.shape[1:])))
+        totals[index] = tree.totals(0, tree.cohort, result.arm_histories[-1] if request else None, request)
+        result.choices.append(tree.choices)
+        overflowed = ~(np.abs(totals[index]) < MAX_TOTAL).all(axis=0)
         if overflowed.any():
-            tree.violations.add(arm.cohort, overflowed & ~outcome.violations.invalid, Moment(cause=Cause.OVERFLOW))
+            tree.violations.add(
+                arm.cohort, overflowed & ~result.violations.invalid, ViolationContext(cause=Cause.OVERFLOW)
+            )
         evaluator.make_room()
         if on_progress:
             on_progress(evaluator.size * (index + 1) / len(arms))
-    return outcome
+    return result
 
 
-class Tree:
+class ArmTree:
     """One arm's tree for a batch. Without `choices`, it chooses the best options by rolling back."""
 
     def __init__(
@@ -104,20 +105,34 @@ class Tree:
         program: Program,
         arm: Arm,
         evaluator: Evaluator,
-        violations: Violations,
         choices: Mapping[int, Indices] | None = None,
+        violations: Violations | None = None,
         shared: SharedRuns | None = None,
     ) -> None:
+        violations = violations or Violations.for_batch(evaluator)
         self._shared = shared or SharedRuns(())
         self.program, self.arm, self.evaluator, self.violations = program, arm, evaluator, violations
-        self.cohort = np.where(violations.holds(arm.cohort, evaluator), evaluator.each(arm.cohort.term), 1.0)
+        self.cohort = np.where(violations.check(arm.cohort, evaluator), evaluator.each(arm.cohort.term), 1.0)
         check_wtp(arm, evaluator, violations)
         self.choices: Choices = dict(choices or {})
         if choices is None:
             self._choose()
 
-    def reach(self, root: int, people: Array, *, every_option: bool = False) -> dict[int, Array]:
-        """The people who pass each step from `root` down. With `every_option`, all take each option of a decision."""
+    def reach(self, *, every_option: bool = False) -> dict[int, Array]:
+        """The people of the cohort who pass each step. With `every_option`, all take each option of a decision."""
+        return self.reach_from(0, self.cohort, every_option=every_option)
+
+    def arrivals(self, *, every_option: bool = False) -> dict[int, Array]:
+        """The people of the cohort who begin each run, (entry points, sets)."""
+        return self._starts(self.reach(every_option=every_option))
+
+    def options_taken(self) -> list[int]:
+        """For a batch of one: the option chosen at each decision that someone reaches, in the tree's order."""
+        reach = self.reach()
+        return [int(option[0]) for decision, option in sorted(self.choices.items()) if reach[decision].any()]
+
+    def reach_from(self, root: int, people: Array, *, every_option: bool = False) -> dict[int, Array]:
+        """How many of these people pass each step, from `root` down."""
         steps, reach = self.arm.tree, {root: people}
         for index in range(root + 1, len(steps)):
             step = steps[index]
@@ -130,8 +145,7 @@ class Tree:
                 reach[index] = reach[step.parent] * taken
         return reach
 
-    def starts(self, reach: Mapping[int, Array]) -> dict[int, Array]:
-        """The people who begin each run, (entry points, sets)."""
+    def _starts(self, reach: Mapping[int, Array]) -> dict[int, Array]:
         starts: dict[int, Array] = {}
         for index, people in reach.items():
             step = self.arm.tree[index]
@@ -141,7 +155,7 @@ class Tree:
                 starts[step.run][step.entry_point] += people
         return starts
 
-    def opens(self, run: int) -> Mask:
+    def admits_newcomers(self, run: int) -> Mask:
         """In which sets newcomers join this run: wherever the options lead to it, even by a probability of 0."""
         steps, opened = self.arm.tree, np.zeros(self.evaluator.size, dtype=bool)
         if self.arm.runs[run].joined:
@@ -152,24 +166,24 @@ class Tree:
         return opened
 
     def totals(
-        self, root: int, people: Array, detail: Detail | None = None, watch: OutputRequest | None = None
+        self, root: int, people: Array, arm_history: ArmHistory | None = None, request: OutputRequest | None = None
     ) -> Array:
-        """What these people pay from this step on, (payoffs, sets). The histories go to `detail`, if given."""
+        """What these people pay from this step on, (payoffs, sets). It also fills `arm_history`, if given."""
         totals = np.zeros((len(self.program.payoffs), self.evaluator.size))
         with np.errstate(all="ignore"):
-            reach = self.reach(root, people)
+            reach = self.reach_from(root, people)
             for index, passing in reach.items():
                 step = self.arm.tree[index]
                 for constraint in (*step.constraints, *step.updates):
                     if not constraint.term.flags & PERSON:  # a trait that no result depends on
-                        self.violations.holds(constraint, self.evaluator, passing != 0)
+                        self.violations.check(constraint, self.evaluator, passing != 0)
                 for payoff, amount in step.payoffs:
                     totals[payoff] += passing * self.evaluator.each(amount)
-            if detail:
-                detail.in_tree[:] = totals
-            for index, start in self.starts(reach).items():
+            if arm_history:
+                arm_history.in_tree[:] = totals
+            for index, start in self._starts(reach).items():
                 run = self.arm.runs[index]
-                followed = self.opens(index) if run.chain.open else np.full(self.evaluator.size, start.any())
+                followed = self.admits_newcomers(index) if run.chain.open else np.full(self.evaluator.size, start.any())
                 if not followed.any():
                     continue
                 if not followed.all():  # only some parameter sets take the option that leads there
@@ -178,11 +192,11 @@ class Tree:
                         run, start[:, set_indices], self.evaluator.take(set_indices), self.violations.take(set_indices)
                     )
                     totals[:, set_indices] += run_totals
-                elif detail:
-                    run_totals, history = run_chain(run, start, self.evaluator, self.violations, watch)
+                elif arm_history:
+                    run_totals, history = run_chain(run, start, self.evaluator, self.violations, request)
                     totals += run_totals
                     if history:
-                        detail.histories.append(history)
+                        arm_history.histories.append(history)
                 else:
                     totals += self._shared.totals(run, start, self.evaluator, self.violations)
         return totals
@@ -195,7 +209,7 @@ class Tree:
         if any(run.reads_people for run in self.arm.runs):
             self._choose_together(options)
             return
-        reach = self.reach(0, self.cohort, every_option=True)
+        reach = self.reach(every_option=True)
         for decision in sorted(options, reverse=True):
             totals = [self.totals(option, reach[option]) for option in options[decision]]
             self.choices[decision] = np.asarray(options[decision])[self._best(totals)]

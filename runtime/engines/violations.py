@@ -44,7 +44,7 @@ class Cause(Enum):
 
 
 @dataclass(frozen=True)
-class Moment:
+class ViolationContext:
     """When and for whom a constraint failed: what it takes to evaluate its formula again for the message."""
 
     stage: int | None = None
@@ -54,7 +54,7 @@ class Moment:
     cause: Cause | None = None
 
 
-_NO_CONTEXT = Moment()
+_NO_CONTEXT = ViolationContext()
 
 
 @dataclass
@@ -63,9 +63,9 @@ class Violation:
 
     constraint: Constraint
     arm: Arm | None
-    moment: Moment
-    member: int  # the parameter set of the example
-    members: Mask  # every parameter set that violates it
+    context: ViolationContext
+    set_index: int  # the parameter set of the example
+    failing: Mask  # every parameter set that violates it
 
 
 @dataclass(frozen=True)
@@ -76,13 +76,13 @@ class Violations:
     """
 
     size: int  # of the whole batch
-    members: Indices  # the parameter sets of this view, as indices into the whole batch
+    set_indices: Indices  # the parameter sets of this view, as indices into the whole batch
     arm: Arm | None = None
-    found: dict[tuple[Span, Domain], Violation] = field(default_factory=dict)  # by place and domain
+    by_place: dict[tuple[Span, Domain], Violation] = field(default_factory=dict)  # by place and domain
     cycles: dict[Run, int] = field(default_factory=dict)  # the most cycles for which each run was checked
 
     @classmethod
-    def of(cls, evaluator: Evaluator) -> Violations:
+    def for_batch(cls, evaluator: Evaluator) -> Violations:
         """An empty collection for this batch."""
         return cls(evaluator.size, np.arange(evaluator.size))
 
@@ -90,8 +90,8 @@ class Violations:
     def invalid(self) -> Mask:
         """Which parameter sets of the whole batch violate any constraint."""
         invalid = np.zeros(self.size, dtype=bool)
-        for violation in self.found.values():
-            invalid |= violation.members
+        for violation in self.by_place.values():
+            invalid |= violation.failing
         return invalid
 
     def in_arm(self, arm: Arm) -> Violations:
@@ -100,32 +100,32 @@ class Violations:
 
     def take(self, set_indices: Indices) -> Violations:
         """A view for a batch that holds only these parameter sets."""
-        return replace(self, members=self.members[set_indices])
+        return replace(self, set_indices=self.set_indices[set_indices])
 
-    def add(self, constraint: Constraint, failing: Mask, context: Moment) -> None:
+    def add(self, constraint: Constraint, failing: Mask, context: ViolationContext) -> None:
         """Record a violation. `failing` has an entry, and the context's arrays a column, for each set of this view."""
-        local = np.flatnonzero(np.broadcast_to(failing, self.members.shape))
+        local = np.flatnonzero(np.broadcast_to(failing, self.set_indices.shape))
         if not len(local):
             return
         key = (constraint.span, constraint.domain)
-        if key not in self.found:
+        if key not in self.by_place:
             counts, paid = (None if a is None else a[:, local[:1]].copy() for a in (context.counts, context.paid))
             context = replace(context, counts=counts, paid=paid)
-            self.found[key] = Violation(
-                constraint, self.arm, context, int(self.members[local[0]]), np.zeros(self.size, bool)
+            self.by_place[key] = Violation(
+                constraint, self.arm, context, int(self.set_indices[local[0]]), np.zeros(self.size, bool)
             )
-        self.found[key].members[self.members[local]] = True
+        self.by_place[key].failing[self.set_indices[local]] = True
 
-    def holds(self, constraint: Constraint, evaluator: Evaluator, reached: Any = True) -> Mask:
+    def check(self, constraint: Constraint, evaluator: Evaluator, reached: Any = True) -> Mask:
         """Check a constraint that does not depend on the stage, and say in which sets its value can be used."""
         failing = outside_domain(constraint.domain, constraint.term, evaluator)
         if failing is None:
             return np.full(evaluator.size, not constraint.term.broken)
-        self.add(constraint, failing.reshape(-1) & reached, Moment())
+        self.add(constraint, failing.reshape(-1) & reached, ViolationContext())
         return ~np.broadcast_to(failing.reshape(-1), evaluator.size)
 
-    def holds_by_stage(
-        self, constraint: Constraint, evaluator: Evaluator, reached: Mask, context: Moment = _NO_CONTEXT
+    def check_by_stage(
+        self, constraint: Constraint, evaluator: Evaluator, reached: Mask, context: ViolationContext = _NO_CONTEXT
     ) -> bool:
         """Check a constraint with an evaluator of the stages from 0 on. `reached` is (stages, sets).
 
@@ -137,5 +137,5 @@ class Violations:
             if failing.any():
                 stage = int(failing[:, failing.any(axis=0).argmax()].argmax())
                 counts, paid = (None if a is None else a[stage] for a in (context.counts, context.paid))
-                self.add(constraint, np.asarray(failing.any(axis=0)), Moment(stage, None, counts, paid))
+                self.add(constraint, np.asarray(failing.any(axis=0)), ViolationContext(stage, None, counts, paid))
         return failing is None and not constraint.term.broken

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Mask
-from sojourn.runtime.engines.tree import evaluate
-from sojourn.runtime.engines.violations import Violation
+from sojourn.runtime.engines.api import Violation, run_batch
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Arm, Program
 
@@ -58,12 +57,12 @@ def run_variations(
     violations: dict[object, tuple[Violation, Evaluator, int]] = {}
     for first in range(0, len(sets), size):
         evaluator = program.inputs.batch(sets[first : first + size], with_partners=with_partners)
-        outcome = evaluate(program, evaluator, arms=arms)
+        outcome = run_batch(program, evaluator, arms=arms)
         parts.append(Totals.of(program, arms, evaluator, outcome.totals))
         valid.append(~outcome.violations.invalid)
-        for key, violation in outcome.violations.found.items():
+        for key, violation in outcome.violations.by_place.items():
             violations.setdefault(
-                key, (violation, Evaluator(evaluator.inputs, evaluator.size), first + violation.member)
+                key, (violation, Evaluator(evaluator.inputs, evaluator.size), first + violation.set_index)
             )
     columns = (np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in ("payoffs", "wtps", "weights"))
     return VariationResults(Totals(*columns), np.concatenate(valid), list(violations.values()))

@@ -13,9 +13,7 @@ from operator import add
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Mask
-from sojourn.runtime.engines.microsimulation.runs import Moments, SimulationRun
-from sojourn.runtime.engines.tree import Choices, Outcome, evaluate
-from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.engines.api import BatchResult, Choices, Moments, SimulationRun, Violations, run_batch
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.methods.batches import Totals
@@ -95,17 +93,17 @@ class PsaJob:
         """The indices of the inputs that are drawn."""
         return drawn_inputs(self.program)
 
-    def run(self, draws: range) -> tuple[Evaluator, Outcome, list[Moments]]:
+    def run(self, draws: range) -> tuple[Evaluator, BatchResult, list[Moments]]:
         """Draw and run a batch. Gives its inputs, its results, and in a simulation each subgroup's moments."""
         evaluator = sampling.draw(self.program.inputs, self.seed, draws, self.program.reads)
         if self.people is None:
-            outcome = evaluate(
+            outcome = run_batch(
                 self.program, evaluator, arms=self.arms, choices=self.choices, on_progress=self.on_progress
             )
             return evaluator, outcome, []
-        violations = Violations.of(evaluator)
+        violations = Violations.for_batch(evaluator)
         moments = self.simulation.moments(evaluator, range(draws.start + 1, draws.stop + 1), self.people, violations)
-        return evaluator, Outcome(self.simulation.totals(moments, evaluator), violations, [], []), moments
+        return evaluator, BatchResult(self.simulation.totals(moments, evaluator), violations, [], []), moments
 
     def __call__(self, draws: range) -> PsaBlock:
         evaluator, outcome, moments = self.run(draws)
@@ -114,8 +112,8 @@ class PsaJob:
         for row, index in enumerate(drawn):
             np.subtract(evaluator.inputs[index], inputs.base.inputs[index], values[row])
         failing: dict[tuple[str, int, str], Mask] = {
-            (span.source.name, span.start, domain): violation.members
-            for (span, domain), violation in outcome.violations.found.items()
+            (span.source.name, span.start, domain): violation.failing
+            for (span, domain), violation in outcome.violations.by_place.items()
         }
         if not np.isfinite(values.sum()):
             for row in np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist():
@@ -131,7 +129,9 @@ class PsaJob:
         all_draws, squares = sum_over(np.ones(evaluator.size, dtype=bool)), np.einsum("is,is->i", values, values)
         failed = {place: sum_over(chosen) for place, chosen in failing.items()}
         noise = (
-            tuple(errors[valid].sum(axis=0) for errors in self.simulation.errors(moments, evaluator)) if moments else ()
+            tuple(errors[valid].sum(axis=0) for errors in self.simulation.error_covariances(moments, evaluator))
+            if moments
+            else ()
         )
         return PsaBlock(
             totals, valid, DrawSummary(all_draws, sum_over(valid) if failed else all_draws, squares, failed, noise)

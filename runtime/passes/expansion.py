@@ -35,14 +35,14 @@ class NeedsSimulationError(ModelError):
 class Expansion:
     """The rows of each state, and where each transition leads. Rows are counted from their state's first."""
 
-    kinds: tuple[PersonAttributes, ...]  # for each state, its rows' tunnel positions and tracker values
+    attributes: tuple[PersonAttributes, ...]  # for each state, its rows' tunnel positions and tracker values
     # By state, transition and row: the row that it leads to in its target, which is arbitrary if nobody can go.
     targets: tuple[tuple[Indices, ...], ...]
     entry_points: dict[EntryPoint, int]  # the row that each leads to
 
 
 @cached_in_owner(keep=4, spare=512)
-def remembered(chain: Chain, live: tuple[int, ...]) -> tuple[int, ...]:
+def needed_trackers(chain: Chain, live: tuple[int, ...]) -> tuple[int, ...]:
     """For each state, a bit mask of the trackers whose values there can still affect a result."""
     needed = [0] * len(chain.states)
     sources: dict[int, list[tuple[int, EntryPoint]]] = {index: [] for index in live}
@@ -72,7 +72,7 @@ def expand(run: Run, tunnels: tuple[int, ...], cycles: int) -> Expansion | None:
 
     `tunnels` gives each state's last tunnel position, or 0 if nobody reaches the state.
     """
-    if not any(remembered(run.chain, run.live)):
+    if not any(needed_trackers(run.chain, run.live)):
         return None
     return _expand(run.chain, run.live, (*run.entry_points, *run.chain.inlets), tunnels, cycles)
 
@@ -81,12 +81,12 @@ def expand(run: Run, tunnels: tuple[int, ...], cycles: int) -> Expansion | None:
 def _expand(
     chain: Chain, live: tuple[int, ...], entry_points: tuple[EntryPoint, ...], tunnels: tuple[int, ...], cycles: int
 ) -> Expansion:
-    return _ReachabilitySearch(chain, remembered(chain, live), tunnels).run(
+    return _ReachabilitySearch(chain, needed_trackers(chain, live), tunnels).run(
         [entry for entry in entry_points if entry.state in live], cycles
     )
 
 
-class Certain(Evaluator):
+class ConstantEvaluator(Evaluator):
     """Evaluates what is the same at every stage and in every parameter set, and gives NaN for the rest."""
 
     def compute(self, term: Term) -> Any:
@@ -133,7 +133,7 @@ class _ReachabilitySearch:
     """Finds the reachable keys of each state."""
 
     def __init__(self, chain: Chain, needed: Sequence[int], tunnels: Sequence[int]) -> None:
-        self.chain, self.evaluator = chain, Certain({}, 1)
+        self.chain, self.evaluator = chain, ConstantEvaluator({}, 1)
         self.encodings = [_Encoding(chain, mask, positions) for mask, positions in zip(needed, tunnels, strict=True)]
         self.reached: list[Any] = [np.zeros(0, encoding.dtype) for encoding in self.encodings]
 

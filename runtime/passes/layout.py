@@ -54,11 +54,11 @@ class Layout:
         """The part of the vector that holds this state's people."""
         return slice(self.starts[state], self.starts[state + 1])
 
-    def kinds(self, state: int) -> PersonAttributes:
+    def attributes(self, state: int) -> PersonAttributes:
         """The tunnel position and tracker values of each of a state's rows."""
-        return self.expansion.kinds[state] if self.expansion else tunnel_of(self.widths[state])
+        return self.expansion.attributes[state] if self.expansion else tunnel_of(self.widths[state])
 
-    def row_of(self, entry_point: EntryPoint) -> int:
+    def entry_row(self, entry_point: EntryPoint) -> int:
         """The row in which people arrive by this entry point."""
         return self.starts[entry_point.state] + (self.expansion.entry_points[entry_point] if self.expansion else 0)
 
@@ -67,7 +67,7 @@ class Layout:
         people = np.zeros((self.size, start.shape[1]))
         for entry_point, entering in zip(entry_points, start, strict=True):
             if self.widths[entry_point.state]:
-                people[self.row_of(entry_point)] += entering
+                people[self.entry_row(entry_point)] += entering
         return people
 
     def counts(self, people: Array) -> Array:
@@ -110,7 +110,7 @@ class PathCheck:
         return flags
 
 
-def guards_of(state: int, steps: Sequence[Step], tracked: int) -> list[PathCheck]:
+def find_path_checks(state: int, steps: Sequence[Step], tracked: int) -> list[PathCheck]:
     """The checks of a state's tree.
 
     `tracked` is a bit mask of the trackers that the state's rows distinguish. An update that reads any other is not

@@ -16,8 +16,8 @@ from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Chain, Run, State
 from sojourn.runtime.ir.terms import Terms
-from sojourn.runtime.passes.expansion import MAX_STATES, expand, remembered
-from sojourn.runtime.passes.layout import Layout, MapEntry, PathCheck, SparseMap, guards_of
+from sojourn.runtime.passes.expansion import MAX_STATES, expand, needed_trackers
+from sojourn.runtime.passes.layout import Layout, MapEntry, PathCheck, SparseMap, find_path_checks
 from sojourn.runtime.passes.outputs import FULL_HISTORY, OutputRequest
 
 PayoffRows = dict[tuple[int, bool], slice]  # a map's output rows, by payoff and by whether the timing weights it
@@ -50,7 +50,7 @@ def lay_out(run: Run, cycles: int, evaluator: Evaluator) -> Layout:
         hint = "Give the states that read `_tunnel` a limit, as in `tunnels 10`."
         raise ModelError(error("limit", message, run.chain.horizon.span, hint))
     expansion = expand(run, tuple(widths), cycles)
-    return Layout(tuple(map(len, expansion.kinds) if expansion else widths), expansion)
+    return Layout(tuple(map(len, expansion.attributes) if expansion else widths), expansion)
 
 
 def move_entries(chain: Chain, layout: Layout) -> list[MapEntry]:
@@ -99,7 +99,7 @@ def _build_plan(
         for payoff, amount in states[index].flows:
             if payoff in wanted:
                 entries.append(MapEntry(index, amount, payoff_targets(index, (payoff, False), flows, layout.size)))
-        checks += guards_of(index, states[index].steps, remembered(chain, live)[index])
+        checks += find_path_checks(index, states[index].steps, needed_trackers(chain, live)[index])
     moves = SparseMap(layout, layout.size + len(flows) * groups, entries, checks)
 
     def state_payoff_map(*occasions: PayoffStage) -> tuple[SparseMap, PayoffRows]:

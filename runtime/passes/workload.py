@@ -23,11 +23,11 @@ class Workload:
     The size depends on the model alone, so that rounding is the same on every machine and with any number of workers.
     """
 
-    sets: int
-    seconds_a_set: float
+    batch_size: int
+    seconds_per_set: float
 
 
-def workload(program: Program, arms: Sequence[Arm], cycles: Mapping[Run, int]) -> Workload:
+def estimate_workload(program: Program, arms: Sequence[Arm], cycles: Mapping[Run, int]) -> Workload:
     """Estimate the work of running these arms as cohorts. `cycles` gives each run's length in the base case."""
     kept_values = sum(1 for term in program.terms if term.inputs and not term.flags & CLOCKS)
     products, transient_values, widest = 4 * kept_values + 60 * len(program.inputs.inputs), 0, 1
@@ -48,7 +48,7 @@ def workload(program: Program, arms: Sequence[Arm], cycles: Mapping[Run, int]) -
     return Workload(1 << max(batch_size, 1).bit_length() - 1, products * _SECONDS_PER_PRODUCT)
 
 
-def seconds_a_person(arms: Sequence[Arm], cycles: Mapping[Run, int]) -> float:
+def seconds_per_person(arms: Sequence[Arm], cycles: Mapping[Run, int]) -> float:
     """Roughly how long it takes to simulate one person in all these arms."""
     stages = (max((cycles.get(run, 0) for run in arm.runs), default=0) + 1 for arm in arms)
     return sum(stages) * _SECONDS_PER_PERSON_CYCLE

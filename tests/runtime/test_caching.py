@@ -10,7 +10,7 @@ import pytest
 
 import sojourn
 from sojourn.runtime.caching import cached_in_owner
-from sojourn.runtime.engines.tree import evaluate
+from sojourn.runtime.engines.tree import run_batch
 from sojourn.runtime.passes import plans
 
 MODEL = """
@@ -78,19 +78,19 @@ def test_800_strategies_plan_each_chain_once(monkeypatch):
     program = pickle.loads(pickle.dumps(program))  # which has nothing cached
     monkeypatch.setattr(plans, "Plan", lambda *fields: made.append(None) or make(*fields))
     for _ in range(2):
-        evaluate(program, program.inputs.base)
+        run_batch(program, program.inputs.base)
     assert len(made) == len({run.chain for arm in program.arms for run in arm.runs}) == 800
 
 
 def test_a_changed_copy_of_a_chain_is_planned_anew():
     program = program_of(model_of(1))
     [arm], [run] = program.arms, program.arms[0].runs
-    before = evaluate(program, program.inputs.base).totals
+    before = run_batch(program, program.inputs.base).totals
     free = replace(run.chain, states=tuple(replace(state, rewards=()) for state in run.chain.states))
     changed = replace(program, arms=(replace(arm, runs=(replace(run, chain=free),)),))
     assert before.all()
-    assert not evaluate(changed, program.inputs.base).totals.any()
-    np.testing.assert_array_equal(evaluate(program, program.inputs.base).totals, before)
+    assert not run_batch(changed, program.inputs.base).totals.any()
+    np.testing.assert_array_equal(run_batch(program, program.inputs.base).totals, before)
 
 
 @pytest.mark.parametrize("copy", [replace, lambda owner: pickle.loads(pickle.dumps(owner))])

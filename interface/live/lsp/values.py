@@ -12,9 +12,7 @@ from sojourn.grammar.wording import listing
 from sojourn.live.lsp.probe import Occurrence, ValueProbe
 from sojourn.live.lsp.series import ValueSeries, describe_series, format_value
 from sojourn.runtime.arrays import Array, Mask
-from sojourn.runtime.engines.cohort.chain import cohorts, count_cycles
-from sojourn.runtime.engines.tree import Tree
-from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.engines.api import ArmTree, cohort_cycles, people_by_stage
 from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import (
     CLOCKS,
@@ -166,12 +164,14 @@ class _ArmValues:
             program, run = self.model.program, self.arm.runs[index]
             evaluator = program.inputs.base
             choices = self.model.base.choices[program.arms.index(self.arm)]
-            tree = Tree(program, self.arm, evaluator, Violations.of(evaluator), choices)
+            tree = ArmTree(program, self.arm, evaluator, choices)
             # Options that are not the best have values too, so follow them all, unless that would change a `count`.
-            start = tree.starts(tree.reach(0, tree.cohort, every_option=not run.reads_people))[index]
-            cycles = max(int(count_cycles(run, start, evaluator, Violations.of(evaluator))[0]), 0)
+            start = tree.arrivals(every_option=not run.reads_people)[index]
+            cycles = max(cohort_cycles(run, start, evaluator), 0)
             layout = lay_out(run, cycles, evaluator)
-            stages = list(islice(cohorts(run, layout, start, evaluator, cycles), _MAX_CELLS // max(layout.size, 1) + 1))
+            stages = list(
+                islice(people_by_stage(run, layout, start, evaluator, cycles), _MAX_CELLS // max(layout.size, 1) + 1)
+            )
             counts = np.stack([layout.counts(people) for people in stages])
             self._cohorts[index] = _Cohort(layout, cycles, np.stack(stages)[:, :, 0], counts)
         return self._cohorts[index]
@@ -184,7 +184,7 @@ class _ArmValues:
         reached: Mask = np.ones((len(stages), 1), dtype=bool)
         chain = self.arm.runs[run].chain
         if occurrence.state is not None:
-            kinds = cohort.layout.kinds(occurrence.state)
+            kinds = cohort.layout.attributes(occurrence.state)
             evaluator = evaluator.among(kinds)
             if term.flags & TUNNEL:
                 if not chain.states[occurrence.state].reads_tunnel:
@@ -218,7 +218,9 @@ class _ArmValues:
     def _reads_untracked(self, term: Term, occurrence: Occurrence, cohort: _Cohort) -> bool:
         """Whether the term reads a tracker that the rows of this state do not tell apart."""
         assert occurrence.state is not None
-        return any(tracker not in cohort.layout.kinds(occurrence.state).trackers for tracker in bits(term.trackers))
+        return any(
+            tracker not in cohort.layout.attributes(occurrence.state).trackers for tracker in bits(term.trackers)
+        )
 
 
 def _text_codes(term: Term) -> dict[float, str]:

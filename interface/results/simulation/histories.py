@@ -14,7 +14,7 @@ from sojourn.analysis.simulation.simulation import Simulation
 from sojourn.compiler.graph import Edge, Graph
 from sojourn.render.sheets import CellValue, Sheet
 from sojourn.render.text import TextTable
-from sojourn.runtime.engines.microsimulation.observers import Episode
+from sojourn.runtime.engines.api import Episode
 
 
 def histories_json(simulation: Simulation) -> list[dict[str, Any]]:

@@ -10,7 +10,7 @@ from sojourn.runtime.arrays import Array, Indices, Mask
 from sojourn.runtime.engines.cohort.stepper import CohortStepper
 from sojourn.runtime.engines.cohort.transfer import Transfer
 from sojourn.runtime.engines.histories import History, merge_sets
-from sojourn.runtime.engines.violations import Cause, Moment, Violations
+from sojourn.runtime.engines.violations import Cause, ViolationContext, Violations
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import MOST_CYCLES, MOST_SEARCHED, Run
@@ -58,7 +58,7 @@ def check_settings(run: Run, evaluator: Evaluator, violations: Violations, reach
     """Check the cycle length and the tunnels' limits, and say in which parameter sets they can be used."""
     usable = np.ones(evaluator.size, dtype=bool)
     for constraint in filter(None, (run.chain.cycle_length, *(run.chain.states[state].tunnels for state in run.live))):
-        usable &= violations.holds(constraint, evaluator, reached) | constraint.term.broken
+        usable &= violations.check(constraint, evaluator, reached) | constraint.term.broken
     return usable
 
 
@@ -71,18 +71,18 @@ def count_cycles(run: Run, start: Array, evaluator: Evaluator, violations: Viola
     elif chain.until:
         cycles = _find_last_stage(run, start, evaluator, violations, reached & usable)
     else:
-        usable &= violations.holds(chain.horizon, evaluator, reached & usable)
+        usable &= violations.check(chain.horizon, evaluator, reached & usable)
         cycles = np.rint(evaluator.each(chain.horizon.term))
     for cause, failing in (
         (Cause.TOO_MANY_CYCLES, cycles > MOST_CYCLES),
         (Cause.SIMPSON, (cycles == 1) & (chain.timing == "simpson")),
     ):
-        violations.add(chain.horizon, failing & usable & reached, Moment(cause=cause))
+        violations.add(chain.horizon, failing & usable & reached, ViolationContext(cause=cause))
         usable &= ~failing
     return np.where(usable & (cycles >= 0), cycles, -1).astype(np.intp)
 
 
-def cohorts(run: Run, layout: Layout, start: Array, evaluator: Evaluator, cycles: int) -> Iterator[Array]:
+def people_by_stage(run: Run, layout: Layout, start: Array, evaluator: Evaluator, cycles: int) -> Iterator[Array]:
     """Yield the people in each row at the stages 0 to `cycles`, without payoffs or checks."""
     stepper = CohortStepper(
         run, SparseMap(layout, layout.size, move_entries(run.chain, layout)), start, evaluator, cycles, None
@@ -101,7 +101,7 @@ def _find_last_stage(run: Run, start: Array, evaluator: Evaluator, violations: V
     for limit in _SEARCH_LIMITS:
         follows_far = limit > MOST_SEARCHED and constraint.term.flags & PEOPLE
         if follows_far and lay_out(run, MOST_SEARCHED, evaluator).size > MOST_SEARCHED:
-            violations.add(constraint, np.isinf(first), Moment(cause=Cause.LONG_SEARCH))
+            violations.add(constraint, np.isinf(first), ViolationContext(cause=Cause.LONG_SEARCH))
             return np.where(np.isinf(first), -1, first)
         for stages, counts in _stage_windows(run, start, evaluator, limit):
             at = evaluator.at_stages(stages)
@@ -112,7 +112,9 @@ def _find_last_stage(run: Run, start: Array, evaluator: Evaluator, violations: V
             ends = np.isinf(first) & (value != 0)
             faulty = ends & ~np.isfinite(value)
             seen = row[faulty.argmax()]
-            violations.add(constraint, faulty, Moment(stages[seen], None, None if counts is None else counts[seen]))
+            violations.add(
+                constraint, faulty, ViolationContext(stages[seen], None, None if counts is None else counts[seen])
+            )
             first = np.where(ends, np.where(faulty, -1, stages.start + row), first)
             if not np.isinf(first).any():
                 return first
@@ -128,7 +130,7 @@ def _stage_windows(run: Run, start: Array, evaluator: Evaluator, limit: int) -> 
         yield from ((stages, None) for stages in windows)
         return
     layout = lay_out(run, limit, evaluator)
-    walk = cohorts(run, layout, start, evaluator, limit)
+    walk = people_by_stage(run, layout, start, evaluator, limit)
     yield from ((stages, np.stack([layout.counts(next(walk)) for _ in stages])) for stages in windows)
 
 
@@ -203,7 +205,7 @@ def _weights_and_discounts(
 
     def series(constraint: Constraint) -> Array:
         values = np.broadcast_to(stages(constraint.term), (cycles + 1, 1, stages(constraint.term).shape[-1]))[:, 0]
-        if violations.holds_by_stage(constraint, stages, counted):
+        if violations.check_by_stage(constraint, stages, counted):
             return values
         return np.where(np.isfinite(values), values, 0)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.cohort.chain import cohorts
+from sojourn.runtime.engines.cohort.chain import people_by_stage
 from sojourn.runtime.engines.violations import outside_domain
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_of
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -34,7 +34,7 @@ def transition_matrices(
         raise ModelError(error("limit", message, hint="Ask for one stage at a time."))
     matrices = np.zeros((len(stages), len(states), len(states)))
     layout = lay_out(run, cycles, evaluator)
-    for stage, people in zip(range(stages.stop), cohorts(run, layout, start, evaluator, cycles), strict=False):
+    for stage, people in zip(range(stages.stop), people_by_stage(run, layout, start, evaluator, cycles), strict=False):
         if stage not in stages:
             continue
         now = evaluator.at_stages([stage]).with_people(layout.counts(people)[None])
@@ -56,8 +56,8 @@ def _people_in(layout: Layout, state: int, people: Array) -> tuple[PersonAttribu
     """The attributes of a state's occupied rows, and their shares of its people. If empty, its first row stands in."""
     present = np.flatnonzero(people)
     if len(present):
-        return layout.kinds(state).take(present), people[present] / people.sum()
-    return layout.kinds(state).take([0]) if layout.widths[state] else tunnel_of(1), np.ones(1)
+        return layout.attributes(state).take(present), people[present] / people.sum()
+    return layout.attributes(state).take([0]) if layout.widths[state] else tunnel_of(1), np.ones(1)
 
 
 def _has_row(state: State, evaluator: Evaluator, *, strict: bool) -> bool:

@@ -59,7 +59,7 @@ def _inflow_map(run: Run, layout: Layout) -> SparseMap:
     for entry_point in run.chain.inlets:
         constraint, width = run.chain.states[entry_point.state].inflow, layout.widths[entry_point.state]
         if constraint and width and not constraint.term.broken:
-            entries.append(MapEntry(entry_point.state, constraint.term, np.full(width, layout.row_of(entry_point))))
+            entries.append(MapEntry(entry_point.state, constraint.term, np.full(width, layout.entry_row(entry_point))))
             checks.append(PathCheck(entry_point.state, constraint, constraint.term))
     return SparseMap(layout, layout.size, entries, checks)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.engines.cohort.kernels import choose_kernel
-from sojourn.runtime.engines.violations import Moment, Violations, outside_domain
+from sojourn.runtime.engines.violations import ViolationContext, Violations, outside_domain
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.terms import CLOCKS, PERSON, Term
 from sojourn.runtime.passes.epochs import find_epochs
@@ -59,9 +59,9 @@ class Transfer:
                     hits &= weight != 0
                 if hits.any():
                     set_mask = hits.any(axis=0)
-                    person = layout.kinds(check.state).take([hits[:, set_mask.argmax()].argmax()])
+                    person = layout.attributes(check.state).take([hits[:, set_mask.argmax()].argmax()])
                     counts = layout.counts(people) if self._sparse_map.reads_people else None
-                    violations.add(check.constraint, set_mask, Moment(stage, person, counts))
+                    violations.add(check.constraint, set_mask, ViolationContext(stage, person, counts))
                     failing[:, :, set_mask] = False  # so that the search ends once every failing set is found
             failures[:] = [failure for failure in failures if stage % 4 or failure[1].any()]
 
@@ -88,7 +88,7 @@ class Transfer:
         self._window_failures = self._find_failures(checks, evaluator, rows)
 
     def _in_state(self, evaluator: Evaluator, state: int, flags: int) -> Evaluator:
-        return evaluator.along(self._sparse_map.layout.kinds(state)) if flags & PERSON else evaluator
+        return evaluator.along(self._sparse_map.layout.attributes(state)) if flags & PERSON else evaluator
 
     def _values(self, entries: list[MapEntry], terms: list[Term], evaluator: Evaluator) -> list[Array]:
         return [self._in_state(evaluator, e.state, term.flags)(term) for e, term in zip(entries, terms, strict=True)]

@@ -14,7 +14,7 @@ from sojourn.grammar.syntax import PayoffStage
 from sojourn.runtime.arrays import Array, Indices
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.engines.microsimulation.horizons import Horizon
-from sojourn.runtime.engines.microsimulation.observers import Observer, Occasion
+from sojourn.runtime.engines.microsimulation.observers import Occasion, SimulationObserver
 from sojourn.runtime.engines.microsimulation.population import Population, Subset
 from sojourn.runtime.engines.tree import Choices
 from sojourn.runtime.engines.violations import Cause, Violations
@@ -47,7 +47,7 @@ class Microsimulation:
         outputs: Sequence[ArmOutput],
         population: Population,
         choices: Choices | None,
-        observer: Observer | None = None,
+        observer: SimulationObserver | None = None,
     ) -> None:
         self._outputs, self._population, self._choices, self._observer = outputs, population, choices, observer
         self._violations = outputs[0].violations

@@ -12,7 +12,7 @@ import numpy as np
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.histories import History
 from sojourn.runtime.engines.microsimulation.population import Subset
-from sojourn.runtime.engines.tree import Detail
+from sojourn.runtime.engines.tree import ArmHistory
 from sojourn.runtime.ir.program import Arm, Run, Step
 from sojourn.runtime.ir.timing import by_cycle
 
@@ -20,7 +20,7 @@ from sojourn.runtime.ir.timing import by_cycle
 Occasion = Literal["move", "stay", "last", "for good"]
 
 
-class Observer(Protocol):
+class SimulationObserver(Protocol):
     """Is told of every event in one arm of a simulation."""
 
     def enters(self, run: Run, cycles: int | None) -> None:
@@ -37,7 +37,7 @@ class Observer(Protocol):
 
 
 @dataclass
-class Ledger:
+class CycleSums:
     """Head counts and payoffs by cycle, summed over people, so that blocks can be added up.
 
     A run is its index in the arm, or -1 for the tree. Each payoff is a pair: undiscounted and discounted.
@@ -47,16 +47,16 @@ class Ledger:
     paid: dict[tuple[int, int, int, bool], Array] = field(default_factory=dict)  # by run, stage, payoff, in a state
     cycles: Counter[int] = field(default_factory=Counter)  # by run
 
-    def add(self, other: Ledger) -> None:
+    def add(self, other: CycleSums) -> None:
         """Add another block's sums to these."""
         self.heads += other.heads
         self.cycles |= other.cycles
         for key, amounts in other.paid.items():
             self.paid[key] = self.paid.get(key, 0) + amounts
 
-    def detail(self, arm: Arm, payoffs: int, scale: float) -> Detail:
+    def to_history(self, arm: Arm, payoffs: int, scale: float) -> ArmHistory:
         """The sums in the form that a cohort gives, with each simulated person standing for `scale` people."""
-        detail = Detail(np.zeros((payoffs, 1)))
+        detail = ArmHistory(np.zeros((payoffs, 1)))
         for (run_index, _, payoff, _), amounts in self.paid.items():
             if run_index < 0:
                 detail.in_tree[payoff] += scale * amounts[0]
@@ -79,16 +79,16 @@ class CycleCounter:
     """An observer that sums the head counts and payoffs by cycle."""
 
     def __init__(self, arm: Arm) -> None:
-        self.ledger, self._arm, self._run = Ledger(), arm, -1
+        self.sums, self._arm, self._run = CycleSums(), arm, -1
 
     def enters(self, run: Run, cycles: int | None) -> None:
         """Begin the sums of a run."""
         self._run = self._arm.runs.index(run)
-        self.ledger.cycles[self._run] = cycles or 0
+        self.sums.cycles[self._run] = cycles or 0
 
     def stays(self, state: int, subset: Subset, occasion: Occasion) -> None:
         """Count these people at this stage."""
-        self.ledger.heads[self._run, subset.stage or 0, state, occasion] += subset.size
+        self.sums.heads[self._run, subset.stage or 0, state, occasion] += subset.size
 
     def passes(self, step: Step, subset: Subset) -> None:
         """Branches are not counted."""
@@ -98,7 +98,7 @@ class CycleCounter:
         sums = np.array([values.sum() * (subset.size // len(values)) for values in (amounts, discounted)])
         # What is earned at a person's last stage falls whole in their last cycle, like a payoff on a branch.
         key = (self._run, max((subset.stage or 0) - (occasion == "last"), 0), payoff, occasion == "stay")
-        self.ledger.paid[key] = self.ledger.paid.get(key, 0) + sums
+        self.sums.paid[key] = self.sums.paid.get(key, 0) + sums
 
 
 @dataclass
@@ -113,7 +113,7 @@ class Episode:
     path: list[Hashable] = field(default_factory=list)  # the graph's nodes of the branches taken
 
 
-class Biographer:
+class LifeRecorder:
     """An observer that keeps every person's episodes in `lives`, so it suits only a few people."""
 
     def __init__(self, people: int, payoffs: int) -> None:

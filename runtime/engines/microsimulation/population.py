@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices
-from sojourn.runtime.engines.violations import Cause, Moment, Violations, outside_domain
+from sojourn.runtime.engines.violations import Cause, ViolationContext, Violations, outside_domain
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_of
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.evaluator import DerivedTerm, Evaluator, compute_derived
@@ -138,7 +138,7 @@ class Subset:
         trackers = dict(enumerate(self.population.trackers[:, example.indices]))
         person = PersonAttributes(self.population.tunnel[example.indices].astype(float), trackers, uniforms)
         failing = np.bincount(self.draws[rows], minlength=self.batch.size) > 0
-        violations.add(constraint, failing, Moment(self.stage, person, cause=cause))
+        violations.add(constraint, failing, ViolationContext(self.stage, person, cause=cause))
 
     def _borrow(self, term: Term) -> bool:
         """Take the term's value from elsewhere if that is cheaper, and say whether it is known now."""

@@ -15,9 +15,9 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.microsimulation.arm import ArmOutput, Microsimulation, pathway_key
-from sojourn.runtime.engines.microsimulation.observers import CycleCounter, Ledger, Observer
+from sojourn.runtime.engines.microsimulation.observers import CycleCounter, CycleSums, SimulationObserver
 from sojourn.runtime.engines.microsimulation.population import Population
-from sojourn.runtime.engines.tree import GREATEST_TOTAL, Choices, check_wtp
+from sojourn.runtime.engines.tree import MAX_TOTAL, Choices, check_wtp
 from sojourn.runtime.engines.violations import Cause, Violations
 from sojourn.runtime.ir.evaluator import MOST_VALUES, Evaluator
 from sojourn.runtime.ir.program import Arm, Program
@@ -86,20 +86,20 @@ class SimulationRun:
         return payoffs | {tracker.name: tracker.label for tracker in self.arms[0].trackers}
 
     @property
-    def width(self) -> int:
+    def outcome_count(self) -> int:
         """The number of a person's outcomes in one strategy: payoffs and trackers."""
         return len(self.program.payoffs) + len(self.arms[0].trackers)
 
     @cached_property
-    def crowd_size(self) -> int:
+    def block_size(self) -> int:
         """The most individuals simulated at once. It depends on the model alone, so results round alike anywhere."""
         personal = sum(bool(term.flags & PERSON) for term in self.program.terms)
-        values = min(personal, 2000) + 3 * self.width * max(map(len, self.subgroups))
+        values = min(personal, 2000) + 3 * self.outcome_count * max(map(len, self.subgroups))
         return 1 << max(min(_MAX_BLOCK_SIZE, MOST_VALUES // (values + 20)), 64).bit_length() - 1
 
     def blocks(self, people: int) -> list[range]:
         """Split this many people into blocks of about equal size."""
-        size = math.ceil(people / math.ceil(people / self.crowd_size))
+        size = math.ceil(people / math.ceil(people / self.block_size))
         return [range(first, min(first + size, people)) for first in range(0, people, size)]
 
     def outcomes(
@@ -108,7 +108,7 @@ class SimulationRun:
         draws: range,
         people: range,
         violations: Violations,
-        observers: Sequence[Observer] = (),
+        observers: Sequence[SimulationObserver] = (),
     ) -> Iterator[Array]:
         """Simulate these people in each draw, and yield each subgroup's (strategies, outcomes, individuals).
 
@@ -117,10 +117,10 @@ class SimulationRun:
         payoffs = len(self.program.payoffs)
         for subgroup in self.program.subgroups:
             if subgroup.weight:
-                violations.holds(subgroup.weight, evaluator)
+                violations.check(subgroup.weight, evaluator)
         for arm_indices in self.subgroups:
             population = self.population(self.arms[arm_indices[0]], evaluator, draws, people)
-            outcomes = np.zeros((len(arm_indices), self.width, population.size))
+            outcomes = np.zeros((len(arm_indices), self.outcome_count, population.size))
             outputs = {
                 index: ArmOutput(self.arms[index], totals, violations.in_arm(self.arms[index]))
                 for index, totals in zip(arm_indices, outcomes, strict=True)
@@ -154,16 +154,16 @@ class SimulationRun:
     def totals(self, moments: Sequence[Moments], evaluator: Evaluator) -> Array:
         """The mean payoffs scaled to each arm's cohort, (arms, payoffs, sets), as the cohort engine gives them."""
         means = np.concatenate([subgroup.means.T for subgroup in moments]).reshape(
-            len(self.arms), self.width, evaluator.size
+            len(self.arms), self.outcome_count, evaluator.size
         )
         cohorts = np.stack([evaluator.each(arm.cohort.term) for arm in self.arms])
         return means[:, : len(self.program.payoffs)] * cohorts[:, None]
 
-    def errors(self, moments: Sequence[Moments], evaluator: Evaluator) -> Iterator[Array]:
+    def error_covariances(self, moments: Sequence[Moments], evaluator: Evaluator) -> Iterator[Array]:
         """For each subgroup, the covariances of its totals' Monte Carlo errors, (sets, totals, totals)."""
         payoffs = len(self.program.payoffs)
         for arm_indices, subgroup in zip(self.subgroups, moments, strict=True):
-            kept = np.flatnonzero(np.arange(len(arm_indices) * self.width) % self.width < payoffs)
+            kept = np.flatnonzero(np.arange(len(arm_indices) * self.outcome_count) % self.outcome_count < payoffs)
             cohorts = np.stack([evaluator.each(self.arms[index].cohort.term) for index in arm_indices], 1).repeat(
                 payoffs, 1
             )
@@ -173,52 +173,54 @@ class SimulationRun:
 
 def _check_totals(output: ArmOutput, population: Population) -> None:
     arm, violations = output.arm, output.violations
-    violations.holds(arm.cohort, population.evaluator)
+    violations.check(arm.cohort, population.evaluator)
     check_wtp(arm, population.evaluator, violations)
-    if not np.abs(output.totals).max(initial=0) < GREATEST_TOTAL:
-        huge = ~(np.abs(output.totals) < GREATEST_TOTAL).all(axis=0) & ~violations.invalid[population.everyone.draws]
+    if not np.abs(output.totals).max(initial=0) < MAX_TOTAL:
+        huge = ~(np.abs(output.totals) < MAX_TOTAL).all(axis=0) & ~violations.invalid[population.everyone.draws]
         population.everyone.record_violation(arm.cohort, np.flatnonzero(huge), violations, Cause.OVERFLOW)
 
 
 @dataclass(frozen=True)
-class Block:
+class SimulationBlock:
     """What is kept of one block of simulated people."""
 
     moments: list[Moments]  # by subgroup
     kept: list[Array]  # by subgroup, the outcomes of the people who are kept individually
-    ledgers: list[Ledger]  # by arm, if they were asked for
-    sound: bool  # whether no constraint was violated
+    cycle_sums: list[CycleSums]  # by arm, if they were asked for
+    valid: bool  # whether no constraint was violated
 
 
 @dataclass(frozen=True)
-class Job:
+class SimulationJob:
     """Simulates the base case for any block of people. It pickles, so that workers can run it."""
 
-    trial: SimulationRun
+    simulation: SimulationRun
     keep: int  # how many people, from the first on, have their outcomes kept individually
     by_cycle: bool = False  # whether to sum the head counts and payoffs by cycle
 
-    def run(self, people: range) -> tuple[Block, Violations]:
+    def run(self, people: range) -> tuple[SimulationBlock, Violations]:
         """Simulate these people, and also give the violations, which a worker does not send back."""
-        base = self.trial.program.inputs.base
-        violations = Violations.of(base)
-        counters = [CycleCounter(arm) for arm in self.trial.arms] if self.by_cycle else []
+        base = self.simulation.program.inputs.base
+        violations = Violations.for_batch(base)
+        counters = [CycleCounter(arm) for arm in self.simulation.arms] if self.by_cycle else []
         moments, kept = [], []
-        for outcomes in self.trial.outcomes(base, BASE_CASE, people, violations, counters):
+        for outcomes in self.simulation.outcomes(base, BASE_CASE, people, violations, counters):
             moments.append(Moments.of(outcomes, 1))
             kept.append(outcomes[:, :, : max(self.keep - people.start, 0)].copy())
-        return Block(moments, kept, [counter.ledger for counter in counters], not violations.found), violations
+        return SimulationBlock(
+            moments, kept, [counter.sums for counter in counters], not violations.by_place
+        ), violations
 
-    def __call__(self, people: range) -> Block:
+    def __call__(self, people: range) -> SimulationBlock:
         return self.run(people)[0]
 
 
-def pilot(program: Program) -> Violations:
+def run_pilot(program: Program) -> Violations:
     """The violations that a small simulation meets. It replaces the base case's checks if there is no cohort."""
     trial = SimulationRun(program, program.arms, (None,) * len(program.arms), 0)
     if any(run.chain.until for arm in program.arms for run in arm.runs):
         # A condition that never holds takes everyone through the most cycles, which is cheaper to learn from a few.
-        first = Job(trial, 0).run(range(_FIRST_PEOPLE))[1]
-        if any(violation.moment.cause is Cause.TOO_MANY_CYCLES for violation in first.found.values()):
+        first = SimulationJob(trial, 0).run(range(_FIRST_PEOPLE))[1]
+        if any(violation.context.cause is Cause.TOO_MANY_CYCLES for violation in first.by_place.values()):
             return first
-    return Job(trial, 0).run(range(_PILOT_PEOPLE))[1]
+    return SimulationJob(trial, 0).run(range(_PILOT_PEOPLE))[1]

@@ -13,9 +13,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices, Mask
-from sojourn.runtime.engines.histories import History, sum_histories
-from sojourn.runtime.engines.tree import Choices, Detail, evaluate
-from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.engines.api import ArmHistory, Choices, History, Violations, run_batch, sum_histories
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 from sojourn.runtime.ir.program import Arm, Chain, Program, Target, TargetMeasure
@@ -90,11 +88,11 @@ class Fit:
     def predict(self, evaluator: Evaluator) -> Predictions:
         """Run one batch, and compute the model's value for each target."""
         targets = self.program.targets
-        outcome = evaluate(self.program, evaluator, arms=self.arms, choices=self.choices, watch=self._request)
+        outcome = run_batch(self.program, evaluator, arms=self.arms, choices=self.choices, request=self._request)
         *sums, cycles = np.zeros((3, len(targets), evaluator.size))
         weights = {group.name: evaluator(group.weight.term) for group in self.program.subgroups if group.weight}
         with np.errstate(all="ignore"):
-            for arm, detail in zip(self.arms, outcome.details, strict=True):
+            for arm, detail in zip(self.arms, outcome.arm_histories, strict=True):
                 for history in _pool_histories(detail):
                     for index, count, parts in self._series(arm, history, evaluator):
                         weight = weights.get(arm.subgroup, 1.0) if targets[index].subgroup is None else 1.0
@@ -194,7 +192,7 @@ def _measured_terms(chain: Chain) -> list[CountTerm | PaidTerm]:
     ]
 
 
-def _pool_histories(detail: Detail) -> list[History]:
+def _pool_histories(detail: ArmHistory) -> list[History]:
     """Add up the arrivals in a chain, as a trace does, unless the targets tell them apart, as by their ages."""
 
     def key(history: History) -> Hashable:

@@ -13,7 +13,7 @@ from naive_formulas import InvalidError
 from random_models import random_model, random_moves
 
 import sojourn
-from sojourn.runtime.engines.tree import evaluate
+from sojourn.runtime.engines.tree import run_batch
 
 
 def assert_close(found, expected):
@@ -28,7 +28,7 @@ def run(model, sets):
         param, row = (f"{name[0]}.{name[1]}", name[2]) if isinstance(name, tuple) else (name, 0)
         return program.inputs.params[param][row]
 
-    return evaluate(program, program.inputs.batch([{index(name): x for name, x in moves.items()} for moves in sets]))
+    return run_batch(program, program.inputs.batch([{index(name): x for name, x in moves.items()} for moves in sets]))
 
 
 def totals_of(model):

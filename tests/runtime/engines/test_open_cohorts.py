@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sojourn
-from sojourn.runtime.engines.tree import evaluate
+from sojourn.runtime.engines.tree import run_batch
 
 OPEN = """
 cohort 1000
@@ -194,7 +194,7 @@ def test_a_batch_gives_each_set_its_own_population():
     sets = np.column_stack([np.linspace(0, 80, 300), np.linspace(0.2, 0.05, 300)])
     inputs = [program.inputs.params[name][0] for name in ("joining", "risk")]
     for batch in (sets[:1], sets[:3], sets):
-        found = evaluate(program, program.inputs.batch([dict(zip(inputs, row, strict=True)) for row in batch]))
+        found = run_batch(program, program.inputs.batch([dict(zip(inputs, row, strict=True)) for row in batch]))
         assert found.totals[0, 0] == pytest.approx([alive(*row)[:-1].sum() for row in batch])
 
 
@@ -250,14 +250,14 @@ def test_a_closed_branch_written_as_a_number_keeps_the_newcomers_too(totals):
 @pytest.mark.parametrize("covers", [[1], [1, 1], [0, 0.999, 1]])
 def test_the_totals_do_not_jump_where_the_last_person_leaves_the_branch(covers):
     program = sojourn.loads(COVERED)._checked.program
-    found = evaluate(program, program.inputs.batch([{program.inputs.params["cover"][0]: cover} for cover in covers]))
+    found = run_batch(program, program.inputs.batch([{program.inputs.params["cover"][0]: cover} for cover in covers]))
     assert found.totals[0, 0] == pytest.approx([alive(first=1000 * (1 - cover))[:-1].sum() for cover in covers])
 
 
 def test_nobody_joins_a_chain_behind_an_option_that_is_not_taken():
     tree = "strategy A\n    option Stay\n        years = stay\n    option Go\n        -> Town\n"
     program = sojourn.loads(TOWN + "maximize years\nparam stay = 6\n" + tree)._checked.program
-    found = evaluate(program, program.inputs.batch([{program.inputs.params["stay"][0]: stay} for stay in (6, 1, 7)]))
+    found = run_batch(program, program.inputs.batch([{program.inputs.params["stay"][0]: stay} for stay in (6, 1, 7)]))
     assert found.totals[0, 0] == pytest.approx([6000, alive()[:-1].sum(), 7000])
 
 

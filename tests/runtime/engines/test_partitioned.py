@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import sojourn
-from sojourn.runtime.engines.tree import evaluate
+from sojourn.runtime.engines.tree import run_batch
 
 HEAD = """
 cohort 100
@@ -140,7 +140,7 @@ def test_measures_read_the_shares():
 def test_a_batch_gives_each_set_its_own_curves_and_marks_those_that_cross(size):
     program = sojourn.loads(MODEL)._checked.program
     deaths = np.linspace(0.1, 1.2, size)
-    found = evaluate(program, program.inputs.batch([{program.inputs.params["death"][0]: death} for death in deaths]))
+    found = run_batch(program, program.inputs.batch([{program.inputs.params["death"][0]: death} for death in deaths]))
     valid = deaths <= 0.8
     assert found.violations.invalid.tolist() == (~valid).tolist()
     assert found.totals[0, 0, valid] == pytest.approx([qalys(death=death) for death in deaths[valid]])

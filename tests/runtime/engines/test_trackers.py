@@ -11,7 +11,7 @@ from random_models import random_model, random_moves
 
 import sojourn
 from sojourn.runtime.engines.cohort import transfer
-from sojourn.runtime.engines.tree import evaluate
+from sojourn.runtime.engines.tree import run_batch
 
 
 def assert_close(found, expected):
@@ -37,7 +37,7 @@ def run(model, sets, copies):
         return program.inputs.params[param][row]
 
     sets = [{index(name): x for name, x in moves.items()} for moves in sets]
-    return evaluate(program, program.inputs.batch(sets * copies))
+    return run_batch(program, program.inputs.batch(sets * copies))
 
 
 def compare_batches(seed):

@@ -1,0 +1,64 @@
+"""The one entry point to the engines. Code outside this package runs a Program only through these names.
+
+As trees and cohorts, for a batch of parameter sets:
+
+- `run_batch` gives a `BatchResult`: every arm's totals, the options chosen, the violations and, on request, histories.
+- `ArmTree` tells who reaches each step of one arm's tree, who arrives in each chain, and what they pay.
+- `cohort_cycles`, `cohort_totals`, `people_by_stage` and `transition_matrices` look into one chain.
+- `build_traces` and `sum_histories` combine the histories of an arm.
+
+As a microsimulation:
+
+- `SimulationRun` holds the arms, options and seed, and gives the moments and totals of a batch of draws.
+- `SimulationJob` simulates the base case a block of people at a time, on any worker.
+- `observe_people` reports each event to observers, and `run_pilot` checks a model that has no cohort.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.engines.cohort.chain import count_cycles, people_by_stage, run_chain
+from sojourn.runtime.engines.cohort.matrices import transition_matrices
+from sojourn.runtime.engines.histories import History, sum_histories
+from sojourn.runtime.engines.microsimulation.observers import Episode, LifeRecorder, Occasion, SimulationObserver
+from sojourn.runtime.engines.microsimulation.population import Subset
+from sojourn.runtime.engines.microsimulation.runs import (
+    BASE_CASE,
+    Moments,
+    SimulationBlock,
+    SimulationJob,
+    SimulationRun,
+    run_pilot,
+)
+from sojourn.runtime.engines.traces import ChainTrace, Series, build_traces
+from sojourn.runtime.engines.tree import ArmHistory, ArmTree, BatchResult, Choices, run_batch
+from sojourn.runtime.engines.violations import Cause, Violation, ViolationContext, Violations, outside_domain
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.program import Run
+
+__all__ = [
+    "BASE_CASE", "ArmHistory", "ArmTree", "BatchResult", "Cause", "ChainTrace", "Choices", "Episode", "History",
+    "LifeRecorder", "Moments", "Occasion", "Series", "SimulationBlock", "SimulationJob", "SimulationObserver",
+    "SimulationRun", "Subset", "Violation", "ViolationContext", "Violations", "build_traces", "cohort_cycles",
+    "cohort_totals", "observe_people", "outside_domain", "people_by_stage", "run_batch", "run_pilot", "sum_histories",
+    "transition_matrices",
+]  # fmt: skip
+
+
+def cohort_cycles(run: Run, start: Array, evaluator: Evaluator) -> int:
+    """For how many cycles a cohort is followed, in a batch of one. It is -1 if the chain's settings are invalid."""
+    return int(count_cycles(run, start, evaluator, Violations.for_batch(evaluator))[0])
+
+
+def cohort_totals(run: Run, start: Array, evaluator: Evaluator) -> Array:
+    """Each payoff's discounted total for a cohort that starts as `start`, (entry points, 1), in a batch of one."""
+    totals, _ = run_chain(run, start, evaluator, Violations.for_batch(evaluator))
+    return totals[:, 0]
+
+
+def observe_people(simulation: SimulationRun, people: int, observers: Sequence[SimulationObserver]) -> None:
+    """Simulate the first people of the base case, and report their events to each arm's observer."""
+    base = simulation.program.inputs.base
+    list(simulation.outcomes(base, BASE_CASE, range(people), Violations.for_batch(base), observers))
