@@ -1,9 +1,11 @@
 """Operators and built-in functions against closed forms, `math` and scipy.stats."""
 
+import itertools
 import math
 import re
 from decimal import ROUND_HALF_UP, Decimal
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -121,6 +123,30 @@ def through_params(formula):
 
 def test_every_function_is_covered():
     assert set(re.findall(r"(\w+)\(", " ".join([*VALUES, *CURVES]))) == FUNCTIONS.keys()
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_every_function_has_a_description_and_an_example_that_runs(name):
+    function = FUNCTIONS[name]
+    assert function.description.endswith(".")
+    assert function.example.startswith(f"{name}(")
+    folded, computed = values(function.example, through_params(function.example))
+    assert folded == pytest.approx(computed, rel=1e-13)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_every_function_passes_faults_on_and_gives_no_infinity(name):
+    function = FUNCTIONS[name]
+    numbers = [-800, -1, 0, 0.5, 1, 2, 800, math.nan]
+    arguments = np.array(list(itertools.product(numbers, repeat=len(function.parameters)))).T
+    with np.errstate(all="ignore"):
+        result = function.compute(*arguments)
+    faulty = np.isnan(arguments).any(axis=0)
+    assert not np.isinf(result).any()
+    # A fault in a value that is not taken is no fault.
+    assert np.isnan(result[np.isnan(arguments[0]) if name in ("if", "choose") else faulty]).all()
+    if function.never_fails:
+        assert np.isfinite(result[~faulty]).all()
 
 
 @pytest.mark.parametrize("formula", VALUES)
