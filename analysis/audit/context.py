@@ -16,7 +16,7 @@ from sojourn.analysis.psa.draws import run_draws
 from sojourn.analysis.simulation.people import choose_options, simulate_blocks
 from sojourn.analysis.simulation.standard_errors import StandardErrors, standard_errors
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.analysis.validation.explain import Scene, explain
+from sojourn.analysis.validation.explain import ViolationSnapshot, explain_violation
 from sojourn.compiler.paths import describe_arm
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
@@ -69,7 +69,7 @@ class AuditContext:
         self.executor = executor
         self.model, self.roles, self.draws, self.seed = model, roles, draws, seed
         self.program, self.evaluator = model.program, model.program.inputs.base
-        self.simulated = model.solved is None
+        self.simulated = model.cohort_base_case is None
         # From an estimate of the work, not from a clock, so that an audit is the same on every machine.
         affordable = _SECONDS_PER_SIMULATION / seconds_per_person(self.program.arms, model.cycles)
         self.people = people or int(np.clip(round(affordable, -3), _MIN_PEOPLE, _MAX_PEOPLE))
@@ -77,8 +77,8 @@ class AuditContext:
     @cached_property
     def choices(self) -> tuple[Choices, ...]:
         """The option that each arm takes at each of its decisions."""
-        if self.model.solved:
-            return tuple(self.model.solved.choices)
+        if self.model.cohort_base_case:
+            return tuple(self.model.cohort_base_case.choices)
         return choose_options(self.model, self.program.arms, self.people, self.seed, self.executor)
 
     @cached_property
@@ -146,7 +146,7 @@ class AuditContext:
 
     def describe_violation(self, violation: Violation, evaluator: Evaluator) -> Failure:
         """Word a violated constraint as the checker would."""
-        diagnostic = explain(Scene.of(violation, evaluator), self.model.bindings.origins)
+        diagnostic = explain_violation(ViolationSnapshot.capture(violation, evaluator), self.model.bindings.origins)
         if diagnostic is None:
             return Failure("A formula has no valid value.", violation.constraint.span)
         return Failure(diagnostic.message, diagnostic.span)

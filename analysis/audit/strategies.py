@@ -54,8 +54,8 @@ def _find_order_dependence(context: AuditContext) -> Iterator[Failure]:
     reordered = recompile(context.model, replace(file, body=(*others, *reversed(file.lines(s.Strategy)))))
     arms = {(arm.subgroup, arm.strategy): arm for arm in reordered.program.arms}
     order = [arms[arm.subgroup, arm.strategy] for arm in context.program.arms]
-    if reordered.solved:
-        totals = reordered.solved.totals[[reordered.program.arms.index(arm) for arm in order], :, 0]
+    if reordered.cohort_base_case:
+        totals = reordered.cohort_base_case.totals[[reordered.program.arms.index(arm) for arm in order], :, 0]
     else:
         totals = context.rerun(replace(reordered.program, arms=tuple(order))).totals
     base = context.base.totals

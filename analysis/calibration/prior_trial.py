@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.analysis.validation.explain import Scene, explain
+from sojourn.analysis.validation.explain import ViolationSnapshot, explain_violation
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error
 from sojourn.grammar.wording import figure
 from sojourn.runtime.arrays import Array
@@ -81,7 +81,7 @@ def _explain_invalid_set(model: CheckedModel, fit: Fit, evaluator: Evaluator) ->
         moving = inputs.movers_of(violation.constraint.term.inputs)
         blamed = [index for index in fit.prior.fitted if moving >> index & 1][:3]
         names = [inputs.inputs[index].name for index in blamed]
-        fault = explain(Scene.of(violation, evaluator), model.bindings.origins, names)
+        fault = explain_violation(ViolationSnapshot.capture(violation, evaluator), model.bindings.origins, names)
         if fault and blamed:
             values = ", ".join(f"`{inputs.inputs[i].name}` = {figure(evaluator.inputs[i][0])}" for i in blamed)
             return replace(fault, message=f"With {values}: {fault.message[0].lower()}{fault.message[1:]}")

@@ -21,7 +21,7 @@ _EXAMPLE_TARGET = "target dead = 0.3 where _stage == 1 ~ binomial(n=100)"
 
 def build_fit(model: CheckedModel, diagnostics: Diagnostics, *, every_arm: bool = False) -> Fit:
     """Set a calibration up. It runs only the arms that have targets, unless `every_arm` must stay valid."""
-    program, choices = model.program, model.base.choices
+    program, choices = model.program, model.base_case.choices
     arms = [arm for arm in program.arms if every_arm or any(target.holds_in(arm) for target in program.targets)]
     prior = Prior(program.inputs, _fitted_inputs(model, diagnostics))
     options_taken = tuple(choices[program.arms.index(arm)] for arm in arms)
@@ -44,7 +44,7 @@ def build_fit(model: CheckedModel, diagnostics: Diagnostics, *, every_arm: bool 
 def calibration_warnings(model: CheckedModel) -> tuple[Diagnostic, ...]:
     """What would stop a calibration. It does not stop a run, so here it is only a warning."""
     found = Diagnostics()
-    if model.solved and model.declarations.calibrated and model.declarations.targets:
+    if model.cohort_base_case and model.declarations.calibrated and model.declarations.targets:
         build_fit(model, found)
     placed = (each for each in found if each.line and each.code != "drawn-prior")
     return tuple(replace(each, severity="warning") for each in placed)

@@ -121,7 +121,7 @@ class CohortRun(ArmRun):
 
 def select_runs(model: CheckedModel, strategy: Names, subgroup: Names, chain: Names) -> Sequence[ArmRun]:
     """The runs that people enter. They are `CohortRun`, unless the model can only be simulated."""
-    if model.solved is not None:
+    if model.cohort_base_case is not None:
         return select_cohort_runs(model, strategy, subgroup, chain)
     chains, arms = select_names("chain", chain, model.declarations.chains), select_arms(model, strategy, subgroup)
     runs = [ArmRun(model, arm, run) for arm in arms for run in arm.runs if run.live and run.chain.name in chains]
@@ -135,7 +135,7 @@ def select_cohort_runs(model: CheckedModel, strategy: Names, subgroup: Names, ch
     program, evaluator, runs = model.program, model.program.inputs.base, []
     chains = select_names("chain", chain, model.declarations.chains)
     for arm in select_arms(model, strategy, subgroup):
-        tree = ArmTree(program, arm, evaluator, model.base.choices[program.arms.index(arm)])
+        tree = ArmTree(program, arm, evaluator, model.base_case.choices[program.arms.index(arm)])
         taken, possible = (tree.arrivals(every_option=every) for every in (False, True))
         for index, run in enumerate(arm.runs):
             start = taken[index] if taken[index].any() else possible[index]

@@ -56,7 +56,7 @@ def run_base_case(model: CheckedModel, options: BaseCaseOptions) -> BaseCase:
 
 def find_options_taken(model: CheckedModel, arms: Sequence[Arm]) -> list[tuple[Arm, int]]:
     """The option taken at each decision that someone reaches, as a step of its arm's tree."""
-    program, base, taken = model.program, model.base, []
+    program, base, taken = model.program, model.base_case, []
     for arm in arms:
         if choices := base.choices[program.arms.index(arm)]:
             tree = ArmTree(program, arm, program.inputs.base, choices)

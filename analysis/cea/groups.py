@@ -95,7 +95,7 @@ def build_groups(model: CheckedModel, arms: Sequence[Arm], totals: Totals) -> li
 def base_case_groups(model: CheckedModel, arms: Sequence[Arm]) -> list[StrategyGroup]:
     """The groups of the base case, which was run when the model was checked."""
     program = model.program
-    payoffs = model.base.totals[[program.arms.index(arm) for arm in arms]]
+    payoffs = model.base_case.totals[[program.arms.index(arm) for arm in arms]]
     return build_groups(model, arms, Totals.of(program, arms, program.inputs.base, payoffs))
 
 

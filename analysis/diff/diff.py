@@ -79,7 +79,7 @@ def run_diff(old: CheckedModel, new: CheckedModel, options: DiffOptions, executo
     """
     people = check_people(_DEFAULT_PEOPLE if options.people is None else options.people)
     seed = whole_number("seed", options.seed, 0)
-    simulation = None if old.solved and new.solved else SimulationSettings(people, seed)
+    simulation = None if old.cohort_base_case and new.cohort_base_case else SimulationSettings(people, seed)
     runner = VersionRunner(simulation, executor)
     before, after = runner.run(old, keep_people=True), runner.run(new, keep_people=True)
 

@@ -124,7 +124,7 @@ class IntermediateModels:
             return line
 
         model, everything = self.compile(frozenset(), as_param), frozenset(self.numeric_changes)
-        if model is None or model.solved is None:
+        if model is None or model.cohort_base_case is None:
             return None
         # A constant is folded exactly and a param is not, which a `floor` could tell apart.
         self._run_batch(model, everything)

@@ -31,7 +31,7 @@ def find_option_changes(old: CheckedModel, new: CheckedModel) -> list[OptionChan
 
 
 def _options_by_decision(model: CheckedModel) -> dict[_DecisionKey, str]:
-    if not (model.solved and any(model.solved.choices)):
+    if not (model.cohort_base_case and any(model.cohort_base_case.choices)):
         return {}
     taken = [option_record(model.graph, *option) for option in find_options_taken(model, model.program.arms)]
     return {(record["subgroup"], record["strategy"], tuple(record["at"])): record["option"] for record in taken}

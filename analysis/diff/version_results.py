@@ -120,8 +120,8 @@ class VersionRunner:
     def run(self, model: CheckedModel, *, keep_people: bool = False) -> VersionResults:
         """Run the base case. `keep_people` keeps each person's payoffs, for standard errors."""
         program, base, arms = model.program, model.program.inputs.base, model.program.arms
-        if self.simulation is None or (model.solved and refusals(arms, ())):
-            weights = Totals.of(program, arms, base, model.base.totals).weights
+        if self.simulation is None or (model.cohort_base_case and refusals(arms, ())):
+            weights = Totals.of(program, arms, base, model.base_case.totals).weights
             return VersionResults.from_groups(base_case_groups(model, arms), weights)
         people, seed = self.simulation.people, self.simulation.seed
         run = SimulationRun(program, arms, choose_options(model, arms, people, seed, self.executor), seed)

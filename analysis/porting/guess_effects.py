@@ -35,7 +35,7 @@ def measure_guess_effects(
     """
     effects = []
     for guess, places in translation.log.guesses.items():
-        if not guess.alternative or (model and model.solved is None):
+        if not guess.alternative or (model and model.cohort_base_case is None):
             effects.append(GuessEffect(guess, tuple(places), tested=False))
         elif model and (effect := _test_guess(guess, translation, request, model)):
             effects.append(effect)
@@ -52,9 +52,9 @@ def _test_guess(guess: Guess, translation: Translation, request: Request, model:
     other = check_model(replace(request, draft=flipped.file)).model
     if other is None:
         return GuessEffect(guess, places, tested=True)
-    if other.solved is None:
+    if other.cohort_base_case is None:
         return GuessEffect(guess, places, tested=False)
-    ours, theirs = model.base.totals, other.base.totals
+    ours, theirs = model.base_case.totals, other.base_case.totals
     scale = np.maximum(np.maximum(np.abs(ours), np.abs(theirs)), 1e-300)
     change = float((np.abs(theirs - ours) / scale).max())
     return None if change < _ROUNDING else GuessEffect(guess, places, tested=True, change=change)

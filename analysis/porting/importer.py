@@ -68,7 +68,9 @@ def run_import(document: TrexDocument, request: Request) -> ImportedModel:
             imported = enabled_only
     # A chain that stops at once still pays its Final rewards, where a half-cycle correction of no cycles pays nothing.
     # In a simulation, any person's chain might stop at once.
-    if (model := imported.report.model) and (not model.solved or 0 in model.solved.violations.cycles.values()):
+    if (model := imported.report.model) and (
+        not model.cohort_base_case or 0 in model.cohort_base_case.violations.cycles.values()
+    ):
         options = replace(imported.translation.options, allow_half_cycle=False)
         imported = _translate_and_check(document, options, request)
     return _check_stage_cap(imported)
@@ -87,7 +89,7 @@ def _check_stage_cap(imported: ImportedModel) -> ImportedModel:
     cap = translation.document.preferences.get("maxMarkovStages", "").strip()
     if model is None or not cap.isdecimal() or _max_cycles(model) <= int(cap):
         return imported
-    runs = "runs" if model.solved else "may run"
+    runs = "runs" if model.cohort_base_case else "may run"
     translation.log.place = "the tree's preferences"
     translation.log.record_loss(f"the cap of {cap} stages: a chain {runs} past it, to its stop rule")
     request = replace(imported.request, warnings=_import_warnings(translation))
@@ -96,8 +98,8 @@ def _check_stage_cap(imported: ImportedModel) -> ImportedModel:
 
 def _max_cycles(model: CheckedModel) -> float:
     """The most cycles that a chain runs, as far as that is known without simulating."""
-    if model.solved:
-        return max(model.solved.violations.cycles.values(), default=0)
+    if model.cohort_base_case:
+        return max(model.cohort_base_case.violations.cycles.values(), default=0)
     chains = [run.chain for arm in model.program.arms for run in arm.runs]
     ends = [None if chain.until else chain.horizon.term for chain in chains]
     return max((float(end.value) if isinstance(end, NumberTerm) else np.inf for end in ends), default=0)

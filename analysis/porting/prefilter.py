@@ -44,7 +44,7 @@ _DIFFERS: dict[Guess, Callable[[RowTerm, Evaluator], Any]] = {
 def could_matter(guess: Guess, model: CheckedModel) -> tuple[bool, list[str]]:
     """Whether the alternative may change any formula at any stage and, for a guess about tables, which tables."""
     program = model.program
-    cycles = max(model.base.violations.cycles.values(), default=0)
+    cycles = max(model.base_case.violations.cycles.values(), default=0)
     if cycles > _MAX_CYCLES:
         return True, []
     evaluator = program.inputs.base.at_stages(range(cycles + 1)).among(tunnel_of(cycles + 1))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.analysis.validation.explain import Scene, explain
+from sojourn.analysis.validation.explain import ViolationSnapshot, explain_violation
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
 from sojourn.grammar.wording import figure, listing
 from sojourn.runtime.methods.psa import ConstraintKey, DrawSums, PsaSample
@@ -71,7 +71,7 @@ def _explain(model: CheckedModel, sample: PsaSample, place: ConstraintKey, faili
     evaluator, outcome, _ = sample.job.run(range(failing.first, failing.first + 1))
     for (span, domain), violation in outcome.violations.by_place.items():
         if (span.source.name, span.start, domain) == place:
-            fault = explain(Scene.of(violation, evaluator), model.bindings.origins)
+            fault = explain_violation(ViolationSnapshot.capture(violation, evaluator), model.bindings.origins)
             if fault is None:
                 return None  # the fault is an input's, which has its own place
             if failing.count == 1:

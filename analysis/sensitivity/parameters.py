@@ -10,7 +10,7 @@ import numpy as np
 from sojourn.analysis.cea.groups import StrategyGroup, build_groups
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.analysis.validation.explain import Scene, explain
+from sojourn.analysis.validation.explain import ViolationSnapshot, explain_violation
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, unknown_name_error, warning
 from sojourn.grammar.wording import figure, listing, plural
@@ -189,12 +189,12 @@ def run_parameter_sets(
         program,
         arms,
         moves,
-        estimate_workload(program, arms, model.base.violations.cycles).batch_size,
+        estimate_workload(program, arms, model.base_case.violations.cycles).batch_size,
         with_partners=True,
     )
     warnings = []
     for violation, evaluator, set_index in varied.violations:
-        fault = explain(Scene.of(violation, evaluator), model.bindings.origins)
+        fault = explain_violation(ViolationSnapshot.capture(violation, evaluator), model.bindings.origins)
         fault = fault or error("not-finite", "That leaves another param no valid value.", violation.constraint.span)
         values = " and ".join(f"`{each.name}` at {each.setting(value)}" for each, value in sets[set_index])
         message = f"With {values} the model is invalid, so there is no result. {fault.message}"

@@ -9,7 +9,7 @@ from sojourn.analysis.cea.groups import base_case_groups
 from sojourn.analysis.cea.incremental import IncrementalAnalysis, analyse_increments
 from sojourn.analysis.selection import Names, select_arms
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.analysis.validation.validate import added_by, check_model
+from sojourn.analysis.validation.validate import check_model, find_scenario_diagnostics
 from sojourn.grammar.diagnostics import Diagnostic, ModelError
 
 
@@ -34,7 +34,7 @@ class Scenarios:
 def run_scenarios(model: CheckedModel, options: ScenariosOptions) -> Scenarios:
     """Check and run each scenario of a model to which none applies yet. An error in any raises `ModelError`."""
     reports = {name: check_model(replace(model.request, scenarios=(name,))) for name in model.declarations.scenarios}
-    added = added_by(reports, model.diagnostics)
+    added = find_scenario_diagnostics(reports, model.diagnostics)
     cases = [report.model for report in reports.values() if report.model]
     if len(cases) < len(reports):
         raise ModelError(*model.diagnostics, *added)

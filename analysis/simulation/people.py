@@ -93,8 +93,8 @@ def choose_options(
     """The options to take: as the cohort takes them, if there is one. Arms that cannot be simulated are refused."""
     if refused := refusals(arms, model.program.needs_simulation):
         raise ModelError(*model.diagnostics, *refused)
-    if model.solved:
-        return tuple(model.solved.choices[model.program.arms.index(arm)] for arm in arms)
+    if model.cohort_base_case:
+        return tuple(model.cohort_base_case.choices[model.program.arms.index(arm)] for arm in arms)
     return tuple(_best_policy(model, arm, max(people, _MIN_PEOPLE_TO_CHOOSE), seed, executor) for arm in arms)
 
 

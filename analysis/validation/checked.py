@@ -17,12 +17,12 @@ class CheckedModel(CompiledModel):
     """A compiled model that is known to run, with its warnings and its base case."""
 
     diagnostics: tuple[Diagnostic, ...]
-    solved: BatchResult | None  # the base case as a cohort, or None if the model can only be simulated
+    cohort_base_case: BatchResult | None  # the base case as a cohort, or None if the model can only be simulated
     cycles: Mapping[Run, int]  # how long each run lasts
 
     @property
-    def base(self) -> BatchResult:
+    def base_case(self) -> BatchResult:
         """The base case as a cohort. Raises `NeedsSimulationError` if there is none."""
-        if self.solved is None:
+        if self.cohort_base_case is None:
             raise NeedsSimulationError(*self.program.needs_simulation)
-        return self.solved
+        return self.cohort_base_case

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from sojourn.analysis.validation.explain import Scene, describe_summands, explain
+from sojourn.analysis.validation.explain import ViolationSnapshot, describe_summands, explain_violation
 from sojourn.compiler.binding.binder import Origins
 from sojourn.compiler.checks.sites import Site
 from sojourn.compiler.paths import describe_arm
@@ -42,8 +42,8 @@ def report_violations(
     """Report each violation, and return the spans of the chance nodes whose sums are refuted."""
     refuted = set()
     for violation in violations.by_place.values():
-        snapshot = Scene.of(violation, program.inputs.base)
-        fault = explain(snapshot, origins)
+        snapshot = ViolationSnapshot.capture(violation, program.inputs.base)
+        fault = explain_violation(snapshot, origins)
         is_complement = violation.constraint.domain == "rest"
         if fault is None or (is_complement and _follows_from_sibling(violation, snapshot, violations)):
             continue
@@ -56,7 +56,7 @@ def report_violations(
     return refuted
 
 
-def _follows_from_sibling(violation: Violation, snapshot: Scene, violations: Violations) -> bool:
+def _follows_from_sibling(violation: Violation, snapshot: ViolationSnapshot, violations: Violations) -> bool:
     """Whether `#` is wrong only because another branch's probability is, which has its own error."""
 
     def outside(span: Span, term: Term) -> bool:
@@ -65,7 +65,7 @@ def _follows_from_sibling(violation: Violation, snapshot: Scene, violations: Vio
     return any(outside(*part) for part in violation.constraint.parts)
 
 
-def _describe_wrong_sum(snapshot: Scene, written: str, simplified: str | None) -> str:
+def _describe_wrong_sum(snapshot: ViolationSnapshot, written: str, simplified: str | None) -> str:
     constraint, value = snapshot.violation.constraint, figure(snapshot.value)
     equation = " = ".join(dict.fromkeys([shorten(written, 300), shorten(simplified or value, 300)]))
     message = f"{describe_summands(constraint)} do not sum to 1, but to `{equation}`"

@@ -64,14 +64,14 @@ def _describe_values(parts: Iterable[tuple[Span, Term]], evaluator: Evaluator, k
 
 
 @dataclass(frozen=True)
-class Scene:
+class ViolationSnapshot:
     """A violation, with an evaluator that gives the values at the moment when it happened."""
 
     violation: Violation
     evaluator: Evaluator
 
     @classmethod
-    def of(cls, violation: Violation, batch: Evaluator) -> Scene:
+    def capture(cls, violation: Violation, batch: Evaluator) -> ViolationSnapshot:
         """Recreate the moment of a violation from the batch in which it happened."""
         moment = violation.context
         evaluator = (
@@ -110,7 +110,7 @@ class Scene:
             person = f"({person})" if stage else f"with {person}"
         return " ".join(part for part in (stage, person, describe_arm(arm)) if part)
 
-    def culprit(self) -> Term:
+    def innermost_fault(self) -> Term:
         """The innermost part of the formula whose value is not finite."""
         term = self.violation.constraint.term
         while True:
@@ -128,7 +128,7 @@ class Scene:
             term = faulty
 
 
-def explain(snapshot: Scene, origins: Origins, known: Iterable[str] = ()) -> Diagnostic | None:
+def explain_violation(snapshot: ViolationSnapshot, origins: Origins, known: Iterable[str] = ()) -> Diagnostic | None:
     """The error for a violation, or None if its cause has an error of its own. `known` values are not repeated."""
     constraint, cause = snapshot.violation.constraint, snapshot.violation.context.cause
     if cause:
@@ -192,7 +192,7 @@ def _probability_hint(constraint: Constraint, value: float) -> str:
     return "Correct its formula, or the values that it reads."
 
 
-def _horizon_hint(snapshot: Scene) -> str:
+def _horizon_hint(snapshot: ViolationSnapshot) -> str:
     cycles = snapshot.value
     if cycles >= 0 and (snapshot.violation.constraint.term.inputs or snapshot.violation.constraint.term.flags & PERSON):
         return "Where the horizon varies, round it: `horizon round(…) cycles`."
@@ -201,7 +201,7 @@ def _horizon_hint(snapshot: Scene) -> str:
     return f"Change the cycle or the horizon, or write `horizon {max(round(cycles), 1)} cycles`."
 
 
-def _explain_cause(snapshot: Scene, cause: Cause) -> Diagnostic:
+def _explain_cause(snapshot: ViolationSnapshot, cause: Cause) -> Diagnostic:
     where = describe_arm(snapshot.violation.arm)
     by_cause: dict[Cause, tuple[Code, str, str]] = {
         Cause.TOO_MANY_CYCLES: (
@@ -235,14 +235,14 @@ def _explain_cause(snapshot: Scene, cause: Cause) -> Diagnostic:
     return error(code, sentence(_lead_in(where), message), snapshot.violation.constraint.span, hint)
 
 
-def _explain_not_finite(snapshot: Scene, origins: Origins) -> Diagnostic | None:
-    constraint, evaluator, term = snapshot.violation.constraint, snapshot.evaluator, snapshot.culprit()
+def _explain_not_finite(snapshot: ViolationSnapshot, origins: Origins) -> Diagnostic | None:
+    constraint, evaluator, term = snapshot.violation.constraint, snapshot.evaluator, snapshot.innermost_fault()
     if isinstance(term, (InputTerm, FaultTerm, TrackerTerm, CountTerm, PaidTerm)):
         return None
     if isinstance(term, RunningProductTerm):  # its first fault is that of the stage before
         moment = replace(snapshot.violation.context, stage=(snapshot.violation.context.stage or 1) - 1)
         earlier = replace(snapshot.violation, constraint=replace(constraint, term=term.args[0]), context=moment)
-        return _explain_not_finite(Scene(earlier, evaluator.at_stages([moment.stage])), origins)
+        return _explain_not_finite(ViolationSnapshot(earlier, evaluator.at_stages([moment.stage])), origins)
     written = origins.get(term, {})
     enclosing = [span for span, _ in constraint.parts] + [constraint.span]
     span = next((span for span in written if any(outer.holds(span) for outer in enclosing)), None)

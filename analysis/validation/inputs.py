@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sojourn.analysis.validation.explain import Scene, explain
+from sojourn.analysis.validation.explain import ViolationSnapshot, explain_violation
 from sojourn.compiler.binding.binder import Origins
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.wording import figure, listing
@@ -34,9 +34,11 @@ def _check_input(inputs: Inputs, entry: Input, is_prior: bool, origins: Origins,
     for term in entry.terms:
         if not np.isfinite(base.scalar(term)) and not isinstance(term, MeanTerm):
             constraint = Constraint("number", term, entry.span, Role.INPUT, name=entry.name)
-            snapshot = Scene(Violation(constraint, None, ViolationContext(), 0, np.ones(1, dtype=bool)), base)
-            if not isinstance(snapshot.culprit(), MeanTerm):
-                if fault := explain(snapshot, origins):
+            snapshot = ViolationSnapshot(
+                Violation(constraint, None, ViolationContext(), 0, np.ones(1, dtype=bool)), base
+            )
+            if not isinstance(snapshot.innermost_fault(), MeanTerm):
+                if fault := explain_violation(snapshot, origins):
                     diagnostics.add(fault)
                 return
     value = base.scalar(entry.value)

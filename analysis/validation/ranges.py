@@ -13,7 +13,7 @@ from itertools import product
 
 import numpy as np
 
-from sojourn.analysis.validation.explain import Scene, describe_summands, explain
+from sojourn.analysis.validation.explain import ViolationSnapshot, describe_summands, explain_violation
 from sojourn.compiler.binding.binder import Origins
 from sojourn.compiler.checks.intervals import Interval, Intervals
 from sojourn.compiler.checks.sites import Site
@@ -80,9 +80,9 @@ def _confirm_and_warn(
         batch = search.batch(trials[first : first + _MAX_SETS])
         violations = run_batch(program, batch).violations.by_place
         for key, violation in violations.items():
-            snapshot = Scene.of(violation, batch)
+            snapshot = ViolationSnapshot.capture(violation, batch)
             trial = trials[first + violation.set_index]
-            fault = explain(snapshot, origins, trial)
+            fault = explain_violation(snapshot, origins, trial)
             if key in base.by_place or fault is None or violation.context.cause is Cause.OVERFLOW:
                 continue
             siblings = [(span, domain) for span, _ in violation.constraint.parts for domain in ("probability", "share")]

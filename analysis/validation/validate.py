@@ -75,7 +75,7 @@ def _run_base_case(model: CompiledModel, diagnostics: Diagnostics) -> tuple[Chec
         violations = run_pilot(program)
     inherited = {part.name: getattr(model, part.name) for part in fields(model)}
     inherited["program"] = program
-    return CheckedModel(**inherited, diagnostics=(), solved=solved, cycles=violations.cycles), violations
+    return CheckedModel(**inherited, diagnostics=(), cohort_base_case=solved, cycles=violations.cycles), violations
 
 
 def _check_constraints(
@@ -98,13 +98,15 @@ def _check_constraints(
 def _lint(model: CheckedModel, diagnostics: Diagnostics) -> None:
     """Lints come last: they keep quiet about what an error explains, and some need the lengths of the runs."""
     lint_structure(model, diagnostics)
-    warn_of_populations(model.program, model.solved, model.cycles, model.declarations, diagnostics)
+    warn_of_populations(model.program, model.cohort_base_case, model.cycles, model.declarations, diagnostics)
     if not diagnostics.failed:
         lint_formulas(model, model.cycles, diagnostics)
         warn_of_inner_decisions(model.program, model.graph, diagnostics)
 
 
-def added_by(scenarios: Mapping[str, CheckReport], base: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
+def find_scenario_diagnostics(
+    scenarios: Mapping[str, CheckReport], base: Iterable[Diagnostic]
+) -> tuple[Diagnostic, ...]:
     """The diagnostics that each scenario adds to those of the base case, each naming its scenario."""
     known = {(diagnostic.severity, diagnostic.code, diagnostic.span) for diagnostic in base}
     added = []

@@ -22,7 +22,9 @@ class Diagram:
 
     def __init__(self, model: CheckedModel, options: DiagramOptions) -> None:
         self._model, self._view_name = model, options.choose_view(model)
-        if model.solved is None and (options.shows_values or (self._view_name == "tree" and options.labels is None)):
+        if model.cohort_base_case is None and (
+            options.shows_values or (self._view_name == "tree" and options.labels is None)
+        ):
             options = replace(options, labels="formula", stage=None)
         view = build_tree_view(model, options) if self._view_name == "tree" else build_state_view(model, options)
         self._view: StateView | TreeView = replace(view, notes=[*view.notes, *_tracker_notes(model)])
@@ -80,6 +82,6 @@ def _tracker_notes(model: CheckedModel) -> list[str]:
     notes = []
     if trackers:
         notes.append(f"{'Trackers' if len(trackers) > 1 else 'Tracker'}: {'; '.join(trackers)}.")
-    if model.solved is None:
+    if model.cohort_base_case is None:
         notes.append(f"{model.program.needs_simulation[0].message.replace('`', '')} No values are drawn.")
     return notes

@@ -67,7 +67,7 @@ class _TreeBuilder:
         else:
             self._add_strategies()
         notes = [] if self.subgroup is None else [f"Subgroup: {subgroup_label(self.model, self.subgroup)}."]
-        if self.model.solved:
+        if self.model.cohort_base_case:
             notes += self._roll_back()
         notes += self.labels.notes()
         if any(branch.cut for branch in self.branches):

@@ -47,7 +47,7 @@ class ReportOptions:
 
 def run_or_simulate(model: CheckedModel, people: int, seed: int, executor: Executor) -> BaseCase | Simulation:
     """The base case: exact, unless the model must be simulated."""
-    if model.solved is None:
+    if model.cohort_base_case is None:
         return run_simulation(model, SimulationOptions(people, seed), executor)
     return run_base_case(model, BaseCaseOptions())
 
@@ -69,7 +69,7 @@ class Analyses:
 
         self.people: int | None = None  # in the base case, if that is simulated
         self.psa_options = PsaOptions(draws, seed, options.invalid)
-        if model.solved is None:
+        if model.cohort_base_case is None:
             self.people = people or DEFAULT_PEOPLE
             draws = draws if people else min(draws, _SIMULATED_DRAWS)
             self.psa_options = replace(self.psa_options, draws=draws, people=people or _PEOPLE_PER_DRAW)

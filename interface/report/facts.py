@@ -30,7 +30,7 @@ def facts(model: CheckedModel) -> dict[str, str]:
 
 def _kind(model: CheckedModel) -> str:
     chains = {run.chain.name: run.chain for arm in model.program.arms for run in arm.runs}.values()
-    simulated = model.solved is None
+    simulated = model.cohort_base_case is None
     if not chains:
         return "A decision tree, simulated person by person" if simulated else "A decision tree"
     kind = "microsimulation" if simulated else "Markov cohort model"
@@ -68,7 +68,7 @@ def _horizon(model: CheckedModel) -> str:
     for written, chains in _written(model, s.Horizon).items():
         cycles = sorted({count for run, count in model.cycles.items() if run.chain.name in chains})
         counted = written
-        if cycles and model.solved:
+        if cycles and model.cohort_base_case:
             counted = join_parts(" to ", f"{cycles[0]:,}" if len(cycles) > 1 else "", plural(cycles[-1], "cycle"))
         texts[written if written == counted else f"{written} ({counted})"] = chains
     return _by_chain(texts)

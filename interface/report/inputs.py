@@ -46,7 +46,7 @@ class DefinitionRow:
 def params(model: CheckedModel) -> list[ParamRow]:
     """A row for each param, with its value, range and distribution in this run."""
     inputs, changes, found = model.program.inputs, _changes(model), []
-    ranges = {each.name: (each.low, each.high) for each in parameter_ranges(model)} if model.solved else {}
+    ranges = {each.name: (each.low, each.high) for each in parameter_ranges(model)} if model.cohort_base_case else {}
     for line in model.declarations.params:
         call = line.distribution
         distribution = print_formula(call if call.arguments else call.function) if call else ""

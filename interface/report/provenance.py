@@ -101,6 +101,6 @@ def versions() -> dict[str, str]:
 
 
 def _alike(loaded: CheckedModel, again: CheckedModel | None) -> bool:
-    if again is None or loaded.solved is None or again.solved is None:
-        return again is not None and loaded.solved is again.solved
-    return np.array_equal(loaded.solved.totals, again.solved.totals)
+    if again is None or loaded.cohort_base_case is None or again.cohort_base_case is None:
+        return again is not None and loaded.cohort_base_case is again.cohort_base_case
+    return np.array_equal(loaded.cohort_base_case.totals, again.cohort_base_case.totals)

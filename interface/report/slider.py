@@ -137,4 +137,4 @@ def _run_psa(analyses: Analyses, model: CheckedModel, wtp: float) -> Sequence[Gr
 
 
 def _choices(model: CheckedModel) -> tuple[tuple[int, ...], ...]:
-    return tuple(tuple(int(arm[decision][0]) for decision in sorted(arm)) for arm in model.base.choices)
+    return tuple(tuple(int(arm[decision][0]) for decision in sorted(arm)) for arm in model.base_case.choices)

@@ -54,7 +54,7 @@ class ImportResult:
     def simulated(self) -> bool:
         """Whether it runs, but only as a simulation."""
         model = self._imported.report.model
-        return model is not None and model.solved is None
+        return model is not None and model.cohort_base_case is None
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:

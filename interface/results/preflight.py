@@ -56,12 +56,12 @@ class Preflight:
     def cohort_traces(self, strategy: Names, subgroup: Names, chain: Names) -> None:
         """Check the traces that are sure to be made. `traces` measures them all, once they are."""
         model = self.model
-        if not (model.solved and (self.to_workbook or self.to_plot)):
+        if not (model.cohort_base_case and (self.to_workbook or self.to_plot)):
             return
         arms, chains = select_arms(model, strategy, subgroup), select_names("chain", chain, model.declarations.chains)
         sure = {
             (arm, run.chain.name): run
-            for arm, choices in zip(model.program.arms, model.base.choices, strict=True)
+            for arm, choices in zip(model.program.arms, model.base_case.choices, strict=True)
             if arm in arms and not choices
             for run in arm.runs
             if run.chain.name in chains and model.cycles.get(run) and not run.chain.personal_horizon
@@ -104,7 +104,7 @@ class Preflight:
 
     def calibration(self, draws: int, figure: str) -> None:
         """Check the sheet of draws, and the figure."""
-        if not (self.model.solved and (self.to_workbook or self.to_plot)):
+        if not (self.model.cohort_base_case and (self.to_workbook or self.to_plot)):
             return
         params = len(build_fit(self.model, Diagnostics()).prior.fitted)
         if self.to_workbook:

@@ -40,6 +40,6 @@ def _run_stages(request: Request, diagnostics: Diagnostics) -> Iterator[tuple[st
     report = check_model(request)
     diagnostics.add(*report.diagnostics)
     if model := report.model:
-        totals = model.base.totals  # raises if the model can only be simulated
+        totals = model.base_case.totals  # raises if the model can only be simulated
         yield "plan", lambda: format_plans(model.program, model.cycles)
         yield "base-case", lambda: format_totals(model.program, totals)

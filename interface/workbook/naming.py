@@ -145,9 +145,9 @@ def _try_lowering(model: CheckedModel, constants: bool) -> CheckedModel | None:
     if _grouping(program, model.program) != _grouping(model.program, program):
         return None
     base = run_batch(program, program.inputs.base)
-    if base.violations.by_place or not np.allclose(base.totals, model.base.totals, rtol=1e-10, atol=1e-12):
+    if base.violations.by_place or not np.allclose(base.totals, model.base_case.totals, rtol=1e-10, atol=1e-12):
         return None
-    return replace(model, program=program, sites=list(list_sites(program)), solved=base)
+    return replace(model, program=program, sites=list(list_sites(program)), cohort_base_case=base)
 
 
 def _grouping(program: Program, other: Program) -> Hashable:

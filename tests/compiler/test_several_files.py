@@ -82,7 +82,7 @@ def test_each_file_finds_its_tables_in_its_own_folder():
     main = 'table outer from "t.csv"\npayoff cost\nstrategy A\n    cost = outer.v[0] + inner.v[0]\n'
     tables = {"t.csv": "k,v\n0,1\n", "parts/t.csv": "k,v\n0,20\n"}
     model = check_joined(main, 'table inner from "t.csv"\n', **tables).model
-    assert model.base.totals.item() == 21
+    assert model.base_case.totals.item() == 21
     assert model.files == [Path("parts/t.csv"), Path("t.csv")]
 
 

@@ -32,7 +32,7 @@ def request(given):
 
 
 def cost(given):
-    return check_model(request(given)).model.base.totals.item()
+    return check_model(request(given)).model.base_case.totals.item()
 
 
 def named_in(source, path):

@@ -84,7 +84,7 @@ def use(file, original, random, counts):
         attempt("check", lambda: sojourn.check(file), counts)
     if not (model := attempt(f"load {file.suffix}", lambda: sojourn.load(file), counts)):
         return
-    people = 20 if model._checked.solved is None else None
+    people = 20 if model._checked.cohort_base_case is None else None
     usual = {
         "run": lambda: model.run(by_state=random.random() < 0.5),
         "trace": lambda: model.trace(people=people),

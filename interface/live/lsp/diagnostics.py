@@ -8,7 +8,7 @@ from dataclasses import replace
 from lsprotocol import types
 
 from sojourn.analysis.calibration.setup import calibration_warnings
-from sojourn.analysis.validation.validate import added_by, check_model
+from sojourn.analysis.validation.validate import check_model, find_scenario_diagnostics
 from sojourn.grammar.diagnostics import Diagnostic, Span
 from sojourn.grammar.wording import printable
 from sojourn.live.lsp.document import Document
@@ -33,7 +33,7 @@ def check_scenarios_and_targets(document: Document, wanted: Callable[[], bool]) 
             name: check_model(replace(document.request, scenarios=(name,))) for name in report.scenarios if wanted()
         }
         fitting = calibration_warnings(report.model) if report.model and wanted() else ()
-        return _to_protocol(document, (*added_by(others, report.diagnostics), *fitting))
+        return _to_protocol(document, (*find_scenario_diagnostics(others, report.diagnostics), *fitting))
     except Exception as problem:
         return _to_protocol(document, to_diagnostics(problem))
 

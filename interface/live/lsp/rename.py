@@ -64,7 +64,7 @@ def plan_rename(document: Document, offset: int, new: str) -> list[Mention]:
     for fault in after.report.diagnostics:
         if fault.code in added:
             raise RefusedError(f"With `{new}`, the model would have an error: {fault.message}")
-    was, now = (report.model and report.model.solved for report in (document.report, after.report))
+    was, now = (report.model and report.model.cohort_base_case for report in (document.report, after.report))
     if was and now and not np.array_equal(was.totals, now.totals):
         raise RefusedError(f"With `{new}`, the model would give other results. Choose another name.")
     return mentions

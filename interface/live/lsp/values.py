@@ -126,9 +126,9 @@ class _ArmValues:
         run = group[0].run
         if not term.flags & CLOCKS:
             return self.format_constant(term)
-        if run is None or term.flags & LUCK or (self.model.solved is None and term.flags & (PERSON | PEOPLE)):
+        if run is None or term.flags & LUCK or (self.model.cohort_base_case is None and term.flags & (PERSON | PEOPLE)):
             return self._describe_personal(term)
-        if self.model.solved is None:
+        if self.model.cohort_base_case is None:
             chain = self.arm.runs[run].chain
             known = not chain.until and not chain.horizon.term.flags & CLOCKS
             cycles = max(round(self.evaluator.scalar(chain.horizon.term)), 1) if known else _UNKNOWN_HORIZON
@@ -163,7 +163,7 @@ class _ArmValues:
         if index not in self._cohorts:
             program, run = self.model.program, self.arm.runs[index]
             evaluator = program.inputs.base
-            choices = self.model.base.choices[program.arms.index(self.arm)]
+            choices = self.model.base_case.choices[program.arms.index(self.arm)]
             tree = ArmTree(program, self.arm, evaluator, choices)
             # Options that are not the best have values too, so follow them all, unless that would change a `count`.
             start = tree.arrivals(every_option=not run.reads_people)[index]

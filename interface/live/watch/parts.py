@@ -57,7 +57,7 @@ def build_results(model: CheckedModel, settings: Sequence[str]) -> tuple[Part, t
     note = f"This model must be simulated: these are {estimates}. `sojourn simulate` takes more."
     part = {
         "conclusion": conclusion(base.incremental),
-        "note": note if model.solved is None else "",
+        "note": note if model.cohort_base_case is None else "",
         "settings": list(settings),
         "tables": to_html(blocks_below_heading(result)),
         "subgroups": [[name, group.title] for name, group in model.declarations.subgroups.items()],
@@ -112,7 +112,7 @@ def build_trace(model: CheckedModel, subgroup: str | None) -> Part:
     """The plot of the trace, and its tables unless they are too long."""
     from sojourn.render.plots.style import to_svg  # matplotlib can load after the first results are out
 
-    people = DEFAULT_PEOPLE if model.solved is None else None
+    people = DEFAULT_PEOPLE if model.cohort_base_case is None else None
     traced = run_trace(model, TraceOptions(subgroup=subgroup, people=people, seed=_SEED), Executor())
     result = TraceResult(traced)
     part: Part = {"note": ""}

@@ -102,7 +102,7 @@ def apply_sliders(model: CheckedModel, sliders: Mapping[str, Slider], moved: Map
 def _with_columns(model: CheckedModel, places: Mapping[str, float]) -> CheckedModel:
     """`--set` cannot name a column, so its cells are moved as a sweep moves them."""
     settings = [(parameter_range(model, name, None), place) for name, place in places.items()]
-    if model.solved is not None:
+    if model.cohort_base_case is not None:
         runs = run_parameter_sets(model, model.program.arms, [settings])
         if not runs.valid.all():
             raise ModelError(*(replace(found, severity="error", hint="") for found in runs.warnings))
@@ -112,5 +112,7 @@ def _with_columns(model: CheckedModel, places: Mapping[str, float]) -> CheckedMo
         for index, value in parameter.moves(place).items():
             entries[index] = replace(entries[index], value=terms.number(Fraction(value)))
     program = replace(model.program, inputs=replace(inputs, inputs=tuple(entries)))
-    program, solved = (program, None) if model.solved is None else solve_base_case(program)
-    return replace(model, program=program, solved=solved, cycles=solved.violations.cycles if solved else model.cycles)
+    program, solved = (program, None) if model.cohort_base_case is None else solve_base_case(program)
+    return replace(
+        model, program=program, cohort_base_case=solved, cycles=solved.violations.cycles if solved else model.cycles
+    )

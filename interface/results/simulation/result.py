@@ -108,7 +108,7 @@ class SimulationResult(Result):
             *histories.history_tables(simulation),
             *option_sentences(model, simulation.options_taken),
             *winners_table(incremental),
-            "`sojourn run` gives this model's totals exactly." if model.solved else "",
+            "`sojourn run` gives this model's totals exactly." if model.cohort_base_case else "",
         ]
 
     def _increment_table(self, increments: list[dict[str, Any] | None]) -> Iterator[TextTable]:

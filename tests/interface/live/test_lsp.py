@@ -358,7 +358,7 @@ def test_renaming_every_symbol_leaves_a_shipped_model_its_results(path):
     after = before.with_text(text)
     assert len(numbers) > 5
     assert after.report.model, after.report.diagnostics
-    assert np.array_equal(before.report.model.base.totals, after.report.model.base.totals)
+    assert np.array_equal(before.report.model.base_case.totals, after.report.model.base_case.totals)
 
 
 @pytest.mark.parametrize(

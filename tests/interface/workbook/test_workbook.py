@@ -174,7 +174,7 @@ def test_measures_are_those_of_the_engines_trace(books):
     _, sheets, model = books["table"]
     compiled, (names, totals, *stages) = model._checked, sheets["Drug"][4:]
     arm, base = compiled.program.arms[1], compiled.program.inputs.base
-    [trace] = build_traces(arm, compiled.base.arm_histories[1], base, compiled.base.violations)
+    [trace] = build_traces(arm, compiled.base_case.arm_histories[1], base, compiled.base_case.violations)
     for name in ("ill", "spent"):
         column, series = names.index(name), trace.measures[name]
         assert [row[column] for row in stages[:-1]] == pytest.approx(series.by_cycle.tolist(), rel=1e-9)
