@@ -7,16 +7,16 @@ from typing import Any, cast
 from sojourn.compiler.graph import Edge, Graph
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Location, Span, describe_line
-from sojourn.runtime.ir.program import Arm, Run, decisions
+from sojourn.runtime.ir.program import Arm, ChainRun, find_decisions
 
 
 def path_to(graph: Graph, arm: Arm, step: int) -> list[str]:
     """The labels from below the strategy down to this step."""
-    nodes = (graph.nodes[cast(Edge, arm.tree[index].place)[1]] for index in _steps_to(arm, step))
+    nodes = (graph.nodes[cast(Edge, arm.tree[index].node_id)[1]] for index in _steps_to(arm, step))
     return [node["label"] for node in nodes if not isinstance(node["text"], s.Start) or node["chain"]]
 
 
-def arrival_paths(graph: Graph, arm: Arm, runs: tuple[Run, ...]) -> list[str]:
+def arrival_paths(graph: Graph, arm: Arm, runs: tuple[ChainRun, ...]) -> list[str]:
     """The paths by which people come to these runs, such as `Screen › positive`."""
     steps = [i for i, step in enumerate(arm.tree) if step.run is not None and arm.runs[step.run] in runs]
     return list(dict.fromkeys(" › ".join(path_to(graph, arm, step)) for step in steps))
@@ -31,7 +31,7 @@ def option_record(graph: Graph, arm: Arm, option: int) -> dict[str, Any]:
 def describe_option(graph: Graph, arm: Arm, option: int, lead: str) -> str:
     """A sentence that names the option taken. If several jumps lead to one decision, it gives the jump's line."""
     *path, name = path_to(graph, arm, option)
-    same_path = [step for step in decisions(arm.tree) if path_to(graph, arm, step) == path]
+    same_path = [step for step in find_decisions(arm.tree) if path_to(graph, arm, step) == path]
     lines, *other_lines = (_lines_to(graph, arm, step) for step in (arm.tree[option].parent, *same_path))
     distinct = [span for line, span in lines.items() if not all(line in other for other in other_lines)]
     by_line = f" (by {describe_line(distinct[0])})" if distinct else ""
@@ -47,7 +47,7 @@ def _steps_to(arm: Arm, step: int) -> list[int]:
 
 
 def _lines_to(graph: Graph, arm: Arm, step: int) -> dict[Location, Span]:
-    spans = [graph.edges[cast(Edge, arm.tree[index].place)]["branch"].span for index in _steps_to(arm, step)]
+    spans = [graph.edges[cast(Edge, arm.tree[index].node_id)]["branch"].span for index in _steps_to(arm, step)]
     return {span.location: span for span in spans}
 
 

@@ -11,7 +11,7 @@ from sojourn.analysis.audit.context import AuditContext, where
 from sojourn.analysis.audit.findings import Failure, number, percentage
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.program import Arm, Chain
-from sojourn.runtime.ir.terms import PEOPLE, PERSON
+from sojourn.runtime.ir.terms import PERSON, POPULATION
 
 _NEGLIGIBLE = 1e-6  # of the cohort
 _Schedule = tuple[float, Array]  # a chain's cycle length, and its discount rate in each cycle
@@ -33,7 +33,7 @@ def find_unequal_rates(context: AuditContext) -> Iterator[Failure]:
         rates: dict[Arm, list[_Schedule]] = {}
         for arm, chains in entered.items():
             for chain, cycles in chains.items():
-                if (rate := chain.discount_rates[index]) and not rate.flags & (PEOPLE | PERSON):
+                if (rate := chain.discount_rates[index]) and not rate.flags & (POPULATION | PERSON):
                     series = context.evaluator.at_stages(range(max(cycles, 1)))(rate).reshape(-1)
                     schedule = context.cycle_years(chain), np.broadcast_to(series, max(cycles, 1))
                     rates.setdefault(arm, []).append(schedule)
@@ -59,7 +59,7 @@ def find_unequal_horizons(context: AuditContext) -> Iterator[Failure]:
     longest: dict[Arm, tuple[float, float, Chain]] = {}
     for arm, chains in _entered_chains(context).items():
         # A horizon that depends on the people may well differ between arms.
-        if not any(chain.horizon.term.flags & (PEOPLE | PERSON) for chain in chains):
+        if not any(chain.horizon.term.flags & (POPULATION | PERSON) for chain in chains):
             lengths = ((cycles * context.cycle_years(c), context.cycle_years(c), c) for c, cycles in chains.items())
             longest[arm] = max(lengths, key=lambda length: length[0])
     for pair in combinations(longest, 2):

@@ -11,7 +11,7 @@ from sojourn.compiler.checks.sites import list_sites
 from sojourn.grammar.diagnostics import NOWHERE, Span
 from sojourn.grammar.wording import listing, plural
 from sojourn.runtime.ir.constraints import Role
-from sojourn.runtime.ir.terms import LUCK, PEOPLE
+from sojourn.runtime.ir.terms import POPULATION, RANDOM
 
 _HINT = (
     "Look for a cost's name where another was meant, or for two costs that are multiplied."
@@ -41,7 +41,7 @@ def check_costs_scale(context: AuditContext) -> Finding:
             message = f"Doubling the costs moves {moved}{where(program.arms[arm])}."
             failures.append(Failure(message, _find_cause(context, prices)))
     # A cost that is a plain number stays as it is, so the rest must grow in equal steps. A trait's shape may change.
-    has_traits = context.simulated and any(constraint.term.flags & LUCK for constraint in program.constraints)
+    has_traits = context.simulated and any(constraint.term.flags & RANDOM for constraint in program.constraints)
     slack = 0.02 if has_traits else 1e-9
     for payoff in roles.costs:
         first, second, third = (rerun.totals[:, payoff] for rerun in (once, twice, thrice))
@@ -69,7 +69,7 @@ def _find_cause(context: AuditContext, prices: Prices) -> Span:
     constraints = dict.fromkeys(site.constraint for site in list_sites(prices.scalable.program) if site.live)
     nonlinear = NOWHERE
     for constraint in constraints:
-        if not constraint.term.inputs or constraint.term.flags & PEOPLE:
+        if not constraint.term.inputs or constraint.term.flags & POPULATION:
             continue
         first, second, third = (np.nan_to_num(evaluator(constraint.term)) for evaluator in evaluators)
         if (

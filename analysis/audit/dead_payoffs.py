@@ -119,7 +119,9 @@ class _DeadState:
         """The ways to stay, each with what the trackers then hold, and its chance."""
         if self._state.share:
             return [((), self._terms.one)]
-        return [(entry.memory, chance) for entry, chance in self._state.transitions if entry.state == self._index]
+        return [
+            (entry.tracker_values, chance) for entry, chance in self._state.transitions if entry.state == self._index
+        ]
 
     def _if(self, condition: Term, amount: Term) -> Term:
         return self._terms.apply(fn.IF, condition, amount, self._terms.zero)
@@ -143,10 +145,10 @@ class _DeadState:
         entries = [entry for state in others for entry, _ in self._chain.states[state].transitions]
         entries = [entry for entry in entries if entry.state in self._loop]
         trackers = [part for part in bottom_up([term]) if isinstance(part, TrackerTerm)]
-        kept = [part for part in trackers if all(entry.memory[part.index] is part for entry in entries)]
+        kept = [part for part in trackers if all(entry.tracker_values[part.index] is part for entry in entries)]
         for entry, _ in self._state.transitions:
             if entry.state in others:
-                yield substitute(self._terms, term, {part: entry.memory[part.index] for part in kept})
+                yield substitute(self._terms, term, {part: entry.tracker_values[part.index] for part in kept})
 
     def _at_the_horizon(self, reward: Reward) -> Term:
         terms, chain, amount = self._terms, self._chain, reward.amount

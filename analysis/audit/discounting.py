@@ -27,7 +27,7 @@ from sojourn.grammar.wording import listing
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Chain, Run
+from sojourn.runtime.ir.program import Chain, ChainRun
 from sojourn.runtime.ir.terms import STAGE, Term, Terms, bottom_up
 
 _LONG_YEARS = 5  # over fewer, it hardly matters if only one side is discounted
@@ -104,8 +104,8 @@ def _find_one_sided(
                 yield Failure(message, context.model.declarations.payoffs[name].span)
 
 
-def _amounts(run: Run) -> Iterator[tuple[int, Term, Span | None]]:
-    for state in (run.chain.states[index] for index in run.live):
+def _amounts(run: ChainRun) -> Iterator[tuple[int, Term, Span | None]]:
+    for state in (run.chain.states[index] for index in run.reachable):
         yield from ((reward.payoff, reward.amount, reward.constraint.span) for reward in state.rewards)
         for step in state.steps:
             yield from ((payoff, amount, amount_span(step, amount)) for payoff, amount in step.payoffs)
@@ -118,7 +118,7 @@ def _slope(evaluator: Evaluator, term: Term) -> float:
 
 
 def _inspect_chain(
-    context: AuditContext, run: Run, cycles: int, rates: list[_RateUse], failures: list[Failure]
+    context: AuditContext, run: ChainRun, cycles: int, rates: list[_RateUse], failures: list[Failure]
 ) -> None:
     """Add a chain's rates to `rates`, and to `failures` any that changes unchained or is applied twice."""
     chain, years = run.chain, context.cycle_years(run.chain)
@@ -170,7 +170,7 @@ def _check_rate_of_zero(context: AuditContext) -> Iterator[Failure]:
     terms = Terms()
     factor = terms.apply(fn.DISCOUNT, terms.one, terms.zero, terms.stage)
 
-    def undiscounted(run: Run) -> Chain:
+    def undiscounted(run: ChainRun) -> Chain:
         return replace(
             run.chain,
             discounts=tuple(constraint and replace(constraint, term=factor) for constraint in run.chain.discounts),

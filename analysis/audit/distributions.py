@@ -98,7 +98,7 @@ def _input_roles(context: AuditContext) -> Iterator[tuple[int, str]]:
     for name in sorted(Prices(context.model, context.payoff_names(context.roles.costs)).names):
         # A regression's coefficients, and a saving, may be negative.
         for index in inputs.params.get(name, ()):
-            if index not in inputs.joint_of and context.evaluator.inputs[index][0] > 0:
+            if index not in inputs.joint_by_input and context.evaluator.inputs[index][0] > 0:
                 yield index, "a cost"
 
 
@@ -150,7 +150,7 @@ def check_supports(context: AuditContext) -> Finding:
         figures = f"{counts.kept.count:,} of {plural(counts.all.count, 'draw')} give a valid model."
         failures = failures or list(_find_invalid_draws(context))
         if not failures and any(map(utilities.reads, drawn)):
-            draws = draw(context.program.inputs, context.seed, range(counts.all.count), context.program.reads)
+            draws = draw(context.program.inputs, context.seed, range(counts.all.count), context.program.inputs_read)
             failures += utilities.find_in_draws(draws)
     passed = f"Each drawn probability, rate and cost stays within its limits, {len(tested):,} in all." if tested else ""
     hint = "Draw a probability or a utility from a `beta` or a `dirichlet`, and a cost or a rate from a `gamma`."
@@ -160,7 +160,7 @@ def check_supports(context: AuditContext) -> Finding:
 def _find_high_utilities(context: AuditContext, utilities: Utilities, drawn: set[int]) -> Iterator[Failure]:
     inputs = context.program.inputs
     # A joint input's members do not go to their tails alone.
-    for index in filter(utilities.reads, sorted(drawn - inputs.joint_of.keys())):
+    for index in filter(utilities.reads, sorted(drawn - inputs.joint_by_input.keys())):
         entry = inputs.inputs[index]
         if (distribution := _distribution(context, entry)) is None:
             continue

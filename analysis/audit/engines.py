@@ -64,7 +64,7 @@ def _largest_swing(context: AuditContext, arm: Arm, detail: ArmHistory) -> Array
     for history in detail.histories:
         stages = len(history.counts)
         amounts = []
-        for index in history.run.live:
+        for index in history.run.reachable:
             state = history.run.chain.states[index]
             amounts += [(index, term, payoff, True) for payoff, term in state.flows]
             amounts += [(index, reward.amount, reward.payoff, not reward.when) for reward in state.rewards]

@@ -89,7 +89,7 @@ def _is_size_of_every_arm(context: AuditContext, people: float) -> bool:
 def _cumulative_inflow(context: AuditContext, history: History) -> Array:
     """The total inflow by each stage."""
     stages = len(history.counts)
-    evaluator, joining = context.evaluator.up_to_stage(stages - 1).with_people(history.counts), np.zeros(stages)
+    evaluator, joining = context.evaluator.up_to_stage(stages - 1).with_population(history.counts), np.zeros(stages)
     for state in history.run.chain.states:
         joining += evaluator(state.inflow.term).reshape(-1) if state.inflow else 0
     return np.concatenate([[0], np.cumsum(joining[:-1])])
@@ -106,7 +106,7 @@ def _describe_wrong_stage(context: AuditContext, arm: Arm, history: History, sta
         message += f"the states hold {counts[stage].sum():,.10g} people, not {expected[stage]:,.10g}."
         message += f" By the end they hold {number(counts[-1].sum())} of {number(expected[-1])}."
     terms = Terms()
-    suspects = history.run.live if stage else ()  # no state's branches are taken before stage 1
+    suspects = history.run.reachable if stage else ()  # no state's branches are taken before stage 1
     for index in suspects:
         steps = chain.states[index].steps
         for parent, children in _children(steps).items():
@@ -121,7 +121,7 @@ def _describe_wrong_stage(context: AuditContext, arm: Arm, history: History, sta
 
 def _find_negative_flows(context: AuditContext, arm: Arm, history: History) -> Iterator[Failure]:
     """Find a negative flow, which other flows may hide from the head counts."""
-    for index in history.run.live:
+    for index in history.run.reachable:
         state = history.run.chain.states[index]
         unchecked = next((step.unchecked for step in state.steps if step.unchecked), None)
         if unchecked:

@@ -28,7 +28,9 @@ def check_life_years(context: AuditContext) -> Finding:
     payoff = comparison.effect if comparison and comparison.effect in context.roles.qalys else context.roles.qalys[0]
     for arm, history in context.histories():
         chain, written = history.run.chain, _UtilityLines(context, arm, history, payoff)
-        probes = [(state, term) for state in history.run.live for term, _ in state_amounts(chain.states[state], payoff)]
+        probes = [
+            (state, term) for state in history.run.reachable for term, _ in state_amounts(chain.states[state], payoff)
+        ]
         if not any((observed.high > 0).any() for observed in observe(context, arm, history, probes)):
             continue
         years = history.counts[:-1, :, 0].sum(axis=0) * context.cycle_years(chain) / context.cohort_size(arm)
@@ -90,7 +92,7 @@ class _UtilityLines:
                 return True
         return any(
             self._is_no_loss(source, amount)
-            for source in self._history.run.live
+            for source in self._history.run.reachable
             for step in self._chain.states[source].steps
             if step.state == index != source
             for amount in self._amounts(step)

@@ -48,7 +48,7 @@ class DiscountFactor:
 
 def over_time(evaluator: Evaluator, chain: Chain, cycles: int) -> Evaluator:
     """An evaluator at the stages 0 to `cycles`, in which whatever reads `count` is NaN."""
-    return evaluator.at_stages(range(cycles + 1)).with_people(np.full((cycles + 1, len(chain.states), 1), np.nan))
+    return evaluator.at_stages(range(cycles + 1)).with_population(np.full((cycles + 1, len(chain.states), 1), np.nan))
 
 
 def series(evaluator: Evaluator, term: Term) -> Array:
@@ -102,7 +102,7 @@ class ManualDiscounting:
                 yield part
 
     def _amounts(self) -> Iterator[StateAmount]:
-        for index in self.history.run.live:
+        for index in self.history.run.reachable:
             state = self.history.run.chain.states[index]
             for reward in state.rewards:
                 span = reward.constraint.span

@@ -29,7 +29,7 @@ def mortal_histories(context: AuditContext) -> list[tuple[Arm, History, list[int
     """The histories in which someone can die, with their states of death."""
     mortal = []
     for arm, history in context.histories():
-        if dead := [state for state in context.roles.dead_states(history.run.chain) if state in history.run.live]:
+        if dead := [state for state in context.roles.dead_states(history.run.chain) if state in history.run.reachable]:
             mortal.append((arm, history, dead))
     return mortal
 
@@ -91,12 +91,12 @@ def check_everyone_can_die(context: AuditContext) -> Finding:
         chain, counts = history.run.chain, history.counts[:, :, 0]
         years = (len(counts) - 1) * context.cycle_years(chain)
         if years >= _LONG_YEARS:
-            occupied = [state for state in history.run.live if state not in dead and counts[:, state].any()]
+            occupied = [state for state in history.run.reachable if state not in dead and counts[:, state].any()]
             living |= {chain.states[state].name for state in occupied}
             if chain.partitioned:
                 failures += _find_plateau(context, arm, history, occupied)
                 continue
-            for state in sorted(set(occupied) - states_leading_to(context, chain, dead, history.run.live)):
+            for state in sorted(set(occupied) - states_leading_to(context, chain, dead, history.run.reachable)):
                 part = percentage(counts[-1, state] / (counts[-1].sum() or 1))
                 held = f"After {number(years)} years it holds {part} of the people."
                 if chain.personal_horizon:
@@ -124,7 +124,9 @@ def _find_plateau(context: AuditContext, arm: Arm, history: History, living: lis
     if not any(isinstance(part, (RowTerm, CountTerm)) for part in bottom_up(shares)):
         checkpoints.append((max(round(_FAR_YEARS / cycle), last), _MIN_FAR_HAZARD))
     for stage, hazard in reversed(checkpoints):
-        evaluator = context.evaluator.at_stages([stage - back, stage]).with_people(history.counts[[last - back, last]])
+        evaluator = context.evaluator.at_stages([stage - back, stage]).with_population(
+            history.counts[[last - back, last]]
+        )
         parts = np.array([np.broadcast_to(evaluator(term).reshape(-1), 2) for term in shares])
         before, after = parts.sum(axis=0)
         if _FEW_ALIVE < after <= 1 + ROUNDING and abs(before - after) < hazard * back * cycle * after:

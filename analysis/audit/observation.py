@@ -18,8 +18,8 @@ from sojourn.runtime.engines.api import (
     observe_people,
     people_by_stage,
 )
-from sojourn.runtime.ir.program import Arm, Run, Step
-from sojourn.runtime.ir.terms import PEOPLE, PERSON, Term
+from sojourn.runtime.ir.program import Arm, ChainRun, Step
+from sojourn.runtime.ir.terms import PERSON, POPULATION, Term
 from sojourn.runtime.passes.plans import lay_out
 
 _MAX_PEOPLE_OBSERVED = 2000
@@ -58,14 +58,14 @@ def observe(context: AuditContext, arm: Arm, history: History, probes: Sequence[
     """The range of each probe's term, at the stages that begin a cycle."""
     cycles = len(history.counts) - 1
     evaluator = context.evaluator.up_to_stage(cycles)
-    with_counts = evaluator.with_people(history.counts)
+    with_counts = evaluator.with_population(history.counts)
     ranges, personal = [], []
     for state, term in probes:
         if term.flags & PERSON:
             ranges.append(ObservedRange(np.full(cycles, np.nan), np.full(cycles, np.nan)))
             personal.append((state, term, ranges[-1]))
         else:
-            values = (with_counts if term.flags & PEOPLE else evaluator)(term).reshape(-1)
+            values = (with_counts if term.flags & POPULATION else evaluator)(term).reshape(-1)
             values = np.where(history.counts[:, state, 0] != 0, values, np.nan)[:cycles]
             ranges.append(ObservedRange(values, values))
     if personal and context.simulated:
@@ -80,12 +80,12 @@ def _observe_cohort(context: AuditContext, arm: Arm, history: History, probes: l
     run, cycles, tree = history.run, len(history.counts) - 1, base_case_tree(context, arm)
     start = tree.arrivals()[arm.runs.index(run)]
     layout = lay_out(run, cycles, context.evaluator)
-    evaluators = {state: context.evaluator.along(layout.attributes(state)) for state, _, _ in probes}
+    evaluators = {state: context.evaluator.for_people_cached(layout.attributes(state)) for state, _, _ in probes}
     for stage, people in zip(
         range(cycles), people_by_stage(run, layout, start, context.evaluator, cycles), strict=False
     ):
         now = {
-            state: evaluator.at_stages([stage]).with_people(history.counts[[stage]])
+            state: evaluator.at_stages([stage]).with_population(history.counts[[stage]])
             for state, evaluator in evaluators.items()
         }
         for state, term, observed in probes:
@@ -104,11 +104,11 @@ def _observe_people(context: AuditContext, arm: Arm, history: History, probes: l
 class _ProbeObserver:
     """An observer of the microsimulation, which evaluates the probes for the people who begin a cycle."""
 
-    run: Run
+    run: ChainRun
     probes: list[_OpenProbe]
     inside: bool = False
 
-    def enters(self, run: Run, cycles: int | None) -> None:
+    def enters(self, run: ChainRun, cycles: int | None) -> None:
         self.inside = run is self.run
 
     def stays(self, state: int, subset: Subset, occasion: Occasion) -> None:

@@ -17,7 +17,7 @@ from sojourn.analysis.sensitivity.parameters import influential_params, paramete
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.grammar.wording import listing, plural
 from sojourn.runtime.ir.constraints import Constraint
-from sojourn.runtime.ir.program import Program, decisions
+from sojourn.runtime.ir.program import Program, find_decisions
 from sojourn.runtime.methods.batches import run_variations
 from sojourn.runtime.net_benefit import differences
 from sojourn.runtime.passes.workload import estimate_workload
@@ -88,7 +88,7 @@ def _find_used_elsewhere(context: AuditContext, unused: list[str], read: list[st
     working = sum(1 << index for name in read if name not in unused for index in inputs.params[name])
     elsewhere = inputs.needed_by(_inputs_read_elsewhere(context.program))
     for index, entry in enumerate(inputs.inputs):
-        joint = inputs.joint_of.get(index)
+        joint = inputs.joint_by_input.get(index)
         if working >> index & 1:
             spread = [*entry.terms[1:], *(joint.arguments if joint else ())]
             elsewhere |= inputs.needed_by(reduce(or_, (term.inputs for term in spread), 0))
@@ -108,7 +108,7 @@ def _inputs_read_elsewhere(program: Program) -> int:
     """The bits of the inputs that measures and targets read, or that an option which is not taken may."""
     constraints: list[Constraint | None] = []
     for arm in program.arms:
-        optional = {option for options in decisions(arm.tree).values() for option in options}
+        optional = {option for options in find_decisions(arm.tree).values() for option in options}
         for index, step in enumerate(arm.tree):
             if index in optional or step.parent in optional:
                 optional.add(index)

@@ -120,7 +120,7 @@ class Prices:
         moves = {inputs.params[_SCALE.name][0]: scale}
         prices = sum(1 << inputs.params[name][0] for name in (*params, _SCALE.name))
         for index in (inputs.params[name][0] for name in params):
-            if not inputs.movers[index] & prices & ~(1 << index):
+            if not inputs.dependencies[index] & prices & ~(1 << index):
                 moves[index] = scale * float(inputs.base.inputs[index][0])
         return inputs.batch([moves])
 

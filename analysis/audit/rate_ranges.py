@@ -30,7 +30,7 @@ def find_implausible_ranges(context: AuditContext, manuals: Sequence[ManualDisco
     for rate, (payoff, timeline) in _rate_formulas(context, manuals).items():
         if implausible(_values(context.evaluator, rate, timeline)).size:
             continue  # the base case already fails
-        for index in filter(inputs.has_range, bits(inputs.movers_of(rate.inputs))):
+        for index in filter(inputs.has_range, bits(inputs.find_dependencies(rate.inputs))):
             for side, end in zip(("low", "high"), inputs.range(index), strict=True):
                 # A rate net of inflation may well dip below 0.
                 for value in implausible(_values(inputs.batch([{index: end}]), rate, timeline), -MAX_RATE)[:1]:

@@ -20,7 +20,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Span
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Chain, Run
+from sojourn.runtime.ir.program import Chain, ChainRun
 from sojourn.runtime.ir.terms import RowTerm, Terms
 
 _LONGER = Fraction(11, 10)
@@ -85,7 +85,7 @@ def _run_longer(context: AuditContext, model: CheckedModel) -> Rerun:
     terms = Terms()
     reached = {run.chain: cycles for run, cycles in model.cycles.items()}
 
-    def stretched(run: Run) -> Chain:
+    def stretched(run: ChainRun) -> Chain:
         chain = run.chain
         if chain.until and chain not in reached:
             return chain
@@ -99,7 +99,7 @@ def _run_longer(context: AuditContext, model: CheckedModel) -> Rerun:
 def check_timing(context: AuditContext) -> Finding:
     """No other within-cycle correction changes the decision."""
     runs = [history.run for _, history in context.histories()]
-    rewards = [reward for run in runs for state in run.live for reward in run.chain.states[state].rewards]
+    rewards = [reward for run in runs for state in run.reachable for reward in run.chain.states[state].rewards]
     if all(reward.when for reward in rewards):
         return not_applicable("No state has a payoff of its own for the timing to weight." if runs else NO_CHAIN)
     impacts, left_out = {}, []
@@ -123,5 +123,5 @@ def check_timing(context: AuditContext) -> Finding:
     return verdict(failures, _describe_rule(_MAX_TIMING_IMPACT), hint, figures)
 
 
-def _with_timing(method: s.TimingMethod, run: Run) -> Chain:
+def _with_timing(method: s.TimingMethod, run: ChainRun) -> Chain:
     return replace(run.chain, timing=method, weights=None)

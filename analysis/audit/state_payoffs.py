@@ -16,7 +16,7 @@ from sojourn.grammar.wording import listing
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.constraints import Role
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Chain, Run, State, Step
+from sojourn.runtime.ir.program import Chain, ChainRun, State, Step
 from sojourn.runtime.ir.terms import Term, Terms
 
 NO_QALY = "No payoff is known to be in QALYs. Name one with `--qaly PAYOFF`."
@@ -70,9 +70,9 @@ def _cycle_amount(terms: Terms, chain: Chain, index: int, payoff: int) -> tuple[
     return terms.total(term for term, _ in parts), next((span for _, span in parts), None)
 
 
-def qaly_amounts(context: AuditContext, terms: Terms, run: Run) -> list[tuple[int, Term, Span]]:
+def qaly_amounts(context: AuditContext, terms: Terms, run: ChainRun) -> list[tuple[int, Term, Span]]:
     """Each state that earns QALYs for its cycles, with how many, and where that is written."""
-    earned = ((i, *_cycle_amount(terms, run.chain, i, payoff)) for i in run.live for payoff in context.roles.qalys)
+    earned = ((i, *_cycle_amount(terms, run.chain, i, payoff)) for i in run.reachable for payoff in context.roles.qalys)
     return [(state, term, span) for state, term, span in earned if span]
 
 

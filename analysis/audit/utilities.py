@@ -56,7 +56,7 @@ class Utilities:
         for _, history, state, term, span, years in self._valid:
             if not term.flags & PERSON:
                 stages = np.flatnonzero(history.counts[:-1, state, 0]).tolist()
-                values = np.atleast_1d(draws.at_stages(stages).with_people(history.counts[stages])(term))
+                values = np.atleast_1d(draws.at_stages(stages).with_population(history.counts[stages])(term))
                 above = (values.reshape(-1, values.shape[-1]) / years > max_utility(years)).any(axis=0)
                 if stages and above.any():
                     name = history.run.chain.states[state].name

@@ -10,7 +10,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import check_model
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError
-from sojourn.runtime.ir.program import Chain, Program, Run
+from sojourn.runtime.ir.program import Chain, ChainRun, Program
 from sojourn.runtime.ir.terms import Term, Terms, bottom_up
 
 N = TypeVar("N", bound=s.Node)
@@ -37,14 +37,14 @@ def recompile(model: CheckedModel, file: s.File, **changes: Any) -> CheckedModel
     return report.model
 
 
-def with_chains(program: Program, edit: Callable[[Run], Chain]) -> Program:
+def with_chains(program: Program, edit: Callable[[ChainRun], Chain]) -> Program:
     """Replace each run's chain. Runs that shared a chain still do, so that the engine follows it once."""
     chains: dict[Chain, Chain] = {}
 
-    def changed(run: Run) -> Run:
-        if run.live and run.chain not in chains:
+    def changed(run: ChainRun) -> ChainRun:
+        if run.reachable and run.chain not in chains:
             chains[run.chain] = edit(run)
-        return replace(run, chain=chains[run.chain]) if run.live else run
+        return replace(run, chain=chains[run.chain]) if run.reachable else run
 
     return replace(program, arms=tuple(replace(arm, runs=tuple(map(changed, arm.runs))) for arm in program.arms))
 

@@ -163,7 +163,7 @@ def _flat_directions(posterior: Posterior) -> Iterator[tuple[int, ...]]:
     rows: list[Array] = []
     with np.errstate(all="ignore"):
         for target, fitted in zip(fit.program.targets, values, strict=True):
-            spreads = evaluator.each(target.spread).reshape(count, -1)
+            spreads = evaluator.per_set(target.spread).reshape(count, -1)
             rows.append(LIKELIHOODS[target.family].scale(fitted.reshape(count, -1), spreads[:, :1]))
             rows.append(np.sqrt(2) * np.log(spreads))  # what a residual tells of a fitted sd
         slopes = np.nan_to_num((np.array(rows)[:, :, 1:] - np.array(rows)[:, :, :1]) / _NUDGE).swapaxes(0, 1)

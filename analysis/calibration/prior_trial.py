@@ -78,7 +78,7 @@ def _explain_invalid_set(model: CheckedModel, fit: Fit, evaluator: Evaluator) ->
         return None
     inputs = fit.program.inputs
     for violation in fit.predict(evaluator).violations.by_place.values():
-        moving = inputs.movers_of(violation.constraint.term.inputs)
+        moving = inputs.find_dependencies(violation.constraint.term.inputs)
         blamed = [index for index in fit.prior.fitted if moving >> index & 1][:3]
         names = [inputs.inputs[index].name for index in blamed]
         fault = explain_violation(ViolationSnapshot.capture(violation, evaluator), model.bindings.origins, names)

@@ -22,7 +22,7 @@ _EXAMPLE_TARGET = "target dead = 0.3 where _stage == 1 ~ binomial(n=100)"
 def build_fit(model: CheckedModel, diagnostics: Diagnostics, *, every_arm: bool = False) -> Fit:
     """Set a calibration up. It runs only the arms that have targets, unless `every_arm` must stay valid."""
     program, choices = model.program, model.base_case.choices
-    arms = [arm for arm in program.arms if every_arm or any(target.holds_in(arm) for target in program.targets)]
+    arms = [arm for arm in program.arms if every_arm or any(target.applies_to(arm) for target in program.targets)]
     prior = Prior(program.inputs, _fitted_inputs(model, diagnostics))
     options_taken = tuple(choices[program.arms.index(arm)] for arm in arms)
     fit = Fit(
@@ -60,19 +60,19 @@ def _sets_that_fit(model: CheckedModel, arms: Sequence[Arm]) -> int:
 def _fitted_inputs(model: CheckedModel, diagnostics: Diagnostics) -> tuple[int, ...]:
     program, inputs = model.program, model.program.inputs
     fixed = model.request.replaced | set(model.scenario_lets)
-    read = inputs.needed_by(program.reads | _inputs_read([target.spread for target in program.targets]))
+    read = inputs.needed_by(program.inputs_read | _inputs_read([target.spread for target in program.targets]))
     fitted: dict[int, None] = {}
     held = []
     for name in model.declarations.calibrated:
         indices = inputs.params.get(name.name, [])
-        joint = inputs.joint_of.get(indices[0]) if indices else None
+        joint = inputs.joint_by_input.get(indices[0]) if indices else None
         if joint and (given := sorted(fixed & {inputs.inputs[member].name for member in joint.members})):
             message = f"This run gives {listing(given)} a value, but a joint prior is fitted as a whole."
             hint = "Leave out that `--set` or `--scenario`, or give these params priors of their own."
             diagnostics.error("calibrate", message, inputs.inputs[joint.members[0]].span, hint)
         elif any(read >> index & 1 for index in indices):
             fitted |= dict.fromkeys(
-                m for i in indices for m in (inputs.joint_of[i].members if i in inputs.joint_of else [i])
+                m for i in indices for m in (inputs.joint_by_input[i].members if i in inputs.joint_by_input else [i])
             )
             diagnostics.add(*_check_prior(model, name, indices[0]))
         elif name.name in fixed:
@@ -98,7 +98,7 @@ def _inputs_read(terms: Sequence[Term]) -> int:
 
 def _check_prior(model: CheckedModel, name: s.Name, index: int) -> Iterator[Diagnostic]:
     inputs = model.program.inputs
-    entry, joint = inputs.inputs[index], inputs.joint_of.get(index)
+    entry, joint = inputs.inputs[index], inputs.joint_by_input.get(index)
     hint = f"Give it one that covers all its plausible values, as in `param {name.name} ~ uniform(0, 1)`."
     if joint and joint.kind == "draws":
         hint = "Fit the model that has the priors, and keep this one for the PSA."

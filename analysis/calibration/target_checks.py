@@ -42,7 +42,7 @@ def check_targets(fit: Fit, model: CheckedModel) -> Iterator[Diagnostic]:
 
 def _readings(fit: Fit, target: Target) -> list[tuple[Chain, TargetMeasure]]:
     """How the target's line reads each chain that people enter in its arms."""
-    chains = [run.chain for arm in fit.arms if target.holds_in(arm) for run in arm.runs if run.live]
+    chains = [run.chain for arm in fit.arms if target.applies_to(arm) for run in arm.runs if run.reachable]
     index = target.statement_index
     return [(chain, chain.target_measures[index]) for chain in chains if index in chain.target_measures]
 
@@ -59,7 +59,7 @@ def _check_values(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> I
         for constraint in (reading.where, reading.row)
         if constraint
     ]
-    if moving := [i for i in fit.prior.fitted if any(inputs.movers_of(term.inputs) >> i & 1 for term in data)]:
+    if moving := [i for i in fit.prior.fitted if any(inputs.find_dependencies(term.inputs) >> i & 1 for term in data)]:
         message = (
             f"What was observed, when, and in how many cannot depend on the fitted `{inputs.inputs[moving[0]].param}`."
         )
@@ -106,7 +106,7 @@ def _check_times(
         message = f"Nobody in the strategy `{first.strategy}` enters a chain that has the measure `{first.measure}`."
         yield error("target", message, first.span, "Move the target into the strategy that it is for.")
     elif missed := [target.key for target, count in zip(targets, cycles, strict=True) if not count]:
-        last = max(model.cycles.get(run, 0) for arm in fit.arms if first.holds_in(arm) for run in arm.runs)
+        last = max(model.cycles.get(run, 0) for arm in fit.arms if first.applies_to(arm) for run in arm.runs)
         what, ways = "this target", []
         if missed[0]:
             what = f"the {'rows' if len(missed) > 1 else 'row'} {listing(filter(None, missed))} of this target"
@@ -149,7 +149,7 @@ def _check_size(fit: Fit, target: Target) -> Iterator[Diagnostic]:
         return
     weights = {group.name: base.scalar(group.weight.term) for group in fit.program.subgroups if group.weight}
     weights = weights if target.subgroup is None else {}
-    people = sum(base.scalar(a.cohort.term) * weights.get(a.subgroup, 1) for a in fit.arms if target.holds_in(a))
+    people = sum(base.scalar(a.cohort.term) * weights.get(a.subgroup, 1) for a in fit.arms if target.applies_to(a))
     if abs(people - 1) > TOLERANCE:
         message = f"`{target.measure}` counts among {people:,.10g} people, but this target is for one person."
         hint = f"Divide the measure by {people:_.10g}, or write it as `A over B`."
@@ -159,7 +159,7 @@ def _check_size(fit: Fit, target: Target) -> Iterator[Diagnostic]:
 def _key_values(fit: Fit, target: Target, model: CheckedModel) -> Array:
     """The values that the target's `by` takes in the cycles that its `where` allows."""
     found = [np.zeros(0)]
-    for run in (run for arm in fit.arms if target.holds_in(arm) for run in arm.runs if run in model.cycles):
+    for run in (run for arm in fit.arms if target.applies_to(arm) for run in arm.runs if run in model.cycles):
         reading, cycles = run.chain.target_measures.get(target.statement_index), max(model.cycles[run], 1)
         if reading and reading.row:
             at = fit.program.inputs.base.at_stages(range(cycles))

@@ -19,7 +19,7 @@ from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import ArmTree, cohort_cycles, people_by_stage, transition_matrices
 from sojourn.runtime.ir.printer import print_term
-from sojourn.runtime.ir.program import Arm, Run, State
+from sojourn.runtime.ir.program import Arm, ChainRun, State
 from sojourn.runtime.passes.plans import lay_out
 
 
@@ -29,7 +29,7 @@ class ArmRun:
 
     model: CheckedModel
     arm: Arm
-    run: Run
+    run: ChainRun
 
     @property
     def states(self) -> list[str]:
@@ -99,7 +99,7 @@ class CohortRun(ArmRun):
 
     def inflows(self, stage: int) -> dict[int, float]:
         """The people who join each open state at the end of this cycle."""
-        evaluator = self.model.program.inputs.base.at_stages([stage]).with_people(self.people(stage)[None, :, None])
+        evaluator = self.model.program.inputs.base.at_stages([stage]).with_population(self.people(stage)[None, :, None])
         return {i: evaluator.scalar(state.inflow.term) for i, state in enumerate(self.run.chain.states) if state.inflow}
 
     def matrices(self, stages: range, tunnel: int | None = None) -> Array:
@@ -124,7 +124,7 @@ def select_runs(model: CheckedModel, strategy: Names, subgroup: Names, chain: Na
     if model.cohort_base_case is not None:
         return select_cohort_runs(model, strategy, subgroup, chain)
     chains, arms = select_names("chain", chain, model.declarations.chains), select_arms(model, strategy, subgroup)
-    runs = [ArmRun(model, arm, run) for arm in arms for run in arm.runs if run.live and run.chain.name in chains]
+    runs = [ArmRun(model, arm, run) for arm in arms for run in arm.runs if run.reachable and run.chain.name in chains]
     if not runs:
         raise no_chain_error()
     return runs
@@ -139,7 +139,7 @@ def select_cohort_runs(model: CheckedModel, strategy: Names, subgroup: Names, ch
         taken, possible = (tree.arrivals(every_option=every) for every in (False, True))
         for index, run in enumerate(arm.runs):
             start = taken[index] if taken[index].any() else possible[index]
-            if run.chain.name in chains and (start.any() or run.joined):
+            if run.chain.name in chains and (start.any() or run.has_inflow):
                 cycles = cohort_cycles(run, start, evaluator)
                 runs.append(CohortRun(model, arm, run, start, cycles))
     if not runs:

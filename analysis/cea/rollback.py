@@ -18,7 +18,7 @@ class Rollback:
         choices = model.base_case.choices[program.arms.index(arm)]
         self._tree = tree = ArmTree(program, arm, self.evaluator, choices)
         self._reached, self._reachable = (tree.reach(every_option=every) for every in (False, True))
-        interacting = {index for index, run in enumerate(arm.runs) if run.reads_people}
+        interacting = {index for index, run in enumerate(arm.runs) if run.reads_population}
         self._arrivals = {index: step.run for index, step in enumerate(arm.tree) if step.run in interacting}
         self.withheld = False  # whether `expected_payoffs` has withheld a value that would have been wrong
 

@@ -10,16 +10,16 @@ import numpy as np
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.treeage import guesses
 from sojourn.compiler.treeage.guesses import Guess
-from sojourn.runtime.ir.attributes import tunnel_of
+from sojourn.runtime.ir.attributes import tunnel_attributes
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.terms import LUCK, PEOPLE, TUNNEL, RowTerm, Term
+from sojourn.runtime.ir.terms import POPULATION, RANDOM, TUNNEL, RowTerm, Term
 
 _MAX_CYCLES = 1500
 
 
 def _needs_a_run(term: Term) -> bool:
     """Whether the term reads head counts, traits or trackers. Stages and tunnels can be tried without a run."""
-    return bool(term.flags & (PEOPLE | LUCK) or term.trackers)
+    return bool(term.flags & (POPULATION | RANDOM) or term.trackers)
 
 
 def _between_rows(term: RowTerm, evaluator: Evaluator) -> Any:
@@ -47,9 +47,9 @@ def could_matter(guess: Guess, model: CheckedModel) -> tuple[bool, list[str]]:
     cycles = max(model.base_case.violations.cycles.values(), default=0)
     if cycles > _MAX_CYCLES:
         return True, []
-    evaluator = program.inputs.base.at_stages(range(cycles + 1)).among(tunnel_of(cycles + 1))
+    evaluator = program.inputs.base.at_stages(range(cycles + 1)).for_people(tunnel_attributes(cycles + 1))
     if guess is guesses.TUNNEL_LIMIT:
-        states = {run.chain.states[index] for arm in program.arms for run in arm.runs for index in run.live}
+        states = {run.chain.states[index] for arm in program.arms for run in arm.runs for index in run.reachable}
         limited = {
             (constraint.term, state.tunnels.term)
             for state in states

@@ -50,7 +50,7 @@ def _bytes_per_draw(program: Program, arms: Sequence[Arm]) -> int:
 def saved_inputs(model: CheckedModel) -> list[int]:
     """The inputs that saved draws have a column for."""
     inputs, hidden, replaced = model.program.inputs, model.scenario_lets, model.request.replaced
-    used = inputs.needed_by(model.program.reads)
+    used = inputs.needed_by(model.program.inputs_read)
     indices = [i for i in sampling.uncertain_inputs(inputs) if used >> i & 1 or inputs.inputs[i].param not in hidden]
     return [index for index in indices if inputs.inputs[index].param not in replaced]
 
@@ -62,7 +62,7 @@ def draw_rows(model: CheckedModel, sample: PsaSample, outcomes: Sequence[Array])
     """
     inputs, indices = model.program.inputs, saved_inputs(model)
     terms = [model.params.get(inputs.inputs[index].name) for index in indices]
-    done, wanted = 0, model.program.reads | sum(1 << index for index in indices)
+    done, wanted = 0, model.program.inputs_read | sum(1 << index for index in indices)
     step = sampling.DRAWS_PER_BLOCK
     while step > 1 and step * (len(indices) + len(outcomes)) > _CELLS_AT_ONCE:
         step //= 2

@@ -15,7 +15,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, unknown_name_error, warning
 from sojourn.grammar.wording import figure, listing, plural
 from sojourn.runtime.arrays import Array, Mask
-from sojourn.runtime.ir.program import MOST_CYCLES, Arm
+from sojourn.runtime.ir.program import MAX_CYCLES, Arm
 from sojourn.runtime.ir.terms import bits
 from sojourn.runtime.methods.batches import run_variations
 from sojourn.runtime.passes.workload import estimate_workload
@@ -61,7 +61,7 @@ class ParameterRange:
 def influential_params(model: CheckedModel) -> list[str]:
     """The params that can change a result."""
     inputs = model.program.inputs
-    movers = inputs.movers_of(model.program.reads)
+    movers = inputs.find_dependencies(model.program.inputs_read)
     moving = [name for name, indices in inputs.params.items() if any(movers >> index & 1 for index in indices)]
     replaced = model.request.replaced
     return [name for name in moving if name not in replaced]
@@ -87,7 +87,7 @@ def parameter_ranges(model: CheckedModel) -> list[ParameterRange]:
     """Every param that has a range and can change a result."""
     parameters = (_build_range(model, name, None) for name in influential_params(model))
     counted = [constraint.term for constraint in model.program.constraints if constraint.domain in ("whole", "count")]
-    movers = {mover for term in counted for mover in bits(model.program.inputs.movers_of(term.inputs))}
+    movers = {mover for term in counted for mover in bits(model.program.inputs.find_dependencies(term.inputs))}
 
     def in_whole_cycles(each: ParameterRange) -> ParameterRange:
         """A horizon moves as far as it can in whole cycles."""
@@ -125,7 +125,7 @@ def _build_range(model: CheckedModel, name: str, limits: Limits) -> ParameterRan
 def _partners(model: CheckedModel, name: str) -> list[str]:
     """The params correlated with it, or the rest of its Dirichlet, unless this run gives them a value."""
     inputs = model.program.inputs
-    joint = inputs.joint_of.get(inputs.params[name][0])
+    joint = inputs.joint_by_input.get(inputs.params[name][0])
     if joint is None:
         return []
     if joint.kind == "dirichlet":
@@ -160,8 +160,8 @@ def grid_values(model: CheckedModel, parameter: ParameterRange, steps: int) -> t
     evaluator = model.program.inputs.batch([parameter.moves(parameter.low), parameter.moves(parameter.high)])
     for constraint in model.program.constraints:
         if constraint.domain in ("whole", "count") and constraint.term.inputs:
-            first, last = evaluator.each(constraint.term)
-            if 0 < abs(last - first) <= 10 * MOST_CYCLES:
+            first, last = evaluator.per_set(constraint.term)
+            if 0 < abs(last - first) <= 10 * MAX_CYCLES:
                 wholes = np.arange(np.ceil(min(first, last) - 1e-9), np.floor(max(first, last) + 1e-9) + 1)
                 allowed = np.sort(parameter.low + (wholes - first) * (parameter.high - parameter.low) / (last - first))
                 picks = np.unique(np.linspace(0, len(allowed) - 1, steps).round().astype(int))

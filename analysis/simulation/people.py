@@ -14,7 +14,7 @@ from sojourn.analysis.validation.constraints import report_violations
 from sojourn.compiler.lowering.simulable import refusals
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, error
 from sojourn.runtime.engines.api import ArmHistory, Choices, SimulationBlock, SimulationJob, SimulationRun, Violations
-from sojourn.runtime.ir.program import Arm, Step, decisions
+from sojourn.runtime.ir.program import Arm, Step, find_decisions
 from sojourn.runtime.net_benefit import find_best, net_benefit
 from sojourn.runtime.passes.workload import seconds_per_person
 from sojourn.runtime.random.random_numbers import MAX_PEOPLE
@@ -100,7 +100,7 @@ def choose_options(
 
 def _best_policy(model: CheckedModel, arm: Arm, people: int, seed: int, executor: Executor) -> Choices:
     """Every combination of options is tried, on other people than those whose results are given."""
-    program, options = model.program, decisions(arm.tree)
+    program, options = model.program, find_decisions(arm.tree)
     if not options or program.comparison is None:
         return {}
     candidates: list[Choices] = [{}]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from sojourn.compiler.pipeline import CompiledModel
 from sojourn.grammar.diagnostics import Diagnostic
 from sojourn.runtime.engines.api import BatchResult
-from sojourn.runtime.ir.program import Run
+from sojourn.runtime.ir.program import ChainRun
 from sojourn.runtime.passes.expansion import NeedsSimulationError
 
 
@@ -18,7 +18,7 @@ class CheckedModel(CompiledModel):
 
     diagnostics: tuple[Diagnostic, ...]
     cohort_base_case: BatchResult | None  # the base case as a cohort, or None if the model can only be simulated
-    cycles: Mapping[Run, int]  # how long each run lasts
+    cycles: Mapping[ChainRun, int]  # how long each run lasts
 
     @property
     def base_case(self) -> BatchResult:

@@ -17,7 +17,7 @@ from sojourn.grammar.wording import figure, sentence, shorten
 from sojourn.runtime.engines.api import Violation, ViolationContext, Violations
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.program import Arm, Program
-from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, NumberTerm, Term
+from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, NumberTerm, Term
 
 Verdict = Literal["proved", "base_only", "numeric", "refuted"]
 # Gives a sum as it was written, and with like terms collected where that says more than its value.
@@ -31,7 +31,7 @@ def refute_unvisited(program: Program, sites: Iterable[Site], violations: Violat
     for site in sums:
         constraint = site.constraint
         judged = isinstance(constraint.term, NumberTerm) if site.live else constraint.span not in live
-        if judged and site.arm and not constraint.term.flags & PEOPLE:
+        if judged and site.arm and not constraint.term.flags & POPULATION:
             value = program.inputs.base.scalar(constraint.term)
             violations.in_arm(site.arm).add(constraint, np.array([abs(value - 1) > TOLERANCE]), ViolationContext())
 

@@ -14,18 +14,18 @@ from sojourn.grammar.diagnostics import Diagnostic, Span, describe_line, error
 from sojourn.grammar.wording import figure, listing, sentence, shorten, suggest
 from sojourn.runtime.engines.api import Cause, Violation
 from sojourn.runtime.ir import functions as fn
-from sojourn.runtime.ir.attributes import tunnel_of
+from sojourn.runtime.ir.attributes import tunnel_attributes
 from sojourn.runtime.ir.constraints import Constraint, Domain, Role
 from sojourn.runtime.ir.distributions import FAMILIES
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.functions import FUNCTIONS
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import MOST_CYCLES, MOST_SEARCHED
+from sojourn.runtime.ir.program import MAX_CYCLES, MAX_SEARCHED
 from sojourn.runtime.ir.tables import Table
 from sojourn.runtime.ir.terms import (
-    LUCK,
-    PEOPLE,
     PERSON,
+    POPULATION,
+    RANDOM,
     CallTerm,
     CellTerm,
     ColumnTerm,
@@ -75,10 +75,14 @@ class ViolationSnapshot:
         """Recreate the moment of a violation from the batch in which it happened."""
         moment = violation.context
         evaluator = (
-            batch.take([violation.set_index]).at_stages([moment.stage or 0]).among(moment.person or tunnel_of(1))
+            batch.take([violation.set_index])
+            .at_stages([moment.stage or 0])
+            .for_people(moment.person or tunnel_attributes(1))
         )
         if moment.counts is not None:
-            evaluator = evaluator.with_people(moment.counts[None], None if moment.paid is None else moment.paid[None])
+            evaluator = evaluator.with_population(
+                moment.counts[None], None if moment.paid is None else moment.paid[None]
+            )
         return cls(violation, evaluator)
 
     @property
@@ -183,9 +187,9 @@ def _lead_in(phrase: str) -> str:
 def _probability_hint(constraint: Constraint, value: float) -> str:
     if value < 0 and constraint.term.op is Op.SUBTRACT:
         return "To apply a probability only to those who escape another, multiply: `p * (1 - q)`."
-    if value > 1 and constraint.term.flags & PEOPLE:
+    if value > 1 and constraint.term.flags & POPULATION:
         return "`count` is a number of people. For a share, divide it, as in `count(Ill) / count(Alive)`."
-    if value > 1 and constraint.term.flags & LUCK:
+    if value > 1 and constraint.term.flags & RANDOM:
         return "A trait can be large. To scale a probability and stay below 1, use `prob_factor`, or write `at rate`."
     if value > 1:
         return "For a percentage, write `%` after it. For a rate, write `at rate`, or use `rate_to_prob`."
@@ -206,13 +210,13 @@ def _explain_cause(snapshot: ViolationSnapshot, cause: Cause) -> Diagnostic:
     by_cause: dict[Cause, tuple[Code, str, str]] = {
         Cause.TOO_MANY_CYCLES: (
             "limit",
-            f"the chain does not end within the limit of {MOST_CYCLES:,} cycles.",
+            f"the chain does not end within the limit of {MAX_CYCLES:,} cycles.",
             "Shorten the horizon or lengthen the cycle. After `until`, give a condition that comes to hold.",
         ),
         Cause.LONG_SEARCH: (
             "limit",
-            f"this condition does not hold within {MOST_SEARCHED:,} cycles. That is the limit for one that reads "
-            f"`count`, where tunnels and trackers come to more than {MOST_SEARCHED:,} states.",
+            f"this condition does not hold within {MAX_SEARCHED:,} cycles. That is the limit for one that reads "
+            f"`count`, where tunnels and trackers come to more than {MAX_SEARCHED:,} states.",
             "Give a condition that comes to hold, or a number of cycles. Or limit the tunnels, as in `tunnels 10`.",
         ),
         Cause.HUGE_WTP: ("value", "the willingness to pay is too large to work with.", "Correct its formula."),

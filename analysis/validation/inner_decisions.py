@@ -12,7 +12,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.wording import sentence
 from sojourn.runtime.engines.api import ArmTree
-from sojourn.runtime.ir.program import Arm, Program, decisions
+from sojourn.runtime.ir.program import Arm, Program, find_decisions
 from sojourn.runtime.ir.terms import Terms
 from sojourn.runtime.net_benefit import difference
 
@@ -35,7 +35,7 @@ def warn_of_inner_decisions(program: Program, graph: Graph, diagnostics: Diagnos
         return
     warned: set[str] = set()
     for arm in program.arms:
-        choices = decisions(arm.tree)
+        choices = find_decisions(arm.tree)
         if not (choices and arm.wtp) or arm.strategy in warned:
             continue
         wtp = program.inputs.base.scalar(arm.wtp.term)
@@ -56,7 +56,7 @@ def warn_of_inner_decisions(program: Program, graph: Graph, diagnostics: Diagnos
 
 
 def _branch(graph: Graph, arm: Arm, step: int) -> s.Branch:
-    branch: s.Branch = graph.edges[cast(Edge, arm.tree[step].place)]["branch"]
+    branch: s.Branch = graph.edges[cast(Edge, arm.tree[step].node_id)]["branch"]
     return branch
 
 

@@ -118,7 +118,7 @@ def _is_off_centre(distribution: Distribution, parameters: list[float], value: f
 
 
 def _check_saved_draws(inputs: Inputs, index: int, diagnostics: Diagnostics) -> None:
-    entry, joint = inputs.inputs[index], inputs.joint_of.get(index)
+    entry, joint = inputs.inputs[index], inputs.joint_by_input.get(index)
     if joint is None or joint.rows is None or len(joint.rows) < 2:
         return
     draws, value = joint.rows[:, joint.members.index(index)], inputs.base.scalar(entry.value)

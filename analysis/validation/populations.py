@@ -20,14 +20,14 @@ from sojourn.runtime.engines.api import ArmTree, BatchResult, Choices
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Arm, Chain, Measure, Program, Run
-from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, NumberTerm, Term, bottom_up
+from sojourn.runtime.ir.program import Arm, Chain, ChainRun, Measure, Program
+from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, NumberTerm, Term, bottom_up
 
 
 def warn_of_populations(
     program: Program,
     base: BatchResult | None,
-    cycles: Mapping[Run, int],
+    cycles: Mapping[ChainRun, int],
     declarations: Declarations,
     diagnostics: Diagnostics,
 ) -> None:
@@ -40,7 +40,7 @@ def warn_of_populations(
     if diagnostics.failed:
         return
     for arm, choices in zip(program.arms, base.choices, strict=True) if base else ():
-        if any(run.chain.open for run in arm.runs):
+        if any(run.chain.is_open for run in arm.runs):
             _check_inflow_to_empty_chain(program, arm, choices, diagnostics)
     lasting = {run.chain.horizon.span for run, count in cycles.items() if count}
     for arm, run in runs:
@@ -54,7 +54,7 @@ def warn_of_populations(
 
 
 def _check_inflow(inflow: Constraint, base: Evaluator, has_cohort: bool, diagnostics: Diagnostics) -> None:
-    if inflow.term.flags & (PEOPLE | PERSON):
+    if inflow.term.flags & (POPULATION | PERSON):
         return
     if has_cohort and re.fullmatch(r"[\d.]+ ?%", inflow.span.text):
         message = f"This is {figure(base.scalar(inflow.term))} of one person in each cycle."
@@ -83,9 +83,9 @@ def _check_inflow_to_empty_chain(program: Program, arm: Arm, choices: Choices, d
 def _check_measure(measure: Measure, diagnostics: Diagnostics) -> None:
     if measure.over is None:
         term = measure.amount.term
-        while term.op is Op.MULTIPLY and len(counting := [part for part in term.args if part.flags & PEOPLE]) == 1:
+        while term.op is Op.MULTIPLY and len(counting := [part for part in term.args if part.flags & POPULATION]) == 1:
             term = counting[0]
-        if term.op is Op.DIVIDE and all(part.flags & PEOPLE for part in term.args):
+        if term.op is Op.DIVIDE and all(part.flags & POPULATION for part in term.args):
             message = f"`{measure.name}` has no `over`, so these ratios are added up over cycles and subgroups."
             diagnostics.warn("measure", message, measure.amount.span, "For a pooled ratio, write `over` for `/`.")
         return

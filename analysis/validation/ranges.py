@@ -20,11 +20,11 @@ from sojourn.compiler.checks.sites import Site
 from sojourn.grammar.diagnostics import Diagnostics, Span
 from sojourn.grammar.wording import figure, listing
 from sojourn.runtime.engines.api import Cause, Violations, run_batch
-from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_of
+from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_attributes
 from sojourn.runtime.ir.constraints import LIMITS, Domain
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import Program, Run
-from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, Term, bits
+from sojourn.runtime.ir.program import ChainRun, Program
+from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, Term, bits
 from sojourn.runtime.passes.expansion import NeedsSimulationError
 from sojourn.runtime.passes.plans import lay_out
 
@@ -125,11 +125,11 @@ class _RangeSearch:
         self.horizon_trials: list[Positions] = [
             {name: position} for name in self.horizon_params for position in (0.0, 1.0)
         ]
-        self._longest: dict[Run, tuple[int, Positions]] = {}
+        self._longest: dict[ChainRun, tuple[int, Positions]] = {}
 
     def ranged_params(self, term: Term) -> list[str]:
         """The params with a range that move this term."""
-        movers = self.inputs.movers_of(term.inputs)
+        movers = self.inputs.find_dependencies(term.inputs)
         names = dict.fromkeys(self.inputs.inputs[index].param for index in bits(movers & self.ranged))
         return [name for name in names if name not in self._fixed]
 
@@ -169,20 +169,20 @@ class _RangeSearch:
                 self._try_extremes(site, extent, candidate)
         return candidates
 
-    def longest_run(self, run: Run) -> tuple[int, Positions]:
+    def longest_run(self, run: ChainRun) -> tuple[int, Positions]:
         """The most cycles that the run can take, and the trial that gives them."""
         if run not in self._longest:
             from_base = self.base.cycles.get(run, 1)
             self._longest[run] = from_base, {}
             if self.horizon_trials and not run.chain.until:
-                cycles = np.nan_to_num(self.batch(self.horizon_trials).each(run.chain.horizon.term))
+                cycles = np.nan_to_num(self.batch(self.horizon_trials).per_set(run.chain.horizon.term))
                 if from_base < cycles.max() <= 10 * from_base + 1000:
                     self._longest[run] = int(cycles.max()), self.horizon_trials[int(cycles.argmax())]
         return self._longest[run]
 
     def _extent(self, site: Site) -> Extent:
         """At how many stages, and for which kinds of person, the constraint can be evaluated."""
-        flags, anyone = site.constraint.term.flags, tunnel_of(1)
+        flags, anyone = site.constraint.term.flags, tunnel_attributes(1)
         if site.run is None or not flags & (STAGE | PERSON) or (site.state is None and site.constraint.domain != "sum"):
             return 1, anyone
         cycles = max(self.longest_run(site.run)[0], 1)
@@ -195,8 +195,8 @@ class _RangeSearch:
     def _intervals(self, read: int) -> dict[int, Interval]:
         ranges: dict[int, Interval] = {}
         for index in bits(read):
-            joint = self.inputs.joint_of.get(index)
-            movers = self.inputs.movers[index] & self.ranged
+            joint = self.inputs.joint_by_input.get(index)
+            movers = self.inputs.dependencies[index] & self.ranged
             if joint and joint.kind == "dirichlet":
                 ranges[index] = np.zeros(1), np.ones(1)
             elif movers == 1 << index:
@@ -209,7 +209,7 @@ class _RangeSearch:
     def _not_proved_safe(self, sites: list[Site], extent: Extent, ranges: dict[int, Interval]) -> Iterator[Site]:
         for first in range(0, len(sites), _CONSTRAINTS_AT_ONCE):
             chunk = sites[first : first + _CONSTRAINTS_AT_ONCE]
-            clear = [site for site in chunk if not site.constraint.term.flags & PEOPLE]
+            clear = [site for site in chunk if not site.constraint.term.flags & POPULATION]
             for evaluator in _stage_windows(self.inputs.base, extent):
                 bounds = Intervals(evaluator, ranges)
                 clear = [site for site in clear if _is_within(bounds(site.constraint.term), site.constraint.domain)]
@@ -227,7 +227,7 @@ class _RangeSearch:
             for positions in product((0.0, 1.0), repeat=min(len(names), _MAX_CORNER_PARAMS))
             if len(positions) == len(names)
         ]
-        if site.constraint.term.flags & PEOPLE:  # its value is known only in a run
+        if site.constraint.term.flags & POPULATION:  # its value is known only in a run
             candidate.trials += [single for single in singles if max(single.values()) in (0, 1)] + corners[:16]
             return
         excess, lowest, highest = self._extremes(site, extent, singles)
@@ -247,7 +247,7 @@ class _RangeSearch:
         """Members of a Dirichlet must leave something for the others, and correlated params must not pull apart."""
         firsts = {self.inputs.params[name][0]: position for name, position in trial.items()}
         moved = {index: self.value(index, position) for index, position in firsts.items()}
-        for joint in {self.inputs.joint_of[index] for index in moved if index in self.inputs.joint_of}:
+        for joint in {self.inputs.joint_by_input[index] for index in moved if index in self.inputs.joint_by_input}:
             values = [moved[member] for member in joint.members if member in moved]
             if joint.kind == "dirichlet" and (sum(values) > 1 or len(values) == len(joint.members)):
                 return False
@@ -270,7 +270,7 @@ class _RangeSearch:
 
 def _stage_windows(batch: Evaluator, extent: Extent) -> Iterator[Evaluator]:
     stages, kinds = extent
-    evaluator = batch.among(kinds)
+    evaluator = batch.for_people(kinds)
     length = max(1, _VALUES_AT_ONCE // (len(kinds) * batch.size))
     return (evaluator.at_stages(range(first, min(first + length, stages))) for first in range(0, stages, length))
 

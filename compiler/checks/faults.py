@@ -20,7 +20,7 @@ def report_faults(program: Program, sites: Iterable[Site], diagnostics: Diagnost
     always_used += [term for joint in program.inputs.joints for term in joint.arguments]
     always_used += [term for target in program.targets for term in (target.observed, target.spread)]
     for arm in program.arms:
-        lines = dict.fromkeys(target.statement_index for target in program.targets if target.holds_in(arm))
+        lines = dict.fromkeys(target.statement_index for target in program.targets if target.applies_to(arm))
         for run in arm.runs:
             measures = [run.chain.target_measures[line] for line in lines if line in run.chain.target_measures]
             always_used += [constraint.term for measure in measures for constraint in measure.constraints if constraint]

@@ -122,6 +122,6 @@ def range_ends(inputs: Inputs, inputs_read: int) -> Iterator[tuple[str, Evaluato
     Each comes with a phrase for messages, such as " if `p` is 0.3".
     """
     yield "", inputs.base
-    for index in bits(inputs.movers_of(inputs_read)):
+    for index in bits(inputs.find_dependencies(inputs_read)):
         for end in inputs.range(index) if inputs.inputs[index].limits else ():
             yield f" if `{inputs.inputs[index].name}` is {figure(end)}", inputs.batch([{index: end}])

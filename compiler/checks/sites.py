@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from sojourn.compiler.lowering.arms import live_steps
 from sojourn.runtime.ir.constraints import Constraint
-from sojourn.runtime.ir.program import Arm, Program, Run, State, Step
+from sojourn.runtime.ir.program import Arm, ChainRun, Program, State, Step
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,7 +17,7 @@ class Site:
     constraint: Constraint
     arm: Arm | None
     live: bool  # False if constant probabilities of 0 keep everyone in this arm from it
-    run: Run | None = None
+    run: ChainRun | None = None
     state: int | None = None
 
 
@@ -29,8 +29,8 @@ def list_sites(program: Program) -> Iterator[Site]:
         yield from (Site(constraint, arm, True) for constraint in (arm.cohort, arm.wtp) if constraint)
         yield from (Site(constraint, arm, live) for constraint, live in _in_tree(arm.tree))
         for run in arm.runs:
-            yield from (Site(constraint, arm, bool(run.live), run) for constraint in run.chain.settings)
-            reached = set(run.live)
+            yield from (Site(constraint, arm, bool(run.reachable), run) for constraint in run.chain.settings)
+            reached = set(run.reachable)
             for index, state in enumerate(run.chain.states):
                 if state not in in_state:
                     in_state[state] = [(constraint, True) for constraint in state.own_constraints] + _in_tree(

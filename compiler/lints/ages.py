@@ -12,8 +12,8 @@ from sojourn.compiler.lints.words import has_word
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.printer import print_formula
-from sojourn.runtime.ir.program import Run
-from sojourn.runtime.ir.terms import PEOPLE, STAGE
+from sojourn.runtime.ir.program import ChainRun
+from sojourn.runtime.ir.terms import POPULATION, STAGE
 
 _MIN_ADULT_AGE, _MAX_AGE, _YEARS_OF_INFANCY = 18, 110, 5
 _DIVISORS_TO_YEARS = (4, 12, 52, 365)
@@ -41,7 +41,7 @@ def warn_of_ages(context: LintContext, diagnostics: Diagnostics) -> None:
 def _check_pace(context: LintContext, age: s.Operation, clock: s.Formula, diagnostics: Diagnostics) -> None:
     base = context.program.inputs.base
     for term in context.bound_terms(age):
-        for use in context.term_uses(term) if term.flags & STAGE and not term.flags & PEOPLE else ():
+        for use in context.term_uses(term) if term.flags & STAGE and not term.flags & POPULATION else ():
             start, following = (base.at_stages([stage]).scalar(term) for stage in (0, 1))
             may_be_an_infant = start < _MIN_ADULT_AGE and use.cycles * use.cycle_length <= _YEARS_OF_INFANCY
             is_right = is_yearly(use.cycle_length) or math.isclose(following - start, use.cycle_length, rel_tol=0.1)
@@ -101,9 +101,9 @@ def _counts_time(context: LintContext, summand: s.Formula) -> bool:
     return isinstance(clock, s.Name) and context.resolve_clock(clock.name) in wanted
 
 
-def _check_age_trackers(context: LintContext, run: Run, diagnostics: Diagnostics) -> None:
+def _check_age_trackers(context: LintContext, run: ChainRun, diagnostics: Diagnostics) -> None:
     states = context.declarations.chains[run.chain.name].states
-    for line in (line for index in run.live for line in states[run.chain.states[index].name].lines(s.Set)):
+    for line in (line for index in run.reachable for line in states[run.chain.states[index].name].lines(s.Set)):
         name = line.name.name
         is_age = has_word(words.AGE, name) and not has_word(words.SHORT_PERIOD, name)
         if is_age and print_formula(line.formula) in (f"{name} + 1", f"1 + {name}"):

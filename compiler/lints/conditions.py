@@ -18,10 +18,10 @@ from sojourn.grammar.printer import print_formula
 from sojourn.grammar.wording import figure
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn
-from sojourn.runtime.ir.attributes import tunnel_of
+from sojourn.runtime.ir.attributes import tunnel_attributes
 from sojourn.runtime.ir.functions import FUNCTIONS
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import MOST_CYCLES
+from sojourn.runtime.ir.program import MAX_CYCLES
 from sojourn.runtime.ir.terms import PERSON, STAGE, TUNNEL, Term
 
 _ROUNDING = 1e-9
@@ -106,7 +106,7 @@ def _reads_one_clock(term: Term) -> bool:
 def _series(context: LintContext, term: Term, count: int) -> Array:
     """The term's values at the first `count` stages, or tunnel positions."""
     base = context.program.inputs.base
-    evaluator = base.among(tunnel_of(count)) if term.flags & TUNNEL else base.at_stages(range(count))
+    evaluator = base.for_people(tunnel_attributes(count)) if term.flags & TUNNEL else base.at_stages(range(count))
     return np.broadcast_to(evaluator(term).reshape(-1), count)
 
 
@@ -152,7 +152,7 @@ def _times_due(first: float, last: float, value: float, period: float | None) ->
     """How often a continuous time from `first` to `last` equals the value, modulo the period if there is one."""
     if period is None:
         return int(first <= value <= last)
-    if not 0 <= value < period or (last - first) / period > MOST_CYCLES:
+    if not 0 <= value < period or (last - first) / period > MAX_CYCLES:
         return 0
     return math.floor((last - value) / period + _ROUNDING) - math.ceil((first - value) / period - _ROUNDING) + 1
 
@@ -207,7 +207,7 @@ def _check_constant(context: LintContext, condition: s.Operation, is_conjunct: b
     if outcomes not in ({0.0}, {1.0}):
         return None
     holds = outcomes == {1.0}
-    turns_later = any(np.ptp(_series(context, term, MOST_CYCLES)) > 0 for term in {term for term, _ in uses})
+    turns_later = any(np.ptp(_series(context, term, MAX_CYCLES)) > 0 for term in {term for term, _ in uses})
     if turns_later and not all(use.horizon_is_fixed for _, use in uses):
         return None
     # These only state the obvious, as `_time >= 0 and _time < 5` does.

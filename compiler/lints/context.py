@@ -16,9 +16,9 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.attributes import PersonAttributes
-from sojourn.runtime.ir.program import Program, Run
+from sojourn.runtime.ir.program import ChainRun, Program
 from sojourn.runtime.ir.tables import Table
-from sojourn.runtime.ir.terms import CLOCKS, PEOPLE, PERSON, Term, bottom_up
+from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, Term, bottom_up
 
 CLOCK_NAMES = {"_stage", "_time", "_tunnel"}
 _BRANCH_DOMAINS = ("probability", "not negative")
@@ -45,7 +45,7 @@ class LintContext:
     overrides: Sequence[s.Let]
     program: Program
     sites: Sequence[Site]
-    cycles: Mapping[Run, int]  # the length of each run in the base case
+    cycles: Mapping[ChainRun, int]  # the length of each run in the base case
     bindings: BindingRecord
     tables: Mapping[str, Table]
 
@@ -75,9 +75,9 @@ class LintContext:
         return {line.amount.span: line for line in self.lines if isinstance(line, s.Pay)}
 
     @cached_property
-    def runs(self) -> dict[Run, int]:
+    def runs(self) -> dict[ChainRun, int]:
         """The runs that people enter, with their cycles. One stands for all that differ only in their arm."""
-        distinct = {(run.chain, run.entry_points, count): run for run, count in self.cycles.items() if run.live}
+        distinct = {(run.chain, run.entry_points, count): run for run, count in self.cycles.items() if run.reachable}
         return {run: self.cycles[run] for run in distinct.values()}
 
     def bound_terms(self, formula: s.Formula) -> list[Term]:
@@ -88,7 +88,9 @@ class LintContext:
         """The formula's base values, in the scopes where it does not change over time."""
         if isinstance(inner := unbracketed(formula), s.Number):
             return [float(inner.value)]
-        return [self.program.inputs.base.scalar(term) for term in self.bound_terms(inner) if not term.flags & CLOCKS]
+        return [
+            self.program.inputs.base.scalar(term) for term in self.bound_terms(inner) if not term.flags & DEPENDENCIES
+        ]
 
     def find_definitions(self, name: str) -> list[s.Formula]:
         """Every formula that a name can stand for, in any scope: as a let, a param or an argument."""
@@ -129,17 +131,19 @@ class LintContext:
         """The uses of a term that depends on a clock."""
         return [use for use, parts in self._clock_terms.items() if term in parts]
 
-    def evaluate_by_stage(self, run: Run, term: Term, tunnel: int = 1) -> Array:
+    def evaluate_by_stage(self, run: ChainRun, term: Term, tunnel: int = 1) -> Array:
         """A term's values at stages 0 to N, for a median person who has just arrived. What reads `count` is NaN."""
         chain, stages, base = run.chain, self.cycles[run] + 1, self.program.inputs.base
         median = {name: np.array([0.5]) for name in self.declarations.traits}
-        newcomer = base.among(PersonAttributes(np.ones(1), luck=median))
-        trackers = {index: newcomer(first).reshape(-1) for index, first in enumerate(chain.newcomers)}
-        evaluator = base.at_stages(range(stages)).among(PersonAttributes(np.array([float(tunnel)]), trackers, median))
-        evaluator = evaluator.with_people(np.full((1, len(chain.states), 1), np.nan))
+        newcomer = base.for_people(PersonAttributes(np.ones(1), random_numbers=median))
+        trackers = {index: newcomer(first).reshape(-1) for index, first in enumerate(chain.inflow_tracker_values)}
+        evaluator = base.at_stages(range(stages)).for_people(
+            PersonAttributes(np.array([float(tunnel)]), trackers, median)
+        )
+        evaluator = evaluator.with_population(np.full((1, len(chain.states), 1), np.nan))
         return np.broadcast_to(evaluator(term).reshape(-1), stages)
 
-    def cycle_length(self, run: Run) -> float:
+    def cycle_length(self, run: ChainRun) -> float:
         """The run's cycle in years, at the base values."""
         return self.program.inputs.base.scalar(run.chain.cycle_length.term)
 
@@ -152,9 +156,9 @@ class LintContext:
                 by_use.setdefault(self._use(site, site.run), {})[site.constraint.span, site.constraint.term] = None
         return by_use
 
-    def _use(self, site: Site, run: Run) -> ChainUse:
+    def _use(self, site: Site, run: ChainRun) -> ChainUse:
         chain, cycles, years = run.chain, self.cycles[run], self.cycle_length(run)
-        is_fixed = not chain.horizon.term.flags & (PEOPLE | PERSON) and chain.name not in self.adjustable_chains
+        is_fixed = not chain.horizon.term.flags & (POPULATION | PERSON) and chain.name not in self.adjustable_chains
         if site.state is None:
             is_open_ended = site.constraint is chain.horizon or site.constraint in chain.discounts
             return ChainUse("other", cycles, years, is_fixed and not is_open_ended, can_stay=True)
@@ -193,7 +197,7 @@ class LintContext:
     @cached_property
     def _clock_terms(self) -> dict[ChainUse, set[Term]]:
         return {
-            use: set(bottom_up((term for _, term in checked), lambda term: not term.flags & CLOCKS))
+            use: set(bottom_up((term for _, term in checked), lambda term: not term.flags & DEPENDENCIES))
             for use, checked in self.checked_terms.items()
         }
 

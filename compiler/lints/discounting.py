@@ -9,7 +9,7 @@ from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.model_printer import print_line
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import MOST_CYCLES, Chain
+from sojourn.runtime.ir.program import MAX_CYCLES, Chain
 from sojourn.runtime.ir.terms import STAGE, Term
 
 BY_HAND_HINT = "Leave out this `discount`, and give the payoff that rate, followed by `chained`."
@@ -19,7 +19,7 @@ def warn_of_unchained_rates(context: LintContext, diagnostics: Diagnostics) -> N
     """Check each payoff's discount rate, and each call of `discount`."""
     base = context.program.inputs.base
     for run, cycles in context.runs.items():
-        reach = min(10 * cycles, MOST_CYCLES) if run.chain.name in context.adjustable_chains else cycles
+        reach = min(10 * cycles, MAX_CYCLES) if run.chain.name in context.adjustable_chains else cycles
         for constraint, payoff in zip(run.chain.discounts, context.declarations.payoffs.values(), strict=True):
             if (
                 constraint

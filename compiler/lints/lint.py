@@ -17,7 +17,7 @@ from sojourn.compiler.lints.units import warn_of_units
 from sojourn.compiler.lints.unused import warn_of_unused
 from sojourn.compiler.pipeline import CompiledModel
 from sojourn.grammar.diagnostics import Diagnostics
-from sojourn.runtime.ir.program import Run
+from sojourn.runtime.ir.program import ChainRun
 
 
 def lint_uses(model: CompiledModel, diagnostics: Diagnostics) -> None:
@@ -35,7 +35,7 @@ def lint_structure(model: CompiledModel, diagnostics: Diagnostics) -> None:
     warn_of_unused(declarations, model.graph, model.bindings, model.scenarios, model.request.overrides, diagnostics)
 
 
-def lint_formulas(model: CompiledModel, cycles: Mapping[Run, int], diagnostics: Diagnostics) -> None:
+def lint_formulas(model: CompiledModel, cycles: Mapping[ChainRun, int], diagnostics: Diagnostics) -> None:
     """Warn of likely mistakes in the formulas of a model without errors. `cycles` gives each run's length."""
     context = LintContext(
         model.declarations,

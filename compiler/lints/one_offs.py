@@ -19,7 +19,7 @@ from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.printer import print_formula
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.operators import COMPARISON_OPS, Op
-from sojourn.runtime.ir.program import Reward, Run
+from sojourn.runtime.ir.program import ChainRun, Reward
 from sojourn.runtime.ir.terms import PERSON, STAGE, TUNNEL, Term, bottom_up
 from sojourn.runtime.ir.timing import stage_weights
 
@@ -36,7 +36,7 @@ class _OneOff(NamedTuple):
 def warn_of_one_off_amounts(context: LintContext, diagnostics: Diagnostics) -> None:
     """Warn of a line such as `cost = if(_stage == 0, 1000, 0)` under `timing half_cycle`."""
     for run, cycles in context.runs.items():
-        for index in run.live if cycles >= 2 else ():
+        for index in run.reachable if cycles >= 2 else ():
             for reward in run.chain.states[index].rewards:
                 pay = context.pay_lines.get(reward.constraint.span)
                 one_off = _find_one_off(context, run, index, reward, pay) if pay and not reward.when else None
@@ -51,7 +51,7 @@ def warn_of_one_off_amounts(context: LintContext, diagnostics: Diagnostics) -> N
                     diagnostics.warn("one-off", message, reward.constraint.span, hint)
 
 
-def _find_one_off(context: LintContext, run: Run, index: int, reward: Reward, pay: s.Pay) -> _OneOff | None:
+def _find_one_off(context: LintContext, run: ChainRun, index: int, reward: Reward, pay: s.Pay) -> _OneOff | None:
     """What a state pays at just one stage, alone or on top of its usual amount."""
     payoff = context.program.payoffs[reward.payoff]
     starts_here = _starts_in(context, run, index)
@@ -91,20 +91,20 @@ def _odd_one_out(holds: Array) -> int | None:
     return None
 
 
-def _starts_in(context: LintContext, run: Run, index: int) -> bool:
+def _starts_in(context: LintContext, run: ChainRun, index: int) -> bool:
     if share := run.chain.states[index].share:
         return bool(context.evaluate_by_stage(run, share.term)[0] > 0)
     return any(entry_point.state == index for entry_point in run.entry_points)
 
 
-def _is_entered(run: Run, index: int, *, from_itself: bool) -> bool:
+def _is_entered(run: ChainRun, index: int, *, from_itself: bool) -> bool:
     """Whether anyone joins the state after stage 0."""
     states = run.chain.states
-    sources = [source for source in run.live if from_itself or source != index]
+    sources = [source for source in run.reachable if from_itself or source != index]
     return bool(states[index].inflow) or any(index in dict(states[source].moves) for source in sources)
 
 
-def _share_paid(context: LintContext, run: Run, index: int, reward: Reward, stage: int) -> float:
+def _share_paid(context: LintContext, run: ChainRun, index: int, reward: Reward, stage: int) -> float:
     """How much of a state's amount at this stage the timing counts."""
     chain, cycles = run.chain, context.cycles[run]
     state = chain.states[index]
@@ -126,7 +126,7 @@ def _share_paid(context: LintContext, run: Run, index: int, reward: Reward, stag
     return share if math.isfinite(share) else 1.0
 
 
-def _suggest_fix(context: LintContext, run: Run, index: int, pay: s.Pay, one_off: _OneOff) -> str:
+def _suggest_fix(context: LintContext, run: ChainRun, index: int, pay: s.Pay, one_off: _OneOff) -> str:
     chain, stage, cycles = run.chain, one_off.stage, context.cycles[run]
     part = _OneOffExtractor(context, run, stage).extract(pay.amount)
     line = f"{pay.payoff.name} = {print_formula(part) if part and not pay.per else '…'}"
@@ -148,7 +148,7 @@ def _suggest_fix(context: LintContext, run: Run, index: int, pay: s.Pay, one_off
     return f"Pay it on the state's branches, which the timing does not weight. {last}"
 
 
-def _all_start_in(context: LintContext, run: Run, index: int) -> bool:
+def _all_start_in(context: LintContext, run: ChainRun, index: int) -> bool:
     """Whether the whole cohort of every strategy starts in this state."""
     if any(strategy.lines(s.Branch) for strategy in context.declarations.strategies.values()):
         return False
@@ -165,7 +165,7 @@ class _OneOffExtractor:
     """
 
     context: LintContext
-    run: Run
+    run: ChainRun
     stage: int
 
     def extract(self, amount: s.Formula, depth: int = 0) -> s.Formula | None:

@@ -9,7 +9,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, warning
 from sojourn.grammar.printer import print_formula
 from sojourn.grammar.wording import figure
-from sojourn.runtime.ir.terms import PEOPLE
+from sojourn.runtime.ir.terms import POPULATION
 
 _MAX_RATIO = 2  # to a ratio or a probability, percentage points may well be added
 
@@ -47,5 +47,5 @@ def _is_percentage(context: LintContext, formula: s.Formula) -> bool:
 
 def _first_values(context: LintContext, formula: s.Formula) -> list[float]:
     """The formula's value at stage 0, in each scope."""
-    terms = [term for term in context.bound_terms(formula) if not term.flags & PEOPLE]
+    terms = [term for term in context.bound_terms(formula) if not term.flags & POPULATION]
     return context.constant_values(formula) + [context.program.inputs.base.scalar(term) for term in terms]

@@ -23,7 +23,7 @@ from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, warning
 from sojourn.grammar.printer import print_formula
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import CLOCKS, InputTerm, Term
+from sojourn.runtime.ir.terms import DEPENDENCIES, InputTerm, Term
 
 
 def warn_of_rates(context: LintContext, diagnostics: Diagnostics) -> None:
@@ -112,7 +112,7 @@ def _find_unconverted_calls(
 
 
 def _is_one_cycle(context: LintContext, term: Term, scale: float) -> bool:
-    return not term.flags & CLOCKS and math.isclose(context.program.inputs.base.scalar(term), scale, rel_tol=0.02)
+    return not term.flags & DEPENDENCIES and math.isclose(context.program.inputs.base.scalar(term), scale, rel_tol=0.02)
 
 
 def _is_rate_per_cycle(context: LintContext, rate: s.Formula, cycle_length: float) -> bool:
@@ -129,7 +129,9 @@ def _is_rate_per_cycle(context: LintContext, rate: s.Formula, cycle_length: floa
         if any(isinstance(name, s.Name) and _is_named_short(context, name.name) for name in (part, *divisors)):
             return True
         if has_operator(part, "+", "-") and isinstance(part, s.Operation) and "-" in part.operators:
-            changing = [any(term.flags & CLOCKS for term in context.bound_terms(operand)) for operand in part.operands]
+            changing = [
+                any(term.flags & DEPENDENCIES for term in context.bound_terms(operand)) for operand in part.operands
+            ]
             if sum(changing) > 1:
                 return True
     return False

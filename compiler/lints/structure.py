@@ -15,7 +15,7 @@ from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import figure
 from sojourn.runtime.ir.constraints import TOLERANCE
 from sojourn.runtime.ir.program import Program
-from sojourn.runtime.ir.terms import PEOPLE, bits
+from sojourn.runtime.ir.terms import POPULATION, bits
 
 
 def warn_of_scopes(declarations: Declarations, scenarios: Sequence[s.Scenario], diagnostics: Diagnostics) -> None:
@@ -90,7 +90,7 @@ def warn_of_weights(program: Program, declarations: Declarations, diagnostics: D
     if abs(sum(weights) - 1) > TOLERANCE:
         message = f"The weights sum to {figure(sum(weights))}, so the pooled totals are for that many cohorts."
         diagnostics.warn("weights", message, span, "For a weighted mean, give shares that sum to 1.")
-    for index in {mover for term in terms for mover in bits(inputs.movers_of(term.inputs))}:
+    for index in {mover for term in terms for mover in bits(inputs.find_dependencies(term.inputs))}:
         moved = inputs.batch([{index: end} for end in inputs.range(index, outer=True)])
         if (abs(sum(map(moved, terms), np.zeros(1)) - 1) > TOLERANCE).any():
             message = f"The weights sum to 1 at the base values, but not if `{inputs.inputs[index].name}` moves."
@@ -108,9 +108,9 @@ def warn_of_sites(program: Program, sites: Iterable[Site], diagnostics: Diagnost
         if rate_term and (rate := base.scalar(rate_term)) >= 1:
             hint = f"For {figure(rate)} percent, write `{figure(rate)}%`."
             diagnostics.warn("discount", f"This discount rate is {figure(100 * rate)}% a year.", constraint.span, hint)
-        if not constraint.term.flags & PEOPLE:
+        if not constraint.term.flags & POPULATION:
             continue
-        kinds = [other for other in arm.runs if other.chain.name == run.chain.name and other.live]
+        kinds = [other for other in arm.runs if other.chain.name == run.chain.name and other.reachable]
         if len(kinds) > 1 and (site.state is not None or constraint is run.chain.horizon):
             message = "People arrive in this chain with different definitions, and `count` sees each kind apart."
             hint = "For one population whose kinds affect each other, give each kind states of its own."

@@ -100,7 +100,7 @@ def _check_qalys_per_year(context: LintContext, diagnostics: Diagnostics) -> Non
         cycle_length = context.cycle_length(run)
         if cycle_length > 1 or is_yearly(cycle_length):
             continue
-        for index in run.live:
+        for index in run.reachable:
             for payoff, amount, span in _recurring_amounts(run.chain.states[index], index):
                 pay = context.pay_lines.get(span)
                 if payoff not in in_years or pay is None or pay.per == "year":

@@ -79,10 +79,10 @@ class ProgramLowering:
         """The constraint on a formula that must be the same for everyone."""
         return self.trees.forbid(self.trees.bind_constraint(domain, formula, context, role), PERSON)
 
-    def _check_inflows(self, runs: tuple[p.Run, ...]) -> None:
-        entered = [run.chain for run in runs if run.live]
+    def _check_inflows(self, runs: tuple[p.ChainRun, ...]) -> None:
+        entered = [run.chain for run in runs if run.reachable]
         for chain in entered:
-            if chain.open and sum(other.name == chain.name for other in entered) > 1:
+            if chain.is_open and sum(other.name == chain.name for other in entered) > 1:
                 message = "People arrive in this chain with different definitions, and newcomers could have either."
                 hint = "Give each kind of person states of its own, or a subgroup, or tell them apart with a tracker."
                 span = next(state.inflow.span for state in chain.states if state.inflow)
@@ -143,7 +143,7 @@ class _Arrivals:
         return self.runs.setdefault(self.chains.lower(chain, context.scope), len(self.runs))
 
 
-def _build_runs(tree: tuple[p.Step, ...], chains: list[p.Chain]) -> tuple[tuple[p.Step, ...], tuple[p.Run, ...]]:
+def _build_runs(tree: tuple[p.Step, ...], chains: list[p.Chain]) -> tuple[tuple[p.Step, ...], tuple[p.ChainRun, ...]]:
     """The tree with its entry points numbered, and the runs that it leads to."""
     entry_points: list[dict[p.EntryPoint, int]] = [{} for _ in chains]
     starts: list[set[int]] = [set() for _ in chains]
@@ -151,15 +151,15 @@ def _build_runs(tree: tuple[p.Step, ...], chains: list[p.Chain]) -> tuple[tuple[
     for index, step in enumerate(tree):
         if step.run is not None and step.state is not None:
             numbers = entry_points[step.run]
-            number = numbers.setdefault(p.EntryPoint(step.state, step.memory), len(numbers))
+            number = numbers.setdefault(p.EntryPoint(step.state, step.tracker_values), len(numbers))
             steps[index] = replace(step, entry_point=number)
             if index in live:
                 starts[step.run].add(step.state)
     entered = {chain.name for chain, states in zip(chains, starts, strict=True) if states}
     for run, chain in enumerate(chains):
         if chain.name not in entered:  # newcomers join it all the same
-            starts[run] = {entry_point.state for entry_point in chain.inlets}
-    runs = (p.Run(chain, _live_states(chain, starts[i]), tuple(entry_points[i])) for i, chain in enumerate(chains))
+            starts[run] = {entry_point.state for entry_point in chain.inflow_entry_points}
+    runs = (p.ChainRun(chain, _live_states(chain, starts[i]), tuple(entry_points[i])) for i, chain in enumerate(chains))
     return tuple(steps), tuple(runs)
 
 

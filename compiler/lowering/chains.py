@@ -21,7 +21,7 @@ from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir import program as p
 from sojourn.runtime.ir.constraints import Constraint, Role
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, TUNNEL, PaidTerm, RunningProductTerm, Term, Terms
+from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, TUNNEL, PaidTerm, RunningProductTerm, Term, Terms
 
 K = TypeVar("K")
 _Expected = tuple[tuple[K, Term], ...]  # expected amounts, each with its key
@@ -92,7 +92,7 @@ class ChainLowering:
             )
         cycle, horizon, timing = chain.setting(s.Cycle), chain.setting(s.Horizon), chain.setting(s.Timing)
         length = Constraint("positive", self.trees.cycle_length(context), cycle.span if cycle else NOWHERE, Role.CYCLE)
-        length = self.trees.forbid(length, STAGE | PERSON | PEOPLE)
+        length = self.trees.forbid(length, STAGE | PERSON | POPULATION)
         weights = timing.weights if timing else None
         measures = self._bind_measures(chain, context)
         payoffs = self.binder.declarations.payoffs.values()
@@ -141,7 +141,7 @@ class ChainLowering:
 
     def _bind_setting(self, formula: s.Formula, context: Context, role: Role) -> Constraint:
         """The constraint on a setting that may depend on the stage, but not on the people."""
-        return self.trees.forbid(self.trees.bind_constraint("number", formula, context, role), PERSON | PEOPLE)
+        return self.trees.forbid(self.trees.bind_constraint("number", formula, context, role), PERSON | POPULATION)
 
     def _bind_horizon(self, horizon: s.Horizon | None, cycle_length: Term, context: Context) -> Constraint:
         """The number of cycles, or the condition that ends the chain."""
@@ -150,7 +150,7 @@ class ChainLowering:
         if horizon.unit == "until":
             return self.trees.bind_constraint("number", horizon.formula, context, Role.HORIZON_CONDITION)
         constraint = self.trees.bind_constraint("whole", horizon.formula, context, Role.HORIZON)
-        constraint = self.trees.forbid(constraint, STAGE | PEOPLE)
+        constraint = self.trees.forbid(constraint, STAGE | POPULATION)
         if horizon.unit == "cycle":
             return constraint
         years = self.terms.apply(Op.MULTIPLY, constraint.term, self.terms.number(s.YEARS_IN[horizon.unit]))
@@ -206,7 +206,7 @@ class ChainLowering:
         limit = None
         if tunnels := find_line(text, s.Tunnels):
             limit = self.trees.bind_constraint("count", tunnels.length, context, Role.TUNNELS)
-            limit = self.trees.forbid(limit, STAGE | PERSON | PEOPLE)
+            limit = self.trees.forbid(limit, STAGE | PERSON | POPULATION)
             # The rows stop at the longest limit of a batch. Each parameter set must stop at its own.
             if limit.term.inputs:
                 context = self._state_context(text, scope, terms.apply(fn.MIN, terms.tunnel, limit.term))
@@ -224,9 +224,13 @@ class ChainLowering:
         root = StepBuilder()
         context = self.trackers.apply_updates(text, context, root.updates)
         steps = self.trees.lower(state_id(chain.name, name), context, root, _Jumps(self, name, scope))
-        jumps = [[] if step.state is None else [(p.EntryPoint(step.state, step.memory), terms.one)] for step in steps]
+        jumps = [
+            [] if step.state is None else [(p.EntryPoint(step.state, step.tracker_values), terms.one)] for step in steps
+        ]
         if text.absorbing:
-            transitions: _Expected[p.EntryPoint] = ((p.EntryPoint(chain.index[name], steps[0].memory), terms.one),)
+            transitions: _Expected[p.EntryPoint] = (
+                (p.EntryPoint(chain.index[name], steps[0].tracker_values), terms.one),
+            )
         else:
             transitions = tuple(sorted(_roll_back(terms, steps, jumps), key=lambda transition: transition[0].state))
         moves = tuple((entry_point.state, share) for entry_point, share in transitions)
@@ -292,6 +296,6 @@ def _signature(chain: p.Chain) -> Hashable:
     for target in chain.target_measures.values():
         constraints += [constraint for constraint in (target.where, target.row) if constraint]
     shares = [step.probability for state in chain.states for step in state.steps]
-    newcomers = chain.newcomers if chain.open else ()
+    newcomers = chain.inflow_tracker_values if chain.is_open else ()
     terms = tuple((constraint.span, constraint.term) for constraint in constraints)
     return chain.name, terms, tuple(shares), chain.trackers, newcomers

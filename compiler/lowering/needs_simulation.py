@@ -11,8 +11,8 @@ from sojourn.grammar.diagnostics import Diagnostic, Span, error
 from sojourn.grammar.wording import listing
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.inputs import Inputs
-from sojourn.runtime.ir.program import Arm, Program, Run, Tracker
-from sojourn.runtime.ir.terms import LUCK, PEOPLE, STAGE, RandomTerm, Term, bits, bottom_up
+from sojourn.runtime.ir.program import Arm, ChainRun, Program, Tracker
+from sojourn.runtime.ir.terms import POPULATION, RANDOM, STAGE, RandomTerm, Term, bits, bottom_up
 from sojourn.runtime.passes.expansion import needed_trackers
 
 _SIMULATE = "Use `sojourn simulate`"
@@ -27,14 +27,14 @@ def find_reasons_to_simulate(program: Program, declarations: Declarations) -> tu
     for arm in program.arms:
         read += [constraint.term for index in live_steps(arm.tree) for constraint in arm.tree[index].constraints]
         for run in arm.runs:
-            if not run.live:
+            if not run.reachable:
                 continue
-            states = [run.chain.states[index] for index in run.live]
+            states = [run.chain.states[index] for index in run.reachable]
             read += [constraint.term for state in states for step in state.steps for constraint in step.constraints]
             read += [run.chain.horizon.term, *(reward.constraint.term for state in states for reward in state.rewards)]
             for reason in _reasons_in_run(arm, run, program.inputs, read):
                 reasons.setdefault(reason.span, reason)
-    for term in bottom_up(read, lambda term: not term.flags & LUCK):
+    for term in bottom_up(read, lambda term: not term.flags & RANDOM):
         if isinstance(term, RandomTerm):
             span = declarations.traits[term.trait].name.span
             why = f"`{term.trait}` differs from person to person"
@@ -46,18 +46,20 @@ def _reason(why: str, span: Span, hint: str) -> Diagnostic:
     return error("needs-simulation", f"{why}, so this model must be simulated.", span, hint)
 
 
-def _reasons_in_run(arm: Arm, run: Run, inputs: Inputs, read: list[Term]) -> Iterator[Diagnostic]:
+def _reasons_in_run(arm: Arm, run: ChainRun, inputs: Inputs, read: list[Term]) -> Iterator[Diagnostic]:
     """The reasons that lie in one run. Also adds the values that its trackers are given to `read`."""
-    chain, needed = run.chain, needed_trackers(run.chain, run.live)
+    chain, needed = run.chain, needed_trackers(run.chain, run.reachable)
     if chain.personal_horizon:
         yield _reason("The horizon differs from person to person", chain.horizon.span, f"{_SIMULATE}.")
-    states = [chain.states[index] for index in run.live]
+    states = [chain.states[index] for index in run.reachable]
     tree = [arm.tree[index] for index in live_steps(arm.tree)]
     arrivals = [step.entry_point for step in tree if step.run == arm.runs.index(run)]
     entries = [run.entry_points[number] for number in arrivals if number is not None]
-    entries += [*chain.inlets, *(entry for state in states for entry, _ in state.transitions)]
+    entries += [*chain.inflow_entry_points, *(entry for state in states for entry, _ in state.transitions)]
     steps = [*tree, *(state.steps[index] for state in states for index in live_steps(state.steps))]
-    values = dict.fromkeys((index, entry.memory[index]) for entry in entries for index in bits(needed[entry.state]))
+    values = dict.fromkeys(
+        (index, entry.tracker_values[index]) for entry in entries for index in bits(needed[entry.state])
+    )
     for index, value in values:
         tracker = chain.trackers[index]
         read.append(value)
@@ -71,7 +73,7 @@ def _reasons_in_run(arm: Arm, run: Run, inputs: Inputs, read: list[Term]) -> Ite
 
 def _varies(term: Term) -> bool:
     """Whether a tracker's value changes with the params, the stage or `count`, so that no fixed rows can hold it."""
-    return bool(term.inputs or (term.flags & (STAGE | PEOPLE) and not term.flags & LUCK))
+    return bool(term.inputs or (term.flags & (STAGE | POPULATION) and not term.flags & RANDOM))
 
 
 def _explain_varying_value(tracker: Tracker, value: Term, updates: Sequence[Constraint], inputs: Inputs) -> Diagnostic:

@@ -11,7 +11,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, describe_line
 from sojourn.runtime.ir.constraints import Constraint, Role
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import PEOPLE, PERSON
+from sojourn.runtime.ir.terms import PERSON, POPULATION
 
 
 def check_partitions(declarations: Declarations, diagnostics: Diagnostics) -> None:
@@ -65,7 +65,7 @@ def bind_shares(
             constraint = trees.bind_constraint(
                 "share", line.formula, state_context(chain.states[name]), Role.SHARE, name
             )
-            shares[name] = trees.forbid(constraint, PERSON | PEOPLE)
+            shares[name] = trees.forbid(constraint, PERSON | POPULATION)
     parts = tuple((constraint.span, constraint.term) for constraint in shares.values())
     total = terms.total(constraint.term for constraint in shares.values())
     rests = {name: line for name, line in lines.items() if line and name not in shares}

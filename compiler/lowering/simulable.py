@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from sojourn.grammar.diagnostics import Diagnostic, Span, describe_line, error
-from sojourn.runtime.ir.program import Arm, Run
-from sojourn.runtime.ir.terms import PEOPLE
+from sojourn.runtime.ir.program import Arm, ChainRun
+from sojourn.runtime.ir.terms import POPULATION
 
 
 def refusals(arms: Iterable[Arm], needs_simulation: tuple[Diagnostic, ...]) -> list[Diagnostic]:
@@ -15,7 +15,7 @@ def refusals(arms: Iterable[Arm], needs_simulation: tuple[Diagnostic, ...]) -> l
     `needs_simulation` has the reasons, if any, why the model cannot be solved as a cohort either.
     """
     errors: dict[str, Diagnostic] = {}
-    for run in (run for arm in arms for run in arm.runs if run.live):
+    for run in (run for arm in arms for run in arm.runs if run.reachable):
         for message, span, hint in _reasons_in_run(run):
             errors.setdefault(
                 message, error("not-simulated", message, span, hint or _usual_hint(needs_simulation, span))
@@ -30,20 +30,20 @@ def _usual_hint(needs_simulation: tuple[Diagnostic, ...], span: Span) -> str:
     return f"{reason} ({line}). Change that or this. Subgroups can stand in for a trait."
 
 
-def _reasons_in_run(run: Run) -> Iterator[tuple[str, Span, str]]:
+def _reasons_in_run(run: ChainRun) -> Iterator[tuple[str, Span, str]]:
     """Each reason's message and span, and its hint if the usual one does not fit."""
-    chain, states = run.chain, [run.chain.states[index] for index in run.live]
+    chain, states = run.chain, [run.chain.states[index] for index in run.reachable]
     for state in states:
         if state.share:
             yield "Shares do not tell who moves where, so nobody's life can be simulated.", state.share.span, ""
         elif state.inflow:
             yield "A simulation follows a fixed number of people, so it can have no `inflow`.", state.inflow.span, ""
     no_count = "Simulated people do not affect each other, so only a measure can read `count`."
-    if chain.horizon.term.flags & PEOPLE:
+    if chain.horizon.term.flags & POPULATION:
         yield no_count, chain.horizon.span, "To simulate, give the horizon as a length of time."
     for state in states:
         for constraint in state.constraints:
-            if constraint.term.flags & PEOPLE and constraint is not state.inflow:
+            if constraint.term.flags & POPULATION and constraint is not state.inflow:
                 yield no_count, constraint.span, ""
     if chain.until and chain.timing == "simpson" and chain.personal_horizon:
         message = "Simpson's rule must know a person's horizon in advance, and this condition does not tell it."

@@ -23,7 +23,7 @@ from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.constraints import Constraint, Domain, Role
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Step, TrackerValues
-from sojourn.runtime.ir.terms import PEOPLE, STAGE, TUNNEL, Term
+from sojourn.runtime.ir.terms import POPULATION, STAGE, TUNNEL, Term
 
 # Stands in for a probability with an error. It lets a few people pass, so that what lies behind it is checked too.
 _BROKEN_PROBABILITY = Fraction(1, 1_000_000)
@@ -91,7 +91,7 @@ class TreeLowering:
         if not forbidden:
             return constraint
         reads, hint = "a tracker or trait", "It is the same for everyone. Use a `let` or a `param`."
-        if forbidden & PEOPLE:
+        if forbidden & POPULATION:
             reads, hint = "`count`", "Leave that out of it."
         elif constraint.term.flags & TUNNEL or forbidden == STAGE:
             reads, hint = "the stage" if forbidden == STAGE else "`_tunnel`", "Leave that out of it."

@@ -19,7 +19,7 @@ from sojourn.runtime.ir.constraints import Role
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 from sojourn.runtime.ir.program import Measure, Target, TargetMeasure
 from sojourn.runtime.ir.tables import Column, Table
-from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, CellTerm, ColumnTerm, RowTerm, Term
+from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, CellTerm, ColumnTerm, RowTerm, Term
 
 _EXAMPLE = "Write `~ binomial(n=3000)`, `~ poisson(n=200_000)` or `~ normal(sd=0.01)`."
 
@@ -35,7 +35,7 @@ def bind_target_measures(
         where, row, cells, terms = None, None, {}, trees.terms
         if line.by and isinstance(found := _find_column(trees, line), tuple):
             table = found[0]
-            row = trees.forbid(trees.bind_constraint("number", line.by, context, Role.TARGET_KEY), PERSON | PEOPLE)
+            row = trees.forbid(trees.bind_constraint("number", line.by, context, Role.TARGET_KEY), PERSON | POPULATION)
             # Outside the table there is no target, whatever the table does for look-ups.
             row = replace(row, term=terms.intern(RowTerm, (row.term,), _exact_table(trees, table)))
             for column in (table.key_column, *table.columns):
@@ -43,7 +43,7 @@ def bind_target_measures(
                 cells[f"{table.name}.{column.name}"] = terms.intern(CellTerm, (all_cells, row.term), False)
         if line.where:
             where = trees.bind_constraint("number", line.where, Context(context.scope, cells), Role.TARGET_TIME)
-            where = trees.forbid(where, PERSON | PEOPLE)
+            where = trees.forbid(where, PERSON | POPULATION)
         target_measures[number] = TargetMeasure(named[line.name.name], where, row)
     return target_measures
 
@@ -65,7 +65,7 @@ def bind_targets(trees: TreeLowering, contexts: Mapping[str | None, Context], to
                 constraints = [
                     trees.bind_constraint("number", formula, inner, Role.TARGET) for formula in (line.value, spread)
                 ]
-                terms = [trees.forbid(constraint, STAGE | PERSON | PEOPLE).term for constraint in constraints]
+                terms = [trees.forbid(constraint, STAGE | PERSON | POPULATION).term for constraint in constraints]
                 identity = (line.span, number, line.name.name, key, row, strategy, subgroup)
                 targets.append(Target(*identity, family, terms[0], terms[1], named[0].over is not None))
         except ModelError as fault:

@@ -16,7 +16,7 @@ from sojourn.grammar.printer import print_formula
 from sojourn.render.diagrams.chart import format_probability
 from sojourn.runtime.ir.printer import print_term
 from sojourn.runtime.ir.program import Arm, Step
-from sojourn.runtime.ir.terms import PEOPLE, PERSON, Term
+from sojourn.runtime.ir.terms import PERSON, POPULATION, Term
 
 
 def format_set(line: s.Set) -> str:
@@ -46,7 +46,7 @@ class BranchLabels:
     def __init__(self, model: CheckedModel, options: DiagramOptions, arms: Sequence[Arm]) -> None:
         self._model, self._options, self._arms = model, options, arms
         self._evaluator = model.program.inputs.base
-        self._steps = {arm: {step.place: index for index, step in enumerate(arm.tree)} for arm in arms}
+        self._steps = {arm: {step.node_id: index for index, step in enumerate(arm.tree)} for arm in arms}
         self._first_runs: dict[str | None, tuple[CohortRun, dict[Hashable, Step]] | None] = {}
         self._notes: dict[str, None] = {}  # an ordered set
 
@@ -108,7 +108,7 @@ class BranchLabels:
         for arm in map(self._model.symbolic.arm, self._arms):
             for steps in (arm.tree, *(state.steps for run in arm.runs for state in run.chain.states)):
                 for step, term in zip(steps, _substitutable_terms(steps), strict=True):
-                    terms.setdefault(step.place, set()).add(term)
+                    terms.setdefault(step.node_id, set()).add(term)
         return terms
 
     def _value_in_chain(self, edge: Edge) -> float | None:
@@ -117,7 +117,7 @@ class BranchLabels:
             return None
         part, steps = first_run
         if edge in steps and (share := steps[edge].probability):
-            if not share.flags & (PEOPLE | PERSON):
+            if not share.flags & (POPULATION | PERSON):
                 return self._evaluator.at_stages([self._options.stage or 0]).scalar(share)
             reads = "a tracker" if share.trackers else "head counts or the time in a state"
             self._notes[f"A probability that depends on {reads} is given as a formula."] = None
@@ -126,7 +126,7 @@ class BranchLabels:
         tree, run = part.arm.tree, part.arm.runs.index(part.run)
         for index, step in enumerate(tree):
             while step.run == run and index > 0:
-                if tree[index].place == edge and (share := tree[index].probability):
+                if tree[index].node_id == edge and (share := tree[index].probability):
                     return self._evaluator.scalar(share)
                 index = tree[index].parent
         return None
@@ -149,7 +149,7 @@ class BranchLabels:
             part.matrices(range(stage, stage + 1))  # refuses a stage past the horizon
         whose = f": {part.title}" if part.title else ""
         self._notes[f"{what} in the chain are at stage {stage}{whose}."] = None
-        return part, {step.place: step for state in part.run.chain.states for step in state.steps}
+        return part, {step.node_id: step for state in part.run.chain.states for step in state.steps}
 
 
 def _substitutable_terms(steps: Sequence[Step]) -> Iterator[Term | None]:

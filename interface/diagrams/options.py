@@ -109,7 +109,9 @@ class DiagramOptions:
                     joined = " > ".join(labels)
                     full_paths = (_normalize_path(f"> {head} > {joined}") for head in (arm.strategy, arm.label))
                     if any(full_path.endswith(_normalize_path(f"> {path}")) for full_path in full_paths):
-                        matches.setdefault(f"{arm.strategy} > {joined}", Root("branch", arm.strategy, node=step.place))
+                        matches.setdefault(
+                            f"{arm.strategy} > {joined}", Root("branch", arm.strategy, node=step.node_id)
+                        )
         if len(matches) > 1:
             raise CallError(
                 f"{len(matches):,} branches are labelled `{path}`.", f"Give its path: {listing(matches, 'or', 3)}."

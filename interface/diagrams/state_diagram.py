@@ -89,7 +89,7 @@ def _build_chart(
     nodes = {name: graph.nodes[state_id(chain.name, name)] for name in names}
     absorbing = {name for name in names if nodes[name]["absorbing"]}
     starts = {names[index] for part in parts for index in part.starts}
-    reached = {names[index] for part in parts for index in part.run.live}
+    reached = {names[index] for part in parts for index in part.run.reachable}
     # A path whose probability is a constant 0 in every arm shown is in the graph, but moves nobody.
     lowered = {state for part in parts for state in part.run.chain.states}
     possible = {(state.name, names[to]) for state in lowered for to, _ in state.moves}
@@ -139,7 +139,7 @@ def _state_details(
     stage, state_details, inflows = options.stage or 0, {}, {}
     valued = part if options.shows_values and isinstance(part, CohortRun) else None
     shares = dict(enumerate(valued.shares(stage).tolist())) if valued and chain.partitioned else {}
-    joining = valued.inflows(stage) if valued and part.run.chain.open else {}
+    joining = valued.inflows(stage) if valued and part.run.chain.is_open else {}
     for index, (name, text) in enumerate(chain.states.items()):
         lines = _summarize_sets(model, [tuple(text.lines(s.Set))])
         if chain.partitioned and options.labels != "none":
@@ -161,7 +161,7 @@ def _arrow_sets(
         passed: dict[int, tuple[s.Set, ...]] = {0: ()}
         for index in live_steps(state.steps)[1:]:
             step = state.steps[index]
-            passed[index] = (*passed[step.parent], *branch_set_lines(model.graph, cast(Edge, step.place)))
+            passed[index] = (*passed[step.parent], *branch_set_lines(model.graph, cast(Edge, step.node_id)))
             if step.state is not None:
                 paths.setdefault((state.name, names[step.state]), []).append(passed[index])
     crowded = sum(not arrow.folded for arrow in arrows) > FEW_ARROWS

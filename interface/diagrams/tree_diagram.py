@@ -229,7 +229,7 @@ class _TreeBuilder:
         for branch, payoffs in valued:
             branch.value = " / ".join(columns[name](payoffs[name]).replace("-", "−") for name in names)
         labels = " / ".join(program.payoffs[index].label for index in shown)
-        has_inflow = any(run.chain.open for arm in rollbacks for run in arm.runs)
+        has_inflow = any(run.chain.is_open for arm in rollbacks for run in arm.runs)
         notes = []
         if valued and names:
             notes.append(f"Boxes: expected {labels} per person, over the whole path through the node.")

@@ -20,7 +20,7 @@ _CAPTIONS = {
 
 def diagrams(model: CheckedModel) -> list[Part]:
     """The state diagram and the tree. Of many chains, only the first few are drawn."""
-    chains = list(dict.fromkeys(run.chain.name for arm in model.program.arms for run in arm.runs if run.live))
+    chains = list(dict.fromkeys(run.chain.name for arm in model.program.arms for run in arm.runs if run.reachable))
     if len(chains) <= _MAX_CHAINS:
         return [_draw_to_fit(model, view) for view in (("states", "tree") if chains else ("tree",))]
     rest = f"Of {len(chains)} chains, these are the first {_MAX_CHAINS}. `sojourn draw --chain NAME` draws any other."

@@ -37,7 +37,7 @@ def _kind(model: CheckedModel) -> str:
     kind = "partitioned survival model" if all(chain.partitioned for chain in chains) else kind
     states = plural(sum(len(chain.states) for chain in chains), "state")
     within = f" in {len(chains)} chains" if len(chains) > 1 else ""
-    joiners = ", which new people join" if any(chain.open for chain in chains) else ""
+    joiners = ", which new people join" if any(chain.is_open for chain in chains) else ""
     return f"A {kind} of {states}{within}{joiners}"
 
 

@@ -50,7 +50,7 @@ def params(model: CheckedModel) -> list[ParamRow]:
     for line in model.declarations.params:
         call = line.distribution
         distribution = print_formula(call if call.arguments else call.function) if call else ""
-        if call and len(line.names) > 1 and inputs.joint_of.keys() & inputs.params.get(line.names[0].name, ()):
+        if call and len(line.names) > 1 and inputs.joint_by_input.keys() & inputs.params.get(line.names[0].name, ()):
             distribution += f", {len(line.names)} together"
         for place, name in enumerate(each.name for each in line.names):
             formula = line.values[place] if place < len(line.values) else None

@@ -22,7 +22,7 @@ from sojourn.grammar.diagnostics import ModelError
 from sojourn.report.analyses import Analyses
 from sojourn.report.conclusion import wtp_unit
 from sojourn.report.parts import Note
-from sojourn.runtime.ir.program import decisions
+from sojourn.runtime.ir.program import find_decisions
 from sojourn.runtime.methods.decisions import compute_acceptability
 from sojourn.runtime.net_benefit import find_best
 
@@ -63,7 +63,7 @@ def slider(analyses: Analyses) -> Slider | Note:
     groups = [group for group, _ in incremental.groups]
     if not incremental.has_icers:
         return Note("A willingness to pay plays no part here: that needs two strategies, with a cost and an effect.")
-    options = any(decisions(arm.tree) for arm in model.program.arms)
+    options = any(find_decisions(arm.tree) for arm in model.program.arms)
     if options and analyses.people:
         return Note("The options in this model would be simulated anew for each willingness to pay. Use `--wtp`.")
     model_wtps = sorted({entry.row.wtp for entry in incremental.entries if entry.row.wtp is not None})

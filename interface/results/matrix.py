@@ -72,12 +72,12 @@ class MatrixResult(Result):
         reads_tunnel = any(state.reads_tunnel for run in runs for state in run.chain.states)
         if numeric and reads_tunnel and self._options.tunnel is None:
             yield "A state that reads `_tunnel` shows the mean over its people. `--tunnel N` shows one position."
-        if numeric and any(any(needed_trackers(run.chain, run.live)) for run in runs):
+        if numeric and any(any(needed_trackers(run.chain, run.reachable)) for run in runs):
             yield (
                 "A row that reads a tracker shows the mean over the people in that state. "
                 "While the state is empty, it takes the lowest values that anyone there can have."
             )
-        if any(run.chain.open for run in runs):
+        if any(run.chain.is_open for run in runs):
             yield "People who join by `inflow` come on top of these moves."
 
     def _table(self, title: str, matrix: ArmMatrix) -> TextTable:

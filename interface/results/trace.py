@@ -53,7 +53,9 @@ class TraceResult(Result):
             subgroup = subgroup_label(self._model, arm.subgroup)
             labels = [state.title for state in self._model.declarations.chains[chain.name].states.values()]
             panels.append(
-                TracePanel(chain.name or "", strategy, subgroup, labels, trace.cycle_length, trace.counts, chain.open)
+                TracePanel(
+                    chain.name or "", strategy, subgroup, labels, trace.cycle_length, trace.counts, chain.is_open
+                )
             )
         return panels
 
@@ -118,7 +120,7 @@ class TraceResult(Result):
         trace, labels = each.trace, [payoff.label for payoff in self._model.program.payoffs]
         write = ColumnFormat(trace.counts.ravel().tolist(), digits=7 if trace.counts.max() > 1 else 5)
         people = [[str(stage), *map(write, counts)] for stage, counts in enumerate(trace.counts.tolist())]
-        joiners = ", with those who have joined" if each.chain.open else ""
+        joiners = ", with those who have joined" if each.chain.is_open else ""
         yield TextTable(title(f"people at the start of each stage{joiners}"), ["Stage", *each.states], people)
         if labels or trace.measures:
             what = "discounted payoffs and undiscounted measures" if trace.measures else "discounted payoffs"

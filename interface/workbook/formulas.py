@@ -18,7 +18,7 @@ from sojourn.runtime.ir.attributes import PersonAttributes
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.terms import (
-    PEOPLE,
+    POPULATION,
     STAGE,
     TUNNEL,
     CallTerm,
@@ -47,7 +47,7 @@ from sojourn.runtime.ir.terms import (
 from sojourn.workbook.worksheets import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH, cannot_hold
 
 TEST, SUM, PRODUCT, CALL, ATOM = range(5)  # precedence, from the loosest
-TIMED = STAGE | PEOPLE  # the flags of a term that varies by stage
+TIMED = STAGE | POPULATION  # the flags of a term that varies by stage
 # Past these, a part of a formula gets its own cell: in characters, in characters over all repeats, and in brackets.
 _MAX_INLINE_LENGTH, _MAX_REPEATED_LENGTH, _MAX_INLINE_DEPTH = 240, 80, 12
 _PLACEHOLDER = re.compile(r"\{(\w+)(\??)\}")

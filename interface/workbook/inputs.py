@@ -37,7 +37,7 @@ class InputSheets:
         self.derived.begin("Derived values", "These follow from the inputs, and are the same in every cycle.")
         self.derived.add("What", Cell("Value", style="heading"), "Name in formulas", "First used in", style="header")
 
-        self._read = model.program.reads  # a bit for each input that a result reads, directly or through others
+        self._read = model.program.inputs_read  # a bit for each input that a result reads, directly or through others
         for index in reversed(inputs.order):
             if self._is_read(index):
                 self._read |= inputs.inputs[index].value.inputs

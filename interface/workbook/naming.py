@@ -155,6 +155,6 @@ def _grouping(program: Program, other: Program) -> Hashable:
     together = [
         tuple(step.run for step in arm.tree)
         for arm, other_arm in zip(program.arms, other.arms, strict=True)
-        if any(run.reads_people for run in (*arm.runs, *other_arm.runs))
+        if any(run.reads_population for run in (*arm.runs, *other_arm.runs))
     ]
     return tuple(together), len({arm.wtp and arm.wtp.term for arm in program.arms}) == 1

@@ -41,5 +41,5 @@ class WorkbookParts:
 
     def branch_span(self, step: Step) -> Span:
         """The place in the source of the branch that leads to a step."""
-        span: Span = self.model.graph.edges[cast(Edge, step.place)]["branch"].span
+        span: Span = self.model.graph.edges[cast(Edge, step.node_id)]["branch"].span
         return span

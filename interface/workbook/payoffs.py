@@ -11,7 +11,7 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import Series
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.terms import PaidTerm, RunningProductTerm
-from sojourn.runtime.ir.timing import by_cycle, stage_weights
+from sojourn.runtime.ir.timing import stage_weights, stages_to_cycles
 from sojourn.workbook.columns import TraceColumn, shift_to_previous_row
 from sojourn.workbook.formulas import PRODUCT, CellFormula, FormulaContext, number_formula
 from sojourn.workbook.trace import TraceSheet
@@ -127,7 +127,7 @@ class PayoffColumns:
             return
         by_payoff = [self._add_cycle_amounts(index, in_tree) for index in range(len(self._paid))]
         amounts = np.stack(by_payoff or [self.weights.values], axis=1)
-        context = FormulaContext(trace.context.evaluator.with_people(trace.counts, amounts[:, :, None]))
+        context = FormulaContext(trace.context.evaluator.with_population(trace.counts, amounts[:, :, None]))
 
         def series(constraint: Constraint, section: str, label: str) -> TraceColumn:
             trace.writer.span = constraint.span
@@ -150,7 +150,7 @@ class PayoffColumns:
         """Add what a measure means by a payoff's name: the stages' undiscounted amounts, shared among the cycles."""
         trace, (in_states, on_branches) = self._trace, self._paid[payoff]
         timing, last = trace.chain.timing, trace.cycles - 1
-        before = float(by_cycle(timing, np.array([0.0, 1.0, 0.0]))[0])
+        before = float(stages_to_cycles(timing, np.array([0.0, 1.0, 0.0]))[0])
 
         def code(stage: int) -> str:
             shares = {"=": 1 if stage == 0 else 1 - before, ">": 1 if stage == last else before}
@@ -163,7 +163,7 @@ class PayoffColumns:
                 parts.append(on_branches.ref())
             return "+".join(parts) or "0"
 
-        values = np.append(by_cycle(timing, in_states.values), 0) if in_states else np.zeros(trace.cycles + 1)
+        values = np.append(stages_to_cycles(timing, in_states.values), 0) if in_states else np.zeros(trace.cycles + 1)
         values = values + (on_branches.values if on_branches else 0)
         values[0] += float(in_tree[payoff].value) if in_tree else 0
         label = f"{trace.book.program.payoffs[payoff].name} in this cycle"

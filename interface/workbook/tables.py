@@ -156,10 +156,10 @@ def _read_by_trackers(program: Program) -> set[Table | Column]:
     """The tables and columns from which trackers are set. They decide which substate leads to which."""
     values: list[Term] = []
     for run in {run for arm in program.arms for run in arm.runs if run.chain.trackers}:
-        needed = needed_trackers(run.chain, run.live)
-        transitions = (entry_point for index in run.live for entry_point, _ in run.chain.states[index].transitions)
-        for entry_point in (*run.entry_points, *run.chain.inlets, *transitions):
-            values += [entry_point.memory[tracker] for tracker in bits(needed[entry_point.state])]
+        needed = needed_trackers(run.chain, run.reachable)
+        transitions = (entry_point for index in run.reachable for entry_point, _ in run.chain.states[index].transitions)
+        for entry_point in (*run.entry_points, *run.chain.inflow_entry_points, *transitions):
+            values += [entry_point.tracker_values[tracker] for tracker in bits(needed[entry_point.state])]
     lookups = (term for term in bottom_up(values) if isinstance(term, (RowTerm, ColumnTerm)))
     return {term.table if isinstance(term, RowTerm) else term.column for term in lookups}
 

@@ -10,7 +10,7 @@ import numpy as np
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import people_by_stage
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Run
+from sojourn.runtime.ir.program import ChainRun
 from sojourn.runtime.ir.terms import TUNNEL, CountTerm, StageTerm, Term, bottom_up
 from sojourn.runtime.passes.plans import lay_out, move_entries
 from sojourn.workbook.columns import TOTALS_ROW, TraceColumn, TraceColumns, shift_to_previous_row
@@ -40,7 +40,7 @@ class TraceSheet:
     """
 
     def __init__(
-        self, book: WorkbookParts, sheet: Worksheet, run: Run, cycles: int, entering: Sequence[str], start: Array
+        self, book: WorkbookParts, sheet: Worksheet, run: ChainRun, cycles: int, entering: Sequence[str], start: Array
     ) -> None:
         self.book, self.run, self.cycles, self.chain = book, run, cycles, run.chain
         base = book.program.inputs.base
@@ -50,7 +50,7 @@ class TraceSheet:
         columns.check_room(layout.size)
         people = np.stack([stage.copy() for stage in people_by_stage(run, layout, start, base, cycles)])
         self.counts = np.stack([layout.counts(stage) for stage in people])
-        self.context = FormulaContext(base.at_stages(range(cycles + 1)).with_people(self.counts))
+        self.context = FormulaContext(base.at_stages(range(cycles + 1)).with_population(self.counts))
         columns.leaves[StageTerm] = columns.add("Clock", "_stage", "", np.arange(cycles + 1.0)).ref()
         self.substates = self._add_substates(people[:, :, 0])
         self._add_counts()
@@ -79,7 +79,7 @@ class TraceSheet:
             state = self.chain.states[index]
             for position in range(layout.widths[index]):
                 kinds = layout.attributes(index).take([position])
-                context = FormulaContext(self.context.evaluator.among(kinds), kinds, trackers)
+                context = FormulaContext(self.context.evaluator.for_people(kinds), kinds, trackers)
                 label = context.describe(state.name, TUNNEL if state.reads_tunnel else 0, (1 << len(trackers)) - 1)
                 column = self.columns.add(section, label, "", people[:, layout.starts[index] + position])
                 substates.append(Substate(index, label, context, column))
@@ -151,7 +151,7 @@ class TraceSheet:
                     stored = writer.reference(entry.term, substate.context, "Branch probabilities", label)
                     share = stored.operand(PRODUCT)
                 arriving[target].append((f"{people.ref()}*{share}", people.values * values.reshape(-1)))
-        for entry_point in self.chain.inlets:
+        for entry_point in self.chain.inflow_entry_points:
             state = self.chain.states[entry_point.state]
             if state.inflow and layout.widths[entry_point.state]:
                 writer.span = state.inflow.span

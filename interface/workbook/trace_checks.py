@@ -30,7 +30,7 @@ class TraceChecks:
         self._columns: list[TraceColumn] = []
         self._check_layout()
         chain, all_stages = trace.chain, range(trace.cycles + 1)
-        needed = needed_trackers(chain, trace.run.live)
+        needed = needed_trackers(chain, trace.run.reachable)
         for index in trace.layout.kept:
             self._check_state(index, needed[index], payoffs)
         for constraint in filter(None, (chain.partition, chain.weights)):
@@ -94,7 +94,7 @@ class TraceChecks:
         for entry_point, share in state.transitions:
             if not any(isinstance(term, CellTerm) for term in bottom_up([share])):
                 continue
-            closed = ConstantEvaluator({}, 1).among(trace.layout.attributes(index))(share).reshape(-1) == 0
+            closed = ConstantEvaluator({}, 1).for_people(trace.layout.attributes(index))(share).reshape(-1) == 0
             substates, parts = trace.substates[trace.layout.rows(index)], []
             for substate in compress(substates, np.broadcast_to(closed, len(substates))):
                 code, values = trace.times(substate.people, share, substate.context)

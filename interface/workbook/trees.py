@@ -11,7 +11,7 @@ from xlsxwriter.utility import xl_rowcol_to_cell
 from sojourn.analysis.selection import arm_title
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import ArmTree, cohort_cycles, cohort_totals
-from sojourn.runtime.ir.program import Arm, Run, decisions
+from sojourn.runtime.ir.program import Arm, ChainRun, find_decisions
 from sojourn.runtime.ir.terms import PERSON
 from sojourn.runtime.net_benefit import find_best, net_benefit
 from sojourn.workbook.checks import EXPORT_AGAIN, failure_flag
@@ -39,7 +39,7 @@ class TreesSheet:
         labels = [payoff.label for payoff in book.program.payoffs]
         header = ["Probability", "People", *(f"{label}, from here on" for label in labels)]
         header += [f"{label}, per person here" for label in labels]
-        if any(decisions(arm.tree) for arm in book.program.arms):
+        if any(find_decisions(arm.tree) for arm in book.program.arms):
             header += ["Worth of the option", "Taken"]
         note = "A node has the totals of those who pass it. Without options, a chain's totals have a row of their own."
         self._sheet.begin("Trees", note)
@@ -49,10 +49,10 @@ class TreesSheet:
 
     def add(self, arm: Arm) -> list[str]:
         """Write an arm, and return the references to its totals."""
-        book, options = self._book, decisions(arm.tree)
+        book, options = self._book, find_decisions(arm.tree)
         title = book.values.where = arm_title(book.model, arm) or "The model"
         book.checks.add_constraint(title, arm.cohort, book.writer, book.context)
-        if not options or not any(run.reads_people for run in arm.runs):
+        if not options or not any(run.reads_population for run in arm.runs):
             root = self._add_tree(arm, title, None if options else {})
         else:  # an option affects those who do not take it, so each whole policy has a tree
             policies = [dict(zip(options, policy, strict=True)) for policy in product(*options.values())]
@@ -70,7 +70,7 @@ class TreesSheet:
 
         Without a policy, the tree is rolled back from traces of one person, so that the choice of options stays live.
         """
-        book, sheet, options = self._book, self._sheet, decisions(arm.tree)
+        book, sheet, options = self._book, self._sheet, find_decisions(arm.tree)
         choices = {decision: np.array([option]) for decision, option in (policy or {}).items()}
         tree = ArmTree(book.program, arm, self._base, choices)
         reach = tree.reach(every_option=policy is None)
@@ -88,12 +88,12 @@ class TreesSheet:
 
         # A trace has the arm's own measures only if it holds all the arm's people.
         in_tree = None
-        if policy is not None and sum(bool(run.live) for run in arm.runs) == 1:
+        if policy is not None and sum(bool(run.reachable) for run in arm.runs) == 1:
             in_tree = [self._paid_in(range(root, sheet.row_count), payoff) for payoff in self._payoffs]
         per_person_totals: dict[tuple[int | None, int | None], list[Cell]] = {}
         for number, start in tree.arrivals(every_option=policy is None).items():
             run, entry_points = arm.runs[number], entering[number]
-            if policy is not None and run.joined and not tree.admits_newcomers(number).any():
+            if policy is not None and run.has_inflow and not tree.admits_newcomers(number).any():
                 continue
             if policy is None:
                 for entry_point, code in enumerate(entry_points):
@@ -195,7 +195,7 @@ class TreesSheet:
     def _add_trace(
         self,
         arm: Arm,
-        run: Run,
+        run: ChainRun,
         title: str,
         entering: Sequence[str],
         start: Array,
@@ -204,9 +204,9 @@ class TreesSheet:
     ) -> list[Cell]:
         """Write a run's sheet, and return its totals. If it cannot be run, add a check that nobody enters instead."""
         book, base = self._book, self._base
-        entered = "1" if run.joined else "+".join(f"ABS({code})" for code in arrivals)
-        someone = start if start.any() or run.joined else np.ones_like(start)
-        cycles = cohort_cycles(run, someone, base) if run.live else -1
+        entered = "1" if run.has_inflow else "+".join(f"ABS({code})" for code in arrivals)
+        someone = start if start.any() or run.has_inflow else np.ones_like(start)
+        cycles = cohort_cycles(run, someone, base) if run.reachable else -1
         if cycles < 0:
             message = f"Nobody may enter this chain, which has no trace here. {EXPORT_AGAIN}"
             book.checks.add(title, message, failure_flag(f"{entered}<>0"))

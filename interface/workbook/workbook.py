@@ -84,7 +84,7 @@ class Workbook:
 def _check_size(model: CheckedModel) -> None:
     """Refuse a model early if its traces cannot fit: each needs a column for every substate and every payoff."""
     program, cells = model.program, 0
-    for run in (run for arm in program.arms for run in arm.runs if run.live and run in model.cycles):
+    for run in (run for arm in program.arms for run in arm.runs if run.reachable and run in model.cycles):
         cycles = model.cycles[run]
         cells += (cycles + 1) * (lay_out(run, cycles, program.inputs.base).size + len(program.payoffs))
         if cells > MAX_CELLS:

@@ -36,7 +36,7 @@ from sojourn.runtime.engines.traces import ChainTrace, Series, build_traces
 from sojourn.runtime.engines.tree import ArmHistory, ArmTree, BatchResult, Choices, run_batch
 from sojourn.runtime.engines.violations import Cause, Violation, ViolationContext, Violations, outside_domain
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import Run
+from sojourn.runtime.ir.program import ChainRun
 
 __all__ = [
     "BASE_CASE", "ArmHistory", "ArmTree", "BatchResult", "Cause", "ChainTrace", "Choices", "Episode", "History",
@@ -47,12 +47,12 @@ __all__ = [
 ]  # fmt: skip
 
 
-def cohort_cycles(run: Run, start: Array, evaluator: Evaluator) -> int:
+def cohort_cycles(run: ChainRun, start: Array, evaluator: Evaluator) -> int:
     """For how many cycles a cohort is followed, in a batch of one. It is -1 if the chain's settings are invalid."""
     return int(count_cycles(run, start, evaluator, Violations.for_batch(evaluator))[0])
 
 
-def cohort_totals(run: Run, start: Array, evaluator: Evaluator) -> Array:
+def cohort_totals(run: ChainRun, start: Array, evaluator: Evaluator) -> Array:
     """Each payoff's discounted total for a cohort that starts as `start`, (entry points, 1), in a batch of one."""
     totals, _ = run_chain(run, start, evaluator, Violations.for_batch(evaluator))
     return totals[:, 0]

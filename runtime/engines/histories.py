@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices
-from sojourn.runtime.ir.program import Run
+from sojourn.runtime.ir.program import ChainRun
 
 
 @dataclass(frozen=True)
 class History:
     """The head counts and payoffs of one run over time, for a batch of parameter sets."""
 
-    run: Run
+    run: ChainRun
     counts: Array  # (stages, states, sets)
     paid: Array  # discounted, (cycles, payoffs, sets)
     amounts: Array  # the same, undiscounted
@@ -36,7 +36,7 @@ def merge_sets(parts: Sequence[tuple[Indices, History]], cycles: Indices) -> His
 
 def sum_histories(
     histories: Iterable[History], in_tree: Array, key: Callable[[History], Hashable]
-) -> list[tuple[tuple[Run, ...], History]]:
+) -> list[tuple[tuple[ChainRun, ...], History]]:
     """Add up the histories that have equal keys, and give each sum with its runs.
 
     `in_tree` is what the decision tree paid, which is added to the first cycle of the first sum.
@@ -44,7 +44,7 @@ def sum_histories(
     groups: dict[Hashable, list[History]] = {}
     for history in histories:
         groups.setdefault(key(history), []).append(history)
-    sums: list[tuple[tuple[Run, ...], History]] = []
+    sums: list[tuple[tuple[ChainRun, ...], History]] = []
     for group in groups.values():
         counts = group[0].counts if len(group) == 1 else _total([history.counts for history in group])
         paid, amounts = _total([history.paid for history in group]), _total([history.amounts for history in group])

@@ -13,7 +13,7 @@ from sojourn.runtime.engines.tree import ArmHistory
 from sojourn.runtime.engines.violations import ViolationContext, Violations
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import Arm, Run
+from sojourn.runtime.ir.program import Arm, ChainRun
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Series:
 class ChainTrace:
     """The Markov trace of one chain in one arm, for one parameter set."""
 
-    runs: tuple[Run, ...]
+    runs: tuple[ChainRun, ...]
     cycle_length: float
     counts: Array  # (cycles + 1, states)
     paid: Array  # discounted, (cycles, payoffs)
@@ -63,10 +63,10 @@ def build_traces(arm: Arm, detail: ArmHistory, evaluator: Evaluator, violations:
 
 
 def _trace(
-    runs: tuple[Run, ...], counts: Array, paid: Array, amounts: Array, evaluator: Evaluator, violations: Violations
+    runs: tuple[ChainRun, ...], counts: Array, paid: Array, amounts: Array, evaluator: Evaluator, violations: Violations
 ) -> ChainTrace:
     chain, cycles = runs[0].chain, len(paid)
-    at = evaluator.at_stages(range(cycles)).with_people(counts[:cycles], amounts)
+    at = evaluator.at_stages(range(cycles)).with_population(counts[:cycles], amounts)
 
     def series(constraint: Constraint) -> Array:
         violations.check_by_stage(

@@ -20,7 +20,7 @@ from sojourn.runtime.engines.cohort.sharing import SharedRuns
 from sojourn.runtime.engines.histories import History
 from sojourn.runtime.engines.violations import Cause, ViolationContext, Violations
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import Arm, Program, decisions
+from sojourn.runtime.ir.program import Arm, Program, find_decisions
 from sojourn.runtime.ir.terms import PERSON
 from sojourn.runtime.net_benefit import find_best, net_benefit
 from sojourn.runtime.passes.expansion import NeedsSimulationError
@@ -52,7 +52,7 @@ class BatchResult:
 def check_wtp(arm: Arm, evaluator: Evaluator, violations: Violations) -> None:
     """Check an arm's willingness to pay, which must also be small enough for net benefits to be finite."""
     if arm.wtp:
-        huge = violations.check(arm.wtp, evaluator) & (evaluator.each(arm.wtp.term) > MAX_WTP)
+        huge = violations.check(arm.wtp, evaluator) & (evaluator.per_set(arm.wtp.term) > MAX_WTP)
         violations.add(arm.wtp, huge, ViolationContext(cause=Cause.HUGE_WTP))
 
 
@@ -91,7 +91,7 @@ def run_batch(
             tree.violations.add(
                 arm.cohort, overflowed & ~result.violations.invalid, ViolationContext(cause=Cause.OVERFLOW)
             )
-        evaluator.make_room()
+        evaluator.trim_caches()
         if on_progress:
             on_progress(evaluator.size * (index + 1) / len(arms))
     return result
@@ -112,7 +112,7 @@ class ArmTree:
         violations = violations or Violations.for_batch(evaluator)
         self._shared = shared or SharedRuns(())
         self.program, self.arm, self.evaluator, self.violations = program, arm, evaluator, violations
-        self.cohort = np.where(violations.check(arm.cohort, evaluator), evaluator.each(arm.cohort.term), 1.0)
+        self.cohort = np.where(violations.check(arm.cohort, evaluator), evaluator.per_set(arm.cohort.term), 1.0)
         check_wtp(arm, evaluator, violations)
         self.choices: Choices = dict(choices or {})
         if choices is None:
@@ -139,7 +139,7 @@ class ArmTree:
             if step.parent < root:
                 break
             if step.probability:
-                reach[index] = reach[step.parent] * self.evaluator.each(step.probability)
+                reach[index] = reach[step.parent] * self.evaluator.per_set(step.probability)
             else:
                 taken = True if every_option else self.choices[step.parent] == index
                 reach[index] = reach[step.parent] * taken
@@ -158,7 +158,7 @@ class ArmTree:
     def admits_newcomers(self, run: int) -> Mask:
         """In which sets newcomers join this run: wherever the options lead to it, even by a probability of 0."""
         steps, opened = self.arm.tree, np.zeros(self.evaluator.size, dtype=bool)
-        if self.arm.runs[run].joined:
+        if self.arm.runs[run].has_inflow:
             ways = [~opened]
             for index, step in enumerate(steps[1:], 1):
                 ways.append(ways[step.parent] & (bool(step.probability) or self.choices[step.parent] == index))
@@ -178,12 +178,14 @@ class ArmTree:
                     if not constraint.term.flags & PERSON:  # a trait that no result depends on
                         self.violations.check(constraint, self.evaluator, passing != 0)
                 for payoff, amount in step.payoffs:
-                    totals[payoff] += passing * self.evaluator.each(amount)
+                    totals[payoff] += passing * self.evaluator.per_set(amount)
             if arm_history:
                 arm_history.in_tree[:] = totals
             for index, start in self._starts(reach).items():
                 run = self.arm.runs[index]
-                followed = self.admits_newcomers(index) if run.chain.open else np.full(self.evaluator.size, start.any())
+                followed = (
+                    self.admits_newcomers(index) if run.chain.is_open else np.full(self.evaluator.size, start.any())
+                )
                 if not followed.any():
                     continue
                 if not followed.all():  # only some parameter sets take the option that leads there
@@ -203,10 +205,10 @@ class ArmTree:
 
     def _choose(self) -> None:
         """Take the best option at each decision, the last decisions first."""
-        options = decisions(self.arm.tree)
+        options = find_decisions(self.arm.tree)
         if not options:
             return
-        if any(run.reads_people for run in self.arm.runs):
+        if any(run.reads_population for run in self.arm.runs):
             self._choose_together(options)
             return
         reach = self.reach(every_option=True)
@@ -231,6 +233,6 @@ class ArmTree:
         if comparison is None:
             return np.zeros(self.evaluator.size, dtype=np.intp)
         with np.errstate(all="ignore"):  # totals that overflow are a violation already
-            benefits = net_benefit(comparison, np.stack(totals), self.evaluator.each(wtp.term) if wtp else 0.0)
+            benefits = net_benefit(comparison, np.stack(totals), self.evaluator.per_set(wtp.term) if wtp else 0.0)
             first: Indices = find_best(benefits).argmax(axis=0)
         return first

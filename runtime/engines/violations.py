@@ -13,7 +13,7 @@ from sojourn.runtime.arrays import Array, Indices, Mask
 from sojourn.runtime.ir.attributes import PersonAttributes
 from sojourn.runtime.ir.constraints import LIMITS, TOLERANCE, Constraint, Domain
 from sojourn.runtime.ir.evaluator import Evaluator, TermValues
-from sojourn.runtime.ir.program import Arm, Run
+from sojourn.runtime.ir.program import Arm, ChainRun
 from sojourn.runtime.ir.terms import Term
 
 
@@ -79,7 +79,7 @@ class Violations:
     set_indices: Indices  # the parameter sets of this view, as indices into the whole batch
     arm: Arm | None = None
     by_place: dict[tuple[Span, Domain], Violation] = field(default_factory=dict)  # by place and domain
-    cycles: dict[Run, int] = field(default_factory=dict)  # the most cycles for which each run was checked
+    cycles: dict[ChainRun, int] = field(default_factory=dict)  # the most cycles for which each run was checked
 
     @classmethod
     def for_batch(cls, evaluator: Evaluator) -> Violations:

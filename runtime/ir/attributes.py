@@ -18,7 +18,7 @@ class PersonAttributes:
 
     tunnel: Array  # `_tunnel`
     trackers: Mapping[int, Array] = field(default_factory=dict)  # by the tracker's index
-    luck: Mapping[str, Array] = field(default_factory=dict)  # behind each trait, by its name
+    random_numbers: Mapping[str, Array] = field(default_factory=dict)  # behind each trait, by its name
 
     def __len__(self) -> int:
         return len(self.tunnel)
@@ -26,10 +26,12 @@ class PersonAttributes:
     def take(self, rows: Any) -> PersonAttributes:
         """The attributes of some of these people."""
         trackers = {index: values[rows] for index, values in self.trackers.items()}
-        return PersonAttributes(self.tunnel[rows], trackers, {name: values[rows] for name, values in self.luck.items()})
+        return PersonAttributes(
+            self.tunnel[rows], trackers, {name: values[rows] for name, values in self.random_numbers.items()}
+        )
 
 
 @lru_cache(maxsize=64)
-def tunnel_of(width: int) -> PersonAttributes:
+def tunnel_attributes(width: int) -> PersonAttributes:
     """People with `_tunnel` from 1 to `width`. It is cached, so that states share what they compute for them."""
     return PersonAttributes(np.arange(1.0, width + 1))

@@ -12,7 +12,7 @@ from sojourn.runtime.arrays import Array, Mask
 _MIN_T = 4  # with many draws, about one pair in 15,000 passes this by chance
 
 
-def beyond_chance(covariances: Array, draws: int) -> Mask:
+def find_significant(covariances: Array, draws: int) -> Mask:
     """Which correlations of a sample are too large to be its noise, by their t statistic."""
     variances = covariances.diagonal()
     unexplained = np.maximum(np.outer(variances, variances) - covariances**2, 0)
@@ -21,7 +21,7 @@ def beyond_chance(covariances: Array, draws: int) -> Mask:
 
 
 @dataclass(frozen=True, eq=False)
-class Correlated:
+class CorrelatedInputs:
     """Inputs that are drawn together, and how they move together in a sensitivity analysis."""
 
     members: list[int]  # the indices of the inputs

@@ -39,7 +39,7 @@ class Family:
     draw: Rule | None = None  # from a generator, where that beats inverting the quantile
     log_density: Rule | None = None  # of a continuous family
 
-    def at(self, form: tuple[str, ...], q: Array, arguments: Sequence[Array]) -> Any:
+    def quantile_as_written(self, form: tuple[str, ...], q: Array, arguments: Sequence[Array]) -> Any:
         """The quantile q of the distribution written in this form, or NaN if the arguments are not valid."""
         parameters, given = self.forms[form](*arguments), dict(zip(form, arguments, strict=True))
         values = np.where(self.valid(*parameters), self.quantile(q, *parameters), np.nan)

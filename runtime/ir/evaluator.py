@@ -14,14 +14,14 @@ from typing import Any, Protocol, assert_never
 import numpy as np
 
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_of
+from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_attributes
 from sojourn.runtime.ir.distributions import FAMILIES
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.tables import read_cells
 from sojourn.runtime.ir.terms import (
-    CLOCKS,
-    PEOPLE,
+    DEPENDENCIES,
     PERSON,
+    POPULATION,
     STAGE,
     CallTerm,
     CellTerm,
@@ -47,7 +47,7 @@ from sojourn.runtime.ir.terms import (
     bottom_up,
 )
 
-MOST_VALUES = 24_000_000  # of one batch in memory
+MAX_VALUES = 24_000_000  # of one batch in memory
 _UNKNOWN = np.array([np.nan])
 
 # The terms whose values follow from their arguments' values alone.
@@ -71,7 +71,7 @@ def compute_derived(term: DerivedTerm, args: list[Array], values: TermValues) ->
                 return args[0]  # the constraint on this value needs the same extremes
             return term.function.compute(*args)
         case TraitTerm():
-            return FAMILIES[term.family].at(term.form, args[0], args[1:])
+            return FAMILIES[term.family].quantile_as_written(term.form, args[0], args[1:])
         case MeanTerm():
             family = FAMILIES[term.family]
             return family.mean(*family.forms[term.form](*args))
@@ -97,11 +97,11 @@ class Evaluator:
 
     def __init__(self, inputs: Mapping[int, Array], size: int) -> None:
         self.inputs, self.size = inputs, size
-        self._given: dict[str, Any] = {"stage": np.zeros(1), "people": tunnel_of(1)}
-        self._caches: list[dict[Term, Array]] = [{} for _ in range(CLOCKS + 1)]  # by what terms depend on
+        self._given: dict[str, Any] = {"stage": np.zeros(1), "people": tunnel_attributes(1)}
+        self._caches: list[dict[Term, Array]] = [{} for _ in range(DEPENDENCIES + 1)]  # by what terms depend on
         self._extremes: dict[Term, tuple[float, float]] = {}
         self._lasting_extremes = self._extremes
-        self.sound: set[tuple[Term, str]] = set()  # timeless terms known to lie in a domain, for the checks to skip
+        self.in_domain: set[tuple[Term, str]] = set()  # timeless terms known to lie in a domain, for the checks to skip
         self._products: dict[Term, Array] = {}  # of each running product, from stage 0 on
         self._cached_size = [0]  # values that outlast a stage. A list, so that copies share the count
         self._by_people: dict[PersonAttributes, Evaluator] = {}
@@ -116,7 +116,7 @@ class Evaluator:
         """An evaluator for these stages, which make the first axis."""
         return self._varied(STAGE, stage=np.asarray(stages, dtype=float).reshape(-1, 1, 1))
 
-    def among(self, people: PersonAttributes) -> Evaluator:
+    def for_people(self, people: PersonAttributes) -> Evaluator:
         """An evaluator for these kinds of person. A tracker or trait that they lack is NaN."""
         return self._varied(PERSON, people=people)
 
@@ -126,20 +126,20 @@ class Evaluator:
             self._up_to = last, self.at_stages(range(last + 1))
         return self._up_to[1]
 
-    def along(self, people: PersonAttributes) -> Evaluator:
+    def for_people_cached(self, people: PersonAttributes) -> Evaluator:
         """As `for_people`, but cached, with all that it computes."""
         if people not in self._by_people:
-            self._by_people[people] = self.among(people)
+            self._by_people[people] = self.for_people(people)
         return self._by_people[people]
 
-    def with_people(self, counts: Array, paid: Array | None = None) -> Evaluator:
+    def with_population(self, counts: Array, paid: Array | None = None) -> Evaluator:
         """Give the population's numbers. `counts` is (stages, states, sets), `paid` (stages, payoffs, sets)."""
-        return self._varied(PEOPLE, count=counts, paid=paid)
+        return self._varied(POPULATION, count=counts, paid=paid)
 
-    def knowing(self, values: Mapping[Term, Array]) -> Evaluator:
+    def with_population_values(self, values: Mapping[Term, Array]) -> Evaluator:
         """As `with_population`, but given the value of each `CountTerm` and `PaidTerm` that will be read."""
-        evaluator = self._varied(PEOPLE)
-        evaluator._caches[PEOPLE].update(values)
+        evaluator = self._varied(POPULATION)
+        evaluator._caches[POPULATION].update(values)
         return evaluator
 
     def take(self, set_indices: Any) -> Evaluator:
@@ -149,33 +149,33 @@ class Evaluator:
 
     def __call__(self, term: Term) -> Array:
         caches = self._caches
-        value = caches[term.flags & CLOCKS].get(term)
+        value = caches[term.flags & DEPENDENCIES].get(term)
         if value is None:
             with np.errstate(all="ignore"):
-                for part in bottom_up([term], lambda known: known in caches[known.flags & CLOCKS]):
-                    computed = caches[part.flags & CLOCKS][part] = self.compute(part)
-                    if not part.flags & (STAGE | PEOPLE):
+                for part in bottom_up([term], lambda known: known in caches[known.flags & DEPENDENCIES]):
+                    computed = caches[part.flags & DEPENDENCIES][part] = self.compute(part)
+                    if not part.flags & (STAGE | POPULATION):
                         self._cached_size[0] += computed.size
-            value = caches[term.flags & CLOCKS][term]
+            value = caches[term.flags & DEPENDENCIES][term]
         return value
 
-    def make_room(self) -> None:
+    def trim_caches(self) -> None:
         """Empty the caches if they have grown too large. What is needed again is computed again."""
         series = [*self._products.values(), *(self._up_to[1]._caches[STAGE].values() if self._up_to else ())]
-        if self._cached_size[0] + sum(values.size for values in series) > MOST_VALUES:
+        if self._cached_size[0] + sum(values.size for values in series) > MAX_VALUES:
             for kept in (self._caches[0], self._by_people, self._products):
                 kept.clear()
             self._cached_size[0], self._up_to = 0, None
 
     def extremes(self, term: Term) -> tuple[float, float]:
         """The least and the greatest value, or NaN if any is."""
-        known = self._extremes if term.flags & CLOCKS else self._lasting_extremes
+        known = self._extremes if term.flags & DEPENDENCIES else self._lasting_extremes
         if term not in known:
             values = self(term)
             known[term] = float(values.min()), float(values.max())
         return known[term]
 
-    def each(self, term: Term) -> Array:
+    def per_set(self, term: Term) -> Array:
         """One value for each parameter set, of a term that is read at one stage and for one kind of person."""
         return np.broadcast_to(self(term).reshape(-1), self.size)
 
@@ -187,14 +187,18 @@ class Evaluator:
         """A copy with other `given` values, which forgets only what depends on this flag."""
         evaluator = type(self)(self.inputs, self.size)
         evaluator._given, evaluator._lasting_extremes = self._given | given, self._lasting_extremes
-        evaluator.sound, evaluator._products, evaluator._cached_size = self.sound, self._products, self._cached_size
+        evaluator.in_domain, evaluator._products, evaluator._cached_size = (
+            self.in_domain,
+            self._products,
+            self._cached_size,
+        )
         evaluator._caches = [{} if flags & flag else cache for flags, cache in enumerate(self._caches)]
         return evaluator
 
     def compute(self, term: Term) -> Any:
         """The value of one term whose arguments are known. A subclass may give some terms other values here."""
         if isinstance(term, DerivedTerm):
-            args = [self._caches[argument.flags & CLOCKS][argument] for argument in term.args]
+            args = [self._caches[argument.flags & DEPENDENCIES][argument] for argument in term.args]
             return compute_derived(term, args, self)
         match term:
             case NumberTerm():
@@ -210,7 +214,7 @@ class Evaluator:
             case TrackerTerm():
                 return self._given["people"].trackers.get(term.index, _UNKNOWN)[:, None]
             case RandomTerm():
-                return self._given["people"].luck.get(term.trait, _UNKNOWN)[:, None]
+                return self._given["people"].random_numbers.get(term.trait, _UNKNOWN)[:, None]
             case CountTerm():
                 return self._given["count"][:, list(term.states)].sum(axis=1, keepdims=True)
             case PaidTerm():

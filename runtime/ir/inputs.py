@@ -12,7 +12,7 @@ import numpy as np
 
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.ir.correlations import Correlated, beyond_chance
+from sojourn.runtime.ir.correlations import CorrelatedInputs, find_significant
 from sojourn.runtime.ir.distributions import FAMILIES, Family
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.terms import Term, bits
@@ -88,7 +88,7 @@ class Inputs:
     joints: tuple[Joint, ...]
 
     @cached_property
-    def joint_of(self) -> dict[int, Joint]:
+    def joint_by_input(self) -> dict[int, Joint]:
         """The joint of each input that belongs to one."""
         return {member: joint for joint in self.joints for member in joint.members}
 
@@ -107,28 +107,28 @@ class Inputs:
 
     def has_range(self, index: int) -> bool:
         """Whether the input is uncertain: it has a range or a distribution, or belongs to a joint."""
-        return bool(self.inputs[index].limits or self.inputs[index].distribution or index in self.joint_of)
+        return bool(self.inputs[index].limits or self.inputs[index].distribution or index in self.joint_by_input)
 
     @cached_property
-    def movers(self) -> list[int]:
+    def dependencies(self) -> list[int]:
         """For each input, a bit for each input whose change would change it, itself included."""
         movers = [1 << index for index in range(len(self.inputs))]
         for index in self.order:
-            entry, joint = self.inputs[index], self.joint_of.get(index)
+            entry, joint = self.inputs[index], self.joint_by_input.get(index)
             for read in bits(entry.value.inputs):
                 movers[index] |= movers[read]
             if joint and joint.kind == "dirichlet":
                 movers[index] |= sum(1 << member for member in joint.members)
         return movers
 
-    def movers_of(self, read: int) -> int:
+    def find_dependencies(self, read: int) -> int:
         """The inputs whose change would change any of those `read`. Both are bit sets, such as `term.inputs`."""
-        return reduce(or_, (self.movers[index] for index in bits(read)), 0)
+        return reduce(or_, (self.dependencies[index] for index in bits(read)), 0)
 
     def needed_by(self, wanted: int) -> int:
         """The inputs that must be drawn in order to draw those `wanted`, themselves included. Both are bit sets."""
         for index in reversed(self.order):
-            joint = self.joint_of.get(index)
+            joint = self.joint_by_input.get(index)
             if any(wanted >> member & 1 for member in (joint.members if joint else (index,))):
                 wanted |= 1 << index
                 for term in (*self.inputs[index].terms, *(joint.arguments if joint else ())):
@@ -146,7 +146,7 @@ class Inputs:
             values[index] = evaluator(self.inputs[index].value)
             if shifted and index in shifted:
                 values[index] = values[index] + shifted[index]
-            joint = self.joint_of.get(index)
+            joint = self.joint_by_input.get(index)
             if joint and joint.kind == "dirichlet":
                 if index == joint.members[-1] and not moved.keys().isdisjoint(joint.members):
                     _rebalance(joint.members, values, moved, size)
@@ -170,7 +170,7 @@ class Inputs:
         return self.evaluator(moved, len(sets), shifted)
 
     @cached_property
-    def correlated(self) -> list[Correlated]:
+    def correlated(self) -> list[CorrelatedInputs]:
         """The groups of correlated inputs: one for each `mvnormal`, and one for each file of `draws`."""
         groups: dict[object, list[Joint]] = {}
         for joint in self.joints:
@@ -178,7 +178,7 @@ class Inputs:
                 groups.setdefault(joint.file or joint, []).append(joint)
         return [self._correlated(joints) for joints in groups.values()]
 
-    def _correlated(self, joints: list[Joint]) -> Correlated:
+    def _correlated(self, joints: list[Joint]) -> CorrelatedInputs:
         """Members of one line move with each other. Those of other lines do only if significantly correlated.
 
         Even then, a param with a range of its own stays put: that range asks for a plain one-way analysis.
@@ -192,9 +192,9 @@ class Inputs:
         else:
             draws = np.hstack([joint.rows for joint in joints if joint.rows is not None])
             covariances = np.atleast_2d(np.cov(draws - draws[0], rowvar=False, bias=True))  # a constant's is then 0
-            related = same_line | beyond_chance(covariances, len(draws))
+            related = same_line | find_significant(covariances, len(draws))
         has_own_range = np.array([self.inputs[member].limits is not None for member in members])
-        return Correlated(
+        return CorrelatedInputs(
             members,
             [self.inputs[member].param for member in members],
             np.array([self.base.inputs[member][0] for member in members]),
@@ -207,7 +207,7 @@ class Inputs:
 
         With `outer`, the central 95% gives way to a wider bound, which needs no quantile, and so no scipy.
         """
-        entry, base, joint = self.inputs[index], self.base, self.joint_of.get(index)
+        entry, base, joint = self.inputs[index], self.base, self.joint_by_input.get(index)
         low = high = float(base.inputs[index][0])
         if entry.limits:
             low, high = map(base.scalar, entry.limits)

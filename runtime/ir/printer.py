@@ -217,7 +217,7 @@ class _Listing:
         yield from _list_constraints([arm.cohort, arm.wtp])
         yield from self._list_steps(arm.tree, arm.trackers, [])
         for number, run in enumerate(arm.runs):
-            reachable = ", ".join(run.chain.states[index].name for index in run.live) or "nothing"
+            reachable = ", ".join(run.chain.states[index].name for index in run.reachable) or "nothing"
             entries = [(f"entry {i} ", *_destination(entry, run.chain)) for i, entry in enumerate(run.entry_points)]
             yield from _block(
                 (f"run {number} of chain {self._chain_numbers[run.chain]}, reaches {reachable}",), entries
@@ -254,7 +254,7 @@ class _Listing:
                 heading.append(f" -> run {step.run}, entry {step.entry_point}")
             elif step.state is not None and states:
                 heading.append(f" -> {states[step.state].name}")
-            heading += _changed_trackers(step.memory, trackers)
+            heading += _changed_trackers(step.tracker_values, trackers)
             body = list(_list_constraints([*step.constraints, *step.updates]))
             body += [(f"pay {self._payoffs[payoff]} = ", amount) for payoff, amount in step.payoffs]
             yield from _block(tuple(heading), body)
@@ -268,7 +268,7 @@ def _block(heading: _Line, body: Iterable[_Line]) -> Iterator[_Line]:
 def _list_inputs(inputs: Inputs) -> Iterator[_Line]:
     for index, entry in enumerate(inputs.inputs):
         line: list[str | Term] = [f"input {entry.name} = ", entry.value]
-        if joint := inputs.joint_of.get(index):
+        if joint := inputs.joint_by_input.get(index):
             line.append(f" ~ {joint.kind} {inputs.joints.index(joint)}")
         elif distribution := entry.distribution:
             line.append(f" ~ {distribution.name}")
@@ -287,7 +287,7 @@ def _list_constraints(constraints: Iterable[Constraint | None]) -> Iterator[_Lin
 
 
 def _destination(entry_point: EntryPoint, chain: Chain) -> _Line:
-    return f"-> {chain.states[entry_point.state].name}", *_changed_trackers(entry_point.memory, chain.trackers)
+    return f"-> {chain.states[entry_point.state].name}", *_changed_trackers(entry_point.tracker_values, chain.trackers)
 
 
 def _changed_trackers(values: TrackerValues, trackers: Sequence[Tracker]) -> Iterator[str | Term]:

@@ -12,12 +12,12 @@ from sojourn.grammar.diagnostics import Diagnostic, Span
 from sojourn.grammar.syntax import PayoffStage, TimingMethod
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.inputs import Inputs
-from sojourn.runtime.ir.terms import PEOPLE, PERSON, Term
+from sojourn.runtime.ir.terms import PERSON, POPULATION, Term
 
-MOST_CYCLES = 100_000
+MAX_CYCLES = 100_000
 # A horizon that reads `count` is found by following the cohort, which with a tunnel takes cycles² of work.
 # So past this many cycles, the search goes on only in a chain of at most this many states.
-MOST_SEARCHED = 10_000
+MAX_SEARCHED = 10_000
 
 TrackerValues = tuple[Term, ...]  # each tracker's value
 Amounts = tuple[tuple[int, Term], ...]  # each with the index of its payoff or state
@@ -35,8 +35,8 @@ class Step:
     probability: Term | None  # None for an option of a decision
     payoffs: Amounts  # paid by whoever reaches this step
     constraints: tuple[Constraint, ...]  # hold for whoever reaches this step, and cover the branches that leave it
-    place: Hashable  # its node in the model's graph
-    memory: TrackerValues = ()  # the trackers' values after this step
+    node_id: Hashable  # its node in the model's graph
+    tracker_values: TrackerValues = ()  # the trackers' values after this step
     updates: tuple[Constraint, ...] = ()  # on its `set` lines. A cohort checks only values that its rows determine
     state: int | None = None  # the state that it jumps to
     run: int | None = None  # for a jump from a strategy's tree: the index in `Arm.runs`
@@ -49,7 +49,7 @@ class EntryPoint(NamedTuple):
     """Where a jump puts people: a state, and the values that their trackers have on arrival."""
 
     state: int
-    memory: TrackerValues
+    tracker_values: TrackerValues
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +136,7 @@ class Target:
     spread: Term  # the likelihood's `n` or `sd`
     is_ratio: bool  # whether its measure has `over`
 
-    def holds_in(self, arm: Arm) -> bool:
+    def applies_to(self, arm: Arm) -> bool:
         """Whether this arm counts towards the target."""
         return arm.strategy == self.strategy and self.subgroup in (None, arm.subgroup)
 
@@ -166,7 +166,7 @@ class Chain:
     discount_rates: tuple[Term | None, ...]  # the yearly rate behind each factor
     measures: tuple[Measure, ...]
     trackers: tuple[Tracker, ...] = ()
-    newcomers: TrackerValues = ()  # the trackers' values of people who join by an inflow
+    inflow_tracker_values: TrackerValues = ()  # the trackers' values of people who join by an inflow
     partition: Constraint | None = None  # that the states' shares sum to 1, unless that is proved
     target_measures: Mapping[int, TargetMeasure] = field(default_factory=dict)
 
@@ -183,9 +183,11 @@ class Chain:
         return any(state.share for state in self.states)
 
     @cached_property
-    def inlets(self) -> tuple[EntryPoint, ...]:
+    def inflow_entry_points(self) -> tuple[EntryPoint, ...]:
         """Where the inflows put their people."""
-        return tuple(EntryPoint(index, self.newcomers) for index, state in enumerate(self.states) if state.inflow)
+        return tuple(
+            EntryPoint(index, self.inflow_tracker_values) for index, state in enumerate(self.states) if state.inflow
+        )
 
     @property
     def personal_horizon(self) -> bool:
@@ -193,39 +195,39 @@ class Chain:
         return bool(self.horizon.term.flags & PERSON)
 
     @property
-    def untimed(self) -> bool:
+    def has_broken_horizon(self) -> bool:
         """Whether a compile error leaves the number of cycles unknown."""
         return bool(self.horizon.term.broken or self.cycle_length.term.broken)
 
     @property
-    def open(self) -> bool:
+    def is_open(self) -> bool:
         """Whether it is an open cohort: some state has an inflow."""
-        return bool(self.inlets)
+        return bool(self.inflow_entry_points)
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class ChainRun:
     """One run of a chain within an arm. All who arrive in the chain under the same definitions run together."""
 
     chain: Chain
-    live: tuple[int, ...]  # the states that they can reach
+    reachable: tuple[int, ...]  # the states that they can reach
     entry_points: tuple[EntryPoint, ...]
 
     @property
-    def joined(self) -> bool:
+    def has_inflow(self) -> bool:
         """Whether an inflow adds people to it."""
-        return self.chain.open and bool(self.live)
+        return self.chain.is_open and bool(self.reachable)
 
     @property
     def state_constraints(self) -> list[Constraint]:
         """The constraints of the states that can be reached."""
-        return [constraint for state in self.live for constraint in self.chain.states[state].constraints]
+        return [constraint for state in self.reachable for constraint in self.chain.states[state].constraints]
 
     @cached_property
-    def reads_people(self) -> bool:
+    def reads_population(self) -> bool:
         """Whether it reads `count` or has an inflow, so that its totals are not proportional to those who enter."""
         constraints = [self.chain.horizon, *self.state_constraints]
-        return self.chain.open or any(constraint.term.flags & PEOPLE for constraint in constraints)
+        return self.chain.is_open or any(constraint.term.flags & POPULATION for constraint in constraints)
 
 
 @dataclass(frozen=True, eq=False)
@@ -237,7 +239,7 @@ class Arm:
     label: str
     cohort: Constraint  # how many people enter
     tree: tuple[Step, ...]
-    runs: tuple[Run, ...]
+    runs: tuple[ChainRun, ...]
     wtp: Constraint | None  # the willingness to pay
     trackers: tuple[Tracker, ...] = ()
 
@@ -298,12 +300,12 @@ class Program:
         return list(dict.fromkeys(filter(None, constraints)))
 
     @cached_property
-    def reads(self) -> int:
+    def inputs_read(self) -> int:
         """A bit for each input that those formulas read directly."""
         return reduce(or_, (constraint.term.inputs for constraint in self.constraints), 0)
 
 
-def decisions(tree: Sequence[Step]) -> dict[int, list[int]]:
+def find_decisions(tree: Sequence[Step]) -> dict[int, list[int]]:
     """The decisions in a tree: the step of each, with the steps of its options."""
     options: dict[int, list[int]] = {}
     for index, step in enumerate(tree):

@@ -25,13 +25,13 @@ from sojourn.runtime.ir.tables import Column, Table
 # The bits of `Term.flags`. A term is computed only as often as what it depends on changes.
 STAGE = 1  # it depends on the stage
 PERSON = 2  # it differs between the people in a state: by a tracker, the time in the state, or a trait
-PEOPLE = 4  # it depends on the whole population: it reads `count`, or a payoff in a measure
-CLOCKS = STAGE | PERSON | PEOPLE
+POPULATION = 4  # it depends on the whole population: it reads `count`, or a payoff in a measure
+DEPENDENCIES = STAGE | PERSON | POPULATION
 BROKEN = 8  # it holds a compile error
 TUNNEL = 16  # it reads the time in the state, so it has PERSON too
-LUCK = 32  # it reads the random number behind a trait, so it has PERSON too
+RANDOM = 32  # it reads the random number behind a trait, so it has PERSON too
 
-MOST_TERMS = 2_000_000
+MAX_TERMS = 2_000_000
 _MAX_EXACT_BITS = 400
 _Fields = ParamSpec("_Fields")
 
@@ -156,7 +156,7 @@ class RandomTerm(_SpecialTerm):
 
     def __post_init__(self) -> None:
         _BaseTerm.__post_init__(self)
-        self.flags = PERSON | LUCK | (STAGE if self.each_cycle else 0)
+        self.flags = PERSON | RANDOM | (STAGE if self.each_cycle else 0)
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -181,7 +181,7 @@ class CountTerm(_SpecialTerm):
     """`count(…)`: the people in these states. As a subtree's argument, `args` has what else the name may mean."""
 
     states: tuple[int, ...]
-    own_flags = PEOPLE
+    own_flags = POPULATION
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -189,7 +189,7 @@ class PaidTerm(_SpecialTerm):
     """A payoff as a measure reads it: its amount in this cycle."""
 
     payoff: int
-    own_flags = PEOPLE
+    own_flags = POPULATION
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -311,8 +311,8 @@ class Terms:
         key = (kind, fields)
         term = self._interned.get(key)
         if term is None:
-            if len(self._interned) >= MOST_TERMS:
-                message = f"The formulas come to more than the limit of {MOST_TERMS:,} steps."
+            if len(self._interned) >= MAX_TERMS:
+                message = f"The formulas come to more than the limit of {MAX_TERMS:,} steps."
                 raise ModelError(error("limit", message, hint="Look for a function that calls others many times over."))
             term = self._interned[key] = kind(*fields, **named)
         return term

@@ -27,7 +27,7 @@ def stage_weights(timing: TimingMethod, cycles: int) -> Array:
     return weights
 
 
-def by_cycle(timing: TimingMethod, by_stage: Array) -> Array:
+def stages_to_cycles(timing: TimingMethod, by_stage: Array) -> Array:
     """Share the weighted amounts of the N + 1 stages among the N cycles, keeping their sum."""
     if len(by_stage) == 1:
         return by_stage

@@ -28,7 +28,7 @@ class Totals:
         weights = [subgroup.weight for subgroup in program.subgroups if subgroup.name in wtps]
         missing = np.full(evaluator.size, np.nan)
         values = (
-            np.stack([evaluator.each(c.term) if c else missing for c in constraints])
+            np.stack([evaluator.per_set(c.term) if c else missing for c in constraints])
             for constraints in (wtps.values(), weights)
         )
         return cls(payoffs, *values)

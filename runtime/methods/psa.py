@@ -95,7 +95,7 @@ class PsaJob:
 
     def run(self, draws: range) -> tuple[Evaluator, BatchResult, list[Moments]]:
         """Draw and run a batch. Gives its inputs, its results, and in a simulation each subgroup's moments."""
-        evaluator = sampling.draw(self.program.inputs, self.seed, draws, self.program.reads)
+        evaluator = sampling.draw(self.program.inputs, self.seed, draws, self.program.inputs_read)
         if self.people is None:
             outcome = run_batch(
                 self.program, evaluator, arms=self.arms, choices=self.choices, on_progress=self.on_progress
@@ -157,7 +157,7 @@ class PsaSample:
 
 def drawn_inputs(program: Program) -> list[int]:
     """The uncertain inputs that the results can depend on."""
-    needed = program.inputs.needed_by(program.reads)
+    needed = program.inputs.needed_by(program.inputs_read)
     return [index for index in sampling.uncertain_inputs(program.inputs) if needed >> index & 1]
 
 

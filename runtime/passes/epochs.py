@@ -17,7 +17,7 @@ import numpy as np
 
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.terms import PEOPLE, PERSON, STAGE, CallTerm, InputTerm, StageTerm, Term, Terms, bottom_up
+from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, CallTerm, InputTerm, StageTerm, Term, Terms, bottom_up
 from sojourn.runtime.passes.layout import PathCheck, SparseMap
 
 _MAX_TERMS = 12_000
@@ -36,7 +36,7 @@ class Epoch:
 
 def find_epochs(sparse_map: SparseMap, evaluator: Evaluator, stages: range) -> list[Epoch] | None:
     """The epoch of each stage, or None if the formulas change too often for epochs to save time."""
-    if sparse_map.reads_people:
+    if sparse_map.reads_population:
         return None
     fixed = tuple(
         (index, float(evaluator.inputs[index][0])) for index in _find_clock_inputs(sparse_map, evaluator.varying)
@@ -49,7 +49,7 @@ def _find_clocks(sparse_map: SparseMap, varying: int) -> tuple[tuple[Term, ...],
     """The clocks, and the terms that combine them with values that differ between parameter sets or people."""
 
     def is_clock(term: Term) -> bool:
-        return not term.flags & (PERSON | PEOPLE) and not term.inputs & varying
+        return not term.flags & (PERSON | POPULATION) and not term.inputs & varying
 
     mixed = list(bottom_up(sparse_map.changing_terms, lambda term: not term.flags & STAGE or is_clock(term)))
     reads = [*sparse_map.changing_terms, *(argument for term in mixed for argument in term.args)]

@@ -21,7 +21,7 @@ from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.attributes import PersonAttributes
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Chain, EntryPoint, Run
+from sojourn.runtime.ir.program import Chain, ChainRun, EntryPoint
 from sojourn.runtime.ir.terms import CountTerm, InputTerm, StageTerm, Term, bits
 
 MAX_STATES = 2_000_000
@@ -61,20 +61,20 @@ def needed_trackers(chain: Chain, live: tuple[int, ...]) -> tuple[int, ...]:
         for source, entry_point in sources[target]:
             before = needed[source]
             for tracker in bits(needed[target]):
-                needed[source] |= entry_point.memory[tracker].trackers
+                needed[source] |= entry_point.tracker_values[tracker].trackers
             if needed[source] != before:
                 waiting.append(source)
     return tuple(needed)
 
 
-def expand(run: Run, tunnels: tuple[int, ...], cycles: int) -> Expansion | None:
+def expand(run: ChainRun, tunnels: tuple[int, ...], cycles: int) -> Expansion | None:
     """Expand a run's states, or give None if no tracker matters.
 
     `tunnels` gives each state's last tunnel position, or 0 if nobody reaches the state.
     """
-    if not any(needed_trackers(run.chain, run.live)):
+    if not any(needed_trackers(run.chain, run.reachable)):
         return None
-    return _expand(run.chain, run.live, (*run.entry_points, *run.chain.inlets), tunnels, cycles)
+    return _expand(run.chain, run.reachable, (*run.entry_points, *run.chain.inflow_entry_points), tunnels, cycles)
 
 
 @cached_in_owner(keep=1, spare=64)
@@ -160,7 +160,7 @@ class _ReachabilitySearch:
     def _moves(self, state: int, keys: Any) -> Iterator[tuple[int, Any, Mask]]:
         """For each transition: its target, each row's key there, and whether anyone in the row can take it."""
         kinds = self.encodings[state].decode(keys)
-        evaluator = self.evaluator.among(kinds)
+        evaluator = self.evaluator.for_people(kinds)
         known: dict[tuple[int, int, Term], Any] = {}
         for entry_point, share in self.chain.states[state].transitions:
             following, usable = self._keys_after(entry_point, evaluator, known, len(keys))
@@ -178,9 +178,9 @@ class _ReachabilitySearch:
         encoding = self.encodings[entry_point.state]
         keys, usable = np.zeros(size, encoding.dtype), np.ones(size, dtype=bool)
         for index, (low, _) in encoding.limits.items():
-            key = (entry_point.state, index, entry_point.memory[index])
+            key = (entry_point.state, index, entry_point.tracker_values[index])
             if key not in known:
-                values = evaluator(entry_point.memory[index]).reshape(-1)
+                values = evaluator(entry_point.tracker_values[index]).reshape(-1)
                 finite = np.isfinite(values)
                 known[key] = encoding.digits(index, np.where(finite, values, low)), finite
             keys += known[key][0]

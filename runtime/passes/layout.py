@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices
-from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_of
+from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_attributes
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.program import EntryPoint, Step
-from sojourn.runtime.ir.terms import LUCK, PEOPLE, PERSON, STAGE, Term, bottom_up
+from sojourn.runtime.ir.terms import PERSON, POPULATION, RANDOM, STAGE, Term, bottom_up
 from sojourn.runtime.passes.expansion import Expansion
 
 
@@ -56,7 +56,7 @@ class Layout:
 
     def attributes(self, state: int) -> PersonAttributes:
         """The tunnel position and tracker values of each of a state's rows."""
-        return self.expansion.attributes[state] if self.expansion else tunnel_of(self.widths[state])
+        return self.expansion.attributes[state] if self.expansion else tunnel_attributes(self.widths[state])
 
     def entry_row(self, entry_point: EntryPoint) -> int:
         """The row in which people arrive by this entry point."""
@@ -88,7 +88,7 @@ class MapEntry:
     @property
     def changes(self) -> bool:
         """Whether its value can differ from stage to stage."""
-        return bool(self.term.flags & (STAGE | PEOPLE))
+        return bool(self.term.flags & (STAGE | POPULATION))
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ def find_path_checks(state: int, steps: Sequence[Step], tracked: int) -> list[Pa
         for step, path in zip(steps, paths, strict=True)
         if not any(probability.equals(0) for probability in path)
         for constraint in (*step.constraints, *step.updates)
-        if not constraint.term.trackers & ~tracked and not constraint.term.flags & LUCK
+        if not constraint.term.trackers & ~tracked and not constraint.term.flags & RANDOM
     ]
 
 
@@ -151,12 +151,12 @@ class SparseMap:
     @cached_property
     def steady_checks(self) -> list[PathCheck]:
         """The checks that are the same at every stage."""
-        return [check for check in self.checks if not check.flags & (STAGE | PEOPLE)]
+        return [check for check in self.checks if not check.flags & (STAGE | POPULATION)]
 
     @cached_property
     def changing_checks(self) -> list[PathCheck]:
         """The checks that depend on the stage or on the head counts."""
-        return [check for check in self.checks if check.flags & (STAGE | PEOPLE)]
+        return [check for check in self.checks if check.flags & (STAGE | POPULATION)]
 
     @cached_property
     def changing_terms(self) -> list[Term]:
@@ -165,9 +165,9 @@ class SparseMap:
         return [entry.term for entry in self.changing] + checked
 
     @cached_property
-    def reads_people(self) -> bool:
+    def reads_population(self) -> bool:
         """Whether a formula reads the head counts, so that it must be computed one stage at a time."""
-        return any(term.flags & PEOPLE for term in self.changing_terms)
+        return any(term.flags & POPULATION for term in self.changing_terms)
 
     @cached_property
     def product_count(self) -> int:

@@ -14,7 +14,7 @@ from sojourn.grammar.syntax import PayoffStage
 from sojourn.runtime.arrays import Indices
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import Chain, Run, State
+from sojourn.runtime.ir.program import Chain, ChainRun, State
 from sojourn.runtime.ir.terms import Terms
 from sojourn.runtime.passes.expansion import MAX_STATES, expand, needed_trackers
 from sojourn.runtime.passes.layout import Layout, MapEntry, PathCheck, SparseMap, find_path_checks
@@ -36,10 +36,10 @@ class Plan:
     head_counts: SparseMap | None  # gives the head counts of the requested sets of states
 
 
-def lay_out(run: Run, cycles: int, evaluator: Evaluator) -> Layout:
+def lay_out(run: ChainRun, cycles: int, evaluator: Evaluator) -> Layout:
     """Give each reachable state its rows, with tunnels long enough for every parameter set of the batch."""
     widths = [0] * len(run.chain.states)
-    for index in run.live:
+    for index in run.reachable:
         state = run.chain.states[index]
         widths[index] = cycles + 1 if state.reads_tunnel else 1
         if state.tunnels:
@@ -72,18 +72,18 @@ def move_entries(chain: Chain, layout: Layout) -> list[MapEntry]:
     return entries
 
 
-def plan_chain(run: Run, layout: Layout, request: OutputRequest | None) -> Plan:
+def plan_chain(run: ChainRun, layout: Layout, request: OutputRequest | None) -> Plan:
     """The cached plan of a run's chain. A payoff has one output row, or with `FULL_HISTORY` one for each state."""
-    return _build_plan(run.chain, run.live, run.reads_people, layout, request)
+    return _build_plan(run.chain, run.reachable, run.reads_population, layout, request)
 
 
 @cached_in_owner(keep=2, spare=256)
 def _build_plan(
-    chain: Chain, live: tuple[int, ...], reads_people: bool, layout: Layout, request: OutputRequest | None
+    chain: Chain, live: tuple[int, ...], reads_population: bool, layout: Layout, request: OutputRequest | None
 ) -> Plan:
     states, by_state = chain.states, request == FULL_HISTORY
     state_sets = request.counts if request else None
-    if not by_state and not reads_people:
+    if not by_state and not reads_population:
         inert = {i for i in layout.kept if _is_inert(states[i], i)}.difference(*state_sets or ())
         layout = replace(layout, widths=tuple(0 if i in inert else width for i, width in enumerate(layout.widths)))
     groups = len(states) if by_state else 1

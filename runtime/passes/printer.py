@@ -5,13 +5,13 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 
-from sojourn.runtime.ir.program import Program, Run
-from sojourn.runtime.ir.terms import CLOCKS
+from sojourn.runtime.ir.program import ChainRun, Program
+from sojourn.runtime.ir.terms import DEPENDENCIES
 from sojourn.runtime.passes.layout import SparseMap
 from sojourn.runtime.passes.plans import PayoffRows, lay_out, plan_chain
 
 
-def format_plans(program: Program, cycles: Mapping[Run, int]) -> str:
+def format_plans(program: Program, cycles: Mapping[ChainRun, int]) -> str:
     """The rows and the sparse maps of each run that lasts for these cycles, with the base case's values."""
     lines = []
     for arm in program.arms:
@@ -28,14 +28,14 @@ def format_plans(program: Program, cycles: Mapping[Run, int]) -> str:
     return "\n".join(lines) or "No chain is run."
 
 
-def _format_map(program: Program, run: Run, sparse_map: SparseMap, payoff_rows: PayoffRows) -> Iterator[str]:
+def _format_map(program: Program, run: ChainRun, sparse_map: SparseMap, payoff_rows: PayoffRows) -> Iterator[str]:
     """A line for each state, with what one person in it adds to each state or payoff: `Well -> Sick 0.1, cost 20`."""
     payoffs = {rows.start: program.payoffs[payoff].name for (payoff, _), rows in payoff_rows.items()}
     by_state: dict[int, list[str]] = {}
     for entry in sparse_map.unsorted_entries:
         row = int(entry.targets[0])
         target = payoffs.get(row) or run.chain.states[bisect_right(sparse_map.layout.starts, row) - 1].name
-        value = "varies" if entry.term.flags & CLOCKS else f"{program.inputs.base.scalar(entry.term):.6g}"
+        value = "varies" if entry.term.flags & DEPENDENCIES else f"{program.inputs.base.scalar(entry.term):.6g}"
         by_state.setdefault(entry.state, []).append(f"{target} {value}")
     for state, entries in by_state.items():
         yield f"{run.chain.states[state].name} -> {', '.join(entries)}"

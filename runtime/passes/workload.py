@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from sojourn.runtime.ir.evaluator import MOST_VALUES
-from sojourn.runtime.ir.program import Arm, Program, Run
-from sojourn.runtime.ir.terms import CLOCKS
+from sojourn.runtime.ir.evaluator import MAX_VALUES
+from sojourn.runtime.ir.program import Arm, ChainRun, Program
+from sojourn.runtime.ir.terms import DEPENDENCIES
 from sojourn.runtime.passes.plans import lay_out, plan_chain
 from sojourn.runtime.random.sampling import DRAWS_PER_BLOCK
 
@@ -27,9 +27,9 @@ class Workload:
     seconds_per_set: float
 
 
-def estimate_workload(program: Program, arms: Sequence[Arm], cycles: Mapping[Run, int]) -> Workload:
+def estimate_workload(program: Program, arms: Sequence[Arm], cycles: Mapping[ChainRun, int]) -> Workload:
     """Estimate the work of running these arms as cohorts. `cycles` gives each run's length in the base case."""
-    kept_values = sum(1 for term in program.terms if term.inputs and not term.flags & CLOCKS)
+    kept_values = sum(1 for term in program.terms if term.inputs and not term.flags & DEPENDENCIES)
     products, transient_values, widest = 4 * kept_values + 60 * len(program.inputs.inputs), 0, 1
     for arm in arms:
         products += 8 * len(arm.tree)
@@ -44,11 +44,11 @@ def estimate_workload(program: Program, arms: Sequence[Arm], cycles: Mapping[Run
             )
             widest = max(widest, plan.layout.size)
     values = kept_values + transient_values + len(arms) * len(program.payoffs)
-    batch_size = min(DRAWS_PER_BLOCK, MOST_VALUES // max(values, 1), max(1024, _VALUES_IN_CACHE // widest))
+    batch_size = min(DRAWS_PER_BLOCK, MAX_VALUES // max(values, 1), max(1024, _VALUES_IN_CACHE // widest))
     return Workload(1 << max(batch_size, 1).bit_length() - 1, products * _SECONDS_PER_PRODUCT)
 
 
-def seconds_per_person(arms: Sequence[Arm], cycles: Mapping[Run, int]) -> float:
+def seconds_per_person(arms: Sequence[Arm], cycles: Mapping[ChainRun, int]) -> float:
     """Roughly how long it takes to simulate one person in all these arms."""
     stages = (max((cycles.get(run, 0) for run in arm.runs), default=0) + 1 for arm in arms)
     return sum(stages) * _SECONDS_PER_PERSON_CYCLE

@@ -20,7 +20,7 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.caching import cached_in_owner
-from sojourn.runtime.ir.evaluator import MOST_VALUES, Evaluator
+from sojourn.runtime.ir.evaluator import MAX_VALUES, Evaluator
 from sojourn.runtime.ir.inputs import Distribution, Inputs, Joint
 
 DRAWS_PER_BLOCK = 8192  # part of every stream's address: another size would change the draws of every seed
@@ -39,7 +39,7 @@ def draw(inputs: Inputs, seed: int, draws: range, wanted: int) -> Evaluator:
     # A whole block serves the next batches too. With thousands of inputs it is too large, and is drawn again for each.
     kept = (
         range(DRAWS_PER_BLOCK)
-        if len(inputs.inputs) * DRAWS_PER_BLOCK <= MOST_VALUES
+        if len(inputs.inputs) * DRAWS_PER_BLOCK <= MAX_VALUES
         else range(first, first + len(draws))
     )
     values = _draw_block(inputs, seed, block, wanted, kept)
@@ -62,7 +62,7 @@ def draw_columns(inputs: Inputs, seed: int, draws: int, indices: list[int]) -> A
 
 def uncertain_inputs(inputs: Inputs) -> list[int]:
     """The inputs that have a distribution of their own."""
-    return [i for i, entry in enumerate(inputs.inputs) if entry.distribution or i in inputs.joint_of]
+    return [i for i, entry in enumerate(inputs.inputs) if entry.distribution or i in inputs.joint_by_input]
 
 
 @cached_in_owner(keep=0, spare=1)  # a block is large, so only the latest is kept, however many models there are
@@ -80,7 +80,7 @@ def _draw_block(inputs: Inputs, seed: int, block: int, wanted: int, kept: range)
 
     with np.errstate(all="ignore"):
         for index in inputs.order:
-            entry, joint = inputs.inputs[index], inputs.joint_of.get(index)
+            entry, joint = inputs.inputs[index], inputs.joint_by_input.get(index)
             if index in values:
                 pass  # it was drawn with its joint input's first member
             elif not needed >> index & 1 or not (joint or entry.distribution):

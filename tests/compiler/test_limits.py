@@ -140,7 +140,7 @@ def test_large_files_are_refused_under_caps_on_memory_and_work(here):
 
 
 def test_the_limit_on_formulas_has_a_place(faults, monkeypatch):
-    monkeypatch.setattr(terms, "MOST_TERMS", 1000)
+    monkeypatch.setattr(terms, "MAX_TERMS", 1000)
     functions = "".join(f"let f{i + 1}(x) = f{i}(x + 1) + f{i}(x * 2)\n" for i in range(60))
     (fault,) = faults(amount("f60(p)", f"param p = 1\nlet f0(x) = x\n{functions}"))
     assert (fault.code, fault.span.text) == ("limit", "f60(p)")
@@ -148,7 +148,7 @@ def test_the_limit_on_formulas_has_a_place(faults, monkeypatch):
 
 def test_a_few_people_show_that_a_condition_never_holds(faults, monkeypatch):
     for module in ("horizons", "arm"):
-        monkeypatch.setattr(f"sojourn.runtime.engines.microsimulation.{module}.MOST_CYCLES", 50)
+        monkeypatch.setattr(f"sojourn.runtime.engines.microsimulation.{module}.MAX_CYCLES", 50)
     crowds, live = [], Microsimulation.run
     monkeypatch.setattr(Microsimulation, "run", lambda lives: crowds.append(lives._population.size) or live(lives))
     (fault,) = faults("trait u ~ beta(2, 3) each cycle\nhorizon until u > 1\n" + CHAIN)

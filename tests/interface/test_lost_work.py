@@ -237,7 +237,7 @@ def peak_and_draws(text, draws):
 
 def test_memory_does_not_grow_with_the_strategies(monkeypatch):
     unbounded, expected = peak_and_draws(screening(20), 2000)
-    monkeypatch.setattr(frame, "MOST_VALUES", 200_000)
+    monkeypatch.setattr(frame, "MAX_VALUES", 200_000)
     bounded, found = peak_and_draws(screening(20), 2000)
     assert bounded < unbounded / 5
     assert found.equals(expected)
@@ -251,7 +251,7 @@ def test_many_inputs_are_drawn_in_parts_and_come_out_the_same(monkeypatch):
     text = "\n".join([*lines, "payoff v", "strategy S", "    v = a + " + " + ".join(f"p{n}" for n in range(60))])
     inputs = sojourn.loads(text)._checked.program.inputs
     whole = sampling.draw(inputs, 1, range(8300, 8400), 2**63 - 1).inputs
-    monkeypatch.setattr(sampling, "MOST_VALUES", 10_000)
+    monkeypatch.setattr(sampling, "MAX_VALUES", 10_000)
     part = sampling.draw(inputs, 1, range(8300, 8400), 2**63 - 1).inputs
     assert all(np.array_equal(whole[index], part[index]) for index in whole)
     assert {column.base.size for column in part.values()} == {100}

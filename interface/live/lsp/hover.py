@@ -173,7 +173,7 @@ def _describe_param(model: CheckedModel, name: str) -> str:
     if inputs.has_range(index):
         limits = inputs.range(index)
         facts.append(f"range {format_value(limits[0])} to {format_value(limits[1])}")
-    if joint := inputs.joint_of.get(index):
+    if joint := inputs.joint_by_input.get(index):
         facts.append(f"drawn jointly, from `{joint.kind}`")
     elif entry.distribution:
         facts.append(f"drawn from `{entry.distribution.name}`")

@@ -15,7 +15,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Diagnostics, Span, describe_line
 from sojourn.runtime.ir import program as p
 from sojourn.runtime.ir.constraints import Constraint, Role
-from sojourn.runtime.ir.terms import CLOCKS, Term, Terms
+from sojourn.runtime.ir.terms import DEPENDENCIES, Term, Terms
 
 _SEEN = Span(NOWHERE.source, -1, -1)  # marks the parts of a constraint that the probe added
 
@@ -81,7 +81,7 @@ class _ValueObserver(LoweringObserver):
         elif id(formula) in self._in_params:
             self.outside_arms |= seen
         elif any(target.holds(formula.span) for target in self._targets):
-            self.outside_arms |= {value: None for value in seen if not value.flags & CLOCKS}
+            self.outside_arms |= {value: None for value in seen if not value.flags & DEPENDENCIES}
         return tuple((_SEEN, value) for value in seen)
 
     def extra_constraints(self) -> list[Constraint]:
@@ -134,13 +134,13 @@ class ValueProbe:
             after = f" after {describe_line(self._distinguishing_branch(arm, index))}" if len(arrivals) > 1 else ""
             yield from self._in_run(arm.runs[number], real.tree[index].run, after)
 
-    def _in_run(self, run: p.Run, real_run: int | None, after: str) -> Iterator[Occurrence]:
+    def _in_run(self, run: p.ChainRun, real_run: int | None, after: str) -> Iterator[Occurrence]:
         settings: list[Constraint | None] = [*run.chain.settings]
         for target in run.chain.target_measures.values():
             settings += [target.where, target.row]
         for term in self._in_constraints(settings):
             yield Occurrence(term, f"in the chain's settings{after}", real_run, when="setting")
-        for index in run.live:
+        for index in run.reachable:
             state = run.chain.states[index]
             place = f"in `{state.name}`{after}"
             rewards = [(reward.constraint, reward.when) for reward in state.rewards]
@@ -171,7 +171,7 @@ class ValueProbe:
                 yield step.probability, steps[step.parent], paths[step.parent]
 
     def _branch(self, step: p.Step) -> s.Branch:
-        branch: s.Branch = self.model.graph.edges[step.place]["branch"]  # type: ignore[index]
+        branch: s.Branch = self.model.graph.edges[step.node_id]["branch"]  # type: ignore[index]
         return branch
 
     def _distinguishing_branch(self, arm: p.Arm, index: int) -> Span:

@@ -15,10 +15,10 @@ from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.engines.api import ArmTree, cohort_cycles, people_by_stage
 from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import (
-    CLOCKS,
-    LUCK,
-    PEOPLE,
+    DEPENDENCIES,
     PERSON,
+    POPULATION,
+    RANDOM,
     STAGE,
     TUNNEL,
     StageTerm,
@@ -106,7 +106,7 @@ class _ArmValues:
         """The values of these occurrences, each with its places if they differ."""
         alike: dict[tuple[Term, int | None], list[Occurrence]] = {}
         for occurrence in dict.fromkeys(occurrences):
-            run = occurrence.run if occurrence.term.flags & CLOCKS else None
+            run = occurrence.run if occurrence.term.flags & DEPENDENCIES else None
             alike.setdefault((occurrence.term, run), []).append(occurrence)
         places: dict[str, dict[str, None]] = {}
         for (term, _), group in alike.items():
@@ -124,19 +124,23 @@ class _ArmValues:
     def _describe_term(self, term: Term, group: Sequence[Occurrence]) -> str:
         """How a term's value changes over these occurrences. Empty if nobody reaches them."""
         run = group[0].run
-        if not term.flags & CLOCKS:
+        if not term.flags & DEPENDENCIES:
             return self.format_constant(term)
-        if run is None or term.flags & LUCK or (self.model.cohort_base_case is None and term.flags & (PERSON | PEOPLE)):
+        if (
+            run is None
+            or term.flags & RANDOM
+            or (self.model.cohort_base_case is None and term.flags & (PERSON | POPULATION))
+        ):
             return self._describe_personal(term)
         if self.model.cohort_base_case is None:
             chain = self.arm.runs[run].chain
-            known = not chain.until and not chain.horizon.term.flags & CLOCKS
+            known = not chain.until and not chain.horizon.term.flags & DEPENDENCIES
             cycles = max(round(self.evaluator.scalar(chain.horizon.term)), 1) if known else _UNKNOWN_HORIZON
             stages = np.arange(cycles)
             values = np.broadcast_to(self.evaluator.at_stages(stages)(term), (cycles, 1, 1)).reshape(-1)
             text = describe_series([ValueSeries({"stage": stages.astype(float)}, values)], _text_codes(term))
             return f"{text} (of the first {cycles:,} stages)"
-        if term.flags & PEOPLE and any(occurrence.state is None for occurrence in group):
+        if term.flags & POPULATION and any(occurrence.state is None for occurrence in group):
             return "follows the cohort from cycle to cycle: see `sojourn trace`"
         cohort = self._follow_cohort(run)
         all_series = [self._series(occurrence, cohort, run) for occurrence in group]
@@ -154,7 +158,7 @@ class _ArmValues:
         names = [part.name for part in parts if isinstance(part, (TrackerTerm, TraitTerm))]
         if term.flags & TUNNEL:
             names.append("_tunnel")
-        if term.flags & PEOPLE:
+        if term.flags & POPULATION:
             names.append("count")
         stage = " and the stage" if any(isinstance(part, StageTerm) for part in parts) else ""
         return f"differs from person to person, with {listing(dict.fromkeys(names))}{stage}"
@@ -166,7 +170,7 @@ class _ArmValues:
             choices = self.model.base_case.choices[program.arms.index(self.arm)]
             tree = ArmTree(program, self.arm, evaluator, choices)
             # Options that are not the best have values too, so follow them all, unless that would change a `count`.
-            start = tree.arrivals(every_option=not run.reads_people)[index]
+            start = tree.arrivals(every_option=not run.reads_population)[index]
             cycles = max(cohort_cycles(run, start, evaluator), 0)
             layout = lay_out(run, cycles, evaluator)
             stages = list(
@@ -179,13 +183,13 @@ class _ArmValues:
     def _series(self, occurrence: Occurrence, cohort: _Cohort, run: int) -> ValueSeries | None:
         """The values that people meet at one occurrence. None if the cohort's rows lack something that it reads."""
         term, stages = occurrence.term, np.arange(len(cohort.people))
-        evaluator = self.evaluator.at_stages(stages).with_people(cohort.counts)
-        axes: dict[str, Array] = {"stage": stages[:, None].astype(float)} if term.flags & (STAGE | PEOPLE) else {}
+        evaluator = self.evaluator.at_stages(stages).with_population(cohort.counts)
+        axes: dict[str, Array] = {"stage": stages[:, None].astype(float)} if term.flags & (STAGE | POPULATION) else {}
         reached: Mask = np.ones((len(stages), 1), dtype=bool)
         chain = self.arm.runs[run].chain
         if occurrence.state is not None:
             kinds = cohort.layout.attributes(occurrence.state)
-            evaluator = evaluator.among(kinds)
+            evaluator = evaluator.for_people(kinds)
             if term.flags & TUNNEL:
                 if not chain.states[occurrence.state].reads_tunnel:
                     return None
@@ -209,7 +213,7 @@ class _ArmValues:
             return np.broadcast_to(evaluator(part), (*reached.shape, 1))[:, :, 0]
 
         for probability in occurrence.path:
-            if not probability.flags & LUCK and not self._reads_untracked(probability, occurrence, cohort):
+            if not probability.flags & RANDOM and not self._reads_untracked(probability, occurrence, cohort):
                 reached = reached & (spread(probability) != 0)
         return ValueSeries(
             {name: np.broadcast_to(axis, reached.shape)[reached] for name, axis in axes.items()}, spread(term)[reached]

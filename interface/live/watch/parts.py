@@ -67,7 +67,7 @@ def build_results(model: CheckedModel, settings: Sequence[str]) -> tuple[Part, t
 
 
 def _list_views(model: CheckedModel) -> list[str]:
-    has_states = any(run.live for arm in model.program.arms for run in arm.runs)
+    has_states = any(run.reachable for arm in model.program.arms for run in arm.runs)
     return ["states", "tree"] if has_states else ["tree"]
 
 

@@ -13,9 +13,9 @@ from sojourn.runtime.engines.histories import History, merge_sets
 from sojourn.runtime.engines.violations import Cause, ViolationContext, Violations
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import MOST_CYCLES, MOST_SEARCHED, Run
-from sojourn.runtime.ir.terms import PEOPLE
-from sojourn.runtime.ir.timing import by_cycle, stage_weights
+from sojourn.runtime.ir.program import MAX_CYCLES, MAX_SEARCHED, ChainRun
+from sojourn.runtime.ir.terms import POPULATION
+from sojourn.runtime.ir.timing import stage_weights, stages_to_cycles
 from sojourn.runtime.passes.layout import Layout, SparseMap
 from sojourn.runtime.passes.outputs import FULL_HISTORY, OutputRequest
 from sojourn.runtime.passes.plans import PayoffRows, lay_out, move_entries, plan_chain
@@ -25,13 +25,13 @@ _SEARCH_LIMITS = (
     64,
     256,
     2048,
-    MOST_SEARCHED,
-    MOST_CYCLES,
+    MAX_SEARCHED,
+    MAX_CYCLES,
 )  # how far to look for the stage at which a condition holds
 
 
 def run_chain(
-    run: Run, start: Array, evaluator: Evaluator, violations: Violations, request: OutputRequest | None = None
+    run: ChainRun, start: Array, evaluator: Evaluator, violations: Violations, request: OutputRequest | None = None
 ) -> tuple[Array, History | None]:
     """Run a cohort that starts as `start`, (entry points, sets).
 
@@ -54,27 +54,29 @@ def run_chain(
     return totals, merge_sets(parts, cycles) if parts else None
 
 
-def check_settings(run: Run, evaluator: Evaluator, violations: Violations, reached: Mask) -> Mask:
+def check_settings(run: ChainRun, evaluator: Evaluator, violations: Violations, reached: Mask) -> Mask:
     """Check the cycle length and the tunnels' limits, and say in which parameter sets they can be used."""
     usable = np.ones(evaluator.size, dtype=bool)
-    for constraint in filter(None, (run.chain.cycle_length, *(run.chain.states[state].tunnels for state in run.live))):
+    for constraint in filter(
+        None, (run.chain.cycle_length, *(run.chain.states[state].tunnels for state in run.reachable))
+    ):
         usable &= violations.check(constraint, evaluator, reached) | constraint.term.broken
     return usable
 
 
-def count_cycles(run: Run, start: Array, evaluator: Evaluator, violations: Violations) -> Indices:
+def count_cycles(run: ChainRun, start: Array, evaluator: Evaluator, violations: Violations) -> Indices:
     """The number of cycles in each parameter set, or -1 where a violation leaves it unknown."""
-    chain, reached = run.chain, np.asarray(start.any(axis=0) | run.chain.open)
+    chain, reached = run.chain, np.asarray(start.any(axis=0) | run.chain.is_open)
     usable = check_settings(run, evaluator, violations, reached)
-    if chain.untimed:
+    if chain.has_broken_horizon:
         cycles = np.full(evaluator.size, 2.0)  # enough to go on checking
     elif chain.until:
         cycles = _find_last_stage(run, start, evaluator, violations, reached & usable)
     else:
         usable &= violations.check(chain.horizon, evaluator, reached & usable)
-        cycles = np.rint(evaluator.each(chain.horizon.term))
+        cycles = np.rint(evaluator.per_set(chain.horizon.term))
     for cause, failing in (
-        (Cause.TOO_MANY_CYCLES, cycles > MOST_CYCLES),
+        (Cause.TOO_MANY_CYCLES, cycles > MAX_CYCLES),
         (Cause.SIMPSON, (cycles == 1) & (chain.timing == "simpson")),
     ):
         violations.add(chain.horizon, failing & usable & reached, ViolationContext(cause=cause))
@@ -82,7 +84,7 @@ def count_cycles(run: Run, start: Array, evaluator: Evaluator, violations: Viola
     return np.where(usable & (cycles >= 0), cycles, -1).astype(np.intp)
 
 
-def people_by_stage(run: Run, layout: Layout, start: Array, evaluator: Evaluator, cycles: int) -> Iterator[Array]:
+def people_by_stage(run: ChainRun, layout: Layout, start: Array, evaluator: Evaluator, cycles: int) -> Iterator[Array]:
     """Yield the people in each row at the stages 0 to `cycles`, without payoffs or checks."""
     stepper = CohortStepper(
         run, SparseMap(layout, layout.size, move_entries(run.chain, layout)), start, evaluator, cycles, None
@@ -94,18 +96,18 @@ def people_by_stage(run: Run, layout: Layout, start: Array, evaluator: Evaluator
     yield people
 
 
-def _find_last_stage(run: Run, start: Array, evaluator: Evaluator, violations: Violations, reached: Mask) -> Array:
+def _find_last_stage(run: ChainRun, start: Array, evaluator: Evaluator, violations: Violations, reached: Mask) -> Array:
     """The first stage at which the horizon's condition holds: infinity if it never does, and -1 after a violation."""
     constraint = run.chain.horizon
     first = np.where(reached, np.inf, 0)
     for limit in _SEARCH_LIMITS:
-        follows_far = limit > MOST_SEARCHED and constraint.term.flags & PEOPLE
-        if follows_far and lay_out(run, MOST_SEARCHED, evaluator).size > MOST_SEARCHED:
+        follows_far = limit > MAX_SEARCHED and constraint.term.flags & POPULATION
+        if follows_far and lay_out(run, MAX_SEARCHED, evaluator).size > MAX_SEARCHED:
             violations.add(constraint, np.isinf(first), ViolationContext(cause=Cause.LONG_SEARCH))
             return np.where(np.isinf(first), -1, first)
         for stages, counts in _stage_windows(run, start, evaluator, limit):
             at = evaluator.at_stages(stages)
-            values = (at if counts is None else at.with_people(counts))(constraint.term)
+            values = (at if counts is None else at.with_population(counts))(constraint.term)
             values = np.broadcast_to(values, (len(stages), 1, evaluator.size))[:, 0]
             row = (values != 0).argmax(axis=0)
             value = values[row, np.arange(evaluator.size)]
@@ -121,12 +123,14 @@ def _find_last_stage(run: Run, start: Array, evaluator: Evaluator, violations: V
     return first
 
 
-def _stage_windows(run: Run, start: Array, evaluator: Evaluator, limit: int) -> Iterator[tuple[range, Array | None]]:
+def _stage_windows(
+    run: ChainRun, start: Array, evaluator: Evaluator, limit: int
+) -> Iterator[tuple[range, Array | None]]:
     """Consecutive ranges of stages up to the limit, with their head counts if the horizon reads those."""
-    reads_people = run.chain.horizon.term.flags & PEOPLE
-    length = 32 if reads_people else max(32, 65_536 // evaluator.size)
+    reads_population = run.chain.horizon.term.flags & POPULATION
+    length = 32 if reads_population else max(32, 65_536 // evaluator.size)
     windows = (range(first, min(first + length, limit + 1)) for first in range(0, limit + 1, length))
-    if not reads_people:
+    if not reads_population:
         yield from ((stages, None) for stages in windows)
         return
     layout = lay_out(run, limit, evaluator)
@@ -135,7 +139,12 @@ def _stage_windows(run: Run, start: Array, evaluator: Evaluator, limit: int) -> 
 
 
 def _run_cycles(
-    run: Run, cycles: int, start: Array, evaluator: Evaluator, violations: Violations, request: OutputRequest | None
+    run: ChainRun,
+    cycles: int,
+    start: Array,
+    evaluator: Evaluator,
+    violations: Violations,
+    request: OutputRequest | None,
 ) -> tuple[Array, History | None]:
     """As `run_chain`, for parameter sets that all have this number of cycles."""
     chain, size = run.chain, evaluator.size
@@ -187,21 +196,21 @@ def _run_cycles(
 
         if request is None:
             return totals.sum(axis=1), None
-        paid = amounts = by_cycle(chain.timing, stays) + flows[: max(cycles, 1)]
+        paid = amounts = stages_to_cycles(chain.timing, stays) + flows[: max(cycles, 1)]
         if request == FULL_HISTORY:
             discounting = np.ones_like(stays)
             for payoff, discount in enumerate(discounts):
                 discounting[:, payoff] = 1 if discount is None else discount
-            paid = by_cycle(chain.timing, discounting * stays) + (discounting * flows)[: max(cycles, 1)]
+            paid = stages_to_cycles(chain.timing, discounting * stays) + (discounting * flows)[: max(cycles, 1)]
         return totals.sum(axis=1), History(run, counts, paid, amounts, totals)
 
 
 def _weights_and_discounts(
-    run: Run, cycles: int, pays_final: bool, start: Array, evaluator: Evaluator, violations: Violations
+    run: ChainRun, cycles: int, pays_final: bool, start: Array, evaluator: Evaluator, violations: Violations
 ) -> tuple[Array, list[Array | None]]:
     """The timing's weights, and each payoff's discount factors, by stage."""
     chain, stages = run.chain, evaluator.up_to_stage(cycles)
-    counted = np.tile(start.any(axis=0) | chain.open, (cycles + 1, 1))
+    counted = np.tile(start.any(axis=0) | chain.is_open, (cycles + 1, 1))
 
     def series(constraint: Constraint) -> Array:
         values = np.broadcast_to(stages(constraint.term), (cycles + 1, 1, stages(constraint.term).shape[-1]))[:, 0]

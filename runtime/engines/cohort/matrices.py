@@ -10,9 +10,9 @@ from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.cohort.chain import people_by_stage
 from sojourn.runtime.engines.violations import outside_domain
-from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_of
+from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_attributes
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import Run, State
+from sojourn.runtime.ir.program import ChainRun, State
 from sojourn.runtime.passes.layout import Layout
 from sojourn.runtime.passes.plans import lay_out
 
@@ -20,7 +20,7 @@ _MAX_CELLS = 100_000_000
 
 
 def transition_matrices(
-    run: Run, start: Array, cycles: int, stages: range, evaluator: Evaluator, tunnel: int | None
+    run: ChainRun, start: Array, cycles: int, stages: range, evaluator: Evaluator, tunnel: int | None
 ) -> Array:
     """The matrix at each of these stages, (stages, states, states), for a batch of one.
 
@@ -37,13 +37,13 @@ def transition_matrices(
     for stage, people in zip(range(stages.stop), people_by_stage(run, layout, start, evaluator, cycles), strict=False):
         if stage not in stages:
             continue
-        now = evaluator.at_stages([stage]).with_people(layout.counts(people)[None])
+        now = evaluator.at_stages([stage]).with_population(layout.counts(people)[None])
         for index, state in enumerate(states):
             attributes, weights = _people_in(layout, index, people[layout.rows(index), 0])
             if tunnel is not None:
                 limit = now.scalar(state.tunnels.term) if state.tunnels else np.inf
                 attributes = replace(attributes, tunnel=np.full(len(attributes), min(tunnel, limit), dtype=float))
-            at = now.among(attributes) if state.reads_tunnel or attributes.trackers else now
+            at = now.for_people(attributes) if state.reads_tunnel or attributes.trackers else now
             row = matrices[stage - stages.start, index]
             for target, share in state.moves:
                 row[target] = np.broadcast_to(at(share).reshape(-1), len(weights)) @ weights
@@ -57,7 +57,7 @@ def _people_in(layout: Layout, state: int, people: Array) -> tuple[PersonAttribu
     present = np.flatnonzero(people)
     if len(present):
         return layout.attributes(state).take(present), people[present] / people.sum()
-    return layout.attributes(state).take([0]) if layout.widths[state] else tunnel_of(1), np.ones(1)
+    return layout.attributes(state).take([0]) if layout.widths[state] else tunnel_attributes(1), np.ones(1)
 
 
 def _has_row(state: State, evaluator: Evaluator, *, strict: bool) -> bool:

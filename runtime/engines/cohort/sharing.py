@@ -11,7 +11,7 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.cohort.chain import run_chain
 from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import Arm, Chain, EntryPoint, Run
+from sojourn.runtime.ir.program import Arm, Chain, ChainRun, EntryPoint
 
 _SAME_MIX = 1e-15  # what rounding leaves between equal shares of different numbers of people
 _MAX_MIXES = 4
@@ -25,14 +25,14 @@ class SharedRuns:
         self._runs_left = Counter(run.chain for arm in arms for run in arm.runs)
         self._known: dict[Chain, list[tuple[Mix, Array]]] = {}
 
-    def totals(self, run: Run, start: Array, evaluator: Evaluator, violations: Violations) -> Array:
+    def totals(self, run: ChainRun, start: Array, evaluator: Evaluator, violations: Violations) -> Array:
         """A run's totals, (payoffs, sets), scaled from an earlier run of its chain where possible."""
         self._runs_left[run.chain] -= 1
         needed_again = self._runs_left[run.chain] > 0
         known = self._known.setdefault(run.chain, []) if needed_again else self._known.pop(run.chain, [])
         people = start.sum(axis=0)
         # With someone entering in every parameter set, the first run has found every violation that this one would.
-        if run.reads_people or not (needed_again or known) or not people.all():
+        if run.reads_population or not (needed_again or known) or not people.all():
             return run_chain(run, start, evaluator, violations)[0]
         mix = {
             entry_point: entering / people

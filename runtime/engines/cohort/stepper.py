@@ -8,7 +8,7 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.cohort.transfer import Transfer
 from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import Run
+from sojourn.runtime.ir.program import ChainRun
 from sojourn.runtime.passes.layout import Layout, MapEntry, PathCheck, SparseMap
 
 
@@ -19,13 +19,19 @@ class CohortStepper:
     """
 
     def __init__(
-        self, run: Run, moves: SparseMap, start: Array, evaluator: Evaluator, cycles: int, violations: Violations | None
+        self,
+        run: ChainRun,
+        moves: SparseMap,
+        start: Array,
+        evaluator: Evaluator,
+        cycles: int,
+        violations: Violations | None,
     ) -> None:
         self._layout, self._violations = moves.layout, violations
         self._moves = Transfer(moves, evaluator, range(max(cycles, 1)))
         self._inflows = self._shares = None
         self.initial = self._layout.enter(run.entry_points, start)
-        if run.chain.open:
+        if run.chain.is_open:
             self._inflows = Transfer(_inflow_map(run, self._layout), evaluator, range(max(cycles, 1)))
             self._sources = np.zeros_like(self.initial)
             self._sources[self._layout.first_rows] = 1
@@ -53,10 +59,10 @@ class CohortStepper:
         return moved
 
 
-def _inflow_map(run: Run, layout: Layout) -> SparseMap:
+def _inflow_map(run: ChainRun, layout: Layout) -> SparseMap:
     """Applied to a 1 in each state's first row, this gives the people who join."""
     entries, checks = [], []
-    for entry_point in run.chain.inlets:
+    for entry_point in run.chain.inflow_entry_points:
         constraint, width = run.chain.states[entry_point.state].inflow, layout.widths[entry_point.state]
         if constraint and width and not constraint.term.broken:
             entries.append(MapEntry(entry_point.state, constraint.term, np.full(width, layout.entry_row(entry_point))))
@@ -64,7 +70,7 @@ def _inflow_map(run: Run, layout: Layout) -> SparseMap:
     return SparseMap(layout, layout.size, entries, checks)
 
 
-def _share_map(run: Run, layout: Layout) -> SparseMap:
+def _share_map(run: ChainRun, layout: Layout) -> SparseMap:
     """Applied to the whole cohort in the first row, this gives the people in each state."""
     shares = {index: state.share for index, state in enumerate(run.chain.states) if state.share}
     entries = [

@@ -12,7 +12,7 @@ from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.engines.cohort.kernels import choose_kernel
 from sojourn.runtime.engines.violations import ViolationContext, Violations, outside_domain
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.terms import CLOCKS, PERSON, Term
+from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, Term
 from sojourn.runtime.passes.epochs import find_epochs
 from sojourn.runtime.passes.layout import MapEntry, PathCheck, SparseMap
 
@@ -60,7 +60,7 @@ class Transfer:
                 if hits.any():
                     set_mask = hits.any(axis=0)
                     person = layout.attributes(check.state).take([hits[:, set_mask.argmax()].argmax()])
-                    counts = layout.counts(people) if self._sparse_map.reads_people else None
+                    counts = layout.counts(people) if self._sparse_map.reads_population else None
                     violations.add(check.constraint, set_mask, ViolationContext(stage, person, counts))
                     failing[:, :, set_mask] = False  # so that the search ends once every failing set is found
             failures[:] = [failure for failure in failures if stage % 4 or failure[1].any()]
@@ -70,7 +70,7 @@ class Transfer:
         sparse_map, evaluator = self._sparse_map, self._evaluator
         terms, checks = [entry.term for entry in sparse_map.changing], sparse_map.changing_checks
         if self._epochs:
-            evaluator.make_room()
+            evaluator.trim_caches()
             epoch, stop = self._epochs[stage - self._stages.start], stage + 1
             while stop < self._stages.stop and self._epochs[stop - self._stages.start] is epoch:
                 stop += 1
@@ -79,29 +79,29 @@ class Transfer:
             count, size = sparse_map.cost_per_stage
             budget = min(_WINDOW_VALUES + _WINDOW_VALUES_PER_SET * evaluator.size, _MAX_WINDOW_VALUES)
             length = max(budget, _MIN_VALUES_PER_TERM * count) // max(size * evaluator.size, 1)
-            length = 1 if sparse_map.reads_people else max(length, 1)
+            length = 1 if sparse_map.reads_population else max(length, 1)
             self._window = range(stage, min(stage + length, self._stages.stop))
             evaluator, rows = evaluator.at_stages(self._window), len(self._window)
-            if sparse_map.reads_people:
-                evaluator = evaluator.with_people(sparse_map.layout.counts(people)[None])
+            if sparse_map.reads_population:
+                evaluator = evaluator.with_population(sparse_map.layout.counts(people)[None])
         self._kernel.load(self._values(sparse_map.changing, terms, evaluator), rows)
         self._window_failures = self._find_failures(checks, evaluator, rows)
 
     def _in_state(self, evaluator: Evaluator, state: int, flags: int) -> Evaluator:
-        return evaluator.along(self._sparse_map.layout.attributes(state)) if flags & PERSON else evaluator
+        return evaluator.for_people_cached(self._sparse_map.layout.attributes(state)) if flags & PERSON else evaluator
 
     def _values(self, entries: list[MapEntry], terms: list[Term], evaluator: Evaluator) -> list[Array]:
         return [self._in_state(evaluator, e.state, term.flags)(term) for e, term in zip(entries, terms, strict=True)]
 
     def _find_failures(self, checks: list[PathCheck], evaluator: Evaluator, rows: int) -> list[tuple[PathCheck, Mask]]:
         """The checks that would fail if someone were in their state, each with where: (stages, state's rows, sets)."""
-        failures, sound = [], evaluator.sound
+        failures, sound = [], evaluator.in_domain
         for check in checks:
             if (check.term, check.constraint.domain) in sound:
                 continue
             at = self._in_state(evaluator, check.state, check.flags)
             failing = outside_domain(check.constraint.domain, check.term, at)
-            if failing is None and not check.term.flags & CLOCKS:
+            if failing is None and not check.term.flags & DEPENDENCIES:
                 sound.add((check.term, check.constraint.domain))
             elif failing is not None:
                 for probability in check.path:

@@ -20,7 +20,7 @@ from sojourn.runtime.engines.tree import Choices
 from sojourn.runtime.engines.violations import Cause, Violations
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import MOST_CYCLES, Arm, Reward, Run, State, Step, TrackerValues
+from sojourn.runtime.ir.program import MAX_CYCLES, Arm, ChainRun, Reward, State, Step, TrackerValues
 from sojourn.runtime.ir.terms import NumberTerm, TrackerTerm
 from sojourn.runtime.random.random_numbers import find_forks
 
@@ -51,7 +51,7 @@ class Microsimulation:
     ) -> None:
         self._outputs, self._population, self._choices, self._observer = outputs, population, choices, observer
         self._violations = outputs[0].violations
-        self._runs: Sequence[Run] = ()
+        self._runs: Sequence[ChainRun] = ()
 
     def run(self) -> None:
         """Simulate everyone to the end. The population is left with its trackers' last values."""
@@ -62,7 +62,7 @@ class Microsimulation:
             for step, subset in self._descend(
                 [arm.tree for arm in arms], Subset(population, population.indices, population.evaluator, None)
             ):
-                self._set_trackers(step.memory, subset)
+                self._set_trackers(step.tracker_values, subset)
                 if step.run is not None and step.state is not None:
                     arrivals.setdefault(step.run, {}).setdefault(step.state, []).append(subset.indices)
             for run, occupants in arrivals.items():
@@ -141,7 +141,7 @@ class Microsimulation:
         if self._observer:
             self._observer.pays(payoff, amounts * weight, paid, subset, occasion)
 
-    def _follow(self, run: Run, occupants: Occupants) -> None:
+    def _follow(self, run: ChainRun, occupants: Occupants) -> None:
         """Run these arrivals through a chain, until each has reached their horizon or an inert state."""
         population = self._population
         everyone = np.concatenate([part for parts in occupants.values() for part in parts])
@@ -149,7 +149,7 @@ class Microsimulation:
         if self._observer:
             self._observer.enters(run, horizon.cycles)
         stage = 0
-        while occupants and stage <= MOST_CYCLES:
+        while occupants and stage <= MAX_CYCLES:
             at = population.at_stage(stage)
             following: Occupants = {}
             for index, subset in self._subsets(occupants, at, stage):
@@ -189,12 +189,12 @@ class Microsimulation:
                         arm_index, reward.payoff, subset(reward.amount), subset, "last" if ending else "stay", factor
                     )
 
-    def _move(self, run: Run, index: int, subset: Subset, following: Occupants) -> None:
+    def _move(self, run: ChainRun, index: int, subset: Subset, following: Occupants) -> None:
         """Take people through their state's tree, and add them to `following` under their next state."""
         state, tunnel = run.chain.states[index], self._population.tunnel
         for step, part in self._descend([arm_run.chain.states[index].steps for arm_run in self._runs], subset):
             target = index if step.state is None else step.state
-            self._set_trackers(step.memory, part)
+            self._set_trackers(step.tracker_values, part)
             if target == index and state.reads_tunnel:
                 tunnel[part.indices] = np.minimum(
                     tunnel.take(part.indices) + 1, _tunnel_limit(state.tunnels, subset.batch)
@@ -208,7 +208,9 @@ def pathway_key(arm: Arm, choices: Choices | None) -> Hashable:
     """A key that is equal for arms in which each person takes the same path, with the same stage weights."""
 
     def branching(steps: Sequence[Step]) -> Hashable:
-        return tuple((s.parent, s.probability, s.memory, s.state, s.run, s.anchor, bool(s.unchecked)) for s in steps)
+        return tuple(
+            (s.parent, s.probability, s.tracker_values, s.state, s.run, s.anchor, bool(s.unchecked)) for s in steps
+        )
 
     def terms(*constraints: Constraint | None) -> Hashable:
         return tuple(constraint and constraint.term for constraint in constraints)
@@ -226,7 +228,7 @@ def pathway_key(arm: Arm, choices: Choices | None) -> Hashable:
 def _tunnel_limit(tunnels: Constraint | None, evaluator: Evaluator) -> int:
     """The batch's greatest limit. One that differs between draws is also applied within the formulas."""
     limit = np.nan_to_num(evaluator(tunnels.term), nan=1).max() if tunnels else np.inf
-    return int(np.clip(np.rint(limit), 1, MOST_CYCLES + 1))
+    return int(np.clip(np.rint(limit), 1, MAX_CYCLES + 1))
 
 
 @cached_in_owner(keep=4)

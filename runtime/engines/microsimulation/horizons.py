@@ -8,14 +8,14 @@ from sojourn.runtime.arrays import Array, Indices
 from sojourn.runtime.engines.cohort.chain import check_settings, count_cycles
 from sojourn.runtime.engines.microsimulation.population import Subset
 from sojourn.runtime.engines.violations import Cause, Violations, outside_domain
-from sojourn.runtime.ir.program import MOST_CYCLES, Run
+from sojourn.runtime.ir.program import MAX_CYCLES, ChainRun
 from sojourn.runtime.ir.timing import stage_weights
 
 
 class Horizon:
     """The horizon of the people who arrive in a run. A length is read on arrival, and a condition at every stage."""
 
-    def __init__(self, run: Run, arrivals: Subset, violations: Violations) -> None:
+    def __init__(self, run: ChainRun, arrivals: Subset, violations: Violations) -> None:
         self._chain, self._violations = run.chain, violations
         constraint, evaluator = run.chain.horizon, arrivals.population.evaluator
         reached = np.bincount(arrivals.draws, minlength=evaluator.size) > 0
@@ -23,7 +23,7 @@ class Horizon:
         self.cycles: int | None = None  # the longest, unless a personal condition decides
         # Whether each person has an end of their own, which comes even if nothing more happens to them.
         self.ends_apart = run.chain.personal_horizon and not (run.chain.until and constraint.term.trackers)
-        if not run.chain.personal_horizon or run.chain.untimed:
+        if not run.chain.personal_horizon or run.chain.has_broken_horizon:
             lengths = count_cycles(run, reached[None].astype(float), evaluator, violations)[arrivals.draws]
         else:
             check_settings(run, evaluator, violations, reached)
@@ -43,7 +43,7 @@ class Horizon:
         if self._lengths is None:
             subset.check(constraint, self._violations)
             ends = subset(constraint.term) != 0
-            if subset.stage == MOST_CYCLES:
+            if subset.stage == MAX_CYCLES:
                 subset.record_violation(
                     constraint,
                     np.flatnonzero(~np.broadcast_to(ends, subset.size)),
@@ -82,7 +82,7 @@ class Horizon:
         if (failing := outside_domain(constraint.domain, constraint.term, arrivals)) is not None:
             lengths = np.where(failing, 0, lengths)
         short = (lengths == 1) & (self._chain.timing == "simpson")
-        for cause, failing in ((Cause.TOO_MANY_CYCLES, lengths > MOST_CYCLES), (Cause.SIMPSON, short)):
+        for cause, failing in ((Cause.TOO_MANY_CYCLES, lengths > MAX_CYCLES), (Cause.SIMPSON, short)):
             arrivals.record_violation(constraint, np.flatnonzero(failing), self._violations, cause)
             lengths = np.where(failing, 0, lengths)
         return lengths.astype(np.intp)

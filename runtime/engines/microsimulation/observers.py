@@ -13,8 +13,8 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.histories import History
 from sojourn.runtime.engines.microsimulation.population import Subset
 from sojourn.runtime.engines.tree import ArmHistory
-from sojourn.runtime.ir.program import Arm, Run, Step
-from sojourn.runtime.ir.timing import by_cycle
+from sojourn.runtime.ir.program import Arm, ChainRun, Step
+from sojourn.runtime.ir.timing import stages_to_cycles
 
 # When an event happens: on a branch, at a stage that begins a cycle, at the last stage, or at all stages from now on.
 Occasion = Literal["move", "stay", "last", "for good"]
@@ -23,7 +23,7 @@ Occasion = Literal["move", "stay", "last", "for good"]
 class SimulationObserver(Protocol):
     """Is told of every event in one arm of a simulation."""
 
-    def enters(self, run: Run, cycles: int | None) -> None:
+    def enters(self, run: ChainRun, cycles: int | None) -> None:
         """All later events are in this run. `cycles` is its longest horizon, if that is known."""
 
     def stays(self, state: int, subset: Subset, occasion: Occasion) -> None:
@@ -70,7 +70,7 @@ class CycleSums:
             for (run_index, stage, payoff, in_state), amounts in self.paid.items():
                 if run_index == number:
                     sums[:, int(in_state), stage, payoff, 0] = scale * amounts
-            amounts, paid = (by_cycle(run.chain.timing, stays) + flows[: max(last, 1)] for flows, stays in sums)
+            amounts, paid = (stages_to_cycles(run.chain.timing, stays) + flows[: max(last, 1)] for flows, stays in sums)
             detail.histories.append(History(run, counts, paid, amounts))
         return detail
 
@@ -81,7 +81,7 @@ class CycleCounter:
     def __init__(self, arm: Arm) -> None:
         self.sums, self._arm, self._run = CycleSums(), arm, -1
 
-    def enters(self, run: Run, cycles: int | None) -> None:
+    def enters(self, run: ChainRun, cycles: int | None) -> None:
         """Begin the sums of a run."""
         self._run = self._arm.runs.index(run)
         self.sums.cycles[self._run] = cycles or 0
@@ -106,7 +106,7 @@ class Episode:
     """One stage of one person's life, or their way through the decision tree before it."""
 
     stage: int | None  # None in the tree
-    run: Run | None
+    run: ChainRun | None
     state: int | None
     trackers: list[float]  # their values at its end
     paid: Array  # each payoff, discounted
@@ -118,10 +118,10 @@ class LifeRecorder:
 
     def __init__(self, people: int, payoffs: int) -> None:
         self._payoffs = payoffs
-        self._run: Run | None = None
+        self._run: ChainRun | None = None
         self.lives = [[Episode(None, None, None, [], np.zeros(payoffs))] for _ in range(people)]
 
-    def enters(self, run: Run, cycles: int | None) -> None:
+    def enters(self, run: ChainRun, cycles: int | None) -> None:
         """Note the run of the episodes that follow."""
         self._run = run
 
@@ -133,12 +133,14 @@ class LifeRecorder:
 
     def passes(self, step: Step, subset: Subset) -> None:
         """Add the branch to each person's episode, and update its trackers."""
-        memory = np.array([np.broadcast_to(subset(term), subset.size) for term in step.memory]).reshape(-1, subset.size)
+        memory = np.array([np.broadcast_to(subset(term), subset.size) for term in step.tracker_values]).reshape(
+            -1, subset.size
+        )
         for person, trackers in zip(subset.indices.tolist(), memory.T.tolist(), strict=True):
             episode = self.lives[person][-1]
             episode.trackers = trackers
             if step.parent >= 0:
-                episode.path.append(step.place)
+                episode.path.append(step.node_id)
 
     def pays(self, payoff: int, amounts: Array, discounted: Array, subset: Subset, occasion: Occasion) -> None:
         """Add the discounted amount to each person's episode."""

@@ -9,13 +9,13 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices
 from sojourn.runtime.engines.violations import Cause, ViolationContext, Violations, outside_domain
-from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_of
+from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_attributes
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.evaluator import DerivedTerm, Evaluator, compute_derived
 from sojourn.runtime.ir.tables import read_cells
 from sojourn.runtime.ir.terms import (
-    LUCK,
     PERSON,
+    RANDOM,
     STAGE,
     TUNNEL,
     CellTerm,
@@ -132,7 +132,7 @@ class Subset:
             return
         example = self.part(rows[[self.indices[rows].argmin()]])
         read = list(
-            bottom_up([constraint.term, *(term for _, term in constraint.parts)], lambda term: not term.flags & LUCK)
+            bottom_up([constraint.term, *(term for _, term in constraint.parts)], lambda term: not term.flags & RANDOM)
         )
         uniforms = {term.trait: example(term) for term in read if isinstance(term, RandomTerm)}
         trackers = dict(enumerate(self.population.trackers[:, example.indices]))
@@ -155,9 +155,9 @@ class Subset:
             value = inherited
         elif not flags & (STAGE | TUNNEL) and not term.trackers and self._values is not self.population.trait_values:
             value = _take(self.population.everyone(term), self.indices)
-        elif not flags & LUCK and not term.trackers and term.args and stages * self.batch.size < self.size:
+        elif not flags & RANDOM and not term.trackers and term.args and stages * self.batch.size < self.size:
             # It depends on the tunnel position alone, and there are fewer positions than people.
-            table = self.batch.along(tunnel_of(stages))(term)
+            table = self.batch.for_people_cached(tunnel_attributes(stages))(term)
             table = table.reshape(stages, -1)
             positions = self.population.tunnel.take(self.indices) - 1
             value = table[:, 0].take(positions) if table.shape[1] == 1 else table[positions, self.draws]

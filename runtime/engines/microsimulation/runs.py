@@ -19,7 +19,7 @@ from sojourn.runtime.engines.microsimulation.observers import CycleCounter, Cycl
 from sojourn.runtime.engines.microsimulation.population import Population
 from sojourn.runtime.engines.tree import MAX_TOTAL, Choices, check_wtp
 from sojourn.runtime.engines.violations import Cause, Violations
-from sojourn.runtime.ir.evaluator import MOST_VALUES, Evaluator
+from sojourn.runtime.ir.evaluator import MAX_VALUES, Evaluator
 from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.ir.terms import PERSON
 
@@ -95,7 +95,7 @@ class SimulationRun:
         """The most individuals simulated at once. It depends on the model alone, so results round alike anywhere."""
         personal = sum(bool(term.flags & PERSON) for term in self.program.terms)
         values = min(personal, 2000) + 3 * self.outcome_count * max(map(len, self.subgroups))
-        return 1 << max(min(_MAX_BLOCK_SIZE, MOST_VALUES // (values + 20)), 64).bit_length() - 1
+        return 1 << max(min(_MAX_BLOCK_SIZE, MAX_VALUES // (values + 20)), 64).bit_length() - 1
 
     def blocks(self, people: int) -> list[range]:
         """Split this many people into blocks of about equal size."""
@@ -156,7 +156,7 @@ class SimulationRun:
         means = np.concatenate([subgroup.means.T for subgroup in moments]).reshape(
             len(self.arms), self.outcome_count, evaluator.size
         )
-        cohorts = np.stack([evaluator.each(arm.cohort.term) for arm in self.arms])
+        cohorts = np.stack([evaluator.per_set(arm.cohort.term) for arm in self.arms])
         return means[:, : len(self.program.payoffs)] * cohorts[:, None]
 
     def error_covariances(self, moments: Sequence[Moments], evaluator: Evaluator) -> Iterator[Array]:
@@ -164,7 +164,7 @@ class SimulationRun:
         payoffs = len(self.program.payoffs)
         for arm_indices, subgroup in zip(self.subgroups, moments, strict=True):
             kept = np.flatnonzero(np.arange(len(arm_indices) * self.outcome_count) % self.outcome_count < payoffs)
-            cohorts = np.stack([evaluator.each(self.arms[index].cohort.term) for index in arm_indices], 1).repeat(
+            cohorts = np.stack([evaluator.per_set(self.arms[index].cohort.term) for index in arm_indices], 1).repeat(
                 payoffs, 1
             )
             scale = cohorts[:, :, None] * cohorts[:, None, :] / (subgroup.people * (subgroup.people - 1))

@@ -17,7 +17,7 @@ from sojourn.runtime.engines.api import ArmHistory, Choices, History, Violations
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 from sojourn.runtime.ir.program import Arm, Chain, Program, Target, TargetMeasure
-from sojourn.runtime.ir.terms import PEOPLE, CountTerm, PaidTerm, Term, bottom_up
+from sojourn.runtime.ir.terms import POPULATION, CountTerm, PaidTerm, Term, bottom_up
 from sojourn.runtime.methods.calibration.priors import Prior, PriorSets
 from sojourn.runtime.passes.outputs import OutputRequest
 
@@ -151,9 +151,12 @@ class Fit:
             else history.amounts[:, [term.payoff]]
             for term in _measured_terms(chain)
         }
-        at, base = evaluator.at_stages(range(cycles)).knowing(known), self.program.inputs.base.at_stages(range(cycles))
+        at, base = (
+            evaluator.at_stages(range(cycles)).with_population_values(known),
+            self.program.inputs.base.at_stages(range(cycles)),
+        )
         for index, target in enumerate(self.program.targets):
-            target_measure = chain.target_measures.get(target.statement_index) if target.holds_in(arm) else None
+            target_measure = chain.target_measures.get(target.statement_index) if target.applies_to(arm) else None
             if target_measure is None or not len(chosen := _pooled_cycles(target, target_measure, base, cycles)):
                 continue
             within = np.ones((1, 1), dtype=bool) if history.cycles is None else chosen[:, None] < history.cycles
@@ -187,7 +190,7 @@ def _measured_terms(chain: Chain) -> list[CountTerm | PaidTerm]:
     ]
     return [
         term
-        for term in bottom_up(parts, lambda term: not term.flags & PEOPLE)
+        for term in bottom_up(parts, lambda term: not term.flags & POPULATION)
         if isinstance(term, (CountTerm, PaidTerm))
     ]
 

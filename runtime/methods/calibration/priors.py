@@ -75,7 +75,7 @@ class Prior:
         left: dict[Joint, Any] = {}  # the logarithm of what a Dirichlet's earlier members leave
         with np.errstate(all="ignore"):
             for index in self.inputs.order:
-                entry, joint = self.inputs.inputs[index], self.inputs.joint_of.get(index)
+                entry, joint = self.inputs.inputs[index], self.inputs.joint_by_input.get(index)
                 if index not in self.fitted:
                     values[index] = sets.evaluator(entry.value)
                     continue
