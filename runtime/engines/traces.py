@@ -47,7 +47,7 @@ class ChainTrace:
     measures: dict[str, Series]
 
 
-def build_traces(arm: Arm, detail: ArmHistory, evaluator: Evaluator, violations: Violations) -> list[ChainTrace]:
+def build_traces(arm: Arm, arm_history: ArmHistory, evaluator: Evaluator, violations: Violations) -> list[ChainTrace]:
     """One trace for each chain, unless its arrivals differ in their cycles or in what their measures mean.
 
     What the tree pays at time 0 falls in the first trace's first cycle, so that the traces add up to the totals.
@@ -58,7 +58,7 @@ def build_traces(arm: Arm, detail: ArmHistory, evaluator: Evaluator, violations:
         measures = tuple((m.amount.term, m.over and m.over.term) for m in chain.measures)
         return chain.name, len(history.counts), evaluator.scalar(chain.cycle_length.term), measures
 
-    together = sum_histories(detail.histories, detail.in_tree, key)
+    together = sum_histories(arm_history.histories, arm_history.in_tree, key)
     return [_trace(runs, sums.counts, sums.paid, sums.amounts, evaluator, violations) for runs, sums in together]
 
 

@@ -57,10 +57,10 @@ def run_variations(
     violations: dict[object, tuple[Violation, Evaluator, int]] = {}
     for first in range(0, len(sets), size):
         evaluator = program.inputs.batch(sets[first : first + size], with_partners=with_partners)
-        outcome = run_batch(program, evaluator, arms=arms)
-        parts.append(Totals.of(program, arms, evaluator, outcome.totals))
-        valid.append(~outcome.violations.invalid)
-        for key, violation in outcome.violations.by_place.items():
+        result = run_batch(program, evaluator, arms=arms)
+        parts.append(Totals.of(program, arms, evaluator, result.totals))
+        valid.append(~result.violations.invalid)
+        for key, violation in result.violations.by_place.items():
             violations.setdefault(
                 key, (violation, Evaluator(evaluator.inputs, evaluator.size), first + violation.set_index)
             )

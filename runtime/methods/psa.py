@@ -47,12 +47,10 @@ class DrawSummary:
     kept: DrawSums  # the valid draws
     squares: Array  # the sums of the squared distances, over all draws
     failed: dict[ConstraintKey, DrawSums]  # the draws that violated each constraint
-    first_order: tuple[
-        Array, ...
-    ] = ()  # in a simulation: each subgroup's first-order covariances, summed over valid draws
+    first_order: tuple[Array, ...] = ()  # each subgroup's covariances due to simulated people, summed over valid draws
 
     def __add__(self, other: DrawSummary) -> DrawSummary:
-        both = {place: self.failed[place] + other.failed[place] for place in self.failed if place in other.failed}
+        both = {key: self.failed[key] + other.failed[key] for key in self.failed if key in other.failed}
         failed = self.failed | other.failed | both
         noise = tuple(map(add, self.first_order, other.first_order))
         return DrawSummary(self.all + other.all, self.kept + other.kept, self.squares + other.squares, failed, noise)
@@ -97,23 +95,23 @@ class PsaJob:
         """Draw and run a batch. Gives its inputs, its results, and in a simulation each subgroup's moments."""
         evaluator = sampling.draw(self.program.inputs, self.seed, draws, self.program.inputs_read)
         if self.people is None:
-            outcome = run_batch(
+            result = run_batch(
                 self.program, evaluator, arms=self.arms, choices=self.choices, on_progress=self.on_progress
             )
-            return evaluator, outcome, []
+            return evaluator, result, []
         violations = Violations.for_batch(evaluator)
         moments = self.simulation.moments(evaluator, range(draws.start + 1, draws.stop + 1), self.people, violations)
         return evaluator, BatchResult(self.simulation.totals(moments, evaluator), violations, [], []), moments
 
     def __call__(self, draws: range) -> PsaBlock:
-        evaluator, outcome, moments = self.run(draws)
+        evaluator, result, moments = self.run(draws)
         drawn, inputs = self.drawn, self.program.inputs
         values = np.empty((len(drawn), evaluator.size))
         for row, index in enumerate(drawn):
             np.subtract(evaluator.inputs[index], inputs.base.inputs[index], values[row])
-        failing: dict[tuple[str, int, str], Mask] = {
+        failing: dict[ConstraintKey, Mask] = {
             (span.source.name, span.start, domain): violation.failing
-            for (span, domain), violation in outcome.violations.by_place.items()
+            for (span, domain), violation in result.violations.by_place.items()
         }
         if not np.isfinite(values.sum()):
             for row in np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist():
@@ -125,17 +123,13 @@ class PsaJob:
             sums = values.sum(axis=1) if chosen.all() else values[:, chosen].sum(axis=1)
             return DrawSums(int(chosen.sum()), draws.start + int(chosen.argmax()), sums)
 
-        totals = Totals.of(self.program, self.arms, evaluator, outcome.totals)
+        totals = Totals.of(self.program, self.arms, evaluator, result.totals)
         all_draws, squares = sum_over(np.ones(evaluator.size, dtype=bool)), np.einsum("is,is->i", values, values)
-        failed = {place: sum_over(chosen) for place, chosen in failing.items()}
-        noise = (
-            tuple(errors[valid].sum(axis=0) for errors in self.simulation.error_covariances(moments, evaluator))
-            if moments
-            else ()
-        )
-        return PsaBlock(
-            totals, valid, DrawSummary(all_draws, sum_over(valid) if failed else all_draws, squares, failed, noise)
-        )
+        failed = {key: sum_over(chosen) for key, chosen in failing.items()}
+        covariances = self.simulation.error_covariances(moments, evaluator) if moments else ()
+        noise = tuple(matrices[valid].sum(axis=0) for matrices in covariances)
+        kept = sum_over(valid) if failed else all_draws
+        return PsaBlock(totals, valid, DrawSummary(all_draws, kept, squares, failed, noise))
 
 
 @dataclass(frozen=True)

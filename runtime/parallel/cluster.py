@@ -79,9 +79,9 @@ def _checked_runner() -> tuple[Callable[[], str], Callable[[str, bytes, range], 
         return f"{import_module('sojourn').__version__} ({hashlib.sha256(''.join(texts).encode()).hexdigest()[:8]})"
 
     def run_block(expected: str, packed: bytes, block: range) -> tuple[str, Any]:
-        if (own := installed()) != expected:
-            return own, None
-        return own, import_module("sojourn.runtime.parallel.workers").run_packed(packed, block)
+        if (version := installed()) != expected:
+            return version, None
+        return version, import_module("sojourn.runtime.parallel.workers").run_packed(packed, block)
 
     return installed, run_block
 

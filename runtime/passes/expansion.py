@@ -153,19 +153,21 @@ class _ReachabilitySearch:
             tuple(self._rows(target, keys) for target, keys, _ in self._moves(state, reached)) if len(reached) else ()
             for state, reached in enumerate(self.reached)
         )
-        kinds = tuple(encoding.decode(reached) for encoding, reached in zip(self.encodings, self.reached, strict=True))
+        attributes = tuple(
+            encoding.decode(reached) for encoding, reached in zip(self.encodings, self.reached, strict=True)
+        )
         rows = {entry_point: int(self._rows(entry_point.state, keys)[0]) for entry_point, (keys, _) in entering.items()}
-        return Expansion(kinds, targets, rows)
+        return Expansion(attributes, targets, rows)
 
     def _moves(self, state: int, keys: Any) -> Iterator[tuple[int, Any, Mask]]:
         """For each transition: its target, each row's key there, and whether anyone in the row can take it."""
-        kinds = self.encodings[state].decode(keys)
-        evaluator = self.evaluator.for_people(kinds)
+        attributes = self.encodings[state].decode(keys)
+        evaluator = self.evaluator.for_people(attributes)
         known: dict[tuple[int, int, Term], Any] = {}
         for entry_point, share in self.chain.states[state].transitions:
             following, usable = self._keys_after(entry_point, evaluator, known, len(keys))
             if entry_point.state == state and self.encodings[state].positions > 1:
-                following += np.minimum(kinds.tunnel, self.encodings[state].positions - 1).astype(np.int64)
+                following += np.minimum(attributes.tunnel, self.encodings[state].positions - 1).astype(np.int64)
             yield entry_point.state, following, usable & (evaluator(share).reshape(-1) != 0)
 
     def _keys_after(

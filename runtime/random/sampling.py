@@ -28,25 +28,20 @@ DRAWS_PER_BLOCK = 8192  # part of every stream's address: another size would cha
 
 def stream(address: str) -> np.random.Generator:
     """A generator that depends on this address alone."""
-    return np.random.Generator(
-        np.random.SFC64(int.from_bytes(hashlib.blake2b(address.encode(), digest_size=16).digest()))
-    )
+    digest = hashlib.blake2b(address.encode(), digest_size=16).digest()
+    return np.random.Generator(np.random.SFC64(int.from_bytes(digest)))
 
 
 def draw(inputs: Inputs, seed: int, draws: range, wanted: int) -> Evaluator:
     """An evaluator for these draws, which lie in one block. Inputs outside the bit mask `wanted` are not drawn."""
     block, first = divmod(draws.start, DRAWS_PER_BLOCK)
     # A whole block serves the next batches too. With thousands of inputs it is too large, and is drawn again for each.
-    kept = (
-        range(DRAWS_PER_BLOCK)
-        if len(inputs.inputs) * DRAWS_PER_BLOCK <= MAX_VALUES
-        else range(first, first + len(draws))
-    )
+    whole_block_fits = len(inputs.inputs) * DRAWS_PER_BLOCK <= MAX_VALUES
+    kept = range(DRAWS_PER_BLOCK) if whole_block_fits else range(first, first + len(draws))
     values = _draw_block(inputs, seed, block, wanted, kept)
     part = slice(first - kept.start, first - kept.start + len(draws))
-    return Evaluator(
-        {index: column[part] if len(column) > 1 else column for index, column in values.items()}, len(draws)
-    )
+    batch = {index: column[part] if len(column) > 1 else column for index, column in values.items()}
+    return Evaluator(batch, len(draws))
 
 
 def draw_columns(inputs: Inputs, seed: int, draws: int, indices: list[int]) -> Array:
@@ -65,7 +60,7 @@ def uncertain_inputs(inputs: Inputs) -> list[int]:
     return [i for i, entry in enumerate(inputs.inputs) if entry.distribution or i in inputs.joint_by_input]
 
 
-@cached_in_owner(keep=0, spare=1)  # a block is large, so only the latest is kept, however many models there are
+@cached_in_owner(keep=0, spare=1)  # a block is large, so only the latest of all models' is kept
 def _draw_block(inputs: Inputs, seed: int, block: int, wanted: int, kept: range) -> dict[int, Array]:
     """Each input's draws at the positions `kept`. An input that others read stays whole until those are drawn."""
     needed = inputs.needed_by(wanted)

@@ -20,14 +20,7 @@ from sojourn.runtime.passes.layout import Layout, SparseMap
 from sojourn.runtime.passes.outputs import FULL_HISTORY, OutputRequest
 from sojourn.runtime.passes.plans import PayoffRows, lay_out, move_entries, plan_chain
 
-_SEARCH_LIMITS = (
-    16,
-    64,
-    256,
-    2048,
-    MAX_SEARCHED,
-    MAX_CYCLES,
-)  # how far to look for the stage at which a condition holds
+_SEARCH_LIMITS = (16, 64, 256, 2048, MAX_SEARCHED, MAX_CYCLES)  # how far to look for a horizon's condition to hold
 
 
 def run_chain(

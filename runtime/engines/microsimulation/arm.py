@@ -55,13 +55,12 @@ class Microsimulation:
 
     def run(self) -> None:
         """Simulate everyone to the end. The population is left with its trackers' last values."""
-        population, arms = self._population, [account.arm for account in self._outputs]
+        population, arms = self._population, [output.arm for output in self._outputs]
         arrivals: dict[int, Occupants] = {}
         population.tunnel[:] = 1
+        everyone = Subset(population, population.indices, population.evaluator, None)
         with np.errstate(all="ignore"):
-            for step, subset in self._descend(
-                [arm.tree for arm in arms], Subset(population, population.indices, population.evaluator, None)
-            ):
+            for step, subset in self._descend([arm.tree for arm in arms], everyone):
                 self._set_trackers(step.tracker_values, subset)
                 if step.run is not None and step.state is not None:
                     arrivals.setdefault(step.run, {}).setdefault(step.state, []).append(subset.indices)
@@ -101,12 +100,9 @@ class Microsimulation:
         for share in shares[1:]:
             cumulative.append(cumulative[-1] + share)
         if constraint := steps[index].unchecked:
-            invalid = np.any(
-                np.broadcast_arrays(abs(cumulative[-1] - 1) > TOLERANCE, *(s < -TOLERANCE for s in shares)), axis=0
-            )
-            subset.record_violation(
-                constraint, np.flatnonzero(np.broadcast_to(invalid, subset.size)), self._violations, Cause.UNCHECKED
-            )
+            faults = [abs(cumulative[-1] - 1) > TOLERANCE, *(share < -TOLERANCE for share in shares)]
+            invalid = np.broadcast_to(np.any(np.broadcast_arrays(*faults), axis=0), subset.size)
+            subset.record_violation(constraint, np.flatnonzero(invalid), self._violations, Cause.UNCHECKED)
         uniforms = subset.uniform(f"{'tree' if subset.stage is None else subset.stage} {address}")
         uniforms *= cumulative[-1]  # so that rounding sends nobody down a last branch of probability 0
         parts, left = [], np.ones(subset.size, dtype=bool)
@@ -117,9 +113,11 @@ class Microsimulation:
         parts += [(branch, left.nonzero()[0]) for branch in branches[-1:]]
         return [(branch, subset.part(rows)) for branch, rows in parts if len(rows)]
 
-    def _set_trackers(self, memory: TrackerValues, subset: Subset) -> None:
+    def _set_trackers(self, tracker_values: TrackerValues, subset: Subset) -> None:
         changed = [
-            (i, subset(term)) for i, term in enumerate(memory) if not isinstance(term, TrackerTerm) or term.index != i
+            (i, subset(term))
+            for i, term in enumerate(tracker_values)
+            if not isinstance(term, TrackerTerm) or term.index != i
         ]
         for index, values in changed:
             self._population.trackers[index][subset.indices] = values
@@ -150,9 +148,9 @@ class Microsimulation:
             self._observer.enters(run, horizon.cycles)
         stage = 0
         while occupants and stage <= MAX_CYCLES:
-            at = population.at_stage(stage)
+            evaluator = population.at_stage(stage)
             following: Occupants = {}
-            for index, subset in self._subsets(occupants, at, stage):
+            for index, subset in self._subsets(occupants, evaluator, stage):
                 inert = all(_is_inert(arm_run.chain.states[index], index) for arm_run in self._runs)
                 if inert and not (self._observer and horizon.ends_apart):
                     if self._observer:
@@ -165,19 +163,20 @@ class Microsimulation:
                     if not ending:
                         self._move(run, index, part, following)
             if run.chain.timing == "within_cycle":
-                for index, subset in self._subsets(following, at, stage):
+                for index, subset in self._subsets(following, evaluator, stage):
                     self._earn(index, subset, np.array([0.5]), False, ending=False)
             occupants, stage = following, stage + 1
         for arm_run in self._runs:
             self._violations.cycles[arm_run] = max(self._violations.cycles.get(arm_run, 0), horizon.cycles or stage - 1)
 
-    def _subsets(self, occupants: Occupants, at: Evaluator, stage: int) -> Iterator[tuple[int, Subset]]:
+    def _subsets(self, occupants: Occupants, evaluator: Evaluator, stage: int) -> Iterator[tuple[int, Subset]]:
         for index, parts in occupants.items():
             parts[:] = [np.concatenate(parts)] if len(parts) > 1 else parts
-            yield index, Subset(self._population, parts[0], at, stage)
+            yield index, Subset(self._population, parts[0], evaluator, stage)
 
     def _earn(self, state: int, subset: Subset, weight: Array, first: bool, *, ending: bool) -> None:
-        """Pay a state's own payoffs for one stage. The timing's `weight` spares `initial` and `final` ones."""
+        """Pay a state's own payoffs for one stage. The timing's `weight` applies to all but `initial` and `final`."""
+        occasion: Occasion = "last" if ending else "stay"
         weighed = subset if weight.all() else subset.part(np.flatnonzero(np.broadcast_to(weight, subset.size)))
         for arm_index, run in enumerate(self._runs):
             for reward in _rewards(run.chain.states[state], first, ending):
@@ -185,9 +184,7 @@ class Microsimulation:
                 if counted.size:
                     counted.check(reward.constraint, self._outputs[arm_index].violations)
                 if counted.size and not reward.amount.equals(0):
-                    self._pay(
-                        arm_index, reward.payoff, subset(reward.amount), subset, "last" if ending else "stay", factor
-                    )
+                    self._pay(arm_index, reward.payoff, subset(reward.amount), subset, occasion, factor)
 
     def _move(self, run: ChainRun, index: int, subset: Subset, following: Occupants) -> None:
         """Take people through their state's tree, and add them to `following` under their next state."""
@@ -196,9 +193,8 @@ class Microsimulation:
             target = index if step.state is None else step.state
             self._set_trackers(step.tracker_values, part)
             if target == index and state.reads_tunnel:
-                tunnel[part.indices] = np.minimum(
-                    tunnel.take(part.indices) + 1, _tunnel_limit(state.tunnels, subset.batch)
-                )
+                limit = _tunnel_limit(state.tunnels, subset.batch)
+                tunnel[part.indices] = np.minimum(tunnel.take(part.indices) + 1, limit)
             elif run.chain.states[target].reads_tunnel:
                 tunnel[part.indices] = 1
             following.setdefault(target, []).append(part.indices)

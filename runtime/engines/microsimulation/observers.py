@@ -56,10 +56,10 @@ class CycleSums:
 
     def to_history(self, arm: Arm, payoffs: int, scale: float) -> ArmHistory:
         """The sums in the form that a cohort gives, with each simulated person standing for `scale` people."""
-        detail = ArmHistory(np.zeros((payoffs, 1)))
+        arm_history = ArmHistory(np.zeros((payoffs, 1)))
         for (run_index, _, payoff, _), amounts in self.paid.items():
             if run_index < 0:
-                detail.in_tree[payoff] += scale * amounts[0]
+                arm_history.in_tree[payoff] += scale * amounts[0]
         for number in sorted({key[0] for key in self.heads}):
             run, last = arm.runs[number], max(self.cycles[number], *(key[1] for key in self.heads if key[0] == number))
             counts, sums = np.zeros((last + 1, len(run.chain.states), 1)), np.zeros((2, 2, last + 1, payoffs, 1))
@@ -71,8 +71,8 @@ class CycleSums:
                 if run_index == number:
                     sums[:, int(in_state), stage, payoff, 0] = scale * amounts
             amounts, paid = (stages_to_cycles(run.chain.timing, stays) + flows[: max(last, 1)] for flows, stays in sums)
-            detail.histories.append(History(run, counts, paid, amounts))
-        return detail
+            arm_history.histories.append(History(run, counts, paid, amounts))
+        return arm_history
 
 
 class CycleCounter:

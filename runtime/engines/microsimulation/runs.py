@@ -144,18 +144,16 @@ class SimulationRun:
         """Simulate this many people in each of a batch's draws, and give each subgroup's moments."""
         joined: list[Moments] = []
         for block in self.blocks(people):
-            new = [
-                Moments.of(outcomes, evaluator.size) for outcomes in self.outcomes(evaluator, draws, block, violations)
-            ]
+            by_subgroup = self.outcomes(evaluator, draws, block, violations)
+            new = [Moments.of(outcomes, evaluator.size) for outcomes in by_subgroup]
             with np.errstate(all="ignore"):
                 joined = [before + more for before, more in zip(joined, new, strict=True)] if joined else new
         return joined
 
     def totals(self, moments: Sequence[Moments], evaluator: Evaluator) -> Array:
         """The mean payoffs scaled to each arm's cohort, (arms, payoffs, sets), as the cohort engine gives them."""
-        means = np.concatenate([subgroup.means.T for subgroup in moments]).reshape(
-            len(self.arms), self.outcome_count, evaluator.size
-        )
+        means = np.concatenate([subgroup.means.T for subgroup in moments])
+        means = means.reshape(len(self.arms), self.outcome_count, evaluator.size)
         cohorts = np.stack([evaluator.per_set(arm.cohort.term) for arm in self.arms])
         return means[:, : len(self.program.payoffs)] * cohorts[:, None]
 
@@ -164,9 +162,8 @@ class SimulationRun:
         payoffs = len(self.program.payoffs)
         for arm_indices, subgroup in zip(self.subgroups, moments, strict=True):
             kept = np.flatnonzero(np.arange(len(arm_indices) * self.outcome_count) % self.outcome_count < payoffs)
-            cohorts = np.stack([evaluator.per_set(self.arms[index].cohort.term) for index in arm_indices], 1).repeat(
-                payoffs, 1
-            )
+            cohorts = np.stack([evaluator.per_set(self.arms[index].cohort.term) for index in arm_indices], 1)
+            cohorts = cohorts.repeat(payoffs, 1)
             scale = cohorts[:, :, None] * cohorts[:, None, :] / (subgroup.people * (subgroup.people - 1))
             yield subgroup.products[:, kept][:, :, kept] * scale
 
@@ -217,10 +214,10 @@ class SimulationJob:
 
 def run_pilot(program: Program) -> Violations:
     """The violations that a small simulation meets. It replaces the base case's checks if there is no cohort."""
-    trial = SimulationRun(program, program.arms, (None,) * len(program.arms), 0)
+    simulation = SimulationRun(program, program.arms, (None,) * len(program.arms), 0)
     if any(run.chain.until for arm in program.arms for run in arm.runs):
         # A condition that never holds takes everyone through the most cycles, which is cheaper to learn from a few.
-        first = SimulationJob(trial, 0).run(range(_FIRST_PEOPLE))[1]
+        first = SimulationJob(simulation, 0).run(range(_FIRST_PEOPLE))[1]
         if any(violation.context.cause is Cause.TOO_MANY_CYCLES for violation in first.by_place.values()):
             return first
-    return SimulationJob(trial, 0).run(range(_PILOT_PEOPLE))[1]
+    return SimulationJob(simulation, 0).run(range(_PILOT_PEOPLE))[1]

@@ -62,10 +62,10 @@ class BestSoFar:
     objective: float = -np.inf
     point: Array | None = None
 
-    def offer(self, height: float, point: Array | None) -> None:
+    def offer(self, objective: float, point: Array | None) -> None:
         """Keep this point if it is the best so far."""
-        if height > self.objective:
-            self.objective, self.point = height, point
+        if objective > self.objective:
+            self.objective, self.point = objective, point
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,12 +88,12 @@ class Fit:
     def predict(self, evaluator: Evaluator) -> Predictions:
         """Run one batch, and compute the model's value for each target."""
         targets = self.program.targets
-        outcome = run_batch(self.program, evaluator, arms=self.arms, choices=self.choices, request=self._request)
+        result = run_batch(self.program, evaluator, arms=self.arms, choices=self.choices, request=self._request)
         *sums, cycles = np.zeros((3, len(targets), evaluator.size))
         weights = {group.name: evaluator(group.weight.term) for group in self.program.subgroups if group.weight}
         with np.errstate(all="ignore"):
-            for arm, detail in zip(self.arms, outcome.arm_histories, strict=True):
-                for history in _pool_histories(detail):
+            for arm, arm_history in zip(self.arms, result.arm_histories, strict=True):
+                for history in _pool_histories(arm_history):
                     for index, count, parts in self._series(arm, history, evaluator):
                         weight = weights.get(arm.subgroup, 1.0) if targets[index].subgroup is None else 1.0
                         cycles[index] += count
@@ -101,7 +101,7 @@ class Fit:
                             total[index] += weight * part
             ratios = np.array([target.is_ratio for target in targets])[:, None]
             values = np.where(cycles > 0, np.where(ratios, sums[0] / sums[1], sums[0]), np.nan)
-        return Predictions(values, cycles, outcome.violations)
+        return Predictions(values, cycles, result.violations)
 
     def deviances(self, values: Array, evaluator: Evaluator) -> Array:
         """Each target's deviance, (targets, sets). It is infinite or NaN where the target is impossible."""
@@ -115,20 +115,20 @@ class Fit:
 
     def score(self, sets: PriorSets) -> ScoredSets:
         """Compute the likelihood of these parameter sets, and update `best`."""
-        likelihood, broken = np.empty(sets.evaluator.size), np.empty(sets.evaluator.size, dtype=bool)
+        likelihood, invalid = np.empty(sets.evaluator.size), np.empty(sets.evaluator.size, dtype=bool)
         for batch, evaluator in self.batches(sets.evaluator):
             reading = self.predict(evaluator)
             with np.errstate(all="ignore"):
                 # A normal target's sd may be fitted too.
                 widths = sum(np.log(evaluator(t.spread)) for t in self.program.targets if t.family == "normal")
                 likelihood[batch] = -0.5 * self.deviances(reading.values, evaluator).sum(axis=0) - widths
-            broken[batch] = reading.violations.invalid
-        likelihood[broken | ~np.isfinite(likelihood + sets.log_density)] = -np.inf
-        scored = ScoredSets(sets.points, sets.log_density, sets.log_jacobian, sets.spike, likelihood, broken)
+            invalid[batch] = reading.violations.invalid
+        likelihood[invalid | ~np.isfinite(likelihood + sets.log_density)] = -np.inf
+        scored = ScoredSets(sets.points, sets.log_density, sets.log_jacobian, sets.spike, likelihood, invalid)
         with np.errstate(all="ignore"):
-            heights = np.where(np.isfinite(likelihood), scored.objective, -np.inf)
-        if len(heights):
-            self.best.offer(float(heights.max()), sets.points[:, [heights.argmax()]])
+            objectives = np.where(np.isfinite(likelihood), scored.objective, -np.inf)
+        if len(objectives):
+            self.best.offer(float(objectives.max()), sets.points[:, [objectives.argmax()]])
         return scored
 
     def score_points(self, points: Array) -> ScoredSets:
@@ -195,7 +195,7 @@ def _measured_terms(chain: Chain) -> list[CountTerm | PaidTerm]:
     ]
 
 
-def _pool_histories(detail: ArmHistory) -> list[History]:
+def _pool_histories(arm_history: ArmHistory) -> list[History]:
     """Add up the arrivals in a chain, as a trace does, unless the targets tell them apart, as by their ages."""
 
     def key(history: History) -> Hashable:
@@ -207,7 +207,7 @@ def _pool_histories(detail: ArmHistory) -> list[History]:
         )
         return chain.name, chain.horizon.term, chain.cycle_length.term, target_measures
 
-    return [history for _, history in sum_histories(detail.histories, detail.in_tree, key)]
+    return [history for _, history in sum_histories(arm_history.histories, arm_history.in_tree, key)]
 
 
 @dataclass(frozen=True)

@@ -92,10 +92,10 @@ class Prior:
                 if joint:
                     family, parameters = self._conditional(joint, joint.members.index(index), sets.evaluator)
                 sets.points[rows[index]] = pick(rows[index], family, parameters)
-                value, stretch = _to_value(sets.points[rows[index]], *family.support(*parameters))
+                value, log_jacobian = _to_value(sets.points[rows[index]], *family.support(*parameters))
                 density = _log_density(family, parameters, value, sets.points[rows[index]])
                 sets.log_density[:] += density - np.log(scale)
-                sets.log_jacobian[:] += stretch + np.log(scale)
+                sets.log_jacobian[:] += log_jacobian + np.log(scale)
                 values[index], point = value * scale, sets.points[rows[index]]
                 if joint and joint.kind == "dirichlet":
                     sets.spike[:] += _spike(parameters[0], left.get(joint, 0) - np.logaddexp(0, -point))
@@ -106,8 +106,8 @@ class Prior:
                 elif family in (FAMILIES["gamma"], FAMILIES["weibull"]):
                     sets.spike[:] += _spike(parameters[0], point)
             sets.log_density[~np.isfinite(sets.log_density + sets.log_jacobian)] = -np.inf
-        stretch, spike = (np.nan_to_num(part, posinf=0, neginf=0) for part in (sets.log_jacobian, sets.spike))
-        return PriorSets(sets.points, sets.evaluator, sets.log_density, stretch, spike)
+        log_jacobian, spike = (np.nan_to_num(part, posinf=0, neginf=0) for part in (sets.log_jacobian, sets.spike))
+        return PriorSets(sets.points, sets.evaluator, sets.log_density, log_jacobian, spike)
 
     def _conditional(self, joint: Joint, place: int, evaluator: Evaluator) -> tuple[Family, Any]:
         """A member's distribution given those before it. For a Dirichlet, that is of its share of what they leave."""
