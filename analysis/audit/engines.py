@@ -10,7 +10,7 @@ from sojourn.analysis.audit.context import AuditContext, where
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.observation import observe
 from sojourn.analysis.audit.psa_means import FALSE_ALARMS
-from sojourn.compiler.lowering.simulable import refusals
+from sojourn.compiler.lowering.simulable import find_reasons_not_to_simulate
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import ArmHistory
 from sojourn.runtime.ir.numerics import special
@@ -21,7 +21,7 @@ def check_engines_agree(context: AuditContext) -> Finding:
     """Simulated totals and head counts differ from the cohort's by no more than chance allows."""
     if context.simulated:
         return not_applicable("The model can only be simulated, so there is no cohort to compare with.")
-    if refused := refusals(context.program.arms, ()):
+    if refused := find_reasons_not_to_simulate(context.program.arms, ()):
         return not_applicable(refused[0].message)
     arms, exact, simulated = context.program.arms, context.base, context.simulation
     counted = sum(history.counts.size for _, history in context.histories())

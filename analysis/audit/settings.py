@@ -15,7 +15,7 @@ from sojourn.analysis.audit.mortality import mortal_histories
 from sojourn.analysis.audit.variants import recompile, with_chains
 from sojourn.analysis.formatting import extent
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.compiler.lowering.simulable import refusals
+from sojourn.compiler.lowering.simulable import find_reasons_not_to_simulate
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Span
 from sojourn.runtime.ir import functions as fn
@@ -106,7 +106,7 @@ def check_timing(context: AuditContext) -> Finding:
     for method in (method for method in _TIMINGS if {run.chain.timing for run in runs} != {method}):
         program = with_chains(context.program, partial(_with_timing, method))
         refused = method == "within_cycle" and any(reward.when for reward in rewards)
-        refused = refused or (context.simulated and bool(refusals(program.arms, ())))
+        refused = refused or (context.simulated and bool(find_reasons_not_to_simulate(program.arms, ())))
         rerun = None if refused else context.rerun(program, choose=True)
         if rerun and not rerun.failure:
             impacts[method] = largest_impact(context, rerun.totals)

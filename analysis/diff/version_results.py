@@ -14,7 +14,7 @@ from sojourn.analysis.executor import Executor
 from sojourn.analysis.simulation.distributions import people_to_keep
 from sojourn.analysis.simulation.people import choose_options, simulate_blocks
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.compiler.lowering.simulable import refusals
+from sojourn.compiler.lowering.simulable import find_reasons_not_to_simulate
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import SimulationJob, SimulationRun
 from sojourn.runtime.ir.program import Program
@@ -120,7 +120,7 @@ class VersionRunner:
     def run(self, model: CheckedModel, *, keep_people: bool = False) -> VersionResults:
         """Run the base case. `keep_people` keeps each person's payoffs, for standard errors."""
         program, base, arms = model.program, model.program.inputs.base, model.program.arms
-        if self.simulation is None or (model.cohort_base_case and refusals(arms, ())):
+        if self.simulation is None or (model.cohort_base_case and find_reasons_not_to_simulate(arms, ())):
             weights = Totals.of(program, arms, base, model.base_case.totals).weights
             return VersionResults.from_groups(base_case_groups(model, arms), weights)
         people, seed = self.simulation.people, self.simulation.seed

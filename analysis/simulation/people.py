@@ -11,7 +11,7 @@ from sojourn.analysis.errors import whole_number
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.constraints import report_violations
-from sojourn.compiler.lowering.simulable import refusals
+from sojourn.compiler.lowering.simulable import find_reasons_not_to_simulate
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, error
 from sojourn.runtime.engines.api import ArmHistory, Choices, SimulationBlock, SimulationJob, SimulationRun, Violations
 from sojourn.runtime.ir.program import Arm, Step, find_decisions
@@ -91,7 +91,7 @@ def choose_options(
     model: CheckedModel, arms: Sequence[Arm], people: int, seed: int, executor: Executor
 ) -> tuple[Choices, ...]:
     """The options to take: as the cohort takes them, if there is one. Arms that cannot be simulated are refused."""
-    if refused := refusals(arms, model.program.needs_simulation):
+    if refused := find_reasons_not_to_simulate(arms, model.program.needs_simulation):
         raise ModelError(*model.diagnostics, *refused)
     if model.cohort_base_case:
         return tuple(model.cohort_base_case.choices[model.program.arms.index(arm)] for arm in arms)

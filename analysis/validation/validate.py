@@ -12,7 +12,7 @@ from sojourn.analysis.validation.inputs import check_inputs
 from sojourn.analysis.validation.populations import warn_of_populations
 from sojourn.analysis.validation.ranges import warn_of_ranges
 from sojourn.compiler.lints.lint import lint_formulas, lint_structure, lint_uses
-from sojourn.compiler.lowering.simulable import refusals
+from sojourn.compiler.lowering.simulable import find_reasons_not_to_simulate
 from sojourn.compiler.pipeline import CompiledModel, compile_model, parse_model
 from sojourn.compiler.request import Request
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Location, ModelError, Span
@@ -68,7 +68,7 @@ def _run_base_case(model: CompiledModel, diagnostics: Diagnostics) -> tuple[Chec
     program, solved = solve_base_case(model.program)
     if solved:
         violations = solved.violations
-    elif refused := refusals(program.arms, program.needs_simulation):
+    elif refused := find_reasons_not_to_simulate(program.arms, program.needs_simulation):
         diagnostics.add(*refused)
         violations = Violations.for_batch(program.inputs.base)
     else:

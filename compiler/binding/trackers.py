@@ -30,6 +30,7 @@ def _hidden_name(part: str, track: s.Track) -> s.Name:
 
 
 def is_update_of(constraint: Constraint, tracker: str) -> bool:
+    """Whether this is the constraint on the tracker's first value, or on a new one."""
     return constraint.role in (Role.FIRST_VALUE, Role.NEW_VALUE) and constraint.name == tracker
 
 

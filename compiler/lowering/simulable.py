@@ -9,7 +9,7 @@ from sojourn.runtime.ir.program import Arm, ChainRun
 from sojourn.runtime.ir.terms import POPULATION
 
 
-def refusals(arms: Iterable[Arm], needs_simulation: tuple[Diagnostic, ...]) -> list[Diagnostic]:
+def find_reasons_not_to_simulate(arms: Iterable[Arm], needs_simulation: tuple[Diagnostic, ...]) -> list[Diagnostic]:
     """An error for each feature of these arms that a simulation cannot run.
 
     `needs_simulation` has the reasons, if any, why the model cannot be solved as a cohort either.

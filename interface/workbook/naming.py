@@ -20,7 +20,7 @@ from sojourn.runtime.ir.program import Program
 from sojourn.runtime.ir.terms import InputTerm, NamedTerm, NumberTerm, Term, Terms
 
 
-def with_names(model: CheckedModel) -> tuple[CheckedModel, str]:
+def lower_with_names(model: CheckedModel) -> tuple[CheckedModel, str]:
     """The model with its lets named, and an input for each plain number in a let, branch or payoff.
 
     Names can keep apart what the engine runs as one, which may change results. Then fewer are kept, and the second

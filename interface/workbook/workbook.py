@@ -12,7 +12,7 @@ from sojourn.render.output import PathLike, check_suffix, save_result
 from sojourn.render.progress import progress
 from sojourn.results.headings import heading, wtp_change
 from sojourn.runtime.passes.plans import lay_out
-from sojourn.workbook.naming import with_names
+from sojourn.workbook.naming import lower_with_names
 from sojourn.workbook.parts import WorkbookParts
 from sojourn.workbook.results import ResultsSheet
 from sojourn.workbook.trees import TreesSheet
@@ -50,7 +50,7 @@ class Workbook:
                 )
             )
         _check_size(model)
-        named, lost = with_names(model)
+        named, lost = lower_with_names(model)
         self._files = model.files
         outside = outside_file_warnings(model.declarations.file, model.request.sources, "workbook")
         self.diagnostics: tuple[Diagnostic, ...] = (*model.diagnostics, *outside)
