@@ -15,35 +15,12 @@ import numpy as np
 
 from sojourn.grammar.wording import figure
 from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.tables import read_cells
-from sojourn.runtime.ir.terms import (
-    CallTerm,
-    CellTerm,
-    ColumnTerm,
-    CountTerm,
-    EmptyTerm,
-    FaultTerm,
-    InputTerm,
-    MeanTerm,
-    NamedTerm,
-    NumberTerm,
-    PaidTerm,
-    RandomTerm,
-    RowTerm,
-    RunningProductTerm,
-    StageTerm,
-    SymbolTerm,
-    Term,
-    TextTerm,
-    TrackerTerm,
-    TraitTerm,
-    TunnelTerm,
-    bits,
-    bottom_up,
-)
+from sojourn.runtime.ir.terms import Term, bits, bottom_up
 
 Interval = tuple[Any, Any]  # the arrays of the low and the high bounds
 _UNKNOWN = (np.array([np.nan]), np.array([np.nan]))
@@ -69,30 +46,30 @@ class Intervals:
     def _bound(self, term: Term, args: list[Interval]) -> Interval:
         fixed = [not argument.inputs & self._ranged_inputs for argument in term.args]
         match term:
-            case CallTerm():
+            case t.CallTerm():
                 return _bound_call(term, args, fixed)
-            case InputTerm():
+            case t.InputTerm():
                 return self._ranges[term.index]
-            case ColumnTerm():
+            case t.ColumnTerm():
                 return np.stack([low for low, _ in args]), np.stack([high for _, high in args])
-            case CellTerm():
+            case t.CellTerm():
                 if not fixed[1]:
                     return _UNKNOWN
                 low, high = (read_cells(cells, args[1][0], interpolate=term.interpolate) for cells in args[0])
                 return low, high
-            case NamedTerm():
+            case t.NamedTerm():
                 return args[0]
-            case RowTerm() | MeanTerm() | TraitTerm() | RunningProductTerm() | CountTerm() | SymbolTerm():
+            case t.RowTerm() | t.MeanTerm() | t.TraitTerm() | t.RunningProductTerm() | t.CountTerm() | t.SymbolTerm():
                 return _UNKNOWN
-            case NumberTerm() | TextTerm() | StageTerm() | TunnelTerm() | TrackerTerm() | RandomTerm():
+            case t.NumberTerm() | t.TextTerm() | t.StageTerm() | t.TunnelTerm() | t.TrackerTerm() | t.RandomTerm():
                 return self._interval(term)  # they read no input, so they are exact
-            case PaidTerm() | EmptyTerm() | FaultTerm():
+            case t.PaidTerm() | t.EmptyTerm() | t.FaultTerm():
                 return _UNKNOWN
             case _:
                 assert_never(term)
 
 
-def _bound_call(term: CallTerm, args: list[Interval], fixed: list[bool]) -> Interval:
+def _bound_call(term: t.CallTerm, args: list[Interval], fixed: list[bool]) -> Interval:
     """Bound an operator or a function. `fixed` says which arguments read no input that has a range."""
     function = term.function
     if term.op in (Op.EQUAL, Op.NOT_EQUAL, Op.AND, Op.OR, Op.NOT):

@@ -14,36 +14,11 @@ from sojourn.grammar.recursion import Recursion, run_recursion
 from sojourn.grammar.wording import shorten
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.attributes import PersonAttributes
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import (
-    POPULATION,
-    STAGE,
-    TUNNEL,
-    CallTerm,
-    CellTerm,
-    ColumnTerm,
-    CountTerm,
-    EmptyTerm,
-    FaultTerm,
-    InputTerm,
-    MeanTerm,
-    NamedTerm,
-    NumberTerm,
-    PaidTerm,
-    RandomTerm,
-    RowTerm,
-    RunningProductTerm,
-    StageTerm,
-    SymbolTerm,
-    Term,
-    TextTerm,
-    TrackerTerm,
-    TraitTerm,
-    TunnelTerm,
-    bits,
-)
+from sojourn.runtime.ir.terms import POPULATION, STAGE, TUNNEL, Term, bits
 from sojourn.workbook.worksheets import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH, cannot_hold
 
 TEST, SUM, PRODUCT, CALL, ATOM = range(5)  # precedence, from the loosest
@@ -163,7 +138,7 @@ class FormulaWriter:
     def reference(self, term: Term, context: FormulaContext, section: str, label: str) -> CellFormula:
         """Store the term under this label and return the reference, unless it is a reference or a number already."""
         formula = self.write(term, context)
-        if formula.precedence == ATOM or isinstance(term, NumberTerm):
+        if formula.precedence == ATOM or isinstance(term, t.NumberTerm):
             return formula
         return self._store(term, context, formula, section, label)
 
@@ -174,7 +149,7 @@ class FormulaWriter:
         self, term: Term, context: FormulaContext, formula: CellFormula, section: str, label: str
     ) -> CellFormula:
         store, values = self._store_for(term), context.evaluator(term)
-        values = values + (1 if isinstance(term, RowTerm) else 0)  # a sheet counts rows from 1
+        values = values + (1 if isinstance(term, t.RowTerm) else 0)  # a sheet counts rows from 1
         reference = store.store(section, context.describe(label, term.flags, term.trackers), formula.operand(), values)
         stored = CellFormula(reference, ATOM, formula.may_fail)
         store.cache[term, context.attribute_values(term.flags, term.trackers)] = stored
@@ -185,19 +160,25 @@ class FormulaWriter:
         if cached := store.cache.get((term, attributes)):
             return cached
         match term:
-            case NumberTerm():
+            case t.NumberTerm():
                 return number_formula(float(term.value))
-            case TextTerm():
+            case t.TextTerm():
                 return self._quoted(term.string)
-            case TunnelTerm() | TrackerTerm():
+            case t.TunnelTerm() | t.TrackerTerm():
                 return number_formula(attributes[0][1]) if attributes else _FAULT
-            case EmptyTerm() | FaultTerm() | RandomTerm() | TraitTerm() | SymbolTerm():
+            case t.EmptyTerm() | t.FaultTerm() | t.RandomTerm() | t.TraitTerm() | t.SymbolTerm():
                 return _FAULT
             case (
-                InputTerm() | StageTerm() | CountTerm() | PaidTerm() | ColumnTerm() | MeanTerm() | RunningProductTerm()
+                t.InputTerm()
+                | t.StageTerm()
+                | t.CountTerm()
+                | t.PaidTerm()
+                | t.ColumnTerm()
+                | t.MeanTerm()
+                | t.RunningProductTerm()
             ):
                 return _FAULT if term.broken else CellFormula(store.template(term))
-            case CallTerm() | NamedTerm() | RowTerm() | CellTerm():
+            case t.CallTerm() | t.NamedTerm() | t.RowTerm() | t.CellTerm():
                 if term.broken:
                     return _FAULT
             case _:
@@ -209,9 +190,9 @@ class FormulaWriter:
             first: CellFormula = args[0]
             return first
         formula = self._applied(term, args, context)
-        if isinstance(term, NamedTerm):
+        if isinstance(term, t.NamedTerm):
             return self._store(term, context, formula, "Lets", term.name)
-        if isinstance(term, RowTerm):
+        if isinstance(term, t.RowTerm):
             return self._store(term, context, formula, "Lets", f"row in {term.table.name}")
         if not term.is_text and (len(formula.code) > _MAX_INLINE_LENGTH or _nesting(formula.code) > _MAX_INLINE_DEPTH):
             return self._store(term, context, formula, "Working", self._part_label(term))
@@ -220,7 +201,7 @@ class FormulaWriter:
 
     def _part_label(self, term: Term) -> str:
         noun = "cell"  # of a table: a row and a let have their own places already
-        if isinstance(term, CallTerm):
+        if isinstance(term, t.CallTerm):
             name = term.function.name
             noun = _NOUNS.get(name, name if name[0].isalpha() else "part")
         return f"{noun} for {describe_line(self.span)}"
@@ -233,12 +214,12 @@ class FormulaWriter:
 
     def _template(self, term: Term) -> str:
         """The term's formula with numbered places for its arguments. Common special cases get a simpler one."""
-        if not isinstance(term, CallTerm):
-            return "{0}" if isinstance(term, NamedTerm) else self._timeless.template(term)
+        if not isinstance(term, t.CallTerm):
+            return "{0}" if isinstance(term, t.NamedTerm) else self._timeless.template(term)
         function, last = term.function, term.args[-1]
         if term.op in (Op.EQUAL, Op.NOT_EQUAL) and any(argument.is_text for argument in term.args):
             return "IF(EXACT({0},{1}),1,0)" if term.op is Op.EQUAL else "IF(EXACT({0},{1}),0,1)"  # `=` ignores case
-        whole = isinstance(last, NumberTerm) and last.value.denominator == 1
+        whole = isinstance(last, t.NumberTerm) and last.value.denominator == 1
         if whole and (term.op is fn.ROUND or (term.op is Op.POWER and not last.equals(0))):
             return "ROUND({0},{1})" if term.op is fn.ROUND else "POWER({0},{1})"
         if not isinstance(function.spreadsheet, str):
@@ -266,7 +247,7 @@ class FormulaWriter:
             before, after = template[: match.start()][-1:], template[match.end() :][:1]
             return formula.operand(max(_AFTER.get(before, SUM), _BEFORE.get(after, SUM)))
 
-        never_fails = term.function.never_fails if isinstance(term, CallTerm) else isinstance(term, NamedTerm)
+        never_fails = term.function.never_fails if isinstance(term, t.CallTerm) else isinstance(term, t.NamedTerm)
         may_fail = term.op is not Op.OR_ELSE and (not never_fails or any(formula.may_fail for formula in args))
-        precedence = max(args[0].precedence, SUM) if isinstance(term, NamedTerm) else _precedence(template)
+        precedence = max(args[0].precedence, SUM) if isinstance(term, t.NamedTerm) else _precedence(template)
         return CellFormula(check_formula_size(_PLACEHOLDER.sub(filled, template), self.span), precedence, may_fail)

@@ -14,44 +14,18 @@ from typing import Any, Protocol, assert_never
 import numpy as np
 
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_attributes
 from sojourn.runtime.ir.distributions import FAMILIES
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.tables import read_cells
-from sojourn.runtime.ir.terms import (
-    DEPENDENCIES,
-    PERSON,
-    POPULATION,
-    STAGE,
-    CallTerm,
-    CellTerm,
-    ColumnTerm,
-    CountTerm,
-    EmptyTerm,
-    FaultTerm,
-    InputTerm,
-    MeanTerm,
-    NamedTerm,
-    NumberTerm,
-    PaidTerm,
-    RandomTerm,
-    RowTerm,
-    RunningProductTerm,
-    StageTerm,
-    SymbolTerm,
-    Term,
-    TextTerm,
-    TrackerTerm,
-    TraitTerm,
-    TunnelTerm,
-    bottom_up,
-)
+from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, Term, bottom_up
 
 MAX_VALUES = 24_000_000  # of one batch in memory
 _UNKNOWN = np.array([np.nan])
 
 # The terms whose values follow from their arguments' values alone.
-DerivedTerm = CallTerm | TraitTerm | MeanTerm | RowTerm | ColumnTerm | CellTerm | NamedTerm
+DerivedTerm = t.CallTerm | t.TraitTerm | t.MeanTerm | t.RowTerm | t.ColumnTerm | t.CellTerm | t.NamedTerm
 
 
 class TermValues(Protocol):
@@ -66,22 +40,22 @@ class TermValues(Protocol):
 def compute_derived(term: DerivedTerm, args: list[Array], values: TermValues) -> Any:
     """A term's value from its arguments' values, of any shape. Cohorts and individuals share this one definition."""
     match term:
-        case CallTerm():
+        case t.CallTerm():
             if term.op is Op.OR_ELSE and math.isfinite(sum(values.extremes(term.args[0]))):
                 return args[0]  # the constraint on this value needs the same extremes
             return term.function.compute(*args)
-        case TraitTerm():
+        case t.TraitTerm():
             return FAMILIES[term.family].quantile_as_written(term.form, args[0], args[1:])
-        case MeanTerm():
+        case t.MeanTerm():
             family = FAMILIES[term.family]
             return family.mean(*family.forms[term.form](*args))
-        case RowTerm():
+        case t.RowTerm():
             return term.table.rows(args[0])
-        case ColumnTerm():
+        case t.ColumnTerm():
             return np.stack(np.broadcast_arrays(*args)) if args else term.column.cells[:, None]
-        case CellTerm():
+        case t.CellTerm():
             return read_cells(args[0], args[1], interpolate=term.interpolate)
-        case NamedTerm():
+        case t.NamedTerm():
             return args[0]
         case _:
             assert_never(term)
@@ -201,27 +175,27 @@ class Evaluator:
             args = [self._caches[argument.flags & DEPENDENCIES][argument] for argument in term.args]
             return compute_derived(term, args, self)
         match term:
-            case NumberTerm():
+            case t.NumberTerm():
                 return np.array([float(term.value)])
-            case InputTerm():
+            case t.InputTerm():
                 return self.inputs[term.index]
-            case TextTerm():
+            case t.TextTerm():
                 return np.array([float(term.code)])
-            case StageTerm():
+            case t.StageTerm():
                 return self._given["stage"]
-            case TunnelTerm():
+            case t.TunnelTerm():
                 return self._given["people"].tunnel[:, None]
-            case TrackerTerm():
+            case t.TrackerTerm():
                 return self._given["people"].trackers.get(term.index, _UNKNOWN)[:, None]
-            case RandomTerm():
+            case t.RandomTerm():
                 return self._given["people"].random_numbers.get(term.trait, _UNKNOWN)[:, None]
-            case CountTerm():
+            case t.CountTerm():
                 return self._given["count"][:, list(term.states)].sum(axis=1, keepdims=True)
-            case PaidTerm():
+            case t.PaidTerm():
                 return self._given["paid"][:, [term.payoff]].sum(axis=1, keepdims=True)
-            case RunningProductTerm():
+            case t.RunningProductTerm():
                 return self._running_product(term)
-            case EmptyTerm() | FaultTerm() | SymbolTerm():
+            case t.EmptyTerm() | t.FaultTerm() | t.SymbolTerm():
                 return np.array([np.nan])
             case _:
                 assert_never(term)

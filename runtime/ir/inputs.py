@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import or_
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -72,7 +72,7 @@ class Input:
 class Joint:
     """Inputs that are drawn together."""
 
-    kind: str  # `dirichlet`, `mvnormal` or `draws`
+    kind: Literal["dirichlet", "mvnormal", "draws"]
     members: tuple[int, ...]  # the indices of its inputs
     arguments: tuple[Term, ...] = ()  # a Dirichlet's counts, or the covariances row by row
     rows: Array | None = None  # the file's draws, with a column for each member

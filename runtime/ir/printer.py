@@ -10,35 +10,13 @@ from typing import assert_never
 from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula
 from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.functions import Function
 from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.operators import INTERNAL_OPS, Op
 from sojourn.runtime.ir.program import Arm, Chain, EntryPoint, Program, State, Step, Tracker, TrackerValues
-from sojourn.runtime.ir.terms import (
-    CallTerm,
-    CellTerm,
-    ColumnTerm,
-    CountTerm,
-    EmptyTerm,
-    FaultTerm,
-    InputTerm,
-    MeanTerm,
-    NamedTerm,
-    NumberTerm,
-    PaidTerm,
-    RandomTerm,
-    RowTerm,
-    RunningProductTerm,
-    StageTerm,
-    SymbolTerm,
-    Term,
-    TextTerm,
-    TrackerTerm,
-    TraitTerm,
-    TunnelTerm,
-    bottom_up,
-)
+from sojourn.runtime.ir.terms import Term, bottom_up
 
 _MAX_PARTS = 2000
 _MAX_INLINED_PARTS = 20
@@ -60,9 +38,9 @@ def print_term(term: Term) -> str:
 
 def _as_written(term: Term, args: Sequence[s.Formula]) -> s.Formula:
     """As `_to_formula`, but what only the compiler knows of is hidden, or put in the modeller's words."""
-    if isinstance(term, TraitTerm):
+    if isinstance(term, t.TraitTerm):
         return s.Name(term.name)
-    if isinstance(term, RowTerm):
+    if isinstance(term, t.RowTerm):
         return args[0]
     match term.op:
         case Op.OR_ELSE | Op.BETWEEN:
@@ -83,41 +61,41 @@ def _as_written(term: Term, args: Sequence[s.Formula]) -> s.Formula:
 def _to_formula(term: Term, args: Sequence[s.Formula]) -> s.Formula:
     """The syntax of one term, given that of its arguments. What the language has no syntax for looks like a call."""
     match term:
-        case CallTerm():
+        case t.CallTerm():
             if isinstance(term.op, Function) or term.op in INTERNAL_OPS:
                 return _call(term.function, args)
             return s.Operation(("-" if term.op is Op.NEGATE else term.function.name,), tuple(args))
-        case NumberTerm():
+        case t.NumberTerm():
             return s.Number(term.value)
-        case TextTerm():
+        case t.TextTerm():
             return s.Text(term.string)
-        case InputTerm():
+        case t.InputTerm():
             return _named(f"input[{term.index}]")
-        case StageTerm():
+        case t.StageTerm():
             return _named("_stage")
-        case TunnelTerm():
+        case t.TunnelTerm():
             return _named("_tunnel")
-        case TrackerTerm() | SymbolTerm() | NamedTerm():
+        case t.TrackerTerm() | t.SymbolTerm() | t.NamedTerm():
             return _named(term.name, args)
-        case RandomTerm():
+        case t.RandomTerm():
             return _named(f"random[{term.trait}{' each cycle' if term.each_cycle else ''}]")
-        case TraitTerm():
+        case t.TraitTerm():
             return _named(f"{term.family}_quantile", args, term.form)
-        case MeanTerm():
+        case t.MeanTerm():
             return _named(f"{term.family}_mean", args, term.form)
-        case CountTerm():
+        case t.CountTerm():
             return _named(f"count{list(term.states)}")
-        case PaidTerm():
+        case t.PaidTerm():
             return _named(f"paid[{term.payoff}]")
-        case RunningProductTerm():
+        case t.RunningProductTerm():
             return _named("running_product", args)
-        case RowTerm():
+        case t.RowTerm():
             return _named(f"{term.table.name}.row", args)
-        case ColumnTerm():
+        case t.ColumnTerm():
             return _named(f"{term.column.table}.{term.column.name}")
-        case CellTerm():
+        case t.CellTerm():
             return s.Lookup(s.Name(print_formula(args[0])), (args[1],))
-        case EmptyTerm() | FaultTerm():
+        case t.EmptyTerm() | t.FaultTerm():
             return _named("?")
         case _:
             assert_never(term)
@@ -167,9 +145,9 @@ def format_program(program: Program) -> str:
     for term in terms:
         formulas[term] = _to_formula(term, [formulas[argument] for argument in term.args])
         sizes[term] = 1 + sum(sizes[argument] for argument in term.args)
-        if isinstance(term, InputTerm):
+        if isinstance(term, t.InputTerm):
             formulas[term] = s.Name(program.inputs.inputs[term.index].name)
-        elif isinstance(term, ColumnTerm):
+        elif isinstance(term, t.ColumnTerm):
             sizes[term] = 1  # its cells are not printed
         elif term.args and (uses[term] > 1 or sizes[term] > _MAX_INLINED_PARTS):
             name = f"%{len(numbered) + 1}"
@@ -292,5 +270,5 @@ def _destination(entry_point: EntryPoint, chain: Chain) -> _Line:
 
 def _changed_trackers(values: TrackerValues, trackers: Sequence[Tracker]) -> Iterator[str | Term]:
     for tracker, value in zip(trackers, values, strict=False):
-        if not (isinstance(value, TrackerTerm) and value.name == tracker.name):
+        if not (isinstance(value, t.TrackerTerm) and value.name == tracker.name):
             yield from (f", {tracker.name} = ", value)

@@ -6,11 +6,11 @@ A plan leaves out the states that nobody reaches and, unless something reads the
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sojourn.grammar.diagnostics import ModelError, error
-from sojourn.grammar.syntax import PayoffStage
 from sojourn.runtime.arrays import Indices
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -19,6 +19,9 @@ from sojourn.runtime.ir.terms import Terms
 from sojourn.runtime.passes.expansion import MAX_STATES, expand, needed_trackers
 from sojourn.runtime.passes.layout import Layout, MapEntry, PathCheck, SparseMap, find_path_checks
 from sojourn.runtime.passes.outputs import FULL_HISTORY, OutputRequest
+
+if TYPE_CHECKING:
+    from sojourn.grammar.syntax import PayoffStage
 
 PayoffRows = dict[tuple[int, bool], slice]  # a map's output rows, by payoff and by whether the timing weights it
 

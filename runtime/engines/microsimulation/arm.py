@@ -7,10 +7,10 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sojourn.grammar.syntax import PayoffStage
 from sojourn.runtime.arrays import Array, Indices
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.engines.microsimulation.horizons import Horizon
@@ -23,6 +23,9 @@ from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import MAX_CYCLES, Arm, ChainRun, Reward, State, Step, TrackerValues
 from sojourn.runtime.ir.terms import NumberTerm, TrackerTerm
 from sojourn.runtime.random.random_numbers import find_forks
+
+if TYPE_CHECKING:
+    from sojourn.grammar.syntax import PayoffStage
 
 Occupants = dict[int, list[Indices]]  # the people in each state
 

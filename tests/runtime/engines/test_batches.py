@@ -135,8 +135,8 @@ def test_an_invalid_member_is_flagged_and_spoils_no_other(fault):
 WORKER = """
 import json, pickle, sys
 programs = pickle.load(sys.stdin.buffer)
-from sojourn.runtime.engine import evaluate
-totals = [evaluate(program, program.inputs.batch([{}])).totals[..., 0].tolist() for program in programs]
+from sojourn.runtime.engines.tree import run_batch
+totals = [run_batch(program, program.inputs.batch([{}])).totals[..., 0].tolist() for program in programs]
 json.dump({"totals": totals, "loaded": sorted({"lark", "sympy", "networkx"} & sys.modules.keys())}, sys.stdout)
 """
 
