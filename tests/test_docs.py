@@ -1,4 +1,4 @@
-"""The examples in README.md and docs/*.md are run, and must give what the pages show.
+"""The examples in README.md, CONTRIBUTING.md and docs/*.md are run, and must give what the pages show.
 
 A page's fenced blocks run in order, in one empty folder. The words after the opening fence say how:
 
@@ -32,7 +32,7 @@ from sojourn.cli.main import app
 from sojourn.grammar.diagnostics import Diagnostics, Source
 from sojourn.grammar.parser import parse
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^( *)```(.*)\n((?:.*\n)*?)\1```$", re.MULTILINE)
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -115,7 +115,7 @@ def test_the_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in read(PAGES[0])] == []
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in read(PAGES[0])] == []
 
 
 def test_every_command_and_flag_is_documented():
