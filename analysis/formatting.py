@@ -29,17 +29,17 @@ class ColumnFormat:
         return f"{value + 0.0:,.{self._decimals}f}"
 
 
-def amount(value: float | None) -> str:
+def format_amount(value: float | None) -> str:
     """Write one number as a table would: `12,345.7`, or a dash if it has no value."""
     return ColumnFormat([value])(value)
 
 
-def rounded(value: float, digits: int) -> str:
+def format_rounded(value: float, digits: int) -> str:
     """Write a number to so many significant digits."""
-    return amount(float(f"{value:.{digits}g}"))
+    return format_amount(float(f"{value:.{digits}g}"))
 
 
-def percent(share: float) -> str:
+def format_percent(share: float) -> str:
     """Write a share as a percentage. Only exactly none is 0%, and only exactly all is 100%."""
     if share in (0, 1):
         return f"{share:.0%}"
@@ -48,18 +48,18 @@ def percent(share: float) -> str:
     return ">99.9%" if share > 0.999 else f"{share:.1%}"
 
 
-def extent(values: Collection[float], write: Callable[[float], str]) -> str:
+def format_range(values: Collection[float], write: Callable[[float], str]) -> str:
     """Write "lowest to highest", or one number if the two read the same."""
     return " to ".join(dict.fromkeys(map(write, (min(values), max(values)))))
 
 
-def figures(rows: Sequence[Sequence[float | None]], digits: int = 6) -> list[list[str]]:
+def format_columns(rows: Sequence[Sequence[float | None]], digits: int = 6) -> list[list[str]]:
     """Write a table's numbers, with the same decimals throughout each column."""
     columns = [ColumnFormat(column, digits) for column in zip(*rows, strict=True)]
     return [[write(value) for write, value in zip(columns, row, strict=True)] for row in rows]
 
 
-def plain(value: Any) -> float | None:
+def json_number(value: Any) -> float | None:
     """A number as strict JSON holds it: None for NaN and the infinities, and no negative zero."""
     return float(value) + 0.0 if value is not None and math.isfinite(value) else None
 

@@ -10,7 +10,7 @@ from typing import TypeVar
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, describe_line, error
 from sojourn.grammar.statements import ALLOWED_CHILDREN, KIND_BY_KEYWORD, KIND_BY_NODE, noun
-from sojourn.grammar.wording import joined, listing, suggest
+from sojourn.grammar.wording import join_names, join_words, suggest
 
 LANGUAGE_VERSION = 1
 D = TypeVar("D", bound=s.Declaration)
@@ -187,7 +187,7 @@ class Declarations:
             timing = chain.setting(s.Timing)
             if not timing and not chain.has_faulty_line("timing"):
                 message = f"{chain.title} has no `timing`: it must say when in a cycle the states' payoffs are counted."
-                methods = listing(["start", "end", "within_cycle", "simpson"], "or")
+                methods = join_names(["start", "end", "within_cycle", "simpson"], "or")
                 hint = f"Add `timing half_cycle` for the half-cycle correction, or choose {methods}."
                 diagnostics.error("no-timing", message, chain.span, hint)
             if not timing or timing.method != "within_cycle":
@@ -322,6 +322,6 @@ def _check_placement(line: s.Statement, parent: s.Statement, diagnostics: Diagno
             hint = "Declare the param at the top level. To give it another value here, write `let`."
     else:
         parents = [KIND_BY_NODE[node].noun for node in KIND_BY_NODE[type(line)].parents if node is not s.Start]
-        message, hint = f"This {noun(line)} belongs under a {joined(parents, 'or')}.", "Check its indentation."
+        message, hint = f"This {noun(line)} belongs under a {join_words(parents, 'or')}.", "Check its indentation."
     diagnostics.error("misplaced", message, line.span, hint)
     return False

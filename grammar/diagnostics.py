@@ -19,7 +19,7 @@ from typing import Literal, NamedTuple
 from sojourn.grammar.codes import Code
 from sojourn.grammar.wording import (
     cell_width,
-    listing,
+    join_names,
     printable,
     shorten,
     suggest,
@@ -242,5 +242,5 @@ _UNKNOWN_CODES: dict[NameKind, Code] = {
 
 def unknown_name_error(kind: NameKind, name: str, known: list[str]) -> Diagnostic:
     """The error for a name that the user asks for and the model lacks, with the nearest name as a hint."""
-    hint = suggest(name, known, f"Choose {listing(known, 'or', most=20)}." if known else "It declares none.")
+    hint = suggest(name, known, f"Choose {join_names(known, 'or', most=20)}." if known else "It declares none.")
     return error(_UNKNOWN_CODES[kind], f"The model has no {kind} `{name}`.", hint=hint)

@@ -11,7 +11,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import Word
 from sojourn.grammar.diagnostics import Diagnostic, Span, error
 from sojourn.grammar.statements import KIND_BY_KEYWORD
-from sojourn.grammar.wording import joined, listing, nearest
+from sojourn.grammar.wording import join_names, join_words, nearest
 
 _EXAMPLES = {keyword: kind.example for keyword, kind in KIND_BY_KEYWORD.items()}
 _STRAY_HINTS = {
@@ -227,7 +227,7 @@ def _describe_expected(expected: Collection[str], keywords: list[str]) -> str:
     words = sorted({word for word in keywords if word not in ("and", "or") and f"{word}s" not in keywords})
     words += [sign for kind, sign in _SIGNS.items() if kind in expected]
     wanted = [phrase for terminal, phrase in _PHRASES.items() if terminal in expected]
-    wanted += [listing([word]) for word in words]
+    wanted += [join_names([word]) for word in words]
     if "$END" in expected:
         wanted.append("the end of the line")
-    return joined(wanted, "or", len(wanted))
+    return join_words(wanted, "or", len(wanted))

@@ -28,7 +28,7 @@ def suggest(name: str, known: Iterable[str], otherwise: str) -> str:
     return f"Did you mean `{near}`?" if near else otherwise
 
 
-def joined(items: Iterable[str], word: str = "and", most: int = _MAX_LISTED) -> str:
+def join_words(items: Iterable[str], word: str = "and", most: int = _MAX_LISTED) -> str:
     """Join items as "a, b and c". Past `most` items, the list ends with "and 3 more"."""
     shown = list(items)
     if len(shown) > most:
@@ -36,9 +36,9 @@ def joined(items: Iterable[str], word: str = "and", most: int = _MAX_LISTED) -> 
     return f"{', '.join(shown[:-1])} {word} {shown[-1]}" if len(shown) > 1 else "".join(shown)
 
 
-def listing(names: Iterable[str], word: str = "and", most: int = _MAX_LISTED) -> str:
+def join_names(names: Iterable[str], word: str = "and", most: int = _MAX_LISTED) -> str:
     """Join names, each in backticks: "`a`, `b` and `c`"."""
-    return joined((f"`{name}`" for name in names), word, most)
+    return join_words((f"`{name}`" for name in names), word, most)
 
 
 def plural(count: int, noun: str) -> str:
@@ -62,7 +62,7 @@ def cell_width(text: str) -> int:
     return len(text) + wide - sum(unicodedata.category(character) in ("Mn", "Cf") for character in text)
 
 
-def figure(value: float) -> str:
+def format_number(value: float) -> str:
     """Write a value for a diagnostic, in 6 digits, or in more where those would round it to 1."""
     for digits in (6, 12):
         if (text := f"{value:.{digits}g}") != "1":

@@ -9,7 +9,7 @@ from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, nu
 from sojourn.analysis.audit.prices import Prices
 from sojourn.compiler.checks.sites import list_sites
 from sojourn.grammar.diagnostics import NOWHERE, Span
-from sojourn.grammar.wording import listing, plural
+from sojourn.grammar.wording import join_names, plural
 from sojourn.runtime.ir.constraints import Role
 from sojourn.runtime.ir.terms import POPULATION, RANDOM
 
@@ -58,7 +58,7 @@ def check_costs_scale(context: AuditContext) -> Finding:
     if abs(2 * first - second) > slack * abs(first):
         passed += f" That is double, but for {number(2 * first - second)} from numbers that are not named as costs."
     if roles.effects:
-        passed += f" It leaves {listing(context.payoff_names(roles.effects))} alone."
+        passed += f" It leaves {join_names(context.payoff_names(roles.effects))} alone."
     return verdict(failures, passed, _HINT, figures)
 
 

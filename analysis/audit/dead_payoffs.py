@@ -15,7 +15,7 @@ from sojourn.analysis.audit.observation import observe
 from sojourn.analysis.audit.state_payoffs import branch_amounts, state_amounts
 from sojourn.analysis.audit.variants import substitute
 from sojourn.grammar.diagnostics import Span
-from sojourn.grammar.wording import listing
+from sojourn.grammar.wording import join_names
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.operators import Op
@@ -51,7 +51,7 @@ def check_dead_earn_nothing(context: AuditContext) -> Finding:
             ranges = observe(context, arm, history, [(index, payment.term) for payment in payments])
             for payment, observed in zip(payments, ranges, strict=True):
                 failures += state.report(arm, payment, observed.farthest)
-    passed = f"Staying in {listing(names, 'or')} earns no {listing(context.payoff_names(payoffs), 'or')}"
+    passed = f"Staying in {join_names(names, 'or')} earns no {join_names(context.payoff_names(payoffs), 'or')}"
     once = "put `entry` before the payoff"
     if all(history.run.chain.partitioned for _, history, _ in mortal):
         once = "pay for the survival curve's fall, in every state"
@@ -99,7 +99,7 @@ class _DeadState:
             if payment.payoff not in self._context.roles.effects and self._chain.discounts[payment.payoff]:
                 message += " It is discounted from there, not from their death."
         elif payment.when == "on return":
-            loop = listing([self._chain.states[state].name for state in self._loop])
+            loop = join_names([self._chain.states[state].name for state in self._loop])
             message = f"{loop} lead to each other{where(arm)}, so the dead earn"
             message += f" {number(amounts[stages[0]])} of `{payoff}` again on each round."
         else:

@@ -12,7 +12,7 @@ from sojourn.analysis.audit.findings import number, percentage
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.rows import increment_between
 from sojourn.analysis.simulation.standard_errors import StandardErrors
-from sojourn.grammar.wording import listing
+from sojourn.grammar.wording import join_names
 from sojourn.runtime.arrays import Array
 
 _MIN_STANDARD_ERRORS = 3  # within which a simulation cannot tell two strategies apart
@@ -67,7 +67,7 @@ def _new_winner(before: StrategyGroup, after: StrategyGroup, errors: StandardErr
     wtp = 0.0 if before.wtp is None else float(before.wtp[0])
     if errors and sum(leads) < _MIN_STANDARD_ERRORS * errors.of_net_benefit(wtp, old[0], new[0]):
         return
-    was, now = (listing((before.arms[index].strategy for index in winners), "or") for winners in (old, new))
+    was, now = (join_names((before.arms[index].strategy for index in winners), "or") for winners in (old, new))
     lead = f"by {number(leads[1])}{'' if before.wtp is None else ' in net benefit'}"
     yield DecisionImpact(np.inf, f"{now} is best{_in_group(before)}, {lead}, where {was} led by {number(leads[0])}")
 

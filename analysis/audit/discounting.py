@@ -20,10 +20,10 @@ from sojourn.analysis.audit.manual_discounting import (
 from sojourn.analysis.audit.rate_ranges import find_implausible_ranges, implausible
 from sojourn.analysis.audit.state_payoffs import amount_span
 from sojourn.analysis.audit.variants import with_chains
-from sojourn.analysis.formatting import extent
+from sojourn.analysis.formatting import format_range
 from sojourn.compiler.lints.discounting import BY_HAND_HINT, describe_rate_change
 from sojourn.grammar.diagnostics import Span, describe_line
-from sojourn.grammar.wording import listing
+from sojourn.grammar.wording import join_names
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
@@ -59,10 +59,10 @@ def check_discounting(context: AuditContext) -> Finding:
             failures.append(Failure(f"{message} Was {percentage(100 * rate)} meant?", span))
     failures += [*find_unequal_rates(context), *_find_one_sided(context, used, manuals), *incomplete]
     failures += find_implausible_ranges(context, manuals)
-    described = [f"`{names[payoff]}` at {extent(values, percentage)}" for payoff, values in sorted(used.items())]
+    described = [f"`{names[payoff]}` at {format_range(values, percentage)}" for payoff, values in sorted(used.items())]
     passed = f"Discounted once: {', '.join(described[:8])}{' and more' if len(described) > 8 else ''}."
     if undiscounted := sorted({*context.roles.costs, *context.roles.qalys} - used.keys()):
-        passed += f" No rate was found for {listing(context.payoff_names(undiscounted), 'or')}."
+        passed += f" No rate was found for {join_names(context.payoff_names(undiscounted), 'or')}."
     if declared:
         failures += _check_rate_of_zero(context)
         passed += " At a rate of 0, the totals equal the plain sums over the cycles."

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from sojourn.analysis.formatting import rounded
+from sojourn.analysis.formatting import format_rounded
 from sojourn.grammar.diagnostics import NOWHERE, Span
 
 
@@ -58,9 +58,9 @@ def verdict(failures: Iterable[Failure], passed: str, hint: str, figures: str = 
 
 def number(value: float) -> str:
     """Write a number to five significant digits."""
-    return rounded(float(value), 5)
+    return format_rounded(float(value), 5)
 
 
 def percentage(value: float) -> str:
     """Write a proportion as a percentage, to three significant digits."""
-    return "under 0.001%" if value and not abs(value) >= 1e-5 else f"{rounded(100 * float(value), 3)}%"
+    return "under 0.001%" if value and not abs(value) >= 1e-5 else f"{format_rounded(100 * float(value), 3)}%"

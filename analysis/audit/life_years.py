@@ -10,7 +10,7 @@ from sojourn.analysis.audit.head_counts import NO_CHAIN
 from sojourn.analysis.audit.observation import observe
 from sojourn.analysis.audit.roles import is_absorbing
 from sojourn.analysis.audit.state_payoffs import NO_QALY, amount_span, onward_states, state_amounts, step_probabilities
-from sojourn.analysis.formatting import extent
+from sojourn.analysis.formatting import format_range
 from sojourn.grammar import syntax as s
 from sojourn.runtime.engines.api import History
 from sojourn.runtime.ir.program import Arm, Chain, Step
@@ -48,7 +48,7 @@ def check_life_years(context: AuditContext) -> Finding:
                 failures.append(Failure(message, context.state_span(chain, index)))
     if not years_by_arm:
         return not_applicable("No state has a positive utility of its own.")
-    span = extent(years_by_arm.values(), number)
+    span = format_range(years_by_arm.values(), number)
     passed = f"Every living state has a utility, so utilities of 1 would give the life years: {span} a person"
     hint = "Give the state its utility, even if that is 0. If it is death, name it with `--dead`."
     return verdict(failures, f"{passed}, undiscounted and counted at each cycle's start.", hint)

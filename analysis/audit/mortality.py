@@ -11,7 +11,7 @@ from sojourn.analysis.audit.context import AuditContext, where
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.head_counts import NO_CHAIN, ROUNDING
 from sojourn.analysis.audit.observation import observe
-from sojourn.analysis.formatting import extent
+from sojourn.analysis.formatting import format_range
 from sojourn.runtime.engines.api import History
 from sojourn.runtime.ir.program import Arm, Chain
 from sojourn.runtime.ir.terms import CountTerm, RowTerm, bottom_up
@@ -56,7 +56,9 @@ def check_dead_stay_dead(context: AuditContext) -> Finding:
             hints[hint] = None
     passed = "Nobody returns to life. The horizon differs by person, so the dead are not counted."
     if len(ends) == len(mortal):
-        passed = f"Nobody returns to life, and the dead never fall in number. They reach {extent(ends, percentage)}."
+        passed = (
+            f"Nobody returns to life, and the dead never fall in number. They reach {format_range(ends, percentage)}."
+        )
     return verdict(failures, passed, " ".join([*hints, "If the state is not death, say so with `--dead`."]))
 
 

@@ -15,7 +15,7 @@ from sojourn.analysis.audit.utilities import Utilities
 from sojourn.analysis.audit.variants import recompile
 from sojourn.analysis.sensitivity.parameters import influential_params, parameter_ranges, run_parameter_sets
 from sojourn.grammar.diagnostics import ModelError
-from sojourn.grammar.wording import listing, plural
+from sojourn.grammar.wording import join_names, plural
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.program import Program, find_decisions
 from sojourn.runtime.methods.batches import run_variations
@@ -53,7 +53,9 @@ def check_every_param_matters(context: AuditContext) -> Finding:
     done = "are read by a formula that counts" if context.simulated else "move a result"
     figures = f"Of {plural(len(names), 'param')}, {len(names) - len(unused):,} {done}."
     if elsewhere:
-        figures += f" {listing(elsewhere)} may count elsewhere: in a scenario, option, measure, target or distribution."
+        figures += (
+            f" {join_names(elsewhere)} may count elsewhere: in a scenario, option, measure, target or distribution."
+        )
     hint = "Use it or remove it. Look for a `let` that hides it, or a number typed in its place."
     return verdict(failures, "", hint, figures)
 

@@ -11,7 +11,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.lints import words
 from sojourn.compiler.lints.words import has_word
 from sojourn.grammar.diagnostics import NameKind
-from sojourn.grammar.wording import listing
+from sojourn.grammar.wording import join_names
 from sojourn.runtime.ir.program import Chain, Program, State
 
 
@@ -103,7 +103,7 @@ def _find_dead_by_structure(program: Program, effects: Sequence[int]) -> list[st
 
 def _describe_inference(names: list[str], role: str, kind: str, flag: str) -> str:
     verb = "are" if len(names) > 1 else "is"
-    subject = listing(names, most=20) if names else f"No {kind}"
+    subject = join_names(names, most=20) if names else f"No {kind}"
     return f"{subject} {verb} taken to be {role}. Correct that with `{flag} {kind.upper()}`."
 
 

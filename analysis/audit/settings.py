@@ -13,7 +13,7 @@ from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, pe
 from sojourn.analysis.audit.head_counts import NO_CHAIN
 from sojourn.analysis.audit.mortality import mortal_histories
 from sojourn.analysis.audit.variants import recompile, with_chains
-from sojourn.analysis.formatting import extent
+from sojourn.analysis.formatting import format_range
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.lowering.simulable import find_reasons_not_to_simulate
 from sojourn.grammar import syntax as s
@@ -52,7 +52,7 @@ def check_horizon(context: AuditContext) -> Finding:
     alive = [max(1 - counts[dead].sum() / counts.sum(), 0) for counts, dead in ends if counts.sum()]
     if any(chain.personal_horizon for chain in chains):
         alive = []  # the last stage holds only those with the longest horizon
-    figures = f"At the end, {extent(alive, percentage)} are alive." if alive else ""
+    figures = f"At the end, {format_range(alive, percentage)} are alive." if alive else ""
     rerun, change = _run_longer(context, context.model), "With 10% more cycles"
     if rerun.failure and (clamped := _clamp_tables(context.model)):
         rerun, change = _run_longer(context, clamped), f"{change}, and each table's last row held"

@@ -12,7 +12,7 @@ from sojourn.analysis.audit.head_counts import NO_CHAIN
 from sojourn.analysis.audit.observation import observe
 from sojourn.analysis.audit.roles import is_absorbing
 from sojourn.grammar.diagnostics import Span
-from sojourn.grammar.wording import listing
+from sojourn.grammar.wording import join_names
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.constraints import Role
 from sojourn.runtime.ir.operators import Op
@@ -110,7 +110,7 @@ def check_utility_bounds(context: AuditContext) -> Finding:
                     failures.append(Failure(f"{message} That is a utility of {number(amounts[stage] / years)}.", span))
     if not highest:
         names = context.payoff_names(context.roles.qalys)
-        return not_applicable(f"No state earns {listing(names, 'or')} for its cycles.")
+        return not_applicable(f"No state earns {join_names(names, 'or')} for its cycles.")
     utility, name = max(highest, key=lambda pair: pair[0])
     hint = "Write a yearly utility with `per year`. If the payoff is not in QALYs, say so with `--qaly`."
     return verdict(failures, f"The highest utility is {number(utility)}, in `{name}`.", hint)

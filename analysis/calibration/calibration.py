@@ -17,7 +17,7 @@ from sojourn.analysis.memory import check_memory
 from sojourn.analysis.simulation.people import require_cohort
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, warning
-from sojourn.grammar.wording import listing
+from sojourn.grammar.wording import join_names
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.methods.calibration.fit import Fit
 
@@ -92,7 +92,7 @@ def run_calibration(model: CheckedModel, options: CalibrationOptions, executor: 
 
 def _validated(options: CalibrationOptions) -> CalibrationOptions:
     if options.method not in METHODS:
-        raise CallError(f"There is no method `{options.method}`.", f"Choose {listing(METHODS, 'or')}.")
+        raise CallError(f"There is no method `{options.method}`.", f"Choose {join_names(METHODS, 'or')}.")
     return replace(
         options,
         samples=whole_number("samples", options.samples, 100, 10**8),

@@ -11,9 +11,9 @@ import numpy as np
 
 from sojourn.analysis.calibration.estimates import ParamEstimate, TargetFit
 from sojourn.analysis.calibration.posterior import Posterior
-from sojourn.analysis.formatting import percent
+from sojourn.analysis.formatting import format_percent
 from sojourn.grammar.diagnostics import Diagnostic, warning
-from sojourn.grammar.wording import listing
+from sojourn.grammar.wording import join_names
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 
@@ -59,15 +59,15 @@ def _warn_of_invalid_sets(posterior: Posterior) -> Iterator[Diagnostic]:
     if priors.violation:
         message = (
             f"{tally.invalid:,} of {tally.run:,} parameter sets broke the model, and have no weight. So do "
-            f"{percent(priors.invalid_share)} of the draws from the priors. {priors.violation.message}"
+            f"{format_percent(priors.invalid_share)} of the draws from the priors. {priors.violation.message}"
         )
         hint = "The posterior is of the valid sets alone. That is right if the others are impossible."
         yield replace(priors.violation, severity="warning", code="invalid-sets", message=message, hint=hint)
     if priors.valueless.any():
         target = posterior.fit.program.targets[priors.valueless.argmax()]
         message = (
-            f"Under {percent(priors.valueless.max())} of the draws from the priors, this target has no value: the "
-            "chain has ended before its time, or there is nobody to divide by. Such sets have no weight."
+            f"Under {format_percent(priors.valueless.max())} of the draws from the priors, this target has no value: "
+            "the chain has ended before its time, or there is nobody to divide by. Such sets have no weight."
         )
         yield warning("no-value", message, target.span, "If they are possible, give a horizon that always reaches it.")
 
@@ -76,7 +76,7 @@ def _warn_of_params(posterior: Posterior, estimates: Sequence[ParamEstimate]) ->
     loose = list(_unidentified_params(posterior, estimates))
     for indices in loose:
         entries = [posterior.fit.program.inputs.inputs[index] for index in indices]
-        names = listing(entry.name for entry in entries)
+        names = join_names(entry.name for entry in entries)
         message = f"The targets say less about {names} than its prior does: it is not identified by them."
         if len(entries) > 1:
             message = f"The targets cannot tell {names} apart: they are not identified, except by their priors."
@@ -90,7 +90,7 @@ def _warn_of_missed_targets(matches: Sequence[TargetFit]) -> Iterator[Diagnostic
     for _, of_line in groupby(matches, lambda match: match.target.statement_index):
         if missed := [match for match in of_line if match.deviance > _MISS_IN_ERRORS**2]:
             worst, keys = max(missed, key=lambda match: match.deviance), [m.target.key for m in missed if m.target.key]
-            rows = f" in the {'rows' if len(keys) > 1 else 'row'} {listing(keys)}" if keys else ""
+            rows = f" in the {'rows' if len(keys) > 1 else 'row'} {join_names(keys)}" if keys else ""
             by = "by up to" if len(keys) > 1 else "by"
             message = (
                 f"The best fit misses this target{rows}, {by} {worst.deviance**0.5:.1f} "

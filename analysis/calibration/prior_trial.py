@@ -10,7 +10,7 @@ import numpy as np
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.explain import ViolationSnapshot, explain_violation
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error
-from sojourn.grammar.wording import figure
+from sojourn.grammar.wording import format_number
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.methods.calibration.fit import Fit
@@ -64,7 +64,7 @@ def _no_valid_set(fit: Fit, violation: Diagnostic | None, first_sound: Evaluator
     deviances = fit.deviances(values, first_sound)
     for target, value, deviance in zip(fit.program.targets, values[:, 0], deviances, strict=True):
         if not np.isfinite(deviance).all():
-            given = figure(value) if np.isfinite(value) else "no value, as there is nobody to divide by"
+            given = format_number(value) if np.isfinite(value) else "no value, as there is nobody to divide by"
             message += f" In one, this target is impossible: `{target.measure}` has {given}"
             message += f" in the row `{target.key}`." if target.key else "."
             hint = "Check the target's time and its measure, which for `binomial` must be a share, as `A over B` is."
@@ -83,7 +83,7 @@ def _explain_invalid_set(model: CheckedModel, fit: Fit, evaluator: Evaluator) ->
         names = [inputs.inputs[index].name for index in blamed]
         fault = explain_violation(ViolationSnapshot.capture(violation, evaluator), model.bindings.origins, names)
         if fault and blamed:
-            values = ", ".join(f"`{inputs.inputs[i].name}` = {figure(evaluator.inputs[i][0])}" for i in blamed)
+            values = ", ".join(f"`{inputs.inputs[i].name}` = {format_number(evaluator.inputs[i][0])}" for i in blamed)
             return replace(fault, message=f"With {values}: {fault.message[0].lower()}{fault.message[1:]}")
         if fault:
             return fault

@@ -9,7 +9,7 @@ from sojourn.analysis.calibration.target_checks import check_targets
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, error
-from sojourn.grammar.wording import listing
+from sojourn.grammar.wording import join_names
 from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import Term
 from sojourn.runtime.methods.calibration.fit import Fit
@@ -67,7 +67,7 @@ def _fitted_inputs(model: CheckedModel, diagnostics: Diagnostics) -> tuple[int, 
         indices = inputs.params.get(name.name, [])
         joint = inputs.joint_by_input.get(indices[0]) if indices else None
         if joint and (given := sorted(fixed & {inputs.inputs[member].name for member in joint.members})):
-            message = f"This run gives {listing(given)} a value, but a joint prior is fitted as a whole."
+            message = f"This run gives {join_names(given)} a value, but a joint prior is fitted as a whole."
             hint = "Leave out that `--set` or `--scenario`, or give these params priors of their own."
             diagnostics.error("calibrate", message, inputs.inputs[joint.members[0]].span, hint)
         elif any(read >> index & 1 for index in indices):
@@ -81,7 +81,7 @@ def _fitted_inputs(model: CheckedModel, diagnostics: Diagnostics) -> tuple[int, 
             message = f"Nothing reads `{name.name}`, so no target can tell its value."
             diagnostics.error("calibrate", message, name.span, "Use it in a formula, or take it off this line.")
     if held:
-        message = f"This run gives {listing(held)} a value, which is held and not fitted."
+        message = f"This run gives {join_names(held)} a value, which is held and not fitted."
         diagnostics.warn("not-fitted", message, hint="To fit them all, leave out `--set` and `--scenario`.")
     if not fitted and not diagnostics.failed:
         hint = "Name the params whose distributions are the priors, as in `calibrate b0, b1`."

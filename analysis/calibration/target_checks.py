@@ -10,7 +10,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.data.numerals import is_number
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, describe_line, error, warning
-from sojourn.grammar.wording import figure, listing
+from sojourn.grammar.wording import format_number, join_names
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.constraints import TOLERANCE
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
@@ -78,15 +78,15 @@ def _check_values(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> I
                 target.family, "a number"
             )
             hint = "For percentages, write `%`, or `per 100` after the table's name. For a count, divide it by `n`."
-            yield error("target", f"This is {figure(observed)}{row}, but must be {kind}.", line.value.span, hint)
+            yield error("target", f"This is {format_number(observed)}{row}, but must be {kind}.", line.value.span, hint)
             return
         if target.family == "poisson" and observed > _MAX_EVENTS_PER_YEAR:
-            message = f"This is {figure(observed)} events for each person in a year{row}."
+            message = f"This is {format_number(observed)} events for each person in a year{row}."
             hint = "For a rate per 100,000, divide it by that, or write `per 100_000` after the table's name."
             yield warning("target", message, line.value.span, f"{hint} The measure is per person too.")
             return
         if not 0 < spread < np.inf:
-            message = f"`{likelihood.spread}` is {figure(spread)}{row}, but must be above 0."
+            message = f"`{likelihood.spread}` is {format_number(spread)}{row}, but must be above 0."
             yield error("target", message, sized.span, "Correct it, or leave that target out.")
             return
 
@@ -109,13 +109,13 @@ def _check_times(
         last = max(model.cycles.get(run, 0) for arm in fit.arms if first.applies_to(arm) for run in arm.runs)
         what, ways = "this target", []
         if missed[0]:
-            what = f"the {'rows' if len(missed) > 1 else 'row'} {listing(filter(None, missed))} of this target"
+            what = f"the {'rows' if len(missed) > 1 else 'row'} {join_names(filter(None, missed))} of this target"
             ways = ["correct the key", "empty those cells"]
         message = f"No cycle reaches {what}. Measures are taken at the stages 0 to {max(last - 1, 0):,}."
         has_condition = any(reading.where for _, reading in readings)
         if len(keys := _key_values(fit, first, model)):
             there = "Where its condition holds" if has_condition else "There"
-            message += f" {there}, its key goes from {figure(keys[0])} to {figure(keys[-1])}."
+            message += f" {there}, its key goes from {format_number(keys[0])} to {format_number(keys[-1])}."
         if has_condition:
             ways.append("correct its condition: a stage may not fall on that very time")
         hint = ", or ".join(["Lengthen the horizon", *ways]) + "."
@@ -182,7 +182,7 @@ def _check_rows(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> Ite
         inside = keys[(keys >= start - 1e-9) & (keys < end - 1e-9)]
         if not len(inside):
             continue
-        span = f"`{name}` from {figure(inside[0])} to {figure(inside[-1])}"
+        span = f"`{name}` from {format_number(inside[0])} to {format_number(inside[-1])}"
         if is_number(target.key or "") and len(inside) > 1:
             message = f"The row `{target.key}` is compared with the average over {span}, not with that one time."
             key = f"{tables[0].name}.{tables[0].key_column.name}"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.rows import Increment, StrategyResult, increment_between
-from sojourn.analysis.formatting import amount
+from sojourn.analysis.formatting import format_amount
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
 from sojourn.runtime.ir.program import Program
 
@@ -76,4 +76,4 @@ def close_call_warning(group: StrategyGroup, best: int, other: int, lead: float,
     """For a lead in net benefit that lies within the Monte Carlo error."""
     pair = f"`{group.arms[best].strategy}` leads `{group.arms[other].strategy}`"
     where = f" in {group.label}" if group.label else ""
-    return warning("unconverged", f"{pair}{where} by {amount(lead)}, which may be chance.", hint=hint)
+    return warning("unconverged", f"{pair}{where} by {format_amount(lead)}, which may be chance.", hint=hint)

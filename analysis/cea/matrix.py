@@ -10,11 +10,11 @@ import numpy as np
 
 from sojourn.analysis.cea.arm_runs import CohortRun, select_cohort_runs
 from sojourn.analysis.errors import CallError
-from sojourn.analysis.formatting import plain
+from sojourn.analysis.formatting import json_number
 from sojourn.analysis.selection import Names
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import ModelError, error
-from sojourn.grammar.wording import listing
+from sojourn.grammar.wording import join_names
 from sojourn.runtime.arrays import Array
 
 
@@ -56,7 +56,7 @@ def run_matrices(model: CheckedModel, options: MatrixOptions) -> Matrices:
             rows = [[moves.get(to, "0") for to in range(len(run.states))] for moves in run.formulas()]
         else:
             matrix = run.matrices(range(options.stage, options.stage + 1), options.tunnel)[0]
-            rows = [row.tolist() if np.isfinite(row).all() else list(map(plain, row)) for row in matrix]
+            rows = [row.tolist() if np.isfinite(row).all() else list(map(json_number, row)) for row in matrix]
         matrices.append(ArmMatrix(run, rows))
     return Matrices(model, options, matrices)
 
@@ -70,7 +70,9 @@ def matrices_by_stage(model: CheckedModel, options: MatrixOptions, arrival: int 
         ("chain", [each.run.chain.name for each in runs]),
     ):
         if len(choices := dict.fromkeys(names)) > 1:
-            raise CallError(f"Say which {keyword}.", f"Pass `{keyword}=` with {listing(filter(None, choices), 'or')}.")
+            raise CallError(
+                f"Say which {keyword}.", f"Pass `{keyword}=` with {join_names(filter(None, choices), 'or')}."
+            )
     if (arrival is None and len(runs) > 1) or arrival not in (None, *range(1, len(runs) + 1)):
         ways = "; ".join(f"{number} for {each.arrivals[0]}" for number, each in enumerate(runs, 1))
         raise CallError("Say which arrival: each has its own definitions.", f"Pass `arrival=` with {ways}.")

@@ -29,7 +29,7 @@ from sojourn.analysis.diff.version_results import (
 from sojourn.analysis.diff.versions import ModelVersion
 from sojourn.analysis.errors import whole_number
 from sojourn.analysis.executor import Executor
-from sojourn.analysis.formatting import amount
+from sojourn.analysis.formatting import format_amount
 from sojourn.analysis.simulation.people import check_people
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic, warning
@@ -167,4 +167,4 @@ def _differ_by_chance(one: VersionResults, other: VersionResults, people: int) -
 
 def _standing(row: StrategyResult) -> tuple[object, ...]:
     """How a strategy ranks, to the precision that is shown."""
-    return row.best, row.status, amount(row.icer), amount(row.net_benefit)
+    return row.best, row.status, format_amount(row.icer), format_amount(row.net_benefit)

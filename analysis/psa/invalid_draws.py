@@ -9,7 +9,7 @@ import numpy as np
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.explain import ViolationSnapshot, explain_violation
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
-from sojourn.grammar.wording import figure, listing
+from sojourn.grammar.wording import format_number, join_names
 from sojourn.runtime.methods.psa import ConstraintKey, DrawSums, PsaSample
 
 _MAX_PLACES, _MAX_NAMES = 5, 3
@@ -103,12 +103,12 @@ def _blame(sample: PsaSample, failing: DrawSums, read: int) -> str:
     if not rows:
         return ""
     if failing.count == sample.summary.all.count:
-        return f" It depends on {listing(inputs.inputs[drawn[row]].name for row in rows)}."
+        return f" It depends on {join_names(inputs.inputs[drawn[row]].name for row in rows)}."
     named = []
     for row in rows:
         base = float(inputs.base.inputs[drawn[row]][0])
         in_failing, overall = (
-            figure(float(f"{base + means[row]:.4g}")) for means in (failing.means, sample.summary.all.means)
+            format_number(float(f"{base + means[row]:.4g}")) for means in (failing.means, sample.summary.all.means)
         )
         named.append(f"`{inputs.inputs[drawn[row]].name}` (mean {in_failing} in these, {overall} in all)")
     return f" Most to blame: {', '.join(named)}."

@@ -14,7 +14,7 @@ from sojourn.compiler.lints.context import CLOCK_NAMES, names_in
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.grammar.printer import print_formula
-from sojourn.grammar.wording import figure, listing
+from sojourn.grammar.wording import format_number, join_names
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.terms import STAGE, TUNNEL, InputTerm, Term, bits, bottom_up
@@ -39,7 +39,9 @@ def warn_of_fixed_params(model: CheckedModel, subgroups: Sequence[str | None]) -
         for let in (let for let in lets if _is_fixed(let, drawn, inner)):
             fixing.setdefault(let.name.name, []).append((subgroup, let))
     for places in fixing.values():
-        who = f"{'Each of the subgroups' if len(places) > 1 else 'The subgroup'} {listing(name for name, _ in places)}"
+        who = (
+            f"{'Each of the subgroups' if len(places) > 1 else 'The subgroup'} {join_names(name for name, _ in places)}"
+        )
         warnings.append(_fixed_warning(model, places[0][1], who, drawn))
     return warnings
 
@@ -86,7 +88,7 @@ def _with_lets(lets: Sequence[s.Let], outer: _DrawnParams) -> _DrawnParams:
 
 def _fixed_warning(model: CheckedModel, let: s.Let, who: str, drawn: _DrawnParams) -> Diagnostic:
     name = let.name.name
-    source = "its distribution" if name in drawn[name] else f"the draws of {listing(sorted(drawn[name]))}"
+    source = "its distribution" if name in drawn[name] else f"the draws of {join_names(sorted(drawn[name]))}"
     message = (
         f"{who} fixes `{name}`, so {source} cannot move it, and the PSA shows less uncertainty than the model has."
     )
@@ -102,11 +104,11 @@ def _still_uncertain(model: CheckedModel, let: s.Let) -> str:
         return f"{name} * …"
     index = inputs.params[name][0]
     base, distribution = float(inputs.base.inputs[index][0]), inputs.inputs[index].distribution
-    written, size = let.formula, s.Name(figure(abs(base)))
+    written, size = let.formula, s.Name(format_number(abs(base)))
     if base <= 0:
         return print_formula(s.Operation(("+", "+"), (let.name, size, written)))
     if distribution and distribution.name == "beta" and isinstance(written, s.Number) and written.value > base:
-        return f"1 - (1 - {name}) * (1 - {print_formula(written)}) / (1 - {figure(base)})"
+        return f"1 - (1 - {name}) * (1 - {print_formula(written)}) / (1 - {format_number(base)})"
     return f"{name} * {print_formula(s.Operation(('/',), (written, size)))}"
 
 
@@ -116,7 +118,7 @@ def warn_of_same_totals(model: CheckedModel, groups: Sequence[StrategyGroup]) ->
     certain = [group for group in subgroups if _is_constant(group)]
     if not certain or certain[0].payoffs.shape[-1] < 2:
         return
-    where = "" if len(certain) == len(subgroups) else f" in {listing(str(group.subgroup) for group in certain)}"
+    where = "" if len(certain) == len(subgroups) else f" in {join_names(str(group.subgroup) for group in certain)}"
     message = f"Every draw gives the same totals{where}, so the intervals and the shares of draws show no uncertainty."
     yield warning("same-totals", message, hint=_switch_hint(model))
 
@@ -164,7 +166,9 @@ def _is_constant(group: StrategyGroup) -> bool:
 
 def _switch_hint(model: CheckedModel) -> str:
     if switches := _find_switches(model):
-        return f"If {listing(switches, 'or')} switches the distributions off, change it with `--set {switches[0]}=…`."
+        return (
+            f"If {join_names(switches, 'or')} switches the distributions off, change it with `--set {switches[0]}=…`."
+        )
     return "Look for a switch, a `let` or a factor of 0 that keeps the drawn params out of the results."
 
 

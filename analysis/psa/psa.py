@@ -19,7 +19,7 @@ from sojourn.analysis.cea.incremental import (
 from sojourn.analysis.cea.rows import increment_between
 from sojourn.analysis.errors import CallError, whole_number
 from sojourn.analysis.executor import Executor
-from sojourn.analysis.formatting import amount
+from sojourn.analysis.formatting import format_amount
 from sojourn.analysis.psa import invalid_draws
 from sojourn.analysis.psa.draws import run_draws
 from sojourn.analysis.psa.evppi import Evppi, ParamGroups, check_evppi, estimate_evppis, param_groups
@@ -144,7 +144,7 @@ def _warn_of_close_calls(summaries: Sequence[GroupSummary]) -> Iterator[Diagnost
     for summary in summaries:
         group, lead = summary.group, summary.lead
         if lead and lead.mean < 1.96 * lead.error:
-            hint = f"The Monte Carlo error is {amount(lead.error)}. Run more draws, or take the two as equal."
+            hint = f"The Monte Carlo error is {format_amount(lead.error)}. Run more draws, or take the two as equal."
             yield close_call_warning(group, lead.best, lead.runner_up, lead.mean, hint)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sojourn.analysis.cea.groups import StrategyGroup
-from sojourn.analysis.formatting import percent
+from sojourn.analysis.formatting import format_percent
 from sojourn.analysis.simulation.standard_errors import StandardErrors, standard_errors
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.runtime.methods.psa import PsaSample
@@ -31,7 +31,7 @@ def warn_of_noise(shares: Sequence[tuple[StrategyGroup, float]], people: int) ->
     if share <= _TOLERABLE:
         return
     message = (
-        f"About {percent(share)} of the variance between draws is the chance of {people:,} people, not the "
+        f"About {format_percent(share)} of the variance between draws is the chance of {people:,} people, not the "
         "params. The means are sound, but the intervals, the acceptability and the EVPI overstate the uncertainty."
     )
     needed = people * share / max(1 - share, 0.01) * (1 / _TOLERABLE - 1)

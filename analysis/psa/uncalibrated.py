@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic, warning
-from sojourn.grammar.wording import listing
+from sojourn.grammar.wording import join_names
 
 
 def warn_if_uncalibrated(model: CheckedModel) -> list[Diagnostic]:
@@ -19,7 +19,7 @@ def warn_if_uncalibrated(model: CheckedModel) -> list[Diagnostic]:
     if not names:
         return []
     message = (
-        f"This analysis does not calibrate {listing(name.name for name in names)}. The base case takes the values "
+        f"This analysis does not calibrate {join_names(name.name for name in names)}. The base case takes the values "
         "as written, and the PSA draws from the priors."
     )
     hint = "Save the posterior with `sojourn calibrate`, and use a model that reads it with `draws(…)`."

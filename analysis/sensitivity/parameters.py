@@ -13,7 +13,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.explain import ViolationSnapshot, explain_violation
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, unknown_name_error, warning
-from sojourn.grammar.wording import figure, listing, plural
+from sojourn.grammar.wording import format_number, join_names, plural
 from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.ir.program import MAX_CYCLES, Arm
 from sojourn.runtime.ir.terms import bits
@@ -54,7 +54,7 @@ class ParameterRange:
     def setting(self, value: float) -> str:
         """A value as messages and tables give it."""
         if not self.is_column:
-            return figure(value)
+            return format_number(value)
         return {0.0: "its lowest", 1.0: "its highest"}.get(value, f"{100 * value:.4g}% of its range")
 
 
@@ -144,7 +144,7 @@ def moved_alone(model: CheckedModel, parameters: Sequence[ParameterRange]) -> It
         if left := [name for group in inputs.correlated for name in group.partners(each.name, following=False)]:
             message = (
                 f"`{each.name}` has a line and a range of its own, so it moves alone, although its draws are "
-                f"correlated with those of {listing(left)}."
+                f"correlated with those of {join_names(left)}."
             )
             hint = "To move them together, declare them on one line, or leave out the range."
             yield warning("moved-alone", message, inputs.inputs[next(iter(each.cells))].span, hint)

@@ -17,7 +17,7 @@ from sojourn.analysis.cea.incremental import (
 )
 from sojourn.analysis.errors import whole_number
 from sojourn.analysis.executor import Executor
-from sojourn.analysis.formatting import amount
+from sojourn.analysis.formatting import format_amount
 from sojourn.analysis.selection import Names, select_arms
 from sojourn.analysis.simulation.distributions import (
     OutcomeDistribution,
@@ -164,6 +164,6 @@ def _warn_of_close_calls(all_errors: Sequence[StandardErrors]) -> Iterator[Diagn
         for other in others:
             lead, error = benefits[best] - benefits[other], errors.of_net_benefit(group.first_wtp or 0.0, best, other)
             if lead < 1.96 * error:
-                hint = f"The standard error is {amount(error)}. Simulate more people, or take the two as equal."
+                hint = f"The standard error is {format_amount(error)}. Simulate more people, or take the two as equal."
                 yield close_call_warning(group, best, other, lead, hint)
                 break

@@ -13,7 +13,7 @@ from sojourn.compiler.binding.binder import Origins
 from sojourn.compiler.checks.sites import Site
 from sojourn.compiler.paths import describe_arm
 from sojourn.grammar.diagnostics import Diagnostics, Location, Span
-from sojourn.grammar.wording import figure, sentence, shorten
+from sojourn.grammar.wording import format_number, sentence, shorten
 from sojourn.runtime.engines.api import Violation, ViolationContext, Violations
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.program import Arm, Program
@@ -66,7 +66,7 @@ def _follows_from_sibling(violation: Violation, snapshot: ViolationSnapshot, vio
 
 
 def _describe_wrong_sum(snapshot: ViolationSnapshot, written: str, simplified: str | None) -> str:
-    constraint, value = snapshot.violation.constraint, figure(snapshot.value)
+    constraint, value = snapshot.violation.constraint, format_number(snapshot.value)
     equation = " = ".join(dict.fromkeys([shorten(written, 300), shorten(simplified or value, 300)]))
     message = f"{describe_summands(constraint)} do not sum to 1, but to `{equation}`"
     when = snapshot.when if constraint.term.flags & (STAGE | PERSON) else describe_arm(snapshot.violation.arm)

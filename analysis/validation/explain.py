@@ -11,7 +11,7 @@ from sojourn.compiler.binding.binder import Origins
 from sojourn.compiler.paths import describe_arm
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, Span, describe_line, error
-from sojourn.grammar.wording import figure, listing, sentence, shorten, suggest
+from sojourn.grammar.wording import format_number, join_names, sentence, shorten, suggest
 from sojourn.runtime.engines.api import Cause, Violation
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.attributes import tunnel_attributes
@@ -58,7 +58,7 @@ def _describe_values(parts: Iterable[tuple[Span, Term]], evaluator: Evaluator, k
     shown = {}
     for span, term in parts:
         if span.text not in ("", "_stage", *known) and not term.is_text and any(map(str.isalpha, span.text)):
-            shown[shorten(span.text, 70)] = figure(evaluator.scalar(term))
+            shown[shorten(span.text, 70)] = format_number(evaluator.scalar(term))
     values = [f"`{text}` = {value}" for text, value in list(shown.items())[:6]]
     return f"There, {', '.join(values)}." if values else ""
 
@@ -103,7 +103,7 @@ class ViolationSnapshot:
             if np.isfinite(value := self.evaluator.scalar(term)):
                 name = "_tunnel" if isinstance(term, TunnelTerm) else term.name
                 if isinstance(term, TunnelTerm) or name not in given or not np.isfinite(self.value):
-                    details.append(f"`{name}` {figure(value)}")
+                    details.append(f"`{name}` {format_number(value)}")
         for run in arm.runs if arm else ():
             is_share = any(constraint in (state.share, state.gain) for state in run.chain.states)
             if moment.stage is not None and is_share:
@@ -139,9 +139,9 @@ def explain_violation(snapshot: ViolationSnapshot, origins: Origins, known: Iter
         return _explain_cause(snapshot, cause)
     if not np.isfinite(snapshot.value):
         return _explain_not_finite(snapshot, origins)
-    value, values = figure(snapshot.value), _describe_values(constraint.parts, snapshot.evaluator, known)
+    value, values = format_number(snapshot.value), _describe_values(constraint.parts, snapshot.evaluator, known)
     if constraint.domain == "rest":
-        others = figure(1 - snapshot.value)
+        others = format_number(1 - snapshot.value)
         message = sentence(f"`#` is {value}", f"{snapshot.when}:" if snapshot.when else "here:")
         message = sentence(message, f"the other branches sum to {others}.", values)
         hint = "Lower them, or nest them, so that one applies only to those who escape another."
@@ -153,7 +153,9 @@ def explain_violation(snapshot: ViolationSnapshot, origins: Origins, known: Iter
         return error("share", message, constraint.span, hint)
     if constraint.domain == "gain":
         share = f"the share of `{constraint.name}`"
-        message = sentence(f"{snapshot.when},", share, f"falls by {figure(-snapshot.value)}, but it is absorbing.")
+        message = sentence(
+            f"{snapshot.when},", share, f"falls by {format_number(-snapshot.value)}, but it is absorbing."
+        )
         return error("share", message, constraint.span, FALLING_HINT)
     if constraint.role is Role.COHORT and snapshot.value == 0:
         hint = "For an open cohort that starts empty, let one person start in an absorbing state that earns nothing."
@@ -264,9 +266,11 @@ def _explain_not_finite(snapshot: ViolationSnapshot, origins: Origins) -> Diagno
         assert isinstance(cells, ColumnTerm) and isinstance(row, RowTerm)
         column, table = cells.column, row.table
         rows = {table.keys[int(np.floor(args[1]))], table.keys[int(np.ceil(args[1]))]}
-        message = f"`{column.table}.{column.name}` is read in the row {listing(sorted(rows), 'or')}, where it is empty."
+        message = (
+            f"`{column.table}.{column.name}` is read in the row {join_names(sorted(rows), 'or')}, where it is empty."
+        )
         return error("empty-cell", sentence(when, message, needed), span, "Fill the cell in, or do not read it there.")
-    shown = [figure(value) for value in args]
+    shown = [format_number(value) for value in args]
     if isinstance(term, TraitTerm):
         given = ", ".join(f"{key} = {value}" for key, value in zip(term.form, shown[1:], strict=True))
         message = f"`{term.name}` cannot be drawn with {given}: {FAMILIES[term.family].needs}."
@@ -284,10 +288,13 @@ def _explain_not_finite(snapshot: ViolationSnapshot, origins: Origins) -> Diagno
 def _explain_missing_row(table: Table, key: Term, value: float) -> tuple[str, str]:
     if table.named:
         name = f"`{key.string}`" if isinstance(key, TextTerm) else "of this name"
-        hint = suggest(name.strip("`"), table.keys, f"Its rows are {listing(table.keys)}.")
+        hint = suggest(name.strip("`"), table.keys, f"Its rows are {join_names(table.keys)}.")
         return f"`{table.name}` has no row {name}.", hint
     rows = f"whose rows go from {table.keys[0]} to {table.keys[-1]}"
-    message = f"the key {figure(value)} is outside the table `{table.name}`, {rows}."
+    message = f"the key {format_number(value)} is outside the table `{table.name}`, {rows}."
     if table.starts[0] < value < table.starts[-1]:
-        return f"the key {figure(value)} falls between two rows of the table `{table.name}`.", "Add a row for it."
+        return (
+            f"the key {format_number(value)} falls between two rows of the table `{table.name}`.",
+            "Add a row for it.",
+        )
     return message, f"Add rows, or write `table {table.name} clamp` to use the nearest row."

@@ -7,7 +7,7 @@ import numpy as np
 from sojourn.analysis.validation.explain import ViolationSnapshot, explain_violation
 from sojourn.compiler.binding.binder import Origins
 from sojourn.grammar.diagnostics import Diagnostics
-from sojourn.grammar.wording import figure, listing
+from sojourn.grammar.wording import format_number, join_names
 from sojourn.runtime.engines.api import Violation, ViolationContext
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint, Role
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -44,28 +44,28 @@ def _check_input(inputs: Inputs, entry: Input, is_prior: bool, origins: Origins,
     value = base.scalar(entry.value)
     low, high = map(base.scalar, entry.limits) if entry.limits else (value, value)
     if low > high:
-        message = f"The range of `{entry.name}` runs backwards, from {figure(low)} to {figure(high)}."
+        message = f"The range of `{entry.name}` runs backwards, from {format_number(low)} to {format_number(high)}."
         diagnostics.error("range", message, entry.span, "Write the low end first.")
         return
     if distribution and not distribution.has_no_spread(base).all():
         parameters = distribution.parameters(base)
         if not np.all(distribution.family.valid(*parameters)) or not np.isfinite(value):
             arguments = zip(distribution.form, distribution.arguments, strict=True)
-            given = ", ".join(f"{key} = {figure(base.scalar(term))}" for key, term in arguments)
+            given = ", ".join(f"{key} = {format_number(base.scalar(term))}" for key, term in arguments)
             message = f"`{entry.name}` has no `{distribution.name}` distribution with {given}"
             hint = "Correct the values, or choose another distribution."
             diagnostics.error("distribution", f"{message}: {distribution.family.needs}.", entry.span, hint)
             return
         lowest, highest = (float(np.min(end)) for end in distribution.family.support(*parameters))
         if not lowest <= value <= highest:
-            message = f"The value of `{entry.name}`, {figure(value)}, is one that its distribution never takes."
-            diagnostics.warn("range", message, entry.span, f"Draws lie between {figure(lowest)} and {figure(highest)}.")
+            message = f"{_value_phrase(entry, value)} is one that its distribution never takes."
+            diagnostics.warn(
+                "range", message, entry.span, f"Draws lie between {format_number(lowest)} and {format_number(highest)}."
+            )
         _check_mean(entry, distribution, base, is_prior, diagnostics)
     slack = TOLERANCE * abs(value)
     if not low - slack <= value <= high + slack:
-        message = (
-            f"The value of `{entry.name}`, {figure(value)}, is outside its range, {figure(low)} to {figure(high)}."
-        )
+        message = f"{_value_phrase(entry, value)} is outside its range, {format_number(low)} to {format_number(high)}."
         diagnostics.warn("range", message, entry.span, "Correct the value or the range.")
 
 
@@ -84,15 +84,15 @@ def _check_mean(
         starts_with_value = distribution.form[0] in ("a", "alpha", "shape", "meanlog") and first == value
         if starts_with_value and not np.isclose(mean, value, rtol=1e-3):
             if distribution.name == "lognormal":
-                median = figure(value) if entry.name == entry.param else "…"
+                median = format_number(value) if entry.name == entry.param else "…"
                 is_far, hint = True, f"`meanlog` is on the log scale. Write `meanlog=ln({median})`."
             elif distribution.name == "beta" or (distribution.name == "gamma" and is_far):
-                corrected = f"~ {distribution.name}(sd={figure(second) if entry.name == entry.param else '…'})"
+                corrected = f"~ {distribution.name}(sd={format_number(second) if entry.name == entry.param else '…'})"
                 is_far, hint = True, f"If these are a mean and a standard deviation, write `{corrected}`."
         elif distribution.name == "beta" and _has_total_as_second_shape(parameters, value, mean):
             is_far, hint = True, "A beta takes the events and the non-events. Take the events off its second number."
     if is_far:
-        message = f"The value of `{entry.name}`, {figure(value)}, is far from its distribution's mean, {figure(mean)}."
+        message = f"{_value_phrase(entry, value)} is far from its distribution's mean, {format_number(mean)}."
         diagnostics.warn("range", message, entry.span, hint)
 
 
@@ -123,9 +123,7 @@ def _check_saved_draws(inputs: Inputs, index: int, diagnostics: Diagnostics) -> 
         return
     draws, value = joint.rows[:, joint.members.index(index)], inputs.base.scalar(entry.value)
     if abs(value - draws.mean()) > _FAR_IN_SDS * draws.std(ddof=1) + 0.01 * abs(value):
-        message = (
-            f"The value of `{entry.name}`, {figure(value)}, is far from the mean of its draws, {figure(draws.mean())}."
-        )
+        message = f"{_value_phrase(entry, value)} is far from the mean of its draws, {format_number(draws.mean())}."
         diagnostics.warn("range", message, entry.span, "Check the file and its scale, or leave out the value.")
 
 
@@ -136,11 +134,11 @@ def _check_joint(inputs: Inputs, joint: Joint, diagnostics: Diagnostics) -> bool
         return False
     arguments = np.array([inputs.base.scalar(term) for term in joint.arguments])
     values = np.array([inputs.base.scalar(member.value) for member in members])
-    names = listing(member.name for member in members)
+    names = join_names(member.name for member in members)
     if joint.kind == "dirichlet" and not ((arguments >= 0).all() and arguments.sum() > 0 and (values >= 0).all()):
         message, hint = f"The Dirichlet of {names} has a negative value or count, or no count.", "Correct it."
     elif joint.kind == "dirichlet" and abs(values.sum() - 1) > TOLERANCE:
-        message = f"{names} sum to {figure(values.sum())}, but a Dirichlet's members must sum to 1."
+        message = f"{names} sum to {format_number(values.sum())}, but a Dirichlet's members must sum to 1."
         hint = "Correct a value, or give the counts in place of the values: `~ dirichlet(3, 8, 3)`."
     elif joint.kind == "mvnormal" and not _is_covariance(arguments.reshape(len(members), -1)):
         message = f"The covariances of {names} are impossible: the matrix must be symmetric and positive semi-definite."
@@ -156,3 +154,7 @@ def _is_covariance(matrix: np.ndarray) -> bool:
         return False
     eigenvalues = np.linalg.eigvalsh(matrix)
     return bool(eigenvalues[0] >= -TOLERANCE * abs(eigenvalues[-1]))
+
+
+def _value_phrase(entry: Input, value: float) -> str:
+    return f"The value of `{entry.name}`, {format_number(value)},"

@@ -15,7 +15,7 @@ from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.paths import describe_arm
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
-from sojourn.grammar.wording import figure, listing, sentence
+from sojourn.grammar.wording import format_number, join_names, sentence
 from sojourn.runtime.engines.api import ArmTree, BatchResult, Choices
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -57,11 +57,11 @@ def _check_inflow(inflow: Constraint, base: Evaluator, has_cohort: bool, diagnos
     if inflow.term.flags & (POPULATION | PERSON):
         return
     if has_cohort and re.fullmatch(r"[\d.]+ ?%", inflow.span.text):
-        message = f"This is {figure(base.scalar(inflow.term))} of one person in each cycle."
+        message = f"This is {format_number(base.scalar(inflow.term))} of one person in each cycle."
         hint = f"For a share of the people, write `{inflow.span.text} * count(…)` with their states."
         diagnostics.warn("inflow", message, inflow.span, hint)
     elif not has_cohort and base.scalar(inflow.term) > 1:
-        message = f"{figure(base.scalar(inflow.term))} people join a cohort of 1, as there is no `cohort` line."
+        message = f"{format_number(base.scalar(inflow.term))} people join a cohort of 1, as there is no `cohort` line."
         diagnostics.warn("cohort", message, inflow.span, "Say how many start, as in `cohort 100_000`.")
 
 
@@ -104,7 +104,8 @@ def _check_return_from_death(arm: Arm, chain: Chain, stages: Evaluator, diagnost
         return
     shares = stages(last.share.term).ravel()
     for stage in np.flatnonzero(np.diff(shares) < -TOLERANCE)[:1] if shares[0] < TOLERANCE else ():
-        fall = f"the share of `{last.name}` falls from {figure(shares[stage])} to {figure(shares[stage + 1])}."
+        before, after = format_number(shares[stage]), format_number(shares[stage + 1])
+        fall = f"the share of `{last.name}` falls from {before} to {after}."
         message = sentence(sentence(f"at stage {stage + 1}", describe_arm(arm)) + ",", fall)
         diagnostics.warn("share", message, last.share.span, f"If that is death, people return from it. {FALLING_HINT}")
 
@@ -123,7 +124,9 @@ def _check_falls_are_paid(chain: Chain, stages: Evaluator, diagnostics: Diagnost
                     for state in chain.states
                 )
                 if without := [state.name for state, pays in zip(chain.states, paying, strict=True) if not pays]:
-                    message = f"This pays for a curve's fall, but not in {listing(without)}, so a part of it is lost."
+                    message = (
+                        f"This pays for a curve's fall, but not in {join_names(without)}, so a part of it is lost."
+                    )
                     hint = "The fall is a part of the whole cohort. Pay it in every state, that of the dead too."
                     diagnostics.warn("share", message, reward.constraint.span, hint)
                     return

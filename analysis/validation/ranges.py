@@ -18,7 +18,7 @@ from sojourn.compiler.binding.binder import Origins
 from sojourn.compiler.checks.intervals import Interval, Intervals
 from sojourn.compiler.checks.sites import Site
 from sojourn.grammar.diagnostics import Diagnostics, Span
-from sojourn.grammar.wording import figure, listing
+from sojourn.grammar.wording import format_number, join_names
 from sojourn.runtime.engines.api import Cause, Violations, run_batch
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_attributes
 from sojourn.runtime.ir.constraints import LIMITS, Domain
@@ -94,12 +94,12 @@ def _confirm_and_warn(
             cause = fault.message[0].lower() + fault.message[1:]
             if key[1] == "sum" and np.isfinite(snapshot.value):
                 base_only.add(violation.constraint.span)
-                names = listing((candidates[key].alone if key in candidates else []) or blamed or trial, "or")
+                names = join_names((candidates[key].alone if key in candidates else []) or blamed or trial, "or")
                 message = (
                     f"{describe_summands(violation.constraint)} sum to 1 at the base values, but not if {names} moves."
                 )
                 hint = "Write `#` for the branch that takes the rest, or draw them together with `dirichlet`."
-                message += f" With {values}, they sum to {figure(snapshot.value)}."
+                message += f" With {values}, they sum to {format_number(snapshot.value)}."
                 diagnostics.warn("base-only", message, key[0], hint)
             else:
                 message = f"Values within the params' ranges break the model. With {values}: {cause}"
@@ -140,7 +140,7 @@ class _RangeSearch:
     def describe_value(self, name: str, position: float) -> str:
         index = self.inputs.params[name][0]
         if self.inputs.inputs[index].name == name:
-            return f"`{name}` = {figure(self.value(index, position))}"
+            return f"`{name}` = {format_number(self.value(index, position))}"
         point = {0.0: "lowest", 1.0: "highest"}.get(position, f"{position:.0%} point")
         return f"`{name}` at its {point}"
 

@@ -11,7 +11,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, error
 from sojourn.grammar.mistakes import find_comma_in_number
 from sojourn.grammar.sources import SourceProvider
-from sojourn.grammar.wording import listing, suggest
+from sojourn.grammar.wording import join_names, suggest
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.distributions import FAMILIES, Family
 from sojourn.runtime.ir.inputs import Distribution, Joint
@@ -97,7 +97,7 @@ def match_trait_arguments(call: s.Call) -> dict[str, s.Formula]:
 
 def _find_family(call: s.Call, known: list[str]) -> Family:
     if call.function.name not in FAMILIES:
-        hint = suggest(call.function.name, known, f"Choose {listing(known, 'or', most=20)}.")
+        hint = suggest(call.function.name, known, f"Choose {join_names(known, 'or', most=20)}.")
         raise _error(f"There is no distribution `{call.function.name}`.", call.function.span, hint)
     return FAMILIES[call.function.name]
 
@@ -120,7 +120,7 @@ def _wrong_arguments(call: s.Call, *, with_mean: bool = False) -> ModelError:
     message = f"These are not the parameters of `{name}`."
     if not FAMILIES[name].positional and not call.keywords:
         message = f"The parameters of `{name}` must be named, since programs disagree on their meaning."
-    return _error(message, call.span, f"Write {listing(usages, 'or')}.")
+    return _error(message, call.span, f"Write {join_names(usages, 'or')}.")
 
 
 def bind_joint_distribution(

@@ -10,7 +10,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.statements import noun
-from sojourn.grammar.wording import listing, plural, suggest
+from sojourn.grammar.wording import join_names, plural, suggest
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.tables import Column, Table
 from sojourn.runtime.ir.terms import CallTerm, CellTerm, ColumnTerm, NumberTerm, RowTerm, Term, Terms, TextTerm
@@ -93,7 +93,7 @@ def _find_column(table: Table, name: str, span: Span) -> Column | Diagnostic:
     columns = {column.name: column for column in table.columns}
     if name in columns:
         return columns[name]
-    hint = suggest(name, columns, f"Its columns of values are {listing(columns)}.")
+    hint = suggest(name, columns, f"Its columns of values are {join_names(columns)}.")
     if needs_quotes := next((other for other in columns if f"`{other}`" in hint and not other.isidentifier()), ""):
         hint += f' Such a name goes in quotes: `{table.name}[key, "{needs_quotes}"]`.'
     return error("unknown-column", f"`{table.name}` has no column `{name}`.", span, hint)

@@ -19,7 +19,7 @@ from sojourn.grammar.diagnostics import NOWHERE, Diagnostics, ModelError, descri
 from sojourn.grammar.mistakes import find_comma_in_number
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.statements import noun
-from sojourn.grammar.wording import listing, plural, shorten, suggest
+from sojourn.grammar.wording import join_names, plural, shorten, suggest
 from sojourn.runtime.ir.inputs import Input, Inputs, Joint
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.tables import Column, Table
@@ -89,7 +89,7 @@ def _rescale_dirichlet(
         message = "A Dirichlet's members lie between 0 and 1, and sum to 1."
         diagnostics.error("distribution", message, lets[0].span, "Set shares that leave something for the others.")
     rescaled = [Definition(name, term=terms.apply(Op.MULTIPLY, binder.bind(name, before), scale)) for name in others]
-    message = f"Setting {listing(n.name for n in changed)} rescales {listing(n.name for n in others)}."
+    message = f"Setting {join_names(n.name for n in changed)} rescales {join_names(n.name for n in others)}."
     hint = "A Dirichlet's members sum to 1. Set them all to choose each."
     diagnostics.warn("rescaled", message, param.span, hint)
     return rescaled

@@ -13,7 +13,7 @@ from typing import Any, assert_never
 
 import numpy as np
 
-from sojourn.grammar.wording import figure
+from sojourn.grammar.wording import format_number
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -101,4 +101,4 @@ def range_ends(inputs: Inputs, inputs_read: int) -> Iterator[tuple[str, Evaluato
     yield "", inputs.base
     for index in bits(inputs.find_dependencies(inputs_read)):
         for end in inputs.range(index) if inputs.inputs[index].limits else ():
-            yield f" if `{inputs.inputs[index].name}` is {figure(end)}", inputs.batch([{index: end}])
+            yield f" if `{inputs.inputs[index].name}` is {format_number(end)}", inputs.batch([{index: end}])

@@ -19,7 +19,7 @@ from sojourn.compiler.data.tables import read_header
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error, warning
 from sojourn.grammar.sources import SourceProvider
-from sojourn.grammar.wording import listing, suggest
+from sojourn.grammar.wording import join_names, suggest
 from sojourn.runtime.arrays import Array
 
 _MIN_SUMMED_DRAWS = 3  # with fewer draws, one may well be the sum of the others
@@ -42,7 +42,7 @@ def read_draws(
     header = read_header(grid, declared, first=0)
     for name in names:
         if name.name not in header:
-            hint = suggest(name.name, header, f"Its columns are {listing(header)}.")
+            hint = suggest(name.name, header, f"Its columns are {join_names(header)}.")
             raise ModelError(error("distribution", f"`{file.value}` has no column `{name.name}`.", name.span, hint))
     draws = read_numbers(grid, [header.index(name.name) for name in names])
     incomplete = np.flatnonzero(np.isnan(draws).any(axis=1))

@@ -24,7 +24,7 @@ from sojourn.compiler.data.numerals import (
 )
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, error
-from sojourn.grammar.wording import listing, suggest
+from sojourn.grammar.wording import join_names, suggest
 
 Cells = dict[tuple[int, int], str]
 FormatTag = Callable[[str], WorkbookNumber]  # marks a number with the way that its format shows it
@@ -62,12 +62,12 @@ def _choose_sheet(workbook: CalamineWorkbook, file: s.Text, sheet: s.Text | None
     """The sheet that the model names, or else the only one with any content."""
     names = workbook.sheet_names
     if sheet and sheet.value not in names:
-        hint = suggest(sheet.value, names, f"Its sheets are {listing(names)}.")
+        hint = suggest(sheet.value, names, f"Its sheets are {join_names(names)}.")
         raise ModelError(error("table", f"`{file.value}` has no sheet `{sheet.value}`.", sheet.span, hint))
     if not sheet and len(names) > 1:
         filled = [name for name in names if workbook.get_sheet_by_name(name).height]
         if len(filled) > 1:
-            message = f"`{file.value}` has several sheets: {listing(filled)}."
+            message = f"`{file.value}` has several sheets: {join_names(filled)}."
             raise ModelError(error("table", message, file.span, f"Say which, as in `{naming.format(filled[0])}`."))
         names = filled or names
     return sheet.value if sheet else names[0]

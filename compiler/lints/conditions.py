@@ -15,7 +15,7 @@ from sojourn.compiler.lints.context import ChainUse, LintContext, has_operator, 
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, warning
 from sojourn.grammar.printer import print_formula
-from sojourn.grammar.wording import figure
+from sojourn.grammar.wording import format_number
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.attributes import tunnel_attributes
@@ -244,7 +244,7 @@ def _why_constant(clock: str, uses: Sequence[tuple[int, ChainUse]], *, turns_lat
         if turns_later:
             hint = "`_tunnel` counts cycles. Check the number and its unit."
         return f": `_tunnel` goes from 1 to {count:,}", hint
-    last = figure((count - 1) * (use.cycle_length if clock == "_time" else 1))
+    last = format_number((count - 1) * (use.cycle_length if clock == "_time" else 1))
     hint = "`_stage` counts cycles from 0, and `_time` years. Check the number and its unit."
     if turns_later:
         hint += " If it is meant to lie past the horizon, give the number a name with `let`."

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from sojourn.compiler.lints.context import LintContext, names_in
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
-from sojourn.grammar.wording import figure, listing
+from sojourn.grammar.wording import format_number, join_names
 from sojourn.runtime.ir.constraints import TOLERANCE
 
 
@@ -46,21 +46,21 @@ def _check_members(
     after = [value for let in changed for value in context.constant_values(let.formula)[:1]]
     left, was_left = 1 - sum(after), sum(float(inputs.base.inputs[members[name]][0]) for name in others)
     if not others and len(after) == len(changed) and abs(left) > 1e-6:
-        message = f"These members of a Dirichlet sum to {figure(sum(after))}, and a `#` takes up the difference."
+        message = f"These members of a Dirichlet sum to {format_number(sum(after))}, and a `#` takes up the difference."
         diagnostics.warn("dirichlet", message, changed[0].name.span, "Make them sum to 1.")
     if not read:  # a member that `#` stands in for takes up the change, as it should
         return
-    hint = f"Give {listing(read)} their new values here too."
+    hint = f"Give {join_names(read)} their new values here too."
     if not any(names_in(let.formula) - {let.name.name} for let in changed):
         if len(after) < len(changed) or abs(left - was_left) < TOLERANCE:
             return
         if left >= 0 and was_left > 0:
-            lines = [f"let {name} = {name} * {figure(left)} / {figure(was_left)}" for name in read]
+            lines = [f"let {name} = {name} * {format_number(left)} / {format_number(was_left)}" for name in read]
             if read == others:  # one must take the rest, for them to sum to 1 in every draw too
                 lines[-1] = f"let {read[-1]} = {' - '.join(['1', *names, *read[:-1]])}"
-            hint = f"To rescale them, add {listing(lines)}."
+            hint = f"To rescale them, add {join_names(lines)}."
     message = (
-        f"This changes {listing(names)} of a Dirichlet, but does not rescale {listing(others)} as `--set` would. "
+        f"This changes {join_names(names)} of a Dirichlet, but does not rescale {join_names(others)} as `--set` would. "
         "They no longer sum to 1, and a `#` takes up the difference."
     )
     diagnostics.warn("dirichlet", message, changed[0].name.span, hint)

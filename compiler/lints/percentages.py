@@ -8,7 +8,7 @@ from sojourn.compiler.lints.context import LintContext, has_operator, unbrackete
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, warning
 from sojourn.grammar.printer import print_formula
-from sojourn.grammar.wording import figure
+from sojourn.grammar.wording import format_number
 from sojourn.runtime.ir.terms import POPULATION
 
 _MAX_RATIO = 2  # to a ratio or a probability, percentage points may well be added
@@ -32,7 +32,7 @@ def _percentage_warning(total: s.Operation, position: int, values: list[float]) 
     before = (
         total.operands[0] if position == 1 else s.Operation(total.operators[: position - 1], total.operands[:position])
     )
-    effect = f"{'adds' if sign == '+' else 'takes off'} {figure(values[0]) if values else 'a fraction of 1'}"
+    effect = f"{'adds' if sign == '+' else 'takes off'} {format_number(values[0]) if values else 'a fraction of 1'}"
     message = f"This {effect}, not `{percentage.span.text}` of `{print_formula(before)}`."
     corrected = s.Operation(("*",), (before, s.Operation((sign,), (s.Number(Fraction(1)), percentage))))
     return warning("percentage", message, total.span, f"Write `{print_formula(corrected)}`.")

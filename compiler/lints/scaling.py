@@ -10,7 +10,7 @@ from sojourn.compiler.lints import words
 from sojourn.compiler.lints.context import LintContext, has_operator, is_name, names_in, unbracketed
 from sojourn.compiler.lints.words import has_word
 from sojourn.grammar import syntax as s
-from sojourn.grammar.wording import figure
+from sojourn.grammar.wording import format_number
 
 CYCLES_A_YEAR = (4, 12, 13, 26, 52, 365, Fraction(1461, 4))
 
@@ -26,7 +26,7 @@ def format_period(years: float) -> str:
         count = years / length
         if count >= 1 - 1e-9 and math.isclose(count, round(count)):
             return f"{round(count)} {unit}" + ("" if round(count) == 1 else "s")
-    return f"{figure(years)} years"
+    return f"{format_number(years)} years"
 
 
 def walk_unit_parts(context: LintContext, formula: s.Formula) -> Iterator[s.Formula]:

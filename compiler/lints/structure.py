@@ -12,7 +12,7 @@ from sojourn.compiler.lints.context import names_in
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.statements import noun
-from sojourn.grammar.wording import figure
+from sojourn.grammar.wording import format_number
 from sojourn.runtime.ir.constraints import TOLERANCE
 from sojourn.runtime.ir.program import Program
 from sojourn.runtime.ir.terms import POPULATION, bits
@@ -88,7 +88,7 @@ def warn_of_weights(program: Program, declarations: Declarations, diagnostics: D
         return
     span = next(iter(declarations.subgroups.values())).lines(s.Weight)[0].span
     if abs(sum(weights) - 1) > TOLERANCE:
-        message = f"The weights sum to {figure(sum(weights))}, so the pooled totals are for that many cohorts."
+        message = f"The weights sum to {format_number(sum(weights))}, so the pooled totals are for that many cohorts."
         diagnostics.warn("weights", message, span, "For a weighted mean, give shares that sum to 1.")
     for index in {mover for term in terms for mover in bits(inputs.find_dependencies(term.inputs))}:
         moved = inputs.batch([{index: end} for end in inputs.range(index, outer=True)])
@@ -106,8 +106,10 @@ def warn_of_sites(program: Program, sites: Iterable[Site], diagnostics: Diagnost
             continue
         rate_term = dict(zip(run.chain.discounts, run.chain.discount_rates, strict=True)).get(constraint)
         if rate_term and (rate := base.scalar(rate_term)) >= 1:
-            hint = f"For {figure(rate)} percent, write `{figure(rate)}%`."
-            diagnostics.warn("discount", f"This discount rate is {figure(100 * rate)}% a year.", constraint.span, hint)
+            hint = f"For {format_number(rate)} percent, write `{format_number(rate)}%`."
+            diagnostics.warn(
+                "discount", f"This discount rate is {format_number(100 * rate)}% a year.", constraint.span, hint
+            )
         if not constraint.term.flags & POPULATION:
             continue
         kinds = [other for other in arm.runs if other.chain.name == run.chain.name and other.reachable]

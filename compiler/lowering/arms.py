@@ -13,7 +13,7 @@ from sojourn.compiler.lowering.steps import StepBuilder, TreeLowering
 from sojourn.compiler.lowering.targets import bind_targets, check_fitted_names
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Span
-from sojourn.grammar.wording import listing, suggest
+from sojourn.grammar.wording import join_names, suggest
 from sojourn.runtime.ir import program as p
 from sojourn.runtime.ir.constraints import Constraint, Domain, Role
 from sojourn.runtime.ir.inputs import Inputs
@@ -115,7 +115,7 @@ class ProgramLowering:
             return None
         unknown = [name for name in (compare.cost, compare.effect) if name and name.name not in payoffs]
         for name in unknown:
-            declare = f"Declare it with `payoff {name.name}`, or choose {listing(payoffs, 'or')}."
+            declare = f"Declare it with `payoff {name.name}`, or choose {join_names(payoffs, 'or')}."
             hint = suggest(name.name, payoffs, declare)
             diagnostics.error("unknown-payoff", f"There is no payoff `{name.name}`.", name.span, hint)
         if compare.cost == compare.effect:

@@ -8,7 +8,7 @@ from sojourn.compiler.binding.trackers import is_update_of
 from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.lowering.arms import live_steps
 from sojourn.grammar.diagnostics import Diagnostic, Span, error
-from sojourn.grammar.wording import listing
+from sojourn.grammar.wording import join_names
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.program import Arm, ChainRun, Program, Tracker
@@ -86,7 +86,7 @@ def _explain_varying_value(tracker: Tracker, value: Term, updates: Sequence[Cons
     if value.inputs:
         params = list(dict.fromkeys(inputs.inputs[index].param for index in bits(value.inputs)))
         hint = f"{_SIMULATE}. For an exact answer, write `let` in place of `param`."
-        why = f"The value of `{name}` depends on the {'params' if len(params) > 1 else 'param'} {listing(params)}"
+        why = f"The value of `{name}` depends on the {'params' if len(params) > 1 else 'param'} {join_names(params)}"
         return _reason(why, span, hint)
     hint = f"{_SIMULATE}. For an exact answer, set it from numbers and bounded trackers alone."
     return _reason(f"The value of `{name}` depends on {'the stage' if value.flags & STAGE else '`count`'}", span, hint)

@@ -14,7 +14,7 @@ from sojourn.compiler.lowering.steps import TreeLowering
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, Span, error
 from sojourn.grammar.statements import noun
-from sojourn.grammar.wording import listing, suggest
+from sojourn.grammar.wording import join_names, suggest
 from sojourn.runtime.ir.constraints import Role
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 from sojourn.runtime.ir.program import Measure, Target, TargetMeasure
@@ -114,7 +114,7 @@ def _read_likelihood(call: s.Call) -> tuple[str, s.Formula]:
     """The likelihood's name, and the formula of its `n` or `sd`."""
     name = call.function.name
     if name not in LIKELIHOODS:
-        message = f"A target cannot have the likelihood `{name}`: choose {listing(LIKELIHOODS, 'or')}."
+        message = f"A target cannot have the likelihood `{name}`: choose {join_names(LIKELIHOODS, 'or')}."
         raise _error(message, call.function.span, _EXAMPLE)
     spread = LIKELIHOODS[name].spread
     if len(call.arguments) != 1 or [keyword.name for keyword in call.keywords] not in ([spread], []):

@@ -10,7 +10,7 @@ import typer
 from sojourn.analysis.errors import CallError
 from sojourn.cli import options as o
 from sojourn.grammar.diagnostics import ModelError, error
-from sojourn.grammar.wording import listing, suggest
+from sojourn.grammar.wording import join_names, suggest
 from sojourn.models import shipped
 from sojourn.render.output import check_suffix, write_file
 from sojourn.render.text import TextTable, to_text
@@ -41,10 +41,10 @@ def examples(
     with o.faults(as_json):
         models = shipped()
         if name is None and output is not None:
-            raise CallError("Say which model to copy.", f"Choose {listing(models, 'or')}.")
+            raise CallError("Say which model to copy.", f"Choose {join_names(models, 'or')}.")
         if name is not None:
             if name not in models:
-                hint = suggest(name, models, f"Choose {listing(models, 'or')}.")
+                hint = suggest(name, models, f"Choose {join_names(models, 'or')}.")
                 raise ModelError(error("unknown-model", f"There is no shipped model `{name}`.", hint=hint))
             _copy(
                 name, output / models[name].name if output and output.is_dir() else output or Path(name), force, as_json

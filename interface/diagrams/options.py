@@ -13,7 +13,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.graph import state_id, strategy_id
 from sojourn.compiler.paths import path_to
 from sojourn.grammar.diagnostics import ModelError, error
-from sojourn.grammar.wording import listing, suggest
+from sojourn.grammar.wording import join_names, suggest
 
 FORMATS = ("svg", "png", "pdf", "dot", "mmd", "graphml")
 _CHOICES = {
@@ -50,7 +50,7 @@ class DiagramOptions:
     def __post_init__(self) -> None:
         for keyword, choices in _CHOICES.items():
             if (given := getattr(self, keyword)) is not None and given not in choices:
-                raise CallError(f"`{keyword}` cannot be `{given}`.", f"Choose {listing(choices, 'or')}.")
+                raise CallError(f"`{keyword}` cannot be `{given}`.", f"Choose {join_names(choices, 'or')}.")
         for keyword, least in (("stage", 0), ("depth", 1)):
             if (given := getattr(self, keyword)) is not None:
                 object.__setattr__(self, keyword, whole_number(keyword, given, least))
@@ -85,7 +85,7 @@ class DiagramOptions:
         if not matches:
             matches = [root for root in states if root.name == name and (not self.chains or root.chain in self.chains)]
         if len(matches) > 1:
-            hint = f"Choose {listing((str(root.node) for root in matches), 'or')}."
+            hint = f"Choose {join_names((str(root.node) for root in matches), 'or')}."
             raise CallError(f"Several chains have a state `{name}`.", hint)
         if matches:
             return matches[0]
@@ -94,7 +94,7 @@ class DiagramOptions:
         if branch := self._find_branch(model, name):
             return branch
         known = [*declarations.strategies, *filter(None, declarations.chains), *(str(root.node) for root in states)]
-        hint = suggest(name, known, f"Choose {listing(known, 'or', most=20)}.")
+        hint = suggest(name, known, f"Choose {join_names(known, 'or', most=20)}.")
         raise ModelError(
             error("unknown-node", f"The model has no strategy, branch, state or chain `{name}`.", hint=hint)
         )
@@ -114,7 +114,7 @@ class DiagramOptions:
                         )
         if len(matches) > 1:
             raise CallError(
-                f"{len(matches):,} branches are labelled `{path}`.", f"Give its path: {listing(matches, 'or', 3)}."
+                f"{len(matches):,} branches are labelled `{path}`.", f"Give its path: {join_names(matches, 'or', 3)}."
             )
         return next(iter(matches.values()), None)
 
@@ -126,4 +126,4 @@ def _normalize_path(path: str) -> str:
 def check_at_most_one(kind: str, names: Sequence[str]) -> None:
     """Raise `CallError` if several strategies or subgroups were selected where a diagram shows only one."""
     if len(set(names)) > 1:
-        raise CallError(f"This diagram shows the figures of one {kind}.", f"Choose {listing(names, 'or')}.")
+        raise CallError(f"This diagram shows the figures of one {kind}.", f"Choose {join_names(names, 'or')}.")

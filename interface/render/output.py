@@ -17,7 +17,7 @@ from pathlib import Path
 
 from sojourn.analysis.errors import CallError
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error
-from sojourn.grammar.wording import listing
+from sojourn.grammar.wording import join_names
 
 PathLike = str | os.PathLike[str]
 
@@ -30,7 +30,7 @@ def check_suffix(path: PathLike, formats: Collection[str]) -> str:
     """The file's format, by its suffix. Raises `CallError` unless it is one of `formats`."""
     suffix = Path(path).suffix.lower().removeprefix(".")
     if suffix not in formats:
-        endings = listing((f".{name}" for name in formats), "or")
+        endings = join_names((f".{name}" for name in formats), "or")
         raise CallError(f"Sojourn cannot tell how to write `{path}`.", f"End its name with {endings}.")
     return suffix
 

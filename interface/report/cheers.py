@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sojourn.grammar.wording import joined, plural
+from sojourn.grammar.wording import join_words, plural
 from sojourn.report.analyses import Analyses
 
 # Each topic, with what the author must say where the model says nothing.
@@ -95,7 +95,7 @@ def _answers(analyses: Analyses, facts: Mapping[str, str], *, audited: bool) -> 
         ),
         17: (clock + checks, "checks", _ITEMS[16][1]),
         18: ("Each subgroup is run and judged on its own." if subgroups else "", "results", ""),
-        20: (f"The report has {joined(methods.values())}." if methods else "", studied, ""),
+        20: (f"The report has {join_words(methods.values())}." if methods else "", studied, ""),
         22: (
             f"{plural(len(params), 'param')}, with any range, distribution and source." if params else "",
             "inputs",

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.incremental import IncrementalAnalysis
 from sojourn.analysis.cea.rows import StrategyResult
-from sojourn.analysis.formatting import amount, extent, percent
+from sojourn.analysis.formatting import format_amount, format_percent, format_range
 from sojourn.analysis.psa.psa import Psa
-from sojourn.grammar.wording import joined, plural
+from sojourn.grammar.wording import join_words, plural
 from sojourn.results.incremental import cohort_phrase, criterion_phrase, winner_labels
 from sojourn.results.labels import icer_unit, net_benefit_unit
 
@@ -28,7 +28,7 @@ def conclusion(analysis: IncrementalAnalysis) -> str:
         rows = analysis.groups[0][1]
         winners = [row for row in rows if row.best]
         if len(winners) > 1:
-            return f"{lead}, {joined([row.label for row in winners])} tie as the best strategies."
+            return f"{lead}, {join_words([row.label for row in winners])} tie as the best strategies."
         return f"{lead}, the best strategy is {winners[0].label}{_icer_clause(analysis, winners[0], rows)}."
     places: dict[str, list[str]] = {}
     for group, names in winner_labels(analysis):
@@ -53,23 +53,25 @@ def certainty(base: IncrementalAnalysis, psa: Psa) -> str:
         # The sum of a tie's shares would pass for certainty.
         parts = []
         for group, decision in decided:
-            tied = [f"{group.arms[i].label} in {percent(decision.p_best[i])}" for i in sorted(winners[group.name])]
-            parts.append(_with_group(joined(tied), group))
+            tied = [
+                f"{group.arms[i].label} in {format_percent(decision.p_best[i])}" for i in sorted(winners[group.name])
+            ]
+            parts.append(_with_group(join_words(tied), group))
         text = f"Of the PSA’s {draws}, the best is {'; '.join(parts)}."
     else:
         shares = [min(1.0, sum(decision.p_best[i] for i in winners[group.name])) for group, decision in decided]
-        often = extent(shares, percent)
+        often = format_range(shares, format_percent)
         text = f"That choice is the best in {often} of the PSA’s {draws}{', by subgroup' if ' to ' in often else ''}."
     others = [
         _with_group(labels, group)
         for group, labels in winner_labels(psa.means)
         if group.winners(0).isdisjoint(winners[group.name])
     ]
-    return f"{text} On average over the draws, another is the best: {joined(others)}." if others else text
+    return f"{text} On average over the draws, another is the best: {join_words(others)}." if others else text
 
 
 def _among(subgroups: Sequence[str]) -> str:
-    return f"in the {'subgroups' if len(subgroups) > 1 else 'subgroup'} {joined(subgroups)}"
+    return f"in the {'subgroups' if len(subgroups) > 1 else 'subgroup'} {join_words(subgroups)}"
 
 
 def _with_group(text: str, group: StrategyGroup) -> str:
@@ -87,12 +89,12 @@ def _icer_clause(analysis: IncrementalAnalysis, winner: StrategyResult, rows: Se
         return ""
     if winner.increment:
         rival = next(row.label for row in rows if row.strategy == winner.increment.against)
-        return f", with an ICER of {amount(winner.icer)} against {rival}"
+        return f", with an ICER of {format_amount(winner.icer)} against {rival}"
     if steps := [row for row in rows if row.increment and row.increment.against == winner.strategy]:
-        return f": {steps[0].label} has an ICER of {amount(steps[0].icer)} against it"
+        return f": {steps[0].label} has an ICER of {format_amount(steps[0].icer)} against it"
     others = [row for row in rows if row is not winner]
     if all(row.status == "dominated" for row in others):
-        return f", which dominates {joined([row.label for row in others])}"
+        return f", which dominates {join_words([row.label for row in others])}"
     return ""
 
 
@@ -103,7 +105,7 @@ def _undecided(analysis: IncrementalAnalysis) -> str:
         if not whole or not rows[0].payoffs:
             return "The model follows one strategy, so there is no decision to make."
         payoffs = analysis.program.payoffs
-        totals = "; ".join(f"{payoff.label} {amount(rows[0].payoffs[payoff.name])}" for payoff in payoffs[:4])
+        totals = "; ".join(f"{payoff.label} {format_amount(rows[0].payoffs[payoff.name])}" for payoff in payoffs[:4])
         verb = "include" if len(payoffs) > 4 else "are"
         whose = f"{'pooled totals' if group.pooled else 'totals'} {cohort_phrase(analysis)}"
         return f"The model follows one strategy, whose {whose} {verb}: {totals}."
@@ -114,9 +116,9 @@ def _undecided(analysis: IncrementalAnalysis) -> str:
         return f"{lead}, so the best strategy in each subgroup depends on the one that is chosen."
     lead += "; pooled," if group.pooled else ":"
     frontier = [row for row in rows if row.status == "frontier"]
-    cheapest = joined([row.label for row in frontier if not row.increment], "or")
+    cheapest = join_words([row.label for row in frontier if not row.increment], "or")
     steps = sorted((row for row in frontier if row.increment), key=lambda row: row.icer or 0)
     if not steps:
         return f"{lead} {cheapest} is the best at any."
-    later = joined([f"{row.label} from {amount(row.icer)}" for row in steps])
+    later = join_words([f"{row.label} from {format_amount(row.icer)}" for row in steps])
     return f"{lead} the best strategy is {cheapest} at first, then {later} {wtp_unit(analysis)}."

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from sojourn.analysis.formatting import extent, join_parts
+from sojourn.analysis.formatting import format_range, join_parts
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar import syntax as s
 from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.printer import print_formula
-from sojourn.grammar.wording import joined, plural
+from sojourn.grammar.wording import join_words, plural
 
 _MAX_NAMED = 3
 
@@ -58,7 +58,7 @@ def _by_chain(texts: dict[str, list[str | None]]) -> str:
     parts = []
     for text, chains in texts.items():
         names = [name or "the main chain" for name in chains]
-        parts.append(f"{plural(len(names), 'chain') if len(names) > _MAX_NAMED else joined(names)}: {text}")
+        parts.append(f"{plural(len(names), 'chain') if len(names) > _MAX_NAMED else join_words(names)}: {text}")
     return "; ".join(parts)
 
 
@@ -85,7 +85,7 @@ def _discounts(model: CheckedModel) -> str:
         elif any(rate.flags for rate in rates):
             text = print_formula(payoff.discount) + (", chained" if payoff.chained else "")
         else:
-            text = extent(list(map(program.inputs.base.scalar, rates)), lambda value: f"{100 * value:.4g}%")
+            text = format_range(list(map(program.inputs.base.scalar, rates)), lambda value: f"{100 * value:.4g}%")
         texts.append(f"{payoff.title}: {text}")
     formulas = (formula for line in model.declarations.file.walk() for formula in line.formulas())
     if any(isinstance(part, s.Call) and part.function.name == "discount" for each in formulas for part in each.walk()):

@@ -11,7 +11,7 @@ from sojourn.compiler.data.table_files import grid_in_place, read_grid
 from sojourn.grammar import syntax as s
 from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.printer import print_formula
-from sojourn.grammar.wording import figure, plural
+from sojourn.grammar.wording import format_number, plural
 from sojourn.render.text import TextTable
 from sojourn.report.parts import Fold, Note, Part
 
@@ -59,9 +59,9 @@ def params(model: CheckedModel) -> list[ParamRow]:
             value = "by row"
             if name in model.params:
                 index = inputs.params[name][0]
-                value = figure(inputs.base.scalar(model.params[name]))
+                value = format_number(inputs.base.scalar(model.params[name]))
                 if inputs.has_range(index):
-                    limits = " to ".join(map(figure, ranges.get(name) or inputs.range(index)))
+                    limits = " to ".join(map(format_number, ranges.get(name) or inputs.range(index)))
             prior = " (prior)" if s.Name(name) in model.declarations.calibrated else ""
             texts = line.description or "", line.source or "", value, written, limits, distribution + prior
             param = ParamRow(name, line.span.line, *texts, changes.get(name, ""))

@@ -12,7 +12,7 @@ import numpy as np
 
 from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups
 from sojourn.analysis.cea.rows import increment_between
-from sojourn.analysis.formatting import amount, percent
+from sojourn.analysis.formatting import format_amount, format_percent
 from sojourn.analysis.psa.psa import run_psa
 from sojourn.analysis.psa.summaries import GroupSummary
 from sojourn.analysis.validation.checked import CheckedModel
@@ -107,9 +107,9 @@ def _stop(wtp: float, groups: Sequence[StrategyGroup], summaries: Sequence[Group
     for decision, each in zip(by_group, summaries, strict=False):
         decision["mean"] = winners(each.means)
         decision["shares"] = [
-            (round(p, 4), percent(p)) for p in compute_acceptability(each.group.net_benefit(wtp)).p_best.tolist()
+            (round(p, 4), format_percent(p)) for p in compute_acceptability(each.group.net_benefit(wtp)).p_best.tolist()
         ]
-    return Stop(wtp=wtp, text=amount(wtp), groups=by_group)
+    return Stop(wtp=wtp, text=format_amount(wtp), groups=by_group)
 
 
 def _with_options(analyses: Analyses, wtps: Sequence[float], summaries: Sequence[GroupSummary]) -> list[Stop]:
@@ -129,7 +129,7 @@ def _with_options(analyses: Analyses, wtps: Sequence[float], summaries: Sequence
 def _run_psa(analyses: Analyses, model: CheckedModel, wtp: float) -> Sequence[GroupSummary]:
     psa = run_psa(replace(model, diagnostics=()), analyses.psa_options, analyses.executor)
     analyses.warnings += [
-        replace(found, message=f"With the options of a willingness to pay of {amount(wtp)}: {found.message}")
+        replace(found, message=f"With the options of a willingness to pay of {format_amount(wtp)}: {found.message}")
         for found in psa.warnings
         if found.code not in ("options-fixed", "unconverged")
     ]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic
-from sojourn.grammar.wording import listing, suggest
+from sojourn.grammar.wording import join_names, suggest
 from sojourn.render import sheets, text
 from sojourn.render.output import PathLike, check_suffix, save_result
 
@@ -82,7 +82,7 @@ class Result(ABC):
 def check_figure_name(figure: str, figures: Sequence[str]) -> None:
     """Refuse a figure that this result does not have."""
     if figure not in figures:
-        hint = suggest(figure, figures, f"Name the figure first: {listing(figures, 'or')}.")
+        hint = suggest(figure, figures, f"Name the figure first: {join_names(figures, 'or')}.")
         raise CallError(f"There is no figure `{figure}`.", hint)
 
 

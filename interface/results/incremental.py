@@ -8,7 +8,7 @@ from typing import Any
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.incremental import Entry, IncrementalAnalysis
 from sojourn.analysis.cea.rows import Increment, StrategyResult
-from sojourn.analysis.formatting import amount, figures, plain
+from sojourn.analysis.formatting import format_amount, format_columns, json_number
 from sojourn.analysis.selection import arm_title
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.paths import describe_option, option_record
@@ -27,12 +27,12 @@ def row_json(row: StrategyResult) -> dict[str, Any]:
         "subgroup": row.subgroup,
         "strategy": row.strategy,
         "label": row.label,
-        "payoffs": {name: plain(total) for name, total in row.payoffs.items()},
+        "payoffs": {name: json_number(total) for name, total in row.payoffs.items()},
         "status": row.status,
-        "icer": plain(row.icer),
+        "icer": json_number(row.icer),
         "icer_against": row.increment.against if row.increment else None,
-        "wtp": plain(row.wtp),
-        "net_benefit": plain(row.net_benefit),
+        "wtp": json_number(row.wtp),
+        "net_benefit": json_number(row.net_benefit),
         "best": row.best,
     }
 
@@ -44,10 +44,10 @@ def entry_json(analysis: IncrementalAnalysis, entry: Entry) -> dict[str, Any]:
         increment, wtp, costed = analysis.against_comparator(entry), entry.row.wtp, analysis.program.compares_costs
         record["against"] = {
             "strategy": increment.against,
-            "cost": plain(increment.cost) if costed else None,
-            "effect": plain(increment.effect),
-            "icer": plain(increment.icer) if costed else None,
-            "net_benefit": None if wtp is None else plain(increment.net_benefit(wtp)),
+            "cost": json_number(increment.cost) if costed else None,
+            "effect": json_number(increment.effect),
+            "icer": json_number(increment.icer) if costed else None,
+            "net_benefit": None if wtp is None else json_number(increment.net_benefit(wtp)),
             "quadrant": increment.quadrant,
         }
     return record
@@ -100,12 +100,12 @@ def cohort_phrase(analysis: IncrementalAnalysis) -> str:
     sizes = {base.scalar(entry.group.arms[entry.index].cohort.term) for entry in analysis.entries}
     if len(sizes) > 1:
         return "for each cohort"
-    return "per person" if sizes == {1} else f"for {amount(sizes.pop())} people"
+    return "per person" if sizes == {1} else f"for {format_amount(sizes.pop())} people"
 
 
 def totals_table(analysis: IncrementalAnalysis, cells: Sequence[Sequence[str]] | None = None) -> TextTable:
     """Each strategy's totals. A simulation passes its own `cells`, which have standard errors."""
-    cells = cells or figures([list(entry.row.payoffs.values()) for entry in analysis.entries])
+    cells = cells or format_columns([list(entry.row.payoffs.values()) for entry in analysis.entries])
     labels = [payoff.label for payoff in analysis.program.payoffs]
     return strategy_table(analysis, f"Totals {cohort_phrase(analysis)}", labels, cells)
 
@@ -115,7 +115,7 @@ def frontier_table(analysis: IncrementalAnalysis, title: str = "The frontier") -
     if not analysis.has_icers:
         return []
     rows = [entry.row for entry in analysis.entries]
-    increments = figures([_numbers(row.increment) for row in rows])
+    increments = format_columns([_numbers(row.increment) for row in rows])
     cells = [
         [cost, effect, icer if row.increment else _status_text(row)]
         for row, (cost, effect, icer) in zip(rows, increments, strict=True)
@@ -123,7 +123,7 @@ def frontier_table(analysis: IncrementalAnalysis, title: str = "The frontier") -
     header = ["Added cost", gain_label(analysis.program), "ICER"]
     if any(row.wtp is not None for row in rows):
         header.append("Net benefit")
-        for row_cells, benefit in zip(cells, figures([[row.net_benefit] for row in rows]), strict=True):
+        for row_cells, benefit in zip(cells, format_columns([[row.net_benefit] for row in rows]), strict=True):
             row_cells += benefit
     table = strategy_table(analysis, f"{title}: each strategy against the next cheaper one on it", header, cells)
     if any(row.status == "extendedly_dominated" for row in rows):
@@ -137,7 +137,7 @@ def comparator_table(analysis: IncrementalAnalysis) -> list[TextBlock]:
         return []
     costed, gain = analysis.program.compares_costs, gain_label(analysis.program)
     increments = [analysis.against_comparator(entry) for entry in analysis.entries]
-    numbers = figures([_numbers(increment) for increment in increments])
+    numbers = format_columns([_numbers(increment) for increment in increments])
     cells: list[list[str] | None] = []
     for entry, increment, (cost, effect, icer) in zip(analysis.entries, increments, numbers, strict=True):
         if entry.row.strategy == analysis.against:
@@ -163,7 +163,7 @@ def criterion_phrase(analysis: IncrementalAnalysis) -> str:
     if comparison.cost is None:
         extreme = "most" if comparison.sign > 0 else "least"
         return f"for the {extreme} {analysis.program.payoffs[comparison.effect].label}"
-    return f"at a willingness to pay of {amount(wtps.pop())}" if len(wtps) == 1 else "at its willingness to pay"
+    return f"at a willingness to pay of {format_amount(wtps.pop())}" if len(wtps) == 1 else "at its willingness to pay"
 
 
 def winners_table(analysis: IncrementalAnalysis) -> list[TextBlock]:
@@ -190,7 +190,7 @@ def option_sentences(model: CheckedModel, taken: Sequence[tuple[Arm, int]]) -> l
 def icer_cell(analysis: IncrementalAnalysis, entry: Entry) -> str:
     """An ICER where it is the price of a gain, and otherwise what stands in its place."""
     if analysis.against is None:
-        return amount(entry.row.icer) if entry.row.increment else _status_text(entry.row)
+        return format_amount(entry.row.icer) if entry.row.increment else _status_text(entry.row)
     return "–" if entry.row.strategy == analysis.against else icer_text(analysis.against_comparator(entry))
 
 
@@ -198,7 +198,7 @@ def icer_text(increment: Increment) -> str:
     """The ICER, or the quadrant's name where there is no trade of cost for effect."""
     if increment.quadrant not in QUADRANTS:
         return increment.quadrant
-    return f"{amount(increment.icer)} (cheaper, worse)" if increment.cost < 0 else amount(increment.icer)
+    return f"{format_amount(increment.icer)} (cheaper, worse)" if increment.cost < 0 else format_amount(increment.icer)
 
 
 def quadrant_text(quadrant: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.sensitivity.outcomes import OutcomeMeasure
 from sojourn.analysis.sensitivity.parameters import ParameterRange
-from sojourn.grammar.wording import joined
+from sojourn.grammar.wording import join_words
 from sojourn.runtime.ir.program import Program
 
 _CURRENCY = re.compile(r"[$£€¥₹₩]|\b(USD|EUR|GBP|CNY|RMB|JPY|CAD|AUD|NZD|CHF|SEK|NOK|DKK|INR|KRW|BRL|ZAR|THB)\b")
@@ -60,7 +60,7 @@ def partners_note(parameters: Sequence[ParameterRange], *, together: bool = Fals
     """Says which params do not move alone. Params that are moved `together` keep their own values."""
     moved = {parameter.name for parameter in parameters} if together else set()
     partners = {each.name: [name for name in each.moves_with if name not in moved] for each in parameters}
-    clauses = [f"{name} moves with {joined(names, most=3)}" for name, names in partners.items() if names]
+    clauses = [f"{name} moves with {join_words(names, most=3)}" for name, names in partners.items() if names]
     if not clauses:
         return ""
     shown = clauses if len(clauses) <= 3 else [*clauses[:3], "and so on"]

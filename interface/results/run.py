@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from sojourn.analysis.cea.base_case import BaseCase
-from sojourn.analysis.formatting import figures, join_parts, plain
+from sojourn.analysis.formatting import format_columns, join_parts, json_number
 from sojourn.analysis.selection import arm_title
 from sojourn.render.sheets import Sheet
 from sojourn.render.text import TextBlock, TextTable
@@ -38,7 +38,7 @@ class RunResult(Result):
         if base_case.by_state:
             record["by_state"] = [
                 {"subgroup": row.arm.subgroup, "strategy": row.arm.strategy, "chain": row.chain, "state": row.state}
-                | {"payoffs": dict(zip(self._payoffs, map(plain, row.payoffs), strict=True))}
+                | {"payoffs": dict(zip(self._payoffs, map(json_number, row.payoffs), strict=True))}
                 for row in base_case.by_state
             ]
         return record
@@ -63,7 +63,7 @@ class RunResult(Result):
         rows = [row for row in self._base_case.by_state if row.state or any(row.payoffs)]
         lines: list[Sequence[str] | str] = []
         last_arm = None
-        for row, cells in zip(rows, figures([row.payoffs for row in rows]), strict=True):
+        for row, cells in zip(rows, format_columns([row.payoffs for row in rows]), strict=True):
             if row.arm is not last_arm and (title := arm_title(self._model, row.arm)):
                 lines.append(title)
             lines.append([join_parts(".", row.chain, row.state) or "(at the start)", *cells])

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sojourn.analysis.cea.groups import StrategyGroup
-from sojourn.analysis.formatting import ColumnFormat, join_parts, plain
+from sojourn.analysis.formatting import ColumnFormat, join_parts, json_number
 from sojourn.analysis.sensitivity.outcomes import OutcomeMeasure
 from sojourn.analysis.sensitivity.parameters import ParameterRange
 from sojourn.analysis.sensitivity.sweep import Sweep
@@ -107,7 +107,7 @@ class SweepResult(Result):
                 rows += [[group.name, *point, arm.strategy, *invalid] for arm in group.arms]
                 continue
             for row in group.rows(index):
-                comparison = [row.status, plain(row.icer), plain(row.net_benefit), row.best]
+                comparison = [row.status, json_number(row.icer), json_number(row.net_benefit), row.best]
                 rows.append([group.name, *point, row.strategy, *row.payoffs.values(), *comparison])
         return [Sheet("Sweep", sweep_header(self._model, self._names), rows)]
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.analysis.cea.groups import StrategyGroup
-from sojourn.analysis.formatting import amount
+from sojourn.analysis.formatting import format_amount
 from sojourn.analysis.sensitivity.threshold import Thresholds, ThresholdSearch
 from sojourn.render.sheets import Sheet
 from sojourn.render.text import TextBlock, TextTable
@@ -51,7 +51,7 @@ class ThresholdResult(Result):
 
     def _table(self, search: ThresholdSearch) -> TextTable:
         parameter = search.parameter
-        write = parameter.setting if parameter.is_column else amount
+        write = parameter.setting if parameter.is_column else format_amount
         rows = []
         for number, group in enumerate(self._groups):
             labels, name = [arm.label for arm in group.arms], group.label or "All"
@@ -66,6 +66,6 @@ class ThresholdResult(Result):
                 rows.append([name, "none", f"{always}, {where}" if always else "see the warnings"])
         title = f"Thresholds of {parameter.name} from {write(parameter.low)} to {write(parameter.high)}"
         if not parameter.is_column:
-            title += f" (base case {amount(parameter.base)})"
+            title += f" (base case {format_amount(parameter.base)})"
         sides = "The best below → " + ("from there on" if search.stepwise else "above")
         return TextTable(title, ["Subgroup", "Threshold", sides], rows, labels=2, text_columns=frozenset({2}))

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from sojourn.analysis.cea.groups import StrategyGroup
-from sojourn.analysis.formatting import ColumnFormat, amount, join_parts, plain
+from sojourn.analysis.formatting import ColumnFormat, format_amount, join_parts, json_number
 from sojourn.analysis.sensitivity.outcomes import NET_BENEFIT
 from sojourn.analysis.sensitivity.parameters import ParameterRange
 from sojourn.analysis.sensitivity.tornado import BarPoint, GroupTornado, Tornado, TornadoBar
-from sojourn.grammar.wording import joined, plural
+from sojourn.grammar.wording import join_words, plural
 from sojourn.render.output import PathLike
 from sojourn.render.plots import plot_data as plots
 from sojourn.render.sheets import Sheet
@@ -93,9 +93,9 @@ class TornadoResult(Result):
                 (_note(bar, end) or write(end.value)) + ("*" if bar.has_other_winner(end) else " ") for end in ends
             ]
             rows.append([bar.parameter.name, *(_setting(bar.parameter, end) for end in ends), *values])
-        at_base = icer_text(tornado.outcome.increment(tornado.group, 0)) if base.quadrant else amount(base.value)
+        at_base = icer_text(tornado.outcome.increment(tornado.group, 0)) if base.quadrant else format_amount(base.value)
         if base.quadrant and base.quadrant not in QUADRANTS:
-            at_base += f" ({amount(base.value)})"
+            at_base += f" ({format_amount(base.value)})"
         label = outcome_label(tornado.outcome, self._model.program)
         title = join_parts(". ", _title(tornado), label, f"Base case: {at_base}")
         return TextTable(title, ["Param", "Low", "High", "At low ", "At high "], rows)
@@ -106,12 +106,12 @@ def _bar_json(tornado: GroupTornado, bar: TornadoBar) -> dict[str, Any]:
     points = {"base": bar.base, "low": bar.low, "high": bar.high}
     return {
         "param": parameter.name,
-        "low": None if parameter.is_column else plain(parameter.low),
-        "high": None if parameter.is_column else plain(parameter.high),
+        "low": None if parameter.is_column else json_number(parameter.low),
+        "high": None if parameter.is_column else json_number(parameter.high),
         "on": outcome.on,
         "strategy": arms[outcome.strategy].strategy,
         "against": None if outcome.against is None else arms[outcome.against].strategy,
-        **{f"value_{name}": plain(point.value) for name, point in points.items()},
+        **{f"value_{name}": json_number(point.value) for name, point in points.items()},
         **{f"quadrant_{name}": point.quadrant for name, point in points.items()},
         "changes_quadrant": bar.changes_quadrant,
         "changes_winner": bar.changes_winner,
@@ -126,7 +126,7 @@ def _plotted_bar(bar: TornadoBar, described: bool) -> plots.DrawnBar:
     parameter = bar.parameter
     label = parameter.description if described and parameter.description else parameter.name
     if parameter.moves_with:
-        label += f" (with {joined(parameter.moves_with, most=2)})"
+        label += f" (with {join_words(parameter.moves_with, most=2)})"
     return plots.DrawnBar(label, plotted(bar.low), plotted(bar.high))
 
 

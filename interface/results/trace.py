@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from sojourn.analysis.cea.trace import ArmTrace, Trace
-from sojourn.analysis.formatting import ColumnFormat, figures, join_parts, plain
+from sojourn.analysis.formatting import ColumnFormat, format_columns, join_parts, json_number
 from sojourn.analysis.selection import arm_title, arrival_label, subgroup_label
 from sojourn.render.output import PathLike
 from sojourn.render.sheets import CellValue, Sheet
@@ -94,7 +94,9 @@ class TraceResult(Result):
             series = [trace.measures[name].by_cycle if name in trace.measures else () for name in measures]
             for stage, counts in enumerate(trace.counts.tolist()):
                 people = dict(zip(each.states, counts, strict=True))
-                cycle = [plain(column[stage]) if stage < len(column) else None for column in (*trace.paid.T, *series)]
+                cycle = [
+                    json_number(column[stage]) if stage < len(column) else None for column in (*trace.paid.T, *series)
+                ]
                 where = [arm.subgroup, arm.strategy, chain, arrivals[arm, chain], stage, stage * trace.cycle_length]
                 rows.append([*where, *map(people.get, states), *cycle])
         return [Sheet("Trace", [*TRACE_COLUMNS, *states, *self._payoffs, *measures], rows)]
@@ -133,15 +135,17 @@ def _arrival(each: ArmTrace) -> str:
 
 def _measures_json(measures: dict[str, Series]) -> dict[str, Any]:
     return {
-        "measures": {name: [plain(value) for value in series.by_cycle] for name, series in measures.items()},
-        "overall": {name: plain(series.overall) for name, series in measures.items()},
+        "measures": {name: [json_number(value) for value in series.by_cycle] for name, series in measures.items()},
+        "overall": {name: json_number(series.overall) for name, series in measures.items()},
     }
 
 
 def _cycle_table(title: str, labels: list[str], paid: list[Array], measures: dict[str, Series]) -> TextTable:
     columns = [[*column, column.sum()] for column in paid]
     columns += [[*series.by_cycle, series.overall] for series in measures.values()]
-    rows = figures([list(map(float, row)) for row in zip(*columns, strict=True)])  # numpy cannot round the tiniest
+    rows = format_columns(
+        [list(map(float, row)) for row in zip(*columns, strict=True)]
+    )  # numpy cannot round the tiniest
     names = [*map(str, range(len(rows) - 1)), "All"]
     return TextTable(
         title, ["Cycle", *labels, *measures], [[name, *row] for name, row in zip(names, rows, strict=True)]

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error
-from sojourn.grammar.wording import listing
+from sojourn.grammar.wording import join_names
 from sojourn.runtime.arrays import Array, Indices, Mask
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.attributes import PersonAttributes
@@ -217,7 +217,7 @@ class _ReachabilitySearch:
         widest = widest or list(self.chain.trackers)
         tunnel = " and of `_tunnel`" if self.encodings[state].positions > 1 else ""
         message = (
-            f"The values of {listing([tracker.name for tracker in widest])}{tunnel} combine to more than the limit of "
+            f"The values of {join_names(tracker.name for tracker in widest)}{tunnel} combine to more than the limit of "
             f"{MAX_STATES:,} states, most of them in `{self.chain.states[state].name}`. So this must be simulated."
         )
         return error("limit", message, widest[0].span, "Use `sojourn simulate`, or give the trackers narrower limits.")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.grammar.wording import figure
+from sojourn.grammar.wording import format_number
 from sojourn.runtime.arrays import Array
 
 _MAX_STRETCHES = 4
@@ -28,7 +28,7 @@ def format_value(value: float, texts: Mapping[float, str] | None = None) -> str:
         return "no value"
     if texts:
         return f'`"{texts[value]}"`'
-    return f"**{value:,.0f}**" if 1e5 <= abs(value) < 1e15 else f"**{figure(float(f'{value + 0.0:.14g}'))}**"
+    return f"**{value:,.0f}**" if 1e5 <= abs(value) < 1e15 else f"**{format_number(float(f'{value + 0.0:.14g}'))}**"
 
 
 def describe_series(parts: Sequence[ValueSeries], texts: Mapping[float, str]) -> str:

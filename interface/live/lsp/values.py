@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from sojourn.grammar.wording import listing
+from sojourn.grammar.wording import join_names
 from sojourn.live.lsp.probe import Occurrence, ValueProbe
 from sojourn.live.lsp.series import ValueSeries, describe_series, format_value
 from sojourn.runtime.arrays import Array, Mask
@@ -161,7 +161,7 @@ class _ArmValues:
         if term.flags & POPULATION:
             names.append("count")
         stage = " and the stage" if any(isinstance(part, StageTerm) for part in parts) else ""
-        return f"differs from person to person, with {listing(dict.fromkeys(names))}{stage}"
+        return f"differs from person to person, with {join_names(dict.fromkeys(names))}{stage}"
 
     def _follow_cohort(self, index: int) -> _Cohort:
         if index not in self._cohorts:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-from sojourn.analysis.formatting import plain
+from sojourn.analysis.formatting import json_number
 from sojourn.analysis.sensitivity.parameters import (
     ParameterRange,
     grid_values,
@@ -45,7 +45,7 @@ class Slider:
     def to_dict(self, model: CheckedModel) -> dict[str, Any]:
         """The slider as JSON. `value` differs from `base` where the param follows another that was moved."""
         parameter, term = self.parameter, model.params.get(self.parameter.name)
-        value = None if term is None else plain(model.program.inputs.base.scalar(term))
+        value = None if term is None else json_number(model.program.inputs.base.scalar(term))
         return {
             "name": parameter.name,
             "about": parameter.description,

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
-from sojourn.analysis.formatting import amount, percent
+from sojourn.analysis.formatting import format_amount, format_percent
 from sojourn.grammar.wording import plural
 from sojourn.render.plots.panels import LegendEntry, PanelGrid
 from sojourn.render.plots.plot_data import PlanePanel, PlanePlot, Scatter
@@ -84,7 +84,7 @@ def _legend_entries(plot: PlanePlot) -> list[LegendEntry]:
         (Line2D([], [], **_outline(scatter.style), **_marker(scatter.style)), scatter.label) for scatter in scatters
     ]
     if wtps := {panel.wtp for panel in plot.panels if panel.wtp is not None}:
-        label = f"Willingness to pay: {amount(min(wtps))}" if len(wtps) == 1 else "Willingness to pay"
+        label = f"Willingness to pay: {format_amount(min(wtps))}" if len(wtps) == 1 else "Willingness to pay"
         entries.append((Line2D([], [], **_WTP), label))
     return entries
 
@@ -166,4 +166,6 @@ def _draw_shares(figure: Figure, axes: Axes, scatters: Sequence[Scatter]) -> Non
             rise = _SHARE_HEIGHT * (-index - 0.5 if top else len(scatters) - index - 0.25)
             dot, words = (offset_copy(axes.transAxes, figure, left + gap, rise) for gap in (0, 0.055))
             axes.plot(right, top, transform=dot, in_layout=False, **_marker(scatter.style))
-            axes.text(right, top, percent(share), transform=words, size=6.5, va="center_baseline", in_layout=False)
+            axes.text(
+                right, top, format_percent(share), transform=words, size=6.5, va="center_baseline", in_layout=False
+            )

@@ -18,7 +18,7 @@ from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 from rich.cells import cell_len
 
-from sojourn.grammar.wording import listing, printable, shorten
+from sojourn.grammar.wording import join_names, printable, shorten
 from sojourn.render.output import PathLike, check_suffix, save_result
 from sojourn.render.text import wrap
 
@@ -75,7 +75,7 @@ class Fonts:
                 if font.name not in self.families:
                     self.families.append(font.name)
         if self._missing:
-            characters = listing(f"{c} (U+{ord(c):04X})" for c in sorted(self._missing))
+            characters = join_names(f"{c} (U+{ord(c):04X})" for c in sorted(self._missing))
             message = (
                 f"No font here has {characters}, so the plot shows � instead. Install a font for that script, "
                 f"such as Noto Sans, then delete the list of fonts in {matplotlib.get_cachedir()}."

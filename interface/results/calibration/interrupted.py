@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from sojourn.analysis.calibration.calibration import BestFit
-from sojourn.analysis.formatting import plain
+from sojourn.analysis.formatting import json_number
 from sojourn.grammar.wording import plural
 from sojourn.render.sheets import Sheet
 from sojourn.render.text import TextBlock, TextTable
@@ -22,8 +22,8 @@ class BestFitResult(Result):
         self._values, self._deviance = best_fit.values, best_fit.deviance
 
     def _json(self) -> dict[str, Any]:
-        best = {name: plain(value) for name, value in self._values.items()}
-        return {"interrupted": True, "best": best, "deviance": plain(self._deviance)}
+        best = {name: json_number(value) for name, value in self._values.items()}
+        return {"interrupted": True, "best": best, "deviance": json_number(self._deviance)}
 
     def _sheets(self) -> Sequence[Sheet]:
         return [Sheet("Params", ["param", "best"], list(self._values.items()))]

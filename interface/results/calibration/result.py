@@ -11,7 +11,7 @@ import numpy as np
 from sojourn.analysis.calibration.calibration import Calibration
 from sojourn.analysis.calibration.estimates import TargetFit
 from sojourn.analysis.calibration.posterior import METHODS
-from sojourn.analysis.formatting import join_parts, plain, rounded
+from sojourn.analysis.formatting import format_rounded, join_parts, json_number
 from sojourn.analysis.selection import subgroup_label
 from sojourn.grammar.wording import plural
 from sojourn.render.output import PathLike
@@ -77,14 +77,14 @@ class CalibrationResult(Result):
                 "line": fit.target.span.line,
                 "strategy": fit.target.strategy,
                 "subgroup": fit.target.subgroup,
-                "observed": plain(fit.observed),
-                "observed_low": plain(fit.interval[0]),
-                "observed_high": plain(fit.interval[1]),
-                "fitted": plain(fit.fitted),
-                "fitted_low": plain(fit.band[0]),
-                "fitted_high": plain(fit.band[1]),
-                "base": plain(fit.base),
-                "deviance": plain(fit.deviance),
+                "observed": json_number(fit.observed),
+                "observed_low": json_number(fit.interval[0]),
+                "observed_high": json_number(fit.interval[1]),
+                "fitted": json_number(fit.fitted),
+                "fitted_low": json_number(fit.band[0]),
+                "fitted_high": json_number(fit.band[1]),
+                "base": json_number(fit.base),
+                "deviance": json_number(fit.deviance),
             }
             for fit in self._calibration.targets
         ]
@@ -94,28 +94,29 @@ class CalibrationResult(Result):
         return {
             "method": self._calibration.options.method,
             "seed": self._calibration.options.seed,
-            "best": {each.entry.name: plain(each.best) for each in self._estimates},
+            "best": {each.entry.name: json_number(each.best) for each in self._estimates},
             "posterior": {
-                each.entry.name: {key: plain(getattr(each, key)) for key in _SUMMARY} for each in self._estimates
+                each.entry.name: {key: json_number(getattr(each, key)) for key in _SUMMARY} for each in self._estimates
             },
             "correlations": {
-                name: dict(zip(names, map(plain, row), strict=True))
+                name: dict(zip(names, map(json_number, row), strict=True))
                 for name, row in zip(names, self._calibration.correlations, strict=True)
             },
             "effective_size": posterior.sample.effective_size,
             "sets": posterior.tally.run,
             "invalid_sets": posterior.tally.invalid,
-            "deviance": plain(self._calibration.deviance),
+            "deviance": json_number(self._calibration.deviance),
             "targets": self._targets_json(),
         }
 
     def _sheets(self) -> Sequence[Sheet]:
         names, targets = self._names, self._targets_json()
         summary = [
-            [each.entry.name, each.best, *(plain(getattr(each, key)) for key in _SUMMARY)] for each in self._estimates
+            [each.entry.name, each.best, *(json_number(getattr(each, key)) for key in _SUMMARY)]
+            for each in self._estimates
         ]
         correlations = [
-            [name, *map(plain, row)] for name, row in zip(names, self._calibration.correlations, strict=True)
+            [name, *map(json_number, row)] for name, row in zip(names, self._calibration.correlations, strict=True)
         ]
         return [
             Sheet("Posterior", names, np.array([each.draws for each in self._estimates]).T.tolist()),
@@ -129,8 +130,8 @@ class CalibrationResult(Result):
         rows = [
             [
                 each.entry.name,
-                *(rounded(value, 4) for value in (each.best, each.mean, each.low, each.high)),
-                rounded(each.error, 2),
+                *(format_rounded(value, 4) for value in (each.best, each.mean, each.low, each.high)),
+                format_rounded(each.error, 2),
             ]
             for each in self._estimates
         ]
@@ -167,10 +168,12 @@ class CalibrationResult(Result):
             rows.append(self._title(fits[0]))
             for fit in fits:
                 observed, fitted = (
-                    f"{rounded(low, 3)} to {rounded(high, 3)}" for low, high in (fit.interval, fit.band)
+                    f"{format_rounded(low, 3)} to {format_rounded(high, 3)}" for low, high in (fit.interval, fit.band)
                 )
                 mark = " " if fit.interval[0] <= fit.fitted <= fit.interval[1] else "*"
                 key = fit.target.key or ""
-                rows.append([key, rounded(fit.observed, 4), observed, rounded(fit.fitted, 3) + mark, fitted])
+                rows.append(
+                    [key, format_rounded(fit.observed, 4), observed, format_rounded(fit.fitted, 3) + mark, fitted]
+                )
         title = "The targets, with 95% intervals (*: the best fit lies outside the observed one)"
         return TextTable(title, ["", "Observed", "Interval", "Best fit", "Posterior"], rows)

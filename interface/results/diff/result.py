@@ -10,7 +10,7 @@ from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.analysis.diff.changes import Change, format_path
 from sojourn.analysis.diff.diff import Diff
 from sojourn.analysis.diff.version_results import POOLED, ArmKey, GroupDecision, GroupKey
-from sojourn.analysis.formatting import plain
+from sojourn.analysis.formatting import json_number
 from sojourn.grammar.diagnostics import Diagnostic
 from sojourn.render.output import PathLike, check_writable
 from sojourn.render.sheets import CellValue, Sheet
@@ -143,7 +143,7 @@ def _row_json(row: StrategyResult) -> dict[str, Any]:
 
 
 def _plain_values(values: Mapping[str, float]) -> dict[str, float | None]:
-    return {name: plain(value) for name, value in values.items()}
+    return {name: json_number(value) for name, value in values.items()}
 
 
 def _decision_json(decision: GroupDecision | None) -> dict[str, list[str]] | None:

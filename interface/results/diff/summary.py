@@ -9,10 +9,10 @@ from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.analysis.diff.changes import Change, format_path
 from sojourn.analysis.diff.diff import Diff
 from sojourn.analysis.diff.version_results import ArmKey, VersionResults, compared_first
-from sojourn.analysis.formatting import ColumnFormat, amount, rounded
+from sojourn.analysis.formatting import ColumnFormat, format_amount, format_rounded
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import describe_line
-from sojourn.grammar.wording import joined, plural, shorten
+from sojourn.grammar.wording import join_words, plural, shorten
 from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.diff.step_table import group_label, join_labels, step_table, with_sign
 
@@ -74,12 +74,12 @@ def _changes_table(title: str, changes: Sequence[Change]) -> list[TextBlock]:
 
 
 def _icer_cell(row: StrategyResult) -> str:
-    return amount(row.icer) if row.increment else _STATUS.get(row.status or "", "–")
+    return format_amount(row.icer) if row.increment else _STATUS.get(row.status or "", "–")
 
 
 def _difference_cell(diff: Diff, arm: ArmKey, name: str, write: ColumnFormat) -> str:
     text = with_sign(diff.differences[arm][name], write)
-    return f"{text} ({rounded(diff.standard_errors[arm, name], 2)})" if diff.simulation else text
+    return f"{text} ({format_rounded(diff.standard_errors[arm, name], 2)})" if diff.simulation else text
 
 
 def _payoff_labels(model: CheckedModel) -> dict[str, str]:
@@ -101,7 +101,7 @@ def _full_results(diff: Diff, arms: Sequence[ArmKey]) -> list[TextBlock]:
             rows.append([labels[name], write(old.payoffs[name]), write(new.payoffs[name]), gap])
         for name, label in labels.items():
             if name not in diff.differences[arm]:
-                rows.append([label, *(amount(row.payoffs.get(name)) for row in (old, new)), "–"])
+                rows.append([label, *(format_amount(row.payoffs.get(name)) for row in (old, new)), "–"])
         if {_icer_cell(old), _icer_cell(new)} - {"cheapest", "–"}:
             same_comparator = old.increment and new.increment and old.increment.against == new.increment.against
             write = ColumnFormat([old.icer, new.icer])
@@ -146,7 +146,7 @@ def _unmatched_names(side: str, model: CheckedModel, other: CheckedModel) -> str
         for name, line in getattr(model.declarations, key).items()
         if name not in getattr(other.declarations, key)
     ]
-    return f"Only the {side} model has {joined(names)}." if names else ""
+    return f"Only the {side} model has {join_words(names)}." if names else ""
 
 
 def _unmatched_results(

@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn.analysis.cea.groups import StrategyGroup, require_decision, require_two_strategies
 from sojourn.analysis.errors import CallError
-from sojourn.analysis.formatting import amount, join_parts, percent
+from sojourn.analysis.formatting import format_amount, format_percent, join_parts
 from sojourn.analysis.psa.evppi import Evppi
 from sojourn.analysis.psa.psa import Psa
 from sojourn.analysis.psa.summaries import AcceptabilityCurves
@@ -64,11 +64,11 @@ def ever_best(psa: Psa, curves: Sequence[AcceptabilityCurves], shown: Sequence[i
         winners = {decision.winner for decision in decisions}
         best = [index for index in shown if peaks[index] > 0 or index in winners]
         chosen = sorted(sorted(best, key=lambda index: (index not in winners, -peaks[index]))[:MAX_LINES])
-        limit = f"at a willingness to pay up to {amount(psa.max_wtp)}"
+        limit = f"at a willingness to pay up to {format_amount(psa.max_wtp)}"
         among = f"{total:,} strategies" if len(shown) == total else f"the {len(shown):,} strategies asked for"
         note = f"Drawn: the {len(best):,} of {among} that are ever the best, in some draw and {limit}."
         if len(chosen) < len(best):
-            others = percent(max(peaks[index] for index in best if index not in chosen))
+            others = format_percent(max(peaks[index] for index in best if index not in chosen))
             note = (
                 f"Of {among}, {len(best):,} are ever the best {limit}. Drawn: {len(chosen)} of them. "
                 f"None of the rest is the best in more than {others} of draws."
@@ -82,7 +82,7 @@ def over_wtp(
     """The acceptability curves, the expected loss or the EVPI, over the willingness to pay."""
     program, strategies = psa.model.program, list(plotted.styles)
     wtps = {group.first_wtp for group in psa.groups} - {None}
-    mark = f"Willingness to pay: {amount(wtps.pop())}" if len(wtps) == 1 else "The subgroup's willingness to pay"
+    mark = f"Willingness to pay: {format_amount(wtps.pop())}" if len(wtps) == 1 else "The subgroup's willingness to pay"
     panels = []
     for group, curve in zip(psa.groups, curves, strict=True):
         wtp, decisions = group.first_wtp, curve.decisions

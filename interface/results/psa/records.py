@@ -9,7 +9,7 @@ from typing import Any
 
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.incremental import Entry
-from sojourn.analysis.formatting import join_parts, plain
+from sojourn.analysis.formatting import join_parts, json_number
 from sojourn.analysis.psa.draws import draw_rows, saved_inputs
 from sojourn.analysis.psa.invalid_draws import mean_shifts
 from sojourn.analysis.psa.psa import Psa
@@ -31,7 +31,7 @@ def psa_json(psa: Psa, curves: Sequence[AcceptabilityCurves]) -> dict[str, Any]:
     record["seed"] = job.seed
     if job.people:
         record["people"] = job.people
-        record["noise"] = [group_json(group) | {"share": plain(share)} for group, share in psa.noise]
+        record["noise"] = [group_json(group) | {"share": json_number(share)} for group, share in psa.noise]
     shifts = mean_shifts(psa.sample) if counts.failed else []
     return record | {
         **results_json(psa.means, partial(_row_json, psa)),
@@ -39,15 +39,15 @@ def psa_json(psa: Psa, curves: Sequence[AcceptabilityCurves]) -> dict[str, Any]:
             group_json(summary.group)
             | {
                 "wtp": summary.group.first_wtp,
-                "value": plain(summary.decision.evpi),
-                "error": plain(summary.evpi_error),
+                "value": json_number(summary.decision.evpi),
+                "error": json_number(summary.evpi_error),
             }
             for summary in psa.summaries
             if summary.decision
         ],
         "evppi": [
             group_json(each.group)
-            | {"wtp": each.group.first_wtp, "params": list(each.params), "value": plain(each.value)}
+            | {"wtp": each.group.first_wtp, "params": list(each.params), "value": json_number(each.value)}
             for each in psa.evppis
         ],
         "plane": [
@@ -57,7 +57,9 @@ def psa_json(psa: Psa, curves: Sequence[AcceptabilityCurves]) -> dict[str, Any]:
         ],
         "curves": list(map(_curves_json, psa.groups, curves)),
         "convergence": [_convergence_json(summary, summary.lead) for summary in psa.summaries if summary.lead],
-        "shifts": [{"param": s.name, "mean_drawn": plain(s.before), "mean_kept": plain(s.after)} for s in shifts],
+        "shifts": [
+            {"param": s.name, "mean_drawn": json_number(s.before), "mean_kept": json_number(s.after)} for s in shifts
+        ],
     }
 
 
@@ -65,11 +67,11 @@ def _row_json(psa: Psa, entry: Entry) -> dict[str, Any]:
     summary, row = psa.summary(entry), entry_json(psa.means, entry)
     estimates = dict(zip(row.pop("payoffs"), summary.estimates[entry.index], strict=True))
     for key in _ESTIMATE_KEYS:
-        row[key] = {name: plain(getattr(each, key)) for name, each in estimates.items()}
+        row[key] = {name: json_number(getattr(each, key)) for name, each in estimates.items()}
     decision = summary.decision
     row["p_best"] = float(decision.p_best[entry.index]) if decision else None
-    row["p_best_error"] = plain(summary.p_best_error(entry.index)) if decision else None
-    row["expected_loss"] = plain(decision.loss[entry.index]) if decision else None
+    row["p_best_error"] = json_number(summary.p_best_error(entry.index)) if decision else None
+    row["expected_loss"] = json_number(decision.loss[entry.index]) if decision else None
     return row
 
 
@@ -78,8 +80,8 @@ def _plane_json(psa: Psa, entry: Entry) -> dict[str, Any]:
     return group_json(entry.group) | {
         "strategy": entry.row.strategy,
         "against": entry.rivals[psa.comparator].strategy,
-        "cost": {key: plain(value) for key, value in asdict(summarize_draws(costs)).items()},
-        "effect": {key: plain(value) for key, value in asdict(summarize_draws(effects)).items()},
+        "cost": {key: json_number(value) for key, value in asdict(summarize_draws(costs)).items()},
+        "effect": {key: json_number(value) for key, value in asdict(summarize_draws(effects)).items()},
         "quadrants": quadrant_shares(costs, effects),
     }
 
@@ -89,9 +91,11 @@ def _curves_json(group: StrategyGroup, curves: AcceptabilityCurves) -> dict[str,
     return group_json(group) | {
         "wtp": curves.wtps.tolist(),
         "p_best": {name: [float(each.p_best[index]) for each in decisions] for index, name in enumerate(names)},
-        "expected_loss": {name: [plain(each.loss[index]) for each in decisions] for index, name in enumerate(names)},
+        "expected_loss": {
+            name: [json_number(each.loss[index]) for each in decisions] for index, name in enumerate(names)
+        },
         "frontier": [names[each.winner] for each in decisions],
-        "evpi": [plain(each.evpi) for each in decisions],
+        "evpi": [json_number(each.evpi) for each in decisions],
     }
 
 
@@ -103,8 +107,8 @@ def _convergence_json(summary: GroupSummary, lead: Lead) -> dict[str, Any]:
         "strategy": summary.group.arms[lead.best].strategy,
         "against": summary.group.arms[lead.runner_up].strategy,
         "draws": sizes.astype(int).tolist(),
-        "lead": list(map(plain, means)),
-        "error": list(map(plain, errors)),
+        "lead": list(map(json_number, means)),
+        "error": list(map(json_number, errors)),
     }
 
 
@@ -147,12 +151,14 @@ def decision_sheets(psa: Psa, curves: Sequence[AcceptabilityCurves]) -> list[She
     for group, curve in zip(psa.groups, curves, strict=False):
         for wtp, decision in zip(curve.wtps.tolist(), curve.decisions, strict=True):
             for index, arm in enumerate(group.arms):
-                p_best, loss = plain(decision.p_best[index]), plain(decision.loss[index])
+                p_best, loss = json_number(decision.p_best[index]), json_number(decision.loss[index])
                 points.append([group.name, wtp, arm.strategy, p_best, loss, index == decision.winner])
     values: list[list[CellValue]] = [
-        [summary.group.name, "(all)", plain(summary.decision.evpi)] for summary in psa.summaries if summary.decision
+        [summary.group.name, "(all)", json_number(summary.decision.evpi)]
+        for summary in psa.summaries
+        if summary.decision
     ]
-    values += [[each.group.name, ", ".join(each.params), plain(each.value)] for each in psa.evppis]
+    values += [[each.group.name, ", ".join(each.params), json_number(each.value)] for each in psa.evppis]
     sheets = [
         Sheet("Acceptability", ["subgroup", "wtp", "strategy", "p_best", "expected_loss", "on_frontier"], points),
         Sheet("Value of information", ["subgroup", "params", "value"], values),

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.incremental import Entry
-from sojourn.analysis.formatting import ColumnFormat, percent
+from sojourn.analysis.formatting import ColumnFormat, format_percent
 from sojourn.analysis.psa.psa import Psa
 from sojourn.grammar.wording import plural
 from sojourn.render.text import TextBlock, TextTable
@@ -43,7 +43,7 @@ def quadrant_table(psa: Psa) -> list[TextBlock]:
 
     def shares(entry: Entry) -> list[str]:
         by_quadrant = quadrant_shares(*psa.summary(entry).increments(entry.index, psa.comparator))
-        return [percent(share) for quadrant, share in by_quadrant.items() if quadrant != "equal"]
+        return [format_percent(share) for quadrant, share in by_quadrant.items() if quadrant != "equal"]
 
     if psa.means.against is None or not psa.model.program.compares_costs:
         return []
@@ -61,7 +61,7 @@ def decision_tables(psa: Psa) -> Iterator[TextBlock]:
     cells: list[list[str] | None] = []
     for entry in psa.means.entries:
         decision, index = psa.summary(entry).decision, entry.index
-        cells.append([percent(decision.p_best[index]), write_loss(decision.loss[index])] if decision else None)
+        cells.append([format_percent(decision.p_best[index]), write_loss(decision.loss[index])] if decision else None)
     yield strategy_table(psa.means, f"The decision {criterion_phrase(psa.means)}", ["Best in", "Expected loss"], cells)
 
     write = ColumnFormat((decision.evpi for _, decision in deciding), 4)
@@ -88,4 +88,4 @@ def _evppi_rows(psa: Psa, group: StrategyGroup, evpi: float, write: ColumnFormat
         yield group.label
     for number, evppi in enumerate(each for each in psa.evppis if each.group is group):
         if number < _MAX_RANKED or len(evppi.params) > 1:
-            yield [", ".join(evppi.params), write(evppi.value), percent(evppi.value / evpi) if evpi else "–"]
+            yield [", ".join(evppi.params), write(evppi.value), format_percent(evppi.value / evpi) if evpi else "–"]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.analysis.formatting import ColumnFormat, join_parts, plain
+from sojourn.analysis.formatting import ColumnFormat, join_parts, json_number
 from sojourn.analysis.selection import arm_title, select_names, subgroup_label
 from sojourn.analysis.simulation.distributions import OutcomeDistribution
 from sojourn.analysis.simulation.simulation import Simulation
@@ -27,7 +27,7 @@ def distributions_json(simulation: Simulation) -> list[dict[str, Any]]:
     return [
         {"subgroup": outcome.arm.subgroup, "strategy": outcome.arm.strategy, "outcome": outcome.name}
         | _summary(outcome)
-        | {"se": plain(outcome.standard_error), "quantiles_of": simulation.kept}
+        | {"se": json_number(outcome.standard_error), "quantiles_of": simulation.kept}
         for outcome in simulation.distributions
     ]
 
@@ -101,4 +101,6 @@ def cumulative_plot(simulation: Simulation, on: str | None) -> plots.LinePlot:
 
 
 def _summary(outcome: OutcomeDistribution) -> dict[str, float | None]:
-    return {key: plain(value) for key, value in {"mean": outcome.mean, "sd": outcome.sd, **outcome.quantiles}.items()}
+    return {
+        key: json_number(value) for key, value in {"mean": outcome.mean, "sd": outcome.sd, **outcome.quantiles}.items()
+    }

@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from sojourn.analysis.formatting import figures, join_parts, plain, rounded
+from sojourn.analysis.formatting import format_columns, format_rounded, join_parts, json_number
 from sojourn.analysis.selection import arm_title
 from sojourn.analysis.simulation.simulation import Simulation
 from sojourn.compiler.graph import Edge, Graph
@@ -27,14 +27,14 @@ def histories_json(simulation: Simulation) -> list[dict[str, Any]]:
             "subgroup": history.arm.subgroup,
             "strategy": history.arm.strategy,
             "person": history.person,
-            "traits": {name: plain(value) for name, value in history.traits.items()},
+            "traits": {name: json_number(value) for name, value in history.traits.items()},
             "stages": [
                 {
                     "stage": episode.stage,
                     "state": _state(episode),
                     "path": _path(graph, episode),
-                    "trackers": dict(zip(trackers, map(plain, episode.trackers), strict=True)),
-                    "payoffs": dict(zip(payoffs, map(plain, episode.paid), strict=True)),
+                    "trackers": dict(zip(trackers, map(json_number, episode.trackers), strict=True)),
+                    "payoffs": dict(zip(payoffs, map(json_number, episode.paid), strict=True)),
                 }
                 for episode in history.episodes
             ],
@@ -50,7 +50,7 @@ def histories_sheet(simulation: Simulation) -> Sheet:
         [
             *(history.arm.subgroup, history.arm.strategy, history.person, *map(history.traits.get, traits)),
             *(episode.stage, _state(episode), " › ".join(_path(simulation.model.graph, episode))),
-            *map(plain, (*episode.paid, *episode.trackers)),
+            *map(json_number, (*episode.paid, *episode.trackers)),
         ]
         for history in simulation.histories
         for episode in history.episodes
@@ -72,10 +72,10 @@ def history_tables(simulation: Simulation) -> Iterator[TextTable]:
         totals = [[*np.sum([episode.paid for episode in spell], axis=0), *spell[-1].trackers] for spell in spells]
         rows = [
             [_stages(spell), _state(spell[0]) or "", " › ".join(_path(graph, spell[0])), *cells]
-            for spell, cells in zip(spells, figures(totals, 4), strict=True)
+            for spell, cells in zip(spells, format_columns(totals, 4), strict=True)
         ]
         title = join_parts(", ", f"Person {history.person}", arm_title(simulation.model, history.arm))
-        traits = ", ".join(f"{name} {rounded(value, 4)}" for name, value in history.traits.items())
+        traits = ", ".join(f"{name} {format_rounded(value, 4)}" for name, value in history.traits.items())
         yield TextTable(f"{title} ({traits})" if traits else title, header, rows, labels=3)
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sojourn.analysis.cea.incremental import Entry
-from sojourn.analysis.formatting import figures, plain, rounded
+from sojourn.analysis.formatting import format_columns, format_rounded, json_number
 from sojourn.analysis.simulation.simulation import Simulation
 from sojourn.render.output import PathLike
 from sojourn.render.sheets import CellValue, Sheet, to_frame
@@ -53,8 +53,8 @@ class SimulationResult(Result):
         increment = self._simulation.increment(entry)
         if increment is None:
             return None
-        payoffs = {name: plain(gap) for name, gap in increment.payoffs.items()}
-        comparison = {key: plain(getattr(increment, key)) for key in _COMPARISON_KEYS}
+        payoffs = {name: json_number(gap) for name, gap in increment.payoffs.items()}
+        comparison = {key: json_number(getattr(increment, key)) for key in _COMPARISON_KEYS}
         return {"against": increment.against, "payoffs": payoffs, "se": increment.se, **comparison}
 
     def _row_json(self, entry: Entry) -> dict[str, Any]:
@@ -140,7 +140,7 @@ def _with_errors(rows: Sequence[Sequence[tuple[float | None, float | None]]]) ->
     def cell(text: str, value: float | None, error: float | None) -> str:
         if value is None:
             return text
-        return f"{text} (?)" if error is None else f"{text} ({rounded(error, 2)})"
+        return f"{text} (?)" if error is None else f"{text} ({format_rounded(error, 2)})"
 
-    written = figures([[value for value, _ in row] for row in rows], 5)
+    written = format_columns([[value for value, _ in row] for row in rows], 5)
     return [[cell(text, *pair) for text, pair in zip(*both, strict=True)] for both in zip(written, rows, strict=True)]

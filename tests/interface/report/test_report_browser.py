@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import pytest
 
 import sojourn
-from sojourn.analysis.formatting import amount, percent
+from sojourn.analysis.formatting import format_amount, format_percent
 
 # Twin always ties with Drug, and in the base case Usual ties with both at 100 for the young.
 AVERTED = """
@@ -75,7 +75,7 @@ def expected(model, wtp, draws):
         return " or ".join(row["label"] for row in rows if row["best"])
 
     pairs = zip(groups(model.run(wtp=wtp).to_dict()), groups(model.psa(draws, wtp=wtp).to_dict()), strict=True)
-    return [[best(base), best(drawn), *(percent(row["p_best"]) for row in drawn)] for base, drawn in pairs]
+    return [[best(base), best(drawn), *(format_percent(row["p_best"]) for row in drawn)] for base, drawn in pairs]
 
 
 @pytest.mark.parametrize(
@@ -94,7 +94,7 @@ def test_the_slider_gives_what_run_and_psa_give(browser, tmp_path, text, wtps, w
         stops = page.evaluate("JSON.parse(document.getElementById('stops').textContent).stops.map((s) => s.wtp)")
         for wtp in wtps:
             page.locator("#wtp").fill(str(stops.index(wtp)))
-            assert page.inner_text("#at") == amount(wtp)
+            assert page.inner_text("#at") == format_amount(wtp)
             cards = page.evaluate(CARDS)
             assert cards == expected(model, wtp, 500)
             seen |= {card[0] for card in cards}
