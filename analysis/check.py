@@ -1,7 +1,5 @@
 """All that `sojourn check` looks at: the model, each of its scenarios, and its calibration."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from sojourn.analysis.calibration.setup import calibration_warnings

@@ -1,7 +1,5 @@
 """The error for a wrong call, as opposed to a fault in the model."""
 
-from __future__ import annotations
-
 import math
 import numbers
 

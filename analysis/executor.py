@@ -1,7 +1,5 @@
 """Where long work is done: in this process, on this machine's other cores, or on a cluster."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Write numbers for people to read, in warnings and in tables."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Refuse a run that the memory cannot hold. Memory is promised lazily, so such a run would otherwise die late."""
 
-from __future__ import annotations
-
 from sojourn.analysis.errors import CallError
 from sojourn.runtime.parallel.memory import WORKING_BYTES, spare_bytes
 

@@ -1,7 +1,5 @@
 """How an analysis tells its caller how far it has come, without printing anything itself."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 

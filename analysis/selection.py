@@ -1,7 +1,5 @@
 """Choose the strategies, subgroups and chains that a user asks for by name."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

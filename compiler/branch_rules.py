@@ -1,7 +1,5 @@
 """The rules for the branches of one node, which hold whatever values their formulas have."""
 
-from __future__ import annotations
-
 from sojourn.compiler.declarations import find_line
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line

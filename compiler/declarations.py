@@ -1,7 +1,5 @@
 """Sort a file's lines by what they declare, and report those that are misplaced or repeated."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Dump a model's graph, for `sojourn stages`."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 
 from sojourn.compiler.graph import Graph, out_edges

@@ -1,7 +1,5 @@
 """A parsed model: what the later stages of the compiler start from."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from pathlib import Path
 

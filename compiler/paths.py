@@ -1,7 +1,5 @@
 """Name an arm, and the steps of its tree, as the modeller would."""
 
-from __future__ import annotations
-
 from typing import Any, cast
 
 from sojourn.compiler.graph import Edge, Graph

@@ -1,7 +1,5 @@
 """The compiler's stages, in order: parse, build the graph, lower and prove. None of them runs the model."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """What the compiler is asked to compile."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from pathlib import Path
 

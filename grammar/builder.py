@@ -1,7 +1,5 @@
 """Turn the rules of `sojourn.lark` into syntax nodes. Lark's trees and tokens go no further."""
 
-from __future__ import annotations
-
 import math
 import re
 import unicodedata

@@ -3,8 +3,6 @@
 It respaces the parser's own words, then parses the result, and compares the two trees and their comments.
 """
 
-from __future__ import annotations
-
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Explain syntax errors in a modeller's terms: the cause and a fix, never a token's name."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Collection, Iterator, Sequence

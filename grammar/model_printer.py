@@ -3,8 +3,6 @@
 The printer does all quoting, so a label from an imported file cannot change the meaning of the source.
 """
 
-from __future__ import annotations
-
 import re
 import textwrap
 from collections.abc import Iterator, Sequence

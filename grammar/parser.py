@@ -4,8 +4,6 @@
 Only `and`, `or` and `not` are reserved, so that a new keyword takes no name from a stored model.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Print a formula's syntax tree as text."""
 
-from __future__ import annotations
-
 from decimal import Decimal
 from fractions import Fraction
 

@@ -1,7 +1,5 @@
 """The one provider of a model's files: its text, its tables and its saved draws."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """The spaces and signs inside one statement. Its words come from the parser's lexer, and none is added or dropped."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby

@@ -4,8 +4,6 @@ The builder, the printer, the check of where a line may stand, the hints of synt
 reference all read it. `tests/grammar/test_statements.py` checks it against `sojourn.lark` and `syntax.py`.
 """
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from enum import Enum, auto

@@ -1,7 +1,5 @@
 """Dump a syntax tree, for `sojourn stages`. To print it as source text, see `model_printer`."""
 
-from __future__ import annotations
-
 from dataclasses import fields
 
 from sojourn.grammar import syntax as s

@@ -3,8 +3,6 @@
 The numbers of results, with thousands marks and aligned decimals, are written by `analysis.formatting`.
 """
 
-from __future__ import annotations
-
 import difflib
 import re
 import unicodedata

@@ -5,8 +5,6 @@ dataclass field, so a copy made by `dataclasses.replace` starts empty and never 
 empty too, so a job stays small on its way to a worker.
 """
 
-from __future__ import annotations
-
 import weakref
 from collections import deque
 from collections.abc import Callable

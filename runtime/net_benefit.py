@@ -1,7 +1,5 @@
 """Net benefit, and comparisons that ignore rounding. The engines choose options by these, as the analyses do."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Mask

@@ -1,7 +1,5 @@
 """The audit's entry point, and the list of its tests. To add a test, write a function and list it in `TESTS`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Whether the strategies of a subgroup are compared alike: at the same discount rates, and over the same time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import combinations
 

@@ -1,7 +1,5 @@
 """The model under audit, and the runs of it that the tests share: as a cohort, or simulated if it must be."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property

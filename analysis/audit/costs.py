@@ -1,7 +1,5 @@
 """The test that doubles every cost."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from sojourn.analysis.audit.context import AuditContext, where

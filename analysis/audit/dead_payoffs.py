@@ -1,7 +1,5 @@
 """The test that the dead earn nothing after their first cycle, in which dying may be paid for."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal

@@ -1,7 +1,5 @@
 """What a change to the model does to its decision and its ICERs, and whether that is material."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The test of discounting: its rates are plausible, it is done once, and nothing else weights the cycles."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Tests of each param's distribution: that it fits the base value, and draws only what the param can be."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

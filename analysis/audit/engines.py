@@ -1,7 +1,5 @@
 """The test that a microsimulation agrees with the cohort."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What one test of the audit found, and the helpers with which the tests word it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal

@@ -1,7 +1,5 @@
 """The test of where the people are: nobody is lost, and nobody is counted twice."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

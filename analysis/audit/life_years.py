@@ -1,7 +1,5 @@
 """The test that every living state has a utility."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from sojourn.analysis.audit.context import AuditContext, where

@@ -1,7 +1,5 @@
 """Discounting that is written by hand into a payoff's amounts, and the amounts that it leaves out."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Tests of death: the dead stay dead, and the living can die."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 

@@ -1,7 +1,5 @@
 """The values that a formula takes in the base case, for the people who are really in a state."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Tests that move one param at a time: each must move a result, and none may break the model within its range."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import reduce

@@ -1,7 +1,5 @@
 """Which of a model's names stand for sums of money, and a copy of the model in which they can all be scaled."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """The test that a PSA's means lie near the base case."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

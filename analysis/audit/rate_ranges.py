@@ -1,7 +1,5 @@
 """Whether a discount rate stays plausible when its params move over their ranges."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Which states are death, and which payoffs are in QALYs or in money: as the user says, or else inferred."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Tests of whether the decision rests on a chain's settings: its horizon, and its timing."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial

@@ -1,7 +1,5 @@
 """What a state earns in a cycle, and the test that this is at most the cycle's length in QALYs."""
 
-from __future__ import annotations
-
 from collections.abc import Container
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The test that strategies differ, and only by their own definitions."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations

@@ -1,7 +1,5 @@
 """Whether a utility that is at most 1 in the base case passes 1 once params move."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from copy import copy
 

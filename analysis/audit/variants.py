@@ -1,7 +1,5 @@
 """Changed copies of a model: of its text, which is compiled again, or of its settings and terms, which is quicker."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from typing import Any, TypeVar, cast

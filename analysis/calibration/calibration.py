@@ -1,7 +1,5 @@
 """Calibration: fit the params on the `calibrate` line to the targets."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 

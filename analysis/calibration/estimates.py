@@ -1,7 +1,5 @@
 """What a calibration says of each param and of each target."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

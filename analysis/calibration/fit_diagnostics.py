@@ -1,7 +1,5 @@
 """Fit diagnostics: the reasons not to trust a calibration."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby

@@ -1,7 +1,5 @@
 """Sample the posterior: a global search and tempering, then importance sampling, then a climb to the mode."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass

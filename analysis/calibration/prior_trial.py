@@ -1,7 +1,5 @@
 """Try some draws from the priors, to see how many are valid and why the others are not."""
 
-from __future__ import annotations
-
 import time
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """Make a model's calibration, and find what would spoil it before any long work."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 

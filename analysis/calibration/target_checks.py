@@ -1,7 +1,5 @@
 """Find the targets that cannot be fitted, or that would not mean what the modeller thinks."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

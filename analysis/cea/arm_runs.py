@@ -1,7 +1,5 @@
 """One chain in one arm, as matrices and diagrams show it: its formulas, its people and its probabilities."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice

@@ -1,7 +1,5 @@
 """The base case: totals, the frontier and the winner."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """The strategies that are compared with each other: those of each subgroup, and of the pooled population."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The incremental analysis of a base case, a scenario, a simulation or a PSA's means."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 

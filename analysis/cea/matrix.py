@@ -1,7 +1,5 @@
 """Transition matrices, as numbers or as formulas."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

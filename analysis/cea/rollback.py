@@ -1,7 +1,5 @@
 """Roll back an arm's tree: the expected payoffs at each node, and the option taken at each decision."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from sojourn.analysis.validation.checked import CheckedModel

@@ -1,7 +1,5 @@
 """Each strategy's totals, and its place among the others: dominance, the ICER and the net benefit."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

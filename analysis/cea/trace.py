@@ -1,7 +1,5 @@
 """The Markov trace: head counts, payoffs and measures by cycle."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any

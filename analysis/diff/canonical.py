@@ -1,7 +1,5 @@
 """A formula's canonical form: a text that is the same however the formula is spelt. It is compared, never shown."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from fractions import Fraction
 

@@ -1,7 +1,5 @@
 """Compare two versions of a table by the numbers that the model reads, wherever they are kept."""
 
-from __future__ import annotations
-
 import math
 import unicodedata
 from collections.abc import Iterator

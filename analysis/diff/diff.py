@@ -1,7 +1,5 @@
 """The diff's entry point: the changes, the results before and after, and the steps between them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """The models between two versions: the old one, with some of the changes applied."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 

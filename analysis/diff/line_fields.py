@@ -1,7 +1,5 @@
 """Split a line into the fields that are compared, such as a param's value, distribution and range."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Hashable, Sequence
 from fractions import Fraction

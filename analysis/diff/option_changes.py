@@ -1,7 +1,5 @@
 """The decisions inside a strategy at which the two versions take different options."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from sojourn.analysis.cea.base_case import find_options_taken

@@ -1,7 +1,5 @@
 """Find the params, lets, states, payoffs, strategies and subgroups that only got another name."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Follow one number through the steps of a diff: for the subgroup, the strategies and the outcome that matter most."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby

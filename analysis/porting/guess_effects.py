@@ -1,7 +1,5 @@
 """Test each guess about TreeAge, by translating the model again under its alternative and comparing the totals."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Import a TreeAge model: translate it, print the translation, and check that text like any other model."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Rule out a guess from the compiled model alone, which is far quicker than translating it again."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Run a PSA's draws, and give them back as rows."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The expected value of partial perfect information (EVPPI), on single params and on groups of them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Say how many draws were invalid, where, which params are to blame, and what dropping them does."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Warn of uncertainty that a model has, but that does not reach a PSA's results."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from functools import reduce
 from operator import or_

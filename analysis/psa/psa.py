@@ -1,7 +1,5 @@
 """Probabilistic sensitivity analysis (PSA): run the model for many draws of its params, and summarise them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise

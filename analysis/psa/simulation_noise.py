@@ -1,7 +1,5 @@
 """How much of the spread between a PSA's draws comes from simulating few people in each, not from the params."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What a PSA's draws say in one subgroup."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 

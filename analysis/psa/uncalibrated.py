@@ -1,7 +1,5 @@
 """Warn that a model which waits for its calibration is analysed as it stands."""
 
-from __future__ import annotations
-
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.grammar.wording import join_names

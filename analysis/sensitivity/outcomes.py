@@ -1,7 +1,5 @@
 """The one number that a tornado or a sweep follows."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The params that a deterministic analysis moves, and the runs that it makes with them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """Scenario analysis: the base case and every scenario, side by side."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """One-way and two-way sensitivity analysis: one param or two over a grid."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product

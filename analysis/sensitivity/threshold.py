@@ -1,7 +1,5 @@
 """Threshold analysis: the values of a param at which the best strategy changes."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """One-way sensitivity analysis: each param at the two ends of its range."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """How a simulation's outcomes are distributed among its people."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The life histories of the first few simulated people."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import dataclass
 

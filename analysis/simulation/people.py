@@ -1,7 +1,5 @@
 """Simulate people in blocks, for every analysis that does so."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 

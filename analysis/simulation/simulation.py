@@ -1,7 +1,5 @@
 """Microsimulation of the base case: totals and increments with standard errors."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 

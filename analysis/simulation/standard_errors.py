@@ -1,7 +1,5 @@
 """The standard errors of a simulation's totals, and of increments and net benefits."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A model that passed its checks, which is what every analysis takes."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Report the constraints that a model violates at its base values, and give each chance node its verdict."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Literal

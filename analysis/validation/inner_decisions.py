@@ -1,7 +1,5 @@
 """Warn of a frontier that depends on the option taken at an inner decision, at one willingness to pay."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple, cast

@@ -1,7 +1,5 @@
 """Check each param at the base values: its value, its range and its distribution."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from sojourn.analysis.validation.explain import ViolationSnapshot, explain_violation

@@ -1,7 +1,5 @@
 """Warn of a population that does not behave, or is not measured, as the modeller probably thinks."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Mapping
 from functools import reduce

@@ -1,7 +1,5 @@
 """Compile a model, run its base case with every constraint checked, and report all that is wrong."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 

@@ -5,8 +5,6 @@ A formula with an error becomes a fault term, and binding goes on. Methods that 
 since a chain of 10,000 lets would overflow Python's stack.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """Match a call's arguments to a function's parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction

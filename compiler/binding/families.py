@@ -1,7 +1,5 @@
 """Bind the distribution and the range on a param's line, or a trait's."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """A model's tables, and the terms that read them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 from sojourn.compiler.data.tables import explain_named_keys, read_table

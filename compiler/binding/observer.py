@@ -4,8 +4,6 @@ The symbolic arms keep names in formulas, the workbook gives each let a cell, an
 of one place in the text. Each passes a `LoweringObserver` to `lower_model`.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from sojourn.compiler.binding.scope import CacheEntry, Context, Definition

@@ -1,7 +1,5 @@
 """Turn the params into inputs, and make the top-level scope in which their formulas are read."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """Symbolic terms, which keep the model's own names, and their text for matrices, diagrams and messages."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from fractions import Fraction
 

@@ -5,8 +5,6 @@ state's tree reads the trackers as they were at the start of the cycle, and ever
 values. Both engines run that one Program.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The errors for names and functions that cannot be resolved, each with the likeliest cause."""
 
-from __future__ import annotations
-
 from sojourn.compiler.binding.scope import Context
 from sojourn.compiler.declarations import Declarations
 from sojourn.grammar import syntax as s

@@ -1,7 +1,5 @@
 """Report the broken formulas that a model really uses."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import replace
 

@@ -4,8 +4,6 @@ Bounds can show that a range breaks no constraint. What they leave open the engi
 comes with values that really break the model.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from functools import reduce
 from itertools import product

@@ -5,8 +5,6 @@ and it is 1 if they are equal. sympy's `simplify` is not used, as its time has n
 seconds, so a verdict is the same on every machine. A failed proof refutes nothing: the numbers then decide.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import cache

@@ -1,7 +1,5 @@
 """List every constraint of a Program, with where it stands."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

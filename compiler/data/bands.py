@@ -1,7 +1,5 @@
 """A row's key as people type it: a number, or a band such as `40 to 44`, `85+` or `<1`."""
 
-from __future__ import annotations
-
 import math
 import re
 

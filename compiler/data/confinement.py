@@ -1,7 +1,5 @@
 """Report the data files that lie outside a model's folder. A model from someone else could name any file."""
 
-from __future__ import annotations
-
 from sojourn.compiler.data.table_files import find_data_files
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, warning

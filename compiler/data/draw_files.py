@@ -1,7 +1,5 @@
 """Saved draws: a file's rows, and a warning of any that may sum up the others."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence

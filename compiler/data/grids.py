@@ -1,7 +1,5 @@
 """Rows of cells, and the search for the table among a file's titles, notes and totals."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Parse one cell of a data file. Where it could mean two numbers, `table_numbers` decides from the other cells."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Scales that a data file states in words, such as `per 100,000` or `£k`. They are reported, and never applied."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from fractions import Fraction

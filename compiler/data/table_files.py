@@ -1,7 +1,5 @@
 """The one reader of data files: CSV and workbooks to rows of cells."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

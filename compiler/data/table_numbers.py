@@ -1,7 +1,5 @@
 """Read a grid's columns as numbers. If a cell is ambiguous, the other cells decide; if they cannot, the user must."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """Make a table from its rows of cells."""
 
-from __future__ import annotations
-
 import math
 import re
 import unicodedata

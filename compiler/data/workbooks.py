@@ -1,7 +1,5 @@
 """A workbook's sheet as rows of cells."""
 
-from __future__ import annotations
-
 import io
 import re
 import zipfile

@@ -1,7 +1,5 @@
 """Warn of an age that does not grow by a year in a year."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 

@@ -1,7 +1,5 @@
 """Warn of a comparison whose outcome never changes, as `_tunnel` or a tracker stops at its limit first."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any

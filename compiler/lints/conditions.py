@@ -1,7 +1,5 @@
 """Warn of a condition on the clock that never holds, always holds, or falls between the cycles."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """What the lints read: each formula as written, the terms that it was bound to, and the chains that use those."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Warn of a definition that does less than it seems to."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from sojourn.compiler.lints.context import LintContext, names_in

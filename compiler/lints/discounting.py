@@ -1,7 +1,5 @@
 """Warn of a discount rate that changes over time without `chained`."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from sojourn.compiler.lints.context import LintContext

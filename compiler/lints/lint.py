@@ -1,7 +1,5 @@
 """The entry points of the lints, in the order in which validation calls them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 from sojourn.compiler.lints.caps import warn_of_caps

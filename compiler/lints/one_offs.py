@@ -1,7 +1,5 @@
 """Warn of a one-off amount in a state, of which the timing counts only half, or none."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Warn of a percentage that is added to an amount, as in `1000 + 20%`."""
 
-from __future__ import annotations
-
 from fractions import Fraction
 
 from sojourn.compiler.lints.context import LintContext, has_operator, unbracketed

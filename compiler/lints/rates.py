@@ -1,7 +1,5 @@
 """Warn of a rate that is turned into a probability for another period than the cycle."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """How a formula, as written, is scaled to a cycle or to another part of a year."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator
 from fractions import Fraction

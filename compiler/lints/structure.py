@@ -1,7 +1,5 @@
 """Warn of scopes, strategies and weights that are valid, but are more often a mistake than meant."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np

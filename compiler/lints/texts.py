@@ -1,7 +1,5 @@
 """Warn of a comparison of two texts that are nearly the same, such as "Male" and "male"."""
 
-from __future__ import annotations
-
 from sojourn.compiler.lints.context import LintContext, unbracketed
 from sojourn.compiler.lints.words import to_words
 from sojourn.grammar import syntax as s

@@ -1,7 +1,5 @@
 """Warn of years taken for cycles, and of cycles for years, in a chain whose cycle is not a year."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 

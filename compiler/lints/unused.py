@@ -1,7 +1,5 @@
 """Warn of definitions that nothing reads, and of unknown names in formulas that are never taken."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 
 from sojourn.compiler.binding.binder import BindingRecord

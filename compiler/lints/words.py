@@ -1,7 +1,5 @@
 """What the words in a name or a label suggest. Only here do the lints and the audit guess from words."""
 
-from __future__ import annotations
-
 import re
 
 _WORD = re.compile(r"[A-Z]{2,}s?(?![a-z])|[A-Z]?[a-z]+|[A-Z]|[^\W\d_A-Za-z]+|[$£€¥₹₩]")

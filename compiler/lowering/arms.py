@@ -1,7 +1,5 @@
 """Lower the graph to a Program: one arm for each strategy in each subgroup."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 

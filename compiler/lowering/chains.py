@@ -1,7 +1,5 @@
 """Lower a chain for one arrival: its settings, and each state's tree summed over its paths."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction

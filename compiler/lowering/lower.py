@@ -1,7 +1,5 @@
 """The entry point of lowering: from a parsed model and its graph to a Program."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

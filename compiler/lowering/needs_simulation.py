@@ -1,7 +1,5 @@
 """Find what keeps a model from being solved as a cohort, so that it must be simulated."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 from sojourn.compiler.binding.trackers import is_update_of

@@ -1,7 +1,5 @@
 """Partitioned survival: each state gives its share of the cohort at each time, and nobody jumps."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from sojourn.compiler.binding.scope import Context

@@ -1,7 +1,5 @@
 """Find what keeps a model from being simulated person by person."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 
 from sojourn.grammar.diagnostics import Diagnostic, Span, describe_line, error

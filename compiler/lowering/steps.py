@@ -1,7 +1,5 @@
 """Walk a tree of the graph, and bind each node's probabilities and payoffs."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction

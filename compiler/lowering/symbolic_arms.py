@@ -1,7 +1,5 @@
 """Arms whose formulas keep the model's own names, for messages, matrices and diagrams."""
 
-from __future__ import annotations
-
 from sojourn.compiler.binding.lookups import Lookups
 from sojourn.compiler.binding.symbolic import SymbolicObserver, print_polynomial
 from sojourn.compiler.checks.proof import Prover

@@ -1,7 +1,5 @@
 """Bind the `target` and `calibrate` lines."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """Translate the probabilities of a node's branches, and the conditions of a logic node."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from sojourn.compiler.treeage import guesses

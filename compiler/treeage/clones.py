@@ -1,7 +1,5 @@
 """TreeAge's clones: a clone copy has no children of its own, and uses those of its master."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import networkx as nx

@@ -1,7 +1,5 @@
 """Translate `DistProb`, `DistValue` and `DistTransProb`, for the distributions that have a closed form."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 from sojourn.compiler.treeage.formulas import ONE, ZERO, NoTranslationError, call, op

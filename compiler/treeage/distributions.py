@@ -1,7 +1,5 @@
 """Translate TreeAge's distributions: into params if a PSA draws them, and into traits if each person does."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from fractions import Fraction
 from itertools import accumulate

@@ -4,8 +4,6 @@ A trait is drawn once a stage, and nobody passes a formula twice in one stage. S
 each use of a variable that makes such a call gets its own copy of that variable.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Parse TreeAge's formulas and translate them into ours, with shorthands for building syntax."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Sequence
 from fractions import Fraction

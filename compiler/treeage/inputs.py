@@ -1,7 +1,5 @@
 """Translate the root's definitions, the distributions and the tables into params, lets and tables."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Prove that a tracker takes only a few whole values, so that it can be given limits that never bind."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product

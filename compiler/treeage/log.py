@@ -1,7 +1,5 @@
 """The record of the guesses that a translation rests on, and of what it could not carry over."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 from sojourn.compiler.treeage.guesses import Guess

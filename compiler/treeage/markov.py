@@ -1,7 +1,5 @@
 """Translate TreeAge's Markov nodes into chains and their states."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass

@@ -3,8 +3,6 @@
 TreeAge's names ignore case, and its variables, tables and trackers each have a namespace of their own. Ours share one.
 """
 
-from __future__ import annotations
-
 import re
 import unicodedata
 

@@ -1,7 +1,5 @@
 """The lines that a TreeAge node gives by itself, whatever its branches: its lets, tracker updates and payoffs."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 from sojourn.compiler.treeage.context import ImportContext

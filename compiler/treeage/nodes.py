@@ -1,7 +1,5 @@
 """Translate TreeAge's tree into strategies, branches and subtrees."""
 
-from __future__ import annotations
-
 from contextlib import nullcontext
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """A TreeAge model's preferences: its payoff sets, what it compares, and how it discounts."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from sojourn.compiler.treeage.context import ImportContext

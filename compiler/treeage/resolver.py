@@ -1,7 +1,5 @@
 """Resolve the names, table look-ups and model-reading functions in TreeAge's formulas."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from fractions import Fraction
 

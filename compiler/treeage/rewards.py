@@ -1,7 +1,5 @@
 """Write a Markov node's stop rule and its states' rewards in their shortest equivalent form."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass

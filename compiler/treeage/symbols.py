@@ -3,8 +3,6 @@
 It works on the text of formulas, and translates nothing. TreeAge ignores case, so a key is a name in lower case.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterable
 

@@ -1,7 +1,5 @@
 """A TreeAge table's rows, and whether they can be read."""
 
-from __future__ import annotations
-
 import math
 import re
 

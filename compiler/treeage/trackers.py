@@ -1,7 +1,5 @@
 """Translate TreeAge's trackers, and their updates on the nodes."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 from sojourn.compiler.data.numerals import is_number

@@ -1,7 +1,5 @@
 """Translate a whole TreeAge model into a syntax tree."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 

@@ -1,7 +1,5 @@
 """The formulas on a subtree's branches, with the arguments of one call in place of their names."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The text under the branches of a drawn tree: probabilities, shares and inflows, as formulas or as values."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
 

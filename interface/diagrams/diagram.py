@@ -1,7 +1,5 @@
 """`Diagram`, the public result of `sojourn draw`: the state view or the tree view, and its file formats."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from sojourn.analysis.validation.checked import CheckedModel

@@ -1,7 +1,5 @@
 """The options of a diagram, and the search for the node at which it begins."""
 
-from __future__ import annotations
-
 import unicodedata
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass

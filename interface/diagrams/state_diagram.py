@@ -1,7 +1,5 @@
 """Build the state view: the graph's states, the transitions between them, and their formulas or values."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Build the tree view: the strategies' trees with their rolled-back values, and each chain's trees once."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 

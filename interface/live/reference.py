@@ -1,7 +1,5 @@
 """The language's reference tables, in Markdown. `sojourn reference` prints them, and docs/language.md holds a copy."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import NamedTuple
 

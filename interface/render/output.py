@@ -4,8 +4,6 @@ The content goes to a hidden temporary file, which then replaces the target. If 
 saved where they were asked for, the temporary file is kept under a visible name, which messages call a draft.
 """
 
-from __future__ import annotations
-
 import errno
 import os
 import secrets

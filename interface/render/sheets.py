@@ -1,7 +1,5 @@
 """Results as rows at full precision, for CSV, workbooks and data frames."""
 
-from __future__ import annotations
-
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence

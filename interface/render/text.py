@@ -1,7 +1,5 @@
 """Paragraphs and tables as text that fits a terminal of 80 columns, or as HTML for a notebook."""
 
-from __future__ import annotations
-
 import html
 from collections.abc import Sequence
 from dataclasses import dataclass, field

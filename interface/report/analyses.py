@@ -1,7 +1,5 @@
 """Run every analysis that applies to a model. One that does not, or that fails, leaves its reason in its place."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import TypeVar

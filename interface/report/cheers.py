@@ -1,7 +1,5 @@
 """The 28 items of CHEERS 2022 (Husereau and others), in our words: what the model answers, and what it cannot."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

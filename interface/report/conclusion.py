@@ -1,7 +1,5 @@
 """What the model comes to, in a sentence, and how sure that is."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from sojourn.analysis.cea.groups import StrategyGroup

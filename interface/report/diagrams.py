@@ -1,7 +1,5 @@
 """The model's diagrams, cut to a depth at which they can be read on a page."""
 
-from __future__ import annotations
-
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.diagrams.diagram import Diagram
 from sojourn.diagrams.options import DiagramOptions

@@ -1,7 +1,5 @@
 """The model at a glance."""
 
-from __future__ import annotations
-
 from sojourn.analysis.formatting import format_range, join_parts
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar import syntax as s

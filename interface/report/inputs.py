@@ -1,7 +1,5 @@
 """The model's params, tables and definitions, as they hold in this run."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 from sojourn.analysis.formatting import join_parts

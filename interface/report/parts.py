@@ -1,7 +1,5 @@
 """What a section of the page is made of, besides the results' own tables and sentences."""
 
-from __future__ import annotations
-
 import base64
 import re
 from collections.abc import Sequence

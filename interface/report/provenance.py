@@ -1,7 +1,5 @@
 """Where the numbers came from: the command, the versions, the files, and an import's guesses."""
 
-from __future__ import annotations
-
 import hashlib
 import platform
 import re

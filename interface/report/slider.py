@@ -1,7 +1,5 @@
 """The decision at each stop of the slider. It is all worked out here, so the page's script only shows it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Present an audit: the outcome of each test."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """What the checker summary, whether or not the model can run."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass

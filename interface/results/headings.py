@@ -1,7 +1,5 @@
 """The headings of results, which say what was changed for the run."""
 
-from __future__ import annotations
-
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar import syntax as s
 

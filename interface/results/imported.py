@@ -1,7 +1,5 @@
 """Present an imported TreeAge model: save its source, and report what was and was not carried over."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 from typing import Any

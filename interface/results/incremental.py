@@ -1,7 +1,5 @@
 """Present an incremental analysis: its JSON rows, its sheet, and its tables of totals, the frontier and winners."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """How results name a group, an outcome and the units of a comparison."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Refuse before the work what would be refused after it: a sheet that is too large, or a plot that cannot be drawn."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Present the base case."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Present a scenario analysis."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Take a model through the stages of the compiler and the engine, and give each one's result as text."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 
 from sojourn.analysis.validation.validate import check_model

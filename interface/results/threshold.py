@@ -1,7 +1,5 @@
 """Present a threshold analysis."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import Any
 

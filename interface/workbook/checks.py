@@ -1,7 +1,5 @@
 """The Checks sheet. While any check fails, the results read "invalid" and every sheet shows its message."""
 
-from __future__ import annotations
-
 import re
 
 from xlsxwriter.utility import xl_rowcol_to_cell

@@ -4,8 +4,6 @@ Columns are added as they are needed, and sorted into sections at the end. Until
 formulas refer to them by placeholders.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Translate terms into spreadsheet formulas. A term that has a name, or would be long, gets its own cell or column."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The Inputs sheet, and the Derived sheet for values that follow from the inputs and are the same in every cycle."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Hashable

@@ -1,7 +1,5 @@
 """Lower a model again with its lets kept by name, so that each can have a cell or a column of its own."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import replace
 

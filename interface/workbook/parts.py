@@ -1,7 +1,5 @@
 """The state that all the sheets of a workbook share while they are built."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast

@@ -1,7 +1,5 @@
 """A trace's payoffs, with their timing and discounting, and its measures."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The Results sheet: totals, the frontier, net benefit and the winner, for each subgroup and pooled."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 from xlsxwriter.utility import xl_col_to_name

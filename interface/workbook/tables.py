@@ -1,7 +1,5 @@
 """The Tables sheet, and the formulas that find a key's row and read a cell."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 

@@ -1,7 +1,5 @@
 """The sheet of one cohort in one chain: its people, transition probabilities and payoffs at each stage."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

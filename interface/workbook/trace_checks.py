@@ -1,7 +1,5 @@
 """The checks on a trace: the model's constraints at each stage, and the inputs that fixed the sheet's layout."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from itertools import compress
 

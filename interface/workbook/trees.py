@@ -1,7 +1,5 @@
 """The Trees sheet: the people who pass each node of an arm and their totals, with a trace for each chain entered."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from itertools import product
 

@@ -1,7 +1,5 @@
 """`Workbook`, the public result of `sojourn export`. It builds the sheets and puts them in order."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from importlib.metadata import version
 

@@ -14,8 +14,6 @@ As a microsimulation:
 - `observe_people` reports each event to observers, and `run_pilot` checks a model that has no cohort.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from sojourn.runtime.arrays import Array

@@ -1,7 +1,5 @@
 """What happened to the people in a chain, cycle by cycle."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Dump what an engine computed, for `sojourn stages`."""
 
-from __future__ import annotations
-
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.program import Program
 

@@ -1,7 +1,5 @@
 """An arm's head counts, payoffs and measures by cycle."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass
 

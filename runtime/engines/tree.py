@@ -4,8 +4,6 @@ Arrays always have an axis of parameter sets. The base case is a batch of one, a
 with the same checks, so there is no second engine that could drift from this one.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field

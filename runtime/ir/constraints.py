@@ -1,7 +1,5 @@
 """Constraints: the values that a formula may take, such as 0 to 1 for a probability."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from enum import Enum, unique

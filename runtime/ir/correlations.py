@@ -1,7 +1,5 @@
 """Move correlated inputs together. Moved alone, one coefficient of a regression gives a model that no data support."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

@@ -3,8 +3,6 @@
 The compiler, the checks and the samplers all read this one table, so they cannot disagree.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any

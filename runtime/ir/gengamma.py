@@ -1,7 +1,5 @@
 """The survival curve of the generalised gamma distribution, which needs care where it is nearly lognormal."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

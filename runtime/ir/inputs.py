@@ -1,7 +1,5 @@
 """A model's inputs, their ranges, and the batches of parameter sets made from them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce

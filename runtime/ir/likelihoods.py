@@ -1,7 +1,5 @@
 """The table of likelihoods for calibration targets. Each has one argument, its spread: `n` or `sd`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

@@ -3,8 +3,6 @@
 A fault is NaN. Every function passes NaN on, so that no comparison or `min` can hide one.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The operators: those that a modeller writes, and a few that only the compiler applies."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable
 from enum import Enum

@@ -1,7 +1,5 @@
 """Print the IR: a term as a formula, and a whole Program as a listing."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """A model's data tables, and look-ups in them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Summaries of a PSA's draws: means and intervals, acceptability, expected loss, and the cost-effectiveness plane."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -5,8 +5,6 @@ The smoother is a penalised natural cubic spline, with products of the inputs' s
 generalised cross-validation chooses the penalty.
 """
 
-from __future__ import annotations
-
 import heapq
 import itertools
 from collections.abc import Sequence

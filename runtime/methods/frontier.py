@@ -1,7 +1,5 @@
 """The cost-effectiveness frontier: dominance, extended dominance and ICERs."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal

@@ -1,7 +1,5 @@
 """Find the values of one param at which the best strategy changes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 

@@ -4,8 +4,6 @@ The job is sent once. The workers must have this version of Sojourn, with the sa
 results travel as pickles, so both sides must trust each other.
 """
 
-from __future__ import annotations
-
 import hashlib
 import pickle
 import time

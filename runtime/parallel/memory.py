@@ -1,7 +1,5 @@
 """How much memory the machine, its container and `ulimit` allow this process."""
 
-from __future__ import annotations
-
 import sys
 from contextlib import suppress
 from pathlib import Path

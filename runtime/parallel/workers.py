@@ -3,8 +3,6 @@
 A job is a picklable function of a range of draws or people. The workers are loky's, and need not import the compiler.
 """
 
-from __future__ import annotations
-
 import os
 import pickle
 import signal

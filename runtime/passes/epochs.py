@@ -6,8 +6,6 @@ checked once per batch, and shared by all stages and arms that need them, such a
 subgroup.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction

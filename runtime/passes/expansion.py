@@ -5,8 +5,6 @@ tunnel positions use, so the Program keeps the user's states. A state's rows dis
 later state will read.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

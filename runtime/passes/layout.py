@@ -3,8 +3,6 @@
 Transitions are sparse, and a matrix is only a view, so a long tunnel or many states cost no states² of memory.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """What a caller wants recorded of a chain besides its totals. A chain is planned for one such request."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 

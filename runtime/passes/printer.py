@@ -1,7 +1,5 @@
 """Dump the plans by which the cohort engine follows chains, for `sojourn stages`."""
 
-from __future__ import annotations
-
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 

@@ -1,7 +1,5 @@
 """Estimate the time and memory that one parameter set takes, which decide how a large run is split and shared out."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 

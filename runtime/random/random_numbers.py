@@ -10,8 +10,6 @@ SplitMix64 (Steele, Lea and Flood, 2014), read at the person's position.
 The hash and the addresses must never change: that would change the results of every seed, which users have published.
 """
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Sequence
 from typing import Any

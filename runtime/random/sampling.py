@@ -9,8 +9,6 @@ results that users have published. numpy does not promise the same draws across 
 are the lasting record of a PSA.
 """
 
-from __future__ import annotations
-
 import hashlib
 from functools import reduce
 from operator import or_

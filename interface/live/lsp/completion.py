@@ -1,7 +1,5 @@
 """Completion. The parser says which kinds of word fit at the cursor, and the line says which names."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator
 

@@ -1,7 +1,5 @@
 """The diagnostics of `sojourn check`, as an editor takes them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """A handler for each request. It turns the protocol's positions into offsets, and the answer into its types."""
 
-from __future__ import annotations
-
 from lsprotocol import types
 
 from sojourn.grammar.diagnostics import ModelError, Span

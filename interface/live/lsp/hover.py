@@ -1,7 +1,5 @@
 """Hover and go-to-definition: what a name is, where it is defined, and its value in each arm."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """A name at one place in the text, and the symbol that it stands for."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

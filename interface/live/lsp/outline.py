@@ -1,7 +1,5 @@
 """A model's declarations and branches, nested as in its text."""
 
-from __future__ import annotations
-
 from lsprotocol import types
 from lsprotocol.types import SymbolKind as Kind
 

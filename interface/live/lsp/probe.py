@@ -1,7 +1,5 @@
 """Find the values of one place in a model's text, for a hover: lower the model again, and observe each use of it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 

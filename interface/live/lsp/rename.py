@@ -1,7 +1,5 @@
 """Rename a symbol, but refuse if that would change what the model means."""
 
-from __future__ import annotations
-
 import unicodedata
 from collections import Counter
 

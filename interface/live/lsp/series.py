@@ -1,7 +1,5 @@
 """Put into a few words how a value changes with the stage, the tunnel or the trackers."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

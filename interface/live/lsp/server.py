@@ -1,7 +1,5 @@
 """The protocol: keep the open documents, check the newest version of each, and answer requests."""
 
-from __future__ import annotations
-
 import asyncio
 import logging
 import os

@@ -3,8 +3,6 @@
 Scope is dynamic, so all params and lets of one name are one symbol: any of them may reach any use.
 """
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """Describe the values of a probe's terms in each arm, at the stages and for the people that reach them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice

@@ -1,7 +1,5 @@
 """Ask the parser about the words of one line: which are keywords, and what may come next."""
 
-from __future__ import annotations
-
 from sojourn.grammar import parser
 from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import Word

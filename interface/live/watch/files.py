@@ -1,7 +1,5 @@
 """Notice that files have changed, however an editor saves them."""
 
-from __future__ import annotations
-
 import asyncio
 import os
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """The parts of the page, as JSON, made of the results' own tables and figures."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any

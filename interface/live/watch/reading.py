@@ -1,7 +1,5 @@
 """Read the watched model, and find its files even while it is broken."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass

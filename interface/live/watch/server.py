@@ -1,7 +1,5 @@
 """Serve the page to this computer's browser, and to nobody else."""
 
-from __future__ import annotations
-
 import asyncio
 import json
 import os

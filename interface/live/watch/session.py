@@ -4,8 +4,6 @@ Only one computation of the numbers is awaited at a time, so an older one cannot
 They are drawn beside the numbers, and dropped if those have moved on.
 """
 
-from __future__ import annotations
-
 import asyncio
 import gc
 from pathlib import Path

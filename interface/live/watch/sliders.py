@@ -1,7 +1,5 @@
 """A slider for each ranged param, and the model under the values that they were moved to."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

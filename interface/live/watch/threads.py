@@ -1,7 +1,5 @@
 """Compute beside the server, in threads that Ctrl-C need not wait for."""
 
-from __future__ import annotations
-
 import asyncio
 import threading
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """The content of a state-transition diagram for one chain: states, arrows, and boxes around groups of states."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence

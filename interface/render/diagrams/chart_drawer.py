@@ -1,7 +1,5 @@
 """Add one chain's states, arrows and groups to a Graphviz graph."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import graphviz

@@ -1,7 +1,5 @@
 """Graphviz helpers for both views: escape and wrap users' text, measure it, add the caption, and run `dot`."""
 
-from __future__ import annotations
-
 import html
 import re
 import shutil

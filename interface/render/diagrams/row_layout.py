@@ -3,8 +3,6 @@
 Lengths are in points, and y runs down the page.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from itertools import permutations
 

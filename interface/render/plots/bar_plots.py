@@ -1,7 +1,5 @@
 """Plots with a bar for each param: the tornado, and the ranking by EVPPI."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

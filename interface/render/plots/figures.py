@@ -1,7 +1,5 @@
 """Draw any of the plots in `plot_data`."""
 
-from __future__ import annotations
-
 from matplotlib.figure import Figure
 
 from sojourn.render.plots import limits

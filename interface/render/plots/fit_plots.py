@@ -1,7 +1,5 @@
 """A calibration's figures: the fit against the targets, each prior against its posterior, and the pairs."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import Any

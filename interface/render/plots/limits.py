@@ -1,7 +1,5 @@
 """How much one plot can hold. This needs no matplotlib, so that a command can check before it does its work."""
 
-from __future__ import annotations
-
 from sojourn.grammar.diagnostics import ModelError, error
 
 MAX_LINES = 28

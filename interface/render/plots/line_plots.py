@@ -1,7 +1,5 @@
 """Curves: acceptability, expected loss, EVPI, convergence and one-way sweeps."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The layout that plots share: a heading, a grid of titled panels, the axes' labels, and a legend below."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any

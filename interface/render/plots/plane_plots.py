@@ -1,7 +1,5 @@
 """The cost-effectiveness plane. Draws are counted into an image, so a file's size does not grow with their number."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

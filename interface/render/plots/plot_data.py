@@ -4,8 +4,6 @@ A plot has one or more panels. A panel's `title` usually names its subgroup, and
 its foot. A `style` is a strategy's index in the model, which gives it the same colour in every plot.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The best strategy over a grid of two params."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

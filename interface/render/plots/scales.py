@@ -1,7 +1,5 @@
 """Number an axis: with thousands separators, millions named in the label, and only as many ticks as fit."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 

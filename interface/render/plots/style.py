@@ -1,7 +1,5 @@
 """What all plots share: colours, fonts that cover the labels' scripts, text that is never read as TeX, and saving."""
 
-from __future__ import annotations
-
 import io
 import unicodedata
 import warnings

@@ -1,7 +1,5 @@
 """The plot of a trace: the share of the cohort in each state over time, or the head counts of an open one."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """What is left of a calibration that Ctrl-C stopped."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

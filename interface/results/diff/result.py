@@ -1,7 +1,5 @@
 """Present a diff as JSON and as sheets."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any

@@ -1,7 +1,5 @@
 """A diff's steps as one table, and the formatting that it shares with the other tables."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from sojourn.analysis.cea.rows import StrategyResult

@@ -1,7 +1,5 @@
 """A diff in words and tables, short enough for a terminal."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator, Sequence
 

@@ -1,7 +1,5 @@
 """What each of a PSA's figures shows."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A PSA at full precision: its JSON and its sheets."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial

@@ -1,7 +1,5 @@
 """A PSA's summaries as tables for the terminal."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from sojourn.analysis.cea.groups import StrategyGroup

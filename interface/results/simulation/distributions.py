@@ -1,7 +1,5 @@
 """Present how a simulation's outcomes vary from person to person."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator
 from itertools import groupby
 from typing import Any

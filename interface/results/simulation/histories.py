@@ -1,7 +1,5 @@
 """Present the life histories of the first few simulated people."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import groupby
 from typing import Any, cast

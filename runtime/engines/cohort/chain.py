@@ -1,7 +1,5 @@
 """Follow a cohort through a Markov chain, for a batch of parameter sets."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The dense view of a run's transitions, between the states that the user wrote."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Follow a chain once for all the arms that send people into it in the same mix of states."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 

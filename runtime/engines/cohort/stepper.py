@@ -1,7 +1,5 @@
 """How a cohort gets from one stage to the next: by its jumps and inflows, or by its states' shares."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from sojourn.runtime.arrays import Array

@@ -4,8 +4,6 @@ Changing formulas are computed by epochs. Where they read `count` or change too 
 computed for a window of stages instead.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Mask

@@ -1,7 +1,5 @@
 """When each person's time in a chain ends, and how much each stage counts until then."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices

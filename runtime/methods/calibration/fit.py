@@ -3,8 +3,6 @@
 The engine is asked for only the head counts and payoffs that the targets read.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The first stage of a calibration, as one job: a global search, and several independent runs of tempering."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from sojourn.runtime.arrays import Array

@@ -5,8 +5,6 @@ itself. Searches and samplers then never leave the priors' support. A joint dist
 conditional ones.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Find the best fit: the values at which the posterior's density is greatest."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
