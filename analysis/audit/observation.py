@@ -95,7 +95,8 @@ def _observe_cohort(context: AuditContext, arm: Arm, history: History, probes: l
 def _observe_people(context: AuditContext, arm: Arm, history: History, probes: list[_OpenProbe]) -> None:
     choices = context.choices[context.program.arms.index(arm)]
     simulation = SimulationRun(context.program, (arm,), (choices,), context.seed)
-    observe_people(simulation, min(context.people, _MAX_PEOPLE_OBSERVED), [_ProbeObserver(history.run, probes)])
+    people = min(context.people, _MAX_PEOPLE_OBSERVED)
+    observe_people(simulation, context.evaluator, people, [_ProbeObserver(history.run, probes)])
 
 
 @dataclass

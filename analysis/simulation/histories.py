@@ -27,7 +27,7 @@ def simulate_histories(
     """Simulate the first people again. Their random numbers are the same, so they are among those of the results."""
     base, histories = model.program.inputs.base, []
     observers = [LifeRecorder(people, len(model.program.payoffs)) for _ in run.arms]
-    observe_people(run, people, observers)
+    observe_people(run, base, people, observers)
     for arm, observer in zip(run.arms, observers, strict=True):
         if arm.strategy not in shown:
             continue

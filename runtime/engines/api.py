@@ -56,7 +56,6 @@ def cohort_totals(run: ChainRun, start: Array, evaluator: Evaluator) -> Array:
     return totals[:, 0]
 
 
-def observe_people(simulation: SimulationRun, people: int, observers: Sequence[SimulationObserver]) -> None:
-    """Simulate the first people of the base case, and report their events to each arm's observer."""
-    base = simulation.program.inputs.base
-    list(simulation.outcomes(base, BASE_CASE, range(people), Violations.for_batch(base), observers))
+def observe_people(run: SimulationRun, inputs: Evaluator, people: int, observers: Sequence[SimulationObserver]) -> None:
+    """Simulate the base case's first people at these `inputs`, and report their events to each arm's observer."""
+    list(run.outcomes(inputs, BASE_CASE, range(people), Violations.for_batch(inputs), observers))

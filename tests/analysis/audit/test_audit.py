@@ -125,6 +125,12 @@ FAULTS = [
         "u_sick",
         "more",
     ),
+    (
+        "supports",
+        changed(*TRAIT, "beta(60, 40)", "gamma(cv=0.2)", "u_sick per", "u_sick * frail per"),
+        "u_sick",
+        "more",
+    ),
     ("supports", changed("0.9 per year", "1.2 - u_sick / 2"), "param u_sick", "or less. There `Well`"),
     (
         "supports",
