@@ -70,11 +70,8 @@ def _find_cause(context: AuditContext, prices: Prices) -> Span:
         if not constraint.term.inputs or constraint.term.flags & POPULATION:
             continue
         first, second, third = (np.nan_to_num(evaluator(constraint.term)) for evaluator in evaluators)
-        if (
-            (constraint.role is Role.AMOUNT and constraint.name in effects)
-            or constraint.role in (Role.PROBABILITY, Role.RATE, Role.BRANCH_WEIGHT)
-            or constraint.domain == "share"
-        ):
+        is_effect = constraint.role in (Role.AMOUNT, Role.AMOUNT_BY_SHARE) and constraint.name in effects
+        if is_effect or constraint.role in (Role.PROBABILITY, Role.RATE, Role.BRANCH_WEIGHT, Role.SHARE):
             if (first != second).any():
                 return constraint.span
         elif nonlinear is NOWHERE and not np.allclose(third - second, second - first):

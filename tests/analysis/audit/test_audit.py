@@ -100,6 +100,7 @@ FAULTS = [
         "qaly",
     ),
     ("costs_scale", changed("u_sick per year", "u_sick - c_drug / 1e5"), "qaly = u_sick", "moves `qaly`"),
+    ("costs_scale", changed("0.8", "1 - c / 1e3", "100 +", "c +", text=CURVES) + "param c = 100\n", "qaly =", "moves"),
     ("costs_scale", sick_cost("c_sick * c_drug"), "c_sick * c_drug", "not in proportion"),
     ("costs_scale", changed(*TRAIT, "p_die * frail", "frail * c_sick / 4e4"), "cost", "moves `qaly`"),
     ("twins", changed("let rr = rr_drug", "let RR = rr_drug"), "let RR", "Nothing reads the `RR`"),
