@@ -17,13 +17,7 @@ from itertools import chain
 from typing import Literal, NamedTuple
 
 from sojourn.grammar.codes import Code
-from sojourn.grammar.wording import (
-    cell_width,
-    join_names,
-    printable,
-    shorten,
-    suggest,
-)
+from sojourn.grammar.wording import cell_width, join_names, printable, shorten, suggest
 
 Severity = Literal["error", "warning"]
 WIDTH = 80

@@ -12,7 +12,8 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source, Span, error
 from sojourn.grammar.layout import Line, outline
 from sojourn.grammar.parser import parse
-from sojourn.grammar.spacing import INDENT, Clause, CodeRow, plain_quotes, space_statement, visual_column, width
+from sojourn.grammar.spacing import INDENT, Clause, CodeRow, plain_quotes, space_statement, visual_column
+from sojourn.grammar.wording import cell_width
 
 _GAP = 2  # between a table's columns, and before a comment
 _MAX_COMMENT_COLUMN = 80  # a longer line does not push its neighbours' comments out
@@ -65,7 +66,7 @@ class _Layout:
         self.tree = parse(self.source, diagnostics)
         if diagnostics.failed:
             raise ModelError(*diagnostics)
-        self._place(outline(self.source, diagnostics), self.tree, ())
+        self._place(list(outline(self.source, diagnostics)), self.tree, ())
         for number in range(1, len(self.source.line_starts) + 1):
             line = self.source.line_span(number)
             code_end = self.placed[number].row.end if number in self.placed else line.start
@@ -150,7 +151,7 @@ def _align(rows: list[CodeRow]) -> None:
     """Line up each clause that the author padded on any of these rows."""
     for column in sorted({clause.column for row in rows for clause in row.clauses if clause.padded and clause.column}):
         reaching = [row for row in rows if row.clauses[-1].column >= column]
-        lefts = [width("".join(clause.text for clause in row.clauses if clause.column < column)) for row in reaching]
+        lefts = [cell_width("".join(c.text for c in row.clauses if c.column < column)) for row in reaching]
         widest = max(lefts)
         for row, left in zip(reaching, lefts, strict=True):
             for clause in row.clauses:
@@ -163,9 +164,9 @@ def _table_rows(rows: Sequence[Sequence[s.Cell]], indent: int) -> Iterator[CodeR
     widths: dict[int, int] = {}
     for cells in texts:
         for column, text in enumerate(cells):
-            widths[column] = max(widths.get(column, 0), width(text))
+            widths[column] = max(widths.get(column, 0), cell_width(text))
     for row, cells in zip(rows, texts, strict=True):
-        padded = [text + " " * (widths[column] - width(text) + _GAP) for column, text in enumerate(cells[:-1])]
+        padded = [text + " " * (widths[column] - cell_width(text) + _GAP) for column, text in enumerate(cells[:-1])]
         yield CodeRow(row[0].span.line, indent, [Clause(0, "".join(padded) + cells[-1])], row[-1].span.end)
 
 
@@ -176,7 +177,7 @@ def _cell_text(cell: s.Cell) -> str:
 
 
 def _with_comments(lines: list[_OutputLine]) -> Iterator[str]:
-    widths = [width(line.code) for line in lines if line.beside and line.code]
+    widths = [cell_width(line.code) for line in lines if line.beside and line.code]
     shared = max((used for used in widths if used <= _MAX_COMMENT_COLUMN), default=0)
     column = 0
     for line in lines:
@@ -184,8 +185,8 @@ def _with_comments(lines: list[_OutputLine]) -> Iterator[str]:
             yield f"{line.code}{line.comment}\n"
             continue
         if line.code:
-            column = max(shared, width(line.code)) + _GAP
-        yield f"{line.code}{' ' * (column - width(line.code))}{line.comment}\n"
+            column = max(shared, cell_width(line.code)) + _GAP
+        yield f"{line.code}{' ' * (column - cell_width(line.code))}{line.comment}\n"
 
 
 def _find_difference(old: s.File, new: s.File) -> Span | None:

@@ -38,13 +38,8 @@ def unquote(text: str) -> str:
     return re.sub(r'\\(["\\])', r"\1", text[1:-1])
 
 
-def outline(source: Source, diagnostics: Diagnostics) -> list[Line]:
-    """The top-level lines, each with those indented under it."""
-    return list(iterate_outline(source, diagnostics))
-
-
-def iterate_outline(source: Source, diagnostics: Diagnostics) -> Iterator[Line]:
-    """The outline, a line at a time, so that a large file that is no model need not be read to its end."""
+def outline(source: Source, diagnostics: Diagnostics) -> Iterator[Line]:
+    """Yield each top-level line with those under it, so that a large file that is no model is not read to its end."""
     root = Line("", Span(source, 0, 0), "")
     path = [root]
     physical = source.text.split("\n")
@@ -76,15 +71,13 @@ def _read_line(source: Source, physical: list[str], first: int, *, continues: bo
     """The line that starts at this physical line, and the number of the physical line after it."""
     opened: list[int] = []
     pieces: list[str] = []
-    unclosed = None
     for number in range(first, len(physical)):
         if pieces and _NEW_STATEMENT.match(physical[number]):
             break
         pieces.append(_scan_brackets(source, number, physical[number], opened))
         if not opened or not continues:
             break
-    if opened and continues:
-        unclosed = Span(source, opened[0], opened[0] + 1)
+    unclosed = Span(source, opened[0], opened[0] + 1) if opened and continues else None
     whole = "\n".join(pieces)
     text = whole.strip()
     if not text.strip("\u200b\ufeff\x1a"):  # only invisible marks
@@ -122,14 +115,11 @@ def _too_deep(what: str, span: Span, hint: str) -> ModelError:
 
 
 def _split_cells(line: Line) -> tuple[Cell, ...]:
-    source, start = line.span.source, line.span.start
-    return tuple(
-        Cell(
-            unquote(cell[0]) if re.fullmatch(_QUOTED, cell[0]) else cell[0],
-            span=Span(source, start + cell.start(), start + cell.end()),
-        )
-        for cell in _CELL.finditer(line.text)
-    )
+    source, start, cells = line.span.source, line.span.start, []
+    for cell in _CELL.finditer(line.text):
+        text = unquote(cell[0]) if re.fullmatch(_QUOTED, cell[0]) else cell[0]
+        cells.append(Cell(text, span=Span(source, start + cell.start(), start + cell.end())))
+    return tuple(cells)
 
 
 def _attach(line: Line, path: list[Line], diagnostics: Diagnostics) -> None:

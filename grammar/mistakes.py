@@ -13,16 +13,13 @@ from sojourn.grammar.wording import join_names, join_words, nearest
 
 _EXAMPLES = {keyword: kind.example for keyword, kind in KIND_BY_KEYWORD.items()}
 _STRAY_HINTS = {
-    "'": 'Put text between double quotes: "like this".',
-    "‘": 'Put text between double quotes: "like this".',
-    "’": 'Put text between double quotes: "like this".',
+    **dict.fromkeys("'‘’", 'Put text between double quotes: "like this".'),
     ";": "Separate a function's values with commas, and give each statement its own line.",
     "&": "Write `and`.",
     "|": "Write `or`.",
     "!": "Write `not`, or `!=` for “is not equal to”.",
     "%": "A percent sign follows a number, as in `5%`. For a remainder, write `mod(a, b)`.",
-    "{": "Use round brackets in formulas. Indentation nests the lines.",
-    "}": "Use round brackets in formulas. Indentation nests the lines.",
+    **dict.fromkeys("{}", "Use round brackets in formulas. Indentation nests the lines."),
     "\\": "A line goes on to the next only inside brackets.",
     "·": "For a decimal point, write `.`. To multiply, write `*`.",
     "\uf0e0": "This is a word processor's arrow. Type `->` in its place.",
@@ -62,7 +59,7 @@ def find_misread_number(words: list[Word]) -> Diagnostic | None:
     """An error for `1,000` or `0,05`, which would otherwise parse as two values inside a call."""
     for index in range(1, len(words) - 1):
         if words[index].type == "COMMA" and re.match(r"0\d", words[index + 1]) and _is_inside_number(words, index):
-            return _comma_in_number(words, index)
+            return _comma_error(words[index - 1].span, words[index + 1].span)
     return None
 
 
@@ -72,16 +69,12 @@ def explain(line: Span, words: list[Word], index: int, expected: Collection[str]
         return error("syntax", "A formula is missing.", line, "Write a number or a formula.")
     for at in range(1, min(index + 1, len(words) - 1)):
         if words[at].type == "COMMA" and at >= index - 1 and _is_inside_number(words, at):
-            return _comma_in_number(words, at)
+            return _comma_error(words[at - 1].span, words[at + 1].span)
     opening = "->" if words[0].type == "_ARROW" else str(words[0])
     unexpected = words[index] if index < len(words) else None
     if index <= 1 and opening not in _EXAMPLES and (fault := _explain_opening(words, unexpected)):
         return fault
-    if (
-        unexpected is not None
-        and index
-        and (fault := _explain_common_mistake(words[index - 1], unexpected, expected, opening))
-    ):
+    if 0 < index < len(words) and (fault := _explain_common_mistake(words[index - 1], words[index], expected, opening)):
         return fault
     example = f"Such a line looks like this: `{_EXAMPLES[opening]}`." if opening in _EXAMPLES else ""
     if opening == "target" and ("TILDE" in expected or "~" in words[:index]) and unexpected in (None, "range", "±"):
@@ -92,19 +85,13 @@ def explain(line: Span, words: list[Word], index: int, expected: Collection[str]
         return error("syntax", message, words[-1].span, example or "Finish it. A line goes on only inside brackets.")
     if near := nearest(unexpected, keywords):
         example = f"Did you mean `{near}`?"
-    message = f"`{unexpected.span.text}` does not fit here: expected {wanted}."
-    return error(
-        "syntax", message, unexpected.span, example or "Check for a missing operator, comma or bracket before it."
-    )
+    hint = example or "Check for a missing operator, comma or bracket before it."
+    return error("syntax", f"`{unexpected.span.text}` does not fit here: expected {wanted}.", unexpected.span, hint)
 
 
 def _is_inside_number(words: list[Word], comma: int) -> bool:
     before, after = words[comma - 1], words[comma + 1]
     return before.type == after.type == "NUMBER" and after.span.start == before.span.end + 1
-
-
-def _comma_in_number(words: list[Word], comma: int) -> Diagnostic:
-    return _comma_between(words[comma - 1].span, words[comma + 1].span)
 
 
 def tight_commas(arguments: Sequence[s.Formula]) -> Iterator[tuple[Span, Span]]:
@@ -130,10 +117,10 @@ def tight_commas(arguments: Sequence[s.Formula]) -> Iterator[tuple[Span, Span]]:
 
 def find_comma_in_number(arguments: Sequence[s.Formula]) -> Diagnostic | None:
     """An error for the first comma between these arguments that may be inside a number."""
-    return next((_comma_between(*digits) for digits in tight_commas(arguments)), None)
+    return next((_comma_error(*digits) for digits in tight_commas(arguments)), None)
 
 
-def _comma_between(before: Span, after: Span) -> Diagnostic:
+def _comma_error(before: Span, after: Span) -> Diagnostic:
     hint = f"For a decimal comma, write a point: `{before.text}.{after.text}`."
     if re.match(r"\d{3}(\D|$)", after.text) and before.text != "0":
         hint += f" For thousands, write `{before.text}_{after.text}`."
@@ -170,51 +157,44 @@ def _explain_opening(words: list[Word], unexpected: Word | None) -> Diagnostic |
     return error("syntax", f"Sojourn cannot tell what a line that starts with `{first}` is.", first.span, hint)
 
 
-def _explain_common_mistake(
-    before: Word, unexpected: Word, expected: Collection[str], opening: str
-) -> Diagnostic | None:
-    """The error for a well-known mistake inside a line, such as `**` for a power."""
+def _explain_common_mistake(before: Word, word: Word, expected: Collection[str], opening: str) -> Diagnostic | None:
+    """The error for a well-known mistake inside a line, such as `**` for a power. `word` did not fit."""
+    both = before.span.through(word.span)
     in_formula = before.type in _OPERAND_ENDS and bool({"TIMES", "COMMA", "RPAR", "RSQB", "PER"} & set(expected))
-    if unexpected.type == "HASH" or before.type == "HASH":
+    if word.type == "HASH" or before.type == "HASH":
         hint = "Write `#` alone after a branch's colon. For a comment, write `//`."
-        return error("syntax", "`#` must stand alone, as a branch's whole probability.", unexpected.span, hint)
-    if unexpected in ("and", "or", "not") and "NAME" in expected and "NUMBER" not in expected:
-        return error("syntax", f"`{unexpected}` cannot be a name.", unexpected.span, "Choose another name.")
-    if unexpected.type == "EQUAL" and opening == "trait" and "TILDE" in expected and not in_formula:
-        return error("syntax", "A trait is drawn from a distribution.", unexpected.span, "Write `~` in place of `=`.")
-    if unexpected.type == "EQUAL" and (in_formula or "TILDE" in expected) and "EQUAL" not in expected:
-        return error(
-            "syntax", "A single `=` cannot stand inside a formula.", unexpected.span, "To compare, write `==`."
-        )
-    if unexpected.type == before.type == "TIMES":
-        return error(
-            "syntax", "`**` is not an operator.", before.span.through(unexpected.span), "For a power, write `^`."
-        )
-    if (before, unexpected) == ("<", ">"):
-        return error("syntax", "`<>` is not an operator.", before.span.through(unexpected.span), "Write `!=`.")
-    if unexpected.type in ("RPAR", "RSQB") and in_formula and not {"RPAR", "RSQB"} & set(expected):
-        return error(
-            "syntax", "This bracket closes nothing.", unexpected.span, "Remove it, or add the one that opens it."
-        )
-    if unexpected == "per" and "at rate" in unexpected.span.source.line_span(unexpected.span.line).text:
-        return error("syntax", "A rate is always per year.", unexpected.span, "Multiply a monthly rate by 12.")
-    if unexpected == "per" and opening == "inflow":
+        return error("syntax", "`#` must stand alone, as a branch's whole probability.", word.span, hint)
+    if word in ("and", "or", "not") and "NAME" in expected and "NUMBER" not in expected:
+        return error("syntax", f"`{word}` cannot be a name.", word.span, "Choose another name.")
+    if word.type == "EQUAL" and opening == "trait" and "TILDE" in expected and not in_formula:
+        return error("syntax", "A trait is drawn from a distribution.", word.span, "Write `~` in place of `=`.")
+    if word.type == "EQUAL" and (in_formula or "TILDE" in expected) and "EQUAL" not in expected:
+        return error("syntax", "A single `=` cannot stand inside a formula.", word.span, "To compare, write `==`.")
+    if word.type == before.type == "TIMES":
+        return error("syntax", "`**` is not an operator.", both, "For a power, write `^`.")
+    if (before, word) == ("<", ">"):
+        return error("syntax", "`<>` is not an operator.", both, "Write `!=`.")
+    if word.type in ("RPAR", "RSQB") and in_formula and not {"RPAR", "RSQB"} & set(expected):
+        return error("syntax", "This bracket closes nothing.", word.span, "Remove it, or add the one that opens it.")
+    if word == "per" and "at rate" in word.span.source.line_span(word.span.line).text:
+        return error("syntax", "A rate is always per year.", word.span, "Multiply a monthly rate by 12.")
+    if word == "per" and opening == "inflow":
         hint = "For a yearly number, multiply it by `_cycle_length`."
-        return error("syntax", "An inflow is always for one cycle.", unexpected.span, hint)
-    if unexpected.type == before.type == "NUMBER":
-        if "\u200b" in unexpected.span.source.text[before.span.end : unexpected.span.start]:
-            return error("syntax", "A hidden space splits this number.", unexpected.span, "Type the number again.")
+        return error("syntax", "An inflow is always for one cycle.", word.span, hint)
+    if word.type == before.type == "NUMBER":
+        if "\u200b" in word.span.source.text[before.span.end : word.span.start]:
+            return error("syntax", "A hidden space splits this number.", word.span, "Type the number again.")
         if before.endswith("%"):
-            return error("syntax", "`%` is not an operator.", before.span.through(unexpected.span), _STRAY_HINTS["%"])
+            return error("syntax", "`%` is not an operator.", both, _STRAY_HINTS["%"])
         hint = "Write thousands as `100_000`. Between two numbers, put an operator or a comma."
-        return error("syntax", "Two numbers stand side by side.", before.span.through(unexpected.span), hint)
-    touching = before.span.end == unexpected.span.start
-    if in_formula and before.type in _OPERAND_ENDS and touching and unexpected.type in ("NAME", "LPAR", "NUMBER"):
-        message = f"An operator is missing between `{before}` and `{unexpected}`."
-        return error("syntax", message, unexpected.span, "To multiply, write `*`.")
-    if opening == "->" and "COLON" in expected and unexpected.type in ("NUMBER", "EQUAL"):
+        return error("syntax", "Two numbers stand side by side.", both, hint)
+    touching = before.span.end == word.span.start
+    if in_formula and touching and word.type in ("NAME", "LPAR", "NUMBER"):
+        message = f"An operator is missing between `{before}` and `{word}`."
+        return error("syntax", message, word.span, "To multiply, write `*`.")
+    if opening == "->" and "COLON" in expected and word.type in ("NUMBER", "EQUAL"):
         message = "A colon must stand between a jump's target and its probability."
-        return error("syntax", message, unexpected.span, f"Such a line looks like this: `{_EXAMPLES['->']}`.")
+        return error("syntax", message, word.span, f"Such a line looks like this: `{_EXAMPLES['->']}`.")
     return None
 
 

@@ -6,6 +6,7 @@ The printer does all quoting, so a label from an imported file cannot change the
 import re
 import textwrap
 from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 
 from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula, quote
@@ -56,9 +57,7 @@ def _comment_lines(notes: Sequence[str], indent: str) -> Iterator[str]:
 
 def _table_lines(rows: Sequence[Sequence[s.Cell]], indent: str) -> Iterator[str]:
     texts = [[cell.text if re.fullmatch(r"[\w.+%-]+", cell.text) else quote(cell.text) for cell in row] for row in rows]
-    widths = [
-        max(len(row[column]) for row in texts if column < len(row)) for column in range(max(map(len, texts), default=0))
-    ]
+    widths = [max(map(len, column)) for column in zip_longest(*texts, fillvalue="")]
     for row in texts:
         yield (indent + "  ".join(text.ljust(width) for text, width in zip(row, widths, strict=False))).rstrip()
 

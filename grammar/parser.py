@@ -18,7 +18,7 @@ from sojourn.grammar import mistakes
 from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import Builder, Word
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source, Span, error
-from sojourn.grammar.layout import Line, branches_too_deep, iterate_outline
+from sojourn.grammar.layout import Line, branches_too_deep, outline
 from sojourn.grammar.statements import KIND_BY_KEYWORD
 
 _RESERVED = {"and", "or", "not"}
@@ -50,7 +50,7 @@ def parse(source: Source, diagnostics: Diagnostics) -> s.File:
             raise branches_too_deep(line)
         return replace(node, span=line.span, body=tuple(parse_statement(child, depth) for child in line.children))
 
-    body = tuple(parse_statement(line) for line in iterate_outline(source, diagnostics))
+    body = tuple(parse_statement(line) for line in outline(source, diagnostics))
     return s.File(body=body, span=Span(source, 0, 0))
 
 
@@ -96,17 +96,16 @@ def _parse_line(line: Line, start: str) -> Any:
     if misread := mistakes.find_misread_number(words):
         raise ModelError(misread)
     try:
-        node = parse_words(words, start, None)
+        return parse_words(words, start, None)
     except UnexpectedWordError as failure:
         try:
             if failure.ambiguous is None:
                 raise
-            node = parse_words(words, start, failure.ambiguous)
+            return parse_words(words, start, failure.ambiguous)
         except UnexpectedWordError as retry:
             failure = retry if retry.index > failure.index else failure
             keywords = [keyword_spellings()[kind] for kind in failure.expected if kind in keyword_spellings()]
             raise ModelError(mistakes.explain(line.span, words, failure.index, failure.expected, keywords)) from None
-    return node
 
 
 def tokenize(line: Line) -> list[Word]:

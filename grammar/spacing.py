@@ -51,14 +51,9 @@ class CodeRow:
         return " " * self.indent + "".join(clause.text for clause in self.clauses)
 
 
-def width(text: str) -> int:
-    """The terminal cells that the text takes."""
-    return len(text) if text.isascii() else cell_width(text)
-
-
 def visual_column(span: Span) -> int:
     """The column at which the span appears to start, counting tabs and wide characters."""
-    return width(span.source.text[span.start - span.column + 1 : span.start].expandtabs(INDENT))
+    return cell_width(span.source.text[span.start - span.column + 1 : span.start].expandtabs(INDENT))
 
 
 def plain_quotes(text: str) -> str:
@@ -103,9 +98,9 @@ def _indent_continuations(pieces: list[tuple[Word, Clause]], indent: int) -> Ite
                 opened.pop()
             if word.value not in (*_CLOSE, ",") and (opened or (after and after.value in _OPEN)):
                 moved[old] = new + 1 if text.startswith(" ") else new
-            new += width(text)
+            new += cell_width(text)
             if after:
-                old += width(word.span.source.text[word.span.start : after.span.start].expandtabs(INDENT))
+                old += cell_width(word.span.source.text[word.span.start : after.span.start].expandtabs(INDENT))
 
 
 def _space_words(words: list[Word], statement: s.Statement) -> Iterator[tuple[Word, Clause]]:

@@ -56,6 +56,8 @@ def printable(text: str) -> str:
 
 def cell_width(text: str) -> int:
     """How many columns of a terminal the text takes: two for a wide character, and none for a combining one."""
+    if text.isascii():
+        return len(text)
     wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
     return len(text) + wide - sum(unicodedata.category(character) in ("Mn", "Cf") for character in text)
 

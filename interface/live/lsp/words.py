@@ -11,7 +11,7 @@ from sojourn.live.lsp.document import Document
 def enclosing_lines(source: Source, offset: int) -> list[Line]:
     """The last line that starts at or before the offset, after those that it is indented under."""
     path: list[Line] = []
-    lines = outline(source, Diagnostics())
+    lines = list(outline(source, Diagnostics()))
     while before := [line for line in lines if line.span.start <= offset]:
         path.append(before[-1])
         lines = before[-1].children
