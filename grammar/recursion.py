@@ -6,7 +6,7 @@ Write the recursive function as a generator, and run it with `run_recursion(dept
         return 1 + (yield depth(node.child)) if node.child else 0
 """
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Iterable
 from typing import Any, TypeAlias, TypeVar
 
 T = TypeVar("T")
@@ -26,3 +26,14 @@ def run_recursion(call: Recursion[T]) -> T:
             value = done.value
     result: T = value
     return result
+
+
+def reachable(starts: Iterable[T], successors: Callable[[T], Iterable[T]]) -> set[T]:
+    """The starts, and all that can be reached from them, such as the names that a formula reads at any remove."""
+    reached = set(starts)
+    stack = list(reached)
+    while stack:
+        new = set(successors(stack.pop())) - reached
+        reached |= new
+        stack += new
+    return reached

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from sojourn.compiler.lints import words
 from sojourn.compiler.lints.context import LintContext, has_operator, names_in, unbracketed
-from sojourn.compiler.lints.scaling import format_period, is_yearly, operands_after, split_period_divisor
+from sojourn.compiler.lints.scaling import format_period, is_yearly, operands_after, split_divisor
 from sojourn.compiler.lints.words import has_word
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
@@ -24,9 +24,8 @@ def warn_of_ages(context: LintContext, diagnostics: Diagnostics) -> None:
         first, *others = product.operands
         if "/" in product.operators and isinstance(dividend := unbracketed(first), s.Name):
             is_literal = all(isinstance(divisor, s.Number) for divisor in operands_after(product, "/"))
-            if is_literal and any(
-                isinstance(other, s.Number) and other.value in _DIVISORS_TO_YEARS for other in others
-            ):
+            numbers = {other.value for other in others if isinstance(other, s.Number)}
+            if is_literal and numbers.intersection(_DIVISORS_TO_YEARS):
                 converted.add(dividend.name)
     for name, formula, clock in _find_ages(context):
         if name not in converted and not has_word(words.SHORT_PERIOD, name, *names_in(formula) - names_in(clock)):
@@ -37,21 +36,17 @@ def warn_of_ages(context: LintContext, diagnostics: Diagnostics) -> None:
 
 
 def _check_pace(context: LintContext, age: s.Operation, clock: s.Formula, diagnostics: Diagnostics) -> None:
-    base = context.program.inputs.base
     for term in context.bound_terms(age):
         for use in context.term_uses(term) if term.flags & STAGE and not term.flags & POPULATION else ():
-            start, following = (base.at_stages([stage]).scalar(term) for stage in (0, 1))
+            start, following = (context.base.at_stages([stage]).scalar(term) for stage in (0, 1))
             may_be_an_infant = start < _MIN_ADULT_AGE and use.cycles * use.cycle_length <= _YEARS_OF_INFANCY
             is_right = is_yearly(use.cycle_length) or math.isclose(following - start, use.cycle_length, rel_tol=0.1)
             if following > start and not (is_right or may_be_an_infant or start > _MAX_AGE):
-                corrected = s.Operation(
-                    age.operators, tuple(s.Name("_time") if part is clock else part for part in age.operands)
-                )
+                summands = tuple(s.Name("_time") if part is clock else part for part in age.operands)
+                hint = f"For an age in years, write `{print_formula(s.Operation(age.operators, summands))}`."
                 pace = f"{following - start:.3g}"
                 message = f"This age grows by {pace} in each cycle, but a cycle is {format_period(use.cycle_length)}."
-                diagnostics.warn(
-                    "units", message, age.span, f"For an age in years, write `{print_formula(corrected)}`."
-                )
+                diagnostics.warn("units", message, age.span, hint)
 
 
 def _find_ages(context: LintContext) -> Iterator[tuple[str, s.Operation, s.Formula]]:
@@ -67,12 +62,11 @@ def _find_ages(context: LintContext) -> Iterator[tuple[str, s.Operation, s.Formu
         stack = [(formula, has_word(words.AGE, name) or name in named_keys) for formula in line.formulas()]
         while stack:
             part, is_age = stack.pop()
-            if isinstance(part, s.Operation) and has_operator(part, "+", "-"):
+            if has_operator(part, "+", "-"):
                 added = [item for sign, item in zip(("+", *part.operators), part.operands, strict=True) if sign == "+"]
                 clocks = [operand for operand in added if _counts_time(context, operand)]
-                if clocks and (
-                    is_age or has_word(words.AGE, *(item.name for item in added if isinstance(item, s.Name)))
-                ):
+                names = [operand.name for operand in added if isinstance(operand, s.Name)]
+                if clocks and (is_age or has_word(words.AGE, *names)):
                     yield name, part, clocks[0]
                 stack += [(inner, False) for inner in part.parts]
             elif isinstance(part, s.Lookup):
@@ -80,20 +74,19 @@ def _find_ages(context: LintContext) -> Iterator[tuple[str, s.Operation, s.Formu
             elif has_operator(part, "*", "/") and isinstance(part.parts[-1], s.Number):  # this may convert a sum
                 stack += [(inner, False) for inner in part.parts if not has_operator(unbracketed(inner), "+", "-")]
             else:
-                keeps_unit = isinstance(part, s.Brackets) or (
-                    isinstance(part, s.Call) and part.function.name in ("min", "max", "floor", "round")
-                )
+                function = part.function.name if isinstance(part, s.Call) else ""
+                keeps_unit = isinstance(part, s.Brackets) or function in ("min", "max", "floor", "round")
                 stack += [(inner, is_age and keeps_unit) for inner in part.parts]
 
 
 def _is_by_age(context: LintContext, lookup: s.Lookup) -> bool:
-    table = context.tables.get(lookup.table.name.partition(".")[0])
+    table = context.model.lookups.tables.get(lookup.table.name.partition(".")[0])
     return bool(table and table.key_column.name.casefold() == "age")
 
 
 def _counts_time(context: LintContext, summand: s.Formula) -> bool:
     """Whether this is `_stage`, or a clock divided by a usual number of cycles a year."""
-    divided = split_period_divisor(summand)
+    divided = split_divisor(summand)
     clock = unbracketed(divided[0] if divided else summand)
     wanted = ("_stage", "_time") if divided else ("_stage",)
     return isinstance(clock, s.Name) and context.resolve_clock(clock.name) in wanted

@@ -1,16 +1,13 @@
 """Warn of a comparison whose outcome never changes, as `_tunnel` or a tracker stops at its limit first."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from sojourn.compiler.binding.binder import Origins
 from sojourn.compiler.checks.intervals import range_ends
-from sojourn.compiler.checks.sites import Site
-from sojourn.grammar.codes import Code
-from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
+from sojourn.compiler.pipeline import CompiledModel
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, describe_line, warning
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -40,10 +37,10 @@ class _UncappedEvaluator(Evaluator):
         return self._counts[:, None] if term is self._counter else super().compute(term)
 
 
-def warn_of_caps(inputs: Inputs, sites: Iterable[Site], origins: Origins, diagnostics: Diagnostics) -> None:
+def warn_of_caps(model: CompiledModel, diagnostics: Diagnostics) -> None:
     """Warn of a test such as `_tunnel > 5` under `tunnels 3`."""
     seen: set[tuple[Term, _Counter]] = set()
-    for site in sites:
+    for site in model.sites:
         constraint, run = site.constraint, site.run
         if not (site.live and run and constraint.term.flags & PERSON) or constraint.term.broken:
             continue
@@ -52,10 +49,10 @@ def warn_of_caps(inputs: Inputs, sites: Iterable[Site], origins: Origins, diagno
             if counter is None or (term, counter) in seen or constraint.domain in ("rest", "sum"):
                 continue
             seen.add((term, counter))
-            span = next((span for span in origins.get(term, ()) if constraint.span.holds(span)), constraint.span)
-            for code, message, hint in _describe_caps(term, counter, run.chain, inputs, span):
-                diagnostics.warn(code, message, span, hint)
-                break
+            written = model.bindings.origins.get(term, ())
+            span = next((span for span in written if constraint.span.holds(span)), constraint.span)
+            if lint := _check_cap(term, counter, run.chain, model.program.inputs, span):
+                diagnostics.add(lint)
 
 
 def _find_counter(comparison: Term, chain: Chain, state: int | None) -> _Counter | None:
@@ -72,9 +69,7 @@ def _find_counter(comparison: Term, chain: Chain, state: int | None) -> _Counter
     return None
 
 
-def _describe_caps(
-    comparison: Term, counter: _Counter, chain: Chain, inputs: Inputs, span: Span
-) -> Iterator[tuple[Code, str, str]]:
+def _check_cap(comparison: Term, counter: _Counter, chain: Chain, inputs: Inputs, span: Span) -> Diagnostic | None:
     tracker = chain.trackers[counter.term.index] if isinstance(counter.term, TrackerTerm) else None
     for when, evaluator in range_ends(inputs, comparison.inputs):
         low, high = tracker.limits if tracker and tracker.limits else (0.0, 0.0)
@@ -90,7 +85,8 @@ def _describe_caps(
             verdict = f"so this is {'always' if holds[0] else 'never'} true{when}."
             if tracker:
                 hint = f"Widen the limits on {describe_line(tracker.span, span)}."
-                yield "tracker-limit", f"`{tracker.name}` stops at its limits, {verdict}", hint
-            else:
-                more = "Write `tunnels {:.0f}`." if not comparison.inputs else "That takes `tunnels {:.0f}` or more."
-                yield "tunnel-limit", f"`_tunnel` stops at {high:.0f}, {verdict}", more.format(changes_at[0])
+                return warning("tracker-limit", f"`{tracker.name}` stops at its limits, {verdict}", span, hint)
+            more = "That takes `tunnels {:.0f}` or more." if comparison.inputs else "Write `tunnels {:.0f}`."
+            message = f"`_tunnel` stops at {high:.0f}, {verdict}"
+            return warning("tunnel-limit", message, span, more.format(changes_at[0]))
+    return None

@@ -71,9 +71,8 @@ def _check_bare_value(operation: s.Operation) -> Diagnostic | None:
     hint = f"Write a whole comparison on each side of `{word}`."
     first = operands[0]
     if isinstance(first, s.Operation) and first.operators in (("==",), ("!=",)):
-        corrected = [
-            s.Operation(first.operators, (first.operands[0], side)) if _is_literal(side) else side for side in operands
-        ]
+        subject = first.operands[0]
+        corrected = [s.Operation(first.operators, (subject, side)) if _is_literal(side) else side for side in operands]
         joiner = " or " if first.operators == ("==",) else " and "
         hint = f"Compare each value: `{joiner.join(map(print_formula, corrected))}`."
     return warning("condition", message, bare.span, hint)
@@ -103,7 +102,7 @@ def _reads_one_clock(term: Term) -> bool:
 
 def _series(context: LintContext, term: Term, count: int) -> Array:
     """The term's values at the first `count` stages, or tunnel positions."""
-    base = context.program.inputs.base
+    base = context.base
     evaluator = base.for_people(tunnel_attributes(count)) if term.flags & TUNNEL else base.at_stages(range(count))
     return np.broadcast_to(evaluator(term).reshape(-1), count)
 
@@ -123,15 +122,13 @@ def _check_between_cycles(context: LintContext, condition: s.Operation) -> Diagn
             due = _times_due(times[0], times[-1], equality.value, equality.period)
             met = int((_series(context, term, len(times)) == (term.op is Op.EQUAL)).sum())
             if met < min(due, len(times)):
-                return _missed_time_warning(
-                    condition, *equality.sides, due, met, in_years=math.isclose(steps[0], use.cycle_length)
-                )
+                in_years = math.isclose(steps[0], use.cycle_length)
+                return _missed_time_warning(condition, equality, due, met, in_years)
     return None
 
 
 def _as_equality(context: LintContext, condition: s.Operation, term: Term) -> _Equality | None:
     """Read a condition as an equality. `t == floor(t)` means `mod(t, 1) == 0`, and `mod(t, 1) > 0` its negation."""
-    base = context.program.inputs.base
     for side in (0, 1):
         moving, other = term.args[side], term.args[1 - side]
         sides = unbracketed(condition.operands[side]), condition.operands[1 - side]
@@ -139,9 +136,9 @@ def _as_equality(context: LintContext, condition: s.Operation, term: Term) -> _E
             remainder = s.Call(s.Name("mod"), (sides[0], s.Number(Fraction(1))))
             return None if term.op is Op.GREATER else _Equality(moving, 0, 1, (remainder, s.Number(Fraction(0))))
         if moving.flags and not other.flags:
-            value, is_periodic = base.scalar(other), moving.op is fn.MOD and not moving.args[1].flags
+            value, is_periodic = context.base.scalar(other), moving.op is fn.MOD and not moving.args[1].flags
             if is_periodic and (term.op is not Op.GREATER or (side == 0 and value == 0)):
-                return _Equality(moving.args[0], value, base.scalar(moving.args[1]), sides)
+                return _Equality(moving.args[0], value, context.base.scalar(moving.args[1]), sides)
             return None if term.op is Op.GREATER else _Equality(moving, value, None, sides)
     return None
 
@@ -155,9 +152,8 @@ def _times_due(first: float, last: float, value: float, period: float | None) ->
     return math.floor((last - value) / period + _ROUNDING) - math.ceil((first - value) / period - _ROUNDING) + 1
 
 
-def _missed_time_warning(
-    condition: s.Operation, moving: s.Formula, fixed: s.Formula, due: int, met: int, *, in_years: bool
-) -> Diagnostic:
+def _missed_time_warning(condition: s.Operation, equality: _Equality, due: int, met: int, in_years: bool) -> Diagnostic:
+    moving, fixed = equality.sides
     time, value = print_formula(moving), print_formula(fixed)
     if met or due > 1:
         message = f"`{time}` comes to {value} between two cycles in {due - met:,} of {due:,} cases, which are missed."
@@ -168,11 +164,10 @@ def _missed_time_warning(
         clock, period = moving.arguments
         if value != "0":
             clock = s.Operation(("-",), (clock, fixed))
-        before = s.Operation(("-",), (clock, s.Name("_cycle_length")))
-        now, then = (
-            time if print_formula(period) == "1" else s.Operation(("/",), (time, period)) for time in (clock, before)
-        )
-        corrected = f"floor({print_formula(now)}) > floor({print_formula(then)})"
+        before: s.Formula = s.Operation(("-",), (clock, s.Name("_cycle_length")))
+        if print_formula(period) != "1":
+            clock, before = s.Operation(("/",), (clock, period)), s.Operation(("/",), (before, period))
+        corrected = f"floor({print_formula(clock)}) > floor({print_formula(before)})"
     if condition.operators != ("==",):
         corrected = f"not ({corrected})"
     hint = f"For the first cycle that starts then or later, write `{corrected}`."
@@ -191,17 +186,10 @@ def _check_constant(context: LintContext, condition: s.Operation, is_conjunct: b
     if clock is None:
         return None
     uses = [(term, use) for term in terms if _reads_one_clock(term) for use in context.term_uses(term)]
-    if uses:
-        outcomes = {
-            float(v) for term, use in uses for v in np.unique(_series(context, term, _count_reached(term, use)))
-        }
-        if len(outcomes) > 1:
-            return None
-    elif any(term.flags for term in terms):
+    if not uses and any(term.flags for term in terms):
         return None
-    else:
-        outcomes = set()
-    outcomes |= {context.program.inputs.base.scalar(term) for term in terms if not term.flags}
+    outcomes = {float(v) for term, use in uses for v in np.unique(_series(context, term, _count_reached(term, use)))}
+    outcomes |= {context.base.scalar(term) for term in terms if not term.flags}
     if outcomes not in ({0.0}, {1.0}):
         return None
     holds = outcomes == {1.0}
@@ -212,9 +200,7 @@ def _check_constant(context: LintContext, condition: s.Operation, is_conjunct: b
     ends_with_horizon = any(_series(context, term, _count_reached(term, use) + 1)[-1] == 0 for term, use in uses)
     if holds and (condition.operators == ("==",) or (is_conjunct and (ends_with_horizon or not turns_later))):
         return None
-    reason, hint = _why_constant(
-        clock, [(_count_reached(term, use), use) for term, use in uses], turns_later=turns_later
-    )
+    reason, hint = _why_constant(clock, uses, turns_later=turns_later)
     if uses and not turns_later and (len(condition.operands) > 2 or has_operator(condition, "and", "or")):
         reason, hint = f", whatever `{clock}` is", "Check the direction of each comparison, and each `and` and `or`."
     message = f"This condition {'always' if holds else 'never'} holds{reason}."
@@ -228,13 +214,14 @@ def _count_reached(term: Term, use: ChainUse) -> int:
     return max(use.cycles, 1) if term.op is Op.EQUAL and use.role != "other" else use.cycles + 1
 
 
-def _why_constant(clock: str, uses: Sequence[tuple[int, ChainUse]], *, turns_later: bool) -> tuple[str, str]:
+def _why_constant(clock: str, uses: Sequence[tuple[Term, ChainUse]], *, turns_later: bool) -> tuple[str, str]:
     """The end of the message, and the hint."""
     if not uses and clock == "_tunnel":
         return ": on entry, `_tunnel` is 1", "For an amount in a later cycle, leave out `entry`."
     if not uses:
         return f": outside a chain's states, `{clock}` is 0", "For something that happens over time, put it in a state."
-    count, use = max(uses, key=lambda pair: pair[0])
+    term, use = max(uses, key=lambda pair: _count_reached(*pair))
+    count = _count_reached(term, use)
     if clock == "_tunnel":
         if not any(use.can_stay for _, use in uses):
             return ": nobody stays in this state, so `_tunnel` is 1", "Add a jump from the state to itself."

@@ -1,21 +1,20 @@
 """What the lints read: each formula as written, the terms that it was bound to, and the chains that use those."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, TypeGuard
 
 import numpy as np
 
-from sojourn.compiler.binding.binder import BindingRecord
 from sojourn.compiler.checks.sites import Site
-from sojourn.compiler.declarations import Declarations
+from sojourn.compiler.pipeline import CompiledModel
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
+from sojourn.grammar.recursion import reachable
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.attributes import PersonAttributes
-from sojourn.runtime.ir.program import ChainRun, Program
-from sojourn.runtime.ir.tables import Table
+from sojourn.runtime.ir.program import ChainRun
 from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, Term, bottom_up
 
 CLOCK_NAMES = {"_stage", "_time", "_tunnel"}
@@ -35,22 +34,14 @@ class ChainUse:
     can_stay: bool  # whether people can stay in the state, so that `_tunnel` passes 1
 
 
-@dataclass
 class LintContext:
-    """A model without errors, indexed for the lints."""
+    """A model without errors, indexed for the lints. `cycles` gives the length of each run in the base case."""
 
-    declarations: Declarations
-    overrides: Sequence[s.Let]
-    program: Program
-    sites: Sequence[Site]
-    cycles: Mapping[ChainRun, int]  # the length of each run in the base case
-    bindings: BindingRecord
-    tables: Mapping[str, Table]
-
-    @cached_property
-    def lines(self) -> list[s.Statement]:
-        """Every statement at any depth, and the lets of `--set`."""
-        return [*self.declarations.file.walk(), *self.overrides]
+    def __init__(self, model: CompiledModel, cycles: Mapping[ChainRun, int]) -> None:
+        self.model, self.cycles = model, cycles
+        self.declarations, self.program, self.bindings = model.declarations, model.program, model.bindings
+        self.base = model.program.inputs.base  # evaluates terms at the base values
+        self.lines = [*self.declarations.file.walk(), *model.request.overrides]  # with the lets of `--set`
 
     @cached_property
     def parts(self) -> list[tuple[s.Statement, s.Formula]]:
@@ -86,9 +77,7 @@ class LintContext:
         """The formula's base values, in the scopes where it does not change over time."""
         if isinstance(inner := unbracketed(formula), s.Number):
             return [float(inner.value)]
-        return [
-            self.program.inputs.base.scalar(term) for term in self.bound_terms(inner) if not term.flags & DEPENDENCIES
-        ]
+        return [self.base.scalar(term) for term in self.bound_terms(inner) if not term.flags & DEPENDENCIES]
 
     def find_definitions(self, name: str) -> list[s.Formula]:
         """Every formula that a name can stand for, in any scope: as a let, a param or an argument."""
@@ -104,17 +93,12 @@ class LintContext:
 
     def dependencies(self, formulas: Iterable[s.Formula]) -> set[str]:
         """The names that these formulas read, directly or through definitions."""
-        names: set[str] = set()
-        stack = list(formulas)
-        while stack:
-            new = names_in(stack.pop()) - names
-            names |= new
-            stack += [formula for name in new for formula in self.find_definitions(name)]
-        return names
+        direct = set().union(*map(names_in, formulas))
+        return reachable(direct, lambda name: set().union(*map(names_in, self.find_definitions(name))))
 
     def line_uses(self, formula: s.Formula) -> list[ChainUse]:
         """The uses of a line's whole amount, probability or rate."""
-        return list(self._uses_by_span.get(formula.span, ()))
+        return [use for use, spans in self._checked_spans.items() if formula.span in spans]
 
     def is_in_a_branch(self, span: Span) -> bool:
         """Whether a span lies in a branch's own probability, rather than in a definition or an argument."""
@@ -131,25 +115,24 @@ class LintContext:
 
     def evaluate_by_stage(self, run: ChainRun, term: Term, tunnel: int = 1) -> Array:
         """A term's values at stages 0 to N, for a median person who has just arrived. What reads `count` is NaN."""
-        chain, stages, base = run.chain, self.cycles[run] + 1, self.program.inputs.base
+        chain, stages, base = run.chain, self.cycles[run] + 1, self.base
         median = {name: np.array([0.5]) for name in self.declarations.traits}
         newcomer = base.for_people(PersonAttributes(np.ones(1), random_numbers=median))
         trackers = {index: newcomer(first).reshape(-1) for index, first in enumerate(chain.inflow_tracker_values)}
-        evaluator = base.at_stages(range(stages)).for_people(
-            PersonAttributes(np.array([float(tunnel)]), trackers, median)
-        )
-        evaluator = evaluator.with_population(np.full((1, len(chain.states), 1), np.nan))
+        person = PersonAttributes(np.array([float(tunnel)]), trackers, median)
+        head_counts = np.full((1, len(chain.states), 1), np.nan)
+        evaluator = base.at_stages(range(stages)).for_people(person).with_population(head_counts)
         return np.broadcast_to(evaluator(term).reshape(-1), stages)
 
     def cycle_length(self, run: ChainRun) -> float:
         """The run's cycle in years, at the base values."""
-        return self.program.inputs.base.scalar(run.chain.cycle_length.term)
+        return self.base.scalar(run.chain.cycle_length.term)
 
     @cached_property
     def checked_terms(self) -> dict[ChainUse, dict[tuple[Span, Term], None]]:
         """The constrained formulas that someone in a chain can reach, each with its span, grouped by use."""
         by_use: dict[ChainUse, dict[tuple[Span, Term], None]] = {}
-        for site in self.sites:
+        for site in self.model.sites:
             if site.live and site.run and site.run in self.runs and site.constraint.domain not in ("rest", "sum"):
                 by_use.setdefault(self._use(site, site.run), {})[site.constraint.span, site.constraint.term] = None
         return by_use
@@ -171,11 +154,8 @@ class LintContext:
     def adjustable_chains(self) -> set[str | None]:
         """The chains whose horizon or cycle a scenario, `--set` or a param's range can change."""
         declarations, inputs = self.declarations, self.program.inputs
-        lets = [
-            *self.overrides,
-            *(let for scenario in declarations.scenarios.values() for let in scenario.lines(s.Let)),
-        ]
-        adjustable = {let.name.name for let in lets}
+        adjustable = {let.name.name for let in self.model.request.overrides}
+        adjustable |= {let.name.name for scenario in declarations.scenarios.values() for let in scenario.lines(s.Let)}
         adjustable |= {entry.param for index, entry in enumerate(inputs.inputs) if inputs.has_range(index)}
         chains = set()
         for name, chain in declarations.chains.items():
@@ -185,12 +165,8 @@ class LintContext:
         return chains
 
     @cached_property
-    def _uses_by_span(self) -> dict[Span, dict[ChainUse, None]]:
-        uses: dict[Span, dict[ChainUse, None]] = {}
-        for use, checked in self.checked_terms.items():
-            for span, _ in checked:
-                uses.setdefault(span, {})[use] = None
-        return uses
+    def _checked_spans(self) -> dict[ChainUse, set[Span]]:
+        return {use: {span for span, _ in checked} for use, checked in self.checked_terms.items()}
 
     @cached_property
     def _clock_terms(self) -> dict[ChainUse, set[Term]]:
@@ -237,6 +213,6 @@ def is_name(formula: s.Formula, *names: str) -> bool:
     return isinstance(inner := unbracketed(formula), s.Name) and inner.name in names
 
 
-def has_operator(formula: s.Formula, *operators: str) -> bool:
+def has_operator(formula: s.Formula, *operators: str) -> TypeGuard[s.Operation]:
     """Whether the formula is a binary operation whose first operator is one of these."""
     return isinstance(formula, s.Operation) and len(formula.operands) > 1 and formula.operators[0] in operators

@@ -1,7 +1,5 @@
 """Warn of a definition that does less than it seems to."""
 
-from collections.abc import Sequence
-
 from sojourn.compiler.lints.context import LintContext, names_in
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
@@ -20,12 +18,11 @@ def warn_of_unused_measures(context: LintContext, diagnostics: Diagnostics) -> N
         diagnostics.warn("measure", message, measure.name.span, hint)
 
 
-def warn_of_dirichlet_lets(context: LintContext, scenarios: Sequence[s.Scenario], diagnostics: Diagnostics) -> None:
+def warn_of_dirichlet_lets(context: LintContext, diagnostics: Diagnostics) -> None:
     """Warn of a `let` that changes part of a Dirichlet: unlike `--set`, it does not rescale the other members."""
-    inputs, declarations = context.program.inputs, context.declarations
-    scenario_lets = {let.name.name: let for scenario in scenarios for let in scenario.lines(s.Let)}
+    inputs, scenario_lets = context.program.inputs, context.model.scenario_lets
     groups = [scenario_lets]
-    for subgroup in declarations.subgroups.values():
+    for subgroup in context.declarations.subgroups.values():
         groups.append(scenario_lets | {let.name.name: let for let in subgroup.lines(s.Let)})
     for joint in (joint for joint in inputs.joints if joint.kind == "dirichlet"):
         members = {inputs.inputs[member].name: member for member in joint.members}
@@ -35,22 +32,20 @@ def warn_of_dirichlet_lets(context: LintContext, scenarios: Sequence[s.Scenario]
                 _check_members(context, members, changed, diagnostics)
 
 
-def _check_members(
-    context: LintContext, members: dict[str, int], changed: list[s.Let], diagnostics: Diagnostics
-) -> None:
-    inputs, names = context.program.inputs, [let.name.name for let in changed]
+def _check_members(context: LintContext, members: dict[str, int], lets: list[s.Let], diagnostics: Diagnostics) -> None:
+    inputs, names = context.program.inputs, [let.name.name for let in lets]
     others = [name for name in members if name not in names]
     read = [name for name in others if inputs.inputs[members[name]].span in context.bindings.read]
-    after = [value for let in changed for value in context.constant_values(let.formula)[:1]]
+    after = [value for let in lets for value in context.constant_values(let.formula)[:1]]
     left, was_left = 1 - sum(after), sum(float(inputs.base.inputs[members[name]][0]) for name in others)
-    if not others and len(after) == len(changed) and abs(left) > 1e-6:
+    if not others and len(after) == len(lets) and abs(left) > 1e-6:
         message = f"These members of a Dirichlet sum to {format_number(sum(after))}, and a `#` takes up the difference."
-        diagnostics.warn("dirichlet", message, changed[0].name.span, "Make them sum to 1.")
+        diagnostics.warn("dirichlet", message, lets[0].name.span, "Make them sum to 1.")
     if not read:  # a member that `#` stands in for takes up the change, as it should
         return
     hint = f"Give {join_names(read)} their new values here too."
-    if not any(names_in(let.formula) - {let.name.name} for let in changed):
-        if len(after) < len(changed) or abs(left - was_left) < TOLERANCE:
+    if not any(names_in(let.formula) - {let.name.name} for let in lets):
+        if len(after) < len(lets) or abs(left - was_left) < TOLERANCE:
             return
         if left >= 0 and was_left > 0:
             lines = [f"let {name} = {name} * {format_number(left)} / {format_number(was_left)}" for name in read]
@@ -61,4 +56,4 @@ def _check_members(
         f"This changes {join_names(names)} of a Dirichlet, but does not rescale {join_names(others)} as `--set` would. "
         "They no longer sum to 1, and a `#` takes up the difference."
     )
-    diagnostics.warn("dirichlet", message, changed[0].name.span, hint)
+    diagnostics.warn("dirichlet", message, lets[0].name.span, hint)

@@ -15,15 +15,12 @@ BY_HAND_HINT = "Leave out this `discount`, and give the payoff that rate, follow
 
 def warn_of_unchained_rates(context: LintContext, diagnostics: Diagnostics) -> None:
     """Check each payoff's discount rate, and each call of `discount`."""
-    base = context.program.inputs.base
+    base = context.base
     for run, cycles in context.runs.items():
         reach = min(10 * cycles, MAX_CYCLES) if run.chain.name in context.adjustable_chains else cycles
         for constraint, payoff in zip(run.chain.discounts, context.declarations.payoffs.values(), strict=True):
-            if (
-                constraint
-                and payoff.discount
-                and (change := describe_rate_change(constraint.term, run.chain, reach, base))
-            ):
+            change = describe_rate_change(constraint.term, run.chain, reach, base) if constraint else ""
+            if change and payoff.discount:
                 hint = f"For each cycle to have its own rate, add `chained`: `{print_line(payoff)} chained`."
                 diagnostics.warn("discount-unchained", f"This discount rate {change}", payoff.discount.span, hint)
         for call in (call for call in context.calls if call.function.name == "discount"):

@@ -20,35 +20,26 @@ from sojourn.runtime.ir.program import ChainRun
 
 def lint_uses(model: CompiledModel, diagnostics: Diagnostics) -> None:
     """Warn of formulas that do not suit the place where they are used."""
-    warn_of_sites(model.program, model.sites, diagnostics)
-    warn_of_caps(model.program.inputs, model.sites, model.bindings.origins, diagnostics)
+    warn_of_sites(model, diagnostics)
+    warn_of_caps(model, diagnostics)
 
 
 def lint_structure(model: CompiledModel, diagnostics: Diagnostics) -> None:
     """Warn of strategies, weights and definitions that are valid, but likely mistakes."""
-    declarations = model.declarations
-    warn_of_arms(model.program, declarations, diagnostics)
-    warn_of_weights(model.program, declarations, diagnostics)
-    warn_of_scopes(declarations, model.scenarios, diagnostics)
-    warn_of_unused(declarations, model.graph, model.bindings, model.scenarios, model.request.overrides, diagnostics)
+    warn_of_arms(model, diagnostics)
+    warn_of_weights(model, diagnostics)
+    warn_of_scopes(model, diagnostics)
+    warn_of_unused(model, diagnostics)
 
 
 def lint_formulas(model: CompiledModel, cycles: Mapping[ChainRun, int], diagnostics: Diagnostics) -> None:
     """Warn of likely mistakes in the formulas of a model without errors. `cycles` gives each run's length."""
-    context = LintContext(
-        model.declarations,
-        model.request.overrides,
-        model.program,
-        model.sites,
-        cycles,
-        model.bindings,
-        model.lookups.tables,
-    )
+    context = LintContext(model, cycles)
     warn_of_unchained_rates(context, diagnostics)
     warn_of_conditions(context, diagnostics)
     warn_of_text_typos(context, diagnostics)
     warn_of_units(context, diagnostics)
     warn_of_one_off_amounts(context, diagnostics)
     warn_of_added_percentages(context, diagnostics)
-    warn_of_dirichlet_lets(context, model.scenarios, diagnostics)
+    warn_of_dirichlet_lets(context, diagnostics)
     warn_of_unused_measures(context, diagnostics)

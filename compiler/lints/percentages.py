@@ -27,9 +27,8 @@ def warn_of_added_percentages(context: LintContext, diagnostics: Diagnostics) ->
 
 def _percentage_warning(total: s.Operation, position: int, values: list[float]) -> Diagnostic:
     sign, percentage = total.operators[position - 1], total.operands[position]
-    before = (
-        total.operands[0] if position == 1 else s.Operation(total.operators[: position - 1], total.operands[:position])
-    )
+    earlier = total.operands[:position]
+    before = s.Operation(total.operators[: position - 1], earlier) if position > 1 else earlier[0]
     effect = f"{'adds' if sign == '+' else 'takes off'} {format_number(values[0]) if values else 'a fraction of 1'}"
     message = f"This {effect}, not `{percentage.span.text}` of `{print_formula(before)}`."
     corrected = s.Operation(("*",), (before, s.Operation((sign,), (s.Number(Fraction(1)), percentage))))
@@ -46,4 +45,4 @@ def _is_percentage(context: LintContext, formula: s.Formula) -> bool:
 def _first_values(context: LintContext, formula: s.Formula) -> list[float]:
     """The formula's value at stage 0, in each scope."""
     terms = [term for term in context.bound_terms(formula) if not term.flags & POPULATION]
-    return context.constant_values(formula) + [context.program.inputs.base.scalar(term) for term in terms]
+    return context.constant_values(formula) + [context.base.scalar(term) for term in terms]

@@ -12,7 +12,7 @@ from sojourn.compiler.lints.scaling import (
     is_yearly,
     operands_after,
     scales_to_a_cycle,
-    split_period_divisor,
+    split_divisor,
     walk_unit_parts,
 )
 from sojourn.compiler.lints.words import has_word
@@ -43,9 +43,8 @@ def _check_rate_name(context: LintContext, rate: s.Name, diagnostics: Diagnostic
 
 def _check_rate_conversions(context: LintContext, diagnostics: Diagnostics) -> None:
     """`rate_to_prob(r)` covers a year. With a second argument, even 1, the modeller has thought of the time."""
-    calls = {
-        call.span: call for call in context.calls if call.function.name == "rate_to_prob" and not call.arguments[1:]
-    }
+    conversions = (call for call in context.calls if call.function.name == "rate_to_prob")
+    calls = {call.span: call for call in conversions if len(call.arguments) == 1}
     if not calls or any(line.parameters for line in context.declarations.lets if line.name.name == "rate_to_prob"):
         return
     for use, checked in context.checked_terms.items():
@@ -58,7 +57,7 @@ def _check_rate_conversions(context: LintContext, diagnostics: Diagnostics) -> N
 
 
 def _wrong_period_warning(context: LintContext, call: s.Call, cycle_length: float) -> Diagnostic:
-    written, divided = print_formula(call.arguments[0]), split_period_divisor(call.arguments[0])
+    written, divided = print_formula(call.arguments[0]), split_divisor(call.arguments[0])
     rate = print_formula(divided[0]) if divided else written
     covered = f"1/{print_formula(divided[1])} of a year" if divided else "a whole year"
     ways = f"`rate_to_prob({rate}, _cycle_length)`"
@@ -110,7 +109,7 @@ def _find_unconverted_calls(
 
 
 def _is_one_cycle(context: LintContext, term: Term, scale: float) -> bool:
-    return not term.flags & DEPENDENCIES and math.isclose(context.program.inputs.base.scalar(term), scale, rel_tol=0.02)
+    return not term.flags & DEPENDENCIES and math.isclose(context.base.scalar(term), scale, rel_tol=0.02)
 
 
 def _is_rate_per_cycle(context: LintContext, rate: s.Formula, cycle_length: float) -> bool:
@@ -123,14 +122,12 @@ def _is_rate_per_cycle(context: LintContext, rate: s.Formula, cycle_length: floa
             return True
         if part in context.declarations.calibrated:  # it is fitted in the unit in which it is used
             return True
-        divisors = operands_after(part, "/") if isinstance(part, s.Operation) and has_operator(part, "*", "/") else []
+        divisors = operands_after(part, "/") if has_operator(part, "*", "/") else []
         if any(isinstance(name, s.Name) and _is_named_short(context, name.name) for name in (part, *divisors)):
             return True
-        if has_operator(part, "+", "-") and isinstance(part, s.Operation) and "-" in part.operators:
-            changing = [
-                any(term.flags & DEPENDENCIES for term in context.bound_terms(operand)) for operand in part.operands
-            ]
-            if sum(changing) > 1:
+        if has_operator(part, "+", "-") and "-" in part.operators:  # such as H(t + 1) - H(t)
+            sides = map(context.bound_terms, part.operands)
+            if sum(any(term.flags & DEPENDENCIES for term in terms) for terms in sides) > 1:
                 return True
     return False
 
@@ -151,6 +148,5 @@ def _is_named_short(context: LintContext, name: str) -> bool:
     label = line.label if isinstance(line, s.Declaration) else None
     if isinstance(line, s.Param):
         label = line.description
-    if has_word(words.SHORT_PERIOD, name):
-        return True
-    return has_word(words.SHORT_PERIOD, label) and not has_word(words.YEARLY, name, label)
+    is_labelled_short = has_word(words.SHORT_PERIOD, label) and not has_word(words.YEARLY, name, label)
+    return is_labelled_short or has_word(words.SHORT_PERIOD, name)

@@ -44,9 +44,8 @@ def walk_unit_parts(context: LintContext, formula: s.Formula) -> Iterator[s.Form
             stack += part.arguments[1:]
         elif isinstance(part, s.Call):
             stack += part.arguments if part.function.name in ("min", "max") else [part.function]
-        elif isinstance(part, s.Operation) and has_operator(part, "*", "/"):
-            if not any(is_name(divisor, "_cycle_length") for divisor in operands_after(part, "/")):
-                stack += operands_after(part, "*")
+        elif has_operator(part, "*", "/") and not _divides_by_cycle(part):
+            stack += operands_after(part, "*")
         elif isinstance(part, s.Operation) and part.operators[0] in ("+", "-"):
             stack += part.operands
 
@@ -68,12 +67,15 @@ def operands_after(product: s.Operation, operator: str) -> list[s.Formula]:
     return [operand for sign, operand in zip(signs, product.operands, strict=True) if sign == operator]
 
 
+def _divides_by_cycle(product: s.Operation) -> bool:
+    return any(is_name(divisor, "_cycle_length") for divisor in operands_after(product, "/"))
+
+
 def find_cycle_factor(context: LintContext, part: s.Formula) -> s.Formula | None:
     """The `_cycle_length` by which this product is multiplied, or to which this call converts."""
     candidates: Iterable[s.Formula] = ()
-    if isinstance(part, s.Operation) and has_operator(part, "*", "/"):
-        if not any(is_name(divisor, "_cycle_length") for divisor in operands_after(part, "/")):
-            candidates = operands_after(part, "*")
+    if has_operator(part, "*", "/") and not _divides_by_cycle(part):
+        candidates = operands_after(part, "*")
     elif isinstance(part, s.Call) and part.function.name in ("rate_to_prob", "prob_to_prob"):
         candidates = part.arguments[1:]
     for candidate in map(unbracketed, candidates):
@@ -85,27 +87,24 @@ def find_cycle_factor(context: LintContext, part: s.Formula) -> s.Formula | None
 
 def scales_to_a_cycle(context: LintContext, part: s.Formula, cycle_length: float) -> bool:
     """Whether a product scales to the cycle: as `/ 12` and `* 0.25` do, or by a name that the `cycle` line reads."""
-    if not (isinstance(part, s.Operation) and has_operator(part, "*", "/")):
+    if not has_operator(part, "*", "/"):
         return False
     cycles = [line.length for line in context.lines if isinstance(line, s.Cycle)]
     if any(is_name(operand, *names_in(length)) for operand in part.operands for length in cycles):
         return True
     divisors = [value for operand in operands_after(part, "/") for value in context.constant_values(operand) if value]
-    multipliers = [
-        value
-        for operand in operands_after(part, "*")
-        if not any(term.inputs for term in context.bound_terms(operand))  # a hazard ratio of 0.5 is no half year
-        for value in context.constant_values(operand)
-    ]
+    # Params are left out: a hazard ratio of 0.5 is no half year.
+    fixed = [factor for factor in operands_after(part, "*") if not any(t.inputs for t in context.bound_terms(factor))]
+    multipliers = [value for factor in fixed for value in context.constant_values(factor)]
     fractions = [whole / divisor for whole in (1.0, *filter(float.is_integer, multipliers)) for divisor in divisors]
     by_division = any(math.isclose(fraction, cycle_length, rel_tol=0.1) for fraction in fractions)
     return by_division or any(math.isclose(multiplier, cycle_length, rel_tol=0.005) for multiplier in multipliers)
 
 
-def split_period_divisor(formula: s.Formula) -> tuple[s.Formula, s.Number] | None:
+def split_divisor(formula: s.Formula) -> tuple[s.Formula, s.Number] | None:
     """Split `x / 12` into `x` and `12`, and likewise for any other usual number of cycles a year."""
     product = unbracketed(formula)
-    if not (isinstance(product, s.Operation) and has_operator(product, "*", "/") and product.operators[-1] == "/"):
+    if not (has_operator(product, "*", "/") and product.operators[-1] == "/"):
         return None
     *rest, last = product.operands
     if not (isinstance(last, s.Number) and last.value in CYCLES_A_YEAR):

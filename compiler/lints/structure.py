@@ -1,23 +1,22 @@
 """Warn of scopes, strategies and weights that are valid, but are more often a mistake than meant."""
 
-from collections.abc import Iterable, Mapping, Sequence
-
 import numpy as np
 
-from sojourn.compiler.checks.sites import Site
 from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.lints.context import names_in
+from sojourn.compiler.pipeline import CompiledModel
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
+from sojourn.grammar.recursion import reachable
 from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import format_number
 from sojourn.runtime.ir.constraints import TOLERANCE
-from sojourn.runtime.ir.program import Program
 from sojourn.runtime.ir.terms import POPULATION, bits
 
 
-def warn_of_scopes(declarations: Declarations, scenarios: Sequence[s.Scenario], diagnostics: Diagnostics) -> None:
+def warn_of_scopes(model: CompiledModel, diagnostics: Diagnostics) -> None:
     """Warn of a let that a param does not follow or that hides another, and of a branch labelled like a payoff."""
+    declarations, scenarios = model.declarations, model.scenarios
     unselected = [other for other in declarations.scenarios.values() if other not in scenarios]
     blocks = [line for line in declarations.file.walk() if line.body and not any(line is other for other in unselected)]
     readers = _params_reading(declarations)
@@ -37,37 +36,31 @@ def warn_of_scopes(declarations: Declarations, scenarios: Sequence[s.Scenario], 
                 diagnostics.warn("label-as-payoff", message, branch.span, hint)
         for let in block.lines(s.Let) if isinstance(block, s.Markov) else ():
             outer = (*declarations.strategies.values(), *declarations.subgroups.values(), *scenarios)
-            hidden = next(
-                (scope for scope in outer if any(other.name == let.name for other in scope.lines(s.Let))), None
-            )
+            defining = (scope for scope in outer if any(other.name == let.name for other in scope.lines(s.Let)))
+            hidden = next(defining, None)
             if hidden and let.name not in let.formula.walk():
                 message = f"In this chain, this hides the `{let.name.name}` of the {noun(hidden)} `{hidden.name.name}`."
                 hint = "If this is only a default, move it to the top level."
                 diagnostics.warn("hidden", message, let.name.span, hint)
 
 
-def _params_reading(declarations: Declarations) -> Mapping[str, list[str]]:
+def _params_reading(declarations: Declarations) -> dict[str, list[str]]:
     """For each name, the params whose values are worked out from it."""
     reads = {let.name.name: names_in(let.formula) for let in declarations.lets}
-    params = {
-        name.name: set().union(*map(names_in, param.values)) for param in declarations.params for name in param.names
-    }
+    values = {name.name: param.values for param in declarations.params for name in param.names}
     readers: dict[str, list[str]] = {}
-    for param, read in params.items():
-        stack, seen = list(read), set(read)
-        while stack:
-            readers.setdefault(name := stack.pop(), []).append(param)
-            stack += reads.get(name, set()) - seen
-            seen |= reads.get(name, set())
+    for param, formulas in values.items():
+        for name in reachable(set().union(*map(names_in, formulas)), lambda name: reads.get(name, ())):
+            readers.setdefault(name, []).append(param)
     return readers
 
 
-def warn_of_arms(program: Program, declarations: Declarations, diagnostics: Diagnostics) -> None:
+def warn_of_arms(model: CompiledModel, diagnostics: Diagnostics) -> None:
     """Warn of a strategy that enters no chain, and of cohorts of different sizes."""
-    base = program.inputs.base
+    program = model.program
     first_sizes: dict[str | None, float] = {}
     for arm in program.arms:
-        strategy, size = declarations.strategies[arm.strategy], base.scalar(arm.cohort.term)
+        strategy, size = model.declarations.strategies[arm.strategy], program.inputs.base.scalar(arm.cohort.term)
         if len(arm.tree) == 1 and any(other.runs for other in program.arms) and not diagnostics.failed:
             chain = next(run.chain.name for other in program.arms for run in other.runs)
             message = f"`{arm.strategy}` has no branches, so its people enter no chain, although others do."
@@ -78,13 +71,14 @@ def warn_of_arms(program: Program, declarations: Declarations, diagnostics: Diag
             diagnostics.warn("cohort", message, arm.cohort.span, hint)
 
 
-def warn_of_weights(program: Program, declarations: Declarations, diagnostics: Diagnostics) -> None:
+def warn_of_weights(model: CompiledModel, diagnostics: Diagnostics) -> None:
     """Warn of subgroups' weights that do not sum to 1, at the base values or as a param moves."""
-    terms, inputs = [subgroup.weight.term for subgroup in program.subgroups if subgroup.weight], program.inputs
+    subgroups, inputs = model.program.subgroups, model.program.inputs
+    terms = [subgroup.weight.term for subgroup in subgroups if subgroup.weight]
     weights = [inputs.base.scalar(term) for term in terms]
-    if len(weights) < len(program.subgroups) or set(weights) == {1} or diagnostics.failed:
+    if len(weights) < len(subgroups) or set(weights) == {1} or diagnostics.failed:
         return
-    span = next(iter(declarations.subgroups.values())).lines(s.Weight)[0].span
+    span = next(iter(model.declarations.subgroups.values())).lines(s.Weight)[0].span
     if abs(sum(weights) - 1) > TOLERANCE:
         message = f"The weights sum to {format_number(sum(weights))}, so the pooled totals are for that many cohorts."
         diagnostics.warn("weights", message, span, "For a weighted mean, give shares that sum to 1.")
@@ -95,19 +89,17 @@ def warn_of_weights(program: Program, declarations: Declarations, diagnostics: D
             diagnostics.warn("weights", message, span, "Give the last as 1 minus the others, or use `dirichlet`.")
 
 
-def warn_of_sites(program: Program, sites: Iterable[Site], diagnostics: Diagnostics) -> None:
+def warn_of_sites(model: CompiledModel, diagnostics: Diagnostics) -> None:
     """Warn of a discount rate of 100% or more, and of a `count` that sees only some of a chain's people."""
-    base = program.inputs.base
-    for site in sites:
+    for site in model.sites:
         constraint, arm, run = site.constraint, site.arm, site.run
         if not (site.live and arm and run) or constraint.term.broken or constraint.domain in ("rest", "sum"):
             continue
         rate_term = dict(zip(run.chain.discounts, run.chain.discount_rates, strict=True)).get(constraint)
-        if rate_term and (rate := base.scalar(rate_term)) >= 1:
+        if rate_term and (rate := model.program.inputs.base.scalar(rate_term)) >= 1:
             hint = f"For {format_number(rate)} percent, write `{format_number(rate)}%`."
-            diagnostics.warn(
-                "discount", f"This discount rate is {format_number(100 * rate)}% a year.", constraint.span, hint
-            )
+            message = f"This discount rate is {format_number(100 * rate)}% a year."
+            diagnostics.warn("discount", message, constraint.span, hint)
         if not constraint.term.flags & POPULATION:
             continue
         kinds = [other for other in arm.runs if other.chain.name == run.chain.name and other.reachable]

@@ -9,13 +9,7 @@ from sojourn.compiler.lints import words
 from sojourn.compiler.lints.ages import warn_of_ages
 from sojourn.compiler.lints.context import LintContext, unbracketed
 from sojourn.compiler.lints.rates import warn_of_rates
-from sojourn.compiler.lints.scaling import (
-    find_cycle_factor,
-    format_period,
-    is_yearly,
-    split_period_divisor,
-    walk_unit_parts,
-)
+from sojourn.compiler.lints.scaling import find_cycle_factor, format_period, is_yearly, split_divisor, walk_unit_parts
 from sojourn.compiler.lints.words import has_word
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
@@ -71,9 +65,8 @@ def _check_converted_twice(context: LintContext, diagnostics: Diagnostics) -> No
 
 def _find_cycle_length(context: LintContext, formula: s.Formula) -> s.Formula | None:
     """The `_cycle_length` that scales this formula, directly or in a definition that it reads."""
-    return next(
-        (factor for part in walk_unit_parts(context, formula) if (factor := find_cycle_factor(context, part))), None
-    )
+    factors = (find_cycle_factor(context, part) for part in walk_unit_parts(context, formula))
+    return next((factor for factor in factors if factor), None)
 
 
 def _find_cycle_divisor(formula: s.Formula, cycle_length: float) -> s.Formula | None:
@@ -105,18 +98,17 @@ def _check_qalys_per_year(context: LintContext, diagnostics: Diagnostics) -> Non
                     continue
                 yearly = context.evaluate_by_stage(run, amount, tunnel=2) / cycle_length
                 if np.count_nonzero(yearly > _MAX_UTILITY) > len(yearly) / 2:
-                    message = (
-                        f"This gives {np.nanmedian(yearly):.3g} of `{pay.payoff.name}` for each year of life, since it "
-                        f"is paid in every {pay.per or f'cycle of {format_period(cycle_length)}'}."
-                    )
+                    given = f"{np.nanmedian(yearly):.3g} of `{pay.payoff.name}`"
+                    period = pay.per or f"cycle of {format_period(cycle_length)}"
+                    message = f"This gives {given} for each year of life, since it is paid in every {period}."
                     diagnostics.warn("units", message, span, _per_year_hint(context, pay))
 
 
 def _per_year_hint(context: LintContext, pay: s.Pay) -> str:
     """`per year` must not follow an amount that is scaled already, in whole or in part."""
-    divided = split_period_divisor(pay.amount)
+    divided = split_divisor(pay.amount)
     amount = divided[0] if divided else pay.amount
-    if any(find_cycle_factor(context, part) or split_period_divisor(part) for part in walk_unit_parts(context, amount)):
+    if any(find_cycle_factor(context, part) or split_divisor(part) for part in walk_unit_parts(context, amount)):
         return "Give every part of it for a whole year, with no scaling of its own, and end the line with `per year`."
     return f"Write `{pay.payoff.name} = {print_formula(amount)} per year`."
 

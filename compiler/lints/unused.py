@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from sojourn.compiler.binding.binder import BindingRecord
 from sojourn.compiler.binding.unknown import BUILT_IN, CALLABLE
 from sojourn.compiler.declarations import Declarations
-from sojourn.compiler.graph import Graph
+from sojourn.compiler.pipeline import CompiledModel
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
+from sojourn.grammar.recursion import reachable
 from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import nearest, suggest
 
@@ -19,21 +19,16 @@ def _names(formulas: Iterable[s.Formula]) -> Iterator[s.Name]:
 
 
 def _root(name: s.Name) -> str:
+    """The `life` of `life.risk`."""
     return name.name.partition(".")[0]
 
 
-def warn_of_unused(
-    declarations: Declarations,
-    graph: Graph,
-    bindings: BindingRecord,
-    scenarios: Sequence[s.Scenario],
-    overrides: Sequence[s.Let],
-    diagnostics: Diagnostics,
-) -> None:
+def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics) -> None:
     """Warn of each definition that this run does not read, unless another run of the same text might."""
+    declarations, bindings, overrides = model.declarations, model.bindings, model.request.overrides
     lines = list(declarations.file.walk())
-    expanded = {id(node["text"]) for node in graph.nodes.values()}
-    unselected = [other for other in declarations.scenarios.values() if other not in scenarios]
+    expanded = {id(node["text"]) for node in model.graph.nodes.values()}
+    unselected = [other for other in declarations.scenarios.values() if other not in model.scenarios]
     unused_subtrees = [subtree for subtree in declarations.subtrees.values() if id(subtree) not in expanded]
     unreachable = {diagnostic.span for diagnostic in diagnostics if diagnostic.code == "unreachable"}
     unentered = [chain.text for chain in declarations.chains.values() if chain.name and chain.span in unreachable]
@@ -46,8 +41,7 @@ def warn_of_unused(
     unbound += [part for line in lines for part in line.formulas() if isinstance(part, s.Unreadable)]
     unbound += [part for line in lines if isinstance(line, s.Compare | s.Measure) for part in line.formulas()]
     excused = {_root(name) for name in _names(unbound)}
-    scenario_lets = [let for scenario in scenarios for let in scenario.lines(s.Let)]
-    replaced = {let.name.name for let in (*overrides, *scenario_lets)}
+    replaced = {let.name.name for let in overrides} | model.scenario_lets.keys()
     lets = [line for line in lines if isinstance(line, s.Let)]
     excused |= {_root(name) for name in _names(let.formula for let in lets if let.name.name in replaced)}
     excused = _add_dependencies(excused, lets)
@@ -63,13 +57,10 @@ def warn_of_unused(
                 unread += [(name, line) for name in names if name.span not in bindings.read]
         elif isinstance(line, s.Let | s.Table) and line.name.span not in bindings.read and id(line) not in skipped:
             unread.append((line.name, line))
-    unread = [
-        (name, line)
-        for name, line in unread
-        if not (name.name in replaced and declarations.names.get(name.name) is line)
-    ]
+    original = {name: declarations.names.get(name) for name in replaced}  # unread only because they are replaced
+    unread = [(name, line) for name, line in unread if line is not original.get(name.name)]
     unread += [(let.name, let) for let in overrides if let.name.span not in bindings.read and not diagnostics.failed]
-    superseded = _warn_of_superseded(scenarios, diagnostics)
+    superseded = _warn_of_superseded(model.scenarios, diagnostics)
     unread = [(name, line) for name, line in unread if name.name not in excused and name.span not in superseded]
     unread += [(let.name, let) for other in unselected for let in other.lines(s.Let) if let.name.name not in mentioned]
     unread += [(subtree.name, subtree) for subtree in unused_subtrees if not diagnostics.failed]
@@ -81,29 +72,20 @@ def warn_of_unused(
         elif count < _MAX_HINTS and (near := nearest(name.name, mentioned & declarations.all_names.keys())):
             hint = f"Did you mean `{near}`?"
         diagnostics.warn("unused", f"Nothing reads the {noun(line)} `{name.name}`.", name.span, hint)
-    _warn_of_hidden_overrides(declarations, bindings, overrides, lets, diagnostics)
+    _warn_of_hidden_overrides(model, lets, diagnostics)
     if not diagnostics.failed:
         _warn_of_unassigned(declarations, lines, diagnostics)
-    _warn_of_unknown(declarations, bindings, lines, diagnostics)
+    _warn_of_unknown(model, lines, diagnostics)
 
 
-def _warn_of_hidden_overrides(
-    declarations: Declarations,
-    bindings: BindingRecord,
-    overrides: Sequence[s.Let],
-    lets: list[s.Let],
-    diagnostics: Diagnostics,
-) -> None:
-    for let in overrides:
-        for other in lets:
-            is_read = other.name.name == let.name.name and other.name.span in bindings.read
-            if (
-                is_read
-                and declarations.names.get(let.name.name) is not other
-                and other.name not in _names([other.formula])
-            ):
-                message = f"`{let.span.text}` does not apply under this line, which defines `{let.name.name}` anew."
-                diagnostics.warn("set-hidden", message, other.name.span, "To change it there too, edit this line.")
+def _warn_of_hidden_overrides(model: CompiledModel, lets: list[s.Let], diagnostics: Diagnostics) -> None:
+    for override in model.request.overrides:
+        name = override.name.name
+        for let in lets:
+            is_read = let.name.name == name and let.name.span in model.bindings.read
+            if is_read and let is not model.declarations.names.get(name) and let.name not in let.formula.walk():
+                message = f"`{override.span.text}` does not apply under this line, which defines `{name}` anew."
+                diagnostics.warn("set-hidden", message, let.name.span, "To change it there too, edit this line.")
 
 
 def _warn_of_unassigned(declarations: Declarations, lines: list[s.Statement], diagnostics: Diagnostics) -> None:
@@ -144,21 +126,14 @@ def _add_dependencies(names: set[str], lets: list[s.Let]) -> set[str]:
     reads: dict[str, set[str]] = {}
     for let in lets:
         reads.setdefault(let.name.name, set()).update(map(_root, _names([let.formula])))
-    stack = list(names)
-    while stack:
-        new = reads.get(stack.pop(), set()) - names
-        names |= new
-        stack += new
-    return names
+    return reachable(names, lambda name: reads.get(name, ()))
 
 
-def _warn_of_unknown(
-    declarations: Declarations, bindings: BindingRecord, lines: list[s.Statement], diagnostics: Diagnostics
-) -> None:
+def _warn_of_unknown(model: CompiledModel, lines: list[s.Statement], diagnostics: Diagnostics) -> None:
     parameters = {p.name for line in lines if isinstance(line, s.Let | s.Subtree) for p in line.parameters}
-    known = {*declarations.all_names, *parameters, *CALLABLE, *BUILT_IN}
+    known = {*model.declarations.all_names, *parameters, *CALLABLE, *BUILT_IN}
     reported = {diagnostic.span for diagnostic in diagnostics}
-    for name in _names(bindings.untaken.values()):
+    for name in _names(model.bindings.untaken.values()):
         if _root(name) not in known and name.span not in reported:
             message = f"`{name.name}` is not defined. It does no harm yet, as this part of the formula is never taken."
             diagnostics.warn("undefined", message, name.span, suggest(name.name, known, "Define it, or remove it."))
