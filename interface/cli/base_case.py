@@ -1,15 +1,17 @@
-"""The commands that check a model and show its base case."""
+"""The commands that check a model and show its base case, in numbers or as a diagram."""
 
 from functools import partial
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Literal
 
 import typer
 
 import sojourn
 from sojourn.cli import options as o
+from sojourn.render.output import check_writable
 from sojourn.render.progress import progress
 
-_FEW_PEOPLE = 200
+_TRIAL_PEOPLE = 200  # simulated first, to learn whether the traces will fit their files
 
 
 def check(
@@ -22,13 +24,13 @@ def check(
 ) -> None:
     """Report every error and warning, and how many chance nodes were proved."""
     with o.faults(as_json), progress("Checking the model"):
-        found = sojourn.check(model, scenario=scenario, set=o.changes(set_), wtp=wtp, confine=confine)
-    o.report(found.diagnostics)
+        result = sojourn.check(model, scenario=scenario, set=o.parse_changes(set_), wtp=wtp, confine=confine)
+    o.report(result.diagnostics)
     if as_json:
-        o.print_json(found.to_dict())
+        o.print_json(result.to_dict())
     else:
-        o.print_text(found.summary)
-    raise typer.Exit(0 if found.ok else o.FAULT_IN_MODEL)
+        o.print_text(result.summary)
+    raise typer.Exit(0 if result.ok else o.FAULT_IN_MODEL)
 
 
 def run(
@@ -45,11 +47,9 @@ def run(
     output: o.Output = None,
 ) -> None:
     """Give the totals, the frontier, ICERs, net benefit and the winner."""
-    with o.command(as_json):
-        outputs = o.Outputs(output)
-        loaded = o.load(model, set_, scenario, wtp, confine)
-        outputs.check(loaded)
-        outputs.deliver(loaded.run(strategy=strategy, subgroup=subgroup, against=against, by_state=by_state), as_json)
+    with o.start_job(as_json, output) as job:
+        loaded = job.load(model, set_, scenario, wtp, confine)
+        job.deliver(loaded.run(strategy=strategy, subgroup=subgroup, against=against, by_state=by_state))
 
 
 def trace(
@@ -68,18 +68,17 @@ def trace(
     plot: o.Plot = None,
 ) -> None:
     """Give head counts, payoffs and measures by cycle."""
-    with o.command(as_json):
-        outputs = o.Outputs(output, plot)
-        loaded = o.load(model, set_, scenario, wtp, confine)
-        preflight = outputs.check(loaded)
-        trace_of = partial(loaded.trace, strategy=strategy, subgroup=subgroup, chain=chain, seed=seed)
+    with o.start_job(as_json, output, plot) as job:
+        loaded = job.load(model, set_, scenario, wtp, confine)
+        preflight = job.preflight(loaded)
+        run_trace = partial(loaded.trace, strategy=strategy, subgroup=subgroup, chain=chain, seed=seed)
         if people is None:
             preflight.cohort_traces(strategy, subgroup, chain)
-        elif (output or plot) and people > 10 * _FEW_PEOPLE:
-            preflight.traces(trace_of(people=_FEW_PEOPLE))
-        traces = trace_of(people=people)
+        elif (output or plot) and people > 10 * _TRIAL_PEOPLE:
+            preflight.traces(run_trace(people=_TRIAL_PEOPLE))
+        traces = run_trace(people=people)
         preflight.traces(traces)
-        outputs.deliver(traces, as_json, traces.plot)
+        job.deliver(traces, traces.plot)
 
 
 def matrix(
@@ -98,11 +97,58 @@ def matrix(
     output: o.Output = None,
 ) -> None:
     """Give the transition matrix, as numbers or as formulas."""
-    with o.command(as_json):
-        outputs = o.Outputs(output)
-        loaded = o.load(model, set_, scenario, wtp, confine)
-        outputs.check(loaded)
-        found = loaded.matrix(
+    with o.start_job(as_json, output) as job:
+        loaded = job.load(model, set_, scenario, wtp, confine)
+        result = loaded.matrix(
             stage, strategy=strategy, subgroup=subgroup, chain=chain, symbolic=symbolic, tunnel=tunnel
         )
-        outputs.deliver(found, as_json)
+        job.deliver(result)
+
+
+def draw(
+    model: o.ModelPath,
+    output: Annotated[
+        Path | None,
+        o.output_option("Save as .svg, .png, .pdf, .dot, .mmd or .graphml. Default: the model's name with .svg."),
+    ] = None,
+    view: Annotated[
+        Literal["states", "tree"] | None, typer.Option(help="Default: states, or tree if there is no chain.")
+    ] = None,
+    labels: Annotated[
+        Literal["formula", "value", "none"] | None, typer.Option(help="How to show probabilities.")
+    ] = None,
+    stage: Annotated[int | None, typer.Option(min=0, metavar="N", help="Show the values at this stage.")] = None,
+    fold: Annotated[
+        Literal["loops", "absorbing", "both", "none"] | None,
+        typer.Option(help="Replace self-loops, or arrows into absorbing states, by a note. Default: when crowded."),
+    ] = None,
+    root: Annotated[
+        str | None, typer.Option("--from", metavar="NAME", help="Begin at this strategy, branch, state or chain.")
+    ] = None,
+    depth: Annotated[int | None, typer.Option(min=1, metavar="N", help="Go only this many branches or moves.")] = None,
+    strategy: o.Strategies = None,
+    subgroup: o.Subgroups = None,
+    chain: o.Chains = None,
+    set_: o.Set = None,
+    scenario: o.Scenario = None,
+    wtp: o.Wtp = None,
+    confine: o.Confine = False,
+    as_json: o.Json = False,
+) -> None:
+    """Draw the states and their transitions, or the tree with its rolled-back values."""
+    with o.start_job(as_json) as job:
+        output = output or Path(f"{Path(model).stem}.svg")
+        check_writable(output)
+        diagram = job.load(model, set_, scenario, wtp, confine).diagram(
+            view,
+            strategy=strategy,
+            subgroup=subgroup,
+            chain=chain,
+            labels=labels,
+            stage=stage,
+            fold=fold,
+            root=root,
+            depth=depth,
+        )
+        diagram.save(output)
+        o.deliver_file(output, diagram.diagnostics, as_json, view=diagram.view)

@@ -31,13 +31,13 @@ def fmt(
     """Lay out models evenly, keeping their comments and their meaning."""
     with o.faults(as_json):
         for name in files:
-            _refuse_others(name, alone=len(files) == 1)
-    found: list[dict[str, object]] = []
+            _check_is_formattable(name, alone=len(files) == 1)
+    outcomes: list[dict[str, object]] = []  # each file's JSON
     diagnostics: list[Diagnostic] = []
     status = 0
     for name in dict.fromkeys(files):
         try:
-            found.append(_format(name, check, diff, as_json))
+            outcomes.append(_format_file(name, check, diff, as_json))
         except ModelError as fault:
             diagnostics += fault.diagnostics
             status = max(status, o.FAULT_IN_MODEL)
@@ -45,18 +45,18 @@ def fmt(
             diagnostics.append(error("call", fault.message, hint=fault.hint))
             status = o.WRONG_CALL
     if check:
-        for name in (str(file["file"]) for file in found if file["changed"]):
-            what = "The text" if name == _STANDARD_INPUT else f"`{name}`"
-            diagnostics.append(error("layout", f"{what} is not formatted.", hint="Run this again without `--check`."))
+        for name in (outcome["file"] for outcome in outcomes if outcome["changed"]):
+            message = "The text is not formatted." if name == _STANDARD_INPUT else f"`{name}` is not formatted."
+            diagnostics.append(error("layout", message, hint="Run this again without `--check`."))
             status = max(status, o.FAULT_IN_MODEL)
     sys.stdout.flush()
     o.report(diagnostics)
     if as_json:
-        o.print_json({"files": found, "diagnostics": [diagnostic.to_dict() for diagnostic in diagnostics]})
+        o.print_json({"files": outcomes, "diagnostics": [diagnostic.to_dict() for diagnostic in diagnostics]})
     raise typer.Exit(status)
 
 
-def _refuse_others(name: str, *, alone: bool) -> None:
+def _check_is_formattable(name: str, *, alone: bool) -> None:
     if name == _STANDARD_INPUT and not alone:
         raise CallError("`-` cannot be given with other files.", "Format standard input by itself.")
     if Path(name).suffix.lower() in (".trex", ".tre"):
@@ -67,30 +67,30 @@ def _refuse_others(name: str, *, alone: bool) -> None:
         raise CallError(f"`{name}` is a shipped model, not a file of yours.", hint)
 
 
-def _format(name: str, check: bool, diff: bool, as_json: bool) -> dict[str, object]:
+def _format_file(name: str, check: bool, diff: bool, as_json: bool) -> dict[str, object]:
     from sojourn.grammar.formatter import format_source
 
     piped = name == _STANDARD_INPUT
-    content = _piped() if piped else read_bytes(Path(name), MAX_SOURCE_BYTES)
+    content = _read_standard_input() if piped else read_bytes(Path(name), MAX_SOURCE_BYTES)
     source = decode("<stdin>" if piped else name, content)
     text = format_source(source)
-    found: dict[str, object] = {"file": name, "changed": text != source.text}
+    outcome: dict[str, object] = {"file": name, "changed": text != source.text}
     if diff:
-        found["diff"] = changes = _diff(source, text)
+        outcome["diff"] = changes = _diff(source, text)
         sys.stdout.write("" if as_json else "\n".join(map(printable, changes.expandtabs(4).split("\n"))))
     if check or diff:
-        return found
+        return outcome
     if piped and as_json:
-        found["text"] = text
+        outcome["text"] = text
     elif piped:
-        sys.stdout.buffer.write(_saved_like(content, source, text) if found["changed"] else content)
-    elif found["changed"]:
-        write_file(name, _saved_like(content, source, text))
+        sys.stdout.buffer.write(_encode_like(content, source, text) if outcome["changed"] else content)
+    elif outcome["changed"]:
+        write_file(name, _encode_like(content, source, text))
         o.wrote(Path(name))
-    return found
+    return outcome
 
 
-def _piped() -> bytes:
+def _read_standard_input() -> bytes:
     content = sys.stdin.buffer.read(MAX_SOURCE_BYTES + 1)
     if len(content) > MAX_SOURCE_BYTES:
         raise size_limit_error("<stdin>", MAX_SOURCE_BYTES)
@@ -103,7 +103,7 @@ def _diff(source: Source, text: str) -> str:
     return "".join(line if line.endswith("\n") else f"{line}\n\\ No newline at end of file\n" for line in lines)
 
 
-def _saved_like(content: bytes, source: Source, text: str) -> bytes:
+def _encode_like(content: bytes, source: Source, text: str) -> bytes:
     """The text with the old content's encoding, byte order mark and most common line ending."""
     encoding = detect_encoding(content)
     old = content.decode(encoding)

@@ -8,6 +8,7 @@ import signal
 import sys
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from functools import cache
 from typing import Annotated, Any
 
@@ -15,27 +16,13 @@ import typer
 from typer.core import TyperCommand, TyperOption
 
 import sojourn
-from sojourn.cli import (
-    base_case,
-    calibrate,
-    draw,
-    fmt,
-    lsp,
-    porting,
-    reference,
-    review,
-    sensitivity,
-    simulate,
-    stages,
-    starters,
-    watch,
-)
+from sojourn.cli import base_case, editing, fmt, review, sampling, sensitivity, stages, starters
 from sojourn.cli.options import WRONG_CALL, report
 from sojourn.grammar.diagnostics import error, warning
 from sojourn.render.output import to_diagnostics
 
 _INTERNAL_ERROR = 70
-_PLAIN = {"─": "-", "–": "-", "−": "-", "›": ">", "→": "->", "·": ".", "…": "...", "±": "+-", "×": "*"}
+_ASCII_SIGNS = {"─": "-", "–": "-", "−": "-", "›": ">", "→": "->", "·": ".", "…": "...", "±": "+-", "×": "*"}
 
 
 class _Command(TyperCommand):
@@ -56,25 +43,20 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_BASE_CASE = (base_case.check, base_case.run, base_case.trace, base_case.matrix)
-_SENSITIVITY = (sensitivity.tornado, sensitivity.sweep, sensitivity.threshold, sensitivity.scenarios, sensitivity.psa)
-_REVIEW = (review.report, review.export, review.audit, review.diff)
-for command in (
-    *_BASE_CASE,
-    draw.draw,
-    *_SENSITIVITY,
-    simulate.simulate,
-    calibrate.calibrate,
-    *_REVIEW,
-    watch.watch,
-    lsp.lsp,
-    fmt.fmt,
-    reference.reference,
-    starters.new,
-    starters.examples,
-):
-    app.command(cls=_Command)(command)
-app.command("import", cls=_Command)(porting.import_)
+
+
+def _add(*commands: Callable[..., None]) -> None:
+    for command in commands:
+        app.command(command.__name__.removesuffix("_"), cls=_Command)(command)
+
+
+# In the order of `--help`.
+_add(base_case.check, base_case.run, base_case.trace, base_case.matrix, base_case.draw)
+_add(sensitivity.tornado, sensitivity.sweep, sensitivity.threshold, sensitivity.scenarios)
+_add(sampling.psa, sampling.simulate, sampling.calibrate)
+_add(review.report, review.export, review.audit, review.diff)
+_add(editing.watch, editing.lsp, fmt.fmt, editing.reference)
+_add(starters.new, starters.examples, starters.import_)
 app.command(cls=_Command, hidden=True)(stages.stages)
 
 
@@ -93,10 +75,10 @@ def _sojourn(
     """Decision trees and Markov models for health economics, written as text."""
 
 
-def _plainer(problem: UnicodeError) -> tuple[str, int]:
+def _to_ascii(problem: UnicodeError) -> tuple[str, int]:
     """For a terminal whose encoding lacks some of our signs."""
     assert isinstance(problem, UnicodeEncodeError)
-    return "".join(_PLAIN.get(sign, "?") for sign in problem.object[problem.start : problem.end]), problem.end
+    return "".join(_ASCII_SIGNS.get(sign, "?") for sign in problem.object[problem.start : problem.end]), problem.end
 
 
 def main() -> None:
@@ -104,13 +86,13 @@ def main() -> None:
     # Nearly all that a command makes lives until it ends, so looking for garbage often would only cost time.
     gc.set_threshold(200_000, 50, 100)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # end as on Ctrl-C, leaving no worker or draft behind
-    once = cache(lambda message: report([warning("library", message)]))  # `watch` draws again on every save
-    warnings.showwarning = lambda message, *_: once(str(message))
-    codecs.register_error("plainer", _plainer)
+    warn_once = cache(lambda message: report([warning("library", message)]))  # `watch` draws again on every save
+    warnings.showwarning = lambda message, *_: warn_once(str(message))
+    codecs.register_error("to_ascii", _to_ascii)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Windows gives a pipe or a file its legacy code page, which lacks most scripts.
-            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="plainer")
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="to_ascii")
     try:
         try:
             app(prog_name="sojourn")

@@ -1,4 +1,4 @@
-"""The options that several commands share, and the one way in which a command ends."""
+"""The options that several commands share, and the one way in which a command loads, prints and ends."""
 
 from __future__ import annotations
 
@@ -38,6 +38,7 @@ AlwaysConfined = Annotated[bool, typer.Option("--confine", help="Changes nothing
 Strategies = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Show only this strategy. Repeatable.")]
 Subgroups = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Show only this subgroup. Repeatable.")]
 Chains = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Show only this named chain. Repeatable.")]
+Against = Annotated[str | None, typer.Option(metavar="STRATEGY", help="The comparator.")]
 Wtp = Annotated[str | None, typer.Option(metavar="AMOUNT", help="Use this willingness to pay.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, at full precision.")]
 Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Also save as .csv or .xlsx.")]
@@ -49,50 +50,60 @@ Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on thi
 FAULT_IN_MODEL, WRONG_CALL = 1, 2
 
 
-def changes(settings: list[str] | None) -> dict[str, str]:
+def output_option(help: str) -> Any:
+    """The flag `-o`, for a command whose result is a file."""
+    return typer.Option("-o", "--output", metavar="FILE", help=help)
+
+
+def parse_changes(settings: list[str] | None) -> dict[str, str]:
     """The `--set` flags, as formulas by name."""
-    found: dict[str, str] = {}
+    changes: dict[str, str] = {}
     for setting in settings or ():
         name, equals, formula = (part.strip() for part in setting.partition("="))
         if not (name and equals and formula):
             raise CallError(f"`--set {setting}` needs a name and a formula.", "Write `--set price=1200`.")
-        if name in found:
+        if name in changes:
             raise CallError(f"`--set` gives `{name}` twice.", "Keep one of them.")
-        found[name] = formula
-    return found
+        changes[name] = formula
+    return changes
 
 
-def load(
-    model: str, settings: list[str] | None, scenario: list[str] | None, wtp: str | None, confine: bool
-) -> sojourn.Model:
-    """Load a command's model under its flags."""
-    with progress("Checking the model"):
-        return sojourn.load(model, scenario=scenario, set=changes(settings), wtp=wtp, confine=confine)
+class Job:
+    """One run of a command. Its files are checked before the work, and written after the printing."""
 
-
-class Outputs:
-    """The files that a command is to write. They are checked before the work, and written after the printing."""
-
-    def __init__(self, output: Path | None, plot: Path | None = None) -> None:
-        self._output, self._plot = output, plot
+    def __init__(self, as_json: bool, output: Path | None, plot: Path | None) -> None:
+        self._as_json, self._output, self._plot = as_json, output, plot
         for path, formats in ((output, ("csv", "xlsx")), (plot, ("svg", "png", "pdf"))):
             if path is not None:
                 check_suffix(path, formats)
                 check_writable(path)
 
-    def check(self, model: sojourn.Model) -> Preflight:
-        """Refuse to write over one of the model's files, and give the further checks that each analysis has."""
+    def require_plot(self, flag: str, value: str | None) -> None:
+        """Refuse a flag that only shapes the plot, if there is no `--plot`."""
+        if value and not self._plot:
+            raise CallError(f"`{flag}` needs a file to draw in.", f"Add `--plot {value}.svg`.")
+
+    def load(
+        self, model: str, settings: list[str] | None, scenario: list[str] | None, wtp: str | None, confine: bool
+    ) -> sojourn.Model:
+        """Load the model under its flags, and refuse to write over one of its files."""
+        with progress("Checking the model"):
+            loaded = sojourn.load(model, scenario=scenario, set=parse_changes(settings), wtp=wtp, confine=confine)
+        for path in filter(None, (self._output, self._plot)):
+            check_writable(path, loaded._checked.files)
+        return loaded
+
+    def preflight(self, model: sojourn.Model) -> Preflight:
+        """The checks, one for each analysis, that its results will fit the sheet and the plot."""
         from sojourn.results.preflight import Preflight
 
-        for path in filter(None, (self._output, self._plot)):
-            check_writable(path, model._checked.files)
         to_workbook = self._output is not None and self._output.suffix.lower() == ".xlsx"
         return Preflight(model._checked, to_workbook, self._plot is not None)
 
-    def deliver(self, result: Result, as_json: bool, draw: Callable[[Path], object] | None = None) -> None:
-        """Whichever of the printing and the files fails, the others are still done."""
+    def deliver(self, result: Result, draw: Callable[[Path], object] | None = None) -> None:
+        """Print the result, and write the files. Whichever of these fails, the others are still done."""
         try:
-            show(result, as_json)
+            show(result, self._as_json)
         finally:
             statuses = [_write(self._output, result.save), _write(self._plot, draw)]
         if any(statuses):
@@ -100,7 +111,7 @@ class Outputs:
 
 
 def _write(path: Path | None, save: Callable[[Path], object] | None) -> int:
-    """Gives the exit status. The JSON is out by now, so a fault goes to standard error alone."""
+    """Write a file, and give the exit status. The JSON is out by now, so a fault goes to standard error alone."""
     if path is None or save is None:
         return 0
     try:
@@ -132,33 +143,33 @@ def print_text(text: str) -> None:
         sys.stdout.flush()
 
 
-def print_json(found: dict[str, Any]) -> None:
+def print_json(content: dict[str, Any]) -> None:
     """Print one line of strict JSON."""
-    print_text(json.dumps(found, allow_nan=False))
+    print_text(json.dumps(content, allow_nan=False))
 
 
 def report(diagnostics: Iterable[Diagnostic]) -> None:
     """Print errors and warnings to standard error."""
-    _say("".join(f"{diagnostic}\n\n" for diagnostic in diagnostics))
+    _print_to_stderr("".join(f"{diagnostic}\n\n" for diagnostic in diagnostics))
 
 
 def wrote(*paths: Path) -> None:
     """Say which files were written."""
-    _say("".join(f"Wrote {path}\n" for path in paths))
+    _print_to_stderr("".join(f"Wrote {path}\n" for path in paths))
 
 
-def _say(text: str) -> None:
+def _print_to_stderr(text: str) -> None:
     if text:
         with paused():
             sys.stderr.write(text)
             sys.stderr.flush()
 
 
-def deliver_file(path: Path, diagnostics: Sequence[Diagnostic], as_json: bool) -> None:
-    """End a command whose result is a file."""
+def deliver_file(path: Path, diagnostics: Sequence[Diagnostic], as_json: bool, **details: str) -> None:
+    """End a command whose result is a file. The `details` go into its JSON."""
     report(diagnostics)
     if as_json:
-        print_json({"file": str(path), "diagnostics": [diagnostic.to_dict() for diagnostic in diagnostics]})
+        print_json({"file": str(path), **details, "diagnostics": [diagnostic.to_dict() for diagnostic in diagnostics]})
     wrote(path)
 
 
@@ -182,7 +193,7 @@ def faults(as_json: bool = False) -> Iterator[None]:
 
 
 @contextmanager
-def command(as_json: bool) -> Iterator[None]:
+def start_job(as_json: bool, output: Path | None = None, plot: Path | None = None) -> Iterator[Job]:
     """Around a command's work: a long wait shows progress, and a fault ends it."""
     with faults(as_json), progress("Working"):
-        yield
+        yield Job(as_json, output, plot)

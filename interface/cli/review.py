@@ -1,12 +1,13 @@
 """The commands that hand a model to a reviewer."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-import sojourn
 from sojourn.cli import options as o
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.render.output import check_suffix, check_writable
@@ -20,30 +21,27 @@ Costs = Annotated[list[str] | None, typer.Option(metavar="PAYOFF", help="A payof
 People = Annotated[int | None, typer.Option(metavar="N", help="The people to simulate, wherever that is done.")]
 
 
-def _target(model: str, output: Path | None, suffix: str) -> Path:
+def _output_path(model: str, output: Path | None, suffix: str) -> Path:
     path = output or Path(f"{Path(model).stem}.{suffix}")
     check_suffix(path, (suffix,))
     check_writable(path)
     return path
 
 
-def _side(
-    side: str, model: str, set_: list[str] | None, scenario: list[str] | None, wtp: str | None, confine: bool
-) -> "sojourn.Model":
-    """A flag applies to both models, so a fault that has no place in this one's file must name it."""
+@contextmanager
+def _naming_the_model(side: str, model: str) -> Iterator[None]:
+    """A flag of `diff` applies to both models, so a fault that has no place in this one's file must name it."""
     try:
-        return o.load(model, set_, scenario, wtp, confine)
+        yield
     except ModelError as fault:
-        named = (
-            found if found.file == model else replace(found, message=f"In the {side} model, `{model}`: {found.message}")
-            for found in fault.diagnostics
-        )
+        prefix = f"In the {side} model, `{model}`: "
+        named = (d if d.file == model else replace(d, message=prefix + d.message) for d in fault.diagnostics)
         raise ModelError(*named) from None
 
 
 def report(
     model: o.ModelPath,
-    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="The .html file.")] = None,
+    output: Annotated[Path | None, o.output_option("The .html file.")] = None,
     draws: Annotated[int, typer.Option(min=0, metavar="N", help="The PSA's draws, or 0 for none.")] = 10_000,
     seed: o.Seed = 1,
     people: People = None,
@@ -59,9 +57,9 @@ def report(
     as_json: o.Json = False,
 ) -> None:
     """Write one page with the model, its results, their uncertainty and its audit. It works offline."""
-    with o.command(as_json):
-        path = _target(model, output, "html")
-        loaded = o.load(model, set_, scenario, wtp, confine)
+    with o.start_job(as_json) as job:
+        path = _output_path(model, output, "html")
+        loaded = job.load(model, set_, scenario, wtp, confine)
         check_writable(path, loaded._checked.files)
         page = loaded.report(
             draws, seed, people=people, invalid=invalid, dead=dead, qaly=qaly, cost=cost, workers=workers
@@ -72,7 +70,7 @@ def report(
 
 def export(
     model: o.ModelPath,
-    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="The .xlsx file.")] = None,
+    output: Annotated[Path | None, o.output_option("The .xlsx file.")] = None,
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
@@ -80,9 +78,9 @@ def export(
     as_json: o.Json = False,
 ) -> None:
     """Write the model as a workbook with live formulas: change an input, and the results follow."""
-    with o.command(as_json):
-        path = _target(model, output, "xlsx")
-        loaded = o.load(model, set_, scenario, wtp, confine)
+    with o.start_job(as_json) as job:
+        path = _output_path(model, output, "xlsx")
+        loaded = job.load(model, set_, scenario, wtp, confine)
         check_writable(path, loaded._checked.files)
         workbook = loaded.workbook()
         with progress(f"Writing {path.name}"):
@@ -106,13 +104,11 @@ def audit(
     output: o.Output = None,
 ) -> None:
     """Run the black-box tests that reviewers run by hand. The exit status is 1 if any fails."""
-    with o.command(as_json):
-        outputs = o.Outputs(output)
-        loaded = o.load(model, set_, scenario, wtp, confine)
-        outputs.check(loaded)
-        found = loaded.audit(dead=dead, qaly=qaly, cost=cost, draws=draws, people=people, seed=seed)
-        outputs.deliver(found, as_json)
-    raise typer.Exit(0 if found.ok else o.FAULT_IN_MODEL)
+    with o.start_job(as_json, output) as job:
+        loaded = job.load(model, set_, scenario, wtp, confine)
+        result = loaded.audit(dead=dead, qaly=qaly, cost=cost, draws=draws, people=people, seed=seed)
+        job.deliver(result)
+    raise typer.Exit(0 if result.ok else o.FAULT_IN_MODEL)
 
 
 def diff(
@@ -128,12 +124,11 @@ def diff(
     output: o.Output = None,
 ) -> None:
     """Say what changed in meaning, and what each change did to the results and the decision."""
-    with o.command(as_json):
-        outputs = o.Outputs(output)
-        before = _side("old", old, set_, scenario, wtp, confine)
-        after = _side("new", new, set_, scenario, wtp, confine)
-        outputs.check(before)
-        outputs.check(after)
+    with o.start_job(as_json, output) as job:
+        with _naming_the_model("old", old):
+            before = job.load(old, set_, scenario, wtp, confine)
+        with _naming_the_model("new", new):
+            after = job.load(new, set_, scenario, wtp, confine)
         with progress("Comparing"):
-            found = before.diff(after, people=people, seed=seed)
-        outputs.deliver(found, as_json)
+            result = before.diff(after, people=people, seed=seed)
+        job.deliver(result)

@@ -1,22 +1,13 @@
 """The hidden command `stages`, for those who work on Sojourn itself."""
 
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from sojourn.cli import options as o
 from sojourn.grammar.diagnostics import Diagnostics
 
-
-class Stage(StrEnum):
-    """What `--stage` can name, in the order in which a model passes through them."""
-
-    SYNTAX = "syntax"
-    GRAPH = "graph"
-    PROGRAM = "program"
-    PLAN = "plan"
-    BASE_CASE = "base-case"
+Stage = Literal["syntax", "graph", "program", "plan", "base-case"]  # in the order in which a model passes through them
 
 
 def stages(
@@ -32,7 +23,7 @@ def stages(
 
     diagnostics = Diagnostics()
     with o.faults():
-        request = load_request(model, scenario, o.changes(set_), confine)
+        request = load_request(model, scenario, o.parse_changes(set_), confine)
         for text in format_stages(request, stage, diagnostics):
             o.print_text(text)
     o.report(diagnostics)

@@ -1,4 +1,4 @@
-"""The commands that give a user a model to begin from."""
+"""The commands that give a user a model to begin from: a shipped one, or their own from TreeAge."""
 
 import re
 import sys
@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+import sojourn
 from sojourn.analysis.errors import CallError
 from sojourn.cli import options as o
 from sojourn.grammar.diagnostics import ModelError, error
@@ -32,7 +33,7 @@ def new(
 
 def examples(
     name: Annotated[str | None, typer.Argument(metavar="NAME", help="The shipped model to copy.")] = None,
-    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Where to copy it.")] = None,
+    output: Annotated[Path | None, o.output_option("Where to copy it.")] = None,
     force: Force = False,
     confine: o.AlwaysConfined = False,
     as_json: o.Json = False,
@@ -40,23 +41,23 @@ def examples(
     """List the shipped models, or copy one to edit."""
     with o.faults(as_json):
         models = shipped()
-        if name is None and output is not None:
-            raise CallError("Say which model to copy.", f"Choose {join_names(models, 'or')}.")
-        if name is not None:
-            if name not in models:
-                hint = suggest(name, models, f"Choose {join_names(models, 'or')}.")
-                raise ModelError(error("unknown-model", f"There is no shipped model `{name}`.", hint=hint))
-            _copy(
-                name, output / models[name].name if output and output.is_dir() else output or Path(name), force, as_json
-            )
+        choices = f"Choose {join_names(models, 'or')}."
+        if name in models:
+            target = output / models[name].name if output and output.is_dir() else output or Path(name)
+            _copy(name, target, force, as_json)
             return
+        if name is not None:
+            hint = suggest(name, models, choices)
+            raise ModelError(error("unknown-model", f"There is no shipped model `{name}`.", hint=hint))
+        if output is not None:
+            raise CallError("Say which model to copy.", choices)
         rows = [[name, _title(path)] for name, path in models.items()]
         if as_json:
             o.print_json({"examples": [{"name": name, "title": title} for name, title in rows], "diagnostics": []})
         else:
             table = TextTable("", ["Name", "Title"], rows, text_columns=frozenset({1}))
             advice = "Run one with `sojourn run NAME`, or copy it here with `sojourn examples NAME`."
-            sys.stdout.write(to_text([table, advice]) + "\n")
+            o.print_text(to_text([table, advice]))
 
 
 def _title(path: Path) -> str:
@@ -73,3 +74,23 @@ def _copy(name: str, file: Path, force: bool, as_json: bool) -> None:
     sys.stderr.write(f"Wrote {file}. Run it with: sojourn run {file}\n")
     if as_json:
         o.print_json({"file": str(file), "diagnostics": []})
+
+
+def import_(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The TreeAge .trex file.")],
+    output: Annotated[Path | None, o.output_option("The .sjn file to write.")] = None,
+    force: Force = False,
+    confine: o.AlwaysConfined = False,
+    as_json: o.Json = False,
+) -> None:
+    """Turn a TreeAge model into source, and say what could not be carried over."""
+    with o.start_job(as_json):
+        imported = sojourn.import_treeage(file)
+        written = imported.save(output or Path(f"{file.stem}.sjn"), force=force)
+    o.report(imported.diagnostics)
+    if as_json:
+        o.print_json({"files": [str(path) for path in written], **imported.to_dict()})
+    else:
+        o.print_text(str(imported))
+    o.wrote(*written)
+    raise typer.Exit(0 if imported.ok else o.FAULT_IN_MODEL)

@@ -1,0 +1,135 @@
+"""The commands that draw random numbers: PSA, microsimulation and calibration."""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from sojourn.cli import options as o
+
+
+def psa(
+    model: o.ModelPath,
+    draws: Annotated[int, typer.Option(min=1, metavar="N", help="How many parameter sets to draw.")] = 10_000,
+    seed: o.Seed = 1,
+    people: Annotated[int | None, typer.Option(metavar="N", help="Simulate this many people in each draw.")] = None,
+    invalid: Annotated[str, typer.Option(metavar="stop|drop", help="What to do if draws break the model.")] = "stop",
+    evppi: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="The value of knowing these params together. Repeatable.")
+    ] = None,
+    rank: Annotated[bool, typer.Option("--rank", help="Rank every param by its EVPPI.")] = False,
+    against: o.Against = None,
+    figure: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="For --plot: ceac (default), plane, loss, evpi, evppi, convergence."),
+    ] = None,
+    max_wtp: Annotated[float | None, typer.Option(metavar="AMOUNT", help="Where the curves end.")] = None,
+    workers: o.Workers = None,
+    cluster: o.Cluster = None,
+    strategy: o.Strategies = None,
+    subgroup: o.Subgroups = None,
+    set_: o.Set = None,
+    scenario: o.Scenario = None,
+    wtp: o.Wtp = None,
+    confine: o.Confine = False,
+    as_json: o.Json = False,
+    output: o.Output = None,
+    plot: o.Plot = None,
+) -> None:
+    """Draw the params from their distributions: means, intervals, acceptability and the value of information."""
+    with o.start_job(as_json, output, plot) as job:
+        job.require_plot("--figure", figure)
+        loaded = job.load(model, set_, scenario, wtp, confine)
+        job.preflight(loaded).psa(draws, figure or "ceac", against, strategy, subgroup)
+        result = loaded.psa(
+            draws,
+            seed,
+            invalid=invalid,
+            evppi=evppi,
+            rank=rank or (figure == "evppi" and not evppi),
+            against=against,
+            max_wtp=max_wtp,
+            people=people,
+            workers=workers,
+            cluster=cluster,
+            strategy=strategy,
+            subgroup=subgroup,
+        )
+        job.deliver(result, partial(result.plot, figure or "ceac"))
+
+
+def simulate(
+    model: o.ModelPath,
+    people: Annotated[int, typer.Option(metavar="N", help="How many people to follow in each subgroup.")] = 100_000,
+    seed: o.Seed = 1,
+    histories: Annotated[int, typer.Option(metavar="N", help="Also give the lives of the first N people.")] = 0,
+    against: Annotated[str | None, typer.Option(metavar="STRATEGY", help="Give the increments over this one.")] = None,
+    on: Annotated[str | None, typer.Option(metavar="NAME", help="For --plot: the payoff or tracker to show.")] = None,
+    workers: o.Workers = None,
+    cluster: o.Cluster = None,
+    strategy: o.Strategies = None,
+    subgroup: o.Subgroups = None,
+    set_: o.Set = None,
+    scenario: o.Scenario = None,
+    wtp: o.Wtp = None,
+    confine: o.Confine = False,
+    as_json: o.Json = False,
+    output: o.Output = None,
+    plot: o.Plot = None,
+) -> None:
+    """Follow people one by one: totals and increments with standard errors, and how outcomes vary between people."""
+    with o.start_job(as_json, output, plot) as job:
+        job.require_plot("--on", on)
+        loaded = job.load(model, set_, scenario, wtp, confine)
+        job.preflight(loaded).simulation(people, on, strategy, subgroup)
+        result = loaded.simulate(
+            people,
+            seed,
+            histories=histories,
+            against=against,
+            workers=workers,
+            cluster=cluster,
+            strategy=strategy,
+            subgroup=subgroup,
+        )
+        job.deliver(result, partial(result.plot, on=on))
+
+
+def calibrate(
+    model: o.ModelPath,
+    seed: o.Seed = 1,
+    method: Annotated[str, typer.Option(metavar="smc|sir", help="The adaptive sampler, or plain resampling.")] = "smc",
+    samples: Annotated[
+        int, typer.Option(metavar="N", help="The weighted parameter sets: for sir all of them, for smc the most.")
+    ] = 1_000_000,
+    draws: Annotated[int, typer.Option(metavar="N", help="The posterior draws to give.")] = 10_000,
+    figure: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For --plot: fit (default), posterior, pairs.")
+    ] = None,
+    workers: o.Workers = None,
+    cluster: o.Cluster = None,
+    set_: o.Set = None,
+    scenario: o.Scenario = None,
+    confine: o.Confine = False,
+    as_json: o.Json = False,
+    output: o.Output = None,
+    plot: o.Plot = None,
+) -> None:
+    """Fit the params on the `calibrate` line to the targets: the best fit, the posterior, and how well they match."""
+    with o.start_job(as_json, output, plot) as job:
+        from sojourn.results.base import check_figure_name
+        from sojourn.results.calibration.interrupted import CalibrationInterrupt
+        from sojourn.results.calibration.result import CALIBRATION_FIGURES
+
+        job.require_plot("--figure", figure)
+        check_figure_name(figure or "fit", CALIBRATION_FIGURES)
+        loaded = job.load(model, set_, scenario, None, confine)
+        job.preflight(loaded).calibration(draws, figure or "fit")
+        try:
+            result = loaded.calibrate(
+                seed, method=method, samples=samples, draws=draws, workers=workers, cluster=cluster
+            )
+        except CalibrationInterrupt as interrupt:
+            o.show(interrupt.best_fit, as_json)
+            raise
+        job.deliver(result, partial(result.plot, figure or "fit"))
