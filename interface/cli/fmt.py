@@ -45,7 +45,7 @@ def fmt(
             diagnostics.append(error("call", fault.message, hint=fault.hint))
             status = o.WRONG_CALL
     if check:
-        for name in (outcome["file"] for outcome in outcomes if outcome["changed"]):
+        for name in (str(outcome["file"]) for outcome in outcomes if outcome["changed"]):
             message = "The text is not formatted." if name == _STANDARD_INPUT else f"`{name}` is not formatted."
             diagnostics.append(error("layout", message, hint="Run this again without `--check`."))
             status = max(status, o.FAULT_IN_MODEL)
