@@ -26,9 +26,8 @@ class PersonAttributes:
     def take(self, rows: Any) -> PersonAttributes:
         """The attributes of some of these people."""
         trackers = {index: values[rows] for index, values in self.trackers.items()}
-        return PersonAttributes(
-            self.tunnel[rows], trackers, {name: values[rows] for name, values in self.random_numbers.items()}
-        )
+        random_numbers = {name: values[rows] for name, values in self.random_numbers.items()}
+        return PersonAttributes(self.tunnel[rows], trackers, random_numbers)
 
 
 @lru_cache(maxsize=64)

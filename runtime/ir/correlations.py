@@ -35,9 +35,7 @@ class CorrelatedInputs:
         return list(dict.fromkeys(name for name, partner in zip(self.params, is_partner, strict=True) if partner))
 
     def allows(self, moved: Mapping[int, float]) -> bool:
-        """Whether these values are plausible together: the inputs vary in that direction at least half as much as
-        independent ones would.
-        """
+        """Whether the inputs vary in this direction at least half as much as independent ones: a plausible move."""
         moves = np.array([moved.get(member, base) for member, base in zip(self.members, self.base, strict=True)])
         variances = self.covariances.diagonal()
         weights = np.divide(moves - self.base, variances, np.zeros(len(moves)), where=variances > 0)
@@ -62,9 +60,8 @@ class CorrelatedInputs:
         with_sums = (self.covariances * self.follows)[:, is_moved] @ sums.T
         among_sums = sums @ (self.covariances * self.follows * self.follows.T)[np.ix_(is_moved, is_moved)] @ sums.T
         # As correlations, so that the pseudo-inverse does not take a small unit for no variance.
-        scale = np.divide(
-            1, np.sqrt(np.abs(among_sums.diagonal())), np.zeros(len(sums)), where=among_sums.diagonal() > 0
-        )
+        variances = among_sums.diagonal()
+        scale = np.divide(1, np.sqrt(np.abs(variances)), np.zeros(len(sums)), where=variances > 0)
         inverse = np.linalg.pinv(among_sums * np.outer(scale, scale), hermitian=True) * np.outer(scale, scale)
         slopes: Array = with_sums @ inverse @ sums
         return slopes

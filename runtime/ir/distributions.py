@@ -5,6 +5,7 @@ The compiler, the checks and the samplers all read this one table, so they canno
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -103,33 +104,6 @@ def _triangular_density(x: Array, low: Array, mode: Array, high: Array) -> Any:
     return np.log(2 / (high - low) * np.where(x < mode, (x - low) / (mode - low), (high - x) / (high - mode)))
 
 
-def _peaked(
-    *,
-    description: str,
-    example: str,
-    mean: Rule,
-    variance: Rule,
-    quantile: Rule,
-    draw: Rule | None = None,
-    log_density: Rule,
-) -> Family:
-    """A family with two limits and a mode."""
-    return Family(
-        description=description,
-        example=example,
-        forms={("lo", "mode", "hi"): _same, ("base", "low", "high"): lambda base, low, high: (low, base, high)},
-        positional=("lo", "mode", "hi"),
-        valid=lambda low, mode, high: (low <= mode) & (mode <= high) & (low < high),
-        needs="its mode must lie between its low and its high limit",
-        mean=mean,
-        variance=variance,
-        support=lambda low, _, high: (low, high),
-        quantile=quantile,
-        draw=draw,
-        log_density=log_density,
-    )
-
-
 def _positive(*parameters: Array) -> Any:
     return np.all([(value > 0) & np.isfinite(value) for value in np.broadcast_arrays(*parameters)], axis=0)
 
@@ -137,6 +111,16 @@ def _positive(*parameters: Array) -> Any:
 def _from_zero(*_: Array) -> tuple[float, float]:
     return 0.0, np.inf
 
+
+# Makes a family with two limits and a mode.
+_peaked = partial(
+    Family,
+    forms={("lo", "mode", "hi"): _same, ("base", "low", "high"): lambda base, low, high: (low, base, high)},
+    positional=("lo", "mode", "hi"),
+    valid=lambda low, mode, high: (low <= mode) & (mode <= high) & (low < high),
+    needs="its mode must lie between its low and its high limit",
+    support=lambda low, _, high: (low, high),
+)
 
 FAMILIES: dict[str, Family] = {
     "beta": Family(
@@ -229,16 +213,12 @@ FAMILIES: dict[str, Family] = {
     "pert": _peaked(
         description="Between two limits, with a smooth peak at the mode.",
         example="pert(1, 2, 5)",
-        mean=lambda low, mode, high: (low + 4 * mode + high) / 6,
-        variance=lambda low, mode, high: (4 * mode + high - 5 * low) * (5 * high - low - 4 * mode) / 252,
-        quantile=lambda q, low, mode, high: (
-            low + (high - low) * special().betaincinv(*_pert_shapes(low, mode, high), q)
-        ),
-        draw=lambda random, size, low, mode, high: (
-            low + (high - low) * random.beta(*_pert_shapes(low, mode, high), size)
-        ),
-        log_density=lambda x, low, mode, high: (
-            _beta_density((x - low) / (high - low), *_pert_shapes(low, mode, high)) - np.log(high - low)
+        mean=lambda lo, mode, hi: (lo + 4 * mode + hi) / 6,
+        variance=lambda lo, mode, hi: (4 * mode + hi - 5 * lo) * (5 * hi - lo - 4 * mode) / 252,
+        quantile=lambda q, lo, mode, hi: lo + (hi - lo) * special().betaincinv(*_pert_shapes(lo, mode, hi), q),
+        draw=lambda random, size, lo, mode, hi: lo + (hi - lo) * random.beta(*_pert_shapes(lo, mode, hi), size),
+        log_density=lambda x, lo, mode, hi: (
+            _beta_density((x - lo) / (hi - lo), *_pert_shapes(lo, mode, hi)) - np.log(hi - lo)
         ),
     ),
     "weibull": Family(
@@ -303,6 +283,6 @@ FAMILIES: dict[str, Family] = {
         mean=lambda p: p,
         variance=lambda p: p * (1 - p),
         support=lambda *_: (0.0, 1.0),
-        quantile=lambda q, p: (q > 1 - p) * 1.0,
+        quantile=lambda q, p: np.where(q > 1 - p, 1.0, 0.0),
     ),
 }

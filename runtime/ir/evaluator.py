@@ -19,13 +19,10 @@ from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_attributes
 from sojourn.runtime.ir.distributions import FAMILIES
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.tables import read_cells
-from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, Term, bottom_up
+from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, DerivedTerm, Term, bottom_up
 
 MAX_VALUES = 24_000_000  # of one batch in memory
 _UNKNOWN = np.array([np.nan])
-
-# The terms whose values follow from their arguments' values alone.
-DerivedTerm = t.CallTerm | t.TraitTerm | t.MeanTerm | t.RowTerm | t.ColumnTerm | t.CellTerm | t.NamedTerm
 
 
 class TermValues(Protocol):
@@ -74,12 +71,12 @@ class Evaluator:
         self._given: dict[str, Any] = {"stage": np.zeros(1), "people": tunnel_attributes(1)}
         self._caches: list[dict[Term, Array]] = [{} for _ in range(DEPENDENCIES + 1)]  # by what terms depend on
         self._extremes: dict[Term, tuple[float, float]] = {}
-        self._lasting_extremes = self._extremes
-        self.in_domain: set[tuple[Term, str]] = set()  # timeless terms known to lie in a domain, for the checks to skip
+        self._lasting_extremes = self._extremes  # of the terms that depend only on inputs, which copies share
+        self.in_domain: set[tuple[Term, str]] = set()  # terms of inputs alone that have passed a domain's check
         self._products: dict[Term, Array] = {}  # of each running product, from stage 0 on
         self._cached_size = [0]  # values that outlast a stage. A list, so that copies share the count
         self._by_people: dict[PersonAttributes, Evaluator] = {}
-        self._up_to: tuple[int, Evaluator] | None = None
+        self._up_to: tuple[int, Evaluator] | None = None  # the latest result of `up_to_stage`
 
     @cached_property
     def varying(self) -> int:
@@ -160,12 +157,9 @@ class Evaluator:
     def _varied(self, flag: int, **given: Any) -> Evaluator:
         """A copy with other `given` values, which forgets only what depends on this flag."""
         evaluator = type(self)(self.inputs, self.size)
-        evaluator._given, evaluator._lasting_extremes = self._given | given, self._lasting_extremes
-        evaluator.in_domain, evaluator._products, evaluator._cached_size = (
-            self.in_domain,
-            self._products,
-            self._cached_size,
-        )
+        evaluator._given, evaluator._cached_size = self._given | given, self._cached_size
+        evaluator._lasting_extremes, evaluator._products = self._lasting_extremes, self._products
+        evaluator.in_domain = self.in_domain
         evaluator._caches = [{} if flags & flag else cache for flags, cache in enumerate(self._caches)]
         return evaluator
 

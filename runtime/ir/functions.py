@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import reduce
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -145,10 +146,9 @@ def _rounding(name: str, direction: str, compute: Callable[..., Any], spreadshee
     )
 
 
-def _survival(
-    name: str, *, parameters: tuple[str, ...], curve: Callable[..., Any], spreadsheet: str, signed: tuple[str, ...] = ()
-) -> Function:
+def _survival(name: str, curve: Callable[..., Any], spreadsheet: str, *, signed: tuple[str, ...] = ()) -> Function:
     """A survival curve, which is 1 until time 0. Its parameters must be positive unless `signed`; a rate may be 0."""
+    _, *parameters = signature(curve).parameters  # so a model calls them by the names that `curve` gives them
     positive = [key for key in parameters if key not in signed]
 
     def compute(t: Array, *values: Array) -> Any:
@@ -340,51 +340,33 @@ _TABLE = (
         needs="a discount rate must be above -100%",
         monotone=True,
     ),
+    _survival("exponential_survival", lambda t, rate: np.exp(-rate * t), "EXP(-{rate}*{t})"),
     _survival(
-        "exponential_survival",
-        parameters=("rate",),
-        curve=lambda t, rate: np.exp(-rate * t),
-        spreadsheet="EXP(-{rate}*{t})",
-    ),
-    _survival(
-        "weibull_survival",
-        parameters=("shape", "scale"),
-        curve=lambda t, shape, scale: np.exp(-((t / scale) ** shape)),
-        spreadsheet="EXP(-POWER({t}/{scale},{shape}))",
+        "weibull_survival", lambda t, shape, scale: np.exp(-((t / scale) ** shape)), "EXP(-POWER({t}/{scale},{shape}))"
     ),
     _survival(
         "gompertz_survival",
-        parameters=("shape", "rate"),
-        curve=_gompertz,
-        spreadsheet="EXP(-{rate}*IF(ABS({shape}*{t})<1E-5,{t}*(1+{shape}*{t}/2),(EXP({shape}*{t})-1)/{shape}))",
+        _gompertz,
+        "EXP(-{rate}*IF(ABS({shape}*{t})<1E-5,{t}*(1+{shape}*{t}/2),(EXP({shape}*{t})-1)/{shape}))",
         signed=("shape",),
     ),
     _survival(
         "lognormal_survival",
-        parameters=("meanlog", "sdlog"),
-        curve=lambda t, meanlog, sdlog: special().ndtr((meanlog - np.log(t)) / sdlog),
-        spreadsheet="NORMSDIST(({meanlog}-LN({t}))/{sdlog})",
+        lambda t, meanlog, sdlog: special().ndtr((meanlog - np.log(t)) / sdlog),
+        "NORMSDIST(({meanlog}-LN({t}))/{sdlog})",
         signed=("meanlog",),
     ),
     _survival(
         "loglogistic_survival",
-        parameters=("shape", "scale"),
-        curve=lambda t, shape, scale: 1 / (1 + (t / scale) ** shape),
-        spreadsheet="1/(1+POWER({t}/{scale},{shape}))",
+        lambda t, shape, scale: 1 / (1 + (t / scale) ** shape),
+        "1/(1+POWER({t}/{scale},{shape}))",
     ),
     _survival(
         "gamma_survival",
-        parameters=("shape", "rate"),
-        curve=lambda t, shape, rate: special().gammaincc(shape, rate * t),
-        spreadsheet="1-GAMMADIST({rate}*{t},{shape},1,TRUE)",
+        lambda t, shape, rate: special().gammaincc(shape, rate * t),
+        "1-GAMMADIST({rate}*{t},{shape},1,TRUE)",
     ),
-    _survival(
-        "gengamma_survival",
-        parameters=("mu", "sigma", "Q"),
-        curve=gengamma_survival,
-        spreadsheet=gengamma_in_spreadsheet(),
-        signed=("mu", "Q"),
-    ),
+    _survival("gengamma_survival", gengamma_survival, gengamma_in_spreadsheet(), signed=("mu", "Q")),
 )
 FUNCTIONS = {function.name: function for function in _TABLE}
 

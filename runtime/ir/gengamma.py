@@ -9,14 +9,14 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.numerics import special
 
 
-def gengamma_survival(t: Array, mu: Array, sigma: Array, q: Array) -> Any:
-    """The share alive at time t."""
+def gengamma_survival(t: Array, mu: Array, sigma: Array, Q: Array) -> Any:
+    """The share alive at time t. The parameters have the names that flexsurv, and so a model, gives them."""
     w = (np.log(t) - mu) / sigma
-    shape = q**-2.0
-    u = shape * np.exp(q * w)
-    skewed = np.where(q > 0, special().gammaincc(shape, u), special().gammainc(shape, u))
-    near_lognormal = np.abs(q) < 0.01
-    return np.where(near_lognormal, _near_lognormal(w, q), skewed) if np.any(near_lognormal) else skewed
+    shape = Q**-2.0
+    u = shape * np.exp(Q * w)
+    skewed = np.where(Q > 0, special().gammaincc(shape, u), special().gammainc(shape, u))
+    near_lognormal = np.abs(Q) < 0.01
+    return np.where(near_lognormal, _near_lognormal(w, Q), skewed) if np.any(near_lognormal) else skewed
 
 
 def _near_lognormal(w: Array, q: Array) -> Any:

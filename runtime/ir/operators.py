@@ -14,28 +14,17 @@ from sojourn.runtime.ir.numerics import NOISE, finite, if_else, nan_unless, near
 _NO, _YES = np.array(0.0), np.array(1.0)
 
 
+def _infix(name: str, compute: Callable[..., Any], sign: str, **fields: Any) -> Function:
+    """An operator that a spreadsheet writes as `sign` between its two arguments."""
+    return Function(name=name, parameters=("a", "b"), compute=compute, spreadsheet=f"{{a}}{sign}{{b}}", **fields)
+
+
 def _arithmetic(sign: str, compute: Callable[..., Any], exact: Callable[..., Any]) -> Function:
-    return Function(
-        name=sign,
-        parameters=("a", "b"),
-        compute=compute,
-        spreadsheet=f"{{a}}{sign}{{b}}",
-        exact=exact,
-        monotone=True,
-        never_fails=True,
-    )
+    return _infix(sign, compute, sign, exact=exact, monotone=True, never_fails=True)
 
 
 def _comparison(name: str, compare: Callable[..., Any], sign: str, *, monotone: bool = True) -> Function:
-    return Function(
-        name=name,
-        parameters=("a", "b"),
-        compute=strict(compare),
-        spreadsheet=f"{{a}}{sign}{{b}}",
-        discrete=True,
-        monotone=monotone,
-        never_fails=True,
-    )
+    return _infix(name, strict(compare), sign, discrete=True, monotone=monotone, never_fails=True)
 
 
 def _logic(name: str, parameters: tuple[str, ...], compute: Callable[..., Any], spreadsheet: str) -> Function:
@@ -61,14 +50,8 @@ class Op(Enum):
     ADD = _arithmetic("+", np.add, operator.add)
     SUBTRACT = _arithmetic("-", np.subtract, operator.sub)
     MULTIPLY = _arithmetic("*", np.multiply, operator.mul)
-    DIVIDE = Function(
-        name="/",
-        parameters=("a", "b"),
-        compute=finite(np.divide),
-        spreadsheet="{a}/{b}",
-        needs="nothing can be divided by zero",
-        exact=operator.truediv,
-        monotone=True,
+    DIVIDE = _infix(
+        "/", finite(np.divide), "/", needs="nothing can be divided by zero", exact=operator.truediv, monotone=True
     )
     POWER = Function(
         name="^",

@@ -1,7 +1,7 @@
 """Print the IR: a term as a formula, and a whole Program as a listing."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import assert_never
 
@@ -11,15 +11,12 @@ from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.functions import Function
-from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.operators import INTERNAL_OPS, Op
-from sojourn.runtime.ir.program import Arm, Chain, EntryPoint, Program, State, Step, Tracker, TrackerValues
+from sojourn.runtime.ir.program import Arm, Chain, Program, State, Step, Tracker, TrackerValues, tree_constraints
 from sojourn.runtime.ir.terms import Term, bottom_up
 
 _MAX_PARTS = 2000
 _MAX_INLINED_PARTS = 20
-
-_Line = tuple[str | Term, ...]  # text, with the terms in it still to be printed
 
 
 def print_term(term: Term) -> str:
@@ -133,8 +130,8 @@ def format_program(program: Program) -> str:
     A term that is used twice, or is long, is printed once under a number such as `%3`. So the listing grows only in
     proportion to the Program, however much its terms share.
     """
-    lines = list(_Listing(program).lines())
-    roots = [piece for line in lines for piece in line if not isinstance(piece, str)]
+    roots: list[Term] = []
+    list(_Listing(program, roots.append).lines())  # a dry run, to learn which terms the listing shows
     terms = list(bottom_up(roots))
     uses = Counter([*roots, *(argument for term in terms for argument in term.args)])
     formulas: dict[Term, s.Formula] = {}
@@ -149,124 +146,109 @@ def format_program(program: Program) -> str:
             sizes[term] = 1  # its cells are not printed
         elif term.args and (uses[term] > 1 or sizes[term] > _MAX_INLINED_PARTS):
             name = f"%{len(numbered) + 1}"
-            numbered.append(f"  {name} = {print_formula(formulas[term])}")
+            numbered.append(f"{name} = {print_formula(formulas[term])}")
             formulas[term], sizes[term] = s.Name(name), 1
-    printed = [
-        "".join(piece if isinstance(piece, str) else print_formula(formulas[piece]) for piece in line) for line in lines
-    ]
+    lines = list(_Listing(program, lambda term: print_formula(formulas[term])).lines())
     if numbered:
-        printed += ["shared terms", *numbered]
-    return "\n".join(printed) + "\n"
+        lines += _block("shared terms", numbered)
+    return "\n".join(lines) + "\n"
 
 
 class _Listing:
-    """The lines of a Program's listing. A chain or a state that several arms share is listed once."""
+    """The lines of a Program's listing, with each term as `show` gives it. What several arms share is listed once."""
 
-    def __init__(self, program: Program) -> None:
-        self._program = program
+    def __init__(self, program: Program, show: Callable[[Term], object]) -> None:
+        self._program, self._show = program, show
         self._payoffs = [payoff.name for payoff in program.payoffs]
-        chains = dict.fromkeys(run.chain for arm in program.arms for run in arm.runs)
-        self._chain_numbers = {chain: number for number, chain in enumerate(chains)}
-        self._first_chains: dict[State, Chain] = {}
+        self._chains = list(dict.fromkeys(run.chain for arm in program.arms for run in arm.runs))
+        self._first_chains: dict[State, int] = {}  # the number of the chain under which each state is listed
 
-    def lines(self) -> Iterator[_Line]:
-        program = self._program
-        yield (f"payoffs {', '.join(self._payoffs)}",)
+    def lines(self) -> Iterator[str]:
+        program, show = self._program, self._show
+        yield f"payoffs {', '.join(self._payoffs)}"
         if comparison := program.comparison:
-            effect = self._payoffs[comparison.effect]
-            goal = f"maximize {effect}" if comparison.sign > 0 else f"minimize {effect}"
-            yield (goal if comparison.cost is None else f"{goal} against {self._payoffs[comparison.cost]}",)
-        yield from _list_inputs(program.inputs)
+            goal = f"{'maximize' if comparison.sign > 0 else 'minimize'} {self._payoffs[comparison.effect]}"
+            yield goal if comparison.cost is None else f"{goal} against {self._payoffs[comparison.cost]}"
+        yield from self._list_inputs()
         for subgroup in program.subgroups:
             if subgroup.name:
-                yield from _block((f"subgroup {subgroup.name}",), _list_constraints([subgroup.weight]))
+                yield from _block(f"subgroup {subgroup.name}", self._list_constraints([subgroup.weight]))
         for arm in program.arms:
             where = f" in {arm.subgroup}" if arm.subgroup else ""
-            yield from _block((f"arm {arm.strategy}{where}",), self._list_arm(arm))
-        for chain, number in self._chain_numbers.items():
-            yield from _block((f"chain {number} {chain.name or ''}".rstrip(),), self._list_chain(chain))
+            yield from _block(f"arm {arm.strategy}{where}", self._list_arm(arm))
+        for number, chain in enumerate(self._chains):
+            yield from _block(f"chain {number} {chain.name or ''}".rstrip(), self._list_chain(chain, number))
         for target in program.targets:
             row = "" if target.key is None else f"[{target.key}]"
-            yield f"target {target.measure}{row} = ", target.observed, f" ~ {target.family}(", target.spread, ")"
+            yield f"target {target.measure}{row} = {show(target.observed)} ~ {target.family}({show(target.spread)})"
 
-    def _list_arm(self, arm: Arm) -> Iterator[_Line]:
-        yield from _list_constraints([arm.cohort, arm.wtp])
+    def _list_inputs(self) -> Iterator[str]:
+        inputs, show = self._program.inputs, self._show
+        for index, entry in enumerate(inputs.inputs):
+            line = f"input {entry.name} = {show(entry.value)}"
+            if joint := inputs.joint_by_input.get(index):
+                line += f" ~ {joint.kind} {inputs.joints.index(joint)}"
+            elif distribution := entry.distribution:
+                arguments = zip(distribution.form, distribution.arguments, strict=True)
+                line += f" ~ {distribution.name}" + "".join(f" {key}={show(term)}" for key, term in arguments)
+            yield f"{line} range {show(entry.limits[0])} .. {show(entry.limits[1])}" if entry.limits else line
+
+    def _list_arm(self, arm: Arm) -> Iterator[str]:
+        yield from self._list_constraints([arm.cohort, arm.wtp])
         yield from self._list_steps(arm.tree, arm.trackers, [])
         for number, run in enumerate(arm.runs):
             reachable = ", ".join(run.chain.states[index].name for index in run.reachable) or "nothing"
-            entries = [(f"entry {i} ", *_destination(entry, run.chain)) for i, entry in enumerate(run.entry_points)]
-            yield from _block(
-                (f"run {number} of chain {self._chain_numbers[run.chain]}, reaches {reachable}",), entries
-            )
+            yield f"run {number} of chain {self._chains.index(run.chain)}, reaches {reachable}"
+            for index, entry_point in enumerate(run.entry_points):
+                yield f"  entry {index} {self._destination(run.chain, *entry_point)}"
 
-    def _list_chain(self, chain: Chain) -> Iterator[_Line]:
-        yield (f"timing {chain.timing}",)
-        yield from _list_constraints(chain.settings)
+    def _list_chain(self, chain: Chain, number: int) -> Iterator[str]:
+        yield f"timing {chain.timing}"
+        yield from self._list_constraints(chain.settings)
         for index, state in enumerate(chain.states):
-            first = self._first_chains.setdefault(state, chain)
-            if first is chain:
-                yield from _block((f"state {index} {state.name}",), self._list_state(state, chain))
+            first = self._first_chains.setdefault(state, number)
+            if first == number:
+                yield from _block(f"state {index} {state.name}", self._list_state(state, chain))
             else:
-                yield (f"state {index} {state.name}, as in chain {self._chain_numbers[first]}",)
+                yield f"state {index} {state.name}, as in chain {first}"
 
-    def _list_state(self, state: State, chain: Chain) -> Iterator[_Line]:
-        yield from _list_constraints(state.own_constraints)
+    def _list_state(self, state: State, chain: Chain) -> Iterator[str]:
+        yield from self._list_constraints(state.own_constraints)
         for reward in state.rewards:
-            yield f"{reward.when} reward {self._payoffs[reward.payoff]} = ".lstrip(), reward.amount
+            yield f"{reward.when} reward {self._payoffs[reward.payoff]} = {self._show(reward.amount)}".lstrip()
         for entry_point, probability in state.transitions:
-            yield "move ", *_destination(entry_point, chain), ": ", probability
-        for payoff, amount in state.flows:
-            yield f"flow {self._payoffs[payoff]} = ", amount
+            yield f"move {self._destination(chain, *entry_point)}: {self._show(probability)}"
+        yield from (f"flow {self._payoffs[payoff]} = {self._show(amount)}" for payoff, amount in state.flows)
         yield from self._list_steps(state.steps, chain.trackers, chain.states)
 
-    def _list_steps(
-        self, steps: Sequence[Step], trackers: Sequence[Tracker], states: Sequence[State]
-    ) -> Iterator[_Line]:
-        for index, step in enumerate(steps):
-            heading: list[str | Term] = [f"step {index}"]
+    def _list_steps(self, tree: Sequence[Step], trackers: Sequence[Tracker], states: Sequence[State]) -> Iterator[str]:
+        for index, step in enumerate(tree):
+            heading = f"step {index}"
             if index:
-                heading += [f" from {step.parent}: ", step.probability or "option"]
+                heading += f" from {step.parent}: {self._show(step.probability) if step.probability else 'option'}"
             if step.run is not None:
-                heading.append(f" -> run {step.run}, entry {step.entry_point}")
+                heading += f" -> run {step.run}, entry {step.entry_point}"
             elif step.state is not None and states:
-                heading.append(f" -> {states[step.state].name}")
-            heading += _changed_trackers(step.tracker_values, trackers)
-            body = list(_list_constraints([*step.constraints, *step.updates]))
-            body += [(f"pay {self._payoffs[payoff]} = ", amount) for payoff, amount in step.payoffs]
-            yield from _block(tuple(heading), body)
+                heading += f" -> {states[step.state].name}"
+            heading += self._changed_trackers(trackers, step.tracker_values)
+            yield from _block(heading, self._list_constraints(tree_constraints([step])))
+            yield from (f"  pay {self._payoffs[payoff]} = {self._show(amount)}" for payoff, amount in step.payoffs)
+
+    def _list_constraints(self, constraints: Iterable[Constraint | None]) -> Iterator[str]:
+        for constraint in filter(None, constraints):
+            role = f"{constraint.role.name.lower()} {constraint.name}".rstrip()
+            yield f"require {role} = {self._show(constraint.term)} in <{constraint.domain}>"
+
+    def _destination(self, chain: Chain, state: int, values: TrackerValues) -> str:
+        return f"-> {chain.states[state].name}{self._changed_trackers(chain.trackers, values)}"
+
+    def _changed_trackers(self, trackers: Sequence[Tracker], values: TrackerValues) -> str:
+        changes = ""
+        for tracker, value in zip(trackers, values, strict=False):
+            if not (isinstance(value, t.TrackerTerm) and value.name == tracker.name):
+                changes += f", {tracker.name} = {self._show(value)}"
+        return changes
 
 
-def _block(heading: _Line, body: Iterable[_Line]) -> Iterator[_Line]:
-    yield heading
-    yield from (("  ", *line) for line in body)
-
-
-def _list_inputs(inputs: Inputs) -> Iterator[_Line]:
-    for index, entry in enumerate(inputs.inputs):
-        line: list[str | Term] = [f"input {entry.name} = ", entry.value]
-        if joint := inputs.joint_by_input.get(index):
-            line.append(f" ~ {joint.kind} {inputs.joints.index(joint)}")
-        elif distribution := entry.distribution:
-            line.append(f" ~ {distribution.name}")
-            for key, argument in zip(distribution.form, distribution.arguments, strict=True):
-                line += [f" {key}=", argument]
-        if entry.limits:
-            line += [" range ", entry.limits[0], " .. ", entry.limits[1]]
-        yield tuple(line)
-
-
-def _list_constraints(constraints: Iterable[Constraint | None]) -> Iterator[_Line]:
-    """Each as its role, its formula and its domain."""
-    for constraint in filter(None, constraints):
-        role = f"{constraint.role.name.lower()} {constraint.name}".rstrip()
-        yield f"require {role} = ", constraint.term, f" in <{constraint.domain}>"
-
-
-def _destination(entry_point: EntryPoint, chain: Chain) -> _Line:
-    return f"-> {chain.states[entry_point.state].name}", *_changed_trackers(entry_point.tracker_values, chain.trackers)
-
-
-def _changed_trackers(values: TrackerValues, trackers: Sequence[Tracker]) -> Iterator[str | Term]:
-    for tracker, value in zip(trackers, values, strict=False):
-        if not (isinstance(value, t.TrackerTerm) and value.name == tracker.name):
-            yield from (f", {tracker.name} = ", value)
+def _block(heading: str, body: Iterable[str]) -> list[str]:
+    return [heading, *(f"  {line}" for line in body)]

@@ -81,7 +81,7 @@ class State:
     gain: Constraint | None = None  # if it is absorbing, the change in its share since the stage before
 
     def rewards_at(self, *occasions: PayoffStage) -> list[Reward]:
-        """The rewards paid at a stage that is `initial`, `final`, both or neither: the last to apply, by payoff."""
+        """The reward of each payoff at a stage. One for the `occasions`, `initial` or `final`, replaces the usual."""
         by_payoff: dict[int, Reward] = {}
         for when in ("", *occasions):
             by_payoff |= {reward.payoff: reward for reward in self.rewards if reward.when == when}
@@ -96,7 +96,7 @@ class State:
     @property
     def constraints(self) -> list[Constraint]:
         """All its constraints, its tree's included."""
-        return self.own_constraints + _tree_constraints(self.steps)
+        return self.own_constraints + tree_constraints(self.steps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,7 +170,7 @@ class Chain:
     trackers: tuple[Tracker, ...] = ()
     inflow_tracker_values: TrackerValues = ()  # the trackers' values of people who join by an inflow
     partition: Constraint | None = None  # that the states' shares sum to 1, unless that is proved
-    target_measures: Mapping[int, TargetMeasure] = field(default_factory=dict)
+    target_measures: Mapping[int, TargetMeasure] = field(default_factory=dict)  # by `Target.statement_index`
 
     @property
     def settings(self) -> list[Constraint]:
@@ -187,9 +187,8 @@ class Chain:
     @cached_property
     def inflow_entry_points(self) -> tuple[EntryPoint, ...]:
         """Where the inflows put their people."""
-        return tuple(
-            EntryPoint(index, self.inflow_tracker_values) for index, state in enumerate(self.states) if state.inflow
-        )
+        values = self.inflow_tracker_values
+        return tuple(EntryPoint(index, values) for index, state in enumerate(self.states) if state.inflow)
 
     @property
     def personal_horizon(self) -> bool:
@@ -274,10 +273,9 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    # First, and each after its arguments: pickle then never recurses deeply.
     """A whole compiled model. `printer.format_program` lists one."""
 
-    terms: tuple[Term, ...] = field(repr=False)
+    terms: tuple[Term, ...] = field(repr=False)  # first, and each after its arguments, so pickle never recurses deeply
     inputs: Inputs
     payoffs: tuple[Payoff, ...]
     comparison: Comparison | None
@@ -296,7 +294,7 @@ class Program:
         """The constraints of all formulas outside unreachable states."""
         constraints = [subgroup.weight for subgroup in self.subgroups]
         for arm in self.arms:
-            constraints += [arm.cohort, arm.wtp, *_tree_constraints(arm.tree)]
+            constraints += [arm.cohort, arm.wtp, *tree_constraints(arm.tree)]
             for run in arm.runs:
                 constraints += run.chain.settings + run.state_constraints
         return list(dict.fromkeys(filter(None, constraints)))
@@ -316,5 +314,6 @@ def find_decisions(tree: Sequence[Step]) -> dict[int, list[int]]:
     return options
 
 
-def _tree_constraints(tree: Sequence[Step]) -> list[Constraint]:
+def tree_constraints(tree: Sequence[Step]) -> list[Constraint]:
+    """The constraints of these steps, those on their `set` lines included."""
     return [constraint for step in tree for constraint in (*step.constraints, *step.updates)]

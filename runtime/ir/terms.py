@@ -61,7 +61,7 @@ class _BaseTerm:
         return bool(self.flags & BROKEN)
 
     def equals(self, number: int) -> bool:
-        """Whether it is this very constant."""
+        """Whether it is a constant with this value."""
         return isinstance(self, NumberTerm) and self.value == number
 
 
@@ -245,28 +245,11 @@ class SymbolTerm(_SpecialTerm):
     name: str
 
 
-Term: TypeAlias = (
-    CallTerm
-    | NumberTerm
-    | TextTerm
-    | InputTerm
-    | StageTerm
-    | TunnelTerm
-    | TrackerTerm
-    | RandomTerm
-    | TraitTerm
-    | MeanTerm
-    | CountTerm
-    | PaidTerm
-    | RunningProductTerm
-    | RowTerm
-    | ColumnTerm
-    | CellTerm
-    | EmptyTerm
-    | FaultTerm
-    | NamedTerm
-    | SymbolTerm
-)
+# A derived term's value follows from its arguments' values alone. A given term's is handed to the evaluator.
+DerivedTerm: TypeAlias = CallTerm | TraitTerm | MeanTerm | RowTerm | ColumnTerm | CellTerm | NamedTerm
+GivenTerm: TypeAlias = InputTerm | StageTerm | TunnelTerm | TrackerTerm | RandomTerm | CountTerm | PaidTerm
+ValuelessTerm: TypeAlias = EmptyTerm | FaultTerm | SymbolTerm
+Term: TypeAlias = NumberTerm | TextTerm | DerivedTerm | GivenTerm | RunningProductTerm | ValuelessTerm
 
 
 def bottom_up(roots: Iterable[Term], done: Callable[[Term], bool] = lambda _: False) -> Iterator[Term]:
@@ -334,11 +317,11 @@ class Terms:
         return self.intern(TextTerm, (), self.code(string), string)
 
     def input(self, index: int) -> Term:
-        """What reads the input of this index."""
+        """The term that reads the input of this index."""
         return self.intern(InputTerm, (), index)
 
     def empty(self) -> Term:
-        """NaN."""
+        """The term for a missing number, which is computed as NaN."""
         return self.intern(EmptyTerm, ())
 
     def fault(self, diagnostic: Diagnostic | None) -> Term:

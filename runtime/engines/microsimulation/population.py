@@ -11,7 +11,7 @@ from sojourn.runtime.arrays import Array, Indices
 from sojourn.runtime.engines.violations import Cause, ViolationContext, Violations, outside_domain
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_attributes
 from sojourn.runtime.ir.constraints import Constraint
-from sojourn.runtime.ir.evaluator import DerivedTerm, Evaluator, compute_derived
+from sojourn.runtime.ir.evaluator import Evaluator, compute_derived
 from sojourn.runtime.ir.tables import read_cells
 from sojourn.runtime.ir.terms import (
     PERSON,
@@ -20,6 +20,7 @@ from sojourn.runtime.ir.terms import (
     TUNNEL,
     CellTerm,
     ColumnTerm,
+    DerivedTerm,
     RandomTerm,
     Term,
     TrackerTerm,
