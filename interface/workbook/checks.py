@@ -6,7 +6,7 @@ from xlsxwriter.utility import xl_rowcol_to_cell
 
 from sojourn.grammar.diagnostics import Span, describe_line
 from sojourn.runtime.ir.constraints import LIMITS, TOLERANCE, Constraint, Domain, Role
-from sojourn.workbook.formulas import FormulaContext, FormulaWriter, number_formula
+from sojourn.workbook.formulas import number_formula
 from sojourn.workbook.worksheets import ALL_PASS, HEADER_ROW, STATUS, VALID, Cell, NameRegistry, Worksheet
 
 EXPORT_AGAIN = "Change it in the model, and export again."
@@ -39,10 +39,8 @@ def describe_requirement(constraint: Constraint) -> str:
     what = f"{constraint.what[:1].upper()}{constraint.what[1:]}".replace("`", "")
     # A plain number has a cell of its own, so its text is out of date by the time that the check fails.
     quoted = f"{constraint.span.text}, " if _NAME.search(constraint.span.text) else ""
-    domain = (
-        "must be a number above -100%" if constraint.role is Role.DISCOUNT_RATE else _REQUIREMENTS[constraint.domain]
-    )
-    return f"{what} ({quoted}{describe_place(constraint.span)}) {domain}"
+    rule = "must be a number above -100%" if constraint.role is Role.DISCOUNT_RATE else _REQUIREMENTS[constraint.domain]
+    return f"{what} ({quoted}{describe_place(constraint.span)}) {rule}"
 
 
 def violation_formula(constraint: Constraint, value: str) -> str:
@@ -73,7 +71,7 @@ class ChecksSheet:
 
     def __init__(self, names: NameRegistry) -> None:
         self._names = names
-        self.sheet = Worksheet(names.sheet("Checks"), (9, 34, 100, 14), repeated=(HEADER_ROW, HEADER_ROW))
+        self.sheet = Worksheet(names.sheet("Checks"), (9, 34, 100, 14))
         self.sheet.add("Checks", style="title")
         self.sheet.row_count = HEADER_ROW
         self.sheet.add("Failed", "Where", "What must hold", "Value", style="header")
@@ -87,16 +85,6 @@ class ChecksSheet:
         """Add a check that shows its value, and fails if the condition is true. In that, `@` stands for the value."""
         condition = condition.replace("@", xl_rowcol_to_cell(self.sheet.row_count, 3))
         self.add(where, message, failure_flag(condition, reach), value)
-
-    def add_constraint(
-        self, where: str, constraint: Constraint, writer: FormulaWriter, context: FormulaContext, reach: str = ""
-    ) -> None:
-        """Add a check on a constraint whose formula is read once, not in every cycle."""
-        writer.span = constraint.span
-        text, value = writer.write(constraint.term, context), context.evaluator.scalar(constraint.term)
-        if constraint.domain != "number" or text.may_fail:
-            message = f"{describe_requirement(constraint)}."
-            self.add_value(where, message, Cell(value, text.operand()), violation_formula(constraint, "@"), reach)
 
     def finish(self) -> None:
         """Write the two cells that other sheets read: the first failure's message, and whether all checks pass."""

@@ -15,16 +15,9 @@ from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.terms import CountTerm, PaidTerm, StageTerm, Term
 from sojourn.workbook.formulas import CellFormula, check_formula_size
-from sojourn.workbook.worksheets import (
-    HEADER_ROW,
-    MAX_CELLS,
-    MAX_COLUMNS,
-    Cell,
-    Worksheet,
-    cannot_hold,
-    column_format,
-    column_width,
-)
+from sojourn.workbook.worksheets import HEADER_ROW, MAX_COLUMNS, Cell, Worksheet, cannot_hold, column_format, fit_width
+
+Amount = tuple[str, Array]  # a formula, and its value at each stage
 
 SECTIONS = (
     "Clock",
@@ -49,6 +42,8 @@ NAMES_ROW, TOTALS_ROW, FIRST_STAGE_ROW = HEADER_ROW + 1, HEADER_ROW + 2, HEADER_
 # A placeholder holds its column's number and the row's offset. It is no shorter than the reference that replaces it.
 _PLACEHOLDER = re.compile(r"\0(\d{7})([<=>*])\0")
 _MAX_SUM_LENGTH = 4000  # characters
+MAX_CELLS = 2_000_000  # in all traces together
+SHRINK_HINT = "Use fewer cycles or arms, a `tunnels` limit, or narrower trackers."
 
 
 @dataclass(eq=False)
@@ -71,7 +66,7 @@ class TraceColumn:
 
 def _width(column: TraceColumn) -> int:
     if column.section in _PRINTED_SECTIONS:
-        return column_width([*column.values.tolist(), *([column.total.value] if column.total else [])])
+        return fit_width([*column.values.tolist(), *([column.total.value] if column.total else [])])
     return 30 if column.section == CHECKS_SECTION else 18
 
 
@@ -83,12 +78,13 @@ def shift_to_previous_row(code: str) -> str:
 class TraceColumns:
     """The columns of one trace. It is the `FormulaStore` for terms that vary by stage."""
 
-    def __init__(self, sheet: Worksheet, cycles: int, span: Span, room: int) -> None:
-        self.sheet, self.stages, self._span, self._room = sheet, cycles + 1, span, room
+    def __init__(self, sheet: Worksheet, cycles: int, span: Span, earlier: Sequence[Worksheet]) -> None:
+        self.sheet, self.stages, self._span = sheet, cycles + 1, span
+        self._room = MAX_CELLS - sum(len(trace.cells) for trace in earlier)
         self.cache: dict[Hashable, CellFormula] = {}
         self.leaves: dict[Hashable, str] = {}  # the references for the stage, head counts and amounts paid
         self._columns: list[TraceColumn] = []
-        self._places: dict[int, int] = {}
+        self.places: dict[int, int] = {}  # by a column's number, its index in the sheet, once `finish` has sorted them
 
     def check_room(self, columns: int) -> None:
         """Raise `ModelError` if the workbook has no room for a trace with this many columns."""
@@ -97,7 +93,7 @@ class TraceColumns:
                 f"this chain: with {self.stages - 1:,} cycles and at least {columns:,} columns, it passes the limit of "
                 f"{MAX_COLUMNS:,} columns, or of {MAX_CELLS:,} cells for all traces"
             )
-            raise cannot_hold(what, self._span, "Use fewer cycles or arms, a `tunnels` limit, or narrower trackers.")
+            raise cannot_hold(what, self._span, SHRINK_HINT)
 
     def add(self, section: str, label: str, code: str, values: Array | float, *, by_cycle: bool = False) -> TraceColumn:
         """Add a column. One that is `by_cycle` has no cell at the last stage, where no cycle follows."""
@@ -120,41 +116,33 @@ class TraceColumns:
         assert isinstance(term, StageTerm), "no other term is asked of a trace"
         return self.leaves[StageTerm]
 
-    def sum(self, label: str, parts: Sequence[tuple[str, Array]], *, by_cycle: bool = False) -> tuple[str, Array]:
+    def sum(self, label: str, parts: Sequence[Amount], *, by_cycle: bool = False) -> Amount:
         """The formula and values of a sum. One that is too long for a cell gets columns for its subtotals."""
-        groups: list[list[tuple[str, Array]]] = [[]]
+        groups: list[list[Amount]] = [[]]
         length = 0
-        for part in parts:
-            if groups[-1] and length + len(part[0]) > _MAX_SUM_LENGTH:
+        for code, values in parts:
+            if groups[-1] and length + len(code) > _MAX_SUM_LENGTH:
                 groups.append([])
                 length = 0
-            groups[-1].append(part)
-            length += len(part[0]) + 1
-        sums = [
-            ("+".join(c for c, _ in group) or "0", sum((v for _, v in group), np.zeros(self.stages)))
-            for group in groups
-        ]
-        if len(sums) == 1:
-            return sums[0]
-        subtotals = [
-            self.add("Working", f"{label}, part {n}", *subtotal, by_cycle=by_cycle)
-            for n, subtotal in enumerate(sums, 1)
-        ]
-        return self.sum(label, [(column.ref(), column.values) for column in subtotals], by_cycle=by_cycle)
-
-    def place(self, column: TraceColumn) -> int:
-        """The column's index in the sheet, once `finish` has sorted them."""
-        return self._places[column.number]
+            groups[-1].append((code, values))
+            length += len(code) + 1
+        if len(groups) == 1:
+            total = sum((values for _, values in parts), np.zeros(self.stages))
+            return "+".join(code for code, _ in parts) or "0", total
+        subtotals = []
+        for number, group in enumerate(groups, 1):
+            column = self.add("Working", f"{label}, part {number}", *self.sum(label, group), by_cycle=by_cycle)
+            subtotals.append((column.ref(), column.values))
+        return self.sum(label, subtotals, by_cycle=by_cycle)
 
     def finish(self) -> None:
         """Sort the columns into their sections, resolve the placeholders, and write the cells."""
         sheet, columns = self.sheet, sorted(self._columns, key=lambda column: SECTIONS.index(column.section))
-        self._places = {column.number: place for place, column in enumerate(columns)}
-        letters: dict[int, str] = {number: xl_col_to_name(place) for number, place in self._places.items()}
+        self.places = {column.number: place for place, column in enumerate(columns)}
         rows = {"<": "{0}", "=": "{1}", ">": "{2}"}
 
         def resolve(match: re.Match[str]) -> str:
-            letter = letters[int(match[1])]
+            letter: str = xl_col_to_name(self.places[int(match[1])])
             if match[2] == "*":
                 return f"{letter}{FIRST_STAGE_ROW + 1}:{letter}{FIRST_STAGE_ROW + self.stages}"
             return letter + rows[match[2]]

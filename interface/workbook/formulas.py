@@ -52,23 +52,23 @@ class FormulaContext:
     """The people for whom a term is read: anyone, or those with one value of `_tunnel` and of each tracker."""
 
     evaluator: Evaluator  # gives the cells' cached values
-    kinds: PersonAttributes | None = None  # None for anyone
+    attributes: PersonAttributes | None = None  # None for anyone
     trackers: Sequence[str] = ()  # the trackers' names
 
     def attribute_values(self, flags: int, trackers: int) -> tuple[tuple[str, float], ...]:
         """The names and values of those attributes that a term with these flags and trackers reads."""
-        if self.kinds is None:
+        if self.attributes is None:
             return ()
-        values = [("_tunnel", float(self.kinds.tunnel[0]))] if flags & TUNNEL else []
+        values = [("_tunnel", float(self.attributes.tunnel[0]))] if flags & TUNNEL else []
         for index in bits(trackers):
-            if index in self.kinds.trackers:
-                values.append((self.trackers[index], float(self.kinds.trackers[index][0])))
+            if index in self.attributes.trackers:
+                values.append((self.trackers[index], float(self.attributes.trackers[index][0])))
         return tuple(values)
 
     def describe(self, label: str, flags: int, trackers: int) -> str:
         """The label with those attributes, such as `Sick [_tunnel 2, falls 1]`."""
-        attributes = ", ".join(f"{name} {value:g}" for name, value in self.attribute_values(flags, trackers))
-        return f"{label} [{attributes}]" if attributes else label
+        values = ", ".join(f"{name} {value:g}" for name, value in self.attribute_values(flags, trackers))
+        return f"{label} [{values}]" if values else label
 
 
 class FormulaStore(Protocol):
@@ -126,8 +126,7 @@ class FormulaWriter:
 
     def write(self, term: Term, context: FormulaContext) -> CellFormula:
         """The term's formula, after storing its named and long parts in cells of their own."""
-        formula: CellFormula = run_recursion(self._write(term, context))
-        return formula
+        return run_recursion(self._write(term, context))
 
     def code(self, term: Term, context: FormulaContext) -> str:
         """The term's formula as text that gives a number."""
@@ -143,13 +142,11 @@ class FormulaWriter:
     def _store_for(self, term: Term) -> FormulaStore:
         return self._timed if term.flags & TIMED else self._timeless
 
-    def _store(
-        self, term: Term, context: FormulaContext, formula: CellFormula, section: str, label: str
-    ) -> CellFormula:
+    def _store(self, term: Term, context: FormulaContext, inline: CellFormula, section: str, label: str) -> CellFormula:
         store, values = self._store_for(term), context.evaluator(term)
         values = values + (1 if isinstance(term, t.RowTerm) else 0)  # a sheet counts rows from 1
-        reference = store.store(section, context.describe(label, term.flags, term.trackers), formula.operand(), values)
-        stored = CellFormula(reference, ATOM, formula.may_fail)
+        reference = store.store(section, context.describe(label, term.flags, term.trackers), inline.operand(), values)
+        stored = CellFormula(reference, ATOM, inline.may_fail)
         store.cache[term, context.attribute_values(term.flags, term.trackers)] = stored
         return stored
 
@@ -157,6 +154,8 @@ class FormulaWriter:
         store, attributes = self._store_for(term), context.attribute_values(term.flags, term.trackers)
         if cached := store.cache.get((term, attributes)):
             return cached
+        if term.broken:
+            return _FAULT
         match term:
             case t.NumberTerm():
                 return number_formula(float(term.value))
@@ -166,28 +165,20 @@ class FormulaWriter:
                 return number_formula(attributes[0][1]) if attributes else _FAULT
             case t.EmptyTerm() | t.FaultTerm() | t.RandomTerm() | t.TraitTerm() | t.SymbolTerm():
                 return _FAULT
-            case (
-                t.InputTerm()
-                | t.StageTerm()
-                | t.CountTerm()
-                | t.PaidTerm()
-                | t.ColumnTerm()
-                | t.MeanTerm()
-                | t.RunningProductTerm()
-            ):
-                return _FAULT if term.broken else CellFormula(store.template(term))
+            case t.InputTerm() | t.StageTerm() | t.CountTerm() | t.PaidTerm():
+                return CellFormula(store.template(term))
+            case t.ColumnTerm() | t.MeanTerm() | t.RunningProductTerm():
+                return CellFormula(store.template(term))
             case t.CallTerm() | t.NamedTerm() | t.RowTerm() | t.CellTerm():
-                if term.broken:
-                    return _FAULT
+                pass  # these are written from their arguments, below
             case _:
                 assert_never(term)
-        args = []
+        args: list[CellFormula] = []
         for argument in term.args:
             args.append((yield self._write(argument, context)))
         if term.op is Op.OR_ELSE and not args[0].may_fail:
-            first: CellFormula = args[0]
-            return first
-        formula = self._applied(term, args, context)
+            return args[0]
+        formula = self._fill_template(term, args, context)
         if isinstance(term, t.NamedTerm):
             return self._store(term, context, formula, "Lets", term.name)
         if isinstance(term, t.RowTerm):
@@ -222,14 +213,13 @@ class FormulaWriter:
             return "ROUND({0},{1})" if term.op is fn.ROUND else "POWER({0},{1})"
         if not isinstance(function.spreadsheet, str):
             return function.spreadsheet(len(term.args))
-        template = _PLACEHOLDER.sub(
-            lambda match: f"{{{function.parameters.index(match[1])}{match[2]}}}", function.spreadsheet
-        )
+        position = function.parameters.index
+        template = _PLACEHOLDER.sub(lambda match: f"{{{position(match[1])}{match[2]}}}", function.spreadsheet)
         if last.equals(1) and function.defaults:  # leave out a factor or divisor of 1
             return re.sub(rf"[*/]\{{{len(term.args) - 1}\}}", "", template)
         return template
 
-    def _applied(self, term: Term, args: list[CellFormula], context: FormulaContext) -> CellFormula:
+    def _fill_template(self, term: Term, args: list[CellFormula], context: FormulaContext) -> CellFormula:
         """The term's template filled with these formulas, of which long or repeated ones are stored first."""
         template = self._template(term)
         for index, (argument, formula) in enumerate(zip(term.args, args, strict=True)):

@@ -13,7 +13,7 @@ from sojourn.runtime.ir.terms import CellTerm, ColumnTerm, InputTerm, MeanTerm, 
 from sojourn.workbook.checks import EXPORT_AGAIN, ChecksSheet, describe_place, failure_flag
 from sojourn.workbook.formulas import CellFormula, FormulaContext, FormulaWriter, number_formula
 from sojourn.workbook.tables import INTERPOLATED, TablesSheet
-from sojourn.workbook.worksheets import HEADER_ROW, Cell, NameRegistry, Worksheet, value_format
+from sojourn.workbook.worksheets import Cell, NameRegistry, Worksheet, value_format
 
 
 class InputSheets:
@@ -25,13 +25,11 @@ class InputSheets:
         self.cache: dict[Hashable, CellFormula] = {}
         self.where = ""  # the arm that is being written, for the column "First used in"
         self.context = FormulaContext(inputs.base)
-        self.inputs = Worksheet(
-            names.sheet("Inputs"), (26, 14, 10, 10, 22, 30, 24, 24, 22), repeated=(HEADER_ROW, HEADER_ROW), printed=8
-        )
+        self.inputs = Worksheet(names.sheet("Inputs"), (26, 14, 10, 10, 22, 30, 24, 24, 22), printed=8)
         self.inputs.begin("Inputs", "Change the yellow cells. No result reads a grey one, a range or a distribution.")
         header = ["Value", "Low", "High", "Distribution", "Description", "Source", "Defined", "Name in formulas"]
         self.inputs.add("Input", *(Cell(h, style="heading") for h in header[:3]), *header[3:], style="header")
-        self.derived = Worksheet(names.sheet("Derived"), (48, 16, 36, 40), repeated=(HEADER_ROW, HEADER_ROW))
+        self.derived = Worksheet(names.sheet("Derived"), (48, 16, 36, 40))
         self.derived.begin("Derived values", "These follow from the inputs, and are the same in every cycle.")
         self.derived.add("What", Cell("Value", style="heading"), "Name in formulas", "First used in", style="header")
 
@@ -70,21 +68,21 @@ class InputSheets:
         return bool(self._read >> index & 1)
 
     def _add_inputs(self) -> None:
-        entries, model = self._inputs.inputs, self._model
-        lines = {name.name: param for param in model.declarations.params for name in param.names}
+        entries, replaced = self._inputs.inputs, self._model.request.replaced
+        by_name = {name.name: param for param in self._model.declarations.params for name in param.names}
+        lines = {}  # the `param` line of each input that has one
+        for index, entry in enumerate(entries):
+            if entry.param in by_name and by_name[entry.param].span.holds(entry.span):
+                lines[index] = by_name[entry.param]
         # A param that is not read stays in the list, unless a `--set` has taken its place.
-        shown = [
-            index
-            for index, entry in enumerate(entries)
-            if self._is_read(index) or (self._is_param(entry, lines) and entry.param not in model.request.replaced)
-        ]
-        shown.sort(key=lambda index: (not self._is_param(entries[index], lines), entries[index].span.position))
+        kept = {index for index in lines if entries[index].param not in replaced}
+        shown = [index for index in range(len(entries)) if self._is_read(index) or index in kept]
+        shown.sort(key=lambda index: (index not in lines, entries[index].span.position))
         name_counts = Counter(entries[index].name for index in shown)
         places: dict[int, tuple[Worksheet, tuple[int, int]]] = {}
         listed: set[str] = set()
         for index in shown:
-            entry, row = entries[index], self.inputs.row_count
-            line = lines.get(entry.param) if self._is_param(entry, lines) else None
+            entry, line, row = entries[index], lines.get(index), self.inputs.row_count
             if index in self.tables.inputs:
                 places[index] = self.tables.sheet, self.tables.inputs[index]
                 self._references[index] = self.tables.sheet.ref(*self.tables.inputs[index])
@@ -94,7 +92,7 @@ class InputSheets:
                     ends = [Cell(sign + end.span.text, style="faint") for end in line.range]
                     pointer = Cell("see Tables", style="right")
                     low, high = [*ends, None, None][:2]
-                    self.inputs.add(entry.param, pointer, low, high, *self._description_cells(entry, line))
+                    self.inputs.add(entry.param, pointer, low, high, *self._describe(entry, line))
                 continue
             owner = self._owner(entry)
             wanted = f"{entry.name}_{owner}" if owner and name_counts[entry.name] > 1 else entry.name
@@ -103,7 +101,7 @@ class InputSheets:
             limits = self._inputs.range(index) if self._inputs.has_range(index) else (math.nan, math.nan)
             shown_limits = [Cell(float(f"{end:.6g}"), style="faint") if math.isfinite(end) else None for end in limits]
             label = f"{entry.name} ({owner})" if owner else entry.name
-            description = self._description_cells(entry, line, is_read=self._is_read(index))
+            description = self._describe(entry, line, is_read=self._is_read(index))
             self.inputs.add(label, None, *shown_limits, *description, name)
         for index, (sheet, place) in places.items():
             sheet.cells[place] = self._value_cell(index)
@@ -115,9 +113,6 @@ class InputSheets:
                 message = "A Dirichlet's members must sum to 1. Change the others too."
                 self._checks.add_value(where, message, Cell(value, total), f"ABS(@-{number_formula(value).code})>1E-9")
 
-    def _is_param(self, entry: Input, lines: dict[str, s.Param]) -> bool:
-        return entry.param in lines and lines[entry.param].span.holds(entry.span)
-
     def _owner(self, entry: Input) -> str:
         """The strategy, subgroup, state or other block in which a let is defined, if any."""
         for line in self._model.declarations.file.body:
@@ -126,9 +121,7 @@ class InputSheets:
                 return line.name.name
         return ""
 
-    def _description_cells(
-        self, entry: Input, line: s.Param | None, *, is_read: bool = True
-    ) -> list[Cell | str | None]:
+    def _describe(self, entry: Input, line: s.Param | None, *, is_read: bool = True) -> list[Cell | str | None]:
         call = line.distribution if line else None
         distribution = Cell(print_formula(call).removesuffix("()"), style="indented prose") if call else None
         defined = describe_place(entry.span) if is_read else f"{describe_place(entry.span)}; no result reads it"

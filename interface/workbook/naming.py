@@ -1,6 +1,7 @@
 """Lower a model again with its lets kept by name, so that each can have a cell or a column of its own."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -21,16 +22,12 @@ from sojourn.runtime.ir.terms import InputTerm, NamedTerm, NumberTerm, Term, Ter
 def lower_with_names(model: CheckedModel) -> tuple[CheckedModel, str]:
     """The model with its lets named, and an input for each plain number in a let, branch or payoff.
 
-    Names can keep apart what the engine runs as one, which may change results. Then fewer are kept, and the second
-    value says which are lost.
+    If names would change results, by keeping apart what the engine runs as one, the second value says which are lost.
     """
     for constants, lost in ((True, ""), (False, "the plain numbers of lets, branches and payoffs")):
-        try:
-            named = _try_lowering(model, constants)
-        except ModelError:
-            continue
-        if named:
-            return named, lost
+        with suppress(ModelError):
+            if named := _try_lowering(model, constants):
+                return named, lost
     return model, "all lets and plain numbers"
 
 
@@ -130,17 +127,16 @@ def _read_by_trackers(model: CheckedModel) -> set[str]:
 
 def _try_lowering(model: CheckedModel, constants: bool) -> CheckedModel | None:
     """The model lowered with names, or None if that changes its results or how it can be solved."""
-    declarations, observer = model.declarations, _NamingObserver(model, constants=constants)
+    observer = _NamingObserver(model, constants=constants)
     program = lower_model(model, model.graph, Diagnostics(), observer).program
     params = program.inputs
     count = len(params.inputs)
     order = (*range(count, len(observer.inputs)), *(index for index in params.order if index < count))
     program = replace(program, inputs=Inputs((*params.inputs, *observer.inputs[count:]), order, params.joints))
-    if any(constraint.term.broken for constraint in program.constraints) or find_reasons_to_simulate(
-        program, declarations
-    ):
+    if any(constraint.term.broken for constraint in program.constraints):
         return None
-    if _grouping(program, model.program) != _grouping(model.program, program):
+    regrouped = _grouping(program, model.program) != _grouping(model.program, program)
+    if regrouped or find_reasons_to_simulate(program, model.declarations):
         return None
     base = run_batch(program, program.inputs.base)
     if base.violations.by_place or not np.allclose(base.totals, model.base_case.totals, rtol=1e-10, atol=1e-12):

@@ -8,11 +8,13 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.graph import Edge
 from sojourn.compiler.paths import path_to
 from sojourn.grammar.diagnostics import Span
+from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.program import Step
-from sojourn.workbook.checks import ChecksSheet
+from sojourn.runtime.ir.terms import Term
+from sojourn.workbook.checks import ChecksSheet, describe_requirement, violation_formula
 from sojourn.workbook.formulas import FormulaWriter
 from sojourn.workbook.inputs import InputSheets
-from sojourn.workbook.worksheets import MAX_CELLS, NameRegistry, Worksheet
+from sojourn.workbook.worksheets import Cell, NameRegistry, Worksheet
 
 
 class WorkbookParts:
@@ -20,18 +22,26 @@ class WorkbookParts:
 
     def __init__(self, model: CheckedModel) -> None:
         self.model, self.program, self.names = model, model.program, NameRegistry()
-        self.read_me, self.results, self.trees = (
-            Worksheet(self.names.sheet(n)) for n in ("Read me", "Results", "Trees")
-        )
+        self.read_me = Worksheet(self.names.sheet("Read me"), (32, 100), frozen=(0, 0), repeated=None)
+        # The Results' headings run over empty columns, so freezing more would cut them.
+        self.results = Worksheet(self.names.sheet("Results"), frozen=(2, 1), repeated=None)
+        self.trees = Worksheet(self.names.sheet("Trees"))
         self.checks = ChecksSheet(self.names)
         self.values = InputSheets(model, self.names, self.checks)
         self.writer, self.context = FormulaWriter(self.values), self.values.context
         self.traces: list[Worksheet] = []
 
-    @property
-    def cells_left(self) -> int:
-        """How many more cells the traces may take."""
-        return MAX_CELLS - sum(len(sheet.cells) for sheet in self.traces)
+    def cell(self, term: Term) -> Cell:
+        """A cell with the formula and value of a term that does not vary by stage."""
+        return Cell(self.context.evaluator.scalar(term), self.writer.code(term, self.context))
+
+    def add_check(self, where: str, constraint: Constraint, reach: str = "") -> None:
+        """Add a check on a constraint whose formula is read once, not in every cycle."""
+        self.writer.span = constraint.span
+        formula = self.writer.write(constraint.term, self.context)
+        if constraint.domain != "number" or formula.may_fail:
+            message, condition = f"{describe_requirement(constraint)}.", violation_formula(constraint, "@")
+            self.checks.add_value(where, message, self.cell(constraint.term), condition, reach)
 
     def path(self, steps: Sequence[Step], index: int) -> list[str]:
         """The labels on the way to a step of a strategy's or a state's tree."""

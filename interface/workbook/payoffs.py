@@ -10,7 +10,7 @@ from sojourn.runtime.engines.api import Series
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.terms import PaidTerm, RunningProductTerm
 from sojourn.runtime.ir.timing import stage_weights, stages_to_cycles
-from sojourn.workbook.columns import TraceColumn, shift_to_previous_row
+from sojourn.workbook.columns import Amount, TraceColumn, shift_to_previous_row
 from sojourn.workbook.formulas import PRODUCT, CellFormula, FormulaContext, number_formula
 from sojourn.workbook.trace import TraceSheet
 from sojourn.workbook.worksheets import Cell
@@ -26,11 +26,9 @@ class PayoffColumns:
         else:
             weights = stage_weights(chain.timing, trace.cycles)
             self.weights = self._columns.add("Weights and discounting", f"weight ({chain.timing})", "", weights)
-        # For each substate, the people who are paid the state's payoffs.
-        self.earning = [
-            self._add_average(substate.people) if chain.timing == "within_cycle" else substate.people
-            for substate in trace.substates
-        ]
+        self.earning = [substate.people for substate in trace.substates]  # those who are paid each state's payoffs
+        if chain.timing == "within_cycle":
+            self.earning = [self._add_average(people) for people in self.earning]
         self.discounted: list[TraceColumn] = []
         self._paid: list[tuple[TraceColumn | None, TraceColumn | None]] = []
         for index, (payoff, total) in enumerate(zip(trace.book.program.payoffs, totals, strict=True)):
@@ -51,9 +49,9 @@ class PayoffColumns:
         """Add a column of weights or discount factors. An error counts as 0, as in the engine; a check reports it."""
         trace = self._trace
         trace.writer.span = constraint.span
-        text = trace.writer.reference(constraint.term, trace.context, "Working", label)
+        factor = trace.writer.reference(constraint.term, trace.context, "Working", label)
         values = trace.context.evaluator(constraint.term)
-        code = f"IFERROR({text.operand()},0)" if text.may_fail else text.operand()
+        code = f"IFERROR({factor.operand()},0)" if factor.may_fail else factor.operand()
         return self._columns.add("Weights and discounting", label, code, np.where(np.isfinite(values), values, 0))
 
     def _add_chained_discount(self, discount: Constraint, name: str) -> None:
@@ -82,9 +80,9 @@ class PayoffColumns:
         if not whens:
             return None
 
-        def paid(*occasions: PayoffStage) -> tuple[str, Array]:
-            weighted: list[tuple[str, Array]] = []
-            unweighted: list[tuple[str, Array]] = []
+        def paid(*occasions: PayoffStage) -> Amount:
+            weighted: list[Amount] = []
+            unweighted: list[Amount] = []
             for substate, people in zip(trace.substates, self.earning, strict=True):
                 for reward in states[substate.state].rewards_at(*occasions):
                     if reward.payoff == payoff and not reward.amount.equals(0):

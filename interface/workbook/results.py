@@ -13,7 +13,7 @@ from sojourn.runtime.ir.program import Arm, Comparison
 from sojourn.runtime.net_benefit import difference
 from sojourn.workbook.formulas import number_formula
 from sojourn.workbook.parts import WorkbookParts
-from sojourn.workbook.worksheets import VALID, Cell, column_format, column_width
+from sojourn.workbook.worksheets import VALID, Cell, column_format, fit_width
 
 _DASH = "–"
 _STATUS = {"frontier": "frontier", "dominated": "dominated", "extendedly_dominated": "ext. dominated"}
@@ -60,8 +60,6 @@ class ResultsSheet:
             self._titles["gain"] = gain_label(book.program)
         note = "Each ICER is against the next cheaper strategy on the frontier. The grey columns find that one."
         self._sheet.begin(heading(book.model), note if compares_costs else "Totals are for the whole cohort.")
-        # The headings run over empty columns, and would be cut with them.
-        self._sheet.frozen = (2, 1)
         self._sheet.printed = 1 + len(shown) if compares_costs else None
         self._weighted: list[tuple[str, int]] = []  # for each subgroup, its weight's cell and its first row
         for group in groups:
@@ -76,7 +74,7 @@ class ResultsSheet:
             values[column].append(cell.value)
         longest = min(max(len(arm.label) for arm in self._book.program.arms), 34)
         fixed = {"Status": 14, "Against": max(longest, 10), "Best": 8, "": 3}
-        others = (fixed.get(key) or column_width(cells) for key, cells in zip(self._columns, values[1:], strict=True))
+        others = (fixed.get(key) or fit_width(cells) for key, cells in zip(self._columns, values[1:], strict=True))
         return [max(longest, 20), *others]
 
     def _check_weights(self) -> None:
@@ -90,10 +88,9 @@ class ResultsSheet:
             book.checks.add_value("Pooled", message, cell, f"ABS(@-1)>{number_formula(TOLERANCE).code}")
 
     def _add_setting(self, group: StrategyGroup, label: str, constraint: Constraint) -> str:
-        book = self._book
-        book.checks.add_constraint(group.label or "The model", constraint, book.writer, book.context)
-        value, code = book.context.evaluator.scalar(constraint.term), book.writer.code(constraint.term, book.context)
-        row = self._sheet.add(label, Cell(value, code))
+        """Add a row for a subgroup's weight or the WTP, and return the reference to its value."""
+        self._book.add_check(group.label or "The model", constraint)
+        row = self._sheet.add(label, self._book.cell(constraint.term))
         return f"$B${row + 1}"
 
     def _add_group(self, group: StrategyGroup, totals: Mapping[Arm, Sequence[str]]) -> None:
@@ -101,15 +98,11 @@ class ResultsSheet:
         sheet.add()
         if group.label:
             sheet.add(group.label, *[""] * (len(self._columns) - len(self._working) - 1), style="band")
-        weight = next((each.weight for each in group.program.subgroups if each.name == group.subgroup), None)
+        weight = next((sub.weight for sub in group.program.subgroups if sub.name == group.subgroup), None)
         share = self._add_setting(group, "Weight", weight) if weight and not group.pooled else ""
         wtp_setting = group.arms[0].wtp if group.wtp is not None else None
         wtp = self._add_setting(group, "Willingness to pay", wtp_setting) if wtp_setting else ""
-        titles = [
-            Cell(self._titles.get(key, key), style="faint" if key in self._working else "heading")
-            for key in self._columns
-        ]
-        sheet.heights[sheet.add("Strategy", *(cell if cell.value else None for cell in titles), style="header")] = 32
+        sheet.heights[sheet.add("Strategy", *map(self._title_cell, self._columns), style="header")] = 32
         first = sheet.row_count + 1
         table: list[_RowCells] = [{} for _ in rows]
         for index, (cells, row, arm) in enumerate(zip(table, rows, group.arms, strict=True)):
@@ -121,24 +114,24 @@ class ResultsSheet:
         if self._comparison and self._comparison.cost is not None:
             _add_frontier(self._comparison, rows, table)
         if self._comparison and group.can_decide:
-            self._add_winner(self._comparison, group, rows, table, wtp)
+            self._add_winner(self._comparison, group, table, wtp)
         self._write(rows, table, first)
         if group.can_decide:
             code = self._resolve("[Best so far]", sheet.row_count, first, sheet.row_count)
             sheet.add("Best strategy", Cell(table[-1]["Best so far"][0], code, "bold"), style="bold")
 
-    def _add_winner(
-        self, comparison: Comparison, group: StrategyGroup, rows: list[StrategyResult], table: list[_RowCells], wtp: str
-    ) -> None:
+    def _title_cell(self, key: str) -> Cell | None:
+        title = self._titles.get(key, key)
+        return Cell(title, style="faint" if key in self._working else "heading") if title else None
+
+    def _add_winner(self, comparison: Comparison, group: StrategyGroup, table: list[_RowCells], wtp: str) -> None:
         key = "Worth" if comparison.cost is None else "Net benefit"
         formula = net_benefit_formula(comparison, [f"[{payoff}]" for payoff in self._payoffs], wtp)
         net_benefits, winners = group.net_benefit()[:, 0].tolist(), []
-        for index, (cells, row) in enumerate(zip(table, rows, strict=True)):
+        best_or_dash = f'IF({is_best_formula(f"[{key}]", f"MAX([{key}:])")},"best","{_DASH}")'
+        for index, (cells, row) in enumerate(zip(table, group.rows(), strict=True)):
             cells[key] = net_benefits[index], formula
-            cells["Best"] = (
-                "best" if row.best else _DASH,
-                f'IF({is_best_formula(f"[{key}]", f"MAX([{key}:])")},"best","{_DASH}")',
-            )
+            cells["Best"] = "best" if row.best else _DASH, best_or_dash
             if row.best:
                 winners.append(row.label)
             before = "[Best so far<]" if index else f'"{_DASH}"'
@@ -154,25 +147,20 @@ class ResultsSheet:
         return code
 
     def _write(self, rows: list[StrategyResult], table: list[_RowCells], first: int) -> None:
-        formats = {}
-        for key in table[0]:
-            values = [cells[key][0] for cells in table]
-            formats[key] = column_format(value for value in values if not isinstance(value, str))
+        formats = {key: self._number_format(key, table) for key in table[0]}
         for index, (row, cells) in enumerate(zip(rows, table, strict=True)):
-            written: list[Cell | None] = []
-            for key in self._columns:
-                value, code = cells.get(key, ("", ""))
+            written: dict[str, Cell] = {}
+            for key, (value, code) in cells.items():
                 code = f'IF({VALID}=1,{self._resolve(code, first + index, first, first + len(rows) - 1)},"invalid")'
-                style = "faint" if key in self._working else "right"
-                number_format = formats.get(key)
-                if number_format == "#,##0" and style == "right" and _all_small(table, key):
-                    number_format = "#,##0.00"  # a whole number may not stay one
-                written.append(Cell(value, code, style, number_format) if number_format else None)
-            self._sheet.add(row.label, *written)
+                written[key] = Cell(value, code, "faint" if key in self._working else "right", formats[key])
+            self._sheet.add(row.label, *map(written.get, self._columns))
 
-
-def _all_small(table: list[_RowCells], key: str) -> bool:
-    return all(isinstance(value := cells[key][0], str) or abs(value) < 1e6 for cells in table)
+    def _number_format(self, key: str, table: list[_RowCells]) -> str:
+        numbers = [value for value, _ in (cells[key] for cells in table) if not isinstance(value, str)]
+        number_format = column_format(numbers)
+        if number_format == "#,##0" and key not in self._working and all(abs(number) < 1e6 for number in numbers):
+            return "#,##0.00"  # a whole number may not stay one
+        return number_format
 
 
 def _add_frontier(comparison: Comparison, rows: list[StrategyResult], table: list[_RowCells]) -> None:
@@ -184,6 +172,7 @@ def _add_frontier(comparison: Comparison, rows: list[StrategyResult], table: lis
     cost, costs = f"[payoff {comparison.cost}]", f"[payoff {comparison.cost}:]"
     totals = [float(cells[f"payoff {comparison.cost}"][0]) for cells in table]
     gains = [comparison.sign * float(cells[f"payoff {comparison.effect}"][0]) for cells in table]
+    cheaper = [sum(difference(other, total) < 0 for other in totals) for total in totals]
     worse = [sum(difference(other, gain) < 0 for other in gains) for gain in gains]
     strategies = [row.strategy for row in rows]
     below, above = "([Worse ones:]<[Worse ones])", "([Worse ones:]>[Worse ones])"
@@ -196,32 +185,27 @@ def _add_frontier(comparison: Comparison, rows: list[StrategyResult], table: lis
     on_frontier = f"IF([Dominated]=1,0,IF([Steepest to here]*{onwards}>1+1E-9,0,[Worse ones]+1))"
     nearest = f"MAX(SUMPRODUCT(MAX({below}*[On frontier:])),0.5)"  # a half matches none
     previous = f"IF([On frontier]=0,0,IFERROR(MATCH({nearest},[On frontier:],0),0))"
+    status = 'IF([Dominated]=1,"dominated",IF([On frontier]=0,"ext. dominated","frontier"))'
     minus = "-" if comparison.sign < 0 else ""
     for index, (cells, row) in enumerate(zip(table, rows, strict=True)):
         lower = [i for i, other in enumerate(rows) if other.status != "dominated" and worse[i] < worse[index]]
         steepest = max([0, *((totals[index] - totals[i]) / (gains[index] - gains[i]) for i in lower)])
         increment, before = row.increment, strategies.index(row.increment.against) if row.increment else -1
-
-        def if_has_previous(value: float | str | None, code: str) -> tuple[float | str, str]:
-            return _DASH if value is None else value, f'IF([Previous]=0,"{_DASH}",{code})'
-
         cells |= {
             "Effect": (gains[index], f"{minus}[payoff {comparison.effect}]"),
-            "Cheaper ones": (
-                sum(difference(other, totals[index]) < 0 for other in totals),
-                f"SUMPRODUCT(1*({rising}>1E-12*ABS({cost})))",
-            ),
+            "Cheaper ones": (cheaper[index], f"SUMPRODUCT(1*({rising}>1E-12*ABS({cost})))"),
             "Worse ones": (worse[index], f"SUMPRODUCT(1*({gap}>1E-12*ABS([Effect])))"),
             "Dominated": (int(row.status == "dominated"), dominated),
             "Steepest to here": (steepest, f"SUMPRODUCT(MAX({slopes}))"),
             "On frontier": (worse[index] + 1 if row.status == "frontier" else 0, on_frontier),
             "Previous": (before + 1, previous),
-            "Status": (
-                _STATUS[row.status or ""],
-                'IF([Dominated]=1,"dominated",IF([On frontier]=0,"ext. dominated","frontier"))',
-            ),
-            "Against": if_has_previous(rows[before].label if increment else None, "INDEX([Strategy:],[Previous])"),
-            "Added cost": if_has_previous(increment.cost if increment else None, f"{cost}-INDEX({costs},[Previous])"),
-            "gain": if_has_previous(increment.effect if increment else None, "[Effect]-INDEX([Effect:],[Previous])"),
-            "ICER": if_has_previous(row.icer, "[Added cost]/[gain]"),
+            "Status": (_STATUS[row.status or ""], status),
+            "Against": _if_has_previous(rows[before].label if increment else None, "INDEX([Strategy:],[Previous])"),
+            "Added cost": _if_has_previous(increment.cost if increment else None, f"{cost}-INDEX({costs},[Previous])"),
+            "gain": _if_has_previous(increment.effect if increment else None, "[Effect]-INDEX([Effect:],[Previous])"),
+            "ICER": _if_has_previous(row.icer, "[Added cost]/[gain]"),
         }
+
+
+def _if_has_previous(value: float | str | None, code: str) -> tuple[float | str, str]:
+    return _DASH if value is None else value, f'IF([Previous]=0,"{_DASH}",{code})'

@@ -27,10 +27,8 @@ class TablesSheet:
 
     def __init__(self, model: CheckedModel, terms: Iterable[Term], names: NameRegistry, checks: ChecksSheet) -> None:
         self._names, self._checks = names, checks
-        self.sheet = Worksheet(names.sheet("Tables"), (16,), (2, 1))
-        self.sheet.begin(
-            "Tables", "Change the yellow cells. No result reads a grey one, or else it must stay as it is."
-        )
+        self.sheet = sheet = Worksheet(names.sheet("Tables"), (16,), frozen=(2, 1), repeated=None)
+        sheet.begin("Tables", "Change the yellow cells. No result reads a grey one, or else it must stay as it is.")
         self.ranges: dict[Column, str] = {}  # the defined name of each column
         self.row_templates: dict[Table, str] = {}  # the formula that finds the row of the key `{0}`
         self.inputs: dict[int, tuple[int, int]] = {}  # the place of each input that is a cell of an uncertain column
@@ -38,14 +36,9 @@ class TablesSheet:
         self._columns = {term.column: term for term in read if isinstance(term, ColumnTerm)}
         self._tracked = _read_by_trackers(model.program)
         # The names that the formulas of a table's params read, whose cells are then copied into those params.
-        self._copied = {
-            part.name
-            for param in model.declarations.params
-            for value in param.values
-            if any("." in name.name for name in param.names)
-            for part in value.walk()
-            if isinstance(part, s.Name)
-        }
+        of_tables = [param for param in model.declarations.params if any("." in name.name for name in param.names)]
+        parts = (part for param in of_tables for value in param.values for part in value.walk())
+        self._copied = {part.name for part in parts if isinstance(part, s.Name)}
         for table in dict.fromkeys(term.table for term in read if isinstance(term, RowTerm)):
             self._add_table(table, model.declarations.tables[table.name])
 
@@ -167,10 +160,8 @@ def _end_cell(table: Table, row: int, line: int) -> Cell:
     starts, end = table.starts.tolist(), float(table.ends[row])
     if row + 1 < len(starts):
         return Cell(end, f"A{line + 1}") if end == starts[row + 1] else Cell(end, style="input")
-    if table.clamp:
-        return Cell(_NO_END, style="faint")
-    if math.isinf(end):
-        return Cell(_NO_END, style="input")
+    if table.clamp or math.isinf(end):
+        return Cell(_NO_END, style="faint" if table.clamp else "input")
     if row and all(map(parse_numeral, table.keys)):
         return Cell(end, f"A{line}+(A{line}-A{line - 1})")
     return Cell(end, style="input")

@@ -11,7 +11,7 @@ from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import ChainRun
 from sojourn.runtime.ir.terms import TUNNEL, CountTerm, StageTerm, Term, bottom_up
 from sojourn.runtime.passes.plans import lay_out, move_entries
-from sojourn.workbook.columns import TOTALS_ROW, TraceColumn, TraceColumns, shift_to_previous_row
+from sojourn.workbook.columns import Amount, TraceColumn, TraceColumns, shift_to_previous_row
 from sojourn.workbook.formulas import ATOM, PRODUCT, TIMED, FormulaContext, FormulaWriter
 from sojourn.workbook.parts import WorkbookParts
 from sojourn.workbook.worksheets import Worksheet
@@ -33,8 +33,7 @@ class Substate:
 class TraceSheet:
     """Adds a trace's columns of people and transition probabilities.
 
-    For each entry point of the chain, `entering` has the formula for the people who enter there, and `start` their
-    number.
+    `entering` has the formula for the people who enter at each entry point, and `start` their number.
     """
 
     def __init__(
@@ -42,7 +41,7 @@ class TraceSheet:
     ) -> None:
         self.book, self.run, self.cycles, self.chain = book, run, cycles, run.chain
         base = book.program.inputs.base
-        self.columns = columns = TraceColumns(sheet, cycles, run.chain.horizon.span, book.cells_left)
+        self.columns = columns = TraceColumns(sheet, cycles, run.chain.horizon.span, book.traces)
         self.writer = FormulaWriter(book.values, columns)
         self.layout = layout = lay_out(run, cycles, base)
         columns.check_room(layout.size)
@@ -59,16 +58,12 @@ class TraceSheet:
         else:
             self._add_moves(entering)
 
-    def times(self, people: TraceColumn, term: Term, context: FormulaContext) -> tuple[str, Array]:
+    def times(self, people: TraceColumn, term: Term, context: FormulaContext) -> Amount:
         """The formula and values of these people times an amount."""
         values = people.values * np.reshape(context.evaluator(term), -1)
         if term.equals(1):
             return people.ref(), values
         return f"{people.ref()}*{self.writer.write(term, context).operand(PRODUCT)}", values
-
-    def total_ref(self, column: TraceColumn) -> str:
-        """The reference to a column's total, for use on another sheet."""
-        return self.columns.sheet.ref(TOTALS_ROW, self.columns.place(column))
 
     def _add_substates(self, people: Array) -> list[Substate]:
         layout, trackers, substates = self.layout, [tracker.name for tracker in self.chain.trackers], []
@@ -76,8 +71,8 @@ class TraceSheet:
         for index in layout.kept:
             state = self.chain.states[index]
             for position in range(layout.widths[index]):
-                kinds = layout.attributes(index).take([position])
-                context = FormulaContext(self.context.evaluator.for_people(kinds), kinds, trackers)
+                attributes = layout.attributes(index).take([position])
+                context = FormulaContext(self.context.evaluator.for_people(attributes), attributes, trackers)
                 label = context.describe(state.name, TUNNEL if state.reads_tunnel else 0, (1 << len(trackers)) - 1)
                 column = self.columns.add(section, label, "", people[:, layout.starts[index] + position])
                 substates.append(Substate(index, label, context, column))
@@ -93,20 +88,14 @@ class TraceSheet:
                 head_counts[index] = columns.add("People", states[index].name, code, self.counts[:, index])
         everyone = f"SUM({head_counts[layout.kept[0]].ref()}:{head_counts[layout.kept[-1]].ref()})"
         columns.add("People", "All", everyone, self.counts.sum(axis=1))
-        checks = [
-            *self.chain.settings,
-            *(constraint for index in layout.kept for constraint in states[index].constraints),
-        ]
-        for term in bottom_up(constraint.term for constraint in checks):
+        in_states = [constraint for index in layout.kept for constraint in states[index].constraints]
+        for term in bottom_up(constraint.term for constraint in (*self.chain.settings, *in_states)):
             if isinstance(term, CountTerm):
                 label = f"count({', '.join(states[index].name for index in term.states)})"
                 counted = [head_counts[index] for index in term.states if index in head_counts]
-                if len(counted) == 1:
-                    column = counted[0]
-                else:
-                    parts = [(count.ref(), count.values) for count in counted]
-                    column = columns.add("Lets", label, *columns.sum(label, parts))
-                columns.leaves[CountTerm, term.states] = column.ref()
+                code, values = columns.sum(label, [(column.ref(), column.values) for column in counted])
+                reference = code if len(counted) == 1 else columns.add("Lets", label, code, values).ref()
+                columns.leaves[CountTerm, term.states] = reference
 
     def _add_branches(self, substate: Substate) -> None:
         """Give the branches' probabilities and payoffs labelled cells, before the formulas that use them."""
@@ -121,8 +110,8 @@ class TraceSheet:
                 writer.span = self.book.branch_span(step)
                 writer.reference(_unguarded(step.probability), substate.context, "Branch probabilities", label)
                 for payoff, amount in step.payoffs:
-                    what = f"{payoffs[payoff].name} on {label}"
-                    writer.reference(_unguarded(amount), substate.context, "Payoffs per person", what)
+                    paid = f"{payoffs[payoff].name} on {label}"
+                    writer.reference(_unguarded(amount), substate.context, "Payoffs per person", paid)
 
     def _add_shares(self, everyone: str) -> None:
         for substate in self.substates:
@@ -134,7 +123,7 @@ class TraceSheet:
 
     def _add_moves(self, entering: Sequence[str]) -> None:
         layout, columns, writer = self.layout, self.columns, self.writer
-        arriving: list[list[tuple[str, Array]]] = [[] for _ in self.substates]
+        arriving: list[list[Amount]] = [[] for _ in self.substates]
         for entry in move_entries(self.run.chain, layout):
             for substate, target in zip(self.substates[layout.rows(entry.state)], entry.targets.tolist(), strict=True):
                 people, values = substate.people, substate.context.evaluator(entry.term)

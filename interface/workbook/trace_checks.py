@@ -17,6 +17,9 @@ from sojourn.workbook.payoffs import PayoffColumns, end_stages
 from sojourn.workbook.trace import TraceSheet
 from sojourn.workbook.worksheets import Cell
 
+# A substate's context, and the factors whose product is its people who reach a constraint.
+_Reach = tuple[FormulaContext, list[str]]
+
 _DEFAULT_MESSAGE = "Every formula must be valid wherever someone reaches it."
 
 
@@ -32,57 +35,58 @@ class TraceChecks:
         for index in trace.layout.kept:
             self._check_state(index, needed[index], payoffs)
         for constraint in filter(None, (chain.partition, chain.weights)):
-            self._add_constraint(constraint, "", [(trace.context, [])], all_stages)
+            self._add_constraint(constraint, "", all_stages)
         pays_final = any(r.when == "final" for index in trace.layout.kept for r in chain.states[index].rewards)
         for constraint in dict.fromkeys(filter(None, chain.discounts)):
-            column = self._add_constraint(constraint, "", [(trace.context, [])], all_stages)
+            column = self._add_constraint(constraint, "", all_stages)
             if column and not pays_final:
                 column.overrides[trace.cycles] = f"IF({payoffs.weights.ref()}=0,0,{column.code})"
 
-    def _check_state(self, index: int, needed_trackers: int, payoffs: PayoffColumns) -> None:
+    def _check_state(self, index: int, needed: int, payoffs: PayoffColumns) -> None:
         """Check a state's branches, payoffs, inflow and share."""
         trace, state = self._trace, self._trace.chain.states[index]
         all_stages, cycles, ends = range(trace.cycles + 1), range(trace.cycles), end_stages(trace.cycles)
         positions = trace.layout.rows(index)
         substates = list(zip(trace.substates[positions], payoffs.earning[positions], strict=True))
-        for guard in find_path_checks(index, state.steps, needed_trackers):
+        for guard in find_path_checks(index, state.steps, needed):
             reaches = []
             for substate, _ in substates:
                 path = [trace.writer.write(share, substate.context).operand(PRODUCT) for share in guard.path]
                 reaches.append((substate.context, [substate.people.ref(), *path]))
-            self._add_constraint(guard.constraint, state.name, reaches, cycles)
+            self._add_constraint(guard.constraint, state.name, cycles, reaches)
         self._check_zero_transitions(index)
         for reward in state.rewards:
             stages = {stage for stage in all_stages if stage not in ends and not reward.when}
             stages |= {stage for stage, when in ends.items() if reward in state.rewards_at(*when)}
             weight = [] if reward.when else [payoffs.weights.ref()]
             reaches = [(substate.context, [people.ref(), *weight]) for substate, people in substates]
-            self._add_constraint(reward.constraint, state.name, reaches, stages)
+            self._add_constraint(reward.constraint, state.name, stages, reaches)
         for constraint, when in ((state.inflow, cycles), (state.share, all_stages), (state.gain, all_stages)):
             if constraint:
-                self._add_constraint(constraint, state.name, [(trace.context, [])], when)
+                self._add_constraint(constraint, state.name, when)
 
     def _check_layout(self) -> None:
         """Check that the horizon and the tunnels still fit the sheet's rows and columns."""
         trace, book, chain = self._trace, self._trace.book, self._trace.chain
         what = f"The horizon ({describe_place(chain.horizon.span)})"
         horizon = f"{what} must come to the {trace.cycles} cycles of this sheet. {EXPORT_AGAIN}"
-        book.checks.add_constraint(self._where, chain.cycle_length, book.writer, book.context, self._entered)
+        book.add_check(self._where, chain.cycle_length, self._entered)
         if chain.until:
             trace.writer.span = chain.horizon.span
             reached = trace.writer.reference(chain.horizon.term, trace.context, "Lets", "the horizon is reached")
             column = self._add_column(horizon, failure_flag(f"{reached.operand()}<>0"))
             column.overrides[trace.cycles] = failure_flag(f"{reached.operand()}=0")
         else:
-            self._pin(chain.horizon, horizon, f"ABS(@-{trace.cycles})>1E-9*MAX(@,1)")
+            self._check_unchanged(chain.horizon, horizon, f"ABS(@-{trace.cycles})>1E-9*MAX(@,1)")
         for index in trace.layout.kept:
             if limit := chain.states[index].tunnels:
-                book.checks.add_constraint(self._where, limit, book.writer, book.context, self._entered)
-                tunnels = round(book.context.evaluator.scalar(limit.term)) if self._is_valid(limit) else 1
+                book.add_check(self._where, limit, self._entered)
+                is_valid = outside_domain(limit.domain, limit.term, book.context.evaluator) is None
+                tunnels = round(book.context.evaluator.scalar(limit.term)) if is_valid else 1
                 if tunnels <= trace.cycles:  # a shorter tunnel needs no further columns
                     what = f"The tunnels of {chain.states[index].name} ({describe_place(limit.span)})"
                     message = f"{what} cannot be more than the {tunnels} of this sheet. {EXPORT_AGAIN}"
-                    self._pin(limit, message, f"@>{tunnels}.5")
+                    self._check_unchanged(limit, message, f"@>{tunnels}.5")
 
     def _check_zero_transitions(self, index: int) -> None:
         """Check that a table's probability of 0 stays 0, since with trackers the sheet omits that transition."""
@@ -103,33 +107,22 @@ class TraceChecks:
                 code = trace.columns.sum(move, parts, by_cycle=True)[0]
                 self._add_column(message, code).overrides[trace.cycles] = "0"
 
-    def _is_valid(self, limit: Constraint) -> bool:
-        return outside_domain(limit.domain, limit.term, self._trace.book.context.evaluator) is None
-
-    def _pin(self, constraint: Constraint, message: str, condition: str) -> None:
+    def _check_unchanged(self, constraint: Constraint, message: str, condition: str) -> None:
         book = self._trace.book
         book.writer.span = constraint.span
-        value = Cell(book.context.evaluator.scalar(constraint.term), book.writer.code(constraint.term, book.context))
-        book.checks.add_value(self._where, message, value, condition, self._entered)
+        book.checks.add_value(self._where, message, book.cell(constraint.term), condition, self._entered)
 
     def _add_constraint(
-        self,
-        constraint: Constraint,
-        state: str,
-        reaches: Sequence[tuple[FormulaContext, list[str]]],
-        stages: Collection[int],
+        self, constraint: Constraint, state: str, stages: Collection[int], reaches: Sequence[_Reach] = ()
     ) -> TraceColumn | None:
-        """Add a column that checks a constraint at these stages, unless it cannot fail.
-
-        For each substate, `reaches` has the factors whose product is the people who reach the constraint.
-        """
+        """Add a column that checks a constraint at these stages, unless it cannot fail. By default all reach it."""
         trace, parts = self._trace, []
         trace.writer.span = constraint.span
         can_change = any(isinstance(term, (InputTerm, CellTerm, CountTerm)) for term in bottom_up([constraint.term]))
         label = f"{constraint.what.removeprefix('this ').replace('`', '')} on {describe_place(constraint.span)}"
         if not stages:
             return None
-        for context, factors in reaches:
+        for context, factors in reaches or [(trace.context, [])]:
             if not can_change and outside_domain(constraint.domain, constraint.term, context.evaluator) is None:
                 continue
             if constraint.domain != "number" or trace.writer.write(constraint.term, context).may_fail:
@@ -157,7 +150,7 @@ class TraceChecks:
         """Pass the first failure on to the Checks sheet. The columns must have been sorted."""
         if self._columns:
             columns = self._trace.columns
-            first, last = columns.place(self._columns[0]), columns.place(self._columns[-1])
+            first, last = columns.places[self._columns[0].number], columns.places[self._columns[-1].number]
             messages, flags = (columns.sheet.ref(row, first, row, last) for row in (NAMES_ROW, TOTALS_ROW))
             message = Cell(_DEFAULT_MESSAGE, f'IFERROR(INDEX({messages},1,MATCH(1,{flags},0)),"{_DEFAULT_MESSAGE}")')
             self._trace.book.checks.add(self._where, message, failure_flag(f"SUM({flags})>0", self._entered))

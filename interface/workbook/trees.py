@@ -13,6 +13,7 @@ from sojourn.runtime.ir.program import Arm, ChainRun, find_decisions
 from sojourn.runtime.ir.terms import PERSON
 from sojourn.runtime.net_benefit import find_best, net_benefit
 from sojourn.workbook.checks import EXPORT_AGAIN, failure_flag
+from sojourn.workbook.columns import TOTALS_ROW
 from sojourn.workbook.formulas import PRODUCT, check_formula_size
 from sojourn.workbook.parts import WorkbookParts
 from sojourn.workbook.payoffs import PayoffColumns
@@ -43,20 +44,18 @@ class TreesSheet:
         self._sheet.begin("Trees", note)
         self._sheet.add(Cell("Node", style="header"), *header, style="heading")
         self._sheet.widths = (46, 11, 14, *[16] * len(labels), *[13] * len(labels), 16, 8)
-        self._sheet.heights[HEADER_ROW], self._sheet.repeated = 48, (HEADER_ROW, HEADER_ROW)
+        self._sheet.heights[HEADER_ROW] = 48
 
     def add(self, arm: Arm) -> list[str]:
         """Write an arm, and return the references to its totals."""
         book, options = self._book, find_decisions(arm.tree)
         title = book.values.where = arm_title(book.model, arm) or "The model"
-        book.checks.add_constraint(title, arm.cohort, book.writer, book.context)
+        book.add_check(title, arm.cohort)
         if not options or not any(run.reads_population for run in arm.runs):
             root = self._add_tree(arm, title, None if options else {})
         else:  # an option affects those who do not take it, so each whole policy has a tree
-            policies = [dict(zip(options, policy, strict=True)) for policy in product(*options.values())]
-            roots = [
-                self._add_tree(arm, f"{title}, policy {number}", policy) for number, policy in enumerate(policies, 1)
-            ]
+            policies = (dict(zip(options, policy, strict=True)) for policy in product(*options.values()))
+            roots = [self._add_tree(arm, f"{title}, policy {n}", policy) for n, policy in enumerate(policies, 1)]
             self._sheet.add()
             root = self._sheet.add(f"{title}, with the best policy", style="bold")
             self._write_choice(arm, roots)
@@ -119,9 +118,8 @@ class TreesSheet:
             if index:
                 depths.append(depths[step.parent] + 1)
                 book.writer.span = book.branch_span(step)
-                share = Cell(float(policy is None or policy.get(step.parent) == index))
-                if step.probability:
-                    share = Cell(self._base.scalar(step.probability), book.writer.code(step.probability, book.context))
+                is_open = policy is None or policy.get(step.parent) == index
+                share = book.cell(step.probability) if step.probability else Cell(float(is_open))
                 path = book.path(arm.tree, index)
                 name = path[-1] if len(path) > len(book.path(arm.tree, step.parent)) else "start"
                 code = f"{xl_rowcol_to_cell(root + step.parent, _PEOPLE)}*{xl_rowcol_to_cell(row, _PROBABILITY)}"
@@ -137,15 +135,15 @@ class TreesSheet:
                 sheet.cells[row, self._per_person_column + payoff] = _number_cell(value, code)
             for constraint in (*step.constraints, *step.updates):
                 if not constraint.term.flags & PERSON:
-                    book.checks.add_constraint(title, constraint, book.writer, book.context, sheet.ref(row, _PEOPLE))
+                    book.add_check(title, constraint, sheet.ref(row, _PEOPLE))
 
     def _paid_in(self, rows: range, payoff: int) -> Cell:
-        sheet, columns = self._sheet, (_PEOPLE, self._per_person_column + payoff)
-        paying = [row for row in rows if (row, columns[1]) in sheet.cells]
-        value = sum(
-            float(sheet.cells[row, _PEOPLE].value) * float(sheet.cells[row, columns[1]].value) for row in paying
-        )
-        return Cell(value, f"SUMPRODUCT({','.join(sheet.ref(rows[0], column, rows[-1]) for column in columns)})")
+        """The total of a payoff that is paid at these rows' nodes, and not in a chain."""
+        cells, amount = self._sheet.cells, self._per_person_column + payoff
+        paying = [row for row in rows if (row, amount) in cells]
+        value = sum(float(cells[row, _PEOPLE].value) * float(cells[row, amount].value) for row in paying)
+        people, amounts = (self._sheet.ref(rows[0], column, rows[-1]) for column in (_PEOPLE, amount))
+        return Cell(value, f"SUMPRODUCT({people},{amounts})")
 
     def _write_totals(self, row: int, below: Sequence[int], per_person: Sequence[Cell] = (), *, chosen: bool) -> None:
         """Write a node's totals: what is paid there, in the chain that `per_person` totals, and at the nodes below."""
@@ -174,19 +172,17 @@ class TreesSheet:
         totals = np.array([[[cells[row, _TOTALS + payoff].value] for payoff in self._payoffs] for row in rows])
         benefits = net_benefit(comparison, totals, self._base.scalar(arm.wtp.term) if arm.wtp else 0.0)
         wtp = book.writer.write(arm.wtp.term, book.context).operand(PRODUCT) if arm.wtp else ""
-        benefit_cells = [xl_rowcol_to_cell(row, self._net_benefit_column) for row in rows]
+        scores = [xl_rowcol_to_cell(row, self._net_benefit_column) for row in rows]
         taken = [xl_rowcol_to_cell(row, self._taken_column) for row in rows]
         # The cells of other decisions lie between these, so no range can stand for them.
-        maxima = [
-            f"MAX({','.join(benefit_cells[i : i + _MAX_ARGUMENTS])})" for i in range(0, len(rows), _MAX_ARGUMENTS)
-        ]
+        maxima = [f"MAX({','.join(scores[i : i + _MAX_ARGUMENTS])})" for i in range(0, len(rows), _MAX_ARGUMENTS)]
         top = maxima[0] if len(maxima) == 1 else f"MAX({','.join(maxima)})"
         for index, row in enumerate(rows):
             total_cells = [xl_rowcol_to_cell(row, _TOTALS + payoff) for payoff in self._payoffs]
             code = net_benefit_formula(comparison, total_cells, wtp)
             cells[row, self._net_benefit_column] = _number_cell(float(benefits[index, 0]), code)
             less_earlier = "".join(f"-{cell}" for cell in taken[:index])
-            code = f"IF({is_best_formula(benefit_cells[index], top)},1{less_earlier},0)"
+            code = f"IF({is_best_formula(scores[index], top)},1{less_earlier},0)"
             is_taken = find_best(benefits).argmax() == index
             cells[row, self._taken_column] = Cell(int(is_taken), check_formula_size(code, book.writer.span))
 
@@ -222,8 +218,8 @@ class TreesSheet:
         trace.columns.finish()
         checks.report()
         book.traces.append(sheet)
-        references = [trace.total_ref(column) for column in payoffs.discounted]
-        return [_number_cell(total, reference) for total, reference in zip(totals, references, strict=True)]
+        places = [trace.columns.places[column.number] for column in payoffs.discounted]
+        return [_number_cell(total, sheet.ref(TOTALS_ROW, place)) for total, place in zip(totals, places, strict=True)]
 
 
 def _number_cell(value: float, code: str) -> Cell:

@@ -10,11 +10,12 @@ from sojourn.render.output import PathLike, check_suffix, save_result
 from sojourn.render.progress import progress
 from sojourn.results.headings import heading, wtp_change
 from sojourn.runtime.passes.plans import lay_out
+from sojourn.workbook.columns import MAX_CELLS, SHRINK_HINT
 from sojourn.workbook.naming import lower_with_names
 from sojourn.workbook.parts import WorkbookParts
 from sojourn.workbook.results import ResultsSheet
 from sojourn.workbook.trees import TreesSheet
-from sojourn.workbook.worksheets import ALL_PASS, MAX_CELLS, STATUS, Cell, Worksheet, cannot_hold, to_bytes
+from sojourn.workbook.worksheets import Worksheet, cannot_hold, to_bytes
 
 _GUIDE = {
     "To use it": "Change a yellow cell, and all else follows. There are no macros.",
@@ -37,16 +38,7 @@ class Workbook:
     """
 
     def __init__(self, model: CheckedModel) -> None:
-        if model.program.needs_simulation:
-            hint = (
-                "Use `sojourn simulate` or `sojourn report`. With bounded trackers and no traits, it can be exported."
-            )
-            raise ModelError(
-                *(
-                    replace(reason, message=f"{reason.message} A workbook cannot hold a simulation.", hint=hint)
-                    for reason in model.program.needs_simulation
-                )
-            )
+        _check_is_cohort_model(model)
         _check_size(model)
         named, lost = lower_with_names(model)
         self._files = model.files
@@ -64,8 +56,7 @@ class Workbook:
                 advance(1)
         ResultsSheet(book, totals)
         book.checks.finish()
-        values = book.values
-        optional = [values.inputs, values.tables.sheet, values.derived]
+        optional = [book.values.inputs, book.values.tables.sheet, book.values.derived]
         front = [book.results, *(sheet for sheet in optional if sheet.row_count > 4), book.trees]
         _add_read_me(book, front)
         self._sheets, self._names = [book.read_me, *front, *book.traces, book.checks.sheet], book.names.defined
@@ -79,6 +70,13 @@ class Workbook:
         save_result(path, lambda: [content], self._files)
 
 
+def _check_is_cohort_model(model: CheckedModel) -> None:
+    hint = "Use `sojourn simulate` or `sojourn report`. With bounded trackers and no traits, it can be exported."
+    if reasons := model.program.needs_simulation:
+        refusal = "A workbook cannot hold a simulation."
+        raise ModelError(*(replace(reason, message=f"{reason.message} {refusal}", hint=hint) for reason in reasons))
+
+
 def _check_size(model: CheckedModel) -> None:
     """Refuse a model early if its traces cannot fit: each needs a column for every substate and every payoff."""
     program, cells = model.program, 0
@@ -87,18 +85,15 @@ def _check_size(model: CheckedModel) -> None:
         cells += (cycles + 1) * (lay_out(run, cycles, program.inputs.base).size + len(program.payoffs))
         if cells > MAX_CELLS:
             what = f"this model: the rows and columns of its traces pass the limit of {MAX_CELLS:,} cells"
-            hint = "Use fewer cycles or arms, a `tunnels` limit, or narrower trackers."
-            raise cannot_hold(what, run.chain.horizon.span, hint)
+            raise cannot_hold(what, run.chain.horizon.span, SHRINK_HINT)
 
 
 def _add_read_me(book: WorkbookParts, front: list[Worksheet]) -> None:
     sheet, model = book.read_me, book.model
-    sheet.widths, sheet.frozen = (32, 100), (0, 0)
-    sheet.add(heading(model), style="title")
-    sheet.add(Cell(ALL_PASS, STATUS, "note"))
     source = model.request.file.name if model.request.file else "a model's text"
     lines = "its imported text" if source.lower().endswith(".trex") else "that"
-    sheet.add(f"Written by Sojourn {version('sojourn')} from {source}. Line numbers refer to {lines}.", style="note")
+    note = f"Written by Sojourn {version('sojourn')} from {source}. Line numbers refer to {lines}."
+    sheet.begin(heading(model), note)
     if change := wtp_change(model):
         sheet.add(change, style="note")
     sheet.add()

@@ -1,13 +1,12 @@
 """Worksheets as plain cells, names that a spreadsheet accepts, number formats, and writing the `.xlsx` file."""
 
-from __future__ import annotations
-
 import io
 import math
 import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 import xlsxwriter.worksheet
@@ -15,7 +14,7 @@ from xlsxwriter.utility import xl_rowcol_to_cell
 
 from sojourn.grammar.diagnostics import ModelError, Span, error
 
-MAX_COLUMNS, MAX_ROWS, MAX_CELLS = 16_384, 1_048_576, 2_000_000
+MAX_COLUMNS, MAX_ROWS = 16_384, 1_048_576
 MAX_FORMULA_LENGTH, MAX_FORMULA_DEPTH = 8192, 64
 STATUS, VALID = "model_status", "model_is_valid"  # the names of the two cells that sum up the checks
 ALL_PASS = "All checks pass."
@@ -67,7 +66,7 @@ class Worksheet:
     cells: dict[tuple[int, int], Cell] = field(default_factory=dict)
     heights: dict[int, float] = field(default_factory=dict)
     row_count: int = 0
-    repeated: tuple[int, int] | None = None  # the rows that head each printed page
+    repeated: tuple[int, int] | None = (HEADER_ROW, HEADER_ROW)  # the rows that head each printed page
     printed: int | None = None  # the number of columns to print, where the rest are working
 
     def add(self, *cells: Cell | str | None, style: str = "") -> int:
@@ -92,19 +91,18 @@ class Worksheet:
                 needed = min(_LINE_HEIGHT * lines, _MAX_ROW_HEIGHT)
                 self.heights[row] = max(self.heights.get(row, 0), needed, _LINE_HEIGHT)
 
-    def begin(self, title: str, note: str) -> Worksheet:
+    def begin(self, title: str, note: str) -> None:
         """Add the first three rows: the title, the status of the checks, and a note."""
         self.add(title, style="title")
         self.add(Cell(ALL_PASS, STATUS, "note"))
         self.add(note, style="note")
-        return self
 
     def ref(self, row: int, column: int, last_row: int | None = None, last_column: int | None = None) -> str:
         """The absolute reference to a cell or a range, for use on another sheet."""
-        corners = [(row, column)]
-        if last_row is not None:
-            corners.append((last_row, column if last_column is None else last_column))
-        return f"'{self.name}'!" + ":".join(xl_rowcol_to_cell(*corner, True, True) for corner in corners)
+        first = f"'{self.name}'!{xl_rowcol_to_cell(row, column, True, True)}"
+        if last_row is None:
+            return first
+        return f"{first}:{xl_rowcol_to_cell(last_row, column if last_column is None else last_column, True, True)}"
 
 
 class NameRegistry:
@@ -161,7 +159,7 @@ def value_format(value: float) -> str:
     return column_format([value + 1e-3 if value.is_integer() else value])
 
 
-def column_width(values: Iterable[float | str]) -> int:
+def fit_width(values: Iterable[float | str]) -> int:
     """A column's width for these numbers, with room for a change to make them longer."""
     top = max((abs(value) for value in values if not isinstance(value, str) and math.isfinite(value)), default=0)
     return min(max(len(f"{top:,.0f}") + 3, 13), 18)
@@ -180,7 +178,7 @@ class _VerbatimSheet(xlsxwriter.worksheet.Worksheet):  # type: ignore[misc]
         return formula
 
     def put_formula(self, row: int, column: int, formula: str, cell_format: Any, value: float | str) -> None:
-        """`write_formula` would search it for newer functions, even in quoted text. That takes most of its time."""
+        """Write a formula without `write_formula`'s search for newer functions, which takes most of its time."""
         self.write_formula(row, column, "0", cell_format, value)
         self.table[row][column] = self.table[row][column]._replace(formula=formula)
 
@@ -205,7 +203,7 @@ def to_bytes(sheets: Sequence[Worksheet], names: Mapping[str, str]) -> bytes:
     """The `.xlsx` file with these sheets and defined names."""
     content = io.BytesIO()
     book = xlsxwriter.Workbook(content, {"in_memory": True})
-    formats: dict[tuple[str, str], Any] = {}
+    find_format = cache(lambda style, number_format: book.add_format(_STYLES[style] | {"num_format": number_format}))
     alarm = book.add_format({"bold": True, "font_color": "#9C0006", "bg_color": "#FFC7CE"})
     for sheet in sheets:
         target = book.add_worksheet(sheet.name, _VerbatimSheet)
@@ -218,10 +216,7 @@ def to_bytes(sheets: Sequence[Worksheet], names: Mapping[str, str]) -> bytes:
         _set_up_print(target, sheet)
         target.conditional_format("A2:H2", {"type": "formula", "criteria": f'=$A$2<>"{ALL_PASS}"', "format": alarm})
         for (row, column), (value, formula, style, number_format) in sheet.cells.items():
-            cell_format = formats.get((style, number_format))
-            if cell_format is None:
-                cell_format = book.add_format(_STYLES[style] | {"num_format": number_format})
-                formats[style, number_format] = cell_format
+            cell_format = find_format(style, number_format)
             faulty = not isinstance(value, str) and not math.isfinite(value)
             if formula or faulty:
                 target.put_formula(row, column, formula or "NA()", cell_format, "#N/A" if faulty else value)
