@@ -19,7 +19,7 @@ from sojourn.analysis.simulation.simulation import Simulation, SimulationOptions
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import check_model
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, warning
-from sojourn.report.parts import Note, Part
+from sojourn.report.blocks import Aside, Omission
 from sojourn.results.base import Result
 from sojourn.results.run import RunResult
 from sojourn.results.simulation.result import SimulationResult
@@ -28,8 +28,8 @@ from sojourn.runtime.random import sampling
 
 T = TypeVar("T")
 DEFAULT_PEOPLE = 20_000
-_SIMULATED_DRAWS, _PEOPLE_PER_DRAW = 200, 1000
-_DOES_NOT_APPLY = ("no-range", "no-chain", "no-comparison")
+_SIMULATED_DRAWS, _PEOPLE_PER_DRAW = 200, 1000  # for the PSA of a simulated model, without `--people`
+_DOES_NOT_APPLY = ("no-range", "no-chain", "no-comparison")  # errors that deserve no warning
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,12 @@ def run_or_simulate(model: CheckedModel, people: int, seed: int, executor: Execu
 
 
 def present_base_case(base: BaseCase | Simulation) -> Result:
-    """The presenter that suits it."""
+    """The presenter for a base case, whether it is exact or simulated."""
     return RunResult(base) if isinstance(base, BaseCase) else SimulationResult(base)
 
 
 class Analyses:
-    """The report's analyses. Each is its result, or a list of the parts that say why there is none."""
+    """The report's analyses. Each is its result, or an `Omission` that says why there is none."""
 
     def __init__(self, model: CheckedModel, options: ReportOptions, executor: Executor) -> None:
         seed, draws = whole_number("seed", options.seed, 0), whole_number("draws", options.draws, 0)
@@ -86,41 +86,37 @@ class Analyses:
         """A trace of the cohort, or of the same people as the base case."""
         return run_trace(self.model, replace(options, people=self.people, seed=self.options.seed), self.executor)
 
-    def attempt(self, what: str, make: Callable[[], T], command: str = "") -> T | list[Part]:
-        """What `make` gives, or why it failed. A figure's hint names the `command` that draws it alone."""
+    def attempt(self, name: str, make: Callable[[], T], command: str = "") -> T | Omission:
+        """What `make` gives, or why the report has no `name`. A figure's hint names the `command` that draws it."""
         try:
-            made = make()
+            result = make()
         except ModelError as fault:
-            errors = [found for found in fault.diagnostics if found.severity == "error"]
-            if command:
-                errors = [
-                    replace(found, hint=f"Draw it with `sojourn {command} --plot`. {found.hint}") for found in errors
-                ]
+            advice = f"Draw it with `sojourn {command} --plot`. " if command else ""
+            errors = [replace(item, hint=advice + item.hint) for item in fault.diagnostics if item.severity == "error"]
             if errors[0].code in _DOES_NOT_APPLY:
-                return [Note(errors[0].message)]
-            self.warnings += [
-                replace(found, severity="warning", message=f"The report has no {what}. {found.message}")
-                for found in errors
-            ]
-            return [Note(f"There is no {what}, because of this:"), *errors]
-        if isinstance(made, Trace | Tornado | Psa):
-            self._add_warnings(made.warnings)
-        return made
+                return [Aside(errors[0].message)]
+            prefix = f"The report has no {name}. "
+            self.warnings += [replace(error, severity="warning", message=prefix + error.message) for error in errors]
+            return [Aside(f"There is no {name}, because of this:"), *errors]
+        if isinstance(result, Trace | Tornado | Psa):
+            self._add_warnings(result.warnings)
+        return result
 
     def _add_warnings(self, warnings: Iterable[Diagnostic]) -> None:
         known = [*self.model.diagnostics, *self.warnings]
-        self.warnings += [found for found in warnings if found not in known]
+        self.warnings += [item for item in warnings if item not in known]
 
-    def _run_tornado(self) -> Tornado | list[Part]:
+    def _run_tornado(self) -> Tornado | Omission:
         if self.people:
-            return [Note("A tornado needs exact results, and this model can only be simulated.")]
+            return [Aside("A tornado needs exact results, and this model can only be simulated.")]
         return self.attempt("tornado", lambda: run_tornado(self.model, TornadoOptions()))
 
-    def _run_scenarios(self) -> Scenarios | list[Part]:
+    def _run_scenarios(self) -> Scenarios | Omission:
         if not self.model.declarations.scenarios:
-            return [Note("The model declares no scenario.")]
+            return [Aside("The model declares no scenario.")]
         if self.people:
-            return [Note("This model can only be simulated, so each scenario needs its own report, with `--scenario`.")]
+            reason = "This model can only be simulated, so each scenario needs its own report, with `--scenario`."
+            return [Aside(reason)]
         cases = map(self._check_scenario, [None, *self.model.declarations.scenarios])
         return self.attempt("table of scenarios", lambda: compare_scenarios(list(cases), ScenariosOptions()))
 
@@ -130,27 +126,27 @@ class Analyses:
         if scenarios == model.request.scenarios:
             return model
         report = check_model(replace(model.request, scenarios=scenarios))
-        known = {(found.code, found.span) for found in model.diagnostics}
+        known = {(item.code, item.span) for item in model.diagnostics}
         where = f"the scenario `{name}`" if name else "the base case"
         added = [
-            replace(found, message=f"In {where}: {found.message}")
-            for found in report.diagnostics
-            if found.severity == "error" or ((found.code, found.span) not in known and found.code != "unused")
+            replace(item, message=f"In {where}: {item.message}")
+            for item in report.diagnostics
+            if item.severity == "error" or ((item.code, item.span) not in known and item.code != "unused")
         ]
         if report.model is None:
             raise ModelError(*added)
         self.warnings += added
         return report.model
 
-    def _run_psa(self) -> Psa | list[Part]:
+    def _run_psa(self) -> Psa | Omission:
         model = self.model
         if not self.psa_options.draws:
-            return [Note("No draws were asked for, so there is no PSA.")]
+            return [Aside("No draws were asked for, so there is no PSA.")]
         self.warnings += warn_of_fixed_params(model, list(model.declarations.subgroups))
         if not drawn_inputs(model.program):
             if sampling.uncertain_inputs(model.program.inputs):
                 self.warnings.append(nothing_drawn_warning(model))
-            return [Note("No input that the results depend on has a distribution, so there is no PSA.")]
+            return [Aside("No input that the results depend on has a distribution, so there is no PSA.")]
         if self.psa_options.draws < self.options.draws:
             message = f"This model must be simulated, so its PSA has only {_SIMULATED_DRAWS} draws, to save time."
             hint = "With `--people N`, it makes all of `--draws`, with N people in each."

@@ -41,29 +41,26 @@ _ITEMS = (
 
 @dataclass(frozen=True)
 class ChecklistItem:
-    """One item: the model's `answer`, the section to `link` to, and what is `left` for the author to say."""
+    """One item of the checklist, and how far the report answers it."""
 
     number: int
     topic: str
-    answer: str
-    link: str
-    left: str
+    answer: str  # empty if the model says nothing on it
+    link: str  # the section that shows the answer
+    left: str  # what the author must still say
 
 
-def checklist(analyses: Analyses, facts: Mapping[str, str], *, audited: bool) -> list[ChecklistItem]:
+def build_checklist(analyses: Analyses, overview: Mapping[str, str], *, audited: bool) -> list[ChecklistItem]:
     """The 28 items, each with what this model and report answer."""
-    answers, items = _answers(analyses, facts, audited=audited), []
+    answers, items = _answers(analyses, overview, audited=audited), []
     for number, (topic, unanswered) in enumerate(_ITEMS, 1):
         answer, link, left = answers.get(number, ("", "", ""))
-        items.append(
-            ChecklistItem(number, topic, answer, link, left)
-            if answer
-            else ChecklistItem(number, topic, "", "", unanswered)
-        )
+        items.append(ChecklistItem(number, topic, answer, link, left if answer else unanswered))
     return items
 
 
-def _answers(analyses: Analyses, facts: Mapping[str, str], *, audited: bool) -> dict[int, tuple[str, str, str]]:
+def _answers(analyses: Analyses, overview: Mapping[str, str], *, audited: bool) -> dict[int, tuple[str, str, str]]:
+    """The `answer`, `link` and `left` of each item that a model can answer, by its number."""
     model = analyses.model
     params = [line for line in model.declarations.params for _ in line.names]
     unsourced = sum(not line.source for line in params)
@@ -74,26 +71,24 @@ def _answers(analyses: Analyses, facts: Mapping[str, str], *, audited: bool) -> 
         methods["scenarios"] = plural(len(model.declarations.scenarios), "scenario")
     if not isinstance(analyses.psa, list):
         methods["psa"] = f"a PSA of {plural(analyses.psa_options.draws, 'draw')}"
-    studied = next((section for section in ("psa", "tornado") if section in methods), "scenarios")
-    clock = f"The cycle ({facts['Cycle']}) and the timing ({facts.get('Timing')}). " if "Cycle" in facts else ""
+    methods_link = next((section for section in ("psa", "tornado") if section in methods), "scenarios")
+    cycle = overview.get("Cycle")
+    clock = f"The cycle ({cycle}) and the timing ({overview.get('Timing')}). " if cycle else ""
     checks = "The checker’s verdicts and the audit." if audited else "The checker’s verdicts."
     discounted = any(payoff.discount for payoff in model.declarations.payoffs.values())
-    subgroups = facts.get("Subgroups", "")
+    subgroups = overview.get("Subgroups", "")
+    description = f"{overview['Kind']}, with its source in full."
     return {
         1: (model.title or "", "top", "Make sure that it names an economic evaluation, and what is compared."),
         5: (f"Subgroups: {subgroups}." if subgroups else "", "model", _ITEMS[4][1]),
-        7: (facts.get("Strategies", ""), "model", "Say why these were chosen."),
-        9: (facts.get("Horizon", ""), "model", "Say why that is long enough."),
-        10: (facts.get("Yearly discount", "") if discounted else "", "model", "Say why these rates were chosen."),
-        11: (facts.get("Outcomes", ""), "results", ""),
-        16: (
-            f"{facts['Kind']}, with its source in full.",
-            "model",
-            "Say why it has this form, and where it is published.",
-        ),
+        7: (overview.get("Strategies", ""), "model", "Say why these were chosen."),
+        9: (overview.get("Horizon", ""), "model", "Say why that is long enough."),
+        10: (overview.get("Yearly discount", "") if discounted else "", "model", "Say why these rates were chosen."),
+        11: (overview.get("Outcomes", ""), "results", ""),
+        16: (description, "model", "Say why it has this form, and where it is published."),
         17: (clock + checks, "checks", _ITEMS[16][1]),
         18: ("Each subgroup is run and judged on its own." if subgroups else "", "results", ""),
-        20: (f"The report has {join_words(methods.values())}." if methods else "", studied, ""),
+        20: (f"The report has {join_words(methods.values())}." if methods else "", methods_link, ""),
         22: (
             f"{plural(len(params), 'param')}, with any range, distribution and source." if params else "",
             "inputs",
@@ -102,7 +97,7 @@ def _answers(analyses: Analyses, facts: Mapping[str, str], *, audited: bool) -> 
         23: ("Each strategy’s totals." if model.program.payoffs else "", "results", ""),
         24: (
             "The results of those analyses." if methods else "",
-            studied,
+            methods_link,
             "Say what another discount rate or horizon would change, if no analysis here varies them." if clock else "",
         ),
     }

@@ -1,4 +1,4 @@
-"""What the model comes to, in a sentence, and how sure that is."""
+"""The best strategy, in a sentence, and how sure the PSA is of it."""
 
 from collections.abc import Sequence
 
@@ -12,10 +12,10 @@ from sojourn.results.incremental import cohort_phrase, criterion_phrase, winner_
 from sojourn.results.labels import icer_unit, net_benefit_unit
 
 
-def conclusion(analysis: IncrementalAnalysis) -> str:
+def describe_conclusion(analysis: IncrementalAnalysis) -> str:
     """The best strategy, with its ICER, in one sentence."""
     if not analysis.winners:
-        return _undecided(analysis)
+        return _describe_without_winner(analysis)
     criterion = criterion_phrase(analysis)
     if criterion[-1].isdigit() and analysis.program.compares_costs:
         criterion += f" {wtp_unit(analysis)}"
@@ -28,21 +28,23 @@ def conclusion(analysis: IncrementalAnalysis) -> str:
         if len(winners) > 1:
             return f"{lead}, {join_words([row.label for row in winners])} tie as the best strategies."
         return f"{lead}, the best strategy is {winners[0].label}{_icer_clause(analysis, winners[0], rows)}."
-    places: dict[str, list[str]] = {}
-    for group, names in winner_labels(analysis):
-        if not group.pooled:
-            places.setdefault(names, []).append(group.label)
-    each = [f"{names} {_among(labels) if len(places) > 1 else 'in every subgroup'}" for names, labels in places.items()]
-    pooled = [
-        f"; pooled, it is {names}" for group, names in winner_labels(analysis) if group.pooled and len(places) > 1
-    ]
-    return f"{lead}, the best strategy is {', and '.join(each)}{''.join(pooled)}."
+    subgroups: dict[str, list[str]] = {}  # by the labels of their winners
+    pooled = ""
+    for group, labels in winner_labels(analysis):
+        if group.pooled:
+            pooled = f"; pooled, it is {labels}"
+        else:
+            subgroups.setdefault(labels, []).append(group.label)
+    if len(subgroups) < 2:
+        return f"{lead}, the best strategy is {''.join(f'{labels} in every subgroup' for labels in subgroups)}."
+    clauses = [f"{labels} {_among(where)}" for labels, where in subgroups.items()]
+    return f"{lead}, the best strategy is {', and '.join(clauses)}{pooled}."
 
 
-def certainty(base: IncrementalAnalysis, psa: Psa) -> str:
+def describe_certainty(base: IncrementalAnalysis, psa: Psa) -> str:
     """How often the base case's winner wins, and whether the draws' means choose another."""
     winners = {group.name: group.winners(0) for group, _ in base.winners}
-    decided = [(each.group, each.decision) for each in psa.summaries if each.decision and each.group.name in winners]
+    decided = [(item.group, item.decision) for item in psa.summaries if item.decision and item.group.name in winners]
     if not decided:
         return ""
     counts = psa.sample.summary
@@ -51,10 +53,9 @@ def certainty(base: IncrementalAnalysis, psa: Psa) -> str:
         # The sum of a tie's shares would pass for certainty.
         parts = []
         for group, decision in decided:
-            tied = [
-                f"{group.arms[i].label} in {format_percent(decision.p_best[i])}" for i in sorted(winners[group.name])
-            ]
-            parts.append(_with_group(join_words(tied), group))
+            tied = sorted(winners[group.name])
+            texts = [f"{group.arms[i].label} in {format_percent(decision.p_best[i])}" for i in tied]
+            parts.append(_with_group(join_words(texts), group))
         text = f"Of the PSA’s {draws}, the best is {'; '.join(parts)}."
     else:
         shares = [min(1.0, sum(decision.p_best[i] for i in winners[group.name])) for group, decision in decided]
@@ -77,7 +78,7 @@ def _with_group(text: str, group: StrategyGroup) -> str:
 
 
 def wtp_unit(analysis: IncrementalAnalysis) -> str:
-    """`USD per QALY gained`. A label such as `Cost` is no currency, and is left out."""
+    """The unit of a willingness to pay, such as `USD per QALY gained`. `Cost` is no currency, and is left out."""
     label, unit = net_benefit_unit(analysis.program), icer_unit(analysis.program)
     return unit if label.isupper() or not any(map(str.isalpha, label)) else unit.removeprefix(f"{label} ")
 
@@ -96,7 +97,7 @@ def _icer_clause(analysis: IncrementalAnalysis, winner: StrategyResult, rows: Se
     return ""
 
 
-def _undecided(analysis: IncrementalAnalysis) -> str:
+def _describe_without_winner(analysis: IncrementalAnalysis) -> str:
     group, rows = analysis.groups[-1]
     whole = len(analysis.groups) == 1 or group.pooled
     if len(rows) == 1:

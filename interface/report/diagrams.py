@@ -5,9 +5,9 @@ from sojourn.diagrams.diagram import Diagram
 from sojourn.diagrams.options import DiagramOptions
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.grammar.wording import plural
-from sojourn.report.parts import Note, Part, Picture
+from sojourn.report.blocks import Aside, PageBlock, Picture
 
-_LEGIBLE = (1150, 1500)  # points; on A4 that is a little under half size
+_MAX_LEGIBLE_SIZE = (1150, 1500)  # points; on A4 that is a little under half size
 _DEPTHS = (None, 4, 2, 1)
 _MAX_CHAINS = 4
 _CAPTIONS = {
@@ -16,32 +16,33 @@ _CAPTIONS = {
 }
 
 
-def diagrams(model: CheckedModel) -> list[Part]:
+def draw_diagrams(model: CheckedModel) -> list[PageBlock]:
     """The state diagram and the tree. Of many chains, only the first few are drawn."""
     chains = list(dict.fromkeys(run.chain.name for arm in model.program.arms for run in arm.runs if run.reachable))
     if len(chains) <= _MAX_CHAINS:
         return [_draw_to_fit(model, view) for view in (("states", "tree") if chains else ("tree",))]
     rest = f"Of {len(chains)} chains, these are the first {_MAX_CHAINS}. `sojourn draw --chain NAME` draws any other."
     first = [_draw_to_fit(model, "states", name) for name in [*filter(None, chains)][:_MAX_CHAINS]]
-    return [_draw_to_fit(model, "tree"), *first, Note(rest)]
+    return [_draw_to_fit(model, "tree"), *first, Aside(rest)]
 
 
-def _draw_to_fit(model: CheckedModel, view: str, *chains: str) -> Part:
-    part: Part = ""
+def _draw_to_fit(model: CheckedModel, view: str, *chains: str) -> PageBlock:
+    """The deepest drawing that is legible, or else the shallowest, or why there is none."""
+    block: PageBlock = ""
     for depth in _DEPTHS:
         try:
             svg = Diagram(model, DiagramOptions(view, (), (), chains, None, None, None, None, depth))._repr_svg_()
         except ModelError as fault:
-            if not isinstance(part, Picture):
-                part = Note(f"The diagram of the {view} is left out. {fault.diagnostics[0].message}")
+            if not isinstance(block, Picture):
+                block = Aside(f"The diagram of the {view} is left out. {fault.diagnostics[0].message}")
             if fault.diagnostics[0].code != "limit":
                 break
             continue
         caption = "".join(f"`{name}`: " for name in chains) + _CAPTIONS[view]
         if depth:
             caption += f" It is cut after {plural(depth, 'step')} to fit; `sojourn draw --view {view}` gives more."
-        part = Picture(svg, caption)
+        block = Picture(svg, caption)
         # Some of a chain's states would mislead more than all of them in small print.
-        if view == "states" or all(side <= most for side, most in zip(part.size, _LEGIBLE, strict=True)):
+        if view == "states" or all(side <= most for side, most in zip(block.size, _MAX_LEGIBLE_SIZE, strict=True)):
             break
-    return part
+    return block

@@ -22,32 +22,27 @@ from sojourn.compiler.data.confinement import outside_file_warnings
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.grammar.wording import plural, printable
 from sojourn.render.output import PathLike, check_suffix, save_result
+from sojourn.render.text import TextTable
 from sojourn.report import inputs
 from sojourn.report.analyses import Analyses, ReportOptions
-from sojourn.report.cheers import checklist
-from sojourn.report.conclusion import certainty, conclusion
-from sojourn.report.diagrams import diagrams
-from sojourn.report.facts import facts
+from sojourn.report.blocks import Aside, Collapsible, Omission, Picture
+from sojourn.report.cheers import build_checklist
+from sojourn.report.conclusion import describe_certainty, describe_conclusion
+from sojourn.report.diagrams import draw_diagrams
+from sojourn.report.overview import build_overview
 from sojourn.report.provenance import Provenance, for_powershell, versions
-from sojourn.report.sections import sections
-from sojourn.report.slider import slider
+from sojourn.report.sections import build_sections
+from sojourn.report.slider import build_slider
 from sojourn.results.audit import AuditResult
 from sojourn.results.check import VERDICTS
 from sojourn.results.headings import heading, wtp_change
 
 _MIN_AUDIT_DRAWS, _MAX_AUDIT_DRAWS = 200, 2000
 # Warnings that qualify the conclusion, and so stand beside it.
-_SERIOUS = (
-    "priors",
-    "fixed-param",
-    "same-totals",
-    "no-distribution",
-    "invalid-draws",
-    "draws-dropped",
-    "unconverged",
-    "simulation-noise",
-    "audit",
-)
+_PSA_CAVEATS = {"fixed-param", "no-distribution", "invalid-draws", "draws-dropped", "unconverged"}
+_OTHER_CAVEATS = {"priors", "same-totals", "simulation-noise", "audit"}
+# The template asks `block is table`, so that it depends on no class's name.
+_BLOCK_KINDS = {"table": TextTable, "aside": Aside, "picture": Picture, "collapsible": Collapsible}
 
 
 class Report:
@@ -58,8 +53,8 @@ class Report:
         resolve_roles(model, options.roles)  # so that a mistyped `--dead` is refused before the work
         provenance = Provenance(model)
         analyses = Analyses(model, options, executor)
-        audit = _audit(analyses)
-        incremental, psa, known = analyses.base.incremental, analyses.psa, facts(model)
+        audit = _run_audit(analyses)
+        incremental, psa, overview = analyses.base.incremental, analyses.psa, build_overview(model)
         verdicts: dict[str, list[int]] = {}
         for location, verdict in sorted(provenance.report.verdicts.items()):
             verdicts.setdefault(VERDICTS[verdict], []).append(location.line)
@@ -67,20 +62,20 @@ class Report:
         content = {
             "title": heading(model),
             "wtp_change": wtp_change(model),
-            "conclusion": conclusion(incremental),
-            "certainty": certainty(incremental, psa) if isinstance(psa, Psa) else "",
-            "slider": slider(analyses),
-            "facts": known,
-            "diagrams": diagrams(model),
-            "account": provenance.account(),
-            "params": inputs.params(model),
-            "tables": inputs.tables(model),
-            "definitions": inputs.definitions(model),
-            "sections": sections(analyses),
+            "conclusion": describe_conclusion(incremental),
+            "certainty": describe_certainty(incremental, psa) if isinstance(psa, Psa) else "",
+            "slider": build_slider(analyses),
+            "overview": overview,
+            "diagrams": draw_diagrams(model),
+            "import_notes": provenance.import_notes(),
+            "params": inputs.list_params(model),
+            "tables": inputs.list_tables(model),
+            "definitions": inputs.list_definitions(model),
+            "sections": build_sections(analyses),
             "verdicts": verdicts,
             "audit": audit,
             "outcomes": Counter(test["outcome"] for test in audit["tests"]) if isinstance(audit, dict) else None,
-            "cheers": checklist(analyses, known, audited=isinstance(audit, dict)),
+            "cheers": build_checklist(analyses, overview, audited=isinstance(audit, dict)),
             "analyses": analyses,
             "has_psa": isinstance(psa, Psa),
             "provenance": provenance,
@@ -90,8 +85,8 @@ class Report:
             "source": model.request.source.text.removesuffix("\n").split("\n"),
         }
         outside = outside_file_warnings(model.declarations.file, model.request.sources, "report")
-        found = (*model.diagnostics, *outside, *calibration_warnings(model), *analyses.warnings)
-        self._diagnostics = tuple(dict.fromkeys(found))
+        warnings = (*model.diagnostics, *outside, *calibration_warnings(model), *analyses.warnings)
+        self._diagnostics = tuple(dict.fromkeys(warnings))
         self._html = self._render(content)
 
     @property
@@ -114,41 +109,43 @@ class Report:
         environment = jinja2.Environment(
             autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, finalize=_printable
         )
-        environment.filters |= {"prose": _prose, "plural": plural, "place": self._place}
-        environment.filters["kind"] = lambda part: type(part).__name__
+        environment.filters |= {"prose": _prose, "plural": plural, "place": _describe_place}
+        for name, kind in _BLOCK_KINDS.items():
+            environment.tests[name] = lambda block, kind=kind: isinstance(block, kind)
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
         return environment.from_string(template).render(
             content,
             warnings=self._diagnostics,
-            grave=[found for found in self._diagnostics if found.code in _SERIOUS],
-            own=lambda found: found.span.source is self._model.request.source,
+            caveats=[item for item in self._diagnostics if item.code in _PSA_CAVEATS | _OTHER_CAVEATS],
+            in_source=lambda diagnostic: diagnostic.span.source is self._model.request.source,
             style=Markup(style),
             script=Markup(script),
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         )
 
-    def _place(self, found: Diagnostic) -> str:
-        """Of a fault outside the source, without the folders of this machine."""
-        return f"{PurePath(found.file or '').name}, line {found.line}"
+
+def _describe_place(diagnostic: Diagnostic) -> str:
+    """The file and line of a fault outside the source, without the folders of this machine."""
+    return f"{PurePath(diagnostic.file or '').name}, line {diagnostic.line}"
 
 
-def _audit(analyses: Analyses) -> Any:
-    draws = min(max(analyses.options.draws, _MIN_AUDIT_DRAWS), _MAX_AUDIT_DRAWS)
-
-    def run() -> dict[str, Any]:
-        options = AuditOptions(analyses.options.roles, draws, analyses.options.people, analyses.options.seed)
-        found = AuditResult(run_audit(analyses.model, options, analyses.executor)).to_dict()
-        return found | {"draws": f"{draws:,}"}
-
-    found = analyses.attempt("audit", run)
-    if isinstance(found, dict) and (failed := sum(test["outcome"] == "failed" for test in found["tests"])):
-        message = f"The model fails {failed} of the audit's {plural(len(found['tests']), 'test')}."
+def _run_audit(analyses: Analyses) -> dict[str, Any] | Omission:
+    """The audit's JSON, with the number of its draws. A failed test becomes a warning."""
+    asked = analyses.options
+    draws = min(max(asked.draws, _MIN_AUDIT_DRAWS), _MAX_AUDIT_DRAWS)
+    options = AuditOptions(asked.roles, draws, asked.people, asked.seed)
+    audit = analyses.attempt("audit", lambda: run_audit(analyses.model, options, analyses.executor))
+    if isinstance(audit, list):
+        return audit
+    content = AuditResult(audit).to_dict()
+    if failed := sum(test["outcome"] == "failed" for test in content["tests"]):
+        message = f"The model fails {failed} of the audit's {plural(len(content['tests']), 'test')}."
         analyses.warnings.append(warning("audit", message, hint="The report lists them, as does `sojourn audit`."))
-    return found
+    return content | {"draws": f"{draws:,}"}
 
 
 def _prose(text: str) -> Markup:
-    """Backticks mark code."""
+    """A text as HTML, in which what backticks mark becomes code."""
     return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(printable(text)))))
 
 

@@ -1,8 +1,8 @@
 """Where the numbers came from: the command, the versions, the files, and an import's guesses."""
 
-import hashlib
 import platform
 import re
+from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
 
@@ -26,8 +26,8 @@ class Provenance:
         self._model, request, file = model, model.request, model.request.file
         contents = {path: request.sources.read_bytes(path) for path in model.files}
         self.name = file.name if file else "model.sjn"
-        self.hashes = {} if file else {self.name: hashlib.sha256(request.source.text.encode()).hexdigest()}
-        self.hashes |= {self._short(path): hashlib.sha256(content).hexdigest() for path, content in contents.items()}
+        self.hashes = {} if file else {self.name: sha256(request.source.text.encode()).hexdigest()}
+        self.hashes |= {self._relative_name(path): sha256(content).hexdigest() for path, content in contents.items()}
         self._imported: ImportedModel | None = None
         if file and file.suffix.lower() in (".trex", ".tre"):
             self._imported = run_import(read_document(str(file), contents[file]), request)
@@ -36,12 +36,12 @@ class Provenance:
         else:
             self.report = check_model(request)
             text = decode(self.name, contents[file]).text if file else request.source.text
-        if text != request.source.text or not _alike(model, self.report.model):
+        if text != request.source.text or not _has_same_totals(model, self.report.model):
             message = "The model's files have changed since it was loaded."
             raise ModelError(error("changed", message, hint="Load it again, then make the report."))
 
-    def account(self) -> dict[str, list[str]]:
-        """What a TreeAge import guessed and what it lost. Empty for any other model."""
+    def import_notes(self) -> dict[str, list[str]]:
+        """What a TreeAge import guessed and what it lost, by heading. Empty for any other model."""
         if self._imported is None:
             return {}
         return {
@@ -68,8 +68,8 @@ class Provenance:
         model = f"./{model}" if model.startswith("-") else model
         return ["sojourn", "report", model, *(word for flag, value in flags for word in (f"--{flag}", value))]
 
-    def _short(self, path: Path) -> str:
-        """As the model names it, without the folders of this machine."""
+    def _relative_name(self, path: Path) -> str:
+        """A file's path from the model's folder, without the folders of this machine."""
         folder = self._model.request.sources.folder
         relative = path.relative_to(folder) if path.is_relative_to(folder) else path
         return f"…/{path.name}" if relative.is_absolute() else relative.as_posix()
@@ -98,7 +98,7 @@ def versions() -> dict[str, str]:
     }
 
 
-def _alike(loaded: CheckedModel, again: CheckedModel | None) -> bool:
+def _has_same_totals(loaded: CheckedModel, again: CheckedModel | None) -> bool:
     if again is None or loaded.cohort_base_case is None or again.cohort_base_case is None:
         return again is not None and loaded.cohort_base_case is again.cohort_base_case
     return np.array_equal(loaded.cohort_base_case.totals, again.cohort_base_case.totals)

@@ -1,25 +1,19 @@
-"""Each analysis as the parts of its section: its own tables and figures, with captions."""
-
-from __future__ import annotations
+"""Each analysis as the blocks of its section: its presenter's tables and figures, with captions."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 from sojourn.analysis.cea.trace import Trace, TraceOptions
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.render.plots.style import to_svg
 from sojourn.render.text import TextTable
 from sojourn.report.analyses import Analyses, present_base_case
-from sojourn.report.parts import Fold, Note, Part, Picture
+from sojourn.report.blocks import Aside, Collapsible, PageBlock, Picture
 from sojourn.results.base import blocks_below_heading
 from sojourn.results.psa.result import PsaResult
 from sojourn.results.scenarios import ScenariosResult
 from sojourn.results.tornado import TornadoResult
 from sojourn.results.trace import TraceResult
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MAX_TRACE_CELLS = 40_000
 _PSA_FIGURES = {
@@ -30,8 +24,8 @@ _PSA_FIGURES = {
 }
 
 
-def sections(analyses: Analyses) -> dict[str, list[Part]]:
-    """The parts of each section, by its name in the template."""
+def build_sections(analyses: Analyses) -> dict[str, list[PageBlock]]:
+    """The blocks of each section, by its name in the template."""
     scenarios = analyses.scenarios
     return {
         "results": [*blocks_below_heading(present_base_case(analyses.base))],
@@ -42,25 +36,25 @@ def sections(analyses: Analyses) -> dict[str, list[Part]]:
     }
 
 
-def _figure(analyses: Analyses, command: str, what: str, plot: Callable[[], Figure], caption: str) -> list[Part]:
-    found = analyses.attempt(what, lambda: Picture(to_svg(plot()), caption), command)
-    return found if isinstance(found, list) else [found]
+def _figure(analyses: Analyses, name: str, command: str, draw: Callable[[], Picture]) -> list[PageBlock]:
+    picture = analyses.attempt(name, draw, command)
+    return picture if isinstance(picture, list) else [picture]
 
 
-def _traces(analyses: Analyses) -> list[Part]:
+def _traces(analyses: Analyses) -> list[PageBlock]:
     if isinstance(trace := analyses.trace, list):
         return trace
     blocks = blocks_below_heading(TraceResult(trace))
     tables = [block for block in blocks if isinstance(block, TextTable)]
-    plot = analyses.attempt("plot of the trace", lambda: _trace_plot(analyses, trace), "trace")
-    parts = [*(block for block in blocks if isinstance(block, str)), *(plot if isinstance(plot, list) else [plot])]
+    section: list[PageBlock] = [block for block in blocks if isinstance(block, str)]
+    section += _figure(analyses, "plot of the trace", "trace", lambda: _trace_plot(analyses, trace))
     if sum(len(table.rows) * len(table.header) for table in tables) > _MAX_TRACE_CELLS:
-        return [*parts, Note("The numbers are too many for this page. `sojourn trace -o trace.xlsx` saves them.")]
-    return [*parts, Fold("The trace in numbers", tables)]
+        return [*section, Aside("The numbers are too many for this page. `sojourn trace -o trace.xlsx` saves them.")]
+    return [*section, Collapsible("The trace in numbers", tables)]
 
 
 def _trace_plot(analyses: Analyses, trace: Trace) -> Picture:
-    """Of every arm, or if those are too many for one figure, of the first."""
+    """The plot of every arm, or if those are too many for one figure, of the first."""
     caption = "Where the cohort is over time."
     try:
         return Picture(to_svg(TraceResult(trace).plot()), caption)
@@ -70,7 +64,7 @@ def _trace_plot(analyses: Analyses, trace: Trace) -> Picture:
     return Picture(to_svg(one.plot()), f"{caption} {why} This is the first; `sojourn trace --plot` draws any other.")
 
 
-def _tornado(analyses: Analyses) -> list[Part]:
+def _tornado(analyses: Analyses) -> list[PageBlock]:
     if isinstance(tornado := analyses.tornado, list):
         return tornado
     caption = "Each param at the two ends of its range, while the others stay at their base values."
@@ -79,23 +73,27 @@ def _tornado(analyses: Analyses) -> list[Part]:
         block.replace("`--top`", "`sojourn tornado --top N`") if isinstance(block, str) else block
         for block in blocks_below_heading(result)
     ]
-    figure = _figure(analyses, "tornado", "plot of the tornado", result.plot, caption)
-    return [*tornado.warnings, *figure, Fold("The tornado in numbers", blocks)]
+    figure = _figure(analyses, "plot of the tornado", "tornado", lambda: Picture(to_svg(result.plot()), caption))
+    return [*tornado.warnings, *figure, Collapsible("The tornado in numbers", blocks)]
 
 
-def _psa(analyses: Analyses) -> list[Part]:
+def _psa(analyses: Analyses) -> list[PageBlock]:
     if isinstance(psa := analyses.psa, list):
         return psa
     result = PsaResult(psa)
     summary, *tables = blocks_below_heading(result)
-    parts: list[Part] = [*psa.warnings, *analyses.uncalibrated, summary]
+    section: list[PageBlock] = [*psa.warnings, *analyses.uncalibrated, summary]
     figures = []
     if psa.means.has_icers:
         figures += ["plane", "ceac", "evpi"]
     else:
-        parts.append(Note("The plane and the acceptability curves need two strategies, with a cost and an effect."))
+        section.append(Aside("The plane and the acceptability curves need two strategies, with a cost and an effect."))
     if psa.means.winners:
         figures.append("convergence")
     for name in figures:
-        parts += _figure(analyses, "psa", f"figure `{name}`", partial(result.plot, name), _PSA_FIGURES[name])
-    return [*parts, *tables]
+        section += _figure(analyses, f"figure `{name}`", "psa", partial(_psa_plot, result, name))
+    return [*section, *tables]
+
+
+def _psa_plot(result: PsaResult, name: str) -> Picture:
+    return Picture(to_svg(result.plot(name)), _PSA_FIGURES[name])

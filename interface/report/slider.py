@@ -1,4 +1,4 @@
-"""The decision at each stop of the slider. It is all worked out here, so the page's script only shows it."""
+"""The slider over the willingness to pay. The decision at each stop is worked out here: the script only shows it."""
 
 import math
 from collections.abc import Sequence
@@ -18,8 +18,8 @@ from sojourn.analysis.validation.validate import check_model
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.report.analyses import Analyses
+from sojourn.report.blocks import Aside
 from sojourn.report.conclusion import wtp_unit
-from sojourn.report.parts import Note
 from sojourn.runtime.ir.program import find_decisions
 from sojourn.runtime.methods.decisions import compute_acceptability
 from sojourn.runtime.net_benefit import find_best
@@ -28,11 +28,11 @@ _STEPS, _STEPS_WITH_OPTIONS = 250, 25
 
 
 class Decision(TypedDict):
-    """In one group: the best in the base case and on average, by index, and each strategy's share of the draws."""
+    """The decision in one group. Strategies are given by index."""
 
-    best: list[int]
-    mean: list[int]
-    shares: list[tuple[float, str]]
+    best: list[int]  # in the base case
+    mean: list[int]  # the best on average over the draws
+    shares: list[tuple[float, str]]  # of the draws that each strategy wins, as a number and as text
 
 
 class Stop(TypedDict):
@@ -44,47 +44,46 @@ class Stop(TypedDict):
 
 
 @dataclass(frozen=True)
-class Slider:
-    """The slider over the willingness to pay, as the page's script reads it."""
+class WtpSlider:
+    """The slider, as the template and its script read it."""
 
     unit: str
     groups: list[str]
     strategies: list[str]
     stops: list[Stop]
     start: int  # the stop at which it opens
-    has_own: bool  # whether the model sets a willingness to pay
+    model_sets_wtp: bool
 
 
-def slider(analyses: Analyses) -> Slider | Note:
-    """The slider, or a note that says why this model has none."""
+def build_slider(analyses: Analyses) -> WtpSlider | Aside:
+    """The slider, or an aside that says why this model has none."""
     model, incremental = analyses.model, analyses.base.incremental
     groups = [group for group, _ in incremental.groups]
     if not incremental.has_icers:
-        return Note("A willingness to pay plays no part here: that needs two strategies, with a cost and an effect.")
-    options = any(find_decisions(arm.tree) for arm in model.program.arms)
-    if options and analyses.people:
-        return Note("The options in this model would be simulated anew for each willingness to pay. Use `--wtp`.")
+        return Aside("A willingness to pay plays no part here: that needs two strategies, with a cost and an effect.")
+    has_options = any(find_decisions(arm.tree) for arm in model.program.arms)
+    if has_options and analyses.people:
+        return Aside("The options in this model would be simulated anew for each willingness to pay. Use `--wtp`.")
     model_wtps = sorted({entry.row.wtp for entry in incremental.entries if entry.row.wtp is not None})
-    highest = (
-        max(model_wtps, default=0) or max(entry.row.icer or 0 for entry in incremental.entries) or _scale(groups[0])
-    )
-    wtps = sorted({*model_wtps, *_round_steps(2 * highest, _STEPS_WITH_OPTIONS if options else _STEPS)})
+    highest_icer = max(entry.row.icer or 0 for entry in incremental.entries)
+    highest = max(model_wtps, default=0) or highest_icer or _icer_scale(groups[0])
+    wtps = sorted({*model_wtps, *_round_steps(2 * highest, _STEPS_WITH_OPTIONS if has_options else _STEPS)})
     summaries = [] if isinstance(analyses.psa, list) else analyses.psa.summaries
-    if options:
+    if has_options:
         try:
-            stops = _with_options(analyses, wtps, summaries)
+            stops = _run_each_stop(analyses, wtps, summaries)
         except ModelError as fault:
-            reason = next(found.message for found in fault.diagnostics if found.severity == "error")
-            return Note(f"There is no slider, as the model fails at another willingness to pay. {reason}")
+            reason = next(item.message for item in fault.diagnostics if item.severity == "error")
+            return Aside(f"There is no slider, as the model fails at another willingness to pay. {reason}")
     else:
-        stops = [_stop(wtp, groups, summaries) for wtp in wtps]
+        stops = [_build_stop(wtp, groups, summaries) for wtp in wtps]
     start = wtps.index(model_wtps[0]) if model_wtps else len(wtps) // 2
     labels = [group.label for group in groups], [arm.label for arm in groups[0].arms]
-    return Slider(wtp_unit(incremental), *labels, stops, start, bool(model_wtps))
+    return WtpSlider(wtp_unit(incremental), *labels, stops, start, bool(model_wtps))
 
 
-def _scale(group: StrategyGroup) -> float:
-    """Where one strategy dominates all others, the trade of cost for effect between them gives the order of size."""
+def _icer_scale(group: StrategyGroup) -> float:
+    """A size for the slider where one strategy dominates: the greatest ratio of differences in cost and effect."""
     rows = group.rows()
     steps = (increment_between(group.program, row.payoffs, rows[0].payoffs, rows[0].strategy) for row in rows)
     return max(abs(step.icer or 0) for step in steps) or 1
@@ -97,20 +96,19 @@ def _round_steps(end: float, most: int) -> list[float]:
     return [float(step * index) for index in range(math.ceil(end / step) + 1)]
 
 
-def _stop(wtp: float, groups: Sequence[StrategyGroup], summaries: Sequence[GroupSummary]) -> Stop:
+def _build_stop(wtp: float, groups: Sequence[StrategyGroup], summaries: Sequence[GroupSummary]) -> Stop:
     def winners(group: StrategyGroup) -> list[int]:
         return [int(index) for index in np.flatnonzero(find_best(group.net_benefit(wtp))[:, 0])]
 
     by_group = [Decision(best=winners(group), mean=[], shares=[]) for group in groups]
-    for decision, each in zip(by_group, summaries, strict=False):
-        decision["mean"] = winners(each.means)
-        decision["shares"] = [
-            (round(p, 4), format_percent(p)) for p in compute_acceptability(each.group.net_benefit(wtp)).p_best.tolist()
-        ]
+    for decision, summary in zip(by_group, summaries, strict=False):
+        shares = compute_acceptability(summary.group.net_benefit(wtp)).p_best.tolist()
+        decision["mean"] = winners(summary.means)
+        decision["shares"] = [(round(share, 4), format_percent(share)) for share in shares]
     return Stop(wtp=wtp, text=format_amount(wtp), groups=by_group)
 
 
-def _with_options(analyses: Analyses, wtps: Sequence[float], summaries: Sequence[GroupSummary]) -> list[Stop]:
+def _run_each_stop(analyses: Analyses, wtps: Sequence[float], summaries: Sequence[GroupSummary]) -> list[Stop]:
     """The willingness to pay chooses the options, so each stop is a run, and each set of options has its own PSA."""
     model, stops = analyses.model, []
     samples = {_choices(model): summaries}
@@ -120,16 +118,16 @@ def _with_options(analyses: Analyses, wtps: Sequence[float], summaries: Sequence
             raise ModelError(*report.diagnostics)
         if (choices := _choices(other)) not in samples:
             samples[choices] = _run_psa(analyses, other, wtp) if summaries else []
-        stops.append(_stop(wtp, base_case_groups(other, other.program.arms), samples[choices]))
+        stops.append(_build_stop(wtp, base_case_groups(other, other.program.arms), samples[choices]))
     return stops
 
 
 def _run_psa(analyses: Analyses, model: CheckedModel, wtp: float) -> Sequence[GroupSummary]:
     psa = run_psa(replace(model, diagnostics=()), analyses.psa_options, analyses.executor)
     analyses.warnings += [
-        replace(found, message=f"With the options of a willingness to pay of {format_amount(wtp)}: {found.message}")
-        for found in psa.warnings
-        if found.code not in ("options-fixed", "unconverged")
+        replace(item, message=f"With the options of a willingness to pay of {format_amount(wtp)}: {item.message}")
+        for item in psa.warnings
+        if item.code not in ("options-fixed", "unconverged")
     ]
     return psa.summaries
 

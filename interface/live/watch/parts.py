@@ -15,8 +15,8 @@ from sojourn.render.diagrams.dot import render_picture
 from sojourn.render.diagrams.state_view import StateView
 from sojourn.render.text import to_html
 from sojourn.report.analyses import DEFAULT_PEOPLE, present_base_case, run_or_simulate
-from sojourn.report.conclusion import conclusion
-from sojourn.report.parts import Picture
+from sojourn.report.blocks import Picture
+from sojourn.report.conclusion import describe_conclusion
 from sojourn.results.base import blocks_below_heading
 from sojourn.results.trace import TraceResult
 
@@ -54,7 +54,7 @@ def build_results(model: CheckedModel, settings: Sequence[str]) -> tuple[Part, t
     estimates = f"estimates from {DEFAULT_PEOPLE:,} people"
     note = f"This model must be simulated: these are {estimates}. `sojourn simulate` takes more."
     part = {
-        "conclusion": conclusion(base.incremental),
+        "conclusion": describe_conclusion(base.incremental),
         "note": note if model.cohort_base_case is None else "",
         "settings": list(settings),
         "tables": to_html(blocks_below_heading(result)),

@@ -1,4 +1,4 @@
-"""The model at a glance."""
+"""The table that opens the section on the model: its kind, strategies, outcomes and settings."""
 
 from sojourn.analysis.formatting import format_range, join_parts
 from sojourn.analysis.validation.checked import CheckedModel
@@ -7,11 +7,11 @@ from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.printer import print_formula
 from sojourn.grammar.wording import join_words, plural
 
-_MAX_NAMED = 3
+_MAX_NAMED = 3  # more chains are only counted
 
 
-def facts(model: CheckedModel) -> dict[str, str]:
-    """The model's kind, strategies, outcomes and settings, by heading, as far as it has them."""
+def build_overview(model: CheckedModel) -> dict[str, str]:
+    """Each text by its heading. Those that the model lacks are left out."""
     declarations, program = model.declarations, model.program
     texts = {
         "Kind": _kind(model),
@@ -50,7 +50,7 @@ def _written(model: CheckedModel, kind: type[s.Statement]) -> dict[str, list[str
 
 
 def _by_chain(texts: dict[str, list[str | None]]) -> str:
-    """The chains are named only where they differ."""
+    """One text for a setting. It names the chains only if they differ."""
     if len(texts) < 2:
         return next(iter(texts), "")
     parts = []
@@ -61,7 +61,7 @@ def _by_chain(texts: dict[str, list[str | None]]) -> str:
 
 
 def _horizon(model: CheckedModel) -> str:
-    """With the cycles that each came to, as its formula may differ between arms."""
+    """The horizon as written, and the cycles that it came to, which may differ between arms."""
     texts = {}
     for written, chains in _written(model, s.Horizon).items():
         cycles = sorted({count for run, count in model.cycles.items() if run.chain.name in chains})
@@ -85,7 +85,7 @@ def _discounts(model: CheckedModel) -> str:
         else:
             text = format_range(list(map(program.inputs.base.scalar, rates)), lambda value: f"{100 * value:.4g}%")
         texts.append(f"{payoff.title}: {text}")
-    formulas = (formula for line in model.declarations.file.walk() for formula in line.formulas())
-    if any(isinstance(part, s.Call) and part.function.name == "discount" for each in formulas for part in each.walk()):
+    parts = (part for line in model.declarations.file.walk() for formula in line.formulas() for part in formula.walk())
+    if any(isinstance(part, s.Call) and part.function.name == "discount" for part in parts):
         texts.append("some formulas call discount() themselves")
     return "; ".join(texts)
