@@ -12,8 +12,14 @@ from sojourn.grammar.wording import join_names, join_words, suggest
 
 LANGUAGE_VERSION = 1
 D = TypeVar("D", bound=s.Declaration)
+StateSets = dict[str, tuple[int, ...]]  # the indices of the states that each state's or group's name stands for
 
-_SECTIONS = (s.Strategy, s.Subgroup, s.Scenario, s.Markov)
+_OWN_NAMESPACE = (s.Strategy, s.Subgroup, s.Scenario)  # their names clash only with others of their kind
+_NOT_A_LET_HINTS = {
+    s.Trait: "To change it here, have its distribution read a let, and define that.",
+    s.Payoff: "To pay it, leave out `let`.",
+    s.Track: "To change it, write `set` in place of `let`.",
+}
 
 
 def find_line(statement: s.Statement, kind: type[s.S]) -> s.S | None:
@@ -57,9 +63,9 @@ class DeclaredChain:
         return groups
 
     @cached_property
-    def state_sets(self) -> dict[str, tuple[int, ...]]:
-        """The indices of the states that each state's or group's name stands for."""
-        sets: dict[str, tuple[int, ...]] = {name: (index,) for name, index in self.index.items()}
+    def state_sets(self) -> StateSets:
+        """What `count` can count in this chain: each state, and each group with the groups in it expanded."""
+        sets: StateSets = {name: (index,) for name, index in self.index.items()}
         for name in self.groups:
             seen, stack = {name}, [name]
             while stack:
@@ -122,7 +128,8 @@ class Declarations:
         owners = (file, *self.strategies.values(), *self.subgroups.values())
         targets = ((line, owner) for owner in owners for line in owner.lines(s.Target))
         self.targets = sorted(targets, key=lambda pair: pair[0].span.position)
-        self.names = _index_names(file)  # those of the top level
+        top_level = [line for line in reversed(file.body) if not isinstance(line, _OWN_NAMESPACE)]
+        self.names = {name.name: line for line in top_level for name in _declared_names(line)}  # the first counts
         self._check_names(diagnostics)
         self._check_chains(diagnostics)
         if not any(isinstance(line, s.Strategy | s.Start | s.State | s.Markov | s.Skipped) for line in file.body):
@@ -134,7 +141,7 @@ class Declarations:
         """Every declared name, in whatever scope, with its first declaration."""
         names = dict(self.names)
         for statement in self.file.walk():
-            if isinstance(statement, s.Declaration) and not isinstance(statement, _SECTIONS):
+            if isinstance(statement, s.Declaration) and not isinstance(statement, (*_OWN_NAMESPACE, s.Markov)):
                 names.setdefault(statement.name.name, statement)
         return names
 
@@ -152,9 +159,8 @@ class Declarations:
             for let in statement.lines(s.Let):
                 other = self.names.get(let.name.name)
                 if other and not isinstance(other, s.Let | s.Param):
-                    message = (
-                        f"`{let.name.name}` is already the {noun(other)} of {describe_line(other.span, let.span)}."
-                    )
+                    line = describe_line(other.span, let.span)
+                    message = f"`{let.name.name}` is already the {noun(other)} of {line}."
                     hint = _NOT_A_LET_HINTS.get(type(other), "Choose another name.")
                     if isinstance(other, s.Track) and s.Set not in ALLOWED_CHILDREN[type(statement)]:
                         hint = "For another first value here, let the `track` line read a `let`, and define that."
@@ -212,11 +218,6 @@ def _declared_names(statement: s.Statement) -> tuple[s.Name, ...]:
     return (statement.name,) if isinstance(statement, s.Declaration) else ()
 
 
-def _index_names(parent: s.Statement) -> dict[str, s.Statement]:
-    lines = [line for line in reversed(parent.body) if not isinstance(line, (s.Strategy, s.Subgroup, s.Scenario))]
-    return {name.name: line for line in lines for name in _declared_names(line)}
-
-
 def _drop_invalid_lines(parent: s.S, diagnostics: Diagnostics) -> s.S:
     """Report the misplaced and repeated lines under a statement, and give it back without them."""
     if not parent.body:
@@ -228,60 +229,43 @@ def _drop_invalid_lines(parent: s.S, diagnostics: Diagnostics) -> s.S:
             kept.append(line)
             continue
         if not _check_placement(line, parent, diagnostics):
-            words = tuple(name for inner in line.walk() for formula in inner.formulas() for name in _names_in(formula))
-            unreadable = s.Unreadable(words, span=line.span)
+            parts = (part for inner in line.walk() for formula in inner.formulas() for part in formula.walk())
+            unreadable = s.Unreadable(tuple(part for part in parts if isinstance(part, s.Name)), span=line.span)
             names = [line.payoff] if isinstance(line, s.Pay) else _declared_names(line)
             kept.append(s.Skipped(noun(line).strip("`"), unreadable, names[0].name if names else "", span=line.span))
             continue
         _check_declared_names(line, diagnostics)
         repeated = False
-        for key, what, span in _unique_keys(line):
+        for key, subject, span in _unique_keys(line):
             if key in seen:
                 repeated = True
-                hint = _duplicate_hint(line)
-                message = f"{what} is already given on {describe_line(seen[key].span, span)}."
-                diagnostics.error("duplicate", message, span, hint)
+                message = f"{subject} is already given on {describe_line(seen[key].span, span)}."
+                diagnostics.error("duplicate", message, span, _duplicate_hint(line))
             seen.setdefault(key, line)
         if not repeated or isinstance(line, s.Branch):
             kept.append(_drop_invalid_lines(line, diagnostics))
     return replace(parent, body=tuple(kept))
 
 
-_NOT_A_LET_HINTS = {
-    s.Trait: "To change it here, have its distribution read a let, and define that.",
-    s.Payoff: "To pay it, leave out `let`.",
-    s.Track: "To change it, write `set` in place of `let`.",
-}
-
-
-def _is_single(line: s.Statement) -> bool:
-    """Whether a parent may hold only one line of this kind."""
-    return KIND_BY_NODE[type(line)].once
-
-
 def _duplicate_hint(line: s.Statement) -> str:
     if isinstance(line, s.Pay):
         return "Add the two amounts on one line."
-    return "Keep one of them." if _is_single(line) else "Remove one of them, or give it another name."
+    return "Keep one of them." if KIND_BY_NODE[type(line)].once else "Remove one of them, or give it another name."
 
 
 def _is_unreadable(statement: s.Statement) -> bool:
     return isinstance(statement, s.Let) and isinstance(statement.formula, s.Unreadable)
 
 
-def _names_in(formula: s.Formula) -> list[s.Name]:
-    return [part for part in formula.walk() if isinstance(part, s.Name)]
-
-
 def _unique_keys(line: s.Statement) -> list[tuple[object, str, Span]]:
     """What no sibling of this line may repeat, each with its name in a message and its place."""
-    if _is_single(line):
+    if KIND_BY_NODE[type(line)].once:
         return [(type(line), f"The {noun(line)}", line.span)]
     if isinstance(line, s.Pay):
         return [((line.when, line.payoff.name), f"The amount of `{line.payoff.name}`", line.payoff.span)]
     if isinstance(line, s.Branch) and line.option:
         return [((s.Branch, line.option.name), f"The option `{line.option.name}`", line.option.span)]
-    namespace = type(line) if isinstance(line, (s.Strategy, s.Subgroup, s.Scenario)) else None
+    namespace = type(line) if isinstance(line, _OWN_NAMESPACE) else None
     return [((namespace, name.name), f"The name `{name.name}`", name.span) for name in _declared_names(line)]
 
 

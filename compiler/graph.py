@@ -31,6 +31,7 @@ else:
     Graph = nx.MultiDiGraph
 
 Edge: TypeAlias = tuple[Hashable, Hashable, int]
+Arguments: TypeAlias = Mapping[str, "Argument"]  # of a subtree, by its parameters' names
 MAX_NODES = 2_000_000
 
 
@@ -40,7 +41,7 @@ class Argument:
 
     formula: s.Formula  # a value, or the target of a jump
     edge: Edge  # on which it is written
-    outer: Mapping[str, Argument]  # the arguments of the subtree in which it is written
+    outer: Arguments  # the arguments of the subtree in which it is written
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,8 @@ class _Position:
 
     chain: DeclaredChain
     in_chain: bool  # under a chain's `start` or states, where every path must end in one of its states
-    arguments: Mapping[str, Argument] = field(default_factory=dict)  # those of the enclosing subtree
-    visible: Mapping[str, Argument] = field(default_factory=dict)  # the arguments that no let on the way hides
+    arguments: Arguments = field(default_factory=dict)  # those of the enclosing subtree
+    visible: Arguments = field(default_factory=dict)  # the arguments that no let on the way hides
 
 
 def state_id(chain: str | None, state: str) -> str:
@@ -74,7 +75,7 @@ def out_edges(graph: Graph, node: Hashable) -> list[Edge]:
     return sorted(edges, key=lambda edge: edge[2])
 
 
-def visible_under(text: s.Statement, arguments: Mapping[str, Argument]) -> Mapping[str, Argument]:
+def visible_under(text: s.Statement, arguments: Arguments) -> Arguments:
     """The arguments that this node's own lets do not hide."""
     hidden = {let.name.name for let in text.lines(s.Let)} if arguments else set()
     return {name: argument for name, argument in arguments.items() if name not in hidden} if hidden else arguments
@@ -164,9 +165,8 @@ class _GraphBuilder:
         if start_id(None) in self.graph:
             return [s.Branch(target=s.Name(start_id(None)), span=strategy.span)]
         implicit = not self.declarations.file.lines(s.Strategy)
-        if (unnamed.states or (implicit and len(self.declarations.chains) > 1)) and not unnamed.has_faulty_line(
-            "start"
-        ):
+        needs_start = unnamed.states or (implicit and len(self.declarations.chains) > 1)
+        if needs_start and not unnamed.has_faulty_line("start"):
             first = next(iter(unnamed.states), None) or list(self.declarations.chains)[-1]
             who = "people" if implicit else f"the people of `{strategy.name.name}`"
             span = unnamed.span if implicit else strategy.span
@@ -184,10 +184,10 @@ class _GraphBuilder:
 
     def _resolve_jump(
         self, written: s.Name | s.Call, edge: Edge, position: _Position
-    ) -> tuple[Hashable, s.Statement | None, Mapping[str, Argument]]:
+    ) -> tuple[Hashable, s.Statement | None, Arguments]:
         """The node that a jump leads to, and the subtree to expand there with its arguments."""
         target, origin, arguments = _follow_arguments(written, edge, position.arguments)
-        nowhere: tuple[Hashable, None, dict[str, Argument]] = (edge[1], None, {})
+        nowhere: tuple[Hashable, None, Arguments] = (edge[1], None, {})
         if not isinstance(target, s.Name | s.Call):
             line = describe_line(written.span, target.span)
             message = f"`{target.span.text}` is jumped to on {line}, so it must name a state."
@@ -257,7 +257,7 @@ class _GraphBuilder:
                 hint = "Use a Markov chain for what repeats, in place of subtrees that nest."
                 raise ModelError(error("limit", message, text.span, hint))
 
-    def _count_nodes(self, text: s.Statement, arguments: Mapping[str, Argument]) -> Recursion[int]:
+    def _count_nodes(self, text: s.Statement, arguments: Arguments) -> Recursion[int]:
         """The nodes below this one, counted without making them."""
         size = 0
         for branch in list_branches(text):
@@ -269,7 +269,7 @@ class _GraphBuilder:
                 break
         return size
 
-    def _count_subtree_nodes(self, written: s.Formula, outer: Mapping[str, Argument]) -> Recursion[int]:
+    def _count_subtree_nodes(self, written: s.Formula, outer: Arguments) -> Recursion[int]:
         """The nodes that a jump adds: none, unless it leads to a subtree."""
         target, edge, arguments = _follow_arguments(written, ("", "", 0), outer)
         name = _target_name(target)
@@ -302,9 +302,7 @@ def _argument_names(target: s.Formula, wanted: list[str]) -> list[str]:
     return wanted[: len(target.arguments) - len(target.keywords)] + [keyword.name for keyword in target.keywords]
 
 
-def _follow_arguments(
-    target: s.Formula, edge: Edge, arguments: Mapping[str, Argument]
-) -> tuple[s.Formula, Edge, Mapping[str, Argument]]:
+def _follow_arguments(target: s.Formula, edge: Edge, arguments: Arguments) -> tuple[s.Formula, Edge, Arguments]:
     """If a jump's target names an argument, what the caller passed, with the caller's edge and arguments."""
     while isinstance(target, s.Name) and target.name in arguments:
         argument = arguments[target.name]

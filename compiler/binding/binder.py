@@ -10,17 +10,13 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TypeVar
 
+from sojourn.compiler.binding import unknown
 from sojourn.compiler.binding.calls import match_arguments, warn_of_commas
 from sojourn.compiler.binding.families import match_trait_arguments
 from sojourn.compiler.binding.lookups import Lookups
 from sojourn.compiler.binding.observer import LoweringObserver, Parts, Reference
 from sojourn.compiler.binding.scope import CacheEntry, Context, Definition, Scope, TimedArgument, TraitDraw
-from sojourn.compiler.binding.unknown import (
-    BUILT_IN,
-    explain_unknown_function,
-    explain_unknown_name,
-    explain_untranslated,
-)
+from sojourn.compiler.declarations import StateSets
 from sojourn.grammar import syntax as s
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, describe_line, error
@@ -33,9 +29,11 @@ from sojourn.runtime.ir.terms import CountTerm, FaultTerm, NumberTerm, RandomTer
 
 T = TypeVar("T")
 COUNTABLE = "_countable"  # a hidden name, whose definition holds the states that `count` can count
+_CLOCKS = (*unknown.BUILT_IN, COUNTABLE)  # the names whose values change as a chain runs
 _MAX_CALLS = 50_000
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 Origins = Mapping[Term, Mapping[Span, bool]]  # where each term was written, and whether that lies in a let
+Args = tuple[Term, ...]  # of a call of a let
 
 
 @dataclass
@@ -189,6 +187,12 @@ class Binder:
     def _numeric_term(self, formula: s.Formula, context: Context) -> Recursion[Term]:
         return self._require_number((yield self._bind_expression(formula, context)), formula)
 
+    def _bind_all(self, formulas: Sequence[s.Formula], context: Context) -> Recursion[list[Term]]:
+        terms = []
+        for formula in formulas:
+            terms.append((yield self._bind_expression(formula, context)))
+        return terms
+
     def _bind_operation(self, formula: s.Operation, context: Context) -> Recursion[Term]:
         operators, operands = formula.operators, formula.operands
         if operators[0] in COMPARISONS:
@@ -206,9 +210,8 @@ class Binder:
         return term
 
     def _bind_comparison(self, formula: s.Operation, context: Context) -> Recursion[Term]:
-        sides: list[tuple[Term, s.Formula]] = []
-        for operand in formula.operands:
-            sides.append(((yield self._bind_expression(operand, context)), operand))
+        values = yield from self._bind_all(formula.operands, context)
+        sides = zip(values, formula.operands, strict=True)
         result = None
         for operator, (left, right) in zip(formula.operators, pairwise(sides), strict=True):
             pair = [left[0], right[0]]
@@ -224,7 +227,7 @@ class Binder:
             return (yield from self._bind_timed_argument(given, context)) if isinstance(given, TimedArgument) else given
         definition = self._find(name.name, context)
         if definition is None or definition.sets is not None:
-            return self.terms.fault(explain_unknown_name(name, context, self.declarations))
+            return self.terms.fault(unknown.explain_unknown_name(name, context, self.declarations))
         if definition.let and definition.let.parameters:
             self.bindings.read.add(definition.name.span)
             shown = f"{name.name}({', '.join(parameter.name for parameter in definition.let.parameters)})"
@@ -236,7 +239,7 @@ class Binder:
         if not self.allows_sharing:
             self._timed.clear()
         here, clocks = Context(context.scope), []
-        for name in (*BUILT_IN, COUNTABLE):
+        for name in _CLOCKS:
             clock = self._find(name, here)
             if clock and clock.let:
                 clocks.append(Definition(clock.name, term=(yield self._bind_expression(clock.name, here))))
@@ -251,23 +254,19 @@ class Binder:
             self._reads, self._active = outer
         return self._timed[key]
 
-    def _read_definition(
-        self, definition: Definition, use: s.Name, arguments: tuple[Term, ...], context: Context
-    ) -> Recursion[Term]:
+    def _read_definition(self, definition: Definition, use: s.Name, args: Args, context: Context) -> Recursion[Term]:
         observer = self.observer
         if observer is None:
-            return (yield from self._bind_definition(definition, use, arguments, context))
+            return (yield from self._bind_definition(definition, use, args, context))
         observer.before_definition()
         outer, self._reads = self._reads, self._bit(use.name)
-        term = yield from self._bind_definition(definition, use, arguments, context)
+        term = yield from self._bind_definition(definition, use, args, context)
         branch_dependent = bool(self._reads & context.scope.local)
         self._reads |= outer
-        cached = context.scope.get_cached((definition, arguments))
-        return observer.after_definition(Reference(use, definition, arguments, context, branch_dependent, cached), term)
+        cached = context.scope.get_cached((definition, args))
+        return observer.after_definition(Reference(use, definition, args, context, branch_dependent, cached), term)
 
-    def _bind_definition(
-        self, definition: Definition, use: s.Name, arguments: tuple[Term, ...], context: Context
-    ) -> Recursion[Term]:
+    def _bind_definition(self, definition: Definition, use: s.Name, args: Args, context: Context) -> Recursion[Term]:
         self.bindings.read.add(definition.name.span)
         if definition.let is None:
             assert definition.term is not None
@@ -275,21 +274,21 @@ class Binder:
         if definition in self._active:
             active = list(self._active)
             return self.terms.fault(_circular_error(active[active.index(definition) :]))
-        entry = context.scope.get_cached((definition, arguments))
+        entry = context.scope.get_cached((definition, args))
         if entry is None:
-            self._calls += 1 if arguments else 0
+            self._calls += 1 if args else 0
             if self._calls > _MAX_CALLS:
                 message = f"This formula calls functions with more than the limit of {_MAX_CALLS:,} different values."
                 raise ModelError(error("limit", message, use.span, "Look for functions that each call the next twice."))
             outer, self._reads = self._reads, self._bit(definition.name.name)
             self._active[definition] = None
-            by_name = {name.name: value for name, value in zip(definition.let.parameters, arguments, strict=True)}
+            by_name = {name.name: value for name, value in zip(definition.let.parameters, args, strict=True)}
             inner = Context(context.scope, {**definition.arguments, **by_name}, definition)
             term = yield self._bind_expression(definition.let.formula, inner)
             del self._active[definition]
             entry, self._reads = CacheEntry(self._reads, term), outer
             # A circular definition is cut short, so it is not known what else it would have read.
-            context.scope.cache((definition, arguments), entry, only_here=term.broken)
+            context.scope.cache((definition, args), entry, only_here=term.broken)
         self._reads |= entry.reads
         self._warn_of_unseen_arguments(use, entry.reads, context)
         result: Term = entry.value
@@ -317,16 +316,14 @@ class Binder:
             matched = match_arguments(call, [parameter.name for parameter in definition.let.parameters], {})
             if isinstance(matched, Diagnostic):
                 return self.terms.fault(matched)
-            values = []
-            for argument in matched:
-                values.append((yield self._bind_expression(argument, context)))
+            values = yield from self._bind_all(matched, context)
             return (yield from self._read_definition(definition, call.function, tuple(values), context))
         if name == "untranslated":
-            return self.terms.fault(explain_untranslated(call))
+            return self.terms.fault(unknown.explain_untranslated(call))
         if name == "count":
             return self._bind_count(call, context)
         if name not in FUNCTIONS:
-            return self.terms.fault(explain_unknown_function(call, context, self.declarations))
+            return self.terms.fault(unknown.explain_unknown_function(call, context, self.declarations))
         function = FUNCTIONS[name]
         matched = match_arguments(call, function.parameters, function.defaults)
         if isinstance(matched, Diagnostic):
@@ -349,9 +346,7 @@ class Binder:
             self.bindings.untaken |= {arm.span: arm for arm in arms if arm is not chosen}
             taken: Term = yield self._bind_expression(chosen, context)
             return taken
-        values = []
-        for arm in arms:
-            values.append((yield self._bind_expression(arm, context)))
+        values = yield from self._bind_all(arms, context)
         if not all(value.is_text or value.broken for value in values):
             values = [self._require_number(value, arm) for value, arm in zip(values, arms, strict=True)]
         return self._apply(function, [first, *values], call.span, context)
@@ -392,25 +387,21 @@ class Binder:
         return self.terms.intern(CountTerm, (), tuple(sorted(states)))
 
     def _bind_lookup(self, lookup: s.Lookup, context: Context) -> Recursion[Term]:
-        keys = []
-        for key in lookup.keys:
-            keys.append((yield self._bind_expression(key, context)))
+        keys = yield from self._bind_all(lookup.keys, context)
         warn_of_commas(lookup.keys, self.diagnostics)
         table = self.declarations.tables.get(lookup.table.name.partition(".")[0])
         if table:
             self.bindings.read.add(table.name.span)
         return self.lookups.bind(lookup, keys, lambda term: self._record_origin(term, lookup.span, context))
 
-    def bind_argument(
-        self, formula: s.Formula, context: Context, sets: Mapping[str, tuple[int, ...]]
-    ) -> Term | TimedArgument:
+    def bind_argument(self, formula: s.Formula, context: Context, sets: StateSets) -> Term | TimedArgument:
         """Bind a subtree's argument. A state's name may be used there in `count`, besides being jumped to."""
         outer, self._reads = self._reads, 0
         term = self.bind(formula, context)
         reads, self._reads = self._reads, self._reads | outer
         if isinstance(formula, s.Name) and formula.name in sets and formula.name not in context.arguments:
             return self.terms.intern(CountTerm, (term,), sets[formula.name])
-        timed = any(reads & self._bit(name) for name in (*BUILT_IN, COUNTABLE))
+        timed = any(reads & self._bit(name) for name in _CLOCKS)
         return TimedArgument(term, formula, context) if timed and not context.scope.find(COUNTABLE) else term
 
 

@@ -19,16 +19,18 @@ from sojourn.runtime.ir.terms import MeanTerm, Term, Terms
 JOINTS = ("dirichlet", "mvnormal", "draws")  # the distributions that draw several params together
 Limits = tuple[Term, Term]
 Marginals = list[tuple[Term, Distribution | None]]  # each member's base value and marginal distribution
+BoundJoint = tuple[Joint, Marginals]
 
 
 @dataclass(frozen=True)
 class ParamLine:
-    """A param's line, with the function that binds the formulas on it."""
+    """A param's line, with what is needed to bind the formulas on it."""
 
     param: s.Param
     terms: Terms
-    bind: Callable[[s.Formula], Term]
+    sources: SourceProvider
     diagnostics: Diagnostics
+    bind: Callable[[s.Formula], Term]
 
     def limits(self, value: Term) -> Limits | None:
         """The low and the high end of the line's `range`, if it has one, for this base value."""
@@ -121,9 +123,7 @@ def _wrong_arguments(call: s.Call, *, with_mean: bool = False) -> ModelError:
     return _error(message, call.span, f"Write {join_names(usages, 'or')}.")
 
 
-def bind_joint_distribution(
-    line: ParamLine, names: Mapping[int, s.Name], sources: SourceProvider
-) -> tuple[Joint, Marginals]:
+def bind_joint_distribution(line: ParamLine, names: Mapping[int, s.Name]) -> BoundJoint:
     """The joint distribution of the inputs with these indices and names, and each one's marginal."""
     members = tuple(names)
     call = line.param.distribution
@@ -133,12 +133,10 @@ def bind_joint_distribution(
         return _bind_dirichlet(line, call, members, values)
     if call.function.name == "mvnormal":
         return _bind_mvnormal(line, call, members, values)
-    return _bind_draws(line, call, names, values, sources)
+    return _bind_draws(line, call, names, values)
 
 
-def _bind_dirichlet(
-    line: ParamLine, call: s.Call, members: tuple[int, ...], values: list[Term]
-) -> tuple[Joint, Marginals]:
+def _bind_dirichlet(line: ParamLine, call: s.Call, members: tuple[int, ...], values: list[Term]) -> BoundJoint:
     terms = line.terms
     if [keyword.name for keyword in call.keywords] == ["n"] and len(call.arguments) == 1 and len(values) > 1:
         people = line.bind(call.arguments[0])
@@ -158,9 +156,7 @@ def _bind_dirichlet(
     return Joint("dirichlet", members, tuple(counts)), marginals
 
 
-def _bind_mvnormal(
-    line: ParamLine, call: s.Call, members: tuple[int, ...], values: list[Term]
-) -> tuple[Joint, Marginals]:
+def _bind_mvnormal(line: ParamLine, call: s.Call, members: tuple[int, ...], values: list[Term]) -> BoundJoint:
     size = len(members)
     matrix = call.arguments[0] if [keyword.name for keyword in call.keywords] == ["cov"] else None
     rows = [row.items for row in matrix.parts if isinstance(row, s.List)] if isinstance(matrix, s.List) else []
@@ -168,21 +164,18 @@ def _bind_mvnormal(
         hint = "Write `param a, b = 1, 2 ~ mvnormal(cov=[[4, -1.5], [-1.5, 1]])`."
         raise _error(f"`mvnormal` needs its means as values, and {size} × {size} covariances.", call.span, hint)
     covariances = tuple(line.bind(item) for row in rows for item in row)
-    sds = [line.terms.apply(fn.SQRT, variance) for variance in covariances[:: size + 1]]
-    marginals: Marginals = [
-        (v, Distribution("normal", ("mean", "sd"), (v, sd))) for v, sd in zip(values, sds, strict=True)
-    ]
+    marginals: Marginals = []
+    for mean, variance in zip(values, covariances[:: size + 1], strict=True):
+        marginals.append((mean, Distribution("normal", ("mean", "sd"), (mean, line.terms.apply(fn.SQRT, variance)))))
     return Joint("mvnormal", members, covariances), marginals
 
 
-def _bind_draws(
-    line: ParamLine, call: s.Call, names: Mapping[int, s.Name], values: list[Term], sources: SourceProvider
-) -> tuple[Joint, Marginals]:
+def _bind_draws(line: ParamLine, call: s.Call, names: Mapping[int, s.Name], values: list[Term]) -> BoundJoint:
     texts = [argument for argument in call.arguments if isinstance(argument, s.Text)]
     keywords = [keyword.name for keyword in call.keywords]
     if not texts or len(texts) != len(call.arguments) or keywords != ["sheet"] * (len(texts) - 1):
         raise _error("`draws` takes the name of a file.", call.span, 'Write `~ draws("posterior.csv")`.')
     sheet = texts[1] if len(texts) > 1 else None
-    rows, file = read_draws(texts[0], sheet, list(names.values()), call.span, sources, line.diagnostics)
+    rows, file = read_draws(texts[0], sheet, list(names.values()), call.span, line.sources, line.diagnostics)
     values = values or [line.terms.number(Fraction(mean)) for mean in rows.mean(axis=0).tolist()]
     return Joint("draws", tuple(names), rows=rows, file=file), [(value, None) for value in values]

@@ -23,7 +23,7 @@ class Lookups:
         self.declarations, self.terms = declarations, terms
         self.tables: dict[str, Table] = {}
         self.uncertain: dict[Column, tuple[Term, ...]] = {}  # each cell's input, for a column that is a param
-        self.exact_tables: dict[Table, Table] = {}  # without `clamp` and `interpolate`, for targets
+        self.exact_tables: dict[Table, Table] = {}  # without `clamp` and `interpolate`: kept, so targets share terms
         for name, table in declarations.tables.items():
             try:
                 self.tables[name] = read_table(table, sources, terms, diagnostics)

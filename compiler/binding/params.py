@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -97,7 +98,7 @@ class _ParamBinder:
     """Makes the inputs in two passes, `declare` and `bind`, since params may read each other in any order."""
 
     def __init__(self, binder: Binder, sources: SourceProvider) -> None:
-        self.binder, self.sources, self.terms = binder, sources, binder.terms
+        self.binder, self.sources, self.terms, self.diagnostics = binder, sources, binder.terms, binder.diagnostics
         self.inputs: list[Input] = []
         self.joints: list[Joint] = []
         self.indices: dict[str, list[int]] = {}  # each param's inputs: one, or one for each cell of a column
@@ -119,7 +120,7 @@ class _ParamBinder:
                         for key, cell in zip(table.keys, column.cells, strict=True)
                     )
                 elif found:
-                    self.binder.diagnostics.add(found)
+                    self.diagnostics.add(found)
         return definitions
 
     def bind(self, context: Context) -> Inputs:
@@ -129,7 +130,7 @@ class _ParamBinder:
                 if all(name.name in self.indices for name in param.names):
                     self._bind_param(param, context)
             except ModelError as fault:
-                self.binder.diagnostics.add(*fault.diagnostics)
+                self.diagnostics.add(*fault.diagnostics)
         order = self._dependency_order()
         return Inputs(tuple(self.inputs), order, tuple(self.joints))
 
@@ -147,10 +148,8 @@ class _ParamBinder:
         formulas: Sequence[s.Formula | None] = param.values or [None] * len(param.names)
 
         def line_with(arguments: Mapping[str, Term]) -> ParamLine:
-            inner = replace(context, arguments=arguments)
-            return ParamLine(
-                param, self.terms, lambda formula: self.binder.bind_number(formula, inner)[0], self.binder.diagnostics
-            )
+            bind = partial(self.binder.bind_number, context=replace(context, arguments=arguments))
+            return ParamLine(param, self.terms, self.sources, self.diagnostics, lambda formula: bind(formula)[0])
 
         if param.distribution and param.distribution.function.name in JOINTS:
             from_file = param.distribution.function.name == "draws" and not param.values
@@ -159,7 +158,7 @@ class _ParamBinder:
                 raise ModelError(error("distribution", "Columns cannot be drawn jointly.", param.span, hint))
             line = line_with({})
             members = {i: replace(n, name=self.inputs[i].name) for n in param.names for i in self.indices[n.name]}
-            joint, marginals = bind_joint_distribution(line, members, self.sources)
+            joint, marginals = bind_joint_distribution(line, members)
             self.joints.append(joint)
             for index, (value, marginal) in zip(members, marginals, strict=True):
                 limits = line.limits(value)
@@ -209,11 +208,10 @@ class _ParamBinder:
                 loop = [self.inputs[edge[0]].name for edge in nx.find_cycle(reads.subgraph(component).reverse(), first)]
                 message = f"`{loop[0]}` is defined in a circle: {shorten(' → '.join([*loop, loop[0]]))}."
                 hint = "Give one of these a plain value. For a range around its own value, write `range ±20%`."
-                self.binder.diagnostics.error("circular", message, self.inputs[first].span, hint)
+                self.diagnostics.error("circular", message, self.inputs[first].span, hint)
                 reads.remove_edges_from([edge for node in component for edge in reads.in_edges(node)])
                 for index in (member for node in component for member in members.get(node, (node,))):
                     broken = self.terms.fault(None)
                     self.inputs[index] = replace(self.inputs[index], value=broken, limits=None, distribution=None)
-        return tuple(
-            member for node in nx.lexicographical_topological_sort(reads) for member in members.get(node, (node,))
-        )
+        order = nx.lexicographical_topological_sort(reads)
+        return tuple(member for node in order for member in members.get(node, (node,)))

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from sojourn.compiler.declarations import StateSets
 from sojourn.grammar import syntax as s
 from sojourn.runtime.ir.terms import Term
 
@@ -16,12 +17,10 @@ class Definition:
 
     name: s.Name
     let: s.Let | None = None  # a formula, to be bound wherever the name is used
-    arguments: Mapping[str, Term | TimedArgument] = field(
-        default_factory=dict
-    )  # the subtree arguments that the let sees
+    arguments: Mapping[str, Term | TimedArgument] = field(default_factory=dict)  # of a subtree, which the let sees
     term: Term | None = None  # a value that is bound already
-    sets: Mapping[str, tuple[int, ...]] | None = None  # the states and groups that `count` can count
-    scope: Scope | None = None  # that holds it
+    sets: StateSets | None = None  # the states and groups that `count` can count
+    scope: Scope | None = None  # the scope that holds it
 
 
 @dataclass(eq=False, slots=True)

@@ -39,9 +39,7 @@ class TrackerBinder:
         self.binder, self.terms = binder, binder.terms
         self.tracks, self.traits = binder.declarations.tracks, binder.declarations.traits
         # How a state's formulas read the trackers: as they were at the start of the cycle.
-        self.symbols: TrackerValues = tuple(
-            self.terms.intern(TrackerTerm, (), index, name) for index, name in enumerate(self.tracks)
-        )
+        self.symbols = tuple(self.terms.intern(TrackerTerm, (), i, name) for i, name in enumerate(self.tracks))
 
     def self_reference_errors(self) -> list[Definition]:
         """Outer definitions that give an error to a `track` or `trait` line that reads its own name."""

@@ -26,9 +26,6 @@ _ARITHMETIC = (Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.NEGATE, Op.REST, 
 _OPPOSITES = {Op.GREATER_EQUAL: Op.LESS, Op.GREATER: Op.LESS_EQUAL, Op.NOT_EQUAL: Op.EQUAL}
 
 
-Cases = Mapping[Term, int]  # the value assumed for each condition
-
-
 class _OverBudgetError(Exception):
     pass
 
@@ -59,11 +56,10 @@ class Prover:
         """The sum with like terms collected: each coefficient with its factors and their powers."""
         try:
             numerator, denominator, symbols = self._to_ratio(total)
-            numerator, denominator = (
-                numerator.cancel(denominator) if len(denominator) < 20 else (numerator, denominator)
-            )
         except _OverBudgetError:
             return None
+        if len(denominator) < 20:
+            numerator, denominator = numerator.cancel(denominator)
         if not denominator.is_ground or not denominator:
             return None
         return [
@@ -95,8 +91,8 @@ class Prover:
             return symbol.args[0], range(1, len(symbol.args))
         return None
 
-    def _rewrite(self, total: Term, cases: Cases) -> Term:
-        """The term in these cases, with conditions as arithmetic on `<`, `<=` and `==`."""
+    def _rewrite(self, total: Term, cases: Mapping[Term, int]) -> Term:
+        """The term with these values assumed for conditions, and the others as arithmetic on `<`, `<=` and `==`."""
         terms = self._terms
         new: dict[Term, Term] = {}
         roots = [total]
@@ -135,9 +131,8 @@ class Prover:
             return negated(terms.apply(Op.MULTIPLY, negated(truth(args[0])), negated(truth(args[1]))))
         if op is fn.IF and not args[1].is_text:
             taken = truth(args[0])
-            return terms.apply(
-                Op.ADD, terms.apply(Op.MULTIPLY, taken, args[1]), terms.apply(Op.MULTIPLY, negated(taken), args[2])
-            )
+            then = terms.apply(Op.MULTIPLY, taken, args[1])
+            return terms.apply(Op.ADD, then, terms.apply(Op.MULTIPLY, negated(taken), args[2]))
         return terms.apply(op, *args)
 
     def _to_ratio(self, total: Term) -> tuple[Any, Any, list[Term]]:
@@ -203,11 +198,10 @@ def _is_condition(term: Term) -> bool:
 
 def find_identities(terms: Terms, inputs: Inputs) -> dict[int, Term]:
     """What the prover may assume: a param that nothing varies follows its formula, and a Dirichlet sums to 1."""
-    derived = {
-        index: entry.value
-        for index, entry in enumerate(inputs.inputs)
-        if entry.value.inputs and not inputs.has_range(index)
-    }
+    derived = {}
+    for index, entry in enumerate(inputs.inputs):
+        if entry.value.inputs and not inputs.has_range(index):
+            derived[index] = entry.value
     for joint in inputs.joints:
         if joint.kind == "dirichlet":
             others = terms.total(terms.input(member) for member in joint.members[:-1])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sojourn.compiler.lowering.arms import live_steps
 from sojourn.runtime.ir.constraints import Constraint
-from sojourn.runtime.ir.program import Arm, ChainRun, Program, State, Step
+from sojourn.runtime.ir.program import Arm, ChainRun, Program, State, Step, tree_constraints
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,19 +31,13 @@ def list_sites(program: Program) -> Iterator[Site]:
             reached = set(run.reachable)
             for index, state in enumerate(run.chain.states):
                 if state not in in_state:
-                    in_state[state] = [(constraint, True) for constraint in state.own_constraints] + _in_tree(
-                        state.steps
-                    )
-                yield from (
-                    Site(constraint, arm, live and index in reached, run, index) for constraint, live in in_state[state]
-                )
+                    own = [(constraint, True) for constraint in state.own_constraints]
+                    in_state[state] = own + _in_tree(state.steps)
+                for constraint, live in in_state[state]:
+                    yield Site(constraint, arm, live and index in reached, run, index)
 
 
 def _in_tree(steps: tuple[Step, ...]) -> list[tuple[Constraint, bool]]:
     """Each constraint of these steps, and whether it is reachable."""
     live = set(live_steps(steps))
-    return [
-        (constraint, index in live)
-        for index, step in enumerate(steps)
-        for constraint in (*step.constraints, *step.updates)
-    ]
+    return [(constraint, index in live) for index, step in enumerate(steps) for constraint in tree_constraints([step])]

@@ -13,7 +13,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Span
 from sojourn.grammar.wording import join_names, suggest
 from sojourn.runtime.ir import program as p
-from sojourn.runtime.ir.constraints import Constraint, Domain, Role
+from sojourn.runtime.ir.constraints import Constraint, Role
 from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.terms import PERSON
 
@@ -64,18 +64,14 @@ class ProgramLowering:
         size = find_line(self.declarations.file, s.Cohort)
         cohort = Constraint("positive", self.terms.one, strategy.span, Role.COHORT)
         if size:
-            cohort = self._bind_impersonal("positive", size.size, context, Role.COHORT)
+            cohort = self.trees.bind_constraint("positive", size.size, context, Role.COHORT, forbid=PERSON)
         wtp = None
         if self.wtp:
             # Strategies are compared at one willingness to pay, so their own lets do not reach it.
-            wtp = self._bind_impersonal("not negative", self.wtp, self.contexts[subgroup], Role.WTP)
+            wtp = self.trees.bind_constraint("not negative", self.wtp, self.contexts[subgroup], Role.WTP, forbid=PERSON)
         tree, runs = _build_runs(tree, list(arrivals.runs))
         self._check_inflows(runs)
         return p.Arm(subgroup, name, strategy.title, cohort, tree, runs, wtp, trackers.declared(context))
-
-    def _bind_impersonal(self, domain: Domain, formula: s.Formula, context: Context, role: Role) -> Constraint:
-        """The constraint on a formula that must be the same for everyone."""
-        return self.trees.forbid(self.trees.bind_constraint(domain, formula, context, role), PERSON)
 
     def _check_inflows(self, runs: tuple[p.ChainRun, ...]) -> None:
         entered = [run.chain for run in runs if run.reachable]
@@ -89,14 +85,14 @@ class ProgramLowering:
     def _lower_subgroup(self, name: str | None) -> p.Subgroup:
         if name is None:
             return p.Subgroup(None, None, None)
-        subgroup = self.declarations.subgroups[name]
+        subgroup, context = self.declarations.subgroups[name], self.contexts[name]
         weight = find_line(subgroup, s.Weight)
         if weight is None and any(other.lines(s.Weight) for other in self.declarations.subgroups.values()):
             message = f"`{name}` has no weight, so the subgroups are not pooled."
             self.binder.diagnostics.warn("no-weight", message, subgroup.name.span, "Add a line such as `weight 0.25`.")
         constraint = None
         if weight:
-            constraint = self._bind_impersonal("not negative", weight.formula, self.contexts[name], Role.WEIGHT)
+            constraint = self.trees.bind_constraint("not negative", weight.formula, context, Role.WEIGHT, forbid=PERSON)
         return p.Subgroup(name, subgroup.title, constraint)
 
     def _lower_comparison(self) -> p.Comparison | None:

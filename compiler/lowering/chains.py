@@ -1,6 +1,6 @@
 """Lower a chain for one arrival: its settings, and each state's tree summed over its paths."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -17,12 +17,13 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Span
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir import program as p
+from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.constraints import Constraint, Role
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, TUNNEL, PaidTerm, RunningProductTerm, Term, Terms
+from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, TUNNEL, Term, Terms
 
 K = TypeVar("K")
-_Expected = tuple[tuple[K, Term], ...]  # expected amounts, each with its key
+_Keyed = list[tuple[K, Term]]  # amounts, each with a key such as its payoff
 
 
 def define_clock(cycle: s.Cycle | None) -> list[Definition]:
@@ -35,6 +36,10 @@ def define_clock(cycle: s.Cycle | None) -> list[Definition]:
         "_time": s.Operation(("*", "*", "/"), (s.Name("_stage"), length, *unit), span=span),
     }
     return [Definition(s.Name(name), s.Let(s.Name(name), formula)) for name, formula in formulas.items()]
+
+
+def _define_countable(chain: DeclaredChain) -> Definition:
+    return Definition(s.Name(COUNTABLE), sets=chain.state_sets)
 
 
 class ChainLowering:
@@ -61,7 +66,7 @@ class ChainLowering:
     def check_arrival(self, chain: DeclaredChain, state: str, scope: Scope, step: StepBuilder, jump: Span) -> None:
         """In a partitioned chain the shares decide where people start, so constrain a jump to agree with them."""
         if chain.partitioned and jump is not NOWHERE:
-            counting = self.binder.new_scope(scope, [Definition(s.Name(COUNTABLE), sets=chain.state_sets)])
+            counting = self.binder.new_scope(scope, [_define_countable(chain)])
             share = self._bind_shares(chain, counting)[0][state]
             step.constraints.append(Constraint("everyone", share.term, jump, Role.FIRST_SHARE, name=state))
 
@@ -70,12 +75,9 @@ class ChainLowering:
         return self.binder.cached(scope, chain, lambda: self._lower(chain, scope))
 
     def _lower(self, chain: DeclaredChain, outer: Scope) -> p.Chain:
-        running = [
-            Definition(s.Name("_stage"), term=self.terms.stage),
-            Definition(s.Name(COUNTABLE), sets=chain.state_sets),
-        ]
-        context = Context(self.trackers.scope_with(self.binder.new_scope(outer, running), self.trackers.symbols))
-        scope = context.scope
+        running = [Definition(s.Name("_stage"), term=self.terms.stage), _define_countable(chain)]
+        scope = self.trackers.scope_with(self.binder.new_scope(outer, running), self.trackers.symbols)
+        context = Context(scope)
         states = tuple(
             self.binder.cached(outer, (chain, name), partial(self._lower_state, chain, name, scope))
             for name in chain.states
@@ -90,31 +92,24 @@ class ChainLowering:
             )
         cycle, horizon, timing = chain.setting(s.Cycle), chain.setting(s.Horizon), chain.setting(s.Timing)
         length = Constraint("positive", self.trees.cycle_length(context), cycle.span if cycle else NOWHERE, Role.CYCLE)
-        length = self.trees.forbid(length, STAGE | PERSON | POPULATION)
-        weights = timing.weights if timing else None
+        length = self.trees.forbid(length, DEPENDENCIES)
         measures = self._bind_measures(chain, context)
-        payoffs = self.binder.declarations.payoffs.values()
-        rates = [
-            self._bind_setting(payoff.discount, context, Role.DISCOUNT_RATE) if payoff.discount else None
-            for payoff in payoffs
-        ]
+        discounts = [self._bind_discount(payoff, context) for payoff in self.binder.declarations.payoffs.values()]
         lowered = p.Chain(
-            chain.name,
-            states,
-            length,
-            self._bind_horizon(horizon, length.term, context),
-            horizon is not None and horizon.unit == "until",
-            timing.method if timing else "start",
-            self._bind_setting(weights, context, Role.WEIGHT) if weights else None,
-            tuple(
-                rate and self._bind_discount(payoff, rate, context) for payoff, rate in zip(payoffs, rates, strict=True)
-            ),
-            tuple(rate.term if rate else None for rate in rates),
-            measures,
-            self.trackers.declared(context),
-            self.trackers.first_values(context),
-            partition,
-            bind_target_measures(self.trees, measures, context),
+            name=chain.name,
+            states=states,
+            cycle_length=length,
+            horizon=self._bind_horizon(horizon, length.term, context),
+            until=horizon is not None and horizon.unit == "until",
+            timing=timing.method if timing else "start",
+            weights=self._bind_setting(timing.weights, context, Role.WEIGHT) if timing and timing.weights else None,
+            discounts=tuple(factor for factor, _ in discounts),
+            discount_rates=tuple(rate for _, rate in discounts),
+            measures=measures,
+            trackers=self.trackers.declared(context),
+            inflow_tracker_values=self.trackers.first_values(context),
+            partition=partition,
+            target_measures=bind_target_measures(self.trees, measures, context),
         )
         if not self.binder.allows_sharing:
             return lowered
@@ -139,7 +134,7 @@ class ChainLowering:
 
     def _bind_setting(self, formula: s.Formula, context: Context, role: Role) -> Constraint:
         """The constraint on a setting that may depend on the stage, but not on the people."""
-        return self.trees.forbid(self.trees.bind_constraint("number", formula, context, role), PERSON | POPULATION)
+        return self.trees.bind_constraint("number", formula, context, role, forbid=PERSON | POPULATION)
 
     def _bind_horizon(self, horizon: s.Horizon | None, cycle_length: Term, context: Context) -> Constraint:
         """The number of cycles, or the condition that ends the chain."""
@@ -147,21 +142,23 @@ class ChainLowering:
             return Constraint("whole", self.terms.fault(None), NOWHERE, Role.HORIZON)
         if horizon.unit == "until":
             return self.trees.bind_constraint("number", horizon.formula, context, Role.HORIZON_CONDITION)
-        constraint = self.trees.bind_constraint("whole", horizon.formula, context, Role.HORIZON)
-        constraint = self.trees.forbid(constraint, STAGE | POPULATION)
+        length = self.trees.bind_constraint("whole", horizon.formula, context, Role.HORIZON, forbid=STAGE | POPULATION)
         if horizon.unit == "cycle":
-            return constraint
-        years = self.terms.apply(Op.MULTIPLY, constraint.term, self.terms.number(s.YEARS_IN[horizon.unit]))
-        return replace(constraint, term=self.terms.apply(Op.DIVIDE, years, cycle_length))
+            return length
+        years = self.terms.apply(Op.MULTIPLY, length.term, self.terms.number(s.YEARS_IN[horizon.unit]))
+        return replace(length, term=self.terms.apply(Op.DIVIDE, years, cycle_length))
 
-    def _bind_discount(self, payoff: s.Payoff, rate: Constraint, context: Context) -> Constraint:
-        """The discount factor. A rate that never changes needs no chaining."""
-        terms = self.terms
-        if payoff.chained and rate.term.flags & STAGE:
+    def _bind_discount(self, payoff: s.Payoff, context: Context) -> tuple[Constraint, Term] | tuple[None, None]:
+        """The payoff's discount factor and its yearly rate, if it has them."""
+        if not payoff.discount:
+            return None, None
+        terms, rate = self.terms, self._bind_setting(payoff.discount, context, Role.DISCOUNT_RATE)
+        if payoff.chained and rate.term.flags & STAGE:  # a rate that never changes needs no chaining
             of_one_cycle = terms.apply(fn.DISCOUNT, terms.one, rate.term, self.trees.cycle_length(context))
-            return replace(rate, term=terms.intern(RunningProductTerm, (of_one_cycle,)))
-        years = self.binder.bind(s.Name("_time"), context)
-        return replace(rate, term=terms.apply(fn.DISCOUNT, terms.one, rate.term, years))
+            factor = terms.intern(t.RunningProductTerm, (of_one_cycle,))
+        else:
+            factor = terms.apply(fn.DISCOUNT, terms.one, rate.term, self.binder.bind(s.Name("_time"), context))
+        return replace(rate, term=factor), rate.term
 
     def _bind_measures(self, chain: DeclaredChain, context: Context) -> tuple[p.Measure, ...]:
         declarations = self.binder.declarations
@@ -169,28 +166,24 @@ class ChainLowering:
         if not measures:
             return ()
         definitions = [
-            Definition(payoff.name, term=self.terms.intern(PaidTerm, (), index))
+            Definition(payoff.name, term=self.terms.intern(t.PaidTerm, (), index))
             for index, payoff in enumerate(declarations.payoffs.values())
         ]
         for measure in measures.values():
             whole = s.Operation(("/",), (measure.amount, measure.over), span=measure.span) if measure.over else None
             definitions.append(Definition(measure.name, s.Let(measure.name, whole or measure.amount)))
         context = Context(self.binder.new_scope(context.scope, definitions))
-        elsewhere = {
-            name for other in declarations.chains.values() for name in other.state_sets
-        } - chain.state_sets.keys()
+        elsewhere = {name for other in declarations.chains.values() for name in other.state_sets}
+        elsewhere -= chain.state_sets.keys()
         lowered = []
         for name, measure in measures.items():
             names = {part.name for f in measure.formulas() for part in f.walk() if isinstance(part, s.Name)}
             if names & elsewhere and measure not in chain.text.body:
                 elsewhere.add(name)  # it counts the states of another chain, and so does any measure that reads it
                 continue
-            constraints = (
-                self.trees.bind_constraint("number", formula, context, Role.MEASURE, name)
-                for formula in measure.formulas()
-            )
-            amount, *over = (self.trees.forbid(constraint, PERSON) for constraint in constraints)
-            lowered.append(p.Measure(name, amount, over[0] if over else None))
+            bind = partial(self.trees.bind_constraint, "number", role=Role.MEASURE, name=name, forbid=PERSON)
+            amount = bind(measure.amount, context)
+            lowered.append(p.Measure(name, amount, bind(measure.over, context) if measure.over else None))
         return tuple(lowered)
 
     def _state_context(self, text: s.State, scope: Scope, tunnel: Term) -> Context:
@@ -203,8 +196,7 @@ class ChainLowering:
         context = self._state_context(text, scope, terms.tunnel)
         limit = None
         if tunnels := find_line(text, s.Tunnels):
-            limit = self.trees.bind_constraint("count", tunnels.length, context, Role.TUNNELS)
-            limit = self.trees.forbid(limit, STAGE | PERSON | POPULATION)
+            limit = self.trees.bind_constraint("count", tunnels.length, context, Role.TUNNELS, forbid=DEPENDENCIES)
             # The rows stop at the longest limit of a batch. Each parameter set must stop at its own.
             if limit.term.inputs:
                 context = self._state_context(text, scope, terms.apply(fn.MIN, terms.tunnel, limit.term))
@@ -217,36 +209,22 @@ class ChainLowering:
                 rewards.append(p.Reward(payoff, pay.when, self.trees.zero_if_faulty(constraint), constraint))
         inflow = None
         if line := find_line(text, s.Inflow):
-            inflow = self.trees.bind_constraint("not negative", line.people, context, Role.INFLOW)
-            inflow = self.trees.forbid(inflow, PERSON)
+            inflow = self.trees.bind_constraint("not negative", line.people, context, Role.INFLOW, forbid=PERSON)
         root = StepBuilder()
         context = self.trackers.apply_updates(text, context, root.updates)
         steps = self.trees.lower(state_id(chain.name, name), context, root, _Jumps(self, name, scope))
-        jumps = [
-            [] if step.state is None else [(p.EntryPoint(step.state, step.tracker_values), terms.one)] for step in steps
-        ]
         if text.absorbing:
-            transitions: _Expected[p.EntryPoint] = (
-                (p.EntryPoint(chain.index[name], steps[0].tracker_values), terms.one),
-            )
+            transitions = [(p.EntryPoint(chain.index[name], steps[0].tracker_values), terms.one)]
         else:
-            transitions = tuple(sorted(_roll_back(terms, steps, jumps), key=lambda transition: transition[0].state))
+            transitions = _roll_back_jumps(terms, steps, p.EntryPoint)
+            transitions.sort(key=lambda transition: transition[0].state)
         moves = tuple((entry_point.state, share) for entry_point, share in transitions)
         if len(dict(moves)) < len(moves):  # some jumps to one state differ in their trackers' values
-            moves = _roll_back_sorted(terms, steps, ([(entry.state, one) for entry, one in jump] for jump in jumps))
-        constraints = [reward.constraint for reward in rewards]
-        constraints += [constraint for step in steps for constraint in (*step.constraints, *step.updates)]
-        return p.State(
-            name,
-            steps,
-            moves,
-            transitions,
-            _roll_back_sorted(terms, steps, (step.payoffs for step in steps)),
-            tuple(rewards),
-            any(constraint.term.flags & TUNNEL for constraint in constraints),
-            limit,
-            inflow,
-        )
+            moves = _by_index(_roll_back_jumps(terms, steps, lambda state, _: state))
+        flows = _by_index(_roll_back(terms, steps, [step.payoffs for step in steps]))
+        constraints = [reward.constraint for reward in rewards] + p.tree_constraints(steps)
+        reads_tunnel = any(constraint.term.flags & TUNNEL for constraint in constraints)
+        return p.State(name, steps, moves, tuple(transitions), flows, tuple(rewards), reads_tunnel, limit, inflow)
 
 
 @dataclass
@@ -267,12 +245,17 @@ class _Jumps:
             self.chains.add_entry_payoffs(chain, state, scope, step)
 
 
-def _roll_back_sorted(terms: Terms, steps: Sequence[p.Step], paid: Iterable[Iterable[tuple[int, Term]]]) -> p.Amounts:
-    """As `_roll_back`, sorted by the index of the payoff or state."""
-    return tuple(sorted(_roll_back(terms, steps, paid), key=lambda amount: amount[0]))
+def _by_index(amounts: _Keyed[int]) -> p.Amounts:
+    return tuple(sorted(amounts, key=lambda amount: amount[0]))
 
 
-def _roll_back(terms: Terms, steps: Sequence[p.Step], per_step: Iterable[Iterable[tuple[K, Term]]]) -> _Expected[K]:
+def _roll_back_jumps(terms: Terms, steps: Sequence[p.Step], key: Callable[[int, p.TrackerValues], K]) -> _Keyed[K]:
+    """The probability of the jumps, summed by a key of each one's state and trackers' values."""
+    jumps = [[] if step.state is None else [(key(step.state, step.tracker_values), terms.one)] for step in steps]
+    return _roll_back(terms, steps, jumps)
+
+
+def _roll_back(terms: Terms, steps: Sequence[p.Step], per_step: Iterable[Iterable[tuple[K, Term]]]) -> _Keyed[K]:
     """Roll each step's amounts back to the root. From the leaves up, states that share a subtree share its terms."""
     below: list[dict[K, list[Term]]] = [{} for _ in steps]
     for amounts, given in zip(below, per_step, strict=True):
@@ -285,7 +268,7 @@ def _roll_back(terms: Terms, steps: Sequence[p.Step], per_step: Iterable[Iterabl
                 weighted = terms.apply(Op.MULTIPLY, share, terms.total(reversed(amounts_below)))
                 below[steps[index].parent].setdefault(key, []).append(weighted)
     totals = ((key, terms.total(reversed(below[0][key]))) for key in below[0])
-    return tuple((key, total) for key, total in totals if total is not terms.zero)
+    return [(key, total) for key, total in totals if total is not terms.zero]
 
 
 def _signature(chain: p.Chain) -> Hashable:

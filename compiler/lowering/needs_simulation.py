@@ -55,10 +55,8 @@ def _reasons_in_run(arm: Arm, run: ChainRun, inputs: Inputs, read: list[Term]) -
     entries = [run.entry_points[number] for number in arrivals if number is not None]
     entries += [*chain.inflow_entry_points, *(entry for state in states for entry, _ in state.transitions)]
     steps = [*tree, *(state.steps[index] for state in states for index in live_steps(state.steps))]
-    values = dict.fromkeys(
-        (index, entry.tracker_values[index]) for entry in entries for index in bits(needed[entry.state])
-    )
-    for index, value in values:
+    values = [(index, entry.tracker_values[index]) for entry in entries for index in bits(needed[entry.state])]
+    for index, value in dict.fromkeys(values):
         tracker = chain.trackers[index]
         read.append(value)
         if tracker.limits is None:
@@ -77,10 +75,8 @@ def _varies(term: Term) -> bool:
 def _explain_varying_value(tracker: Tracker, value: Term, updates: Sequence[Constraint], inputs: Inputs) -> Diagnostic:
     """The reason for a value that `_varies`, placed at the `set` line that gives it."""
     name, parts = tracker.name, set(bottom_up([value], lambda term: not _varies(term)))
-    span = next(
-        (constraint.span for constraint in updates if constraint.term in parts and is_update_of(constraint, name)),
-        tracker.span,
-    )
+    spans = (update.span for update in updates if update.term in parts and is_update_of(update, name))
+    span = next(spans, tracker.span)
     if value.inputs:
         params = list(dict.fromkeys(inputs.inputs[index].param for index in bits(value.inputs)))
         hint = f"{_SIMULATE}. For an exact answer, write `let` in place of `param`."

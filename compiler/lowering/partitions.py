@@ -60,9 +60,8 @@ def bind_shares(
         if line is None:
             shares[name] = Constraint("share", terms.fault(None), chain.states[name].span, Role.SHARE, name=name)
         elif not isinstance(line.formula, s.Rest):
-            constraint = trees.bind_constraint(
-                "share", line.formula, state_context(chain.states[name]), Role.SHARE, name
-            )
+            context = state_context(chain.states[name])
+            constraint = trees.bind_constraint("share", line.formula, context, Role.SHARE, name)
             shares[name] = trees.forbid(constraint, PERSON | POPULATION)
     parts = tuple((constraint.span, constraint.term) for constraint in shares.values())
     total = terms.total(constraint.term for constraint in shares.values())

@@ -15,9 +15,8 @@ def find_reasons_not_to_simulate(arms: Iterable[Arm], needs_simulation: tuple[Di
     errors: dict[str, Diagnostic] = {}
     for run in (run for arm in arms for run in arm.runs if run.reachable):
         for message, span, hint in _reasons_in_run(run):
-            errors.setdefault(
-                message, error("not-simulated", message, span, hint or _usual_hint(needs_simulation, span))
-            )
+            if message not in errors:
+                errors[message] = error("not-simulated", message, span, hint or _usual_hint(needs_simulation, span))
     return list(errors.values())
 
 

@@ -1,9 +1,9 @@
 """Walk a tree of the graph, and bind each node's probabilities and payoffs."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import Protocol
 
 from sojourn.compiler.binding.binder import Binder
 from sojourn.compiler.binding.scope import Context
@@ -42,9 +42,9 @@ class StepBuilder:
     constraints: list[Constraint] = field(default_factory=list)
     updates: list[Constraint] = field(default_factory=list)  # on the trackers' new values
 
-    def build(self, parent: int, share: Term | None, place: Hashable, values: TrackerValues) -> Step:
-        """The finished step."""
-        return Step(parent, share, tuple(self.payoffs), tuple(self.constraints), place, values, tuple(self.updates))
+    def build(self, parent: int, share: Term | None, node_id: Hashable, values: TrackerValues) -> Step:
+        """The finished step, reached from `parent` with the probability `share`. `values` are its trackers'."""
+        return Step(parent, share, tuple(self.payoffs), tuple(self.constraints), node_id, values, tuple(self.updates))
 
 
 class Destination(Protocol):
@@ -73,11 +73,11 @@ class TreeLowering:
         self._edges: dict[Hashable, list[tuple[Edge, s.Branch]]] = {}
 
     def bind_constraint(
-        self, domain: Domain, formula: s.Formula, context: Context, role: Role, name: str = ""
+        self, domain: Domain, formula: s.Formula, context: Context, role: Role, name: str = "", *, forbid: int = 0
     ) -> Constraint:
-        """Bind a formula whose value must lie in `domain`."""
+        """Bind a formula whose value must lie in `domain`, and must not depend on the flags in `forbid`."""
         term, parts = self.binder.bind_number(formula, context)
-        return Constraint(domain, term, formula.span, role, parts, name)
+        return self.forbid(Constraint(domain, term, formula.span, role, parts, name), forbid)
 
     def proves(self, total: Term) -> bool:
         """Whether this sum is proved to be 1 for all values, so that it needs no constraint."""
@@ -150,7 +150,7 @@ class TreeLowering:
         contexts: dict[Edge, Context] = {}  # under each branch, where the arguments written on it are bound
 
         def visit(
-            node: Hashable, place: Hashable, parent: int, share: Term | None, outer: Context, builder: StepBuilder
+            node: Hashable, node_id: Hashable, parent: int, share: Term | None, outer: Context, builder: StepBuilder
         ) -> Recursion[None]:
             index = len(steps)
             edges = self._branches(node)
@@ -158,10 +158,10 @@ class TreeLowering:
                 contexts[edge] = self.binder.enter(outer, branch.lines(s.Let), on_branch=True)
             branches = [(branch, contexts[edge]) for edge, branch in edges]
             text = self.graph.nodes[node]["text"]
-            shares = self._bind_probabilities(text, branches, outer, builder.constraints)
+            shares = self._bind_probabilities(text, branches, outer, builder)
             self._add_extra_constraints(builder)
-            step = builder.build(parent, share, place, self.trackers.current_values(outer))
-            steps.append(replace(step, anchor=_anchor(self.graph.nodes[node]), unchecked=self._unchecked(text)))
+            step = builder.build(parent, share, node_id, self.trackers.current_values(outer))
+            steps.append(replace(step, anchor=_anchor(text), unchecked=self._unchecked(text)))
             for (edge, branch), share in zip(edges, shares, strict=True):
                 child, head = StepBuilder(), self.graph.nodes[edge[1]]
                 inner = contexts[edge] = self.trackers.apply_updates(branch, contexts[edge], child.updates)
@@ -173,11 +173,10 @@ class TreeLowering:
                     steps.append(replace(step, state=chain.index[head["name"]], run=run))
                     continue
                 if isinstance(text, s.Subtree):
-                    arguments = {}
-                    for name, given in head["arguments"].items():
-                        arguments[name] = self.binder.bind_argument(
-                            given.formula, contexts[given.edge], chain.state_sets
-                        )
+                    arguments = {
+                        name: self.binder.bind_argument(given.formula, contexts[given.edge], chain.state_sets)
+                        for name, given in head["arguments"].items()
+                    }
                     inner = Context(inner.scope, arguments)
                 elif isinstance(text, s.Start):
                     inner = destination.enter(chain, Context(inner.scope))
@@ -205,13 +204,9 @@ class TreeLowering:
         return self._edges[node]
 
     def _bind_probabilities(
-        self,
-        text: s.Statement,
-        branches: list[tuple[s.Branch, Context]],
-        context: Context,
-        constraints: list[Constraint],
+        self, text: s.Statement, branches: list[tuple[s.Branch, Context]], context: Context, step: StepBuilder
     ) -> list[Term | None]:
-        """Each branch's probability, or None for options. The constraints on them are added to `constraints`."""
+        """Each branch's probability, or None for options. The constraints on them are added to the step."""
         if not branches or any(branch.option for branch, _ in branches):
             return [None] * len(branches)
         terms, mode = self.terms, branch_mode(text)
@@ -225,7 +220,7 @@ class TreeLowering:
                 written[index] = Constraint(domain, implied, branch.span, role)
             elif not isinstance(branch.chance, s.Rest):
                 written[index] = self.bind_constraint(domain, branch.chance, inner, role)
-        constraints += [constraint for constraint in written.values() if not constraint.term.equals(1)]
+        step.constraints += [constraint for constraint in written.values() if not constraint.term.equals(1)]
         parts = tuple((constraint.span, constraint.term) for constraint in written.values())
         shares = {index: constraint.term for index, constraint in written.items()}
         total = terms.total(shares.values())
@@ -236,16 +231,16 @@ class TreeLowering:
             if len(shares) == 1:  # a single rate needs no splitting
                 shares = dict.fromkeys(shares, total)
         elif mode == "normalize":
-            constraints.append(Constraint("positive", total, text.span, Role.WEIGHT_SUM, parts))
+            step.constraints.append(Constraint("positive", total, text.span, Role.WEIGHT_SUM, parts))
             shares = {index: terms.apply(Op.DIVIDE, weight, total) for index, weight in shares.items()}
         rest = terms.apply(Op.REST, total)
         if rests and domain == "probability":
-            constraints.append(Constraint("rest", rest, rests[0].span, Role.REST, parts))
+            step.constraints.append(Constraint("rest", rest, rests[0].span, Role.REST, parts))
         if mode != "unchecked":
             summed = domain == "probability" and not rests
             self.sums[text.span] = self.sums.get(text.span, True) and not (summed and total.broken)
             if summed and not total.broken and not self.proves(total):
-                constraints.append(Constraint("sum", total, text.span, Role.BRANCH_SUM, parts))
+                step.constraints.append(Constraint("sum", total, text.span, Role.BRANCH_SUM, parts))
         return [self._without_faults(shares.get(index, rest)) for index in range(len(branches))]
 
     def _without_faults(self, share: Term) -> Term:
@@ -254,9 +249,8 @@ class TreeLowering:
         return self.terms.apply(Op.OR_ELSE, share, self.terms.zero)
 
 
-def _anchor(node: Mapping[str, Any]) -> str:
-    """The subtree or `start` that a node opens. It is part of the address of a simulation's random numbers."""
-    text = node["text"]
+def _anchor(text: s.Statement | None) -> str:
+    """The subtree or `start` that a line opens. It is part of the address of a simulation's random numbers."""
     if isinstance(text, s.Subtree):
         return text.name.name
     return "start" if isinstance(text, s.Start) else ""

@@ -17,7 +17,7 @@ from sojourn.runtime.ir.constraints import Role
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 from sojourn.runtime.ir.program import Measure, Target, TargetMeasure
 from sojourn.runtime.ir.tables import Column, Table
-from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, CellTerm, ColumnTerm, RowTerm, Term
+from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, CellTerm, ColumnTerm, RowTerm, Term
 
 _EXAMPLE = "Write `~ binomial(n=3000)`, `~ poisson(n=200_000)` or `~ normal(sd=0.01)`."
 
@@ -33,9 +33,10 @@ def bind_target_measures(
         where, row, cells, terms = None, None, {}, trees.terms
         if line.by and isinstance(found := _find_column(trees, line), tuple):
             table = found[0]
-            row = trees.forbid(trees.bind_constraint("number", line.by, context, Role.TARGET_KEY), PERSON | POPULATION)
+            row = trees.bind_constraint("number", line.by, context, Role.TARGET_KEY, forbid=PERSON | POPULATION)
             # Outside the table there is no target, whatever the table does for look-ups.
-            row = replace(row, term=terms.intern(RowTerm, (row.term,), _exact_table(trees, table)))
+            exact = trees.binder.lookups.exact_tables.setdefault(table, replace(table, clamp=False, interpolate=False))
+            row = replace(row, term=terms.intern(RowTerm, (row.term,), exact))
             for column in (table.key_column, *table.columns):
                 all_cells = terms.intern(ColumnTerm, (), column)
                 cells[f"{table.name}.{column.name}"] = terms.intern(CellTerm, (all_cells, row.term), False)
@@ -57,15 +58,13 @@ def bind_targets(trees: TreeLowering, contexts: Mapping[str | None, Context], to
         context = trees.binder.enter(context, declarations.strategies[strategy].lines(s.Let))
         try:
             named = _find_measures(line, measures, declarations)
-            family, spread = _read_likelihood(line.likelihood)
+            family, n_or_sd = _read_likelihood(line.likelihood)
             for key, row, cells in _target_rows(trees, line):
                 inner = Context(context.scope, cells)
-                constraints = [
-                    trees.bind_constraint("number", formula, inner, Role.TARGET) for formula in (line.value, spread)
-                ]
-                terms = [trees.forbid(constraint, STAGE | PERSON | POPULATION).term for constraint in constraints]
+                observed = trees.bind_constraint("number", line.value, inner, Role.TARGET, forbid=DEPENDENCIES)
+                spread = trees.bind_constraint("number", n_or_sd, inner, Role.TARGET, forbid=DEPENDENCIES)
                 identity = (line.span, number, line.name.name, key, row, strategy, subgroup)
-                targets.append(Target(*identity, family, terms[0], terms[1], named[0].over is not None))
+                targets.append(Target(*identity, family, observed.term, spread.term, named[0].over is not None))
         except ModelError as fault:
             trees.binder.diagnostics.add(*fault.diagnostics)
     return tuple(targets)
@@ -94,14 +93,12 @@ def _find_measures(line: s.Target, measures: Sequence[s.Measure], declarations: 
         raise ModelError()
     if not named:
         other = declarations.all_names.get(name)
-        example = name if other else "count(Sick)"
-        if isinstance(other, s.State | s.Group):
-            example = f"count({name})"
-        hint = f"Declare one, as in `measure observed = {example} over count(Alive)`, and name that."
-        message = (
-            f"`{name}` is a {noun(other)}, and a target needs a measure." if other else f"There is no measure `{name}`."
-        )
-        raise _error(message, line.name.span, hint if other else suggest(name, [m.name.name for m in measures], hint))
+        declare = "Declare one, as in `measure observed = {} over count(Alive)`, and name that."
+        if other:
+            hint = declare.format(f"count({name})" if isinstance(other, s.State | s.Group) else name)
+            raise _error(f"`{name}` is a {noun(other)}, and a target needs a measure.", line.name.span, hint)
+        hint = suggest(name, [measure.name.name for measure in measures], declare.format("count(Sick)"))
+        raise _error(f"There is no measure `{name}`.", line.name.span, hint)
     if len({measure.over is None for measure in named}) > 1:
         hint = "Write `over` in all of them, or in none."
         raise _error(f"The chains' measures named `{name}` cannot be pooled.", line.name.span, hint)
@@ -134,12 +131,6 @@ def _find_column(trees: TreeLowering, line: s.Target) -> tuple[Table, Column] | 
     return found
 
 
-def _exact_table(trees: TreeLowering, table: Table) -> Table:
-    """The table without `clamp` and `interpolate`. It is made once, so that equal look-ups share a term."""
-    plain = trees.binder.lookups.exact_tables
-    return plain.setdefault(table, replace(table, clamp=False, interpolate=False))
-
-
 def _target_rows(trees: TreeLowering, line: s.Target) -> Iterator[tuple[str | None, int | None, dict[str, Term]]]:
     """Each target's key and row, and that row's cells by their columns' names."""
     if line.by is None:
@@ -158,9 +149,8 @@ def _target_rows(trees: TreeLowering, line: s.Target) -> Iterator[tuple[str | No
     table, observed = found
     trees.binder.bindings.read.add(trees.declarations.tables[table.name].name.span)
     if np.isnan(observed.cells).all():
-        raise _error(
-            "This column is empty, so it holds no target.", line.value.span, "Fill it in, or remove this line."
-        )
+        hint = "Fill it in, or remove this line."
+        raise _error("This column is empty, so it holds no target.", line.value.span, hint)
     for row in np.flatnonzero(~np.isnan(observed.cells)).tolist():
         cells = {}
         for column in table.columns:
