@@ -57,20 +57,17 @@ def build_traces(arm: Arm, arm_history: ArmHistory, evaluator: Evaluator, violat
         return chain.name, len(history.counts), evaluator.scalar(chain.cycle_length.term), measures
 
     together = sum_histories(arm_history.histories, arm_history.in_tree, key)
-    return [_trace(runs, sums.counts, sums.paid, sums.amounts, evaluator, violations) for runs, sums in together]
+    return [_trace(runs, history, evaluator, violations) for runs, history in together]
 
 
-def _trace(
-    runs: tuple[ChainRun, ...], counts: Array, paid: Array, amounts: Array, evaluator: Evaluator, violations: Violations
-) -> ChainTrace:
-    chain, cycles = runs[0].chain, len(paid)
-    at = evaluator.at_stages(range(cycles)).with_population(counts[:cycles], amounts)
+def _trace(runs: tuple[ChainRun, ...], history: History, evaluator: Evaluator, violations: Violations) -> ChainTrace:
+    chain, counts, cycles = runs[0].chain, history.counts, len(history.paid)
+    at = evaluator.at_stages(range(cycles)).with_population(counts[:cycles], history.amounts)
+    context = ViolationContext(counts=counts, paid=history.amounts)
 
     def series(constraint: Constraint) -> Array:
-        violations.check_by_stage(
-            constraint, at, np.ones((cycles, 1), dtype=bool), ViolationContext(None, None, counts, amounts)
-        )
+        violations.check_by_stage(constraint, at, np.ones((cycles, 1), dtype=bool), context)
         return np.broadcast_to(at(constraint.term), (cycles, 1, 1))[:, 0, 0]
 
     measures = {m.name: Series(series(m.amount), series(m.over) if m.over else None) for m in chain.measures}
-    return ChainTrace(runs, evaluator.scalar(chain.cycle_length.term), counts[:, :, 0], paid[:, :, 0], measures)
+    return ChainTrace(runs, evaluator.scalar(chain.cycle_length.term), counts[:, :, 0], history.paid[:, :, 0], measures)

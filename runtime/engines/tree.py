@@ -86,9 +86,8 @@ def run_batch(
         result.choices.append(tree.choices)
         overflowed = ~(np.abs(totals[index]) < MAX_TOTAL).all(axis=0)
         if overflowed.any():
-            tree.violations.add(
-                arm.cohort, overflowed & ~result.violations.invalid, ViolationContext(cause=Cause.OVERFLOW)
-            )
+            context = ViolationContext(cause=Cause.OVERFLOW)
+            tree.violations.add(arm.cohort, overflowed & ~result.violations.invalid, context)
         evaluator.trim_caches()
         if on_progress:
             on_progress(evaluator.size * (index + 1) / len(arms))
@@ -181,17 +180,13 @@ class ArmTree:
                 arm_history.in_tree[:] = totals
             for index, start in self._starts(reach).items():
                 run = self.arm.runs[index]
-                followed = (
-                    self.admits_newcomers(index) if run.chain.is_open else np.full(self.evaluator.size, start.any())
-                )
+                followed = self.admits_newcomers(index) if run.chain.is_open else start.any()
                 if not followed.any():
                     continue
                 if not followed.all():  # only some parameter sets take the option that leads there
                     set_indices = np.flatnonzero(followed)
-                    run_totals, _ = run_chain(
-                        run, start[:, set_indices], self.evaluator.take(set_indices), self.violations.take(set_indices)
-                    )
-                    totals[:, set_indices] += run_totals
+                    batch, view = self.evaluator.take(set_indices), self.violations.take(set_indices)
+                    totals[:, set_indices] += run_chain(run, start[:, set_indices], batch, view)[0]
                 elif arm_history:
                     run_totals, history = run_chain(run, start, self.evaluator, self.violations, request)
                     totals += run_totals
@@ -232,5 +227,4 @@ class ArmTree:
             return np.zeros(self.evaluator.size, dtype=np.intp)
         with np.errstate(all="ignore"):  # totals that overflow are a violation already
             benefits = net_benefit(comparison, np.stack(totals), self.evaluator.per_set(wtp.term) if wtp else 0.0)
-            first: Indices = find_best(benefits).argmax(axis=0)
-        return first
+            return np.asarray(find_best(benefits).argmax(axis=0))

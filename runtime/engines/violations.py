@@ -78,7 +78,7 @@ class Violations:
     size: int  # of the whole batch
     set_indices: Indices  # the parameter sets of this view, as indices into the whole batch
     arm: Arm | None = None
-    by_place: dict[tuple[Span, Domain], Violation] = field(default_factory=dict)  # by place and domain
+    by_place: dict[tuple[Span, Domain], Violation] = field(default_factory=dict)
     cycles: dict[ChainRun, int] = field(default_factory=dict)  # the most cycles for which each run was checked
 
     @classmethod
@@ -111,9 +111,8 @@ class Violations:
         if key not in self.by_place:
             counts, paid = (None if a is None else a[:, local[:1]].copy() for a in (context.counts, context.paid))
             context = replace(context, counts=counts, paid=paid)
-            self.by_place[key] = Violation(
-                constraint, self.arm, context, int(self.set_indices[local[0]]), np.zeros(self.size, bool)
-            )
+            example = int(self.set_indices[local[0]])
+            self.by_place[key] = Violation(constraint, self.arm, context, example, np.zeros(self.size, bool))
         self.by_place[key].failing[self.set_indices[local]] = True
 
     def check(self, constraint: Constraint, evaluator: Evaluator, reached: Any = True) -> Mask:
@@ -121,7 +120,7 @@ class Violations:
         failing = outside_domain(constraint.domain, constraint.term, evaluator)
         if failing is None:
             return np.full(evaluator.size, not constraint.term.broken)
-        self.add(constraint, failing.reshape(-1) & reached, ViolationContext())
+        self.add(constraint, failing.reshape(-1) & reached, _NO_CONTEXT)
         return ~np.broadcast_to(failing.reshape(-1), evaluator.size)
 
     def check_by_stage(

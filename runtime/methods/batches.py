@@ -61,8 +61,7 @@ def run_variations(
         parts.append(Totals.of(program, arms, evaluator, result.totals))
         valid.append(~result.violations.invalid)
         for key, violation in result.violations.by_place.items():
-            violations.setdefault(
-                key, (violation, Evaluator(evaluator.inputs, evaluator.size), first + violation.set_index)
-            )
+            batch = Evaluator(evaluator.inputs, evaluator.size)  # without the cached values, which are large
+            violations.setdefault(key, (violation, batch, first + violation.set_index))
     columns = (np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in ("payoffs", "wtps", "weights"))
     return VariationResults(Totals(*columns), np.concatenate(valid), list(violations.values()))

@@ -91,9 +91,8 @@ def confidence_ellipse(xs: Array, ys: Array, points: int = 181) -> Array:
 
 def running_means(values: Array, points: int = 60) -> tuple[Array, Array, Array]:
     """Data for a convergence plot: growing numbers of draws, and the mean and its standard error at each."""
-    sizes = np.unique(
-        np.geomspace(min(max(10, len(values) // 1000), len(values)), len(values), points).round().astype(int)
-    )
+    fewest = min(max(10, len(values) // 1000), len(values))
+    sizes = np.unique(np.geomspace(fewest, len(values), points).round().astype(int))
     centred = values - values.mean()
     sums, squares = np.cumsum(centred)[sizes - 1], np.cumsum(centred**2)[sizes - 1]
     variances = np.maximum(squares - sums**2 / sizes, 0) / np.maximum(sizes - 1, 1)

@@ -37,7 +37,5 @@ def find_frontier(costs: list[float], effects: list[float]) -> list[FrontierPosi
         hull.append(i)
     positions = {i: FrontierPosition("frontier") for i in hull[:1]}
     positions |= {i: FrontierPosition("frontier", icer(i, previous), previous) for previous, i in pairwise(hull)}
-    return [
-        positions.get(i) or FrontierPosition("dominated" if dominated[i] else "extendedly_dominated")
-        for i in first_equal
-    ]
+    off_frontier = [FrontierPosition("dominated" if beaten else "extendedly_dominated") for beaten in dominated]
+    return [positions.get(i, off_frontier[i]) for i in first_equal]

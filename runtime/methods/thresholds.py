@@ -1,6 +1,6 @@
 """Find the values of one param at which the best strategy changes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,9 +43,7 @@ def find_crossings(grid: Array, on_grid: Mask, winners: Winners | None) -> list[
     return brackets
 
 
-def _changes(
-    group: int, values: Sequence[float] | Array, best: Mask, within: Crossing | None = None
-) -> Iterator[Crossing]:
+def _changes(group: int, values: Array, best: Mask, within: Crossing | None = None) -> Iterator[Crossing]:
     """The crossings between these values. A winner stays so through ties, so a tie at a range's end is no change."""
     stretches: list[tuple[int, Mask]] = []  # where each begins, and who is best all along it
     for index, now in enumerate(best.T):

@@ -19,7 +19,7 @@ from sojourn.grammar.wording import shorten
 from sojourn.runtime.parallel.workers import Job
 
 T = TypeVar("T")
-TIMEOUT_SECONDS = 15  # seconds, for a scheduler to answer or for a cluster to have a worker again
+TIMEOUT_SECONDS = 15  # for a scheduler to answer or for a cluster to have a worker again
 
 
 class ClusterError(ConnectionError):
@@ -97,9 +97,8 @@ def _gather(client: Any, packed: bytes, waiting: deque[range]) -> Iterator[tuple
             last_asked = time.monotonic()
             last_had_workers = last_asked if threads else last_had_workers
             if last_asked - last_had_workers > TIMEOUT_SECONDS:
-                raise ClusterError(
-                    f"The cluster has had no worker for {TIMEOUT_SECONDS} seconds.", "Start one: `dask worker`."
-                )
+                message = f"The cluster has had no worker for {TIMEOUT_SECONDS} seconds."
+                raise ClusterError(message, "Start one: `dask worker`.")
         while waiting and len(running) < 3 * max(threads, 1):
             block = waiting.popleft()
             running[client.submit(run_block, ours, shared, block, pure=False)] = block
@@ -108,8 +107,7 @@ def _gather(client: Any, packed: bytes, waiting: deque[range]) -> Iterator[tuple
             theirs, result = future.result(timeout=20 * TIMEOUT_SECONDS)
             if theirs != ours:
                 message = f"A worker has another version of Sojourn: {theirs}, where this machine has {ours}."
-                raise ClusterError(
-                    message, "Its numbers could differ. Install the same one on every worker, and restart it."
-                )
+                hint = "Its numbers could differ. Install the same one on every worker, and restart it."
+                raise ClusterError(message, hint)
             yield running.pop(future), result
         time.sleep(0 if done else 0.02)

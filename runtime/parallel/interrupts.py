@@ -38,9 +38,8 @@ class Interrupts:
     def deferred(self) -> Iterator[None]:
         """Defer Ctrl-C until `raise_if_interrupted`. A worker started meanwhile never receives the signal."""
         self._deferring = True
-        before = (
-            signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if hasattr(signal, "pthread_sigmask") else None
-        )
+        can_block = hasattr(signal, "pthread_sigmask")  # Windows cannot
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if can_block else None
         try:
             yield
         finally:

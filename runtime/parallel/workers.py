@@ -62,7 +62,7 @@ def _share(
         block = None
         try:
             started.result()
-            while (block := _next(waiting)) is not None:
+            while (block := _take_block(waiting)) is not None:
                 finished.put((block, pool.submit(run_packed, packed, block).result()))
         except Exception:  # the worker is gone, or the job has a fault that will be raised when it runs here
             if block is not None:
@@ -74,19 +74,20 @@ def _share(
             threading.Thread(target=feed, args=(pool.submit(_prepare, packed),), daemon=True).start()
     while left:
         interrupts.raise_if_interrupted()
-        block = _next(waiting) if finished.empty() else None
+        block = _take_block(waiting) if finished.empty() else None
         with suppress(Empty):
             yield finished.get(timeout=0.05) if block is None else (block, job(block))
             left -= 1
 
 
-def _next(waiting: deque[range]) -> range | None:
+def _take_block(waiting: deque[range]) -> range | None:
     with suppress(IndexError):
         return waiting.popleft()
     return None
 
 
 def _prepare(packed: bytes) -> None:
+    """Unpickle the job in a worker that has just started, and send nothing back."""
     _unpack(packed)
 
 

@@ -36,9 +36,8 @@ def find_epochs(sparse_map: SparseMap, evaluator: Evaluator, stages: range) -> l
     """The epoch of each stage, or None if the formulas change too often for epochs to save time."""
     if sparse_map.reads_population:
         return None
-    fixed = tuple(
-        (index, float(evaluator.inputs[index][0])) for index in _find_clock_inputs(sparse_map, evaluator.varying)
-    )
+    read = _find_clock_inputs(sparse_map, evaluator.varying)
+    fixed = tuple((index, float(evaluator.inputs[index][0])) for index in read)
     return _build_epochs(sparse_map, evaluator.varying, fixed, stages)
 
 
@@ -71,9 +70,8 @@ def _build_epochs(
     epoch_of_stage = np.zeros(len(stages), dtype=np.intp)
     for clock in clocks:
         values = np.unique(np.broadcast_to(evaluator(clock).reshape(-1), len(stages)), return_inverse=True)[1]
-        _, first_stages, epoch_of_stage = np.unique(
-            epoch_of_stage * len(stages) + values, return_index=True, return_inverse=True
-        )
+        pairs = epoch_of_stage * len(stages) + values
+        _, first_stages, epoch_of_stage = np.unique(pairs, return_index=True, return_inverse=True)
         if len(first_stages) > _MAX_EPOCHS or len(first_stages) * (len(mixed) + len(clocks)) > _MAX_TERMS:
             return None
     # All of a model's maps share one pool, so that equal terms are computed once.
@@ -88,14 +86,10 @@ def _build_epochs(
         for term in mixed:
             args = tuple(substituted.get(argument, argument) for argument in term.args)
             substituted[term] = pool.apply(term.op, *args) if isinstance(term, CallTerm) else pool.with_args(term, args)
-        checks = [
-            replace(
-                check,
-                term=substituted.get(check.term, check.term),
-                path=tuple(substituted.get(p, p) for p in check.path),
-            )
-            for check in sparse_map.changing_checks
-        ]
+        checks = []
+        for check in sparse_map.changing_checks:
+            path = tuple(substituted.get(probability, probability) for probability in check.path)
+            checks.append(replace(check, term=substituted.get(check.term, check.term), path=path))
         return Epoch([substituted[entry.term] for entry in sparse_map.changing], checks, pool)
 
     distinct = [build_epoch(int(row)) for row in first_stages]

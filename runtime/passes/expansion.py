@@ -46,10 +46,7 @@ def needed_trackers(chain: Chain, live: tuple[int, ...]) -> tuple[int, ...]:
     sources: dict[int, list[tuple[int, EntryPoint]]] = {index: [] for index in live}
     for index in live if chain.trackers else ():
         state = chain.states[index]
-        for constraint in (
-            *state.own_constraints,
-            *(constraint for step in state.steps for constraint in step.constraints),
-        ):
+        for constraint in state.own_constraints + [c for step in state.steps for c in step.constraints]:
             needed[index] |= constraint.term.trackers
         for entry_point, _ in state.transitions:
             sources[entry_point.state].append((index, entry_point))
@@ -79,9 +76,8 @@ def expand(run: ChainRun, tunnels: tuple[int, ...], cycles: int) -> Expansion | 
 def _expand(
     chain: Chain, live: tuple[int, ...], entry_points: tuple[EntryPoint, ...], tunnels: tuple[int, ...], cycles: int
 ) -> Expansion:
-    return _ReachabilitySearch(chain, needed_trackers(chain, live), tunnels).run(
-        [entry for entry in entry_points if entry.state in live], cycles
-    )
+    search = _ReachabilitySearch(chain, needed_trackers(chain, live), tunnels)
+    return search.run([entry for entry in entry_points if entry.state in live], cycles)
 
 
 class ConstantEvaluator(Evaluator):
@@ -141,9 +137,8 @@ class _ReachabilitySearch:
         arriving = [(entry_point.state, keys[usable]) for entry_point, (keys, usable) in entering.items()]
         for _ in range(cycles):
             new = self._add(arriving)
-            arriving = [
-                (target, keys[possible]) for state in new for target, keys, possible in self._moves(state, new[state])
-            ]
+            moves = (move for state, keys in new.items() for move in self._moves(state, keys))
+            arriving = [(target, keys[possible]) for target, keys, possible in moves]
             if not arriving:
                 break
         self._add(arriving)
@@ -151,9 +146,7 @@ class _ReachabilitySearch:
             tuple(self._rows(target, keys) for target, keys, _ in self._moves(state, reached)) if len(reached) else ()
             for state, reached in enumerate(self.reached)
         )
-        attributes = tuple(
-            encoding.decode(reached) for encoding, reached in zip(self.encodings, self.reached, strict=True)
-        )
+        attributes = tuple(encoding.decode(keys) for encoding, keys in zip(self.encodings, self.reached, strict=True))
         rows = {entry_point: int(self._rows(entry_point.state, keys)[0]) for entry_point, (keys, _) in entering.items()}
         return Expansion(attributes, targets, rows)
 

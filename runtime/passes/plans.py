@@ -39,15 +39,19 @@ class Plan:
     head_counts: SparseMap | None  # gives the head counts of the requested sets of states
 
 
+def tunnel_limit(state: State, evaluator: Evaluator, most: int) -> int:
+    """The batch's last tunnel position, up to `most`. A limit that differs between sets is also in the formulas."""
+    if not state.tunnels:
+        return most
+    return int(np.clip(np.rint(np.nan_to_num(evaluator(state.tunnels.term), nan=1).max()), 1, most))
+
+
 def lay_out(run: ChainRun, cycles: int, evaluator: Evaluator) -> Layout:
     """Give each reachable state its rows, with tunnels long enough for every parameter set of the batch."""
     widths = [0] * len(run.chain.states)
     for index in run.reachable:
         state = run.chain.states[index]
-        widths[index] = cycles + 1 if state.reads_tunnel else 1
-        if state.tunnels:
-            limit = np.nan_to_num(evaluator(state.tunnels.term), nan=1).max()
-            widths[index] = int(np.clip(np.rint(limit), 1, widths[index]))
+        widths[index] = tunnel_limit(state, evaluator, cycles + 1) if state.reads_tunnel else 1
     if sum(widths) > MAX_STATES:
         message = f"The tunnels come to {sum(widths):,} states, more than the limit of {MAX_STATES:,}."
         hint = "Give the states that read `_tunnel` a limit, as in `tunnels 10`."
@@ -111,30 +115,21 @@ def _build_plan(
         for index in layout.kept:
             for reward in states[index].rewards_at(*occasions):
                 if reward.payoff in wanted and not reward.amount.equals(0):
-                    entries.append(
-                        MapEntry(index, reward.amount, payoff_targets(index, (reward.payoff, not reward.when), rows, 0))
-                    )
+                    targets = payoff_targets(index, (reward.payoff, not reward.when), rows, 0)
+                    entries.append(MapEntry(index, reward.amount, targets))
                 checks.append(PathCheck(index, reward.constraint, reward.constraint.term, weighted=not reward.when))
         return SparseMap(layout, len(rows) * groups, entries, checks), rows
 
     whens = {reward.when for index in layout.kept for reward in states[index].rewards}
     ends = [occasions for occasions in _END_STAGES if whens & set(occasions)]
-    return Plan(
-        layout,
-        (moves, flows),
-        {" ".join(occasions): state_payoff_map(*occasions) for occasions in [(), *ends]},
-        None if state_sets is None else _head_count_map(layout, state_sets),
-    )
+    stays = {" ".join(occasions): state_payoff_map(*occasions) for occasions in [(), *ends]}
+    return Plan(layout, (moves, flows), stays, None if state_sets is None else _head_count_map(layout, state_sets))
 
 
 def _head_count_map(layout: Layout, state_sets: tuple[tuple[int, ...], ...]) -> SparseMap:
-    one, kept = Terms().one, set(layout.kept)
-    entries = [
-        MapEntry(i, one, np.full(layout.widths[i], row))
-        for row, states in enumerate(state_sets)
-        for i in states
-        if i in kept
-    ]
+    one, entries = Terms().one, []
+    for row, states in enumerate(state_sets):
+        entries += [MapEntry(i, one, np.full(layout.widths[i], row)) for i in states if layout.widths[i]]
     return SparseMap(layout, len(state_sets), entries)
 
 

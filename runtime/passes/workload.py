@@ -37,9 +37,8 @@ def estimate_workload(program: Program, arms: Sequence[Arm], cycles: Mapping[Cha
             maps = [plan.moves[0], plan.stays[""][0]]
             products += (cycles[run] + 1) * sum(sparse_map.product_count + 4 for sparse_map in maps)
             factors = 3 * (cycles[run] + 1) * sum(bool(c and c.term.inputs) for c in run.chain.settings)
-            transient_values = max(
-                transient_values, factors + sum(3 * m.outputs + m.product_count + 8 * m.cost_per_stage[1] for m in maps)
-            )
+            in_maps = sum(3 * m.outputs + m.product_count + 8 * m.cost_per_stage[1] for m in maps)
+            transient_values = max(transient_values, factors + in_maps)
             widest = max(widest, plan.layout.size)
     values = kept_values + transient_values + len(arms) * len(program.payoffs)
     batch_size = min(DRAWS_PER_BLOCK, MAX_VALUES // max(values, 1), max(1024, _VALUES_IN_CACHE // widest))

@@ -136,9 +136,7 @@ def _draw_dirichlet(counts: Array, streams: list[np.random.Generator]) -> Any:
     logs = np.empty((len(counts), DRAWS_PER_BLOCK))
     for row, (count, random) in enumerate(zip(np.where(counts >= 0, counts, np.nan), streams, strict=True)):
         count = count[0] if len(count) == 1 else count
-        logs[row] = (
-            np.log(random.standard_gamma(count + 1, DRAWS_PER_BLOCK))
-            - random.standard_exponential(DRAWS_PER_BLOCK) / count
-        )
+        boosted = random.standard_gamma(count + 1, DRAWS_PER_BLOCK)
+        logs[row] = np.log(boosted) - random.standard_exponential(DRAWS_PER_BLOCK) / count
     gammas = np.exp(logs - logs.max(axis=0))
     return gammas / gammas.sum(axis=0)

@@ -38,9 +38,8 @@ def run_chain(
         if len(lengths) == 1 and cycles.min() >= 0:
             return _run_cycles(run, length, start, evaluator, violations, request)
         set_indices = np.flatnonzero(cycles == length)
-        totals[:, set_indices], history = _run_cycles(
-            run, length, start[:, set_indices], evaluator.take(set_indices), violations.take(set_indices), request
-        )
+        batch, view = evaluator.take(set_indices), violations.take(set_indices)
+        totals[:, set_indices], history = _run_cycles(run, length, start[:, set_indices], batch, view, request)
         parts += [(set_indices, history)] if history else []
     return totals, merge_sets(parts, cycles) if parts else None
 
@@ -48,9 +47,8 @@ def run_chain(
 def check_settings(run: ChainRun, evaluator: Evaluator, violations: Violations, reached: Mask) -> Mask:
     """Check the cycle length and the tunnels' limits, and say in which parameter sets they can be used."""
     usable = np.ones(evaluator.size, dtype=bool)
-    for constraint in filter(
-        None, (run.chain.cycle_length, *(run.chain.states[state].tunnels for state in run.reachable))
-    ):
+    tunnels = [run.chain.states[state].tunnels for state in run.reachable]
+    for constraint in filter(None, (run.chain.cycle_length, *tunnels)):
         usable &= violations.check(constraint, evaluator, reached) | constraint.term.broken
     return usable
 
@@ -66,10 +64,8 @@ def count_cycles(run: ChainRun, start: Array, evaluator: Evaluator, violations: 
     else:
         usable &= violations.check(chain.horizon, evaluator, reached & usable)
         cycles = np.rint(evaluator.per_set(chain.horizon.term))
-    for cause, failing in (
-        (Cause.TOO_MANY_CYCLES, cycles > MAX_CYCLES),
-        (Cause.SIMPSON, (cycles == 1) & (chain.timing == "simpson")),
-    ):
+    short = (cycles == 1) & (chain.timing == "simpson")
+    for cause, failing in ((Cause.TOO_MANY_CYCLES, cycles > MAX_CYCLES), (Cause.SIMPSON, short)):
         violations.add(chain.horizon, failing & usable & reached, ViolationContext(cause=cause))
         usable &= ~failing
     return np.where(usable & (cycles >= 0), cycles, -1).astype(np.intp)
@@ -77,9 +73,8 @@ def count_cycles(run: ChainRun, start: Array, evaluator: Evaluator, violations: 
 
 def people_by_stage(run: ChainRun, layout: Layout, start: Array, evaluator: Evaluator, cycles: int) -> Iterator[Array]:
     """Yield the people in each row at the stages 0 to `cycles`, without payoffs or checks."""
-    stepper = CohortStepper(
-        run, SparseMap(layout, layout.size, move_entries(run.chain, layout)), start, evaluator, cycles, None
-    )
+    moves = SparseMap(layout, layout.size, move_entries(run.chain, layout))
+    stepper = CohortStepper(run, moves, start, evaluator, cycles, None)
     people = stepper.initial
     for stage in range(cycles):
         yield people
@@ -96,7 +91,7 @@ def _find_last_stage(run: ChainRun, start: Array, evaluator: Evaluator, violatio
         if follows_far and lay_out(run, MAX_SEARCHED, evaluator).size > MAX_SEARCHED:
             violations.add(constraint, np.isinf(first), ViolationContext(cause=Cause.LONG_SEARCH))
             return np.where(np.isinf(first), -1, first)
-        for stages, counts in _stage_windows(run, start, evaluator, limit):
+        for stages, counts in _windows(run, start, evaluator, limit):
             at = evaluator.at_stages(stages)
             values = (at if counts is None else at.with_population(counts))(constraint.term)
             values = np.broadcast_to(values, (len(stages), 1, evaluator.size))[:, 0]
@@ -105,18 +100,15 @@ def _find_last_stage(run: ChainRun, start: Array, evaluator: Evaluator, violatio
             ends = np.isinf(first) & (value != 0)
             faulty = ends & ~np.isfinite(value)
             seen = row[faulty.argmax()]
-            violations.add(
-                constraint, faulty, ViolationContext(stages[seen], None, None if counts is None else counts[seen])
-            )
+            context = ViolationContext(stages[seen], counts=None if counts is None else counts[seen])
+            violations.add(constraint, faulty, context)
             first = np.where(ends, np.where(faulty, -1, stages.start + row), first)
             if not np.isinf(first).any():
                 return first
     return first
 
 
-def _stage_windows(
-    run: ChainRun, start: Array, evaluator: Evaluator, limit: int
-) -> Iterator[tuple[range, Array | None]]:
+def _windows(run: ChainRun, start: Array, evaluator: Evaluator, limit: int) -> Iterator[tuple[range, Array | None]]:
     """Consecutive ranges of stages up to the limit, with their head counts if the horizon reads those."""
     reads_population = run.chain.horizon.term.flags & POPULATION
     length = 32 if reads_population else max(32, 65_536 // evaluator.size)

@@ -170,15 +170,14 @@ class StreamKernel:
 def _apply_tunnel_piece(share: Array, people: Array, output: Array, target: int, shifts: bool, first: bool) -> None:
     if shifts and first:
         np.multiply(share, people, output[target : target + len(people)])
-        return
-    if shifts:
+    elif shifts:
         output[target : target + len(people)] += share * people
-        return
-    if share.ndim == 1:
-        flow = share * people.sum(axis=0)
     else:
-        flow = share[:, 0] @ people if share.shape[1] == 1 else np.einsum("ps,ps->s", share, people)
-    output[target] = flow if first else output[target] + flow
+        if share.ndim == 1:
+            flow = share * people.sum(axis=0)
+        else:
+            flow = share[:, 0] @ people if share.shape[1] == 1 else np.einsum("ps,ps->s", share, people)
+        output[target] = flow if first else output[target] + flow
 
 
 def _tunnel_by_set(value: Array) -> Array:

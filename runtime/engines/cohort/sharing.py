@@ -28,24 +28,16 @@ class SharedRuns:
         self._runs_left[run.chain] -= 1
         needed_again = self._runs_left[run.chain] > 0
         known = self._known.setdefault(run.chain, []) if needed_again else self._known.pop(run.chain, [])
-        people = start.sum(axis=0)
+        people: Array = start.sum(axis=0)
         # With someone entering in every parameter set, the first run has found every violation that this one would.
         if run.reads_population or not (needed_again or known) or not people.all():
             return run_chain(run, start, evaluator, violations)[0]
-        mix = {
-            entry_point: entering / people
-            for entry_point, entering in zip(run.entry_points, start, strict=True)
-            if entering.any()
-        }
+        mix = {point: row / people for point, row in zip(run.entry_points, start, strict=True) if row.any()}
         for other, per_person in known:
-            if mix.keys() == other.keys() and all(
-                _is_same_share(mix[entry_point], other[entry_point]) for entry_point in mix
-            ):
-                violations.cycles[run] = max(
-                    n for earlier, n in violations.cycles.items() if earlier.chain is run.chain
-                )
-                scaled: Array = per_person * people
-                return scaled
+            if mix.keys() == other.keys() and all(_is_same_share(mix[point], other[point]) for point in mix):
+                checked = [cycles for earlier, cycles in violations.cycles.items() if earlier.chain is run.chain]
+                violations.cycles[run] = max(checked)
+                return per_person * people
         totals = run_chain(run, start, evaluator, violations)[0]
         if needed_again and len(known) < _MAX_MIXES:
             known.append((mix, totals / people))

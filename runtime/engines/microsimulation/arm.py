@@ -3,11 +3,8 @@
 People move in subsets, one for each node that any of them is at, so no Python loop runs over people or draws.
 """
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,10 +19,8 @@ from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import MAX_CYCLES, Arm, ChainRun, Reward, State, Step, TrackerValues
 from sojourn.runtime.ir.terms import NumberTerm, TrackerTerm
+from sojourn.runtime.passes.plans import tunnel_limit
 from sojourn.runtime.random.random_numbers import find_forks
-
-if TYPE_CHECKING:
-    from sojourn.grammar.syntax import PayoffStage
 
 Occupants = dict[int, list[Indices]]  # the people in each state
 
@@ -74,10 +69,10 @@ class Microsimulation:
     def _descend(self, trees: Sequence[Sequence[Step]], subset: Subset) -> Iterator[tuple[Step, Subset]]:
         """Yield the leaves that anyone reaches, with those who do. `trees` has each arm's form of the tree."""
         steps = trees[0]
-        branching, waiting = find_forks(steps), [(0, subset)]
+        forks, waiting = find_forks(steps), [(0, subset)]
         while waiting:
             index, subset = waiting.pop()
-            step, (branches, address) = steps[index], branching[index]
+            step, (branches, address) = steps[index], forks[index]
             for arm_index, tree in enumerate(trees):
                 for constraint in (*tree[index].updates, *tree[index].constraints):
                     subset.check(constraint, self._outputs[arm_index].violations)
@@ -126,19 +121,13 @@ class Microsimulation:
             self._population.trackers[index][subset.indices] = values
 
     def _pay(
-        self,
-        arm_index: int,
-        payoff: int,
-        amounts: Array,
-        subset: Subset,
-        occasion: Occasion,
-        weight: Array | float = 1.0,
+        self, arm: int, payoff: int, amounts: Array, subset: Subset, occasion: Occasion, weight: Array | float = 1.0
     ) -> None:
-        discount = self._runs[arm_index].chain.discounts[payoff] if self._runs else None
+        discount = self._runs[arm].chain.discounts[payoff] if self._runs else None
         if discount:
-            subset.check(discount, self._outputs[arm_index].violations)
+            subset.check(discount, self._outputs[arm].violations)
         paid = amounts * (weight * subset(discount.term) if discount else weight)
-        np.add.at(self._outputs[arm_index].totals[payoff], subset.indices, paid[0] if len(paid) == 1 else paid)
+        np.add.at(self._outputs[arm].totals[payoff], subset.indices, paid[0] if len(paid) == 1 else paid)
         if self._observer:
             self._observer.pays(payoff, amounts * weight, paid, subset, occasion)
 
@@ -196,7 +185,7 @@ class Microsimulation:
             target = index if step.state is None else step.state
             self._set_trackers(step.tracker_values, part)
             if target == index and state.reads_tunnel:
-                limit = _tunnel_limit(state.tunnels, subset.batch)
+                limit = tunnel_limit(state, subset.batch, MAX_CYCLES + 1)
                 tunnel[part.indices] = np.minimum(tunnel.take(part.indices) + 1, limit)
             elif run.chain.states[target].reads_tunnel:
                 tunnel[part.indices] = 1
@@ -224,26 +213,17 @@ def pathway_key(arm: Arm, choices: Choices | None) -> Hashable:
     return branching(arm.tree), chains, tuple((step, int(option[0])) for step, option in (choices or {}).items())
 
 
-def _tunnel_limit(tunnels: Constraint | None, evaluator: Evaluator) -> int:
-    """The batch's greatest limit. One that differs between draws is also applied within the formulas."""
-    limit = np.nan_to_num(evaluator(tunnels.term), nan=1).max() if tunnels else np.inf
-    return int(np.clip(np.rint(limit), 1, MAX_CYCLES + 1))
-
-
 @cached_in_owner(keep=4)
 def _rewards(state: State, first: bool, last: bool) -> list[Reward]:
-    occasions: list[PayoffStage] = ["initial"] if first else []
-    if last:
-        occasions.append("final")
-    return state.rewards_at(*occasions)
+    if first:
+        return state.rewards_at("initial", "final") if last else state.rewards_at("initial")
+    return state.rewards_at("final") if last else state.rewards_at()
 
 
 @cached_in_owner(keep=1)
 def _is_inert(state: State, index: int) -> bool:
-    """Whether it is absorbing, and has nothing to pay or check, like most death states."""
+    """Whether it is absorbing, pays only zeros and has only constants to check, like most death states."""
     stays = all(target == index for target, _ in state.moves) and not any(step.updates for step in state.steps)
-    constant = (
-        all(isinstance(constraint.term, NumberTerm) for constraint in state.constraints) and len(state.steps) <= 2
-    )
+    constant = len(state.steps) <= 2 and all(isinstance(check.term, NumberTerm) for check in state.constraints)
     pays = state.flows or any(not reward.amount.equals(0) for reward in state.rewards)
     return stays and constant and not pays and all(share.equals(1) for _, share in state.moves)

@@ -42,12 +42,8 @@ class Horizon:
             subset.check(constraint, self._violations)
             ends = subset(constraint.term) != 0
             if subset.stage == MAX_CYCLES:
-                subset.record_violation(
-                    constraint,
-                    np.flatnonzero(~np.broadcast_to(ends, subset.size)),
-                    self._violations,
-                    Cause.TOO_MANY_CYCLES,
-                )
+                unfinished = np.flatnonzero(~np.broadcast_to(ends, subset.size))
+                subset.record_violation(constraint, unfinished, self._violations, Cause.TOO_MANY_CYCLES)
         elif len(self._distinct) == 1:
             return [(subset.stage == self.cycles, subset)]
         else:
@@ -64,11 +60,9 @@ class Horizon:
             return np.nan_to_num(subset(chain.weights.term))
         if chain.timing == "simpson" and self._lengths is not None:
             by_length = np.array([weights[min(stage, len(weights) - 1)] for weights in self._simpson])
-            return (
-                by_length
-                if len(by_length) == 1
-                else by_length[np.searchsorted(self._distinct, self._lengths.take(subset.indices))]
-            )
+            if len(by_length) == 1:
+                return by_length
+            return by_length[np.searchsorted(self._distinct, self._lengths.take(subset.indices))]
         weights = stage_weights(chain.timing, min(stage, 1) if ending else 2)
         return weights[[min(stage, 1)]] / (2 if chain.timing == "within_cycle" else 1)
 

@@ -133,10 +133,8 @@ class LifeRecorder:
 
     def passes(self, step: Step, subset: Subset) -> None:
         """Add the branch to each person's episode, and update its trackers."""
-        memory = np.array([np.broadcast_to(subset(term), subset.size) for term in step.tracker_values]).reshape(
-            -1, subset.size
-        )
-        for person, trackers in zip(subset.indices.tolist(), memory.T.tolist(), strict=True):
+        values = np.array([np.broadcast_to(subset(term), subset.size) for term in step.tracker_values])
+        for person, trackers in zip(subset.indices.tolist(), values.reshape(-1, subset.size).T.tolist(), strict=True):
             episode = self.lives[person][-1]
             episode.trackers = trackers
             if step.parent >= 0:

@@ -9,24 +9,12 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices
 from sojourn.runtime.engines.violations import Cause, ViolationContext, Violations, outside_domain
+from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_attributes
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.evaluator import Evaluator, compute_derived
 from sojourn.runtime.ir.tables import read_cells
-from sojourn.runtime.ir.terms import (
-    PERSON,
-    RANDOM,
-    STAGE,
-    TUNNEL,
-    CellTerm,
-    ColumnTerm,
-    DerivedTerm,
-    RandomTerm,
-    Term,
-    TrackerTerm,
-    TunnelTerm,
-    bottom_up,
-)
+from sojourn.runtime.ir.terms import PERSON, RANDOM, STAGE, TUNNEL, Term, bottom_up
 from sojourn.runtime.random import random_numbers
 
 _MAX_KEPT_STAGES = 256
@@ -92,9 +80,8 @@ class Subset:
 
     def uniform(self, address: str) -> Array:
         """Each individual's random number for the decision at this address."""
-        return random_numbers.uniform(
-            self.population.positions.take(self.indices), f"{self.population.stream} {address}"
-        )
+        positions = self.population.positions.take(self.indices)
+        return random_numbers.uniform(positions, f"{self.population.stream} {address}")
 
     def __call__(self, term: Term) -> Array:
         values, waiting = self._values, [] if self._borrow(term) else [term]
@@ -132,10 +119,9 @@ class Subset:
         if not len(rows):
             return
         example = self.part(rows[[self.indices[rows].argmin()]])
-        read = list(
-            bottom_up([constraint.term, *(term for _, term in constraint.parts)], lambda term: not term.flags & RANDOM)
-        )
-        uniforms = {term.trait: example(term) for term in read if isinstance(term, RandomTerm)}
+        shown = [constraint.term, *(term for _, term in constraint.parts)]
+        read = bottom_up(shown, lambda term: not term.flags & RANDOM)
+        uniforms = {term.trait: example(term) for term in read if isinstance(term, t.RandomTerm)}
         trackers = dict(enumerate(self.population.trackers[:, example.indices]))
         person = PersonAttributes(self.population.tunnel[example.indices].astype(float), trackers, uniforms)
         failing = np.bincount(self.draws[rows], minlength=self.batch.size) > 0
@@ -148,9 +134,9 @@ class Subset:
         flags, stages = term.flags, (self.stage or 0) + 2
         if not flags & PERSON:
             value = self.batch(term)
-            if value.size > 1 and not isinstance(term, ColumnTerm):
+            if value.size > 1 and not isinstance(term, t.ColumnTerm):
                 value = value.reshape(-1).take(self.draws)
-            elif value.ndim > 1 and not isinstance(term, ColumnTerm):
+            elif value.ndim > 1 and not isinstance(term, t.ColumnTerm):
                 value = value.reshape(-1)
         elif (inherited := self._inherited(term)) is not None:
             value = inherited
@@ -158,8 +144,7 @@ class Subset:
             value = _take(self.population.everyone(term), self.indices)
         elif not flags & RANDOM and not term.trackers and term.args and stages * self.batch.size < self.size:
             # It depends on the tunnel position alone, and there are fewer positions than people.
-            table = self.batch.for_people_cached(tunnel_attributes(stages))(term)
-            table = table.reshape(stages, -1)
+            table = self.batch.for_people_cached(tunnel_attributes(stages))(term).reshape(stages, -1)
             positions = self.population.tunnel.take(self.indices) - 1
             value = table[:, 0].take(positions) if table.shape[1] == 1 else table[positions, self.draws]
         else:
@@ -180,17 +165,17 @@ class Subset:
 
     def _compute(self, term: Term) -> Any:
         match term:
-            case TunnelTerm():
+            case t.TunnelTerm():
                 return self.population.tunnel.take(self.indices).astype(float)
-            case TrackerTerm():
+            case t.TrackerTerm():
                 return self.population.trackers[term.index].take(self.indices)
-            case RandomTerm():
+            case t.RandomTerm():
                 return self.uniform(f"trait {term.trait} {(self.stage or 0) if term.flags & STAGE else ''}")
-            case CellTerm() if (cells := self._values[term.args[0]]).shape[1] > 1:
+            case t.CellTerm() if (cells := self._values[term.args[0]]).shape[1] > 1:
                 # The draws' columns end to end, so that no column is copied for each person.
                 rows = self._values[term.args[1]] + self.draws * len(cells)
                 return read_cells(cells.T.reshape(-1, 1), rows, interpolate=term.interpolate)
-        assert isinstance(term, DerivedTerm)  # any other is the same for everyone, and so was borrowed
+        assert isinstance(term, t.DerivedTerm)  # any other is the same for everyone, and so was borrowed
         return compute_derived(term, [self._values[argument] for argument in term.args], self)
 
 

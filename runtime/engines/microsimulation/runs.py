@@ -121,12 +121,9 @@ class SimulationRun:
         for arm_indices in self.subgroups:
             population = self.population(self.arms[arm_indices[0]], evaluator, draws, people)
             outcomes = np.zeros((len(arm_indices), self.outcome_count, population.size))
-            outputs = {
-                index: ArmOutput(self.arms[index], totals, violations.in_arm(self.arms[index]))
-                for index, totals in zip(arm_indices, outcomes, strict=True)
-            }
             alike: dict[int, list[ArmOutput]] = {}
-            for index, output in outputs.items():
+            for index, totals in zip(arm_indices, outcomes, strict=True):
+                output = ArmOutput(self.arms[index], totals, violations.in_arm(self.arms[index]))
                 alike.setdefault(index if observers else self._leaders[index], []).append(output)
             for index, together in alike.items():
                 observer = observers[index] if observers else None
@@ -204,9 +201,8 @@ class SimulationJob:
         for outcomes in self.simulation.outcomes(base, BASE_CASE, people, violations, counters):
             moments.append(Moments.of(outcomes, 1))
             kept.append(outcomes[:, :, : max(self.keep - people.start, 0)].copy())
-        return SimulationBlock(
-            moments, kept, [counter.sums for counter in counters], not violations.by_place
-        ), violations
+        sums = [counter.sums for counter in counters]
+        return SimulationBlock(moments, kept, sums, valid=not violations.by_place), violations
 
     def __call__(self, people: range) -> SimulationBlock:
         return self.run(people)[0]

@@ -39,7 +39,7 @@ class ScoredSets:
     log_density: Array
     log_jacobian: Array
     spike: Array
-    log_likelihood: Array  # its logarithm; minus infinity where the set is invalid or a target is impossible
+    log_likelihood: Array  # minus infinity where the set is invalid or a target is impossible
     invalid: Mask  # the sets that violate a constraint of the model
 
     @property
@@ -103,24 +103,23 @@ class Fit:
 
     def deviances(self, values: Array, evaluator: Evaluator) -> Array:
         """Each target's deviance, (targets, sets). It is infinite or NaN where the target is impossible."""
+        rows = []
         with np.errstate(all="ignore"):
-            return np.stack(
-                [
-                    LIKELIHOODS[target.family].deviance(evaluator(target.observed), fitted, evaluator(target.spread))
-                    for target, fitted in zip(self.program.targets, values, strict=True)
-                ]
-            )
+            for target, fitted in zip(self.program.targets, values, strict=True):
+                deviance = LIKELIHOODS[target.family].deviance
+                rows.append(deviance(evaluator(target.observed), fitted, evaluator(target.spread)))
+        return np.stack(rows)
 
     def score(self, sets: PriorSets) -> ScoredSets:
         """Compute the likelihood of these parameter sets, and update `best`."""
         likelihood, invalid = np.empty(sets.evaluator.size), np.empty(sets.evaluator.size, dtype=bool)
         for batch, evaluator in self.batches(sets.evaluator):
-            reading = self.predict(evaluator)
+            predictions = self.predict(evaluator)
             with np.errstate(all="ignore"):
                 # A normal target's sd may be fitted too.
                 widths = sum(np.log(evaluator(t.spread)) for t in self.program.targets if t.family == "normal")
-                likelihood[batch] = -0.5 * self.deviances(reading.values, evaluator).sum(axis=0) - widths
-            invalid[batch] = reading.violations.invalid
+                likelihood[batch] = -0.5 * self.deviances(predictions.values, evaluator).sum(axis=0) - widths
+            invalid[batch] = predictions.violations.invalid
         likelihood[invalid | ~np.isfinite(likelihood + sets.log_density)] = -np.inf
         scored = ScoredSets(sets.points, sets.log_density, sets.log_jacobian, sets.spike, likelihood, invalid)
         with np.errstate(all="ignore"):
@@ -149,20 +148,14 @@ class Fit:
             else history.amounts[:, [term.payoff]]
             for term in _measured_terms(chain)
         }
-        at, base = (
-            evaluator.at_stages(range(cycles)).with_population_values(known),
-            self.program.inputs.base.at_stages(range(cycles)),
-        )
+        at = evaluator.at_stages(range(cycles)).with_population_values(known)
+        base = self.program.inputs.base.at_stages(range(cycles))
         for index, target in enumerate(self.program.targets):
             target_measure = chain.target_measures.get(target.statement_index) if target.applies_to(arm) else None
             if target_measure is None or not len(chosen := _pooled_cycles(target, target_measure, base, cycles)):
                 continue
             within = np.ones((1, 1), dtype=bool) if history.cycles is None else chosen[:, None] < history.cycles
-            parts = [
-                constraint.term
-                for constraint in (target_measure.measure.amount, target_measure.measure.over)
-                if constraint
-            ]
+            parts = _measure_parts(target_measure)
             values = (np.broadcast_to(at(part), (cycles, 1, evaluator.size))[chosen, 0] for part in parts)
             sums = [part.sum(axis=0) if history.cycles is None else part.sum(axis=0, where=within) for part in values]
             yield index, (within.sum(axis=0) if history.cycles is not None else len(chosen)), sums
@@ -178,19 +171,16 @@ def _pooled_cycles(target: Target, target_measure: TargetMeasure, stages: Evalua
     return np.flatnonzero(chosen)
 
 
+def _measure_parts(target_measure: TargetMeasure) -> list[Term]:
+    """The measure's numerator, and its denominator if it has one."""
+    return [part.term for part in (target_measure.measure.amount, target_measure.measure.over) if part]
+
+
 def _measured_terms(chain: Chain) -> list[CountTerm | PaidTerm]:
     """The head counts and payoffs that the targets' measures read."""
-    parts = [
-        constraint.term
-        for target_measure in chain.target_measures.values()
-        for constraint in (target_measure.measure.amount, target_measure.measure.over)
-        if constraint
-    ]
-    return [
-        term
-        for term in bottom_up(parts, lambda term: not term.flags & POPULATION)
-        if isinstance(term, (CountTerm, PaidTerm))
-    ]
+    parts = [part for target_measure in chain.target_measures.values() for part in _measure_parts(target_measure)]
+    terms = bottom_up(parts, lambda term: not term.flags & POPULATION)
+    return [term for term in terms if isinstance(term, (CountTerm, PaidTerm))]
 
 
 def _pool_histories(arm_history: ArmHistory) -> list[History]:
@@ -198,12 +188,8 @@ def _pool_histories(arm_history: ArmHistory) -> list[History]:
 
     def key(history: History) -> Hashable:
         chain = history.run.chain
-        target_measures = tuple(
-            constraint and constraint.term
-            for target_measure in chain.target_measures.values()
-            for constraint in target_measure.constraints
-        )
-        return chain.name, chain.horizon.term, chain.cycle_length.term, target_measures
+        read = tuple(c and c.term for measure in chain.target_measures.values() for c in measure.constraints)
+        return chain.name, chain.horizon.term, chain.cycle_length.term, read
 
     return [history for _, history in sum_histories(arm_history.histories, arm_history.in_tree, key)]
 

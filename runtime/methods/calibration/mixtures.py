@@ -27,21 +27,18 @@ class Mixture:
     def draw(self, random: np.random.Generator, size: int) -> Array:
         """Draw this many points, (coordinates, size)."""
         components = random.choice(len(self.shares), size, p=self.shares)
-        noise = random.standard_normal((self.centres.shape[1], size)) * np.sqrt(
-            _DEGREES_OF_FREEDOM / random.chisquare(_DEGREES_OF_FREEDOM, size)
-        )
+        points = random.standard_normal((self.centres.shape[1], size))
+        points *= np.sqrt(_DEGREES_OF_FREEDOM / random.chisquare(_DEGREES_OF_FREEDOM, size))
         for component, (centre, root) in enumerate(zip(self.centres, self.roots, strict=True)):
-            noise[:, components == component] = centre[:, None] + np.einsum(
-                "ab,bs->as", root, noise[:, components == component]
-            )
-        return noise
+            chosen = components == component
+            points[:, chosen] = centre[:, None] + np.einsum("ab,bs->as", root, points[:, chosen])
+        return points
 
     def log_density(self, points: Array) -> Array:
         """The log density at each point, up to a constant."""
-        distances, volumes = self._distances(points)
-        return log_sum_exp(
-            volumes - (_DEGREES_OF_FREEDOM + len(points)) / 2 * np.log1p(distances / _DEGREES_OF_FREEDOM)
-        )
+        distances, heights = self._distances(points)
+        exponent = (_DEGREES_OF_FREEDOM + len(points)) / 2
+        return log_sum_exp(heights - exponent * np.log1p(distances / _DEGREES_OF_FREEDOM))
 
     def defensive(self, broad: Mixture) -> Mixture:
         """A defensive mixture, for what the points missed: it adds wider copies of each component, and `broad`."""

@@ -9,9 +9,10 @@ The sampler is our own because it needs batches, the workers' blocks and address
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -59,11 +60,9 @@ class ImportanceSample:
     def pruned(self) -> ImportanceSample:
         """Without the points whose weights are negligible."""
         kept = self.log_weights > self.log_weights.max(initial=-np.inf) - _NEGLIGIBLE
-        return (
-            self
-            if kept.all()
-            else ImportanceSample(self.points[:, kept], self.log_weights[kept], self.objectives[kept])
-        )
+        if kept.all():
+            return self
+        return ImportanceSample(self.points[:, kept], self.log_weights[kept], self.objectives[kept])
 
     @cached_property
     def weights(self) -> Array:
@@ -124,9 +123,7 @@ def valid_draws(fit: Fit, random: np.random.Generator, size: int, counts: SetCou
     while sum(len(batch.log_likelihood) for batch in batches) < size // 2 and len(batches) < _MAX_TRIES:
         scored = counts.count(fit.score(fit.prior.draw(random, size)))
         batches.append(_take(scored, np.flatnonzero(np.isfinite(scored.log_likelihood))))
-    valid = ScoredSets(
-        *(np.concatenate([getattr(batch, f.name) for batch in batches], axis=-1) for f in fields(ScoredSets))
-    )
+    valid = _map_fields(lambda *arrays: np.concatenate(arrays, axis=-1), *batches)
     return _take(valid, np.arange(size) % len(valid.log_likelihood)) if len(valid.log_likelihood) else valid
 
 
@@ -143,16 +140,16 @@ def temper(fit: Fit, particles: ScoredSets, random: np.random.Generator, counts:
     return particles
 
 
-def _next_step(likelihood: Array, left: float) -> float:
+def _next_step(log_likelihood: Array, left: float) -> float:
     """By how much the likelihood's power can rise, up to `left`, with half of the particles still effective."""
 
-    def gentle(step: float) -> bool:
-        return effective_size(normalised(step * likelihood)) >= len(likelihood) / 2
+    def keeps_half(step: float) -> bool:
+        return effective_size(normalised(step * log_likelihood)) >= len(log_likelihood) / 2
 
     low, high = -700.0, 0.0  # the logarithm of its share of what is left
-    while not gentle(left) and high - low > 0.01:
+    while not keeps_half(left) and high - low > 0.01:
         middle = (low + high) / 2
-        low, high = (middle, high) if gentle(left * np.exp(middle)) else (low, middle)
+        low, high = (middle, high) if keeps_half(left * np.exp(middle)) else (low, middle)
     return float(left * np.exp(high))
 
 
@@ -173,16 +170,10 @@ def _move_particles(
             first, second = (particles.points[:, random.permutation(size)] for _ in range(2))
             points, correction = particles.points + stride * (first - second), np.zeros(size)
         proposed = counts.count(fit.score_points(points))
-        log_ratio = (
-            proposed.log_prior
-            - particles.log_prior
-            + power * (proposed.log_likelihood - particles.log_likelihood)
-            + correction
-        )
+        gain = proposed.log_likelihood - particles.log_likelihood
+        log_ratio = proposed.log_prior - particles.log_prior + power * gain + correction
         accepted = np.log(random.random(size)) < log_ratio
-        particles = ScoredSets(
-            *(np.where(accepted, getattr(proposed, f.name), getattr(particles, f.name)) for f in fields(ScoredSets))
-        )
+        particles = _map_fields(partial(np.where, accepted), proposed, particles)
         if from_mixture or move % 3 == 0:
             unmoved[accepted], from_mixture = 0, accepted.mean() > 0.15
         else:
@@ -194,4 +185,8 @@ def _move_particles(
 
 
 def _take(scored: ScoredSets, indices: Indices) -> ScoredSets:
-    return ScoredSets(*(getattr(scored, f.name)[..., indices] for f in fields(ScoredSets)))
+    return _map_fields(lambda array: array[..., indices], scored)
+
+
+def _map_fields(function: Callable[..., Any], *sets: ScoredSets) -> ScoredSets:
+    return ScoredSets(*(function(*(getattr(scored, field.name) for scored in sets)) for field in fields(ScoredSets)))

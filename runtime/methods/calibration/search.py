@@ -59,10 +59,8 @@ def _climb(fit: Fit, starts: Array, cloud: Array, counts: SetCounts, *, spiked: 
     losses = _loss(fit, starts, counts, spiked=spiked)
     start, size = starts[:, losses.argmin()], len(starts)
     spread = np.atleast_2d(np.cov(cloud)) + np.diag(1e-6 * cloud.var(axis=1) + 1e-8 * (1e-8 + start**2))
-    root, offsets = (
-        np.linalg.cholesky(spread),
-        _DIFFERENCE * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)]),
-    )
+    root = np.linalg.cholesky(spread)
+    offsets = _DIFFERENCE * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])
     best: list[Any] = [np.inf, start, np.inf]
 
     def with_slope(step: Array) -> tuple[float, Array]:
