@@ -34,7 +34,7 @@ class Calibration:
 
     @property
     def deviance(self) -> float:
-        """Of the best fit, over all targets."""
+        """The best fit's deviance, summed over all targets."""
         return sum(target.deviance for target in self.targets)
 
 
@@ -82,8 +82,8 @@ def run_calibration(model: CheckedModel, options: CalibrationOptions, executor: 
             raise
         raise CalibrationStopped(_best_fit(model, fit, fit.best.point)) from None
     # Where the priors' ranges break the model, one warning says so, with a count.
-    counted = {found.span for found in warnings if found.code == "invalid-sets"}
-    others = tuple(found for found in model.diagnostics if found.code != "range" or found.span not in counted)
+    counted = {fault.span for fault in warnings if fault.code == "invalid-sets"}
+    others = tuple(fault for fault in model.diagnostics if fault.code != "range" or fault.span not in counted)
     model = replace(model, diagnostics=others)
     return Calibration(model, warnings, options, posterior, estimates, correlations, targets)
 

@@ -55,10 +55,9 @@ def estimate_params(posterior: Posterior) -> tuple[list[ParamEstimate], Array]:
     estimates = []
     for row, index in enumerate(prior.fitted):
         low, high = np.quantile(weighted[row], [TAIL, 1 - TAIL], weights=weights, method="inverted_cdf").tolist()
-        entry, mode = prior.inputs.inputs[index], best[row, 0] if abs(best[row, 0]) > 1e-100 else 0.0
-        estimates.append(
-            ParamEstimate(entry, mode, means[row], sds[row], errors[row], low, high, draws[row], priors[row])
-        )
+        mode = best[row, 0] if abs(best[row, 0]) > 1e-100 else 0.0
+        summary = (mode, means[row], sds[row], errors[row], low, high)
+        estimates.append(ParamEstimate(prior.inputs.inputs[index], *summary, draws[row], priors[row]))
     with np.errstate(all="ignore"):
         return estimates, np.clip(covariances / np.outer(sds, sds), -1, 1)
 

@@ -17,46 +17,45 @@ from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 
 _MIN_EFFECTIVE_SIZE = 400
 _MISS_IN_ERRORS = 3.0  # standard errors
-_PLACES, _NUDGE = 15, 1e-4
+_SLOPE_DRAWS, _NUDGE = 15, 1e-4  # at how many draws the targets' slopes are measured, and by how small a step
 
 
 def fit_diagnostics(
-    posterior: Posterior, estimates: Sequence[ParamEstimate], matches: Sequence[TargetFit], method: str
+    posterior: Posterior, estimates: Sequence[ParamEstimate], targets: Sequence[TargetFit], method: str
 ) -> Iterator[Diagnostic]:
     """Every warning about a calibration's sample, its invalid sets, its params and its targets."""
-    yield from _warn_of_sample(posterior, estimates, matches, method)
+    yield from _warn_of_sample(posterior, estimates, targets, method)
     yield from _warn_of_invalid_sets(posterior)
     yield from _warn_of_params(posterior, estimates)
-    yield from _warn_of_missed_targets(matches)
+    yield from _warn_of_missed_targets(targets)
 
 
 def _warn_of_sample(
-    posterior: Posterior, estimates: Sequence[ParamEstimate], matches: Sequence[TargetFit], method: str
+    posterior: Posterior, estimates: Sequence[ParamEstimate], targets: Sequence[TargetFit], method: str
 ) -> Iterator[Diagnostic]:
     size = posterior.sample.effective_size
     if size < _MIN_EFFECTIVE_SIZE:
         message = f"The effective sample size is {size:,.0f}: too small to trust the means and intervals."
         hint = "Leave out `--method sir`." if method == "sir" else "Fit fewer params, or narrow their priors."
-        yield warning(
-            "small-sample", message, hint=f"{hint} Or give more `--samples`. The best fit does not depend on it."
-        )
+        hint += " Or give more `--samples`. The best fit does not depend on it."
+        yield warning("small-sample", message, hint=hint)
     elif not posterior.has_mode:
         message = "The posterior has no peak: it rises without bound where a prior narrows to a point."
         yield warning("no-mode", message, hint="The best fit shown is the draw nearest to the targets. Use the means.")
     elif _peak_is_unsampled(posterior):
         message = "The best fit is far better than any draw, so the posterior may have missed a peak."
         yield warning("missed-peak", message, hint="Compare another `--seed`, and narrow the priors.")
-    elif _means_misfit(posterior, estimates, matches):
+    elif _means_misfit(posterior, estimates, targets):
         message = "At the posterior's means the model misses its targets: the posterior has several peaks, or bends."
         hint = "Look at `--figure pairs`. Use the draws in a PSA, and the best fit as the base case, not the means."
         yield warning("means-misfit", message, hint=hint)
 
 
 def _warn_of_invalid_sets(posterior: Posterior) -> Iterator[Diagnostic]:
-    priors, tally = posterior.priors, posterior.tally
+    priors, counts = posterior.priors, posterior.counts
     if priors.violation:
         message = (
-            f"{tally.invalid:,} of {tally.run:,} parameter sets broke the model, and have no weight. So do "
+            f"{counts.invalid:,} of {counts.run:,} parameter sets broke the model, and have no weight. So do "
             f"{format_percent(priors.invalid_share)} of the draws from the priors. {priors.violation.message}"
         )
         hint = "The posterior is of the valid sets alone. That is right if the others are impossible."
@@ -84,10 +83,11 @@ def _warn_of_params(posterior: Posterior, estimates: Sequence[ParamEstimate]) ->
             yield from _warn_if_at_bound(posterior, estimate)
 
 
-def _warn_of_missed_targets(matches: Sequence[TargetFit]) -> Iterator[Diagnostic]:
-    for _, of_line in groupby(matches, lambda match: match.target.statement_index):
-        if missed := [match for match in of_line if match.deviance > _MISS_IN_ERRORS**2]:
-            worst, keys = max(missed, key=lambda match: match.deviance), [m.target.key for m in missed if m.target.key]
+def _warn_of_missed_targets(targets: Sequence[TargetFit]) -> Iterator[Diagnostic]:
+    for _, of_line in groupby(targets, lambda fit: fit.target.statement_index):
+        if missed := [fit for fit in of_line if fit.deviance > _MISS_IN_ERRORS**2]:
+            worst = max(missed, key=lambda fit: fit.deviance)
+            keys = [fit.target.key for fit in missed if fit.target.key]
             rows = f" in the {'rows' if len(keys) > 1 else 'row'} {join_names(keys)}" if keys else ""
             by = "by up to" if len(keys) > 1 else "by"
             message = (
@@ -101,12 +101,12 @@ def _warn_of_missed_targets(matches: Sequence[TargetFit]) -> Iterator[Diagnostic
 def _unidentified_params(posterior: Posterior, estimates: Sequence[ParamEstimate]) -> Iterator[tuple[int, ...]]:
     """The params that are not identified. Against a bound the targets hardly change either, but there it is narrow."""
     inputs, fitted = posterior.fit.program.inputs.inputs, posterior.fit.prior.fitted
-    wide = {index for index, each in zip(fitted, estimates, strict=True) if each.sd > 0.4 * _width(each.prior)}
+    wide = {index for index, param in zip(fitted, estimates, strict=True) if param.sd > 0.4 * _width(param.prior)}
     for together in _flat_directions(posterior):
         # A param whose prior reads a loose one moves with it in the sampler's terms, even if it is pinned down itself.
-        own = tuple(index for index in together if index in wide or not any(t.inputs for t in inputs[index].terms))
-        if len(own) > 1 or wide.intersection(own):
-            yield own
+        loose = tuple(index for index in together if index in wide or not any(t.inputs for t in inputs[index].terms))
+        if len(loose) > 1 or wide.intersection(loose):
+            yield loose
 
 
 def _width(draws: Array) -> Any:
@@ -114,19 +114,17 @@ def _width(draws: Array) -> Any:
     return np.subtract(*np.quantile(draws, [0.84, 0.16], axis=-1)) / 2
 
 
-def _means_misfit(posterior: Posterior, estimates: Sequence[ParamEstimate], matches: Sequence[TargetFit]) -> bool:
+def _means_misfit(posterior: Posterior, estimates: Sequence[ParamEstimate], targets: Sequence[TargetFit]) -> bool:
     fit = posterior.fit
-    means = fit.program.inputs.batch([{i: each.mean for i, each in zip(fit.prior.fitted, estimates, strict=True)}])
+    means = fit.program.inputs.batch([{i: param.mean for i, param in zip(fit.prior.fitted, estimates, strict=True)}])
     deviance = fit.deviances(fit.predict(means).values, means).sum()
-    return bool(deviance > sum(match.deviance for match in matches) + _MISS_IN_ERRORS**2 + 2 * len(estimates))
+    return bool(deviance > sum(target.deviance for target in targets) + _MISS_IN_ERRORS**2 + 2 * len(estimates))
 
 
 def _peak_is_unsampled(posterior: Posterior) -> bool:
     """Near a normal posterior's mode, the best of many draws falls short by less than half its dimensions."""
-    return bool(
-        posterior.fit.score_points(posterior.best).objective[0]
-        > posterior.sample.objectives.max() + 5 + len(posterior.best)
-    )
+    at_best = posterior.fit.score_points(posterior.best).objective[0]
+    return bool(at_best > posterior.sample.objectives.max() + 5 + len(posterior.best))
 
 
 def _warn_if_at_bound(posterior: Posterior, estimate: ParamEstimate) -> Iterator[Diagnostic]:
@@ -152,7 +150,7 @@ def _flat_directions(posterior: Posterior) -> Iterator[tuple[int, ...]]:
 
     That is tried at several draws, as a slope may vanish at one by chance. Each direction is given by its params.
     """
-    fit, places = posterior.fit, posterior.draws[:, :_PLACES]
+    fit, places = posterior.fit, posterior.draws[:, :_SLOPE_DRAWS]
     size, count = places.shape
     widths = _width(posterior.priors.unrun_points)
     nudges = _NUDGE * np.hstack([np.zeros((size, 1)), np.diag(widths)])

@@ -47,14 +47,14 @@ class Posterior:
     draws: Array  # resampled, so that their weights are equal
     best: Array  # the mode, or without one the draw that fits best
     has_mode: bool
-    tally: SetCounts  # of all the parameter sets that were run
+    counts: SetCounts  # of all the parameter sets that were run
 
 
 def sample_posterior(model: CheckedModel, fit: Fit, options: CalibrationOptions, executor: Executor) -> Posterior:
     """Run a calibration's stages in order."""
-    tally, seed = SetCounts(), options.seed
-    priors = try_priors(model, fit, seed, tally)
-    sampler, random = _Sampler(fit, priors, options, executor, tally), stream(f"{seed} posterior")
+    counts, seed = SetCounts(), options.seed
+    priors = try_priors(model, fit, seed, counts)
+    sampler, random = _Sampler(fit, priors, options, executor, counts), stream(f"{seed} posterior")
     searched, *islands = sampler.search()
     if options.method == "sir":
         sample = sampler.weigh(None, "prior", options.samples)
@@ -66,7 +66,7 @@ def sample_posterior(model: CheckedModel, fit: Fit, options: CalibrationOptions,
     draws = sample.resampled(random, options.draws)
     cloud = sample.resampled(random, 1000) if sample.effective_size > 20 else priors.valid_points
     highest = sample.points[:, [sample.objectives.argmax()]]
-    best = refine(fit, np.hstack([searched, highest]), cloud, tally)[:, None]
+    best = refine(fit, np.hstack([searched, highest]), cloud, counts)[:, None]
 
     # A prior that reads a fitted spread has no bound as that nears 0, however badly the model fits there.
     scored = fit.score_points(np.hstack([best, draws[:, :_COMPARED_DRAWS]]))
@@ -75,18 +75,18 @@ def sample_posterior(model: CheckedModel, fit: Fit, options: CalibrationOptions,
     has_mode = not by_prior or sample.effective_size < _COMPARED_DRAWS / 2
     if not has_mode:
         best = draws[:, [likelihoods[1:].argmax()]]
-    return Posterior(fit, priors, sample, draws, best, has_mode, tally)
+    return Posterior(fit, priors, sample, draws, best, has_mode, counts)
 
 
 @dataclass(frozen=True)
 class _Sampler:
-    """The stages that are shared out among workers. Each adds the sets that it ran to the `tally`."""
+    """The stages that are shared out among workers. Each adds the sets that it ran to the `counts`."""
 
     fit: Fit
     priors: PriorTrial
     options: CalibrationOptions
     executor: Executor
-    tally: SetCounts
+    counts: SetCounts
 
     def search(self) -> Iterator[Array]:
         """The global search's best points, then for `smc` the particles of each independent run of tempering."""
@@ -139,6 +139,6 @@ class _Sampler:
                 results[part.start] = counted
                 self.fit.best.offer(best.objective, best.point)
         for start in sorted(results):
-            result, tally = results.pop(start)
-            self.tally.add(tally)
+            result, counts = results.pop(start)
+            self.counts.add(counts)
             yield result

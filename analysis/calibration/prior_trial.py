@@ -30,11 +30,11 @@ class PriorTrial:
     seconds_per_set: float  # decides only how many workers start
 
 
-def try_priors(model: CheckedModel, fit: Fit, seed: int, tally: SetCounts) -> PriorTrial:
+def try_priors(model: CheckedModel, fit: Fit, seed: int, counts: SetCounts) -> PriorTrial:
     """Run some draws from the priors. If none is valid, raise `ModelError` with the reason."""
     start = time.perf_counter()
     sets = fit.prior.draw(stream(f"{seed} trial"), _TRIAL_SETS)
-    scored = tally.count(fit.score(sets))
+    scored = counts.count(fit.score(sets))
     seconds = (time.perf_counter() - start) / _TRIAL_SETS
     valid_points = scored.points[:, np.isfinite(scored.log_likelihood)]
     many = fit.prior.draw(stream(f"{seed} priors"), min(50_000, 2_000_000 // len(sets.points)))
@@ -44,22 +44,21 @@ def try_priors(model: CheckedModel, fit: Fit, seed: int, tally: SetCounts) -> Pr
     for _, batch in fit.batches(sets.evaluator.take(impossible)):
         valueless += np.isnan(fit.predict(batch).values).sum(axis=1) / _TRIAL_SETS
     if not valid_points.size:
-        first_sound = sets.evaluator.take(np.flatnonzero(~scored.invalid)[:1])
-        raise ModelError(
-            *model.diagnostics, _no_valid_set(fit, violation if scored.invalid.all() else None, first_sound)
-        )
+        unbroken = sets.evaluator.take(np.flatnonzero(~scored.invalid)[:1])
+        fault = _no_valid_set(fit, violation if scored.invalid.all() else None, unbroken)
+        raise ModelError(*model.diagnostics, fault)
     unrun_points = many.points[:, np.isfinite(many.log_density)]
     return PriorTrial(valid_points, unrun_points, scored.invalid.mean(), violation, valueless, seconds)
 
 
-def _no_valid_set(fit: Fit, violation: Diagnostic | None, first_sound: Evaluator) -> Diagnostic:
+def _no_valid_set(fit: Fit, violation: Diagnostic | None, unbroken: Evaluator) -> Diagnostic:
     """Either every set breaks the model, or in those that do not, a target is impossible."""
     message = f"None of {_TRIAL_SETS:,} parameter sets drawn from the priors is valid."
     hint = "Give the fitted params priors under which the model holds."
     if violation:
         return replace(violation, code="no-valid-set", message=f"{message} {violation.message}", hint=hint)
-    values = fit.predict(first_sound).values
-    deviances = fit.deviances(values, first_sound)
+    values = fit.predict(unbroken).values
+    deviances = fit.deviances(values, unbroken)
     for target, value, deviance in zip(fit.program.targets, values[:, 0], deviances, strict=True):
         if not np.isfinite(deviance).all():
             given = format_number(value) if np.isfinite(value) else "no value, as there is nobody to divide by"

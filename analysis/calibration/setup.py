@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import reduce
+from operator import or_
 
 from sojourn.analysis.calibration.target_checks import check_targets
 from sojourn.analysis.validation.checked import CheckedModel
@@ -9,12 +11,9 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, error
 from sojourn.grammar.wording import join_names
 from sojourn.runtime.ir.program import Arm
-from sojourn.runtime.ir.terms import Term
 from sojourn.runtime.methods.calibration.fit import Fit
 from sojourn.runtime.methods.calibration.priors import Prior
 from sojourn.runtime.passes.workload import estimate_workload
-
-_EXAMPLE_TARGET = "target dead = 0.3 where _stage == 1 ~ binomial(n=100)"
 
 
 def build_fit(model: CheckedModel, diagnostics: Diagnostics, *, every_arm: bool = False) -> Fit:
@@ -23,33 +22,27 @@ def build_fit(model: CheckedModel, diagnostics: Diagnostics, *, every_arm: bool 
     arms = [arm for arm in program.arms if every_arm or any(target.applies_to(arm) for target in program.targets)]
     prior = Prior(program.inputs, _fitted_inputs(model, diagnostics))
     options_taken = tuple(choices[program.arms.index(arm)] for arm in arms)
-    fit = Fit(
-        program,
-        prior,
-        tuple(arms),
-        options_taken,
-        min(estimate_workload(program, arms, model.cycles).batch_size, _sets_that_fit(model, arms)),
-    )
-    if not program.targets:
-        diagnostics.error(
-            "no-target", "The model has nothing to be fitted to.", hint=f"Add a line such as `{_EXAMPLE_TARGET}`."
-        )
-        return fit
-    diagnostics.add(*check_targets(fit, model))
+    batch_size = min(estimate_workload(program, arms, model.cycles).batch_size, _sets_in_memory(model, arms))
+    fit = Fit(program, prior, tuple(arms), options_taken, batch_size)
+    if program.targets:
+        diagnostics.add(*check_targets(fit, model))
+    else:
+        hint = "Add a line such as `target dead = 0.3 where _stage == 1 ~ binomial(n=100)`."
+        diagnostics.error("no-target", "The model has nothing to be fitted to.", hint=hint)
     return fit
 
 
 def calibration_warnings(model: CheckedModel) -> tuple[Diagnostic, ...]:
     """What would stop a calibration. It does not stop a run, so here it is only a warning."""
-    found = Diagnostics()
+    diagnostics = Diagnostics()
     if model.cohort_base_case and model.declarations.calibrated and model.declarations.targets:
-        build_fit(model, found)
-    placed = (each for each in found if each.line and each.code != "drawn-prior")
-    return tuple(replace(each, severity="warning") for each in placed)
+        build_fit(model, diagnostics)
+    placed = (fault for fault in diagnostics if fault.line and fault.code != "drawn-prior")
+    return tuple(replace(fault, severity="warning") for fault in placed)
 
 
-def _sets_that_fit(model: CheckedModel, arms: Sequence[Arm]) -> int:
-    """The sets whose histories fit in memory."""
+def _sets_in_memory(model: CheckedModel, arms: Sequence[Arm]) -> int:
+    """How many parameter sets' histories the memory can hold at once."""
     stages = sum(model.cycles.get(run, 0) + 1 for arm in arms for run in arm.runs)
     series = 4 * len(model.program.payoffs) + 4 * len(model.declarations.targets)
     return max(16, 40_000_000 // max(stages * series, 1))
@@ -58,7 +51,7 @@ def _sets_that_fit(model: CheckedModel, arms: Sequence[Arm]) -> int:
 def _fitted_inputs(model: CheckedModel, diagnostics: Diagnostics) -> tuple[int, ...]:
     program, inputs = model.program, model.program.inputs
     fixed = model.request.replaced | set(model.scenario_lets)
-    read = inputs.needed_by(program.inputs_read | _inputs_read([target.spread for target in program.targets]))
+    read = inputs.needed_by(reduce(or_, (target.spread.inputs for target in program.targets), program.inputs_read))
     fitted: dict[int, None] = {}
     held = []
     for name in model.declarations.calibrated:
@@ -69,9 +62,9 @@ def _fitted_inputs(model: CheckedModel, diagnostics: Diagnostics) -> tuple[int, 
             hint = "Leave out that `--set` or `--scenario`, or give these params priors of their own."
             diagnostics.error("calibrate", message, inputs.inputs[joint.members[0]].span, hint)
         elif any(read >> index & 1 for index in indices):
-            fitted |= dict.fromkeys(
-                m for i in indices for m in (inputs.joint_by_input[i].members if i in inputs.joint_by_input else [i])
-            )
+            for index in indices:
+                together = inputs.joint_by_input.get(index)
+                fitted |= dict.fromkeys(together.members if together else [index])
             diagnostics.add(*_check_prior(model, name, indices[0]))
         elif name.name in fixed:
             held.append(name.name)
@@ -87,16 +80,10 @@ def _fitted_inputs(model: CheckedModel, diagnostics: Diagnostics) -> tuple[int, 
     return tuple(fitted)
 
 
-def _inputs_read(terms: Sequence[Term]) -> int:
-    mask = 0
-    for term in terms:
-        mask |= term.inputs
-    return mask
-
-
 def _check_prior(model: CheckedModel, name: s.Name, index: int) -> Iterator[Diagnostic]:
     inputs = model.program.inputs
     entry, joint = inputs.inputs[index], inputs.joint_by_input.get(index)
+    priors = [inputs.inputs[cell].distribution for cell in inputs.params[name.name]]
     hint = f"Give it one that covers all its plausible values, as in `param {name.name} ~ uniform(0, 1)`."
     if joint and joint.kind == "draws":
         hint = "Fit the model that has the priors, and keep this one for the PSA."
@@ -106,13 +93,9 @@ def _check_prior(model: CheckedModel, name: s.Name, index: int) -> Iterator[Diag
         yield error("prior", f"`{name.name}` has no distribution, so it has no prior.", entry.span, hint)
     elif entry.distribution.family.log_density is None:
         yield error("prior", f"`{name.name}` takes only whole values, and cannot be fitted.", entry.span, hint)
-    elif any(
-        each.distribution and each.distribution.has_no_spread(inputs.base).any()
-        for each in (inputs.inputs[member] for member in inputs.params[name.name])
-    ):
-        yield error(
-            "prior", f"The prior of `{name.name}` has no spread, which leaves nothing to fit.", entry.span, hint
-        )
-    elif joint and joint.kind == "mvnormal" and _inputs_read(joint.arguments):
+    elif any(prior and prior.has_no_spread(inputs.base).any() for prior in priors):
+        message = f"The prior of `{name.name}` has no spread, which leaves nothing to fit."
+        yield error("prior", message, entry.span, hint)
+    elif joint and joint.kind == "mvnormal" and any(term.inputs for term in joint.arguments):
         hint = "Write the covariances as numbers."
         yield error("prior", f"The covariances of the prior of `{name.name}` cannot read params.", entry.span, hint)

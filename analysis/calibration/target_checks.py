@@ -18,6 +18,7 @@ from sojourn.runtime.ir.terms import CountTerm, PaidTerm, RowTerm, bottom_up
 from sojourn.runtime.methods.calibration.fit import Fit
 
 _MAX_EVENTS_PER_YEAR = 3
+_OBSERVED_KINDS = {"binomial": "a proportion, from 0 to 1", "poisson": "a rate, from 0 up"}
 
 
 def check_targets(fit: Fit, model: CheckedModel) -> Iterator[Diagnostic]:
@@ -51,16 +52,11 @@ def _check_values(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> I
     data = [target.observed for target in targets]
     if likelihood.spread == "n":
         data += [target.spread for target in targets]
-    data += [
-        constraint.term
-        for _, reading in _readings(fit, first)
-        for constraint in (reading.where, reading.row)
-        if constraint
-    ]
+    for _, reading in _readings(fit, first):
+        data += [constraint.term for constraint in (reading.where, reading.row) if constraint]
     if moving := [i for i in fit.prior.fitted if any(inputs.find_dependencies(term.inputs) >> i & 1 for term in data)]:
-        message = (
-            f"What was observed, when, and in how many cannot depend on the fitted `{inputs.inputs[moving[0]].param}`."
-        )
+        param = inputs.inputs[moving[0]].param
+        message = f"What was observed, when, and in how many cannot depend on the fitted `{param}`."
         yield error("target", message, first.span, "Put that param into the measure instead.")
     sized = line.likelihood.arguments[0]
     table = model.declarations.tables.get(sized.name.partition(".")[0]) if isinstance(sized, s.Name) else None
@@ -72,9 +68,7 @@ def _check_values(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> I
         observed, spread = inputs.base.scalar(target.observed), inputs.base.scalar(target.spread)
         row = f" in the row `{target.key}`" if target.key else ""
         if not (np.isfinite(observed) and likelihood.limits[0] <= observed <= likelihood.limits[1]):
-            kind = {"binomial": "a proportion, from 0 to 1", "poisson": "a rate, from 0 up"}.get(
-                target.family, "a number"
-            )
+            kind = _OBSERVED_KINDS.get(target.family, "a number")
             hint = "For percentages, write `%`, or `per 100` after the table's name. For a count, divide it by `n`."
             yield error("target", f"This is {format_number(observed)}{row}, but must be {kind}.", line.value.span, hint)
             return
@@ -89,9 +83,7 @@ def _check_values(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> I
             return
 
 
-def _check_times(
-    fit: Fit, targets: Sequence[Target], cycles: Sequence[int], model: CheckedModel
-) -> Iterator[Diagnostic]:
+def _check_times(fit: Fit, targets: Sequence[Target], cycles: list[int], model: CheckedModel) -> Iterator[Diagnostic]:
     first, subgroups, base = targets[0], fit.program.subgroups, fit.program.inputs.base
     readings, pooling = _readings(fit, first), first.subgroup is None and len(subgroups) > 1
     if pooling and not all(subgroup.weight for subgroup in subgroups):
@@ -105,11 +97,11 @@ def _check_times(
         yield error("target", message, first.span, "Move the target into the strategy that it is for.")
     elif missed := [target.key for target, count in zip(targets, cycles, strict=True) if not count]:
         last = max(model.cycles.get(run, 0) for arm in fit.arms if first.applies_to(arm) for run in arm.runs)
-        what, ways = "this target", []
+        subject, ways = "this target", []
         if missed[0]:
-            what = f"the {'rows' if len(missed) > 1 else 'row'} {join_names(filter(None, missed))} of this target"
+            subject = f"the {'rows' if len(missed) > 1 else 'row'} {join_names(filter(None, missed))} of this target"
             ways = ["correct the key", "empty those cells"]
-        message = f"No cycle reaches {what}. Measures are taken at the stages 0 to {max(last - 1, 0):,}."
+        message = f"No cycle reaches {subject}. Measures are taken at the stages 0 to {max(last - 1, 0):,}."
         has_condition = any(reading.where for _, reading in readings)
         if len(keys := _key_values(fit, first, model)):
             there = "Where its condition holds" if has_condition else "There"
@@ -119,9 +111,8 @@ def _check_times(
         hint = ", or ".join(["Lengthen the horizon", *ways]) + "."
         yield error("target", message, first.span, hint)
     elif not first.is_ratio and first.family != "normal" and max(cycles) > (len(subgroups) if pooling else 1):
-        message = (
-            f"`{first.measure}` has no `over`, so its values in {max(cycles):,} cycles are added up for this target."
-        )
+        most = max(cycles)
+        message = f"`{first.measure}` has no `over`, so its values in {most:,} cycles are added up for this target."
         hint = "For a prevalence or a rate, write the measure as `A over B`."
         if not any(isinstance(reading.measure.amount.term, PaidTerm) for _, reading in readings):  # events do add up
             yield warning("target", message, first.span, hint)
@@ -140,9 +131,8 @@ def _check_size(fit: Fit, target: Target) -> Iterator[Diagnostic]:
     """A proportion or a rate is per person, and a bare payoff or head count is of the whole cohort."""
     base = fit.program.inputs.base
     amounts = [reading.measure.amount.term for _, reading in _readings(fit, target)]
-    bare = amounts and all(
-        (isinstance(term, (PaidTerm, CountTerm)) or term.op in (Op.ADD, Op.SUBTRACT)) for term in bottom_up(amounts)
-    )
+    parts = bottom_up(amounts)
+    bare = amounts and all(isinstance(term, PaidTerm | CountTerm) or term.op in (Op.ADD, Op.SUBTRACT) for term in parts)
     if target.is_ratio or target.family == "normal" or not bare:
         return
     weights = {group.name: base.scalar(group.weight.term) for group in fit.program.subgroups if group.weight}
@@ -156,7 +146,7 @@ def _check_size(fit: Fit, target: Target) -> Iterator[Diagnostic]:
 
 def _key_values(fit: Fit, target: Target, model: CheckedModel) -> Array:
     """The values that the target's `by` takes in the cycles that its `where` allows."""
-    found = [np.zeros(0)]
+    by_run = [np.zeros(0)]
     for run in (run for arm in fit.arms if target.applies_to(arm) for run in arm.runs if run in model.cycles):
         reading, cycles = run.chain.target_measures.get(target.statement_index), max(model.cycles[run], 1)
         if reading and reading.row:
@@ -164,8 +154,8 @@ def _key_values(fit: Fit, target: Target, model: CheckedModel) -> Array:
             keys = np.broadcast_to(at(reading.row.term.args[0]).reshape(-1), cycles)
             if reading.where:
                 keys = keys[np.broadcast_to(at(reading.where.term).reshape(-1) != 0, cycles)]
-            found.append(keys)
-    return np.unique(np.concatenate(found).round(9))
+            by_run.append(keys)
+    return np.unique(np.concatenate(by_run).round(9))
 
 
 def _check_rows(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> Iterator[Diagnostic]:
@@ -190,6 +180,5 @@ def _check_rows(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> Ite
         short = inside[0] - start > step - 2e-6 or step < end - inside[-1] < np.inf
         if short and not is_number(target.key or "") and not line.where:
             message = f"The model covers only a part of the row `{target.key}`: {span}."
-            yield warning(
-                "target", message, target.span, "Follow the cohort through the whole band, or empty that cell."
-            )
+            hint = "Follow the cohort through the whole band, or empty that cell."
+            yield warning("target", message, target.span, hint)

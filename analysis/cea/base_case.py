@@ -64,10 +64,10 @@ def find_options_taken(model: CheckedModel, arms: Sequence[Arm]) -> list[tuple[A
 
 def _totals_by_state(program: Program, arms: Sequence[Arm]) -> list[StateTotals]:
     rows = []
-    details = run_batch(program, program.inputs.base, arms=arms, request=FULL_HISTORY).arm_histories
-    for arm, detail in zip(arms, details, strict=True):
-        paid: dict[tuple[str | None, str | None], Any] = {(None, None): detail.in_tree[:, 0]}
-        for history in detail.histories:
+    arm_histories = run_batch(program, program.inputs.base, arms=arms, request=FULL_HISTORY).arm_histories
+    for arm, arm_history in zip(arms, arm_histories, strict=True):
+        paid: dict[tuple[str | None, str | None], Any] = {(None, None): arm_history.in_tree[:, 0]}
+        for history in arm_history.histories:
             assert history.by_state is not None
             for index, state in enumerate(history.run.chain.states):
                 key = (history.run.chain.name, state.name)

@@ -3,10 +3,10 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from sojourn.analysis.cea.groups import StrategyGroup
+from sojourn.analysis.cea.groups import StrategyGroup, check_comparator
 from sojourn.analysis.cea.rows import Increment, StrategyResult, increment_between
 from sojourn.analysis.formatting import format_amount
-from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
+from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.runtime.ir.program import Program
 
 
@@ -59,15 +59,6 @@ def analyse_increments(
         if row.strategy in shown
     ]
     return IncrementalAnalysis(groups[0].program, ranked, entries, against)
-
-
-def check_comparator(group: StrategyGroup, against: str | None) -> None:
-    """Refuse a comparator that the model lacks, or that it gives nothing to compare by."""
-    if against is not None:
-        group.index(against)
-        if not group.program.comparison:
-            hint = "Add a line such as `compare cost per qaly wtp 50_000`."
-            raise ModelError(error("no-comparison", "The model does not say what to compare.", hint=hint))
 
 
 def close_call_warning(group: StrategyGroup, best: int, other: int, lead: float, hint: str) -> Diagnostic:

@@ -62,17 +62,17 @@ def run_matrices(model: CheckedModel, options: MatrixOptions) -> Matrices:
 def matrices_by_stage(model: CheckedModel, options: MatrixOptions, arrival: int | None) -> Array:
     """One run's matrices, (cycles, states, states). The options and the `arrival`, from 1, must single it out."""
     runs = _runs_with_matrices(model, options)
-    for keyword, names in (
-        ("strategy", [each.arm.strategy for each in runs]),
-        ("subgroup", [each.arm.subgroup for each in runs]),
-        ("chain", [each.run.chain.name for each in runs]),
-    ):
-        if len(choices := dict.fromkeys(names)) > 1:
-            raise CallError(
-                f"Say which {keyword}.", f"Pass `{keyword}=` with {join_names(filter(None, choices), 'or')}."
-            )
+    names: dict[str, list[str | None]] = {
+        "strategy": [run.arm.strategy for run in runs],
+        "subgroup": [run.arm.subgroup for run in runs],
+        "chain": [run.run.chain.name for run in runs],
+    }
+    for keyword in names:
+        if len(choices := dict.fromkeys(names[keyword])) > 1:
+            hint = f"Pass `{keyword}=` with {join_names(filter(None, choices), 'or')}."
+            raise CallError(f"Say which {keyword}.", hint)
     if (arrival is None and len(runs) > 1) or arrival not in (None, *range(1, len(runs) + 1)):
-        ways = "; ".join(f"{number} for {each.arrivals[0]}" for number, each in enumerate(runs, 1))
+        ways = "; ".join(f"{number} for {run.arrivals[0]}" for number, run in enumerate(runs, 1))
         raise CallError("Say which arrival: each has its own definitions.", f"Pass `arrival=` with {ways}.")
     run = runs[(arrival or 1) - 1]
     return run.matrices(range(run.cycles), options.tunnel)
@@ -80,8 +80,8 @@ def matrices_by_stage(model: CheckedModel, options: MatrixOptions, arrival: int 
 
 def _runs_with_matrices(model: CheckedModel, options: MatrixOptions) -> list[CohortRun]:
     runs = select_cohort_runs(model, options.strategy, options.subgroup, options.chain)
-    with_jumps = [each for each in runs if not each.run.chain.partitioned]
-    if not with_jumps:
+    with_moves = [run for run in runs if not run.run.chain.partitioned]
+    if not with_moves:
         message = "The states of this chain have shares, which do not tell who moves where. So there is no matrix."
         raise ModelError(error("no-matrix", message, hint="For the people in each state, use `sojourn trace`."))
-    return with_jumps
+    return with_moves

@@ -84,11 +84,10 @@ def compare_strategies(
                 extras[index]["increment"] = increment_between(program, payoffs[index], payoffs[cheaper], against)
     if comparison and (comparison.cost is None or wtp is not None):
         benefits = net_benefit(comparison, totals[:, :, None], wtp or 0.0)
-        for extra, benefit, wins in zip(
-            extras, benefits[:, 0].tolist(), find_best(benefits)[:, 0].tolist(), strict=True
-        ):
+        best = find_best(benefits)
+        for extra, benefit, wins in zip(extras, benefits[:, 0].tolist(), best[:, 0].tolist(), strict=True):
             extra |= {"best": wins, "net_benefit": None if comparison.cost is None else benefit}
     return [
-        StrategyResult(subgroup, arm.strategy, arm.label, own_payoffs, **extra)
-        for arm, own_payoffs, extra in zip(arms, payoffs, extras, strict=True)
+        StrategyResult(subgroup, arm.strategy, arm.label, arm_payoffs, **extra)
+        for arm, arm_payoffs, extra in zip(arms, payoffs, extras, strict=True)
     ]

@@ -8,8 +8,8 @@ import numpy as np
 
 from sojourn.analysis.errors import whole_number
 from sojourn.analysis.executor import Executor
-from sojourn.analysis.selection import Names, select_arms, select_names, subgroup_weights
-from sojourn.analysis.simulation.people import check_people, refuse_violations, require_cohort, simulated_details
+from sojourn.analysis.selection import Names, arrival_label, select_arms, select_names, subgroup_weights
+from sojourn.analysis.simulation.people import check_people, refuse_violations, require_cohort, simulate_arms
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.paths import arrival_paths
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
@@ -36,7 +36,7 @@ class ArmTrace:
 
     arm: Arm
     arrivals: list[str]  # the paths by which people come into the chain
-    one_of_several: bool  # other arrivals in this chain have a trace of their own
+    arrival_label: str  # empty unless other arrivals in this chain have a trace of their own
     trace: ChainTrace
 
     @property
@@ -70,14 +70,14 @@ def run_trace(model: CheckedModel, options: TraceOptions, executor: Executor) ->
     chains = select_names("chain", options.chain, model.declarations.chains)
     if options.people is None:
         require_cohort(model, "Add `--people 100000`, to trace a simulation of that many people.")
-        details = run_batch(program, program.inputs.base, arms=arms, request=FULL_HISTORY).arm_histories
+        histories = run_batch(program, program.inputs.base, arms=arms, request=FULL_HISTORY).arm_histories
     else:
         people, seed = check_people(options.people), whole_number("seed", options.seed, 0)
         options = replace(options, people=people, seed=seed)
-        details = simulated_details(model, arms, people, seed, executor)
+        histories = simulate_arms(model, arms, people, seed, executor)
     traced = []
-    for arm, detail in zip(arms, details, strict=True):
-        traced += [each for each in _trace_arm(model, arm, detail) if each.chain.name in chains]
+    for arm, history in zip(arms, histories, strict=True):
+        traced += [each for each in _trace_arm(model, arm, history) if each.chain.name in chains]
     if not traced:
         raise no_chain_error()
     weights = subgroup_weights(model)
@@ -97,16 +97,17 @@ def no_chain_error() -> ModelError:
     return ModelError(error("no-chain", "Nobody enters a Markov chain here, so there are no cycles.", hint=hint))
 
 
-def _trace_arm(model: CheckedModel, arm: Arm, detail: ArmHistory) -> list[ArmTrace]:
+def _trace_arm(model: CheckedModel, arm: Arm, history: ArmHistory) -> list[ArmTrace]:
     base = model.program.inputs.base
     violations = Violations.for_batch(base).in_arm(arm)
-    chain_traces = build_traces(arm, detail, base, violations)
+    chain_traces = build_traces(arm, history, base, violations)
     refuse_violations(model, violations)
     names = [trace.runs[0].chain.name for trace in chain_traces]
-    return [
-        ArmTrace(arm, arrival_paths(model.graph, arm, trace.runs), names.count(name) > 1, trace)
-        for name, trace in zip(names, chain_traces, strict=True)
-    ]
+    traced = []
+    for name, trace in zip(names, chain_traces, strict=True):
+        paths = arrival_paths(model.graph, arm, trace.runs)
+        traced.append(ArmTrace(arm, paths, arrival_label(paths) if names.count(name) > 1 else "", trace))
+    return traced
 
 
 def _warn_of_personal_horizons(traced: Sequence[ArmTrace]) -> Iterator[Diagnostic]:

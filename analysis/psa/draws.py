@@ -59,7 +59,7 @@ def draw_rows(model: CheckedModel, sample: PsaSample, outcomes: Sequence[Array])
     A PSA keeps no inputs, so they are drawn again, a block at a time.
     """
     inputs, indices = model.program.inputs, saved_inputs(model)
-    terms = [model.params.get(inputs.inputs[index].name) for index in indices]
+    terms = {index: model.params.get(inputs.inputs[index].name) for index in indices}
     done, wanted = 0, model.program.inputs_read | sum(1 << index for index in indices)
     step = sampling.DRAWS_PER_BLOCK
     while step > 1 and step * (len(indices) + len(outcomes)) > _CELLS_AT_ONCE:
@@ -67,9 +67,7 @@ def draw_rows(model: CheckedModel, sample: PsaSample, outcomes: Sequence[Array])
     for first in range(0, len(sample.valid), step):
         kept = np.flatnonzero(sample.valid[first : first + step])
         evaluator = sampling.draw(inputs, sample.job.seed, range(first, first + step), wanted)
-        drawn = (
-            evaluator(term) if term else evaluator.inputs[index] for index, term in zip(indices, terms, strict=True)
-        )
+        drawn = (evaluator(term) if term else evaluator.inputs[index] for index, term in terms.items())
         columns = [np.broadcast_to(values, evaluator.size)[kept] for values in drawn]
         columns += [values[done : done + len(kept)] for values in outcomes]
         table = np.array(columns).reshape(len(columns), len(kept)).T.tolist()

@@ -16,6 +16,7 @@ from sojourn.runtime.methods.psa import PsaSample, drawn_inputs
 from sojourn.runtime.random import sampling
 
 ParamGroups = str | Iterable[str | Iterable[str]] | None
+_Regressions = list[tuple[str, ...]]  # the params of each regression
 _MIN_DRAWS, _MAX_DRAWS = 100, 200_000
 
 
@@ -28,7 +29,7 @@ class Evppi:
     value: float
 
 
-def param_groups(model: CheckedModel, wanted: ParamGroups) -> list[tuple[str, ...]]:
+def param_groups(model: CheckedModel, wanted: ParamGroups) -> _Regressions:
     """The groups of params that the user names. Each is a list of names, or a string with commas between them."""
     inputs, groups = model.program.inputs, []
     for entry in [wanted] if isinstance(wanted, str) else wanted or ():
@@ -48,27 +49,20 @@ def param_groups(model: CheckedModel, wanted: ParamGroups) -> list[tuple[str, ..
 
 
 def check_evppi(
-    model: CheckedModel, groups: Sequence[StrategyGroup], draws: int, asked: list[tuple[str, ...]], *, rank: bool
+    model: CheckedModel, groups: Sequence[StrategyGroup], draws: int, asked: _Regressions, *, rank: bool
 ) -> None:
     """Refuse, before the draws are run, an EVPPI that could not be estimated after them."""
     require_decision(groups, "EVPPI")
     if draws < _MIN_DRAWS:
         raise CallError(f"{plural(draws, 'draw')} cannot tell an EVPPI.", f"Run {_MIN_DRAWS:,} or more.")
-    _plan_regressions(model, draws, asked, rank=rank)
+    plan_regressions(model, draws, asked, rank=rank)
 
 
 def estimate_evppis(
-    model: CheckedModel,
-    sample: PsaSample,
-    groups: Sequence[StrategyGroup],
-    asked: list[tuple[str, ...]],
-    progress: Progress,
-    *,
-    rank: bool,
+    sample: PsaSample, groups: Sequence[StrategyGroup], regressions: _Regressions, progress: Progress, *, rank: bool
 ) -> list[Evppi]:
-    """For each subgroup: the params that were asked for, and with `rank` every param, the most valuable first."""
-    inputs, groups = model.program.inputs, require_decision(groups, "EVPPI")
-    regressions = _plan_regressions(model, sample.summary.kept.count, asked, rank=rank)
+    """The EVPPI of each regression's params, in each group. With `rank`, the most valuable come first."""
+    inputs, groups = sample.job.program.inputs, require_decision(groups, "EVPPI")
     benefits = [group.net_benefit()[:, :_MAX_DRAWS].copy() for group in groups]
     values: dict[tuple[str, ...], list[float]] = {}
     with progress.task("EVPPI", len(regressions)) as advance:
@@ -79,14 +73,12 @@ def estimate_evppis(
     evppis = []
     for number, group in enumerate(groups):
         in_group = [Evppi(group, params, values[params][number]) for params in regressions]
-        evppis += sorted(in_group, key=lambda each: -each.value) if rank else in_group
+        evppis += sorted(in_group, key=lambda estimate: -estimate.value) if rank else in_group
     return evppis
 
 
-def _plan_regressions(
-    model: CheckedModel, draws: int, asked: list[tuple[str, ...]], *, rank: bool
-) -> list[tuple[str, ...]]:
-    """The params of each regression. One that the memory cannot hold is refused."""
+def plan_regressions(model: CheckedModel, draws: int, asked: _Regressions, *, rank: bool) -> _Regressions:
+    """Those that were asked for, and with `rank` one for every param. One that the memory cannot hold is refused."""
     inputs = model.program.inputs
     ranked = [inputs.inputs[index].param for index in drawn_inputs(model.program)] if rank else []
     regressions = list(dict.fromkeys(asked + [(name,) for name in ranked if name not in model.request.replaced]))

@@ -41,10 +41,8 @@ def drop_or_refuse(model: CheckedModel, sample: PsaSample, *, may_drop: bool) ->
     faults = [fault for place, failing in worst if (fault := _explain(model, sample, place, failing))][:_MAX_PLACES]
     count = f"{invalid:,} of {total:,} draws ({100 * invalid / total:.3g}%) {'is' if invalid == 1 else 'are'} invalid"
     if not may_drop or invalid == total:
-        way_out = (
-            " Or add `--invalid drop` to leave them out, which shifts the distributions." if invalid < total else ""
-        )
-        first = [replace(fault, message=f"{count}. {fault.message}", hint=fault.hint + way_out) for fault in faults[:1]]
+        drop = " Or add `--invalid drop` to leave them out, which shifts the distributions." if invalid < total else ""
+        first = [replace(fault, message=f"{count}. {fault.message}", hint=fault.hint + drop) for fault in faults[:1]]
         raise ModelError(*model.diagnostics, *first, *faults[1:])
     message = f"{count}, and dropped."
     if shifts := [shift for shift in mean_shifts(sample)[:_MAX_NAMES] if shift.sds]:
@@ -60,12 +58,8 @@ def _explain(model: CheckedModel, sample: PsaSample, place: ConstraintKey, faili
     if place[2] == "input":
         entry = inputs.inputs[place[1]]
         message = f"In {failing.count:,}, the other params leave `{entry.name}` no valid distribution."
-        return error(
-            "invalid-draws",
-            message + _blame(sample, failing, inputs.needed_by(1 << place[1]) & ~(1 << place[1])),
-            entry.span,
-            "Narrow them.",
-        )
+        blame = _blame(sample, failing, inputs.needed_by(1 << place[1]) & ~(1 << place[1]))
+        return error("invalid-draws", message + blame, entry.span, "Narrow them.")
     evaluator, outcome, _ = sample.job.run(range(failing.first, failing.first + 1))
     for (span, domain), violation in outcome.violations.by_place.items():
         if (span.source.name, span.start, domain) == place:
@@ -80,12 +74,8 @@ def _explain(model: CheckedModel, sample: PsaSample, place: ConstraintKey, faili
             message = f"{here}.{blame} The first is draw {failing.first + 1:,}. {fault.message}"
             hint = "Nest the branches, or draw their probabilities together with `dirichlet`."
             hint = "Keep it between 0 and 1, as `beta` and `prob_factor` do." if domain == "probability" else hint
-            return replace(
-                fault,
-                code="invalid-draws",
-                message=message,
-                hint=hint if fault.code in ("probability", "sum") else fault.hint,
-            )
+            hint = hint if fault.code in ("probability", "sum") else fault.hint
+            return replace(fault, code="invalid-draws", message=message, hint=hint)
     message = f"{failing.count:,} fail by a rounding error, the first being draw {failing.first + 1:,}."
     return error("invalid-draws", message, hint="Look for a probability that is drawn very near 0 or 1.")
 
@@ -105,8 +95,7 @@ def _blame(sample: PsaSample, failing: DrawSums, read: int) -> str:
     named = []
     for row in rows:
         base = float(inputs.base.inputs[drawn[row]][0])
-        in_failing, overall = (
-            format_number(float(f"{base + means[row]:.4g}")) for means in (failing.means, sample.summary.all.means)
-        )
+        in_failing = format_number(float(f"{base + failing.means[row]:.4g}"))
+        overall = format_number(float(f"{base + sample.summary.all.means[row]:.4g}"))
         named.append(f"`{inputs.inputs[drawn[row]].name}` (mean {in_failing} in these, {overall} in all)")
     return f" Most to blame: {', '.join(named)}."

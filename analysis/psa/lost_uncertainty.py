@@ -7,6 +7,7 @@ from operator import or_
 import numpy as np
 
 from sojourn.analysis.cea.groups import StrategyGroup
+from sojourn.analysis.psa.uncalibrated import warn_if_uncalibrated
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.lints.context import CLOCK_NAMES, names_in
 from sojourn.grammar import syntax as s
@@ -16,16 +17,30 @@ from sojourn.grammar.wording import format_number, join_names
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.terms import STAGE, TUNNEL, InputTerm, Term, bits, bottom_up
+from sojourn.runtime.methods.psa import PsaJob
 from sojourn.runtime.random.sampling import uncertain_inputs
 
 _DrawnParams = dict[str, set[str]]  # for each name, the drawn params that it reads
+
+
+def warn_of_lost_uncertainty(model: CheckedModel, job: PsaJob, groups: Sequence[StrategyGroup]) -> Iterator[Diagnostic]:
+    """Every warning that a PSA's results may show other uncertainty than the model has."""
+    if any(job.choices) and model.program.compares_costs:
+        message = "Options stay as chosen in the base case, also along the curves over the willingness to pay."
+        yield warning("options-fixed", message, hint="To choose them at another, give `--wtp`.")
+    yield from warn_if_uncalibrated(model)
+    yield from warn_of_fixed_params(model, [group.subgroup for group in groups])
+    if job.drawn:
+        yield from dict.fromkeys([*_warn_of_same_totals(model, groups), *_warn_of_exact_times(model)])
+    else:
+        yield nothing_drawn_warning(model)
 
 
 def warn_of_fixed_params(model: CheckedModel, subgroups: Sequence[str | None]) -> list[Diagnostic]:
     """One warning for each name whose draws `--set`, a scenario or one of these subgroups replaces by a fixed value."""
     drawn = _drawn_at_top_level(model)
     warnings = []
-    for lets, owner in [(model.request.overrides, None), *((each.lines(s.Let), each) for each in model.scenarios)]:
+    for lets, owner in [(model.request.overrides, None), *((case.lines(s.Let), case) for case in model.scenarios)]:
         inner = _with_lets(lets, drawn)
         who = f"The scenario `{owner.name.name}`" if owner else "`--set`"
         warnings += [_fixed_warning(model, let, who, drawn) for let in lets if _is_fixed(let, drawn, inner)]
@@ -37,10 +52,9 @@ def warn_of_fixed_params(model: CheckedModel, subgroups: Sequence[str | None]) -
         for let in (let for let in lets if _is_fixed(let, drawn, inner)):
             fixing.setdefault(let.name.name, []).append((subgroup, let))
     for places in fixing.values():
-        who = (
-            f"{'Each of the subgroups' if len(places) > 1 else 'The subgroup'} {join_names(name for name, _ in places)}"
-        )
-        warnings.append(_fixed_warning(model, places[0][1], who, drawn))
+        who = "Each of the subgroups" if len(places) > 1 else "The subgroup"
+        names = join_names(name for name, _ in places)
+        warnings.append(_fixed_warning(model, places[0][1], f"{who} {names}", drawn))
     return warnings
 
 
@@ -87,9 +101,8 @@ def _with_lets(lets: Sequence[s.Let], outer: _DrawnParams) -> _DrawnParams:
 def _fixed_warning(model: CheckedModel, let: s.Let, who: str, drawn: _DrawnParams) -> Diagnostic:
     name = let.name.name
     source = "its distribution" if name in drawn[name] else f"the draws of {join_names(sorted(drawn[name]))}"
-    message = (
-        f"{who} fixes `{name}`, so {source} cannot move it, and the PSA shows less uncertainty than the model has."
-    )
+    message = f"{who} fixes `{name}`, so {source} cannot move it, "
+    message += "and the PSA shows less uncertainty than the model has."
     formula = _still_uncertain(model, let)
     mended = f'--set "{name}={formula}"' if let in model.request.overrides else f"let {name} = {formula}"
     return warning("fixed-param", message, let.name.span, f"To keep it uncertain, build on the original: `{mended}`.")
@@ -110,7 +123,7 @@ def _still_uncertain(model: CheckedModel, let: s.Let) -> str:
     return f"{name} * {print_formula(s.Operation(('/',), (written, size)))}"
 
 
-def warn_of_same_totals(model: CheckedModel, groups: Sequence[StrategyGroup]) -> Iterator[Diagnostic]:
+def _warn_of_same_totals(model: CheckedModel, groups: Sequence[StrategyGroup]) -> Iterator[Diagnostic]:
     """Warn of subgroups whose totals do not vary, although some params are drawn."""
     subgroups = [group for group in groups if not group.pooled]
     certain = [group for group in subgroups if _is_constant(group)]
@@ -128,18 +141,16 @@ def nothing_drawn_warning(model: CheckedModel) -> Diagnostic:
     return warning("no-distribution", message, hint=hint)
 
 
-def warn_of_exact_times(model: CheckedModel) -> Iterator[Diagnostic]:
+def _warn_of_exact_times(model: CheckedModel) -> Iterator[Diagnostic]:
     """Warn of `age == 65` where the age at the start is drawn: it holds in the base case, and in no draw."""
     inputs = model.program.inputs
-    distributions = {index: entry.distribution for index, entry in enumerate(inputs.inputs)}
-    smooth = sum(
-        1 << index for index, distribution in distributions.items() if distribution and distribution.family.log_density
-    )
+    families = {index: entry.distribution.family for index, entry in enumerate(inputs.inputs) if entry.distribution}
+    continuous = sum(1 << index for index, family in families.items() if family.log_density)
     seen: set[Term] = set()
     for constraint in model.program.constraints:
         for term in bottom_up([constraint.term], lambda part: part in seen or not part.flags & (STAGE | TUNNEL)):
             seen.add(term)
-            if term.op in (Op.EQUAL, Op.NOT_EQUAL) and (read := _summed_inputs(term) & smooth):
+            if term.op in (Op.EQUAL, Op.NOT_EQUAL) and (read := _summed_inputs(term) & continuous):
                 name = inputs.inputs[next(iter(bits(read)))].name
                 message = f"This tests for an exact time that rests on `{name}`, whose draws fall between the cycles."
                 hint = f"Test a span with `<=` and `<`, or use `round({name})`."
@@ -148,12 +159,8 @@ def warn_of_exact_times(model: CheckedModel) -> Iterator[Diagnostic]:
 
 def _summed_inputs(comparison: Term) -> int:
     """The bits of the inputs that reach it by arithmetic alone, with no rounding or table on the way."""
-    parts = bottom_up(
-        comparison.args,
-        lambda part: (
-            part.op not in (Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, fn.MOD) and not isinstance(part, InputTerm)
-        ),
-    )
+    arithmetic = (Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, fn.MOD)
+    parts = bottom_up(comparison.args, lambda part: part.op not in arithmetic and not isinstance(part, InputTerm))
     return reduce(or_, (part.inputs for part in parts if isinstance(part, InputTerm)), 0)
 
 
@@ -164,9 +171,8 @@ def _is_constant(group: StrategyGroup) -> bool:
 
 def _switch_hint(model: CheckedModel) -> str:
     if switches := _find_switches(model):
-        return (
-            f"If {join_names(switches, 'or')} switches the distributions off, change it with `--set {switches[0]}=…`."
-        )
+        names = join_names(switches, "or")
+        return f"If {names} switches the distributions off, change it with `--set {switches[0]}=…`."
     return "Look for a switch, a `let` or a factor of 0 that keeps the drawn params out of the results."
 
 

@@ -6,34 +6,22 @@ from itertools import pairwise
 
 import numpy as np
 
-from sojourn.analysis.cea.groups import StrategyGroup, build_groups, placeholder_groups
-from sojourn.analysis.cea.incremental import (
-    Entry,
-    IncrementalAnalysis,
-    analyse_increments,
-    check_comparator,
-    close_call_warning,
-)
+from sojourn.analysis.cea.groups import StrategyGroup, build_groups, check_comparator, placeholder_groups
+from sojourn.analysis.cea.incremental import Entry, IncrementalAnalysis, analyse_increments, close_call_warning
 from sojourn.analysis.cea.rows import increment_between
 from sojourn.analysis.errors import CallError, whole_number
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.formatting import format_amount
-from sojourn.analysis.psa import invalid_draws
 from sojourn.analysis.psa.draws import run_draws
-from sojourn.analysis.psa.evppi import Evppi, ParamGroups, check_evppi, estimate_evppis, param_groups
-from sojourn.analysis.psa.lost_uncertainty import (
-    nothing_drawn_warning,
-    warn_of_exact_times,
-    warn_of_fixed_params,
-    warn_of_same_totals,
-)
+from sojourn.analysis.psa.evppi import Evppi, ParamGroups, check_evppi, estimate_evppis, param_groups, plan_regressions
+from sojourn.analysis.psa.invalid_draws import drop_or_refuse
+from sojourn.analysis.psa.lost_uncertainty import warn_of_lost_uncertainty
 from sojourn.analysis.psa.simulation_noise import noise_shares, warn_of_noise
 from sojourn.analysis.psa.summaries import AcceptabilityCurves, GroupSummary
-from sojourn.analysis.psa.uncalibrated import warn_if_uncalibrated
 from sojourn.analysis.selection import Names, select_arms
 from sojourn.analysis.simulation.people import check_people
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.grammar.diagnostics import Diagnostic, warning
+from sojourn.grammar.diagnostics import Diagnostic
 from sojourn.runtime.methods.batches import Totals
 from sojourn.runtime.methods.psa import PsaSample
 
@@ -108,34 +96,21 @@ def run_psa(model: CheckedModel, options: PsaOptions, executor: Executor) -> Psa
     people = None if options.people is None else check_people(options.people)
 
     sample = run_draws(model, arms, draws, seed, people, executor)
-    warnings = invalid_draws.drop_or_refuse(model, sample, may_drop=options.invalid == "drop")
+    warnings = drop_or_refuse(model, sample, may_drop=options.invalid == "drop")
     wtps = np.array([[np.nan] if base.wtp is None else base.wtp for base in bases if not base.pooled])
     groups = build_groups(model, arms, Totals(sample.payoffs, wtps, sample.weights))
     summaries = [GroupSummary(group) for group in groups]
     means = analyse_increments([summary.means for summary in summaries], shown, options.against)
     evppis = []
     if asked or options.rank:
-        evppis = estimate_evppis(model, sample, groups, asked, executor.progress, rank=options.rank)
+        regressions = plan_regressions(model, sample.summary.kept.count, asked, rank=options.rank)
+        evppis = estimate_evppis(sample, groups, regressions, executor.progress, rank=options.rank)
     noise = noise_shares(sample, groups) if people else []
 
-    warnings += _warn_of_lost_uncertainty(model, sample, groups)
+    warnings += warn_of_lost_uncertainty(model, sample.job, groups)
     warnings += _warn_of_close_calls(summaries)
     warnings += warn_of_noise(noise, people or 0)
     return Psa(model, warnings, sample, summaries, means, evppis, noise, options.max_wtp or _default_max_wtp(means))
-
-
-def _warn_of_lost_uncertainty(
-    model: CheckedModel, sample: PsaSample, groups: Sequence[StrategyGroup]
-) -> Iterator[Diagnostic]:
-    if any(sample.job.choices) and model.program.compares_costs:
-        message = "Options stay as chosen in the base case, also along the curves over the willingness to pay."
-        yield warning("options-fixed", message, hint="To choose them at another, give `--wtp`.")
-    yield from warn_if_uncalibrated(model)
-    yield from warn_of_fixed_params(model, [group.subgroup for group in groups])
-    if sample.job.drawn:
-        yield from dict.fromkeys([*warn_of_same_totals(model, groups), *warn_of_exact_times(model)])
-    else:
-        yield nothing_drawn_warning(model)
 
 
 def _warn_of_close_calls(summaries: Sequence[GroupSummary]) -> Iterator[Diagnostic]:

@@ -19,8 +19,8 @@ def noise_shares(sample: PsaSample, groups: Sequence[StrategyGroup]) -> list[tup
     if draws < 2:
         return []
     weights = np.sqrt((sample.weights**2).mean(axis=1))
-    errors = standard_errors(groups, [covariances / draws for covariances in sample.summary.first_order], weights)
-    return [(each.group, _noise_share(each)) for each in errors]
+    by_group = standard_errors(groups, [covariances / draws for covariances in sample.summary.first_order], weights)
+    return [(errors.group, _noise_share(errors)) for errors in by_group]
 
 
 def warn_of_noise(shares: Sequence[tuple[StrategyGroup, float]], people: int) -> Iterator[Diagnostic]:

@@ -7,13 +7,8 @@ import numpy as np
 
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.methods.decisions import (
-    Acceptability,
-    Estimate,
-    compute_acceptability,
-    mean_and_error,
-    summarize_draws,
-)
+from sojourn.runtime.methods import decisions
+from sojourn.runtime.methods.decisions import Acceptability, Estimate, compute_acceptability
 from sojourn.runtime.net_benefit import differences
 
 
@@ -44,12 +39,12 @@ class GroupSummary:
     @cached_property
     def estimates(self) -> list[list[Estimate]]:
         """Each payoff's mean and interval: by strategy, then by payoff."""
-        return [[summarize_draws(values) for values in payoffs] for payoffs in self.group.payoffs]
+        return [[decisions.summarize_draws(values) for values in payoffs] for payoffs in self.group.payoffs]
 
     @cached_property
     def means(self) -> StrategyGroup:
         """The group with its means as its only parameter set."""
-        means = np.array([[each.mean for each in payoffs] for payoffs in self.estimates])
+        means = np.array([[estimate.mean for estimate in payoffs] for payoffs in self.estimates])
         return replace(self.group, payoffs=means.reshape(*self.group.payoffs.shape[:2], 1))
 
     @cached_property
@@ -62,7 +57,7 @@ class GroupSummary:
         """The Monte Carlo error of the expected value of perfect information."""
         assert self.decision is not None
         benefits = self.group.net_benefit()
-        return mean_and_error(benefits.max(axis=0) - benefits[self.decision.winner])[1]
+        return decisions.mean_and_error(benefits.max(axis=0) - benefits[self.decision.winner])[1]
 
     @cached_property
     def lead(self) -> Lead | None:
@@ -70,7 +65,7 @@ class GroupSummary:
         if self.decision is None or len(self.group.arms) < 2:
             return None
         best, runner_up = np.argsort(self.decision.loss, kind="stable")[:2].tolist()
-        return Lead(best, runner_up, *mean_and_error(self.incremental_net_benefit(best, runner_up)))
+        return Lead(best, runner_up, *decisions.mean_and_error(self.incremental_net_benefit(best, runner_up)))
 
     def p_best_error(self, strategy: int) -> float:
         """The Monte Carlo error of the probability that a strategy is the best."""

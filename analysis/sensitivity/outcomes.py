@@ -82,6 +82,5 @@ def choose_outcome(base: StrategyGroup, on: str | None, strategy: str | None, ag
     others = [index for index in order if index not in (followed, comparator)]
     if followed is None and comparator is None:
         return OutcomeMeasure(name, max(others[:2]), min(others[:2]))
-    return OutcomeMeasure(
-        name, others[0] if followed is None else followed, others[0] if comparator is None else comparator
-    )
+    followed = others[0] if followed is None else followed
+    return OutcomeMeasure(name, followed, others[0] if comparator is None else comparator)

@@ -87,14 +87,14 @@ def parameter_ranges(model: CheckedModel) -> list[ParameterRange]:
     counted = [constraint.term for constraint in model.program.constraints if constraint.domain in ("whole", "count")]
     movers = {mover for term in counted for mover in bits(model.program.inputs.find_dependencies(term.inputs))}
 
-    def in_whole_cycles(each: ParameterRange) -> ParameterRange:
+    def in_whole_cycles(parameter: ParameterRange) -> ParameterRange:
         """A horizon moves as far as it can in whole cycles."""
-        if each.is_column or movers.isdisjoint(each.cells):
-            return each
-        ends = grid_values(model, each, 2)[0].tolist()
-        return replace(each, low=ends[0], high=ends[-1])
+        if parameter.is_column or movers.isdisjoint(parameter.cells):
+            return parameter
+        ends = grid_values(model, parameter, 2)[0].tolist()
+        return replace(parameter, low=ends[0], high=ends[-1])
 
-    return [in_whole_cycles(each) for each in parameters if each.has_range]
+    return [in_whole_cycles(parameter) for parameter in parameters if parameter.has_range]
 
 
 def parameter_range(model: CheckedModel, name: str, limits: Limits) -> ParameterRange:
@@ -135,17 +135,17 @@ def _partners(model: CheckedModel, name: str) -> list[str]:
     return [partner for partner in partners if partner != name and partner not in fixed]
 
 
-def moved_alone(model: CheckedModel, parameters: Sequence[ParameterRange]) -> Iterator[Diagnostic]:
+def warn_if_alone(model: CheckedModel, parameters: Sequence[ParameterRange]) -> Iterator[Diagnostic]:
     """Warn of each param that moves without others that its saved draws are correlated with."""
     inputs = model.program.inputs
-    for each in parameters:
-        if left := [name for group in inputs.correlated for name in group.partners(each.name, following=False)]:
+    for parameter in parameters:
+        if left := [name for group in inputs.correlated for name in group.partners(parameter.name, following=False)]:
             message = (
-                f"`{each.name}` has a line and a range of its own, so it moves alone, although its draws are "
+                f"`{parameter.name}` has a line and a range of its own, so it moves alone, although its draws are "
                 f"correlated with those of {join_names(left)}."
             )
             hint = "To move them together, declare them on one line, or leave out the range."
-            yield warning("moved-alone", message, inputs.inputs[next(iter(each.cells))].span, hint)
+            yield warning("moved-alone", message, inputs.inputs[next(iter(parameter.cells))].span, hint)
 
 
 def grid_values(model: CheckedModel, parameter: ParameterRange, steps: int) -> tuple[Array, bool]:
@@ -154,7 +154,6 @@ def grid_values(model: CheckedModel, parameter: ParameterRange, steps: int) -> t
         span = model.program.inputs.inputs[next(iter(parameter.cells))].span
         hint = f"Add one, as in `range ±20%`, or give it here: `--param {parameter.name}=LOW..HIGH`."
         raise ModelError(error("no-range", f"`{parameter.name}` has no range.", span, hint))
-    values = np.linspace(parameter.low, parameter.high, steps)
     evaluator = model.program.inputs.batch([parameter.moves(parameter.low), parameter.moves(parameter.high)])
     for constraint in model.program.constraints:
         if constraint.domain in ("whole", "count") and constraint.term.inputs:
@@ -165,7 +164,7 @@ def grid_values(model: CheckedModel, parameter: ParameterRange, steps: int) -> t
                 picks = np.unique(np.linspace(0, len(allowed) - 1, steps).round().astype(int))
                 if len(allowed):
                     return allowed[picks], True
-    return values, False
+    return np.linspace(parameter.low, parameter.high, steps), False
 
 
 @dataclass(frozen=True)
@@ -183,18 +182,13 @@ def run_parameter_sets(
     """Run parameter sets that each move a few params. An invalid set gives a warning, and no result."""
     program = model.program
     moves = [{index: x for parameter, value in moved for index, x in parameter.moves(value).items()} for moved in sets]
-    varied = run_variations(
-        program,
-        arms,
-        moves,
-        estimate_workload(program, arms, model.base_case.violations.cycles).batch_size,
-        with_partners=True,
-    )
+    batch_size = estimate_workload(program, arms, model.base_case.violations.cycles).batch_size
+    varied = run_variations(program, arms, moves, batch_size, with_partners=True)
     warnings = []
     for violation, evaluator, set_index in varied.violations:
         fault = explain_violation(ViolationSnapshot.capture(violation, evaluator), model.bindings.origins)
         fault = fault or error("not-finite", "That leaves another param no valid value.", violation.constraint.span)
-        values = " and ".join(f"`{each.name}` at {each.setting(value)}" for each, value in sets[set_index])
+        values = " and ".join(f"`{moved.name}` at {moved.setting(value)}" for moved, value in sets[set_index])
         message = f"With {values} the model is invalid, so there is no result. {fault.message}"
         hint = f"In all, {plural(int((~varied.valid).sum()), 'run')} of {len(sets):,} gave none. Narrow the range."
         warnings.append(replace(fault, severity="warning", code="invalid-run", message=message, hint=hint))

@@ -10,15 +10,9 @@ from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups, require
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.memory import check_memory
 from sojourn.analysis.selection import Names, select_arms
+from sojourn.analysis.sensitivity import parameters
 from sojourn.analysis.sensitivity.outcomes import NET_BENEFIT, OutcomeMeasure, outcome_name
-from sojourn.analysis.sensitivity.parameters import (
-    Limits,
-    ParameterRange,
-    grid_values,
-    moved_alone,
-    parameter_range,
-    run_parameter_sets,
-)
+from sojourn.analysis.sensitivity.parameters import Limits, ParameterRange
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic
 from sojourn.runtime.arrays import Array, Indices, Mask
@@ -77,18 +71,18 @@ def run_sweep(model: CheckedModel, options: SweepOptions) -> Sweep:
     arms = select_arms(model, None, options.subgroup)
     base = base_case_groups(model, arms)[0]
     outcomes = _choose_outcomes(base, options)
-    parameters = [parameter_range(model, name, limits) for name, limits in options.params.items()]
-    grids = [grid_values(model, parameter, steps)[0] for parameter in parameters]
+    ranges = [parameters.parameter_range(model, name, limits) for name, limits in options.params.items()]
+    grids = [parameters.grid_values(model, parameter, steps)[0] for parameter in ranges]
     points = list(product(*(values.tolist() for values in grids)))
     check_memory(len(points), "points", 24 * len(arms) * len(model.program.payoffs))
-    runs = run_parameter_sets(model, arms, [list(zip(parameters, point, strict=True)) for point in points])
+    runs = parameters.run_parameter_sets(model, arms, [list(zip(ranges, point, strict=True)) for point in points])
     groups = runs.groups
     if two_way:
         groups = require_decision(groups, "A sweep of two params")
     elif outcomes[0].on == NET_BENEFIT:
         groups = [group for group in groups if group.can_decide == base.can_decide]
-    warnings = [*runs.warnings, *moved_alone(model, parameters)]
-    return Sweep(model, warnings, parameters, grids, points, runs.valid, groups, outcomes)
+    warnings = [*runs.warnings, *parameters.warn_if_alone(model, ranges)]
+    return Sweep(model, warnings, ranges, grids, points, runs.valid, groups, outcomes)
 
 
 def _choose_outcomes(base: StrategyGroup, options: SweepOptions) -> list[OutcomeMeasure]:

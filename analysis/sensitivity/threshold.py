@@ -8,14 +8,8 @@ import numpy as np
 from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups, require_decision
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.selection import Names, select_arms
-from sojourn.analysis.sensitivity.parameters import (
-    Limits,
-    ParameterRange,
-    grid_values,
-    moved_alone,
-    parameter_range,
-    run_parameter_sets,
-)
+from sojourn.analysis.sensitivity import parameters
+from sojourn.analysis.sensitivity.parameters import Limits, ParameterRange
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.runtime.arrays import Array, Mask
@@ -66,10 +60,10 @@ def run_thresholds(model: CheckedModel, options: ThresholdOptions) -> Thresholds
     groups = require_decision(base_case_groups(model, arms), "A threshold")
     searches, warnings = [], []
     for name, limits in options.params.items():
-        search, search_warnings = _search(model, arms, parameter_range(model, name, limits))
+        search, search_warnings = _search(model, arms, parameters.parameter_range(model, name, limits))
         searches.append(search)
         warnings += search_warnings
-    warnings += moved_alone(model, [search.parameter for search in searches])
+    warnings += parameters.warn_if_alone(model, [search.parameter for search in searches])
     return Thresholds(model, warnings, groups, searches)
 
 
@@ -79,12 +73,12 @@ def _search(
     warnings: list[Diagnostic] = []
 
     def find_winners(values: Array) -> Mask:
-        runs = run_parameter_sets(model, arms, [[(parameter, value)] for value in values.tolist()])
+        runs = parameters.run_parameter_sets(model, arms, [[(parameter, value)] for value in values.tolist()])
         if not warnings:  # later batches would only repeat them
             warnings.extend(runs.warnings)
         return np.stack([group.best for group in runs.groups if group.can_decide])
 
-    values, stepwise = grid_values(model, parameter, _GRID_POINTS)
+    values, stepwise = parameters.grid_values(model, parameter, _GRID_POINTS)
     best = find_winners(values)
     thresholds = find_crossings(values, best, None if stepwise else find_winners)
     valid = best.any(axis=(0, 1))

@@ -7,7 +7,7 @@ from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.selection import Names, select_arms
 from sojourn.analysis.sensitivity.outcomes import OutcomeMeasure, choose_outcome
-from sojourn.analysis.sensitivity.parameters import ParameterRange, moved_alone, parameter_ranges, run_parameter_sets
+from sojourn.analysis.sensitivity.parameters import ParameterRange, parameter_ranges, run_parameter_sets, warn_if_alone
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error
 from sojourn.runtime.arrays import Mask
@@ -31,7 +31,7 @@ class BarPoint:
     set_index: int
     setting: float  # the param's value there
     valid: bool
-    value: float | None
+    value: float | None  # None if the set is invalid, or an ICER has no value
     quadrant: str | None  # of an ICER only
     winners: frozenset[int]
 
@@ -66,9 +66,7 @@ class TornadoBar:
     @property
     def swing(self) -> float:
         """The bar's width, over the values that can be compared."""
-        points = [
-            point for point in (self.base, self.low, self.high) if point.valid and not self.leaves_quadrant(point)
-        ]
+        points = [point for point in (self.base, self.low, self.high) if not self.leaves_quadrant(point)]
         values = [point.value for point in points if point.value is not None]
         return max(values, default=0) - min(values, default=0)
 
@@ -111,7 +109,7 @@ def run_tornado(model: CheckedModel, options: TornadoOptions) -> Tornado:
         GroupTornado(group, outcome, _bars(group, outcome, parameters, runs.valid))
         for group, outcome in zip(runs.groups, outcomes, strict=False)
     ]
-    return Tornado(model, [*runs.warnings, *moved_alone(model, parameters)], options.top, groups)
+    return Tornado(model, [*runs.warnings, *warn_if_alone(model, parameters)], options.top, groups)
 
 
 def _bars(

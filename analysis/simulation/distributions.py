@@ -27,12 +27,8 @@ class OutcomeDistribution:
     people: int
     mean: float
     sd: float
+    standard_error: float  # of the mean
     values: Array  # of the first people only
-
-    @property
-    def standard_error(self) -> float:
-        """Of the mean."""
-        return float(self.sd / np.sqrt(self.people))
 
     @cached_property
     def quantiles(self) -> dict[str, float]:
@@ -56,8 +52,8 @@ def outcome_distributions(
         outcomes = [(run.arms[index], name) for index in arms for name in run.labels]
         for row, ((arm, name), values) in enumerate(zip(outcomes, kept.reshape(-1, kept.shape[2]), strict=True)):
             if arm.strategy in shown:
-                mean = moments.means[0, row]
-                distributions.append(OutcomeDistribution(arm, name, moments.people, mean, sds[row], values))
+                mean, sd, people = moments.means[0, row], sds[row], moments.people
+                distributions.append(OutcomeDistribution(arm, name, people, mean, sd, sd / np.sqrt(people), values))
     return distributions
 
 

@@ -40,24 +40,23 @@ def refuse_violations(model: CheckedModel, violations: Violations) -> None:
         raise ModelError(*model.diagnostics, *diagnostics)
 
 
-def simulated_details(
+def simulate_arms(
     model: CheckedModel, arms: Sequence[Arm], people: int, seed: int, executor: Executor
 ) -> list[ArmHistory]:
     """Each arm's head counts and payoffs by cycle, scaled to its cohort."""
     program = model.program
     run = SimulationRun(program, tuple(arms), choose_options(model, arms, people, seed, executor), seed)
-    ledgers = simulate_blocks(model, SimulationJob(run, 0, by_cycle=True), people, executor).cycle_sums
+    cycle_sums = simulate_blocks(model, SimulationJob(run, 0, by_cycle=True), people, executor).cycle_sums
     return [
-        ledger.to_history(arm, len(program.payoffs), program.inputs.base.scalar(arm.cohort.term) / people)
-        for arm, ledger in zip(arms, ledgers, strict=True)
+        sums.to_history(arm, len(program.payoffs), program.inputs.base.scalar(arm.cohort.term) / people)
+        for arm, sums in zip(arms, cycle_sums, strict=True)
     ]
 
 
 def simulate_blocks(model: CheckedModel, job: SimulationJob, people: int, executor: Executor) -> SimulationBlock:
     """Run a job's blocks, and join them in order, so that every run rounds alike and reports the same fault."""
-    parts = job.simulation.blocks(people)
     seconds = people * seconds_per_person(job.simulation.arms, model.cycles)
-    with executor.run(job, parts, seconds, "People") as blocks:
+    with executor.run(job, job.simulation.blocks(people), seconds, "People") as blocks:
         ordered = _in_order(model, job, blocks)
         joined = next(ordered)
         kept = [joined.kept]
@@ -65,9 +64,9 @@ def simulate_blocks(model: CheckedModel, job: SimulationJob, people: int, execut
             joined = replace(joined, moments=[a + b for a, b in zip(joined.moments, block.moments, strict=True)])
             if block.kept[0].size:
                 kept.append(block.kept)
-            for ledger, more in zip(joined.cycle_sums, block.cycle_sums, strict=True):
-                ledger.add(more)
-    return replace(joined, kept=[np.concatenate(each, axis=2) for each in zip(*kept, strict=True)])
+            for sums, more in zip(joined.cycle_sums, block.cycle_sums, strict=True):
+                sums.add(more)
+    return replace(joined, kept=[np.concatenate(parts, axis=2) for parts in zip(*kept, strict=True)])
 
 
 def _in_order(

@@ -5,24 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.analysis.cea.groups import build_groups, placeholder_groups
-from sojourn.analysis.cea.incremental import (
-    Entry,
-    IncrementalAnalysis,
-    analyse_increments,
-    check_comparator,
-    close_call_warning,
-)
+from sojourn.analysis.cea.groups import build_groups, check_comparator, placeholder_groups
+from sojourn.analysis.cea.incremental import Entry, IncrementalAnalysis, analyse_increments, close_call_warning
 from sojourn.analysis.errors import whole_number
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.formatting import format_amount
 from sojourn.analysis.selection import Names, select_arms
-from sojourn.analysis.simulation.distributions import (
-    OutcomeDistribution,
-    outcome_distributions,
-    people_to_keep,
-    warn_of_rare_outcomes,
-)
+from sojourn.analysis.simulation import distributions
+from sojourn.analysis.simulation.distributions import OutcomeDistribution, people_to_keep
 from sojourn.analysis.simulation.histories import PersonHistory, simulate_histories
 from sojourn.analysis.simulation.people import check_people, choose_options, is_reachable, simulate_blocks
 from sojourn.analysis.simulation.standard_errors import StandardErrors, standard_errors
@@ -77,7 +67,7 @@ class Simulation:
     histories: Sequence[PersonHistory]
 
     def standard_errors(self, entry: Entry) -> dict[str, float]:
-        """Of each of a strategy's totals."""
+        """The standard error of each of a strategy's totals."""
         return dict(zip(entry.row.payoffs, self._errors(entry).of_payoffs(entry.index), strict=True))
 
     def increment(self, entry: Entry) -> SimulatedIncrement | None:
@@ -89,9 +79,8 @@ class Simulation:
             return None
         gaps = (entry.group.payoffs[entry.index] - entry.group.payoffs[other])[:, 0].tolist()
         gap_errors = errors.of_payoffs(entry.index, other)
-        increment = SimulatedIncrement(
-            against, dict(zip(row.payoffs, gaps, strict=True)), dict(zip(row.payoffs, gap_errors, strict=True))
-        )
+        payoffs = dict(zip(row.payoffs, gaps, strict=True))
+        increment = SimulatedIncrement(against, payoffs, dict(zip(row.payoffs, gap_errors, strict=True)))
         if comparison is None or comparison.cost is None:
             return increment
         cost, effect = gaps[comparison.cost], comparison.sign * gaps[comparison.effect]
@@ -112,7 +101,7 @@ class Simulation:
 def run_simulation(model: CheckedModel, options: SimulationOptions, executor: Executor) -> Simulation:
     """Follow the same people through every strategy."""
     people, seed = check_people(options.people), whole_number("seed", options.seed, 0)
-    told = whole_number("histories", options.histories, 0, min(people, _MAX_HISTORIES))
+    history_count = whole_number("histories", options.histories, 0, min(people, _MAX_HISTORIES))
     program, base = model.program, model.program.inputs.base
     arms = select_arms(model, None, options.subgroup)
     shown = {arm.strategy for arm in select_arms(model, options.strategy, None)}
@@ -122,23 +111,13 @@ def run_simulation(model: CheckedModel, options: SimulationOptions, executor: Ex
     block = simulate_blocks(model, SimulationJob(run, people_to_keep(run)), people, executor)
     totals = Totals.of(program, arms, base, run.totals(block.moments, base))
     groups = build_groups(model, arms, totals)
-    errors = standard_errors(
-        groups, [each[0] for each in run.error_covariances(block.moments, base)], totals.weights[:, 0]
-    )
-    distributions = outcome_distributions(run, block, shown)
-    return Simulation(
-        model,
-        [*warn_of_rare_outcomes(model, distributions), *_warn_of_close_calls(errors)],
-        people,
-        seed,
-        analyse_increments(groups, shown, options.against),
-        errors,
-        _options_taken(run),
-        run.labels,
-        block.kept[0].shape[2],
-        distributions,
-        simulate_histories(model, run, told, shown) if told else [],
-    )
+    covariances = [by_set[0] for by_set in run.error_covariances(block.moments, base)]
+    errors = standard_errors(groups, covariances, totals.weights[:, 0])
+    incremental, taken = analyse_increments(groups, shown, options.against), _options_taken(run)
+    outcomes, kept = distributions.outcome_distributions(run, block, shown), block.kept[0].shape[2]
+    histories = simulate_histories(model, run, history_count, shown) if history_count else []
+    warnings = [*distributions.warn_of_rare_outcomes(model, outcomes), *_warn_of_close_calls(errors)]
+    return Simulation(model, warnings, people, seed, incremental, errors, taken, run.labels, kept, outcomes, histories)
 
 
 def _options_taken(run: SimulationRun) -> list[tuple[Arm, int]]:

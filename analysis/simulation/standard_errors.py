@@ -43,5 +43,5 @@ def standard_errors(
     groups: Sequence[StrategyGroup], covariances: Sequence[Array], weights: Array
 ) -> list[StandardErrors]:
     """From each subgroup's covariances. They are different people, so a pooled error has no terms between them."""
-    pooled = sum(weight**2 * each for weight, each in zip(weights.tolist(), covariances, strict=True))
+    pooled = sum(weight**2 * matrix for weight, matrix in zip(weights.tolist(), covariances, strict=True))
     return [StandardErrors(*pair) for pair in zip(groups, [*covariances, np.asarray(pooled)], strict=False)]

@@ -1,4 +1,4 @@
-"""What the checker summary, whether or not the model can run."""
+"""Present what the checker found, whether or not the model can run."""
 
 from collections import Counter
 from collections.abc import Mapping

@@ -30,6 +30,5 @@ def wtp_change(model: CheckedModel) -> str:
     if model.request.wtp is None:
         return ""
     written = next((line.wtp.span.text for line in model.declarations.file.lines(s.Compare) if line.wtp), "none")
-    return (
-        f"The willingness to pay is set to {model.request.wtp.span.source.text} for this run. The model has {written}."
-    )
+    given = model.request.wtp.span.source.text
+    return f"The willingness to pay is set to {given} for this run. The model has {written}."

@@ -8,18 +8,9 @@ from sojourn.analysis.formatting import format_columns, join_parts, json_number
 from sojourn.analysis.selection import arm_title
 from sojourn.render.sheets import Sheet
 from sojourn.render.text import TextBlock, TextTable
+from sojourn.results import incremental
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
-from sojourn.results.incremental import (
-    comparator_table,
-    frontier_table,
-    option_sentences,
-    options_json,
-    results_json,
-    results_sheet,
-    totals_table,
-    winners_table,
-)
 
 
 class RunResult(Result):
@@ -32,7 +23,8 @@ class RunResult(Result):
 
     def _json(self) -> dict[str, Any]:
         base_case = self._base_case
-        record = results_json(base_case.incremental) | options_json(self._model, base_case.options_taken)
+        record = incremental.results_json(base_case.incremental)
+        record |= incremental.options_json(self._model, base_case.options_taken)
         if base_case.by_state:
             record["by_state"] = [
                 {"subgroup": row.arm.subgroup, "strategy": row.arm.strategy, "chain": row.chain, "state": row.state}
@@ -42,20 +34,20 @@ class RunResult(Result):
         return record
 
     def _sheets(self) -> Sequence[Sheet]:
-        results, by_state = results_sheet(self._base_case.incremental), self._base_case.by_state
+        results, by_state = incremental.results_sheet(self._base_case.incremental), self._base_case.by_state
         if not by_state:
             return [results]
         rows = [[row.arm.subgroup, row.arm.strategy, row.chain, row.state, *row.payoffs] for row in by_state]
         return [Sheet("By state", ["subgroup", "strategy", "chain", "state", *self._payoffs], rows), results]
 
     def _blocks(self) -> Sequence[TextBlock]:
-        incremental = self._base_case.incremental
-        blocks: list[TextBlock] = [run_heading(self._model), totals_table(incremental)]
+        analysis = self._base_case.incremental
+        blocks: list[TextBlock] = [run_heading(self._model), incremental.totals_table(analysis)]
         if self._base_case.by_state:
             blocks.append(self._state_table())
-        blocks += frontier_table(incremental) + comparator_table(incremental)
-        blocks += option_sentences(self._model, self._base_case.options_taken)
-        return blocks + winners_table(incremental)
+        blocks += incremental.frontier_table(analysis) + incremental.comparator_table(analysis)
+        blocks += incremental.option_sentences(self._model, self._base_case.options_taken)
+        return blocks + incremental.winners_table(analysis)
 
     def _state_table(self) -> TextTable:
         rows = [row for row in self._base_case.by_state if row.state or any(row.payoffs)]

@@ -1,22 +1,14 @@
 """Present a scenario analysis."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from sojourn.analysis.formatting import ColumnFormat
 from sojourn.analysis.sensitivity.scenarios import Scenarios
 from sojourn.render.sheets import Sheet
 from sojourn.render.text import TextBlock, TextTable
+from sojourn.results import incremental
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
-from sojourn.results.incremental import (
-    cohort_phrase,
-    icer_cell,
-    results_json,
-    results_sheet,
-    strategy_table,
-    winner_labels,
-)
 
 
 class ScenariosResult(Result):
@@ -30,17 +22,17 @@ class ScenariosResult(Result):
 
     def _json(self) -> dict[str, Any]:
         scenarios = [
-            {"scenario": name, "label": label, **results_json(case)}
+            {"scenario": name, "label": label, **incremental.results_json(case)}
             for (name, case), label in zip(self._cases.items(), self._labels, strict=True)
         ]
         return {"scenarios": scenarios}
 
-    def _sheets(self) -> Sequence[Sheet]:
-        sheets = {name: results_sheet(case) for name, case in self._cases.items()}
+    def _sheets(self) -> list[Sheet]:
+        sheets = {name: incremental.results_sheet(case) for name, case in self._cases.items()}
         rows = [[name, *row] for name, sheet in sheets.items() for row in sheet.rows]
         return [Sheet("Scenarios", ["scenario", *sheets[None].header], rows)]
 
-    def _blocks(self) -> Sequence[TextBlock]:
+    def _blocks(self) -> list[TextBlock]:
         base, cases = self._cases[None], list(self._cases.values())
         by_strategy = list(zip(*(case.entries for case in cases), strict=True))
         blocks: list[TextBlock] = [run_heading(self._model)]
@@ -48,12 +40,13 @@ class ScenariosResult(Result):
             totals = [[entry.row.payoffs[payoff.name] for entry in entries] for entries in by_strategy]
             write = ColumnFormat(total for row in totals for total in row)
             cells = [[write(total) for total in row] for row in totals]
-            blocks.append(strategy_table(base, f"{payoff.label} {cohort_phrase(base)}", self._labels, cells))
+            title = f"{payoff.label} {incremental.cohort_phrase(base)}"
+            blocks.append(incremental.strategy_table(base, title, self._labels, cells))
         if base.has_icers:
-            icers = [list(map(icer_cell, cases, entries)) for entries in by_strategy]
+            icers = [list(map(incremental.icer_cell, cases, entries)) for entries in by_strategy]
             title = f"ICER against {base.against}" if base.against else "ICER on the frontier"
-            blocks.append(strategy_table(base, title, self._labels, icers))
-        winners = [[labels for _, labels in winner_labels(case)] for case in cases]
+            blocks.append(incremental.strategy_table(base, title, self._labels, icers))
+        winners = [[labels for _, labels in incremental.winner_labels(case)] for case in cases]
         if winners[0] and len(set(map(len, winners))) == 1:
             rows = [[group.label or "All", *labels] for (group, _), *labels in zip(base.winners, *winners, strict=True)]
             text_columns = frozenset(range(len(cases) + 1))

@@ -28,16 +28,14 @@ class ThresholdResult(Result):
             for crossing in search.crossings:
                 group = self._groups[crossing.group]
                 below, above = group.arms[crossing.below].strategy, group.arms[crossing.above].strategy
-                yield (
-                    group,
-                    {"param": search.parameter.name, "value": search.value(crossing), "below": below, "above": above},
-                )
+                value = search.value(crossing)
+                yield group, {"param": search.parameter.name, "value": value, "below": below, "above": above}
 
     def _json(self) -> dict[str, Any]:
         return {
             "thresholds": [group_json(group) | row for group, row in self._rows()],
-            "ranges": [{"param": each.name, "low": each.low, "high": each.high} for each in self._parameters],
-            "moves_with": {each.name: list(each.moves_with) for each in self._parameters},
+            "ranges": [{"param": param.name, "low": param.low, "high": param.high} for param in self._parameters],
+            "moves_with": {param.name: list(param.moves_with) for param in self._parameters},
         }
 
     def _sheets(self) -> Sequence[Sheet]:
@@ -55,9 +53,8 @@ class ThresholdResult(Result):
             labels, name = [arm.label for arm in group.arms], group.label or "All"
             crossings = [crossing for crossing in search.crossings if crossing.group == number]
             for crossing in crossings:
-                rows.append(
-                    [name, write(search.value(crossing)), f"{labels[crossing.below]} → {labels[crossing.above]}"]
-                )
+                change = f"{labels[crossing.below]} → {labels[crossing.above]}"
+                rows.append([name, write(search.value(crossing)), change])
             if not crossings:
                 always = " or ".join(labels[index] for index in np.flatnonzero(search.always_best[number]))
                 where = "throughout" if search.all_valid else "wherever the model is valid"

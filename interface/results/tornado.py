@@ -54,23 +54,20 @@ class TornadoResult(Result):
             return [row_json(row) for row in group.rows(end.set_index)] if end.valid else None
 
         bars = [
-            group_json(tornado.group)
-            | _bar_json(tornado, bar)
-            | {"at_low": rows(tornado.group, bar.low), "at_high": rows(tornado.group, bar.high)}
-            for tornado in self._groups
-            for bar in tornado.bars
+            group_json(group) | record | {"at_low": rows(group, bar.low), "at_high": rows(group, bar.high)}
+            for group, bar, record in self._records()
         ]
         return {"bars": bars}
 
     def _sheets(self) -> Sequence[Sheet]:
         records = [
-            {"subgroup": tornado.group.name}
-            | _bar_json(tornado, bar)
-            | {"moves_with": ", ".join(bar.parameter.moves_with)}
-            for tornado in self._groups
-            for bar in tornado.bars
+            {"subgroup": group.name} | record | {"moves_with": ", ".join(record["moves_with"])}
+            for group, _, record in self._records()
         ]
         return [Sheet("Tornado", list(records[0]), [list(record.values()) for record in records])]
+
+    def _records(self) -> list[tuple[StrategyGroup, TornadoBar, dict[str, Any]]]:
+        return [(tornado.group, bar, _bar_json(tornado, bar)) for tornado in self._groups for bar in tornado.bars]
 
     def _blocks(self) -> Sequence[TextBlock]:
         notes = []
@@ -88,11 +85,10 @@ class TornadoResult(Result):
         write = ColumnFormat([end.value for bar in bars for end in (bar.low, bar.high) if not _note(bar, end)])
         rows = []
         for bar in bars:
-            ends = (bar.low, bar.high)
-            values = [
-                (_note(bar, end) or write(end.value)) + ("*" if bar.has_other_winner(end) else " ") for end in ends
-            ]
-            rows.append([bar.parameter.name, *(_setting(bar.parameter, end) for end in ends), *values])
+            row = [bar.parameter.name, _setting(bar.parameter, bar.low), _setting(bar.parameter, bar.high)]
+            for end in (bar.low, bar.high):
+                row.append((_note(bar, end) or write(end.value)) + ("*" if bar.has_other_winner(end) else " "))
+            rows.append(row)
         at_base = icer_text(tornado.outcome.increment(tornado.group, 0)) if base.quadrant else format_amount(base.value)
         if base.quadrant and base.quadrant not in QUADRANTS:
             at_base += f" ({format_amount(base.value)})"

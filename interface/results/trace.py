@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from sojourn.analysis.cea.trace import ArmTrace, Trace
 from sojourn.analysis.formatting import ColumnFormat, format_columns, join_parts, json_number
-from sojourn.analysis.selection import arm_title, arrival_label, subgroup_label
+from sojourn.analysis.selection import arm_title, subgroup_label
 from sojourn.render.output import PathLike
 from sojourn.render.sheets import CellValue, Sheet
 from sojourn.render.text import TextBlock, TextTable
@@ -47,16 +47,12 @@ class TraceResult(Result):
         from sojourn.render.plots.trace_plots import TracePanel
 
         panels = []
-        for each in self._trace.arms:
-            arm, chain, trace = each.arm, each.chain, each.trace
-            strategy = join_parts(", ", "" if arm.label == "base" else arm.label, _arrival(each))
-            subgroup = subgroup_label(self._model, arm.subgroup)
+        for traced in self._trace.arms:
+            arm, chain, trace = traced.arm, traced.chain, traced.trace
+            strategy = join_parts(", ", "" if arm.label == "base" else arm.label, traced.arrival_label)
+            subgroup, name = subgroup_label(self._model, arm.subgroup), chain.name or ""
             labels = [state.title for state in self._model.declarations.chains[chain.name].states.values()]
-            panels.append(
-                TracePanel(
-                    chain.name or "", strategy, subgroup, labels, trace.cycle_length, trace.counts, chain.is_open
-                )
-            )
+            panels.append(TracePanel(name, strategy, subgroup, labels, trace.cycle_length, trace.counts, chain.is_open))
         return panels
 
     def _json(self) -> dict[str, Any]:
@@ -64,17 +60,17 @@ class TraceResult(Result):
         record: dict[str, Any] = {} if options.people is None else {"people": options.people, "seed": options.seed}
         record["traces"] = [
             {
-                "subgroup": each.arm.subgroup,
-                "strategy": each.arm.strategy,
-                "chain": each.chain.name,
-                "arrivals": each.arrivals,
-                "cycle_length": each.trace.cycle_length,
-                "states": each.states,
-                "counts": each.trace.counts.tolist(),
-                "payoffs": dict(zip(self._payoffs, each.trace.paid.T.tolist(), strict=True)),
-                **_measures_json(each.trace.measures),
+                "subgroup": traced.arm.subgroup,
+                "strategy": traced.arm.strategy,
+                "chain": traced.chain.name,
+                "arrivals": traced.arrivals,
+                "cycle_length": traced.trace.cycle_length,
+                "states": traced.states,
+                "counts": traced.trace.counts.tolist(),
+                "payoffs": dict(zip(self._payoffs, traced.trace.paid.T.tolist(), strict=True)),
+                **_measures_json(traced.trace.measures),
             }
-            for each in self._trace.arms
+            for traced in self._trace.arms
         ]
         if self._trace.pooled:
             record["pooled"] = [
@@ -84,19 +80,18 @@ class TraceResult(Result):
         return record
 
     def _sheets(self) -> Sequence[Sheet]:
-        states = list(dict.fromkeys(name for each in self._trace.arms for name in each.states))
-        measures = list(dict.fromkeys(name for each in self._trace.arms for name in each.trace.measures))
+        states = list(dict.fromkeys(name for traced in self._trace.arms for name in traced.states))
+        measures = list(dict.fromkeys(name for traced in self._trace.arms for name in traced.trace.measures))
         rows: list[list[CellValue]] = []
         arrivals: Counter[tuple[Arm, str | None]] = Counter()
-        for each in self._trace.arms:
-            arm, chain, trace = each.arm, each.chain.name, each.trace
+        for traced in self._trace.arms:
+            arm, chain, trace = traced.arm, traced.chain.name, traced.trace
             arrivals[arm, chain] += 1
             series = [trace.measures[name].by_cycle if name in trace.measures else () for name in measures]
+            columns = [*trace.paid.T, *series]
             for stage, counts in enumerate(trace.counts.tolist()):
-                people = dict(zip(each.states, counts, strict=True))
-                cycle = [
-                    json_number(column[stage]) if stage < len(column) else None for column in (*trace.paid.T, *series)
-                ]
+                people = dict(zip(traced.states, counts, strict=True))
+                cycle = [json_number(column[stage]) if stage < len(column) else None for column in columns]
                 where = [arm.subgroup, arm.strategy, chain, arrivals[arm, chain], stage, stage * trace.cycle_length]
                 rows.append([*where, *map(people.get, states), *cycle])
         return [Sheet("Trace", [*TRACE_COLUMNS, *states, *self._payoffs, *measures], rows)]
@@ -106,31 +101,27 @@ class TraceResult(Result):
         people, seed = self._trace.options.people, self._trace.options.seed
         if people is not None:
             blocks.append(f"From {people:,} simulated people and the seed {seed}, scaled to the cohort.")
-        for each in self._trace.arms:
-            blocks += self._arm_tables(each)
+        for traced in self._trace.arms:
+            blocks += self._arm_tables(traced)
         for (strategy, chain), measures in self._trace.pooled.items():
             label = "" if strategy == "base" else self._model.declarations.strategies[strategy].title
             title = join_parts(", ", label, chain, "Pooled: measures by cycle")
             blocks.append(_cycle_table(title, [], [], measures))
         return blocks
 
-    def _arm_tables(self, each: ArmTrace) -> Iterator[TextTable]:
+    def _arm_tables(self, traced: ArmTrace) -> Iterator[TextTable]:
         def title(what: str) -> str:
-            where = join_parts(", ", arm_title(self._model, each.arm), each.chain.name, _arrival(each))
+            where = join_parts(", ", arm_title(self._model, traced.arm), traced.chain.name, traced.arrival_label)
             return f"{where}: {what}" if where else what.capitalize()
 
-        trace, labels = each.trace, [payoff.label for payoff in self._model.program.payoffs]
+        trace, labels = traced.trace, [payoff.label for payoff in self._model.program.payoffs]
         write = ColumnFormat(trace.counts.ravel().tolist(), digits=7 if trace.counts.max() > 1 else 5)
         people = [[str(stage), *map(write, counts)] for stage, counts in enumerate(trace.counts.tolist())]
-        joiners = ", with those who have joined" if each.chain.is_open else ""
-        yield TextTable(title(f"people at the start of each stage{joiners}"), ["Stage", *each.states], people)
+        joiners = ", with those who have joined" if traced.chain.is_open else ""
+        yield TextTable(title(f"people at the start of each stage{joiners}"), ["Stage", *traced.states], people)
         if labels or trace.measures:
             what = "discounted payoffs and undiscounted measures" if trace.measures else "discounted payoffs"
             yield _cycle_table(title(f"{what} by cycle"), labels, list(trace.paid.T), trace.measures)
-
-
-def _arrival(each: ArmTrace) -> str:
-    return arrival_label(each.arrivals) if each.one_of_several else ""
 
 
 def _measures_json(measures: dict[str, Series]) -> dict[str, Any]:
@@ -143,10 +134,7 @@ def _measures_json(measures: dict[str, Series]) -> dict[str, Any]:
 def _cycle_table(title: str, labels: list[str], paid: list[Array], measures: dict[str, Series]) -> TextTable:
     columns = [[*column, column.sum()] for column in paid]
     columns += [[*series.by_cycle, series.overall] for series in measures.values()]
-    rows = format_columns(
-        [list(map(float, row)) for row in zip(*columns, strict=True)]
-    )  # numpy cannot round the tiniest
-    names = [*map(str, range(len(rows) - 1)), "All"]
-    return TextTable(
-        title, ["Cycle", *labels, *measures], [[name, *row] for name, row in zip(names, rows, strict=True)]
-    )
+    numbers = [list(map(float, row)) for row in zip(*columns, strict=True)]  # numpy cannot round the tiniest
+    names = [*map(str, range(len(numbers) - 1)), "All"]
+    rows = [[name, *cells] for name, cells in zip(names, format_columns(numbers), strict=True)]
+    return TextTable(title, ["Cycle", *labels, *measures], rows)

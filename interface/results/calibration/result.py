@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sojourn.analysis.calibration.calibration import Calibration
-from sojourn.analysis.calibration.estimates import TargetFit
+from sojourn.analysis.calibration.estimates import ParamEstimate, TargetFit
 from sojourn.analysis.calibration.posterior import METHODS
 from sojourn.analysis.formatting import format_rounded, join_parts, json_number
 from sojourn.analysis.selection import subgroup_label
@@ -43,7 +43,7 @@ class CalibrationResult(Result):
         heading = run_heading(self._model)
         if figure == "fit":
             return self._figure(plots.FitPlot(heading, [self._panel(fits) for fits in self._fits_by_line()]), path)
-        panels = [plots.PosteriorPanel(each.entry.name, each.prior, each.draws, each.best) for each in self._estimates]
+        panels = [plots.PosteriorPanel(p.entry.name, p.prior, p.draws, p.best) for p in self._estimates]
         return self._figure((plots.PairsPlot if figure == "pairs" else plots.PosteriorPlot)(heading, panels), path)
 
     def draws_frame(self) -> Any:
@@ -89,53 +89,43 @@ class CalibrationResult(Result):
             for fit in self._calibration.targets
         ]
 
+    def _correlations_json(self) -> dict[str, dict[str, float | None]]:
+        rows = zip(self._names, self._calibration.correlations, strict=True)
+        return {name: dict(zip(self._names, map(json_number, row), strict=True)) for name, row in rows}
+
     def _json(self) -> dict[str, Any]:
-        posterior, names = self._calibration.posterior, self._names
+        posterior = self._calibration.posterior
         return {
             "method": self._calibration.options.method,
             "seed": self._calibration.options.seed,
-            "best": {each.entry.name: json_number(each.best) for each in self._estimates},
-            "posterior": {
-                each.entry.name: {key: json_number(getattr(each, key)) for key in _SUMMARY} for each in self._estimates
-            },
-            "correlations": {
-                name: dict(zip(names, map(json_number, row), strict=True))
-                for name, row in zip(names, self._calibration.correlations, strict=True)
-            },
+            "best": {param.entry.name: json_number(param.best) for param in self._estimates},
+            "posterior": {param.entry.name: _summary(param) for param in self._estimates},
+            "correlations": self._correlations_json(),
             "effective_size": posterior.sample.effective_size,
-            "sets": posterior.tally.run,
-            "invalid_sets": posterior.tally.invalid,
+            "sets": posterior.counts.run,
+            "invalid_sets": posterior.counts.invalid,
             "deviance": json_number(self._calibration.deviance),
             "targets": self._targets_json(),
         }
 
     def _sheets(self) -> Sequence[Sheet]:
         names, targets = self._names, self._targets_json()
-        summary = [
-            [each.entry.name, each.best, *(json_number(getattr(each, key)) for key in _SUMMARY)]
-            for each in self._estimates
-        ]
-        correlations = [
-            [name, *map(json_number, row)] for name, row in zip(names, self._calibration.correlations, strict=True)
-        ]
+        params = [[param.entry.name, param.best, *_summary(param).values()] for param in self._estimates]
+        correlations = [[name, *row.values()] for name, row in self._correlations_json().items()]
         return [
-            Sheet("Posterior", names, np.array([each.draws for each in self._estimates]).T.tolist()),
-            Sheet("Params", ["param", "best", *_SUMMARY], summary),
+            Sheet("Posterior", names, np.array([param.draws for param in self._estimates]).T.tolist()),
+            Sheet("Params", ["param", "best", *_SUMMARY], params),
             Sheet("Correlations", ["param", *names], correlations),
             Sheet("Targets", list(targets[0]), [list(target.values()) for target in targets]),
         ]
 
     def _blocks(self) -> Sequence[TextBlock]:
         posterior, options = self._calibration.posterior, self._calibration.options
-        rows = [
-            [
-                each.entry.name,
-                *(format_rounded(value, 4) for value in (each.best, each.mean, each.low, each.high)),
-                format_rounded(each.error, 2),
-            ]
-            for each in self._estimates
-        ]
-        deviance, run = self._calibration.deviance, posterior.tally.run
+        rows = []
+        for param in self._estimates:
+            values = [format_rounded(value, 4) for value in (param.best, param.mean, param.low, param.high)]
+            rows.append([param.entry.name, *values, format_rounded(param.error, 2)])
+        deviance, run = self._calibration.deviance, posterior.counts.run
         return [
             run_heading(self._model),
             f"By {METHODS[options.method]}, from the seed {options.seed}. {run:,} parameter sets were run. "
@@ -149,15 +139,14 @@ class CalibrationResult(Result):
 
     def _correlation_table(self) -> Iterator[TextTable]:
         names, matrix = self._names, np.nan_to_num(self._calibration.correlations)
+        pairs = [(i, j) for i, j in combinations(range(len(names)), 2) if abs(matrix[i, j]) > _STRONG_CORRELATION]
         if 1 < len(names) <= _MAX_GRID_PARAMS:
             rows = [
                 [name, *(f"{matrix[i, j]:z.2f}" if j < i else "" for j in range(len(names) - 1))]
                 for i, name in enumerate(names)
             ]
             yield TextTable("Correlations", ["", *names[:-1]], rows[1:])
-        elif pairs := [
-            (i, j) for i, j in combinations(range(len(names)), 2) if abs(matrix[i, j]) > _STRONG_CORRELATION
-        ]:
+        elif pairs:
             pairs.sort(key=lambda pair: -abs(matrix[pair]))
             rows = [[names[i], names[j], f"{matrix[i, j]:z.2f}"] for i, j in pairs[:20]]
             yield TextTable("The strongest correlations", ["Param", "With", "Correlation"], rows, labels=2)
@@ -167,13 +156,14 @@ class CalibrationResult(Result):
         for fits in self._fits_by_line():
             rows.append(self._title(fits[0]))
             for fit in fits:
-                observed, fitted = (
-                    f"{format_rounded(low, 3)} to {format_rounded(high, 3)}" for low, high in (fit.interval, fit.band)
-                )
+                interval = " to ".join(format_rounded(end, 3) for end in fit.interval)
+                band = " to ".join(format_rounded(end, 3) for end in fit.band)
                 mark = " " if fit.interval[0] <= fit.fitted <= fit.interval[1] else "*"
-                key = fit.target.key or ""
-                rows.append(
-                    [key, format_rounded(fit.observed, 4), observed, format_rounded(fit.fitted, 3) + mark, fitted]
-                )
+                fitted = format_rounded(fit.fitted, 3) + mark
+                rows.append([fit.target.key or "", format_rounded(fit.observed, 4), interval, fitted, band])
         title = "The targets, with 95% intervals (*: the best fit lies outside the observed one)"
         return TextTable(title, ["", "Observed", "Interval", "Best fit", "Posterior"], rows)
+
+
+def _summary(param: ParamEstimate) -> dict[str, float | None]:
+    return {key: json_number(getattr(param, key)) for key in _SUMMARY}

@@ -88,7 +88,7 @@ def over_wtp(
         if figure == "evpi":
             y, leading = np.array([[decision.evpi for decision in decisions]]), None
         else:
-            y = np.array([each.p_best if figure == "ceac" else each.loss for each in decisions]).T[strategies]
+            y = np.array([point.p_best if figure == "ceac" else point.loss for point in decisions]).T[strategies]
             leading = np.array([plotted.styles.get(decision.winner, -1) for decision in decisions])
         panels.append(plots.LinePanel(group.label, curve.wtps, y, leading, marks=marks))
     unit, x_label = money_unit(program), f"Willingness to pay ({icer_unit(program)})"
@@ -119,9 +119,8 @@ def plane(title: str, psa: Psa, plotted: PlottedStrategies) -> plots.PlanePlot:
             costs, effects = summary.increments(index, against)
             more, dominant, less, dominated, _ = quadrant_shares(costs, effects).values()
             shares = more, dominant, less, dominated
-            scatters.append(
-                plots.Scatter(arms[index].label, effects, costs, confidence_ellipse(effects, costs), shares, style)
-            )
+            ellipse = confidence_ellipse(effects, costs)
+            scatters.append(plots.Scatter(arms[index].label, effects, costs, ellipse, shares, style))
         panels.append(plots.PlanePanel(summary.group.label, scatters, summary.group.first_wtp))
     x_label = f"{gain_label(program)}, against {arms[against].label}"
     y_label = "Incremental " + re.sub("^Cost", "cost", net_benefit_unit(program))
@@ -133,9 +132,9 @@ def evppi_ranking(title: str, psa: Psa, evppis: Sequence[Evppi]) -> plots.Rankin
     panels = []
     for summary in psa.summaries:
         if summary.decision:
-            in_group = [each for each in evppis if each.group is summary.group]
-            top = sorted(in_group, key=lambda each: -each.value)[:_MAX_RANKED]
-            labels, values = [", ".join(each.params) for each in top], [each.value for each in top]
+            in_group = [evppi for evppi in evppis if evppi.group is summary.group]
+            top = sorted(in_group, key=lambda evppi: -evppi.value)[:_MAX_RANKED]
+            labels, values = [", ".join(evppi.params) for evppi in top], [evppi.value for evppi in top]
             panels.append(plots.RankingPanel(summary.group.label, labels, values, summary.decision.evpi))
     return plots.RankingPlot(title, f"EVPPI ({money_unit(psa.model.program)})", "EVPI", panels)
 

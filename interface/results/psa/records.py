@@ -9,6 +9,7 @@ from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.incremental import Entry
 from sojourn.analysis.formatting import join_parts, json_number
 from sojourn.analysis.psa.draws import draw_rows, saved_inputs
+from sojourn.analysis.psa.evppi import Evppi
 from sojourn.analysis.psa.invalid_draws import mean_shifts
 from sojourn.analysis.psa.psa import Psa
 from sojourn.analysis.psa.summaries import AcceptabilityCurves, GroupSummary, Lead
@@ -31,28 +32,12 @@ def psa_json(psa: Psa, curves: Sequence[AcceptabilityCurves]) -> dict[str, Any]:
         record["people"] = job.people
         record["noise"] = [group_json(group) | {"share": json_number(share)} for group, share in psa.noise]
     shifts = mean_shifts(psa.sample) if counts.failed else []
+    compared = [entry for entry in psa.means.entries if entry.index != psa.comparator]
     return record | {
         **results_json(psa.means, partial(_row_json, psa)),
-        "evpi": [
-            group_json(summary.group)
-            | {
-                "wtp": summary.group.first_wtp,
-                "value": json_number(summary.decision.evpi),
-                "error": json_number(summary.evpi_error),
-            }
-            for summary in psa.summaries
-            if summary.decision
-        ],
-        "evppi": [
-            group_json(each.group)
-            | {"wtp": each.group.first_wtp, "params": list(each.params), "value": json_number(each.value)}
-            for each in psa.evppis
-        ],
-        "plane": [
-            _plane_json(psa, entry)
-            for entry in psa.means.entries
-            if psa.model.program.compares_costs and entry.index != psa.comparator
-        ],
+        "evpi": [_evpi_json(summary, summary.decision.evpi) for summary in psa.summaries if summary.decision],
+        "evppi": [_evppi_json(evppi) for evppi in psa.evppis],
+        "plane": [_plane_json(psa, entry) for entry in compared] if psa.model.program.compares_costs else [],
         "curves": list(map(_curves_json, psa.groups, curves)),
         "convergence": [_convergence_json(summary, summary.lead) for summary in psa.summaries if summary.lead],
         "shifts": [
@@ -65,12 +50,22 @@ def _row_json(psa: Psa, entry: Entry) -> dict[str, Any]:
     summary, row = psa.summary(entry), entry_json(psa.means, entry)
     estimates = dict(zip(row.pop("payoffs"), summary.estimates[entry.index], strict=True))
     for key in _ESTIMATE_KEYS:
-        row[key] = {name: json_number(getattr(each, key)) for name, each in estimates.items()}
+        row[key] = {name: json_number(getattr(estimate, key)) for name, estimate in estimates.items()}
     decision = summary.decision
     row["p_best"] = float(decision.p_best[entry.index]) if decision else None
     row["p_best_error"] = json_number(summary.p_best_error(entry.index)) if decision else None
     row["expected_loss"] = json_number(decision.loss[entry.index]) if decision else None
     return row
+
+
+def _evpi_json(summary: GroupSummary, evpi: float) -> dict[str, Any]:
+    group, error = summary.group, json_number(summary.evpi_error)
+    return group_json(group) | {"wtp": group.first_wtp, "value": json_number(evpi), "error": error}
+
+
+def _evppi_json(evppi: Evppi) -> dict[str, Any]:
+    group = evppi.group
+    return group_json(group) | {"wtp": group.first_wtp, "params": list(evppi.params), "value": json_number(evppi.value)}
 
 
 def _plane_json(psa: Psa, entry: Entry) -> dict[str, Any]:
@@ -88,19 +83,16 @@ def _curves_json(group: StrategyGroup, curves: AcceptabilityCurves) -> dict[str,
     names, decisions = [arm.strategy for arm in group.arms], curves.decisions
     return group_json(group) | {
         "wtp": curves.wtps.tolist(),
-        "p_best": {name: [float(each.p_best[index]) for each in decisions] for index, name in enumerate(names)},
-        "expected_loss": {
-            name: [json_number(each.loss[index]) for each in decisions] for index, name in enumerate(names)
-        },
-        "frontier": [names[each.winner] for each in decisions],
-        "evpi": [json_number(each.evpi) for each in decisions],
+        "p_best": {name: [float(point.p_best[i]) for point in decisions] for i, name in enumerate(names)},
+        "expected_loss": {name: [json_number(point.loss[i]) for point in decisions] for i, name in enumerate(names)},
+        "frontier": [names[point.winner] for point in decisions],
+        "evpi": [json_number(point.evpi) for point in decisions],
     }
 
 
 def _convergence_json(summary: GroupSummary, lead: Lead) -> dict[str, Any]:
-    sizes, means, errors = running_means(
-        summary.incremental_net_benefit(lead.best, lead.runner_up), _CONVERGENCE_POINTS
-    )
+    leads = summary.incremental_net_benefit(lead.best, lead.runner_up)
+    sizes, means, errors = running_means(leads, _CONVERGENCE_POINTS)
     return group_json(summary.group) | {
         "strategy": summary.group.arms[lead.best].strategy,
         "against": summary.group.arms[lead.runner_up].strategy,
@@ -124,9 +116,7 @@ def draws_header(model: CheckedModel, groups: Sequence[StrategyGroup]) -> list[s
 
 def draws_sheet(psa: Psa) -> Sheet:
     """A row for each valid draw. This is a stored format: its columns and their order must not change."""
-    outcomes = [
-        values for group in psa.groups for by_strategy in group.payoffs.swapaxes(0, 1) for values in by_strategy
-    ]
+    outcomes = [values for group in psa.groups for payoff in group.payoffs.swapaxes(0, 1) for values in payoff]
     rows = draw_rows(psa.model, psa.sample, outcomes)
     return Sheet("Draws", draws_header(psa.model, psa.groups), rows, psa.sample.summary.kept.count)
 
@@ -151,12 +141,9 @@ def decision_sheets(psa: Psa, curves: Sequence[AcceptabilityCurves]) -> list[She
             for index, arm in enumerate(group.arms):
                 p_best, loss = json_number(decision.p_best[index]), json_number(decision.loss[index])
                 points.append([group.name, wtp, arm.strategy, p_best, loss, index == decision.winner])
-    values: list[list[CellValue]] = [
-        [summary.group.name, "(all)", json_number(summary.decision.evpi)]
-        for summary in psa.summaries
-        if summary.decision
-    ]
-    values += [[each.group.name, ", ".join(each.params), json_number(each.value)] for each in psa.evppis]
+    evpis = [(summary.group, summary.decision.evpi) for summary in psa.summaries if summary.decision]
+    values: list[list[CellValue]] = [[group.name, "(all)", json_number(evpi)] for group, evpi in evpis]
+    values += [[evppi.group.name, ", ".join(evppi.params), json_number(evppi.value)] for evppi in psa.evppis]
     sheets = [
         Sheet("Acceptability", ["subgroup", "wtp", "strategy", "p_best", "expected_loss", "on_frontier"], points),
         Sheet("Value of information", ["subgroup", "params", "value"], values),

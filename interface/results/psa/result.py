@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from sojourn.analysis.psa.evppi import estimate_evppis
+from sojourn.analysis.psa.evppi import estimate_evppis, plan_regressions
 from sojourn.analysis.psa.psa import Psa
 from sojourn.analysis.psa.summaries import AcceptabilityCurves
 from sojourn.render.output import PathLike
@@ -41,7 +41,10 @@ class PsaResult(Result):
             figures.check_plane(psa.groups[0].arms[psa.comparator].strategy, self._shown)
             return self._figure(figures.plane(heading, psa, self._plotted_strategies(figure)), path)
         if figure == "evppi":
-            evppis = psa.evppis or estimate_evppis(psa.model, psa.sample, psa.groups, [], TerminalProgress(), rank=True)
+            evppis = psa.evppis
+            if not evppis:
+                regressions = plan_regressions(psa.model, psa.sample.summary.kept.count, [], rank=True)
+                evppis = estimate_evppis(psa.sample, psa.groups, regressions, TerminalProgress(), rank=True)
             return self._figure(figures.evppi_ranking(heading, psa, evppis), path)
         if figure == "convergence":
             return self._figure(figures.convergence(heading, psa), path)

@@ -73,9 +73,9 @@ def decision_tables(psa: Psa) -> Iterator[TextBlock]:
     yield TextTable(title, ["Subgroup", "Strategy", "EVPI", "MC error"], rows, labels=2)
 
     if psa.evppis:
-        ranked = [
-            row for summary, decision in deciding for row in _evppi_rows(psa, summary.group, decision.evpi, write)
-        ]
+        ranked: list[list[str] | str] = []
+        for summary, decision in deciding:
+            ranked += _evppi_rows(psa, summary.group, decision.evpi, write)
         yield TextTable(f"The value of knowing params ({unit})", ["Params", "EVPPI", "Of EVPI"], ranked)
     if len(psa.evppis) > _MAX_RANKED * len(deciding):
         yield "`--json` and `-o F.xlsx` rank the rest."

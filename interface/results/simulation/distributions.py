@@ -87,18 +87,12 @@ def cumulative_plot(simulation: Simulation, on: str | None) -> plots.LinePlot:
         panels.append(plots.LinePanel(subgroup_label(model, subgroup), x, np.array(counts) / simulation.kept))
     arms = [outcome.arm for outcome in outcomes[: len(panels[0].y)]]
     strategies = list(model.declarations.strategies)
-    return plots.LinePlot(
-        run_heading(model),
-        f"{simulation.outcome_labels[name]} per person",
-        "Share of people with this much or less",
-        [arm.label if arm.label != "base" else "Everyone" for arm in arms],
-        panels,
-        shares=True,
-        styles=[strategies.index(arm.strategy) for arm in arms],
-    )
+    labels = [arm.label if arm.label != "base" else "Everyone" for arm in arms]
+    styles = [strategies.index(arm.strategy) for arm in arms]
+    x_label, y_label = f"{simulation.outcome_labels[name]} per person", "Share of people with this much or less"
+    return plots.LinePlot(run_heading(model), x_label, y_label, labels, panels, shares=True, styles=styles)
 
 
 def _summary(outcome: OutcomeDistribution) -> dict[str, float | None]:
-    return {
-        key: json_number(value) for key, value in {"mean": outcome.mean, "sd": outcome.sd, **outcome.quantiles}.items()
-    }
+    summary = {"mean": outcome.mean, "sd": outcome.sd, **outcome.quantiles}
+    return {key: json_number(value) for key, value in summary.items()}

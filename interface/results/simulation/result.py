@@ -12,19 +12,9 @@ from sojourn.analysis.simulation.simulation import Simulation
 from sojourn.render.output import PathLike
 from sojourn.render.sheets import CellValue, Sheet, to_frame
 from sojourn.render.text import TextBlock, TextTable
+from sojourn.results import incremental
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
-from sojourn.results.incremental import (
-    entry_json,
-    frontier_table,
-    option_sentences,
-    options_json,
-    results_json,
-    results_sheet,
-    strategy_table,
-    totals_table,
-    winners_table,
-)
 from sojourn.results.labels import gain_label
 from sojourn.results.simulation import distributions, histories
 
@@ -39,7 +29,7 @@ class SimulationResult(Result):
 
     def __init__(self, simulation: Simulation) -> None:
         super().__init__(simulation.model, simulation.warnings)
-        self._simulation, self._incremental = simulation, simulation.incremental
+        self._simulation, self._analysis = simulation, simulation.incremental
 
     def plot(self, path: PathLike | None = None, *, on: str | None = None) -> Figure:
         """How a payoff or tracker is distributed among the people, saved as .svg, .png or .pdf if a path is given."""
@@ -59,16 +49,16 @@ class SimulationResult(Result):
 
     def _row_json(self, entry: Entry) -> dict[str, Any]:
         errors, increment = self._simulation.standard_errors(entry), self._increment_json(entry)
-        return entry_json(self._incremental, entry) | {"se": errors, "increment": increment}
+        return incremental.entry_json(self._analysis, entry) | {"se": errors, "increment": increment}
 
     def _json(self) -> dict[str, Any]:
         simulation = self._simulation
         record = {
             "people": simulation.people,
             "seed": simulation.seed,
-            **results_json(self._incremental, self._row_json),
+            **incremental.results_json(self._analysis, self._row_json),
             "distributions": distributions.distributions_json(simulation),
-            **options_json(self._model, simulation.options_taken),
+            **incremental.options_json(self._model, simulation.options_taken),
         }
         if simulation.histories:
             record["histories"] = histories.histories_json(simulation)
@@ -81,12 +71,13 @@ class SimulationResult(Result):
         return sheets
 
     def _results_sheet(self) -> Sheet:
-        sheet, names = results_sheet(self._incremental), [payoff.name for payoff in self._model.program.payoffs]
+        sheet = incremental.results_sheet(self._analysis)
+        names = [payoff.name for payoff in self._model.program.payoffs]
         errors = [f"{name}_se" for name in names]
         keys = _COMPARISON_KEYS if self._model.program.compares_costs else ()
         increments = [f"increment_{name}" for name in ("against", *names, *errors, *keys)]
         rows = []
-        for row, entry in zip(sheet.rows, self._incremental.entries, strict=True):
+        for row, entry in zip(sheet.rows, self._analysis.entries, strict=True):
             cells: list[CellValue] = [None for _ in increments]
             if gap := self._increment_json(entry):
                 cells = [gap["against"], *gap["payoffs"].values(), *gap["se"].values(), *map(gap.get, keys)]
@@ -94,20 +85,20 @@ class SimulationResult(Result):
         return replace(sheet, header=[*sheet.header, *errors, *increments], rows=rows)
 
     def _blocks(self) -> Sequence[TextBlock]:
-        model, simulation, incremental = self._model, self._simulation, self._incremental
-        each = " in each subgroup" if model.declarations.subgroups else ""
-        rows = [self._row_json(entry) for entry in incremental.entries]
+        model, simulation, analysis = self._model, self._simulation, self._analysis
+        where = " in each subgroup" if model.declarations.subgroups else ""
+        rows = [self._row_json(entry) for entry in analysis.entries]
         cells = _with_errors([[(row["payoffs"][name], error) for name, error in row["se"].items()] for row in rows])
         return [
             run_heading(model),
-            f"{simulation.people:,} people{each}, from the seed {simulation.seed}. Standard errors are in brackets.",
-            totals_table(incremental, cells),
-            *frontier_table(incremental),
+            f"{simulation.people:,} people{where}, from the seed {simulation.seed}. Standard errors are in brackets.",
+            incremental.totals_table(analysis, cells),
+            *incremental.frontier_table(analysis),
             *self._increment_table([row["increment"] for row in rows]),
             *distributions.distribution_table(simulation),
             *histories.history_tables(simulation),
-            *option_sentences(model, simulation.options_taken),
-            *winners_table(incremental),
+            *incremental.option_sentences(model, simulation.options_taken),
+            *incremental.winners_table(analysis),
             "`sojourn run` gives this model's totals exactly." if model.cohort_base_case else "",
         ]
 
@@ -120,18 +111,18 @@ class SimulationResult(Result):
             cost, effect = program.payoffs[comparison.cost].name, program.payoffs[comparison.effect].name
             columns = [("Added cost", cost, 1), (gain_label(program), effect, comparison.sign)]
         extras = {"icer": "ICER", "net_benefit": "Added net benefit"}
-        extras = {key: label for key, label in extras.items() if any(each[key] is not None for each in present)}
+        extras = {key: label for key, label in extras.items() if any(gap[key] is not None for gap in present)}
         values = [
-            [(sign * each["payoffs"][name], each["se"][name]) for _, name, sign in columns]
-            + [(each[key], each[f"{key}_se"]) for key in extras]
-            for each in present
+            [(sign * gap["payoffs"][name], gap["se"][name]) for _, name, sign in columns]
+            + [(gap[key], gap[f"{key}_se"]) for key in extras]
+            for gap in present
         ]
         numbers = iter(_with_errors(values))
-        labels = {row.strategy: row.label for row in self._incremental.entries[0].rivals}
-        cells = [[labels[each["against"]], *next(numbers)] if each else None for each in increments]
+        labels = {row.strategy: row.label for row in self._analysis.entries[0].rivals}
+        cells = [[labels[gap["against"]], *next(numbers)] if gap else None for gap in increments]
         header = ["Against", *(label for label, _, _ in columns), *extras.values()]
-        table = strategy_table(self._incremental, "Increments, for the same people in each strategy", header, cells)
-        yield replace(table, text_columns=frozenset({1}))
+        title = "Increments, for the same people in each strategy"
+        yield replace(incremental.strategy_table(self._analysis, title, header, cells), text_columns=frozenset({1}))
 
 
 def _with_errors(rows: Sequence[Sequence[tuple[float | None, float | None]]]) -> list[list[str]]:
