@@ -36,7 +36,7 @@ def refuse_violations(model: CheckedModel, violations: Violations) -> None:
     """Raise `ModelError` if any simulated person broke a constraint."""
     if violations.by_place:
         diagnostics = Diagnostics()
-        report_violations(model.program, violations, model.bindings.origins, model.symbolic.sum, diagnostics)
+        report_violations(model, violations, diagnostics)
         raise ModelError(*model.diagnostics, *diagnostics)
 
 

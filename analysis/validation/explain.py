@@ -14,6 +14,7 @@ from sojourn.grammar.diagnostics import Diagnostic, Span, describe_line, error
 from sojourn.grammar.wording import format_number, join_names, sentence, shorten, suggest
 from sojourn.runtime.engines.api import Cause, Violation
 from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.attributes import tunnel_attributes
 from sojourn.runtime.ir.constraints import Constraint, Domain, Role
 from sojourn.runtime.ir.distributions import FAMILIES
@@ -22,31 +23,34 @@ from sojourn.runtime.ir.functions import FUNCTIONS
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import MAX_CYCLES, MAX_SEARCHED
 from sojourn.runtime.ir.tables import Table
-from sojourn.runtime.ir.terms import (
-    PERSON,
-    POPULATION,
-    RANDOM,
-    CallTerm,
-    CellTerm,
-    ColumnTerm,
-    CountTerm,
-    FaultTerm,
-    InputTerm,
-    PaidTerm,
-    RowTerm,
-    RunningProductTerm,
-    Term,
-    TextTerm,
-    TrackerTerm,
-    TraitTerm,
-    TunnelTerm,
-    bottom_up,
-)
+from sojourn.runtime.ir.terms import PERSON, POPULATION, RANDOM, Term, bottom_up
 
 FALLING_HINT = (
     "Look for a survival curve that rises. For a hazard ratio from year 2 on the curve `let os(t) = …`, write "
     "`os(min(_time, 2)) * (os(max(_time, 2)) / os(2)) ^ hr`."
 )
+_START_HINT = "Shares say where people start. Leave out `start`, or jump to the state that has them all."
+_CAUSES: dict[Cause, tuple[Code, str, str]] = {  # each with its code, message and hint
+    Cause.TOO_MANY_CYCLES: (
+        "limit",
+        f"the chain does not end within the limit of {MAX_CYCLES:,} cycles.",
+        "Shorten the horizon or lengthen the cycle. After `until`, give a condition that comes to hold.",
+    ),
+    Cause.LONG_SEARCH: (
+        "limit",
+        f"this condition does not hold within {MAX_SEARCHED:,} cycles. That is the limit for one that reads "
+        f"`count`, where tunnels and trackers come to more than {MAX_SEARCHED:,} states.",
+        "Give a condition that comes to hold, or a number of cycles. Or limit the tunnels, as in `tunnels 10`.",
+    ),
+    Cause.HUGE_WTP: ("value", "the willingness to pay is too large to work with.", "Correct its formula."),
+    Cause.SIMPSON: ("horizon", "the horizon is 1 cycle, and Simpson's rule needs 2.", "Use `timing half_cycle`."),
+    Cause.UNCHECKED: (
+        "not-simulated",
+        "these branches are not probabilities that sum to 1, so no person can be sent down one of them.",
+        "Correct them, or use `branches normalize`. Only a cohort can grow or shrink at a node.",
+    ),
+    Cause.OVERFLOW: ("not-finite", "a total is too large to work with.", "Look for an amount that grows without end."),
+}
 
 
 def describe_summands(constraint: Constraint) -> str:
@@ -74,15 +78,11 @@ class ViolationSnapshot:
     def capture(cls, violation: Violation, batch: Evaluator) -> ViolationSnapshot:
         """Recreate the moment of a violation from the batch in which it happened."""
         moment = violation.context
-        evaluator = (
-            batch.take([violation.set_index])
-            .at_stages([moment.stage or 0])
-            .for_people(moment.person or tunnel_attributes(1))
-        )
+        evaluator = batch.take([violation.set_index]).at_stages([moment.stage or 0])
+        evaluator = evaluator.for_people(moment.person or tunnel_attributes(1))
         if moment.counts is not None:
-            evaluator = evaluator.with_population(
-                moment.counts[None], None if moment.paid is None else moment.paid[None]
-            )
+            paid = None if moment.paid is None else moment.paid[None]
+            evaluator = evaluator.with_population(moment.counts[None], paid)
         return cls(violation, evaluator)
 
     @property
@@ -98,11 +98,11 @@ class ViolationSnapshot:
         details, constraint = [], self.violation.constraint
         given = {span.text for span, _ in constraint.parts if constraint.domain != "sum"}
         for term in bottom_up([constraint.term] if moment.person else [], lambda term: not term.flags & PERSON):
-            if not isinstance(term, TunnelTerm | TrackerTerm | TraitTerm):
+            if not isinstance(term, t.TunnelTerm | t.TrackerTerm | t.TraitTerm):
                 continue
             if np.isfinite(value := self.evaluator.scalar(term)):
-                name = "_tunnel" if isinstance(term, TunnelTerm) else term.name
-                if isinstance(term, TunnelTerm) or name not in given or not np.isfinite(self.value):
+                name = "_tunnel" if isinstance(term, t.TunnelTerm) else term.name
+                if isinstance(term, t.TunnelTerm) or name not in given or not np.isfinite(self.value):
                     details.append(f"`{name}` {format_number(value)}")
         for run in arm.runs if arm else ():
             is_share = any(constraint in (state.share, state.gain) for state in run.chain.states)
@@ -118,9 +118,9 @@ class ViolationSnapshot:
         """The innermost part of the formula whose value is not finite."""
         term = self.violation.constraint.term
         while True:
-            if isinstance(term, RunningProductTerm):
+            if isinstance(term, t.RunningProductTerm):
                 return term
-            args = term.args[1:] if isinstance(term, CellTerm) else term.args
+            args = term.args[1:] if isinstance(term, t.CellTerm) else term.args
             if term.op in (fn.IF, fn.CHOOSE) and np.isfinite(first := self.evaluator.scalar(args[0])):
                 taken = round(first)
                 if term.op is fn.IF:
@@ -152,21 +152,14 @@ def explain_violation(snapshot: ViolationSnapshot, origins: Origins, known: Iter
         hint = "Refit the curves, shorten the horizon, or hold one below the other on purpose, as in `min(pfs, os)`."
         return error("share", message, constraint.span, hint)
     if constraint.domain == "gain":
-        share = f"the share of `{constraint.name}`"
-        message = sentence(
-            f"{snapshot.when},", share, f"falls by {format_number(-snapshot.value)}, but it is absorbing."
-        )
-        return error("share", message, constraint.span, FALLING_HINT)
+        fall = f"the share of `{constraint.name}` falls by {format_number(-snapshot.value)}, but it is absorbing."
+        return error("share", sentence(f"{snapshot.when},", fall), constraint.span, FALLING_HINT)
     if constraint.role is Role.COHORT and snapshot.value == 0:
         hint = "For an open cohort that starts empty, let one person start in an absorbing state that earns nothing."
         return error("value", sentence(_lead_in(snapshot.when), "the cohort is 0."), constraint.span, hint)
     by_domain: dict[Domain, tuple[str, Code, str]] = {
         "share": (", outside 0 to 1", "share", "A share is a part of the cohort, such as a survival curve gives."),
-        "everyone": (
-            ", not 1",
-            "share",
-            "Shares say where people start. Leave out `start`, or jump to the state that has them all.",
-        ),
+        "everyone": (", not 1", "share", _START_HINT),
         "integer": (", but must be a whole number", "tracker", "Round it, or leave out the tracker's limits."),
         "probability": (", outside 0 to 1", "probability", _probability_hint(constraint, snapshot.value)),
         "sum": (", not 1", "sum", "Correct a probability, or write `#` for the branch that takes the rest."),
@@ -199,42 +192,17 @@ def _probability_hint(constraint: Constraint, value: float) -> str:
 
 
 def _horizon_hint(snapshot: ViolationSnapshot) -> str:
-    cycles = snapshot.value
-    if cycles >= 0 and (snapshot.violation.constraint.term.inputs or snapshot.violation.constraint.term.flags & PERSON):
-        return "Where the horizon varies, round it: `horizon round(…) cycles`."
+    cycles, term = snapshot.value, snapshot.violation.constraint.term
     if cycles < 0:
         return "Correct its formula."
+    if term.inputs or term.flags & PERSON:
+        return "Where the horizon varies, round it: `horizon round(…) cycles`."
     return f"Change the cycle or the horizon, or write `horizon {max(round(cycles), 1)} cycles`."
 
 
 def _explain_cause(snapshot: ViolationSnapshot, cause: Cause) -> Diagnostic:
     where = describe_arm(snapshot.violation.arm)
-    by_cause: dict[Cause, tuple[Code, str, str]] = {
-        Cause.TOO_MANY_CYCLES: (
-            "limit",
-            f"the chain does not end within the limit of {MAX_CYCLES:,} cycles.",
-            "Shorten the horizon or lengthen the cycle. After `until`, give a condition that comes to hold.",
-        ),
-        Cause.LONG_SEARCH: (
-            "limit",
-            f"this condition does not hold within {MAX_SEARCHED:,} cycles. That is the limit for one that reads "
-            f"`count`, where tunnels and trackers come to more than {MAX_SEARCHED:,} states.",
-            "Give a condition that comes to hold, or a number of cycles. Or limit the tunnels, as in `tunnels 10`.",
-        ),
-        Cause.HUGE_WTP: ("value", "the willingness to pay is too large to work with.", "Correct its formula."),
-        Cause.SIMPSON: ("horizon", "the horizon is 1 cycle, and Simpson's rule needs 2.", "Use `timing half_cycle`."),
-        Cause.UNCHECKED: (
-            "not-simulated",
-            "these branches are not probabilities that sum to 1, so no person can be sent down one of them.",
-            "Correct them, or use `branches normalize`. Only a cohort can grow or shrink at a node.",
-        ),
-        Cause.OVERFLOW: (
-            "not-finite",
-            "a total is too large to work with.",
-            "Look for an amount that grows without end.",
-        ),
-    }
-    code, message, hint = by_cause[cause]
+    code, message, hint = _CAUSES[cause]
     if cause is Cause.TOO_MANY_CYCLES and snapshot.violation.context.stage:
         message = f"some people never meet this condition, so {message}"
         hint = "The dead, for one, no longer change. Add a last stage for all, as in `or _stage >= 100`."
@@ -243,9 +211,9 @@ def _explain_cause(snapshot: ViolationSnapshot, cause: Cause) -> Diagnostic:
 
 def _explain_not_finite(snapshot: ViolationSnapshot, origins: Origins) -> Diagnostic | None:
     constraint, evaluator, term = snapshot.violation.constraint, snapshot.evaluator, snapshot.innermost_fault()
-    if isinstance(term, (InputTerm, FaultTerm, TrackerTerm, CountTerm, PaidTerm)):
+    if isinstance(term, (t.InputTerm, t.FaultTerm, t.TrackerTerm, t.CountTerm, t.PaidTerm)):
         return None
-    if isinstance(term, RunningProductTerm):  # its first fault is that of the stage before
+    if isinstance(term, t.RunningProductTerm):  # its first fault is that of the stage before
         moment = replace(snapshot.violation.context, stage=(snapshot.violation.context.stage or 1) - 1)
         earlier = replace(snapshot.violation, constraint=replace(constraint, term=term.args[0]), context=moment)
         return _explain_not_finite(ViolationSnapshot(earlier, evaluator.at_stages([moment.stage])), origins)
@@ -258,27 +226,26 @@ def _explain_not_finite(snapshot: ViolationSnapshot, origins: Origins) -> Diagno
     if span.location != constraint.span.location and constraint.span.source.text:
         needed = f"{describe_line(constraint.span, span, capital=True)} needs it."
     args = [evaluator.scalar(argument) for argument in term.args]
-    if isinstance(term, RowTerm):
+    if isinstance(term, t.RowTerm):
         message, hint = _explain_missing_row(term.table, term.args[0], args[0])
         return error("table-key", sentence(when, message, needed), span, hint)
-    if isinstance(term, CellTerm):
+    if isinstance(term, t.CellTerm):
         cells, row = term.args
-        assert isinstance(cells, ColumnTerm) and isinstance(row, RowTerm)
+        assert isinstance(cells, t.ColumnTerm) and isinstance(row, t.RowTerm)
         column, table = cells.column, row.table
         rows = {table.keys[int(np.floor(args[1]))], table.keys[int(np.ceil(args[1]))]}
-        message = (
-            f"`{column.table}.{column.name}` is read in the row {join_names(sorted(rows), 'or')}, where it is empty."
-        )
+        row_names = join_names(sorted(rows), "or")
+        message = f"`{column.table}.{column.name}` is read in the row {row_names}, where it is empty."
         return error("empty-cell", sentence(when, message, needed), span, "Fill the cell in, or do not read it there.")
     shown = [format_number(value) for value in args]
-    if isinstance(term, TraitTerm):
+    if isinstance(term, t.TraitTerm):
         given = ", ".join(f"{key} = {value}" for key, value in zip(term.form, shown[1:], strict=True))
         message = f"`{term.name}` cannot be drawn with {given}: {FAMILIES[term.family].needs}."
         return error("distribution", sentence(when, message), span, "Correct its parameters.")
     if term.op is Op.BETWEEN:
         message = f"{constraint.what} is {shown[0]}, outside its limits."
         return error("tracker", sentence(when, message), span, "Widen them, or start within them.")
-    name, needs = (term.function.name, term.function.needs) if isinstance(term, CallTerm) else ("mean", "")
+    name, needs = (term.function.name, term.function.needs) if isinstance(term, t.CallTerm) else ("mean", "")
     step = f"{name}({', '.join(shown)})" if name in FUNCTIONS else f" {name} ".join(shown)
     message = f"`{span.text}` is not a number: it comes to {step}, and {needs or 'that is too large'}."
     hint = "Correct the values that it reads, or give that case its own value with `if(…)`."
@@ -287,14 +254,11 @@ def _explain_not_finite(snapshot: ViolationSnapshot, origins: Origins) -> Diagno
 
 def _explain_missing_row(table: Table, key: Term, value: float) -> tuple[str, str]:
     if table.named:
-        name = f"`{key.string}`" if isinstance(key, TextTerm) else "of this name"
+        name = f"`{key.string}`" if isinstance(key, t.TextTerm) else "of this name"
         hint = suggest(name.strip("`"), table.keys, f"Its rows are {join_names(table.keys)}.")
         return f"`{table.name}` has no row {name}.", hint
-    rows = f"whose rows go from {table.keys[0]} to {table.keys[-1]}"
-    message = f"the key {format_number(value)} is outside the table `{table.name}`, {rows}."
+    lead = f"the key {format_number(value)}"
     if table.starts[0] < value < table.starts[-1]:
-        return (
-            f"the key {format_number(value)} falls between two rows of the table `{table.name}`.",
-            "Add a row for it.",
-        )
+        return f"{lead} falls between two rows of the table `{table.name}`.", "Add a row for it."
+    message = f"{lead} is outside the table `{table.name}`, whose rows go from {table.keys[0]} to {table.keys[-1]}."
     return message, f"Add rows, or write `table {table.name} clamp` to use the nearest row."

@@ -44,9 +44,8 @@ def warn_of_inner_decisions(program: Program, graph: Graph, diagnostics: Diagnos
             price, option = switch
             side = f"{'above' if price >= wtp else 'below'} {float(f'{price:.6g}'):,.10g}"
             label = _branch(graph, arm, option).label
-            change = (
-                sentence(side + ",", f"`{label}` is taken", describe_arm(arm)) + ", which changes the totals and ICERs."
-            )
+            taken = sentence(side + ",", f"`{label}` is taken", describe_arm(arm))
+            change = f"{taken}, which changes the totals and ICERs."
         else:
             continue
         warned.add(arm.strategy)
@@ -54,8 +53,7 @@ def warn_of_inner_decisions(program: Program, graph: Graph, diagnostics: Diagnos
 
 
 def _branch(graph: Graph, arm: Arm, step: int) -> s.Branch:
-    branch: s.Branch = graph.edges[cast(Edge, arm.tree[step].node_id)]["branch"]
-    return branch
+    return cast(s.Branch, graph.edges[cast(Edge, arm.tree[step].node_id)]["branch"])
 
 
 def _nearest_switch(program: Program, arm: Arm, wtp: float) -> tuple[float, int] | None:

@@ -32,9 +32,8 @@ def _check_input(inputs: Inputs, entry: Input, is_prior: bool, origins: Origins,
     for term in entry.terms:
         if not np.isfinite(base.scalar(term)) and not isinstance(term, MeanTerm):
             constraint = Constraint("number", term, entry.span, Role.INPUT, name=entry.name)
-            snapshot = ViolationSnapshot(
-                Violation(constraint, None, ViolationContext(), 0, np.ones(1, dtype=bool)), base
-            )
+            violation = Violation(constraint, None, ViolationContext(), 0, np.ones(1, dtype=bool))
+            snapshot = ViolationSnapshot(violation, base)
             if not isinstance(snapshot.innermost_fault(), MeanTerm):
                 if fault := explain_violation(snapshot, origins):
                     diagnostics.add(fault)
@@ -57,9 +56,8 @@ def _check_input(inputs: Inputs, entry: Input, is_prior: bool, origins: Origins,
         lowest, highest = (float(np.min(end)) for end in distribution.family.support(*parameters))
         if not lowest <= value <= highest:
             message = f"{_value_phrase(entry, value)} is one that its distribution never takes."
-            diagnostics.warn(
-                "range", message, entry.span, f"Draws lie between {format_number(lowest)} and {format_number(highest)}."
-            )
+            hint = f"Draws lie between {format_number(lowest)} and {format_number(highest)}."
+            diagnostics.warn("range", message, entry.span, hint)
         _check_mean(entry, distribution, base, is_prior, diagnostics)
     slack = TOLERANCE * abs(value)
     if not low - slack <= value <= high + slack:

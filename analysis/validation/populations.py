@@ -1,38 +1,33 @@
 """Warn of a population that does not behave, or is not measured, as the modeller probably thinks."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import reduce
 from operator import or_
 
 import numpy as np
 
+from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.explain import FALLING_HINT
 from sojourn.compiler.checks.intervals import range_ends
-from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.paths import describe_arm
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.wording import format_number, join_names, sentence
-from sojourn.runtime.engines.api import ArmTree, BatchResult, Choices
+from sojourn.runtime.engines.api import ArmTree, Choices
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Arm, Chain, ChainRun, Measure, Program
+from sojourn.runtime.ir.program import Arm, Chain, Measure, Program, State
 from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, NumberTerm, Term, bottom_up
 
 
-def warn_of_populations(
-    program: Program,
-    base: BatchResult | None,
-    cycles: Mapping[ChainRun, int],
-    declarations: Declarations,
-    diagnostics: Diagnostics,
-) -> None:
-    """Check inflows, measures, stop rules and partitioned survival. `base` is None for a simulated model."""
+def warn_of_populations(model: CheckedModel, diagnostics: Diagnostics) -> None:
+    """Check inflows, measures, stop rules and partitioned survival."""
+    program, base, cycles = model.program, model.cohort_base_case, model.cycles
     evaluator, runs = program.inputs.base, [(arm, run) for arm in program.arms for run in arm.runs]
     for inflow in {state.inflow: None for _, run in runs for state in run.chain.states if state.inflow}:
-        _check_inflow(inflow, evaluator, bool(declarations.file.lines(s.Cohort)), diagnostics)
+        _check_inflow(inflow, evaluator, bool(model.declarations.file.lines(s.Cohort)), diagnostics)
     for measure in {measure: None for _, run in runs for measure in run.chain.measures}:
         _check_measure(measure, diagnostics)
     if diagnostics.failed:
@@ -71,9 +66,8 @@ def _check_inflow_to_empty_chain(program: Program, arm: Arm, choices: Choices, d
         for index, start in tree.arrivals().items():
             if tree.admits_newcomers(index).any() and not start.any():
                 inflow = next(state.inflow for state in arm.runs[index].chain.states if state.inflow)
-                message = (
-                    sentence("nobody starts in this chain", describe_arm(arm)) + f"{when}, but these people still join."
-                )
+                empty = sentence("nobody starts in this chain", describe_arm(arm))
+                message = f"{empty}{when}, but these people still join."
                 diagnostics.warn("inflow", message, inflow.span, "If they should not, make the inflow 0 there too.")
                 return
 
@@ -117,17 +111,16 @@ def _check_falls_are_paid(chain: Chain, stages: Evaluator, diagnostics: Diagnost
         for part in _find_differences(reward.constraint.term):
             series = np.abs(np.broadcast_to(stages(part).ravel(), shares.shape[1])[:-1])
             if np.isclose(falls, series, rtol=1e-9, atol=1e-14).all(axis=1).any():
-                paying = (
-                    any(part in bottom_up([other.amount]) for other in state.rewards if other.payoff == reward.payoff)
-                    for state in chain.states
-                )
-                if without := [state.name for state, pays in zip(chain.states, paying, strict=True) if not pays]:
-                    message = (
-                        f"This pays for a curve's fall, but not in {join_names(without)}, so a part of it is lost."
-                    )
+                unpaid = [state.name for state in chain.states if not _pays(state, reward.payoff, part)]
+                if unpaid:
+                    message = f"This pays for a curve's fall, but not in {join_names(unpaid)}, so a part of it is lost."
                     hint = "The fall is a part of the whole cohort. Pay it in every state, that of the dead too."
                     diagnostics.warn("share", message, reward.constraint.span, hint)
                     return
+
+
+def _pays(state: State, payoff: int, part: Term) -> bool:
+    return part in bottom_up([reward.amount for reward in state.rewards if reward.payoff == payoff])
 
 
 def _find_differences(amount: Term) -> Iterator[Term]:

@@ -4,8 +4,6 @@ Interval arithmetic clears most formulas at once. The others are tried at the ra
 then runs the values that look bad. So a warning always comes with values that really break the model.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -13,8 +11,8 @@ from itertools import product
 
 import numpy as np
 
+from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.explain import ViolationSnapshot, describe_summands, explain_violation
-from sojourn.compiler.binding.binder import Origins
 from sojourn.compiler.checks.intervals import Interval, Intervals
 from sojourn.compiler.checks.sites import Site
 from sojourn.grammar.diagnostics import Diagnostics, Span
@@ -46,43 +44,30 @@ class _Candidate:
     alone: list[str] = field(default_factory=list)  # the params that violate it on their own
 
 
-def warn_of_ranges(
-    program: Program,
-    sites: Iterable[Site],
-    base: Violations,
-    fixed: set[str],
-    origins: Origins,
-    diagnostics: Diagnostics,
-) -> set[Span]:
-    """Warn, and return the chance nodes whose sums hold only at the base values. `fixed` params are not varied."""
-    search = _RangeSearch(program, base, fixed)
+def warn_of_ranges(model: CheckedModel, base: Violations, diagnostics: Diagnostics) -> set[Span]:
+    """Warn, and return the chance nodes whose sums hold only at the base values. What `--set` fixes is not varied."""
     try:
-        return _confirm_and_warn(search, sites, origins, diagnostics)
+        return _confirm_and_warn(model, base, diagnostics)
     except NeedsSimulationError as fault:  # a longer horizon lets the trackers reach more values than the base case's
-        cause = fault.diagnostics[0]
         message = "Values within the params' ranges give the trackers too many combinations to solve exactly."
         hint = "The ranges were not all checked. Narrow them, or the trackers' limits."
-        diagnostics.warn("range", message, cause.span, hint)
+        diagnostics.warn("range", message, fault.diagnostics[0].span, hint)
         return set()
 
 
-def _confirm_and_warn(
-    search: _RangeSearch, sites: Iterable[Site], origins: Origins, diagnostics: Diagnostics
-) -> set[Span]:
+def _confirm_and_warn(model: CheckedModel, base: Violations, diagnostics: Diagnostics) -> set[Span]:
     """Run the candidates' trials through the engine, and warn of what they really violate."""
-    program, base = search.program, search.base
-    candidates = search.find_candidates(sites)
-    trials = _merge_trials(
-        [*search.horizon_trials, *(trial for candidate in candidates.values() for trial in candidate.trials)]
-    )
+    search = _RangeSearch(model.program, base, model.request.replaced)
+    candidates = search.find_candidates(model.sites)
+    trials = _merge_trials(search.horizon_trials + [trial for entry in candidates.values() for trial in entry.trials])
     base_only = set()
     for first in range(0, len(trials), _MAX_SETS):
         batch = search.batch(trials[first : first + _MAX_SETS])
-        violations = run_batch(program, batch).violations.by_place
+        violations = run_batch(model.program, batch).violations.by_place
         for key, violation in violations.items():
             snapshot = ViolationSnapshot.capture(violation, batch)
             trial = trials[first + violation.set_index]
-            fault = explain_violation(snapshot, origins, trial)
+            fault = explain_violation(snapshot, model.bindings.origins, trial)
             if key in base.by_place or fault is None or violation.context.cause is Cause.OVERFLOW:
                 continue
             siblings = [(span, domain) for span, _ in violation.constraint.parts for domain in ("probability", "share")]
@@ -95,11 +80,10 @@ def _confirm_and_warn(
             if key[1] == "sum" and np.isfinite(snapshot.value):
                 base_only.add(violation.constraint.span)
                 names = join_names((candidates[key].alone if key in candidates else []) or blamed or trial, "or")
-                message = (
-                    f"{describe_summands(violation.constraint)} sum to 1 at the base values, but not if {names} moves."
-                )
-                hint = "Write `#` for the branch that takes the rest, or draw them together with `dirichlet`."
+                summands = describe_summands(violation.constraint)
+                message = f"{summands} sum to 1 at the base values, but not if {names} moves."
                 message += f" With {values}, they sum to {format_number(snapshot.value)}."
+                hint = "Write `#` for the branch that takes the rest, or draw them together with `dirichlet`."
                 diagnostics.warn("base-only", message, key[0], hint)
             else:
                 message = f"Values within the params' ranges break the model. With {values}: {cause}"
@@ -114,17 +98,14 @@ class _RangeSearch:
     """Finds the trials that may violate a constraint, without running the model."""
 
     def __init__(self, program: Program, base: Violations, fixed: set[str]) -> None:
-        self.program, self.inputs, self.base = program, program.inputs, base
+        self.inputs, self.base = program.inputs, base
         self.range = cache(self.inputs.range)
         self.ranged = sum(1 << index for index in range(len(self.inputs.inputs)) if self.inputs.has_range(index))
         self._fixed = fixed
-        runs = {run for arm in program.arms for run in arm.runs}
-        horizons = {run.chain.horizon.term for run in runs}
+        horizons = {run.chain.horizon.term for arm in program.arms for run in arm.runs}
         moving = {name for term in horizons for name in self.ranged_params(term)}
         self.horizon_params = [name for name in self.inputs.params if name in moving]
-        self.horizon_trials: list[Positions] = [
-            {name: position} for name in self.horizon_params for position in (0.0, 1.0)
-        ]
+        self.horizon_trials = [{name: position} for name in self.horizon_params for position in (0.0, 1.0)]
         self._longest: dict[ChainRun, tuple[int, Positions]] = {}
 
     def ranged_params(self, term: Term) -> list[str]:
@@ -222,11 +203,9 @@ class _RangeSearch:
         if not names:
             return
         singles: list[Positions] = [{name: position} for name in names for position in _POSITIONS]
-        corners = [
-            dict(zip(names, positions, strict=True))
-            for positions in product((0.0, 1.0), repeat=min(len(names), _MAX_CORNER_PARAMS))
-            if len(positions) == len(names)
-        ]
+        corners: list[Positions] = []
+        if len(names) <= _MAX_CORNER_PARAMS:
+            corners = [dict(zip(names, ends, strict=True)) for ends in product((0.0, 1.0), repeat=len(names))]
         if site.constraint.term.flags & POPULATION:  # its value is known only in a run
             candidate.trials += [single for single in singles if max(single.values()) in (0, 1)] + corners[:16]
             return

@@ -50,7 +50,7 @@ def check_model(request: Request) -> CheckReport:
 
 
 def solve_base_case(program: Program) -> tuple[Program, BatchResult | None]:
-    """Solve the base case with every constraint checked. None if the trackers turn out to have too many values."""
+    """Solve the base case with every constraint checked. It is None if the model can only be simulated."""
     measured = any(run.chain.measures for arm in program.arms for run in arm.runs)
     try:
         base = run_batch(program, program.inputs.base, request=FULL_HISTORY if measured else None)
@@ -80,23 +80,21 @@ def _check_constraints(
     model: CheckedModel, violations: Violations, diagnostics: Diagnostics
 ) -> dict[Location, constraints.Verdict]:
     """Report what the base case violated, then try the params' ranges. Gives each chance node's verdict."""
-    program, request, sites, origins = model.program, model.request, model.sites, model.bindings.origins
     priors = {name.name for name in model.declarations.calibrated}
-    check_inputs(program.inputs, priors, origins, diagnostics)
+    check_inputs(model.program.inputs, priors, model.bindings.origins, diagnostics)
     lint_uses(model, diagnostics)
-    constraints.refute_unvisited(program, sites, violations)
-    refuted = constraints.report_violations(program, violations, origins, model.symbolic.sum, diagnostics)
+    constraints.refute_unvisited(model, violations)
+    refuted = constraints.report_violations(model, violations, diagnostics)
     base_only: set[Span] = set()
-    if request.draft is None and not program.needs_simulation:
-        base_only = warn_of_ranges(program, sites, violations, request.replaced, origins, diagnostics)
-    unproved = [site.constraint for site in sites if site.constraint.domain == "sum"]
-    return constraints.assign_verdicts(model.sums, unproved, refuted, base_only)
+    if model.request.draft is None and not model.program.needs_simulation:
+        base_only = warn_of_ranges(model, violations, diagnostics)
+    return constraints.assign_verdicts(model, refuted, base_only)
 
 
 def _lint(model: CheckedModel, diagnostics: Diagnostics) -> None:
     """Lints come last: they keep quiet about what an error explains, and some need the lengths of the runs."""
     lint_structure(model, diagnostics)
-    warn_of_populations(model.program, model.cohort_base_case, model.cycles, model.declarations, diagnostics)
+    warn_of_populations(model, diagnostics)
     if not diagnostics.failed:
         lint_formulas(model, model.cycles, diagnostics)
         warn_of_inner_decisions(model.program, model.graph, diagnostics)
