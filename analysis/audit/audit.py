@@ -75,8 +75,7 @@ class Audit:
     model: CheckedModel
     roles: ResolvedRoles
     seed: int
-    titles: Mapping[str, str]  # by the test's id
-    findings: Mapping[str, Finding]  # likewise, in the order of `TESTS`
+    findings: Mapping[str, Finding]  # by the test's id, in the order of `TESTS`
     warnings: tuple[Diagnostic, ...] = ()  # a test that fails is a finding, not a warning
 
     @property
@@ -97,7 +96,7 @@ def run_audit(model: CheckedModel, options: AuditOptions, executor: Executor) ->
         for name, test in TESTS.items():
             findings[name] = _run_test(test, context)
             advance(1)
-    return Audit(model, roles, seed, {name: test.title for name, test in TESTS.items()}, findings)
+    return Audit(model, roles, seed, findings)
 
 
 def _run_test(test: AuditTest, context: AuditContext) -> Finding:

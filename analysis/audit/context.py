@@ -18,17 +18,8 @@ from sojourn.analysis.validation.explain import ViolationSnapshot, explain_viola
 from sojourn.compiler.paths import describe_arm
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.api import (
-    BASE_CASE,
-    ArmHistory,
-    Choices,
-    History,
-    SimulationJob,
-    SimulationRun,
-    Violation,
-    Violations,
-    run_batch,
-)
+from sojourn.runtime.engines import api as engines
+from sojourn.runtime.engines.api import ArmHistory, Choices, History, SimulationJob, SimulationRun, Violation
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Arm, Chain, Program
 from sojourn.runtime.methods import psa
@@ -96,7 +87,7 @@ class AuditContext:
         """The base case: as a cohort, unless the model must be simulated."""
         if self.simulated:
             return self.simulation
-        outcome = run_batch(self.program, self.evaluator, choices=self.choices, request=FULL_HISTORY)
+        outcome = engines.run_batch(self.program, self.evaluator, choices=self.choices, request=FULL_HISTORY)
         return EngineResults(outcome.totals[:, :, 0], outcome.arm_histories, [])
 
     @cached_property
@@ -131,13 +122,11 @@ class AuditContext:
         """Run a changed model on the same people. Options stay as they were, unless a cohort is to `choose` anew."""
         evaluator = evaluator or program.inputs.base
         if self.simulated or program.needs_simulation:
-            run, violations = (
-                SimulationRun(program, program.arms, self.choices, self.seed),
-                Violations.for_batch(evaluator),
-            )
-            totals = run.totals(run.moments(evaluator, BASE_CASE, self.people, violations), evaluator)
+            run = SimulationRun(program, program.arms, self.choices, self.seed)
+            violations = engines.Violations.for_batch(evaluator)
+            totals = run.totals(run.moments(evaluator, engines.BASE_CASE, self.people, violations), evaluator)
         else:
-            outcome = run_batch(program, evaluator, choices=None if choose else self.choices)
+            outcome = engines.run_batch(program, evaluator, choices=None if choose else self.choices)
             totals, violations = outcome.totals, outcome.violations
         first = next(iter(violations.by_place.values()), None)
         return Rerun(totals[:, :, 0], self.describe_violation(first, evaluator) if first else None)

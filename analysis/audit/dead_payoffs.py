@@ -71,7 +71,8 @@ class _DeadState:
         terms, state = self._terms, self._state
         parts = [*state_amounts(state, payoff), *branch_amounts(terms, state, payoff, self._loop)]
         if parts and not self._pays_for_curves_fall(parts[0][0]):
-            term, span = terms.total(term for term, _ in parts), parts[0][1] or self._span
+            term = terms.total(term for term, _ in parts)
+            span = parts[0][1] or self._context.state_span(self._chain, self._index)
             if term.flags & TUNNEL or term.trackers:
                 yield from (_Payment(payoff, later, span, "next cycle") for later in self._after_staying(term))
             else:
@@ -109,17 +110,11 @@ class _DeadState:
         yield Failure(message, payment.span)
 
     @property
-    def _span(self) -> Span:
-        return self._context.state_span(self._chain, self._index)
-
-    @property
     def _stays(self) -> list[tuple[TrackerValues, Term]]:
         """The ways to stay, each with what the trackers then hold, and its chance."""
         if self._state.share:
             return [((), self._terms.one)]
-        return [
-            (entry.tracker_values, chance) for entry, chance in self._state.transitions if entry.state == self._index
-        ]
+        return [(to.tracker_values, chance) for to, chance in self._state.transitions if to.state == self._index]
 
     def _if(self, condition: Term, amount: Term) -> Term:
         return self._terms.apply(fn.IF, condition, amount, self._terms.zero)

@@ -1,6 +1,6 @@
 """The test of discounting: its rates are plausible, it is done once, and nothing else weights the cycles."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,47 +8,43 @@ import numpy as np
 from sojourn.analysis.audit.comparability import find_unequal_rates
 from sojourn.analysis.audit.context import AuditContext, where
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
-from sojourn.analysis.audit.manual_discounting import (
-    MAX_RATE,
-    ManualDiscounting,
-    find_partly_discounted,
-    over_time,
-    series,
-)
-from sojourn.analysis.audit.rate_ranges import find_implausible_ranges, implausible
+from sojourn.analysis.audit.manual_discounting import MAX_RATE, ManualDiscounting, find_omissions, over_time, series
 from sojourn.analysis.audit.state_payoffs import amount_span
 from sojourn.analysis.audit.variants import with_chains
 from sojourn.analysis.formatting import format_range
 from sojourn.compiler.lints.discounting import BY_HAND_HINT, describe_rate_change
 from sojourn.grammar.diagnostics import Span, describe_line
 from sojourn.grammar.wording import join_names
+from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Chain, ChainRun
-from sojourn.runtime.ir.terms import STAGE, Term, Terms, bottom_up
+from sojourn.runtime.ir.terms import STAGE, Term, Terms, bits, bottom_up
 
 _LONG_YEARS = 5  # over fewer, it hardly matters if only one side is discounted
 _RateUse = tuple[int, float, Span]  # a payoff, a yearly rate at which it is discounted, and where
+_Timeline = tuple[Chain, int] | None  # a chain with its cycles, or else a tree
 
 
 def check_discounting(context: AuditContext) -> Finding:
     """Collect every rate, from `payoff` lines and from calls of `discount`, and judge them together."""
-    rates, failures, declared = list(_rates_in_trees(context)), list[Failure](), False
+    rates = [(payoff, context.evaluator.scalar(rate), span) for payoff, rate, span in _rates_in_trees(context)]
+    failures, declared = list[Failure](), False
     for run, cycles in {h.run.chain: (h.run, len(h.counts) - 1) for _, h in context.histories()}.values():
         declared |= any(run.chain.discounts)
         _inspect_chain(context, run, max(cycles, 1), rates, failures)
     rates = [rate for rate in rates if np.isfinite(rate[1])]
     known = sorted({rate for _, rate, _ in rates})
     manuals = [ManualDiscounting(context, arm, history, known) for arm, history in context.histories()]
-    incomplete = list(find_partly_discounted(manuals, certain=True))
+    incomplete = list(find_omissions(manuals, certain=True))
     if not rates and not incomplete:
         return not_applicable("No payoff of a chain has a discount rate, and no payoff calls `discount`.")
     names = [payoff.name for payoff in context.program.payoffs]
     used: dict[int, list[float]] = {}
     for payoff, rate, span in rates:
         used.setdefault(payoff, []).append(rate)
-        if implausible(rate).size:
+        if _implausible(rate).size:
             message = f"`{names[payoff]}` is discounted at {percentage(rate)} a year"
             failures.append(Failure(f"{message}, outside 0 to {percentage(MAX_RATE)}.", span))
     for payoff, rate, span in rates:
@@ -56,7 +52,7 @@ def check_discounting(context: AuditContext) -> Finding:
             message = f"`{names[payoff]}` is discounted at only {percentage(rate)} a year."
             failures.append(Failure(f"{message} Was {percentage(100 * rate)} meant?", span))
     failures += [*find_unequal_rates(context), *_find_one_sided(context, used, manuals), *incomplete]
-    failures += find_implausible_ranges(context, manuals)
+    failures += _find_implausible_ranges(context, manuals)
     described = [f"`{names[payoff]}` at {format_range(values, percentage)}" for payoff, values in sorted(used.items())]
     passed = f"Discounted once: {', '.join(described[:8])}{' and more' if len(described) > 8 else ''}."
     if undiscounted := sorted({*context.roles.costs, *context.roles.qalys} - used.keys()):
@@ -64,19 +60,20 @@ def check_discounting(context: AuditContext) -> Finding:
     if declared:
         failures += _check_rate_of_zero(context)
         passed += " At a rate of 0, the totals equal the plain sums over the cycles."
-    if not failures and (uncertain := next(find_partly_discounted(manuals, certain=False), None)):
+    if not failures and (uncertain := next(find_omissions(manuals, certain=False), None)):
         advice = "The audit cannot tell discounting from an amount that wanes. Give the `payoff` line a rate, even 0%."
         return not_applicable(f"{describe_line(uncertain.span, capital=True)}: {uncertain.message} {advice}")
     hint = "Write a yearly rate as `3%` or `0.03`, on the `payoff` line alone. For years, read `_time`, not `_stage`."
     return verdict(failures, passed, f"{hint} Use the same in all strategies, and `discount 0%` where none is meant.")
 
 
-def _rates_in_trees(context: AuditContext) -> Iterator[_RateUse]:
+def _rates_in_trees(context: AuditContext) -> Iterator[tuple[int, Term, Span]]:
+    """The payoff, the rate and the place of each call of `discount` outside a chain."""
     for arm in context.program.arms:
         for step in arm.tree:
             for payoff, amount in step.payoffs:
                 for call in (part for part in bottom_up([amount]) if part.op is fn.DISCOUNT):
-                    yield payoff, context.evaluator.scalar(call.args[1]), amount_span(step, amount) or arm.cohort.span
+                    yield payoff, call.args[1], amount_span(step, amount) or arm.cohort.span
 
 
 def _find_one_sided(
@@ -100,6 +97,43 @@ def _find_one_sided(
                 name, rival = context.payoff_names([earned[0], discounted[0]])
                 message = f"`{rival}` is discounted, but `{name}` is not, over {number(years)} years."
                 yield Failure(message, context.model.declarations.payoffs[name].span)
+
+
+def _implausible(rates: Array | float, lowest: float = 0) -> Array:
+    """Those of the rates that are below `lowest`, or above the highest plausible one."""
+    values = np.atleast_1d(rates)
+    return np.asarray(values[(values < lowest - 1e-12) | (values > MAX_RATE + 1e-12)])
+
+
+def _find_implausible_ranges(context: AuditContext, manuals: Sequence[ManualDiscounting]) -> Iterator[Failure]:
+    """Find a range whose end gives an implausible discount rate, as `1 .. 5` does for `1% .. 5%`."""
+    inputs = context.program.inputs
+    for rate, (payoff, timeline) in _rate_formulas(context, manuals).items():
+        if _implausible(_rate_values(context.evaluator, rate, timeline)).size:
+            continue  # the base case already fails
+        for index in filter(inputs.has_range, bits(inputs.find_dependencies(rate.inputs))):
+            for side, end in zip(("low", "high"), inputs.range(index), strict=True):
+                # A rate net of inflation may well dip below 0.
+                for value in _implausible(_rate_values(inputs.batch([{index: end}]), rate, timeline), -MAX_RATE)[:1]:
+                    entry, name = inputs.inputs[index], context.program.payoffs[payoff].name
+                    message = f"With `{entry.name}` at {number(end)}, the {side} end of its range, `{name}` is"
+                    message += f" discounted at {percentage(value)} a year. Is a percent sign missing?"
+                    yield Failure(message, entry.span)
+
+
+def _rate_values(evaluator: Evaluator, rate: Term, timeline: _Timeline) -> Array:
+    return series(over_time(evaluator, *timeline), rate)[: timeline[1]] if timeline else series(evaluator, rate)
+
+
+def _rate_formulas(context: AuditContext, manuals: Sequence[ManualDiscounting]) -> dict[Term, tuple[int, _Timeline]]:
+    """Each rate that reads a param, with a payoff that it discounts."""
+    rates: list[tuple[Term | None, int, _Timeline]] = []
+    for manual in manuals:
+        chain, timeline = manual.history.run.chain, manual.timeline
+        rates += [(rate, payoff, timeline) for payoff, rate in enumerate(chain.discount_rates)]
+        rates += [(factor.rate, factor.amount.payoff, timeline) for factor in manual.factors]
+    rates += [(rate, payoff, None) for payoff, rate, _ in _rates_in_trees(context)]
+    return {rate: (payoff, timeline) for rate, payoff, timeline in reversed(rates) if rate and rate.inputs}
 
 
 def _amounts(run: ChainRun) -> Iterator[tuple[int, Term, Span | None]]:
@@ -169,10 +203,8 @@ def _check_rate_of_zero(context: AuditContext) -> Iterator[Failure]:
     factor = terms.apply(fn.DISCOUNT, terms.one, terms.zero, terms.stage)
 
     def undiscounted(run: ChainRun) -> Chain:
-        return replace(
-            run.chain,
-            discounts=tuple(constraint and replace(constraint, term=factor) for constraint in run.chain.discounts),
-        )
+        discounts = tuple(constraint and replace(constraint, term=factor) for constraint in run.chain.discounts)
+        return replace(run.chain, discounts=discounts)
 
     rerun = context.rerun(with_chains(context.program, undiscounted))
     for arm, detail, totals in zip(context.program.arms, context.base.details, rerun.totals, strict=True):
@@ -180,8 +212,6 @@ def _check_rate_of_zero(context: AuditContext) -> Iterator[Failure]:
         sums = amounts.sum(axis=0)
         for payoff in np.flatnonzero(np.abs(totals - sums) > 1e-9 * np.abs(amounts).sum(axis=0)):
             name = context.program.payoffs[payoff].name
-            yield Failure(
-                f"At a rate of 0, `{name}` comes to {number(totals[payoff])}{where(arm)}, but its cycles add up to"
-                f" {number(sums[payoff])}. This is a fault in Sojourn: please report it.",
-                context.model.declarations.payoffs[name].name.span,
-            )
+            message = f"At a rate of 0, `{name}` comes to {number(totals[payoff])}{where(arm)}, but its cycles add up"
+            message += f" to {number(sums[payoff])}. This is a fault in Sojourn: please report it."
+            yield Failure(message, context.model.declarations.payoffs[name].name.span)

@@ -36,11 +36,9 @@ def check_engines_agree(context: AuditContext) -> Finding:
     ratios = gaps / np.where(allowed > 0, allowed, 1e-300)
 
     def describe(arm: int, payoff: int) -> str:
-        return (
-            f"`{context.program.payoffs[payoff].name}`{where(arms[arm])} is {number(exact.totals[arm, payoff])} for the"
-            f" cohort and {number(simulated.totals[arm, payoff])} simulated, with a standard error of"
-            f" {number(errors[arm, payoff])}."
-        )
+        cohort, people, error = (number(values[arm, payoff]) for values in (exact.totals, simulated.totals, errors))
+        total = f"`{context.program.payoffs[payoff].name}`{where(arms[arm])}"
+        return f"{total} is {cohort} for the cohort and {people} simulated, with a standard error of {error}."
 
     failures = [Failure(describe(arm, payoff)) for arm, payoff in np.argwhere(ratios > 1)]
     for arm, cohort, people in zip(arms, exact.details, simulated.details, strict=True):

@@ -26,9 +26,7 @@ def check_life_years(context: AuditContext) -> Finding:
     payoff = comparison.effect if comparison and comparison.effect in context.roles.qalys else context.roles.qalys[0]
     for arm, history in context.histories():
         chain, written = history.run.chain, _UtilityLines(context, arm, history, payoff)
-        probes = [
-            (state, term) for state in history.run.reachable for term, _ in state_amounts(chain.states[state], payoff)
-        ]
+        probes = [(i, term) for i in history.run.reachable for term, _ in state_amounts(chain.states[i], payoff)]
         if not any((observed.high > 0).any() for observed in observe(context, arm, history, probes)):
             continue
         years = history.counts[:-1, :, 0].sum(axis=0) * context.cycle_years(chain) / context.cohort_size(arm)
@@ -46,8 +44,8 @@ def check_life_years(context: AuditContext) -> Finding:
                 failures.append(Failure(message, context.state_span(chain, index)))
     if not years_by_arm:
         return not_applicable("No state has a positive utility of its own.")
-    span = format_range(years_by_arm.values(), number)
-    passed = f"Every living state has a utility, so utilities of 1 would give the life years: {span} a person"
+    lifespans = format_range(years_by_arm.values(), number)
+    passed = f"Every living state has a utility, so utilities of 1 would give the life years: {lifespans} a person"
     hint = "Give the state its utility, even if that is 0. If it is death, name it with `--dead`."
     return verdict(failures, f"{passed}, undiscounted and counted at each cycle's start.", hint)
 

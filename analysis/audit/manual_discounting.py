@@ -146,7 +146,7 @@ def _multiplicands(term: Term) -> Iterator[Term]:
             yield part
 
 
-def find_partly_discounted(manuals: Sequence[ManualDiscounting], *, certain: bool) -> Iterator[Failure]:
+def find_omissions(manuals: Sequence[ManualDiscounting], *, certain: bool) -> Iterator[Failure]:
     """Find payoffs that are only partly discounted by hand. Subgroups may differ in that, but not strategies."""
     examples: dict[tuple[str | None, int], DiscountFactor] = {}
     for manual in manuals:

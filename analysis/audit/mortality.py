@@ -9,6 +9,7 @@ from sojourn.analysis.audit.context import AuditContext, where
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.head_counts import NO_CHAIN, ROUNDING
 from sojourn.analysis.audit.observation import observe
+from sojourn.analysis.audit.prices import find_reachable
 from sojourn.analysis.formatting import format_range
 from sojourn.runtime.engines.api import History
 from sojourn.runtime.ir.program import Arm, Chain
@@ -54,9 +55,8 @@ def check_dead_stay_dead(context: AuditContext) -> Finding:
             hints[hint] = None
     passed = "Nobody returns to life. The horizon differs by person, so the dead are not counted."
     if len(ends) == len(mortal):
-        passed = (
-            f"Nobody returns to life, and the dead never fall in number. They reach {format_range(ends, percentage)}."
-        )
+        shares = format_range(ends, percentage)
+        passed = f"Nobody returns to life, and the dead never fall in number. They reach {shares}."
     return verdict(failures, passed, " ".join([*hints, "If the state is not death, say so with `--dead`."]))
 
 
@@ -120,13 +120,12 @@ def _find_plateau(context: AuditContext, arm: Arm, history: History, living: lis
     shares = [constraint.term for state in living if (constraint := chain.states[state].share)]
     if not shares:
         return
+    last_counts = history.counts[[last - back, last]]
     checkpoints = [(last, _MIN_HAZARD)]
     if not any(isinstance(part, (RowTerm, CountTerm)) for part in bottom_up(shares)):
         checkpoints.append((max(round(_FAR_YEARS / cycle), last), _MIN_FAR_HAZARD))
     for stage, hazard in reversed(checkpoints):
-        evaluator = context.evaluator.at_stages([stage - back, stage]).with_population(
-            history.counts[[last - back, last]]
-        )
+        evaluator = context.evaluator.at_stages([stage - back, stage]).with_population(last_counts)
         parts = np.array([np.broadcast_to(evaluator(term).reshape(-1), 2) for term in shares])
         before, after = parts.sum(axis=0)
         if _FEW_ALIVE < after <= 1 + ROUNDING and abs(before - after) < hazard * back * cycle * after:
@@ -137,14 +136,9 @@ def _find_plateau(context: AuditContext, arm: Arm, history: History, living: lis
 
 def states_leading_to(context: AuditContext, chain: Chain, ends: list[int], among: Sequence[int]) -> set[int]:
     """The states `among` these that can reach the `ends`. A probability counts unless it is always 0."""
-    sources: dict[int, list[int]] = {}
+    sources: dict[int, set[int]] = {}
     for index in among:
         for target, chance in chain.states[index].moves:
             if chance.flags or context.evaluator.scalar(chance):
-                sources.setdefault(target, []).append(index)
-    reached, stack = set(ends), list(ends)
-    while stack:
-        new = set(sources.get(stack.pop(), ())) - reached
-        reached |= new
-        stack += new
-    return reached
+                sources.setdefault(target, set()).add(index)
+    return find_reachable(set(ends), sources)

@@ -7,15 +7,8 @@ import numpy as np
 
 from sojourn.analysis.audit.context import AuditContext
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.api import (
-    ArmTree,
-    History,
-    Occasion,
-    SimulationRun,
-    Subset,
-    observe_people,
-    people_by_stage,
-)
+from sojourn.runtime.engines import api as engines
+from sojourn.runtime.engines.api import ArmTree, History, Occasion, SimulationRun, Subset
 from sojourn.runtime.ir.program import Arm, ChainRun, Step
 from sojourn.runtime.ir.terms import PERSON, POPULATION, Term
 from sojourn.runtime.passes.plans import lay_out
@@ -79,13 +72,10 @@ def _observe_cohort(context: AuditContext, arm: Arm, history: History, probes: l
     start = tree.arrivals()[arm.runs.index(run)]
     layout = lay_out(run, cycles, context.evaluator)
     evaluators = {state: context.evaluator.for_people_cached(layout.attributes(state)) for state, _, _ in probes}
-    for stage, people in zip(
-        range(cycles), people_by_stage(run, layout, start, context.evaluator, cycles), strict=False
-    ):
-        now = {
-            state: evaluator.at_stages([stage]).with_population(history.counts[[stage]])
-            for state, evaluator in evaluators.items()
-        }
+    rows_by_stage = engines.people_by_stage(run, layout, start, context.evaluator, cycles)
+    for stage, people in zip(range(cycles), rows_by_stage, strict=False):
+        counts = history.counts[[stage]]
+        now = {state: evaluator.at_stages([stage]).with_population(counts) for state, evaluator in evaluators.items()}
         for state, term, observed in probes:
             occupied = people[layout.rows(state), 0] != 0
             if occupied.any():
@@ -96,7 +86,7 @@ def _observe_people(context: AuditContext, arm: Arm, history: History, probes: l
     choices = context.choices[context.program.arms.index(arm)]
     simulation = SimulationRun(context.program, (arm,), (choices,), context.seed)
     people = min(context.people, _MAX_PEOPLE_OBSERVED)
-    observe_people(simulation, context.evaluator, people, [_ProbeObserver(history.run, probes)])
+    engines.observe_people(simulation, context.evaluator, people, [_ProbeObserver(history.run, probes)])
 
 
 @dataclass

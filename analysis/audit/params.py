@@ -51,9 +51,8 @@ def check_every_param_matters(context: AuditContext) -> Finding:
     done = "are read by a formula that counts" if context.simulated else "move a result"
     figures = f"Of {plural(len(names), 'param')}, {len(names) - len(unused):,} {done}."
     if elsewhere:
-        figures += (
-            f" {join_names(elsewhere)} may count elsewhere: in a scenario, option, measure, target or distribution."
-        )
+        places = "a scenario, option, measure, target or distribution"
+        figures += f" {join_names(elsewhere)} may count elsewhere: in {places}."
     hint = "Use it or remove it. Look for a `let` that hides it, or a number typed in its place."
     return verdict(failures, "", hint, figures)
 
@@ -70,9 +69,8 @@ def _find_inert(
         for name in names
         for factor, shift in changes
     ]
-    varied = run_variations(
-        program, program.arms, [held, *moves], estimate_workload(program, program.arms, context.model.cycles).batch_size
-    )
+    size = estimate_workload(program, program.arms, context.model.cycles).batch_size
+    varied = run_variations(program, program.arms, [held, *moves], size)
     if not varied.valid[0]:
         return names
     totals = varied.totals

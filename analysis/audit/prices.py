@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
+from typing import TypeVar
 
 from sojourn.analysis.audit.variants import recompile, rewrite
 from sojourn.analysis.validation.checked import CheckedModel
@@ -11,6 +12,7 @@ from sojourn.compiler.lints.words import is_price
 from sojourn.grammar import syntax as s
 from sojourn.runtime.ir.evaluator import Evaluator
 
+T = TypeVar("T")
 _SCALE = s.Name("the scale of the costs")  # no text can declare it
 _MAX_MULTIPLIER = 2  # a value up to this is taken for a switch or a multiplier, whatever its name
 
@@ -52,18 +54,14 @@ class Prices:
                     formulas = line.values if isinstance(line, s.Param) and line.values else line.formulas()
                     self._reads.setdefault(name.name, set()).update(_names_in(formulas))
         amounts = [line.amount for line in lines if isinstance(line, s.Pay) and line.payoff.name in costs]
-        self._in_costs = _reachable(_names_in(amounts), self._reads)
+        self._in_costs = find_reachable(_names_in(amounts), self._reads)
         added = {name: {a for let in lets for a in _addends(let.formula)} for name, lets in self._lets.items()}
         defined = {*self._lets, *(name for name in model.program.inputs.params if "." not in name)}
-        self.names = _reachable({name for amount in amounts for name in _addends(amount)}, added) & defined
+        self.names = find_reachable({name for amount in amounts for name in _addends(amount)}, added) & defined
         self.names |= {name for name in defined if self._is_named_like_price(name) and not self._is_small(name)}
-        looked_up = (part for line in lines for formula in line.formulas() for part in formula.walk())
-        self._columns = {
-            part.table.name
-            for part in looked_up
-            if isinstance(part, s.Lookup)
-            and self._is_named_like_price(part.table.name, part.table.name.rpartition(".")[2])
-        }
+        parts = (part for line in lines for formula in line.formulas() for part in formula.walk())
+        columns = {part.table.name for part in parts if isinstance(part, s.Lookup)}
+        self._columns = {name for name in columns if self._is_named_like_price(name, name.rpartition(".")[2])}
         self.names |= self._columns
 
     def _is_named_like_price(self, name: str, word: str = "") -> bool:
@@ -85,7 +83,7 @@ class Prices:
             for read in reads:
                 readers.setdefault(read, set()).add(name)
         arguments = {p.name for line in self._lines if isinstance(line, s.Subtree) for p in line.parameters}
-        return _reachable(self.names | arguments, readers)
+        return find_reachable(self.names | arguments, readers)
 
     def _scale_node(self, node: s.Node) -> s.Node:
         def times(formula: s.Formula) -> s.Formula:
@@ -97,10 +95,8 @@ class Prices:
                 return s.Operation(("*",), (node, _SCALE), span=node.span)
             case s.Let() if node.name.name in self.names and not node.parameters:
                 return replace(node, formula=times(node.formula))
-            case s.Call(function=s.Name("min" | "max")) if self.names & {
-                a for x in node.arguments for a in _addends(x)
-            }:
-                return replace(node, arguments=tuple(map(times, node.arguments)))  # a cap on a price is a price
+            case s.Call(s.Name("min" | "max"), arguments) if any(self.names & set(_addends(a)) for a in arguments):
+                return replace(node, arguments=tuple(map(times, arguments)))  # a cap on a price is a price
         return node
 
     @cached_property
@@ -123,9 +119,9 @@ class Prices:
         return inputs.batch([moves])
 
 
-def _reachable(names: set[str], edges: dict[str, set[str]]) -> set[str]:
-    """The names, and all that can be reached from them."""
-    reached, stack = set(names), list(names)
+def find_reachable(starts: set[T], edges: dict[T, set[T]]) -> set[T]:
+    """The starting nodes of a graph, and all that can be reached from them."""
+    reached, stack = set(starts), list(starts)
     while stack:
         new = edges.get(stack.pop(), set()) - reached
         reached |= new

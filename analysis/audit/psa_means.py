@@ -15,14 +15,14 @@ from sojourn.runtime.net_benefit import differences
 
 FALSE_ALARMS = 1e-4  # the chance, in all of a test's comparisons together
 _MIN_DRAWS = 100
-_OF_THE_BASE, _OF_THE_SPREAD = 0.05, 0.5  # a gap within either share of the base value or of the SD passes
+_OF_THE_BASE, _OF_THE_SPREAD = 0.05, 0.5  # a gap within this share of the base value, or of the SD, passes
 
 
 @dataclass(frozen=True)
 class _Gap:
     """A total or an increment: its base case, and its draws."""
 
-    what: str
+    subject: str  # what a message calls it
     base: float
     draws: Array
     base_error: float  # the base case's own standard error, if it is simulated
@@ -42,7 +42,7 @@ class _Gap:
 
     def __str__(self) -> str:
         gap = f", a gap of {percentage(self.size / abs(self.base))}" if self.base else ""
-        return f"{self.what} has a mean of {number(self.draws.mean())} and a base case of {number(self.base)}{gap}."
+        return f"{self.subject} has a mean of {number(self.draws.mean())} and a base case of {number(self.base)}{gap}."
 
 
 def check_psa_means(context: AuditContext) -> Finding:
@@ -94,8 +94,7 @@ def _gaps(context: AuditContext) -> Iterator[_Gap]:
         for payoff, name in enumerate(context.payoff_names(range(base.shape[1]))):
             yield _Gap(f"`{name}`{where(arm)}", base[index, payoff], draws[index, payoff], single[payoff], True)
             if index != first:
-                what = f"the `{name}` added to that of `{arms[first].strategy}`{where(arm)}"
+                subject = f"the `{name}` added to that of `{arms[first].strategy}`{where(arm)}"
                 increment = float(differences(base[index], base[first])[payoff])
-                yield _Gap(
-                    what, increment, differences(draws[index, payoff], draws[first, payoff]), paired[payoff], False
-                )
+                drawn_increments = differences(draws[index, payoff], draws[first, payoff])
+                yield _Gap(subject, increment, drawn_increments, paired[payoff], False)

@@ -1,21 +1,28 @@
 """Tests of whether the decision rests on a chain's settings: its horizon, and its timing."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 
+import numpy as np
+
 from sojourn.analysis.audit.comparability import find_unequal_horizons
-from sojourn.analysis.audit.context import AuditContext, Rerun
-from sojourn.analysis.audit.decisions import has_decision, largest_impact
-from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, percentage, verdict
+from sojourn.analysis.audit.context import AuditContext, Rerun, where
+from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.head_counts import NO_CHAIN
 from sojourn.analysis.audit.mortality import mortal_histories
 from sojourn.analysis.audit.variants import recompile, with_chains
+from sojourn.analysis.cea.groups import StrategyGroup
+from sojourn.analysis.cea.rows import increment_between
 from sojourn.analysis.formatting import format_range
+from sojourn.analysis.simulation.standard_errors import StandardErrors
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.lowering.simulable import find_reasons_not_to_simulate
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Span
+from sojourn.grammar.wording import join_names
+from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Chain, ChainRun
@@ -25,6 +32,15 @@ _LONGER = Fraction(11, 10)
 _MAX_HORIZON_IMPACT, _MAX_TIMING_IMPACT, _FEW_ALIVE = 0.05, 0.10, 0.01
 _TIMINGS: tuple[s.TimingMethod, ...] = ("start", "end", "half_cycle", "within_cycle", "simpson")
 _NO_DECISION = "The model compares no strategies, so there is no decision to turn."
+_MIN_STANDARD_ERRORS = 3  # within which a simulation cannot tell two strategies apart
+
+
+@dataclass(frozen=True)
+class _Impact:
+    """What a change to the model does to one result."""
+
+    size: float  # an ICER's move, as a share of the larger of itself and the willingness to pay
+    text: str
 
 
 def _describe_rule(limit: float) -> str:
@@ -58,9 +74,9 @@ def check_horizon(context: AuditContext) -> Finding:
         if alive and max(alive) < _FEW_ALIVE:
             return Finding("passed", f"{figures} That is too few to matter. The model cannot run for longer.")
         return not_applicable(f"{figures} The model cannot run for longer. {rerun.failure.message}".strip())
-    impact = largest_impact(context, rerun.totals)
+    impact = _largest_impact(context, rerun.totals)
     text = f"{change}, {impact.text}."
-    if not has_decision(context):
+    if not _has_decision(context):
         return not_applicable(f"{_NO_DECISION} {text} {figures}".strip())
     failures = [Failure(text, _setting_span(context, s.Horizon))] if impact.size > _MAX_HORIZON_IMPACT else []
     hint = "Lengthen the horizon, or say why it should end there."
@@ -107,13 +123,13 @@ def check_timing(context: AuditContext) -> Finding:
         refused = refused or (context.simulated and bool(find_reasons_not_to_simulate(program.arms, ())))
         rerun = None if refused else context.rerun(program, choose=True)
         if rerun and not rerun.failure:
-            impacts[method] = largest_impact(context, rerun.totals)
+            impacts[method] = _largest_impact(context, rerun.totals)
         else:
             left_out.append(f"It cannot run with `{method}`.")
     texts = {method: f"With `{method}`, {impact.text}." for method, impact in impacts.items()}
     material = [method for method, impact in impacts.items() if impact.size > _MAX_TIMING_IMPACT]
     figures = " ".join([*(text for method, text in texts.items() if method not in material), *left_out])
-    if not impacts or not has_decision(context):
+    if not impacts or not _has_decision(context):
         return not_applicable(f"{_NO_DECISION} {figures}" if impacts else figures)
     message = " ".join(texts[method] for method in material)
     failures = [Failure(message, _setting_span(context, s.Timing))] if material else []
@@ -123,3 +139,66 @@ def check_timing(context: AuditContext) -> Finding:
 
 def _with_timing(method: s.TimingMethod, run: ChainRun) -> Chain:
     return replace(run.chain, timing=method, weights=None)
+
+
+def _has_decision(context: AuditContext) -> bool:
+    """Whether the model compares strategies."""
+    return context.program.comparison is not None and len(context.model.declarations.strategies) > 1
+
+
+def _largest_impact(context: AuditContext, totals: Array) -> _Impact:
+    """The largest impact of these totals. A new winner's is infinite. With no ICER, it describes a total."""
+    impacts = list[_Impact]()
+    if _has_decision(context):
+        for index, (before, after) in enumerate(zip(context.base_groups, context.compare(totals), strict=True)):
+            errors = context.base_errors[index] if context.simulated else None
+            impacts += [*_new_winner(before, after, errors), *_icer_changes(before, after, errors)]
+    if impacts:
+        return max(impacts, key=lambda impact: impact.size)
+    base = context.base.totals
+    moves = np.abs(totals - base) / np.where(base != 0, np.abs(base), np.inf)
+    if not (moves > 1e-12).any():
+        return _Impact(0, "no total moves")
+    arm, payoff = np.unravel_index(moves.argmax(), moves.shape)
+    name = f"`{context.program.payoffs[payoff].name}`{where(context.program.arms[arm])}"
+    moved = f"from {number(base[arm, payoff])} to {number(totals[arm, payoff])} ({percentage(moves[arm, payoff])})"
+    return _Impact(0, f"{name} moves most, {moved}")
+
+
+def _in_group(group: StrategyGroup) -> str:
+    name = "the pooled subgroups" if group.pooled else f"`{group.subgroup}`"
+    return f" in {name}" if group.label else ""
+
+
+def _new_winner(before: StrategyGroup, after: StrategyGroup, errors: StandardErrors | None) -> Iterator[_Impact]:
+    old, new = sorted(before.winners(0)), sorted(after.winners(0))
+    if not old or not new or set(old) & set(new):
+        return
+    old_lead = float(before.net_benefit()[old[0], 0] - before.net_benefit()[new[0], 0])
+    new_lead = float(after.net_benefit()[new[0], 0] - after.net_benefit()[old[0], 0])
+    wtp = 0.0 if before.wtp is None else float(before.wtp[0])
+    if errors and old_lead + new_lead < _MIN_STANDARD_ERRORS * errors.of_net_benefit(wtp, old[0], new[0]):
+        return
+    was, now = (join_names((before.arms[index].strategy for index in winners), "or") for winners in (old, new))
+    lead = f"by {number(new_lead)}{'' if before.wtp is None else ' in net benefit'}"
+    yield _Impact(np.inf, f"{now} is best{_in_group(before)}, {lead}, where {was} led by {number(old_lead)}")
+
+
+def _icer_changes(before: StrategyGroup, after: StrategyGroup, errors: StandardErrors | None) -> Iterator[_Impact]:
+    """How each ICER moves, between the same pairs of strategies: the neighbours on the base case's frontier."""
+    rows, comparison = after.rows(), before.program.comparison
+    for index, row in enumerate(before.rows()):
+        if not (row.increment and row.icer and comparison):
+            continue
+        other = before.index(row.increment.against)
+        error = errors.of_payoffs(index, other)[comparison.effect] if errors else 0.0
+        if abs(row.increment.effect) < _MIN_STANDARD_ERRORS * error:
+            continue
+        step = increment_between(before.program, rows[index].payoffs, rows[other].payoffs, row.increment.against)
+        pair = f"`{row.strategy}` against `{row.increment.against}`{_in_group(before)}"
+        if step.icer is None or step.effect < 0:
+            yield _Impact(1.0, f"{pair} gains nothing, where its ICER was {number(row.icer)}")
+        else:
+            moved = f"from {number(row.icer)} to {number(step.icer)} ({round(step.icer / row.icer - 1, 3) + 0.0:+.1%})"
+            size = abs(step.icer - row.icer) / max(row.icer, row.wtp or 0)
+            yield _Impact(size, f"the ICER of {pair} goes {moved}")

@@ -1,6 +1,7 @@
 """What a state earns in a cycle, and the test that this is at most the cycle's length in QALYs."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterator
+from itertools import product
 
 import numpy as np
 
@@ -61,17 +62,13 @@ def onward_states(chain: Chain, index: int) -> set[int]:
     return {target for target in targets if target == index or not is_absorbing(chain.states[target], target)}
 
 
-def _cycle_amount(terms: Terms, chain: Chain, index: int, payoff: int) -> tuple[Term, Span | None]:
-    """What a state pays for a cycle, itself and on its branches, and where that is first written."""
-    state = chain.states[index]
-    parts = [*state_amounts(state, payoff), *branch_amounts(terms, state, payoff, onward_states(chain, index))]
-    return terms.total(term for term, _ in parts), next((span for _, span in parts), None)
-
-
-def qaly_amounts(context: AuditContext, terms: Terms, run: ChainRun) -> list[tuple[int, Term, Span]]:
-    """Each state that earns QALYs for its cycles, with how many, and where that is written."""
-    earned = ((i, *_cycle_amount(terms, run.chain, i, payoff)) for i in run.reachable for payoff in context.roles.qalys)
-    return [(state, term, span) for state, term, span in earned if span]
+def qaly_amounts(context: AuditContext, terms: Terms, run: ChainRun) -> Iterator[tuple[int, Term, Span]]:
+    """Each state that earns QALYs for its cycles, itself or on its branches, with how many and their first line."""
+    for index, payoff in product(run.reachable, context.roles.qalys):
+        state = run.chain.states[index]
+        parts = [*state_amounts(state, payoff), *branch_amounts(terms, state, payoff, onward_states(run.chain, index))]
+        if parts and (span := parts[0][1]):
+            yield index, terms.total(term for term, _ in parts), span
 
 
 def max_utility(years: float) -> float:
@@ -88,7 +85,7 @@ def check_utility_bounds(context: AuditContext) -> Finding:
     terms, failures, highest = Terms(), [], []
     for arm, history in context.histories():
         chain, years = history.run.chain, context.cycle_years(history.run.chain)
-        earned = qaly_amounts(context, terms, history.run)
+        earned = list(qaly_amounts(context, terms, history.run))
         ranges = observe(context, arm, history, [(state, term) for state, term, _ in earned])
         for (state, _, span), observed in zip(earned, ranges, strict=True):
             if np.isnan(observed.high).all():
@@ -101,10 +98,8 @@ def check_utility_bounds(context: AuditContext) -> Finding:
                 is_short_loss = sign < 0 and years < 1 and amounts[stage] >= -1
                 is_event = is_short_loss and not _is_lasting_loss(chain, state, observed.high, years)
                 if sign * amounts[stage] / years > max_utility(years) and not is_event:
-                    message = (
-                        f"`{name}` earns {number(amounts[stage])} QALYs in cycle {stage}{where(arm)}, which lasts"
-                        f" {number(years)} year{'' if years == 1 else 's'}."
-                    )
+                    message = f"`{name}` earns {number(amounts[stage])} QALYs in cycle {stage}{where(arm)}, which"
+                    message += f" lasts {number(years)} year{'' if years == 1 else 's'}."
                     failures.append(Failure(f"{message} That is a utility of {number(amounts[stage] / years)}.", span))
     if not highest:
         names = context.payoff_names(context.roles.qalys)

@@ -59,8 +59,6 @@ def _find_order_dependence(context: AuditContext) -> Iterator[Failure]:
     base = context.base.totals
     for index, payoff in np.argwhere(np.abs(totals - base) > 1e-9 * np.abs(base).max(axis=0))[:1]:
         arm, name = context.program.arms[index], context.program.payoffs[payoff].name
-        yield Failure(
-            f"With the strategies in reverse order, `{name}` comes to {number(totals[index, payoff])}{where(arm)}, not"
-            f" {number(base[index, payoff])}. This is a fault in Sojourn: please report it.",
-            context.model.declarations.strategies[arm.strategy].name.span,
-        )
+        message = f"With the strategies in reverse order, `{name}` comes to {number(totals[index, payoff])}{where(arm)}"
+        message += f", not {number(base[index, payoff])}. This is a fault in Sojourn: please report it."
+        yield Failure(message, context.model.declarations.strategies[arm.strategy].name.span)

@@ -95,7 +95,6 @@ def _scaled(summands: Sum, times: Fraction) -> Sum:
 
 
 def _fold_constants(summands: Sum) -> Sum:
-    """Add up the constants."""
     constant = sum((number for number, factors in summands if not factors), Fraction(0))
     others = [summand for summand in summands if summand[1]]
     return [*others, (constant, ())] if constant or not others else others
@@ -114,10 +113,8 @@ def _product(operators: Sequence[str], parts: Sequence[Sum]) -> Sum:
 
 
 def _text(summands: Sum) -> str:
-    # In hexadecimal, since Python refuses to write very long numbers in decimal.
-    return " + ".join(
-        sorted(
-            f"{number.numerator:x}/{number.denominator:x}" + "".join(f" {text}^{power}" for text, power in factors)
-            for number, factors in summands
-        )
-    )
+    texts = []
+    for number, factors in summands:
+        # In hexadecimal, since Python refuses to write very long numbers in decimal.
+        texts.append(f"{number.numerator:x}/{number.denominator:x}" + "".join(f" {x}^{power}" for x, power in factors))
+    return " + ".join(sorted(texts))

@@ -1,40 +1,32 @@
 """The diff's entry point: the changes, the results before and after, and the steps between them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
+from sojourn.analysis.cea.base_case import find_options_taken
 from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.analysis.diff.changes import Change
-from sojourn.analysis.diff.intermediate import IntermediateModels
-from sojourn.analysis.diff.option_changes import OptionChange, find_option_changes
+from sojourn.analysis.diff.intermediate import IntermediateModels, SimulationSettings, VersionRunner
 from sojourn.analysis.diff.pairs import Pairing
 from sojourn.analysis.diff.renames import rename_arms, rename_definitions, rename_payoffs
 from sojourn.analysis.diff.step_summary import StepSummary, summarise_steps
 from sojourn.analysis.diff.steps import DiffStep, find_steps
-from sojourn.analysis.diff.version_results import (
-    ArmKey,
-    GroupDecision,
-    GroupKey,
-    SimulationSettings,
-    TotalKey,
-    VersionResults,
-    VersionRunner,
-    all_groups,
-    compared_first,
-    paired_standard_errors,
-)
+from sojourn.analysis.diff.version_results import ArmKey, GroupDecision, GroupKey, TotalKey, VersionResults
 from sojourn.analysis.diff.versions import ModelVersion
 from sojourn.analysis.errors import whole_number
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.formatting import format_amount
 from sojourn.analysis.simulation.people import check_people
 from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.compiler.paths import option_record
 from sojourn.grammar.diagnostics import Diagnostic, warning
+from sojourn.runtime.ir.program import Program
 
 _DEFAULT_PEOPLE = 20_000
 _MAX_STANDARD_ERRORS = 6  # by which two simulations of one model may differ
 _UNEXPLAINED = "the order of lines, or rounding"
+_DecisionKey = tuple[str | None, str, tuple[str, ...]]  # a subgroup, a strategy, and the path to the decision
 
 
 @dataclass(frozen=True)
@@ -43,6 +35,17 @@ class DiffOptions:
 
     people: int | None = None  # None for 20,000
     seed: int = 1
+
+
+@dataclass(frozen=True)
+class OptionChange:
+    """A decision inside a strategy whose best option changed."""
+
+    subgroup: str | None
+    strategy: str
+    at: tuple[str, ...]  # the branches that lead to it
+    old: str
+    new: str
 
 
 @dataclass(frozen=True)
@@ -93,12 +96,12 @@ def run_diff(old: CheckedModel, new: CheckedModel, options: DiffOptions, executo
     steps = find_steps(models, before, end)
     if end is not after:
         changes.append(Change("unexplained", (_UNEXPLAINED,), None, None))
-        steps.append(DiffStep.between(_UNEXPLAINED, changes[-1:], end, after))
+        steps.append(DiffStep(_UNEXPLAINED, changes[-1:], end, after))
         message = "The results differ by more than the changes of meaning explain. The last step holds the rest."
         hint = "Look for options that tie, of which the first is taken, and for a formula at the edge of a `floor`."
         warnings.append(warning("unexplained", message, hint=hint))
 
-    groups = all_groups(before, after)
+    groups = after.groups_with(before)
     arms = sorted(after.rows | before.rows, key=lambda arm: groups.index(arm[0]))
     differences = {arm: after.minus(before, arm) for arm in arms}
     shared = [arm for arm in after.rows if arm in before.rows]
@@ -115,15 +118,21 @@ def run_diff(old: CheckedModel, new: CheckedModel, options: DiffOptions, executo
         after=after,
         same_results=before.agrees(after) and not reranked,
         differences=differences,
-        standard_errors=paired_standard_errors(before, after, people) if simulation else {},
+        standard_errors=after.standard_errors(before, people) if simulation else {},
         changed_arms=tuple(arm for arm in shared if arm in reranked or any(differences[arm].values())),
         changed_payoffs=tuple(name for name in compared_first(new.program) if name in moved),
         decisions={group: (before.decision(group), after.decision(group)) for group in groups},
-        option_changes=tuple(find_option_changes(renamed_old, new)),
+        option_changes=tuple(_find_option_changes(renamed_old, new)),
         steps=tuple(steps),
         step_summary=summarise_steps(steps, before, after, renamed_old.program, new.program),
         warnings=tuple(warnings),
     )
+
+
+def compared_first(program: Program) -> list[str]:
+    """The payoffs' names, starting with the cost and the effect that the model compares."""
+    compared = (program.comparison.cost, program.comparison.effect) if program.comparison else ()
+    return [program.payoffs[i].name for i in sorted(range(len(program.payoffs)), key=lambda i: i not in compared)]
 
 
 def _pair_versions(
@@ -152,17 +161,30 @@ def _pair_versions(
 
 def _have_same_totals(one: VersionResults, other: VersionResults) -> bool:
     """Whether they have the same totals in the same order, whatever their names."""
-    ours, theirs = one.totals.values(), other.totals.values()
-    return len(ours) == len(theirs) and all(
-        math.isclose(a, b, rel_tol=1e-10) for a, b in zip(ours, theirs, strict=True)
-    )
+    pairs = zip(one.totals.values(), other.totals.values(), strict=True)
+    return len(one.totals) == len(other.totals) and all(math.isclose(a, b, rel_tol=1e-10) for a, b in pairs)
 
 
 def _differ_by_chance(one: VersionResults, other: VersionResults, people: int) -> bool:
-    errors = paired_standard_errors(one, other, people)
+    errors = other.standard_errors(one, people)
     return one.agrees(other, {key: _MAX_STANDARD_ERRORS * error for key, error in errors.items()})
 
 
 def _standing(row: StrategyResult) -> tuple[object, ...]:
     """How a strategy ranks, to the precision that is shown."""
     return row.best, row.status, format_amount(row.icer), format_amount(row.net_benefit)
+
+
+def _find_option_changes(old: CheckedModel, new: CheckedModel) -> Iterator[OptionChange]:
+    """Compare the options taken at the decisions that people reach in both versions."""
+    before = _options_by_decision(old)
+    for key, option in _options_by_decision(new).items():
+        if before.get(key, option) != option:
+            yield OptionChange(*key, before[key], option)
+
+
+def _options_by_decision(model: CheckedModel) -> dict[_DecisionKey, str]:
+    if not (model.cohort_base_case and any(model.cohort_base_case.choices)):
+        return {}
+    taken = [option_record(model.graph, *option) for option in find_options_taken(model, model.program.arms)]
+    return {(record["subgroup"], record["strategy"], tuple(record["at"])): record["option"] for record in taken}

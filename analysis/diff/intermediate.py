@@ -1,21 +1,60 @@
-"""The models between two versions: the old one, with some of the changes applied."""
+"""Run two versions alike, and the models between them: the old one with some of the changes applied."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from sojourn.analysis.cea.groups import build_groups
+from sojourn.analysis.cea.groups import base_case_groups, build_groups
 from sojourn.analysis.diff.pairs import LinePair, Pairing
-from sojourn.analysis.diff.version_results import VersionResults, VersionRunner
+from sojourn.analysis.diff.version_results import VersionResults
 from sojourn.analysis.diff.versions import ModelVersion, ScenarioFlag, SetFlag, WtpFlag
+from sojourn.analysis.executor import Executor
+from sojourn.analysis.simulation.distributions import people_to_keep
+from sojourn.analysis.simulation.people import choose_options, simulate_blocks
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import check_model
+from sojourn.compiler.lowering.simulable import find_reasons_not_to_simulate
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError
-from sojourn.runtime.methods.batches import run_variations
+from sojourn.runtime.engines.api import SimulationJob, SimulationRun
+from sojourn.runtime.methods.batches import Totals, run_variations
 from sojourn.runtime.passes.workload import estimate_workload
 
 Applied = frozenset[LinePair]  # the lines that are taken from the new version
 _MIN_CHANGES_TO_BATCH = 3
+
+
+@dataclass(frozen=True)
+class SimulationSettings:
+    """Every version is simulated with the same people and the same random numbers."""
+
+    people: int
+    seed: int
+
+
+@dataclass(frozen=True)
+class VersionRunner:
+    """Runs every version in the same way. If one must be simulated, so are all that can be, and their noise cancels."""
+
+    simulation: SimulationSettings | None
+    executor: Executor
+
+    def run(self, model: CheckedModel, *, keep_people: bool = False) -> VersionResults:
+        """Run the base case. `keep_people` keeps each person's payoffs, for standard errors."""
+        program, base, arms = model.program, model.program.inputs.base, model.program.arms
+        if self.simulation is None or (model.cohort_base_case and find_reasons_not_to_simulate(arms, ())):
+            weights = Totals.of(program, arms, base, model.base_case.totals).weights
+            return VersionResults.from_groups(base_case_groups(model, arms), weights)
+        people, seed = self.simulation.people, self.simulation.seed
+        run = SimulationRun(program, arms, choose_options(model, arms, people, seed, self.executor), seed)
+        job = SimulationJob(run, people_to_keep(run) if keep_people else 0)
+        block = simulate_blocks(model, job, people, self.executor)
+        totals = Totals.of(program, arms, base, run.totals(block.moments, base))
+        by_person = {}
+        for arm, kept in zip(arms, (kept for subgroup in block.kept for kept in subgroup), strict=True):
+            size = base.scalar(arm.cohort.term)
+            by_person[arm.subgroup, arm.strategy] = {p.name: kept[i] * size for i, p in enumerate(program.payoffs)}
+        results = VersionResults.from_groups(build_groups(model, arms, totals), totals.weights)
+        return replace(results, by_person=by_person)
 
 
 class IntermediateModels:
@@ -139,9 +178,8 @@ class IntermediateModels:
         params = program.inputs.params
         sets = [{params[name][0]: v for pair in key for name, v in self.numeric_changes[pair].items()} for key in keys]
         try:
-            varied = run_variations(
-                program, program.arms, sets, estimate_workload(program, program.arms, model.cycles).batch_size
-            )
+            size = estimate_workload(program, program.arms, model.cycles).batch_size
+            varied = run_variations(program, program.arms, sets, size)
         except ModelError:  # past a limit, each is compiled on its own
             return
         groups, weights = build_groups(model, program.arms, varied.totals), varied.totals.weights

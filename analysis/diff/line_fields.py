@@ -47,9 +47,9 @@ def line_key(line: s.Statement) -> str:
     """The key that makes a line the same one in both versions. A let may become a param."""
     if isinstance(line, s.Param):
         return f"let {', '.join(sorted(name.name for name in line.names))}"
-    return (
-        f"branch {quote(line.label)}" if is_known_by_label(line) and isinstance(line, s.Branch) else path_segment(line)
-    )
+    if isinstance(line, s.Branch) and is_known_by_label(line):
+        return f"branch {quote(line.label)}"
+    return path_segment(line)
 
 
 def is_known_by_label(line: s.Statement) -> bool:
@@ -97,9 +97,8 @@ def line_fields(line: s.Statement, version: ModelVersion) -> dict[str, LineField
         case s.Table():
             fields = {"keys": _word(" ".join(word for word in ("interpolate", "clamp") if getattr(line, word)))}
         case s.Payoff(_, discount):
-            fields = {
-                "discount": formula(discount) if canonical(discount) != canonical(s.Number(Fraction(0))) else None
-            }
+            is_zero = canonical(discount) == canonical(s.Number(Fraction(0)))
+            fields = {"discount": None if is_zero else formula(discount)}
             fields["discounting"] = _word("chained" if line.chained else "")
         case s.Compare(cost, effect, averted, wtp):
             fields = {"": _word(print_line(s.Compare(cost, effect, averted))), "wtp": formula(wtp)}
@@ -139,6 +138,12 @@ def line_fields(line: s.Statement, version: ModelVersion) -> dict[str, LineField
     return {name: field for name, field in fields.items() if field}
 
 
+def canonical_line(line: s.Statement, version: ModelVersion) -> str:
+    """A line's key and fields as one text, without its label and the lines under it."""
+    fields = sorted((name, str(field.canonical)) for name, field in line_fields(line, version).items())
+    return f"{'' if is_known_by_label(line) else line_key(line)}{fields}"
+
+
 def implied_value(line: s.Statement, field: str, version: ModelVersion) -> str | None:
     """The text of a field that is not written: a param without a value takes its distribution's mean."""
     if not isinstance(line, s.Param) or line.values or not line.distribution:
@@ -165,9 +170,8 @@ def _every_field(line: s.Statement, version: ModelVersion) -> dict[str, LineFiel
         value = getattr(line, name)
         if isinstance(value, s.Formula | tuple):
             formulas = value if isinstance(value, tuple) else (value,)
-            fields[name] = LineField(
-                tuple(map(version.canonicaliser.formula, formulas)), ", ".join(map(print_formula, formulas))
-            )
+            canonical = tuple(map(version.canonicaliser.formula, formulas))
+            fields[name] = LineField(canonical, ", ".join(map(print_formula, formulas)))
         else:
             fields[name] = _word(name if value is True else value or "")
     return {"": fields.popitem()[1]} if len(fields) == 1 else fields
@@ -210,7 +214,6 @@ def _distribution(line: s.Param, call: s.Call, version: ModelVersion) -> LineFie
         return LineField(tuple(canonical(call.arguments[index]) for index in order), f"{_listed(line.names)} ~ {text}")
     if call.function.name == "mvnormal":
         matrix = [row.parts for row in call.arguments[0].parts if isinstance(row, s.List)]
-        return LineField(
-            tuple(canonical(matrix[i][j]) for i in order for j in order), f"{_listed(line.names)} ~ {text}"
-        )
+        covariances = tuple(canonical(matrix[i][j]) for i in order for j in order)
+        return LineField(covariances, f"{_listed(line.names)} ~ {text}")
     return LineField(version.canonicaliser.distribution(call), text)

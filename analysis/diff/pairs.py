@@ -7,20 +7,13 @@ from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 
+from sojourn.analysis.diff import line_fields as fields
 from sojourn.analysis.diff.cells import Cells, changed_cells
 from sojourn.analysis.diff.changes import Change
-from sojourn.analysis.diff.line_fields import (
-    format_line,
-    implied_value,
-    is_known_by_label,
-    line_fields,
-    line_key,
-    line_wording,
-    path_segment,
-)
+from sojourn.analysis.diff.line_fields import is_known_by_label, line_fields, line_key, line_wording, path_segment
 from sojourn.analysis.diff.versions import ModelVersion
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import NOWHERE
+from sojourn.grammar.diagnostics import NOWHERE, Span
 from sojourn.grammar.model_printer import print_line
 
 Lines = tuple[s.Statement, ...]
@@ -57,12 +50,10 @@ class Pairing:
         self.old, self.new = old, new
         self.wording: list[Change] = []
         self._digests: dict[tuple[int, bool], str] = {}
-        titles = [next(iter(version.file.lines(s.Title)), None) for version in (old, new)]
-        texts = [title.text if title else None for title in titles]
-        if texts[0] != texts[1]:
-            self.wording.append(
-                Change.between(("title",), texts[0], texts[1], *(t.span if t else NOWHERE for t in titles))
-            )
+        titles = [version.file.lines(s.Title) for version in (old, new)]
+        was, now = (lines[0].text if lines else None for lines in titles)
+        if was != now:
+            self.wording.append(Change.between(("title",), was, now, *map(_first_span, titles)))
         self.pairs = self._pair_children((), old.file, new.file)
         self.changes = [change for top in self.pairs for pair in top.walk() for change in pair.changes]
         self.changes += self._first_strategy_change()
@@ -94,9 +85,9 @@ class Pairing:
         if [line.name for line in before] == [line.name for line in after]:
             return [self._pair(where, *lines) for lines in zip(before, after, strict=True)]
         where = (*where, "set lines")
-        texts = ["; ".join(map(print_line, lines)) or None for lines in (before, after)]
-        spans = [lines[0].span if lines else NOWHERE for lines in (before, after)]
-        return [LinePair(where, tuple(before), tuple(after), [Change.between(where, texts[0], texts[1], *spans)])]
+        was, now = ("; ".join(map(print_line, lines)) or None for lines in (before, after))
+        change = Change.between(where, was, now, _first_span(before), _first_span(after))
+        return [LinePair(where, tuple(before), tuple(after), [change])]
 
     def _match(self, before: Sequence[s.Statement], after: Sequence[s.Statement]) -> dict[int, int]:
         """Branches and targets may share a name, and a label may change. So the most alike are matched first."""
@@ -124,10 +115,7 @@ class Pairing:
         is_old = version is self.old
         if (id(line), is_old) not in self._digests:
             for inner in reversed(list(line.walk())):
-                fields = sorted((name, str(part.canonical)) for name, part in line_fields(inner, version).items())
-                text = (
-                    f"{'' if is_known_by_label(inner) else line_key(inner)}{fields}{self._body_digest(inner, version)}"
-                )
+                text = fields.canonical_line(inner, version) + self._body_digest(inner, version)
                 self._digests[id(inner), is_old] = hashlib.blake2b(text.encode(errors="replace")).hexdigest()
         return self._digests[id(line), is_old]
 
@@ -143,11 +131,9 @@ class Pairing:
             # The same text means something else only because of a change elsewhere, which is listed there.
             if not (a and b and (a.canonical == b.canonical or a.text == b.text)):
                 path = (*pair.where, name.strip()) if name else pair.where
-                texts = (
-                    a.text if a else implied_value(old, name, self.old),
-                    b.text if b else implied_value(new, name, self.new),
-                )
-                pair.changes.append(Change.between(path, *texts, old.span, new.span))
+                old_text = a.text if a else fields.implied_value(old, name, self.old)
+                new_text = b.text if b else fields.implied_value(new, name, self.new)
+                pair.changes.append(Change.between(path, old_text, new_text, old.span, new.span))
         if isinstance(old, s.Table) and isinstance(new, s.Table):
             pair.changes += changed_cells(pair.where, Cells(old, self.old), Cells(new, self.new))
         was, now = line_wording(old), line_wording(new)
@@ -161,6 +147,9 @@ class Pairing:
 
 def _unmatched(where: tuple[str, ...], old: Lines, new: Lines) -> LinePair:
     where = (*where, path_segment((old or new)[0]))
-    texts = [format_line(lines[0]) if lines else None for lines in (old, new)]
-    spans = [lines[0].span if lines else NOWHERE for lines in (old, new)]
-    return LinePair(where, old, new, [Change.between(where, texts[0], texts[1], *spans)])
+    was, now = (fields.format_line(lines[0]) if lines else None for lines in (old, new))
+    return LinePair(where, old, new, [Change.between(where, was, now, _first_span(old), _first_span(new))])
+
+
+def _first_span(lines: Sequence[s.Statement]) -> Span:
+    return lines[0].span if lines else NOWHERE

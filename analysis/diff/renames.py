@@ -1,11 +1,11 @@
 """Find the params, lets, states, payoffs, strategies and subgroups that only got another name."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Container, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sojourn.analysis.diff.changes import Change
-from sojourn.analysis.diff.line_fields import is_known_by_label, line_fields, line_key
+from sojourn.analysis.diff.line_fields import canonical_line, line_key
 from sojourn.analysis.diff.versions import ModelVersion
 from sojourn.grammar import syntax as s
 from sojourn.grammar.model_printer import print_line
@@ -15,6 +15,7 @@ from sojourn.runtime.ir.functions import FUNCTIONS
 _SEPARATE_NAMESPACES = (s.Strategy, s.Subgroup, s.Scenario)
 # The names of arguments and of options are not a model's names, and `rows` holds none.
 _UNRENAMED_FIELDS = ("span", "keywords", "option", "rows")
+_Criterion = Callable[["_Usage"], Hashable]  # gives the key by which two names are matched
 
 
 @dataclass
@@ -36,25 +37,15 @@ def rename_definitions(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersi
     Each of the two names occurs in one version alone. So putting one for the other everywhere cannot change what any
     name refers to, and a wrong guess can only make the list of changes less clear.
     """
-    mentioned = [{name for line in version.file.walk() for name in _mentioned(line)} for version in (old, new)]
-    removed, added = _find_usages(old, mentioned[0] - mentioned[1]), _find_usages(new, mentioned[1] - mentioned[0])
-    criteria: list[Callable[[_Usage], Hashable]] = [
-        lambda usage: (usage.kind, *sorted(usage.declared), "", *sorted(usage.used)),
-        lambda usage: (usage.kind, *sorted(usage.used)) if usage.used else None,
-    ]
-    names, changes = {}, []
-    for criterion in criteria:
-        before, after = _unique(removed, criterion), _unique(added, criterion)
-        for was, now in ((before[key], after[key]) for key in before if key in after):
-            first, second = removed.pop(was), added.pop(now)
-            names[was] = now
-            changes.append(Change("renamed", (f"{second.kind} {now}",), was, now, first.line.span, second.line.span))
-    return (replace(old, file=run_recursion(_renamed(old.file, names))) if names else old), changes
+    old_names, new_names = _all_mentioned(old), _all_mentioned(new)
+    removed, added = _find_usages(old, old_names - new_names), _find_usages(new, new_names - old_names)
+    changes = _match(removed, added, lambda usage: (usage.kind, *sorted(usage.declared), "", *sorted(usage.used)))
+    changes += _match(removed, added, lambda usage: (usage.kind, *sorted(usage.used)) if usage.used else None)
+    return _apply_renames(old, changes), changes
 
 
 def rename_payoffs(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
     """The old version with the new payoffs' names. A payoff is the same if it is paid in the same places."""
-    mentioned = [{name for line in version.file.walk() for name in _mentioned(line)} for version in (old, new)]
 
     def places(name: str, node: s.Statement, path: str = "") -> Iterator[str]:
         for line in node.body:
@@ -62,55 +53,54 @@ def rename_payoffs(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, 
                 yield f"{path}/{line.when}"
             yield from places(name, line, f"{path}/{type(line).__name__}")
 
-    removed, added = (
-        {
-            line.name.name: _Usage(line, used=sorted(places(line.name.name, version.file)))
-            for line in version.file.lines(s.Payoff)
-            if line.name.name not in others
-        }
-        for version, others in ((old, mentioned[1]), (new, mentioned[0]))
-    )
-    changes = _match_by_use(removed, added)
-    names = {str(change.old): str(change.new) for change in changes}
-    return (replace(old, file=run_recursion(_renamed(old.file, names))) if names else old), changes
+    def usages(version: ModelVersion, other: ModelVersion) -> dict[str, _Usage]:
+        lines, shared = _lines_by_name(version, s.Payoff), _all_mentioned(other)
+        return {n: _Usage(line, used=sorted(places(n, version.file))) for n, line in lines.items() if n not in shared}
+
+    changes = _match(usages(old, new), usages(new, old), lambda usage: tuple(usage.used))
+    return _apply_renames(old, changes), changes
 
 
 def rename_arms(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
     """The old version with the new strategies' and subgroups' names. One is the same if all its lines are."""
-    changes, body = list[Change](), old.file.body
+
+    def usages(lines: Mapping[str, s.Declaration], shared: Container[str]) -> dict[str, _Usage]:
+        return {
+            name: _Usage(line, used=["", *(print_line(inner) for top in line.body for inner in top.walk())])
+            for name, line in lines.items()
+            if name not in shared
+        }
+
+    changes, replacements = [], {}
     for kind in (s.Strategy, s.Subgroup):
-        was, now = (
-            {line.name.name: line for line in version.file.body if isinstance(line, kind)} for version in (old, new)
-        )
-        removed, added = (
-            {
-                name: _Usage(line, used=["", *(print_line(inner) for top in line.body for inner in top.walk())])
-                for name, line in lines.items()
-                if name not in other
-            }
-            for lines, other in ((was, now), (now, was))
-        )
-        renames = _match_by_use(removed, added)
-        names = {change.old: str(change.new) for change in renames}
-        body = tuple(
-            replace(line, name=replace(line.name, name=names[line.name.name]))
-            if isinstance(line, kind) and line.name.name in names
-            else line
-            for line in body
-        )
-        changes += renames
+        was, now = _lines_by_name(old, kind), _lines_by_name(new, kind)
+        for change in _match(usages(was, now), usages(now, was), lambda usage: tuple(usage.used)):
+            line = was[str(change.old)]
+            replacements[id(line)] = replace(line, name=replace(line.name, name=str(change.new)))
+            changes.append(change)
+    body = tuple(replacements.get(id(line), line) for line in old.file.body)
     return (replace(old, file=replace(old.file, body=body)) if changes else old), changes
 
 
-def _match_by_use(removed: Mapping[str, _Usage], added: Mapping[str, _Usage]) -> list[Change]:
-    before, after = (_unique(usages, lambda usage: tuple(usage.used)) for usages in (removed, added))
-    return [
-        Change("renamed", (f"{added[now].kind} {now}",), was, now, removed[was].line.span, added[now].line.span)
-        for was, now in ((before[key], after[key]) for key in before if key in after)
-    ]
+def _lines_by_name(version: ModelVersion, kind: type[s.Declaration]) -> dict[str, s.Declaration]:
+    return {line.name.name: line for line in version.file.lines(kind)}
 
 
-def _unique(usages: Mapping[str, _Usage], criterion: Callable[[_Usage], Hashable]) -> dict[Hashable, str]:
+def _apply_renames(version: ModelVersion, changes: list[Change]) -> ModelVersion:
+    names = {str(change.old): str(change.new) for change in changes}
+    return replace(version, file=run_recursion(_renamed(version.file, names))) if names else version
+
+
+def _match(removed: dict[str, _Usage], added: dict[str, _Usage], criterion: _Criterion) -> list[Change]:
+    """Pair the names that alone have the same key, and take them out of `removed` and `added`."""
+    before, after, changes = _unique(removed, criterion), _unique(added, criterion), []
+    for was, now in ((before[key], after[key]) for key in before if key in after):
+        first, second = removed.pop(was), added.pop(now)
+        changes.append(Change("renamed", (f"{second.kind} {now}",), was, now, first.line.span, second.line.span))
+    return changes
+
+
+def _unique(usages: Mapping[str, _Usage], criterion: _Criterion) -> dict[Hashable, str]:
     """The names by their keys, leaving out any key that several share."""
     by_key: dict[Hashable, list[str]] = {}
     for name, usage in usages.items():
@@ -128,6 +118,10 @@ def _mentioned(line: s.Statement) -> Iterator[str]:
     yield from _declared(line)
     yield from (name.name for name in getattr(line, "parameters", getattr(line, "names", ())))
     yield from (part.name for formula in line.formulas() for part in formula.walk() if isinstance(part, s.Name))
+
+
+def _all_mentioned(version: ModelVersion) -> set[str]:
+    return {name for line in version.file.walk() for name in _mentioned(line)}
 
 
 def _find_usages(version: ModelVersion, names: set[str]) -> dict[str, _Usage]:
@@ -151,9 +145,7 @@ def _find_usages(version: ModelVersion, names: set[str]) -> dict[str, _Usage]:
     masks = dict.fromkeys(usages, "?")
 
     def masked(line: s.Statement, name: str) -> str:
-        alone = run_recursion(_renamed(replace(line, body=()), masks | {name: "@"}))
-        fields = sorted((key, str(part.canonical)) for key, part in line_fields(alone, version).items())
-        return f"{'' if is_known_by_label(line) else line_key(alone)}{fields}"
+        return canonical_line(run_recursion(_renamed(replace(line, body=()), masks | {name: "@"})), version)
 
     for top in version.file.body:
         for line in top.walk():

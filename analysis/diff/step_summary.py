@@ -6,7 +6,7 @@ from itertools import groupby
 
 from sojourn.analysis.cea.rows import Increment, StrategyResult, increment_between
 from sojourn.analysis.diff.steps import DiffStep
-from sojourn.analysis.diff.version_results import POOLED, GroupKey, VersionResults, all_groups
+from sojourn.analysis.diff.version_results import POOLED, GroupKey, VersionResults
 from sojourn.grammar.wording import plural
 from sojourn.runtime.ir.program import Program
 from sojourn.runtime.net_benefit import difference
@@ -39,7 +39,7 @@ def summarise_steps(
     steps: Sequence[DiffStep], before: VersionResults, after: VersionResults, old: Program, new: Program
 ) -> StepSummary | None:
     """Summarise the steps, unless there is only one, or the versions share no arm or no outcome."""
-    groups = [group for group in all_groups(before, after) if _shared_strategies(before, after, group)]
+    groups = [group for group in after.groups_with(before) if _shared_strategies(before, after, group)]
     if len(steps) < 2 or not groups:
         return None
     group = max(groups, key=lambda group: _importance(before, after, group))

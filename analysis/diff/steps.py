@@ -1,8 +1,6 @@
 """Go from the old version to the new one a change at a time, so that the steps add up to the whole difference."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from sojourn.analysis.diff.changes import Change, format_path
@@ -29,15 +27,11 @@ class DiffStep:
     changes: Sequence[Change]
     before: VersionResults
     after: VersionResults
-    differences: Mapping[ArmKey, Mapping[str, float]]  # by payoff, for each arm that there is after the step
-    merged: bool  # whether it holds several lines, which could not be changed one at a time
+    merged: bool = False  # whether it holds several lines, which could not be changed one at a time
 
-    @classmethod
-    def between(
-        cls, label: str, changes: Sequence[Change], before: VersionResults, after: VersionResults, merged: bool = False
-    ) -> DiffStep:
-        """The step from one model's results to the next one's."""
-        return cls(label, changes, before, after, {arm: after.minus(before, arm) for arm in after.rows}, merged)
+    def differences(self, arm: ArmKey) -> dict[str, float]:
+        """What the step adds to each of an arm's payoffs."""
+        return self.after.minus(self.before, arm)
 
 
 def find_steps(models: IntermediateModels, start: VersionResults, end: VersionResults) -> list[DiffStep]:
@@ -51,7 +45,7 @@ def find_steps(models: IntermediateModels, start: VersionResults, end: VersionRe
     steps, before = [], start
     for pairs, after in path:
         changes = [change for pair in pairs for change in pair.changes]
-        steps.append(DiffStep.between(_label(pairs), changes, before, after, merged=len(pairs) > 1))
+        steps.append(DiffStep(_label(pairs), changes, before, after, merged=len(pairs) > 1))
         before = after
     return steps
 

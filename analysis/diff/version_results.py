@@ -4,21 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups, build_groups
+from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.rows import StrategyResult
-from sojourn.analysis.executor import Executor
-from sojourn.analysis.simulation.distributions import people_to_keep
-from sojourn.analysis.simulation.people import choose_options, simulate_blocks
-from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.compiler.lowering.simulable import find_reasons_not_to_simulate
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.api import SimulationJob, SimulationRun
-from sojourn.runtime.ir.program import Program
-from sojourn.runtime.methods.batches import Totals
 from sojourn.runtime.net_benefit import difference
 
 POOLED = "(pooled)"
@@ -30,20 +22,12 @@ _ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
-class SimulationSettings:
-    """Every version is simulated with the same people and the same random numbers."""
-
-    people: int
-    seed: int
-
-
-@dataclass(frozen=True)
 class GroupDecision:
     """What one version concludes for one subgroup."""
 
     strategy_count: int
     best: Sequence[StrategyResult]
-    frontier: Sequence[StrategyResult]  # from the cheapest on
+    frontier: Sequence[StrategyResult]  # the cheapest first
 
 
 @dataclass(frozen=True)
@@ -65,6 +49,10 @@ class VersionResults:
     def totals(self) -> dict[TotalKey, float]:
         """Every payoff's total in every arm."""
         return {(arm, name): total for arm, row in self.rows.items() for name, total in row.payoffs.items()}
+
+    def groups_with(self, old: VersionResults) -> list[GroupKey]:
+        """The groups of either version, in this one's order, with the pooled one last."""
+        return sorted(dict.fromkeys(group for group, _ in self.rows | old.rows), key=lambda group: group == POOLED)
 
     def strategies(self, group: GroupKey) -> list[StrategyResult]:
         """The rows of one group."""
@@ -109,57 +97,18 @@ class VersionResults:
             for key, total in ours.items()
         )
 
-
-@dataclass(frozen=True)
-class VersionRunner:
-    """Runs every version in the same way. If one must be simulated, so are all that can be, and their noise cancels."""
-
-    simulation: SimulationSettings | None
-    executor: Executor
-
-    def run(self, model: CheckedModel, *, keep_people: bool = False) -> VersionResults:
-        """Run the base case. `keep_people` keeps each person's payoffs, for standard errors."""
-        program, base, arms = model.program, model.program.inputs.base, model.program.arms
-        if self.simulation is None or (model.cohort_base_case and find_reasons_not_to_simulate(arms, ())):
-            weights = Totals.of(program, arms, base, model.base_case.totals).weights
-            return VersionResults.from_groups(base_case_groups(model, arms), weights)
-        people, seed = self.simulation.people, self.simulation.seed
-        run = SimulationRun(program, arms, choose_options(model, arms, people, seed, self.executor), seed)
-        block = simulate_blocks(
-            model, SimulationJob(run, people_to_keep(run) if keep_people else 0), people, self.executor
-        )
-        totals = Totals.of(program, arms, base, run.totals(block.moments, base))
-        by_person = {}
-        for arm, kept in zip(arms, (kept for subgroup in block.kept for kept in subgroup), strict=True):
-            size = base.scalar(arm.cohort.term)
-            by_person[arm.subgroup, arm.strategy] = {p.name: kept[i] * size for i, p in enumerate(program.payoffs)}
-        results = VersionResults.from_groups(build_groups(model, arms, totals), totals.weights)
-        return replace(results, by_person=by_person)
-
-
-def all_groups(old: VersionResults, new: VersionResults) -> list[GroupKey]:
-    """The groups of either version, in the new one's order, with the pooled one last."""
-    return sorted(dict.fromkeys(group for group, _ in new.rows | old.rows), key=lambda group: group == POOLED)
-
-
-def compared_first(program: Program) -> list[str]:
-    """The payoffs' names, starting with the cost and the effect that the model compares."""
-    compared = (program.comparison.cost, program.comparison.effect) if program.comparison else ()
-    return [program.payoffs[i].name for i in sorted(range(len(program.payoffs)), key=lambda i: i not in compared)]
-
-
-def paired_standard_errors(old: VersionResults, new: VersionResults, people: int) -> dict[TotalKey, float]:
-    """The standard error of each total's difference, from the differences person by person."""
-    errors = {}
-    for (group, strategy), name in old.totals.keys() & new.totals.keys():
-        before, after = (old.weights, new.weights) if group == POOLED else ({group: 1.0}, {group: 1.0})
-        variance = 0.0
-        for subgroup in before | after:  # their people are independent, so the variances add
-            arm = subgroup, strategy
-            sides = [(-before.get(subgroup, 0), old.by_person), (after.get(subgroup, 0), new.by_person)]
-            weighted = [weight * by_person[arm][name] for weight, by_person in sides if arm in by_person]
-            if size := min(map(len, weighted), default=0):
-                gaps = np.sum([payoffs[:size] for payoffs in weighted], axis=0)
-                variance += float(np.var(gaps - gaps[0], ddof=1)) / people
-        errors[(group, strategy), name] = math.sqrt(variance)
-    return errors
+    def standard_errors(self, old: VersionResults, people: int) -> dict[TotalKey, float]:
+        """The standard error of each total less the `old` one, from the differences person by person."""
+        errors = {}
+        for (group, strategy), name in old.totals.keys() & self.totals.keys():
+            before, after = (old.weights, self.weights) if group == POOLED else ({group: 1.0}, {group: 1.0})
+            variance = 0.0
+            for subgroup in before | after:  # their people are independent, so the variances add
+                arm = subgroup, strategy
+                sides = [(-before.get(subgroup, 0), old.by_person), (after.get(subgroup, 0), self.by_person)]
+                weighted = [weight * by_person[arm][name] for weight, by_person in sides if arm in by_person]
+                if size := min(map(len, weighted), default=0):
+                    gaps = np.sum([payoffs[:size] for payoffs in weighted], axis=0)
+                    variance += float(np.var(gaps - gaps[0], ddof=1)) / people
+            errors[(group, strategy), name] = math.sqrt(variance)
+        return errors

@@ -52,7 +52,7 @@ class DiffResult(Result):
                 "label": step.label,
                 "changes": [change_numbers[change] for change in step.changes],
                 "results": [
-                    _arm_json(arm, row) | _row_json(row) | {"difference": _plain_values(step.differences[arm])}
+                    _arm_json(arm, row) | _row_json(row) | {"difference": _plain_values(step.differences(arm))}
                     for arm, row in step.after.rows.items()
                 ],
             }
@@ -109,9 +109,10 @@ def _steps_sheet(diff: Diff) -> Sheet:
     rows: list[list[CellValue]] = []
     for number, step in enumerate(diff.steps, 1):
         for arm, row in step.after.rows.items():
+            differences = step.differences(arm)
             standing = list(map(_row_json(row).get, _STANDING_COLUMNS))
             for name, total in row.payoffs.items():
-                rows.append([number, step.label, *arm, name, total, step.differences[arm].get(name), *standing])
+                rows.append([number, step.label, *arm, name, total, differences.get(name), *standing])
     return Sheet("Steps", ["step", "label", *_ARM_COLUMNS, "payoff", "total", "difference", *_STANDING_COLUMNS], rows)
 
 

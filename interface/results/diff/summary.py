@@ -2,17 +2,18 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.analysis.diff.changes import Change, format_path
-from sojourn.analysis.diff.diff import Diff
-from sojourn.analysis.diff.version_results import ArmKey, VersionResults, compared_first
+from sojourn.analysis.diff.diff import Diff, compared_first
+from sojourn.analysis.diff.version_results import POOLED, ArmKey, GroupKey, VersionResults
 from sojourn.analysis.formatting import ColumnFormat, format_amount, format_rounded
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import describe_line
 from sojourn.grammar.wording import join_words, plural, shorten
 from sojourn.render.text import TextBlock, TextTable
-from sojourn.results.diff.step_table import group_label, join_labels, step_table, with_sign
+from sojourn.results.incremental import icer_text
 
 _MAX_ROWS = 25
 _MAX_CHANGES_PER_TABLE = 6  # of one of the model's tables
@@ -42,13 +43,13 @@ def summary_blocks(diff: Diff) -> list[TextBlock]:
     blocks += _unmatched_results(diff, "old", diff.renamed_old, diff.before, diff.after)
     blocks += [_unmatched_names("new", diff.new, diff.renamed_old)]
     blocks += _unmatched_results(diff, "new", diff.new, diff.after, diff.before)
-    return [*blocks, *_decisions(diff), *_options_table(diff), *step_table(diff)]
+    return [*blocks, *_decisions(diff), *_options_table(diff), *_step_table(diff)]
 
 
 def _options_table(diff: Diff) -> list[TextBlock]:
     rows = []
     for change in diff.option_changes:
-        path = (group_label(diff, change.subgroup), change.strategy, *change.at)
+        path = (_group_label(diff, change.subgroup), change.strategy, *change.at)
         rows.append([format_path(tuple(part for part in path if part)), change.old, change.new])
     return [TextTable("Where the best option changes", ["Decision", "Old", "New"], rows, labels=3)] if rows else []
 
@@ -76,7 +77,7 @@ def _icer_cell(row: StrategyResult) -> str:
 
 
 def _difference_cell(diff: Diff, arm: ArmKey, name: str, write: ColumnFormat) -> str:
-    text = with_sign(diff.differences[arm][name], write)
+    text = _with_sign(diff.differences[arm][name], write)
     return f"{text} ({format_rounded(diff.standard_errors[arm, name], 2)})" if diff.simulation else text
 
 
@@ -90,7 +91,7 @@ def _full_results(diff: Diff, arms: Sequence[ArmKey]) -> list[TextBlock]:
     rows: list[Sequence[str] | str] = []
     for arm in arms:
         old, new = diff.before.rows[arm], diff.after.rows[arm]
-        names = ["" if new.label == "base" else new.label, group_label(diff, arm[0])]
+        names = ["" if new.label == "base" else new.label, _group_label(diff, arm[0])]
         if any(names):
             rows.append(", ".join(name for name in names if name))
         for name in diff.differences[arm]:
@@ -103,11 +104,11 @@ def _full_results(diff: Diff, arms: Sequence[ArmKey]) -> list[TextBlock]:
         if {_icer_cell(old), _icer_cell(new)} - {"cheapest", "–"}:
             same_comparator = old.increment and new.increment and old.increment.against == new.increment.against
             write = ColumnFormat([old.icer, new.icer])
-            gap = with_sign(new.icer - old.icer, write) if same_comparator and old.icer and new.icer else "–"
+            gap = _with_sign(new.icer - old.icer, write) if same_comparator and old.icer and new.icer else "–"
             rows.append(["ICER", _icer_cell(old), _icer_cell(new), gap])
         if old.net_benefit is not None and new.net_benefit is not None:
             write = ColumnFormat([old.net_benefit, new.net_benefit])
-            gap = with_sign(new.net_benefit - old.net_benefit, write)
+            gap = _with_sign(new.net_benefit - old.net_benefit, write)
             rows.append(["Net benefit", write(old.net_benefit), write(new.net_benefit), gap])
     return [TextTable("Results", ["", "Old", "New", "Difference"], rows)] if rows else []
 
@@ -118,15 +119,12 @@ def _brief_results(diff: Diff, arms: Sequence[ArmKey]) -> list[TextBlock]:
     has_icers = any(side.rows[arm].status for side in (diff.before, diff.after) for arm in arms)
     shown, others = diff.changed_payoffs[:2], diff.changed_payoffs[2:]
     formats = {name: ColumnFormat([diff.differences[arm][name] for arm in changed], 4) for name in shown}
-    rows: list[Sequence[str] | str] = []
-    last_group = None
+    cells = {}
     for arm in changed:
-        if arm[0] != last_group:
-            rows.append(group_label(diff, arm[0]))
-        last_group = arm[0]
         old, new = diff.before.rows[arm], diff.after.rows[arm]
         icers = [_icer_cell(old), _icer_cell(new)] if has_icers else []
-        rows.append([new.label, *(_difference_cell(diff, arm, name, formats[name]) for name in shown), *icers])
+        cells[arm] = [new.label, *(_difference_cell(diff, arm, name, formats[name]) for name in shown), *icers]
+    rows = _under_group_headings(diff, cells)
     header = ["Strategy", *(labels[name] for name in shown), *(["Old ICER", "New ICER"] if has_icers else [])]
     notes = []
     if len(changed) < len(arms):
@@ -134,6 +132,15 @@ def _brief_results(diff: Diff, arms: Sequence[ArmKey]) -> list[TextBlock]:
     if others:
         notes.append(f"Also changed: {', '.join(labels[name] for name in others)}.")
     return [TextTable("Results: new less old", header, rows), " ".join([*notes, _SEE_FULL_OUTPUT])] if rows else []
+
+
+def _under_group_headings(diff: Diff, cells: dict[ArmKey, list[str]]) -> list[Sequence[str] | str]:
+    rows: list[Sequence[str] | str] = []
+    for group, arms in groupby(cells, lambda arm: arm[0]):
+        if group:
+            rows.append(_group_label(diff, group))
+        rows += [cells[arm] for arm in arms]
+    return rows
 
 
 def _unmatched_names(side: str, model: CheckedModel, other: CheckedModel) -> str:
@@ -164,13 +171,8 @@ def _unmatched_results(
     net_benefits = [row.net_benefit for row in shown.values()]
     if any(value is not None for value in net_benefits):
         columns.append(("Net benefit", list(map(ColumnFormat(net_benefits), net_benefits))))
-    rows: list[Sequence[str] | str] = []
-    last_group = None
-    for index, ((group, _), row) in enumerate(shown.items()):
-        if group != last_group:
-            rows.append(group_label(diff, group))
-        last_group = group
-        rows.append([row.label, *(cells[index] for _, cells in columns)])
+    cells = {arm: [row.label, *(texts[i] for _, texts in columns)] for i, (arm, row) in enumerate(shown.items())}
+    rows = _under_group_headings(diff, cells)
     table = TextTable(f"Results in the {side} model only", ["Strategy", *(title for title, _ in columns)], rows)
     more = f"And {plural(len(arms) - len(shown), 'more row')}. " if len(shown) < len(arms) else ""
     note = f"{more}{_SEE_FULL_OUTPUT}" if more or len(names) > 2 else ""
@@ -186,7 +188,7 @@ def _decisions(diff: Diff) -> Iterator[TextBlock]:
     for what, separator, by_group in (("best strategy", " or ", best), ("frontier", ", ", frontiers)):
         decided = {group: sides for group, sides in by_group.items() if any(sides)}
         rows = [
-            [group_label(diff, group), join_labels(was, separator), join_labels(now, separator)]
+            [_group_label(diff, group), _join_labels(was, separator), _join_labels(now, separator)]
             for group, (was, now) in decided.items()
             if {row.strategy for row in was} != {row.strategy for row in now}
         ]
@@ -197,4 +199,51 @@ def _decisions(diff: Diff) -> Iterator[TextBlock]:
         elif len(decided) > 1:
             yield f"The {what} stays the same in every subgroup."
         else:
-            yield from (f"The {what} is still {join_labels(now, separator)}." for _, now in decided.values())
+            yield from (f"The {what} is still {_join_labels(now, separator)}." for _, now in decided.values())
+
+
+def _step_table(diff: Diff) -> list[TextBlock]:
+    """The steps with a note on how to read them, or nothing if the diff has no summary of its steps."""
+    if (summary := diff.step_summary) is None:
+        return []
+    write = ColumnFormat([value for row in summary.rows for value in (row.change, row.value)])
+    rows: list[Sequence[str] | str] = []
+    last_best = _join_labels(summary.rows[0].best)
+    for row in summary.rows:
+        icer = [icer_text(row.increment)] if row.increment else []
+        rows.append([row.label, "" if row.change is None else _with_sign(row.change, write), write(row.value), *icer])
+        if (best := _join_labels(row.best)) != last_best:
+            rows.append(f"  → the best is now {best}")
+        last_best = best
+    header = ["Step", "Change", "After it"]
+    if summary.rows[0].increment:
+        header.append("ICER")
+    title = summary.outcome
+    if strategies := " against ".join(row.label for row in summary.strategies if row.label != "base"):
+        title += f" of {strategies}"
+    if group := _group_label(diff, summary.group):
+        title += f", {group}"
+    note = "Each step keeps those before it, so they add up. In another order, their shares would differ."
+    if any(step.merged for step in diff.steps):
+        note += " Changes that could not be made one at a time share a step."
+    return [TextTable(f"Step by step: {title}", header, rows), note]
+
+
+def _with_sign(value: float, write: ColumnFormat) -> str:
+    """Write a difference, with a `+` if it is positive."""
+    if value == 0:
+        return "0"
+    return f"+{write(value)}" if value > 0 else write(value)
+
+
+def _join_labels(rows: Sequence[StrategyResult], separator: str = " or ") -> str:
+    """List strategies by their labels, or say `none`."""
+    return separator.join(row.label for row in rows) or "none"
+
+
+def _group_label(diff: Diff, group: GroupKey) -> str:
+    """A subgroup's title, from the new version if it is there. It is empty in a model without subgroups."""
+    if group == POOLED:
+        return "Pooled"
+    subgroups = diff.renamed_old.declarations.subgroups | diff.new.declarations.subgroups
+    return subgroups[group].title if group else ""
