@@ -10,7 +10,7 @@ from sojourn.runtime.ir.program import Arm, ChainRun, find_decisions
 
 def path_to(graph: Graph, arm: Arm, step: int) -> list[str]:
     """The labels from below the strategy down to this step."""
-    nodes = (graph.nodes[cast(Edge, arm.tree[index].node_id)[1]] for index in _steps_to(arm, step))
+    nodes = (graph.nodes[head] for _, head, _ in _edges_to(arm, step))
     return [node["label"] for node in nodes if not isinstance(node["text"], s.Start) or node["chain"]]
 
 
@@ -36,16 +36,16 @@ def describe_option(graph: Graph, arm: Arm, option: int, lead: str) -> str:
     return f"{' › '.join([lead, *path])}{by_line}: the best option is {name}."
 
 
-def _steps_to(arm: Arm, step: int) -> list[int]:
-    steps = []
+def _edges_to(arm: Arm, step: int) -> list[Edge]:
+    edges = []
     while step > 0:
-        steps.append(step)
+        edges.append(cast(Edge, arm.tree[step].node_id))
         step = arm.tree[step].parent
-    return steps[::-1]
+    return edges[::-1]
 
 
 def _lines_to(graph: Graph, arm: Arm, step: int) -> dict[Location, Span]:
-    spans = [graph.edges[cast(Edge, arm.tree[index].node_id)]["branch"].span for index in _steps_to(arm, step)]
+    spans = [graph.edges[edge]["branch"].span for edge in _edges_to(arm, step)]
     return {span.location: span for span in spans}
 
 

@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from sojourn.compiler.binding.binder import BindingRecord
+from sojourn.compiler.binding.binder import Binder, BindingRecord
 from sojourn.compiler.binding.lookups import Lookups
 from sojourn.compiler.checks.faults import report_faults
 from sojourn.compiler.checks.sites import Site, list_sites
 from sojourn.compiler.data.confinement import refuse_outside_files
 from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.graph import Graph, build_graph
-from sojourn.compiler.lowering.lower import lower_model
+from sojourn.compiler.lowering.arms import ProgramLowering
 from sojourn.compiler.lowering.needs_simulation import find_reasons_to_simulate
 from sojourn.compiler.lowering.partitions import check_partitions
 from sojourn.compiler.lowering.symbolic_arms import SymbolicArms
@@ -19,7 +19,7 @@ from sojourn.compiler.request import Request
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, unknown_name_error
 from sojourn.grammar.parser import parse
 from sojourn.runtime.ir.program import Program
-from sojourn.runtime.ir.terms import Term
+from sojourn.runtime.ir.terms import Term, Terms
 
 
 @dataclass(frozen=True)
@@ -47,23 +47,16 @@ def compile_model(parsed: ParsedModel, diagnostics: Diagnostics) -> CompiledMode
     _check_request(parsed)
     check_partitions(declarations, diagnostics)
     graph = build_graph(declarations, diagnostics)
-    lowered = lower_model(parsed, graph, diagnostics)
-    program = replace(lowered.program, needs_simulation=find_reasons_to_simulate(lowered.program, declarations))
+    lookups = Lookups(declarations, request.sources, Terms(), diagnostics)
+    binder = Binder(lookups, diagnostics, None)
+    lowering = ProgramLowering(parsed, graph, binder)
+    program = lowering.lower_program()
+    program = replace(program, needs_simulation=find_reasons_to_simulate(program, declarations))
+    params = {name: binder.peek(name, lowering.top) for name in program.inputs.params if "." not in name}
     sites = list(list_sites(program))
     report_faults(program, sites, diagnostics)
-    symbolic = SymbolicArms(parsed, graph, lowered.lookups)
-    return CompiledModel(
-        request,
-        declarations,
-        graph,
-        program,
-        lowered.lookups,
-        symbolic,
-        lowered.bindings,
-        lowered.sums,
-        lowered.params,
-        sites,
-    )
+    symbolic, sums = SymbolicArms(parsed, graph, lookups), lowering.trees.sums
+    return CompiledModel(request, declarations, graph, program, lookups, symbolic, binder.bindings, sums, params, sites)
 
 
 def _check_request(parsed: ParsedModel) -> None:

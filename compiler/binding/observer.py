@@ -1,7 +1,7 @@
 """Hooks for those who lower a model again to learn more about it than its Program tells.
 
 The symbolic arms keep names in formulas, the workbook gives each let a cell, and the language server notes the values
-of one place in the text. Each passes a `LoweringObserver` to `lower_model`.
+of one place in the text. Each passes a `LoweringObserver` to the `Binder`, mostly by `lower_observed`.
 """
 
 from dataclasses import dataclass

@@ -27,11 +27,6 @@ def _hidden_name(part: str, track: s.Track) -> s.Name:
     return s.Name(f"_{part} {track.name.name}")
 
 
-def is_update_of(constraint: Constraint, tracker: str) -> bool:
-    """Whether this is the constraint on the tracker's first value, or on a new one."""
-    return constraint.role in (Role.FIRST_VALUE, Role.NEW_VALUE) and constraint.name == tracker
-
-
 class TrackerBinder:
     """Keeps the trackers' values and the traits as definitions in the scopes that lowering passes through."""
 

@@ -1,41 +1,56 @@
 """Lower the graph to a Program: one arm for each strategy in each subgroup."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from sojourn.compiler.binding.binder import Binder
+from sojourn.compiler.binding.lookups import Lookups
+from sojourn.compiler.binding.observer import LoweringObserver
+from sojourn.compiler.binding.params import bind_top_level
 from sojourn.compiler.binding.scope import Context, Definition
+from sojourn.compiler.checks.proof import Prover, find_identities
 from sojourn.compiler.declarations import DeclaredChain, find_line
-from sojourn.compiler.graph import strategy_id
+from sojourn.compiler.graph import Graph, strategy_id
 from sojourn.compiler.lowering.chains import ChainLowering, define_clock
 from sojourn.compiler.lowering.steps import StepBuilder, TreeLowering
 from sojourn.compiler.lowering.targets import bind_targets, check_fitted_names
+from sojourn.compiler.parsed import ParsedModel
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import NOWHERE, Span
+from sojourn.grammar.diagnostics import NOWHERE, Diagnostics, Span
 from sojourn.grammar.wording import join_names, suggest
 from sojourn.runtime.ir import program as p
 from sojourn.runtime.ir.constraints import Constraint, Role
-from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.terms import PERSON
 
 
-class ProgramLowering:
-    """Lowers a model arm by arm. It holds the scopes that the arms share."""
+def lower_observed(parsed: ParsedModel, graph: Graph, observer: LoweringObserver) -> p.Program:
+    """Read the tables and lower the model once more, for an observer. Its errors have been reported already."""
+    lookups = Lookups(parsed.declarations, parsed.request.sources, observer.terms, Diagnostics())
+    return ProgramLowering(parsed, graph, Binder(lookups, Diagnostics(), observer)).lower_program()
 
-    def __init__(
-        self, trees: TreeLowering, top: Context, inputs: Inputs, scenarios: Sequence[s.Scenario], wtp: s.Formula | None
-    ) -> None:
-        self.trees, self.binder, self.terms = trees, trees.binder, trees.terms
-        self.declarations = declarations = trees.declarations
-        self.top, self.inputs, self.chains = top, inputs, ChainLowering(trees)
+
+class ProgramLowering:
+    """Binds a model's params, and then lowers it arm by arm. It holds the scopes that the arms share.
+
+    With an observer no sum is proved, so each keeps its constraint: a proof may not hold for the terms that it makes.
+    In a workbook, for one, a Dirichlet's members need not sum to 1.
+    """
+
+    def __init__(self, parsed: ParsedModel, graph: Graph, binder: Binder) -> None:
+        self.binder, self.terms = binder, binder.terms
+        self.declarations = declarations = parsed.declarations
+        self.top, self.inputs = bind_top_level(binder, parsed.request.overrides, parsed.request.sources)
+        prover = None if binder.observer else Prover(self.terms, find_identities(self.terms, self.inputs))
+        self.trees = trees = TreeLowering(graph, binder, prover)
+        self.chains = ChainLowering(trees)
         self.compare = find_line(declarations.file, s.Compare)
-        self.wtp = wtp or (self.compare.wtp if self.compare else None)
+        self.wtp = parsed.request.wtp or (self.compare.wtp if self.compare else None)
         hint = "Use it in a state's own formulas."
         no_tunnel = self.binder.fault("misplaced", "`_tunnel` has a meaning only inside a state.", NOWHERE, hint)
         at_start = [Definition(s.Name("_stage"), term=self.terms.zero), Definition(s.Name("_tunnel"), term=no_tunnel)]
         at_start += trees.trackers.definitions()
-        outer = self.binder.new_scope(top.scope, trees.trackers.self_reference_errors())
+        outer = self.binder.new_scope(self.top.scope, trees.trackers.self_reference_errors())
         context = Context(self.binder.new_scope(outer, at_start + define_clock(find_line(declarations.file, s.Cycle))))
-        for scenario in scenarios:
+        for scenario in parsed.scenarios:
             context = self.binder.enter(context, scenario.lines(s.Let))
         self.outermost = context  # the top level, with the scenarios applied
         # Each subgroup's context. A model without subgroups has one, under None.

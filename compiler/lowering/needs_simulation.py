@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 
-from sojourn.compiler.binding.trackers import is_update_of
 from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.lowering.arms import live_steps
 from sojourn.grammar.diagnostics import Diagnostic, Span, error
@@ -75,8 +74,7 @@ def _varies(term: Term) -> bool:
 def _explain_varying_value(tracker: Tracker, value: Term, updates: Sequence[Constraint], inputs: Inputs) -> Diagnostic:
     """The reason for a value that `_varies`, placed at the `set` line that gives it."""
     name, parts = tracker.name, set(bottom_up([value], lambda term: not _varies(term)))
-    spans = (update.span for update in updates if update.term in parts and is_update_of(update, name))
-    span = next(spans, tracker.span)
+    span = next((update.span for update in updates if update.term in parts and update.name == name), tracker.span)
     if value.inputs:
         params = list(dict.fromkeys(inputs.inputs[index].param for index in bits(value.inputs)))
         hint = f"{_SIMULATE}. For an exact answer, write `let` in place of `param`."

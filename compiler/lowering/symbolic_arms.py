@@ -1,16 +1,23 @@
 """Arms whose formulas keep the model's own names, for messages, matrices and diagrams."""
 
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+
+from sojourn.compiler.binding.binder import Binder
 from sojourn.compiler.binding.lookups import Lookups
-from sojourn.compiler.binding.symbolic import SymbolicObserver, print_polynomial
+from sojourn.compiler.binding.observer import LoweringObserver, Reference
 from sojourn.compiler.checks.proof import Prover
 from sojourn.compiler.graph import Graph
 from sojourn.compiler.lowering.arms import ProgramLowering
-from sojourn.compiler.lowering.lower import start_lowering
 from sojourn.compiler.parsed import ParsedModel
+from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span
+from sojourn.grammar.printer import print_formula
+from sojourn.runtime.ir.functions import Function
 from sojourn.runtime.ir.printer import print_term
 from sojourn.runtime.ir.program import Arm
-from sojourn.runtime.ir.terms import NumberTerm
+from sojourn.runtime.ir.terms import CellTerm, NumberTerm, SymbolTerm, Term
 
 
 class SymbolicArms:
@@ -18,14 +25,15 @@ class SymbolicArms:
 
     def __init__(self, parsed: ParsedModel, graph: Graph, lookups: Lookups) -> None:
         self._parsed, self._graph, self._lookups = parsed, graph, lookups
-        self._lowering: ProgramLowering | None = None
         self._arms: dict[Arm, Arm] = {}
+
+    @cached_property
+    def _lowering(self) -> ProgramLowering:
+        binder = Binder(self._lookups, Diagnostics(), _SymbolicObserver(self._lookups.terms))
+        return ProgramLowering(self._parsed, self._graph, binder)
 
     def arm(self, arm: Arm) -> Arm:
         """An arm with symbolic terms. Its steps and states match the arm's, index for index. Its runs may not."""
-        if self._lowering is None:
-            observer = SymbolicObserver(self._lookups.terms)
-            self._lowering = start_lowering(self._parsed, self._graph, self._lookups, Diagnostics(), observer)
         if arm not in self._arms:
             self._arms[arm] = self._lowering.lower_arm(arm.subgroup, arm.strategy)
         return self._arms[arm]
@@ -50,4 +58,42 @@ class SymbolicArms:
         monomials = Prover(self._lookups.terms, {}).expand(constraint.term)
         if monomials is None:
             return written, written
-        return written, print_polynomial(monomials) if any(factors for _, factors in monomials) else None
+        return written, _print_polynomial(monomials) if any(factors for _, factors in monomials) else None
+
+
+class _SymbolicObserver(LoweringObserver):
+    """Keeps each name, unless a branch on the way gives it, or what it reads, another meaning."""
+
+    def after_definition(self, reference: Reference, term: Term) -> Term:
+        """The name in place of its value, wherever a reader would take it to mean that value."""
+        name = reference.name.name
+        shadowed = reference.context.scope.find(name) is not reference.definition
+        internal = " " in name  # such as a tracker's limit
+        fixed_cycle = name == "_cycle_length" and isinstance(term, NumberTerm)
+        if reference.branch_dependent or shadowed or internal or fixed_cycle:
+            return term
+        return self.terms.intern(SymbolTerm, reference.arguments, name)
+
+    def before_count(self, call: s.Call) -> Term:
+        """The call as it was written."""
+        return self.terms.intern(SymbolTerm, (), print_formula(call))
+
+
+def _print_polynomial(monomials: Sequence[tuple[Fraction, list[tuple[Term, int]]]]) -> str:
+    """A sum of monomials as a formula, with the constant first, as in `1.1431 - d_nor`."""
+    total: s.Formula | None = None
+    for coefficient, factors in sorted(monomials, key=lambda monomial: len(monomial[1])):
+        parts: list[s.Formula] = []
+        if abs(coefficient) != 1 or not factors:
+            parts.append(s.Number(abs(coefficient)))
+        for factor, power in factors:
+            base = s.Name(print_term(factor))
+            if not isinstance(factor, (SymbolTerm, CellTerm)) and not isinstance(factor.op, Function):
+                base = s.Name(f"({base.name})")
+            parts.append(base if power == 1 else s.Operation(("^",), (base, s.Number(Fraction(power)))))
+        product = s.Operation(("*",) * (len(parts) - 1), tuple(parts)) if len(parts) > 1 else parts[0]
+        if total is None:
+            total = product if coefficient > 0 else s.Operation(("-",), (product,))
+        else:
+            total = s.Operation(("+" if coefficient > 0 else "-",), (total, product))
+    return print_formula(total or s.Number(Fraction(0)))

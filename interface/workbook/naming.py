@@ -9,10 +9,10 @@ import numpy as np
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.binding.observer import LoweringObserver, Reference
 from sojourn.compiler.checks.sites import list_sites
-from sojourn.compiler.lowering.lower import lower_model
+from sojourn.compiler.lowering.arms import lower_observed
 from sojourn.compiler.lowering.needs_simulation import find_reasons_to_simulate
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span
+from sojourn.grammar.diagnostics import ModelError, Span
 from sojourn.runtime.engines.api import run_batch
 from sojourn.runtime.ir.inputs import Input, Inputs
 from sojourn.runtime.ir.program import Program
@@ -128,7 +128,7 @@ def _read_by_trackers(model: CheckedModel) -> set[str]:
 def _try_lowering(model: CheckedModel, constants: bool) -> CheckedModel | None:
     """The model lowered with names, or None if that changes its results or how it can be solved."""
     observer = _NamingObserver(model, constants=constants)
-    program = lower_model(model, model.graph, Diagnostics(), observer).program
+    program = lower_observed(model, model.graph, observer)
     params = program.inputs
     count = len(params.inputs)
     order = (*range(count, len(observer.inputs)), *(index for index in params.order if index < count))

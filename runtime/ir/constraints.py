@@ -10,35 +10,23 @@ import numpy as np
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.ir.terms import Term
 
-Domain = Literal[
-    "number",
-    "probability",
-    "rest",  # what the other branches leave for `#`
-    "sum",  # of branches, or of the states' shares
-    "share",  # a state's part of a partitioned cohort
-    "gain",  # the change in an absorbing state's share
-    "everyone",  # the share of the state in which a jump starts people
-    "not negative",
-    "positive",
-    "whole",  # a whole number from 0
-    "count",  # a whole number from 1
-    "integer",
-]
+_ShareDomain = Literal["probability", "rest", "sum", "share", "gain", "everyone"]
+Domain = Literal["number", "not negative", "positive", "whole", "count", "integer", _ShareDomain]
 
 TOLERANCE = 1e-9
 _HUGE = np.finfo(float).max
 LIMITS: dict[Domain, tuple[float, float]] = {
     "number": (-_HUGE, _HUGE),
     "probability": (-TOLERANCE, 1 + TOLERANCE),
-    "rest": (-TOLERANCE, 1 + TOLERANCE),
-    "sum": (1 - TOLERANCE, 1 + TOLERANCE),
-    "share": (-TOLERANCE, 1 + TOLERANCE),
-    "gain": (-TOLERANCE, _HUGE),
-    "everyone": (1 - TOLERANCE, 1 + TOLERANCE),
+    "rest": (-TOLERANCE, 1 + TOLERANCE),  # what the other branches leave for `#`
+    "sum": (1 - TOLERANCE, 1 + TOLERANCE),  # of branches, or of the states' shares
+    "share": (-TOLERANCE, 1 + TOLERANCE),  # a state's part of a partitioned cohort
+    "gain": (-TOLERANCE, _HUGE),  # the change in an absorbing state's share
+    "everyone": (1 - TOLERANCE, 1 + TOLERANCE),  # the share of the state in which a jump starts people
     "not negative": (0.0, _HUGE),
     "positive": (np.finfo(float).tiny, _HUGE),
-    "whole": (-TOLERANCE, _HUGE),
-    "count": (1 - TOLERANCE, _HUGE),
+    "whole": (-TOLERANCE, _HUGE),  # a whole number from 0
+    "count": (1 - TOLERANCE, _HUGE),  # a whole number from 1
     "integer": (-_HUGE, _HUGE),
 }
 

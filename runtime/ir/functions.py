@@ -16,17 +16,9 @@ from typing import Any
 import numpy as np
 
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir import numerics
 from sojourn.runtime.ir.gengamma import gengamma_in_spreadsheet, gengamma_survival
-from sojourn.runtime.ir.numerics import (
-    as_probability,
-    finite,
-    if_else,
-    nan_unless,
-    nearly_equal,
-    snap_to_whole,
-    special,
-    strict,
-)
+from sojourn.runtime.ir.numerics import as_probability, finite, nan_unless, snap_to_whole, special, strict
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,7 +66,7 @@ def _round(x: Array, digits: Array) -> Any:
 
 
 def _mod(a: Array, b: Array) -> Any:
-    return np.where(nearly_equal(a / b, np.rint(a / b)) & (b != 0), 0.0, np.mod(a, b))
+    return np.where(numerics.nearly_equal(a / b, np.rint(a / b)) & (b != 0), 0.0, np.mod(a, b))
 
 
 def _choose(index: Array, *values: Array) -> Any:
@@ -179,7 +171,7 @@ _TABLE = (
         parameters=("condition", "then", "otherwise"),
         description="The second value if the condition holds, or else the third.",
         example="if(_stage < 5, 100, 0)",
-        compute=if_else,
+        compute=numerics.if_else,
         spreadsheet="IF({condition?},{then},{otherwise})",
         never_fails=True,
     ),

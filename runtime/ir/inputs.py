@@ -154,11 +154,9 @@ class Inputs:
 
     def batch(self, sets: Sequence[Mapping[int, float]], *, with_partners: bool = False) -> Evaluator:
         """A batch of parameter sets, each of which moves a few inputs, and `with_partners` those correlated too."""
-        moved: dict[int, Array] = {}
+        moved = {index: np.full(len(sets), np.nan) for index in set().union(*sets)}
         for set_index, moves in enumerate(sets):
             for index, value in moves.items():
-                if index not in moved:
-                    moved[index] = np.full(len(sets), np.nan)
                 moved[index][set_index] = value
         shifted: dict[int, Array] = {}
         if with_partners:

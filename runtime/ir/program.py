@@ -37,7 +37,7 @@ class Step:
     probability: Term | None  # None for an option of a decision
     payoffs: Amounts  # paid by whoever reaches this step
     constraints: tuple[Constraint, ...]  # hold for whoever reaches this step, and cover the branches that leave it
-    node_id: Hashable  # its node in the model's graph
+    node_id: Hashable  # in the model's graph: the edge that leads to it, or for the root its node
     tracker_values: TrackerValues = ()  # the trackers' values after this step
     updates: tuple[Constraint, ...] = ()  # on its `set` lines. A cohort checks only values that its rows determine
     state: int | None = None  # the state that it jumps to

@@ -7,10 +7,9 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.binding.observer import LoweringObserver, Parts, Reference
 from sojourn.compiler.binding.scope import CacheEntry
 from sojourn.compiler.declarations import Declarations
-from sojourn.compiler.lowering.arms import live_steps
-from sojourn.compiler.lowering.lower import lower_model
+from sojourn.compiler.lowering.arms import live_steps, lower_observed
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import NOWHERE, Diagnostics, Span, describe_line
+from sojourn.grammar.diagnostics import NOWHERE, Span, describe_line
 from sojourn.runtime.ir import program as p
 from sojourn.runtime.ir.constraints import Constraint, Role
 from sojourn.runtime.ir.terms import DEPENDENCIES, Term, Terms
@@ -107,7 +106,7 @@ class ValueProbe:
     def __init__(self, model: CheckedModel, span: Span, name: str | None = None) -> None:
         self.model, self.span, self.name = model, span, name
         observer = _ValueObserver(model.declarations, span, name)
-        program = lower_model(model, model.graph, Diagnostics(), observer).program
+        program = lower_observed(model, model.graph, observer)
         self.inputs = program.inputs  # with which to evaluate the terms, as they are not those of the model's Program
         self.outside_arms = list(observer.outside_arms)  # its terms in params and targets
         self.definitions = observer.definitions  # those that a name at `span` resolves to

@@ -3,9 +3,8 @@
 from pathlib import Path
 
 from sojourn.compiler.binding.observer import LoweringObserver
-from sojourn.compiler.graph import build_graph
-from sojourn.compiler.lowering.lower import lower_model
-from sojourn.compiler.pipeline import parse_model
+from sojourn.compiler.lowering.arms import lower_observed
+from sojourn.compiler.pipeline import compile_model, parse_model
 from sojourn.compiler.request import Request
 from sojourn.grammar.diagnostics import Diagnostics, Source
 from sojourn.grammar.sources import SourceProvider
@@ -29,7 +28,8 @@ strategy S
 def lower(observer=None):
     diagnostics = Diagnostics()
     parsed = parse_model(Request(Source("m.sjn", MODEL), SourceProvider(Path())), diagnostics)
-    return lower_model(parsed, build_graph(parsed.declarations, diagnostics), diagnostics, observer).program
+    compiled = compile_model(parsed, diagnostics)
+    return lower_observed(parsed, compiled.graph, observer) if observer else compiled.program
 
 
 def test_an_observer_without_hooks_changes_nothing():
