@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from sojourn.report.page import Report as Report
     from sojourn.results.audit import AuditResult as AuditResult
     from sojourn.results.base import Result as Result
-    from sojourn.results.calibration.interrupted import BestFitResult as BestFitResult
-    from sojourn.results.calibration.interrupted import CalibrationInterrupt as CalibrationInterrupt
-    from sojourn.results.calibration.result import CalibrationResult as CalibrationResult
+    from sojourn.results.calibration import BestFitResult as BestFitResult
+    from sojourn.results.calibration import CalibrationInterrupt as CalibrationInterrupt
+    from sojourn.results.calibration import CalibrationResult as CalibrationResult
     from sojourn.results.check import CheckResult as CheckResult
     from sojourn.results.diff.result import DiffResult as DiffResult
     from sojourn.results.imported import ImportResult as ImportResult
@@ -46,9 +46,9 @@ __version__ = "0.1.0"
 # `--help` and worker processes start without the compiler.
 _MODULES = {
     "AuditResult": "results.audit",
-    "BestFitResult": "results.calibration.interrupted",
-    "CalibrationInterrupt": "results.calibration.interrupted",
-    "CalibrationResult": "results.calibration.result",
+    "BestFitResult": "results.calibration",
+    "CalibrationInterrupt": "results.calibration",
+    "CalibrationResult": "results.calibration",
     "CallError": "analysis.errors",
     "CheckResult": "results.check",
     "ClusterError": "runtime.parallel.cluster",

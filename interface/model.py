@@ -48,7 +48,7 @@ if TYPE_CHECKING:
     from sojourn.diagrams.diagram import Diagram
     from sojourn.report.page import Report
     from sojourn.results.audit import AuditResult
-    from sojourn.results.calibration.result import CalibrationResult
+    from sojourn.results.calibration import CalibrationResult
     from sojourn.results.diff.result import DiffResult
     from sojourn.results.imported import ImportResult
     from sojourn.workbook.workbook import Workbook
@@ -324,8 +324,7 @@ class Model:
         """Fit the params on the `calibrate` line to the targets, by the adaptive method `smc` or by `sir`."""
         from sojourn.analysis.calibration.calibration import CalibrationStopped, run_calibration
         from sojourn.analysis.calibration.posterior import CalibrationOptions
-        from sojourn.results.calibration.interrupted import BestFitResult, CalibrationInterrupt
-        from sojourn.results.calibration.result import CalibrationResult
+        from sojourn.results.calibration import BestFitResult, CalibrationInterrupt, CalibrationResult
 
         options = CalibrationOptions(seed, method, samples, draws)
         try:

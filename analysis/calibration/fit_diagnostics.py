@@ -16,7 +16,7 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 
 _MIN_EFFECTIVE_SIZE = 400
-_MISS_IN_ERRORS = 3.0  # standard errors
+_MAX_MISS = 3.0  # by how many standard errors a fit may miss a target
 _SLOPE_DRAWS, _NUDGE = 15, 1e-4  # at how many draws the targets' slopes are measured, and by how small a step
 
 
@@ -85,7 +85,7 @@ def _warn_of_params(posterior: Posterior, estimates: Sequence[ParamEstimate]) ->
 
 def _warn_of_missed_targets(targets: Sequence[TargetFit]) -> Iterator[Diagnostic]:
     for _, of_line in groupby(targets, lambda fit: fit.target.statement_index):
-        if missed := [fit for fit in of_line if fit.deviance > _MISS_IN_ERRORS**2]:
+        if missed := [fit for fit in of_line if fit.deviance > _MAX_MISS**2]:
             worst = max(missed, key=lambda fit: fit.deviance)
             keys = [fit.target.key for fit in missed if fit.target.key]
             rows = f" in the {'rows' if len(keys) > 1 else 'row'} {join_names(keys)}" if keys else ""
@@ -118,7 +118,7 @@ def _means_misfit(posterior: Posterior, estimates: Sequence[ParamEstimate], targ
     fit = posterior.fit
     means = fit.program.inputs.batch([{i: param.mean for i, param in zip(fit.prior.fitted, estimates, strict=True)}])
     deviance = fit.deviances(fit.predict(means).values, means).sum()
-    return bool(deviance > sum(target.deviance for target in targets) + _MISS_IN_ERRORS**2 + 2 * len(estimates))
+    return bool(deviance > sum(target.deviance for target in targets) + _MAX_MISS**2 + 2 * len(estimates))
 
 
 def _peak_is_unsampled(posterior: Posterior) -> bool:

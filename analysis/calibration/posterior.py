@@ -55,11 +55,11 @@ def sample_posterior(model: CheckedModel, fit: Fit, options: CalibrationOptions,
     counts, seed = SetCounts(), options.seed
     priors = try_priors(model, fit, seed, counts)
     sampler, random = _Sampler(fit, priors, options, executor, counts), stream(f"{seed} posterior")
-    searched, *islands = sampler.search()
+    searched, *tempered = sampler.search()
     if options.method == "sir":
         sample = sampler.weigh(None, "prior", options.samples)
     else:
-        particles = np.hstack(islands)
+        particles = np.hstack(tempered)
         sample = sampler.weigh_adaptively(particles if particles.size else priors.valid_points, random)
     if not sample.effective_size:
         raise ModelError(error("no-posterior", "No weighted draw was valid.", hint="Give more `--samples`."))
@@ -131,10 +131,10 @@ class _Sampler:
             proposal = fit_mixture(particles, random).defensive(broad)
         return best_share, best
 
-    def _run(self, job: Job[tuple[T, SetCounts]], parts: list[range], sets: int, what: str) -> Iterator[T]:
+    def _run(self, job: Job[tuple[T, SetCounts]], parts: list[range], sets: int, label: str) -> Iterator[T]:
         """The parts' results in order. The best fit so far is kept up meanwhile, for a Ctrl-C."""
         results = {}
-        with self.executor.run(WithBest(job, self.fit), parts, sets * self.priors.seconds_per_set, what) as blocks:
+        with self.executor.run(WithBest(job, self.fit), parts, sets * self.priors.seconds_per_set, label) as blocks:
             for part, (counted, best) in blocks:
                 results[part.start] = counted
                 self.fit.best.offer(best.objective, best.point)

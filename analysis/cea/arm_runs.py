@@ -138,8 +138,7 @@ def select_cohort_runs(model: CheckedModel, strategy: Names, subgroup: Names, ch
         for index, run in enumerate(arm.runs):
             start = taken[index] if taken[index].any() else possible[index]
             if run.chain.name in chains and (start.any() or run.has_inflow):
-                cycles = cohort_cycles(run, start, evaluator)
-                runs.append(CohortRun(model, arm, run, start, cycles))
+                runs.append(CohortRun(model, arm, run, start, cohort_cycles(run, start, evaluator)))
     if not runs:
         raise no_chain_error()
     return runs

@@ -92,16 +92,14 @@ def build_groups(model: CheckedModel, arms: Sequence[Arm], totals: Totals) -> li
 
 def base_case_groups(model: CheckedModel, arms: Sequence[Arm]) -> list[StrategyGroup]:
     """The groups of the base case, which was run when the model was checked."""
-    program = model.program
-    payoffs = model.base_case.totals[[program.arms.index(arm) for arm in arms]]
-    return build_groups(model, arms, Totals.of(program, arms, program.inputs.base, payoffs))
+    payoffs = model.base_case.totals[[model.program.arms.index(arm) for arm in arms]]
+    return build_groups(model, arms, Totals.of(model.program, arms, model.program.inputs.base, payoffs))
 
 
 def placeholder_groups(model: CheckedModel, arms: Sequence[Arm]) -> list[StrategyGroup]:
     """Groups with totals of zero: enough to refuse a wrong call before the work."""
-    program = model.program
-    payoffs = np.zeros((len(arms), len(program.payoffs), 1))
-    return build_groups(model, arms, Totals.of(program, arms, program.inputs.base, payoffs))
+    payoffs = np.zeros((len(arms), len(model.program.payoffs), 1))
+    return build_groups(model, arms, Totals.of(model.program, arms, model.program.inputs.base, payoffs))
 
 
 def require_decision(groups: Sequence[StrategyGroup], what: str) -> list[StrategyGroup]:

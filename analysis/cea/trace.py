@@ -75,20 +75,21 @@ def run_trace(model: CheckedModel, options: TraceOptions, executor: Executor) ->
         people, seed = check_people(options.people), whole_number("seed", options.seed, 0)
         options = replace(options, people=people, seed=seed)
         histories = simulate_arms(model, arms, people, seed, executor)
-    traced = []
+    traces = []
     for arm, history in zip(arms, histories, strict=True):
-        traced += [each for each in _trace_arm(model, arm, history) if each.chain.name in chains]
-    if not traced:
+        traces += [traced for traced in _trace_arm(model, arm, history) if traced.chain.name in chains]
+    if not traces:
         raise no_chain_error()
     weights = subgroup_weights(model)
-    if {each.arm.subgroup for each in traced} != weights.keys():
+    if {traced.arm.subgroup for traced in traces} != weights.keys():
         weights = {}
-    pooled = _pool_measures(traced, weights) if weights else {}
-    warnings = list(_warn_of_personal_horizons(traced))
-    if weights and {(each.arm.strategy, each.chain.name) for each in traced if each.trace.measures} - pooled.keys():
+    pooled = _pool_measures(traces, weights) if weights else {}
+    warnings = list(_warn_of_personal_horizons(traces))
+    measured = {(traced.arm.strategy, traced.chain.name) for traced in traces if traced.trace.measures}
+    if weights and measured - pooled.keys():
         message = "The subgroups' cycles differ in length, so their measures are not pooled."
         warnings.append(warning("not-pooled", message, hint="Give them cycles of one length."))
-    return Trace(model, warnings, options, traced, pooled)
+    return Trace(model, warnings, options, traces, pooled)
 
 
 def no_chain_error() -> ModelError:
@@ -103,44 +104,44 @@ def _trace_arm(model: CheckedModel, arm: Arm, history: ArmHistory) -> list[ArmTr
     chain_traces = build_traces(arm, history, base, violations)
     refuse_violations(model, violations)
     names = [trace.runs[0].chain.name for trace in chain_traces]
-    traced = []
+    traces = []
     for name, trace in zip(names, chain_traces, strict=True):
         paths = arrival_paths(model.graph, arm, trace.runs)
-        traced.append(ArmTrace(arm, paths, arrival_label(paths) if names.count(name) > 1 else "", trace))
-    return traced
+        traces.append(ArmTrace(arm, paths, arrival_label(paths) if names.count(name) > 1 else "", trace))
+    return traces
 
 
-def _warn_of_personal_horizons(traced: Sequence[ArmTrace]) -> Iterator[Diagnostic]:
+def _warn_of_personal_horizons(traces: Sequence[ArmTrace]) -> Iterator[Diagnostic]:
     message = (
         "People leave the trace at their own horizons. Head counts fall with that, and later measures "
         "describe only those who are left."
     )
     hint = "The payoffs are right. To follow everyone for equally long, give a horizon that is the same for all."
-    chains = {run.chain.horizon.span: run.chain for each in traced for run in each.trace.runs}
+    chains = {run.chain.horizon.span: run.chain for traced in traces for run in traced.trace.runs}
     for span, chain in chains.items():
         if chain.personal_horizon:
             yield warning("personal-horizon", message, span, hint)
 
 
-def _pool_measures(traced: Sequence[ArmTrace], weights: Mapping[str | None, float]) -> PooledMeasures:
+def _pool_measures(traces: Sequence[ArmTrace], weights: Mapping[str | None, float]) -> PooledMeasures:
     """A ratio's numerator and denominator are pooled apart. Cycles of different lengths cannot be pooled."""
 
     def total(subgroups: list[ArmTrace], series: list[Any]) -> Array:
         summed = np.zeros(max(map(len, series)))
-        for each, values in zip(subgroups, series, strict=True):
-            summed[: len(values)] += weights[each.arm.subgroup] * values
+        for traced, values in zip(subgroups, series, strict=True):
+            summed[: len(values)] += weights[traced.arm.subgroup] * values
         return summed
 
     def pool(subgroups: list[ArmTrace], name: str) -> Series:
-        measures = [each.trace.measures[name] for each in subgroups]
+        measures = [traced.trace.measures[name] for traced in subgroups]
         over = None if measures[0].over is None else total(subgroups, [series.over for series in measures])
         return Series(total(subgroups, [series.amount for series in measures]), over)
 
     together: dict[tuple[str, str | None], list[ArmTrace]] = {}
-    for each in traced:
-        together.setdefault((each.arm.strategy, each.chain.name), []).append(each)
+    for traced in traces:
+        together.setdefault((traced.arm.strategy, traced.chain.name), []).append(traced)
     return {
         key: {name: pool(subgroups, name) for name in subgroups[0].trace.measures}
         for key, subgroups in together.items()
-        if subgroups[0].trace.measures and len({each.trace.cycle_length for each in subgroups}) == 1
+        if subgroups[0].trace.measures and len({traced.trace.cycle_length for traced in subgroups}) == 1
     }

@@ -1,4 +1,4 @@
-"""Warn of uncertainty that a model has, but that does not reach a PSA's results."""
+"""Warn where a PSA misstates a model's uncertainty: mostly where drawn params do not reach its results."""
 
 from collections.abc import Iterator, Sequence
 from functools import reduce
@@ -7,7 +7,6 @@ from operator import or_
 import numpy as np
 
 from sojourn.analysis.cea.groups import StrategyGroup
-from sojourn.analysis.psa.uncalibrated import warn_if_uncalibrated
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.lints.context import CLOCK_NAMES, names_in
 from sojourn.grammar import syntax as s
@@ -34,6 +33,25 @@ def warn_of_lost_uncertainty(model: CheckedModel, job: PsaJob, groups: Sequence[
         yield from dict.fromkeys([*_warn_of_same_totals(model, groups), *_warn_of_exact_times(model)])
     else:
         yield nothing_drawn_warning(model)
+
+
+def warn_if_uncalibrated(model: CheckedModel) -> list[Diagnostic]:
+    """Warn that the params on the `calibrate` line are not fitted, unless they are drawn from a saved posterior."""
+    inputs = model.program.inputs
+    fitted = {index for joint in inputs.joints if joint.kind == "draws" for index in joint.members}
+    names = [
+        name
+        for name in model.declarations.calibrated
+        if name.name not in model.request.replaced and fitted.isdisjoint(inputs.params.get(name.name, ()))
+    ]
+    if not names:
+        return []
+    message = (
+        f"This analysis does not calibrate {join_names(name.name for name in names)}. The base case takes the values "
+        "as written, and the PSA draws from the priors."
+    )
+    hint = "Save the posterior with `sojourn calibrate`, and use a model that reads it with `draws(…)`."
+    return [warning("priors", message, names[0].span, hint)]
 
 
 def warn_of_fixed_params(model: CheckedModel, subgroups: Sequence[str | None]) -> list[Diagnostic]:

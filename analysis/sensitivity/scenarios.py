@@ -30,7 +30,7 @@ class Scenarios:
 
 
 def run_scenarios(model: CheckedModel, options: ScenariosOptions) -> Scenarios:
-    """Check and run each scenario of a model to which none applies yet. An error in any raises `ModelError`."""
+    """Check and run each scenario of a model that is loaded without one. An error in any raises `ModelError`."""
     reports = {name: check_model(replace(model.request, scenarios=(name,))) for name in model.declarations.scenarios}
     added = find_scenario_diagnostics(reports, model.diagnostics)
     cases = [report.model for report in reports.values() if report.model]

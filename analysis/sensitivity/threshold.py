@@ -36,6 +36,7 @@ class ThresholdSearch:
     all_valid: bool
     crossings: Sequence[Crossing]
     always_best: Mask  # (groups, strategies): the best at every valid value
+    warnings: Sequence[Diagnostic]
 
     def value(self, crossing: Crossing) -> float:
         """The param's value at a threshold."""
@@ -58,18 +59,14 @@ def run_thresholds(model: CheckedModel, options: ThresholdOptions) -> Thresholds
         raise CallError("Say which param.", "Write `--param price`.", 'Pass its name, as in `threshold("price")`.')
     arms = select_arms(model, None, options.subgroup)
     groups = require_decision(base_case_groups(model, arms), "A threshold")
-    searches, warnings = [], []
-    for name, limits in options.params.items():
-        search, search_warnings = _search(model, arms, parameters.parameter_range(model, name, limits))
-        searches.append(search)
-        warnings += search_warnings
+    searches = [_search(model, arms, name, limits) for name, limits in options.params.items()]
+    warnings = [fault for search in searches for fault in search.warnings]
     warnings += parameters.warn_if_alone(model, [search.parameter for search in searches])
     return Thresholds(model, warnings, groups, searches)
 
 
-def _search(
-    model: CheckedModel, arms: Sequence[Arm], parameter: ParameterRange
-) -> tuple[ThresholdSearch, list[Diagnostic]]:
+def _search(model: CheckedModel, arms: Sequence[Arm], name: str, limits: Limits) -> ThresholdSearch:
+    parameter = parameters.parameter_range(model, name, limits)
     warnings: list[Diagnostic] = []
 
     def find_winners(values: Array) -> Mask:
@@ -83,7 +80,7 @@ def _search(
     thresholds = find_crossings(values, best, None if stepwise else find_winners)
     valid = best.any(axis=(0, 1))
     if len(find_crossings(values[valid], best[:, :, valid], None)) > len(find_crossings(values, best, None)):
-        message = f"The best strategy changes somewhere among the values of `{parameter.name}` that are invalid."
+        message = f"The best strategy changes somewhere among the values of `{name}` that are invalid."
         warnings.append(warning("invalid-run", message, hint="`sojourn sweep` shows both sides."))
     always_best = np.asarray(best[:, :, valid].all(axis=2) & valid.any())
-    return ThresholdSearch(parameter, stepwise, bool(valid.all()), thresholds, always_best), warnings
+    return ThresholdSearch(parameter, stepwise, bool(valid.all()), thresholds, always_best, warnings)

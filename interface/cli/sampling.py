@@ -118,8 +118,7 @@ def calibrate(
     """Fit the params on the `calibrate` line to the targets: the best fit, the posterior, and how well they match."""
     with o.start_job(as_json, output, plot) as job:
         from sojourn.results.base import check_figure_name
-        from sojourn.results.calibration.interrupted import CalibrationInterrupt
-        from sojourn.results.calibration.result import CALIBRATION_FIGURES
+        from sojourn.results.calibration import CALIBRATION_FIGURES, CalibrationInterrupt
 
         job.require_plot("--figure", figure)
         check_figure_name(figure or "fit", CALIBRATION_FIGURES)

@@ -9,9 +9,8 @@ from sojourn.analysis.cea.base_case import BaseCase, BaseCaseOptions, run_base_c
 from sojourn.analysis.cea.trace import Trace, TraceOptions, run_trace
 from sojourn.analysis.errors import whole_number
 from sojourn.analysis.executor import Executor
-from sojourn.analysis.psa.lost_uncertainty import nothing_drawn_warning, warn_of_fixed_params
+from sojourn.analysis.psa.lost_uncertainty import nothing_drawn_warning, warn_if_uncalibrated, warn_of_fixed_params
 from sojourn.analysis.psa.psa import Psa, PsaOptions, run_psa
-from sojourn.analysis.psa.uncalibrated import warn_if_uncalibrated
 from sojourn.analysis.sensitivity.scenarios import Scenarios, ScenariosOptions, compare_scenarios
 from sojourn.analysis.sensitivity.tornado import Tornado, TornadoOptions, run_tornado
 from sojourn.analysis.simulation.people import check_people

@@ -7,9 +7,8 @@ from sojourn.grammar import syntax as s
 def run_heading(model: CheckedModel) -> str:
     """The first line of a command's output: the title, and what was changed for this run."""
     changes = _changes(model)
-    if not changes:
-        return model.title or ""
-    return f"{model.title or ''} ({'; '.join(changes)})".lstrip()
+    title = model.title or ""
+    return f"{title} ({'; '.join(changes)})".lstrip() if changes else title
 
 
 def _changes(model: CheckedModel) -> list[str]:

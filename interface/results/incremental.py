@@ -51,9 +51,7 @@ def entry_json(analysis: IncrementalAnalysis, entry: Entry) -> dict[str, Any]:
     return record
 
 
-def results_json(
-    analysis: IncrementalAnalysis, to_json: Callable[[Entry], dict[str, Any]] | None = None
-) -> dict[str, Any]:
+def results_json(analysis: IncrementalAnalysis, to_json: Callable[[Entry], Any] | None = None) -> dict[str, Any]:
     """The keys `results` and `pooled`. Their rows come from `to_json`, by default from `entry_json`."""
     rows: dict[str, Any] = {}
     for entry in analysis.entries:
@@ -138,12 +136,8 @@ def comparator_table(analysis: IncrementalAnalysis) -> list[TextBlock]:
     numbers = format_columns([_numbers(increment) for increment in increments])
     cells: list[list[str] | None] = []
     for entry, increment, (cost, effect, icer) in zip(analysis.entries, increments, numbers, strict=True):
-        if entry.row.strategy == analysis.against:
-            cells.append(None)
-        elif costed:
-            cells.append([cost, effect, icer, quadrant_text(increment.quadrant)])
-        else:
-            cells.append([effect])
+        row = [cost, effect, icer, quadrant_text(increment.quadrant)] if costed else [effect]
+        cells.append(None if entry.row.strategy == analysis.against else row)
     label = next(row.label for row in analysis.entries[0].rivals if row.strategy == analysis.against)
     header = ["Added cost", gain, "ICER", "Quadrant"] if costed else [gain]
     return [strategy_table(analysis, f"Against {label}", header, cells)]

@@ -57,7 +57,7 @@ def outcome_label(outcome: OutcomeMeasure, program: Program) -> str:
 def partners_note(parameters: Sequence[ParameterRange], *, together: bool = False) -> str:
     """Says which params do not move alone. Params that are moved `together` keep their own values."""
     moved = {parameter.name for parameter in parameters} if together else set()
-    partners = {each.name: [name for name in each.moves_with if name not in moved] for each in parameters}
+    partners = {param.name: [name for name in param.moves_with if name not in moved] for param in parameters}
     clauses = [f"{name} moves with {join_words(names, most=3)}" for name, names in partners.items() if names]
     if not clauses:
         return ""

@@ -84,6 +84,6 @@ def decision_tables(psa: Psa) -> Iterator[TextBlock]:
 def _evppi_rows(psa: Psa, group: StrategyGroup, evpi: float, write: ColumnFormat) -> Iterator[list[str] | str]:
     if group.label:
         yield group.label
-    for number, evppi in enumerate(each for each in psa.evppis if each.group is group):
+    for number, evppi in enumerate(evppi for evppi in psa.evppis if evppi.group is group):
         if number < _MAX_RANKED or len(evppi.params) > 1:
             yield [", ".join(evppi.params), write(evppi.value), format_percent(evppi.value / evpi) if evpi else "–"]

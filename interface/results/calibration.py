@@ -1,4 +1,4 @@
-"""Present a calibration."""
+"""Present a calibration, or the best fit so far of one that Ctrl-C stopped."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sojourn.analysis.calibration.calibration import Calibration
+from sojourn.analysis.calibration.calibration import BestFit, Calibration
 from sojourn.analysis.calibration.estimates import ParamEstimate, TargetFit
 from sojourn.analysis.calibration.posterior import METHODS
 from sojourn.analysis.formatting import format_rounded, join_parts, json_number
@@ -163,6 +163,38 @@ class CalibrationResult(Result):
                 rows.append([fit.target.key or "", format_rounded(fit.observed, 4), interval, fitted, band])
         title = "The targets, with 95% intervals (*: the best fit lies outside the observed one)"
         return TextTable(title, ["", "Observed", "Interval", "Best fit", "Posterior"], rows)
+
+
+class BestFitResult(Result):
+    """The best parameter set that had been run when a calibration was stopped, without a posterior."""
+
+    def __init__(self, best_fit: BestFit) -> None:
+        super().__init__(best_fit.model, best_fit.warnings)
+        self._values, self._deviance = best_fit.values, best_fit.deviance
+
+    def _json(self) -> dict[str, Any]:
+        best = {name: json_number(value) for name, value in self._values.items()}
+        return {"interrupted": True, "best": best, "deviance": json_number(self._deviance)}
+
+    def _sheets(self) -> Sequence[Sheet]:
+        return [Sheet("Params", ["param", "best"], list(self._values.items()))]
+
+    def _blocks(self) -> Sequence[TextBlock]:
+        rows = [[name, f"{value:.8g}"] for name, value in self._values.items()]
+        targets = plural(len(self._model.program.targets), "target")
+        return [
+            run_heading(self._model),
+            TextTable("The best fit so far", ["Param", "Best fit"], rows),
+            f"It has a deviance of {self._deviance:,.1f} on {targets}.",
+        ]
+
+
+class CalibrationInterrupt(KeyboardInterrupt):
+    """A Ctrl-C that carries the best fit so far. Its message shows that, for a notebook's traceback."""
+
+    def __init__(self, best_fit: BestFitResult) -> None:
+        super().__init__(f"\n{best_fit}")
+        self.best_fit = best_fit
 
 
 def _summary(param: ParamEstimate) -> dict[str, float | None]:
