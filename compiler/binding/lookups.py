@@ -32,12 +32,12 @@ class Lookups:
 
     def find(self, reference: s.Name) -> tuple[Table, Column] | Diagnostic | None:
         """The column that `table` or `table.column` names, or an error. None if one is reported already."""
-        name, _, column = reference.name.partition(".")
+        name, _, column_name = reference.name.partition(".")
         declared = self.declarations.all_names.get(name)
         if name in self.tables:
             table = self.tables[name]
-            found = _find_column(table, column, reference.span) if column else table.columns[0]
-            return found if isinstance(found, Diagnostic) else (table, found)
+            column = _find_column(table, column_name, reference.span) if column_name else table.columns[0]
+            return column if isinstance(column, Diagnostic) else (table, column)
         if isinstance(declared, s.Table) or name in self.declarations.faulty_names:
             return None
         if declared:

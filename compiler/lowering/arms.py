@@ -1,6 +1,6 @@
 """Lower the graph to a Program: one arm for each strategy in each subgroup."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from sojourn.compiler.binding.binder import Binder
 from sojourn.compiler.binding.lookups import Lookups
@@ -10,8 +10,8 @@ from sojourn.compiler.binding.scope import Context, Definition
 from sojourn.compiler.checks.proof import Prover, find_identities
 from sojourn.compiler.declarations import DeclaredChain, find_line
 from sojourn.compiler.graph import Graph, strategy_id
-from sojourn.compiler.lowering.chains import ChainLowering, define_clock
-from sojourn.compiler.lowering.steps import StepBuilder, TreeLowering
+from sojourn.compiler.lowering.chains import ChainLowering
+from sojourn.compiler.lowering.steps import StepBuilder, TreeLowering, define_clock
 from sojourn.compiler.lowering.targets import bind_targets, check_fitted_names
 from sojourn.compiler.parsed import ParsedModel
 from sojourn.grammar import syntax as s
@@ -71,11 +71,17 @@ class ProgramLowering:
     def lower_arm(self, subgroup: str | None, name: str) -> p.Arm:
         """Lower one strategy in one subgroup: its tree, and the chains that the tree leads to."""
         strategy, trackers = self.declarations.strategies[name], self.trees.trackers
-        context, step = self.binder.enter(self.contexts[subgroup], strategy.lines(s.Let)), StepBuilder()
-        context = trackers.apply_updates(strategy, trackers.start_arm(context, step.updates), step.updates)
-        self.trees.add_payoffs(strategy.lines(s.Pay), context, step, in_chain=False)
-        arrivals = _Arrivals(self.chains)
-        tree = self.trees.lower(strategy_id(name), context, step, arrivals)
+        context, root = self.binder.enter(self.contexts[subgroup], strategy.lines(s.Let)), StepBuilder()
+        context = trackers.apply_updates(strategy, trackers.start_arm(context, root.updates), root.updates)
+        self.trees.add_payoffs(strategy.lines(s.Pay), context, root, in_chain=False)
+        chains: dict[p.Chain, int] = {}  # each distinct chain that the tree leads to, with the index of its run
+
+        def arrive(chain: DeclaredChain, state: str, at_jump: Context, step: StepBuilder, jump: Span) -> int:
+            self.chains.check_arrival(chain, state, at_jump.scope, step, jump)
+            self.chains.add_entry_payoffs(chain, state, at_jump.scope, step)
+            return chains.setdefault(self.chains.lower(chain, at_jump.scope), len(chains))
+
+        tree = self.trees.lower(strategy_id(name), context, root, arrive)
         size = find_line(self.declarations.file, s.Cohort)
         cohort = Constraint("positive", self.terms.one, strategy.span, Role.COHORT)
         if size:
@@ -84,7 +90,7 @@ class ProgramLowering:
         if self.wtp:
             # Strategies are compared at one willingness to pay, so their own lets do not reach it.
             wtp = self.trees.bind_constraint("not negative", self.wtp, self.contexts[subgroup], Role.WTP, forbid=PERSON)
-        tree, runs = _build_runs(tree, list(arrivals.runs))
+        tree, runs = _build_runs(tree, list(chains))
         self._check_inflows(runs)
         return p.Arm(subgroup, name, strategy.title, cohort, tree, runs, wtp, trackers.declared(context))
 
@@ -134,22 +140,6 @@ class ProgramLowering:
             return None
         cost = payoffs.index(compare.cost.name) if compare.cost else None
         return p.Comparison(cost, payoffs.index(compare.effect.name), -1 if compare.averted else 1)
-
-
-@dataclass
-class _Arrivals:
-    """The `Destination` of a strategy's tree, which collects the runs that the tree leads to."""
-
-    chains: ChainLowering
-    runs: dict[p.Chain, int] = field(default_factory=dict)  # the index of each distinct chain's run
-
-    def enter(self, chain: DeclaredChain, context: Context) -> Context:
-        return self.chains.enter(chain, context)
-
-    def arrive(self, chain: DeclaredChain, state: str, context: Context, step: StepBuilder, jump: Span) -> int:
-        self.chains.check_arrival(chain, state, context.scope, step, jump)
-        self.chains.add_entry_payoffs(chain, state, context.scope, step)
-        return self.runs.setdefault(self.chains.lower(chain, context.scope), len(self.runs))
 
 
 def _build_runs(tree: tuple[p.Step, ...], chains: list[p.Chain]) -> tuple[tuple[p.Step, ...], tuple[p.ChainRun, ...]]:

@@ -1,8 +1,7 @@
 """Lower a chain for one arrival: its settings, and each state's tree summed over its paths."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -26,18 +25,6 @@ K = TypeVar("K")
 _Keyed = list[tuple[K, Term]]  # amounts, each with a key such as its payoff
 
 
-def define_clock(cycle: s.Cycle | None) -> list[Definition]:
-    """`_cycle_length` and `_time` as lets. They divide last, so that twelve months come to exactly 1."""
-    cycle = cycle or s.Cycle(s.Number(Fraction(1)), "year")
-    length, span = cycle.length, cycle.span
-    unit = [s.Number(Fraction(part)) for part in s.YEARS_IN[cycle.unit].as_integer_ratio()]
-    formulas = {
-        "_cycle_length": s.Operation(("*", "/"), (length, *unit), span=span),
-        "_time": s.Operation(("*", "*", "/"), (s.Name("_stage"), length, *unit), span=span),
-    }
-    return [Definition(s.Name(name), s.Let(s.Name(name), formula)) for name, formula in formulas.items()]
-
-
 def _define_countable(chain: DeclaredChain) -> Definition:
     return Definition(s.Name(COUNTABLE), sets=chain.state_sets)
 
@@ -49,13 +36,6 @@ class ChainLowering:
         self.trees, self.binder, self.terms = trees, trees.binder, trees.terms
         self.trackers = trees.trackers
         self._distinct: dict[Hashable, p.Chain] = {}  # by their signatures
-
-    def enter(self, chain: DeclaredChain, context: Context) -> Context:
-        """The scope of a named chain's `start`: its own cycle and lets, while the clock still stands at 0."""
-        if chain.name is None:
-            return context
-        lets = [Definition(let.name, let) for let in chain.text.lines(s.Let)]
-        return Context(self.binder.new_scope(context.scope, define_clock(chain.setting(s.Cycle)) + lets))
 
     def add_entry_payoffs(self, chain: DeclaredChain, state: str, scope: Scope, step: StepBuilder) -> None:
         """Add a state's entry payoffs to the jump into it. They are written in that state, so they read its lets."""
@@ -210,9 +190,15 @@ class ChainLowering:
         inflow = None
         if line := find_line(text, s.Inflow):
             inflow = self.trees.bind_constraint("not negative", line.people, context, Role.INFLOW, forbid=PERSON)
+
+        def arrive(chain: DeclaredChain, state: str, at_jump: Context, step: StepBuilder, jump: Span) -> None:
+            if state != name:
+                updated = self.trackers.scope_with(scope, self.trackers.current_values(at_jump))
+                self.add_entry_payoffs(chain, state, updated, step)
+
         root = StepBuilder()
         context = self.trackers.apply_updates(text, context, root.updates)
-        steps = self.trees.lower(state_id(chain.name, name), context, root, _Jumps(self, name, scope))
+        steps = self.trees.lower(state_id(chain.name, name), context, root, arrive)
         if text.absorbing:
             transitions = [(p.EntryPoint(chain.index[name], steps[0].tracker_values), terms.one)]
         else:
@@ -225,24 +211,6 @@ class ChainLowering:
         constraints = [reward.constraint for reward in rewards] + p.tree_constraints(steps)
         reads_tunnel = any(constraint.term.flags & TUNNEL for constraint in constraints)
         return p.State(name, steps, moves, tuple(transitions), flows, tuple(rewards), reads_tunnel, limit, inflow)
-
-
-@dataclass
-class _Jumps:
-    """The `Destination` of a state's tree, whose jumps stay within the chain."""
-
-    chains: ChainLowering
-    source: str
-    scope: Scope
-
-    def enter(self, chain: DeclaredChain, context: Context) -> Context:
-        return context
-
-    def arrive(self, chain: DeclaredChain, state: str, context: Context, step: StepBuilder, jump: Span) -> None:
-        trackers = self.chains.trackers
-        if state != self.source:
-            scope = trackers.scope_with(self.scope, trackers.current_values(context))
-            self.chains.add_entry_payoffs(chain, state, scope, step)
 
 
 def _by_index(amounts: _Keyed[int]) -> p.Amounts:

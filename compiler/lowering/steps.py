@@ -1,12 +1,11 @@
 """Walk a tree of the graph, and bind each node's probabilities and payoffs."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Protocol
 
 from sojourn.compiler.binding.binder import Binder
-from sojourn.compiler.binding.scope import Context
+from sojourn.compiler.binding.scope import Context, Definition, Scope
 from sojourn.compiler.binding.trackers import TrackerBinder
 from sojourn.compiler.branch_rules import branch_mode
 from sojourn.compiler.checks.proof import Prover
@@ -47,14 +46,21 @@ class StepBuilder:
         return Step(parent, share, tuple(self.payoffs), tuple(self.constraints), node_id, values, tuple(self.updates))
 
 
-class Destination(Protocol):
-    """What happens when a path reaches a chain or a state, which differs between a strategy's tree and a state's."""
+# Called for each jump to a state, with the chain, the state's name, and the jump's context, step and span. It adds
+# the state's entry payoffs to the step. From a strategy's tree, it returns the index of the run that people join.
+Arrive = Callable[[DeclaredChain, str, Context, StepBuilder, Span], int | None]
 
-    def enter(self, chain: DeclaredChain, context: Context) -> Context:
-        """The context under a chain's `start`, where the tree goes on."""
 
-    def arrive(self, chain: DeclaredChain, state: str, context: Context, step: StepBuilder, jump: Span) -> int | None:
-        """Add the state's entry payoffs to the step. From a strategy's tree, returns the run that people join."""
+def define_clock(cycle: s.Cycle | None) -> list[Definition]:
+    """`_cycle_length` and `_time` as lets. They divide last, so that twelve months come to exactly 1."""
+    cycle = cycle or s.Cycle(s.Number(Fraction(1)), "year")
+    length, span = cycle.length, cycle.span
+    unit = [s.Number(Fraction(part)) for part in s.YEARS_IN[cycle.unit].as_integer_ratio()]
+    formulas = {
+        "_cycle_length": s.Operation(("*", "/"), (length, *unit), span=span),
+        "_time": s.Operation(("*", "*", "/"), (s.Name("_stage"), length, *unit), span=span),
+    }
+    return [Definition(s.Name(name), s.Let(s.Name(name), formula)) for name, formula in formulas.items()]
 
 
 @dataclass
@@ -143,7 +149,7 @@ class TreeLowering:
             if not constraint.term.broken:
                 step.payoffs.append((payoff, self.zero_if_faulty(constraint)))
 
-    def lower(self, root: Hashable, context: Context, first: StepBuilder, destination: Destination) -> tuple[Step, ...]:
+    def lower(self, root: Hashable, context: Context, first: StepBuilder, arrive: Arrive) -> tuple[Step, ...]:
         """The steps of the tree under a strategy or a state. `first` holds the root's own lines, already bound."""
         in_chain = self.graph.nodes[root]["kind"] == "state"
         steps: list[Step] = []
@@ -168,7 +174,7 @@ class TreeLowering:
                 self.add_payoffs(branch.lines(s.Pay), inner, child, in_chain=in_chain)
                 text, chain = head["text"], self.declarations.chains[head["chain"]]
                 if isinstance(text, s.State):
-                    run = destination.arrive(chain, head["name"], inner, child, (branch.target or branch).span)
+                    run = arrive(chain, head["name"], inner, child, (branch.target or branch).span)
                     step = child.build(index, share, edge, self.trackers.current_values(inner))
                     steps.append(replace(step, state=chain.index[head["name"]], run=run))
                     continue
@@ -179,7 +185,7 @@ class TreeLowering:
                     }
                     inner = Context(inner.scope, arguments)
                 elif isinstance(text, s.Start):
-                    inner = destination.enter(chain, Context(inner.scope))
+                    inner = self._enter_chain(chain, inner.scope)
                 if isinstance(text, s.Subtree | s.Start):
                     inner = self.binder.enter(inner, text.lines(s.Let), on_branch=True)
                     inner = self.trackers.apply_updates(text, inner, child.updates)
@@ -188,6 +194,13 @@ class TreeLowering:
 
         run_recursion(visit(root, root, -1, self.terms.one, context, first))
         return tuple(steps)
+
+    def _enter_chain(self, chain: DeclaredChain, scope: Scope) -> Context:
+        """The context of a chain's `start`: a named chain's own cycle and lets, while the clock still stands at 0."""
+        if chain.name is None:
+            return Context(scope)
+        lets = [Definition(let.name, let) for let in chain.text.lines(s.Let)]
+        return Context(self.binder.new_scope(scope, define_clock(chain.setting(s.Cycle)) + lets))
 
     def _add_extra_constraints(self, step: StepBuilder) -> None:
         if self.binder.observer:
