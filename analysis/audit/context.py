@@ -59,6 +59,7 @@ class AuditContext:
         self.model, self.roles, self.draws, self.seed = model, roles, draws, seed
         self.program, self.evaluator = model.program, model.program.inputs.base
         self.simulated = model.cohort_base_case is None
+        self.drawn_inputs = psa.drawn_inputs(self.program)  # the indices of those that a PSA draws
         # From an estimate of the work, not from a clock, so that an audit is the same on every machine.
         affordable = _SECONDS_PER_SIMULATION / seconds_per_person(self.program.arms, model.cycles)
         self.people = people or int(np.clip(round(affordable, -3), _MIN_PEOPLE, _MAX_PEOPLE))
@@ -102,9 +103,12 @@ class AuditContext:
         return standard_errors(self.base_groups, self.base.covariances, weights) if self.simulated else []
 
     @cached_property
-    def drawn_inputs(self) -> list[int]:
-        """The indices of the inputs that a PSA draws."""
-        return psa.drawn_inputs(self.program)
+    def entered_chains(self) -> dict[Arm, dict[Chain, int]]:
+        """The cycles of each chain that people enter."""
+        cycles: dict[Arm, dict[Chain, int]] = {}
+        for arm, history in self.histories():
+            cycles.setdefault(arm, {})[history.run.chain] = len(history.counts) - 1
+        return cycles
 
     @cached_property
     def psa_sample(self) -> psa.PsaSample:

@@ -1,11 +1,10 @@
-"""The test of discounting: its rates are plausible, it is done once, and nothing else weights the cycles."""
+"""The test of discounting: its rates are plausible and alike, it is done once, and nothing else weights the cycles."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from sojourn.analysis.audit.comparability import find_unequal_rates
 from sojourn.analysis.audit.context import AuditContext, where
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.manual_discounting import MAX_RATE, ManualDiscounting, find_omissions, over_time, series
@@ -19,12 +18,13 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Chain, ChainRun
-from sojourn.runtime.ir.terms import STAGE, Term, Terms, bits, bottom_up
+from sojourn.runtime.ir.program import Arm, Chain, ChainRun
+from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, Term, Terms, bits, bottom_up
 
 _LONG_YEARS = 5  # over fewer, it hardly matters if only one side is discounted
 _RateUse = tuple[int, float, Span]  # a payoff, a yearly rate at which it is discounted, and where
 _Timeline = tuple[Chain, int] | None  # a chain with its cycles, or else a tree
+_Schedule = tuple[float, Array]  # a chain's cycle length, and its discount rate in each cycle
 
 
 def check_discounting(context: AuditContext) -> Finding:
@@ -51,7 +51,7 @@ def check_discounting(context: AuditContext) -> Finding:
         if 1e-12 < rate == max(used[payoff]) <= MAX_RATE / 100:
             message = f"`{names[payoff]}` is discounted at only {percentage(rate)} a year."
             failures.append(Failure(f"{message} Was {percentage(100 * rate)} meant?", span))
-    failures += [*find_unequal_rates(context), *_find_one_sided(context, used, manuals), *incomplete]
+    failures += [*_find_unequal_rates(context), *_find_one_sided(context, used, manuals), *incomplete]
     failures += _find_implausible_ranges(context, manuals)
     described = [f"`{names[payoff]}` at {format_range(values, percentage)}" for payoff, values in sorted(used.items())]
     passed = f"Discounted once: {', '.join(described[:8])}{' and more' if len(described) > 8 else ''}."
@@ -74,6 +74,35 @@ def _rates_in_trees(context: AuditContext) -> Iterator[tuple[int, Term, Span]]:
             for payoff, amount in step.payoffs:
                 for call in (part for part in bottom_up([amount]) if part.op is fn.DISCOUNT):
                     yield payoff, call.args[1], amount_span(step, amount) or arm.cohort.span
+
+
+def _find_unequal_rates(context: AuditContext) -> Iterator[Failure]:
+    """Find a payoff that an arm discounts at other rates than the first arm of its subgroup."""
+    entered = context.entered_chains
+    first = {arm.subgroup: arm for arm in reversed(entered)}
+    for index, payoff in enumerate(context.program.payoffs):
+        rates: dict[Arm, list[_Schedule]] = {}
+        for arm, chains in entered.items():
+            for chain, cycles in chains.items():
+                if (rate := chain.discount_rates[index]) and not rate.flags & (POPULATION | PERSON):
+                    values = series(context.evaluator.at_stages(range(max(cycles, 1))), rate)
+                    schedule = context.cycle_years(chain), np.broadcast_to(values, max(cycles, 1))
+                    rates.setdefault(arm, []).append(schedule)
+        for arm in (arm for arm in rates if first[arm.subgroup] in rates):
+            for one, other in ((arm, first[arm.subgroup]), (first[arm.subgroup], arm)):
+                for schedule in rates[one]:
+                    gaps = [_first_gap(schedule, theirs) for theirs in rates[other]]
+                    if all(gaps):
+                        here, there = map(percentage, gaps[0])
+                        message = f"`{payoff.name}` is discounted at {here}{where(one)}, but at {there}{where(other)}."
+                        yield Failure(message, context.model.declarations.payoffs[payoff.name].span)
+
+
+def _first_gap(one: _Schedule, other: _Schedule) -> tuple[float, ...]:
+    """The first two rates that differ. Cycles of different lengths are only sure to share their start."""
+    comparable = other[1] if one[0] == other[0] else other[1][:1]
+    pairs = zip(one[1].tolist(), comparable.tolist(), strict=False)
+    return next((pair for pair in pairs if abs(pair[0] - pair[1]) > 1e-12), ())
 
 
 def _find_one_sided(

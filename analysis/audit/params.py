@@ -12,6 +12,7 @@ from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, nu
 from sojourn.analysis.audit.utilities import Utilities
 from sojourn.analysis.audit.variants import recompile
 from sojourn.analysis.sensitivity.parameters import influential_params, parameter_ranges, run_parameter_sets
+from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.grammar.wording import join_names, plural
 from sojourn.runtime.ir.constraints import Constraint
@@ -20,7 +21,8 @@ from sojourn.runtime.methods.batches import run_variations
 from sojourn.runtime.net_benefit import differences
 from sojourn.runtime.passes.workload import estimate_workload
 
-# As (factor, shift). The small change moves a result for most params. The rest are for limits, switches and zeros.
+_Changes = Sequence[tuple[float, float]]  # as (factor, shift)
+# The small change moves a result for most params. The rest are for limits, switches and zeros.
 _SMALL_CHANGES = [(0.99, 0.0)]
 _LARGE_CHANGES = [(0.0, 0.0), (0.5, 0.0), (2.0, 0.0), (1.0, 0.01), (1.0, 1.0), (1.0, -1.0)]
 _NONZERO_VALUES = (1.0, 0.001)  # for a switch, and for a probability that 1 would break
@@ -33,15 +35,15 @@ def check_every_param_matters(context: AuditContext) -> Finding:
     if not names:
         return not_applicable("The model has no params to move.")
     read = influential_params(model)
-    inert = [] if context.simulated else _find_inert(context, read, _SMALL_CHANGES, {})
-    inert = _find_inert(context, inert, _LARGE_CHANGES, {})
+    inert = _find_inert(model, read, _SMALL_CHANGES, {})
+    inert = _find_inert(model, inert, _LARGE_CHANGES, {})
     # A price matters although its quantity is 0 in the base case, if that quantity can move.
     zeros = [index for index in range(len(inputs.inputs)) if inputs.base.inputs[index][0] == 0]
     if zeros:
         for nonzero in _NONZERO_VALUES:
-            inert = _find_inert(context, inert, _LARGE_CHANGES, dict.fromkeys(zeros, nonzero))
+            inert = _find_inert(model, inert, _LARGE_CHANGES, dict.fromkeys(zeros, nonzero))
     unused = [name for name in names if name in inert or name not in read]
-    elsewhere = _find_used_elsewhere(context, unused, read)
+    elsewhere = _find_used_elsewhere(model, unused, read)
     failures = []
     for name in (name for name in unused if name not in elsewhere):
         entry, value = inputs.inputs[inputs.params[name][0]], inputs.base.inputs[inputs.params[name][0]][0]
@@ -57,19 +59,17 @@ def check_every_param_matters(context: AuditContext) -> Finding:
     return verdict(failures, "", hint, figures)
 
 
-def _find_inert(
-    context: AuditContext, names: list[str], changes: Sequence[tuple[float, float]], held: Mapping[int, float]
-) -> list[str]:
+def _find_inert(model: CheckedModel, names: list[str], changes: _Changes, held: Mapping[int, float]) -> list[str]:
     """The params for which no change moves a result, with some inputs `held`. Making the model invalid counts."""
-    if not names:
+    if not names or model.cohort_base_case is None:  # a simulated model's params are not tried
         return []
-    program, base = context.program, context.evaluator.inputs
+    program, base = model.program, model.program.inputs.base.inputs
     moves = [
         {**held, **{index: float(base[index][0]) * factor + shift for index in program.inputs.params[name]}}
         for name in names
         for factor, shift in changes
     ]
-    size = estimate_workload(program, program.arms, context.model.cycles).batch_size
+    size = estimate_workload(program, program.arms, model.cycles).batch_size
     varied = run_variations(program, program.arms, [held, *moves], size)
     if not varied.valid[0]:
         return names
@@ -80,11 +80,11 @@ def _find_inert(
     return [name for name, by_change in zip(names, moved.reshape(len(names), -1), strict=True) if not by_change.any()]
 
 
-def _find_used_elsewhere(context: AuditContext, unused: list[str], read: list[str]) -> list[str]:
+def _find_used_elsewhere(model: CheckedModel, unused: list[str], read: list[str]) -> list[str]:
     """The params that count somewhere other than in the base case's totals."""
-    model, inputs, executor = context.model, context.program.inputs, context.executor
+    inputs = model.program.inputs
     working = sum(1 << index for name in read if name not in unused for index in inputs.params[name])
-    elsewhere = inputs.needed_by(_inputs_read_elsewhere(context.program))
+    elsewhere = inputs.needed_by(_inputs_read_elsewhere(model.program))
     for index, entry in enumerate(inputs.inputs):
         joint = inputs.joint_by_input.get(index)
         if working >> index & 1:
@@ -96,9 +96,7 @@ def _find_used_elsewhere(context: AuditContext, unused: list[str], read: list[st
             with suppress(ModelError):  # `sojourn check` reports a scenario that is broken
                 other = recompile(model, model.declarations.file, scenarios=scenarios, overrides=())
                 read_there = [name for name in influential_params(other) if name in unused and name not in used]
-                variant = AuditContext(other, context.roles, context.draws, context.people, context.seed, executor)
-                inert = [] if variant.simulated else _find_inert(variant, read_there, _LARGE_CHANGES, {})
-                used |= set(read_there) - set(inert)
+                used |= set(read_there) - set(_find_inert(other, read_there, _LARGE_CHANGES, {}))
     return [name for name in unused if name in used]
 
 

@@ -76,23 +76,17 @@ def is_absorbing(state: State, index: int) -> bool:
 
 
 def _find_dead_by_name(model: CheckedModel) -> list[str]:
-    names = [
-        name
-        for chain in model.declarations.chains.values()
-        for name, state in chain.states.items()
-        if any(has_word(words.DEATH, text) and not has_word(words.NOT_DEATH, text) for text in (name, state.label))
-    ]
-    return list(dict.fromkeys(names))
+    states = [entry for chain in model.declarations.chains.values() for entry in chain.states.items()]
+    texts = [(name, text) for name, state in states for text in (name, state.label) if has_word(words.DEATH, text)]
+    return list(dict.fromkeys(name for name, text in texts if not has_word(words.NOT_DEATH, text)))
 
 
 def _find_dead_by_structure(program: Program, effects: Sequence[int]) -> list[str]:
     """The absorbing states that are called `D`, or that earn no effect where other states do."""
     is_dead: dict[str, bool] = {}
     for chain in dict.fromkeys(run.chain for arm in program.arms for run in arm.runs):
-        earns = [
-            any(r.payoff in effects and not r.when and not r.amount.equals(0) for r in state.rewards)
-            for state in chain.states
-        ]
+        amounts = [[r.amount for r in state.rewards if r.payoff in effects and not r.when] for state in chain.states]
+        earns = [any(not amount.equals(0) for amount in by_state) for by_state in amounts]
         for index, state in enumerate(chain.states):
             looks_dead = state.name == "D" or (any(earns) and not earns[index])
             is_dead[state.name] = is_dead.get(state.name, True) and looks_dead and is_absorbing(state, index)

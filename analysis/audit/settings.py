@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 
-from sojourn.analysis.audit.comparability import find_unequal_horizons
 from sojourn.analysis.audit.context import AuditContext, Rerun, where
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.head_counts import NO_CHAIN
@@ -25,11 +25,12 @@ from sojourn.grammar.wording import join_names
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Chain, ChainRun
-from sojourn.runtime.ir.terms import RowTerm, Terms
+from sojourn.runtime.ir.program import Arm, Chain, ChainRun
+from sojourn.runtime.ir.terms import PERSON, POPULATION, RowTerm, Terms
 
 _LONGER = Fraction(11, 10)
 _MAX_HORIZON_IMPACT, _MAX_TIMING_IMPACT, _FEW_ALIVE = 0.05, 0.10, 0.01
+_NEGLIGIBLE = 1e-6  # of the cohort
 _TIMINGS: tuple[s.TimingMethod, ...] = ("start", "end", "half_cycle", "within_cycle", "simpson")
 _NO_DECISION = "The model compares no strategies, so there is no decision to turn."
 _MIN_STANDARD_ERRORS = 3  # within which a simulation cannot tell two strategies apart
@@ -58,7 +59,7 @@ def check_horizon(context: AuditContext) -> Finding:
     chains = {history.run.chain for _, history in context.histories()}
     if not chains:
         return not_applicable(NO_CHAIN)
-    if unequal := list(find_unequal_horizons(context)):
+    if unequal := list(_find_unequal_horizons(context)):
         return verdict(unequal, "", "Give all strategies one horizon.")
     if any(chain.until and chain.personal_horizon for chain in chains):
         return not_applicable("Each person has a horizon of their own, by a condition that cannot be stretched.")
@@ -81,6 +82,31 @@ def check_horizon(context: AuditContext) -> Finding:
     failures = [Failure(text, _setting_span(context, s.Horizon))] if impact.size > _MAX_HORIZON_IMPACT else []
     hint = "Lengthen the horizon, or say why it should end there."
     return verdict(failures, f"{_describe_rule(_MAX_HORIZON_IMPACT)} {text}", hint, figures)
+
+
+def _find_unequal_horizons(context: AuditContext) -> Iterator[Failure]:
+    """Find arms that are followed for different times. A tree may have short chains too, so the longest counts."""
+    longest: dict[Arm, tuple[float, float, Chain]] = {}
+    for arm, chains in context.entered_chains.items():
+        # A horizon that depends on the people may well differ between arms.
+        if not any(chain.horizon.term.flags & (POPULATION | PERSON) for chain in chains):
+            lengths = ((cycles * context.cycle_years(c), context.cycle_years(c), c) for c, cycles in chains.items())
+            longest[arm] = max(lengths, key=lambda length: length[0])
+    for pair in combinations(longest, 2):
+        short, long = sorted(pair, key=lambda arm: longest[arm][0])
+        (few, cycle, _), (many, other, chain) = longest[short], longest[long]
+        # Less than a cycle is rounding, as between 52 weeks and a year.
+        is_unequal = short.subgroup == long.subgroup and many - few > 0.999 * max(cycle, other)
+        if is_unequal and _has_survivors(context, short):
+            message = f"People are followed for {number(many)} years{where(long)}, but for {number(few)}{where(short)}."
+            yield Failure(message, chain.horizon.span)
+
+
+def _has_survivors(context: AuditContext, arm: Arm) -> bool:
+    """Whether anyone is alive at the horizon."""
+    ends = [(h.counts[-1, :, 0], h.run.chain) for other, h in context.histories() if other is arm]
+    alive = sum(counts.sum() - counts[context.roles.dead_states(chain)].sum() for counts, chain in ends)
+    return bool(alive > _NEGLIGIBLE * context.cohort_size(arm))
 
 
 def _clamp_tables(model: CheckedModel) -> CheckedModel | None:

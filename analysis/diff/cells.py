@@ -17,7 +17,7 @@ class Cells:
     """One version of a table, by row key and column name."""
 
     def __init__(self, line: s.Table, version: ModelVersion) -> None:
-        self.line, self.version, self.table = line, version, version.tables[line.name.name]
+        self.line, self.version, self.table = line, version, version.model.lookups.tables[line.name.name]
         keys: list[str] | list[float] = list(self.table.keys) if self.table.named else self.table.starts.tolist()
         self.rows: dict[object, int] = {key: row for row, key in enumerate(keys)}
         self.columns = {c.name or f"column {number}": c.cells for number, c in enumerate(self.table.columns, 1)}
@@ -75,8 +75,8 @@ def changed_cells(where: tuple[str, ...], old: Cells, new: Cells) -> Iterator[Ch
     if before != after:
         read = min(max(old.count_positional_columns(), new.count_positional_columns()), len(before), len(after))
         if before[:read] != after[:read]:
-            what = "first column" if read == 1 else "order of columns"
-            yield Change.between((*where, what), ", ".join(before[:read]), ", ".join(after[:read]), *lines)
+            label = "first column" if read == 1 else "order of columns"
+            yield Change.between((*where, label), ", ".join(before[:read]), ", ".join(after[:read]), *lines)
     for key in old.rows | new.rows:
         i, j = old.rows.get(key), new.rows.get(key)
         if i is None or j is None:

@@ -1,6 +1,6 @@
 """Run two versions alike, and the models between them: the old one with some of the changes applied."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from sojourn.analysis.cea.groups import base_case_groups, build_groups
@@ -90,12 +90,15 @@ class IntermediateModels:
         except ModelError:
             return None
 
-    def compile(
-        self, applied: Applied, edit: Callable[[LinePair, s.Statement], s.Statement] | None = None
-    ) -> CheckedModel | None:
-        """Compile one model, if it is valid. `edit` may rewrite its top-level lines first."""
+    def compile(self, applied: Applied, *, as_params: bool = False) -> CheckedModel | None:
+        """Compile one model, if it is valid. `as_params` turns each constant whose number changes into a param."""
         old = self.pairing.old
-        lines = [edit(p, line) if edit else line for p in self.pairing.pairs for line in self._lines(p, applied)]
+        lines = []
+        for pair in self.pairing.pairs:
+            for line in self._lines(pair, applied):
+                if as_params and pair in self.numeric_changes and isinstance(line, s.Let):
+                    line = s.Param((line.name,), (line.formula,), span=line.span)
+                lines.append(line)
         body = tuple(line for line in lines if not isinstance(line, SetFlag | ScenarioFlag | WtpFlag))
         request = replace(
             old.model.request,
@@ -154,13 +157,7 @@ class IntermediateModels:
 
     def _compile_for_batch(self) -> CheckedModel | None:
         """The old model with an input for each numeric change, if a batch of it agrees with compiling."""
-
-        def as_param(pair: LinePair, line: s.Statement) -> s.Statement:
-            if pair in self.numeric_changes and isinstance(line, s.Let):
-                return s.Param((line.name,), (line.formula,), span=line.span)
-            return line
-
-        model, everything = self.compile(frozenset(), as_param), frozenset(self.numeric_changes)
+        model, everything = self.compile(frozenset(), as_params=True), frozenset(self.numeric_changes)
         if model is None or model.cohort_base_case is None:
             return None
         # A constant is folded exactly and a param is not, which a `floor` could tell apart.

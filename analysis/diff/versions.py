@@ -14,7 +14,6 @@ from sojourn.compiler.binding.families import JOINTS
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.ir.tables import Table
 
 _ONE = s.Number(Fraction(1))
 
@@ -62,11 +61,6 @@ class ModelVersion:
         """Puts this version's formulas into canonical form."""
         return Canonicaliser(self.file)
 
-    @property
-    def tables(self) -> dict[str, Table]:
-        """Each table's numbers, by its name."""
-        return self.model.lookups.tables
-
     @cached_property
     def draws(self) -> dict[Span, Array]:
         """The rows of each param that is drawn from a file, by its line."""
@@ -78,7 +72,7 @@ class ModelVersion:
     def make_portable(self, line: s.Statement) -> s.Statement:
         """Reduce a line to what the base case needs, with its data in place, to run from another folder."""
         if isinstance(line, s.Table):
-            table = self.tables[line.name.name]
+            table = self.model.lookups.tables[line.name.name]
             cells = [["-" if math.isnan(cell) else repr(cell) for cell in c.cells.tolist()] for c in table.columns]
             texts = [("key", *(column.name for column in table.columns)), *zip(table.keys, *cells, strict=True)]
             rows = tuple(tuple(map(s.Cell, row)) for row in texts)

@@ -48,8 +48,8 @@ def report_violations(model: CheckedModel, violations: Violations, diagnostics: 
 
 def _follows_from_sibling(snapshot: ViolationSnapshot, violations: Violations) -> bool:
     """Whether `#` is wrong only because another branch's probability is, which has its own error."""
-    wrong = [term for span, term in snapshot.violation.constraint.parts if (span, "probability") in violations.by_place]
-    return any(not 0 <= snapshot.evaluator.scalar(term) <= 1 for term in wrong)
+    parts = [term for span, term in snapshot.violation.constraint.parts if (span, "probability") in violations.by_place]
+    return any(not 0 <= snapshot.evaluator.scalar(term) <= 1 for term in parts)
 
 
 def _describe_wrong_sum(snapshot: ViolationSnapshot, written: str, simplified: str | None) -> str:

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 
-from sojourn.analysis.validation import constraints
 from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.analysis.validation.constraints import Verdict, assign_verdicts, refute_unvisited, report_violations
 from sojourn.analysis.validation.inner_decisions import warn_of_inner_decisions
 from sojourn.analysis.validation.inputs import check_inputs
 from sojourn.analysis.validation.populations import warn_of_populations
@@ -25,7 +25,7 @@ class CheckReport:
     """All that checking a model found."""
 
     diagnostics: tuple[Diagnostic, ...] = ()
-    verdicts: Mapping[Location, constraints.Verdict] = field(default_factory=dict)  # by chance node
+    verdicts: Mapping[Location, Verdict] = field(default_factory=dict)  # by chance node
     scenarios: tuple[str, ...] = ()  # all that the model declares
     model: CheckedModel | None = None  # None if there are errors
 
@@ -39,7 +39,7 @@ def check_model(request: Request) -> CheckReport:
         report = replace(report, scenarios=tuple(parsed.declarations.scenarios))
         compiled = compile_model(parsed, diagnostics)
         model, violations = _run_base_case(compiled, diagnostics)
-        report = replace(report, verdicts=_check_constraints(model, violations, diagnostics))
+        report = replace(report, verdicts=_check_values(model, violations, diagnostics))
         if request.draft is None:
             _lint(model, diagnostics)
         if not diagnostics.failed:
@@ -76,19 +76,17 @@ def _run_base_case(model: CompiledModel, diagnostics: Diagnostics) -> tuple[Chec
     return CheckedModel(**inherited, diagnostics=(), cohort_base_case=solved, cycles=violations.cycles), violations
 
 
-def _check_constraints(
-    model: CheckedModel, violations: Violations, diagnostics: Diagnostics
-) -> dict[Location, constraints.Verdict]:
+def _check_values(model: CheckedModel, violations: Violations, diagnostics: Diagnostics) -> dict[Location, Verdict]:
     """Report what the base case violated, then try the params' ranges. Gives each chance node's verdict."""
     priors = {name.name for name in model.declarations.calibrated}
     check_inputs(model.program.inputs, priors, model.bindings.origins, diagnostics)
     lint_uses(model, diagnostics)
-    constraints.refute_unvisited(model, violations)
-    refuted = constraints.report_violations(model, violations, diagnostics)
+    refute_unvisited(model, violations)
+    refuted = report_violations(model, violations, diagnostics)
     base_only: set[Span] = set()
     if model.request.draft is None and not model.program.needs_simulation:
         base_only = warn_of_ranges(model, violations, diagnostics)
-    return constraints.assign_verdicts(model, refuted, base_only)
+    return assign_verdicts(model, refuted, base_only)
 
 
 def _lint(model: CheckedModel, diagnostics: Diagnostics) -> None:
@@ -100,13 +98,11 @@ def _lint(model: CheckedModel, diagnostics: Diagnostics) -> None:
         warn_of_inner_decisions(model.program, model.graph, diagnostics)
 
 
-def find_scenario_diagnostics(
-    scenarios: Mapping[str, CheckReport], base: Iterable[Diagnostic]
-) -> tuple[Diagnostic, ...]:
+def find_scenario_diagnostics(reports: Mapping[str, CheckReport], base: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
     """The diagnostics that each scenario adds to those of the base case, each naming its scenario."""
     known = {(diagnostic.severity, diagnostic.code, diagnostic.span) for diagnostic in base}
     added = []
-    for name, report in scenarios.items():
+    for name, report in reports.items():
         for diagnostic in report.diagnostics:
             key = (diagnostic.severity, diagnostic.code, diagnostic.span)
             if key not in known and diagnostic.code != "unused":

@@ -7,6 +7,7 @@ from typing import Any
 from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.analysis.diff.changes import Change, format_path
 from sojourn.analysis.diff.diff import Diff
+from sojourn.analysis.diff.steps import DiffStep
 from sojourn.analysis.diff.version_results import POOLED, ArmKey, GroupDecision, GroupKey
 from sojourn.analysis.formatting import json_number
 from sojourn.grammar.diagnostics import Diagnostic
@@ -47,17 +48,6 @@ class DiffResult(Result):
     def _json(self) -> dict[str, Any]:
         diff = self._diff
         change_numbers = {change: index for index, change in enumerate(diff.changes)}
-        steps = [
-            {
-                "label": step.label,
-                "changes": [change_numbers[change] for change in step.changes],
-                "results": [
-                    _arm_json(arm, row) | _row_json(row) | {"difference": _plain_values(step.differences(arm))}
-                    for arm, row in step.after.rows.items()
-                ],
-            }
-            for step in diff.steps
-        ]
         return {
             **({"people": diff.simulation.people, "seed": diff.simulation.seed} if diff.simulation else {}),
             "changes": [_change_json(change) for change in diff.changes],
@@ -68,7 +58,7 @@ class DiffResult(Result):
                 for group, (old, new) in diff.decisions.items()
             ],
             "options": [asdict(change) | {"at": list(change.at)} for change in diff.option_changes],
-            "steps": steps,
+            "steps": [_step_json(step, change_numbers) for step in diff.steps],
         }
 
     def _result_json(self, arm: ArmKey) -> dict[str, Any]:
@@ -119,6 +109,14 @@ def _steps_sheet(diff: Diff) -> Sheet:
 def _changes_sheet(name: str, changes: Sequence[Change]) -> Sheet:
     records = [_change_json(change) | {"where": format_path(change.where)} for change in changes]
     return Sheet(name, _CHANGE_COLUMNS, [list(record.values()) for record in records])
+
+
+def _step_json(step: DiffStep, change_numbers: Mapping[Change, int]) -> dict[str, Any]:
+    results = [
+        _arm_json(arm, row) | _row_json(row) | {"difference": _plain_values(step.differences(arm))}
+        for arm, row in step.after.rows.items()
+    ]
+    return {"label": step.label, "changes": [change_numbers[change] for change in step.changes], "results": results}
 
 
 def _change_json(change: Change) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from itertools import groupby
 from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.analysis.diff.changes import Change, format_path
 from sojourn.analysis.diff.diff import Diff, compared_first
-from sojourn.analysis.diff.version_results import POOLED, ArmKey, GroupKey, VersionResults
+from sojourn.analysis.diff.version_results import POOLED, ArmKey, GroupKey
 from sojourn.analysis.formatting import ColumnFormat, format_amount, format_rounded
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import describe_line
@@ -39,10 +39,8 @@ def summary_blocks(diff: Diff) -> list[TextBlock]:
         )
     shared = [arm for arm in diff.after.rows if arm in diff.before.rows]
     blocks += _full_results(diff, shared) if len(shared) <= _MAX_ARMS_IN_FULL else _brief_results(diff, shared)
-    blocks += [_unmatched_names("old", diff.renamed_old, diff.new)]
-    blocks += _unmatched_results(diff, "old", diff.renamed_old, diff.before, diff.after)
-    blocks += [_unmatched_names("new", diff.new, diff.renamed_old)]
-    blocks += _unmatched_results(diff, "new", diff.new, diff.after, diff.before)
+    blocks += [_unmatched_names("old", diff.renamed_old, diff.new), *_unmatched_results(diff, "old")]
+    blocks += [_unmatched_names("new", diff.new, diff.renamed_old), *_unmatched_results(diff, "new")]
     return [*blocks, *_decisions(diff), *_options_table(diff), *_step_table(diff)]
 
 
@@ -154,11 +152,10 @@ def _unmatched_names(side: str, model: CheckedModel, other: CheckedModel) -> str
     return f"Only the {side} model has {join_words(names)}." if names else ""
 
 
-def _unmatched_results(
-    diff: Diff, side: str, model: CheckedModel, results: VersionResults, other: VersionResults
-) -> list[TextBlock]:
+def _unmatched_results(diff: Diff, side: str) -> list[TextBlock]:
     """The results of the arms that only this version has, with the two payoffs that matter most."""
-    arms = [arm for arm in results.rows if arm not in other.rows]
+    model, results = (diff.renamed_old, diff.before) if side == "old" else (diff.new, diff.after)
+    arms = [arm for arm in results.rows if arm not in diff.before.rows or arm not in diff.after.rows]
     kept = sorted(arms, key=lambda arm: not results.rows[arm].best)[:_MAX_ROWS]
     shown = {arm: results.rows[arm] for arm in arms if arm in kept}
     labels, names = _payoff_labels(model), compared_first(model.program)
@@ -185,7 +182,7 @@ def _decisions(diff: Diff) -> Iterator[TextBlock]:
     for group, (old, new) in diff.decisions.items():
         if old and new and max(old.strategy_count, new.strategy_count) > 1:
             best[group], frontiers[group] = (old.best, new.best), (old.frontier, new.frontier)
-    for what, separator, by_group in (("best strategy", " or ", best), ("frontier", ", ", frontiers)):
+    for subject, separator, by_group in (("best strategy", " or ", best), ("frontier", ", ", frontiers)):
         decided = {group: sides for group, sides in by_group.items() if any(sides)}
         rows = [
             [_group_label(diff, group), _join_labels(was, separator), _join_labels(now, separator)]
@@ -193,13 +190,13 @@ def _decisions(diff: Diff) -> Iterator[TextBlock]:
             if {row.strategy for row in was} != {row.strategy for row in now}
         ]
         if rows and not rows[0][0]:
-            yield f"The {what} changes. Old: {rows[0][1]}. New: {rows[0][2]}."
+            yield f"The {subject} changes. Old: {rows[0][1]}. New: {rows[0][2]}."
         elif rows:
-            yield TextTable(f"Where the {what} changes", ["Subgroup", "Old", "New"], rows, labels=3)
+            yield TextTable(f"Where the {subject} changes", ["Subgroup", "Old", "New"], rows, labels=3)
         elif len(decided) > 1:
-            yield f"The {what} stays the same in every subgroup."
+            yield f"The {subject} stays the same in every subgroup."
         else:
-            yield from (f"The {what} is still {_join_labels(now, separator)}." for _, now in decided.values())
+            yield from (f"The {subject} is still {_join_labels(now, separator)}." for _, now in decided.values())
 
 
 def _step_table(diff: Diff) -> list[TextBlock]:
