@@ -1,6 +1,5 @@
 """Import a TreeAge model: translate it, print the translation, and check that text like any other model."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,10 +9,10 @@ from sojourn.analysis.porting.guess_effects import GuessEffect, measure_guess_ef
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import CheckReport, check_model
 from sojourn.compiler.request import Request
-from sojourn.compiler.treeage import guesses
+from sojourn.compiler.treeage.context import TranslationOptions
+from sojourn.compiler.treeage.guesses import LIKELY_TO_MATTER
 from sojourn.compiler.treeage.reader import TrexDocument
-from sojourn.compiler.treeage.translation import Translation, TranslationOptions, translate
-from sojourn.grammar import syntax as s
+from sojourn.compiler.treeage.translation import Translation, translate
 from sojourn.grammar.diagnostics import Diagnostic, Source, warning
 from sojourn.grammar.model_printer import print_model
 from sojourn.runtime.ir.terms import NumberTerm
@@ -23,20 +22,6 @@ MICROSIMULATION_NOTE = (
     "take the mean of a distribution that is drawn for each person."
 )
 _MAX_WARNINGS = 5
-# Guesses about things that are seldom written, and then nearly sure to matter. They give a warning without a test.
-_LIKELY_TO_MATTER = (
-    guesses.POWER_TOWER,
-    guesses.SIGNED_POWER,
-    guesses.OR_AND_NOT,
-    guesses.DIGIT_GROUPS,
-    guesses.POINT_GROUPS,
-    guesses.BARE_STOP,
-    guesses.UTIL_DISCOUNT,
-    guesses.NORMALIZED,
-    guesses.UPDATE_ORDER,
-    guesses.LISTED_ORDER,
-    guesses.ABSORBED,
-)
 
 
 @dataclass(frozen=True)
@@ -52,10 +37,6 @@ class ImportedModel:
         """The guesses that matter or cannot be tested. Computed on first use, as each test compiles the model again."""
         return measure_guess_effects(self.translation, self.request, self.report.model)
 
-    def count_statements(self) -> Counter[type[s.Statement]]:
-        """How many lines of each kind the translation has."""
-        return Counter(type(line) for line in self.translation.file.walk())
-
 
 def run_import(document: TrexDocument, request: Request) -> ImportedModel:
     """Translate and check a model. `request` holds the user's options; the translation replaces its source."""
@@ -66,9 +47,8 @@ def run_import(document: TrexDocument, request: Request) -> ImportedModel:
             imported = enabled_only
     # A chain that stops at once still pays its Final rewards, where a half-cycle correction of no cycles pays nothing.
     # In a simulation, any person's chain might stop at once.
-    if (model := imported.report.model) and (
-        not model.cohort_base_case or 0 in model.cohort_base_case.violations.cycles.values()
-    ):
+    model = imported.report.model
+    if model and (not model.cohort_base_case or 0 in model.cohort_base_case.violations.cycles.values()):
         options = replace(imported.translation.options, allow_half_cycle=False)
         imported = _translate_and_check(document, options, request)
     return _check_stage_cap(imported)
@@ -108,7 +88,7 @@ def _import_warnings(translation: Translation) -> tuple[Diagnostic, ...]:
     messages = [MICROSIMULATION_NOTE] if translation.needs_microsimulation else []
     messages += [f"Not carried over, at {place}: {what}." for place, what in translation.log.losses]
     for guess in translation.log.guesses:
-        if not guess.alternative or guess in _LIKELY_TO_MATTER:
+        if not guess.alternative or guess in LIKELY_TO_MATTER:
             messages.append(f"A guess about TreeAge: {guess.rule}")
     if len(messages) > _MAX_WARNINGS:
         messages[_MAX_WARNINGS:] = [f"There are {len(messages) - _MAX_WARNINGS:,} more such remarks."]

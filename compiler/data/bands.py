@@ -27,7 +27,7 @@ _DATE = re.compile(
 )
 
 
-def is_always_numeric(key: str) -> bool:
+def is_plain_key(key: str) -> bool:
     """Whether a key is a plain number or band. Other forms, such as `<65`, can also be the names of rows."""
     return is_number(key) or bool(_PLAIN_BAND.fullmatch(key))
 
@@ -35,10 +35,7 @@ def is_always_numeric(key: str) -> bool:
 def looks_numeric(key: str) -> bool:
     """Whether a key can be read as a number or a band, in any of the forms."""
     return (
-        is_always_numeric(key)
-        or extract_number(key) is not None
-        or parse_band(key) is not None
-        or parse_above(key) is not None
+        is_plain_key(key) or find_number(key) is not None or parse_band(key) is not None or parse_above(key) is not None
     )
 
 
@@ -47,7 +44,7 @@ def is_date(key: str) -> bool:
     return bool(_DATE.fullmatch(key))
 
 
-def extract_number(key: str) -> str | None:
+def find_number(key: str) -> str | None:
     """The number in a key that stands for a single number: "40" for `40 years`."""
     if is_number(key):
         return key

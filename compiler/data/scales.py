@@ -51,9 +51,8 @@ def find_scales(text: str) -> list[Scale]:
             size = 100
         elif match["permille"]:
             size = 1000
-        size *= _parse_count(match["count"] or match["round"] or "1") * _parse_multiplier(
-            match["times"] or match["word"] or ""
-        )
+        size *= _parse_count(match["count"] or match["round"] or "1")
+        size *= _parse_multiplier(match["times"] or match["word"] or "")
         if size >= 100 or (size == 10 and "/" not in match[0]):
             scales.append(Scale(shorten(match[0]), size, not match["word"], bool(match["word"] or match["round"])))
     return scales

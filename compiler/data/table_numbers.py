@@ -7,21 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from sojourn.compiler.data import numerals
 from sojourn.compiler.data.bands import is_date, looks_numeric, parse_band
 from sojourn.compiler.data.grids import Grid
-from sojourn.compiler.data.numerals import (
-    DASHES,
-    MERGED,
-    UNCALCULATED,
-    Numeral,
-    ShownAsPercent,
-    WorkbookNumber,
-    is_error,
-    is_missing,
-    is_number,
-    is_word,
-    parse_numeral,
-)
+from sojourn.compiler.data.numerals import Numeral, is_error, is_missing, is_number, is_word, parse_numeral
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
 from sojourn.grammar.wording import plural, shorten
@@ -75,18 +64,18 @@ class ColumnReader:
         if len(filled) < len(texts) and (plain := self._read_plain_column([texts[row] for row in filled])) is not None:
             values[filled] = plain
             return values
-        numerals = {row: cell for row, text in enumerate(texts, 1) if (cell := self._numeral(text))}
-        words = [text for row, text in enumerate(texts, 1) if row not in numerals and is_word(text)]
-        if words and not self.grid.in_place and _is_text_column(words, len(numerals), column):
+        cells = {row: cell for row, text in enumerate(texts, 1) if (cell := self._numeral(text))}
+        words = [text for row, text in enumerate(texts, 1) if row not in cells and is_word(text)]
+        if words and not self.grid.in_place and _is_text_column(words, len(cells), column):
             message = "is not a number, like most cells there, so the whole column counts as empty."
             self._warn("data-text", texts.index(words[0]) + 1, column, message, "Remove the column, or write numbers.")
             return values
         for row, text in enumerate(texts, 1):
-            if row not in numerals and not self._is_empty(text):
+            if row not in cells and not self._is_empty(text):
                 self._report_non_number(text, row, column)
-        mark = self._choose_decimal_mark(numerals, column)
-        self._check_signs(numerals, column)
-        for row, cell in numerals.items():
+        mark = self._choose_decimal_mark(cells, column)
+        self._check_signs(cells, column)
+        for row, cell in cells.items():
             value = cell.comma if mark == "," else cell.point
             if value is not None:
                 values[row - 1] = value / self.per
@@ -97,14 +86,14 @@ class ColumnReader:
         joined = "".join(texts)
         if self.per != 1 or not re.fullmatch(r"[\d.,eE+-]*", joined, re.ASCII):
             return None
-        if len({getattr(text, "currency", type(text) is ShownAsPercent) for text in texts}) > 1:
+        if len({getattr(text, "currency", type(text) is numerals.ShownAsPercent) for text in texts}) > 1:
             return None
         mark = "," if "," in joined else "."
         if mark == "," and ("." in joined or self.grid.in_place):
             return None
         sure = mark not in joined or (mark == "." and (self.grid.separator == "," or self.grid.in_place))
         if not sure and not any(mark in t and not _UNDECIDED.fullmatch(t) and type(t) is str for t in texts):
-            if not all(isinstance(text, WorkbookNumber) for text in texts):
+            if not all(isinstance(text, numerals.WorkbookNumber) for text in texts):
                 return None
         elif sure and "." in joined and '"' in self.grid.span(0).source.text and "," in self._marks_in_file:
             return None
@@ -116,7 +105,7 @@ class ColumnReader:
         return values + 0.0 if np.isfinite(values).all() else None
 
     def _is_empty(self, text: str) -> bool:
-        return text in DASHES if self.grid.in_place else is_missing(text)
+        return text in numerals.DASHES if self.grid.in_place else is_missing(text)
 
     def _numeral(self, text: str) -> Numeral | None:
         return None if self.grid.in_place and not is_number(text) else parse_numeral(text)
@@ -132,34 +121,32 @@ class ColumnReader:
     def _marks_in_file(self) -> set[str]:
         return {cell.decimal_mark for _, cell in self._cells_with_marks}
 
-    def _choose_decimal_mark(self, numerals: dict[int, Numeral], column: int) -> str:
+    def _choose_decimal_mark(self, cells: dict[int, Numeral], column: int) -> str:
         """The column's decimal mark. Reports a column that mixes both, and a cell whose value rests on a guess."""
         if self.grid.in_place:
             return "."
         # For each mark, the first row that proves it.
-        in_column = {cell.decimal_mark: row for row, cell in reversed(numerals.items()) if cell.decimal_mark}
+        in_column = {cell.decimal_mark: row for row, cell in reversed(cells.items()) if cell.decimal_mark}
         if len(in_column) > 1:
-            (mark, _), (other, row) = sorted(in_column.items(), key=lambda shown: shown[1])
-            message = (
-                f"has a decimal {_MARKS[other]}, but `{self._text(in_column[mark], column)}` has a {_MARKS[mark]}."
-            )
+            (mark, first), (other, row) = sorted(in_column.items(), key=lambda shown: shown[1])
+            message = f"has a decimal {_MARKS[other]}, but `{self._text(first, column)}` has a {_MARKS[mark]}."
             self._error(row, column, message, "Write the whole column in one way.")
             return "."
-        row = _first(row for row, cell in numerals.items() if cell.ambiguous)
+        row = _first(row for row, cell in cells.items() if cell.ambiguous)
         if not row:
             return next(iter(in_column), ".")
         shown = set(in_column) or self._marks_in_file
         decided = next(iter(shown)) if len(shown) == 1 else ""
         # A cell that would be read as thousands is the one to show: a mistake there is a thousandfold.
         other = "." if decided == "," else ","
-        row = next((at for at, cell in numerals.items() if cell.ambiguous and other in self._text(at, column)), row)
+        row = next((at for at, cell in cells.items() if cell.ambiguous and other in self._text(at, column)), row)
         text = self._text(row, column)
         written = "," if "," in text else "."
         whole, decimal = text.replace(written, ""), text.replace(",", ".")
         hint = f"Write `{whole}` for thousands. For decimals, add a zero after the last digit."
         either = f"may mean {whole} or {decimal}, and the rest of the file does not say which."
         clash = written == "." and self.grid.separator == "," and not in_column and "," in shown
-        odd_price = numerals[row].currency and not in_column and decided in ("", written)
+        odd_price = cells[row].currency and not in_column and decided in ("", written)
         if clash or (not decided and (written == "," or shown)):
             self._error(row, column, either, hint)
         elif (not decided and self.grid.separator != ",") or odd_price:
@@ -169,23 +156,21 @@ class ColumnReader:
             self._warn("data-mark", row, column, message, f"Write `{whole}` if that is right, or else use their mark.")
         return decided or "."
 
-    def _check_signs(self, numerals: dict[int, Numeral], column: int) -> None:
+    def _check_signs(self, cells: dict[int, Numeral], column: int) -> None:
         """Report mixed currencies, footnote marks, brackets and doubtful `%` signs."""
-        money = {cell.currency: row for row, cell in reversed(numerals.items()) if cell.currency}
+        money = {cell.currency: row for row, cell in reversed(cells.items()) if cell.currency}
         if len(money) > 1:
             first, row = sorted(money.values())[:2]
-            message = (
-                f"is in `{numerals[row].currency}`, another currency than the `{numerals[first].currency}` above it."
-            )
+            message = f"is in `{cells[row].currency}`, another currency than the `{cells[first].currency}` above it."
             self._error(row, column, message, "Convert the column to one currency.")
-        if row := _first(row for row, cell in numerals.items() if cell.footnote):
+        if row := _first(row for row, cell in cells.items() if cell.footnote):
             hint = "Check that the note does not change its meaning, and remove the mark."
             self._warn("data-footnote", row, column, "is read without its footnote mark.", hint)
-        if row := _first(row for row, cell in numerals.items() if cell.brackets and not cell.currency):
+        if row := _first(row for row, cell in cells.items() if cell.brackets and not cell.currency):
             hint = "Write a minus sign if it is negative, or else leave out the brackets."
             self._warn("data-brackets", row, column, "is read as negative, as accountants write it.", hint)
-        if row := _first(row for row, cell in numerals.items() if cell.percent):
-            unmarked = (at for at, cell in numerals.items() if not cell.percent and cell.size > 1)
+        if row := _first(row for row, cell in cells.items() if cell.percent):
+            unmarked = (at for at, cell in cells.items() if not cell.percent and cell.size > 1)
             if self.per != 1:
                 message, hint = "is a percentage, which `per` divides once more.", "Leave out `per`, or the `%` signs."
                 if self.per == 100 and not self.grid.in_place:
@@ -197,10 +182,10 @@ class ColumnReader:
                 self._warn("data-percent", bare, column, message, "Write the whole column in one way.")
 
     def _report_non_number(self, text: str, row: int, column: int) -> None:
-        if text is UNCALCULATED:
+        if text is numerals.UNCALCULATED:
             hint = "Open the workbook in a spreadsheet program, calculate it, and save it."
             self._warn("data-formula", row, column, "was saved without its result, so it counts as empty.", hint)
-        elif text is MERGED:
+        elif text is numerals.MERGED:
             hint = "Unmerge the cells, and give each its own number."
             self._warn("data-merged", row, column, "is covered by another cell, so it counts as empty.", hint)
         elif is_error(text) and not self.grid.in_place:
@@ -224,9 +209,8 @@ class ColumnReader:
 
     def _error(self, row: int, column: int, message: str, hint: str) -> None:
         if len(self.errors) < _MAX_ERRORS**2:
-            self.errors.append(
-                error("table", self._describe_cell(row, column, message), self.grid.span(row, column), hint)
-            )
+            span = self.grid.span(row, column)
+            self.errors.append(error("table", self._describe_cell(row, column, message), span, hint))
 
     def _warn(self, code: Code, row: int, column: int, message: str, hint: str) -> None:
         """Warn of a cell, once for each code in a column."""

@@ -9,15 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sojourn.compiler.data.bands import (
-    Band,
-    extract_number,
-    is_always_numeric,
-    is_date,
-    looks_numeric,
-    parse_above,
-    parse_band,
-)
+from sojourn.compiler.data.bands import Band, find_number, is_date, is_plain_key, looks_numeric, parse_above, parse_band
 from sojourn.compiler.data.grids import Grid, looks_like_header
 from sojourn.compiler.data.numerals import ShownAsPercent, ShownWithSuffix, parse_numeral
 from sojourn.compiler.data.scales import check_stated_scale
@@ -86,9 +78,8 @@ def read_header(grid: Grid, declared: Span, *, first: int) -> list[str]:
         raise _table_error("This table has no column of values.", grid.span(0), hint)
     if all(map(parse_numeral, header[first:])) and re.match(r"[-.\d<≤]", header[0]):
         hint = "Add a line of names above it, such as `age  risk`."
-        raise _table_error(
-            "The first line of a table names its columns, but this one holds numbers.", grid.span(0), hint
-        )
+        message = "The first line of a table names its columns, but this one holds numbers."
+        raise _table_error(message, grid.span(0), hint)
     under = grid.rows[1]
     if not grid.in_place and len(grid.rows) > 2 and looks_like_header(under) and not looks_like_header(grid.rows[2]):
         message = f"Either this line or line {grid.span(0).line} names the columns: neither is a row of numbers."
@@ -117,7 +108,7 @@ def _check_scales(grid: Grid, per: Fraction) -> Iterator[Diagnostic]:
 
 def _are_names(keys: list[str], table: s.Table) -> bool:
     """Whether the keys are names rather than numbers or bands."""
-    if any(map(is_always_numeric, keys)):
+    if any(map(is_plain_key, keys)):
         return False
     # `<65` is a name in a model that writes it in quotes. A row written in place starts its line, and does not count.
     texts = re.findall(r'(?<=[\[(=,])\s*["“”„]([^"“”\n]*)["“”]', table.span.source.text)
@@ -130,9 +121,8 @@ def explain_named_keys(keys: Sequence[str]) -> str:
         return _DATE_HINT
     odd = [key for key in keys if not looks_numeric(key)]
     if odd and (len(odd) < len(keys) or all(re.match(r"\W*\d", key) for key in keys)):
-        return (
-            f"They count as names because `{odd[0]}` is not a number or a band such as `40-44`. Mend it, or use names."
-        )
+        reason = f"`{odd[0]}` is not a number or a band such as `40-44`"
+        return f"They count as names because {reason}. Mend it, or use names."
     return ""
 
 
@@ -141,7 +131,7 @@ def _table_error(message: str, span: Span, hint: str) -> ModelError:
 
 
 def _named_keys(table: s.Table, grid: Grid, keys: list[str], terms: Terms) -> Array:
-    """Check keys that are names, and give the number that stands for band in formulas."""
+    """Check keys that are names, and give the number that stands for each in formulas."""
     if table.interpolate or table.clamp:
         hint = explain_named_keys(keys) or "Leave that word out."
         raise _table_error("Rows with names cannot be interpolated or clamped.", table.span, hint)
@@ -168,11 +158,9 @@ def _numeric_keys(table: s.Table, grid: Grid, keys: list[str]) -> tuple[list[int
     for row, following in pairwise(order):
         (start, end), limit = bands[row], bands[following][0]
         if bands[row] == bands[following]:
-            first = grid.span(row + 1).line
+            message = f"The key `{keys[following]}` has a row already, on line {grid.span(row + 1).line}."
             hint = "Give each key one row. If the rows are for several sexes or years, give each its own column."
-            raise _table_error(
-                f"The key `{keys[following]}` has a row already, on line {first}.", grid.span(following + 1), hint
-            )
+            raise _table_error(message, grid.span(following + 1), hint)
         if start == limit or (end is not None and end > limit):
             message = f"The rows `{keys[row]}` and `{keys[following]}` overlap."
             hint = "Give each key one row. A band includes its last year: `40-44` is followed by `45-49`."
@@ -192,12 +180,10 @@ def _numeric_keys(table: s.Table, grid: Grid, keys: list[str]) -> tuple[list[int
 def _parse_keys(grid: Grid, keys: list[str]) -> list[Band]:
     """Each key as a band. A single number has no end of its own."""
     reader = ColumnReader(grid)
-    written = [extract_number(cells[0]) or "" for cells in grid.rows[1:]]
+    written = [find_number(cells[0]) or "" for cells in grid.rows[1:]]
     numbers = reader.read_column([text if parse_numeral(text) else "" for text in written], 0).tolist()
     reader.raise_errors()
-    parsed = [
-        parse_band(key) if math.isnan(number) else (number, None) for key, number in zip(keys, numbers, strict=True)
-    ]
+    parsed = [parse_band(key) if math.isnan(start) else (start, None) for key, start in zip(keys, numbers, strict=True)]
     ends = {band[1] for band in parsed if band and band[1] is not None}
     ages = bool(ends) and all(band[0] < _MAX_AGE for band in parsed if band and band[1] is not None)
     bands: list[Band] = []

@@ -11,20 +11,13 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml.ElementTree import fromstring, iterparse
 from python_calamine import CalamineError, CalamineWorkbook
 
-from sojourn.compiler.data.numerals import (
-    MERGED,
-    UNCALCULATED,
-    ShownAsMoney,
-    ShownAsPercent,
-    ShownWithSuffix,
-    WorkbookNumber,
-    find_currency,
-)
+from sojourn.compiler.data import numerals
+from sojourn.compiler.data.numerals import WorkbookNumber
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.grammar.wording import join_names, suggest
 
-Cells = dict[tuple[int, int], str]
+_Address = tuple[int, int]  # a cell's row and column, from 0
 FormatTag = Callable[[str], WorkbookNumber]  # marks a number with the way that its format shows it
 _PERCENT_FORMATS = ("9", "10")  # built into Excel
 
@@ -51,7 +44,7 @@ def read_sheet(content: bytes, file: s.Text, sheet: s.Text | None, naming: str) 
         if top < len(rows) and left < len(rows[top]) and isinstance(rows[top][left], WorkbookNumber):
             shown = rows[top][left]
             for cells in rows[top : bottom + 1]:  # a covered cell may still hold a number, which nobody sees
-                cells[left : right + 1] = [MERGED] * len(cells[left : right + 1])
+                cells[left : right + 1] = [numerals.MERGED] * len(cells[left : right + 1])
             rows[top][left] = shown
     return name, rows
 
@@ -77,7 +70,7 @@ def _cell_text(value: object) -> str:
     return " ".join(str(value).split())
 
 
-def _read_cell_details(content: bytes, name: str) -> Iterator[tuple[tuple[int, int], str | FormatTag]]:
+def _read_cell_details(content: bytes, name: str) -> Iterator[tuple[_Address, str | FormatTag]]:
     """What calamine does not report of an .xlsx: errors, formulas without results, percentages and currencies."""
     if not content.startswith(b"PK"):
         return
@@ -93,7 +86,7 @@ def _read_cell_details(content: bytes, name: str) -> Iterator[tuple[tuple[int, i
         tags = _find_meaningful_styles(fromstring(archive.read("xl/styles.xml"))) if styled else {}
     if not tags and not re.search(rb"""t=["']e["']|[<:]f[ >/]""", xml):
         return
-    results: Cells = {}
+    results: dict[_Address, str] = {}
     for place, cell in _iterate_cells(xml):
         value, kind = cell.findtext("{*}v"), cell.get("t", "n")
         formula = cell.find("{*}f") is not None
@@ -102,39 +95,39 @@ def _read_cell_details(content: bytes, name: str) -> Iterator[tuple[tuple[int, i
         if kind == "e":
             yield place, value or "#N/A"
         elif formula and not value and kind != "str":
-            yield place, UNCALCULATED
+            yield place, numerals.UNCALCULATED
         elif value and kind == "n" and cell.get("s", "0") in tags:
             yield place, tags[cell.get("s", "0")]
     # Libraries that cannot calculate store 0 for every formula, and ask the spreadsheet to calculate on opening.
     if book.find("{*}calcPr[@fullCalcOnLoad='1']") is not None and set(results.values()) <= {"0", ""}:
-        yield from ((place, UNCALCULATED) for place in results)
+        yield from ((place, numerals.UNCALCULATED) for place in results)
 
 
 def _find_meaningful_styles(styles: Element) -> dict[str, FormatTag]:
     """By style number, the formats that bear on a number's meaning. Currencies count only if there are several."""
-    formats: dict[str | None, FormatTag] = dict.fromkeys(_PERCENT_FORMATS, ShownAsPercent)
+    formats: dict[str | None, FormatTag] = dict.fromkeys(_PERCENT_FORMATS, numerals.ShownAsPercent)
     currencies = {}
     for number_format in styles.iterfind("{*}numFmts/{*}numFmt"):
-        if re.search("[%％‰]", code := number_format.get("formatCode", "")):
-            formats[number_format.get("numFmtId")] = (
-                ShownAsPercent if "%" in re.sub(r'"[^"]*"|\\.', "", code) else ShownWithSuffix
-            )
-        elif currency := find_currency(code.replace("[$", "[")):  # `[$` only opens a currency or a locale
-            currencies[number_format.get("numFmtId")] = currency
+        key, code = number_format.get("numFmtId"), number_format.get("formatCode", "")
+        if re.search("[%％‰]", code):
+            unquoted = re.sub(r'"[^"]*"|\\.', "", code)
+            formats[key] = numerals.ShownAsPercent if "%" in unquoted else numerals.ShownWithSuffix
+        elif currency := numerals.find_currency(code.replace("[$", "[")):  # `[$` only opens a currency or a locale
+            currencies[key] = currency
     if len(set(currencies.values())) > 1:
         formats |= {key: partial(_tag_as_money, currency) for key, currency in currencies.items()}
     used = (style.get("numFmtId") for style in styles.iterfind("{*}cellXfs/{*}xf"))
     return {str(number): formats[key] for number, key in enumerate(used) if key in formats}
 
 
-def _tag_as_money(currency: str, text: str) -> ShownAsMoney:
-    shown = ShownAsMoney(text)
+def _tag_as_money(currency: str, text: str) -> numerals.ShownAsMoney:
+    shown = numerals.ShownAsMoney(text)
     shown.currency = currency
     return shown
 
 
-def _iterate_cells(xml: bytes) -> Iterator[tuple[tuple[int, int], Element]]:
-    """Each cell's element in a sheet's XML, with its row and column from 0."""
+def _iterate_cells(xml: bytes) -> Iterator[tuple[_Address, Element]]:
+    """Each cell's element in a sheet's XML, with its address."""
     row = -1
     for _, element in iterparse(io.BytesIO(xml)):
         if element.tag.rpartition("}")[2] != "row":

@@ -17,8 +17,9 @@ def coherency_setting(node: TrexNode, owner: TrexNode, context: ImportContext) -
     return (node.coherency or owner.coherency or default).casefold()
 
 
-def translate_probabilities(node: TrexNode, owner: TrexNode, context: ImportContext) -> tuple[Probabilities, str]:
-    """Each branch's probability, and the mode for a `branches` line, if one is needed. `owner` has the children."""
+def translate_probabilities(node: TrexNode, context: ImportContext) -> tuple[Probabilities, str]:
+    """Each branch's probability, and the mode for a `branches` line, if one is needed."""
+    owner = context.clones.owner(node)
     children, log = owner.children, context.log
     if len(children) == 1 and (node.kind in ("Label", "Decision") or not children[0].probability):
         return [None], ""

@@ -1,10 +1,9 @@
 """TreeAge's clones: a clone copy has no children of its own, and uses those of its master."""
 
-from collections.abc import Iterator
-
 import networkx as nx
 
 from sojourn.compiler.treeage.reader import TrexDocument, TrexNode, file_error
+from sojourn.grammar.recursion import reachable
 
 
 class Clones:
@@ -38,11 +37,6 @@ class Clones:
             node = self._masters[node]
         return node
 
-    def descendants(self, node: TrexNode) -> Iterator[TrexNode]:
-        """This node and all that it leads to, each once."""
-        seen, stack = {node}, [node]
-        while stack:
-            yield (current := stack.pop())
-            new = [child for child in self.owner(current).children if child not in seen]
-            seen.update(new)
-            stack += new
+    def descendants(self, node: TrexNode) -> set[TrexNode]:
+        """This node and all that it leads to."""
+        return reachable([node], lambda current: self.owner(current).children)

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from sojourn.compiler.treeage.clones import Clones
 from sojourn.compiler.treeage.formulas import FormulaTranslator
+from sojourn.compiler.treeage.guesses import Guess
 from sojourn.compiler.treeage.log import ImportLog
 from sojourn.compiler.treeage.names import Namespace
 from sojourn.compiler.treeage.reader import TrexDocument
@@ -10,10 +12,21 @@ from sojourn.compiler.treeage.symbols import SymbolTable
 
 
 @dataclass(frozen=True)
+class TranslationOptions:
+    """The choices that the importer varies when it translates a model again."""
+
+    flipped: frozenset[Guess] = frozenset()  # follow the alternatives of these guesses
+    allow_half_cycle: bool = True  # use `timing half_cycle` where that takes fewer lines
+    enabled_only: bool = False  # leave out the payoff sets that are switched off
+
+
+@dataclass(frozen=True)
 class ImportContext:
     """The model that is being translated, and the tools that every translator needs."""
 
     document: TrexDocument
+    options: TranslationOptions
+    clones: Clones
     symbols: SymbolTable
     names: Namespace  # the top-level names of the new model
     log: ImportLog

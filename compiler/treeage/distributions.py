@@ -8,13 +8,14 @@ from sojourn.compiler.treeage import guesses
 from sojourn.compiler.treeage.context import ImportContext
 from sojourn.compiler.treeage.formulas import ONE, ZERO, call, number, op
 from sojourn.compiler.treeage.names import MAX_NAME_LENGTH
-from sojourn.compiler.treeage.reader import Entry
+from sojourn.compiler.treeage.reader import TrexEntry
 from sojourn.grammar import syntax as s
 
 _TWO = number(2)
 _PER_PSA_DRAW = ("", "SampleEV", "SampleOncePerEV")  # sampling rates
 _WHOLE_NUMBERS = "1"  # the subtype of a discrete Uniform
 _UNKNOWN = "Sojourn has no such distribution"
+_FORCED = "`DistForce` may replace the value that its name gives; keep that draw in a tracker, or declare a trait"
 
 
 class DistributionTranslator:
@@ -26,7 +27,7 @@ class DistributionTranslator:
         # True within the parameters of a trait that is drawn once: a `DistForce` there must not change with the stage.
         self.inside_single_draw = False
 
-    def declare(self, name: s.Name, entry: Entry) -> list[s.Statement]:
+    def declare(self, name: s.Name, entry: TrexEntry) -> list[s.Statement]:
         """The lines for a distribution, of which the first declares `name`."""
         texts = entry.parameters().values()
         if reason := self._why_unsupported(entry):
@@ -46,7 +47,7 @@ class DistributionTranslator:
         self.log.record_loss(f"{what}: {reason}")
         return [s.Let(name, mean, notes=("The mean of a distribution.",))]
 
-    def _why_unsupported(self, entry: Entry) -> str:
+    def _why_unsupported(self, entry: TrexEntry) -> str:
         rate, texts = entry.get("SamplingRate"), entry.parameters().values()
         if entry.is_per_person:
             too_varied = not entry.is_per_stage and self.symbols.reads_per_stage_draw(texts)
@@ -57,12 +58,10 @@ class DistributionTranslator:
         if too_varied:
             return "its parameters change more often than it is drawn"
         if self.symbols.is_forced(entry):
-            return (
-                "`DistForce` may replace the value that its name gives; keep that draw in a tracker, or declare a trait"
-            )
+            return _FORCED
         return ""
 
-    def declare_trait(self, name: s.Name, entry: Entry, *, each_cycle: bool) -> list[s.Statement]:
+    def declare_trait(self, name: s.Name, entry: TrexEntry, *, each_cycle: bool) -> list[s.Statement]:
         """A trait or, for a distribution that Sojourn lacks, a let that derives it from a trait of one that it has."""
         outer = self.inside_single_draw
         self.inside_single_draw = outer or not each_cycle
@@ -93,7 +92,7 @@ class DistributionTranslator:
             ]
         return [s.Let(name, self.log.untranslated(_as_written(entry), f"{_UNKNOWN} to draw for each person"))]
 
-    def translate_with_mean(self, entry: Entry) -> tuple[s.Call | None, s.Formula | None]:
+    def translate_with_mean(self, entry: TrexEntry) -> tuple[s.Call | None, s.Formula | None]:
         """The equivalent distribution and the formula of its mean. Either is None if Sojourn has none."""
         kind, subtype, parameters = self._translate_parameters(entry)
         if kind == "table" and (weights := self._table_weights(entry)):
@@ -101,7 +100,7 @@ class DistributionTranslator:
             return None, number(Fraction(repr(float(mean))))
         return _match_family(kind, subtype, parameters)
 
-    def _translate_parameters(self, entry: Entry) -> tuple[str, str, dict[str, s.Formula]]:
+    def _translate_parameters(self, entry: TrexEntry) -> tuple[str, str, dict[str, s.Formula]]:
         """The distribution's type, its subtype, and its parameters by name."""
         written, kind = entry.parameters(), entry.get("Type").casefold() or "normal"
         subtype = written.pop("subtype", "")
@@ -109,18 +108,17 @@ class DistributionTranslator:
             self.log.assume(guesses.DISTRIBUTION)
         return kind, subtype, {name: self.translate(text) for name, text in written.items() if kind != "table"}
 
-    def _table_weights(self, entry: Entry) -> dict[str, Fraction]:
+    def _table_weights(self, entry: TrexEntry) -> dict[str, Fraction]:
         """The probability of each index of a Table distribution, with the first column as weights."""
-        weights = {
-            row[0]: Fraction(repr(float(row[1]))) for row in self.symbols.distribution_rows(entry) if float(row[1])
-        }
+        rows = self.symbols.distribution_rows(entry)
+        weights = {row[0]: Fraction(repr(float(row[1]))) for row in rows if float(row[1])}
         total = sum(weights.values())
         if min(weights.values(), default=0) <= 0:
             return {}
         return {index: weight / total for index, weight in weights.items()}
 
 
-def _as_written(entry: Entry) -> str:
+def _as_written(entry: TrexEntry) -> str:
     written = (f"{name}={text}" for name, text in entry.parameters().items() if name != "subtype")
     return f"{entry.get('Type') or 'Normal'}({'; '.join(written)})"
 

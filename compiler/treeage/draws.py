@@ -13,9 +13,9 @@ from sojourn.compiler.treeage.context import ImportContext
 from sojourn.compiler.treeage.distributions import DistributionTranslator
 from sojourn.compiler.treeage.formulas import NoTranslationError, notes
 from sojourn.compiler.treeage.names import MAX_NAME_LENGTH
-from sojourn.compiler.treeage.reader import Entry, TrexNode
+from sojourn.compiler.treeage.reader import TrexEntry, TrexNode
 from sojourn.grammar import syntax as s
-from sojourn.grammar.recursion import Recursion, run_recursion
+from sojourn.grammar.recursion import Recursion, reachable, run_recursion
 
 _MAX_DRAWS = 5000
 _MAX_DEPTH = 12
@@ -40,7 +40,7 @@ class ForcedDraws:
         self._definitions: dict[s.Name, _PlacedLines] = {}
         self._open: list[tuple[str, s.Name]] = []  # the keys that are being defined, outermost first
 
-    def new_draw(self, entry: Entry) -> s.Name:
+    def new_draw(self, entry: TrexEntry) -> s.Name:
         """Declare a trait for one call of `DistForce`, and return its name."""
         self.log.assume(guesses.FORCED)
         name = self.names.fresh(f"{entry.name}_draw", "draw", MAX_NAME_LENGTH)
@@ -87,12 +87,8 @@ class ForcedDraws:
         """The new top-level lines, and these lines with their placeholders filled. What nothing reads is left out."""
         if "distforce" not in self.context.symbols.used:
             return [], lines
-        read: set[s.Name] = set()
-        stack = list(_names_read(line for top in lines for line in top.walk()))
-        while stack:
-            if (name := stack.pop()) in self._definitions and name not in read:
-                read.add(name)
-                stack += _names_read(line for _, line in self._definitions[name])
+        direct = _names_read(line for top in lines for line in top.walk())
+        read = reachable(direct, lambda name: _names_read(line for _, line in self._definitions.get(name, ())))
         contents: dict[Placeholder | None, list[s.Statement]] = {}
         for name, definitions in self._definitions.items():
             if name in read:

@@ -49,3 +49,7 @@ AT_START = Guess("A distribution drawn for each person reads its parameters as t
 AT_USE = Guess("A distribution drawn at each stage reads its parameters at the node that uses it.")
 FORCED = Guess("`DistForce` reads the distribution's parameters at the node that calls it.")
 REREAD = Guess("A variable that calls `DistForce` draws anew each time that it is read.")
+
+# These are seldom written, and then nearly sure to matter. So they give a warning without a test.
+_RARE_NOTATION = (POWER_TOWER, SIGNED_POWER, OR_AND_NOT, DIGIT_GROUPS, POINT_GROUPS, UTIL_DISCOUNT)
+LIKELY_TO_MATTER = (*_RARE_NOTATION, BARE_STOP, NORMALIZED, UPDATE_ORDER, LISTED_ORDER, ABSORBED)

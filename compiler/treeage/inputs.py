@@ -11,7 +11,7 @@ from sojourn.compiler.treeage.context import ImportContext
 from sojourn.compiler.treeage.distributions import DistributionTranslator
 from sojourn.compiler.treeage.formulas import ONE, call, notes, number, op
 from sojourn.compiler.treeage.names import Namespace
-from sojourn.compiler.treeage.reader import Definition, Entry, tidy
+from sojourn.compiler.treeage.reader import TrexDefinition, TrexEntry, tidy
 from sojourn.compiler.treeage.symbols import parameters_key
 from sojourn.compiler.treeage.tables import lookup_method
 from sojourn.grammar import syntax as s
@@ -67,9 +67,9 @@ class InputTranslator:
                 lines.append(f"table {entry.name}: {'; '.join(rows)}")
         return lines + [f"tracker {entry.name}" for key, entry in self.symbols.trackers.items() if key not in self.used]
 
-    def _variable(self, key: str, definition: Definition) -> s.Statement:
+    def _variable(self, key: str, definition: TrexDefinition) -> s.Statement:
         entry = self.symbols.variables.get(key)
-        name, description = self.names.get("variable", definition.name), tidy(entry.get("Label")) if entry else ""
+        name, label = self.names.get("variable", definition.name), tidy(entry.get("Label")) if entry else ""
         remarks = notes(entry.get("Comment") if entry else "", definition.comment)
         self.log.place = f"the root's {definition.name}"
         formula = self.context.translate(definition.formula)
@@ -78,20 +78,17 @@ class InputTranslator:
         if source and isinstance(param := self._distribution(name, source)[0], s.Param) and len(limits) != 1:
             self._merged.add(source.name.casefold())
             limits = _sensitivity_range(entry, None) if entry else ()
-            return replace(
-                param, range=limits, description=description or param.description, notes=remarks + param.notes
-            )
+            return replace(param, range=limits, description=label or param.description, notes=remarks + param.notes)
         is_literal = all(isinstance(part, s.Number | s.Operation) for part in formula.walk())
         texts = [definition.formula]
         if is_literal or (limits and key not in self.symbols.dependencies(texts) and self.symbols.is_constant(texts)):
-            return s.Param((name,), (formula,), None, limits, description or None, notes=remarks)
+            return s.Param((name,), (formula,), None, limits, label or None, notes=remarks)
         if limits:
-            self.log.record_loss(
-                "its sensitivity range, since its formula changes with the node, the stage or the person"
-            )
-        return s.Let(name, formula, notes=notes(description, *remarks))
+            reason = "its formula changes with the node, the stage or the person"
+            self.log.record_loss(f"its sensitivity range, since {reason}")
+        return s.Let(name, formula, notes=notes(label, *remarks))
 
-    def _find_aliased_distribution(self, formula: s.Formula) -> Entry | None:
+    def _find_aliased_distribution(self, formula: s.Formula) -> TrexEntry | None:
         """The PSA distribution that this formula merely names, if nothing else reads it."""
         if isinstance(formula, s.Name):
             for key, entry in self.symbols.distributions.items():
@@ -100,14 +97,14 @@ class InputTranslator:
                     return entry
         return None
 
-    def _distribution(self, name: s.Name, entry: Entry) -> list[s.Statement]:
+    def _distribution(self, name: s.Name, entry: TrexEntry) -> list[s.Statement]:
         self.log.place = f"the distribution {entry.name}"
         (first, *others), label = self.distributions.declare(name, entry), tidy(entry.get("Label"))
         if isinstance(first, s.Param):
             return [replace(first, description=label or None, notes=notes(entry.get("Comment")))]
         return [replace(first, notes=notes(label, entry.get("Comment"), *first.notes)), *others]
 
-    def _table(self, entry: Entry) -> s.Table:
+    def _table(self, entry: TrexEntry) -> s.Table:
         rows = self.symbols.table_rows[entry.name.casefold()]
         columns = len(rows[0]) - 1
         labels = [tidy(label.text or label.get("Value")) for label in entry.element.findall("ColumnLabel")]
@@ -129,7 +126,7 @@ class InputTranslator:
         )
 
 
-def _sensitivity_range(variable: Entry, value: s.Formula | None) -> tuple[s.Formula, ...]:
+def _sensitivity_range(variable: TrexEntry, value: s.Formula | None) -> tuple[s.Formula, ...]:
     """The two ends of a variable's range, or one percentage either way, or nothing."""
     element = variable.element.find("SensitivityRange")
     ticked = variable.element.find("Attributes[@key='tornado'][@value='true']") is not None

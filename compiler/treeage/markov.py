@@ -2,18 +2,17 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sojourn.compiler.treeage import guesses
 from sojourn.compiler.treeage.branches import coherency_setting, translate_probabilities
-from sojourn.compiler.treeage.clones import Clones
-from sojourn.compiler.treeage.formulas import ONE, ZERO, add_up, call, is_condition, is_untranslated, notes, number, op
-from sojourn.compiler.treeage.names import MAX_LABEL_LENGTH
-from sojourn.compiler.treeage.node_lines import Lines, NodeLines, why_unsupported
+from sojourn.compiler.treeage.formulas import ONE, ZERO, add_up, call, is_condition, is_untranslated, notes, op
+from sojourn.compiler.treeage.names import MAX_LABEL_LENGTH, label_for
+from sojourn.compiler.treeage.node_lines import NodeLines, Statements, why_unsupported
 from sojourn.compiler.treeage.preferences import is_zero
 from sojourn.compiler.treeage.reader import TrexNode, tidy
 from sojourn.compiler.treeage.resolver import ModelResolver
-from sojourn.compiler.treeage.rewards import Reward, shortest_timing, to_horizon
+from sojourn.compiler.treeage.rewards import StateReward, shortest_timing, to_horizon
 from sojourn.compiler.treeage.symbols import VARYING_KEYWORDS
 from sojourn.grammar import syntax as s
 from sojourn.grammar.recursion import Recursion
@@ -35,30 +34,23 @@ class MarkovStates:
         return None
 
 
+_BranchTranslator = Callable[[TrexNode, MarkovStates], Recursion[Statements]]
+
+
 class MarkovTranslator:
     """Writes a chain for each Markov node. The callback `translate_branches` writes the tree under a state."""
 
-    def __init__(
-        self,
-        resolver: ModelResolver,
-        node_lines: NodeLines,
-        clones: Clones,
-        translate_branches: Callable[[TrexNode, MarkovStates], Recursion[Lines]],
-        *,
-        allow_half_cycle: bool,
-    ) -> None:
-        self.resolver, self.node_lines, self.clones = resolver, node_lines, clones
-        self.translate_branches, self.allow_half_cycle = translate_branches, allow_half_cycle
-        self.preferences = node_lines.preferences
+    def __init__(self, resolver: ModelResolver, node_lines: NodeLines, translate_branches: _BranchTranslator) -> None:
+        self.resolver, self.node_lines, self.translate_branches = resolver, node_lines, translate_branches
         self.context = context = resolver.context
-        self.symbols, self.names = context.symbols, context.names
-        self.log, self.translate = context.log, context.translate
+        self.symbols, self.names, self.clones = context.symbols, context.names, context.clones
+        self.log, self.translate, self.preferences = context.log, context.translate, node_lines.preferences
         self.params: Sequence[s.Name] = ()  # the names that became params, which may count a horizon's cycles
-        self.chains: Lines = []  # filled as Markov nodes are entered
+        self.chains: Statements = []  # filled as Markov nodes are entered
         self._translated: dict[tuple[TrexNode, str], tuple[s.Name, s.Horizon]] = {}
         self._cut_short: set[TrexNode] = set()  # absorbing states, whose `_tunnel` must count on to tell who is new
 
-    def enter(self, node: TrexNode, owner: TrexNode) -> Recursion[Lines]:
+    def enter(self, node: TrexNode, owner: TrexNode) -> Recursion[Statements]:
         """The lines that lead into a node's chain. Clone copies share one, and bring any stop rules that differ."""
         key = owner, node.coherency
         with self.inside(owner) as chain:
@@ -69,9 +61,8 @@ class MarkovTranslator:
                 shared = horizon if alike else s.Horizon(self.names.get("keyword", "stop_rule"), "until")
                 name = self.names.fresh(owner.master_name or owner.label, "Markov")
                 self._translated[key] = name, shared
-                body = yield self._chain(node, owner, chain, shared)
-                label = owner.label if owner.label not in ("", name.name) else None
-                self.chains.append(s.Markov(name, label=label, body=(shared, *body)))
+                body = yield self._chain(node, chain, shared)
+                self.chains.append(s.Markov(name, label=label_for(name, owner.label), body=(shared, *body)))
         name, shared = self._translated[key]
         if shared == horizon:
             return [s.Branch(target=name)]
@@ -127,24 +118,23 @@ class MarkovTranslator:
             return next((rule for rule in others if to_horizon(self.translate(rule), self.params) != usual), others[0])
         return rules.get(active, "")
 
-    def _chain(self, node: TrexNode, owner: TrexNode, chain: MarkovStates, horizon: s.Horizon) -> Recursion[Lines]:
+    def _chain(self, node: TrexNode, chain: MarkovStates, horizon: s.Horizon) -> Recursion[Statements]:
         sure_to_run = horizon.unit == "cycle" and isinstance(horizon.formula, s.Number) and horizon.formula != ZERO
         rewards = {state: self._rewards(state, sure_to_run) for state, _ in chain.states}
         timing: s.TimingMethod = "start"
         if self.preferences.within_cycle:
             timing = "within_cycle"
             self.log.assume(guesses.WITHIN_CYCLE, node.path)
-        elif self.allow_half_cycle:
+        elif self.context.options.allow_half_cycle:
             timing = shortest_timing([reward for state in rewards for reward in rewards[state]])
-        lines: Lines = [s.Timing(timing), self._start(node, owner, chain)]
+        lines: Statements = [s.Timing(timing), self._start(node, chain)]
         for index, (state, name) in enumerate(chain.states, 1):
-            keyword, lets = self.names.get("keyword", "_state_index"), self.node_lines.lets(state)
-            if "_state_index" in self.symbols.used:
-                lets.insert(0, s.Let(keyword, number(index)))
-            lines.append((yield self._state(state, name, chain, lets, rewards[state], timing)))
+            numbering = self.node_lines.keyword_let("_state_index", index)
+            line = yield self._state(state, name, chain, rewards[state], timing)
+            lines.append(replace(line, body=(*numbering, *line.body)))
         return lines
 
-    def _rewards(self, state: TrexNode, sure_to_run: bool) -> list[Reward]:
+    def _rewards(self, state: TrexNode, sure_to_run: bool) -> list[StateReward]:
         self.log.place = state.path
         rewards = []
         for payoff_set, payoff in self.preferences.payoffs.items():
@@ -154,7 +144,7 @@ class MarkovTranslator:
                 on_arrival = call("if", op("==", s.Name("_tunnel"), ONE), final, ZERO)
                 incr = final = ZERO if final == ZERO or self.preferences.within_cycle else on_arrival
                 self._cut_short.add(state)
-            rewards.append(Reward(payoff, init, incr, final, sure_to_run))
+            rewards.append(StateReward(payoff, init, incr, final, sure_to_run))
         return rewards
 
     def _ends_trial(self, state: TrexNode) -> bool:
@@ -163,8 +153,8 @@ class MarkovTranslator:
         absorbing = not self.clones.owner(state).children
         return stops and absorbing and self.symbols.needs_microsimulation and self.log.assume(guesses.ABSORBED)
 
-    def _start(self, node: TrexNode, owner: TrexNode, chain: MarkovStates) -> s.Start:
-        probabilities, mode = translate_probabilities(node, owner, self.context)
+    def _start(self, node: TrexNode, chain: MarkovStates) -> s.Start:
+        probabilities, mode = translate_probabilities(node, self.context)
         branches = []
         for (state, name), probability in zip(chain.states, probabilities, strict=True):
             definitions = state.last_definitions()
@@ -183,14 +173,14 @@ class MarkovTranslator:
         return s.Start(body=(s.Branches(mode), *branches) if mode else tuple(branches))
 
     def _state(
-        self, node: TrexNode, name: s.Name, chain: MarkovStates, lines: Lines, rewards: list[Reward], timing: str
+        self, node: TrexNode, name: s.Name, chain: MarkovStates, rewards: list[StateReward], timing: str
     ) -> Recursion[s.State]:
-        reason = why_unsupported(node)
+        lines, reason = self.node_lines.lets(node), why_unsupported(node)
         if not reason and node.kind in ("Decision", "Markov"):
             reason = f"a {node.kind} node is a Markov state"
-        branches: Lines = [] if reason else (yield self.translate_branches(node, chain))
+        branches: Statements = [] if reason else (yield self.translate_branches(node, chain))
         self.log.place = node.path
-        updates: Lines = []
+        updates: Statements = []
         if branches:
             amounts = [text for _, text in self.preferences.amounts(node)]
             updates = self.node_lines.trackers.translate_updates(node, amounts, is_state=True)
@@ -210,7 +200,7 @@ class MarkovTranslator:
                 if updates:
                     updates, branches = [], [s.Branch("then", body=(*updates, *branches))]
                 branches = [s.Branch("each cycle", body=(*pays, *(branches or [s.Branch(target=name)])))]
-        label = node.label if node.label not in ("", name.name) else None
+        label = label_for(name, node.label)
         return s.State(name, not branches, label=label, body=(*lines, *updates, *branches), notes=notes(node.comment))
 
     def _reads_tunnel(self, state: TrexNode) -> bool:
@@ -218,15 +208,15 @@ class MarkovTranslator:
         used = self.symbols.used
         if "_tunnel" not in used:
             return False
-        nodes = list(self.clones.descendants(state))
+        nodes = self.clones.descendants(state)
         texts = [node.probability for node in nodes if node is not state]
         texts += [text for node in nodes for _, text in self.preferences.amounts(node)]
         texts += [update.formula for node in nodes for update in node.updates if update.name.casefold() in used]
         return "_tunnel" in self.symbols.dependencies(texts)
 
 
-def _startup_and_fixed(rewards: Sequence[Reward]) -> Lines:
-    pays: Lines = []
+def _startup_and_fixed(rewards: Sequence[StateReward]) -> Statements:
+    pays: Statements = []
     for reward in rewards:
         amounts: list[s.Formula] = []
         if reward.init != ZERO:

@@ -19,6 +19,11 @@ def to_identifier(text: str, fallback: str, max_length: int = MAX_LABEL_LENGTH) 
     return name if name[0].isalpha() else f"{fallback}_{name}"
 
 
+def label_for(name: s.Name, label: str) -> str | None:
+    """The label to write after a name, or None if it would add nothing."""
+    return None if label in ("", name.name) else label
+
+
 class Namespace:
     """Hands out identifiers, none of them twice."""
 

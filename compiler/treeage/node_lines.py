@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 from sojourn.compiler.treeage.context import ImportContext
 from sojourn.compiler.treeage.draws import Placeholder
-from sojourn.compiler.treeage.formulas import notes
+from sojourn.compiler.treeage.formulas import notes, number
 from sojourn.compiler.treeage.preferences import Preferences, is_zero
 from sojourn.compiler.treeage.reader import TrexNode, tidy
 from sojourn.compiler.treeage.trackers import TrackerTranslator
 from sojourn.grammar import syntax as s
 
-Lines = list[s.Statement]
+Statements = list[s.Statement]
 _KINDS = ("Decision", "Chance", "Terminal", "Markov", "Label", "Logic")
 
 
@@ -29,11 +29,11 @@ class NodeLines:
     def __init__(self, context: ImportContext, preferences: Preferences) -> None:
         self.context, self.preferences, self.trackers = context, preferences, TrackerTranslator(context)
 
-    def lets(self, node: TrexNode) -> Lines:
+    def lets(self, node: TrexNode) -> Statements:
         """The node's definitions. One that nothing reads becomes a comment."""
         context, symbols = self.context, self.context.symbols
         context.log.place = node.path
-        lines: Lines = []
+        lines: Statements = []
         for key, definition in node.last_definitions().items():
             if key not in symbols.used:
                 lines.append(s.Comment(notes=(f"Never read: {definition.name} = {tidy(definition.formula)}",)))
@@ -44,14 +44,19 @@ class NodeLines:
                 lines.append(s.Let(name, context.translate(definition.formula), notes=notes(definition.comment)))
         return lines
 
-    def updates_and_payoffs(self, node: TrexNode, amounts: Mapping[int, str]) -> Lines:
+    def keyword_let(self, keyword: str, index: int) -> Statements:
+        """The let that gives a keyword such as `_strategy` its value here, if anything reads it."""
+        name = self.context.names.get("keyword", keyword)
+        return [s.Let(name, number(index))] if keyword in self.context.symbols.used else []
+
+    def updates_and_payoffs(self, node: TrexNode, amounts: Mapping[int, str]) -> Statements:
         """The node's tracker updates, and then these amounts, which are given by payoff set."""
         payoffs = self.preferences.payoffs
         paid = {payoffs[n]: amounts[n] for n in sorted(amounts) if n in payoffs and not is_zero(amounts[n])}
         updates = self.trackers.translate_updates(node, paid.values())
         return updates + [s.Pay(payoff, self.context.translate(text)) for payoff, text in paid.items()]
 
-    def untranslated(self, node: TrexNode, reason: str) -> Lines:
+    def untranslated(self, node: TrexNode, reason: str) -> Statements:
         """A line that stands for an unsupported node, and keeps the model from running."""
         self.context.log.place = node.path
         payoff = next(iter(self.preferences.payoffs.values()))

@@ -4,11 +4,10 @@ from contextlib import nullcontext
 from dataclasses import replace
 
 from sojourn.compiler.treeage.branches import translate_probabilities
-from sojourn.compiler.treeage.clones import Clones
-from sojourn.compiler.treeage.formulas import notes, number
+from sojourn.compiler.treeage.formulas import notes
 from sojourn.compiler.treeage.markov import MarkovStates, MarkovTranslator
-from sojourn.compiler.treeage.names import Namespace
-from sojourn.compiler.treeage.node_lines import Lines, NodeLines, why_unsupported
+from sojourn.compiler.treeage.names import Namespace, label_for
+from sojourn.compiler.treeage.node_lines import NodeLines, Statements, why_unsupported
 from sojourn.compiler.treeage.preferences import is_zero
 from sojourn.compiler.treeage.reader import TrexNode, tidy
 from sojourn.compiler.treeage.resolver import ModelResolver
@@ -19,39 +18,36 @@ from sojourn.grammar.recursion import Recursion, run_recursion
 class TreeTranslator:
     """Walks the tree. It hands each Markov node to `markov`, which calls back for the states' branches."""
 
-    def __init__(self, resolver: ModelResolver, lines: NodeLines, clones: Clones, *, allow_half_cycle: bool) -> None:
-        self.context, self.node_lines = resolver.context, lines
-        self.preferences, self.clones = lines.preferences, clones
-        self.markov = MarkovTranslator(resolver, lines, clones, self._children, allow_half_cycle=allow_half_cycle)
-        self.subtrees: Lines = []  # filled as the strategies are translated
+    def __init__(self, resolver: ModelResolver, node_lines: NodeLines) -> None:
+        self.context, self.clones = resolver.context, resolver.context.clones
+        self.node_lines, self.preferences = node_lines, node_lines.preferences
+        self.markov = MarkovTranslator(resolver, node_lines, self._children)
+        self.subtrees: Statements = []  # filled as the strategies are translated
         self._subtree_names: dict[tuple[TrexNode, str, str, MarkovStates | None], s.Name] = {}
         self._variants: dict[TrexNode, list[s.Subtree]] = {}
 
-    def translate_strategies(self) -> Lines:
+    def translate_strategies(self) -> Statements:
         """A strategy for each branch of the root or, if the root is no decision, one for the whole tree."""
         root, names = self.context.document.root, Namespace()
         self.context.log.place = root.path
         if root.kind != "Decision" or not root.children:
-            body = run_recursion(
-                self._body(replace(root, definitions=[]) if root not in self.clones.copies else root, None)
-            )
+            bare = root if root in self.clones.copies else replace(root, definitions=[])  # they are the top-level lines
+            body = run_recursion(self._body(bare, None))
             return [s.Strategy(names.fresh(root.label, "Model"), label=root.label or None, body=tuple(body))]
         root_lines = self.node_lines.updates_and_payoffs(root, root.payoffs if self.preferences.inner_payoffs else {})
         if reason := why_unsupported(root):
             root_lines += self.node_lines.untranslated(root, reason)
-        strategies: Lines = []
+        strategies: Statements = []
         for index, node in enumerate(root.children, 1):
             name, body = names.fresh(node.label, "Strategy"), run_recursion(self._body(node, None))
             if root_lines:
                 body = [*root_lines, s.Branch("then", body=tuple(body))]
-            keyword = self.context.names.get("keyword", "_strategy")
-            if "_strategy" in self.context.symbols.used:
-                body.insert(0, s.Let(keyword, number(index)))
-            label = node.label if node.label not in ("", name.name) else None
+            body = self.node_lines.keyword_let("_strategy", index) + body
+            label = label_for(name, node.label)
             strategies.append(s.Strategy(name, label=label, body=tuple(body), notes=notes(node.comment)))
         return strategies
 
-    def _body(self, node: TrexNode, chain: MarkovStates | None) -> Recursion[Lines]:
+    def _body(self, node: TrexNode, chain: MarkovStates | None) -> Recursion[Statements]:
         """The lines under the branch or strategy that stands for this node. `chain` is None outside a Markov node."""
         owner = self.clones.owner(node)
         with self.markov.inside(owner) if node.kind == "Markov" and not chain else nullcontext():
@@ -81,15 +77,15 @@ class TreeTranslator:
         lines += yield self._children(node, chain)
         return lines
 
-    def _children(self, node: TrexNode, chain: MarkovStates | None) -> Recursion[Lines]:
+    def _children(self, node: TrexNode, chain: MarkovStates | None) -> Recursion[Statements]:
         """The node's branches. Those of a clone master become one subtree, which its copies share."""
         owner = self.clones.owner(node)
         if owner not in self.clones.copies or not owner.children:
-            lines: Lines = yield self._branches(node, owner, chain)
+            lines: Statements = yield self._branches(node, chain)
             return lines
         key = (owner, node.kind, node.coherency, chain)
         if key not in self._subtree_names:
-            body = tuple((yield self._branches(node, owner, chain)))
+            body = tuple((yield self._branches(node, chain)))
             variants = self._variants.setdefault(owner, [])
             subtree = next((other for other in variants if other.body == body), None)
             if subtree is None:
@@ -99,17 +95,18 @@ class TreeTranslator:
             self._subtree_names[key] = subtree.name
         return [s.Branch(target=self._subtree_names[key])]
 
-    def _branches(self, node: TrexNode, owner: TrexNode, chain: MarkovStates | None) -> Recursion[Lines]:
-        if not owner.children:
+    def _branches(self, node: TrexNode, chain: MarkovStates | None) -> Recursion[Statements]:
+        children = self.clones.owner(node).children
+        if not children:
             return []
-        is_decision = node.kind == "Decision" and len(owner.children) > 1
-        probabilities: list[s.Formula | None] = [None] * len(owner.children)
+        is_decision = node.kind == "Decision" and len(children) > 1
+        probabilities: list[s.Formula | None] = [None] * len(children)
         mode = ""
         if not is_decision:
-            probabilities, mode = translate_probabilities(node, owner, self.context)
-        lines: Lines = [s.Branches(mode)] if mode else []
+            probabilities, mode = translate_probabilities(node, self.context)
+        lines: Statements = [s.Branches(mode)] if mode else []
         options = Namespace()
-        for child, probability in zip(owner.children, probabilities, strict=True):
+        for child, probability in zip(children, probabilities, strict=True):
             body = tuple((yield self._body(child, chain)))
             branch = s.Branch(child.label, None, probability, body=body, notes=notes(child.comment))
             target = chain.find(child.jump) if chain and not self.clones.owner(child).children else None

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sojourn.compiler.treeage.context import ImportContext
 from sojourn.compiler.treeage.formulas import ONE
-from sojourn.compiler.treeage.names import to_identifier
+from sojourn.compiler.treeage.names import label_for, to_identifier
 from sojourn.compiler.treeage.reader import TrexNode, file_error, tidy
 from sojourn.grammar import syntax as s
 
@@ -24,9 +24,9 @@ def is_zero(text: str) -> bool:
 
 
 class Preferences:
-    """Names each payoff set that holds a formula. With `enabled_only`, those that are switched off are left out."""
+    """Names each payoff set that holds a formula. The option `enabled_only` leaves out those that are switched off."""
 
-    def __init__(self, context: ImportContext, *, enabled_only: bool) -> None:
+    def __init__(self, context: ImportContext) -> None:
         self.context, self.document, self._values = context, context.document, context.document.preferences
         self.calculation = self._values.get("calcType", "ct_simple")
         self.is_cost_effectiveness = self.calculation == "ct_costEff"
@@ -39,10 +39,8 @@ class Preferences:
             self.active = [self._integer("mainPayoff", 1)]
         filled = {number for node in self.document.nodes for number, text in self.amounts(node) if not is_zero(text)}
         self.disabled = {n for n in filled if n > self._integer("numberOfEnabledPayoffs", 2) and n not in self.active}
-        numbers = sorted((filled - self.disabled if enabled_only else filled) | set(self.active))
-        self.payoffs = {
-            n: context.names.fresh(to_identifier(self._label(n), "payoff").lower(), "payoff") for n in numbers
-        }
+        kept = sorted((filled - self.disabled if context.options.enabled_only else filled) | set(self.active))
+        self.payoffs = {n: context.names.fresh(to_identifier(self._label(n), "payoff").lower(), "payoff") for n in kept}
 
     def amounts(self, node: TrexNode) -> Iterator[tuple[int, str]]:
         """The payoff set and formula of each of the node's payoffs and rewards that TreeAge would count."""
@@ -64,9 +62,7 @@ class Preferences:
         lines: list[s.Statement] = []
         for number, name in self.payoffs.items():
             rate, label = self._discount_rate(number), self._label(number)
-            lines.append(
-                s.Payoff(name, None if is_zero(rate) else translate(rate), label=label if label != name.name else None)
-            )
+            lines.append(s.Payoff(name, None if is_zero(rate) else translate(rate), label=label_for(name, label)))
         if self.is_cost_effectiveness:
             wtp = self._values.get("willingnessToPay", "")
             cost, effect = (self.payoffs[number] for number in self.active)

@@ -17,8 +17,6 @@ from sojourn.grammar.wording import printable
 
 MAX_ELEMENTS = 2_000_000
 _TREE = "{http://www.treeage.com/modeldefs/tree}Tree"
-_KNOWN_CHILDREN = {"Node", "Prob", "Definition", "Payoff", "Termination", "MarkovData", "Comment"}
-_KNOWN_DATA = {"StateReward", "TransitionReward", "Modification"}
 
 
 def tidy(text: str | None) -> str:
@@ -27,7 +25,7 @@ def tidy(text: str | None) -> str:
 
 
 @dataclass(frozen=True)
-class Definition:
+class TrexDefinition:
     """`name = formula` on a node: a variable's definition, or a tracker's update."""
 
     name: str
@@ -51,12 +49,12 @@ class TrexNode:
     subtype: str = ""
     jump: str | None = None  # the label of the Markov state that it leads to
     tunnels: str = ""
-    definitions: list[Definition] = field(default_factory=list)
+    definitions: list[TrexDefinition] = field(default_factory=list)
     payoffs: dict[int, str] = field(default_factory=dict)
     transition_rewards: dict[int, str] = field(default_factory=dict)
     state_rewards: dict[int, dict[str, str]] = field(default_factory=dict)
     stop_rules: dict[int | None, str] = field(default_factory=dict)  # None for cost-effectiveness
-    updates: list[Definition] = field(default_factory=list)
+    updates: list[TrexDefinition] = field(default_factory=list)
     unknown_parts: list[str] = field(default_factory=list)
     children: list[TrexNode] = field(default_factory=list)
 
@@ -74,13 +72,13 @@ class TrexNode:
             node = node.parent
         return " › ".join(reversed(labels)) or "the root"
 
-    def last_definitions(self) -> dict[str, Definition]:
+    def last_definitions(self) -> dict[str, TrexDefinition]:
         """The node's definitions by lower-case name. Of several for one name, the last counts."""
         return {definition.name.casefold(): definition for definition in self.definitions}
 
 
 @dataclass(frozen=True)
-class Entry:
+class TrexEntry:
     """A variable, distribution, table or tracker."""
 
     element: Element
@@ -117,10 +115,10 @@ class TrexDocument:
     root: TrexNode
     nodes: list[TrexNode]  # in the order of the file
     stray_nodes: int  # how many top-level nodes stand outside the tree
-    variables: list[Entry]
-    distributions: list[Entry]
-    tables: list[Entry]
-    trackers: list[Entry]
+    variables: list[TrexEntry]
+    distributions: list[TrexEntry]
+    tables: list[TrexEntry]
+    trackers: list[TrexEntry]
     preferences: dict[str, str]
 
     def is_on(self, preference: str) -> bool:
@@ -145,10 +143,9 @@ def read_document(name: str, content: bytes) -> TrexDocument:
         hint = "Open it in TreeAge and save it again."
         raise file_error(name, f"`{name}` is damaged: a payoff set has no number.", hint) from None
     preferences = {item.get("Name", ""): item.get("Value", "") for item in tree.findall("PreferenceSet[1]/Preference")}
-    entries = [[Entry(item) for item in tree.findall(tag)] for tag in ("Variable", "Distribution", "Table", "Tracker")]
-    return TrexDocument(
-        name, nodes[0], nodes, len(roots) - 1, entries[0], entries[1], entries[2], entries[3], preferences
-    )
+    tags = "Variable", "Distribution", "Table", "Tracker"
+    variables, distributions, tables, trackers = ([TrexEntry(item) for item in tree.findall(tag)] for tag in tags)
+    return TrexDocument(name, nodes[0], nodes, len(roots) - 1, variables, distributions, tables, trackers, preferences)
 
 
 def _parse_xml(name: str, content: bytes) -> Element:
@@ -206,14 +203,14 @@ def _read_node(element: Element, parent: TrexNode | None) -> TrexNode:
         if child.tag == "Prob":
             node.probability = value
         elif child.tag == "Definition":
-            node.definitions.append(Definition(child.get("Variable", ""), value, child.get("Comment", "")))
+            node.definitions.append(TrexDefinition(child.get("Variable", ""), value, child.get("Comment", "")))
         elif child.tag == "Payoff":
             node.payoffs[int(child.get("Set", "0"))] = value
         elif child.tag == "Termination" and value:
             node.stop_rules[int(child.attrib["Set"]) if "Set" in child.attrib else None] = value
         elif child.tag == "MarkovData":
             _read_markov_data(child, node)
-        elif child.tag not in _KNOWN_CHILDREN:
+        elif child.tag not in ("Node", "Termination", "Comment"):
             node.unknown_parts.append(child.tag)
     amounts = node.payoffs, node.transition_rewards, {n: "".join(v.values()) for n, v in node.state_rewards.items()}
     if any(by_set.get(0, "").strip("0.") for by_set in amounts):
@@ -230,6 +227,6 @@ def _read_markov_data(data: Element, node: TrexNode) -> None:
         elif child.tag == "TransitionReward":
             node.transition_rewards[int(child.get("Set", "0"))] = value
         elif child.tag == "Modification":
-            node.updates.append(Definition(child.get("Tracker", ""), value, child.get("Comment", "")))
-        elif child.tag not in _KNOWN_DATA:
+            node.updates.append(TrexDefinition(child.get("Tracker", ""), value, child.get("Comment", "")))
+        else:
             node.unknown_parts.append(child.tag)

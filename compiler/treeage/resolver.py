@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from sojourn.compiler.treeage import guesses
-from sojourn.compiler.treeage.context import ImportContext
+from sojourn.compiler.treeage.clones import Clones
+from sojourn.compiler.treeage.context import ImportContext, TranslationOptions
 from sojourn.compiler.treeage.curves import CURVE_FUNCTIONS, translate_curve
 from sojourn.compiler.treeage.distributions import DistributionTranslator
 from sojourn.compiler.treeage.draws import ForcedDraws
 from sojourn.compiler.treeage.formulas import ONE, ZERO, FormulaTranslator, NoTranslationError, call, number, op
 from sojourn.compiler.treeage.log import ImportLog
 from sojourn.compiler.treeage.names import Namespace
-from sojourn.compiler.treeage.reader import Entry, TrexDocument, TrexNode
+from sojourn.compiler.treeage.reader import TrexDocument, TrexEntry, TrexNode
 from sojourn.compiler.treeage.symbols import SymbolTable
 from sojourn.grammar import syntax as s
 
@@ -19,16 +20,16 @@ from sojourn.grammar import syntax as s
 class ModelResolver:
     """The `Resolver` for a whole model. It creates the context, whose formula translator calls back to it."""
 
-    def __init__(self, document: TrexDocument, log: ImportLog) -> None:
-        self.symbols, self.names, self.log = SymbolTable(document), Namespace(), log
+    def __init__(self, document: TrexDocument, options: TranslationOptions) -> None:
+        self.symbols, self.names, self.log = SymbolTable(document), Namespace(), ImportLog(options.flipped)
         # Variables choose their identifiers first, so that any clash renames something else.
         for entry in document.variables:
             self.names.get("variable", entry.name)
         for node in document.nodes:
             for definition in node.definitions:
                 self.names.get("variable", definition.name)
-        translate = FormulaTranslator(self, log, decimal_comma=document.preferences.get("decimalSeparator") == ",")
-        self.context = ImportContext(document, self.symbols, self.names, log, translate)
+        translate = FormulaTranslator(self, self.log, decimal_comma=document.preferences.get("decimalSeparator") == ",")
+        self.context = ImportContext(document, options, Clones(document), self.symbols, self.names, self.log, translate)
         self.distributions = DistributionTranslator(self.context)
         self.draws = ForcedDraws(self.context, self.distributions)
         self.states: Sequence[tuple[TrexNode, s.Name]] = ()  # those that `StateProb` refers to at present
@@ -95,9 +96,8 @@ class ModelResolver:
             label = " ".join(str(literals[0]).split()).casefold()
             if label in labels:
                 return number(labels.index(label) + 1)
-        indexes = [
-            int(value) for value in literals if isinstance(value, Fraction) and value in range(1, len(labels) + 1)
-        ]
+        valid = range(1, len(labels) + 1)
+        indexes = [int(value) for value in literals if isinstance(value, Fraction) and value in valid]
         is_range = len(indexes) == len(literals) and len(indexes) in (1, 2) and indexes[0] <= indexes[-1]
         if function == "stateindex" or not is_range:
             raise NoTranslationError("its states must be given as plain numbers or names of this Markov node")
@@ -107,7 +107,7 @@ class ModelResolver:
         count = call("count", *names[indexes[0] - 1 : indexes[-1]])
         return count if self.counts_people else op("/", count, call("count", *names))
 
-    def _distribution_call(self, function: str, entry: Entry, arguments: Sequence[s.Formula]) -> s.Formula:
+    def _distribution_call(self, function: str, entry: TrexEntry, arguments: Sequence[s.Formula]) -> s.Formula:
         if len(arguments) == CURVE_FUNCTIONS.get(function):
             if entry.name in self._open_curves:
                 raise NoTranslationError(f"`{entry.name}` depends on itself")

@@ -13,7 +13,7 @@ _STAGE = s.Name("_stage")
 
 
 @dataclass(frozen=True)
-class Reward:
+class StateReward:
     """What a state pays of one payoff at the first stage, at each later one, and when the chain stops."""
 
     payoff: s.Name
@@ -37,7 +37,7 @@ class Reward:
         return lines
 
 
-def shortest_timing(rewards: Sequence[Reward]) -> s.TimingMethod:
+def shortest_timing(rewards: Sequence[StateReward]) -> s.TimingMethod:
     """Whichever of `start` and `half_cycle` needs fewer lines. Both give the same totals."""
     return min(("start", "half_cycle"), key=lambda timing: sum(len(reward.lines(timing)) for reward in rewards))
 

@@ -6,8 +6,9 @@ It works on the text of formulas, and translates nothing. TreeAge ignores case, 
 import re
 from collections.abc import Collection, Iterable
 
-from sojourn.compiler.treeage.reader import Entry, TrexDocument
+from sojourn.compiler.treeage.reader import TrexDocument, TrexEntry
 from sojourn.compiler.treeage.tables import find_table_fault, sorted_rows
+from sojourn.grammar.recursion import reachable
 
 # Keywords whose value depends on where and when a formula is evaluated.
 VARYING_KEYWORDS = {"_stage", "_stage_mid", "_tunnel", "_state_index", "_strategy", "stateprob"}
@@ -52,7 +53,7 @@ class SymbolTable:
         """The key of the distribution that a call such as `Dist(3)` or `Dist("cost")` refers to."""
         return self._by_index.get(index_or_name, index_or_name.casefold())
 
-    def distribution_rows(self, distribution: Entry) -> list[list[str]]:
+    def distribution_rows(self, distribution: TrexEntry) -> list[list[str]]:
         """The rows of the table that a Table distribution draws from, if it has one."""
         return self.table_rows.get(distribution.parameters().get("table", "").strip().casefold(), [])
 
@@ -68,13 +69,7 @@ class SymbolTable:
 
     def dependencies(self, formulas: Iterable[str]) -> set[str]:
         """Every key that these formulas may read, directly or through any definition."""
-        keys: set[str] = set().union(*map(self.mentions, formulas))
-        stack = list(keys)
-        while stack:
-            new = self._reads.get(stack.pop(), set()) - keys
-            keys |= new
-            stack += new
-        return keys
+        return reachable(set().union(*map(self.mentions, formulas)), lambda key: self._reads.get(key, ()))
 
     def mark_used(self, formulas: Iterable[str]) -> None:
         """Set `used` to the dependencies of these formulas, and of the updates of the trackers that they read."""
@@ -97,7 +92,7 @@ class SymbolTable:
         """Whether some node defines this name."""
         return key in self._defined_at_root or key in self._defined_below_root
 
-    def is_forced(self, distribution: Entry) -> bool:
+    def is_forced(self, distribution: TrexEntry) -> bool:
         """Whether the model calls `DistForce` on this distribution."""
         return f"distforce {distribution.name.casefold()}" in self.used
 

@@ -3,12 +3,12 @@
 import math
 import re
 
-from sojourn.compiler.treeage.reader import Entry
+from sojourn.compiler.treeage.reader import TrexEntry
 
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
-def lookup_method(table: Entry) -> str:
+def lookup_method(table: TrexEntry) -> str:
     """How the table is read between its rows: "interpolate", "truncate", or "" if that is not known."""
     method = table.get("LookupMethod").casefold()
     if "interpolat" in method:
@@ -16,16 +16,16 @@ def lookup_method(table: Entry) -> str:
     return "truncate" if "trunc" in method else ""
 
 
-def _read_rows(table: Entry) -> list[list[str]]:
+def _read_rows(table: TrexEntry) -> list[list[str]]:
     return [[row.get("Index", "0").strip(), *row.get("Values", "").split()] for row in table.element.findall("Row")]
 
 
-def sorted_rows(table: Entry) -> list[list[str]]:
+def sorted_rows(table: TrexEntry) -> list[list[str]]:
     """Each row's index and values, in the order of the indexes. The table must have no fault."""
     return sorted(_read_rows(table), key=lambda row: float(row[0]))
 
 
-def find_table_fault(table: Entry) -> str:
+def find_table_fault(table: TrexEntry) -> str:
     """Why the table cannot be translated, or "" if it can."""
     rows, name = _read_rows(table), table.name
     if not rows:

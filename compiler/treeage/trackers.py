@@ -7,7 +7,7 @@ from sojourn.compiler.treeage import guesses
 from sojourn.compiler.treeage.context import ImportContext
 from sojourn.compiler.treeage.formulas import notes, number
 from sojourn.compiler.treeage.limits import find_possible_values
-from sojourn.compiler.treeage.reader import Definition, Entry, TrexNode, tidy
+from sojourn.compiler.treeage.reader import TrexDefinition, TrexEntry, TrexNode, tidy
 from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import exact_number
 
@@ -38,12 +38,11 @@ class TrackerTranslator:
             lines.append(s.Set(self.names.get("tracker", update.name), formula, notes=notes(update.comment)))
         return lines
 
-    def _in_running_order(self, updates: list[Definition]) -> list[Definition]:
+    def _in_running_order(self, updates: list[TrexDefinition]) -> list[TrexDefinition]:
         """The order matters, and is a guess, only if one update reads a tracker that another sets."""
         keys = {update.name.casefold() for update in updates}
-        if not any(
-            self.symbols.dependencies([update.formula]) & (keys - {update.name.casefold()}) for update in updates
-        ):
+        reads = (self.symbols.dependencies([update.formula]) - {update.name.casefold()} for update in updates)
+        if all(map(keys.isdisjoint, reads)):
             return updates
         order = self.context.document.preferences.get("TrackerModificationEvalOrder", "REVERSE_ALPHA").upper()
         if "ALPHA" in order:
@@ -64,7 +63,7 @@ class TrackerTranslator:
             lines.append(s.Track(names[key], initial[key], limits, label=label, notes=notes(entry.get("Comment"))))
         return lines
 
-    def _initial_value(self, tracker: Entry) -> s.Formula:
+    def _initial_value(self, tracker: TrexEntry) -> s.Formula:
         """A number here is stored with a decimal point, whatever the tree's preferences."""
         self.log.place, text = f"the tracker {tracker.name}", tracker.get("DefaultValue") or "0"
         value = exact_number(text) if is_number(text) else None

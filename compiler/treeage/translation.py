@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
-from sojourn.compiler.treeage.clones import Clones
+from sojourn.compiler.treeage.context import TranslationOptions
 from sojourn.compiler.treeage.formulas import notes
-from sojourn.compiler.treeage.guesses import Guess
 from sojourn.compiler.treeage.inputs import InputTranslator
 from sojourn.compiler.treeage.log import ImportLog
 from sojourn.compiler.treeage.node_lines import NodeLines
@@ -17,15 +16,6 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.wording import plural
 
 _MAX_INLINE_ROWS = 20
-
-
-@dataclass(frozen=True)
-class TranslationOptions:
-    """The choices that the importer varies when it translates a model again."""
-
-    flipped: frozenset[Guess] = frozenset()  # follow the alternatives of these guesses
-    allow_half_cycle: bool = True  # use `timing half_cycle` where that takes fewer lines
-    enabled_only: bool = False  # leave out the payoff sets that are switched off
 
 
 @dataclass(frozen=True)
@@ -42,18 +32,17 @@ class Translation:
 
 def translate(document: TrexDocument, options: TranslationOptions) -> Translation:
     """Translate a model. What has no equivalent stays as an `untranslated(...)` call, and is logged."""
-    log, clones = ImportLog(options.flipped), Clones(document)
-    resolver = ModelResolver(document, log)
-    context = resolver.context
-    preferences = Preferences(context, enabled_only=options.enabled_only)
+    resolver = ModelResolver(document, options)
+    context, log = resolver.context, resolver.log
+    preferences = Preferences(context)
     formulas = _collect_formulas(document, preferences)
     context.symbols.mark_used(formulas)
 
     inputs = InputTranslator(context, resolver.distributions, formulas)
     node_lines = NodeLines(context, preferences)
-    tree = TreeTranslator(resolver, node_lines, clones, allow_half_cycle=options.allow_half_cycle)
+    tree = TreeTranslator(resolver, node_lines)
     declarations = preferences.declare()
-    markov_nodes = {clones.owner(node) for node in document.nodes if node.kind == "Markov"}
+    markov_nodes = {context.clones.owner(node) for node in document.nodes if node.kind == "Markov"}
     if len(markov_nodes) == 1:  # then `StateProb` can mean only its states, also in the root's definitions
         tree.markov.select_states(*markov_nodes)
     declarations += inputs.declare()
@@ -84,10 +73,8 @@ def _collect_formulas(document: TrexDocument, preferences: Preferences) -> list[
     for node in document.nodes:
         if node.parent and node.parent.kind not in ("Decision", "Label"):
             formulas.append(node.probability)
-        formulas += [
-            node.tunnels,
-            *(text for number, text in preferences.amounts(node) if number in preferences.payoffs),
-        ]
+        formulas.append(node.tunnels)
+        formulas += [text for number, text in preferences.amounts(node) if number in preferences.payoffs]
         if node.kind == "Markov":
             formulas += node.stop_rules.values()
     return formulas

@@ -1,5 +1,6 @@
 """Present an imported TreeAge model: save its source, and report what was and was not carried over."""
 
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -58,13 +59,8 @@ class ImportResult:
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """The model's errors and warnings. Once it is saved, they name that file."""
         source = Source(self._saved_as or self._imported.request.source.name, self.text)
-        return tuple(
-            replace(diagnostic, span=Span(source, diagnostic.span.start, diagnostic.span.end))
-            if diagnostic.line
-            else diagnostic
-            for diagnostic in self._imported.report.diagnostics
-            if diagnostic.code != "imported"
-        )
+        shown = (diagnostic for diagnostic in self._imported.report.diagnostics if diagnostic.code != "imported")
+        return tuple(replace(d, span=Span(source, d.span.start, d.span.end)) if d.line else d for d in shown)
 
     def save(self, path: PathLike, *, force: bool = False) -> list[Path]:
         """Write the `.sjn`, and its long tables as CSV beside it. No file is replaced unless `force` is given."""
@@ -74,12 +70,8 @@ class ImportResult:
         texts = {model.with_name(name): text for name, text in tables.items()} | {model: print_model(file)}
         for target in reversed(texts):
             if not force and (target.is_symlink() or target.exists()):
-                message = f"`{target}` already exists."
-                raise CallError(
-                    message,
-                    "Choose another name, or add `--force` to replace it.",
-                    "Choose another name, or pass `force=True`.",
-                )
+                hint = "Choose another name, or add `--force` to replace it."
+                raise CallError(f"`{target}` already exists.", hint, "Choose another name, or pass `force=True`.")
             check_writable(target, filter(None, [self._imported.request.file]))
         for target, text in texts.items():
             write_file(target, text.encode())
@@ -88,8 +80,9 @@ class ImportResult:
 
     def _counts(self) -> dict[str, int]:
         """How many nodes TreeAge had, and how many lines of each kind they became."""
-        counts, nodes = self._imported.count_statements(), self._imported.translation.document.nodes
-        return {"nodes": len(nodes), **{name: counts[kind] for kind, name in _COUNTED.items()}}
+        translation = self._imported.translation
+        counts = Counter(type(line) for line in translation.file.walk())
+        return {"nodes": len(translation.document.nodes), **{name: counts[kind] for kind, name in _COUNTED.items()}}
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints, without `files`."""
@@ -122,10 +115,8 @@ class ImportResult:
         }
         lines = []
         for heading, entries in sections.items():
-            lines.append(heading)
-            for entry in entries:
-                lines.append("  - " + "\n    ".join(wrap(entry, 76)))
-            lines.append("")
+            bullets = ["  - " + "\n    ".join(wrap(entry, 76)) for entry in entries]
+            lines += [heading, *bullets, ""]
         return "\n".join([*lines, self._verdict()])
 
     def _verdict(self) -> str:
