@@ -56,9 +56,8 @@ def import_file(file: Path, scenario: Names, changes: Changes, wtp: Formula | No
 
     sources = SourceProvider(file.parent)
     document = read_document(str(file), sources.read_bytes(file))
-    return run_import(
-        document, apply_changes(Request(Source(str(file), ""), sources, file=file), scenario, changes, wtp)
-    )
+    request = Request(Source(str(file), ""), sources, file=file)
+    return run_import(document, apply_changes(request, scenario, changes, wtp))
 
 
 def read_request(path: PathLike, confine: bool = False) -> Request:
@@ -89,10 +88,15 @@ def apply_changes(request: Request, scenario: Names, changes: Changes, wtp: Form
     if wtp is not None:
         source = Source("--wtp", _formula_text(wtp))
         request = replace(request, wtp=parse_formula(Span(source, 0, len(source.text))))
-    named = [scenario] if isinstance(scenario, str) else list(scenario or ())
+    named = list_names(scenario)
     # A scenario that is named twice applies at its later place.
     once_each = tuple(name for place, name in enumerate(named) if name not in named[place + 1 :])
     return replace(request, scenarios=once_each, overrides=tuple(overrides.values()))
+
+
+def list_names(names: Names) -> list[str]:
+    """An argument that takes one name, several or none, as a list."""
+    return [names] if isinstance(names, str) else list(names or ())
 
 
 def _formula_text(value: Formula) -> str:

@@ -29,7 +29,7 @@ from sojourn.grammar.diagnostics import Diagnostic, ModelError
 from sojourn.grammar.files import MAX_SOURCE_BYTES, make_source, size_limit_error
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import plural
-from sojourn.loading import Changes, Formula, apply_changes, check_file, import_file
+from sojourn.loading import Changes, Formula, apply_changes, check_file, import_file, list_names
 from sojourn.render.output import PathLike
 from sojourn.render.progress import TerminalProgress
 from sojourn.results.check import CheckResult
@@ -78,9 +78,8 @@ def loads(
     """Read and check a model's text. Its data files are looked for in `folder`."""
     if len(text) > MAX_SOURCE_BYTES:
         raise size_limit_error("<text>", MAX_SOURCE_BYTES)
-    return Model(
-        apply_changes(Request(make_source("<text>", text), SourceProvider(Path(folder), confine)), scenario, set, wtp)
-    )
+    request = Request(make_source("<text>", text), SourceProvider(Path(folder), confine))
+    return Model(apply_changes(request, scenario, set, wtp))
 
 
 def check(
@@ -92,9 +91,8 @@ def check(
     except ModelError as fault:
         return CheckResult(fault.diagnostics, {})
     report = run_check(request, report)
-    return CheckResult(
-        report.diagnostics, report.verdicts, bool(report.model and report.model.program.needs_simulation)
-    )
+    needs_simulation = bool(report.model and report.model.program.needs_simulation)
+    return CheckResult(report.diagnostics, report.verdicts, needs_simulation)
 
 
 def import_treeage(path: PathLike) -> ImportResult:
@@ -226,12 +224,9 @@ class Model:
         from sojourn.diagrams.diagram import Diagram  # Graphviz loads only for those who draw
         from sojourn.diagrams.options import DiagramOptions
 
-        strategies, subgroups, chains = (
-            [n] if isinstance(n, str) else [*(n or ())] for n in (strategy, subgroup, chain)
-        )
-        return Diagram(
-            self._checked, DiagramOptions(view, strategies, subgroups, chains, labels, stage, fold, root, depth)
-        )
+        strategies, subgroups, chains = map(list_names, (strategy, subgroup, chain))
+        options = DiagramOptions(view, strategies, subgroups, chains, labels, stage, fold, root, depth)
+        return Diagram(self._checked, options)
 
     def tornado(
         self,
@@ -344,7 +339,7 @@ class Model:
         cost: Names = None,
         workers: int | None = None,
     ) -> Report:
-        """One self-contained HTML page. With no `draws`, it has no PSA. The last names are the audit's."""
+        """One self-contained HTML page. With no `draws`, it has no PSA. `dead`, `qaly` and `cost` go to `audit`."""
         from sojourn.analysis.audit.roles import Roles
         from sojourn.report.analyses import ReportOptions
         from sojourn.report.page import Report
@@ -353,7 +348,7 @@ class Model:
         return Report(self._checked, options, _executor(workers))
 
     def workbook(self) -> Workbook:
-        """The model as a workbook with live formulas. What that cannot hold raises `ModelError`."""
+        """The model as a workbook with live formulas. Raises `ModelError` if a workbook cannot express it."""
         from sojourn.workbook.workbook import Workbook
 
         return Workbook(self._checked)
@@ -410,6 +405,4 @@ def _executor(workers: int | None = None, cluster: str | None = None) -> Executo
 
 
 def _ranges(params: Params) -> Mapping[str, Limits]:
-    if isinstance(params, Mapping):
-        return params
-    return dict.fromkeys([params] if isinstance(params, str) else params)
+    return params if isinstance(params, Mapping) else dict.fromkeys(list_names(params))

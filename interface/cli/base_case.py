@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
-import typer
+from typer import Exit, Option
 
 import sojourn
 from sojourn.cli import options as o
@@ -30,13 +30,13 @@ def check(
         o.print_json(result.to_dict())
     else:
         o.print_text(result.summary)
-    raise typer.Exit(0 if result.ok else o.FAULT_IN_MODEL)
+    raise Exit(0 if result.ok else o.FAULT_IN_MODEL)
 
 
 def run(
     model: o.ModelPath,
-    against: Annotated[str | None, typer.Option(metavar="STRATEGY", help="Also compare each with this one.")] = None,
-    by_state: Annotated[bool, typer.Option("--by-state", help="Also give the totals by state.")] = False,
+    against: Annotated[str | None, Option(metavar="STRATEGY", help="Also compare each with this one.")] = None,
+    by_state: Annotated[bool, Option("--by-state", help="Also give the totals by state.")] = False,
     strategy: o.Strategies = None,
     subgroup: o.Subgroups = None,
     set_: o.Set = None,
@@ -54,7 +54,7 @@ def run(
 
 def trace(
     model: o.ModelPath,
-    people: Annotated[int | None, typer.Option(metavar="N", help="Trace a simulation of this many people.")] = None,
+    people: Annotated[int | None, Option(metavar="N", help="Trace a simulation of this many people.")] = None,
     seed: o.Seed = 1,
     strategy: o.Strategies = None,
     subgroup: o.Subgroups = None,
@@ -83,9 +83,9 @@ def trace(
 
 def matrix(
     model: o.ModelPath,
-    stage: Annotated[int, typer.Option(min=0, metavar="N", help="The stage, from 0.")] = 0,
-    symbolic: Annotated[bool, typer.Option("--symbolic", help="Give formulas in place of numbers.")] = False,
-    tunnel: Annotated[int | None, typer.Option(min=1, metavar="N", help="Read `_tunnel` as this.")] = None,
+    stage: Annotated[int, Option(min=0, metavar="N", help="The stage, from 0.")] = 0,
+    symbolic: Annotated[bool, Option("--symbolic", help="Give formulas in place of numbers.")] = False,
+    tunnel: Annotated[int | None, Option(min=1, metavar="N", help="Read `_tunnel` as this.")] = None,
     strategy: o.Strategies = None,
     subgroup: o.Subgroups = None,
     chain: o.Chains = None,
@@ -112,20 +112,18 @@ def draw(
         o.output_option("Save as .svg, .png, .pdf, .dot, .mmd or .graphml. Default: the model's name with .svg."),
     ] = None,
     view: Annotated[
-        Literal["states", "tree"] | None, typer.Option(help="Default: states, or tree if there is no chain.")
+        Literal["states", "tree"] | None, Option(help="Default: states, or tree if there is no chain.")
     ] = None,
-    labels: Annotated[
-        Literal["formula", "value", "none"] | None, typer.Option(help="How to show probabilities.")
-    ] = None,
-    stage: Annotated[int | None, typer.Option(min=0, metavar="N", help="Show the values at this stage.")] = None,
+    labels: Annotated[Literal["formula", "value", "none"] | None, Option(help="How to show probabilities.")] = None,
+    stage: Annotated[int | None, Option(min=0, metavar="N", help="Show the values at this stage.")] = None,
     fold: Annotated[
         Literal["loops", "absorbing", "both", "none"] | None,
-        typer.Option(help="Replace self-loops, or arrows into absorbing states, by a note. Default: when crowded."),
+        Option(help="Replace self-loops, or arrows into absorbing states, by a note. Default: when crowded."),
     ] = None,
     root: Annotated[
-        str | None, typer.Option("--from", metavar="NAME", help="Begin at this strategy, branch, state or chain.")
+        str | None, Option("--from", metavar="NAME", help="Begin at this strategy, branch, state or chain.")
     ] = None,
-    depth: Annotated[int | None, typer.Option(min=1, metavar="N", help="Go only this many branches or moves.")] = None,
+    depth: Annotated[int | None, Option(min=1, metavar="N", help="Go only this many branches or moves.")] = None,
     strategy: o.Strategies = None,
     subgroup: o.Subgroups = None,
     chain: o.Chains = None,

@@ -6,21 +6,21 @@ import threading
 from importlib.util import find_spec
 from typing import Annotated
 
-import typer
+from typer import Argument, Option
 
 from sojourn.analysis.errors import CallError
 from sojourn.cli import options as o
 
 Word = Annotated[
     str | None,
-    typer.Argument(metavar="[WORD]", help="A word of the language, such as `payoff`, or a table, such as `functions`."),
+    Argument(metavar="[WORD]", help="A word of the language, such as `payoff`, or a table, such as `functions`."),
 ]
 
 
 def watch(
     model: o.ModelPath,
-    port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="Listen here. 0 takes a free port.")] = 0,
-    no_open: Annotated[bool, typer.Option("--no-open", "--no-browser", help="Only print the address.")] = False,
+    port: Annotated[int, Option(min=0, max=65535, metavar="N", help="Listen here. 0 takes a free port.")] = 0,
+    no_open: Annotated[bool, Option("--no-open", "--no-browser", help="Only print the address.")] = False,
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
@@ -43,7 +43,7 @@ def watch(
 
 
 def lsp(
-    stdio: Annotated[bool, typer.Option("--stdio", help="Changes nothing. Some editors always pass it.")] = False,
+    stdio: Annotated[bool, Option("--stdio", help="Changes nothing. Some editors always pass it.")] = False,
     confine: o.Confine = False,
 ) -> None:
     """Serve an editor: faults as you type, values on hover, renaming and more."""

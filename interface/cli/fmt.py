@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Exit, Option
 
 from sojourn.analysis.errors import CallError
 from sojourn.cli import options as o
@@ -22,9 +22,9 @@ _STANDARD_INPUT = "-"
 
 
 def fmt(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="The .sjn files, or - for standard input.")],
-    check: Annotated[bool, typer.Option("--check", help="Write nothing, and fail if a file would change.")] = False,
-    diff: Annotated[bool, typer.Option("--diff", help="Write nothing, and show what would change.")] = False,
+    files: Annotated[list[str], Argument(metavar="FILE...", help="The .sjn files, or - for standard input.")],
+    check: Annotated[bool, Option("--check", help="Write nothing, and fail if a file would change.")] = False,
+    diff: Annotated[bool, Option("--diff", help="Write nothing, and show what would change.")] = False,
     confine: o.AlwaysConfined = False,
     as_json: o.Json = False,
 ) -> None:
@@ -53,7 +53,7 @@ def fmt(
     o.report(diagnostics)
     if as_json:
         o.print_json({"files": outcomes, "diagnostics": [diagnostic.to_dict() for diagnostic in diagnostics]})
-    raise typer.Exit(status)
+    raise Exit(status)
 
 
 def _check_is_formattable(name: str, *, alone: bool) -> None:

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Annotated, Any
 
-import typer
+from typer import Exit, Option, Typer
 from typer.core import TyperCommand, TyperOption
 
 import sojourn
@@ -36,7 +36,7 @@ class _Command(TyperCommand):
         return super().parse_args(ctx, args)
 
 
-app = typer.Typer(
+app = Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -63,14 +63,12 @@ app.command(cls=_Command, hidden=True)(stages.stages)
 def _version(asked: bool) -> None:
     if asked:
         sys.stdout.write(f"sojourn {sojourn.__version__}\n")
-        raise typer.Exit
+        raise Exit
 
 
 @app.callback()
 def _sojourn(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Give the version.")
-    ] = False,
+    version: Annotated[bool, Option("--version", callback=_version, is_eager=True, help="Give the version.")] = False,
 ) -> None:
     """Decision trees and Markov models for health economics, written as text."""
 

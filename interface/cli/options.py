@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
+from typer import Argument, Exit, Option
 
 import sojourn
 from sojourn.analysis.errors import CallError
@@ -22,37 +22,33 @@ if TYPE_CHECKING:
     from sojourn.results.base import Result
     from sojourn.results.preflight import Preflight
 
-ModelPath = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A .sjn or .trex file, or the name of a shipped model.")
-]
+ModelPath = Annotated[str, Argument(metavar="MODEL", help="A .sjn or .trex file, or the name of a shipped model.")]
 Set = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="NAME=FORMULA", help="Replace a top-level param or let. Repeatable."),
+    Option("--set", metavar="NAME=FORMULA", help="Replace a top-level param or let. Repeatable."),
 ]
-Scenario = Annotated[
-    list[str] | None, typer.Option(metavar="NAME", help="Apply this scenario. Several apply in order.")
-]
-Confine = Annotated[bool, typer.Option("--confine", help="Refuse data files from outside the model's folder.")]
+Scenario = Annotated[list[str] | None, Option(metavar="NAME", help="Apply this scenario. Several apply in order.")]
+Confine = Annotated[bool, Option("--confine", help="Refuse data files from outside the model's folder.")]
 # For the commands that read no data file, so that a script can pass the flag to every command.
-AlwaysConfined = Annotated[bool, typer.Option("--confine", help="Changes nothing: this command reads no data file.")]
-Strategies = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Show only this strategy. Repeatable.")]
-Subgroups = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Show only this subgroup. Repeatable.")]
-Chains = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Show only this named chain. Repeatable.")]
-Against = Annotated[str | None, typer.Option(metavar="STRATEGY", help="The comparator.")]
-Wtp = Annotated[str | None, typer.Option(metavar="AMOUNT", help="Use this willingness to pay.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, at full precision.")]
-Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Also save as .csv or .xlsx.")]
-Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Also save a plot as .svg, .png or .pdf.")]
-Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same results.")]
-Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes to use, this one included.")]
-Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+AlwaysConfined = Annotated[bool, Option("--confine", help="Changes nothing: this command reads no data file.")]
+Strategies = Annotated[list[str] | None, Option(metavar="NAME", help="Show only this strategy. Repeatable.")]
+Subgroups = Annotated[list[str] | None, Option(metavar="NAME", help="Show only this subgroup. Repeatable.")]
+Chains = Annotated[list[str] | None, Option(metavar="NAME", help="Show only this named chain. Repeatable.")]
+Against = Annotated[str | None, Option(metavar="STRATEGY", help="The comparator.")]
+Wtp = Annotated[str | None, Option(metavar="AMOUNT", help="Use this willingness to pay.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object, at full precision.")]
+Output = Annotated[Path | None, Option("-o", "--output", metavar="FILE", help="Also save as .csv or .xlsx.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Also save a plot as .svg, .png or .pdf.")]
+Seed = Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same results.")]
+Workers = Annotated[int | None, Option(min=1, metavar="N", help="Processes to use, this one included.")]
+Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 
 FAULT_IN_MODEL, WRONG_CALL = 1, 2
 
 
 def output_option(help: str) -> Any:
     """The flag `-o`, for a command whose result is a file."""
-    return typer.Option("-o", "--output", metavar="FILE", help=help)
+    return Option("-o", "--output", metavar="FILE", help=help)
 
 
 def parse_changes(settings: list[str] | None) -> dict[str, str]:
@@ -107,7 +103,7 @@ class Job:
         finally:
             statuses = [_write(self._output, result.save), _write(self._plot, draw)]
         if any(statuses):
-            raise typer.Exit(max(statuses))
+            raise Exit(max(statuses))
 
 
 def _write(path: Path | None, save: Callable[[Path], object] | None) -> int:
@@ -121,7 +117,7 @@ def _write(path: Path | None, save: Callable[[Path], object] | None) -> int:
             except MemoryError:
                 hint = "Save a .csv instead." if path.suffix.lower() == ".xlsx" else "Ask for fewer results."
                 raise CallError(f"`{path}` cannot be written: it needs more memory than there is.", hint) from None
-    except typer.Exit as failure:
+    except Exit as failure:
         return failure.exit_code
     wrote(path)
     return 0
@@ -189,7 +185,7 @@ def faults(as_json: bool = False) -> Iterator[None]:
     report(diagnostics)
     if as_json:
         print_json({"diagnostics": [diagnostic.to_dict() for diagnostic in diagnostics]})
-    raise typer.Exit(status)
+    raise Exit(status)
 
 
 @contextmanager

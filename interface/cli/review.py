@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Exit, Option
 
 from sojourn.cli import options as o
 from sojourn.grammar.diagnostics import ModelError
@@ -14,11 +14,11 @@ from sojourn.render.output import check_suffix, check_writable
 from sojourn.render.progress import progress
 
 Dead = Annotated[
-    list[str] | None, typer.Option(metavar="STATE", help="A state in which life has ended, or `none`. Repeatable.")
+    list[str] | None, Option(metavar="STATE", help="A state in which life has ended, or `none`. Repeatable.")
 ]
-Qalys = Annotated[list[str] | None, typer.Option(metavar="PAYOFF", help="A payoff in QALYs, or `none`. Repeatable.")]
-Costs = Annotated[list[str] | None, typer.Option(metavar="PAYOFF", help="A payoff in money, or `none`. Repeatable.")]
-People = Annotated[int | None, typer.Option(metavar="N", help="The people to simulate, wherever that is done.")]
+Qalys = Annotated[list[str] | None, Option(metavar="PAYOFF", help="A payoff in QALYs, or `none`. Repeatable.")]
+Costs = Annotated[list[str] | None, Option(metavar="PAYOFF", help="A payoff in money, or `none`. Repeatable.")]
+People = Annotated[int | None, Option(metavar="N", help="The people to simulate, wherever that is done.")]
 
 
 def _output_path(model: str, output: Path | None, suffix: str) -> Path:
@@ -42,10 +42,10 @@ def _naming_the_model(side: str, model: str) -> Iterator[None]:
 def report(
     model: o.ModelPath,
     output: Annotated[Path | None, o.output_option("The .html file.")] = None,
-    draws: Annotated[int, typer.Option(min=0, metavar="N", help="The PSA's draws, or 0 for none.")] = 10_000,
+    draws: Annotated[int, Option(min=0, metavar="N", help="The PSA's draws, or 0 for none.")] = 10_000,
     seed: o.Seed = 1,
     people: People = None,
-    invalid: Annotated[str, typer.Option(metavar="stop|drop", help="What to do if draws break the model.")] = "stop",
+    invalid: Annotated[str, Option(metavar="stop|drop", help="What to do if draws break the model.")] = "stop",
     dead: Dead = None,
     qaly: Qalys = None,
     cost: Costs = None,
@@ -93,7 +93,7 @@ def audit(
     dead: Dead = None,
     qaly: Qalys = None,
     cost: Costs = None,
-    draws: Annotated[int, typer.Option(metavar="N", help="The draws of the PSA that is tested.")] = 2000,
+    draws: Annotated[int, Option(metavar="N", help="The draws of the PSA that is tested.")] = 2000,
     people: People = None,
     seed: o.Seed = 1,
     set_: o.Set = None,
@@ -108,12 +108,12 @@ def audit(
         loaded = job.load(model, set_, scenario, wtp, confine)
         result = loaded.audit(dead=dead, qaly=qaly, cost=cost, draws=draws, people=people, seed=seed)
         job.deliver(result)
-    raise typer.Exit(0 if result.ok else o.FAULT_IN_MODEL)
+    raise Exit(0 if result.ok else o.FAULT_IN_MODEL)
 
 
 def diff(
-    old: Annotated[str, typer.Argument(metavar="OLD", help="The earlier model.")],
-    new: Annotated[str, typer.Argument(metavar="NEW", help="The later model.")],
+    old: Annotated[str, Argument(metavar="OLD", help="The earlier model.")],
+    new: Annotated[str, Argument(metavar="NEW", help="The later model.")],
     people: People = None,
     seed: o.Seed = 1,
     set_: o.Set = None,

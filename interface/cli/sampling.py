@@ -3,27 +3,27 @@
 from functools import partial
 from typing import Annotated
 
-import typer
+from typer import Option
 
 from sojourn.cli import options as o
 
 
 def psa(
     model: o.ModelPath,
-    draws: Annotated[int, typer.Option(min=1, metavar="N", help="How many parameter sets to draw.")] = 10_000,
+    draws: Annotated[int, Option(min=1, metavar="N", help="How many parameter sets to draw.")] = 10_000,
     seed: o.Seed = 1,
-    people: Annotated[int | None, typer.Option(metavar="N", help="Simulate this many people in each draw.")] = None,
-    invalid: Annotated[str, typer.Option(metavar="stop|drop", help="What to do if draws break the model.")] = "stop",
+    people: Annotated[int | None, Option(metavar="N", help="Simulate this many people in each draw.")] = None,
+    invalid: Annotated[str, Option(metavar="stop|drop", help="What to do if draws break the model.")] = "stop",
     evppi: Annotated[
-        list[str] | None, typer.Option(metavar="A,B", help="The value of knowing these params together. Repeatable.")
+        list[str] | None, Option(metavar="A,B", help="The value of knowing these params together. Repeatable.")
     ] = None,
-    rank: Annotated[bool, typer.Option("--rank", help="Rank every param by its EVPPI.")] = False,
+    rank: Annotated[bool, Option("--rank", help="Rank every param by its EVPPI.")] = False,
     against: o.Against = None,
     figure: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="For --plot: ceac (default), plane, loss, evpi, evppi, convergence."),
+        Option(metavar="NAME", help="For --plot: ceac (default), plane, loss, evpi, evppi, convergence."),
     ] = None,
-    max_wtp: Annotated[float | None, typer.Option(metavar="AMOUNT", help="Where the curves end.")] = None,
+    max_wtp: Annotated[float | None, Option(metavar="AMOUNT", help="Where the curves end.")] = None,
     workers: o.Workers = None,
     cluster: o.Cluster = None,
     strategy: o.Strategies = None,
@@ -60,11 +60,11 @@ def psa(
 
 def simulate(
     model: o.ModelPath,
-    people: Annotated[int, typer.Option(metavar="N", help="How many people to follow in each subgroup.")] = 100_000,
+    people: Annotated[int, Option(metavar="N", help="How many people to follow in each subgroup.")] = 100_000,
     seed: o.Seed = 1,
-    histories: Annotated[int, typer.Option(metavar="N", help="Also give the lives of the first N people.")] = 0,
-    against: Annotated[str | None, typer.Option(metavar="STRATEGY", help="Give the increments over this one.")] = None,
-    on: Annotated[str | None, typer.Option(metavar="NAME", help="For --plot: the payoff or tracker to show.")] = None,
+    histories: Annotated[int, Option(metavar="N", help="Also give the lives of the first N people.")] = 0,
+    against: Annotated[str | None, Option(metavar="STRATEGY", help="Give the increments over this one.")] = None,
+    on: Annotated[str | None, Option(metavar="NAME", help="For --plot: the payoff or tracker to show.")] = None,
     workers: o.Workers = None,
     cluster: o.Cluster = None,
     strategy: o.Strategies = None,
@@ -98,14 +98,12 @@ def simulate(
 def calibrate(
     model: o.ModelPath,
     seed: o.Seed = 1,
-    method: Annotated[str, typer.Option(metavar="smc|sir", help="The adaptive sampler, or plain resampling.")] = "smc",
+    method: Annotated[str, Option(metavar="smc|sir", help="The adaptive sampler, or plain resampling.")] = "smc",
     samples: Annotated[
-        int, typer.Option(metavar="N", help="The weighted parameter sets: for sir all of them, for smc the most.")
+        int, Option(metavar="N", help="The weighted parameter sets: for sir all of them, for smc the most.")
     ] = 1_000_000,
-    draws: Annotated[int, typer.Option(metavar="N", help="The posterior draws to give.")] = 10_000,
-    figure: Annotated[
-        str | None, typer.Option(metavar="NAME", help="For --plot: fit (default), posterior, pairs.")
-    ] = None,
+    draws: Annotated[int, Option(metavar="N", help="The posterior draws to give.")] = 10_000,
+    figure: Annotated[str | None, Option(metavar="NAME", help="For --plot: fit (default), posterior, pairs.")] = None,
     workers: o.Workers = None,
     cluster: o.Cluster = None,
     set_: o.Set = None,

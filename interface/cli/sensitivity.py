@@ -3,7 +3,7 @@
 import re
 from typing import Annotated
 
-import typer
+from typer import Option
 
 from sojourn.analysis.errors import CallError
 from sojourn.cli import options as o
@@ -11,9 +11,9 @@ from sojourn.grammar.wording import shorten
 
 Params = Annotated[
     list[str],
-    typer.Option("--param", metavar="NAME[=LOW..HIGH]", help="The param, with another range if one is given."),
+    Option("--param", metavar="NAME[=LOW..HIGH]", help="The param, with another range if one is given."),
 ]
-On = Annotated[str | None, typer.Option(metavar="OUTCOME", help="Follow net_benefit, icer or a payoff.")]
+On = Annotated[str | None, Option(metavar="OUTCOME", help="Follow net_benefit, icer or a payoff.")]
 
 
 def _parse_ranges(params: list[str]) -> dict[str, tuple[float, float] | None]:
@@ -39,9 +39,9 @@ def _parse_number(text: str) -> float:
 def tornado(
     model: o.ModelPath,
     on: On = None,
-    strategy: Annotated[str | None, typer.Option(metavar="NAME", help="The strategy to follow.")] = None,
+    strategy: Annotated[str | None, Option(metavar="NAME", help="The strategy to follow.")] = None,
     against: o.Against = None,
-    top: Annotated[int, typer.Option(min=1, metavar="N", help="Show and plot this many bars.")] = 12,
+    top: Annotated[int, Option(min=1, metavar="N", help="Show and plot this many bars.")] = 12,
     subgroup: o.Subgroups = None,
     set_: o.Set = None,
     scenario: o.Scenario = None,
@@ -62,9 +62,7 @@ def tornado(
 def sweep(
     model: o.ModelPath,
     params: Params,
-    steps: Annotated[
-        int | None, typer.Option(metavar="N", help="Values of each param: 11 for one, 41 for two.")
-    ] = None,
+    steps: Annotated[int | None, Option(metavar="N", help="Values of each param: 11 for one, 41 for two.")] = None,
     on: On = None,
     against: o.Against = None,
     subgroup: o.Subgroups = None,

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-import typer
+from typer import Exit, Option
 
 from sojourn.cli import options as o
 from sojourn.grammar.diagnostics import Diagnostics
@@ -12,7 +12,7 @@ Stage = Literal["syntax", "graph", "program", "plan", "base-case"]  # in the ord
 
 def stages(
     model: o.ModelPath,
-    stage: Annotated[Stage | None, typer.Option(help="Print only this stage, and stop after it.")] = None,
+    stage: Annotated[Stage | None, Option(help="Print only this stage, and stop after it.")] = None,
     set_: o.Set = None,
     scenario: o.Scenario = None,
     confine: o.Confine = False,
@@ -27,4 +27,4 @@ def stages(
         for text in format_stages(request, stage, diagnostics):
             o.print_text(text)
     o.report(diagnostics)
-    raise typer.Exit(o.FAULT_IN_MODEL if diagnostics.failed else 0)
+    raise Exit(o.FAULT_IN_MODEL if diagnostics.failed else 0)

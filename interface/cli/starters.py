@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Exit, Option
 
 import sojourn
 from sojourn.analysis.errors import CallError
@@ -16,12 +16,12 @@ from sojourn.models import shipped
 from sojourn.render.output import check_suffix, write_file
 from sojourn.render.text import TextTable, to_text
 
-Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
+Force = Annotated[bool, Option("--force", help="Replace the file if it exists.")]
 
 
 def new(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The .sjn file to write.")] = Path("model.sjn"),
-    tree: Annotated[bool, typer.Option("--tree", help="Begin from a decision tree, not a Markov chain.")] = False,
+    file: Annotated[Path, Argument(metavar="FILE", help="The .sjn file to write.")] = Path("model.sjn"),
+    tree: Annotated[bool, Option("--tree", help="Begin from a decision tree, not a Markov chain.")] = False,
     force: Force = False,
     confine: o.AlwaysConfined = False,
     as_json: o.Json = False,
@@ -32,7 +32,7 @@ def new(
 
 
 def examples(
-    name: Annotated[str | None, typer.Argument(metavar="NAME", help="The shipped model to copy.")] = None,
+    name: Annotated[str | None, Argument(metavar="NAME", help="The shipped model to copy.")] = None,
     output: Annotated[Path | None, o.output_option("Where to copy it.")] = None,
     force: Force = False,
     confine: o.AlwaysConfined = False,
@@ -77,7 +77,7 @@ def _copy(name: str, file: Path, force: bool, as_json: bool) -> None:
 
 
 def import_(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The TreeAge .trex file.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="The TreeAge .trex file.")],
     output: Annotated[Path | None, o.output_option("The .sjn file to write.")] = None,
     force: Force = False,
     confine: o.AlwaysConfined = False,
@@ -93,4 +93,4 @@ def import_(
     else:
         o.print_text(str(imported))
     o.wrote(*written)
-    raise typer.Exit(0 if imported.ok else o.FAULT_IN_MODEL)
+    raise Exit(0 if imported.ok else o.FAULT_IN_MODEL)

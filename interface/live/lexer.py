@@ -41,13 +41,7 @@ class SojournLexer(Lexer):
             offset = end
 
 
-_TOKEN_TYPES = {
-    "SPACE": Whitespace,
-    "COMMENT": Comment.Single,
-    "TEXT": String,
-    "NUMBER": Number,
-    "HASH": Keyword.Constant,
-}
+_KINDS = {"SPACE": Whitespace, "COMMENT": Comment.Single, "TEXT": String, "NUMBER": Number, "HASH": Keyword.Constant}
 
 
 @cache
@@ -55,11 +49,8 @@ def _scanner() -> re.Pattern[str]:
     from sojourn.grammar.parser import lark_parser
 
     terminals = sorted(lark_parser("line").terminals, key=lambda terminal: -terminal.priority)
-    patterns = [
-        f"(?P<{terminal.name}>{terminal.pattern.to_regexp()})"
-        for terminal in terminals
-        if not terminal.pattern.value.isidentifier()
-    ]
+    terminals = [terminal for terminal in terminals if not terminal.pattern.value.isidentifier()]  # not the keywords
+    patterns = [f"(?P<{terminal.name}>{terminal.pattern.to_regexp()})" for terminal in terminals]
     return re.compile("|".join([r"(?P<SPACE>[\s\u200b\ufeff]+)", "(?P<COMMENT>//.*)", *patterns]))
 
 
@@ -73,7 +64,7 @@ def _scan_word(text: str, offset: int) -> tuple[_TokenType, int]:
     if word.lastgroup == "NAME":
         keyword = Operator.Word if word[0] in ("and", "or", "not") else Keyword
         return keyword if word[0] in KEYWORD_DESCRIPTIONS else Name, word.end()
-    return _TOKEN_TYPES.get(word.lastgroup or "", Punctuation if word[0] in "()[],:." else Operator), word.end()
+    return _KINDS.get(word.lastgroup or "", Punctuation if word[0] in "()[],:." else Operator), word.end()
 
 
 def _classify_by_syntax(text: str) -> dict[int, tuple[_TokenType, int]]:
@@ -97,11 +88,8 @@ def _classify_names(statement: s.Statement) -> Iterator[tuple[int, int, _TokenTy
     parts = [part for formula in formulas for part in formula.walk()]
     declared = [statement.name] if isinstance(statement, s.Declaration | s.Set | s.Target) else []
     distribution = getattr(statement, "distribution", None) or getattr(statement, "likelihood", None)
-    names = [
-        (part, Name.Builtin.Pseudo if part.name in GLOSSARY["clock"] else Name)
-        for part in parts
-        if isinstance(part, s.Name)
-    ]
+    used = [part for part in parts if isinstance(part, s.Name)]
+    names = [(name, Name.Builtin.Pseudo if name.name in GLOSSARY["clock"] else Name) for name in used]
     names += [(name, Name) for name in getattr(statement, "parameters", ())]
     names += [(name, Name.Variable) for name in getattr(statement, "names", declared)]
     for call in (part for part in parts if isinstance(part, s.Call)):

@@ -48,9 +48,8 @@ class _Cursor:
         self.document = document
         path = enclosing_lines(Source("", document.source.text[:start] + _PLACEHOLDER), start)
         starts = {line.span.start for line in path[:-1]}
-        self.ancestors = [
-            line for line in document.file.walk() if line.span.start in starts and line is not document.file
-        ]
+        _, *lines = document.file.walk()  # the first is the file itself
+        self.ancestors = [line for line in lines if line.span.start in starts]
         self.words = tokenize(path[-1]) if path else []
         self.in_code = bool(self.words) and self.words.pop().span.start == start  # not in a comment or a table's row
         self.typed = [str(word.value) for word in self.words]
@@ -133,11 +132,11 @@ class _Cursor:
         file = self.document.file
         chain: s.Statement = next((line for line in self.ancestors if isinstance(line, s.Markov)), file)
         # A subtree may be used in any chain, and a top-level let, measure or group be read in any.
-        shared = any(isinstance(line, s.Subtree) for line in self.ancestors) or (
-            s.Group in kinds and not self.ancestors
-        )
+        in_subtree = any(isinstance(line, s.Subtree) for line in self.ancestors)
+        any_chain = in_subtree or (s.Group in kinds and not self.ancestors)
+        in_chain = set(map(id, chain.body))
         for line in file.walk():
-            if isinstance(line, kinds) and (shared or not isinstance(line, s.State) or _is_child(chain, line)):
+            if isinstance(line, kinds) and (any_chain or not isinstance(line, s.State) or id(line) in in_chain):
                 names: Iterable[s.Name] = line.names if isinstance(line, s.Param) else [vars(line)["name"]]
                 label = line.description if isinstance(line, s.Param) else vars(line).get("label")
                 kind = _ICONS.get(type(line), Kind.Variable)
@@ -149,7 +148,3 @@ class _Cursor:
             if line.name.name == name:
                 columns = read_table(line, self.document.sources, Terms()).columns
                 yield from ((column.name, Kind.Field, "column") for column in columns)
-
-
-def _is_child(parent: s.Statement, line: s.Statement) -> bool:
-    return any(child is line for child in parent.body)

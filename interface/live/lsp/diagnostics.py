@@ -27,9 +27,8 @@ def check_scenarios_and_targets(document: Document, wanted: Callable[[], bool]) 
     """The further diagnostics. Each scenario is a whole compilation, so this stops once they are not `wanted`."""
     report = document.report
     try:
-        others = {
-            name: check_model(replace(document.request, scenarios=(name,))) for name in report.scenarios if wanted()
-        }
+        requests = {name: replace(document.request, scenarios=(name,)) for name in report.scenarios}
+        others = {name: check_model(request) for name, request in requests.items() if wanted()}
         fitting = calibration_warnings(report.model) if report.model and wanted() else ()
         return _to_protocol(document, (*find_scenario_diagnostics(others, report.diagnostics), *fitting))
     except Exception as problem:

@@ -40,9 +40,8 @@ def prepare_rename(document: Document, params: types.PrepareRenameParams) -> typ
 def rename(document: Document, params: types.RenameParams) -> types.WorkspaceEdit:
     """The edits that give the symbol under the cursor a new name."""
     mentions = plan_rename(document, document.offset(params.position), params.new_name)
-    return types.WorkspaceEdit(
-        {document.uri: [types.TextEdit(document.range(m.span), params.new_name) for m in mentions]}
-    )
+    edits = [types.TextEdit(document.range(mention.span), params.new_name) for mention in mentions]
+    return types.WorkspaceEdit({document.uri: edits})
 
 
 def completion(document: Document, params: types.CompletionParams) -> types.CompletionList:

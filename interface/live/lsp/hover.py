@@ -13,14 +13,15 @@ from sojourn.grammar.statements import KEYWORD_DESCRIPTIONS, noun
 from sojourn.grammar.wording import shorten
 from sojourn.live.glossary import GLOSSARY
 from sojourn.live.lsp.document import Document
-from sojourn.live.lsp.mentions import BUILT_IN_NAMESPACES, Mention, extent
 from sojourn.live.lsp.probe import ValueProbe
 from sojourn.live.lsp.series import format_value
+from sojourn.live.lsp.symbols import BUILT_IN_NAMESPACES, Mention, extent
 from sojourn.live.lsp.values import describe_by_arm
 from sojourn.live.lsp.words import keyword_at
 
 _MAX_DEFINITIONS = 6
-_VALUES = (s.Let, s.Param, s.Track, s.Trait, s.Table, s.Measure)
+_VALUED_LINES = (s.Let, s.Param, s.Track, s.Trait, s.Table, s.Measure)
+_VALUED_NAMESPACES = ("name", "column", "argument", "function", "clock", "rest")
 
 
 def build_hover(document: Document, offset: int) -> types.Hover | None:
@@ -65,19 +66,12 @@ def _is_top_level(document: Document, mention: Mention) -> bool:
 
 
 def _has_value(document: Document, mention: Mention) -> bool:
-    if mention.formula is None or mention.key.namespace not in (
-        "name",
-        "column",
-        "argument",
-        "function",
-        "clock",
-        "rest",
-    ):
+    if mention.formula is None or mention.key.namespace not in _VALUED_NAMESPACES:
         return False
     if mention.declares:
         return isinstance(mention.line, s.Let | s.Param | s.Track | s.Trait)
     declarations = document.symbols.declarations(mention)
-    return mention.key.namespace != "name" or any(isinstance(other.line, _VALUES) for other in declarations)
+    return mention.key.namespace != "name" or any(isinstance(other.line, _VALUED_LINES) for other in declarations)
 
 
 def _probe(document: Document, mention: Mention) -> ValueProbe | None:
@@ -169,8 +163,7 @@ def _describe_param(model: CheckedModel, name: str) -> str:
     index = inputs.params[name][0]
     entry, facts = inputs.inputs[index], [f"Base value {format_value(float(inputs.base.inputs[index].flat[0]))}"]
     if inputs.has_range(index):
-        limits = inputs.range(index)
-        facts.append(f"range {format_value(limits[0])} to {format_value(limits[1])}")
+        facts.append(f"range {' to '.join(map(format_value, inputs.range(index)))}")
     if joint := inputs.joint_by_input.get(index):
         facts.append(f"drawn jointly, from `{joint.kind}`")
     elif entry.distribution:

@@ -6,7 +6,7 @@ from lsprotocol.types import SymbolKind as Kind
 from sojourn.grammar import syntax as s
 from sojourn.grammar.statements import noun
 from sojourn.live.lsp.document import Document
-from sojourn.live.lsp.mentions import extent
+from sojourn.live.lsp.symbols import extent
 
 _MAX_DEPTH = 20  # an editor shows no more, and the protocol's encoder recurses
 _ICONS: dict[type[s.Statement], Kind] = {

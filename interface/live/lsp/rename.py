@@ -9,7 +9,7 @@ from sojourn.analysis.validation.validate import CheckReport
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import describe_line
 from sojourn.live.lsp.document import Document
-from sojourn.live.lsp.mentions import BUILT_IN_NAMESPACES, Mention, SymbolKey
+from sojourn.live.lsp.symbols import BUILT_IN_NAMESPACES, Mention, SymbolKey
 from sojourn.live.lsp.words import is_name
 
 

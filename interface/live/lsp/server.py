@@ -88,9 +88,8 @@ class Server(LanguageServer):
 
         def publish(items: list[types.Diagnostic]) -> None:
             if is_newest():
-                self.text_document_publish_diagnostics(
-                    types.PublishDiagnosticsParams(document.uri, items, document.version)
-                )
+                params = types.PublishDiagnosticsParams(document.uri, items, document.version)
+                self.text_document_publish_diagnostics(params)
 
         run = asyncio.get_running_loop().run_in_executor
         items = await run(self._check_pool, diagnostics.check_base_case, document)
@@ -123,18 +122,11 @@ def _to_path(uri: str) -> Path | None:
 def serve(confine: bool) -> NoReturn:
     """Serve on standard input and output until the editor quits, then end the process."""
     server = Server(confine)
-
-    def on(method: str, act: Callable[[Any], None]) -> None:
-        def handle(params: Any) -> None:
-            act(params)
-
-        server.feature(method)(handle)
-
-    on(types.TEXT_DOCUMENT_DID_OPEN, lambda params: server.on_change(params.text_document.uri))
-    on(types.TEXT_DOCUMENT_DID_CHANGE, lambda params: server.on_change(params.text_document.uri))
-    on(types.TEXT_DOCUMENT_DID_CLOSE, lambda params: server.on_close(params.text_document.uri))
-    on(types.INITIALIZED, lambda _: server.poll_data_files())
-    on(types.SHUTDOWN, lambda _: setattr(server, "asked_to_stop", True))
+    server.feature(types.TEXT_DOCUMENT_DID_OPEN)(lambda params: server.on_change(params.text_document.uri))
+    server.feature(types.TEXT_DOCUMENT_DID_CHANGE)(lambda params: server.on_change(params.text_document.uri))
+    server.feature(types.TEXT_DOCUMENT_DID_CLOSE)(lambda params: server.on_close(params.text_document.uri))
+    server.feature(types.INITIALIZED)(lambda _: server.poll_data_files())
+    server.feature(types.SHUTDOWN)(lambda _: setattr(server, "asked_to_stop", True))
     server.add_handler(types.TEXT_DOCUMENT_HOVER, handlers.hover)
     server.add_handler(types.TEXT_DOCUMENT_DEFINITION, handlers.definition)
     server.add_handler(types.TEXT_DOCUMENT_REFERENCES, handlers.references)

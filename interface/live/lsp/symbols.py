@@ -7,9 +7,39 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from sojourn.grammar import syntax as s
-from sojourn.live.lsp.mentions import Mention, SymbolKey
+from sojourn.grammar.diagnostics import Span
+
+BUILT_IN_NAMESPACES = ("function", "distribution", "likelihood", "clock")
+
+
+class SymbolKey(NamedTuple):
+    """Identifies a symbol: mentions with equal keys are renamed together."""
+
+    namespace: str  # such as "name", "state", "column", "argument", "strategy" or one of the built-in ones
+    name: str
+    owner: str | tuple[str, int] = ""  # a state's chain, a column's table, or the position of an argument's line
+
+
+@dataclass(frozen=True)
+class Mention:
+    """One occurrence of a name in the text."""
+
+    span: Span
+    key: SymbolKey
+    line: s.Statement
+    declares: bool = False
+    formula: s.Formula | None = None  # the name, call or look-up whose value a hover here shows
+
+
+def extent(line: s.Statement) -> Span:
+    """The span of a line and all that is indented under it."""
+    last = line
+    while last.body:
+        last = last.body[-1]
+    return line.span.through(last.rows[-1][-1].span if isinstance(last, s.Table) and last.rows else last.span)
 
 
 @dataclass(frozen=True)
@@ -36,9 +66,8 @@ class Symbols:
             for line in parent.body:
                 self._collect_declarations(line, parent)
         self._visit_body(_Context(file, None, {}, {}))
-        self.mentions = sorted(
-            (replace(m, key=self._root(m.key)) for m in self.mentions), key=lambda m: m.span.position
-        )
+        self.mentions = [replace(mention, key=self._root(mention.key)) for mention in self.mentions]
+        self.mentions.sort(key=lambda mention: mention.span.position)
 
     def mention_at(self, offset: int) -> Mention | None:
         """The mention that holds or touches this offset."""
@@ -152,12 +181,9 @@ class Symbols:
     def _state_key(self, name: s.Name, chain: str | None) -> SymbolKey:
         known = self._states.get(name.name, [])
         in_chain = [key for key in known if chain is None or key.owner == chain]
-        # A top-level group serves every chain that has its states.
-        return (
-            self._merge(*in_chain)
-            if in_chain
-            else next((key for key in known if not key.owner), SymbolKey("name", name.name))
-        )
+        if in_chain:  # several, since a top-level group serves every chain that has its states
+            return self._merge(*in_chain)
+        return next((key for key in known if not key.owner), SymbolKey("name", name.name))
 
     def _visit_jump(self, target: s.Formula, context: _Context) -> None:
         if isinstance(target, s.Call):
@@ -220,9 +246,8 @@ class Symbols:
                         else:
                             stack.append(part)
                 case s.Rest():
-                    self.mentions.append(
-                        Mention(formula.span, SymbolKey("rest", "#", formula.span.position), line, False, formula)
-                    )
+                    key = SymbolKey("rest", "#", formula.span.position)
+                    self.mentions.append(Mention(formula.span, key, line, formula=formula))
                 case s.Unreadable():  # a faulty line's words are a guess, so only known names count
                     stack += [word for word in formula.words if word.name in self._model_names]
                 case _:

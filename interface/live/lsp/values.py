@@ -11,22 +11,9 @@ from sojourn.live.lsp.probe import Occurrence, ValueProbe
 from sojourn.live.lsp.series import ValueSeries, describe_series, format_value
 from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.engines.api import ArmTree, cohort_cycles, people_by_stage
+from sojourn.runtime.ir import terms
 from sojourn.runtime.ir.program import Arm
-from sojourn.runtime.ir.terms import (
-    DEPENDENCIES,
-    PERSON,
-    POPULATION,
-    RANDOM,
-    STAGE,
-    TUNNEL,
-    StageTerm,
-    Term,
-    TextTerm,
-    TrackerTerm,
-    TraitTerm,
-    bits,
-    bottom_up,
-)
+from sojourn.runtime.ir.terms import Term
 from sojourn.runtime.ir.timing import stage_weights
 from sojourn.runtime.passes.layout import Layout
 from sojourn.runtime.passes.plans import lay_out
@@ -104,7 +91,7 @@ class _ArmValues:
         """The values of these occurrences, each with its places if they differ."""
         alike: dict[tuple[Term, int | None], list[Occurrence]] = {}
         for occurrence in dict.fromkeys(occurrences):
-            run = occurrence.run if occurrence.term.flags & DEPENDENCIES else None
+            run = occurrence.run if occurrence.term.flags & terms.DEPENDENCIES else None
             alike.setdefault((occurrence.term, run), []).append(occurrence)
         places: dict[str, dict[str, None]] = {}
         for (term, _), group in alike.items():
@@ -116,29 +103,25 @@ class _ArmValues:
 
     def format_constant(self, term: Term) -> str:
         """The value of a term that reads no clock."""
-        value = self.evaluator.scalar(term)
-        return format_value(value, _text_codes(term))
+        return format_value(self.evaluator.scalar(term), _text_codes(term))
 
     def _describe_term(self, term: Term, group: Sequence[Occurrence]) -> str:
         """How a term's value changes over these occurrences. Empty if nobody reaches them."""
         run = group[0].run
-        if not term.flags & DEPENDENCIES:
+        if not term.flags & terms.DEPENDENCIES:
             return self.format_constant(term)
-        if (
-            run is None
-            or term.flags & RANDOM
-            or (self.model.cohort_base_case is None and term.flags & (PERSON | POPULATION))
-        ):
+        simulated = self.model.cohort_base_case is None
+        if run is None or term.flags & terms.RANDOM or (simulated and term.flags & (terms.PERSON | terms.POPULATION)):
             return self._describe_personal(term)
-        if self.model.cohort_base_case is None:
+        if simulated:
             chain = self.arm.runs[run].chain
-            known = not chain.until and not chain.horizon.term.flags & DEPENDENCIES
+            known = not chain.until and not chain.horizon.term.flags & terms.DEPENDENCIES
             cycles = max(round(self.evaluator.scalar(chain.horizon.term)), 1) if known else _UNKNOWN_HORIZON
             stages = np.arange(cycles)
             values = np.broadcast_to(self.evaluator.at_stages(stages)(term), (cycles, 1, 1)).reshape(-1)
             text = describe_series([ValueSeries({"stage": stages.astype(float)}, values)], _text_codes(term))
             return f"{text} (of the first {cycles:,} stages)"
-        if term.flags & POPULATION and any(occurrence.state is None for occurrence in group):
+        if term.flags & terms.POPULATION and any(occurrence.state is None for occurrence in group):
             return "follows the cohort from cycle to cycle: see `sojourn trace`"
         cohort = self._follow_cohort(run)
         all_series = [self._series(occurrence, cohort, run) for occurrence in group]
@@ -152,13 +135,13 @@ class _ArmValues:
         return text
 
     def _describe_personal(self, term: Term) -> str:
-        parts = list(bottom_up([term]))
-        names = [part.name for part in parts if isinstance(part, (TrackerTerm, TraitTerm))]
-        if term.flags & TUNNEL:
+        parts = list(terms.bottom_up([term]))
+        names = [part.name for part in parts if isinstance(part, (terms.TrackerTerm, terms.TraitTerm))]
+        if term.flags & terms.TUNNEL:
             names.append("_tunnel")
-        if term.flags & POPULATION:
+        if term.flags & terms.POPULATION:
             names.append("count")
-        stage = " and the stage" if any(isinstance(part, StageTerm) for part in parts) else ""
+        stage = " and the stage" if any(isinstance(part, terms.StageTerm) for part in parts) else ""
         return f"differs from person to person, with {join_names(dict.fromkeys(names))}{stage}"
 
     def _follow_cohort(self, index: int) -> _Cohort:
@@ -171,9 +154,8 @@ class _ArmValues:
             start = tree.arrivals(every_option=not run.reads_population)[index]
             cycles = max(cohort_cycles(run, start, evaluator), 0)
             layout = lay_out(run, cycles, evaluator)
-            stages = list(
-                islice(people_by_stage(run, layout, start, evaluator, cycles), _MAX_CELLS // max(layout.size, 1) + 1)
-            )
+            max_stages = _MAX_CELLS // max(layout.size, 1) + 1
+            stages = list(islice(people_by_stage(run, layout, start, evaluator, cycles), max_stages))
             counts = np.stack([layout.counts(people) for people in stages])
             self._cohorts[index] = _Cohort(layout, cycles, np.stack(stages)[:, :, 0], counts)
         return self._cohorts[index]
@@ -182,26 +164,29 @@ class _ArmValues:
         """The values that people meet at one occurrence. None if the cohort's rows lack something that it reads."""
         term, stages = occurrence.term, np.arange(len(cohort.people))
         evaluator = self.evaluator.at_stages(stages).with_population(cohort.counts)
-        axes: dict[str, Array] = {"stage": stages[:, None].astype(float)} if term.flags & (STAGE | POPULATION) else {}
+        reads_stage = term.flags & (terms.STAGE | terms.POPULATION)
+        axes: dict[str, Array] = {"stage": stages[:, None].astype(float)} if reads_stage else {}
+        tracked: set[int] = set()  # the trackers that the state's rows tell apart
         reached: Mask = np.ones((len(stages), 1), dtype=bool)
         chain = self.arm.runs[run].chain
         if occurrence.state is not None:
-            kinds = cohort.layout.attributes(occurrence.state)
-            evaluator = evaluator.for_people(kinds)
-            if term.flags & TUNNEL:
+            attributes = cohort.layout.attributes(occurrence.state)
+            evaluator = evaluator.for_people(attributes)
+            tracked = set(attributes.trackers)
+            if term.flags & terms.TUNNEL:
                 if not chain.states[occurrence.state].reads_tunnel:
                     return None
-                axes["`_tunnel`"] = kinds.tunnel
-            for tracker in bits(term.trackers):
-                if tracker not in kinds.trackers:
+                axes["`_tunnel`"] = attributes.tunnel
+            for tracker in terms.bits(term.trackers):
+                if tracker not in tracked:
                     return None
-                axes[f"`{chain.trackers[tracker].name}`"] = kinds.trackers[tracker]
+                axes[f"`{chain.trackers[tracker].name}`"] = attributes.trackers[tracker]
             reached = cohort.people[:, cohort.layout.rows(occurrence.state)] != 0
             if occurrence.when in ("setting", "all"):
                 reached = np.ones_like(reached)
             elif occurrence.when == "" and chain.timing == "within_cycle":
                 reached[:-1] |= reached[1:]
-        elif term.flags & PERSON:
+        elif term.flags & terms.PERSON:
             return None
         moments = {"initial": stages == 0, "final": stages == cohort.cycles, "setting": stages >= 0}
         moments[""] = stages >= 0 if chain.weights else stage_weights(chain.timing, cohort.cycles)[stages] != 0
@@ -211,20 +196,13 @@ class _ArmValues:
             return np.broadcast_to(evaluator(part), (*reached.shape, 1))[:, :, 0]
 
         for probability in occurrence.path:
-            if not probability.flags & RANDOM and not self._reads_untracked(probability, occurrence, cohort):
+            if not probability.flags & terms.RANDOM and tracked.issuperset(terms.bits(probability.trackers)):
                 reached = reached & (spread(probability) != 0)
-        return ValueSeries(
-            {name: np.broadcast_to(axis, reached.shape)[reached] for name, axis in axes.items()}, spread(term)[reached]
-        )
-
-    def _reads_untracked(self, term: Term, occurrence: Occurrence, cohort: _Cohort) -> bool:
-        """Whether the term reads a tracker that the rows of this state do not tell apart."""
-        assert occurrence.state is not None
-        return any(
-            tracker not in cohort.layout.attributes(occurrence.state).trackers for tracker in bits(term.trackers)
-        )
+        axes = {name: np.broadcast_to(axis, reached.shape)[reached] for name, axis in axes.items()}
+        return ValueSeries(axes, spread(term)[reached])
 
 
 def _text_codes(term: Term) -> dict[float, str]:
     """The string behind each code, if the term is a text."""
-    return {part.code: part.string for part in bottom_up([term]) if isinstance(part, TextTerm)} if term.is_text else {}
+    parts = terms.bottom_up([term]) if term.is_text else ()
+    return {part.code: part.string for part in parts if isinstance(part, terms.TextTerm)}

@@ -20,7 +20,7 @@ from sojourn.report.conclusion import describe_conclusion
 from sojourn.results.base import blocks_below_heading
 from sojourn.results.trace import TraceResult
 
-Part = dict[str, Any]
+JsonObject = dict[str, Any]
 
 _SEED = 1
 _DEPTHS = (None, 4, 2, 1)
@@ -28,7 +28,7 @@ _MAX_FAULTS, _MAX_CELLS = 50, 50_000
 _BEFORE, _AFTER = 120, 200  # characters of a line, around a fault's start
 
 
-def build_faults(diagnostics: Iterable[Diagnostic]) -> Part:
+def build_faults(diagnostics: Iterable[Diagnostic]) -> JsonObject:
     """The list of errors and warnings, with the errors first."""
     faults = sorted(diagnostics, key=lambda fault: fault.severity != "error")
     shown = [fault.to_dict() | {"excerpt": _excerpt(fault)} for fault in faults[:_MAX_FAULTS]]
@@ -47,29 +47,25 @@ def _excerpt(fault: Diagnostic) -> list[str] | None:
     return [printable(before), printable(text[span.start : stop]), printable(after)]
 
 
-def build_results(model: CheckedModel, settings: Sequence[str]) -> tuple[Part, tuple[Diagnostic, ...]]:
+def build_results(model: CheckedModel, settings: Sequence[str]) -> tuple[JsonObject, tuple[Diagnostic, ...]]:
     """The base case's tables and conclusion, and its warnings. `settings` describes the moved sliders."""
     base = run_or_simulate(model, DEFAULT_PEOPLE, _SEED, Executor(1))
     result = present_base_case(base)
     estimates = f"estimates from {DEFAULT_PEOPLE:,} people"
     note = f"This model must be simulated: these are {estimates}. `sojourn simulate` takes more."
+    has_states = any(run.reachable for arm in model.program.arms for run in arm.runs)
     part = {
         "conclusion": describe_conclusion(base.incremental),
         "note": note if model.cohort_base_case is None else "",
         "settings": list(settings),
         "tables": to_html(blocks_below_heading(result)),
         "subgroups": [[name, group.title] for name, group in model.declarations.subgroups.items()],
-        "views": _list_views(model),
+        "views": ["states", "tree"] if has_states else ["tree"],
     }
     return part, result.diagnostics
 
 
-def _list_views(model: CheckedModel) -> list[str]:
-    has_states = any(run.reachable for arm in model.program.arms for run in arm.runs)
-    return ["states", "tree"] if has_states else ["tree"]
-
-
-def build_diagram(model: CheckedModel, view: str, subgroup: str | None) -> Part:
+def build_diagram(model: CheckedModel, view: str, subgroup: str | None) -> JsonObject:
     """The diagram as an image. One that is too large is cut to a smaller depth, with a note that says so."""
     subgroups, refusal = [subgroup] if subgroup and view == "tree" else [], None
     for depth in _DEPTHS:
@@ -89,36 +85,36 @@ def build_diagram(model: CheckedModel, view: str, subgroup: str | None) -> Part:
     raise refusal
 
 
-def _draw(drawing: Diagram) -> Part:
+def _draw(drawing: Diagram) -> JsonObject:
     if isinstance(drawing._view, StateView):
         drawing._view.check_size()
     return _lay_out(drawing.dot, drawing.view)
 
 
 @lru_cache(maxsize=8)
-def _lay_out(dot: str, view: str) -> Part:
+def _lay_out(dot: str, view: str) -> JsonObject:
     """Run Graphviz. It is cached, since most edits leave the drawing as it was."""
     return _image(render_picture(dot, "svg").decode(), f"The diagram of the {view}")
 
 
-def _image(svg: str, caption: str) -> Part:
+def _image(svg: str, caption: str) -> JsonObject:
     image = Picture(svg, caption)
     return {"address": image.address, "points": image.size, "caption": caption}
 
 
-def build_trace(model: CheckedModel, subgroup: str | None) -> Part:
+def build_trace(model: CheckedModel, subgroup: str | None) -> JsonObject:
     """The plot of the trace, and its tables unless they are too long."""
     from sojourn.render.plots.style import to_svg  # matplotlib can load after the first results are out
 
     people = DEFAULT_PEOPLE if model.cohort_base_case is None else None
     traced = run_trace(model, TraceOptions(subgroup=subgroup, people=people, seed=_SEED), Executor())
     result = TraceResult(traced)
-    part: Part = {"note": ""}
+    part: JsonObject = {"note": ""}
     try:
         part["image"] = _image(to_svg(result.plot()), "The people in each state, over time")
     except ModelError as fault:
         part["note"] = f"{fault.diagnostics[0].message} "
-    if sum(each.trace.counts.size for each in traced.arms) > _MAX_CELLS:
+    if sum(arm.trace.counts.size for arm in traced.arms) > _MAX_CELLS:
         part["note"] += "The tables are too long for this page: `sojourn trace -o trace.xlsx` saves them."
     else:
         part["tables"] = to_html(blocks_below_heading(result))

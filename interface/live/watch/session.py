@@ -6,8 +6,11 @@ They are drawn beside the numbers, and dropped if those have moved on.
 
 import asyncio
 import gc
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic
@@ -15,12 +18,39 @@ from sojourn.live.stamps import read_stamps
 from sojourn.live.watch import parts
 from sojourn.live.watch.files import FileWatcher
 from sojourn.live.watch.reading import Snapshot, WatchOptions
-from sojourn.live.watch.sliders import Slider, apply_sliders, build_sliders, find_outdated
-from sojourn.live.watch.threads import BackgroundThreads
+from sojourn.live.watch.sliders import ParamSlider, apply_sliders, build_sliders, find_outdated
 from sojourn.render.output import to_diagnostics
 
+T = TypeVar("T")
 _PATIENCE = 1.0  # seconds for which a new save waits for an older one to finish
 _PAUSE = 0.15  # seconds before a plot, which would slow a slider that is still moving
+
+
+class _BackgroundThreads:
+    """Runs functions in daemon threads, which Ctrl-C need not wait for. A cancelled call runs on, to no effect."""
+
+    def __init__(self) -> None:
+        self._started: list[threading.Thread] = []
+
+    @property
+    def running(self) -> list[threading.Thread]:
+        """The threads that have not ended, including those of cancelled calls."""
+        return [thread for thread in self._started if thread.is_alive()]
+
+    async def call(self, work: Callable[..., T], *arguments: Any) -> T:
+        """Run `work(*arguments)` in a new thread, and await its result."""
+        future: Future[T] = Future()
+        future.set_running_or_notify_cancel()
+
+        def run() -> None:
+            try:
+                future.set_result(work(*arguments))
+            except Exception as problem:
+                future.set_exception(problem)
+
+        self._started = [*self.running, threading.Thread(target=run, daemon=True)]
+        self._started[-1].start()
+        return await asyncio.wrap_future(future)
 
 
 class Session:
@@ -30,10 +60,10 @@ class Session:
         self._options, self._watcher = options, FileWatcher(self.saved)
         self._snapshot = Snapshot(None, (), read_stamps(options.paths))
         self._watcher.follow(self._snapshot.stamps)
-        self._sliders: dict[str, Slider] = {}
+        self._sliders: dict[str, ParamSlider] = {}
         self._shown: CheckedModel | None = None
         self._unread = True
-        self._computing, self._drawing = BackgroundThreads(), BackgroundThreads()
+        self._computing, self._drawing = _BackgroundThreads(), _BackgroundThreads()
         self._to_compute, self._to_draw = asyncio.Event(), asyncio.Event()
         self._to_compute.set()
         self.listeners: set[asyncio.Event] = set()
@@ -173,7 +203,7 @@ class Session:
             else:
                 _collect_garbage()
 
-    async def _figure(self, name: str) -> parts.Part | None:
+    async def _figure(self, name: str) -> parts.JsonObject | None:
         """Draw the diagram or the trace. None if newer results have made it needless."""
         model, view, subgroup = self._shown, self.state["view"], self.state["subgroup"]
         assert model is not None

@@ -7,13 +7,8 @@ from fractions import Fraction
 from typing import Any
 
 from sojourn.analysis.formatting import json_number
-from sojourn.analysis.sensitivity.parameters import (
-    ParameterRange,
-    grid_values,
-    parameter_range,
-    parameter_ranges,
-    run_parameter_sets,
-)
+from sojourn.analysis.sensitivity import parameters
+from sojourn.analysis.sensitivity.parameters import ParameterRange
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import solve_base_case
 from sojourn.grammar.diagnostics import ModelError
@@ -24,7 +19,7 @@ _STOPS = 101
 
 
 @dataclass(frozen=True)
-class Slider:
+class ParamSlider:
     """The slider of one param. A table's column has no one value, so its slider gives a percentage of the range."""
 
     parameter: ParameterRange
@@ -53,42 +48,35 @@ class Slider:
         }
 
 
-def build_sliders(model: CheckedModel) -> dict[str, Slider]:
+def build_sliders(model: CheckedModel) -> dict[str, ParamSlider]:
     """A slider for each param with a finite range, by name. A param that `--set` names gets none."""
     fixed = {let.name.name for let in model.request.overrides}
-    parameters = [
-        parameter
-        for parameter in parameter_ranges(model)
+    return {
+        parameter.name: ParamSlider(parameter, _choose_stops(model, parameter))
+        for parameter in parameters.parameter_ranges(model)
         if parameter.name not in fixed and math.isfinite(parameter.high - parameter.low)
-    ]
-    return {parameter.name: Slider(parameter, _choose_stops(model, parameter)) for parameter in parameters}
+    }
 
 
 def _choose_stops(model: CheckedModel, parameter: ParameterRange) -> list[float]:
     """Round numbers, with the two ends and the model's own value among them."""
     if parameter.base is None:
         return [float(percent) for percent in range(101)]
-    values, only = grid_values(model, parameter, _STOPS)
-    decimals = 12 if only else 2 - math.floor(math.log10(parameter.high - parameter.low))
+    low, high = parameter.low, parameter.high
+    values, only = parameters.grid_values(model, parameter, _STOPS)
+    decimals = 12 if only else 2 - math.floor(math.log10(high - low))
     inner = (round(value, decimals) for value in values.tolist())
-    stops = {
-        float(f"{value:.12g}")
-        for value in (parameter.low, parameter.high, *inner)
-        if parameter.low <= value <= parameter.high
-    }
+    stops = {float(f"{value:.12g}") for value in (low, high, *inner) if low <= value <= high}
     return sorted({stop for stop in stops if not math.isclose(stop, parameter.base, rel_tol=1e-11)} | {parameter.base})
 
 
-def find_outdated(before: Mapping[str, Slider], after: Mapping[str, Slider]) -> set[str]:
+def find_outdated(before: Mapping[str, ParamSlider], after: Mapping[str, ParamSlider]) -> set[str]:
     """The sliders to reset after a save: someone who edits a param's value wants to see that value."""
-    return {
-        name
-        for name, slider in before.items()
-        if name not in after or after[name].parameter.base != slider.parameter.base
-    }
+    bases = {name: slider.parameter.base for name, slider in after.items()}
+    return {name for name, slider in before.items() if name not in bases or bases[name] != slider.parameter.base}
 
 
-def apply_sliders(model: CheckedModel, sliders: Mapping[str, Slider], moved: Mapping[str, float]) -> CheckedModel:
+def apply_sliders(model: CheckedModel, sliders: Mapping[str, ParamSlider], moved: Mapping[str, float]) -> CheckedModel:
     """The model with the moved sliders' values. Single params are changed as `--set` changes them."""
     columns = {name: value / 100 for name, value in moved.items() if sliders[name].parameter.is_column}
     singles = {name: value for name, value in moved.items() if name not in columns}
@@ -99,11 +87,11 @@ def apply_sliders(model: CheckedModel, sliders: Mapping[str, Slider], moved: Map
 
 def _with_columns(model: CheckedModel, places: Mapping[str, float]) -> CheckedModel:
     """`--set` cannot name a column, so its cells are moved as a sweep moves them."""
-    settings = [(parameter_range(model, name, None), place) for name, place in places.items()]
+    settings = [(parameters.parameter_range(model, name, None), place) for name, place in places.items()]
     if model.cohort_base_case is not None:
-        runs = run_parameter_sets(model, model.program.arms, [settings])
+        runs = parameters.run_parameter_sets(model, model.program.arms, [settings])
         if not runs.valid.all():
-            raise ModelError(*(replace(found, severity="error", hint="") for found in runs.warnings))
+            raise ModelError(*(replace(fault, severity="error", hint="") for fault in runs.warnings))
     terms, inputs = model.lookups.terms, model.program.inputs
     entries = list(inputs.inputs)
     for parameter, place in settings:
@@ -111,6 +99,5 @@ def _with_columns(model: CheckedModel, places: Mapping[str, float]) -> CheckedMo
             entries[index] = replace(entries[index], value=terms.number(Fraction(value)))
     program = replace(model.program, inputs=replace(inputs, inputs=tuple(entries)))
     program, solved = (program, None) if model.cohort_base_case is None else solve_base_case(program)
-    return replace(
-        model, program=program, cohort_base_case=solved, cycles=solved.violations.cycles if solved else model.cycles
-    )
+    cycles = solved.violations.cycles if solved else model.cycles
+    return replace(model, program=program, cohort_base_case=solved, cycles=cycles)
