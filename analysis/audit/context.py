@@ -24,7 +24,7 @@ from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Arm, Chain, Program
 from sojourn.runtime.methods import psa
 from sojourn.runtime.methods.batches import Totals
-from sojourn.runtime.passes.outputs import FULL_HISTORY
+from sojourn.runtime.passes.plans import FULL_HISTORY
 from sojourn.runtime.passes.workload import seconds_per_person
 
 _MIN_PEOPLE, _MAX_PEOPLE, _SECONDS_PER_SIMULATION = 1000, 20_000, 0.5

@@ -13,10 +13,9 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.methods.calibration.fit import Fit, WithBest
-from sojourn.runtime.methods.calibration.initial_search import TEMPERING_RUNS, InitialSearch
 from sojourn.runtime.methods.calibration.mixtures import Mixture, fit_mixture
 from sojourn.runtime.methods.calibration.sampler import ImportanceJob, ImportanceSample, SetCounts
-from sojourn.runtime.methods.calibration.search import refine
+from sojourn.runtime.methods.calibration.search import TEMPERING_RUNS, InitialSearch, refine
 from sojourn.runtime.parallel.workers import Job
 from sojourn.runtime.random.sampling import DRAWS_PER_BLOCK, stream
 

@@ -10,7 +10,7 @@ from sojourn.analysis.selection import Names, select_arms
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.runtime.engines.api import ArmTree, run_batch
 from sojourn.runtime.ir.program import Arm, Program
-from sojourn.runtime.passes.outputs import FULL_HISTORY
+from sojourn.runtime.passes.plans import FULL_HISTORY
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import ArmHistory, ChainTrace, Series, Violations, build_traces, run_batch
 from sojourn.runtime.ir.program import Arm, Chain
-from sojourn.runtime.passes.outputs import FULL_HISTORY
+from sojourn.runtime.passes.plans import FULL_HISTORY
 
 
 @dataclass(frozen=True)

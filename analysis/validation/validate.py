@@ -17,7 +17,7 @@ from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Location, Model
 from sojourn.runtime.engines.api import BatchResult, Violations, build_traces, run_batch, run_pilot
 from sojourn.runtime.ir.program import Program
 from sojourn.runtime.passes.expansion import NeedsSimulationError
-from sojourn.runtime.passes.outputs import FULL_HISTORY
+from sojourn.runtime.passes.plans import FULL_HISTORY
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from sojourn.runtime.ir.program import Arm, Program, find_decisions
 from sojourn.runtime.ir.terms import PERSON
 from sojourn.runtime.net_benefit import find_best, net_benefit
 from sojourn.runtime.passes.expansion import NeedsSimulationError
-from sojourn.runtime.passes.outputs import OutputRequest
+from sojourn.runtime.passes.plans import OutputRequest
 
 MAX_POLICIES = 256
 MAX_TOTAL, MAX_WTP = 1e120, 1e20  # so that net benefits and variances are numbers too

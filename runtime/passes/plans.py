@@ -18,7 +18,6 @@ from sojourn.runtime.ir.program import Chain, ChainRun, State
 from sojourn.runtime.ir.terms import Terms
 from sojourn.runtime.passes.expansion import MAX_STATES, expand, needed_trackers
 from sojourn.runtime.passes.layout import Layout, MapEntry, PathCheck, SparseMap, find_path_checks
-from sojourn.runtime.passes.outputs import FULL_HISTORY, OutputRequest
 
 if TYPE_CHECKING:
     from sojourn.grammar.syntax import PayoffStage
@@ -26,6 +25,20 @@ if TYPE_CHECKING:
 PayoffRows = dict[tuple[int, bool], slice]  # a map's output rows, by payoff and by whether the timing weights it
 
 _END_STAGES: tuple[tuple[PayoffStage, ...], ...] = (("initial",), ("final",), ("initial", "final"))
+
+
+@dataclass(frozen=True)
+class OutputRequest:
+    """What to record of a chain besides its totals: by default, each state's head count and payoffs.
+
+    Given `counts`, it records only those head counts, and computes only `payoffs`, which it does not discount.
+    """
+
+    counts: tuple[tuple[int, ...], ...] | None = None  # sets of states, each of which is counted as one
+    payoffs: frozenset[int] = frozenset()
+
+
+FULL_HISTORY = OutputRequest()
 
 
 @dataclass(frozen=True)

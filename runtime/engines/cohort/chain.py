@@ -15,8 +15,7 @@ from sojourn.runtime.ir.program import MAX_CYCLES, MAX_SEARCHED, ChainRun
 from sojourn.runtime.ir.terms import POPULATION
 from sojourn.runtime.ir.timing import stage_weights, stages_to_cycles
 from sojourn.runtime.passes.layout import Layout, SparseMap
-from sojourn.runtime.passes.outputs import FULL_HISTORY, OutputRequest
-from sojourn.runtime.passes.plans import PayoffRows, lay_out, move_entries, plan_chain
+from sojourn.runtime.passes.plans import FULL_HISTORY, OutputRequest, PayoffRows, lay_out, move_entries, plan_chain
 
 _SEARCH_LIMITS = (16, 64, 256, 2048, MAX_SEARCHED, MAX_CYCLES)  # how far to look for a horizon's condition to hold
 

@@ -17,7 +17,7 @@ from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 from sojourn.runtime.ir.program import Arm, Chain, Program, Target, TargetMeasure
 from sojourn.runtime.ir.terms import POPULATION, CountTerm, PaidTerm, Term, bottom_up
 from sojourn.runtime.methods.calibration.priors import Prior, PriorSets
-from sojourn.runtime.passes.outputs import OutputRequest
+from sojourn.runtime.passes.plans import OutputRequest
 
 T = TypeVar("T")
 

@@ -1,17 +1,45 @@
 """Find the best fit: the values at which the posterior's density is greatest."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.methods.calibration.fit import Fit, ScoredSets
-from sojourn.runtime.methods.calibration.sampler import SetCounts
+from sojourn.runtime.methods.calibration.sampler import SetCounts, temper, valid_draws
+from sojourn.runtime.random.sampling import stream
 
+TEMPERING_RUNS = 4
 _INVALID = 1e30
 _MAX_GENERATIONS = 300
 # In the posterior's standard deviations: the finite difference, the steepest slope at a peak, and the longest step.
 _DIFFERENCE, _MAX_SLOPE, _MAX_STEP = 1e-4, 1e-2, 10
+
+
+@dataclass(frozen=True)
+class InitialSearch:
+    """The first stage of a calibration, as one job: a global search, and several independent runs of tempering.
+
+    Block 0 gives the search's best point, and each other the particles of one run. Both are (coordinates, points).
+    """
+
+    fit: Fit
+    seed: int
+
+    @property
+    def particles(self) -> int:
+        """How many draws from the priors each block starts with."""
+        return min(max(1024, 64 * len(self.fit.prior.coordinates)), 8192)
+
+    def __call__(self, block: range) -> tuple[Array, SetCounts]:
+        random, counts = stream(f"{self.seed} scout {block.start}"), SetCounts()
+        draws = valid_draws(self.fit, random, self.particles, counts)
+        if not len(draws.log_likelihood):
+            return draws.points, counts
+        if block.start == 0:
+            return _search_globally(self.fit, draws, random, counts)[:, None], counts
+        return temper(self.fit, draws, random, counts).points, counts
 
 
 def _loss(fit: Fit, points: Array, counts: SetCounts, *, spiked: bool = False) -> Array:
@@ -20,7 +48,7 @@ def _loss(fit: Fit, points: Array, counts: SetCounts, *, spiked: bool = False) -
     return np.minimum(-objective, _INVALID)
 
 
-def search_globally(fit: Fit, draws: ScoredSets, random: np.random.Generator, counts: SetCounts) -> Array:
+def _search_globally(fit: Fit, draws: ScoredSets, random: np.random.Generator, counts: SetCounts) -> Array:
     """Search by differential evolution, from the best of some draws from the priors. A generation is one batch."""
     from scipy.optimize import differential_evolution
 
