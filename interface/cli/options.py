@@ -24,8 +24,7 @@ if TYPE_CHECKING:
 
 ModelPath = Annotated[str, Argument(metavar="MODEL", help="A .sjn or .trex file, or the name of a shipped model.")]
 Set = Annotated[
-    list[str] | None,
-    Option("--set", metavar="NAME=FORMULA", help="Replace a top-level param or let. Repeatable."),
+    list[str] | None, Option("--set", metavar="NAME=FORMULA", help="Replace a top-level param or let. Repeatable.")
 ]
 Scenario = Annotated[list[str] | None, Option(metavar="NAME", help="Apply this scenario. Several apply in order.")]
 Confine = Annotated[bool, Option("--confine", help="Refuse data files from outside the model's folder.")]
@@ -69,10 +68,19 @@ class Job:
 
     def __init__(self, as_json: bool, output: Path | None, plot: Path | None) -> None:
         self._as_json, self._output, self._plot = as_json, output, plot
+        self._targets = [path for path in (output, plot) if path]  # all that it will write
         for path, formats in ((output, ("csv", "xlsx")), (plot, ("svg", "png", "pdf"))):
             if path is not None:
                 check_suffix(path, formats)
                 check_writable(path)
+
+    def choose_file(self, model: str, output: Path | None, suffix: str) -> Path:
+        """The file to write, for a command whose result is one. It is named after the model, unless `-o` is given."""
+        path = output or Path(f"{Path(model).stem}.{suffix}")
+        check_suffix(path, (suffix,))
+        check_writable(path)
+        self._targets.append(path)
+        return path
 
     def require_plot(self, flag: str, value: str | None) -> None:
         """Refuse a flag that only shapes the plot, if there is no `--plot`."""
@@ -85,7 +93,7 @@ class Job:
         """Load the model under its flags, and refuse to write over one of its files."""
         with progress("Checking the model"):
             loaded = sojourn.load(model, scenario=scenario, set=parse_changes(settings), wtp=wtp, confine=confine)
-        for path in filter(None, (self._output, self._plot)):
+        for path in self._targets:
             check_writable(path, loaded._checked.files)
         return loaded
 

@@ -10,7 +10,6 @@ from typer import Argument, Exit, Option
 
 from sojourn.cli import options as o
 from sojourn.grammar.diagnostics import ModelError
-from sojourn.render.output import check_suffix, check_writable
 from sojourn.render.progress import progress
 
 Dead = Annotated[
@@ -19,13 +18,6 @@ Dead = Annotated[
 Qalys = Annotated[list[str] | None, Option(metavar="PAYOFF", help="A payoff in QALYs, or `none`. Repeatable.")]
 Costs = Annotated[list[str] | None, Option(metavar="PAYOFF", help="A payoff in money, or `none`. Repeatable.")]
 People = Annotated[int | None, Option(metavar="N", help="The people to simulate, wherever that is done.")]
-
-
-def _output_path(model: str, output: Path | None, suffix: str) -> Path:
-    path = output or Path(f"{Path(model).stem}.{suffix}")
-    check_suffix(path, (suffix,))
-    check_writable(path)
-    return path
 
 
 @contextmanager
@@ -58,9 +50,8 @@ def report(
 ) -> None:
     """Write one page with the model, its results, their uncertainty and its audit. It works offline."""
     with o.start_job(as_json) as job:
-        path = _output_path(model, output, "html")
+        path = job.choose_file(model, output, "html")
         loaded = job.load(model, set_, scenario, wtp, confine)
-        check_writable(path, loaded._checked.files)
         page = loaded.report(
             draws, seed, people=people, invalid=invalid, dead=dead, qaly=qaly, cost=cost, workers=workers
         )
@@ -79,10 +70,8 @@ def export(
 ) -> None:
     """Write the model as a workbook with live formulas: change an input, and the results follow."""
     with o.start_job(as_json) as job:
-        path = _output_path(model, output, "xlsx")
-        loaded = job.load(model, set_, scenario, wtp, confine)
-        check_writable(path, loaded._checked.files)
-        workbook = loaded.workbook()
+        path = job.choose_file(model, output, "xlsx")
+        workbook = job.load(model, set_, scenario, wtp, confine).workbook()
         with progress(f"Writing {path.name}"):
             workbook.save(path)
         o.deliver_file(path, workbook.diagnostics, as_json)

@@ -20,8 +20,7 @@ def psa(
     rank: Annotated[bool, Option("--rank", help="Rank every param by its EVPPI.")] = False,
     against: o.Against = None,
     figure: Annotated[
-        str | None,
-        Option(metavar="NAME", help="For --plot: ceac (default), plane, loss, evpi, evppi, convergence."),
+        str | None, Option(metavar="NAME", help="For --plot: ceac (default), plane, loss, evpi, evppi, convergence.")
     ] = None,
     max_wtp: Annotated[float | None, Option(metavar="AMOUNT", help="Where the curves end.")] = None,
     workers: o.Workers = None,
@@ -123,10 +122,8 @@ def calibrate(
         loaded = job.load(model, set_, scenario, None, confine)
         job.preflight(loaded).calibration(draws, figure or "fit")
         try:
-            result = loaded.calibrate(
-                seed, method=method, samples=samples, draws=draws, workers=workers, cluster=cluster
-            )
+            fit = loaded.calibrate(seed, method=method, samples=samples, draws=draws, workers=workers, cluster=cluster)
         except CalibrationInterrupt as interrupt:
             o.show(interrupt.best_fit, as_json)
             raise
-        job.deliver(result, partial(result.plot, figure or "fit"))
+        job.deliver(fit, partial(fit.plot, figure or "fit"))

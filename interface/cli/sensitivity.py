@@ -10,8 +10,7 @@ from sojourn.cli import options as o
 from sojourn.grammar.wording import shorten
 
 Params = Annotated[
-    list[str],
-    Option("--param", metavar="NAME[=LOW..HIGH]", help="The param, with another range if one is given."),
+    list[str], Option("--param", metavar="NAME[=LOW..HIGH]", help="The param, with another range if one is given.")
 ]
 On = Annotated[str | None, Option(metavar="OUTCOME", help="Follow net_benefit, icer or a payoff.")]
 

@@ -103,9 +103,8 @@ class Report:
         return f"<Report on {self._model.title or self._model.request.source.name!r}>"
 
     def _render(self, content: dict[str, Any]) -> str:
-        template, style, script = (
-            resources.files(__package__).joinpath(f"page.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
-        )
+        folder = resources.files(__package__)
+        template, style, script = ((folder / f"page.{kind}").read_text("utf-8") for kind in ("html", "css", "js"))
         environment = jinja2.Environment(
             autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, finalize=_printable
         )

@@ -103,11 +103,10 @@ def _application(session: Session, port: int) -> web.Application:
         await page.prepare(request)
         sender = asyncio.ensure_future(_send_updates(page, session))
         try:
-            async for message in page:
-                if message.type is WSMsgType.TEXT and not session.handle_message(_parse_message(message.data)):
-                    await page.send_json({"refused": True})
-        except ConnectionError:
-            pass
+            with suppress(ConnectionError):
+                async for message in page:
+                    if message.type is WSMsgType.TEXT and not session.handle_message(_parse_message(message.data)):
+                        await page.send_json({"refused": True})
         finally:
             sender.cancel()
         return page

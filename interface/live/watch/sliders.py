@@ -63,8 +63,8 @@ def _choose_stops(model: CheckedModel, parameter: ParameterRange) -> list[float]
     if parameter.base is None:
         return [float(percent) for percent in range(101)]
     low, high = parameter.low, parameter.high
-    values, only = parameters.grid_values(model, parameter, _STOPS)
-    decimals = 12 if only else 2 - math.floor(math.log10(high - low))
+    values, is_discrete = parameters.grid_values(model, parameter, _STOPS)
+    decimals = 12 if is_discrete else 2 - math.floor(math.log10(high - low))
     inner = (round(value, decimals) for value in values.tolist())
     stops = {float(f"{value:.12g}") for value in (low, high, *inner) if low <= value <= high}
     return sorted({stop for stop in stops if not math.isclose(stop, parameter.base, rel_tol=1e-11)} | {parameter.base})
