@@ -28,9 +28,7 @@ class GuessEffect:
     change: float | None = None  # the largest relative change in a total; None if the alternative was not solved
 
 
-def measure_guess_effects(
-    translation: Translation, request: Request, model: CheckedModel | None
-) -> tuple[GuessEffect, ...]:
+def measure_guesses(translation: Translation, request: Request, model: CheckedModel | None) -> tuple[GuessEffect, ...]:
     """The guesses to report. `model` is None if the translation does not run: testable guesses then wait until it does.
 
     A simulated model tests none: its noise would hide a small change, and show one where there is none.

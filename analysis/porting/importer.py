@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.analysis.porting.guess_effects import GuessEffect, measure_guess_effects
+from sojourn.analysis.porting.guess_effects import GuessEffect, measure_guesses
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import CheckReport, check_model
 from sojourn.compiler.request import Request
@@ -35,7 +35,7 @@ class ImportedModel:
     @cached_property
     def guess_effects(self) -> tuple[GuessEffect, ...]:
         """The guesses that matter or cannot be tested. Computed on first use, as each test compiles the model again."""
-        return measure_guess_effects(self.translation, self.request, self.report.model)
+        return measure_guesses(self.translation, self.request, self.report.model)
 
 
 def run_import(document: TrexDocument, request: Request) -> ImportedModel:

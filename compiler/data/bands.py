@@ -34,9 +34,7 @@ def is_plain_key(key: str) -> bool:
 
 def looks_numeric(key: str) -> bool:
     """Whether a key can be read as a number or a band, in any of the forms."""
-    return (
-        is_plain_key(key) or find_number(key) is not None or parse_band(key) is not None or parse_above(key) is not None
-    )
+    return is_plain_key(key) or any(parse(key) is not None for parse in (find_number, parse_band, parse_above))
 
 
 def is_date(key: str) -> bool:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from sojourn.compiler.lints import words
-from sojourn.compiler.lints.context import LintContext, has_operator, names_in, unbracketed
-from sojourn.compiler.lints.scaling import format_period, is_yearly, operands_after, split_divisor
+from sojourn.compiler.lints.context import LintContext, has_operator, names_in, operands_after, unbracketed
+from sojourn.compiler.lints.scaling import format_period, is_yearly, split_divisor
 from sojourn.compiler.lints.words import has_word
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics

@@ -1,6 +1,6 @@
 """What the lints read: each formula as written, the terms that it was bound to, and the chains that use those."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, TypeGuard
@@ -100,12 +100,9 @@ class LintContext:
         """The uses of a line's whole amount, probability or rate."""
         return [use for use, spans in self._checked_spans.items() if formula.span in spans]
 
-    def is_in_a_branch(self, span: Span) -> bool:
-        """Whether a span lies in a branch's own probability, rather than in a definition or an argument."""
-        return span in self._branch_probability_spans
-
     @cached_property
-    def _branch_probability_spans(self) -> set[Span]:
+    def branch_spans(self) -> set[Span]:
+        """The spans that lie in a branch's own probability, rather than in a definition or an argument."""
         chances = (line.chance for line in self.lines if isinstance(line, s.Branch) and line.chance)
         return {part.span for chance in chances for part in chance.walk()}
 
@@ -177,23 +174,22 @@ class LintContext:
 
     @cached_property
     def _definitions(self) -> dict[str, list[s.Formula]]:
-        definitions: dict[str, list[s.Formula]] = {}
-        for name, formula in self._walk_definitions():
-            definitions.setdefault(name.name, []).append(formula)
-        return definitions
-
-    def _walk_definitions(self) -> Iterator[tuple[s.Name, s.Formula]]:
         owners = [line for line in self.lines if isinstance(line, s.Let | s.Subtree) and line.parameters]
         parameters = {owner.name.name: owner.parameters for owner in owners}
+        pairs: list[tuple[s.Name, s.Formula]] = []
         for line in self.lines:
             if isinstance(line, s.Let):
-                yield line.name, line.formula
+                pairs.append((line.name, line.formula))
             elif isinstance(line, s.Param):
-                yield from zip(line.names, line.values, strict=False)
+                pairs += zip(line.names, line.values, strict=False)
             for part in (part for formula in line.formulas() for part in formula.walk()) if parameters else ():
                 if isinstance(part, s.Call) and part.function.name in parameters:
                     unnamed = parameters[part.function.name][: len(part.arguments) - len(part.keywords)]
-                    yield from zip((*unnamed, *part.keywords), part.arguments, strict=False)
+                    pairs += zip((*unnamed, *part.keywords), part.arguments, strict=False)
+        definitions: dict[str, list[s.Formula]] = {}
+        for name, formula in pairs:
+            definitions.setdefault(name.name, []).append(formula)
+        return definitions
 
 
 def unbracketed(formula: s.Formula) -> s.Formula:
@@ -216,3 +212,9 @@ def is_name(formula: s.Formula, *names: str) -> bool:
 def has_operator(formula: s.Formula, *operators: str) -> TypeGuard[s.Operation]:
     """Whether the formula is a binary operation whose first operator is one of these."""
     return isinstance(formula, s.Operation) and len(formula.operands) > 1 and formula.operators[0] in operators
+
+
+def operands_after(product: s.Operation, operator: str) -> list[s.Formula]:
+    """A product's multipliers for `*`, and its divisors for `/`."""
+    signs = ("*", *product.operators)
+    return [operand for sign, operand in zip(signs, product.operands, strict=True) if sign == operator]

@@ -15,18 +15,17 @@ BY_HAND_HINT = "Leave out this `discount`, and give the payoff that rate, follow
 
 def warn_of_unchained_rates(context: LintContext, diagnostics: Diagnostics) -> None:
     """Check each payoff's discount rate, and each call of `discount`."""
-    base = context.base
     for run, cycles in context.runs.items():
         reach = min(10 * cycles, MAX_CYCLES) if run.chain.name in context.adjustable_chains else cycles
         for constraint, payoff in zip(run.chain.discounts, context.declarations.payoffs.values(), strict=True):
-            change = describe_rate_change(constraint.term, run.chain, reach, base) if constraint else ""
+            change = describe_rate_change(constraint.term, run.chain, reach, context.base) if constraint else ""
             if change and payoff.discount:
                 hint = f"For each cycle to have its own rate, add `chained`: `{print_line(payoff)} chained`."
                 diagnostics.warn("discount-unchained", f"This discount rate {change}", payoff.discount.span, hint)
         for call in (call for call in context.calls if call.function.name == "discount"):
             for term in context.bound_terms(call):
                 is_used = any(use.cycle_length == context.cycle_length(run) for use in context.term_uses(term))
-                if is_used and (change := describe_rate_change(term, run.chain, cycles, base)):
+                if is_used and (change := describe_rate_change(term, run.chain, cycles, context.base)):
                     diagnostics.warn("discount-unchained", f"This discount rate {change}", call.span, BY_HAND_HINT)
 
 

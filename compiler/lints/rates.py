@@ -5,16 +5,8 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from sojourn.compiler.lints import words
-from sojourn.compiler.lints.context import LintContext, has_operator
-from sojourn.compiler.lints.scaling import (
-    find_cycle_factor,
-    format_period,
-    is_yearly,
-    operands_after,
-    scales_to_a_cycle,
-    split_divisor,
-    walk_unit_parts,
-)
+from sojourn.compiler.lints.context import LintContext, has_operator, is_name, names_in, operands_after
+from sojourn.compiler.lints.scaling import find_cycle_factor, format_period, is_yearly, split_divisor, walk_unit_parts
 from sojourn.compiler.lints.words import has_word
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, warning
@@ -93,7 +85,7 @@ def _find_unconverted_calls(
             written = context.bindings.origins.get(term, {})
             spans = [span for span in written if place.holds(span)]
             if not spans:
-                spans = [span for span in written if not context.is_in_a_branch(span)]
+                spans = [span for span in written if span not in context.branch_spans]
             yield from (calls[span] for span in spans if span in calls)
         elif isinstance(term, InputTerm):
             stack.append(inputs.inputs[term.index].value)
@@ -115,7 +107,7 @@ def _is_one_cycle(context: LintContext, term: Term, scale: float) -> bool:
 def _is_rate_per_cycle(context: LintContext, rate: s.Formula, cycle_length: float) -> bool:
     """Whether the rate is scaled to the cycle, is named so, or comes from a probability or a cumulative hazard."""
     for part in walk_unit_parts(context, rate):
-        if find_cycle_factor(context, part) or scales_to_a_cycle(context, part, cycle_length):
+        if find_cycle_factor(context, part) or _scales_to_a_cycle(context, part, cycle_length):
             return True
         is_derived = isinstance(part, s.Call) and part.function.name in ("prob_to_rate", "ln")
         if is_derived and not _is_named_yearly(context, rate, cycle_length):
@@ -130,6 +122,22 @@ def _is_rate_per_cycle(context: LintContext, rate: s.Formula, cycle_length: floa
             if sum(any(term.flags & DEPENDENCIES for term in terms) for terms in sides) > 1:
                 return True
     return False
+
+
+def _scales_to_a_cycle(context: LintContext, part: s.Formula, cycle_length: float) -> bool:
+    """Whether a product scales to the cycle: as `/ 12` and `* 0.25` do, or by a name that the `cycle` line reads."""
+    if not has_operator(part, "*", "/"):
+        return False
+    cycles = [line.length for line in context.lines if isinstance(line, s.Cycle)]
+    if any(is_name(operand, *names_in(length)) for operand in part.operands for length in cycles):
+        return True
+    divisors = [value for operand in operands_after(part, "/") for value in context.constant_values(operand) if value]
+    # Params are left out: a hazard ratio of 0.5 is no half year.
+    fixed = [factor for factor in operands_after(part, "*") if not any(t.inputs for t in context.bound_terms(factor))]
+    multipliers = [value for factor in fixed for value in context.constant_values(factor)]
+    fractions = [whole / divisor for whole in (1.0, *filter(float.is_integer, multipliers)) for divisor in divisors]
+    by_division = any(math.isclose(fraction, cycle_length, rel_tol=0.1) for fraction in fractions)
+    return by_division or any(math.isclose(multiplier, cycle_length, rel_tol=0.005) for multiplier in multipliers)
 
 
 def _is_named_yearly(context: LintContext, rate: s.Formula, cycle_length: float) -> bool:

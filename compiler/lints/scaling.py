@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 from sojourn.compiler.lints import words
-from sojourn.compiler.lints.context import LintContext, has_operator, is_name, names_in, unbracketed
+from sojourn.compiler.lints.context import LintContext, has_operator, is_name, operands_after, unbracketed
 from sojourn.compiler.lints.words import has_word
 from sojourn.grammar import syntax as s
 from sojourn.grammar.wording import format_number
@@ -61,12 +61,6 @@ def _is_a_time(part: s.Formula) -> bool:
     return False
 
 
-def operands_after(product: s.Operation, operator: str) -> list[s.Formula]:
-    """A product's multipliers for `*`, and its divisors for `/`."""
-    signs = ("*", *product.operators)
-    return [operand for sign, operand in zip(signs, product.operands, strict=True) if sign == operator]
-
-
 def _divides_by_cycle(product: s.Operation) -> bool:
     return any(is_name(divisor, "_cycle_length") for divisor in operands_after(product, "/"))
 
@@ -83,22 +77,6 @@ def find_cycle_factor(context: LintContext, part: s.Formula) -> s.Formula | None
         if any(is_name(formula, "_cycle_length") for formula in (candidate, *aliases)):
             return candidate
     return None
-
-
-def scales_to_a_cycle(context: LintContext, part: s.Formula, cycle_length: float) -> bool:
-    """Whether a product scales to the cycle: as `/ 12` and `* 0.25` do, or by a name that the `cycle` line reads."""
-    if not has_operator(part, "*", "/"):
-        return False
-    cycles = [line.length for line in context.lines if isinstance(line, s.Cycle)]
-    if any(is_name(operand, *names_in(length)) for operand in part.operands for length in cycles):
-        return True
-    divisors = [value for operand in operands_after(part, "/") for value in context.constant_values(operand) if value]
-    # Params are left out: a hazard ratio of 0.5 is no half year.
-    fixed = [factor for factor in operands_after(part, "*") if not any(t.inputs for t in context.bound_terms(factor))]
-    multipliers = [value for factor in fixed for value in context.constant_values(factor)]
-    fractions = [whole / divisor for whole in (1.0, *filter(float.is_integer, multipliers)) for divisor in divisors]
-    by_division = any(math.isclose(fraction, cycle_length, rel_tol=0.1) for fraction in fractions)
-    return by_division or any(math.isclose(multiplier, cycle_length, rel_tol=0.005) for multiplier in multipliers)
 
 
 def split_divisor(formula: s.Formula) -> tuple[s.Formula, s.Number] | None:

@@ -23,7 +23,7 @@ def translate_probabilities(node: TrexNode, context: ImportContext) -> tuple[Pro
     children, log = owner.children, context.log
     if len(children) == 1 and (node.kind in ("Label", "Decision") or not children[0].probability):
         return [None], ""
-    written = _as_written(children, context)
+    written = _translate_each(children, context)
     stated = [probability for probability in written if not isinstance(probability, s.Rest)]
     log.place = owner.path
     if node.kind == "Logic":
@@ -54,7 +54,7 @@ def _read_branch_definitions(children: Sequence[TrexNode], context: ImportContex
     return bool(defined and defined & context.symbols.dependencies(child.probability for child in children))
 
 
-def _as_written(children: Sequence[TrexNode], context: ImportContext) -> list[s.Formula]:
+def _translate_each(children: Sequence[TrexNode], context: ImportContext) -> list[s.Formula]:
     """A bare `#` stays the complement. Within a formula, it is spelt out as 1 minus the other branches."""
     log, rest = context.log, s.Rest()
     written = []

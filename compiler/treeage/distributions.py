@@ -1,16 +1,18 @@
 """Translate TreeAge's distributions: into params if a PSA draws them, and into traits if each person does."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from itertools import accumulate
 
 from sojourn.compiler.treeage import guesses
 from sojourn.compiler.treeage.context import ImportContext
-from sojourn.compiler.treeage.formulas import ONE, ZERO, call, number, op
+from sojourn.compiler.treeage.formulas import ONE, ZERO, NoTranslationError, call, number, op
 from sojourn.compiler.treeage.names import MAX_NAME_LENGTH
 from sojourn.compiler.treeage.reader import TrexEntry
 from sojourn.grammar import syntax as s
 
+CURVE_FUNCTIONS = {"distprob": 1, "distvalue": 1, "disttransprob": 2}  # the arguments after the distribution
+_Function = Callable[[s.Formula], s.Formula]
 _TWO = number(2)
 _PER_PSA_DRAW = ("", "SampleEV", "SampleOncePerEV")  # sampling rates
 _WHOLE_NUMBERS = "1"  # the subtype of a discrete Uniform
@@ -157,3 +159,30 @@ def _match_family(kind: str, subtype: str, p: Mapping[str, s.Formula]) -> tuple[
             mean = op("/", op("+", p["min"], op("*", p["shape"], p["likeliest"]), p["max"]), op("+", p["shape"], _TWO))
             return call("pert", p["min"], p["likeliest"], p["max"]) if p["shape"] == number(4) else None, mean
     return None, None
+
+
+def translate_curve(function: str, distribution: s.Call | None, arguments: Sequence[s.Formula]) -> s.Formula:
+    """`DistProb`, `DistValue` or `DistTransProb`: a CDF, a quantile, or the chance of an event within an interval."""
+    hazard, time = _cumulative_hazard(distribution)
+    if function == "distvalue":
+        return time(op("-", call("ln", op("-", ONE, arguments[0]))))
+    start = hazard(call("max", arguments[0], ZERO))
+    if function == "distprob":
+        return op("-", ONE, call("exp", op("-", start)))
+    return op("-", ONE, call("exp", op("-", start, hazard(call("max", op("+", *arguments), ZERO)))))
+
+
+def _cumulative_hazard(distribution: s.Call | None) -> tuple[_Function, _Function]:
+    """The cumulative hazard as a function of time, and its inverse, where they have a closed form."""
+    match distribution:
+        case s.Call(s.Name("exponential"), (rate,)):
+            return lambda t: op("*", rate, t), lambda h: op("/", h, rate)
+        case s.Call(s.Name("weibull"), (shape, scale)):
+            power = op("/", ONE, shape)
+            return lambda t: op("^", op("/", t, scale), shape), lambda h: op("*", scale, op("^", h, power))
+        case s.Call(s.Name("gompertz"), (shape, rate)):
+            return (
+                lambda t: op("*", op("/", rate, shape), op("-", call("exp", op("*", shape, t)), ONE)),
+                lambda h: op("/", call("ln", op("+", ONE, op("/", op("*", h, shape), rate))), shape),
+            )
+    raise NoTranslationError("only the curves of Exponential, Weibull and Gompertz distributions are translated")

@@ -108,6 +108,5 @@ class ForcedDraws:
 
 
 def _names_read(lines: Iterable[s.Statement]) -> Iterator[s.Name]:
-    for line in lines:
-        for formula in line.formulas():
-            yield from (part for part in formula.walk() if isinstance(part, s.Name))
+    formulas = (formula for line in lines for formula in line.formulas())
+    return (part for formula in formulas for part in formula.walk() if isinstance(part, s.Name))

@@ -16,8 +16,9 @@ from sojourn.grammar.builder import exact_number
 
 _MAX_DEPTH = 150
 _CONDITIONS = ("==", "!=", "<", "<=", ">", ">=", "and", "or", "not")
-_SAME = {"if": (3, 3), "choose": (2, 999), "min": (1, 999), "max": (1, 999), "discount": (3, 3), "round": (1, 2)}
-_SAME |= dict.fromkeys(("abs", "sqrt", "exp", "ln", "floor"), (1, 1))
+# The functions that keep their names, with the least and greatest number of arguments.
+_KEPT = {"if": (3, 3), "choose": (2, 999), "min": (1, 999), "max": (1, 999), "discount": (3, 3), "round": (1, 2)}
+_KEPT |= dict.fromkeys(("abs", "sqrt", "exp", "ln", "floor"), (1, 1))
 _RENAMED = {  # our name, and the least and greatest number of arguments
     "log": ("log10", 1, 1),
     "ceiling": ("ceil", 1, 1),
@@ -26,13 +27,11 @@ _RENAMED = {  # our name, and the least and greatest number of arguments
     "probtoprob": ("prob_to_prob", 2, 2),
     "hazardbyrate": ("prob_to_prob", 2, 2),
     "probfactor": ("prob_factor", 2, 2),
-    **{name: (name, *counts) for name, counts in _SAME.items()},
+    **{name: (name, *counts) for name, counts in _KEPT.items()},
 }
 _UNSUPPORTED = {
     "user": "it calls Python",
-    "tree": "it reads another file",
-    "link": "it reads another file",
-    "bilink": "it reads another file",
+    **dict.fromkeys(("tree", "link", "bilink"), "it reads another file"),
     "node": "it reads another node's value",
 }
 

@@ -51,10 +51,8 @@ class InputTranslator:
 
     def describe_unused(self) -> list[str]:
         """A line for each input that nothing reads, in TreeAge's own notation."""
-        lines = []
-        for key, definition in self.context.document.root.last_definitions().items():
-            if key not in self.used:
-                lines.append(f"{definition.name} = {tidy(definition.formula)}")
+        at_root = self.context.document.root.last_definitions()
+        lines = [str(definition) for key, definition in at_root.items() if key not in self.used]
         for key, entry in self.symbols.distributions.items():
             if key not in self.used and parameters_key(key) not in self.used:
                 parameters = "; ".join(f"{name}={tidy(text)}" for name, text in entry.parameters().items())

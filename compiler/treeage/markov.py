@@ -185,7 +185,7 @@ class MarkovTranslator:
             amounts = [text for _, text in self.preferences.amounts(node)]
             updates = self.node_lines.trackers.translate_updates(node, amounts, is_state=True)
         elif node.updates and not reason:
-            skipped = "; ".join(f"{update.name} = {tidy(update.formula)}" for update in node.updates)
+            skipped = "; ".join(map(str, node.updates))
             lines.append(s.Comment(notes=(f"Updates that TreeAge does not run on an absorbing state: {skipped}",)))
         if node not in self._cut_short and self._reads_tunnel(node) and self.log.assume(guesses.TUNNEL_LIMIT):
             lines.append(s.Tunnels(ONE if is_zero(node.tunnels) else self.translate(node.tunnels)))

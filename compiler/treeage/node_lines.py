@@ -6,7 +6,7 @@ from sojourn.compiler.treeage.context import ImportContext
 from sojourn.compiler.treeage.draws import Placeholder
 from sojourn.compiler.treeage.formulas import notes, number
 from sojourn.compiler.treeage.preferences import Preferences, is_zero
-from sojourn.compiler.treeage.reader import TrexNode, tidy
+from sojourn.compiler.treeage.reader import TrexNode
 from sojourn.compiler.treeage.trackers import TrackerTranslator
 from sojourn.grammar import syntax as s
 
@@ -36,7 +36,7 @@ class NodeLines:
         lines: Statements = []
         for key, definition in node.last_definitions().items():
             if key not in symbols.used:
-                lines.append(s.Comment(notes=(f"Never read: {definition.name} = {tidy(definition.formula)}",)))
+                lines.append(s.Comment(notes=(f"Never read: {definition}",)))
             elif symbols.draws_when_read(key):
                 lines.append(Placeholder(node, key))
             else:

@@ -32,6 +32,9 @@ class TrexDefinition:
     formula: str
     comment: str
 
+    def __str__(self) -> str:
+        return f"{self.name} = {tidy(self.formula)}"
+
 
 @dataclass(eq=False)
 class TrexNode:

@@ -6,8 +6,7 @@ from fractions import Fraction
 from sojourn.compiler.treeage import guesses
 from sojourn.compiler.treeage.clones import Clones
 from sojourn.compiler.treeage.context import ImportContext, TranslationOptions
-from sojourn.compiler.treeage.curves import CURVE_FUNCTIONS, translate_curve
-from sojourn.compiler.treeage.distributions import DistributionTranslator
+from sojourn.compiler.treeage.distributions import CURVE_FUNCTIONS, DistributionTranslator, translate_curve
 from sojourn.compiler.treeage.draws import ForcedDraws
 from sojourn.compiler.treeage.formulas import ONE, ZERO, FormulaTranslator, NoTranslationError, call, number, op
 from sojourn.compiler.treeage.log import ImportLog

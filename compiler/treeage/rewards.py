@@ -23,7 +23,7 @@ class StateReward:
     sure_to_run: bool  # the chain is known to run for at least one cycle
 
     def lines(self, timing: str) -> list[s.Pay]:
-        """The `pay` lines: one for each cycle, and `initial` and `final` where the timing does not imply them."""
+        """The payoff lines: one for each cycle, and `initial` and `final` where the timing does not imply them."""
         halved = timing == "half_cycle"
         usual_start = _is_half(self.init, self.incr) if halved else self.init == self.incr
         usual_end = _is_half(self.final, self.incr) if halved else self.final == ZERO
@@ -69,7 +69,7 @@ def to_horizon(rule: s.Formula, params: Sequence[s.Name]) -> s.Horizon:
     match rule:
         case s.Operation((sign,), (left, s.Number(value))) if left == _STAGE and value.denominator == 1:
             if sign in ("==", ">=", ">"):
-                return s.Horizon(number(value + (sign == ">")), "cycle")
+                return s.Horizon(number(value + 1 if sign == ">" else value), "cycle")
         case s.Operation(("==",), (left, s.Name() as count)) if left == _STAGE and count in params:
             return s.Horizon(count, "cycle")
     return s.Horizon(rule, "until")

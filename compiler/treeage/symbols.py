@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection, Iterable
 
 from sojourn.compiler.treeage.reader import TrexDocument, TrexEntry
-from sojourn.compiler.treeage.tables import find_table_fault, sorted_rows
+from sojourn.compiler.treeage.tables import find_table_fault, read_rows
 from sojourn.grammar.recursion import reachable
 
 # Keywords whose value depends on where and when a formula is evaluated.
@@ -32,16 +32,15 @@ class SymbolTable:
             for entries in (document.variables, document.distributions, document.tables, document.trackers)
         )
         self.table_faults = {key: find_table_fault(entry) for key, entry in self.tables.items()}
-        self.table_rows = {key: sorted_rows(entry) for key, entry in self.tables.items() if not self.table_faults[key]}
+        sound = {key: read_rows(entry) for key, entry in self.tables.items() if not self.table_faults[key]}
+        self.table_rows = {key: sorted(rows, key=lambda row: float(row[0])) for key, rows in sound.items()}
         self._by_index = {entry.get("Index"): key for key, entry in self.distributions.items()}
         self._reads: dict[str, set[str]] = {}
-        self._defined_at_root: set[str] = set()
-        self._defined_below_root: set[str] = set()
         for node in document.nodes:
             for definition in node.definitions:
-                key = definition.name.casefold()
-                self._reads.setdefault(key, set()).update(self.mentions(definition.formula))
-                (self._defined_at_root if node is document.root else self._defined_below_root).add(key)
+                self._reads.setdefault(definition.name.casefold(), set()).update(self.mentions(definition.formula))
+        self._defined = set(self._reads)
+        self._defined_below_root = {key for node in document.nodes if node.parent for key in node.last_definitions()}
         for key, entry in self.distributions.items():
             for reader in (key, parameters_key(key)):
                 self._reads.setdefault(reader, set()).update(*map(self.mentions, entry.parameters().values()))
@@ -90,7 +89,7 @@ class SymbolTable:
 
     def is_variable(self, key: str) -> bool:
         """Whether some node defines this name."""
-        return key in self._defined_at_root or key in self._defined_below_root
+        return key in self._defined
 
     def is_forced(self, distribution: TrexEntry) -> bool:
         """Whether the model calls `DistForce` on this distribution."""

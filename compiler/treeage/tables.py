@@ -16,18 +16,14 @@ def lookup_method(table: TrexEntry) -> str:
     return "truncate" if "trunc" in method else ""
 
 
-def _read_rows(table: TrexEntry) -> list[list[str]]:
+def read_rows(table: TrexEntry) -> list[list[str]]:
+    """Each row's index and values, as written."""
     return [[row.get("Index", "0").strip(), *row.get("Values", "").split()] for row in table.element.findall("Row")]
-
-
-def sorted_rows(table: TrexEntry) -> list[list[str]]:
-    """Each row's index and values, in the order of the indexes. The table must have no fault."""
-    return sorted(_read_rows(table), key=lambda row: float(row[0]))
 
 
 def find_table_fault(table: TrexEntry) -> str:
     """Why the table cannot be translated, or "" if it can."""
-    rows, name = _read_rows(table), table.name
+    rows, name = read_rows(table), table.name
     if not rows:
         return f"the table `{name}` has no rows"
     if not lookup_method(table):
@@ -36,7 +32,7 @@ def find_table_fault(table: TrexEntry) -> str:
         for text in row:
             if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
                 return f"row {row[0]} of the table `{name}` holds `{text}`, which is not a number"
-        if len(row) < max(2, len(rows[0])) or len(row) > len(rows[0]):
+        if len(row) < 2 or len(row) != len(rows[0]):
             return f"row {row[0]} of the table `{name}` does not have one value for each column"
     if len({float(row[0]) for row in rows}) < len(rows):
         return f"two rows of the table `{name}` have the same index"
