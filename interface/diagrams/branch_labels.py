@@ -1,13 +1,14 @@
-"""The text under the branches of a drawn tree: probabilities, shares and inflows, as formulas or as values."""
+"""The text on a diagram's branches: probabilities, `set` lines, shares and inflows, as formulas or as values."""
 
-from collections.abc import Hashable, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, cached_property
+from itertools import count
 
 from sojourn.analysis.cea.arm_runs import CohortRun, select_runs
 from sojourn.analysis.formatting import ColumnFormat
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.compiler.graph import Edge
-from sojourn.diagrams.arguments import branch_probability
+from sojourn.compiler.graph import Argument, Edge, Graph, visible_under
 from sojourn.diagrams.options import DiagramOptions
 from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula
@@ -15,6 +16,21 @@ from sojourn.render.diagrams.chart import format_probability
 from sojourn.runtime.ir.printer import print_term
 from sojourn.runtime.ir.program import Arm, Step
 from sojourn.runtime.ir.terms import PERSON, POPULATION, Term
+
+_MAX_PARTS = 200  # nested subtrees that each use an argument twice would make a formula grow exponentially
+
+
+def branch_set_lines(graph: Graph, edge: Edge) -> list[s.Set]:
+    """The `set` lines that run on a branch, and at the top of the subtree or `start` that it jumps to."""
+    branch, head = graph.edges[edge], graph.nodes[edge[1]]
+    holders = [(branch["branch"], branch["arguments"])]
+    if isinstance(head["text"], s.Subtree | s.Start):
+        holders.append((head["text"], visible_under(head["text"], head.get("arguments", {}))))
+    return [
+        replace(line, formula=_fill_in_arguments(graph, line.formula, arguments))
+        for statement, arguments in holders
+        for line in statement.lines(s.Set)
+    ]
 
 
 def format_set(line: s.Set) -> str:
@@ -44,29 +60,21 @@ class BranchLabels:
     def __init__(self, model: CheckedModel, options: DiagramOptions, arms: Sequence[Arm]) -> None:
         self._model, self._options, self._arms = model, options, arms
         self._evaluator = model.program.inputs.base
-        self._steps = {arm: {step.node_id: index for index, step in enumerate(arm.tree)} for arm in arms}
-        self._first_runs: dict[str | None, tuple[CohortRun, dict[Hashable, Step]] | None] = {}
-        self._notes: dict[str, None] = {}  # an ordered set
-
-    def step_index(self, arm: Arm, place: Hashable) -> int:
-        """The index in the arm's tree of the step at this edge or root of the graph."""
-        return self._steps[arm][place]
-
-    def notes(self) -> list[str]:
-        """The notes for the labels given so far, each once."""
-        return list(self._notes)
+        # For each arm, the index in its tree of the step at each edge or root of the graph.
+        self.step_indices = {arm: {step.node_id: index for index, step in enumerate(arm.tree)} for arm in arms}
+        self._first_run = cache(self._find_first_run)
+        self.notes: list[str] = []  # for the labels given so far, with repeats
 
     def probability_label(self, edge: Edge, arm: Arm | None) -> str:
         """The label for a branch's probability. `arm` is None for a branch inside a chain."""
-        written = self._model.graph.edges[edge]
-        if self._options.labels == "none" or written["formula"] is None:
+        if self._options.labels == "none" or self._model.graph.edges[edge]["formula"] is None:
             return ""
         if arm is None:
             value = self._value_in_chain(edge) if self._options.shows_values else None
             if value is not None:
                 return format_probability(value)
             return self._formula(edge, self._symbolic_terms.get(edge, set()))
-        index = self.step_index(arm, edge)
+        index = self.step_indices[arm][edge]
         share = arm.tree[index].probability
         # Behind a branch that nobody takes, even a model that needs no simulation may read a trait.
         if self._options.labels == "formula" or (share and share.flags & PERSON):
@@ -86,14 +94,15 @@ class BranchLabels:
     def _formula(self, edge: Edge, terms: set[Term | None]) -> str:
         """The formula with a subtree's arguments filled in, and the branches' lets too if all arms shown agree."""
         graph = self._model.graph
-        branch: s.Branch = graph.edges[edge]["branch"]
+        branch = graph.edges[edge]["branch"]
         if isinstance(branch.chance, s.Rest):
-            self._notes["# is the rest: 1 minus the other branches."] = None
+            self.notes.append("# is the rest: 1 minus the other branches.")
             return "#"
+        written = print_formula(_fill_in_arguments(graph, branch.chance, graph.edges[edge]["arguments"]))
         if branch.at_rate:
-            return f"at rate {print_formula(branch_probability(graph, edge))}"
+            return f"at rate {written}"
         term = next(iter(terms)) if len(terms) == 1 else None
-        return print_term(term) if term else print_formula(branch_probability(graph, edge))
+        return print_term(term) if term else written
 
     @cached_property
     def _symbolic_trees(self) -> dict[Arm, list[Term | None]]:
@@ -118,7 +127,7 @@ class BranchLabels:
             if not share.flags & (POPULATION | PERSON):
                 return self._evaluator.at_stages([self._options.stage or 0]).scalar(share)
             reads = "a tracker" if share.trackers else "head counts or the time in a state"
-            self._notes[f"A probability that depends on {reads} is given as a formula."] = None
+            self.notes.append(f"A probability that depends on {reads} is given as a formula.")
             return None
         # The chain's `start`, as the first of this run's arrivals meets it.
         tree, run = part.arm.tree, part.arm.runs.index(part.run)
@@ -129,11 +138,6 @@ class BranchLabels:
                 index = tree[index].parent
         return None
 
-    def _first_run(self, chain: str | None) -> tuple[CohortRun, dict[Hashable, Step]] | None:
-        if chain not in self._first_runs:
-            self._first_runs[chain] = self._find_first_run(chain)
-        return self._first_runs[chain]
-
     def _find_first_run(self, chain: str | None) -> tuple[CohortRun, dict[Hashable, Step]] | None:
         """The first run through a chain among the arms shown, with its steps by their edges."""
         arms, stage = self._arms, self._options.stage or 0
@@ -142,11 +146,11 @@ class BranchLabels:
         part = next((part for part in parts if part.run.chain.name == chain), None)
         if not isinstance(part, CohortRun):
             return None
-        what = "Shares" if part.run.chain.partitioned else "Probabilities"
+        subject = "Shares" if part.run.chain.partitioned else "Probabilities"
         if not part.run.chain.partitioned:
             part.matrices(range(stage, stage + 1))  # refuses a stage past the horizon
         whose = f": {part.title}" if part.title else ""
-        self._notes[f"{what} in the chain are at stage {stage}{whose}."] = None
+        self.notes.append(f"{subject} in the chain are at stage {stage}{whose}.")
         return part, {step.node_id: step for state in part.run.chain.states for step in state.steps}
 
 
@@ -157,3 +161,33 @@ def _substitutable_terms(steps: Sequence[Step]) -> Iterator[Term | None]:
         before = step.parent >= 0 and changed[step.parent]
         changed.append(before or bool(step.updates))
         yield None if before else step.probability
+
+
+def _fill_in_arguments(graph: Graph, formula: s.Formula, arguments: Mapping[str, Argument]) -> s.Formula:
+    """The formula with a subtree's arguments in place of their names, until it has grown too large."""
+    parts_seen = count(1)
+
+    def fill(part: s.Formula, scope: Mapping[str, Argument]) -> s.Formula:
+        if next(parts_seen) > _MAX_PARTS or not scope:
+            return part
+        match part:
+            case s.Name(name) if name in scope and _keeps_its_meaning(graph, scope[name]):
+                return fill(scope[name].formula, graph.edges[scope[name].edge]["arguments"])
+            case s.Operation():
+                return replace(part, operands=tuple([fill(operand, scope) for operand in part.operands]))
+            case s.Call():
+                return replace(part, arguments=tuple([fill(argument, scope) for argument in part.arguments]))
+            case s.Lookup():
+                return replace(part, keys=tuple([fill(key, scope) for key in part.keys]))
+            case s.Brackets():
+                return replace(part, inner=fill(part.inner, scope))
+        return part
+
+    return fill(formula, arguments)
+
+
+def _keeps_its_meaning(graph: Graph, argument: Argument) -> bool:
+    """False if the subtree redefines or sets a name that the argument reads, as it has the earlier value."""
+    subtree = graph.nodes[argument.edge[1]]["text"]
+    changed = {line.name for line in subtree.walk() if isinstance(line, s.Let | s.Set)} if subtree else set()
+    return changed.isdisjoint(part for part in argument.formula.walk() if isinstance(part, s.Name))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.diagrams.options import FORMATS, DiagramOptions
+from sojourn.diagrams.options import DiagramOptions
 from sojourn.diagrams.state_diagram import build_state_view
 from sojourn.diagrams.tree_diagram import build_tree_view
 from sojourn.grammar.diagnostics import Diagnostic
@@ -20,9 +20,8 @@ class Diagram:
 
     def __init__(self, model: CheckedModel, options: DiagramOptions) -> None:
         self._model, self._view_name = model, options.choose_view(model)
-        if model.cohort_base_case is None and (
-            options.shows_values or (self._view_name == "tree" and options.labels is None)
-        ):
+        wants_values = options.shows_values or (self._view_name == "tree" and options.labels is None)
+        if wants_values and model.cohort_base_case is None:
             options = replace(options, labels="formula", stage=None)
         view = build_tree_view(model, options) if self._view_name == "tree" else build_state_view(model, options)
         self._view: StateView | TreeView = replace(view, notes=[*view.notes, *_tracker_notes(model)])
@@ -45,7 +44,7 @@ class Diagram:
 
     def save(self, path: PathLike) -> None:
         """Write it as `.svg`, `.png`, `.pdf`, `.dot`, `.mmd` (Mermaid) or `.graphml`."""
-        kind = check_suffix(path, FORMATS)
+        kind = check_suffix(path, ("svg", "png", "pdf", "dot", "mmd", "graphml"))
         check_writable(path, self._model.files)
         write_file(path, self._render(kind), self._model.files)
         self._warnings = mermaid_warnings(self._view.network()) if kind == "mmd" else []

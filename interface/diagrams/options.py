@@ -13,7 +13,6 @@ from sojourn.compiler.paths import path_to
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.grammar.wording import join_names, suggest
 
-FORMATS = ("svg", "png", "pdf", "dot", "mmd", "graphml")
 _CHOICES = {
     "view": ("states", "tree"),
     "labels": ("formula", "value", "none"),
@@ -93,9 +92,8 @@ class DiagramOptions:
             return branch
         known = [*declarations.strategies, *filter(None, declarations.chains), *(str(root.node) for root in states)]
         hint = suggest(name, known, f"Choose {join_names(known, 'or', most=20)}.")
-        raise ModelError(
-            error("unknown-node", f"The model has no strategy, branch, state or chain `{name}`.", hint=hint)
-        )
+        message = f"The model has no strategy, branch, state or chain `{name}`."
+        raise ModelError(error("unknown-node", message, hint=hint))
 
     def _find_branch(self, model: CheckedModel, path: str) -> Root | None:
         """The branch of a strategy's tree whose path ends with this one, such as `Surgery > Complications`."""
@@ -107,13 +105,11 @@ class DiagramOptions:
                     joined = " > ".join(labels)
                     full_paths = (_normalize_path(f"> {head} > {joined}") for head in (arm.strategy, arm.label))
                     if any(full_path.endswith(_normalize_path(f"> {path}")) for full_path in full_paths):
-                        matches.setdefault(
-                            f"{arm.strategy} > {joined}", Root("branch", arm.strategy, node=step.node_id)
-                        )
+                        root = Root("branch", arm.strategy, node=step.node_id)
+                        matches.setdefault(f"{arm.strategy} > {joined}", root)
         if len(matches) > 1:
-            raise CallError(
-                f"{len(matches):,} branches are labelled `{path}`.", f"Give its path: {join_names(matches, 'or', 3)}."
-            )
+            hint = f"Give its path: {join_names(matches, 'or', 3)}."
+            raise CallError(f"{len(matches):,} branches are labelled `{path}`.", hint)
         return next(iter(matches.values()), None)
 
 

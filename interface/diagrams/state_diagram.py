@@ -13,20 +13,18 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.declarations import DeclaredChain
 from sojourn.compiler.graph import Edge, Graph, state_id
 from sojourn.compiler.lowering.arms import live_steps
-from sojourn.diagrams.arguments import branch_set_lines
-from sojourn.diagrams.branch_labels import format_inflow, format_set, format_share
+from sojourn.diagrams.branch_labels import branch_set_lines, format_inflow, format_set, format_share
 from sojourn.diagrams.options import DiagramOptions, Root, check_at_most_one
 from sojourn.grammar import syntax as s
 from sojourn.grammar.wording import shorten
-from sojourn.render.diagrams.chart import Arrow, Chart, ChartState, StateDetails
+from sojourn.render.diagrams.chart import Arrow, Chart, ChartState, Move, StateDetails
 from sojourn.render.diagrams.chart_drawer import FEW_ARROWS
 from sojourn.render.diagrams.state_view import StateView
 from sojourn.results.headings import run_heading
 
-Move = tuple[str, str]
-
 _MAX_UNFOLDED_ARROWS = 20  # with more, some are folded away by default
 _MAX_SET_LENGTH = 40  # characters; for a longer `set` line, only the tracker is named
+_PARTITION_NOTE = "Each state holds a share of the cohort. Shares do not tell who moves where, so there are no arrows."
 
 
 def build_state_view(model: CheckedModel, options: DiagramOptions) -> StateView:
@@ -54,29 +52,23 @@ def build_state_view(model: CheckedModel, options: DiagramOptions) -> StateView:
             chart, chart_notes = _build_chart(model, options, root, chain, shown)
             charts.append(replace(chart, title=shown[0].title if labelled else title))
             notes += [prefix + note for note in chart_notes]
+    lone_title = charts[0].title if len(charts) == 1 else ""
     if labelled:
         kinds = dict.fromkeys("shares" if p.run.chain.partitioned else "probabilities per cycle" for p in parts)
-        what = " and ".join(kinds).capitalize()
+        subject = " and ".join(kinds).capitalize()
         if options.shows_values:
-            what += f" at stage {options.stage or 0}"
-        if len(charts) == 1 and charts[0].title:
-            what += f": {charts[0].title}"
-        notes.insert(0, f"{what}.")
+            subject += f" at stage {options.stage or 0}"
+        notes.insert(0, f"{subject}: {lone_title}." if lone_title else f"{subject}.")
     else:
-        notes[:0] = _selection_notes(model, strategies, options, charts)
+        selected = [model.declarations.strategies[name].title for name in strategies]
+        selected += [subgroup_label(model, name) for name in options.subgroups]
+        if lone_title:
+            selected.append(lone_title)
+        if selected:
+            notes.insert(0, f"Shown: {', '.join(selected)}.")
     if any(state.cut for chart in charts for state in chart.states):
         notes.append("… marks a state that also leads to states that are left out.")
     return StateView(run_heading(model), list(dict.fromkeys(notes)), charts)
-
-
-def _selection_notes(
-    model: CheckedModel, strategies: Collection[str], options: DiagramOptions, charts: Sequence[Chart]
-) -> list[str]:
-    names = [model.declarations.strategies[name].title for name in strategies]
-    names += [subgroup_label(model, name) for name in options.subgroups]
-    if len(charts) == 1 and charts[0].title:
-        names.append(charts[0].title)
-    return [f"Shown: {', '.join(names)}."] if names else []
 
 
 def _build_chart(
@@ -113,18 +105,14 @@ def _build_chart(
     notes = _fold_notes(folded, states) + notes
     if options.shows_values and any(state.reads_tunnel for state in lowered):
         notes.append("Where a probability depends on the time in a state, it is the mean over the people in it.")
-    if any(term.trackers for state in lowered for _, term in state.moves):
-        if options.shows_values:
-            notes.append(
-                "Where a probability depends on a tracker, it is the mean over the people in the state, "
-                "and is left out while there are none."
-            )
-        elif options.labels == "formula":
-            notes.append("Formulas read the trackers as they are at the start of the cycle, before any set.")
+    reads_trackers = any(term.trackers for state in lowered for _, term in state.moves)
+    if reads_trackers and options.shows_values:
+        mean = "Where a probability depends on a tracker, it is the mean over the people in the state"
+        notes.append(f"{mean}, and is left out while there are none.")
+    elif reads_trackers and options.labels == "formula":
+        notes.append("Formulas read the trackers as they are at the start of the cycle, before any set.")
     if chain.partitioned:
-        notes.append(
-            "Each state holds a share of the cohort. Shares do not tell who moves where, so there are no arrows."
-        )
+        notes.append(_PARTITION_NOTE)
     state_details, inflows = _state_details(model, options, chain, parts[0], kept)
     arrow_sets, set_notes = _arrow_sets(model, chain, parts, arrows)
     return Chart("", states, arrows, boxes, state_details, arrow_sets, inflows), notes + set_notes
@@ -176,10 +164,7 @@ def _arrow_sets(
 
 
 def _summarize_sets(model: CheckedModel, paths: Sequence[tuple[s.Set, ...]]) -> list[str]:
-    """Summarize the `set` lines on these paths.
-
-    They are quoted if all paths run the same few, which read only trackers. Otherwise only the trackers are named.
-    """
+    """Quote the `set` lines if all paths run the same few, which read only trackers. Otherwise name the trackers."""
     texts, trackers = {tuple(map(format_set, path)) for path in paths}, model.declarations.tracks
     read = {part.name for path in paths for line in path for part in line.formula.walk() if isinstance(part, s.Name)}
     if len(texts) == 1 and read <= trackers.keys():
@@ -189,9 +174,8 @@ def _summarize_sets(model: CheckedModel, paths: Sequence[tuple[s.Set, ...]]) -> 
     counts = Counter(name for path in paths for name in {line.name.name for line in path})
     always = [name for name in trackers if counts[name] == len(paths) > 0]
     sometimes = [name for name in trackers if 0 < counts[name] < len(paths)]
-    return [
-        f"{verb} {shorten(', '.join(names), 90)}" for verb, names in (("sets", always), ("may set", sometimes)) if names
-    ]
+    by_verb = {"sets": always, "may set": sometimes}
+    return [f"{verb} {shorten(', '.join(names), 90)}" for verb, names in by_verb.items() if names]
 
 
 def _destinations(graph: Graph, chain: DeclaredChain, state: str) -> list[str]:
@@ -208,19 +192,16 @@ def _destinations(graph: Graph, chain: DeclaredChain, state: str) -> list[str]:
 
 def _label_arrows(arrows: list[Arrow], chain: DeclaredChain, part: ArmRun, options: DiagramOptions) -> list[Arrow]:
     """The arrows with their values or formulas, if those were asked for."""
-    index, stage = chain.index, options.stage or 0
+    stage = options.stage or 0
+    cells = {arrow: (chain.index[arrow.tail], chain.index[arrow.head]) for arrow in arrows}
     if options.shows_values and isinstance(part, CohortRun) and not chain.partitioned:
         matrix, people = part.matrices(range(stage, stage + 1))[0], part.people(stage)
         states = enumerate(part.run.chain.states)
         unknown = {(at, to) for at, state in states for to, term in state.moves if term.trackers and not people[at]}
-        cells = [(index[arrow.tail], index[arrow.head]) for arrow in arrows]
-        return [
-            arrow if cell in unknown else replace(arrow, value=float(matrix[cell]))
-            for arrow, cell in zip(arrows, cells, strict=True)
-        ]
+        return [replace(arrow, value=None if cell in unknown else float(matrix[cell])) for arrow, cell in cells.items()]
     if options.labels == "formula":
         formulas = part.formulas()
-        return [replace(arrow, formula=formulas[index[arrow.tail]].get(index[arrow.head], "0")) for arrow in arrows]
+        return [replace(arrow, formula=formulas[tail].get(head, "0")) for arrow, (tail, head) in cells.items()]
     return arrows
 
 
@@ -260,10 +241,8 @@ def _join_labels(labels: Iterable[str]) -> str:
 
 def _group_boxes(chain: DeclaredChain, states: list[ChartState]) -> tuple[list[tuple[str, list[str]]], list[str]]:
     """The groups' boxes, and a note for each group that overlaps a smaller one or holds nearly all states."""
-    members = {}
-    for name in chain.groups:
-        indices = set(chain.state_sets[name])
-        members[name] = [state.name for state in states if chain.index[state.name] in indices]
+    indices = {name: set(chain.state_sets[name]) for name in chain.groups}
+    members = {name: [state.name for state in states if chain.index[state.name] in indices[name]] for name in indices}
     living = {state.name for state in states if not state.absorbing}
     taken: set[str] = set()
     boxed = set()

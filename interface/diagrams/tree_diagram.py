@@ -10,8 +10,7 @@ from sojourn.analysis.formatting import ColumnFormat
 from sojourn.analysis.selection import select_arms, select_names, subgroup_label
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.graph import Edge, out_edges, start_id, state_id, strategy_id
-from sojourn.diagrams.arguments import branch_set_lines
-from sojourn.diagrams.branch_labels import BranchLabels, format_set
+from sojourn.diagrams.branch_labels import BranchLabels, branch_set_lines, format_set
 from sojourn.diagrams.options import DiagramOptions, check_at_most_one
 from sojourn.grammar import syntax as s
 from sojourn.render.diagrams.dot import too_large_to_draw
@@ -67,7 +66,7 @@ class _TreeBuilder:
         notes = [] if self.subgroup is None else [f"Subgroup: {subgroup_label(self.model, self.subgroup)}."]
         if self.model.cohort_base_case:
             notes += self._roll_back()
-        notes += self.labels.notes()
+        notes += dict.fromkeys(self.labels.notes)
         if any(branch.cut for branch in self.branches):
             notes.append("… marks a node whose branches are left out.")
         return TreeView(run_heading(self.model), notes, self.branches)
@@ -100,28 +99,22 @@ class _TreeBuilder:
         """Add the chain's trees: under its only entrance, or else once as a tree of their own."""
         start, chain = start_id(name), self.model.declarations.chains[name]
         entrances = [self.positions[index].node for index in self.entrances.get(name, ())]
+        title = chain.text.title if isinstance(chain.text, s.Markov) else "Markov chain"
         if parent < 0:
-            parent = self._add(DrawnBranch(-1, "markov", self._chain_title(name)))
+            parent = self._add(DrawnBranch(-1, "markov", title))
         else:
-            entrance, title = self.branches[parent], self._chain_title(name)
+            entrance = self.branches[parent]
             names = [entrance.label, title if name or not entrance.label else ""]
             entrance.label, entrance.target = ": ".join(dict.fromkeys(filter(None, names))), ""
         nodes = [state_id(name, state) for state in chain.states]
         # Where the entrances do not name the first state, the drawing must show who starts where.
         named = len(entrances) > 1 and start in entrances and self._lone_jump_target(start)
         is_used = start in self.graph and (not entrances or start in entrances)
-        has_sets = start in entrances and any(isinstance(line, s.Set) for line in self._statement(start).walk())
+        lines = self.graph.nodes[start]["text"].walk() if start in entrances else ()
+        has_sets = any(isinstance(line, s.Set) for line in lines)
         if has_sets or (is_used and not named and not chain.partitioned):
             nodes.insert(0, start)
         self._add_subtrees([_Position(parent, depth + 1, node, node) for node in nodes])
-
-    def _statement(self, node: Hashable) -> s.Statement:
-        statement: s.Statement = self.graph.nodes[node]["text"]
-        return statement
-
-    def _chain_title(self, chain: str | None) -> str:
-        statement = self.model.declarations.chains[chain].text
-        return statement.title if isinstance(statement, s.Markov) else "Markov chain"
 
     def _lone_jump(self, node: Hashable) -> Edge | None:
         """A node's only branch, if that is a jump with no probability to show."""
@@ -152,7 +145,7 @@ class _TreeBuilder:
 
     def _details(self, position: _Position, end: Hashable) -> list[str]:
         """The text under a branch's probability, including the `set` lines of the lone jumps merged into it."""
-        statement, node, lines = self._statement(position.node), position.node, []
+        statement, node, lines = self.graph.nodes[position.node]["text"], position.node, []
         edges: list[Edge] = [position.place] if isinstance(position.place, tuple) else []
         sets = [] if edges else list(statement.lines(s.Set))
         if isinstance(statement, s.State) and not edges:
@@ -204,14 +197,11 @@ class _TreeBuilder:
         arms = {position.arm for position in self.positions.values() if position.arm}
         rollbacks = {arm: Rollback(self.model, arm) for arm in arms}
         winners, criterion = self._winners()
-        comparison = program.comparison
-        shown = [p for p in (comparison.cost, comparison.effect) if p is not None] if comparison else []
-        shown = shown or list(range(len(program.payoffs)))[:4]
         on_path: dict[int, bool] = {}
         for index, position in self.positions.items():
             if position.arm is None:
                 continue
-            branch, step = branches[index], self.labels.step_index(position.arm, position.place)
+            branch, step = branches[index], self.labels.step_indices[position.arm][position.place]
             taken = rollbacks[position.arm].is_taken(step)
             if step == 0 and winners is not None:
                 taken = position.arm.strategy in winners
@@ -220,13 +210,18 @@ class _TreeBuilder:
             branch.best = bool(taken) and on_path[index]
             if (value := rollbacks[position.arm].expected_payoffs(step)) is not None:
                 branch.payoffs = {payoff.name: float(v) for payoff, v in zip(program.payoffs, value, strict=True)}
-        _extend_best_path(branches)
-        names = [program.payoffs[index].name for index in shown]
+        for branch in reversed(branches):  # the heavy line runs unbroken from the root to each best choice
+            if branch.best and branch.parent >= 0:
+                branches[branch.parent].best = True
+        shown = list(program.payoffs[:4])
+        if comparison := program.comparison:
+            shown = [program.payoffs[index] for index in (comparison.cost, comparison.effect) if index is not None]
+        names = [payoff.name for payoff in shown]
         valued = [(branch, branch.payoffs) for branch in branches if branch.payoffs]
         columns = {name: ColumnFormat(payoffs[name] for _, payoffs in valued) for name in names}
         for branch, payoffs in valued:
             branch.value = " / ".join(columns[name](payoffs[name]).replace("-", "−") for name in names)
-        labels = " / ".join(program.payoffs[index].label for index in shown)
+        labels = " / ".join(payoff.label for payoff in shown)
         has_inflow = any(run.chain.is_open for arm in rollbacks for run in arm.runs)
         notes = []
         if valued and names:
@@ -254,10 +249,3 @@ class _TreeBuilder:
         winners = {line.row.strategy for line in incremental.entries if line.row.best}
         criterion = (" " if incremental.program.compares_costs else ", ") + criterion_phrase(incremental)
         return (winners if len(self.arms) > 1 else None), criterion
-
-
-def _extend_best_path(branches: list[DrawnBranch]) -> None:
-    """Mark the ancestors of each best choice too, so that the heavy line runs unbroken from the root."""
-    for branch in reversed(branches):
-        if branch.best and branch.parent >= 0:
-            branches[branch.parent].best = True

@@ -38,7 +38,7 @@ class _Display:
 
     def __init__(self) -> None:
         self.tasks: list[_Task] = []
-        self._live: Live | None = None
+        self.live: Live | None = None
         self._since = time.monotonic()
 
     def start(self) -> None:
@@ -46,28 +46,23 @@ class _Display:
         from rich.live import Live
 
         self._since = time.monotonic()
-        self._live = Live(
-            console=Console(stderr=True), get_renderable=self._render, transient=True, redirect_stdout=False
-        )
-        self._live.start()
+        console = Console(stderr=True)
+        self.live = Live(console=console, get_renderable=self._render, transient=True, redirect_stdout=False)
+        self.live.start()
 
     def stop(self) -> bool:
         """Hide the bar, and return whether it was shown."""
-        live, self._live = self._live, None
+        live, self.live = self.live, None
         if live:
             live.stop()
         return live is not None
-
-    def refresh(self) -> None:
-        if self._live:
-            self._live.refresh()
 
     def _render(self) -> RenderableType:
         from rich.progress_bar import ProgressBar
         from rich.table import Table
 
         now, tasks, line = time.monotonic(), list(self.tasks), Table.grid(padding=(0, 1))
-        if tasks and self._live and (tasks[-1].total or now - self._since >= _SECONDS_BEFORE_SHOWN):
+        if tasks and self.live and (tasks[-1].total or now - self._since >= _SECONDS_BEFORE_SHOWN):
             task = tasks[-1]
             done = min(task.done + task.done_in_block, task.total or 0)
             words = [_format_duration(now - tasks[0].started)]
@@ -88,10 +83,7 @@ def _format_duration(seconds: float) -> str:
 
 @contextmanager
 def progress(what: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
-    """Show progress while the block runs. Yields a function to call with each amount of work done.
-
-    Without a `total`, only the elapsed time is shown.
-    """
+    """Show progress, or without a `total` the elapsed time. Yields a function to call with each amount of work done."""
     task = _Task(what, total)
     if not (sys.stderr and sys.stderr.isatty() and threading.current_thread() is threading.main_thread()):
         yield task.advance
@@ -101,8 +93,8 @@ def progress(what: str, total: int | None = None) -> Iterator[Callable[[int], No
         if len(_display.tasks) == 1:
             _display.start()
         yield task.advance
-        if total and task.done:
-            _display.refresh()
+        if total and task.done and _display.live:
+            _display.live.refresh()
     finally:
         _display.tasks.remove(task)
         if not _display.tasks:

@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import zip_longest
 
 from rich.cells import cell_len, chop_cells
@@ -22,7 +22,7 @@ class TextTable:
     header: Sequence[str]
     rows: Sequence[Sequence[str] | str]  # a string is a heading for the rows after it
     labels: int = 1  # how many of the first columns name the row, and so are repeated in each part
-    text_columns: frozenset[int] = field(default_factory=frozenset)  # other columns that hold text
+    text_columns: frozenset[int] = frozenset()  # other columns that hold text
 
     def is_text(self, column: int) -> bool:
         """Whether the column holds text, which is aligned left."""
@@ -34,9 +34,7 @@ TextBlock = TextTable | str
 
 def to_text(blocks: Sequence[TextBlock]) -> str:
     """The paragraphs and tables as the terminal shows them. Empty paragraphs are left out."""
-    pieces = [
-        "\n".join(wrap(block, WIDTH)) if isinstance(block, str) else _format_table(block) for block in blocks if block
-    ]
+    pieces = ["\n".join(wrap(b, WIDTH)) if isinstance(b, str) else _format_table(b) for b in blocks if b]
     return "\n\n".join(pieces)
 
 

@@ -89,11 +89,9 @@ class TraceColumns:
     def check_room(self, columns: int) -> None:
         """Raise `ModelError` if the workbook has no room for a trace with this many columns."""
         if columns > MAX_COLUMNS or columns * self.stages > self._room:
-            what = (
-                f"this chain: with {self.stages - 1:,} cycles and at least {columns:,} columns, it passes the limit of "
-                f"{MAX_COLUMNS:,} columns, or of {MAX_CELLS:,} cells for all traces"
-            )
-            raise cannot_hold(what, self._span, SHRINK_HINT)
+            size = f"with {self.stages - 1:,} cycles and at least {columns:,} columns"
+            limits = f"{MAX_COLUMNS:,} columns, or of {MAX_CELLS:,} cells for all traces"
+            raise cannot_hold(f"this chain: {size}, it passes the limit of {limits}", self._span, SHRINK_HINT)
 
     def add(self, section: str, label: str, code: str, values: Array | float, *, by_cycle: bool = False) -> TraceColumn:
         """Add a column. One that is `by_cycle` has no cell at the last stage, where no cycle follows."""

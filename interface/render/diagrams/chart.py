@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 from sojourn.grammar.wording import plural
 
+Move = tuple[str, str]  # the names of a transition's two states
+
 
 @dataclass(frozen=True)
 class ChartState:
@@ -33,9 +35,7 @@ class Arrow:
     @property
     def text(self) -> str:
         """The label: the probability's value if it has one, or else its formula."""
-        if self.value is None:
-            return self.formula or ""
-        return format_probability(self.value)
+        return (self.formula or "") if self.value is None else format_probability(self.value)
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Chart:
     arrows: Sequence[Arrow]
     boxes: Sequence[tuple[str, Sequence[str]]]  # the label and states of each boxed group; no two share a state
     state_details: Mapping[str, StateDetails]
-    arrow_sets: Mapping[tuple[str, str], Sequence[str]]  # the `set` lines on each arrow, by its tail and head
+    arrow_sets: Mapping[Move, Sequence[str]]  # the `set` lines on each arrow
     inflows: Mapping[str, str]  # by state, the text at the tail of its arrow from outside
 
     @property

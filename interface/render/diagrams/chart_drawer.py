@@ -58,9 +58,8 @@ class ChartDrawer:
         boxed = [] if labelled else groups
         for index, ((title, names), (tint, shade)) in enumerate(boxed):
             with graph.subgraph(name=f"cluster {prefix} {index}") as box:
-                box.attr(
-                    label=dot.label(dot.wrap_evenly(title, 40)), style="rounded,filled", color=tint, fillcolor=tint
-                )
+                label = dot.label(dot.wrap_evenly(title, 40))
+                box.attr(label=label, style="rounded,filled", color=tint, fillcolor=tint)
                 box.attr(margin="14", fontcolor=shade, **cluster_title_style(10))
                 for name in names:
                     box.node(prefix + name)
@@ -74,9 +73,8 @@ class ChartDrawer:
         for name, text in self.chart.inflows.items():
             graph.node(f"{prefix}inflow {name}", dot.label(dot.wrap_formula(text, 36)), fontsize="9", **_TEXT_ONLY)
             graph.edge(f"{prefix}inflow {name}", prefix + name, arrowhead="empty", arrowsize="1")
-        return [
-            f'<font color="{shade}">■ {dot.escape_html(title)}</font>' for (title, _), (_, shade) in groups if labelled
-        ]
+        legend = [f'<font color="{shade}">■ {dot.escape_html(title)}</font>' for (title, _), (_, shade) in groups]
+        return legend if labelled else []
 
     def find_rows(self) -> Sequence[Sequence[str]] | None:
         """A row for each group and one for the other states, or None if the chart cannot be drawn in rows."""
@@ -95,11 +93,8 @@ class ChartDrawer:
         """Draw the chart with every position fixed, which Graphviz's layout `nop2` keeps."""
         chart = self.chart
         titles = [dot.label(dot.wrap_evenly(title, 12)) for title, _ in chart.boxes]
-        sized = [
-            (dot.label(lines), size)
-            for texts in self.state_labels.values()
-            for lines, size in zip(texts, (10, 8), strict=True)
-        ]
+        sized = [(dot.label(large), 10) for large, _ in self.state_labels.values()]
+        sized += [(dot.label(small), 8) for _, small in self.state_labels.values()]
         arrow_texts = {(a.tail, a.head): self.arrow_labels[a][0] for a in chart.drawn if self.arrow_labels[a]}
         others = [(title, 10) for title in titles] + [(dot.label([text]), 9) for text in arrow_texts.values()]
         text_widths = dot.measure_widths(sized + others)

@@ -1,19 +1,18 @@
 """Write a diagram's nodes and edges as Mermaid or GraphML, for tools that do their own layout."""
 
-from __future__ import annotations
-
 import re
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import networkx as nx
 
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.grammar.wording import printable
 
-if TYPE_CHECKING:
-    Network: TypeAlias = nx.DiGraph[str]
+Network: TypeAlias = "nx.DiGraph[str]"
 
 _MAX_MERMAID_EDGES, _MAX_MERMAID_CHARACTERS = 500, 50_000  # its defaults for maxEdges and maxTextSize
+_MERMAID_SIGN = re.compile(r"[!-'*:-@\[-^`{-~]|^[-+]|(?<![^\W_])_|_(?![^\W_])")
+_STYLES = {"start": "stroke-width:3px", "absorbing": "fill:#d9d9d9", "caption": "fill:none,stroke:none"}
 # The brackets that give a node its shape in Mermaid.
 _BRACKETS = {
     "decision": ("[", "]"),
@@ -64,11 +63,7 @@ def to_mermaid(network: Network) -> str:
             lines.append(f"{ids[tail]} {arrow}{text} {ids[head]}")
     if network.graph["caption"]:
         lines.append(f"caption[{_quoted(network.graph['caption'])}]:::caption")
-    lines += [
-        "classDef start stroke-width:3px",
-        "classDef absorbing fill:#d9d9d9",
-        "classDef caption fill:none,stroke:none",
-    ]
+    lines += [f"classDef {name} {style}" for name, style in _STYLES.items()]
     return "\n    ".join(lines) + "\n"
 
 
@@ -82,10 +77,10 @@ def mermaid_warnings(network: Network) -> list[Diagnostic]:
     return [
         warning(
             "mermaid",
-            f"Mermaid will not draw this file: it has {size:,} {what}, and the limit is {limit:,}.",
+            f"Mermaid will not draw this file: it has {size:,} {unit}, and the limit is {limit:,}.",
             hint=f"Draw a part with `--from NAME` and `--depth N`, save it as .svg, or raise Mermaid's `{setting}`.",
         )
-        for size, limit, what, setting in sizes
+        for size, limit, unit, setting in sizes
         if size > limit
     ]
 
@@ -93,8 +88,5 @@ def mermaid_warnings(network: Network) -> list[Diagnostic]:
 def _quoted(*texts: str | None) -> str:
     """A quoted label. Mermaid reads HTML, Markdown and its own signs there, so most punctuation goes as entities."""
     lines = [printable(line) for text in texts if text for line in text.split("\n")]
-    safe = [
-        re.sub(r"[!-'*:-@\[-^`{-~]|^[-+]|(?<![^\W_])_|_(?![^\W_])", lambda sign: f"#{ord(sign[0])};", line)
-        for line in lines
-    ]
+    safe = [_MERMAID_SIGN.sub(lambda sign: f"#{ord(sign[0])};", line) for line in lines]
     return f'"{"<br>".join(safe) or " "}"'

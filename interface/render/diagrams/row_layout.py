@@ -8,10 +8,9 @@ from itertools import permutations
 
 import numpy as np
 
+from sojourn.render.diagrams.chart import Move
 from sojourn.render.diagrams.dot import Point
 from sojourn.runtime.arrays import Array
-
-Move = tuple[str, str]
 
 _MAX_ROW_LENGTH, _MAX_ROWS = 6, 5
 _HEAD_LENGTH = 7.0
@@ -46,9 +45,10 @@ class RowLayout:
         for tail, head in moves:
             if self._row(tail) != self._row(head):
                 traffic[max(self._row(tail), self._row(head))] += 1
-        self._arch_side = [-1 if traffic[level] <= traffic[level + 1] else 1 for level in range(len(rows))]
+        sides = [-1 if traffic[level] <= traffic[level + 1] else 1 for level in range(len(rows))]
         far = [move for move in moves if not self._joins_neighbours(move)]
-        self._rows_with_arches = {self._row(tail) for tail, head in far if self._row(tail) == self._row(head)}
+        arched_rows = {self._row(tail) for tail, head in far if self._row(tail) == self._row(head)}
+        self._arches = {row: sides[row] for row in arched_rows}  # -1 for above the row, and 1 for below
         ports = self._place_ends(far)
         self.curves = {move: self._curve(move, ports, move[::-1] in moves) for move in moves}
 
@@ -66,7 +66,7 @@ class RowLayout:
             for name, other in (move, move[::-1]):
                 (x, y), (other_x, other_y) = self.centres[name], self.centres[other]
                 if y == other_y:
-                    side = self._arch_side[self._row(name)]
+                    side = self._arches[self._row(name)]
                     direction = np.sign(other_x - x)
                     order = (direction, -other_x, direction if move[0] < move[1] else 0)
                 else:
@@ -92,17 +92,14 @@ class RowLayout:
             # Nearly straight, but steeper at its ends, so that a long arrow does not graze the states.
             # Where one end has arches to cross, it does its travelling at the other, and crosses them squarely.
             way, rows = end - start, [self._row(name) for name in move]
-            arched = [
-                row in self._rows_with_arches and self._arch_side[row] == other - row
-                for row, other in (rows, rows[::-1])
-            ]
+            arched = [self._arches.get(row) == other - row for row, other in (rows, rows[::-1])]
             if arched[0] == arched[1]:
                 pulls = [(0.16, 0.4)] * 2
             else:
                 pulls = [(0.06, 0.7) if has_arches else (0.14, 0.3) for has_arches in arched]
             return np.array([start, start + way * pulls[0], end - way * pulls[1], end])
         width = end[0] - start[0]
-        rise = self._arch_side[self._row(move[0])] * min(0.14 * abs(width), 0.5 * self._gaps[1])
+        rise = self._arches[self._row(move[0])] * min(0.14 * abs(width), 0.5 * self._gaps[1])
         lean = 0.06 * width
         return np.array([start, start + np.array([lean, rise]), end + np.array([-lean, rise]), end])
 

@@ -1,10 +1,8 @@
 """The state-transition diagram of one or more chains, as DOT or as a networkx graph."""
 
-from __future__ import annotations
-
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import graphviz
 import networkx as nx
@@ -13,9 +11,7 @@ from sojourn.grammar.wording import plural
 from sojourn.render.diagrams import dot
 from sojourn.render.diagrams.chart import Chart
 from sojourn.render.diagrams.chart_drawer import ChartDrawer, FormulaKey, cluster_title_style
-
-if TYPE_CHECKING:
-    from sojourn.render.diagrams.exchange import Network
+from sojourn.render.diagrams.exchange import Network
 
 MAX_STATES, MAX_ARROWS, MAX_LABELLED_ARROWS = 100, 300, 150
 
@@ -35,10 +31,9 @@ class StateView:
         labelled = any(arrow.text for chart in self.charts for arrow in chart.arrows)
         max_arrows = MAX_LABELLED_ARROWS if labelled else MAX_ARROWS
         if states > MAX_STATES or arrows > max_arrows:
-            message = (
-                f"This drawing has {plural(states, 'state')} and {plural(arrows, 'arrow')}, "
-                f"and the limit is {MAX_STATES} states and {max_arrows} {'labelled ' if labelled else ''}arrows."
-            )
+            limit = f"{MAX_STATES} states and {max_arrows} {'labelled ' if labelled else ''}arrows"
+            size = f"{plural(states, 'state')} and {plural(arrows, 'arrow')}"
+            message = f"This drawing has {size}, and the limit is {limit}."
             raise dot.too_large_to_draw(message, "save it as .graphml for a network viewer")
 
     def network(self) -> Network:
@@ -49,19 +44,14 @@ class StateView:
             folded = chart.folded_labels(formulas=True)
             for state in chart.states:
                 details = chart.state_details[state.name]
-                attributes = {
-                    "panel": chart.title,
-                    "box": boxes.get(state.name, ""),
-                    "detail": "\n".join([*folded[state.name], *details.text]),
-                    "share": details.share,
-                }
-                network.add_node(self._node_id(index, state.name), kind="state", **vars(state), **attributes)
+                detail = "\n".join([*folded[state.name], *details.text])
+                facts = vars(state) | {"panel": chart.title, "box": boxes.get(state.name, ""), "detail": detail}
+                network.add_node(self._node_id(index, state.name), kind="state", **facts, share=details.share)
             for arrow in chart.arrows:
                 ends = self._node_id(index, arrow.tail), self._node_id(index, arrow.head)
                 sets = "\n".join(chart.arrow_sets.get((arrow.tail, arrow.head), ()))
-                network.add_edge(
-                    *ends, label=arrow.text, formula=arrow.formula, value=arrow.value, folded=arrow.folded, sets=sets
-                )
+                facts = {"label": arrow.text, "formula": arrow.formula, "value": arrow.value, "folded": arrow.folded}
+                network.add_edge(*ends, **facts, sets=sets)
             for name, text in chart.inflows.items():
                 outside = self._node_id(index, f"inflow {name}")
                 network.add_node(outside, kind="inflow", label=text, panel=chart.title)
@@ -76,9 +66,8 @@ class StateView:
             node_attr={"shape": "box", "style": "rounded,filled", "fillcolor": "white", "margin": "0.12,0.07"},
             edge_attr={"color": dot.GREY, "penwidth": "0.8", "arrowsize": "0.7", "fontsize": "9", "fontname": dot.FONT},
         )
-        graph.node_attr.update(
-            fontname=dot.FONT, fontsize="10", color=dot.INK, penwidth="0.8", width="1.05", height="0.5"
-        )
+        graph.node_attr.update(fontname=dot.FONT, fontsize="10", color=dot.INK, penwidth="0.8")
+        graph.node_attr.update(width="1.05", height="0.5")
         key: FormulaKey = []
         legend: list[str] = []
         for index, chart in enumerate(self.charts):
@@ -103,8 +92,7 @@ class StateView:
         notes = [note for note in (" ".join(marks), *self.notes) if note]
         tables = [*dict.fromkeys(legend), *([_key_table(key)] if key else [])]
         graph.attr(**dot.caption_attributes(self.heading, notes, 70 if len(states) < 6 else 115, tables))
-        source: str = graph.source
-        return source
+        return str(graph.source)
 
     def _node_id(self, chart: int, name: str) -> str:
         return name if len(self.charts) == 1 else f"{chart + 1}.{name}"
@@ -113,16 +101,14 @@ class StateView:
 def _key_table(key: FormulaKey) -> str:
     """The list of formulas as an HTML-like table. A long one has two columns."""
     columns = 1 if len(key) <= 20 else 2
-    entries = []
+    rows = []
     for number, move, formula in key:
         lines = "<br/>".join(map(dot.escape_html, dot.wrap_formula(formula, 90 if columns == 1 else 54)))
         cells = (dot.escape_html(f"{number} "), dot.escape_html(f"{move}  "), lines)
-        entries.append("".join(f'<td align="left" balign="left" valign="top">{cell}</td>' for cell in cells))
-    length = -(-len(entries) // columns)
-    tables = [
-        "".join(f"<tr>{entry}</tr>" for entry in entries[first : first + length])
-        for first in range(0, len(entries), length)
-    ]
+        row = "".join(f'<td align="left" balign="left" valign="top">{cell}</td>' for cell in cells)
+        rows.append(f"<tr>{row}</tr>")
+    length = math.ceil(len(rows) / columns)
+    tables = ["".join(rows[first : first + length]) for first in range(0, len(rows), length)]
     plain = 'border="0" cellspacing="0" cellpadding="1"'
     halves = '<td width="12"></td>'.join(f'<td valign="top"><table {plain}>{table}</table></td>' for table in tables)
     return f'<table {plain}><tr>{halves}</tr><tr><td height="8"></td></tr></table>'

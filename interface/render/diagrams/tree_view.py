@@ -1,25 +1,23 @@
 """Draw trees from left to right, with right-angled branches. Every position is fixed here, not by Graphviz."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import graphviz
 import networkx as nx
 
 from sojourn.render.diagrams import dot
-
-if TYPE_CHECKING:
-    from sojourn.render.diagrams.exchange import Network
+from sojourn.render.diagrams.exchange import Network
 
 NodeKind = Literal["decision", "chance", "terminal", "markov"]
 
 # Lengths are in points, and y runs down the page.
 _LARGE, _SMALL = 10, 9
 _LEADING, _INSET, _RADIUS, _GAP = 1.2, 6.0, 5.5, 6.0
+_PLAIN, _GREY = {"shape": "plain", "fontcolor": dot.INK}, {"shape": "plain", "fontcolor": dot.GREY}
+_BOX = {"shape": "box", "style": "filled", "penwidth": "0.6", "margin": "0.04,0.015", "width": "0", "height": "0"}
 _SYMBOLS = {
     "decision": {"shape": "square", "fillcolor": "#9ccbea"},
     "chance": {"shape": "circle", "fillcolor": "#9fdcc4"},
@@ -94,7 +92,7 @@ class TreeView:
         for index, branch in enumerate(branches):
             if branch.parent >= 0:
                 children[branch.parent].append(index)
-        x_ranges, ys = _x_ranges(branches, children, texts), _y_positions(branches, children, texts)
+        x_ranges, ys = _x_ranges(branches, texts), _y_positions(branches, children, texts)
         canvas = _Canvas()
         for index, (branch, text, (left, right), y) in enumerate(zip(branches, texts, x_ranges, ys, strict=True)):
             name = f"n{index}"
@@ -107,15 +105,16 @@ class TreeView:
                 for x in (left + 9, left + 13):
                     canvas.line(name, name, [(x - 2, y + 4.5), (x + 2, y - 4.5)])
             start = left + _indent(branch)
-            canvas.text(f"{name} label", text.label, (start, y - 1.5 - text.label.height / 2))
-            canvas.text(f"{name} chance", text.probability, (start, y + 2 + text.probability.height / 2), dot.GREY)
+            canvas.text(f"{name} label", text.label, (start, y - 1.5 - text.label.height / 2), **_PLAIN)
+            canvas.text(f"{name} chance", text.probability, (start, y + 2 + text.probability.height / 2), **_GREY)
             after = right + _RADIUS + _INSET
-            canvas.text(f"{name} target", text.target, (after, y))
+            canvas.text(f"{name} target", text.target, (after, y), **_PLAIN)
             if children[index]:
                 at = (right - _RADIUS - _INSET - text.value.width - 3, y + 4.5 + text.value.height / 2)
             else:
                 at = (after + text.target.width + (_INSET if text.target.width else 0) + 3, y)
-            canvas.box(f"{name} value", text.value, at, best=branch.best)
+            outline, fill = (dot.ACCENT, "#e2f0f9") if branch.best else ("#a6a6a6", "#f7f7f7")
+            canvas.text(f"{name} value", text.value, at, color=outline, fillcolor=fill, **_BOX)
         right = max(span[1] + text.target.width + text.value.width for span, text in zip(x_ranges, texts, strict=True))
         return canvas.finish(self.heading, self.notes, int(min(max(right / 4.6, 72), 140)))
 
@@ -135,28 +134,25 @@ def _measure_texts(branches: Sequence[DrawnBranch]) -> list[_Texts]:
         ]
         for branch in branches
     ]
-    text_widths = dot.measure_widths(
-        (dot.label(lines, left=True), size) for row in wanted for lines, size in row if lines
-    )
+    widths = dot.measure_widths((dot.label(lines, left=True), size) for row in wanted for lines, size in row if lines)
 
     def text(lines: list[str], size: int) -> _Text:
         label = dot.label(lines, left=True)
-        return _Text(label, size, text_widths.get((label, size), 0.0), len(lines) * size * _LEADING)
+        return _Text(label, size, widths.get((label, size), 0.0), len(lines) * size * _LEADING)
 
     return [_Texts(*(text(*entry) for entry in row)) for row in wanted]
 
 
-def _x_ranges(
-    branches: Sequence[DrawnBranch], children: list[list[int]], texts: list[_Texts]
-) -> list[tuple[float, float]]:
+def _x_ranges(branches: Sequence[DrawnBranch], texts: list[_Texts]) -> list[tuple[float, float]]:
     """The x at which each branch begins and ends. The nodes of one tree line up in columns, by their depth."""
-    places: list[tuple[int, int]] = []
+    parents = {branch.parent for branch in branches}
+    places: list[tuple[int, int]] = []  # each branch's root and depth
     columns: dict[int, list[float]] = {}
     for index, (branch, text) in enumerate(zip(branches, texts, strict=True)):
         root, depth = places[branch.parent] if branch.parent >= 0 else (index, -1)
         places.append((root, depth + 1))
         under = text.probability.width
-        if children[index] and branch.value:
+        if index in parents and branch.value:
             under += text.value.width + 14
         shortest = 24 if branch.parent >= 0 else 0
         needed = _indent(branch) + max(text.label.width, under, shortest) + _INSET + _RADIUS + 2
@@ -223,22 +219,13 @@ class _Canvas:
         else:
             self.graph.edge(tail, head, pos=spline)
 
-    def text(self, name: str, text: _Text, left: dot.Point, colour: str = dot.INK) -> None:
+    def text(self, name: str, text: _Text, left: dot.Point, **attributes: str) -> None:
         if text.height:
             centre = dot.point((left[0] + text.width / 2, left[1]))
-            self.graph.node(name, text.source, pos=centre, shape="plain", fontsize=str(text.size), fontcolor=colour)
-
-    def box(self, name: str, text: _Text, left: dot.Point, *, best: bool) -> None:
-        if text.height:
-            outline, fill = (dot.ACCENT, "#e2f0f9") if best else ("#a6a6a6", "#f7f7f7")
-            attributes = {"color": outline, "fillcolor": fill}
-            attributes |= {"shape": "box", "style": "filled", "penwidth": "0.6", "margin": "0.04,0.015"}
-            centre = dot.point((left[0] + text.width / 2, left[1]))
-            self.graph.node(name, text.source, pos=centre, fontsize=str(text.size), width="0", height="0", **attributes)
+            self.graph.node(name, text.source, pos=centre, fontsize=str(text.size), **attributes)
 
     def finish(self, heading: str, notes: Sequence[str], width: int) -> str:
         for tail, head, spline in self.best:
             self.graph.edge(tail, head, pos=spline, color=dot.ACCENT, penwidth="2.2")
         self.graph.attr(**dot.caption_attributes(heading, notes, width))
-        source: str = self.graph.source
-        return source
+        return str(self.graph.source)

@@ -19,6 +19,9 @@ from sojourn.render.plots.style import INK, PALETTE, Fonts
 _LOW, _HIGH = "#005A8F", "#F0B040"  # dark and light, for print in grey
 _BASE: dict[str, Any] = {"color": "black", "linewidth": 0.7}
 _LIMIT: dict[str, Any] = {"color": INK, "linewidth": 0.8, "linestyle": (0, (3, 2)), "zorder": 2}
+_LABEL: dict[str, Any] = {"color": INK, "style": "normal", "textcoords": "offset points", "va": "center_baseline"}
+_LABEL |= {"bbox": {"facecolor": "white", "linewidth": 0, "pad": 1}, "in_layout": False}
+_MARKED_LABEL: dict[str, Any] = _LABEL | {"color": "#A03C00", "style": "italic"}
 _LABEL_SIZE, _LABEL_GAP = 6.5, 0.04  # of the label at a bar's end: in points, and in inches
 _MAX_STRETCH = 0.5  # how far the axis stretches to show the break-even line, as a share of the bars' extent
 
@@ -60,10 +63,8 @@ def draw_tornado(plot: TornadoPlot, fonts: Fonts) -> Figure:
     rows = _BarGrid(titles, [[bar.label for bar in panel.bars] for panel in plot.panels], fonts)
     extents = [_extent(panel) for panel in plot.panels]
     scale = AxisScale(extents)
-    entries: list[LegendEntry] = [
-        (Patch(color=_LOW), "Param at its low value"),
-        (Patch(color=_HIGH), "Param at its high value"),
-    ]
+    entries: list[LegendEntry] = [(Patch(color=_LOW), "Param at its low value")]
+    entries.append((Patch(color=_HIGH), "Param at its high value"))
     if any(panel.base is not None for panel in plot.panels):
         entries.append((Line2D([], [], **_BASE), "Base case"))
     if any(_shows_break_even(panel) for panel in plot.panels):
@@ -71,9 +72,9 @@ def draw_tornado(plot: TornadoPlot, fonts: Fonts) -> Figure:
     note = _note(plot.panels)
     figure, subplots = rows.grid.draw(plot.title, scale.label(plot.x_label), "", entries, rows.height, note)
     for index, (axes, panel, extent) in enumerate(zip(subplots, plot.panels, extents, strict=True)):
+        centre = sum(extent) / 2 if panel.base is None else panel.base
         labels = []
         for row, bar in enumerate(panel.bars):
-            centre = sum(extent) / 2 if panel.base is None else panel.base
             _draw_bar(axes, row, bar, panel.base)
             labels += _bar_labels(row, bar, centre, fonts)
         if panel.base is not None:
@@ -142,10 +143,8 @@ def _bar_labels(row: int, bar: DrawnBar, centre: float, fonts: Fonts) -> list[_B
     ends = bar.low, bar.high
     low, high = (0 if (value := _bar_value(end)) is None else value - centre for end in ends)
     marked = [_bar_value(end) is None for end in ends]
-    texts = [
-        fonts.prepare(f"{end.setting}: {end.note or 'no value'}" if is_marked else end.setting)
-        for end, is_marked in zip(ends, marked, strict=True)
-    ]
+    notes = [f": {end.note or 'no value'}" if _bar_value(end) is None else "" for end in ends]
+    texts = [fonts.prepare(end.setting + note) for end, note in zip(ends, notes, strict=True)]
     if low * high > 0:
         near_first = texts if abs(low) <= abs(high) else texts[::-1]
         side = 1 if low > 0 else -1
@@ -160,9 +159,8 @@ def _bar_labels(row: int, bar: DrawnBar, centre: float, fonts: Fonts) -> list[_B
 
 def _draw_labels(axes: Axes, labels: Sequence[_BarLabel], extent: Extent, grid: PanelGrid) -> Extent:
     """Draw the labels, and return the extent of an axis that holds them too."""
-    reaches = [
-        label.side * (grid.fonts.inches(label.text, _LABEL_SIZE) + 2 * _LABEL_GAP) / grid.width for label in labels
-    ]
+    widths = [grid.fonts.inches(label.text, _LABEL_SIZE) + 2 * _LABEL_GAP for label in labels]
+    reaches = [label.side * width / grid.width for label, width in zip(labels, widths, strict=True)]
     longest = sum(max((side * reach for reach in reaches if side * reach > 0), default=0) for side in (-1, 1))
     shrink = min(1, 0.9 / longest) if longest else 1
     low, high = extent
@@ -170,37 +168,22 @@ def _draw_labels(axes: Axes, labels: Sequence[_BarLabel], extent: Extent, grid: 
         ends = [label.x + shrink * reach * (high - low) for label, reach in zip(labels, reaches, strict=True)]
         low, high = min([extent[0], *ends]), max([extent[1], *ends])
     for label in labels:
-        axes.annotate(
-            label.text,
-            (label.x, label.row),
-            (72 * _LABEL_GAP * label.side, 0),
-            textcoords="offset points",
-            ha="left" if label.side > 0 else "right",
-            va="center_baseline",
-            size=_LABEL_SIZE * shrink,
-            color="#A03C00" if label.marked else INK,
-            style="italic" if label.marked else "normal",
-            bbox={"facecolor": "white", "linewidth": 0, "pad": 1},
-            in_layout=False,
-        )
+        style = _MARKED_LABEL if label.marked else _LABEL
+        offset, align = (72 * _LABEL_GAP * label.side, 0), "left" if label.side > 0 else "right"
+        axes.annotate(label.text, (label.x, label.row), offset, ha=align, size=_LABEL_SIZE * shrink, **style)
     return low, high
 
 
 def draw_ranking(plot: RankingPlot, fonts: Fonts) -> Figure:
     """Draw each param's EVPPI as a bar, with a line at the EVPI."""
     evpi = plot.evpi_label
-    titles = [
-        ", ".join(filter(None, (panel.title, f"{evpi}: {_format_number(panel.evpi, 3)}"))) for panel in plot.panels
-    ]
+    titles = [", ".join(filter(None, (p.title, f"{evpi}: {_format_number(p.evpi, 3)}"))) for p in plot.panels]
     # Among params with an EVPPI of 0 there is no order to show.
     shown = [[bar for bar in zip(panel.labels, panel.values, strict=True) if bar[1] > 0] for panel in plot.panels]
     rows = _BarGrid(titles, [[label for label, _ in bars] for bars in shown], fonts)
     extents = [(0.0, 1.02 * max([panel.evpi, *panel.values])) for panel in plot.panels]
     scale = AxisScale(extent for extent in extents if extent[1] > 0)
-    entries: list[LegendEntry] = [
-        (Patch(color=PALETTE[0]), f"EVPPI, and its share of the {evpi}"),
-        (Line2D([], [], **_LIMIT), evpi),
-    ]
+    entries = [(Patch(color=PALETTE[0]), f"EVPPI, and its share of the {evpi}"), (Line2D([], [], **_LIMIT), evpi)]
     dropped = any(len(bars) < len(panel.values) for bars, panel in zip(shown, plot.panels, strict=True))
     note = "Params with an EVPPI of 0 are not shown." if dropped else ""
     figure, subplots = rows.grid.draw(plot.title, scale.label(plot.x_label), "", entries, rows.height, note)

@@ -1,5 +1,9 @@
 """Draw any of the plots in `plot_data`."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import is_dataclass
+from typing import Any
+
 from matplotlib.figure import Figure
 
 from sojourn.render.plots import limits
@@ -9,50 +13,34 @@ from sojourn.render.plots.fit_plots import draw_fit, draw_pairs, draw_posteriors
 from sojourn.render.plots.line_plots import draw_lines
 from sojourn.render.plots.plane_plots import draw_plane
 from sojourn.render.plots.region_plots import draw_regions
-from sojourn.render.plots.style import styled
+from sojourn.render.plots.style import Fonts, styled
+
+_DRAWERS: dict[type, Callable[[Any, Fonts], Figure]] = {
+    plots.LinePlot: draw_lines,
+    plots.PlanePlot: draw_plane,
+    plots.TornadoPlot: draw_tornado,
+    plots.RegionPlot: draw_regions,
+    plots.RankingPlot: draw_ranking,
+    plots.FitPlot: draw_fit,
+    plots.PosteriorPlot: draw_posteriors,
+    plots.PairsPlot: draw_pairs,
+}
 
 
 def draw_plot(plot: plots.Plot) -> Figure:
     """Draw the plot. Raises `ModelError` if it has too many panels, lines or bars to be read."""
     _check_size(plot)
-    texts = [plot.title, getattr(plot, "x_label", ""), *(panel.title for panel in plot.panels), *_other_texts(plot)]
-    with styled(texts) as fonts:
-        match plot:
-            case plots.LinePlot():
-                return draw_lines(plot, fonts)
-            case plots.PlanePlot():
-                return draw_plane(plot, fonts)
-            case plots.TornadoPlot():
-                return draw_tornado(plot, fonts)
-            case plots.RegionPlot():
-                return draw_regions(plot, fonts)
-            case plots.RankingPlot():
-                return draw_ranking(plot, fonts)
-            case plots.FitPlot():
-                return draw_fit(plot, fonts)
-            case plots.PairsPlot():
-                return draw_pairs(plot, fonts)
-            case plots.PosteriorPlot():
-                return draw_posteriors(plot, fonts)
+    with styled(_find_texts(plot)) as fonts:
+        return _DRAWERS[type(plot)](plot, fonts)
 
 
-def _other_texts(plot: plots.Plot) -> list[str]:
-    """The texts that only this kind of plot has, for the choice of fonts."""
-    match plot:
-        case plots.LinePlot():
-            marks = [name for panel in plot.panels for _, name in panel.marks]
-            return [plot.y_label, plot.leading_label, plot.note, *plot.labels, *marks]
-        case plots.PlanePlot():
-            return [plot.y_label, plot.note, *(cloud.label for panel in plot.panels for cloud in panel.scatters)]
-        case plots.TornadoPlot():
-            bars = [bar for panel in plot.panels for bar in panel.bars]
-            return [bar.label + end.setting + end.note for bar in bars for end in (bar.low, bar.high)]
-        case plots.RegionPlot():
-            return [plot.y_label, *plot.labels]
-        case plots.RankingPlot():
-            return [plot.evpi_label, *(label for panel in plot.panels for label in panel.labels)]
-        case plots.FitPlot() | plots.PosteriorPlot():
-            return []
+def _find_texts(data: object) -> list[str]:
+    """Every string in a plot's records, for the choice of fonts."""
+    if isinstance(data, str):
+        return [data]
+    if is_dataclass(data):
+        data = list(vars(data).values())
+    return [text for item in data for text in _find_texts(item)] if isinstance(data, Sequence) else []
 
 
 def _check_size(plot: plots.Plot) -> None:

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from sojourn.render.plots.panels import Legend, PanelGrid, figure_with_heading
-from sojourn.render.plots.plot_data import FitPanel, FitPlot, PairsPlot, PosteriorPanel, PosteriorPlot
+from sojourn.render.plots.plot_data import FitPanel, FitPlot, PairsPlot, PosteriorPlot
 from sojourn.render.plots.scales import AxisScale, Extent, find_extent
 from sojourn.render.plots.style import INK, PAGE_WIDTH, PALETTE, Fonts
 from sojourn.runtime.arrays import Array
@@ -21,12 +21,13 @@ _OBSERVED: dict[str, Any] = {"color": INK, "marker": "o", "markersize": 3, "line
 _PRIOR: dict[str, Any] = {"color": "#bdbdbd", "linewidth": 0}
 _POSTERIOR: dict[str, Any] = {"color": PALETTE[0], "alpha": 0.75, "linewidth": 0}
 _BEST: dict[str, Any] = {"color": PALETTE[1], "linewidth": 1}
+_DOTS: dict[str, Any] = {"s": 2, "color": PALETTE[0], "alpha": 0.3, "linewidths": 0, "rasterized": True}
 _MAX_DOTS, _BINS = 1500, 45
 
 
 def draw_fit(plot: FitPlot, fonts: Fonts) -> Figure:
     """Draw the observed targets as points with intervals, over the best fit and the posterior's band."""
-    extents = [_from_zero(find_extent(panel.observed, panel.fitted, margin=0.05), panel) for panel in plot.panels]
+    extents = [_y_extent(panel) for panel in plot.panels]
     gutter = max(AxisScale([extent]).inches for extent in extents)
     grid = PanelGrid([panel.title for panel in plot.panels], fonts, gutter)
     entries = [
@@ -76,7 +77,6 @@ def draw_posteriors(plot: PosteriorPlot, fonts: Fonts) -> Figure:
         _draw_histogram(axes, panel.prior, prior, _PRIOR, 20)
         _draw_histogram(axes, panel.draws, posterior, _POSTERIOR, _BINS)
         axes.plot([panel.best] * 2, [1.02, 1.12], **_BEST)
-        _hide_y_axis(axes)
         _number_axis(axes, "x", extent, grid.width)
     return figure
 
@@ -97,9 +97,9 @@ def draw_pairs(plot: PairsPlot, fonts: Fonts) -> Figure:
             if row == column:
                 _draw_histogram(axes, y_param.draws, _central_range(y_param.draws, 0.001), _POSTERIOR, 30)
                 axes.plot(y_param.best, 1.07, marker="+", markersize=7, **_BEST)
-                _hide_y_axis(axes)
             else:
-                _draw_scatter(axes, x_param, y_param)
+                axes.scatter(x_param.draws[:_MAX_DOTS], y_param.draws[:_MAX_DOTS], **_DOTS)
+                axes.plot(x_param.best, y_param.best, marker="+", markersize=7, **_BEST)
                 name = _number_axis(axes, "y", extents[row], cell, y_param.title)
                 axes.set_ylabel(fonts.fit(name, cell, 8) if column == 0 else "")
             name = _number_axis(axes, "x", extents[column], cell - 0.15, x_param.title)
@@ -109,15 +109,10 @@ def draw_pairs(plot: PairsPlot, fonts: Fonts) -> Figure:
     return figure
 
 
-def _draw_scatter(axes: Axes, x_param: PosteriorPanel, y_param: PosteriorPanel) -> None:
-    dots: dict[str, Any] = {"s": 2, "color": PALETTE[0], "alpha": 0.3, "linewidths": 0, "rasterized": True}
-    axes.scatter(x_param.draws[:_MAX_DOTS], y_param.draws[:_MAX_DOTS], **dots)
-    axes.plot(x_param.best, y_param.best, marker="+", markersize=7, **_BEST)
-
-
-def _from_zero(extent: Extent, panel: FitPanel) -> Extent:
+def _y_extent(panel: FitPanel) -> Extent:
+    low, high = find_extent(panel.observed, panel.fitted, margin=0.05)
     least = min(panel.observed.min(), np.nanmin(panel.fitted))
-    return (0.0, extent[1]) if 0 <= least < 0.4 * extent[1] else extent
+    return (0.0 if 0 <= least < 0.4 * high else low), high
 
 
 def _central_range(values: Any, tail: float) -> Extent:
@@ -125,11 +120,9 @@ def _central_range(values: Any, tail: float) -> Extent:
 
 
 def _draw_histogram(axes: Axes, values: Any, extent: Extent, style: dict[str, Any], bins: int) -> None:
+    """Draw a histogram that is scaled to its peak, and so has no y axis."""
     heights, edges = np.histogram(values, bins, extent)
     axes.stairs(heights / max(heights.max(), 1), edges, fill=True, **style)
-
-
-def _hide_y_axis(axes: Axes) -> None:
     axes.set(yticks=[], ylim=(0, 1.13))
     axes.spines["left"].set_visible(False)
 

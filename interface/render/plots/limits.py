@@ -32,6 +32,6 @@ def check_fitted_params(count: int, *, in_pairs: bool) -> None:
     _check(count, _MAX_PAIRED_PARAMS if in_pairs else _MAX_PANELS, "params", _SAVE_NUMBERS)
 
 
-def _check(count: int, limit: int, what: str, hint: str) -> None:
+def _check(count: int, limit: int, noun: str, hint: str) -> None:
     if count > limit:
-        raise ModelError(error("limit", f"These {count:,} {what} are too many for one plot.", hint=hint))
+        raise ModelError(error("limit", f"These {count:,} {noun} are too many for one plot.", hint=hint))

@@ -67,10 +67,9 @@ def _legend_entries(plot: LinePlot, styles: Sequence[dict[str, Any]]) -> list[Le
         entries.append(((Patch(color=line.get_color(), **_BAND), line) if banded else line, label))
     if plot.leading_label:
         entries.append((Line2D([], [], **_LEADING), plot.leading_label))
-    marks = dict.fromkeys(name for panel in plot.panels for _, name in panel.marks)
-    return entries + [
-        (Line2D([], [], **_MARK, linestyle="", marker="|", markersize=9, mew=0.6), name) for name in marks
-    ]
+    for name in dict.fromkeys(name for panel in plot.panels for _, name in panel.marks):
+        entries.append((Line2D([], [], **_MARK, linestyle="", marker="|", markersize=9, mew=0.6), name))
+    return entries
 
 
 def _draw_panel(axes: Axes, panel: LinePanel, styles: Sequence[dict[str, Any]]) -> None:

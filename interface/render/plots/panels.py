@@ -99,7 +99,7 @@ class PanelGrid:
         figure = figure_with_heading(heading, width, grid_height + foot, self.fonts)
         if note:
             figure.supxlabel(note, fontsize=7, color=INK)
-        # In one figure, the shared label, the key and the note would all claim the bottom edge.
+        # In one figure, the shared label, the legend and the note would all claim the bottom edge.
         with_legend = figure.add_subfigure(figure.add_gridspec(1, 1)[0])
         body = with_legend.add_subfigure(with_legend.add_gridspec(1, 1)[0])
         grid = body.add_gridspec(rows, self._columns, hspace=0.16 * rows / grid_height)

@@ -77,10 +77,9 @@ def _marker(index: int) -> dict[str, Any]:
 
 
 def _legend_entries(plot: PlanePlot) -> list[LegendEntry]:
-    scatters = plot.panels[0].scatters
-    entries: list[LegendEntry] = [
-        (Line2D([], [], **_outline(scatter.style), **_marker(scatter.style)), scatter.label) for scatter in scatters
-    ]
+    entries: list[LegendEntry] = []
+    for scatter in plot.panels[0].scatters:
+        entries.append((Line2D([], [], **_outline(scatter.style), **_marker(scatter.style)), scatter.label))
     if wtps := {panel.wtp for panel in plot.panels if panel.wtp is not None}:
         label = f"Willingness to pay: {format_amount(min(wtps))}" if len(wtps) == 1 else "Willingness to pay"
         entries.append((Line2D([], [], **_WTP), label))
@@ -130,7 +129,7 @@ def _density_image(scatters: Sequence[Scatter], x: Extent, y: Extent, size: tupl
             for values, (low, high), pixels in ((scatter.costs, y, rows), (scatter.effects, x, columns))
         )
         counts = np.bincount(row * columns + column, minlength=rows * columns).reshape(rows, columns)
-        dots = _enlarge_dots(counts, _dot_size(len(scatter.costs)))
+        dots = _enlarge_dots(counts, len(scatter.costs))
         # Ties go to each strategy in turn, so that draws that lie on each other all show.
         density = dots + (diagonals + index) % len(scatters) / len(scatters)
         owners[density > densest] = index
@@ -143,15 +142,11 @@ def _density_image(scatters: Sequence[Scatter], x: Extent, y: Extent, size: tupl
     return np.where(counts[..., None] > 0, image, (1, 1, 1, 0))  # PDF viewers let a clear black bleed into dots
 
 
-def _dot_size(draws: int) -> int:
-    """In pixels. The fewer the draws, the larger each is drawn."""
-    if draws <= 2000:
-        return 3
-    return 2 if draws <= 20_000 else 1
-
-
-def _enlarge_dots(counts: Any, pixels: int) -> Any:
-    """The counts with each draw spread over a square of this many pixels a side."""
+def _enlarge_dots(counts: Any, draws: int) -> Any:
+    """The counts with each draw spread over a square of pixels. The fewer the draws, the larger it is."""
+    if draws > 20_000:
+        return counts
+    pixels = 3 if draws <= 2000 else 2
     padded = np.pad(counts, (pixels // 2, (pixels - 1) // 2))
     rows, columns = counts.shape
     return sum(padded[i : i + rows, j : j + columns] for i in range(pixels) for j in range(pixels))
@@ -164,6 +159,5 @@ def _draw_shares(figure: Figure, axes: Axes, scatters: Sequence[Scatter]) -> Non
             rise = _SHARE_HEIGHT * (-index - 0.5 if top else len(scatters) - index - 0.25)
             dot, words = (offset_copy(axes.transAxes, figure, left + gap, rise) for gap in (0, 0.055))
             axes.plot(right, top, transform=dot, in_layout=False, **_marker(scatter.style))
-            axes.text(
-                right, top, format_percent(share), transform=words, size=6.5, va="center_baseline", in_layout=False
-            )
+            text = format_percent(share)
+            axes.text(right, top, text, transform=words, size=6.5, va="center_baseline", in_layout=False)

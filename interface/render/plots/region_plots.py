@@ -31,9 +31,7 @@ def draw_regions(plot: RegionPlot, fonts: Fonts) -> Figure:
     winners = sorted({int(winner) for panel in plot.panels for winner in np.unique(panel.winners)})
     # Regions are numbered, for print in grey.
     numbers = {winner: str(number) for number, winner in enumerate((w for w in winners if w != _INVALID), 1)}
-    entries: list[LegendEntry] = [
-        (Patch(**_fill(w)), f"({number}) {plot.labels[w]} is best") for w, number in numbers.items()
-    ]
+    entries: list[LegendEntry] = [(Patch(**_fill(w)), f"({numbers[w]}) {plot.labels[w]} is best") for w in numbers]
     if _INVALID in winners:
         entries.append((Patch(**_fill(_INVALID)), "The model is invalid"))
     if base is not None:

@@ -17,7 +17,7 @@ _DIGIT_WIDTH = 0.062  # inches, in the widest of the usual fonts
 
 def find_extent(*values: ArrayLike, margin: float = 0) -> Extent:
     """The range from the least finite value to the greatest, widened by `margin` of its length. It is never empty."""
-    joined = np.concatenate([np.empty(0), *(np.asarray(each, dtype=float).ravel() for each in values)])
+    joined = np.concatenate([np.empty(0), *(np.asarray(part, dtype=float).ravel() for part in values)])
     finite = joined[np.isfinite(joined)]
     low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
     if high - low <= 1e-11 * abs(high):  # rounding errors are not worth an axis
@@ -72,11 +72,10 @@ class AxisScale(Formatter):
     def apply_log(self, axis: Axis, extent: Extent) -> None:
         """Make the x axis logarithmic, and set its limits and ticks."""
         axis.axes.set(xscale="log", xlim=extent)
-        powers = range(math.floor(math.log10(extent[0])), math.ceil(math.log10(extent[1])) + 1)
+        low, high = extent
+        powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
         for steps in ((1,), (1, 2, 5)):
-            ticks = [
-                step * 10.0**power for power in powers for step in steps if extent[0] <= step * 10**power <= extent[1]
-            ]
+            ticks = [step * 10.0**power for power in powers for step in steps if low <= step * 10**power <= high]
             if len(ticks) >= 2:
                 break
         axis.set_major_locator(FixedLocator(ticks if len(ticks) >= 2 else extent, nbins=4))

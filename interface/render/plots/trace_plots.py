@@ -34,12 +34,6 @@ class TracePanel:
     counts: Array  # (stages, states)
     open: bool = False  # people join the chain as it runs, so there is no fixed whole to take shares of
 
-    @property
-    def shares(self) -> Array:
-        """The counts in per cent of those who enter the chain."""
-        shares: Array = 100 * self.counts / (self.counts[0].sum() or 1)
-        return shares
-
 
 class _ChainPlot:
     """The part of the figure for one chain. Arms are compared state by state, each state on its own scale."""
@@ -81,7 +75,10 @@ class _ChainPlot:
         return PAGE_WIDTH, 0.8 + legend + self.rows * (1.6 if self.rows > 2 else 2.1)
 
     def _heights(self, panel: TracePanel) -> Array:
-        return panel.counts / self.people_per_unit if self.open else panel.shares
+        """Head counts for an open chain, and otherwise per cent of those who enter it."""
+        if self.open:
+            return panel.counts / self.people_per_unit
+        return 100 * panel.counts / float(panel.counts[0].sum() or 1)
 
     def _tiers(self) -> list[list[int]]:
         """The states in groups of like size, each with no more lines than there are colours."""
