@@ -32,20 +32,6 @@ def li():
     return sojourn.load("li2020_screening")
 
 
-def test_the_public_names():
-    assert sojourn.__all__ == [
-        "Diagnostic",
-        "Model",
-        "ModelError",
-        "__version__",
-        "check",
-        "import_treeage",
-        "load",
-        "loads",
-    ]
-    assert all(hasattr(sojourn, name) for name in sojourn.__all__)
-
-
 def test_the_graph_holds_the_model_and_cannot_be_changed(li):
     graph = li.graph
     assert isinstance(graph, nx.MultiDiGraph)

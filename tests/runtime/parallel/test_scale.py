@@ -132,10 +132,15 @@ def test_ctrl_c_while_saving_keeps_the_old_file(here):
 def test_a_terminal_shows_progress():
     ours, theirs = os.openpty()
     environment = os.environ | {"TERM": "xterm"}
-    subprocess.run([*PSA, "--draws", "100"], stdout=subprocess.DEVNULL, stderr=theirs, env=environment, check=True)
-    shown = os.read(ours, 100_000).decode()
+    with subprocess.Popen([*PSA, "--draws", "100"], stdout=subprocess.DEVNULL, stderr=theirs, env=environment) as psa:
+        os.close(theirs)
+        written = b""
+        with contextlib.suppress(OSError):  # how Linux says that the other end has closed
+            while more := os.read(ours, 4096):
+                written += more
     os.close(ours)
-    os.close(theirs)
+    shown = written.decode()
+    assert psa.returncode == 0
     assert "Draws" in shown
     assert "100/100" in shown
 
