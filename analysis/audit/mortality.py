@@ -9,8 +9,8 @@ from sojourn.analysis.audit.context import AuditContext, where
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.head_counts import NO_CHAIN, ROUNDING
 from sojourn.analysis.audit.observation import observe
-from sojourn.analysis.audit.prices import find_reachable
 from sojourn.analysis.formatting import format_range
+from sojourn.grammar.recursion import reachable
 from sojourn.runtime.engines.api import History
 from sojourn.runtime.ir.program import Arm, Chain
 from sojourn.runtime.ir.terms import CountTerm, RowTerm, bottom_up
@@ -141,4 +141,4 @@ def states_leading_to(context: AuditContext, chain: Chain, ends: list[int], amon
         for target, chance in chain.states[index].moves:
             if chance.flags or context.evaluator.scalar(chance):
                 sources.setdefault(target, set()).add(index)
-    return find_reachable(set(ends), sources)
+    return reachable(ends, lambda state: sources.get(state, ()))

@@ -4,15 +4,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TypeVar
 
 from sojourn.analysis.audit.variants import recompile, rewrite
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.lints.words import is_price
 from sojourn.grammar import syntax as s
+from sojourn.grammar.recursion import reachable
 from sojourn.runtime.ir.evaluator import Evaluator
 
-T = TypeVar("T")
 _SCALE = s.Name("the scale of the costs")  # no text can declare it
 _MAX_MULTIPLIER = 2  # a value up to this is taken for a switch or a multiplier, whatever its name
 
@@ -54,10 +53,11 @@ class Prices:
                     formulas = line.values if isinstance(line, s.Param) and line.values else line.formulas()
                     self._reads.setdefault(name.name, set()).update(_names_in(formulas))
         amounts = [line.amount for line in lines if isinstance(line, s.Pay) and line.payoff.name in costs]
-        self._in_costs = find_reachable(_names_in(amounts), self._reads)
+        self._in_costs = reachable(_names_in(amounts), lambda name: self._reads.get(name, ()))
         added = {name: {a for let in lets for a in _addends(let.formula)} for name, lets in self._lets.items()}
         defined = {*self._lets, *(name for name in model.program.inputs.params if "." not in name)}
-        self.names = find_reachable({name for amount in amounts for name in _addends(amount)}, added) & defined
+        addends = {name for amount in amounts for name in _addends(amount)}
+        self.names = reachable(addends, lambda name: added.get(name, ())) & defined
         self.names |= {name for name in defined if self._is_named_like_price(name) and not self._is_small(name)}
         parts = (part for line in lines for formula in line.formulas() for part in formula.walk())
         columns = {part.table.name for part in parts if isinstance(part, s.Lookup)}
@@ -83,7 +83,7 @@ class Prices:
             for read in reads:
                 readers.setdefault(read, set()).add(name)
         arguments = {p.name for line in self._lines if isinstance(line, s.Subtree) for p in line.parameters}
-        return find_reachable(self.names | arguments, readers)
+        return reachable(self.names | arguments, lambda name: readers.get(name, ()))
 
     def _scale_node(self, node: s.Node) -> s.Node:
         def times(formula: s.Formula) -> s.Formula:
@@ -117,13 +117,3 @@ class Prices:
             if not inputs.dependencies[index] & prices & ~(1 << index):
                 moves[index] = scale * float(inputs.base.inputs[index][0])
         return inputs.batch([moves])
-
-
-def find_reachable(starts: set[T], edges: dict[T, set[T]]) -> set[T]:
-    """The starting nodes of a graph, and all that can be reached from them."""
-    reached, stack = set(starts), list(starts)
-    while stack:
-        new = edges.get(stack.pop(), set()) - reached
-        reached |= new
-        stack += new
-    return reached

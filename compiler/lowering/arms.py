@@ -16,6 +16,7 @@ from sojourn.compiler.lowering.targets import bind_targets, check_fitted_names
 from sojourn.compiler.parsed import ParsedModel
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Diagnostics, Span
+from sojourn.grammar.recursion import reachable
 from sojourn.grammar.wording import join_names, suggest
 from sojourn.runtime.ir import program as p
 from sojourn.runtime.ir.constraints import Constraint, Role
@@ -174,9 +175,4 @@ def live_steps(steps: tuple[p.Step, ...]) -> list[int]:
 def _live_states(chain: p.Chain, starts: set[int]) -> tuple[int, ...]:
     """The states that people can reach from these, or join by an inflow or a share."""
     live = starts | {index for index, state in enumerate(chain.states) if starts and (state.inflow or state.share)}
-    stack = list(live)
-    while stack:
-        new = {target for target, _ in chain.states[stack.pop()].moves} - live
-        live |= new
-        stack += new
-    return tuple(sorted(live))
+    return tuple(sorted(reachable(live, lambda index: (target for target, _ in chain.states[index].moves))))
