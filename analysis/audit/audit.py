@@ -75,7 +75,8 @@ class Audit:
     model: CheckedModel
     roles: ResolvedRoles
     seed: int
-    findings: Mapping[str, Finding]  # by the test's id, in the order of `TESTS`
+    titles: Mapping[str, str]  # by the test's id
+    findings: Mapping[str, Finding]  # likewise, in the order of `TESTS`
     warnings: tuple[Diagnostic, ...] = ()  # a test that fails is a finding, not a warning
 
     @property
@@ -96,7 +97,7 @@ def run_audit(model: CheckedModel, options: AuditOptions, executor: Executor) ->
         for name, test in TESTS.items():
             findings[name] = _run_test(test, context)
             advance(1)
-    return Audit(model, roles, seed, findings)
+    return Audit(model, roles, seed, {name: test.title for name, test in TESTS.items()}, findings)
 
 
 def _run_test(test: AuditTest, context: AuditContext) -> Finding:

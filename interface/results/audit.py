@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sojourn.analysis.audit.audit import TESTS, Audit
+from sojourn.analysis.audit.audit import Audit
 from sojourn.analysis.audit.findings import Finding
 from sojourn.grammar.diagnostics import describe_line
 from sojourn.render.sheets import Sheet
@@ -31,7 +31,7 @@ class AuditResult(Result):
     def _test_records(self) -> Iterator[dict[str, Any]]:
         for name, finding in self._audit.findings.items():
             faults = [{"message": f.message, "file": f.file, "line": f.line} for f in finding.failures]
-            record = {"id": name, "title": TESTS[name].title, "outcome": finding.outcome}
+            record = {"id": name, "title": self._audit.titles[name], "outcome": finding.outcome}
             place = {key: faults[0][key] if faults else None for key in ("file", "line")}
             yield {**record, "detail": _detail(finding), **place, "faults": faults}
 
@@ -56,7 +56,7 @@ class AuditResult(Result):
         blocks: list[TextBlock] = [run_heading(self._model), f"Of {len(findings)} tests, {outcomes}."]
         for name, finding in findings.items():
             if finding.failures:
-                blocks.append(f"FAILED {name}: {TESTS[name].title}")
+                blocks.append(f"FAILED {name}: {self._audit.titles[name]}")
                 shown = finding.failures[:_MAX_FAILURES_SHOWN]
                 blocks += [f"{f.file}:{f.line}: {f.message}" if f.line else f.message for f in shown]
                 blocks.append(_closing_text(finding))
