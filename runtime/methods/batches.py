@@ -27,11 +27,9 @@ class Totals:
         wtps = {arm.subgroup: arm.wtp for arm in arms}
         weights = [subgroup.weight for subgroup in program.subgroups if subgroup.name in wtps]
         missing = np.full(evaluator.size, np.nan)
-        values = (
-            np.stack([evaluator.per_set(c.term) if c else missing for c in constraints])
-            for constraints in (wtps.values(), weights)
-        )
-        return cls(payoffs, *values)
+        wtp_rows = [evaluator.per_set(wtp.term) if wtp else missing for wtp in wtps.values()]
+        weight_rows = [evaluator.per_set(weight.term) if weight else missing for weight in weights]
+        return cls(payoffs, np.stack(wtp_rows), np.stack(weight_rows))
 
 
 @dataclass(frozen=True)

@@ -93,11 +93,10 @@ class PsaJob:
 
     def run(self, draws: range) -> tuple[Evaluator, BatchResult, list[Moments]]:
         """Draw and run a batch. Gives its inputs, its results, and in a simulation each subgroup's moments."""
-        evaluator = sampling.draw(self.program.inputs, self.seed, draws, self.program.inputs_read)
+        program = self.program
+        evaluator = sampling.draw(program.inputs, self.seed, draws, program.inputs_read)
         if self.people is None:
-            result = run_batch(
-                self.program, evaluator, arms=self.arms, choices=self.choices, on_progress=self.on_progress
-            )
+            result = run_batch(program, evaluator, arms=self.arms, choices=self.choices, on_progress=self.on_progress)
             return evaluator, result, []
         violations = Violations.for_batch(evaluator)
         moments = self.simulation.moments(evaluator, range(draws.start + 1, draws.stop + 1), self.people, violations)

@@ -112,12 +112,11 @@ class Microsimulation:
         return [(branch, subset.part(rows)) for branch, rows in parts if len(rows)]
 
     def _set_trackers(self, tracker_values: TrackerValues, subset: Subset) -> None:
-        changed = [
-            (i, subset(term))
-            for i, term in enumerate(tracker_values)
-            if not isinstance(term, TrackerTerm) or term.index != i
-        ]
-        for index, values in changed:
+        changed = {}  # all are computed before any is written, as one may read another
+        for index, term in enumerate(tracker_values):
+            if not isinstance(term, TrackerTerm) or term.index != index:
+                changed[index] = subset(term)
+        for index, values in changed.items():
             self._population.trackers[index][subset.indices] = values
 
     def _pay(

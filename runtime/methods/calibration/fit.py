@@ -142,23 +142,25 @@ class Fit:
         """For each target of this arm: how many cycles it pools, and the sums of its measure's parts over them."""
         chain, cycles = history.run.chain, len(history.amounts)
         rows = {counted: row for row, counted in enumerate(self._request.counts or ())}
-        known: dict[Term, Array] = {
-            term: history.counts[:cycles, rows[term.states], None]
-            if isinstance(term, CountTerm)
-            else history.amounts[:, [term.payoff]]
-            for term in _measured_terms(chain)
-        }
+        known: dict[Term, Array] = {}
+        for term in _measured_terms(chain):
+            if isinstance(term, CountTerm):
+                known[term] = history.counts[:cycles, rows[term.states], None]
+            else:
+                known[term] = history.amounts[:, [term.payoff]]
         at = evaluator.at_stages(range(cycles)).with_population_values(known)
         base = self.program.inputs.base.at_stages(range(cycles))
         for index, target in enumerate(self.program.targets):
             target_measure = chain.target_measures.get(target.statement_index) if target.applies_to(arm) else None
             if target_measure is None or not len(chosen := _pooled_cycles(target, target_measure, base, cycles)):
                 continue
-            within = np.ones((1, 1), dtype=bool) if history.cycles is None else chosen[:, None] < history.cycles
             parts = _measure_parts(target_measure)
             values = (np.broadcast_to(at(part), (cycles, 1, evaluator.size))[chosen, 0] for part in parts)
-            sums = [part.sum(axis=0) if history.cycles is None else part.sum(axis=0, where=within) for part in values]
-            yield index, (within.sum(axis=0) if history.cycles is not None else len(chosen)), sums
+            if history.cycles is None:
+                yield index, len(chosen), [part.sum(axis=0) for part in values]
+            else:
+                within = chosen[:, None] < history.cycles
+                yield index, within.sum(axis=0), [part.sum(axis=0, where=within) for part in values]
 
 
 def _pooled_cycles(target: Target, target_measure: TargetMeasure, stages: Evaluator, cycles: int) -> Indices:

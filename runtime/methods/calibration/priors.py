@@ -51,10 +51,8 @@ class Prior:
         def drawn(_: int, family: Family, parameters: Any) -> Any:
             valid = family.valid(*parameters)
             usable = [np.where(valid, value, stand_in) for value, stand_in in zip(parameters, (1, 2, 3), strict=False)]
-            values = (
-                family.draw(random, size, *usable) if family.draw else family.quantile(random.random(size), *usable)
-            )
-            return _to_coordinate(values, *family.support(*usable))
+            draws = family.draw(random, size, *usable) if family.draw else family.quantile(random.random(size), *usable)
+            return _to_coordinate(draws, *family.support(*usable))
 
         return self._sets(drawn, size)
 
