@@ -35,14 +35,14 @@ class DiagramOptions:
     """What a user asks a diagram to show, as in `Model.diagram`. None leaves the choice to the view."""
 
     view: str | None
-    strategies: Sequence[str]
-    subgroups: Sequence[str]
-    chains: Sequence[str]
-    labels: str | None
-    stage: int | None
-    fold: str | None
-    root: str | None
-    depth: int | None
+    strategies: Sequence[str] = ()
+    subgroups: Sequence[str] = ()
+    chains: Sequence[str] = ()
+    labels: str | None = None
+    stage: int | None = None
+    fold: str | None = None
+    root: str | None = None
+    depth: int | None = None
 
     def __post_init__(self) -> None:
         for keyword, choices in _CHOICES.items():

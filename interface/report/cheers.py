@@ -78,6 +78,9 @@ def _answers(analyses: Analyses, overview: Mapping[str, str], *, audited: bool) 
     discounted = any(payoff.discount for payoff in model.declarations.payoffs.values())
     subgroups = overview.get("Subgroups", "")
     description = f"{overview['Kind']}, with its source in full."
+    listed = f"{plural(len(params), 'param')}, with any range, distribution and source." if params else ""
+    sources = f"Give the source of {plural(unsourced, 'param')} whose line names none." if unsourced else ""
+    vary_clock = "Say what another discount rate or horizon would change, if no analysis here varies them."
     return {
         1: (model.title or "", "top", "Make sure that it names an economic evaluation, and what is compared."),
         5: (f"Subgroups: {subgroups}." if subgroups else "", "model", _ITEMS[4][1]),
@@ -89,15 +92,7 @@ def _answers(analyses: Analyses, overview: Mapping[str, str], *, audited: bool) 
         17: (clock + checks, "checks", _ITEMS[16][1]),
         18: ("Each subgroup is run and judged on its own." if subgroups else "", "results", ""),
         20: (f"The report has {join_words(methods.values())}." if methods else "", methods_link, ""),
-        22: (
-            f"{plural(len(params), 'param')}, with any range, distribution and source." if params else "",
-            "inputs",
-            f"Give the source of {plural(unsourced, 'param')} whose line names none." if unsourced else "",
-        ),
+        22: (listed, "inputs", sources),
         23: ("Each strategy’s totals." if model.program.payoffs else "", "results", ""),
-        24: (
-            "The results of those analyses." if methods else "",
-            methods_link,
-            "Say what another discount rate or horizon would change, if no analysis here varies them." if clock else "",
-        ),
+        24: ("The results of those analyses." if methods else "", methods_link, vary_clock if clock else ""),
     }

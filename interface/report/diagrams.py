@@ -31,7 +31,7 @@ def _draw_to_fit(model: CheckedModel, view: str, *chains: str) -> PageBlock:
     block: PageBlock = ""
     for depth in _DEPTHS:
         try:
-            svg = Diagram(model, DiagramOptions(view, (), (), chains, None, None, None, None, depth))._repr_svg_()
+            svg = Diagram(model, DiagramOptions(view, chains=chains, depth=depth))._repr_svg_()
         except ModelError as fault:
             if not isinstance(block, Picture):
                 block = Aside(f"The diagram of the {view} is left out. {fault.diagnostics[0].message}")

@@ -70,7 +70,7 @@ def build_diagram(model: CheckedModel, view: str, subgroup: str | None) -> JsonO
     subgroups, refusal = [subgroup] if subgroup and view == "tree" else [], None
     for depth in _DEPTHS:
         try:
-            drawing = Diagram(model, DiagramOptions(view, (), subgroups, (), None, None, None, None, depth))
+            drawing = Diagram(model, DiagramOptions(view, subgroups=subgroups, depth=depth))
             image = _draw(drawing)
         except ModelError as fault:
             refusal = refusal or fault
