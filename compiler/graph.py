@@ -356,3 +356,26 @@ def _warn_of_unreachable(graph: Graph, declarations: Declarations, diagnostics: 
             for name in unreached:
                 hint = f"Add a jump to it, as in `-> {name}: 0.1`, or remove it."
                 diagnostics.warn("unreachable", f"Nobody can reach `{name}`.", chain.states[name].name.span, hint)
+
+
+def format_graph(graph: Graph) -> str:
+    """For `sojourn stages`, each node with its kind and edges: `Alive (state) -> Dead [p_die], Alive [#]`."""
+    lines = []
+    for node, attributes in graph.nodes.items():
+        edges = []
+        for edge in out_edges(graph, node):
+            formula = graph.edges[edge]["formula"]
+            if graph.edges[edge]["branch"].at_rate:
+                formula = f"rate {formula}"
+            edges.append(_format_node(graph, edge[1]) + (f" [{formula}]" if formula else ""))
+        line = f"{_format_node(graph, node)} ({attributes['kind']})"
+        lines.append(f"{line} -> {', '.join(edges)}" if edges else line)
+    return "\n".join(lines)
+
+
+def _format_node(graph: Graph, node: Hashable) -> str:
+    """A root has a name. The nodes below it have numbers, and most have labels."""
+    if isinstance(node, str):
+        return node.strip()
+    label = graph.nodes[node]["label"]
+    return f"{node}:{label}" if label else str(node)

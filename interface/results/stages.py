@@ -3,8 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from sojourn.analysis.validation.validate import check_model
-from sojourn.compiler.graph import build_graph
-from sojourn.compiler.graph_printer import format_graph
+from sojourn.compiler.graph import build_graph, format_graph
 from sojourn.compiler.pipeline import compile_model, parse_model
 from sojourn.compiler.request import Request
 from sojourn.grammar.diagnostics import Diagnostics, ModelError
