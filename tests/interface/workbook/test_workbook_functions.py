@@ -42,7 +42,7 @@ def test_every_function_agrees_with_the_engine(tmp_path):
         grid += [(index, 1, 2) for index in (30, 31, 32, 61, 72, 73)] * (name == "choose")
         for term in dict.fromkeys(terms.intern(CallTerm, tuple(args), op) for args in (inputs, inputs + longer)):
             frame = Evaluator(dict(enumerate(np.array(grid, dtype=float).T)), len(grid))
-            text = FormulaWriter(Cells())._applied(
+            text = FormulaWriter(Cells())._fill_template(
                 term,
                 [CellFormula(f"{c}@") for c in "BCDE"[:count]] + [CellFormula(str(t.value)) for t in term.args[count:]],
                 FormulaContext(frame),
