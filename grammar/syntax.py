@@ -19,6 +19,7 @@ from sojourn.grammar.formula_nodes import Operation as Operation
 from sojourn.grammar.formula_nodes import Rest as Rest
 from sojourn.grammar.formula_nodes import Text as Text
 from sojourn.grammar.formula_nodes import Unreadable as Unreadable
+from sojourn.grammar.timing_words import PayoffStage, TimingMethod
 
 MAX_NESTING = 200
 YEARS_IN = {"year": Fraction(1), "month": Fraction(1, 12), "week": Fraction(28, 1461), "day": Fraction(4, 1461)}
@@ -216,9 +217,6 @@ class Horizon(Statement):
     unit: str  # a key of `YEARS_IN`, "cycle", or "until" if the formula is a condition
 
 
-TimingMethod = Literal["start", "end", "half_cycle", "within_cycle", "simpson", "weights"]
-
-
 @dataclass(frozen=True)
 class Timing(Statement):
     """`timing half_cycle` or `timing weights if(_stage == 0, 0.5, 1)`"""
@@ -246,9 +244,6 @@ class Group(Declaration):
     """`group Alive = Well, Sick`"""
 
     members: tuple[Name, ...]
-
-
-PayoffStage = Literal["", "initial", "final"]  # the stage that a state's payoff is for. Empty for its usual amount
 
 
 @dataclass(frozen=True)

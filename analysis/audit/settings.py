@@ -21,6 +21,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.lowering.simulable import find_reasons_not_to_simulate
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Span
+from sojourn.grammar.timing_words import TimingMethod
 from sojourn.grammar.wording import join_names
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn
@@ -31,7 +32,7 @@ from sojourn.runtime.ir.terms import PERSON, POPULATION, RowTerm, Terms
 _LONGER = Fraction(11, 10)
 _MAX_HORIZON_IMPACT, _MAX_TIMING_IMPACT, _FEW_ALIVE = 0.05, 0.10, 0.01
 _NEGLIGIBLE = 1e-6  # of the cohort
-_TIMINGS: tuple[s.TimingMethod, ...] = ("start", "end", "half_cycle", "within_cycle", "simpson")
+_TIMINGS: tuple[TimingMethod, ...] = ("start", "end", "half_cycle", "within_cycle", "simpson")
 _NO_DECISION = "The model compares no strategies, so there is no decision to turn."
 _MIN_STANDARD_ERRORS = 3  # within which a simulation cannot tell two strategies apart
 
@@ -163,7 +164,7 @@ def check_timing(context: AuditContext) -> Finding:
     return verdict(failures, _describe_rule(_MAX_TIMING_IMPACT), hint, figures)
 
 
-def _with_timing(method: s.TimingMethod, run: ChainRun) -> Chain:
+def _with_timing(method: TimingMethod, run: ChainRun) -> Chain:
     return replace(run.chain, timing=method, weights=None)
 
 

@@ -15,6 +15,7 @@ from sojourn.compiler.lints.words import has_word
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.printer import print_formula
+from sojourn.grammar.timing_words import PayoffStage
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.operators import COMPARISON_OPS, Op
 from sojourn.runtime.ir.program import ChainRun, Reward
@@ -106,7 +107,7 @@ def _share_paid(context: LintContext, run: ChainRun, index: int, reward: Reward,
     """How much of a state's amount at this stage the timing counts."""
     chain, cycles = run.chain, context.cycles[run]
     state = chain.states[index]
-    occasions: dict[int, s.PayoffStage] = {0: "initial", cycles: "final"}
+    occasions: dict[int, PayoffStage] = {0: "initial", cycles: "final"}
     if reward not in state.rewards_at(occasions.get(stage, "")):
         return 1.0  # `initial` or `final` takes its place
     if chain.weights:

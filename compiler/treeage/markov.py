@@ -16,6 +16,7 @@ from sojourn.compiler.treeage.rewards import StateReward, shortest_timing, to_ho
 from sojourn.compiler.treeage.symbols import VARYING_KEYWORDS
 from sojourn.grammar import syntax as s
 from sojourn.grammar.recursion import Recursion
+from sojourn.grammar.timing_words import TimingMethod
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +122,7 @@ class MarkovTranslator:
     def _chain(self, node: TrexNode, chain: MarkovStates, horizon: s.Horizon) -> Recursion[Statements]:
         sure_to_run = horizon.unit == "cycle" and isinstance(horizon.formula, s.Number) and horizon.formula != ZERO
         rewards = {state: self._rewards(state, sure_to_run) for state, _ in chain.states}
-        timing: s.TimingMethod = "start"
+        timing: TimingMethod = "start"
         if self.preferences.within_cycle:
             timing = "within_cycle"
             self.log.assume(guesses.WITHIN_CYCLE, node.path)

@@ -8,6 +8,7 @@ from fractions import Fraction
 from sojourn.compiler.treeage.formulas import ZERO, number
 from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula
+from sojourn.grammar.timing_words import TimingMethod
 
 _STAGE = s.Name("_stage")
 
@@ -37,7 +38,7 @@ class StateReward:
         return lines
 
 
-def shortest_timing(rewards: Sequence[StateReward]) -> s.TimingMethod:
+def shortest_timing(rewards: Sequence[StateReward]) -> TimingMethod:
     """Whichever of `start` and `half_cycle` needs fewer lines. Both give the same totals."""
     return min(("start", "half_cycle"), key=lambda timing: sum(len(reward.lines(timing)) for reward in rewards))
 

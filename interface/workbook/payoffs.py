@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sojourn.grammar.syntax import PayoffStage
+from sojourn.grammar.timing_words import PayoffStage
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import Series
 from sojourn.runtime.ir.constraints import Constraint

@@ -6,15 +6,13 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from operator import or_
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from sojourn.grammar.diagnostics import Diagnostic, Span
+from sojourn.grammar.timing_words import PayoffStage, TimingMethod
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.terms import PERSON, POPULATION, Term
-
-if TYPE_CHECKING:  # a worker process has no other need of the syntax, which is slow to import
-    from sojourn.grammar.syntax import PayoffStage, TimingMethod
 
 MAX_CYCLES = 100_000
 # A horizon that reads `count` is found by following the cohort, which with a tunnel takes cycles² of work.

@@ -1,15 +1,9 @@
 """When a state's payoffs are counted: the weight of each stage, and the cycle that it belongs to."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from sojourn.grammar.timing_words import TimingMethod
 from sojourn.runtime.arrays import Array
-
-if TYPE_CHECKING:
-    from sojourn.grammar.syntax import TimingMethod
 
 _TO_CYCLE_BEFORE: dict[TimingMethod, float] = {"end": 1.0, "half_cycle": 0.5, "simpson": 0.5}
 

@@ -3,14 +3,12 @@
 A plan leaves out the states that nobody reaches and, unless something reads their head counts, inert absorbing states.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sojourn.grammar.diagnostics import ModelError, error
+from sojourn.grammar.timing_words import PayoffStage
 from sojourn.runtime.arrays import Indices
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -18,9 +16,6 @@ from sojourn.runtime.ir.program import Chain, ChainRun, State
 from sojourn.runtime.ir.terms import Terms
 from sojourn.runtime.passes.expansion import MAX_STATES, expand, needed_trackers
 from sojourn.runtime.passes.layout import Layout, MapEntry, PathCheck, SparseMap, find_path_checks
-
-if TYPE_CHECKING:
-    from sojourn.grammar.syntax import PayoffStage
 
 PayoffRows = dict[tuple[int, bool], slice]  # a map's output rows, by payoff and by whether the timing weights it
 
