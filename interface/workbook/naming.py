@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 
 from sojourn.analysis.validation.checked import CheckedModel
@@ -111,18 +112,14 @@ def _name_constants(model: CheckedModel) -> dict[int, str]:
 
 def _read_by_trackers(model: CheckedModel) -> set[str]:
     """The names on which trackers depend. They decide which rows a trace has, so they cannot be inputs."""
-    lines = [*model.declarations.file.walk(), *model.request.overrides]
-    reads: dict[str | None, set[str]] = {}
-    for line in lines:
+    reads: nx.DiGraph[str] = nx.DiGraph()  # from each let to the names that it reads; "" stands for all trackers
+    reads.add_node("")
+    for line in (*model.declarations.file.walk(), *model.request.overrides):
         if isinstance(line, s.Let | s.Track | s.Set):
-            names = {part.name for formula in line.formulas() for part in formula.walk() if isinstance(part, s.Name)}
-            reads.setdefault(line.name.name if isinstance(line, s.Let) else None, set()).update(names)
-    names_read: set[str] = set()
-    pending = reads.get(None, set())
-    while pending:
-        names_read |= pending
-        pending = {name for reader in pending for name in reads.get(reader, ())} - names_read
-    return names_read
+            reader = line.name.name if isinstance(line, s.Let) else ""
+            parts = (part for formula in line.formulas() for part in formula.walk())
+            reads.add_edges_from((reader, part.name) for part in parts if isinstance(part, s.Name))
+    return nx.descendants(reads, "")
 
 
 def _try_lowering(model: CheckedModel, constants: bool) -> CheckedModel | None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.transforms import offset_copy
@@ -45,12 +46,12 @@ class Legend:
         room = width / (2 if len(entries) > 2 else 1) - _HANDLE_WIDTH - 0.2
         self._labels = [fonts.fit(label, room, _LEGEND_FONT_SIZE) for _, label in entries]
         widths = [fonts.inches(label, _LEGEND_FONT_SIZE) + _HANDLE_WIDTH for label in self._labels]
-        count = len(entries)
-        options = (math.ceil(count / rows) for rows in range(1, count + 1))
-        fitting = (n for n in options if sum(max(widths[part]) for part in _column_slices(count, n)) <= width - 0.1)
+        options = (math.ceil(len(entries) / rows) for rows in range(1, len(entries) + 1))
+        # Matplotlib shares the entries out among the columns by `array_split` too.
+        fitting = (n for n in options if sum(map(max, np.array_split(widths, n))) <= width - 0.1)
         self._columns = next(fitting, 1)
         heights = [text_height(label, _LEGEND_FONT_SIZE) + 0.04 for label in self._labels]
-        tallest = max(sum(heights[part]) for part in _column_slices(count, self._columns))
+        tallest = max(sum(column.tolist()) for column in np.array_split(heights, self._columns))
         self.height = tallest + 0.15 if entries else 0
 
     def draw(self, figure: Figure | SubFigure) -> None:
@@ -58,13 +59,6 @@ class Legend:
         if self._labels:
             spacing: dict[str, Any] = {"handlelength": 2.8, "columnspacing": 1.5, "fontsize": _LEGEND_FONT_SIZE}
             figure.legend(self._handles, self._labels, loc="outside lower center", ncols=self._columns, **spacing)
-
-
-def _column_slices(count: int, columns: int) -> list[slice]:
-    """The entries in each column, as matplotlib shares them out."""
-    rows, longer = divmod(count, columns)
-    starts = [column * rows + min(column, longer) for column in range(columns + 1)]
-    return [slice(starts[column], starts[column + 1]) for column in range(columns)]
 
 
 class PanelGrid:
