@@ -75,6 +75,8 @@ class ChainLowering:
         length = self.trees.forbid(length, DEPENDENCIES)
         measures = self._bind_measures(chain, context)
         discounts = [self._bind_discount(payoff, context) for payoff in self.binder.declarations.payoffs.values()]
+        if length.term.broken:  # discount factors read the cycle's length too, which has been refused
+            discounts = [(factor and replace(factor, term=length.term), rate) for factor, rate in discounts]
         lowered = p.Chain(
             name=chain.name,
             states=states,

@@ -187,3 +187,13 @@ def test_functions_that_each_call_the_next_twice_are_refused(faults):
     lets = "".join(f"let f{i}(x) = f{i + 1}(x * 2) + f{i + 1}(x * 2 + 1)\n" for i in range(60))
     found = faults(f"payoff y\nparam p = 1\n{lets}let f60(x) = x\nstrategy A\n    y = f0(p)")
     assert [fault.code for fault in found] == ["limit"]
+
+
+@pytest.mark.parametrize("discount", ["3%", "3% + _stage / 100 chained"])
+@pytest.mark.parametrize("horizon", ["2 years", "2 cycles", "until _stage > 2"])
+@pytest.mark.parametrize("length", ["count(A)", "_stage + 1", "visits + 1"])
+def test_a_cycle_that_is_not_fixed_is_refused_in_a_discounted_model(faults, length, horizon, discount):
+    text = f"cycle ({length}) month\nhorizon {horizon}\ntiming start\npayoff cost discount {discount}\n"
+    text += "track visits = 0 in 0 .. 1\nstart A\nstate A\n    cost = 1\n    set visits = 1\n    -> A\n"
+    errors = [fault for fault in faults(text) if fault.severity == "error"]
+    assert [(fault.code, fault.line) for fault in errors] == [("misplaced", 1)]
