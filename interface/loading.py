@@ -78,6 +78,8 @@ def read_request(path: PathLike, confine: bool = False) -> Request:
 
 def apply_changes(request: Request, scenario: Names, changes: Changes, wtp: Formula | None) -> Request:
     """The request with `--set` and `--wtp` added to it, and with these scenarios in place of its own."""
+    if isinstance(changes, str) and changes:
+        raise CallError("`set` maps names to values.", 'Pass `set={"price": 1200}`.')
     overrides = {let.name.name: let for let in request.overrides}
     for written, value in (changes or {}).items():
         name = unicodedata.normalize("NFC", written)

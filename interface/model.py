@@ -11,6 +11,7 @@ from sojourn.analysis.cea.base_case import BaseCaseOptions, run_base_case
 from sojourn.analysis.cea.matrix import MatrixOptions, matrices_by_stage, run_matrices
 from sojourn.analysis.cea.trace import TraceOptions, run_trace
 from sojourn.analysis.check import run_check
+from sojourn.analysis.errors import CallError
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.psa.evppi import ParamGroups
 from sojourn.analysis.psa.psa import PsaOptions, run_psa
@@ -103,7 +104,7 @@ def import_treeage(path: PathLike) -> ImportResult:
 
 
 class Model:
-    """A model that passed its checks. It never changes: `set` and `scenario` give new ones."""
+    """A model that passed its checks, from `load` or `loads`. It never changes: `set` and `scenario` give new ones."""
 
     __slots__ = ("_checked", "_request")
 
@@ -376,6 +377,8 @@ class Model:
         from sojourn.analysis.diff.diff import DiffOptions, run_diff
         from sojourn.results.diff.result import DiffResult
 
+        if not isinstance(new, Model):
+            raise CallError("A model can only be compared with another.", "Pass `sojourn.load(path)`.")
         return DiffResult(run_diff(self._checked, new._checked, DiffOptions(people, seed), _executor()))
 
     def _at(self, wtp: Formula | None) -> CheckedModel:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.analysis.cea.rows import StrategyResult, compare_strategies
+from sojourn.analysis.errors import CallError
 from sojourn.analysis.selection import select_names, subgroup_label
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import ModelError, error
@@ -67,7 +68,10 @@ class StrategyGroup:
     def index(self, strategy: str) -> int:
         """The position of a strategy that the user names. An unknown name is an error."""
         names = [arm.strategy for arm in self.arms]
-        return names.index(select_names("strategy", strategy, names)[0])
+        selected = select_names("strategy", strategy, names)
+        if len(selected) > 1:
+            raise CallError("Only one strategy can be followed, or be the comparator.", "Pass one name.")
+        return names.index(selected[0])
 
 
 def build_groups(model: CheckedModel, arms: Sequence[Arm], totals: Totals) -> list[StrategyGroup]:

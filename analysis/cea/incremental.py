@@ -58,7 +58,8 @@ def analyse_increments(
         for index, row in enumerate(rows)
         if row.strategy in shown
     ]
-    return IncrementalAnalysis(groups[0].program, ranked, entries, against)
+    comparator = None if against is None else groups[0].arms[groups[0].index(against)].strategy
+    return IncrementalAnalysis(groups[0].program, ranked, entries, comparator)
 
 
 def close_call_warning(group: StrategyGroup, best: int, other: int, lead: float, hint: str) -> Diagnostic:

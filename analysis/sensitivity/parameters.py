@@ -108,7 +108,7 @@ def _build_range(model: CheckedModel, name: str, limits: Limits) -> ParameterRan
     entry = inputs.inputs[indices[0]]
     cells = {index: inputs.range(index) for index in indices}
     partners = _partners(model, name)
-    if limits is not None and not (np.isfinite(limits).all() and limits[0] < limits[1]):
+    if limits is not None and not (np.shape(limits) == (2,) and np.isfinite(limits).all() and limits[0] < limits[1]):
         message = f"The range given for `{name}` does not rise from one number to another."
         raise CallError(message, "Write `0.1..0.3`.", "Pass `(0.1, 0.3)`.")
     if entry.name != name:

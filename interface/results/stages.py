@@ -1,6 +1,7 @@
 """Take a model through the stages of the compiler and the engine, and give each one's result as text."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from sojourn.analysis.validation.validate import check_model
 from sojourn.compiler.graph import build_graph, format_graph
@@ -27,7 +28,7 @@ def format_stages(request: Request, only: str | None, diagnostics: Diagnostics) 
 
 
 def _run_stages(request: Request, diagnostics: Diagnostics) -> Iterator[tuple[str, Callable[[], str]]]:
-    """A model with errors still has a syntax tree, a graph and a Program, but no plan and no base case."""
+    """A model that has errors, or that must be simulated, has no plan and no base case."""
     diagnostics.add(*request.warnings)
     parsed = parse_model(request, diagnostics)
     yield "syntax", lambda: format_syntax_tree(parsed.declarations.file)
@@ -36,7 +37,9 @@ def _run_stages(request: Request, diagnostics: Diagnostics) -> Iterator[tuple[st
     yield "program", lambda: format_program(compiled.program).rstrip()
     report = check_model(request)
     diagnostics.add(*report.diagnostics)
-    if model := report.model:
-        totals = model.base_case.totals  # raises if the model can only be simulated
+    model = report.model
+    if model and model.program.needs_simulation:
+        diagnostics.add(*(replace(reason, severity="warning") for reason in model.program.needs_simulation))
+    elif model:
         yield "plan", lambda: format_plans(model.program, model.cycles)
-        yield "base-case", lambda: format_totals(model.program, totals)
+        yield "base-case", lambda: format_totals(model.program, model.base_case.totals)

@@ -91,6 +91,11 @@ def test_each_method_gives_its_exported_type():
         (lambda model: model.sweep("c_drug", steps=1), "`steps`"),
         (lambda model: model.sweep(["c_drug", "p_sick"], on="cost"), "`on` and `against`"),
         (lambda model: model.sweep({"c_drug": (2, 1)}), "`(0.1, 0.3)`"),
+        (lambda model: model.sweep({"c_drug": 5}), "`(0.1, 0.3)`"),
+        (lambda model: model.run(against=["Usual", "Drug"]), "Pass one name"),
+        (lambda model: model.tornado(strategy=["Usual", "Drug"]), "Pass one name"),
+        (lambda model: model.diff("teaching_chain"), "`sojourn.load(path)`"),
+        (lambda _: sojourn.load("teaching_chain", set="c_drug=1"), "`set={"),
         (lambda model: model.threshold([]), '`threshold("price")`'),
     ],
 )
@@ -100,6 +105,11 @@ def test_a_wrong_call_is_a_value_error_that_names_keywords_not_flags(call, keywo
     assert isinstance(raised.value, ValueError)
     assert keyword in str(raised.value) and "--" not in str(raised.value)
     assert str(pickle.loads(pickle.dumps(raised.value))) == str(raised.value)
+
+
+def test_a_list_of_one_comparator_is_that_comparator():
+    model = sojourn.load("teaching_chain")
+    assert model.run(against=["Usual"]).to_dict() == model.run(against="Usual").to_dict()
 
 
 def test_the_command_still_names_its_flags(cli):

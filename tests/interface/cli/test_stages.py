@@ -92,6 +92,7 @@ def test_a_model_that_must_be_simulated_has_no_plan(stages):
     assert "== program" in done.stdout
     assert "== plan" not in done.stdout
     assert "must be simulated" in done.stderr
+    assert done.exit_code == 0
 
 
 def test_it_is_confined(stages):
