@@ -130,7 +130,7 @@ class ChainLowering:
         years = self.terms.apply(Op.MULTIPLY, length.term, self.terms.number(s.YEARS_IN[horizon.unit]))
         return replace(length, term=self.terms.apply(Op.DIVIDE, years, cycle_length))
 
-    def _bind_discount(self, payoff: s.Payoff, context: Context) -> tuple[Constraint, Term] | tuple[None, None]:
+    def _bind_discount(self, payoff: s.Payoff, context: Context) -> tuple[Constraint | None, Term | None]:
         """The payoff's discount factor and its yearly rate, if it has them."""
         if not payoff.discount:
             return None, None

@@ -1,7 +1,7 @@
 """The table of built-in functions.
 
 To add one, add a row to `_TABLE`, and a case to `tests/runtime/ir/test_functions.py`. The compiler, the engines, the
-workbook, the editors and the language reference all read the row.
+workbook, the editors and `sojourn reference` all read the row.
 """
 
 from __future__ import annotations

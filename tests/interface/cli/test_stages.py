@@ -91,7 +91,7 @@ def test_a_model_that_must_be_simulated_has_no_plan(stages):
     done = stages(TWO_STATES.replace("2 * 50", "frailty") + "trait frailty ~ uniform(0, 1)\n")
     assert "== program" in done.stdout
     assert "== plan" not in done.stdout
-    assert "must be simulated" in done.stderr
+    assert "Use `sojourn simulate`" in done.stderr
     assert done.exit_code == 0
 
 
