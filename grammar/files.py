@@ -10,6 +10,7 @@ from sojourn.grammar.wording import nearest
 MEGABYTE = 1_000_000
 MAX_SOURCE_BYTES = 20 * MEGABYTE
 MAX_DATA_BYTES = 200 * MEGABYTE
+TREEAGE_SUFFIXES = (".trex", ".tre")
 LEGACY_ENCODING = "cp1252"
 
 

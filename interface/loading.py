@@ -16,7 +16,7 @@ from sojourn.analysis.validation.validate import CheckReport, check_model
 from sojourn.compiler.request import Request
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, Source, Span
-from sojourn.grammar.files import MissingFileError, find_similar_file
+from sojourn.grammar.files import TREEAGE_SUFFIXES, MissingFileError, find_similar_file
 from sojourn.grammar.parser import parse_formula
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import nearest
@@ -28,14 +28,13 @@ if TYPE_CHECKING:
 
 Formula = str | float
 Changes = Mapping[str, Formula] | None
-_TREEAGE_SUFFIXES = (".trex", ".tre")
 
 
 def check_file(
     path: PathLike, scenario: Names, changes: Changes, wtp: Formula | None, confine: bool
 ) -> tuple[Request, CheckReport]:
     """Read and check a model, importing it first if it is a TreeAge file."""
-    if Path(path).suffix.lower() in _TREEAGE_SUFFIXES:
+    if Path(path).suffix.lower() in TREEAGE_SUFFIXES:
         imported = import_file(Path(path), scenario, changes, wtp)
         return imported.request, imported.report
     request = apply_changes(read_request(path, confine), scenario, changes, wtp)
@@ -44,7 +43,7 @@ def check_file(
 
 def load_request(path: PathLike, scenario: Names, changes: Changes, confine: bool) -> Request:
     """Read a model without compiling it. A TreeAge file is imported, which does try it out."""
-    if Path(path).suffix.lower() in _TREEAGE_SUFFIXES:
+    if Path(path).suffix.lower() in TREEAGE_SUFFIXES:
         return import_file(Path(path), scenario, changes, None).request
     return apply_changes(read_request(path, confine), scenario, changes, None)
 

@@ -13,7 +13,14 @@ from typer import Argument, Exit, Option
 from sojourn.analysis.errors import CallError
 from sojourn.cli import options as o
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, Source, error
-from sojourn.grammar.files import MAX_SOURCE_BYTES, decode, detect_encoding, read_bytes, size_limit_error
+from sojourn.grammar.files import (
+    MAX_SOURCE_BYTES,
+    TREEAGE_SUFFIXES,
+    decode,
+    detect_encoding,
+    read_bytes,
+    size_limit_error,
+)
 from sojourn.grammar.wording import printable
 from sojourn.models import shipped
 from sojourn.render.output import write_file
@@ -59,7 +66,7 @@ def fmt(
 def _check_is_formattable(name: str, *, alone: bool) -> None:
     if name == _STANDARD_INPUT and not alone:
         raise CallError("`-` cannot be given with other files.", "Format standard input by itself.")
-    if Path(name).suffix.lower() in (".trex", ".tre"):
+    if Path(name).suffix.lower() in TREEAGE_SUFFIXES:
         hint = f"`sojourn import {name}` turns it into a .sjn file."
         raise CallError(f"`{name}` is a TreeAge file, and only .sjn files are formatted.", hint)
     if name in shipped() and not Path(name).is_file():

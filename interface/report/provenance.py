@@ -13,7 +13,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import CheckReport, check_model
 from sojourn.compiler.treeage.reader import read_document
 from sojourn.grammar.diagnostics import ModelError, error
-from sojourn.grammar.files import decode
+from sojourn.grammar.files import TREEAGE_SUFFIXES, decode
 from sojourn.models import shipped
 from sojourn.report.analyses import ReportOptions
 from sojourn.results.imported import describe_guesses, describe_losses
@@ -29,7 +29,7 @@ class Provenance:
         self.hashes = {} if file else {self.name: sha256(request.source.text.encode()).hexdigest()}
         self.hashes |= {self._relative_name(path): sha256(content).hexdigest() for path, content in contents.items()}
         self._imported: ImportedModel | None = None
-        if file and file.suffix.lower() in (".trex", ".tre"):
+        if file and file.suffix.lower() in TREEAGE_SUFFIXES:
             self._imported = run_import(read_document(str(file), contents[file]), request)
             self.report: CheckReport = self._imported.report
             text = self._imported.request.source.text

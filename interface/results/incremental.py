@@ -116,7 +116,7 @@ def frontier_table(analysis: IncrementalAnalysis, title: str = "The frontier") -
         [cost, effect, icer if row.increment else _status_text(row)]
         for row, (cost, effect, icer) in zip(rows, increments, strict=True)
     ]
-    header = ["Added cost", gain_label(analysis.program), "ICER"]
+    header = ["Incremental cost", gain_label(analysis.program), "ICER"]
     if any(row.wtp is not None for row in rows):
         header.append("Net benefit")
         for row_cells, benefit in zip(cells, format_columns([[row.net_benefit] for row in rows]), strict=True):
@@ -139,7 +139,7 @@ def comparator_table(analysis: IncrementalAnalysis) -> list[TextBlock]:
         row = [cost, effect, icer, quadrant_text(increment.quadrant)] if costed else [effect]
         cells.append(None if entry.row.strategy == analysis.against else row)
     label = next(row.label for row in analysis.entries[0].rivals if row.strategy == analysis.against)
-    header = ["Added cost", gain, "ICER", "Quadrant"] if costed else [gain]
+    header = ["Incremental cost", gain, "ICER", "Quadrant"] if costed else [gain]
     return [strategy_table(analysis, f"Against {label}", header, cells)]
 
 

@@ -77,6 +77,6 @@ def test_xia():
     # From 60 on, the rarer schedules come to the same single screen.
     steps = [b - a for age in totals for a, b in pairwise(age[1:]) if not np.allclose(a, b, rtol=1e-12)]
     assert f"| QALYs gained | {span(qaly)} | 1,087 to 10,362 |" in PAGE
-    assert f"| Added cost, million USD | {span(cost / 1e6, '.1f')} | 3.3 to 22.8 |" in PAGE
+    assert f"| Incremental cost, million USD | {span(cost / 1e6, '.1f')} | 3.3 to 22.8 |" in PAGE
     assert f"| ICER, USD per QALY | {span(cost / qaly)} | 1,343 to 3,035 |" in PAGE
     assert f"schedule | {span([step[0] / step[1] for step in steps])} | 1,087 to 4,511 |" in PAGE

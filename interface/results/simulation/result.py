@@ -109,8 +109,8 @@ class SimulationResult(Result):
         columns = [(payoff.label, payoff.name, 1) for payoff in program.payoffs]
         if (comparison := program.comparison) and comparison.cost is not None:
             cost, effect = program.payoffs[comparison.cost].name, program.payoffs[comparison.effect].name
-            columns = [("Added cost", cost, 1), (gain_label(program), effect, comparison.sign)]
-        extras = {"icer": "ICER", "net_benefit": "Added net benefit"}
+            columns = [("Incremental cost", cost, 1), (gain_label(program), effect, comparison.sign)]
+        extras = {"icer": "ICER", "net_benefit": "Incremental net benefit"}
         extras = {key: label for key, label in extras.items() if any(gap[key] is not None for gap in present)}
         values = [
             [(sign * gap["payoffs"][name], gap["se"][name]) for _, name, sign in columns]
