@@ -8,20 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from sojourn.analysis.cea.base_case import BaseCaseOptions, run_base_case
-from sojourn.analysis.cea.matrix import MatrixOptions, matrices_by_stage, run_matrices
-from sojourn.analysis.cea.trace import TraceOptions, run_trace
 from sojourn.analysis.check import run_check
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.executor import Executor
-from sojourn.analysis.psa.evppi import ParamGroups
-from sojourn.analysis.psa.psa import PsaOptions, run_psa
 from sojourn.analysis.selection import Names
 from sojourn.analysis.sensitivity.parameters import Limits
-from sojourn.analysis.sensitivity.scenarios import ScenariosOptions, run_scenarios
-from sojourn.analysis.sensitivity.sweep import SweepOptions, run_sweep
-from sojourn.analysis.sensitivity.threshold import ThresholdOptions, run_thresholds
-from sojourn.analysis.sensitivity.tornado import TornadoOptions, run_tornado
-from sojourn.analysis.simulation.simulation import SimulationOptions, run_simulation
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import CheckReport, check_model
 from sojourn.compiler.graph import Graph
@@ -34,24 +25,25 @@ from sojourn.loading import Changes, Formula, apply_changes, check_file, import_
 from sojourn.render.output import PathLike
 from sojourn.render.progress import TerminalProgress
 from sojourn.results.check import CheckResult
-from sojourn.results.matrix import MatrixResult
-from sojourn.results.psa.result import PsaResult
 from sojourn.results.run import RunResult
-from sojourn.results.scenarios import ScenariosResult
-from sojourn.results.simulation.result import SimulationResult
-from sojourn.results.sweep import SweepResult
-from sojourn.results.threshold import ThresholdResult
-from sojourn.results.tornado import TornadoResult
-from sojourn.results.trace import TraceResult
 from sojourn.runtime.arrays import Array
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # each method imports its own analysis, as imports are most of a short command's time
+    from sojourn.analysis.psa.evppi import ParamGroups
     from sojourn.diagrams.diagram import Diagram
     from sojourn.report.page import Report
     from sojourn.results.audit import AuditResult
     from sojourn.results.calibration import CalibrationResult
     from sojourn.results.diff.result import DiffResult
     from sojourn.results.imported import ImportResult
+    from sojourn.results.matrix import MatrixResult
+    from sojourn.results.psa.result import PsaResult
+    from sojourn.results.scenarios import ScenariosResult
+    from sojourn.results.simulation.result import SimulationResult
+    from sojourn.results.sweep import SweepResult
+    from sojourn.results.threshold import ThresholdResult
+    from sojourn.results.tornado import TornadoResult
+    from sojourn.results.trace import TraceResult
     from sojourn.workbook.workbook import Workbook
 
 Params = str | Iterable[str] | Mapping[str, Limits]
@@ -174,6 +166,9 @@ class Model:
         seed: int = 1,
     ) -> TraceResult:
         """Head counts, payoffs and measures by cycle: of the cohort, or of a simulation of so many `people`."""
+        from sojourn.analysis.cea.trace import TraceOptions, run_trace
+        from sojourn.results.trace import TraceResult
+
         options = TraceOptions(strategy, subgroup, chain, people, seed)
         return TraceResult(run_trace(self._checked, options, _executor()))
 
@@ -188,6 +183,9 @@ class Model:
         tunnel: int | None = None,
     ) -> MatrixResult:
         """Each arm's transition matrix at one stage, as numbers or as formulas."""
+        from sojourn.analysis.cea.matrix import MatrixOptions, run_matrices
+        from sojourn.results.matrix import MatrixResult
+
         options = MatrixOptions(stage, strategy, subgroup, chain, symbolic, tunnel)
         return MatrixResult(run_matrices(self._checked, options))
 
@@ -201,6 +199,8 @@ class Model:
         tunnel: int | None = None,
     ) -> Array:
         """One arm's transition matrices, of the shape (cycles, states, states)."""
+        from sojourn.analysis.cea.matrix import MatrixOptions, matrices_by_stage
+
         options = MatrixOptions(strategy=strategy, subgroup=subgroup, chain=chain, tunnel=tunnel)
         return matrices_by_stage(self._checked, options, arrival)
 
@@ -240,6 +240,9 @@ class Model:
         top: int = 12,
     ) -> TornadoResult:
         """Each param at the ends of its range, followed on `net_benefit`, `icer` or a payoff."""
+        from sojourn.analysis.sensitivity.tornado import TornadoOptions, run_tornado
+        from sojourn.results.tornado import TornadoResult
+
         return TornadoResult(run_tornado(self._at(wtp), TornadoOptions(on, strategy, against, subgroup, top)))
 
     def sweep(
@@ -253,16 +256,25 @@ class Model:
         wtp: Formula | None = None,
     ) -> SweepResult:
         """One param or two over a grid. A mapping gives each another range, as `(low, high)`."""
+        from sojourn.analysis.sensitivity.sweep import SweepOptions, run_sweep
+        from sojourn.results.sweep import SweepResult
+
         return SweepResult(run_sweep(self._at(wtp), SweepOptions(_ranges(params), steps, on, against, subgroup)))
 
     def threshold(self, params: Params, *, subgroup: Names = None, wtp: Formula | None = None) -> ThresholdResult:
         """Every value of each param at which the best strategy changes."""
+        from sojourn.analysis.sensitivity.threshold import ThresholdOptions, run_thresholds
+        from sojourn.results.threshold import ThresholdResult
+
         return ThresholdResult(run_thresholds(self._at(wtp), ThresholdOptions(_ranges(params), subgroup)))
 
     def run_scenarios(
         self, *, strategy: Names = None, subgroup: Names = None, wtp: Formula | None = None, against: str | None = None
     ) -> ScenariosResult:
         """The base case and every scenario, side by side."""
+        from sojourn.analysis.sensitivity.scenarios import ScenariosOptions, run_scenarios
+        from sojourn.results.scenarios import ScenariosResult
+
         base = self.scenario(None) if self._request.scenarios else self
         return ScenariosResult(run_scenarios(base._at(wtp), ScenariosOptions(strategy, subgroup, against)))
 
@@ -287,6 +299,9 @@ class Model:
 
         With `people`, each draw is a simulation of that many.
         """
+        from sojourn.analysis.psa.psa import PsaOptions, run_psa
+        from sojourn.results.psa.result import PsaResult
+
         options = PsaOptions(draws, seed, invalid, evppi, rank, against, max_wtp, people, strategy, subgroup)
         return PsaResult(run_psa(self._at(wtp), options, _executor(workers, cluster)))
 
@@ -304,6 +319,9 @@ class Model:
         wtp: Formula | None = None,
     ) -> SimulationResult:
         """Microsimulation, with standard errors. `histories` asks for the lives of the first few people."""
+        from sojourn.analysis.simulation.simulation import SimulationOptions, run_simulation
+        from sojourn.results.simulation.result import SimulationResult
+
         options = SimulationOptions(people, seed, histories, against, strategy, subgroup)
         return SimulationResult(run_simulation(self._at(wtp), options, _executor(workers, cluster)))
 
