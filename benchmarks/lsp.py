@@ -20,7 +20,7 @@ def timed(work, *arguments):
 
 def main():
     """Edits and cold runs take turns, after one round that warms the caches. Each edit is a text not seen before."""
-    sys.path.append(str(ROOT / "tests" / "live"))
+    sys.path.append(str(ROOT / "tests" / "support"))
     from lsp_client import Editor
 
     text = MODEL.read_text(encoding="utf-8")
