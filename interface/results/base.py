@@ -16,7 +16,7 @@ from sojourn.render.output import PathLike, check_suffix, save_result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from sojourn.render.plots.plot_data import Plot
+    from sojourn.render.plots.plot_data import PlotData
 
 SHEET_FORMATS = ("csv", "xlsx")
 
@@ -54,7 +54,7 @@ class Result(ABC):
     def _repr_html_(self) -> str:
         return text.to_html(self._blocks())
 
-    def _figure(self, plot: Plot, path: PathLike | None) -> Figure:
+    def _figure(self, plot: PlotData, path: PathLike | None) -> Figure:
         from sojourn.render.plots.figures import draw_plot  # matplotlib loads only for those who plot
 
         return self._save_figure(draw_plot(plot), path)

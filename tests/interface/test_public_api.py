@@ -112,6 +112,10 @@ def test_a_list_of_one_comparator_is_that_comparator():
     assert model.run(against=["Usual"]).to_dict() == model.run(against="Usual").to_dict()
 
 
+def test_a_figure_keeps_the_name_of_its_class():
+    assert type(sojourn.load("teaching_chain").trace().plot()).__name__ == "Plot"
+
+
 def test_the_command_still_names_its_flags(cli):
     assert "Write `--max-wtp 100000`." in cli("psa", "teaching_chain", "--max-wtp", "0").stderr
 

@@ -27,7 +27,7 @@ _DRAWERS: dict[type, Callable[[Any, Fonts], Figure]] = {
 }
 
 
-def draw_plot(plot: plots.Plot) -> Figure:
+def draw_plot(plot: plots.PlotData) -> Figure:
     """Draw the plot. Raises `ModelError` if it has too many panels, lines or bars to be read."""
     _check_size(plot)
     with styled(_find_texts(plot)) as fonts:
@@ -43,7 +43,7 @@ def _find_texts(data: object) -> list[str]:
     return [text for item in data for text in _find_texts(item)] if isinstance(data, Sequence) else []
 
 
-def _check_size(plot: plots.Plot) -> None:
+def _check_size(plot: plots.PlotData) -> None:
     if isinstance(plot, plots.FitPlot):
         limits.check_target_lines(len(plot.panels))
     elif isinstance(plot, plots.PosteriorPlot):

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.transforms import offset_copy
 
-from sojourn.render.plots.style import INK, PAGE_WIDTH, Fonts, NotebookFigure
+from sojourn.render.plots.style import INK, PAGE_WIDTH, Fonts, Plot
 
 LegendEntry = tuple[Any, str]  # an artist, or several to lay on each other, and what it stands for
 
@@ -32,7 +32,7 @@ def figure_with_heading(heading: str, width: float, height: float, fonts: Fonts)
     prepared = fonts.fit(heading, width - 0.3, 10)
     if prepared:
         height = height + text_height(prepared, 10) + 0.1
-    figure = NotebookFigure(figsize=(width, height), layout="constrained")
+    figure = Plot(figsize=(width, height), layout="constrained")
     if prepared:
         figure.suptitle(prepared, fontsize=10)
     return figure

@@ -191,4 +191,4 @@ class PairsPlot(PosteriorPlot):
     """The posterior's draws for each pair of fitted params, as a scatter-plot matrix."""
 
 
-Plot = LinePlot | PlanePlot | TornadoPlot | RegionPlot | RankingPlot | FitPlot | PosteriorPlot
+PlotData = LinePlot | PlanePlot | TornadoPlot | RegionPlot | RankingPlot | FitPlot | PosteriorPlot

@@ -47,8 +47,8 @@ _SAVING_SETTINGS: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "soj
 _UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 
-class NotebookFigure(Figure):
-    """A figure that shows itself in a notebook without pyplot."""
+class Plot(Figure):
+    """A figure that shows itself in a notebook without pyplot. Users' programs see this class, so it keeps its name."""
 
     def _repr_svg_(self) -> str:
         return to_svg(self)
