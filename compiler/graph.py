@@ -23,7 +23,7 @@ from sojourn.grammar.diagnostics import Diagnostics, ModelError, describe_line, 
 from sojourn.grammar.printer import print_formula
 from sojourn.grammar.recursion import Recursion, run_recursion
 from sojourn.grammar.statements import noun
-from sojourn.grammar.wording import nearest, plural
+from sojourn.grammar.wording import did_you_mean, nearest, plural
 
 if TYPE_CHECKING:
     Graph: TypeAlias = nx.MultiDiGraph[Hashable]
@@ -237,7 +237,7 @@ class _GraphBuilder:
         other = self.declarations.all_names.get(name.name)
         near = nearest(name.name, [*chain.states, *self.declarations.subtrees, *filter(None, chains)])
         message = f"There is no state, subtree or chain named `{name.name}`."
-        hint = f"Did you mean `{near}`?" if near else f"Declare it: `state {name.name}`."
+        hint = did_you_mean(near) if near else f"Declare it: `state {name.name}`."
         if isinstance(other, s.State):
             message = f"`{name.name}` is a state of another chain."
             hint = "A tree enters a named chain by the chain's name, and a chain jumps only to its own states."

@@ -5,7 +5,7 @@ import stat
 from pathlib import Path
 
 from sojourn.grammar.diagnostics import NOWHERE, ModelError, Source, Span, error
-from sojourn.grammar.wording import nearest
+from sojourn.grammar.wording import did_you_mean, nearest
 
 MEGABYTE = 1_000_000
 MAX_SOURCE_BYTES = 20 * MEGABYTE
@@ -31,7 +31,7 @@ def read_bytes(path: Path, limit: int, named_at: Span = NOWHERE) -> bytes:
             content = file.read(status.st_size if stat.S_ISREG(status.st_mode) and status.st_size else limit + 1)
     except FileNotFoundError:
         similar = find_similar_file(path)
-        hint = f"Did you mean `{similar}`?" if similar else "Check its name and its folder."
+        hint = did_you_mean(similar) if similar else "Check its name and its folder."
         raise MissingFileError(error("file", f"There is no file `{path}`.", place, hint)) from None
     except (OSError, ValueError) as problem:
         reason = getattr(problem, "strerror", None) or problem

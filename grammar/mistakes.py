@@ -9,7 +9,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import Word
 from sojourn.grammar.diagnostics import Diagnostic, Span, error
 from sojourn.grammar.statements import KIND_BY_KEYWORD
-from sojourn.grammar.wording import join_names, join_words, nearest
+from sojourn.grammar.wording import did_you_mean, join_names, join_words, nearest
 
 _EXAMPLES = {keyword: kind.example for keyword, kind in KIND_BY_KEYWORD.items()}
 _STRAY_HINTS = {
@@ -84,7 +84,7 @@ def explain(line: Span, words: list[Word], index: int, expected: Collection[str]
         message = f"This line ends too soon: {wanted} must follow `{words[-1]}`."
         return error("syntax", message, words[-1].span, example or "Finish it. A line goes on only inside brackets.")
     if near := nearest(unexpected, keywords):
-        example = f"Did you mean `{near}`?"
+        example = did_you_mean(near)
     hint = example or "Check for a missing operator, comma or bracket before it."
     return error("syntax", f"`{unexpected.span.text}` does not fit here: expected {wanted}.", unexpected.span, hint)
 
@@ -142,7 +142,7 @@ def _explain_opening(words: list[Word], unexpected: Word | None) -> Diagnostic |
         hint = "To spread a formula over lines, put it in brackets. A jump starts with `->`."
         return error("syntax", f"A line cannot start with `{first}`.", first.span, hint)
     if first.type == "NAME" and (near := nearest(first, _EXAMPLES)):
-        return error("syntax", f"No line starts with `{first}`.", first.span, f"Did you mean `{near}`?")
+        return error("syntax", f"No line starts with `{first}`.", first.span, did_you_mean(near))
     if first.type == "NAME" and any(word.type == "COLON" for word in words):
         label = first.span.through(words[[word.type for word in words].index("COLON") - 1].span)
         message = "A label of more than one word needs quotes."

@@ -9,6 +9,7 @@ import unicodedata
 from collections.abc import Iterable
 
 _MAX_LISTED = 8
+_SUGGESTION = "Did you mean `"
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:
@@ -23,7 +24,17 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
 def suggest(name: str, known: Iterable[str], otherwise: str) -> str:
     """A hint that offers the nearest known name, or `otherwise` if none is close."""
     near = nearest(name, known)
-    return f"Did you mean `{near}`?" if near else otherwise
+    return did_you_mean(near) if near else otherwise
+
+
+def did_you_mean(name: str) -> str:
+    """The hint for a misspelling of this name."""
+    return f"{_SUGGESTION}{name}`?"
+
+
+def suggested_name(hint: str) -> str | None:
+    """The name that a hint from `did_you_mean` offers, or None for any other hint."""
+    return hint.split("`")[1] if hint.startswith(_SUGGESTION) else None
 
 
 def join_words(items: Iterable[str], word: str = "and", most: int = _MAX_LISTED) -> str:

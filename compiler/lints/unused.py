@@ -9,7 +9,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
 from sojourn.grammar.recursion import reachable
 from sojourn.grammar.statements import noun
-from sojourn.grammar.wording import nearest, suggest
+from sojourn.grammar.wording import did_you_mean, nearest, suggest, suggested_name
 
 _MAX_HINTS = 50
 
@@ -46,7 +46,7 @@ def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics) -> None:
     excused |= {_root(name) for name in _names(let.formula for let in lets if let.name.name in replaced)}
     excused = _add_dependencies(excused, lets)
     if diagnostics.failed:
-        excused |= mentioned | {d.hint.split("`")[1] for d in diagnostics if d.hint.startswith("Did you mean `")}
+        excused |= mentioned | {meant for fault in diagnostics if (meant := suggested_name(fault.hint))}
 
     unread: list[tuple[s.Name, s.Statement]] = []
     for line in lines:
@@ -70,7 +70,7 @@ def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics) -> None:
         if name.name in mentioned:
             hint = "Wherever that name is read, another definition applies, or the reader is itself unused."
         elif count < _MAX_HINTS and (near := nearest(name.name, mentioned & declarations.all_names.keys())):
-            hint = f"Did you mean `{near}`?"
+            hint = did_you_mean(near)
         diagnostics.warn("unused", f"Nothing reads the {noun(line)} `{name.name}`.", name.span, hint)
     _warn_of_hidden_overrides(model, lets, diagnostics)
     if not diagnostics.failed:
