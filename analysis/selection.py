@@ -12,10 +12,15 @@ from sojourn.runtime.ir.program import Arm
 Names = str | Iterable[str] | None
 
 
+def list_names(names: Names) -> list[str]:
+    """An argument that takes one name, several or none, as a list."""
+    return [names] if isinstance(names, str) else list(names or ())
+
+
 def select_names(kind: NameKind, wanted: Names, known: Iterable[str | None]) -> list[Any]:
     """The names asked for, in the order of the source. All of them, if none was asked for."""
     known = list(dict.fromkeys(known))
-    wanted = [wanted] if isinstance(wanted, str) else list(wanted or ())
+    wanted = list_names(wanted)
     unknown = [unknown_name_error(kind, name, list(filter(None, known))) for name in wanted if name not in known]
     if unknown:
         raise ModelError(*unknown)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sojourn.analysis.errors import CallError
-from sojourn.analysis.selection import Names
+from sojourn.analysis.selection import Names, list_names
 from sojourn.analysis.validation.validate import CheckReport, check_model
 from sojourn.compiler.request import Request
 from sojourn.grammar import syntax as s
@@ -93,11 +93,6 @@ def apply_changes(request: Request, scenario: Names, changes: Changes, wtp: Form
     # A scenario that is named twice applies at its later place.
     once_each = tuple(name for place, name in enumerate(named) if name not in named[place + 1 :])
     return replace(request, scenarios=once_each, overrides=tuple(overrides.values()))
-
-
-def list_names(names: Names) -> list[str]:
-    """An argument that takes one name, several or none, as a list."""
-    return [names] if isinstance(names, str) else list(names or ())
 
 
 def _formula_text(value: Formula) -> str:

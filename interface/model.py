@@ -11,7 +11,7 @@ from sojourn.analysis.cea.base_case import BaseCaseOptions, run_base_case
 from sojourn.analysis.check import run_check
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.executor import Executor
-from sojourn.analysis.selection import Names
+from sojourn.analysis.selection import Names, list_names
 from sojourn.analysis.sensitivity.parameters import Limits
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import CheckReport, check_model
@@ -21,7 +21,7 @@ from sojourn.grammar.diagnostics import Diagnostic, ModelError
 from sojourn.grammar.files import MAX_SOURCE_BYTES, make_source, size_limit_error
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import plural
-from sojourn.loading import Changes, Formula, apply_changes, check_file, import_file, list_names
+from sojourn.loading import Changes, Formula, apply_changes, check_file, import_file
 from sojourn.render.output import PathLike
 from sojourn.render.progress import TerminalProgress
 from sojourn.results.check import CheckResult

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sojourn.analysis.errors import CallError
-from sojourn.analysis.selection import Names, select_names
+from sojourn.analysis.selection import Names, list_names, select_names
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.lints import words
 from sojourn.compiler.lints.words import has_word
@@ -102,7 +102,7 @@ def _describe_inference(names: list[str], role: str, kind: str, flag: str) -> st
 def _validate_names(kind: NameKind, flag: str, given: Names, known: list[str]) -> list[str] | None:
     if given is None:
         return None
-    names = [given] if isinstance(given, str) else list(given)
+    names = list_names(given)
     if "none" in names and "none" not in known:
         if set(names) != {"none"}:
             raise CallError(f"`{flag} none` cannot go with a name.", "Give either `none` or the names.")

@@ -122,10 +122,12 @@ def require_two_strategies(group: StrategyGroup, what: str) -> None:
         raise ModelError(error("no-comparison", f"{what} needs two strategies or more.", hint="Add a `strategy`."))
 
 
-def check_comparator(group: StrategyGroup, against: str | None) -> None:
-    """Refuse a comparator that the model lacks, or that it gives nothing to compare by."""
-    if against is not None:
-        group.index(against)
-        if not group.program.comparison:
-            hint = "Add a line such as `compare cost per qaly wtp 50_000`."
-            raise ModelError(error("no-comparison", "The model does not say what to compare.", hint=hint))
+def check_comparator(group: StrategyGroup, against: str | None) -> str | None:
+    """The comparator's name, unless the model lacks it, or gives nothing to compare by."""
+    if against is None:
+        return None
+    comparator = group.arms[group.index(against)].strategy
+    if not group.program.comparison:
+        hint = "Add a line such as `compare cost per qaly wtp 50_000`."
+        raise ModelError(error("no-comparison", "The model does not say what to compare.", hint=hint))
+    return comparator

@@ -50,7 +50,7 @@ def analyse_increments(
     groups: Sequence[StrategyGroup], shown: Collection[str], against: str | None = None
 ) -> IncrementalAnalysis:
     """Every strategy takes part in the comparison, also when only some are `shown`."""
-    check_comparator(groups[0], against)
+    comparator = check_comparator(groups[0], against)
     ranked = [(group, group.rows()) for group in groups]
     entries = [
         Entry(row, group, index, rows)
@@ -58,7 +58,6 @@ def analyse_increments(
         for index, row in enumerate(rows)
         if row.strategy in shown
     ]
-    comparator = None if against is None else groups[0].arms[groups[0].index(against)].strategy
     return IncrementalAnalysis(groups[0].program, ranked, entries, comparator)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from sojourn.analysis.cea.groups import base_case_groups
 from sojourn.analysis.cea.incremental import analyse_increments
 from sojourn.analysis.cea.rollback import Rollback
-from sojourn.analysis.formatting import ColumnFormat
+from sojourn.analysis.formatting import ColumnFormat, join_parts
 from sojourn.analysis.selection import select_arms, select_names, subgroup_label
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.graph import Edge, out_edges, start_id, state_id, strategy_id
@@ -182,7 +182,7 @@ class _TreeBuilder:
                 return DrawnBranch(parent, "terminal", label, probability, attrs["label"]), node
             if arm and isinstance(attrs["text"], s.Start) and self.model.declarations.chains[attrs["chain"]].states:
                 names = (target if attrs["chain"] else "", self._lone_jump_target(node))
-                return DrawnBranch(parent, "markov", label, probability, ": ".join(filter(None, names))), node
+                return DrawnBranch(parent, "markov", label, probability, join_parts(": ", *names)), node
             if (edge := self._lone_jump(node)) is None:
                 kind: NodeKind = attrs["kind"]
                 if attrs["kind"] == "state":

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sojourn.analysis.porting.importer import ImportedModel, run_import
+from sojourn.analysis.selection import list_names
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import CheckReport, check_model
 from sojourn.compiler.treeage.reader import read_document
@@ -64,7 +65,7 @@ class Provenance:
         for role in ("dead", "qaly", "cost"):
             names = getattr(options.roles, role)
             if names is not None:
-                flags += [(role, name) for name in ([names] if isinstance(names, str) else list(names) or ["none"])]
+                flags += [(role, name) for name in list_names(names) or ["none"]]
         model = f"./{model}" if model.startswith("-") else model
         return ["sojourn", "report", model, *(word for flag, value in flags for word in (f"--{flag}", value))]
 

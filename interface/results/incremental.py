@@ -15,7 +15,8 @@ from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.labels import gain_label
 from sojourn.runtime.ir.program import Arm
 
-_STATUS = {"dominated": "dominated", "extendedly_dominated": "ext. dominated"}
+# What stands in place of an ICER.
+STATUS_WORDS = {"frontier": "cheapest", "dominated": "dominated", "extendedly_dominated": "ext. dominated"}
 QUADRANTS = {"costs_more_gains_more": "dearer, better", "costs_less_gains_less": "cheaper, worse"}
 
 
@@ -199,7 +200,7 @@ def quadrant_text(quadrant: str) -> str:
 
 
 def _status_text(row: StrategyResult) -> str:
-    return _STATUS.get(row.status or "", "cheapest")
+    return STATUS_WORDS.get(row.status or "", "cheapest")
 
 
 def _numbers(increment: Increment | None) -> list[float | None]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sojourn.analysis.formatting import join_parts
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import people_by_stage
 from sojourn.runtime.ir.operators import Op
@@ -54,7 +55,7 @@ class TraceSheet:
         for substate in self.substates:
             self._add_branches(substate)
         if self.chain.partitioned:
-            self._add_shares("+".join(filter(None, entering)))
+            self._add_shares(join_parts("+", *entering))
         else:
             self._add_moves(entering)
 

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 from xlsxwriter.utility import xl_rowcol_to_cell
 
+from sojourn.analysis.formatting import join_parts
 from sojourn.analysis.selection import arm_title
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import ArmTree, cohort_cycles, cohort_totals
@@ -207,7 +208,7 @@ class TreesSheet:
             return []
         totals = cohort_totals(run, start, base).tolist()
         parts = (arm.strategy if arm.strategy != "base" else "Trace", arm.subgroup, run.chain.name)
-        sheet = Worksheet(book.names.sheet(" ".join(filter(None, parts))))
+        sheet = Worksheet(book.names.sheet(join_parts(" ", *parts)))
         heading = f"{title}, {run.chain.name}" if run.chain.name else title
         sheet.begin(heading, "A row's transitions lead to the people of the next row.")
         with np.errstate(all="ignore"):

@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import networkx as nx
 
+from sojourn.analysis.formatting import join_parts
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.grammar.wording import printable
 
@@ -48,7 +49,7 @@ def to_mermaid(network: Network) -> str:
         boxes.setdefault((attrs.get("panel", ""), attrs.get("box", "")), []).append(line)
     lines = ["flowchart LR" if network.graph["view"] == "tree" else "flowchart TB"]
     for index, (titles, node_lines) in enumerate(boxes.items()):
-        title = ": ".join(filter(None, titles))
+        title = join_parts(": ", *titles)
         if title:
             lines += [f"subgraph g{index}[{_quoted(title)}]", *(f"    {line}" for line in node_lines), "end"]
         else:

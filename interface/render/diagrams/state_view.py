@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import graphviz
 import networkx as nx
 
+from sojourn.analysis.formatting import join_parts
 from sojourn.grammar.wording import plural
 from sojourn.render.diagrams import dot
 from sojourn.render.diagrams.chart import Chart
@@ -38,7 +39,7 @@ class StateView:
 
     def network(self) -> Network:
         """The states and arrows as a graph, for Mermaid and GraphML."""
-        network: Network = nx.DiGraph(view="states", caption="\n".join(filter(None, (self.heading, *self.notes))))
+        network: Network = nx.DiGraph(view="states", caption=join_parts("\n", self.heading, *self.notes))
         for index, chart in enumerate(self.charts):
             boxes = {name: title for title, names in chart.boxes for name in names}
             folded = chart.folded_labels(formulas=True)

@@ -8,6 +8,7 @@ from typing import Literal
 import graphviz
 import networkx as nx
 
+from sojourn.analysis.formatting import join_parts
 from sojourn.render.diagrams import dot
 from sojourn.render.diagrams.exchange import Network
 
@@ -73,10 +74,10 @@ class TreeView:
 
     def network(self) -> Network:
         """The nodes and branches as a graph, for Mermaid and GraphML."""
-        network: Network = nx.DiGraph(view="tree", caption="\n".join(filter(None, (self.heading, *self.notes))))
+        network: Network = nx.DiGraph(view="tree", caption=join_parts("\n", self.heading, *self.notes))
         for index, branch in enumerate(self.branches):
             target = "" if branch.target in ("", branch.label) else f"→ {branch.target}"
-            detail = "\n".join(filter(None, (*branch.details, target, branch.value)))
+            detail = join_parts("\n", *branch.details, target, branch.value)
             payoffs = {f"expected {name}": value for name, value in (branch.payoffs or {}).items()}
             facts = {"kind": branch.kind, "label": branch.label, "target": branch.target, "cut": branch.cut}
             network.add_node(f"n{index}", detail=detail, **facts, **payoffs)

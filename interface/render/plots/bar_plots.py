@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
-from sojourn.analysis.formatting import ColumnFormat
+from sojourn.analysis.formatting import ColumnFormat, join_parts
 from sojourn.grammar.wording import plural
 from sojourn.render.plots.panels import LegendEntry, PanelGrid, text_height
 from sojourn.render.plots.plot_data import DrawnBar, DrawnEnd, RankingPlot, TornadoPanel, TornadoPlot
@@ -91,7 +91,7 @@ def draw_tornado(plot: TornadoPlot, fonts: Fonts) -> Figure:
 
 def _title(panel: TornadoPanel) -> str:
     base = "" if panel.base is None else f"Base case: {_format_number(panel.base, 4)}"
-    return "\n".join(filter(None, (panel.title, base)))
+    return join_parts("\n", panel.title, base)
 
 
 def _note(panels: Sequence[TornadoPanel]) -> str:
@@ -177,7 +177,7 @@ def _draw_labels(axes: Axes, labels: Sequence[_BarLabel], extent: Extent, grid: 
 def draw_ranking(plot: RankingPlot, fonts: Fonts) -> Figure:
     """Draw each param's EVPPI as a bar, with a line at the EVPI."""
     evpi = plot.evpi_label
-    titles = [", ".join(filter(None, (p.title, f"{evpi}: {_format_number(p.evpi, 3)}"))) for p in plot.panels]
+    titles = [join_parts(", ", p.title, f"{evpi}: {_format_number(p.evpi, 3)}") for p in plot.panels]
     # Among params with an EVPPI of 0 there is no order to show.
     shown = [[bar for bar in zip(panel.labels, panel.values, strict=True) if bar[1] > 0] for panel in plot.panels]
     rows = _BarGrid(titles, [[label for label, _ in bars] for bars in shown], fonts)

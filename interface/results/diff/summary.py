@@ -13,13 +13,12 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import describe_line
 from sojourn.grammar.wording import join_words, plural, shorten
 from sojourn.render.text import TextBlock, TextTable
-from sojourn.results.incremental import icer_text
+from sojourn.results.incremental import STATUS_WORDS, icer_text
 
 _MAX_ROWS = 25
 _MAX_CHANGES_PER_TABLE = 6  # of one of the model's tables
 _MAX_ARMS_IN_FULL = 4
 _SEE_FULL_OUTPUT = "`-o FILE.xlsx` and `--json` give everything."
-_STATUS = {"dominated": "dominated", "extendedly_dominated": "ext. dominated", "frontier": "cheapest"}
 
 
 def summary_blocks(diff: Diff) -> list[TextBlock]:
@@ -71,7 +70,7 @@ def _changes_table(title: str, changes: Sequence[Change]) -> list[TextBlock]:
 
 
 def _icer_cell(row: StrategyResult) -> str:
-    return format_amount(row.icer) if row.increment else _STATUS.get(row.status or "", "–")
+    return format_amount(row.icer) if row.increment else STATUS_WORDS.get(row.status or "", "–")
 
 
 def _difference_cell(diff: Diff, arm: ArmKey, name: str, write: ColumnFormat) -> str:
