@@ -10,7 +10,7 @@ from functools import cached_property
 
 from sojourn.analysis.diff.canonical import Canonicaliser
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.compiler.binding.families import JOINTS
+from sojourn.compiler.binding.distributions import JOINTS
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from sojourn.compiler.binding import unknown
 from sojourn.compiler.binding.calls import match_arguments, warn_of_commas
-from sojourn.compiler.binding.families import match_trait_arguments
+from sojourn.compiler.binding.distributions import match_trait_arguments
 from sojourn.compiler.binding.lookups import Lookups
 from sojourn.compiler.binding.observer import LoweringObserver, Parts, Reference
 from sojourn.compiler.binding.scope import CacheEntry, Context, Definition, Scope, TimedArgument, TraitDraw

@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 
 from sojourn.compiler.binding.binder import Binder
-from sojourn.compiler.binding.families import JOINTS, ParamLine, bind_distribution, bind_joint_distribution
+from sojourn.compiler.binding.distributions import JOINTS, ParamLine, bind_distribution, bind_joint_distribution
 from sojourn.compiler.binding.scope import Context, Definition
 from sojourn.compiler.binding.unknown import BUILT_IN
 from sojourn.compiler.declarations import Declarations

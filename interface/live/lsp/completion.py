@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from lsprotocol import types
 from lsprotocol.types import CompletionItemKind as Kind
 
-from sojourn.compiler.binding.families import JOINTS
+from sojourn.compiler.binding.distributions import JOINTS
 from sojourn.compiler.data.tables import read_table
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, Source, Span

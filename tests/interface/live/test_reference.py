@@ -5,7 +5,7 @@ import runpy
 import pytest
 from folders import ROOT
 
-from sojourn.compiler.binding.families import JOINTS
+from sojourn.compiler.binding.distributions import JOINTS
 from sojourn.compiler.binding.unknown import BUILT_IN, CALLABLE
 from sojourn.grammar.parser import keyword_spellings
 from sojourn.live.glossary import GLOSSARY
