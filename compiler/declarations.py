@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, describe_line, error
@@ -110,8 +110,8 @@ class Declarations:
     """A model's valid lines, sorted by what they declare. Building it reports those that are misplaced or repeated."""
 
     def __init__(self, file: s.File, diagnostics: Diagnostics) -> None:
-        _check_version(file)
-        self.file = file = _drop_invalid_lines(file, diagnostics)
+        check_version(file)
+        self.file = file = drop_invalid_lines(file, diagnostics)
         self.params = file.lines(s.Param)
         self.lets = file.lines(s.Let)
         self.tables = by_name(file.lines(s.Table))
@@ -204,7 +204,8 @@ class Declarations:
                         diagnostics.error("misplaced", message, pay.span, hint)
 
 
-def _check_version(file: s.File) -> None:
+def check_version(file: s.File) -> None:
+    """Raise `ModelError` if the file is written in another version of the language."""
     version = find_line(file, s.Version)
     if version and version.number.value != LANGUAGE_VERSION:
         message = f"This model is in version {version.number.spelling} of the language."
@@ -218,7 +219,7 @@ def _declared_names(statement: s.Statement) -> tuple[s.Name, ...]:
     return (statement.name,) if isinstance(statement, s.Declaration) else ()
 
 
-def _drop_invalid_lines(parent: s.S, diagnostics: Diagnostics) -> s.S:
+def drop_invalid_lines(parent: s.S, diagnostics: Diagnostics) -> s.S:
     """Report the misplaced and repeated lines under a statement, and give it back without them."""
     if not parent.body:
         return parent
@@ -236,14 +237,14 @@ def _drop_invalid_lines(parent: s.S, diagnostics: Diagnostics) -> s.S:
             continue
         _check_declared_names(line, diagnostics)
         repeated = False
-        for key, subject, span in _unique_keys(line):
+        for key, subject, span in list_unique_keys(line):
             if key in seen:
                 repeated = True
                 message = f"{subject} is already given on {describe_line(seen[key].span, span)}."
                 diagnostics.error("duplicate", message, span, _duplicate_hint(line))
             seen.setdefault(key, line)
         if not repeated or isinstance(line, s.Branch):
-            kept.append(_drop_invalid_lines(line, diagnostics))
+            kept.append(drop_invalid_lines(line, diagnostics))
     return replace(parent, body=tuple(kept))
 
 
@@ -257,16 +258,24 @@ def _is_unreadable(statement: s.Statement) -> bool:
     return isinstance(statement, s.Let) and isinstance(statement.formula, s.Unreadable)
 
 
-def _unique_keys(line: s.Statement) -> list[tuple[object, str, Span]]:
-    """What no sibling of this line may repeat, each with its name in a message and its place."""
+class LineKey(NamedTuple):
+    """Something that a line gives: a name, a setting or an amount."""
+
+    identity: object  # equal for lines that give the same
+    subject: str  # how a message that opens with it names it
+    span: Span
+
+
+def list_unique_keys(line: s.Statement) -> list[LineKey]:
+    """What no sibling of this line may repeat."""
     if KIND_BY_NODE[type(line)].once:
-        return [(type(line), f"The {noun(line)}", line.span)]
+        return [LineKey(type(line), f"The {noun(line)}", line.span)]
     if isinstance(line, s.Pay):
-        return [((line.when, line.payoff.name), f"The amount of `{line.payoff.name}`", line.payoff.span)]
+        return [LineKey((line.when, line.payoff.name), f"The amount of `{line.payoff.name}`", line.payoff.span)]
     if isinstance(line, s.Branch) and line.option:
-        return [((s.Branch, line.option.name), f"The option `{line.option.name}`", line.option.span)]
+        return [LineKey((s.Branch, line.option.name), f"The option `{line.option.name}`", line.option.span)]
     namespace = type(line) if isinstance(line, _OWN_NAMESPACE) else None
-    return [((namespace, name.name), f"The name `{name.name}`", name.span) for name in _declared_names(line)]
+    return [LineKey((namespace, name.name), f"The name `{name.name}`", name.span) for name in _declared_names(line)]
 
 
 def _check_declared_names(line: s.Statement, diagnostics: Diagnostics) -> None:

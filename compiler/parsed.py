@@ -7,6 +7,7 @@ from sojourn.compiler.data.table_files import find_data_files
 from sojourn.compiler.declarations import Declarations, find_line
 from sojourn.compiler.request import Request
 from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Source
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,15 @@ class ParsedModel:
         return {let.name.name: let for scenario in self.scenarios for let in scenario.lines(s.Let)}
 
     @property
+    def texts(self) -> list[Source]:
+        """The main file's text, and then that of each used file."""
+        return [self.request.source, *(used.source for used in self.declarations.file.used)]
+
+    @property
     def files(self) -> list[Path]:
         """The files that the model reads, which no output may replace."""
-        data = [self.request.sources.resolve(name) for name in find_data_files(self.declarations.file)]
-        return [self.request.file, *data] if self.request.file else data
+        request, file = self.request, self.declarations.file
+        named = [Path(used.source.name) for used in file.used] + list(
+            map(request.sources.resolve, find_data_files(file))
+        )
+        return [request.file, *named] if request.file else named

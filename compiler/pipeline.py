@@ -14,10 +14,11 @@ from sojourn.compiler.lowering.arms import ProgramLowering
 from sojourn.compiler.lowering.needs_simulation import find_reasons_to_simulate
 from sojourn.compiler.lowering.partitions import check_partitions
 from sojourn.compiler.lowering.symbolic_arms import SymbolicArms
+from sojourn.compiler.overrides import join_files
 from sojourn.compiler.parsed import ParsedModel
 from sojourn.compiler.request import Request
+from sojourn.compiler.used_files import read_model_files
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, unknown_name_error
-from sojourn.grammar.parser import parse
 from sojourn.runtime.ir.program import Program
 from sojourn.runtime.ir.terms import Term, Terms
 
@@ -37,8 +38,9 @@ class CompiledModel(ParsedModel):
 
 
 def parse_model(request: Request, diagnostics: Diagnostics) -> ParsedModel:
-    """Parse the text, and sort its lines by what they declare."""
-    return ParsedModel(request, Declarations(request.draft or parse(request.source, diagnostics), diagnostics))
+    """Parse the text and the files that it uses, join them, and sort the lines by what they declare."""
+    file = request.draft or join_files(read_model_files(request, diagnostics), diagnostics)
+    return ParsedModel(request, Declarations(file, diagnostics))
 
 
 def compile_model(parsed: ParsedModel, diagnostics: Diagnostics) -> CompiledModel:

@@ -9,7 +9,7 @@ from typing import Literal, get_args
 Code = Literal[
     # Reading a model
     "file",  # A file is missing, cannot be read, or is not text.
-    "outside-file",  # A data file lies outside the model's folder.
+    "outside-file",  # A used file or a data file lies outside the model's folder.
     "limit",  # A limit on size, depth, cycles or memory is exceeded.
     "version",  # The model is written in a later version of the language.
     "syntax",  # A line cannot be parsed.
@@ -22,6 +22,7 @@ Code = Literal[
     # Structure
     "empty",  # The model has nothing to run, or a chain has no states.
     "duplicate",  # A name or a setting is given twice.
+    "override",  # An `override` has nothing to replace, or replaces only a part of a joint param.
     "reserved-name",  # A definition takes a name that the language reserves.
     "misplaced",  # A line or a built-in name stands where it has no meaning.
     "branches",  # A node's branches are missing, or do not go together.
@@ -35,7 +36,7 @@ Code = Literal[
     # Names and formulas
     "undefined",  # A name or a function is not defined.
     "undefined-here",  # A name is defined only on other paths. It is reported as `undefined`, where it is reached.
-    "circular",  # A definition depends on itself.
+    "circular",  # A definition depends on itself, or files use each other in a circle.
     "type",  # A text, list, table or state stands where a number is needed, or the reverse.
     "arguments",  # A function, distribution or look-up is given the wrong arguments.
     "ambiguous-log",  # `log` does not say its base.

@@ -29,7 +29,12 @@ class Source:
 
     name: str
     text: str = field(repr=False)
-    included: bool = False  # a file of the model's text other than the main one; `name` is then its path
+    used_at: Span | None = field(default=None, repr=False)  # where a `use` line first names it; `name` is then its path
+
+    @property
+    def included(self) -> bool:
+        """Whether it is a file of the model's text other than the main one."""
+        return self.used_at is not None
 
     @cached_property
     def line_starts(self) -> Sequence[int]:
@@ -71,12 +76,12 @@ class Span:
     @property
     def location(self) -> Location:
         """Its file and first line."""
-        return Location(self.position[0], self.line)
+        return Location(self.source.name if self.source.included else "", self.line)
 
     @property
-    def position(self) -> tuple[str, int]:
-        """Its file and offset, by which the parts of a model are sorted. The main file comes first."""
-        return self.source.name if self.source.included else "", self.start
+    def position(self) -> tuple[int, ...]:
+        """What the parts of a model are sorted by: a used file stands at its `use` line. No two files share one."""
+        return (*self.source.used_at.position, self.start) if self.source.used_at else (self.start,)
 
     @property
     def text(self) -> str:
@@ -195,7 +200,15 @@ class Diagnostics:
         return any(diagnostic.severity == "error" for diagnostic in self._kept.values())
 
     def __iter__(self) -> Iterator[Diagnostic]:
-        return iter(sorted(self._kept.values(), key=lambda diagnostic: (diagnostic.file or "", diagnostic.span.start)))
+        return iter(sorted(self._kept.values(), key=_reading_order))
+
+
+def _reading_order(diagnostic: Diagnostic) -> tuple[str, tuple[int, ...]]:
+    """A used file's diagnostics come at its `use` line. Data files and flags have theirs apart, by name."""
+    source = diagnostic.span.source
+    while source.used_at:
+        source = source.used_at.source
+    return source.name, diagnostic.span.position
 
 
 def _wrap(text: str, indent: str) -> list[str]:

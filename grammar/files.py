@@ -1,7 +1,9 @@
 """Read and decode users' files, however their editor saved them. A model's files are reached through `sources`."""
 
+import os
 import re
 import stat
+from collections.abc import Hashable
 from pathlib import Path
 
 from sojourn.grammar.diagnostics import NOWHERE, ModelError, Source, Span, error
@@ -40,6 +42,17 @@ def read_bytes(path: Path, limit: int, named_at: Span = NOWHERE) -> bytes:
     if len(content) > limit:
         raise size_limit_error(str(path), limit, place)
     return content
+
+
+def identify_file(path: Path) -> Hashable:
+    """A key that is the same for every path to one file: through a link, or in another case or spelling."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.realpath(path)
+    except ValueError:  # no file can have this name
+        return path
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
 
 
 def size_limit_error(name: str, limit: int, place: Span = NOWHERE) -> ModelError:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source, Span, error
 from sojourn.grammar.syntax import MAX_NESTING, Cell
@@ -13,9 +13,13 @@ MAX_LINE_CHARACTERS = 1_000_000  # each may take 500 bytes to parse
 _QUOTED = r'"(?:[^"\\\n]|\\.)*"|["“”„][^"“”\n]*["“”]'
 _MARKS = re.compile(_QUOTED + r"|//.*|[()\[\]]")
 _CELL = re.compile(_QUOTED + r"|\S+")
-_TABLE = re.compile(r"table\s+(?!at\s+rate\b)[^\s=:]")
+_TABLE = re.compile(r"(override\s+)?table\s+(?!at\s+rate\b)[^\s=:]")
+# Where `override` is a name, as a payoff or a branch's label, no other word follows it but `at`.
+_OVERRIDE = re.compile(r"override\s+(?=[^\W\d])(?!at\b)")
 # No formula can continue with one of these, so a bracket that is still open before it was never closed.
-_NEW_STATEMENT = re.compile(r"\s*(->|(state|param|let|strategy|payoff|table)\s+(?!and\b|or\b)\w|[^\s\")\]]+\s*:)")
+_NEW_STATEMENT = re.compile(
+    r"\s*(->|(override\s+)?(state|param|let|strategy|payoff|table)\s+(?!and\b|or\b)\w|[^\s\")\]]+\s*:)"
+)
 
 
 @dataclass
@@ -31,6 +35,15 @@ class Line:
     unclosed: Span | None = None  # the first bracket that is never closed
     children: list[Line] = field(default_factory=list)
     rows: list[tuple[Cell, ...]] = field(default_factory=list)  # of a table
+
+    def without_override(self) -> Line:
+        """What follows the `override` that opens this line. If none does, the line itself."""
+        prefix = _OVERRIDE.match(self.text)
+        if prefix is None:
+            return self
+        return replace(
+            self, text=self.text[prefix.end() :], span=replace(self.span, start=self.span.start + prefix.end())
+        )
 
 
 def unquote(text: str) -> str:

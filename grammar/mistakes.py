@@ -141,7 +141,10 @@ def _explain_opening(words: list[Word], unexpected: Word | None) -> Diagnostic |
     if first.type in ("PLUS", "TIMES", "DIVIDE", "MINUS") and not (len(words) > 1 and words[1] == ">"):
         hint = "To spread a formula over lines, put it in brackets. A jump starts with `->`."
         return error("syntax", f"A line cannot start with `{first}`.", first.span, hint)
-    if first.type == "NAME" and (near := nearest(first, _EXAMPLES)):
+    if first == "override":
+        hint = "Write the whole line that is to replace the old one: `override param price = 1200`."
+        return error("syntax", "A declaration or a setting must follow `override`.", first.span, hint)
+    if first.type == "NAME" and (near := nearest(first, [*_EXAMPLES, "override"])):
         return error("syntax", f"No line starts with `{first}`.", first.span, did_you_mean(near))
     if first.type == "NAME" and any(word.type == "COLON" for word in words):
         label = first.span.through(words[[word.type for word in words].index("COLON") - 1].span)

@@ -87,7 +87,7 @@ def print_line(statement: s.Statement) -> str:
     if kind is None:  # a placeholder, such as that of a faulty line
         return statement.span.text
     words = _irregular_words(statement) if kind.pattern is None else _pattern_words(statement, kind)
-    return " ".join(word for word in words if word)
+    return " ".join(word for word in ("override" if statement.override else "", *words) if word)
 
 
 def _pattern_words(line: s.Statement, kind: StatementKind) -> list[str]:

@@ -33,11 +33,12 @@ def parse(source: Source, diagnostics: Diagnostics) -> s.File:
 
     def parse_statement(line: Line, depth: int = 0) -> s.Statement:
         nonlocal faulty
+        plain = line.without_override()
         try:
-            node: s.Statement = _parse_line(line, "line")
+            node: s.Statement = _parse_line(plain, "line")
         except ModelError as fault:
             diagnostics.add(*fault.diagnostics)
-            node = _placeholder(line)
+            node = _placeholder(plain)
             faulty += 1
             if faulty == _MAX_FAULTY_LINES:
                 message = f"Reading stopped after {faulty} faulty lines."
@@ -48,7 +49,8 @@ def parse(source: Source, diagnostics: Diagnostics) -> s.File:
             depth += 1
         if depth > s.MAX_NESTING:
             raise branches_too_deep(line)
-        return replace(node, span=line.span, body=tuple(parse_statement(child, depth) for child in line.children))
+        body = tuple(parse_statement(child, depth) for child in line.children)
+        return replace(node, span=line.span, body=body, override=plain is not line)
 
     body = tuple(parse_statement(line) for line in outline(source, diagnostics))
     return s.File(body=body, span=Span(source, 0, 0))

@@ -1,4 +1,4 @@
-"""The one provider of a model's files: its text, its tables and its saved draws."""
+"""The one provider of a model's files: its text, the files that it uses, its tables and its saved draws."""
 
 import os
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Diagnostic, ModelError, Source, Span, error
-from sojourn.grammar.files import MAX_DATA_BYTES, MAX_SOURCE_BYTES, decode, read_bytes, size_limit_error
+from sojourn.grammar.files import MAX_DATA_BYTES, MAX_SOURCE_BYTES, decode, identify_file, read_bytes, size_limit_error
 
 
 @dataclass(frozen=True)
@@ -20,11 +20,12 @@ class SourceProvider:
     folder: Path = Path()  # of the model's main file
     confine: bool = False  # refuse files from outside `folder`: a model from someone else could name any file
     buffers: Mapping[Path, str] = field(default_factory=dict, hash=False)  # texts that stand in for files
+    _used: dict[Span, Source] = field(default_factory=dict, init=False, compare=False, repr=False)  # by `use` line
 
     def resolve(self, name: s.Text) -> Path:
         """The path that a text in quotes stands for. It starts from the folder of the file that holds the text."""
         holder = name.span.source
-        folder = Path(holder.name).parent if holder.included else self.folder
+        folder = _find_folder(Path(holder.name)) if holder.included else self.folder
         return folder / name.value.replace("\\", "/")
 
     def read_main(self, path: Path, name: str) -> Source:
@@ -32,9 +33,11 @@ class SourceProvider:
         return decode(name, self.read_bytes(path, MAX_SOURCE_BYTES))
 
     def read_included(self, name: s.Text) -> Source:
-        """Read a further file of the model's text, which one of its lines names."""
-        source = decode(str(self.resolve(name)), self._read_named(name, MAX_SOURCE_BYTES))
-        return replace(source, included=True)
+        """Read the file that a `use` line names, once: a loaded model keeps its text, whatever is saved later."""
+        if name.span not in self._used:
+            content = self._read_named(name, MAX_SOURCE_BYTES)
+            self._used[name.span] = replace(decode(str(_shorten(self.resolve(name))), content), used_at=name.span)
+        return self._used[name.span]
 
     def read_data(self, name: s.Text) -> bytes:
         """Read the table or the saved draws that a line of the model names."""
@@ -43,7 +46,7 @@ class SourceProvider:
     def read_bytes(self, path: Path, limit: int = MAX_DATA_BYTES, named_at: Span = NOWHERE) -> bytes:
         """A file's content, from its buffer or else from the disk. Only for paths that need no confinement."""
         for buffered, text in tuple(self.buffers.items()):  # a copy, as an editor may open a file meanwhile
-            if _normalize(buffered) == _normalize(path):
+            if identify_file(buffered) == identify_file(path):
                 content = text.encode(errors="replace")
                 if len(content) > limit:
                     raise size_limit_error(str(path), limit, named_at)
@@ -77,6 +80,17 @@ class SourceProvider:
         if refusal := self.find_refusal(name):
             raise ModelError(refusal)
         return self.read_bytes(self.resolve(name), limit, name.span)
+
+
+def _find_folder(file: Path) -> Path:
+    """The folder of a used file. For a link it is the target's, so that it does not matter which path came first."""
+    return Path(os.path.realpath(file)).parent if file.is_symlink() else file.parent
+
+
+def _shorten(path: Path) -> Path:
+    """The path without `..`, unless a link on the way makes that another file."""
+    short = Path(os.path.normpath(path))
+    return short if os.path.realpath(short) == os.path.realpath(path) else path
 
 
 def _normalize(path: Path) -> Path:

@@ -79,6 +79,9 @@ STATEMENTS = (
     StatementKind("title", s.Title, "`title` line", _TOP, once=True, pattern='"{text}"',
         example='title "Two treatments"',
         description="The model's name, for tables and diagrams."),
+    StatementKind("use", s.Use, "`use` line", _TOP, pattern="{file}",
+        example='use "natural_history.sjn"',
+        description="Brings in another file's declarations. The path starts from the folder of this file."),
     StatementKind("cohort", s.Cohort, "`cohort` line", _TOP, once=True, pattern="{size}",
         example="cohort 100_000",
         description="The number of people who enter each strategy."),
@@ -219,6 +222,7 @@ ALLOWED_CHILDREN = {
 class Position(Enum):
     """Where a keyword stands inside a line. That is all that a highlighter has to tell it from a name."""
 
+    PREFIX = auto()  # before the opening keyword: `override param`
     SETTING = auto()  # straight after the opening keyword: `timing end`
     CLAUSE = auto()  # between two values: `cost discount 3%`
     SWITCH = auto()  # after a value, with none of its own: `Dead absorbing`
@@ -238,6 +242,8 @@ class InnerKeywords:
 
 # fmt: off
 INNER_KEYWORDS = (
+    InnerKeywords("override", Position.PREFIX, "",
+        "Before a declaration or a setting: replaces the one from a used file, whole."),
     InnerKeywords("discount", Position.CLAUSE, "payoff", "The yearly rate at which this payoff is discounted."),
     InnerKeywords("chained", Position.SWITCH, "payoff",
         "Each cycle is discounted at its own rate, and the factors multiply. For a rate that changes over time."),

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Literal, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
+from sojourn.grammar.diagnostics import Source
 from sojourn.grammar.formula_nodes import Brackets as Brackets
 from sojourn.grammar.formula_nodes import Call as Call
 from sojourn.grammar.formula_nodes import Formula as Formula
@@ -31,6 +32,7 @@ class Statement(Node):
 
     body: tuple[Statement, ...] = field(default=(), kw_only=True)
     notes: tuple[str, ...] = field(default=(), compare=False, kw_only=True)  # printed above it, as comments
+    override: bool = field(default=False, kw_only=True)  # it replaces a used file's line. False once files are joined
 
     def lines(self, kind: type[S]) -> list[S]:
         """The lines of this class that stand directly under this one."""
@@ -72,8 +74,18 @@ class Comment(Statement):
     """Notes with no line under them."""
 
 
+class UsedFile(NamedTuple):
+    """A further file of a model's text, and the name by which a `use` line first asks for it."""
+
+    name: Text
+    source: Source
+
+
+@dataclass(frozen=True)
 class File(Statement):
-    """A whole model."""
+    """One file as it is written, or a whole model, once the files that it uses have been joined to it."""
+
+    used: tuple[UsedFile, ...] = field(default=(), compare=False, kw_only=True)  # those that have been joined
 
 
 @dataclass(frozen=True)
@@ -97,6 +109,13 @@ class Title(Statement):
     """`title "Two treatments"`"""
 
     text: str
+
+
+@dataclass(frozen=True)
+class Use(Statement):
+    """`use "natural_history.sjn"`"""
+
+    file: Text
 
 
 @dataclass(frozen=True)

@@ -64,22 +64,25 @@ def build_textmate_grammar() -> str:
     }
     declaring = {word for word, node in keywords.items() if issubclass(node, s.Declaration | s.Param | s.Branch)}
     with_settings = any_of(row.statement for row in INNER_KEYWORDS if row.position is Position.SETTING)
+    opens = rf"^\s*(?:{inner_keywords(Position.PREFIX)}\s+)?"
     units = any_of([*s.YEARS_IN, *(f"{unit}s" for unit in s.YEARS_IN)])
     cells = [rule("constant.numeric", r"[-−<.]?\d(?:(?!//)\S)*"), rule("entity.other.attribute-name", r"(?:(?!//)\S)+")]
     openings = {
         "table": {
             "comment": "The rows are all that is indented under the table's own line.",
-            "begin": rf"^(\s*)(table)\s+(?!at\s+rate\b)({NAME})",
-            "beginCaptures": captures("", KEYWORD, "entity.name.type"),
+            "begin": rf"^(\s*)(?:(override)\s+)?(table)\s+(?!at\s+rate\b)({NAME})",
+            "beginCaptures": captures("", KEYWORD, KEYWORD, "entity.name.type"),
             "end": r"^(?!\1[ \t\x{a0}]|\s*$|\s*//)",
             "patterns": [
                 {"begin": r"^\s+(?=\S)", "end": "$", "patterns": include("comment", "text") + cells},
                 *include("words"),
             ],
         },
-        "declaration": groups(rf"^\s*{any_of(declaring)}{NOT_A_LABEL}\s+([^\W\d][\w.]*)", KEYWORD, "entity.name.type"),
-        "setting": groups(rf"^\s*{with_settings}\s+{inner_keywords(Position.SETTING)}\b\s*", KEYWORD, KEYWORD),
-        "opening": groups(rf"^\s*{any_of(keywords.keys() - declaring)}{NOT_A_LABEL}\s*", KEYWORD),
+        "declaration": groups(
+            rf"{opens}{any_of(declaring)}{NOT_A_LABEL}\s+([^\W\d][\w.]*)", KEYWORD, KEYWORD, "entity.name.type"
+        ),
+        "setting": groups(rf"{opens}{with_settings}\s+{inner_keywords(Position.SETTING)}\b\s*", *[KEYWORD] * 3),
+        "opening": groups(rf"{opens}{any_of(keywords.keys() - declaring)}{NOT_A_LABEL}\s*", KEYWORD, KEYWORD),
         "label": groups(rf"^\s*({NAME})(?=\s*:|\s+at\s+rate\b)", "entity.name.tag"),
     }
     phrases = rf"(?:(at)\s+(rate)\b\s*|(each)\s+(cycle)\b|(per)\s+{units}\b)"

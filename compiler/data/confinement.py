@@ -1,4 +1,4 @@
-"""Report the data files that lie outside a model's folder. A model from someone else could name any file."""
+"""Report the files that lie outside a model's folder. A model from someone else could name any file."""
 
 from sojourn.compiler.data.table_files import find_data_files
 from sojourn.grammar import syntax as s
@@ -17,7 +17,7 @@ def outside_file_warnings(file: s.File, sources: SourceProvider, output: str) ->
     """Warnings for an `output`, such as a report, that shows the data and is made to be passed on."""
     hint = "Make sure that you mean to pass it on. `--confine` refuses such files."
     warnings = []
-    for name in find_data_files(file):
+    for name in (*(used.name for used in file.used), *find_data_files(file)):
         if sources.is_outside(name):
             message = f"{sources.describe_outside(name)}, and its data can go into the {output}."
             warnings.append(warning("outside-file", message, name.span, hint))

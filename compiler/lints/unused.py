@@ -65,6 +65,7 @@ def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics) -> None:
     unread += [(let.name, let) for other in unselected for let in other.lines(s.Let) if let.name.name not in mentioned]
     unread += [(subtree.name, subtree) for subtree in unused_subtrees if not diagnostics.failed]
     unread += [(trait.name, trait) for name, trait in declarations.traits.items() if name not in mentioned]
+    unread = [(name, line) for name, line in unread if not name.span.source.included]  # other models may read those
     for count, (name, line) in enumerate(unread):
         hint = "Use it, or remove it."
         if name.name in mentioned:
@@ -91,12 +92,12 @@ def _warn_of_hidden_overrides(model: CompiledModel, lets: list[s.Let], diagnosti
 def _warn_of_unassigned(declarations: Declarations, lines: list[s.Statement], diagnostics: Diagnostics) -> None:
     paid = {line.payoff.name for line in lines if isinstance(line, s.Pay)}
     for name, payoff in declarations.payoffs.items():
-        if name not in paid:
+        if name not in paid and not payoff.span.source.included:
             hint = f"Add a line such as `{name} = 1` to a state or branch."
             diagnostics.warn("unused", f"Nothing pays `{name}`, so its total is 0.", payoff.name.span, hint)
     changed = {line.name.name for line in lines if isinstance(line, s.Set)}
     for name, track in declarations.tracks.items():
-        if name not in changed:
+        if name not in changed and not track.span.source.included:
             hint = f"Add a line such as `set {name} = 1` to a branch, or make it a `let`."
             diagnostics.warn("unused", f"Nothing sets `{name}`, so it keeps its first value.", track.name.span, hint)
 

@@ -1,15 +1,12 @@
-"""Places know their file. The language cannot join files yet, so these tests join the syntax trees themselves."""
+"""Places know their file."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from sojourn.analysis.validation.validate import check_model
 from sojourn.compiler.request import Request
-from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostics, Location, Source, Span, describe_line
-from sojourn.grammar.parser import parse
+from sojourn.grammar.diagnostics import Location, Source, Span, describe_line
 from sojourn.grammar.sources import SourceProvider
 from sojourn.results.check import CheckResult
 
@@ -17,14 +14,10 @@ PART = str(Path("parts/part.sjn"))
 
 
 def check_joined(main, part, **others):
-    """Check a model whose main file follows the lines of `parts/part.sjn`."""
-    texts = {"main.sjn": main, PART: part} | others
+    """Check a model whose main file ends by using `parts/part.sjn`."""
+    texts = {"main.sjn": main + 'use "parts/part.sjn"\n', PART: part} | others
     sources = SourceProvider(buffers={Path(name): text for name, text in texts.items()})
-    source = sources.read_main(Path("main.sjn"), "main.sjn")
-    found = Diagnostics()
-    first, second = parse(sources.read_included(s.Text(PART)), found), parse(source, found)
-    assert not list(found)
-    return check_model(Request(source, sources, draft=replace(second, body=first.body + second.body)))
+    return check_model(Request(sources.read_main(Path("main.sjn"), "main.sjn"), sources))
 
 
 def strategy(name, first, second):
@@ -83,7 +76,7 @@ def test_each_file_finds_its_tables_in_its_own_folder():
     tables = {"t.csv": "k,v\n0,1\n", "parts/t.csv": "k,v\n0,20\n"}
     model = check_joined(main, 'table inner from "t.csv"\n', **tables).model
     assert model.base_case.totals.item() == 21
-    assert model.files == [Path("parts/t.csv"), Path("t.csv")]
+    assert model.files == [Path(PART), Path("t.csv"), Path("parts/t.csv")]
 
 
 def test_a_flag_or_a_data_file_sees_the_main_file_as_home():

@@ -52,7 +52,7 @@ def test_every_keyword_that_opens_a_line_has_a_row():
 
 
 def test_every_keyword_has_a_description():
-    assert KEYWORD_DESCRIPTIONS.keys() == set(keyword_spellings().values())
+    assert KEYWORD_DESCRIPTIONS.keys() == {*keyword_spellings().values(), "override"}
     assert all(KEYWORD_DESCRIPTIONS.values())
 
 
@@ -104,7 +104,10 @@ def variants(value, annotation):
 
 
 # `diff` drops the version, compares titles before it pairs lines, and compares a table's cells, not their source.
-@pytest.mark.parametrize("kind", [k for k in STATEMENTS if k.node not in (s.Version, s.Title)], ids=lambda k: k.example)
+# It sees the files joined, without `use` and `override`.
+@pytest.mark.parametrize(
+    "kind", [k for k in STATEMENTS if k.node not in (s.Version, s.Title, s.Use)], ids=lambda k: k.example
+)
 def test_diff_sees_a_change_in_any_field(kind):
     version = ModelVersion.from_model(sojourn.loads("payoff c\nstrategy S\n    c = 1")._checked)
     line = parse_line(kind.example)
@@ -114,7 +117,11 @@ def test_diff_sees_a_change_in_any_field(kind):
         return line_key(line), line_wording(line), fields
 
     for field in fields(line):
-        if field.compare and (kind.node, field.name) not in ((s.Table, "file"), (s.Table, "per")):
+        if (
+            field.compare
+            and field.name != "override"
+            and (kind.node, field.name) not in ((s.Table, "file"), (s.Table, "per"))
+        ):
             for value in variants(getattr(line, field.name), field.type):
                 assert seen(replace(line, **{field.name: value})) != seen(line), field.name
 

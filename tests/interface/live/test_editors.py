@@ -8,12 +8,12 @@ from folders import ROOT
 
 import sojourn
 from sojourn.compiler.binding.unknown import BUILT_IN
-from sojourn.grammar.parser import keyword_spellings
+from sojourn.grammar.statements import KEYWORD_DESCRIPTIONS
 from sojourn.live.glossary import GLOSSARY
 
 EXTENSION = ROOT / "editors" / "vscode"
 RULES = {
-    ("table", "declaration", "setting", "opening", "phrase", "clause", "switch", "logic"): keyword_spellings().values(),
+    ("table", "declaration", "setting", "opening", "phrase", "clause", "switch", "logic"): KEYWORD_DESCRIPTIONS,
     ("built-in",): BUILT_IN,
 }
 
