@@ -77,11 +77,13 @@ def _check_mean(
     # A bare distribution is made from the value and its range, and a count or a switch is never at its mean.
     if not (is_prior or "low" in distribution.form or family.log_density is None):
         is_far = is_far or _is_off_centre(distribution, parameters, value, mean, sd)
-        starts_with_value = distribution.form[0] in ("a", "alpha", "shape", "meanlog") and first == value
+        starts_with_value = distribution.form[0] in ("a", "alpha", "shape", "meanlog", "meanlogit") and first == value
         if starts_with_value and not np.isclose(mean, value, rtol=1e-3):
+            median = format_number(value) if entry.name == entry.param else "…"
             if distribution.name == "lognormal":
-                median = format_number(value) if entry.name == entry.param else "…"
                 is_far, hint = True, f"`meanlog` is on the log scale. Write `meanlog=ln({median})`."
+            elif distribution.name == "logitnormal":
+                is_far, hint = True, f"`meanlogit` is on the scale of log odds. Write `meanlogit=logit({median})`."
             elif distribution.name == "beta" or (distribution.name == "gamma" and is_far):
                 corrected = f"~ {distribution.name}(sd={format_number(second) if entry.name == entry.param else '…'})"
                 is_far, hint = True, f"If these are a mean and a standard deviation, write `{corrected}`."

@@ -115,7 +115,8 @@ def _wrong_arguments(call: s.Call, *, with_mean: bool = False) -> ModelError:
     """The error for arguments that fit none of the distribution's forms."""
     name = call.function.name
     forms = [form for form in FAMILIES[name].forms if "low" not in form]
-    forms = [tuple(key for key in form if key != "mean" or with_mean or len(form) == 1) for form in forms]
+    if not with_mean:  # the param's value serves as the mean
+        forms = [form[1:] if form in (("mean", "sd"), ("mean", "cv")) else form for form in forms]
     usages = [f"{name}({', '.join(f'{key}=' for key in form)})" for form in forms]
     message = f"These are not the parameters of `{name}`."
     if not FAMILIES[name].positional and not call.keywords:

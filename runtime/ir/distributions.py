@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.ir.numerics import special
+from sojourn.runtime.ir.logitnormal import logitnormal_mean, logitnormal_variance
+from sojourn.runtime.ir.numerics import expit, special
 
 Rule = Callable[..., Any]
 INTERVAL_IN_SDS = 3.92  # the width of a normal 95% interval
@@ -100,6 +101,10 @@ def _normal_density(x: Array, mean: Array, sd: Array) -> Any:
     return -0.5 * ((x - mean) / sd) ** 2 - np.log(sd * np.sqrt(2 * np.pi))
 
 
+def _logitnormal_density(x: Array, meanlogit: Array, sdlogit: Array) -> Any:
+    return _normal_density(np.log(x) - np.log1p(-x), meanlogit, sdlogit) - np.log(x) - np.log1p(-x)
+
+
 def _triangular_density(x: Array, low: Array, mode: Array, high: Array) -> Any:
     return np.log(2 / (high - low) * np.where(x < mode, (x - low) / (mode - low), (high - x) / (high - mode)))
 
@@ -176,6 +181,7 @@ FAMILIES: dict[str, Family] = {
         example="lognormal(meanlog=-0.3, sdlog=0.1)",
         forms={
             ("meanlog", "sdlog"): _same,
+            ("mean", "sdlog"): lambda mean, sdlog: (np.log(mean) - sdlog**2 / 2, sdlog),
             **_by_spread(_lognormal_from_moments),
             ("base", "low", "high"): lambda base, low, high: (np.log(base), np.log(high / low) / INTERVAL_IN_SDS),
         },
@@ -188,6 +194,20 @@ FAMILIES: dict[str, Family] = {
         quantile=lambda q, meanlog, sdlog: np.exp(meanlog + sdlog * special().ndtri(q)),
         draw=lambda random, size, meanlog, sdlog: np.exp(meanlog + sdlog * random.standard_normal(size)),
         log_density=lambda x, meanlog, sdlog: _normal_density(np.log(x), meanlog, sdlog) - np.log(x),
+    ),
+    "logitnormal": Family(
+        description="Between 0 and 1, with normal log odds: for a probability from a logistic regression.",
+        example="logitnormal(meanlogit=-1.4, sdlogit=0.2)",
+        forms={("meanlogit", "sdlogit"): _same},
+        positional=(),
+        valid=lambda meanlogit, sdlogit: np.isfinite(meanlogit) & _positive(sdlogit),
+        needs="its `sdlogit` must be positive",
+        mean=logitnormal_mean,
+        variance=logitnormal_variance,
+        support=lambda *_: (0.0, 1.0),
+        quantile=lambda q, meanlogit, sdlogit: expit(meanlogit + sdlogit * special().ndtri(q)),
+        draw=lambda random, size, meanlogit, sdlogit: expit(meanlogit + sdlogit * random.standard_normal(size)),
+        log_density=_logitnormal_density,
     ),
     "uniform": Family(
         description="Equally likely anywhere between two limits.",

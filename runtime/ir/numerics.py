@@ -48,6 +48,11 @@ def strict(compute: Callable[..., Any]) -> Callable[..., Any]:
     return checked
 
 
+def expit(x: Array) -> Any:
+    """The probability with these log odds, without overflow."""
+    return np.exp(-np.logaddexp(0, -x))
+
+
 def nearly_equal(a: Array, b: Array) -> Any:
     """Whether the values agree to 14 digits."""
     return np.abs(a - b) <= NOISE * np.maximum(np.abs(a), np.abs(b))

@@ -2,6 +2,8 @@
 
 import math
 
+import mpmath
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -37,6 +39,9 @@ WRITTEN = {
     "~ lognormal(meanlog=-0.3, sdlog=0.4)": stats.lognorm(0.4, scale=math.exp(-0.3)),
     "= 5 ~ lognormal(sd=2)": lognormal(5, 2),
     "= 5 ~ lognormal(cv=0.1)": lognormal(5, 0.5),
+    "~ lognormal(mean=5, sdlog=0.4)": stats.lognorm(0.4, scale=5 / math.exp(0.08)),
+    "~ logitnormal(meanlogit=-1.4, sdlogit=0.6)": stats.johnsonsb(1.4 / 0.6, 1 / 0.6),
+    "~ logitnormal(meanlogit=1, sdlogit=2.5)": stats.johnsonsb(-1 / 2.5, 1 / 2.5),
     "~ uniform(2, 10)": stats.uniform(2, 8),
     "~ triangular(1, 2, 5)": stats.triang(0.25, 1, 4),
     "~ triangular(1, 1, 5)": stats.triang(0, 1, 4),
@@ -115,3 +120,30 @@ def test_a_bare_family_takes_its_shape_from_the_range_as_written(written):
 )
 def test_values_as_written_ranges_cut_to_the_support_and_joint_inputs(written, expected):
     assert base_and_range(inputs_of(f"x {written}")) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("meanlogit", "sdlogit"), [(0, 1), (-3, 1e-6), (12, 0.5), (-2, 2), (-2, 2.01), (-15, 3), (4, 30), (-5, 1000)]
+)
+def test_a_logitnormals_moments_hold_from_narrow_to_vague(meanlogit, sdlogit):
+    def expected(of):
+        step = -meanlogit / sdlogit
+        breaks = sorted({-12, -4, 0, 4, 12, *(np.clip(step + np.array([-30, 0, 30]) / sdlogit, -12, 12))})
+        with mpmath.workdps(25):
+            return mpmath.quad(lambda z: of(mpmath.sigmoid(meanlogit + sdlogit * z)) * mpmath.npdf(z), breaks)
+
+    family, parameters = FAMILIES["logitnormal"], np.array([[meanlogit], [sdlogit]], dtype=float)
+    mean = expected(lambda p: p)
+    assert family.mean(*parameters)[0] == pytest.approx(float(mean), rel=1e-11, abs=0)
+    assert family.variance(*parameters)[0] == pytest.approx(float(expected(lambda p: (p - mean) ** 2)), rel=1e-7, abs=0)
+
+
+def test_a_logitnormals_density_is_that_of_scipy():
+    points = np.array([1e-6, 0.2, 0.5, 0.99])
+    expected = stats.johnsonsb(1.4 / 0.6, 1 / 0.6).logpdf(points)
+    assert FAMILIES["logitnormal"].log_density(points, -1.4, 0.6) == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_probability_given_as_log_odds_is_a_warning():
+    model = sojourn.loads("param p = 0.6 ~ logitnormal(meanlogit=0.6, sdlogit=0.5)\npayoff c\nstrategy S\n    c = p")
+    assert "meanlogit=logit(0.6)" in model.diagnostics[0].hint

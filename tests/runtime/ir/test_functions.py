@@ -52,6 +52,8 @@ VALUES = {
     "logit(0.2)": math.log(0.25),
     "expit(-1.2)": 1 / (1 + math.exp(1.2)),
     "expit(-800) + expit(800)": 1,
+    "normal_cdf(1.96)": 0.9750021048517795,
+    "normal_cdf(-10)": math.erfc(10 / math.sqrt(2)) / 2,
     "rate_to_prob(0.3)": 1 - math.exp(-0.3),
     "rate_to_prob(0.3, t=2)": 1 - math.exp(-0.6),
     "rate_to_prob(1e-20)": 1e-20,
