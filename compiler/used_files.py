@@ -91,6 +91,6 @@ class _Reader:
 def _circle_error(circle: list[Source], name: s.Text) -> Diagnostic:
     if len(circle) == 1:
         return error("circular", "This file uses itself.", name.span, "Remove this line.")
-    chain = " → ".join(f"`{source.name}`" for source in (*circle, circle[0]))
+    chain = " → ".join(f"`{source.short_name}`" for source in (*circle, circle[0]))
     hint = "Remove this line. All files share their names, so a file need not use the one that uses it."
     return error("circular", f"These files use each other in a circle: {chain}.", name.span, hint)

@@ -14,6 +14,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
+from pathlib import PurePath
 from typing import Literal, NamedTuple
 
 from sojourn.grammar.codes import Code
@@ -30,11 +31,17 @@ class Source:
     name: str
     text: str = field(repr=False)
     used_at: Span | None = field(default=None, repr=False)  # where a `use` line first names it; `name` is then its path
+    relative_name: str = ""  # of a used file: its path from the main file's folder
 
     @property
     def included(self) -> bool:
         """Whether it is a file of the model's text other than the main one."""
         return self.used_at is not None
+
+    @property
+    def short_name(self) -> str:
+        """What a message or a report calls a file of the model's text, wherever the model's folder lies."""
+        return self.relative_name or PurePath(self.name).name
 
     @cached_property
     def line_starts(self) -> Sequence[int]:
@@ -108,7 +115,7 @@ def describe_line(span: Span, seen_from: Span = NOWHERE, *, capital: bool = Fals
     words = f"{'Line' if capital else 'line'} {span.line}"
     if span.location.file == seen_from.location.file:
         return words
-    return f"{words} of `{span.source.name}`"
+    return f"{words} of `{span.source.short_name}`"
 
 
 @dataclass(frozen=True)

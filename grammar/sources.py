@@ -35,9 +35,16 @@ class SourceProvider:
     def read_included(self, name: s.Text) -> Source:
         """Read the file that a `use` line names, once: a loaded model keeps its text, whatever is saved later."""
         if name.span not in self._used:
-            content = self._read_named(name, MAX_SOURCE_BYTES)
-            self._used[name.span] = replace(decode(str(_shorten(self.resolve(name))), content), used_at=name.span)
+            content, path = self._read_named(name, MAX_SOURCE_BYTES), _shorten(self.resolve(name))
+            source = replace(decode(str(path), content), used_at=name.span, relative_name=self._relative_name(path))
+            self._used.setdefault(name.span, source)
         return self._used[name.span]
+
+    def _relative_name(self, path: Path) -> str:
+        try:
+            return Path(os.path.relpath(path, self.folder)).as_posix()
+        except ValueError:  # it lies on another drive
+            return path.as_posix()
 
     def read_data(self, name: s.Text) -> bytes:
         """Read the table or the saved draws that a line of the model names."""

@@ -50,7 +50,9 @@ class _Cursor:
         starts = {line.span.start for line in path[:-1]}
         _, *lines = document.file.walk()  # the first is the file itself
         self.ancestors = [line for line in lines if line.span.start in starts]
-        self.words = tokenize(path[-1]) if path else []
+        line = path[-1].without_override() if path else None
+        self.overrides = bool(path) and line is not path[-1]
+        self.words = tokenize(line) if line else []
         self.in_code = bool(self.words) and self.words.pop().span.start == start  # not in a comment or a table's row
         self.typed = [str(word.value) for word in self.words]
 
@@ -64,9 +66,13 @@ class _Cursor:
         for word in (keywords[terminal] for terminal in sorted(expected) if terminal in keywords):
             if typed or parent in KIND_BY_KEYWORD[word].parents:
                 yield word, Kind.Keyword, KEYWORD_DESCRIPTIONS[word]
+        if not typed and not self.ancestors and not self.overrides:
+            yield "override", Kind.Keyword, KEYWORD_DESCRIPTIONS["override"]
         if "NAME" not in expected:
             return
-        if not typed:
+        if self.overrides and (declared := self._overridden_kinds()):
+            yield from self._names(declared)
+        elif not typed:
             yield from self._names((s.Payoff,) if s.Pay in ALLOWED_CHILDREN[parent] else ())
         elif typed[-1] == ".":
             yield from self._columns(typed[-2])
@@ -84,6 +90,13 @@ class _Cursor:
             yield from self._names((s.Let, s.Param))
         elif typed[0] in KIND_BY_KEYWORD:
             yield from self._names(KIND_BY_KEYWORD[typed[0]].refers_to)
+
+    def _overridden_kinds(self) -> NodeTypes:
+        """What an `override` line may replace, if the cursor is where it declares its name."""
+        kind = KIND_BY_KEYWORD.get(self.typed[0]) if self.typed else None
+        if kind and kind.node in (s.Param, s.Let) and all(word == "," for word in self.typed[2::2]):
+            return (s.Param, s.Let) if len(self.typed) % 2 else ()
+        return (kind.node,) if kind and len(self.typed) == 1 and issubclass(kind.node, s.Declaration) else ()
 
     def _distributions(self) -> dict[str, GlossaryEntry]:
         return GLOSSARY["likelihood" if self.typed[0] == "target" else "distribution"]
@@ -129,7 +142,7 @@ class _Cursor:
         yield from self._arguments()
 
     def _names(self, kinds: NodeTypes) -> Iterator[Suggestion]:
-        file = self.document.file
+        file = self.document.model.whole
         chain: s.Statement = next((line for line in self.ancestors if isinstance(line, s.Markov)), file)
         # A subtree may be used in any chain, and a top-level let, measure or group be read in any.
         in_subtree = any(isinstance(line, s.Subtree) for line in self.ancestors)
@@ -144,7 +157,7 @@ class _Cursor:
                 yield from ((name.name, kind, detail) for name in names)
 
     def _columns(self, name: str) -> Iterator[Suggestion]:
-        for line in self.document.file.lines(s.Table):
+        for line in self.document.model.whole.lines(s.Table):
             if line.name.name == name:
-                columns = read_table(line, self.document.sources, Terms()).columns
+                columns = read_table(line, self.document.request.sources, Terms()).columns
                 yield from ((column.name, Kind.Field, "column") for column in columns)

@@ -7,6 +7,7 @@ from lsprotocol import types
 
 from sojourn.analysis.calibration.setup import calibration_warnings
 from sojourn.analysis.validation.validate import check_model, find_scenario_diagnostics
+from sojourn.compiler.data.table_files import find_data_files
 from sojourn.grammar.diagnostics import Diagnostic, Span
 from sojourn.grammar.wording import printable
 from sojourn.live.lsp.document import Document
@@ -36,24 +37,47 @@ def check_scenarios_and_targets(document: Document, wanted: Callable[[], bool]) 
 
 
 def _to_protocol(document: Document, faults: Iterable[Diagnostic]) -> list[types.Diagnostic]:
-    """Convert diagnostics for the editor. One in a data file is shown on the text that names that file."""
+    """Convert diagnostics for the editor. One in a used file or a data file is shown on the text that leads there."""
     items = []
     for fault in faults:
-        spans, message = [fault.span], fault.message
-        if fault.span.source is not document.source:
-            # A workbook's source is named `path[sheet]`.
-            name = fault.file or ""
-            data_files = document.data_files() if name else ()
-            named = [(text, path) for text, path in data_files if f"{name}[".startswith(f"{path}[")]
-            spans = [text.span for text, _ in named] or [Span(document.source, 0, 0)]
-            if named:
-                file = named[0][0].value + name.removeprefix(str(named[0][1]))
-                message = f"In `{file}`, line {fault.line}: {message}" if fault.line else f"In `{file}`: {message}"
+        if fault.code == "unused" and document.users:  # another model may read it
+            continue
+        spans, file = _find_origins(document, fault)
+        message = fault.message
+        if file:
+            message = f"In `{file}`, line {fault.line}: {message}" if fault.line else f"In `{file}`: {message}"
         message = printable(message)
         if fault.hint:
             message += f"\nhint: {printable(fault.hint)}"
-        for span in spans:
+        for span in filter(None, (_find_in_document(document, span) for span in spans)):
             item = types.Diagnostic(document.range(span), message, _SEVERITIES[fault.severity], fault.code)
             item.source, item.tags = "sojourn", [types.DiagnosticTag.Unnecessary] if fault.code == "unused" else None
+            if file and fault.span.source.included:
+                location = document.location(fault.span)
+                item.related_information = [types.DiagnosticRelatedInformation(location, printable(fault.message))]
             items.append(item)
     return items
+
+
+def _find_origins(document: Document, fault: Diagnostic) -> tuple[list[Span], str]:
+    """The places in the model's text that a fault concerns, and the name of its own file if that is another."""
+    source, model = fault.span.source, document.model
+    if source is document.source:
+        return [fault.span], ""
+    if source.included or source is model.request.source:
+        return [fault.span], source.short_name
+    # A workbook's source is named `path[sheet]`.
+    paths = [(text, str(model.request.sources.resolve(text))) for text in find_data_files(model.whole)]
+    named = [(text, path) for text, path in paths if f"{source.name}[".startswith(f"{path}[")]
+    if not named:
+        return [Span(document.source, 0, 0)], ""
+    return [text.span for text, _ in named], named[0][0].value + source.name.removeprefix(named[0][1])
+
+
+def _find_in_document(document: Document, span: Span) -> Span | None:
+    """The span, or the `use` line that leads to it. None if it lies in the rest of a model that uses the document."""
+    while span.source is not document.source:
+        if span.source.used_at is None:
+            return None
+        span = span.source.used_at
+    return span

@@ -19,14 +19,14 @@ def hover(document: Document, params: types.HoverParams) -> types.Hover | None:
 def definition(document: Document, params: types.DefinitionParams) -> list[types.Location]:
     """The definitions that can apply to the name under the cursor."""
     spans = find_definitions(document, document.offset(params.position))
-    return [types.Location(document.uri, document.range(span)) for span in spans]
+    return [document.location(span) for span in spans]
 
 
 def references(document: Document, params: types.ReferenceParams) -> list[types.Location]:
-    """Every place where the symbol under the cursor is written."""
-    mention = document.symbols.mention_at(document.offset(params.position))
+    """Every place where the symbol under the cursor is written, in any of the model's files."""
+    mention = document.mention_at(document.offset(params.position))
     return [
-        types.Location(document.uri, document.range(other.span))
+        document.location(other.span)
         for other in (document.symbols.occurrences(mention) if mention else ())
         if params.context.include_declaration or not other.declares
     ]
@@ -38,10 +38,12 @@ def prepare_rename(document: Document, params: types.PrepareRenameParams) -> typ
 
 
 def rename(document: Document, params: types.RenameParams) -> types.WorkspaceEdit:
-    """The edits that give the symbol under the cursor a new name."""
-    mentions = plan_rename(document, document.offset(params.position), params.new_name)
-    edits = [types.TextEdit(document.range(mention.span), params.new_name) for mention in mentions]
-    return types.WorkspaceEdit({document.uri: edits})
+    """The edits that give the symbol under the cursor a new name, in every file that shares it."""
+    changes: dict[str, list[types.TextEdit]] = {}
+    for model, span in plan_rename(document, document.offset(params.position), params.new_name):
+        location = document.location(span, model)
+        changes.setdefault(location.uri, []).append(types.TextEdit(location.range, params.new_name))
+    return types.WorkspaceEdit(changes)
 
 
 def completion(document: Document, params: types.CompletionParams) -> types.CompletionList:

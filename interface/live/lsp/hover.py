@@ -9,6 +9,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import check_model
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span, describe_line
+from sojourn.grammar.files import identify_file
 from sojourn.grammar.statements import KEYWORD_DESCRIPTIONS, noun
 from sojourn.grammar.wording import shorten
 from sojourn.live.glossary import GLOSSARY
@@ -26,7 +27,7 @@ _VALUED_NAMESPACES = ("name", "column", "argument", "function", "clock", "rest")
 
 def build_hover(document: Document, offset: int) -> types.Hover | None:
     """The Markdown for the name or keyword at this offset, if there is anything to say."""
-    if mention := document.symbols.mention_at(offset):
+    if mention := document.mention_at(offset):
         span, blocks = mention.span, _describe_mention(document, mention)
     elif keyword := keyword_at(document, offset):
         span, blocks = keyword, [f"keyword `{keyword.text}`", KEYWORD_DESCRIPTIONS[keyword.text]]
@@ -37,15 +38,17 @@ def build_hover(document: Document, offset: int) -> types.Hover | None:
 
 
 def find_definitions(document: Document, offset: int) -> list[Span]:
-    """The places that can define the name at this offset."""
-    mention = document.symbols.mention_at(offset)
+    """The places that can define the name at this offset, or the start of the file that a `use` line names there."""
+    mention = document.mention_at(offset)
     if mention is None:
-        return []
+        uses = (use for use in document.file.lines(s.Use) if use.span.start <= offset <= use.span.end)
+        named = {identify_file(document.request.sources.resolve(use.file)) for use in uses}
+        return [Span(source, 0, 0) for source, identity in document.model.identities.items() if identity in named]
     several = len(document.symbols.declarations(mention)) > 1
     probe = _probe(document, mention) if several and not mention.declares else None
     definitions = _applicable_definitions(document, mention, probe)
     if not definitions and mention.key.namespace == "column":
-        return [line.name.span for line in document.file.lines(s.Table) if line.name.name == mention.key.owner]
+        return [line.name.span for line in document.model.whole.lines(s.Table) if line.name.name == mention.key.owner]
     return [other.span for other in definitions]
 
 
@@ -56,13 +59,13 @@ def _applicable_definitions(document: Document, mention: Mention, probe: ValuePr
     if not taken or mention.declares:
         return declarations
     top = [other for other in declarations if _is_top_level(document, other)]
-    scenarios = {let.span for line in document.file.lines(s.Scenario) for let in line.body}
+    scenarios = {let.span for line in document.model.whole.lines(s.Scenario) for let in line.body}
     replaced = any(other in top for other in taken)
     return [other for other in declarations if other in taken or (replaced and other.line.span in scenarios)]
 
 
 def _is_top_level(document: Document, mention: Mention) -> bool:
-    return any(line is mention.line for line in document.file.body)
+    return any(line is mention.line for line in document.model.whole.body)
 
 
 def _has_value(document: Document, mention: Mention) -> bool:
@@ -102,7 +105,7 @@ def _describe_mention(document: Document, mention: Mention) -> list[str]:
         declarations = _applicable_definitions(document, mention, probe)
         if namespace == "column":
             blocks = [f"column `{name}` of the table `{owner}`"]
-            params = document.file.lines(s.Param)
+            params = document.model.whole.lines(s.Param)
             blocks += [_code_block([_source_text(line)]) for line in params if s.Name(f"{owner}.{name}") in line.names]
         elif not declarations:
             return []
@@ -137,7 +140,7 @@ def _describe_declaration(document: Document, mention: Mention, declarations: li
     label = line.description if isinstance(line, s.Param) else getattr(line, "label", None)
     described = f": {_escape_markdown(label)}" if label and namespace not in ("argument", "option") else ""
     shown = [
-        f"{_source_text(other.line)}  // {describe_line(other.span)}{_describe_section(document, other)}"
+        f"{_source_text(other.line)}  // {describe_line(other.span, mention.span)}{_describe_section(document, other)}"
         for other in declarations[:_MAX_DEFINITIONS]
     ]
     if len(declarations) > len(shown):
@@ -147,7 +150,7 @@ def _describe_declaration(document: Document, mention: Mention, declarations: li
 
 def _enclosing_section(document: Document, mention: Mention) -> s.Declaration | None:
     """The top-level line that the mention is indented under."""
-    lines = document.file.lines(s.Declaration)
+    lines = document.model.whole.lines(s.Declaration)
     return next((line for line in lines if line is not mention.line and extent(line).holds(mention.span)), None)
 
 

@@ -121,14 +121,18 @@ class ValueProbe:
         for term in self._in_constraints([arm.cohort, arm.wtp, *weights]):
             yield Occurrence(term, "at the start")
         for term, step, _ in self._in_steps(arm.tree):
-            place = f"under {describe_line(self._branch(step).span)}" if step.parent >= 0 else "at the start"
+            place = f"under {describe_line(self._branch(step).span, self.span)}" if step.parent >= 0 else "at the start"
             yield Occurrence(term, place)
         arrivals: dict[int, int] = {}  # the first step that leads to each run
         for index in live_steps(arm.tree):
             if (number := arm.tree[index].run) is not None:
                 arrivals.setdefault(number, index)
         for number, index in arrivals.items():
-            after = f" after {describe_line(self._distinguishing_branch(arm, index))}" if len(arrivals) > 1 else ""
+            after = (
+                f" after {describe_line(self._distinguishing_branch(arm, index), self.span)}"
+                if len(arrivals) > 1
+                else ""
+            )
             yield from self._in_run(arm.runs[number], real.tree[index].run, after)
 
     def _in_run(self, run: p.ChainRun, real_run: int | None, after: str) -> Iterator[Occurrence]:

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import os
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NoReturn
@@ -12,13 +12,13 @@ from typing import Any, NoReturn
 from lsprotocol import types
 from pygls.exceptions import JsonRpcException
 from pygls.lsp.server import LanguageServer
-from pygls.uris import to_fs_path
 
 import sojourn
 from sojourn.grammar.sources import SourceProvider
 from sojourn.live.lsp import diagnostics, handlers
-from sojourn.live.lsp.document import Document
+from sojourn.live.lsp.document import Document, to_path
 from sojourn.live.lsp.rename import RefusedError
+from sojourn.live.lsp.workspace import Workspace, list_used_names
 from sojourn.render.output import to_diagnostics
 
 _POLL_SECONDS = 1
@@ -33,20 +33,39 @@ class Server(LanguageServer):
         self.documents: dict[str, Document] = {}
         self.asked_to_stop, self._confine = False, confine
         self._buffers: dict[Path, str] = {}  # the open models, saved or not
+        self._uris: dict[Path, str] = {}
         self._checking: dict[str, asyncio.Task[None]] = {}
         # Two pools, so that a long check does not delay completion.
         self._check_pool, self._request_pool = ThreadPoolExecutor(2), ThreadPoolExecutor(2)
 
     def on_change(self, uri: str) -> None:
         """Take the editor's text of a document that was opened or edited."""
-        opened = self.workspace.get_text_document(uri)
-        path = _to_path(uri)
-        folder = path.parent if path else Path(self.workspace.root_path or ".")
-        units = self.workspace.position_codec.client_num_units
-        if path and path.suffix == ".sjn":
-            self._buffers[path] = opened.source
-        sources = SourceProvider(folder, self._confine, self._buffers)
-        self.update(Document(uri, opened.version, opened.source, sources, units))
+        opened, path = self.workspace.get_text_document(uri), to_path(uri)
+        changed = self._set_buffer(uri, opened.source)
+        self._open(uri, opened.version, opened.source)
+        self._reload(other for other in changed if other.path != path)
+
+    def _set_buffer(self, uri: str, text: str | None) -> list[Document]:
+        """Note a model's text, or that it was closed. Gives the documents that this may concern."""
+        path = to_path(uri)
+        if path is None or path.suffix != ".sjn":
+            return []
+        uses_changed = list_used_names(self._buffers.pop(path, "")) != list_used_names(text or "")
+        self._uris.pop(path, None)
+        if text is not None:
+            self._buffers[path], self._uris[path] = text, uri
+        return [document for document in self.documents.values() if uses_changed or document.may_read(path)]
+
+    def _open(self, uri: str, version: int | None, text: str) -> None:
+        """Make a document that sees the other open models as they are now."""
+        root = Path(self.workspace.root_path) if self.workspace.root_path else None
+        workspace, path = Workspace(root, dict(sorted(self._buffers.items())), dict(self._uris)), to_path(uri)
+        sources = SourceProvider(path.parent if path else root or Path(), self._confine, workspace.buffers)
+        self.update(Document(uri, version, text, sources, self.workspace.position_codec.client_num_units, workspace))
+
+    def _reload(self, documents: Iterable[Document]) -> None:
+        for document in list(documents):
+            self._open(document.uri, document.version, document.text)
 
     def update(self, document: Document) -> None:
         """Make this the newest version of its file, and have it checked."""
@@ -55,21 +74,18 @@ class Server(LanguageServer):
             self._checking[document.uri] = asyncio.ensure_future(self._keep_checking(document.uri))
 
     def reload_outdated(self) -> None:
-        """Check again each model whose data files have changed."""
-        for document in list(self.documents.values()):
-            if document.outdated:
-                self.update(document.with_text(document.text))
+        """Check again each model whose used files or data files have changed on the disk."""
+        self._reload(document for document in self.documents.values() if document.outdated)
 
-    def poll_data_files(self) -> None:
-        """Look at the data files every second: not every editor watches files, and none outside its workspace."""
-        asyncio.get_running_loop().call_later(_POLL_SECONDS, self.poll_data_files)
+    def poll_files(self) -> None:
+        """Look at the models' files every second: not every editor watches files, and none outside its workspace."""
+        asyncio.get_running_loop().call_later(_POLL_SECONDS, self.poll_files)
         self.reload_outdated()
 
     def on_close(self, uri: str) -> None:
         """Forget a document, and clear its diagnostics."""
         self.documents.pop(uri, None)
-        if path := _to_path(uri):
-            self._buffers.pop(path, None)
+        self._reload(self._set_buffer(uri, None))
         self.text_document_publish_diagnostics(types.PublishDiagnosticsParams(uri, []))
 
     async def _keep_checking(self, uri: str) -> None:
@@ -114,18 +130,13 @@ class Server(LanguageServer):
         self.feature(method, options)(handle)
 
 
-def _to_path(uri: str) -> Path | None:
-    path = to_fs_path(uri) if uri.startswith("file:") else None
-    return Path(path) if path else None
-
-
 def serve(confine: bool) -> NoReturn:
     """Serve on standard input and output until the editor quits, then end the process."""
     server = Server(confine)
     server.feature(types.TEXT_DOCUMENT_DID_OPEN)(lambda params: server.on_change(params.text_document.uri))
     server.feature(types.TEXT_DOCUMENT_DID_CHANGE)(lambda params: server.on_change(params.text_document.uri))
     server.feature(types.TEXT_DOCUMENT_DID_CLOSE)(lambda params: server.on_close(params.text_document.uri))
-    server.feature(types.INITIALIZED)(lambda _: server.poll_data_files())
+    server.feature(types.INITIALIZED)(lambda _: server.poll_files())
     server.feature(types.SHUTDOWN)(lambda _: setattr(server, "asked_to_stop", True))
     server.add_handler(types.TEXT_DOCUMENT_HOVER, handlers.hover)
     server.add_handler(types.TEXT_DOCUMENT_DEFINITION, handlers.definition)

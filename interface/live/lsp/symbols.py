@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Span
+from sojourn.grammar.diagnostics import Source, Span
 
 BUILT_IN_NAMESPACES = ("function", "distribution", "likelihood", "clock")
 
@@ -20,7 +20,7 @@ class SymbolKey(NamedTuple):
 
     namespace: str  # such as "name", "state", "column", "argument", "strategy" or one of the built-in ones
     name: str
-    owner: str | tuple[str, int] = ""  # a state's chain, a column's table, or the position of an argument's line
+    owner: str | tuple[int, ...] = ""  # a state's chain, a column's table, or the position of an argument's line
 
 
 @dataclass(frozen=True)
@@ -69,10 +69,10 @@ class Symbols:
         self.mentions = [replace(mention, key=self._root(mention.key)) for mention in self.mentions]
         self.mentions.sort(key=lambda mention: mention.span.position)
 
-    def mention_at(self, offset: int) -> Mention | None:
-        """The mention that holds or touches this offset."""
-        in_main_file = (m for m in reversed(self.mentions) if not m.span.source.included)
-        return next((m for m in in_main_file if m.span.start <= offset <= m.span.end), None)
+    def mention_at(self, source: Source, offset: int) -> Mention | None:
+        """The mention that holds or touches this offset of a file."""
+        in_file = (m for m in reversed(self.mentions) if m.span.source is source)
+        return next((m for m in in_file if m.span.start <= offset <= m.span.end), None)
 
     def occurrences(self, mention: Mention) -> list[Mention]:
         """Every mention of the same symbol, in the order of the text."""
@@ -126,7 +126,7 @@ class Symbols:
             self._visit_body(inner)
 
     def _visit_declared_names(self, line: s.Statement, parent: s.Statement) -> None:
-        def declare(name: s.Name, namespace: str = "name", owner: str | tuple[str, int] = "") -> None:
+        def declare(name: s.Name, namespace: str = "name", owner: str | tuple[int, ...] = "") -> None:
             self.mentions.append(Mention(name.span, SymbolKey(namespace, name.name, owner), line, True, name))
 
         if isinstance(line, s.Strategy | s.Subgroup | s.Scenario):

@@ -34,9 +34,12 @@ def expected_after(words: list[Word]) -> set[str]:
 def keyword_at(document: Document, offset: int) -> Span | None:
     """The span of the keyword at this offset, if there is one. The caller has ruled out a name."""
     try:
-        words = [word for line in enclosing_lines(document.source, offset)[-1:] for word in parser.tokenize(line)]
+        lines = enclosing_lines(document.source, offset)[-1:]
+        words = [word for line in lines for word in parser.tokenize(line)]
     except ModelError:
         return None
+    if words and offset <= words[0].span.end and lines[0].without_override() is not lines[0]:
+        return words[0].span
     for index, word in enumerate(words):
         if word.span.start <= offset <= word.span.end and word.type in parser.keyword_spellings():
             branches = (line for line in document.file.walk() if isinstance(line, s.Branch) and not line.option)

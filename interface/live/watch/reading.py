@@ -8,8 +8,8 @@ from pathlib import Path
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.data.table_files import find_data_files
 from sojourn.compiler.request import Request
+from sojourn.compiler.used_files import read_model_files
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Source
-from sojourn.grammar.parser import parse
 from sojourn.live.stamps import Stamps, read_stamps
 from sojourn.loading import apply_changes, check_file, read_request
 from sojourn.models import shipped
@@ -22,7 +22,7 @@ class Snapshot:
 
     model: CheckedModel | None  # None if it has errors
     diagnostics: tuple[Diagnostic, ...]
-    stamps: Stamps  # of the model's file and its data files
+    stamps: Stamps  # of the model's file, its used files and its data files
 
 
 @dataclass(frozen=True)
@@ -69,5 +69,7 @@ class WatchOptions:
 def _find_named_files(request: Request) -> list[Path]:
     """The files that a broken model names: one of them may be the fault."""
     with suppress(ModelError):
-        return [request.sources.resolve(name) for name in find_data_files(parse(request.source, Diagnostics()))]
+        files = read_model_files(request, Diagnostics())
+        data = [name for tree in files.trees.values() for name in find_data_files(tree)]
+        return [*files.paths, *map(request.sources.resolve, data)]
     return []

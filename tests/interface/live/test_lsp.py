@@ -355,7 +355,7 @@ def test_renaming_every_symbol_leaves_a_shipped_model_its_results(path):
                 find_renamable(before, mention.span.start)
             new = f"name{numbers.setdefault(mention.key, len(numbers))}"
             text = text[: mention.span.start] + new + text[mention.span.end :]
-    after = before.with_text(text)
+    after = Document("", 2, text, before.sources, len)
     assert len(numbers) > 5
     assert after.report.model, after.report.diagnostics
     assert np.array_equal(before.report.model.base_case.totals, after.report.model.base_case.totals)
