@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
+from sojourn.compiler.parts import check_part_declarations, find_parts
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, describe_line, error
+from sojourn.grammar.recursion import reachable
 from sojourn.grammar.statements import ALLOWED_CHILDREN, KIND_BY_KEYWORD, KIND_BY_NODE, noun
 from sojourn.grammar.wording import join_names, join_words, suggest
 
@@ -45,34 +47,48 @@ class DeclaredChain:
 
     @cached_property
     def states(self) -> dict[str, s.State]:
-        """The `state` lines by name, in the order of the text."""
-        return by_name(self.text.lines(s.State))
+        """The `state` lines by name, in the order of the text. Each has its groups' payoff lines after its own."""
+        states = by_name(self.text.lines(s.State))
+        for name, group in self.groups.items():
+            if pays := tuple(group.lines(s.Pay)):
+                states |= {key: replace(states[key], body=states[key].body + pays) for key in self.members[name]}
+        return states
 
     @cached_property
     def index(self) -> dict[str, int]:
         """Each state's position in the chain."""
-        return {name: index for index, name in enumerate(self.states)}
+        return {name: index for index, name in enumerate(by_name(self.text.lines(s.State)))}
 
     @cached_property
     def groups(self) -> dict[str, s.Group]:
         """The chain's own groups, and each top-level group whose members it has."""
         groups = by_name(self.text.lines(s.Group))
-        for name, group in by_name(self.file.lines(s.Group)).items():
-            if all(member.name in self.states or member.name in groups for member in group.members):
-                groups.setdefault(name, group)
+        waiting = by_name(self.file.lines(s.Group))
+        while ready := [
+            name
+            for name, group in waiting.items()
+            if all(member.name in self.index or member.name in groups for member in group.members)
+        ]:
+            for name in ready:
+                groups.setdefault(name, waiting.pop(name))
         return groups
+
+    @cached_property
+    def members(self) -> dict[str, list[str]]:
+        """The states of each group, with the groups in it expanded. Each comes once, in the chain's order."""
+
+        def listed(name: str) -> list[str]:
+            return [member.name for member in self.groups[name].members] if name in self.groups else []
+
+        inside = {name: reachable(set(listed(name)), listed) for name in self.groups}
+        return {name: sorted(found & self.index.keys(), key=self.index.__getitem__) for name, found in inside.items()}
 
     @cached_property
     def state_sets(self) -> StateSets:
         """What `count` can count in this chain: each state, and each group with the groups in it expanded."""
         sets: StateSets = {name: (index,) for name, index in self.index.items()}
-        for name in self.groups:
-            seen, stack = {name}, [name]
-            while stack:
-                members = self.groups[stack.pop()].members
-                stack += [m.name for m in members if m.name in self.groups and m.name not in seen]
-                seen.update(member.name for member in members)
-            sets.setdefault(name, tuple(sorted(self.index[member] for member in seen if member in self.index)))
+        for name, states in self.members.items():
+            sets.setdefault(name, tuple(self.index[state] for state in states))
         return sets
 
     @cached_property
@@ -115,7 +131,9 @@ class Declarations:
         self.params = file.lines(s.Param)
         self.lets = file.lines(s.Let)
         self.tables = by_name(file.lines(s.Table))
-        self.payoffs = by_name(file.lines(s.Payoff))
+        self.payoffs = by_name(line for line in file.lines(s.Payoff) if not line.is_part)
+        self.parts = find_parts(file, self.payoffs)
+        self.accounts = self.payoffs | self.parts  # all that has a total
         self.tracks = by_name(file.lines(s.Track))
         self.traits = by_name(file.lines(s.Trait))
         self.subtrees = by_name(file.lines(s.Subtree))
@@ -132,6 +150,8 @@ class Declarations:
         self.names = {name.name: line for line in top_level for name in _declared_names(line)}  # the first counts
         self._check_names(diagnostics)
         self._check_chains(diagnostics)
+        self._check_paying_groups(diagnostics)
+        check_part_declarations(file, self.payoffs, diagnostics)
         if not any(isinstance(line, s.Strategy | s.Start | s.State | s.Markov | s.Skipped) for line in file.body):
             hint = "Add a `strategy`, or states and a `start`. `sojourn new` writes a model to begin from."
             diagnostics.error("empty", "This model has nothing to run.", file.span, hint)
@@ -171,6 +191,18 @@ class Declarations:
                 message = f"`{name.name}` is already the tracker of {describe_line(track.span, name.span)}."
                 hint = "A subtree reads and sets a tracker without an argument. Remove this one, or rename it."
                 diagnostics.error("duplicate", message, name.span, hint)
+
+    def _check_paying_groups(self, diagnostics: Diagnostics) -> None:
+        """A top-level group whose states lie in several chains belongs to none, so nobody would pay its lines."""
+        chains = self.chains.values()
+        known = {name for chain in chains for name in (*chain.index, *chain.groups)}
+        for group in (group for group in self.file.lines(s.Group) if group.lines(s.Pay)):
+            name = group.name.name
+            owners = [chain for chain in chains if chain.groups.get(name) is group]
+            listed = {member.name for member in group.members} & known
+            if not any(all(chain.state_sets.get(member) for member in listed) for chain in owners):
+                message = f"`{name}` has payoffs, so its states must all be in one chain that has no `{name}` itself."
+                diagnostics.error("misplaced", message, group.name.span, "Give each chain a group of its own.")
 
     def _check_chains(self, diagnostics: Diagnostics) -> None:
         for chain in self.chains.values():
@@ -271,7 +303,7 @@ def list_unique_keys(line: s.Statement) -> list[LineKey]:
     if KIND_BY_NODE[type(line)].once:
         return [LineKey(type(line), f"The {noun(line)}", line.span)]
     if isinstance(line, s.Pay):
-        return [LineKey((line.when, line.payoff.name), f"The amount of `{line.payoff.name}`", line.payoff.span)]
+        return [LineKey((line.when, line.name), f"The amount of `{line.name}`", line.name_span)]
     if isinstance(line, s.Branch) and line.option:
         return [LineKey((s.Branch, line.option.name), f"The option `{line.option.name}`", line.option.span)]
     namespace = type(line) if isinstance(line, _OWN_NAMESPACE) else None
@@ -291,18 +323,22 @@ def _check_declared_names(line: s.Statement, diagnostics: Diagnostics) -> None:
 
 def _check_placement(line: s.Statement, parent: s.Statement, diagnostics: Diagnostics) -> bool:
     """Whether the line may stand under this parent. If it may not, that is reported."""
-    if isinstance(line, s.Pay) and line.when and not isinstance(parent, s.State):
+    if isinstance(line, s.Pay) and line.when and not isinstance(parent, KIND_BY_KEYWORD[line.when].parents):
         message = f"`{line.when}` payoffs belong directly in a state."
         hint = f"Move it there, or leave out `{line.when}` to pay it on this branch."
+        if isinstance(parent, s.Group):
+            hint = "Here it is unclear whether a jump between the group's states pays. Write it in each state."
     elif isinstance(line, s.Branch) and isinstance(parent, s.Branch | s.Start) and parent.target:
         message = "A jump cannot have branches of its own."
         hint = "Line this one up with the jump above, or make that a labelled branch, as in `survives: #`."
     elif isinstance(line, ALLOWED_CHILDREN[type(parent)]):
         return True
     elif isinstance(parent, s.File | s.Markov | s.Subgroup | s.Scenario) and isinstance(line, s.Pay):
-        name = line.payoff.name
-        message = f"`{name} = …` pays a payoff, and can stand only under a strategy, state or branch."
-        hint = f"To define `{name}`, write `let {name} = …`. To pay it, indent it under the one that pays."
+        name = line.name
+        message = f"`{name} = …` pays a payoff, and can stand only under a strategy, state, group or branch."
+        hint = "To pay it, indent it under the one that pays."
+        if not line.part:
+            hint = f"To define `{name}`, write `let {name} = …`. {hint}"
         setting = KIND_BY_KEYWORD.get(name)
         if setting and setting.once and setting.node not in (s.Version, s.Compare, s.Branches, s.Tunnels):
             hint = f"If this is the `{name}` line, leave out the `=`. {hint}"

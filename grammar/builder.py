@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -42,6 +43,14 @@ def _label(text: s.Text | None) -> str | None:
 def _as_call(family: s.Name | s.Call) -> s.Call:
     """A bare distribution, as in `~ beta`, is a call without arguments."""
     return family if isinstance(family, s.Call) else s.Call(family, (), span=family.span)
+
+
+def _build_pay(paid: s.Name, amount: s.Formula, per: str | None) -> s.Pay:
+    """Keep the payoff's name apart from the part's, so that whatever looks for a payoff finds its parts too."""
+    whole, _, part = paid.name.partition(".")
+    written = paid.span.text.partition(".")[0].rstrip()
+    span = Span(paid.span.source, paid.span.start, paid.span.start + len(written))
+    return s.Pay(s.Name(whole, span=span), amount, per, part=part)
 
 
 def _collect_clauses(clauses: tuple[FieldValue, ...]) -> dict[str, Any]:
@@ -237,11 +246,11 @@ class Builder(Transformer[Token, s.Node]):
 
     def pay(self, payoff: s.Name, amount: s.Formula, per: str | None) -> s.Pay:
         """`qaly = 0.8 per year`"""
-        return s.Pay(payoff, amount, per)
+        return _build_pay(payoff, amount, per)
 
     def pay_once(self, when: Word, payoff: s.Name, amount: s.Formula, per: str | None) -> s.Pay:
         """`entry cost = 500`"""
-        return s.Pay(payoff, amount, per, when.value)
+        return replace(_build_pay(payoff, amount, per), when=when.value)
 
     def chance(self, formula: s.Formula | None = None) -> tuple[s.Formula | None, bool]:
         """`: 0.3`, and that it is not a rate."""
@@ -255,12 +264,14 @@ class Builder(Transformer[Token, s.Node]):
         """`cured: 0.3`"""
         return s.Branch(label.name if isinstance(label, s.Name) else label.value, None, *chance)
 
-    def jump(self, target: s.Name | s.Call, chance: tuple[s.Formula | None, bool] | None) -> s.Branch:
-        """`-> Sick: 0.1`"""
+    def jump(
+        self, target: s.Name | s.Call, label: s.Text | None, chance: tuple[s.Formula | None, bool] | None
+    ) -> s.Branch:
+        """`-> Sick "Falls ill": 0.1`"""
         if chance and chance[0] is None:
             hint = "Write a probability after the colon, or `#` for the rest. An only jump needs no colon."
             raise ModelError(error("syntax", "This jump's probability is missing.", target.span, hint))
-        return s.Branch("", target, *(chance or (None, False)))
+        return s.Branch(_label(label) or "", target, *(chance or (None, False)))
 
     def option(self, name: s.Name, label: s.Text | None) -> s.Branch:
         """`option Operate`"""

@@ -122,8 +122,8 @@ def _irregular_words(line: s.Statement) -> list[str]:
             clauses = [_optional("from", line.file), _optional("sheet", line.sheet), _optional("per", line.per)]
             switches = ["interpolate" if line.interpolate else "", "clamp" if line.clamp else ""]
             return ["table", *_heading(line), *clauses, *switches]
-        case s.Pay(payoff, amount, per, when):
-            return [when, payoff.name, _optional("=", amount), f"per {per}" if per else ""]
+        case s.Pay(_, amount, per, when):
+            return [when, line.name, _optional("=", amount), f"per {per}" if per else ""]
         case s.Branch():
             return _branch_words(line)
         case s.Subtree():
@@ -172,7 +172,7 @@ def _branch_words(line: s.Branch) -> list[str]:
     if line.option:
         return ["option", line.option.name, quote(line.label) if line.label != line.option.name else ""]
     if line.target:
-        head = f"-> {print_formula(line.target)}"
+        head = f"-> {print_formula(line.target)} {_optional('', line.label or None)}".rstrip()
     elif _WORD.fullmatch(line.label) and line.label not in _QUOTED_LABELS and not line.at_rate:
         head = line.label
     else:

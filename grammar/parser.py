@@ -159,6 +159,10 @@ def _placeholder(line: Line) -> s.Statement:
     opening = words[0].name if words and words[0].span.start == offset else ""
     if opening and re.match(r"\w+\s*=(?!=)", line.text):
         return s.Pay(words[0], unreadable)
+    if opening and re.match(r"\w+\.[^\W\d]\w*\s*=(?!=)", line.text):
+        return s.Pay(words[0], unreadable, part=words[1].name)
+    if opening == "payoff" and re.match(r"payoff\s+[^\W\d]\w*\.[^\W\d]", line.text):
+        return s.Payoff(s.Name(f"{words[1].name}.{words[2].name}", span=words[1].span.through(words[2].span)))
     if len(words) > 1 and opening in KIND_BY_KEYWORD:
         node = KIND_BY_KEYWORD[opening].node
         if issubclass(node, _USABLE_BY_NAME):

@@ -66,6 +66,7 @@ _TOP = (s.File,)
 _CHAIN = (s.File, s.Markov)
 _NODE = (s.Strategy, s.State, s.Subtree, s.Branch, s.Start)
 _STATE = (s.State,)
+_STAY = (s.State, s.Group)
 _NAMED = '{name} ["{label}"]'
 _ONE_PAYOFF = "Judges strategies by one payoff alone."
 _ONE_STAGE = "Replaces this payoff's amount at the first, or the last, stage. It is not weighted."
@@ -87,7 +88,8 @@ STATEMENTS = (
         description="The number of people who enter each strategy."),
     StatementKind("payoff", s.Payoff, "payoff", _TOP, pattern=_NAMED + " [discount {discount}] [chained]",
         example='payoff cost "Cost (USD)" discount 3%',
-        description="Declares something that is summed over the cohort, such as costs or QALYs."),
+        description="Declares something that is summed over the cohort, such as costs or QALYs. "
+            "`payoff cost.drug \"Drugs\"` labels a part."),
     StatementKind("compare", s.Compare, "comparison", _TOP, once=True, refers_to=(s.Payoff,),
         example="compare cost per qaly wtp 50_000",
         description="Judges strategies by a cost per effect: `compare cost per qaly wtp 50_000`."),
@@ -127,15 +129,16 @@ STATEMENTS = (
         description="Lets that apply only with `--scenario`."),
 
     # Trees
-    StatementKind("", s.Pay, "payoff", _NODE,
+    StatementKind("", s.Pay, "payoff", (*_NODE, s.Group),
         example="cost = 100",
-        description="Paid by everyone who passes. Directly in a state, it is paid in each cycle."),
+        description="Paid by everyone who passes. In a state or a group, it is paid in each cycle. "
+            "`cost.drug = 100` pays a part."),
     StatementKind("", s.Branch, "branch", _NODE,
         example="cured: 0.3",
         description="A branch with a label and a probability. `#` is 1 minus the others."),
     StatementKind("->", s.Branch, "branch", _NODE,
         example="-> Sick: 0.1",
-        description="A branch that jumps to a state, a chain or a subtree."),
+        description="A branch that jumps to a state, a chain or a subtree. A label in quotes may follow the target."),
     StatementKind("option", s.Branch, "branch", (s.Strategy, s.Subtree, s.Branch, s.Start),
         example="option Operate",
         description="A choice in the tree. The option that is best by `compare` is taken."),
@@ -167,16 +170,16 @@ STATEMENTS = (
         description="A state of the chain, with its payoffs and its branches."),
     StatementKind("group", s.Group, "group", _CHAIN, pattern=_NAMED + " = {members}",
         example="group Alive = Well, Sick",
-        description="A set of states, for `count` and for diagrams."),
+        description="A set of states, for `count` and for diagrams. Payoffs under it are added to each state's own."),
 
     # Inside a state
     StatementKind("entry", s.Pay, "payoff", _STATE, refers_to=(s.Payoff,),
         example="entry cost = 500",
         description="Paid on every jump into this state from elsewhere."),
-    StatementKind("initial", s.Pay, "payoff", _STATE, refers_to=(s.Payoff,),
+    StatementKind("initial", s.Pay, "payoff", _STAY, refers_to=(s.Payoff,),
         example="initial cost = 500",
         description=_ONE_STAGE),
-    StatementKind("final", s.Pay, "payoff", _STATE, refers_to=(s.Payoff,),
+    StatementKind("final", s.Pay, "payoff", _STAY, refers_to=(s.Payoff,),
         example="final cost = 500",
         description=_ONE_STAGE),
     StatementKind("tunnels", s.Tunnels, "`tunnels` line", _STATE, once=True, pattern="{length}",

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal, NamedTuple, TypeVar
 
-from sojourn.grammar.diagnostics import Source
+from sojourn.grammar.diagnostics import Source, Span
 from sojourn.grammar.formula_nodes import Brackets as Brackets
 from sojourn.grammar.formula_nodes import Call as Call
 from sojourn.grammar.formula_nodes import Formula as Formula
@@ -127,10 +127,15 @@ class Cohort(Statement):
 
 @dataclass(frozen=True)
 class Payoff(Declaration):
-    """`payoff cost "Cost (USD)" discount 3%`"""
+    """`payoff cost "Cost (USD)" discount 3%`, or the label of a part: `payoff cost.drug "Drugs"`"""
 
     discount: Formula | None = None
     chained: bool = False  # each cycle is discounted at its own rate, and the factors multiply
+
+    @property
+    def is_part(self) -> bool:
+        """Whether it labels a part of a payoff."""
+        return "." in self.name.name
 
 
 @dataclass(frozen=True)
@@ -260,7 +265,7 @@ class State(Declaration):
 
 @dataclass(frozen=True)
 class Group(Declaration):
-    """`group Alive = Well, Sick`"""
+    """`group Alive = Well, Sick`. The payoff lines under it are added to each of its states' own."""
 
     members: tuple[Name, ...]
 
@@ -273,11 +278,26 @@ class Pay(Statement):
     amount: Formula
     per: str | None = None  # a key of `YEARS_IN`
     when: PayoffStage | Literal["entry"] = ""
+    part: str = field(default="", kw_only=True)  # `drug` in `cost.drug = 100`
+
+    @property
+    def name(self) -> str:
+        """What is paid, as it is written: `cost` or `cost.drug`."""
+        return f"{self.payoff.name}.{self.part}" if self.part else self.payoff.name
+
+    @property
+    def name_span(self) -> Span:
+        """Where that name is written."""
+        span = self.payoff.span
+        if not self.part:
+            return span
+        written = span.source.text[span.start : self.span.end].partition("=")[0].rstrip()
+        return Span(span.source, span.start, span.start + len(written))
 
 
 @dataclass(frozen=True)
 class Branch(Statement):
-    """A labelled branch (`cured: 0.3`), a jump (`-> Sick: 0.1`) or an option (`option Operate`)."""
+    """A labelled branch (`cured: 0.3`), a jump (`-> Sick "Falls ill": 0.1`) or an option (`option Operate`)."""
 
     label: str = ""
     target: Name | Call | None = None  # only a jump has one

@@ -77,7 +77,7 @@ class AuditContext:
         run = SimulationRun(self.program, self.program.arms, self.choices, self.seed)
         block = simulate_blocks(self.model, SimulationJob(run, 0, by_cycle=True), self.people, self.executor)
         details = [
-            recorded.to_history(arm, len(self.program.payoffs), self.cohort_size(arm) / self.people)
+            recorded.to_history(arm, len(self.program.accounts), self.cohort_size(arm) / self.people)
             for arm, recorded in zip(self.program.arms, block.cycle_sums, strict=True)
         ]
         covariances = [matrices[0] for matrices in run.error_covariances(block.moments, self.evaluator)]

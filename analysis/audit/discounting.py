@@ -238,6 +238,7 @@ def _check_rate_of_zero(context: AuditContext) -> Iterator[Failure]:
     rerun = context.rerun(with_chains(context.program, undiscounted))
     for arm, detail, totals in zip(context.program.arms, context.base.details, rerun.totals, strict=True):
         amounts = np.concatenate([detail.in_tree.T, *(history.amounts[:, :, 0] for history in detail.histories)])
+        amounts = amounts[:, : len(totals)]  # without the parts
         sums = amounts.sum(axis=0)
         for payoff in np.flatnonzero(np.abs(totals - sums) > 1e-9 * np.abs(amounts).sum(axis=0)):
             name = context.program.payoffs[payoff].name

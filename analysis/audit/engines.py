@@ -28,7 +28,7 @@ def check_engines_agree(context: AuditContext) -> Finding:
     # The chance of a false alarm is split evenly between both tails of every comparison.
     threshold = np.log(2 * (counted + exact.totals.size) / FALSE_ALARMS)
     variances = np.concatenate([np.diag(matrix) for matrix in simulated.covariances])
-    errors = np.sqrt(variances.clip(0)).reshape(exact.totals.shape)
+    errors = np.sqrt(variances.clip(0)).reshape(len(exact.totals), -1)[:, : exact.totals.shape[1]]  # without parts
     # Bernstein's bound. Its second term covers an event too rare for the standard error to have seen it.
     swings = np.array([_largest_swing(context, arm, detail) for arm, detail in zip(arms, exact.details, strict=True)])
     allowed = np.sqrt(2 * threshold) * errors + threshold * swings / context.people + 1e-9 * np.abs(exact.totals)

@@ -74,7 +74,7 @@ def _find_inert(model: CheckedModel, names: list[str], changes: _Changes, held: 
     if not varied.valid[0]:
         return names
     totals = varied.totals
-    results = np.nan_to_num(np.concatenate([totals.payoffs.reshape(-1, len(moves) + 1), totals.wtps, totals.weights]))
+    results = np.nan_to_num(np.concatenate([totals.accounts.reshape(-1, len(moves) + 1), totals.wtps, totals.weights]))
     breaks = np.tile([factor != 0 for factor, _ in changes], len(names))  # 0 breaks even `x / x`
     moved = np.where(varied.valid[1:], differences(results[:, :1], results[:, 1:]).any(axis=0), breaks)
     return [name for name, by_change in zip(names, moved.reshape(len(names), -1), strict=True) if not by_change.any()]

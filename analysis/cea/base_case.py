@@ -72,5 +72,6 @@ def _totals_by_state(program: Program, arms: Sequence[Arm]) -> list[StateTotals]
             for index, state in enumerate(history.run.chain.states):
                 key = (history.run.chain.name, state.name)
                 paid[key] = paid.get(key, 0) + history.by_state[:, index, 0]
-        rows += [StateTotals(arm, chain, name, totals.tolist()) for (chain, name), totals in paid.items()]
+        count = len(program.payoffs)
+        rows += [StateTotals(arm, chain, name, totals[:count].tolist()) for (chain, name), totals in paid.items()]
     return rows

@@ -27,12 +27,18 @@ class StrategyGroup:
     pooled: bool
     arms: Sequence[Arm]
     payoffs: Array  # (strategies, payoffs, sets)
+    parts: Array  # of the payoffs, (strategies, parts, sets). Empty if they were not kept
     wtp: Array | None  # a value for each set, or one for all
 
     @property
     def name(self) -> str | None:
         """The subgroup's name, or `(pooled)`. None in a model without subgroups."""
         return "(pooled)" if self.pooled else self.subgroup
+
+    def account(self, index: int) -> Array:
+        """The totals of a payoff or a part, by its index in `Program.accounts`: (strategies, sets)."""
+        payoffs = len(self.program.payoffs)
+        return self.payoffs[:, index] if index < payoffs else self.parts[:, index - payoffs]
 
     @property
     def can_decide(self) -> bool:
@@ -79,31 +85,33 @@ def build_groups(model: CheckedModel, arms: Sequence[Arm], totals: Totals) -> li
     program = model.program
     names = list(dict.fromkeys(arm.subgroup for arm in arms))
     size = len(arms) // len(names)
-    payoffs = totals.payoffs.reshape(len(names), size, *totals.payoffs.shape[1:])
+    accounts = totals.accounts.reshape(len(names), size, *totals.accounts.shape[1:])
     wtps = [wtp if arms[0].wtp else None for wtp in totals.wtps]
     groups = []
     for index, name in enumerate(names):
         label, strategies = subgroup_label(model, name), arms[index * size : (index + 1) * size]
-        groups.append(StrategyGroup(program, name, label, False, strategies, payoffs[index], wtps[index]))
+        payoffs, parts = np.split(accounts[index], [len(program.payoffs)], axis=1)
+        groups.append(StrategyGroup(program, name, label, False, strategies, payoffs, parts, wtps[index]))
     if len(names) == len(program.subgroups) and all(subgroup.weight for subgroup in program.subgroups):
-        pooled = np.zeros(payoffs.shape[1:])
-        for weight, subgroup_payoffs in zip(totals.weights, payoffs, strict=True):
-            pooled += weight * subgroup_payoffs
-        one_wtp = len({arm.wtp and arm.wtp.term for arm in arms}) == 1
-        groups.append(StrategyGroup(program, None, "Pooled", True, arms[:size], pooled, wtps[0] if one_wtp else None))
+        pooled = np.zeros(accounts.shape[1:])
+        for weight, subgroup_accounts in zip(totals.weights, accounts, strict=True):
+            pooled += weight * subgroup_accounts
+        payoffs, parts = np.split(pooled, [len(program.payoffs)], axis=1)
+        wtp = wtps[0] if len({arm.wtp and arm.wtp.term for arm in arms}) == 1 else None
+        groups.append(StrategyGroup(program, None, "Pooled", True, arms[:size], payoffs, parts, wtp))
     return groups
 
 
 def base_case_groups(model: CheckedModel, arms: Sequence[Arm]) -> list[StrategyGroup]:
     """The groups of the base case, which was run when the model was checked."""
-    payoffs = model.base_case.totals[[model.program.arms.index(arm) for arm in arms]]
-    return build_groups(model, arms, Totals.of(model.program, arms, model.program.inputs.base, payoffs))
+    accounts = model.base_case.accounts[[model.program.arms.index(arm) for arm in arms]]
+    return build_groups(model, arms, Totals.of(model.program, arms, model.program.inputs.base, accounts))
 
 
 def placeholder_groups(model: CheckedModel, arms: Sequence[Arm]) -> list[StrategyGroup]:
     """Groups with totals of zero: enough to refuse a wrong call before the work."""
-    payoffs = np.zeros((len(arms), len(model.program.payoffs), 1))
-    return build_groups(model, arms, Totals.of(model.program, arms, model.program.inputs.base, payoffs))
+    accounts = np.zeros((len(arms), len(model.program.accounts), 1))
+    return build_groups(model, arms, Totals.of(model.program, arms, model.program.inputs.base, accounts))
 
 
 def require_decision(groups: Sequence[StrategyGroup], what: str) -> list[StrategyGroup]:

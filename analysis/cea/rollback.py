@@ -38,7 +38,7 @@ class Rollback:
         if not self._has_own_value(step):
             self.withheld = True
             return None
-        value: Array = self._tree.totals(step, people)[:, 0] / people[0]
+        value: Array = self._tree.totals(step, people)[: len(self._tree.program.payoffs), 0] / people[0]
         while (step := self.arm.tree[step].parent) >= 0:
             for payoff, amount in self.arm.tree[step].payoffs:
                 value[payoff] += self.evaluator.scalar(amount)

@@ -34,8 +34,8 @@ def path_segment(line: s.Statement) -> str:
             return f"param {', '.join(name.name for name in names)}"
         case s.Declaration(name) | s.Set(name) | s.Target(name):
             return f"{type(line).__name__.lower()} {name.name}"
-        case s.Pay(payoff, when=when):
-            return f"{when} {payoff.name}".strip()
+        case s.Pay(when=when):
+            return f"{when} {line.name}".strip()
         case s.Branch(option=s.Name(option)):
             return f"option {option}"
         case s.Branch(label, target):

@@ -42,7 +42,7 @@ def _bytes_per_draw(program: Program, arms: Sequence[Arm]) -> int:
     """The totals, pooled too, and the few copies of one subgroup's net benefits that the summaries make."""
     strategies = len({arm.strategy for arm in arms})
     pooled = strategies if any(subgroup.weight for subgroup in program.subgroups) else 0
-    return 8 * ((len(arms) + pooled) * len(program.payoffs) + 4 * strategies + 8)
+    return 8 * ((len(arms) + pooled) * len(program.accounts) + 4 * strategies + 8)
 
 
 def saved_inputs(model: CheckedModel) -> list[int]:

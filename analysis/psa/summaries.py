@@ -45,7 +45,8 @@ class GroupSummary:
     def means(self) -> StrategyGroup:
         """The group with its means as its only parameter set."""
         means = np.array([[estimate.mean for estimate in payoffs] for payoffs in self.estimates])
-        return replace(self.group, payoffs=means.reshape(*self.group.payoffs.shape[:2], 1))
+        parts = self.group.parts.mean(axis=2, keepdims=True)
+        return replace(self.group, payoffs=means.reshape(*self.group.payoffs.shape[:2], 1), parts=parts)
 
     @cached_property
     def decision(self) -> Acceptability | None:

@@ -193,5 +193,5 @@ def run_parameter_sets(
         hint = f"In all, {plural(int((~varied.valid).sum()), 'run')} of {len(sets):,} gave none. Narrow the range."
         warnings.append(replace(fault, severity="warning", code="invalid-run", message=message, hint=hint))
     with np.errstate(all="ignore"):
-        varied.totals.payoffs[:, :, ~varied.valid] = np.nan
+        varied.totals.accounts[:, :, ~varied.valid] = np.nan
         return ParameterSetRuns(build_groups(model, arms, varied.totals), varied.valid, warnings)

@@ -74,7 +74,7 @@ def run_sweep(model: CheckedModel, options: SweepOptions) -> Sweep:
     ranges = [parameters.parameter_range(model, name, limits) for name, limits in options.params.items()]
     grids = [parameters.grid_values(model, parameter, steps)[0] for parameter in ranges]
     points = list(product(*(values.tolist() for values in grids)))
-    check_memory(len(points), "points", 24 * len(arms) * len(model.program.payoffs))
+    check_memory(len(points), "points", 24 * len(arms) * len(model.program.accounts))
     runs = parameters.run_parameter_sets(model, arms, [list(zip(ranges, point, strict=True)) for point in points])
     groups = runs.groups
     if two_way:

@@ -49,9 +49,9 @@ def outcome_distributions(
     distributions = []
     for arms, moments, kept in zip(run.subgroups, block.moments, block.kept, strict=True):
         sds = np.sqrt(moments.products[0].diagonal() / (moments.people - 1))
-        outcomes = [(run.arms[index], name) for index in arms for name in run.labels]
+        outcomes = [(run.arms[index], name) for index in arms for name in run.outcome_names]
         for row, ((arm, name), values) in enumerate(zip(outcomes, kept.reshape(-1, kept.shape[2]), strict=True)):
-            if arm.strategy in shown:
+            if arm.strategy in shown and name in run.labels:
                 mean, sd, people = moments.means[0, row], sds[row], moments.people
                 distributions.append(OutcomeDistribution(arm, name, people, mean, sd, sd / np.sqrt(people), values))
     return distributions

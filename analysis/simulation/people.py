@@ -48,7 +48,7 @@ def simulate_arms(
     run = SimulationRun(program, tuple(arms), choose_options(model, arms, people, seed, executor), seed)
     cycle_sums = simulate_blocks(model, SimulationJob(run, 0, by_cycle=True), people, executor).cycle_sums
     return [
-        sums.to_history(arm, len(program.payoffs), program.inputs.base.scalar(arm.cohort.term) / people)
+        sums.to_history(arm, len(program.accounts), program.inputs.base.scalar(arm.cohort.term) / people)
         for arm, sums in zip(arms, cycle_sums, strict=True)
     ]
 

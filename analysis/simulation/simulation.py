@@ -109,7 +109,7 @@ def run_simulation(model: CheckedModel, options: SimulationOptions, executor: Ex
 
     run = SimulationRun(program, tuple(arms), choose_options(model, arms, people, seed, executor), seed)
     block = simulate_blocks(model, SimulationJob(run, people_to_keep(run)), people, executor)
-    totals = Totals.of(program, arms, base, run.totals(block.moments, base))
+    totals = Totals.of(program, arms, base, run.accounts(block.moments, base))
     groups = build_groups(model, arms, totals)
     covariances = [by_set[0] for by_set in run.error_covariances(block.moments, base)]
     errors = standard_errors(groups, covariances, totals.weights[:, 0])

@@ -16,14 +16,17 @@ class StandardErrors:
     """The Monte Carlo errors of one group's totals."""
 
     group: StrategyGroup
-    covariances: Array  # of the totals, with each strategy's payoffs side by side
+    covariances: Array  # of the totals, with each strategy's accounts side by side
 
     def of(self, weights: Array, strategy: int, against: int | None = None) -> float:
-        """The standard error of a weighted sum of one strategy's payoffs, or of its difference from another's."""
-        contrast = np.zeros(self.group.payoffs.shape[:2])
-        contrast[strategy] += weights
+        """The standard error of a weighted sum of one strategy's accounts, or of its difference from another's.
+
+        The `weights` may end with the payoffs.
+        """
+        contrast = np.zeros((len(self.group.arms), len(self.group.program.accounts)))
+        contrast[strategy, : len(weights)] += weights
         if against is not None:
-            contrast[against] -= weights
+            contrast[against, : len(weights)] -= weights
         variance = contrast.ravel() @ self.covariances @ contrast.ravel()
         gross = np.abs(contrast.ravel()) @ np.abs(self.covariances) @ np.abs(contrast.ravel())
         return math.sqrt(variance) if variance > 1e-14 * gross else 0.0

@@ -67,7 +67,8 @@ class ProgramLowering:
         payoffs = tuple(p.Payoff(name, payoff.title) for name, payoff in self.declarations.payoffs.items())
         targets = bind_targets(self.trees, self.contexts, self.outermost)
         self.binder.diagnostics.add(*check_fitted_names(self.declarations))
-        return p.Program(tuple(self.terms), self.inputs, payoffs, comparison, subgroups, arms, targets)
+        terms, parts = tuple(self.terms), self.trees.parts
+        return p.Program(terms, self.inputs, payoffs, comparison, subgroups, arms, targets, parts=parts)
 
     def lower_arm(self, subgroup: str | None, name: str) -> p.Arm:
         """Lower one strategy in one subgroup: its tree, and the chains that the tree leads to."""

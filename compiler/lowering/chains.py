@@ -92,6 +92,7 @@ class ChainLowering:
             inflow_tracker_values=self.trackers.first_values(context),
             partition=partition,
             target_measures=bind_target_measures(self.trees, measures, context),
+            part_payoffs=tuple(part.payoff for part in self.trees.parts),
         )
         if not self.binder.allows_sharing:
             return lowered
@@ -149,7 +150,7 @@ class ChainLowering:
             return ()
         definitions = [
             Definition(payoff.name, term=self.terms.intern(t.PaidTerm, (), index))
-            for index, payoff in enumerate(declarations.payoffs.values())
+            for index, payoff in enumerate(declarations.accounts.values())
         ]
         for measure in measures.values():
             whole = s.Operation(("/",), (measure.amount, measure.over), span=measure.span) if measure.over else None
@@ -188,7 +189,8 @@ class ChainLowering:
                 payoff, constraint = self.trees.bind_amount(pay, context, in_chain=True)
                 if chain.partitioned:
                     constraint = self.trees.forbid(replace(constraint, role=Role.AMOUNT_BY_SHARE), PERSON)
-                rewards.append(p.Reward(payoff, pay.when, self.trees.zero_if_faulty(constraint), constraint))
+                amount = self.trees.zero_if_faulty(constraint)
+                rewards.append(p.Reward(payoff, pay.when, amount, constraint, self.trees.part_of(pay)))
         inflow = None
         if line := find_line(text, s.Inflow):
             inflow = self.trees.bind_constraint("not negative", line.people, context, Role.INFLOW, forbid=PERSON)
@@ -212,7 +214,10 @@ class ChainLowering:
         flows = _by_index(_roll_back(terms, steps, [step.payoffs for step in steps]))
         constraints = [reward.constraint for reward in rewards] + p.tree_constraints(steps)
         reads_tunnel = any(constraint.term.flags & TUNNEL for constraint in constraints)
-        return p.State(name, steps, moves, tuple(transitions), flows, tuple(rewards), reads_tunnel, limit, inflow)
+        state = p.State(name, steps, moves, tuple(transitions), flows, tuple(rewards), reads_tunnel, limit, inflow)
+        if any(step.parts for step in steps):
+            return replace(state, part_flows=_by_index(_roll_back(terms, steps, [step.parts for step in steps])))
+        return state
 
 
 def _by_index(amounts: _Keyed[int]) -> p.Amounts:

@@ -11,6 +11,7 @@ from sojourn.compiler.branch_rules import branch_mode
 from sojourn.compiler.checks.proof import Prover
 from sojourn.compiler.declarations import DeclaredChain
 from sojourn.compiler.graph import Edge, Graph, out_edges
+from sojourn.compiler.parts import account_name, lower_parts
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.recursion import Recursion, run_recursion
@@ -38,12 +39,14 @@ class StepBuilder:
     """Collects a step's payoffs and constraints while its lines are bound."""
 
     payoffs: list[tuple[int, Term]] = field(default_factory=list)
+    parts: list[tuple[int, Term]] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
     updates: list[Constraint] = field(default_factory=list)  # on the trackers' new values
 
     def build(self, parent: int, share: Term | None, node_id: Hashable, values: TrackerValues) -> Step:
         """The finished step, reached from `parent` with the probability `share`. `values` are its trackers'."""
-        return Step(parent, share, tuple(self.payoffs), tuple(self.constraints), node_id, values, tuple(self.updates))
+        payoffs, constraints, updates = tuple(self.payoffs), tuple(self.constraints), tuple(self.updates)
+        return Step(parent, share, payoffs, constraints, node_id, values, updates, parts=tuple(self.parts))
 
 
 # Called for each jump to a state, with the chain, the state's name, and the jump's context, step and span. It adds
@@ -76,6 +79,8 @@ class TreeLowering:
         self.terms, self.declarations = self.binder.terms, self.binder.declarations
         self.trackers = TrackerBinder(self.binder)
         self._payoffs = {name: index for index, name in enumerate(self.declarations.payoffs)}
+        self._parts = {name: index for index, name in enumerate(self.declarations.parts, len(self._payoffs))}
+        self.parts = lower_parts(self.declarations.payoffs, self.declarations.parts)
         self._edges: dict[Hashable, list[tuple[Edge, s.Branch]]] = {}
 
     def bind_constraint(
@@ -118,11 +123,13 @@ class TreeLowering:
     def bind_amount(self, pay: s.Pay, context: Context, *, in_chain: bool) -> tuple[int, Constraint]:
         """The index of a line's payoff, and its amount. One given `per year` or the like is scaled to the cycle."""
         name, diagnostics = pay.payoff.name, self.binder.diagnostics
-        constraint = self.bind_constraint("number", pay.amount, context, Role.AMOUNT, name)
+        constraint = self.bind_constraint("number", pay.amount, context, Role.AMOUNT, pay.name)
         if name not in self._payoffs:
             other = self.declarations.all_names.get(name)
             hint = suggest(name, self._payoffs, f"Declare it with `payoff {name}`, or write `let {name} = …`.")
-            if isinstance(other, s.Let | s.Param):
+            if pay.part:
+                hint = suggest(name, self._payoffs, f"Declare the whole with `payoff {name}`.")
+            elif isinstance(other, s.Let | s.Param):
                 hint = f"`{name}` is a {noun(other)}. To give it another value here, write `let {name} = …`."
             elif isinstance(other, s.Track):
                 hint = f"`{name}` is a tracker. To change it, write `set {name} = …`."
@@ -140,6 +147,10 @@ class TreeLowering:
             constraint = replace(constraint, term=self.terms.apply(Op.MULTIPLY, constraint.term, periods))
         return self._payoffs[name], constraint
 
+    def part_of(self, pay: s.Pay) -> int | None:
+        """The account of the part that a line pays, if its payoff has parts."""
+        return self._parts.get(account_name(pay))
+
     def add_payoffs(self, pays: Sequence[s.Pay], context: Context, step: StepBuilder, *, in_chain: bool) -> None:
         """Add these payoffs to a step."""
         self._add_extra_constraints(step)
@@ -147,7 +158,10 @@ class TreeLowering:
             payoff, constraint = self.bind_amount(pay, context, in_chain=in_chain)
             step.constraints.append(constraint)
             if not constraint.term.broken:
-                step.payoffs.append((payoff, self.zero_if_faulty(constraint)))
+                amount = self.zero_if_faulty(constraint)
+                step.payoffs.append((payoff, amount))
+                if (part := self.part_of(pay)) is not None:
+                    step.parts.append((part, amount))
 
     def lower(self, root: Hashable, context: Context, first: StepBuilder, arrive: Arrive) -> tuple[Step, ...]:
         """The steps of the tree under a strategy or a state. `first` holds the root's own lines, already bound."""

@@ -45,7 +45,7 @@ class Preflight:
         arms, shown = select_arms(self.model, None, subgroup), select_arms(self.model, strategy, subgroup)
         run = SimulationRun(self.model.program, tuple(arms), (None,) * len(arms), 0)
         if self.to_workbook:
-            check_fits_a_workbook("People", min(people, people_to_keep(run)), 1 + len(shown) * run.outcome_count)
+            check_fits_a_workbook("People", min(people, people_to_keep(run)), 1 + len(shown) * len(run.labels))
         if self.to_plot:
             plotted_outcome(self.model.program, run.labels, on)
             limits.check_subgroups(len({arm.subgroup for arm in arms}))

@@ -31,12 +31,12 @@ class PayoffColumns:
             self.earning = [self._add_average(people) for people in self.earning]
         self.discounted: list[TraceColumn] = []
         self._paid: list[tuple[TraceColumn | None, TraceColumn | None]] = []
-        for index, (payoff, total) in enumerate(zip(trace.book.program.payoffs, totals, strict=True)):
+        for index, (payoff, total) in enumerate(zip(trace.book.program.accounts, totals, strict=True)):
             paid = self._add_state_payoffs(index, payoff.name), self._add_branch_payoffs(index, payoff.name)
             self._paid.append(paid)
             parts = [(column.ref(), column.values) for column in paid if column]
             code, values = self._columns.sum(payoff.name, parts)
-            if discount := chain.discounts[index]:
+            if discount := chain.account_discounts[index]:
                 if isinstance(discount.term, RunningProductTerm):
                     self._add_chained_discount(discount, payoff.name)
                 factor = self._add_factor(discount, f"discount factor of {payoff.name}")
@@ -76,7 +76,7 @@ class PayoffColumns:
     def _add_state_payoffs(self, payoff: int, name: str) -> TraceColumn | None:
         trace, states = self._trace, self._trace.chain.states
         rewards = (reward for substate in trace.substates for reward in states[substate.state].rewards)
-        whens = {reward.when for reward in rewards if reward.payoff == payoff}
+        whens = {reward.when for reward in rewards if payoff in reward.accounts}
         if not whens:
             return None
 
@@ -85,7 +85,7 @@ class PayoffColumns:
             unweighted: list[Amount] = []
             for substate, people in zip(trace.substates, self.earning, strict=True):
                 for reward in states[substate.state].rewards_at(*occasions):
-                    if reward.payoff == payoff and not reward.amount.equals(0):
+                    if payoff in reward.accounts and not reward.amount.equals(0):
                         parts = unweighted if reward.when else weighted
                         parts.append(trace.times(people, reward.amount, substate.context))
             if weighted:
@@ -107,7 +107,7 @@ class PayoffColumns:
         trace, parts = self._trace, []
         for substate in trace.substates:
             state = trace.chain.states[substate.state]
-            for amount in (amount for index, amount in state.flows if index == payoff):
+            for amount in (amount for index, amount in state.branch_payments if index == payoff):
                 label = f"{name} on leaving {state.name}"
                 trace.writer.reference(amount, substate.context, "Payoffs per person", label)
                 parts.append(trace.times(substate.people, amount, substate.context))
@@ -162,7 +162,7 @@ class PayoffColumns:
         values = np.append(stages_to_cycles(timing, in_states.values), 0) if in_states else np.zeros(trace.cycles + 1)
         values = values + (on_branches.values if on_branches else 0)
         values[0] += float(in_tree[payoff].value) if in_tree else 0
-        label = f"{trace.book.program.payoffs[payoff].name} in this cycle"
+        label = f"{trace.book.program.accounts[payoff].name} in this cycle"
         column = self._columns.add("Working", label, code(-1), values, by_cycle=True)
         column.overrides = {stage: code(stage) for stage in (0, last)}
         column.overrides[0] += f"+{in_tree[payoff].formula}" if in_tree else ""

@@ -100,10 +100,10 @@ class TraceSheet:
 
     def _add_branches(self, substate: Substate) -> None:
         """Give the branches' probabilities and payoffs labelled cells, before the formulas that use them."""
-        state, writer, payoffs = self.chain.states[substate.state], self.writer, self.book.program.payoffs
+        state, writer, payoffs = self.chain.states[substate.state], self.writer, self.book.program.accounts
         for reward in state.rewards:
             writer.span = reward.constraint.span
-            label = f"{reward.when} {payoffs[reward.payoff].name} in {state.name}".strip()
+            label = f"{reward.when} {payoffs[reward.accounts[-1]].name} in {state.name}".strip()
             writer.reference(reward.constraint.term, substate.context, "Payoffs per person", label)
         for index, step in enumerate(state.steps):
             if index and step.probability:

@@ -31,12 +31,12 @@ class TreesSheet:
     """Fills the Trees sheet arm by arm, and adds a trace's sheet wherever people enter a chain."""
 
     def __init__(self, book: WorkbookParts) -> None:
-        self._book, self._sheet, self._payoffs = book, book.trees, range(len(book.program.payoffs))
+        self._book, self._sheet, self._payoffs = book, book.trees, range(len(book.program.accounts))
         self._base = book.program.inputs.base
         self._per_person_column = _TOTALS + len(self._payoffs)
         self._net_benefit_column = self._per_person_column + len(self._payoffs)
         self._taken_column = self._net_benefit_column + 1
-        labels = [payoff.label for payoff in book.program.payoffs]
+        labels = [payoff.label for payoff in book.program.accounts]
         header = ["Probability", "People", *(f"{label}, from here on" for label in labels)]
         header += [f"{label}, per person here" for label in labels]
         if any(find_decisions(arm.tree) for arm in book.program.arms):
@@ -129,8 +129,8 @@ class TreesSheet:
             else:
                 code = book.writer.code(arm.cohort.term, book.context)
                 sheet.add(title, None, _number_cell(people, code), style="bold")
-            for payoff in {payoff for payoff, _ in step.payoffs}:
-                amounts = [amount for paid_to, amount in step.payoffs if paid_to == payoff]
+            for payoff in {payoff for payoff, _ in step.payments}:
+                amounts = [amount for paid_to, amount in step.payments if paid_to == payoff]
                 code = "+".join(book.writer.code(amount, book.context) for amount in amounts)
                 value = sum(map(self._base.scalar, amounts))
                 sheet.cells[row, self._per_person_column + payoff] = _number_cell(value, code)

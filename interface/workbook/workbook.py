@@ -82,7 +82,7 @@ def _check_size(model: CheckedModel) -> None:
     program, cells = model.program, 0
     for run in (run for arm in program.arms for run in arm.runs if run.reachable and run in model.cycles):
         cycles = model.cycles[run]
-        cells += (cycles + 1) * (lay_out(run, cycles, program.inputs.base).size + len(program.payoffs))
+        cells += (cycles + 1) * (lay_out(run, cycles, program.inputs.base).size + len(program.accounts))
         if cells > MAX_CELLS:
             what = f"this model: the rows and columns of its traces pass the limit of {MAX_CELLS:,} cells"
             raise cannot_hold(what, run.chain.horizon.span, SHRINK_HINT)

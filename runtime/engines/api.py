@@ -51,7 +51,7 @@ def cohort_cycles(run: ChainRun, start: Array, evaluator: Evaluator) -> int:
 
 
 def cohort_totals(run: ChainRun, start: Array, evaluator: Evaluator) -> Array:
-    """Each payoff's discounted total for a cohort that starts as `start`, (entry points, 1), in a batch of one."""
+    """Each account's discounted total for a cohort that starts as `start`, (entry points, 1), in a batch of one."""
     totals, _ = run_chain(run, start, evaluator, Violations.for_batch(evaluator))
     return totals[:, 0]
 

@@ -15,9 +15,9 @@ class History:
 
     run: ChainRun
     counts: Array  # (stages, states, sets)
-    paid: Array  # discounted, (cycles, payoffs, sets)
+    paid: Array  # discounted, (cycles, accounts, sets)
     amounts: Array  # the same, undiscounted
-    by_state: Array | None = None  # (payoffs, states, sets)
+    by_state: Array | None = None  # (accounts, states, sets)
     cycles: Indices | None = None  # each set's number of cycles, if they differ; zeros follow a set's last
 
 

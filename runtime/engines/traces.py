@@ -43,6 +43,7 @@ class ChainTrace:
     counts: Array  # (cycles + 1, states)
     paid: Array  # discounted, (cycles, payoffs)
     measures: dict[str, Series]
+    parts: Array  # of the payoffs, discounted, (cycles, parts)
 
 
 def build_traces(arm: Arm, arm_history: ArmHistory, evaluator: Evaluator, violations: Violations) -> list[ChainTrace]:
@@ -70,4 +71,5 @@ def _trace(runs: tuple[ChainRun, ...], history: History, evaluator: Evaluator, v
         return np.broadcast_to(at(constraint.term), (cycles, 1, 1))[:, 0, 0]
 
     measures = {m.name: Series(series(m.amount), series(m.over) if m.over else None) for m in chain.measures}
-    return ChainTrace(runs, evaluator.scalar(chain.cycle_length.term), counts[:, :, 0], history.paid[:, :, 0], measures)
+    paid, parts = np.split(history.paid[:, :, 0], [len(chain.discounts)], axis=1)
+    return ChainTrace(runs, evaluator.scalar(chain.cycle_length.term), counts[:, :, 0], paid, measures, parts)

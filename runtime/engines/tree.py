@@ -33,7 +33,7 @@ Choices = dict[int, Indices]  # the option taken at each decision of a tree, by 
 class ArmHistory:
     """How an arm's totals came about: what its tree paid at time 0, and the history of each chain."""
 
-    in_tree: Array  # (payoffs, sets)
+    in_tree: Array  # (accounts, sets)
     histories: list[History] = field(default_factory=list)
 
 
@@ -41,10 +41,16 @@ class ArmHistory:
 class BatchResult:
     """What running a batch gives."""
 
-    totals: Array  # (arms, payoffs, sets)
+    program: Program
+    accounts: Array  # the totals of the payoffs and their parts, (arms, accounts, sets)
     violations: Violations
     choices: list[Choices]  # by arm
     arm_histories: list[ArmHistory]  # by arm, or empty if no history was requested
+
+    @property
+    def totals(self) -> Array:
+        """The payoffs' totals, (arms, payoffs, sets)."""
+        return self.accounts[:, : len(self.program.payoffs)]
 
 
 def check_wtp(arm: Arm, evaluator: Evaluator, violations: Violations) -> None:
@@ -71,8 +77,8 @@ def run_batch(
     if program.needs_simulation:
         raise NeedsSimulationError(*program.needs_simulation)
     arms = program.arms if arms is None else arms
-    totals = np.zeros((len(arms), len(program.payoffs), evaluator.size))
-    result = BatchResult(totals, Violations.for_batch(evaluator), [], [])
+    totals = np.zeros((len(arms), len(program.accounts), evaluator.size))
+    result = BatchResult(program, totals, Violations.for_batch(evaluator), [], [])
     shared = SharedRuns(arms)
     for subgroup in program.subgroups:
         if subgroup.weight:
@@ -165,8 +171,8 @@ class ArmTree:
     def totals(
         self, root: int, people: Array, arm_history: ArmHistory | None = None, request: OutputRequest | None = None
     ) -> Array:
-        """What these people pay from this step on, (payoffs, sets). It also fills `arm_history`, if given."""
-        totals = np.zeros((len(self.program.payoffs), self.evaluator.size))
+        """What these people pay from this step on, (accounts, sets). It also fills `arm_history`, if given."""
+        totals = np.zeros((len(self.program.accounts), self.evaluator.size))
         with np.errstate(all="ignore"):
             reach = self.reach_from(root, people)
             for index, passing in reach.items():
@@ -174,7 +180,7 @@ class ArmTree:
                 for constraint in (*step.constraints, *step.updates):
                     if not constraint.term.flags & PERSON:  # a trait that no result depends on
                         self.violations.check(constraint, self.evaluator, passing != 0)
-                for payoff, amount in step.payoffs:
+                for payoff, amount in step.payments:
                     totals[payoff] += passing * self.evaluator.per_set(amount)
             if arm_history:
                 arm_history.in_tree[:] = totals

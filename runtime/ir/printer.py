@@ -159,7 +159,7 @@ class _Listing:
 
     def __init__(self, program: Program, show: Callable[[Term], object]) -> None:
         self._program, self._show = program, show
-        self._payoffs = [payoff.name for payoff in program.payoffs]
+        self._payoffs = [account.name for account in program.accounts]
         self._chains = list(dict.fromkeys(run.chain for arm in program.arms for run in arm.runs))
         self._first_chains: dict[State, int] = {}  # the number of the chain under which each state is listed
 
@@ -215,10 +215,10 @@ class _Listing:
     def _list_state(self, state: State, chain: Chain) -> Iterator[str]:
         yield from self._list_constraints(state.own_constraints)
         for reward in state.rewards:
-            yield f"{reward.when} reward {self._payoffs[reward.payoff]} = {self._show(reward.amount)}".lstrip()
+            yield f"{reward.when} reward {self._payoffs[reward.accounts[-1]]} = {self._show(reward.amount)}".lstrip()
         for entry_point, probability in state.transitions:
             yield f"move {self._destination(chain, *entry_point)}: {self._show(probability)}"
-        yield from (f"flow {self._payoffs[payoff]} = {self._show(amount)}" for payoff, amount in state.flows)
+        yield from (f"flow {self._payoffs[payoff]} = {self._show(amount)}" for payoff, amount in state.branch_payments)
         yield from self._list_steps(state.steps, chain.trackers, chain.states)
 
     def _list_steps(self, tree: Sequence[Step], trackers: Sequence[Tracker], states: Sequence[State]) -> Iterator[str]:
@@ -232,7 +232,7 @@ class _Listing:
                 heading += f" -> {states[step.state].name}"
             heading += self._changed_trackers(trackers, step.tracker_values)
             yield from _block(heading, self._list_constraints(tree_constraints([step])))
-            yield from (f"  pay {self._payoffs[payoff]} = {self._show(amount)}" for payoff, amount in step.payoffs)
+            yield from (f"  pay {self._payoffs[payoff]} = {self._show(amount)}" for payoff, amount in step.payments)
 
     def _list_constraints(self, constraints: Iterable[Constraint | None]) -> Iterator[str]:
         for constraint in filter(None, constraints):

@@ -1,4 +1,9 @@
-"""The Program: a model lowered to terms and indices. It is all that the engines need, and it pickles."""
+"""The Program: a model lowered to terms and indices. It is all that the engines need, and it pickles.
+
+An *account* is a payoff or a part of one, and the engines keep a total for each. The payoffs come first, so a payoff's
+index is its account's too. What is paid to a part is paid to its payoff as well. So whatever reads only payoffs sees
+the whole of each, and a model without parts has nothing more to run.
+"""
 
 from __future__ import annotations
 
@@ -43,6 +48,12 @@ class Step:
     entry_point: int | None = None  # and the index in that run's `entry_points`
     anchor: str = ""  # the subtree or `start` that it enters, by which a simulation addresses its random numbers
     unchecked: Constraint | None = None  # set under `branches unchecked`, for a simulation to report them
+    parts: Amounts = ()  # the amounts of `payoffs` once more, by the accounts of their parts
+
+    @property
+    def payments(self) -> Amounts:
+        """What is paid here, by account."""
+        return self.payoffs + self.parts
 
 
 class EntryPoint(NamedTuple):
@@ -54,12 +65,18 @@ class EntryPoint(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Reward:
-    """A payoff written directly in a state, rather than on one of its branches."""
+    """A payoff line in a state or in one of its groups, rather than on a branch. A payoff's rewards add up."""
 
     payoff: int
     when: PayoffStage  # empty for the usual amount of each stage
     amount: Term  # the constraint's term, with 0 in place of a fault
     constraint: Constraint
+    part: int | None = None  # its part's account, if the payoff has parts
+
+    @property
+    def accounts(self) -> tuple[int, ...]:
+        """The accounts that it is paid to: its payoff's, and last the most specific one."""
+        return (self.payoff,) if self.part is None else (self.payoff, self.part)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,13 +94,21 @@ class State:
     inflow: Constraint | None = None  # the people who join it in a cycle
     share: Constraint | None = None  # its part of the cohort, in a partitioned chain
     gain: Constraint | None = None  # if it is absorbing, the change in its share since the stage before
+    part_flows: Amounts = ()  # `flows` once more, by the accounts of their parts
+
+    @property
+    def branch_payments(self) -> Amounts:
+        """The expected amounts on its branches, by account."""
+        return self.flows + self.part_flows
 
     def rewards_at(self, *occasions: PayoffStage) -> list[Reward]:
-        """The reward of each payoff at a stage. One for the `occasions`, `initial` or `final`, replaces the usual."""
-        by_payoff: dict[int, Reward] = {}
+        """The rewards at a stage. Those for the `occasions`, `initial` or `final`, replace their own part's usual."""
+        paid: list[Reward] = []
         for when in ("", *occasions):
-            by_payoff |= {reward.payoff: reward for reward in self.rewards if reward.when == when}
-        return list(by_payoff.values())
+            later = [reward for reward in self.rewards if reward.when == when]
+            replaced = {reward.accounts for reward in later}
+            paid = [reward for reward in paid if reward.accounts not in replaced] + later
+        return paid
 
     @property
     def own_constraints(self) -> list[Constraint]:
@@ -169,6 +194,12 @@ class Chain:
     inflow_tracker_values: TrackerValues = ()  # the trackers' values of people who join by an inflow
     partition: Constraint | None = None  # that the states' shares sum to 1, unless that is proved
     target_measures: Mapping[int, TargetMeasure] = field(default_factory=dict)  # by `Target.statement_index`
+    part_payoffs: tuple[int, ...] = ()  # the payoff that each part belongs to
+
+    @cached_property
+    def account_discounts(self) -> tuple[Constraint | None, ...]:
+        """Each account's discount factor. A part has its payoff's."""
+        return self.discounts + tuple(self.discounts[payoff] for payoff in self.part_payoffs)
 
     @property
     def settings(self) -> list[Constraint]:
@@ -261,6 +292,19 @@ class Payoff:
 
 
 @dataclass(frozen=True)
+class Part(Payoff):
+    """A part of a payoff. Its `name` and `label` stand alone: `cost.drug`, and "Cost: Drugs"."""
+
+    payoff: int
+    own_label: str  # without its payoff's
+
+    @property
+    def own_name(self) -> str:
+        """Its name without its payoff's: `drug`."""
+        return self.name.partition(".")[2]
+
+
+@dataclass(frozen=True)
 class Comparison:
     """How strategies are judged: a `compare`, `maximize` or `minimize` line."""
 
@@ -281,6 +325,12 @@ class Program:
     arms: tuple[Arm, ...]
     targets: tuple[Target, ...] = ()
     needs_simulation: tuple[Diagnostic, ...] = ()  # why it can only be simulated
+    parts: tuple[Part, ...] = ()  # by payoff. A payoff that has any has `other` as its last, and is their sum
+
+    @cached_property
+    def accounts(self) -> tuple[Payoff, ...]:
+        """All that the engines total: the payoffs, and then their parts."""
+        return self.payoffs + self.parts
 
     @property
     def compares_costs(self) -> bool:

@@ -17,19 +17,19 @@ from sojourn.runtime.ir.program import Arm, Program
 class Totals:
     """All that a cost-effectiveness analysis needs of some parameter sets."""
 
-    payoffs: Array  # (arms, payoffs, sets)
+    accounts: Array  # (arms, accounts, sets). Where the parts are of no use, it may end with the payoffs
     wtps: Array  # (subgroups, sets), or NaN where there is none
     weights: Array  # of the subgroups, likewise
 
     @classmethod
-    def of(cls, program: Program, arms: Sequence[Arm], evaluator: Evaluator, payoffs: Array) -> Totals:
-        """Add the subgroups' willingness to pay and weights to the payoffs of these arms."""
+    def of(cls, program: Program, arms: Sequence[Arm], evaluator: Evaluator, accounts: Array) -> Totals:
+        """Add the subgroups' willingness to pay and weights to the totals of these arms."""
         wtps = {arm.subgroup: arm.wtp for arm in arms}
         weights = [subgroup.weight for subgroup in program.subgroups if subgroup.name in wtps]
         missing = np.full(evaluator.size, np.nan)
         wtp_rows = [evaluator.per_set(wtp.term) if wtp else missing for wtp in wtps.values()]
         weight_rows = [evaluator.per_set(weight.term) if weight else missing for weight in weights]
-        return cls(payoffs, np.stack(wtp_rows), np.stack(weight_rows))
+        return cls(accounts, np.stack(wtp_rows), np.stack(weight_rows))
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,10 @@ def run_variations(
     for first in range(0, len(sets), size):
         evaluator = program.inputs.batch(sets[first : first + size], with_partners=with_partners)
         result = run_batch(program, evaluator, arms=arms)
-        parts.append(Totals.of(program, arms, evaluator, result.totals))
+        parts.append(Totals.of(program, arms, evaluator, result.accounts))
         valid.append(~result.violations.invalid)
         for key, violation in result.violations.by_place.items():
             batch = Evaluator(evaluator.inputs, evaluator.size)  # without the cached values, which are large
             violations.setdefault(key, (violation, batch, first + violation.set_index))
-    columns = (np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in ("payoffs", "wtps", "weights"))
+    columns = (np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in ("accounts", "wtps", "weights"))
     return VariationResults(Totals(*columns), np.concatenate(valid), list(violations.values()))

@@ -100,7 +100,8 @@ class PsaJob:
             return evaluator, result, []
         violations = Violations.for_batch(evaluator)
         moments = self.simulation.moments(evaluator, range(draws.start + 1, draws.stop + 1), self.people, violations)
-        return evaluator, BatchResult(self.simulation.totals(moments, evaluator), violations, [], []), moments
+        accounts = self.simulation.accounts(moments, evaluator)
+        return evaluator, BatchResult(program, accounts, violations, [], []), moments
 
     def __call__(self, draws: range) -> PsaBlock:
         evaluator, result, moments = self.run(draws)
@@ -122,7 +123,7 @@ class PsaJob:
             sums = values.sum(axis=1) if chosen.all() else values[:, chosen].sum(axis=1)
             return DrawSums(int(chosen.sum()), draws.start + int(chosen.argmax()), sums)
 
-        totals = Totals.of(self.program, self.arms, evaluator, result.totals)
+        totals = Totals.of(self.program, self.arms, evaluator, result.accounts)
         all_draws, squares = sum_over(np.ones(evaluator.size, dtype=bool)), np.einsum("is,is->i", values, values)
         failed = {key: sum_over(chosen) for key, chosen in failing.items()}
         covariances = self.simulation.error_covariances(moments, evaluator) if moments else ()
@@ -136,10 +137,15 @@ class PsaSample:
     """All that is kept of a PSA: the valid draws' totals, and which draws those were."""
 
     job: PsaJob
-    payoffs: Array  # (arms, payoffs, valid draws)
+    accounts: Array  # (arms, accounts, valid draws)
     weights: Array  # (subgroups, valid draws), or one column if they do not vary
     valid: Mask  # for each of all the draws
     summary: DrawSummary
+
+    @property
+    def payoffs(self) -> Array:
+        """The payoffs' totals, (arms, payoffs, valid draws)."""
+        return self.accounts[:, : len(self.job.program.payoffs)]
 
     def inputs(self, indices: list[int], most: int | None = None) -> Array:
         """Draw these inputs again, in the valid draws or in the first `most` of those."""
@@ -158,13 +164,13 @@ def join_blocks(job: PsaJob, draws: int, blocks: Iterable[tuple[range, PsaBlock]
     """Join the blocks, in whatever order they come, and leave the invalid draws out."""
     subgroups = [group for group in job.program.subgroups if any(arm.subgroup == group.name for arm in job.arms)]
     varying = any(group.weight and group.weight.term.inputs for group in subgroups)
-    payoffs: Array = np.empty((len(job.arms), len(job.program.payoffs), draws))
+    accounts: Array = np.empty((len(job.arms), len(job.program.accounts), draws))
     weights: Array = np.empty((len(subgroups), draws if varying else 1))
     valid = np.empty(draws, dtype=bool)
     summaries = {}
     for part, block in blocks:
         where = slice(part.start, part.stop)
-        payoffs[:, :, where], valid[where], summaries[part.start] = block.totals.payoffs, block.valid, block.summary
+        accounts[:, :, where], valid[where], summaries[part.start] = block.totals.accounts, block.valid, block.summary
         if varying:
             weights[:, where] = block.totals.weights
         else:
@@ -172,6 +178,6 @@ def join_blocks(job: PsaJob, draws: int, blocks: Iterable[tuple[range, PsaBlock]
     summary = reduce(add, (summaries[start] for start in sorted(summaries)))  # in order, to round alike in every run
     kept = summary.kept.count
     if kept < draws:  # compact in place, as a copy would double the memory
-        for row in (*payoffs.reshape(-1, draws), *(weights if varying else ())):
+        for row in (*accounts.reshape(-1, draws), *(weights if varying else ())):
             row[:kept] = row[valid]
-    return PsaSample(job, payoffs[:, :, :kept], weights[:, :kept], valid, summary)
+    return PsaSample(job, accounts[:, :, :kept], weights[:, :kept], valid, summary)

@@ -17,7 +17,7 @@ from sojourn.runtime.ir.terms import Terms
 from sojourn.runtime.passes.expansion import MAX_STATES, expand, needed_trackers
 from sojourn.runtime.passes.layout import Layout, MapEntry, PathCheck, SparseMap, find_path_checks
 
-PayoffRows = dict[tuple[int, bool], slice]  # a map's output rows, by payoff and by whether the timing weights it
+PayoffRows = dict[tuple[int, bool], slice]  # a map's output rows, by account and by whether the timing weights it
 
 _END_STAGES: tuple[tuple[PayoffStage, ...], ...] = (("initial",), ("final",), ("initial", "final"))
 
@@ -102,7 +102,7 @@ def _build_plan(
         inert = {i for i in layout.kept if _is_inert(states[i], i)}.difference(*state_sets or ())
         layout = replace(layout, widths=tuple(0 if i in inert else width for i, width in enumerate(layout.widths)))
     groups = len(states) if by_state else 1
-    wanted = request.payoffs if request and not by_state else range(len(chain.discounts))
+    wanted = request.payoffs if request and not by_state else range(len(chain.account_discounts))
 
     def payoff_targets(state: int, key: tuple[int, bool], rows: PayoffRows, offset: int) -> Indices:
         rows.setdefault(key, slice(offset + len(rows) * groups, offset + (len(rows) + 1) * groups))
@@ -111,7 +111,7 @@ def _build_plan(
     flows: PayoffRows = {}
     entries, checks = move_entries(chain, layout), []
     for index in layout.kept:
-        for payoff, amount in states[index].flows:
+        for payoff, amount in states[index].branch_payments:
             if payoff in wanted:
                 entries.append(MapEntry(index, amount, payoff_targets(index, (payoff, False), flows, layout.size)))
         checks += find_path_checks(index, states[index].steps, needed_trackers(chain, live)[index])
@@ -122,9 +122,10 @@ def _build_plan(
         entries, checks = [], []
         for index in layout.kept:
             for reward in states[index].rewards_at(*occasions):
-                if reward.payoff in wanted and not reward.amount.equals(0):
-                    targets = payoff_targets(index, (reward.payoff, not reward.when), rows, 0)
-                    entries.append(MapEntry(index, reward.amount, targets))
+                for account in reward.accounts:
+                    if account in wanted and not reward.amount.equals(0):
+                        targets = payoff_targets(index, (account, not reward.when), rows, 0)
+                        entries.append(MapEntry(index, reward.amount, targets))
                 checks.append(PathCheck(index, reward.constraint, reward.constraint.term, weighted=not reward.when))
         return SparseMap(layout, len(rows) * groups, entries, checks), rows
 

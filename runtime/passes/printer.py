@@ -28,7 +28,7 @@ def format_plans(program: Program, cycles: Mapping[ChainRun, int]) -> str:
 
 def _format_map(program: Program, run: ChainRun, sparse_map: SparseMap, payoff_rows: PayoffRows) -> Iterator[str]:
     """A line for each state, with what one person in it adds to each state or payoff: `Well -> Sick 0.1, cost 20`."""
-    payoffs = {rows.start: program.payoffs[payoff].name for (payoff, _), rows in payoff_rows.items()}
+    payoffs = {rows.start: program.accounts[payoff].name for (payoff, _), rows in payoff_rows.items()}
     by_state: dict[int, list[str]] = {}
     for entry in sparse_map.unsorted_entries:
         row = int(entry.targets[0])

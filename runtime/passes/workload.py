@@ -40,7 +40,7 @@ def estimate_workload(program: Program, arms: Sequence[Arm], cycles: Mapping[Cha
             in_maps = sum(3 * m.outputs + m.product_count + 8 * m.cost_per_stage[1] for m in maps)
             transient_values = max(transient_values, factors + in_maps)
             widest = max(widest, plan.layout.size)
-    values = kept_values + transient_values + len(arms) * len(program.payoffs)
+    values = kept_values + transient_values + len(arms) * len(program.accounts)
     batch_size = min(DRAWS_PER_BLOCK, MAX_VALUES // max(values, 1), max(1024, _VALUES_IN_CACHE // widest))
     return Workload(1 << max(batch_size, 1).bit_length() - 1, products * _SECONDS_PER_PRODUCT)
 

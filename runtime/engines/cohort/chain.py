@@ -25,10 +25,10 @@ def run_chain(
 ) -> tuple[Array, History | None]:
     """Run a cohort that starts as `start`, (entry points, sets).
 
-    Gives its totals, (payoffs, sets), and its history if one is requested. Parameter sets with different horizons are
+    Gives its totals, (accounts, sets), and its history if one is requested. Parameter sets with different horizons are
     run separately.
     """
-    totals = np.zeros((len(run.chain.discounts), evaluator.size))
+    totals = np.zeros((len(run.chain.account_discounts), evaluator.size))
     cycles = count_cycles(run, start, evaluator, violations)
     lengths = np.unique(cycles[cycles >= 0]).tolist()
     violations.cycles[run] = max([violations.cycles.get(run, 0), *lengths])
@@ -190,7 +190,7 @@ def _run_cycles(
 def _weights_and_discounts(
     run: ChainRun, cycles: int, pays_final: bool, start: Array, evaluator: Evaluator, violations: Violations
 ) -> tuple[Array, list[Array | None]]:
-    """The timing's weights, and each payoff's discount factors, by stage."""
+    """The timing's weights, and each account's discount factors, by stage."""
     chain, stages = run.chain, evaluator.up_to_stage(cycles)
     counted = np.tile(start.any(axis=0) | chain.is_open, (cycles + 1, 1))
 
@@ -202,4 +202,5 @@ def _weights_and_discounts(
 
     weights = series(chain.weights) if chain.weights else stage_weights(chain.timing, cycles)[:, None]
     counted[-1] &= (weights[-1] != 0) | pays_final
-    return weights, [series(factor) if factor else None for factor in chain.discounts]
+    factors = [series(factor) if factor else None for factor in chain.discounts]
+    return weights, factors + [factors[payoff] for payoff in chain.part_payoffs]

@@ -24,7 +24,7 @@ class SharedRuns:
         self._known: dict[Chain, list[tuple[Mix, Array]]] = {}
 
     def totals(self, run: ChainRun, start: Array, evaluator: Evaluator, violations: Violations) -> Array:
-        """A run's totals, (payoffs, sets), scaled from an earlier run of its chain where possible."""
+        """A run's totals, (accounts, sets), scaled from an earlier run of its chain where possible."""
         self._runs_left[run.chain] -= 1
         needed_again = self._runs_left[run.chain] > 0
         known = self._known.setdefault(run.chain, []) if needed_again else self._known.pop(run.chain, [])

@@ -30,7 +30,7 @@ class ArmOutput:
     """An arm, and where its payoffs and violations are written."""
 
     arm: Arm
-    totals: Array  # (outcomes, individuals), with the payoffs first
+    totals: Array  # (outcomes, individuals), with the accounts first
     violations: Violations
 
 
@@ -76,7 +76,7 @@ class Microsimulation:
             for arm_index, tree in enumerate(trees):
                 for constraint in (*tree[index].updates, *tree[index].constraints):
                     subset.check(constraint, self._outputs[arm_index].violations)
-                for payoff, amount in tree[index].payoffs:
+                for payoff, amount in tree[index].payments:
                     self._pay(arm_index, payoff, subset(amount), subset, "move")
             if self._observer:
                 self._observer.passes(step, subset)
@@ -122,7 +122,7 @@ class Microsimulation:
     def _pay(
         self, arm: int, payoff: int, amounts: Array, subset: Subset, occasion: Occasion, weight: Array | float = 1.0
     ) -> None:
-        discount = self._runs[arm].chain.discounts[payoff] if self._runs else None
+        discount = self._runs[arm].chain.account_discounts[payoff] if self._runs else None
         if discount:
             subset.check(discount, self._outputs[arm].violations)
         paid = amounts * (weight * subset(discount.term) if discount else weight)
@@ -175,7 +175,8 @@ class Microsimulation:
                 if counted.size:
                     counted.check(reward.constraint, self._outputs[arm_index].violations)
                 if counted.size and not reward.amount.equals(0):
-                    self._pay(arm_index, reward.payoff, subset(reward.amount), subset, occasion, factor)
+                    for account in reward.accounts:
+                        self._pay(arm_index, account, subset(reward.amount), subset, occasion, factor)
 
     def _move(self, run: ChainRun, index: int, subset: Subset, following: Occupants) -> None:
         """Take people through their state's tree, and add them to `following` under their next state."""

@@ -54,15 +54,15 @@ class CycleSums:
         for key, amounts in other.paid.items():
             self.paid[key] = self.paid.get(key, 0) + amounts
 
-    def to_history(self, arm: Arm, payoffs: int, scale: float) -> ArmHistory:
+    def to_history(self, arm: Arm, accounts: int, scale: float) -> ArmHistory:
         """The sums in the form that a cohort gives, with each simulated person standing for `scale` people."""
-        arm_history = ArmHistory(np.zeros((payoffs, 1)))
+        arm_history = ArmHistory(np.zeros((accounts, 1)))
         for (run_index, _, payoff, _), amounts in self.paid.items():
             if run_index < 0:
                 arm_history.in_tree[payoff] += scale * amounts[0]
         for number in sorted({key[0] for key in self.heads}):
             run, last = arm.runs[number], max(self.cycles[number], *(key[1] for key in self.heads if key[0] == number))
-            counts, sums = np.zeros((last + 1, len(run.chain.states), 1)), np.zeros((2, 2, last + 1, payoffs, 1))
+            counts, sums = np.zeros((last + 1, len(run.chain.states), 1)), np.zeros((2, 2, last + 1, accounts, 1))
             for (run_index, stage, state, occasion), people in self.heads.items():
                 # Those whose horizon ends early have no cycle from that stage, so its measures must not count them.
                 if run_index == number and (occasion != "last" or stage == last):
@@ -142,5 +142,7 @@ class LifeRecorder:
 
     def pays(self, payoff: int, amounts: Array, discounted: Array, subset: Subset, occasion: Occasion) -> None:
         """Add the discounted amount to each person's episode."""
+        if payoff >= self._payoffs:  # a part, which is paid to its payoff too
+            return
         for person, amount in zip(subset.indices.tolist(), np.broadcast_to(discounted, subset.size), strict=True):
             self.lives[person][-1].paid[payoff] += amount

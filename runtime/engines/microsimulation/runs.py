@@ -32,7 +32,7 @@ _PILOT_PEOPLE, _FIRST_PEOPLE = 2000, 16
 class Moments:
     """The means and co-moments of one subgroup's outcomes per person, which give the error of any difference.
 
-    The outcomes are, for each strategy, the payoffs and then the trackers' last values. `+` joins two blocks.
+    The outcomes are, for each strategy, the accounts and then the trackers' last values. `+` joins two blocks.
     """
 
     people: int  # in each parameter set
@@ -87,8 +87,13 @@ class SimulationRun:
 
     @property
     def outcome_count(self) -> int:
-        """The number of a person's outcomes in one strategy: payoffs and trackers."""
-        return len(self.program.payoffs) + len(self.arms[0].trackers)
+        """The number of a person's outcomes in one strategy: payoffs, their parts and trackers."""
+        return len(self.outcome_names)
+
+    @cached_property
+    def outcome_names(self) -> list[str]:
+        """Their names, in order."""
+        return [account.name for account in self.program.accounts] + [track.name for track in self.arms[0].trackers]
 
     @cached_property
     def block_size(self) -> int:
@@ -114,7 +119,7 @@ class SimulationRun:
 
         Each subgroup has its own people. `observers` has one for each arm, or is empty.
         """
-        payoffs = len(self.program.payoffs)
+        accounts = len(self.program.accounts)
         for subgroup in self.program.subgroups:
             if subgroup.weight:
                 violations.check(subgroup.weight, evaluator)
@@ -129,7 +134,7 @@ class SimulationRun:
                 observer = observers[index] if observers else None
                 Microsimulation(together, population, self.choices[index], observer).run()
                 for output in together:
-                    output.totals[payoffs:] = population.trackers
+                    output.totals[accounts:] = population.trackers
                     _check_totals(output, population)
             yield outcomes
 
@@ -149,18 +154,22 @@ class SimulationRun:
 
     def totals(self, moments: Sequence[Moments], evaluator: Evaluator) -> Array:
         """The mean payoffs scaled to each arm's cohort, (arms, payoffs, sets), as the cohort engine gives them."""
+        return self.accounts(moments, evaluator)[:, : len(self.program.payoffs)]
+
+    def accounts(self, moments: Sequence[Moments], evaluator: Evaluator) -> Array:
+        """As `totals`, followed by the payoffs' parts: (arms, accounts, sets)."""
         means = np.concatenate([subgroup.means.T for subgroup in moments])
         means = means.reshape(len(self.arms), self.outcome_count, evaluator.size)
         cohorts = np.stack([evaluator.per_set(arm.cohort.term) for arm in self.arms])
-        return means[:, : len(self.program.payoffs)] * cohorts[:, None]
+        return means[:, : len(self.program.accounts)] * cohorts[:, None]
 
     def error_covariances(self, moments: Sequence[Moments], evaluator: Evaluator) -> Iterator[Array]:
-        """For each subgroup, the covariances of its totals' Monte Carlo errors, (sets, totals, totals)."""
-        payoffs = len(self.program.payoffs)
+        """For each subgroup, the covariances of its accounts' Monte Carlo errors, (sets, totals, totals)."""
+        accounts = len(self.program.accounts)
         for arm_indices, subgroup in zip(self.subgroups, moments, strict=True):
-            kept = np.flatnonzero(np.arange(len(arm_indices) * self.outcome_count) % self.outcome_count < payoffs)
+            kept = np.flatnonzero(np.arange(len(arm_indices) * self.outcome_count) % self.outcome_count < accounts)
             cohorts = np.stack([evaluator.per_set(self.arms[index].cohort.term) for index in arm_indices], 1)
-            cohorts = cohorts.repeat(payoffs, 1)
+            cohorts = cohorts.repeat(accounts, 1)
             scale = cohorts[:, :, None] * cohorts[:, None, :] / (subgroup.people * (subgroup.people - 1))
             yield subgroup.products[:, kept][:, :, kept] * scale
 
