@@ -32,6 +32,18 @@ class TextTable:
 TextBlock = TextTable | str
 
 
+@dataclass(frozen=True)
+class Room:
+    """How much a result with many strategies may show."""
+
+    lines: int
+    groups: int  # how many subgroups get tables
+    elsewhere: str  # a sentence that says where the rest is
+
+
+TERMINAL = Room(78, 4, "`--all` and files have everyone.")  # which leaves two of 80 lines to name the files written
+
+
 def to_text(blocks: Sequence[TextBlock]) -> str:
     """The paragraphs and tables as the terminal shows them. Empty paragraphs are left out."""
     pieces = ["\n".join(wrap(b, WIDTH)) if isinstance(b, str) else _format_table(b) for b in blocks if b]
@@ -41,7 +53,7 @@ def to_text(blocks: Sequence[TextBlock]) -> str:
 def wrap(text: str, width: int) -> list[str]:
     """Break the text at spaces. `width` is in terminal cells, of which a Chinese character takes two."""
     text = printable(text)
-    if cell_len(text) <= width:
+    if _width(text) <= width:
         return [text]
     lines: list[str] = []
     for word in text.split(" "):
@@ -52,10 +64,26 @@ def wrap(text: str, width: int) -> list[str]:
     return lines
 
 
+def fits_width(table: TextTable) -> bool:
+    """Whether the terminal shows a table in one piece."""
+    return len(_split_columns(table)[0]) == 1
+
+
+def _width(text: str) -> int:
+    return len(text) if text.isascii() and text.isprintable() else cell_len(text)
+
+
 def _format_table(table: TextTable) -> str:
+    pieces, widths, indent = _split_columns(table)
+    title = "\n".join(wrap(table.title, WIDTH)) + "\n" if table.title else ""
+    return title + "\n\n".join(_format_columns(table, columns, widths, indent) for columns in pieces)
+
+
+def _split_columns(table: TextTable) -> tuple[list[list[int]], list[int], str]:
+    """The columns in each piece of the table, every column's width, and the rows' indent."""
     body = [row for row in table.rows if not isinstance(row, str)]
     indent = "  " if len(body) < len(table.rows) else ""  # rows are indented under their headings
-    cell_widths = [max((cell_len(row[column]) for row in body), default=0) for column in range(len(table.header))]
+    cell_widths = [max((_width(row[column]) for row in body), default=0) for column in range(len(table.header))]
     header_widths = [min(20, max(map(cell_len, name.split()), default=0)) for name in table.header]
     widths = [max(pair) for pair in zip(cell_widths, header_widths, strict=True)]
     for column in range(table.labels):
@@ -71,9 +99,7 @@ def _format_table(table: TextTable) -> str:
             used = 0
         parts[-1].append(column)
         used += len(_GAP) + widths[column]
-    texts = [_format_columns(table, labels + part, widths, indent) for part in parts]
-    title = "\n".join(wrap(table.title, WIDTH)) + "\n" if table.title else ""
-    return title + "\n\n".join(texts)
+    return [labels + part for part in parts], widths, indent
 
 
 def _format_columns(table: TextTable, columns: list[int], widths: list[int], indent: str) -> str:
@@ -95,7 +121,7 @@ def _format_columns(table: TextTable, columns: list[int], widths: list[int], ind
         for line in zip_longest(*wrapped, fillvalue=""):
             padded = []
             for column, text in zip(columns, line, strict=True):
-                space = " " * (widths[column] - cell_len(text))
+                space = " " * (widths[column] - _width(text))
                 padded.append(text + space if table.is_text(column) else space + text)
             printed.append((indent + _GAP.join(padded)).rstrip())
         return printed

@@ -1,6 +1,6 @@
 """Draw any of the plots in `plot_data`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import is_dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from sojourn.render.plots import limits
 from sojourn.render.plots import plot_data as plots
 from sojourn.render.plots.bar_plots import draw_ranking, draw_tornado
 from sojourn.render.plots.fit_plots import draw_fit, draw_pairs, draw_posteriors
+from sojourn.render.plots.frontier_plots import draw_frontier
 from sojourn.render.plots.line_plots import draw_lines
 from sojourn.render.plots.plane_plots import draw_plane
 from sojourn.render.plots.region_plots import draw_regions
@@ -18,6 +19,7 @@ from sojourn.render.plots.style import Fonts, styled
 _DRAWERS: dict[type, Callable[[Any, Fonts], Figure]] = {
     plots.LinePlot: draw_lines,
     plots.PlanePlot: draw_plane,
+    plots.FrontierPlot: draw_frontier,
     plots.TornadoPlot: draw_tornado,
     plots.RegionPlot: draw_regions,
     plots.RankingPlot: draw_ranking,
@@ -40,6 +42,8 @@ def _find_texts(data: object) -> list[str]:
         return [data]
     if is_dataclass(data):
         data = list(vars(data).values())
+    elif isinstance(data, Mapping):
+        data = list(data.values())
     return [text for item in data for text in _find_texts(item)] if isinstance(data, Sequence) else []
 
 

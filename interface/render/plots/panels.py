@@ -65,16 +65,18 @@ class PanelGrid:
     """Plans a grid of panels, so that a plot knows their size in inches before it places text in them.
 
     `gutter` is the width of the tick labels on a panel's left. With `named_rows` those are names, and the panel's title
-    starts above them.
+    starts above them. `wide` panels have room for names among their points.
     """
 
-    def __init__(self, titles: Sequence[str], fonts: Fonts, gutter: float, *, named_rows: bool = False) -> None:
+    def __init__(
+        self, titles: Sequence[str], fonts: Fonts, gutter: float, *, named_rows: bool = False, wide: bool = False
+    ) -> None:
         self.fonts, self.single_panel = fonts, len(titles) <= 1
-        self._columns = count_columns(len(titles), 2 if named_rows or gutter > 0.7 else 3)
+        self._columns = count_columns(len(titles), 2 if named_rows or wide or gutter > 0.7 else 3)
         self._outdent = gutter + 0.03 if named_rows else 0
-        self._page_width = _SINGLE_PANEL_WIDTH if self.single_panel else PAGE_WIDTH
+        self._page_width = _SINGLE_PANEL_WIDTH if self.single_panel and not wide else PAGE_WIDTH
         self.width = (self._page_width - 0.25) / self._columns - gutter - (0.15 if named_rows else 0.25)
-        self.default_height = {1: 3.0, 2: 2.2, 3: 1.65}[self._columns]
+        self.default_height = {1: 3.0, 2: 2.2, 3: 1.65}[self._columns] * (1.3 if wide else 1)
         room = self.width + self._outdent
         self._titles = ["\n".join(fonts.fit(line, room, 8) for line in title.split("\n")) for title in titles]
 

@@ -4,7 +4,7 @@ A plot has one or more panels. A panel's `title` usually names its subgroup, and
 its foot. A `style` is a strategy's index in the model, which gives it the same colour in every plot.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sojourn.runtime.arrays import Array, Indices
@@ -69,6 +69,43 @@ class PlanePlot:
     y_label: str
     panels: Sequence[PlanePanel]
     note: str = ""
+
+
+@dataclass(frozen=True)
+class MarkKind:
+    """How some strategies are drawn, and what the legend calls them."""
+
+    label: str
+    colour: int
+    shape: int
+    shade: float  # from -1, the lightest, to 1, the darkest
+
+
+@dataclass(frozen=True)
+class FrontierPanel:
+    """One group's strategies, and its efficient frontier. A strategy is given by its row of `points`."""
+
+    title: str
+    points: Array  # (strategies, 2): x and y, with NaN for a missing value
+    line: Array  # the frontier's corners, likewise
+    efficient: Sequence[int]  # one strategy for each point on the frontier
+    names: Mapping[int, str]  # of the strategies to name, the most important first
+    best: Sequence[int]
+
+
+@dataclass(frozen=True)
+class FrontierPlot:
+    """Strategies by a burden and a gain."""
+
+    title: str
+    x_label: str
+    y_label: str
+    more_is_better: tuple[bool, bool]  # on x, and on y
+    kinds: Sequence[MarkKind]
+    marks: Indices  # each strategy's kind
+    panels: Sequence[FrontierPanel]
+    best_label: str
+    note: str
 
 
 @dataclass(frozen=True)
@@ -191,4 +228,4 @@ class PairsPlot(PosteriorPlot):
     """The posterior's draws for each pair of fitted params, as a scatter-plot matrix."""
 
 
-PlotData = LinePlot | PlanePlot | TornadoPlot | RegionPlot | RankingPlot | FitPlot | PosteriorPlot
+PlotData = LinePlot | PlanePlot | FrontierPlot | TornadoPlot | RegionPlot | RankingPlot | FitPlot | PosteriorPlot
