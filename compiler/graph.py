@@ -349,7 +349,7 @@ def _warn_of_unreachable(graph: Graph, declarations: Declarations, diagnostics: 
     for chain in declarations.chains.values():
         unreached = [name for name in chain.states if state_id(chain.name, name) not in reached]
         if unreached and len(unreached) == len(chain.states):
-            if not diagnostics.failed:
+            if not diagnostics.failed and not (chain.name and chain.span.source.included):  # other models may enter it
                 hint = f"Jump to it from a strategy, as in `-> {chain.name or unreached[0]}`, or remove it."
                 diagnostics.warn("unreachable", f"{chain.title} is never entered.", chain.span, hint)
         elif maybe_targets.isdisjoint(unreached):

@@ -20,7 +20,7 @@ from sojourn.grammar.files import TREEAGE_SUFFIXES, MissingFileError, find_simil
 from sojourn.grammar.parser import parse_formula
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import nearest
-from sojourn.models import shipped
+from sojourn.models import find_shipped, shipped
 from sojourn.render.output import PathLike
 
 if TYPE_CHECKING:
@@ -62,8 +62,8 @@ def import_file(file: Path, scenario: Names, changes: Changes, wtp: Formula | No
 def read_request(path: PathLike, confine: bool = False) -> Request:
     """Read a model's file, or the shipped model of that name if there is no such file."""
     name, file, models = str(path), Path(path), shipped()
-    if name in models and not file.is_file():
-        file, name = models[name], models[name].name
+    if found := find_shipped(name):
+        file, name = found, found.name
     sources = SourceProvider(file.parent, confine)
     try:
         return Request(sources.read_main(file, name), sources, file=file)

@@ -9,7 +9,9 @@ import numpy as np
 from sojourn.analysis.audit.context import AuditContext, where
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.variants import recompile
+from sojourn.compiler.lints.unused import warn_of_unused
 from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.runtime.net_benefit import differences
 
 
@@ -37,7 +39,11 @@ def check_strategies_differ(context: AuditContext) -> Finding:
 
 def _find_unread_lets(context: AuditContext, strategies: list[s.Strategy]) -> Iterator[Failure]:
     """One override may be lost while another still sets the strategy apart. The compiler has seen which."""
-    unused = [diagnostic.span for diagnostic in context.model.diagnostics if diagnostic.code == "unused"]
+    diagnostics = Diagnostics()
+    diagnostics.add(*context.model.diagnostics)
+    if context.model.declarations.file.used:
+        warn_of_unused(context.model, diagnostics, in_used_files=True)
+    unused = {diagnostic.span for diagnostic in diagnostics if diagnostic.code == "unused"}
     for strategy in strategies:
         for let in strategy.lines(s.Let):
             if let.name.span in unused:

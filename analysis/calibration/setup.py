@@ -84,9 +84,11 @@ def _check_prior(model: CheckedModel, name: s.Name, index: int) -> Iterator[Diag
     inputs = model.program.inputs
     entry, joint = inputs.inputs[index], inputs.joint_by_input.get(index)
     priors = [inputs.inputs[cell].distribution for cell in inputs.params[name.name]]
-    hint = f"Give it one that covers all its plausible values, as in `param {name.name} ~ uniform(0, 1)`."
+    keyword = "override param" if entry.span.source.included and entry.span.source is not name.span.source else "param"
+    hint = f"Give it one that covers all its plausible values, as in `{keyword} {name.name} ~ uniform(0, 1)`."
     if joint and joint.kind == "draws":
-        hint = "Fit the model that has the priors, and keep this one for the PSA."
+        if keyword == "param":
+            hint = "Fit the model that has the priors, and keep this one for the PSA."
         yield error("drawn-prior", f"`{name.name}` is drawn from a file, which cannot be a prior.", entry.span, hint)
     elif entry.distribution is None:
         hint = "To make its range the prior, add `~ uniform`." if entry.limits else hint

@@ -50,7 +50,8 @@ def warn_if_uncalibrated(model: CheckedModel) -> list[Diagnostic]:
         f"This analysis does not calibrate {join_names(name.name for name in names)}. The base case takes the values "
         "as written, and the PSA draws from the priors."
     )
-    hint = "Save the posterior with `sojourn calibrate`, and use a model that reads it with `draws(…)`."
+    line = f'override param {", ".join(name.name for name in names)} ~ draws("posterior.csv")'
+    hint = f"Save the posterior with `sojourn calibrate`. Then `use` this model in another, and add `{line}`."
     return [warning("priors", message, names[0].span, hint)]
 
 

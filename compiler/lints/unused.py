@@ -23,8 +23,8 @@ def _root(name: s.Name) -> str:
     return name.name.partition(".")[0]
 
 
-def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics) -> None:
-    """Warn of each definition that this run does not read, unless another run of the same text might."""
+def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics, *, in_used_files: bool = False) -> None:
+    """Warn of each definition that this run does not read, unless another run or another model might."""
     declarations, bindings, overrides = model.declarations, model.bindings, model.request.overrides
     lines = list(declarations.file.walk())
     expanded = {id(node["text"]) for node in model.graph.nodes.values()}
@@ -65,7 +65,7 @@ def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics) -> None:
     unread += [(let.name, let) for other in unselected for let in other.lines(s.Let) if let.name.name not in mentioned]
     unread += [(subtree.name, subtree) for subtree in unused_subtrees if not diagnostics.failed]
     unread += [(trait.name, trait) for name, trait in declarations.traits.items() if name not in mentioned]
-    unread = [(name, line) for name, line in unread if not name.span.source.included]  # other models may read those
+    unread = [(name, line) for name, line in unread if in_used_files or not name.span.source.included]
     for count, (name, line) in enumerate(unread):
         hint = "Use it, or remove it."
         if name.name in mentioned:

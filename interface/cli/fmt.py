@@ -22,7 +22,7 @@ from sojourn.grammar.files import (
     size_limit_error,
 )
 from sojourn.grammar.wording import printable
-from sojourn.models import shipped
+from sojourn.models import find_shipped
 from sojourn.render.output import write_file
 
 _STANDARD_INPUT = "-"
@@ -69,7 +69,7 @@ def _check_is_formattable(name: str, *, alone: bool) -> None:
     if Path(name).suffix.lower() in TREEAGE_SUFFIXES:
         hint = f"`sojourn import {name}` turns it into a .sjn file."
         raise CallError(f"`{name}` is a TreeAge file, and only .sjn files are formatted.", hint)
-    if name in shipped() and not Path(name).is_file():
+    if find_shipped(name):
         hint = f"`sojourn examples {name}` copies it here, to edit and format."
         raise CallError(f"`{name}` is a shipped model, not a file of yours.", hint)
 

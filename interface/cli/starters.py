@@ -11,8 +11,8 @@ import sojourn
 from sojourn.analysis.errors import CallError
 from sojourn.cli import options as o
 from sojourn.grammar.diagnostics import ModelError, error
-from sojourn.grammar.wording import join_names, suggest
-from sojourn.models import shipped
+from sojourn.grammar.wording import join_names, join_words, suggest
+from sojourn.models import example_folder, shipped
 from sojourn.render.output import check_suffix, write_file
 from sojourn.render.text import TextTable, to_text
 
@@ -41,7 +41,11 @@ def examples(
     """List the shipped models, or copy one to edit."""
     with o.faults(as_json):
         models = shipped()
-        choices = f"Choose {join_names(models, 'or')}."
+        choices = f"Choose {join_names(models, 'or', most=20)}."
+        if name in models and (folder := example_folder(models[name])):
+            target = output / folder.name if output and output.is_dir() else output or Path(folder.name)
+            _copy_folder(models[name], target, force, as_json)
+            return
         if name in models:
             target = output / models[name].name if output and output.is_dir() else output or Path(name)
             _copy(name, target, force, as_json)
@@ -68,12 +72,37 @@ def _title(path: Path) -> str:
 def _copy(name: str, file: Path, force: bool, as_json: bool) -> None:
     file = file if file.suffix or not file.name else file.with_suffix(".sjn")
     check_suffix(file, ["sjn"])
-    if not force and (file.is_symlink() or file.exists()):
-        raise CallError(f"`{file}` already exists.", "Choose another name, or add `--force` to replace it.")
+    _check_is_new(file, force)
     write_file(file, shipped()[name].read_bytes())
     sys.stderr.write(f"Wrote {file}. Run it with: sojourn run {file}\n")
     if as_json:
         o.print_json({"file": str(file), "diagnostics": []})
+
+
+def _copy_folder(model: Path, target: Path, force: bool, as_json: bool) -> None:
+    """Copy an example with all its files, or none if one is in the way."""
+    if target.suffix == ".sjn":
+        raise CallError("This example is a folder of several files.", f"Name a folder: `-o {target.with_suffix('')}`.")
+    originals = sorted(path for path in model.parent.rglob("*") if path.is_file())
+    copies = {target / path.relative_to(model.parent): path for path in originals}
+    for copy in copies:
+        _check_is_new(copy, force)
+    for copy, original in copies.items():
+        try:
+            copy.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as problem:
+            message = f"The folder `{copy.parent}` cannot be made: {problem.strerror}."
+            raise CallError(message, "Choose another with `-o`.") from None
+        write_file(copy, original.read_bytes())
+    names = join_words(original.relative_to(model.parent).as_posix() for original in originals)
+    sys.stderr.write(f"Wrote {names} in {target}. Run it with: sojourn run {target / model.name}\n")
+    if as_json:
+        o.print_json({"file": str(target / model.name), "files": list(map(str, copies)), "diagnostics": []})
+
+
+def _check_is_new(file: Path, force: bool) -> None:
+    if not force and (file.is_symlink() or file.exists()):
+        raise CallError(f"`{file}` already exists.", "Choose another name, or add `--force` to replace it.")
 
 
 def import_(

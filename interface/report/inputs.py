@@ -7,6 +7,7 @@ from sojourn.analysis.sensitivity.parameters import parameter_ranges
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.data.table_files import grid_in_place, read_grid
 from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Location
 from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.printer import print_formula
 from sojourn.grammar.wording import format_number, plural
@@ -22,7 +23,7 @@ class ParamRow:
     """A row of the table of params."""
 
     name: str
-    line: int
+    location: Location
     description: str
     source: str
     value: str
@@ -37,7 +38,7 @@ class DefinitionRow:
     """A let, tracker, trait, measure, weight or target, as it is written."""
 
     text: str
-    line: int
+    location: Location
     change: str
 
 
@@ -62,7 +63,7 @@ def list_params(model: CheckedModel) -> list[ParamRow]:
                     limits = " to ".join(map(format_number, ranges.get(name) or inputs.range(index)))
             prior = " (prior)" if s.Name(name) in model.declarations.calibrated else ""
             texts = line.description or "", line.source or "", value, written, limits, distribution + prior
-            row = ParamRow(name, line.span.line, *texts, changes.get(name, ""))
+            row = ParamRow(name, line.span.location, *texts, changes.get(name, ""))
             if name in model.scenario_lets:
                 row = replace(row, value="replaced", formula="", range="", distribution="")
             elif name in model.request.replaced:
@@ -87,7 +88,7 @@ def list_definitions(model: CheckedModel) -> dict[str, list[DefinitionRow]]:
             if isinstance(line, _DEFINITIONS):
                 change = changes.get(line.name.name, "") if section is file and isinstance(line, s.Let) else ""
                 text = print_line(line).removeprefix("let ")
-                rows.setdefault(title, []).append(DefinitionRow(text, line.span.line, change))
+                rows.setdefault(title, []).append(DefinitionRow(text, line.span.location, change))
     return rows
 
 

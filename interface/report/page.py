@@ -29,6 +29,7 @@ from sojourn.report.blocks import Aside, Collapsible, Omission, Picture
 from sojourn.report.cheers import build_checklist
 from sojourn.report.conclusion import describe_certainty, describe_conclusion
 from sojourn.report.diagrams import draw_diagrams
+from sojourn.report.listing import Listings
 from sojourn.report.overview import build_overview
 from sojourn.report.provenance import Provenance, for_powershell, versions
 from sojourn.report.sections import build_sections
@@ -55,9 +56,10 @@ class Report:
         analyses = Analyses(model, options, executor)
         audit = _run_audit(analyses)
         incremental, psa, overview = analyses.base.incremental, analyses.psa, build_overview(model)
-        verdicts: dict[str, list[int]] = {}
-        for location, verdict in sorted(provenance.report.verdicts.items()):
-            verdicts.setdefault(VERDICTS[verdict], []).append(location.line)
+        listings = Listings(model, provenance.name)
+        verdicts = listings.group_by_value(
+            {at: VERDICTS[verdict] for at, verdict in provenance.report.verdicts.items()}
+        )
         command = provenance.command(analyses.options)
         content = {
             "title": heading(model),
@@ -82,7 +84,7 @@ class Report:
             "command": shlex.join(command),
             "powershell_command": for_powershell(command),
             "versions": versions(),
-            "source": model.request.source.text.removesuffix("\n").split("\n"),
+            "listings": listings,
         }
         outside = outside_file_warnings(model.declarations.file, model.request.sources, "report")
         warnings = (*model.diagnostics, *outside, *calibration_warnings(model), *analyses.warnings)
@@ -108,7 +110,7 @@ class Report:
         environment = jinja2.Environment(
             autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, finalize=_printable
         )
-        environment.filters |= {"prose": _prose, "plural": plural, "place": _describe_place}
+        environment.filters |= {"prose": _prose, "plural": plural, "file_name": _file_name}
         for name, kind in _BLOCK_KINDS.items():
             environment.tests[name] = lambda block, kind=kind: isinstance(block, kind)
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
@@ -116,16 +118,15 @@ class Report:
             content,
             warnings=self._diagnostics,
             caveats=[item for item in self._diagnostics if item.code in _PSA_CAVEATS | _OTHER_CAVEATS],
-            in_source=lambda diagnostic: diagnostic.span.source is self._model.request.source,
             style=Markup(style),
             script=Markup(script),
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         )
 
 
-def _describe_place(diagnostic: Diagnostic) -> str:
-    """The file and line of a fault outside the source, without the folders of this machine."""
-    return f"{PurePath(diagnostic.file or '').name}, line {diagnostic.line}"
+def _file_name(path: str) -> str:
+    """The name of a data file, without the folders of this machine."""
+    return PurePath(path).name
 
 
 def _run_audit(analyses: Analyses) -> dict[str, Any] | Omission:

@@ -28,7 +28,10 @@ class Provenance:
         contents = {path: request.sources.read_bytes(path) for path in model.files}
         self.name = file.name if file else "model.sjn"
         self.hashes = {} if file else {self.name: sha256(request.source.text.encode()).hexdigest()}
-        self.hashes |= {self._relative_name(path): sha256(content).hexdigest() for path, content in contents.items()}
+        for path, content in contents.items():
+            name, digest = self._relative_name(path), sha256(content).hexdigest()
+            while self.hashes.setdefault(name, digest) != digest:  # files of one name, in folders that are not shown
+                name += " (another)"
         self._imported: ImportedModel | None = None
         if file and file.suffix.lower() in TREEAGE_SUFFIXES:
             self._imported = run_import(read_document(str(file), contents[file]), request)
@@ -37,7 +40,8 @@ class Provenance:
         else:
             self.report = check_model(request)
             text = decode(self.name, contents[file]).text if file else request.source.text
-        if text != request.source.text or not _has_same_totals(model, self.report.model):
+        used = (decode(source.name, contents[Path(source.name)]).text for source in model.texts[1:])
+        if [text, *used] != [source.text for source in model.texts] or not _has_same_totals(model, self.report.model):
             message = "The model's files have changed since it was loaded."
             raise ModelError(error("changed", message, hint="Load it again, then make the report."))
 
@@ -71,6 +75,8 @@ class Provenance:
 
     def _relative_name(self, path: Path) -> str:
         """A file's path from the model's folder, without the folders of this machine."""
+        if used := next((source for source in self._model.texts[1:] if Path(source.name) == path), None):
+            return used.short_name
         folder = self._model.request.sources.folder
         relative = path.relative_to(folder) if path.is_relative_to(folder) else path
         return f"…/{path.name}" if relative.is_absolute() else relative.as_posix()

@@ -85,6 +85,7 @@ class CalibrationResult(Result):
                 "fitted_high": json_number(fit.band[1]),
                 "base": json_number(fit.base),
                 "deviance": json_number(fit.deviance),
+                "file": fit.target.span.source.name,
             }
             for fit in self._calibration.targets
         ]

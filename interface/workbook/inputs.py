@@ -77,7 +77,7 @@ class InputSheets:
         # A param that is not read stays in the list, unless a `--set` has taken its place.
         kept = {index for index in lines if entries[index].param not in replaced}
         shown = [index for index in range(len(entries)) if self._is_read(index) or index in kept]
-        shown.sort(key=lambda index: (index not in lines, entries[index].span.position))
+        shown.sort(key=lambda index: (0, index) if index in lines else (1, *entries[index].span.position))
         name_counts = Counter(entries[index].name for index in shown)
         places: dict[int, tuple[Worksheet, tuple[int, int]]] = {}
         listed: set[str] = set()

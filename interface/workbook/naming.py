@@ -1,5 +1,6 @@
 """Lower a model again with its lets kept by name, so that each can have a cell or a column of its own."""
 
+import re
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
@@ -106,8 +107,14 @@ def _name_constants(model: CheckedModel) -> dict[int, str]:
                     numbers += zip(line.target.arguments, (name.name for name in subtree.parameters), strict=False)
         # A 0 or a 1 is the shape of a tree or a count of events, rather than an estimate.
         numbers = [(f, name) for f, name in numbers if not (isinstance(f, s.Number) and f.value in (0, 1))]
-        named += [(formula, f"{name}_line_{formula.span.line}") for formula, name in numbers if formula]
+        named += [(formula, f"{name}_{_name_line(formula.span)}") for formula, name in numbers if formula]
     return {id(formula): name for formula, name in named if formula}
+
+
+def _name_line(span: Span) -> str:
+    """A line, as a part of a name: `line_12`, or `costs_line_12` in a used file."""
+    file = re.sub(r"\W", "_", span.source.short_name.removesuffix(".sjn").lstrip("./"))
+    return f"{file}_line_{span.line}" if span.source.included else f"line_{span.line}"
 
 
 def _read_by_trackers(model: CheckedModel) -> set[str]:
