@@ -38,6 +38,7 @@ Wtp = Annotated[str | None, Option(metavar="AMOUNT", help="Use this willingness 
 Json = Annotated[bool, Option("--json", help="Print one JSON object, at full precision.")]
 Output = Annotated[Path | None, Option("-o", "--output", metavar="FILE", help="Also save as .csv or .xlsx.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Also save a plot as .svg, .png or .pdf.")]
+All = Annotated[bool, Option("--all", help="Print every strategy, also when there are more than 20.")]
 Seed = Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same results.")]
 Workers = Annotated[int | None, Option(min=1, metavar="N", help="Processes to use, this one included.")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
@@ -104,10 +105,10 @@ class Job:
         to_workbook = self._output is not None and self._output.suffix.lower() == ".xlsx"
         return Preflight(model._checked, to_workbook, self._plot is not None)
 
-    def deliver(self, result: Result, draw: Callable[[Path], object] | None = None) -> None:
+    def deliver(self, result: Result, draw: Callable[[Path], object] | None = None, *, everyone: bool = False) -> None:
         """Print the result, and write the files. Whichever of these fails, the others are still done."""
         try:
-            show(result, self._as_json)
+            show(result, self._as_json, everyone=everyone)
         finally:
             statuses = [_write(self._output, result.save), _write(self._plot, draw)]
         if any(statuses):
@@ -131,13 +132,13 @@ def _write(path: Path | None, save: Callable[[Path], object] | None) -> int:
     return 0
 
 
-def show(result: Result, as_json: bool) -> None:
+def show(result: Result, as_json: bool, *, everyone: bool = False) -> None:
     """Print a result's warnings, then its tables or its JSON."""
     report(result.diagnostics)
     if as_json:
         print_json(result.to_dict())
     else:
-        print_text(str(result))
+        print_text(result.to_text(all=everyone))
 
 
 def print_text(text: str) -> None:

@@ -64,6 +64,7 @@ def sweep(
     steps: Annotated[int | None, Option(metavar="N", help="Values of each param: 11 for one, 41 for two.")] = None,
     on: On = None,
     against: o.Against = None,
+    everyone: o.All = False,
     subgroup: o.Subgroups = None,
     set_: o.Set = None,
     scenario: o.Scenario = None,
@@ -79,7 +80,7 @@ def sweep(
         loaded = job.load(model, set_, scenario, wtp, confine)
         job.preflight(loaded).sweep(ranges, steps, subgroup)
         swept = loaded.sweep(ranges, steps=steps, on=on, against=against, subgroup=subgroup)
-        job.deliver(swept, swept.plot)
+        job.deliver(swept, swept.plot, everyone=everyone)
 
 
 def threshold(

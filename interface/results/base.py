@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from sojourn.render.plots.plot_data import PlotData
 
 SHEET_FORMATS = ("csv", "xlsx")
+_NOTEBOOK = text.Room(150, 6, "`to_frame()` has everyone.")
 
 
 class Result(ABC):
@@ -48,11 +49,15 @@ class Result(ABC):
             workbook = sheets.to_xlsx(self._sheets())
             save_result(path, lambda: [workbook], self._model.files)
 
+    def to_text(self, *, all: bool = False) -> str:
+        """What the command prints. Of many strategies that is a choice, unless `all` are asked for."""
+        return text.to_text(self._blocks() if all else self._short_blocks(text.TERMINAL))
+
     def __repr__(self) -> str:
-        return text.to_text(self._blocks())
+        return self.to_text()
 
     def _repr_html_(self) -> str:
-        return text.to_html(self._blocks())
+        return text.to_html(self._short_blocks(_NOTEBOOK))
 
     def _figure(self, plot: PlotData, path: PathLike | None) -> Figure:
         from sojourn.render.plots.figures import draw_plot  # matplotlib loads only for those who plot
@@ -78,6 +83,10 @@ class Result(ABC):
     def _blocks(self) -> Sequence[text.TextBlock]:
         """The heading, tables and sentences for a reader. Empty ones are left out."""
 
+    def _short_blocks(self, room: text.Room) -> Sequence[text.TextBlock]:
+        """The same, cut down to the room if there are many strategies."""
+        return self._blocks()
+
 
 def check_figure_name(figure: str, figures: Sequence[str]) -> None:
     """Refuse a figure that this result does not have."""
@@ -86,6 +95,6 @@ def check_figure_name(figure: str, figures: Sequence[str]) -> None:
         raise CallError(f"There is no figure `{figure}`.", hint)
 
 
-def blocks_below_heading(result: Result) -> list[text.TextBlock]:
-    """A result's tables and sentences, for a page that has a heading of its own."""
-    return [block for block in result._blocks()[1:] if block]
+def blocks_below_heading(result: Result, room: text.Room | None = None) -> list[text.TextBlock]:
+    """A result's tables and sentences, for a page that has a heading of its own. Without a `room`, they are whole."""
+    return [block for block in (result._short_blocks(room) if room else result._blocks())[1:] if block]

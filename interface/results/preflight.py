@@ -90,15 +90,13 @@ class Preflight:
             limits.check_bars(len(groups) * min(top, len(parameter_ranges(self.model))))
 
     def sweep(self, params: Collection[str], steps: int | None, subgroup: Names) -> None:
-        """Check the sheet of points, and the number of panels and lines."""
+        """Check the sheet of points, and the number of panels."""
         groups = self._groups(subgroup)
         if self.to_workbook:
             rows = count_steps(len(params), steps) ** len(params) * sum(len(group.arms) for group in groups)
             check_fits_a_workbook("Sweep", rows, len(sweep_header(self.model, params)))
         if self.to_plot:
             limits.check_subgroups(len(groups))
-            if len(params) == 1:
-                limits.check_lines(len(groups[0].arms))
 
     def calibration(self, draws: int, figure: str) -> None:
         """Check the sheet of draws, and the figure."""

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sojourn.analysis.cea.contenders import MANY, Contenders, find_contenders
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.formatting import ColumnFormat, join_parts, json_number
 from sojourn.analysis.sensitivity.outcomes import OutcomeMeasure
@@ -16,8 +18,9 @@ from sojourn.analysis.sensitivity.sweep import Sweep
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.render.output import PathLike
 from sojourn.render.plots import plot_data as plots
+from sojourn.render.plots.limits import MAX_LINES
 from sojourn.render.sheets import CellValue, Sheet
-from sojourn.render.text import TextBlock, TextTable
+from sojourn.render.text import Room, TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.results.incremental import icer_text, row_json
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAP_COLUMNS, _MAP_ROWS = 60, 11
+_FEWEST_FOLLOWED, _MOST_FOLLOWED = 5, 12  # of many strategies
 _LETTERS = "123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 
 
@@ -52,17 +56,33 @@ class SweepResult(Result):
         sweep, (parameter,) = self._sweep, self._sweep.parameters
         base = parameter.base
         marks = [(base, "Base case")] if base is not None and parameter.low <= base <= parameter.high else []
+        outcomes, chosen = self._followed() if len(self._arms) > MAX_LINES else (sweep.outcomes, "")
         panels = []
         for group in sweep.groups:
-            lines = [self._plotted_line(outcome, group) for outcome in sweep.outcomes]
+            lines = [self._plotted_line(outcome, group) for outcome in outcomes]
             panels.append(plots.LinePanel(group.label, sweep.grids[0], np.array(lines, dtype=float), marks=marks))
-        note = partners_note(sweep.parameters)
+        note = join_parts(" ", chosen, partners_note(sweep.parameters))
         if sweep.outcomes[0].is_icer(self._model.program):
             note = join_parts(" ", "An ICER is drawn only where a strategy costs more and gains more.", note)
-        styles = [outcome.strategy for outcome in sweep.outcomes]
-        labels = [self._arms[strategy].label for strategy in styles]
+        styles = [] if chosen else [outcome.strategy for outcome in outcomes]
+        labels = [self._arms[outcome.strategy].label for outcome in outcomes]
         heading = run_heading(self._model)
         return plots.LinePlot(heading, _axis_label(parameter), self._label(), labels, panels, styles=styles, note=note)
+
+    @cached_property
+    def _contenders(self) -> Contenders:
+        return find_contenders(self._sweep.groups, self._sweep.valid)
+
+    def _followed(self) -> tuple[Sequence[OutcomeMeasure], str]:
+        """The few of many strategies that get a line or a column, and a sentence that says which they are."""
+        chosen, winners = self._contenders.choose(_FEWEST_FOLLOWED, _MOST_FOLLOWED), len(self._contenders.winners)
+        outcomes = [outcome for outcome in self._sweep.outcomes if outcome.strategy in chosen]
+        which = "the first in the model"
+        if winners > len(chosen):
+            which = f"those most often the best, of the {winners:,} that ever are"
+        elif winners:
+            which = "those that are the best somewhere" + (", and the closest" if winners < len(chosen) else "")
+        return outcomes, f"Shown: {len(outcomes)} of the {len(self._arms):,} strategies, {which}."
 
     def _region_plot(self) -> plots.RegionPlot:
         sweep, (first, second), (xs, ys) = self._sweep, self._sweep.parameters, self._sweep.grids
@@ -112,21 +132,39 @@ class SweepResult(Result):
         return [Sheet("Sweep", sweep_header(self._model, self._names), rows)]
 
     def _blocks(self) -> Sequence[TextBlock]:
+        return self._tables(self._sweep.outcomes)
+
+    def _short_blocks(self, room: Room) -> Sequence[TextBlock]:
+        if len(self._arms) <= MANY or len(self._names) > 1:
+            return self._blocks()
+        outcomes, chosen = self._followed()
+        return [*self._tables(outcomes), f"{chosen} {room.elsewhere}"]
+
+    def _tables(self, outcomes: Sequence[OutcomeMeasure]) -> Sequence[TextBlock]:
         sweep = self._sweep
         blocks: list[TextBlock] = [run_heading(self._model)]
         if len(self._names) == 1:
-            blocks += map(self._line_table, sweep.groups)
+            blocks += [self._line_table(group, outcomes) for group in sweep.groups]
             if sweep.groups[0].can_decide and len(self._arms) > 1:
                 blocks.append("* The best strategy.")
         else:
-            key = [f"{letter}: {arm.label}" for letter, arm in zip(_LETTERS, self._arms, strict=False)]
+            key = [f"{letter}: {self._arms[strategy].label}" for strategy, letter in self._letters.items()]
+            if len(self._contenders.winners) > len(_LETTERS):
+                key.append("+: another")
             if not sweep.valid.all():
                 key.append("·: invalid")
             blocks += [*map(self._map_table, sweep.groups), "; ".join(key)]
         return [*blocks, partners_note(sweep.parameters, together=True)]
 
-    def _line_table(self, group: StrategyGroup) -> TextTable:
-        sweep, outcomes = self._sweep, self._sweep.outcomes
+    @cached_property
+    def _letters(self) -> dict[int, str]:
+        """Each strategy's letter in the map. Of many, only the winners have one."""
+        count = len(self._arms)
+        lettered = range(count) if count <= MANY else self._contenders.choose(0, len(_LETTERS))
+        return dict(zip(lettered, _LETTERS, strict=False))
+
+    def _line_table(self, group: StrategyGroup, outcomes: Sequence[OutcomeMeasure]) -> TextTable:
+        sweep = self._sweep
         values = [[outcome.value(group, index) for outcome in outcomes] for index in range(len(sweep.points))]
         write = ColumnFormat(value for row in values for value in row)
         write_setting = ColumnFormat(sweep.grids[0].tolist(), 4)
@@ -150,14 +188,11 @@ class SweepResult(Result):
         columns = np.unique(np.linspace(0, len(xs) - 1, _MAP_COLUMNS).round().astype(int))
         lines = np.unique(np.linspace(0, len(ys) - 1, _MAP_ROWS).round().astype(int))[::-1]
         write_x, write_y = ColumnFormat(xs.tolist(), 4), ColumnFormat(ys[lines].tolist(), 4)
-        rows = [[write_y(float(ys[y])), "".join(map(_letter, winners[y, columns]))] for y in lines]
+        letters = self._letters | {-1: "·"}
+        rows = [[write_y(float(ys[y])), "".join(letters.get(w, "+") for w in winners[y, columns])] for y in lines]
         across = f"{self._names[0]} from {write_x(xs[0])} to {write_x(xs[-1])}"
         title = join_parts(": ", group.label, "The best strategy")
         return TextTable(title, [self._names[1], across], rows, text_columns=frozenset({1}))
-
-
-def _letter(winner: int) -> str:
-    return "·" if winner < 0 else _LETTERS[winner % len(_LETTERS)]
 
 
 def _axis_label(parameter: ParameterRange) -> str:

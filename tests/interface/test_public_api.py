@@ -11,7 +11,7 @@ from folders import CASES, ROOT
 
 import sojourn
 
-RESULT = {"diagnostics", "save", "to_dict", "to_frame"}
+RESULT = {"diagnostics", "save", "to_dict", "to_frame", "to_text"}
 MEMBERS = {
     "Result": RESULT,
     "RunResult": RESULT,
