@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 from sojourn.compiler.parts import check_part_declarations, find_parts
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, describe_line, error
+from sojourn.grammar.own_names import prefer_own_names
 from sojourn.grammar.recursion import reachable
 from sojourn.grammar.statements import ALLOWED_CHILDREN, KIND_BY_KEYWORD, KIND_BY_NODE, noun
 from sojourn.grammar.wording import join_names, join_words, suggest
@@ -127,7 +128,7 @@ class Declarations:
 
     def __init__(self, file: s.File, diagnostics: Diagnostics) -> None:
         check_version(file)
-        self.file = file = drop_invalid_lines(file, diagnostics)
+        self.file = file = drop_invalid_lines(prefer_own_names(file), diagnostics)
         self.params = file.lines(s.Param)
         self.lets = file.lines(s.Let)
         self.tables = by_name(file.lines(s.Table))
@@ -217,6 +218,11 @@ class Declarations:
                 if chain.name:
                     diagnostics.error("empty", f"{chain.title} has no states.", chain.span, "Indent them under it.")
                 continue
+            for name, state in chain.states.items():
+                for pay in (pay for pay in state.lines(s.Pay) if pay.when == "exit" and state.absorbing):
+                    message = f"`{name}` is absorbing, so nobody leaves it, and this would never be paid."
+                    hint = "To pay when people get there, write `entry` in place of `exit`."
+                    diagnostics.error("branches", message, pay.span, hint)
             if not chain.setting(s.Horizon) and not chain.has_faulty_line("horizon"):
                 message = f"{chain.title} has no horizon, so it would never end."
                 diagnostics.error("no-horizon", message, chain.span, "Add a line such as `horizon 30 years`.")

@@ -171,6 +171,14 @@ class Builder(Transformer[Token, s.Node]):
 
     # Outcomes
 
+    def payoff(self, name: s.Name, label: s.Text | None, rate: s.Formula | None, ways: set[str] | None) -> s.Payoff:
+        """`payoff cost "Cost (USD)" discount 3%`"""
+        return s.Payoff(name, rate, "chained" in (ways or ()), "yearly" in (ways or ()), label=_label(label))
+
+    def discounting(self, *words: Word) -> set[str]:
+        """`chained` and `yearly`, in either order."""
+        return {word.value for word in words}
+
     def compare(self, cost: s.Name, effect: s.Name, averted: Word | None, wtp: s.Formula | None) -> s.Compare:
         """`compare cost per daly averted wtp 500`"""
         return s.Compare(cost, effect, averted is not None, wtp)
@@ -283,9 +291,9 @@ class Builder(Transformer[Token, s.Node]):
         """`cycle 1 month`"""
         return s.Cycle(length, unit)
 
-    def horizon(self, length: s.Formula, unit: str) -> s.Horizon:
+    def horizon(self, about: Word | None, length: s.Formula, unit: str) -> s.Horizon:
         """`horizon 30 years`"""
-        return s.Horizon(length, unit)
+        return s.Horizon(length, unit, about is not None)
 
     def horizon_until(self, condition: s.Formula) -> s.Horizon:
         """`horizon until age > 100`"""

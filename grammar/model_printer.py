@@ -43,7 +43,7 @@ def _print_body(parent: s.Statement, indent: str, lines: list[str]) -> None:
 
 
 def _needs_blank_line(first: s.Statement, second: s.Statement) -> bool:
-    settings = s.Cycle | s.Horizon | s.Timing
+    settings = s.Cycle | s.Horizon | s.Timing | s.Moves
     kinds = (s.Title, s.Payoff | s.Compare, s.Param, s.Let, settings, s.Table, s.Track, s.Trait, s.Target)
     alike = any(isinstance(first, kind) and isinstance(second, kind) for kind in kinds)
     return not alike or bool(isinstance(first, s.Table) and first.rows)
@@ -132,9 +132,11 @@ def _irregular_words(line: s.Statement) -> list[str]:
             return ["cycle", _duration(print_formula(length), unit)]
         case s.Horizon(condition, "until"):
             return ["horizon until", print_formula(condition)]
+        case s.Horizon(length, unit, about=True):
+            return ["horizon about", _duration(print_formula(length), unit)]
         case s.Horizon(length, unit):
-            text = print_formula(length)  # a length that opens with `until` needs brackets, or it is a condition
-            return ["horizon", _duration(f"({text})" if re.match(r"until\b", text) else text, unit)]
+            text = print_formula(length)  # brackets keep a name at its start from reading as a keyword
+            return ["horizon", _duration(f"({text})" if re.match(r"until\b|about ?[-(\[]", text) else text, unit)]
         case s.Timing(method, weights):
             return ["timing", method, _optional("", weights)]
         case s.Track(_, initial, limits):

@@ -6,9 +6,11 @@ Only `and`, `or` and `not` are reserved, so that a new keyword takes no name fro
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
+from itertools import pairwise
 from typing import Any
 
 from lark import Lark, UnexpectedCharacters, UnexpectedToken
@@ -19,6 +21,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.builder import Builder, Word
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source, Span, error
 from sojourn.grammar.layout import Line, branches_too_deep, outline
+from sojourn.grammar.own_names import prefer_own_names
 from sojourn.grammar.statements import KIND_BY_KEYWORD
 
 _RESERVED = {"and", "or", "not"}
@@ -53,7 +56,7 @@ def parse(source: Source, diagnostics: Diagnostics) -> s.File:
         return replace(node, span=line.span, body=body, override=plain is not line)
 
     body = tuple(parse_statement(line) for line in outline(source, diagnostics))
-    return s.File(body=body, span=Span(source, 0, 0))
+    return prefer_own_names(s.File(body=body, span=Span(source, 0, 0)))
 
 
 def parse_formula(span: Span) -> s.Formula:
@@ -98,7 +101,7 @@ def _parse_line(line: Line, start: str) -> Any:
     if misread := mistakes.find_misread_number(words):
         raise ModelError(misread)
     try:
-        return parse_words(words, start, None)
+        return _parse_both_ways(words, start)
     except UnexpectedWordError as failure:
         try:
             if failure.ambiguous is None:
@@ -108,6 +111,22 @@ def _parse_line(line: Line, start: str) -> Any:
             failure = retry if retry.index > failure.index else failure
             keywords = [keyword_spellings()[kind] for kind in failure.expected if kind in keyword_spellings()]
             raise ModelError(mistakes.explain(line.span, words, failure.index, failure.expected, keywords)) from None
+
+
+def _parse_both_ways(words: list[Word], start: str) -> Any:
+    """After `horizon`, `about` may be a name. Where only the whole model can tell, the node keeps both readings."""
+    with_name = None
+    for index, (first, second) in enumerate(pairwise(words[:3]), 1):  # `override` may stand before them
+        if (first.type, second.type) == ("HORIZON", "ABOUT"):
+            with suppress(UnexpectedWordError):
+                with_name = parse_words(words, start, index)
+    try:
+        node = parse_words(words, start, None)
+    except UnexpectedWordError:
+        if with_name is None:
+            raise
+        return with_name
+    return replace(node, with_name=with_name) if isinstance(node, s.Horizon) else node
 
 
 def tokenize(line: Line) -> list[Word]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Literal, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from sojourn.grammar.diagnostics import Source, Span
 from sojourn.grammar.formula_nodes import Brackets as Brackets
@@ -20,7 +20,7 @@ from sojourn.grammar.formula_nodes import Operation as Operation
 from sojourn.grammar.formula_nodes import Rest as Rest
 from sojourn.grammar.formula_nodes import Text as Text
 from sojourn.grammar.formula_nodes import Unreadable as Unreadable
-from sojourn.grammar.timing_words import PayoffStage, TimingMethod
+from sojourn.grammar.timing_words import MoveMoment, PayoffWhen, TimingMethod
 
 MAX_NESTING = 200
 YEARS_IN = {"year": Fraction(1), "month": Fraction(1, 12), "week": Fraction(28, 1461), "day": Fraction(4, 1461)}
@@ -131,6 +131,7 @@ class Payoff(Declaration):
 
     discount: Formula | None = None
     chained: bool = False  # each cycle is discounted at its own rate, and the factors multiply
+    yearly: bool = False  # the factor steps at whole years
 
     @property
     def is_part(self) -> bool:
@@ -235,10 +236,13 @@ class Cycle(Statement):
 
 @dataclass(frozen=True)
 class Horizon(Statement):
-    """`horizon 30 years` or `horizon until age > 100`"""
+    """`horizon 30 years`, `horizon about 30 years` or `horizon until age > 100`"""
 
     formula: Formula
     unit: str  # a key of `YEARS_IN`, "cycle", or "until" if the formula is a condition
+    about: bool = False  # the nearest whole number of cycles is taken
+    # The same line with `about` as a name, if it parses so too. `own_names.py` chooses between the two.
+    with_name: Horizon | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -247,6 +251,13 @@ class Timing(Statement):
 
     method: TimingMethod
     weights: Formula | None = None
+
+
+@dataclass(frozen=True)
+class Moves(Statement):
+    """`moves at end`"""
+
+    moment: MoveMoment
 
 
 @dataclass(frozen=True)
@@ -277,7 +288,7 @@ class Pay(Statement):
     payoff: Name
     amount: Formula
     per: str | None = None  # a key of `YEARS_IN`
-    when: PayoffStage | Literal["entry"] = ""
+    when: PayoffWhen = ""
     part: str = field(default="", kw_only=True)  # `drug` in `cost.drug = 100`
 
     @property

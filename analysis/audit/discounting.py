@@ -233,7 +233,7 @@ def _check_rate_of_zero(context: AuditContext) -> Iterator[Failure]:
 
     def undiscounted(run: ChainRun) -> Chain:
         discounts = tuple(constraint and replace(constraint, term=factor) for constraint in run.chain.discounts)
-        return replace(run.chain, discounts=discounts)
+        return replace(run.chain, discounts=discounts, move_discounts=discounts)
 
     rerun = context.rerun(with_chains(context.program, undiscounted))
     for arm, detail, totals in zip(context.program.arms, context.base.details, rerun.totals, strict=True):

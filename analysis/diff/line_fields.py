@@ -99,7 +99,7 @@ def line_fields(line: s.Statement, version: ModelVersion) -> dict[str, LineField
         case s.Payoff(_, discount):
             is_zero = canonical(discount) == canonical(s.Number(Fraction(0)))
             fields = {"discount": None if is_zero else formula(discount)}
-            fields["discounting"] = _word("chained" if line.chained else "")
+            fields["discounting"] = _word(" ".join(word for word in ("chained", "yearly") if getattr(line, word)))
         case s.Compare(cost, effect, averted, wtp):
             fields = {"": _word(print_line(s.Compare(cost, effect, averted))), "wtp": formula(wtp)}
         case s.Measure(_, amount, over):
@@ -107,7 +107,8 @@ def line_fields(line: s.Statement, version: ModelVersion) -> dict[str, LineField
         case s.Cycle(length, unit) | s.Horizon(length, unit):
             years = s.YEARS_IN.get(unit)
             normalised = ("year", canonical(length, years)) if years else (unit, canonical(length))
-            fields = {"": LineField(normalised, print_line(line).partition(" ")[2])}
+            is_rounded = isinstance(line, s.Horizon) and line.about
+            fields = {"": LineField((*normalised, is_rounded), print_line(line).partition(" ")[2])}
         case s.Timing(method, weights):
             fields = {"": LineField((method, canonical(weights)), print_line(line).partition(" ")[2])}
         case s.Pay(_, amount, per):

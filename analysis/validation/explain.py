@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -11,7 +12,7 @@ from sojourn.compiler.binding.binder import Origins
 from sojourn.compiler.paths import describe_arm
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, Span, describe_line, error
-from sojourn.grammar.wording import format_number, join_names, sentence, shorten, suggest
+from sojourn.grammar.wording import format_number, join_names, plural, sentence, shorten, suggest
 from sojourn.runtime.engines.api import Cause, Violation
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir import terms as t
@@ -28,6 +29,10 @@ from sojourn.runtime.ir.terms import PERSON, POPULATION, RANDOM, Term, bottom_up
 FALLING_HINT = (
     "Look for a survival curve that rises. For a hazard ratio from year 2 on the curve `let os(t) = …`, write "
     "`os(min(_time, 2)) * (os(max(_time, 2)) / os(2)) ^ hr`."
+)
+_RISING_HINT = (
+    "`exit` needs a share that never rises. Pay in the state that people start in, or with `entry` in an absorbing "
+    "one, or describe the chain by jumps."
 )
 _START_HINT = "Shares say where people start. Leave out `start`, or jump to the state that has them all."
 _CAUSES: dict[Cause, tuple[Code, str, str]] = {  # each with its code, message and hint
@@ -105,7 +110,7 @@ class ViolationSnapshot:
                 if isinstance(term, t.TunnelTerm) or name not in given or not np.isfinite(self.value):
                     details.append(f"`{name}` {format_number(value)}")
         for run in arm.runs if arm else ():
-            is_share = any(constraint in (state.share, state.gain) for state in run.chain.states)
+            is_share = any(constraint in (state.share, state.gain, state.loss) for state in run.chain.states)
             if moment.stage is not None and is_share:
                 years = moment.stage * self.evaluator.scalar(run.chain.cycle_length.term)
                 details = [f"{years:.4g} {'year' if years == 1 else 'years'}"]
@@ -151,6 +156,10 @@ def explain_violation(snapshot: ViolationSnapshot, origins: Origins, known: Iter
         message = sentence(f"{snapshot.when},", constraint.what, f"is {value}: {reason}.", values)
         hint = "Refit the curves, shorten the horizon, or hold one below the other on purpose, as in `min(pfs, os)`."
         return error("share", message, constraint.span, hint)
+    if constraint.role is Role.LOSS:
+        rise = f"the share of `{constraint.name}` rises by {format_number(-snapshot.value)}"
+        message = sentence(f"{snapshot.when},", f"{rise}, so it does not tell how many leave.")
+        return error("share", message, constraint.span, _RISING_HINT)
     if constraint.domain == "gain":
         fall = f"the share of `{constraint.name}` falls by {format_number(-snapshot.value)}, but it is absorbing."
         return error("share", sentence(f"{snapshot.when},", fall), constraint.span, FALLING_HINT)
@@ -196,8 +205,11 @@ def _horizon_hint(snapshot: ViolationSnapshot) -> str:
     if cycles < 0:
         return "Correct its formula."
     if term.inputs or term.flags & PERSON:
-        return "Where the horizon varies, round it: `horizon round(…) cycles`."
-    return f"Change the cycle or the horizon, or write `horizon {max(round(cycles), 1)} cycles`."
+        return "For the nearest whole number of cycles, whatever its value, write `horizon about …`."
+    nearest = plural(max(math.floor(cycles + 0.5), 1), "cycle")
+    if cycles < 0.5:
+        return f"Change the cycle or the horizon, or write `horizon {nearest}`."
+    return f"For the nearest whole number, {nearest}, write `horizon about …`. Or change the cycle or the horizon."
 
 
 def _explain_cause(snapshot: ViolationSnapshot, cause: Cause) -> Diagnostic:

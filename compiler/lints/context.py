@@ -138,7 +138,7 @@ class LintContext:
         chain, cycles, years = run.chain, self.cycles[run], self.cycle_length(run)
         is_fixed = not chain.horizon.term.flags & (POPULATION | PERSON) and chain.name not in self.adjustable_chains
         if site.state is None:
-            is_open_ended = site.constraint is chain.horizon or site.constraint in chain.discounts
+            is_open_ended = site.constraint is chain.horizon or site.constraint in chain.discount_factors
             return ChainUse("other", cycles, years, is_fixed and not is_open_ended, can_stay=True)
         state = chain.states[site.state]
         can_stay = any(target == site.state for target, _ in state.moves)

@@ -9,7 +9,8 @@ from sojourn.compiler.binding.binder import COUNTABLE
 from sojourn.compiler.binding.scope import Context, Definition, Scope
 from sojourn.compiler.declarations import DeclaredChain, by_name, find_line
 from sojourn.compiler.graph import state_id
-from sojourn.compiler.lowering.partitions import bind_shares
+from sojourn.compiler.lowering.discounting import bind_discount
+from sojourn.compiler.lowering.partitions import bind_share_changes, bind_shares
 from sojourn.compiler.lowering.steps import StepBuilder, TreeLowering
 from sojourn.compiler.lowering.targets import bind_target_measures
 from sojourn.grammar import syntax as s
@@ -40,7 +41,7 @@ class ChainLowering:
     def add_entry_payoffs(self, chain: DeclaredChain, state: str, scope: Scope, step: StepBuilder) -> None:
         """Add a state's entry payoffs to the jump into it. They are written in that state, so they read its lets."""
         text = chain.states[state]
-        if pays := [pay for pay in text.lines(s.Pay) if pay.when == "entry"]:
+        if not chain.partitioned and (pays := [pay for pay in text.lines(s.Pay) if pay.when == "entry"]):
             self.trees.add_payoffs(pays, self._state_context(text, scope, self.terms.one), step, in_chain=True)
 
     def check_arrival(self, chain: DeclaredChain, state: str, scope: Scope, step: StepBuilder, jump: Span) -> None:
@@ -65,18 +66,18 @@ class ChainLowering:
         partition = None
         if chain.partitioned:
             shares, partition = self._bind_shares(chain, scope)
-            gains = self._bind_gains(chain, scope, shares)
+            gains, losses = bind_share_changes(self.terms, chain, shares, lambda: self._shares_before(chain, scope))
             states = tuple(
-                replace(state, moves=(), transitions=(), share=shares[state.name], gain=gains.get(state.name))
-                for state in states
+                replace(state, moves=(), transitions=(), share=shares[name], gain=gains[name], loss=losses[name])
+                for name, state in zip(chain.states, states, strict=True)
             )
         cycle, horizon, timing = chain.setting(s.Cycle), chain.setting(s.Horizon), chain.setting(s.Timing)
         length = Constraint("positive", self.trees.cycle_length(context), cycle.span if cycle else NOWHERE, Role.CYCLE)
         length = self.trees.forbid(length, DEPENDENCIES)
         measures = self._bind_measures(chain, context)
-        discounts = [self._bind_discount(payoff, context) for payoff in self.binder.declarations.payoffs.values()]
-        if length.term.broken:  # discount factors read the cycle's length too, which has been refused
-            discounts = [(factor and replace(factor, term=length.term), rate) for factor, rate in discounts]
+        moves_at = moves.moment if (moves := chain.setting(s.Moves)) else "start"
+        payoffs = self.binder.declarations.payoffs.values()
+        discounts = [bind_discount(self.trees, payoff, moves_at, context) for payoff in payoffs]
         lowered = p.Chain(
             name=chain.name,
             states=states,
@@ -85,8 +86,10 @@ class ChainLowering:
             until=horizon is not None and horizon.unit == "until",
             timing=timing.method if timing else "start",
             weights=self._bind_setting(timing.weights, context, Role.WEIGHT) if timing and timing.weights else None,
-            discounts=tuple(factor for factor, _ in discounts),
-            discount_rates=tuple(rate for _, rate in discounts),
+            discounts=tuple(discount.of_stage for discount in discounts),
+            moves_at=moves_at,
+            move_discounts=tuple(discount.of_move for discount in discounts),
+            discount_rates=tuple(discount.rate for discount in discounts),
             measures=measures,
             trackers=self.trackers.declared(context),
             inflow_tracker_values=self.trackers.first_values(context),
@@ -101,19 +104,12 @@ class ChainLowering:
     def _bind_shares(self, chain: DeclaredChain, scope: Scope) -> tuple[dict[str, Constraint], Constraint | None]:
         return bind_shares(self.trees, chain, lambda text: self._state_context(text, scope, self.terms.tunnel))
 
-    def _bind_gains(self, chain: DeclaredChain, scope: Scope, shares: dict[str, Constraint]) -> dict[str, Constraint]:
-        """The constraints that no absorbing state's share falls, since it keeps its people."""
-        terms, absorbing = self.terms, [name for name, text in chain.states.items() if text.absorbing]
-        if not absorbing or any(share.term.broken for share in shares.values()):
-            return {}
+    def _shares_before(self, chain: DeclaredChain, scope: Scope) -> dict[str, Constraint]:
+        """The shares at the stage before, or at stage 0 its own."""
+        terms = self.terms
         stage_before = terms.apply(fn.MAX, terms.apply(Op.SUBTRACT, terms.stage, terms.one), terms.zero)
         earlier = self.binder.new_scope(scope, [Definition(s.Name("_stage"), term=stage_before)])
-        before, _ = self._bind_shares(chain, earlier)
-        gains = {name: terms.apply(Op.SUBTRACT, shares[name].term, before[name].term) for name in absorbing}
-        return {
-            name: Constraint("gain", terms.apply(Op.OR_ELSE, gain, terms.zero), shares[name].span, Role.GAIN, name=name)
-            for name, gain in gains.items()
-        }
+        return self._bind_shares(chain, earlier)[0]
 
     def _bind_setting(self, formula: s.Formula, context: Context, role: Role) -> Constraint:
         """The constraint on a setting that may depend on the stage, but not on the people."""
@@ -126,22 +122,13 @@ class ChainLowering:
         if horizon.unit == "until":
             return self.trees.bind_constraint("number", horizon.formula, context, Role.HORIZON_CONDITION)
         length = self.trees.bind_constraint("whole", horizon.formula, context, Role.HORIZON, forbid=STAGE | POPULATION)
-        if horizon.unit == "cycle":
-            return length
-        years = self.terms.apply(Op.MULTIPLY, length.term, self.terms.number(s.YEARS_IN[horizon.unit]))
-        return replace(length, term=self.terms.apply(Op.DIVIDE, years, cycle_length))
-
-    def _bind_discount(self, payoff: s.Payoff, context: Context) -> tuple[Constraint | None, Term | None]:
-        """The payoff's discount factor and its yearly rate, if it has them."""
-        if not payoff.discount:
-            return None, None
-        terms, rate = self.terms, self._bind_setting(payoff.discount, context, Role.DISCOUNT_RATE)
-        if payoff.chained and rate.term.flags & STAGE:  # a rate that never changes needs no chaining
-            of_one_cycle = terms.apply(fn.DISCOUNT, terms.one, rate.term, self.trees.cycle_length(context))
-            factor = terms.intern(t.RunningProductTerm, (of_one_cycle,))
-        else:
-            factor = terms.apply(fn.DISCOUNT, terms.one, rate.term, self.binder.bind(s.Name("_time"), context))
-        return replace(rate, term=factor), rate.term
+        terms, cycles = self.terms, length.term
+        if horizon.unit != "cycle":
+            years = terms.apply(Op.MULTIPLY, cycles, terms.number(s.YEARS_IN[horizon.unit]))
+            cycles = terms.apply(Op.DIVIDE, years, cycle_length)
+        if horizon.about:  # any length will do, so an analysis need not keep to those that make whole cycles
+            return replace(length, domain="not negative", term=terms.apply(fn.ROUND, cycles, terms.zero))
+        return replace(length, term=cycles)
 
     def _bind_measures(self, chain: DeclaredChain, context: Context) -> tuple[p.Measure, ...]:
         declarations = self.binder.declarations
@@ -185,7 +172,7 @@ class ChainLowering:
                 context = self._state_context(text, scope, terms.apply(fn.MIN, terms.tunnel, limit.term))
         rewards = []
         for pay in text.lines(s.Pay):
-            if pay.when != "entry":
+            if chain.partitioned or pay.when not in ("entry", "exit"):
                 payoff, constraint = self.trees.bind_amount(pay, context, in_chain=True)
                 if chain.partitioned:
                     constraint = self.trees.forbid(replace(constraint, role=Role.AMOUNT_BY_SHARE), PERSON)
@@ -194,9 +181,12 @@ class ChainLowering:
         inflow = None
         if line := find_line(text, s.Inflow):
             inflow = self.trees.bind_constraint("not negative", line.people, context, Role.INFLOW, forbid=PERSON)
+        exits = [] if chain.partitioned else [pay for pay in text.lines(s.Pay) if pay.when == "exit"]
 
         def arrive(chain: DeclaredChain, state: str, at_jump: Context, step: StepBuilder, jump: Span) -> None:
             if state != name:
+                if exits:  # they see the lets and trackers on the way, but not the arguments of a subtree
+                    self.trees.add_payoffs(exits, Context(at_jump.scope), step, in_chain=True)
                 updated = self.trackers.scope_with(scope, self.trackers.current_values(at_jump))
                 self.add_entry_payoffs(chain, state, updated, step)
 

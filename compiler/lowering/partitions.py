@@ -6,10 +6,12 @@ from sojourn.compiler.binding.scope import Context
 from sojourn.compiler.declarations import Declarations, DeclaredChain, find_line
 from sojourn.compiler.lowering.steps import TreeLowering
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostics, describe_line
+from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
 from sojourn.runtime.ir.constraints import Constraint, Role
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import PERSON, POPULATION
+from sojourn.runtime.ir.terms import PERSON, POPULATION, Terms
+
+ShareChanges = dict[str, Constraint | None]  # by state
 
 
 def check_partitions(declarations: Declarations, diagnostics: Diagnostics) -> None:
@@ -34,16 +36,16 @@ def _check_partition(chain: DeclaredChain, diagnostics: Diagnostics) -> None:
         if isinstance(share.formula, s.Rest):
             rests.append(share)
         for line in state.body:
-            entry = isinstance(line, s.Pay) and line.when == "entry"
-            if entry or isinstance(line, s.Branch | s.Branches | s.Tunnels | s.Inflow | s.Set):
-                message = f"`{name}` has a `share`, which does not tell who enters or leaves it, as this line needs."
-                hint = "Remove this line, or describe the chain by jumps."
-                if entry:
-                    hint = (
-                        "Pay for a curve's fall instead. With `timing start` or `within_cycle`, write in every state, "
-                        "the dead's too: `cost = c * (os(_time) - os(_time + _cycle_length))`."
-                    )
+            if isinstance(line, s.Pay) and line.when == "entry" and not state.absorbing:
+                message = f"`{name}` is not absorbing, so its share does not tell how many enter it."
+                hint = (
+                    f"If nobody leaves it, write `state {name} absorbing`. Otherwise pay with `exit` in the state "
+                    "that people come from, or describe the chain by jumps."
+                )
                 diagnostics.error("share", message, line.span, hint)
+            elif isinstance(line, s.Branch | s.Branches | s.Tunnels | s.Inflow | s.Set):
+                message = f"`{name}` has a `share`, which does not tell who enters or leaves it, as this line needs."
+                diagnostics.error("share", message, line.span, "Remove this line, or describe the chain by jumps.")
     for share in rests[1:]:
         message = f"Only one state can take the rest, and {describe_line(rests[0].span, share.span)} already does."
         diagnostics.error("share", message, share.span, "Give this state a formula.")
@@ -73,3 +75,27 @@ def bind_shares(
     if rests or total.broken or trees.proves(total):
         return shares, None
     return shares, Constraint("sum", total, span, Role.SHARE_SUM, parts)
+
+
+def bind_share_changes(
+    terms: Terms, chain: DeclaredChain, shares: dict[str, Constraint], bind_before: Callable[[], dict[str, Constraint]]
+) -> tuple[ShareChanges, ShareChanges]:
+    """The constraints that no absorbing state's share falls, and that none rises whose fall an `exit` pays for.
+
+    `bind_before` gives the shares at the stage before.
+    """
+    gains: ShareChanges = dict.fromkeys(chain.states)
+    losses: ShareChanges = dict.fromkeys(chain.states)
+    absorbing = [name for name, state in chain.states.items() if state.absorbing]
+    exits = {name: pay for name, state in chain.states.items() for pay in state.lines(s.Pay) if pay.when == "exit"}
+    if not (absorbing or exits) or any(share.term.broken for share in shares.values()):
+        return gains, losses
+    before = bind_before()
+
+    def excess(larger: Constraint, smaller: Constraint, span: Span, role: Role) -> Constraint:
+        difference = terms.apply(Op.SUBTRACT, larger.term, smaller.term)
+        return Constraint("gain", terms.apply(Op.OR_ELSE, difference, terms.zero), span, role, name=larger.name)
+
+    gains |= {name: excess(shares[name], before[name], shares[name].span, Role.GAIN) for name in absorbing}
+    losses |= {name: excess(before[name], shares[name], pay.span, Role.LOSS) for name, pay in exits.items()}
+    return gains, losses

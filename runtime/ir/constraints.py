@@ -21,7 +21,7 @@ LIMITS: dict[Domain, tuple[float, float]] = {
     "rest": (-TOLERANCE, 1 + TOLERANCE),  # what the other branches leave for `#`
     "sum": (1 - TOLERANCE, 1 + TOLERANCE),  # of branches, or of the states' shares
     "share": (-TOLERANCE, 1 + TOLERANCE),  # a state's part of a partitioned cohort
-    "gain": (-TOLERANCE, _HUGE),  # the change in an absorbing state's share
+    "gain": (-TOLERANCE, _HUGE),  # the rise of a share that must not fall, or the fall of one that must not rise
     "everyone": (1 - TOLERANCE, 1 + TOLERANCE),  # the share of the state in which a jump starts people
     "not negative": (0.0, _HUGE),
     "positive": (np.finfo(float).tiny, _HUGE),
@@ -46,6 +46,7 @@ class Role(Enum):
     SHARE = "the share of `{state}`"
     FIRST_SHARE = "the share of `{state}` at time 0"
     GAIN = "the gain of `{state}`"
+    LOSS = "the loss of `{state}`"
     SHARE_SUM = "the sum of the states' shares"
     AMOUNT_BY_SHARE = "a payoff in a state with a `share`"
 

@@ -204,6 +204,8 @@ class _Listing:
 
     def _list_chain(self, chain: Chain, number: int) -> Iterator[str]:
         yield f"timing {chain.timing}"
+        if chain.moves_at != "start":
+            yield f"moves at {chain.moves_at}"
         yield from self._list_constraints(chain.settings)
         for index, state in enumerate(chain.states):
             first = self._first_chains.setdefault(state, number)

@@ -14,7 +14,7 @@ from operator import or_
 from typing import NamedTuple
 
 from sojourn.grammar.diagnostics import Diagnostic, Span
-from sojourn.grammar.timing_words import PayoffStage, TimingMethod
+from sojourn.grammar.timing_words import MoveMoment, PayoffStage, TimingMethod
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.terms import PERSON, POPULATION, Term
@@ -65,10 +65,13 @@ class EntryPoint(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Reward:
-    """A payoff line in a state or in one of its groups, rather than on a branch. A payoff's rewards add up."""
+    """A payoff line in a state or in one of its groups, rather than on a branch. A payoff's rewards add up.
+
+    `entry` and `exit` payoffs are rewards only in a partitioned chain. Elsewhere they are paid by the jumps' steps.
+    """
 
     payoff: int
-    when: PayoffStage  # empty for the usual amount of each stage
+    when: PayoffWhen  # empty for the usual amount of each stage
     amount: Term  # the constraint's term, with 0 in place of a fault
     constraint: Constraint
     part: int | None = None  # its part's account, if the payoff has parts
@@ -94,6 +97,7 @@ class State:
     inflow: Constraint | None = None  # the people who join it in a cycle
     share: Constraint | None = None  # its part of the cohort, in a partitioned chain
     gain: Constraint | None = None  # if it is absorbing, the change in its share since the stage before
+    loss: Constraint | None = None  # if it has an `exit` payoff, the fall of its share since the stage before
     part_flows: Amounts = ()  # `flows` once more, by the accounts of their parts
 
     @property
@@ -110,10 +114,14 @@ class State:
             paid = [reward for reward in paid if reward.accounts not in replaced] + later
         return paid
 
+    def rewards_on(self, event: PayoffEvent) -> list[Reward]:
+        """The rewards that are paid for this event in each cycle. The timing never weights them."""
+        return [reward for reward in self.rewards if reward.when == event]
+
     @property
     def own_constraints(self) -> list[Constraint]:
         """The constraints of its rewards and settings, without those of its tree."""
-        settings = (self.tunnels, self.inflow, self.share, self.gain)
+        settings = (self.tunnels, self.inflow, self.share, self.gain, self.loss)
         return [reward.constraint for reward in self.rewards] + [setting for setting in settings if setting]
 
     @property
@@ -188,6 +196,8 @@ class Chain:
     timing: TimingMethod
     weights: Constraint | None  # of each stage, for `timing weights`
     discounts: tuple[Constraint | None, ...]  # each payoff's discount factor
+    moves_at: MoveMoment
+    move_discounts: tuple[Constraint | None, ...]  # the same for a move in the cycle that begins at the stage
     discount_rates: tuple[Term | None, ...]  # the yearly rate behind each factor
     measures: tuple[Measure, ...]
     trackers: tuple[Tracker, ...] = ()
@@ -201,12 +211,22 @@ class Chain:
         """Each account's discount factor. A part has its payoff's."""
         return self.discounts + tuple(self.discounts[payoff] for payoff in self.part_payoffs)
 
+    @cached_property
+    def account_move_discounts(self) -> tuple[Constraint | None, ...]:
+        """Each account's discount factor for the moves."""
+        return self.move_discounts + tuple(self.move_discounts[payoff] for payoff in self.part_payoffs)
+
     @property
     def settings(self) -> list[Constraint]:
         """The constraints that belong to the whole chain rather than to a state, its measures' included."""
         measures = [constraint for measure in self.measures for constraint in (measure.amount, measure.over)]
-        settings = (self.cycle_length, self.horizon, self.weights, self.partition, *self.discounts, *measures)
+        settings = (self.cycle_length, self.horizon, self.weights, self.partition, *self.discount_factors, *measures)
         return [setting for setting in settings if setting]
+
+    @property
+    def discount_factors(self) -> list[Constraint]:
+        """Each distinct discount factor, of the stages and of the moves."""
+        return list(dict.fromkeys(filter(None, (*self.discounts, *self.move_discounts))))
 
     @cached_property
     def partitioned(self) -> bool:

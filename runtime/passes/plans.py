@@ -3,16 +3,19 @@
 A plan leaves out the states that nobody reaches and, unless something reads their head counts, inert absorbing states.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from operator import methodcaller
+from typing import get_args
 
 import numpy as np
 
 from sojourn.grammar.diagnostics import ModelError, error
-from sojourn.grammar.timing_words import PayoffStage
+from sojourn.grammar.timing_words import PayoffEvent, PayoffStage
 from sojourn.runtime.arrays import Indices
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import Chain, ChainRun, State
+from sojourn.runtime.ir.program import Chain, ChainRun, Reward, State
 from sojourn.runtime.ir.terms import Terms
 from sojourn.runtime.passes.expansion import MAX_STATES, expand, needed_trackers
 from sojourn.runtime.passes.layout import Layout, MapEntry, PathCheck, SparseMap, find_path_checks
@@ -44,6 +47,7 @@ class Plan:
     moves: tuple[SparseMap, PayoffRows]  # gives the next stage's people, followed by the transitions' payoffs
     # The states' own payoffs: under "" at most stages, or under "initial", "final" or "initial final".
     stays: dict[str, tuple[SparseMap, PayoffRows]]
+    events: dict[PayoffEvent, tuple[SparseMap, PayoffRows]]  # their payoffs for each event that has any
     head_counts: SparseMap | None  # gives the head counts of the requested sets of states
 
 
@@ -117,11 +121,11 @@ def _build_plan(
         checks += find_path_checks(index, states[index].steps, needed_trackers(chain, live)[index])
     moves = SparseMap(layout, layout.size + len(flows) * groups, entries, checks)
 
-    def state_payoff_map(*occasions: PayoffStage) -> tuple[SparseMap, PayoffRows]:
+    def reward_map(select: Callable[[State], list[Reward]]) -> tuple[SparseMap, PayoffRows]:
         rows: PayoffRows = {}
         entries, checks = [], []
         for index in layout.kept:
-            for reward in states[index].rewards_at(*occasions):
+            for reward in select(states[index]):
                 for account in reward.accounts:
                     if account in wanted and not reward.amount.equals(0):
                         targets = payoff_targets(index, (account, not reward.when), rows, 0)
@@ -131,8 +135,10 @@ def _build_plan(
 
     whens = {reward.when for index in layout.kept for reward in states[index].rewards}
     ends = [occasions for occasions in _END_STAGES if whens & set(occasions)]
-    stays = {" ".join(occasions): state_payoff_map(*occasions) for occasions in [(), *ends]}
-    return Plan(layout, (moves, flows), stays, None if state_sets is None else _head_count_map(layout, state_sets))
+    stays = {" ".join(occasions): reward_map(methodcaller("rewards_at", *occasions)) for occasions in [(), *ends]}
+    events = {event: reward_map(methodcaller("rewards_on", event)) for event in get_args(PayoffEvent) if event in whens}
+    head_counts = None if state_sets is None else _head_count_map(layout, state_sets)
+    return Plan(layout, (moves, flows), stays, events, head_counts)
 
 
 def _head_count_map(layout: Layout, state_sets: tuple[tuple[int, ...], ...]) -> SparseMap:

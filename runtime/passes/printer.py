@@ -21,6 +21,7 @@ def format_plans(program: Program, cycles: Mapping[ChainRun, int]) -> str:
             name = f"{arm.strategy} in {arm.subgroup}" if arm.subgroup else arm.strategy
             lines.append(f"{name}, run {number}: {cycles[run]} cycles; rows for each state: {', '.join(rows)}")
             maps = {"moves": plan.moves} | {f"{when} stays".strip(): stays for when, stays in plan.stays.items()}
+            maps |= {str(event): paid for event, paid in plan.events.items()}
             for title, (sparse_map, payoff_rows) in maps.items():
                 lines += [f"  {title}: {line}" for line in _format_map(program, run, sparse_map, payoff_rows)]
     return "\n".join(lines) or "No chain is run."

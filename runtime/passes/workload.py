@@ -34,7 +34,7 @@ def estimate_workload(program: Program, arms: Sequence[Arm], cycles: Mapping[Cha
         transient_values = max(transient_values, len(arm.tree))
         for run in filter(cycles.__contains__, arm.runs):
             plan = plan_chain(run, lay_out(run, cycles[run], program.inputs.base), None)
-            maps = [plan.moves[0], plan.stays[""][0]]
+            maps = [plan.moves[0], plan.stays[""][0], *(sparse_map for sparse_map, _ in plan.events.values())]
             products += (cycles[run] + 1) * sum(sparse_map.product_count + 4 for sparse_map in maps)
             factors = 3 * (cycles[run] + 1) * sum(bool(c and c.term.inputs) for c in run.chain.settings)
             in_maps = sum(3 * m.outputs + m.product_count + 8 * m.cost_per_stage[1] for m in maps)

@@ -1,9 +1,11 @@
 """Follow a cohort through a Markov chain, for a batch of parameter sets."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from sojourn.grammar.timing_words import PayoffEvent
 from sojourn.runtime.arrays import Array, Indices, Mask
 from sojourn.runtime.engines.cohort.stepper import CohortStepper
 from sojourn.runtime.engines.cohort.transfer import Transfer
@@ -18,6 +20,19 @@ from sojourn.runtime.passes.layout import Layout, SparseMap
 from sojourn.runtime.passes.plans import FULL_HISTORY, OutputRequest, PayoffRows, lay_out, move_entries, plan_chain
 
 _SEARCH_LIMITS = (16, 64, 256, 2048, MAX_SEARCHED, MAX_CYCLES)  # how far to look for a horizon's condition to hold
+
+
+class _Ledger(NamedTuple):
+    """Payoffs that are discounted alike: the stages', the `upfront` ones, or the moves'."""
+
+    discounts: list[Array | None]  # each account's factors, by stage
+    amounts: Array  # undiscounted, (stages, accounts, sets). It has no stages unless a history is requested
+
+    def discounted(self) -> Array:
+        paid = self.amounts.copy()
+        for payoff, discount in enumerate(self.discounts):
+            paid[:, payoff] *= 1 if discount is None else discount
+        return paid
 
 
 def run_chain(
@@ -139,28 +154,38 @@ def _run_cycles(
         for stage, when in ({0: "initial", cycles: "final"} if cycles else {0: "initial final"}).items()
         if when in plan.stays
     }
-    weights, discounts = _weights_and_discounts(run, cycles, "final" in plan.stays, start, evaluator, violations)
-    factors = {(payoff, False): discount for payoff, discount in enumerate(discounts)}
+    events = {on: (Transfer(paid, evaluator, range(max(cycles, 1))), rows) for on, (paid, rows) in plan.events.items()}
+    pays_final = "final" in plan.stays
+    weights, discounts, move_discounts = _weights_and_discounts(run, cycles, pays_final, start, evaluator, violations)
+    weighted_discounts = {}
     for payoff in {payoff for _, rows in plan.stays.values() for payoff, weighted in rows if weighted}:
-        factors[payoff, True] = weights if (discount := discounts[payoff]) is None else weights * discount
+        weighted_discounts[payoff] = weights if (discount := discounts[payoff]) is None else weights * discount
 
     people = stepper.initial
     totals = np.zeros((len(discounts), len(chain.states) if request == FULL_HISTORY else 1, size))
     recorded_stages = cycles + 1 if request else 0
     counter = Transfer(plan.head_counts, evaluator, range(cycles + 1)) if plan.head_counts else None
     counts = np.empty((recorded_stages, plan.head_counts.outputs if plan.head_counts else len(chain.states), size))
-    stays, flows = np.zeros((2, recorded_stages, len(discounts), size))
+    shape = (recorded_stages, len(discounts), size)
+    stays, upfront, flows = (_Ledger(factors, np.zeros(shape)) for factors in (discounts, discounts, move_discounts))
 
-    def pay(stage: int, amounts: Array, rows: PayoffRows, record: Array) -> None:
+    def pay(stage: int, amounts: Array, rows: PayoffRows, ledger: _Ledger) -> None:
         for (payoff, weighted), where in rows.items():
-            amount, factor = amounts[where], factors[payoff, weighted]
+            amount, factor = amounts[where], weighted_discounts[payoff] if weighted else ledger.discounts[payoff]
             if recorded_stages:
-                record[stage, payoff] += amount.sum(axis=0) * (weights[stage] if weighted else 1)
+                ledger.amounts[stage, payoff] += amount.sum(axis=0) * (weights[stage] if weighted else 1)
             if factor is not None:
                 amount *= factor[stage]
             totals[payoff] += amount
 
+    def pay_for(event: PayoffEvent, stage: int, paying: Array, ledger: _Ledger) -> None:
+        transfer, rows = events[event]
+        pay(stage, transfer.apply(stage, people, paying), rows, ledger)
+        transfer.check(stage, people, paying, violations)
+
     with np.errstate(all="ignore"):
+        if "entry" in events:  # those whom the shares put there at time 0 have entered too
+            pay_for("entry", 0, people, upfront)
         for stage in range(cycles + 1):
             following = people
             if stage < cycles:
@@ -168,6 +193,12 @@ def _run_cycles(
                 if not chain.partitioned:  # there, a branch that pays is an error
                     pay(stage, moved, flow_rows, flows)
                 following = moved[: layout.size]
+                if "upfront" in events:
+                    pay_for("upfront", stage, people, upfront)
+                if "entry" in events:
+                    pay_for("entry", stage, following - people, flows)
+                if "exit" in events:
+                    pay_for("exit", stage, people - following, flows)
             earning = (people + following) / 2 if chain.timing == "within_cycle" else people
             transfer, rows = ends.get(stage, usual)
             pay(stage, transfer.apply(stage, people, earning), rows, stays)
@@ -178,19 +209,20 @@ def _run_cycles(
 
         if request is None:
             return totals.sum(axis=1), None
-        paid = amounts = stages_to_cycles(chain.timing, stays) + flows[: max(cycles, 1)]
+
+        def by_cycle(of_stages: Array, in_cycles: Array) -> Array:
+            return stages_to_cycles(chain.timing, of_stages) + in_cycles[: max(cycles, 1)]
+
+        paid = amounts = by_cycle(stays.amounts, upfront.amounts + flows.amounts)
         if request == FULL_HISTORY:
-            discounting = np.ones_like(stays)
-            for payoff, discount in enumerate(discounts):
-                discounting[:, payoff] = 1 if discount is None else discount
-            paid = stages_to_cycles(chain.timing, discounting * stays) + (discounting * flows)[: max(cycles, 1)]
+            paid = by_cycle(stays.discounted(), upfront.discounted() + flows.discounted())
         return totals.sum(axis=1), History(run, counts, paid, amounts, totals)
 
 
 def _weights_and_discounts(
     run: ChainRun, cycles: int, pays_final: bool, start: Array, evaluator: Evaluator, violations: Violations
-) -> tuple[Array, list[Array | None]]:
-    """The timing's weights, and each account's discount factors, by stage."""
+) -> tuple[Array, list[Array | None], list[Array | None]]:
+    """By stage: the timing's weights, each account's discount factors, and its factors for the moves."""
     chain, stages = run.chain, evaluator.up_to_stage(cycles)
     counted = np.tile(start.any(axis=0) | chain.is_open, (cycles + 1, 1))
 
@@ -200,7 +232,12 @@ def _weights_and_discounts(
             return values
         return np.where(np.isfinite(values), values, 0)
 
+    def by_account(discounts: Sequence[Constraint | None]) -> list[Array | None]:
+        factors = [series(factor) if factor else None for factor in discounts]
+        return factors + [factors[payoff] for payoff in chain.part_payoffs]
+
     weights = series(chain.weights) if chain.weights else stage_weights(chain.timing, cycles)[:, None]
     counted[-1] &= (weights[-1] != 0) | pays_final
-    factors = [series(factor) if factor else None for factor in chain.discounts]
-    return weights, factors + [factors[payoff] for payoff in chain.part_payoffs]
+    discounts = by_account(chain.discounts)
+    counted[-1] = False  # no move begins at the last stage
+    return weights, discounts, discounts if chain.moves_at == "start" else by_account(chain.move_discounts)

@@ -72,6 +72,7 @@ def _share_map(run: ChainRun, layout: Layout) -> SparseMap:
     """Applied to the whole cohort in the first row, this gives the people in each state."""
     shares = {index: state.share for index, state in enumerate(run.chain.states) if state.share}
     entries = [MapEntry(0, share.term, np.array([index])) for index, share in shares.items() if not share.term.broken]
-    constraints = [*shares.values(), run.chain.partition, *(state.gain for state in run.chain.states)]
+    constraints = [*shares.values(), run.chain.partition]
+    constraints += [change for state in run.chain.states for change in (state.gain, state.loss)]
     checks = [PathCheck(0, constraint, constraint.term) for constraint in constraints if constraint]
     return SparseMap(layout, layout.size, entries, checks)

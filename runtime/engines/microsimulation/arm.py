@@ -122,7 +122,10 @@ class Microsimulation:
     def _pay(
         self, arm: int, payoff: int, amounts: Array, subset: Subset, occasion: Occasion, weight: Array | float = 1.0
     ) -> None:
-        discount = self._runs[arm].chain.account_discounts[payoff] if self._runs else None
+        discount = None
+        if self._runs:
+            chain = self._runs[arm].chain
+            discount = (chain.account_move_discounts if occasion == "move" else chain.account_discounts)[payoff]
         if discount:
             subset.check(discount, self._outputs[arm].violations)
         paid = amounts * (weight * subset(discount.term) if discount else weight)
@@ -152,6 +155,7 @@ class Microsimulation:
                         self._observer.stays(index, part, "last" if ending else "stay")
                     self._earn(index, part, horizon.weight(part, ending=ending), stage == 0, ending=ending)
                     if not ending:
+                        self._pay_upfront(index, part)
                         self._move(run, index, part, following)
             if run.chain.timing == "within_cycle":
                 for index, subset in self._subsets(following, evaluator, stage):
@@ -177,6 +181,14 @@ class Microsimulation:
                 if counted.size and not reward.amount.equals(0):
                     for account in reward.accounts:
                         self._pay(arm_index, account, subset(reward.amount), subset, occasion, factor)
+
+    def _pay_upfront(self, state: int, subset: Subset) -> None:
+        """Pay a state's `upfront` payoffs for the people who begin a cycle in it."""
+        for arm_index, run in enumerate(self._runs):
+            for reward in run.chain.states[state].rewards_on("upfront"):
+                subset.check(reward.constraint, self._outputs[arm_index].violations)
+                for account in () if reward.amount.equals(0) else reward.accounts:
+                    self._pay(arm_index, account, subset(reward.amount), subset, "upfront")
 
     def _move(self, run: ChainRun, index: int, subset: Subset, following: Occupants) -> None:
         """Take people through their state's tree, and add them to `following` under their next state."""

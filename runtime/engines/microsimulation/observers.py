@@ -16,8 +16,9 @@ from sojourn.runtime.engines.tree import ArmHistory
 from sojourn.runtime.ir.program import Arm, ChainRun, Step
 from sojourn.runtime.ir.timing import stages_to_cycles
 
-# When an event happens: on a branch, at a stage that begins a cycle, at the last stage, or at all stages from now on.
-Occasion = Literal["move", "stay", "last", "for good"]
+# When an event happens: on a branch, in advance for a cycle, at a stage that begins a cycle, at the last stage, or at
+# all stages from now on.
+Occasion = Literal["move", "upfront", "stay", "last", "for good"]
 
 
 class SimulationObserver(Protocol):

@@ -182,10 +182,9 @@ def test_curves_that_cross_late_are_caught_at_that_time(faults):
 @pytest.mark.parametrize("timing", ["start", "within_cycle"])
 def test_the_advice_for_an_entry_payoff_gives_its_total(faults, totals, timing):
     text = MODEL.replace("timing start", f"timing {timing}") + "payoff cost\nlet c = 7\n"
-    (fault,) = faults(text.replace("share #", "share #\n    entry cost = c"))
-    assert "in every state" in fault.hint
-    line = re.search(r"`(cost = .*)`", fault.hint)[1].replace("os(", "alive(")
-    text = text.replace("    share", f"    {line}\n    share") + "let alive(t) = exponential_survival(t, rate=death)\n"
+    text = text.replace("share #", "share #\n    entry cost = c")
+    (fault,) = faults(text)
+    text = text.replace("state Dead", re.search(r"`(state .*?)`", fault.hint)[1])
     assert totals(text)["cost"] == pytest.approx(700 * (1 - np.exp(-0.9)))
 
 
