@@ -34,6 +34,9 @@ def check_branches(text: s.Statement, diagnostics: Diagnostics) -> None:
     has_syntax_error = bool(text.lines(s.Skipped))
     if isinstance(text, s.State):
         name = text.name.name
+        for pay in (pay for pay in text.lines(s.Pay) if pay.when == "exit" and text.absorbing):
+            hint = "To pay when people get there, write `entry` in place of `exit`."
+            report(f"`{name}` is absorbing, so nobody leaves it, and this would never be paid.", pay.span, hint)
         if text.absorbing and branches:
             hint = "Remove its branches, or the word `absorbing`."
             report(f"`{name}` is absorbing, so nobody leaves it by a branch.", branches[0].span, hint)

@@ -218,11 +218,6 @@ class Declarations:
                 if chain.name:
                     diagnostics.error("empty", f"{chain.title} has no states.", chain.span, "Indent them under it.")
                 continue
-            for name, state in chain.states.items():
-                for pay in (pay for pay in state.lines(s.Pay) if pay.when == "exit" and state.absorbing):
-                    message = f"`{name}` is absorbing, so nobody leaves it, and this would never be paid."
-                    hint = "To pay when people get there, write `entry` in place of `exit`."
-                    diagnostics.error("branches", message, pay.span, hint)
             if not chain.setting(s.Horizon) and not chain.has_faulty_line("horizon"):
                 message = f"{chain.title} has no horizon, so it would never end."
                 diagnostics.error("no-horizon", message, chain.span, "Add a line such as `horizon 30 years`.")

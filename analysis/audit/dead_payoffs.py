@@ -50,10 +50,7 @@ def check_dead_earn_nothing(context: AuditContext) -> Finding:
             for payment, observed in zip(payments, ranges, strict=True):
                 failures += state.report(arm, payment, observed.farthest)
     passed = f"Staying in {join_names(names, 'or')} earns no {join_names(context.payoff_names(payoffs), 'or')}"
-    once = "put `entry` before the payoff"
-    if all(history.run.chain.partitioned for _, history, _ in mortal):
-        once = "pay for the survival curve's fall, in every state"
-    hint = f"To pay once, on dying, {once}. If the state is not death, say so with `--dead`."
+    hint = "To pay once, on dying, put `entry` before the payoff. If the state is not death, say so with `--dead`."
     return verdict(failures, f"{passed}, over up to {number(years)} years a person.", hint)
 
 

@@ -63,7 +63,7 @@ def _largest_swing(context: AuditContext, arm: Arm, detail: ArmHistory) -> Array
         for index in history.run.reachable:
             state = history.run.chain.states[index]
             amounts += [(index, term, payoff, True) for payoff, term in state.flows]
-            amounts += [(index, reward.amount, reward.payoff, not reward.when) for reward in state.rewards]
+            amounts += [(index, reward.amount, reward.payoff, reward.recurs) for reward in state.rewards]
             amounts += [(index, term, payoff, False) for step in state.steps for payoff, term in step.payoffs]
         amounts = list(dict.fromkeys(amounts))
         ranges = observe(context, arm, history, [(state, term) for state, term, _, _ in amounts])

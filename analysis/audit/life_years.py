@@ -61,7 +61,11 @@ class _UtilityLines:
     def in_state(self, index: int) -> bool:
         """Whether the state itself has a QALY line. An `initial` one will do if nobody is there later."""
         moments = () if self._history.counts[1:-1, index].any() else ("initial",)
-        return any(reward.payoff == self._payoff for reward in self._chain.states[index].rewards_at(*moments))
+        state = self._chain.states[index]
+        if any(reward.payoff == self._payoff for reward in state.rewards_at(*moments)):
+            return True
+        upfront = [reward.amount for reward in state.rewards_on("upfront") if reward.payoff == self._payoff]
+        return any(self._is_no_loss(index, amount) for amount in upfront)
 
     def on_every_branch(self, index: int) -> bool:
         """Whether all who live on pass a QALY line, and not all of those lines are losses."""
@@ -69,7 +73,7 @@ class _UtilityLines:
         living = onward_states(self._chain, index) - set(self._context.roles.dead_states(self._chain))
         passed: list[list[Term]] = []
         for step in state.steps:
-            written = [amount for amount in self._amounts(step) if not self._is_entry(step, amount)]
+            written = [amount for amount in self._amounts(step) if not self._is_entry_or_exit(index, step, amount)]
             passed.append([*(passed[step.parent] if passed else ()), *written])
         ways = list(zip(state.steps, step_probabilities(self._terms, state), passed, strict=True))
         ends = [way for way in ways if way[0].state in living] or [way for way in ways if way[2]]
@@ -97,13 +101,14 @@ class _UtilityLines:
     def _amounts(self, step: Step) -> list[Term]:
         return [amount for payoff, amount in step.payoffs if payoff == self._payoff]
 
-    def _is_entry(self, step: Step, amount: Term) -> bool:
-        """Whether it is written in the state that the step leads to."""
+    def _is_entry_or_exit(self, source: int, step: Step, amount: Term) -> bool:
+        """Whether it is written in the state that the step leads to, or in the one that it leaves."""
         span = amount_span(step, amount)
         if step.state is None or span is None:
             return False
-        target = self._context.model.declarations.chains[self._chain.name].states[self._chain.states[step.state].name]
-        return any(pay.when == "entry" and pay.span.holds(span) for pay in target.lines(s.Pay))
+        written = self._context.model.declarations.chains[self._chain.name].states
+        ends = (written[self._chain.states[index].name] for index in (source, step.state))
+        return any(pay.when and pay.span.holds(span) for state in ends for pay in state.lines(s.Pay))
 
     def _is_no_loss(self, index: int, amount: Term) -> bool:
         return amount.equals(0) or self._is_ever_positive(index, amount)

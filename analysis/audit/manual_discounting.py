@@ -81,9 +81,9 @@ class ManualDiscounting:
             remainder = terms.apply(fn.IF, amount.reach, substitute(terms, amount.term, zeros), terms.zero)
             paid = observe(self._context, self.arm, self.history, [(amount.state, remainder)])[0].farthest
             late = np.flatnonzero((paid != 0) & (np.arange(len(paid)) * self._cycle_years > 1 - 1e-9))
-            for stage in late[-1:] if amount.when else late[:1]:
+            for stage in late[-1:] if amount.when == "final" else late[:1]:
                 name, span = self._context.program.payoffs[payoff].name, example.amount.span
-                moment = "at the horizon" if amount.when else f"in cycle {stage}"
+                moment = "at the horizon" if amount.when == "final" else f"in cycle {stage}"
                 message = f"{number(paid[stage])} of `{name}` is paid {moment}{where(self.arm)} without discounting,"
                 message += f" though `{name}` {'is' if example.certain else 'may be'} discounted by hand"
                 paid_at = amount.span or self._context.state_span(self.history.run.chain, amount.state)

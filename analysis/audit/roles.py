@@ -85,7 +85,7 @@ def _find_dead_by_structure(program: Program, effects: Sequence[int]) -> list[st
     """The absorbing states that are called `D`, or that earn no effect where other states do."""
     is_dead: dict[str, bool] = {}
     for chain in dict.fromkeys(run.chain for arm in program.arms for run in arm.runs):
-        amounts = [[r.amount for r in state.rewards if r.payoff in effects and not r.when] for state in chain.states]
+        amounts = [[r.amount for r in state.rewards if r.payoff in effects and r.recurs] for state in chain.states]
         earns = [any(not amount.equals(0) for amount in by_state) for by_state in amounts]
         for index, state in enumerate(chain.states):
             looks_dead = state.name == "D" or (any(earns) and not earns[index])

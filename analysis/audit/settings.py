@@ -146,7 +146,7 @@ def check_timing(context: AuditContext) -> Finding:
     impacts, left_out = {}, []
     for method in (method for method in _TIMINGS if {run.chain.timing for run in runs} != {method}):
         program = with_chains(context.program, partial(_with_timing, method))
-        refused = method == "within_cycle" and any(reward.when for reward in rewards)
+        refused = method == "within_cycle" and any(reward.when in ("initial", "final") for reward in rewards)
         refused = refused or (context.simulated and bool(find_reasons_not_to_simulate(program.arms, ())))
         rerun = None if refused else context.rerun(program, choose=True)
         if rerun and not rerun.failure:

@@ -30,7 +30,9 @@ def amount_span(step: Step, amount: Term) -> Span | None:
 
 def state_amounts(state: State, payoff: int) -> list[tuple[Term, Span]]:
     """What a state itself pays of a payoff in each cycle, and where that is written."""
-    return [(reward.amount, reward.constraint.span) for reward in state.rewards_at() if reward.payoff == payoff]
+    return [
+        (reward.amount, reward.constraint.span) for reward in state.rewards if reward.recurs and reward.payoff == payoff
+    ]
 
 
 def step_probabilities(terms: Terms, state: State) -> list[Term]:

@@ -40,10 +40,18 @@ def warn_of_populations(model: CheckedModel, diagnostics: Diagnostics) -> None:
         if run.chain.until and run in cycles and run.chain.horizon.span not in lasting:
             message = "This condition holds at stage 0, so the chain runs for no cycle."
             diagnostics.warn("horizon", message, run.chain.horizon.span, "`until` says when the chain stops.")
+        elif run in cycles and run.chain.horizon.span not in lasting and _is_rounded(model, run.chain):
+            message = "This horizon is less than half a cycle, so the chain runs for no cycle."
+            diagnostics.warn("horizon", message, run.chain.horizon.span, "Check its unit, and that of `cycle`.")
         if run.chain.partitioned and run in cycles:
             stages = evaluator.up_to_stage(cycles[run])
             _check_return_from_death(arm, run.chain, stages, diagnostics)
             _check_falls_are_paid(run.chain, stages, diagnostics)
+
+
+def _is_rounded(model: CheckedModel, chain: Chain) -> bool:
+    horizon = model.declarations.chains[chain.name].setting(s.Horizon)
+    return horizon is not None and horizon.about
 
 
 def _check_inflow(inflow: Constraint, base: Evaluator, has_cohort: bool, diagnostics: Diagnostics) -> None:
@@ -107,14 +115,14 @@ def _check_falls_are_paid(chain: Chain, stages: Evaluator, diagnostics: Diagnost
     shares = np.array(np.broadcast_arrays(*(stages(state.share.term).ravel() for state in chain.states if state.share)))
     falls = np.abs(np.diff([*shares, *shares.cumsum(axis=0)]))
     falls = falls[falls.max(axis=1, initial=0) > TOLERANCE]
-    for reward in (reward for state in chain.states for reward in state.rewards if not reward.when):
+    for reward in (reward for state in chain.states for reward in state.rewards if reward.recurs):
         for part in _find_differences(reward.constraint.term):
             series = np.abs(np.broadcast_to(stages(part).ravel(), shares.shape[1])[:-1])
             if np.isclose(falls, series, rtol=1e-9, atol=1e-14).all(axis=1).any():
                 unpaid = [state.name for state in chain.states if not _pays(state, reward.payoff, part)]
                 if unpaid:
                     message = f"This pays for a curve's fall, but not in {join_names(unpaid)}, so a part of it is lost."
-                    hint = "The fall is a part of the whole cohort. Pay it in every state, that of the dead too."
+                    hint = "Give the amount for one person: with `entry` in an absorbing state, or with `exit`."
                     diagnostics.warn("share", message, reward.constraint.span, hint)
                     return
 

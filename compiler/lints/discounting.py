@@ -1,5 +1,7 @@
 """Warn of a discount rate that changes over time without `chained`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sojourn.compiler.lints.context import LintContext
@@ -20,7 +22,8 @@ def warn_of_unchained_rates(context: LintContext, diagnostics: Diagnostics) -> N
         for constraint, payoff in zip(run.chain.discounts, context.declarations.payoffs.values(), strict=True):
             change = describe_rate_change(constraint.term, run.chain, reach, context.base) if constraint else ""
             if change and payoff.discount:
-                hint = f"For each cycle to have its own rate, add `chained`: `{print_line(payoff)} chained`."
+                chained = print_line(replace(payoff, chained=True))
+                hint = f"For each cycle to have its own rate, add `chained`: `{chained}`."
                 diagnostics.warn("discount-unchained", f"This discount rate {change}", payoff.discount.span, hint)
         for call in (call for call in context.calls if call.function.name == "discount"):
             for term in context.bound_terms(call):
@@ -33,7 +36,7 @@ def describe_rate_change(discount: Term, chain: Chain, cycles: int, evaluator: E
     """How a rate that discounts from the start changes within the cycles, as the end of a sentence. Else ""."""
     if discount.op is not fn.DISCOUNT or any(term.flags != STAGE for term in discount.args[1:]):
         return ""
-    last = cycles - 1 if chain.timing in ("start", "within_cycle") else cycles
+    last = cycles - 1 if chain.timing in ("start", "within_cycle") and chain.moves_at != "end" else cycles
     stages = evaluator.at_stages(range(max(last, 0) + 1))
     rates, times = (stages(term).reshape(-1) for term in discount.args[1:])
     changes = np.flatnonzero(np.abs(np.diff(rates)) > 1e-12)

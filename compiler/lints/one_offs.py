@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -128,32 +128,21 @@ def _share_paid(context: LintContext, run: ChainRun, index: int, reward: Reward,
 def _suggest_fix(context: LintContext, run: ChainRun, index: int, pay: s.Pay, one_off: _OneOff) -> str:
     chain, stage, cycles = run.chain, one_off.stage, context.cycles[run]
     part = _OneOffExtractor(context, run, stage).extract(pay.amount)
-    line = f"{pay.payoff.name} = {print_formula(part) if part and not pay.per else '…'}"
+    amount = print_formula(part) if part and not pay.per else "…"
+    line = f"{pay.name} = {amount}"
     lead = "To pay it in full, take it out of this line and"
     by_tunnel = "_tunnel" in context.dependencies([pay.amount])
     if stage == 0 and not chain.partitioned and (by_tunnel or not _is_entered(run, index, from_itself=False)):
         return f"{lead} write `entry {line}`."
-    if stage == 0 and _all_start_in(context, run, index):
-        return f"{lead} put `{line}` under each strategy."
-    if stage == 0 and chain.partitioned:
-        return f"{lead} write `initial {line}`, with all that the state should pay at stage 0."
-    if stage == 0:
-        return f"{lead} put `{line}` under the jump by which people start in `{chain.states[index].name}`."
-    if stage == cycles and chain.timing != "within_cycle":
+    if stage < cycles:
+        return f"{lead} write `upfront {pay.name} = if(_stage == {stage}, {amount}, 0)`."
+    if chain.timing != "within_cycle":
         replaces = " That replaces all that the state pays at this stage, so add what the rest should count there."
-        rewards = [reward for reward in chain.states[index].rewards if reward.payoff == one_off.payoff]
+        rewards = [
+            r for r in chain.states[index].rewards if r.payoff == one_off.payoff and r.when in get_args(PayoffStage)
+        ]
         return f"{lead} write `final {line}`.{replaces if one_off.usual or len(rewards) > 1 else ''}"
-    last = f"People last take those at stage {cycles - 1}."
-    return f"Pay it on the state's branches, which the timing does not weight. {last}"
-
-
-def _all_start_in(context: LintContext, run: ChainRun, index: int) -> bool:
-    """Whether the whole cohort of every strategy starts in this state."""
-    if any(strategy.lines(s.Branch) for strategy in context.declarations.strategies.values()):
-        return False
-    if share := run.chain.states[index].share:
-        return math.isclose(context.evaluate_by_stage(run, share.term)[0], 1)
-    return all(entry_point.state == index for entry_point in run.entry_points)
+    return f"Pay it with `upfront`, which the timing does not weight. That is last paid at stage {cycles - 1}."
 
 
 @dataclass(frozen=True)

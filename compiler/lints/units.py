@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from sojourn.compiler.lints.scaling import find_cycle_factor, format_period, is_
 from sojourn.compiler.lints.words import has_word
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
+from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.printer import print_formula
 from sojourn.runtime.ir.program import State
 from sojourn.runtime.ir.terms import NumberTerm, Term
@@ -110,7 +112,7 @@ def _per_year_hint(context: LintContext, pay: s.Pay) -> str:
     amount = divided[0] if divided else pay.amount
     if any(find_cycle_factor(context, part) or split_divisor(part) for part in walk_unit_parts(context, amount)):
         return "Give every part of it for a whole year, with no scaling of its own, and end the line with `per year`."
-    return f"Write `{pay.payoff.name} = {print_formula(amount)} per year`."
+    return f"Write `{print_line(replace(pay, amount=amount, per='year'))}`."
 
 
 def _recurring_amounts(state: State, index: int) -> Iterator[tuple[int, Term, Span]]:
@@ -119,7 +121,7 @@ def _recurring_amounts(state: State, index: int) -> Iterator[tuple[int, Term, Sp
     for reward in state.rewards:
         # A state that lasts one cycle may well pay for the rest of a life.
         is_lump_sum = is_tunnel_step and isinstance(reward.amount, NumberTerm) and reward.amount.value > 1
-        if not reward.when and not is_lump_sum:
+        if reward.recurs and not is_lump_sum:
             yield reward.payoff, reward.amount, reward.constraint.span
     if is_tunnel_step:
         return

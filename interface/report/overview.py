@@ -8,6 +8,7 @@ from sojourn.grammar.printer import print_formula
 from sojourn.grammar.wording import join_words, plural
 
 _MAX_NAMED = 3  # more chains are only counted
+_EVENTS = {"upfront": "At the start of each cycle in", "entry": "On entering", "exit": "On leaving"}
 
 
 def build_overview(model: CheckedModel) -> dict[str, str]:
@@ -21,6 +22,8 @@ def build_overview(model: CheckedModel) -> dict[str, str]:
         "Horizon": _horizon(model),
         "Cycle": _by_chain(_written(model, s.Cycle)),
         "Timing": _by_chain(_written(model, s.Timing)),
+        "Paid without weights": _events(model),
+        "Moves": _moves(model),
         "Yearly discount": _discounts(model),
     }
     return {name: text for name, text in texts.items() if text}
@@ -72,6 +75,36 @@ def _horizon(model: CheckedModel) -> str:
     return _by_chain(texts)
 
 
+def _events(model: CheckedModel) -> str:
+    """The payoffs that states pay in full, whatever the timing."""
+    texts = []
+    for event, phrase in _EVENTS.items():
+        paid = [
+            (state.title, pay.name)
+            for chain in model.declarations.chains.values()
+            for state in chain.states.values()
+            for pay in state.lines(s.Pay)
+            if pay.when == event
+        ]
+        if paid:
+            states, payoffs = (list(dict.fromkeys(names)) for names in zip(*paid, strict=True))
+            where = plural(len(states), "state") if len(states) > _MAX_NAMED else join_words(states)
+            texts.append(f"{phrase} {where}: {', '.join(payoffs)}.")
+    return " ".join(texts)
+
+
+def _moves(model: CheckedModel) -> str:
+    """The point of the cycle to which moves are discounted, in the chains where that changes a payoff."""
+    texts: dict[str, list[str | None]] = {}
+    for chain in dict.fromkeys(run.chain for arm in model.program.arms for run in arm.runs):
+        paid = {payoff for state in chain.states for payoff, _ in state.flows}
+        paid |= {r.payoff for state in chain.states for r in (*state.rewards_on("entry"), *state.rewards_on("exit"))}
+        if any(chain.discounts[payoff] for payoff in paid):
+            names = texts.setdefault(f"payoffs are discounted to the {chain.moves_at} of the move's cycle", [])
+            names += [] if chain.name in names else [chain.name]
+    return _by_chain(texts)
+
+
 def _discounts(model: CheckedModel) -> str:
     """The rates that the chains ran with, or the formula of one that changes over time."""
     program, texts = model.program, []
@@ -84,7 +117,7 @@ def _discounts(model: CheckedModel) -> str:
             text = print_formula(payoff.discount) + (", chained" if payoff.chained else "")
         else:
             text = format_range(list(map(program.inputs.base.scalar, rates)), lambda value: f"{100 * value:.4g}%")
-        texts.append(f"{payoff.title}: {text}")
+        texts.append(f"{payoff.title}: {text}{', in steps of a year' if payoff.yearly else ''}")
     parts = (part for line in model.declarations.file.walk() for formula in line.formulas() for part in formula.walk())
     if any(isinstance(part, s.Call) and part.function.name == "discount" for part in parts):
         texts.append("some formulas call discount() themselves")

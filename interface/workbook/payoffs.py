@@ -1,10 +1,11 @@
 """A trace's payoffs, with their timing and discounting, and its measures."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.grammar.timing_words import PayoffStage
+from sojourn.grammar.timing_words import PayoffEvent, PayoffStage
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import Series
 from sojourn.runtime.ir.constraints import Constraint
@@ -12,8 +13,16 @@ from sojourn.runtime.ir.terms import PaidTerm, RunningProductTerm
 from sojourn.runtime.ir.timing import stage_weights, stages_to_cycles
 from sojourn.workbook.columns import Amount, TraceColumn, shift_to_previous_row
 from sojourn.workbook.formulas import PRODUCT, CellFormula, FormulaContext, number_formula
-from sojourn.workbook.trace import TraceSheet
+from sojourn.workbook.trace import Substate, TraceSheet
 from sojourn.workbook.worksheets import Cell
+
+
+class _Paid(NamedTuple):
+    """The columns of one payoff's undiscounted amounts, as far as it has any."""
+
+    in_states: TraceColumn | None
+    upfront: TraceColumn | None
+    on_moves: TraceColumn | None
 
 
 class PayoffColumns:
@@ -30,20 +39,32 @@ class PayoffColumns:
         if chain.timing == "within_cycle":
             self.earning = [self._add_average(people) for people in self.earning]
         self.discounted: list[TraceColumn] = []
-        self._paid: list[tuple[TraceColumn | None, TraceColumn | None]] = []
+        self._paid: list[_Paid] = []
+        self._changes: dict[tuple[int, PayoffEvent], TraceColumn] = {}
         for index, (payoff, total) in enumerate(zip(trace.book.program.accounts, totals, strict=True)):
-            paid = self._add_state_payoffs(index, payoff.name), self._add_branch_payoffs(index, payoff.name)
-            self._paid.append(paid)
-            parts = [(column.ref(), column.values) for column in paid if column]
-            code, values = self._columns.sum(payoff.name, parts)
-            if discount := chain.account_discounts[index]:
-                if isinstance(discount.term, RunningProductTerm):
-                    self._add_chained_discount(discount, payoff.name)
-                factor = self._add_factor(discount, f"discount factor of {payoff.name}")
-                code, values = f"({code})*{factor.ref()}", values * factor.values
+            adders = self._add_state_payoffs, self._add_upfront_payoffs, self._add_move_payoffs
+            self._paid.append(_Paid(*(add(index, payoff.name) for add in adders)))
+            code, values = self._discount(index, payoff.name, self._paid[index])
             column = self._columns.add("Discounted payoffs", payoff.label, code, values)
             column.total = Cell(total, f"SUM({column.ref('*')})")
             self.discounted.append(column)
+
+    def _discount(self, payoff: int, name: str, paid: _Paid) -> Amount:
+        """A payoff's discounted amount at each stage. Under `moves at`, the moves have a factor of their own."""
+        chain = self._trace.chain
+        discount, move_discount = chain.account_discounts[payoff], chain.account_move_discounts[payoff]
+        later = paid.on_moves if move_discount is not discount else None
+        parts = [(column.ref(), column.values) for column in paid if column and column is not later]
+        code, values = self._columns.sum(name, parts)
+        if discount:
+            if isinstance(discount.term, RunningProductTerm):
+                self._add_chained_discount(discount, name)
+            factor = self._add_factor(discount, f"discount factor of {name}")
+            code, values = f"({code})*{factor.ref()}", values * factor.values
+        if later and move_discount:
+            factor = self._add_factor(move_discount, f"discount factor of {name} on moves")
+            code, values = f"{code}+{later.ref()}*{factor.ref()}", values + later.values * factor.values
+        return code, values
 
     def _add_factor(self, constraint: Constraint, label: str) -> TraceColumn:
         """Add a column of weights or discount factors. An error counts as 0, as in the engine; a check reports it."""
@@ -76,7 +97,7 @@ class PayoffColumns:
     def _add_state_payoffs(self, payoff: int, name: str) -> TraceColumn | None:
         trace, states = self._trace, self._trace.chain.states
         rewards = (reward for substate in trace.substates for reward in states[substate.state].rewards)
-        whens = {reward.when for reward in rewards if payoff in reward.accounts}
+        whens = {reward.when for reward in rewards if payoff in reward.accounts} & {"", "initial", "final"}
         if not whens:
             return None
 
@@ -103,8 +124,45 @@ class PayoffColumns:
         column.overrides = overrides
         return column
 
-    def _add_branch_payoffs(self, payoff: int, name: str) -> TraceColumn | None:
-        trace, parts = self._trace, []
+    def paying(self, substate: Substate, event: PayoffEvent) -> TraceColumn:
+        """Those who pay for an event in each cycle: all who are in the state, or the rise or the fall of its share."""
+        people, key = substate.people, (substate.state, event)
+        if event == "upfront":
+            return people
+        if key not in self._changes:
+            values = np.append(np.diff(people.values), 0)
+            label, code = f"entering {substate.label}", f"{people.ref('>')}-{people.ref()}"
+            if event == "exit":
+                label, code, values = f"leaving {substate.label}", f"{people.ref()}-{people.ref('>')}", -values
+            self._changes[key] = self._columns.add("People who move", label, code, values, by_cycle=True)
+        return self._changes[key]
+
+    def _amounts_on(self, event: PayoffEvent, payoff: int, paid_by: PayoffEvent | None = None) -> list[Amount]:
+        """What each state pays for this event. `paid_by` names another event, whose people pay in their place."""
+        trace = self._trace
+        return [
+            trace.times(self.paying(substate, paid_by or event), reward.amount, substate.context)
+            for substate in trace.substates
+            for reward in trace.chain.states[substate.state].rewards_on(event)
+            if payoff in reward.accounts and not reward.amount.equals(0)
+        ]
+
+    def _add_upfront_payoffs(self, payoff: int, name: str) -> TraceColumn | None:
+        """Add the `upfront` amounts, and the `entry` of those whom the shares put in a state at time 0."""
+        upfront, on_arrival = self._amounts_on("upfront", payoff), self._amounts_on("entry", payoff, "upfront")
+        if not upfront and not on_arrival:
+            return None
+        code, values = self._columns.sum(name, upfront)
+        overrides, values[-1] = {self._trace.cycles: "0"}, 0
+        if on_arrival:
+            overrides[0], first = self._columns.sum(name, [*(upfront if self._trace.cycles else ()), *on_arrival])
+            values[0] = first[0]
+        column = self._columns.add("Upfront payoffs", name, code, values)
+        column.overrides = overrides
+        return column
+
+    def _add_move_payoffs(self, payoff: int, name: str) -> TraceColumn | None:
+        trace, parts = self._trace, [*self._amounts_on("entry", payoff), *self._amounts_on("exit", payoff)]
         for substate in trace.substates:
             state = trace.chain.states[substate.state]
             for amount in (amount for index, amount in state.branch_payments if index == payoff):
@@ -114,7 +172,8 @@ class PayoffColumns:
         if not parts:
             return None
         code, values = self._columns.sum(name, parts, by_cycle=True)
-        return self._columns.add("Payoffs on branches", name, code, np.append(values[:-1], 0), by_cycle=True)
+        section = "Payoffs on moves" if trace.chain.partitioned else "Payoffs on branches"
+        return self._columns.add(section, name, code, np.append(values[:-1], 0), by_cycle=True)
 
     def add_measures(self, in_tree: Sequence[Cell], note: str) -> None:
         """Add a column for each measure, with `note` after its name. What was paid `in_tree` falls in cycle 0."""
@@ -144,7 +203,8 @@ class PayoffColumns:
 
     def _add_cycle_amounts(self, payoff: int, in_tree: Sequence[Cell]) -> Array:
         """Add what a measure means by a payoff's name: the stages' undiscounted amounts, shared among the cycles."""
-        trace, (in_states, on_branches) = self._trace, self._paid[payoff]
+        trace, (in_states, *others) = self._trace, self._paid[payoff]
+        in_cycles = [column for column in others if column]
         timing, last = trace.chain.timing, trace.cycles - 1
         before = float(stages_to_cycles(timing, np.array([0.0, 1.0, 0.0]))[0])
 
@@ -155,12 +215,11 @@ class PayoffColumns:
                 if share and in_states:
                     factor = "" if share == 1 else f"{number_formula(share).code}*"
                     parts.append(factor + in_states.ref(offset))
-            if on_branches:
-                parts.append(on_branches.ref())
+            parts += [column.ref() for column in in_cycles]
             return "+".join(parts) or "0"
 
         values = np.append(stages_to_cycles(timing, in_states.values), 0) if in_states else np.zeros(trace.cycles + 1)
-        values = values + (on_branches.values if on_branches else 0)
+        values = values + sum(column.values for column in in_cycles)
         values[0] += float(in_tree[payoff].value) if in_tree else 0
         label = f"{trace.book.program.accounts[payoff].name} in this cycle"
         column = self._columns.add("Working", label, code(-1), values, by_cycle=True)

@@ -2,9 +2,11 @@
 
 from collections.abc import Collection, Sequence
 from itertools import compress
+from typing import get_args
 
 import numpy as np
 
+from sojourn.grammar.timing_words import PayoffEvent, PayoffStage
 from sojourn.runtime.engines.api import outside_domain
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.terms import CellTerm, CountTerm, InputTerm, bottom_up
@@ -41,6 +43,8 @@ class TraceChecks:
             column = self._add_constraint(constraint, "", all_stages)
             if column and not pays_final:
                 column.overrides[trace.cycles] = f"IF({payoffs.weights.ref()}=0,0,{column.code})"
+        for constraint in (factor for factor in chain.discount_factors if factor not in chain.discounts):
+            self._add_constraint(constraint, "", range(trace.cycles))
 
     def _check_state(self, index: int, needed: int, payoffs: PayoffColumns) -> None:
         """Check a state's branches, payoffs, inflow and share."""
@@ -55,15 +59,18 @@ class TraceChecks:
                 reaches.append((substate.context, [substate.people.ref(), *path]))
             self._add_constraint(guard.constraint, state.name, cycles, reaches)
         self._check_zero_transitions(index)
-        for reward in state.rewards:
+        for event in get_args(PayoffEvent):
+            for reward in state.rewards_on(event):
+                reaches = [(substate.context, [payoffs.paying(substate, event).ref()]) for substate, _ in substates]
+                self._add_constraint(reward.constraint, state.name, cycles, reaches)
+        for reward in (reward for reward in state.rewards if reward.when in get_args(PayoffStage)):
             stages = {stage for stage in all_stages if stage not in ends and not reward.when}
             stages |= {stage for stage, when in ends.items() if reward in state.rewards_at(*when)}
             weight = [] if reward.when else [payoffs.weights.ref()]
             reaches = [(substate.context, [people.ref(), *weight]) for substate, people in substates]
             self._add_constraint(reward.constraint, state.name, stages, reaches)
-        for constraint, when in ((state.inflow, cycles), (state.share, all_stages), (state.gain, all_stages)):
-            if constraint:
-                self._add_constraint(constraint, state.name, when)
+        for constraint in filter(None, (state.inflow, state.share, state.gain, state.loss)):
+            self._add_constraint(constraint, state.name, cycles if constraint is state.inflow else all_stages)
 
     def _check_layout(self) -> None:
         """Check that the horizon and the tunnels still fit the sheet's rows and columns."""

@@ -14,7 +14,7 @@ from operator import or_
 from typing import NamedTuple
 
 from sojourn.grammar.diagnostics import Diagnostic, Span
-from sojourn.grammar.timing_words import MoveMoment, PayoffStage, TimingMethod
+from sojourn.grammar.timing_words import MoveMoment, PayoffEvent, PayoffStage, PayoffWhen, TimingMethod
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.terms import PERSON, POPULATION, Term
@@ -80,6 +80,11 @@ class Reward:
     def accounts(self) -> tuple[int, ...]:
         """The accounts that it is paid to: its payoff's, and last the most specific one."""
         return (self.payoff,) if self.part is None else (self.payoff, self.part)
+
+    @property
+    def recurs(self) -> bool:
+        """Whether those who stay in the state pay it in every cycle."""
+        return self.when in ("", "upfront")
 
 
 @dataclass(frozen=True, eq=False)

@@ -315,8 +315,8 @@ def test_an_engine_that_discounts_at_a_rate_of_zero_is_found(only, monkeypatch):
     factors = cohort._weights_and_discounts
 
     def shrunk(*arguments):
-        weights, discounts = factors(*arguments)
-        return weights, [0.99 * discount for discount in discounts]
+        weights, discounts, of_moves = factors(*arguments)
+        return weights, [0.99 * discount for discount in discounts], of_moves
 
     monkeypatch.setattr(cohort, "_weights_and_discounts", shrunk)
     assert "At a rate of 0, `cost` comes to" in only("discounting", SOUND)["detail"]

@@ -294,13 +294,11 @@ def test_the_hint_moves_a_one_off_amount_as_a_formula(amount, once):
     assert [re.search("`(.*?)`", each.hint)[1] for each in found if each.code == "one-off"] == [f"entry cost = {once}"]
 
 
-@pytest.mark.parametrize(
-    ("start", "place"), [("start Well", "each strategy"), ("start\n    -> Well: 0.3\n    -> Ill: #", "start in `Well`")]
-)
-def test_only_those_who_start_in_a_state_are_to_pay(start, place):
+@pytest.mark.parametrize("start", ["start Well", "start\n    -> Well: 0.3\n    -> Ill: #"])
+def test_only_those_who_start_in_a_state_are_to_pay(start):
     states = "state Well\n    cost = 9 * (_stage == 0)\n    -> Ill: 0.1\n    -> Well: #\nstate Ill\n    -> Well"
     [found] = sojourn.loads(f"horizon 5 years\ntiming end\npayoff cost\n{start}\n{states}").diagnostics
-    assert place in found.hint
+    assert "`upfront cost = if(_stage == 0, 9, 0)`" in found.hint
 
 
 def test_the_nearest_switch_of_three_options_is_named():

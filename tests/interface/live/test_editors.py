@@ -13,7 +13,17 @@ from sojourn.live.glossary import GLOSSARY
 
 EXTENSION = ROOT / "editors" / "vscode"
 RULES = {
-    ("table", "declaration", "setting", "opening", "phrase", "clause", "switch", "logic"): KEYWORD_DESCRIPTIONS,
+    (
+        "table",
+        "declaration",
+        "moves",
+        "setting",
+        "opening",
+        "phrase",
+        "clause",
+        "switch",
+        "logic",
+    ): KEYWORD_DESCRIPTIONS,
     ("built-in",): BUILT_IN,
 }
 
