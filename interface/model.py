@@ -152,9 +152,11 @@ class Model:
         wtp: Formula | None = None,
         against: str | None = None,
         by_state: bool = False,
+        undiscounted: bool = False,
     ) -> RunResult:
         """Totals, the frontier and the winner."""
-        return RunResult(run_base_case(self._at(wtp), BaseCaseOptions(strategy, subgroup, against, by_state)))
+        options = BaseCaseOptions(strategy, subgroup, against, by_state, undiscounted)
+        return RunResult(run_base_case(self._at(wtp), options))
 
     def trace(
         self,

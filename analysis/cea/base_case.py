@@ -1,11 +1,12 @@
 """The base case: totals, the frontier and the winner."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sojourn.analysis.cea.groups import base_case_groups
-from sojourn.analysis.cea.incremental import IncrementalAnalysis, analyse_increments
+from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups
+from sojourn.analysis.cea.incremental import Entry, IncrementalAnalysis, analyse_increments
+from sojourn.analysis.cea.undiscounted import undiscounted_groups
 from sojourn.analysis.selection import Names, select_arms
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.runtime.engines.api import ArmTree, run_batch
@@ -21,6 +22,7 @@ class BaseCaseOptions:
     subgroup: Names = None
     against: str | None = None
     by_state: bool = False
+    undiscounted: bool = False
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class StateTotals:
     arm: Arm
     chain: str | None
     state: str | None
-    payoffs: list[float]
+    accounts: list[float]  # the payoffs, and then their parts
 
 
 @dataclass(frozen=True)
@@ -41,15 +43,23 @@ class BaseCase:
     incremental: IncrementalAnalysis
     options_taken: Sequence[tuple[Arm, int]]  # each as a step of its arm's tree
     by_state: Sequence[StateTotals]  # empty unless it was asked for
+    undiscounted: Mapping[str | None, StrategyGroup]  # by the groups' names; likewise
+
+    def undiscounted_totals(self, entry: Entry) -> list[float]:
+        """A strategy's total of each payoff, without discounting."""
+        totals: list[float] = self.undiscounted[entry.group.name].payoffs[entry.index, :, 0].tolist()
+        return totals
 
 
 def run_base_case(model: CheckedModel, options: BaseCaseOptions) -> BaseCase:
     """Compare the strategies. Their totals are known already, from checking the model."""
     shown = select_arms(model, options.strategy, options.subgroup)
-    groups = base_case_groups(model, select_arms(model, None, options.subgroup))
+    arms = select_arms(model, None, options.subgroup)
+    groups = base_case_groups(model, arms)
     incremental = analyse_increments(groups, {arm.strategy for arm in shown}, options.against)
     by_state = _totals_by_state(model.program, shown) if options.by_state else []
-    return BaseCase(model, incremental, find_options_taken(model, shown), by_state)
+    undiscounted = {group.name: group for group in undiscounted_groups(model, arms)} if options.undiscounted else {}
+    return BaseCase(model, incremental, find_options_taken(model, shown), by_state, undiscounted)
 
 
 def find_options_taken(model: CheckedModel, arms: Sequence[Arm]) -> list[tuple[Arm, int]]:
@@ -72,6 +82,5 @@ def _totals_by_state(program: Program, arms: Sequence[Arm]) -> list[StateTotals]
             for index, state in enumerate(history.run.chain.states):
                 key = (history.run.chain.name, state.name)
                 paid[key] = paid.get(key, 0) + history.by_state[:, index, 0]
-        count = len(program.payoffs)
-        rows += [StateTotals(arm, chain, name, totals[:count].tolist()) for (chain, name), totals in paid.items()]
+        rows += [StateTotals(arm, chain, name, totals.tolist()) for (chain, name), totals in paid.items()]
     return rows

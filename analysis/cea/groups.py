@@ -40,6 +40,10 @@ class StrategyGroup:
         payoffs = len(self.program.payoffs)
         return self.payoffs[:, index] if index < payoffs else self.parts[:, index - payoffs]
 
+    def totals_of(self, strategy: int) -> list[float]:
+        """One strategy's total of each account, in the first parameter set."""
+        return [*self.payoffs[strategy, :, 0].tolist(), *self.parts[strategy, :, 0].tolist()]
+
     @property
     def can_decide(self) -> bool:
         """Whether the model says enough to tell the best strategy."""

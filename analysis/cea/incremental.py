@@ -2,12 +2,14 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from sojourn.analysis.cea.groups import StrategyGroup, check_comparator
 from sojourn.analysis.cea.rows import Increment, StrategyResult, increment_between
 from sojourn.analysis.formatting import format_amount
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.runtime.ir.program import Program
+from sojourn.runtime.net_benefit import difference
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,11 @@ class Entry:
     group: StrategyGroup
     index: int  # its position in the group
     rivals: list[StrategyResult]  # every row of the group, this one too
+
+    @property
+    def accounts(self) -> list[float]:
+        """The totals of its payoffs, and then of their parts."""
+        return self.group.totals_of(self.index)
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,20 @@ class IncrementalAnalysis:
         """The best strategy, or those that tie, in each group that has a decision to make."""
         deciding = [(group, rows) for group, rows in self.groups if group.can_decide and len(rows) > 1]
         return [(group, [row for row in rows if row.best]) for group, rows in deciding]
+
+    @cached_property
+    def _comparator_index(self) -> int:
+        assert self.against is not None
+        return self.groups[0][0].index(self.against)
+
+    @property
+    def comparator_label(self) -> str:
+        """What tables call the comparator."""
+        return self.groups[0][0].arms[self._comparator_index].label
+
+    def differences(self, entry: Entry) -> list[float]:
+        """A strategy's totals less the comparator's, by account. Unlike in an `Increment`, no sign is turned."""
+        return list(map(difference, entry.accounts, entry.group.totals_of(self._comparator_index)))
 
     def against_comparator(self, entry: Entry) -> Increment:
         """A strategy's increment over the comparator."""

@@ -70,6 +70,10 @@ class Simulation:
         """The standard error of each of a strategy's totals."""
         return dict(zip(entry.row.payoffs, self._errors(entry).of_payoffs(entry.index), strict=True))
 
+    def part_errors(self, entry: Entry) -> list[float]:
+        """The standard error of each part of those totals."""
+        return self._errors(entry).of_parts(entry.index)
+
     def increment(self, entry: Entry) -> SimulatedIncrement | None:
         """Over the strategy that was asked for, or else the one before it on the frontier, or else the first."""
         row, comparison, errors = entry.row, self.model.program.comparison, self._errors(entry)

@@ -35,6 +35,11 @@ class StandardErrors:
         """The standard error of each payoff's total, or of its increment."""
         return [self.of(unit, strategy, against) for unit in np.eye(self.group.payoffs.shape[1])]
 
+    def of_parts(self, strategy: int) -> list[float]:
+        """The standard error of each part's total."""
+        program = self.group.program
+        return [self.of(unit, strategy) for unit in np.eye(len(program.accounts))[len(program.payoffs) :]]
+
     def of_net_benefit(self, wtp: float, strategy: int, against: int | None = None) -> float:
         """The standard error of the net benefit, or of the incremental net benefit."""
         comparison = self.group.program.comparison

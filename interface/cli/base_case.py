@@ -37,6 +37,7 @@ def run(
     model: o.ModelPath,
     against: Annotated[str | None, Option(metavar="STRATEGY", help="Also compare each with this one.")] = None,
     by_state: Annotated[bool, Option("--by-state", help="Also give the totals by state.")] = False,
+    undiscounted: Annotated[bool, Option("--undiscounted", help="Also give the totals undiscounted.")] = False,
     strategy: o.Strategies = None,
     subgroup: o.Subgroups = None,
     set_: o.Set = None,
@@ -49,7 +50,11 @@ def run(
     """Give the totals, the frontier, ICERs, net benefit and the winner."""
     with o.start_job(as_json, output) as job:
         loaded = job.load(model, set_, scenario, wtp, confine)
-        job.deliver(loaded.run(strategy=strategy, subgroup=subgroup, against=against, by_state=by_state))
+        job.deliver(
+            loaded.run(
+                strategy=strategy, subgroup=subgroup, against=against, by_state=by_state, undiscounted=undiscounted
+            )
+        )
 
 
 def trace(

@@ -1,6 +1,7 @@
 """Each analysis as the blocks of its section: its presenter's tables and figures, with captions."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from sojourn.analysis.cea.trace import Trace, TraceOptions
@@ -10,6 +11,7 @@ from sojourn.render.text import TextTable
 from sojourn.report.analyses import Analyses, present_base_case
 from sojourn.report.blocks import Aside, Collapsible, PageBlock, Picture
 from sojourn.results.base import blocks_below_heading
+from sojourn.results.parts import part_increment_tables
 from sojourn.results.psa.result import PsaResult
 from sojourn.results.scenarios import ScenariosResult
 from sojourn.results.tornado import TornadoResult
@@ -28,7 +30,7 @@ def build_sections(analyses: Analyses) -> dict[str, list[PageBlock]]:
     """The blocks of each section, by its name in the template."""
     scenarios = analyses.scenarios
     return {
-        "results": [*blocks_below_heading(present_base_case(analyses.base))],
+        "results": _results(analyses),
         "traces": _traces(analyses),
         "tornado": _tornado(analyses),
         "scenarios": scenarios if isinstance(scenarios, list) else [*blocks_below_heading(ScenariosResult(scenarios))],
@@ -39,6 +41,13 @@ def build_sections(analyses: Analyses) -> dict[str, list[PageBlock]]:
 def _figure(analyses: Analyses, name: str, command: str, draw: Callable[[], Picture]) -> list[PageBlock]:
     picture = analyses.attempt(name, draw, command)
     return picture if isinstance(picture, list) else [picture]
+
+
+def _results(analyses: Analyses) -> list[PageBlock]:
+    """A report has no comparator, so the parts' increments are over the first strategy, as in the PSA's plane."""
+    analysis = analyses.base.incremental
+    increments = part_increment_tables(replace(analysis, against=analysis.entries[0].rivals[0].strategy))
+    return [*blocks_below_heading(present_base_case(analyses.base)), *increments]
 
 
 def _traces(analyses: Analyses) -> list[PageBlock]:

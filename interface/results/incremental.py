@@ -1,7 +1,7 @@
 """Present an incremental analysis: its JSON rows, its sheet, and its tables of totals, the frontier and winners."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
 
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.incremental import Entry, IncrementalAnalysis
@@ -13,7 +13,9 @@ from sojourn.compiler.paths import describe_option, option_record
 from sojourn.render.sheets import CellValue, Sheet
 from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.labels import gain_label
-from sojourn.runtime.ir.program import Arm
+from sojourn.runtime.ir.program import Arm, Program
+
+T = TypeVar("T")
 
 # What stands in place of an ICER.
 STATUS_WORDS = {"frontier": "cheapest", "dominated": "dominated", "extendedly_dominated": "ext. dominated"}
@@ -36,11 +38,25 @@ def row_json(row: StrategyResult) -> dict[str, Any]:
     }
 
 
+def nest_parts(program: Program, values: Iterable[T]) -> dict[str, dict[str, T]]:
+    """A value for each part, as JSON has them: by payoff, and then by part."""
+    nested: dict[str, dict[str, T]] = {}
+    for part, value in zip(program.parts, values, strict=True):
+        nested.setdefault(program.payoffs[part.payoff].name, {})[part.own_name] = value
+    return nested
+
+
+def parts_json(program: Program, accounts: Sequence[float]) -> dict[str, dict[str, float | None]]:
+    """The key `parts`, from a number for each account."""
+    return nest_parts(program, map(json_number, accounts[len(program.payoffs) :]))
+
+
 def entry_json(analysis: IncrementalAnalysis, entry: Entry) -> dict[str, Any]:
-    """As `row_json`, with the increment over the comparator if there is one."""
-    record = row_json(entry.row)
+    """As `row_json`, with the payoffs' parts, and the increment over the comparator if there is one."""
+    record = row_json(entry.row) | {"parts": parts_json(analysis.program, entry.accounts)}
     if analysis.against is not None:
         increment, wtp, costed = analysis.against_comparator(entry), entry.row.wtp, analysis.program.compares_costs
+        gaps = analysis.differences(entry)
         record["against"] = {
             "strategy": increment.against,
             "cost": json_number(increment.cost) if costed else None,
@@ -48,6 +64,8 @@ def entry_json(analysis: IncrementalAnalysis, entry: Entry) -> dict[str, Any]:
             "icer": json_number(increment.icer) if costed else None,
             "net_benefit": None if wtp is None else json_number(increment.net_benefit(wtp)),
             "quadrant": increment.quadrant,
+            "payoffs": dict(zip(entry.row.payoffs, map(json_number, gaps), strict=False)),
+            "parts": parts_json(analysis.program, gaps),
         }
     return record
 
@@ -72,6 +90,10 @@ def results_sheet(analysis: IncrementalAnalysis) -> Sheet:
         rows.append([entry.group.name, row["strategy"], row["label"], *row["payoffs"].values(), *comparison])
     names = [payoff.name for payoff in analysis.program.payoffs]
     header = ["subgroup", "strategy", "label", *names, *keys, *(f"against_{key}" for key in against)]
+    header += [part.name for part in analysis.program.parts]
+    header += [f"{account.name}_difference" for account in analysis.program.accounts if against]
+    for cells, entry in zip(rows, analysis.entries, strict=True):
+        cells += map(json_number, entry.accounts[len(names) :] + (analysis.differences(entry) if against else []))
     return Sheet("Results", header, rows)
 
 
@@ -139,9 +161,22 @@ def comparator_table(analysis: IncrementalAnalysis) -> list[TextBlock]:
     for entry, increment, (cost, effect, icer) in zip(analysis.entries, increments, numbers, strict=True):
         row = [cost, effect, icer, quadrant_text(increment.quadrant)] if costed else [effect]
         cells.append(None if entry.row.strategy == analysis.against else row)
-    label = next(row.label for row in analysis.entries[0].rivals if row.strategy == analysis.against)
     header = ["Incremental cost", gain, "ICER", "Quadrant"] if costed else [gain]
-    return [strategy_table(analysis, f"Against {label}", header, cells)]
+    return [strategy_table(analysis, f"Against {analysis.comparator_label}", header, cells)]
+
+
+def differences_table(analysis: IncrementalAnalysis) -> list[TextBlock]:
+    """Each strategy's totals less the comparator's, in the payoffs that `comparator_table` leaves out."""
+    program, comparison = analysis.program, analysis.program.comparison
+    compared = (comparison.cost, comparison.effect) if comparison else ()
+    others = [index for index in range(len(program.payoffs)) if index not in compared]
+    if analysis.against is None or not others:
+        return []
+    gaps = format_columns([[row[index] for index in others] for row in map(analysis.differences, analysis.entries)])
+    rows = zip(analysis.entries, gaps, strict=True)
+    cells = [None if entry.row.strategy == analysis.against else row for entry, row in rows]
+    title = f"Other payoffs: the difference from {analysis.comparator_label}"
+    return [strategy_table(analysis, title, [program.payoffs[index].label for index in others], cells)]
 
 
 def winner_labels(analysis: IncrementalAnalysis) -> list[tuple[StrategyGroup, str]]:

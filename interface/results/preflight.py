@@ -67,7 +67,7 @@ class Preflight:
         if self.to_workbook:
             rows = sum(model.cycles[run] + 1 for run in sure.values())
             states = {state.name for run in sure.values() for state in run.chain.states}
-            check_fits_a_workbook("Trace", rows, len(TRACE_COLUMNS) + len(states) + len(model.program.payoffs))
+            check_fits_a_workbook("Trace", rows, len(TRACE_COLUMNS) + len(states) + len(model.program.accounts))
         if self.to_plot:
             for name in chains:
                 limits.check_lines(len({arm.label for arm, entered in sure if entered == name}), can_choose=True)

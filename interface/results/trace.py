@@ -14,6 +14,7 @@ from sojourn.render.sheets import CellValue, Sheet
 from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
+from sojourn.results.incremental import nest_parts
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import Series
 from sojourn.runtime.ir.program import Arm
@@ -68,6 +69,7 @@ class TraceResult(Result):
                 "states": traced.states,
                 "counts": traced.trace.counts.tolist(),
                 "payoffs": dict(zip(self._payoffs, traced.trace.paid.T.tolist(), strict=True)),
+                "parts": nest_parts(self._model.program, traced.trace.parts.T.tolist()),
                 **_measures_json(traced.trace.measures),
             }
             for traced in self._trace.arms
@@ -88,13 +90,14 @@ class TraceResult(Result):
             arm, chain, trace = traced.arm, traced.chain.name, traced.trace
             arrivals[arm, chain] += 1
             series = [trace.measures[name].by_cycle if name in trace.measures else () for name in measures]
-            columns = [*trace.paid.T, *series]
+            columns = [*trace.paid.T, *series, *trace.parts.T]
             for stage, counts in enumerate(trace.counts.tolist()):
                 people = dict(zip(traced.states, counts, strict=True))
                 cycle = [json_number(column[stage]) if stage < len(column) else None for column in columns]
                 where = [arm.subgroup, arm.strategy, chain, arrivals[arm, chain], stage, stage * trace.cycle_length]
                 rows.append([*where, *map(people.get, states), *cycle])
-        return [Sheet("Trace", [*TRACE_COLUMNS, *states, *self._payoffs, *measures], rows)]
+        parts = [part.name for part in self._model.program.parts]
+        return [Sheet("Trace", [*TRACE_COLUMNS, *states, *self._payoffs, *measures, *parts], rows)]
 
     def _blocks(self) -> Sequence[TextBlock]:
         blocks: list[TextBlock] = [run_heading(self._model)]
@@ -122,6 +125,10 @@ class TraceResult(Result):
         if labels or trace.measures:
             what = "discounted payoffs and undiscounted measures" if trace.measures else "discounted payoffs"
             yield _cycle_table(title(f"{what} by cycle"), labels, list(trace.paid.T), trace.measures)
+        parts = zip(self._model.program.parts, trace.parts.T, strict=True)
+        if paid := [(part.label, column) for part, column in parts if column.any()]:
+            labels, columns = map(list, zip(*paid, strict=True))
+            yield _cycle_table(title("discounted parts by cycle"), labels, columns, {})
 
 
 def _measures_json(measures: dict[str, Series]) -> dict[str, Any]:

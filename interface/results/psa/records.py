@@ -129,8 +129,10 @@ def summary_sheet(psa: Psa) -> Sheet:
     for entry in psa.means.entries:
         row = _row_json(psa, entry)
         estimates = [row[key][name] for name, key in columns]
-        rows.append([entry.group.name, row["strategy"], row["label"], *estimates, *map(row.get, keys)])
-    return Sheet("Summary", ["subgroup", "strategy", "label", *(f"{name}_{key}" for name, key in columns), *keys], rows)
+        parts = [mean for by_part in row["parts"].values() for mean in by_part.values()]
+        rows.append([entry.group.name, row["strategy"], row["label"], *estimates, *map(row.get, keys), *parts])
+    header = ["subgroup", "strategy", "label", *(f"{name}_{key}" for name, key in columns), *keys]
+    return Sheet("Summary", [*header, *(f"{part.name}_mean" for part in psa.model.program.parts)], rows)
 
 
 def decision_sheets(psa: Psa, curves: Sequence[AcceptabilityCurves]) -> list[Sheet]:

@@ -17,6 +17,7 @@ from sojourn.render.text import TextBlock
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.results.incremental import comparator_table, frontier_table
+from sojourn.results.parts import part_increment_tables, parts_tables
 from sojourn.results.psa import figures, records, tables
 
 if TYPE_CHECKING:
@@ -88,8 +89,10 @@ class PsaResult(Result):
             run_heading(self._model),
             tables.draws_sentence(psa),
             *tables.payoff_tables(psa),
+            *parts_tables(psa.means, "by part: the means"),
             *frontier_table(psa.means, "The frontier of the means"),
             *comparator_table(psa.means),
+            *part_increment_tables(psa.means),
             *tables.quadrant_table(psa),
             *tables.decision_tables(psa),
         ]

@@ -16,6 +16,7 @@ from sojourn.results import incremental
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.results.labels import gain_label
+from sojourn.results.parts import part_increment_tables, parts_tables
 from sojourn.results.simulation import distributions, histories
 
 if TYPE_CHECKING:
@@ -49,7 +50,8 @@ class SimulationResult(Result):
 
     def _row_json(self, entry: Entry) -> dict[str, Any]:
         errors, increment = self._simulation.standard_errors(entry), self._increment_json(entry)
-        return incremental.entry_json(self._analysis, entry) | {"se": errors, "increment": increment}
+        row = incremental.entry_json(self._analysis, entry) | {"se": errors, "increment": increment}
+        return row | {"parts_se": incremental.nest_parts(self._model.program, self._simulation.part_errors(entry))}
 
     def _json(self) -> dict[str, Any]:
         simulation = self._simulation
@@ -82,7 +84,9 @@ class SimulationResult(Result):
             if gap := self._increment_json(entry):
                 cells = [gap["against"], *gap["payoffs"].values(), *gap["se"].values(), *map(gap.get, keys)]
             rows.append([*row, *self._simulation.standard_errors(entry).values(), *cells])
-        return replace(sheet, header=[*sheet.header, *errors, *increments], rows=rows)
+            rows[-1] += self._simulation.part_errors(entry)
+        part_errors = [f"{part.name}_se" for part in self._model.program.parts]
+        return replace(sheet, header=[*sheet.header, *errors, *increments, *part_errors], rows=rows)
 
     def _blocks(self) -> Sequence[TextBlock]:
         model, simulation, analysis = self._model, self._simulation, self._analysis
@@ -93,8 +97,10 @@ class SimulationResult(Result):
             run_heading(model),
             f"{simulation.people:,} people{where}, from the seed {simulation.seed}. Standard errors are in brackets.",
             incremental.totals_table(analysis, cells),
+            *parts_tables(analysis),
             *incremental.frontier_table(analysis),
             *self._increment_table([row["increment"] for row in rows]),
+            *part_increment_tables(analysis),
             *distributions.distribution_table(simulation),
             *histories.history_tables(simulation),
             *incremental.option_sentences(model, simulation.options_taken),
