@@ -59,7 +59,7 @@ CALIBRATE = "calibrate fitted.sjn --method sir --samples 2000 --draws 100 --work
 # Between them, these print every key that the schemas name.
 CALLS = [
     "check m.sjn",
-    "run m.sjn --by-state --against Nothing",
+    "run m.sjn --by-state --undiscounted --against Nothing",
     "run missing.sjn",
     "trace m.sjn --people 50",
     "matrix m.sjn",
