@@ -168,7 +168,8 @@ class _OverrideChecker:
 
 def _nothing_error(line: s.Statement, key: LineKey, body: Sequence[s.Statement]) -> Diagnostic:
     used = [other for other in body if other.span.source.included and other.span.source is not line.span.source]
-    hint = "Leave out `override`." if used else "Leave out `override`, or add the `use` line that is missing."
+    advice = "Check its spelling." if used else "Perhaps a `use` line is missing."
+    hint = f"{advice} If this line is meant to be new, leave out `override`."
     subject = key.subject[0].lower() + key.subject[1:]
     if isinstance(key.identity, tuple):
         namespace, name = key.identity

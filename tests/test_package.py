@@ -18,9 +18,11 @@ from pathlib import Path
 import pytest
 from folders import ROOT
 
+from sojourn.models import shipped
+
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 FOLDERS = PYPROJECT["tool"]["setuptools"]["package-dir"]
-MODELS = sorted(path.stem for path in (ROOT / "models").glob("*.sjn"))
+MODELS = list(shipped())
 
 
 def call(*command: str | Path, cwd: Path, **variables: str) -> str:
@@ -72,8 +74,8 @@ def run_and_draw(scripts: Path, folder: Path, models: list[str]) -> None:
     assert [example["name"] for example in json.loads(sojourn("examples", "--json"))["examples"]] == MODELS
     for name in models:
         assert json.loads(sojourn("run", name, "--json"))["results"]
-        sojourn("draw", name, "-o", f"{name}.svg")
-        assert "<svg" in (folder / f"{name}.svg").read_text(encoding="utf-8")
+        sojourn("draw", name, "-o", "drawn.svg")
+        assert "<svg" in (folder / "drawn.svg").read_text(encoding="utf-8")
 
 
 def test_the_wheel_holds_every_module_the_grammar_and_the_models(source, wheel):

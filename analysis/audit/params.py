@@ -13,6 +13,7 @@ from sojourn.analysis.audit.utilities import Utilities
 from sojourn.analysis.audit.variants import recompile
 from sojourn.analysis.sensitivity.parameters import influential_params, parameter_ranges, run_parameter_sets
 from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.grammar.wording import join_names, plural
 from sojourn.runtime.ir.constraints import Constraint
@@ -44,8 +45,9 @@ def check_every_param_matters(context: AuditContext) -> Finding:
             inert = _find_inert(model, inert, _LARGE_CHANGES, dict.fromkeys(zeros, nonzero))
     unused = [name for name in names if name in inert or name not in read]
     elsewhere = _find_used_elsewhere(model, unused, read)
+    spare = _find_spare(model, unused)
     failures = []
-    for name in (name for name in unused if name not in elsewhere):
+    for name in (name for name in unused if name not in elsewhere and name not in spare):
         entry, value = inputs.inputs[inputs.params[name][0]], inputs.base.inputs[inputs.params[name][0]][0]
         tried = "Its cells were moved" if "." in name else f"It was moved from {number(value)}"
         why = f"{tried} by up to 100%, and by 1." if name in read else "No formula that counts reads it."
@@ -55,8 +57,19 @@ def check_every_param_matters(context: AuditContext) -> Finding:
     if elsewhere:
         places = "a scenario, option, measure, target or distribution"
         figures += f" {join_names(elsewhere)} may count elsewhere: in {places}."
+    if spare:
+        figures += f" No formula names {join_names(spare)}, which a used file may hold for other models."
     hint = "Use it or remove it. Look for a `let` that hides it, or a number typed in its place."
     return verdict(failures, "", hint, figures)
+
+
+def _find_spare(model: CheckedModel, unused: list[str]) -> list[str]:
+    """The params of used files that no formula even names. One that a `let` hides is still a failure."""
+    inputs, lines = model.program.inputs, model.declarations.file.walk()
+    parts = (part for line in lines for formula in line.formulas() for part in formula.walk())
+    named = {part.name.partition(".")[0] for part in parts if isinstance(part, s.Name)}
+    shared = [name for name in unused if inputs.inputs[inputs.params[name][0]].span.source.included]
+    return [name for name in shared if name.partition(".")[0] not in named]
 
 
 def _find_inert(model: CheckedModel, names: list[str], changes: _Changes, held: Mapping[int, float]) -> list[str]:

@@ -140,7 +140,7 @@ def test_a_file_of_overrides_may_stand_beside_the_file_that_it_changes(order):
         ({"main": USE + "override strategy Secnd"}, "override", "main 2", "Did you mean `Second`?"),
         ({"main": USE + "override param p, dos = 0, 1"}, "override", "main 2", "Did you mean `dose`?"),
         ({"main": USE + "override cycle 1 year"}, "override", "main 2", "no used file gives the `cycle` line"),
-        ({"main": BASE + "override let x = 1"}, "override", "main 22", "add the `use` line"),
+        ({"main": BASE + "override let x = 1"}, "override", "main 22", "a `use` line is missing"),
         (
             {"main": USE + "override let rr = 1", "base": BASE + "    let rr = 3"},
             "override",

@@ -61,6 +61,13 @@ def test_the_audit_finds_a_misspelt_let_of_a_used_strategy(cli, main):
     assert faults == [(USED, 19)]
 
 
+def test_the_audit_lets_a_used_file_hold_a_spare_param_but_not_a_hidden_one(cli, main):
+    Path(USED).write_text(BASE.replace("strategy Usual\n", "strategy Usual\n    let fee = 2\n") + "param spare = 1\n")
+    tests = {test["id"]: test for test in cli("audit", main, "--draws", 20, "--json").json["tests"]}
+    assert [fault["line"] for fault in tests["every_param_matters"]["faults"]] == [5]
+    assert "No formula names `spare`" in tests["every_param_matters"]["detail"]
+
+
 def test_no_output_replaces_a_file_that_a_used_file_reads(cli, main):
     assert cli("run", main, "-o", "study/parts/price.csv").exit_code == 2
     assert Path("study/parts/price.csv").read_text() == "k,v\n0+,100\n"

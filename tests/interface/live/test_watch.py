@@ -118,6 +118,17 @@ def test_every_way_of_saving_refreshes(watch):
     shows(page, "2,110")
 
 
+def test_it_follows_a_used_file_from_before_it_exists(watch):
+    page = watch('use "tree.sjn"\n')
+    expect(page.locator("#faults")).to_contain_text("There is no file")
+    save(TREE.replace("cost = price", "cost = prize"), "tree.sjn")
+    expect(page.locator(".error")).to_contain_text("tree.sjn, line 5")
+    save(TREE, "tree.sjn")
+    shows(page, "600")
+    enter(page, "price", "50")
+    shows(page, "550")
+
+
 def test_a_broken_model_keeps_its_last_results_as_stale_and_shows_the_line(watch):
     broken = TREE.replace("cost = price", "cost = prize")
     page = watch(broken)
