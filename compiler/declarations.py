@@ -1,6 +1,7 @@
 """Sort a file's lines by what they declare, and report those that are misplaced or repeated."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -129,8 +130,8 @@ class Declarations:
     def __init__(self, file: s.File, diagnostics: Diagnostics) -> None:
         check_version(file)
         self.file = file = drop_invalid_lines(prefer_own_names(file), diagnostics)
-        self.params = file.lines(s.Param)
-        self.lets = file.lines(s.Let)
+        self._define(file.body)
+        self.applied: list[s.Scenario] = []  # the scenarios of this run, in order, with those of their lines that hold
         self.tables = by_name(file.lines(s.Table))
         self.payoffs = by_name(line for line in file.lines(s.Payoff) if not line.is_part)
         self.parts = find_parts(file, self.payoffs)
@@ -147,8 +148,6 @@ class Declarations:
         owners = (file, *self.strategies.values(), *self.subgroups.values())
         targets = ((line, owner) for owner in owners for line in owner.lines(s.Target))
         self.targets = sorted(targets, key=lambda pair: pair[0].span.position)
-        top_level = [line for line in reversed(file.body) if not isinstance(line, _OWN_NAMESPACE)]
-        self.names = {name.name: line for line in top_level for name in _declared_names(line)}  # the first counts
         self._check_names(diagnostics)
         self._check_chains(diagnostics)
         self._check_paying_groups(diagnostics)
@@ -156,6 +155,25 @@ class Declarations:
         if not any(isinstance(line, s.Strategy | s.Start | s.State | s.Markov | s.Skipped) for line in file.body):
             hint = "Add a `strategy`, or states and a `start`. `sojourn new` writes a model to begin from."
             diagnostics.error("empty", "This model has nothing to run.", file.span, hint)
+
+    def _define(self, top_level: Sequence[s.Statement]) -> None:
+        self.params = [line for line in top_level if isinstance(line, s.Param)]
+        self.lets = [line for line in top_level if isinstance(line, s.Let)]
+        shared = [line for line in reversed(top_level) if not isinstance(line, _OWN_NAMESPACE)]
+        self.names = {name.name: line for line in shared for name in _declared_names(line)}  # the first counts
+
+    def under_scenarios(self, applied: list[s.Scenario], top_level: Sequence[s.Statement]) -> "Declarations":
+        """A copy with these scenarios, whose params have taken their places in `top_level`. `file` stays as written."""
+        changed = copy(self)
+        changed.applied = applied
+        changed._define(top_level)
+        changed.all_names = self.all_names | changed.names
+        return changed
+
+    @property
+    def scenario_params(self) -> list[s.Param]:
+        """Those of the `params` that come from the applied scenarios."""
+        return [line for scenario in self.applied for line in scenario.lines(s.Param)]
 
     @cached_property
     def all_names(self) -> dict[str, s.Statement]:

@@ -25,8 +25,8 @@ class ParsedModel:
 
     @property
     def scenarios(self) -> list[s.Scenario]:
-        """The scenarios that apply to this run, in order."""
-        return [self.declarations.scenarios[name] for name in self.request.scenarios]
+        """The scenarios that apply to this run, in order, after those that they start from. Compiling finds them."""
+        return self.declarations.applied
 
     @property
     def scenario_lets(self) -> dict[str, s.Let]:

@@ -17,8 +17,9 @@ from sojourn.compiler.lowering.symbolic_arms import SymbolicArms
 from sojourn.compiler.overrides import join_files
 from sojourn.compiler.parsed import ParsedModel
 from sojourn.compiler.request import Request
+from sojourn.compiler.scenarios import apply_scenarios
 from sojourn.compiler.used_files import read_model_files
-from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, unknown_name_error
+from sojourn.grammar.diagnostics import Diagnostics, Span
 from sojourn.runtime.ir.program import Program
 from sojourn.runtime.ir.terms import Term, Terms
 
@@ -45,8 +46,11 @@ def parse_model(request: Request, diagnostics: Diagnostics) -> ParsedModel:
 
 def compile_model(parsed: ParsedModel, diagnostics: Diagnostics) -> CompiledModel:
     """Build the graph and lower it. Errors go to `diagnostics`, but one that stops the compiler raises `ModelError`."""
-    request, declarations = parsed.request, parsed.declarations
-    _check_request(parsed)
+    request = parsed.request
+    declarations = apply_scenarios(parsed.declarations, request, diagnostics)
+    parsed = replace(parsed, declarations=declarations)
+    if request.draft is None:  # a draft is made of models that have passed this
+        refuse_outside_files(declarations.file, request.sources)
     check_partitions(declarations, diagnostics)
     graph = build_graph(declarations, diagnostics)
     lookups = Lookups(declarations, request.sources, Terms(), diagnostics)
@@ -59,11 +63,3 @@ def compile_model(parsed: ParsedModel, diagnostics: Diagnostics) -> CompiledMode
     report_faults(program, sites, diagnostics)
     symbolic, sums = SymbolicArms(parsed, graph, lookups), lowering.trees.sums
     return CompiledModel(request, declarations, graph, program, lookups, symbolic, binder.bindings, sums, params, sites)
-
-
-def _check_request(parsed: ParsedModel) -> None:
-    request, known = parsed.request, list(parsed.declarations.scenarios)
-    if unknown := [name for name in request.scenarios if name not in known]:
-        raise ModelError(*(unknown_name_error("scenario", name, known) for name in unknown))
-    if request.draft is None:  # a draft is made of models that have passed this
-        refuse_outside_files(parsed.declarations.file, request.sources)

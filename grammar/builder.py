@@ -153,6 +153,11 @@ class Builder(Transformer[Token, s.Node]):
             arguments.append(argument)
         return s.Call(function, tuple(arguments), tuple(keywords), span=function.span.through(rest[-1].span))
 
+    def reduction(self, function: s.Name, _: Word, item: s.Formula, index: s.Name, *rest: Any) -> s.Reduction:
+        """`sum(k ^ 2 for k in 1 .. 6)`"""
+        over = tuple(formula for formula in rest[:-1] if formula)
+        return s.Reduction(function, item, index, over, span=function.span.through(rest[-1].span))
+
     def names(self, *items: Any) -> tuple[Any, ...]:
         """`a, b, c`"""
         return items

@@ -70,6 +70,21 @@ class Call(Formula):
 
 
 @dataclass(frozen=True)
+class Reduction(Formula):
+    """`sum(k ^ 2 for k in 1 .. 6)` or `product(1 - events.risk[e] for e in events)`"""
+
+    function: Name
+    item: Formula
+    index: Name  # seen only by the text of `item`, as a function's argument is
+    over: tuple[Formula, ...]  # the first and the last number, or a table's name
+
+    @property
+    def parts(self) -> tuple[Formula, ...]:
+        """The function's name, the item, the index, and what that runs over."""
+        return (self.function, self.item, self.index, *self.over)
+
+
+@dataclass(frozen=True)
 class Lookup(Formula):
     """`life.risk[age]`"""
 

@@ -52,6 +52,9 @@ def _print(formula: s.Formula, min_precedence: int) -> Recursion[str]:
             names = [""] * (len(arguments) - len(keywords)) + [f"{keyword.name}=" for keyword in keywords]
             values = yield _print_all(arguments)
             text = f"{function.name}({', '.join(name + value for name, value in zip(names, values, strict=True))})"
+        case s.Reduction(function, item, index, over):
+            text = f"{function.name}({(yield _print(item, 0))} for {index.name} in "
+            text += f"{' .. '.join((yield _print_all(over)))})"
         case s.Operation(("not",), (operand,)):
             precedence = _PRECEDENCE["not"]
             text = f"not {(yield _print(operand, precedence))}"

@@ -104,7 +104,7 @@ STATEMENTS = (
         description="A series over the cycles, for traces and targets. `A over B` is pooled as ΣA / ΣB."),
 
     # Inputs and definitions
-    StatementKind("param", s.Param, "param", _TOP,
+    StatementKind("param", s.Param, "param", (s.File, s.Scenario),
         example='param p_sick = 0.15 ~ beta(30, 170) range 0.1 .. 0.2 "Falls ill"',
         description="An input, with one value for the whole model. Sensitivity analyses move it."),
     StatementKind("let", s.Let, "let", (*_CHAIN, s.Subgroup, s.Scenario, *_NODE),
@@ -124,9 +124,9 @@ STATEMENTS = (
     StatementKind("weight", s.Weight, "`weight` line", (s.Subgroup,), once=True, pattern="{formula}",
         example="weight 0.25",
         description="This subgroup's part in the pooled result."),
-    StatementKind("scenario", s.Scenario, "scenario", _TOP, pattern=_NAMED,
-        example='scenario Cheap "A lower price"',
-        description="Lets that apply only with `--scenario`."),
+    StatementKind("scenario", s.Scenario, "scenario", _TOP, pattern=_NAMED + " [= {bases}]", refers_to=(s.Scenario,),
+        example='scenario Both "Cheaper and shorter" = Cheap, Short',
+        description="Lets and params that apply only with `--scenario`, after those of the scenarios it starts from."),
 
     # Trees
     StatementKind("", s.Pay, "payoff", (*_NODE, s.Group),
@@ -286,7 +286,8 @@ INNER_KEYWORDS = (
     InnerKeywords("weights", Position.SETTING, "timing", "Each stage counts with this weight."),
     InnerKeywords("middle", Position.PHRASE, "moves"),
     InnerKeywords("absorbing", Position.SWITCH, "state", "Nobody leaves this state."),
-    InnerKeywords("in", Position.CLAUSE, "track"),
+    InnerKeywords("for", Position.CLAUSE, "", "Gives a name each of several values: `sum(k ^ 2 for k in 1 .. 6)`."),
+    InnerKeywords("in", Position.CLAUSE, "", "The values that a `for` runs over, or the limits of a tracker."),
     InnerKeywords("each", Position.PHRASE, "trait"),
     InnerKeywords("by where", Position.CLAUSE, "target"),
     InnerKeywords("per", Position.CLAUSE, "",

@@ -17,6 +17,7 @@ from sojourn.grammar.formula_nodes import Name as Name
 from sojourn.grammar.formula_nodes import Node as Node
 from sojourn.grammar.formula_nodes import Number as Number
 from sojourn.grammar.formula_nodes import Operation as Operation
+from sojourn.grammar.formula_nodes import Reduction as Reduction
 from sojourn.grammar.formula_nodes import Rest as Rest
 from sojourn.grammar.formula_nodes import Text as Text
 from sojourn.grammar.formula_nodes import Unreadable as Unreadable
@@ -204,8 +205,11 @@ class Subgroup(Declaration):
     """`subgroup age_40 "40 to 44"`"""
 
 
+@dataclass(frozen=True)
 class Scenario(Declaration):
-    """`scenario Cheap "A lower price"`"""
+    """`scenario Cheap "A lower price"`, or one that starts from others: `scenario Both = Cheap, Short`"""
+
+    bases: tuple[Name, ...] = ()
 
 
 class Markov(Declaration):

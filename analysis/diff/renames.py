@@ -7,14 +7,14 @@ from typing import Any
 from sojourn.analysis.diff.changes import Change
 from sojourn.analysis.diff.line_fields import canonical_line, line_key
 from sojourn.analysis.diff.versions import ModelVersion
+from sojourn.compiler.binding.unknown import CALLABLE
 from sojourn.grammar import syntax as s
 from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.recursion import Recursion, run_recursion
-from sojourn.runtime.ir.functions import FUNCTIONS
 
 _SEPARATE_NAMESPACES = (s.Strategy, s.Subgroup, s.Scenario)
 # The names of arguments and of options are not a model's names, and `rows` holds none.
-_UNRENAMED_FIELDS = ("span", "keywords", "option", "rows")
+_UNRENAMED_FIELDS = ("span", "keywords", "option", "rows", "bases")
 _Criterion = Callable[["_Usage"], Hashable]  # gives the key by which two names are matched
 
 
@@ -134,9 +134,11 @@ def _find_usages(version: ModelVersion, names: set[str]) -> dict[str, _Usage]:
             usages.setdefault(name, _Usage(line))
             if not isinstance(line, s.Param | s.Let | s.State):
                 unsafe.add(name)
+        parts = (part for formula in line.formulas() for part in formula.walk())
+        unsafe |= {name.name for part in parts if isinstance(part, s.Reduction) for name in (part.function, part.index)}
         # A let may share its name with a function or a distribution that the model also calls.
         for formula in line.formulas():
-            unsafe |= {p.function.name for p in formula.walk() if isinstance(p, s.Call)} & {*FUNCTIONS, "count"}
+            unsafe |= {p.function.name for p in formula.walk() if isinstance(p, s.Call)} & {*CALLABLE}
         if call := getattr(line, "distribution", getattr(line, "likelihood", None)):
             unsafe.add(call.function.name)
     usages = {name: usage for name, usage in usages.items() if name not in unsafe}

@@ -123,7 +123,7 @@ class ViolationSnapshot:
         """The innermost part of the formula whose value is not finite."""
         term = self.violation.constraint.term
         while True:
-            if isinstance(term, t.RunningProductTerm):
+            if isinstance(term, t.RunningTerm):
                 return term
             args = term.args[1:] if isinstance(term, t.CellTerm) else term.args
             if term.op in (fn.IF, fn.CHOOSE) and np.isfinite(first := self.evaluator.scalar(args[0])):
@@ -225,8 +225,13 @@ def _explain_not_finite(snapshot: ViolationSnapshot, origins: Origins) -> Diagno
     constraint, evaluator, term = snapshot.violation.constraint, snapshot.evaluator, snapshot.innermost_fault()
     if isinstance(term, (t.InputTerm, t.FaultTerm, t.TrackerTerm, t.CountTerm, t.PaidTerm)):
         return None
-    if isinstance(term, t.RunningProductTerm):  # its first fault is that of the stage before
-        moment = replace(snapshot.violation.context, stage=(snapshot.violation.context.stage or 1) - 1)
+    if isinstance(term, t.RunningTerm):  # its fault is that of an earlier stage
+        stages = range((snapshot.violation.context.stage or 0) + 1)
+        faulty = np.flatnonzero(~np.isfinite(evaluator.at_stages(stages)(term.args[0])))
+        if not faulty.size:
+            message = sentence(_lead_in(snapshot.when), "the total over the earlier stages is too large for a number.")
+            return error("not-finite", message, constraint.span, "Correct the values that it reads.")
+        moment = replace(snapshot.violation.context, stage=int(faulty[0]))
         earlier = replace(snapshot.violation, constraint=replace(constraint, term=term.args[0]), context=moment)
         return _explain_not_finite(ViolationSnapshot(earlier, evaluator.at_stages([moment.stage])), origins)
     written = origins.get(term, {})

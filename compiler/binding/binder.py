@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TypeVar
 
-from sojourn.compiler.binding import unknown
-from sojourn.compiler.binding.calls import match_arguments, warn_of_commas
+from sojourn.compiler.binding import sums, unknown
+from sojourn.compiler.binding.calls import list_counted_states, match_arguments, warn_of_commas
 from sojourn.compiler.binding.distributions import match_trait_arguments
 from sojourn.compiler.binding.lookups import Lookups
 from sojourn.compiler.binding.observer import LoweringObserver, Parts, Reference
@@ -21,7 +21,6 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, describe_line, error
 from sojourn.grammar.recursion import Recursion, run_recursion
-from sojourn.grammar.wording import shorten, suggest
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.functions import FUNCTIONS, Function
 from sojourn.runtime.ir.operators import OPERATORS, Op
@@ -57,6 +56,7 @@ class Binder:
         self._bits: dict[str, int] = {}  # a bit for each name, so that a set of names is an int
         self._reads = 0  # the names read so far by what is being bound
         self._calls = 0  # the calls of lets bound so far in this formula
+        self._items = 0  # the items of sums and products in this formula so far
         self._active: dict[Definition, None] = {}  # the lets being bound, outermost first
         self._timed: dict[Hashable, Term] = {}  # each timed argument, under each setting of the clocks
         self._parts: list[tuple[Span, Term]] = []  # the `Parts` of this formula
@@ -95,7 +95,7 @@ class Binder:
 
     def bind(self, formula: s.Formula, context: Context) -> Term:
         """The term of a formula, which may be a number or a text."""
-        self._parts, self._calls = [], 0
+        self._parts, self._calls, self._items = [], 0, 0
         try:
             term: Term = run_recursion(self._bind_expression(formula, context))
         except ModelError as fault:  # the error of the limit on terms has no span of its own
@@ -173,6 +173,8 @@ class Binder:
                 term = yield from self._bind_call(formula, context)
             case s.Lookup():
                 term = yield from self._bind_lookup(formula, context)
+            case s.Reduction():
+                term = yield from self._bind_reduction(formula, context)
             case TraitDraw():
                 term = yield from self._bind_trait(formula, context)
             case s.List():
@@ -273,7 +275,7 @@ class Binder:
             return _locate_fault(self.terms, definition.term, use.span)
         if definition in self._active:
             active = list(self._active)
-            return self.terms.fault(_circular_error(active[active.index(definition) :]))
+            return self.terms.fault(unknown.explain_circle(active[active.index(definition) :]))
         entry = context.scope.get_cached((definition, args))
         if entry is None:
             self._calls += 1 if args else 0
@@ -322,6 +324,8 @@ class Binder:
             return self.terms.fault(unknown.explain_untranslated(call))
         if name == "count":
             return self._bind_count(call, context)
+        if name == "cumulative":
+            return (yield from self._bind_cumulative(call, context))
         if name not in FUNCTIONS:
             return self.terms.fault(unknown.explain_unknown_function(call, context, self.declarations))
         function = FUNCTIONS[name]
@@ -351,6 +355,46 @@ class Binder:
             values = [self._require_number(value, arm) for value, arm in zip(values, arms, strict=True)]
         return self._apply(function, [first, *values], call.span, context)
 
+    def _bind_reduction(self, reduction: s.Reduction, context: Context) -> Recursion[Term]:
+        """A sum or product: its item, bound once for each value of the index."""
+        if fault := sums.check_reduction(reduction):
+            return self.terms.fault(fault)
+        if self.observer and (replacement := self.observer.before_reduction(reduction)):
+            return replacement
+        limits = []
+        for formula in reduction.over if len(reduction.over) == 2 else ():
+            limits.append((yield from self._numeric_term(formula, context)))
+        if isinstance(table := reduction.over[0], s.Name) and not limits and table.name in self.declarations.tables:
+            self.bindings.read.add(self.declarations.tables[table.name].name.span)
+        values = sums.list_index_values(reduction, limits, self.lookups, sums.MAX_ITEMS - self._items)
+        if not values or not isinstance(values, list):
+            self.bindings.untaken[reduction.item.span] = reduction.item
+        if not isinstance(values, list):
+            return values
+        self._items += len(values)
+        items, parts = [], len(self._parts)
+        for value in values:
+            inner = replace(context, arguments={**context.arguments, reduction.index.name: value})
+            items.append((yield from self._numeric_term(reduction.item, inner)))
+            if items[-1].broken:
+                return items[-1]
+        del self._parts[parts:]  # a message gives the sum's value, and not that of each name in each item
+        term = sums.combine(self.terms, sums.REDUCTIONS[reduction.function.name], items)
+        term = self._record_origin(term, reduction.span, context)
+        return self.observer.after_reduction(limits, term) if self.observer else term
+
+    def _bind_cumulative(self, call: s.Call, context: Context) -> Recursion[Term]:
+        matched = match_arguments(call, ["x"], {})
+        if isinstance(matched, Diagnostic):
+            return self.terms.fault(matched)
+        outer, self._reads = self._reads, 0
+        summand = yield from self._numeric_term(matched[0], context)
+        # After a `set`, a tracker's term may be a constant, so the names tell more than the term does.
+        reads_person = any(self._reads & self._bit(name) for name in self.declarations.tracks)
+        self._reads |= outer
+        stage = yield from self._bind_name(s.Name("_stage", span=call.span), context)
+        return sums.accumulate(self.terms, call, summand, stage, reads_person=reads_person)
+
     def _bind_trait(self, drawn: TraitDraw, context: Context) -> Recursion[Term]:
         """A trait: its distribution's quantile at the person's random number."""
         trait, call = drawn.trait, drawn.trait.distribution
@@ -371,20 +415,8 @@ class Binder:
         if definition is None or definition.sets is None:
             hint = "Use it in a state, a measure or `horizon until`. Nobody is in a state before they arrive."
             return self.fault("misplaced", "`count` has no chain to count here.", call.span, hint)
-        if not call.arguments or call.keywords:
-            return self.fault("arguments", "`count` takes states or groups.", call.span, "Write `count(Sick, Dead)`.")
-        states: set[int] = set()
-        for argument in call.arguments:
-            name = argument.name if isinstance(argument, s.Name) else argument.span.text
-            given = context.arguments.get(name)
-            if isinstance(given, CountTerm):
-                states.update(given.states)
-            elif name in definition.sets and given is None:
-                states.update(definition.sets[name])
-            else:
-                hint = suggest(name, definition.sets, "`count` takes the names of states or groups of its own chain.")
-                return self.fault("unknown-state", f"There is no state or group `{name}` here.", argument.span, hint)
-        return self.terms.intern(CountTerm, (), tuple(sorted(states)))
+        states = list_counted_states(call, definition.sets, context)
+        return self.terms.fault(states) if isinstance(states, Diagnostic) else self.terms.intern(CountTerm, (), states)
 
     def _bind_lookup(self, lookup: s.Lookup, context: Context) -> Recursion[Term]:
         keys = yield from self._bind_all(lookup.keys, context)
@@ -410,10 +442,3 @@ def _locate_fault(terms: Terms, term: Term, use: Span) -> Term:
     if isinstance(term, FaultTerm) and (fault := term.diagnostic) and not fault.line:
         return terms.fault(error(fault.code, fault.message, use, fault.hint))
     return term
-
-
-def _circular_error(loop: list[Definition]) -> Diagnostic:
-    first = min(range(len(loop)), key=lambda index: loop[index].name.span.position)
-    names = [definition.name.name for definition in loop[first:] + loop[: first + 1]]
-    message = f"`{names[0]}` is defined in a circle: {shorten(' → '.join(names))}."
-    return error("circular", message, loop[first].name.span, "Give one of these a formula that does not need the rest.")

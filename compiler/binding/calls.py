@@ -4,10 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
+from sojourn.compiler.binding.scope import Context
+from sojourn.compiler.declarations import StateSets
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, error
 from sojourn.grammar.mistakes import find_comma_in_number
 from sojourn.grammar.wording import plural, suggest
+from sojourn.runtime.ir.terms import CountTerm
 
 
 def match_arguments(
@@ -36,6 +39,24 @@ def match_arguments(
             return error("arguments", f"`{name}` lacks its `{parameter}`.", call.span, usage)
     matched = [given[key] if key in given else s.Number(Fraction(defaults[key])) for key in parameters]
     return matched + list(call.arguments[len(parameters) : positional])
+
+
+def list_counted_states(call: s.Call, sets: StateSets, context: Context) -> tuple[int, ...] | Diagnostic:
+    """The indices of the states that a call of `count` names, or the error if it names anything else."""
+    if not call.arguments or call.keywords:
+        return error("arguments", "`count` takes states or groups.", call.span, "Write `count(Sick, Dead)`.")
+    states: set[int] = set()
+    for argument in call.arguments:
+        name = argument.name if isinstance(argument, s.Name) else argument.span.text
+        given = context.arguments.get(name)
+        if isinstance(given, CountTerm):
+            states.update(given.states)
+        elif name in sets and given is None:
+            states.update(sets[name])
+        else:
+            hint = suggest(name, sets, "`count` takes the names of states or groups of its own chain.")
+            return error("unknown-state", f"There is no state or group `{name}` here.", argument.span, hint)
+    return tuple(sorted(states))
 
 
 def warn_of_commas(arguments: Sequence[s.Formula], diagnostics: Diagnostics) -> None:

@@ -4,6 +4,7 @@ The symbolic arms keep names in formulas, the workbook gives each let a cell, an
 of one place in the text. Each passes a `LoweringObserver` to the `Binder`, mostly by `lower_observed`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sojourn.compiler.binding.scope import CacheEntry, Context, Definition
@@ -46,6 +47,14 @@ class LoweringObserver:
     def before_count(self, call: s.Call) -> Term | None:
         """`count(…)` is about to be bound. Returns a term to use in its place, or None."""
         return None
+
+    def before_reduction(self, reduction: s.Reduction) -> Term | None:
+        """A sum or product is about to be unrolled. Returns a term to use in its place, or None."""
+        return None
+
+    def after_reduction(self, limits: Sequence[Term], term: Term) -> Term:
+        """A sum or product was unrolled, between these limits if it has any. Returns the term to use."""
+        return term
 
     def after_expression(self, formula: s.Formula, term: Term) -> Term:
         """A formula was bound, or any part of one, or of a let that it reads. Returns the term to use."""

@@ -124,11 +124,15 @@ class _ParamBinder:
         return definitions
 
     def bind(self, context: Context) -> Inputs:
-        """Give each input its base value, range and distribution."""
-        for param in self.binder.declarations.params:
+        """Give each input its base value, range and distribution. A scenario's params read the scenarios' lets too."""
+        declarations, in_scenarios = self.binder.declarations, context
+        for scenario in declarations.applied:
+            in_scenarios = self.binder.enter(in_scenarios, scenario.lines(s.Let))
+        contexts = {id(param): in_scenarios for param in declarations.scenario_params}
+        for param in declarations.params:
             try:
                 if all(name.name in self.indices for name in param.names):
-                    self._bind_param(param, context)
+                    self._bind_param(param, contexts.get(id(param), context))
             except ModelError as fault:
                 self.diagnostics.add(*fault.diagnostics)
         order = self._dependency_order()
@@ -208,6 +212,8 @@ class _ParamBinder:
                 loop = [self.inputs[edge[0]].name for edge in nx.find_cycle(reads.subgraph(component).reverse(), first)]
                 message = f"`{loop[0]}` is defined in a circle: {shorten(' → '.join([*loop, loop[0]]))}."
                 hint = "Give one of these a plain value. For a range around its own value, write `range ±20%`."
+                if any(line.span.holds(self.inputs[first].span) for line in self.binder.declarations.scenario_params):
+                    hint = f"This line replaces the original. To build on that, write `let {loop[0]} = {loop[0]} * …`."
                 self.diagnostics.error("circular", message, self.inputs[first].span, hint)
                 reads.remove_edges_from([edge for node in component for edge in reads.in_edges(node)])
                 for index in (member for node in component for member in members.get(node, (node,))):

@@ -1,6 +1,6 @@
 """The errors for names and functions that cannot be resolved, each with the likeliest cause."""
 
-from sojourn.compiler.binding.scope import Context
+from sojourn.compiler.binding.scope import Context, Definition
 from sojourn.compiler.declarations import Declarations
 from sojourn.grammar import syntax as s
 from sojourn.grammar.codes import Code
@@ -12,7 +12,7 @@ from sojourn.runtime.ir.functions import FUNCTIONS
 
 BUILT_IN = ("_stage", "_time", "_cycle_length", "_tunnel")  # the clocks, which every model can read
 _VALUES = (s.Let, s.Param, s.Table, s.Track, s.Trait)
-CALLABLE = (*FUNCTIONS, "count", "untranslated")  # the names of all built-in functions
+CALLABLE = (*FUNCTIONS, "count", "cumulative", "product", "sum", "untranslated")  # the names of all built-in functions
 NOT_HERE: Code = "undefined-here"  # defined on other paths only, so it is an error only on a reachable one
 
 
@@ -52,6 +52,11 @@ def explain_unknown_name(name: s.Name, context: Context, declarations: Declarati
     if context.within and (owner := next((line for line in owners if name in line.parameters), None)):
         place = describe_line(owner.span, name.span)
         hint = f"`{text}` is an argument on {place}, and only that text sees it. Pass it on to this one."
+    parts = (part for line in declarations.file.walk() for formula in line.formulas() for part in formula.walk())
+    if reduction := next((part for part in parts if isinstance(part, s.Reduction) and part.index == name), None):
+        place = f"the {reduction.function.name} on {describe_line(reduction.span, name.span)}"
+        hint = f"`{text}` is the index of {place}, and only the text before its `for` sees it."
+        hint += f" Pass it on: `let {context.within.name.name}({text}) = …`." if context.within else ""
     return error("undefined", f"`{text}` is not defined.", name.span, hint)
 
 
@@ -83,13 +88,17 @@ def explain_unknown_function(call: s.Call, context: Context, declarations: Decla
         elif isinstance(declared, s.Let) and not declared.parameters and not within:
             hint += f" To give it an argument, define it as `let {name.name}(t) = …`."
         return error("type", message, name.span, hint)
+    if name.name in ("sum", "product"):
+        sign = "+" if name.name == "sum" else "*"
+        hint = f"Write `{name.name}(… for k in 1 .. 6)`, or for a few values, `a {sign} b`."
+        return error("undefined", f"This `{name.name}` has no `for`.", name.span, hint)
     if name.name in FAMILIES:
         hint = f"Draw a param from it: `param x ~ {name.name}(…)`."
         if f"{name.name}_survival" in FUNCTIONS:
             hint += f" For its survival curve, write `{name.name}_survival(_time, …)`."
         return error("type", f"`{name.name}` is a distribution, not a function.", name.span, hint)
     defined = [other for other, line in declarations.all_names.items() if isinstance(line, s.Let) and line.parameters]
-    hint = suggest(name.name, [*FUNCTIONS, "count", *defined], f"Define it: `let {name.name}(x) = …`.")
+    hint = suggest(name.name, [*FUNCTIONS, "count", "cumulative", *defined], f"Define it: `let {name.name}(x) = …`.")
     return error("undefined", f"There is no function `{name.name}`.", name.span, hint)
 
 
@@ -99,3 +108,11 @@ def explain_untranslated(call: s.Call) -> Diagnostic:
     subject = f"`{shorten(original)}`" if original else "This"
     message = f"{subject} could not be imported: {why}."
     return error("untranslated", message, call.span, "Write what it means in its place.")
+
+
+def explain_circle(loop: list[Definition]) -> Diagnostic:
+    """The error for lets that each need the next."""
+    first = min(range(len(loop)), key=lambda index: loop[index].name.span.position)
+    names = [definition.name.name for definition in loop[first:] + loop[: first + 1]]
+    message = f"`{names[0]}` is defined in a circle: {shorten(' → '.join(names))}."
+    return error("circular", message, loop[first].name.span, "Give one of these a formula that does not need the rest.")

@@ -27,7 +27,7 @@ def grid_in_place(table: s.Table) -> Grid:
 def find_data_files(file: s.File) -> list[s.Text]:
     """The texts in quotes with which a model names the files of its tables and saved draws."""
     names: list[s.Formula | None] = [table.file for table in file.lines(s.Table)]
-    for param in file.lines(s.Param):
+    for param in (line for owner in (file, *file.lines(s.Scenario)) for line in owner.lines(s.Param)):
         if param.distribution:
             names += param.distribution.arguments[:1]
     return [name for name in names if isinstance(name, s.Text)]

@@ -153,6 +153,8 @@ class LintContext:
         declarations, inputs = self.declarations, self.program.inputs
         adjustable = {let.name.name for let in self.model.request.overrides}
         adjustable |= {let.name.name for scenario in declarations.scenarios.values() for let in scenario.lines(s.Let)}
+        params = (line for scenario in declarations.scenarios.values() for line in scenario.lines(s.Param))
+        adjustable |= {name.name for line in params for name in line.names}
         adjustable |= {entry.param for index, entry in enumerate(inputs.inputs) if inputs.has_range(index)}
         chains = set()
         for name, chain in declarations.chains.items():

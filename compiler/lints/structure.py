@@ -17,17 +17,20 @@ from sojourn.runtime.ir.terms import POPULATION, bits
 def warn_of_scopes(model: CompiledModel, diagnostics: Diagnostics) -> None:
     """Warn of a let that a param does not follow or that hides another, and of a branch labelled like a payoff."""
     declarations, scenarios = model.declarations, model.scenarios
-    unselected = [other for other in declarations.scenarios.values() if other not in scenarios]
-    blocks = [line for line in declarations.file.walk() if line.body and not any(line is other for other in unselected)]
+    blocks = [line for line in declarations.file.walk() if line.body and not isinstance(line, s.Scenario)]
     readers = _params_reading(declarations)
-    for block in blocks[1:]:
+    following = {name.name for line in declarations.scenario_params for name in line.names}  # the scenarios' lets
+    for block in (*blocks[1:], *scenarios):
         lets = {let.name.name: let for let in block.lines(s.Let)}
         for name, let in lets.items():
-            if fixed := next((param for param in readers.get(name, ()) if param not in lets), None):
+            stale = (param for param in readers.get(name, ()) if param not in lets)
+            if fixed := next((p for p in stale if not (isinstance(block, s.Scenario) and p in following)), None):
                 message = (
                     f"The param `{fixed}` is worked out from `{name}` at the top level, and does not follow this one."
                 )
                 hint = f"For it to follow, declare it with `let {fixed} = …`, or define it here too."
+                if isinstance(block, s.Scenario) and name in declarations.names and let.name not in let.formula.walk():
+                    hint = f"For it to follow, write `param {name} = …` here, in place of `let`."
                 diagnostics.warn("param-unchanged", message, let.name.span, hint)
         for branch in block.lines(s.Branch):
             if branch.label in declarations.payoffs and branch.chance and not branch.body:

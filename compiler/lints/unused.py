@@ -1,12 +1,12 @@
 """Warn of definitions that nothing reads, and of unknown names in formulas that are never taken."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 from sojourn.compiler.binding.unknown import BUILT_IN, CALLABLE
-from sojourn.compiler.declarations import Declarations
+from sojourn.compiler.declarations import Declarations, by_name
 from sojourn.compiler.pipeline import CompiledModel
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
+from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.recursion import reachable
 from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import did_you_mean, nearest, suggest, suggested_name
@@ -28,11 +28,11 @@ def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics, *, in_used_fi
     declarations, bindings, overrides = model.declarations, model.bindings, model.request.overrides
     lines = list(declarations.file.walk())
     expanded = {id(node["text"]) for node in model.graph.nodes.values()}
-    unselected = [other for other in declarations.scenarios.values() if other not in model.scenarios]
+    unselected, superseded = _find_idle_lines(declarations)
     unused_subtrees = [subtree for subtree in declarations.subtrees.values() if id(subtree) not in expanded]
     unreachable = {diagnostic.span for diagnostic in diagnostics if diagnostic.code == "unreachable"}
     unentered = [chain.text for chain in declarations.chains.values() if chain.name and chain.span in unreachable]
-    dormant = [line for block in (*unselected, *unused_subtrees, *unentered) for line in block.walk()]
+    dormant = [line for block in (*unselected, *superseded, *unused_subtrees, *unentered) for line in block.walk()]
     skipped = {id(line) for line in dormant}
     mentioned = {_root(name) for line in lines for name in _names(line.formulas())}
 
@@ -49,19 +49,18 @@ def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics, *, in_used_fi
         excused |= mentioned | {meant for fault in diagnostics if (meant := suggested_name(fault.hint))}
 
     unread: list[tuple[s.Name, s.Statement]] = []
-    for line in lines:
+    for line in (line for line in lines if id(line) not in skipped):
         if isinstance(line, s.Param):
             names = [name for name in line.names if "." not in name.name]
             is_dirichlet = line.distribution and line.distribution.function.name == "dirichlet"
             if not (is_dirichlet and any(name.span in bindings.read for name in names)):
                 unread += [(name, line) for name in names if name.span not in bindings.read]
-        elif isinstance(line, s.Let | s.Table) and line.name.span not in bindings.read and id(line) not in skipped:
+        elif isinstance(line, s.Let | s.Table) and line.name.span not in bindings.read:
             unread.append((line.name, line))
     original = {name: declarations.names.get(name) for name in replaced}  # unread only because they are replaced
     unread = [(name, line) for name, line in unread if line is not original.get(name.name)]
     unread += [(let.name, let) for let in overrides if let.name.span not in bindings.read and not diagnostics.failed]
-    superseded = _warn_of_superseded(model.scenarios, diagnostics)
-    unread = [(name, line) for name, line in unread if name.name not in excused and name.span not in superseded]
+    unread = [(name, line) for name, line in unread if name.name not in excused]
     unread += [(let.name, let) for other in unselected for let in other.lines(s.Let) if let.name.name not in mentioned]
     unread += [(subtree.name, subtree) for subtree in unused_subtrees if not diagnostics.failed]
     unread += [(trait.name, trait) for name, trait in declarations.traits.items() if name not in mentioned]
@@ -102,25 +101,16 @@ def _warn_of_unassigned(declarations: Declarations, lines: list[s.Statement], di
             diagnostics.warn("unused", f"Nothing sets `{name}`, so it keeps its first value.", track.name.span, hint)
 
 
-def _warn_of_superseded(scenarios: Sequence[s.Scenario], diagnostics: Diagnostics) -> set[Span]:
-    """Warn of each let that a later scenario replaces, and return the spans of their names."""
-    superseded = set()
-    latest: dict[str, tuple[s.Scenario, s.Let]] = {}
-    for scenario in scenarios:
-        for let in scenario.lines(s.Let):
-            name = let.name.name
-            if name in latest and let.name not in let.formula.walk():
-                earlier, replaced = latest[name]
-                superseded.add(replaced.name.span)
-                message = (
-                    f"The scenarios `{earlier.name.name}` and `{scenario.name.name}` both define `{name}`. "
-                    f"The later one, `{scenario.name.name}`, wins."
-                )
-                line = describe_line(replaced.span, let.span)
-                hint = f"To build on {line} instead, read `{name}` here: `let {name} = {name} * …`."
-                diagnostics.warn("scenario-clash", message, let.name.span, hint)
-            latest[name] = scenario, let
-    return superseded
+def _find_idle_lines(declarations: Declarations) -> tuple[list[s.Scenario], list[s.Statement]]:
+    """The scenarios that this run does not apply, and the lines that those it does apply have replaced."""
+    applied = by_name(declarations.applied)
+    unselected = [scenario for name, scenario in declarations.scenarios.items() if name not in applied]
+    written = [
+        line for owner in (declarations.file, *map(declarations.scenarios.__getitem__, applied)) for line in owner.body
+    ]
+    holding = {id(line) for line in (*declarations.params, *declarations.lets)}
+    holding |= {id(line) for scenario in declarations.applied for line in scenario.body}
+    return unselected, [line for line in written if isinstance(line, s.Let | s.Param) and id(line) not in holding]
 
 
 def _add_dependencies(names: set[str], lets: list[s.Let]) -> set[str]:
@@ -132,6 +122,8 @@ def _add_dependencies(names: set[str], lets: list[s.Let]) -> set[str]:
 
 def _warn_of_unknown(model: CompiledModel, lines: list[s.Statement], diagnostics: Diagnostics) -> None:
     parameters = {p.name for line in lines if isinstance(line, s.Let | s.Subtree) for p in line.parameters}
+    parts = (part for line in lines for formula in line.formulas() for part in formula.walk())
+    parameters |= {part.index.name for part in parts if isinstance(part, s.Reduction)}
     known = {*model.declarations.all_names, *parameters, *CALLABLE, *BUILT_IN}
     reported = {diagnostic.span for diagnostic in diagnostics}
     for name in _names(model.bindings.untaken.values()):

@@ -78,6 +78,10 @@ class _SymbolicObserver(LoweringObserver):
         """The call as it was written."""
         return self.terms.intern(SymbolTerm, (), print_formula(call))
 
+    def before_reduction(self, reduction: s.Reduction) -> Term:
+        """The sum as it was written."""
+        return self.terms.intern(SymbolTerm, (), print_formula(reduction))
+
 
 def _print_polynomial(monomials: Sequence[tuple[Fraction, list[tuple[Term, int]]]]) -> str:
     """A sum of monomials as a formula, with the constant first, as in `1.1431 - d_nor`."""

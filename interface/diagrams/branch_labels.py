@@ -179,6 +179,9 @@ def _fill_in_arguments(graph: Graph, formula: s.Formula, arguments: Mapping[str,
                 return replace(part, arguments=tuple([fill(argument, scope) for argument in part.arguments]))
             case s.Lookup():
                 return replace(part, keys=tuple([fill(key, scope) for key in part.keys]))
+            case s.Reduction():
+                outside = {name: argument for name, argument in scope.items() if name != part.index.name}
+                return replace(part, item=fill(part.item, outside), over=tuple([fill(end, scope) for end in part.over]))
             case s.Brackets():
                 return replace(part, inner=fill(part.inner, scope))
         return part

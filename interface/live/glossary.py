@@ -35,6 +35,9 @@ _CLOCKS = _entries(
 # fmt: off
 _SPECIAL_FUNCTIONS = _entries(
     ("count", "The people in these states or groups at the start of this cycle.", "count(Well, Sick)"),
+    ("sum", "The sum over whole numbers, or over a table's keys.", "sum(k ^ 2 for k in 1 .. 6)"),
+    ("product", "The product over whole numbers, or over a table's keys.", "product(1 - k / 10 for k in 1 .. 3)"),
+    ("cumulative", "The sum of a formula over the stages before this one.", "cumulative(0.1 * _cycle_length)"),
     ("untranslated", "What an import could not carry over. Write what it means in its place.",
         'untranslated("original", "why")'),
 )

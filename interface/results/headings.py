@@ -12,7 +12,7 @@ def run_heading(model: CheckedModel) -> str:
 
 
 def _changes(model: CheckedModel) -> list[str]:
-    scenarios = [f"scenario: {scenario.title}" for scenario in model.scenarios]
+    scenarios = [f"scenario: {model.declarations.scenarios[name].title}" for name in model.request.scenarios]
     return scenarios + [let.span.text for let in model.request.overrides]
 
 

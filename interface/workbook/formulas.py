@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate
-from typing import NamedTuple, Protocol, assert_never
+from typing import NamedTuple, Protocol, assert_never, runtime_checkable
 
 from sojourn.grammar.diagnostics import NOWHERE, Span, describe_line
 from sojourn.grammar.recursion import Recursion, run_recursion
@@ -81,6 +81,14 @@ class FormulaStore(Protocol):
 
     def template(self, term: Term) -> str:
         """The formula of a term that is not a function, with `{0}` and `{1}` for its arguments."""
+
+
+@runtime_checkable
+class StageStore(FormulaStore, Protocol):
+    """A store with a row for each stage."""
+
+    def store_running_sum(self, label: str, code: str, values: Array, stage: str | None) -> str:
+        """Add a column that totals `code` over the rows before. Returns its cell in this row, or else at `stage`."""
 
 
 def number_formula(value: float) -> CellFormula:
@@ -169,6 +177,9 @@ class FormulaWriter:
                 return CellFormula(store.template(term))
             case t.ColumnTerm() | t.MeanTerm() | t.RunningProductTerm():
                 return CellFormula(store.template(term))
+            case t.RunningSumTerm():
+                store.cache[term, attributes] = formula = yield from self._write_running_sum(term, context)
+                return formula
             case t.CallTerm() | t.NamedTerm() | t.RowTerm() | t.CellTerm():
                 pass  # these are written from their arguments, below
             case _:
@@ -187,6 +198,16 @@ class FormulaWriter:
             return self._store(term, context, formula, "Working", self._part_label(term))
         store.cache[term, attributes] = formula
         return formula
+
+    def _write_running_sum(self, term: Term, context: FormulaContext) -> Recursion[CellFormula]:
+        summand, stage = term.args
+        assert isinstance(self._timed, StageStore), "outside a chain, the compiler has made it 0"
+        yield self._write(summand, context)  # so that `reference` finds it cached, and does not recurse
+        label = summand.name if isinstance(summand, t.NamedTerm) else f"summand for {describe_line(self.span)}"
+        added = self.reference(summand, context, "Working", label)
+        row = None if isinstance(stage, t.StageTerm) else (yield self._write(stage, context)).operand()
+        code = self._timed.store_running_sum(f"cumulative {label}", added.operand(), context.evaluator(summand), row)
+        return CellFormula(code, CALL if row else ATOM, added.may_fail or bool(row))
 
     def _part_label(self, term: Term) -> str:
         noun = "cell"  # of a table: a row and a let have their own places already

@@ -1,7 +1,7 @@
 """Lower a model again with its lets kept by name, so that each can have a cell or a column of its own."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,12 +11,16 @@ import numpy as np
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.binding.observer import LoweringObserver, Reference
 from sojourn.compiler.checks.sites import list_sites
+from sojourn.compiler.lints.context import names_in
 from sojourn.compiler.lowering.arms import lower_observed
 from sojourn.compiler.lowering.needs_simulation import find_reasons_to_simulate
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, Span
 from sojourn.runtime.engines.api import run_batch
+from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.inputs import Input, Inputs
+from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Program
 from sojourn.runtime.ir.terms import InputTerm, NamedTerm, NumberTerm, Term, Terms
 
@@ -42,8 +46,8 @@ class _NamingObserver(LoweringObserver):
         self.inputs = list(model.program.inputs.inputs)
         self._constants, self._wtp = constants, model.request.wtp
         self._constant_inputs: dict[Span, Term] = {}  # the input of each plain number
-        self._fixed = _read_by_trackers(model)
-        self._constant_names = _name_constants(model) if constants else {}
+        self._fixed = _find_fixed_names(model)
+        self._constant_names = _name_constants(model, self._fixed) if constants else {}
 
     def after_expression(self, formula: s.Formula, term: Term) -> Term:
         """An input for a plain number. A fault becomes an empty cell, as nobody reaches it at the checked values."""
@@ -72,6 +76,13 @@ class _NamingObserver(LoweringObserver):
         label = f"{name}({', '.join(map(self._abbreviate, values))})" if values else name
         return self.terms.intern(NamedTerm, (term,), label)
 
+    def after_reduction(self, limits: Sequence[Term], term: Term) -> Term:
+        """A sum keeps its number of items, so it fails if a limit that comes from a table's cell is changed."""
+        for limit in (limit for limit in limits if not isinstance(limit, NumberTerm)):
+            written = self.terms.number(round(Evaluator({}, 1).scalar(limit)))
+            term = self.terms.apply(fn.IF, self.terms.apply(Op.EQUAL, limit, written), term, self.terms.empty())
+        return term
+
     def _abbreviate(self, term: Term) -> str:
         """An argument, as it appears in the name of a call."""
         if isinstance(term, NumberTerm):
@@ -86,7 +97,7 @@ def _is_plain(formula: s.Formula) -> bool:
     return not any(isinstance(part, s.Name) for part in formula.walk())
 
 
-def _name_constants(model: CheckedModel) -> dict[int, str]:
+def _name_constants(model: CheckedModel, fixed: set[str]) -> dict[int, str]:
     """The name for each formula that becomes an input if it is a plain number, by the formula's id."""
     declarations = model.declarations
     named = [(payoff.discount, f"discount_{name}") for name, payoff in declarations.payoffs.items()]
@@ -104,7 +115,8 @@ def _name_constants(model: CheckedModel) -> dict[int, str]:
             if isinstance(line.target, s.Call) and not line.target.keywords and not declarations.tracks:
                 subtree = declarations.all_names.get(line.target.function.name)
                 if isinstance(subtree, s.Subtree):
-                    numbers += zip(line.target.arguments, (name.name for name in subtree.parameters), strict=False)
+                    given = zip(line.target.arguments, subtree.parameters, strict=False)
+                    numbers += [(argument, name.name) for argument, name in given if name.name not in fixed]
         # A 0 or a 1 is the shape of a tree or a count of events, rather than an estimate.
         numbers = [(f, name) for f, name in numbers if not (isinstance(f, s.Number) and f.value in (0, 1))]
         named += [(formula, f"{name}_{_name_line(formula.span)}") for formula, name in numbers if formula]
@@ -117,11 +129,20 @@ def _name_line(span: Span) -> str:
     return f"{file}_line_{span.line}" if span.source.included else f"line_{span.line}"
 
 
-def _read_by_trackers(model: CheckedModel) -> set[str]:
-    """The names on which trackers depend. They decide which rows a trace has, so they cannot be inputs."""
-    reads: nx.DiGraph[str] = nx.DiGraph()  # from each let to the names that it reads; "" stands for all trackers
+def _find_fixed_names(model: CheckedModel) -> set[str]:
+    """The names that cannot be inputs, since they decide which columns a trace has, or how many items a sum has."""
+    reads: nx.DiGraph[str] = nx.DiGraph()  # from each let to the names that it reads; "" stands for trackers and limits
     reads.add_node("")
-    for line in (*model.declarations.file.walk(), *model.request.overrides):
+    lines = (*model.declarations.file.walk(), *model.request.overrides)
+    parameters = {line.name.name: line.parameters for line in lines if isinstance(line, s.Let | s.Subtree)}
+    for line in lines:
+        for part in (part for formula in line.formulas() for part in formula.walk()):
+            if isinstance(part, s.Reduction):
+                reads.add_edges_from(("", name) for limit in part.over for name in names_in(limit))
+            elif isinstance(part, s.Call) and parameters.get(part.function.name):
+                named = [*parameters[part.function.name][: len(part.arguments) - len(part.keywords)], *part.keywords]
+                for parameter, argument in zip(named, part.arguments, strict=False):
+                    reads.add_edges_from((parameter.name, name) for name in names_in(argument))
         if isinstance(line, s.Let | s.Track | s.Set):
             reader = line.name.name if isinstance(line, s.Let) else ""
             parts = (part for formula in line.formulas() for part in formula.walk())

@@ -17,7 +17,9 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_attributes
 from sojourn.runtime.ir.distributions import FAMILIES
+from sojourn.runtime.ir.numerics import nan_unless
 from sojourn.runtime.ir.operators import Op
+from sojourn.runtime.ir.running import RunningSeries
 from sojourn.runtime.ir.tables import read_cells
 from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, DerivedTerm, Term, bottom_up
 
@@ -73,7 +75,7 @@ class Evaluator:
         self._extremes: dict[Term, tuple[float, float]] = {}
         self._lasting_extremes = self._extremes  # of the terms that depend only on inputs, which copies share
         self.in_domain: set[tuple[Term, str]] = set()  # terms of inputs alone that have passed a domain's check
-        self._products: dict[Term, Array] = {}  # of each running product, from stage 0 on
+        self._series: dict[tuple[np.ufunc, Term], RunningSeries] = {}  # of each running sum and product
         self._cached_size = [0]  # values that outlast a stage. A list, so that copies share the count
         self._by_people: dict[PersonAttributes, Evaluator] = {}
         self._up_to: tuple[int, Evaluator] | None = None  # the latest result of `up_to_stage`
@@ -132,9 +134,10 @@ class Evaluator:
 
     def trim_caches(self) -> None:
         """Empty the caches if they have grown too large. What is needed again is computed again."""
-        series = [*self._products.values(), *(self._up_to[1]._caches[STAGE].values() if self._up_to else ())]
-        if self._cached_size[0] + sum(values.size for values in series) > MAX_VALUES:
-            for kept in (self._caches[0], self._by_people, self._products):
+        by_stage = self._up_to[1]._caches[STAGE].values() if self._up_to else ()
+        held = sum(values.size for values in by_stage) + sum(series.size for series in self._series.values())
+        if self._cached_size[0] + held > MAX_VALUES:
+            for kept in (self._caches[0], self._by_people, self._series):
                 kept.clear()
             self._cached_size[0], self._up_to = 0, None
 
@@ -158,7 +161,7 @@ class Evaluator:
         """A copy with other `given` values, which forgets only what depends on this flag."""
         evaluator = type(self)(self.inputs, self.size)
         evaluator._given, evaluator._cached_size = self._given | given, self._cached_size
-        evaluator._lasting_extremes, evaluator._products = self._lasting_extremes, self._products
+        evaluator._lasting_extremes, evaluator._series = self._lasting_extremes, self._series
         evaluator.in_domain = self.in_domain
         evaluator._caches = [{} if flags & flag else cache for flags, cache in enumerate(self._caches)]
         return evaluator
@@ -188,18 +191,19 @@ class Evaluator:
             case t.PaidTerm():
                 return self._given["paid"][:, [term.payoff]].sum(axis=1, keepdims=True)
             case t.RunningProductTerm():
-                return self._running_product(term)
+                return self._running(np.multiply, term.args[0], self._given["stage"])
+            case t.RunningSumTerm():
+                return self._running(np.add, term.args[0], self(term.args[1]))
             case t.EmptyTerm() | t.FaultTerm() | t.SymbolTerm():
                 return np.array([np.nan])
             case _:
                 assert_never(term)
 
-    def _running_product(self, term: Term) -> Array:
-        """A simulation asks for one stage after another, so the series is kept, and grows by doubling."""
-        stages = self._given["stage"].reshape(-1).astype(np.intp)
-        known = len(self._products.get(term, ()))
-        if stages.max() >= known:
-            factors = self.at_stages(range(max(stages.max(), 2 * known, 1)))(term.args[0])
-            self._products[term] = np.concatenate([np.ones_like(factors[:1]), np.cumprod(factors, axis=0)])
-        products: Array = self._products[term][stages]
-        return products
+    def _running(self, operation: np.ufunc, item: Term, stages: Array) -> Any:
+        """The sum or product of `item` over the stages before each of these. A fault counts from the next stage on."""
+        known = np.isfinite(stages).reshape(-1, 1, 1)
+        rows = np.ceil(np.where(known, np.maximum(stages.reshape(-1, 1, 1), 0), 0)).reshape(-1).astype(np.intp)
+        series = self._series.setdefault((operation, item), RunningSeries(operation))
+        sets = self.size if item.inputs else 1
+        totals = series.up_to(int(rows.max(initial=0)), lambda window: self.at_stages(window)(item), sets)
+        return nan_unless(known, totals[rows])

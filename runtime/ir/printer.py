@@ -84,6 +84,8 @@ def _to_formula(term: Term, args: Sequence[s.Formula]) -> s.Formula:
             return _named(f"paid[{term.payoff}]")
         case t.RunningProductTerm():
             return _named("running_product", args)
+        case t.RunningSumTerm():
+            return _named("cumulative", args[:1] if print_formula(args[1]) == "_stage" else args)
         case t.RowTerm():
             return _named(f"{term.table.name}.row", args)
         case t.ColumnTerm():

@@ -198,6 +198,11 @@ class RunningProductTerm(_SpecialTerm):
 
 
 @dataclass(eq=False, repr=False, slots=True)
+class RunningSumTerm(_SpecialTerm):
+    """`cumulative(…)`: the sum of its first argument over the stages before the one that its second gives."""
+
+
+@dataclass(eq=False, repr=False, slots=True)
 class RowTerm(_SpecialTerm):
     """The row of a table in which its one argument, the key, falls."""
 
@@ -249,7 +254,8 @@ class SymbolTerm(_SpecialTerm):
 DerivedTerm: TypeAlias = CallTerm | TraitTerm | MeanTerm | RowTerm | ColumnTerm | CellTerm | NamedTerm
 GivenTerm: TypeAlias = InputTerm | StageTerm | TunnelTerm | TrackerTerm | RandomTerm | CountTerm | PaidTerm
 ValuelessTerm: TypeAlias = EmptyTerm | FaultTerm | SymbolTerm
-Term: TypeAlias = NumberTerm | TextTerm | DerivedTerm | GivenTerm | RunningProductTerm | ValuelessTerm
+RunningTerm: TypeAlias = RunningProductTerm | RunningSumTerm  # these read their first argument at earlier stages
+Term: TypeAlias = NumberTerm | TextTerm | DerivedTerm | GivenTerm | RunningTerm | ValuelessTerm
 
 
 def bottom_up(roots: Iterable[Term], done: Callable[[Term], bool] = lambda _: False) -> Iterator[Term]:

@@ -15,7 +15,18 @@ import numpy as np
 
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, CallTerm, InputTerm, StageTerm, Term, Terms, bottom_up
+from sojourn.runtime.ir.terms import (
+    PERSON,
+    POPULATION,
+    STAGE,
+    CallTerm,
+    InputTerm,
+    RunningTerm,
+    StageTerm,
+    Term,
+    Terms,
+    bottom_up,
+)
 from sojourn.runtime.passes.layout import PathCheck, SparseMap
 
 _MAX_TERMS = 12_000
@@ -66,6 +77,8 @@ def _build_epochs(
 ) -> list[Epoch] | None:
     """`fixed` holds the index and value of each input that the clocks read."""
     clocks, mixed = _find_clocks(sparse_map, varying)
+    if any(isinstance(term, RunningTerm) for term in mixed):  # it reads the clocks of earlier stages too
+        return None
     evaluator = Evaluator({index: np.array([value]) for index, value in fixed}, 1).at_stages(stages)
     epoch_of_stage = np.zeros(len(stages), dtype=np.intp)
     for clock in clocks:

@@ -1,11 +1,11 @@
 """Estimate the time and memory that one parameter set takes, which decide how a large run is split and shared out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from sojourn.runtime.ir.evaluator import MAX_VALUES
 from sojourn.runtime.ir.program import Arm, ChainRun, Program
-from sojourn.runtime.ir.terms import DEPENDENCIES
+from sojourn.runtime.ir.terms import DEPENDENCIES, STAGE, RunningSumTerm, Term, bottom_up
 from sojourn.runtime.passes.plans import lay_out, plan_chain
 from sojourn.runtime.random.sampling import DRAWS_PER_BLOCK
 
@@ -38,11 +38,18 @@ def estimate_workload(program: Program, arms: Sequence[Arm], cycles: Mapping[Cha
             products += (cycles[run] + 1) * sum(sparse_map.product_count + 4 for sparse_map in maps)
             factors = 3 * (cycles[run] + 1) * sum(bool(c and c.term.inputs) for c in run.chain.settings)
             in_maps = sum(3 * m.outputs + m.product_count + 8 * m.cost_per_stage[1] for m in maps)
-            transient_values = max(transient_values, factors + in_maps)
+            timed = (term for sparse_map in maps for term in sparse_map.changing_terms)
+            transient_values = max(transient_values, factors + in_maps + 2 * cycles[run] * _count_running_sums(timed))
             widest = max(widest, plan.layout.size)
     values = kept_values + transient_values + len(arms) * len(program.accounts)
     batch_size = min(DRAWS_PER_BLOCK, MAX_VALUES // max(values, 1), max(1024, _VALUES_IN_CACHE // widest))
     return Workload(1 << max(batch_size, 1).bit_length() - 1, products * _SECONDS_PER_PRODUCT)
+
+
+def _count_running_sums(terms: Iterable[Term]) -> int:
+    """How many of them keep a value for every stage in every parameter set."""
+    parts = bottom_up(terms, lambda part: not (part.flags & STAGE and part.inputs))
+    return sum(isinstance(part, RunningSumTerm) for part in parts)
 
 
 def seconds_per_person(arms: Sequence[Arm], cycles: Mapping[ChainRun, int]) -> float:

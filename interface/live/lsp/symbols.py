@@ -169,6 +169,8 @@ class Symbols:
                 continue
             if isinstance(line, s.Group) and isinstance(formula, s.Name):
                 self.mentions.append(Mention(formula.span, self._state_key(formula, context.chain), line))
+            elif isinstance(line, s.Scenario) and isinstance(formula, s.Name):
+                self.mentions.append(Mention(formula.span, SymbolKey("scenario", formula.name), line))
             elif isinstance(line, s.Branch | s.Start) and formula is line.target:
                 self._visit_jump(formula, context)
             elif isinstance(formula, s.Call) and (kind := _distribution_namespace(line, formula)):
@@ -245,6 +247,14 @@ class Symbols:
                             self.mentions.append(Mention(part.span, self._state_key(part, context.chain), line))
                         else:
                             stack.append(part)
+                case s.Reduction(function, item, index, over):
+                    key = SymbolKey("argument", index.name, index.span.position)
+                    self.mentions.append(
+                        Mention(function.span, SymbolKey("function", function.name), line, formula=formula)
+                    )
+                    self.mentions.append(Mention(index.span, key, line, declares=True))
+                    self._visit_formula(item, replace(context, arguments={**context.arguments, index.name: key}))
+                    stack += over
                 case s.Rest():
                     key = SymbolKey("rest", "#", formula.span.position)
                     self.mentions.append(Mention(formula.span, key, line, formula=formula))
