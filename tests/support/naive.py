@@ -13,6 +13,7 @@ YEARS = {
     "week": 7 / Fraction("365.25"),
     "day": 1 / Fraction("365.25"),
 }
+DELAYS = {"start": 0, "middle": Fraction(1, 2), "end": 1}
 
 
 @dataclass
@@ -22,7 +23,7 @@ class Population:
     chain: str | None
     cycle: Fraction
     counts: list = field(default_factory=list)  # for each stage, the people by state
-    events: list = field(default_factory=list)  # for each cycle, what was paid on branches, undiscounted
+    events: list = field(default_factory=list)  # for each cycle, what was paid upfront and on moves, undiscounted
     joined: list = field(default_factory=list)  # for each cycle, the newcomers by state
     by_state: Counter = field(default_factory=Counter)  # by (state, payoff)
 
@@ -89,7 +90,8 @@ class Naive:
             mingle = self.model.coupled or self.model.open
             key = (chain.name, *sorted(definitions.items())) if mingle else len(together)
             together.setdefault(key, (chain, scope.given({}), Counter()))[2][state, 1, scope.memory] += people
-            self._pay_entry(chain.states[state], scope.given({}), people, self.outside, paid)
+            if not chain.states[state].share:
+                self._pay_entry(chain.states[state], scope.given({}), people, self.outside, paid)
         return Arm(paid, [self._chain(*arrival) for arrival in together.values()])
 
     def _start(self, chain, scope, people, paid, ends):
@@ -161,10 +163,13 @@ class Naive:
         return chances
 
     def _pay_entry(self, state, scope, people, moment, paid):
+        self._pay_for("entry", state, scope.enter(state.lets), people, replace(moment, tunnel=1), paid)
+
+    def _pay_for(self, event, state, scope, people, moment, paid):
         for payment in state.payments:
-            if payment.when == "entry":
-                amount = replace(moment, tunnel=1).read(payment.amount, scope.enter(state.lets))
-                paid[payment.payoff] += people * amount
+            if payment.when == event and people:
+                periods = moment.cycle / YEARS[payment.per] if payment.per else 1
+                paid[payment.payoff] += people * periods * moment.read(payment.amount, scope)
 
     # Chains
 
@@ -173,6 +178,10 @@ class Naive:
         length, unit = settings.get("cycle", ("1", "year"))
         cycle = Fraction(self.outside.read(length, scope)) * YEARS[unit.removesuffix("s")]
         result, stages = Population(chain.name, cycle), []
+        delay = DELAYS[settings.get("moves", ("at", "start"))[1]]
+        partitioned, everyone = any(state.share for state in chain.states.values()), people.total()
+        if partitioned:
+            people = self._shared_out(chain, scope, everyone, replace(self.outside, cycle=cycle))
         while True:
             counts = {name: sum(n for place, n in people.items() if place[0] == name) for name in chain.states}
             moment = replace(self.outside, stage=len(stages), cycle=cycle, counts=counts, groups=chain.groups)
@@ -180,21 +189,56 @@ class Naive:
             result.counts.append(counts)
             if self._is_over(settings["horizon"], moment, scope):
                 break
-            people = self._cycle(chain, scope, people, moment, result)
+            result.events.append(Counter())
+            result.joined.append(Counter())
+            self._pay_upfront(chain, scope, people, moment, result)
+            if partitioned:
+                after = self._shared_out(chain, scope, everyone, replace(moment, stage=moment.stage + 1))
+                self._pay_changes(chain, scope, people, after, moment, delay, result)
+                people = after
+            else:
+                people = self._cycle(chain, scope, people, moment, delay, result)
         self._pay_states(chain, scope, settings["timing"], stages, result)
         return result
 
     def _is_over(self, horizon, moment, scope):
         formula, unit = horizon
-        value = moment.read(formula, scope)
+        value = moment.read(formula.removeprefix("about "), scope)
         if unit == "until":
             return value != 0
         cycles = value if unit == "cycles" else value * YEARS[unit.removesuffix("s")] / moment.cycle
-        return moment.stage == _whole(cycles, least=0)
+        return moment.stage == _whole(math.floor(cycles + 0.5 + 1e-12) if formula.startswith("about ") else cycles, 0)
 
-    def _cycle(self, chain, scope, people, moment, result):
+    def _record(self, state, paid, scope, moment, delay, result):
+        """Enter what the people of a state paid in this cycle, `delay` cycles after its start."""
+        for payoff, amount in paid.items():
+            result.events[-1][payoff] += amount
+            result.by_state[state, payoff] += amount * self._discount(payoff, moment, scope, delay)
+
+    def _pay_upfront(self, chain, scope, people, moment, result):
+        for (name, tunnel, memory), number in people.items():
+            state, paid = chain.states[name], Counter()
+            inside = scope.holding(memory).enter(state.lets)
+            self._pay_for("upfront", state, inside, number, replace(moment, tunnel=tunnel), paid)
+            if state.share and moment.stage == 0:
+                self._pay_for("entry", state, inside, number, moment, paid)
+            self._record(name, paid, scope, moment, 0, result)
+
+    def _shared_out(self, chain, scope, everyone, moment):
+        written = {name: state for name, state in chain.states.items() if state.share != "#"}
+        shares = {name: moment.read(state.share, scope.enter(state.lets)) for name, state in written.items()}
+        rest = 1 - sum(shares.values())
+        return Counter({(name, 1, scope.memory): everyone * shares.get(name, rest) for name in chain.states})
+
+    def _pay_changes(self, chain, scope, before, after, moment, delay, result):
+        for place, number in before.items():
+            state, paid = chain.states[place[0]], Counter()
+            self._pay_for("exit", state, scope.enter(state.lets), number - after[place], moment, paid)
+            self._pay_for("entry", state, scope.enter(state.lets), after[place] - number, moment, paid)
+            self._record(place[0], paid, scope, moment, delay, result)
+
+    def _cycle(self, chain, scope, people, moment, delay, result):
         after = Counter()
-        result.events.append(Counter())
         for (name, tunnel, memory), number in people.items():
             state, paid, ends = chain.states[name], Counter(), []
             inside = self._set(state, scope.holding(memory).enter(state.lets), replace(moment, tunnel=tunnel))
@@ -205,23 +249,28 @@ class Naive:
                     after[name, min(tunnel + 1, limit), last.memory] += moving
                 else:
                     after[target, 1, last.memory] += moving
+                    self._pay_for("exit", state, last.given({}), moving, replace(moment, tunnel=tunnel), paid)
                     self._pay_entry(chain.states[target], scope.holding(last.memory), moving, moment, paid)
-            for payoff, amount in paid.items():
-                result.events[-1][payoff] += amount
-                result.by_state[name, payoff] += amount * self._discount(payoff, moment, scope)
-        result.joined.append(Counter())
+            self._record(name, paid, scope, moment, delay, result)
         for name, state in chain.states.items():
             if state.inflow and (number := moment.read(state.inflow, scope.enter(state.lets))):
                 after[name, 1, self.first] += number
                 result.joined[-1][name] = number
         return after
 
-    def _discount(self, payoff, moment, scope):
-        rate = self.model.payoffs[payoff] or "0"
-        if rate.endswith(" chained"):
-            rates = (replace(moment, stage=t).read(rate.removesuffix(" chained"), scope) for t in range(moment.stage))
-            return math.prod((1 + each) ** -float(moment.cycle) for each in rates)
-        return (1 + moment.read(rate, scope)) ** -float(moment.stage * moment.cycle)
+    def _discount(self, payoff, moment, scope, delay=0):
+        written, until = self.model.payoffs[payoff] or "0", moment.stage + delay
+        formula = written.replace(" chained", "").replace(" yearly", "")
+
+        def years(stage):
+            return math.floor(stage * moment.cycle) if " yearly" in written else stage * moment.cycle
+
+        def factor(first, last, read_at):
+            return (1 + replace(moment, stage=read_at).read(formula, scope)) ** -float(years(last) - years(first))
+
+        if " chained" in written:
+            return math.prod(factor(t, min(t + 1, until), t) for t in range(math.ceil(until)))
+        return factor(0, until, math.floor(until))
 
     def _pay_states(self, chain, scope, timing, stages, result):
         last = len(stages) - 1

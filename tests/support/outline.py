@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 class Payment:
     payoff: str
     amount: str
-    when: str = ""  # entry, initial or final
+    when: str = ""  # upfront, entry, exit, initial or final
     per: str = ""
 
 
@@ -28,11 +28,12 @@ class Node:
     weight: str = ""
     sets: list = field(default_factory=list)  # (tracker, formula), in order
     inflow: str = ""
+    share: str = ""
 
 
 @dataclass
 class Chain:
-    """A state without branches is absorbing."""
+    """A state without branches is absorbing. Among shares, only the one that takes the rest is."""
 
     name: str | None
     settings: dict  # cycle and horizon as (formula, unit), timing as (name, formula); the unit may be "until"
@@ -130,16 +131,21 @@ def _table(name, table):
 def _chain(chain, shuffle):
     lines = _lets(chain.lets) + _settings(chain.settings)
     lines += [f"group {name} = {', '.join(members)}" for name, members in chain.groups.items()]
-    lines += _node(f"start {chain.start.target}", chain.start, shuffle)
+    if not any(state.share for state in chain.states.values()):
+        lines += _node(f"start {chain.start.target}", chain.start, shuffle)
     for name, state in chain.states.items():
-        lines += _node(f"state {name}" + " absorbing" * (not state.branches), state, shuffle)
+        lines += _node(f"state {name}" + " absorbing" * _is_absorbing(state), state, shuffle)
     return lines
+
+
+def _is_absorbing(state):
+    return state.share == "#" if state.share else not state.branches
 
 
 def _node(heading, node, shuffle):
     parts = [[line] for line in _lets(node.lets)]
     parts += [[f"{p.when} {p.payoff} = {p.amount}".lstrip() + f" per {p.per}" * bool(p.per)] for p in node.payments]
-    settings = {"tunnels": node.tunnels, "weight": node.weight, "inflow": node.inflow}
+    settings = {"tunnels": node.tunnels, "weight": node.weight, "inflow": node.inflow, "share": node.share}
     parts += [[f"{word} {value}"] for word, value in settings.items() if value]
     parts += [[f"branches {node.kind}"]] * (node.kind in ("normalize", "unchecked"))
     parts += [_node(_branch(branch, node.kind), branch, shuffle) for branch in node.branches]
