@@ -126,7 +126,7 @@ def test_it_follows_a_used_file_from_before_it_exists(watch):
     save(TREE, "tree.sjn")
     shows(page, "600")
     enter(page, "price", "50")
-    shows(page, "550")
+    shows(page, "550", "moved")
 
 
 def test_a_broken_model_keeps_its_last_results_as_stale_and_shows_the_line(watch):
