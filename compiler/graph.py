@@ -69,6 +69,12 @@ def strategy_id(name: str) -> str:
     return f"strategy {name}"
 
 
+def jump_label(graph: Graph, edge: Edge) -> str:
+    """The label of a jump, if this branch is one. Any other branch gives its label to the node that it leads to."""
+    branch: s.Branch = graph.edges[edge]["branch"]
+    return branch.label if branch.target else ""
+
+
 def out_edges(graph: Graph, node: Hashable) -> list[Edge]:
     """A node's branches, in the order of the source."""
     edges = [(node, head, int(key)) for head, keys in graph.succ[node].items() for key in keys]
@@ -149,7 +155,7 @@ class _GraphBuilder:
                 elif inner is None:
                     self.graph.nodes[head]["kind"] = "terminal"
             formula = print_formula(branch.chance) if branch.chance else None
-            payoffs = {pay.payoff.name: print_formula(pay.amount) for pay in branch.lines(s.Pay)}
+            payoffs = {pay.name: print_formula(pay.amount) for pay in branch.lines(s.Pay)}
             visible = visible_under(branch, position.visible)
             self.graph.add_edge(
                 node, head, key, branch=branch, formula=formula, payoffs=payoffs, span=branch.span, arguments=visible

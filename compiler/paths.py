@@ -2,16 +2,19 @@
 
 from typing import Any, cast
 
-from sojourn.compiler.graph import Edge, Graph
+from sojourn.compiler.graph import Edge, Graph, jump_label
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Location, Span, describe_line
 from sojourn.runtime.ir.program import Arm, ChainRun, find_decisions
 
 
-def path_to(graph: Graph, arm: Arm, step: int) -> list[str]:
-    """The labels from below the strategy down to this step."""
-    nodes = (graph.nodes[head] for _, head, _ in _edges_to(arm, step))
-    return [node["label"] for node in nodes if not isinstance(node["text"], s.Start) or node["chain"]]
+def path_to(graph: Graph, arm: Arm, step: int, *, by_jump_labels: bool = False) -> list[str]:
+    """The labels from below the strategy down to this step. With `by_jump_labels`, a jump's replaces its target's."""
+    return [
+        (by_jump_labels and jump_label(graph, edge)) or node["label"]
+        for edge in _edges_to(arm, step)
+        if not isinstance((node := graph.nodes[edge[1]])["text"], s.Start) or node["chain"]
+    ]
 
 
 def arrival_paths(graph: Graph, arm: Arm, runs: tuple[ChainRun, ...]) -> list[str]:

@@ -93,6 +93,7 @@ class Pairing:
         """Branches and targets may share a name, and a label may change. So the most alike are matched first."""
         criteria: list[Callable[[s.Statement, ModelVersion], Hashable]] = [
             lambda line, version: (line_key(line), self._digest(line, version)),
+            lambda line, _: isinstance(line, s.Branch) and line.target and line.label and (line_key(line), line.label),
             lambda line, version: is_known_by_label(line) and self._digest(line, version),
             lambda line, version: isinstance(line, s.Target) and (line.name, version.canonicaliser.formula(line.where)),
             lambda line, version: bool(line.body) and (line_key(line), self._body_digest(line, version)),

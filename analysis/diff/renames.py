@@ -162,7 +162,8 @@ def _find_usages(version: ModelVersion, names: set[str]) -> dict[str, _Usage]:
 
 def _renamed(node: Any, names: Mapping[str, str]) -> Recursion[Any]:
     if isinstance(node, s.Name):
-        return replace(node, name=names[node.name]) if node.name in names else node
+        whole, dot, part = node.name.partition(".")  # a payoff's parts follow it
+        return replace(node, name=names[whole] + dot + part) if whole in names else node
     if isinstance(node, tuple):
         items = []
         for item in node:

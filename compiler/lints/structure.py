@@ -33,7 +33,7 @@ def warn_of_scopes(model: CompiledModel, diagnostics: Diagnostics) -> None:
                     hint = f"For it to follow, write `param {name} = …` here, in place of `let`."
                 diagnostics.warn("param-unchanged", message, let.name.span, hint)
         for branch in block.lines(s.Branch):
-            if branch.label in declarations.payoffs and branch.chance and not branch.body:
+            if branch.label in declarations.payoffs and branch.chance and not (branch.body or branch.target):
                 message = f"This is a branch labelled `{branch.label}`, and pays nothing of that payoff."
                 hint = f"To pay it, write `{branch.label} = …`. If it is a branch, give it another label."
                 diagnostics.warn("label-as-payoff", message, branch.span, hint)

@@ -101,12 +101,15 @@ class DiagramOptions:
         matches: dict[str, Root] = {}
         for arm in (arm for arm in arms if arm.subgroup == arms[0].subgroup):
             for index, step in enumerate(arm.tree[1:], 1):
-                if step.state is None and (labels := path_to(model.graph, arm, index)):
+                for by_jump_labels in (True, False) if step.state is None else ():
+                    if not (labels := path_to(model.graph, arm, index, by_jump_labels=by_jump_labels)):
+                        continue
                     joined = " > ".join(labels)
                     full_paths = (_normalize_path(f"> {head} > {joined}") for head in (arm.strategy, arm.label))
                     if any(full_path.endswith(_normalize_path(f"> {path}")) for full_path in full_paths):
                         root = Root("branch", arm.strategy, node=step.node_id)
                         matches.setdefault(f"{arm.strategy} > {joined}", root)
+                        break
         if len(matches) > 1:
             hint = f"Give its path: {join_names(matches, 'or', 3)}."
             raise CallError(f"{len(matches):,} branches are labelled `{path}`.", hint)

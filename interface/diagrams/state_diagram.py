@@ -14,6 +14,7 @@ from sojourn.compiler.declarations import DeclaredChain
 from sojourn.compiler.graph import Edge, Graph, state_id
 from sojourn.compiler.lowering.arms import live_steps
 from sojourn.diagrams.branch_labels import branch_set_lines, format_inflow, format_set, format_share
+from sojourn.diagrams.jump_labels import label_moves
 from sojourn.diagrams.options import DiagramOptions, Root, check_at_most_one
 from sojourn.grammar import syntax as s
 from sojourn.grammar.wording import shorten
@@ -100,7 +101,9 @@ def _build_chart(
         if name in kept
     ]
     folded = _choose_folded(moves, absorbing, len(kept - absorbing), options.fold)
-    arrows = _label_arrows([Arrow(*move, move in folded) for move in moves], chain, parts[0], options)
+    jumps = label_moves(graph, dict.fromkeys(state for part in parts for state in part.run.chain.states))
+    arrows = [Arrow(*move, move in folded, jumps=jumps.get((move[0], chain.index[move[1]]), "")) for move in moves]
+    arrows = _label_arrows(arrows, chain, parts[0], options)
     boxes, notes = _group_boxes(chain, states)
     notes = _fold_notes(folded, states) + notes
     if options.shows_values and any(state.reads_tunnel for state in lowered):

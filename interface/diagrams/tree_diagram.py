@@ -9,7 +9,7 @@ from sojourn.analysis.cea.rollback import Rollback
 from sojourn.analysis.formatting import ColumnFormat, join_parts
 from sojourn.analysis.selection import select_arms, select_names, subgroup_label
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.compiler.graph import Edge, out_edges, start_id, state_id, strategy_id
+from sojourn.compiler.graph import Edge, jump_label, out_edges, start_id, state_id, strategy_id
 from sojourn.diagrams.branch_labels import BranchLabels, branch_set_lines, format_set
 from sojourn.diagrams.options import DiagramOptions, check_at_most_one
 from sojourn.grammar import syntax as s
@@ -123,9 +123,11 @@ class _TreeBuilder:
         return edges[0] if branch and branch.target and not branch.chance else None
 
     def _lone_jump_target(self, node: Hashable) -> str:
-        """The label of the state to which the node's only branch jumps, if it does."""
-        head = self.graph.nodes[edge[1]] if (edge := self._lone_jump(node)) else None
-        return str(head["label"]) if head and head["kind"] == "state" else ""
+        """The label of the state to which the node's only branch jumps, if it does, after that of the jump."""
+        edge = self._lone_jump(node)
+        if edge is None or self.graph.nodes[edge[1]]["kind"] != "state":
+            return ""
+        return join_parts(": ", jump_label(self.graph, edge), self.graph.nodes[edge[1]]["label"])
 
     def _add_subtrees(self, positions: Sequence[_Position]) -> None:
         stack = list(positions)[::-1]
@@ -170,7 +172,12 @@ class _TreeBuilder:
             label = "At the start"
         elif not jumped and arm and not self.model.declarations.file.lines(s.Strategy):
             label = ""
-        probability = self.labels.probability_label(place, arm) if isinstance(place, tuple) else ""
+        probability, own_label = "", ""
+        if isinstance(place, tuple):
+            probability, own_label = self.labels.probability_label(place, arm), jump_label(self.graph, place)
+        if own_label:  # it replaces a subtree's name, but a Markov node must still say where people go
+            enters_chain = arm and isinstance(first["text"], s.State | s.Start)
+            label = join_parts(": ", own_label, label if enters_chain else "")
         while True:
             attrs = self.graph.nodes[node]
             target = "" if node == position.node else attrs["label"]
@@ -178,7 +185,8 @@ class _TreeBuilder:
                 if arm:
                     return DrawnBranch(parent, "markov", label, probability, target), node
                 # The state's label is drawn beside the leaf, so its short name will do above the branch.
-                label = attrs["name"] if node == position.node and isinstance(place, tuple) else label
+                if node == position.node and isinstance(place, tuple) and not own_label:
+                    label = attrs["name"]
                 return DrawnBranch(parent, "terminal", label, probability, attrs["label"]), node
             if arm and isinstance(attrs["text"], s.Start) and self.model.declarations.chains[attrs["chain"]].states:
                 names = (target if attrs["chain"] else "", self._lone_jump_target(node))
@@ -189,7 +197,7 @@ class _TreeBuilder:
                     kind = "chance" if out_edges(self.graph, node) else "terminal"
                 target = "(absorbing)" if attrs.get("absorbing") else ""
                 return DrawnBranch(parent, kind, label, probability, target), node
-            node, jumped = edge[1], True
+            node, jumped, label = edge[1], True, join_parts(": ", label, jump_label(self.graph, edge))
 
     def _roll_back(self) -> list[str]:
         """Give the strategies' nodes their values, and mark the best path. Returns the notes that explain both."""

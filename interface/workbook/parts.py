@@ -45,7 +45,7 @@ class WorkbookParts:
 
     def path(self, steps: Sequence[Step], index: int) -> list[str]:
         """The labels on the way to a step of a strategy's or a state's tree."""
-        return path_to(self.model.graph, replace(self.program.arms[0], tree=tuple(steps)), index)
+        return path_to(self.model.graph, replace(self.program.arms[0], tree=tuple(steps)), index, by_jump_labels=True)
 
     def branch_span(self, step: Step) -> Span:
         """The place in the source of the branch that leads to a step."""

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from sojourn.analysis.formatting import join_parts
 from sojourn.grammar.wording import plural
 
 Move = tuple[str, str]  # the names of a transition's two states
@@ -31,6 +32,7 @@ class Arrow:
     folded: bool  # described in a note, and not drawn
     formula: str | None = None
     value: float | None = None
+    jumps: str = ""  # the labels of the jumps that it stands for
 
     @property
     def text(self) -> str:
@@ -69,9 +71,12 @@ class Chart:
         labels = {state.name: state.label for state in self.states}
         by_state: dict[str, list[str]] = {name: [] for name in labels}
         for arrow in sorted(self.arrows, key=lambda arrow: arrow.head != arrow.tail):
-            if arrow.folded and arrow.text and (formulas or not arrow.formula):
+            text = arrow.text if formulas or not arrow.formula else ""
+            if arrow.folded and (text or arrow.jumps):
                 where = "stays" if arrow.head == arrow.tail else f"to {labels[arrow.head]}"
-                by_state[arrow.tail].append(f"{where}: {arrow.text}")
+                by_state[arrow.tail].append(
+                    join_parts(": ", f"{where} ({arrow.jumps})" if arrow.jumps else where, text)
+                )
         return by_state
 
     def stubs(self) -> dict[str, str]:

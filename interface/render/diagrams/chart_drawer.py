@@ -30,6 +30,7 @@ class ChartDrawer:
                 numbered = sum(1 for number, _, _ in key if number)
                 lines = [] if arrow.folded else [f"({numbered + 1})"]
                 key.append(("".join(lines), f"{arrow.tail} → {arrow.head}", arrow.text))
+            lines = (dot.wrap_evenly(arrow.jumps, 24) if arrow.jumps else []) + lines
             sets = chart.arrow_sets.get((arrow.tail, arrow.head), ())
             self.arrow_labels[arrow] = lines + [line for text in sets for line in dot.wrap_formula(text, 30)]
         folded = chart.folded_labels(formulas=False)
@@ -82,7 +83,8 @@ class ChartDrawer:
         moves = [(arrow.tail, arrow.head) for arrow in chart.drawn]
         apart = self.stubs.keys() - self.shades.keys()  # states that stand under the rows, with only a stub
         others = [state.name for state in chart.states if state.name not in self.shades and state.name not in apart]
-        long_labels = any(len("".join(self.arrow_labels[arrow])) > 11 for arrow in chart.drawn)
+        labels = [self.arrow_labels[arrow] for arrow in chart.drawn]
+        long_labels = any(len(lines) > 1 or len("".join(lines)) > 11 for lines in labels)
         if not chart.boxes or long_labels or chart.arrow_sets or chart.inflows or apart != self.stubs.keys():
             return None
         order = {state.name: index for index, state in enumerate(chart.states)}

@@ -29,7 +29,7 @@ class StateView:
         """Raise `ModelError` if there are too many states or arrows for Graphviz to lay out."""
         states = sum(len(chart.states) for chart in self.charts)
         arrows = sum(len(chart.drawn) for chart in self.charts)
-        labelled = any(arrow.text for chart in self.charts for arrow in chart.arrows)
+        labelled = any(arrow.text or arrow.jumps for chart in self.charts for arrow in chart.arrows)
         max_arrows = MAX_LABELLED_ARROWS if labelled else MAX_ARROWS
         if states > MAX_STATES or arrows > max_arrows:
             limit = f"{MAX_STATES} states and {max_arrows} {'labelled ' if labelled else ''}arrows"
@@ -51,7 +51,8 @@ class StateView:
             for arrow in chart.arrows:
                 ends = self._node_id(index, arrow.tail), self._node_id(index, arrow.head)
                 sets = "\n".join(chart.arrow_sets.get((arrow.tail, arrow.head), ()))
-                facts = {"label": arrow.text, "formula": arrow.formula, "value": arrow.value, "folded": arrow.folded}
+                label = join_parts("\n", arrow.jumps, arrow.text)
+                facts = {"label": label, "formula": arrow.formula, "value": arrow.value, "folded": arrow.folded}
                 network.add_edge(*ends, **facts, sets=sets)
             for name, text in chart.inflows.items():
                 outside = self._node_id(index, f"inflow {name}")

@@ -9,7 +9,7 @@ import numpy as np
 from sojourn.analysis.formatting import format_columns, format_rounded, join_parts, json_number
 from sojourn.analysis.selection import arm_title
 from sojourn.analysis.simulation.simulation import Simulation
-from sojourn.compiler.graph import Edge, Graph
+from sojourn.compiler.graph import Edge, Graph, jump_label
 from sojourn.render.sheets import CellValue, Sheet
 from sojourn.render.text import TextTable
 from sojourn.runtime.engines.api import Episode
@@ -78,8 +78,15 @@ def history_tables(simulation: Simulation) -> Iterator[TextTable]:
 
 
 def _path(graph: Graph, episode: Episode) -> list[str]:
-    nodes = (graph.nodes[cast(Edge, edge)[1]] for edge in episode.path)
-    return [node.get("name") or node["label"] for node in nodes if node["label"] != "Start" or "name" in node]
+    """The branches taken. A jump's label comes before its target's name."""
+    path = []
+    for edge in cast(list[Edge], episode.path):
+        node = graph.nodes[edge[1]]
+        if label := jump_label(graph, edge):
+            path.append(label)
+        if node["label"] != "Start" or "name" in node:
+            path.append(node.get("name") or node["label"])
+    return path
 
 
 def _state(episode: Episode) -> str | None:
