@@ -136,6 +136,7 @@ class Declarations:
         self.payoffs = by_name(line for line in file.lines(s.Payoff) if not line.is_part)
         self.parts = find_parts(file, self.payoffs)
         self.accounts = self.payoffs | self.parts  # all that has a total
+        self.outcomes = by_name(file.lines(s.Outcome))
         self.tracks = by_name(file.lines(s.Track))
         self.traits = by_name(file.lines(s.Trait))
         self.subtrees = by_name(file.lines(s.Subtree))

@@ -134,6 +134,10 @@ class Builder(Transformer[Token, s.Node]):
         """`life.risk[age]`"""
         return s.Lookup(table, keys, span=table.span.through(right.span))
 
+    def of(self, subject: s.Name, strategy: s.Name) -> s.Of:
+        """`deaths of None`"""
+        return s.Of(subject, strategy, span=subject.span.through(strategy.span))
+
     def keyword(self, name: s.Name, value: s.Formula) -> tuple[s.Name, s.Formula]:
         """`sd=0.1` inside a call"""
         return name, value
@@ -174,7 +178,7 @@ class Builder(Transformer[Token, s.Node]):
 
     cycles = unit
 
-    # Outcomes
+    # Results
 
     def payoff(self, name: s.Name, label: s.Text | None, rate: s.Formula | None, ways: set[str] | None) -> s.Payoff:
         """`payoff cost "Cost (USD)" discount 3%`"""

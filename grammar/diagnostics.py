@@ -241,12 +241,15 @@ def _excerpt(span: Span) -> list[str]:
     return [f"{span.line:>6} | {shown}".rstrip(), f"{'':>6} | {caret}"]
 
 
-NameKind = Literal["chain", "outcome", "param", "payoff", "scenario", "state", "strategy", "subgroup"]
+NameKind = Literal[
+    "chain", "param", "payoff", "payoff or outcome", "payoff or tracker", "scenario", "state", "strategy", "subgroup"
+]
 _UNKNOWN_CODES: dict[NameKind, Code] = {
     "chain": "unknown-chain",
-    "outcome": "unknown-outcome",
     "param": "unknown-param",
     "payoff": "unknown-payoff",
+    "payoff or outcome": "unknown-outcome",
+    "payoff or tracker": "unknown-outcome",
     "scenario": "unknown-scenario",
     "state": "unknown-state",
     "strategy": "unknown-strategy",

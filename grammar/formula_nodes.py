@@ -98,6 +98,19 @@ class Lookup(Formula):
 
 
 @dataclass(frozen=True)
+class Of(Formula):
+    """`deaths of None`: a total or an outcome of another strategy."""
+
+    subject: Name
+    strategy: Name
+
+    @property
+    def parts(self) -> tuple[Formula, ...]:
+        """The subject alone, since strategies have names of their own."""
+        return (self.subject,)
+
+
+@dataclass(frozen=True)
 class Operation(Formula):
     """`a + b - c` or `not a`: a run of operators of one precedence, kept flat.
 

@@ -181,6 +181,9 @@ def _explain_common_mistake(before: Word, word: Word, expected: Collection[str],
         return error("syntax", "This bracket closes nothing.", word.span, "Remove it, or add the one that opens it.")
     if word == "per" and "at rate" in word.span.source.line_span(word.span.line).text:
         return error("syntax", "A rate is always per year.", word.span, "Multiply a monthly rate by 12.")
+    if word == "of" and in_formula and opening == "outcome":
+        hint = "Write `of` after each name, as in `cost of None / qaly of None`."
+        return error("syntax", "`of` follows the name of one payoff or outcome.", word.span, hint)
     if word == "per" and opening == "inflow":
         hint = "For a yearly number, multiply it by `_cycle_length`."
         return error("syntax", "An inflow is always for one cycle.", word.span, hint)

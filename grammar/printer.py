@@ -40,6 +40,8 @@ def _print(formula: s.Formula, min_precedence: int) -> Recursion[str]:
             text = quote(string)
         case s.Name(name):
             text = name
+        case s.Of(subject, strategy):
+            text = f"{subject.name} of {strategy.name}"
         case s.Rest():
             text = "#"
         case s.Brackets(inner):

@@ -73,7 +73,7 @@ _ONE_STAGE = "Replaces this payoff's amount at the first, or the last, stage. It
 
 # fmt: off
 STATEMENTS = (
-    # The model and its outcomes
+    # The model and its results
     StatementKind("sojourn", s.Version, "`sojourn` line", _TOP, once=True, pattern="{number}",
         example="sojourn 1",
         description="The version of the language that this file is written in."),
@@ -102,6 +102,9 @@ STATEMENTS = (
     StatementKind("measure", s.Measure, "measure", _CHAIN, pattern=_NAMED + " = {amount} [over {over}]",
         example="measure prevalence = count(Sick) over count(Alive)",
         description="A series over the cycles, for traces and targets. `A over B` is pooled as ΣA / ΣB."),
+    StatementKind("outcome", s.Outcome, "outcome", _TOP, pattern=_NAMED + " = {formula}",
+        example='outcome averted "Deaths averted" = deaths of None - deaths',
+        description="A formula of the totals, worked out after the run for each strategy."),
 
     # Inputs and definitions
     StatementKind("param", s.Param, "param", (s.File, s.Scenario),
@@ -263,6 +266,8 @@ INNER_KEYWORDS = (
     InnerKeywords("averted", Position.SWITCH, "compare", "Less of this effect is better."),
     InnerKeywords("wtp", Position.CLAUSE, "compare", "The willingness to pay for one unit of the effect."),
     InnerKeywords("over", Position.CLAUSE, "measure"),
+    InnerKeywords("of", Position.CLAUSE, "outcome",
+        "`deaths of None` is a payoff's total, or an outcome, of that strategy in the same subgroup."),
     InnerKeywords("range", Position.CLAUSE, "param",
         "How far a tornado or a sweep moves this param: `range 0.1 .. 0.3` or `range ±20%`."),
     InnerKeywords("source", Position.CLAUSE, "param", "Where this value comes from."),

@@ -16,6 +16,7 @@ from sojourn.grammar.formula_nodes import Lookup as Lookup
 from sojourn.grammar.formula_nodes import Name as Name
 from sojourn.grammar.formula_nodes import Node as Node
 from sojourn.grammar.formula_nodes import Number as Number
+from sojourn.grammar.formula_nodes import Of as Of
 from sojourn.grammar.formula_nodes import Operation as Operation
 from sojourn.grammar.formula_nodes import Reduction as Reduction
 from sojourn.grammar.formula_nodes import Rest as Rest
@@ -156,6 +157,13 @@ class Measure(Declaration):
 
     amount: Formula
     over: Formula | None = None
+
+
+@dataclass(frozen=True)
+class Outcome(Declaration):
+    """`outcome averted "Deaths averted" = deaths of None - deaths`"""
+
+    formula: Formula
 
 
 @dataclass(frozen=True)

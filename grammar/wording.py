@@ -55,6 +55,11 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} " + (noun if count == 1 else re.sub(r"(?<=[^aeiou])y$", "ie", noun) + "s")
 
 
+def with_article(noun: str) -> str:
+    """The noun after "a" or "an"."""
+    return f"an {noun}" if noun[0] in "aeiou" else f"a {noun}"
+
+
 def shorten(text: str, most: int = 200) -> str:
     """Cut the middle out of a text that is longer than `most` characters."""
     return text if len(text) <= most else f"{text[: most - 45]} … {text[-40:]}"

@@ -3,10 +3,8 @@
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Mask
+from sojourn.runtime.ir.numerics import TIE
 from sojourn.runtime.ir.program import Comparison
-
-# Totals that agree to 12 digits differ by rounding alone, which must not decide, nor be divided by.
-_TIE = 1e-12
 
 
 def net_benefit(comparison: Comparison, totals: Array, wtp: Array | float) -> Array:
@@ -18,15 +16,10 @@ def net_benefit(comparison: Comparison, totals: Array, wtp: Array | float) -> Ar
 def find_best(benefits: Array) -> Mask:
     """Which rows have the greatest net benefit in each column, or tie with it."""
     top = benefits.max(axis=0)
-    tied: Mask = benefits >= top - _TIE * np.abs(top)
+    tied: Mask = benefits >= top - TIE * np.abs(top)
     return tied
 
 
 def difference(a: float, b: float) -> float:
     """`a - b`, or exactly 0 if they differ only by rounding."""
-    return 0.0 if abs(a - b) <= _TIE * max(abs(a), abs(b)) else a - b
-
-
-def differences(a: Array, b: Array) -> Array:
-    """`difference` for arrays."""
-    return np.where(np.abs(a - b) <= _TIE * np.abs(a), 0.0, a - b)
+    return 0.0 if abs(a - b) <= TIE * max(abs(a), abs(b)) else a - b

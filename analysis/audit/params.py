@@ -17,9 +17,9 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.grammar.wording import join_names, plural
 from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.numerics import differences
 from sojourn.runtime.ir.program import Program, find_decisions
 from sojourn.runtime.methods.batches import run_variations
-from sojourn.runtime.net_benefit import differences
 from sojourn.runtime.passes.workload import estimate_workload
 
 _Changes = Sequence[tuple[float, float]]  # as (factor, shift)

@@ -11,7 +11,7 @@ from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, nu
 from sojourn.grammar.diagnostics import NOWHERE
 from sojourn.grammar.wording import plural
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.net_benefit import differences
+from sojourn.runtime.ir.numerics import differences
 
 FALSE_ALARMS = 1e-4  # the chance, in all of a test's comparisons together
 _MIN_DRAWS = 100

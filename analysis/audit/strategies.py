@@ -12,7 +12,7 @@ from sojourn.analysis.audit.variants import recompile
 from sojourn.compiler.lints.unused import warn_of_unused
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
-from sojourn.runtime.net_benefit import differences
+from sojourn.runtime.ir.numerics import differences
 
 
 def check_strategies_differ(context: AuditContext) -> Finding:

@@ -12,6 +12,8 @@ from sojourn.analysis.selection import select_names, subgroup_label
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array, Mask
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.outcomes import evaluate_outcomes
 from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.methods.batches import Totals
 from sojourn.runtime.net_benefit import find_best, net_benefit
@@ -29,6 +31,7 @@ class StrategyGroup:
     payoffs: Array  # (strategies, payoffs, sets)
     parts: Array  # of the payoffs, (strategies, parts, sets). Empty if they were not kept
     wtp: Array | None  # a value for each set, or one for all
+    inputs: Array  # the values of the Program's `outcome_inputs`, (inputs, sets)
 
     @property
     def name(self) -> str | None:
@@ -44,6 +47,20 @@ class StrategyGroup:
         """One strategy's total of each account, in the first parameter set."""
         return [*self.payoffs[strategy, :, 0].tolist(), *self.parts[strategy, :, 0].tolist()]
 
+    @cached_property
+    def outcomes(self) -> Array:
+        """Each outcome's value, or NaN where it has none: (strategies, outcomes, sets)."""
+        program, strategies = self.program, [arm.strategy for arm in self.arms]
+        kept = (*self.payoffs.swapaxes(0, 1), *self.parts.swapaxes(0, 1))
+        totals = {account.name: values for account, values in zip(program.accounts, kept, strict=False)}
+        evaluator = Evaluator(dict(zip(program.outcome_inputs, self.inputs, strict=True)), self.payoffs.shape[-1])
+        return evaluate_outcomes(program.outcomes, self.subgroup, strategies, totals, evaluator)
+
+    @cached_property
+    def has_results(self) -> Mask:
+        """The parameter sets in which the model is valid."""
+        return np.asarray(~np.isnan(self.payoffs).any(axis=(0, 1)))
+
     @property
     def can_decide(self) -> bool:
         """Whether the model says enough to tell the best strategy."""
@@ -53,7 +70,11 @@ class StrategyGroup:
     @property
     def first_wtp(self) -> float | None:
         """The willingness to pay in the first parameter set. In a PSA, that is the base case's."""
-        return None if self.wtp is None else float(self.wtp[0])
+        return self.wtp_in(0)
+
+    def wtp_in(self, set_index: int) -> float | None:
+        """The willingness to pay in one parameter set."""
+        return None if self.wtp is None else float(self.wtp[set_index % len(self.wtp)])
 
     def net_benefit(self, wtp: float | None = None) -> Array:
         """Each strategy's net benefit, or the payoff that alone decides, (strategies, sets)."""
@@ -72,8 +93,8 @@ class StrategyGroup:
 
     def rows(self, set_index: int = 0) -> list[StrategyResult]:
         """The incremental analysis of one parameter set."""
-        wtp = None if self.wtp is None else float(self.wtp[set_index % len(self.wtp)])
-        return compare_strategies(self.program, self.subgroup, self.arms, self.payoffs[:, :, set_index], wtp)
+        totals, outcomes = self.payoffs[:, :, set_index], self.outcomes[:, :, set_index]
+        return compare_strategies(self.program, self.subgroup, self.arms, totals, outcomes, self.wtp_in(set_index))
 
     def index(self, strategy: str) -> int:
         """The position of a strategy that the user names. An unknown name is an error."""
@@ -95,14 +116,15 @@ def build_groups(model: CheckedModel, arms: Sequence[Arm], totals: Totals) -> li
     for index, name in enumerate(names):
         label, strategies = subgroup_label(model, name), arms[index * size : (index + 1) * size]
         payoffs, parts = np.split(accounts[index], [len(program.payoffs)], axis=1)
-        groups.append(StrategyGroup(program, name, label, False, strategies, payoffs, parts, wtps[index]))
+        wtp = wtps[index]
+        groups.append(StrategyGroup(program, name, label, False, strategies, payoffs, parts, wtp, totals.inputs))
     if len(names) == len(program.subgroups) and all(subgroup.weight for subgroup in program.subgroups):
         pooled = np.zeros(accounts.shape[1:])
         for weight, subgroup_accounts in zip(totals.weights, accounts, strict=True):
             pooled += weight * subgroup_accounts
         payoffs, parts = np.split(pooled, [len(program.payoffs)], axis=1)
         wtp = wtps[0] if len({arm.wtp and arm.wtp.term for arm in arms}) == 1 else None
-        groups.append(StrategyGroup(program, None, "Pooled", True, arms[:size], payoffs, parts, wtp))
+        groups.append(StrategyGroup(program, None, "Pooled", True, arms[:size], payoffs, parts, wtp, totals.inputs))
     return groups
 
 

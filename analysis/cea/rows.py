@@ -1,5 +1,6 @@
 """Each strategy's totals, and its place among the others: dominance, the ICER and the net benefit."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -47,6 +48,7 @@ class StrategyResult:
     strategy: str
     label: str
     payoffs: dict[str, float]
+    outcomes: dict[str, float | None]
     status: str | None = None  # on the frontier, dominated, or extendedly dominated
     increment: Increment | None = None  # against the next cheaper strategy on the frontier
     wtp: float | None = None
@@ -68,13 +70,18 @@ def increment_between(program: Program, payoffs: dict[Any, float], other: dict[A
     return Increment(against, cost, comparison.sign * gaps[comparison.effect])
 
 
+def name_outcomes(program: Program, values: Sequence[float]) -> dict[str, float | None]:
+    """A value for each outcome, by its name, with None in place of NaN."""
+    return {each.name: None if math.isnan(x) else x for each, x in zip(program.outcomes, values, strict=True)}
+
+
 def compare_strategies(
-    program: Program, subgroup: str | None, arms: Sequence[Arm], totals: Array, wtp: float | None
+    program: Program, subgroup: str | None, arms: Sequence[Arm], totals: Array, outcomes: Array, wtp: float | None
 ) -> list[StrategyResult]:
-    """The rows of one subgroup, from its totals of the shape (strategies, payoffs)."""
+    """The rows of one subgroup, from its totals, (strategies, payoffs), and its outcomes, (strategies, outcomes)."""
     names, comparison = [payoff.name for payoff in program.payoffs], program.comparison
     payoffs = [dict(zip(names, row, strict=True)) for row in totals.tolist()]
-    extras: list[dict[str, Any]] = [{} for _ in arms]
+    extras: list[dict[str, Any]] = [{"outcomes": name_outcomes(program, row)} for row in outcomes.tolist()]
     if comparison and comparison.cost is not None:
         effects = comparison.sign * totals[:, comparison.effect]
         for index, standing in enumerate(find_frontier(totals[:, comparison.cost].tolist(), effects.tolist())):

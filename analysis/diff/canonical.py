@@ -60,6 +60,8 @@ class Canonicaliser:
         match formula:
             case s.Name(name):
                 return f"name {name}", ()
+            case s.Of(subject, strategy):
+                return f"of {strategy.name}", (subject,)
             case s.Text(text):
                 return repr(text), ()
             case s.Operation((("and" | "or") as word, *_)):

@@ -39,10 +39,11 @@ def run_draws(
 
 
 def _bytes_per_draw(program: Program, arms: Sequence[Arm]) -> int:
-    """The totals, pooled too, and the few copies of one subgroup's net benefits that the summaries make."""
+    """The results, pooled too, and the few copies of one subgroup's net benefits that the summaries make."""
     strategies = len({arm.strategy for arm in arms})
     pooled = strategies if any(subgroup.weight for subgroup in program.subgroups) else 0
-    return 8 * ((len(arms) + pooled) * len(program.accounts) + 4 * strategies + 8)
+    results = len(program.accounts) + len(program.outcomes)
+    return 8 * ((len(arms) + pooled) * results + len(program.outcome_inputs) + 4 * strategies + 8)
 
 
 def saved_inputs(model: CheckedModel) -> list[int]:
@@ -53,8 +54,8 @@ def saved_inputs(model: CheckedModel) -> list[int]:
     return [index for index in indices if inputs.inputs[index].param not in replaced]
 
 
-def draw_rows(model: CheckedModel, sample: PsaSample, outcomes: Sequence[Array]) -> Iterator[list[float]]:
-    """For each valid draw: its number from 1, its `saved_inputs`, and these outcomes.
+def draw_rows(model: CheckedModel, sample: PsaSample, totals: Sequence[Array]) -> Iterator[list[float]]:
+    """For each valid draw: its number from 1, its `saved_inputs`, and these totals.
 
     A PSA keeps no inputs, so they are drawn again, a block at a time.
     """
@@ -62,14 +63,14 @@ def draw_rows(model: CheckedModel, sample: PsaSample, outcomes: Sequence[Array])
     terms = {index: model.params.get(inputs.inputs[index].name) for index in indices}
     done, wanted = 0, model.program.inputs_read | sum(1 << index for index in indices)
     step = sampling.DRAWS_PER_BLOCK
-    while step > 1 and step * (len(indices) + len(outcomes)) > _CELLS_AT_ONCE:
+    while step > 1 and step * (len(indices) + len(totals)) > _CELLS_AT_ONCE:
         step //= 2
     for first in range(0, len(sample.valid), step):
         kept = np.flatnonzero(sample.valid[first : first + step])
         evaluator = sampling.draw(inputs, sample.job.seed, range(first, first + step), wanted)
         drawn = (evaluator(term) if term else evaluator.inputs[index] for index, term in terms.items())
         columns = [np.broadcast_to(values, evaluator.size)[kept] for values in drawn]
-        columns += [values[done : done + len(kept)] for values in outcomes]
+        columns += [values[done : done + len(kept)] for values in totals]
         table = np.array(columns).reshape(len(columns), len(kept)).T.tolist()
         yield from ([number, *row] for number, row in zip((first + kept + 1).tolist(), table, strict=True))
         done += len(kept)

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from sojourn.analysis.cea.groups import StrategyGroup, require_decision
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.memory import check_memory_for
@@ -11,6 +13,7 @@ from sojourn.analysis.sensitivity.parameters import find_param
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.grammar.wording import plural
+from sojourn.runtime.arrays import Array
 from sojourn.runtime.methods.evppi import bytes_needed, evppi
 from sojourn.runtime.methods.psa import PsaSample, drawn_inputs
 from sojourn.runtime.random import sampling
@@ -32,6 +35,7 @@ class Evppi:
 def param_groups(model: CheckedModel, wanted: ParamGroups) -> _Regressions:
     """The groups of params that the user names. Each is a list of names, or a string with commas between them."""
     inputs, groups = model.program.inputs, []
+    drawn = sum(1 << index for index in sampling.uncertain_inputs(inputs))
     for entry in [wanted] if isinstance(wanted, str) else wanted or ():
         written = entry.split(",") if isinstance(entry, str) else entry
         names = tuple(dict.fromkeys(name.strip() for name in written))
@@ -39,11 +43,14 @@ def param_groups(model: CheckedModel, wanted: ParamGroups) -> _Regressions:
             message = "A name is missing among the params for EVPPI."
             raise CallError(message, "Write `--evppi p_sick,p_die`.", 'Pass `evppi=[["p_sick", "p_die"]]`.')
         for name in names:
-            first = find_param(model, name, moving=False)[0]
-            if first not in sampling.uncertain_inputs(inputs) or name in model.request.replaced:
-                message = f"`{name}` has no distribution of its own."
-                hint = "Name params that are drawn with `~`, such as those that it is worked out from."
-                raise ModelError(error("no-distribution", message, inputs.inputs[first].span, hint))
+            indices = find_param(model, name, moving=False)
+            if (
+                not inputs.find_dependencies(sum(1 << index for index in indices)) & drawn
+                or name in model.request.replaced
+            ):
+                message = f"`{name}` has no distribution, and follows no param that has one."
+                hint = "Name params that are drawn with `~`, or that are worked out from those."
+                raise ModelError(error("no-distribution", message, inputs.inputs[indices[0]].span, hint))
         groups.append(names)
     return list(dict.fromkeys(groups))
 
@@ -68,13 +75,23 @@ def estimate_evppis(
     with progress.task("EVPPI", len(regressions)) as advance:
         for params in regressions:
             indices = [index for name in params for index in inputs.params[name]]
-            values[params] = evppi(sample.inputs(indices, _MAX_DRAWS), benefits)
+            values[params] = evppi(_draws_of(sample, indices), benefits)
             advance(1)
     evppis = []
     for number, group in enumerate(groups):
         in_group = [Evppi(group, params, values[params][number]) for params in regressions]
         evppis += sorted(in_group, key=lambda estimate: -estimate.value) if rank else in_group
     return evppis
+
+
+def _draws_of(sample: PsaSample, indices: list[int]) -> Array:
+    """These inputs' draws. A derived param that no total reads may lack a value in a valid draw, which is an error."""
+    draws = sample.inputs(indices, _MAX_DRAWS)
+    for row in np.flatnonzero(~np.isfinite(draws).all(axis=1)).tolist():
+        entry = sample.job.program.inputs.inputs[indices[row]]
+        message = f"`{entry.name}` is no finite number in some draws, so it has no EVPPI."
+        raise ModelError(error("not-finite", message, entry.span, "Name the params that it is worked out from."))
+    return draws
 
 
 def plan_regressions(model: CheckedModel, draws: int, asked: _Regressions, *, rank: bool) -> _Regressions:

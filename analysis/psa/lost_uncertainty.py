@@ -14,6 +14,7 @@ from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.grammar.printer import print_formula
 from sojourn.grammar.wording import format_number, join_names
 from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir.numerics import TIE
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.terms import STAGE, TUNNEL, InputTerm, Term, bits, bottom_up
 from sojourn.runtime.methods.psa import PsaJob
@@ -184,8 +185,8 @@ def _summed_inputs(comparison: Term) -> int:
 
 
 def _is_constant(group: StrategyGroup) -> bool:
-    low, high = group.payoffs.min(axis=-1), group.payoffs.max(axis=-1)
-    return bool((high - low <= 1e-12 * np.abs(high)).all())
+    ranges = [(values.min(axis=-1), values.max(axis=-1)) for values in (group.payoffs, group.outcomes)]
+    return not any((high - low > TIE * np.abs(high)).any() for low, high in ranges)
 
 
 def _switch_hint(model: CheckedModel) -> str:

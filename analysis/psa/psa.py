@@ -98,7 +98,8 @@ def run_psa(model: CheckedModel, options: PsaOptions, executor: Executor) -> Psa
     sample = run_draws(model, arms, draws, seed, people, executor)
     warnings = drop_or_refuse(model, sample, may_drop=options.invalid == "drop")
     wtps = np.array([[np.nan] if base.wtp is None else base.wtp for base in bases if not base.pooled])
-    groups = build_groups(model, arms, Totals(sample.accounts, wtps, sample.weights))
+    read = sample.inputs(model.program.outcome_inputs)
+    groups = build_groups(model, arms, Totals(sample.accounts, wtps, sample.weights, read))
     summaries = [GroupSummary(group) for group in groups]
     means = analyse_increments([summary.means for summary in summaries], shown, options.against)
     evppis = []

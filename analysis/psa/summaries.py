@@ -7,9 +7,9 @@ import numpy as np
 
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir.numerics import differences
 from sojourn.runtime.methods import decisions
 from sojourn.runtime.methods.decisions import Acceptability, Estimate, compute_acceptability
-from sojourn.runtime.net_benefit import differences
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,19 @@ class GroupSummary:
 
     @cached_property
     def means(self) -> StrategyGroup:
-        """The group with its means as its only parameter set."""
+        """The group with its mean totals and mean params as its only parameter set."""
         means = np.array([[estimate.mean for estimate in payoffs] for payoffs in self.estimates])
         parts = self.group.parts.mean(axis=2, keepdims=True)
-        return replace(self.group, payoffs=means.reshape(*self.group.payoffs.shape[:2], 1), parts=parts)
+        inputs = np.array([decisions.mean_and_error(values)[0] for values in self.group.inputs]).reshape(-1, 1)
+        return replace(self.group, payoffs=means.reshape(*self.group.payoffs.shape[:2], 1), parts=parts, inputs=inputs)
+
+    @cached_property
+    def outcome_intervals(self) -> Array:
+        """The limits of each outcome's central 95%, or NaN if any draw has no value: (strategies, outcomes, 2)."""
+        intervals = np.full((*self.group.outcomes.shape[:2], 2), np.nan)
+        for place in map(tuple, np.argwhere(~np.isnan(self.group.outcomes).any(axis=2))):
+            intervals[place] = decisions.central_interval(self.group.outcomes[place])
+        return intervals
 
     @cached_property
     def decision(self) -> Acceptability | None:

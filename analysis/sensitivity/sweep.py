@@ -7,11 +7,12 @@ from itertools import product
 import numpy as np
 
 from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups, require_decision
+from sojourn.analysis.cea.quantities import quantity_labels
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.memory import check_memory
 from sojourn.analysis.selection import Names, select_arms
 from sojourn.analysis.sensitivity import parameters
-from sojourn.analysis.sensitivity.outcomes import NET_BENEFIT, OutcomeMeasure, outcome_name
+from sojourn.analysis.sensitivity.metrics import Metric, metric_name
 from sojourn.analysis.sensitivity.parameters import Limits, ParameterRange
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic
@@ -42,7 +43,7 @@ class Sweep:
     points: Sequence[tuple[float, ...]]
     valid: Mask
     groups: Sequence[StrategyGroup]
-    outcomes: Sequence[OutcomeMeasure]  # of each strategy; a comparator has no ICER
+    metrics: Sequence[Metric]  # of each strategy; a comparator has no ICER
 
     def winner_map(self, group: StrategyGroup) -> Indices:
         """The best strategy at each point, or -1 where the model is invalid, as (second param, first param)."""
@@ -70,25 +71,25 @@ def run_sweep(model: CheckedModel, options: SweepOptions) -> Sweep:
         raise CallError(message, "Leave out `--on` and `--against`.", "Leave out `on` and `against`.")
     arms = select_arms(model, None, options.subgroup)
     base = base_case_groups(model, arms)[0]
-    outcomes = _choose_outcomes(base, options)
+    metrics = _choose_metrics(base, options)
     ranges = [parameters.parameter_range(model, name, limits) for name, limits in options.params.items()]
     grids = [parameters.grid_values(model, parameter, steps)[0] for parameter in ranges]
     points = list(product(*(values.tolist() for values in grids)))
-    check_memory(len(points), "points", 24 * len(arms) * len(model.program.accounts))
+    check_memory(len(points), "points", 24 * len(arms) * len(quantity_labels(model.program)))
     runs = parameters.run_parameter_sets(model, arms, [list(zip(ranges, point, strict=True)) for point in points])
     groups = runs.groups
     if two_way:
         groups = require_decision(groups, "A sweep of two params")
-    elif outcomes[0].on == NET_BENEFIT:
+    elif metrics[0].is_net_benefit(model.program):
         groups = [group for group in groups if group.can_decide == base.can_decide]
     warnings = [*runs.warnings, *parameters.warn_if_alone(model, ranges)]
-    return Sweep(model, warnings, ranges, grids, points, runs.valid, groups, outcomes)
+    return Sweep(model, warnings, ranges, grids, points, runs.valid, groups, metrics)
 
 
-def _choose_outcomes(base: StrategyGroup, options: SweepOptions) -> list[OutcomeMeasure]:
-    on = outcome_name(base, options.on)
+def _choose_metrics(base: StrategyGroup, options: SweepOptions) -> list[Metric]:
+    on = metric_name(base, options.on)
     against = None if options.against is None else base.index(options.against)
-    if against is None and len(base.arms) > 1 and all(payoff.name != on for payoff in base.program.payoffs):
+    if against is None and len(base.arms) > 1 and on not in quantity_labels(base.program):
         against = 0  # net benefits differ by a sliver of their size, and an ICER needs a comparator
-    outcomes = [OutcomeMeasure(on, strategy, against) for strategy in range(len(base.arms))]
-    return [outcome for outcome in outcomes if outcome.strategy != against or not outcome.is_icer(base.program)]
+    metrics = [Metric(on, strategy, against) for strategy in range(len(base.arms))]
+    return [metric for metric in metrics if metric.strategy != against or not metric.is_icer(base.program)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.selection import Names, select_arms
-from sojourn.analysis.sensitivity.outcomes import OutcomeMeasure, choose_outcome
+from sojourn.analysis.sensitivity.metrics import Metric, choose_metric
 from sojourn.analysis.sensitivity.parameters import ParameterRange, parameter_ranges, run_parameter_sets, warn_if_alone
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error
@@ -26,7 +26,7 @@ class TornadoOptions:
 
 @dataclass(frozen=True)
 class BarPoint:
-    """The outcome in one parameter set: the base case, or one end of a param's range."""
+    """The metric in one parameter set: the base case, or one end of a param's range."""
 
     set_index: int
     setting: float  # the param's value there
@@ -38,7 +38,7 @@ class BarPoint:
 
 @dataclass(frozen=True)
 class TornadoBar:
-    """How the outcome moves over one param's range."""
+    """How the metric moves over one param's range."""
 
     parameter: ParameterRange
     base: BarPoint
@@ -76,7 +76,7 @@ class GroupTornado:
     """One subgroup's bars: first those that change the quadrant or break the model, then from the widest down."""
 
     group: StrategyGroup
-    outcome: OutcomeMeasure
+    metric: Metric
     bars: Sequence[TornadoBar]
 
 
@@ -98,7 +98,7 @@ def run_tornado(model: CheckedModel, options: TornadoOptions) -> Tornado:
     bases = base_case_groups(model, arms)
     if len(bases) > 1 and bases[0].can_decide and not bases[-1].can_decide:
         bases.pop()  # subgroups that differ in their willingness to pay have no pooled net benefit
-    outcomes = [choose_outcome(base, options.on, options.strategy, options.against) for base in bases]
+    metrics = [choose_metric(base, options.on, options.strategy, options.against) for base in bases]
     parameters = parameter_ranges(model)
     if not parameters:
         hint = "Give the params a range, as in `param price = 1200 range ±30%`, or a distribution."
@@ -106,21 +106,19 @@ def run_tornado(model: CheckedModel, options: TornadoOptions) -> Tornado:
     ends = [[(parameter, end)] for parameter in parameters for end in (parameter.low, parameter.high)]
     runs = run_parameter_sets(model, arms, [[], *ends])
     groups = [
-        GroupTornado(group, outcome, _bars(group, outcome, parameters, runs.valid))
-        for group, outcome in zip(runs.groups, outcomes, strict=False)
+        GroupTornado(group, metric, _bars(group, metric, parameters, runs.valid))
+        for group, metric in zip(runs.groups, metrics, strict=False)
     ]
     return Tornado(model, [*runs.warnings, *warn_if_alone(model, parameters)], options.top, groups)
 
 
-def _bars(
-    group: StrategyGroup, outcome: OutcomeMeasure, parameters: Sequence[ParameterRange], valid: Mask
-) -> list[TornadoBar]:
+def _bars(group: StrategyGroup, metric: Metric, parameters: Sequence[ParameterRange], valid: Mask) -> list[TornadoBar]:
     """The first parameter set is the base case. Each param's low and high end follow."""
 
     def point(index: int, setting: float) -> BarPoint:
         is_valid = index == 0 or bool(valid[index])
-        quadrant = outcome.increment(group, index).quadrant if is_valid and outcome.is_icer(group.program) else None
-        return BarPoint(index, setting, is_valid, outcome.value(group, index), quadrant, group.winners(index))
+        quadrant = metric.increment(group, index).quadrant if is_valid and metric.is_icer(group.program) else None
+        return BarPoint(index, setting, is_valid, metric.value(group, index), quadrant, group.winners(index))
 
     base = point(0, 0.0)
     bars = [

@@ -7,6 +7,7 @@ import numpy as np
 
 from sojourn.analysis.cea.groups import build_groups, check_comparator, placeholder_groups
 from sojourn.analysis.cea.incremental import Entry, IncrementalAnalysis, analyse_increments, close_call_warning
+from sojourn.analysis.cea.rows import name_outcomes
 from sojourn.analysis.errors import whole_number
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.formatting import format_amount
@@ -73,6 +74,10 @@ class Simulation:
     def part_errors(self, entry: Entry) -> list[float]:
         """The standard error of each part of those totals."""
         return self._errors(entry).of_parts(entry.index)
+
+    def outcome_errors(self, entry: Entry) -> dict[str, float | None]:
+        """The standard error of each of a strategy's outcomes, or None where it has none."""
+        return name_outcomes(self.model.program, self._errors(entry).of_outcomes[entry.index].tolist())
 
     def increment(self, entry: Entry) -> SimulatedIncrement | None:
         """Over the strategy that was asked for, or else the one before it on the frontier, or else the first."""

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sojourn.analysis.cea.groups import StrategyGroup
+from sojourn.analysis.simulation.outcome_errors import outcome_errors
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.net_benefit import net_benefit
 
@@ -39,6 +41,11 @@ class StandardErrors:
         """The standard error of each part's total."""
         program = self.group.program
         return [self.of(unit, strategy) for unit in np.eye(len(program.accounts))[len(program.payoffs) :]]
+
+    @cached_property
+    def of_outcomes(self) -> Array:
+        """Each outcome's standard error, or NaN where it has none: (strategies, outcomes)."""
+        return outcome_errors(self.group, self.covariances)
 
     def of_net_benefit(self, wtp: float, strategy: int, against: int | None = None) -> float:
         """The standard error of the net benefit, or of the incremental net benefit."""

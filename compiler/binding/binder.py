@@ -15,6 +15,7 @@ from sojourn.compiler.binding.calls import list_counted_states, match_arguments,
 from sojourn.compiler.binding.distributions import match_trait_arguments
 from sojourn.compiler.binding.lookups import Lookups
 from sojourn.compiler.binding.observer import LoweringObserver, Parts, Reference
+from sojourn.compiler.binding.results import bind_of
 from sojourn.compiler.binding.scope import CacheEntry, Context, Definition, Scope, TimedArgument, TraitDraw
 from sojourn.compiler.declarations import StateSets
 from sojourn.grammar import syntax as s
@@ -175,6 +176,8 @@ class Binder:
                 term = yield from self._bind_lookup(formula, context)
             case s.Reduction():
                 term = yield from self._bind_reduction(formula, context)
+            case s.Of():
+                term = bind_of(formula, self._find(formula.subject.name, context), context, self.lookups)
             case TraitDraw():
                 term = yield from self._bind_trait(formula, context)
             case s.List():

@@ -18,7 +18,7 @@ from sojourn.grammar.diagnostics import NOWHERE, Diagnostics, ModelError, descri
 from sojourn.grammar.mistakes import find_comma_in_number
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.statements import noun
-from sojourn.grammar.wording import join_names, plural, shorten, suggest
+from sojourn.grammar.wording import join_names, plural, shorten, suggest, with_article
 from sojourn.runtime.ir.inputs import Input, Inputs, Joint
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.tables import Column, Table
@@ -62,7 +62,8 @@ def _check_overrides(declarations: Declarations, overrides: Sequence[s.Let], dia
             if isinstance(other, s.Let):
                 hint = f"It is defined on {describe_line(other.span)}, below the top level. Edit it there."
             elif other:
-                hint = f"`{name.partition('.')[0]}` is a {noun(other)}. Only a top-level `param` or `let` can be set."
+                kind = with_article(noun(other))
+                hint = f"`{name.partition('.')[0]}` is {kind}. Only a top-level `param` or `let` can be set."
             message = f"The model has no `{name}` to set."
             if isinstance(other, s.Trait | s.Track):
                 message = f"`{name}` is a {noun(other)}, which cannot be set."

@@ -6,7 +6,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, describe_line, error
 from sojourn.grammar.statements import noun
-from sojourn.grammar.wording import shorten, suggest
+from sojourn.grammar.wording import shorten, suggest, with_article
 from sojourn.runtime.ir.distributions import FAMILIES
 from sojourn.runtime.ir.functions import FUNCTIONS
 
@@ -36,13 +36,15 @@ def explain_unknown_name(name: s.Name, context: Context, declarations: Declarati
         return error(NOT_HERE, message, name.span, hint)
     if declared and "." not in text:
         hints = {
-            s.Payoff: "Only a measure can read a payoff. Name the amount with `let`, and use that in both places.",
+            s.Payoff: "Only a measure or an outcome can read a payoff. Name the amount with `let`, and read that.",
+            s.Outcome: "It is worked out after the run, so only another outcome can read it.",
             s.Measure: "Only another measure can read it.",
             **dict.fromkeys((s.State, s.Group), f"For the people in it, write `count({text})`."),
         }
         hint = hints.get(type(declared), f"To go there, write `-> {text}`.")
-        return error("type", f"`{text}` is a {noun(declared)}, not a value.", name.span, hint)
+        return error("type", f"`{text}` is {with_article(noun(declared))}, not a value.", name.span, hint)
     values = [other for other, line in declarations.all_names.items() if isinstance(line, _VALUES)]
+    values += filter(context.scope.find, (*declarations.accounts, *declarations.outcomes))
     if context.within:  # a definition seldom means itself
         values = [other for other in values if other != context.within.name.name]
     hint = suggest(text, [*values, *context.arguments, *BUILT_IN], f"Declare it with `param {text} = …` or `let`.")

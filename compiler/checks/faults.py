@@ -24,6 +24,9 @@ def report_faults(program: Program, sites: Iterable[Site], diagnostics: Diagnost
             always_used += [constraint.term for measure in measures for constraint in measure.constraints if constraint]
     uses: list[tuple[Term, Arm | None, bool]] = [(term, None, True) for term in always_used if term.broken]
     uses += [(site.constraint.term, site.arm, site.live) for site in sites if site.constraint.term.broken]
+    for outcome in program.outcomes:
+        in_arms = ((outcome.terms[arm.subgroup][arm.strategy], arm) for arm in program.arms)
+        uses += [(term, arm, True) for term, arm in in_arms if term.broken]
     seen: set[tuple[Term, bool]] = set()
     for used, used_in, live in uses:
         for term in bottom_up([used], lambda term: not term.broken or (term, live) in seen):  # noqa: B023

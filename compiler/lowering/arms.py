@@ -11,6 +11,7 @@ from sojourn.compiler.checks.proof import Prover, find_identities
 from sojourn.compiler.declarations import DeclaredChain, find_line
 from sojourn.compiler.graph import Graph, strategy_id
 from sojourn.compiler.lowering.chains import ChainLowering
+from sojourn.compiler.lowering.outcomes import lower_outcomes
 from sojourn.compiler.lowering.steps import StepBuilder, TreeLowering, define_clock
 from sojourn.compiler.lowering.targets import bind_targets, check_fitted_names
 from sojourn.compiler.parsed import ParsedModel
@@ -66,9 +67,10 @@ class ProgramLowering:
         arms = tuple(self.lower_arm(group, name) for group in self.contexts for name in self.declarations.strategies)
         payoffs = tuple(p.Payoff(name, payoff.title) for name, payoff in self.declarations.payoffs.items())
         targets = bind_targets(self.trees, self.contexts, self.outermost)
+        outcomes = lower_outcomes(self.binder, self.contexts)
         self.binder.diagnostics.add(*check_fitted_names(self.declarations))
         terms, parts = tuple(self.terms), self.trees.parts
-        return p.Program(terms, self.inputs, payoffs, comparison, subgroups, arms, targets, parts=parts)
+        return p.Program(terms, self.inputs, payoffs, comparison, subgroups, arms, targets, outcomes, parts=parts)
 
     def lower_arm(self, subgroup: str | None, name: str) -> p.Arm:
         """Lower one strategy in one subgroup: its tree, and the chains that the tree leads to."""
@@ -134,6 +136,8 @@ class ProgramLowering:
         for name in unknown:
             declare = f"Declare it with `payoff {name.name}`, or choose {join_names(payoffs, 'or')}."
             hint = suggest(name.name, payoffs, declare)
+            if name.name in self.declarations.outcomes:
+                hint = f"`{name.name}` is an outcome, and only payoffs decide. Name a payoff."
             diagnostics.error("unknown-payoff", f"There is no payoff `{name.name}`.", name.span, hint)
         if compare.cost == compare.effect:
             hint = "Name a cost and an effect: `compare cost per qaly`."

@@ -12,7 +12,7 @@ from sojourn.compiler.lowering.steps import TreeLowering
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, Span, error
 from sojourn.grammar.statements import noun
-from sojourn.grammar.wording import join_names, suggest
+from sojourn.grammar.wording import join_names, suggest, with_article
 from sojourn.runtime.ir.constraints import Role
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 from sojourn.runtime.ir.program import Measure, Target, TargetMeasure
@@ -96,7 +96,9 @@ def _find_measures(line: s.Target, measures: Sequence[s.Measure], declarations: 
         declare = "Declare one, as in `measure observed = {} over count(Alive)`, and name that."
         if other:
             hint = declare.format(f"count({name})" if isinstance(other, s.State | s.Group) else name)
-            raise _error(f"`{name}` is a {noun(other)}, and a target needs a measure.", line.name.span, hint)
+            raise _error(
+                f"`{name}` is {with_article(noun(other))}, and a target needs a measure.", line.name.span, hint
+            )
         hint = suggest(name, [measure.name.name for measure in measures], declare.format("count(Sick)"))
         raise _error(f"There is no measure `{name}`.", line.name.span, hint)
     if len({measure.over is None for measure in named}) > 1:

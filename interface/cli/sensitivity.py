@@ -12,7 +12,7 @@ from sojourn.grammar.wording import shorten
 Params = Annotated[
     list[str], Option("--param", metavar="NAME[=LOW..HIGH]", help="The param, with another range if one is given.")
 ]
-On = Annotated[str | None, Option(metavar="OUTCOME", help="Follow net_benefit, icer or a payoff.")]
+On = Annotated[str | None, Option(metavar="NAME", help="Follow net_benefit, icer, a payoff, a part or an outcome.")]
 
 
 def _parse_ranges(params: list[str]) -> dict[str, tuple[float, float] | None]:

@@ -15,7 +15,7 @@ from sojourn.render.text import TextTable
 from sojourn.report.blocks import Aside, Collapsible, PageBlock
 
 _MAX_ROWS, _MAX_OPEN_ROWS = 120, 30
-_DEFINITIONS = (s.Let, s.Track, s.Trait, s.Measure, s.Weight, s.Target)
+_DEFINITIONS = (s.Let, s.Track, s.Trait, s.Measure, s.Outcome, s.Weight, s.Target)
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class ParamRow:
 
 @dataclass(frozen=True)
 class DefinitionRow:
-    """A let, tracker, trait, measure, weight or target, as it is written."""
+    """A let, tracker, trait, measure, outcome, weight or target, as it is written."""
 
     text: str
     location: Location

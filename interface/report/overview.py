@@ -18,7 +18,7 @@ def build_overview(model: CheckedModel) -> dict[str, str]:
         "Kind": _kind(model),
         "Strategies": "; ".join(strategy.title for strategy in declarations.file.lines(s.Strategy)),
         "Subgroups": "; ".join(subgroup.title for subgroup in declarations.subgroups.values()),
-        "Outcomes": "; ".join(payoff.label for payoff in program.payoffs),
+        "Outcomes": "; ".join(named.label for named in (*program.payoffs, *program.outcomes)),
         "Horizon": _horizon(model),
         "Cycle": _by_chain(_written(model, s.Cycle)),
         "Timing": _by_chain(_written(model, s.Timing)),

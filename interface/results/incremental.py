@@ -29,6 +29,7 @@ def row_json(row: StrategyResult) -> dict[str, Any]:
         "strategy": row.strategy,
         "label": row.label,
         "payoffs": {name: json_number(total) for name, total in row.payoffs.items()},
+        "outcomes": dict(row.outcomes),
         "status": row.status,
         "icer": json_number(row.icer),
         "icer_against": row.increment.against if row.increment else None,
@@ -87,13 +88,15 @@ def results_sheet(analysis: IncrementalAnalysis) -> Sheet:
     for entry in analysis.entries:
         row = entry_json(analysis, entry)
         comparison = [row[key] for key in keys] + [row["against"][key] for key in against]
-        rows.append([entry.group.name, row["strategy"], row["label"], *row["payoffs"].values(), *comparison])
-    names = [payoff.name for payoff in analysis.program.payoffs]
+        results = [*row["payoffs"].values(), *row["outcomes"].values()]
+        rows.append([entry.group.name, row["strategy"], row["label"], *results, *comparison])
+    names = [named.name for named in (*analysis.program.payoffs, *analysis.program.outcomes)]
     header = ["subgroup", "strategy", "label", *names, *keys, *(f"against_{key}" for key in against)]
     header += [part.name for part in analysis.program.parts]
     header += [f"{account.name}_difference" for account in analysis.program.accounts if against]
     for cells, entry in zip(rows, analysis.entries, strict=True):
-        cells += map(json_number, entry.accounts[len(names) :] + (analysis.differences(entry) if against else []))
+        parts = entry.accounts[len(analysis.program.payoffs) :]
+        cells += map(json_number, parts + (analysis.differences(entry) if against else []))
     return Sheet("Results", header, rows)
 
 
@@ -127,6 +130,14 @@ def totals_table(analysis: IncrementalAnalysis, cells: Sequence[Sequence[str]] |
     cells = cells or format_columns([list(entry.row.payoffs.values()) for entry in analysis.entries])
     labels = [payoff.label for payoff in analysis.program.payoffs]
     return strategy_table(analysis, f"Totals {cohort_phrase(analysis)}", labels, cells)
+
+
+def outcomes_table(analysis: IncrementalAnalysis, cells: Sequence[Sequence[str]] | None = None) -> list[TextBlock]:
+    """Each strategy's outcomes, if the model has any. A simulation passes its own `cells`, with standard errors."""
+    if not analysis.program.outcomes:
+        return []
+    cells = cells or format_columns([list(entry.row.outcomes.values()) for entry in analysis.entries])
+    return [strategy_table(analysis, "Outcomes", [outcome.label for outcome in analysis.program.outcomes], cells)]
 
 
 def frontier_table(analysis: IncrementalAnalysis, title: str = "The frontier") -> list[TextBlock]:

@@ -1,11 +1,12 @@
-"""How results name a group, an outcome and the units of a comparison."""
+"""How results name a group, a metric and the units of a comparison."""
 
 import re
 from collections.abc import Sequence
 from typing import Any
 
 from sojourn.analysis.cea.groups import StrategyGroup
-from sojourn.analysis.sensitivity.outcomes import OutcomeMeasure
+from sojourn.analysis.cea.quantities import quantity_labels
+from sojourn.analysis.sensitivity.metrics import Metric
 from sojourn.analysis.sensitivity.parameters import ParameterRange
 from sojourn.grammar.wording import join_words
 from sojourn.runtime.ir.program import Program
@@ -45,13 +46,12 @@ def icer_unit(program: Program) -> str:
     return f"{money_unit(program)} per {singular}"
 
 
-def outcome_label(outcome: OutcomeMeasure, program: Program) -> str:
+def metric_label(metric: Metric, program: Program) -> str:
     """What a tornado or a sweep shows, with its unit."""
-    if outcome.is_icer(program):
+    if metric.is_icer(program):
         return f"ICER ({icer_unit(program)})"
-    labels = {payoff.name: payoff.label for payoff in program.payoffs}
-    name = labels.get(outcome.on) or f"net benefit ({money_unit(program)})"
-    return f"Incremental {name}" if outcome.against is not None else name[0].upper() + name[1:]
+    name = quantity_labels(program).get(metric.on) or f"net benefit ({money_unit(program)})"
+    return f"Incremental {name}" if metric.against is not None else name[0].upper() + name[1:]
 
 
 def partners_note(parameters: Sequence[ParameterRange], *, together: bool = False) -> str:

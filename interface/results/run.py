@@ -67,6 +67,7 @@ class RunResult(Result):
         blocks += self._undiscounted_table(analysis) + parts_tables(analysis)
         if self._base_case.by_state:
             blocks.append(self._state_table())
+        blocks += incremental.outcomes_table(analysis)
         blocks += incremental.frontier_table(analysis) + incremental.comparator_table(analysis)
         blocks += incremental.differences_table(analysis) + part_increment_tables(analysis)
         blocks += incremental.option_sentences(self._model, self._base_case.options_taken)

@@ -42,6 +42,11 @@ class ScenariosResult(Result):
             cells = [[write(total) for total in row] for row in totals]
             title = f"{payoff.label} {incremental.cohort_phrase(base)}"
             blocks.append(incremental.strategy_table(base, title, self._labels, cells))
+        for outcome in base.program.outcomes:
+            values = [[entry.row.outcomes[outcome.name] for entry in entries] for entries in by_strategy]
+            write = ColumnFormat(value for row in values for value in row)
+            cells = [[write(value) for value in row] for row in values]
+            blocks.append(incremental.strategy_table(base, outcome.label, self._labels, cells))
         if base.has_icers:
             icers = [list(map(incremental.icer_cell, cases, entries)) for entries in by_strategy]
             title = f"ICER against {base.against}" if base.against else "ICER on the frontier"

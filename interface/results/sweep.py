@@ -12,7 +12,7 @@ import numpy as np
 from sojourn.analysis.cea.contenders import MANY, Contenders, find_contenders
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.formatting import ColumnFormat, join_parts, json_number
-from sojourn.analysis.sensitivity.outcomes import OutcomeMeasure
+from sojourn.analysis.sensitivity.metrics import Metric
 from sojourn.analysis.sensitivity.parameters import ParameterRange
 from sojourn.analysis.sensitivity.sweep import Sweep
 from sojourn.analysis.validation.checked import CheckedModel
@@ -24,7 +24,7 @@ from sojourn.render.text import Room, TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.results.incremental import icer_text, row_json
-from sojourn.results.labels import group_json, outcome_label, partners_note
+from sojourn.results.labels import group_json, metric_label, partners_note
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,8 +36,8 @@ _LETTERS = "123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 
 def sweep_header(model: CheckedModel, params: Iterable[str]) -> list[str]:
     """The columns of the sheet, which are known before the work."""
-    payoffs = [payoff.name for payoff in model.program.payoffs]
-    return ["subgroup", *params, "strategy", *payoffs, "status", "icer", "net_benefit", "best"]
+    results = [named.name for named in (*model.program.payoffs, *model.program.outcomes)]
+    return ["subgroup", *params, "strategy", *results, "status", "icer", "net_benefit", "best"]
 
 
 class SweepResult(Result):
@@ -56,16 +56,16 @@ class SweepResult(Result):
         sweep, (parameter,) = self._sweep, self._sweep.parameters
         base = parameter.base
         marks = [(base, "Base case")] if base is not None and parameter.low <= base <= parameter.high else []
-        outcomes, chosen = self._followed() if len(self._arms) > MAX_LINES else (sweep.outcomes, "")
+        metrics, chosen = self._followed() if len(self._arms) > MAX_LINES else (sweep.metrics, "")
         panels = []
         for group in sweep.groups:
-            lines = [self._plotted_line(outcome, group) for outcome in outcomes]
+            lines = [self._plotted_line(metric, group) for metric in metrics]
             panels.append(plots.LinePanel(group.label, sweep.grids[0], np.array(lines, dtype=float), marks=marks))
         note = join_parts(" ", chosen, partners_note(sweep.parameters))
-        if sweep.outcomes[0].is_icer(self._model.program):
+        if sweep.metrics[0].is_icer(self._model.program):
             note = join_parts(" ", "An ICER is drawn only where a strategy costs more and gains more.", note)
-        styles = [] if chosen else [outcome.strategy for outcome in outcomes]
-        labels = [self._arms[outcome.strategy].label for outcome in outcomes]
+        styles = [] if chosen else [metric.strategy for metric in metrics]
+        labels = [self._arms[metric.strategy].label for metric in metrics]
         heading = run_heading(self._model)
         return plots.LinePlot(heading, _axis_label(parameter), self._label(), labels, panels, styles=styles, note=note)
 
@@ -73,16 +73,16 @@ class SweepResult(Result):
     def _contenders(self) -> Contenders:
         return find_contenders(self._sweep.groups, self._sweep.valid)
 
-    def _followed(self) -> tuple[Sequence[OutcomeMeasure], str]:
+    def _followed(self) -> tuple[Sequence[Metric], str]:
         """The few of many strategies that get a line or a column, and a sentence that says which they are."""
         chosen, winners = self._contenders.choose(_FEWEST_FOLLOWED, _MOST_FOLLOWED), len(self._contenders.winners)
-        outcomes = [outcome for outcome in self._sweep.outcomes if outcome.strategy in chosen]
+        metrics = [metric for metric in self._sweep.metrics if metric.strategy in chosen]
         which = "the first in the model"
         if winners > len(chosen):
             which = f"those most often the best, of the {winners:,} that ever are"
         elif winners:
             which = "those that are the best somewhere" + (", and the closest" if winners < len(chosen) else "")
-        return outcomes, f"Shown: {len(outcomes)} of the {len(self._arms):,} strategies, {which}."
+        return metrics, f"Shown: {len(metrics)} of the {len(self._arms):,} strategies, {which}."
 
     def _region_plot(self) -> plots.RegionPlot:
         sweep, (first, second), (xs, ys) = self._sweep, self._sweep.parameters, self._sweep.grids
@@ -91,18 +91,18 @@ class SweepResult(Result):
         heading, labels = run_heading(self._model), [arm.label for arm in self._arms]
         return plots.RegionPlot(heading, _axis_label(first), _axis_label(second), xs, ys, base, labels, regions)
 
-    def _plotted_line(self, outcome: OutcomeMeasure, group: StrategyGroup) -> list[float | None]:
+    def _plotted_line(self, metric: Metric, group: StrategyGroup) -> list[float | None]:
         values = []
         for index, drawn in enumerate(self._sweep.valid):
-            if drawn and outcome.is_icer(group.program):
-                drawn = outcome.increment(group, index).quadrant == "costs_more_gains_more"
-            values.append(outcome.value(group, index) if drawn else None)
+            if drawn and metric.is_icer(group.program):
+                drawn = metric.increment(group, index).quadrant == "costs_more_gains_more"
+            values.append(metric.value(group, index) if drawn else None)
         return values
 
     def _label(self) -> str:
-        outcome = self._sweep.outcomes[0]
-        label = outcome_label(outcome, self._model.program)
-        return label if outcome.against is None else f"{label}, against {self._arms[outcome.against].label}"
+        metric = self._sweep.metrics[0]
+        label = metric_label(metric, self._model.program)
+        return label if metric.against is None else f"{label}, against {self._arms[metric.against].label}"
 
     def _json(self) -> dict[str, Any]:
         sweep, names = self._sweep, self._names
@@ -120,7 +120,8 @@ class SweepResult(Result):
         return {"params": names, "moves_with": partners, "points": points}
 
     def _sheets(self) -> Sequence[Sheet]:
-        invalid = [*(None for _ in self._model.program.payoffs), "invalid", None, None, None]
+        program = self._model.program
+        invalid = [*(None for _ in (*program.payoffs, *program.outcomes)), "invalid", None, None, None]
         rows: list[list[CellValue]] = []
         for group, (index, point) in product(self._sweep.groups, enumerate(self._sweep.points)):
             if not self._sweep.valid[index]:
@@ -128,23 +129,25 @@ class SweepResult(Result):
                 continue
             for row in group.rows(index):
                 comparison = [row.status, json_number(row.icer), json_number(row.net_benefit), row.best]
-                rows.append([group.name, *point, row.strategy, *row.payoffs.values(), *comparison])
+                rows.append(
+                    [group.name, *point, row.strategy, *row.payoffs.values(), *row.outcomes.values(), *comparison]
+                )
         return [Sheet("Sweep", sweep_header(self._model, self._names), rows)]
 
     def _blocks(self) -> Sequence[TextBlock]:
-        return self._tables(self._sweep.outcomes)
+        return self._tables(self._sweep.metrics)
 
     def _short_blocks(self, room: Room) -> Sequence[TextBlock]:
         if len(self._arms) <= MANY or len(self._names) > 1:
             return self._blocks()
-        outcomes, chosen = self._followed()
-        return [*self._tables(outcomes), f"{chosen} {room.elsewhere}"]
+        metrics, chosen = self._followed()
+        return [*self._tables(metrics), f"{chosen} {room.elsewhere}"]
 
-    def _tables(self, outcomes: Sequence[OutcomeMeasure]) -> Sequence[TextBlock]:
+    def _tables(self, metrics: Sequence[Metric]) -> Sequence[TextBlock]:
         sweep = self._sweep
         blocks: list[TextBlock] = [run_heading(self._model)]
         if len(self._names) == 1:
-            blocks += [self._line_table(group, outcomes) for group in sweep.groups]
+            blocks += [self._line_table(group, metrics) for group in sweep.groups]
             if sweep.groups[0].can_decide and len(self._arms) > 1:
                 blocks.append("* The best strategy.")
         else:
@@ -163,24 +166,24 @@ class SweepResult(Result):
         lettered = range(count) if count <= MANY else self._contenders.choose(0, len(_LETTERS))
         return dict(zip(lettered, _LETTERS, strict=False))
 
-    def _line_table(self, group: StrategyGroup, outcomes: Sequence[OutcomeMeasure]) -> TextTable:
+    def _line_table(self, group: StrategyGroup, metrics: Sequence[Metric]) -> TextTable:
         sweep = self._sweep
-        values = [[outcome.value(group, index) for outcome in outcomes] for index in range(len(sweep.points))]
+        values = [[metric.value(group, index) for metric in metrics] for index in range(len(sweep.points))]
         write = ColumnFormat(value for row in values for value in row)
         write_setting = ColumnFormat(sweep.grids[0].tolist(), 4)
 
-        def cell(outcome: OutcomeMeasure, index: int, value: float | None) -> str:
+        def cell(metric: Metric, index: int, value: float | None) -> str:
             if not sweep.valid[index]:
                 return "invalid "
-            text = icer_text(outcome.increment(group, index)) if outcome.is_icer(group.program) else write(value)
-            wins = len(group.arms) > 1 and outcome.strategy in group.winners(index)
+            text = icer_text(metric.increment(group, index)) if metric.is_icer(group.program) else write(value)
+            wins = len(group.arms) > 1 and metric.strategy in group.winners(index)
             return text + ("*" if wins else " ")
 
         rows = []
         for index, (setting,) in enumerate(sweep.points):
-            cells = [cell(outcome, index, value) for outcome, value in zip(outcomes, values[index], strict=True)]
+            cells = [cell(metric, index, value) for metric, value in zip(metrics, values[index], strict=True)]
             rows.append([write_setting(setting), *cells])
-        header = [self._names[0], *(group.arms[outcome.strategy].label for outcome in outcomes)]
+        header = [self._names[0], *(group.arms[metric.strategy].label for metric in metrics)]
         return TextTable(join_parts(": ", group.label, self._label()), header, rows)
 
     def _map_table(self, group: StrategyGroup) -> TextTable:

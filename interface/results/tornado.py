@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.formatting import ColumnFormat, format_amount, join_parts, json_number
-from sojourn.analysis.sensitivity.outcomes import NET_BENEFIT
 from sojourn.analysis.sensitivity.parameters import ParameterRange
 from sojourn.analysis.sensitivity.tornado import BarPoint, GroupTornado, Tornado, TornadoBar
 from sojourn.grammar.wording import join_words, plural
@@ -18,7 +17,7 @@ from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.results.incremental import QUADRANTS, icer_text, quadrant_text, row_json
-from sojourn.results.labels import group_json, outcome_label, partners_note
+from sojourn.results.labels import group_json, metric_label, partners_note
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,16 +36,16 @@ class TornadoResult(Result):
         described = all(bar.parameter.description for bar in self._shown_bars)
         panels = []
         for tornado in self._groups:
-            outcome, base = tornado.outcome, tornado.bars[0].base
+            metric, base = tornado.metric, tornado.bars[0].base
             bars = [_plotted_bar(bar, described) for bar in tornado.bars[: self._top]]
-            break_even = 0.0 if outcome.on == NET_BENEFIT and outcome.against is not None else None
+            break_even = 0.0 if metric.is_net_benefit(self._model.program) and metric.against is not None else None
             if base.quadrant in QUADRANTS and tornado.group.wtp is not None:
                 break_even = tornado.group.first_wtp
             title = _title(tornado)
             if base.quadrant and base.quadrant != "costs_more_gains_more":
                 title += f" ({quadrant_text(base.quadrant)})"
             panels.append(plots.TornadoPanel(title, base.value, bars, len(tornado.bars) - len(bars), break_even))
-        label = outcome_label(self._groups[0].outcome, self._model.program)
+        label = metric_label(self._groups[0].metric, self._model.program)
         return self._figure(plots.TornadoPlot(run_heading(self._model), label, panels), path)
 
     def _json(self) -> dict[str, Any]:
@@ -89,24 +88,24 @@ class TornadoResult(Result):
             for end in (bar.low, bar.high):
                 row.append((_note(bar, end) or write(end.value)) + ("*" if bar.has_other_winner(end) else " "))
             rows.append(row)
-        at_base = icer_text(tornado.outcome.increment(tornado.group, 0)) if base.quadrant else format_amount(base.value)
+        at_base = icer_text(tornado.metric.increment(tornado.group, 0)) if base.quadrant else format_amount(base.value)
         if base.quadrant and base.quadrant not in QUADRANTS:
             at_base += f" ({format_amount(base.value)})"
-        label = outcome_label(tornado.outcome, self._model.program)
+        label = metric_label(tornado.metric, self._model.program)
         title = join_parts(". ", _title(tornado), label, f"Base case: {at_base}")
         return TextTable(title, ["Param", "Low", "High", "At low ", "At high "], rows)
 
 
 def _bar_json(tornado: GroupTornado, bar: TornadoBar) -> dict[str, Any]:
-    parameter, outcome, arms = bar.parameter, tornado.outcome, tornado.group.arms
+    parameter, metric, arms = bar.parameter, tornado.metric, tornado.group.arms
     points = {"base": bar.base, "low": bar.low, "high": bar.high}
     return {
         "param": parameter.name,
         "low": None if parameter.is_column else json_number(parameter.low),
         "high": None if parameter.is_column else json_number(parameter.high),
-        "on": outcome.on,
-        "strategy": arms[outcome.strategy].strategy,
-        "against": None if outcome.against is None else arms[outcome.against].strategy,
+        "on": metric.on,
+        "strategy": arms[metric.strategy].strategy,
+        "against": None if metric.against is None else arms[metric.against].strategy,
         **{f"value_{name}": json_number(point.value) for name, point in points.items()},
         **{f"quadrant_{name}": point.quadrant for name, point in points.items()},
         "changes_quadrant": bar.changes_quadrant,
@@ -127,8 +126,8 @@ def _plotted_bar(bar: TornadoBar, described: bool) -> plots.DrawnBar:
 
 
 def _title(tornado: GroupTornado) -> str:
-    group, outcome = tornado.group, tornado.outcome
-    pair = [group.arms[index].label for index in (outcome.strategy, outcome.against) if index is not None]
+    group, metric = tornado.group, tornado.metric
+    pair = [group.arms[index].label for index in (metric.strategy, metric.against) if index is not None]
     return join_parts(": ", group.label, "" if pair == ["base"] else " against ".join(pair))
 
 

@@ -110,7 +110,7 @@ class Evaluator:
         return self._varied(POPULATION, count=counts, paid=paid)
 
     def with_population_values(self, values: Mapping[Term, Array]) -> Evaluator:
-        """As `with_population`, but given the value of each `CountTerm` and `PaidTerm` that will be read."""
+        """As `with_population`, but given the value of each `CountTerm`, `PaidTerm` or `ResultTerm` that is read."""
         evaluator = self._varied(POPULATION)
         evaluator._caches[POPULATION].update(values)
         return evaluator
@@ -194,7 +194,7 @@ class Evaluator:
                 return self._running(np.multiply, term.args[0], self._given["stage"])
             case t.RunningSumTerm():
                 return self._running(np.add, term.args[0], self(term.args[1]))
-            case t.EmptyTerm() | t.FaultTerm() | t.SymbolTerm():
+            case t.EmptyTerm() | t.FaultTerm() | t.SymbolTerm() | t.ResultTerm():
                 return np.array([np.nan])
             case _:
                 assert_never(term)

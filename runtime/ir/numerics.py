@@ -12,6 +12,8 @@ from sojourn.runtime.arrays import Array
 
 # Values that agree to 14 digits are equal, as in a spreadsheet: 0.1 + 0.2 is 0.3, and floor(0.3 / 0.1) is 3.
 NOISE = 1e-14
+# Totals that agree to 12 digits differ by rounding alone, which must not decide, nor be divided by.
+TIE = 1e-12
 
 
 def special() -> Any:
@@ -56,6 +58,11 @@ def expit(x: Array) -> Any:
 def nearly_equal(a: Array, b: Array) -> Any:
     """Whether the values agree to 14 digits."""
     return np.abs(a - b) <= NOISE * np.maximum(np.abs(a), np.abs(b))
+
+
+def differences(a: Array, b: Array) -> Array:
+    """`a - b` for totals: exactly 0 where they differ only by rounding."""
+    return np.where(np.abs(a - b) <= TIE * np.minimum(np.abs(a), np.abs(b)), 0.0, a - b)
 
 
 def snap_to_whole(x: Array) -> Any:

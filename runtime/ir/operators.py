@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.functions import Function
-from sojourn.runtime.ir.numerics import NOISE, finite, if_else, nan_unless, nearly_equal, strict
+from sojourn.runtime.ir.numerics import NOISE, differences, finite, if_else, nan_unless, nearly_equal, strict
 
 _NO, _YES = np.array(0.0), np.array(1.0)
 
@@ -90,6 +90,14 @@ class Op(Enum):
         monotone=True,
         never_fails=True,
     )
+    DIFFERENCE = Function(
+        name="difference",
+        parameters=("a", "b"),
+        description="`a - b` in an outcome, which is 0 if totals differ only by rounding.",
+        compute=differences,
+        spreadsheet="IF(ABS({a}-{b})<=1E-12*ABS({a}),0,{a}-{b})",
+        never_fails=True,
+    )
     HAZARD_SHARE = Function(
         name="hazard_share",
         parameters=("total", "years"),
@@ -132,4 +140,5 @@ class Op(Enum):
 
 OPERATORS = {op.value.name: op for op in Op}  # by how each is written, such as `<=`
 COMPARISON_OPS = (Op.EQUAL, Op.NOT_EQUAL, Op.LESS, Op.LESS_EQUAL, Op.GREATER, Op.GREATER_EQUAL)
-INTERNAL_OPS = (Op.REST, Op.HAZARD_SHARE, Op.OR_ELSE, Op.WITHIN, Op.BETWEEN)  # which a modeller cannot write
+# Those that a modeller cannot write.
+INTERNAL_OPS = (Op.REST, Op.DIFFERENCE, Op.HAZARD_SHARE, Op.OR_ELSE, Op.WITHIN, Op.BETWEEN)

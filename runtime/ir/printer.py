@@ -82,6 +82,8 @@ def _to_formula(term: Term, args: Sequence[s.Formula]) -> s.Formula:
             return _named(f"count{list(term.states)}")
         case t.PaidTerm():
             return _named(f"paid[{term.payoff}]")
+        case t.ResultTerm():
+            return s.Of(s.Name(term.name), s.Name(term.strategy)) if term.strategy else _named(term.name)
         case t.RunningProductTerm():
             return _named("running_product", args)
         case t.RunningSumTerm():
@@ -180,6 +182,8 @@ class _Listing:
             yield from _block(f"arm {arm.strategy}{where}", self._list_arm(arm))
         for number, chain in enumerate(self._chains):
             yield from _block(f"chain {number} {chain.name or ''}".rstrip(), self._list_chain(chain, number))
+        for outcome in program.outcomes:
+            yield from (f"outcome {outcome.name} = {show(term)}" for term in outcome.distinct_terms)
         for target in program.targets:
             row = "" if target.key is None else f"[{target.key}]"
             yield f"target {target.measure}{row} = {show(target.observed)} ~ {target.family}({show(target.spread)})"

@@ -17,7 +17,8 @@ from sojourn.grammar.diagnostics import Diagnostic, Span
 from sojourn.grammar.timing_words import MoveMoment, PayoffEvent, PayoffStage, PayoffWhen, TimingMethod
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.inputs import Inputs
-from sojourn.runtime.ir.terms import PERSON, POPULATION, Term
+from sojourn.runtime.ir.outcomes import Outcome
+from sojourn.runtime.ir.terms import PERSON, POPULATION, Term, bits
 
 MAX_CYCLES = 100_000
 # A horizon that reads `count` is found by following the cohort, which with a tunnel takes cycles² of work.
@@ -349,6 +350,7 @@ class Program:
     subgroups: tuple[Subgroup, ...]
     arms: tuple[Arm, ...]
     targets: tuple[Target, ...] = ()
+    outcomes: tuple[Outcome, ...] = ()
     needs_simulation: tuple[Diagnostic, ...] = ()  # why it can only be simulated
     parts: tuple[Part, ...] = ()  # by payoff. A payoff that has any has `other` as its last, and is their sum
 
@@ -374,8 +376,14 @@ class Program:
 
     @cached_property
     def inputs_read(self) -> int:
-        """A bit for each input that those formulas read directly."""
-        return reduce(or_, (constraint.term.inputs for constraint in self.constraints), 0)
+        """A bit for each input that those formulas, or the outcomes, read directly."""
+        in_outcomes = sum(1 << index for index in self.outcome_inputs)
+        return reduce(or_, (constraint.term.inputs for constraint in self.constraints), in_outcomes)
+
+    @cached_property
+    def outcome_inputs(self) -> list[int]:
+        """The indices of the inputs that outcomes read directly."""
+        return list(bits(reduce(or_, (outcome.inputs_read for outcome in self.outcomes), 0)))
 
 
 def find_decisions(tree: Sequence[Step]) -> dict[int, list[int]]:

@@ -25,7 +25,7 @@ from sojourn.runtime.ir.tables import Column, Table
 # The bits of `Term.flags`. A term is computed only as often as what it depends on changes.
 STAGE = 1  # it depends on the stage
 PERSON = 2  # it differs between the people in a state: by a tracker, the time in the state, or a trait
-POPULATION = 4  # it depends on the whole population: it reads `count`, or a payoff in a measure
+POPULATION = 4  # it depends on the whole population: it reads `count`, or a payoff in a measure or outcome
 DEPENDENCIES = STAGE | PERSON | POPULATION
 BROKEN = 8  # it holds a compile error
 TUNNEL = 16  # it reads the time in the state, so it has PERSON too
@@ -193,6 +193,15 @@ class PaidTerm(_SpecialTerm):
 
 
 @dataclass(eq=False, repr=False, slots=True)
+class ResultTerm(_SpecialTerm):
+    """A result as an outcome reads it: the total of a payoff or a part, or another outcome."""
+
+    name: str
+    strategy: str | None  # whose it is. None for the strategy whose outcome is being worked out
+    own_flags = POPULATION
+
+
+@dataclass(eq=False, repr=False, slots=True)
 class RunningProductTerm(_SpecialTerm):
     """The product of its one argument over all earlier stages, for chained discounting."""
 
@@ -252,7 +261,7 @@ class SymbolTerm(_SpecialTerm):
 
 # A derived term's value follows from its arguments' values alone. A given term's is handed to the evaluator.
 DerivedTerm: TypeAlias = CallTerm | TraitTerm | MeanTerm | RowTerm | ColumnTerm | CellTerm | NamedTerm
-GivenTerm: TypeAlias = InputTerm | StageTerm | TunnelTerm | TrackerTerm | RandomTerm | CountTerm | PaidTerm
+GivenTerm: TypeAlias = InputTerm | StageTerm | TunnelTerm | TrackerTerm | RandomTerm | CountTerm | PaidTerm | ResultTerm
 ValuelessTerm: TypeAlias = EmptyTerm | FaultTerm | SymbolTerm
 RunningTerm: TypeAlias = RunningProductTerm | RunningSumTerm  # these read their first argument at earlier stages
 Term: TypeAlias = NumberTerm | TextTerm | DerivedTerm | GivenTerm | RunningTerm | ValuelessTerm

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -20,16 +20,20 @@ class Totals:
     accounts: Array  # (arms, accounts, sets). Where the parts are of no use, it may end with the payoffs
     wtps: Array  # (subgroups, sets), or NaN where there is none
     weights: Array  # of the subgroups, likewise
+    inputs: Array  # the values of the Program's `outcome_inputs`, (inputs, sets)
 
     @classmethod
     def of(cls, program: Program, arms: Sequence[Arm], evaluator: Evaluator, accounts: Array) -> Totals:
-        """Add the subgroups' willingness to pay and weights to the totals of these arms."""
+        """Add to the totals of these arms the subgroups' willingness to pay and weights, and what outcomes read."""
         wtps = {arm.subgroup: arm.wtp for arm in arms}
         weights = [subgroup.weight for subgroup in program.subgroups if subgroup.name in wtps]
         missing = np.full(evaluator.size, np.nan)
         wtp_rows = [evaluator.per_set(wtp.term) if wtp else missing for wtp in wtps.values()]
         weight_rows = [evaluator.per_set(weight.term) if weight else missing for weight in weights]
-        return cls(accounts, np.stack(wtp_rows), np.stack(weight_rows))
+        inputs = np.empty((len(program.outcome_inputs), evaluator.size))
+        for row, index in zip(inputs, program.outcome_inputs, strict=True):
+            row[:] = evaluator.inputs[index]
+        return cls(accounts, np.stack(wtp_rows), np.stack(weight_rows), inputs)
 
 
 @dataclass(frozen=True)
@@ -61,5 +65,5 @@ def run_variations(
         for key, violation in result.violations.by_place.items():
             batch = Evaluator(evaluator.inputs, evaluator.size)  # without the cached values, which are large
             violations.setdefault(key, (violation, batch, first + violation.set_index))
-    columns = (np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in ("accounts", "wtps", "weights"))
+    columns = (np.concatenate([getattr(part, column.name) for part in parts], axis=-1) for column in fields(Totals))
     return VariationResults(Totals(*columns), np.concatenate(valid), list(violations.values()))

@@ -32,11 +32,16 @@ def mean_and_error(values: Array) -> tuple[float, float]:
 def summarize_draws(values: Array) -> Estimate:
     """The mean, standard deviation, standard error and 95% interval of the draws."""
     mean, error = mean_and_error(values)
+    return Estimate(mean, error * float(np.sqrt(len(values))), error, *central_interval(values))
+
+
+def central_interval(values: Array) -> tuple[float, float]:
+    """The limits of the draws' central 95%."""
     ordered = np.sort(values)  # faster than `np.quantile`'s selection, where numpy sorts with vector instructions
     places = np.array([TAIL, 1 - TAIL]) * (len(values) - 1)
     below, above = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
     low, high = (below + (above - below) * (places % 1)).tolist()
-    return Estimate(mean, error * float(np.sqrt(len(values))), error, low, high)
+    return low, high
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ def draw_columns(inputs: Inputs, seed: int, draws: int, indices: list[int]) -> A
     """The first `draws` draws of these inputs, (inputs, draws)."""
     values = np.empty((len(indices), draws))
     wanted = sum(1 << index for index in set(indices))
-    for first in range(0, draws, DRAWS_PER_BLOCK):
+    for first in range(0, draws if indices else 0, DRAWS_PER_BLOCK):
         evaluator = draw(inputs, seed, range(first, min(first + DRAWS_PER_BLOCK, draws)), wanted)
         for row, index in enumerate(indices):
             values[row, first : first + DRAWS_PER_BLOCK] = evaluator.inputs[index]

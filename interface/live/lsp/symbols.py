@@ -236,6 +236,9 @@ class Symbols:
                 case s.Lookup():
                     self._visit_name(formula.table, line, formula)
                     stack += formula.keys
+                case s.Of(subject, strategy):
+                    self.mentions.append(Mention(strategy.span, SymbolKey("strategy", strategy.name), line))
+                    stack.append(subject)
                 case s.Call():
                     name = formula.function
                     key = SymbolKey("name" if name.name in self._callable else "function", name.name)

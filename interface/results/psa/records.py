@@ -7,6 +7,7 @@ from typing import Any
 
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.incremental import Entry
+from sojourn.analysis.cea.rows import name_outcomes
 from sojourn.analysis.formatting import join_parts, json_number
 from sojourn.analysis.psa.draws import draw_rows, saved_inputs
 from sojourn.analysis.psa.evppi import Evppi
@@ -20,6 +21,7 @@ from sojourn.results.labels import group_json
 from sojourn.runtime.methods.decisions import quadrant_shares, running_means, summarize_draws
 
 _ESTIMATE_KEYS = ("mean", "sd", "error", "low", "high")
+_INTERVAL_KEYS = ("low", "high")
 _CONVERGENCE_POINTS = 12
 
 
@@ -51,6 +53,8 @@ def _row_json(psa: Psa, entry: Entry) -> dict[str, Any]:
     estimates = dict(zip(row.pop("payoffs"), summary.estimates[entry.index], strict=True))
     for key in _ESTIMATE_KEYS:
         row[key] = {name: json_number(getattr(estimate, key)) for name, estimate in estimates.items()}
+    for key, limits in zip(_INTERVAL_KEYS, summary.outcome_intervals[entry.index].T.tolist(), strict=True):
+        row[key] |= name_outcomes(psa.model.program, limits)
     decision = summary.decision
     row["p_best"] = float(decision.p_best[entry.index]) if decision else None
     row["p_best_error"] = json_number(summary.p_best_error(entry.index)) if decision else None
@@ -103,27 +107,29 @@ def _convergence_json(summary: GroupSummary, lead: Lead) -> dict[str, Any]:
 
 
 def draws_header(model: CheckedModel, groups: Sequence[StrategyGroup]) -> list[str]:
-    """The columns of saved draws: the draw's number, its inputs, then `payoff.strategy.subgroup` for every outcome."""
+    """The columns of saved draws: the draw's number, its inputs, then `payoff.strategy.subgroup` for every total."""
     names = [model.program.inputs.inputs[index].name for index in saved_inputs(model)]
-    outcomes = [
+    totals = [
         join_parts(".", payoff.name, arm.strategy, "_pooled" if group.pooled else group.subgroup)
         for group in groups
         for payoff in model.program.payoffs
         for arm in group.arms
     ]
-    return ["_draw" if "draw" in names else "draw", *names, *outcomes]
+    return ["_draw" if "draw" in names else "draw", *names, *totals]
 
 
 def draws_sheet(psa: Psa) -> Sheet:
     """A row for each valid draw. This is a stored format: its columns and their order must not change."""
-    outcomes = [values for group in psa.groups for payoff in group.payoffs.swapaxes(0, 1) for values in payoff]
-    rows = draw_rows(psa.model, psa.sample, outcomes)
+    totals = [values for group in psa.groups for payoff in group.payoffs.swapaxes(0, 1) for values in payoff]
+    rows = draw_rows(psa.model, psa.sample, totals)
     return Sheet("Draws", draws_header(psa.model, psa.groups), rows, psa.sample.summary.kept.count)
 
 
 def summary_sheet(psa: Psa) -> Sheet:
     """Each strategy's means and intervals, and its place in the decision."""
     columns = [(payoff.name, key) for payoff in psa.model.program.payoffs for key in _ESTIMATE_KEYS]
+    columns += [(outcome.name, key) for outcome in psa.model.program.outcomes for key in ("outcomes", *_INTERVAL_KEYS)]
+    header = [name if key == "outcomes" else f"{name}_{key}" for name, key in columns]
     keys = ["status", "icer", "net_benefit", "best", "p_best", "expected_loss"]
     rows = []
     for entry in psa.means.entries:
@@ -131,7 +137,7 @@ def summary_sheet(psa: Psa) -> Sheet:
         estimates = [row[key][name] for name, key in columns]
         parts = [mean for by_part in row["parts"].values() for mean in by_part.values()]
         rows.append([entry.group.name, row["strategy"], row["label"], *estimates, *map(row.get, keys), *parts])
-    header = ["subgroup", "strategy", "label", *(f"{name}_{key}" for name, key in columns), *keys]
+    header = ["subgroup", "strategy", "label", *header, *keys]
     return Sheet("Summary", [*header, *(f"{part.name}_mean" for part in psa.model.program.parts)], rows)
 
 

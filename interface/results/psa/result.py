@@ -53,7 +53,7 @@ class PsaResult(Result):
         return self._figure(plot, path)
 
     def draws_frame(self) -> Any:
-        """A pandas data frame with a row for each valid draw: its inputs and its outcomes."""
+        """A pandas data frame with a row for each valid draw: its inputs and its totals."""
         return to_frame(records.draws_sheet(self._psa))
 
     def to_frame(self) -> Any:
@@ -89,6 +89,7 @@ class PsaResult(Result):
             run_heading(self._model),
             tables.draws_sentence(psa),
             *tables.payoff_tables(psa),
+            *tables.outcome_tables(psa),
             *parts_tables(psa.means, "by part: the means"),
             *frontier_table(psa.means, "The frontier of the means"),
             *comparator_table(psa.means),

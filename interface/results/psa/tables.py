@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.incremental import Entry
-from sojourn.analysis.formatting import ColumnFormat, format_percent
+from sojourn.analysis.formatting import ColumnFormat, format_percent, json_number
 from sojourn.analysis.psa.psa import Psa
 from sojourn.grammar.wording import plural
 from sojourn.render.text import TextBlock, TextTable
@@ -34,6 +34,18 @@ def payoff_tables(psa: Psa) -> Iterator[TextTable]:
         write_error = ColumnFormat((each.error for each in estimates), 3)
         cells = [[write(each.mean), write_error(each.error), write(each.low), write(each.high)] for each in estimates]
         yield strategy_table(psa.means, payoff.label, ["Mean", "MC error", "2.5%", "97.5%"], cells)
+
+
+def outcome_tables(psa: Psa) -> Iterator[TextTable]:
+    """For each outcome, its value at the mean totals and params, and its 95% interval."""
+    for number, outcome in enumerate(psa.model.program.outcomes):
+        rows = []
+        for entry in psa.means.entries:
+            limits = psa.summary(entry).outcome_intervals[entry.index, number]
+            rows.append([entry.row.outcomes[outcome.name], *map(json_number, limits)])
+        write = ColumnFormat((value for row in rows for value in row), 5)
+        cells = [list(map(write, row)) for row in rows]
+        yield strategy_table(psa.means, outcome.label, ["At the means", "2.5%", "97.5%"], cells)
 
 
 def quadrant_table(psa: Psa) -> list[TextBlock]:

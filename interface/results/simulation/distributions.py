@@ -69,7 +69,10 @@ def plotted_outcome(program: Program, outcomes: Collection[str], asked: str | No
     if not outcomes:
         raise ModelError(error("no-outcome", "There is nothing to plot.", hint="Add a payoff or a tracker."))
     default = program.payoffs[program.comparison.effect].name if program.comparison else next(iter(outcomes))
-    name: str = select_names("outcome", asked or default, outcomes)[0]
+    if any(outcome.name == asked for outcome in program.outcomes):
+        message = f"`{asked}` is worked out from the totals, so it has no value for one person."
+        raise ModelError(error("no-outcome", message, hint="Plot a payoff, a part or a tracker."))
+    name: str = select_names("payoff or tracker", asked or default, outcomes)[0]
     return name
 
 

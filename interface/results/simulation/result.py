@@ -49,8 +49,8 @@ class SimulationResult(Result):
         return {"against": increment.against, "payoffs": payoffs, "se": increment.se, **comparison}
 
     def _row_json(self, entry: Entry) -> dict[str, Any]:
-        errors, increment = self._simulation.standard_errors(entry), self._increment_json(entry)
-        row = incremental.entry_json(self._analysis, entry) | {"se": errors, "increment": increment}
+        errors = self._simulation.standard_errors(entry) | self._simulation.outcome_errors(entry)
+        row = incremental.entry_json(self._analysis, entry) | {"se": errors, "increment": self._increment_json(entry)}
         return row | {"parts_se": incremental.nest_parts(self._model.program, self._simulation.part_errors(entry))}
 
     def _json(self) -> dict[str, Any]:
@@ -84,19 +84,23 @@ class SimulationResult(Result):
             if gap := self._increment_json(entry):
                 cells = [gap["against"], *gap["payoffs"].values(), *gap["se"].values(), *map(gap.get, keys)]
             rows.append([*row, *self._simulation.standard_errors(entry).values(), *cells])
-            rows[-1] += self._simulation.part_errors(entry)
-        part_errors = [f"{part.name}_se" for part in self._model.program.parts]
-        return replace(sheet, header=[*sheet.header, *errors, *increments, *part_errors], rows=rows)
+            rows[-1] += [*self._simulation.part_errors(entry), *self._simulation.outcome_errors(entry).values()]
+        others = [f"{named.name}_se" for named in (*self._model.program.parts, *self._model.program.outcomes)]
+        return replace(sheet, header=[*sheet.header, *errors, *increments, *others], rows=rows)
 
     def _blocks(self) -> Sequence[TextBlock]:
         model, simulation, analysis = self._model, self._simulation, self._analysis
         where = " in each subgroup" if model.declarations.subgroups else ""
         rows = [self._row_json(entry) for entry in analysis.entries]
-        cells = _with_errors([[(row["payoffs"][name], error) for name, error in row["se"].items()] for row in rows])
+        totals, outcomes = (
+            _with_errors([[(value, row["se"][name]) for name, value in row[key].items()] for row in rows])
+            for key in ("payoffs", "outcomes")
+        )
         return [
             run_heading(model),
             f"{simulation.people:,} people{where}, from the seed {simulation.seed}. Standard errors are in brackets.",
-            incremental.totals_table(analysis, cells),
+            incremental.totals_table(analysis, totals),
+            *incremental.outcomes_table(analysis, outcomes),
             *parts_tables(analysis),
             *incremental.frontier_table(analysis),
             *self._increment_table([row["increment"] for row in rows]),

@@ -1,0 +1,84 @@
+"""Lower the `outcome` lines, for each arm."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import networkx as nx
+
+from sojourn.compiler.binding.binder import Binder
+from sojourn.compiler.binding.scope import Context, Definition
+from sojourn.compiler.binding.unknown import BUILT_IN
+from sojourn.grammar import syntax as s
+from sojourn.grammar.wording import shorten
+from sojourn.runtime.ir.operators import Op
+from sojourn.runtime.ir.outcomes import Outcome
+from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, ResultTerm, Term, bottom_up
+
+_PER_PERSON = "Pay it to a payoff in the states or on the branches, and read that payoff's total."
+_OVER_TIME = "For a series over the cycles, write a `measure`. For a sum over them, pay it to a payoff."
+
+
+def lower_outcomes(binder: Binder, contexts: Mapping[str | None, Context]) -> tuple[Outcome, ...]:
+    """Bind every outcome in every arm, under each subgroup's context. Arms share all that their lets do not touch."""
+    declarations = binder.declarations
+    if not declarations.outcomes:
+        return ()
+    terms: dict[str, dict[str | None, dict[str, Term]]] = {name: {} for name in declarations.outcomes}
+    for subgroup, context in contexts.items():
+        after_run = Context(binder.new_scope(context.scope, _definitions(binder)))
+        for strategy, text in declarations.strategies.items():
+            in_arm = binder.enter(after_run, text.lines(s.Let))
+            for name, line in declarations.outcomes.items():
+                term = binder.cached(in_arm.scope, (s.Outcome, name), partial(_bind, binder, line, in_arm))
+                terms[name].setdefault(subgroup, {})[strategy] = term
+    return _rank(binder, [Outcome(name, line.title, terms[name], 0) for name, line in declarations.outcomes.items()])
+
+
+def _definitions(binder: Binder) -> list[Definition]:
+    """The totals and outcomes, and for the names that have no value after the run, terms whose flags tell so."""
+    declarations, terms = binder.declarations, binder.terms
+    meanings = dict.fromkeys(BUILT_IN, terms.stage)
+    meanings |= dict.fromkeys((*declarations.tracks, *declarations.traits), terms.tunnel)
+    for name in (*declarations.accounts, *declarations.outcomes):
+        meanings[name] = terms.intern(ResultTerm, (), name, None)
+    return [Definition(s.Name(name), term=term) for name, term in meanings.items()]
+
+
+def _bind(binder: Binder, line: s.Outcome, context: Context) -> Term:
+    term, parts = binder.bind_number(line.formula, context)
+    for flag, what, hint in ((PERSON, "a tracker or trait", _PER_PERSON), (STAGE, "the clock", _OVER_TIME)):
+        if term.flags & flag:
+            span = next((span for span, part in parts if part.flags & flag), line.formula.span)
+            message = f"An outcome is worked out once, after the run, so it cannot depend on {what}."
+            return binder.fault("misplaced", message, span, hint)
+    return _ignore_rounding(binder, term)
+
+
+def _ignore_rounding(binder: Binder, term: Term) -> Term:
+    """Make totals that differ by rounding alone differ by 0, lest a ratio over that be a huge number."""
+    new: dict[Term, Term] = {}
+    for part in bottom_up([term], lambda part: not part.flags & POPULATION):
+        args = tuple(new.get(argument, argument) for argument in part.args)
+        is_difference = part.op is Op.SUBTRACT
+        new[part] = binder.terms.apply(Op.DIFFERENCE, *args) if is_difference else binder.terms.with_args(part, args)
+    return new.get(term, term)
+
+
+def _rank(binder: Binder, outcomes: list[Outcome]) -> tuple[Outcome, ...]:
+    """Rank each outcome above those that it reads, and report the circles."""
+    lines = binder.declarations.outcomes
+    reads: nx.DiGraph[str] = nx.DiGraph()
+    reads.add_nodes_from(lines)
+    for outcome in outcomes:
+        reads.add_edges_from((outcome.name, read.name) for read in outcome.results_read if read.name in lines)
+    for component in list(nx.strongly_connected_components(reads)):
+        first = min(component, key=lambda name: lines[name].span.position)
+        if len(component) > 1 or reads.has_edge(first, first):
+            loop = [edge[0] for edge in nx.find_cycle(reads.subgraph(component), first)]
+            message = f"`{loop[0]}` is defined in a circle: {shorten(' → '.join([*loop, loop[0]]))}."
+            hint = "Give one of these a formula that does not need the rest."
+            binder.diagnostics.error("circular", message, lines[loop[0]].name.span, hint)
+            reads.remove_edges_from(list(reads.out_edges(component)))
+    ranks = {name: rank for rank, name in enumerate(nx.topological_sort(reads.reverse()))}
+    return tuple(replace(outcome, rank=ranks[outcome.name]) for outcome in outcomes)
