@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 from sojourn.compiler.parts import check_part_declarations, find_parts
 from sojourn.grammar import syntax as s
@@ -143,12 +143,10 @@ class Declarations:
         self.subgroups = by_name(file.lines(s.Subgroup))
         self.scenarios = by_name(file.lines(s.Scenario))
         self.strategies = by_name(file.lines(s.Strategy)) or {"base": s.Strategy(s.Name("base"), span=file.span)}
+        self.written_strategies = self.strategies  # with a family as one, also after `with_members`
         self.chains: dict[str | None, DeclaredChain] = {None: DeclaredChain(None, file, file)}
         self.chains |= {name: DeclaredChain(name, text, file) for name, text in by_name(file.lines(s.Markov)).items()}
         self.calibrated = list(dict.fromkeys(name for line in file.lines(s.Calibrate) for name in line.names))
-        owners = (file, *self.strategies.values(), *self.subgroups.values())
-        targets = ((line, owner) for owner in owners for line in owner.lines(s.Target))
-        self.targets = sorted(targets, key=lambda pair: pair[0].span.position)
         self._check_names(diagnostics)
         self._check_chains(diagnostics)
         self._check_paying_groups(diagnostics)
@@ -176,6 +174,21 @@ class Declarations:
         """Those of the `params` that come from the applied scenarios."""
         return [line for scenario in self.applied for line in scenario.lines(s.Param)]
 
+    def with_members(
+        self, strategies: dict[str, s.Strategy], subgroups: dict[str, s.Subgroup], scenarios: dict[str, s.Scenario]
+    ) -> Self:
+        """A copy that lists the members of families in their place. `file` stays as it was written."""
+        expanded = copy(self)
+        expanded.strategies, expanded.subgroups, expanded.scenarios = strategies, subgroups, scenarios
+        return expanded
+
+    @cached_property
+    def targets(self) -> list[tuple[s.Target, s.Statement]]:
+        """The `target` lines in the order of the text, each with the file, strategy or subgroup that holds it."""
+        owners = (self.file, *self.strategies.values(), *self.subgroups.values())
+        targets = ((line, owner) for owner in owners for line in owner.lines(s.Target))
+        return sorted(targets, key=lambda pair: pair[0].span.position)
+
     @cached_property
     def all_names(self) -> dict[str, s.Statement]:
         """Every declared name, in whatever scope, with its first declaration."""
@@ -196,13 +209,15 @@ class Declarations:
         for statement in self.file.walk():
             if statement is self.file:
                 continue
-            for let in statement.lines(s.Let):
+            for let in statement.definitions():
                 other = self.names.get(let.name.name)
                 if other and not isinstance(other, s.Let | s.Param):
                     line = describe_line(other.span, let.span)
                     message = f"`{let.name.name}` is already the {noun(other)} of {line}."
                     hint = _NOT_A_LET_HINTS.get(type(other), "Choose another name.")
-                    if isinstance(other, s.Track) and s.Set not in ALLOWED_CHILDREN[type(statement)]:
+                    if isinstance(let, s.For):
+                        hint = "Choose another name."
+                    elif isinstance(other, s.Track) and s.Set not in ALLOWED_CHILDREN[type(statement)]:
                         hint = "For another first value here, let the `track` line read a `let`, and define that."
                     diagnostics.error("duplicate", message, let.name.span, hint)
         # Such an argument would hide every `set` in the subtree from the formulas beside it.

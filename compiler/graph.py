@@ -65,7 +65,7 @@ def start_id(chain: str | None) -> str:
 
 
 def strategy_id(name: str) -> str:
-    """The node at the root of a strategy's tree."""
+    """The node at the root of a strategy's tree. The members of a family share one tree, under the family's name."""
     return f"strategy {name}"
 
 
@@ -108,7 +108,7 @@ class _GraphBuilder:
         """Add the roots first, so that jumps can lead to any of them, and then the tree under each."""
         roots: list[tuple[Hashable, s.Statement, _Position]] = []
         unnamed = self.declarations.chains[None]
-        for name, strategy in self.declarations.strategies.items():
+        for name, strategy in self.declarations.written_strategies.items():
             roots.append((strategy_id(name), strategy, _Position(unnamed, in_chain=False)))
             self.graph.add_node(roots[-1][0], label=strategy.title, name=name, chain=None, text=strategy)
         for chain in self.declarations.chains.values():
@@ -342,7 +342,7 @@ def _find_recursive_subtrees(declarations: Declarations, diagnostics: Diagnostic
 
 
 def _warn_of_unreachable(graph: Graph, declarations: Declarations, diagnostics: Diagnostics) -> None:
-    roots = [strategy_id(name) for name in declarations.strategies]
+    roots = [strategy_id(name) for name in declarations.written_strategies]
     reached = {node for layer in nx.bfs_layers(graph, roots) for node in layer}
     for chain in declarations.chains.values():
         states = {state_id(chain.name, name): state for name, state in chain.states.items()}

@@ -9,6 +9,7 @@ from sojourn.compiler.checks.faults import report_faults
 from sojourn.compiler.checks.sites import Site, list_sites
 from sojourn.compiler.data.confinement import refuse_outside_files
 from sojourn.compiler.declarations import Declarations
+from sojourn.compiler.families import expand_families
 from sojourn.compiler.graph import Graph, build_graph
 from sojourn.compiler.lowering.arms import ProgramLowering
 from sojourn.compiler.lowering.needs_simulation import find_reasons_to_simulate
@@ -39,9 +40,9 @@ class CompiledModel(ParsedModel):
 
 
 def parse_model(request: Request, diagnostics: Diagnostics) -> ParsedModel:
-    """Parse the text and the files that it uses, join them, and sort the lines by what they declare."""
+    """Parse and join the model's files, sort the lines by what they declare, and expand the families."""
     file = request.draft or join_files(read_model_files(request, diagnostics), diagnostics)
-    return ParsedModel(request, Declarations(file, diagnostics))
+    return ParsedModel(request, expand_families(Declarations(file, diagnostics), request, diagnostics))
 
 
 def compile_model(parsed: ParsedModel, diagnostics: Diagnostics) -> CompiledModel:

@@ -166,7 +166,7 @@ class Builder(Transformer[Token, s.Node]):
         """`a, b, c`"""
         return items
 
-    references = formulas = names
+    references = formulas = factor_values = names
 
     def parameters(self, _left: Word, names: tuple[s.Name, ...] | None, _right: Word) -> tuple[s.Name, ...]:
         """`(risk, Next)`"""
@@ -254,6 +254,16 @@ class Builder(Transformer[Token, s.Node]):
     def switch(self, word: Word) -> FieldValue:
         """`interpolate` or `clamp`"""
         return word.value, True, word.span
+
+    # Families
+
+    def factor(self, name: s.Name, values: tuple[s.Formula, ...]) -> s.For:
+        """`for first in 45, 50, 55`"""
+        return s.For(name, values)
+
+    def steps(self, first: s.Formula, last: s.Formula, step: s.Formula | None) -> s.Range:
+        """`70 .. 80 by 5`"""
+        return s.Range(first, last, step, span=first.span.through((step or last).span))
 
     # Trees
 

@@ -30,6 +30,7 @@ Code = Literal[
     "no-timing",  # A chain does not say when in a cycle its states are counted.
     "no-start",  # Nothing says in which state people start.
     "no-jump",  # A path in a chain ends without a jump to a state.
+    "family",  # A family's factors, its `where` or its label are invalid, or probably not what was meant.
     "unreachable",  # Nobody can reach a state or a chain.
     "needs-simulation",  # The model cannot be run as a cohort, and must be simulated.
     "not-simulated",  # The model uses something that only a cohort can do.

@@ -151,6 +151,20 @@ class List(Formula):
 
 
 @dataclass(frozen=True)
+class Range(Formula):
+    """`70 .. 80 by 5`, among the values of a family's factor."""
+
+    first: Formula
+    last: Formula
+    step: Formula | None = None
+
+    @property
+    def parts(self) -> tuple[Formula, ...]:
+        """The ends, then the step if it is written."""
+        return (self.first, self.last, self.step) if self.step else (self.first, self.last)
+
+
+@dataclass(frozen=True)
 class Rest(Formula):
     """`#`, the complement of the other probabilities or shares."""
 

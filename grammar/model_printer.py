@@ -126,6 +126,8 @@ def _irregular_words(line: s.Statement) -> list[str]:
             return [when, line.name, _optional("=", amount), f"per {per}" if per else ""]
         case s.Branch():
             return _branch_words(line)
+        case s.For(name, values):
+            return ["for", name.name, "in", _listed(values)]
         case s.Subtree():
             return ["subtree", *_heading(line)]
         case s.Cycle(length, unit):

@@ -46,6 +46,9 @@ def _print(formula: s.Formula, min_precedence: int) -> Recursion[str]:
             text = "#"
         case s.Brackets(inner):
             text = f"({(yield _print(inner, 0))})"
+        case s.Range():
+            first, last, *step = yield _print_all(formula.parts)
+            text = " by ".join([f"{first} .. {last}", *step])
         case s.List(items):
             text = f"[{', '.join((yield _print_all(items)))}]"
         case s.Lookup(table, keys):

@@ -66,6 +66,7 @@ _TOP = (s.File,)
 _CHAIN = (s.File, s.Markov)
 _NODE = (s.Strategy, s.State, s.Subtree, s.Branch, s.Start)
 _STATE = (s.State,)
+_FAMILY = (s.Strategy, s.Subgroup, s.Scenario)
 _STAY = (s.State, s.Group)
 _NAMED = '{name} ["{label}"]'
 _ONE_PAYOFF = "Judges strategies by one payoff alone."
@@ -130,6 +131,12 @@ STATEMENTS = (
     StatementKind("scenario", s.Scenario, "scenario", _TOP, pattern=_NAMED + " [= {bases}]", refers_to=(s.Scenario,),
         example='scenario Both "Cheaper and shorter" = Cheap, Short',
         description="Lets and params that apply only with `--scenario`, after those of the scenarios it starts from."),
+    StatementKind("for", s.For, "factor", _FAMILY,
+        example="for last in 70 .. 80 by 5",
+        description="A factor of a family, which has a member for each combination. In a member, it is a let."),
+    StatementKind("where", s.Where, "`where` line", _FAMILY, pattern="{condition}",
+        example="where last - first >= 20",
+        description="Keeps what meets the condition: the members of a family, or the cycles of a target."),
 
     # Trees
     StatementKind("", s.Pay, "payoff", (*_NODE, s.Group),
@@ -291,10 +298,12 @@ INNER_KEYWORDS = (
     InnerKeywords("weights", Position.SETTING, "timing", "Each stage counts with this weight."),
     InnerKeywords("middle", Position.PHRASE, "moves"),
     InnerKeywords("absorbing", Position.SWITCH, "state", "Nobody leaves this state."),
-    InnerKeywords("for", Position.CLAUSE, "", "Gives a name each of several values: `sum(k ^ 2 for k in 1 .. 6)`."),
+    InnerKeywords("for", Position.CLAUSE, "",
+        f"{KIND_BY_KEYWORD['for'].description} In a sum, it gives a name each value: `sum(k ^ 2 for k in 1 .. 6)`."),
     InnerKeywords("in", Position.CLAUSE, "", "The values that a `for` runs over, or the limits of a tracker."),
     InnerKeywords("each", Position.PHRASE, "trait"),
-    InnerKeywords("by where", Position.CLAUSE, "target"),
+    InnerKeywords("by", Position.CLAUSE, "", "The step of a factor's range, or what the rows of a target stand for."),
+    InnerKeywords("where", Position.CLAUSE, "target", KIND_BY_KEYWORD["where"].description),
     InnerKeywords("per", Position.CLAUSE, "",
         "Divides: a cost by an effect, an amount by a time, or a table's values by a number."),
     InnerKeywords("year years month months week weeks day days", Position.SWITCH, "",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple, TypeVar
@@ -18,6 +18,7 @@ from sojourn.grammar.formula_nodes import Node as Node
 from sojourn.grammar.formula_nodes import Number as Number
 from sojourn.grammar.formula_nodes import Of as Of
 from sojourn.grammar.formula_nodes import Operation as Operation
+from sojourn.grammar.formula_nodes import Range as Range
 from sojourn.grammar.formula_nodes import Reduction as Reduction
 from sojourn.grammar.formula_nodes import Rest as Rest
 from sojourn.grammar.formula_nodes import Text as Text
@@ -39,6 +40,10 @@ class Statement(Node):
     def lines(self, kind: type[S]) -> list[S]:
         """The lines of this class that stand directly under this one."""
         return [line for line in self.body if isinstance(line, kind)]
+
+    def definitions(self) -> list[Let | For]:
+        """The lets that stand directly under this line, and the factors, which are lets in a family's members."""
+        return [line for line in self.body if isinstance(line, Let | For)]
 
     def walk(self) -> Iterator[Statement]:
         """This line and all the lines under it, in the order of the text."""
@@ -205,16 +210,38 @@ class Table(Declaration):
     rows: tuple[tuple[Cell, ...], ...] = ()
 
 
-class Strategy(Declaration):
+@dataclass(frozen=True)
+class Variant(Declaration):
+    """A strategy, subgroup or scenario. With `for` lines it is a family, which the compiler expands into members."""
+
+    family: str | None = field(default=None, compare=False, kw_only=True)  # set only on a member
+    factors: Mapping[str, float | str] = field(default_factory=dict, compare=False, kw_only=True)  # a member's values
+
+
+@dataclass(frozen=True)
+class For(Declaration):
+    """`for last in 70 .. 80 by 5`, a factor of a family"""
+
+    values: tuple[Formula, ...]
+
+
+@dataclass(frozen=True)
+class Where(Statement):
+    """`where last - first >= 20`"""
+
+    condition: Formula
+
+
+class Strategy(Variant):
     """`strategy Drug "The new drug"`"""
 
 
-class Subgroup(Declaration):
+class Subgroup(Variant):
     """`subgroup age_40 "40 to 44"`"""
 
 
 @dataclass(frozen=True)
-class Scenario(Declaration):
+class Scenario(Variant):
     """`scenario Cheap "A lower price"`, or one that starts from others: `scenario Both = Cheap, Short`"""
 
     bases: tuple[Name, ...] = ()

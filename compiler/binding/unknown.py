@@ -11,7 +11,7 @@ from sojourn.runtime.ir.distributions import FAMILIES
 from sojourn.runtime.ir.functions import FUNCTIONS
 
 BUILT_IN = ("_stage", "_time", "_cycle_length", "_tunnel")  # the clocks, which every model can read
-_VALUES = (s.Let, s.Param, s.Table, s.Track, s.Trait)
+_VALUES = (s.Let, s.For, s.Param, s.Table, s.Track, s.Trait)
 CALLABLE = (*FUNCTIONS, "count", "cumulative", "product", "sum", "untranslated")  # the names of all built-in functions
 NOT_HERE: Code = "undefined-here"  # defined on other paths only, so it is an error only on a reachable one
 
@@ -29,7 +29,7 @@ def explain_unknown_name(name: s.Name, context: Context, declarations: Declarati
     if context.within and context.within.name.name == text:
         message = f"`{text}` is defined by itself, and has no definition further out."
         return error("circular", message, name.span, f"Give `{text}` a first value at the top level.")
-    if isinstance(declared, s.Let) and "." not in text:
+    if isinstance(declared, s.Let | s.For) and "." not in text:
         message = f"`{text}` has no definition on the way here"
         line = describe_line(declared.span, name.span, capital=True)
         hint = f"{line} defines it only for what lies under it. Add a `let {text} = …` at the top."

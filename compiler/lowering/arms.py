@@ -85,7 +85,7 @@ class ProgramLowering:
             self.chains.add_entry_payoffs(chain, state, at_jump.scope, step)
             return chains.setdefault(self.chains.lower(chain, at_jump.scope), len(chains))
 
-        tree = self.trees.lower(strategy_id(name), context, root, arrive)
+        tree = self.trees.lower(strategy_id(strategy.family or name), context, root, arrive)
         size = find_line(self.declarations.file, s.Cohort)
         cohort = Constraint("positive", self.terms.one, strategy.span, Role.COHORT)
         if size:
@@ -96,7 +96,8 @@ class ProgramLowering:
             wtp = self.trees.bind_constraint("not negative", self.wtp, self.contexts[subgroup], Role.WTP, forbid=PERSON)
         tree, runs = _build_runs(tree, list(chains))
         self._check_inflows(runs)
-        return p.Arm(subgroup, name, strategy.title, cohort, tree, runs, wtp, trackers.declared(context))
+        arm = p.Arm(subgroup, name, strategy.title, cohort, tree, runs, wtp, trackers.declared(context))
+        return replace(arm, family=strategy.family, factors=strategy.factors) if strategy.family else arm
 
     def _check_inflows(self, runs: tuple[p.ChainRun, ...]) -> None:
         entered = [run.chain for run in runs if run.reachable]
@@ -112,13 +113,13 @@ class ProgramLowering:
             return p.Subgroup(None, None, None)
         subgroup, context = self.declarations.subgroups[name], self.contexts[name]
         weight = find_line(subgroup, s.Weight)
-        if weight is None and any(other.lines(s.Weight) for other in self.declarations.subgroups.values()):
+        if weight is None and any(other.lines(s.Weight) for other in self.declarations.file.lines(s.Subgroup)):
             message = f"`{name}` has no weight, so the subgroups are not pooled."
             self.binder.diagnostics.warn("no-weight", message, subgroup.name.span, "Add a line such as `weight 0.25`.")
         constraint = None
         if weight:
             constraint = self.trees.bind_constraint("not negative", weight.formula, context, Role.WEIGHT, forbid=PERSON)
-        return p.Subgroup(name, subgroup.title, constraint)
+        return p.Subgroup(name, subgroup.title, constraint, subgroup.family, subgroup.factors)
 
     def _lower_comparison(self) -> p.Comparison | None:
         compare, diagnostics, payoffs = self.compare, self.binder.diagnostics, list(self.declarations.payoffs)

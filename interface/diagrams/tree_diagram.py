@@ -82,7 +82,7 @@ class _TreeBuilder:
 
     def _add_strategies(self) -> None:
         parent = self._add(DrawnBranch(-1, "decision", "")) if len(self.arms) > 1 else -1
-        nodes = [strategy_id(arm.strategy) for arm in self.arms]
+        nodes = [strategy_id(arm.family or arm.strategy) for arm in self.arms]
         positions = [_Position(parent, parent + 1, node, node, arm) for node, arm in zip(nodes, self.arms, strict=True)]
         if self.root and isinstance(edge := self.root.node, tuple):
             positions = [replace(positions[0], place=edge, node=edge[1])]

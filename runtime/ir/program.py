@@ -20,11 +20,13 @@ from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.outcomes import Outcome
 from sojourn.runtime.ir.terms import PERSON, POPULATION, Term, bits
 
+MAX_ARMS = 100_000  # of a model with families
 MAX_CYCLES = 100_000
 # A horizon that reads `count` is found by following the cohort, which with a tunnel takes cycles² of work.
 # So past this many cycles, the search goes on only in a chain of at most this many states.
 MAX_SEARCHED = 10_000
 
+Factors = Mapping[str, float | str]  # the values that a family's member has, by the factors' names
 TrackerValues = tuple[Term, ...]  # each tracker's value
 Amounts = tuple[tuple[int, Term], ...]  # each with the index of its payoff or state
 
@@ -298,6 +300,8 @@ class Arm:
     runs: tuple[ChainRun, ...]
     wtp: Constraint | None  # the willingness to pay
     trackers: tuple[Tracker, ...] = ()
+    family: str | None = field(default=None, kw_only=True)  # of which its strategy is a member
+    factors: Factors = field(default_factory=dict, kw_only=True)  # its strategy's, which its terms hold as constants
 
 
 @dataclass(frozen=True, eq=False)
@@ -307,6 +311,8 @@ class Subgroup:
     name: str | None
     label: str | None
     weight: Constraint | None
+    family: str | None = None  # of which it is a member
+    factors: Factors = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -363,6 +369,16 @@ class Program:
     def compares_costs(self) -> bool:
         """Whether strategies are judged by cost per effect, rather than by one payoff or not at all."""
         return self.comparison is not None and self.comparison.cost is not None
+
+    @cached_property
+    def arm_index(self) -> dict[Arm, int]:
+        """Each arm's position in `arms`."""
+        return {arm: index for index, arm in enumerate(self.arms)}
+
+    @cached_property
+    def subgroups_by_name(self) -> dict[str | None, Subgroup]:
+        """The subgroups. That of a model without any is under None."""
+        return {subgroup.name: subgroup for subgroup in self.subgroups}
 
     @cached_property
     def constraints(self) -> list[Constraint]:

@@ -20,7 +20,7 @@ from sojourn.live.lexer import SojournLexer
 from sojourn.live.lsp import handlers
 from sojourn.live.lsp.document import Document
 
-NOT_WRITTEN = {s.Statement, s.Declaration, s.File, s.Comment, s.Skipped}
+NOT_WRITTEN = {s.Statement, s.Declaration, s.Variant, s.File, s.Comment, s.Skipped}
 every_row = pytest.mark.parametrize("kind", STATEMENTS, ids=lambda kind: kind.example)
 KEYWORD_ROWS = [kind for kind in STATEMENTS if kind.keyword.isidentifier()]
 
@@ -67,7 +67,7 @@ def test_the_rows_of_one_class_agree(kind):
 @every_row
 def test_a_pattern_names_every_field(kind):
     if kind.pattern is not None:
-        own = {field.name for field in fields(kind.node)} - {field.name for field in fields(s.Statement)}
+        own = {f.name for f in fields(kind.node) if f.compare} - {field.name for field in fields(s.Statement)}
         assert {part.field for part in kind.parts if part.field} == own
 
 

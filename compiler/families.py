@@ -1,0 +1,220 @@
+"""Expand families: a strategy, subgroup or scenario with `for` lines stands for a member for each combination.
+
+A member is its family's declaration under a name of its own, with a let for each factor in place of the `for` and
+`where` lines. So the later stages treat it like any other. The syntax tree stays as it was written.
+"""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Generic, TypeVar
+
+from sojourn.compiler.binding.factors import Combinations, Factor, FactorBinder, Value, names_read, spell, too_large
+from sojourn.compiler.declarations import Declarations
+from sojourn.compiler.request import Request
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Diagnostics, ModelError, describe_line, error
+from sojourn.grammar.parser import lark_parser
+from sojourn.grammar.statements import noun
+from sojourn.grammar.wording import join_names, plural, suggest
+from sojourn.runtime.ir.program import MAX_ARMS
+
+V = TypeVar("V", bound=s.Variant)
+PLACEHOLDER = re.compile(r"\{\s*([^{}]*?)\s*\}")  # shows a factor in a family's label
+
+
+@dataclass(frozen=True)
+class _Family(Generic[V]):
+    """A family whose members are counted, but not yet made."""
+
+    text: V
+    factors: Sequence[Factor]
+    combinations: Combinations
+
+
+def expand_families(declarations: Declarations, request: Request, diagnostics: Diagnostics) -> Declarations:
+    """The declarations, with each family's members in its place. One member stands in for a family with an error."""
+    strategies = _count(declarations.strategies, declarations, request, diagnostics)
+    subgroups = _count(declarations.subgroups, declarations, request, diagnostics)
+    scenarios = _count(declarations.scenarios, declarations, request, diagnostics)
+    _check_size([strategies, subgroups], "arms")
+    _check_size([scenarios], "scenarios")
+    return declarations.with_members(
+        _expand(strategies, diagnostics), _expand(subgroups, diagnostics), _expand(scenarios, diagnostics)
+    )
+
+
+def _count(
+    written: Mapping[str, V], declarations: Declarations, request: Request, diagnostics: Diagnostics
+) -> list[V | _Family[V]]:
+    """The declarations of one kind, with the combinations of those that are families."""
+    counted: list[V | _Family[V]] = []
+    for text in written.values():
+        if not (text.lines(s.For) or text.lines(s.Where)):
+            counted.append(text)
+            continue
+        try:
+            _check_lines(text)
+            binder = FactorBinder(text, declarations, request, diagnostics)
+            factors = binder.factors()
+            counted.append(_Family(text, factors, binder.combinations(factors)))
+        except ModelError as fault:
+            diagnostics.add(*fault.diagnostics)
+            counted.append(_stand_in(text))
+        _warn_of_redefined(text, declarations, diagnostics)
+    return counted
+
+
+def _check_lines(text: s.Variant) -> None:
+    """Raise an error for `where` without `for`, and one without diagnostics if a line has a syntax error."""
+    unreadable = [let for let in text.lines(s.Let) if isinstance(let.formula, s.Unreadable)]
+    if unreadable or text.lines(s.Skipped):
+        raise ModelError()
+    if not text.lines(s.For):
+        message = f"`where` chooses among the members of a family, but this {noun(text)} has no `for` line."
+        hint = "Add a line such as `for age in 50, 60`, or remove this one."
+        raise ModelError(error("family", message, text.lines(s.Where)[0].span, hint))
+
+
+def _stand_in(text: V) -> V:
+    """The family as one member whose factors have no value, so that the rest of its text is still checked."""
+    lets = [s.Let(line.name, s.Unreadable(span=line.span), span=line.span) for line in text.lines(s.For)]
+    return replace(text, body=(*lets, *_shared_lines(text)))
+
+
+def _shared_lines(text: s.Variant) -> list[s.Statement]:
+    return [line for line in text.body if not isinstance(line, s.For | s.Where)]
+
+
+def _size(counted: V | _Family[V]) -> int:
+    return len(counted.combinations) if isinstance(counted, _Family) else 1
+
+
+def _check_size(kinds: Sequence[Sequence[s.Variant | _Family[V]]], what: str) -> None:
+    """Refuse families that come to too many arms, which are strategies times subgroups, or to too many scenarios."""
+    families = [each for kind in kinds for each in kind if isinstance(each, _Family)]
+    counts = [sum(map(_size, kind)) for kind in kinds if kind]
+    total = counts[0] * (counts[1] if len(counts) > 1 else 1) if counts else 0
+    if families and total > MAX_ARMS:
+        made_of = f" ({plural(counts[0], 'strategy')} in {plural(counts[1], 'subgroup')})" if len(counts) > 1 else ""
+        message = f"The model has {total:,} {what}{made_of}, which is more than the limit of {MAX_ARMS:,}."
+        raise too_large(message, max(families, key=_size).text.name.span)
+
+
+def _expand(counted: Sequence[V | _Family[V]], diagnostics: Diagnostics) -> dict[str, V]:
+    """The declarations of one kind by their names, with members in place of families."""
+    taken = {text.name.name: text for each in counted for text in [each.text if isinstance(each, _Family) else each]}
+    expanded: dict[str, V] = {}
+    for each in counted:
+        if not isinstance(each, _Family):
+            expanded[each.name.name] = each
+            continue
+        _warn_of_label(each, diagnostics)
+        for member in _members(each):
+            if other := taken.get(member.name.name):
+                _report_clash(member, other, diagnostics)
+                break
+            expanded[member.name.name] = taken[member.name.name] = member
+        else:
+            continue
+        expanded[each.text.name.name] = _stand_in(each.text)
+    return expanded
+
+
+def _members(family: _Family[V]) -> Iterator[V]:
+    text, shared = family.text, _shared_lines(family.text)
+    names = [factor.name for factor in family.factors]
+
+    @cache
+    def describe(factor: int, position: int) -> tuple[s.Let, str, str, float | str]:
+        line, value = family.factors[factor].line, family.factors[factor].values[position]
+        return s.Let(line.name, value, span=line.span), _name_part(value), spell(value), _plain(value)
+
+    for positions in family.combinations.tolist():
+        lets, parts, spellings, values = zip(*map(describe, range(len(names)), positions), strict=True)
+        yield replace(
+            text,
+            name=s.Name("_".join([text.name.name, *parts]), span=text.name.span),
+            label=text.label and _fill_label(text.label, dict(zip(names, spellings, strict=True))),
+            body=(*lets, *shared),
+            family=text.name.name,
+            factors=dict(zip(names, values, strict=True)),
+        )
+
+
+def _name_part(value: Value) -> str:
+    """A value as it stands in a member's name: `m0p5` for -0.5, and `high_dose` for "high dose"."""
+    if isinstance(value, s.Number):
+        return spell(value).replace(".", "p").replace("-", "m")
+    name = lark_parser("line").get_terminal("NAME").pattern.to_regexp()
+    return "".join(character if re.fullmatch(name, f"a{character}") else "_" for character in value.value)
+
+
+def _plain(value: Value) -> float | str:
+    """A value for results. A whole number is an `int`, so that files show 45 and not 45.0."""
+    if isinstance(value, s.Text):
+        return value.value
+    return int(value.value) if value.value.denominator == 1 and abs(value.value) < 2**53 else float(value.value)
+
+
+def _fill_label(label: str, spellings: Mapping[str, str]) -> str:
+    return PLACEHOLDER.sub(lambda found: spellings.get(found[1], found[0]), label)
+
+
+def _report_clash(member: s.Variant, other: s.Variant, diagnostics: Diagnostics) -> None:
+    name, span = member.name.name, member.name.span
+    if other.family == member.family:
+        differing = [factor for factor, value in member.factors.items() if other.factors[factor] != value]
+        message, hint = (
+            f"Two members of `{member.family}` are both named `{name}`.",
+            "Look for a value that is there twice.",
+        )
+        if differing:
+            values = " and ".join(
+                ", ".join(f"{f} = {each.factors[f]!r}" for f in differing) for each in (other, member)
+            )
+            message = f"{message[:-1]}: those with {values.replace(chr(39), chr(34))}."
+            hint = "A name keeps only the letters and digits of a text. Make the texts differ in those."
+    else:
+        what = f"a member of `{other.family}`," if other.family else f"the {noun(other)}"
+        message = (
+            f"`{member.family}` has a member `{name}`, and that is also {what} on {describe_line(other.span, span)}."
+        )
+        hint = "Rename one of them, or leave this member out with `where`."
+    diagnostics.error("duplicate", message, span, hint)
+
+
+def _warn_of_label(family: _Family[V], diagnostics: Diagnostics) -> None:
+    """Warn of a label that names what is no factor, or by which tables could not tell the members apart."""
+    text, names = family.text, [factor.name for factor in family.factors]
+    if not text.label:
+        return
+    shown = PLACEHOLDER.findall(text.label)
+    if unknown := [name for name in shown if name not in names]:
+        message = f"The label shows `{{{unknown[0]}}}` as it is written, since `{unknown[0]}` is not a factor."
+        diagnostics.warn(
+            "family", message, text.span, suggest(unknown[0], names, f"The factors are {join_names(names)}.")
+        )
+        return
+    missing = [index for index, name in enumerate(names) if name not in shown]
+    seen = family.combinations[:, [index for index in range(len(names)) if index not in missing]]
+    if missing and len(set(map(tuple, seen.tolist()))) < len(seen):
+        needed = [f"{{{names[index]}}}" for index in missing if len(family.factors[index].values) > 1]
+        message = f"Several members of `{text.name.name}` have the same label, so tables cannot tell them apart."
+        diagnostics.warn("family", message, text.span, f"Put {join_names(needed)} in the label.")
+
+
+def _warn_of_redefined(text: s.Variant, declarations: Declarations, diagnostics: Diagnostics) -> None:
+    """Warn of a let in a scenario or a subgroup that a family's members seem to follow, but do not."""
+    read = names_read(text, declarations) - {let.name.name for let in text.lines(s.Let)}
+    outer: list[s.Variant] = [] if isinstance(text, s.Scenario) else [*declarations.scenarios.values()]
+    outer += declarations.subgroups.values() if isinstance(text, s.Strategy) else ()
+    for line in (line for other in outer for line in other.body if isinstance(line, s.Let | s.For)):
+        if line.name.name in read:
+            message = (
+                f"The members of `{text.name.name}` are worked out from `{line.name.name}` at the top level, "
+                "and do not follow this one."
+            )
+            hint = "Every subgroup and scenario has the same members. To change them for one run, use `--set`."
+            diagnostics.warn("family", message, line.name.span, hint)
