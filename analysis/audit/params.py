@@ -114,7 +114,7 @@ def _find_used_elsewhere(model: CheckedModel, unused: list[str], read: list[str]
 
 
 def _inputs_read_elsewhere(program: Program) -> int:
-    """The bits of the inputs that measures and targets read, or that an option which is not taken may."""
+    """The bits of the inputs that measures, outcomes and targets read, or that an option which is not taken may."""
     constraints: list[Constraint | None] = []
     for arm in program.arms:
         optional = {option for options in find_decisions(arm.tree).values() for option in options}
@@ -133,6 +133,7 @@ def _inputs_read_elsewhere(program: Program) -> int:
                 constraints += target_measure.constraints
     terms = [constraint.term for constraint in constraints if constraint]
     terms += [term for target in program.targets for term in (target.observed, target.spread)]
+    terms += [term for outcome in program.outcomes for term in outcome.distinct_terms]
     return reduce(or_, (term.inputs for term in terms), 0)
 
 

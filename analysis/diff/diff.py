@@ -60,11 +60,12 @@ class Diff:
     wording: tuple[Change, ...]  # in labels, descriptions and sources, on which no result depends
     before: VersionResults
     after: VersionResults
-    same_results: bool
+    same_results: bool  # in the totals and the standings
     differences: Mapping[ArmKey, Mapping[str, float]]  # of every arm of either version, in the payoffs that both have
     standard_errors: Mapping[TotalKey, float]  # of the differences, if they are simulated
     changed_arms: tuple[ArmKey, ...]  # those in both versions whose totals or standing changed
     changed_payoffs: tuple[str, ...]  # those that differ in any arm, with the compared cost and effect first
+    changed_outcomes: tuple[tuple[ArmKey, str], ...]  # in the arms that both versions have
     decisions: Mapping[GroupKey, tuple[GroupDecision | None, GroupDecision | None]]  # old and new
     option_changes: tuple[OptionChange, ...]
     steps: tuple[DiffStep, ...]
@@ -121,6 +122,7 @@ def run_diff(old: CheckedModel, new: CheckedModel, options: DiffOptions, executo
         standard_errors=after.standard_errors(before, people) if simulation else {},
         changed_arms=tuple(arm for arm in shared if arm in reranked or any(differences[arm].values())),
         changed_payoffs=tuple(name for name in compared_first(new.program) if name in moved),
+        changed_outcomes=tuple(after.changed_outcomes(before)),
         decisions={group: (before.decision(group), after.decision(group)) for group in groups},
         option_changes=tuple(_find_option_changes(renamed_old, new)),
         steps=tuple(steps),

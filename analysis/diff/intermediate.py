@@ -48,7 +48,7 @@ class VersionRunner:
         run = SimulationRun(program, arms, choose_options(model, arms, people, seed, self.executor), seed)
         job = SimulationJob(run, people_to_keep(run) if keep_people else 0)
         block = simulate_blocks(model, job, people, self.executor)
-        totals = Totals.of(program, arms, base, run.totals(block.moments, base))
+        totals = Totals.of(program, arms, base, run.accounts(block.moments, base))
         by_person = {}
         for arm, kept in zip(arms, (kept for subgroup in block.kept for kept in subgroup), strict=True):
             size = base.scalar(arm.cohort.term)

@@ -13,8 +13,8 @@ from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.recursion import Recursion, run_recursion
 
 _SEPARATE_NAMESPACES = (s.Strategy, s.Subgroup, s.Scenario)
-# The names of arguments and of options are not a model's names, and `rows` holds none.
-_UNRENAMED_FIELDS = ("span", "keywords", "option", "rows", "bases")
+# The names of arguments, options and strategies are not a model's names, and `rows` holds none.
+_UNRENAMED_FIELDS = ("span", "keywords", "option", "strategy", "rows", "bases")
 _Criterion = Callable[["_Usage"], Hashable]  # gives the key by which two names are matched
 
 
@@ -71,15 +71,19 @@ def rename_arms(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, lis
             if name not in shared
         }
 
-    changes, replacements = [], {}
+    changes, replacements, strategies = [], {}, {}
     for kind in (s.Strategy, s.Subgroup):
         was, now = _lines_by_name(old, kind), _lines_by_name(new, kind)
         for change in _match(usages(was, now), usages(now, was), lambda usage: tuple(usage.used)):
             line = was[str(change.old)]
             replacements[id(line)] = replace(line, name=replace(line.name, name=str(change.new)))
             changes.append(change)
-    body = tuple(replacements.get(id(line), line) for line in old.file.body)
-    return (replace(old, file=replace(old.file, body=body)) if changes else old), changes
+            if kind is s.Strategy:
+                strategies[str(change.old)] = str(change.new)
+    if not changes:
+        return old, changes
+    file = replace(old.file, body=tuple(replacements.get(id(line), line) for line in old.file.body))
+    return replace(old, file=run_recursion(_renamed(file, {}, strategies))), changes
 
 
 def _lines_by_name(version: ModelVersion, kind: type[s.Declaration]) -> dict[str, s.Declaration]:
@@ -160,19 +164,22 @@ def _find_usages(version: ModelVersion, names: set[str]) -> dict[str, _Usage]:
     return usages
 
 
-def _renamed(node: Any, names: Mapping[str, str]) -> Recursion[Any]:
+def _renamed(node: Any, names: Mapping[str, str], strategies: Mapping[str, str] | None = None) -> Recursion[Any]:
+    """The node with these names replaced, and after each `of` these strategies."""
+    if strategies and isinstance(node, s.Of):
+        node = replace(node, strategy=(yield _renamed(node.strategy, strategies)))
     if isinstance(node, s.Name):
         whole, dot, part = node.name.partition(".")  # a payoff's parts follow it
         return replace(node, name=names[whole] + dot + part) if whole in names else node
     if isinstance(node, tuple):
         items = []
         for item in node:
-            items.append((yield _renamed(item, names)))
+            items.append((yield _renamed(item, names, strategies)))
         return tuple(items)
     if not isinstance(node, s.Node):
         return node
     fields = {}
     for key, value in vars(node).items():
         if key not in _UNRENAMED_FIELDS and not (key == "name" and isinstance(node, _SEPARATE_NAMESPACES)):
-            fields[key] = yield _renamed(value, names)
+            fields[key] = yield _renamed(value, names, strategies)
     return replace(node, **fields)

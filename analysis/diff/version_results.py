@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -81,6 +81,23 @@ class VersionResults:
             return {}
         new, old = self.rows[arm].payoffs, before.rows[arm].payoffs
         return {name: difference(total, old[name]) for name, total in new.items() if name in old}
+
+    def outcomes_minus(self, before: VersionResults, arm: ArmKey) -> dict[str, float | None]:
+        """An arm's outcomes less those `before`, for those that both have. None where either has no value."""
+        if arm not in self.rows or arm not in before.rows:
+            return {}
+        new, old = self.rows[arm].outcomes, before.rows[arm].outcomes
+        pairs = {name: (value, old[name]) for name, value in new.items() if name in old}
+        return {name: None if a is None or b is None else difference(a, b) for name, (a, b) in pairs.items()}
+
+    def changed_outcomes(self, before: VersionResults) -> Iterator[tuple[ArmKey, str]]:
+        """Each outcome of an arm in both versions that has another value, or has one in one version only."""
+        for arm in (arm for arm in self.rows if arm in before.rows):
+            new, old = self.rows[arm].outcomes, before.rows[arm].outcomes
+            for name in new | old:
+                a, b = new.get(name), old.get(name)
+                if a != b and (a is None or b is None or not math.isclose(a, b, rel_tol=_ROUNDING)):
+                    yield arm, name
 
     def agrees(self, other: VersionResults, tolerances: Mapping[TotalKey, float] | None = None) -> bool:
         """Whether the two differ only by rounding, and by each total's tolerance."""

@@ -98,6 +98,7 @@ def _classify_names(statement: s.Statement) -> Iterator[tuple[int, int, _TokenTy
         if any(call.function.name in GLOSSARY[namespace] for namespace in namespaces):
             names.append((call.function, Name.Builtin))
     names += [(part.function, Name.Builtin) for part in parts if isinstance(part, s.Reduction)]
+    names += [(part.strategy, Name) for part in parts if isinstance(part, s.Of)]
     yield from ((name.span.start, name.span.end, kind) for name, kind in names)
     if isinstance(statement, s.Branch) and not (statement.target or statement.option):
         kind, end = _scan_word(statement.span.source.text, statement.span.start)

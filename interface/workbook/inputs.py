@@ -38,6 +38,7 @@ class InputSheets:
             if self._is_read(index):
                 self._read |= inputs.inputs[index].value.inputs
         roots = [constraint.term for constraint in model.program.constraints] + [entry.value for entry in inputs.inputs]
+        roots += [term for outcome in model.program.outcomes for term in outcome.distinct_terms]
         self.tables = TablesSheet(model, bottom_up(roots), names, checks)
         self._references: dict[int, str] = {}
         self._add_inputs()

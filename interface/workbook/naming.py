@@ -158,7 +158,8 @@ def _try_lowering(model: CheckedModel, constants: bool) -> CheckedModel | None:
     count = len(params.inputs)
     order = (*range(count, len(observer.inputs)), *(index for index in params.order if index < count))
     program = replace(program, inputs=Inputs((*params.inputs, *observer.inputs[count:]), order, params.joints))
-    if any(constraint.term.broken for constraint in program.constraints):
+    terms = [term for outcome in program.outcomes for term in outcome.distinct_terms]
+    if any(term.broken for term in terms + [constraint.term for constraint in program.constraints]):
         return None
     regrouped = _grouping(program, model.program) != _grouping(model.program, program)
     if regrouped or find_reasons_to_simulate(program, model.declarations):

@@ -12,6 +12,7 @@ from sojourn.results.headings import heading, wtp_change
 from sojourn.runtime.passes.plans import lay_out
 from sojourn.workbook.columns import MAX_CELLS, SHRINK_HINT
 from sojourn.workbook.naming import lower_with_names
+from sojourn.workbook.outcomes import build_outcomes_sheet
 from sojourn.workbook.parts import WorkbookParts
 from sojourn.workbook.results import ResultsSheet
 from sojourn.workbook.trees import TreesSheet
@@ -24,6 +25,7 @@ _GUIDE = {
     "What is fixed": "Each trace has rows for its horizon, and columns for its tunnels and trackers. A change that "
     "needs others fails a check: make it in the model, and export again. The workbook runs no PSA.",
     "Results": "Each strategy's totals for the whole cohort, and how the strategies compare.",
+    "Outcomes": "What the model works out from each strategy's totals.",
     "Inputs": "The params, and the model's other plain numbers. Formulas refer to them by name.",
     "Tables": "The tables that formulas read.",
     "Derived": "What follows from the inputs and is the same in every cycle.",
@@ -55,9 +57,10 @@ class Workbook:
                 totals[arm] = trees.add(arm)
                 advance(1)
         ResultsSheet(book, totals)
+        outcomes = [build_outcomes_sheet(book, model, totals)] if model.program.outcomes else []
         book.checks.finish()
         optional = [book.values.inputs, book.values.tables.sheet, book.values.derived]
-        front = [book.results, *(sheet for sheet in optional if sheet.row_count > 4), book.trees]
+        front = [book.results, *outcomes, *(sheet for sheet in optional if sheet.row_count > 4), book.trees]
         _add_read_me(book, front)
         self._sheets, self._names = [book.read_me, *front, *book.traces, book.checks.sheet], book.names.defined
         for sheet in self._sheets:

@@ -8,8 +8,9 @@ from lsprotocol.types import CompletionItemKind as Kind
 
 from sojourn.compiler.binding.distributions import JOINTS
 from sojourn.compiler.data.tables import read_table
+from sojourn.compiler.declarations import Declarations
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import ModelError, Source, Span
+from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source, Span
 from sojourn.grammar.parser import keyword_spellings, tokenize
 from sojourn.grammar.statements import ALLOWED_CHILDREN, KEYWORD_DESCRIPTIONS, KIND_BY_KEYWORD, NodeTypes, noun
 from sojourn.live.glossary import GLOSSARY, GlossaryEntry
@@ -64,6 +65,8 @@ class _Cursor:
         keywords = keyword_spellings()
         parent = type(self.ancestors[-1]) if self.ancestors else s.File
         for word in (keywords[terminal] for terminal in sorted(expected) if terminal in keywords):
+            if word == "of" and typed[0] not in ("outcome", "let"):
+                continue
             if typed or parent in KIND_BY_KEYWORD[word].parents:
                 yield word, Kind.Keyword, KEYWORD_DESCRIPTIONS[word]
         if not typed and not self.ancestors and not self.overrides:
@@ -80,6 +83,9 @@ class _Cursor:
             for name, entry in self._distributions().items():
                 if typed[0] == "param" or name not in JOINTS:
                     yield name, Kind.Class, ", ".join(entry.signatures)
+        elif typed[-1] == "of" and "NUMBER" not in expected:
+            strategies = Declarations(self.document.model.whole, Diagnostics()).strategies
+            yield from ((name, Kind.Class, line.label or "strategy") for name, line in strategies.items())
         elif "NUMBER" in expected:
             yield from self._in_formula()
         elif typed[0] == "start" or self.words[0].type == "_ARROW":
@@ -123,6 +129,8 @@ class _Cursor:
                 yield name, Kind.Function, entry.signatures[0]
         if typed[0] == "param":  # it has one value for all stages and people
             yield from self._names((s.Let, s.Param, s.Table))
+        elif typed[0] == "outcome":
+            yield from self._names((s.Let, s.Param, s.Table, s.Payoff, s.Outcome))
         else:
             yield from ((name, Kind.Constant, entry.description) for name, entry in GLOSSARY["clock"].items())
             yield from self._names((s.Let, s.Param, s.Table, s.Track, s.Trait))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from lsprotocol import types
 
+from sojourn.analysis.cea.quantities import quantity_labels
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import check_model
 from sojourn.grammar import syntax as s
@@ -15,6 +16,7 @@ from sojourn.grammar.wording import shorten
 from sojourn.live.glossary import GLOSSARY
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.probe import ValueProbe
+from sojourn.live.lsp.results import describe_result
 from sojourn.live.lsp.series import format_value
 from sojourn.live.lsp.symbols import BUILT_IN_NAMESPACES, Mention, extent
 from sojourn.live.lsp.values import describe_by_arm
@@ -92,6 +94,8 @@ def _probe(document: Document, mention: Mention) -> ValueProbe | None:
 
 def _describe_mention(document: Document, mention: Mention) -> list[str]:
     namespace, name, owner = mention.key
+    if result := _describe_result(document, mention):
+        return result
     probe = _probe(document, mention)
     if namespace == "rest":
         blocks = ["`#` is the rest: 1 minus the others."]
@@ -118,6 +122,19 @@ def _describe_mention(document: Document, mention: Mention) -> list[str]:
     elif _has_value(document, mention):
         blocks.append("No values while the model has errors.")
     return blocks
+
+
+def _describe_result(document: Document, mention: Mention) -> list[str]:
+    """An outcome, or a total that an outcome reads, with its value for each strategy. Nothing for any other name."""
+    model, name = document.report.model, mention.formula
+    if not (model and isinstance(mention.line, s.Outcome) and isinstance(name, s.Name)):
+        return []
+    if name.name not in quantity_labels(model.program) or mention.key.namespace == "argument":
+        return []
+    if "." in name.name:
+        return [f"part `{name.name}`", describe_result(model, name.name)]
+    declarations = document.symbols.declarations(mention)
+    return [*_describe_declaration(document, mention, declarations), describe_result(model, name.name)]
 
 
 def _describe_values(mention: Mention, probe: ValueProbe) -> list[str]:

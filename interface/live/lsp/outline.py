@@ -19,6 +19,7 @@ _ICONS: dict[type[s.Statement], Kind] = {
     s.Table: Kind.Struct,
     s.Payoff: Kind.Property,
     s.Measure: Kind.Property,
+    s.Outcome: Kind.Property,
     s.Branch: Kind.Event,
     s.Start: Kind.Event,
 }

@@ -40,7 +40,7 @@ class _ValueObserver(LoweringObserver):
 
     def __init__(self, declarations: Declarations, span: Span, name: str | None) -> None:
         super().__init__(Terms())
-        self.outside_arms: dict[Term, None] = {}  # seen in params and targets
+        self.outside_arms: dict[Term, None] = {}  # seen in params, outcomes and targets
         self.definitions: set[Span] = set()  # those that the name at `span` resolved to
         self._span, self._name = span, name
         self._seen: list[dict[Term, None]] = [{}]  # in the formula being bound, and in each definition being read
@@ -49,6 +49,7 @@ class _ValueObserver(LoweringObserver):
         self._unconstrained = set(map(id, _unconstrained_formulas(declarations)))
         self._chances = {id(line.chance) for line in declarations.file.walk() if isinstance(line, s.Branch)}
         self._in_params = {id(part) for line in declarations.params for f in line.formulas() for part in f.walk()}
+        self._outcomes = {id(line.formula) for line in declarations.outcomes.values()}
         self._targets = [line.span for line, _ in declarations.targets]
 
     def after_expression(self, formula: s.Formula, term: Term) -> Term:
@@ -75,7 +76,7 @@ class _ValueObserver(LoweringObserver):
         seen, self._seen = self._seen[0], [{}]
         if id(formula) in self._unconstrained or (id(formula) in self._chances and term.equals(1)):
             self._unplaced += seen
-        elif id(formula) in self._in_params:
+        elif id(formula) in self._in_params or id(formula) in self._outcomes:
             self.outside_arms |= seen
         elif any(target.holds(formula.span) for target in self._targets):
             self.outside_arms |= {value: None for value in seen if not value.flags & DEPENDENCIES}
@@ -108,7 +109,7 @@ class ValueProbe:
         observer = _ValueObserver(model.declarations, span, name)
         program = lower_observed(model, model.graph, observer)
         self.inputs = program.inputs  # with which to evaluate the terms, as they are not those of the model's Program
-        self.outside_arms = list(observer.outside_arms)  # its terms in params and targets
+        self.outside_arms = list(observer.outside_arms)  # its terms in params, outcomes and targets
         self.definitions = observer.definitions  # those that a name at `span` resolves to
         self.arms = {
             real: list(self._in_arm(real, arm, program.subgroups))

@@ -43,7 +43,7 @@ def describe_by_arm(probe: ValueProbe) -> list[str]:
         values = list(dict.fromkeys(arm_values.format_constant(term) for term in probe.outside_arms))
         return [f"Value: {_join_first(values, ', ')}"] if values else []
     if len(distinct) > 1:
-        return _format_table(texts)
+        return format_table({(arm.strategy, arm.subgroup): text for arm, text in texts.items()})
     strategies = {arm.strategy for arm in texts}
     where = ""
     if len(strategies) > 1:
@@ -51,13 +51,13 @@ def describe_by_arm(probe: ValueProbe) -> list[str]:
     return [f"Value{where}: {distinct.pop()}"]
 
 
-def _format_table(texts: Mapping[Arm, str]) -> list[str]:
-    """A row for each arm, with "all" in place of the strategy or the subgroup where that makes no difference."""
-    subgroups = {arm.subgroup for arm in texts}
-    only_subgroup_matters = len({(arm.subgroup, text) for arm, text in texts.items()}) == len(subgroups)
+def format_table(texts: Mapping[tuple[str, str | None], str]) -> list[str]:
+    """A row for each strategy and subgroup, with "all" in place of either where that makes no difference."""
+    subgroups = {subgroup for _, subgroup in texts}
+    only_subgroup_matters = len({(subgroup, text) for (_, subgroup), text in texts.items()}) == len(subgroups)
     by_strategy: dict[str, dict[str, str]] = {}
-    for arm, text in texts.items():
-        by_strategy.setdefault(arm.strategy, {})[arm.subgroup or ""] = text
+    for (strategy, group), text in texts.items():
+        by_strategy.setdefault(strategy, {})[group or ""] = text
     rows: dict[tuple[str, str], str] = {}
     for strategy, by_subgroup in by_strategy.items():
         alike = len(set(by_subgroup.values())) == 1
@@ -103,6 +103,8 @@ class _ArmValues:
 
     def format_constant(self, term: Term) -> str:
         """The value of a term that reads no clock."""
+        if term.flags & terms.POPULATION:
+            return "follows from each strategy's totals"
         return format_value(self.evaluator.scalar(term), _text_codes(term))
 
     def _describe_term(self, term: Term, group: Sequence[Occurrence]) -> str:

@@ -66,7 +66,7 @@ class DiffResult(Result):
         old, new, differences = diff.before.rows.get(arm), diff.after.rows.get(arm), diff.differences[arm]
         record = _arm_json(arm, new or diff.before.rows[arm])
         record |= {"old": old and _row_json(old), "new": new and _row_json(new)}
-        record["difference"] = _plain_values(differences)
+        record["difference"] = _plain_values(differences) | diff.after.outcomes_minus(diff.before, arm)
         if diff.simulation:
             record["se"] = {name: diff.standard_errors[arm, name] for name in differences}
         return record
@@ -84,6 +84,10 @@ def _results_sheet(diff: Diff) -> Sheet:
         for name in (new.payoffs if new else {}) | (old.payoffs if old else {}):
             totals = [row.payoffs.get(name) if row else None for row in (old, new)]
             rows.append([*arm, label, name, *totals, differences.get(name), diff.standard_errors.get((arm, name))])
+        gaps = diff.after.outcomes_minus(diff.before, arm)
+        for name in (new.outcomes if new else {}) | (old.outcomes if old else {}):
+            values = [row.outcomes.get(name) if row else None for row in (old, new)]
+            rows.append([*arm, label, name, *values, gaps.get(name), None])
     return Sheet("Results", [*_ARM_COLUMNS, "label", "payoff", *_SIDES, "difference", "se"], rows)
 
 

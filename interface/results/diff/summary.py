@@ -8,7 +8,7 @@ from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.analysis.diff.changes import Change, format_path
 from sojourn.analysis.diff.diff import Diff, compared_first
 from sojourn.analysis.diff.version_results import POOLED, ArmKey, GroupKey
-from sojourn.analysis.formatting import ColumnFormat, format_amount, format_rounded
+from sojourn.analysis.formatting import ColumnFormat, format_amount, format_rounded, join_parts
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import describe_line
 from sojourn.grammar.wording import join_words, plural, shorten
@@ -28,9 +28,10 @@ def summary_blocks(diff: Diff) -> list[TextBlock]:
         return ["No change in meaning. The results are the same.", *wording]
     blocks = [*_changes_table(f"{plural(len(diff.changes), 'change')} in meaning", diff.changes), *wording]
     if diff.same_results:
-        same = f"The results are the same{' for the people who were simulated' if diff.simulation else ''}."
+        what = "totals" if diff.changed_outcomes else "results"
+        same = f"The {what} are the same{' for the people who were simulated' if diff.simulation else ''}."
         caveat = "This compares base cases: a PSA, a tornado or a scenario may still differ."
-        return [*blocks, *_options_table(diff), f"{same} {caveat}"]
+        return [*blocks, *_outcomes_table(diff), *_options_table(diff), f"{same} {caveat}"]
     if diff.simulation:
         blocks.append(
             f"The figures are estimates from the same {diff.simulation.people:,} people in each model, with the seed "
@@ -38,6 +39,7 @@ def summary_blocks(diff: Diff) -> list[TextBlock]:
         )
     shared = [arm for arm in diff.after.rows if arm in diff.before.rows]
     blocks += _full_results(diff, shared) if len(shared) <= _MAX_ARMS_IN_FULL else _brief_results(diff, shared)
+    blocks += _outcomes_table(diff)
     blocks += [_unmatched_names("old", diff.renamed_old, diff.new), *_unmatched_results(diff, "old")]
     blocks += [_unmatched_names("new", diff.new, diff.renamed_old), *_unmatched_results(diff, "new")]
     return [*blocks, *_decisions(diff), *_options_table(diff), *_step_table(diff)]
@@ -131,6 +133,25 @@ def _brief_results(diff: Diff, arms: Sequence[ArmKey]) -> list[TextBlock]:
     return [TextTable("Results: new less old", header, rows), " ".join([*notes, _SEE_FULL_OUTPUT])] if rows else []
 
 
+def _outcomes_table(diff: Diff) -> list[TextBlock]:
+    """A line for each outcome that changed, under its strategy."""
+    labels = {each.name: each.label for model in (diff.renamed_old, diff.new) for each in model.program.outcomes}
+    rows: list[Sequence[str] | str] = []
+    for arm, changed in groupby(diff.changed_outcomes[:_MAX_ROWS], lambda pair: pair[0]):
+        old, new = diff.before.rows[arm], diff.after.rows[arm]
+        if heading := join_parts(", ", "" if new.label == "base" else new.label, _group_label(diff, arm[0])):
+            rows.append(heading)
+        gaps = diff.after.outcomes_minus(diff.before, arm)
+        for _, name in changed:
+            values, gap = [old.outcomes.get(name), new.outcomes.get(name)], gaps.get(name)
+            write = ColumnFormat(values)
+            rows.append([labels[name], *map(write, values), "–" if gap is None else _with_sign(gap, write)])
+    title = "Outcomes that changed" + (", without standard errors" if diff.simulation else "")
+    hidden = len(diff.changed_outcomes) - _MAX_ROWS
+    more = f"And {hidden:,} more. {_SEE_FULL_OUTPUT}" if hidden > 0 else ""
+    return [TextTable(title, ["", "Old", "New", "Difference"], rows), more] if rows else []
+
+
 def _under_group_headings(diff: Diff, cells: dict[ArmKey, list[str]]) -> list[Sequence[str] | str]:
     rows: list[Sequence[str] | str] = []
     for group, arms in groupby(cells, lambda arm: arm[0]):
@@ -141,10 +162,11 @@ def _under_group_headings(diff: Diff, cells: dict[ArmKey, list[str]]) -> list[Se
 
 
 def _unmatched_names(side: str, model: CheckedModel, other: CheckedModel) -> str:
-    """A sentence on the strategies, subgroups and payoffs that only this version has, if there are any."""
+    """A sentence on the strategies, subgroups, payoffs and outcomes that only this version has, if there are any."""
+    kinds = {"strategy": "strategies", "subgroup": "subgroups", "payoff": "payoffs", "outcome": "outcomes"}
     names = [
         f"the {kind} {line.title}"
-        for kind, key in (("strategy", "strategies"), ("subgroup", "subgroups"), ("payoff", "payoffs"))
+        for kind, key in kinds.items()
         for name, line in getattr(model.declarations, key).items()
         if name not in getattr(other.declarations, key)
     ]
