@@ -8,20 +8,29 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from sojourn.compiler.binding.factors import Combinations, Factor, FactorBinder, Value, names_read, spell, too_large
 from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.request import Request
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostics, ModelError, describe_line, error
+from sojourn.grammar.diagnostics import (
+    Diagnostic,
+    Diagnostics,
+    ModelError,
+    NameKind,
+    describe_line,
+    error,
+    unknown_name_error,
+)
 from sojourn.grammar.parser import lark_parser
 from sojourn.grammar.statements import noun
-from sojourn.grammar.wording import join_names, plural, suggest
+from sojourn.grammar.wording import did_you_mean, join_names, nearest, plural, suggest
 from sojourn.runtime.ir.program import MAX_ARMS
 
 V = TypeVar("V", bound=s.Variant)
 PLACEHOLDER = re.compile(r"\{\s*([^{}]*?)\s*\}")  # shows a factor in a family's label
+_MAX_SEARCHED = 2000  # members, for the nearest name
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,27 @@ def expand_families(declarations: Declarations, request: Request, diagnostics: D
     return declarations.with_members(
         _expand(strategies, diagnostics), _expand(subgroups, diagnostics), _expand(scenarios, diagnostics)
     )
+
+
+def families_of(declared: Mapping[str, s.Variant]) -> dict[str, str | None]:
+    """For each name, the family of which it is a member, if any."""
+    return {name: each.family for name, each in declared.items()}
+
+
+def unknown_member_error(kind: NameKind, name: str, families: Mapping[Any, str | None]) -> Diagnostic:
+    """The error for a name that is not among these. If it looks like a member's, the hint says how those are named."""
+    written = [each for each in dict.fromkeys(family or other for other, family in families.items()) if each]
+    fault = unknown_name_error(kind, name, written)
+    meant = [
+        family for family in set(families.values()) if family and name.casefold().startswith(f"{family}_".casefold())
+    ]
+    if not meant:
+        return fault
+    family = max(meant, key=len)
+    members = [member for member, its_family in families.items() if its_family == family]
+    hint = f"The members of `{family}` are {join_names(members, most=4)}."
+    near = nearest(name, members) if len(members) <= _MAX_SEARCHED else None
+    return replace(fault, hint=f"{did_you_mean(near)} {hint}" if near else hint)
 
 
 def _count(

@@ -41,7 +41,7 @@ _OpenProbe = tuple[int, Term, ObservedRange]  # a probe, with the range that is 
 
 def base_case_tree(context: AuditContext, arm: Arm) -> ArmTree:
     """An arm's tree, with the options that the base case takes."""
-    choices = context.choices[context.program.arms.index(arm)]
+    choices = context.choices[context.program.arm_index[arm]]
     return ArmTree(context.program, arm, context.evaluator, choices)
 
 
@@ -83,7 +83,7 @@ def _observe_cohort(context: AuditContext, arm: Arm, history: History, probes: l
 
 
 def _observe_people(context: AuditContext, arm: Arm, history: History, probes: list[_OpenProbe]) -> None:
-    choices = context.choices[context.program.arms.index(arm)]
+    choices = context.choices[context.program.arm_index[arm]]
     simulation = SimulationRun(context.program, (arm,), (choices,), context.seed)
     people = min(context.people, _MAX_PEOPLE_OBSERVED)
     engines.observe_people(simulation, context.evaluator, people, [_ProbeObserver(history.run, probes)])

@@ -21,7 +21,7 @@ def build_fit(model: CheckedModel, diagnostics: Diagnostics, *, every_arm: bool 
     program, choices = model.program, model.base_case.choices
     arms = [arm for arm in program.arms if every_arm or any(target.applies_to(arm) for target in program.targets)]
     prior = Prior(program.inputs, _fitted_inputs(model, diagnostics))
-    options_taken = tuple(choices[program.arms.index(arm)] for arm in arms)
+    options_taken = tuple(choices[program.arm_index[arm]] for arm in arms)
     batch_size = min(estimate_workload(program, arms, model.cycles).batch_size, _sets_in_memory(model, arms))
     fit = Fit(program, prior, tuple(arms), options_taken, batch_size)
     if program.targets:

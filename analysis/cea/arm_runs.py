@@ -133,7 +133,7 @@ def select_cohort_runs(model: CheckedModel, strategy: Names, subgroup: Names, ch
     program, evaluator, runs = model.program, model.program.inputs.base, []
     chains = select_names("chain", chain, model.declarations.chains)
     for arm in select_arms(model, strategy, subgroup):
-        tree = ArmTree(program, arm, evaluator, model.base_case.choices[program.arms.index(arm)])
+        tree = ArmTree(program, arm, evaluator, model.base_case.choices[program.arm_index[arm]])
         taken, possible = (tree.arrivals(every_option=every) for every in (False, True))
         for index, run in enumerate(arm.runs):
             start = taken[index] if taken[index].any() else possible[index]

@@ -66,7 +66,7 @@ def find_options_taken(model: CheckedModel, arms: Sequence[Arm]) -> list[tuple[A
     """The option taken at each decision that someone reaches, as a step of its arm's tree."""
     program, base, taken = model.program, model.base_case, []
     for arm in arms:
-        if choices := base.choices[program.arms.index(arm)]:
+        if choices := base.choices[program.arm_index[arm]]:
             tree = ArmTree(program, arm, program.inputs.base, choices)
             taken += [(arm, option) for option in tree.options_taken()]
     return taken

@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.analysis.cea.rows import StrategyResult, compare_strategies
-from sojourn.analysis.errors import CallError
-from sojourn.analysis.selection import select_names, subgroup_label
+from sojourn.analysis.selection import select_one, subgroup_label
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array, Mask
@@ -98,11 +97,15 @@ class StrategyGroup:
 
     def index(self, strategy: str) -> int:
         """The position of a strategy that the user names. An unknown name is an error."""
-        names = [arm.strategy for arm in self.arms]
-        selected = select_names("strategy", strategy, names)
-        if len(selected) > 1:
-            raise CallError("Only one strategy can be followed, or be the comparator.", "Pass one name.")
-        return names.index(selected[0])
+        if isinstance(strategy, str) and strategy in self._positions:
+            return self._positions[strategy]
+        families = {arm.strategy: arm.family for arm in self.arms}
+        only_one = "Only one strategy can be followed, or be the comparator"
+        return self._positions[select_one("strategy", strategy, families, only_one)]
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {arm.strategy: index for index, arm in enumerate(self.arms)}
 
 
 def build_groups(model: CheckedModel, arms: Sequence[Arm], totals: Totals) -> list[StrategyGroup]:
@@ -130,7 +133,7 @@ def build_groups(model: CheckedModel, arms: Sequence[Arm], totals: Totals) -> li
 
 def base_case_groups(model: CheckedModel, arms: Sequence[Arm]) -> list[StrategyGroup]:
     """The groups of the base case, which was run when the model was checked."""
-    accounts = model.base_case.accounts[[model.program.arms.index(arm) for arm in arms]]
+    accounts = model.base_case.accounts[[model.program.arm_index[arm] for arm in arms]]
     return build_groups(model, arms, Totals.of(model.program, arms, model.program.inputs.base, accounts))
 
 

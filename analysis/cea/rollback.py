@@ -13,7 +13,7 @@ class Rollback:
 
     def __init__(self, model: CheckedModel, arm: Arm) -> None:
         program, self.arm, self.evaluator = model.program, arm, model.program.inputs.base
-        choices = model.base_case.choices[program.arms.index(arm)]
+        choices = model.base_case.choices[program.arm_index[arm]]
         self._tree = tree = ArmTree(program, arm, self.evaluator, choices)
         self._reached, self._reachable = (tree.reach(every_option=every) for every in (False, True))
         interacting = {index for index, run in enumerate(arm.runs) if run.reads_population}

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.ir.program import Arm, Program
+from sojourn.runtime.ir.program import Arm, Factors, Program
 from sojourn.runtime.methods.frontier import find_frontier
 from sojourn.runtime.net_benefit import difference, find_best, net_benefit
 
@@ -40,6 +40,22 @@ class Increment:
         return wtp * self.effect - self.cost
 
 
+class Membership(NamedTuple):
+    """The families that a row's strategy and subgroup belong to, and the factors of both."""
+
+    family: str | None
+    subgroup_family: str | None
+    factors: Factors
+
+
+def find_membership(program: Program, arm: Arm, subgroup: str | None) -> Membership:
+    """That of the arm's strategy in this subgroup, or pooled. As with lets, a strategy's factor hides a subgroup's."""
+    if subgroup is None:
+        return Membership(arm.family, None, arm.factors)
+    group = program.subgroups_by_name[subgroup]
+    return Membership(arm.family, group.family, {**group.factors, **arm.factors})
+
+
 @dataclass(frozen=True)
 class StrategyResult:
     """One strategy in one subgroup: a row of the results. What the model gives no way to tell is None."""
@@ -47,6 +63,7 @@ class StrategyResult:
     subgroup: str | None
     strategy: str
     label: str
+    membership: Membership
     payoffs: dict[str, float]
     outcomes: dict[str, float | None]
     status: str | None = None  # on the frontier, dominated, or extendedly dominated
@@ -95,6 +112,6 @@ def compare_strategies(
         for extra, benefit, wins in zip(extras, benefits[:, 0].tolist(), best[:, 0].tolist(), strict=True):
             extra |= {"best": wins, "net_benefit": None if comparison.cost is None else benefit}
     return [
-        StrategyResult(subgroup, arm.strategy, arm.label, arm_payoffs, **extra)
+        StrategyResult(subgroup, arm.strategy, arm.label, find_membership(program, arm, subgroup), arm_payoffs, **extra)
         for arm, arm_payoffs, extra in zip(arms, payoffs, extras, strict=True)
     ]

@@ -30,7 +30,7 @@ def run_draws(
         work = Workload(sets, people * seconds_per_person(arms, model.cycles))
     else:
         require_cohort(model, "Add `--people 1000`, to simulate that many people in each draw.")
-        choices = tuple(model.base_case.choices[program.arms.index(arm)] for arm in arms)
+        choices = tuple(model.base_case.choices[program.arm_index[arm]] for arm in arms)
         job = PsaJob(program, tuple(arms), choices, seed, on_progress=executor.progress.partly_done)
         work = estimate_workload(program, arms, model.cycles)
     parts = [range(first, min(first + work.batch_size, draws)) for first in range(0, draws, work.batch_size)]

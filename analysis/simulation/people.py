@@ -91,7 +91,7 @@ def choose_options(
     if refused := find_reasons_not_to_simulate(arms, model.program.needs_simulation):
         raise ModelError(*model.diagnostics, *refused)
     if model.cohort_base_case:
-        return tuple(model.cohort_base_case.choices[model.program.arms.index(arm)] for arm in arms)
+        return tuple(model.cohort_base_case.choices[model.program.arm_index[arm]] for arm in arms)
     return tuple(_best_policy(model, arm, max(people, _MIN_PEOPLE_TO_CHOOSE), seed, executor) for arm in arms)
 
 

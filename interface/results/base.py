@@ -12,6 +12,7 @@ from sojourn.grammar.diagnostics import Diagnostic
 from sojourn.grammar.wording import join_names, suggest
 from sojourn.render import sheets, text
 from sojourn.render.output import PathLike, check_suffix, save_result
+from sojourn.results.factors import add_factor_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,14 +40,14 @@ class Result(ABC):
 
     def to_frame(self) -> Any:
         """The main table, as a pandas data frame."""
-        return sheets.to_frame(self._sheets()[0])
+        return sheets.to_frame(self._with_factors(self._sheets()[0]))
 
     def save(self, path: PathLike) -> None:
         """Write the main table as `.csv`, or every table as `.xlsx`."""
         if check_suffix(path, SHEET_FORMATS) == "csv":
-            save_result(path, lambda: sheets.to_csv(self._sheets()[0]), self._model.files)
+            save_result(path, lambda: sheets.to_csv(self._with_factors(self._sheets()[0])), self._model.files)
         else:
-            workbook = sheets.to_xlsx(self._sheets())
+            workbook = sheets.to_xlsx([self._with_factors(sheet) for sheet in self._sheets()])
             save_result(path, lambda: [workbook], self._model.files)
 
     def to_text(self, *, all: bool = False) -> str:
@@ -58,6 +59,9 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         return text.to_html(self._short_blocks(_NOTEBOOK))
+
+    def _with_factors(self, sheet: sheets.Sheet) -> sheets.Sheet:
+        return add_factor_columns(sheet, self._model.declarations)
 
     def _figure(self, plot: PlotData, path: PathLike | None) -> Figure:
         from sojourn.render.plots.figures import draw_plot  # matplotlib loads only for those who plot

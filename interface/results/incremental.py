@@ -12,6 +12,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.paths import describe_option, option_record
 from sojourn.render.sheets import CellValue, Sheet
 from sojourn.render.text import TextBlock, TextTable
+from sojourn.results.factors import family_json
 from sojourn.results.labels import gain_label
 from sojourn.runtime.ir.program import Arm, Program
 
@@ -28,6 +29,7 @@ def row_json(row: StrategyResult) -> dict[str, Any]:
         "subgroup": row.subgroup,
         "strategy": row.strategy,
         "label": row.label,
+        **family_json(row.membership),
         "payoffs": {name: json_number(total) for name, total in row.payoffs.items()},
         "outcomes": dict(row.outcomes),
         "status": row.status,

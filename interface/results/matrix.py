@@ -9,6 +9,7 @@ from sojourn.analysis.formatting import join_parts
 from sojourn.render.sheets import Sheet
 from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.base import Result
+from sojourn.results.factors import arm_json
 from sojourn.results.headings import run_heading
 from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.passes.expansion import needed_trackers
@@ -27,8 +28,7 @@ class MatrixResult(Result):
     def _json(self) -> dict[str, Any]:
         matrices = [
             {
-                "subgroup": matrix.run.arm.subgroup,
-                "strategy": matrix.run.arm.strategy,
+                **arm_json(self._model.program, matrix.run.arm),
                 "chain": matrix.run.run.chain.name,
                 "arrivals": matrix.run.arrivals,
                 "stage": self._stage,

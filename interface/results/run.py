@@ -12,6 +12,7 @@ from sojourn.render.sheets import Sheet
 from sojourn.render.text import TextBlock, TextTable
 from sojourn.results import incremental
 from sojourn.results.base import Result
+from sojourn.results.factors import arm_json
 from sojourn.results.headings import run_heading
 from sojourn.results.parts import part_increment_tables, parts_tables
 
@@ -37,7 +38,8 @@ class RunResult(Result):
         record |= incremental.options_json(self._model, base_case.options_taken)
         if base_case.by_state:
             record["by_state"] = [
-                {"subgroup": row.arm.subgroup, "strategy": row.arm.strategy, "chain": row.chain, "state": row.state}
+                arm_json(self._model.program, row.arm)
+                | {"chain": row.chain, "state": row.state}
                 | {"payoffs": dict(zip(self._payoffs, map(json_number, row.accounts), strict=False))}
                 | {"parts": incremental.parts_json(self._model.program, row.accounts)}
                 for row in base_case.by_state

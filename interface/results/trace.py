@@ -13,6 +13,7 @@ from sojourn.render.output import PathLike
 from sojourn.render.sheets import CellValue, Sheet
 from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.base import Result
+from sojourn.results.factors import arm_json
 from sojourn.results.headings import run_heading
 from sojourn.results.incremental import nest_parts
 from sojourn.runtime.arrays import Array
@@ -61,8 +62,7 @@ class TraceResult(Result):
         record: dict[str, Any] = {} if options.people is None else {"people": options.people, "seed": options.seed}
         record["traces"] = [
             {
-                "subgroup": traced.arm.subgroup,
-                "strategy": traced.arm.strategy,
+                **arm_json(self._model.program, traced.arm),
                 "chain": traced.chain.name,
                 "arrivals": traced.arrivals,
                 "cycle_length": traced.trace.cycle_length,

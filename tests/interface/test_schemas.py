@@ -49,6 +49,7 @@ state Dead absorbing
 """
 FILES = {
     "m.sjn": MODEL,
+    "family.sjn": MODEL.replace("subgroup Old\n", "subgroup Old\n    for protection in 0.1\n"),
     "dear.sjn": MODEL.replace("price = 20", "price = 400"),
     "risky.sjn": MODEL.replace("beta(3, 7)", "normal(0.3, 0.2)"),
     "zombies.sjn": MODEL.replace("state Dead absorbing", "state Dead absorbing\n    qaly = 1 per year"),
@@ -60,6 +61,7 @@ CALIBRATE = "calibrate fitted.sjn --method sir --samples 2000 --draws 100 --work
 CALLS = [
     "check m.sjn",
     "run m.sjn --by-state --undiscounted --against Nothing",
+    "run family.sjn --by-state",
     "run missing.sjn",
     "trace m.sjn --people 50",
     "matrix m.sjn",

@@ -58,7 +58,7 @@ class PsaResult(Result):
 
     def to_frame(self) -> Any:
         """The means, as a pandas data frame."""
-        return to_frame(records.summary_sheet(self._psa))
+        return to_frame(self._with_factors(records.summary_sheet(self._psa)))
 
     @cached_property
     def _curves(self) -> list[AcceptabilityCurves]:
