@@ -271,14 +271,28 @@ class Model:
         return ThresholdResult(run_thresholds(self._at(wtp), ThresholdOptions(_ranges(params), subgroup)))
 
     def run_scenarios(
-        self, *, strategy: Names = None, subgroup: Names = None, wtp: Formula | None = None, against: str | None = None
+        self,
+        *,
+        only: Names = None,
+        cumulative: bool = False,
+        draws: int | None = None,
+        seed: int = 1,
+        invalid: str = "stop",
+        people: int | None = None,
+        workers: int | None = None,
+        cluster: str | None = None,
+        strategy: Names = None,
+        subgroup: Names = None,
+        wtp: Formula | None = None,
+        against: str | None = None,
     ) -> ScenariosResult:
-        """The base case and every scenario, side by side."""
+        """The base case and every scenario. With `draws`, each is a PSA from the same random numbers."""
         from sojourn.analysis.sensitivity.scenarios import ScenariosOptions, run_scenarios
         from sojourn.results.scenarios import ScenariosResult
 
         base = self.scenario(None) if self._request.scenarios else self
-        return ScenariosResult(run_scenarios(base._at(wtp), ScenariosOptions(strategy, subgroup, against)))
+        options = ScenariosOptions(strategy, subgroup, against, only, cumulative, draws, seed, invalid, people)
+        return ScenariosResult(run_scenarios(base._at(wtp), options, _executor(workers, cluster)))
 
     def psa(
         self,

@@ -125,7 +125,10 @@ def _fixed_warning(model: CheckedModel, let: s.Let, who: str, drawn: _DrawnParam
     message += "and the PSA shows less uncertainty than the model has."
     formula = _still_uncertain(model, let)
     mended = f'--set "{name}={formula}"' if let in model.request.overrides else f"let {name} = {formula}"
-    return warning("fixed-param", message, let.name.span, f"To keep it uncertain, build on the original: `{mended}`.")
+    hint = f"To keep it uncertain, build on the original: `{mended}`."
+    if name in model.params and model.scenario_lets.get(name) is let:
+        hint += f" Or give it a distribution of its own here: `param {name} = {print_formula(let.formula)} ~ …`."
+    return warning("fixed-param", message, let.name.span, hint)
 
 
 def _still_uncertain(model: CheckedModel, let: s.Let) -> str:

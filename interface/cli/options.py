@@ -40,6 +40,8 @@ Output = Annotated[Path | None, Option("-o", "--output", metavar="FILE", help="A
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Also save a plot as .svg, .png or .pdf.")]
 All = Annotated[bool, Option("--all", help="Print every strategy, also when there are more than 20.")]
 Seed = Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same results.")]
+PeoplePerDraw = Annotated[int | None, Option(metavar="N", help="Simulate this many people in each draw.")]
+Invalid = Annotated[str, Option(metavar="stop|drop", help="What to do if draws break the model.")]
 Workers = Annotated[int | None, Option(min=1, metavar="N", help="Processes to use, this one included.")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 

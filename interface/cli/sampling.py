@@ -12,8 +12,8 @@ def psa(
     model: o.ModelPath,
     draws: Annotated[int, Option(min=1, metavar="N", help="How many parameter sets to draw.")] = 10_000,
     seed: o.Seed = 1,
-    people: Annotated[int | None, Option(metavar="N", help="Simulate this many people in each draw.")] = None,
-    invalid: Annotated[str, Option(metavar="stop|drop", help="What to do if draws break the model.")] = "stop",
+    people: o.PeoplePerDraw = None,
+    invalid: o.Invalid = "stop",
     evppi: Annotated[
         list[str] | None, Option(metavar="A,B", help="The value of knowing these params together. Repeatable.")
     ] = None,

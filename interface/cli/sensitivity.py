@@ -103,16 +103,37 @@ def threshold(
 
 def scenarios(
     model: o.ModelPath,
+    only: Annotated[list[str] | None, Option(metavar="NAME", help="Run only this scenario. Repeatable.")] = None,
+    cumulative: Annotated[bool, Option("--cumulative", help="Apply each on top of those before it.")] = False,
+    draws: Annotated[int | None, Option(min=1, metavar="N", help="Make each a PSA of this many draws.")] = None,
+    seed: o.Seed = 1,
+    people: o.PeoplePerDraw = None,
+    invalid: o.Invalid = "stop",
+    workers: o.Workers = None,
+    cluster: o.Cluster = None,
     against: o.Against = None,
     strategy: o.Strategies = None,
     subgroup: o.Subgroups = None,
+    everyone: o.All = False,
     set_: o.Set = None,
     wtp: o.Wtp = None,
     confine: o.Confine = False,
     as_json: o.Json = False,
     output: o.Output = None,
 ) -> None:
-    """Run the base case and every scenario, side by side."""
+    """Run the base case and every scenario, with a row for each."""
     with o.start_job(as_json, output) as job:
-        loaded = job.load(model, set_, None, wtp, confine)
-        job.deliver(loaded.run_scenarios(strategy=strategy, subgroup=subgroup, against=against))
+        result = job.load(model, set_, None, wtp, confine).run_scenarios(
+            only=only,
+            cumulative=cumulative,
+            draws=draws,
+            seed=seed,
+            invalid=invalid,
+            people=people,
+            workers=workers,
+            cluster=cluster,
+            strategy=strategy,
+            subgroup=subgroup,
+            against=against,
+        )
+        job.deliver(result, everyone=everyone)

@@ -68,7 +68,7 @@ def list_params(model: CheckedModel) -> list[ParamRow]:
                 row = replace(row, value="replaced", formula="", range="", distribution="")
             elif name in model.request.replaced:
                 row = replace(row, formula="", range="", distribution="")
-            elif row.change:
+            elif any(let.name.name == name for let in model.request.overrides):
                 row = replace(row, formula="", change=f"{row.change} Its range and distribution come before that.")
             rows.append(row)
     return rows
@@ -85,7 +85,7 @@ def list_definitions(model: CheckedModel) -> dict[str, list[DefinitionRow]]:
     rows: dict[str, list[DefinitionRow]] = {}
     for title, section in sections.items():
         for line in section.body:
-            if isinstance(line, _DEFINITIONS):
+            if isinstance(line, _DEFINITIONS) or (isinstance(line, s.Param) and section is not file):
                 change = changes.get(line.name.name, "") if section is file and isinstance(line, s.Let) else ""
                 text = print_line(line).removeprefix("let ")
                 rows.setdefault(title, []).append(DefinitionRow(text, line.span.location, change))
@@ -112,6 +112,8 @@ def _describe_changes(model: CheckedModel) -> dict[str, str]:
     changes = {let.name.name: f"Set to {print_formula(let.formula)} for this run." for let in model.request.overrides}
     for scenario in model.scenarios:
         subject = "The scenario" if len(model.scenarios) == 1 else f"The scenario {scenario.name.name}"
+        for declared in (declared.name for line in scenario.lines(s.Param) for declared in line.names):
+            changes[declared] = f"{subject} replaces its line. {changes.get(declared, '')}".strip()
         for let in scenario.lines(s.Let):
             name = let.name.name
             changes[name] = f"{changes.get(name, '')} {subject} makes it {print_formula(let.formula)}.".strip()

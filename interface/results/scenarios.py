@@ -1,59 +1,71 @@
 """Present a scenario analysis."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
-from sojourn.analysis.formatting import ColumnFormat
-from sojourn.analysis.sensitivity.scenarios import Scenarios
+from sojourn.analysis.sensitivity.scenarios import ScenarioCase, Scenarios
+from sojourn.grammar.wording import plural
 from sojourn.render.sheets import Sheet
-from sojourn.render.text import TextBlock, TextTable
+from sojourn.render.text import Room, TextBlock
 from sojourn.results import incremental
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
+from sojourn.results.psa.records import psa_row_json, summary_sheet
+from sojourn.results.scenario_table import scenario_table
 
 
 class ScenariosResult(Result):
-    """The base case and every scenario, side by side."""
+    """The base case and every scenario, with a row for each."""
 
     def __init__(self, scenarios: Scenarios) -> None:
         super().__init__(scenarios.model, scenarios.warnings)
-        self._cases = scenarios.cases
-        declared = scenarios.model.declarations.scenarios
-        self._labels = [declared[name].title if name else "Base case" for name in self._cases]
+        self._cases, self._cumulative = scenarios.cases, scenarios.cumulative
 
     def _json(self) -> dict[str, Any]:
-        scenarios = [
-            {"scenario": name, "label": label, **incremental.results_json(case)}
-            for (name, case), label in zip(self._cases.items(), self._labels, strict=True)
-        ]
-        return {"scenarios": scenarios}
+        record: dict[str, Any] = {"scenarios": list(map(_case_json, self._cases)), "cumulative": self._cumulative}
+        if psa := self._cases[0].psa:
+            record |= {"draws": psa.sample.summary.all.count, "seed": psa.sample.job.seed}
+        return record
 
     def _sheets(self) -> list[Sheet]:
-        sheets = {name: incremental.results_sheet(case) for name, case in self._cases.items()}
-        rows = [[name, *row] for name, sheet in sheets.items() for row in sheet.rows]
-        return [Sheet("Scenarios", ["scenario", *sheets[None].header], rows)]
+        sheets = [summary_sheet(c.psa) if c.psa else incremental.results_sheet(c.analysis) for c in self._cases]
+        rows = [[case.name, *row] for case, sheet in zip(self._cases, sheets, strict=True) for row in sheet.rows]
+        return [Sheet("Scenarios", ["scenario", *sheets[0].header], rows)]
 
     def _blocks(self) -> list[TextBlock]:
-        base, cases = self._cases[None], list(self._cases.values())
-        by_strategy = list(zip(*(case.entries for case in cases), strict=True))
-        blocks: list[TextBlock] = [run_heading(self._model)]
-        for payoff in base.program.payoffs:
-            totals = [[entry.row.payoffs[payoff.name] for entry in entries] for entries in by_strategy]
-            write = ColumnFormat(total for row in totals for total in row)
-            cells = [[write(total) for total in row] for row in totals]
-            title = f"{payoff.label} {incremental.cohort_phrase(base)}"
-            blocks.append(incremental.strategy_table(base, title, self._labels, cells))
-        for outcome in base.program.outcomes:
-            values = [[entry.row.outcomes[outcome.name] for entry in entries] for entries in by_strategy]
-            write = ColumnFormat(value for row in values for value in row)
-            cells = [[write(value) for value in row] for row in values]
-            blocks.append(incremental.strategy_table(base, outcome.label, self._labels, cells))
-        if base.has_icers:
-            icers = [list(map(incremental.icer_cell, cases, entries)) for entries in by_strategy]
-            title = f"ICER against {base.against}" if base.against else "ICER on the frontier"
-            blocks.append(incremental.strategy_table(base, title, self._labels, icers))
-        winners = [[labels for _, labels in incremental.winner_labels(case)] for case in cases]
-        if winners[0] and len(set(map(len, winners))) == 1:
-            rows = [[group.label or "All", *labels] for (group, _), *labels in zip(base.winners, *winners, strict=True)]
-            text_columns = frozenset(range(len(cases) + 1))
-            blocks.append(TextTable("The best strategy", ["Subgroup", *self._labels], rows, text_columns=text_columns))
-        return blocks
+        return self._blocks_for(range(len(self._cases[0].analysis.groups)))
+
+    def _short_blocks(self, room: Room) -> list[TextBlock]:
+        """Where the subgroups do not all fit, the first few, and the pooled rows. No scenario is left out."""
+        groups = [group for group, _ in self._cases[0].analysis.groups]
+        fitting = max(room.lines // (len(self._cases) + 1), 1)
+        if len(groups) <= fitting:
+            return self._blocks()
+        shown = sorted(
+            sorted(range(len(groups)), key=lambda place: not groups[place].pooled)[: min(fitting, room.groups)]
+        )
+        left_out = plural(len(groups) - len(shown), "subgroup")
+        return [*self._blocks_for(shown), f"This leaves out {left_out}. {room.elsewhere}"]
+
+    def _blocks_for(self, groups: Sequence[int]) -> list[TextBlock]:
+        base, psa, notes = self._cases[0].analysis, self._cases[0].psa, []
+        if self._cumulative:
+            notes.append("Each scenario is applied on top of those above it.")
+        if psa:
+            draws = plural(psa.sample.summary.all.count, "draw")
+            notes.append(f"Means of {draws} with seed {psa.sample.job.seed}, from the same random numbers in each row.")
+        if base.winners:
+            wtps = {entry.row.wtp for case in self._cases for entry in case.analysis.entries}
+            criterion = incremental.criterion_phrase(base) if len(wtps) == 1 else "at each row's willingness to pay"
+            notes.append(f"Strategies are judged {criterion}.")
+        return [run_heading(self._model), scenario_table(self._cases, groups), " ".join(notes)]
+
+
+def _case_json(case: ScenarioCase) -> dict[str, Any]:
+    record: dict[str, Any] = {"scenario": case.name, "label": case.label, "applied": list(case.applied)}
+    if case.psa is None:
+        return record | incremental.results_json(case.analysis)
+    counts = case.psa.sample.summary
+    record["invalid_draws"] = counts.all.count - counts.kept.count
+    return record | incremental.results_json(case.analysis, partial(psa_row_json, case.psa))

@@ -70,6 +70,7 @@ CALLS = [
     "sweep m.sjn --param price --steps 2",
     "threshold m.sjn --param price",
     "scenarios m.sjn",
+    "scenarios m.sjn --draws 20 --cumulative --workers 1",
     "psa risky.sjn --draws 300 --invalid drop --evppi risk --workers 1",
     "psa m.sjn --draws 4 --people 50 --workers 1",
     "simulate m.sjn --people 50 --histories 1 --workers 1",

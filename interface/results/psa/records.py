@@ -36,7 +36,7 @@ def psa_json(psa: Psa, curves: Sequence[AcceptabilityCurves]) -> dict[str, Any]:
     shifts = mean_shifts(psa.sample) if counts.failed else []
     compared = [entry for entry in psa.means.entries if entry.index != psa.comparator]
     return record | {
-        **results_json(psa.means, partial(_row_json, psa)),
+        **results_json(psa.means, partial(psa_row_json, psa)),
         "evpi": [_evpi_json(summary, summary.decision.evpi) for summary in psa.summaries if summary.decision],
         "evppi": [_evppi_json(evppi) for evppi in psa.evppis],
         "plane": [_plane_json(psa, entry) for entry in compared] if psa.model.program.compares_costs else [],
@@ -48,7 +48,8 @@ def psa_json(psa: Psa, curves: Sequence[AcceptabilityCurves]) -> dict[str, Any]:
     }
 
 
-def _row_json(psa: Psa, entry: Entry) -> dict[str, Any]:
+def psa_row_json(psa: Psa, entry: Entry) -> dict[str, Any]:
+    """A strategy's means and intervals, and its place in the decision."""
     summary, row = psa.summary(entry), entry_json(psa.means, entry)
     estimates = dict(zip(row.pop("payoffs"), summary.estimates[entry.index], strict=True))
     for key in _ESTIMATE_KEYS:
@@ -133,7 +134,7 @@ def summary_sheet(psa: Psa) -> Sheet:
     keys = ["status", "icer", "net_benefit", "best", "p_best", "expected_loss"]
     rows = []
     for entry in psa.means.entries:
-        row = _row_json(psa, entry)
+        row = psa_row_json(psa, entry)
         estimates = [row[key][name] for name, key in columns]
         parts = [mean for by_part in row["parts"].values() for mean in by_part.values()]
         rows.append([entry.group.name, row["strategy"], row["label"], *estimates, *map(row.get, keys), *parts])

@@ -120,7 +120,7 @@ def test_inputs_are_those_of_this_run(report):
     assert "Set to 70 for this run. 70 – –" in page["inputs"]
     page = report(TREE + "scenario Cheap\n    let price = 5\n", load={"scenario": "Cheap"})
     assert "The scenario makes it 5. replaced – –" in page["inputs"]
-    assert "ICER of 5 " in page["conclusion"] and "Old cheapest cheapest New 50 5" in page["scenarios"]
+    assert "ICER of 5 " in page["conclusion"] and "Base case 50 1 50 50 Cheap 5 1 5 95" in page["scenarios"]
 
 
 def test_the_settings_of_a_chain(report):
