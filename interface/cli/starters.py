@@ -28,7 +28,9 @@ def new(
 ) -> None:
     """Write a small, commented model to begin from."""
     with o.faults(as_json):
-        _copy("teaching_tree" if tree else "teaching_chain", file, force, as_json)
+        written = _copy_file(shipped()["teaching_tree" if tree else "teaching_chain"], file, force)
+        if as_json:
+            o.print_json({"file": str(written), "diagnostics": []})
 
 
 def examples(
@@ -42,13 +44,10 @@ def examples(
     with o.faults(as_json):
         models = shipped()
         choices = f"Choose {join_names(models, 'or', most=20)}."
-        if name in models and (folder := example_folder(models[name])):
-            target = output / folder.name if output and output.is_dir() else output or Path(folder.name)
-            _copy_folder(models[name], target, force, as_json)
-            return
-        if name in models:
-            target = output / models[name].name if output and output.is_dir() else output or Path(name)
-            _copy(name, target, force, as_json)
+        if name is not None and name in models:
+            written = _copy_example(models[name], output, force)
+            if as_json:
+                o.print_json({"file": str(written[0]), "files": list(map(str, written)), "diagnostics": []})
             return
         if name is not None:
             hint = suggest(name, models, choices)
@@ -69,17 +68,24 @@ def _title(path: Path) -> str:
     return title[1] if title else ""
 
 
-def _copy(name: str, file: Path, force: bool, as_json: bool) -> None:
+def _copy_example(model: Path, output: Path | None, force: bool) -> list[Path]:
+    """Copy a shipped model's file or folder. Gives what was written, with the model to run first."""
+    folder = example_folder(model)
+    name = (folder or model).name
+    target = output / name if output and output.is_dir() else output or Path(name)
+    return _copy_folder(model, target, force) if folder else [_copy_file(model, target, force)]
+
+
+def _copy_file(model: Path, file: Path, force: bool) -> Path:
     file = file if file.suffix or not file.name else file.with_suffix(".sjn")
     check_suffix(file, ["sjn"])
     _check_is_new(file, force)
-    write_file(file, shipped()[name].read_bytes())
+    write_file(file, model.read_bytes())
     sys.stderr.write(f"Wrote {file}. Run it with: sojourn run {file}\n")
-    if as_json:
-        o.print_json({"file": str(file), "diagnostics": []})
+    return file
 
 
-def _copy_folder(model: Path, target: Path, force: bool, as_json: bool) -> None:
+def _copy_folder(model: Path, target: Path, force: bool) -> list[Path]:
     """Copy an example with all its files, or none if one is in the way."""
     if target.suffix == ".sjn":
         raise CallError("This example is a folder of several files.", f"Name a folder: `-o {target.with_suffix('')}`.")
@@ -96,8 +102,7 @@ def _copy_folder(model: Path, target: Path, force: bool, as_json: bool) -> None:
         write_file(copy, original.read_bytes())
     names = join_words(original.relative_to(model.parent).as_posix() for original in originals)
     sys.stderr.write(f"Wrote {names} in {target}. Run it with: sojourn run {target / model.name}\n")
-    if as_json:
-        o.print_json({"file": str(target / model.name), "files": list(map(str, copies)), "diagnostics": []})
+    return sorted(copies, key=lambda copy: copies[copy] != model)
 
 
 def _check_is_new(file: Path, force: bool) -> None:

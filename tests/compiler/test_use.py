@@ -87,6 +87,33 @@ def test_a_chain_is_replaced_with_its_states():
     assert (costs(model), model.diagnostics) == ({"base": 8}, ())
 
 
+def test_a_family_is_replaced_whole_and_keeps_its_place():
+    base = BASE.replace("strategy First\n", "strategy Dose\n    for dose in 1, 2\n")
+    model = sojourn.load(write(base=base, main=USE + "override strategy Dose\n    for dose in 3 .. 4\n"))
+    assert model.strategies == ("Dose_3", "Dose_4", "Second")
+    assert costs(model)["Dose_4"] == pytest.approx(400 * annuity())
+    faults = sojourn.check(write(base=base, main=USE + "override strategy Dose_1\n")).diagnostics
+    assert any(fault.code == "override" and "`Dose`" in fault.hint for fault in faults)
+
+
+def test_a_used_scenario_replaces_an_overridden_param():
+    write(
+        base=BASE + "scenario Worse\n    param p = 0.5\n",
+        main=USE + "override param p = 0.2\nscenario Both = Worse\n    let dose = 3\n",
+    )
+    assert costs(sojourn.load("main.sjn", scenario="Both"))["First"] == pytest.approx(300 * annuity(p=0.5))
+
+
+def test_outcomes_the_labels_of_parts_and_the_timing_of_moves_can_be_replaced():
+    base = BASE.replace("-> Dead: p\n", "-> Dead: p\n        cost.end = 10\n").replace(
+        "payoff cost", "payoff cost discount 100%"
+    )
+    base += 'moves at start\npayoff cost.end "Old"\noutcome spent = cost\n'
+    main = USE + 'override moves at end\noverride payoff cost.end "New"\noverride outcome spent = cost.end\n'
+    row = sojourn.load(write(base=base, main=main + "override horizon about 1.2 years")).run().to_dict()["results"][0]
+    assert row["outcomes"]["spent"] == pytest.approx(0.1 * 10 / 2)
+
+
 def test_targets_and_the_calibrate_line_can_be_replaced():
     fit = "measure dead = count(Dead)\ncalibrate a\n" + "target dead = 0.1 where _stage == 1 ~ normal(sd=0.1)\n" * 2
     main = f"{USE}override calibrate p\noverride target dead = 0.3 where _stage == 1 ~ normal(sd=0.1)\n"

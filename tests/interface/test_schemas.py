@@ -50,6 +50,7 @@ state Dead absorbing
 FILES = {
     "m.sjn": MODEL,
     "family.sjn": MODEL.replace("subgroup Old\n", "subgroup Old\n    for protection in 0.1\n"),
+    "uses.sjn": 'use "m.sjn"',
     "dear.sjn": MODEL.replace("price = 20", "price = 400"),
     "risky.sjn": MODEL.replace("beta(3, 7)", "normal(0.3, 0.2)"),
     "zombies.sjn": MODEL.replace("state Dead absorbing", "state Dead absorbing\n    qaly = 1 per year"),
@@ -60,6 +61,7 @@ CALIBRATE = "calibrate fitted.sjn --method sir --samples 2000 --draws 100 --work
 # Between them, these print every key that the schemas name.
 CALLS = [
     "check m.sjn",
+    "check uses.sjn",
     "run m.sjn --by-state --undiscounted --against Nothing",
     "run family.sjn --by-state",
     "run missing.sjn",
