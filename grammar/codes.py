@@ -92,6 +92,7 @@ Code = Literal[
     "param-unchanged",  # A param does not follow a redefinition of a name that it reads.
     "unseen-argument",  # A `let` reads an outer definition, not the function's argument of the same name.
     "label-as-payoff",  # A branch is labelled with a payoff's name, and pays nothing.
+    "part",  # A part of a payoff is probably misspelt, or a line that is meant to replace it does not.
     "scenario-clash",  # Two scenarios in one run define the same name.
     "condition",  # A condition always holds, never holds, or misses the times that it is meant for.
     "tracker-limit",  # A comparison cannot change, because the tracker stops at its limits.

@@ -23,7 +23,7 @@ KEYWORD = "keyword.control"
 NAME = r"[^\W\d]\w*"
 # A keyword may serve as a name. It opens a statement only if the line is no payoff and no labelled branch,
 # and it opens a clause only after a value.
-NOT_A_LABEL = r"\b(?!\s*(?:[:]|=(?!=))|\s+at\s+rate\b)"
+NOT_A_LABEL = r"\b(?!\s*(?:[:]|\.[^\W\d]|=(?!=))|\s+at\s+rate\b)"
 AFTER_VALUE = r'(?<=[\w)\]"”%#])\s+'
 
 

@@ -67,7 +67,7 @@ class _DeadState:
         """Every way in which the state could pay this payoff other than once, on dying."""
         terms, state = self._terms, self._state
         parts = [*state_amounts(state, payoff), *branch_amounts(terms, state, payoff, self._loop)]
-        if parts and not self._pays_for_curves_fall(parts[0][0]):
+        if parts := [part for part in parts if not self._pays_for_curves_fall(part[0])]:
             term = terms.total(term for term, _ in parts)
             span = parts[0][1] or self._context.state_span(self._chain, self._index)
             if term.flags & TUNNEL or term.trackers:

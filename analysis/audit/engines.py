@@ -8,11 +8,13 @@ from sojourn.analysis.audit.context import AuditContext, where
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.observation import observe
 from sojourn.analysis.audit.psa_means import FALSE_ALARMS
+from sojourn.analysis.audit.state_payoffs import state_amounts
 from sojourn.compiler.lowering.simulable import find_reasons_not_to_simulate
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import ArmHistory
 from sojourn.runtime.ir.numerics import special
 from sojourn.runtime.ir.program import Arm
+from sojourn.runtime.ir.terms import Terms
 
 
 def check_engines_agree(context: AuditContext) -> Finding:
@@ -59,11 +61,13 @@ def _largest_swing(context: AuditContext, arm: Arm, detail: ArmHistory) -> Array
             lump_sums[payoff] = max(lump_sums[payoff], abs(context.evaluator.scalar(amount)))
     for history in detail.histories:
         stages = len(history.counts)
-        amounts = []
+        amounts, terms = [], Terms()
         for index in history.run.reachable:
             state = history.run.chain.states[index]
             amounts += [(index, term, payoff, True) for payoff, term in state.flows]
-            amounts += [(index, reward.amount, reward.payoff, reward.recurs) for reward in state.rewards]
+            amounts += [(index, reward.amount, reward.payoff, False) for reward in state.rewards if not reward.recurs]
+            for payoff in {reward.payoff for reward in state.rewards if reward.recurs}:
+                amounts.append((index, terms.total(term for term, _ in state_amounts(state, payoff)), payoff, True))
             amounts += [(index, term, payoff, False) for step in state.steps for payoff, term in step.payoffs]
         amounts = list(dict.fromkeys(amounts))
         ranges = observe(context, arm, history, [(state, term) for state, term, _, _ in amounts])

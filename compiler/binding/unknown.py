@@ -6,7 +6,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, describe_line, error
 from sojourn.grammar.statements import noun
-from sojourn.grammar.wording import shorten, suggest, with_article
+from sojourn.grammar.wording import did_you_mean, nearest, shorten, suggest, with_article
 from sojourn.runtime.ir.distributions import FAMILIES
 from sojourn.runtime.ir.functions import FUNCTIONS
 
@@ -34,7 +34,13 @@ def explain_unknown_name(name: s.Name, context: Context, declarations: Declarati
         line = describe_line(declared.span, name.span, capital=True)
         hint = f"{line} defines it only for what lies under it. Add a `let {text} = …` at the top."
         return error(NOT_HERE, message, name.span, hint)
-    if declared and "." not in text:
+    if isinstance(declared, s.Payoff) and "." in text and text not in declarations.parts:
+        whole, _, part = text.partition(".")
+        known = [name.partition(".")[2] for name in declarations.parts if name.startswith(f"{whole}.")]
+        near = nearest(part, known)
+        hint = did_you_mean(f"{whole}.{near}") if near else f"A line such as `{text} = 100` pays a part."
+        return error("unknown-payoff", f"`{whole}` has no part `{part}`.", name.span, hint)
+    if declared and ("." not in text or text in declarations.parts):
         hints = {
             s.Payoff: "Only a measure or an outcome can read a payoff. Name the amount with `let`, and read that.",
             s.Outcome: "It is worked out after the run, so only another outcome can read it.",

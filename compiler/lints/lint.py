@@ -8,6 +8,7 @@ from sojourn.compiler.lints.context import LintContext
 from sojourn.compiler.lints.definitions import warn_of_dirichlet_lets, warn_of_unused_measures
 from sojourn.compiler.lints.discounting import warn_of_unchained_rates
 from sojourn.compiler.lints.one_offs import warn_of_one_off_amounts
+from sojourn.compiler.lints.parts import warn_of_parts
 from sojourn.compiler.lints.percentages import warn_of_added_percentages
 from sojourn.compiler.lints.structure import warn_of_arms, warn_of_scopes, warn_of_sites, warn_of_weights
 from sojourn.compiler.lints.texts import warn_of_text_typos
@@ -30,6 +31,7 @@ def lint_structure(model: CompiledModel, diagnostics: Diagnostics) -> None:
     warn_of_weights(model, diagnostics)
     warn_of_scopes(model, diagnostics)
     warn_of_unused(model, diagnostics)
+    warn_of_parts(model.declarations, diagnostics)
 
 
 def lint_formulas(model: CompiledModel, cycles: Mapping[ChainRun, int], diagnostics: Diagnostics) -> None:

@@ -27,7 +27,7 @@ _MAX_DEPTH = 20
 
 
 class _OneOff(NamedTuple):
-    payoff: int
+    account: int
     stage: int
     usual: float  # what the same line pays at the other stages
 
@@ -54,11 +54,12 @@ def _find_one_off(context: LintContext, run: ChainRun, index: int, reward: Rewar
     """What a state pays at just one stage, alone or on top of its usual amount."""
     payoff = context.program.payoffs[reward.payoff]
     starts_here = _starts_in(context, run, index)
-    if starts_here and not _is_entered(run, index, from_itself=True) and not run.chain.partitioned:
+    lasts_one_stage = starts_here and not _is_entered(run, index, from_itself=True) and not run.chain.partitioned
+    if lasts_one_stage and not _is_shared(run, reward):
         comparison = context.program.comparison
         is_cost = has_word(words.MONEY, payoff.name, payoff.label) or (comparison and comparison.cost == reward.payoff)
         amount = context.evaluate_by_stage(run, reward.amount)[0]
-        return _OneOff(reward.payoff, 0, 0) if is_cost and amount and not pay.per else None
+        return _OneOff(reward.accounts[-1], 0, 0) if is_cost and amount and not pay.per else None
     for test in bottom_up([reward.amount], lambda term: not term.flags & (STAGE | TUNNEL)):
         if test.op not in COMPARISON_OPS or test.trackers or test.flags not in (STAGE, PERSON | TUNNEL):
             continue
@@ -78,8 +79,14 @@ def _find_one_off(context: LintContext, run: ChainRun, index: int, reward: Rewar
         # A higher rate or utility in the first year is no one-off amount.
         is_extra = test.op in (Op.EQUAL, Op.NOT_EQUAL) and not has_word(words.QALY, payoff.name, payoff.label)
         if abs(once) > abs(usual) and (usual == 0 or is_extra):
-            return _OneOff(reward.payoff, stage, usual)
+            return _OneOff(reward.accounts[-1], stage, usual)
     return None
+
+
+def _is_shared(run: ChainRun, reward: Reward) -> bool:
+    """Whether it comes from a group's line that other states pay too."""
+    spans = [other.constraint.span for state in run.chain.states for other in state.rewards]
+    return spans.count(reward.constraint.span) > 1
 
 
 def _odd_one_out(holds: Array) -> int | None:
@@ -139,7 +146,9 @@ def _suggest_fix(context: LintContext, run: ChainRun, index: int, pay: s.Pay, on
     if chain.timing != "within_cycle":
         replaces = " That replaces all that the state pays at this stage, so add what the rest should count there."
         rewards = [
-            r for r in chain.states[index].rewards if r.payoff == one_off.payoff and r.when in get_args(PayoffStage)
+            r
+            for r in chain.states[index].rewards
+            if r.accounts[-1] == one_off.account and r.when in get_args(PayoffStage)
         ]
         return f"{lead} write `final {line}`.{replaces if one_off.usual or len(rewards) > 1 else ''}"
     return f"Pay it with `upfront`, which the timing does not weight. That is last paid at stage {cycles - 1}."

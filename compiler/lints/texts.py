@@ -22,7 +22,7 @@ def warn_of_text_typos(context: LintContext, diagnostics: Diagnostics) -> None:
                 if text in given:  # an option that this run does not use, unless the other has the wrong case
                     is_mistake = text.casefold() == value.casefold() and value not in compared and len(text) > 3
                 else:
-                    is_mistake = _is_typo(text, value)
+                    is_mistake = is_typo(text, value)
                 if is_mistake and text != value:
                     message = f"`{tested.span.text}` is {quote(value)}, which is never equal to {quote(text)}."
                     corrected = f"{tested.span.text} {comparison.operators[0]} {quote(value)}"
@@ -45,7 +45,7 @@ def _texts(context: LintContext, formula: s.Formula) -> list[str]:
     return [part.string for part in parts if isinstance(part, TextTerm)]
 
 
-def _is_typo(one: str, other: str) -> bool:
+def is_typo(one: str, other: str) -> bool:
     """Whether they differ in case or by one letter. `arm 1`, `HPV+` and `drug A` name options, and are no typos."""
     if one.casefold().strip() == other.casefold().strip():
         return True

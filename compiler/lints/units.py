@@ -94,15 +94,19 @@ def _check_qalys_per_year(context: LintContext, diagnostics: Diagnostics) -> Non
         if cycle_length > 1 or is_yearly(cycle_length):
             continue
         for index in run.reachable:
-            for payoff, amount, span in _recurring_amounts(run.chain.states[index], index):
+            for payoff, amounts, span in _recurring_amounts(run.chain.states[index], index):
                 pay = context.pay_lines.get(span)
                 if payoff not in in_years or pay is None or pay.per == "year":
                     continue
-                yearly = context.evaluate_by_stage(run, amount, tunnel=2) / cycle_length
-                if np.count_nonzero(yearly > _MAX_UTILITY) > len(yearly) / 2:
+                own, *others = (context.evaluate_by_stage(run, amount, tunnel=2) / cycle_length for amount in amounts)
+                yearly = sum(others, own)
+                # Of several lines that come to too much, those are to blame that give at least their share of it.
+                is_blamed = (own > _MAX_UTILITY) | (own * len(amounts) >= yearly * (1 - 1e-9))
+                if np.count_nonzero((yearly > _MAX_UTILITY) & is_blamed) > len(yearly) / 2:
                     given = f"{np.nanmedian(yearly):.3g} of `{pay.payoff.name}`"
                     period = pay.per or f"cycle of {format_period(cycle_length)}"
-                    message = f"This gives {given} for each year of life, since it is paid in every {period}."
+                    subject = "With the state's other lines, this" if others else "This"
+                    message = f"{subject} gives {given} for each year of life, since it is paid in every {period}."
                     diagnostics.warn("units", message, span, _per_year_hint(context, pay))
 
 
@@ -115,14 +119,18 @@ def _per_year_hint(context: LintContext, pay: s.Pay) -> str:
     return f"Write `{print_line(replace(pay, amount=amount, per='year'))}`."
 
 
-def _recurring_amounts(state: State, index: int) -> Iterator[tuple[int, Term, Span]]:
-    """The payoff, amount and span of what a state pays in every cycle: itself, or on its branches on average."""
+def _recurring_amounts(state: State, index: int) -> Iterator[tuple[int, list[Term], Span]]:
+    """The payoff, amount and span of what a state pays in every cycle: itself, or on its branches on average.
+
+    A line's own amount is followed by those of the state's other lines that add to that payoff.
+    """
     is_tunnel_step = not state.share and all(target != index for target, _ in state.moves)
     for reward in state.rewards:
         # A state that lasts one cycle may well pay for the rest of a life.
         is_lump_sum = is_tunnel_step and isinstance(reward.amount, NumberTerm) and reward.amount.value > 1
         if reward.recurs and not is_lump_sum:
-            yield reward.payoff, reward.amount, reward.constraint.span
+            others = [r.amount for r in state.rewards if r.recurs and r.payoff == reward.payoff and r is not reward]
+            yield reward.payoff, [reward.amount, *others], reward.constraint.span
     if is_tunnel_step:
         return
     for payoff, expected in state.flows:
@@ -130,4 +138,4 @@ def _recurring_amounts(state: State, index: int) -> Iterator[tuple[int, Term, Sp
             amounts = [amount for paid, amount in step.payoffs if paid == payoff]
             for constraint in step.constraints if step.state in (None, index) else ():
                 if any(constraint.term in (amount, *amount.args[:1]) for amount in amounts):
-                    yield payoff, expected, constraint.span
+                    yield payoff, [expected], constraint.span

@@ -100,6 +100,8 @@ def _classify_names(statement: s.Statement) -> Iterator[tuple[int, int, _TokenTy
     names += [(part.function, Name.Builtin) for part in parts if isinstance(part, s.Reduction)]
     names += [(part.strategy, Name) for part in parts if isinstance(part, s.Of)]
     yield from ((name.span.start, name.span.end, kind) for name, kind in names)
+    if isinstance(statement, s.Pay) and statement.part:
+        yield statement.name_span.start, statement.name_span.end, Name
     if isinstance(statement, s.Branch) and not (statement.target or statement.option):
         kind, end = _scan_word(statement.span.source.text, statement.span.start)
         yield statement.span.start, end, kind if kind is String else Name.Label

@@ -108,7 +108,7 @@ def _name_constants(model: CheckedModel, fixed: set[str]) -> dict[int, str]:
     for line in declarations.file.walk():
         numbers: list[tuple[s.Formula | None, str]] = []
         if isinstance(line, s.Pay):
-            numbers.append((line.amount, line.payoff.name))
+            numbers.append((line.amount, line.name.replace(".", "_")))
         elif isinstance(line, s.Branch):
             numbers.append((line.chance, "rate" if line.at_rate else "p"))
             # An argument may reach a tracker, whose values must stay fixed.

@@ -9,6 +9,7 @@ from lsprotocol.types import CompletionItemKind as Kind
 from sojourn.compiler.binding.distributions import JOINTS
 from sojourn.compiler.data.tables import read_table
 from sojourn.compiler.declarations import Declarations
+from sojourn.compiler.parts import find_parts
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source, Span
 from sojourn.grammar.parser import keyword_spellings, tokenize
@@ -79,6 +80,7 @@ class _Cursor:
             yield from self._names((s.Payoff,) if s.Pay in ALLOWED_CHILDREN[parent] else ())
         elif typed[-1] == ".":
             yield from self._columns(typed[-2])
+            yield from self._parts(typed[-2])
         elif typed[-1] == "~":
             for name, entry in self._distributions().items():
                 if typed[0] == "param" or name not in JOINTS:
@@ -157,12 +159,20 @@ class _Cursor:
         any_chain = in_subtree or (s.Group in kinds and not self.ancestors)
         in_chain = set(map(id, chain.body))
         for line in file.walk():
+            if isinstance(line, s.Payoff) and line.is_part:  # offered after the payoff's name and a point
+                continue
             if isinstance(line, kinds) and (any_chain or not isinstance(line, s.State) or id(line) in in_chain):
                 names: Iterable[s.Name] = line.names if isinstance(line, s.Param) else [vars(line)["name"]]
                 label = line.description if isinstance(line, s.Param) else vars(line).get("label")
                 kind = _ICONS.get(type(line), Kind.Variable)
                 detail = f"{noun(line)}: {label}" if label else noun(line)
                 yield from ((name.name, kind, detail) for name in names)
+
+    def _parts(self, payoff: str) -> Iterator[Suggestion]:
+        file = self.document.model.whole
+        payoffs = {line.name.name: line for line in file.lines(s.Payoff) if line.name.name == payoff}
+        for name, line in find_parts(file, payoffs).items():
+            yield name.partition(".")[2], Kind.Field, f"part: {line.label}" if line.label else "part"
 
     def _columns(self, name: str) -> Iterator[Suggestion]:
         for line in self.document.model.whole.lines(s.Table):

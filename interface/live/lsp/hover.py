@@ -152,7 +152,7 @@ def _describe_values(mention: Mention, probe: ValueProbe) -> list[str]:
 def _describe_declaration(document: Document, mention: Mention, declarations: list[Mention]) -> list[str]:
     first = mention if mention.declares else declarations[0]
     line, namespace = first.line, first.key.namespace
-    kind = namespace if namespace in ("argument", "option") else noun(line)
+    kind = namespace if namespace in ("argument", "option", "part") else noun(line)
     kind = "function" if isinstance(line, s.Let) and line.parameters and namespace == "name" else kind
     label = line.description if isinstance(line, s.Param) else getattr(line, "label", None)
     described = f": {_escape_markdown(label)}" if label and namespace not in ("argument", "option") else ""

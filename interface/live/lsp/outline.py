@@ -35,8 +35,9 @@ def outline(document: Document, parent: s.Statement, depth: int = 0) -> list[typ
             names, label = [(name.name, name.span) for name in line.names], line.description
         elif isinstance(line, s.Declaration):
             names, label = [(line.name.name, line.name.span)], line.label
-        elif isinstance(line, s.Branch) and (not line.target or children):
+        elif isinstance(line, s.Branch) and (not line.target or children or line.label):
             names, label = [(f"-> {line.target.span.text}" if line.target else line.label, line.span)], None
+            label = line.label if line.target else None
         elif isinstance(line, s.Start):
             names, label = [("start", line.span)], None
         else:

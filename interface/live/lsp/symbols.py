@@ -18,9 +18,9 @@ BUILT_IN_NAMESPACES = ("function", "distribution", "likelihood", "clock")
 class SymbolKey(NamedTuple):
     """Identifies a symbol: mentions with equal keys are renamed together."""
 
-    namespace: str  # such as "name", "state", "column", "argument", "strategy" or one of the built-in ones
+    namespace: str  # such as "name", "state", "column", "part", "argument" or one of the built-in ones
     name: str
-    owner: str | tuple[int, ...] = ""  # a state's chain, a column's table, or the position of an argument's line
+    owner: str | tuple[int, ...] = ""  # a state's chain, a column's table, a part's payoff, or an argument's line
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,7 @@ class Symbols:
         self._states: dict[str, list[SymbolKey]] = {}
         self._callable: dict[str, list[s.Let | s.Subtree]] = {}
         self._model_names: set[str] = set()
+        self._payoffs = {line.name.name for line in file.lines(s.Payoff)}
         for parent in file.walk():
             for line in parent.body:
                 self._collect_declarations(line, parent)
@@ -133,6 +134,8 @@ class Symbols:
             declare(line.name, type(line).__name__.lower())
         elif isinstance(line, s.State | s.Group):
             declare(line.name, "state", _chain_name(parent))
+        elif isinstance(line, s.Payoff) and line.is_part:
+            self._visit_name(line.name, line, None)
         elif isinstance(line, s.Declaration):
             declare(line.name)
         elif isinstance(line, s.Branch) and line.option:
@@ -163,7 +166,7 @@ class Symbols:
             case s.Pay():
                 names = [line.payoff]
         for name in names:
-            self._visit_name(name, line, None)
+            self._visit_name(s.Name(line.name, span=line.name_span) if isinstance(line, s.Pay) else name, line, None)
         for formula in line.formulas():
             if any(formula is name for name in (*names, getattr(line, "option", None))):
                 continue
@@ -272,7 +275,11 @@ class Symbols:
         if column:
             first, last = re.split(r"\s*\.\s*", span.source.text[span.start : span.end])
             column_span = replace(span, start=span.end - len(last))
-            self.mentions.append(Mention(column_span, SymbolKey("column", column, table), line, formula=formula))
+            if table in self._payoffs:  # a part is brought into being by every line that labels or pays it
+                declares = formula is None and isinstance(line, s.Pay | s.Payoff)
+                self.mentions.append(Mention(column_span, SymbolKey("part", column, table), line, declares))
+            else:
+                self.mentions.append(Mention(column_span, SymbolKey("column", column, table), line, formula=formula))
             span = replace(span, end=span.start + len(first))
         key = SymbolKey("clock" if table.startswith("_") else "name", table)
         self.mentions.append(Mention(span, key, line, formula=formula))
