@@ -166,7 +166,7 @@ class Builder(Transformer[Token, s.Node]):
         """`a, b, c`"""
         return items
 
-    references = formulas = factor_values = names
+    references = column_names = formulas = factor_values = names
 
     def parameters(self, _left: Word, names: tuple[s.Name, ...] | None, _right: Word) -> tuple[s.Name, ...]:
         """`(risk, Next)`"""
@@ -246,6 +246,22 @@ class Builder(Transformer[Token, s.Node]):
     def sheet(self, text: s.Text) -> FieldValue:
         """`sheet "Men"`"""
         return "sheet", text, text.span
+
+    def cells(self, text: s.Text) -> FieldValue:
+        """`cells "A7:F108"`"""
+        return "cells", text, text.span
+
+    def columns(self, names: tuple[s.Name | s.Text, ...]) -> FieldValue:
+        """`columns months, alive`"""
+        return "columns", names, names[0].span
+
+    def key(self, names: tuple[s.Name | s.Text, ...]) -> FieldValue:
+        """`key age, sex`"""
+        return "key", names, names[0].span
+
+    def condition(self, formula: s.Formula) -> FieldValue:
+        """`where Year == 2019` on a table's line"""
+        return "where", formula, formula.span
 
     def per(self, number: s.Number) -> FieldValue:
         """`per 100_000`"""
@@ -341,7 +357,8 @@ class Builder(Transformer[Token, s.Node]):
     # Calibration
 
     def observation(
-        self, name: s.Name, value: s.Formula, by: s.Formula | None, where: s.Formula | None, family: s.Name | s.Call
+        self, name: s.Name, value: s.Formula, keys: Any, where: s.Formula | None, family: s.Name | s.Call
     ) -> s.Target:
         """`target alive = 0.978 where _stage == 10 ~ normal(sd=0.0066)`"""
+        by = keys and (keys[0] if len(keys) == 1 else s.List(keys, span=keys[0].span.through(keys[-1].span)))
         return s.Target(name, value, _as_call(family), by, where)

@@ -119,7 +119,9 @@ def _irregular_words(line: s.Statement) -> list[str]:
         case s.Let():
             return ["let", *_heading(line), _optional("=", line.formula)]
         case s.Table():
-            clauses = [_optional("from", line.file), _optional("sheet", line.sheet), _optional("per", line.per)]
+            clauses = [_optional("from", line.file), _optional("sheet", line.sheet), _optional("cells", line.cells)]
+            clauses += [f"{word} {_listed(names)}" for word in ("columns", "key") if (names := getattr(line, word))]
+            clauses += [_optional("where", line.where), _optional("per", line.per)]
             switches = ["interpolate" if line.interpolate else "", "clamp" if line.clamp else ""]
             return ["table", *_heading(line), *clauses, *switches]
         case s.Pay(_, amount, per, when):
@@ -146,7 +148,8 @@ def _irregular_words(line: s.Statement) -> list[str]:
         case s.Trait(_, distribution, each_cycle):
             return ["trait", *_heading(line), "~", _distribution(distribution), "each cycle" if each_cycle else ""]
         case s.Target(measure, value, likelihood, by, where):
-            clauses = [_optional("by", by), _optional("where", where)]
+            keys = f"by {_listed(by.items)}" if isinstance(by, s.List) and len(by.items) > 1 else _optional("by", by)
+            clauses = [keys, _optional("where", where)]
             return ["target", measure.name, _optional("=", value), *clauses, "~", _distribution(likelihood)]
     raise NotImplementedError(f"{type(line).__name__} needs a pattern in statements.py, or a case here")
 

@@ -105,7 +105,8 @@ def _indent_continuations(pieces: list[tuple[Word, Clause]], indent: int) -> Ite
 
 def _space_words(words: list[Word], statement: s.Statement) -> Iterator[tuple[Word, Clause]]:
     """Each word, spelt plainly and spaced. Only the tree tells a sign from a minus, or a name from a keyword."""
-    nodes = [node for formula in statement.formulas() for node in formula.walk()]
+    formulas = (*statement.formulas(), *(statement.column_formulas if isinstance(statement, s.Table) else ()))
+    nodes = [node for formula in formulas for node in formula.walk()]
     declared = getattr(statement, "names", None) or [getattr(statement, "name", statement)]
     operands = {node.span.start for node in (*nodes, *declared) if isinstance(node, s.Name | s.Text)}
     operand_ends = {node.span.end for node in (*nodes, *declared) if isinstance(node, s.Name)}

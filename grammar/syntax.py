@@ -208,6 +208,29 @@ class Table(Declaration):
     interpolate: bool = False
     clamp: bool = False
     rows: tuple[tuple[Cell, ...], ...] = ()
+    cells: Text | None = None  # the range of the file that holds the table
+    columns: tuple[Name | Text, ...] = ()  # the columns' names, if the file has none
+    key: tuple[Name | Text, ...] = ()  # the key columns, if not just the first
+    where: Formula | None = None  # the condition on the columns that a row must meet
+
+    def formulas(self) -> Iterator[Formula]:
+        """The formulas on this line, without `column_formulas`, whose names are none of the model's."""
+        own = set(map(id, self.column_formulas))
+        return (formula for formula in super().formulas() if id(formula) not in own)
+
+    @property
+    def column_formulas(self) -> tuple[Formula, ...]:
+        """What follows `columns`, `key` and `where`."""
+        return (*self.columns, *self.key, *([self.where] if self.where else []))
+
+
+@dataclass(frozen=True)
+class ParamsFrom(Statement):
+    """`params from "inputs.xlsx" sheet "Inputs"`. The compiler adds a `Param` for each row."""
+
+    file: Text
+    sheet: Text | None = None
+    cells: Text | None = None
 
 
 @dataclass(frozen=True)

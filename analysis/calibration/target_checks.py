@@ -151,7 +151,8 @@ def _key_values(fit: Fit, target: Target, model: CheckedModel) -> Array:
         reading, cycles = run.chain.target_measures.get(target.statement_index), max(model.cycles[run], 1)
         if reading and reading.row:
             at = fit.program.inputs.base.at_stages(range(cycles))
-            keys = np.broadcast_to(at(reading.row.term.args[0]).reshape(-1), cycles)
+            main = reading.row.term.table.main_key if isinstance(reading.row.term, RowTerm) else 0
+            keys = np.broadcast_to(at(reading.row.term.args[main]).reshape(-1), cycles)
             if reading.where:
                 keys = keys[np.broadcast_to(at(reading.where.term).reshape(-1) != 0, cycles)]
             by_run.append(keys)
@@ -164,21 +165,23 @@ def _check_rows(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> Ite
     tables = [row.table for row in rows if isinstance(row, RowTerm)]
     if len(keys) < 2 or not tables or not line.by:
         return
-    step, name = np.diff(keys).max() + 1e-6, line.by.span.text
+    by = line.by.items[tables[0].main_key] if isinstance(line.by, s.List) else line.by
+    step, name = np.diff(keys).max() + 1e-6, by.span.text
     for target in targets:
         start, end = tables[0].starts[target.row], tables[0].ends[target.row]
         inside = keys[(keys >= start - 1e-9) & (keys < end - 1e-9)]
         if not len(inside):
             continue
+        written = tables[0].key_columns[tables[0].main_key].texts[target.row or 0]
         span = f"`{name}` from {format_number(inside[0])} to {format_number(inside[-1])}"
-        if is_number(target.key or "") and len(inside) > 1:
+        if is_number(written) and len(inside) > 1:
             message = f"The row `{target.key}` is compared with the average over {span}, not with that one time."
             key = f"{tables[0].name}.{tables[0].key_column.name}"
             hint = f"For values at points in time, write `where {name} == {key}`. "
             yield warning("target", message, target.span, hint + "For averages, write the keys as bands: `40-44`.")
             return
         short = inside[0] - start > step - 2e-6 or step < end - inside[-1] < np.inf
-        if short and not is_number(target.key or "") and not line.where:
+        if short and not is_number(written) and not line.where:
             message = f"The model covers only a part of the row `{target.key}`: {span}."
             hint = "Follow the cohort through the whole band, or empty that cell."
             yield warning("target", message, target.span, hint)

@@ -1,15 +1,13 @@
 """Compare two versions of a table by the numbers that the model reads, wherever they are kept."""
 
 import math
-import unicodedata
+from collections import Counter
 from collections.abc import Iterator
-from functools import cached_property
 
 from sojourn.analysis.diff.changes import Change
 from sojourn.analysis.diff.versions import ModelVersion
-from sojourn.compiler.data.table_files import grid_in_place, read_grid
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import ModelError, Span
+from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.printer import print_formula
 
 
@@ -18,22 +16,22 @@ class Cells:
 
     def __init__(self, line: s.Table, version: ModelVersion) -> None:
         self.line, self.version, self.table = line, version, version.model.lookups.tables[line.name.name]
-        keys: list[str] | list[float] = list(self.table.keys) if self.table.named else self.table.starts.tolist()
-        self.rows: dict[object, int] = {key: row for row, key in enumerate(keys)}
+        keys = zip(*(key.texts if key.named else key.starts.tolist() for key in self.table.key_columns), strict=True)
+        seen: Counter[object] = Counter()  # the two rows of a step have the same key
+        self.rows: dict[object, int] = {}
+        for row, key in enumerate(keys):
+            self.rows[key, seen[key]] = row
+            seen[key] += 1
         self.columns = {c.name or f"column {number}": c.cells for number, c in enumerate(self.table.columns, 1)}
-
-    @cached_property
-    def _spans(self) -> dict[str, Span]:
-        line, sources = self.line, self.version.model.request.sources
-        try:
-            grid = read_grid(line.file, line.sheet, sources) if line.file else grid_in_place(line)
-        except ModelError:  # the file is gone since the model was loaded
-            return {}
-        return {unicodedata.normalize("NFC", row[0]): grid.span(n) for n, row in enumerate(grid.rows) if n}
 
     def span(self, row: int | None) -> Span:
         """Where a row is written, or else the table's own line."""
-        return self.line.span if row is None else self._spans.get(self.table.keys[row], self.line.span)
+        loaded = self.version.model.lookups.loaded[self.table.name]
+        return self.line.span if row is None else loaded.grid.span(loaded.order[row] + 1)
+
+    def ends(self, row: int) -> list[float]:
+        """Where a row ends, along each of its numeric keys."""
+        return [float(key.ends[row]) for key in self.table.key_columns if not key.named]
 
     def text(self, cell: float, digits: int = 15) -> str:
         """Write a cell on the scale of its source, such as `12 per 1000`."""
@@ -54,11 +52,11 @@ class Cells:
 
     def count_positional_columns(self) -> int:
         """How many of the first columns a formula may pick by position rather than by name."""
-        name, count = self.table.name, 0
+        name, keys, count = self.table.name, len(self.table.key_columns), 0
         for formula in (formula for line in self.version.file.walk() for formula in line.formulas()):
             parts = list(formula.walk())
-            lookups = [p for p in parts if isinstance(p, s.Lookup) and p.table.name == name and len(p.keys) > 1]
-            if any(not isinstance(lookup.keys[1], s.Text) for lookup in lookups):
+            lookups = [p for p in parts if isinstance(p, s.Lookup) and p.table.name == name and len(p.keys) > keys]
+            if any(not isinstance(lookup.keys[-1], s.Text) for lookup in lookups):
                 return len(self.columns)
             if parts.count(s.Name(name)) > len(lookups):  # without a column, a look-up reads the first
                 count = 1
@@ -84,7 +82,7 @@ def changed_cells(where: tuple[str, ...], old: Cells, new: Cells) -> Iterator[Ch
             yield Change.between((*where, f"row {label}"), old.row_text(i), new.row_text(j), old.span(i), new.span(j))
             continue
         keys = old.table.keys[i], new.table.keys[j]
-        if keys[0] != keys[1] and old.table.ends[i] != new.table.ends[j]:
+        if keys[0] != keys[1] and old.ends(i) != new.ends(j):
             yield Change.between((*where, f"row {keys[1]}"), *keys, old.span(i), new.span(j))
         for name in shared:
             a, b = float(old.columns[name][i]), float(new.columns[name][j])

@@ -11,9 +11,11 @@ from functools import cached_property
 from sojourn.analysis.diff.canonical import Canonicaliser
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.binding.distributions import JOINTS
+from sojourn.compiler.data.table_files import find_data_files
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir.tables import Table
 
 _ONE = s.Number(Fraction(1))
 
@@ -72,19 +74,15 @@ class ModelVersion:
     def make_portable(self, line: s.Statement) -> s.Statement:
         """Reduce a line to what the base case needs, with its data in place, to run from another folder."""
         if isinstance(line, s.Table):
-            table = self.model.lookups.tables[line.name.name]
-            cells = [["-" if math.isnan(cell) else repr(cell) for cell in c.cells.tolist()] for c in table.columns]
-            texts = [("key", *(column.name for column in table.columns)), *zip(table.keys, *cells, strict=True)]
-            rows = tuple(tuple(map(s.Cell, row)) for row in texts)
-            return replace(line, file=None, sheet=None, per=None, rows=rows)
+            return _write_in_place(line, self.model.lookups.tables[line.name.name])
         if not isinstance(line, s.Param):
             return line
         call = line.distribution
         if call and line.span in self.draws and not line.values:
-            name, *others = call.arguments
-            assert isinstance(name, s.Text)
-            path = s.Text(str(self.model.request.sources.resolve(name).absolute()))
-            return replace(line, distribution=replace(call, arguments=(path, *others)))
+            files, resolve = find_data_files(s.File(body=(line,))), self.model.request.sources.resolve
+            paths = {id(name): s.Text(str(resolve(name).absolute())) for name in files}
+            arguments = tuple(paths.get(id(argument), argument) for argument in call.arguments)
+            return replace(line, distribution=replace(call, arguments=arguments))
         has_values = line.values or all("." in name.name for name in line.names)
         # `--set` rescales a Dirichlet's other members, so that one bears on the base case.
         if has_values and not (call and call.function.name == "dirichlet"):
@@ -95,7 +93,7 @@ class ModelVersion:
         """Each param on a line of its own, and nothing for a line that only states the default."""
         canonical = self.canonicaliser.formula
         match line:
-            case s.Version() | s.Calibrate():
+            case s.Version() | s.Calibrate() | s.ParamsFrom():
                 pass
             case s.Cohort(size) if canonical(size) == canonical(_ONE):
                 pass
@@ -109,6 +107,25 @@ class ModelVersion:
                 yield replace(line, values=tuple(s.Number(Fraction(mean), f"{mean:.6g}") for mean in means))
             case _:
                 yield _fill_probabilities(line)
+
+
+def _write_in_place(line: s.Table, table: Table) -> s.Table:
+    """The line of a table that has been read, with its rows under it and nothing left to pick or divide."""
+    header = [key.column.name if line.key else "key" for key in table.key_columns]
+    columns = [
+        [_write_key(*pair) for pair in zip(key.texts, key.starts.tolist(), strict=True)] if not key.named else key.texts
+        for key in table.key_columns
+    ]
+    columns += [["-" if math.isnan(cell) else repr(cell) for cell in c.cells.tolist()] for c in table.columns]
+    texts = [(*header, *(column.name for column in table.columns)), *zip(*columns, strict=True)]
+    rows = tuple(tuple(map(s.Cell, row)) for row in texts)
+    key = tuple(map(s.Text, header)) if line.key or line.where else ()
+    return replace(line, file=None, sheet=None, cells=None, columns=(), key=key, where=None, per=None, rows=rows)
+
+
+def _write_key(text: str, start: float) -> str:
+    """A numeric key as a model may write it, which is without a decimal comma."""
+    return repr(start) if "," in text else text
 
 
 def _fill_probabilities(line: s.Statement) -> s.Statement:

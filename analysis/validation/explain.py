@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sojourn.analysis.validation.explain_lookups import explain_empty_cell, explain_missing_row
 from sojourn.compiler.binding.binder import Origins
 from sojourn.compiler.paths import describe_arm
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, Span, describe_line, error
-from sojourn.grammar.wording import format_number, join_names, plural, sentence, shorten, suggest
+from sojourn.grammar.wording import format_number, plural, sentence, shorten
 from sojourn.runtime.engines.api import Cause, Violation
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir import terms as t
@@ -23,7 +24,6 @@ from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.functions import FUNCTIONS
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import MAX_CYCLES, MAX_SEARCHED
-from sojourn.runtime.ir.tables import Table
 from sojourn.runtime.ir.terms import PERSON, POPULATION, RANDOM, Term, bottom_up
 
 FALLING_HINT = (
@@ -244,16 +244,13 @@ def _explain_not_finite(snapshot: ViolationSnapshot, origins: Origins) -> Diagno
         needed = f"{describe_line(constraint.span, span, capital=True)} needs it."
     args = [evaluator.scalar(argument) for argument in term.args]
     if isinstance(term, t.RowTerm):
-        message, hint = _explain_missing_row(term.table, term.args[0], args[0])
+        message, hint = explain_missing_row(term.table, term.args, args)
         return error("table-key", sentence(when, message, needed), span, hint)
     if isinstance(term, t.CellTerm):
         cells, row = term.args
         assert isinstance(cells, t.ColumnTerm) and isinstance(row, t.RowTerm)
-        column, table = cells.column, row.table
-        rows = {table.keys[int(np.floor(args[1]))], table.keys[int(np.ceil(args[1]))]}
-        row_names = join_names(sorted(rows), "or")
-        message = f"`{column.table}.{column.name}` is read in the row {row_names}, where it is empty."
-        return error("empty-cell", sentence(when, message, needed), span, "Fill the cell in, or do not read it there.")
+        message, hint = explain_empty_cell(row.table, cells.column, args[1])
+        return error("empty-cell", sentence(when, message, needed), span, hint)
     shown = [format_number(value) for value in args]
     if isinstance(term, t.TraitTerm):
         given = ", ".join(f"{key} = {value}" for key, value in zip(term.form, shown[1:], strict=True))
@@ -267,15 +264,3 @@ def _explain_not_finite(snapshot: ViolationSnapshot, origins: Origins) -> Diagno
     message = f"`{span.text}` is not a number: it comes to {step}, and {needs or 'that is too large'}."
     hint = "Correct the values that it reads, or give that case its own value with `if(…)`."
     return error("not-finite", sentence(when, message, needed), span, hint)
-
-
-def _explain_missing_row(table: Table, key: Term, value: float) -> tuple[str, str]:
-    if table.named:
-        name = f"`{key.string}`" if isinstance(key, t.TextTerm) else "of this name"
-        hint = suggest(name.strip("`"), table.keys, f"Its rows are {join_names(table.keys)}.")
-        return f"`{table.name}` has no row {name}.", hint
-    lead = f"the key {format_number(value)}"
-    if table.starts[0] < value < table.starts[-1]:
-        return f"{lead} falls between two rows of the table `{table.name}`.", "Add a row for it."
-    message = f"{lead} is outside the table `{table.name}`, whose rows go from {table.keys[0]} to {table.keys[-1]}."
-    return message, f"Add rows, or write `table {table.name} clamp` to use the nearest row."

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-from sojourn.compiler.data.draw_files import read_draws
+from sojourn.compiler.data.draw_files import DrawsCall, read_draws
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, error
 from sojourn.grammar.mistakes import find_comma_in_number
@@ -172,11 +172,6 @@ def _bind_mvnormal(line: ParamLine, call: s.Call, members: tuple[int, ...], valu
 
 
 def _bind_draws(line: ParamLine, call: s.Call, names: Mapping[int, s.Name], values: list[Term]) -> BoundJoint:
-    texts = [argument for argument in call.arguments if isinstance(argument, s.Text)]
-    keywords = [keyword.name for keyword in call.keywords]
-    if not texts or len(texts) != len(call.arguments) or keywords != ["sheet"] * (len(texts) - 1):
-        raise _error("`draws` takes the name of a file.", call.span, 'Write `~ draws("posterior.csv")`.')
-    sheet = texts[1] if len(texts) > 1 else None
-    rows, file = read_draws(texts[0], sheet, list(names.values()), call.span, line.sources, line.diagnostics)
+    rows, file = read_draws(DrawsCall.parse(call, list(names.values())), line.sources, line.diagnostics)
     values = values or [line.terms.number(Fraction(mean)) for mean in rows.mean(axis=0).tolist()]
     return Joint("draws", tuple(names), rows=rows, file=file), [(value, None) for value in values]

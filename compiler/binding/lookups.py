@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from sojourn.compiler.data.tables import explain_named_keys, read_table
+from sojourn.compiler.data.keys import explain_named_keys
+from sojourn.compiler.data.tables import LoadedTable, advise_on_keys, find_quoted_texts, load_table
 from sojourn.compiler.declarations import Declarations
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error
@@ -10,7 +11,7 @@ from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import join_names, plural, suggest
 from sojourn.runtime.ir import functions as fn
-from sojourn.runtime.ir.tables import Column, Table
+from sojourn.runtime.ir.tables import Column, KeyColumn, Table
 from sojourn.runtime.ir.terms import CallTerm, CellTerm, ColumnTerm, NumberTerm, RowTerm, Term, Terms, TextTerm
 
 
@@ -21,48 +22,77 @@ class Lookups:
         self, declarations: Declarations, sources: SourceProvider, terms: Terms, diagnostics: Diagnostics
     ) -> None:
         self.declarations, self.terms = declarations, terms
-        self.tables: dict[str, Table] = {}
+        self._sources, self._diagnostics = sources, diagnostics
+        self.loaded: dict[str, LoadedTable] = {}
         self.uncertain: dict[Column, tuple[Term, ...]] = {}  # each cell's input, for a column that is a param
         self.exact_tables: dict[Table, Table] = {}  # without `clamp` and `interpolate`: kept, so targets share terms
-        for name, table in declarations.tables.items():
+        file, lines = declarations.file, declarations.tables.values()
+        texts = {file.span.source, *(line.span.source for line in file.body)}
+        self._quoted = find_quoted_texts(texts, lines) if lines else set()
+        self._advice: dict[str, str] = {}
+        for name, line in declarations.tables.items():
             try:
-                self.tables[name] = read_table(table, sources, terms, diagnostics)
+                self.loaded[name] = load_table(line, sources, terms, self._quoted)
+                diagnostics.add(*self.loaded[name].warnings)
             except ModelError as fault:
                 diagnostics.add(*fault.diagnostics)
+        self.tables = {name: loaded.table for name, loaded in self.loaded.items()}
 
     def find(self, reference: s.Name) -> tuple[Table, Column] | Diagnostic | None:
         """The column that `table` or `table.column` names, or an error. None if one is reported already."""
         name, _, column_name = reference.name.partition(".")
+        table = self._find_table(name, reference.span)
+        if not isinstance(table, Table):
+            return table
+        column = self._read_column(table, column_name or None, reference.span)
+        return column if isinstance(column, Diagnostic) else (table, column)
+
+    def _find_table(self, name: str, span: Span) -> Table | Diagnostic | None:
         declared = self.declarations.all_names.get(name)
         if name in self.tables:
-            table = self.tables[name]
-            column = _find_column(table, column_name, reference.span) if column_name else table.columns[0]
-            return column if isinstance(column, Diagnostic) else (table, column)
+            return self.tables[name]
         if isinstance(declared, s.Table) or name in self.declarations.faulty_names:
             return None
         if declared:
             hint = "Square brackets read tables. A function takes round ones."
-            return error("type", f"`{name}` is a {noun(declared)}, not a table.", reference.span, hint)
+            return error("type", f"`{name}` is a {noun(declared)}, not a table.", span, hint)
         hint = suggest(name, self.declarations.tables, f'Declare it: `table {name} from "{name}.csv"`.')
-        return error("undefined", f"There is no table `{name}`.", reference.span, hint)
+        return error("undefined", f"There is no table `{name}`.", span, hint)
+
+    def _read_column(self, table: Table, name: str | None, span: Span) -> Column | Diagnostic:
+        """The column of this name, or without one the first, which the model is about to read."""
+        if name is None and self.loaded[table.name].first_is_label:
+            message = f"This would read the first column of `{table.name}`, which is `{table.columns[0].name}`."
+            names = join_names(column.name for column in table.numbered_columns)
+            return error("unknown-column", message, span, f"Name the column that you mean. It has {names}.")
+        column = table.columns[0] if name is None else _find_column(table, name, span)
+        return column if isinstance(column, Diagnostic) else self.check_column(table, column)
+
+    def check_column(self, table: Table, column: Column) -> Column | Diagnostic:
+        """A column that the model reads, or its error. Warnings that were held back until then are given now."""
+        found = self.loaded[table.name].when_read.get(column, ())
+        self._diagnostics.add(*(fault for fault in found if fault.severity == "warning"))
+        return next((fault for fault in found if fault.severity == "error"), column)
 
     def bind(self, lookup: s.Lookup, keys: Sequence[Term], record_origin: Callable[[Term], Term]) -> Term:
         """The term for a look-up with these keys. Each term that can fail passes through `record_origin`."""
-        terms, found = self.terms, self.find(lookup.table)
-        if not isinstance(found, tuple):
-            return terms.fault(found)
-        table, column = found
-        if len(keys) > (1 if "." in lookup.table.name else 2):
-            hint = f"Write `{table.name}.{column.name}[key]`, or `{table.name}[key, column]`."
-            return terms.fault(error("arguments", "This look-up has too many keys.", lookup.span, hint))
+        name, _, column_name = lookup.table.name.partition(".")
+        terms, table = self.terms, self._find_table(name, lookup.table.span)
+        if not isinstance(table, Table):
+            return terms.fault(table)
+        count = len(table.key_columns)
+        picks_column = len(keys) > count and not column_name
+        column = None if picks_column else self._read_column(table, column_name or None, lookup.table.span)
+        if isinstance(column, Diagnostic):
+            return terms.fault(column)
+        if len(keys) != count + picks_column:
+            return terms.fault(self._count_error(table, lookup))
         if any(key.broken for key in keys):
             return terms.total(key for key in keys if key.broken)
-        key, span = keys[0], lookup.keys[0].span
-        if key.is_text != table.named:
-            keys_are, this_is = ("names", "a number") if table.named else ("numbers", "a name")
-            message = f"The keys of `{table.name}` are {keys_are}, but this is {this_is}."
-            return terms.fault(error("type", message, span, _key_hint(table)))
-        row = record_origin(terms.intern(RowTerm, (key,), table))
+        for key, key_column, written in zip(keys, table.key_columns, lookup.keys, strict=False):
+            if key.is_text != key_column.named:
+                return terms.fault(self._type_error(table, key_column, written.span))
+        row = record_origin(terms.intern(RowTerm, tuple(keys[:count]), table))
 
         def cell(column: Column | Diagnostic) -> Term:
             if isinstance(column, Diagnostic):
@@ -71,20 +101,55 @@ class Lookups:
             return record_origin(terms.intern(CellTerm, (cells, row), table.interpolate))
 
         def pick_column(selector: Term) -> Term:
-            span = lookup.keys[1].span
+            span, numbered = lookup.keys[-1].span, table.numbered_columns
             if isinstance(selector, TextTerm):
-                return cell(_find_column(table, selector.string, span))
+                return cell(self._read_column(table, selector.string, span))
             if isinstance(selector, CallTerm) and selector.is_text:
                 return record_origin(terms.apply(selector.op, selector.args[0], *map(pick_column, selector.args[1:])))
-            if isinstance(selector, NumberTerm) and selector.value not in range(1, len(table.columns) + 1):
-                message = f"`{table.name}` has no column {float(selector.value):g}."
-                hint = f"It has {plural(len(table.columns), 'column')} of values, counted from 1."
-                if any(other.name == str(selector.value) for other in table.columns):
-                    hint = f'For the column of that name, write `"{selector.value}"`.'
-                return cell(error("unknown-column", message, span, hint))
-            return record_origin(terms.apply(fn.CHOOSE, selector, *map(cell, table.columns)))
+            if not numbered or (isinstance(selector, NumberTerm) and selector.value not in range(1, len(numbered) + 1)):
+                return cell(_number_error(table, selector, span))
+            read = [numbered[int(selector.value) - 1]] if isinstance(selector, NumberTerm) else numbered
+            choices = (cell(self.check_column(table, other) if other in read else other) for other in numbered)
+            return record_origin(terms.apply(fn.CHOOSE, selector, *choices))
 
-        return pick_column(keys[1]) if len(keys) == 2 else cell(column)
+        return cell(column) if column else pick_column(keys[-1])
+
+    def _count_error(self, table: Table, lookup: s.Lookup) -> Diagnostic:
+        names = [key.column.name for key in table.key_columns]
+        keys = ", ".join(names) if len(names) > 1 else "key"
+        column = lookup.table.name.partition(".")[2] or table.columns[0].name
+        hint = f"Write `{table.name}.{column}[{keys}]`, or `{table.name}[{keys}, column]`."
+        if len(lookup.keys) < len(names):
+            message = f"`{table.name}` has {plural(len(names), 'key')}: {join_names(names)}."
+            return error("arguments", f"{message} This look-up gives {len(lookup.keys)}.", lookup.span, hint)
+        return error("arguments", "This look-up has too many keys.", lookup.span, self._advise(table) or hint)
+
+    def _type_error(self, table: Table, key: KeyColumn, span: Span) -> Diagnostic:
+        keys_are, this_is = ("names", "a number") if key.named else ("numbers", "a name")
+        hint = f"Write a key such as `{key.starts[0]:g}`."
+        if key.named:
+            hint = explain_named_keys(key.texts) or f'Write a key such as `"{key.texts[0]}"`.'
+        if len(table.key_columns) == 1:
+            message = f"The keys of `{table.name}` are {keys_are}, but this is {this_is}."
+            return error("type", message, span, self._advise(table) or hint)
+        message = f"The key `{key.column.name}` of `{table.name}` holds {keys_are}, but this is {this_is}."
+        order = join_names(other.column.name for other in table.key_columns)
+        return error("type", message, span, f"{hint} The keys come in this order: {order}.")
+
+    def _advise(self, table: Table) -> str:
+        """A hint with a line that reads the table by other keys, if its first column is a poor one."""
+        line = self.declarations.tables[table.name]
+        if table.name not in self._advice:
+            self._advice[table.name] = "" if line.key else advise_on_keys(line, self._sources, self._quoted)
+        return self._advice[table.name]
+
+
+def _number_error(table: Table, selector: Term, span: Span) -> Diagnostic:
+    number = f"{float(selector.value):g}" if isinstance(selector, NumberTerm) else "of this number"
+    hint = f"It has {plural(len(table.numbered_columns), 'column')} of values, counted from 1."
+    if any(other.name == number for other in table.columns):
+        hint = f'For the column of that name, write `"{number}"`.'
+    return error("unknown-column", f"`{table.name}` has no column {number}.", span, hint)
 
 
 def _find_column(table: Table, name: str, span: Span) -> Column | Diagnostic:
@@ -93,11 +158,6 @@ def _find_column(table: Table, name: str, span: Span) -> Column | Diagnostic:
         return columns[name]
     hint = suggest(name, columns, f"Its columns of values are {join_names(columns)}.")
     if needs_quotes := next((other for other in columns if f"`{other}`" in hint and not other.isidentifier()), ""):
-        hint += f' Such a name goes in quotes: `{table.name}[key, "{needs_quotes}"]`.'
+        keys = ", ".join(key.column.name for key in table.key_columns) if len(table.key_columns) > 1 else "key"
+        hint += f' Such a name goes in quotes: `{table.name}[{keys}, "{needs_quotes}"]`.'
     return error("unknown-column", f"`{table.name}` has no column `{name}`.", span, hint)
-
-
-def _key_hint(table: Table) -> str:
-    if not table.named:
-        return f"Write a key such as `{table.starts[0]:g}`."
-    return explain_named_keys(table.keys) or f'Write a key such as `"{table.keys[0]}"`.'

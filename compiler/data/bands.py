@@ -4,6 +4,7 @@ import math
 import re
 
 from sojourn.compiler.data.numerals import FOOTNOTE, is_number
+from sojourn.grammar.syntax import YEARS_IN
 
 Band = tuple[float, float | None]  # where a row starts, and where it ends unless the next row decides that
 
@@ -17,6 +18,10 @@ _FROM = re.compile(
 _BELOW = re.compile(r"(?:<|under|below|less than) ?(0*[1-9]\d*)", re.ASCII)
 _UP_TO = re.compile(r"(?:≤|<=) ?(\d+)|(\d+) (?:and|or) (?:under|younger|less)", re.ASCII)
 _ABOVE = re.compile(r"(?:>|over|above) ?(\d+)", re.ASCII)
+_TOTAL_BAND = re.compile(r"(\d+) ?(?:[-–—−‐‑]|to) ?\d+ ?\+", re.ASCII)
+_INFANCY = re.compile(r"(.*\d) ?(day|week|month)s?")
+_NEONATAL = {"early neonatal": "0-6 days", "late neonatal": "7-27 days", "post neonatal": "28-364 days"}
+_NEONATAL_END = float(28 * YEARS_IN["day"])
 _DIGITS = re.compile(r"\d[\d.,' ]*", re.ASCII)
 _PLAIN_BAND = re.compile(r"[\d.]+\s*(\+|[-–—−]\s*[\d.]+)", re.ASCII)
 _MONTH = r"(?:jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
@@ -62,6 +67,23 @@ def parse_band(key: str) -> Band | None:
     if match := _UP_TO.fullmatch(key):
         return 0, float(match[1] or match[2]) + 1
     return None
+
+
+def parse_total_band(key: str) -> float | None:
+    """The 20 of `20-85+`, a row that sums up all the bands from there on."""
+    match = _TOTAL_BAND.fullmatch(_strip_units(key))
+    return float(match[1]) if match else None
+
+
+def parse_infant_band(key: str) -> Band | None:
+    """A band of days, weeks or months, in years: (1, 2) for `12-23 months`. None for any other key."""
+    match = _INFANCY.fullmatch(_NEONATAL.get(key.lower(), key.lower()))
+    band = parse_band(match[1]) if match else None
+    if not match or not band or band[1] is None or math.isinf(band[1]):
+        return None
+    start, end = (float(int(limit) * YEARS_IN[match[2]]) for limit in (band[0], band[1]))
+    # Day 364 ends the first year, and `1-5 months` follows `7-27 days`.
+    return (_NEONATAL_END if match[2] == "month" and band[0] == 1 else start), (1 if band[1] == 365 else end)
 
 
 def parse_above(key: str) -> float | None:

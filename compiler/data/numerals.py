@@ -8,8 +8,17 @@ from fractions import Fraction
 from sojourn.grammar.builder import exact_number
 
 DASHES = ("", "-", "–", "—", "−")
-FOOTNOTE = re.compile(r"(?<=\S)\s?(?:[*†‡§¶ᵃᵇᶜᵈᵉᶠ]{1,4}|\[[a-z\d]{1,2}\]|\([a-z]\))$")
+FOOTNOTE = re.compile(r"(?<=\S)\s?(?:[*†‡§¶ᵃᵇᶜᵈᵉᶠ]{1,4}|\[[a-z\d]{1,2}\]|\([a-z]\)|\(Unreliable\))$")
 _MISSING = {*DASHES, "na", "n/a", "n.a.", "n.a", "nan", "null", "nr", "--", ".", "..", "...", "…", ":"}
+# What agencies write in place of a figure that they withhold.
+_WITHHELD = re.compile(
+    r"suppressed|unreliable|missing|censored|not (?:applicable|available|reported|shown)|[~^*†‡]{1,3}|---|x|\[[a-z]\]",
+    re.I,
+)
+_ESTIMATE = re.compile(
+    r"(?P<value>[^(\[]*\d[^(\[]*?)\s*[(\[]\s*(?:9\d ?% ?(?:C\.?r?I|U\.?I)\.?[:,]?\s*)?(?P<ends>[^()\[\]]+?)\s*[)\]]"
+)
+_BETWEEN_ENDS = re.compile(r"\s*(?:to|[-–—−‐‑~;,])\s*")
 _ERROR = re.compile(r"#(?:N/A|NV|[A-ZÀ-Ý¡¿/0_]+[!?])|Err:\d+")
 _NUMBER = re.compile(r"[-+−–]?(?:\d+(?:_\d+)*(?:\.\d*(?:_\d+)*)?|\.\d+)(?:[eE][-+−–]?\d+)?\s?%?", re.ASCII)
 _MONEY = r"(?:US|[ACR]|AU|CA|NZ|HK)?\$|[£¥\u20a0-\u20bf]|USD|EUR|GBP|CHF|CAD|AUD|JPY|CNY|INR|SEK|NOK|DKK|kr\.?|zł|Kč"
@@ -90,6 +99,41 @@ def is_number(text: str) -> bool:
 def is_missing(text: str) -> bool:
     """Whether a file's cell stands for no value, as `NA` and `-` do."""
     return text.lower() in _MISSING
+
+
+def is_withheld(text: str) -> bool:
+    """Whether a file's cell is an agency's mark for a figure that it does not give, such as `Suppressed` or `^`."""
+    return bool(_WITHHELD.fullmatch(text))
+
+
+def split_estimate(text: str) -> tuple[str, str, str] | None:
+    """The estimate and the two ends in a cell such as `0.12 (0.08-0.17)`, or None for any other cell."""
+    match = _ESTIMATE.fullmatch(text) if len(text) < _MAX_LENGTH else None
+    if not match:
+        return None
+    ends, readings = match["ends"], []
+    for mark in _BETWEEN_ENDS.finditer(ends):
+        parts = [match["value"], ends[: mark.start()], ends[mark.end() :]]
+        if any(part.endswith("%") for part in parts):  # `12% (8-17)` writes the sign once
+            parts = [part.removesuffix("%") + "%" for part in parts]
+        value, low, high = map(parse_numeral, parts)
+        if value and low and high and _is_ascending(low, value, high):
+            readings.append((parts[0], parts[1], parts[2]))
+    return readings[0] if len(readings) == 1 else None
+
+
+def _is_ascending(*cells: Numeral) -> bool:
+    """Whether the numbers are in order, under either decimal mark."""
+    for values in ([cell.point for cell in cells], [cell.comma for cell in cells]):
+        known = [value for value in values if value is not None]
+        if len(known) == len(cells) and known == sorted(known):
+            return True
+    return False
+
+
+def holds_number(text: str) -> bool:
+    """Whether a cell is a number, or an estimate with its interval."""
+    return bool(parse_numeral(text) or split_estimate(text))
 
 
 def is_error(text: str) -> bool:

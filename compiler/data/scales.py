@@ -19,7 +19,8 @@ _GAP = r"[.,'_ \u00a0\u202f]"
 # A round number is the sign of a scale that most languages share.
 _ROUND = rf"(?<![\d.,_])(?:10{{0,2}}(?:{_GAP}000)+|10{{2,8}}|10(?:\^\d|[³⁴⁵⁶]))(?![\d_])"
 _SCALE = re.compile(
-    r"(?P<percent>per[ _]?cent(?!ile)|prozent|(?<![a-z])pct(?![a-z])|百分|(?<!\d)(?<!\d )[%％])|(?P<permille>‰|千分)"
+    r"(?P<percent>(?<![\d.]\d )(?<! \d )per[ _]?cent(?!ile)|prozent|"
+    r"(?<![a-z])pct(?![a-z])|百分|(?<!\d)(?<!\d )[%％])|(?P<permille>‰|千分)"
     rf"|(?P<per>(?<![a-z])(?:per|pro|je|pour|por)[ _]?|[/每] ?)(?P<count>10*(?:{_GAP}000)*(?:\^\d|[³⁴⁵⁶])?(?!\d))?"
     rf"(?:[ _]?(?P<times>(?(count)[km](?![a-z])|(?!))|{_WORD})|(?(count)|(?!)))"
     rf"|(?P<round>{_ROUND})|(?P<word>{_WORD})",

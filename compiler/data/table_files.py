@@ -1,14 +1,16 @@
-"""The one reader of data files: CSV and workbooks to rows of cells."""
+"""The one reader of data files: CSV, aligned text and workbooks to rows of cells."""
 
 import csv
 import io
 import re
-from itertools import compress
+from dataclasses import replace
 
-from sojourn.compiler.data.grids import Grid, find_table
+from sojourn.compiler.data.aligned import split_aligned_lines
+from sojourn.compiler.data.grids import Grid
 from sojourn.compiler.data.numerals import parse_numeral
+from sojourn.compiler.data.sheets import Sheet
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import ModelError, Source, error, warning
+from sojourn.grammar.diagnostics import ModelError, Source, error
 from sojourn.grammar.files import LEGACY_ENCODING, decode, detect_encoding
 from sojourn.grammar.sources import SourceProvider
 
@@ -25,47 +27,49 @@ def grid_in_place(table: s.Table) -> Grid:
 
 
 def find_data_files(file: s.File) -> list[s.Text]:
-    """The texts in quotes with which a model names the files of its tables and saved draws."""
-    names: list[s.Formula | None] = [table.file for table in file.lines(s.Table)]
+    """The texts in quotes with which a model names the files of its tables, params and saved draws."""
+    names: list[s.Formula | None] = [line.file for line in file.body if isinstance(line, s.Table | s.ParamsFrom)]
     for param in (line for owner in (file, *file.lines(s.Scenario)) for line in owner.lines(s.Param)):
-        if param.distribution:
-            names += param.distribution.arguments[:1]
+        if call := param.distribution:
+            names += call.arguments[:1]
+            names += [
+                value
+                for key, value in zip(call.keywords[::-1], call.arguments[::-1], strict=False)
+                if key.name == "index"
+            ]
     return [name for name in names if isinstance(name, s.Text)]
 
 
-def read_grid(file: s.Text, sheet: s.Text | None, sources: SourceProvider, naming: str = 'sheet "{}"') -> Grid:
-    """A file's table, without what stands around it. `naming` is how the line that reads it names a sheet."""
-    path, content = sources.resolve(file), sources.read_data(file)
+def read_file(file: s.Text, sheet: s.Text | None, sources: SourceProvider, naming: str = 'sheet "{}"') -> Sheet:
+    """All of a file's cells, or one sheet's. `naming` is how the line that reads it names a sheet."""
+    path = sources.resolve(file)
     if path.suffix.lower() in _WORKBOOKS:
         from sojourn.compiler.data.workbooks import read_sheet
 
-        name, rows = read_sheet(content, file, sheet, naming)
+        name, rows = read_sheet(sources.read_data(file), file, sheet, naming)
         source = Source(f"{path}[{name}]", "\n".join(", ".join(row).lstrip(", ") for row in rows))
-        return _build_grid(source, rows, list(range(1, len(rows) + 1)), "")
+        return Sheet(source, rows, range(1, len(rows) + 1))
     if sheet:
         raise ModelError(error("table", f"`{file.value}` is not a workbook.", sheet.span, "Leave out `sheet`."))
+    content = sources.read_data(file)
+    source = decode_data(file, content, sources)
+    if rows := split_aligned_lines(source):
+        found = Sheet(source, rows, range(1, len(rows) + 1), " ")
+    else:
+        found = _read_csv(source)
+    return replace(found, legacy_encoding=detect_encoding(content) == LEGACY_ENCODING)
+
+
+def decode_data(file: s.Text, content: bytes, sources: SourceProvider) -> Source:
+    """The text of a data file. A fault that has no place in it is reported at the file's name."""
     try:
-        source = decode(str(path), content)
+        return decode(str(sources.resolve(file)), content)
     except ModelError as fault:
         cause = fault.diagnostics[0]
         raise ModelError(cause if cause.line else error("file", cause.message, file.span, cause.hint)) from None
-    grid = _read_csv(source)
-    if detect_encoding(content) == LEGACY_ENCODING:
-        for row, cells in enumerate(grid.rows):
-            names = cells[:1] if row else cells  # a row's key, or the header
-            if name := next((name for name in names if re.search(r"(?![\0-\x7f])\w", name)), ""):
-                message = f"This file is not UTF-8. Read as Western European text, it has the name `{name}`."
-                grid.warnings.append(warning("data-encoding", message, grid.span(row), "Save it as CSV UTF-8."))
-                break
-    return grid
 
 
-def _build_grid(source: Source, rows: list[list[str]], lines: list[int], separator: str) -> Grid:
-    filled = list(map(any, rows))
-    return find_table(source, list(compress(rows, filled)), list(compress(lines, filled)), separator)
-
-
-def _read_csv(source: Source) -> Grid:
+def _read_csv(source: Source) -> Sheet:
     declared = _DECLARED_SEPARATOR.match(source.text)
     text = source.text[declared.end() - 1 :] if declared else source.text
     separator = declared[1] if declared else _detect_separator(text)
@@ -81,7 +85,9 @@ def _read_csv(source: Source) -> Grid:
         span = source.line_span(max(reader.line_num, 1))
         hint = "Look for a quotation mark that is never closed, or save the file again as CSV."
         raise ModelError(error("table", "This line cannot be read as CSV.", span, hint)) from None
-    return _build_grid(source, rows, lines, separator)
+    if declared:  # a spreadsheet does not show that line
+        del rows[0], lines[0]
+    return Sheet(source, rows, lines, separator)
 
 
 def _detect_separator(text: str) -> str:

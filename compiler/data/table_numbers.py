@@ -1,6 +1,7 @@
 """Read a grid's columns as numbers. If a cell is ambiguous, the other cells decide; if they cannot, the user must."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -10,43 +11,53 @@ import numpy as np
 from sojourn.compiler.data import numerals
 from sojourn.compiler.data.bands import is_date, looks_numeric, parse_band
 from sojourn.compiler.data.grids import Grid
-from sojourn.compiler.data.numerals import Numeral, is_error, is_missing, is_number, is_word, parse_numeral
+from sojourn.compiler.data.numerals import Numeral, is_error, is_missing, is_number, is_withheld, is_word, parse_numeral
+from sojourn.grammar.builder import exact_number
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
 from sojourn.grammar.wording import plural, shorten
 from sojourn.runtime.arrays import Array
 
 _MAX_ERRORS = 10
-_MAX_SAMPLED_ROWS = 1000  # rows in which to look for the file's decimal mark
+WITHHELD_HINT = "The file gives no figure there. Use wider bands, or give that case its own value with `if(…)`."
 _MARKS = {".": "point", ",": "comma"}
 _GROUPED = {".": re.compile(r"\.\d{3}[.,]"), ",": re.compile(r",\d{3}[.,]|,\d\d,")}
 _UNDECIDED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def read_numbers(grid: Grid, columns: Sequence[int], per: Fraction = Fraction(1)) -> Array:
+def read_numbers(grid: Grid, columns: Sequence[int]) -> Array:
     """The cells of these columns, with NaN for the empty ones. Warnings are added to the grid's."""
-    reader, width = ColumnReader(grid, per), len(grid.rows[0])
-    values = np.full((len(grid.rows) - 1, len(columns)), np.nan)
-    ragged = [row for row, cells in enumerate(grid.rows) if len(cells) != width]
-    for row in ragged[:_MAX_ERRORS]:
-        message = f"This row has {plural(len(grid.rows[row]), 'cell')}, but the table has {plural(width, 'column')}."
-        hint = "Write `-` in an empty cell. Write numbers with a decimal point, and without spaces or commas."
-        if grid.in_place and re.search(r"\d (to|years)\b", " ".join(grid.rows[row])):
-            hint = 'Put a key that has spaces in quotes: `"40 to 44"`.'
-        reader.errors.append(error("table", message, grid.span(row), hint))
-    body = [cells if len(cells) == width else [""] * width for cells in grid.rows[1:]] if ragged else grid.rows[1:]
-    for index, column in enumerate(columns):
-        values[:, index] = reader.read_column([cells[column] for cells in body], column)
+    check_widths(grid)
+    reader = ColumnReader(grid)
+    values = np.column_stack([reader.read_column(grid.column(column), column) for column in columns])
     reader.raise_errors()
     return values
 
 
-class ColumnReader:
-    """Reads a grid's columns one at a time, and collects their errors. Rows count from 1, below the header."""
+def check_widths(grid: Grid) -> None:
+    """Raise an error for each of the first rows that have too few or too many cells."""
+    width, errors = len(grid.rows[0]), []
+    for row in [row for row, cells in enumerate(grid.rows) if len(cells) != width][:_MAX_ERRORS]:
+        message = f"This row has {plural(len(grid.rows[row]), 'cell')}, but the table has {plural(width, 'column')}."
+        hint = "Write `-` in an empty cell. Write numbers with a decimal point, and without spaces or commas."
+        if grid.in_place and re.search(r"\d (to|years)\b", " ".join(grid.rows[row])):
+            hint = 'Put a key that has spaces in quotes: `"40 to 44"`.'
+        errors.append(error("table", message, grid.span(row), hint))
+    if errors:
+        raise ModelError(*errors)
 
-    def __init__(self, grid: Grid, per: Fraction = Fraction(1)) -> None:
-        self.grid, self.per = grid, per
+
+class ColumnReader:
+    """Reads a grid's columns one at a time, and collects their errors. Rows count from 1, below the header.
+
+    If it is `lazy`, a cell that is no number is no error yet: it is NaN, and `faults` says why.
+    """
+
+    def __init__(self, grid: Grid, per: Fraction = Fraction(1), *, lazy: bool = False) -> None:
+        self.grid, self.per, self.lazy = grid, per, lazy
         self.errors: list[Diagnostic] = []
+        self.faults: dict[int, dict[int, tuple[str, str]]] = defaultdict(dict)  # by column and row: reason and hint
+        self.text_columns: set[int] = set()  # those that hold words, and no numbers
         self._warned: set[tuple[str, int]] = set()
 
     def raise_errors(self) -> None:
@@ -59,22 +70,41 @@ class ColumnReader:
         plain = self._read_plain_column(texts)
         if plain is not None:
             return plain
-        values = np.full(len(texts), np.nan)
-        filled = [row for row, text in enumerate(texts) if not self._is_empty(text)]
-        if len(filled) < len(texts) and (plain := self._read_plain_column([texts[row] for row in filled])) is not None:
+        values, distinct = np.full(len(texts), np.nan), set(texts)
+        withheld = set() if self.grid.in_place else set(filter(is_withheld, distinct))
+        empty = withheld | set(filter(self._is_empty, distinct))
+        if withheld:
+            for row, text in enumerate(texts, 1):
+                if text in withheld:
+                    self._defer(row, column, text, WITHHELD_HINT)
+        filled = [row for row, text in enumerate(texts) if text not in empty] if empty else range(len(texts))
+        if empty and (plain := self._read_plain_column([texts[row] for row in filled])) is not None:
             values[filled] = plain
             return values
-        cells = {row: cell for row, text in enumerate(texts, 1) if (cell := self._numeral(text))}
-        words = [text for row, text in enumerate(texts, 1) if row not in cells and is_word(text)]
-        if words and not self.grid.in_place and _is_text_column(words, len(cells), column):
-            message = "is not a number, like most cells there, so the whole column counts as empty."
-            self._warn("data-text", texts.index(words[0]) + 1, column, message, "Remove the column, or write numbers.")
+        words = set(filter(is_word, distinct - empty))
+        cells = (
+            {}
+            if words == distinct - empty
+            else {row + 1: cell for row in filled if (cell := self._numeral(texts[row]))}
+        )
+        are_notes = bool(words) and not self.grid.in_place and _is_text_column(texts, words, len(cells), column)
+        if words and not cells and (are_notes or self.lazy):
+            self.text_columns.add(column)
+        if (are_notes and not self.lazy) or column in self.text_columns:
+            if not self.grid.in_place:
+                message = "is not a number, like most cells there, so the whole column counts as empty."
+                row = next(row for row, text in enumerate(texts, 1) if text in words)
+                self._warn("data-text", row, column, message, "Remove the column, or write numbers.")
             return values
-        for row, text in enumerate(texts, 1):
-            if row not in cells and not self._is_empty(text):
-                self._report_non_number(text, row, column)
+        for row in filled:
+            if row + 1 not in cells:
+                self._report_non_number(texts[row], row + 1, column)
+        errors = len(self.errors)
         mark = self._choose_decimal_mark(cells, column)
         self._check_signs(cells, column)
+        if are_notes and len(self.errors) > errors:  # the odd number among notes is no reason to refuse a table
+            del self.errors[errors:]
+            return values
         for row, cell in cells.items():
             value = cell.comma if mark == "," else cell.point
             if value is not None:
@@ -84,9 +114,10 @@ class ColumnReader:
     def _read_plain_column(self, texts: list[str]) -> Array | None:
         """The fast path, for unambiguous bare numbers as a program writes them. None for any other column."""
         joined = "".join(texts)
-        if self.per != 1 or not re.fullmatch(r"[\d.,eE+-]*", joined, re.ASCII):
+        if not re.fullmatch(r"[\d.,eE+-]*", joined, re.ASCII):
             return None
-        if len({getattr(text, "currency", type(text) is numerals.ShownAsPercent) for text in texts}) > 1:
+        formats = {getattr(text, "currency", type(text) is numerals.ShownAsPercent) for text in texts}
+        if len(formats) > 1 or (self.per != 1 and True in formats):
             return None
         mark = "," if "," in joined else "."
         if mark == "," and ("." in joined or self.grid.in_place):
@@ -98,11 +129,13 @@ class ColumnReader:
         elif sure and "." in joined and '"' in self.grid.span(0).source.text and "," in self._marks_in_file:
             return None
         try:
-            bare = texts if mark == "." else (text.replace(",", ".") for text in texts)
+            bare = texts if mark == "." else [text.replace(",", ".") for text in texts]
             values = np.fromiter(map(float, bare), float, len(texts))
         except ValueError:
             return None
-        return values + 0.0 if np.isfinite(values).all() else None
+        if not np.isfinite(values).all():
+            return None
+        return (values if self.per == 1 else _divide_exactly(bare, self.per)) + 0.0
 
     def _is_empty(self, text: str) -> bool:
         return text in numerals.DASHES if self.grid.in_place else is_missing(text)
@@ -113,7 +146,7 @@ class ColumnReader:
     @cached_property
     def _cells_with_marks(self) -> list[tuple[str, Numeral]]:
         """The cells, in the file's first rows, that prove which decimal mark they have."""
-        rows = [] if self.grid.in_place else self.grid.rows[1:_MAX_SAMPLED_ROWS]
+        rows = [] if self.grid.in_place else self.grid.sample
         texts = {text for cells in rows for text in cells[:100] if type(text) is str}
         return [(text, cell) for text in texts if (cell := parse_numeral(text)) and cell.decimal_mark]
 
@@ -198,8 +231,16 @@ class ColumnReader:
             elif re.fullmatch(r"-?[\d.]+(,[\d.]+)+%?", text):
                 hint = "For a decimal comma, write a point. Leave out commas between thousands."
             elif column and looks_numeric(text) and not self.grid.in_place:
-                hint += " If this column holds the keys, move it to the front."
-            self._error(row, column, "is not a number.", hint)
+                hint += " If this column holds the keys, name it with `key`."
+            if self.lazy:
+                self._defer(row, column, text, hint)
+            else:
+                self._error(row, column, "is not a number.", hint)
+
+    def _defer(self, row: int, column: int, text: str, hint: str) -> None:
+        span = self.grid.span(row, column)
+        place = f"line {span.line} of `{span.source.name}`" if span.source.name else "the table"
+        self.faults[column][row] = f"{place} has `{shorten(text)}`, which is not a number", hint
 
     def _text(self, row: int, column: int) -> str:
         return shorten(self.grid.rows[row][column])
@@ -220,9 +261,22 @@ class ColumnReader:
             self.grid.warnings.append(warning(code, self._describe_cell(row, column, message), span, hint))
 
 
-def _is_text_column(words: list[str], numbers: int, column: int) -> bool:
-    """Whether a column holds notes, such as sources or intervals. Bands are not notes, but misplaced keys."""
-    if column > 1 and len(words) >= numbers and not any(is_date(word) or parse_band(word) for word in words):
+def _divide_exactly(texts: list[str], per: Fraction) -> Array:
+    """Plain numbers divided by `per`, each rounded only once. For a power of ten, that is a change of exponent."""
+    power = len(str(per)) - 1
+    suffix = f"e-{power}" if per == 10**power else ""
+
+    def divide(text: str) -> float:
+        is_decimal = suffix and "e" not in text and "E" not in text
+        return float(text + suffix) if is_decimal else float((exact_number(text) or 0) / per)
+
+    return np.fromiter(map(divide, texts), float, len(texts))
+
+
+def _is_text_column(texts: list[str], words: set[str], numbers: int, column: int) -> bool:
+    """Whether a column holds notes, such as sources. Bands are not notes, but misplaced keys."""
+    mostly = column > 1 and sum(map(words.__contains__, texts)) >= numbers
+    if mostly and not any(is_date(word) or parse_band(word) for word in words):
         return True
     return not numbers and not any(re.match(r"\W*\d", word) for word in words)
 

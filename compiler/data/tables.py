@@ -1,214 +1,292 @@
-"""Make a table from its rows of cells."""
+"""Make a table from a `table` line."""
 
-import math
 import re
-import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from sojourn.compiler.data.bands import Band, find_number, is_date, is_plain_key, looks_numeric, parse_above, parse_band
-from sojourn.compiler.data.grids import Grid, looks_like_header
-from sojourn.compiler.data.numerals import ShownAsPercent, ShownWithSuffix, parse_numeral
-from sojourn.compiler.data.scales import check_stated_scale
-from sojourn.compiler.data.table_files import grid_in_place, read_grid
-from sojourn.compiler.data.table_numbers import ColumnReader, read_numbers
+from sojourn.compiler.data.grids import Grid
+from sojourn.compiler.data.keys import Arrangement, explain_named_keys
+from sojourn.compiler.data.numerals import ShownAsPercent, ShownWithSuffix, parse_numeral, split_estimate
+from sojourn.compiler.data.scales import check_stated_scale, find_scales
+from sojourn.compiler.data.sheets import Sheet
+from sojourn.compiler.data.table_advice import Advisor
+from sojourn.compiler.data.table_files import read_file
+from sojourn.compiler.data.table_numbers import ColumnReader
+from sojourn.compiler.data.table_rows import Selection, arrange_rows, find_grid, select_rows
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error, warning
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Source, Span, error, warning
 from sojourn.grammar.sources import SourceProvider
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.ir.tables import Column, Table
+from sojourn.runtime.ir.tables import Column, KeyColumn, Table
 from sojourn.runtime.ir.terms import Terms
 
-_DATE_HINT = "A spreadsheet turns a band such as `5-9` into a date. Format the column as text, and type the band again."
-_DAY_NUMBERS = (36_000, 60_000)  # what a spreadsheet shows for a date of this century in a cell formatted as a number
-_MAX_AGE = 200
+_QUOTED = re.compile(r'(?<=[\[(=,])\s*["“”„]([^"“”\n]*)["“”]|(?<=\bin )\s*["“”„]([^"“”\n]*)["“”]')
+_CODE = re.compile(r"(?:^|[ _])(?:id|code)$", re.I)
+_GBD_RATE_SIZE = 100_000
 
 
-def read_table(table: s.Table, sources: SourceProvider, terms: Terms, diagnostics: Diagnostics | None = None) -> Table:
-    """Read a `table` line's rows, from the model or from its file.
+@dataclass(frozen=True)
+class LoadedTable:
+    """A table, with the cells that it was read from."""
 
-    Errors are raised. Warnings go to `diagnostics`, which a caller that only wants the names can leave out.
-    """
-    if table.file and table.rows:
-        raise _table_error("This table has both a file and rows of its own.", table.span, "Keep one of them.")
-    if table.sheet and not table.file:
-        raise _table_error("`sheet` needs a workbook.", table.sheet.span, 'Add `from "inputs.xlsx"` before it.')
-    per = table.per.value if isinstance(table.per, s.Number) else Fraction(1)
-    if not per:
-        raise _table_error("Nothing can be divided by zero.", table.span, "Write a size such as `per 100_000`.")
-    grid = read_grid(table.file, table.sheet, sources) if table.file else grid_in_place(table)
-    try:
-        result = _build_table(table, grid, per, terms)
-    except ModelError as fault:  # what was guessed on the way, such as the encoding, may be the cause
-        guesses = [guess for guess in grid.warnings if guess.code == "data-encoding"]
-        raise ModelError(*fault.diagnostics, *guesses) from None
+    table: Table
+    grid: Grid  # the rows that are kept, as they are written
+    order: Sequence[int]  # each of the table's rows in `grid`, from 0 below the header
+    warnings: Sequence[Diagnostic]
+    when_read: Mapping[Column, Sequence[Diagnostic]]  # what is wrong with a column, but only if the model reads it
+    text_columns: Collection[Column]
+    first_is_label: bool  # whether its first column of values is one such as `year`, which nobody means to read
+
+
+def read_table(line: s.Table, sources: SourceProvider, terms: Terms, diagnostics: Diagnostics | None = None) -> Table:
+    """The table of one line, in a model of one file. Errors are raised, and warnings go to `diagnostics`."""
+    loaded = load_table(line, sources, terms, find_quoted_texts([line.span.source], [line]))
     if diagnostics is not None:
-        diagnostics.add(*grid.warnings, *(_check_scales(grid, per) if table.file else ()))
-    return result
+        diagnostics.add(*loaded.warnings)
+    return loaded.table
 
 
-def _build_table(table: s.Table, grid: Grid, per: Fraction, terms: Terms) -> Table:
-    header = read_header(grid, table.span, first=1)
-    values = read_numbers(grid, range(1, len(header)), per)
-    keys = [unicodedata.normalize("NFC", row[0]) for row in grid.rows[1:]]
-    named = _are_names(keys, table)
-    if named:
-        order = list(range(len(keys)))
-        starts = ends = _named_keys(table, grid, keys, terms)
-    else:
-        order, starts, ends = _numeric_keys(table, grid, keys)
-    columns = tuple(Column(table.name.name, name, values[order, index]) for index, name in enumerate(header[1:]))
-    sorted_keys = tuple(keys[row] for row in order)
-    key_column = Column(table.name.name, header[0], starts)
-    return Table(table.name.name, sorted_keys, starts, ends, columns, key_column, named, table.interpolate, table.clamp)
+def find_quoted_texts(sources: Iterable[Source], tables: Iterable[s.Table]) -> set[str]:
+    """The texts in quotes that a model may use as keys. Those in a table's own line or rows do not count."""
+    own = [line.span.through(line.rows[-1][-1].span) if line.rows else line.span for line in tables]
+    found = ((Span(source, *match.span()), match) for source in sources for match in _QUOTED.finditer(source.text))
+    return {match[1] or match[2] or "" for span, match in found if not any(part.holds(span) for part in own)} - {""}
 
 
-def read_header(grid: Grid, declared: Span, *, first: int) -> list[str]:
-    """The columns' names. The values start in column `first`."""
-    if len(grid.rows) < 2:
-        raise _table_error("This table has no rows.", declared, "It needs a line of column names, and rows under that.")
-    header = [unicodedata.normalize("NFC", name) for name in grid.rows[0]]
-    if len(header) <= first:
-        hint = "The first line must name the columns: the keys first, then the values."
-        if not grid.in_place:
-            hint += " Separate them with commas, semicolons or tabs."
-        raise _table_error("This table has no column of values.", grid.span(0), hint)
-    if all(map(parse_numeral, header[first:])) and re.match(r"[-.\d<≤]", header[0]):
-        hint = "Add a line of names above it, such as `age  risk`."
-        message = "The first line of a table names its columns, but this one holds numbers."
-        raise _table_error(message, grid.span(0), hint)
-    under = grid.rows[1]
-    if not grid.in_place and len(grid.rows) > 2 and looks_like_header(under) and not looks_like_header(grid.rows[2]):
-        message = f"Either this line or line {grid.span(0).line} names the columns: neither is a row of numbers."
-        hint = "Remove the other one, be it a title above the names or units under them, or start it with `#`."
-        raise _table_error(message, grid.span(1), hint)
-    for index, name in enumerate(header):
-        if name and name in header[first:index]:
-            raise _table_error(f"Two columns are named `{name}`.", grid.span(0, index), "Rename one of them.")
-    return header
+def load_table(line: s.Table, sources: SourceProvider, terms: Terms, quoted: Collection[str]) -> LoadedTable:
+    """Read a `table` line's rows, from the model or from its file. An error's hint may have a line that works."""
+    _check_clauses(line)
+    sheet = read_file(line.file, line.sheet, sources) if line.file else None
+    try:
+        return _load(line, sheet, terms, quoted)
+    except ModelError as fault:
+        first, *others = fault.diagnostics
+        if hint := _make_advisor(sheet, quoted).advise(line, first.hint):
+            others = [other for other in others if other.severity != "error"]
+            raise ModelError(replace(first, hint=hint), *others) from None
+        raise
 
 
-def _check_scales(grid: Grid, per: Fraction) -> Iterator[Diagnostic]:
-    """Warn where a title, or a column's name or format, gives a scale that is not applied, as `risk (%)` does."""
-    for text, span in grid.remarks:
-        yield from check_stated_scale("This line", text, span, per)
-    for index, name in enumerate(grid.rows[0][1:], 1):
-        cells, span = [row[index] for row in grid.rows[1:]], grid.span(0, index)
-        warnings = [] if parse_numeral(name) else check_stated_scale(f"The column `{name}`", name, span, per)
-        if warnings and not any(isinstance(cell, ShownAsPercent) or "%" in cell or "％" in cell for cell in cells):
-            yield from warnings
-        elif per == 1 and any(isinstance(cell, ShownWithSuffix) for cell in cells):
-            message = f"The column `{name}` is shown with `%` or `‰`, but only as text: its numbers are not divided."
-            hint = "To divide them, add `per 100` or `per 1000` to the table. If the formulas do, remove the sign."
-            yield warning("data-scale", message, span, hint)
+def advise_on_keys(line: s.Table, sources: SourceProvider, quoted: Collection[str]) -> str:
+    """A hint with a line that reads the table by other keys, for when its own do not fit a look-up. It may be empty."""
+    try:
+        sheet = read_file(line.file, line.sheet, sources) if line.file else None
+    except ModelError:
+        return ""
+    return _make_advisor(sheet, quoted).advise_on_keys(line)
 
 
-def _are_names(keys: list[str], table: s.Table) -> bool:
-    """Whether the keys are names rather than numbers or bands."""
-    if any(map(is_plain_key, keys)):
-        return False
-    # `<65` is a name in a model that writes it in quotes. A row written in place starts its line, and does not count.
-    texts = re.findall(r'(?<=[\[(=,])\s*["“”„]([^"“”\n]*)["“”]', table.span.source.text)
-    return not all(map(looks_numeric, keys)) or not set(keys).isdisjoint(texts)
+def _make_advisor(sheet: Sheet | None, quoted: Collection[str]) -> Advisor:
+    return Advisor(sheet, lambda line: _load(line, sheet, Terms(), quoted))
 
 
-def explain_named_keys(keys: Sequence[str]) -> str:
-    """A hint that says why keys count as names, if they were probably meant as numbers or bands."""
-    if any(map(is_date, keys)):
-        return _DATE_HINT
-    odd = [key for key in keys if not looks_numeric(key)]
-    if odd and (len(odd) < len(keys) or all(re.match(r"\W*\d", key) for key in keys)):
-        reason = f"`{odd[0]}` is not a number or a band such as `40-44`"
-        return f"They count as names because {reason}. Mend it, or use names."
-    return ""
+def _check_clauses(line: s.Table) -> None:
+    if line.file and line.rows:
+        raise _table_error("This table has both a file and rows of its own.", line.span, "Keep one of them.")
+    if line.sheet and not line.file:
+        raise _table_error("`sheet` needs a workbook.", line.sheet.span, 'Add `from "inputs.xlsx"` before it.')
+    if (line.cells or line.columns) and not line.file:
+        word, span = ("cells", line.cells.span) if line.cells else ("columns", line.columns[0].span)
+        raise _table_error(f"`{word}` needs a file.", span, 'Add `from "life.csv"` before it, or leave it out.')
+    if not _find_per(line):
+        raise _table_error("Nothing can be divided by zero.", line.span, "Write a size such as `per 100_000`.")
+
+
+def _find_per(line: s.Table) -> Fraction:
+    return line.per.value if isinstance(line.per, s.Number) else Fraction(1)
+
+
+def _load(line: s.Table, sheet: Sheet | None, terms: Terms, quoted: Collection[str]) -> LoadedTable:
+    grid = find_grid(line, sheet)
+    if sheet and not line.key and not line.where:
+        sheet.warn_of_encoding(grid, [0])
+    try:
+        selection = select_rows(line, grid)
+        kept, rows = arrange_rows(line, selection, quoted)
+        if sheet and (line.key or line.where):
+            sheet.warn_of_encoding(kept, [key.column for key in rows.keys])
+        return _TableBuilder(line, replace(selection, grid=kept), rows).build(terms)
+    except ModelError as fault:  # what was guessed on the way, such as the encoding, may be the cause
+        fault.diagnostics += tuple(guess for guess in grid.warnings if guess.code == "data-encoding")
+        raise
+
+
+class _TableBuilder:
+    """Reads the columns of values, once the rows are known."""
+
+    def __init__(self, line: s.Table, selection: Selection, rows: Arrangement) -> None:
+        self._line, self._selection, self._rows, self._per = line, selection, rows, _find_per(line)
+        self._grid, self._named = selection.grid, all(key.named for key in rows.keys)
+        # An agency's file has columns that no model reads, and nobody should have to mend those.
+        self._selective = bool(line.file and (line.key or line.where))
+        self._reader = ColumnReader(self._grid, self._per)
+        self._when_read: dict[Column, list[Diagnostic]] = {}
+        self._text_columns: set[Column] = set()
+
+    def build(self, terms: Terms) -> LoadedTable:
+        line, rows, header = self._line, self._rows, self._selection.header
+        if self._named and (line.interpolate or line.clamp):
+            hint = explain_named_keys(rows.keys[-1].texts) or "Leave that word out."
+            raise _table_error("Rows with names cannot be interpolated or clamped.", line.span, hint)
+        # Of the rows that share a name one is kept, to say so where it is read.
+        kept = np.flatnonzero(~rows.repeats) if self._named else np.arange(len(rows.order))
+        places = [at for at in range(len(header)) if all(key.column != at for key in rows.keys)]
+        columns = [column for at in places for column in self._read_column(at, kept)]
+        columns.sort(key=lambda column: not column.numbered)
+        keys = [key.take(kept) for key in rows.keys]
+        if rows.repeats.any() and not self._named:
+            self._check_steps(columns)
+            main = max(index for index, key in enumerate(keys) if not key.named)
+            key = keys[main]  # the later row holds from the step on
+            keys[main] = replace(key, ends=np.where(np.r_[rows.repeats[1:], False], key.starts, key.ends))
+        elif len(self._find_repeated_names(kept)) == len(kept):
+            raise _table_error(*self._describe_repeat(int(np.argmax(rows.repeats))))
+        self._reader.raise_errors()
+        key_columns = []
+        for key in keys:
+            starts = np.array([float(terms.code(text)) for text in key.texts]) if key.named else key.starts
+            column = Column(line.name.name, header[key.column], starts)
+            key_columns.append(KeyColumn(column, tuple(key.texts), starts if key.named else key.ends, key.named))
+        labels = tuple(map(", ".join, zip(*(key.texts for key in keys), strict=True)))
+        table = Table(line.name.name, labels, tuple(key_columns), tuple(columns), line.interpolate, line.clamp)
+        warnings = [*self._grid.warnings, *(self._check_remarks() if line.file else ())]
+        is_label = self._selective and len(table.numbered_columns) > 1 and _is_label(columns[0])
+        order = rows.order[kept].tolist()
+        return LoadedTable(table, self._grid, order, warnings, self._when_read, self._text_columns, is_label)
+
+    def _read_column(self, at: int, kept: Any) -> list[Column]:
+        """The column at this place, and after it the ends of its intervals, if its cells have any."""
+        grid, reader, name = self._grid, self._reader, self._selection.header[at]
+        reader.lazy = self._named or self._selective or at in self._selection.filtered
+        counts = len(reader.errors), len(grid.warnings)
+        texts, *ends = _split_estimates(grid.column(at))
+        values, order = reader.read_column(texts, at), self._rows.order[kept]
+        faults = reader.faults.pop(at, {})
+        faults = (
+            {row: faults[place + 1] for row, place in enumerate(order.tolist()) if place + 1 in faults}
+            if faults
+            else {}
+        )
+        repeated = self._find_repeated_names(kept)
+
+        def make(name: str, values: Array, *, numbered: bool) -> Column:
+            cells = values[order]
+            cells[list(repeated)] = np.nan
+            return Column(self._line.name.name, name, cells, numbered, faults | repeated)
+
+        is_fixed = at in self._selection.filtered and len(set(texts)) == 1 and len(self._selection.header) > 2
+        is_text = at in reader.text_columns
+        columns = [
+            make(name, values, numbered=not (is_fixed or (is_text and bool(self._line.key or self._line.where))))
+        ]
+        for suffix, end in zip(("_low", "_high"), ends, strict=False):
+            if name + suffix not in self._selection.header:
+                columns.append(make(name + suffix, reader.read_column(end, at), numbered=False))
+        if is_text:
+            self._text_columns.add(columns[0])
+        if self._line.file:
+            grid.warnings.extend(_check_column_scale(name, texts, grid.span(0, at), self._per))
+        if self._selective:
+            found = [*reader.errors[counts[0] :][:1], *(w for w in grid.warnings[counts[1] :] if w.code != "data-text")]
+            del reader.errors[counts[0] :], grid.warnings[counts[1] :]
+            self._when_read |= dict.fromkeys(columns, found)
+        return columns
+
+    def _find_repeated_names(self, kept: Any) -> dict[int, tuple[str, str]]:
+        """For each kept row whose name another row has too, why it cannot be read."""
+        if not self._named:
+            return {}
+        faults = {}
+        for row in np.flatnonzero(np.r_[self._rows.repeats[1:], False][kept]).tolist():
+            first, second = (self._span(int(kept[row]) + offset) for offset in (0, 1))
+            reason = f"two rows have that name, on lines {first.line} and {second.line} of `{first.source.name}`"
+            faults[row] = reason, "Remove or rename one of them, or tell them apart with `key` or `where`."
+        return faults
+
+    def _check_steps(self, columns: Sequence[Column]) -> None:
+        """Raise an error for a repeated key, unless the table is a falling curve with vertical steps."""
+        rows, repeats = self._rows, np.flatnonzero(self._rows.repeats)
+        added = {column.name for column in columns} - set(self._selection.header)
+        varying = [column for column in columns if column.name not in added]
+        if self._line.key or self._line.where:  # a column that is the same throughout tells no rows apart
+            header = self._selection.header
+            varying = [c for c in varying if c.numbered or len(set(self._grid.column(header.index(c.name)))) > 1]
+        if len(varying) == 1 and (rows.order[repeats] == rows.order[repeats - 1] + 1).all():
+            in_file = np.argsort(rows.order)
+            *outer, main = sorted(rows.keys, key=lambda key: not key.named)
+            same_curve = np.ones(len(in_file) - 1, bool)
+            for key in outer:
+                same_curve &= np.diff(key.starts[in_file]) == 0
+            falls = (np.diff(varying[0].cells[in_file]) <= 0)[same_curve].all()
+            if falls and np.diff(main.starts[in_file])[same_curve].sum() > 0 and not _are_bands(main.texts):
+                return
+        raise _table_error(*self._describe_repeat(int(repeats[0])))
+
+    def _describe_repeat(self, row: int) -> tuple[str, Span, str]:
+        key = ", ".join(key.texts[row] for key in self._rows.keys)
+        if self._named:
+            return f"Two rows are named `{key}`.", self._span(row), "Remove or rename one of them."
+        message = f"The key `{key}` has a row already, on line {self._span(row - 1).line}."
+        hint = "Give each key one row. Only a curve that never rises may have two rows for one key, as a step."
+        return message, self._span(row), hint
+
+    def _span(self, row: int) -> Span:
+        return self._grid.span(int(self._rows.order[row]) + 1)
+
+    def _check_remarks(self) -> Iterator[Diagnostic]:
+        """Warn where a title or a note gives a scale that is not applied."""
+        grid, per = self._grid, self._per
+        found = [fault for text, span in grid.remarks for fault in check_stated_scale("This line", text, span, per)]
+        if self._selective or self._line.cells:  # a long footer speaks of many things
+            stated = (scale for text in (*grid.rows[0], *dict(grid.remarks)) for scale in find_scales(text))
+            found = [] if any(scale.is_applied_by(per) for scale in stated) else found[:1]
+        yield from found
+        header = self._selection.header
+        for name in {"metric", "metric_name"}.intersection(header) if "val" in header else ():
+            metrics = grid.column(header.index(name))
+            if "Rate" in metrics and per != _GBD_RATE_SIZE:
+                message = (
+                    "The Global Burden of Disease gives each `Rate` per 100,000, but the table does not divide by that."
+                )
+                hint = f'Write `per 100_000` on the table, with `where {name} == "Rate"` if it has other metrics too.'
+                yield warning("data-scale", message, grid.span(metrics.index("Rate") + 1), hint)
+            elif per == _GBD_RATE_SIZE and (others := set(metrics) & {"Number", "Percent"}):
+                message = f"`per` also divides the rows whose metric is `{min(others)}`, which are not per 100,000."
+                yield warning("data-scale", message, self._line.span, f'Add `where {name} == "Rate"`.')
+
+
+def _are_bands(keys: Sequence[str]) -> bool:
+    return not all(map(parse_numeral, keys))
+
+
+def _is_label(column: Column) -> bool:
+    """Whether a column of numbers describes its rows, as a code or a year does."""
+    is_constant = len(column.cells) > 1 and bool((column.cells == column.cells[0]).all())
+    return is_constant or bool(_CODE.search(column.name)) or column.name.lower() in ("year", "age")
+
+
+def _split_estimates(texts: list[str]) -> list[list[str]]:
+    """The column alone, or if it has cells such as `0.12 (0.08-0.17)`, its estimates, low ends and high ends."""
+    found = {text: parts for text in set(texts) if text.endswith((")", "]")) and (parts := split_estimate(text))}
+    if not found:
+        return [texts]
+    return [list(part) for part in zip(*(found.get(text, (text, "", "")) for text in texts), strict=True)]
+
+
+def _check_column_scale(name: str, cells: list[str], span: Span, per: Fraction) -> Iterator[Diagnostic]:
+    """Warn where a column's name or format gives a scale that is not applied, as `risk (%)` does."""
+    warnings = [] if parse_numeral(name) else check_stated_scale(f"The column `{name}`", name, span, per)
+    if warnings and not any(isinstance(cell, ShownAsPercent) or "%" in cell or "％" in cell for cell in cells):
+        yield from warnings
+    elif per == 1 and ShownWithSuffix in set(map(type, cells)):
+        message = f"The column `{name}` is shown with `%` or `‰`, but only as text: its numbers are not divided."
+        hint = "To divide them, add `per 100` or `per 1000` to the table. If the formulas do, remove the sign."
+        yield warning("data-scale", message, span, hint)
 
 
 def _table_error(message: str, span: Span, hint: str) -> ModelError:
     return ModelError(error("table", message, span, hint))
-
-
-def _named_keys(table: s.Table, grid: Grid, keys: list[str], terms: Terms) -> Array:
-    """Check keys that are names, and give the number that stands for each in formulas."""
-    if table.interpolate or table.clamp:
-        hint = explain_named_keys(keys) or "Leave that word out."
-        raise _table_error("Rows with names cannot be interpolated or clamped.", table.span, hint)
-    seen: set[str] = set()
-    for row, key in enumerate(keys, 1):
-        if key in seen and not key:
-            hint = "The first column holds the keys. Fill it in, or remove it if it is empty."
-            raise _table_error("This row has no key.", grid.span(row), hint)
-        if key in seen:
-            raise _table_error(f"Two rows are named `{key}`.", grid.span(row), "Remove or rename one of them.")
-        seen.add(key)
-    return np.array([float(terms.code(key)) for key in keys])
-
-
-def _numeric_keys(table: s.Table, grid: Grid, keys: list[str]) -> tuple[list[int], Array, Array]:
-    """The rows in the order of their keys, and where each starts and ends."""
-    bands = _parse_keys(grid, keys)
-    order = sorted(range(len(keys)), key=lambda row: bands[row][0])
-    banded = any(end is not None for _, end in bands)
-    if banded and table.interpolate:
-        hint = "Give each row one number as its key, such as the middle of its band."
-        raise _table_error("A table of bands cannot be interpolated.", table.span, hint)
-    ends = []
-    for row, following in pairwise(order):
-        (start, end), limit = bands[row], bands[following][0]
-        if bands[row] == bands[following]:
-            message = f"The key `{keys[following]}` has a row already, on line {grid.span(row + 1).line}."
-            hint = "Give each key one row. If the rows are for several sexes or years, give each its own column."
-            raise _table_error(message, grid.span(following + 1), hint)
-        if start == limit or (end is not None and end > limit):
-            message = f"The rows `{keys[row]}` and `{keys[following]}` overlap."
-            hint = "Give each key one row. A band includes its last year: `40-44` is followed by `45-49`."
-            raise _table_error(message, grid.span(following + 1), hint)
-        ends.append(limit if end is None else end)
-    start, end = bands[order[-1]]
-    if end is None:
-        if banded:
-            end = start + 1
-        elif table.interpolate or len(order) == 1:
-            end = start
-        else:  # the last row is as wide as the one before it
-            end = start + (start - bands[order[-2]][0])
-    return order, np.array([bands[row][0] for row in order]), np.array([*ends, end])
-
-
-def _parse_keys(grid: Grid, keys: list[str]) -> list[Band]:
-    """Each key as a band. A single number has no end of its own."""
-    reader = ColumnReader(grid)
-    written = [find_number(cells[0]) or "" for cells in grid.rows[1:]]
-    numbers = reader.read_column([text if parse_numeral(text) else "" for text in written], 0).tolist()
-    reader.raise_errors()
-    parsed = [parse_band(key) if math.isnan(start) else (start, None) for key, start in zip(keys, numbers, strict=True)]
-    ends = {band[1] for band in parsed if band and band[1] is not None}
-    ages = bool(ends) and all(band[0] < _MAX_AGE for band in parsed if band and band[1] is not None)
-    bands: list[Band] = []
-    for row, (key, band) in enumerate(zip(keys, parsed, strict=True), 1):
-        if is_date(key) or (ages and band and band[1] is None and _DAY_NUMBERS[0] < band[0] < _DAY_NUMBERS[1]):
-            raise _table_error(f"The key `{key}` looks like a date, not a band.", grid.span(row), _DATE_HINT)
-        if (limit := None if band else parse_above(key)) is not None:
-            if limit + 1 not in ends:
-                hint = f"Write `{limit:g}+` if it does, or else `{limit + 1:g}+`."
-                raise _table_error(f"The key `{key}` may or may not include {limit:g}.", grid.span(row), hint)
-            band = limit + 1, math.inf
-        if not band:
-            hint = "Keys are numbers (`40`), bands of whole numbers (`40-44`, `85+`), or else all names."
-            message = f"The key `{key}` is not a number or a band." if key else "This row has no key."
-            raise _table_error(message, grid.span(row), hint)
-        bands.append(band)
-    _warn_of_calculated_bands(grid, [start for start, _ in bands])
-    return bands
-
-
-def _warn_of_calculated_bands(grid: Grid, starts: list[float]) -> None:
-    """Warn if a spreadsheet may have turned `5-9` into -4 or a day's number. Such keys are out of order."""
-    odd = [row for row, start in enumerate(starts) if start < 0 or _DAY_NUMBERS[0] < start < _DAY_NUMBERS[1]]
-    ages = sum(0 <= start < _MAX_AGE for start in starts)
-    if odd and len(odd) + ages == len(starts) and starts not in (sorted(starts), sorted(starts, reverse=True)):
-        message = f"The key `{grid.rows[odd[0] + 1][0]}` may be a band that a spreadsheet took for a sum or a date."
-        hint = "If so, format the column as text, and type the bands again. If not, sort the rows by their keys."
-        grid.warnings.append(warning("data-keys", message, grid.span(odd[0] + 1), hint))

@@ -55,7 +55,7 @@ def _find_ages(context: LintContext) -> Iterator[tuple[str, s.Operation, s.Formu
     An age is recognised by its let's name, by the names in the sum, or by being the key of a table of ages.
     """
     lookups = [part for _, part in context.parts if isinstance(part, s.Lookup)]
-    keys = [unbracketed(lookup.keys[0]) for lookup in lookups if _is_by_age(context, lookup)]
+    keys = [unbracketed(key) for lookup in lookups for key, is_age in _list_keys(context, lookup) if is_age]
     named_keys = {key.name for key in keys if isinstance(key, s.Name)}
     for line in context.lines:
         name = line.name.name if isinstance(line, s.Let) else ""
@@ -70,7 +70,7 @@ def _find_ages(context: LintContext) -> Iterator[tuple[str, s.Operation, s.Formu
                     yield name, part, clocks[0]
                 stack += [(inner, False) for inner in part.parts]
             elif isinstance(part, s.Lookup):
-                stack.append((part.keys[0], _is_by_age(context, part)))
+                stack += _list_keys(context, part)
             elif has_operator(part, "*", "/") and isinstance(part.parts[-1], s.Number):  # this may convert a sum
                 stack += [(inner, False) for inner in part.parts if not has_operator(unbracketed(inner), "+", "-")]
             else:
@@ -79,9 +79,11 @@ def _find_ages(context: LintContext) -> Iterator[tuple[str, s.Operation, s.Formu
                 stack += [(inner, is_age and keeps_unit) for inner in part.parts]
 
 
-def _is_by_age(context: LintContext, lookup: s.Lookup) -> bool:
+def _list_keys(context: LintContext, lookup: s.Lookup) -> list[tuple[s.Formula, bool]]:
+    """Each key of a look-up, and whether its column is one of ages."""
     table = context.model.lookups.tables.get(lookup.table.name.partition(".")[0])
-    return bool(table and table.key_column.name.casefold() == "age")
+    names = [key.column.name.casefold() for key in table.key_columns] if table else [""]
+    return [(key, name in ("age", "age_name", "age (years)")) for key, name in zip(lookup.keys, names, strict=False)]
 
 
 def _counts_time(context: LintContext, summand: s.Formula) -> bool:

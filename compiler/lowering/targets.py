@@ -3,21 +3,33 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from sojourn.compiler.binding.scope import Context
+from sojourn.compiler.data.table_numbers import WITHHELD_HINT
 from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.lowering.steps import TreeLowering
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, Span, error
 from sojourn.grammar.statements import noun
-from sojourn.grammar.wording import join_names, suggest, with_article
+from sojourn.grammar.wording import join_names, plural, suggest, with_article
 from sojourn.runtime.ir.constraints import Role
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 from sojourn.runtime.ir.program import Measure, Target, TargetMeasure
-from sojourn.runtime.ir.tables import Column, Table
-from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, CellTerm, ColumnTerm, RowTerm, Term
+from sojourn.runtime.ir.tables import Column, KeyColumn, Table
+from sojourn.runtime.ir.terms import (
+    DEPENDENCIES,
+    PERSON,
+    POPULATION,
+    CellTerm,
+    ColumnTerm,
+    NumberTerm,
+    RowTerm,
+    Term,
+    TextTerm,
+)
 
 _EXAMPLE = "Write `~ binomial(n=3000)`, `~ poisson(n=200_000)` or `~ normal(sd=0.01)`."
 
@@ -33,11 +45,19 @@ def bind_target_measures(
         where, row, cells, terms = None, None, {}, trees.terms
         if line.by and isinstance(found := _find_column(trees, line), tuple):
             table = found[0]
-            row = trees.bind_constraint("number", line.by, context, Role.TARGET_KEY, forbid=PERSON | POPULATION)
+            by = _list_keys(line.by)
+            if len(by) != len(table.key_columns):
+                continue  # `_target_rows` reports it
+            forbid = PERSON | POPULATION
+            row = trees.bind_constraint("number", by[table.main_key], context, Role.TARGET_KEY, forbid=forbid)
+            keys = [
+                row.term if place == table.main_key else _bind_key(trees, formula, key, context)
+                for place, (formula, key) in enumerate(zip(by, table.key_columns, strict=True))
+            ]
             # Outside the table there is no target, whatever the table does for look-ups.
             exact = trees.binder.lookups.exact_tables.setdefault(table, replace(table, clamp=False, interpolate=False))
-            row = replace(row, term=terms.intern(RowTerm, (row.term,), exact))
-            for column in (table.key_column, *table.columns):
+            row = replace(row, term=terms.intern(RowTerm, tuple(keys), exact))
+            for column in (*(key.column for key in table.key_columns if not key.named), *table.columns):
                 all_cells = terms.intern(ColumnTerm, (), column)
                 cells[f"{table.name}.{column.name}"] = terms.intern(CellTerm, (all_cells, row.term), False)
         if line.where:
@@ -45,6 +65,22 @@ def bind_target_measures(
             where = trees.forbid(where, PERSON | POPULATION)
         target_measures[number] = TargetMeasure(named[line.name.name], where, row)
     return target_measures
+
+
+def _list_keys(by: s.Formula) -> Sequence[s.Formula]:
+    return by.items if isinstance(by, s.List) else (by,)
+
+
+def _bind_key(trees: TreeLowering, formula: s.Formula, key: KeyColumn, context: Context) -> Term:
+    """One of the further keys after `by`, for a table that has several."""
+    if not key.named:
+        return trees.bind_constraint("number", formula, context, Role.TARGET_KEY, forbid=PERSON | POPULATION).term
+    term = trees.binder.bind(formula, context)
+    if not isinstance(term, TextTerm):
+        message = f"The key `{key.column.name}` holds names, so this must be one text for everyone in the chain."
+        hint = f'Write one such as `"{key.texts[0]}"`, or a let that each subgroup defines.'
+        trees.binder.diagnostics.error("target", message, formula.span, hint)
+    return term
 
 
 def bind_targets(trees: TreeLowering, contexts: Mapping[str | None, Context], top: Context) -> tuple[Target, ...]:
@@ -59,7 +95,16 @@ def bind_targets(trees: TreeLowering, contexts: Mapping[str | None, Context], to
         try:
             named = _find_measures(line, measures, declarations)
             family, n_or_sd = _read_likelihood(line.likelihood)
-            for key, row, cells in _target_rows(trees, line):
+            # A target of the top level pools the subgroups, which may each have their own value of a key.
+            scopes = (
+                [context]
+                if subgroup or not declarations.subgroups
+                else [
+                    trees.binder.enter(contexts[name], declarations.strategies[strategy].lines(s.Let))
+                    for name in declarations.subgroups
+                ]
+            )
+            for key, row, cells in _target_rows(trees, line, scopes):
                 inner = Context(context.scope, cells)
                 observed = trees.bind_constraint("number", line.value, inner, Role.TARGET, forbid=DEPENDENCIES)
                 spread = trees.bind_constraint("number", n_or_sd, inner, Role.TARGET, forbid=DEPENDENCIES)
@@ -133,7 +178,31 @@ def _find_column(trees: TreeLowering, line: s.Target) -> tuple[Table, Column] | 
     return found
 
 
-def _target_rows(trees: TreeLowering, line: s.Target) -> Iterator[tuple[str | None, int | None, dict[str, Term]]]:
+def _select_rows(trees: TreeLowering, by: s.Formula, table: Table, scopes: Sequence[Context]) -> Any:
+    """Which rows have targets: of a table with several keys, those that the constants after `by` pick."""
+    formulas, picked = _list_keys(by), np.ones(len(table.keys), bool)
+    if len(formulas) != len(table.key_columns):
+        names = [key.column.name for key in table.key_columns]
+        hint = f"Give a value for each, in that order: `by {', '.join(names)}`." if names[1:] else "Give one value."
+        raise _error(f"`{table.name}` has {plural(len(names), 'key')}: {join_names(names)}.", by.span, hint)
+    for place, (formula, key) in enumerate(zip(formulas, table.key_columns, strict=True)):
+        terms = [] if place == table.main_key else [trees.binder.bind(formula, scope) for scope in scopes]
+        constants = [term for term in terms if isinstance(term, TextTerm if key.named else NumberTerm)]
+        if not terms or len(constants) < len(terms):
+            continue
+        values = np.array(
+            [[trees.terms.code(c.string) if isinstance(c, TextTerm) else float(c.value)] for c in constants]
+        )
+        picked &= ((key.starts == values) | ((key.starts <= values) & (values < key.ends))).any(axis=0)
+        if not picked.any():
+            hint = f"The key `{key.column.name}` has {join_names(dict.fromkeys(key.texts))}."
+            raise _error(f"No row of `{table.name}` has this key, so it holds no target.", formula.span, hint)
+    return picked
+
+
+def _target_rows(
+    trees: TreeLowering, line: s.Target, scopes: Sequence[Context]
+) -> Iterator[tuple[str | None, int | None, dict[str, Term]]]:
     """Each target's key and row, and that row's cells by their columns' names."""
     if line.by is None:
         if isinstance(line.value, s.Name) and line.value.name.partition(".")[0] in trees.declarations.tables:
@@ -150,10 +219,15 @@ def _target_rows(trees: TreeLowering, line: s.Target) -> Iterator[tuple[str | No
         raise ModelError(found) if found else ModelError()
     table, observed = found
     trees.binder.bindings.read.add(trees.declarations.tables[table.name].name.span)
-    if np.isnan(observed.cells).all():
+    picked = _select_rows(trees, line.by, table, scopes)
+    for row, (reason, hint) in observed.faults.items():
+        if picked[row] and hint != WITHHELD_HINT:
+            raise _error(f"The row `{table.keys[row]}` should hold a target, but {reason}.", line.value.span, hint)
+    picked &= ~np.isnan(observed.cells)
+    if not picked.any():
         hint = "Fill it in, or remove this line."
         raise _error("This column is empty, so it holds no target.", line.value.span, hint)
-    for row in np.flatnonzero(~np.isnan(observed.cells)).tolist():
+    for row in np.flatnonzero(picked).tolist():
         cells = {}
         for column in table.columns:
             message = f"`{table.name}.{column.name}` is empty in the row `{table.keys[row]}`, which has a target."

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from sojourn.analysis.formatting import join_parts
 from sojourn.analysis.sensitivity.parameters import parameter_ranges
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.compiler.data.table_files import grid_in_place, read_grid
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Location
 from sojourn.grammar.model_printer import print_line
@@ -93,11 +92,10 @@ def list_definitions(model: CheckedModel) -> dict[str, list[DefinitionRow]]:
 
 
 def list_tables(model: CheckedModel) -> list[PageBlock]:
-    """The model's tables as written, before `per` divides them."""
+    """The model's tables as written: the rows that `where` keeps, before `per` divides them."""
     blocks: list[PageBlock] = []
     for table in model.declarations.tables.values():
-        grid = read_grid(table.file, table.sheet, model.request.sources) if table.file else grid_in_place(table)
-        header, *rows = grid.rows
+        header, *rows = model.lookups.loaded[table.name.name].grid.rows
         title = print_line(replace(table, file=None, sheet=None)).removeprefix("table ")
         block = TextTable(title, header, rows[:_MAX_ROWS])
         is_long = len(rows) > _MAX_OPEN_ROWS

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.data.numerals import parse_numeral
 from sojourn.grammar import syntax as s
@@ -12,12 +14,10 @@ from sojourn.runtime.ir.terms import ColumnTerm, InputTerm, RowTerm, Term, bits,
 from sojourn.runtime.passes.expansion import needed_trackers
 from sojourn.workbook.checks import EXPORT_AGAIN, ChecksSheet, failure_flag
 from sojourn.workbook.formulas import number_formula
+from sojourn.workbook.table_keys import NO_END, SLACK, add_key_columns, list_key_headings
 from sojourn.workbook.worksheets import Cell, NameRegistry, Worksheet
 
-# As in the engine, 40 + 60 / 12 must find the row of 45 however it was rounded.
-_SLACK = "1E-12*MAX(ABS({0}),1)"
-_KEY = "{0}+" + _SLACK
-_NO_END = "no end"  # in a spreadsheet, every number is less than any text
+_KEY = "{0}+" + SLACK
 _TRACKED = "A tracker is set from this table"
 INTERPOLATED = "INDEX({0},INT({1}))+({1}-INT({1}))*(INDEX({0},-INT(-{1}))-INDEX({0},INT({1})))"
 
@@ -59,15 +59,20 @@ class TablesSheet:
             keys = ["Key", "Row"]
         if table.key_column.name:
             keys[0] += f" ({table.key_column.name})"
+        is_plain = len(table.key_columns) == 1 and (table.named or bool((np.diff(table.starts) > 0).all()))
+        if not is_plain:
+            keys = list_key_headings(table)
         sheet.add(*keys, *(column.name for column in table.columns), style="heading")
         first = sheet.row_count
-        if table.named:
+        if not is_plain:
+            self.row_templates[table] = add_key_columns(table, sheet, self._names, self._checks)
+        elif table.named:
             self._add_text_keys(table)
         else:
             self._add_numeric_keys(table, points=points)
         if table in self._tracked:
             for place in ((row, at) for row in range(first, sheet.row_count) for at in range(len(keys))):
-                if sheet.cells[place].style == "input":
+                if sheet.cells[place].style == "input" or not is_plain:
                     self._pin(table.name, place, _TRACKED)
         sheet.widths = (16,) * max(len(sheet.widths), len(keys) + len(table.columns))
         for at, column in enumerate(table.columns, len(keys)):
@@ -107,7 +112,7 @@ class TablesSheet:
         message = "The keys must be numbers, each greater than the one above it."
         self._checks.add(table.name, message, failure_flag(f"OR({','.join(faults)})"))
         if ends:
-            faults = [f'COUNT({ends})+COUNTIF({ends},"{_NO_END}")<{count}', f"SUMPRODUCT(1*({ends}<={starts}))>0"]
+            faults = [f'COUNT({ends})+COUNTIF({ends},"{NO_END}")<{count}', f"SUMPRODUCT(1*({ends}<={starts}))>0"]
             message = "Each row must end after its start, and must not overlap the next."
             self._checks.add(table.name, message, failure_flag(f"OR({','.join(faults + passes_next(1, '>'))})"))
 
@@ -161,7 +166,7 @@ def _end_cell(table: Table, row: int, line: int) -> Cell:
     if row + 1 < len(starts):
         return Cell(end, f"A{line + 1}") if end == starts[row + 1] else Cell(end, style="input")
     if table.clamp or math.isinf(end):
-        return Cell(_NO_END, style="faint" if table.clamp else "input")
+        return Cell(NO_END, style="faint" if table.clamp else "input")
     if row and all(map(parse_numeral, table.keys)):
         return Cell(end, f"A{line}+(A{line}-A{line - 1})")
     return Cell(end, style="input")
@@ -175,5 +180,5 @@ def _row_template(table: Table, starts: str, ends: str) -> str:
         form = f"IF({_KEY}<INDEX({ends},{row}),{row},NA())"
     else:
         between = f"IF({row}={count},NA(),{row}+({{0}}-{start})/(INDEX({starts},{row}+1)-{start}))"
-        form = f"IF(ABS({{0}}-{start})<={_SLACK},{row},{between})"
+        form = f"IF(ABS({{0}}-{start})<={SLACK},{row},{between})"
     return f"IF({{0}}<=MIN({starts}),1,IF({{0}}>=MAX({starts}),{count},{form}))" if table.clamp else form

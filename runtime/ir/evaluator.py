@@ -49,7 +49,7 @@ def compute_derived(term: DerivedTerm, args: list[Array], values: TermValues) ->
             family = FAMILIES[term.family]
             return family.mean(*family.forms[term.form](*args))
         case t.RowTerm():
-            return term.table.rows(args[0])
+            return term.table.rows(*args)
         case t.ColumnTerm():
             return np.stack(np.broadcast_arrays(*args)) if args else term.column.cells[:, None]
         case t.CellTerm():

@@ -36,7 +36,7 @@ def _as_written(term: Term, args: Sequence[s.Formula]) -> s.Formula:
     if isinstance(term, t.TraitTerm):
         return s.Name(term.name)
     if isinstance(term, t.RowTerm):
-        return args[0]
+        return args[0] if len(args) == 1 else s.List(tuple(args))
     match term.op:
         case Op.OR_ELSE | Op.BETWEEN:
             return args[0]
@@ -93,7 +93,9 @@ def _to_formula(term: Term, args: Sequence[s.Formula]) -> s.Formula:
         case t.ColumnTerm():
             return _named(f"{term.column.table}.{term.column.name}")
         case t.CellTerm():
-            return s.Lookup(s.Name(print_formula(args[0])), (args[1],))
+            return s.Lookup(
+                s.Name(print_formula(args[0])), args[1].items if isinstance(args[1], s.List) else (args[1],)
+            )
         case t.EmptyTerm() | t.FaultTerm():
             return _named("?")
         case _:

@@ -213,7 +213,7 @@ class RunningSumTerm(_SpecialTerm):
 
 @dataclass(eq=False, repr=False, slots=True)
 class RowTerm(_SpecialTerm):
-    """The row of a table in which its one argument, the key, falls."""
+    """The row of a table that its arguments, the keys, find."""
 
     table: Table
 

@@ -1,0 +1,288 @@
+"""Read a table's key columns: which rows count, in what order, and where each starts and ends."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from sojourn.compiler.data import bands as forms
+from sojourn.compiler.data.bands import Band
+from sojourn.compiler.data.grids import Grid, is_total
+from sojourn.compiler.data.numerals import parse_numeral
+from sojourn.compiler.data.table_numbers import ColumnReader
+from sojourn.grammar.diagnostics import Diagnostic, ModelError, Span, error, warning
+from sojourn.grammar.wording import plural
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir.tables import search_order
+
+_DATE_HINT = "A spreadsheet turns a band such as `5-9` into a date. Format the column as text, and type the band again."
+_DAY_NUMBERS = (36_000, 60_000)  # what a spreadsheet shows for a date of this century in a cell formatted as a number
+_MAX_AGE = 200
+_UNPLACED = re.compile(r"(?:age )?(?:not stated|unknown|unspecified)(?: age)?|ns|unk", re.I)
+
+
+class BadKeysError(ModelError):
+    """Keys that overlap, or are no numbers. Without the rows that have `texts` in `column`, the others would do."""
+
+    column = 0
+    texts: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Key:
+    """One key column, row by row."""
+
+    column: int
+    texts: list[str]
+    named: bool
+    starts: Array  # for names, their ranks by first appearance
+    ends: Array  # NaN for a single number, until `arrange` has looked at the next row
+
+    def take(self, rows: Any) -> "Key":
+        """The same column, with these rows."""
+        texts = [self.texts[row] for row in rows.tolist()]
+        return replace(self, texts=texts, starts=self.starts[rows], ends=self.ends[rows])
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """The rows in the order in which a table keeps them."""
+
+    order: Any  # each row's place in the grid, from 0 below the header
+    keys: list[Key]
+    repeats: Any  # for each row, whether it has the same keys as the row before it
+
+
+def is_unplaced(key: str) -> bool:
+    """Whether a key stands for people who belong to no band, as `Not Stated` does."""
+    return bool(_UNPLACED.fullmatch(key))
+
+
+def are_names(keys: Collection[str], quoted: Collection[str], *, declared: bool) -> bool:
+    """Whether distinct keys are names rather than numbers or bands. `quoted` are the texts that the model writes.
+
+    A column that is `declared` a key may have a few odd rows, as agencies' files do, which are then dealt with.
+    """
+    if any(map(forms.is_plain_key, keys)):
+        return False
+    if any(key in quoted for key in keys):  # `<65` is a name in a model that writes it in quotes
+        return True
+    counted = [key for key in keys if forms.parse_total_band(key) is None]
+    if not declared:
+        return not counted or not all(map(forms.looks_numeric, counted))
+    counted = [
+        key for key in counted if key and not (is_total(key) or is_unplaced(key) or forms.parse_infant_band(key))
+    ]
+    return 2 * sum(map(forms.looks_numeric, counted)) <= len(counted)
+
+
+def explain_named_keys(keys: Sequence[str]) -> str:
+    """A hint that says why keys count as names, if they were probably meant as numbers or bands."""
+    if any(map(forms.is_date, keys)):
+        return _DATE_HINT
+    odd = [key for key in keys if not forms.looks_numeric(key)]
+    if odd and (len(odd) < len(keys) or all(re.match(r"\W*\d", key) for key in keys)):
+        reason = f"`{odd[0]}` is not a number or a band such as `40-44`"
+        return f"They count as names because {reason}. Mend it, or use names."
+    return ""
+
+
+def skip_totals(grid: Grid, numeric: Sequence[int], named: Sequence[int], *, declared: bool) -> Grid:
+    """Leave out, with a warning, the rows that sum up others. Among names, `Total` is one more name.
+
+    If the keys are `declared`, so are the rows that belong to no band, and the totals that have no key.
+    """
+    skipped: dict[int, str] = {}
+    for column in (*numeric, *(named if declared else ())):
+        texts = grid.column(column)
+        distinct = set(texts)
+        labels = _find_total_labels(distinct) if column in numeric else set()
+        labels |= set(filter(is_unplaced, distinct)) if declared and column in numeric else set()
+        if labels or "" in distinct:
+            for row, text in enumerate(texts):
+                # CDC WONDER leaves a total's key empty, and says `Total` in another column.
+                if label := text if text in labels else "" if text else next(filter(is_total, grid.rows[row + 1]), ""):
+                    skipped.setdefault(row, label)
+    if len(skipped) in (0, len(grid.rows) - 1):
+        return grid
+    for label in dict.fromkeys(skipped.values()):
+        rows = [row for row, other in skipped.items() if other == label]
+        reason = "it belongs to no band" if is_unplaced(label) else "it sums up the others"
+        others = f" Nor {'is' if len(rows) == 2 else 'are'} {plural(len(rows) - 1, 'other')} like it." * (len(rows) > 1)
+        message, hint = f"The row `{label}` is not read: {reason}.{others}", "Leave it out with `where`, or remove it."
+        grid.warnings.append(warning("data-skipped", message, grid.span(rows[0] + 1), hint))
+    return grid.select([row for row in range(len(grid.rows) - 1) if row not in skipped])
+
+
+def _find_total_labels(keys: set[str]) -> set[str]:
+    words = {key for key in keys if not key.isdigit()}
+    labels = set(filter(is_total, words))
+    for key in words:
+        if (start := forms.parse_total_band(key)) is not None:
+            others = (forms.parse_band(other) for other in words - {key})
+            if any(band and band[0] >= start for band in others):  # else it may be a last band, oddly written
+                labels.add(key)
+    return labels
+
+
+def read_bands(grid: Grid, column: int) -> dict[str, Band | None]:
+    """Each distinct cell of a column as a band, or None. A single number has no end of its own."""
+    return _read_bands(*_select_distinct(grid, column), column)
+
+
+def _select_distinct(grid: Grid, column: int) -> tuple[Grid, list[str]]:
+    """The first row with each text in the column, and those texts."""
+    texts = grid.column(column)
+    first = dict(zip(reversed(texts), reversed(range(len(texts))), strict=True))
+    grid = grid.select(sorted(first.values()))
+    return grid, grid.column(column)
+
+
+def _read_bands(grid: Grid, texts: list[str], column: int) -> dict[str, Band | None]:
+    reader = ColumnReader(grid)
+    written = [text if text.isdigit() else forms.find_number(text) or "" for text in texts]
+    numbers = reader.read_column([text if text.isdigit() or parse_numeral(text) else "" for text in written], column)
+    reader.raise_errors()
+    pairs = zip(texts, numbers.tolist(), strict=True)
+    bands = {text: forms.parse_band(text) if math.isnan(start) else (start, None) for text, start in pairs}
+    if any(band and re.search(r"year|^\d+ to \d+$", text, re.I) for text, band in bands.items()):
+        bands |= {text: forms.parse_infant_band(text) for text, band in bands.items() if not band}
+    return bands
+
+
+def read_key(grid: Grid, column: int, *, named: bool) -> Key:
+    """One key column, in the order of the grid."""
+    written = grid.column(column)
+    texts = written if all(map(str.isascii, written)) else [unicodedata.normalize("NFC", text) for text in written]
+    if named:
+        ranks = {text: rank for rank, text in enumerate(dict.fromkeys(texts))}
+        if texts.count("") > 1:
+            row = texts.index("", texts.index("") + 1)
+            hint = "The first column holds the keys. Fill it in, or remove it if it is empty."
+            raise _error("This row has no key.", grid.span(row + 1, column), "Fill it in." if column else hint)
+        starts = np.array([ranks[text] for text in texts], dtype=float)
+        return Key(column, texts, True, starts, starts)
+    bands = _parse_keys(*_select_distinct(grid, column), column)
+    limits = np.array([bands[text] for text in written], dtype=float)  # None becomes NaN
+    return Key(column, texts, False, limits[:, 0].copy(), limits[:, 1].copy())
+
+
+def _parse_keys(grid: Grid, keys: list[str], column: int) -> dict[str, Band]:
+    """Each of the distinct keys as a band."""
+    parsed = _read_bands(grid, keys, column)
+    closed = [(band[0], band[1]) for band in parsed.values() if band and band[1] is not None]
+    ends, ages = {end for _, end in closed}, bool(closed) and all(start < _MAX_AGE for start, _ in closed)
+    bands: dict[str, Band] = {}
+    for row, (key, band) in enumerate(parsed.items(), 1):
+        is_day = ages and band and band[1] is None and _DAY_NUMBERS[0] < band[0] < _DAY_NUMBERS[1]
+        if forms.is_date(key) or is_day:
+            raise _error(f"The key `{key}` looks like a date, not a band.", grid.span(row, column), _DATE_HINT)
+        if (limit := None if band else forms.parse_above(key)) is not None:
+            if limit + 1 not in ends:
+                hint = f"Write `{limit:g}+` if it does, or else `{limit + 1:g}+`."
+                raise _error(f"The key `{key}` may or may not include {limit:g}.", grid.span(row, column), hint)
+            band = limit + 1, math.inf
+        if not band:
+            hint = "Keys are numbers (`40`), bands of whole numbers (`40-44`, `85+`), or else all names."
+            message = f"The key `{key}` is not a number or a band." if key else "This row has no key."
+            words = [text for text, other in parsed.items() if not other and not re.search(r"\d", text)]
+            raise _bad_keys(error("table", message, grid.span(row, column), hint), column, words if key else ())
+        bands[key] = band
+    _warn_of_calculated_bands(grid, column, [start for start, _ in bands.values()])
+    return _join_life_table_bands(bands)
+
+
+def _join_life_table_bands(bands: dict[str, Band]) -> dict[str, Band]:
+    """Read `0–1`, `1–2` or `0–1`, `1–5` as life tables mean them: each band ends where the next starts.
+
+    Bands such as `40-45`, `45-50` are left to overlap, since either of them may have been meant to hold 45.
+    """
+    limits = sorted((start, end) for start, end in bands.values() if end is not None)
+    if len(limits) < max(len(bands), 2) or limits[0][1] != limits[0][0] + 2:
+        return bands
+    if any(end - 1 != following for (_, end), (following, _) in pairwise(limits)):
+        return bands
+    return {key: (start, end and end - 1) for key, (start, end) in bands.items()}
+
+
+def _warn_of_calculated_bands(grid: Grid, column: int, starts: list[float]) -> None:
+    """Warn if a spreadsheet may have turned `5-9` into -4 or a day's number. Such keys are out of order."""
+    odd = [row for row, start in enumerate(starts) if start < 0 or _DAY_NUMBERS[0] < start < _DAY_NUMBERS[1]]
+    ages = sum(0 <= start < _MAX_AGE for start in starts)
+    if odd and len(odd) + ages == len(starts) and starts not in (sorted(starts), sorted(starts, reverse=True)):
+        message = (
+            f"The key `{grid.rows[odd[0] + 1][column]}` may be a band that a spreadsheet took for a sum or a date."
+        )
+        hint = "If so, format the column as text, and type the bands again. If not, sort the rows by their keys."
+        grid.warnings.append(warning("data-keys", message, grid.span(odd[0] + 1), hint))
+
+
+def arrange(grid: Grid, keys: Sequence[Key], *, interpolate: bool) -> Arrangement:
+    """Sort the rows by their keys, and give each number its end. Raises an error if two bands overlap."""
+    levels = search_order([key.named for key in keys])
+    by = [part for level in levels for part in (keys[level].starts, np.nan_to_num(keys[level].ends, nan=-math.inf))]
+    order = np.lexsort(by[::-1])
+    arranged = [key.take(order) for key in keys]
+    opens = np.arange(len(order)) == 0  # the rows at which a key so far changes
+    for place, level in enumerate(levels):
+        key, groups = arranged[level], np.cumsum(opens)
+        for part in by[2 * place : 2 * place + 2]:
+            opens[1:] |= part[order][1:] != part[order][:-1]
+        if not key.named:
+            firsts = np.flatnonzero(opens)
+            distinct, has_next = key.take(firsts), np.r_[np.diff(groups[firsts]) == 0, False]
+            _check_overlaps(grid, distinct, has_next, order[firsts])
+            ends = _find_ends(distinct, has_next, interpolate=interpolate and level == levels[-1])
+            arranged[level] = replace(key, ends=ends[np.cumsum(opens) - 1])
+    return Arrangement(order, arranged, ~opens)
+
+
+def _find_ends(key: Key, has_next: Any, *, interpolate: bool) -> Array:
+    """Where each of the sorted, distinct keys ends. `has_next` is false for the last of each group."""
+    starts = key.starts
+    if not np.isnan(key.ends).all():
+        last = starts + 1
+    elif interpolate:
+        last = starts
+    else:  # the last row is as wide as the one before it
+        last = np.where(np.roll(has_next, 1), starts + (starts - np.roll(starts, 1)), starts)
+    return np.where(np.isnan(key.ends), np.where(has_next, np.roll(starts, -1), last), key.ends)
+
+
+def _check_overlaps(grid: Grid, key: Key, has_next: Any, rows: Any) -> None:
+    following = np.roll(key.starts, -1)
+    for row in np.flatnonzero(has_next & ((key.starts == following) | (key.ends > following)))[:1].tolist():
+        message = f"The rows `{key.texts[row]}` and `{key.texts[row + 1]}` overlap."
+        hint = "Give each key one row. A band includes its last year: `40-44` is followed by `45-49`."
+        fault = error("table", message, grid.span(int(rows[row + 1]) + 1, key.column), hint)
+        raise _bad_keys(fault, key.column, _find_wide_bands(key))
+
+
+def _find_wide_bands(key: Key) -> list[str]:
+    """The bands that hold a narrower one, as `15-49 years` does in a file that also has `15-19 years`."""
+    ends = np.where(np.isnan(key.ends), key.starts + 1, key.ends)
+    bands = dict(zip(key.texts, zip(key.starts.tolist(), ends.tolist(), strict=True), strict=True))
+    wide = [text for text, (_, end) in bands.items() if not text.isdigit()]
+    return [
+        text
+        for text in wide[:_MAX_AGE]
+        if any(
+            bands[text][0] <= start and end <= bands[text][1] and (start, end) != bands[text]
+            for start, end in bands.values()
+        )
+    ]
+
+
+def _bad_keys(fault: Diagnostic, column: int, texts: Sequence[str]) -> BadKeysError:
+    bad = BadKeysError(fault)
+    bad.column, bad.texts = column, texts
+    return bad
+
+
+def _error(message: str, span: Span, hint: str) -> ModelError:
+    return ModelError(error("table", message, span, hint))

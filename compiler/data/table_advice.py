@@ -1,0 +1,271 @@
+"""Find the line that reads a table which its own line does not.
+
+Guesses are made at the cells, the keys and the filter. Each is tried on the data, and only one that works is offered.
+"""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from sojourn.compiler.data.bands import looks_numeric
+from sojourn.compiler.data.grids import MAX_LINES_AROUND, is_total, looks_like_header
+from sojourn.compiler.data.keys import BadKeysError
+from sojourn.compiler.data.numerals import holds_number, is_missing, is_withheld
+from sojourn.compiler.data.sheets import Sheet, is_data_row
+from sojourn.compiler.data.table_rows import Selection, find_grid, select_rows, spell
+from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import ModelError
+from sojourn.grammar.model_printer import print_line
+from sojourn.grammar.wording import join_names
+
+_TIME = re.compile(r"(?<![a-z])(?:ages?|time|days?|weeks?|months?|cycle)(?![a-z])|^x$", re.I)
+_GROUP = re.compile(r"(?<![a-z])(?:year|period|cohort|sex|gender|arm|group|stage)(?![a-z])", re.I)
+_CODE = re.compile(r"(?:^|[ _])(?:id|code)$", re.I)
+_MAX_BLOCKS = 3
+_MAX_KEYS = 8
+
+
+class Advisor:
+    """Proposes lines for one table's data. `load` raises `ModelError` for a line that does not read it."""
+
+    def __init__(self, sheet: Sheet | None, load: Callable[[s.Table], object]) -> None:
+        self._sheet, self._load = sheet, load
+
+    def advise(self, line: s.Table, otherwise: str) -> str:
+        """A hint with one or more lines that work, or an empty text. `otherwise` says how to mend the file instead."""
+        if hint := self.advise_on_keys(line):
+            return hint
+        if self._sheet is None or line.cells or line.columns:
+            return ""
+        offers = []
+        for title, placed in _find_blocks(self._sheet, line):
+            with suppress(ModelError):
+                keyed = self._choose_keys(placed, select_rows(placed, find_grid(placed, self._sheet)))
+                if working := self._mend(placed) or (keyed and self._mend(keyed)):
+                    offers.append(f"`{print_line(working)}`" + (f" for {title}" if title else ""))
+            if len(offers) == _MAX_BLOCKS:
+                break
+        if not offers:
+            return ""
+        if len(offers) > 1:
+            return f"Write {', or '.join(offers)}."
+        names = ", with names of your own" if " columns " in offers[0] else ""
+        return f"Write {offers[0]}{names}. Or {otherwise[:1].lower()}{otherwise[1:]}"
+
+    def advise_on_keys(self, line: s.Table) -> str:
+        """The same, with lines that differ only in `key` and `where`."""
+        try:
+            selection = select_rows(line, find_grid(line, self._sheet))
+        except ModelError:
+            return ""
+        keyed = self._choose_keys(line, selection)
+        before = list(map(spell, line.key)) or selection.header[:1]
+        working = keyed and self._mend(keyed)
+        if not working or (
+            list(map(spell, working.key)) == before
+            and working.where == line.where
+            and not self._has_labels(line, selection)
+        ):
+            return ""
+        hint = f"Write `{print_line(working)}`"
+        added = [name for name in map(spell, working.key) if name not in before]
+        if len(working.key) > 1 and added:
+            hint = f"{join_names(added)} {'tells' if len(added) == 1 else 'tell'} the rows apart. {hint}"
+            if narrowed := self._mend(_keep_first_group(keyed or working, selection)):
+                hint += f", or keep only some rows: `{print_line(narrowed)}`"
+        return f"{hint}."
+
+    def _has_labels(self, line: s.Table, selection: Selection) -> bool:
+        """Whether the line fails only for lack of `key`, with which a file's columns of labels are no errors."""
+        if line.key or not line.file:
+            return False
+        samples = (set(selection.grid.column(at)[:MAX_LINES_AROUND]) for at in range(len(selection.header)))
+        labels = (texts for texts in samples if 2 * sum(map(holds_number, texts)) <= len(texts))
+        return sum(sum(map(looks_numeric, texts)) > 1 for texts in labels) > 1
+
+    def _mend(self, line: s.Table) -> s.Table | None:
+        """The line if it works, if need be without the rows whose keys overlap others."""
+        for _ in range(_MAX_KEYS):
+            try:
+                self._load(line)
+                return line
+            except BadKeysError as fault:
+                if not fault.texts or not line.file:
+                    return None
+                name = _name(find_grid(line, self._sheet).rows[0][fault.column])
+                line = _narrow(line, [s.Operation(("!=",), (name, s.Text(text))) for text in fault.texts])
+            except ModelError:
+                return None
+        return None
+
+    def _choose_keys(self, line: s.Table, selection: Selection) -> s.Table | None:
+        """The line with as few keys as tell its rows apart, or None if no columns do."""
+        grid, header = selection.grid, selection.header
+        grid = grid.select([row for row, cells in enumerate(grid.rows[1:]) if not _is_subtotal(cells)])
+        own = [header.index(name) for name in map(spell, line.key) if name in header]
+        if len(own) < len(line.key):
+            return None
+        codes = {}
+        for at, name in enumerate(header):
+            texts = grid.column(at)
+            ranks = {text: rank for rank, text in enumerate(dict.fromkeys(texts))}
+            if name and (at in own or _can_be_key(name, list(ranks), len(texts), is_first=at == 0)):
+                codes[at] = np.fromiter(map(ranks.__getitem__, texts), np.int64, len(texts))
+
+        def preference(at: int) -> tuple[bool, ...]:
+            return (
+                at not in own,
+                bool(_CODE.search(header[at])),
+                not _TIME.search(header[at]),
+                not _GROUP.search(header[at]),
+            )
+
+        chosen, count = list(own), _count_distinct([codes[at] for at in own])
+        for at in sorted(codes, key=preference):
+            if count < len(grid.rows) - 1 and (more := _count_distinct([codes[c] for c in (*chosen, at)])) > count:
+                chosen, count = [*chosen, at], more
+        for at in reversed(chosen[max(len(own), 1) :]):
+            if _count_distinct([codes[other] for other in chosen if other != at]) == count:
+                chosen.remove(at)
+        if not 0 < len(chosen) <= _MAX_KEYS:
+            return None
+        return replace(
+            line, key=tuple(_name(header[at]) for at in (own + sorted(chosen[len(own) :]) if own else sorted(chosen)))
+        )
+
+
+def _is_subtotal(cells: list[str]) -> bool:
+    return "" in cells and is_total(cells[0])
+
+
+def _can_be_key(name: str, values: list[str], rows: int, *, is_first: bool) -> bool:
+    """Whether a column describes its rows, rather than holding their values."""
+    sample = values[:MAX_LINES_AROUND]
+    if len(values) < 2 or "" in values or any(is_withheld(text) or is_missing(text) for text in sample):
+        return False
+    if is_first or 2 * sum(map(holds_number, sample)) < len(sample):
+        return True
+    is_whole = all(text.isdigit() or not holds_number(text) for text in sample)
+    is_time = _TIME.fullmatch(name) or (is_whole and _TIME.search(name))
+    return bool(is_time or (is_whole and (_GROUP.search(name) or _CODE.search(name) or 2 * len(values) <= rows)))
+
+
+def _count_distinct(columns: Sequence[Any]) -> int:
+    """How many different rows these columns of ranks have."""
+    joined: Any = np.zeros(1, np.int64)
+    for ranks in columns:
+        joined = np.unique(joined * (int(ranks.max()) + 1) + ranks, return_inverse=True)[1]
+    return int(joined.max()) + 1
+
+
+def _keep_first_group(line: s.Table, selection: Selection) -> s.Table:
+    """The line with one key, and with a filter that fixes the others at their values in the first row."""
+    main = next((name for name in line.key if _TIME.search(spell(name))), line.key[0])
+    conditions: list[s.Formula] = []
+    for name in (name for name in line.key if name is not main):
+        text = selection.grid.rows[1][selection.header.index(spell(name))]
+        value = s.Number(Fraction(text), text) if re.fullmatch("[1-9][0-9]*", text) else s.Text(text)
+        conditions.append(s.Operation(("==",), (name, value)))
+    return _narrow(replace(line, key=(main,)), conditions)
+
+
+def _narrow(line: s.Table, conditions: list[s.Formula]) -> s.Table:
+    if line.where:
+        is_joined = isinstance(line.where, s.Operation) and line.where.operators[0] == "and"
+        conditions = [*(line.where.parts if is_joined else [line.where]), *conditions]
+    joined = s.Operation(("and",) * (len(conditions) - 1), tuple(conditions)) if len(conditions) > 1 else conditions[0]
+    return replace(line, where=joined)
+
+
+def _name(column: str) -> s.Name | s.Text:
+    column = " ".join(column.split("\n"))
+    is_name = column.isascii() and column.isidentifier() and column not in ("and", "or", "not")
+    return s.Name(column) if is_name else s.Text(column)
+
+
+def _find_blocks(sheet: Sheet, line: s.Table) -> Iterator[tuple[str, s.Table]]:
+    """The line with `cells` or `columns` for each block of numbers in the sheet, and what stands above that block."""
+    runs = list(_find_runs(sheet))
+    for first, last in runs[:_MAX_BLOCKS]:
+        filled = [
+            at for cells in sheet.rows[first : last + 1][:MAX_LINES_AROUND] for at, text in enumerate(cells) if text
+        ]
+        columns = range(min(filled), max(filled) + 1)
+        above = [row for row in range(max(first - 3, 0), first) if any(sheet.rows[row])]
+        names = _pad(sheet.rows[above[-1]], columns.stop) if above else []
+        if not above or is_data_row(names) or sum(map(bool, names)) < max(len(set(filled)) - 1, 2):
+            cells = _write_ranges(sheet, [columns], first, last) if len(runs) > 1 else None
+            invented = (
+                ("time", "value") if len(columns) == 2 else ("key", *(f"value{n}" for n in range(1, len(columns))))
+            )
+            yield "", replace(line, cells=cells, columns=tuple(map(s.Name, invented)))
+            continue
+        titles = _pad(sheet.rows[above[-2]], columns.stop) if len(above) > 1 else [""] * columns.stop
+        blocks = _split_blocks(names, columns)
+        for ranges in blocks:
+            over = [
+                titles[at]
+                for at in ranges[-1]
+                if titles[at] and not (at == columns.start and any(titles[at + 1 : ranges[-1].stop]))
+            ]
+            title = f"“{over[0]}”" if over and len(blocks) + len(runs) > 2 and len(over[0]) < 50 else ""
+            yield title, replace(line, cells=_write_ranges(sheet, ranges, above[-1], last))
+
+
+def _find_runs(sheet: Sheet) -> Iterator[tuple[int, int]]:
+    """The first and the last row of each run of rows that hold numbers, which a title or a header ends."""
+    first = last = -1
+    for row, cells in enumerate(sheet.rows):
+        filled = [cell for cell in cells if cell]
+        if (
+            len(filled) > 1
+            and (
+                filled[0].isdigit()
+                or (filled[-1][-1].isdigit() and first >= 0)
+                or is_data_row(cells)
+                or (first >= 0 and looks_numeric(filled[0]))
+            )
+            and not _is_heading(cells)
+        ):
+            first, last = row if first < 0 else first, row
+        elif filled and first >= 0 and (len(filled) == 1 or looks_like_header(cells)):
+            yield first, last
+            first = -1
+    if first >= 0:
+        yield first, last
+
+
+def _is_heading(cells: list[str]) -> bool:
+    """Whether a line that has numbers is a detail such as `Year:,2019`."""
+    return cells[0].endswith(":") or cells[0].startswith("#")
+
+
+def _split_blocks(names: list[str], columns: range) -> list[list[range]]:
+    """The ranges of columns of each block that stands beside the first. A name that comes again starts a block."""
+    starts, seen = [columns.start], set()
+    for at in columns:
+        if names[at] in seen:
+            starts, seen = [*starts, at], set()
+        if names[at]:
+            seen.add(names[at])
+    blocks = []
+    for start, stop in zip(starts, [*starts[1:], columns.stop], strict=True):
+        named = [at for at in range(start, stop) if names[at]]
+        shared = range(
+            columns.start, names.index(names[start], columns.start) if start > columns.start else columns.start
+        )
+        blocks.append([part for part in (shared, range(start, named[-1] + 1)) if part])
+    return blocks
+
+
+def _write_ranges(sheet: Sheet, ranges: Sequence[range], top: int, bottom: int) -> s.Text:
+    return s.Text(", ".join(f"{sheet.address(top, part[0])}:{sheet.address(bottom, part[-1])}" for part in ranges))
+
+
+def _pad(cells: list[str], width: int) -> list[str]:
+    return [*cells, *[""] * (width - len(cells))]
