@@ -126,7 +126,8 @@ ERRORS = {
         "a: life.rsk[40]", "b: life[40, 3]", "c: life.risk", "d: life(40)", 'e: life["x"]', top=LIFE
     ),
     "unknown row": tree('cost = t["brnad"]', top="table t\n    drug  price\n    brand  1"),
-    "bad cells": tree("cost = t[1]", top="table t\n    x  y\n    1  0,5\n    2  n/a\n    3"),
+    "bad cells": tree("cost = t[1]", top="table t\n    x  y\n    1  0,5\n    2  n/a"),
+    "short row": tree("cost = t[1]", top="table t\n    x  y\n    1  0.5\n    3"),
     "overlapping bands": tree("cost = t[41]", top="table t\n    x  y\n    40-45  1\n    45-50  2"),
     "no header": tree("cost = t[1]", top="table t\n    1  2\n    2  3"),
 }

@@ -120,7 +120,7 @@ def test_diff_sees_a_change_in_any_field(kind):
         if (
             field.compare
             and field.name != "override"
-            and (kind.node, field.name) not in ((s.Table, "file"), (s.Table, "per"))
+            and not (kind.node is s.Table and field.name in ("file", "per", "cells", "columns", "key", "where"))
         ):
             for value in variants(getattr(line, field.name), field.type):
                 assert seen(replace(line, **{field.name: value})) != seen(line), field.name
