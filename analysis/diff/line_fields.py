@@ -102,6 +102,8 @@ def line_fields(line: s.Statement, version: ModelVersion) -> dict[str, LineField
             fields["discounting"] = _word(" ".join(word for word in ("chained", "yearly") if getattr(line, word)))
         case s.Compare(cost, effect, averted, wtp):
             fields = {"": _word(print_line(s.Compare(cost, effect, averted))), "wtp": formula(wtp)}
+        case s.Outcome():
+            fields = {"": formula(line.formula)}
         case s.Measure(_, amount, over):
             fields = {"": formula(amount), "over": formula(over)}
         case s.Cycle(length, unit) | s.Horizon(length, unit):

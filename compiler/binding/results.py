@@ -45,7 +45,7 @@ def _explain_subject(formula: s.Of, context: Context, declarations: Declarations
 
 def _explain_strategy(name: s.Name, declarations: Declarations) -> Diagnostic:
     known = declarations.strategies
-    if members := [member for member, line in known.items() if getattr(line, "family", None) == name.name]:
+    if members := [member for member, line in known.items() if line.family == name.name]:
         message = f"`{name.name}` is a family of strategies, and `of` takes one strategy."
         return error("unknown-strategy", message, name.span, f"Choose {join_names(members, 'or', most=4)}.")
     hint = suggest(name.name, known, f"Choose {join_names(known, 'or')}.")

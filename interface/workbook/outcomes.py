@@ -1,7 +1,7 @@
 """The Outcomes sheet: each strategy's outcomes, as formulas of its totals."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups
 from sojourn.analysis.cea.quantities import find_quantity
@@ -10,8 +10,8 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.outcomes import find_results
 from sojourn.runtime.ir.program import Arm
-from sojourn.runtime.ir.terms import ResultTerm, Term
-from sojourn.workbook.formulas import PRODUCT, CellFormula, FormulaContext, FormulaWriter
+from sojourn.runtime.ir.terms import POPULATION, ResultTerm, Term
+from sojourn.workbook.formulas import PRODUCT, CellFormula, FormulaContext, FormulaWriter, check_formula_size
 from sojourn.workbook.parts import WorkbookParts
 from sojourn.workbook.worksheets import VALID, Cell, Worksheet, column_format, fit_width
 
@@ -80,9 +80,11 @@ class _GroupRows:
         book.values.where = join_parts(", ", arm.label, group.label)
         writer = FormulaWriter(book.values, _RowStore(self, index))
         writer.span = book.model.declarations.outcomes[outcome.name].span
-        first, *others = (writer.code(term, context) for term in terms)
-        agree = ",".join(f"{first}={other}" for other in others)
-        return f'IFERROR({f"IF(AND({agree}),{first},NA())" if others else first},"{_DASH}")'
+        code = writer.code(terms[0], context)
+        if pairs := dict.fromkeys(pair for other in terms[1:] for pair in _differing_parts(terms[0], other)):
+            agree = ",".join(f"{writer.code(a, context)}={writer.code(b, context)}" for a, b in pairs)
+            code = f"IF(AND({agree}),{code},NA())"
+        return check_formula_size(f'IFERROR({code},"{_DASH}")', writer.span)
 
     def reference(self, term: ResultTerm, index: int) -> str:
         """The formula of a total or an outcome, as the strategy of this index reads it."""
@@ -102,6 +104,20 @@ class _GroupRows:
 
     def _row(self, term: ResultTerm, index: int) -> int:
         return index if term.strategy is None else self._index[term.strategy]
+
+
+def _differing_parts(first: Term, second: Term) -> Iterator[tuple[Term, Term]]:
+    """Where two subgroups' terms for one formula differ, such as the cells of a let that each defines."""
+    waiting, seen = [(first, second)], set()
+    while waiting:
+        a, b = pair = waiting.pop()
+        if a is b or pair in seen:
+            continue
+        seen.add(pair)
+        if a.flags & POPULATION and a.args and (type(a), a.op, len(a.args)) == (type(b), b.op, len(b.args)):
+            waiting += zip(a.args, b.args, strict=True)
+        else:
+            yield pair
 
 
 class _RowStore:

@@ -58,6 +58,14 @@ def test_a_fault_is_reported_once_at_its_place(faults, lines, code, marked, said
     assert said in f"{fault.message} {fault.hint}"
 
 
+def test_a_familys_member_is_named_and_its_factors_are_read(faults):
+    family = "payoff cost\nstrategy FIT\n    for gap in 1 .. 9\n    cost = 10 * gap\n"
+    rows = sojourn.loads(family + "outcome x = (cost - cost of FIT_2) / gap").run().to_dict()["results"]
+    assert [row["outcomes"]["x"] for row in rows] == pytest.approx([10 - 20 / gap for gap in range(1, 10)])
+    (fault,) = faults(family + "outcome x = cost of FIT")
+    assert (fault.code, fault.hint) == ("unknown-strategy", "Choose `FIT_1`, `FIT_2`, `FIT_3` or 6 more.")
+
+
 @pytest.mark.parametrize("word", ["outcome", "of", "averted"])
 @pytest.mark.parametrize(
     "model",

@@ -77,7 +77,7 @@ def test_a_workbooks_outcomes_follow_its_inputs(here):
 def test_a_diff_shows_outcomes_that_change_while_the_totals_do_not():
     diff = sojourn.loads(MODEL).diff(sojourn.loads(MODEL.replace("deaths of None", "deaths of Drug")))
     record = diff.to_dict()
-    assert [change["where"][0] for change in record["changes"]] == ["outcome averted"]
+    assert [change["where"] for change in record["changes"]] == [["outcome averted"]]
     drug = record["results"][1]
     assert drug["old"]["outcomes"]["averted"] == pytest.approx(0.95**2 - 0.9**2)
     assert (drug["difference"]["averted"], drug["difference"]["price"]) == (pytest.approx(-0.0925), None)
