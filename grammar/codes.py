@@ -131,6 +131,8 @@ Code = Literal[
     "simulation-noise",  # Too few people are simulated in each draw of a PSA.
     "rare-outcome",  # So few simulated people have an outcome that its standard error is unreliable.
     "no-outcome",  # A simulation has no outcome to plot.
+    "frontier-direction",  # Whether more or less of a frontier's gain is better had to be guessed.
+    "frontier-null",  # A frontier leaves out strategies that have no value on one of its axes.
     "unexplained",  # Two versions' results differ by more than their changes explain.
     # Calibration
     "calibrate",  # The `calibrate` line is missing, or names something that cannot be fitted.

@@ -152,10 +152,12 @@ class Model:
         wtp: Formula | None = None,
         against: str | None = None,
         by_state: bool = False,
+        x: str | None = None,
+        y: str | None = None,
         undiscounted: bool = False,
     ) -> RunResult:
-        """Totals, the frontier and the winner."""
-        options = BaseCaseOptions(strategy, subgroup, against, by_state, undiscounted)
+        """Totals, the frontier and the winner. With `x` and `y`, the frontier is that of those two quantities."""
+        options = BaseCaseOptions(strategy, subgroup, against, by_state, undiscounted, x, y)
         return RunResult(run_base_case(self._at(wtp), options))
 
     def trace(
@@ -333,12 +335,14 @@ class Model:
         strategy: Names = None,
         subgroup: Names = None,
         wtp: Formula | None = None,
+        x: str | None = None,
+        y: str | None = None,
     ) -> SimulationResult:
         """Microsimulation, with standard errors. `histories` asks for the lives of the first few people."""
         from sojourn.analysis.simulation.simulation import SimulationOptions, run_simulation
         from sojourn.results.simulation.result import SimulationResult
 
-        options = SimulationOptions(people, seed, histories, against, strategy, subgroup)
+        options = SimulationOptions(people, seed, histories, against, strategy, subgroup, x, y)
         return SimulationResult(run_simulation(self._at(wtp), options, _executor(workers, cluster)))
 
     def calibrate(

@@ -23,6 +23,8 @@ class BaseCaseOptions:
     against: str | None = None
     by_state: bool = False
     undiscounted: bool = False
+    x: str | None = None
+    y: str | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ def run_base_case(model: CheckedModel, options: BaseCaseOptions) -> BaseCase:
     arms = select_arms(model, None, options.subgroup)
     groups = base_case_groups(model, arms)
     incremental = analyse_increments(groups, {arm.strategy for arm in shown}, options.against)
+    incremental = incremental.with_axes(options.x, options.y)
     by_state = _totals_by_state(model.program, shown) if options.by_state else []
     undiscounted = {group.name: group for group in undiscounted_groups(model, arms)} if options.undiscounted else {}
     return BaseCase(model, incremental, find_options_taken(model, shown), by_state, undiscounted)

@@ -1,14 +1,16 @@
 """The incremental analysis of a base case, a scenario, a simulation or a PSA's means."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+from sojourn.analysis.cea.axes import choose_axes
+from sojourn.analysis.cea.frontiers import Frontiers
 from sojourn.analysis.cea.groups import StrategyGroup, check_comparator
 from sojourn.analysis.cea.rows import Increment, StrategyResult, increment_between
 from sojourn.analysis.formatting import format_amount
 from sojourn.grammar.diagnostics import Diagnostic, warning
-from sojourn.runtime.ir.program import Program
+from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.net_benefit import difference
 
 
@@ -35,6 +37,34 @@ class IncrementalAnalysis:
     groups: Sequence[tuple[StrategyGroup, list[StrategyResult]]]
     entries: Sequence[Entry]  # of the strategies that are shown
     against: str | None  # the comparator, if the user named one
+    frontiers: Frontiers | None  # of the axes that the user chose, or else of the model's cost and effect
+
+    @property
+    def warnings(self) -> Sequence[Diagnostic]:
+        """What may be amiss with the axes that the user chose."""
+        return self.frontiers.axes.warnings if self.frontiers else ()
+
+    @cached_property
+    def arms(self) -> frozenset[Arm]:
+        """The arms of the entries. A pooled entry has none of its own."""
+        return frozenset(entry.group.arms[entry.index] for entry in self.entries if not entry.group.pooled)
+
+    def showing(self, entries: Sequence[Entry]) -> "IncrementalAnalysis":
+        """The same comparison with only these entries, in their order, and only their groups."""
+        names = {entry.group.name for entry in entries}
+        return replace(self, groups=[pair for pair in self.groups if pair[0].name in names], entries=entries)
+
+    def by_burden(self) -> list[Entry]:
+        """The entries of each group in the frontier's order, from the least cost or other burden up."""
+        frontiers, places = self.frontiers, {group.name: place for place, (group, _) in enumerate(self.groups)}
+        assert frontiers is not None
+        return sorted(self.entries, key=lambda e: (places[e.group.name], frontiers.of(e.group).ranks[e.index]))
+
+    def with_axes(self, x: str | None, y: str | None) -> "IncrementalAnalysis":
+        """The same comparison with the frontier of these axes."""
+        groups = [group for group, _ in self.groups]
+        axes = choose_axes(groups, x, y)
+        return replace(self, frontiers=Frontiers(groups, axes) if axes else None)
 
     @property
     def has_icers(self) -> bool:
@@ -63,7 +93,7 @@ class IncrementalAnalysis:
 
     def against_comparator(self, entry: Entry) -> Increment:
         """A strategy's increment over the comparator."""
-        comparator = next(row for row in entry.rivals if row.strategy == self.against)
+        comparator = entry.rivals[self._comparator_index]
         return increment_between(self.program, entry.row.payoffs, comparator.payoffs, comparator.strategy)
 
 
@@ -79,7 +109,7 @@ def analyse_increments(
         for index, row in enumerate(rows)
         if row.strategy in shown
     ]
-    return IncrementalAnalysis(groups[0].program, ranked, entries, comparator)
+    return IncrementalAnalysis(groups[0].program, ranked, entries, comparator, None).with_axes(None, None)
 
 
 def close_call_warning(group: StrategyGroup, best: int, other: int, lead: float, hint: str) -> Diagnostic:

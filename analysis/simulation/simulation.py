@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sojourn.analysis.cea.axes import choose_axes
 from sojourn.analysis.cea.groups import build_groups, check_comparator, placeholder_groups
 from sojourn.analysis.cea.incremental import Entry, IncrementalAnalysis, analyse_increments, close_call_warning
 from sojourn.analysis.cea.rows import name_outcomes
@@ -36,6 +37,8 @@ class SimulationOptions:
     against: str | None = None
     strategy: Names = None
     subgroup: Names = None
+    x: str | None = None
+    y: str | None = None
 
 
 @dataclass(frozen=True)
@@ -114,7 +117,9 @@ def run_simulation(model: CheckedModel, options: SimulationOptions, executor: Ex
     program, base = model.program, model.program.inputs.base
     arms = select_arms(model, None, options.subgroup)
     shown = {arm.strategy for arm in select_arms(model, options.strategy, None)}
-    check_comparator(placeholder_groups(model, arms)[0], options.against)
+    placeholders = placeholder_groups(model, arms)  # to refuse a wrong name before the work
+    check_comparator(placeholders[0], options.against)
+    choose_axes(placeholders, options.x, options.y)
 
     run = SimulationRun(program, tuple(arms), choose_options(model, arms, people, seed, executor), seed)
     block = simulate_blocks(model, SimulationJob(run, people_to_keep(run)), people, executor)
@@ -122,10 +127,12 @@ def run_simulation(model: CheckedModel, options: SimulationOptions, executor: Ex
     groups = build_groups(model, arms, totals)
     covariances = [by_set[0] for by_set in run.error_covariances(block.moments, base)]
     errors = standard_errors(groups, covariances, totals.weights[:, 0])
-    incremental, taken = analyse_increments(groups, shown, options.against), _options_taken(run)
+    incremental = analyse_increments(groups, shown, options.against).with_axes(options.x, options.y)
+    taken = _options_taken(run)
     outcomes, kept = distributions.outcome_distributions(run, block, shown), block.kept[0].shape[2]
     histories = simulate_histories(model, run, history_count, shown) if history_count else []
     warnings = [*distributions.warn_of_rare_outcomes(model, outcomes), *_warn_of_close_calls(errors)]
+    warnings += incremental.warnings
     return Simulation(model, warnings, people, seed, incremental, errors, taken, run.labels, kept, outcomes, histories)
 
 

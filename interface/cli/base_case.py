@@ -37,6 +37,10 @@ def run(
     model: o.ModelPath,
     against: Annotated[str | None, Option(metavar="STRATEGY", help="Also compare each with this one.")] = None,
     by_state: Annotated[bool, Option("--by-state", help="Also give the totals by state.")] = False,
+    x: o.X = None,
+    y: o.Y = None,
+    mark: o.Mark = None,
+    everyone: o.All = False,
     undiscounted: Annotated[bool, Option("--undiscounted", help="Also give the totals undiscounted.")] = False,
     strategy: o.Strategies = None,
     subgroup: o.Subgroups = None,
@@ -46,15 +50,24 @@ def run(
     confine: o.Confine = False,
     as_json: o.Json = False,
     output: o.Output = None,
+    plot: o.Plot = None,
 ) -> None:
     """Give the totals, the frontier, ICERs, net benefit and the winner."""
-    with o.start_job(as_json, output) as job:
+    with o.start_job(as_json, output, plot) as job:
+        job.require_plot("--mark", mark)
         loaded = job.load(model, set_, scenario, wtp, confine)
-        job.deliver(
-            loaded.run(
-                strategy=strategy, subgroup=subgroup, against=against, by_state=by_state, undiscounted=undiscounted
-            )
+        if plot:
+            job.preflight(loaded).frontier(x, y, mark, strategy, subgroup)
+        result = loaded.run(
+            strategy=strategy,
+            subgroup=subgroup,
+            against=against,
+            by_state=by_state,
+            undiscounted=undiscounted,
+            x=x,
+            y=y,
         )
+        job.deliver(result, partial(result.plot, mark=mark), everyone=everyone)
 
 
 def trace(

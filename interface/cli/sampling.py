@@ -20,9 +20,11 @@ def psa(
     rank: Annotated[bool, Option("--rank", help="Rank every param by its EVPPI.")] = False,
     against: o.Against = None,
     figure: Annotated[
-        str | None, Option(metavar="NAME", help="For --plot: ceac (default), plane, loss, evpi, evppi, convergence.")
+        str | None,
+        Option(metavar="NAME", help="For --plot: ceac (default), plane, frontier, loss, evpi, evppi, convergence."),
     ] = None,
     max_wtp: Annotated[float | None, Option(metavar="AMOUNT", help="Where the curves end.")] = None,
+    everyone: o.All = False,
     workers: o.Workers = None,
     cluster: o.Cluster = None,
     strategy: o.Strategies = None,
@@ -54,7 +56,7 @@ def psa(
             strategy=strategy,
             subgroup=subgroup,
         )
-        job.deliver(result, partial(result.plot, figure or "ceac"))
+        job.deliver(result, partial(result.plot, figure or "ceac"), everyone=everyone)
 
 
 def simulate(
@@ -64,6 +66,11 @@ def simulate(
     histories: Annotated[int, Option(metavar="N", help="Also give the lives of the first N people.")] = 0,
     against: Annotated[str | None, Option(metavar="STRATEGY", help="Give the increments over this one.")] = None,
     on: Annotated[str | None, Option(metavar="NAME", help="For --plot: the payoff or tracker to show.")] = None,
+    figure: Annotated[str | None, Option(metavar="NAME", help="For --plot: distribution or frontier.")] = None,
+    x: o.X = None,
+    y: o.Y = None,
+    mark: o.Mark = None,
+    everyone: o.All = False,
     workers: o.Workers = None,
     cluster: o.Cluster = None,
     strategy: o.Strategies = None,
@@ -78,9 +85,15 @@ def simulate(
 ) -> None:
     """Follow people one by one: totals and increments with standard errors, and how outcomes vary between people."""
     with o.start_job(as_json, output, plot) as job:
-        job.require_plot("--on", on)
+        from sojourn.results.simulation.distributions import choose_figure
+
+        for flag, value in (("--on", on), ("--figure", figure), ("--mark", mark)):
+            job.require_plot(flag, value)
+        figure = choose_figure(figure, on, bool(x or y or mark))
         loaded = job.load(model, set_, scenario, wtp, confine)
-        job.preflight(loaded).simulation(people, on, strategy, subgroup)
+        job.preflight(loaded).simulation(people, figure, on, strategy, subgroup)
+        if figure == "frontier":
+            job.preflight(loaded).frontier(x, y, mark, strategy, subgroup)
         result = loaded.simulate(
             people,
             seed,
@@ -90,8 +103,10 @@ def simulate(
             cluster=cluster,
             strategy=strategy,
             subgroup=subgroup,
+            x=x,
+            y=y,
         )
-        job.deliver(result, partial(result.plot, on=on))
+        job.deliver(result, partial(result.plot, on=on, figure=figure, mark=mark), everyone=everyone)
 
 
 def calibrate(

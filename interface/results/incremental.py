@@ -1,4 +1,4 @@
-"""Present an incremental analysis: its JSON rows, its sheet, and its tables of totals, the frontier and winners."""
+"""Present an incremental analysis: its JSON rows, its sheet, and its tables of totals, increments and winners."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
@@ -10,6 +10,7 @@ from sojourn.analysis.formatting import format_amount, format_columns, json_numb
 from sojourn.analysis.selection import arm_title
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.paths import describe_option, option_record
+from sojourn.grammar.wording import join_words
 from sojourn.render.sheets import CellValue, Sheet
 from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.factors import family_json
@@ -90,10 +91,12 @@ def results_sheet(analysis: IncrementalAnalysis) -> Sheet:
     for entry in analysis.entries:
         row = entry_json(analysis, entry)
         comparison = [row[key] for key in keys] + [row["against"][key] for key in against]
+        comparison += [row["icer_against"]] if keys else []
         results = [*row["payoffs"].values(), *row["outcomes"].values()]
         rows.append([entry.group.name, row["strategy"], row["label"], *results, *comparison])
     names = [named.name for named in (*analysis.program.payoffs, *analysis.program.outcomes)]
     header = ["subgroup", "strategy", "label", *names, *keys, *(f"against_{key}" for key in against)]
+    header += ["icer_against"] if keys else []
     header += [part.name for part in analysis.program.parts]
     header += [f"{account.name}_difference" for account in analysis.program.accounts if against]
     for cells, entry in zip(rows, analysis.entries, strict=True):
@@ -142,27 +145,6 @@ def outcomes_table(analysis: IncrementalAnalysis, cells: Sequence[Sequence[str]]
     return [strategy_table(analysis, "Outcomes", [outcome.label for outcome in analysis.program.outcomes], cells)]
 
 
-def frontier_table(analysis: IncrementalAnalysis, title: str = "The frontier") -> list[TextBlock]:
-    """Each strategy's incremental cost, effect and ICER on the efficiency frontier."""
-    if not analysis.has_icers:
-        return []
-    rows = [entry.row for entry in analysis.entries]
-    increments = format_columns([_numbers(row.increment) for row in rows])
-    cells = [
-        [cost, effect, icer if row.increment else _status_text(row)]
-        for row, (cost, effect, icer) in zip(rows, increments, strict=True)
-    ]
-    header = ["Incremental cost", gain_label(analysis.program), "ICER"]
-    if any(row.wtp is not None for row in rows):
-        header.append("Net benefit")
-        for row_cells, benefit in zip(cells, format_columns([[row.net_benefit] for row in rows]), strict=True):
-            row_cells += benefit
-    table = strategy_table(analysis, f"{title}: each strategy against the next cheaper one on it", header, cells)
-    if any(row.status == "extendedly_dominated" for row in rows):
-        return [table, "ext. dominated: a mix of two other strategies gives more for the money."]
-    return [table]
-
-
 def comparator_table(analysis: IncrementalAnalysis) -> list[TextBlock]:
     """Each strategy's increments over the comparator, if the user named one."""
     if analysis.against is None:
@@ -193,8 +175,8 @@ def differences_table(analysis: IncrementalAnalysis) -> list[TextBlock]:
 
 
 def winner_labels(analysis: IncrementalAnalysis) -> list[tuple[StrategyGroup, str]]:
-    """The best strategy in each group. A tie reads `A or B`."""
-    return [(group, " or ".join(row.label for row in rows)) for group, rows in analysis.winners]
+    """The best strategy in each group. A tie reads `A or B`, or of many, `A, B or 7 more`."""
+    return [(group, join_words((row.label for row in rows), "or", 3)) for group, rows in analysis.winners]
 
 
 def criterion_phrase(analysis: IncrementalAnalysis) -> str:

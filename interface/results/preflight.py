@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from sojourn.analysis.calibration.setup import build_fit
+from sojourn.analysis.cea.axes import require_axes
 from sojourn.analysis.cea.groups import StrategyGroup, placeholder_groups
 from sojourn.analysis.selection import Names, select_arms, select_names
 from sojourn.analysis.sensitivity.parameters import parameter_ranges
@@ -13,6 +14,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.render.plots import limits
 from sojourn.render.sheets import check_fits_a_workbook
+from sojourn.results.frontier.marks import check_factor
 from sojourn.results.psa.figures import check_plane, check_psa_figure
 from sojourn.results.psa.records import draws_header
 from sojourn.results.simulation.distributions import plotted_outcome
@@ -40,16 +42,23 @@ class Preflight:
             if figure == "plane":
                 check_plane(against or groups[0].arms[0].strategy, self._strategies(strategy))
 
-    def simulation(self, people: int, on: str | None, strategy: Names, subgroup: Names) -> None:
-        """Check the sheet of people, and the plot of an outcome."""
+    def frontier(self, x: str | None, y: str | None, mark: str | None, strategy: Names, subgroup: Names) -> None:
+        """Check the plot of a frontier."""
+        if self.to_plot:
+            groups = self._groups(subgroup)
+            require_axes(groups, x, y)
+            check_factor(select_arms(self.model, strategy, subgroup), mark)
+            limits.check_subgroups(len(groups))
+
+    def simulation(self, people: int, figure: str, on: str | None, strategy: Names, subgroup: Names) -> None:
+        """Check the sheet of people, and the plot of an outcome's distribution."""
         arms, shown = select_arms(self.model, None, subgroup), select_arms(self.model, strategy, subgroup)
         run = SimulationRun(self.model.program, tuple(arms), (None,) * len(arms), 0)
         if self.to_workbook:
             check_fits_a_workbook("People", min(people, people_to_keep(run)), 1 + len(shown) * len(run.labels))
-        if self.to_plot:
+        if self.to_plot and figure == "distribution":
             plotted_outcome(self.model.program, run.labels, on)
             limits.check_subgroups(len({arm.subgroup for arm in arms}))
-            limits.check_lines(len(self._strategies(strategy)), can_choose=True)
 
     def cohort_traces(self, strategy: Names, subgroup: Names, chain: Names) -> None:
         """Check the traces that are sure to be made. `traces` measures them all, once they are."""

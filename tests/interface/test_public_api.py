@@ -14,7 +14,7 @@ import sojourn
 RESULT = {"diagnostics", "save", "to_dict", "to_frame", "to_text"}
 MEMBERS = {
     "Result": RESULT,
-    "RunResult": RESULT,
+    "RunResult": RESULT | {"plot"},
     "MatrixResult": RESULT,
     "ThresholdResult": RESULT,
     "ScenariosResult": RESULT,

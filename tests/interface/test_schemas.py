@@ -62,7 +62,7 @@ CALIBRATE = "calibrate fitted.sjn --method sir --samples 2000 --draws 100 --work
 CALLS = [
     "check m.sjn",
     "check uses.sjn",
-    "run m.sjn --by-state --undiscounted --against Nothing",
+    "run m.sjn --by-state --undiscounted --against Nothing --x cost",
     "run family.sjn --by-state",
     "run missing.sjn",
     "trace m.sjn --people 50",
@@ -75,7 +75,7 @@ CALLS = [
     "scenarios m.sjn --draws 20 --cumulative --workers 1",
     "psa risky.sjn --draws 300 --invalid drop --evppi risk --workers 1",
     "psa m.sjn --draws 4 --people 50 --workers 1",
-    "simulate m.sjn --people 50 --histories 1 --workers 1",
+    "simulate m.sjn --people 50 --histories 1 --x cost --workers 1",
     CALIBRATE,
     "audit zombies.sjn --dead Dead --draws 20 --people 50",
     "diff frail.sjn frail.sjn --people 50",

@@ -19,7 +19,7 @@ from sojourn.results.base import check_figure_name
 from sojourn.results.labels import gain_label, icer_unit, money_unit, net_benefit_unit
 from sojourn.runtime.methods.decisions import confidence_ellipse, quadrant_shares, running_means
 
-_FIGURES = ("ceac", "plane", "loss", "evpi", "evppi", "convergence")
+_FIGURES = ("ceac", "plane", "frontier", "loss", "evpi", "evppi", "convergence")
 _MAX_RANKED = 12
 
 

@@ -131,7 +131,7 @@ def summary_sheet(psa: Psa) -> Sheet:
     columns = [(payoff.name, key) for payoff in psa.model.program.payoffs for key in _ESTIMATE_KEYS]
     columns += [(outcome.name, key) for outcome in psa.model.program.outcomes for key in ("outcomes", *_INTERVAL_KEYS)]
     header = [name if key == "outcomes" else f"{name}_{key}" for name, key in columns]
-    keys = ["status", "icer", "net_benefit", "best", "p_best", "expected_loss"]
+    keys = ["status", "icer", "net_benefit", "best", "p_best", "expected_loss", "icer_against"]
     rows = []
     for entry in psa.means.entries:
         row = psa_row_json(psa, entry)

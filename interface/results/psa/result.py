@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from sojourn.analysis.psa.evppi import estimate_evppis, plan_regressions
 from sojourn.analysis.psa.psa import Psa
 from sojourn.analysis.psa.summaries import AcceptabilityCurves
+from sojourn.grammar.wording import plural
 from sojourn.render.output import PathLike
 from sojourn.render.plots.limits import MAX_LINES
 from sojourn.render.progress import TerminalProgress
 from sojourn.render.sheets import Sheet, to_frame
-from sojourn.render.text import TextBlock
+from sojourn.render.text import Room, TextBlock
 from sojourn.results.base import Result
+from sojourn.results.frontier.figure import frontier_plot
+from sojourn.results.frontier.records import with_frontier_sheet
 from sojourn.results.headings import run_heading
-from sojourn.results.incremental import comparator_table, frontier_table
+from sojourn.results.incremental import comparator_table
+from sojourn.results.layout import Content, FrontierSection, Priority, Section, lay_out
 from sojourn.results.parts import part_increment_tables, parts_tables
 from sojourn.results.psa import figures, records, tables
 
@@ -35,12 +39,15 @@ class PsaResult(Result):
         self._shown = {entry.row.strategy for entry in psa.means.entries}
 
     def plot(self, figure: str = "ceac", path: PathLike | None = None) -> Figure:
-        """`ceac`, `plane`, `loss`, `evpi`, `evppi` or `convergence`, saved as .svg, .png or .pdf if a path is given."""
+        """`ceac`, `plane`, `frontier`, `loss`, `evpi`, `evppi` or `convergence`, saved if a path is given."""
         psa, heading = self._psa, run_heading(self._model)
         figures.check_psa_figure(figure, psa.groups)
         if figure == "plane":
             figures.check_plane(psa.groups[0].arms[psa.comparator].strategy, self._shown)
             return self._figure(figures.plane(heading, psa, self._plotted_strategies(figure)), path)
+        if figure == "frontier":
+            means = f"The means of {plural(psa.sample.summary.kept.count, 'draw')}."
+            return self._figure(frontier_plot(heading, psa.means, None, means), path)
         if figure == "evppi":
             evppis = psa.evppis
             if not evppis:
@@ -81,19 +88,28 @@ class PsaResult(Result):
 
     def _sheets(self) -> Sequence[Sheet]:
         psa = self._psa
-        return [records.draws_sheet(psa), records.summary_sheet(psa), *records.decision_sheets(psa, self._curves)]
+        sheets = [records.draws_sheet(psa), records.summary_sheet(psa), *records.decision_sheets(psa, self._curves)]
+        return with_frontier_sheet(psa.means, sheets)
 
     def _blocks(self) -> Sequence[TextBlock]:
-        psa = self._psa
+        return lay_out(self._psa.means, self._contents(), None)
+
+    def _short_blocks(self, room: Room) -> Sequence[TextBlock]:
+        return lay_out(self._psa.means, self._contents(), room)
+
+    def _contents(self) -> list[Content]:
+        psa, program = self._psa, self._model.program
         return [
             run_heading(self._model),
             tables.draws_sentence(psa),
-            *tables.payoff_tables(psa),
-            *tables.outcome_tables(psa),
-            *parts_tables(psa.means, "by part: the means"),
-            *frontier_table(psa.means, "The frontier of the means"),
-            *comparator_table(psa.means),
-            *part_increment_tables(psa.means),
-            *tables.quadrant_table(psa),
-            *tables.decision_tables(psa),
+            *(Section(partial(tables.payoff_table, psa, number)) for number in range(len(program.payoffs))),
+            *(Section(partial(tables.outcome_table, psa, number)) for number in range(len(program.outcomes))),
+            Section(partial(parts_tables, what="by part: the means"), Priority.DETAIL),
+            FrontierSection("The frontier of the means"),
+            Section(comparator_table, Priority.ASKED),
+            Section(part_increment_tables, Priority.DETAIL),
+            Section(partial(tables.quadrant_table, psa), Priority.ASKED),
+            Section(partial(tables.decision_table, psa), Priority.DECISION, partial(tables.likeliest_first, psa)),
+            Section(partial(tables.evpi_table, psa), Priority.WINNERS),
+            Section(partial(tables.evppi_table, psa), Priority.WINNERS),
         ]

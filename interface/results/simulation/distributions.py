@@ -6,18 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.analysis.cea.shortlist import build_shortlists
+from sojourn.analysis.errors import CallError
 from sojourn.analysis.formatting import ColumnFormat, join_parts, json_number
 from sojourn.analysis.selection import arm_title, select_names, subgroup_label
 from sojourn.analysis.simulation.distributions import OutcomeDistribution
 from sojourn.analysis.simulation.simulation import Simulation
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.render.plots import plot_data as plots
+from sojourn.render.plots.limits import MAX_LINES
 from sojourn.render.sheets import Sheet
 from sojourn.render.text import TextTable
+from sojourn.results.base import check_figure_name
 from sojourn.results.headings import run_heading
 from sojourn.runtime.ir.program import Program
 
 _PLOT_POINTS = 400
+_FEW_LINES = 7  # of many strategies
 
 
 def distributions_json(simulation: Simulation) -> list[dict[str, Any]]:
@@ -54,7 +59,7 @@ def distribution_table(simulation: Simulation) -> Iterator[TextTable]:
         numbers = [[_summary(outcome)[key] for key in ("mean", "sd", "low", "median", "high")] for outcome in outcomes]
         write = ColumnFormat((number for row in numbers for number in row), 4)
         titles = [arm_title(simulation.model, outcome.arm) or label for outcome in outcomes]
-        if titles[0] != label:
+        if titles and titles[0] != label:
             rows.append(label)
         rows += [[title, *map(write, row)] for title, row in zip(titles, numbers, strict=True)]
     title = "From person to person"
@@ -62,6 +67,16 @@ def distribution_table(simulation: Simulation) -> Iterator[TextTable]:
         title += f" (percentiles from the first {simulation.kept:,})"
     if rows:
         yield TextTable(title, ["", "Mean", "SD", "2.5%", "Median", "97.5%"], rows)
+
+
+def choose_figure(figure: str | None, on: str | None, wants_frontier: bool) -> str:
+    """The figure that was named. Otherwise it is the frontier if the call speaks of that, and else the distribution."""
+    figure = figure or ("frontier" if wants_frontier and on is None else "distribution")
+    check_figure_name(figure, ("distribution", "frontier"))
+    if figure == "frontier" and on is not None:
+        hint = "Choose the frontier's axes with `--x` and `--y`."
+        raise CallError("`on` is for the figure `distribution`.", hint, hint.replace("--", ""))
+    return figure
 
 
 def plotted_outcome(program: Program, outcomes: Collection[str], asked: str | None) -> str:
@@ -81,6 +96,11 @@ def cumulative_plot(simulation: Simulation, on: str | None) -> plots.LinePlot:
     model = simulation.model
     name = plotted_outcome(model.program, simulation.outcome_labels, on)
     outcomes = [outcome for outcome in simulation.distributions if outcome.name == name]
+    strategies, note = list(model.declarations.strategies), ""
+    if (count := len({outcome.arm.strategy for outcome in outcomes})) > MAX_LINES:
+        strategies = [entry.row.strategy for entry in build_shortlists(simulation.incremental)[-1].leading[:_FEW_LINES]]
+        outcomes = [outcome for outcome in outcomes if outcome.arm.strategy in strategies]
+        note = f"Drawn: {len(strategies)} of the {count:,} strategies. `--strategy` chooses others."
     everyone = np.concatenate([outcome.values for outcome in outcomes])
     low, high = everyone.min(), np.quantile(everyone, 0.999)
     margin = 0.01 * (high - low) or 0.5
@@ -89,11 +109,10 @@ def cumulative_plot(simulation: Simulation, on: str | None) -> plots.LinePlot:
         counts = [np.searchsorted(np.sort(outcome.values), x, side="right") for outcome in in_subgroup]
         panels.append(plots.LinePanel(subgroup_label(model, subgroup), x, np.array(counts) / simulation.kept))
     arms = [outcome.arm for outcome in outcomes[: len(panels[0].y)]]
-    strategies = list(model.declarations.strategies)
     labels = [arm.label if arm.label != "base" else "Everyone" for arm in arms]
     styles = [strategies.index(arm.strategy) for arm in arms]
     x_label, y_label = f"{simulation.outcome_labels[name]} per person", "Share of people with this much or less"
-    return plots.LinePlot(run_heading(model), x_label, y_label, labels, panels, shares=True, styles=styles)
+    return plots.LinePlot(run_heading(model), x_label, y_label, labels, panels, shares=True, styles=styles, note=note)
 
 
 def _summary(outcome: OutcomeDistribution) -> dict[str, float | None]:

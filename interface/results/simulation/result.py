@@ -6,16 +6,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from sojourn.analysis.cea.incremental import Entry
+from sojourn.analysis.cea.incremental import Entry, IncrementalAnalysis
 from sojourn.analysis.formatting import format_columns, format_rounded, json_number
 from sojourn.analysis.simulation.simulation import Simulation
 from sojourn.render.output import PathLike
 from sojourn.render.sheets import CellValue, Sheet, to_frame
-from sojourn.render.text import TextBlock, TextTable
+from sojourn.render.text import Room, TextBlock, TextTable
 from sojourn.results import incremental
 from sojourn.results.base import Result
+from sojourn.results.frontier.figure import frontier_plot
+from sojourn.results.frontier.records import frontier_json, with_frontier_sheet
 from sojourn.results.headings import run_heading
 from sojourn.results.labels import gain_label
+from sojourn.results.layout import Content, FrontierSection, Priority, Section, lay_out
 from sojourn.results.parts import part_increment_tables, parts_tables
 from sojourn.results.simulation import distributions, histories
 
@@ -32,9 +35,15 @@ class SimulationResult(Result):
         super().__init__(simulation.model, simulation.warnings)
         self._simulation, self._analysis = simulation, simulation.incremental
 
-    def plot(self, path: PathLike | None = None, *, on: str | None = None) -> Figure:
-        """How a payoff or tracker is distributed among the people, saved as .svg, .png or .pdf if a path is given."""
-        return self._figure(distributions.cumulative_plot(self._simulation, on), path)
+    def plot(
+        self, path: PathLike | None = None, *, on: str | None = None, figure: str | None = None, mark: str | None = None
+    ) -> Figure:
+        """The `distribution` of a payoff or tracker among the people, or the `frontier`. Saved if a path is given."""
+        has_axes = bool(self._analysis.frontiers and self._analysis.frontiers.axes.asked)
+        if distributions.choose_figure(figure, on, has_axes or mark is not None) == "distribution":
+            return self._figure(distributions.cumulative_plot(self._simulation, on), path)
+        note = f"Estimates from {self._simulation.people:,} people: chance may move a strategy on or off the frontier."
+        return self._figure(frontier_plot(run_heading(self._model), self._analysis, mark, note), path)
 
     def people_frame(self) -> Any:
         """A pandas data frame with the outcomes of each of the first people, in each strategy."""
@@ -59,6 +68,7 @@ class SimulationResult(Result):
             "people": simulation.people,
             "seed": simulation.seed,
             **incremental.results_json(self._analysis, self._row_json),
+            **frontier_json(self._analysis),
             "distributions": distributions.distributions_json(simulation),
             **incremental.options_json(self._model, simulation.options_taken),
         }
@@ -70,7 +80,7 @@ class SimulationResult(Result):
         sheets = [self._results_sheet(), *distributions.distribution_sheets(self._simulation)]
         if self._simulation.histories:
             sheets.append(histories.histories_sheet(self._simulation))
-        return sheets
+        return with_frontier_sheet(self._analysis, sheets)
 
     def _results_sheet(self) -> Sheet:
         sheet = incremental.results_sheet(self._analysis)
@@ -89,30 +99,43 @@ class SimulationResult(Result):
         return replace(sheet, header=[*sheet.header, *errors, *increments, *others], rows=rows)
 
     def _blocks(self) -> Sequence[TextBlock]:
-        model, simulation, analysis = self._model, self._simulation, self._analysis
+        return lay_out(self._analysis, self._contents(), None)
+
+    def _short_blocks(self, room: Room) -> Sequence[TextBlock]:
+        return lay_out(self._analysis, self._contents(), room)
+
+    def _contents(self) -> list[Content]:
+        model, simulation, taken = self._model, self._simulation, self._simulation.options_taken
         where = " in each subgroup" if model.declarations.subgroups else ""
-        rows = [self._row_json(entry) for entry in analysis.entries]
-        totals, outcomes = (
-            _with_errors([[(value, row["se"][name]) for name, value in row[key].items()] for row in rows])
-            for key in ("payoffs", "outcomes")
-        )
         return [
             run_heading(model),
             f"{simulation.people:,} people{where}, from the seed {simulation.seed}. Standard errors are in brackets.",
-            incremental.totals_table(analysis, totals),
-            *incremental.outcomes_table(analysis, outcomes),
-            *parts_tables(analysis),
-            *incremental.frontier_table(analysis),
-            *self._increment_table([row["increment"] for row in rows]),
-            *part_increment_tables(analysis),
-            *distributions.distribution_table(simulation),
-            *histories.history_tables(simulation),
-            *incremental.option_sentences(model, simulation.options_taken),
-            *incremental.winners_table(analysis),
+            Section(lambda shown: [incremental.totals_table(shown, self._cells(shown, "payoffs"))]),
+            Section(lambda shown: incremental.outcomes_table(shown, self._cells(shown, "outcomes"))),
+            Section(parts_tables, Priority.DETAIL),
+            FrontierSection(),
+            Section(self._increment_table, Priority.ASKED),
+            Section(part_increment_tables, Priority.ASKED),
+            Section(lambda shown: distributions.distribution_table(self._of_arms(shown)), Priority.DETAIL),
+            Section(lambda shown: histories.history_tables(self._of_arms(shown)), Priority.ASKED),
+            Section(lambda shown: incremental.option_sentences(model, [t for t in taken if t[0] in shown.arms])),
+            Section(incremental.winners_table, Priority.WINNERS),
             "`sojourn run` gives this model's totals exactly." if model.cohort_base_case else "",
         ]
 
-    def _increment_table(self, increments: list[dict[str, Any] | None]) -> Iterator[TextTable]:
+    def _of_arms(self, shown: IncrementalAnalysis) -> Simulation:
+        """The simulation with the people of the shown arms alone."""
+        whole = self._simulation
+        outcomes = [outcome for outcome in whole.distributions if outcome.arm in shown.arms]
+        return replace(whole, distributions=outcomes, histories=[h for h in whole.histories if h.arm in shown.arms])
+
+    def _cells(self, shown: IncrementalAnalysis, key: str) -> list[list[str]]:
+        """The `payoffs` or the `outcomes` of each entry, with their standard errors."""
+        rows = map(self._row_json, shown.entries)
+        return _with_errors([[(value, row["se"][name]) for name, value in row[key].items()] for row in rows])
+
+    def _increment_table(self, shown: IncrementalAnalysis) -> Iterator[TextTable]:
+        increments = [self._increment_json(entry) for entry in shown.entries]
         program, present = self._model.program, [increment for increment in increments if increment]
         if not present or not program.payoffs:
             return
@@ -132,7 +155,7 @@ class SimulationResult(Result):
         cells = [[labels[gap["against"]], *next(numbers)] if gap else None for gap in increments]
         header = ["Against", *(label for label, _, _ in columns), *extras.values()]
         title = "Increments, for the same people in each strategy"
-        yield replace(incremental.strategy_table(self._analysis, title, header, cells), text_columns=frozenset({1}))
+        yield replace(incremental.strategy_table(shown, title, header, cells), text_columns=frozenset({1}))
 
 
 def _with_errors(rows: Sequence[Sequence[tuple[float | None, float | None]]]) -> list[list[str]]:

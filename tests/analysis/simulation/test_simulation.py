@@ -363,6 +363,7 @@ def test_the_command_saves_its_tables_and_plot(cli, here):
         "Distributions",
         "People",
         "Histories",
+        "Frontier",
     ]
     assert "falls per person" in (here / "m.svg").read_text()
     assert cli("simulate", "m.sjn", "--people", 1).exit_code == 2

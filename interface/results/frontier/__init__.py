@@ -1,0 +1,1 @@
+"""Present an efficient frontier: its tables, its JSON and sheet, and its figure."""
