@@ -73,6 +73,7 @@ Code = Literal[
     "data-commas",  # A row has more commas than the others, perhaps inside a number.
     "data-encoding",  # A file is not UTF-8, and is read as Western European text.
     "data-error",  # A cell holds a spreadsheet's error, and counts as empty.
+    "data-filter",  # A table's `where` names a text that no row has, or meets a cell that is no number.
     "data-footnote",  # A number is read without its footnote mark.
     "data-formula",  # A cell's formula was saved without its result, and counts as empty.
     "data-header",  # The line that is taken for the columns' names holds numbers.

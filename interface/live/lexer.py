@@ -85,6 +85,7 @@ def _classify_names(statement: s.Statement) -> Iterator[tuple[int, int, _TokenTy
     from sojourn.live.glossary import GLOSSARY
 
     formulas = [formula for formula in statement.formulas() if not isinstance(formula, s.Unreadable)]
+    formulas += statement.column_formulas if isinstance(statement, s.Table) else ()
     parts = [part for formula in formulas for part in formula.walk()]
     declared = [statement.name] if isinstance(statement, s.Declaration | s.Set | s.Target) else []
     distribution = getattr(statement, "distribution", None) or getattr(statement, "likelihood", None)
