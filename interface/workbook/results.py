@@ -54,8 +54,10 @@ class ResultsSheet:
         if decides:
             shown += ["Net benefit", "Best"] if compares_costs else ["Best"]
             self._working += ["Best so far"] if compares_costs else ["Worth", "Best so far"]
+        self._accounts = [f"payoff {index}" for index in range(len(book.program.accounts))]
+        shown += self._accounts[len(self._payoffs) :]  # the parts, which would crowd the comparison off the screen
         self._columns = [*shown, "", *self._working]
-        self._titles = {key: payoff.label for key, payoff in zip(self._payoffs, book.program.payoffs, strict=True)}
+        self._titles = {key: each.label for key, each in zip(self._accounts, book.program.accounts, strict=True)}
         if compares_costs:
             self._titles["gain"] = gain_label(book.program)
         note = "Each ICER is against the next cheaper strategy on the frontier. The grey columns find that one."
@@ -105,10 +107,11 @@ class ResultsSheet:
         sheet.heights[sheet.add("Strategy", *map(self._title_cell, self._columns), style="header")] = 32
         first = sheet.row_count + 1
         table: list[_RowCells] = [{} for _ in rows]
-        for index, (cells, row, arm) in enumerate(zip(table, rows, group.arms, strict=True)):
-            for payoff, (key, value) in enumerate(zip(self._payoffs, row.payoffs.values(), strict=True)):
-                parts = [f"{cell}*{xl_col_to_name(payoff + 1)}{start + index}" for cell, start in self._weighted]
-                cells[key] = value, "+".join(parts) if group.pooled else totals[arm][payoff]
+        for index, (cells, arm) in enumerate(zip(table, group.arms, strict=True)):
+            for account, (key, value) in enumerate(zip(self._accounts, group.totals_of(index), strict=True)):
+                column = xl_col_to_name(self._columns.index(key) + 1)
+                parts = [f"{cell}*{column}{start + index}" for cell, start in self._weighted]
+                cells[key] = value, "+".join(parts) if group.pooled else totals[arm][account]
         if share:
             self._weighted.append((share, first))
         if self._comparison and self._comparison.cost is not None:

@@ -41,6 +41,7 @@ class Chain:
     states: dict
     groups: dict
     lets: dict = field(default_factory=dict)
+    group_payments: dict = field(default_factory=dict)  # by group
 
 
 @dataclass
@@ -130,7 +131,10 @@ def _table(name, table):
 
 def _chain(chain, shuffle):
     lines = _lets(chain.lets) + _settings(chain.settings)
-    lines += [f"group {name} = {', '.join(members)}" for name, members in chain.groups.items()]
+    for name, members in chain.groups.items():
+        lines += _node(
+            f"group {name} = {', '.join(members)}", Node(payments=chain.group_payments.get(name, [])), shuffle
+        )
     if not any(state.share for state in chain.states.values()):
         lines += _node(f"start {chain.start.target}", chain.start, shuffle)
     for name, state in chain.states.items():
