@@ -224,7 +224,10 @@ def _warn_of_label(family: _Family[V], diagnostics: Diagnostics) -> None:
     if unknown := [name for name in shown if name not in names]:
         message = f"The label shows `{{{unknown[0]}}}` as it is written, since `{unknown[0]}` is not a factor."
         diagnostics.warn(
-            "family", message, text.span, suggest(unknown[0], names, f"The factors are {join_names(names)}.")
+            "family",
+            message,
+            text.span,
+            suggest(unknown[0], names, f"Write {join_names((f'{{{name}}}' for name in names), 'or')}."),
         )
         return
     missing = [index for index, name in enumerate(names) if name not in shown]

@@ -61,6 +61,6 @@ def compile_model(parsed: ParsedModel, diagnostics: Diagnostics) -> CompiledMode
     program = replace(program, needs_simulation=find_reasons_to_simulate(program, declarations))
     params = {name: binder.peek(name, lowering.top) for name in program.inputs.params if "." not in name}
     sites = list(list_sites(program))
-    report_faults(program, sites, diagnostics)
+    report_faults(program, sites, declarations, diagnostics)
     symbolic, sums = SymbolicArms(parsed, graph, lookups), lowering.trees.sums
     return CompiledModel(request, declarations, graph, program, lookups, symbolic, binder.bindings, sums, params, sites)

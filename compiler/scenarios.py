@@ -11,13 +11,14 @@ from typing import NamedTuple
 import networkx as nx
 
 from sojourn.compiler.declarations import Declarations
+from sojourn.compiler.families import families_of, unknown_member_error
 from sojourn.compiler.overrides import replace_lines
 from sojourn.compiler.request import Request
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, describe_line, unknown_name_error, warning
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, describe_line, error, warning
 from sojourn.grammar.recursion import Recursion, reachable, run_recursion
 from sojourn.grammar.statements import noun
-from sojourn.grammar.wording import shorten, suggest
+from sojourn.grammar.wording import join_names, shorten, suggest
 
 _Bases = Mapping[str, Sequence[str]]  # the scenarios that each starts from
 
@@ -37,9 +38,8 @@ class _Definition(NamedTuple):
 
 def apply_scenarios(declarations: Declarations, request: Request, diagnostics: Diagnostics) -> Declarations:
     """The declarations under the request's scenarios. Raises `ModelError` if the model lacks one of them."""
-    known = list(declarations.scenarios)
     if unknown := [name for name in request.scenarios if name not in declarations.scenarios]:
-        raise ModelError(*(unknown_name_error("scenario", name, known) for name in unknown))
+        raise ModelError(*(_unknown_scenario(name, declarations.scenarios) for name in unknown))
     bases = _check_bases(declarations, diagnostics)
     if not request.scenarios:
         return declarations
@@ -54,17 +54,30 @@ def apply_scenarios(declarations: Declarations, request: Request, diagnostics: D
     return declarations.under_scenarios(applied, top_level)
 
 
+def _unknown_scenario(name: str, scenarios: Mapping[str, s.Scenario]) -> Diagnostic:
+    """The error for a name that is no scenario. A family is none: its members would undo each other."""
+    members = [member for member, scenario in scenarios.items() if scenario.family == name]
+    if not members:
+        return unknown_member_error("scenario", name, families_of(scenarios))
+    hint = f"Choose {join_names(members, 'or', most=4)}. `sojourn scenarios` runs them all."
+    return error("unknown-scenario", f"`{name}` is a family of scenarios, which apply one at a time.", hint=hint)
+
+
 def _check_bases(declarations: Declarations, diagnostics: Diagnostics) -> _Bases:
     """Report unknown scenarios and circles, and give what is left."""
     scenarios = declarations.scenarios
     graph: nx.DiGraph[str] = nx.DiGraph()
+    reported = set()  # a family's members share their line
     for name, scenario in scenarios.items():
         for base in scenario.bases:
             if base.name in scenarios:
                 graph.add_edge(name, base.name)
-            elif base.name not in declarations.faulty_names:
-                fault = unknown_name_error("scenario", base.name, [other for other in scenarios if other != name])
+            elif base.name not in declarations.faulty_names and base.span not in reported:
+                fault = _unknown_scenario(
+                    base.name, {other: each for other, each in scenarios.items() if other != name}
+                )
                 diagnostics.add(replace(fault, span=base.span))
+                reported.add(base.span)
     for component in list(nx.strongly_connected_components(graph)):
         first = min(component, key=lambda name: scenarios[name].span.position)
         if len(component) > 1 or graph.has_edge(first, first):

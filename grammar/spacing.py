@@ -116,6 +116,7 @@ def _space_words(words: list[Word], statement: s.Statement) -> Iterator[tuple[Wo
     distribution = getattr(statement, "distribution", None)
     lists = [n.arguments for n in nodes if isinstance(n, s.Call) and n is not distribution]
     lists += [n.keys for n in nodes if isinstance(n, s.Lookup)]
+    lists += [statement.values] if isinstance(statement, s.For) else []
     after_tight_comma = {after.start for values in lists for _, after in tight_commas(values)}
     depth = column = 0
     yield words[0], Clause(0, _plain_spelling(words[0]))

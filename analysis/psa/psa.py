@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -67,14 +68,18 @@ class Psa:
         """The totals of every valid draw."""
         return [summary.group for summary in self.summaries]
 
-    @property
+    @cached_property
     def comparator(self) -> int:
         """The strategy at the origin of the cost-effectiveness plane: the one that was named, or else the first."""
         return 0 if self.means.against is None else self.groups[0].index(self.means.against)
 
     def summary(self, entry: Entry) -> GroupSummary:
         """The summary of the group that an entry of the `means` belongs to."""
-        return next(summary for summary in self.summaries if summary.means is entry.group)
+        return self._summaries_by_subgroup[entry.group.name]
+
+    @cached_property
+    def _summaries_by_subgroup(self) -> dict[str | None, GroupSummary]:
+        return {summary.group.name: summary for summary in self.summaries}
 
     def acceptability(self, points: int) -> list[AcceptabilityCurves]:
         """Each group's curves, at so many values of the willingness to pay."""

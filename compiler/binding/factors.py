@@ -6,7 +6,7 @@ They may read lets and tables, but nothing that an analysis moves or that change
 
 from collections.abc import Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 from math import floor, isfinite, prod
@@ -15,13 +15,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.compiler.binding.binder import Binder
+from sojourn.compiler.binding.calls import warn_of_commas
 from sojourn.compiler.binding.lookups import Lookups
 from sojourn.compiler.binding.scope import Context, Definition
 from sojourn.compiler.binding.unknown import BUILT_IN, NOT_HERE
 from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.request import Request
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, error
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error
 from sojourn.grammar.recursion import reachable
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn
@@ -78,11 +79,11 @@ class FactorBinder:
         self, family: s.Variant, declarations: Declarations, request: Request, diagnostics: Diagnostics
     ) -> None:
         self.family, self.diagnostics, self.terms = family, diagnostics, Terms()
-        self._is_uncertain = {name.name.partition(".")[0] for param in declarations.params for name in param.names}
+        uncertain = {name.name.partition(".")[0] for param in declarations.params for name in param.names}
         read = names_read(family, declarations) | _names_in([let.formula for let in request.overrides])
         declarations = copy(declarations)  # without the other tables, whose files would be read for nothing
         declarations.tables = {name: table for name, table in declarations.tables.items() if name in read}
-        for name in self._is_uncertain & declarations.tables.keys() & names_read(family, declarations):
+        for name in uncertain & declarations.tables.keys() & names_read(family, declarations):
             hint = "The members are fixed before any run. Put what they need in a table without a `param` line."
             message = f"The members of `{family.name.name}` cannot depend on the table `{name}`, which holds params."
             raise ModelError(error("family", message, family.name.span, hint))
@@ -102,6 +103,7 @@ class FactorBinder:
             hint = "Every value goes with every other. To leave some combinations out, add a `where` line."
             others = [self._refuse(other.name.name, hint, "A factor's values") for other in lines if other is not line]
             context = self.binder.enter(Context(self.binder.new_scope(self.top.scope, others)), self._own_lets)
+            warn_of_commas(line.values, self.diagnostics)
             values: list[Value] = []
             for written in line.values:
                 if isinstance(written, s.Range):
@@ -150,18 +152,15 @@ class FactorBinder:
         """The term, unless it holds a fault. One that is reported already raises an error without diagnostics."""
         if term.broken:
             faults = (part.diagnostic for part in bottom_up([term]) if isinstance(part, FaultTerm))
-            raise ModelError(
-                *(
-                    error("undefined", f"{fault.message}.", fault.span, fault.hint) if fault.code == NOT_HERE else fault
-                    for fault in faults
-                    if fault
-                )
-            )
+            raise ModelError(*(_reword(fault) for fault in faults if fault))
         return term
 
     def _value(self, formula: s.Formula, context: Context) -> Value:
         if isinstance(formula, s.Number | s.Text):
             return formula
+        if isinstance(formula, s.List):
+            hint = "Leave out the brackets: `for age in 50, 60`."
+            raise ModelError(error("type", "A factor's values stand without brackets.", formula.span, hint))
         term = self._require_sound(self.binder.bind(formula, context))
         if isinstance(term, TextTerm):
             return s.Text(term.string, span=formula.span)
@@ -232,6 +231,15 @@ class FactorBinder:
             raise ModelError(error("not-finite", f"This condition has no value for {at}.", line.condition.span, hint))
         holds: NDArray[np.bool_] = values != 0
         return holds
+
+
+def _reword(fault: Diagnostic) -> Diagnostic:
+    """An unknown name's error, with a hint that suits these lines: a param would be of no use here."""
+    if fault.code == NOT_HERE:
+        return error("undefined", f"{fault.message}.", fault.span, fault.hint)
+    if fault.code == "undefined" and fault.hint.startswith("Declare it with `param"):
+        return replace(fault, hint=f'Define it with `let`. If it is a text, write `"{fault.span.text}"`.')
+    return fault
 
 
 def too_large(message: str, span: Span) -> ModelError:

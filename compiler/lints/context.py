@@ -152,7 +152,7 @@ class LintContext:
         """The chains whose horizon or cycle a scenario, `--set` or a param's range can change."""
         declarations, inputs = self.declarations, self.program.inputs
         adjustable = {let.name.name for let in self.model.request.overrides}
-        adjustable |= {let.name.name for scenario in declarations.scenarios.values() for let in scenario.lines(s.Let)}
+        adjustable |= {let.name.name for each in declarations.file.lines(s.Scenario) for let in each.definitions()}
         params = (line for scenario in declarations.scenarios.values() for line in scenario.lines(s.Param))
         adjustable |= {name.name for line in params for name in line.names}
         adjustable |= {entry.param for index, entry in enumerate(inputs.inputs) if inputs.has_range(index)}
@@ -182,6 +182,9 @@ class LintContext:
         for line in self.lines:
             if isinstance(line, s.Let):
                 pairs.append((line.name, line.formula))
+            elif isinstance(line, s.For):
+                ends = ((value.first, value.last) if isinstance(value, s.Range) else (value,) for value in line.values)
+                pairs += [(line.name, value) for values in ends for value in values]
             elif isinstance(line, s.Param):
                 pairs += zip(line.names, line.values, strict=False)
             for part in (part for formula in line.formulas() for part in formula.walk()) if parameters else ():

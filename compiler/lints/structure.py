@@ -21,7 +21,7 @@ def warn_of_scopes(model: CompiledModel, diagnostics: Diagnostics) -> None:
     readers = _params_reading(declarations)
     following = {name.name for line in declarations.scenario_params for name in line.names}  # the scenarios' lets
     for block in (*blocks[1:], *scenarios):
-        lets = {let.name.name: let for let in block.lines(s.Let)}
+        lets = {let.name.name: let for let in block.definitions()}
         for name, let in lets.items():
             stale = (param for param in readers.get(name, ()) if param not in lets)
             if fixed := next((p for p in stale if not (isinstance(block, s.Scenario) and p in following)), None):
@@ -29,7 +29,9 @@ def warn_of_scopes(model: CompiledModel, diagnostics: Diagnostics) -> None:
                     f"The param `{fixed}` is worked out from `{name}` at the top level, and does not follow this one."
                 )
                 hint = f"For it to follow, declare it with `let {fixed} = …`, or define it here too."
-                if isinstance(block, s.Scenario) and name in declarations.names and let.name not in let.formula.walk():
+                if isinstance(block, s.Scenario) and name in block.factors:
+                    hint = f"For it to follow, give the factor another name, and write `param {name} = …` here."
+                elif isinstance(block, s.Scenario) and name in declarations.names and not _reads_itself(let):
                     hint = f"For it to follow, write `param {name} = …` here, in place of `let`."
                 diagnostics.warn("param-unchanged", message, let.name.span, hint)
         for branch in block.lines(s.Branch):
@@ -38,13 +40,17 @@ def warn_of_scopes(model: CompiledModel, diagnostics: Diagnostics) -> None:
                 hint = f"To pay it, write `{branch.label} = …`. If it is a branch, give it another label."
                 diagnostics.warn("label-as-payoff", message, branch.span, hint)
         for let in block.lines(s.Let) if isinstance(block, s.Markov) else ():
-            outer = (*declarations.strategies.values(), *declarations.subgroups.values(), *scenarios)
-            defining = (scope for scope in outer if any(other.name == let.name for other in scope.lines(s.Let)))
+            outer = (*declarations.file.lines(s.Strategy), *declarations.file.lines(s.Subgroup), *scenarios)
+            defining = (scope for scope in outer if any(other.name == let.name for other in scope.definitions()))
             hidden = next(defining, None)
             if hidden and let.name not in let.formula.walk():
                 message = f"In this chain, this hides the `{let.name.name}` of the {noun(hidden)} `{hidden.name.name}`."
                 hint = "If this is only a default, move it to the top level."
                 diagnostics.warn("hidden", message, let.name.span, hint)
+
+
+def _reads_itself(let: s.Let | s.For) -> bool:
+    return any(let.name in formula.walk() for formula in let.formulas())
 
 
 def _params_reading(declarations: Declarations) -> dict[str, list[str]]:
@@ -62,11 +68,12 @@ def warn_of_arms(model: CompiledModel, diagnostics: Diagnostics) -> None:
     """Warn of a strategy that enters no chain, and of cohorts of different sizes."""
     program = model.program
     first_sizes: dict[str | None, float] = {}
+    entered = [] if diagnostics.failed else [run.chain.name for arm in program.arms for run in arm.runs]
     for arm in program.arms:
         strategy, size = model.declarations.strategies[arm.strategy], program.inputs.base.scalar(arm.cohort.term)
-        if len(arm.tree) == 1 and any(other.runs for other in program.arms) and not diagnostics.failed:
-            chain = next(run.chain.name for other in program.arms for run in other.runs)
-            message = f"`{arm.strategy}` has no branches, so its people enter no chain, although others do."
+        if len(arm.tree) == 1 and entered:
+            name, chain = arm.family or arm.strategy, entered[0]
+            message = f"`{name}` has no branches, so its people enter no chain, although others do."
             diagnostics.warn("no-chain", message, strategy.name.span, f"Add `-> {chain}` under it, if they should.")
         if abs(size - first_sizes.setdefault(arm.subgroup, size)) > TOLERANCE * size and program.comparison:
             message = "The strategies have cohorts of different sizes, and their totals are compared as they are."

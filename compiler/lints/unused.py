@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from sojourn.compiler.binding.factors import names_read
 from sojourn.compiler.binding.unknown import BUILT_IN, CALLABLE
 from sojourn.compiler.declarations import Declarations, by_name
 from sojourn.compiler.pipeline import CompiledModel
@@ -33,7 +34,7 @@ def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics, *, in_used_fi
     unreachable = {diagnostic.span for diagnostic in diagnostics if diagnostic.code == "unreachable"}
     unentered = [chain.text for chain in declarations.chains.values() if chain.name and chain.span in unreachable]
     dormant = [line for block in (*unselected, *superseded, *unused_subtrees, *unentered) for line in block.walk()]
-    skipped = {id(line) for line in dormant}
+    skipped, superseded_spans = {id(line) for line in dormant}, {line.span for line in superseded}
     mentioned = {_root(name) for line in lines for name in _names(line.formulas())}
 
     # What this run did not bind may still read a name: an `if` not taken, another scenario, a line with a fault.
@@ -41,6 +42,8 @@ def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics, *, in_used_fi
     unbound += [part for line in lines for part in line.formulas() if isinstance(part, s.Unreadable)]
     unbound += [part for line in lines if isinstance(line, s.Compare | s.Measure) for part in line.formulas()]
     excused = {_root(name) for name in _names(unbound)}
+    families = [line for line in lines if isinstance(line, s.Variant) and line.lines(s.For)]
+    excused |= {name for family in families for name in names_read(family, declarations)}
     replaced = {let.name.name for let in overrides} | model.scenario_lets.keys()
     lets = [line for line in lines if isinstance(line, s.Let)]
     excused |= {_root(name) for name in _names(let.formula for let in lets if let.name.name in replaced)}
@@ -55,35 +58,39 @@ def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics, *, in_used_fi
             is_dirichlet = line.distribution and line.distribution.function.name == "dirichlet"
             if not (is_dirichlet and any(name.span in bindings.read for name in names)):
                 unread += [(name, line) for name in names if name.span not in bindings.read]
-        elif isinstance(line, s.Let | s.Table) and line.name.span not in bindings.read:
+        elif (isinstance(line, s.Let | s.Table) and line.name.span not in bindings.read) or (
+            isinstance(line, s.For) and line.name.span not in bindings.read and line.span not in superseded_spans
+        ):
             unread.append((line.name, line))
     original = {name: declarations.names.get(name) for name in replaced}  # unread only because they are replaced
     unread = [(name, line) for name, line in unread if line is not original.get(name.name)]
     unread += [(let.name, let) for let in overrides if let.name.span not in bindings.read and not diagnostics.failed]
     unread = [(name, line) for name, line in unread if name.name not in excused]
-    unread += [(let.name, let) for other in unselected for let in other.lines(s.Let) if let.name.name not in mentioned]
+    unread += [(let.name, let) for other in unselected for let in other.definitions() if let.name.name not in mentioned]
     unread += [(subtree.name, subtree) for subtree in unused_subtrees if not diagnostics.failed]
     unread += [(trait.name, trait) for name, trait in declarations.traits.items() if name not in mentioned]
     unread = [(name, line) for name, line in unread if in_used_files or not name.span.source.included]
     for count, (name, line) in enumerate(unread):
         hint = "Use it, or remove it."
-        if name.name in mentioned:
+        if isinstance(line, s.For):
+            hint = "Members that differ only in it give the same results. Use it in a formula, or remove it."
+        elif name.name in mentioned:
             hint = "Wherever that name is read, another definition applies, or the reader is itself unused."
         elif count < _MAX_HINTS and (near := nearest(name.name, mentioned & declarations.all_names.keys())):
             hint = did_you_mean(near)
         diagnostics.warn("unused", f"Nothing reads the {noun(line)} `{name.name}`.", name.span, hint)
-    _warn_of_hidden_overrides(model, lets, diagnostics)
+    _warn_of_hidden_overrides(model, [let for line in lines for let in line.definitions()], diagnostics)
     if not diagnostics.failed:
         _warn_of_unassigned(declarations, lines, diagnostics)
     _warn_of_unknown(model, lines, diagnostics)
 
 
-def _warn_of_hidden_overrides(model: CompiledModel, lets: list[s.Let], diagnostics: Diagnostics) -> None:
+def _warn_of_hidden_overrides(model: CompiledModel, lets: list[s.Let | s.For], diagnostics: Diagnostics) -> None:
     for override in model.request.overrides:
         name = override.name.name
         for let in lets:
             is_read = let.name.name == name and let.name.span in model.bindings.read
-            if is_read and let is not model.declarations.names.get(name) and let.name not in let.formula.walk():
+            if is_read and let is not model.declarations.names.get(name) and let.name not in _names(let.formulas()):
                 message = f"`{override.span.text}` does not apply under this line, which defines `{name}` anew."
                 diagnostics.warn("set-hidden", message, let.name.span, "To change it there too, edit this line.")
 
@@ -104,7 +111,8 @@ def _warn_of_unassigned(declarations: Declarations, lines: list[s.Statement], di
 def _find_idle_lines(declarations: Declarations) -> tuple[list[s.Scenario], list[s.Statement]]:
     """The scenarios that this run does not apply, and the lines that those it does apply have replaced."""
     applied = by_name(declarations.applied)
-    unselected = [scenario for name, scenario in declarations.scenarios.items() if name not in applied]
+    in_force = {scenario.family or name for name, scenario in applied.items()}
+    unselected = [scenario for scenario in declarations.file.lines(s.Scenario) if scenario.name.name not in in_force]
     written = [
         line for owner in (declarations.file, *map(declarations.scenarios.__getitem__, applied)) for line in owner.body
     ]

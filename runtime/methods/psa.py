@@ -162,7 +162,7 @@ def drawn_inputs(program: Program) -> list[int]:
 
 def join_blocks(job: PsaJob, draws: int, blocks: Iterable[tuple[range, PsaBlock]]) -> PsaSample:
     """Join the blocks, in whatever order they come, and leave the invalid draws out."""
-    subgroups = [group for group in job.program.subgroups if any(arm.subgroup == group.name for arm in job.arms)]
+    subgroups = [job.program.subgroups_by_name[name] for name in dict.fromkeys(arm.subgroup for arm in job.arms)]
     varying = any(group.weight and group.weight.term.inputs for group in subgroups)
     accounts: Array = np.empty((len(job.arms), len(job.program.accounts), draws))
     weights: Array = np.empty((len(subgroups), draws if varying else 1))

@@ -21,7 +21,7 @@ class SharedRuns:
 
     def __init__(self, arms: Sequence[Arm]) -> None:
         self._runs_left = Counter(run.chain for arm in arms for run in arm.runs)
-        self._known: dict[Chain, list[tuple[Mix, Array]]] = {}
+        self._known: dict[Chain, list[tuple[Mix, Array, ChainRun]]] = {}  # each with the run that was followed
 
     def totals(self, run: ChainRun, start: Array, evaluator: Evaluator, violations: Violations) -> Array:
         """A run's totals, (accounts, sets), scaled from an earlier run of its chain where possible."""
@@ -33,14 +33,13 @@ class SharedRuns:
         if run.reads_population or not (needed_again or known) or not people.all():
             return run_chain(run, start, evaluator, violations)[0]
         mix = {point: row / people for point, row in zip(run.entry_points, start, strict=True) if row.any()}
-        for other, per_person in known:
+        for other, per_person, followed in known:
             if mix.keys() == other.keys() and all(_is_same_share(mix[point], other[point]) for point in mix):
-                checked = [cycles for earlier, cycles in violations.cycles.items() if earlier.chain is run.chain]
-                violations.cycles[run] = max(checked)
+                violations.cycles[run] = violations.cycles[followed]
                 return per_person * people
         totals = run_chain(run, start, evaluator, violations)[0]
         if needed_again and len(known) < _MAX_MIXES:
-            known.append((mix, totals / people))
+            known.append((mix, totals / people, run))
         return totals
 
 
