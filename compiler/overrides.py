@@ -23,7 +23,7 @@ def join_files(files: ModelFiles, diagnostics: Diagnostics) -> s.File:
         check_version(tree)
         _check_override_placement(tree, diagnostics)
     *_, main = files.trees.values()
-    if not any(isinstance(line, s.Use) or line.override or _is_faulty_use(line) for line in main.body):
+    if not any(isinstance(line, s.Use | s.ParamsFrom) or line.override or _is_faulty_use(line) for line in main.body):
         return main
     trees = [drop_invalid_lines(tree, diagnostics) for tree in files.trees.values()]
     written = sorted((line for tree in trees for line in tree.body), key=lambda line: line.span.position)
@@ -39,7 +39,8 @@ def join_files(files: ModelFiles, diagnostics: Diagnostics) -> s.File:
         if overrides:
             body = replace_lines(body, checker.select(overrides, body), diagnostics)
     plain = (replace(line, override=False) if line.override else line for line in (*own, *body))
-    return replace(main, body=tuple(plain), used=tuple(files.used))
+    sheets = tuple(source for source in files.trees if source.is_sheet)
+    return replace(main, body=tuple(plain), used=tuple(files.used), sheets=sheets)
 
 
 def replace_lines(
@@ -67,11 +68,11 @@ def replace_lines(
 
 
 def _is_faulty_use(line: s.Statement) -> bool:
-    return isinstance(line, s.Skipped) and line.word == "use"
+    return isinstance(line, s.Skipped) and line.word in ("use", "params")
 
 
 def _is_override(line: s.Statement) -> bool:
-    return line.override and not isinstance(line, s.Skipped)
+    return line.override and not isinstance(line, s.Skipped | s.ParamsFrom)  # a sheet passes it on to its rows
 
 
 def _list_keys(line: s.Statement) -> list[LineKey]:

@@ -1,9 +1,10 @@
-"""Follow a model's `use` lines, and parse each of its files once."""
+"""Follow a model's `use` lines, and parse each of its files once. A sheet of params counts as a used file."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from sojourn.compiler.data.param_sheets import read_params
 from sojourn.compiler.request import Request
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Source, error
@@ -58,6 +59,14 @@ class _Reader:
                 reached |= {used, *self.files.reached[used]}
             except ModelError as fault:
                 self.files.faults += [d if d.line else replace(d, span=use.file.span) for d in fault.diagnostics]
+        for line in tree.lines(s.ParamsFrom):
+            try:
+                sheet = read_params(line, self._sources, self._diagnostics)
+                self.files.trees[sheet.span.source] = sheet
+                self.files.reached[sheet.span.source] = set(reached) if line.override else set()
+                reached.add(sheet.span.source)
+            except ModelError as fault:
+                self.files.faults += [d if d.line else replace(d, span=line.file.span) for d in fault.diagnostics]
         self._open.pop()
         self.files.trees[source] = tree
 

@@ -18,10 +18,11 @@ from pathlib import PurePath
 from typing import Literal, NamedTuple
 
 from sojourn.grammar.codes import Code
-from sojourn.grammar.wording import cell_width, join_names, printable, shorten, suggest
+from sojourn.grammar.wording import cell_address, cell_width, join_names, printable, shorten, suggest
 
 Severity = Literal["error", "warning"]
 WIDTH = 80
+CELL_SEPARATOR = " │ "
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,7 @@ class Source:
     text: str = field(repr=False)
     used_at: Span | None = field(default=None, repr=False)  # where a `use` line first names it; `name` is then its path
     relative_name: str = ""  # of a used file: its path from the main file's folder
+    is_sheet: bool = False  # a sheet of params, with a line for each row and `CELL_SEPARATOR` between its cells
 
     @property
     def included(self) -> bool:
@@ -94,6 +96,14 @@ class Span:
     def text(self) -> str:
         """The text on one line, short enough to quote in a message."""
         return shorten(" ".join(self.source.text[self.start : self.end].split()))
+
+    @property
+    def cell(self) -> str:
+        """In a sheet of params, the address of the one cell that holds it, such as `B3`. Otherwise empty."""
+        text = self.source.text
+        if not self.source.is_sheet or not text or CELL_SEPARATOR in text[self.start : self.end]:
+            return ""
+        return cell_address(self.line - 1, text.count(CELL_SEPARATOR, self.start - self.column + 1, self.start))
 
     def through(self, last: Span) -> Span:
         """The span from the start of this one to the end of `last`."""
@@ -159,12 +169,18 @@ class Diagnostic:
 
 def error(code: Code, message: str, span: Span = NOWHERE, hint: str = "") -> Diagnostic:
     """Make a diagnostic that stops the model from running."""
-    return Diagnostic("error", code, message, span, hint)
+    return Diagnostic("error", code, _name_cell(message, span), span, hint)
 
 
 def warning(code: Code, message: str, span: Span = NOWHERE, hint: str = "") -> Diagnostic:
     """Make a diagnostic that is shown, but changes no result."""
-    return Diagnostic("warning", code, message, span, hint)
+    return Diagnostic("warning", code, _name_cell(message, span), span, hint)
+
+
+def _name_cell(message: str, span: Span) -> str:
+    """A spreadsheet shows no lines and columns of text, so a message about a sheet of params names the cell."""
+    lead = f"Cell {span.cell}: " if span.source.is_sheet and span.cell else ""
+    return lead + message.removeprefix(lead)
 
 
 class ModelError(Exception):

@@ -93,6 +93,7 @@ class File(Statement):
     """One file as it is written, or a whole model, once the files that it uses have been joined to it."""
 
     used: tuple[UsedFile, ...] = field(default=(), compare=False, kw_only=True)  # those that have been joined
+    sheets: tuple[Source, ...] = field(default=(), compare=False, kw_only=True)  # of params, joined likewise
 
 
 @dataclass(frozen=True)

@@ -78,6 +78,15 @@ def cell_width(text: str) -> int:
     return len(text) + wide - sum(unicodedata.category(character) in ("Mn", "Cf") for character in text)
 
 
+def cell_address(row: int, column: int) -> str:
+    """A cell as a spreadsheet names it: `B7` for the row 6 and the column 1."""
+    letters, number = "", column + 1
+    while number > 0:
+        number, rest = divmod(number - 1, 26)
+        letters = chr(ord("A") + rest) + letters
+    return f"{letters or 'A'}{max(row, 0) + 1}"
+
+
 def format_number(value: float) -> str:
     """Write a value for a diagnostic, in 6 digits, or in more where those would round it to 1."""
     for digits in (6, 12):

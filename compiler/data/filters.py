@@ -51,11 +51,11 @@ def find_column(name: s.Name | s.Text, header: list[str]) -> int:
     raise ModelError(error("unknown-column", f"This table has no column `{text}`.", name.span, hint))
 
 
-def list_column_names(condition: s.Formula) -> list[str]:
+def list_column_names(condition: s.Formula) -> list[s.Name]:
     """The names without quotes in a condition, which can only be columns."""
     parts = list(condition.walk())
     functions = [part.function for part in parts if isinstance(part, s.Call)]
-    return [part.name for part in parts if isinstance(part, s.Name) and part not in functions]
+    return [part for part in parts if isinstance(part, s.Name) and part not in functions]
 
 
 class _Filter:

@@ -9,7 +9,7 @@ from sojourn.compiler.data.grids import MAX_LINES_AROUND, Grid, find_table
 from sojourn.compiler.data.numerals import holds_number
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, Source, Span, error, warning
-from sojourn.grammar.wording import plural
+from sojourn.grammar.wording import cell_address, plural
 
 _RANGE = re.compile(r"\$?([A-Z]{1,3})\$?([1-9]\d{0,8})? ?: ?\$?([A-Z]{1,3})\$?([1-9]\d{0,8})?", re.I | re.ASCII)
 
@@ -27,10 +27,10 @@ class Sheet:
 
     def crop(self, cells: s.Text) -> "Sheet":
         """The cells of a range such as `A7:F108`, or of several ranges side by side."""
-        rows, columns = self._parse_ranges(cells)
+        rows, columns = self.parse_ranges(cells)
         kept = [[row[column] if column < len(row) else "" for column in columns] for row in self.rows[rows]]
         if not any(map(any, kept)):
-            hint = f"The file has cells from A1 to {self.address(len(self.rows) - 1, self.width - 1)}."
+            hint = f"The file has cells from A1 to {cell_address(len(self.rows) - 1, self.width - 1)}."
             raise ModelError(error("table", f"The cells {cells.value} are empty.", cells.span, hint))
         outside = [*range(rows.start)[:MAX_LINES_AROUND], *range(rows.stop, len(self.rows))[-MAX_LINES_AROUND:]]
         remarks = []
@@ -69,19 +69,11 @@ class Sheet:
         """The number of cells in the longest row."""
         return max(map(len, self.rows), default=0)
 
-    @staticmethod
-    def address(row: int, column: int) -> str:
-        """`B7` for the row 6 and the column 1."""
-        letters, number = "", max(column, 0) + 1
-        while number:
-            number, rest = divmod(number - 1, 26)
-            letters = chr(ord("A") + rest) + letters
-        return f"{letters}{max(row, 0) + 1}"
-
     def _pick(self, row: int, columns: Sequence[int]) -> list[str]:
         return [self.rows[row][column] for column in columns if column < len(self.rows[row])]
 
-    def _parse_ranges(self, cells: s.Text) -> tuple[slice, list[int]]:
+    def parse_ranges(self, cells: s.Text) -> tuple[slice, list[int]]:
+        """The rows and the columns that a `cells` clause covers."""
         extents, columns = set(), []
         for part in cells.value.split(","):
             match = _RANGE.fullmatch(part.strip())

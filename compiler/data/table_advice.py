@@ -21,7 +21,7 @@ from sojourn.compiler.data.table_rows import Selection, find_grid, select_rows, 
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.grammar.model_printer import print_line
-from sojourn.grammar.wording import join_names
+from sojourn.grammar.wording import cell_address, join_names
 
 _TIME = re.compile(r"(?<![a-z])(?:ages?|time|days?|weeks?|months?|cycle)(?![a-z])|^x$", re.I)
 _GROUP = re.compile(r"(?<![a-z])(?:year|period|cohort|sex|gender|arm|group|stage)(?![a-z])", re.I)
@@ -199,7 +199,7 @@ def _find_blocks(sheet: Sheet, line: s.Table) -> Iterator[tuple[str, s.Table]]:
         above = [row for row in range(max(first - 3, 0), first) if any(sheet.rows[row])]
         names = _pad(sheet.rows[above[-1]], columns.stop) if above else []
         if not above or is_data_row(names) or sum(map(bool, names)) < max(len(set(filled)) - 1, 2):
-            cells = _write_ranges(sheet, [columns], first, last) if len(runs) > 1 else None
+            cells = _write_ranges([columns], first, last) if len(runs) > 1 else None
             invented = (
                 ("time", "value") if len(columns) == 2 else ("key", *(f"value{n}" for n in range(1, len(columns))))
             )
@@ -214,7 +214,7 @@ def _find_blocks(sheet: Sheet, line: s.Table) -> Iterator[tuple[str, s.Table]]:
                 if titles[at] and not (at == columns.start and any(titles[at + 1 : ranges[-1].stop]))
             ]
             title = f"“{over[0]}”" if over and len(blocks) + len(runs) > 2 and len(over[0]) < 50 else ""
-            yield title, replace(line, cells=_write_ranges(sheet, ranges, above[-1], last))
+            yield title, replace(line, cells=_write_ranges(ranges, above[-1], last))
 
 
 def _find_runs(sheet: Sheet) -> Iterator[tuple[int, int]]:
@@ -263,8 +263,8 @@ def _split_blocks(names: list[str], columns: range) -> list[list[range]]:
     return blocks
 
 
-def _write_ranges(sheet: Sheet, ranges: Sequence[range], top: int, bottom: int) -> s.Text:
-    return s.Text(", ".join(f"{sheet.address(top, part[0])}:{sheet.address(bottom, part[-1])}" for part in ranges))
+def _write_ranges(ranges: Sequence[range], top: int, bottom: int) -> s.Text:
+    return s.Text(", ".join(f"{cell_address(top, part[0])}:{cell_address(bottom, part[-1])}" for part in ranges))
 
 
 def _pad(cells: list[str], width: int) -> list[str]:

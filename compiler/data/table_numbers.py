@@ -126,7 +126,7 @@ class ColumnReader:
         if not sure and not any(mark in t and not _UNDECIDED.fullmatch(t) and type(t) is str for t in texts):
             if not all(isinstance(text, numerals.WorkbookNumber) for text in texts):
                 return None
-        elif sure and "." in joined and '"' in self.grid.span(0).source.text and "," in self._marks_in_file:
+        elif sure and "." in joined and '"' in self.grid.span(0).source.text and "," in self.marks_in_file:
             return None
         try:
             bare = texts if mark == "." else [text.replace(",", ".") for text in texts]
@@ -151,7 +151,8 @@ class ColumnReader:
         return [(text, cell) for text in texts if (cell := parse_numeral(text)) and cell.decimal_mark]
 
     @cached_property
-    def _marks_in_file(self) -> set[str]:
+    def marks_in_file(self) -> set[str]:
+        """The decimal marks that the file's first rows prove."""
         return {cell.decimal_mark for _, cell in self._cells_with_marks}
 
     def _choose_decimal_mark(self, cells: dict[int, Numeral], column: int) -> str:
@@ -168,7 +169,7 @@ class ColumnReader:
         row = _first(row for row, cell in cells.items() if cell.ambiguous)
         if not row:
             return next(iter(in_column), ".")
-        shown = set(in_column) or self._marks_in_file
+        shown = set(in_column) or self.marks_in_file
         decided = next(iter(shown)) if len(shown) == 1 else ""
         # A cell that would be read as thousands is the one to show: a mistake there is a thousandfold.
         other = "." if decided == "," else ","

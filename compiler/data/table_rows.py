@@ -37,7 +37,7 @@ def find_grid(line: s.Table, sheet: Sheet | None) -> Grid:
     """The table's cells, before `where`. `sheet` holds those of its file, if it has one."""
     if sheet is None:
         return grid_in_place(line)
-    names = [*map(spell, line.key), *(list_column_names(line.where) if line.where else ())]
+    names = list(map(spell, (*line.key, *(list_column_names(line.where) if line.where else ()))))
     return (sheet.crop(line.cells) if line.cells else sheet).find_table(names, list(map(spell, line.columns)))
 
 

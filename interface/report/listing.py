@@ -21,8 +21,9 @@ class Listings:
     """All the model's files, with the main one first."""
 
     def __init__(self, model: CheckedModel, main_name: str) -> None:
+        sources = (*model.texts, *model.declarations.file.sheets)
         self._by_file = {
-            source.name: _build_listing(source, number, main_name) for number, source in enumerate(model.texts)
+            source.name: _build_listing(source, number, main_name) for number, source in enumerate(sources)
         }
         self.files = list(self._by_file.values())
 

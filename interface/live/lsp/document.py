@@ -113,6 +113,8 @@ class Document:
 
     def location(self, span: Span, model: ModelText | None = None) -> types.Location:
         """The editor's file and range for a span in any file of this model, or of another."""
+        if span.source.is_sheet and span.source.used_at:  # an editor cannot show a cell, so show `params from`
+            span = span.source.used_at
         path = (model or self.model).path(span.source)
         if span.source is self.source or path is None:
             return types.Location(self.uri, self.range(span))

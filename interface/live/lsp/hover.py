@@ -11,6 +11,7 @@ from sojourn.analysis.validation.validate import check_model
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span, describe_line
 from sojourn.grammar.files import identify_file
+from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.statements import KEYWORD_DESCRIPTIONS, noun
 from sojourn.grammar.wording import shorten
 from sojourn.live.glossary import GLOSSARY
@@ -192,6 +193,8 @@ def _describe_param(model: CheckedModel, name: str) -> str:
 
 
 def _source_text(line: s.Statement) -> str:
+    if line.span.source.is_sheet:
+        return shorten(print_line(line), 400)
     return shorten(line.span.source.text[line.span.start : line.span.end], 400)
 
 

@@ -98,7 +98,8 @@ class ModelText:
     @cached_property
     def identities(self) -> dict[Source, Hashable]:
         """For each text, a key that is the same in every model that uses its file."""
-        return {source: identify_file(path) if (path := self.path(source)) else None for source in self.files.trees}
+        texts = (source for source in self.files.trees if not source.is_sheet)
+        return {source: identify_file(path) if (path := self.path(source)) else None for source in texts}
 
     def edited(self, texts: Mapping[Hashable, str]) -> ModelText:
         """The model with other texts for some of its files, given by their `identities`."""

@@ -40,9 +40,15 @@ def _check_renamable(model: ModelText, mention: Mention) -> None:
         raise RefusedError(f"`{name}` is not one of the model's own names.")
     _check_parses(model)
     for line in model.whole.lines(s.Table):
+        parts = (part for formula in line.column_formulas for part in formula.walk())
+        if namespace == "column" and line.name.name == owner and s.Text(name) in parts:
+            raise RefusedError(f"The text in quotes on {describe_line(line.span)} names the column `{name}`.")
         if namespace == "column" and line.name.name == owner and line.file:
             raise RefusedError(f"`{name}` is a column of `{line.file.value}`. Rename it there first.")
     for other in model.symbols.occurrences(mention):
+        if other.span.source.is_sheet:
+            sheet = other.span.source.short_name
+            raise RefusedError(f"`{name}` is written in cell {other.span.cell} of `{sheet}`. Rename it there first.")
         param = other.line
         drawn = isinstance(param, s.Param) and param.distribution and param.distribution.function.name == "draws"
         if drawn and isinstance(param, s.Param) and any(item.span.holds(other.span) for item in param.names):
@@ -97,7 +103,8 @@ def _find_edits(document: Document, mention: Mention) -> tuple[list[ModelText], 
 def _spread_edits(model: ModelText, edits: Edits) -> None:
     _check_parses(model)
     files, mentions = model.identities, model.symbols.mentions
-    renamed = {item.key: item for item in mentions if item.span.start in edits.get(files[item.span.source], ())}
+    in_texts = (item for item in mentions if item.span.source in files)  # a sheet of params is not edited
+    renamed = {item.key: item for item in in_texts if item.span.start in edits.get(files[item.span.source], ())}
     for mention in renamed.values():
         _check_renamable(model, mention)
     for span in (item.span for item in mentions if item.key in renamed):

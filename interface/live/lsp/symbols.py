@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from sojourn.compiler.data.filters import list_column_names
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Source, Span
 
@@ -147,8 +148,11 @@ class Symbols:
                 else:
                     declare(name)
         if isinstance(line, s.Table) and line.rows:
-            for cell in line.rows[0][1:]:
+            for cell in line.rows[0][0 if line.key or line.where else 1 :]:
                 declare(s.Name(unicodedata.normalize("NFC", cell.text), span=cell.span), "column", line.name.name)
+        if isinstance(line, s.Table):
+            for name in (name for formula in line.column_formulas for name in list_column_names(formula)):
+                self.mentions.append(Mention(name.span, SymbolKey("column", name.name, line.name.name), line))
 
     def _visit_used_names(self, context: _Context) -> None:
         line = context.line
