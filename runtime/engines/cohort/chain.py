@@ -1,38 +1,24 @@
 """Follow a cohort through a Markov chain, for a batch of parameter sets."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
 from sojourn.grammar.timing_words import PayoffEvent
 from sojourn.runtime.arrays import Array, Indices, Mask
+from sojourn.runtime.engines.cohort.ledger import Ledger, Purpose, compute_factors
 from sojourn.runtime.engines.cohort.stepper import CohortStepper
 from sojourn.runtime.engines.cohort.transfer import Transfer
 from sojourn.runtime.engines.histories import History, merge_sets
 from sojourn.runtime.engines.violations import Cause, ViolationContext, Violations
-from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import MAX_CYCLES, MAX_SEARCHED, ChainRun
 from sojourn.runtime.ir.terms import POPULATION
-from sojourn.runtime.ir.timing import stage_weights, stages_to_cycles
 from sojourn.runtime.passes.layout import Layout, SparseMap
-from sojourn.runtime.passes.plans import FULL_HISTORY, OutputRequest, PayoffRows, lay_out, move_entries, plan_chain
+from sojourn.runtime.passes.plans import FULL_HISTORY, OutputRequest, lay_out, move_entries, plan_chain
 
 _SEARCH_LIMITS = (16, 64, 256, 2048, MAX_SEARCHED, MAX_CYCLES)  # how far to look for a horizon's condition to hold
-
-
-class _Ledger(NamedTuple):
-    """Payoffs that are discounted alike: the stages', the `upfront` ones, or the moves'."""
-
-    discounts: list[Array | None]  # each account's factors, by stage
-    amounts: Array  # undiscounted, (stages, accounts, sets). It has no stages unless a history is requested
-
-    def discounted(self) -> Array:
-        paid = self.amounts.copy()
-        for payoff, discount in enumerate(self.discounts):
-            paid[:, payoff] *= 1 if discount is None else discount
-        return paid
+_MAX_PASSES = 4  # with more different horizons, a batch's parameter sets are run together
 
 
 def run_chain(
@@ -40,20 +26,24 @@ def run_chain(
 ) -> tuple[Array, History | None]:
     """Run a cohort that starts as `start`, (entry points, sets).
 
-    Gives its totals, (accounts, sets), and its history if one is requested. Parameter sets with different horizons are
-    run separately.
+    Gives its totals, (accounts, sets), and its history if one is requested.
     """
     totals = np.zeros((len(run.chain.account_discounts), evaluator.size))
     cycles = count_cycles(run, start, evaluator, violations)
     lengths = np.unique(cycles[cycles >= 0]).tolist()
     violations.cycles[run] = max([violations.cycles.get(run, 0), *lengths])
+    if len(lengths) == 1 and cycles.min() >= 0:
+        return _run_cycles(run, cycles[:1], start, evaluator, violations, request)
+    # A pass takes about as long for one set as for many. But a history and a `final` payoff need one last stage.
+    pays_final = any(reward.when == "final" for index in run.reachable for reward in run.chain.states[index].rewards)
+    if len(lengths) > _MAX_PASSES and not request and not pays_final:
+        passes = [(np.flatnonzero(cycles >= 0), cycles[cycles >= 0])]
+    else:
+        passes = [(np.flatnonzero(cycles == length), np.array([length])) for length in lengths]
     parts = []
-    for length in lengths:
-        if len(lengths) == 1 and cycles.min() >= 0:
-            return _run_cycles(run, length, start, evaluator, violations, request)
-        set_indices = np.flatnonzero(cycles == length)
+    for set_indices, own in passes:
         batch, view = evaluator.take(set_indices), violations.take(set_indices)
-        totals[:, set_indices], history = _run_cycles(run, length, start[:, set_indices], batch, view, request)
+        totals[:, set_indices], history = _run_cycles(run, own, start[:, set_indices], batch, view, request)
         parts += [(set_indices, history)] if history else []
     return totals, merge_sets(parts, cycles) if parts else None
 
@@ -137,14 +127,14 @@ def _windows(run: ChainRun, start: Array, evaluator: Evaluator, limit: int) -> I
 
 def _run_cycles(
     run: ChainRun,
-    cycles: int,
+    lengths: Indices,
     start: Array,
     evaluator: Evaluator,
     violations: Violations,
     request: OutputRequest | None,
 ) -> tuple[Array, History | None]:
-    """As `run_chain`, for parameter sets that all have this number of cycles."""
-    chain, size = run.chain, evaluator.size
+    """As `run_chain`, in one pass. `lengths` has the number of cycles: one for all parameter sets, or one for each."""
+    chain, size, cycles = run.chain, evaluator.size, int(lengths.max())
     plan = plan_chain(run, lay_out(run, cycles, evaluator), request)
     layout, (sparse_map, flow_rows) = plan.layout, plan.moves
     stepper = CohortStepper(run, sparse_map, start, evaluator, cycles, violations)
@@ -155,89 +145,51 @@ def _run_cycles(
         if when in plan.stays
     }
     events = {on: (Transfer(paid, evaluator, range(max(cycles, 1))), rows) for on, (paid, rows) in plan.events.items()}
-    pays_final = "final" in plan.stays
-    weights, discounts, move_discounts = _weights_and_discounts(run, cycles, pays_final, start, evaluator, violations)
-    weighted_discounts = {}
-    for payoff in {payoff for _, rows in plan.stays.values() for payoff, weighted in rows if weighted}:
-        weighted_discounts[payoff] = weights if (discount := discounts[payoff]) is None else weights * discount
-
-    people = stepper.initial
-    totals = np.zeros((len(discounts), len(chain.states) if request == FULL_HISTORY else 1, size))
-    recorded_stages = cycles + 1 if request else 0
+    entered = np.asarray(start.any(axis=0) | chain.is_open)
+    factors = compute_factors(chain, lengths, entered, evaluator, violations, pays_final="final" in plan.stays)
+    shape = (len(factors.discounts), len(chain.states) if request == FULL_HISTORY else 1, size)
+    ledger = Ledger(chain, factors, shape, recording=request is not None)
     counter = Transfer(plan.head_counts, evaluator, range(cycles + 1)) if plan.head_counts else None
-    counts = np.empty((recorded_stages, plan.head_counts.outputs if plan.head_counts else len(chain.states), size))
-    shape = (recorded_stages, len(discounts), size)
-    stays, upfront, flows = (_Ledger(factors, np.zeros(shape)) for factors in (discounts, discounts, move_discounts))
+    counted = plan.head_counts.outputs if plan.head_counts else len(chain.states)
+    counts = np.empty((cycles + 1 if request else 0, counted, size))
+    people, shortest = stepper.initial, int(lengths.min())
 
-    def pay(stage: int, amounts: Array, rows: PayoffRows, ledger: _Ledger) -> None:
-        for (payoff, weighted), where in rows.items():
-            amount, factor = amounts[where], weighted_discounts[payoff] if weighted else ledger.discounts[payoff]
-            if recorded_stages:
-                ledger.amounts[stage, payoff] += amount.sum(axis=0) * (weights[stage] if weighted else 1)
-            if factor is not None:
-                amount *= factor[stage]
-            totals[payoff] += amount
-
-    def pay_for(event: PayoffEvent, stage: int, paying: Array, ledger: _Ledger) -> None:
+    def pay_for(event: PayoffEvent, purpose: Purpose, stage: int, paying: Array) -> None:
         transfer, rows = events[event]
-        pay(stage, transfer.apply(stage, people, paying), rows, ledger)
+        ledger.pay(purpose, stage, transfer.apply(stage, people, paying), rows)
         transfer.check(stage, people, paying, violations)
+
+    def run_cycle(stage: int) -> Array:
+        """Pay for the cycle that begins at this stage, and give the people at its end."""
+        running = None if stage < shortest else stage < lengths
+        moving = people if running is None else np.where(running, people, 0)
+        moved = stepper.step(stage, moving) if running is None else stepper.step_some(stage, moving, running)
+        if not chain.partitioned:  # there, a branch that pays is an error
+            ledger.pay("move", stage, moved, flow_rows)
+        after = moved[: layout.size]
+        if "upfront" in events:
+            pay_for("upfront", "upfront", stage, moving)
+        if "entry" in events:
+            pay_for("entry", "move", stage, after - moving)
+        if "exit" in events:
+            pay_for("exit", "move", stage, moving - after)
+        return after
 
     with np.errstate(all="ignore"):
         if "entry" in events:  # those whom the shares put there at time 0 have entered too
-            pay_for("entry", 0, people, upfront)
+            pay_for("entry", "upfront", 0, people)
         for stage in range(cycles + 1):
-            following = people
-            if stage < cycles:
-                moved = stepper.step(stage, people)
-                if not chain.partitioned:  # there, a branch that pays is an error
-                    pay(stage, moved, flow_rows, flows)
-                following = moved[: layout.size]
-                if "upfront" in events:
-                    pay_for("upfront", stage, people, upfront)
-                if "entry" in events:
-                    pay_for("entry", stage, following - people, flows)
-                if "exit" in events:
-                    pay_for("exit", stage, people - following, flows)
+            following = run_cycle(stage) if stage < cycles else people
             earning = (people + following) / 2 if chain.timing == "within_cycle" else people
             transfer, rows = ends.get(stage, usual)
-            pay(stage, transfer.apply(stage, people, earning), rows, stays)
-            transfer.check(stage, people, earning, violations, weights[stage])
-            if recorded_stages:
+            ledger.pay("stage", stage, transfer.apply(stage, people, earning), rows)
+            transfer.check(stage, people, earning, violations, factors.weights[stage])
+            if request:
                 counts[stage] = counter.apply(stage, people) if counter else layout.counts(people)
             people = following
 
         if request is None:
-            return totals.sum(axis=1), None
-
-        def by_cycle(of_stages: Array, in_cycles: Array) -> Array:
-            return stages_to_cycles(chain.timing, of_stages) + in_cycles[: max(cycles, 1)]
-
-        paid = amounts = by_cycle(stays.amounts, upfront.amounts + flows.amounts)
-        if request == FULL_HISTORY:
-            paid = by_cycle(stays.discounted(), upfront.discounted() + flows.discounted())
-        return totals.sum(axis=1), History(run, counts, paid, amounts, totals)
-
-
-def _weights_and_discounts(
-    run: ChainRun, cycles: int, pays_final: bool, start: Array, evaluator: Evaluator, violations: Violations
-) -> tuple[Array, list[Array | None], list[Array | None]]:
-    """By stage: the timing's weights, each account's discount factors, and its factors for the moves."""
-    chain, stages = run.chain, evaluator.up_to_stage(cycles)
-    counted = np.tile(start.any(axis=0) | chain.is_open, (cycles + 1, 1))
-
-    def series(constraint: Constraint) -> Array:
-        values = np.broadcast_to(stages(constraint.term), (cycles + 1, 1, stages(constraint.term).shape[-1]))[:, 0]
-        if violations.check_by_stage(constraint, stages, counted):
-            return values
-        return np.where(np.isfinite(values), values, 0)
-
-    def by_account(discounts: Sequence[Constraint | None]) -> list[Array | None]:
-        factors = [series(factor) if factor else None for factor in discounts]
-        return factors + [factors[payoff] for payoff in chain.part_payoffs]
-
-    weights = series(chain.weights) if chain.weights else stage_weights(chain.timing, cycles)[:, None]
-    counted[-1] &= (weights[-1] != 0) | pays_final
-    discounts = by_account(chain.discounts)
-    counted[-1] = False  # no move begins at the last stage
-    return weights, discounts, discounts if chain.moves_at == "start" else by_account(chain.move_discounts)
+            return ledger.totals.sum(axis=1), None
+        amounts = ledger.by_cycle(discounted=False)
+        paid = ledger.by_cycle(discounted=True) if request == FULL_HISTORY else amounts
+        return ledger.totals.sum(axis=1), History(run, counts, paid, amounts, ledger.totals)

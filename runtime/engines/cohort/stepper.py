@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sojourn.runtime.arrays import Array
+from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.engines.cohort.transfer import Transfer
 from sojourn.runtime.engines.violations import Violations
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -48,6 +48,12 @@ class CohortStepper:
             moved = moved.copy()
             moved[: self._layout.size] += self._apply(self._inflows, stage, people, self._sources)
         return moved
+
+    def step_some(self, stage: int, people: Array, running: Mask) -> Array:
+        """As `step`, where only these parameter sets are still running. The others must be empty, and stay so."""
+        if self._inflows or self._shares:
+            self._sources[:, ~running] = 0
+        return np.where(running, self.step(stage, people), 0)
 
     def _apply(self, transfer: Transfer, stage: int, people: Array, carried: Array) -> Array:
         with np.errstate(all="ignore"):

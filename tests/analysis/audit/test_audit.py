@@ -312,13 +312,13 @@ def test_a_cohort_that_moves_people_wrongly_is_found_without_any_payoff(only, mo
 
 
 def test_an_engine_that_discounts_at_a_rate_of_zero_is_found(only, monkeypatch):
-    factors = cohort._weights_and_discounts
+    compute = cohort.compute_factors
 
-    def shrunk(*arguments):
-        weights, discounts, of_moves = factors(*arguments)
-        return weights, [0.99 * discount for discount in discounts], of_moves
+    def shrunk(*arguments, **options):
+        factors = compute(*arguments, **options)
+        return factors._replace(discounts=[0.99 * discount for discount in factors.discounts])
 
-    monkeypatch.setattr(cohort, "_weights_and_discounts", shrunk)
+    monkeypatch.setattr(cohort, "compute_factors", shrunk)
     assert "At a rate of 0, `cost` comes to" in only("discounting", SOUND)["detail"]
 
 

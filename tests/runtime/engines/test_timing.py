@@ -6,6 +6,7 @@ from math import floor, prod
 import pytest
 
 import sojourn
+from sojourn.runtime.engines.tree import run_batch
 
 TIMINGS = ["start", "end", "half_cycle", "simpson", "within_cycle", "weights 7"]
 
@@ -251,3 +252,23 @@ def test_the_new_words_are_free_as_names(totals, word):
         f"payoff n\ntable {word}\n    key {word}\n    1 2\nstrategy S\n    n = {word}.{word}[1]",
     ]
     assert [sum(totals(model).values()) for model in models] == [2] * len(models)
+
+
+ENDING = {  # each with a formula that has no value past the horizon `n`
+    "jumps": "start A\nstate A\n    cost = sqrt(n - _stage)\n    upfront cost = 1 / (n - _stage)\n"
+    "    -> B: 0.1 / (n - _stage)\n    -> A: #\n    inflow 1 / (n - _stage)\n    initial cost = 3\nstate B absorbing",
+    "shares": "state A\n    share sqrt(1 - _stage / n)\n    cost = 1\n    exit cost = 1 / (n - _stage)\n"
+    "state B absorbing\n    share #\n    entry cost = 2",
+}
+
+
+@pytest.mark.parametrize("timing", ["end", "half_cycle", "simpson", "weights sqrt(n - _stage)"])
+@pytest.mark.parametrize("states", ENDING)
+def test_many_horizons_in_one_batch_each_end_at_their_own(totals, states, timing):
+    text = "payoff cost discount sqrt(n - _stage) / 50 chained\nmaximize cost\nparam n = 5\nhorizon n years\n"
+    text += f"moves at end\ntiming {timing}\n{ENDING[states]}"
+    program, lengths = sojourn.loads(text)._checked.program, [2, 9, 3, 2.5, 8, 5, 4]
+    result = run_batch(program, program.inputs.batch([{0: length} for length in lengths]))
+    assert result.violations.invalid.tolist() == [length == 2.5 for length in lengths]
+    for length, total in zip(lengths, result.totals[0, 0], strict=True):
+        assert length == 2.5 or total == close(totals(text, set={"n": length})["cost"])
