@@ -377,13 +377,15 @@ class Model:
         qaly: Names = None,
         cost: Names = None,
         workers: int | None = None,
+        x: str | None = None,
+        y: str | None = None,
     ) -> Report:
         """One self-contained HTML page. With no `draws`, it has no PSA. `dead`, `qaly` and `cost` go to `audit`."""
         from sojourn.analysis.audit.roles import Roles
         from sojourn.report.analyses import ReportOptions
         from sojourn.report.page import Report
 
-        options = ReportOptions(draws, seed, people, invalid, Roles(dead, qaly, cost))
+        options = ReportOptions(draws, seed, people, invalid, Roles(dead, qaly, cost), x, y)
         return Report(self._checked, options, _executor(workers))
 
     def workbook(self) -> Workbook:

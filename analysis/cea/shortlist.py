@@ -101,6 +101,12 @@ def build_shortlists(analysis: IncrementalAnalysis) -> list[GroupShortlist]:
     return shortlists
 
 
+def leading_strategies(analysis: IncrementalAnalysis) -> IncrementalAnalysis:
+    """The analysis with only the leading few of each group, in the order of a table."""
+    shortlists = build_shortlists(analysis)
+    return analysis.showing([entry for each in shortlists for entry in sorted(each.leading[:MANY], key=each.place)])
+
+
 def take_turns(lists: Sequence[Sequence[Entry]], most: int) -> list[Entry]:
     """The first of each list, then the second of each, and so on, up to `most` in all."""
     return [each[rank] for rank in range(most) for each in lists if rank < len(each)][:most]

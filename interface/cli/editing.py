@@ -21,12 +21,14 @@ def watch(
     model: o.ModelPath,
     port: Annotated[int, Option(min=0, max=65535, metavar="N", help="Listen here. 0 takes a free port.")] = 0,
     no_open: Annotated[bool, Option("--no-open", "--no-browser", help="Only print the address.")] = False,
+    x: o.X = None,
+    y: o.Y = None,
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
     confine: o.Confine = False,
 ) -> None:
-    """Show the diagram, faults, results and trace in a browser, on every save."""
+    """Show the diagram, faults, results, frontier and trace in a browser, on every save."""
     with o.faults():
         if not (find_spec("aiohttp") and find_spec("watchfiles")):
             hint = 'In the folder of Sojourn\'s source, run `pip install ".[watch]"`.'
@@ -34,7 +36,7 @@ def watch(
         from sojourn.live.watch.reading import WatchOptions
         from sojourn.live.watch.server import serve
 
-        options = WatchOptions(model, scenario, o.parse_changes(set_), wtp, confine)
+        options = WatchOptions(model, scenario, o.parse_changes(set_), wtp, confine, x, y)
         options.check_call()
         serve(options, port, lambda address: o.print_text(f"Watching at {address} (Ctrl-C stops)"), browse=not no_open)
     if threading.active_count() > 1:  # Python would abort if it ended around a thread that is still drawing

@@ -41,6 +41,8 @@ def report(
     dead: Dead = None,
     qaly: Qalys = None,
     cost: Costs = None,
+    x: o.X = None,
+    y: o.Y = None,
     workers: o.Workers = None,
     set_: o.Set = None,
     scenario: o.Scenario = None,
@@ -53,7 +55,7 @@ def report(
         path = job.choose_file(model, output, "html")
         loaded = job.load(model, set_, scenario, wtp, confine)
         page = loaded.report(
-            draws, seed, people=people, invalid=invalid, dead=dead, qaly=qaly, cost=cost, workers=workers
+            draws, seed, people=people, invalid=invalid, dead=dead, qaly=qaly, cost=cost, workers=workers, x=x, y=y
         )
         page.save(path)
         o.deliver_file(path, page.diagnostics, as_json)

@@ -6,6 +6,8 @@ from typing import TypeVar
 
 from sojourn.analysis.audit.roles import Roles
 from sojourn.analysis.cea.base_case import BaseCase, BaseCaseOptions, run_base_case
+from sojourn.analysis.cea.incremental import IncrementalAnalysis
+from sojourn.analysis.cea.shortlist import build_shortlists, has_many
 from sojourn.analysis.cea.trace import Trace, TraceOptions, run_trace
 from sojourn.analysis.errors import whole_number
 from sojourn.analysis.executor import Executor
@@ -18,6 +20,7 @@ from sojourn.analysis.simulation.simulation import Simulation, SimulationOptions
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import check_model
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, warning
+from sojourn.grammar.wording import join_words
 from sojourn.report.blocks import Aside, Omission
 from sojourn.results.base import Result
 from sojourn.results.run import RunResult
@@ -40,18 +43,32 @@ class ReportOptions:
     people: int | None
     invalid: str
     roles: Roles
+    x: str | None = None
+    y: str | None = None
 
 
-def run_or_simulate(model: CheckedModel, people: int, seed: int, executor: Executor) -> BaseCase | Simulation:
+def run_or_simulate(
+    model: CheckedModel, people: int, seed: int, executor: Executor, x: str | None = None, y: str | None = None
+) -> BaseCase | Simulation:
     """The base case: exact, unless the model must be simulated."""
     if model.cohort_base_case is None:
-        return run_simulation(model, SimulationOptions(people, seed), executor)
-    return run_base_case(model, BaseCaseOptions())
+        return run_simulation(model, SimulationOptions(people, seed, x=x, y=y), executor)
+    return run_base_case(model, BaseCaseOptions(x=x, y=y))
 
 
 def present_base_case(base: BaseCase | Simulation) -> Result:
     """The presenter for a base case, whether it is exact or simulated."""
     return RunResult(base) if isinstance(base, BaseCase) else SimulationResult(base)
+
+
+def strategies_to_trace(analysis: IncrementalAnalysis) -> tuple[list[str] | None, str]:
+    """Of many strategies, the first and the best, with a sentence that says so. Otherwise all are traced."""
+    if not has_many(analysis):
+        return None, ""
+    first, leading = analysis.entries[0].row, build_shortlists(analysis)[-1].leading[0].row
+    chosen = {row.strategy: row.label for row in (first, leading)}
+    among = f"Of the {len(analysis.entries[0].rivals):,} strategies, this follows {join_words(chosen.values())}."
+    return list(chosen), f"{among} `sojourn trace --strategy NAME` follows any other."
 
 
 class Analyses:
@@ -71,12 +88,12 @@ class Analyses:
             draws = draws if people else min(draws, _SIMULATED_DRAWS)
             self.psa_options = replace(self.psa_options, draws=draws, people=people or _PEOPLE_PER_DRAW)
 
-        self.base = run_or_simulate(model, people or DEFAULT_PEOPLE, seed, executor)
-        if isinstance(self.base, Simulation):
-            self._add_warnings(self.base.warnings)
+        self.base = run_or_simulate(model, people or DEFAULT_PEOPLE, seed, executor, options.x, options.y)
+        self._add_warnings(self.base.warnings if isinstance(self.base, Simulation) else self.base.incremental.warnings)
         self.uncalibrated = warn_if_uncalibrated(model)
         self.warnings += self.uncalibrated
-        self.trace = self.attempt("trace", lambda: self.run_trace(TraceOptions()))
+        traced, self.trace_note = strategies_to_trace(self.base.incremental)
+        self.trace = self.attempt("trace", lambda: self.run_trace(TraceOptions(traced)))
         self.tornado = self._run_tornado()
         self.scenarios = self._run_scenarios()
         self.psa = self._run_psa()

@@ -3,7 +3,10 @@ const slider = document.getElementById("wtp");
 if (slider) {
   const { stops, strategies } = JSON.parse(document.getElementById("stops").textContent);
   const reset = document.getElementById("reset");
-  const names = (indices) => indices.map((index) => strategies[index]).join(" or ");
+  const names = (indices) => {
+    const rest = indices.length > 3 ? [`${indices.length - 3} more`] : [];
+    return [...indices.slice(0, 3).map((index) => strategies[index]), ...rest].join(" or ");
+  };
 
   const show = () => {
     const stop = stops[slider.valueAsNumber];

@@ -41,7 +41,7 @@ from sojourn.results.headings import heading, wtp_change
 _MIN_AUDIT_DRAWS, _MAX_AUDIT_DRAWS = 200, 2000
 # Warnings that qualify the conclusion, and so stand beside it.
 _PSA_CAVEATS = {"fixed-param", "no-distribution", "invalid-draws", "draws-dropped", "unconverged"}
-_OTHER_CAVEATS = {"priors", "same-totals", "simulation-noise", "audit"}
+_OTHER_CAVEATS = {"priors", "same-totals", "simulation-noise", "audit", "frontier-direction"}
 # The template asks `block is table`, so that it depends on no class's name.
 _BLOCK_KINDS = {"table": TextTable, "aside": Aside, "picture": Picture, "collapsible": Collapsible}
 

@@ -66,6 +66,7 @@ class Provenance:
         flags += [("scenario", name) for name in request.scenarios]
         flags += [("set", let.span.source.text) for let in request.overrides]
         flags += [("wtp", request.wtp.span.source.text)] if request.wtp else []
+        flags += [(flag, name) for flag, name in (("x", options.x), ("y", options.y)) if name]
         for role in ("dead", "qaly", "cost"):
             names = getattr(options.roles, role)
             if names is not None:

@@ -4,20 +4,26 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from sojourn.analysis.cea.incremental import IncrementalAnalysis
+from sojourn.analysis.cea.shortlist import has_many, leading_strategies
 from sojourn.analysis.cea.trace import Trace, TraceOptions
 from sojourn.grammar.diagnostics import ModelError
+from sojourn.render.plots.figures import draw_plot
 from sojourn.render.plots.style import to_svg
-from sojourn.render.text import TextTable
+from sojourn.render.text import Room, TextTable
 from sojourn.report.analyses import Analyses, present_base_case
 from sojourn.report.blocks import Aside, Collapsible, PageBlock, Picture
-from sojourn.results.base import blocks_below_heading
+from sojourn.results.base import Result, blocks_below_heading
+from sojourn.results.frontier.figure import frontier_plot
+from sojourn.results.headings import run_heading
 from sojourn.results.parts import part_increment_tables
 from sojourn.results.psa.result import PsaResult
 from sojourn.results.scenarios import ScenariosResult
 from sojourn.results.tornado import TornadoResult
 from sojourn.results.trace import TraceResult
 
-_MAX_TRACE_CELLS = 40_000
+_MAX_CELLS, _MAX_ARMS = 40_000, 1000  # in the tables of a trace, and in those of every strategy
+_PAGE_LINES, _PAGE_GROUPS = 300, 8
 _PSA_FIGURES = {
     "plane": "The cost-effectiveness plane: each draw's increments over the first strategy.",
     "ceac": "Acceptability: the share of draws in which each strategy is the best, by willingness to pay.",
@@ -44,10 +50,35 @@ def _figure(analyses: Analyses, name: str, command: str, draw: Callable[[], Pict
 
 
 def _results(analyses: Analyses) -> list[PageBlock]:
-    """A report has no comparator, so the parts' increments are over the first strategy, as in the PSA's plane."""
-    analysis = analyses.base.incremental
-    increments = part_increment_tables(replace(analysis, against=analysis.entries[0].rivals[0].strategy))
-    return [*blocks_below_heading(present_base_case(analyses.base)), *increments]
+    analysis, command = analyses.base.incremental, "simulate" if analyses.people else "run"
+    section: list[PageBlock] = []
+    if analysis.frontiers and not analysis.frontiers.axes.compared:
+        section += _frontier_figure(analyses, analysis.with_axes(None, None))
+    section += _frontier_figure(analyses, analysis)
+    section += _strategy_tables(present_base_case(analyses.base), analysis, command)
+    # A report has no comparator, so the parts' increments are over the first strategy, as in the PSA's plane.
+    compared = replace(analysis, against=analysis.entries[0].rivals[0].strategy)
+    return [*section, *part_increment_tables(leading_strategies(compared) if has_many(analysis) else compared)]
+
+
+def _frontier_figure(analyses: Analyses, analysis: IncrementalAnalysis) -> list[PageBlock]:
+    if analysis.frontiers is None:
+        return []
+    axes = analysis.frontiers.axes
+    caption = f"The efficient frontier of “{axes.burden.label}” and “{axes.gain.label}”."
+    plot = frontier_plot(run_heading(analyses.model), analysis, None)
+    return _figure(analyses, "plot of the frontier", "run", lambda: Picture(to_svg(draw_plot(plot)), caption))
+
+
+def _strategy_tables(result: Result, analysis: IncrementalAnalysis, command: str) -> list[PageBlock]:
+    """A result's tables. With many strategies, the frontier is in view and the whole tables are folded away."""
+    if not has_many(analysis):
+        return [*blocks_below_heading(result)]
+    if len(analysis.entries) > _MAX_ARMS:
+        elsewhere = f"`sojourn {command} -o results.xlsx` saves everyone."
+        return [*blocks_below_heading(result, Room(_PAGE_LINES, _PAGE_GROUPS, elsewhere))]
+    short = blocks_below_heading(result, Room(_PAGE_LINES, _PAGE_GROUPS, "The tables below have everyone."))
+    return [*short, Collapsible("Every strategy", blocks_below_heading(result))]
 
 
 def _traces(analyses: Analyses) -> list[PageBlock]:
@@ -56,8 +87,9 @@ def _traces(analyses: Analyses) -> list[PageBlock]:
     blocks = blocks_below_heading(TraceResult(trace))
     tables = [block for block in blocks if isinstance(block, TextTable)]
     section: list[PageBlock] = [block for block in blocks if isinstance(block, str)]
+    section += [Aside(analyses.trace_note)] if analyses.trace_note else []
     section += _figure(analyses, "plot of the trace", "trace", lambda: _trace_plot(analyses, trace))
-    if sum(len(table.rows) * len(table.header) for table in tables) > _MAX_TRACE_CELLS:
+    if sum(len(table.rows) * len(table.header) for table in tables) > _MAX_CELLS:
         return [*section, Aside("The numbers are too many for this page. `sojourn trace -o trace.xlsx` saves them.")]
     return [*section, Collapsible("The trace in numbers", tables)]
 
@@ -90,7 +122,7 @@ def _psa(analyses: Analyses) -> list[PageBlock]:
     if isinstance(psa := analyses.psa, list):
         return psa
     result = PsaResult(psa)
-    summary, *tables = blocks_below_heading(result)
+    summary, *tables = _strategy_tables(result, psa.means, "psa")
     section: list[PageBlock] = [*psa.warnings, *analyses.uncalibrated, summary]
     figures = []
     if psa.means.has_icers:

@@ -8,6 +8,7 @@ from typing import TypedDict
 
 import numpy as np
 
+from sojourn.analysis.cea.contenders import MANY
 from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups
 from sojourn.analysis.cea.rows import increment_between
 from sojourn.analysis.formatting import format_amount, format_percent
@@ -25,6 +26,7 @@ from sojourn.runtime.methods.decisions import compute_acceptability
 from sojourn.runtime.net_benefit import find_best
 
 _STEPS, _STEPS_WITH_OPTIONS = 250, 25
+_MAX_BARS = 12  # of many strategies
 
 
 class Decision(TypedDict):
@@ -53,6 +55,7 @@ class WtpSlider:
     stops: list[Stop]
     start: int  # the stop at which it opens
     model_sets_wtp: bool
+    note: str  # says which of many strategies have bars
 
 
 def build_slider(analyses: Analyses) -> WtpSlider | Aside:
@@ -78,8 +81,29 @@ def build_slider(analyses: Analyses) -> WtpSlider | Aside:
     else:
         stops = [_build_stop(wtp, groups, summaries) for wtp in wtps]
     start = wtps.index(model_wtps[0]) if model_wtps else len(wtps) // 2
-    labels = [group.label for group in groups], [arm.label for arm in groups[0].arms]
-    return WtpSlider(wtp_unit(incremental), *labels, stops, start, bool(model_wtps))
+    strategies, note = [arm.label for arm in groups[0].arms], ""
+    if len(strategies) > MANY:
+        stops, kept, bars = _keep_contenders(stops)
+        note = f"Of the {len(strategies):,} strategies, bars are for the {bars} that win the most draws at some point."
+        strategies, note = [strategies[index] for index in kept], note if bars else ""
+    labels = [group.label for group in groups]
+    return WtpSlider(wtp_unit(incremental), labels, strategies, stops, start, bool(model_wtps), note)
+
+
+def _keep_contenders(stops: Sequence[Stop]) -> tuple[list[Stop], list[int], int]:
+    """The stops with only the strategies that have a bar or win somewhere, which those are, and how many have bars."""
+    decisions = [decision for stop in stops for decision in stop["groups"]]
+    peaks = np.max([[share for share, _ in decision["shares"]] for decision in decisions], axis=0)
+    with_bars = sorted(index for index in np.argsort(-peaks, kind="stable")[:_MAX_BARS].tolist() if peaks[index])
+    winners = (index for decision in decisions for index in decision["best"] + decision["mean"])
+    places = {index: place for place, index in enumerate(dict.fromkeys([*with_bars, *winners]))}
+
+    def renumber(decision: Decision) -> Decision:
+        best, mean = ([places[index] for index in indices] for indices in (decision["best"], decision["mean"]))
+        return Decision(best=best, mean=mean, shares=[decision["shares"][index] for index in with_bars])
+
+    kept = [Stop(wtp=stop["wtp"], text=stop["text"], groups=list(map(renumber, stop["groups"]))) for stop in stops]
+    return kept, list(places), len(with_bars)
 
 
 def _icer_scale(group: StrategyGroup) -> float:

@@ -1,7 +1,7 @@
 """The tables of a result with a row for each strategy, in full, or cut down to fit when there are many strategies.
 
-A section is a function of an incremental analysis, so it is cut down by giving it one with fewer entries. Each section
-first gets a few rows, by its priority, and then they grow in the same order until the lines are used up.
+A section is a function of an incremental analysis, so it is cut down by giving it one with fewer entries. The essential
+sections first get a few rows each. Then all grow in the order of their priority, until the lines are used up.
 """
 
 import math
@@ -133,9 +133,10 @@ class _ShortLayout:
             slot.count = slot.lines = 0
         few = max(_FEW_ROWS, len(self._detailed))
         firsts = {Priority.WINNERS: 2 * self._room.groups, Priority.FRONTIER: _FRONTIER_ROWS}
-        for slot in self._slots:
+        essential = [slot for slot in self._slots if slot.priority < Priority.OTHER]
+        for slot in self._slots[: len(essential) + 1]:  # the first of the others has the totals
             self._grow(slot, firsts.get(slot.priority, few), lines)
-        if self._analysis.frontiers is None:  # no section has an end of its own, so the first must not take all
+        if self._analysis.frontiers is None:  # no table comes to an end, so the first must not take all
             for slot in self._slots:
                 self._grow(slot, _MOST_NEAR, lines)
         for slot in self._slots:
@@ -146,6 +147,8 @@ class _ShortLayout:
         free = lines - sum(other.lines for other in self._slots if other is not slot)
         counts = range(slot.count + 1, int(min(most, slot.most, len(slot.candidates))) + 1)
         slot.count += bisect_right(counts, free, key=lambda count: _count_lines(self._build(slot, count)))
+        if slot.priority >= Priority.OTHER and slot.count < min(_FEW_ROWS, len(slot.candidates)):
+            slot.count = 0  # a row or two would not be worth their heading
         slot.lines = _count_lines(self._build(slot, slot.count))
 
     def _build(self, slot: _Slot, count: int) -> list[TextBlock]:

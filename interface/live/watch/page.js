@@ -44,13 +44,14 @@ function showTables(section, html) {
   }
 }
 
-function showResults({ conclusion, note, tables, settings, subgroups, views }) {
+function showResults({ conclusion, note, tables, settings, subgroups, views, has_frontier }) {
   $("#output").hidden = false;
   $("#conclusion").textContent = conclusion;
   say($("#settings"), settings.length ? `Sliders have changed these results from the file’s: \`${settings.join("`, `")}\`.` : "");
   say($("#results .note"), note);
   showTables($("#results"), tables);
   $("#views").hidden = views.length < 2;
+  $("#frontier").hidden = !has_frontier;
   $("#trace").hidden = !views.includes("states");
   for (const select of document.querySelectorAll(".subgroup")) {
     select.replaceChildren(...subgroups.map(([name, label]) => new Option(label, name)));
@@ -95,7 +96,7 @@ function show(news) {
     $("#faults").replaceChildren(...shown.map(fault), more ? `And ${more} more.` : "");
   }
   if (news.results) showResults(news.results);
-  for (const name of ["diagram", "trace"]) {
+  for (const name of ["diagram", "frontier", "trace"]) {
     if (news[name]) showFigure($(`#${name}`), news[name]);
     $(`#${name}`).classList.toggle("behind", state.drawing.includes(name));
   }

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
+from sojourn.analysis.cea.incremental import IncrementalAnalysis
 from sojourn.analysis.cea.trace import TraceOptions, run_trace
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.validation.checked import CheckedModel
@@ -13,16 +14,18 @@ from sojourn.grammar.diagnostics import Diagnostic, ModelError
 from sojourn.grammar.wording import plural, printable
 from sojourn.render.diagrams.dot import render_picture
 from sojourn.render.diagrams.state_view import StateView
-from sojourn.render.text import to_html
-from sojourn.report.analyses import DEFAULT_PEOPLE, present_base_case, run_or_simulate
+from sojourn.render.text import Room, to_html
+from sojourn.report.analyses import DEFAULT_PEOPLE, present_base_case, run_or_simulate, strategies_to_trace
 from sojourn.report.blocks import Picture
 from sojourn.report.conclusion import describe_conclusion
 from sojourn.results.base import blocks_below_heading
+from sojourn.results.frontier.figure import frontier_plot
 from sojourn.results.trace import TraceResult
 
 JsonObject = dict[str, Any]
 
 _SEED = 1
+_ROOM = Room(120, 6, "`sojourn run --all` has everyone.")
 _DEPTHS = (None, 4, 2, 1)
 _MAX_FAULTS, _MAX_CELLS = 50, 50_000
 _BEFORE, _AFTER = 120, 200  # characters of a line, around a fault's start
@@ -47,9 +50,11 @@ def _excerpt(fault: Diagnostic) -> list[str] | None:
     return [printable(before), printable(text[span.start : stop]), printable(after)]
 
 
-def build_results(model: CheckedModel, settings: Sequence[str]) -> tuple[JsonObject, tuple[Diagnostic, ...]]:
-    """The base case's tables and conclusion, and its warnings. `settings` describes the moved sliders."""
-    base = run_or_simulate(model, DEFAULT_PEOPLE, _SEED, Executor(1))
+def build_results(
+    model: CheckedModel, settings: Sequence[str], x: str | None, y: str | None
+) -> tuple[JsonObject, tuple[Diagnostic, ...], IncrementalAnalysis]:
+    """The base case's tables and conclusion, its warnings, and its analysis. `settings` describes the moved sliders."""
+    base = run_or_simulate(model, DEFAULT_PEOPLE, _SEED, Executor(1), x, y)
     result = present_base_case(base)
     estimates = f"estimates from {DEFAULT_PEOPLE:,} people"
     note = f"This model must be simulated: these are {estimates}. `sojourn simulate` takes more."
@@ -58,11 +63,12 @@ def build_results(model: CheckedModel, settings: Sequence[str]) -> tuple[JsonObj
         "conclusion": describe_conclusion(base.incremental),
         "note": note if model.cohort_base_case is None else "",
         "settings": list(settings),
-        "tables": to_html(blocks_below_heading(result)),
+        "tables": to_html(blocks_below_heading(result, _ROOM)),
+        "has_frontier": base.incremental.frontiers is not None,
         "subgroups": [[name, group.title] for name, group in model.declarations.subgroups.items()],
         "views": ["states", "tree"] if has_states else ["tree"],
     }
-    return part, result.diagnostics
+    return part, result.diagnostics, base.incremental
 
 
 def build_diagram(model: CheckedModel, view: str, subgroup: str | None) -> JsonObject:
@@ -102,18 +108,30 @@ def _image(svg: str, caption: str) -> JsonObject:
     return {"address": image.address, "points": image.size, "caption": caption}
 
 
-def build_trace(model: CheckedModel, subgroup: str | None) -> JsonObject:
+def build_frontier(analysis: IncrementalAnalysis, subgroup: str | None) -> JsonObject:
+    """The plot of the frontier in one subgroup, if the model has a frontier."""
+    if analysis.frontiers is None:
+        return {"note": ""}
+    from sojourn.render.plots.figures import draw_plot
+    from sojourn.render.plots.style import to_svg
+
+    shown = analysis.showing([entry for entry in analysis.entries if entry.group.name == subgroup])
+    return {"image": _image(to_svg(draw_plot(frontier_plot("", shown, None))), "The efficient frontier"), "note": ""}
+
+
+def build_trace(model: CheckedModel, analysis: IncrementalAnalysis, subgroup: str | None) -> JsonObject:
     """The plot of the trace, and its tables unless they are too long."""
     from sojourn.render.plots.style import to_svg  # matplotlib can load after the first results are out
 
     people = DEFAULT_PEOPLE if model.cohort_base_case is None else None
-    traced = run_trace(model, TraceOptions(subgroup=subgroup, people=people, seed=_SEED), Executor())
+    strategies, note = strategies_to_trace(analysis)
+    traced = run_trace(model, TraceOptions(strategies, subgroup, people=people, seed=_SEED), Executor())
     result = TraceResult(traced)
-    part: JsonObject = {"note": ""}
+    part: JsonObject = {"note": f"{note} " if note else ""}
     try:
         part["image"] = _image(to_svg(result.plot()), "The people in each state, over time")
     except ModelError as fault:
-        part["note"] = f"{fault.diagnostics[0].message} "
+        part["note"] += f"{fault.diagnostics[0].message} "
     if sum(arm.trace.counts.size for arm in traced.arms) > _MAX_CELLS:
         part["note"] += "The tables are too long for this page: `sojourn trace -o trace.xlsx` saves them."
     else:

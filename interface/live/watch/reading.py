@@ -34,6 +34,8 @@ class WatchOptions:
     changes: Mapping[str, str]
     wtp: str | None
     confine: bool = False
+    x: str | None = None
+    y: str | None = None
 
     @property
     def paths(self) -> list[Path]:

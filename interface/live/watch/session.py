@@ -12,6 +12,7 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, TypeVar
 
+from sojourn.analysis.cea.incremental import IncrementalAnalysis
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic
 from sojourn.live.stamps import read_stamps
@@ -22,6 +23,7 @@ from sojourn.live.watch.sliders import ParamSlider, apply_sliders, build_sliders
 from sojourn.render.output import to_diagnostics
 
 T = TypeVar("T")
+_FIGURES = {"diagram", "frontier", "trace"}
 _PATIENCE = 1.0  # seconds for which a new save waits for an older one to finish
 _PAUSE = 0.15  # seconds before a plot, which would slow a slider that is still moving
 
@@ -61,7 +63,7 @@ class Session:
         self._snapshot = Snapshot(None, (), read_stamps(options.paths))
         self._watcher.follow(self._snapshot.stamps)
         self._sliders: dict[str, ParamSlider] = {}
-        self._shown: CheckedModel | None = None
+        self._shown: tuple[CheckedModel, IncrementalAnalysis] | None = None
         self._unread = True
         self._computing, self._drawing = _BackgroundThreads(), _BackgroundThreads()
         self._to_compute, self._to_draw = asyncio.Event(), asyncio.Event()
@@ -104,7 +106,7 @@ class Session:
             case {"view": str(view)} if view in results["views"]:
                 self._redraw({"diagram"}, view=view)
             case {"subgroup": str(name)} if name in dict(results["subgroups"]):
-                self._redraw({"diagram", "trace"}, subgroup=name)
+                self._redraw(_FIGURES, subgroup=name)
             case _:
                 return False
         return True
@@ -167,23 +169,24 @@ class Session:
             self._fail("file", self._snapshot.diagnostics)
             return
 
-        def work() -> tuple[CheckedModel, dict[str, Any]]:
+        def work() -> tuple[CheckedModel, IncrementalAnalysis, dict[str, Any]]:
             model = apply_sliders(saved_model, sliders, moved)
-            results, diagnostics = parts.build_results(model, [sliders[name].setting(to) for name, to in moved.items()])
+            settings = [sliders[name].setting(to) for name, to in moved.items()]
+            results, diagnostics, analysis = parts.build_results(model, settings, self._options.x, self._options.y)
             listed = [slider.to_dict(model) for slider in sliders.values()]
-            return model, {"results": results, "faults": parts.build_faults(diagnostics), "sliders": listed}
+            return model, analysis, {"results": results, "faults": parts.build_faults(diagnostics), "sliders": listed}
 
         try:
-            model, updates = await self._computing.call(work)
+            model, analysis, updates = await self._computing.call(work)
         except Exception as problem:
             self._publish(sliders=[slider.to_dict(saved_model) for slider in sliders.values()])
             self._fail("sliders" if moved else "file", to_diagnostics(problem))
             return
         if not self._unread:
-            self._shown = model
+            self._shown = model, analysis
             view = _keep_if_offered(self.state["view"], updates["results"]["views"])
             subgroup = _keep_if_offered(self.state["subgroup"], list(model.declarations.subgroups))
-            self._redraw({"diagram", "trace"}, view=view, subgroup=subgroup, title=model.title, broken=None, **updates)
+            self._redraw(_FIGURES, view=view, subgroup=subgroup, title=model.title, broken=None, **updates)
 
     def _fail(self, cause: str, diagnostics: tuple[Diagnostic, ...]) -> None:
         if not self._unread:
@@ -204,15 +207,19 @@ class Session:
                 _collect_garbage()
 
     async def _figure(self, name: str) -> parts.JsonObject | None:
-        """Draw the diagram or the trace. None if newer results have made it needless."""
-        model, view, subgroup = self._shown, self.state["view"], self.state["subgroup"]
-        assert model is not None
+        """Draw the diagram, the frontier or the trace. None if newer results have made it needless."""
+        assert self._shown is not None
+        (model, analysis), view, subgroup = self._shown, self.state["view"], self.state["subgroup"]
         if name == "diagram":
             return await self._drawing.call(parts.build_diagram, model, view, subgroup)
         await asyncio.sleep(_PAUSE)
         while self.state["busy"]:
             await asyncio.sleep(_PAUSE)
-        return None if self._to_draw.is_set() else await self._drawing.call(parts.build_trace, model, subgroup)
+        if self._to_draw.is_set():
+            return None
+        if name == "frontier":
+            return await self._drawing.call(parts.build_frontier, analysis, subgroup)
+        return await self._drawing.call(parts.build_trace, model, analysis, subgroup)
 
 
 def _keep_if_offered(choice: str | None, choices: list[str]) -> str | None:
@@ -223,6 +230,7 @@ def _format_flags(options: WatchOptions) -> list[str]:
     named = [f"--scenario {name}" for name in options.scenarios or ()]
     if options.wtp:
         named.append(f"--wtp {options.wtp}")
+    named += [f"--{flag} {name}" for flag, name in (("x", options.x), ("y", options.y)) if name]
     return named + [f"--set {name}={formula}" for name, formula in options.changes.items()]
 
 

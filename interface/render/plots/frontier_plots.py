@@ -1,7 +1,8 @@
 """The efficient frontier: a mark for each strategy, a line through the efficient ones, and their names."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import groupby, product
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ _BEST: dict[str, Any] = {"marker": "o", "markersize": 10, "mfc": "none", "mec": 
 _LEADER: dict[str, Any] = {"color": "#777777", "linewidth": 0.4, "zorder": 2.4}
 _NAME_SIZE, _NAME_WIDTH = 6.5, 1.45  # points, and inches
 _MARGIN = 0.14  # inches around the marks
-_ROOM_FOR_NAMES = ((0, 0), (0.4, 0.08), (0.8, 0.16), (1.25, 0.3))  # inches to add on the better side of x, and of y
+_ROOM_FOR_NAMES = tuple(product((0, 0.06, 0.13, 0.2), (0.03, 0.1)))  # shares of x and of y, on their better sides
 _NAMES_PER_SQUARE_INCH = 1.3
 _MAX_VECTOR_MARKS = 2000  # more are drawn as an image, which keeps the file small
 
@@ -36,13 +37,14 @@ class _Names:
     strategies: Sequence[int]
     texts: Sequence[str]
     sizes: Array
+    outward: Array  # the direction in which both axes get better
 
     def place(self, x: Extent, y: Extent, size: Array) -> Placement:
         """Their places in a panel of this size, with these limits."""
         corner, per_inch = np.array([x[0], y[0]]), np.array([x[1] - x[0], y[1] - y[0]]) / size
         points, line = (self.panel.points - corner) / per_inch, (self.panel.line - corner) / per_inch
         marks = points[np.isfinite(points).all(axis=1)]
-        return place_labels(points[list(self.strategies)], self.sizes, marks, line, size)
+        return place_labels(points[list(self.strategies)], self.sizes, marks, line, self.outward, size)
 
 
 def draw_frontier(plot: FrontierPlot, fonts: Fonts) -> Figure:
@@ -50,12 +52,13 @@ def draw_frontier(plot: FrontierPlot, fonts: Fonts) -> Figure:
     gutter = AxisScale(find_extent(panel.points[:, 1], panel.line[:, 1], margin=0.15) for panel in plot.panels).inches
     grid = PanelGrid([panel.title for panel in plot.panels], fonts, gutter, wide=True)
     size = np.array([grid.width, grid.default_height])
-    names = [_prepare_names(panel, fonts, size) for panel in plot.panels]
+    names = [_prepare_names(plot, panel, fonts, size) for panel in plot.panels]
     views = [_choose_limits(plot, each, size) for each in names]
     x_scale, y_scale = AxisScale(x for x, _ in views), AxisScale(y for _, y in views)
     labels = x_scale.label(plot.x_label), y_scale.label(plot.y_label)
     # Which names find room is known only after the layout, so the note has a line for that from the start.
-    figure, subplots = grid.draw(plot.title, *labels, _legend_entries(plot), size[1], f"{plot.note}\n ")
+    entries, rows = _legend_entries(plot)
+    figure, subplots = grid.draw(plot.title, *labels, entries, size[1], f"{plot.note}\n ", legend_rows=rows)
     for axes, panel, (x, y) in zip(subplots, plot.panels, views, strict=True):
         _draw_marks(axes, plot, panel)
         x_scale.apply(axes.xaxis, x, size[0])
@@ -72,24 +75,25 @@ def draw_frontier(plot: FrontierPlot, fonts: Fonts) -> Figure:
     return figure
 
 
-def _prepare_names(panel: FrontierPanel, fonts: Fonts, size: Array) -> _Names:
+def _prepare_names(plot: FrontierPlot, panel: FrontierPanel, fonts: Fonts, size: Array) -> _Names:
     strategies = list(panel.names)[: round(_NAMES_PER_SQUARE_INCH * size.prod())]
     texts = [fonts.fit(panel.names[strategy], _NAME_WIDTH, _NAME_SIZE) for strategy in strategies]
     sizes = [(fonts.inches(text, _NAME_SIZE) + 0.03, 0.9 * text_height(text, _NAME_SIZE)) for text in texts]
-    return _Names(panel, strategies, texts, np.array(sizes).reshape(-1, 2))
+    return _Names(panel, strategies, texts, np.array(sizes).reshape(-1, 2), np.where(plot.more_is_better, 1.0, -1.0))
 
 
 def _choose_limits(plot: FrontierPlot, names: _Names, size: Array) -> tuple[Extent, Extent]:
     """The limits under which the names fit best. Beyond the frontier there is no mark, so room is added there."""
 
-    def limits(axis: int, room: float) -> Extent:
+    def limits(axis: int, share: float) -> Extent:
+        room = share * size[axis]
         low, high = find_extent(names.panel.points[:, axis], names.panel.line[:, axis])
         per_inch = (high - low) / (size[axis] - 2 * _MARGIN - room)
         below, above = (0, room) if plot.more_is_better[axis] else (room, 0)
         return low - (_MARGIN + below) * per_inch, high + (_MARGIN + above) * per_inch
 
     def cost(room: tuple[float, float]) -> float:
-        return names.place(limits(0, room[0]), limits(1, room[1]), size).cost + 8 * room[0] / size[0]
+        return names.place(limits(0, room[0]), limits(1, room[1]), size).cost + 4 * sum(room)
 
     across, up = min(_ROOM_FOR_NAMES, key=cost)
     return limits(0, across), limits(1, up)
@@ -139,12 +143,20 @@ def _draw_names(axes: Axes, names: _Names, dpi: float) -> int:
     return sum(place is not None for place in places)
 
 
-def _legend_entries(plot: FrontierPlot) -> list[LegendEntry]:
-    entries: list[LegendEntry] = [
-        (Line2D([], [], **_mark_style(kind, efficient=False)), kind.label) for kind in plot.kinds if kind.label
-    ]
-    filled = _mark_style(MarkKind("", len(PALETTE) - 1 if entries else 0, 0, -1 if entries else 0), efficient=True)
-    entries.append((Line2D([], [], **filled | _LINE | {"linestyle": "-"}), "Efficient (filled)"))
+def _legend_entries(plot: FrontierPlot) -> tuple[list[LegendEntry], int]:
+    """The legend, and its least number of rows. A few families have a column each."""
+
+    def entries(kinds: Iterable[MarkKind]) -> list[LegendEntry]:
+        return [(Line2D([], [], **_mark_style(kind, efficient=False)), kind.label) for kind in kinds if kind.label]
+
+    by_family = [entries(kinds) for family, kinds in groupby(plot.kinds, lambda kind: kind.family) if family]
+    rest = entries(kind for kind in plot.kinds if not kind.family)
+    sample = MarkKind("", len(PALETTE) - 1, 0, -1) if by_family or rest else plot.kinds[0]
+    rest.append((Line2D([], [], **_mark_style(sample, efficient=True) | _LINE | {"linestyle": "-"}), "Efficient"))
     if any(panel.best for panel in plot.panels):
-        entries.append((Line2D([], [], **_BEST), plot.best_label))
-    return entries
+        rest.append((Line2D([], [], **_BEST), plot.best_label))
+    columns = [*by_family, rest]
+    if not 2 <= len(by_family) <= 3:
+        return [entry for column in columns for entry in column], 1
+    rows, blank = max(map(len, columns)), (Line2D([], [], linestyle=""), "")
+    return [entry for column in columns for entry in column + [blank] * (rows - len(column))], rows

@@ -39,14 +39,14 @@ def figure_with_heading(heading: str, width: float, height: float, fonts: Fonts)
 
 
 class Legend:
-    """A legend below the panels, in as few rows as the width allows."""
+    """A legend below the panels, in as few rows as the width allows, but at least `rows`."""
 
-    def __init__(self, entries: Sequence[LegendEntry], fonts: Fonts, width: float = PAGE_WIDTH) -> None:
+    def __init__(self, entries: Sequence[LegendEntry], fonts: Fonts, width: float = PAGE_WIDTH, rows: int = 1) -> None:
         self._handles = [handle for handle, _ in entries]
         room = width / (2 if len(entries) > 2 else 1) - _HANDLE_WIDTH - 0.2
         self._labels = [fonts.fit(label, room, _LEGEND_FONT_SIZE) for _, label in entries]
         widths = [fonts.inches(label, _LEGEND_FONT_SIZE) + _HANDLE_WIDTH for label in self._labels]
-        options = (math.ceil(len(entries) / rows) for rows in range(1, len(entries) + 1))
+        options = (math.ceil(len(entries) / count) for count in range(rows, len(entries) + 1))
         # Matplotlib shares the entries out among the columns by `array_split` too.
         fitting = (n for n in options if sum(map(max, np.array_split(widths, n))) <= width - 0.1)
         self._columns = next(fitting, 1)
@@ -81,10 +81,18 @@ class PanelGrid:
         self._titles = ["\n".join(fonts.fit(line, room, 8) for line in title.split("\n")) for title in titles]
 
     def draw(
-        self, heading: str, x_label: str, y_label: str, entries: Sequence[LegendEntry], height: float, note: str = ""
+        self,
+        heading: str,
+        x_label: str,
+        y_label: str,
+        entries: Sequence[LegendEntry],
+        height: float,
+        note: str = "",
+        legend_rows: int = 1,
     ) -> tuple[Figure, list[Axes]]:
         """The figure, and empty panels that are at least `width` by `height`. The `note` goes at the foot."""
-        rows, legend = math.ceil(len(self._titles) / self._columns) or 1, Legend(entries, self.fonts, self._page_width)
+        rows = math.ceil(len(self._titles) / self._columns) or 1
+        legend = Legend(entries, self.fonts, self._page_width, legend_rows)
         titles = [self._titles[row * self._columns : (row + 1) * self._columns] for row in range(rows)]
         grid_height = sum(height + 0.42 + max((text_height(t, 8) for t in row), default=0) for row in titles)
         x_label = self.fonts.fit(x_label, self.width if self.single_panel else self._page_width - 0.6, 8)

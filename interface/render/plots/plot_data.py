@@ -79,6 +79,7 @@ class MarkKind:
     colour: int
     shape: int
     shade: float  # from -1, the lightest, to 1, the darkest
+    family: str | None = None
 
 
 @dataclass(frozen=True)

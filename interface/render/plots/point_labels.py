@@ -13,10 +13,11 @@ from sojourn.runtime.arrays import Array, Mask
 _DISTANCES = np.array([0.07, 0.13, 0.2, 0.29, 0.4, 0.53, 0.68, 0.85, 1.05, 1.3])
 _ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
 _CELL = 0.02  # of the grid on which marks and lines are counted
-_MARK_RADIUS, _GAP = 0.04, 0.012
+_MARK_RADIUS, _GAP = 0.045, 0.015
 _ROUNDS = 4
 # What a flaw costs, beside the leader's length.
 _COVERS_MARK, _PASSES_MARK, _CROSSES_LEADER, _CROSSES_LABEL, _NO_PLACE = 1.2, 0.5, 0.8, 2.5, 6.0
+_INNER_SIDE = 0.3
 
 
 @dataclass(frozen=True)
@@ -35,15 +36,16 @@ class Placement:
     cost: float
 
 
-def place_labels(points: Array, sizes: Array, marks: Array, line: Array, panel: Array) -> Placement:
+def place_labels(points: Array, sizes: Array, marks: Array, line: Array, outward: Array, panel: Array) -> Placement:
     """Place labels of these `sizes` near their `points`, the most important first. A row of an array is an x and a y.
 
     No label leaves the `panel`, or covers another label or the `line`. Covering other `marks` is a last resort.
+    Labels prefer to lie in the direction `outward` from their points.
     """
     steps = np.linspace(0, 1, 200)[:, None, None]
     along = np.vstack([line, (line[:-1] + steps * (line[1:] - line[:-1])).reshape(-1, 2)])
     marked, lined = _Coverage(marks, panel), _Coverage(along, panel)
-    options = [_Candidates(point, size, panel, marked, lined) for point, size in zip(points, sizes, strict=True)]
+    options = [_Candidates(*label, outward, panel, marked, lined) for label in zip(points, sizes, strict=True)]
     chosen: dict[int, int] = {}
     costs = [_NO_PLACE] * len(options)
     for _ in range(_ROUNDS):
@@ -81,7 +83,9 @@ class _Coverage:
 class _Candidates:
     """The places that one label may take, with what each costs whatever the other labels do."""
 
-    def __init__(self, point: Array, size: Array, panel: Array, marks: _Coverage, line: _Coverage) -> None:
+    def __init__(
+        self, point: Array, size: Array, outward: Array, panel: Array, marks: _Coverage, line: _Coverage
+    ) -> None:
         self.point, self.half = point, size / 2
         directions = np.tile(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (len(_DISTANCES), 1))
         lengths = np.repeat(_DISTANCES, len(_ANGLES))
@@ -91,23 +95,25 @@ class _Candidates:
         sides[sides[:, 0] != 0, 1] = 0
         centres = anchors + sides * self.half
         inside = ((centres - self.half >= 0) & (centres + self.half <= panel)).all(axis=1)
-        usable = inside & (line.count(centres, self.half + 0.6 * _MARK_RADIUS) == 0)
+        usable = inside & (line.count(centres, self.half + _MARK_RADIUS) == 0)
         self.centres, self.anchors = centres[usable], anchors[usable]
-        covered = marks.count(self.centres, self.half + 0.6 * _MARK_RADIUS)
+        covered = marks.count(self.centres, self.half + _MARK_RADIUS)
         on_leader = [point + share * (self.anchors - point) for share in (0.4, 0.6, 0.8)]
         passed = np.mean([marks.count(each, _CELL) > 0 for each in on_leader], axis=0) * (lengths[usable] > 0.15)
         self._costs = lengths[usable] + _COVERS_MARK * np.sqrt(covered) + _PASSES_MARK * passed
+        self._costs += _INNER_SIDE * (1 - directions[usable] @ outward / np.hypot(*outward)) / 2
 
     def costs_among(self, others: "list[tuple[_Candidates, int]]") -> Array:
         """The cost of each place, once the other labels have taken theirs. It is infinite where they would overlap."""
-        costs = self._costs.copy()
-        for other, place in others:
-            centre, anchor = other.centres[place], other.anchors[place]
-            costs[(np.abs(self.centres - centre) < self.half + other.half + _GAP).all(axis=1)] = np.inf
-            costs += _CROSSES_LABEL * _meets_box(self.point, self.anchors, centre, other.half)
-            costs += _CROSSES_LABEL * _meets_box(other.point, anchor, self.centres, self.half)
-            costs += _CROSSES_LEADER * _segments_cross(self.point, self.anchors, other.point, anchor)
-        return costs
+        if not others:
+            return self._costs
+        taken = np.array([(each.point, each.half, each.centres[at], each.anchors[at]) for each, at in others])
+        points, halves, centres, anchors = taken.swapaxes(0, 1)[:, :, None]  # each is (others, 1, 2)
+        flaws = _CROSSES_LABEL * _meets_box(self.point, self.anchors, centres, halves)
+        flaws += _CROSSES_LABEL * _meets_box(points, anchors, self.centres, self.half)
+        flaws += _CROSSES_LEADER * _segments_cross(self.point, self.anchors, points, anchors)
+        overlaps = (np.abs(self.centres - centres) < self.half + halves + _GAP).all(axis=-1)
+        return np.where(overlaps.any(axis=0), np.inf, self._costs + flaws.sum(axis=0))
 
 
 def _cross(a: Array, b: Array) -> Array:
@@ -124,5 +130,5 @@ def _meets_box(start: Array, end: Array, centre: Array, half: Array) -> Mask:
     """Whether a segment meets a box: no axis, of the box or across the segment, separates the two."""
     reach, offset = (end - start) / 2, (end + start) / 2 - centre
     overlaps = (np.abs(offset) < half + np.abs(reach)).all(axis=-1)
-    meets: Mask = overlaps & (np.abs(_cross(reach, offset)) < (half[::-1] * np.abs(reach)).sum(axis=-1))
+    meets: Mask = overlaps & (np.abs(_cross(reach, offset)) < (half[..., ::-1] * np.abs(reach)).sum(axis=-1))
     return meets

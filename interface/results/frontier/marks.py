@@ -42,12 +42,12 @@ def choose_marks(arms: Sequence[Arm], points: Array, factor: str | None) -> tupl
         name = factor or _strongest_factor(arms, members, points, most)
         levels = _split(arms, members, name, most) if name in arms[members[0]].factors else {}
         if len(levels) < 2:
-            kinds.append((MarkKind(str(family), number % _COLOURS, number, 0), members))
+            kinds.append((MarkKind(str(family), number % _COLOURS, number, 0, family), members))
             continue
         for level, (text, at_level) in enumerate(levels.items()):
             colour, shade = (number, 1 - 2 * level / (len(levels) - 1)) if len(families) > 1 else (level, 0)
             shape = level + number // _COLOURS * most
-            kinds.append((MarkKind(f"{family}, {name} {text}", colour % _COLOURS, shape, shade), at_level))
+            kinds.append((MarkKind(f"{family}, {name} = {text}", colour % _COLOURS, shape, shade, family), at_level))
     marks = np.zeros(len(arms), dtype=int)
     for number, (_, members) in enumerate(kinds):
         marks[members] = number

@@ -99,10 +99,15 @@ class PsaResult(Result):
 
     def _contents(self) -> list[Content]:
         psa, program = self._psa, self._model.program
+        compared = program.comparison
+        minor = set(range(len(program.payoffs))) - {compared.cost, compared.effect} if compared else set()
         return [
             run_heading(self._model),
             tables.draws_sentence(psa),
-            *(Section(partial(tables.payoff_table, psa, number)) for number in range(len(program.payoffs))),
+            *(
+                Section(partial(tables.payoff_table, psa, index), Priority.DETAIL if index in minor else Priority.OTHER)
+                for index in range(len(program.payoffs))
+            ),
             *(Section(partial(tables.outcome_table, psa, number)) for number in range(len(program.outcomes))),
             Section(partial(parts_tables, what="by part: the means"), Priority.DETAIL),
             FrontierSection("The frontier of the means"),

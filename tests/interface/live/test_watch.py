@@ -271,7 +271,8 @@ def test_a_chain_has_both_diagrams_and_a_trace_and_labels_stay_text(watch):
     expect(page.locator("#diagram img")).to_have_attribute("alt", "The diagram of the states")
     page.get_by_role("button", name="Tree").click()
     expect(page.locator("#diagram img")).to_have_attribute("alt", "The diagram of the tree")
-    assert page.evaluate("Promise.all([...document.images].map(image => image.decode()))") == [None, None]
+    shown = "[...document.images].filter(image => !image.hidden)"
+    assert page.evaluate(f"Promise.all({shown}.map(image => image.decode()))") == [None, None]
     for place in ("h1", "#results", ".warning pre"):
         expect(page.locator(place)).to_contain_text(label)
     expect(page.locator("#planted")).to_have_count(0)

@@ -200,7 +200,7 @@ def test_too_many_chains_to_draw_or_plot(report):
     strategies = "".join(f"strategy A{i}\n    -> C{i if i < 5 else 0}\n" for i in range(34))
     page = report(f"horizon 2 years\ntiming start\npayoff life\n{chains}{strategies}")
     assert "Of 5 chains, these are the first 4." in page["model"]
-    assert "This is the first" in page["traces"] and "limit" not in page.codes
+    assert "Of the 34 strategies, this follows A0." in page["traces"] and "limit" not in page.codes
 
 
 def test_a_failed_audit_stands_beside_the_conclusion(report):

@@ -115,7 +115,7 @@ def test_li_is_small_and_whole_and_fits_a_phone(browser, li):
     with opened(browser, li, viewport={"width": 375, "height": 700}) as page:
         page.evaluate("document.querySelectorAll('details').forEach((each) => each.open = true)")
         assert page.evaluate("document.documentElement.scrollWidth") == 375
-        assert page.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [True] * 8
+        assert page.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [True] * 9
         assert page.evaluate("[...document.links].filter((a) => !document.getElementById(a.hash.slice(1)))") == []
         assert "default-src 'none'" in page.get_attribute("meta[http-equiv=Content-Security-Policy]", "content")
         assert "10,000 draws" in page.inner_text("#psa")
