@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array, Mask
 
-_DISTANCES = np.array([0.07, 0.13, 0.2, 0.29, 0.4, 0.53, 0.68, 0.85, 1.05, 1.3])
+_DISTANCES = np.array([0.085, 0.14, 0.2, 0.29, 0.4, 0.53, 0.68, 0.85, 1.05, 1.3])
 _ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
 _CELL = 0.02  # of the grid on which marks and lines are counted
 _MARK_RADIUS, _GAP = 0.045, 0.015

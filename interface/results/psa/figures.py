@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sojourn.analysis.cea.contenders import MANY
 from sojourn.analysis.cea.groups import StrategyGroup, require_decision, require_two_strategies
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.formatting import format_amount, format_percent, join_parts
@@ -21,6 +22,7 @@ from sojourn.runtime.methods.decisions import confidence_ellipse, quadrant_share
 
 _FIGURES = ("ceac", "plane", "frontier", "loss", "evpi", "evppi", "convergence")
 _MAX_RANKED = 12
+_FEW_CURVES, _MAX_CLOUDS = 10, 6  # of many strategies
 
 
 def check_psa_figure(figure: str, groups: Sequence[StrategyGroup]) -> None:
@@ -50,10 +52,10 @@ class PlottedStrategies:
     note: str = ""  # says which are left out
 
 
-def ever_best(psa: Psa, curves: Sequence[AcceptabilityCurves], shown: Sequence[int]) -> PlottedStrategies:
-    """Of too many strategies, those that are the best in some draw. The best on average come first."""
+def ever_best(psa: Psa, curves: Sequence[AcceptabilityCurves], shown: Sequence[int], figure: str) -> PlottedStrategies:
+    """Of many strategies, a few that are the best in some draw. The best on average come first."""
     total = len(psa.groups[0].arms)
-    if len(shown) <= MAX_LINES:
+    if len(shown) <= MANY:
         chosen, note = list(shown), f"Drawn: the {len(shown):,} of {total:,} strategies that were asked for."
     else:
         decisions = [decision for curve in curves for decision in curve.decisions]
@@ -61,7 +63,10 @@ def ever_best(psa: Psa, curves: Sequence[AcceptabilityCurves], shown: Sequence[i
         peaks = np.max([decision.p_best for decision in decisions], axis=0)
         winners = {decision.winner for decision in decisions}
         best = [index for index in shown if peaks[index] > 0 or index in winners]
-        chosen = sorted(sorted(best, key=lambda index: (index not in winners, -peaks[index]))[:MAX_LINES])
+        at_wtp = {summary.decision.winner for summary in psa.summaries if summary.decision}
+        best.sort(key=lambda index: (index not in at_wtp, index not in winners, -peaks[index]))
+        most = _MAX_CLOUDS if figure == "plane" else min(max(_FEW_CURVES, len(winners)), MAX_LINES)
+        chosen = sorted(best[:most])
         limit = f"at a willingness to pay up to {format_amount(psa.max_wtp)}"
         among = f"{total:,} strategies" if len(shown) == total else f"the {len(shown):,} strategies asked for"
         note = f"Drawn: the {len(best):,} of {among} that are ever the best, in some draw and {limit}."
@@ -71,6 +76,8 @@ def ever_best(psa: Psa, curves: Sequence[AcceptabilityCurves], shown: Sequence[i
                 f"Of {among}, {len(best):,} are ever the best {limit}. Drawn: {len(chosen)} of them. "
                 f"None of the rest is the best in more than {others} of draws."
             )
+        if not chosen:
+            chosen, note = list(shown[:most]), f"None of {among} is ever the best {limit}. Drawn: the first {most}."
     return PlottedStrategies({index: style for style, index in enumerate(chosen)}, note)
 
 

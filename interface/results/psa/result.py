@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
+from sojourn.analysis.cea.contenders import MANY
 from sojourn.analysis.psa.evppi import estimate_evppis, plan_regressions
 from sojourn.analysis.psa.psa import Psa
 from sojourn.analysis.psa.summaries import AcceptabilityCurves
 from sojourn.grammar.wording import plural
 from sojourn.render.output import PathLike
-from sojourn.render.plots.limits import MAX_LINES
 from sojourn.render.progress import TerminalProgress
 from sojourn.render.sheets import Sheet, to_frame
 from sojourn.render.text import Room, TextBlock
@@ -79,8 +79,8 @@ class PsaResult(Result):
         """The plane has the strategies that are shown, and the curves have all, unless they are too many."""
         arms = self._psa.groups[0].arms
         shown = [index for index, arm in enumerate(arms) if arm.strategy in self._shown]
-        if len(arms) > MAX_LINES:
-            return figures.ever_best(self._psa, self._plotted_curves, shown)
+        if len(arms) > MANY:
+            return figures.ever_best(self._psa, self._plotted_curves, shown, figure)
         return figures.PlottedStrategies({index: index for index in (shown if figure == "plane" else range(len(arms)))})
 
     def _json(self) -> dict[str, Any]:
