@@ -45,7 +45,7 @@ Code = Literal[
     "unknown-column",  # A table has no column of that name.
     "unknown-model",  # No shipped model has that name.
     "unknown-node",  # The model has no strategy, branch, state or chain of that name.
-    "unknown-outcome",  # The model has no outcome of that name.
+    "unknown-outcome",  # The model has no payoff, part, outcome or tracker of that name to follow or plot.
     "unknown-param",  # The model has no param of that name.
     "unknown-payoff",  # The model has no payoff of that name.
     "unknown-scenario",  # The model has no scenario of that name.
@@ -130,8 +130,8 @@ Code = Literal[
     "options-fixed",  # Options stay as chosen in the base case, at every willingness to pay.
     "unconverged",  # The best strategy's lead may be due to chance.
     "simulation-noise",  # Too few people are simulated in each draw of a PSA.
-    "rare-outcome",  # So few simulated people have an outcome that its standard error is unreliable.
-    "no-outcome",  # A simulation has no outcome to plot.
+    "rare-outcome",  # So few simulated people are paid a payoff that its standard error is unreliable.
+    "no-outcome",  # A simulation has nothing to plot, or was asked to plot an outcome.
     "frontier-direction",  # Whether more or less of a frontier's gain is better had to be guessed.
     "frontier-null",  # A frontier leaves out strategies that have no value on one of its axes.
     "unexplained",  # Two versions' results differ by more than their changes explain.

@@ -88,8 +88,8 @@ class AuditContext:
         """The base case: as a cohort, unless the model must be simulated."""
         if self.simulated:
             return self.simulation
-        outcome = engines.run_batch(self.program, self.evaluator, choices=self.choices, request=FULL_HISTORY)
-        return EngineResults(outcome.totals[:, :, 0], outcome.arm_histories, [])
+        result = engines.run_batch(self.program, self.evaluator, choices=self.choices, request=FULL_HISTORY)
+        return EngineResults(result.totals[:, :, 0], result.arm_histories, [])
 
     @cached_property
     def base_groups(self) -> list[StrategyGroup]:
@@ -130,8 +130,8 @@ class AuditContext:
             violations = engines.Violations.for_batch(evaluator)
             totals = run.totals(run.moments(evaluator, engines.BASE_CASE, self.people, violations), evaluator)
         else:
-            outcome = engines.run_batch(program, evaluator, choices=None if choose else self.choices)
-            totals, violations = outcome.totals, outcome.violations
+            result = engines.run_batch(program, evaluator, choices=None if choose else self.choices)
+            totals, violations = result.totals, result.violations
         first = next(iter(violations.by_place.values()), None)
         return Rerun(totals[:, :, 0], self.describe_violation(first, evaluator) if first else None)
 

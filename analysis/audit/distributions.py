@@ -181,8 +181,8 @@ def _find_invalid_draws(context: AuditContext) -> Iterator[Failure]:
             entry = context.program.inputs.inputs[start]
             yield Failure(f"{lead}, other params leave `{entry.name}` no valid distribution.", entry.span)
             continue
-        evaluator, outcome, _ = sample.job.run(range(invalid.first, invalid.first + 1))
-        for (span, violated), violation in outcome.violations.by_place.items():
+        evaluator, result, _ = sample.job.run(range(invalid.first, invalid.first + 1))
+        for (span, violated), violation in result.violations.by_place.items():
             if (span.source.name, span.start, violated) == (file, start, domain):
                 failure = context.describe_violation(violation, evaluator)
                 message = f"{lead} the model is invalid, as in draw {invalid.first + 1:,}. {failure.message}"

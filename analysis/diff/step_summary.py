@@ -1,4 +1,4 @@
-"""Follow one number through the steps of a diff: for the subgroup, the strategies and the outcome that matter most."""
+"""Follow one number through the steps of a diff: for the subgroup, the strategies and the metric that matter most."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _MAX_STEPS = 10  # with more than these, the small ones are merged
 
 @dataclass(frozen=True)
 class SummaryRow:
-    """The outcome in the old model, after a step, or in the new model."""
+    """The metric in the old model, after a step, or in the new model."""
 
     label: str
     change: float | None  # what the step did, or in the last row what all of them did
@@ -27,18 +27,18 @@ class SummaryRow:
 
 @dataclass(frozen=True)
 class StepSummary:
-    """An outcome of one strategy, or its difference between two, step by step."""
+    """A metric of one strategy, or its difference between two, step by step."""
 
     group: GroupKey
     strategies: Sequence[StrategyResult]
-    outcome: str  # "net benefit", or a payoff's label
+    metric: str  # "net benefit", or a payoff's label
     rows: Sequence[SummaryRow]
 
 
 def summarise_steps(
     steps: Sequence[DiffStep], before: VersionResults, after: VersionResults, old: Program, new: Program
 ) -> StepSummary | None:
-    """Summarise the steps, unless there is only one, or the versions share no arm or no outcome."""
+    """Summarise the steps, unless there is only one, or the versions share no arm or no metric."""
     groups = [group for group in after.groups_with(before) if _shared_strategies(before, after, group)]
     if len(steps) < 2 or not groups:
         return None

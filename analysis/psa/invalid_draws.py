@@ -60,8 +60,8 @@ def _explain(model: CheckedModel, sample: PsaSample, place: ConstraintKey, faili
         message = f"In {failing.count:,}, the other params leave `{entry.name}` no valid distribution."
         blame = _blame(sample, failing, inputs.needed_by(1 << place[1]) & ~(1 << place[1]))
         return error("invalid-draws", message + blame, entry.span, "Narrow them.")
-    evaluator, outcome, _ = sample.job.run(range(failing.first, failing.first + 1))
-    for (span, domain), violation in outcome.violations.by_place.items():
+    evaluator, result, _ = sample.job.run(range(failing.first, failing.first + 1))
+    for (span, domain), violation in result.violations.by_place.items():
         if (span.source.name, span.start, domain) == place:
             fault = explain_violation(ViolationSnapshot.capture(violation, evaluator), model.bindings.origins)
             if fault is None:

@@ -1,4 +1,4 @@
-"""How a simulation's outcomes are distributed among its people."""
+"""How a simulation's variables are distributed among its people: their totals, and their trackers' last values."""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _FEW_PEOPLE = 20
 
 
 @dataclass(frozen=True)
-class OutcomeDistribution:
+class PersonDistribution:
     """A payoff's total, or a tracker's last value, among the people of one arm."""
 
     arm: Arm
@@ -39,33 +39,33 @@ class OutcomeDistribution:
 
 def people_to_keep(run: SimulationRun) -> int:
     """Quantiles need the people one by one, so they come from the first so many."""
-    return min(_MAX_KEPT, max(1000, _MAX_KEPT_VALUES // max(len(run.arms) * run.outcome_count, 1)))
+    return min(_MAX_KEPT, max(1000, _MAX_KEPT_VALUES // max(len(run.arms) * run.variable_count, 1)))
 
 
-def outcome_distributions(
-    run: SimulationRun, block: SimulationBlock, shown: Collection[str]
-) -> list[OutcomeDistribution]:
-    """Of every payoff and tracker, in each of the strategies that are `shown`."""
+def person_distributions(
+    run: SimulationRun, block: SimulationBlock, shown: Collection[str], names: Collection[str]
+) -> list[PersonDistribution]:
+    """Of the variables with these names, in each of the strategies that are `shown`."""
     distributions = []
     for arms, moments, kept in zip(run.subgroups, block.moments, block.kept, strict=True):
         sds = np.sqrt(moments.products[0].diagonal() / (moments.people - 1))
-        outcomes = [(run.arms[index], name) for index in arms for name in run.outcome_names]
-        for row, ((arm, name), values) in enumerate(zip(outcomes, kept.reshape(-1, kept.shape[2]), strict=True)):
-            if arm.strategy in shown and name in run.labels:
+        variables = [(run.arms[index], name) for index in arms for name in run.variable_names]
+        for row, ((arm, name), values) in enumerate(zip(variables, kept.reshape(-1, kept.shape[2]), strict=True)):
+            if arm.strategy in shown and name in names:
                 mean, sd, people = moments.means[0, row], sds[row], moments.people
-                distributions.append(OutcomeDistribution(arm, name, people, mean, sd, sd / np.sqrt(people), values))
+                distributions.append(PersonDistribution(arm, name, people, mean, sd, sd / np.sqrt(people), values))
     return distributions
 
 
-def warn_of_rare_outcomes(model: CheckedModel, distributions: Sequence[OutcomeDistribution]) -> Iterator[Diagnostic]:
+def warn_of_rare_events(model: CheckedModel, distributions: Sequence[PersonDistribution]) -> Iterator[Diagnostic]:
     """Warn of the first payoff whose standard error rests on a handful of people, and so is itself unsure."""
-    for outcome in distributions:
-        kept = len(outcome.values)
-        if outcome.name not in model.declarations.payoffs or kept <= 10 * _FEW_PEOPLE:
+    for variable in distributions:
+        kept = len(variable.values)
+        if variable.name not in model.declarations.payoffs or kept <= 10 * _FEW_PEOPLE:
             continue
-        unusual = int(np.count_nonzero(outcome.values != np.median(outcome.values[:101])))
-        if 0 < unusual * outcome.people / kept < _FEW_PEOPLE:
-            where = f" in {title}" if (title := arm_title(model, outcome.arm)) else ""
-            message = f"`{outcome.name}`{where} differs from the usual for only a few people, so its error is unsure."
+        unusual = int(np.count_nonzero(variable.values != np.median(variable.values[:101])))
+        if 0 < unusual * variable.people / kept < _FEW_PEOPLE:
+            where = f" in {title}" if (title := arm_title(model, variable.arm)) else ""
+            message = f"`{variable.name}`{where} differs from the usual for only a few people, so its error is unsure."
             yield warning("rare-outcome", message, hint="Simulate more people.")
             return

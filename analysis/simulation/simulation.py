@@ -14,7 +14,7 @@ from sojourn.analysis.executor import Executor
 from sojourn.analysis.formatting import format_amount
 from sojourn.analysis.selection import Names, select_arms
 from sojourn.analysis.simulation import distributions
-from sojourn.analysis.simulation.distributions import OutcomeDistribution, people_to_keep
+from sojourn.analysis.simulation.distributions import PersonDistribution, people_to_keep
 from sojourn.analysis.simulation.histories import PersonHistory, simulate_histories
 from sojourn.analysis.simulation.people import check_people, choose_options, is_reachable, simulate_blocks
 from sojourn.analysis.simulation.standard_errors import StandardErrors, standard_errors
@@ -65,9 +65,10 @@ class Simulation:
     incremental: IncrementalAnalysis
     errors: Sequence[StandardErrors]  # of each group
     options_taken: Sequence[tuple[Arm, int]]
-    outcome_labels: Mapping[str, str]  # of each payoff and tracker
-    kept: int  # how many people's own outcomes were kept
-    distributions: Sequence[OutcomeDistribution]
+    variable_labels: Mapping[str, str]  # of each payoff and tracker
+    kept: int  # how many people's own values were kept
+    distributions: Sequence[PersonDistribution]  # of the payoffs and trackers
+    part_distributions: Sequence[PersonDistribution]  # which are only plotted
     histories: Sequence[PersonHistory]
 
     def standard_errors(self, entry: Entry) -> dict[str, float]:
@@ -129,11 +130,14 @@ def run_simulation(model: CheckedModel, options: SimulationOptions, executor: Ex
     errors = standard_errors(groups, covariances, totals.weights[:, 0])
     incremental = analyse_increments(groups, shown, options.against).with_axes(options.x, options.y)
     taken = _options_taken(run)
-    outcomes, kept = distributions.outcome_distributions(run, block, shown), block.kept[0].shape[2]
+    spreads, kept = distributions.person_distributions(run, block, shown, run.labels), block.kept[0].shape[2]
+    of_parts = distributions.person_distributions(run, block, shown, {part.name for part in program.parts})
     histories = simulate_histories(model, run, history_count, shown) if history_count else []
-    warnings = [*distributions.warn_of_rare_outcomes(model, outcomes), *_warn_of_close_calls(errors)]
+    warnings = [*distributions.warn_of_rare_events(model, spreads), *_warn_of_close_calls(errors)]
     warnings += incremental.warnings
-    return Simulation(model, warnings, people, seed, incremental, errors, taken, run.labels, kept, outcomes, histories)
+    return Simulation(
+        model, warnings, people, seed, incremental, errors, taken, run.labels, kept, spreads, of_parts, histories
+    )
 
 
 def _options_taken(run: SimulationRun) -> list[tuple[Arm, int]]:

@@ -188,11 +188,11 @@ def _check_constant(context: LintContext, condition: s.Operation, is_conjunct: b
     uses = [(term, use) for term in terms if _reads_one_clock(term) for use in context.term_uses(term)]
     if not uses and any(term.flags for term in terms):
         return None
-    outcomes = {float(v) for term, use in uses for v in np.unique(_series(context, term, _count_reached(term, use)))}
-    outcomes |= {context.base.scalar(term) for term in terms if not term.flags}
-    if outcomes not in ({0.0}, {1.0}):
+    truths = {float(v) for term, use in uses for v in np.unique(_series(context, term, _count_reached(term, use)))}
+    truths |= {context.base.scalar(term) for term in terms if not term.flags}
+    if truths not in ({0.0}, {1.0}):
         return None
-    holds = outcomes == {1.0}
+    holds = truths == {1.0}
     turns_later = any(np.ptp(_series(context, term, MAX_CYCLES)) > 0 for term in {term for term, _ in uses})
     if turns_later and not all(use.horizon_is_fixed for _, use in uses):
         return None

@@ -25,12 +25,16 @@ def lower_outcomes(binder: Binder, contexts: Mapping[str | None, Context]) -> tu
     if not declarations.outcomes:
         return ()
     terms: dict[str, dict[str | None, dict[str, Term]]] = {name: {} for name in declarations.outcomes}
+    broken: dict[str, Term] = {}  # not bound again, since wording a fault for each of many arms is slow
     for subgroup, context in contexts.items():
         after_run = Context(binder.new_scope(context.scope, _definitions(binder)))
         for strategy, text in declarations.strategies.items():
             in_arm = binder.enter(after_run, text.lines(s.Let))
             for name, line in declarations.outcomes.items():
-                term = binder.cached(in_arm.scope, (s.Outcome, name), partial(_bind, binder, line, in_arm))
+                bind = partial(_bind, binder, line, in_arm)
+                term = broken.get(name) or binder.cached(in_arm.scope, (s.Outcome, name), bind)
+                if term.broken:
+                    broken[name] = term
                 terms[name].setdefault(subgroup, {})[strategy] = term
     return _rank(binder, [Outcome(name, line.title, terms[name], 0) for name, line in declarations.outcomes.items()])
 

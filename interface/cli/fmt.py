@@ -39,12 +39,12 @@ def fmt(
     with o.faults(as_json):
         for name in files:
             _check_is_formattable(name, alone=len(files) == 1)
-    outcomes: list[dict[str, object]] = []  # each file's JSON
+    records: list[dict[str, object]] = []  # each file's JSON
     diagnostics: list[Diagnostic] = []
     status = 0
     for name in dict.fromkeys(files):
         try:
-            outcomes.append(_format_file(name, check, diff, as_json))
+            records.append(_format_file(name, check, diff, as_json))
         except ModelError as fault:
             diagnostics += fault.diagnostics
             status = max(status, o.FAULT_IN_MODEL)
@@ -52,14 +52,14 @@ def fmt(
             diagnostics.append(error("call", fault.message, hint=fault.hint))
             status = o.WRONG_CALL
     if check:
-        for name in (str(outcome["file"]) for outcome in outcomes if outcome["changed"]):
+        for name in (str(record["file"]) for record in records if record["changed"]):
             message = "The text is not formatted." if name == _STANDARD_INPUT else f"`{name}` is not formatted."
             diagnostics.append(error("layout", message, hint="Run this again without `--check`."))
             status = max(status, o.FAULT_IN_MODEL)
     sys.stdout.flush()
     o.report(diagnostics)
     if as_json:
-        o.print_json({"files": outcomes, "diagnostics": [diagnostic.to_dict() for diagnostic in diagnostics]})
+        o.print_json({"files": records, "diagnostics": [diagnostic.to_dict() for diagnostic in diagnostics]})
     raise Exit(status)
 
 
@@ -81,20 +81,20 @@ def _format_file(name: str, check: bool, diff: bool, as_json: bool) -> dict[str,
     content = _read_standard_input() if piped else read_bytes(Path(name), MAX_SOURCE_BYTES)
     source = decode("<stdin>" if piped else name, content)
     text = format_source(source)
-    outcome: dict[str, object] = {"file": name, "changed": text != source.text}
+    record: dict[str, object] = {"file": name, "changed": text != source.text}
     if diff:
-        outcome["diff"] = changes = _diff(source, text)
+        record["diff"] = changes = _diff(source, text)
         sys.stdout.write("" if as_json else "\n".join(map(printable, changes.expandtabs(4).split("\n"))))
     if check or diff:
-        return outcome
+        return record
     if piped and as_json:
-        outcome["text"] = text
+        record["text"] = text
     elif piped:
-        sys.stdout.buffer.write(_encode_like(content, source, text) if outcome["changed"] else content)
-    elif outcome["changed"]:
+        sys.stdout.buffer.write(_encode_like(content, source, text) if record["changed"] else content)
+    elif record["changed"]:
         write_file(name, _encode_like(content, source, text))
         o.wrote(Path(name))
-    return outcome
+    return record
 
 
 def _read_standard_input() -> bytes:

@@ -65,7 +65,7 @@ def simulate(
     seed: o.Seed = 1,
     histories: Annotated[int, Option(metavar="N", help="Also give the lives of the first N people.")] = 0,
     against: Annotated[str | None, Option(metavar="STRATEGY", help="Give the increments over this one.")] = None,
-    on: Annotated[str | None, Option(metavar="NAME", help="For --plot: the payoff or tracker to show.")] = None,
+    on: Annotated[str | None, Option(metavar="NAME", help="For --plot: the payoff, part or tracker to show.")] = None,
     figure: Annotated[str | None, Option(metavar="NAME", help="For --plot: distribution or frontier.")] = None,
     x: o.X = None,
     y: o.Y = None,
@@ -83,7 +83,7 @@ def simulate(
     output: o.Output = None,
     plot: o.Plot = None,
 ) -> None:
-    """Follow people one by one: totals and increments with standard errors, and how outcomes vary between people."""
+    """Follow people one by one: totals and increments with standard errors, and how totals vary between people."""
     with o.start_job(as_json, output, plot) as job:
         from sojourn.results.simulation.distributions import choose_figure
 

@@ -17,7 +17,7 @@ from sojourn.render.sheets import check_fits_a_workbook
 from sojourn.results.frontier.marks import check_factor
 from sojourn.results.psa.figures import check_plane, check_psa_figure
 from sojourn.results.psa.records import draws_header
-from sojourn.results.simulation.distributions import plotted_outcome
+from sojourn.results.simulation.distributions import plotted_variable
 from sojourn.results.sweep import sweep_header
 from sojourn.results.trace import TRACE_COLUMNS, TraceResult
 from sojourn.runtime.engines.api import SimulationRun
@@ -51,13 +51,13 @@ class Preflight:
             limits.check_subgroups(len(groups))
 
     def simulation(self, people: int, figure: str, on: str | None, strategy: Names, subgroup: Names) -> None:
-        """Check the sheet of people, and the plot of an outcome's distribution."""
+        """Check the sheet of people, and the plot of a variable's distribution."""
         arms, shown = select_arms(self.model, None, subgroup), select_arms(self.model, strategy, subgroup)
         run = SimulationRun(self.model.program, tuple(arms), (None,) * len(arms), 0)
         if self.to_workbook:
             check_fits_a_workbook("People", min(people, people_to_keep(run)), 1 + len(shown) * len(run.labels))
         if self.to_plot and figure == "distribution":
-            plotted_outcome(self.model.program, run.labels, on)
+            plotted_variable(self.model.program, run.labels, on)
             limits.check_subgroups(len({arm.subgroup for arm in arms}))
 
     def cohort_traces(self, strategy: Names, subgroup: Names, chain: Names) -> None:

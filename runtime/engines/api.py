@@ -58,4 +58,4 @@ def cohort_totals(run: ChainRun, start: Array, evaluator: Evaluator) -> Array:
 
 def observe_people(run: SimulationRun, inputs: Evaluator, people: int, observers: Sequence[SimulationObserver]) -> None:
     """Simulate the base case's first people at these `inputs`, and report their events to each arm's observer."""
-    list(run.outcomes(inputs, BASE_CASE, range(people), Violations.for_batch(inputs), observers))
+    list(run.variables(inputs, BASE_CASE, range(people), Violations.for_batch(inputs), observers))

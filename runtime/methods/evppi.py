@@ -83,16 +83,16 @@ def _products(sizes: list[int], most: int) -> list[tuple[float, Product]]:
     return chosen
 
 
-def _smooth(inputs: Array, outcomes: Array) -> Array:
-    """The fitted values of each outcome, regressed on the inputs: (outcomes, draws)."""
+def _smooth(inputs: Array, responses: Array) -> Array:
+    """The fitted values of each response, regressed on the inputs: (responses, draws)."""
     draws = inputs.shape[1]
     columns = min(_MAX_COLUMNS, max(1, draws // _DRAWS_PER_COLUMN))
     lines_fill_the_columns = np.count_nonzero(np.ptp(inputs, axis=1)) >= columns
     most = 1 if lines_fill_the_columns else max(3, min(len(_KNOTS) + 1, columns // len(inputs)))
     curves = [_spline_basis(values, most) for values in inputs]
     products = _products([len(basis) for basis in curves], columns)
-    means = outcomes.mean(axis=1, keepdims=True)
-    centred = outcomes - means
+    means = responses.mean(axis=1, keepdims=True)
+    centred = responses - means
 
     def design(part: slice) -> Array:
         rows = np.ones((len(products) + 1, len(range(draws)[part])))
@@ -102,14 +102,14 @@ def _smooth(inputs: Array, outcomes: Array) -> Array:
         return rows
 
     parts = [slice(first, first + _ROWS_AT_ONCE) for first in range(0, draws, _ROWS_AT_ONCE)]
-    gram, moments = np.zeros((len(products) + 1,) * 2), np.zeros((len(products) + 1, len(outcomes)))
+    gram, moments = np.zeros((len(products) + 1,) * 2), np.zeros((len(products) + 1, len(responses)))
     for part in parts:
         rows = design(part)
         gram += rows @ rows.T / draws
         moments += rows @ centred[:, part].T / draws
     roughness = np.array([0.0, *(max(rough - 1, 0.01) ** 3 for rough, _ in products)])
     variances = np.einsum("od,od->o", centred, centred) / draws
-    scores, coefficients = np.full(len(outcomes), np.inf), np.zeros_like(moments)
+    scores, coefficients = np.full(len(responses), np.inf), np.zeros_like(moments)
     # Among many inputs, as in a table's column, the lines alone would fit noise, so they may be shrunk too.
     slopes = np.arange(len(roughness)) > 0
     for penalty, ridge in itertools.product(_PENALTIES, _RIDGES if len(inputs) > 3 else [0.0]):

@@ -37,7 +37,7 @@ strategy Drug
         ('outcome x = "a"', "type", '"a"', "is text"),
         ("outcome x = cost / dose", "undefined", "dose", "in strategy `None`"),
         ("outcome x = cots", "undefined", "cots", "Did you mean `cost`?"),
-        ("outcome x = cost.drug of None", "undefined", "cost.drug", "is not defined"),
+        ("outcome x = cost.drug of None", "unknown-payoff", "cost.drug", "part"),
         ("outcome x = cost of Non", "unknown-strategy", "Non", "Did you mean `None`?"),
         ("outcome x = price of Drug", "type", "price", "`price` is a param"),
         ("outcome x = dose of Drug", "type", "dose", "`dose` is a let"),

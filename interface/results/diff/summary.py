@@ -236,7 +236,7 @@ def _step_table(diff: Diff) -> list[TextBlock]:
     header = ["Step", "Change", "After it"]
     if summary.rows[0].increment:
         header.append("ICER")
-    title = summary.outcome
+    title = summary.metric
     if strategies := " against ".join(row.label for row in summary.strategies if row.label != "base"):
         title += f" of {strategies}"
     if group := _group_label(diff, summary.group):

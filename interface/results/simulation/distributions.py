@@ -1,4 +1,4 @@
-"""Present how a simulation's outcomes vary from person to person."""
+"""Present how a simulation's variables vary from person to person."""
 
 from collections.abc import Collection, Iterator
 from itertools import groupby
@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.analysis.cea.quantities import quantity_labels
 from sojourn.analysis.cea.shortlist import build_shortlists
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.formatting import ColumnFormat, join_parts, json_number
 from sojourn.analysis.selection import arm_title, select_names, subgroup_label
-from sojourn.analysis.simulation.distributions import OutcomeDistribution
+from sojourn.analysis.simulation.distributions import PersonDistribution
 from sojourn.analysis.simulation.simulation import Simulation
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.render.plots import plot_data as plots
@@ -26,12 +27,12 @@ _FEW_LINES = 7  # of many strategies
 
 
 def distributions_json(simulation: Simulation) -> list[dict[str, Any]]:
-    """Each outcome's mean, spread and quantiles, in each arm."""
+    """Each variable's mean, spread and quantiles, in each arm."""
     return [
-        {"subgroup": outcome.arm.subgroup, "strategy": outcome.arm.strategy, "outcome": outcome.name}
-        | _summary(outcome)
-        | {"se": json_number(outcome.standard_error), "quantiles_of": simulation.kept}
-        for outcome in simulation.distributions
+        {"subgroup": variable.arm.subgroup, "strategy": variable.arm.strategy, "outcome": variable.name}
+        | _summary(variable)
+        | {"se": json_number(variable.standard_error), "quantiles_of": simulation.kept}
+        for variable in simulation.distributions
     ]
 
 
@@ -43,22 +44,24 @@ def distribution_sheets(simulation: Simulation) -> Iterator[Sheet]:
 
 
 def people_sheet(simulation: Simulation) -> Sheet:
-    """A row for each person who was kept, with every outcome in every arm."""
-    outcomes = simulation.distributions
-    table = np.array([outcome.values for outcome in outcomes]).reshape(-1, simulation.kept).T
-    names = [join_parts(".", outcome.name, outcome.arm.strategy, outcome.arm.subgroup) for outcome in outcomes]
+    """A row for each person who was kept, with every variable in every arm."""
+    variables = simulation.distributions
+    table = np.array([variable.values for variable in variables]).reshape(-1, simulation.kept).T
+    names = [join_parts(".", variable.name, variable.arm.strategy, variable.arm.subgroup) for variable in variables]
     rows = ([person, *values.tolist()] for person, values in enumerate(table, 1))
     return Sheet("People", ["person", *names], rows, simulation.kept)
 
 
 def distribution_table(simulation: Simulation) -> Iterator[TextTable]:
-    """The summaries for the terminal, if the model has any outcome."""
+    """The summaries for the terminal, if the model has any variable."""
     rows: list[list[str] | str] = []
-    for name, label in simulation.outcome_labels.items():
-        outcomes = [outcome for outcome in simulation.distributions if outcome.name == name]
-        numbers = [[_summary(outcome)[key] for key in ("mean", "sd", "low", "median", "high")] for outcome in outcomes]
+    for name, label in simulation.variable_labels.items():
+        variables = [variable for variable in simulation.distributions if variable.name == name]
+        numbers = [
+            [_summary(variable)[key] for key in ("mean", "sd", "low", "median", "high")] for variable in variables
+        ]
         write = ColumnFormat((number for row in numbers for number in row), 4)
-        titles = [arm_title(simulation.model, outcome.arm) or label for outcome in outcomes]
+        titles = [arm_title(simulation.model, variable.arm) or label for variable in variables]
         if titles and titles[0] != label:
             rows.append(label)
         rows += [[title, *map(write, row)] for title, row in zip(titles, numbers, strict=True)]
@@ -79,42 +82,44 @@ def choose_figure(figure: str | None, on: str | None, wants_frontier: bool) -> s
     return figure
 
 
-def plotted_outcome(program: Program, outcomes: Collection[str], asked: str | None) -> str:
+def plotted_variable(program: Program, variables: Collection[str], asked: str | None) -> str:
     """The payoff or tracker that was asked for, or else the effect that is compared."""
-    if not outcomes:
+    if not variables:
         raise ModelError(error("no-outcome", "There is nothing to plot.", hint="Add a payoff or a tracker."))
-    default = program.payoffs[program.comparison.effect].name if program.comparison else next(iter(outcomes))
+    default = program.payoffs[program.comparison.effect].name if program.comparison else next(iter(variables))
     if any(outcome.name == asked for outcome in program.outcomes):
         message = f"`{asked}` is worked out from the totals, so it has no value for one person."
         raise ModelError(error("no-outcome", message, hint="Plot a payoff, a part or a tracker."))
-    name: str = select_names("payoff or tracker", asked or default, outcomes)[0]
+    parts = [part.name for part in program.parts]
+    name: str = select_names("payoff or tracker", asked or default, [*variables, *parts])[0]
     return name
 
 
 def cumulative_plot(simulation: Simulation, on: str | None) -> plots.LinePlot:
-    """One outcome's cumulative distribution, with a line for each strategy."""
+    """One variable's cumulative distribution, with a line for each strategy."""
     model = simulation.model
-    name = plotted_outcome(model.program, simulation.outcome_labels, on)
-    outcomes = [outcome for outcome in simulation.distributions if outcome.name == name]
+    name = plotted_variable(model.program, simulation.variable_labels, on)
+    variables = [each for each in (*simulation.distributions, *simulation.part_distributions) if each.name == name]
     strategies, note = list(model.declarations.strategies), ""
-    if (count := len({outcome.arm.strategy for outcome in outcomes})) > MAX_LINES:
+    if (count := len({variable.arm.strategy for variable in variables})) > MAX_LINES:
         strategies = [entry.row.strategy for entry in build_shortlists(simulation.incremental)[-1].leading[:_FEW_LINES]]
-        outcomes = [outcome for outcome in outcomes if outcome.arm.strategy in strategies]
+        variables = [variable for variable in variables if variable.arm.strategy in strategies]
         note = f"Drawn: {len(strategies)} of the {count:,} strategies. `--strategy` chooses others."
-    everyone = np.concatenate([outcome.values for outcome in outcomes])
+    everyone = np.concatenate([variable.values for variable in variables])
     low, high = everyone.min(), np.quantile(everyone, 0.999)
     margin = 0.01 * (high - low) or 0.5
     x, panels = np.linspace(low - margin, high + margin, _PLOT_POINTS), []
-    for subgroup, in_subgroup in groupby(outcomes, lambda outcome: outcome.arm.subgroup):
-        counts = [np.searchsorted(np.sort(outcome.values), x, side="right") for outcome in in_subgroup]
+    for subgroup, in_subgroup in groupby(variables, lambda variable: variable.arm.subgroup):
+        counts = [np.searchsorted(np.sort(variable.values), x, side="right") for variable in in_subgroup]
         panels.append(plots.LinePanel(subgroup_label(model, subgroup), x, np.array(counts) / simulation.kept))
-    arms = [outcome.arm for outcome in outcomes[: len(panels[0].y)]]
+    arms = [variable.arm for variable in variables[: len(panels[0].y)]]
     labels = [arm.label if arm.label != "base" else "Everyone" for arm in arms]
     styles = [strategies.index(arm.strategy) for arm in arms]
-    x_label, y_label = f"{simulation.outcome_labels[name]} per person", "Share of people with this much or less"
+    titles = {**quantity_labels(model.program), **simulation.variable_labels}
+    x_label, y_label = f"{titles[name]} per person", "Share of people with this much or less"
     return plots.LinePlot(run_heading(model), x_label, y_label, labels, panels, shares=True, styles=styles, note=note)
 
 
-def _summary(outcome: OutcomeDistribution) -> dict[str, float | None]:
-    summary = {"mean": outcome.mean, "sd": outcome.sd, **outcome.quantiles}
+def _summary(variable: PersonDistribution) -> dict[str, float | None]:
+    summary = {"mean": variable.mean, "sd": variable.sd, **variable.quantiles}
     return {key: json_number(value) for key, value in summary.items()}

@@ -53,7 +53,7 @@ def histories_sheet(simulation: Simulation) -> Sheet:
         for history in simulation.histories
         for episode in history.episodes
     ]
-    header = ["subgroup", "strategy", "person", *traits, "stage", "state", "path", *simulation.outcome_labels]
+    header = ["subgroup", "strategy", "person", *traits, "stage", "state", "path", *simulation.variable_labels]
     return Sheet("Histories", header, rows)
 
 
@@ -63,7 +63,7 @@ def history_tables(simulation: Simulation) -> Iterator[TextTable]:
     def is_eventful(episode: Episode) -> bool:
         return episode.stage is not None or bool(episode.paid.any()) or len(_path(graph, episode)) > 1
 
-    graph, header = simulation.model.graph, ["Stage", "State", "Then", *simulation.outcome_labels.values()]
+    graph, header = simulation.model.graph, ["Stage", "State", "Then", *simulation.variable_labels.values()]
     for history in simulation.histories:
         spells = [list(same) for _, same in groupby(history.episodes, lambda episode: (episode.state, episode.path))]
         spells = [spell for spell in spells if is_eventful(spell[0])]

@@ -29,7 +29,7 @@ _COMPARISON_KEYS = ("icer", "icer_se", "net_benefit", "net_benefit_se")
 
 
 class SimulationResult(Result):
-    """A microsimulation: totals and increments with standard errors, and how outcomes vary between people."""
+    """A microsimulation: totals and increments with standard errors, and how totals vary between people."""
 
     def __init__(self, simulation: Simulation) -> None:
         super().__init__(simulation.model, simulation.warnings)
@@ -46,7 +46,7 @@ class SimulationResult(Result):
         return self._figure(frontier_plot(run_heading(self._model), self._analysis, mark, note), path)
 
     def people_frame(self) -> Any:
-        """A pandas data frame with the outcomes of each of the first people, in each strategy."""
+        """A pandas data frame with the totals and trackers of each of the first people, in each strategy."""
         return to_frame(distributions.people_sheet(self._simulation))
 
     def _increment_json(self, entry: Entry) -> dict[str, Any] | None:
@@ -126,8 +126,8 @@ class SimulationResult(Result):
     def _of_arms(self, shown: IncrementalAnalysis) -> Simulation:
         """The simulation with the people of the shown arms alone."""
         whole = self._simulation
-        outcomes = [outcome for outcome in whole.distributions if outcome.arm in shown.arms]
-        return replace(whole, distributions=outcomes, histories=[h for h in whole.histories if h.arm in shown.arms])
+        spreads = [spread for spread in whole.distributions if spread.arm in shown.arms]
+        return replace(whole, distributions=spreads, histories=[h for h in whole.histories if h.arm in shown.arms])
 
     def _cells(self, shown: IncrementalAnalysis, key: str) -> list[list[str]]:
         """The `payoffs` or the `outcomes` of each entry, with their standard errors."""

@@ -30,7 +30,7 @@ class ArmOutput:
     """An arm, and where its payoffs and violations are written."""
 
     arm: Arm
-    totals: Array  # (outcomes, individuals), with the accounts first
+    totals: Array  # (variables, individuals), with the accounts first
     violations: Violations
 
 

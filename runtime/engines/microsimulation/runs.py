@@ -30,20 +30,20 @@ _PILOT_PEOPLE, _FIRST_PEOPLE = 2000, 16
 
 @dataclass(frozen=True)
 class Moments:
-    """The means and co-moments of one subgroup's outcomes per person, which give the error of any difference.
+    """The means and co-moments of one subgroup's variables per person, which give the error of any difference.
 
-    The outcomes are, for each strategy, the accounts and then the trackers' last values. `+` joins two blocks.
+    The variables are, for each strategy, the accounts and then the trackers' last values. `+` joins two blocks.
     """
 
     people: int  # in each parameter set
-    means: Array  # (sets, outcomes)
-    products: Array  # the sums of the deviations' products, (sets, outcomes, outcomes)
+    means: Array  # (sets, variables)
+    products: Array  # the sums of the deviations' products, (sets, variables, variables)
 
     @classmethod
-    def of(cls, outcomes: Array, sets: int) -> Moments:
-        """The moments of individual outcomes, (strategies, outcomes, individuals)."""
-        people = outcomes.shape[-1] // sets
-        values = outcomes.reshape(-1, sets, people).swapaxes(0, 1)
+    def of(cls, variables: Array, sets: int) -> Moments:
+        """The moments of individual variables, (strategies, variables, individuals)."""
+        people = variables.shape[-1] // sets
+        values = variables.reshape(-1, sets, people).swapaxes(0, 1)
         with np.errstate(all="ignore"):
             # From the first person's values, so that what is the same for all has no spread, not even by rounding.
             deviations = values - values[:, :, :1]
@@ -86,12 +86,12 @@ class SimulationRun:
         return payoffs | {tracker.name: tracker.label for tracker in self.arms[0].trackers}
 
     @property
-    def outcome_count(self) -> int:
-        """The number of a person's outcomes in one strategy: payoffs, their parts and trackers."""
-        return len(self.outcome_names)
+    def variable_count(self) -> int:
+        """The number of a person's variables in one strategy: payoffs, their parts and trackers."""
+        return len(self.variable_names)
 
     @cached_property
-    def outcome_names(self) -> list[str]:
+    def variable_names(self) -> list[str]:
         """Their names, in order."""
         return [account.name for account in self.program.accounts] + [track.name for track in self.arms[0].trackers]
 
@@ -99,7 +99,7 @@ class SimulationRun:
     def block_size(self) -> int:
         """The most individuals simulated at once. It depends on the model alone, so results round alike anywhere."""
         personal = sum(bool(term.flags & PERSON) for term in self.program.terms)
-        values = min(personal, 2000) + 3 * self.outcome_count * max(map(len, self.subgroups))
+        values = min(personal, 2000) + 3 * self.variable_count * max(map(len, self.subgroups))
         return 1 << max(min(_MAX_BLOCK_SIZE, MAX_VALUES // (values + 20)), 64).bit_length() - 1
 
     def blocks(self, people: int) -> list[range]:
@@ -107,7 +107,7 @@ class SimulationRun:
         size = math.ceil(people / math.ceil(people / self.block_size))
         return [range(first, min(first + size, people)) for first in range(0, people, size)]
 
-    def outcomes(
+    def variables(
         self,
         evaluator: Evaluator,
         draws: range,
@@ -115,7 +115,7 @@ class SimulationRun:
         violations: Violations,
         observers: Sequence[SimulationObserver] = (),
     ) -> Iterator[Array]:
-        """Simulate these people in each draw, and yield each subgroup's (strategies, outcomes, individuals).
+        """Simulate these people in each draw, and yield each subgroup's (strategies, variables, individuals).
 
         Each subgroup has its own people. `observers` has one for each arm, or is empty.
         """
@@ -125,9 +125,9 @@ class SimulationRun:
                 violations.check(subgroup.weight, evaluator)
         for arm_indices in self.subgroups:
             population = self.population(self.arms[arm_indices[0]], evaluator, draws, people)
-            outcomes = np.zeros((len(arm_indices), self.outcome_count, population.size))
+            variables = np.zeros((len(arm_indices), self.variable_count, population.size))
             alike: dict[int, list[ArmOutput]] = {}
-            for index, totals in zip(arm_indices, outcomes, strict=True):
+            for index, totals in zip(arm_indices, variables, strict=True):
                 output = ArmOutput(self.arms[index], totals, violations.in_arm(self.arms[index]))
                 alike.setdefault(index if observers else self._leaders[index], []).append(output)
             for index, together in alike.items():
@@ -136,7 +136,7 @@ class SimulationRun:
                 for output in together:
                     output.totals[accounts:] = population.trackers
                     _check_totals(output, population)
-            yield outcomes
+            yield variables
 
     def population(self, arm: Arm, evaluator: Evaluator, draws: range, people: range) -> Population:
         """These people of the arm's subgroup, in each of these draws."""
@@ -146,8 +146,8 @@ class SimulationRun:
         """Simulate this many people in each of a batch's draws, and give each subgroup's moments."""
         joined: list[Moments] = []
         for block in self.blocks(people):
-            by_subgroup = self.outcomes(evaluator, draws, block, violations)
-            new = [Moments.of(outcomes, evaluator.size) for outcomes in by_subgroup]
+            by_subgroup = self.variables(evaluator, draws, block, violations)
+            new = [Moments.of(variables, evaluator.size) for variables in by_subgroup]
             with np.errstate(all="ignore"):
                 joined = [before + more for before, more in zip(joined, new, strict=True)] if joined else new
         return joined
@@ -159,7 +159,7 @@ class SimulationRun:
     def accounts(self, moments: Sequence[Moments], evaluator: Evaluator) -> Array:
         """As `totals`, followed by the payoffs' parts: (arms, accounts, sets)."""
         means = np.concatenate([subgroup.means.T for subgroup in moments])
-        means = means.reshape(len(self.arms), self.outcome_count, evaluator.size)
+        means = means.reshape(len(self.arms), self.variable_count, evaluator.size)
         cohorts = np.stack([evaluator.per_set(arm.cohort.term) for arm in self.arms])
         return means[:, : len(self.program.accounts)] * cohorts[:, None]
 
@@ -167,7 +167,7 @@ class SimulationRun:
         """For each subgroup, the covariances of its accounts' Monte Carlo errors, (sets, totals, totals)."""
         accounts = len(self.program.accounts)
         for arm_indices, subgroup in zip(self.subgroups, moments, strict=True):
-            kept = np.flatnonzero(np.arange(len(arm_indices) * self.outcome_count) % self.outcome_count < accounts)
+            kept = np.flatnonzero(np.arange(len(arm_indices) * self.variable_count) % self.variable_count < accounts)
             cohorts = np.stack([evaluator.per_set(self.arms[index].cohort.term) for index in arm_indices], 1)
             cohorts = cohorts.repeat(accounts, 1)
             scale = cohorts[:, :, None] * cohorts[:, None, :] / (subgroup.people * (subgroup.people - 1))
@@ -188,7 +188,7 @@ class SimulationBlock:
     """What is kept of one block of simulated people."""
 
     moments: list[Moments]  # by subgroup
-    kept: list[Array]  # by subgroup, the outcomes of the people who are kept individually
+    kept: list[Array]  # by subgroup, the variables of the people who are kept individually
     cycle_sums: list[CycleSums]  # by arm, if they were asked for
     valid: bool  # whether no constraint was violated
 
@@ -198,7 +198,7 @@ class SimulationJob:
     """Simulates the base case for any block of people. It pickles, so that workers can run it."""
 
     simulation: SimulationRun
-    keep: int  # how many people, from the first on, have their outcomes kept individually
+    keep: int  # how many people, from the first on, have their variables kept individually
     by_cycle: bool = False  # whether to sum the head counts and payoffs by cycle
 
     def run(self, people: range) -> tuple[SimulationBlock, Violations]:
@@ -207,9 +207,9 @@ class SimulationJob:
         violations = Violations.for_batch(base)
         counters = [CycleCounter(arm) for arm in self.simulation.arms] if self.by_cycle else []
         moments, kept = [], []
-        for outcomes in self.simulation.outcomes(base, BASE_CASE, people, violations, counters):
-            moments.append(Moments.of(outcomes, 1))
-            kept.append(outcomes[:, :, : max(self.keep - people.start, 0)].copy())
+        for variables in self.simulation.variables(base, BASE_CASE, people, violations, counters):
+            moments.append(Moments.of(variables, 1))
+            kept.append(variables[:, :, : max(self.keep - people.start, 0)].copy())
         sums = [counter.sums for counter in counters]
         return SimulationBlock(moments, kept, sums, valid=not violations.by_place), violations
 

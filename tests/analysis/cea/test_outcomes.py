@@ -285,6 +285,10 @@ def test_no_error_is_given_where_the_delta_method_would_mislead():
     assert [row["se"][name] for name in ("near", "step", "far")] == [None, None, 0]
 
 
-def test_a_simulation_refuses_to_plot_an_outcome():
+def test_a_simulation_plots_a_part_and_refuses_an_outcome():
+    simulation = sojourn.loads(PEOPLE).simulate(people=100, subgroup="Low")
+    (axes,) = simulation.plot(on="cost.care").axes
+    assert "care" in axes.get_xlabel()
+    assert max(axes.lines[1].get_xdata()) == pytest.approx(50, rel=0.05)
     with pytest.raises(sojourn.ModelError, match="worked out from the totals"):
-        sojourn.loads(PEOPLE).simulate(people=100).plot(on="averted")
+        simulation.plot(on="averted")
