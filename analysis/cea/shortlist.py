@@ -14,7 +14,7 @@ from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.incremental import Entry, IncrementalAnalysis
 
 NEAR = 0.02  # the greatest distance from the frontier that is near, as a share of each axis's range
-_FALLBACK = 10  # how many to show where there is no frontier, or none of them is on it
+_FALLBACK = 10  # how many to show if none of them is on the frontier
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class GroupShortlist:
     group: StrategyGroup
     entries: Sequence[Entry]  # all that were asked for
     frontier: GroupFrontier | None
+    comparator: str | None
 
     @cached_property
     def efficient(self) -> list[Entry]:
@@ -41,12 +42,14 @@ class GroupShortlist:
 
     @cached_property
     def leading(self) -> list[Entry]:
-        """The best and the frontier. Without a frontier, all of them in order; and with none on it, the nearest."""
+        """The best, the comparator, and the frontier: or the nearest to it, if none is on it, or else all in order."""
         if self.frontier is None:
-            return sorted(self.entries, key=self.place)
-        best = [entry for entry in self.entries if entry.row.best][:1]
-        rest = self.efficient or self._by_distance[:_FALLBACK] or self.entries[:_FALLBACK]
-        return list({entry.index: entry for entry in (*best, *rest)}.values())
+            rest: Sequence[Entry] = sorted(self.entries, key=self.place)
+        else:
+            rest = self.efficient or self._by_distance[:_FALLBACK] or self.entries[:_FALLBACK]
+        best = next((entry for entry in self.entries if entry.row.best), rest[0])
+        comparator = [entry for entry in self.entries if entry.row.strategy == self.comparator]
+        return list({entry.index: entry for entry in (best, *comparator, *rest)}.values())
 
     def place(self, entry: Entry) -> float:
         """Where a strategy stands in a table: by its burden, or else from the best down, or else as in the model."""
@@ -94,10 +97,12 @@ def has_many(analysis: IncrementalAnalysis) -> bool:
 def build_shortlists(analysis: IncrementalAnalysis) -> list[GroupShortlist]:
     """A shortlist for each group, in their order."""
     frontiers, shortlists = analysis.frontiers, []
+    first = analysis.groups[0][0].arms[0]  # as a rule it is usual care, unless it is one of a family
+    comparator = analysis.against or (None if first.family else first.strategy)
     for _, in_group in groupby(analysis.entries, lambda entry: entry.group.name):
         entries = list(in_group)
         group = entries[0].group
-        shortlists.append(GroupShortlist(group, entries, frontiers.of(group) if frontiers else None))
+        shortlists.append(GroupShortlist(group, entries, frontiers.of(group) if frontiers else None, comparator))
     return shortlists
 
 

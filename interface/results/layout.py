@@ -19,6 +19,7 @@ from sojourn.render.text import Room, TextBlock, TextTable, to_text
 from sojourn.results.frontier.tables import efficient_table, frontier_table, near_table
 
 _NOTE_LINES = 6  # a first guess, which is raised if the note is longer
+_CUT = " (some rows)"
 _FEW_ROWS, _FRONTIER_ROWS, _MOST_NEAR = 3, 20, 10
 
 Build = Callable[[IncrementalAnalysis], Iterable[TextBlock]]
@@ -36,7 +37,7 @@ class Priority(IntEnum):
     DETAIL = 6
 
 
-_COUNTED = (Priority.WINNERS, Priority.FRONTIER, Priority.NEAR)  # the note says how much of these is shown
+_COUNTED = (Priority.WINNERS, Priority.NEAR)  # the note says how much of these is shown
 
 
 @dataclass(frozen=True)
@@ -160,7 +161,7 @@ class _ShortLayout:
         built = slot.build(self._analysis.showing(sorted(slot.candidates[:count], key=place)))
         blocks = [block for block in built if (block.rows if isinstance(block, TextTable) else block)]
         if slot.priority not in _COUNTED and count < len(slot.candidates):
-            return [replace(b, title=f"{b.title} (some rows)") if isinstance(b, TextTable) else b for b in blocks]
+            return [replace(b, title=f"{b.title}{_CUT}") if isinstance(b, TextTable) else b for b in blocks]
         return blocks
 
     def _note(self) -> str:
@@ -178,7 +179,7 @@ class _ShortLayout:
         if analysis.frontiers is not None:
             chosen = self._describe_frontier()
         else:
-            chosen = "The best come first." if analysis.winners else "These are the model's first strategies."
+            chosen = "Shown: the best first." if analysis.winners else "Shown: the model's first strategies."
         return f"{chosen} Left out: {'; '.join(missing) or 'some rows'}. {room.elsewhere}"
 
     def _describe_frontier(self) -> str:
@@ -209,4 +210,4 @@ def _count_lines(blocks: Sequence[TextBlock]) -> int:
 
 
 def _short_title(table: TextTable) -> str:
-    return f"“{shorten(re.split('[:,(]', table.title)[0].strip(), 60)}”"
+    return f"“{shorten(re.split('[:,]', table.title.removesuffix(_CUT))[0], 60)}”"
