@@ -3,14 +3,17 @@
 from dataclasses import replace
 
 from sojourn.analysis.calibration.setup import calibration_warnings
-from sojourn.analysis.validation.validate import CheckReport, check_model, find_scenario_diagnostics
+from sojourn.analysis.validation.validate import CheckReport, check_scenarios, find_scenario_diagnostics
 from sojourn.compiler.request import Request
 
 
 def run_check(request: Request, report: CheckReport) -> CheckReport:
     """Add to a model's own report. Unless scenarios are named in the request, each is checked on its own."""
     unchecked = () if request.scenarios else report.scenarios
-    scenarios = {name: check_model(replace(request, scenarios=(name,))) for name in unchecked}
+    scenarios = {
+        name: replace(checked, model=None)  # which a large family could not all keep
+        for name, checked in zip(unchecked, check_scenarios(request, [(name,) for name in unchecked]), strict=True)
+    }
     diagnostics = report.diagnostics + find_scenario_diagnostics(scenarios, report.diagnostics)
     if report.model:
         diagnostics += calibration_warnings(report.model)

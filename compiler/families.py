@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import groupby
 from typing import Any, Generic, TypeVar
 
 from sojourn.compiler.binding.factors import Combinations, Factor, FactorBinder, Value, names_read, spell, too_large
@@ -30,6 +31,7 @@ from sojourn.runtime.ir.program import MAX_ARMS
 
 V = TypeVar("V", bound=s.Variant)
 PLACEHOLDER = re.compile(r"\{\s*([^{}]*?)\s*\}")  # shows a factor in a family's label
+_SAMPLE_SIZE = 8
 _MAX_SEARCHED = 2000  # members, for the nearest name
 
 
@@ -54,6 +56,18 @@ def expand_families(declarations: Declarations, request: Request, diagnostics: D
     )
 
 
+def write_out(declarations: Declarations) -> s.File:
+    """The model as it would be written without families, with each member as a declaration of its own."""
+    members: dict[tuple[type[s.Statement], str], list[s.Variant]] = {}
+    for declared in (declarations.strategies, declarations.subgroups, declarations.scenarios):
+        for name, each in declared.items():
+            members.setdefault((type(each), each.family or name), []).append(replace(each, family=None, factors={}))
+    body: list[s.Statement] = []
+    for line in declarations.file.body:
+        body += members[type(line), line.name.name] if isinstance(line, s.Variant) else [line]
+    return replace(declarations.file, body=tuple(body))
+
+
 def families_of(declared: Mapping[str, s.Variant]) -> dict[str, str | None]:
     """For each name, the family of which it is a member, if any."""
     return {name: each.family for name, each in declared.items()}
@@ -73,6 +87,22 @@ def unknown_member_error(kind: NameKind, name: str, families: Mapping[Any, str |
     hint = f"The members of `{family}` are {join_names(members, most=4)}."
     near = nearest(name, members) if len(members) <= _MAX_SEARCHED else None
     return replace(fault, hint=f"{did_you_mean(near)} {hint}" if near else hint)
+
+
+def sample_members(declared: Mapping[str, s.Variant]) -> list[str]:
+    """The names, but of a large family only some members, evenly spaced. For work that is repeated for each."""
+    names = []
+    for family, group in groupby(declared, lambda name: declared[name].family):
+        members = list(group)
+        step = (len(members) - 1) / (_SAMPLE_SIZE - 1)
+        names += [members[round(i * step)] for i in range(_SAMPLE_SIZE)] if family and step > 1 else members
+    return names
+
+
+def describe_family(text: s.Variant, declared: Mapping[str, s.Variant]) -> str:
+    """A declaration's title as it is written, or for a family its name and size, such as `FIT (60 members)`."""
+    members = sum(each.family == text.name.name for each in declared.values()) if text.lines(s.For) else 0
+    return f"{text.name.name} ({plural(members, 'member')})" if members else text.title
 
 
 def _count(

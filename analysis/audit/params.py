@@ -13,6 +13,7 @@ from sojourn.analysis.audit.utilities import Utilities
 from sojourn.analysis.audit.variants import recompile
 from sojourn.analysis.sensitivity.parameters import influential_params, parameter_ranges, run_parameter_sets
 from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.compiler.families import sample_members
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.grammar.wording import join_names, plural
@@ -104,7 +105,7 @@ def _find_used_elsewhere(model: CheckedModel, unused: list[str], read: list[str]
             spread = [*entry.terms[1:], *(joint.arguments if joint else ())]
             elsewhere |= inputs.needed_by(reduce(or_, (term.inputs for term in spread), 0))
     used = {name for name in unused if any(elsewhere >> index & 1 for index in inputs.params[name])}
-    for scenarios in [(), *((name,) for name in model.declarations.scenarios)]:
+    for scenarios in [(), *((name,) for name in sample_members(model.declarations.scenarios))]:
         if set(unused) - used and (scenarios != model.request.scenarios or model.request.overrides):
             with suppress(ModelError):  # `sojourn check` reports a scenario that is broken
                 other = recompile(model, model.declarations.file, scenarios=scenarios, overrides=())

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from sojourn.analysis.audit.variants import recompile, rewrite
 from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.compiler.families import write_out
 from sojourn.compiler.lints.words import is_price
 from sojourn.grammar import syntax as s
 from sojourn.grammar.recursion import reachable
@@ -42,7 +43,8 @@ class Prices:
 
     def __init__(self, model: CheckedModel, costs: list[str]) -> None:
         self._model = model
-        self._lines = lines = [*model.declarations.file.walk(), *model.request.overrides]
+        self._file = write_out(model.declarations)  # so that a price that is a factor is a let, which can be scaled
+        self._lines = lines = [*self._file.walk(), *model.request.overrides]
         self._lets: dict[str, list[s.Let]] = {}
         self._reads: dict[str, set[str]] = {}
         for line in lines:
@@ -102,7 +104,7 @@ class Prices:
     @cached_property
     def scalable(self) -> CheckedModel:
         """The model with one more param, which multiplies every price that is not itself a param."""
-        file = rewrite(self._model.declarations.file, self._scale_node)
+        file = rewrite(self._file, self._scale_node)
         file = replace(file, body=(*file.body, s.Param((_SCALE,), (s.Number(Fraction(1)),))))
         overrides = tuple(rewrite(let, self._scale_node) for let in self._model.request.overrides)
         return recompile(self._model, file, overrides=overrides)

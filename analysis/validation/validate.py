@@ -1,6 +1,6 @@
 """Compile a model, run its base case with every constraint checked, and report all that is wrong."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 
 from sojourn.analysis.validation.checked import CheckedModel
@@ -11,6 +11,7 @@ from sojourn.analysis.validation.populations import warn_of_populations
 from sojourn.analysis.validation.ranges import warn_of_ranges
 from sojourn.compiler.lints.lint import lint_formulas, lint_structure, lint_uses
 from sojourn.compiler.lowering.simulable import find_reasons_not_to_simulate
+from sojourn.compiler.parsed import ParsedModel
 from sojourn.compiler.pipeline import CompiledModel, compile_model, parse_model
 from sojourn.compiler.request import Request
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Location, ModelError, Span
@@ -32,11 +33,41 @@ class CheckReport:
 
 def check_model(request: Request) -> CheckReport:
     """The whole pipeline, from text to a checked model. It reports errors, and raises none."""
-    diagnostics, report = Diagnostics(), CheckReport()
+    diagnostics = Diagnostics()
     diagnostics.add(*request.warnings)
     try:
         parsed = parse_model(request, diagnostics)
-        report = replace(report, scenarios=tuple(parsed.declarations.scenarios))
+    except ModelError as fault:
+        diagnostics.add(*fault.diagnostics)
+        return CheckReport(tuple(diagnostics))
+    return _check_parsed(parsed, diagnostics)
+
+
+def check_scenarios(request: Request, runs: Sequence[tuple[str, ...]]) -> Iterator[CheckReport]:
+    """Check a model that parses under each list of scenarios in turn.
+
+    It is parsed once, and each run sees only the members of families of scenarios that it needs. Otherwise the time
+    would grow with the square of their number.
+    """
+    if not runs:
+        return
+    of_parsing = Diagnostics()
+    of_parsing.add(*request.warnings)
+    declarations = parse_model(request, of_parsing).declarations
+    every = declarations.scenarios
+    bases = {base.name for scenario in every.values() for base in scenario.bases}
+    always = {name: each for name, each in every.items() if not each.family or name in bases}
+    for names in runs:
+        scenarios = always | {name: every[name] for name in names if name in every}
+        narrowed = declarations.with_members(declarations.strategies, declarations.subgroups, scenarios)
+        diagnostics = Diagnostics()
+        diagnostics.add(*of_parsing)
+        yield _check_parsed(ParsedModel(replace(request, scenarios=names), narrowed), diagnostics)
+
+
+def _check_parsed(parsed: ParsedModel, diagnostics: Diagnostics) -> CheckReport:
+    request, report = parsed.request, CheckReport(scenarios=tuple(parsed.declarations.scenarios))
+    try:
         compiled = compile_model(parsed, diagnostics)
         model, violations = _run_base_case(compiled, diagnostics)
         report = replace(report, verdicts=_check_values(model, violations, diagnostics))

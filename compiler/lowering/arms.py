@@ -62,6 +62,9 @@ class ProgramLowering:
 
     def lower_program(self) -> p.Program:
         """Lower every arm and every target."""
+        strategies = self.declarations.strategies
+        if any(each.family for each in (*strategies.values(), *self.declarations.subgroups.values())):
+            self.terms.members = len(strategies) * len(self.contexts)
         comparison = self._lower_comparison()
         subgroups = tuple(self._lower_subgroup(name) for name in self.contexts)
         arms = tuple(self.lower_arm(group, name) for group in self.contexts for name in self.declarations.strategies)

@@ -3,15 +3,20 @@
 import unicodedata
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Literal
 
+import numpy as np
+
+from sojourn.analysis.cea.groups import base_case_groups
 from sojourn.analysis.errors import CallError, whole_number
-from sojourn.analysis.selection import select_arms
+from sojourn.analysis.selection import select_arms, select_strategies, select_subgroups
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.compiler.graph import state_id, strategy_id
+from sojourn.compiler.graph import state_id
 from sojourn.compiler.paths import path_to
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.grammar.wording import join_names, suggest
+from sojourn.runtime.ir.program import Arm
 
 _CHOICES = {
     "view": ("states", "tree"),
@@ -27,7 +32,7 @@ class Root:
     kind: Literal["strategy", "branch", "state", "chain"]
     name: str  # for a branch, its strategy's
     chain: str | None = None
-    node: Hashable = None  # in the graph; for a branch, its edge
+    node: Hashable = None  # of a state in the graph; for a branch, its edge
 
 
 @dataclass(frozen=True)
@@ -86,11 +91,15 @@ class DiagramOptions:
             raise CallError(f"Several chains have a state `{name}`.", hint)
         if matches:
             return matches[0]
-        if name in declarations.strategies:
-            return Root("strategy", name, node=strategy_id(name))
+        if name in declarations.strategies or name in declarations.written_strategies:
+            return Root("strategy", name)
         if branch := self._find_branch(model, name):
             return branch
-        known = [*declarations.strategies, *filter(None, declarations.chains), *(str(root.node) for root in states)]
+        known = [
+            *declarations.written_strategies,
+            *filter(None, declarations.chains),
+            *(str(root.node) for root in states),
+        ]
         hint = suggest(name, known, f"Choose {join_names(known, 'or', most=20)}.")
         message = f"The model has no strategy, branch, state or chain `{name}`."
         raise ModelError(error("unknown-node", message, hint=hint))
@@ -98,14 +107,19 @@ class DiagramOptions:
     def _find_branch(self, model: CheckedModel, path: str) -> Root | None:
         """The branch of a strategy's tree whose path ends with this one, such as `Surgery > Complications`."""
         arms = select_arms(model, self.strategies, self.subgroups)
+        arms = [arm for arm in arms if arm.subgroup == arms[0].subgroup]
+        head = path.replace("›", ">").partition(">")[0].strip()
         matches: dict[str, Root] = {}
-        for arm in (arm for arm in arms if arm.subgroup == arms[0].subgroup):
+        for arm in [arm for arm in arms if arm.family and arm.strategy == head] or one_for_each_family(model, arms):
             for index, step in enumerate(arm.tree[1:], 1):
                 for by_jump_labels in (True, False) if step.state is None else ():
                     if not (labels := path_to(model.graph, arm, index, by_jump_labels=by_jump_labels)):
                         continue
                     joined = " > ".join(labels)
-                    full_paths = (_normalize_path(f"> {head} > {joined}") for head in (arm.strategy, arm.label))
+                    full_paths = (
+                        _normalize_path(f"> {name} > {joined}")
+                        for name in (arm.strategy, arm.label, arm.family or arm.strategy)
+                    )
                     if any(full_path.endswith(_normalize_path(f"> {path}")) for full_path in full_paths):
                         root = Root("branch", arm.strategy, node=step.node_id)
                         matches.setdefault(f"{arm.strategy} > {joined}", root)
@@ -116,11 +130,22 @@ class DiagramOptions:
         return next(iter(matches.values()), None)
 
 
+def one_for_each_family(model: CheckedModel, arms: Sequence[Arm]) -> list[Arm]:
+    """These arms of one subgroup, with one member standing for each family: its best, or else its first."""
+    benefits = np.zeros(len(arms))
+    if model.cohort_base_case and any(arm.family for arm in arms):
+        group = base_case_groups(model, arms)[0]
+        benefits = group.net_benefit()[:, 0] if group.can_decide else benefits
+    families = groupby(range(len(arms)), lambda index: arms[index].family or arms[index].strategy)
+    return [arms[max(members, key=lambda index: benefits[index])] for _, members in families]
+
+
 def _normalize_path(path: str) -> str:
     return "".join(path.replace("›", ">").split())
 
 
-def check_at_most_one(kind: str, names: Sequence[str]) -> None:
+def check_at_most_one(model: CheckedModel, kind: Literal["strategy", "subgroup"], asked: Sequence[str]) -> None:
     """Raise `CallError` if several strategies or subgroups were selected where a diagram shows only one."""
-    if len(set(names)) > 1:
+    names = (select_strategies if kind == "strategy" else select_subgroups)(model, asked) if asked else []
+    if len(names) > 1:
         raise CallError(f"This diagram shows the figures of one {kind}.", f"Choose {join_names(names, 'or')}.")

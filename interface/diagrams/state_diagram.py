@@ -1,14 +1,14 @@
 """Build the state view: the graph's states, the transitions between them, and their formulas or values."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import cast
 
 import networkx as nx
 
 from sojourn.analysis.cea.arm_runs import ArmRun, CohortRun, select_runs
-from sojourn.analysis.selection import select_names, subgroup_label
+from sojourn.analysis.selection import select_names, select_strategies
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.declarations import DeclaredChain
 from sojourn.compiler.graph import Edge, Graph, state_id
@@ -31,15 +31,15 @@ _PARTITION_NOTE = "Each state holds a share of the cohort. Shares do not tell wh
 def build_state_view(model: CheckedModel, options: DiagramOptions) -> StateView:
     """A chart for each selected chain. With formulas or values, one for each of the first arm's runs through it."""
     root, strategies, chains = options.find_root(model), options.strategies, options.chains
-    select_names("strategy", strategies, model.declarations.strategies)
+    select_strategies(model, strategies)
     select_names("chain", chains, model.declarations.chains)
     if root and root.kind in ("strategy", "branch"):
         strategies = [root.name]
     parts = select_runs(model, strategies, options.subgroups, [root.chain] if root and root.chain else chains)
     labelled = options.shows_values or options.labels == "formula"
     if labelled:
-        check_at_most_one("strategy", strategies)
-        check_at_most_one("subgroup", options.subgroups)
+        check_at_most_one(model, "strategy", strategies)
+        check_at_most_one(model, "subgroup", options.subgroups)
     charts: list[Chart] = []
     notes: list[str] = []
     for name, chain in model.declarations.chains.items():
@@ -61,8 +61,9 @@ def build_state_view(model: CheckedModel, options: DiagramOptions) -> StateView:
             subject += f" at stage {options.stage or 0}"
         notes.insert(0, f"{subject}: {lone_title}." if lone_title else f"{subject}.")
     else:
-        selected = [model.declarations.strategies[name].title for name in strategies]
-        selected += [subgroup_label(model, name) for name in options.subgroups]
+        declarations = model.declarations
+        selected = [_title(name, declarations.strategies) for name in strategies]
+        selected += [_title(name, declarations.subgroups) for name in options.subgroups]
         if lone_title:
             selected.append(lone_title)
         if selected:
@@ -70,6 +71,10 @@ def build_state_view(model: CheckedModel, options: DiagramOptions) -> StateView:
     if any(state.cut for chart in charts for state in chart.states):
         notes.append("… marks a state that also leads to states that are left out.")
     return StateView(run_heading(model), list(dict.fromkeys(notes)), charts)
+
+
+def _title(name: str, declared: Mapping[str, s.Variant]) -> str:
+    return declared[name].title if name in declared else f"the family {name}"
 
 
 def _build_chart(

@@ -1,5 +1,6 @@
 """Build the tree view: the strategies' trees with their rolled-back values, and each chain's trees once."""
 
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
@@ -11,7 +12,7 @@ from sojourn.analysis.selection import select_arms, select_names, subgroup_label
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.graph import Edge, jump_label, out_edges, start_id, state_id, strategy_id
 from sojourn.diagrams.branch_labels import BranchLabels, branch_set_lines, format_set
-from sojourn.diagrams.options import DiagramOptions, check_at_most_one
+from sojourn.diagrams.options import DiagramOptions, check_at_most_one, one_for_each_family
 from sojourn.grammar import syntax as s
 from sojourn.render.diagrams.dot import too_large_to_draw
 from sojourn.render.diagrams.tree_view import DrawnBranch, NodeKind, TreeView
@@ -44,13 +45,17 @@ class _TreeBuilder:
     def __init__(self, model: CheckedModel, options: DiagramOptions) -> None:
         self.model, self.graph, self.options = model, model.graph, options
         self.root = root = options.find_root(model)
-        check_at_most_one("subgroup", options.subgroups)
+        check_at_most_one(model, "subgroup", options.subgroups)
         self.chains = select_names("chain", options.chains, model.declarations.chains)
         arms = select_arms(model, options.strategies, options.subgroups)
         self.subgroup = arms[0].subgroup
         if root and root.kind in ("strategy", "branch"):
             arms = select_arms(model, root.name, options.subgroups)
-        self.arms = [arm for arm in arms if arm.subgroup == self.subgroup]
+        self.arms = arms = [arm for arm in arms if arm.subgroup == self.subgroup]
+        if root or not options.strategies:
+            self.arms = one_for_each_family(model, arms)
+        sizes = Counter(arm.family for arm in arms if arm.family) if len(self.arms) < len(arms) else Counter()
+        self.family_sizes = {family: size for family, size in sizes.items() if size > 1}  # of those drawn once
         self.labels = BranchLabels(model, options, self.arms)
         self.branches: list[DrawnBranch] = []
         self.positions: dict[int, _Position] = {}
@@ -64,6 +69,8 @@ class _TreeBuilder:
         else:
             self._add_strategies()
         notes = [] if self.subgroup is None else [f"Subgroup: {subgroup_label(self.model, self.subgroup)}."]
+        if self.family_sizes and any(position.arm for position in self.positions.values()):
+            notes.append("Each family is drawn once, with the figures of the member that is named.")
         if self.model.cohort_base_case:
             notes += self._roll_back()
         notes += dict.fromkeys(self.labels.notes)
@@ -73,7 +80,9 @@ class _TreeBuilder:
 
     def _add(self, branch: DrawnBranch) -> int:
         if len(self.branches) >= MAX_BRANCHES:
-            raise too_large_to_draw(f"This tree has more than the limit of {MAX_BRANCHES:,} branches for one drawing.")
+            message = f"This tree has more than the limit of {MAX_BRANCHES:,} branches for one drawing."
+            has_members = not self.family_sizes and sum(bool(arm.family) for arm in self.arms) > 1
+            raise too_large_to_draw(message, "name fewer members of the family" if has_members else "")
         self.branches.append(branch)
         return len(self.branches) - 1
 
@@ -150,7 +159,9 @@ class _TreeBuilder:
         statement, node, lines = self.graph.nodes[position.node]["text"], position.node, []
         edges: list[Edge] = [position.place] if isinstance(position.place, tuple) else []
         sets = [] if edges else list(statement.lines(s.Set))
-        if isinstance(statement, s.State) and not edges:
+        if position.arm and position.arm.family in self.family_sizes and not edges:
+            lines = [f"1 of {self.family_sizes[position.arm.family]:,} in {position.arm.family}"]
+        elif isinstance(statement, s.State) and not edges:
             lines = self.labels.state_lines(statement, self.graph.nodes[node]["chain"])
         # A state whose lone jump leads back to it ends where it began.
         while (node != end or (not edges and isinstance(statement, s.State))) and (edge := self._lone_jump(node)):
@@ -172,6 +183,8 @@ class _TreeBuilder:
             label = "At the start"
         elif not jumped and arm and not self.model.declarations.file.lines(s.Strategy):
             label = ""
+        elif not jumped and arm:
+            label = arm.label
         probability, own_label = "", ""
         if isinstance(place, tuple):
             probability, own_label = self.labels.probability_label(place, arm), jump_label(self.graph, place)

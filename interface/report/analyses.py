@@ -18,7 +18,7 @@ from sojourn.analysis.sensitivity.tornado import Tornado, TornadoOptions, run_to
 from sojourn.analysis.simulation.people import check_people
 from sojourn.analysis.simulation.simulation import Simulation, SimulationOptions, run_simulation
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.analysis.validation.validate import check_model
+from sojourn.analysis.validation.validate import CheckReport, check_scenarios
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, warning
 from sojourn.grammar.wording import join_words
 from sojourn.report.blocks import Aside, Omission
@@ -133,16 +133,16 @@ class Analyses:
         if self.people:
             reason = "This model can only be simulated, so each scenario needs its own report, with `--scenario`."
             return [Aside(reason)]
-        cases = map(self._check_scenario, [None, *self.model.declarations.scenarios])
+        model = self.model
+        runs = [(), *((name,) for name in model.declarations.scenarios)]
+        reports = check_scenarios(model.request, [run for run in runs if run != model.request.scenarios])
+        cases = (model if run == model.request.scenarios else self._take_scenario(run, next(reports)) for run in runs)
         return self.attempt("table of scenarios", lambda: compare_scenarios(list(cases), ScenariosOptions()))
 
-    def _check_scenario(self, name: str | None) -> CheckedModel:
-        """The model under one scenario, or under none. The warnings that this adds go to the report's."""
-        model, scenarios = self.model, (name,) if name else ()
-        if scenarios == model.request.scenarios:
-            return model
-        report = check_model(replace(model.request, scenarios=scenarios))
-        known = {(item.code, item.span) for item in model.diagnostics}
+    def _take_scenario(self, run: tuple[str, ...], report: CheckReport) -> CheckedModel:
+        """The model under one scenario, or under none. The warnings that this adds go to the report's, once each."""
+        model, name = self.model, run[0] if run else None
+        known = {(item.code, item.span) for item in (*model.diagnostics, *self.warnings)}
         where = f"the scenario `{name}`" if name else "the base case"
         added = [
             replace(item, message=f"In {where}: {item.message}")

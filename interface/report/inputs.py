@@ -14,7 +14,7 @@ from sojourn.render.text import TextTable
 from sojourn.report.blocks import Aside, Collapsible, PageBlock
 
 _MAX_ROWS, _MAX_OPEN_ROWS = 120, 30
-_DEFINITIONS = (s.Let, s.Track, s.Trait, s.Measure, s.Outcome, s.Weight, s.Target)
+_DEFINITIONS = (s.Let, s.For, s.Where, s.Track, s.Trait, s.Measure, s.Outcome, s.Weight, s.Target)
 
 
 @dataclass(frozen=True)

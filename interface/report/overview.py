@@ -2,6 +2,7 @@
 
 from sojourn.analysis.formatting import format_range, join_parts
 from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.compiler.families import describe_family
 from sojourn.grammar import syntax as s
 from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.printer import print_formula
@@ -16,8 +17,12 @@ def build_overview(model: CheckedModel) -> dict[str, str]:
     declarations, program = model.declarations, model.program
     texts = {
         "Kind": _kind(model),
-        "Strategies": "; ".join(strategy.title for strategy in declarations.file.lines(s.Strategy)),
-        "Subgroups": "; ".join(subgroup.title for subgroup in declarations.subgroups.values()),
+        "Strategies": "; ".join(
+            describe_family(line, declarations.strategies) for line in declarations.file.lines(s.Strategy)
+        ),
+        "Subgroups": "; ".join(
+            describe_family(line, declarations.subgroups) for line in declarations.file.lines(s.Subgroup)
+        ),
         "Outcomes": "; ".join(named.label for named in (*program.payoffs, *program.outcomes)),
         "Horizon": _horizon(model),
         "Cycle": _by_chain(_written(model, s.Cycle)),

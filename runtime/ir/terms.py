@@ -32,6 +32,7 @@ TUNNEL = 16  # it reads the time in the state, so it has PERSON too
 RANDOM = 32  # it reads the random number behind a trait, so it has PERSON too
 
 MAX_TERMS = 2_000_000
+_TERMS_PER_MEMBER = 50
 _MAX_EXACT_BITS = 400
 _Fields = ParamSpec("_Fields")
 
@@ -295,6 +296,7 @@ class Terms:
     def __init__(self) -> None:
         self._interned: dict[Hashable, Term] = {}
         self._text_codes: dict[str, int] = {}
+        self.members = 0  # the arms that families make, each of which adds to the limit on terms
         self.zero, self.one = self.number(0), self.number(1)
         self.stage = self.intern(StageTerm, ())
         self.tunnel = self.intern(TunnelTerm, ())
@@ -309,9 +311,12 @@ class Terms:
         key = (kind, fields)
         term = self._interned.get(key)
         if term is None:
-            if len(self._interned) >= MAX_TERMS:
-                message = f"The formulas come to more than the limit of {MAX_TERMS:,} steps."
-                raise ModelError(error("limit", message, hint="Look for a function that calls others many times over."))
+            if len(self._interned) >= (limit := MAX_TERMS + _TERMS_PER_MEMBER * self.members):
+                hint = "Look for a function that calls others many times over."
+                hint += " Or give the families fewer members." if self.members else ""
+                raise ModelError(
+                    error("limit", f"The formulas come to more than the limit of {limit:,} steps.", hint=hint)
+                )
             term = self._interned[key] = kind(*fields, **named)
         return term
 

@@ -1,13 +1,14 @@
 """The diagnostics of `sojourn check`, as an editor takes them."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from itertools import takewhile
 
 from lsprotocol import types
 
 from sojourn.analysis.calibration.setup import calibration_warnings
-from sojourn.analysis.validation.validate import check_model, find_scenario_diagnostics
+from sojourn.analysis.validation.validate import check_scenarios, find_scenario_diagnostics
 from sojourn.compiler.data.table_files import find_data_files
+from sojourn.compiler.families import sample_members
 from sojourn.grammar.diagnostics import Diagnostic, Span
 from sojourn.grammar.wording import printable
 from sojourn.live.lsp.document import Document
@@ -28,8 +29,9 @@ def check_scenarios_and_targets(document: Document, wanted: Callable[[], bool]) 
     """The further diagnostics. Each scenario is a whole compilation, so this stops once they are not `wanted`."""
     report = document.report
     try:
-        requests = {name: replace(document.request, scenarios=(name,)) for name in report.scenarios}
-        others = {name: check_model(request) for name, request in requests.items() if wanted()}
+        names = sample_members(report.model.declarations.scenarios) if report.model else report.scenarios
+        checked = check_scenarios(document.request, [(name,) for name in names])
+        others = dict(zip(takewhile(lambda _: wanted(), names), checked, strict=False))
         fitting = calibration_warnings(report.model) if report.model and wanted() else ()
         return _to_protocol(document, (*find_scenario_diagnostics(others, report.diagnostics), *fitting))
     except Exception as problem:
