@@ -39,7 +39,7 @@ class _Definition(NamedTuple):
 def apply_scenarios(declarations: Declarations, request: Request, diagnostics: Diagnostics) -> Declarations:
     """The declarations under the request's scenarios. Raises `ModelError` if the model lacks one of them."""
     if unknown := [name for name in request.scenarios if name not in declarations.scenarios]:
-        raise ModelError(*(_unknown_scenario(name, declarations.scenarios) for name in unknown))
+        raise ModelError(*(unknown_scenario_error(name, declarations.scenarios) for name in unknown))
     bases = _check_bases(declarations, diagnostics)
     if not request.scenarios:
         return declarations
@@ -54,7 +54,7 @@ def apply_scenarios(declarations: Declarations, request: Request, diagnostics: D
     return declarations.under_scenarios(applied, top_level)
 
 
-def _unknown_scenario(name: str, scenarios: Mapping[str, s.Scenario]) -> Diagnostic:
+def unknown_scenario_error(name: str, scenarios: Mapping[str, s.Scenario]) -> Diagnostic:
     """The error for a name that is no scenario. A family is none: its members would undo each other."""
     members = [member for member, scenario in scenarios.items() if scenario.family == name]
     if not members:
@@ -73,7 +73,7 @@ def _check_bases(declarations: Declarations, diagnostics: Diagnostics) -> _Bases
             if base.name in scenarios:
                 graph.add_edge(name, base.name)
             elif base.name not in declarations.faulty_names and base.span not in reported:
-                fault = _unknown_scenario(
+                fault = unknown_scenario_error(
                     base.name, {other: each for other, each in scenarios.items() if other != name}
                 )
                 diagnostics.add(replace(fault, span=base.span))

@@ -11,7 +11,8 @@ from sojourn.analysis.psa.psa import Psa, PsaOptions, run_psa
 from sojourn.analysis.selection import Names, list_names, select_arms
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import check_model, find_scenario_diagnostics
-from sojourn.grammar.diagnostics import Diagnostic, ModelError, unknown_name_error
+from sojourn.compiler.scenarios import unknown_scenario_error
+from sojourn.grammar.diagnostics import Diagnostic, ModelError
 
 
 @dataclass(frozen=True)
@@ -57,10 +58,7 @@ class Scenarios:
 
 def run_scenarios(model: CheckedModel, options: ScenariosOptions, executor: Executor) -> Scenarios:
     """Check and run each scenario of a model that is loaded without one. An error in any raises `ModelError`."""
-    declared = list(model.declarations.scenarios)
-    names = list(dict.fromkeys(list_names(options.only))) or declared
-    if unknown := [name for name in names if name not in model.declarations.scenarios]:
-        raise ModelError(*(unknown_name_error("scenario", name, declared) for name in unknown))
+    names = _select_scenarios(model, options.only)
     reports = {
         name: check_model(
             replace(model.request, scenarios=tuple(names[: place + 1]) if options.cumulative else (name,))
@@ -77,6 +75,17 @@ def run_scenarios(model: CheckedModel, options: ScenariosOptions, executor: Exec
     psa = replace(psa, strategy=options.strategy, subgroup=options.subgroup)
     cases = [_draw_case(each, psa, executor) for each in models]
     return Scenarios(model, (*added, *_list_psa_warnings(cases)), cases, options.cumulative)
+
+
+def _select_scenarios(model: CheckedModel, only: Names) -> list[str]:
+    """The scenarios that these names stand for, in their order. A family's name stands for its members."""
+    scenarios, selected = model.declarations.scenarios, []
+    for name in list_names(only):
+        members = [each for each, scenario in scenarios.items() if name in (each, scenario.family)]
+        if not members:
+            raise ModelError(unknown_scenario_error(name, scenarios))
+        selected += members
+    return list(dict.fromkeys(selected or scenarios))
 
 
 def compare_scenarios(models: Sequence[CheckedModel], options: ScenariosOptions) -> Scenarios:

@@ -64,6 +64,7 @@ def scenario_table(cases: Sequence[ScenarioCase], groups: Sequence[int]) -> Text
         places = [group * size + place for group in groups for place in range(size)]
         sections = [section(_entry_heading(base.entries[place]), place, 1) for place in places]
         layout = "Totals", [_total_column(payoff.label, 0, payoff) for payoff in base.program.payoffs]
+        layout[1].extend(_outcome_columns(base, lambda row: row.entries[0].row))
     title, columns = layout
     title = f"{title}, {incremental.cohort_phrase(base)}"
     values = [[column.cell(row) for _, rows in sections for row in rows] for column in columns]
@@ -95,7 +96,8 @@ def _choose_layout(base: IncrementalAnalysis, first: _Row) -> tuple[str, list[_C
         compared = [entry.index for entry in first.entries if entry.index != against]
         if against is not None and len(compared) == 1:
             title = f"{first.rivals[compared[0]].label} against {first.rivals[against].label}"
-            return title, _pair_columns(first, compared[0], against, decides=decides)
+            columns = _pair_columns(first, compared[0], against, decides=decides)
+            return title, columns + _outcome_columns(base, lambda row: row.rivals[compared[0]])
         if compared and len(compared) <= _MAX_ICER_COLUMNS:
             title = "ICERs on the frontier" if against is None else f"ICERs against {first.rivals[against].label}"
             places = [place for place, entry in enumerate(first.entries) if entry.index != against]
@@ -110,12 +112,21 @@ def _choose_layout(base: IncrementalAnalysis, first: _Row) -> tuple[str, list[_C
             for payoff in payoffs
             for place, entry in enumerate(first.entries)
         ]
+        if len(first.entries) == 1:
+            columns += _outcome_columns(base, lambda row: row.entries[0].row)
         return "Totals", columns + best
     return ("The best strategy", best + _winner_columns(base)) if decides else None
 
 
 def _total_column(header: str, place: int, payoff: Payoff) -> _Column:
     return _Column(header, lambda row: row.entries[place].row.payoffs[payoff.name])
+
+
+def _outcome_columns(base: IncrementalAnalysis, strategy: Callable[[_Row], StrategyResult]) -> list[_Column]:
+    def column(name: str, label: str) -> _Column:
+        return _Column(label, lambda row: strategy(row).outcomes[name])
+
+    return [column(outcome.name, outcome.label) for outcome in base.program.outcomes]
 
 
 def _icer_column(header: str, place: int) -> _Column:
@@ -168,7 +179,8 @@ def _winner_columns(base: IncrementalAnalysis) -> list[_Column]:
         entry = Entry(row.winners[0], row.entries[0].group, row.rivals.index(row.winners[0]), row.rivals)
         return incremental.icer_cell(row.case.analysis, entry)
 
-    return [*map(total, compared), *([_Column("ICER", icer)] if base.has_icers else [])]
+    icers = [_Column("ICER", icer)] if base.has_icers else []
+    return [*map(total, compared), *icers, *_outcome_columns(base, lambda row: row.winners[0])]
 
 
 def _frontier_columns() -> list[_Column]:

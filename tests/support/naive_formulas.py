@@ -18,6 +18,7 @@ class InvalidError(Exception):
 @cache
 def parse(formula):
     python = re.sub(r"([\d.]+)%", r"(\1 / 100)", formula).replace("^", "**")
+    python = re.sub(r" in (\w+) \.\. (\w+)", r" in (\1, \2)", python)
     return ast.parse(re.sub(r"\bif\(", "if_(", python), mode="eval").body
 
 
@@ -129,6 +130,13 @@ class Moment:
             case ast.Call(ast.Name("count"), names):
                 states = {state for name in names for state in self.groups.get(name.id, [name.id])}
                 return sum(self.counts[state] for state in sorted(states))
+            case ast.Call(ast.Name("cumulative"), [item]):
+                return sum(replace(self, stage=stage)._value(item, scope) for stage in range(self.stage))
+            case ast.Call(ast.Name(name), [ast.GeneratorExp(item, [ast.comprehension(ast.Name(index), over)])]):
+                scopes = (
+                    replace(scope, arguments=scope.arguments | {index: (k, scope)}) for k in self._range(over, scope)
+                )
+                return {"sum": sum, "product": math.prod}[name](self._value(item, inner) for inner in scopes)
             case ast.Call(ast.Name(name), arguments) if name in FUNCTIONS:
                 return FUNCTIONS[name](*(self._value(x, scope) for x in arguments))
             case ast.Call(ast.Name(name), arguments):
@@ -140,6 +148,12 @@ class Moment:
             case ast.Subscript(ast.Name(table), key):
                 return look_up(self.tables[table], self._value(key, scope), 1)
         raise NotImplementedError(ast.dump(node))
+
+    def _range(self, over, scope):
+        if isinstance(over, ast.Name):
+            return map(ast.Constant, self.tables[over.id].keys)
+        first, last = (self._value(end, scope) for end in over.elts)
+        return map(ast.Constant, range(first, last + 1))
 
     def _name(self, name, arguments, scope):
         if name in scope.arguments:

@@ -145,6 +145,8 @@ class Generator:
         forms = [*names, self.share(), self.share(), "exp(-0.2 * _time)", "if(_stage > 0, 1 / _stage, 0.5)"]
         forms += ["bands[age + _time]", "bands.two[age + _stage]", "steps[_stage, 2]", 'short[_time, "two"]']
         forms += ["lines.one[_stage / 2]", "steps[floor(_time), 1 + mod(_stage, 2)]", "drugs.two[drug]"]
+        forms += ["exp(-cumulative(p1 * (1 + mod(_stage, 2)) * _cycle_length))", "product(drugs.two[d] for d in drugs)"]
+        forms += ["sum(p1 ^ k / (k + _stage) for k in 1 .. 3) / 3"]
         forms += ["lines[10 * p1]", "weibull_survival(_time, 1.3, 4)"]
         if local and self.tunnels:
             forms += ["1 / _tunnel", "0.8 ^ _tunnel", "steps[_tunnel]", "lines.two[_tunnel + _stage / 3]"] * 2

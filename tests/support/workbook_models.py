@@ -180,3 +180,25 @@ strategy Plan
             -> Ill
     clear: #
 """
+
+SUMS = """
+payoff cost
+horizon 6 years
+timing start
+param h ~ logitnormal(meanlogit=-3, sdlogit=0.3)
+param base = 30
+let doses = 3
+let price = 7
+let course(n) = sum(price / k for k in 1 .. n)
+let survival = exp(-cumulative(h * (1 + _stage)))
+table events
+    event  risk  visits
+    rash   0.2   2
+    fever  0.1   1
+state Alive
+    share survival
+    cost = course(doses) + cumulative(cumulative(base)) + normal_cdf(h)
+    exit cost = sum(events.risk[e] * sum(base for visit in 1 .. events.visits[e]) for e in events)
+state Dead absorbing
+    share #
+"""

@@ -102,3 +102,15 @@ def test_many_subgroups_are_cut_to_a_few_and_the_pooled_rows():
     result = sojourn.loads(MODEL + subgroups).run_scenarios()
     assert result.to_text().count("Base case") == 4 and "leaves out 37 subgroups" in result.to_text()
     assert result.to_text(all=True).count("Base case") == 41
+
+
+def test_outcomes_follow_the_scenario():
+    printed = rows(sojourn.loads(MODEL + "outcome Ratio = qaly / qaly of Old + gain").run_scenarios())
+    assert [row[-1] for row in printed[3:6]] == ["5", "5", "3"]
+
+
+def test_a_family_is_selected_whole_but_applied_by_member():
+    model = sojourn.loads(MODEL + "scenario Price\n    for p in 200, 400\n    let price = p")
+    assert icers(model.run_scenarios(only="Price")) == {None: 500, "Price_200": 100, "Price_400": 200}
+    with pytest.raises(sojourn.ModelError, match="`Price` is a family of scenarios"):
+        model.scenario("Price")

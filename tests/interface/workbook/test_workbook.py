@@ -6,7 +6,7 @@ import pytest
 from folders import TESTS
 from office import differing_cells, edited, needs_office, recalculate, results_in, sheets_of
 from random_models import random_model
-from workbook_models import CATCHING, CLINIC, CURVES, OPTIONS, SHARES, STEPS, TOWN, UNCHOSEN, UNCOVERED, UNTIL
+from workbook_models import CATCHING, CLINIC, CURVES, OPTIONS, SHARES, STEPS, SUMS, TOWN, UNCHOSEN, UNCOVERED, UNTIL
 
 import sojourn
 from sojourn.runtime.engines.traces import build_traces
@@ -65,6 +65,7 @@ CHANGES = {
     "inflow with nobody sent in": (UNCOVERED, {"cover": 0.4}, {"cover": 0.4}),
     "inflow with nobody left": (UNCOVERED.replace("cover = 1", "cover = 0.4"), {"cover": 1}, {"cover": 1}),
     "inflow behind an option": (UNCHOSEN, {"fee": 50}, {"fee": 50}),
+    "sums": (SUMS, {"h": 0.1, "base": 5, "price": 9}, {"h": 0.1, "base": 5, "price": 9}),
     "inflow": (TOWN, {"births": 0.2}, {"births": 0.2}),
 }
 FAULTS = {
@@ -90,6 +91,7 @@ FAULTS = {
     "a tracker's key": (STEPS, {("step_from", 1): 1.5}, "A tracker is set from this table"),
     "a closed move": (STEPS, {("step_p", 1): 0.5}, "A → A 0, it must stay 0"),
     "a state without a column": (STEPS, {("fees_p", 0): 0.1}, "A → B 0, it must stay 0"),
+    "a sum's limit": (SUMS, {("events_visits", 0): 3}, "must be a number"),
     "crossing curves": (CURVES, {"scale": 0.5}, "share of Progressed"),
 }
 REAL = ["li2020_screening", *sorted((TESTS / "cases" / "published").glob("*.sjn")), *[HEPATITIS] * HEPATITIS.exists()]
