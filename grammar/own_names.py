@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from sojourn.grammar import syntax as s
 
-_READABLE = (s.Let, s.Table, s.Track, s.Trait)
+_READABLE = (s.Let, s.For, s.Table, s.Track, s.Trait)
 
 
 def prefer_own_names(file: s.File) -> s.File:

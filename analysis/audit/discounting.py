@@ -1,5 +1,6 @@
 """The test of discounting: its rates are plausible and alike, it is done once, and nothing else weights the cycles."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -172,9 +173,12 @@ def _amounts(run: ChainRun) -> Iterator[tuple[int, Term, Span | None]]:
             yield from ((payoff, amount, amount_span(step, amount)) for payoff, amount in step.payoffs)
 
 
-def _slope(evaluator: Evaluator, term: Term) -> float:
-    """How much a term grows in the first cycle."""
-    values = series(evaluator, term)
+def _slope(evaluator: Evaluator, term: Term, years: float) -> float:
+    """How much a term grows in the first cycle, which lasts `years`. A step at the first whole year is spread out."""
+    values, first_year = series(evaluator, term), math.ceil(1 / years - 1e-9)
+    is_flat = 1 < first_year < len(values) and (values[:first_year] == values[0]).all()
+    if is_flat and any(part.op is fn.FLOOR for part in bottom_up([term])):
+        return float(values[first_year] - values[0]) * years
     return float(values[1] - values[0]) if len(values) > 1 else 0.0
 
 
@@ -200,7 +204,7 @@ def _inspect_chain(
             if change := describe_rate_change(part, chain, cycles, context.evaluator):
                 failures.append(Failure(f"The discount rate here {change} {BY_HAND_HINT}", span))
             if part.op is fn.DISCOUNT:
-                called, pace = float(series(evaluator, part.args[1])[0]), _slope(evaluator, part.args[2]) / years
+                called, pace = float(series(evaluator, part.args[1])[0]), _slope(evaluator, part.args[2], years) / years
                 # A time that does not grow brings a later sum back to this cycle, which the payoff's rate cannot do.
                 twice = bool(rate and called > 0 and (pace > 0 or (np.isnan(pace) and part.args[2].flags & STAGE)))
                 with np.errstate(all="ignore"):
@@ -218,11 +222,11 @@ def _shrinks_at_rate(evaluator: Evaluator, term: Term, rate: Term, years: float)
         return False
     yearly = series(evaluator, rate)[0]
     if term.op is fn.EXP:
-        return bool(term.inputs & rate.inputs and np.isclose(_slope(evaluator, term.args[0]), -yearly * years))
+        return bool(term.inputs & rate.inputs and np.isclose(_slope(evaluator, term.args[0], years), -yearly * years))
     power, sign = (term.args[1], -1) if term.op is Op.DIVIDE else (term, 1)
     if power.op is not Op.POWER:
         return False
-    base, pace = series(evaluator, power.args[0])[0], sign * _slope(evaluator, power.args[1])
+    base, pace = series(evaluator, power.args[0])[0], sign * _slope(evaluator, power.args[1], years)
     return bool(pace and np.isclose(base ** -np.sign(pace), [1 + yearly, (1 + yearly) ** years], rtol=1e-9).any())
 
 

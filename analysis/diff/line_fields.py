@@ -126,7 +126,7 @@ def line_fields(line: s.Statement, version: ModelVersion) -> dict[str, LineField
             fields = {"": LineField(tuple(sorted({name.name for name in names})), _listed(names))}
         case ScenarioFlag():
             fields = {"": _word(format_line(line))}
-        case s.Branches(word):
+        case s.Branches(word) | s.Moves(word):
             fields = {"": _word(word)}
         case s.Track(_, initial, limits):
             fields = {"": formula(initial), "limits": _range(limits, version)}

@@ -33,16 +33,19 @@ def bind_discount(trees: TreeLowering, payoff: s.Payoff, moves_at: MoveMoment, c
     def bind_rate(at: Context) -> Constraint:
         return trees.bind_constraint("number", formula, at, Role.DISCOUNT_RATE, forbid=PERSON | POPULATION)
 
+    def years_in(cycles: Fraction) -> Term:
+        return terms.apply(Op.MULTIPLY, cycle_length, terms.number(cycles)) if cycles else terms.zero
+
     def years_until(cycles: Fraction) -> Term:
         """The years that count, up to this many cycles after the stage."""
-        time = trees.binder.bind(s.Name("_time"), _cycles_later(trees, context, cycles))
+        time = terms.apply(Op.ADD, trees.binder.bind(s.Name("_time"), context), years_in(cycles))
         return terms.apply(fn.FLOOR, time) if payoff.yearly else time
 
     def years_within(cycles: Fraction) -> Term:
         """The years that count, from the stage to this many cycles after it."""
         if payoff.yearly:
             return terms.apply(Op.SUBTRACT, years_until(cycles), years_until(Fraction(0)))
-        return terms.apply(Op.MULTIPLY, cycle_length, terms.number(cycles))
+        return years_in(cycles)
 
     rate, delay = bind_rate(context), _CYCLES_LATER[moves_at]
     if cycle_length.flags:  # it reads what it must not, which has been reported
@@ -60,14 +63,12 @@ def bind_discount(trees: TreeLowering, payoff: s.Payoff, moves_at: MoveMoment, c
     if not delay:
         return Discount(rate.term, of_stage, of_stage)
     # The end of a cycle is the next stage, with that stage's rate. Formulas are never read between two stages.
-    later = bind_rate(_cycles_later(trees, context, delay)) if delay == 1 and rate.term.flags & STAGE else rate
+    later = bind_rate(_next_stage(trees, context)) if delay == 1 and rate.term.flags & STAGE else rate
     delayed = terms.apply(fn.DISCOUNT, terms.one, later.term, years_until(delay))
     return Discount(rate.term, of_stage, replace(later, term=delayed))
 
 
-def _cycles_later(trees: TreeLowering, context: Context, cycles: Fraction) -> Context:
-    """The same context, with its clock put forward."""
-    if not cycles:
-        return context
-    stage = trees.terms.apply(Op.ADD, trees.terms.stage, trees.terms.number(cycles))
+def _next_stage(trees: TreeLowering, context: Context) -> Context:
+    """The same context, with its clock put forward by one cycle."""
+    stage = trees.terms.apply(Op.ADD, trees.terms.stage, trees.terms.one)
     return Context(trees.binder.new_scope(context.scope, [Definition(s.Name("_stage"), term=stage)]))

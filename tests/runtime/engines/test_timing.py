@@ -1,7 +1,7 @@
 """`upfront`, `exit`, `moves at`, `yearly` and `horizon about`, against closed forms."""
 
 from fractions import Fraction
-from math import floor, prod
+from math import exp, floor, prod
 
 import pytest
 
@@ -214,6 +214,7 @@ def test_horizon_about_takes_the_nearest_cycle_and_a_tie_rounds_up(totals, horiz
         ("about about years", "let about = 3.6", 4),
         ("about about(1.2) years", "let about(x) = 2 * x", 2),
         ("about(10.2) years", "payoff about", 10),
+        ("about - 1 years", "strategy S\n    for about in 5, 6", 4),
     ],
 )
 def test_a_models_own_about_wins(totals, horizon, definition, cycles):
@@ -272,3 +273,63 @@ def test_many_horizons_in_one_batch_each_end_at_their_own(totals, states, timing
     assert result.violations.invalid.tolist() == [length == 2.5 for length in lengths]
     for length, total in zip(lengths, result.totals[0, 0], strict=True):
         assert length == 2.5 or total == close(totals(text, set={"n": length})["cost"])
+
+
+def test_shares_and_rates_that_read_cumulative_are_read_at_the_right_stage(totals, faults):
+    text = SHARES.replace("alive * kept ^ _stage", "kept ^ cumulative(1)")
+    assert totals(text) == close(totals(SHARES))
+    rising = text.replace("cumulative(1)", "cumulative(if(_stage == 1, -0.5, 1))")
+    assert any("At stage 2 (2 years), the share of `Ill` rises" in fault.message for fault in faults(rising))
+    paid = by_cycle(text.replace("10%", "cumulative(0.1)"))
+    assert paid == close([206 * 0.5**t / (1 + 0.1 * t) ** t for t in (1, 2, 3)])
+
+
+@pytest.mark.parametrize("timing", ["end", "within_cycle"])
+def test_simulated_people_pay_up_to_their_own_horizon(timing):
+    model = f"""
+payoff cost discount 10%
+track doses = 0
+horizon until doses == 3
+timing {timing}
+moves at end
+start A
+state A
+    upfront cost.drug = 100 + doses
+    set doses = doses + 1
+    exit cost.scan = doses
+    -> B: doses == 2
+    -> A: #
+state B
+    set doses = 3
+    -> B
+"""
+    (row,) = sojourn.loads(model).simulate(10, workers=1).to_dict()["results"]
+    assert row["parts"]["cost"] == close({"drug": 100 + 101 / 1.1, "scan": 2 / 1.1**2, "other": 0})
+
+
+HISTORY = """
+cycle 1 month
+horizon 2 years
+timing half_cycle
+moves at end
+payoff cost discount 5%
+param hazard = 0.3
+start Ill
+state Ill
+    -> Dead at rate hazard
+    -> Ill: #
+state Dead absorbing
+    entry cost = 900
+"""
+
+
+def test_a_policy_model_and_its_calibration_share_one_history(here):
+    """`moves at end` gives what discounting each death by one more cycle would, and no target reads discounting."""
+    (here / "history.sjn").write_text(HISTORY)
+    (here / "policy.sjn").write_text('use "history.sjn"\noverride horizon about 10.01 years')
+    deaths = [exp(-0.3 * t / 12) - exp(-0.3 * (t + 1) / 12) for t in range(120)]
+    cost = sum(900 * dying / 1.05 ** ((t + 1) / 12) for t, dying in enumerate(deaths))
+    assert sojourn.load("policy.sjn").run().to_dict()["results"][0]["payoffs"] == close({"cost": cost})
+    fitted = 'use "history.sjn"\noverride param hazard ~ uniform(0.05, 0.6)\ncalibrate hazard\nmeasure spent = cost\n'
+    (here / "fit.sjn").write_text(f"{fitted}target spent = {900 * deaths[5]} where _stage == 5 ~ normal(sd=0.01)")
+    assert sojourn.load("fit.sjn").calibrate(workers=1).to_dict()["best"]["hazard"] == pytest.approx(0.3, abs=1e-4)
