@@ -28,7 +28,7 @@ Build = Callable[[IncrementalAnalysis], Iterable[TextBlock]]
 class Priority(IntEnum):
     """In which order sections get room."""
 
-    WINNERS = 0  # a row for each group
+    WINNERS = 0
     FRONTIER = 1
     DECISION = 2
     ASKED = 3  # by a flag
@@ -37,18 +37,14 @@ class Priority(IntEnum):
     DETAIL = 6
 
 
-_COUNTED = (Priority.WINNERS, Priority.NEAR)  # the note says how much of these is shown
-
-
 @dataclass(frozen=True)
 class Section:
     """Tables and sentences about the entries of an analysis."""
 
     build: Build
     priority: Priority = Priority.OTHER
-    first: Callable[[Entry], tuple[float, ...]] | None = (
-        None  # sorts the entries to show first, in place of the frontier's
-    )
+    first: Callable[[Entry], tuple[float, ...]] | None = None  # a key that sorts the entries to show first
+    by_group: bool = False  # it is about whole groups, so one entry stands for each
 
 
 @dataclass(frozen=True)
@@ -108,7 +104,7 @@ class _ShortLayout:
                 _Slot(efficient, Priority.FRONTIER, self._in_turns(lambda each: each.efficient)),
                 _Slot(near, Priority.NEAR, self._in_turns(lambda each: each.near[:_MOST_NEAR])),
             ]
-        if item.priority is Priority.WINNERS:
+        if item.by_group:
             return [_Slot(item.build, item.priority, [each.leading[0] for each in self._pooled_first])]
         if (first := item.first) is not None:
             ranked = self._in_turns(lambda each: sorted(each.entries, key=first))
@@ -160,7 +156,7 @@ class _ShortLayout:
             return []
         built = slot.build(self._analysis.showing(sorted(slot.candidates[:count], key=place)))
         blocks = [block for block in built if (block.rows if isinstance(block, TextTable) else block)]
-        if slot.priority not in _COUNTED and count < len(slot.candidates):
+        if slot.priority is not Priority.NEAR and count < len(slot.candidates):
             return [replace(b, title=f"{b.title}{_CUT}") if isinstance(b, TextTable) else b for b in blocks]
         return blocks
 
@@ -187,7 +183,9 @@ class _ShortLayout:
         axes, counts = self._analysis.frontiers.axes, {slot.priority: slot.count for slot in self._slots}
 
         def share(priority: Priority, total: int) -> str:
-            return f"{counts[priority]:,} of the {total:,}" if counts[priority] < total else f"the {total:,}"
+            if counts[priority] < total:
+                return f"{counts[priority]:,} of the {total:,}"
+            return f"the {total:,}" if total else "none"
 
         efficient = share(Priority.FRONTIER, sum(len(each.efficient) for each in self._detailed))
         near = share(Priority.NEAR, sum(len(each.near) for each in self._detailed))
@@ -200,7 +198,7 @@ class _ShortLayout:
         listed = (slot.candidates[: slot.count] for slot in self._slots)
         if any(self._shortlists[entry.group.name].twins(entry) for entries in listed for entry in entries):
             text += " (+N) counts others that tie in both."
-        return text.replace("the 0 ", "none ")
+        return text
 
 
 def _count_lines(blocks: Sequence[TextBlock]) -> int:

@@ -105,7 +105,7 @@ class RunResult(Result):
             Section(incremental.differences_table, Priority.DETAIL),
             Section(part_increment_tables, Priority.ASKED),
             Section(lambda shown: incremental.option_sentences(model, [t for t in taken if t[0] in shown.arms])),
-            Section(incremental.winners_table, Priority.WINNERS),
+            Section(incremental.winners_table, Priority.WINNERS, by_group=True),
         ]
 
     def _undiscounted_table(self, analysis: IncrementalAnalysis) -> list[TextBlock]:

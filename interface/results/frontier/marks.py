@@ -34,7 +34,8 @@ def choose_marks(arms: Sequence[Arm], points: Array, factor: str | None) -> tupl
     kinds: list[tuple[MarkKind, list[int]]] = []
     if len(others) <= (_MAX_LONE // 2 if families else _MAX_LONE):
         for number, index in enumerate(others):
-            kinds.append((MarkKind(arms[index].label, _BLACK if families else number, -1 - number, 0), [index]))
+            colour, shape = (_BLACK, -1 - number) if families else (number, number)
+            kinds.append((MarkKind(arms[index].label, colour, shape, 0), [index]))
     else:
         kinds.append((MarkKind("Others", _BLACK, -1, 0) if families else MarkKind("", 0, 0, 0), others))
     most = min(_MAX_LEVELS, _MAX_KINDS // max(1, len(families)))
@@ -72,7 +73,7 @@ def _split(arms: Sequence[Arm], members: Sequence[int], factor: str, most: int) 
 
 
 def _strongest_factor(arms: Sequence[Arm], members: Sequence[int], points: Array, most: int) -> str:
-    """The factor whose values account for the most of the members' spread in the plot."""
+    """The factor whose values explain the most of the members' spread. One with a mark for each value is preferred."""
     known = np.isfinite(points).all(axis=1)
     scaled = points / np.where(spans := np.ptp(points[known], axis=0), spans, 1) if known.any() else points
 
@@ -80,4 +81,6 @@ def _strongest_factor(arms: Sequence[Arm], members: Sequence[int], points: Array
         levels = (scaled[level][known[level]] for level in _split(arms, members, factor, most).values())
         return float(sum(len(level) * level.var(axis=0).sum() for level in levels if len(level)))
 
-    return min(arms[members[0]].factors, key=spread_left)
+    factors = list(arms[members[0]].factors)
+    few = [name for name in factors if 1 < len({arms[index].factors[name] for index in members}) <= most]
+    return min(few or factors, key=spread_left)

@@ -115,6 +115,6 @@ class PsaResult(Result):
             Section(part_increment_tables, Priority.DETAIL),
             Section(partial(tables.quadrant_table, psa), Priority.ASKED),
             Section(partial(tables.decision_table, psa), Priority.DECISION, partial(tables.likeliest_first, psa)),
-            Section(partial(tables.evpi_table, psa), Priority.WINNERS),
-            Section(partial(tables.evppi_table, psa), Priority.WINNERS),
+            Section(partial(tables.evpi_table, psa), Priority.WINNERS, by_group=True),
+            Section(partial(tables.evppi_table, psa), Priority.ASKED, by_group=True),
         ]

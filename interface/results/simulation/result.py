@@ -119,7 +119,7 @@ class SimulationResult(Result):
             Section(lambda shown: distributions.distribution_table(self._of_arms(shown)), Priority.DETAIL),
             Section(lambda shown: histories.history_tables(self._of_arms(shown)), Priority.ASKED),
             Section(lambda shown: incremental.option_sentences(model, [t for t in taken if t[0] in shown.arms])),
-            Section(incremental.winners_table, Priority.WINNERS),
+            Section(incremental.winners_table, Priority.WINNERS, by_group=True),
             "`sojourn run` gives this model's totals exactly." if model.cohort_base_case else "",
         ]
 
