@@ -24,7 +24,7 @@ def find_parts(file: s.File, payoffs: Mapping[str, s.Payoff]) -> dict[str, s.Pay
     for line in file.walk():
         if isinstance(line, s.Pay) and line.part:
             found.setdefault(line.name, s.Payoff(s.Name(line.name, span=line.name_span), span=line.name_span))
-    parts = {}
+    parts: dict[str, s.Payoff] = {}
     for payoff, declared in payoffs.items():
         own = {name: line for name, line in found.items() if name.startswith(f"{payoff}.")}
         if own:

@@ -72,6 +72,8 @@ def explain(line: Span, words: list[Word], index: int, expected: Collection[str]
             return _comma_error(words[at - 1].span, words[at + 1].span)
     opening = "->" if words[0].type == "_ARROW" else str(words[0])
     unexpected = words[index] if index < len(words) else None
+    if unexpected is not None and index and (fault := _explain_part(words, index, expected)):
+        return fault
     if index <= 1 and opening not in _EXAMPLES and (fault := _explain_opening(words, unexpected)):
         return fault
     if 0 < index < len(words) and (fault := _explain_common_mistake(words[index - 1], words[index], expected, opening)):
@@ -160,6 +162,22 @@ def _explain_opening(words: list[Word], unexpected: Word | None) -> Diagnostic |
     return error("syntax", f"Sojourn cannot tell what a line that starts with `{first}` is.", first.span, hint)
 
 
+def _explain_part(words: list[Word], index: int, expected: Collection[str]) -> Diagnostic | None:
+    """The error for a payoff's part that is badly named, or stands where only a whole payoff can."""
+    before, word = words[index - 1], words[index]
+    if before.type != "NAME" or not word.startswith(".") or word.type == "_TO" or before.span.end != word.span.start:
+        return None
+    if words[0] in ("compare", "maximize", "minimize") and "wtp" not in words[:index]:
+        hint = f"Write `{before}` alone. To compare by a part, make it a payoff of its own."
+        return error("syntax", "Strategies are judged by whole payoffs.", word.span, hint)
+    if "EQUAL" in expected and "=" not in words[:index] and words[0] not in ("let", "param", "measure", "set"):
+        if word.type == "NUMBER" and "DOT" in expected:
+            return error("syntax", "A part's name starts with a letter.", word.span, "Write `cost.line_2`.")
+        if words[index - 2 : index - 1] == ["."]:
+            return error("syntax", "A part cannot have parts.", word.span, f"Join the names with `_`: `{before}_…`.")
+    return None
+
+
 def _explain_common_mistake(before: Word, word: Word, expected: Collection[str], opening: str) -> Diagnostic | None:
     """The error for a well-known mistake inside a line, such as `**` for a power. `word` did not fit."""
     both = before.span.through(word.span)
@@ -198,6 +216,9 @@ def _explain_common_mistake(before: Word, word: Word, expected: Collection[str],
     if in_formula and touching and word.type in ("NAME", "LPAR", "NUMBER"):
         message = f"An operator is missing between `{before}` and `{word}`."
         return error("syntax", message, word.span, "To multiply, write `*`.")
+    if opening == "->" and word.type == "TEXT" != before.type and ("$END" in expected or before.type == "_ARROW"):
+        hint = 'Such a line looks like this: `-> Sick "Falls ill": 0.1`.'
+        return error("syntax", "A jump's label follows its target.", word.span, hint)
     if opening == "->" and "COLON" in expected and word.type in ("NUMBER", "EQUAL"):
         message = "A colon must stand between a jump's target and its probability."
         return error("syntax", message, word.span, f"Such a line looks like this: `{_EXAMPLES['->']}`.")
