@@ -19,7 +19,8 @@ class Quantity:
 
 def quantity_labels(program: Program) -> dict[str, str]:
     """The label of each payoff, part and outcome, by its name."""
-    return {named.name: named.label for named in (*program.accounts, *program.outcomes)}
+    accounts = {account.name: account.label for account in program.accounts}
+    return accounts | {outcome.name: outcome.label for outcome in program.outcomes}
 
 
 def find_quantity(group: StrategyGroup, name: str) -> Quantity:

@@ -141,6 +141,8 @@ def _find_measures(line: s.Target, measures: Sequence[s.Measure], declarations: 
         declare = "Declare one, as in `measure observed = {} over count(Alive)`, and name that."
         if other:
             hint = declare.format(f"count({name})" if isinstance(other, s.State | s.Group) else name)
+            if isinstance(other, s.Outcome):  # which no measure can read
+                hint = declare.format("count(Sick)")
             raise _error(
                 f"`{name}` is {with_article(noun(other))}, and a target needs a measure.", line.name.span, hint
             )

@@ -23,7 +23,7 @@ def build_overview(model: CheckedModel) -> dict[str, str]:
         "Subgroups": "; ".join(
             describe_family(line, declarations.subgroups) for line in declarations.file.lines(s.Subgroup)
         ),
-        "Outcomes": "; ".join(named.label for named in (*program.payoffs, *program.outcomes)),
+        "Outcomes": "; ".join(named.label for named in program.reported),
         "Horizon": _horizon(model),
         "Cycle": _by_chain(_written(model, s.Cycle)),
         "Timing": _by_chain(_written(model, s.Timing)),

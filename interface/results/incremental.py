@@ -94,7 +94,7 @@ def results_sheet(analysis: IncrementalAnalysis) -> Sheet:
         comparison += [row["icer_against"]] if keys else []
         results = [*row["payoffs"].values(), *row["outcomes"].values()]
         rows.append([entry.group.name, row["strategy"], row["label"], *results, *comparison])
-    names = [named.name for named in (*analysis.program.payoffs, *analysis.program.outcomes)]
+    names = [named.name for named in analysis.program.reported]
     header = ["subgroup", "strategy", "label", *names, *keys, *(f"against_{key}" for key in against)]
     header += ["icer_against"] if keys else []
     header += [part.name for part in analysis.program.parts]

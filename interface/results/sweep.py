@@ -36,7 +36,7 @@ _LETTERS = "123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 
 def sweep_header(model: CheckedModel, params: Iterable[str]) -> list[str]:
     """The columns of the sheet, which are known before the work."""
-    results = [named.name for named in (*model.program.payoffs, *model.program.outcomes)]
+    results = [named.name for named in model.program.reported]
     return ["subgroup", *params, "strategy", *results, "status", "icer", "net_benefit", "best"]
 
 
@@ -120,8 +120,7 @@ class SweepResult(Result):
         return {"params": names, "moves_with": partners, "points": points}
 
     def _sheets(self) -> Sequence[Sheet]:
-        program = self._model.program
-        invalid = [*(None for _ in (*program.payoffs, *program.outcomes)), "invalid", None, None, None]
+        invalid = [*(None for _ in self._model.program.reported), "invalid", None, None, None]
         rows: list[list[CellValue]] = []
         for group, (index, point) in product(self._sweep.groups, enumerate(self._sweep.points)):
             if not self._sweep.valid[index]:

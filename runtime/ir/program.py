@@ -366,6 +366,11 @@ class Program:
         return self.payoffs + self.parts
 
     @property
+    def reported(self) -> tuple[Payoff | Outcome, ...]:
+        """What each row of results has a number for: the payoffs, and then the outcomes."""
+        return (*self.payoffs, *self.outcomes)
+
+    @property
     def compares_costs(self) -> bool:
         """Whether strategies are judged by cost per effect, rather than by one payoff or not at all."""
         return self.comparison is not None and self.comparison.cost is not None

@@ -95,7 +95,8 @@ class SimulationResult(Result):
                 cells = [gap["against"], *gap["payoffs"].values(), *gap["se"].values(), *map(gap.get, keys)]
             rows.append([*row, *self._simulation.standard_errors(entry).values(), *cells])
             rows[-1] += [*self._simulation.part_errors(entry), *self._simulation.outcome_errors(entry).values()]
-        others = [f"{named.name}_se" for named in (*self._model.program.parts, *self._model.program.outcomes)]
+        others = [f"{part.name}_se" for part in self._model.program.parts]
+        others += [f"{outcome.name}_se" for outcome in self._model.program.outcomes]
         return replace(sheet, header=[*sheet.header, *errors, *increments, *others], rows=rows)
 
     def _blocks(self) -> Sequence[TextBlock]:
