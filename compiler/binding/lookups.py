@@ -1,12 +1,12 @@
 """A model's tables, and the terms that read them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from sojourn.compiler.data.keys import explain_named_keys
 from sojourn.compiler.data.tables import LoadedTable, advise_on_keys, find_quoted_texts, load_table
 from sojourn.compiler.declarations import Declarations
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error, warning
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import join_names, plural, suggest
@@ -66,9 +66,14 @@ class Lookups:
             names = join_names(column.name for column in table.numbered_columns)
             return error("unknown-column", message, span, f"Name the column that you mean. It has {names}.")
         column = table.columns[0] if name is None else _find_column(table, name, span)
-        return column if isinstance(column, Diagnostic) else self.check_column(table, column)
+        if column in self.loaded[table.name].text_columns:
+            hint = "To pick rows by it, name it in the table's `key` or `where`."
+            return error(
+                "type", f"The column `{name or table.columns[0].name}` of `{table.name}` holds no numbers.", span, hint
+            )
+        return column if isinstance(column, Diagnostic) else self._check_column(table, column)
 
-    def check_column(self, table: Table, column: Column) -> Column | Diagnostic:
+    def _check_column(self, table: Table, column: Column) -> Column | Diagnostic:
         """A column that the model reads, or its error. Warnings that were held back until then are given now."""
         found = self.loaded[table.name].when_read.get(column, ())
         self._diagnostics.add(*(fault for fault in found if fault.severity == "warning"))
@@ -108,8 +113,10 @@ class Lookups:
                 return record_origin(terms.apply(selector.op, selector.args[0], *map(pick_column, selector.args[1:])))
             if not numbered or (isinstance(selector, NumberTerm) and selector.value not in range(1, len(numbered) + 1)):
                 return cell(_number_error(table, selector, span))
+            if isinstance(lookup.keys[-1], s.Name | s.Number):
+                self._diagnostics.add(*_warn_of_numbers_as_names(table, lookup))
             read = [numbered[int(selector.value) - 1]] if isinstance(selector, NumberTerm) else numbered
-            choices = (cell(self.check_column(table, other) if other in read else other) for other in numbered)
+            choices = (cell(self._check_column(table, other) if other in read else other) for other in numbered)
             return record_origin(terms.apply(fn.CHOOSE, selector, *choices))
 
         return cell(column) if column else pick_column(keys[-1])
@@ -142,6 +149,18 @@ class Lookups:
         if table.name not in self._advice:
             self._advice[table.name] = "" if line.key else advise_on_keys(line, self._sources, self._quoted)
         return self._advice[table.name]
+
+
+def _warn_of_numbers_as_names(table: Table, lookup: s.Lookup) -> Iterator[Diagnostic]:
+    """In a table with a column for each age, `t[year, age]` reads the column of the age before."""
+    names, picker = [column.name for column in table.numbered_columns], lookup.keys[-1].span
+    if len(names) > 1 and all(map(str.isdecimal, names)) and names[0] != "1":
+        message = f"`{picker.text}` picks a column by its place, from 1, but the first column is named `{names[0]}`."
+        hint = f'To pick one by name, write it in quotes: `"{names[0]}"`.'
+        if [int(name) for name in names] == list(range(int(names[0]), int(names[0]) + len(names))):
+            shift = f"{picker.text} + 1" if names[0] == "0" else f"{picker.text} - {int(names[0]) - 1}"
+            hint = f"For the column of that name, write `{shift}`. If you mean the place, add brackets."
+        yield warning("data-keys", message, picker, hint)
 
 
 def _number_error(table: Table, selector: Term, span: Span) -> Diagnostic:

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import islice, pairwise
+from operator import itemgetter
 
 from sojourn.compiler.data.bands import is_date, looks_numeric, parse_band
 from sojourn.compiler.data.numerals import holds_number, is_error, is_word, parse_numeral
@@ -41,7 +42,7 @@ class Grid:
 
     def column(self, index: int) -> list[str]:
         """A column's cells, without its name."""
-        return [cells[index] for cells in self.rows[1:]]
+        return list(map(itemgetter(index), islice(self.rows, 1, None)))
 
     def select(self, kept: Sequence[int]) -> "Grid":
         """The header and these rows, counted from 0 below it. The two grids share their warnings."""
@@ -88,7 +89,7 @@ def find_table(
         doubtful = len(_filled(rows[0])) > 1 and (known is None or all(map(parse_numeral, _filled(rows[0])[1:])))
         message = "This line is not read: it stands above the columns' names."
         skip(0, doubtful, message, "If it is not part of the table, remove it or start it with `#`.")
-    for _ in range(_count_footer_lines(rows)):
+    for _ in range(_count_footer_lines(rows, any_sentence=known is not None)):
         skip(-1, False, "", "")
     if above and known is None and any(map(parse_numeral, rows[0][1:])):
         message = "This line is taken for the columns' names, though it holds numbers."
@@ -154,7 +155,7 @@ def _find_header_row(rows: list[list[str]]) -> int:
     return header
 
 
-def _count_footer_lines(rows: list[list[str]]) -> int:
+def _count_footer_lines(rows: list[list[str]], *, any_sentence: bool) -> int:
     """The length of a footer: lines of one cell each at the file's end, from one such as `---` or `Source:` on."""
     length = 0
     if len(_filled(rows[0])) > 1:
@@ -163,7 +164,7 @@ def _count_footer_lines(rows: list[list[str]]) -> int:
             is_mark = first in ("~", "^") and not any(map(holds_number, rest))  # SEER*Stat gives it a cell of its own
             if (rest and not is_mark) or looks_numeric(first):
                 break
-            if is_mark or is_note(first) or _FOOTER.match(first):
+            if is_mark or is_note(first) or _FOOTER.match(first) or (any_sentence and first.count(" ") > 2):
                 length = count
     return length
 

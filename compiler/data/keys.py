@@ -45,7 +45,7 @@ class Key:
 
     def take(self, rows: Any) -> "Key":
         """The same column, with these rows."""
-        texts = [self.texts[row] for row in rows.tolist()]
+        texts = list(map(self.texts.__getitem__, rows.tolist()))
         return replace(self, texts=texts, starts=self.starts[rows], ends=self.ends[rows])
 
 
@@ -158,7 +158,8 @@ def _read_bands(grid: Grid, texts: list[str], column: int) -> dict[str, Band | N
 def read_key(grid: Grid, column: int, *, named: bool) -> Key:
     """One key column, in the order of the grid."""
     written = grid.column(column)
-    texts = written if all(map(str.isascii, written)) else [unicodedata.normalize("NFC", text) for text in written]
+    spellings = {text: unicodedata.normalize("NFC", text) for text in set(written)}
+    texts = list(map(spellings.__getitem__, written))
     if named:
         ranks = {text: rank for rank, text in enumerate(dict.fromkeys(texts))}
         if texts.count("") > 1:
@@ -168,7 +169,8 @@ def read_key(grid: Grid, column: int, *, named: bool) -> Key:
         starts = np.array([ranks[text] for text in texts], dtype=float)
         return Key(column, texts, True, starts, starts)
     bands = _parse_keys(*_select_distinct(grid, column), column)
-    limits = np.array([bands[text] for text in written], dtype=float)  # None becomes NaN
+    places = {text: place for place, text in enumerate(bands)}
+    limits = np.array(list(bands.values()), dtype=float)[list(map(places.__getitem__, written))]  # None becomes NaN
     return Key(column, texts, False, limits[:, 0].copy(), limits[:, 1].copy())
 
 

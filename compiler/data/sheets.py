@@ -5,8 +5,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 
+from sojourn.compiler.data.bands import looks_numeric
 from sojourn.compiler.data.grids import MAX_LINES_AROUND, Grid, find_table
-from sojourn.compiler.data.numerals import holds_number
+from sojourn.compiler.data.numerals import holds_number, is_withheld
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, Source, Span, error, warning
 from sojourn.grammar.wording import cell_address, plural
@@ -35,11 +36,14 @@ class Sheet:
         outside = [*range(rows.start)[:MAX_LINES_AROUND], *range(rows.stop, len(self.rows))[-MAX_LINES_AROUND:]]
         remarks = []
         for row in outside:
+            # A title may have commas, as in `per 100,000`. What heads another block is not about this one.
             filled = [cell for cell in self.rows[row] if cell]
-            # What stands above another block is not about this one, but a title is about all of them.
-            texts = filled if self.rows[row][1:].count("") >= len(self.rows[row]) - 2 else self._pick(row, columns)
-            if any(texts) and not any(map(holds_number, filled[1:])):
-                remarks.append((" ".join(texts), self.source.line_span(self.lines[row])))
+            is_title = bool(filled) and (
+                len(filled) == 1 or (row < rows.start and " " in filled[0] and len(filled) < 4)
+            )
+            texts = filled if is_title else [] if is_data_row(filled) else self._pick(row, columns)
+            if any(texts) and not looks_numeric(filled[0]):
+                remarks.append(((self.separator or " ").join(texts), self.source.line_span(self.lines[row])))
         return replace(self, rows=kept, lines=self.lines[rows], remarks=tuple(remarks))
 
     def find_table(self, names: Collection[str] = (), header: Sequence[str] = ()) -> Grid:
@@ -95,7 +99,9 @@ class Sheet:
 def is_data_row(cells: Sequence[str]) -> bool:
     """Whether a row has a number after its first filled cell, as titles, notes and most headers do not."""
     filled = [cell for cell in cells if cell]
-    return bool(filled) and not filled[0].startswith("#") and any(map(holds_number, filled[1:]))
+    if len(filled) < 2 or filled[0].startswith("#"):
+        return False
+    return any(map(holds_number, filled[1:])) or (looks_numeric(filled[0]) and all(map(is_withheld, filled[1:])))
 
 
 def _column_index(letters: str) -> int:

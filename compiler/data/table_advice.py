@@ -5,7 +5,6 @@ Guesses are made at the cells, the keys and the filter. Each is tried on the dat
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -44,10 +43,9 @@ class Advisor:
             return ""
         offers = []
         for title, placed in _find_blocks(self._sheet, line):
-            with suppress(ModelError):
-                keyed = self._choose_keys(placed, select_rows(placed, find_grid(placed, self._sheet)))
-                if working := self._mend(placed) or (keyed and self._mend(keyed)):
-                    offers.append(f"`{print_line(working)}`" + (f" for {title}" if title else ""))
+            # Under a header of two lines, `key` may name the upper one.
+            if working := self._mend(placed) or self._rekey(placed) or self._mend(replace(placed, key=())):
+                offers.append(f"`{print_line(working)}`" + (f" for {title}" if title else ""))
             if len(offers) == _MAX_BLOCKS:
                 break
         if not offers:
@@ -79,6 +77,13 @@ class Advisor:
             if narrowed := self._mend(_keep_first_group(keyed or working, selection)):
                 hint += f", or keep only some rows: `{print_line(narrowed)}`"
         return f"{hint}."
+
+    def _rekey(self, line: s.Table) -> s.Table | None:
+        try:
+            keyed = self._choose_keys(line, select_rows(line, find_grid(line, self._sheet)))
+        except ModelError:
+            return None
+        return self._mend(keyed) if keyed else None
 
     def _has_labels(self, line: s.Table, selection: Selection) -> bool:
         """Whether the line fails only for lack of `key`, with which a file's columns of labels are no errors."""
@@ -222,16 +227,7 @@ def _find_runs(sheet: Sheet) -> Iterator[tuple[int, int]]:
     first = last = -1
     for row, cells in enumerate(sheet.rows):
         filled = [cell for cell in cells if cell]
-        if (
-            len(filled) > 1
-            and (
-                filled[0].isdigit()
-                or (filled[-1][-1].isdigit() and first >= 0)
-                or is_data_row(cells)
-                or (first >= 0 and looks_numeric(filled[0]))
-            )
-            and not _is_heading(cells)
-        ):
+        if len(filled) > 1 and _is_table_row(filled):
             first, last = row if first < 0 else first, row
         elif filled and first >= 0 and (len(filled) == 1 or looks_like_header(cells)):
             yield first, last
@@ -240,9 +236,11 @@ def _find_runs(sheet: Sheet) -> Iterator[tuple[int, int]]:
         yield first, last
 
 
-def _is_heading(cells: list[str]) -> bool:
-    """Whether a line that has numbers is a detail such as `Year:,2019`."""
-    return cells[0].endswith(":") or cells[0].startswith("#")
+def _is_table_row(filled: list[str]) -> bool:
+    """Whether a row's filled cells are a key and its values, if only withheld ones, and no detail like `Year:,2019`."""
+    if filled[0].endswith(":") or filled[0].startswith("#"):
+        return False
+    return filled[0].isdigit() or is_data_row(filled) or looks_numeric(filled[0])
 
 
 def _split_blocks(names: list[str], columns: range) -> list[list[range]]:

@@ -4,6 +4,9 @@ import csv
 import io
 import re
 from dataclasses import replace
+from hashlib import sha256
+from pathlib import Path
+from threading import Lock
 
 from sojourn.compiler.data.aligned import split_aligned_lines
 from sojourn.compiler.data.grids import Grid
@@ -17,6 +20,13 @@ from sojourn.grammar.sources import SourceProvider
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w\s"]|\t)"?[,;\t]*\n', re.I)
 _SAMPLE_LENGTH = 50_000  # characters in which to look for the separator
+
+# The files that were read last, by path, sheet and content. Several tables may come from one large export, and an
+# audit or a table of scenarios compiles a model many times.
+_recent: dict[tuple[Path, str | None, bytes], Sheet] = {}
+_MAX_RECENT_FILES, _MAX_RECENT_CHARACTERS = 16, 100_000_000
+_LOCK = Lock()
+_MAX_SHARED_CELLS = 100_000
 
 
 def grid_in_place(table: s.Table) -> Grid:
@@ -43,15 +53,36 @@ def find_data_files(file: s.File) -> list[s.Text]:
 def read_file(file: s.Text, sheet: s.Text | None, sources: SourceProvider, naming: str = 'sheet "{}"') -> Sheet:
     """All of a file's cells, or one sheet's. `naming` is how the line that reads it names a sheet."""
     path = sources.resolve(file)
-    if path.suffix.lower() in _WORKBOOKS:
-        from sojourn.compiler.data.workbooks import read_sheet
-
-        name, rows = read_sheet(sources.read_data(file), file, sheet, naming)
-        source = Source(f"{path}[{name}]", "\n".join(", ".join(row).lstrip(", ") for row in rows))
-        return Sheet(source, rows, range(1, len(rows) + 1))
-    if sheet:
+    if sheet and path.suffix.lower() not in _WORKBOOKS:
         raise ModelError(error("table", f"`{file.value}` is not a workbook.", sheet.span, "Leave out `sheet`."))
     content = sources.read_data(file)
+    key = path, sheet.value if sheet else None, sha256(content).digest()
+    with _LOCK:
+        found = _recent.pop(key, None)
+    if found is None:
+        found = (
+            _read_workbook(content, path, file, sheet, naming)
+            if path.suffix.lower() in _WORKBOOKS
+            else _read_text(content, file, sources)
+        )
+    with _LOCK:
+        _recent[key] = found
+        for oldest in list(_recent)[:-1]:
+            size = sum(len(kept.source.text) for kept in _recent.values())
+            if len(_recent) > _MAX_RECENT_FILES or size > _MAX_RECENT_CHARACTERS:
+                del _recent[oldest]
+    return found
+
+
+def _read_workbook(content: bytes, path: Path, file: s.Text, sheet: s.Text | None, naming: str) -> Sheet:
+    from sojourn.compiler.data.workbooks import read_sheet
+
+    name, rows = read_sheet(content, file, sheet, naming)
+    source = Source(f"{path}[{name}]", "\n".join(", ".join(row).lstrip(", ") for row in rows))
+    return Sheet(source, rows, range(1, len(rows) + 1))
+
+
+def _read_text(content: bytes, file: s.Text, sources: SourceProvider) -> Sheet:
     source = decode_data(file, content, sources)
     if rows := split_aligned_lines(source):
         found = Sheet(source, rows, range(1, len(rows) + 1), " ")
@@ -69,6 +100,16 @@ def decode_data(file: s.Text, content: bytes, sources: SourceProvider) -> Source
         raise ModelError(cause if cause.line else error("file", cause.message, file.span, cause.hint)) from None
 
 
+class _Stripped(dict[str, str]):
+    """Cells without the spaces around them. A long file repeats its labels in every row, and here they are shared."""
+
+    def __missing__(self, cell: str) -> str:
+        text = cell.strip()
+        if len(self) < _MAX_SHARED_CELLS or not text[-1:].isdigit():
+            self[cell] = text
+        return text
+
+
 def _read_csv(source: Source) -> Sheet:
     declared = _DECLARED_SEPARATOR.match(source.text)
     text = source.text[declared.end() - 1 :] if declared else source.text
@@ -76,10 +117,10 @@ def _read_csv(source: Source) -> Sheet:
     stream = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")  # a quarter of StringIO's memory
     reader = csv.reader(stream, delimiter=separator, skipinitialspace=True, strict=True)
     padded = not text.isascii() or any(mark in text for mark in ' \t"' if mark != separator)
-    rows, lines = [], []
+    rows, lines, stripped = [], [], _Stripped()
     try:
         for cells in reader:
-            rows.append(list(map(str.strip, cells)) if padded else cells)
+            rows.append(list(map(stripped.__getitem__, cells)) if padded else cells)
             lines.append(reader.line_num)
     except csv.Error:
         span = source.line_span(max(reader.line_num, 1))

@@ -97,7 +97,7 @@ class ColumnReader:
                 self._warn("data-text", row, column, message, "Remove the column, or write numbers.")
             return values
         for row in filled:
-            if row + 1 not in cells:
+            if row + 1 not in cells and (self.lazy or len(self.errors) < _MAX_ERRORS**2):
                 self._report_non_number(texts[row], row + 1, column)
         errors = len(self.errors)
         mark = self._choose_decimal_mark(cells, column)
@@ -116,7 +116,8 @@ class ColumnReader:
         joined = "".join(texts)
         if not re.fullmatch(r"[\d.,eE+-]*", joined, re.ASCII):
             return None
-        formats = {getattr(text, "currency", type(text) is numerals.ShownAsPercent) for text in texts}
+        formatted = () if self.grid.separator else texts  # only a workbook's cells have formats
+        formats = {getattr(text, "currency", type(text) is numerals.ShownAsPercent) for text in formatted}
         if len(formats) > 1 or (self.per != 1 and True in formats):
             return None
         mark = "," if "," in joined else "."

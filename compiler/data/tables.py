@@ -38,7 +38,7 @@ class LoadedTable:
     order: Sequence[int]  # each of the table's rows in `grid`, from 0 below the header
     warnings: Sequence[Diagnostic]
     when_read: Mapping[Column, Sequence[Diagnostic]]  # what is wrong with a column, but only if the model reads it
-    text_columns: Collection[Column]
+    text_columns: Collection[Column]  # of a table with `key` or `where`: those without any number
     first_is_label: bool  # whether its first column of values is one such as `year`, which nobody means to read
 
 
@@ -81,7 +81,15 @@ def advise_on_keys(line: s.Table, sources: SourceProvider, quoted: Collection[st
 
 
 def _make_advisor(sheet: Sheet | None, quoted: Collection[str]) -> Advisor:
-    return Advisor(sheet, lambda line: _load(line, sheet, Terms(), quoted))
+    def try_line(line: s.Table) -> None:
+        # With `key`, a file's values are no reason to refuse it, so they need not be read.
+        if line.file and line.key:
+            _, rows = arrange_rows(line, select_rows(line, find_grid(line, sheet)), quoted)
+            if not rows.repeats.any() and not all(key.named for key in rows.keys):
+                return
+        _load(line, sheet, Terms(), quoted)
+
+    return Advisor(sheet, try_line)
 
 
 def _check_clauses(line: s.Table) -> None:
@@ -135,6 +143,8 @@ class _TableBuilder:
         # Of the rows that share a name one is kept, to say so where it is read.
         kept = np.flatnonzero(~rows.repeats) if self._named else np.arange(len(rows.order))
         places = [at for at in range(len(header)) if all(key.column != at for key in rows.keys)]
+        if rows.repeats.any() and not self._named and len(places) > 1 and not (line.key or line.where):
+            raise _table_error(*self._describe_repeat(int(np.argmax(rows.repeats))))
         columns = [column for at in places for column in self._read_column(at, kept)]
         columns.sort(key=lambda column: not column.numbered)
         keys = [key.take(kept) for key in rows.keys]
@@ -148,7 +158,10 @@ class _TableBuilder:
         self._reader.raise_errors()
         key_columns = []
         for key in keys:
-            starts = np.array([float(terms.code(text)) for text in key.texts]) if key.named else key.starts
+            starts = key.starts
+            if key.named:
+                codes = {text: float(terms.code(text)) for text in dict.fromkeys(key.texts)}
+                starts = np.fromiter(map(codes.__getitem__, key.texts), float, len(key.texts))
             column = Column(line.name.name, header[key.column], starts)
             key_columns.append(KeyColumn(column, tuple(key.texts), starts if key.named else key.ends, key.named))
         labels = tuple(map(", ".join, zip(*(key.texts for key in keys), strict=True)))
@@ -179,21 +192,21 @@ class _TableBuilder:
             return Column(self._line.name.name, name, cells, numbered, faults | repeated)
 
         is_fixed = at in self._selection.filtered and len(set(texts)) == 1 and len(self._selection.header) > 2
-        is_text = at in reader.text_columns
+        is_text = at in reader.text_columns or (self._selective and not any(texts))
         columns = [
             make(name, values, numbered=not (is_fixed or (is_text and bool(self._line.key or self._line.where))))
         ]
         for suffix, end in zip(("_low", "_high"), ends, strict=False):
             if name + suffix not in self._selection.header:
                 columns.append(make(name + suffix, reader.read_column(end, at), numbered=False))
-        if is_text:
-            self._text_columns.add(columns[0])
         if self._line.file:
             grid.warnings.extend(_check_column_scale(name, texts, grid.span(0, at), self._per))
         if self._selective:
             found = [*reader.errors[counts[0] :][:1], *(w for w in grid.warnings[counts[1] :] if w.code != "data-text")]
             del reader.errors[counts[0] :], grid.warnings[counts[1] :]
             self._when_read |= dict.fromkeys(columns, found)
+        if is_text and (self._line.key or self._line.where):
+            self._text_columns.add(columns[0])
         return columns
 
     def _find_repeated_names(self, kept: Any) -> dict[int, tuple[str, str]]:
@@ -243,6 +256,7 @@ class _TableBuilder:
         found = [fault for text, span in grid.remarks for fault in check_stated_scale("This line", text, span, per)]
         if self._selective or self._line.cells:  # a long footer speaks of many things
             stated = (scale for text in (*grid.rows[0], *dict(grid.remarks)) for scale in find_scales(text))
+            found.sort(key=lambda fault: (not re.search(r"\bper\b", fault.span.text, re.I), fault.span.start))
             found = [] if any(scale.is_applied_by(per) for scale in stated) else found[:1]
         yield from found
         header = self._selection.header
@@ -271,7 +285,8 @@ def _is_label(column: Column) -> bool:
 
 def _split_estimates(texts: list[str]) -> list[list[str]]:
     """The column alone, or if it has cells such as `0.12 (0.08-0.17)`, its estimates, low ends and high ends."""
-    found = {text: parts for text in set(texts) if text.endswith((")", "]")) and (parts := split_estimate(text))}
+    candidates = set(texts) if re.search(r"[)\]]", "".join(texts)) else ()
+    found = {text: parts for text in candidates if (parts := split_estimate(text))}
     if not found:
         return [texts]
     return [list(part) for part in zip(*(found.get(text, (text, "", "")) for text in texts), strict=True)]
