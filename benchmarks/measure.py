@@ -17,6 +17,7 @@ ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYT
 class Cost:
     seconds: float
     megabytes: float
+    processor_seconds: float = 0.0  # which other work on the machine disturbs less
 
 
 def once(command):
@@ -27,7 +28,8 @@ def once(command):
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, command)
-    return Cost(time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return Cost(time.perf_counter() - start, megabytes, usage.ru_utime + usage.ru_stime)
 
 
 def compare(*commands, rounds=5):

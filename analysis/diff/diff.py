@@ -102,8 +102,8 @@ def run_diff(old: CheckedModel, new: CheckedModel, options: DiffOptions, executo
         hint = "Look for options that tie, of which the first is taken, and for a formula at the edge of a `floor`."
         warnings.append(warning("unexplained", message, hint=hint))
 
-    groups = after.groups_with(before)
-    arms = sorted(after.rows | before.rows, key=lambda arm: groups.index(arm[0]))
+    groups = {group: place for place, group in enumerate(after.groups_with(before))}
+    arms = sorted(after.rows | before.rows, key=lambda arm: groups[arm[0]])
     differences = {arm: after.minus(before, arm) for arm in arms}
     shared = [arm for arm in after.rows if arm in before.rows]
     reranked = {arm for arm in shared if _standing(before.rows[arm]) != _standing(after.rows[arm])}

@@ -66,7 +66,8 @@ class IntermediateModels:
 
     def __init__(self, pairing: Pairing, runner: VersionRunner) -> None:
         self.pairing, self._runner = pairing, runner
-        self._scenarios = {each.name.name for each in (*pairing.old.model.scenarios, *pairing.new.model.scenarios)}
+        applied = (*pairing.old.model.scenarios, *pairing.new.model.scenarios)
+        self._scenarios = {each.family or each.name.name for each in applied}
         self._results: dict[Applied, VersionResults | None] = {}
         self._portable_lines: dict[int, s.Statement] = {}
         self.changed = list(self._find_changed(pairing.pairs))

@@ -165,7 +165,7 @@ def _value_field(line: s.Param, name: s.Name) -> str:
 
 def _every_field(line: s.Statement, version: ModelVersion) -> dict[str, LineField | None]:
     """Compare a line with no rule of its own field by field, so that no part of a new statement is overlooked."""
-    compared_elsewhere = {"span", "body", "notes", "label", "family", "factors"}
+    compared_elsewhere = {"span", "body", "notes", "label", "family", "factors", "override"}
     if isinstance(line, s.Declaration | s.Set):
         compared_elsewhere.add("name")
     fields: dict[str, LineField | None] = {}

@@ -17,11 +17,12 @@ from sojourn.grammar.diagnostics import NOWHERE, Span
 from sojourn.grammar.model_printer import print_line
 
 Lines = tuple[s.Statement, ...]
+_ORDERED = (s.Set, s.For)  # their order has a meaning: which value is read, and how members are named
 
 
 @dataclass(eq=False)
 class LinePair:
-    """A line in each version, or in only one. A node's `set` lines are one pair if their order changed."""
+    """A line in each version, or in only one. A node's `set` or `for` lines are one pair if their order changed."""
 
     where: tuple[str, ...]
     old: Lines
@@ -68,7 +69,9 @@ class Pairing:
                 yield Change.between(where, old.name.name, new.name.name, old.span, new.span)
 
     def _pair_children(self, where: tuple[str, ...], old: s.Statement, new: s.Statement) -> list[LinePair]:
-        before, after = ([line for line in node.body if not isinstance(line, s.Set | s.Title)] for node in (old, new))
+        before, after = (
+            [line for line in node.body if not isinstance(line, (*_ORDERED, s.Title))] for node in (old, new)
+        )
         partners = self._match(before, after)
         pairs = []
         for index, line in enumerate(before):
@@ -78,13 +81,15 @@ class Pairing:
                 pairs.append(_unmatched(where, (line,), ()))
         taken = set(partners.values())
         pairs += [_unmatched(where, (), (line,)) for index, line in enumerate(after) if index not in taken]
-        return pairs + self._pair_set_lines(where, old, new)
+        return pairs + [pair for kind in _ORDERED for pair in self._pair_in_order(kind, where, old, new)]
 
-    def _pair_set_lines(self, where: tuple[str, ...], old: s.Statement, new: s.Statement) -> list[LinePair]:
-        before, after = old.lines(s.Set), new.lines(s.Set)
+    def _pair_in_order(
+        self, kind: type[s.Set | s.For], where: tuple[str, ...], old: s.Statement, new: s.Statement
+    ) -> list[LinePair]:
+        before, after = old.lines(kind), new.lines(kind)
         if [line.name for line in before] == [line.name for line in after]:
             return [self._pair(where, *lines) for lines in zip(before, after, strict=True)]
-        where = (*where, "set lines")
+        where = (*where, f"{kind.__name__.lower()} lines")
         was, now = ("; ".join(map(print_line, lines)) or None for lines in (before, after))
         change = Change.between(where, was, now, _first_span(before), _first_span(after))
         return [LinePair(where, tuple(before), tuple(after), [change])]
@@ -121,8 +126,8 @@ class Pairing:
         return self._digests[id(line), is_old]
 
     def _body_digest(self, line: s.Statement, version: ModelVersion) -> str:
-        others = sorted(self._digest(inner, version) for inner in line.body if not isinstance(inner, s.Set))
-        return " ".join(others + [self._digest(inner, version) for inner in line.lines(s.Set)])
+        others = sorted(self._digest(inner, version) for inner in line.body if not isinstance(inner, _ORDERED))
+        return " ".join(others + [self._digest(inner, version) for inner in line.body if isinstance(inner, _ORDERED)])
 
     def _pair(self, where: tuple[str, ...], old: s.Statement, new: s.Statement) -> LinePair:
         pair = LinePair((*where, path_segment(new)), (old,), (new,))

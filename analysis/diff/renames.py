@@ -8,13 +8,14 @@ from sojourn.analysis.diff.changes import Change
 from sojourn.analysis.diff.line_fields import canonical_line, line_key
 from sojourn.analysis.diff.versions import ModelVersion
 from sojourn.compiler.binding.unknown import CALLABLE
+from sojourn.compiler.families import PLACEHOLDER
 from sojourn.grammar import syntax as s
 from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.recursion import Recursion, run_recursion
 
 _SEPARATE_NAMESPACES = (s.Strategy, s.Subgroup, s.Scenario)
 # The names of arguments, options and strategies are not a model's names, and `rows` holds none.
-_UNRENAMED_FIELDS = ("span", "keywords", "option", "strategy", "rows", "bases")
+_UNRENAMED_FIELDS = ("span", "keywords", "option", "strategy", "rows", "bases", "factors")
 _Criterion = Callable[["_Usage"], Hashable]  # gives the key by which two names are matched
 
 
@@ -28,7 +29,7 @@ class _Usage:
 
     @property
     def kind(self) -> str:
-        return type(self.line).__name__.lower()
+        return "factor" if isinstance(self.line, s.For) else type(self.line).__name__.lower()
 
 
 def rename_definitions(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
@@ -79,7 +80,11 @@ def rename_arms(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, lis
             replacements[id(line)] = replace(line, name=replace(line.name, name=str(change.new)))
             changes.append(change)
             if kind is s.Strategy:
-                strategies[str(change.old)] = str(change.new)
+                members = [
+                    name for name, each in old.model.declarations.strategies.items() if each.family == change.old
+                ]
+                for name in (str(change.old), *members):
+                    strategies[name] = str(change.new) + name.removeprefix(str(change.old))
     if not changes:
         return old, changes
     file = replace(old.file, body=tuple(replacements.get(id(line), line) for line in old.file.body))
@@ -136,7 +141,7 @@ def _find_usages(version: ModelVersion, names: set[str]) -> dict[str, _Usage]:
         unsafe |= {name.name for name in getattr(line, "parameters", ())}
         for name in names.intersection(_declared(line)):
             usages.setdefault(name, _Usage(line))
-            if not isinstance(line, s.Param | s.Let | s.State):
+            if not isinstance(line, s.Param | s.Let | s.For | s.State):
                 unsafe.add(name)
         parts = (part for formula in line.formulas() for part in formula.walk())
         unsafe |= {name.name for part in parts if isinstance(part, s.Reduction) for name in (part.function, part.index)}
@@ -182,4 +187,6 @@ def _renamed(node: Any, names: Mapping[str, str], strategies: Mapping[str, str] 
     for key, value in vars(node).items():
         if key not in _UNRENAMED_FIELDS and not (key == "name" and isinstance(node, _SEPARATE_NAMESPACES)):
             fields[key] = yield _renamed(value, names, strategies)
+    if isinstance(node, s.Variant) and node.label and node.lines(s.For):
+        fields["label"] = PLACEHOLDER.sub(lambda shown: f"{{{names.get(shown[1], shown[1])}}}", node.label)
     return replace(node, **fields)

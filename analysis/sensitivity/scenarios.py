@@ -10,7 +10,7 @@ from sojourn.analysis.executor import Executor
 from sojourn.analysis.psa.psa import Psa, PsaOptions, run_psa
 from sojourn.analysis.selection import Names, list_names, select_arms
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.analysis.validation.validate import check_model, find_scenario_diagnostics
+from sojourn.analysis.validation.validate import check_scenarios, find_scenario_diagnostics
 from sojourn.compiler.scenarios import unknown_scenario_error
 from sojourn.grammar.diagnostics import Diagnostic, ModelError
 
@@ -59,12 +59,8 @@ class Scenarios:
 def run_scenarios(model: CheckedModel, options: ScenariosOptions, executor: Executor) -> Scenarios:
     """Check and run each scenario of a model that is loaded without one. An error in any raises `ModelError`."""
     names = _select_scenarios(model, options.only)
-    reports = {
-        name: check_model(
-            replace(model.request, scenarios=tuple(names[: place + 1]) if options.cumulative else (name,))
-        )
-        for place, name in enumerate(names)
-    }
+    runs = [tuple(names[: place + 1]) if options.cumulative else (name,) for place, name in enumerate(names)]
+    reports = dict(zip(names, check_scenarios(model.request, runs), strict=True))
     added = find_scenario_diagnostics(reports, model.diagnostics)
     models = [model, *(report.model for report in reports.values() if report.model)]
     if len(models) <= len(reports):

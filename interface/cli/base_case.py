@@ -77,6 +77,7 @@ def trace(
     strategy: o.Strategies = None,
     subgroup: o.Subgroups = None,
     chain: o.Chains = None,
+    everyone: o.All = False,
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
@@ -96,7 +97,7 @@ def trace(
             preflight.traces(run_trace(people=_TRIAL_PEOPLE))
         traces = run_trace(people=people)
         preflight.traces(traces)
-        job.deliver(traces, traces.plot)
+        job.deliver(traces, traces.plot, everyone=everyone)
 
 
 def matrix(

@@ -14,6 +14,7 @@ from sojourn.results.headings import run_heading
 from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.passes.expansion import needed_trackers
 
+_MAX_TITLES = 6  # of the arms that share a matrix
 _MAX_GRID_STATES = 12  # with more states, the moves are listed
 
 
@@ -59,7 +60,8 @@ class MatrixResult(Result):
         what = "Transition probabilities" if self._stage is None else f"Transition probabilities at stage {self._stage}"
         blocks: list[TextBlock] = [run_heading(self._model)]
         for same in alike.values():
-            whose = "; ".join(matrix.run.title for matrix in same)
+            titles = [matrix.run.title for matrix in same[:_MAX_TITLES]]
+            whose = "; ".join(titles) + (f"; and {len(same) - len(titles):,} more" if len(same) > len(titles) else "")
             if len(alike) == 1 and len(same) > 1:
                 whose = "the same in every arm shown"
             blocks.append(self._table(join_parts(": ", what, whose), same[0]))

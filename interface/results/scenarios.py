@@ -23,10 +23,23 @@ class ScenariosResult(Result):
         self._cases, self._cumulative = scenarios.cases, scenarios.cumulative
 
     def _json(self) -> dict[str, Any]:
-        record: dict[str, Any] = {"scenarios": list(map(_case_json, self._cases)), "cumulative": self._cumulative}
+        record: dict[str, Any] = {"scenarios": list(map(self._case_json, self._cases)), "cumulative": self._cumulative}
         if psa := self._cases[0].psa:
             record |= {"draws": psa.sample.summary.all.count, "seed": psa.sample.job.seed}
         return record
+
+    def _case_json(self, case: ScenarioCase) -> dict[str, Any]:
+        record: dict[str, Any] = {"scenario": case.name, "label": case.label, "applied": list(case.applied)}
+        declared = self._model.declarations.scenarios.get(case.name or "")
+        record |= {
+            "family": declared.family if declared else None,
+            "factors": dict(declared.factors) if declared else {},
+        }
+        if case.psa is None:
+            return record | incremental.results_json(case.analysis)
+        counts = case.psa.sample.summary
+        record["invalid_draws"] = counts.all.count - counts.kept.count
+        return record | incremental.results_json(case.analysis, partial(psa_row_json, case.psa))
 
     def _sheets(self) -> list[Sheet]:
         sheets = [summary_sheet(c.psa) if c.psa else incremental.results_sheet(c.analysis) for c in self._cases]
@@ -60,12 +73,3 @@ class ScenariosResult(Result):
             criterion = incremental.criterion_phrase(base) if len(wtps) == 1 else "at each row's willingness to pay"
             notes.append(f"Strategies are judged {criterion}.")
         return [run_heading(self._model), scenario_table(self._cases, groups), " ".join(notes)]
-
-
-def _case_json(case: ScenarioCase) -> dict[str, Any]:
-    record: dict[str, Any] = {"scenario": case.name, "label": case.label, "applied": list(case.applied)}
-    if case.psa is None:
-        return record | incremental.results_json(case.analysis)
-    counts = case.psa.sample.summary
-    record["invalid_draws"] = counts.all.count - counts.kept.count
-    return record | incremental.results_json(case.analysis, partial(psa_row_json, case.psa))

@@ -6,12 +6,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from sojourn.analysis.cea.contenders import MANY
 from sojourn.analysis.cea.trace import ArmTrace, Trace
 from sojourn.analysis.formatting import ColumnFormat, format_columns, join_parts, json_number
 from sojourn.analysis.selection import arm_title, subgroup_label
+from sojourn.grammar.wording import plural
 from sojourn.render.output import PathLike
 from sojourn.render.sheets import CellValue, Sheet
-from sojourn.render.text import TextBlock, TextTable
+from sojourn.render.text import Room, TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.factors import arm_json
 from sojourn.results.headings import run_heading
@@ -100,13 +102,41 @@ class TraceResult(Result):
         return [Sheet("Trace", [*TRACE_COLUMNS, *states, *self._payoffs, *measures, *parts], rows)]
 
     def _blocks(self) -> Sequence[TextBlock]:
+        return self._blocks_for(self._trace.arms)
+
+    def _short_blocks(self, room: Room) -> Sequence[TextBlock]:
+        """Of many traces, those of each family's first member, unless members were asked for."""
+        options, program, traces = self._trace.options, self._model.program, self._trace.arms
+        if len(traces) <= MANY:
+            return self._blocks()
+        firsts = {arm.family: arm.strategy for arm in reversed(program.arms)}
+        first_groups = {group.family: group.name for group in reversed(program.subgroups)}
+
+        def is_shown(arm: Arm) -> bool:
+            family = program.subgroups_by_name[arm.subgroup].family
+            in_group = options.subgroup or not family or first_groups[family] == arm.subgroup
+            return bool(in_group and (options.strategy or not arm.family or firsts[arm.family] == arm.strategy))
+
+        shown = [traced for traced in traces if is_shown(traced.arm)]
+        if len(shown) in (0, len(traces)):
+            return self._blocks()
+        left_out = plural(len(traces) - len(shown), "trace")
+        return [
+            *self._blocks_for(shown),
+            f"Of each family this shows the first member, and leaves out {left_out}. {room.elsewhere}",
+        ]
+
+    def _blocks_for(self, traces: Sequence[ArmTrace]) -> list[TextBlock]:
+        strategies = {traced.arm.strategy for traced in traces}
         blocks: list[TextBlock] = [run_heading(self._model)]
         people, seed = self._trace.options.people, self._trace.options.seed
         if people is not None:
             blocks.append(f"From {people:,} simulated people and the seed {seed}, scaled to the cohort.")
-        for traced in self._trace.arms:
+        for traced in traces:
             blocks += self._arm_tables(traced)
         for (strategy, chain), measures in self._trace.pooled.items():
+            if strategy not in strategies:
+                continue
             label = "" if strategy == "base" else self._model.declarations.strategies[strategy].title
             title = join_parts(", ", label, chain, "Pooled: measures by cycle")
             blocks.append(_cycle_table(title, [], [], measures))

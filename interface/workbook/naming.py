@@ -47,6 +47,8 @@ class _NamingObserver(LoweringObserver):
         self._constants, self._wtp = constants, model.request.wtp
         self._constant_inputs: dict[Span, Term] = {}  # the input of each plain number
         self._fixed = _find_fixed_names(model)
+        # A factor tells the members apart, so it stays a number in each member's formulas.
+        self._factors = {line.name.span for line in model.declarations.file.walk() if isinstance(line, s.For)}
         self._constant_names = _name_constants(model, self._fixed) if constants else {}
 
     def after_expression(self, formula: s.Formula, term: Term) -> Term:
@@ -68,7 +70,7 @@ class _NamingObserver(LoweringObserver):
         let, name, values = reference.definition.let, reference.name.name, reference.arguments
         if let is None or term.is_text or term.broken or name in self._tracks:
             return term
-        plain = not let.parameters and _is_plain(let.formula)
+        plain = not let.parameters and _is_plain(let.formula) and let.name.span not in self._factors
         if plain and self._constants and name not in self._fixed and not name.startswith("_"):
             return self._input(name, let.name.span, term)
         if isinstance(term, NumberTerm):
@@ -103,8 +105,8 @@ def _name_constants(model: CheckedModel, fixed: set[str]) -> dict[int, str]:
     named = [(payoff.discount, f"discount_{name}") for name, payoff in declarations.payoffs.items()]
     named += [(model.request.wtp or line.wtp, "wtp") for line in declarations.file.lines(s.Compare)]
     named += [(line.size, "cohort") for line in declarations.file.lines(s.Cohort)]
-    for name, subgroup in declarations.subgroups.items():
-        named += [(line.formula, f"weight_{name}") for line in subgroup.lines(s.Weight)]
+    for subgroup in declarations.file.lines(s.Subgroup):
+        named += [(line.formula, f"weight_{subgroup.name.name}") for line in subgroup.lines(s.Weight)]
     for line in declarations.file.walk():
         numbers: list[tuple[s.Formula | None, str]] = []
         if isinstance(line, s.Pay):
@@ -130,7 +132,7 @@ def _name_line(span: Span) -> str:
 
 
 def _find_fixed_names(model: CheckedModel) -> set[str]:
-    """The names that cannot be inputs, since they decide which columns a trace has, or how many items a sum has."""
+    """The names that cannot be inputs, since they decide a trace's columns, a sum's items or a family's members."""
     reads: nx.DiGraph[str] = nx.DiGraph()  # from each let to the names that it reads; "" stands for trackers and limits
     reads.add_node("")
     lines = (*model.declarations.file.walk(), *model.request.overrides)
@@ -143,7 +145,7 @@ def _find_fixed_names(model: CheckedModel) -> set[str]:
                 named = [*parameters[part.function.name][: len(part.arguments) - len(part.keywords)], *part.keywords]
                 for parameter, argument in zip(named, part.arguments, strict=False):
                     reads.add_edges_from((parameter.name, name) for name in names_in(argument))
-        if isinstance(line, s.Let | s.Track | s.Set):
+        if isinstance(line, s.Let | s.Track | s.Set | s.For | s.Where):
             reader = line.name.name if isinstance(line, s.Let) else ""
             parts = (part for formula in line.formulas() for part in formula.walk())
             reads.add_edges_from((reader, part.name) for part in parts if isinstance(part, s.Name))

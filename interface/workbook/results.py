@@ -56,8 +56,11 @@ class ResultsSheet:
             self._working += ["Best so far"] if compares_costs else ["Worth", "Best so far"]
         self._accounts = [f"payoff {index}" for index in range(len(book.program.accounts))]
         shown += self._accounts[len(self._payoffs) :]  # the parts, which would crowd the comparison off the screen
+        factors = {f"factor {name}": name for arm in book.program.arms for name in arm.factors}
+        shown += factors
         self._columns = [*shown, "", *self._working]
         self._titles = {key: each.label for key, each in zip(self._accounts, book.program.accounts, strict=True)}
+        self._titles |= factors
         if compares_costs:
             self._titles["gain"] = gain_label(book.program)
         note = "Each ICER is against the next cheaper strategy on the frontier. The grey columns find that one."
@@ -100,8 +103,8 @@ class ResultsSheet:
         sheet.add()
         if group.label:
             sheet.add(group.label, *[""] * (len(self._columns) - len(self._working) - 1), style="band")
-        weight = next((sub.weight for sub in group.program.subgroups if sub.name == group.subgroup), None)
-        share = self._add_setting(group, "Weight", weight) if weight and not group.pooled else ""
+        weight = None if group.pooled else group.program.subgroups_by_name[group.subgroup].weight
+        share = self._add_setting(group, "Weight", weight) if weight else ""
         wtp_setting = group.arms[0].wtp if group.wtp is not None else None
         wtp = self._add_setting(group, "Willingness to pay", wtp_setting) if wtp_setting else ""
         sheet.heights[sheet.add("Strategy", *map(self._title_cell, self._columns), style="header")] = 32
@@ -152,7 +155,7 @@ class ResultsSheet:
     def _write(self, rows: list[StrategyResult], table: list[_RowCells], first: int) -> None:
         formats = {key: self._number_format(key, table) for key in table[0]}
         for index, (row, cells) in enumerate(zip(rows, table, strict=True)):
-            written: dict[str, Cell] = {}
+            written = {f"factor {name}": Cell(value, style="right") for name, value in row.membership.factors.items()}
             for key, (value, code) in cells.items():
                 code = f'IF({VALID}=1,{self._resolve(code, first + index, first, first + len(rows) - 1)},"invalid")'
                 written[key] = Cell(value, code, "faint" if key in self._working else "right", formats[key])

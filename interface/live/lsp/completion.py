@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 from lsprotocol import types
 from lsprotocol.types import CompletionItemKind as Kind
@@ -9,6 +10,7 @@ from lsprotocol.types import CompletionItemKind as Kind
 from sojourn.compiler.binding.distributions import JOINTS
 from sojourn.compiler.data.tables import read_table
 from sojourn.compiler.declarations import Declarations
+from sojourn.compiler.families import expand_families
 from sojourn.compiler.parts import find_parts
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source, Span
@@ -21,6 +23,7 @@ from sojourn.runtime.ir.terms import Terms
 
 Suggestion = tuple[str, Kind, str]  # the word, its icon, and the detail that is shown beside it
 _PLACEHOLDER = "x"
+_MAX_STRATEGIES = 2000
 _ICONS = {s.Param: Kind.Constant, s.Table: Kind.Struct, s.State: Kind.EnumMember, s.Payoff: Kind.Property}
 
 
@@ -86,8 +89,11 @@ class _Cursor:
                 if typed[0] == "param" or name not in JOINTS:
                     yield name, Kind.Class, ", ".join(entry.signatures)
         elif typed[-1] == "of" and "NUMBER" not in expected:
-            strategies = Declarations(self.document.model.whole, Diagnostics()).strategies
-            yield from ((name, Kind.Class, line.label or "strategy") for name, line in strategies.items())
+            written = Declarations(self.document.model.whole, Diagnostics())
+            strategies = islice(
+                expand_families(written, self.document.request, Diagnostics()).strategies.items(), _MAX_STRATEGIES
+            )
+            yield from ((name, Kind.Class, line.label or "strategy") for name, line in strategies)
         elif "NUMBER" in expected:
             yield from self._in_formula()
         elif typed[0] == "start" or self.words[0].type == "_ARROW":
@@ -132,10 +138,10 @@ class _Cursor:
         if typed[0] == "param":  # it has one value for all stages and people
             yield from self._names((s.Let, s.Param, s.Table))
         elif typed[0] == "outcome":
-            yield from self._names((s.Let, s.Param, s.Table, s.Payoff, s.Outcome))
+            yield from self._names((s.Let, s.For, s.Param, s.Table, s.Payoff, s.Outcome))
         else:
             yield from ((name, Kind.Constant, entry.description) for name, entry in GLOSSARY["clock"].items())
-            yield from self._names((s.Let, s.Param, s.Table, s.Track, s.Trait))
+            yield from self._names((s.Let, s.For, s.Param, s.Table, s.Track, s.Trait))
         if typed[0] == "measure":
             yield from self._names((s.Payoff, s.Measure))
         yield from self._arguments()

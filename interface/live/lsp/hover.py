@@ -6,14 +6,16 @@ from dataclasses import replace
 from lsprotocol import types
 
 from sojourn.analysis.cea.quantities import quantity_labels
+from sojourn.analysis.selection import select_members
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import check_model
+from sojourn.compiler.families import families_of
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span, describe_line
 from sojourn.grammar.files import identify_file
 from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.statements import KEYWORD_DESCRIPTIONS, noun
-from sojourn.grammar.wording import shorten
+from sojourn.grammar.wording import join_names, shorten
 from sojourn.live.glossary import GLOSSARY
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.probe import ValueProbe
@@ -24,7 +26,7 @@ from sojourn.live.lsp.values import describe_by_arm
 from sojourn.live.lsp.words import keyword_at
 
 _MAX_DEFINITIONS = 6
-_VALUED_LINES = (s.Let, s.Param, s.Track, s.Trait, s.Table, s.Measure)
+_VALUED_LINES = (s.Let, s.For, s.Param, s.Track, s.Trait, s.Table, s.Measure)
 _VALUED_NAMESPACES = ("name", "column", "argument", "function", "clock", "rest")
 
 
@@ -74,6 +76,8 @@ def _is_top_level(document: Document, mention: Mention) -> bool:
 def _has_value(document: Document, mention: Mention) -> bool:
     if mention.formula is None or mention.key.namespace not in _VALUED_NAMESPACES:
         return False
+    if isinstance(mention.line, s.For | s.Where):  # they are worked out before any arm
+        return False
     if mention.declares:
         return isinstance(mention.line, s.Let | s.Param | s.Track | s.Trait)
     declarations = document.symbols.declarations(mention)
@@ -86,6 +90,8 @@ def _probe(document: Document, mention: Mention) -> ValueProbe | None:
         return None
     owner = _enclosing_section(document, mention)
     scenario = owner.name.name if isinstance(owner, s.Scenario) else None
+    if scenario and document.report.model:  # of a family, the first member
+        scenario = select_members("scenario", scenario, families_of(document.report.model.declarations.scenarios))[0]
     report = check_model(replace(document.request, scenarios=(scenario,))) if scenario else document.report
     if report.model is None:
         return None
@@ -118,6 +124,7 @@ def _describe_mention(document: Document, mention: Mention) -> list[str]:
             blocks = _describe_declaration(document, mention, declarations)
         model = document.report.model if any(isinstance(other.line, s.Param) for other in declarations) else None
         blocks += [_describe_param(model, name)] if model else []
+        blocks += _describe_members(document.report.model, mention) if document.report.model else []
     if probe:
         blocks += _describe_values(mention, probe)
     elif _has_value(document, mention):
@@ -147,7 +154,7 @@ def _describe_values(mention: Mention, probe: ValueProbe) -> list[str]:
         blocks.append(f"`{mention.formula.span.text}`:")
     elif mention.declares:
         blocks.append("Wherever it is read:" if probe.name else "Where this definition applies:")
-    return [*blocks, "\n".join(lines)]
+    return [*blocks, "\n".join(lines), "Only some members of each large family were tried." if probe.is_sample else ""]
 
 
 def _describe_declaration(document: Document, mention: Mention, declarations: list[Mention]) -> list[str]:
@@ -175,6 +182,19 @@ def _enclosing_section(document: Document, mention: Mention) -> s.Declaration | 
 def _describe_section(document: Document, mention: Mention) -> str:
     owner = _enclosing_section(document, mention)
     return f", in the {noun(owner)} {owner.name.name}" if owner else ""
+
+
+def _describe_members(model: CheckedModel, mention: Mention) -> list[str]:
+    """For a family's name, its members."""
+    declarations = model.declarations
+    kinds = {
+        "strategy": declarations.strategies,
+        "subgroup": declarations.subgroups,
+        "scenario": declarations.scenarios,
+    }
+    declared = families_of(kinds.get(mention.key.namespace, {}))
+    members = [name for name, family in declared.items() if family == mention.key.name]
+    return [f"A family of {len(members):,}: {join_names(members, most=5)}."] if members else []
 
 
 def _describe_param(model: CheckedModel, name: str) -> str:

@@ -1,12 +1,13 @@
 """Find the values of one place in a model's text, for a hover: lower the model again, and observe each use of it."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.binding.observer import LoweringObserver, Parts, Reference
 from sojourn.compiler.binding.scope import CacheEntry
 from sojourn.compiler.declarations import Declarations
+from sojourn.compiler.families import sample_members
 from sojourn.compiler.lowering.arms import live_steps, lower_observed
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Span, describe_line
@@ -14,6 +15,7 @@ from sojourn.runtime.ir import program as p
 from sojourn.runtime.ir.constraints import Constraint, Role
 from sojourn.runtime.ir.terms import DEPENDENCIES, Term, Terms
 
+_MAX_ARMS = 24  # with more, a hover tries only some members of each family, to answer in time
 _SEEN = Span(NOWHERE.source, -1, -1)  # marks the parts of a constraint that the probe added
 
 
@@ -107,19 +109,25 @@ class ValueProbe:
     def __init__(self, model: CheckedModel, span: Span, name: str | None = None) -> None:
         self.model, self.span, self.name = model, span, name
         observer = _ValueObserver(model.declarations, span, name)
-        program = lower_observed(model, model.graph, observer)
+        declarations = model.declarations
+        if len(model.program.arms) > _MAX_ARMS:
+            strategies = {name: declarations.strategies[name] for name in sample_members(declarations.strategies)}
+            subgroups = {name: declarations.subgroups[name] for name in sample_members(declarations.subgroups)}
+            declarations = declarations.with_members(strategies, subgroups, declarations.scenarios)
+        program = lower_observed(replace(model, declarations=declarations), model.graph, observer)
+        self.is_sample = len(program.arms) < len(model.program.arms)  # whether members of families are left out
         self.inputs = program.inputs  # with which to evaluate the terms, as they are not those of the model's Program
         self.outside_arms = list(observer.outside_arms)  # its terms in params, outcomes and targets
         self.definitions = observer.definitions  # those that a name at `span` resolves to
+        real_arms = {(arm.subgroup, arm.strategy): arm for arm in model.program.arms}
+        pairs = ((real_arms[arm.subgroup, arm.strategy], arm) for arm in program.arms)
         self.arms = {
-            real: list(self._in_arm(real, arm, program.subgroups))
-            for real, arm in zip(model.program.arms, program.arms, strict=True)
+            real: list(self._in_arm(real, arm, program.subgroups_by_name[arm.subgroup])) for real, arm in pairs
         }
 
-    def _in_arm(self, real: p.Arm, arm: p.Arm, subgroups: Sequence[p.Subgroup]) -> Iterator[Occurrence]:
+    def _in_arm(self, real: p.Arm, arm: p.Arm, subgroup: p.Subgroup) -> Iterator[Occurrence]:
         """`real` is the arm in the model's own Program, where runs that `arm` keeps apart may be merged."""
-        weights = [subgroup.weight for subgroup in subgroups if subgroup.name == arm.subgroup]
-        for term in self._in_constraints([arm.cohort, arm.wtp, *weights]):
+        for term in self._in_constraints([arm.cohort, arm.wtp, subgroup.weight]):
             yield Occurrence(term, "at the start")
         for term, step, _ in self._in_steps(arm.tree):
             place = f"under {describe_line(self._branch(step).span, self.span)}" if step.parent >= 0 else "at the start"

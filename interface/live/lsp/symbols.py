@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from sojourn.compiler.data.filters import list_column_names
+from sojourn.compiler.families import PLACEHOLDER
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Source, Span
 
@@ -133,6 +134,7 @@ class Symbols:
 
         if isinstance(line, s.Strategy | s.Subgroup | s.Scenario):
             declare(line.name, type(line).__name__.lower())
+            self._visit_label(line)
         elif isinstance(line, s.State | s.Group):
             declare(line.name, "state", _chain_name(parent))
         elif isinstance(line, s.Payoff) and line.is_part:
@@ -153,6 +155,13 @@ class Symbols:
         if isinstance(line, s.Table):
             for name in (name for formula in line.column_formulas for name in list_column_names(formula)):
                 self.mentions.append(Mention(name.span, SymbolKey("column", name.name, line.name.name), line))
+
+    def _visit_label(self, family: s.Variant) -> None:
+        """A family's label names its factors, between braces."""
+        factors, span = {line.name.name for line in family.lines(s.For)}, family.span
+        for shown in PLACEHOLDER.finditer(span.source.text, span.start, span.end):
+            if (name := unicodedata.normalize("NFC", shown[1])) in factors:
+                self.mentions.append(Mention(Span(span.source, *shown.span(1)), SymbolKey("name", name), family))
 
     def _visit_used_names(self, context: _Context) -> None:
         line = context.line

@@ -150,7 +150,7 @@ class _ArmValues:
         if index not in self._cohorts:
             program, run = self.model.program, self.arm.runs[index]
             evaluator = program.inputs.base
-            choices = self.model.base_case.choices[program.arms.index(self.arm)]
+            choices = self.model.base_case.choices[program.arm_index[self.arm]]
             tree = ArmTree(program, self.arm, evaluator, choices)
             # Options that are not the best have values too, so follow them all, unless that would change a `count`.
             start = tree.arrivals(every_option=not run.reads_population)[index]

@@ -1,6 +1,6 @@
 """A diff in words and tables, short enough for a terminal."""
 
-from collections import Counter
+from collections import ChainMap, Counter
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
@@ -16,8 +16,10 @@ from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.incremental import STATUS_WORDS, icer_text
 
 _MAX_ROWS = 25
+_MAX_CHANGED_ARMS = 50  # with more, the best and those on a frontier go first
 _MAX_CHANGES_PER_TABLE = 6  # of one of the model's tables
 _MAX_ARMS_IN_FULL = 4
+_MAX_LABELS = 12
 _SEE_FULL_OUTPUT = "`-o FILE.xlsx` and `--json` give everything."
 
 
@@ -118,19 +120,29 @@ def _brief_results(diff: Diff, arms: Sequence[ArmKey]) -> list[TextBlock]:
     has_icers = any(side.rows[arm].status for side in (diff.before, diff.after) for arm in arms)
     shown, others = diff.changed_payoffs[:2], diff.changed_payoffs[2:]
     formats = {name: ColumnFormat([diff.differences[arm][name] for arm in changed], 4) for name in shown}
-    cells = {}
-    for arm in changed:
+    cells, listed = {}, set(changed)
+    if len(changed) > _MAX_CHANGED_ARMS:
+        listed = set(
+            sorted(changed, key=lambda arm: min(_rank(diff.before.rows[arm]), _rank(diff.after.rows[arm])))[:_MAX_ROWS]
+        )
+    for arm in (arm for arm in changed if arm in listed):
         old, new = diff.before.rows[arm], diff.after.rows[arm]
         icers = [_icer_cell(old), _icer_cell(new)] if has_icers else []
         cells[arm] = [new.label, *(_difference_cell(diff, arm, name, formats[name]) for name in shown), *icers]
     rows = _under_group_headings(diff, cells)
     header = ["Strategy", *(labels[name] for name in shown), *(["Old ICER", "New ICER"] if has_icers else [])]
-    notes = []
+    notes = (
+        [f"And {plural(len(changed) - len(listed), 'more row')} that changed."] if len(listed) < len(changed) else []
+    )
     if len(changed) < len(arms):
         notes.append(f"The same in {plural(len(arms) - len(changed), 'other row')}.")
     if others:
         notes.append(f"Also changed: {', '.join(labels[name] for name in others)}.")
     return [TextTable("Results: new less old", header, rows), " ".join([*notes, _SEE_FULL_OUTPUT])] if rows else []
+
+
+def _rank(row: StrategyResult) -> tuple[bool, bool]:
+    return not row.best, row.status != "frontier"
 
 
 def _outcomes_table(diff: Diff) -> list[TextBlock]:
@@ -256,12 +268,15 @@ def _with_sign(value: float, write: ColumnFormat) -> str:
 
 def _join_labels(rows: Sequence[StrategyResult], separator: str = " or ") -> str:
     """List strategies by their labels, or say `none`."""
-    return separator.join(row.label for row in rows) or "none"
+    labels = [row.label for row in rows]
+    if len(labels) > _MAX_LABELS:
+        labels[_MAX_LABELS - 1 :] = [f"{len(labels) - _MAX_LABELS + 1:,} more"]
+    return separator.join(labels) or "none"
 
 
 def _group_label(diff: Diff, group: GroupKey) -> str:
     """A subgroup's title, from the new version if it is there. It is empty in a model without subgroups."""
     if group == POOLED:
         return "Pooled"
-    subgroups = diff.renamed_old.declarations.subgroups | diff.new.declarations.subgroups
+    subgroups = ChainMap(diff.new.declarations.subgroups, diff.renamed_old.declarations.subgroups)
     return subgroups[group].title if group else ""
