@@ -38,5 +38,5 @@ def simulate_histories(
             traits = {name: np.broadcast_to(everyone(term), people).tolist() for name, term in drawn.items()}
         for person, episodes in enumerate(observer.lives):
             histories.append(PersonHistory(arm, person + 1, {name: traits[name][person] for name in traits}, episodes))
-    subgroups = [subgroup.name for subgroup in model.program.subgroups]
-    return sorted(histories, key=lambda history: (subgroups.index(history.arm.subgroup), history.person))
+    subgroups = {subgroup.name: place for place, subgroup in enumerate(model.program.subgroups)}
+    return sorted(histories, key=lambda history: (subgroups[history.arm.subgroup], history.person))

@@ -25,12 +25,12 @@ class StandardErrors:
 
         The `weights` may end with the payoffs.
         """
-        contrast = np.zeros((len(self.group.arms), len(self.group.program.accounts)))
-        contrast[strategy, : len(weights)] += weights
-        if against is not None:
-            contrast[against, : len(weights)] -= weights
-        variance = contrast.ravel() @ self.covariances @ contrast.ravel()
-        gross = np.abs(contrast.ravel()) @ np.abs(self.covariances) @ np.abs(contrast.ravel())
+        signs = {strategy: 1} if against is None else {strategy: 1, against: -1}
+        accounts = len(self.group.program.accounts)
+        totals = [index * accounts + account for index in signs for account in range(len(weights))]
+        contrast = np.concatenate([sign * weights for sign in signs.values()]) * (strategy != against)
+        covariances = self.covariances[np.ix_(totals, totals)]
+        variance, gross = contrast @ covariances @ contrast, np.abs(contrast) @ np.abs(covariances) @ np.abs(contrast)
         return math.sqrt(variance) if variance > 1e-14 * gross else 0.0
 
     def of_payoffs(self, strategy: int, against: int | None = None) -> list[float]:

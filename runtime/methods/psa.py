@@ -84,7 +84,9 @@ class PsaJob:
     @cached_property
     def simulation(self) -> SimulationRun:
         """The microsimulation that each draw runs, if there are `people`."""
-        return SimulationRun(self.program, self.arms, self.choices, self.seed)
+        run = SimulationRun(self.program, self.arms, self.choices, self.seed)
+        run.check_size()
+        return run
 
     @property
     def drawn(self) -> list[int]:

@@ -14,6 +14,7 @@ from sojourn.grammar.sources import SourceProvider
 from sojourn.live.lsp import handlers
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.rename import plan_rename
+from sojourn.runtime.engines.microsimulation import runs
 
 COMMON = """
 horizon 4 years
@@ -279,3 +280,13 @@ def test_renaming_a_factor_renames_it_in_the_label():
     places = plan_rename(document, MODEL.index("dose in"), "amount")
     assert len(places) == MODEL.count("dose")
     assert {span.text for _, span in places} == {"dose"}
+
+
+def test_a_family_too_large_to_simulate_is_still_checked(monkeypatch):
+    monkeypatch.setattr(runs, "_MAX_VARIABLES", 4)
+    monkeypatch.setattr(runs, "_PILOT_ARMS", 2)
+    text = "payoff v\ntrait t ~ uniform(1, 2)\nstrategy S\n    for x in 1 .. 5\n    v = t / x"
+    with pytest.raises(sojourn.ModelError, match="S_5"):
+        sojourn.loads(text.replace("t / x", "t / (x - 5)"))
+    with pytest.raises(sojourn.ModelError, match="more than its limit of 4"):
+        sojourn.loads(text).simulate(people=10)

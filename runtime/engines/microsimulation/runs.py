@@ -13,6 +13,7 @@ from itertools import groupby
 
 import numpy as np
 
+from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.microsimulation.arm import ArmOutput, Microsimulation, pathway_key
 from sojourn.runtime.engines.microsimulation.observers import CycleCounter, CycleSums, SimulationObserver
@@ -25,7 +26,9 @@ from sojourn.runtime.ir.terms import PERSON
 
 BASE_CASE = range(1)  # the draws of a simulation of the base case; a PSA's are numbered from 1
 _MAX_BLOCK_SIZE = 2**16
+_MAX_VARIABLES = 6000  # of one subgroup's strategies together, whose covariances grow with the square of this
 _PILOT_PEOPLE, _FIRST_PEOPLE = 2000, 16
+_PILOT_ARMS = 500  # at a time, which bounds the memory
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,18 @@ class SimulationRun:
         personal = sum(bool(term.flags & PERSON) for term in self.program.terms)
         values = min(personal, 2000) + 3 * self.variable_count * max(map(len, self.subgroups))
         return 1 << max(min(_MAX_BLOCK_SIZE, MAX_VALUES // (values + 20)), 64).bit_length() - 1
+
+    def check_size(self) -> None:
+        """Refuse more strategies than the errors of their differences can be kept for."""
+        strategies, most = max(map(len, self.subgroups)), _MAX_VARIABLES // max(self.variable_count, 1)
+        if strategies > most:
+            message = (
+                f"A simulation sets every strategy against every other, and this model's {strategies:,} are more than "
+                f"its limit of {most:,}."
+            )
+            raise ModelError(
+                error("limit", message, hint="Give the families fewer members, with `where` or larger steps.")
+            )
 
     def blocks(self, people: int) -> list[range]:
         """Split this many people into blocks of about equal size."""
@@ -201,6 +216,9 @@ class SimulationJob:
     keep: int  # how many people, from the first on, have their variables kept individually
     by_cycle: bool = False  # whether to sum the head counts and payoffs by cycle
 
+    def __post_init__(self) -> None:
+        self.simulation.check_size()
+
     def run(self, people: range) -> tuple[SimulationBlock, Violations]:
         """Simulate these people, and also give the violations, which a worker does not send back."""
         base = self.simulation.program.inputs.base
@@ -219,10 +237,22 @@ class SimulationJob:
 
 def run_pilot(program: Program) -> Violations:
     """The violations that a small simulation meets. It replaces the base case's checks if there is no cohort."""
-    simulation = SimulationRun(program, program.arms, (None,) * len(program.arms), 0)
+
+    def simulate(people: int) -> Violations:
+        base = program.inputs.base
+        violations = Violations.for_batch(base)
+        for first in range(0, len(program.arms), _PILOT_ARMS):
+            arms = program.arms[first : first + _PILOT_ARMS]
+            list(
+                SimulationRun(program, arms, (None,) * len(arms), 0).variables(
+                    base, BASE_CASE, range(people), violations
+                )
+            )
+        return violations
+
     if any(run.chain.until for arm in program.arms for run in arm.runs):
         # A condition that never holds takes everyone through the most cycles, which is cheaper to learn from a few.
-        first = SimulationJob(simulation, 0).run(range(_FIRST_PEOPLE))[1]
+        first = simulate(_FIRST_PEOPLE)
         if any(violation.context.cause is Cause.TOO_MANY_CYCLES for violation in first.by_place.values()):
             return first
-    return SimulationJob(simulation, 0).run(range(_PILOT_PEOPLE))[1]
+    return simulate(_PILOT_PEOPLE)
