@@ -134,15 +134,15 @@ def _describe_mention(document: Document, mention: Mention) -> list[str]:
 
 def _describe_result(document: Document, mention: Mention) -> list[str]:
     """An outcome, or a total that an outcome reads, with its value for each strategy. Nothing for any other name."""
-    model, name = document.report.model, mention.formula
-    if not (model and isinstance(mention.line, s.Outcome) and isinstance(name, s.Name)):
+    model, (namespace, name, owner) = document.report.model, mention.key
+    if not (model and isinstance(mention.line, s.Outcome) and namespace in ("name", "part")):
         return []
-    if name.name not in quantity_labels(model.program) or mention.key.namespace == "argument":
+    name = f"{owner}.{name}" if namespace == "part" else name
+    if name not in quantity_labels(model.program):
         return []
-    if "." in name.name:
-        return [f"part `{name.name}`", describe_result(model, name.name)]
-    declarations = document.symbols.declarations(mention)
-    return [*_describe_declaration(document, mention, declarations), describe_result(model, name.name)]
+    declarations = document.symbols.declarations(mention)  # the part `other` has none
+    heading = _describe_declaration(document, mention, declarations) if declarations else [f"part `{name}`"]
+    return [*heading, describe_result(model, name)]
 
 
 def _describe_values(mention: Mention, probe: ValueProbe) -> list[str]:

@@ -133,7 +133,8 @@ def test_each_scenario_has_its_own_outcomes_also_without_the_comparator_shown():
     assert [case["results"][0]["outcomes"]["needed"] for case in result.to_dict()["scenarios"]] == pytest.approx(
         [200, 100]
     )
-    assert "Tests per death averted" in str(result)
+    (double,) = [line.split() for line in str(result).splitlines() if line.startswith("Double")]
+    assert double[-2:] == ["100", "10"]
 
 
 def test_a_psa_gives_the_value_at_the_means_and_the_points_over_the_draws():
