@@ -179,3 +179,11 @@ class Unreadable(Formula):
     def parts(self) -> tuple[Formula, ...]:
         """The names seen in the text."""
         return self.words
+
+
+@dataclass(frozen=True)
+class Cell(Node):
+    """One cell of a table that is written in the model, without its quotes."""
+
+    text: str
+    formula: Formula | None = None  # if it is one, as `(2 * base)` is

@@ -68,7 +68,7 @@ def outline(source: Source, diagnostics: Diagnostics) -> Iterator[Line]:
         if not line.text:
             continue
         if in_table:
-            last.rows.append(_split_cells(line))
+            last.rows.append(_split_cells(line, is_header=not last.rows))
             continue
         _attach(line, path, diagnostics)
         if len(path) == 2:
@@ -127,12 +127,27 @@ def _too_deep(what: str, span: Span, hint: str) -> ModelError:
     return ModelError(error("limit", f"{what} nest deeper than the limit of {MAX_NESTING}.", span, hint))
 
 
-def _split_cells(line: Line) -> tuple[Cell, ...]:
-    source, start, cells = line.span.source, line.span.start, []
-    for cell in _CELL.finditer(line.text):
-        text = unquote(cell[0]) if re.fullmatch(_QUOTED, cell[0]) else cell[0]
-        cells.append(Cell(text, span=Span(source, start + cell.start(), start + cell.end())))
+def _split_cells(line: Line, *, is_header: bool) -> tuple[Cell, ...]:
+    """A value that opens with a bracket runs to the one that closes it. Names and keys may hold any brackets."""
+    source, start, at = line.span.source, line.span.start, 0
+    cells: list[Cell] = []
+    while cell := _CELL.search(line.text, at):
+        text, at = unquote(cell[0]) if re.fullmatch(_QUOTED, cell[0]) else cell[0], cell.end()
+        if cells and not is_header and cell[0][0] == "(":
+            at = max(at, _find_end_of_brackets(line.text, cell.start()))
+            text = line.text[cell.start() : at]
+        cells.append(Cell(text, span=Span(source, start + cell.start(), start + at)))
     return tuple(cells)
+
+
+def _find_end_of_brackets(text: str, start: int) -> int:
+    """Where the word ends in which the bracket at `start` is closed. If it never is, where the text ends."""
+    depth = 0
+    for mark in _MARKS.finditer(text, start):
+        depth += (mark[0] in "([") - (mark[0] in ")]")
+        if not depth and (word := _CELL.match(text, mark.start())):
+            return word.end()
+    return len(text)
 
 
 def _attach(line: Line, path: list[Line], diagnostics: Diagnostics) -> None:

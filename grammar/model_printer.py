@@ -55,8 +55,12 @@ def _comment_lines(notes: Sequence[str], indent: str) -> Iterator[str]:
             yield f"{indent}// {piece}"
 
 
+def _cell_text(cell: s.Cell) -> str:
+    return cell.text if cell.formula or re.fullmatch(r"[\w.+%-]+", cell.text) else quote(cell.text)
+
+
 def _table_lines(rows: Sequence[Sequence[s.Cell]], indent: str) -> Iterator[str]:
-    texts = [[cell.text if re.fullmatch(r"[\w.+%-]+", cell.text) else quote(cell.text) for cell in row] for row in rows]
+    texts = [list(map(_cell_text, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip_longest(*texts, fillvalue="")]
     for row in texts:
         yield (indent + "  ".join(text.ljust(width) for text, width in zip(row, widths, strict=False))).rstrip()

@@ -26,6 +26,8 @@ from sojourn.grammar.statements import KIND_BY_KEYWORD
 
 _RESERVED = {"and", "or", "not"}
 _MAX_FAULTY_LINES = 50
+_DECIMAL = r"(-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)%?"
+_INTERVAL = re.compile(rf"\(\s*{_DECIMAL}\s*(?:[-–,;]|to)\s*{_DECIMAL}\s*\)")
 # A faulty line of these kinds still declares its name as what it is. Any other declaration becomes an unreadable let.
 _USABLE_BY_NAME = (s.Payoff, s.Strategy, s.Subgroup, s.Scenario, s.Markov, s.State)
 
@@ -47,7 +49,7 @@ def parse(source: Source, diagnostics: Diagnostics) -> s.File:
                 message = f"Reading stopped after {faulty} faulty lines."
                 raise ModelError(error("too-many-faults", message, line.span, "Is this a Sojourn model?")) from None
         if isinstance(node, s.Table):
-            node = replace(node, rows=tuple(line.rows))
+            node = replace(node, rows=(*line.rows[:1], *(_parse_cells(row, diagnostics) for row in line.rows[1:])))
         if isinstance(node, s.Branch):
             depth += 1
         if depth > s.MAX_NESTING:
@@ -57,6 +59,26 @@ def parse(source: Source, diagnostics: Diagnostics) -> s.File:
 
     body = tuple(parse_statement(line) for line in outline(source, diagnostics))
     return prefer_own_names(s.File(body=body, span=Span(source, 0, 0)))
+
+
+def _parse_cells(row: tuple[s.Cell, ...], diagnostics: Diagnostics) -> tuple[s.Cell, ...]:
+    """A table's row, with a formula for each value in brackets."""
+    cells = list(row)
+    for index, cell in enumerate(row[1:], 1):
+        if cell.span.source.text[cell.span.start] == "(" and not _is_published_notation(cell.text):
+            try:
+                formula = parse_formula(cell.span)
+            except ModelError as fault:
+                diagnostics.add(*fault.diagnostics)
+                formula = _unreadable(cell.text, cell.span)
+            cells[index] = replace(cell, formula=formula)
+    return tuple(cells)
+
+
+def _is_published_notation(text: str) -> bool:
+    """Whether it may be an accountant's `(5)` or an interval such as `(0.1-0.2)`, which must not pass for a formula."""
+    interval = _INTERVAL.fullmatch(text.replace("−", "-"))
+    return float(interval[1]) <= float(interval[2]) if interval else bool(re.fullmatch(r"\(\s*[\d.,_]+%?\s*\)", text))
 
 
 def parse_formula(span: Span) -> s.Formula:
@@ -167,14 +189,19 @@ def parse_words(words: list[Word], start: str, as_name: int | None) -> Any:
         raise UnexpectedWordError(len(words), parser.accepts(), ambiguous) from None
 
 
+def _unreadable(text: str, span: Span) -> s.Unreadable:
+    """A stand-in for a faulty text, which keeps the names that it may read."""
+    words = (
+        s.Name(word[0], span=Span(span.source, span.start + word.start(), span.start + word.end()))
+        for word in re.finditer(r"[^\W\d]\w*", text)
+    )
+    return s.Unreadable(tuple(words), span=span)
+
+
 def _placeholder(line: Line) -> s.Statement:
     """A stand-in for a faulty line, which keeps the name that it declares and the names that it may read."""
-    source, offset = line.span.source, line.span.start
-    words = [
-        s.Name(word[0], span=Span(source, offset + word.start(), offset + word.end()))
-        for word in re.finditer(r"[^\W\d]\w*", line.text)
-    ]
-    unreadable = s.Unreadable(tuple(words), span=line.span)
+    unreadable = _unreadable(line.text, line.span)
+    words, offset = unreadable.words, line.span.start
     opening = words[0].name if words and words[0].span.start == offset else ""
     if opening and re.match(r"\w+\s*=(?!=)", line.text):
         return s.Pay(words[0], unreadable)

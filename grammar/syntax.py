@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 from sojourn.grammar.diagnostics import Source, Span
 from sojourn.grammar.formula_nodes import Brackets as Brackets
 from sojourn.grammar.formula_nodes import Call as Call
+from sojourn.grammar.formula_nodes import Cell as Cell
 from sojourn.grammar.formula_nodes import Formula as Formula
 from sojourn.grammar.formula_nodes import List as List
 from sojourn.grammar.formula_nodes import Lookup as Lookup
@@ -193,13 +194,6 @@ class Let(Declaration):
 
 
 @dataclass(frozen=True)
-class Cell(Node):
-    """One cell of a table that is written in the model, without its quotes."""
-
-    text: str
-
-
-@dataclass(frozen=True)
 class Table(Declaration):
     """`table life from "life.csv" interpolate`, or `table life` with its rows indented under it"""
 
@@ -215,9 +209,10 @@ class Table(Declaration):
     where: Formula | None = None  # the condition on the columns that a row must meet
 
     def formulas(self) -> Iterator[Formula]:
-        """The formulas on this line, without `column_formulas`, whose names are none of the model's."""
+        """The formulas on this line and in its cells, but not `column_formulas`, whose names are not the model's."""
         own = set(map(id, self.column_formulas))
-        return (formula for formula in super().formulas() if id(formula) not in own)
+        yield from (formula for formula in super().formulas() if id(formula) not in own)
+        yield from (cell.formula for row in self.rows for cell in row if cell.formula)
 
     @property
     def column_formulas(self) -> tuple[Formula, ...]:

@@ -22,7 +22,11 @@ class Cells:
         for row, key in enumerate(keys):
             self.rows[key, seen[key]] = row
             seen[key] += 1
-        self.columns = {c.name or f"column {number}": c.cells for number, c in enumerate(self.table.columns, 1)}
+        self.columns: dict[str, list[float | s.Formula]] = {}
+        for number, column in enumerate(self.table.columns, 1):
+            formulas = version.model.lookups.cells.formulas.get(column, {})
+            cells = [formulas.get(row, cell) for row, cell in enumerate(column.cells.tolist())]
+            self.columns[column.name or f"column {number}"] = cells
 
     def span(self, row: int | None) -> Span:
         """Where a row is written, or else the table's own line."""
@@ -33,9 +37,17 @@ class Cells:
         """Where a row ends, along each of its numeric keys."""
         return [float(key.ends[row]) for key in self.table.key_columns if not key.named]
 
-    def text(self, cell: float, digits: int = 15) -> str:
+    def meaning(self, cell: float | s.Formula) -> float | str:
+        """What two versions' cells have in common if they are the same."""
+        if isinstance(cell, s.Formula):
+            return self.version.canonicaliser.formula(cell)
+        return "" if math.isnan(cell) else cell
+
+    def text(self, cell: float | s.Formula, digits: int = 15) -> str:
         """Write a cell on the scale of its source, such as `12 per 1000`."""
         per = self.line.per
+        if isinstance(cell, s.Formula):
+            return print_formula(cell)
         if math.isnan(cell):
             return "-"
         if isinstance(per, s.Number):
@@ -44,11 +56,11 @@ class Cells:
 
     def row_text(self, row: int | None) -> str | None:
         """Write a row's cells, or give None for a row that this version lacks."""
-        return None if row is None else ", ".join(self.text(float(cells[row])) for cells in self.columns.values())
+        return None if row is None else ", ".join(self.text(cells[row]) for cells in self.columns.values())
 
     def column_text(self, name: str) -> str | None:
         """Write a column's cells, or give None for a column that this version lacks."""
-        return ", ".join(map(self.text, self.columns[name].tolist())) if name in self.columns else None
+        return ", ".join(map(self.text, self.columns[name])) if name in self.columns else None
 
     def count_positional_columns(self) -> int:
         """How many of the first columns a formula may pick by position rather than by name."""
@@ -85,8 +97,8 @@ def changed_cells(where: tuple[str, ...], old: Cells, new: Cells) -> Iterator[Ch
         if keys[0] != keys[1] and old.ends(i) != new.ends(j):
             yield Change.between((*where, f"row {keys[1]}"), *keys, old.span(i), new.span(j))
         for name in shared:
-            a, b = float(old.columns[name][i]), float(new.columns[name][j])
-            if a != b and not (math.isnan(a) and math.isnan(b)):
+            a, b = old.columns[name][i], new.columns[name][j]
+            if old.meaning(a) != new.meaning(b):
                 digits = 17 if old.text(a) == new.text(b) else 15
                 texts = old.text(a, digits), new.text(b, digits)
                 yield Change.between((*where, f"{name}[{keys[1]}]"), *texts, old.span(i), new.span(j))

@@ -12,10 +12,10 @@ from sojourn.analysis.diff.canonical import Canonicaliser
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.binding.distributions import JOINTS
 from sojourn.compiler.data.table_files import find_data_files
+from sojourn.compiler.data.tables import LoadedTable
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.ir.tables import Table
 
 _ONE = s.Number(Fraction(1))
 
@@ -74,7 +74,7 @@ class ModelVersion:
     def make_portable(self, line: s.Statement) -> s.Statement:
         """Reduce a line to what the base case needs, with its data in place, to run from another folder."""
         if isinstance(line, s.Table):
-            return _write_in_place(line, self.model.lookups.tables[line.name.name])
+            return _write_in_place(line, self.model.lookups.loaded[line.name.name])
         if not isinstance(line, s.Param):
             return line
         call = line.distribution
@@ -109,8 +109,9 @@ class ModelVersion:
                 yield _fill_probabilities(line)
 
 
-def _write_in_place(line: s.Table, table: Table) -> s.Table:
+def _write_in_place(line: s.Table, loaded: LoadedTable) -> s.Table:
     """The line of a table that has been read, with its rows under it and nothing left to pick or divide."""
+    table = loaded.table
     header = [key.column.name if line.key else "key" for key in table.key_columns]
     columns = [
         [_write_key(*pair) for pair in zip(key.texts, key.starts.tolist(), strict=True)] if not key.named else key.texts
@@ -118,7 +119,11 @@ def _write_in_place(line: s.Table, table: Table) -> s.Table:
     ]
     columns += [["-" if math.isnan(cell) else repr(cell) for cell in c.cells.tolist()] for c in table.columns]
     texts = [(*header, *(column.name for column in table.columns)), *zip(*columns, strict=True)]
-    rows = tuple(tuple(map(s.Cell, row)) for row in texts)
+    cells = [list(map(s.Cell, row)) for row in texts]
+    for place, column in enumerate(table.columns, len(header)):
+        for row, formula in loaded.formulas.get(column, {}).items():
+            cells[row + 1][place] = s.Cell(formula.span.text, formula)
+    rows = tuple(map(tuple, cells))
     key = tuple(map(s.Text, header)) if line.key or line.where else ()
     return replace(line, file=None, sheet=None, cells=None, columns=(), key=key, where=None, per=None, rows=rows)
 

@@ -125,7 +125,7 @@ class ViolationSnapshot:
         while True:
             if isinstance(term, t.RunningTerm):
                 return term
-            args = term.args[1:] if isinstance(term, t.CellTerm) else term.args
+            args = self._read_by_cell(term) if isinstance(term, t.CellTerm) else term.args
             if term.op in (fn.IF, fn.CHOOSE) and np.isfinite(first := self.evaluator.scalar(args[0])):
                 taken = round(first)
                 if term.op is fn.IF:
@@ -135,6 +135,14 @@ class ViolationSnapshot:
             if faulty is None:
                 return term
             term = faulty
+
+    def _read_by_cell(self, cell: t.CellTerm) -> tuple[Term, ...]:
+        """A look-up's row, and the formulas of the cells there."""
+        column, row = cell.args
+        if not (column.args and np.isfinite(position := self.evaluator.scalar(row))):
+            return (row,)
+        written = column.args[int(np.floor(position)) : int(np.ceil(position)) + 1]
+        return (row, *(term for term in written if term.args))
 
 
 def explain_violation(snapshot: ViolationSnapshot, origins: Origins, known: Iterable[str] = ()) -> Diagnostic | None:

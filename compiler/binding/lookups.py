@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+from sojourn.compiler.binding.cells import WrittenCells
 from sojourn.compiler.data.keys import explain_named_keys
 from sojourn.compiler.data.tables import LoadedTable, advise_on_keys, find_quoted_texts, load_table
 from sojourn.compiler.declarations import Declarations
@@ -37,17 +38,20 @@ class Lookups:
             except ModelError as fault:
                 diagnostics.add(*fault.diagnostics)
         self.tables = {name: loaded.table for name, loaded in self.loaded.items()}
+        formulas = {column: cells for loaded in self.loaded.values() for column, cells in loaded.formulas.items()}
+        self.cells = WrittenCells(terms, formulas)
 
     def find(self, reference: s.Name) -> tuple[Table, Column] | Diagnostic | None:
         """The column that `table` or `table.column` names, or an error. None if one is reported already."""
         name, _, column_name = reference.name.partition(".")
-        table = self._find_table(name, reference.span)
+        table = self.find_table(name, reference.span)
         if not isinstance(table, Table):
             return table
         column = self._read_column(table, column_name or None, reference.span)
         return column if isinstance(column, Diagnostic) else (table, column)
 
-    def _find_table(self, name: str, span: Span) -> Table | Diagnostic | None:
+    def find_table(self, name: str, span: Span) -> Table | Diagnostic | None:
+        """The table of this name, or an error. None if one is reported already."""
         declared = self.declarations.all_names.get(name)
         if name in self.tables:
             return self.tables[name]
@@ -82,7 +86,7 @@ class Lookups:
     def bind(self, lookup: s.Lookup, keys: Sequence[Term], record_origin: Callable[[Term], Term]) -> Term:
         """The term for a look-up with these keys. Each term that can fail passes through `record_origin`."""
         name, _, column_name = lookup.table.name.partition(".")
-        terms, table = self.terms, self._find_table(name, lookup.table.span)
+        terms, table = self.terms, self.find_table(name, lookup.table.span)
         if not isinstance(table, Table):
             return terms.fault(table)
         count = len(table.key_columns)
@@ -102,7 +106,7 @@ class Lookups:
         def cell(column: Column | Diagnostic) -> Term:
             if isinstance(column, Diagnostic):
                 return terms.fault(column)
-            cells = terms.intern(ColumnTerm, self.uncertain.get(column, ()), column)
+            cells = terms.intern(ColumnTerm, self.uncertain.get(column) or self.cells.of_column(column), column)
             return record_origin(terms.intern(CellTerm, (cells, row), table.interpolate))
 
         def pick_column(selector: Term) -> Term:

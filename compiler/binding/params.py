@@ -2,11 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial
 
 import networkx as nx
-import numpy as np
 
 from sojourn.compiler.binding.binder import Binder
 from sojourn.compiler.binding.distributions import JOINTS, ParamLine, bind_distribution, bind_joint_distribution
@@ -38,18 +36,27 @@ def bind_top_level(binder: Binder, overrides: Sequence[s.Let], sources: SourcePr
     ]
     definitions = params.declare() + [Definition(let.name, let) for let in binder.declarations.lets]
     top = Context(binder.new_scope(binder.new_scope(None, forbidden), definitions))
-    context = _apply_overrides(binder, top, overrides)
+    _check_overrides(binder.declarations, overrides, binder.diagnostics)
+    context = binder.enter(top, overrides)
+    _read_cells_in(binder, context)  # the formulas of `--set` may read tables
+    if rescaled := _rescale_dirichlets(binder, overrides, top, context):
+        context = Context(binder.new_scope(context.scope, rescaled))
+        _read_cells_in(binder, context)
+    binder.lookups.cells.bind_all()
     return context, params.bind(context)
 
 
-def _apply_overrides(binder: Binder, top: Context, overrides: Sequence[s.Let]) -> Context:
-    _check_overrides(binder.declarations, overrides, binder.diagnostics)
-    context = binder.enter(top, overrides)
+def _read_cells_in(binder: Binder, context: Context) -> None:
+    inner = replace(context, within=Definition(s.Name("cell of a table")))  # faults point at it, as at a let's formula
+    binder.lookups.cells.read_with(lambda formula: binder.bind_number(formula, inner)[0])
+
+
+def _rescale_dirichlets(binder: Binder, overrides: Sequence[s.Let], top: Context, context: Context) -> list[Definition]:
     rescaled = []
     for param in binder.declarations.params:
         if param.distribution and param.distribution.function.name == "dirichlet":
             rescaled += _rescale_dirichlet(binder, param, overrides, top, context)
-    return Context(binder.new_scope(context.scope, rescaled)) if rescaled else context
+    return rescaled
 
 
 def _check_overrides(declarations: Declarations, overrides: Sequence[s.Let], diagnostics: Diagnostics) -> None:
@@ -116,9 +123,10 @@ class _ParamBinder:
                     definitions.append(Definition(name, term=self._add_input(name.name, name, param)))
                 elif isinstance(found := self.binder.lookups.find(name), tuple):
                     table, column = self.columns[name.name] = found
+                    is_empty = partial(self.binder.lookups.cells.is_empty, column)
                     self.binder.lookups.uncertain[column] = tuple(
-                        self.terms.empty() if np.isnan(cell) else self._add_input(f"{name.name}[{key}]", name, param)
-                        for key, cell in zip(table.keys, column.cells, strict=True)
+                        self.terms.empty() if is_empty(row) else self._add_input(f"{name.name}[{key}]", name, param)
+                        for row, key in enumerate(table.keys)
                     )
                 elif found:
                     self.diagnostics.add(found)
@@ -181,19 +189,18 @@ class _ParamBinder:
         if name not in self.columns:
             return [{}]
         table, param_column = self.columns[name]
-        rows = []
-        for row in np.flatnonzero(~np.isnan(param_column.cells)):
+        rows, written = [], self.binder.lookups.cells
+        for row in (row for row in range(len(table.keys)) if not written.is_empty(param_column, row)):
             cells = {}
             for column in table.columns:
-                cell = float(column.cells[row])
-                if np.isnan(cell):
+                if written.is_empty(column, row):
                     message = f"`{table.name}.{column.name}` is empty in the row `{table.keys[row]}`."
                     span = self.inputs[self.indices[name][0]].span
                     term = self.binder.fault("empty-cell", message, span, "Fill the cell in.")
                 elif column is not param_column and column in self.binder.lookups.uncertain:
                     term = self.binder.lookups.uncertain[column][row]
                 else:
-                    term = self.terms.number(Fraction(repr(cell)))
+                    term = written.of_cell(column, row)
                 cells[f"{table.name}.{column.name}"] = term
             rows.append(cells)
         return rows

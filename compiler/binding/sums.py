@@ -18,6 +18,7 @@ from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.numerics import snap_to_whole
 from sojourn.runtime.ir.operators import Op
+from sojourn.runtime.ir.tables import Table
 from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, Term, Terms, bottom_up
 
 REDUCTIONS = {"sum": Op.ADD, "product": Op.MULTIPLY}
@@ -93,16 +94,18 @@ def _list_keys(reduction: s.Reduction, lookups: Lookups) -> list[Term] | Diagnos
         hint = f"Write `for {reduction.index.name} in TABLE`, or `for {reduction.index.name} in 1 .. 6`."
         is_faulty = isinstance(name, s.Name) and name.name in declarations.faulty_names
         return None if is_faulty else error("type", message, name.span, hint)
-    found = lookups.find(name)
-    if not isinstance(found, tuple):
-        return found
-    table, _ = found
+    table = lookups.find_table(name.name, name.span)
+    if not isinstance(table, Table):
+        return table
+    if len(table.key_columns) > 1:
+        message = f"`{table.name}` has several keys, so a {reduction.function.name} cannot run over it."
+        return error("type", message, name.span, "Run over a range of numbers, or over a table with one key.")
     if table.named:
         return [terms.text(key) for key in table.keys]
     if not np.isfinite(table.starts).all():
         message = f"The row `{table.keys[0]}` of `{table.name}` has no first key to stand for it."
         return error("table-key", message, name.span, "Give that band its lower end, as in `0-4`.")
-    return [terms.number(Fraction(repr(key))) for key in table.starts.tolist()]
+    return [terms.number(Fraction(repr(key))) for key in dict.fromkeys(table.starts.tolist())]  # a step has two rows
 
 
 def _check_size(reduction: s.Reduction, items: int, room: int) -> None:

@@ -29,10 +29,22 @@ _LOCK = Lock()
 _MAX_SHARED_CELLS = 100_000
 
 
+class FormulaText(str):
+    """The text of a cell that holds a formula."""
+
+    formula: s.Formula
+
+    def __new__(cls, cell: s.Cell) -> "FormulaText":
+        assert cell.formula is not None
+        text = super().__new__(cls, cell.text)
+        text.formula = cell.formula
+        return text
+
+
 def grid_in_place(table: s.Table) -> Grid:
     """The cells of a table that is written in the model itself."""
     rows = table.rows
-    texts = [[cell.text for cell in row] for row in rows]
+    texts = [[FormulaText(cell) if cell.formula else cell.text for cell in row] for row in rows]
     return Grid(texts, lambda row, column: rows[row][min(column, len(rows[row]) - 1)].span, in_place=True)
 
 

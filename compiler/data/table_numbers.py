@@ -42,6 +42,8 @@ def check_widths(grid: Grid) -> None:
         hint = "Write `-` in an empty cell. Write numbers with a decimal point, and without spaces or commas."
         if grid.in_place and re.search(r"\d (to|years)\b", " ".join(grid.rows[row])):
             hint = 'Put a key that has spaces in quotes: `"40 to 44"`.'
+        elif grid.in_place and {"*", "/", "+"} & set(grid.rows[row]):
+            hint = "Put a formula in brackets: `(2 * base)`."
         errors.append(error("table", message, grid.span(row), hint))
     if errors:
         raise ModelError(*errors)
@@ -232,6 +234,8 @@ class ColumnReader:
                 hint = "A spreadsheet may have turned it into a date. Format the cell as a number, and type it again."
             elif re.fullmatch(r"-?[\d.]+(,[\d.]+)+%?", text):
                 hint = "For a decimal comma, write a point. Leave out commas between thousands."
+            elif self.grid.in_place and text.startswith("("):
+                hint = "Write a number without brackets, and a negative one with `-`. A formula reads `(2 * base)`."
             elif column and looks_numeric(text) and not self.grid.in_place:
                 hint += " If this column holds the keys, name it with `key`."
             if self.lazy:

@@ -14,7 +14,7 @@ from sojourn.compiler.data.numerals import ShownAsPercent, ShownWithSuffix, pars
 from sojourn.compiler.data.scales import check_stated_scale, find_scales
 from sojourn.compiler.data.sheets import Sheet
 from sojourn.compiler.data.table_advice import Advisor
-from sojourn.compiler.data.table_files import read_file
+from sojourn.compiler.data.table_files import FormulaText, read_file
 from sojourn.compiler.data.table_numbers import ColumnReader
 from sojourn.compiler.data.table_rows import Selection, arrange_rows, find_grid, select_rows
 from sojourn.grammar import syntax as s
@@ -40,6 +40,7 @@ class LoadedTable:
     when_read: Mapping[Column, Sequence[Diagnostic]]  # what is wrong with a column, but only if the model reads it
     text_columns: Collection[Column]  # of a table with `key` or `where`: those without any number
     first_is_label: bool  # whether its first column of values is one such as `year`, which nobody means to read
+    formulas: Mapping[Column, Mapping[int, s.Formula]]  # of the cells that have one, by row. `Column.cells` has NaN
 
 
 def read_table(line: s.Table, sources: SourceProvider, terms: Terms, diagnostics: Diagnostics | None = None) -> Table:
@@ -134,6 +135,7 @@ class _TableBuilder:
         self._reader = ColumnReader(self._grid, self._per)
         self._when_read: dict[Column, list[Diagnostic]] = {}
         self._text_columns: set[Column] = set()
+        self._formulas: dict[Column, dict[int, s.Formula]] = {}
 
     def build(self, terms: Terms) -> LoadedTable:
         line, rows, header = self._line, self._rows, self._selection.header
@@ -169,14 +171,17 @@ class _TableBuilder:
         warnings = [*self._grid.warnings, *(self._check_remarks() if line.file else ())]
         is_label = self._selective and len(table.numbered_columns) > 1 and _is_label(columns[0])
         order = rows.order[kept].tolist()
-        return LoadedTable(table, self._grid, order, warnings, self._when_read, self._text_columns, is_label)
+        return LoadedTable(
+            table, self._grid, order, warnings, self._when_read, self._text_columns, is_label, self._formulas
+        )
 
     def _read_column(self, at: int, kept: Any) -> list[Column]:
         """The column at this place, and after it the ends of its intervals, if its cells have any."""
         grid, reader, name = self._grid, self._reader, self._selection.header[at]
         reader.lazy = self._named or self._selective or at in self._selection.filtered
         counts = len(reader.errors), len(grid.warnings)
-        texts, *ends = _split_estimates(grid.column(at))
+        texts, formulas = self._take_formulas(grid.column(at))
+        texts, *ends = _split_estimates(texts)
         values, order = reader.read_column(texts, at), self._rows.order[kept]
         faults = reader.faults.pop(at, {})
         faults = (
@@ -199,6 +204,9 @@ class _TableBuilder:
         for suffix, end in zip(("_low", "_high"), ends, strict=False):
             if name + suffix not in self._selection.header:
                 columns.append(make(name + suffix, reader.read_column(end, at), numbered=False))
+        if formulas:
+            rows = ((row, place) for row, place in enumerate(order.tolist()) if row not in repeated)
+            self._formulas[columns[0]] = {row: formulas[place] for row, place in rows if place in formulas}
         if self._line.file:
             grid.warnings.extend(_check_column_scale(name, texts, grid.span(0, at), self._per))
         if self._selective:
@@ -208,6 +216,15 @@ class _TableBuilder:
         if is_text and (self._line.key or self._line.where):
             self._text_columns.add(columns[0])
         return columns
+
+    def _take_formulas(self, texts: list[str]) -> tuple[list[str], dict[int, s.Formula]]:
+        """A column with its formula cells emptied, and their formulas by place, divided as `per` says."""
+        if not self._grid.in_place:
+            return texts, {}
+        formulas = {place: text.formula for place, text in enumerate(texts) if isinstance(text, FormulaText)}
+        if per := self._line.per:
+            formulas = {place: s.Operation(("/",), (cell, per), span=cell.span) for place, cell in formulas.items()}
+        return ["-" if place in formulas else text for place, text in enumerate(texts)], formulas
 
     def _find_repeated_names(self, kept: Any) -> dict[int, tuple[str, str]]:
         """For each kept row whose name another row has too, why it cannot be read."""

@@ -29,6 +29,9 @@ def warn_of_scopes(model: CompiledModel, diagnostics: Diagnostics) -> None:
                     f"The param `{fixed}` is worked out from `{name}` at the top level, and does not follow this one."
                 )
                 hint = f"For it to follow, declare it with `let {fixed} = …`, or define it here too."
+                if fixed in declarations.tables:
+                    message = f"The table `{fixed}` reads `{name}` at the top level, and does not follow this one."
+                    hint = f"For it to follow, apply `{name}` where the table is read."
                 if isinstance(block, s.Scenario) and name in block.factors:
                     hint = f"For it to follow, give the factor another name, and write `param {name} = …` here."
                 elif isinstance(block, s.Scenario) and name in declarations.names and not _reads_itself(let):
@@ -54,9 +57,10 @@ def _reads_itself(let: s.Let | s.For) -> bool:
 
 
 def _params_reading(declarations: Declarations) -> dict[str, list[str]]:
-    """For each name, the params whose values are worked out from it."""
+    """For each name, the params whose values are worked out from it, and the tables whose cells are."""
     reads = {let.name.name: names_in(let.formula) for let in declarations.lets}
     values = {name.name: param.values for param in declarations.params for name in param.names}
+    values |= {name: tuple(table.formulas()) for name, table in declarations.tables.items()}
     readers: dict[str, list[str]] = {}
     for param, formulas in values.items():
         for name in reachable(set().union(*map(names_in, formulas)), lambda name: reads.get(name, ())):

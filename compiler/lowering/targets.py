@@ -177,6 +177,9 @@ def _find_column(trees: TreeLowering, line: s.Target) -> tuple[Table, Column] | 
     if isinstance(found, tuple) and found[0].named:
         hint = "Put a target in each subgroup, and read its row there, as in `survey.mild[sex]`."
         return error("target", f"The keys of `{found[0].name}` are names, but `by` needs numbers.", named.span, hint)
+    if isinstance(found, tuple) and trees.binder.lookups.loaded[found[0].name].formulas:
+        hint = f"Write numbers in the table, and the formula on this line, as in `{named.name} * coverage`."
+        return error("target", f"`by` needs observed numbers, but `{found[0].name}` has formulas.", named.span, hint)
     return found
 
 

@@ -109,5 +109,5 @@ def _classify_names(statement: s.Statement) -> Iterator[tuple[int, int, _TokenTy
     if isinstance(statement, s.Table) and statement.rows:
         header, *rows = statement.rows
         yield from ((cell.span.start, cell.span.end, Name.Attribute) for cell in header)
-        for cell in (cell for row in rows for cell in row):
+        for cell in (cell for row in rows for cell in row if not cell.formula):
             yield cell.span.start, cell.span.end, Number if re.match(r"[-−<.]?\d", cell.text) else String

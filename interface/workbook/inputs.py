@@ -106,6 +106,9 @@ class InputSheets:
             self.inputs.add(label, None, *shown_limits, *description, name)
         for index, (sheet, place) in places.items():
             sheet.cells[place] = self._value_cell(index)
+        for place, term in self.tables.formulas.items():
+            code = FormulaWriter(self).code(term, self.context)
+            self.tables.sheet.cells[place] = Cell(self.context.evaluator.scalar(term), code)
         for joint in self._inputs.joints:
             if joint.kind == "dirichlet" and all(member in places for member in joint.members):
                 total = "+".join(self._references[member] for member in joint.members)

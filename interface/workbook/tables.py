@@ -8,9 +8,10 @@ import numpy as np
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.data.numerals import parse_numeral
 from sojourn.grammar import syntax as s
+from sojourn.grammar.printer import print_formula
 from sojourn.runtime.ir.program import Program
 from sojourn.runtime.ir.tables import Column, Table
-from sojourn.runtime.ir.terms import ColumnTerm, InputTerm, RowTerm, Term, bits, bottom_up
+from sojourn.runtime.ir.terms import ColumnTerm, EmptyTerm, InputTerm, RowTerm, Term, bits, bottom_up
 from sojourn.runtime.passes.expansion import needed_trackers
 from sojourn.workbook.checks import EXPORT_AGAIN, ChecksSheet, failure_flag
 from sojourn.workbook.formulas import number_formula
@@ -32,6 +33,13 @@ class TablesSheet:
         self.ranges: dict[Column, str] = {}  # the defined name of each column
         self.row_templates: dict[Table, str] = {}  # the formula that finds the row of the key `{0}`
         self.inputs: dict[int, tuple[int, int]] = {}  # the place of each input that is a cell of an uncertain column
+        self.formulas: dict[tuple[int, int], Term] = {}  # the cells that are formulas, which need the inputs' names
+        self._base, self._params = model.program.inputs.base, [entry.param for entry in model.program.inputs.inputs]
+        self._written = {
+            (f"{column.table}.{column.name}", row): formula
+            for column, cells in model.lookups.cells.formulas.items()
+            for row, formula in cells.items()
+        }
         read = [term for term in terms if isinstance(term, (RowTerm, ColumnTerm))]
         self._columns = {term.column: term for term in read if isinstance(term, ColumnTerm)}
         self._tracked = _read_by_trackers(model.program)
@@ -122,8 +130,16 @@ class TablesSheet:
         for row, value in enumerate(cells):
             place = first + row, at
             sheet.cells[place] = Cell(value, style="input" if term else "faint")
-            if term and term.args and isinstance(cell := term.args[row], InputTerm):
+            cell = term.args[row] if term and term.args else None
+            if isinstance(cell, InputTerm) and self._params[cell.index] == name:
                 self.inputs[cell.index] = place
+            elif cell and math.isnan(value) and not isinstance(cell, EmptyTerm):
+                self.formulas[place] = cell
+                if column in self._tracked:
+                    sheet.cells[place] = Cell(self._base.scalar(cell))
+                    self._pin(name, place, _TRACKED)
+            elif not term and (formula := self._written.get((name, row))):
+                sheet.cells[place] = Cell(print_formula(formula), style="faint")
             elif column in self._tracked:
                 self._pin(name, place, _TRACKED)
             elif name in self._copied and math.isfinite(value):

@@ -81,8 +81,8 @@ class TraceChecks:
         if chain.until:
             trace.writer.span = chain.horizon.span
             reached = trace.writer.reference(chain.horizon.term, trace.context, "Lets", "the horizon is reached")
-            column = self._add_column(horizon, failure_flag(f"{reached.operand()}<>0"))
-            column.overrides[trace.cycles] = failure_flag(f"{reached.operand()}=0")
+            column = self._add_column(horizon, failure_flag(f"{reached.operand()}<>0", self._entered))
+            column.overrides[trace.cycles] = failure_flag(f"{reached.operand()}=0", self._entered)
         else:
             self._check_unchanged(chain.horizon, horizon, f"ABS(@-{trace.cycles})>1E-9*MAX(@,1)")
         for index in trace.layout.kept:

@@ -192,9 +192,10 @@ let price = 7
 let course(n) = sum(price / k for k in 1 .. n)
 let survival = exp(-cumulative(h * (1 + _stage)))
 table events
-    event  risk  visits
-    rash   0.2   2
-    fever  0.1   1
+    event  risk       visits  note
+    rash   0.2        2       (base)
+    fever  (2 * h)    1       (price / 2)
+    pain   (h)        1       1
 state Alive
     share survival
     cost = course(doses) + cumulative(cumulative(base)) + normal_cdf(h)
