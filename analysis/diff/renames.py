@@ -145,6 +145,8 @@ def _find_usages(version: ModelVersion, names: set[str]) -> dict[str, _Usage]:
                 unsafe.add(name)
         parts = (part for formula in line.formulas() for part in formula.walk())
         unsafe |= {name.name for part in parts if isinstance(part, s.Reduction) for name in (part.function, part.index)}
+        if isinstance(line, s.Table):  # its cells are compared as they are written
+            unsafe.update(_mentioned(line))
         # A let may share its name with a function or a distribution that the model also calls.
         for formula in line.formulas():
             unsafe |= {p.function.name for p in formula.walk() if isinstance(p, s.Call)} & {*CALLABLE}
