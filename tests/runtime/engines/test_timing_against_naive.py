@@ -17,7 +17,7 @@ from sojourn.runtime.engines.tree import run_batch
 from sojourn.workbook.worksheets import ALL_PASS
 
 # Small ones, which are quick.
-SEEDS = {"jumps": (25, 11, 27, 2, 21, 23), "trackers": (28, 15, 7, 8), "shares": (27, 26, 4, 9, 3, 23)}
+SEEDS = {"jumps": (25, 11, 27, 2, 21, 81), "trackers": (28, 15, 7, 8), "shares": (27, 26, 4, 9, 3, 122)}
 SAMPLES = [(seed, kind) for kind, seeds in SEEDS.items() for seed in seeds]
 SIMULATED = (15, 21, 7)
 EXPORTED = [(11, "jumps"), (9, "shares")]
