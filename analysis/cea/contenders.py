@@ -1,6 +1,7 @@
 """Which of many strategies to follow over several parameter sets: those that win somewhere, and the closest rest."""
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,8 +32,22 @@ def find_contenders(groups: Sequence[StrategyGroup], valid: Mask) -> Contenders:
         if group.can_decide and valid.any():
             best, benefits = group.best[:, valid], group.net_benefit()[:, valid]
             wins += np.bincount(best.argmax(axis=0), minlength=count)
-            gaps = np.where(best, np.inf, benefits.max(axis=0) - benefits)  # a winner's twin adds nothing to see
-            shortfalls = np.minimum(shortfalls, gaps.min(axis=1))
-    ranked: list[int] = np.lexsort((shortfalls, -wins)).tolist()
+            shortfalls = np.minimum(shortfalls, (benefits.max(axis=0) - benefits).min(axis=1))
+    ranked = list(find_twins(groups, np.lexsort((shortfalls, -wins)).tolist()))
     winners = np.count_nonzero(wins)
     return Contenders(ranked[:winners], ranked[winners:])
+
+
+def find_twins(groups: Sequence[StrategyGroup], strategies: Iterable[int]) -> dict[int, list[int]]:
+    """These strategies, gathered under the first of those in their family that have the same totals in every set.
+
+    A factor often makes no difference to some members, as when two stopping ages fall between the same two tests.
+    """
+    firsts: dict[object, int] = {}
+    twins: dict[int, list[int]] = {}
+    for index in strategies:
+        key: object = index
+        if family := groups[0].arms[index].family:
+            key = family, hashlib.sha256(b"".join(group.payoffs[index].tobytes() for group in groups)).digest()
+        twins.setdefault(firsts.setdefault(key, index), []).append(index)
+    return twins

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sojourn.analysis.cea.contenders import find_twins
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.quantities import find_quantity, quantity_labels
 from sojourn.analysis.cea.rows import Increment, increment_between
@@ -97,7 +98,9 @@ def choose_metric(base: StrategyGroup, on: str | None, strategy: str | None, aga
     if len(base.arms) == 1 or (is_quantity and followed is not None and comparator is None):
         return Metric(name, followed or 0, None)
     order = np.argsort(-base.net_benefit()[:, 0], kind="stable").tolist() if base.can_decide else range(len(base.arms))
-    others = [index for index in order if index not in (followed, comparator)]
+    named = [index for index in (followed, comparator) if index is not None]
+    distinct = list(find_twins([base], [*named, *order]))  # a tornado of one twin against another would be empty
+    others = [index for index in (distinct if len(distinct) > 1 else order) if index not in named]
     if followed is None and comparator is None:
         if any(outcome.name == name for outcome in base.program.outcomes):
             values = np.nan_to_num(find_quantity(base, name).values[:, 0])

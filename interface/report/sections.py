@@ -16,6 +16,7 @@ from sojourn.report.blocks import Aside, Collapsible, PageBlock, Picture
 from sojourn.results.base import Result, blocks_below_heading
 from sojourn.results.frontier.figure import frontier_plot
 from sojourn.results.headings import run_heading
+from sojourn.results.layout import FrontierSection, lay_out
 from sojourn.results.parts import part_increment_tables
 from sojourn.results.psa.result import PsaResult
 from sojourn.results.scenarios import ScenariosResult
@@ -51,14 +52,16 @@ def _figure(analyses: Analyses, name: str, command: str, draw: Callable[[], Pict
 
 def _results(analyses: Analyses) -> list[PageBlock]:
     analysis, command = analyses.base.incremental, "simulate" if analyses.people else "run"
-    section: list[PageBlock] = []
-    if analysis.frontiers and not analysis.frontiers.axes.compared:
-        section += _frontier_figure(analyses, analysis.with_axes(None, None))
-    section += _frontier_figure(analyses, analysis)
-    section += _strategy_tables(present_base_case(analyses.base), analysis, command)
+    own = analysis.with_axes(None, None)  # the conclusion rests on the model's own frontier, so that comes first
+    section = _frontier_figure(analyses, own)
+    section += _strategy_tables(present_base_case(replace(analyses.base, incremental=own)), own, command)
     # A report has no comparator, so the parts' increments are over the first strategy, as in the PSA's plane.
-    compared = replace(analysis, against=analysis.entries[0].rivals[0].strategy)
-    return [*section, *part_increment_tables(leading_strategies(compared) if has_many(analysis) else compared)]
+    compared = replace(own, against=own.entries[0].rivals[0].strategy)
+    section += part_increment_tables(leading_strategies(compared) if has_many(own) else compared)
+    if analysis.frontiers and not analysis.frontiers.axes.compared:
+        room = Room(_PAGE_LINES, _PAGE_GROUPS, f"`sojourn {command}` with `--x`, `--y` and `--all` has everyone.")
+        section += [*_frontier_figure(analyses, analysis), *lay_out(analysis, [FrontierSection()], room)]
+    return section
 
 
 def _frontier_figure(analyses: Analyses, analysis: IncrementalAnalysis) -> list[PageBlock]:

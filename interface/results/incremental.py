@@ -1,6 +1,7 @@
 """Present an incremental analysis: its JSON rows, its sheet, and its tables of totals, increments and winners."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from sojourn.analysis.cea.groups import StrategyGroup
@@ -14,7 +15,7 @@ from sojourn.grammar.wording import join_words
 from sojourn.render.sheets import CellValue, Sheet
 from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.factors import family_json
-from sojourn.results.labels import gain_label
+from sojourn.results.labels import gain_label, with_twins
 from sojourn.runtime.ir.program import Arm, Program
 
 T = TypeVar("T")
@@ -119,6 +120,11 @@ def strategy_table(
         rows.append([entry.row.label, *row])
         group = entry.group
     return TextTable(title, ["Strategy", *header], rows)
+
+
+def count_twins(entry: Entry, others: int) -> Entry:
+    """The entry with a label that counts the others for which it stands."""
+    return replace(entry, row=replace(entry.row, label=with_twins(entry.row.label, others)))
 
 
 def cohort_phrase(analysis: IncrementalAnalysis) -> str:

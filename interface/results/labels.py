@@ -19,6 +19,11 @@ def group_json(group: StrategyGroup) -> dict[str, Any]:
     return {"subgroup": group.subgroup, "pooled": True} if group.pooled else {"subgroup": group.subgroup}
 
 
+def with_twins(label: str, others: int) -> str:
+    """The label of a strategy that also stands for so many others: `Yearly (+2)`."""
+    return f"{label} (+{others:,})" if others else label
+
+
 def gain_label(program: Program) -> str:
     """`QALYs gained`, or `Deaths averted`."""
     assert program.comparison is not None

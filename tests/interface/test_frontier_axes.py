@@ -164,6 +164,7 @@ def test_a_simulation_and_a_report_have_the_same_frontier(model, here):
     model.report(0, x="scopes", y="deaths").save("r.html")
     page = (here / "r.html").read_text(encoding="utf-8")
     assert "The efficient frontier of “scopes” and “deaths”" in page and "--x scopes --y deaths" in page
+    assert "The frontier of “scopes” and “deaths”" in page and "against the next cheaper one" in page
 
 
 def test_a_plot_names_only_efficient_strategies_and_no_names_overlap():

@@ -88,4 +88,18 @@ def test_plots_of_many_strategies_draw_a_few_with_the_best_among_them():
 
     psa = policies(40).psa(50, workers=1)
     for figure in (psa.plot("plane"), policies(40).simulate(10, workers=1).plot()):
-        assert "Policy 40/1" in legend(figure) and len(legend(figure)) <= 7
+        assert legend(figure)[-1].startswith("Policy 40/1") and len(legend(figure)) <= 7
+
+
+def test_twins_are_not_compared_with_each_other():
+    model = policies(40)
+    [bar] = model.tornado().to_dict()["bars"]
+    [lead] = model.psa(50, workers=1).to_dict()["convergence"]
+    assert {bar["strategy"], bar["against"]} == {lead["strategy"], lead["against"]} == {"P_40_1", "P_40_3"}
+
+
+def test_twins_count_as_one_in_the_short_table_and_the_curves():
+    psa = policies(40).psa(50, workers=1)
+    assert re.search(r"Policy 40/1 \(\+1\) +100% +0", str(psa))
+    assert len(re.findall(r"Policy 40/[12] +50.0%", psa.to_text(all=True))) == 2
+    assert max(line.get_ydata()[-1] for line in psa.plot().axes[0].lines if "line" in str(line.get_gid())) == 1

@@ -25,7 +25,7 @@ from sojourn.results.trace import TraceResult
 JsonObject = dict[str, Any]
 
 _SEED = 1
-_ROOM = Room(120, 6, "`sojourn run --all` has everyone.")
+_ROOM = Room(120, 6, "The command “sojourn run --all” has everyone.")
 _DEPTHS = (None, 4, 2, 1)
 _MAX_FAULTS, _MAX_CELLS = 50, 50_000
 _BEFORE, _AFTER = 120, 200  # characters of a line, around a fault's start

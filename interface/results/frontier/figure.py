@@ -11,6 +11,7 @@ from sojourn.grammar.wording import join_words, plural
 from sojourn.render.plots.plot_data import FrontierPanel, FrontierPlot
 from sojourn.results.frontier.marks import choose_marks
 from sojourn.results.incremental import cohort_phrase, criterion_phrase
+from sojourn.results.labels import with_twins
 
 _MAX_NAMES = 60  # no panel has room for more
 
@@ -47,10 +48,8 @@ def _panel(shortlist: GroupShortlist, frontier: GroupFrontier) -> FrontierPanel:
     entries = shortlist.entries
     points = frontier.values if frontier.axes.burden.flag == "x" else frontier.values[:, ::-1]
     rows = {entry.index: row for row, entry in enumerate(entries)}
-    names = {}
-    for entry in shortlist.efficient[:_MAX_NAMES]:
-        twins = shortlist.twins(entry)
-        names[rows[entry.index]] = f"{entry.row.label} (+{twins:,})" if twins else entry.row.label
+    named = shortlist.efficient[:_MAX_NAMES]
+    names = {rows[entry.index]: with_twins(entry.row.label, shortlist.twins(entry)) for entry in named}
     efficient = [rows[entry.index] for entry in shortlist.efficient]
     # The best strategy is the best for cost and effect, which would mislead on other axes.
     best = [rows[entry.index] for entry in shortlist.efficient if entry.row.best and frontier.axes.compared]

@@ -9,7 +9,7 @@ from sojourn.analysis.cea.incremental import Entry, IncrementalAnalysis
 from sojourn.analysis.cea.shortlist import GroupShortlist
 from sojourn.analysis.formatting import format_columns
 from sojourn.render.text import TextBlock, TextTable, fits_width
-from sojourn.results.incremental import STATUS_WORDS, strategy_table
+from sojourn.results.incremental import STATUS_WORDS, count_twins, strategy_table
 from sojourn.results.labels import gain_label
 
 Shortlists = Mapping[str | None, GroupShortlist]  # by the names of their groups
@@ -106,9 +106,4 @@ def _explain_extended_dominance(axes: Axes) -> str:
 
 def _counting_twins(analysis: IncrementalAnalysis, shortlists: Shortlists) -> IncrementalAnalysis:
     """The analysis with `(+2)` after the label of a strategy that stands for two more."""
-
-    def relabel(entry: Entry) -> Entry:
-        twins = shortlists[entry.group.name].twins(entry)
-        return replace(entry, row=replace(entry.row, label=f"{entry.row.label} (+{twins:,})")) if twins else entry
-
-    return analysis.showing([relabel(entry) for entry in analysis.entries])
+    return analysis.showing([count_twins(e, shortlists[e.group.name].twins(e)) for e in analysis.entries])

@@ -1,8 +1,8 @@
 """What each of a PSA's figures shows."""
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.render.plots import plot_data as plots
 from sojourn.render.plots.limits import MAX_LINES
 from sojourn.results.base import check_figure_name
-from sojourn.results.labels import gain_label, icer_unit, money_unit, net_benefit_unit
+from sojourn.results.labels import gain_label, icer_unit, money_unit, net_benefit_unit, with_twins
 from sojourn.runtime.methods.decisions import confidence_ellipse, quadrant_shares, running_means
 
 _FIGURES = ("ceac", "plane", "frontier", "loss", "evpi", "evppi", "convergence")
@@ -50,35 +50,46 @@ class PlottedStrategies:
 
     styles: dict[int, int]  # for each strategy, the number of its line style
     note: str = ""  # says which are left out
+    twins: Mapping[int, Sequence[int]] = field(default_factory=dict)  # all those that one of them stands for
+
+    def members(self, index: int) -> list[int]:
+        """A strategy and its twins."""
+        return list(self.twins.get(index, [index]))
+
+    def label(self, psa: Psa, index: int) -> str:
+        """What the legend calls a strategy."""
+        return with_twins(psa.groups[0].arms[index].label, len(self.members(index)) - 1)
 
 
 def ever_best(psa: Psa, curves: Sequence[AcceptabilityCurves], shown: Sequence[int], figure: str) -> PlottedStrategies:
     """Of many strategies, a few that are the best in some draw. The best on average come first."""
     total = len(psa.groups[0].arms)
     if len(shown) <= MANY:
-        chosen, note = list(shown), f"Drawn: the {len(shown):,} of {total:,} strategies that were asked for."
-    else:
-        decisions = [decision for curve in curves for decision in curve.decisions]
-        decisions += [summary.decision for summary in psa.summaries if summary.decision]
-        peaks = np.max([decision.p_best for decision in decisions], axis=0)
-        winners = {decision.winner for decision in decisions}
-        best = [index for index in shown if peaks[index] > 0 or index in winners]
-        at_wtp = {summary.decision.winner for summary in psa.summaries if summary.decision}
-        best.sort(key=lambda index: (index not in at_wtp, index not in winners, -peaks[index]))
-        most = _MAX_CLOUDS if figure == "plane" else min(max(_FEW_CURVES, len(winners)), MAX_LINES)
-        chosen = sorted(best[:most])
-        limit = f"at a willingness to pay up to {format_amount(psa.max_wtp)}"
-        among = f"{total:,} strategies" if len(shown) == total else f"the {len(shown):,} strategies asked for"
-        note = f"Drawn: the {len(best):,} of {among} that are ever the best, in some draw and {limit}."
-        if len(chosen) < len(best):
-            others = format_percent(max(peaks[index] for index in best if index not in chosen))
-            note = (
-                f"Of {among}, {len(best):,} are ever the best {limit}. Drawn: {len(chosen)} of them. "
-                f"None of the rest is the best in more than {others} of draws."
-            )
-        if not chosen:
-            chosen, note = list(shown[:most]), f"None of {among} is ever the best {limit}. Drawn: the first {most}."
-    return PlottedStrategies({index: style for style, index in enumerate(chosen)}, note)
+        note = f"Drawn: the {len(shown):,} of {total:,} strategies that were asked for."
+        return PlottedStrategies({index: style for style, index in enumerate(shown)}, note)
+    at_wtp = [summary.decision for summary in psa.summaries if summary.decision]
+    decisions = [*at_wtp, *(decision for curve in curves for decision in curve.decisions)]
+    highest = np.max([decision.p_best for decision in decisions], axis=0)
+    peaks = {index: highest[index] * len(members) for index, members in psa.twins.items()}  # twins share their draws
+    chosen_winners, winners = ({decision.winner for decision in each} for each in (at_wtp, decisions))
+    best = [index for index in peaks if peaks[index] > 0 or index in winners]
+    best.sort(key=lambda index: (index not in chosen_winners, index not in winners, -peaks[index]))
+    most = _MAX_CLOUDS if figure == "plane" else min(max(_FEW_CURVES, len(winners)), MAX_LINES)
+    chosen = sorted(best[:most]) or list(peaks)[:most]
+    limit = f"at a willingness to pay up to {format_amount(psa.max_wtp)}"
+    among = f"{total:,} strategies" if len(shown) == total else f"the {len(shown):,} strategies asked for"
+    note = f"Drawn: the {len(best):,} of {among} that are ever the best, in some draw and {limit}."
+    if not best:
+        note = f"None of {among} is ever the best {limit}. Drawn: the first {len(chosen)}."
+    elif len(best) > most:
+        others = format_percent(max(peaks[index] for index in best[most:]))
+        note = (
+            f"Of {among}, {len(best):,} are ever the best {limit}. Drawn: {most} of them. "
+            f"None of the rest is the best in more than {others} of draws."
+        )
+    if any(len(psa.twins[index]) > 1 for index in chosen):
+        note += " (+N) counts others with the same totals, which count as one with it."
+    return PlottedStrategies({index: style for style, index in enumerate(chosen)}, note, psa.twins)
 
 
 def over_wtp(
@@ -96,10 +107,12 @@ def over_wtp(
             y, leading = np.array([[decision.evpi for decision in decisions]]), None
         else:
             y = np.array([point.p_best if figure == "ceac" else point.loss for point in decisions]).T[strategies]
+            if figure == "ceac":
+                y *= [[len(plotted.members(index))] for index in strategies]
             leading = np.array([plotted.styles.get(decision.winner, -1) for decision in decisions])
         panels.append(plots.LinePanel(group.label, curve.wtps, y, leading, marks=marks))
     unit, x_label = money_unit(program), f"Willingness to pay ({icer_unit(program)})"
-    labels = [psa.groups[0].arms[index].label for index in strategies]
+    labels = [plotted.label(psa, index) for index in strategies]
     if figure == "ceac":
         y_label, stressed = "Probability of being the best", "Frontier: the best on average"
         return plots.LinePlot(title, x_label, y_label, labels, panels, stressed, shares=True, note=plotted.note)
@@ -127,7 +140,7 @@ def plane(title: str, psa: Psa, plotted: PlottedStrategies) -> plots.PlanePlot:
             more, dominant, less, dominated, _ = quadrant_shares(costs, effects).values()
             shares = more, dominant, less, dominated
             ellipse = confidence_ellipse(effects, costs)
-            scatters.append(plots.Scatter(arms[index].label, effects, costs, ellipse, shares, style))
+            scatters.append(plots.Scatter(plotted.label(psa, index), effects, costs, ellipse, shares, style))
         panels.append(plots.PlanePanel(summary.group.label, scatters, summary.group.first_wtp))
     x_label = f"{gain_label(program)}, against {arms[against].label}"
     y_label = "Incremental " + re.sub("^Cost", "cost", net_benefit_unit(program))

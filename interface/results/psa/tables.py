@@ -9,7 +9,7 @@ from sojourn.analysis.psa.psa import Psa
 from sojourn.analysis.psa.summaries import GroupSummary
 from sojourn.grammar.wording import plural
 from sojourn.render.text import TextBlock, TextTable
-from sojourn.results.incremental import cohort_phrase, criterion_phrase, strategy_table, winner_labels
+from sojourn.results.incremental import cohort_phrase, count_twins, criterion_phrase, strategy_table, winner_labels
 from sojourn.results.labels import money_unit
 from sojourn.runtime.methods.decisions import Acceptability, quadrant_shares
 
@@ -62,18 +62,29 @@ def quadrant_table(psa: Psa, shown: IncrementalAnalysis) -> list[TextBlock]:
 
 
 def likeliest_first(psa: Psa, entry: Entry) -> tuple[float, ...]:
-    """A key that sorts the best on average first, and then by how often each is the best."""
+    """A key that sorts the best on average first, then the most often best, and their twins last."""
     decision = psa.summary(entry).decision
-    return (not entry.row.best, -decision.p_best[entry.index], decision.loss[entry.index]) if decision else ()
+    if decision is None:
+        return ()
+    count = len(psa.twins.get(entry.index, ()))
+    return not count, not entry.row.best, -count * decision.p_best[entry.index], decision.loss[entry.index]
 
 
 def decision_table(psa: Psa, shown: IncrementalAnalysis) -> Iterator[TextBlock]:
-    """How often each strategy is the best, and its expected loss."""
+    """How often each strategy is the best, and its expected loss. Where rows are left out, twins count as one."""
     if not _deciding(psa, shown):
         return
+    counts = [1] * len(shown.entries)
+    if len(shown.entries) < len(psa.means.entries):
+        entries = [entry for entry in shown.entries if entry.index in psa.twins]
+        counts = [len(psa.twins[entry.index]) for entry in entries]
+        shown = shown.showing([count_twins(entry, count - 1) for entry, count in zip(entries, counts, strict=True)])
     decisions = [(psa.summary(entry).decision, entry.index) for entry in shown.entries]
     write_loss = ColumnFormat((each.loss[index] for each, index in decisions if each), 5)
-    cells = [[format_percent(each.p_best[i]), write_loss(each.loss[i])] if each else None for each, i in decisions]
+    cells = [
+        [format_percent(round(count * each.p_best[index], 12)), write_loss(each.loss[index])] if each else None
+        for (each, index), count in zip(decisions, counts, strict=True)
+    ]
     yield strategy_table(shown, f"The decision {criterion_phrase(shown)}", ["Best in", "Expected loss"], cells)
 
 
