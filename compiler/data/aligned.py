@@ -7,6 +7,7 @@ error if that does not decide: counting them from the left would shift numbers i
 import re
 from collections import Counter
 from collections.abc import Iterable
+from itertools import pairwise
 
 from sojourn.compiler.data.numerals import is_missing, is_withheld, parse_numeral
 from sojourn.grammar.diagnostics import ModelError, Source, error
@@ -15,6 +16,7 @@ _SAMPLE_LENGTH = 50_000  # characters in which to look for the columns
 _WORD = re.compile(r'"[^"]*"|\S+')
 _PHRASE = re.compile(r"\S+(?: \S+)*")  # ends at a gap of two spaces, so that `100 and over` is one cell
 _RULE = re.compile(r"[-=_ ]{5,}")
+_MIN_ROWS_UNDER_TITLES = 3
 _Extent = tuple[int, int]
 
 
@@ -42,13 +44,11 @@ def _find_layout(lines: list[str]) -> tuple[re.Pattern[str], int, int] | None:
     """What a cell looks like, how many a row has, and the line on which the table starts."""
     written = [at for at, line in enumerate(lines) if _is_text(line) and not _is_comment(line)]
     rows = {at for at in written if _is_row(lines[at])}
-    if not rows or len(rows) <= sum(_is_separated(lines[at]) for at in written):
+    if not rows or _is_separated([lines[at] for at in written], [lines[at] for at in rows]):
         return None
     # A title may end in a year, but then no row follows it.
     place = next(n for n, at in enumerate(written) if at in rows and (at == max(rows) or written[n + 1] in rows))
     first, above = written[place], lines[written[place - 1]] if place else ""
-    if re.search(r"\S[,;\t|]\S", above) and not any("  " in lines[at].strip() for at in rows):
-        return None  # under `stage,cost`, the line `Stage 1,250` is CSV
     for cell in (_PHRASE, _WORD):
         counts = Counter(len(cell.findall(lines[at])) for at in rows)
         if (width := len(cell.findall(above))) > 1 and width in counts and width >= counts.most_common(1)[0][0]:
@@ -69,10 +69,21 @@ def _is_comment(line: str) -> bool:
     return line.lstrip().startswith("#")
 
 
-def _is_separated(line: str) -> bool:
-    """Whether a line is a row of CSV: a mark separates it, and a number is among the cells."""
-    cells = re.split(r"[,;\t|]", line)
-    return len(cells) > 1 and any(parse_numeral(cell.strip(' "')) for cell in cells) and not _is_row(line)
+def _is_separated(lines: list[str], spaced: list[str]) -> bool:
+    """Whether the text is CSV, in which the `spaced` lines only seem to be rows, as `Stage 1,250` or a note may.
+
+    A header with a separator, and under it a line with the same, say so. Only many rows of numbers outweigh that,
+    since two lines of a title may have commas too.
+    """
+    if sum(bool(parse_numeral(line.strip())) and " " not in line.strip() for line in lines) >= len(spaced):
+        return True  # one column, which needs no separator
+    bare = [re.sub(r'"[^"]*"', "x", line) for line in lines]
+    pairs = 0
+    for above, line in pairwise(bare):
+        marks = set(re.findall(r"[;\t|]|(?<!\d),|,(?!\d)", above))
+        pairs += any(mark in line for mark in marks) or ("," in above and "," in line and not _is_row(above))
+    wide = sum("  " in line.strip() and sum(bool(parse_numeral(word)) for word in line.split()) > 1 for line in spaced)
+    return pairs > 0 and wide < max(_MIN_ROWS_UNDER_TITLES, 3 * pairs)
 
 
 def _is_row(line: str) -> bool:
@@ -80,9 +91,8 @@ def _is_row(line: str) -> bool:
     words = _WORD.findall(line)
     if len(words) < 2 or "\t" in line.strip():
         return False
-    if any(
-        re.search("[,;|]", word) and not re.fullmatch(r'"[^"]*"', word) and not parse_numeral(word) for word in words
-    ):
+    marked = [word for word in words if re.search("[,;|]", word) and not re.fullmatch(r'"[^"]*"', word)]
+    if any(word.startswith(",") or not parse_numeral(word) for word in marked):
         return False
     ends_in_cell = parse_numeral(words[-1]) or is_missing(words[-1]) or is_withheld(words[-1])
     return bool(ends_in_cell) or any(map(parse_numeral, _PHRASE.findall(line)[1:]))
@@ -91,7 +101,11 @@ def _is_row(line: str) -> bool:
 def _find_extents(lines: Iterable[str], cell: re.Pattern[str], width: int) -> list[_Extent]:
     """From where to where each column reaches, in the rows that have all their cells."""
     places = {tuple(match.span() for match in cell.finditer(line)) for line in lines}
-    return [(min(row[at][0] for row in places), max(row[at][1] for row in places)) for at in range(width)]
+    return (
+        []
+        if not places
+        else [(min(row[at][0] for row in places), max(row[at][1] for row in places)) for at in range(width)]
+    )
 
 
 def _place_cells(source: Source, at: int, line: str, extents: list[_Extent], cell: re.Pattern[str]) -> list[str]:
@@ -106,7 +120,7 @@ def _place_cells(source: Source, at: int, line: str, extents: list[_Extent], cel
             return [found.get(column, "") for column in range(len(extents))]
     if not _is_row(line):
         return [line.strip()]  # a heading between two tables, which the table's reader reports
-    message = f"This row does not have {len(extents)} cells, and its cells do not line up with the columns."
+    message = "This row has too few or too many cells, and they do not line up with the columns."
     hint = "Write `.` in an empty cell, and leave two spaces between cells that have spaces in them."
     raise ModelError(error("table", message, source.line_span(at + 1), hint))
 

@@ -10,7 +10,7 @@ import numpy as np
 from sojourn.compiler.data.filters import filter_rows, find_column, list_column_names
 from sojourn.compiler.data.grids import Grid, looks_like_header
 from sojourn.compiler.data.keys import Arrangement, are_names, arrange, read_key, skip_totals
-from sojourn.compiler.data.numerals import parse_numeral
+from sojourn.compiler.data.numerals import parse_numeral, split_estimate
 from sojourn.compiler.data.sheets import Sheet
 from sojourn.compiler.data.table_files import grid_in_place
 from sojourn.compiler.data.table_numbers import check_widths
@@ -68,8 +68,9 @@ def read_header(grid: Grid, declared: Span, *, first: int) -> list[str]:
     if all(map(parse_numeral, header[first:])) and re.match(r"[-.\d<≤]", header[0]):
         hint = "Add a line of names above it, such as `age  risk`."
         raise _error("The first line of a table names its columns, but this one holds numbers.", grid.span(0), hint)
-    under = grid.rows[1]
-    if not grid.in_place and len(grid.rows) > 2 and looks_like_header(under) and not looks_like_header(grid.rows[2]):
+    under, third = grid.rows[1], [cell for row in grid.rows[2:3] for cell in row]
+    starts_later = third and not looks_like_header(["interval" if split_estimate(cell) else cell for cell in third])
+    if not grid.in_place and looks_like_header(under) and starts_later:
         message = f"Either this line or line {grid.span(0).line} names the columns: neither is a row of numbers."
         hint = "Remove the other one, be it a title above the names or units under them, or start it with `#`."
         raise _error(message, grid.span(1), hint)
