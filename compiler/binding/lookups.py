@@ -40,6 +40,15 @@ class Lookups:
         self.tables = {name: loaded.table for name, loaded in self.loaded.items()}
         formulas = {column: cells for loaded in self.loaded.values() for column, cells in loaded.formulas.items()}
         self.cells = WrittenCells(terms, formulas)
+        self._check_columns_read_by_row()
+
+    def _check_columns_read_by_row(self) -> None:
+        """On a param's or a target's line, `table.column` is the cell of each row, which needs no look-up."""
+        lines = (*self.declarations.params, *(line for line, _ in self.declarations.targets))
+        for part in (part for line in lines for formula in line.formulas() for part in formula.walk()):
+            name, _, column_name = part.name.partition(".") if isinstance(part, s.Name) else ("", "", "")
+            for column, faults in self.loaded[name].when_read.items() if name in self.loaded else ():
+                self._diagnostics.add(*(faults if column.name == column_name else ()))
 
     def find(self, reference: s.Name) -> tuple[Table, Column] | Diagnostic | None:
         """The column that `table` or `table.column` names, or an error. None if one is reported already."""

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from sojourn.compiler.data.bands import parse_total_band
-from sojourn.compiler.data.grids import Grid, is_total
-from sojourn.compiler.data.keys import is_unplaced, read_bands
+from sojourn.compiler.data.grids import Grid
+from sojourn.compiler.data.keys import is_summary, is_unplaced, read_bands
 from sojourn.compiler.data.numerals import is_missing, is_withheld
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, Span, error, warning
@@ -39,9 +39,14 @@ def filter_rows(grid: Grid, header: list[str], condition: s.Formula) -> tuple[Gr
     return grid.select(np.flatnonzero(truth == 1).tolist()), set(reader.read), warnings
 
 
+def spell(name: s.Name | s.Text) -> str:
+    """A column's name, whether or not it is written in quotes."""
+    return name.name if isinstance(name, s.Name) else name.value
+
+
 def find_column(name: s.Name | s.Text, header: list[str]) -> int:
     """The place of the column that a table's line names."""
-    text = name.name if isinstance(name, s.Name) else name.value
+    text = spell(name)
     if text in header:
         return header.index(text)
     names = [other for other in header if other]
@@ -158,7 +163,7 @@ class _Filter:
             rows = np.flatnonzero(undecided & np.isnan(numbers)).tolist()
             for text, row in {texts[row]: row for row in reversed(rows)}.items():
                 is_gap = is_missing(text) or is_withheld(text) or is_unplaced(text)
-                if not (is_gap or is_total(text) or parse_total_band(text) is not None):
+                if not (is_gap or is_summary(text) or parse_total_band(text) is not None):
                     message = (
                         f"`where` leaves this row out: `{text}` in the column `{self._header[column]}` is no number."
                     )

@@ -17,7 +17,7 @@ _FOOTER = re.compile(r"---+$|[~^] ?\w")
 _NOTE = re.compile(r"[*†‡§¶¹²³ᵃᵇᶜ]|```|//|(?:\w+ )?(?:sources?|notes?|quelle|fuente|abbreviations?)\s*:", re.I)
 _TOTAL = re.compile(
     r"(?:grand |sub-?)?(?:totals?|totaal|totale|sum|summe|(?:ins)?gesamt|all(?: ages)?|overall|mean|average|median|sd"
-    r"|all[- ]ages?(?: \w+)?|age[- ](?:standardi[sz]ed|adjusted)(?: \w+)?|合计|总计|總計|合計|小计|平均)"
+    r"|合计|总计|總計|合計|小计|平均)"
     r"[:*]?",
     re.I,
 )

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -23,6 +23,9 @@ from sojourn.runtime.ir.tables import search_order
 _DATE_HINT = "A spreadsheet turns a band such as `5-9` into a date. Format the column as text, and type the band again."
 _DAY_NUMBERS = (36_000, 60_000)  # what a spreadsheet shows for a date of this century in a cell formatted as a number
 _MAX_AGE = 200
+_REGULAR_SHARE = 0.8
+_ALL_AGES = re.compile(r"all[- ]ages?(?: \w+)?|age[- ](?:standardi[sz]ed|adjusted)(?: \w+)?", re.I)
+_YEARS = re.compile(r"(?<![a-z])(?:ages?|year)(?![a-z])|^x$", re.I)
 _UNPLACED = re.compile(r"(?:age )?(?:not stated|unknown|unspecified)(?: age)?|ns|unk", re.I)
 
 
@@ -58,6 +61,16 @@ class Arrangement:
     repeats: Any  # for each row, whether it has the same keys as the row before it
 
 
+def is_code(name: str) -> bool:
+    """Whether a column's name says that it holds codes, as `age_id` and `Sex Code` do."""
+    return bool(re.search(r"(?:^|[ _])(?:id|code)$", name, re.I))
+
+
+def is_summary(key: str) -> bool:
+    """Whether a key among numbers or bands stands for all of them, as `Total` and `Age-standardized` do."""
+    return is_total(key) or bool(_ALL_AGES.fullmatch(key))
+
+
 def is_unplaced(key: str) -> bool:
     """Whether a key stands for people who belong to no band, as `Not Stated` does."""
     return bool(_UNPLACED.fullmatch(key))
@@ -76,7 +89,7 @@ def are_names(keys: Collection[str], quoted: Collection[str], *, declared: bool)
     if not declared:
         return not counted or not all(map(forms.looks_numeric, counted))
     counted = [
-        key for key in counted if key and not (is_total(key) or is_unplaced(key) or forms.parse_infant_band(key))
+        key for key in counted if key and not (is_summary(key) or is_unplaced(key) or forms.parse_infant_band(key))
     ]
     return 2 * sum(map(forms.looks_numeric, counted)) <= len(counted)
 
@@ -121,7 +134,7 @@ def skip_totals(grid: Grid, numeric: Sequence[int], named: Sequence[int], *, dec
 
 def _find_total_labels(keys: set[str]) -> set[str]:
     words = {key for key in keys if not key.isdigit()}
-    labels = set(filter(is_total, words))
+    labels = set(filter(is_summary, words))
     for key in words:
         if (start := forms.parse_total_band(key)) is not None:
             others = (forms.parse_band(other) for other in words - {key})
@@ -244,6 +257,31 @@ def arrange(grid: Grid, keys: Sequence[Key], *, interpolate: bool) -> Arrangemen
     return Arrangement(order, arranged, ~opens)
 
 
+def find_gap(grid: Grid, name: str, key: Key, rows: Arrangement) -> Iterator[Diagnostic]:
+    """Warn of an age or a year that lacks its row: agencies leave rows out, and the one before would hold for it.
+
+    A row is missed if other groups have it, or if nearly all the keys are one step apart.
+    """
+    values = np.unique(key.starts)
+    if not _YEARS.search(name) or len(values) < 2:
+        return
+    steps = np.diff(values)
+    is_regular = np.mean(steps == steps.min()) >= _REGULAR_SHARE
+    following = (
+        key.starts + steps.min()
+        if is_regular
+        else np.r_[values, math.inf][np.searchsorted(values, key.starts, "right")]
+    )
+    is_last = ~np.isin(key.ends, values)
+    for row in np.flatnonzero((following + 1e-9 < key.ends) & ~is_last).tolist():
+        if forms.find_number(key.texts[row]):
+            label = ", ".join(other.texts[row] for other in rows.keys)
+            message = f"The row `{label}` also holds for {following[row]:g}, which has no row of its own."
+            hint = "If the file leaves that row out, as it may for small counts, add it or use wider bands."
+            yield warning("data-keys", message, grid.span(int(rows.order[row]) + 1), hint)
+            return
+
+
 def _find_ends(key: Key, has_next: Any, *, interpolate: bool) -> Array:
     """Where each of the sorted, distinct keys ends. `has_next` is false for the last of each group."""
     starts = key.starts
@@ -267,17 +305,15 @@ def _check_overlaps(grid: Grid, key: Key, has_next: Any, rows: Any) -> None:
 
 def _find_wide_bands(key: Key) -> list[str]:
     """The bands that hold a narrower one, as `15-49 years` does in a file that also has `15-19 years`."""
-    ends = np.where(np.isnan(key.ends), key.starts + 1, key.ends)
-    bands = dict(zip(key.texts, zip(key.starts.tolist(), ends.tolist(), strict=True), strict=True))
-    wide = [text for text, (_, end) in bands.items() if not text.isdigit()]
-    return [
-        text
-        for text in wide[:_MAX_AGE]
-        if any(
-            bands[text][0] <= start and end <= bands[text][1] and (start, end) != bands[text]
-            for start, end in bands.values()
-        )
-    ]
+    limits = zip(key.texts, key.starts.tolist(), key.ends.tolist(), strict=True)
+    # A bare number does not count as narrower: beside `1-4`, CDC WONDER's code `1` means `<1`.
+    bands = {text: (start, start + 1 if math.isnan(end) else end) for text, start, end in limits if not text.isdigit()}
+    distinct = set(bands.values())
+
+    def holds_another(start: float, end: float) -> bool:
+        return any(start <= low and high <= end for low, high in distinct - {(start, end)})
+
+    return [text for text, band in bands.items() if holds_another(*band)] if len(bands) < _MAX_AGE else []
 
 
 def _bad_keys(fault: Diagnostic, column: int, texts: Sequence[str]) -> BadKeysError:

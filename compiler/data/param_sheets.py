@@ -159,7 +159,7 @@ class _SheetReader:
         for row, role in places:
             text, span = cells[row, role], self._place(row, role)
             title = self._text(header, role) or self._text(header, "value")
-            grid = Grid([[title], [text]], lambda *_, at=span: at, separator=self._sheet.separator, whole=whole)  # type: ignore[misc]
+            grid = Grid([[title], [text]], lambda *_, at=span: at, separator=self._sheet.separator, whole=whole)
             reader = ColumnReader(grid)
             reader.marks_in_file = marks
             value = float(reader.read_column([text], 0)[0])

@@ -78,7 +78,8 @@ class Sheet:
 
     def parse_ranges(self, cells: s.Text) -> tuple[slice, list[int]]:
         """The rows and the columns that a `cells` clause covers."""
-        extents, columns = set(), []
+        extents = set()
+        columns: list[int] = []
         for part in cells.value.split(","):
             match = _RANGE.fullmatch(part.strip())
             if not match:

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from sojourn.compiler.data.bands import looks_numeric
+from sojourn.compiler.data.filters import spell
 from sojourn.compiler.data.grids import MAX_LINES_AROUND, is_total, looks_like_header
-from sojourn.compiler.data.keys import BadKeysError
+from sojourn.compiler.data.keys import BadKeysError, is_code
 from sojourn.compiler.data.numerals import holds_number, is_missing, is_withheld
 from sojourn.compiler.data.sheets import Sheet, is_data_row
-from sojourn.compiler.data.table_rows import Selection, find_grid, select_rows, spell
+from sojourn.compiler.data.table_rows import Selection, find_grid, select_rows
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.grammar.model_printer import print_line
@@ -24,7 +25,6 @@ from sojourn.grammar.wording import cell_address, join_names
 
 _TIME = re.compile(r"(?<![a-z])(?:ages?|time|days?|weeks?|months?|cycle)(?![a-z])|^x$", re.I)
 _GROUP = re.compile(r"(?<![a-z])(?:year|period|cohort|sex|gender|arm|group|stage)(?![a-z])", re.I)
-_CODE = re.compile(r"(?:^|[ _])(?:id|code)$", re.I)
 _MAX_BLOCKS = 3
 _MAX_KEYS = 8
 
@@ -64,6 +64,9 @@ class Advisor:
         keyed = self._choose_keys(line, selection)
         before = list(map(spell, line.key)) or selection.header[:1]
         working = keyed and self._mend(keyed)
+        if not working and any(map(is_code, before)):  # a file's codes may be no numbers, where its labels are bands
+            keyed = self._choose_keys(replace(line, key=()), selection)
+            working = keyed and self._mend(keyed)
         if not working or (
             list(map(spell, working.key)) == before
             and working.where == line.where
@@ -125,7 +128,7 @@ class Advisor:
         def preference(at: int) -> tuple[bool, ...]:
             return (
                 at not in own,
-                bool(_CODE.search(header[at])),
+                is_code(header[at]),
                 not _TIME.search(header[at]),
                 not _GROUP.search(header[at]),
             )
@@ -157,7 +160,7 @@ def _can_be_key(name: str, values: list[str], rows: int, *, is_first: bool) -> b
         return True
     is_whole = all(text.isdigit() or not holds_number(text) for text in sample)
     is_time = _TIME.fullmatch(name) or (is_whole and _TIME.search(name))
-    return bool(is_time or (is_whole and (_GROUP.search(name) or _CODE.search(name) or 2 * len(values) <= rows)))
+    return bool(is_time or (is_whole and (_GROUP.search(name) or is_code(name) or 2 * len(values) <= rows)))
 
 
 def _count_distinct(columns: Sequence[Any]) -> int:
@@ -196,6 +199,7 @@ def _name(column: str) -> s.Name | s.Text:
 def _find_blocks(sheet: Sheet, line: s.Table) -> Iterator[tuple[str, s.Table]]:
     """The line with `cells` or `columns` for each block of numbers in the sheet, and what stands above that block."""
     runs = list(_find_runs(sheet))
+    runs = [(first, last) for first, last in runs if last > first] or runs  # a lone row is a detail among the titles
     for first, last in runs[:_MAX_BLOCKS]:
         filled = [
             at for cells in sheet.rows[first : last + 1][:MAX_LINES_AROUND] for at, text in enumerate(cells) if text
@@ -245,7 +249,8 @@ def _is_table_row(filled: list[str]) -> bool:
 
 def _split_blocks(names: list[str], columns: range) -> list[list[range]]:
     """The ranges of columns of each block that stands beside the first. A name that comes again starts a block."""
-    starts, seen = [columns.start], set()
+    starts = [columns.start]
+    seen: set[str] = set()
     for at in columns:
         if names[at] in seen:
             starts, seen = [*starts, at], set()

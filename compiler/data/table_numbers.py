@@ -5,13 +5,23 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from sojourn.compiler.data import numerals
 from sojourn.compiler.data.bands import is_date, looks_numeric, parse_band
 from sojourn.compiler.data.grids import Grid
-from sojourn.compiler.data.numerals import Numeral, is_error, is_missing, is_number, is_withheld, is_word, parse_numeral
+from sojourn.compiler.data.numerals import (
+    Numeral,
+    is_error,
+    is_missing,
+    is_number,
+    is_withheld,
+    is_word,
+    parse_numeral,
+    split_estimate,
+)
 from sojourn.grammar.builder import exact_number
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
@@ -42,6 +52,8 @@ def check_widths(grid: Grid) -> None:
         hint = "Write `-` in an empty cell. Write numbers with a decimal point, and without spaces or commas."
         if grid.in_place and re.search(r"\d (to|years)\b", " ".join(grid.rows[row])):
             hint = 'Put a key that has spaces in quotes: `"40 to 44"`.'
+        elif grid.in_place and any(map(split_estimate, map(" ".join, pairwise(grid.rows[row])))):
+            hint = 'Put an estimate and its interval in quotes: `"0.12 (0.08-0.17)"`.'
         elif grid.in_place and {"*", "/", "+"} & set(grid.rows[row]):
             hint = "Put a formula in brackets: `(2 * base)`."
         errors.append(error("table", message, grid.span(row), hint))

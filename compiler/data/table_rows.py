@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.compiler.data.filters import filter_rows, find_column, list_column_names
+from sojourn.compiler.data.filters import filter_rows, find_column, list_column_names, spell
 from sojourn.compiler.data.grids import Grid, looks_like_header
-from sojourn.compiler.data.keys import Arrangement, are_names, arrange, read_key, skip_totals
+from sojourn.compiler.data.keys import Arrangement, are_names, arrange, find_gap, read_key, skip_totals
 from sojourn.compiler.data.numerals import parse_numeral, split_estimate
 from sojourn.compiler.data.sheets import Sheet
 from sojourn.compiler.data.table_files import grid_in_place
 from sojourn.compiler.data.table_numbers import check_widths
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import ModelError, Span, error
+from sojourn.grammar.diagnostics import ModelError, Span, error, warning
 from sojourn.grammar.wording import join_names, plural
 
 
@@ -26,11 +26,6 @@ class Selection:
     grid: Grid
     header: list[str]
     filtered: Collection[int]  # the columns that `where` reads
-
-
-def spell(name: s.Name | s.Text) -> str:
-    """A column's name, whether or not it is written in quotes."""
-    return name.name if isinstance(name, s.Name) else name.value
 
 
 def find_grid(line: s.Table, sheet: Sheet | None) -> Grid:
@@ -103,7 +98,14 @@ def arrange_rows(line: s.Table, selection: Selection, quoted: Collection[str]) -
     if line.interpolate and numeric and not np.isnan(numeric[-1].ends).all():
         hint = "Give each row one number as its key, such as the middle of its band."
         raise _error("A table of bands cannot be interpolated.", line.span, hint)
-    return grid, arrange(grid, keys, interpolate=line.interpolate)
+    rows = arrange(grid, keys, interpolate=line.interpolate)
+    for name in (name for name in line.key if re.fullmatch(r"age(_group)?_id", spell(name))):
+        message = f"`{spell(name)}` holds the codes of age groups, and not ages."
+        grid.warnings.append(warning("data-keys", message, name.span, "To look up by age, use `key age_name`."))
+    if line.file and (line.key or line.where):
+        held = [key for key in rows.keys if not key.named][: -1 if line.interpolate else None]
+        grid.warnings.extend(gap for key in held for gap in find_gap(grid, selection.header[key.column], key, rows))
+    return grid, rows
 
 
 def _error(message: str, span: Span, hint: str) -> ModelError:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.compiler.data.grids import Grid
-from sojourn.compiler.data.keys import Arrangement, explain_named_keys
+from sojourn.compiler.data.keys import Arrangement, explain_named_keys, is_code
 from sojourn.compiler.data.numerals import ShownAsPercent, ShownWithSuffix, parse_numeral, split_estimate
 from sojourn.compiler.data.scales import check_stated_scale, find_scales
 from sojourn.compiler.data.sheets import Sheet
@@ -25,7 +25,6 @@ from sojourn.runtime.ir.tables import Column, KeyColumn, Table
 from sojourn.runtime.ir.terms import Terms
 
 _QUOTED = re.compile(r'(?<=[\[(=,])\s*["“”„]([^"“”\n]*)["“”]|(?<=\bin )\s*["“”„]([^"“”\n]*)["“”]')
-_CODE = re.compile(r"(?:^|[ _])(?:id|code)$", re.I)
 _GBD_RATE_SIZE = 100_000
 
 
@@ -209,8 +208,10 @@ class _TableBuilder:
             self._formulas[columns[0]] = {row: formulas[place] for row, place in rows if place in formulas}
         if self._line.file:
             grid.warnings.extend(_check_column_scale(name, texts, grid.span(0, at), self._per))
-        if self._selective:
+        if self._selective or self._line.cells:
             found = [*reader.errors[counts[0] :][:1], *(w for w in grid.warnings[counts[1] :] if w.code != "data-text")]
+            for column in columns if len(reader.errors) > counts[0] else ():
+                column.cells[:] = np.nan
             del reader.errors[counts[0] :], grid.warnings[counts[1] :]
             self._when_read |= dict.fromkeys(columns, found)
         if is_text and (self._line.key or self._line.where):
@@ -297,7 +298,7 @@ def _are_bands(keys: Sequence[str]) -> bool:
 def _is_label(column: Column) -> bool:
     """Whether a column of numbers describes its rows, as a code or a year does."""
     is_constant = len(column.cells) > 1 and bool((column.cells == column.cells[0]).all())
-    return is_constant or bool(_CODE.search(column.name)) or column.name.lower() in ("year", "age")
+    return is_constant or is_code(column.name) or column.name.lower() in ("year", "age")
 
 
 def _split_estimates(texts: list[str]) -> list[list[str]]:

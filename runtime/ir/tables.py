@@ -106,7 +106,7 @@ class Table:
             among = level.rows_of(int(row[0]))
         return self.main_key, among
 
-    def group_bounds(self, index: int) -> tuple[Array, Array]:
+    def group_bounds(self, index: int) -> tuple[Any, Any]:
         """For each row, whether its key at this place is the first, and the last, of those that it is sought among."""
         level = next(level for level in self._levels if level.index == index)
         changes = np.diff(level.parents) != 0

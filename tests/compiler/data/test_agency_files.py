@@ -76,6 +76,8 @@ Source: invented
         ("Digitised\n0 1\n2 0.9\n", 'columns time, "still alive"', 't[2, "still alive"]', 0.9),
         ("age,r\n20-24,1\n25-84,2\n85+,3\n20-85+,9\n", "", "t[90]", 3),
         ("age,r\n20 to 24,1\n20-85+,9\n25 to 84,2\n", "", "t[30]", 2),
+        ("Year 2019\nWave 2\nRun 7\nage ,r\n0 ,20\n1 ,30\n\nNote: see\npage 3\ntable 4\nfigure 5\n", "", "t[1]", 30),
+        ("Deaths, by age\nUtopia, 2031\nage  r\n0  1\n1  2\n2  3\n3  4\n4  5\n5  6\n", "", "t[1]", 2),
         ("país,edad,r\nPerú,0,1\nPerú,1,2\nChile,0,3\n".encode("latin-1"), 'key edad where país == "Perú"', "t[1]", 2),
     ],
 )
@@ -95,6 +97,7 @@ def test_is_read_unedited(data, clauses, formula, expected):
         (files.NCHS, "", {"t.qx[1]": 0.00041}),
         (files.NCHS, 'key "Age (years)"', {"t.qx[1]": 0.00041}),
         (files.WONDER, "", {'t.Deaths[3, "Male"]': 48, "t.Deaths[3]": 35}),
+        (files.WONDER, 'key "Age Groups Code", Sex', {'t.Deaths[3, "Male"]': 48, "t.Deaths[3]": 35}),
         (files.GBD, "", {'t.val["Female", 2, "Rate"]': 6.5, "t.val[2]": 300.5}),
         (files.GBD, GBD_RATES.partition(" and age_name")[0], {"t.val[2]": 3.5e-5}),
         (files.SEER_EXPLORER, "", {"t[2]": 0.4, "t[2] ": 0.6}),
@@ -176,6 +179,11 @@ def test_is_refused_with_the_cause(data, clauses, formula, words):
         ("sex,age,r\nm,0,1\nf,1,2\n", 'key age where sex == "m" or sex == "F"', "t[0]", ["data-filter"]),
         ("year,age,r\n2031,0,1\n2O31,1,2\n2031,2,3\n", "key age where year == 2031", "t[0]", ["data-filter"]),
         (files.SSA_WIDE, "key Year", "t[2031, 2]", ["data-keys"]),
+        (files.NCHS, 'cells "A3:D7"', "t.qx[1]", []),
+        (files.GBD, "key age_id where sex_id == 1 and metric_id == 1", "t.val[20]", ["data-keys"]),
+        ("sex,age,r\nm,0,1\nm,1,1\nm,2,1\nf,0,2\nf,2,2\n", "key sex, age", 't["f", 1]', ["data-keys"]),
+        ("age,r\n" + "".join(f"{age},1\n" for age in range(12) if age != 7), "key age", "t[7]", ["data-keys"]),
+        ("sex,age,r\n" + "".join(f"{s},{a},1\n" for s in "mf" for a in (0, 1, 5, 10)), "key sex, age", 't["f", 7]', []),
     ],
 )
 def test_warns_only_of_what_could_change_a_number(data, clauses, formula, codes):
@@ -213,6 +221,14 @@ def test_an_interval_can_be_a_param_s_range():
     Path("t.csv").write_text("name,w\nA,0.12 (0.08-0.17)\n")
     model = load(None, 'table t from "t.csv"\nparam t.w range t.w_low .. t.w_high', 't["A"]')
     assert "0.17" in model.tornado(on="v").to_frame().to_csv()
+
+
+def test_a_column_that_only_a_range_reads_is_checked_too():
+    Path("t.csv").write_text("age;w;high\n0;1;2,5\n1;1;2.5\n")
+    line = 'table t from "t.csv" key age'
+    assert value(None, line, "t.w[0]") == 1
+    with pytest.raises(sojourn.ModelError, match="has a decimal point, but `2,5` has a comma"):
+        load(None, line + "\nparam t.w range 0 .. t.high", "t.w[0]")
 
 
 def test_a_bad_cell_among_named_rows_leaves_the_others_readable():
