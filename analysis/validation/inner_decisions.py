@@ -28,13 +28,13 @@ class _Policy(NamedTuple):
 
 
 def warn_of_inner_decisions(program: Program, graph: Graph, diagnostics: Diagnostics) -> None:
-    """Warn once for each strategy whose best option changes with the willingness to pay."""
+    """Warn once for each strategy or family whose best option changes with the willingness to pay."""
     if len({arm.strategy for arm in program.arms}) < 2:
         return
     warned: set[str] = set()
     for arm in program.arms:
         choices = find_decisions(arm.tree)
-        if not (choices and arm.wtp) or arm.strategy in warned:
+        if not (choices and arm.wtp) or (arm.family or arm.strategy) in warned:
             continue
         wtp = program.inputs.base.scalar(arm.wtp.term)
         lead = f"The frontier rests on an option that is chosen at a willingness to pay of {wtp:,.10g}."
@@ -48,7 +48,7 @@ def warn_of_inner_decisions(program: Program, graph: Graph, diagnostics: Diagnos
             change = f"{taken}, which changes the totals and ICERs."
         else:
             continue
-        warned.add(arm.strategy)
+        warned.add(arm.family or arm.strategy)
         diagnostics.warn("option-frontier", f"{lead} {change}", _branch(graph, arm, option).span, _HINT)
 
 
