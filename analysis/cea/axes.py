@@ -180,7 +180,7 @@ def _guess_direction(groups: Sequence[StrategyGroup], gain: Axis) -> tuple[Axis,
 
 def _warn_of_nulls(groups: Sequence[StrategyGroup], axis: Axis) -> Diagnostic | None:
     nulls = np.any([~np.isfinite(find_quantity(group, axis.name).values[:, 0]) for group in groups], axis=0)
-    names = [groups[0].arms[index].strategy for index in np.flatnonzero(nulls)]
+    names = [groups[0].arms[index].strategy for index in np.flatnonzero(nulls).tolist()]
     if not names:
         return None
     where = ", in some subgroups or all" if len(groups) > 1 else ""

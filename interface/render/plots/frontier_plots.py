@@ -152,7 +152,8 @@ def _legend_entries(plot: FrontierPlot) -> tuple[list[LegendEntry], int]:
     by_family = [entries(kinds) for family, kinds in groupby(plot.kinds, lambda kind: kind.family) if family]
     rest = entries(kind for kind in plot.kinds if not kind.family)
     sample = MarkKind("", len(PALETTE) - 1, 0, -1) if by_family or rest else plot.kinds[0]
-    rest.append((Line2D([], [], **_mark_style(sample, efficient=True) | _LINE | {"linestyle": "-"}), "Efficient"))
+    joined: dict[str, Any] = {**_mark_style(sample, efficient=True), **_LINE, "linestyle": "-"}
+    rest.append((Line2D([], [], **joined), "Efficient"))
     if any(panel.best for panel in plot.panels):
         rest.append((Line2D([], [], **_BEST), plot.best_label))
     columns = [*by_family, rest]

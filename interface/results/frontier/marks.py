@@ -74,7 +74,7 @@ def _split(arms: Sequence[Arm], members: Sequence[int], factor: str, most: int) 
 
 def _strongest_factor(arms: Sequence[Arm], members: Sequence[int], points: Array, most: int) -> str:
     """The factor whose values explain the most of the members' spread. One with a mark for each value is preferred."""
-    known = np.isfinite(points).all(axis=1)
+    known = np.asarray(np.isfinite(points).all(axis=1))
     scaled = points / np.where(spans := np.ptp(points[known], axis=0), spans, 1) if known.any() else points
 
     def spread_left(factor: str) -> float:
