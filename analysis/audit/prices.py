@@ -34,8 +34,10 @@ def _addends(formula: s.Formula) -> Iterator[str]:
                 stack += part.operands
             case s.Call(function=s.Name("if" | "choose")):
                 stack += part.arguments[1:]
-            case s.Call(function=s.Name("discount")):
+            case s.Call(function=s.Name("discount" | "cumulative")):
                 stack += part.arguments[:1]
+            case s.Reduction(function=s.Name("sum")):
+                stack += [part.item] if part.index not in part.item.walk() else []
 
 
 class Prices:
@@ -54,6 +56,9 @@ class Prices:
                 for name in line.names if isinstance(line, s.Param) else (line.name,):
                     formulas = line.values if isinstance(line, s.Param) and line.values else line.formulas()
                     self._reads.setdefault(name.name, set()).update(_names_in(formulas))
+        for column, cells in model.lookups.cells.formulas.items():
+            for reader in (column.table, f"{column.table}.{column.name}"):
+                self._reads.setdefault(reader, set()).update(_names_in(cells.values()))
         amounts = [line.amount for line in lines if isinstance(line, s.Pay) and line.payoff.name in costs]
         self._in_costs = reachable(_names_in(amounts), lambda name: self._reads.get(name, ()))
         added = {name: {a for let in lets for a in _addends(let.formula)} for name, lets in self._lets.items()}
@@ -95,11 +100,28 @@ class Prices:
         match node:
             case s.Lookup() if node.table.name in self._columns:
                 return s.Operation(("*",), (node, _SCALE), span=node.span)
+            case s.Table() if any(node.formulas()):
+                return self._unscale_cells(node)
             case s.Let() if node.name.name in self.names and not node.parameters:
                 return replace(node, formula=times(node.formula))
             case s.Call(s.Name("min" | "max"), arguments) if any(self.names & set(_addends(a)) for a in arguments):
                 return replace(node, arguments=tuple(map(times, arguments)))  # a cap on a price is a price
         return node
+
+    def _unscale_cells(self, table: s.Table) -> s.Table:
+        """A column of prices is scaled where it is read, so a cell that follows a price must not scale again."""
+        name, first = table.name.name, self._model.lookups.tables[table.name.name].columns[0].name
+
+        def unscale(header: s.Cell, cell: s.Cell) -> s.Cell:
+            if cell.formula is None:
+                return cell
+            formula = rewrite(cell.formula, self._scale_node)
+            is_scaled = f"{name}.{header.text}" in self._columns or (name in self._columns and header.text == first)
+            if is_scaled and not _names_in([cell.formula]).isdisjoint(self._dependants):
+                formula = s.Operation(("/",), (formula, _SCALE), span=formula.span)
+            return replace(cell, formula=formula)
+
+        return replace(table, rows=tuple(tuple(map(unscale, table.rows[0], row)) for row in table.rows))
 
     @cached_property
     def scalable(self) -> CheckedModel:

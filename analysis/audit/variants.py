@@ -17,7 +17,7 @@ N = TypeVar("N", bound=s.Node)
 def rewrite(node: N, edit: Callable[[s.Node], s.Node]) -> N:
     """Copy a syntax tree with `edit` applied to every node, from the leaves up."""
     changes: dict[str, Any] = {}
-    children = () if isinstance(node, s.Table) else fields(node)  # a table is edited where it is read
+    children = () if isinstance(node, s.Table) else fields(node)  # `edit` gets a table whole
     for field in children:
         value = getattr(node, field.name)
         if isinstance(value, s.Node):

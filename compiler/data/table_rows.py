@@ -12,7 +12,7 @@ from sojourn.compiler.data.grids import Grid, looks_like_header
 from sojourn.compiler.data.keys import Arrangement, are_names, arrange, find_gap, read_key, skip_totals
 from sojourn.compiler.data.numerals import parse_numeral, split_estimate
 from sojourn.compiler.data.sheets import Sheet
-from sojourn.compiler.data.table_files import grid_in_place
+from sojourn.compiler.data.table_files import FormulaText, grid_in_place
 from sojourn.compiler.data.table_numbers import check_widths
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, Span, error, warning
@@ -45,9 +45,13 @@ def select_rows(line: s.Table, grid: Grid) -> Selection:
     check_widths(grid)
     if not line.where:
         return Selection(grid, header, ())
-    grid, filtered, warnings = filter_rows(grid, header, line.where)
-    grid.warnings.extend(warnings)
-    return Selection(grid, header, filtered)
+    kept, filtered, warnings = filter_rows(grid, header, line.where)
+    for column in sorted(filtered) if grid.in_place else ():
+        if rows := [row for row, cells in enumerate(grid.rows) if isinstance(cells[column], FormulaText)]:
+            message = f"`where` reads the column `{header[column]}`, but this cell has no value until the model runs."
+            raise _error(message, grid.span(rows[0], column), "Write a number here, or test another column.")
+    kept.warnings.extend(warnings)
+    return Selection(kept, header, filtered)
 
 
 def read_header(grid: Grid, declared: Span, *, first: int) -> list[str]:

@@ -205,8 +205,17 @@ def unbracketed(formula: s.Formula) -> s.Formula:
 
 
 def names_in(formula: s.Formula) -> set[str]:
-    """The names that a formula reads directly."""
-    return {part.name for part in formula.walk() if isinstance(part, s.Name)}
+    """The names that a formula reads directly. A sum's index is none of them."""
+    names, stack = set(), [(formula, frozenset[str]())]
+    while stack:
+        part, indices = stack.pop()
+        if isinstance(part, s.Reduction):
+            stack += [(part.item, indices | {part.index.name}), *((end, indices) for end in part.over)]
+        elif not isinstance(part, s.Name):
+            stack += [(inner, indices) for inner in part.parts]
+        elif part.name not in indices:
+            names.add(part.name)
+    return names
 
 
 def is_name(formula: s.Formula, *names: str) -> bool:

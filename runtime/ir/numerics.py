@@ -50,7 +50,7 @@ def strict(compute: Callable[..., Any]) -> Callable[..., Any]:
     return checked
 
 
-def expit(x: Array) -> Any:
+def expit(x: Any) -> Any:
     """The probability with these log odds, without overflow."""
     return np.exp(-np.logaddexp(0, -x))
 

@@ -122,7 +122,8 @@ def _describe_mention(document: Document, mention: Mention) -> list[str]:
             return []
         else:
             blocks = _describe_declaration(document, mention, declarations)
-        model = document.report.model if any(isinstance(other.line, s.Param) for other in declarations) else None
+        model = probe.model if probe else document.report.model  # in a scenario, that scenario's
+        model = model if any(isinstance(other.line, s.Param) for other in declarations) else None
         blocks += [_describe_param(model, name)] if model else []
         blocks += _describe_members(document.report.model, mention) if document.report.model else []
     if probe:

@@ -50,7 +50,8 @@ class _ValueObserver(LoweringObserver):
         self._unplaced: list[Term] = []  # seen in formulas that get no constraint
         self._unconstrained = set(map(id, _unconstrained_formulas(declarations)))
         self._chances = {id(line.chance) for line in declarations.file.walk() if isinstance(line, s.Branch)}
-        self._in_params = {id(part) for line in declarations.params for f in line.formulas() for part in f.walk()}
+        inputs = (*declarations.params, *declarations.tables.values())
+        self._in_params = {id(part) for line in inputs for f in line.formulas() for part in f.walk()}
         self._outcomes = {id(line.formula) for line in declarations.outcomes.values()}
         self._targets = [line.span for line, _ in declarations.targets]
 

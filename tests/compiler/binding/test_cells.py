@@ -104,3 +104,19 @@ def test_diff_compares_the_formulas():
 
 def test_fmt_keeps_a_formula_as_one_cell():
     assert format_source(Source("", MODEL)).count("(2 * base)") == 1
+
+
+def test_where_and_targets_refuse_a_formula(faults):
+    assert "`where` reads the column `price`" in faults(MODEL.replace("table t", "table t where price > 1"))[-1].message
+    text = "payoff v\nhorizon 2 years\ntiming start\nstart A\nstate A absorbing\n    v = 1\nparam p ~ beta(1, 1)\n"
+    text += "table seen\n    age  n\n    0    1\n    1    (p)\nmeasure m = count(A)\ncalibrate p\n"
+    found = faults(text + "target m = seen.n by _stage ~ normal(sd=1)")
+    assert [fault.message for fault in found if fault.severity == "error"] == [
+        "`by` needs observed numbers, but `seen` has formulas."
+    ]
+
+
+def test_the_audit_scales_a_price_in_a_cell_once():
+    text = MODEL.replace("payoff v", "payoff cost").replace("v = sum", "cost = base + sum")
+    (found,) = (test for test in sojourn.loads(text).audit().to_dict()["tests"] if "costs_scale" in test.values())
+    assert found["outcome"] == "passed"

@@ -207,3 +207,17 @@ def test_cumulative_follows_each_draw(text, by_hand):
 def test_cumulative_in_a_simulation():
     model = sojourn.loads(chain("v = size * cumulative(_stage)", "trait size ~ uniform(2, 2)", "200 years"))
     assert model.simulate(5).to_dict()["results"][0]["payoffs"]["v"] == pytest.approx(2 * math.comb(200, 3))
+
+
+def test_an_index_is_not_taken_for_a_let_of_its_name(faults):
+    assert not faults("payoff v\nparam p = sum(k for k in 1 .. 3)\nstrategy S\n    let k = 2\n    v = k * p")
+
+
+def test_a_logitnormal_prior_gives_the_posterior_of_a_fine_grid():
+    lines = "param p ~ logitnormal(meanlogit=-1, sdlogit=0.8)\nmeasure m = p\ncalibrate p\n"
+    model = sojourn.loads(chain("v = p", lines + "target m = 0.5 where _stage == 0 ~ binomial(n=10)", "1 year"))
+    logits = np.linspace(-8, 8, 2001)
+    p = 1 / (1 + np.exp(-logits))
+    weights = np.exp(-(((logits + 1) / 0.8) ** 2) / 2) * (p * (1 - p)) ** 5
+    (fitted,) = model.calibrate().to_frame().to_dict("records")
+    assert fitted["mean"] == pytest.approx(np.average(p, weights=weights), abs=0.005)
