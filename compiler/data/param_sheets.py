@@ -49,11 +49,22 @@ def read_params(line: s.ParamsFrom, sources: SourceProvider, diagnostics: Diagno
     if sheet.separator == " ":
         hint = "Save it as CSV, or as a workbook."
         raise ModelError(error("table", "A sheet of params cannot be lined up by spaces.", line.file.span, hint))
+    if line.cells:
+        for remark, span in sheet.crop(line.cells).remarks:
+            diagnostics.add(*check_stated_scale("This line", remark, span, None))
+        sheet = _blank_outside(sheet, line.cells)
     text = "\n".join(CELL_SEPARATOR.join(map(_one_line, cells)).rstrip(CELL_SEPARATOR) for cells in sheet.rows)
     name = line.file.value + sheet.source.name.removeprefix(str(sources.resolve(line.file)))
     source = Source(sheet.source.name, text, used_at=line.file.span, relative_name=name, is_sheet=True)
     params = tuple(_SheetReader(line, sheet, source, diagnostics).read())
     return s.File(body=params, span=Span(source, 0, 0))
+
+
+def _blank_outside(sheet: Sheet, cells: s.Text) -> Sheet:
+    """The sheet with only these cells, each at its own address. A report lists the sheet, and should show no more."""
+    rows, columns = sheet.parse_ranges(cells)
+    kept = [[cell if at in columns else "" for at, cell in enumerate(row)] for row in sheet.rows[rows]]
+    return replace(sheet, rows=[[] for _ in range(rows.start)] + kept)
 
 
 def _one_line(cell: str) -> str:
@@ -67,8 +78,7 @@ def _simplify(text: str) -> str:
 class _SheetReader:
     def __init__(self, line: s.ParamsFrom, sheet: Sheet, source: Source, diagnostics: Diagnostics) -> None:
         self._line, self._sheet, self._source, self._diagnostics = line, sheet, source, diagnostics
-        rows, columns = sheet.parse_ranges(line.cells) if line.cells else (slice(None), list(range(sheet.width)))
-        filled = [row for row in range(len(sheet.rows))[rows] if any(self._cell(row, at) for at in columns)]
+        filled, columns = [row for row, cells in enumerate(sheet.rows) if any(cells)], list(range(sheet.width))
         header, self._columns = self._find_header(filled, columns)
         self._warn_of_what_is_left_out(filled, header, columns)
         self._rows = [row for row in filled if row > header and self._is_param(row, header)]

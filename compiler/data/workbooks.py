@@ -19,6 +19,7 @@ from sojourn.grammar.wording import join_names, suggest
 
 _Address = tuple[int, int]  # a cell's row and column, from 0
 FormatTag = Callable[[str], WorkbookNumber]  # marks a number with the way that its format shows it
+_SAMPLED_ROWS = 30
 _PERCENT_FORMATS = ("9", "10")  # built into Excel
 
 
@@ -59,9 +60,15 @@ def _choose_sheet(workbook: CalamineWorkbook, file: s.Text, sheet: s.Text | None
         filled = [name for name in names if workbook.get_sheet_by_name(name).height]
         if len(filled) > 1:
             message = f"`{file.value}` has several sheets: {join_names(filled)}."
-            raise ModelError(error("table", message, file.span, f"Say which, as in `{naming.format(filled[0])}`."))
+            example = next((name for name in filled if _has_numbers(workbook, name)), filled[0])  # not the contents
+            raise ModelError(error("table", message, file.span, f"Say which, as in `{naming.format(example)}`."))
         names = filled or names
     return sheet.value if sheet else names[0]
+
+
+def _has_numbers(workbook: CalamineWorkbook, name: str) -> bool:
+    rows = workbook.get_sheet_by_name(name).to_python(nrows=_SAMPLED_ROWS)
+    return sum(any(isinstance(value, float) for value in row) for row in rows) > 1
 
 
 def _cell_text(value: object) -> str:

@@ -246,6 +246,15 @@ def test_cells_of_a_workbook_have_its_addresses():
     assert [value(None, line, "t[0]") for line in offered] == [1, 3]
 
 
+def test_the_sheet_that_an_error_offers_has_numbers():
+    book = openpyxl.Workbook()
+    book.active["A1"] = "Contents"
+    for cells in (["x", "q"], [0, 0.5], [1, 0.25]):
+        (book["2031"] if "2031" in book else book.create_sheet("2031")).append(cells)
+    book.save("t.xlsx")
+    assert '`sheet "2031"`' in first_error(None, 'table t from "t.xlsx"', "t[0]").hint
+
+
 def test_a_file_that_has_changed_is_read_anew():
     assert [value(f"a,b\n0,{number}\n", "", "t[0]") for number in (1, 2)] == [1, 2]
 

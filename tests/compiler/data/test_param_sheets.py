@@ -101,6 +101,9 @@ def test_a_workbook_s_sheet_and_range():
     book.save("inputs.xlsx")
     model = 'params from "inputs.xlsx" sheet "Inputs" cells "B2:C{}"\npayoff v\nstrategy S\n    v = {}'
     assert sojourn.loads(model.format(3, "x")).diagnostics == ()
+    sojourn.loads(model.format(3, "x")).report(draws=0, workers=1).save("report.html")
+    assert "Variable │ Mean" in Path("report.html").read_text()
+    assert "x * z" not in Path("report.html").read_text()
     with pytest.raises(sojourn.ModelError, match="Cell C4: `z` is not defined"):
         sojourn.loads(model.format(4, "y"))
 
