@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import groupby
+from math import prod
 from typing import Any, Generic, TypeVar
 
 from sojourn.compiler.binding.factors import Combinations, Factor, FactorBinder, Value, names_read, spell, too_large
@@ -49,8 +50,8 @@ def expand_families(declarations: Declarations, request: Request, diagnostics: D
     strategies = _count(declarations.strategies, declarations, request, diagnostics)
     subgroups = _count(declarations.subgroups, declarations, request, diagnostics)
     scenarios = _count(declarations.scenarios, declarations, request, diagnostics)
-    _check_size([strategies, subgroups], "arms")
-    _check_size([scenarios], "scenarios")
+    _check_size("arms", _sizes(strategies), _sizes(subgroups))
+    _check_size("scenarios", _sizes(scenarios))
     return declarations.with_members(
         _expand(strategies, diagnostics), _expand(subgroups, diagnostics), _expand(scenarios, diagnostics)
     )
@@ -111,7 +112,7 @@ def _count(
     """The declarations of one kind, with the combinations of those that are families."""
     counted: list[V | _Family[V]] = []
     for text in written.values():
-        if not (text.lines(s.For) or text.lines(s.Where)):
+        if not any(isinstance(line, s.For | s.Where) for line in text.body):
             counted.append(text)
             continue
         try:
@@ -121,6 +122,9 @@ def _count(
             counted.append(_Family(text, factors, binder.combinations(factors)))
         except ModelError as fault:
             diagnostics.add(*fault.diagnostics)
+            if not diagnostics.failed:  # a stand-in must never be run as if it were the family
+                message = f"The members of `{text.name.name}` cannot be worked out."
+                diagnostics.error("family", message, text.name.span, "Check its `for` and `where` lines.")
             counted.append(_stand_in(text))
         _warn_of_redefined(text, declarations, diagnostics)
     return counted
@@ -128,8 +132,8 @@ def _count(
 
 def _check_lines(text: s.Variant) -> None:
     """Raise an error for `where` without `for`, and one without diagnostics if a line has a syntax error."""
-    unreadable = [let for let in text.lines(s.Let) if isinstance(let.formula, s.Unreadable)]
-    if unreadable or text.lines(s.Skipped):
+    unreadable = any(isinstance(let.formula, s.Unreadable) for let in text.lines(s.Let))
+    if unreadable or any(isinstance(line, s.Skipped) for line in text.body):
         raise ModelError()
     if not text.lines(s.For):
         message = f"`where` chooses among the members of a family, but this {noun(text)} has no `for` line."
@@ -147,19 +151,21 @@ def _shared_lines(text: s.Variant) -> list[s.Statement]:
     return [line for line in text.body if not isinstance(line, s.For | s.Where)]
 
 
-def _size(counted: V | _Family[V]) -> int:
-    return len(counted.combinations) if isinstance(counted, _Family) else 1
+def _sizes(counted: Sequence[V | _Family[V]]) -> dict[s.Name, int]:
+    """How many strategies, say, each declaration stands for, by its name."""
+    return dict(
+        (each.text.name, len(each.combinations)) if isinstance(each, _Family) else (each.name, 1) for each in counted
+    )
 
 
-def _check_size(kinds: Sequence[Sequence[s.Variant | _Family[V]]], what: str) -> None:
+def _check_size(what: str, *kinds: Mapping[s.Name, int]) -> None:
     """Refuse families that come to too many arms, which are strategies times subgroups, or to too many scenarios."""
-    families = [each for kind in kinds for each in kind if isinstance(each, _Family)]
-    counts = [sum(map(_size, kind)) for kind in kinds if kind]
-    total = counts[0] * (counts[1] if len(counts) > 1 else 1) if counts else 0
-    if families and total > MAX_ARMS:
+    counts = [sum(sizes.values()) for sizes in kinds if sizes]
+    largest = max((pair for sizes in kinds for pair in sizes.items()), key=lambda pair: pair[1], default=None)
+    if largest and largest[1] > 1 and prod(counts) > MAX_ARMS:
         made_of = f" ({plural(counts[0], 'strategy')} in {plural(counts[1], 'subgroup')})" if len(counts) > 1 else ""
-        message = f"The model has {total:,} {what}{made_of}, which is more than the limit of {MAX_ARMS:,}."
-        raise too_large(message, max(families, key=_size).text.name.span)
+        message = f"The model has {prod(counts):,} {what}{made_of}, which is more than the limit of {MAX_ARMS:,}."
+        raise too_large(message, largest[0].span)
 
 
 def _expand(counted: Sequence[V | _Family[V]], diagnostics: Diagnostics) -> dict[str, V]:

@@ -128,6 +128,8 @@ def _fixed_warning(model: CheckedModel, let: s.Let, who: str, drawn: _DrawnParam
     hint = f"To keep it uncertain, build on the original: `{mended}`."
     if name in model.params and model.scenario_lets.get(name) is let:
         hint += f" Or give it a distribution of its own here: `param {name} = {print_formula(let.formula)} ~ …`."
+    if any(isinstance(line, s.For) and line.span == let.span for line in model.declarations.file.walk()):
+        hint = f"To keep it uncertain, vary a ratio: `for ratio in 0.5, 2`, and then `let {name} = {name} * ratio`."
     return warning("fixed-param", message, let.name.span, hint)
 
 

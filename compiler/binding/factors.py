@@ -33,6 +33,7 @@ from sojourn.runtime.ir.terms import CallTerm, FaultTerm, NumberTerm, Term, Term
 
 MAX_COMBINATIONS = 10_000_000  # that `where` is tried on
 _CHUNK = 50_000  # combinations that are tried at once
+_EXACT_OPS = (Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.NEGATE)
 Value = s.Number | s.Text
 Combinations = NDArray[np.intp]  # (combinations, factors): the position of each factor's value
 
@@ -79,11 +80,12 @@ class FactorBinder:
         self, family: s.Variant, declarations: Declarations, request: Request, diagnostics: Diagnostics
     ) -> None:
         self.family, self.diagnostics, self.terms = family, diagnostics, Terms()
+        read = names_read(family, declarations)
+        if declarations.tables.keys().isdisjoint(read | _names_in([let.formula for let in request.overrides])):
+            declarations = copy(declarations)
+            declarations.tables = {}  # whose files would be read for nothing
         uncertain = {name.name.partition(".")[0] for param in declarations.params for name in param.names}
-        read = names_read(family, declarations) | _names_in([let.formula for let in request.overrides])
-        declarations = copy(declarations)  # without the other tables, whose files would be read for nothing
-        declarations.tables = {name: table for name, table in declarations.tables.items() if name in read}
-        for name in uncertain & declarations.tables.keys() & names_read(family, declarations):
+        for name in sorted(uncertain & declarations.tables.keys() & read):
             hint = "The members are fixed before any run. Put what they need in a table without a `param` line."
             message = f"The members of `{family.name.name}` cannot depend on the table `{name}`, which holds params."
             raise ModelError(error("family", message, family.name.span, hint))
@@ -95,6 +97,8 @@ class FactorBinder:
         unknown += [self._refuse(name.name, hint) for param in declarations.params for name in param.names]
         top = binder.enter(Context(binder.new_scope(None, unknown)), declarations.lets)
         self.top = binder.enter(top, request.overrides)
+        lookups.cells.read_with(lambda formula: binder.bind_number(formula, self.top)[0])
+        lookups.cells.bind_all()
 
     def factors(self) -> list[Factor]:
         """The family's factors, in order."""
@@ -273,11 +277,9 @@ def _evaluate(terms: Terms, condition: Term, inputs: Sequence[NDArray[np.object_
     replaced: dict[Term, Term] = {}  # each term, with every exact part as an input
     for part in bottom_up([condition]):
         args = [_quick(arg.value) if isinstance(arg, NumberTerm) else exact.get(arg) for arg in part.args]
-        is_sum = isinstance(part, CallTerm) and part.op in (Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.NEGATE)
-        if is_sum and part.inputs and all(arg is not None for arg in args):
-            assert isinstance(part, CallTerm)
-            assert part.function.exact
-            exact[part] = part.function.exact(*args)
+        compute = part.function.exact if isinstance(part, CallTerm) and part.op in _EXACT_OPS else None
+        if compute and part.inputs and all(arg is not None for arg in args):
+            exact[part] = np.asarray(compute(*args), dtype=object)
             replaced[part] = terms.input(len(exact) - 1)
         else:
             replaced[part] = terms.with_args(part, tuple(replaced[arg] for arg in part.args)) if part.args else part

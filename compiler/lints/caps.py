@@ -1,6 +1,6 @@
 """Warn of a comparison whose outcome never changes, as `_tunnel` or a tracker stops at its limit first."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,8 @@ def warn_of_caps(model: CompiledModel, diagnostics: Diagnostics) -> None:
             written = model.bindings.origins.get(term, ())
             span = next((span for span in written if constraint.span.holds(span)), constraint.span)
             if lint := _check_cap(term, counter, run.chain, model.program.inputs, span):
-                diagnostics.add(lint)
+                member = f"In the strategy `{site.arm.strategy}`: " if site.arm and site.arm.family else ""
+                diagnostics.add(replace(lint, message=member + lint.message))
 
 
 def _find_counter(comparison: Term, chain: Chain, state: int | None) -> _Counter | None:

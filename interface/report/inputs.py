@@ -77,7 +77,12 @@ def list_definitions(model: CheckedModel) -> dict[str, list[DefinitionRow]]:
     """The definitions, by where they hold. Those inside a tree are left to the source, where their place shows."""
     file, changes = model.declarations.file, _describe_changes(model)
     sections: dict[str, s.Statement] = {"": file}
-    nouns = {s.Markov: "Chain", s.Subgroup: "Subgroup", s.Strategy: "Strategy", s.Scenario: "Scenario"}
+    nouns: dict[type[s.Declaration], str] = {
+        s.Markov: "Chain",
+        s.Subgroup: "Subgroup",
+        s.Strategy: "Strategy",
+        s.Scenario: "Scenario",
+    }
     for kind, noun in nouns.items():
         for owner in file.lines(kind):
             sections[join_parts(": ", f"{noun} {owner.name.name}", owner.label)] = owner

@@ -73,11 +73,11 @@ def test_where_keeps_what_a_loop_over_decimals_keeps(condition):
 
 
 def test_values_and_conditions_read_lets_tables_and_set():
-    top = "let last = 3\nlet twice(n) = 2 * n\ntable most\n    test n\n    a 2\n    b 9\n"
+    top = "let last = 3\nlet twice(n) = 2 * n\ntable most\n    test n\n    a (last - 1)\n    b 9\n"
     lines = ['for t in "a", "b"', "for x in 1 .. last", "let even = twice(x)", "where even > 2", "where x <= most[t]"]
     model = sojourn.loads(top + family(*lines, pays='x + (t == "a")'))
     assert (model.strategies, model.diagnostics) == (("S_a_2", "S_b_2", "S_b_3"), ())
-    assert model.set(last=4).strategies[-1] == "S_b_4"
+    assert model.set(last=4).strategies == ("S_a_2", "S_a_3", "S_b_2", "S_b_3", "S_b_4")
 
 
 def test_a_let_may_read_a_factor_that_another_strategy_lacks_and_never_reaches():
@@ -113,6 +113,7 @@ def test_a_factor_replaces_a_param_of_its_name_as_a_let_does(faults):
         (family("for x in 1, 2", "for x in 3"), "error", "duplicate", 4, "already given on line 3"),
         (family("for x in 1, 2", "for y in x .. 3", pays="x + y"), "error", "family", 4, "add a `where` line"),
         (family("for x in 1 .. p") + "param p = 3", "error", "family", 3, "may move a param"),
+        (family('for x in t["a"]') + "param p = 3\ntable t\n    k n\n    a (2 * p)", "error", "family", 8, "`p`"),
         (family("for x in 1, 2", "where _stage < x"), "error", "family", 4, "cannot depend on `_stage`"),
         (family("for x in 0, 1", "where 1 / x"), "error", "not-finite", 4, "for x = 0"),
         (family("for x in 1, 1 / 0"), "error", "not-finite", 3, "`1 / 0` has no value"),

@@ -1,6 +1,7 @@
 """Hover and go-to-definition: what a name is, where it is defined, and its value in each arm."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 from lsprotocol import types
@@ -188,7 +189,7 @@ def _describe_section(document: Document, mention: Mention) -> str:
 def _describe_members(model: CheckedModel, mention: Mention) -> list[str]:
     """For a family's name, its members."""
     declarations = model.declarations
-    kinds = {
+    kinds: dict[str, Mapping[str, s.Variant]] = {
         "strategy": declarations.strategies,
         "subgroup": declarations.subgroups,
         "scenario": declarations.scenarios,
