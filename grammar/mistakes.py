@@ -87,6 +87,8 @@ def explain(line: Span, words: list[Word], index: int, expected: Collection[str]
         return error("syntax", message, words[-1].span, example or "Finish it. A line goes on only inside brackets.")
     if near := nearest(unexpected, keywords):
         example = did_you_mean(near)
+    if "RPAR" in expected and any(word.type == "FOR" for word in words[1:index]):
+        example = "A sum takes one `for`, over `1 .. 6` or a table. Nest sums, scale the index, or use `if(…, …, 0)`."
     hint = example or "Check for a missing operator, comma or bracket before it."
     return error("syntax", f"`{unexpected.span.text}` does not fit here: expected {wanted}.", unexpected.span, hint)
 

@@ -213,10 +213,14 @@ def _distribution(line: s.Param, call: s.Call, version: ModelVersion) -> LineFie
         rows = rows[:, order] if rows.shape[1] == len(order) else rows
         checksum = hashlib.blake2b((rows[np.lexsort(rows.T)] + 0.0).tobytes()).hexdigest()
         return LineField(checksum, f"{text}: {plural(len(rows), 'row')}, checksum {checksum[:8]}")
-    if call.function.name == "dirichlet" and not call.keywords:
+    # A line that this run does not apply, such as another scenario's, has been neither read nor checked.
+    if call.function.name == "draws":
+        checksum = version.checksum_of_files(line)
+        return LineField((checksum, version.canonicaliser.distribution(call)), f"{text}: checksum {checksum[:8]}")
+    if call.function.name == "dirichlet" and not call.keywords and len(call.arguments) == len(order):
         return LineField(tuple(canonical(call.arguments[index]) for index in order), f"{_listed(line.names)} ~ {text}")
-    if call.function.name == "mvnormal":
-        matrix = [row.parts for row in call.arguments[0].parts if isinstance(row, s.List)]
+    matrix = [row.parts for argument in call.arguments[:1] for row in argument.parts if isinstance(row, s.List)]
+    if call.function.name == "mvnormal" and list(map(len, matrix)) == [len(order)] * len(order):
         covariances = tuple(canonical(matrix[i][j]) for i in order for j in order)
         return LineField(covariances, f"{_listed(line.names)} ~ {text}")
     return LineField(version.canonicaliser.distribution(call), text)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -14,7 +16,7 @@ from sojourn.compiler.binding.distributions import JOINTS
 from sojourn.compiler.data.table_files import find_data_files
 from sojourn.compiler.data.tables import LoadedTable
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Span
+from sojourn.grammar.diagnostics import ModelError, Span
 from sojourn.runtime.arrays import Array
 
 _ONE = s.Number(Fraction(1))
@@ -70,6 +72,14 @@ class ModelVersion:
         rows = {inputs.inputs[joint.members[0]].span: joint.rows for joint in inputs.joints}
         lines = self.model.declarations.params
         return {line.span: drawn for line in lines if (drawn := rows.get(line.names[0].span)) is not None}
+
+    def checksum_of_files(self, line: s.Param) -> str:
+        """Of the bytes of the files that the line names. One that is missing adds nothing."""
+        digest = hashlib.blake2b()
+        for name in find_data_files(s.File(body=(line,))):
+            with suppress(ModelError):
+                digest.update(self.model.request.sources.read_data(name))
+        return digest.hexdigest()
 
     def make_portable(self, line: s.Statement) -> s.Statement:
         """Reduce a line to what the base case needs, with its data in place, to run from another folder."""

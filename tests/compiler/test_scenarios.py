@@ -195,3 +195,13 @@ def test_a_family_of_scenarios_starts_from_others_and_its_params_read_its_factor
     assert values == {None: 111, "A": 112, "Gain_0p1": 32, "Gain_0p2": 52, "Last": 42}
     assert not found.diagnostics and not faults(text, scenario="Last")
     assert totals(text, scenario=["Gain_0p2", "Gain_0p1"]) == {"v": 32}
+
+
+def test_diff_sees_the_lines_of_a_scenario_that_is_not_applied(here):
+    versions = []
+    for folder, value in (("old", 0.1), ("new", 0.2)):
+        (here / folder).mkdir()
+        (here / folder / "fit.csv").write_text(f"gain\n{value}\n")
+        faulty = "scenario Y\n    param a, b ~ dirichlet(1)\nscenario Z\n    param a, b ~ mvnormal\n"
+        versions.append(sojourn.loads(f'{MODEL}{faulty}scenario X\n    param gain ~ draws("fit.csv")', folder=folder))
+    assert len(versions[0].diff(versions[1]).to_dict()["changes"]) == 1

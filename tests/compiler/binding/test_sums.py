@@ -86,6 +86,8 @@ def test_the_new_words_stay_free_as_names(totals):
         ("sum(1 for e in evnts)", "undefined", "`events`"),
         ("sum(1 for e in events.risk)", "type", "table's keys"),
         ("sum(1 for e in two)\ntable two key a, b\n    a  b  x\n    1  1  5", "type", "several keys"),
+        ("sum(k for k in 1 .. 6 by 2)", "syntax", "scale the index"),
+        ("sum(j for k in 1 .. 6 for j in 1 .. 2)", "syntax", "Nest sums"),
         ("max(k for k in 1 .. 3)", "arguments", "takes no `for`"),
         ("sum(1, 2)", "undefined", "`a + b`"),
         ("sum(1 for _stage in 1 .. 3)", "reserved-name", "cumulative"),
