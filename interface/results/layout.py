@@ -176,6 +176,8 @@ class _ShortLayout:
             chosen = self._describe_frontier()
         else:
             chosen = "Shown: the best first." if analysis.winners else "Shown: the model's first strategies."
+        if not missing and all(slot.count == len(slot.candidates) for slot in self._slots):
+            return chosen
         return f"{chosen} Left out: {'; '.join(missing) or 'some rows'}. {room.elsewhere}"
 
     def _describe_frontier(self) -> str:

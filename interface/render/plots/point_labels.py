@@ -16,8 +16,7 @@ _CELL = 0.02  # of the grid on which marks and lines are counted
 _MARK_RADIUS, _GAP = 0.045, 0.015
 _ROUNDS = 4
 # What a flaw costs, beside the leader's length.
-_COVERS_MARK, _PASSES_MARK, _CROSSES_LEADER, _CROSSES_LABEL, _NO_PLACE = 1.2, 0.5, 0.8, 2.5, 6.0
-_INNER_SIDE = 0.3
+_COVERS_MARK, _PASSES_MARK, _CROSSES_LEADER, _INNER_SIDE, _NO_PLACE = 1.2, 0.5, 0.8, 0.3, 6.0
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Placement:
 def place_labels(points: Array, sizes: Array, marks: Array, line: Array, outward: Array, panel: Array) -> Placement:
     """Place labels of these `sizes` near their `points`, the most important first. A row of an array is an x and a y.
 
-    No label leaves the `panel`, or covers another label or the `line`. Covering other `marks` is a last resort.
+    No label leaves the `panel`, or covers another label, its leader or the `line`. Other `marks` are a last resort.
     Labels prefer to lie in the direction `outward` from their points.
     """
     steps = np.linspace(0, 1, 200)[:, None, None]
@@ -109,11 +108,11 @@ class _Candidates:
             return self._costs
         taken = np.array([(each.point, each.half, each.centres[at], each.anchors[at]) for each, at in others])
         points, halves, centres, anchors = taken.swapaxes(0, 1)[:, :, None]  # each is (others, 1, 2)
-        flaws = _CROSSES_LABEL * _meets_box(self.point, self.anchors, centres, halves)
-        flaws += _CROSSES_LABEL * _meets_box(points, anchors, self.centres, self.half)
-        flaws += _CROSSES_LEADER * _segments_cross(self.point, self.anchors, points, anchors)
+        crossings = _segments_cross(self.point, self.anchors, points, anchors).sum(axis=0)
         overlaps = (np.abs(self.centres - centres) < self.half + halves + _GAP).all(axis=-1)
-        return np.where(overlaps.any(axis=0), np.inf, self._costs + flaws.sum(axis=0))
+        overlaps |= _meets_box(self.point, self.anchors, centres, halves)
+        overlaps |= _meets_box(points, anchors, self.centres, self.half)
+        return np.where(overlaps.any(axis=0), np.inf, self._costs + _CROSSES_LEADER * crossings)
 
 
 def _cross(a: Array, b: Array) -> Array:
