@@ -173,8 +173,7 @@ class Model:
         from sojourn.analysis.cea.trace import TraceOptions, run_trace
         from sojourn.results.trace import TraceResult
 
-        options = TraceOptions(strategy, subgroup, chain, people, seed)
-        return TraceResult(run_trace(self._checked, options, _executor()))
+        return TraceResult(run_trace(self._checked, TraceOptions(strategy, subgroup, chain, people, seed), _executor()))
 
     def matrix(
         self,

@@ -131,7 +131,7 @@ def _draw_marks(axes: Axes, plot: FrontierPlot, panel: FrontierPanel) -> None:
 
 def _draw_names(axes: Axes, names: _Names, dpi: float) -> int:
     """Write the names that find room, and say how many did."""
-    x, y, size = axes.get_xlim(), axes.get_ylim(), axes.bbox.size / dpi
+    x, y, size = axes.get_xlim(), axes.get_ylim(), np.array(axes.bbox.size) / dpi
     corner, per_inch = np.array([x[0], y[0]]), np.array([x[1] - x[0], y[1] - y[0]]) / size
     places = names.place(x, y, size).labels
     for strategy, text, place in zip(names.strategies, names.texts, places, strict=True):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.runtime.arrays import Array, Mask
+from sojourn.runtime.arrays import Array, Indices, Mask
 
 _DISTANCES = np.array([0.085, 0.14, 0.2, 0.29, 0.4, 0.53, 0.68, 0.85, 1.05, 1.3])
 _ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
@@ -69,8 +69,9 @@ class _Coverage:
         occupied[tuple((self._cells(points) + 1).T)] = 1
         self._sums = occupied.cumsum(axis=0).cumsum(axis=1)
 
-    def _cells(self, points: Array) -> Array:
-        return np.clip((points / _CELL).astype(int), 0, self._shape - 1)
+    def _cells(self, points: Array) -> Indices:
+        cells: Indices = np.clip((points / _CELL).astype(int), 0, self._shape - 1)
+        return cells
 
     def count(self, centres: Array, halves: Array | float) -> Array:
         (left, bottom), (right, top) = self._cells(centres - halves).T, (self._cells(centres + halves) + 1).T
@@ -99,7 +100,7 @@ class _Candidates:
         covered = marks.count(self.centres, self.half + _MARK_RADIUS)
         on_leader = [point + share * (self.anchors - point) for share in (0.4, 0.6, 0.8)]
         passed = np.mean([marks.count(each, _CELL) > 0 for each in on_leader], axis=0) * (lengths[usable] > 0.15)
-        self._costs = lengths[usable] + _COVERS_MARK * np.sqrt(covered) + _PASSES_MARK * passed
+        self._costs: Array = lengths[usable] + _COVERS_MARK * np.sqrt(covered) + _PASSES_MARK * passed
         self._costs += _INNER_SIDE * (1 - directions[usable] @ outward / np.hypot(*outward)) / 2
 
     def costs_among(self, others: "list[tuple[_Candidates, int]]") -> Array:
