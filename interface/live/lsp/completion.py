@@ -8,17 +8,20 @@ from lsprotocol import types
 from lsprotocol.types import CompletionItemKind as Kind
 
 from sojourn.compiler.binding.distributions import JOINTS
+from sojourn.compiler.data.table_files import read_file
+from sojourn.compiler.data.table_rows import find_grid
 from sojourn.compiler.data.tables import read_table
 from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.families import expand_families
 from sojourn.compiler.parts import find_parts
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source, Span
-from sojourn.grammar.parser import keyword_spellings, tokenize
+from sojourn.grammar.parser import UnexpectedWordError, keyword_spellings, parse_words, tokenize
+from sojourn.grammar.printer import quote
 from sojourn.grammar.statements import ALLOWED_CHILDREN, KEYWORD_DESCRIPTIONS, KIND_BY_KEYWORD, NodeTypes, noun
 from sojourn.live.glossary import GLOSSARY, GlossaryEntry
 from sojourn.live.lsp.document import Document
-from sojourn.live.lsp.words import enclosing_lines, expected_after
+from sojourn.live.lsp.words import enclosing_lines, expected_after, is_name
 from sojourn.runtime.ir.terms import Terms
 
 Suggestion = tuple[str, Kind, str]  # the word, its icon, and the detail that is shown beside it
@@ -81,6 +84,8 @@ class _Cursor:
             yield from self._names(declared)
         elif not typed:
             yield from self._names((s.Payoff,) if s.Pay in ALLOWED_CHILDREN[parent] else ())
+        elif typed[0] == "table" and {"key", "where"} & set(typed[2:]):
+            yield from self._columns_of_this_line()
         elif typed[-1] == ".":
             yield from self._columns(typed[-2])
             yield from self._parts(typed[-2])
@@ -179,6 +184,18 @@ class _Cursor:
         payoffs = {line.name.name: line for line in file.lines(s.Payoff) if line.name.name == payoff}
         for name, line in find_parts(file, payoffs).items():
             yield name.partition(".")[2], Kind.Field, f"part: {line.label}" if line.label else "part"
+
+    def _columns_of_this_line(self) -> Iterator[Suggestion]:
+        """After a table's `key` or `where`: the columns of its file, as the clauses before those find it."""
+        end = next(index for index, word in enumerate(self.typed) if index > 1 and word in ("key", "where"))
+        try:
+            line = parse_words(self.words[:end], "line", None)
+        except UnexpectedWordError:
+            return
+        if isinstance(line, s.Table) and line.file:
+            grid = find_grid(line, read_file(line.file, line.sheet, self.document.request.sources))
+            for name in filter(None, grid.rows[0] if grid.rows else ()):
+                yield name if is_name(name) else quote(name), Kind.Field, "column"
 
     def _columns(self, name: str) -> Iterator[Suggestion]:
         for line in self.document.model.whole.lines(s.Table):

@@ -56,3 +56,10 @@ def test_a_table_s_line_names_columns_and_not_lets(buffer, here):
     buffer.change(MODEL)
     assert buffer.renamed("let se|x", "group") == MODEL.replace("let sex", "let group").replace("sex]", "group]")
     assert buffer.renamed("where ye|ar", "when") == MODEL.replace("year", "when")
+
+
+def test_a_file_s_columns_are_offered_as_keys_and_in_a_filter(buffer, here):
+    (here / "life.csv").write_text("Deaths\nYear,Age Group,rate\n2031,0-4,1\n")
+    buffer.change(MODEL + 'table life from "life.csv" key Year where \n')
+    assert buffer.completions("key |Year") == {"Year", '"Age Group"', "rate"}
+    assert buffer.completions("Year where |") - {"not"} == {"Year", '"Age Group"', "rate"}
