@@ -45,13 +45,14 @@ class _Column(NamedTuple):
     header: str
     cell: Callable[[_Row], float | str | None]  # numbers get the column's decimals
     is_text: bool = False
+    is_outcome: bool = False
 
 
 _Section = tuple[str, list[_Row]]  # a heading, which may be empty, and a row for each scenario
 
 
-def scenario_table(cases: Sequence[ScenarioCase], groups: Sequence[int]) -> TextTable:
-    """The scenarios, under a heading for each of these groups of the analyses."""
+def scenario_table(cases: Sequence[ScenarioCase], groups: Sequence[int], left_out: int = 0) -> TextTable:
+    """The scenarios, under a heading for each of these groups of the analyses, less so many of the last outcomes."""
     base = cases[0].analysis
     size = len(base.entries) // len(base.groups)
 
@@ -66,6 +67,9 @@ def scenario_table(cases: Sequence[ScenarioCase], groups: Sequence[int]) -> Text
         layout = "Totals", [_total_column(payoff.label, 0, payoff) for payoff in base.program.payoffs]
         layout[1].extend(_outcome_columns(base, lambda row: row.entries[0].row))
     title, columns = layout
+    outcomes = sum(column.is_outcome for column in columns)
+    dropped = [column for column in columns if column.is_outcome][max(outcomes - left_out, 0) :]
+    columns = [column for column in columns if column not in dropped]
     title = f"{title}, {incremental.cohort_phrase(base)}"
     values = [[column.cell(row) for _, rows in sections for row in rows] for column in columns]
     cells = iter(zip(*map(_format_column, values), strict=True))
@@ -124,7 +128,7 @@ def _total_column(header: str, place: int, payoff: Payoff) -> _Column:
 
 def _outcome_columns(base: IncrementalAnalysis, strategy: Callable[[_Row], StrategyResult]) -> list[_Column]:
     def column(name: str, label: str) -> _Column:
-        return _Column(label, lambda row: strategy(row).outcomes[name])
+        return _Column(label, lambda row: strategy(row).outcomes[name], is_outcome=True)
 
     return [column(outcome.name, outcome.label) for outcome in base.program.outcomes]
 

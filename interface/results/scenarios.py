@@ -1,13 +1,12 @@
 """Present a scenario analysis."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 from sojourn.analysis.sensitivity.scenarios import ScenarioCase, Scenarios
 from sojourn.grammar.wording import plural
 from sojourn.render.sheets import Sheet
-from sojourn.render.text import Room, TextBlock
+from sojourn.render.text import Room, TextBlock, TextTable, fits_width
 from sojourn.results import incremental
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
@@ -47,21 +46,23 @@ class ScenariosResult(Result):
         return [Sheet("Scenarios", ["scenario", *sheets[0].header], rows)]
 
     def _blocks(self) -> list[TextBlock]:
-        return self._blocks_for(range(len(self._cases[0].analysis.groups)))
+        return self._around(scenario_table(self._cases, range(len(self._cases[0].analysis.groups))))
 
     def _short_blocks(self, room: Room) -> list[TextBlock]:
-        """Where the subgroups do not all fit, the first few, and the pooled rows. No scenario is left out."""
+        """As many subgroups and outcomes as fit, with the pooled rows first to stay. No scenario is left out."""
         groups = [group for group, _ in self._cases[0].analysis.groups]
-        fitting = max(room.lines // (len(self._cases) + 1), 1)
-        if len(groups) <= fitting:
-            return self._blocks()
-        shown = sorted(
-            sorted(range(len(groups)), key=lambda place: not groups[place].pooled)[: min(fitting, room.groups)]
-        )
-        left_out = plural(len(groups) - len(shown), "subgroup")
-        return [*self._blocks_for(shown), f"This leaves out {left_out}. {room.elsewhere}"]
+        shown, fitting = list(range(len(groups))), max(room.lines // (len(self._cases) + 1), 1)
+        if len(groups) > fitting:
+            shown = sorted(sorted(shown, key=lambda place: not groups[place].pooled)[: min(fitting, room.groups)])
+        whole = scenario_table(self._cases, shown)
+        narrower = (scenario_table(self._cases, shown, count) for count in range(len(self._model.program.outcomes) + 1))
+        table = next(filter(fits_width, narrower), whole)
+        counts = {"subgroup": len(groups) - len(shown), "outcome": len(whole.header) - len(table.header)}
+        left_out = " and ".join(plural(count, noun) for noun, count in counts.items() if count)
+        return [*self._around(table), f"This leaves out {left_out}. {room.elsewhere}" if left_out else ""]
 
-    def _blocks_for(self, groups: Sequence[int]) -> list[TextBlock]:
+    def _around(self, table: TextTable) -> list[TextBlock]:
+        """The heading, the table, and how to read it."""
         base, psa, notes = self._cases[0].analysis, self._cases[0].psa, []
         if self._cumulative:
             notes.append("Each scenario is applied on top of those above it.")
@@ -72,4 +73,4 @@ class ScenariosResult(Result):
             wtps = {entry.row.wtp for case in self._cases for entry in case.analysis.entries}
             criterion = incremental.criterion_phrase(base) if len(wtps) == 1 else "at each row's willingness to pay"
             notes.append(f"Strategies are judged {criterion}.")
-        return [run_heading(self._model), scenario_table(self._cases, groups), " ".join(notes)]
+        return [run_heading(self._model), table, " ".join(notes)]

@@ -114,3 +114,9 @@ def test_a_family_is_selected_whole_but_applied_by_member():
     assert icers(model.run_scenarios(only="Price")) == {None: 500, "Price_200": 100, "Price_400": 200}
     with pytest.raises(sojourn.ModelError, match="`Price` is a family of scenarios"):
         model.scenario("Price")
+
+
+def test_outcomes_that_would_split_the_table_are_left_to_all():
+    result = sojourn.loads(MODEL + "".join(f"outcome outcome_{k} = {k} * qaly\n" for k in range(6))).run_scenarios()
+    assert result.to_text().count("Base case") == 1 and "leaves out 4 outcomes" in result.to_text()
+    assert "outcome_5" in result.to_text(all=True)
