@@ -285,10 +285,10 @@ def find_gap(grid: Grid, name: str, key: Key, rows: Arrangement) -> Iterator[Dia
 def _find_ends(key: Key, has_next: Any, *, interpolate: bool) -> Array:
     """Where each of the sorted, distinct keys ends. `has_next` is false for the last of each group."""
     starts = key.starts
-    if not np.isnan(key.ends).all():
-        last = starts + 1
-    elif interpolate:
+    if interpolate:
         last = starts
+    elif not np.isnan(key.ends).all():
+        last = starts + 1
     else:  # the last row is as wide as the one before it
         last = np.where(np.roll(has_next, 1), starts + (starts - np.roll(starts, 1)), starts)
     return np.where(np.isnan(key.ends), np.where(has_next, np.roll(starts, -1), last), key.ends)

@@ -99,7 +99,7 @@ def arrange_rows(line: s.Table, selection: Selection, quoted: Collection[str]) -
     grid = skip_totals(grid, [column for column in columns if column not in named], named, declared=bool(line.key))
     keys = [read_key(grid, column, named=column in named) for column in columns]
     numeric = [key for key in keys if not key.named]
-    if line.interpolate and numeric and not np.isnan(numeric[-1].ends).all():
+    if line.interpolate and numeric and np.isfinite(numeric[-1].ends).any():  # from `110+` on, the line is flat
         hint = "Give each row one number as its key, such as the middle of its band."
         raise _error("A table of bands cannot be interpolated.", line.span, hint)
     rows = arrange(grid, keys, interpolate=line.interpolate)

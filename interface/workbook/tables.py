@@ -68,6 +68,7 @@ class TablesSheet:
         if table.key_column.name:
             keys[0] += f" ({table.key_column.name})"
         is_plain = len(table.key_columns) == 1 and (table.named or bool((np.diff(table.starts) > 0).all()))
+        is_plain = is_plain and not (table.interpolate and math.isinf(table.ends[-1]))
         if not is_plain:
             keys = list_key_headings(table)
         sheet.add(*keys, *(column.name for column in table.columns), style="heading")

@@ -50,6 +50,7 @@ Source: invented
         (files.HMD, "key Age where Year == 2031", "t[1] + t[1, 2]", 0.0002 + 0.00031),  # `Year` has no number
         (files.HMD, "key Year, Age", 't[2031.5, 1, "Male"]', 0.00031),
         (files.HMD.replace("\n", "\r\n"), "key Year where Age == 2", "t.Female[2030]", 0.7),
+        (files.HMD, "key Year, Age interpolate", "t.Total[2030, 1.5] + t.Total[2030, 50]", 0.355175 + 0.71),
         (files.ONS, 'cells "F6:I9"', "t.qx[1]", 0.00021),
         (files.ONS, 'cells "$a$6:$d$900"', "t.qx[2]", 0.00017),
         ("sep=;\n" + files.ONS_OLDER.replace(",", ";"), 'cells "A4:A, E4:F"', "t.qx[1]", 0.00021),

@@ -158,6 +158,7 @@ def test_a_workbook_finds_the_same_rows_and_follows_a_changed_cell(tmp_path):
             "age, sex]", "3 * age - 123, sex]"
         ),
         "steps": MODEL.replace("years = 1", "years = km[_stage]") + curve,
+        "open": MODEL.replace("years = 1", "years = u[_stage]") + "table u interpolate\n    t v\n    0 1\n    2+ 0.5\n",
     }
     for name, text in models.items():
         sojourn.loads(text).workbook().save(f"{name}.xlsx")
