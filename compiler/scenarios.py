@@ -92,10 +92,11 @@ def _check_bases(declarations: Declarations, diagnostics: Diagnostics) -> _Bases
 def _put_in_order(names: Sequence[str], bases: _Bases) -> list[str]:
     """Each scenario once, after those that it starts from.
 
-    One that several start from applies before them all, so that it undoes none of their changes. One that a list
-    names again, after an earlier entry has brought it in, moves to that later place.
+    One that is named again moves to that later place, since the later wins. But one that several start from stays
+    before them all, so that it undoes none of their changes, unless a list names it after one of them.
     """
     places: dict[str, int] = {}
+    started_from: set[str] = set()
     count = 0
 
     def add(listed: Sequence[str]) -> Recursion[None]:
@@ -104,7 +105,8 @@ def _put_in_order(names: Sequence[str], bases: _Bases) -> list[str]:
         for name in listed:
             if name not in places:
                 yield add(bases[name])
-            if places.get(name, start) >= start:
+                started_from.update(bases[name])
+            if name not in started_from or places[name] >= start:
                 places[name], count = count, count + 1
 
     run_recursion(add(names))

@@ -151,11 +151,21 @@ scenario Settled = Left, Param
         ("Clash", 7, 1),
         ("Settled", 9, 0),
         (["Clash", "Left"], 200, 2),
+        (["Base", "Param", "Right"], 705, 0),
     ],
 )
 def test_scenarios_apply_once_each_and_in_order(scenarios, expected, clashes, totals, faults):
     assert totals(COMBINED, scenario=scenarios) == {"v": expected}
     assert codes(faults(COMBINED, scenario=scenarios)) == ["scenario-clash"] * clashes
+
+
+def test_what_a_later_scenario_starts_from_wins_over_those_before_it(totals, faults):
+    text = "payoff v\nlet a = 1\nlet b = 10\nstrategy S\n    v = a + b\n"
+    text += "scenario A\n    let a = 2\nscenario B\n    let a = 3\nscenario C = A\n    let b = 20\n"
+    assert totals(text, scenario=["A", "B", "C"]) == {"v": 22}
+    assert ["`A`, wins" in fault.message for fault in faults(text, scenario=["A", "B", "C"])] == [True]
+    cases = sojourn.loads(text).run_scenarios(cumulative=True).to_dict()["scenarios"]
+    assert [case["results"][0]["payoffs"]["v"] for case in cases] == [11, 12, 13, 22]
 
 
 def test_set_wins_over_a_scenarios_param_with_a_warning(totals, faults):
