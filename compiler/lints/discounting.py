@@ -1,4 +1,4 @@
-"""Warn of a discount rate that changes over time without `chained`."""
+"""Warn of a discount rate that reads the clock without `chained`."""
 
 from dataclasses import replace
 
@@ -13,23 +13,29 @@ from sojourn.runtime.ir.program import MAX_CYCLES, Chain
 from sojourn.runtime.ir.terms import STAGE, Term
 
 BY_HAND_HINT = "Leave out this `discount`, and give the payoff that rate, followed by `chained`."
+_MAY_CHANGE = "reads the clock. Wherever it changes, the new rate is applied back to year 0."
 
 
 def warn_of_unchained_rates(context: LintContext, diagnostics: Diagnostics) -> None:
     """Check each payoff's discount rate, and each call of `discount`."""
+    changes: dict[str, str] = {}  # by payoff
+    payoffs = context.declarations.payoffs
     for run, cycles in context.runs.items():
         reach = min(10 * cycles, MAX_CYCLES) if run.chain.name in context.adjustable_chains else cycles
-        for constraint, payoff in zip(run.chain.discounts, context.declarations.payoffs.values(), strict=True):
-            change = describe_rate_change(constraint.term, run.chain, reach, context.base) if constraint else ""
-            if change and payoff.discount:
-                chained = print_line(replace(payoff, chained=True))
-                hint = f"For each cycle to have its own rate, add `chained`: `{chained}`."
-                diagnostics.warn("discount-unchained", f"This discount rate {change}", payoff.discount.span, hint)
+        for name, rate, factor in zip(payoffs, run.chain.discount_rates, run.chain.discounts, strict=True):
+            if rate and factor and rate.flags & STAGE and not payoffs[name].chained and not changes.get(name):
+                changes[name] = describe_rate_change(factor.term, run.chain, reach, context.base)
         for call in (call for call in context.calls if call.function.name == "discount"):
             for term in context.bound_terms(call):
                 is_used = any(use.cycle_length == context.cycle_length(run) for use in context.term_uses(term))
                 if is_used and (change := describe_rate_change(term, run.chain, cycles, context.base)):
                     diagnostics.warn("discount-unchained", f"This discount rate {change}", call.span, BY_HAND_HINT)
+    for name, change in changes.items():
+        # A rate that is constant in the base case may still change under other params, or with a longer horizon.
+        payoff, message = payoffs[name], f"This discount rate {change or _MAY_CHANGE}"
+        assert payoff.discount
+        hint = f"For each cycle to have its own rate, add `chained`: `{print_line(replace(payoff, chained=True))}`."
+        diagnostics.warn("discount-unchained", message, payoff.discount.span, hint)
 
 
 def describe_rate_change(discount: Term, chain: Chain, cycles: int, evaluator: Evaluator) -> str:

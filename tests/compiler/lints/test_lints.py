@@ -63,6 +63,8 @@ SLIPS = {
     "a rate that steps by hand": chain("cost = discount(100, if(_time < 5, 3.5%, 3%), _time)"),
     "a step within the horizon's range": discounted("if(_time < 30, 3.5%, 3%)", "horizon n years")
     + "param n = 25 range 10 .. 50\n",
+    "a step past the horizon": discounted("if(_time < 50, 3.5%, 3%)"),
+    "a step only away from the base case": discounted("if(_time < 9, 3%, later)") + "param later = 3% range 1% .. 3%\n",
     # Conditions
     "whole years by floor": when("_time == floor(_time)", time=WEEKS),
     "all but whole years": when("mod(_time, 1) > 0", time=WEEKS),
@@ -160,8 +162,6 @@ SLIPS = {
 
 MEANT = {
     "chained": discounted("if(_time < 30, 3.5%, if(_time < 75, 3%, 2.5%)) chained"),
-    "a step past the horizon": discounted("if(_time < 50, 3.5%, 3%)"),
-    "a step at an uncounted stage": discounted("if(_time < 40, 3.5%, 3%)"),
     "a year in months": when("_time == 5 or mod(_time, 1) == 0.25", time=MONTHS),
     "every year in years": when("mod(_time, 1) == 0"),
     "every 52 weeks": when("mod(_stage, 52) == 0", time=WEEKS),

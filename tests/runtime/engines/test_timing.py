@@ -177,9 +177,11 @@ def test_a_chained_move_takes_the_rate_of_its_own_cycle():
 
 def test_a_move_at_the_end_warns_of_an_unchained_rate_that_changes_at_the_horizon(faults):
     rate = "if(_time < 3, 10%, 20%) yearly"
-    assert not faults(halving("exit cost = 8", discount=rate))
+    (warning,) = faults(halving("exit cost = 8", discount=rate))
+    assert "reads the clock" in warning.message
     (warning,) = faults(halving("exit cost = 8", settings="timing start\nmoves at end", discount=rate))
     assert warning.code == "discount-unchained"
+    assert "from 10% to 20% at stage 3" in warning.message
     assert "20%) chained yearly`" in warning.hint
 
 
