@@ -160,11 +160,5 @@ def require_two_strategies(group: StrategyGroup, what: str) -> None:
 
 
 def check_comparator(group: StrategyGroup, against: str | None) -> str | None:
-    """The comparator's name, unless the model lacks it, or gives nothing to compare by."""
-    if against is None:
-        return None
-    comparator = group.arms[group.index(against)].strategy
-    if not group.program.comparison:
-        hint = "Add a line such as `compare cost per qaly wtp 50_000`."
-        raise ModelError(error("no-comparison", "The model does not say what to compare.", hint=hint))
-    return comparator
+    """The comparator's name, if there is one. One that the model lacks is an error."""
+    return None if against is None else group.arms[group.index(against)].strategy

@@ -23,6 +23,7 @@ T = TypeVar("T")
 # What stands in place of an ICER.
 STATUS_WORDS = {"frontier": "cheapest", "dominated": "dominated", "extendedly_dominated": "ext. dominated"}
 QUADRANTS = {"costs_more_gains_more": "dearer, better", "costs_less_gains_less": "cheaper, worse"}
+_INCREMENT_KEYS = ("cost", "effect", "icer", "net_benefit", "quadrant")
 
 
 def row_json(row: StrategyResult) -> dict[str, Any]:
@@ -60,19 +61,28 @@ def entry_json(analysis: IncrementalAnalysis, entry: Entry) -> dict[str, Any]:
     """As `row_json`, with the payoffs' parts, and the increment over the comparator if there is one."""
     record = row_json(entry.row) | {"parts": parts_json(analysis.program, entry.accounts)}
     if analysis.against is not None:
-        increment, wtp, costed = analysis.against_comparator(entry), entry.row.wtp, analysis.program.compares_costs
         gaps = analysis.differences(entry)
         record["against"] = {
-            "strategy": increment.against,
-            "cost": json_number(increment.cost) if costed else None,
-            "effect": json_number(increment.effect),
-            "icer": json_number(increment.icer) if costed else None,
-            "net_benefit": None if wtp is None else json_number(increment.net_benefit(wtp)),
-            "quadrant": increment.quadrant,
+            "strategy": analysis.against,
+            **_increment_json(analysis, entry),
             "payoffs": dict(zip(entry.row.payoffs, map(json_number, gaps), strict=False)),
             "parts": parts_json(analysis.program, gaps),
         }
     return record
+
+
+def _increment_json(analysis: IncrementalAnalysis, entry: Entry) -> dict[str, Any]:
+    """The increment over the comparator in what the model compares, with null where it does not say."""
+    if analysis.program.comparison is None:
+        return dict.fromkeys(_INCREMENT_KEYS)
+    increment, wtp, costed = analysis.against_comparator(entry), entry.row.wtp, analysis.program.compares_costs
+    return {
+        "cost": json_number(increment.cost) if costed else None,
+        "effect": json_number(increment.effect),
+        "icer": json_number(increment.icer) if costed else None,
+        "net_benefit": None if wtp is None else json_number(increment.net_benefit(wtp)),
+        "quadrant": increment.quadrant,
+    }
 
 
 def results_json(analysis: IncrementalAnalysis, to_json: Callable[[Entry], Any] | None = None) -> dict[str, Any]:
@@ -87,7 +97,7 @@ def results_json(analysis: IncrementalAnalysis, to_json: Callable[[Entry], Any] 
 def results_sheet(analysis: IncrementalAnalysis) -> Sheet:
     """A row for each strategy in each group."""
     keys = ["status", "icer", "net_benefit", "best"] if analysis.program.comparison else []
-    against = [] if analysis.against is None else ["strategy", "cost", "effect", "icer", "net_benefit", "quadrant"]
+    against = [] if analysis.against is None else ["strategy", *_INCREMENT_KEYS]
     rows: list[list[CellValue]] = []
     for entry in analysis.entries:
         row = entry_json(analysis, entry)
@@ -152,9 +162,14 @@ def outcomes_table(analysis: IncrementalAnalysis, cells: Sequence[Sequence[str]]
 
 
 def comparator_table(analysis: IncrementalAnalysis) -> list[TextBlock]:
-    """Each strategy's increments over the comparator, if the user named one."""
+    """Each strategy's increments over the comparator, if the user named one.
+
+    If the model does not say what to compare, they are those in every payoff.
+    """
     if analysis.against is None:
         return []
+    if analysis.program.comparison is None:
+        return _differences_in(analysis, range(len(analysis.program.payoffs)), "Totals")
     costed, gain = analysis.program.compares_costs, gain_label(analysis.program)
     increments = [analysis.against_comparator(entry) for entry in analysis.entries]
     numbers = format_columns([_numbers(increment) for increment in increments])
@@ -169,15 +184,18 @@ def comparator_table(analysis: IncrementalAnalysis) -> list[TextBlock]:
 def differences_table(analysis: IncrementalAnalysis) -> list[TextBlock]:
     """Each strategy's totals less the comparator's, in the payoffs that `comparator_table` leaves out."""
     program, comparison = analysis.program, analysis.program.comparison
-    compared = (comparison.cost, comparison.effect) if comparison else ()
-    others = [index for index in range(len(program.payoffs)) if index not in compared]
-    if analysis.against is None or not others:
+    if analysis.against is None or comparison is None:
         return []
-    gaps = format_columns([[row[index] for index in others] for row in map(analysis.differences, analysis.entries)])
+    others = [index for index in range(len(program.payoffs)) if index not in (comparison.cost, comparison.effect)]
+    return _differences_in(analysis, others, "Other payoffs") if others else []
+
+
+def _differences_in(analysis: IncrementalAnalysis, payoffs: Sequence[int], what: str) -> list[TextBlock]:
+    gaps = format_columns([[row[index] for index in payoffs] for row in map(analysis.differences, analysis.entries)])
     rows = zip(analysis.entries, gaps, strict=True)
     cells = [None if entry.row.strategy == analysis.against else row for entry, row in rows]
-    title = f"Other payoffs: the difference from {analysis.comparator_label}"
-    return [strategy_table(analysis, title, [program.payoffs[index].label for index in others], cells)]
+    title = f"{what}: the difference from {analysis.comparator_label}"
+    return [strategy_table(analysis, title, [analysis.program.payoffs[index].label for index in payoffs], cells)]
 
 
 def winner_labels(analysis: IncrementalAnalysis) -> list[tuple[StrategyGroup, str]]:

@@ -68,6 +68,21 @@ def test_one_strategy_of_one_subgroup_keeps_its_own_figures():
     assert row["against"]["parts"]["cost"]["drug"] == pytest.approx(900)
 
 
+@pytest.mark.parametrize("call", [("run",), ("simulate", "--people", 5), ("psa", "--draws", 2000), ("scenarios",)])
+def test_differences_need_no_compare_line(cli, file, call):
+    file.write_text(MODEL.replace("compare cost per daly averted wtp 1000\n", ""))
+    arguments = (call[0], file, *call[1:], "--against", "Old")
+    found = cli(*arguments, "--json").json
+    against = found.get("scenarios", [found])[0]["pooled"][1]["against"]
+    assert against["payoffs"] == pytest.approx({"cost": 709, "daly": -0.9, "visits": 6}, rel=1e-3)
+    assert against["parts"]["cost"] == pytest.approx(GAPS, abs=0.5)
+    assert {against[key] for key in ("cost", "effect", "icer", "net_benefit", "quadrant")} == {None}
+    printed = cli(*arguments, "-o", file.with_suffix(".csv"))
+    assert printed.exit_code == 0
+    if call[0] == "run":
+        assert rows_under("Totals: the difference from Old", printed.stdout)[-1] == ["New", "709", "-0.9", "6"]
+
+
 def test_the_file_has_a_column_for_each_part(cli, file):
     cli("run", file, "--against", "Old", "--undiscounted", "-o", file.with_suffix(".csv"))
     *_, row = csv.DictReader(file.with_suffix(".csv").read_text(encoding="utf-8-sig").splitlines())
