@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from sojourn.compiler.binding.binder import Binder, BindingRecord
+from sojourn.compiler.binding.binder import Binder
 from sojourn.compiler.binding.lookups import Lookups
+from sojourn.compiler.binding.names import BindingRecord
 from sojourn.compiler.checks.faults import report_faults
 from sojourn.compiler.checks.sites import Site, list_sites
 from sojourn.compiler.data.confinement import refuse_outside_files

@@ -7,8 +7,8 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.recursion import Recursion, run_recursion
 from sojourn.grammar.wording import printable
 
-_COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
-_PRECEDENCE = {"or": 1, "and": 2, "not": 3, **dict.fromkeys(_COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
+COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+_PRECEDENCE = {"or": 1, "and": 2, "not": 3, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
 _SIGN, _ATOM = 7, 9
 
 
@@ -69,7 +69,7 @@ def _print(formula: s.Formula, min_precedence: int) -> Recursion[str]:
         case s.Operation(operators, operands):
             precedence = _PRECEDENCE[operators[0]]
             power = operators[0] == "^"
-            groups_from_left = not power and operators[0] not in _COMPARISONS
+            groups_from_left = not power and operators[0] not in COMPARISONS
             pieces = [(yield _print(operands[0], precedence if groups_from_left else precedence + 1))]
             for operator, operand in zip(operators, operands[1:], strict=True):
                 pieces += [operator, (yield _print(operand, _SIGN if power else precedence + 1))]

@@ -1,4 +1,4 @@
-"""The Python API: a checked model, and the ways to get one. Each method runs an analysis, and presents its result."""
+"""The Python API: the ways to get a model, and its methods, each of which runs an analysis and presents the result."""
 
 from __future__ import annotations
 
@@ -13,15 +13,12 @@ from sojourn.analysis.errors import CallError
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.selection import Names, list_names
 from sojourn.analysis.sensitivity.parameters import Limits
-from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.analysis.validation.validate import CheckReport, check_model
-from sojourn.compiler.graph import Graph
 from sojourn.compiler.request import Request
-from sojourn.grammar.diagnostics import Diagnostic, ModelError
+from sojourn.grammar.diagnostics import ModelError
 from sojourn.grammar.files import MAX_SOURCE_BYTES, make_source, size_limit_error
 from sojourn.grammar.sources import SourceProvider
-from sojourn.grammar.wording import plural
 from sojourn.loading import Changes, Formula, apply_changes, check_file, import_file
+from sojourn.model_base import ModelBase
 from sojourn.render.output import PathLike
 from sojourn.render.progress import TerminalProgress
 from sojourn.results.check import CheckResult
@@ -95,54 +92,10 @@ def import_treeage(path: PathLike) -> ImportResult:
     return ImportResult(import_file(Path(path), None, None, None))
 
 
-class Model:
+class Model(ModelBase):
     """A model that passed its checks, from `load` or `loads`. It never changes: `set` and `scenario` give new ones."""
 
-    __slots__ = ("_checked", "_request")
-
-    def __init__(self, request: Request, report: CheckReport | None = None) -> None:
-        report = report or check_model(request)
-        if report.model is None:
-            raise ModelError(*report.diagnostics)
-        self._request, self._checked = request, report.model
-
-    @property
-    def title(self) -> str | None:
-        """The text of its `title` line, if it has one."""
-        return self._checked.title
-
-    @property
-    def diagnostics(self) -> tuple[Diagnostic, ...]:
-        """Its warnings."""
-        return self._checked.diagnostics
-
-    @property
-    def graph(self) -> Graph:
-        """The model as a frozen networkx `MultiDiGraph`, with its subtrees expanded."""
-        return self._checked.graph
-
-    @property
-    def strategies(self) -> tuple[str, ...]:
-        """The strategies' names."""
-        return tuple(self._checked.declarations.strategies)
-
-    @property
-    def subgroups(self) -> tuple[str, ...]:
-        """The subgroups' names."""
-        return tuple(self._checked.declarations.subgroups)
-
-    @property
-    def scenarios(self) -> tuple[str, ...]:
-        """The scenarios' names."""
-        return tuple(self._checked.declarations.scenarios)
-
-    def set(self, /, **definitions: Formula) -> Model:
-        """The model with these top-level params or lets replaced by numbers or formulas."""
-        return Model(apply_changes(self._request, self._request.scenarios, definitions, None))
-
-    def scenario(self, name: Names) -> Model:
-        """The model under this scenario, under several in order, or under none."""
-        return Model(apply_changes(self._request, name, None, None))
+    __slots__ = ()
 
     def run(
         self,
@@ -419,19 +372,6 @@ class Model:
         if not isinstance(new, Model):
             raise CallError("A model can only be compared with another.", "Pass `sojourn.load(path)`.")
         return DiffResult(run_diff(self._checked, new._checked, DiffOptions(people, seed), _executor()))
-
-    def _at(self, wtp: Formula | None) -> CheckedModel:
-        """The checked model at this willingness to pay, which may choose other options."""
-        if wtp is None:
-            return self._checked
-        return Model(apply_changes(self._request, self._request.scenarios, None, wtp))._checked
-
-    def __repr__(self) -> str:
-        declarations = self._checked.declarations
-        states = sum(len(chain.states) for chain in declarations.chains.values())
-        strategies = plural(len(self.strategies), "strategy")
-        counts = [strategies, plural(len(self.subgroups), "subgroup"), plural(states, "state")]
-        return f"<Model {self.title or self._request.source.name!r}: {', '.join(c for c in counts if c[0] != '0')}>"
 
     def _repr_html_(self) -> str:
         warnings = "".join(f"<pre>{html.escape(str(warning))}</pre>" for warning in self.diagnostics)

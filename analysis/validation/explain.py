@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sojourn.analysis.validation.explain_lookups import explain_empty_cell, explain_missing_row
-from sojourn.compiler.binding.binder import Origins
+from sojourn.compiler.binding.names import Origins
 from sojourn.compiler.paths import describe_arm
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, Span, describe_line, error

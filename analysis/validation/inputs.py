@@ -3,7 +3,7 @@
 import numpy as np
 
 from sojourn.analysis.validation.explain import ViolationSnapshot, explain_violation
-from sojourn.compiler.binding.binder import Origins
+from sojourn.compiler.binding.names import Origins
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.wording import format_number, join_names
 from sojourn.runtime.engines.api import Violation, ViolationContext

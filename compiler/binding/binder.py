@@ -1,98 +1,38 @@
-"""Bind formulas to terms: give each name the innermost definition on the way to where it is used.
+"""Bind formulas to terms: operations, calls and look-ups. `names.py` binds the names in them.
 
-A let's formula is read where it is used, not where it is written, so a strategy or a branch can redefine what it reads.
-A formula with an error becomes a fault term, and binding goes on. Methods that return `Recursion` recurse by `yield`,
-since a chain of 10,000 lets would overflow Python's stack.
+A formula with an error becomes a fault term, and binding goes on.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import pairwise
-from typing import TypeVar
 
 from sojourn.compiler.binding import sums, unknown
 from sojourn.compiler.binding.calls import list_counted_states, match_arguments, warn_of_commas
 from sojourn.compiler.binding.distributions import match_trait_arguments
 from sojourn.compiler.binding.lookups import Lookups
-from sojourn.compiler.binding.observer import LoweringObserver, Parts, Reference
+from sojourn.compiler.binding.names import CLOCKS, COUNTABLE, BindingRecord, NameBinder
+from sojourn.compiler.binding.observer import LoweringObserver, Parts
 from sojourn.compiler.binding.results import bind_of
-from sojourn.compiler.binding.scope import CacheEntry, Context, Definition, Scope, TimedArgument, TraitDraw
+from sojourn.compiler.binding.scope import Context, TimedArgument, TraitDraw
 from sojourn.compiler.declarations import StateSets
 from sojourn.grammar import syntax as s
-from sojourn.grammar.codes import Code
-from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, describe_line, error
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span
+from sojourn.grammar.printer import COMPARISONS
 from sojourn.grammar.recursion import Recursion, run_recursion
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.functions import FUNCTIONS, Function
 from sojourn.runtime.ir.operators import OPERATORS, Op
-from sojourn.runtime.ir.terms import CountTerm, FaultTerm, NumberTerm, RandomTerm, Term, Terms, TraitTerm
-
-T = TypeVar("T")
-COUNTABLE = "_countable"  # a hidden name, whose definition holds the states that `count` can count
-_CLOCKS = (*unknown.BUILT_IN, COUNTABLE)  # the names whose values change as a chain runs
-_MAX_CALLS = 50_000
-COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
-Origins = Mapping[Term, Mapping[Span, bool]]  # where each term was written, and whether that lies in a let
-Args = tuple[Term, ...]  # of a call of a let
+from sojourn.runtime.ir.terms import CountTerm, NumberTerm, RandomTerm, Term, TraitTerm
 
 
-@dataclass
-class BindingRecord:
-    """What binding saw, for lints and messages."""
-
-    read: set[Span] = field(default_factory=set)  # the names of the definitions that were used
-    untaken: dict[Span, s.Formula] = field(default_factory=dict)  # what a constant condition left unbound
-    origins: dict[Term, dict[Span, bool]] = field(default_factory=dict)  # as `Origins` describes
-    terms: dict[Span, dict[Term, None]] = field(default_factory=dict)  # each formula's terms, over all its scopes
-
-
-class Binder:
-    """Turns the formulas of one model into terms, and binds a let only once wherever it means the same."""
+class Binder(NameBinder):
+    """Turns the formulas of one model into terms."""
 
     def __init__(self, lookups: Lookups, diagnostics: Diagnostics, observer: LoweringObserver | None) -> None:
-        self.declarations, self.terms, self.lookups = lookups.declarations, lookups.terms, lookups
-        self.diagnostics, self.observer = diagnostics, observer
-        self.allows_sharing = observer is None or observer.allows_sharing
-        self.bindings = BindingRecord()
-        self._bits: dict[str, int] = {}  # a bit for each name, so that a set of names is an int
-        self._reads = 0  # the names read so far by what is being bound
-        self._calls = 0  # the calls of lets bound so far in this formula
+        super().__init__(lookups, diagnostics, observer)
         self._items = 0  # the items of sums and products in this formula so far
-        self._active: dict[Definition, None] = {}  # the lets being bound, outermost first
-        self._timed: dict[Hashable, Term] = {}  # each timed argument, under each setting of the clocks
         self._parts: list[tuple[Span, Term]] = []  # the `Parts` of this formula
-
-    def new_scope(self, parent: Scope | None, definitions: list[Definition], *, on_branch: bool = False) -> Scope:
-        """A scope of these definitions inside `parent`. `on_branch` says that they are written on a branch."""
-        mask = 0
-        for definition in definitions:
-            mask |= self._bit(definition.name.name)
-        return Scope(parent, definitions, mask, on_branch=on_branch)
-
-    def enter(self, context: Context, lets: Sequence[s.Let], *, on_branch: bool = False) -> Context:
-        """The context under these lets. A let hides an argument of its name from all but its own formula."""
-        if not lets:
-            return context
-        names = {let.name.name for let in lets}
-        arguments = {name: term for name, term in context.arguments.items() if name not in names}
-        definitions = []
-        for let in lets:
-            hidden = context.arguments.get(let.name.name)
-            visible = (arguments | {let.name.name: hidden}) if hidden else arguments
-            definitions.append(Definition(let.name, let, visible))
-        return Context(self.new_scope(context.scope, definitions, on_branch=on_branch), arguments)
-
-    def cached(self, scope: Scope, key: Hashable, build: Callable[[], T]) -> T:
-        """Call `build`, which binds formulas, unless it was called where all the names that it reads mean the same."""
-        entry = scope.get_cached(key)
-        if entry is None:
-            outer, self._reads = self._reads, 0
-            result = build()
-            entry, self._reads = CacheEntry(self._reads, result), outer
-            scope.cache(key, entry)
-        self._reads |= entry.reads
-        value: T = entry.value
-        return value
 
     def bind(self, formula: s.Formula, context: Context) -> Term:
         """The term of a formula, which may be a number or a text."""
@@ -118,21 +58,6 @@ class Binder:
         """The term of a formula that must be a number, and the values of the names and look-ups written in it."""
         term = self._require_number(self.bind(formula, context), formula)
         return term, tuple(self._parts)
-
-    def fault(self, code: Code, message: str, span: Span, hint: str) -> Term:
-        """A term that stands in for a broken formula. Its error is reported if the formula is used."""
-        return self.terms.fault(error(code, message, span, hint))
-
-    def _bit(self, name: str) -> int:
-        return self._bits.setdefault(name, 1 << len(self._bits))
-
-    def _find(self, name: str, context: Context) -> Definition | None:
-        """A name's definition. In `let x = x + 1`, the second `x` is the next definition outwards."""
-        self._reads |= self._bit(name)
-        within = context.within
-        if within and within.name.name == name and within.scope:
-            return within.scope.parent.find(name) if within.scope.parent else None
-        return context.scope.find(name)
 
     def _require_number(self, term: Term, formula: s.Formula) -> Term:
         if not term.is_text:
@@ -226,90 +151,6 @@ class Binder:
             result = link if result is None else self.terms.apply(Op.AND, result, link)
         assert result is not None
         return result
-
-    def _bind_name(self, name: s.Name, context: Context) -> Recursion[Term]:
-        if given := context.arguments.get(name.name):
-            return (yield from self._bind_timed_argument(given, context)) if isinstance(given, TimedArgument) else given
-        definition = self._find(name.name, context)
-        if definition is None or definition.sets is not None:
-            return self.terms.fault(unknown.explain_unknown_name(name, context, self.declarations))
-        if definition.let and definition.let.parameters:
-            self.bindings.read.add(definition.name.span)
-            shown = f"{name.name}({', '.join(parameter.name for parameter in definition.let.parameters)})"
-            return self.fault("arguments", f"`{name.name}` is a function.", name.span, f"Call it: `{shown}`.")
-        return (yield from self._read_definition(definition, name, (), context))
-
-    def _bind_timed_argument(self, argument: TimedArgument, context: Context) -> Recursion[Term]:
-        """Bind the argument in its caller's scope, but under the clocks of the place where it is used."""
-        if not self.allows_sharing:
-            self._timed.clear()
-        here, clocks = Context(context.scope), []
-        for name in _CLOCKS:
-            clock = self._find(name, here)
-            if clock and clock.let:
-                clocks.append(Definition(clock.name, term=(yield self._bind_expression(clock.name, here))))
-            elif clock:
-                clocks.append(Definition(clock.name, term=clock.term, sets=clock.sets))
-        key = (argument, *(clock.term or id(clock.sets) for clock in clocks))
-        if key not in self._timed:
-            # The caller's scope is a different one, so reading there a let that is being bound here is not circular.
-            outer, scope = (self._reads, self._active), self.new_scope(argument.context.scope, clocks)
-            self._active = {}
-            self._timed[key] = yield self._bind_expression(argument.formula, Context(scope, argument.context.arguments))
-            self._reads, self._active = outer
-        return self._timed[key]
-
-    def _read_definition(self, definition: Definition, use: s.Name, args: Args, context: Context) -> Recursion[Term]:
-        observer = self.observer
-        if observer is None:
-            return (yield from self._bind_definition(definition, use, args, context))
-        observer.before_definition()
-        outer, self._reads = self._reads, self._bit(use.name)
-        term = yield from self._bind_definition(definition, use, args, context)
-        branch_dependent = bool(self._reads & context.scope.local)
-        self._reads |= outer
-        cached = context.scope.get_cached((definition, args))
-        return observer.after_definition(Reference(use, definition, args, context, branch_dependent, cached), term)
-
-    def _bind_definition(self, definition: Definition, use: s.Name, args: Args, context: Context) -> Recursion[Term]:
-        self.bindings.read.add(definition.name.span)
-        if definition.let is None:
-            assert definition.term is not None
-            return _locate_fault(self.terms, definition.term, use.span)
-        if definition in self._active:
-            active = list(self._active)
-            return self.terms.fault(unknown.explain_circle(active[active.index(definition) :]))
-        entry = context.scope.get_cached((definition, args))
-        if entry is None:
-            self._calls += 1 if args else 0
-            if self._calls > _MAX_CALLS:
-                message = f"This formula calls functions with more than the limit of {_MAX_CALLS:,} different values."
-                raise ModelError(error("limit", message, use.span, "Look for functions that each call the next twice."))
-            outer, self._reads = self._reads, self._bit(definition.name.name)
-            self._active[definition] = None
-            by_name = {name.name: value for name, value in zip(definition.let.parameters, args, strict=True)}
-            inner = Context(context.scope, {**definition.arguments, **by_name}, definition)
-            term = yield self._bind_expression(definition.let.formula, inner)
-            del self._active[definition]
-            entry, self._reads = CacheEntry(self._reads, term), outer
-            # A circular definition is cut short, so it is not known what else it would have read.
-            context.scope.cache((definition, args), entry, only_here=term.broken)
-        self._reads |= entry.reads
-        self._warn_of_unseen_arguments(use, entry.reads, context)
-        result: Term = entry.value
-        return _locate_fault(self.terms, result, use.span) if definition.name.name.startswith("_") else result
-
-    def _warn_of_unseen_arguments(self, use: s.Name, reads: int, context: Context) -> None:
-        """Warn if a let reads an outer name that an argument hides at its use: it does not see the argument."""
-        for name, argument in context.arguments.items():
-            other = context.scope.find(name) if reads & self._bit(name) and name != use.name else None
-            entry = context.scope.get_cached((other, ())) if other else None
-            term = argument.term if isinstance(argument, TimedArgument) else argument
-            if other and (other.term or (entry and entry.value)) not in (term, None):
-                line = describe_line(other.name.span, use.span)
-                message = f"`{use.name}` reads the `{name}` of {line}, not the argument `{name}`."
-                hint = "Rename the argument, or make a function that takes it: `let f(x) = …`."
-                self.diagnostics.warn("unseen-argument", message, use.span, hint)
 
     def _bind_call(self, call: s.Call, context: Context) -> Recursion[Term]:
         name = call.function.name
@@ -436,12 +277,5 @@ class Binder:
         reads, self._reads = self._reads, self._reads | outer
         if isinstance(formula, s.Name) and formula.name in sets and formula.name not in context.arguments:
             return self.terms.intern(CountTerm, (term,), sets[formula.name])
-        timed = any(reads & self._bit(name) for name in _CLOCKS)
+        timed = any(reads & self._bit(name) for name in CLOCKS)
         return TimedArgument(term, formula, context) if timed and not context.scope.find(COUNTABLE) else term
-
-
-def _locate_fault(terms: Terms, term: Term, use: Span) -> Term:
-    """Give a fault that has no span, such as that of `_tunnel` outside a state, the span of its use."""
-    if isinstance(term, FaultTerm) and (fault := term.diagnostic) and not fault.line:
-        return terms.fault(error(fault.code, fault.message, use, fault.hint))
-    return term

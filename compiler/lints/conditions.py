@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.compiler.binding.binder import COMPARISONS
 from sojourn.compiler.lints.context import ChainUse, LintContext, has_operator, names_in, unbracketed
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, warning
-from sojourn.grammar.printer import print_formula
+from sojourn.grammar.printer import COMPARISONS, print_formula
 from sojourn.grammar.wording import format_number
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn

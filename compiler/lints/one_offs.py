@@ -8,13 +8,12 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from sojourn.compiler.binding.binder import COMPARISONS
 from sojourn.compiler.lints import words
 from sojourn.compiler.lints.context import CLOCK_NAMES, LintContext, has_operator, names_in, unbracketed
 from sojourn.compiler.lints.words import has_word
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
-from sojourn.grammar.printer import print_formula
+from sojourn.grammar.printer import COMPARISONS, print_formula
 from sojourn.grammar.timing_words import PayoffStage
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.operators import COMPARISON_OPS, Op

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
-from sojourn.compiler.binding.binder import COUNTABLE
+from sojourn.compiler.binding.names import COUNTABLE
 from sojourn.compiler.binding.scope import Context, Definition, Scope
 from sojourn.compiler.declarations import DeclaredChain, by_name, find_line
 from sojourn.compiler.graph import state_id
