@@ -5,7 +5,9 @@ from typing import Any, cast
 from sojourn.compiler.graph import Edge, Graph, jump_label
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Location, Span, describe_line
-from sojourn.runtime.ir.program import Arm, ChainRun, find_decisions
+from sojourn.runtime.ir.chains import ChainRun
+from sojourn.runtime.ir.program import Arm
+from sojourn.runtime.ir.trees import find_decisions
 
 
 def path_to(graph: Graph, arm: Arm, step: int, *, by_jump_labels: bool = False) -> list[str]:

@@ -20,8 +20,9 @@ from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines import api as engines
 from sojourn.runtime.engines.api import ArmHistory, Choices, History, SimulationJob, SimulationRun, Violation
+from sojourn.runtime.ir.chains import Chain
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import Arm, Chain, Program
+from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.methods import psa
 from sojourn.runtime.methods.batches import Totals
 from sojourn.runtime.passes.plans import FULL_HISTORY

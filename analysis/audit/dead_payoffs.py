@@ -16,9 +16,11 @@ from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.wording import join_names
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir.chains import Chain, Reward
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Arm, Chain, Reward, TrackerValues
+from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import STAGE, TUNNEL, StageTerm, Term, Terms, TrackerTerm, TunnelTerm, bottom_up
+from sojourn.runtime.ir.trees import TrackerValues
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,10 @@ from sojourn.grammar.diagnostics import Span, describe_line
 from sojourn.grammar.wording import join_names
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir.chains import Chain, ChainRun
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Arm, Chain, ChainRun
+from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, Term, Terms, bits, bottom_up
 
 _LONG_YEARS = 5  # over fewer, it hardly matters if only one side is discounted

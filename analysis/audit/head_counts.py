@@ -12,8 +12,9 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import History
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Arm, Step
+from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import Term, Terms
+from sojourn.runtime.ir.trees import Step
 
 NO_CHAIN = "Nobody enters a Markov chain."
 ROUNDING = 2e-9  # of the cohort in each cycle: the checker lets a sum be 1e-9 off

@@ -11,8 +11,10 @@ from sojourn.analysis.audit.state_payoffs import NO_QALY, amount_span, onward_st
 from sojourn.analysis.formatting import format_range
 from sojourn.grammar import syntax as s
 from sojourn.runtime.engines.api import History
-from sojourn.runtime.ir.program import Arm, Chain, Step
+from sojourn.runtime.ir.chains import Chain
+from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import Term, Terms
+from sojourn.runtime.ir.trees import Step
 
 
 def check_life_years(context: AuditContext) -> Finding:

@@ -14,9 +14,10 @@ from sojourn.grammar.diagnostics import Span, describe_line
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import History
 from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir.chains import Chain
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Arm, Chain
+from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import STAGE, Term, Terms, bottom_up
 
 MAX_RATE = 0.15

@@ -12,7 +12,8 @@ from sojourn.analysis.audit.observation import observe
 from sojourn.analysis.formatting import format_range
 from sojourn.grammar.recursion import reachable
 from sojourn.runtime.engines.api import History
-from sojourn.runtime.ir.program import Arm, Chain
+from sojourn.runtime.ir.chains import Chain
+from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import CountTerm, RowTerm, bottom_up
 
 NO_DEAD = "No state that people reach is known to be death. Name one with `--dead STATE`."

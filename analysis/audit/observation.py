@@ -9,8 +9,10 @@ from sojourn.analysis.audit.context import AuditContext
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines import api as engines
 from sojourn.runtime.engines.api import ArmTree, History, Occasion, SimulationRun, Subset
-from sojourn.runtime.ir.program import Arm, ChainRun, Step
+from sojourn.runtime.ir.chains import ChainRun
+from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import PERSON, POPULATION, Term
+from sojourn.runtime.ir.trees import Step
 from sojourn.runtime.passes.plans import lay_out
 
 _MAX_PEOPLE_OBSERVED = 2000

@@ -19,7 +19,8 @@ from sojourn.grammar.diagnostics import ModelError
 from sojourn.grammar.wording import join_names, plural
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.numerics import differences
-from sojourn.runtime.ir.program import Program, find_decisions
+from sojourn.runtime.ir.program import Program
+from sojourn.runtime.ir.trees import find_decisions
 from sojourn.runtime.methods.batches import run_variations
 from sojourn.runtime.passes.workload import estimate_workload
 

@@ -10,7 +10,8 @@ from sojourn.compiler.lints import words
 from sojourn.compiler.lints.words import has_word
 from sojourn.grammar.diagnostics import NameKind
 from sojourn.grammar.wording import join_names
-from sojourn.runtime.ir.program import Chain, Program, State
+from sojourn.runtime.ir.chains import Chain, State
+from sojourn.runtime.ir.program import Program
 
 
 @dataclass(frozen=True)

@@ -25,8 +25,9 @@ from sojourn.grammar.timing_words import TimingMethod
 from sojourn.grammar.wording import join_names
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir.chains import Chain, ChainRun
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Arm, Chain, ChainRun
+from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import PERSON, POPULATION, RowTerm, Terms
 
 _LONGER = Fraction(11, 10)

@@ -13,10 +13,11 @@ from sojourn.analysis.audit.roles import is_absorbing
 from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.wording import join_names
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir.chains import Chain, ChainRun, State
 from sojourn.runtime.ir.constraints import Role
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Chain, ChainRun, State, Step
 from sojourn.runtime.ir.terms import Term, Terms
+from sojourn.runtime.ir.trees import Step
 
 NO_QALY = "No payoff is known to be in QALYs. Name one with `--qaly PAYOFF`."
 _CALENDAR_SLACK = 1.005  # a week is often written as 1/52 of a year

@@ -8,7 +8,8 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import check_model
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError
-from sojourn.runtime.ir.program import Chain, ChainRun, Program
+from sojourn.runtime.ir.chains import Chain, ChainRun
+from sojourn.runtime.ir.program import Program
 from sojourn.runtime.ir.terms import Term, Terms, bottom_up
 
 N = TypeVar("N", bound=s.Node)

@@ -10,10 +10,11 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, describe_line, error, warning
 from sojourn.grammar.wording import format_number, join_names
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir.chains import Chain, TargetMeasure
 from sojourn.runtime.ir.constraints import TOLERANCE
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Chain, Target, TargetMeasure
+from sojourn.runtime.ir.program import Target
 from sojourn.runtime.ir.terms import CountTerm, PaidTerm, RowTerm, bottom_up
 from sojourn.runtime.methods.calibration.fit import Fit
 

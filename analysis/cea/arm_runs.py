@@ -16,8 +16,9 @@ from sojourn.compiler.paths import arrival_paths
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import ArmTree, cohort_cycles, people_by_stage, transition_matrices
+from sojourn.runtime.ir.chains import ChainRun, State
 from sojourn.runtime.ir.printer import print_term
-from sojourn.runtime.ir.program import Arm, ChainRun, State
+from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.passes.plans import lay_out
 
 

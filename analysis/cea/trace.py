@@ -15,7 +15,8 @@ from sojourn.compiler.paths import arrival_paths
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, warning
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import ArmHistory, ChainTrace, Series, Violations, build_traces, run_batch
-from sojourn.runtime.ir.program import Arm, Chain
+from sojourn.runtime.ir.chains import Chain
+from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.passes.plans import FULL_HISTORY
 
 

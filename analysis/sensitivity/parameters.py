@@ -13,7 +13,8 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, unknown_name_error, warning
 from sojourn.grammar.wording import format_number, join_names, plural
 from sojourn.runtime.arrays import Array, Mask
-from sojourn.runtime.ir.program import MAX_CYCLES, Arm
+from sojourn.runtime.ir.chains import MAX_CYCLES
+from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import bits
 from sojourn.runtime.methods.batches import run_variations
 from sojourn.runtime.passes.workload import estimate_workload

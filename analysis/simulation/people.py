@@ -12,7 +12,8 @@ from sojourn.analysis.validation.constraints import report_violations
 from sojourn.compiler.lowering.simulable import find_reasons_not_to_simulate
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, error
 from sojourn.runtime.engines.api import ArmHistory, Choices, SimulationBlock, SimulationJob, SimulationRun, Violations
-from sojourn.runtime.ir.program import Arm, Step, find_decisions
+from sojourn.runtime.ir.program import Arm
+from sojourn.runtime.ir.trees import Step, find_decisions
 from sojourn.runtime.net_benefit import find_best, net_benefit
 from sojourn.runtime.passes.workload import seconds_per_person
 from sojourn.runtime.random.random_numbers import MAX_PEOPLE

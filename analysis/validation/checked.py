@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sojourn.compiler.pipeline import CompiledModel
 from sojourn.grammar.diagnostics import Diagnostic
 from sojourn.runtime.engines.api import BatchResult
-from sojourn.runtime.ir.program import ChainRun
+from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.passes.expansion import NeedsSimulationError
 
 

@@ -18,12 +18,12 @@ from sojourn.runtime.engines.api import Cause, Violation
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.attributes import tunnel_attributes
+from sojourn.runtime.ir.chains import MAX_CYCLES, MAX_SEARCHED
 from sojourn.runtime.ir.constraints import Constraint, Domain, Role
 from sojourn.runtime.ir.distributions import FAMILIES
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.functions import FUNCTIONS
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import MAX_CYCLES, MAX_SEARCHED
 from sojourn.runtime.ir.terms import PERSON, POPULATION, RANDOM, Term, bottom_up
 
 FALLING_HINT = (

@@ -10,8 +10,9 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.wording import sentence
 from sojourn.runtime.engines.api import ArmTree
-from sojourn.runtime.ir.program import Arm, Program, find_decisions
+from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.ir.terms import Terms
+from sojourn.runtime.ir.trees import find_decisions
 from sojourn.runtime.net_benefit import difference
 
 _SEARCH_FACTOR = 1e6  # the willingness to pay is tried this many times lower, and higher

@@ -15,10 +15,11 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.wording import format_number, join_names, sentence
 from sojourn.runtime.engines.api import ArmTree, Choices
+from sojourn.runtime.ir.chains import Chain, Measure, State
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Arm, Chain, Measure, Program, State
+from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, NumberTerm, Term, bottom_up
 
 

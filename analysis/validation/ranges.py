@@ -19,9 +19,10 @@ from sojourn.grammar.diagnostics import Diagnostics, Span
 from sojourn.grammar.wording import format_number, join_names
 from sojourn.runtime.engines.api import Cause, Violations, run_batch
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_attributes
+from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.constraints import LIMITS, Domain
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import ChainRun, Program
+from sojourn.runtime.ir.program import Program
 from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, Term, bits
 from sojourn.runtime.passes.expansion import NeedsSimulationError
 from sojourn.runtime.passes.plans import lay_out

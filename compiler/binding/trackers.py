@@ -14,10 +14,11 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE
 from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import suggest
+from sojourn.runtime.ir.chains import Tracker
 from sojourn.runtime.ir.constraints import Constraint, Domain, Role
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Tracker, TrackerValues
 from sojourn.runtime.ir.terms import STAGE, NumberTerm, Term, TrackerTerm
+from sojourn.runtime.ir.trees import TrackerValues
 
 _MAX_LIMIT = 10**15  # floats count exactly up to here
 

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from sojourn.compiler.lowering.arms import live_steps
+from sojourn.runtime.ir.chains import ChainRun, State
 from sojourn.runtime.ir.constraints import Constraint
-from sojourn.runtime.ir.program import Arm, ChainRun, Program, State, Step, tree_constraints
+from sojourn.runtime.ir.program import Arm, Program
+from sojourn.runtime.ir.trees import Step, tree_constraints
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,7 +10,7 @@ from sojourn.compiler.lints.words import has_word
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.printer import print_formula
-from sojourn.runtime.ir.program import ChainRun
+from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.terms import POPULATION, STAGE
 
 _MIN_ADULT_AGE, _MAX_AGE, _YEARS_OF_INFANCY = 18, 110, 5

@@ -10,10 +10,10 @@ from sojourn.compiler.pipeline import CompiledModel
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, describe_line, warning
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir.chains import Chain
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.operators import COMPARISON_OPS
-from sojourn.runtime.ir.program import Chain
 from sojourn.runtime.ir.terms import PERSON, TUNNEL, Term, TrackerTerm, TunnelTerm, bottom_up
 
 _MAX_COUNTS, _LOOK_AHEAD = 10_000, 1200

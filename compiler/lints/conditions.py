@@ -16,9 +16,9 @@ from sojourn.grammar.wording import format_number
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.attributes import tunnel_attributes
+from sojourn.runtime.ir.chains import MAX_CYCLES
 from sojourn.runtime.ir.functions import FUNCTIONS
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import MAX_CYCLES
 from sojourn.runtime.ir.terms import PERSON, STAGE, TUNNEL, Term
 
 _ROUNDING = 1e-9

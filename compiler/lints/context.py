@@ -14,7 +14,7 @@ from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.recursion import reachable
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.attributes import PersonAttributes
-from sojourn.runtime.ir.program import ChainRun
+from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, Term, bottom_up
 
 CLOCK_NAMES = {"_stage", "_time", "_tunnel"}

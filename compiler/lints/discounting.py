@@ -8,8 +8,8 @@ from sojourn.compiler.lints.context import LintContext
 from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.model_printer import print_line
 from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir.chains import MAX_CYCLES, Chain
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import MAX_CYCLES, Chain
 from sojourn.runtime.ir.terms import STAGE, Term
 
 BY_HAND_HINT = "Leave out this `discount`, and give the payoff that rate, followed by `chained`."

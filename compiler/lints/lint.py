@@ -16,7 +16,7 @@ from sojourn.compiler.lints.units import warn_of_units
 from sojourn.compiler.lints.unused import warn_of_unused
 from sojourn.compiler.pipeline import CompiledModel
 from sojourn.grammar.diagnostics import Diagnostics
-from sojourn.runtime.ir.program import ChainRun
+from sojourn.runtime.ir.chains import ChainRun
 
 
 def lint_uses(model: CompiledModel, diagnostics: Diagnostics) -> None:

@@ -16,8 +16,8 @@ from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.printer import COMPARISONS, print_formula
 from sojourn.grammar.timing_words import PayoffStage
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir.chains import ChainRun, Reward
 from sojourn.runtime.ir.operators import COMPARISON_OPS, Op
-from sojourn.runtime.ir.program import ChainRun, Reward
 from sojourn.runtime.ir.terms import PERSON, STAGE, TUNNEL, Term, bottom_up
 from sojourn.runtime.ir.timing import stage_weights
 

@@ -16,7 +16,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
 from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.printer import print_formula
-from sojourn.runtime.ir.program import State
+from sojourn.runtime.ir.chains import State
 from sojourn.runtime.ir.terms import NumberTerm, Term
 
 _MAX_UTILITY = 1.03  # a week may be written as 1 / 52 of a year, and four weeks as 1 / 13

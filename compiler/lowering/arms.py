@@ -19,12 +19,14 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Diagnostics, Span
 from sojourn.grammar.recursion import reachable
 from sojourn.grammar.wording import join_names, suggest
-from sojourn.runtime.ir import program as p
+from sojourn.runtime.ir.chains import Chain, ChainRun, EntryPoint
 from sojourn.runtime.ir.constraints import Constraint, Role
+from sojourn.runtime.ir.program import Arm, Comparison, Payoff, Program, Subgroup
 from sojourn.runtime.ir.terms import PERSON
+from sojourn.runtime.ir.trees import Step
 
 
-def lower_observed(parsed: ParsedModel, graph: Graph, observer: LoweringObserver) -> p.Program:
+def lower_observed(parsed: ParsedModel, graph: Graph, observer: LoweringObserver) -> Program:
     """Read the tables and lower the model once more, for an observer. Its errors have been reported already."""
     lookups = Lookups(parsed.declarations, parsed.request.sources, observer.terms, Diagnostics())
     return ProgramLowering(parsed, graph, Binder(lookups, Diagnostics(), observer)).lower_program()
@@ -60,7 +62,7 @@ class ProgramLowering:
             name: self.binder.enter(context, subgroup.lines(s.Let)) for name, subgroup in declarations.subgroups.items()
         } or {None: context}
 
-    def lower_program(self) -> p.Program:
+    def lower_program(self) -> Program:
         """Lower every arm and every target."""
         strategies = self.declarations.strategies
         if any(each.family for each in (*strategies.values(), *self.declarations.subgroups.values())):
@@ -68,20 +70,20 @@ class ProgramLowering:
         comparison = self._lower_comparison()
         subgroups = tuple(self._lower_subgroup(name) for name in self.contexts)
         arms = tuple(self.lower_arm(group, name) for group in self.contexts for name in self.declarations.strategies)
-        payoffs = tuple(p.Payoff(name, payoff.title) for name, payoff in self.declarations.payoffs.items())
+        payoffs = tuple(Payoff(name, payoff.title) for name, payoff in self.declarations.payoffs.items())
         targets = bind_targets(self.trees, self.contexts, self.outermost)
         outcomes = lower_outcomes(self.binder, self.contexts)
         self.binder.diagnostics.add(*check_fitted_names(self.declarations))
         terms, parts = tuple(self.terms), self.trees.parts
-        return p.Program(terms, self.inputs, payoffs, comparison, subgroups, arms, targets, outcomes, parts=parts)
+        return Program(terms, self.inputs, payoffs, comparison, subgroups, arms, targets, outcomes, parts=parts)
 
-    def lower_arm(self, subgroup: str | None, name: str) -> p.Arm:
+    def lower_arm(self, subgroup: str | None, name: str) -> Arm:
         """Lower one strategy in one subgroup: its tree, and the chains that the tree leads to."""
         strategy, trackers = self.declarations.strategies[name], self.trees.trackers
         context, root = self.binder.enter(self.contexts[subgroup], strategy.lines(s.Let)), StepBuilder()
         context = trackers.apply_updates(strategy, trackers.start_arm(context, root.updates), root.updates)
         self.trees.add_payoffs(strategy.lines(s.Pay), context, root, in_chain=False)
-        chains: dict[p.Chain, int] = {}  # each distinct chain that the tree leads to, with the index of its run
+        chains: dict[Chain, int] = {}  # each distinct chain that the tree leads to, with the index of its run
 
         def arrive(chain: DeclaredChain, state: str, at_jump: Context, step: StepBuilder, jump: Span) -> int:
             self.chains.check_arrival(chain, state, at_jump.scope, step, jump)
@@ -99,10 +101,10 @@ class ProgramLowering:
             wtp = self.trees.bind_constraint("not negative", self.wtp, self.contexts[subgroup], Role.WTP, forbid=PERSON)
         tree, runs = _build_runs(tree, list(chains))
         self._check_inflows(runs)
-        arm = p.Arm(subgroup, name, strategy.title, cohort, tree, runs, wtp, trackers.declared(context))
+        arm = Arm(subgroup, name, strategy.title, cohort, tree, runs, wtp, trackers.declared(context))
         return replace(arm, family=strategy.family, factors=strategy.factors) if strategy.family else arm
 
-    def _check_inflows(self, runs: tuple[p.ChainRun, ...]) -> None:
+    def _check_inflows(self, runs: tuple[ChainRun, ...]) -> None:
         entered = [run.chain for run in runs if run.reachable]
         for chain in entered:
             if chain.is_open and sum(other.name == chain.name for other in entered) > 1:
@@ -111,9 +113,9 @@ class ProgramLowering:
                 span = next(state.inflow.span for state in chain.states if state.inflow)
                 self.binder.diagnostics.error("inflow", message, span, hint)
 
-    def _lower_subgroup(self, name: str | None) -> p.Subgroup:
+    def _lower_subgroup(self, name: str | None) -> Subgroup:
         if name is None:
-            return p.Subgroup(None, None, None)
+            return Subgroup(None, None, None)
         subgroup, context = self.declarations.subgroups[name], self.contexts[name]
         weight = find_line(subgroup, s.Weight)
         if weight is None and any(other.lines(s.Weight) for other in self.declarations.file.lines(s.Subgroup)):
@@ -122,9 +124,9 @@ class ProgramLowering:
         constraint = None
         if weight:
             constraint = self.trees.bind_constraint("not negative", weight.formula, context, Role.WEIGHT, forbid=PERSON)
-        return p.Subgroup(name, subgroup.title, constraint, subgroup.family, subgroup.factors)
+        return Subgroup(name, subgroup.title, constraint, subgroup.family, subgroup.factors)
 
-    def _lower_comparison(self) -> p.Comparison | None:
+    def _lower_comparison(self) -> Comparison | None:
         compare, diagnostics, payoffs = self.compare, self.binder.diagnostics, list(self.declarations.payoffs)
         options = [line for line in self.declarations.file.walk() if isinstance(line, s.Branch) and line.option]
         can_choose = compare and (self.wtp or not compare.cost)
@@ -149,18 +151,18 @@ class ProgramLowering:
         if unknown:
             return None
         cost = payoffs.index(compare.cost.name) if compare.cost else None
-        return p.Comparison(cost, payoffs.index(compare.effect.name), -1 if compare.averted else 1)
+        return Comparison(cost, payoffs.index(compare.effect.name), -1 if compare.averted else 1)
 
 
-def _build_runs(tree: tuple[p.Step, ...], chains: list[p.Chain]) -> tuple[tuple[p.Step, ...], tuple[p.ChainRun, ...]]:
+def _build_runs(tree: tuple[Step, ...], chains: list[Chain]) -> tuple[tuple[Step, ...], tuple[ChainRun, ...]]:
     """The tree with its entry points numbered, and the runs that it leads to."""
-    entry_points: list[dict[p.EntryPoint, int]] = [{} for _ in chains]
+    entry_points: list[dict[EntryPoint, int]] = [{} for _ in chains]
     starts: list[set[int]] = [set() for _ in chains]
     steps, live = list(tree), set(live_steps(tree))
     for index, step in enumerate(tree):
         if step.run is not None and step.state is not None:
             numbers = entry_points[step.run]
-            number = numbers.setdefault(p.EntryPoint(step.state, step.tracker_values), len(numbers))
+            number = numbers.setdefault(EntryPoint(step.state, step.tracker_values), len(numbers))
             steps[index] = replace(step, entry_point=number)
             if index in live:
                 starts[step.run].add(step.state)
@@ -168,11 +170,11 @@ def _build_runs(tree: tuple[p.Step, ...], chains: list[p.Chain]) -> tuple[tuple[
     for run, chain in enumerate(chains):
         if chain.name not in entered:  # newcomers join it all the same
             starts[run] = {entry_point.state for entry_point in chain.inflow_entry_points}
-    runs = (p.ChainRun(chain, _live_states(chain, starts[i]), tuple(entry_points[i])) for i, chain in enumerate(chains))
+    runs = (ChainRun(chain, _live_states(chain, starts[i]), tuple(entry_points[i])) for i, chain in enumerate(chains))
     return tuple(steps), tuple(runs)
 
 
-def live_steps(steps: tuple[p.Step, ...]) -> list[int]:
+def live_steps(steps: tuple[Step, ...]) -> list[int]:
     """The steps that people can reach: those that no constant probability of 0 cuts off."""
     live = {0: None}
     for index, step in enumerate(steps):
@@ -181,7 +183,7 @@ def live_steps(steps: tuple[p.Step, ...]) -> list[int]:
     return list(live)
 
 
-def _live_states(chain: p.Chain, starts: set[int]) -> tuple[int, ...]:
+def _live_states(chain: Chain, starts: set[int]) -> tuple[int, ...]:
     """The states that people can reach from these, or join by an inflow or a share."""
     live = starts | {index for index, state in enumerate(chain.states) if starts and (state.inflow or state.share)}
     return tuple(sorted(reachable(live, lambda index: (target for target, _ in chain.states[index].moves))))

@@ -16,11 +16,12 @@ from sojourn.compiler.lowering.targets import bind_target_measures
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Span
 from sojourn.runtime.ir import functions as fn
-from sojourn.runtime.ir import program as p
 from sojourn.runtime.ir import terms as t
+from sojourn.runtime.ir.chains import Chain, EntryPoint, Measure, Reward, State
 from sojourn.runtime.ir.constraints import Constraint, Role
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, TUNNEL, Term, Terms
+from sojourn.runtime.ir.trees import Amounts, Step, TrackerValues, tree_constraints
 
 K = TypeVar("K")
 _Keyed = list[tuple[K, Term]]  # amounts, each with a key such as its payoff
@@ -36,7 +37,7 @@ class ChainLowering:
     def __init__(self, trees: TreeLowering) -> None:
         self.trees, self.binder, self.terms = trees, trees.binder, trees.terms
         self.trackers = trees.trackers
-        self._distinct: dict[Hashable, p.Chain] = {}  # by their signatures
+        self._distinct: dict[Hashable, Chain] = {}  # by their signatures
 
     def add_entry_payoffs(self, chain: DeclaredChain, state: str, scope: Scope, step: StepBuilder) -> None:
         """Add a state's entry payoffs to the jump into it. They are written in that state, so they read its lets."""
@@ -51,11 +52,11 @@ class ChainLowering:
             share = self._bind_shares(chain, counting)[0][state]
             step.constraints.append(Constraint("everyone", share.term, jump, Role.FIRST_SHARE, name=state))
 
-    def lower(self, chain: DeclaredChain, scope: Scope) -> p.Chain:
+    def lower(self, chain: DeclaredChain, scope: Scope) -> Chain:
         """The chain under these definitions. Arrivals that come to the same terms share one, and so run together."""
         return self.binder.cached(scope, chain, lambda: self._lower(chain, scope))
 
-    def _lower(self, chain: DeclaredChain, outer: Scope) -> p.Chain:
+    def _lower(self, chain: DeclaredChain, outer: Scope) -> Chain:
         running = [Definition(s.Name("_stage"), term=self.terms.stage), _define_countable(chain)]
         scope = self.trackers.scope_with(self.binder.new_scope(outer, running), self.trackers.symbols)
         context = Context(scope)
@@ -78,7 +79,7 @@ class ChainLowering:
         moves_at = moves.moment if (moves := chain.setting(s.Moves)) else "start"
         payoffs = self.binder.declarations.payoffs.values()
         discounts = [bind_discount(self.trees, payoff, moves_at, context) for payoff in payoffs]
-        lowered = p.Chain(
+        lowered = Chain(
             name=chain.name,
             states=states,
             cycle_length=length,
@@ -130,7 +131,7 @@ class ChainLowering:
             return replace(length, domain="not negative", term=terms.apply(fn.ROUND, cycles, terms.zero))
         return replace(length, term=cycles)
 
-    def _bind_measures(self, chain: DeclaredChain, context: Context) -> tuple[p.Measure, ...]:
+    def _bind_measures(self, chain: DeclaredChain, context: Context) -> tuple[Measure, ...]:
         declarations = self.binder.declarations
         measures = by_name([*chain.text.lines(s.Measure), *declarations.file.lines(s.Measure)])
         if not measures:
@@ -153,14 +154,14 @@ class ChainLowering:
                 continue
             bind = partial(self.trees.bind_constraint, "number", role=Role.MEASURE, name=name, forbid=PERSON)
             amount = bind(measure.amount, context)
-            lowered.append(p.Measure(name, amount, bind(measure.over, context) if measure.over else None))
+            lowered.append(Measure(name, amount, bind(measure.over, context) if measure.over else None))
         return tuple(lowered)
 
     def _state_context(self, text: s.State, scope: Scope, tunnel: Term) -> Context:
         lets = [Definition(let.name, let) for let in text.lines(s.Let)]
         return Context(self.binder.new_scope(scope, [Definition(s.Name("_tunnel"), term=tunnel), *lets]))
 
-    def _lower_state(self, chain: DeclaredChain, name: str, scope: Scope) -> p.State:
+    def _lower_state(self, chain: DeclaredChain, name: str, scope: Scope) -> State:
         """Lower a state's rewards and tree, and sum the tree over its paths."""
         text, terms = chain.states[name], self.terms
         context = self._state_context(text, scope, terms.tunnel)
@@ -177,7 +178,7 @@ class ChainLowering:
                 if chain.partitioned:
                     constraint = self.trees.forbid(replace(constraint, role=Role.AMOUNT_BY_SHARE), PERSON)
                 amount = self.trees.zero_if_faulty(constraint)
-                rewards.append(p.Reward(payoff, pay.when, amount, constraint, self.trees.part_of(pay)))
+                rewards.append(Reward(payoff, pay.when, amount, constraint, self.trees.part_of(pay)))
         inflow = None
         if line := find_line(text, s.Inflow):
             inflow = self.trees.bind_constraint("not negative", line.people, context, Role.INFLOW, forbid=PERSON)
@@ -194,33 +195,33 @@ class ChainLowering:
         context = self.trackers.apply_updates(text, context, root.updates)
         steps = self.trees.lower(state_id(chain.name, name), context, root, arrive)
         if text.absorbing:
-            transitions = [(p.EntryPoint(chain.index[name], steps[0].tracker_values), terms.one)]
+            transitions = [(EntryPoint(chain.index[name], steps[0].tracker_values), terms.one)]
         else:
-            transitions = _roll_back_jumps(terms, steps, p.EntryPoint)
+            transitions = _roll_back_jumps(terms, steps, EntryPoint)
             transitions.sort(key=lambda transition: transition[0].state)
         moves = tuple((entry_point.state, share) for entry_point, share in transitions)
         if len(dict(moves)) < len(moves):  # some jumps to one state differ in their trackers' values
             moves = _by_index(_roll_back_jumps(terms, steps, lambda state, _: state))
         flows = _by_index(_roll_back(terms, steps, [step.payoffs for step in steps]))
-        constraints = [reward.constraint for reward in rewards] + p.tree_constraints(steps)
+        constraints = [reward.constraint for reward in rewards] + tree_constraints(steps)
         reads_tunnel = any(constraint.term.flags & TUNNEL for constraint in constraints)
-        state = p.State(name, steps, moves, tuple(transitions), flows, tuple(rewards), reads_tunnel, limit, inflow)
+        state = State(name, steps, moves, tuple(transitions), flows, tuple(rewards), reads_tunnel, limit, inflow)
         if any(step.parts for step in steps):
             return replace(state, part_flows=_by_index(_roll_back(terms, steps, [step.parts for step in steps])))
         return state
 
 
-def _by_index(amounts: _Keyed[int]) -> p.Amounts:
+def _by_index(amounts: _Keyed[int]) -> Amounts:
     return tuple(sorted(amounts, key=lambda amount: amount[0]))
 
 
-def _roll_back_jumps(terms: Terms, steps: Sequence[p.Step], key: Callable[[int, p.TrackerValues], K]) -> _Keyed[K]:
+def _roll_back_jumps(terms: Terms, steps: Sequence[Step], key: Callable[[int, TrackerValues], K]) -> _Keyed[K]:
     """The probability of the jumps, summed by a key of each one's state and trackers' values."""
     jumps = [[] if step.state is None else [(key(step.state, step.tracker_values), terms.one)] for step in steps]
     return _roll_back(terms, steps, jumps)
 
 
-def _roll_back(terms: Terms, steps: Sequence[p.Step], per_step: Iterable[Iterable[tuple[K, Term]]]) -> _Keyed[K]:
+def _roll_back(terms: Terms, steps: Sequence[Step], per_step: Iterable[Iterable[tuple[K, Term]]]) -> _Keyed[K]:
     """Roll each step's amounts back to the root. From the leaves up, states that share a subtree share its terms."""
     below: list[dict[K, list[Term]]] = [{} for _ in steps]
     for amounts, given in zip(below, per_step, strict=True):
@@ -236,7 +237,7 @@ def _roll_back(terms: Terms, steps: Sequence[p.Step], per_step: Iterable[Iterabl
     return [(key, total) for key, total in totals if total is not terms.zero]
 
 
-def _signature(chain: p.Chain) -> Hashable:
+def _signature(chain: Chain) -> Hashable:
     """A key that is equal for two chains that come to the same terms throughout."""
     constraints = chain.settings + [constraint for state in chain.states for constraint in state.constraints]
     for target in chain.target_measures.values():

@@ -6,9 +6,10 @@ from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.lowering.arms import live_steps
 from sojourn.grammar.diagnostics import Diagnostic, Span, error
 from sojourn.grammar.wording import join_names
+from sojourn.runtime.ir.chains import ChainRun, Tracker
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.inputs import Inputs
-from sojourn.runtime.ir.program import Arm, ChainRun, Program, Tracker
+from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.ir.terms import POPULATION, RANDOM, STAGE, RandomTerm, Term, bits, bottom_up
 from sojourn.runtime.passes.expansion import needed_trackers
 

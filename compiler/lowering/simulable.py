@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator
 
 from sojourn.grammar.diagnostics import Diagnostic, Span, describe_line, error
-from sojourn.runtime.ir.program import Arm, ChainRun
+from sojourn.runtime.ir.chains import ChainRun
+from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import POPULATION
 
 

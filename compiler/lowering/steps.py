@@ -20,8 +20,8 @@ from sojourn.grammar.wording import suggest
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.constraints import Constraint, Domain, Role
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Step, TrackerValues
 from sojourn.runtime.ir.terms import POPULATION, STAGE, TUNNEL, Term
+from sojourn.runtime.ir.trees import Step, TrackerValues
 
 # Stands in for a probability with an error. It lets a few people pass, so that what lies behind it is checked too.
 _BROKEN_PROBABILITY = Fraction(1, 1_000_000)

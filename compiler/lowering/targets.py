@@ -15,9 +15,10 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, Span, error
 from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import join_names, plural, suggest, with_article
+from sojourn.runtime.ir.chains import Measure, TargetMeasure
 from sojourn.runtime.ir.constraints import Role
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
-from sojourn.runtime.ir.program import Measure, Target, TargetMeasure
+from sojourn.runtime.ir.program import Target
 from sojourn.runtime.ir.tables import Column, KeyColumn, Table
 from sojourn.runtime.ir.terms import (
     DEPENDENCIES,

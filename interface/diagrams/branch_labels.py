@@ -14,8 +14,9 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula
 from sojourn.render.diagrams.chart import format_probability
 from sojourn.runtime.ir.printer import print_term
-from sojourn.runtime.ir.program import Arm, Step
+from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import PERSON, POPULATION, Term
+from sojourn.runtime.ir.trees import Step
 
 _MAX_PARTS = 200  # nested subtrees that each use an argument twice would make a formula grow exponentially
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 
 from sojourn.compiler.graph import Edge, Graph, jump_label
 from sojourn.compiler.lowering.arms import live_steps
-from sojourn.runtime.ir.program import State
+from sojourn.runtime.ir.chains import State
 
 _MAX_SHOWN = 4
 

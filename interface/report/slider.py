@@ -21,7 +21,7 @@ from sojourn.grammar.diagnostics import ModelError
 from sojourn.report.analyses import Analyses
 from sojourn.report.blocks import Aside
 from sojourn.report.conclusion import wtp_unit
-from sojourn.runtime.ir.program import find_decisions
+from sojourn.runtime.ir.trees import find_decisions
 from sojourn.runtime.methods.decisions import compute_acceptability
 from sojourn.runtime.net_benefit import find_best
 

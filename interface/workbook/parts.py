@@ -9,8 +9,8 @@ from sojourn.compiler.graph import Edge
 from sojourn.compiler.paths import path_to
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.ir.constraints import Constraint
-from sojourn.runtime.ir.program import Step
 from sojourn.runtime.ir.terms import Term
+from sojourn.runtime.ir.trees import Step
 from sojourn.workbook.checks import ChecksSheet, describe_requirement, violation_formula
 from sojourn.workbook.formulas import FormulaWriter
 from sojourn.workbook.inputs import InputSheets

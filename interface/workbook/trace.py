@@ -8,8 +8,8 @@ import numpy as np
 from sojourn.analysis.formatting import join_parts
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import people_by_stage
+from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import ChainRun
 from sojourn.runtime.ir.terms import TUNNEL, CountTerm, StageTerm, Term, bottom_up
 from sojourn.runtime.passes.plans import lay_out, move_entries
 from sojourn.workbook.columns import Amount, TraceColumn, TraceColumns, shift_to_previous_row

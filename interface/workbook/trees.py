@@ -10,8 +10,10 @@ from sojourn.analysis.formatting import join_parts
 from sojourn.analysis.selection import arm_title
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import ArmTree, cohort_cycles, cohort_totals
-from sojourn.runtime.ir.program import Arm, ChainRun, find_decisions
+from sojourn.runtime.ir.chains import ChainRun
+from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import PERSON
+from sojourn.runtime.ir.trees import find_decisions
 from sojourn.runtime.net_benefit import find_best, net_benefit
 from sojourn.workbook.checks import EXPORT_AGAIN, failure_flag
 from sojourn.workbook.columns import TOTALS_ROW

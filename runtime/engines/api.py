@@ -33,8 +33,8 @@ from sojourn.runtime.engines.microsimulation.runs import (
 from sojourn.runtime.engines.traces import ChainTrace, Series, build_traces
 from sojourn.runtime.engines.tree import ArmHistory, ArmTree, BatchResult, Choices, run_batch
 from sojourn.runtime.engines.violations import Cause, Violation, ViolationContext, Violations, outside_domain
+from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import ChainRun
 
 __all__ = [
     "BASE_CASE", "ArmHistory", "ArmTree", "BatchResult", "Cause", "ChainTrace", "Choices", "Episode", "History",

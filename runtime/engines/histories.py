@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices
-from sojourn.runtime.ir.program import ChainRun
+from sojourn.runtime.ir.chains import ChainRun
 
 
 @dataclass(frozen=True)

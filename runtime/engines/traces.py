@@ -9,9 +9,10 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.histories import History, sum_histories
 from sojourn.runtime.engines.tree import ArmHistory
 from sojourn.runtime.engines.violations import ViolationContext, Violations
+from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import Arm, ChainRun
+from sojourn.runtime.ir.program import Arm
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,9 @@ from sojourn.runtime.engines.cohort.sharing import SharedRuns
 from sojourn.runtime.engines.histories import History
 from sojourn.runtime.engines.violations import Cause, ViolationContext, Violations
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import Arm, Program, find_decisions
+from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.ir.terms import PERSON
+from sojourn.runtime.ir.trees import find_decisions
 from sojourn.runtime.net_benefit import find_best, net_benefit
 from sojourn.runtime.passes.expansion import NeedsSimulationError
 from sojourn.runtime.passes.plans import OutputRequest

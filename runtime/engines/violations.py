@@ -11,9 +11,10 @@ import numpy as np
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array, Indices, Mask
 from sojourn.runtime.ir.attributes import PersonAttributes
+from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.constraints import LIMITS, TOLERANCE, Constraint, Domain
 from sojourn.runtime.ir.evaluator import Evaluator, TermValues
-from sojourn.runtime.ir.program import Arm, ChainRun
+from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import Term
 
 

@@ -9,11 +9,13 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir import terms as t
+from sojourn.runtime.ir.chains import Chain, State, Tracker
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.functions import Function
 from sojourn.runtime.ir.operators import INTERNAL_OPS, Op
-from sojourn.runtime.ir.program import Arm, Chain, Program, State, Step, Tracker, TrackerValues, tree_constraints
+from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.ir.terms import Term, bottom_up
+from sojourn.runtime.ir.trees import Step, TrackerValues, tree_constraints
 
 _MAX_PARTS = 2000
 _MAX_INLINED_PARTS = 20

@@ -17,9 +17,9 @@ from sojourn.grammar.wording import join_names
 from sojourn.runtime.arrays import Array, Indices, Mask
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.attributes import PersonAttributes
+from sojourn.runtime.ir.chains import Chain, ChainRun, EntryPoint
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.program import Chain, ChainRun, EntryPoint
 from sojourn.runtime.ir.terms import CountTerm, InputTerm, StageTerm, Term, bits
 
 MAX_STATES = 2_000_000

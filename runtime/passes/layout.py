@@ -11,9 +11,10 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_attributes
+from sojourn.runtime.ir.chains import EntryPoint
 from sojourn.runtime.ir.constraints import Constraint
-from sojourn.runtime.ir.program import EntryPoint, Step
 from sojourn.runtime.ir.terms import PERSON, POPULATION, RANDOM, STAGE, Term, bottom_up
+from sojourn.runtime.ir.trees import Step
 from sojourn.runtime.passes.expansion import Expansion
 
 

@@ -3,7 +3,8 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 
-from sojourn.runtime.ir.program import ChainRun, Program
+from sojourn.runtime.ir.chains import ChainRun
+from sojourn.runtime.ir.program import Program
 from sojourn.runtime.ir.terms import DEPENDENCIES
 from sojourn.runtime.passes.layout import SparseMap
 from sojourn.runtime.passes.plans import PayoffRows, lay_out, plan_chain

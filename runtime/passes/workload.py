@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.evaluator import MAX_VALUES
-from sojourn.runtime.ir.program import Arm, ChainRun, Program
+from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.ir.terms import DEPENDENCIES, STAGE, RunningSumTerm, Term, bottom_up
 from sojourn.runtime.passes.plans import lay_out, plan_chain
 from sojourn.runtime.random.sampling import DRAWS_PER_BLOCK

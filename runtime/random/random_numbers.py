@@ -18,7 +18,7 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.caching import cached_in_owner
-from sojourn.runtime.ir.program import Step
+from sojourn.runtime.ir.trees import Step
 
 MAX_PEOPLE = 10**10
 _PEOPLE_BITS = 34

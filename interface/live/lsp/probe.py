@@ -11,9 +11,11 @@ from sojourn.compiler.families import sample_members
 from sojourn.compiler.lowering.arms import live_steps, lower_observed
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Span, describe_line
-from sojourn.runtime.ir import program as p
+from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.constraints import Constraint, Role
+from sojourn.runtime.ir.program import Arm, Subgroup
 from sojourn.runtime.ir.terms import DEPENDENCIES, Term, Terms
+from sojourn.runtime.ir.trees import Step
 
 _MAX_ARMS = 24  # with more, a hover tries only some members of each family, to answer in time
 _SEEN = Span(NOWHERE.source, -1, -1)  # marks the parts of a constraint that the probe added
@@ -126,7 +128,7 @@ class ValueProbe:
             real: list(self._in_arm(real, arm, program.subgroups_by_name[arm.subgroup])) for real, arm in pairs
         }
 
-    def _in_arm(self, real: p.Arm, arm: p.Arm, subgroup: p.Subgroup) -> Iterator[Occurrence]:
+    def _in_arm(self, real: Arm, arm: Arm, subgroup: Subgroup) -> Iterator[Occurrence]:
         """`real` is the arm in the model's own Program, where runs that `arm` keeps apart may be merged."""
         for term in self._in_constraints([arm.cohort, arm.wtp, subgroup.weight]):
             yield Occurrence(term, "at the start")
@@ -145,7 +147,7 @@ class ValueProbe:
             )
             yield from self._in_run(arm.runs[number], real.tree[index].run, after)
 
-    def _in_run(self, run: p.ChainRun, real_run: int | None, after: str) -> Iterator[Occurrence]:
+    def _in_run(self, run: ChainRun, real_run: int | None, after: str) -> Iterator[Occurrence]:
         settings: list[Constraint | None] = [*run.chain.settings]
         for target in run.chain.target_measures.values():
             settings += [target.where, target.row]
@@ -168,7 +170,7 @@ class ValueProbe:
             if constraint.domain == "share" and constraint.span == self.span:
                 yield constraint.term
 
-    def _in_steps(self, steps: tuple[p.Step, ...]) -> Iterator[tuple[Term, p.Step, tuple[Term, ...]]]:
+    def _in_steps(self, steps: tuple[Step, ...]) -> Iterator[tuple[Term, Step, tuple[Term, ...]]]:
         """Each term, with its step and the probabilities on the way to that."""
         paths: dict[int, tuple[Term, ...]] = {-1: ()}
         live = set(live_steps(steps))
@@ -181,11 +183,11 @@ class ValueProbe:
             if isinstance(chance, s.Rest) and chance.span == self.span and step.probability:
                 yield step.probability, steps[step.parent], paths[step.parent]
 
-    def _branch(self, step: p.Step) -> s.Branch:
+    def _branch(self, step: Step) -> s.Branch:
         branch: s.Branch = self.model.graph.edges[step.node_id]["branch"]  # type: ignore[index]
         return branch
 
-    def _distinguishing_branch(self, arm: p.Arm, index: int) -> Span:
+    def _distinguishing_branch(self, arm: Arm, index: int) -> Span:
         """The last branch on the way to this step that has lets, which is what sets an arrival apart."""
         path = [arm.tree[index]]
         while path[-1].parent > 0:

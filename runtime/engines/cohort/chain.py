@@ -11,8 +11,8 @@ from sojourn.runtime.engines.cohort.stepper import CohortStepper
 from sojourn.runtime.engines.cohort.transfer import Transfer
 from sojourn.runtime.engines.histories import History, merge_sets
 from sojourn.runtime.engines.violations import Cause, ViolationContext, Violations
+from sojourn.runtime.ir.chains import MAX_CYCLES, MAX_SEARCHED, ChainRun
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import MAX_CYCLES, MAX_SEARCHED, ChainRun
 from sojourn.runtime.ir.terms import POPULATION
 from sojourn.runtime.passes.layout import Layout, SparseMap
 from sojourn.runtime.passes.plans import FULL_HISTORY, OutputRequest, lay_out, move_entries, plan_chain

@@ -7,9 +7,9 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices, Mask
 from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.ir.chains import Chain
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import Chain
 from sojourn.runtime.ir.timing import stage_weights, stages_to_cycles
 from sojourn.runtime.passes.plans import PayoffRows
 

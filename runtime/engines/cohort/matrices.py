@@ -9,8 +9,8 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.cohort.chain import people_by_stage
 from sojourn.runtime.engines.violations import outside_domain
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_attributes
+from sojourn.runtime.ir.chains import ChainRun, State
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import ChainRun, State
 from sojourn.runtime.passes.layout import Layout
 from sojourn.runtime.passes.plans import lay_out
 

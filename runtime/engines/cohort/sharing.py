@@ -8,8 +8,9 @@ import numpy as np
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.cohort.chain import run_chain
 from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.ir.chains import Chain, ChainRun, EntryPoint
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import Arm, Chain, ChainRun, EntryPoint
+from sojourn.runtime.ir.program import Arm
 
 _SAME_MIX = 1e-15  # what rounding leaves between equal shares of different numbers of people
 _MAX_MIXES = 4

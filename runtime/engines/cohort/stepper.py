@@ -5,8 +5,8 @@ import numpy as np
 from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.engines.cohort.transfer import Transfer
 from sojourn.runtime.engines.violations import Violations
+from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import ChainRun
 from sojourn.runtime.passes.layout import Layout, MapEntry, PathCheck, SparseMap
 
 

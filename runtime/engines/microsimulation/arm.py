@@ -15,10 +15,12 @@ from sojourn.runtime.engines.microsimulation.observers import Occasion, Simulati
 from sojourn.runtime.engines.microsimulation.population import Population, Subset
 from sojourn.runtime.engines.tree import Choices
 from sojourn.runtime.engines.violations import Cause, Violations
+from sojourn.runtime.ir.chains import MAX_CYCLES, ChainRun, Reward, State
 from sojourn.runtime.ir.constraints import TOLERANCE, Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import MAX_CYCLES, Arm, ChainRun, Reward, State, Step, TrackerValues
+from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import NumberTerm, TrackerTerm
+from sojourn.runtime.ir.trees import Step, TrackerValues
 from sojourn.runtime.passes.plans import tunnel_limit
 from sojourn.runtime.random.random_numbers import find_forks
 

@@ -13,8 +13,10 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.histories import History
 from sojourn.runtime.engines.microsimulation.population import Subset
 from sojourn.runtime.engines.tree import ArmHistory
-from sojourn.runtime.ir.program import Arm, ChainRun, Step
+from sojourn.runtime.ir.chains import ChainRun
+from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.timing import stages_to_cycles
+from sojourn.runtime.ir.trees import Step
 
 # When an event happens: on a branch, in advance for a cycle, at a stage that begins a cycle, at the last stage, or at
 # all stages from now on.

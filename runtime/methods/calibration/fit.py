@@ -12,9 +12,10 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices, Mask
 from sojourn.runtime.engines.api import ArmHistory, Choices, History, Violations, run_batch, sum_histories
+from sojourn.runtime.ir.chains import Chain, TargetMeasure
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
-from sojourn.runtime.ir.program import Arm, Chain, Program, Target, TargetMeasure
+from sojourn.runtime.ir.program import Arm, Program, Target
 from sojourn.runtime.ir.terms import POPULATION, CountTerm, PaidTerm, Term, bottom_up
 from sojourn.runtime.methods.calibration.priors import Prior, PriorSets
 from sojourn.runtime.passes.plans import OutputRequest
