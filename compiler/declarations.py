@@ -8,8 +8,8 @@ from typing import NamedTuple, Self, TypeVar
 
 from sojourn.compiler.parts import check_part_declarations, find_parts
 from sojourn.grammar import syntax as s
+from sojourn.grammar.ambiguous_lines import resolve_ambiguous_lines
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, describe_line, error
-from sojourn.grammar.own_names import prefer_own_names
 from sojourn.grammar.recursion import reachable
 from sojourn.grammar.statements import ALLOWED_CHILDREN, KIND_BY_KEYWORD, KIND_BY_NODE, noun
 from sojourn.grammar.wording import join_names, join_words, suggest
@@ -129,7 +129,7 @@ class Declarations:
 
     def __init__(self, file: s.File, diagnostics: Diagnostics) -> None:
         check_version(file)
-        self.file = file = drop_invalid_lines(prefer_own_names(file), diagnostics)
+        self.file = file = drop_invalid_lines(resolve_ambiguous_lines(file), diagnostics)
         self._define(file.body)
         self.applied: list[s.Scenario] = []  # the scenarios of this run, in order, with those of their lines that hold
         self.tables = by_name(file.lines(s.Table))

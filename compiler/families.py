@@ -12,7 +12,15 @@ from itertools import groupby
 from math import prod
 from typing import Any, Generic, TypeVar
 
-from sojourn.compiler.binding.factors import Combinations, Factor, FactorBinder, Value, names_read, spell, too_large
+from sojourn.compiler.binding.factors import (
+    Combinations,
+    Factor,
+    FactorBinder,
+    Value,
+    names_read,
+    spell_value,
+    too_large,
+)
 from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.request import Request
 from sojourn.grammar import syntax as s
@@ -195,7 +203,7 @@ def _members(family: _Family[V]) -> Iterator[V]:
     @cache
     def describe(factor: int, position: int) -> tuple[s.Let, str, str, float | str]:
         line, value = family.factors[factor].line, family.factors[factor].values[position]
-        return s.Let(line.name, value, span=line.span), _name_part(value), spell(value), _plain(value)
+        return s.Let(line.name, value, span=line.span), _name_part(value), spell_value(value), _plain(value)
 
     for positions in family.combinations.tolist():
         lets, parts, spellings, values = zip(*map(describe, range(len(names)), positions), strict=True)
@@ -212,7 +220,7 @@ def _members(family: _Family[V]) -> Iterator[V]:
 def _name_part(value: Value) -> str:
     """A value as it stands in a member's name: `m0p5` for -0.5, and `high_dose` for "high dose"."""
     if isinstance(value, s.Number):
-        return spell(value).replace(".", "p").replace("-", "m")
+        return spell_value(value).replace(".", "p").replace("-", "m")
     name = lark_parser("line").get_terminal("NAME").pattern.to_regexp()
     return "".join(character if re.fullmatch(name, f"a{character}") else "_" for character in value.value)
 

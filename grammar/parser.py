@@ -18,10 +18,10 @@ from lark.lexer import BasicLexer, LexerThread
 
 from sojourn.grammar import mistakes
 from sojourn.grammar import syntax as s
+from sojourn.grammar.ambiguous_lines import resolve_ambiguous_lines
 from sojourn.grammar.builder import Builder, Word
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source, Span, error
 from sojourn.grammar.layout import Line, branches_too_deep, outline
-from sojourn.grammar.own_names import prefer_own_names
 from sojourn.grammar.statements import KIND_BY_KEYWORD
 
 _RESERVED = {"and", "or", "not"}
@@ -58,7 +58,7 @@ def parse(source: Source, diagnostics: Diagnostics) -> s.File:
         return replace(node, span=line.span, body=body, override=plain is not line)
 
     body = tuple(parse_statement(line) for line in outline(source, diagnostics))
-    return prefer_own_names(s.File(body=body, span=Span(source, 0, 0)))
+    return resolve_ambiguous_lines(s.File(body=body, span=Span(source, 0, 0)))
 
 
 def _parse_cells(row: tuple[s.Cell, ...], diagnostics: Diagnostics) -> tuple[s.Cell, ...]:

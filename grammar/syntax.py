@@ -216,7 +216,7 @@ class Horizon(Statement):
     formula: Formula
     unit: str  # a key of `YEARS_IN`, "cycle", or "until" if the formula is a condition
     about: bool = False  # the nearest whole number of cycles is taken
-    # The same line with `about` as a name, if it parses so too. `own_names.py` chooses between the two.
+    # The same line with `about` as a name, if it parses so too. `ambiguous_lines.py` chooses between the two.
     with_name: Horizon | None = field(default=None, compare=False, repr=False)
 
 

@@ -72,7 +72,7 @@ def fit_targets(posterior: Posterior) -> list[TargetFit]:
     fits = []
     for row, target in enumerate(fit.program.targets):
         observed = best.scalar(target.observed)
-        interval = LIKELIHOODS[target.family].interval(observed, best.scalar(target.spread))
+        interval = LIKELIHOODS[target.likelihood].interval(observed, best.scalar(target.spread))
         band, deviance = (bands[row][0], bands[row][1]), max(float(deviances[row, 0]), 0.0)
         fits.append(TargetFit(target, observed, interval, float(base[row, 0]), float(fitted[row, 0]), band, deviance))
     return fits

@@ -160,7 +160,7 @@ def _flat_directions(posterior: Posterior) -> Iterator[tuple[int, ...]]:
     with np.errstate(all="ignore"):
         for target, fitted in zip(fit.program.targets, values, strict=True):
             spreads = evaluator.per_set(target.spread).reshape(count, -1)
-            rows.append(LIKELIHOODS[target.family].scale(fitted.reshape(count, -1), spreads[:, :1]))
+            rows.append(LIKELIHOODS[target.likelihood].scale(fitted.reshape(count, -1), spreads[:, :1]))
             rows.append(np.sqrt(2) * np.log(spreads))  # what a residual tells of a fitted sd
         slopes = np.nan_to_num((np.array(rows)[:, :, 1:] - np.array(rows)[:, :, :1]) / _NUDGE).swapaxes(0, 1)
     strengths, directions = np.linalg.eigh(slopes.swapaxes(1, 2) @ slopes)

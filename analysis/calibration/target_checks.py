@@ -49,7 +49,7 @@ def _readings(fit: Fit, target: Target) -> list[tuple[Chain, TargetMeasure]]:
 
 def _check_values(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> Iterator[Diagnostic]:
     inputs, first = fit.program.inputs, targets[0]
-    likelihood, line = LIKELIHOODS[first.family], model.declarations.targets[first.statement_index][0]
+    likelihood, line = LIKELIHOODS[first.likelihood], model.declarations.targets[first.statement_index][0]
     data = [target.observed for target in targets]
     if likelihood.spread == "n":
         data += [target.spread for target in targets]
@@ -69,11 +69,11 @@ def _check_values(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> I
         observed, spread = inputs.base.scalar(target.observed), inputs.base.scalar(target.spread)
         row = f" in the row `{target.key}`" if target.key else ""
         if not (np.isfinite(observed) and likelihood.limits[0] <= observed <= likelihood.limits[1]):
-            kind = _OBSERVED_KINDS.get(target.family, "a number")
+            kind = _OBSERVED_KINDS.get(target.likelihood, "a number")
             hint = "For percentages, write `%`, or `per 100` after the table's name. For a count, divide it by `n`."
             yield error("target", f"This is {format_number(observed)}{row}, but must be {kind}.", line.value.span, hint)
             return
-        if target.family == "poisson" and observed > _MAX_EVENTS_PER_YEAR:
+        if target.likelihood == "poisson" and observed > _MAX_EVENTS_PER_YEAR:
             message = f"This is {format_number(observed)} events for each person in a year{row}."
             hint = "For a rate per 100,000, divide it by that, or write `per 100_000` after the table's name."
             yield warning("target", message, line.value.span, f"{hint} The measure is per person too.")
@@ -111,13 +111,13 @@ def _check_times(fit: Fit, targets: Sequence[Target], cycles: list[int], model: 
             ways.append("correct its condition: a stage may not fall on that very time")
         hint = ", or ".join(["Lengthen the horizon", *ways]) + "."
         yield error("target", message, first.span, hint)
-    elif not first.is_ratio and first.family != "normal" and max(cycles) > (len(subgroups) if pooling else 1):
+    elif not first.is_ratio and first.likelihood != "normal" and max(cycles) > (len(subgroups) if pooling else 1):
         most = max(cycles)
         message = f"`{first.measure}` has no `over`, so its values in {most:,} cycles are added up for this target."
         hint = "For a prevalence or a rate, write the measure as `A over B`."
         if not any(isinstance(reading.measure.amount.term, PaidTerm) for _, reading in readings):  # events do add up
             yield warning("target", message, first.span, hint)
-    if first.family == "poisson":
+    if first.likelihood == "poisson":
         for chain, reading in readings:
             amount, over = reading.measure.amount, reading.measure.over
             per_cycle = over and isinstance(over.term, CountTerm) and isinstance(amount.term, PaidTerm)
@@ -134,7 +134,7 @@ def _check_size(fit: Fit, target: Target) -> Iterator[Diagnostic]:
     amounts = [reading.measure.amount.term for _, reading in _readings(fit, target)]
     parts = bottom_up(amounts)
     bare = amounts and all(isinstance(term, PaidTerm | CountTerm) or term.op in (Op.ADD, Op.SUBTRACT) for term in parts)
-    if target.is_ratio or target.family == "normal" or not bare:
+    if target.is_ratio or target.likelihood == "normal" or not bare:
         return
     weights = {group.name: base.scalar(group.weight.term) for group in fit.program.subgroups if group.weight}
     weights = weights if target.subgroup is None else {}

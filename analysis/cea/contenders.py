@@ -1,4 +1,7 @@
-"""Which of many strategies to follow over several parameter sets: those that win somewhere, and the closest rest."""
+"""Which of many strategies to follow over several parameter sets: those that win somewhere, and the closest rest.
+
+For one set, such as the base case, `shortlist.py` chooses by the frontier instead.
+"""
 
 import hashlib
 from collections.abc import Iterable, Sequence
@@ -9,7 +12,7 @@ import numpy as np
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.runtime.arrays import Mask
 
-MANY = 20  # with more strategies than this, tables choose among them
+MANY_STRATEGIES = 20  # with more strategies than this, tables choose among them
 
 
 @dataclass(frozen=True)
@@ -33,21 +36,21 @@ def find_contenders(groups: Sequence[StrategyGroup], valid: Mask) -> Contenders:
             best, benefits = group.best[:, valid], group.net_benefit()[:, valid]
             wins += np.bincount(best.argmax(axis=0), minlength=count)
             shortfalls = np.minimum(shortfalls, (benefits.max(axis=0) - benefits).min(axis=1))
-    ranked = list(find_twins(groups, np.lexsort((shortfalls, -wins)).tolist()))
+    ranked = list(gather_identical_members(groups, np.lexsort((shortfalls, -wins)).tolist()))
     winners = np.count_nonzero(wins)
     return Contenders(ranked[:winners], ranked[winners:])
 
 
-def find_twins(groups: Sequence[StrategyGroup], strategies: Iterable[int]) -> dict[int, list[int]]:
+def gather_identical_members(groups: Sequence[StrategyGroup], strategies: Iterable[int]) -> dict[int, list[int]]:
     """These strategies, gathered under the first of those in their family that have the same totals in every set.
 
     A factor often makes no difference to some members, as when two stopping ages fall between the same two tests.
     """
     firsts: dict[object, int] = {}
-    twins: dict[int, list[int]] = {}
+    gathered: dict[int, list[int]] = {}
     for index in strategies:
         key: object = index
         if family := groups[0].arms[index].family:
             key = family, hashlib.sha256(b"".join(group.payoffs[index].tobytes() for group in groups)).digest()
-        twins.setdefault(firsts.setdefault(key, index), []).append(index)
-    return twins
+        gathered.setdefault(firsts.setdefault(key, index), []).append(index)
+    return gathered

@@ -1,4 +1,7 @@
-"""Which of many strategies to show first: the best, the rest of the frontier, and then those near it."""
+"""Which of many strategies to show first: the best, the rest of the frontier, and then those near it.
+
+For several parameter sets, as in a sweep, `contenders.py` chooses by the wins instead.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -8,7 +11,7 @@ from itertools import groupby
 
 import numpy as np
 
-from sojourn.analysis.cea.contenders import MANY
+from sojourn.analysis.cea.contenders import MANY_STRATEGIES
 from sojourn.analysis.cea.frontiers import GroupFrontier
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.incremental import Entry, IncrementalAnalysis
@@ -57,7 +60,7 @@ class GroupShortlist:
             return self.frontier.ranks[entry.index]
         return -self._benefits[entry.index] if self.group.can_decide else entry.index
 
-    def twins(self, entry: Entry) -> int:
+    def count_ties(self, entry: Entry) -> int:
         """How many others have the same burden and gain."""
         position = self.frontier and self.frontier.positions.get(entry.index)
         return self._tie_sizes[position.first] - 1 if position else 0
@@ -91,7 +94,7 @@ class GroupShortlist:
 
 def has_many(analysis: IncrementalAnalysis) -> bool:
     """Whether too many strategies were asked for to show them all."""
-    return len(analysis.entries) > MANY * len(analysis.groups)
+    return len(analysis.entries) > MANY_STRATEGIES * len(analysis.groups)
 
 
 def build_shortlists(analysis: IncrementalAnalysis) -> list[GroupShortlist]:
@@ -109,7 +112,9 @@ def build_shortlists(analysis: IncrementalAnalysis) -> list[GroupShortlist]:
 def leading_strategies(analysis: IncrementalAnalysis) -> IncrementalAnalysis:
     """The analysis with only the leading few of each group, in the order of a table."""
     shortlists = build_shortlists(analysis)
-    return analysis.showing([entry for each in shortlists for entry in sorted(each.leading[:MANY], key=each.place)])
+    return analysis.showing(
+        [entry for each in shortlists for entry in sorted(each.leading[:MANY_STRATEGIES], key=each.place)]
+    )
 
 
 def take_turns(lists: Sequence[Sequence[Entry]], most: int) -> list[Entry]:

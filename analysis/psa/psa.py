@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sojourn.analysis.cea.contenders import find_twins
+from sojourn.analysis.cea.contenders import gather_identical_members
 from sojourn.analysis.cea.groups import StrategyGroup, build_groups, check_comparator, placeholder_groups
 from sojourn.analysis.cea.incremental import Entry, IncrementalAnalysis, analyse_increments, close_call_warning
 from sojourn.analysis.cea.rows import increment_between
@@ -75,9 +75,9 @@ class Psa:
         return 0 if self.means.against is None else self.groups[0].index(self.means.against)
 
     @cached_property
-    def twins(self) -> dict[int, list[int]]:
+    def identical_members(self) -> dict[int, list[int]]:
         """The strategies that are shown, each under the first in its family with the same totals in every draw."""
-        return find_twins(self.groups, dict.fromkeys(entry.index for entry in self.means.entries))
+        return gather_identical_members(self.groups, dict.fromkeys(entry.index for entry in self.means.entries))
 
     def summary(self, entry: Entry) -> GroupSummary:
         """The summary of the group that an entry of the `means` belongs to."""

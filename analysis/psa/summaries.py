@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.analysis.cea.contenders import find_twins
+from sojourn.analysis.cea.contenders import gather_identical_members
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.numerics import differences
@@ -77,7 +77,9 @@ class GroupSummary:
             return None
         best, *others = np.argsort(self.decision.loss, kind="stable").tolist()
         # A lead over a twin is always 0, which would hide how close the next distinct strategy is.
-        runner_up = next((other for other in others if len(find_twins([self.group], [best, other])) > 1), others[0])
+        runner_up = next(
+            (other for other in others if len(gather_identical_members([self.group], [best, other])) > 1), others[0]
+        )
         return Lead(best, runner_up, *decisions.mean_and_error(self.incremental_net_benefit(best, runner_up)))
 
     def p_best_error(self, strategy: int) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.analysis.cea.contenders import find_twins
+from sojourn.analysis.cea.contenders import gather_identical_members
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.quantities import find_quantity, quantity_labels
 from sojourn.analysis.cea.rows import Increment, increment_between
@@ -99,7 +99,7 @@ def choose_metric(base: StrategyGroup, on: str | None, strategy: str | None, aga
         return Metric(name, followed or 0, None)
     order = np.argsort(-base.net_benefit()[:, 0], kind="stable").tolist() if base.can_decide else range(len(base.arms))
     named = [index for index in (followed, comparator) if index is not None]
-    distinct = list(find_twins([base], [*named, *order]))  # a tornado of one twin against another would be empty
+    distinct = list(gather_identical_members([base], [*named, *order]))  # between those, a tornado is empty
     others = [index for index in (distinct if len(distinct) > 1 else order) if index not in named]
     if followed is None and comparator is None:
         if any(outcome.name == name for outcome in base.program.outcomes):

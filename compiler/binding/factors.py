@@ -51,7 +51,7 @@ class Factor:
         return self.line.name.name
 
 
-def spell(value: Value) -> str:
+def spell_value(value: Value) -> str:
     """A text as it is, and a number as its shortest decimal, such as `0.5` or `-10`."""
     if isinstance(value, s.Text):
         return value.value
@@ -183,24 +183,24 @@ class FactorBinder:
             raise ModelError(error("type", "A range is made of numbers, but this is text.", formula.span, hint))
         return value.value
 
-    def _steps(self, written: s.Range, context: Context, room: int) -> list[s.Number]:
-        """The values of `first .. last by step`, if there are no more than `room`."""
+    def _steps(self, written: s.Range, context: Context, most: int) -> list[s.Number]:
+        """The values of `first .. last by step`, if there are no more than `most`."""
         first, last = self._number(written.first, context), self._number(written.last, context)
         step = self._number(written.step, context) if written.step else Fraction(1)
-        start, end = spell(s.Number(first)), spell(s.Number(last))
+        start, end = spell_value(s.Number(first)), spell_value(s.Number(last))
         if not step or (last - first) * step < 0:
-            message = f"Steps of {spell(s.Number(step))} never lead from {start} to {end}."
-            size = spell(s.Number((abs(step) or Fraction(1)) * (-1 if last < first else 1)))
+            message = f"Steps of {spell_value(s.Number(step))} never lead from {start} to {end}."
+            size = spell_value(s.Number((abs(step) or Fraction(1)) * (-1 if last < first else 1)))
             span = (written.step or written).span
             raise ModelError(error("family", message, span, f"Write `{start} .. {end} by {size}`."))
         count = floor((last - first) / step) + 1
-        if count > room:
+        if count > most:
             shown = f"{count:,}" if count < 10**18 else "countless"
             raise too_large(f"This range has {shown} values, and a factor may have {MAX_ARMS:,}.", written.span)
         values = [s.Number(first + index * step, span=written.span) for index in range(count)]
         if values[-1].value != last:
-            message = f"These steps stop at {spell(values[-1])}, so {end} is not among the values."
-            hint = f"End the range at {spell(values[-1])}. To have {end} too, add it after a comma."
+            message = f"These steps stop at {spell_value(values[-1])}, so {end} is not among the values."
+            hint = f"End the range at {spell_value(values[-1])}. To have {end} too, add it after a comma."
             self.diagnostics.warn("family", message, written.last.span, hint)
         return values
 
@@ -229,7 +229,7 @@ class FactorBinder:
         if not np.isfinite(values).all():
             first = chunk[np.flatnonzero(~np.isfinite(values))[0]]
             at = ", ".join(
-                f"{factor.name} = {spell(factor.values[i])}" for factor, i in zip(factors, first, strict=True)
+                f"{factor.name} = {spell_value(factor.values[i])}" for factor, i in zip(factors, first, strict=True)
             )
             hint = "Look for a division by zero, or a key that a table lacks. A `where` line above can rule it out."
             raise ModelError(error("not-finite", f"This condition has no value for {at}.", line.condition.span, hint))

@@ -39,14 +39,14 @@ def check_reduction(reduction: s.Reduction) -> Diagnostic | None:
     return None
 
 
-def list_index_values(reduction: s.Reduction, limits: Sequence[Term], lookups: Lookups, room: int) -> list[Term] | Term:
-    """The index's values, between the `limits` or from a table, or a fault. More than `room` raise `ModelError`."""
+def list_index_values(reduction: s.Reduction, limits: Sequence[Term], lookups: Lookups, most: int) -> list[Term] | Term:
+    """The index's values, between the `limits` or from a table, or a fault. More than `most` raise `ModelError`."""
     terms = lookups.terms
     if not limits:
         keys = _list_keys(reduction, lookups)
         if not isinstance(keys, list):
             return terms.fault(keys)
-        _check_size(reduction, len(keys), room)
+        _check_size(reduction, len(keys), most)
         return keys
     ends = []
     for formula, limit in zip(reduction.over, limits, strict=True):
@@ -57,7 +57,7 @@ def list_index_values(reduction: s.Reduction, limits: Sequence[Term], lookups: L
             return terms.fault(end)
         ends.append(end)
     first, last = ends
-    _check_size(reduction, last - first + 1, room)
+    _check_size(reduction, last - first + 1, most)
     return [terms.number(value) for value in range(first, last + 1)]
 
 
@@ -108,8 +108,8 @@ def _list_keys(reduction: s.Reduction, lookups: Lookups) -> list[Term] | Diagnos
     return [terms.number(Fraction(repr(key))) for key in dict.fromkeys(table.starts.tolist())]  # a step has two rows
 
 
-def _check_size(reduction: s.Reduction, items: int, room: int) -> None:
-    if items > room:
+def _check_size(reduction: s.Reduction, items: int, most: int) -> None:
+    if items > most:
         message = f"The sums and products of this formula come to more than the limit of {MAX_ITEMS:,} items."
         hint = "Take larger steps. To sum over the earlier stages, write `cumulative(…)`."
         raise ModelError(error("limit", message, reduction.span, hint))

@@ -95,7 +95,7 @@ def bind_targets(trees: TreeLowering, contexts: Mapping[str | None, Context], to
         context = trees.binder.enter(context, declarations.strategies[strategy].lines(s.Let))
         try:
             named = _find_measures(line, measures, declarations)
-            family, n_or_sd = _read_likelihood(line.likelihood)
+            likelihood, n_or_sd = _read_likelihood(line.likelihood)
             # A target of the top level pools the subgroups, which may each have their own value of a key.
             scopes = (
                 [context]
@@ -110,7 +110,7 @@ def bind_targets(trees: TreeLowering, contexts: Mapping[str | None, Context], to
                 observed = trees.bind_constraint("number", line.value, inner, Role.TARGET, forbid=DEPENDENCIES)
                 spread = trees.bind_constraint("number", n_or_sd, inner, Role.TARGET, forbid=DEPENDENCIES)
                 identity = (line.span, number, line.name.name, key, row, strategy, subgroup)
-                targets.append(Target(*identity, family, observed.term, spread.term, named[0].over is not None))
+                targets.append(Target(*identity, likelihood, observed.term, spread.term, named[0].over is not None))
         except ModelError as fault:
             trees.binder.diagnostics.add(*fault.diagnostics)
     return tuple(targets)

@@ -33,7 +33,7 @@ TextBlock = TextTable | str
 
 
 @dataclass(frozen=True)
-class Room:
+class OutputLimit:
     """How much a result with many strategies may show."""
 
     lines: int
@@ -41,7 +41,7 @@ class Room:
     elsewhere: str  # a sentence that says where the rest is
 
 
-TERMINAL = Room(78, 4, "`--all` and files have everyone.")  # which leaves two of 80 lines to name the files written
+TERMINAL = OutputLimit(78, 4, "`--all` and files have everyone.")  # two of 80 lines are left for the files written
 
 
 def to_text(blocks: Sequence[TextBlock]) -> str:

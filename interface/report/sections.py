@@ -10,7 +10,7 @@ from sojourn.analysis.cea.trace import Trace, TraceOptions
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.render.plots.figures import draw_plot
 from sojourn.render.plots.style import to_svg
-from sojourn.render.text import Room, TextTable
+from sojourn.render.text import OutputLimit, TextTable
 from sojourn.report.analyses import Analyses, present_base_case
 from sojourn.report.blocks import Aside, Collapsible, PageBlock, Picture
 from sojourn.results.base import Result, blocks_below_heading
@@ -59,8 +59,10 @@ def _results(analyses: Analyses) -> list[PageBlock]:
     compared = replace(own, against=own.entries[0].rivals[0].strategy)
     section += part_increment_tables(leading_strategies(compared) if has_many(own) else compared)
     if analysis.frontiers and not analysis.frontiers.axes.compared:
-        room = Room(_PAGE_LINES, _PAGE_GROUPS, f"`sojourn {command}` with `--x`, `--y` and `--all` has everyone.")
-        section += [*_frontier_figure(analyses, analysis), *lay_out(analysis, [FrontierSection()], room)]
+        limit = OutputLimit(
+            _PAGE_LINES, _PAGE_GROUPS, f"`sojourn {command}` with `--x`, `--y` and `--all` has everyone."
+        )
+        section += [*_frontier_figure(analyses, analysis), *lay_out(analysis, [FrontierSection()], limit)]
     return section
 
 
@@ -79,8 +81,8 @@ def _strategy_tables(result: Result, analysis: IncrementalAnalysis, command: str
         return [*blocks_below_heading(result)]
     if len(analysis.entries) > _MAX_ARMS:
         elsewhere = f"`sojourn {command} -o results.xlsx` saves everyone."
-        return [*blocks_below_heading(result, Room(_PAGE_LINES, _PAGE_GROUPS, elsewhere))]
-    short = blocks_below_heading(result, Room(_PAGE_LINES, _PAGE_GROUPS, "The tables below have everyone."))
+        return [*blocks_below_heading(result, OutputLimit(_PAGE_LINES, _PAGE_GROUPS, elsewhere))]
+    short = blocks_below_heading(result, OutputLimit(_PAGE_LINES, _PAGE_GROUPS, "The tables below have everyone."))
     return [*short, Collapsible("Every strategy", blocks_below_heading(result))]
 
 

@@ -8,7 +8,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from sojourn.analysis.cea.contenders import MANY
+from sojourn.analysis.cea.contenders import MANY_STRATEGIES
 from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups
 from sojourn.analysis.cea.rows import increment_between
 from sojourn.analysis.formatting import format_amount, format_percent
@@ -82,7 +82,7 @@ def build_slider(analyses: Analyses) -> WtpSlider | Aside:
         stops = [_build_stop(wtp, groups, summaries) for wtp in wtps]
     start = wtps.index(model_wtps[0]) if model_wtps else len(wtps) // 2
     strategies, note = [arm.label for arm in groups[0].arms], ""
-    if len(strategies) > MANY:
+    if len(strategies) > MANY_STRATEGIES:
         stops, kept, bars = _keep_contenders(stops)
         note = f"Of the {len(strategies):,} strategies, bars are for the {bars} that win the most draws at some point."
         strategies, note = [strategies[index] for index in kept], note if bars else ""

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from sojourn.render.plots.plot_data import PlotData
 
 SHEET_FORMATS = ("csv", "xlsx")
-_NOTEBOOK = text.Room(150, 6, "`to_frame()` has everyone.")
+_NOTEBOOK = text.OutputLimit(150, 6, "`to_frame()` has everyone.")
 
 
 class Result(ABC):
@@ -87,8 +87,8 @@ class Result(ABC):
     def _blocks(self) -> Sequence[text.TextBlock]:
         """The heading, tables and sentences for a reader. Empty ones are left out."""
 
-    def _short_blocks(self, room: text.Room) -> Sequence[text.TextBlock]:
-        """The same, cut down to the room if there are many strategies."""
+    def _short_blocks(self, limit: text.OutputLimit) -> Sequence[text.TextBlock]:
+        """The same, cut down to the limit if there are many strategies."""
         return self._blocks()
 
 
@@ -99,6 +99,6 @@ def check_figure_name(figure: str, figures: Sequence[str]) -> None:
         raise CallError(f"There is no figure `{figure}`.", hint)
 
 
-def blocks_below_heading(result: Result, room: text.Room | None = None) -> list[text.TextBlock]:
-    """A result's tables and sentences, for a page that has a heading of its own. Without a `room`, they are whole."""
-    return [block for block in (result._short_blocks(room) if room else result._blocks())[1:] if block]
+def blocks_below_heading(result: Result, limit: text.OutputLimit | None = None) -> list[text.TextBlock]:
+    """A result's tables and sentences, for a page that has a heading of its own. Without a `limit`, they are whole."""
+    return [block for block in (result._short_blocks(limit) if limit else result._blocks())[1:] if block]

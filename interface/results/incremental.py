@@ -15,7 +15,7 @@ from sojourn.grammar.wording import join_words
 from sojourn.render.sheets import CellValue, Sheet
 from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.factors import family_json
-from sojourn.results.labels import gain_label, with_twins
+from sojourn.results.labels import gain_label, label_with_others
 from sojourn.runtime.ir.program import Arm, Program
 
 T = TypeVar("T")
@@ -132,9 +132,9 @@ def strategy_table(
     return TextTable(title, ["Strategy", *header], rows)
 
 
-def count_twins(entry: Entry, others: int) -> Entry:
+def entry_with_others(entry: Entry, others: int) -> Entry:
     """The entry with a label that counts the others for which it stands."""
-    return replace(entry, row=replace(entry.row, label=with_twins(entry.row.label, others)))
+    return replace(entry, row=replace(entry.row, label=label_with_others(entry.row.label, others)))
 
 
 def cohort_phrase(analysis: IncrementalAnalysis) -> str:

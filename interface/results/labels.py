@@ -19,7 +19,7 @@ def group_json(group: StrategyGroup) -> dict[str, Any]:
     return {"subgroup": group.subgroup, "pooled": True} if group.pooled else {"subgroup": group.subgroup}
 
 
-def with_twins(label: str, others: int) -> str:
+def label_with_others(label: str, others: int) -> str:
     """The label of a strategy that also stands for so many others: `Yearly (+2)`."""
     return f"{label} (+{others:,})" if others else label
 

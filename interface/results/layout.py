@@ -15,7 +15,7 @@ from functools import partial
 from sojourn.analysis.cea.incremental import Entry, IncrementalAnalysis
 from sojourn.analysis.cea.shortlist import NEAR, GroupShortlist, build_shortlists, has_many, take_turns
 from sojourn.grammar.wording import join_words, plural, shorten
-from sojourn.render.text import Room, TextBlock, TextTable, to_text
+from sojourn.render.text import OutputLimit, TextBlock, TextTable, to_text
 from sojourn.results.frontier.tables import efficient_table, frontier_table, near_table
 
 _NOTE_LINES = 6  # a first guess, which is raised if the note is longer
@@ -26,7 +26,7 @@ Build = Callable[[IncrementalAnalysis], Iterable[TextBlock]]
 
 
 class Priority(IntEnum):
-    """In which order sections get room."""
+    """In which order sections are given lines."""
 
     WINNERS = 0
     FRONTIER = 1
@@ -57,10 +57,10 @@ class FrontierSection:
 Content = Section | FrontierSection | str
 
 
-def lay_out(analysis: IncrementalAnalysis, contents: Sequence[Content], room: Room | None) -> list[TextBlock]:
-    """The blocks of these contents, within the `room` if one is given and there are many strategies."""
-    if room is not None and has_many(analysis):
-        return _ShortLayout(analysis, contents, room).blocks()
+def lay_out(analysis: IncrementalAnalysis, contents: Sequence[Content], limit: OutputLimit | None) -> list[TextBlock]:
+    """The blocks of these contents, within the `limit` if one is given and there are many strategies."""
+    if limit is not None and has_many(analysis):
+        return _ShortLayout(analysis, contents, limit).blocks()
     blocks: list[TextBlock] = []
     for item in contents:
         if isinstance(item, FrontierSection):
@@ -83,12 +83,12 @@ class _Slot:
 
 
 class _ShortLayout:
-    def __init__(self, analysis: IncrementalAnalysis, contents: Sequence[Content], room: Room) -> None:
-        self._analysis, self._room = analysis, room
+    def __init__(self, analysis: IncrementalAnalysis, contents: Sequence[Content], limit: OutputLimit) -> None:
+        self._analysis, self._limit = analysis, limit
         self._shortlists = {each.group.name: each for each in build_shortlists(analysis)}
         self._group_places = {name: place for place, name in enumerate(self._shortlists)}
         self._pooled_first = sorted(self._shortlists.values(), key=lambda each: not each.group.pooled)
-        self._detailed = self._pooled_first[: room.groups]
+        self._detailed = self._pooled_first[: limit.groups]
         self._contents = [slot for item in contents for slot in self._slots_of(item)]
         self._slots = sorted((p for p in self._contents if isinstance(p, _Slot)), key=lambda slot: slot.priority)
 
@@ -112,15 +112,15 @@ class _ShortLayout:
         return [_Slot(item.build, item.priority, self._in_turns(lambda each: each.leading))]
 
     def _in_turns(self, choose: Callable[[GroupShortlist], Sequence[Entry]]) -> list[Entry]:
-        return take_turns([choose(each) for each in self._detailed], self._room.lines)
+        return take_turns([choose(each) for each in self._detailed], self._limit.lines)
 
     def blocks(self) -> list[TextBlock]:
-        lines = self._room.lines - _NOTE_LINES - _count_lines([p for p in self._contents if isinstance(p, str)])
+        lines = self._limit.lines - _NOTE_LINES - _count_lines([p for p in self._contents if isinstance(p, str)])
         while True:
             self._share_out(lines)
             blocks = [b for p in self._contents for b in ([p] if isinstance(p, str) else self._build(p, p.count))]
             blocks.append(self._note())
-            excess = _count_lines(blocks) - 1 - self._room.lines
+            excess = _count_lines(blocks) - 1 - self._limit.lines
             if excess <= 0 or lines <= 0:
                 return blocks
             lines -= excess
@@ -129,7 +129,7 @@ class _ShortLayout:
         for slot in self._slots:
             slot.count = slot.lines = 0
         few = max(_FEW_ROWS, len(self._detailed))
-        firsts = {Priority.WINNERS: 2 * self._room.groups, Priority.FRONTIER: _FRONTIER_ROWS}
+        firsts = {Priority.WINNERS: 2 * self._limit.groups, Priority.FRONTIER: _FRONTIER_ROWS}
         essential = [slot for slot in self._slots if slot.priority < Priority.OTHER]
         for slot in self._slots[: len(essential) + 1]:  # the first of the others has the totals
             self._grow(slot, firsts.get(slot.priority, few), lines)
@@ -162,7 +162,7 @@ class _ShortLayout:
 
     def _note(self) -> str:
         """What is shown, what is left out, and where to find it."""
-        analysis, room = self._analysis, self._room
+        analysis, limit = self._analysis, self._limit
         slots = [slot for slot in self._slots if slot.lines and slot.priority is not Priority.WINNERS]
         shown = len({entry.index for slot in slots for entry in slot.candidates[: slot.count]})
         total = len(self._detailed[0].entries)
@@ -178,7 +178,7 @@ class _ShortLayout:
             chosen = "Shown: the best first." if analysis.winners else "Shown: the model's first strategies."
         if not missing and all(slot.count == len(slot.candidates) for slot in self._slots):
             return chosen
-        return f"{chosen} Left out: {'; '.join(missing) or 'some rows'}. {room.elsewhere}"
+        return f"{chosen} Left out: {'; '.join(missing) or 'some rows'}. {limit.elsewhere}"
 
     def _describe_frontier(self) -> str:
         assert self._analysis.frontiers is not None
@@ -198,7 +198,7 @@ class _ShortLayout:
             f"Near means within {NEAR:.0%} of the strategies' range, in both {both}."
         )
         listed = (slot.candidates[: slot.count] for slot in self._slots)
-        if any(self._shortlists[entry.group.name].twins(entry) for entries in listed for entry in entries):
+        if any(self._shortlists[entry.group.name].count_ties(entry) for entries in listed for entry in entries):
             text += " (+N) counts others that tie in both."
         return text
 

@@ -13,7 +13,7 @@ from sojourn.analysis.formatting import format_columns, join_parts, json_number
 from sojourn.analysis.selection import arm_title
 from sojourn.render.output import PathLike
 from sojourn.render.sheets import Sheet
-from sojourn.render.text import Room, TextBlock, TextTable
+from sojourn.render.text import OutputLimit, TextBlock, TextTable
 from sojourn.results import incremental
 from sojourn.results.base import Result
 from sojourn.results.factors import arm_json
@@ -88,8 +88,8 @@ class RunResult(Result):
     def _blocks(self) -> Sequence[TextBlock]:
         return lay_out(self._base_case.incremental, self._contents(), None)
 
-    def _short_blocks(self, room: Room) -> Sequence[TextBlock]:
-        return lay_out(self._base_case.incremental, self._contents(), room)
+    def _short_blocks(self, limit: OutputLimit) -> Sequence[TextBlock]:
+        return lay_out(self._base_case.incremental, self._contents(), limit)
 
     def _contents(self) -> list[Content]:
         model, taken = self._model, self._base_case.options_taken

@@ -6,7 +6,7 @@ from typing import Any
 from sojourn.analysis.sensitivity.scenarios import ScenarioCase, Scenarios
 from sojourn.grammar.wording import plural
 from sojourn.render.sheets import Sheet
-from sojourn.render.text import Room, TextBlock, TextTable, fits_width
+from sojourn.render.text import OutputLimit, TextBlock, TextTable, fits_width
 from sojourn.results import incremental
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
@@ -48,18 +48,18 @@ class ScenariosResult(Result):
     def _blocks(self) -> list[TextBlock]:
         return self._around(scenario_table(self._cases, range(len(self._cases[0].analysis.groups))))
 
-    def _short_blocks(self, room: Room) -> list[TextBlock]:
+    def _short_blocks(self, limit: OutputLimit) -> list[TextBlock]:
         """As many subgroups and outcomes as fit, with the pooled rows first to stay. No scenario is left out."""
         groups = [group for group, _ in self._cases[0].analysis.groups]
-        shown, fitting = list(range(len(groups))), max(room.lines // (len(self._cases) + 1), 1)
+        shown, fitting = list(range(len(groups))), max(limit.lines // (len(self._cases) + 1), 1)
         if len(groups) > fitting:
-            shown = sorted(sorted(shown, key=lambda place: not groups[place].pooled)[: min(fitting, room.groups)])
+            shown = sorted(sorted(shown, key=lambda place: not groups[place].pooled)[: min(fitting, limit.groups)])
         whole = scenario_table(self._cases, shown)
         narrower = (scenario_table(self._cases, shown, count) for count in range(len(self._model.program.outcomes) + 1))
         table = next(filter(fits_width, narrower), whole)
         counts = {"subgroup": len(groups) - len(shown), "outcome": len(whole.header) - len(table.header)}
         left_out = " and ".join(plural(count, noun) for noun, count in counts.items() if count)
-        return [*self._around(table), f"This leaves out {left_out}. {room.elsewhere}" if left_out else ""]
+        return [*self._around(table), f"This leaves out {left_out}. {limit.elsewhere}" if left_out else ""]
 
     def _around(self, table: TextTable) -> list[TextBlock]:
         """The heading, the table, and how to read it."""

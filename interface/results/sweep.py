@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sojourn.analysis.cea.contenders import MANY, Contenders, find_contenders
+from sojourn.analysis.cea.contenders import MANY_STRATEGIES, Contenders, find_contenders
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.formatting import ColumnFormat, join_parts, json_number
 from sojourn.analysis.sensitivity.metrics import Metric
@@ -20,7 +20,7 @@ from sojourn.render.output import PathLike
 from sojourn.render.plots import plot_data as plots
 from sojourn.render.plots.limits import MAX_LINES
 from sojourn.render.sheets import CellValue, Sheet
-from sojourn.render.text import Room, TextBlock, TextTable
+from sojourn.render.text import OutputLimit, TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.results.incremental import icer_text, row_json
@@ -136,11 +136,11 @@ class SweepResult(Result):
     def _blocks(self) -> Sequence[TextBlock]:
         return self._tables(self._sweep.metrics)
 
-    def _short_blocks(self, room: Room) -> Sequence[TextBlock]:
-        if len(self._arms) <= MANY or len(self._names) > 1:
+    def _short_blocks(self, limit: OutputLimit) -> Sequence[TextBlock]:
+        if len(self._arms) <= MANY_STRATEGIES or len(self._names) > 1:
             return self._blocks()
         metrics, chosen = self._followed()
-        return [*self._tables(metrics), f"{chosen} {room.elsewhere}"]
+        return [*self._tables(metrics), f"{chosen} {limit.elsewhere}"]
 
     def _tables(self, metrics: Sequence[Metric]) -> Sequence[TextBlock]:
         sweep = self._sweep
@@ -162,7 +162,7 @@ class SweepResult(Result):
     def _letters(self) -> dict[int, str]:
         """Each strategy's letter in the map. Of many, only the winners have one."""
         count = len(self._arms)
-        lettered = range(count) if count <= MANY else self._contenders.choose(0, len(_LETTERS))
+        lettered = range(count) if count <= MANY_STRATEGIES else self._contenders.choose(0, len(_LETTERS))
         return dict(zip(lettered, _LETTERS, strict=False))
 
     def _line_table(self, group: StrategyGroup, metrics: Sequence[Metric]) -> TextTable:

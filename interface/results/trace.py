@@ -6,14 +6,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from sojourn.analysis.cea.contenders import MANY
+from sojourn.analysis.cea.contenders import MANY_STRATEGIES
 from sojourn.analysis.cea.trace import ArmTrace, Trace
 from sojourn.analysis.formatting import ColumnFormat, format_columns, join_parts, json_number
 from sojourn.analysis.selection import arm_title, subgroup_label
 from sojourn.grammar.wording import plural
 from sojourn.render.output import PathLike
 from sojourn.render.sheets import CellValue, Sheet
-from sojourn.render.text import Room, TextBlock, TextTable
+from sojourn.render.text import OutputLimit, TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.factors import arm_json
 from sojourn.results.headings import run_heading
@@ -104,10 +104,10 @@ class TraceResult(Result):
     def _blocks(self) -> Sequence[TextBlock]:
         return self._blocks_for(self._trace.arms)
 
-    def _short_blocks(self, room: Room) -> Sequence[TextBlock]:
+    def _short_blocks(self, limit: OutputLimit) -> Sequence[TextBlock]:
         """Of many traces, those of each family's first member, unless members were asked for."""
         options, program, traces = self._trace.options, self._model.program, self._trace.arms
-        if len(traces) <= MANY:
+        if len(traces) <= MANY_STRATEGIES:
             return self._blocks()
         firsts = {arm.family: arm.strategy for arm in reversed(program.arms)}
         first_groups = {group.family: group.name for group in reversed(program.subgroups)}
@@ -123,7 +123,7 @@ class TraceResult(Result):
         left_out = plural(len(traces) - len(shown), "trace")
         return [
             *self._blocks_for(shown),
-            f"Of each family this shows the first member, and leaves out {left_out}. {room.elsewhere}",
+            f"Of each family this shows the first member, and leaves out {left_out}. {limit.elsewhere}",
         ]
 
     def _blocks_for(self, traces: Sequence[ArmTrace]) -> list[TextBlock]:

@@ -190,7 +190,7 @@ class _Listing:
             yield from (f"outcome {outcome.name} = {show(term)}" for term in outcome.distinct_terms)
         for target in program.targets:
             row = "" if target.key is None else f"[{target.key}]"
-            yield f"target {target.measure}{row} = {show(target.observed)} ~ {target.family}({show(target.spread)})"
+            yield f"target {target.measure}{row} = {show(target.observed)} ~ {target.likelihood}({show(target.spread)})"
 
     def _list_inputs(self) -> Iterator[str]:
         inputs, show = self._program.inputs, self._show

@@ -41,7 +41,7 @@ class Target:
     row: int | None
     strategy: str
     subgroup: str | None  # None to pool them all
-    family: str  # a key of `LIKELIHOODS`
+    likelihood: str  # a key of `LIKELIHOODS`
     observed: Term
     spread: Term  # the likelihood's `n` or `sd`
     is_ratio: bool  # whether its measure has `over`

@@ -14,7 +14,7 @@ from sojourn.grammar.diagnostics import Diagnostic, ModelError
 from sojourn.grammar.wording import plural, printable
 from sojourn.render.diagrams.dot import render_picture
 from sojourn.render.diagrams.state_view import StateView
-from sojourn.render.text import Room, to_html
+from sojourn.render.text import OutputLimit, to_html
 from sojourn.report.analyses import DEFAULT_PEOPLE, present_base_case, run_or_simulate, strategies_to_trace
 from sojourn.report.blocks import Picture
 from sojourn.report.conclusion import describe_conclusion
@@ -25,7 +25,7 @@ from sojourn.results.trace import TraceResult
 JsonObject = dict[str, Any]
 
 _SEED = 1
-_ROOM = Room(120, 6, "The command “sojourn run --all” has everyone.")
+_LIMIT = OutputLimit(120, 6, "The command “sojourn run --all” has everyone.")
 _DEPTHS = (None, 4, 2, 1)
 _MAX_FAULTS, _MAX_CELLS = 50, 50_000
 _BEFORE, _AFTER = 120, 200  # characters of a line, around a fault's start
@@ -63,7 +63,7 @@ def build_results(
         "conclusion": describe_conclusion(base.incremental),
         "note": note if model.cohort_base_case is None else "",
         "settings": list(settings),
-        "tables": to_html(blocks_below_heading(result, _ROOM)),
+        "tables": to_html(blocks_below_heading(result, _LIMIT)),
         "has_frontier": base.incremental.frontiers is not None,
         "subgroups": [[name, group.title] for name, group in model.declarations.subgroups.items()],
         "views": ["states", "tree"] if has_states else ["tree"],

@@ -11,7 +11,7 @@ from sojourn.grammar.wording import join_words, plural
 from sojourn.render.plots.plot_data import FrontierPanel, FrontierPlot
 from sojourn.results.frontier.marks import choose_marks
 from sojourn.results.incremental import cohort_phrase, criterion_phrase
-from sojourn.results.labels import with_twins
+from sojourn.results.labels import label_with_others
 
 _MAX_NAMES = 60  # no panel has room for more
 
@@ -32,7 +32,7 @@ def frontier_plot(title: str, analysis: IncrementalAnalysis, mark: str | None, n
     if nulls.any():
         labels = join_words((arms[index].label for index in np.flatnonzero(nulls)), most=3)
         notes.append(f"Not drawn where a value is missing: {labels}.")
-    if any(each.twins(entry) for each in shortlists for entry in each.efficient):
+    if any(each.count_ties(entry) for each in shortlists for entry in each.efficient):
         notes.append("(+N) counts others at the same point.")
     best = f"Best {criterion_phrase(analysis)}" if analysis.winners else ""
     directions = x.sign > 0, y.sign > 0
@@ -49,7 +49,7 @@ def _panel(shortlist: GroupShortlist, frontier: GroupFrontier) -> FrontierPanel:
     points = frontier.values if frontier.axes.burden.flag == "x" else frontier.values[:, ::-1]
     rows = {entry.index: row for row, entry in enumerate(entries)}
     named = shortlist.efficient[:_MAX_NAMES]
-    names = {rows[entry.index]: with_twins(entry.row.label, shortlist.twins(entry)) for entry in named}
+    names = {rows[entry.index]: label_with_others(entry.row.label, shortlist.count_ties(entry)) for entry in named}
     efficient = [rows[entry.index] for entry in shortlist.efficient]
     # The best strategy is the best for cost and effect, which would mislead on other axes.
     best = [rows[entry.index] for entry in shortlist.efficient if entry.row.best and frontier.axes.compared]

@@ -9,7 +9,7 @@ from sojourn.analysis.cea.incremental import Entry, IncrementalAnalysis
 from sojourn.analysis.cea.shortlist import GroupShortlist
 from sojourn.analysis.formatting import format_columns
 from sojourn.render.text import TextBlock, TextTable, fits_width
-from sojourn.results.incremental import STATUS_WORDS, count_twins, strategy_table
+from sojourn.results.incremental import STATUS_WORDS, entry_with_others, strategy_table
 from sojourn.results.labels import gain_label
 
 Shortlists = Mapping[str | None, GroupShortlist]  # by the names of their groups
@@ -32,7 +32,7 @@ def frontier_table(analysis: IncrementalAnalysis, title: str) -> list[TextBlock]
 def efficient_table(analysis: IncrementalAnalysis, shortlists: Shortlists, title: str) -> list[TextBlock]:
     """The steps of a few strategies on the frontier, each of which stands for those that tie with it."""
     assert analysis.frontiers is not None
-    return _steps_table(_counting_twins(analysis, shortlists), analysis.frontiers, title, None)
+    return _steps_table(_with_ties_counted(analysis, shortlists), analysis.frontiers, title, None)
 
 
 def near_table(analysis: IncrementalAnalysis, shortlists: Shortlists) -> list[TextBlock]:
@@ -44,7 +44,7 @@ def near_table(analysis: IncrementalAnalysis, shortlists: Shortlists) -> list[Te
         for entry, values in zip(analysis.entries, _value_cells(analysis, frontiers), strict=True)
     ]
     header = [frontiers.axes.burden.label, frontiers.axes.gain.label, "Standing"]
-    table = strategy_table(_counting_twins(analysis, shortlists), "Near the frontier", header, cells)
+    table = strategy_table(_with_ties_counted(analysis, shortlists), "Near the frontier", header, cells)
     return [replace(table, text_columns=frozenset({3}))]
 
 
@@ -104,6 +104,6 @@ def _explain_extended_dominance(axes: Axes) -> str:
     return f"ext. dominated: a mix of two other strategies {better}."
 
 
-def _counting_twins(analysis: IncrementalAnalysis, shortlists: Shortlists) -> IncrementalAnalysis:
+def _with_ties_counted(analysis: IncrementalAnalysis, shortlists: Shortlists) -> IncrementalAnalysis:
     """The analysis with `(+2)` after the label of a strategy that stands for two more."""
-    return analysis.showing([count_twins(e, shortlists[e.group.name].twins(e)) for e in analysis.entries])
+    return analysis.showing([entry_with_others(e, shortlists[e.group.name].count_ties(e)) for e in analysis.entries])

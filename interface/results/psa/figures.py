@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sojourn.analysis.cea.contenders import MANY
+from sojourn.analysis.cea.contenders import MANY_STRATEGIES
 from sojourn.analysis.cea.groups import StrategyGroup, require_decision, require_two_strategies
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.formatting import format_amount, format_percent, join_parts
@@ -17,7 +17,7 @@ from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.render.plots import plot_data as plots
 from sojourn.render.plots.limits import MAX_LINES
 from sojourn.results.base import check_figure_name
-from sojourn.results.labels import gain_label, icer_unit, money_unit, net_benefit_unit, with_twins
+from sojourn.results.labels import gain_label, icer_unit, label_with_others, money_unit, net_benefit_unit
 from sojourn.runtime.methods.decisions import confidence_ellipse, quadrant_shares, running_means
 
 _FIGURES = ("ceac", "plane", "frontier", "loss", "evpi", "evppi", "convergence")
@@ -50,27 +50,31 @@ class PlottedStrategies:
 
     styles: dict[int, int]  # for each strategy, the number of its line style
     note: str = ""  # says which are left out
-    twins: Mapping[int, Sequence[int]] = field(default_factory=dict)  # all those that one of them stands for
+    identical_members: Mapping[int, Sequence[int]] = field(
+        default_factory=dict
+    )  # all those that one of them stands for
 
     def members(self, index: int) -> list[int]:
-        """A strategy and its twins."""
-        return list(self.twins.get(index, [index]))
+        """A strategy, and those that it stands for."""
+        return list(self.identical_members.get(index, [index]))
 
     def label(self, psa: Psa, index: int) -> str:
         """What the legend calls a strategy."""
-        return with_twins(psa.groups[0].arms[index].label, len(self.members(index)) - 1)
+        return label_with_others(psa.groups[0].arms[index].label, len(self.members(index)) - 1)
 
 
 def ever_best(psa: Psa, curves: Sequence[AcceptabilityCurves], shown: Sequence[int], figure: str) -> PlottedStrategies:
     """Of many strategies, a few that are the best in some draw. The best on average come first."""
     total = len(psa.groups[0].arms)
-    if len(shown) <= MANY:
+    if len(shown) <= MANY_STRATEGIES:
         note = f"Drawn: the {len(shown):,} of {total:,} strategies that were asked for."
         return PlottedStrategies({index: style for style, index in enumerate(shown)}, note)
     at_wtp = [summary.decision for summary in psa.summaries if summary.decision]
     decisions = [*at_wtp, *(decision for curve in curves for decision in curve.decisions)]
     highest = np.max([decision.p_best for decision in decisions], axis=0)
-    peaks = {index: highest[index] * len(members) for index, members in psa.twins.items()}  # twins share their draws
+    peaks = {
+        index: highest[index] * len(members) for index, members in psa.identical_members.items()
+    }  # they share their wins
     chosen_winners, winners = ({decision.winner for decision in each} for each in (at_wtp, decisions))
     best = [index for index in peaks if peaks[index] > 0 or index in winners]
     best.sort(key=lambda index: (index not in chosen_winners, index not in winners, -peaks[index]))
@@ -87,9 +91,9 @@ def ever_best(psa: Psa, curves: Sequence[AcceptabilityCurves], shown: Sequence[i
             f"Of {among}, {len(best):,} are ever the best {limit}. Drawn: {most} of them. "
             f"None of the rest is the best in more than {others} of draws."
         )
-    if any(len(psa.twins[index]) > 1 for index in chosen):
+    if any(len(psa.identical_members[index]) > 1 for index in chosen):
         note += " (+N) counts others with the same totals, which count as one with it."
-    return PlottedStrategies({index: style for style, index in enumerate(chosen)}, note, psa.twins)
+    return PlottedStrategies({index: style for style, index in enumerate(chosen)}, note, psa.identical_members)
 
 
 def over_wtp(

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
-from sojourn.analysis.cea.contenders import MANY
+from sojourn.analysis.cea.contenders import MANY_STRATEGIES
 from sojourn.analysis.psa.evppi import estimate_evppis, plan_regressions
 from sojourn.analysis.psa.psa import Psa
 from sojourn.analysis.psa.summaries import AcceptabilityCurves
@@ -14,7 +14,7 @@ from sojourn.grammar.wording import plural
 from sojourn.render.output import PathLike
 from sojourn.render.progress import TerminalProgress
 from sojourn.render.sheets import Sheet, to_frame
-from sojourn.render.text import Room, TextBlock
+from sojourn.render.text import OutputLimit, TextBlock
 from sojourn.results.base import Result
 from sojourn.results.frontier.figure import frontier_plot
 from sojourn.results.frontier.records import with_frontier_sheet
@@ -79,7 +79,7 @@ class PsaResult(Result):
         """The plane has the strategies that are shown, and the curves have all, unless they are too many."""
         arms = self._psa.groups[0].arms
         shown = [index for index, arm in enumerate(arms) if arm.strategy in self._shown]
-        if len(arms) > MANY:
+        if len(arms) > MANY_STRATEGIES:
             return figures.ever_best(self._psa, self._plotted_curves, shown, figure)
         return figures.PlottedStrategies({index: index for index in (shown if figure == "plane" else range(len(arms)))})
 
@@ -94,8 +94,8 @@ class PsaResult(Result):
     def _blocks(self) -> Sequence[TextBlock]:
         return lay_out(self._psa.means, self._contents(), None)
 
-    def _short_blocks(self, room: Room) -> Sequence[TextBlock]:
-        return lay_out(self._psa.means, self._contents(), room)
+    def _short_blocks(self, limit: OutputLimit) -> Sequence[TextBlock]:
+        return lay_out(self._psa.means, self._contents(), limit)
 
     def _contents(self) -> list[Content]:
         psa, program = self._psa, self._model.program

@@ -9,7 +9,13 @@ from sojourn.analysis.psa.psa import Psa
 from sojourn.analysis.psa.summaries import GroupSummary
 from sojourn.grammar.wording import plural
 from sojourn.render.text import TextBlock, TextTable
-from sojourn.results.incremental import cohort_phrase, count_twins, criterion_phrase, strategy_table, winner_labels
+from sojourn.results.incremental import (
+    cohort_phrase,
+    criterion_phrase,
+    entry_with_others,
+    strategy_table,
+    winner_labels,
+)
 from sojourn.results.labels import money_unit
 from sojourn.runtime.methods.decisions import Acceptability, quadrant_shares
 
@@ -62,23 +68,25 @@ def quadrant_table(psa: Psa, shown: IncrementalAnalysis) -> list[TextBlock]:
 
 
 def likeliest_first(psa: Psa, entry: Entry) -> tuple[float, ...]:
-    """A key that sorts the best on average first, then the most often best, and their twins last."""
+    """A key that sorts the best on average first, then the most often best, and last those that repeat another."""
     decision = psa.summary(entry).decision
     if decision is None:
         return ()
-    count = len(psa.twins.get(entry.index, ()))
+    count = len(psa.identical_members.get(entry.index, ()))
     return not count, not entry.row.best, -count * decision.p_best[entry.index], decision.loss[entry.index]
 
 
 def decision_table(psa: Psa, shown: IncrementalAnalysis) -> Iterator[TextBlock]:
-    """How often each strategy is the best, and its expected loss. Where rows are left out, twins count as one."""
+    """How often each strategy is the best, and its expected loss. In a short table, identical members are one."""
     if not _deciding(psa, shown):
         return
     counts = [1] * len(shown.entries)
     if len(shown.entries) < len(psa.means.entries):
-        entries = [entry for entry in shown.entries if entry.index in psa.twins]
-        counts = [len(psa.twins[entry.index]) for entry in entries]
-        shown = shown.showing([count_twins(entry, count - 1) for entry, count in zip(entries, counts, strict=True)])
+        entries = [entry for entry in shown.entries if entry.index in psa.identical_members]
+        counts = [len(psa.identical_members[entry.index]) for entry in entries]
+        shown = shown.showing(
+            [entry_with_others(entry, count - 1) for entry, count in zip(entries, counts, strict=True)]
+        )
     decisions = [(psa.summary(entry).decision, entry.index) for entry in shown.entries]
     write_loss = ColumnFormat((each.loss[index] for each, index in decisions if each), 5)
     cells = [

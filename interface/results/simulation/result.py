@@ -11,7 +11,7 @@ from sojourn.analysis.formatting import format_columns, format_rounded, json_num
 from sojourn.analysis.simulation.simulation import Simulation
 from sojourn.render.output import PathLike
 from sojourn.render.sheets import CellValue, Sheet, to_frame
-from sojourn.render.text import Room, TextBlock, TextTable
+from sojourn.render.text import OutputLimit, TextBlock, TextTable
 from sojourn.results import incremental
 from sojourn.results.base import Result
 from sojourn.results.frontier.figure import frontier_plot
@@ -102,8 +102,8 @@ class SimulationResult(Result):
     def _blocks(self) -> Sequence[TextBlock]:
         return lay_out(self._analysis, self._contents(), None)
 
-    def _short_blocks(self, room: Room) -> Sequence[TextBlock]:
-        return lay_out(self._analysis, self._contents(), room)
+    def _short_blocks(self, limit: OutputLimit) -> Sequence[TextBlock]:
+        return lay_out(self._analysis, self._contents(), limit)
 
     def _contents(self) -> list[Content]:
         model, simulation, taken = self._model, self._simulation, self._simulation.options_taken

@@ -6,7 +6,7 @@ import numpy as np
 
 from sojourn.grammar.timing_words import PayoffEvent
 from sojourn.runtime.arrays import Array, Indices, Mask
-from sojourn.runtime.engines.cohort.ledger import Ledger, Purpose, compute_factors
+from sojourn.runtime.engines.cohort.accumulator import PayoffAccumulator, Purpose, compute_factors
 from sojourn.runtime.engines.cohort.stepper import CohortStepper
 from sojourn.runtime.engines.cohort.transfer import Transfer
 from sojourn.runtime.engines.histories import History, merge_sets
@@ -148,7 +148,7 @@ def _run_cycles(
     entered = np.asarray(start.any(axis=0) | chain.is_open)
     factors = compute_factors(chain, lengths, entered, evaluator, violations, pays_final="final" in plan.stays)
     shape = (len(factors.discounts), len(chain.states) if request == FULL_HISTORY else 1, size)
-    ledger = Ledger(chain, factors, shape, recording=request is not None)
+    accumulator = PayoffAccumulator(chain, factors, shape, recording=request is not None)
     counter = Transfer(plan.head_counts, evaluator, range(cycles + 1)) if plan.head_counts else None
     counted = plan.head_counts.outputs if plan.head_counts else len(chain.states)
     counts = np.empty((cycles + 1 if request else 0, counted, size))
@@ -156,7 +156,7 @@ def _run_cycles(
 
     def pay_for(event: PayoffEvent, purpose: Purpose, stage: int, paying: Array) -> None:
         transfer, rows = events[event]
-        ledger.pay(purpose, stage, transfer.apply(stage, people, paying), rows)
+        accumulator.pay(purpose, stage, transfer.apply(stage, people, paying), rows)
         transfer.check(stage, people, paying, violations)
 
     def run_cycle(stage: int) -> Array:
@@ -165,7 +165,7 @@ def _run_cycles(
         moving = people if running is None else np.where(running, people, 0)
         moved = stepper.step(stage, moving) if running is None else stepper.step_some(stage, moving, running)
         if not chain.partitioned:  # there, a branch that pays is an error
-            ledger.pay("move", stage, moved, flow_rows)
+            accumulator.pay("move", stage, moved, flow_rows)
         after = moved[: layout.size]
         if "upfront" in events:
             pay_for("upfront", "upfront", stage, moving)
@@ -182,14 +182,14 @@ def _run_cycles(
             following = run_cycle(stage) if stage < cycles else people
             earning = (people + following) / 2 if chain.timing == "within_cycle" else people
             transfer, rows = ends.get(stage, usual)
-            ledger.pay("stage", stage, transfer.apply(stage, people, earning), rows)
+            accumulator.pay("stage", stage, transfer.apply(stage, people, earning), rows)
             transfer.check(stage, people, earning, violations, factors.weights[stage])
             if request:
                 counts[stage] = counter.apply(stage, people) if counter else layout.counts(people)
             people = following
 
         if request is None:
-            return ledger.totals.sum(axis=1), None
-        amounts = ledger.by_cycle(discounted=False)
-        paid = ledger.by_cycle(discounted=True) if request == FULL_HISTORY else amounts
-        return ledger.totals.sum(axis=1), History(run, counts, paid, amounts, ledger.totals)
+            return accumulator.totals.sum(axis=1), None
+        amounts = accumulator.by_cycle(discounted=False)
+        paid = accumulator.by_cycle(discounted=True) if request == FULL_HISTORY else amounts
+        return accumulator.totals.sum(axis=1), History(run, counts, paid, amounts, accumulator.totals)

@@ -107,7 +107,7 @@ class Fit:
         rows = []
         with np.errstate(all="ignore"):
             for target, fitted in zip(self.program.targets, values, strict=True):
-                deviance = LIKELIHOODS[target.family].deviance
+                deviance = LIKELIHOODS[target.likelihood].deviance
                 rows.append(deviance(evaluator(target.observed), fitted, evaluator(target.spread)))
         return np.stack(rows)
 
@@ -118,7 +118,7 @@ class Fit:
             predictions = self.predict(evaluator)
             with np.errstate(all="ignore"):
                 # A normal target's sd may be fitted too.
-                widths = sum(np.log(evaluator(t.spread)) for t in self.program.targets if t.family == "normal")
+                widths = sum(np.log(evaluator(t.spread)) for t in self.program.targets if t.likelihood == "normal")
                 likelihood[batch] = -0.5 * self.deviances(predictions.values, evaluator).sum(axis=0) - widths
             invalid[batch] = predictions.violations.invalid
         likelihood[invalid | ~np.isfinite(likelihood + sets.log_density)] = -np.inf

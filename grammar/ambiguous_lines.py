@@ -7,7 +7,7 @@ from sojourn.grammar import syntax as s
 _READABLE = (s.Let, s.For, s.Table, s.Track, s.Trait)
 
 
-def prefer_own_names(file: s.File) -> s.File:
+def resolve_ambiguous_lines(file: s.File) -> s.File:
     """The file, with `horizon about (10) years` read as a formula of `about` if the model defines that name."""
     if not any(horizon.with_name for chain in (file, *file.lines(s.Markov)) for horizon in chain.lines(s.Horizon)):
         return file

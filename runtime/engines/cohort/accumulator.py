@@ -17,7 +17,7 @@ from sojourn.runtime.passes.plans import PayoffRows
 Purpose = Literal["stage", "upfront", "move"]
 
 
-class Factors(NamedTuple):
+class StageFactors(NamedTuple):
     """What multiplies a payment, by stage. The discount factors are by account, and None where it has no rate."""
 
     weights: Array
@@ -27,7 +27,7 @@ class Factors(NamedTuple):
 
 def compute_factors(
     chain: Chain, cycles: Indices, entered: Mask, evaluator: Evaluator, violations: Violations, *, pays_final: bool
-) -> Factors:
+) -> StageFactors:
     """The factors up to the longest horizon, each checked where it counts. `cycles` has one entry, or one a set."""
     longest = int(cycles.max())
     stages, stage = evaluator.up_to_stage(longest), np.arange(longest + 1)[:, None]
@@ -51,17 +51,17 @@ def compute_factors(
     begins_cycle = stage < cycles
     discounts = by_account(chain.discounts, begins_cycle | ((stage == cycles) & ((weights != 0) | pays_final)))
     if chain.moves_at == "start":
-        return Factors(weights, discounts, discounts)
-    return Factors(weights, discounts, by_account(chain.move_discounts, begins_cycle))
+        return StageFactors(weights, discounts, discounts)
+    return StageFactors(weights, discounts, by_account(chain.move_discounts, begins_cycle))
 
 
-class Ledger:
+class PayoffAccumulator:
     """Keeps a run's `totals`, which have this shape: (accounts, states or 1, sets).
 
     If it is `recording`, it also keeps the amounts of each stage.
     """
 
-    def __init__(self, chain: Chain, factors: Factors, shape: tuple[int, int, int], *, recording: bool) -> None:
+    def __init__(self, chain: Chain, factors: StageFactors, shape: tuple[int, int, int], *, recording: bool) -> None:
         self.totals = np.zeros(shape)
         self._timing, self._weights = chain.timing, factors.weights
         self._payoffs = [*range(len(chain.discounts)), *chain.part_payoffs]  # of each account
