@@ -11,6 +11,7 @@ from sojourn.runtime.passes.plans import lay_out, plan_chain
 from sojourn.runtime.random.sampling import DRAWS_PER_BLOCK
 
 _VALUES_IN_CACHE = 500_000  # of the cohort's vector
+_FAMILY_BATCH_SIZE = 2048
 _SECONDS_PER_PRODUCT = 0.8e-9
 _SECONDS_PER_PERSON_CYCLE = 40e-9
 
@@ -42,8 +43,12 @@ def estimate_workload(program: Program, arms: Sequence[Arm], cycles: Mapping[Cha
             timed = (term for sparse_map in maps for term in sparse_map.changing_terms)
             transient_values = max(transient_values, factors + in_maps + 2 * cycles[run] * _count_running_sums(timed))
             widest = max(widest, plan.layout.size)
-    values = kept_values + transient_values + len(arms) * len(program.accounts)
-    batch_size = min(DRAWS_PER_BLOCK, MAX_VALUES // max(values, 1), max(1024, _VALUES_IN_CACHE // widest))
+    values, most = kept_values + transient_values + len(arms) * len(program.accounts), DRAWS_PER_BLOCK
+    if any(each.family for each in (*program.arms, *program.subgroups)):
+        # Each batch costs a fixed time for every arm, so batches that shrank as a family grew would make a run
+        # quadratic. They need not: the evaluator trims its caches after each arm, and the totals are kept anyway.
+        values, most = kept_values // len(program.arms) + transient_values, _FAMILY_BATCH_SIZE
+    batch_size = min(most, MAX_VALUES // max(values, 1), max(1024, _VALUES_IN_CACHE // widest))
     return Workload(1 << max(batch_size, 1).bit_length() - 1, products * _SECONDS_PER_PRODUCT)
 
 

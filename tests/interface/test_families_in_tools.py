@@ -15,6 +15,7 @@ from sojourn.live.lsp import handlers
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.rename import plan_rename
 from sojourn.runtime.engines.microsimulation import runs
+from sojourn.runtime.passes import workload
 
 COMMON = """
 horizon 4 years
@@ -290,3 +291,12 @@ def test_a_family_too_large_to_simulate_is_still_checked(monkeypatch):
         sojourn.loads(text.replace("t / x", "t / (x - 5)"))
     with pytest.raises(sojourn.ModelError, match="more than its limit of 4"):
         sojourn.loads(text).simulate(people=10)
+
+
+def test_batches_do_not_shrink_as_a_family_grows(monkeypatch):
+    def batch_size(members):
+        model = sojourn.loads(f"payoff v\nparam p = 1\nstrategy S\n    for x in 1 .. {members}\n    v = p * x")._checked
+        return workload.estimate_workload(model.program, model.program.arms, model.cycles).batch_size
+
+    monkeypatch.setattr(workload, "MAX_VALUES", 1000)
+    assert batch_size(100) >= batch_size(10) > 100
