@@ -9,7 +9,13 @@ from sojourn.analysis.cea.rows import StrategyResult
 from sojourn.analysis.diff.changes import Change
 from sojourn.analysis.diff.intermediate import IntermediateModels, SimulationSettings, VersionRunner
 from sojourn.analysis.diff.pairs import Pairing
-from sojourn.analysis.diff.renames import rename_arms, rename_definitions, rename_payoffs
+from sojourn.analysis.diff.renames import (
+    rename_arms,
+    rename_definitions,
+    rename_parts,
+    rename_payoffs,
+    rename_scenarios,
+)
 from sojourn.analysis.diff.step_summary import StepSummary, summarise_steps
 from sojourn.analysis.diff.steps import DiffStep, find_steps
 from sojourn.analysis.diff.version_results import ArmKey, GroupDecision, GroupKey, TotalKey, VersionResults
@@ -142,17 +148,23 @@ def _pair_versions(
 ) -> tuple[IntermediateModels, list[Change], CheckedModel, VersionResults]:
     """Pair the lines, after applying the renames that leave the old results as they are.
 
-    Results are keyed by the names of payoffs, strategies and subgroups. So this also returns the old model and its
-    results under their new names.
+    Results are keyed by the names of payoffs, outcomes, strategies and subgroups. So this also returns the old model
+    and its results under their new names.
     """
     old_version, new_version = ModelVersion.from_model(old), ModelVersion.from_model(new)
     renamed, payoffs = rename_payoffs(old_version, new_version)
+    renamed, parts = rename_parts(renamed, new_version)
     renamed, definitions = rename_definitions(renamed, new_version)
+    renamed, more_parts = rename_parts(renamed, new_version)  # those that are paid in a renamed state
     renamed, arms = rename_arms(renamed, new_version)
-    if payoffs or arms:
+    renamed, scenarios = rename_scenarios(renamed, new_version)
+    parts += more_parts
+    outcomes = {outcome.name for outcome in new.program.outcomes} & {change.new for change in definitions}
+    if payoffs or parts or outcomes or arms or scenarios:
         models = IntermediateModels(Pairing(renamed, new_version), runner)
         if (results := models.run(frozenset(), keep_people=True)) and _have_same_totals(results, before):
-            return models, payoffs + definitions + arms, models.compile(frozenset()) or old, results
+            renames = payoffs + parts + definitions + arms + scenarios
+            return models, renames, models.compile(frozenset()) or old, results
     renamed, definitions = rename_definitions(old_version, new_version)
     if definitions:
         models = IntermediateModels(Pairing(renamed, new_version), runner)

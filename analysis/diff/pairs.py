@@ -15,6 +15,7 @@ from sojourn.analysis.diff.versions import ModelVersion
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Span
 from sojourn.grammar.model_printer import print_line
+from sojourn.grammar.printer import print_formula
 
 Lines = tuple[s.Statement, ...]
 _ORDERED = (s.Set, s.For)  # their order has a meaning: which value is read, and how members are named
@@ -64,7 +65,7 @@ class Pairing:
         sides = [version.model.declarations for version in (self.old, self.new)]
         if all(any(not isinstance(owner, s.Strategy) for _, owner in side.targets) for side in sides):
             old, new = (next(iter(side.strategies.values())) for side in sides)
-            if old.name != new.name:
+            if self.old.new_strategy_names.get(old.name.name, old.name.name) != new.name.name:
                 where = ("first strategy, which the targets read",)
                 yield Change.between(where, old.name.name, new.name.name, old.span, new.span)
 
@@ -141,7 +142,8 @@ class Pairing:
                 new_text = b.text if b else fields.implied_value(new, name, self.new)
                 pair.changes.append(Change.between(path, old_text, new_text, old.span, new.span))
         if isinstance(old, s.Table) and isinstance(new, s.Table):
-            pair.changes += changed_cells(pair.where, Cells(old, self.old), Cells(new, self.new))
+            cells = list(changed_cells(pair.where, Cells(old, self.old), Cells(new, self.new)))
+            pair.changes += [*_changed_clauses(pair.where, old, new), *cells] if cells else []
         was, now = line_wording(old), line_wording(new)
         for name in was | now:
             if was.get(name) != now.get(name):
@@ -149,6 +151,14 @@ class Pairing:
                 self.wording.append(Change.between(path, was.get(name), now.get(name), old.span, new.span))
         pair.children = self._pair_children(pair.where, old, new) if old.body or new.body else []
         return pair
+
+
+def _changed_clauses(where: tuple[str, ...], old: s.Table, new: s.Table) -> Iterator[Change]:
+    """The clauses that now pick other rows or cells. They explain why a table's values differ."""
+    for clause in ("sheet", "cells", "where"):
+        was, now = (print_formula(part) if (part := getattr(line, clause)) else None for line in (old, new))
+        if was != now:
+            yield Change.between((*where, clause), was, now, old.span, new.span)
 
 
 def _unmatched(where: tuple[str, ...], old: Lines, new: Lines) -> LinePair:

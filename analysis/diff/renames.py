@@ -1,4 +1,4 @@
-"""Find the params, lets, states, payoffs, strategies and subgroups that only got another name."""
+"""Find the definitions, payoffs, parts, strategies, subgroups and scenarios that only got another name."""
 
 from collections.abc import Callable, Container, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -6,7 +6,7 @@ from typing import Any
 
 from sojourn.analysis.diff.changes import Change
 from sojourn.analysis.diff.line_fields import canonical_line, line_key
-from sojourn.analysis.diff.versions import ModelVersion
+from sojourn.analysis.diff.versions import ModelVersion, ScenarioFlag
 from sojourn.compiler.binding.unknown import CALLABLE
 from sojourn.compiler.families import PLACEHOLDER
 from sojourn.grammar import syntax as s
@@ -29,11 +29,13 @@ class _Usage:
 
     @property
     def kind(self) -> str:
+        if isinstance(self.line, s.Pay):
+            return "part"
         return "factor" if isinstance(self.line, s.For) else type(self.line).__name__.lower()
 
 
 def rename_definitions(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
-    """The old version with the new names of its params, lets and states, and the list of those renames.
+    """The old version with the new names of its params, lets, states, groups and outcomes, and those renames.
 
     Each of the two names occurs in one version alone. So putting one for the other everywhere cannot change what any
     name refers to, and a wrong guess can only make the list of changes less clear.
@@ -62,33 +64,77 @@ def rename_payoffs(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, 
     return _apply_renames(old, changes), changes
 
 
+def rename_parts(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
+    """The old version with the new parts' names. A part is the same if it is paid in the same places."""
+
+    def usages(version: ModelVersion) -> dict[str, _Usage]:
+        found: dict[str, _Usage] = {}
+        for parent in version.file.walk():
+            for line in (line for line in parent.lines(s.Pay) if line.part):
+                usage = found.setdefault(line.name, _Usage(line))
+                usage.declared.append(f"{line_key(parent)}/{canonical_line(replace(line, part=''), version)}")
+                usage.used.append(f"{line_key(parent)}/{line_key(replace(line, part=''))}")
+        return found
+
+    was, now = usages(old), usages(new)
+    removed, added = {n: was[n] for n in was if n not in now}, {n: now[n] for n in now if n not in was}
+    changes = _match(removed, added, lambda usage: tuple(sorted(usage.declared)))
+    changes += _match(removed, added, lambda usage: tuple(sorted(usage.used)))
+    return _apply_renames(old, changes), changes
+
+
 def rename_arms(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
     """The old version with the new strategies' and subgroups' names. One is the same if all its lines are."""
-
-    def usages(lines: Mapping[str, s.Declaration], shared: Container[str]) -> dict[str, _Usage]:
-        return {
-            name: _Usage(line, used=["", *(print_line(inner) for top in line.body for inner in top.walk())])
-            for name, line in lines.items()
-            if name not in shared
-        }
-
-    changes, replacements, strategies = [], {}, {}
+    changes: list[Change] = []
+    replacements, strategies = {}, {}
     for kind in (s.Strategy, s.Subgroup):
-        was, now = _lines_by_name(old, kind), _lines_by_name(new, kind)
-        for change in _match(usages(was, now), usages(now, was), lambda usage: tuple(usage.used)):
-            line = was[str(change.old)]
+        lines, found = _lines_by_name(old, kind), _match_variants(kind, old, new)
+        for change in found:
+            line = lines[str(change.old)]
             replacements[id(line)] = replace(line, name=replace(line.name, name=str(change.new)))
-            changes.append(change)
-            if kind is s.Strategy:
-                members = [
-                    name for name, each in old.model.declarations.strategies.items() if each.family == change.old
-                ]
-                for name in (str(change.old), *members):
-                    strategies[name] = str(change.new) + name.removeprefix(str(change.old))
+        changes += found
+        if kind is s.Strategy:
+            strategies = _with_members(found, old.model.declarations.strategies)
     if not changes:
         return old, changes
     file = replace(old.file, body=tuple(replacements.get(id(line), line) for line in old.file.body))
-    return replace(old, file=run_recursion(_renamed(file, {}, strategies))), changes
+    return replace(old, file=run_recursion(_renamed(file, {}, strategies)), new_strategy_names=strategies), changes
+
+
+def rename_scenarios(old: ModelVersion, new: ModelVersion) -> tuple[ModelVersion, list[Change]]:
+    """The old version with the new scenarios' names. One is the same if its lines and those it starts from are."""
+    changes = _match_variants(s.Scenario, old, new)
+    names = _with_members(changes, old.model.declarations.scenarios)
+
+    def renamed(line: s.Statement) -> s.Statement:
+        if isinstance(line, ScenarioFlag):
+            return replace(line, scenarios=tuple(names.get(name, name) for name in line.scenarios))
+        if isinstance(line, s.Scenario):
+            name, *bases = run_recursion(_renamed((line.name, *line.bases), names))
+            return replace(line, name=name, bases=tuple(bases))
+        return line
+
+    return replace(old, file=replace(old.file, body=tuple(map(renamed, old.file.body)))), changes
+
+
+def _match_variants(kind: type[s.Variant], old: ModelVersion, new: ModelVersion) -> list[Change]:
+    def usages(lines: Mapping[str, s.Declaration], shared: Container[str]) -> dict[str, _Usage]:
+        found = {name: _Usage(line) for name, line in lines.items() if name not in shared}
+        for usage in found.values():
+            bases = usage.line.bases if isinstance(usage.line, s.Scenario) else ()
+            usage.used.append(", ".join(base.name for base in bases))
+            usage.used += (print_line(inner) for top in usage.line.body for inner in top.walk())
+        return found
+
+    was, now = _lines_by_name(old, kind), _lines_by_name(new, kind)
+    return _match(usages(was, now), usages(now, was), lambda usage: tuple(usage.used))
+
+
+def _with_members(changes: list[Change], declared: Mapping[str, s.Variant]) -> dict[str, str]:
+    """The new name for each old one. A family's members follow it."""
+    names = {str(change.old): str(change.new) for change in changes}
+    members = ((name, each.family) for name, each in declared.items() if each.family and each.family in names)
+    return names | {name: names[family] + name.removeprefix(family) for name, family in members}
 
 
 def _lines_by_name(version: ModelVersion, kind: type[s.Declaration]) -> dict[str, s.Declaration]:
@@ -141,7 +187,7 @@ def _find_usages(version: ModelVersion, names: set[str]) -> dict[str, _Usage]:
         unsafe |= {name.name for name in getattr(line, "parameters", ())}
         for name in names.intersection(_declared(line)):
             usages.setdefault(name, _Usage(line))
-            if not isinstance(line, s.Param | s.Let | s.For | s.State):
+            if not isinstance(line, s.Param | s.Let | s.For | s.State | s.Group | s.Outcome):
                 unsafe.add(name)
         parts = (part for formula in line.formulas() for part in formula.walk())
         unsafe |= {name.name for part in parts if isinstance(part, s.Reduction) for name in (part.function, part.index)}
@@ -177,6 +223,8 @@ def _renamed(node: Any, names: Mapping[str, str], strategies: Mapping[str, str] 
         node = replace(node, strategy=(yield _renamed(node.strategy, strategies)))
     if isinstance(node, s.Name):
         whole, dot, part = node.name.partition(".")  # a payoff's parts follow it
+        if node.name in names:
+            return replace(node, name=names[node.name])
         return replace(node, name=names[whole] + dot + part) if whole in names else node
     if isinstance(node, tuple):
         items = []
@@ -189,6 +237,8 @@ def _renamed(node: Any, names: Mapping[str, str], strategies: Mapping[str, str] 
     for key, value in vars(node).items():
         if key not in _UNRENAMED_FIELDS and not (key == "name" and isinstance(node, _SEPARATE_NAMESPACES)):
             fields[key] = yield _renamed(value, names, strategies)
+    if isinstance(node, s.Pay) and node.part and node.name in names:
+        fields["part"] = names[node.name].partition(".")[2]
     if isinstance(node, s.Variant) and node.label and node.lines(s.For):
         fields["label"] = PLACEHOLDER.sub(lambda shown: f"{{{names.get(shown[1], shown[1])}}}", node.label)
     return replace(node, **fields)

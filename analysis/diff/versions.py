@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -46,6 +46,7 @@ class ModelVersion:
 
     model: CheckedModel
     file: s.File
+    new_strategy_names: Mapping[str, str] = field(default_factory=dict)  # of those that `file` has renamed
 
     @classmethod
     def from_model(cls, model: CheckedModel) -> ModelVersion:
