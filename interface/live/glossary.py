@@ -46,8 +46,11 @@ _JOINT_DISTRIBUTIONS = _entries(
         "dirichlet(3, 8, 3)"),
     ("mvnormal", "Correlated normal values: `mvnormal(cov=[[…], […]])` beside their means.",
         "mvnormal(cov=[[4, 1], [1, 2]])"),
-    ("draws", 'Whole rows of a file, whose columns have the params\' names: `draws("posterior.csv")`.',
-        'draws("fits.xlsx", sheet="Men")'),
+)
+_JOINT_DISTRIBUTIONS["draws"] = GlossaryEntry(
+    ['draws("FILE", sheet=, columns=, index=)'],
+    "Whole rows of a file, whose columns have the params' names or those in `columns`. `index` names a CODA index.",
+    'draws("fits.xlsx", sheet="Men")',
 )
 # fmt: on
 _FUNCTIONS = {name: GlossaryEntry([row.signature], row.description, row.example) for name, row in FUNCTIONS.items()}

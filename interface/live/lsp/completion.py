@@ -1,7 +1,7 @@
 """Completion. The parser says which kinds of word fit at the cursor, and the line says which names."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 
 from lsprotocol import types
@@ -26,7 +26,8 @@ from sojourn.runtime.ir.terms import Terms
 
 Suggestion = tuple[str, Kind, str]  # the word, its icon, and the detail that is shown beside it
 _PLACEHOLDER = "x"
-_MAX_STRATEGIES = 2000
+_MAX_MEMBERS = 2000
+_BRACKET_OR_INDEX = re.compile(r'//.*|"[^"\n]*"|[()]|\bfor\s+(\w+)')
 _ICONS = {s.Param: Kind.Constant, s.Table: Kind.Struct, s.State: Kind.EnumMember, s.Payoff: Kind.Property}
 
 
@@ -49,11 +50,15 @@ def complete(document: Document, offset: int) -> list[types.CompletionItem]:
     ]
 
 
+def _list_variants(declared: Mapping[str, s.Variant]) -> Iterator[Suggestion]:
+    return ((name, Kind.Class, line.label or noun(line)) for name, line in islice(declared.items(), _MAX_MEMBERS))
+
+
 class _Cursor:
     """The place being completed. Only the text before it counts, plus a placeholder, so that no line is empty."""
 
     def __init__(self, document: Document, start: int) -> None:
-        self.document = document
+        self.document, self.start = document, start
         path = enclosing_lines(Source("", document.source.text[:start] + _PLACEHOLDER), start)
         starts = {line.span.start for line in path[:-1]}
         _, *lines = document.file.walk()  # the first is the file itself
@@ -94,11 +99,9 @@ class _Cursor:
                 if typed[0] == "param" or name not in JOINTS:
                     yield name, Kind.Class, ", ".join(entry.signatures)
         elif typed[-1] == "of" and "NUMBER" not in expected:
-            written = Declarations(self.document.model.whole, Diagnostics())
-            strategies = islice(
-                expand_families(written, self.document.request, Diagnostics()).strategies.items(), _MAX_STRATEGIES
-            )
-            yield from ((name, Kind.Class, line.label or "strategy") for name, line in strategies)
+            yield from _list_variants(self._expanded().strategies)
+        elif typed[0] == "scenario" and "=" in typed:
+            yield from _list_variants(self._expanded().scenarios)
         elif "NUMBER" in expected:
             yield from self._in_formula()
         elif typed[0] == "start" or self.words[0].type == "_ARROW":
@@ -109,6 +112,11 @@ class _Cursor:
             yield from self._names((s.Let, s.Param))
         elif typed[0] in KIND_BY_KEYWORD:
             yield from self._names(KIND_BY_KEYWORD[typed[0]].refers_to)
+
+    def _expanded(self) -> Declarations:
+        """The declarations, with each family's members in its place."""
+        written = Declarations(self.document.model.whole, Diagnostics())
+        return expand_families(written, self.document.request, Diagnostics())
 
     def _overridden_kinds(self) -> NodeTypes:
         """What an `override` line may replace, if the cursor is where it declares its name."""
@@ -132,6 +140,7 @@ class _Cursor:
             yield from self._names((s.State, s.Group))
             yield from self._arguments()
             return
+        yield from ((name, Kind.TypeParameter, "index") for name in self._indices(len(opened)))
         if call == 1 and (typed[0] == "start" or self.words[0].type == "_ARROW"):
             yield from self._targets()
         if call and typed[call - 1] == "~" and typed[-1] in ("(", ",") and typed[call] in self._distributions():
@@ -150,6 +159,18 @@ class _Cursor:
         if typed[0] == "measure":
             yield from self._names((s.Payoff, s.Measure))
         yield from self._arguments()
+
+    def _indices(self, opened: int) -> Iterator[str]:
+        """Those of the sums around the cursor, where so many brackets are open. Their `for` comes after the cursor."""
+        lines = enclosing_lines(self.document.source, self.start)
+        depth = lowest = opened
+        for found in _BRACKET_OR_INDEX.finditer(
+            self.document.source.text, self.start, lines[-1].span.end if lines else 0
+        ):
+            depth += {"(": 1, ")": -1}.get(found[0], 0)
+            lowest = min(lowest, depth)
+            if found[1] and depth == lowest:
+                yield found[1]
 
     def _arguments(self) -> Iterator[Suggestion]:
         names = [name.name for line in self.ancestors if isinstance(line, s.Subtree) for name in line.parameters]

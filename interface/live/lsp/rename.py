@@ -50,7 +50,8 @@ def _check_renamable(model: ModelText, mention: Mention) -> None:
             sheet = other.span.source.short_name
             raise RefusedError(f"`{name}` is written in cell {other.span.cell} of `{sheet}`. Rename it there first.")
         param = other.line
-        drawn = isinstance(param, s.Param) and param.distribution and param.distribution.function.name == "draws"
+        call = param.distribution if isinstance(param, s.Param) else None
+        drawn = call and call.function.name == "draws" and s.Name("columns") not in call.keywords
         if drawn and isinstance(param, s.Param) and any(item.span.holds(other.span) for item in param.names):
             raise RefusedError(f"`{name}` names a column of the file of draws on {describe_line(param.span)}.")
     for statement in model.whole.walk() if namespace == "column" else ():

@@ -34,6 +34,11 @@ class Mention:
     line: s.Statement
     declares: bool = False
     formula: s.Formula | None = None  # the name, call or look-up whose value a hover here shows
+    member: Span | None = None  # the whole name, if this is a family's name at the start of a member's
+
+    def touches(self, offset: int) -> bool:
+        """Whether a cursor at this offset of its file is on it."""
+        return self.span.start <= offset <= (self.member or self.span).end
 
 
 def extent(line: s.Statement) -> Span:
@@ -65,6 +70,9 @@ class Symbols:
         self._callable: dict[str, list[s.Let | s.Subtree]] = {}
         self._model_names: set[str] = set()
         self._payoffs = {line.name.name for line in file.lines(s.Payoff)}
+        self._variants = {
+            SymbolKey(type(line).__name__.lower(), line.name.name): line for line in file.lines(s.Variant)
+        }
         for parent in file.walk():
             for line in parent.body:
                 self._collect_declarations(line, parent)
@@ -75,7 +83,7 @@ class Symbols:
     def mention_at(self, source: Source, offset: int) -> Mention | None:
         """The mention that holds or touches this offset of a file."""
         in_file = (m for m in reversed(self.mentions) if m.span.source is source)
-        return next((m for m in in_file if m.span.start <= offset <= m.span.end), None)
+        return next((m for m in in_file if m.touches(offset)), None)
 
     def occurrences(self, mention: Mention) -> list[Mention]:
         """Every mention of the same symbol, in the order of the text."""
@@ -186,7 +194,7 @@ class Symbols:
             if isinstance(line, s.Group) and isinstance(formula, s.Name):
                 self.mentions.append(Mention(formula.span, self._state_key(formula, context.chain), line))
             elif isinstance(line, s.Scenario) and isinstance(formula, s.Name):
-                self.mentions.append(Mention(formula.span, SymbolKey("scenario", formula.name), line))
+                self._visit_variant("scenario", formula, line)
             elif isinstance(line, s.Branch | s.Start) and formula is line.target:
                 self._visit_jump(formula, context)
             elif isinstance(formula, s.Call) and (kind := _distribution_namespace(line, formula)):
@@ -195,6 +203,17 @@ class Symbols:
                     self._visit_formula(argument, context)
             else:
                 self._visit_formula(formula, context)
+
+    def _visit_variant(self, namespace: str, name: s.Name, line: s.Statement) -> None:
+        """A strategy's or a scenario's name. A member's starts with its family's, and is renamed with that."""
+        words, written = name.name.split("_"), name.span.text.split("_")
+        for count in range(len(words), 0, -1):
+            key = SymbolKey(namespace, "_".join(words[:count]))
+            if (declared := self._variants.get(key)) and (count == len(words) or declared.lines(s.For)):
+                span = replace(name.span, end=name.span.start + len("_".join(written[:count])))
+                self.mentions.append(Mention(span, key, line, member=name.span))
+                return
+        self.mentions.append(Mention(name.span, SymbolKey(namespace, name.name), line))
 
     def _state_key(self, name: s.Name, chain: str | None) -> SymbolKey:
         known = self._states.get(name.name, [])
@@ -253,7 +272,7 @@ class Symbols:
                     self._visit_name(formula.table, line, formula)
                     stack += formula.keys
                 case s.Of(subject, strategy):
-                    self.mentions.append(Mention(strategy.span, SymbolKey("strategy", strategy.name), line))
+                    self._visit_variant("strategy", strategy, line)
                     stack.append(subject)
                 case s.Call():
                     name = formula.function
