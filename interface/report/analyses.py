@@ -90,8 +90,7 @@ class Analyses:
 
         self.base = run_or_simulate(model, people or DEFAULT_PEOPLE, seed, executor, options.x, options.y)
         self._add_warnings(self.base.warnings if isinstance(self.base, Simulation) else self.base.incremental.warnings)
-        self.uncalibrated = warn_if_uncalibrated(model)
-        self.warnings += self.uncalibrated
+        self.warnings += warn_if_uncalibrated(model)
         traced, self.trace_note = strategies_to_trace(self.base.incremental)
         self.trace = self.attempt("trace", lambda: self.run_trace(TraceOptions(traced)))
         self.tornado = self._run_tornado()

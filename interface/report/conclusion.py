@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from sojourn.analysis.cea.contenders import gather_identical_members
 from sojourn.analysis.cea.groups import StrategyGroup
 from sojourn.analysis.cea.incremental import IncrementalAnalysis
 from sojourn.analysis.cea.rows import StrategyResult
@@ -9,7 +10,7 @@ from sojourn.analysis.formatting import format_amount, format_percent, format_ra
 from sojourn.analysis.psa.psa import Psa
 from sojourn.grammar.wording import join_words, plural
 from sojourn.results.incremental import cohort_phrase, criterion_phrase, winner_labels
-from sojourn.results.labels import icer_unit, net_benefit_unit
+from sojourn.results.labels import icer_unit, label_with_others, net_benefit_unit
 
 
 def describe_conclusion(analysis: IncrementalAnalysis) -> str:
@@ -49,16 +50,19 @@ def describe_certainty(base: IncrementalAnalysis, psa: Psa) -> str:
         return ""
     counts = psa.sample.summary
     draws = plural(counts.kept.count, "valid draw" if counts.failed else "draw")
-    if any(len(winners[group.name]) > 1 for group, _ in decided):
+    tied = {group.name: gather_identical_members([group], sorted(winners[group.name])) for group, _ in decided}
+    if any(len(distinct) > 1 for distinct in tied.values()):
         # The sum of a tie's shares would pass for certainty.
         parts = []
         for group, decision in decided:
-            tied = sorted(winners[group.name])
-            texts = [f"{group.arms[i].label} in {format_percent(decision.p_best[i])}" for i in tied]
+            texts = []
+            for first, alike in tied[group.name].items():
+                label = label_with_others(group.arms[first].label, len(alike) - 1)
+                texts.append(f"{label} in {format_percent(decision.share_of(alike))}")
             parts.append(_with_group(join_words(texts), group))
         text = f"Of the PSA’s {draws}, the best is {'; '.join(parts)}."
     else:
-        shares = [min(1.0, sum(decision.p_best[i] for i in winners[group.name])) for group, decision in decided]
+        shares = [decision.share_of(winners[group.name]) for group, decision in decided]
         often = format_range(shares, format_percent)
         text = f"That choice is the best in {often} of the PSA’s {draws}{', by subgroup' if ' to ' in often else ''}."
     others = [

@@ -88,6 +88,9 @@ def list_definitions(model: CheckedModel) -> dict[str, list[DefinitionRow]]:
             sections[join_parts(": ", f"{noun} {owner.name.name}", owner.label)] = owner
     rows: dict[str, list[DefinitionRow]] = {}
     for title, section in sections.items():
+        if isinstance(section, s.Scenario) and section.bases:
+            bases = ", ".join(base.name for base in section.bases)
+            rows[title] = [DefinitionRow(f"starts from {bases}", section.span.location, "")]
         for line in section.body:
             if isinstance(line, _DEFINITIONS) or (isinstance(line, s.Param) and section is not file):
                 change = changes.get(line.name.name, "") if section is file and isinstance(line, s.Let) else ""

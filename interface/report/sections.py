@@ -128,7 +128,7 @@ def _psa(analyses: Analyses) -> list[PageBlock]:
         return psa
     result = PsaResult(psa)
     summary, *tables = _strategy_tables(result, psa.means, "psa")
-    section: list[PageBlock] = [*psa.warnings, *analyses.uncalibrated, summary]
+    section: list[PageBlock] = [*psa.warnings, summary]
     figures = []
     if psa.means.has_icers:
         figures += ["plane", "ceac", "evpi"]

@@ -8,7 +8,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from sojourn.analysis.cea.contenders import MANY_STRATEGIES
+from sojourn.analysis.cea.contenders import MANY_STRATEGIES, gather_identical_members
 from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups
 from sojourn.analysis.cea.rows import increment_between
 from sojourn.analysis.formatting import format_amount, format_percent
@@ -21,12 +21,14 @@ from sojourn.grammar.diagnostics import ModelError
 from sojourn.report.analyses import Analyses
 from sojourn.report.blocks import Aside
 from sojourn.report.conclusion import wtp_unit
+from sojourn.results.labels import label_with_others
 from sojourn.runtime.ir.trees import find_decisions
 from sojourn.runtime.methods.decisions import compute_acceptability
 from sojourn.runtime.net_benefit import find_best
 
 _STEPS, _STEPS_WITH_OPTIONS = 250, 25
 _MAX_BARS = 12  # of many strategies
+_Alike = Sequence[Sequence[int]]  # the strategies, with a family's identical members together
 
 
 class Decision(TypedDict):
@@ -72,20 +74,26 @@ def build_slider(analyses: Analyses) -> WtpSlider | Aside:
     highest = max(model_wtps, default=0) or highest_icer or _icer_scale(groups[0])
     wtps = sorted({*model_wtps, *_round_steps(2 * highest, _STEPS_WITH_OPTIONS if has_options else _STEPS)})
     summaries = [] if isinstance(analyses.psa, list) else analyses.psa.summaries
+    everyone = range(len(groups[0].arms))
+    alike = [[index] for index in everyone]  # with options, members may be identical at some stops only
     if has_options:
         try:
-            stops = _run_each_stop(analyses, wtps, summaries)
+            stops = _run_each_stop(analyses, wtps, summaries, alike)
         except ModelError as fault:
             reason = next(item.message for item in fault.diagnostics if item.severity == "error")
             return Aside(f"There is no slider, as the model fails at another willingness to pay. {reason}")
     else:
-        stops = [_build_stop(wtp, groups, summaries) for wtp in wtps]
+        compared = [*groups, *(summary.group for summary in summaries)]
+        alike = list(gather_identical_members(compared, everyone).values())
+        stops = [_build_stop(wtp, groups, summaries, alike) for wtp in wtps]
     start = wtps.index(model_wtps[0]) if model_wtps else len(wtps) // 2
-    strategies, note = [arm.label for arm in groups[0].arms], ""
+    strategies, note = [label_with_others(groups[0].arms[first].label, len(rest)) for first, *rest in alike], ""
     if len(strategies) > MANY_STRATEGIES:
         stops, kept, bars = _keep_contenders(stops)
-        note = f"Of the {len(strategies):,} strategies, bars are for the {bars} that win the most draws at some point."
+        note = f"Of the {len(everyone):,} strategies, bars are for the {bars} that win the most draws at some point."
         strategies, note = [strategies[index] for index in kept], note if bars else ""
+    if len(alike) < len(everyone):
+        note = f"{note} A number in brackets counts the members of its family that have the same results.".strip()
     labels = [group.label for group in groups]
     return WtpSlider(wtp_unit(incremental), labels, strategies, stops, start, bool(model_wtps), note)
 
@@ -120,19 +128,22 @@ def _round_steps(end: float, most: int) -> list[float]:
     return [float(step * index) for index in range(math.ceil(end / step) + 1)]
 
 
-def _build_stop(wtp: float, groups: Sequence[StrategyGroup], summaries: Sequence[GroupSummary]) -> Stop:
+def _build_stop(wtp: float, groups: Sequence[StrategyGroup], summaries: Sequence[GroupSummary], alike: _Alike) -> Stop:
     def winners(group: StrategyGroup) -> list[int]:
-        return [int(index) for index in np.flatnonzero(find_best(group.net_benefit(wtp))[:, 0])]
+        is_best = find_best(group.net_benefit(wtp))[:, 0]
+        return [place for place, members in enumerate(alike) if is_best[members[0]]]
 
     by_group = [Decision(best=winners(group), mean=[], shares=[]) for group in groups]
     for decision, summary in zip(by_group, summaries, strict=False):
-        shares = compute_acceptability(summary.group.net_benefit(wtp)).p_best.tolist()
+        shares = list(map(compute_acceptability(summary.group.net_benefit(wtp)).share_of, alike))
         decision["mean"] = winners(summary.means)
         decision["shares"] = [(round(share, 4), format_percent(share)) for share in shares]
     return Stop(wtp=wtp, text=format_amount(wtp), groups=by_group)
 
 
-def _run_each_stop(analyses: Analyses, wtps: Sequence[float], summaries: Sequence[GroupSummary]) -> list[Stop]:
+def _run_each_stop(
+    analyses: Analyses, wtps: Sequence[float], summaries: Sequence[GroupSummary], alike: _Alike
+) -> list[Stop]:
     """The willingness to pay chooses the options, so each stop is a run, and each set of options has its own PSA."""
     model, stops = analyses.model, []
     samples = {_choices(model): summaries}
@@ -142,7 +153,7 @@ def _run_each_stop(analyses: Analyses, wtps: Sequence[float], summaries: Sequenc
             raise ModelError(*report.diagnostics)
         if (choices := _choices(other)) not in samples:
             samples[choices] = _run_psa(analyses, other, wtp) if summaries else []
-        stops.append(_build_stop(wtp, base_case_groups(other, other.program.arms), samples[choices]))
+        stops.append(_build_stop(wtp, base_case_groups(other, other.program.arms), samples[choices], alike))
     return stops
 
 

@@ -1,5 +1,6 @@
 """Summaries of a PSA's draws: means and intervals, acceptability, expected loss, and the cost-effectiveness plane."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,6 +61,10 @@ class Acceptability:
     def evpi(self) -> float:
         """The expected value of perfect information, which is the smallest expected loss."""
         return float(self.loss.min())
+
+    def share_of(self, strategies: Iterable[int]) -> float:
+        """The share of draws in which one of these is the best. It is rounded, so that three thirds are all."""
+        return round(sum(float(self.p_best[index]) for index in strategies), 12)
 
 
 def compute_acceptability(benefits: Array) -> Acceptability:
