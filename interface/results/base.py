@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sojourn.analysis.errors import CallError
@@ -13,6 +14,7 @@ from sojourn.grammar.wording import join_names, suggest
 from sojourn.render import sheets, text
 from sojourn.render.output import PathLike, check_suffix, save_result
 from sojourn.results.factors import add_factor_columns
+from sojourn.runtime.ir.program import Program
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from sojourn.render.plots.plot_data import PlotData
 
 SHEET_FORMATS = ("csv", "xlsx")
+_ROW_NAMES = ("scenario", "subgroup", "strategy", "label")  # the only columns of ours that come before an outcome
 _NOTEBOOK = text.OutputLimit(150, 6, "`to_frame()` has everyone.")
 
 
@@ -61,7 +64,7 @@ class Result(ABC):
         return text.to_html(self._short_blocks(_NOTEBOOK))
 
     def _with_factors(self, sheet: sheets.Sheet) -> sheets.Sheet:
-        return add_factor_columns(sheet, self._model.declarations)
+        return add_factor_columns(_keep_own_names(sheet, self._model.program), self._model.declarations)
 
     def _figure(self, plot: PlotData, path: PathLike | None) -> Figure:
         from sojourn.render.plots.figures import draw_plot  # matplotlib loads only for those who plot
@@ -102,3 +105,15 @@ def check_figure_name(figure: str, figures: Sequence[str]) -> None:
 def blocks_below_heading(result: Result, limit: text.OutputLimit | None = None) -> list[text.TextBlock]:
     """A result's tables and sentences, for a page that has a heading of its own. Without a `limit`, they are whole."""
     return [block for block in (result._short_blocks(limit) if limit else result._blocks())[1:] if block]
+
+
+def _keep_own_names(sheet: sheets.Sheet, program: Program) -> sheets.Sheet:
+    """The sheet with `_` added to an outcome that is named like a later column, so that `icer` stays the ICER."""
+    header = list(sheet.header)
+    for name in (outcome.name for outcome in program.outcomes):
+        if header.count(name) > 1 and name not in _ROW_NAMES:
+            place = header.index(name)
+            while name in header:
+                name += "_"
+            header[place] = name
+    return replace(sheet, header=header)
