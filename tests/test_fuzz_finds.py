@@ -64,3 +64,10 @@ def test_nobody_is_led_to_the_limit_on_cycles_whose_length_is_a_fault(faults):
     text = "cycle f days\nhorizon until f + _time > 999\ntiming start\npayoff v\ntrait f ~ uniform(0, 1)\n"
     (fault,) = faults(text + "start A\nstate A absorbing\n    v = f\n")
     assert (fault.code, fault.line) == ("misplaced", 1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_draws_whose_variance_cannot_be_squared(here, totals):
+    (here / "draws.csv").write_text("a,b\n1,3\n2,1\n3e90,2\n")
+    text = 'payoff v\nparam a, b ~ draws("draws.csv")\nstrategy S\n    x: b / 4\n        v = a\n    y: #\n'
+    assert totals(text)["v"] == pytest.approx(0.5e90)

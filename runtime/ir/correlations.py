@@ -12,9 +12,10 @@ _MIN_T = 4  # with many draws, about one pair in 15,000 passes this by chance
 
 def find_significant(covariances: Array, draws: int) -> Mask:
     """Which correlations of a sample are too large to be its noise, by their t statistic."""
-    variances = covariances.diagonal()
-    unexplained = np.maximum(np.outer(variances, variances) - covariances**2, 0)
-    beyond: Mask = (draws - 2) * covariances**2 > _MIN_T**2 * unexplained
+    sds = np.sqrt(covariances.diagonal())
+    with np.errstate(all="ignore"):  # a constant has no correlation
+        explained = (covariances / sds / sds[:, None]) ** 2
+    beyond: Mask = (draws - 2) * explained > _MIN_T**2 * np.maximum(1 - explained, 0)
     return beyond
 
 

@@ -7,6 +7,7 @@ Ctrl-C ends it early, with the counts so far.
 """
 
 import json
+import re
 import shutil
 import signal
 import sys
@@ -15,7 +16,7 @@ import time
 import traceback
 import warnings
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import count
 from pathlib import Path
@@ -23,11 +24,20 @@ from random import Random
 
 import fuzz_models
 import fuzz_trex
+from folders import CASES
 
 import sojourn
 from sojourn.analysis.calibration.setup import build_fit
 from sojourn.grammar.diagnostics import Diagnostics, ModelError
+from sojourn.grammar.files import make_source
+from sojourn.grammar.formatter import format_source
+from sojourn.grammar.sources import SourceProvider
+from sojourn.live.lsp.completion import complete
+from sojourn.live.lsp.document import Document
+from sojourn.live.lsp.hover import build_hover
+from sojourn.live.lsp.rename import RefusedError, plan_rename
 
+TOGETHER = CASES / "together"
 HANG_SECONDS = 60  # of CPU time for one step. Leading people through the most cycles can take 20
 
 
@@ -76,17 +86,32 @@ def attempt(name, step, counts, seconds=HANG_SECONDS):
     return result
 
 
+def edit(file, random):
+    """Ask what an editor would, at some places in the text, and format it."""
+    text = file.read_text(encoding="utf-8")
+    document = Document(file.absolute().as_uri(), 1, text, SourceProvider(file.parent), len)
+    for offset in (random.randrange(len(document.source.text) + 1) for _ in range(6)):
+        build_hover(document, offset)
+        complete(document, offset)
+    with suppress(RefusedError):
+        plan_rename(document, offset, "renamed")
+    tidy = format_source(document.source)
+    assert format_source(make_source(file.name, tidy)) == tidy
+
+
 def use(file, original, random, counts):
     """Load the file, and try what a user would do next."""
     if file.suffix == ".trex" and random.random() < 0.5:
         attempt("import", lambda: sojourn.import_treeage(file), counts)
     if random.random() < 0.1 or b"\ncalibrate" in file.read_bytes():
         attempt("check", lambda: sojourn.check(file), counts)
+    if file.suffix == ".sjn" and random.random() < 0.1:
+        attempt("edit", lambda: edit(file, random), counts)
     if not (model := attempt(f"load {file.suffix}", lambda: sojourn.load(file), counts)):
         return
     people = 20 if model._checked.cohort_base_case is None else None
     usual = {
-        "run": lambda: model.run(by_state=random.random() < 0.5),
+        "run": lambda: model.run(by_state=random.random() < 0.5, undiscounted=random.random() < 0.2),
         "trace": lambda: model.trace(people=people),
         "matrix": lambda: model.matrix(random.randrange(2), symbolic=random.random() < 0.5),
         "diagram": lambda: model.diagram(random.choice([None, "tree"]), labels=random.choice([None, "value"])).dot,
@@ -97,6 +122,9 @@ def use(file, original, random, counts):
         "audit": lambda: model.audit(draws=20, people=200),
         "workbook": lambda: model.workbook().save(file.with_suffix(".xlsx")),
         "diff": lambda: sojourn.load(original).diff(model, people=people),
+        "scenarios": lambda: model.run_scenarios(cumulative=True, draws=people and 2, people=people, workers=1),
+        "against": lambda: model.run(against=random.choice(model.strategies)),
+        "tornado": lambda: model.tornado(),
         "targets": lambda: build_fit(model._checked, Diagnostics()) and None,
     }
     for name, step in (usual | {name: step for name, step in rare.items() if random.random() < 0.06}).items():
@@ -111,15 +139,31 @@ def originals():
     return models, weights, fuzz_trex.originals()
 
 
+def write_together(random, folder):
+    """A model of several files, of which one is spoiled: the main one, one that it uses, or a data file."""
+    shutil.copytree(TOGETHER, folder, dirs_exist_ok=True)
+    main = TOGETHER / random.choice(["screening.sjn", "partitioned.sjn", "tree.sjn"])
+    file = Path(shutil.copy(main, folder / "mutant.sjn"))
+    texts = {file: main.read_text(encoding="utf-8")}
+    for _ in range(2):
+        for name in re.findall(r'"(\w+\.(?:sjn|csv|txt))"', "".join(texts.values())):
+            texts[folder / name] = (TOGETHER / name).read_text(encoding="utf-8")
+    (spoiled,) = random.choices(list(texts), [6 if each.suffix == ".sjn" else 1 for each in texts])
+    spoiled.write_bytes(fuzz_models.mutant(texts[spoiled], random.choice(list(texts.values())), random).encode())
+    return file, main
+
+
 def write(random, folder):
     """A mutant and its original, as files."""
+    if random.random() < 0.3:
+        return write_together(random, folder)
     models, weights, trexes = originals()
     if random.random() < 0.3:
         suffix, original = "trex", random.choice(trexes)
         spoiled = fuzz_trex.mutant(original, random.choice(trexes), random)
     else:
         (text, home), (other, _) = random.choices(models, weights, k=2)
-        for data in home.glob("*.csv"):
+        for data in [*home.glob("*.csv"), *(home.glob("*.*") if "\nuse " in f"\n{text}" else ())]:
             shutil.copy(data, folder)
         suffix, original, spoiled = "sjn", text.encode(), fuzz_models.mutant(text, other, random).encode()
     files = folder / f"mutant.{suffix}", folder / f"original.{suffix}"
@@ -150,7 +194,7 @@ def main(minutes, first=0):
             ours = [frame for frame in traceback.extract_tb(fault.__traceback__) if "site-packages" not in frame[0]]
             kinds[kind := (type(fault), ours[-1].filename, ours[-1].lineno)] += 1
             if kinds[kind] == 1 or "It hangs." in fault.args:
-                kept = shutil.copy(file, file.with_stem(str(seed)))
+                kept = shutil.copytree(folder, f"{folder}-{seed}") + f"/{file.name}"
                 sys.stdout.write(f"Seed {seed}: {kept}\n{''.join(traceback.format_list(ours[-5:]))}{fault!r:.300}\n\n")
                 sys.stdout.flush()
     lines = [

@@ -7,7 +7,12 @@ from folders import ROOT
 
 TOKEN = re.compile(r'"[^"\n]*"|\d[\d_]*(?:\.\d+)?(?:e-?\d+)?%?|[^\W\d]\w*|->|\.\.|[=<>!]=|\S')
 EXAMPLE = re.compile(r"^( *)```sjn.*\n((?:.*\n)*?)\1```$", re.MULTILINE)
-NEWEST = re.compile(r"^ *(track|set|trait|inflow|share|calibrate|target)\b.*", re.MULTILINE)
+NEWEST = re.compile(
+    r"^ *(track|set|trait|inflow|share|calibrate|target|use|override|for|where|outcome|upfront|exit|moves|params|"
+    r"scenario|group|\w+\.\w+(?= =)|.*\b(sum|product|cumulative|draws)(?=\()|"
+    r".* (key|cells|columns|chained|yearly|about))\b.*",
+    re.MULTILINE,
+)
 CHARACTERS = [*"()[]\"'#%~=:,.-+*/^<>_ \t\n\r\\{}$09eé±→“−²٣中😀\0\x1b\x0c\x85\xa0\u2028\u200b\u202e\ufeff\u0301", "//"]
 NUMBERS = (  # noqa: SIM905
     "0 0 1 1 2 3 -1 0.5 1.5 -0.5 40 1e-9 1e-17 1e-300 5e-324 1e9 1e19 1e154 1e300 1.7e308 -1e308 1e999 100_001 "
@@ -16,18 +21,23 @@ NUMBERS = (  # noqa: SIM905
 WORDS = (  # noqa: SIM905
     '_stage _time _tunnel _cycle_length # "text" "" not and or per year month cycles until at rate over by where in '
     "each cycle range absorbing entry initial final option start end simpson within_cycle half_cycle weights let "
-    "param set track trait share inflow target measure state subtree averted interpolate clamp base"
+    "param set track trait share inflow target measure state subtree averted interpolate clamp base use override "
+    "for of outcome upfront exit moves middle chained yearly about params key cells columns sum product cumulative "
+    "other .. {k}"
 ).split()
 LAWS = (  # noqa: SIM905
     "beta(@,@) gamma(shape=@,rate=@) gamma(mean=@,cv=@) normal(@,@) normal(sd=@) lognormal(meanlog=@,sdlog=@) beta "
     "lognormal uniform(@,@) triangular(@,@,@) pert(@,@,@) weibull(shape=@,scale=@) gompertz(shape=@,rate=@) "
-    "exponential(@) poisson(mean=@) bernoulli(@) binomial(n=@) poisson lognormal(cv=@) beta(sd=@) dirichlet(@,@)"
+    "exponential(@) poisson(mean=@) bernoulli(@) binomial(n=@) poisson lognormal(cv=@) beta(sd=@) dirichlet(@,@) "
+    'logitnormal(meanlogit=@,sdlogit=@) lognormal(mean=@,sdlog=@) draws("chain.csv",columns=["b[1]"]) '
+    'draws("coda1.txt",index="coda_index.txt") draws("chain.csv",columns=@)'
 ).split()
 FORMULAS = (  # noqa: SIM905
     "if(@,@,@) choose(@,@,@) min(@,@) count($) (@+@) (@-@) (@*@) (@/@) (@^@) (@>@) (@==@) round(@,@) mod(@,@) $[@] "
     "$.$[@] $(@) floor(@) logit(@) rate_to_prob(@,@) prob_factor(@,@) discount(@,@,@) weibull_survival(@,@,@) "
-    "gengamma_survival(@,@,@,@) [@,@]"
+    "gengamma_survival(@,@,@,@) [@,@] cumulative(@) normal_cdf(@) $.$ $.other $[@,@] $.$[@,@]"
 ).split()
+FORMULAS += ["sum(@ for k in @ .. @)", "product(k * @ for k in 1 .. @)", "sum($[k] for k in $)", "$ of $"]
 LINES = (  # noqa: SIM905
     "track $ = @|track new = @ in @ .. @|track new = 0|set $ = @|set $ = $ + 1|trait new ~ &|trait $ ~ & each cycle|"
     "inflow @|share @|share #|calibrate $|calibrate $, $|target $ = @ where @ ~ &|target $ = @ by $ ~ &|"
@@ -35,7 +45,14 @@ LINES = (  # noqa: SIM905
     "entry $ = @|initial $ = @|final $ = @|-> $: @|-> $ at rate @|-> $|option new|branches normalize|"
     "branches unchecked|param new = @ ~ &|param new = @ range @ .. @|cohort @|weight @|subgroup new|strategy new|"
     "scenario new|group new = $, $|horizon @ cycles|horizon until _stage > 9 or @|timing weights @|cycle @ days|"
-    "payoff new discount @|compare $ per $ wtp @|minimize $|start $|state new absorbing"
+    "payoff new discount @|compare $ per $ wtp @|minimize $|start $|state new absorbing|"
+    'use "history.sjn"|use "mutant.sjn"|override let $ = @|override param $ = @ ~ &|override horizon about @ years|'
+    'override state $ absorbing|override payoff $|for new in @ .. @ by @|for $ in @, @|for new in "a", "b c"|where @|'
+    "where $ > @|scenario new = $, $|param $ = @ ~ &|$.new = @|$.$ = @ per year|upfront $ = @|upfront $.new = @|"
+    'exit $ = @|exit $.new = @|entry $.new = @|payoff $.new "New"|moves at end|moves at middle|horizon about @ years|'
+    "payoff new discount @ chained|payoff new discount @ yearly|outcome new = @ / @|outcome new = $ of $ - $|"
+    'outcome $ = @|-> $ "New": @|params from "inputs.csv"|params from "life.csv" cells "A1:C3"|'
+    'table new from "life.csv" key age, sex where year == @|table new from "digitised.csv" columns a, b'
 ).split("|")
 
 
@@ -84,8 +101,8 @@ def spoiled_line(line, names, random):
 def mutant(text, other, random):
     """The text with a few changes, half of them at the newest kinds of line. `other` lends lines."""
     lines = text.splitlines()
-    declared = r"(?:param|let|table|payoff|state|group|subtree|markov|track|trait|measure) +(\w+)"
-    names = sorted(set(re.findall(declared, text))) or ["x"]
+    kinds = "param|let|table|payoff|state|group|subtree|markov|track|trait|measure|outcome|for|strategy|scenario"
+    names = sorted(set(re.findall(rf"(?:{kinds}) +(\w+)", text))) or ["x"]
     for _ in range(random.choice([1, 1, 1, 2, 2, 4])):
         lines = lines or [""]
         newest = [index for index, line in enumerate(lines) if NEWEST.match(line)]
