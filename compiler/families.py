@@ -90,6 +90,9 @@ def unknown_member_error(kind: NameKind, name: str, families: Mapping[Any, str |
         family for family in set(families.values()) if family and name.casefold().startswith(f"{family}_".casefold())
     ]
     if not meant:
+        example = next((member for member, family in families.items() if family), None)
+        if example and not name.isidentifier():
+            return replace(fault, hint=f"Give a name, not a label. A family's members have names such as `{example}`.")
         return fault
     family = max(meant, key=len)
     members = [member for member, its_family in families.items() if its_family == family]

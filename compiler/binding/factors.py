@@ -73,6 +73,19 @@ def _names_in(formulas: Sequence[s.Formula]) -> set[str]:
     return {part.name.partition(".")[0] for part in parts if isinstance(part, s.Name)}
 
 
+def _refuse_dashed_range(value: s.Formula) -> None:
+    """Raise an error for a value such as `1-3`, which is meant as a range or a band, and would be -2."""
+    match value:
+        case s.Operation(operators=("-",), operands=(s.Number() as low, s.Number() as high)) if low.value < high.value:
+            difference = spell_value(s.Number(low.value - high.value, span=value.span))
+            message = f"`{value.span.text}` looks like a range, but would be the one value {difference}."
+            hint = (
+                f"For each value from one to the other, write `{low.span.text} .. {high.span.text}`. "
+                f"For the name of a band, put it in quotes. For the difference, write `{difference}`."
+            )
+            raise ModelError(error("family", message, value.span, hint))
+
+
 class FactorBinder:
     """Binds the `for` and `where` lines of one family. A fault raises `ModelError`."""
 
@@ -113,6 +126,7 @@ class FactorBinder:
                 if isinstance(written, s.Range):
                     values += self._steps(written, context, MAX_ARMS - len(values))
                 else:
+                    _refuse_dashed_range(written)
                     values.append(self._value(written, context))
                 if type(values[-1]) is not type(values[0]):
                     message = f"`{line.name.name}` has both numbers and texts as its values."

@@ -171,3 +171,19 @@ def test_the_keywords_stay_free_as_names(word):
     for branch in (f"{word}: 0.25", f"{word} at rate -ln(0.75)"):
         (row,) = rows(f"payoff v\nstrategy S\n    {branch}\n        v = 4\n    rest: #")
         assert row["payoffs"]["v"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("values", "way_out"), [("1-3", "`1 .. 3`"), ("45, 50 - 59", "`50 .. 59`")])
+def test_a_range_with_a_dash_is_not_taken_as_a_difference(faults, values, way_out):
+    (fault,) = faults(family(f"for x in {values}"))
+    assert (fault.severity, fault.code) == ("error", "family")
+    assert way_out in fault.hint
+
+
+def test_other_differences_are_values():
+    assert [row["payoffs"]["v"] for row in rows(family("for x in 1 - 0.25, (1 - 3), -4"))] == [0.75, -2, -4]
+
+
+def test_a_label_in_place_of_a_name_shows_how_members_are_named():
+    with pytest.raises(sojourn.ModelError, match="names such as `S_1`"):
+        sojourn.loads(family("for x in 1, 2", label='"At {x}"')).run(strategy="At 2")
