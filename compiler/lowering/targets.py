@@ -105,15 +105,26 @@ def bind_targets(trees: TreeLowering, contexts: Mapping[str | None, Context], to
                     for name in declarations.subgroups
                 ]
             )
-            for key, row, cells in _target_rows(trees, line, scopes):
+            for table, row, cells in _target_rows(trees, line, scopes):
                 inner = Context(context.scope, cells)
                 observed = trees.bind_constraint("number", line.value, inner, Role.TARGET, forbid=DEPENDENCIES)
                 spread = trees.bind_constraint("number", n_or_sd, inner, Role.TARGET, forbid=DEPENDENCIES)
+                key, key_parts = _describe_row(table, row)
                 identity = (line.span, number, line.name.name, key, row, strategy, subgroup)
-                targets.append(Target(*identity, likelihood, observed.term, spread.term, named[0].over is not None))
+                is_ratio = named[0].over is not None
+                targets.append(Target(*identity, likelihood, observed.term, spread.term, is_ratio, *key_parts))
         except ModelError as fault:
             trees.binder.diagnostics.add(*fault.diagnostics)
     return tuple(targets)
+
+
+def _describe_row(table: Table | None, row: int | None) -> tuple[str | None, tuple[str, str]]:
+    """A row's whole key, and apart from each other, those of its keys that are numbers and those that are names."""
+    if table is None or row is None:
+        return None, ("", "")
+    numbers = ", ".join(key.texts[row] for key in table.key_columns if not key.named)
+    names = ", ".join(key.texts[row] for key in table.key_columns if key.named)
+    return table.keys[row], (numbers, names)
 
 
 def check_fitted_names(declarations: Declarations) -> Iterator[Diagnostic]:
@@ -189,7 +200,7 @@ def _select_rows(trees: TreeLowering, by: s.Formula, table: Table, scopes: Seque
     formulas, picked = _list_keys(by), np.ones(len(table.keys), bool)
     if len(formulas) != len(table.key_columns):
         names = [key.column.name for key in table.key_columns]
-        hint = f"Give a value for each, in that order: `by {', '.join(names)}`." if names[1:] else "Give one value."
+        hint = "Give a formula for each, in that order, as in `by age, sex`." if names[1:] else "Give one value."
         raise _error(f"`{table.name}` has {plural(len(names), 'key')}: {join_names(names)}.", by.span, hint)
     for place, (formula, key) in enumerate(zip(formulas, table.key_columns, strict=True)):
         terms = [] if place == table.main_key else [trees.binder.bind(formula, scope) for scope in scopes]
@@ -208,8 +219,8 @@ def _select_rows(trees: TreeLowering, by: s.Formula, table: Table, scopes: Seque
 
 def _target_rows(
     trees: TreeLowering, line: s.Target, scopes: Sequence[Context]
-) -> Iterator[tuple[str | None, int | None, dict[str, Term]]]:
-    """Each target's key and row, and that row's cells by their columns' names."""
+) -> Iterator[tuple[Table | None, int | None, dict[str, Term]]]:
+    """Each target's table and row, and that row's cells by their columns' names."""
     if line.by is None:
         if isinstance(line.value, s.Name) and line.value.name.partition(".")[0] in trees.declarations.tables:
             hint = "Add what its keys stand for, as in `by age` or `by _time`."
@@ -240,4 +251,4 @@ def _target_rows(
             term = trees.binder.fault("empty-cell", message, line.span, "Fill the cell in.")
             cell = float(column.cells[row])
             cells[f"{table.name}.{column.name}"] = term if np.isnan(cell) else trees.terms.number(Fraction(repr(cell)))
-        yield table.keys[row], row, cells | {table.name: cells[f"{table.name}.{table.columns[0].name}"]}
+        yield table, row, cells | {table.name: cells[f"{table.name}.{table.columns[0].name}"]}

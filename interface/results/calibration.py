@@ -42,7 +42,7 @@ class CalibrationResult(Result):
         check_figure_name(figure, CALIBRATION_FIGURES)
         heading = run_heading(self._model)
         if figure == "fit":
-            return self._figure(plots.FitPlot(heading, [self._panel(fits) for fits in self._fits_by_line()]), path)
+            return self._figure(plots.FitPlot(heading, [self._panel(fits) for fits in self._fits_by_curve()]), path)
         panels = [plots.PosteriorPanel(p.entry.name, p.prior, p.draws, p.best) for p in self._estimates]
         return self._figure((plots.PairsPlot if figure == "pairs" else plots.PosteriorPlot)(heading, panels), path)
 
@@ -57,6 +57,13 @@ class CalibrationResult(Result):
     def _fits_by_line(self) -> list[list[TargetFit]]:
         return [list(fits) for _, fits in groupby(self._calibration.targets, lambda fit: fit.target.statement_index)]
 
+    def _fits_by_curve(self) -> list[list[TargetFit]]:
+        """Each line's targets, with those of each sex or other named key apart."""
+        curves: dict[tuple[int, str], list[TargetFit]] = {}
+        for fit in self._calibration.targets:
+            curves.setdefault((fit.target.statement_index, fit.target.named_key), []).append(fit)
+        return list(curves.values())
+
     def _title(self, fit: TargetFit) -> str:
         target, declarations = fit.target, self._model.declarations
         line, measure = declarations.targets[target.statement_index][0], declarations.all_names[target.measure]
@@ -67,7 +74,8 @@ class CalibrationResult(Result):
 
     def _panel(self, fits: Sequence[TargetFit]) -> plots.FitPanel:
         columns = np.array([[fit.observed, *fit.interval, fit.fitted, *fit.band] for fit in fits]).T
-        return plots.FitPanel(self._title(fits[0]), [fit.target.key or "" for fit in fits], columns[:3], columns[3:])
+        title = join_parts(": ", self._title(fits[0]), fits[0].target.named_key)
+        return plots.FitPanel(title, [fit.target.numeric_key for fit in fits], columns[:3], columns[3:])
 
     def _targets_json(self) -> list[dict[str, Any]]:
         return [

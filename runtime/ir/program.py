@@ -45,6 +45,8 @@ class Target:
     observed: Term
     spread: Term  # the likelihood's `n` or `sd`
     is_ratio: bool  # whether its measure has `over`
+    numeric_key: str = ""  # the part of `key` that is numbers or bands, such as `55-59`
+    named_key: str = ""  # the part that is names, such as `Female`
 
     def applies_to(self, arm: Arm) -> bool:
         """Whether this arm counts towards the target."""
