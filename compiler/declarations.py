@@ -374,6 +374,8 @@ def _check_placement(line: s.Statement, parent: s.Statement, diagnostics: Diagno
         hint = "To pay it, indent it under the one that pays."
         if not line.part:
             hint = f"To define `{name}`, write `let {name} = …`. {hint}"
+        if not line.part and isinstance(parent, s.Scenario):
+            hint = f"To change a param in this scenario, write `param {name} = …`. For a let, write `let {name} = …`."
         setting = KIND_BY_KEYWORD.get(name)
         if setting and setting.once and setting.node not in (s.Version, s.Compare, s.Branches, s.Tunnels):
             hint = f"If this is the `{name}` line, leave out the `=`. {hint}"

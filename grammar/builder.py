@@ -150,6 +150,10 @@ class Builder(Transformer[Token, s.Node]):
             if isinstance(argument, tuple):
                 keywords.append(argument[0])
                 argument = argument[1]
+            elif keywords and function.name == "if":
+                message = "A single `=` cannot stand inside a formula."
+                hint = f"To compare, write `{keywords[0].name} == …`."
+                raise ModelError(error("syntax", message, keywords[0].span, hint))
             elif keywords:
                 message = f"This value has no name, and follows `{keywords[-1].name}=`."
                 hint = "Put the named values last. If this is a decimal comma, write a point."

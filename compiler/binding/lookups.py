@@ -68,9 +68,20 @@ class Lookups:
             return None
         if declared:
             hint = "Square brackets read tables. A function takes round ones."
+            if self._names_a_table(name):
+                hint = (
+                    "A let cannot stand for a table. Put the whole look-up in each let, as in "
+                    "`let p_die = men.qx[age]`, and read that."
+                )
             return error("type", f"`{name}` is a {noun(declared)}, not a table.", span, hint)
         hint = suggest(name, self.declarations.tables, f'Declare it: `table {name} from "{name}.csv"`.')
         return error("undefined", f"There is no table `{name}`.", span, hint)
+
+    def _names_a_table(self, name: str) -> bool:
+        """Whether some let of this name is a table's bare name, as in `let life = men`."""
+        lets = (line for line in self.declarations.file.walk() if isinstance(line, s.Let))
+        formulas = (let.formula for let in lets if let.name.name == name)
+        return any(isinstance(formula, s.Name) and formula.name in self.declarations.tables for formula in formulas)
 
     def _read_column(self, table: Table, name: str | None, span: Span) -> Column | Diagnostic:
         """The column of this name, or without one the first, which the model is about to read."""
