@@ -12,6 +12,7 @@ from sojourn.grammar.wording import printable
 
 _GAP = "  "
 _MAX_LABEL_WIDTH = 30
+_LONG_PIECE = 5  # columns of values
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class TextTable:
     rows: Sequence[Sequence[str] | str]  # a string is a heading for the rows after it
     labels: int = 1  # how many of the first columns name the row, and so are repeated in each part
     text_columns: frozenset[int] = frozenset()  # other columns that hold text
+    optional_column: int | None = None  # one that the terminal leaves out, rather than split the table
 
     def is_text(self, column: int) -> bool:
         """Whether the column holds text, which is aligned left."""
@@ -90,16 +92,39 @@ def _split_columns(table: TextTable) -> tuple[list[list[int]], list[int], str]:
         widths[column] = min(widths[column], _MAX_LABEL_WIDTH if table.labels == 1 else 22)
     labels = list(range(table.labels))
     room = WIDTH - len(indent) - sum(widths[column] + len(_GAP) for column in labels) + len(_GAP)
-    parts: list[list[int]] = [[]]
-    used = 0
-    for column in range(table.labels, len(widths)):
+    values = range(table.labels, len(widths))
+    for column in values:
         widths[column] = min(widths[column], room - len(_GAP))
-        if used + len(_GAP) + widths[column] > room:
-            parts.append([])
-            used = 0
-        parts[-1].append(column)
-        used += len(_GAP) + widths[column]
+    parts = _fill_pieces(values, widths, room)
+    if len(parts) > 1 and table.optional_column is not None:
+        parts = _fill_pieces([column for column in values if column != table.optional_column], widths, room)
+    if len(parts) > 1 and table.labels == 1:
+        # Breaking a few long labels costs fewer lines than repeating them all.
+        usual = sorted(_width(row[0]) for row in body)[len(body) * 3 // 4] if body else widths[0]
+        narrow = max(usual, header_widths[0], widths[0] * 3 // 5)
+        joined = _fill_pieces([column for part in parts for column in part], widths, room + widths[0] - narrow)
+        if len(joined) == 1:
+            parts, widths[0] = joined, narrow
     return [labels + part for part in parts], widths, indent
+
+
+def _fill_pieces(columns: Sequence[int], widths: Sequence[int], room: int) -> list[list[int]]:
+    """The columns in as few pieces as fit the room. One that is left over after a long piece gets company."""
+
+    def fits(piece: Sequence[int]) -> bool:
+        return sum(len(_GAP) + widths[column] for column in piece) <= room
+
+    pieces: list[list[int]] = [[]]
+    for column in columns:
+        if not fits([*pieces[-1], column]):
+            pieces.append([])
+        pieces[-1].append(column)
+    if len(pieces) > 1 and len(pieces[-1]) == 1 and len(pieces[-2]) >= _LONG_PIECE:
+        both = pieces[-2] + pieces[-1]
+        half = (len(both) + 1) // 2
+        if fits(both[half:]):
+            pieces[-2:] = both[:half], both[half:]
+    return pieces
 
 
 def _format_columns(table: TextTable, columns: list[int], widths: list[int], indent: str) -> str:

@@ -219,6 +219,10 @@ def winners_table(analysis: IncrementalAnalysis) -> list[TextBlock]:
     if not winners:
         return []
     title = f"Best {criterion_phrase(analysis)}"
+    program, comparison, frontiers = analysis.program, analysis.program.comparison, analysis.frontiers
+    if comparison and comparison.cost is not None and frontiers and not frontiers.axes.compared:
+        cost, effect = (program.payoffs[index].label for index in (comparison.cost, comparison.effect))
+        title += f", by “{cost}” and “{effect}” rather than the frontier above"
     if not winners[0][0]:
         return [f"{title}: {winners[0][1]}."]
     return [TextTable(title, ["Subgroup", "Strategy"], winners, text_columns=frozenset({1}))]

@@ -31,10 +31,13 @@ def _tables(analysis: IncrementalAnalysis, what: str, values: Values, left_out: 
     if not entries or not program.parts:
         return
     totals, numbers = [entry.accounts for entry in analysis.entries], [values(entry) for entry in entries]
+    is_alone = len({entry.row.strategy for entry in analysis.entries}) == 1
     for payoff, own in groupby(enumerate(program.parts, len(program.payoffs)), lambda pair: pair[1].payoff):
         *named, other = ((account, part.own_label) for account, part in own)
-        is_paid = any(row[other[0]] for row in (*totals, *numbers))
-        shown = dict([*named, *([other] if is_paid else []), (payoff, "Total")])
+        paid = [part for part in (*named, other) if any(row[part[0]] for row in (*totals, *numbers))]
+        # A zero is worth showing only beside another strategy's amount.
+        parts = paid if is_alone else [*named, *([other] if other in paid else [])]
+        shown = dict([*parts, (payoff, "Total")])
         write = ColumnFormat(row[account] for row in numbers for account in shown)
         cells = [[write(row[account]) for account in shown] for row in numbers]
         title, labels = f"{program.payoffs[payoff].label} {what}", list(shown.values())

@@ -180,3 +180,9 @@ def test_a_plot_names_only_efficient_strategies_and_no_names_overlap():
     assert [text.get_text() for text in figure.subfigs[0].legends[0].texts][:2] == ["P, j = 1", "P, j = 2"]
     [line] = [line for line in figure.axes[1].lines if line.get_gid() == "frontier"]
     assert line.get_xydata().tolist() == [[k, 2 * k**3 + 999] for k in range(1, 61)]
+
+
+def test_the_winner_says_that_it_is_not_of_other_axes(model):
+    other, own = (" ".join(str(result).split()) for result in (model.run(x="scopes", y="averted"), model.run()))
+    assert "of 100, by “cost” and “qaly” rather than the frontier above: Rarely." in other
+    assert "of 100: Rarely." in own

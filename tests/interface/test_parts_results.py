@@ -147,3 +147,11 @@ def test_the_report_has_the_increments_over_the_first_strategy(cli, file):
     assert "Cost by part: the difference from Old" in page
     assert "Drugs &lt;b&gt;" in page
     assert "Drugs <b>" not in page
+
+
+def test_a_single_strategy_s_table_leaves_out_the_parts_that_are_0():
+    model = sojourn.loads(MODEL)
+    assert "care" in str(model.run(strategy="Old"))
+    assert "Drugs" not in str(model.run(strategy="Old"))
+    assert "Drugs" in str(model.run(strategy="Old", against="New"))
+    assert model.run(strategy="Old").to_dict()["pooled"][0]["parts"]["cost"]["drug"] == 0

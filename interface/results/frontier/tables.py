@@ -78,13 +78,28 @@ def _steps_table(
         return replace(built, text_columns=frozenset({4}))
 
     chosen = table([arm.label if arm else "–" for arm in arms])
-    if any(arm and arm.family for arm in arms) and not fits_width(chosen):
+    if _steps_follow_on(entries, frontiers):
+        chosen = replace(chosen, optional_column=4)
+    elif any(arm and arm.family for arm in arms) and not fits_width(chosen):
         # A member's name holds its factors, so it tells as much as its label, in less room.
         by_name = table([(arm.strategy if arm.family else arm.label) if arm else "–" for arm in arms])
         chosen = by_name if fits_width(by_name) else chosen
     if axes.compared:
         return [chosen]
-    return [chosen, f"{directions_sentence(axes)} The ratio is the change in the first over that in the second."]
+    ratio = "The ratio is the change in the first over that in the second, from the strategy before on the frontier."
+    return [chosen, f"{directions_sentence(axes)} {ratio}"]
+
+
+def _steps_follow_on(entries: Sequence[Entry], frontiers: Frontiers) -> bool:
+    """Whether each step is from the nearest efficient row above it, so that it is clear without naming that one."""
+    above: dict[str | None, int] = {}
+    for entry in entries:
+        frontier = frontiers.of(entry.group)
+        if (step := frontier.step(entry.index)) and step.against != above.get(entry.group.name):
+            return False
+        if frontier.status(entry.index) == "frontier":
+            above[entry.group.name] = entry.index
+    return True
 
 
 def _value_cells(analysis: IncrementalAnalysis, frontiers: Frontiers) -> list[list[str]]:
