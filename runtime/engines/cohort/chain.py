@@ -33,7 +33,7 @@ def run_chain(
     lengths = np.unique(cycles[cycles >= 0]).tolist()
     violations.cycles[run] = max([violations.cycles.get(run, 0), *lengths])
     if len(lengths) == 1 and cycles.min() >= 0:
-        return _run_cycles(run, cycles[:1], start, evaluator, violations, request)
+        return _Pass(run, cycles[:1], start, evaluator, violations, request).run()
     # A pass takes about as long for one set as for many. But a history and a `final` payoff need one last stage.
     pays_final = any(reward.when == "final" for index in run.reachable for reward in run.chain.states[index].rewards)
     if len(lengths) > _MAX_PASSES and not request and not pays_final:
@@ -43,7 +43,7 @@ def run_chain(
     parts = []
     for set_indices, own in passes:
         batch, view = evaluator.take(set_indices), violations.take(set_indices)
-        totals[:, set_indices], history = _run_cycles(run, own, start[:, set_indices], batch, view, request)
+        totals[:, set_indices], history = _Pass(run, own, start[:, set_indices], batch, view, request).run()
         parts += [(set_indices, history)] if history else []
     return totals, merge_sets(parts, cycles) if parts else None
 
@@ -125,71 +125,88 @@ def _windows(run: ChainRun, start: Array, evaluator: Evaluator, limit: int) -> I
     yield from ((stages, np.stack([layout.counts(next(walk)) for _ in stages])) for stages in windows)
 
 
-def _run_cycles(
-    run: ChainRun,
-    lengths: Indices,
-    start: Array,
-    evaluator: Evaluator,
-    violations: Violations,
-    request: OutputRequest | None,
-) -> tuple[Array, History | None]:
-    """As `run_chain`, in one pass. `lengths` has the number of cycles: one for all parameter sets, or one for each."""
-    chain, size, cycles = run.chain, evaluator.size, int(lengths.max())
-    plan = plan_chain(run, lay_out(run, cycles, evaluator), request)
-    layout, (sparse_map, flow_rows) = plan.layout, plan.moves
-    stepper = CohortStepper(run, sparse_map, start, evaluator, cycles, violations)
-    usual = Transfer(plan.stays[""][0], evaluator, range(cycles + 1)), plan.stays[""][1]
-    ends = {
-        stage: (Transfer(plan.stays[when][0], evaluator, range(stage, stage + 1)), plan.stays[when][1])
-        for stage, when in ({0: "initial", cycles: "final"} if cycles else {0: "initial final"}).items()
-        if when in plan.stays
-    }
-    events = {on: (Transfer(paid, evaluator, range(max(cycles, 1))), rows) for on, (paid, rows) in plan.events.items()}
-    entered = np.asarray(start.any(axis=0) | chain.is_open)
-    factors = compute_factors(chain, lengths, entered, evaluator, violations, pays_final="final" in plan.stays)
-    shape = (len(factors.discounts), len(chain.states) if request == FULL_HISTORY else 1, size)
-    accumulator = PayoffAccumulator(chain, factors, shape, recording=request is not None)
-    counter = Transfer(plan.head_counts, evaluator, range(cycles + 1)) if plan.head_counts else None
-    counted = plan.head_counts.outputs if plan.head_counts else len(chain.states)
-    counts = np.empty((cycles + 1 if request else 0, counted, size))
-    people, shortest = stepper.initial, int(lengths.min())
+class _Pass:
+    """One pass through the cycles. `lengths` has their number: one for all parameter sets, or one for each."""
 
-    def pay_for(event: PayoffEvent, purpose: Purpose, stage: int, paying: Array) -> None:
-        transfer, rows = events[event]
-        accumulator.pay(purpose, stage, transfer.apply(stage, people, paying), rows)
-        transfer.check(stage, people, paying, violations)
+    def __init__(
+        self,
+        run: ChainRun,
+        lengths: Indices,
+        start: Array,
+        evaluator: Evaluator,
+        violations: Violations,
+        request: OutputRequest | None,
+    ) -> None:
+        self._run, self._evaluator, self._violations, self._request = run, evaluator, violations, request
+        self._lengths, self._shortest, self._cycles = lengths, int(lengths.min()), int(lengths.max())
+        chain, cycles = run.chain, self._cycles
+        self._plan = plan = plan_chain(run, lay_out(run, cycles, evaluator), request)
+        self._stepper = CohortStepper(run, plan.moves[0], start, evaluator, cycles, violations)
+        self._usual = Transfer(plan.stays[""][0], evaluator, range(cycles + 1)), plan.stays[""][1]
+        self._ends = {
+            stage: (Transfer(plan.stays[when][0], evaluator, range(stage, stage + 1)), plan.stays[when][1])
+            for stage, when in ({0: "initial", cycles: "final"} if cycles else {0: "initial final"}).items()
+            if when in plan.stays
+        }
+        self._events = {
+            event: (Transfer(paid, evaluator, range(max(cycles, 1))), rows)
+            for event, (paid, rows) in plan.events.items()
+        }
+        entered = np.asarray(start.any(axis=0) | chain.is_open)
+        factors = compute_factors(chain, lengths, entered, evaluator, violations, pays_final="final" in plan.stays)
+        shape = (len(factors.discounts), len(chain.states) if request == FULL_HISTORY else 1, evaluator.size)
+        self._weights = factors.weights
+        self._paid = PayoffAccumulator(chain, factors, shape, recording=request is not None)
 
-    def run_cycle(stage: int) -> Array:
+    def run(self) -> tuple[Array, History | None]:
+        """As `run_chain` gives them: the totals, and the history if one is requested."""
+        plan, cycles, request, paid = self._plan, self._cycles, self._request, self._paid
+        counter = Transfer(plan.head_counts, self._evaluator, range(cycles + 1)) if plan.head_counts else None
+        counted = plan.head_counts.outputs if plan.head_counts else len(self._run.chain.states)
+        counts = np.empty((cycles + 1 if request else 0, counted, self._evaluator.size))
+        people = self._stepper.initial
+        with np.errstate(all="ignore"):
+            if "entry" in self._events:  # those whom the shares put there at time 0 have entered too
+                self._pay_for_event("entry", "upfront", 0, people, people)
+            for stage in range(cycles + 1):
+                following = self._run_cycle(stage, people) if stage < cycles else people
+                self._pay_for_stage(stage, people, following)
+                if request:
+                    counts[stage] = counter.apply(stage, people) if counter else plan.layout.counts(people)
+                people = following
+            if request is None:
+                return paid.totals.sum(axis=1), None
+            amounts = paid.by_cycle(discounted=False)
+            discounted = paid.by_cycle(discounted=True) if request == FULL_HISTORY else amounts
+            return paid.totals.sum(axis=1), History(self._run, counts, discounted, amounts, paid.totals)
+
+    def _run_cycle(self, stage: int, people: Array) -> Array:
         """Pay for the cycle that begins at this stage, and give the people at its end."""
-        running = None if stage < shortest else stage < lengths
-        moving = people if running is None else np.where(running, people, 0)
-        moved = stepper.step(stage, moving) if running is None else stepper.step_some(stage, moving, running)
-        if not chain.partitioned:  # there, a branch that pays is an error
-            accumulator.pay("move", stage, moved, flow_rows)
-        after = moved[: layout.size]
-        if "upfront" in events:
-            pay_for("upfront", "upfront", stage, moving)
-        if "entry" in events:
-            pay_for("entry", "move", stage, after - moving)
-        if "exit" in events:
-            pay_for("exit", "move", stage, moving - after)
+        if stage < self._shortest:
+            moving = people
+            moved = self._stepper.step(stage, moving)
+        else:
+            running = stage < self._lengths
+            moving = np.where(running, people, 0)
+            moved = self._stepper.step_some(stage, moving, running)
+        if not self._run.chain.partitioned:  # there, a branch that pays is an error
+            self._paid.pay("move", stage, moved, self._plan.moves[1])
+        after = moved[: self._plan.layout.size]
+        if "upfront" in self._events:
+            self._pay_for_event("upfront", "upfront", stage, people, moving)
+        if "entry" in self._events:
+            self._pay_for_event("entry", "move", stage, people, after - moving)
+        if "exit" in self._events:
+            self._pay_for_event("exit", "move", stage, people, moving - after)
         return after
 
-    with np.errstate(all="ignore"):
-        if "entry" in events:  # those whom the shares put there at time 0 have entered too
-            pay_for("entry", "upfront", 0, people)
-        for stage in range(cycles + 1):
-            following = run_cycle(stage) if stage < cycles else people
-            earning = (people + following) / 2 if chain.timing == "within_cycle" else people
-            transfer, rows = ends.get(stage, usual)
-            accumulator.pay("stage", stage, transfer.apply(stage, people, earning), rows)
-            transfer.check(stage, people, earning, violations, factors.weights[stage])
-            if request:
-                counts[stage] = counter.apply(stage, people) if counter else layout.counts(people)
-            people = following
+    def _pay_for_event(self, event: PayoffEvent, purpose: Purpose, stage: int, people: Array, paying: Array) -> None:
+        transfer, rows = self._events[event]
+        self._paid.pay(purpose, stage, transfer.apply(stage, people, paying), rows)
+        transfer.check(stage, people, paying, self._violations)
 
-        if request is None:
-            return accumulator.totals.sum(axis=1), None
-        amounts = accumulator.by_cycle(discounted=False)
-        paid = accumulator.by_cycle(discounted=True) if request == FULL_HISTORY else amounts
-        return accumulator.totals.sum(axis=1), History(run, counts, paid, amounts, accumulator.totals)
+    def _pay_for_stage(self, stage: int, people: Array, following: Array) -> None:
+        earning = (people + following) / 2 if self._run.chain.timing == "within_cycle" else people
+        transfer, rows = self._ends.get(stage, self._usual)
+        self._paid.pay("stage", stage, transfer.apply(stage, people, earning), rows)
+        transfer.check(stage, people, earning, self._violations, self._weights[stage])
