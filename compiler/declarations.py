@@ -1,6 +1,6 @@
 """Sort a file's lines by what they declare, and report those that are misplaced or repeated."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -29,6 +29,11 @@ _NOT_A_LET_HINTS = {
 def find_line(statement: s.Statement, kind: type[s.S]) -> s.S | None:
     """The line of this class under the statement, if any. A second one has been reported as a duplicate."""
     return next(iter(statement.lines(kind)), None)
+
+
+def list_members(family: str, declared: Mapping[str, s.Variant]) -> list[str]:
+    """The names of this family's members: none if it is no family."""
+    return [name for name, each in declared.items() if each.family == family]
 
 
 def by_name(declarations: Iterable[D]) -> dict[str, D]:

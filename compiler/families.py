@@ -21,7 +21,7 @@ from sojourn.compiler.binding.factors import (
     spell_value,
     too_large,
 )
-from sojourn.compiler.declarations import Declarations
+from sojourn.compiler.declarations import Declarations, by_name, list_members
 from sojourn.compiler.request import Request
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import (
@@ -34,6 +34,7 @@ from sojourn.grammar.diagnostics import (
     unknown_name_error,
 )
 from sojourn.grammar.parser import lark_parser
+from sojourn.grammar.printer import quote
 from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import did_you_mean, join_names, nearest, plural, suggest
 from sojourn.runtime.ir.program import MAX_ARMS
@@ -113,7 +114,7 @@ def sample_members(declared: Mapping[str, s.Variant]) -> list[str]:
 
 def describe_family(text: s.Variant, declared: Mapping[str, s.Variant]) -> str:
     """A declaration's title as it is written, or for a family its name and size, such as `FIT (60 members)`."""
-    members = sum(each.family == text.name.name for each in declared.values()) if text.lines(s.For) else 0
+    members = len(list_members(text.name.name, declared)) if text.lines(s.For) else 0
     return f"{text.name.name} ({plural(members, 'member')})" if members else text.title
 
 
@@ -181,7 +182,7 @@ def _check_size(what: str, *kinds: Mapping[s.Name, int]) -> None:
 
 def _expand(counted: Sequence[V | _Family[V]], diagnostics: Diagnostics) -> dict[str, V]:
     """The declarations of one kind by their names, with members in place of families."""
-    taken = {text.name.name: text for each in counted for text in [each.text if isinstance(each, _Family) else each]}
+    taken = by_name(each.text if isinstance(each, _Family) else each for each in counted)
     expanded: dict[str, V] = {}
     for each in counted:
         if not isinstance(each, _Family):
@@ -191,11 +192,9 @@ def _expand(counted: Sequence[V | _Family[V]], diagnostics: Diagnostics) -> dict
         for member in _members(each):
             if other := taken.get(member.name.name):
                 _report_clash(member, other, diagnostics)
+                expanded[each.text.name.name] = _stand_in(each.text)
                 break
             expanded[member.name.name] = taken[member.name.name] = member
-        else:
-            continue
-        expanded[each.text.name.name] = _stand_in(each.text)
     return expanded
 
 
@@ -241,25 +240,25 @@ def _fill_label(label: str, spellings: Mapping[str, str]) -> str:
 
 def _report_clash(member: s.Variant, other: s.Variant, diagnostics: Diagnostics) -> None:
     name, span = member.name.name, member.name.span
-    if other.family == member.family:
-        differing = [factor for factor, value in member.factors.items() if other.factors[factor] != value]
-        message, hint = (
-            f"Two members of `{member.family}` are both named `{name}`.",
-            "Look for a value that is there twice.",
-        )
-        if differing:
-            values = " and ".join(
-                ", ".join(f"{f} = {each.factors[f]!r}" for f in differing) for each in (other, member)
-            )
-            message = f"{message[:-1]}: those with {values.replace(chr(39), chr(34))}."
-            hint = "A name keeps only the letters and digits of a text. Make the texts differ in those."
-    else:
+    if other.family != member.family:
         what = f"a member of `{other.family}`," if other.family else f"the {noun(other)}"
-        message = (
-            f"`{member.family}` has a member `{name}`, and that is also {what} on {describe_line(other.span, span)}."
-        )
+        line = describe_line(other.span, span)
+        message = f"`{member.family}` has a member `{name}`, and that is also {what} on {line}."
         hint = "Rename one of them, or leave this member out with `where`."
+    elif differing := [factor for factor, value in member.factors.items() if other.factors[factor] != value]:
+        both = " and ".join(_describe_factors(each, differing) for each in (other, member))
+        message = f"Two members of `{member.family}` are both named `{name}`: those with {both}."
+        hint = "A name keeps only the letters and digits of a text. Make the texts differ in those."
+    else:
+        message = f"Two members of `{member.family}` are both named `{name}`."
+        hint = "Look for a value that is there twice."
     diagnostics.error("duplicate", message, span, hint)
+
+
+def _describe_factors(member: s.Variant, factors: Sequence[str]) -> str:
+    """As in `test = "FIT", gap = 2`."""
+    values = {name: member.factors[name] for name in factors}
+    return ", ".join(f"{name} = {quote(value) if isinstance(value, str) else value}" for name, value in values.items())
 
 
 def _warn_of_label(family: _Family[V], diagnostics: Diagnostics) -> None:
@@ -270,12 +269,8 @@ def _warn_of_label(family: _Family[V], diagnostics: Diagnostics) -> None:
     shown = PLACEHOLDER.findall(text.label)
     if unknown := [name for name in shown if name not in names]:
         message = f"The label shows `{{{unknown[0]}}}` as it is written, since `{unknown[0]}` is not a factor."
-        diagnostics.warn(
-            "family",
-            message,
-            text.span,
-            suggest(unknown[0], names, f"Write {join_names((f'{{{name}}}' for name in names), 'or')}."),
-        )
+        placeholders = join_names((f"{{{name}}}" for name in names), "or")
+        diagnostics.warn("family", message, text.span, suggest(unknown[0], names, f"Write {placeholders}."))
         return
     missing = [index for index, name in enumerate(names) if name not in shown]
     seen = family.combinations[:, [index for index in range(len(names)) if index not in missing]]

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import networkx as nx
 
 from sojourn.compiler.branch_rules import check_branches, list_branches
+from sojourn.compiler.circles import find_circles
 from sojourn.compiler.declarations import Declarations, DeclaredChain
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, describe_line, error
@@ -330,14 +331,11 @@ def _find_recursive_subtrees(declarations: Declarations, diagnostics: Diagnostic
     for name, subtree in declarations.subtrees.items():
         calls.add_edges_from((name, n.name, {"span": n.span}) for n in _called_subtrees(subtree, declarations.subtrees))
     recursive: set[str] = set()
-    for component in nx.strongly_connected_components(calls):
-        first = min(component, key=lambda name: declarations.subtrees[name].span.position)
-        if len(component) > 1 or calls.has_edge(first, first):
-            loop = [edge[0] for edge in nx.find_cycle(calls.subgraph(component), first)]
-            message = f"A subtree cannot lead back to itself: {' → '.join([*loop, loop[0]])}."
-            hint = "Use the states of a Markov chain for what repeats."
-            diagnostics.error("circular", message, calls.edges[loop[-1], loop[0]]["span"], hint)
-            recursive |= component
+    for component, loop in find_circles(calls, lambda name: declarations.subtrees[name].span.position):
+        message = f"A subtree cannot lead back to itself: {' → '.join([*loop, loop[0]])}."
+        hint = "Use the states of a Markov chain for what repeats."
+        diagnostics.error("circular", message, calls.edges[loop[-1], loop[0]]["span"], hint)
+        recursive |= component
     return recursive
 
 

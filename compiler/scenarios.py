@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from sojourn.compiler.declarations import Declarations
+from sojourn.compiler.circles import find_circles, format_circle
+from sojourn.compiler.declarations import Declarations, list_members
 from sojourn.compiler.families import families_of, unknown_member_error
 from sojourn.compiler.overrides import replace_lines
 from sojourn.compiler.request import Request
@@ -18,7 +19,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, describe_line, error, warning
 from sojourn.grammar.recursion import Recursion, reachable, run_recursion
 from sojourn.grammar.statements import noun
-from sojourn.grammar.wording import join_names, shorten, suggest
+from sojourn.grammar.wording import join_names, suggest
 
 _Bases = Mapping[str, Sequence[str]]  # the scenarios that each starts from
 
@@ -56,7 +57,7 @@ def apply_scenarios(declarations: Declarations, request: Request, diagnostics: D
 
 def unknown_scenario_error(name: str, scenarios: Mapping[str, s.Scenario]) -> Diagnostic:
     """The error for a name that is no scenario. A family is none: its members would undo each other."""
-    members = [member for member, scenario in scenarios.items() if scenario.family == name]
+    members = list_members(name, scenarios)
     if not members:
         return unknown_member_error("scenario", name, families_of(scenarios))
     hint = f"Choose {join_names(members, 'or', most=4)}. `sojourn scenarios` runs them all."
@@ -78,14 +79,11 @@ def _check_bases(declarations: Declarations, diagnostics: Diagnostics) -> _Bases
                 )
                 diagnostics.add(replace(fault, span=base.span))
                 reported.add(base.span)
-    for component in list(nx.strongly_connected_components(graph)):
-        first = min(component, key=lambda name: scenarios[name].span.position)
-        if len(component) > 1 or graph.has_edge(first, first):
-            loop = [edge[0] for edge in nx.find_cycle(graph.subgraph(component), first)]
-            message = f"The scenario `{loop[0]}` starts from itself: {shorten(' → '.join([*loop, loop[0]]))}."
-            hint = "Move the lines that they share into a scenario of their own, and start from that."
-            diagnostics.error("circular", message, scenarios[loop[0]].name.span, hint)
-            graph.remove_edges_from(list(graph.subgraph(component).edges))
+    for component, loop in find_circles(graph, lambda name: scenarios[name].span.position):
+        message = f"The scenario `{loop[0]}` starts from itself: {format_circle(loop)}."
+        hint = "Move the lines that they share into a scenario of their own, and start from that."
+        diagnostics.error("circular", message, scenarios[loop[0]].name.span, hint)
+        graph.remove_edges_from(list(graph.subgraph(component).edges))
     return {name: [b.name for b in line.bases if graph.has_edge(name, b.name)] for name, line in scenarios.items()}
 
 

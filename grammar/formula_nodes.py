@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -53,6 +53,11 @@ class Name(Formula):
     """`age`, or a table's column, such as `life.risk`."""
 
     name: str
+
+    @property
+    def root(self) -> str:
+        """What stands before any dot: the `life` of `life.risk`."""
+        return self.name.partition(".")[0]
 
 
 @dataclass(frozen=True)
@@ -187,3 +192,8 @@ class Cell(Node):
 
     text: str
     formula: Formula | None = None  # if it is one, as `(2 * base)` is
+
+
+def find_names(formulas: Iterable[Formula]) -> Iterator[Name]:
+    """Every name that is written in these formulas, in the order of the text."""
+    return (part for formula in formulas for part in formula.walk() if isinstance(part, Name))

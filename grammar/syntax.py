@@ -23,6 +23,7 @@ from sojourn.grammar.formula_nodes import Reduction as Reduction
 from sojourn.grammar.formula_nodes import Rest as Rest
 from sojourn.grammar.formula_nodes import Text as Text
 from sojourn.grammar.formula_nodes import Unreadable as Unreadable
+from sojourn.grammar.formula_nodes import find_names as find_names
 from sojourn.grammar.statement_nodes import Comment as Comment
 from sojourn.grammar.statement_nodes import Declaration as Declaration
 from sojourn.grammar.statement_nodes import File as File

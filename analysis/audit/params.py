@@ -68,8 +68,7 @@ def check_every_param_matters(context: AuditContext) -> Finding:
 def _find_spare(model: CheckedModel, unused: list[str]) -> list[str]:
     """The params of used files that no formula even names. One that a `let` hides is still a failure."""
     inputs, lines = model.program.inputs, model.declarations.file.walk()
-    parts = (part for line in lines for formula in line.formulas() for part in formula.walk())
-    named = {part.name.partition(".")[0] for part in parts if isinstance(part, s.Name)}
+    named = {name.root for line in lines for name in s.find_names(line.formulas())}
     shared = [name for name in unused if inputs.inputs[inputs.params[name][0]].span.source.included]
     return [name for name in shared if name.partition(".")[0] not in named]
 

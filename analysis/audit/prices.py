@@ -18,7 +18,7 @@ _MAX_MULTIPLIER = 2  # a value up to this is taken for a switch or a multiplier,
 
 
 def _names_in(formulas: Iterable[s.Formula]) -> set[str]:
-    return {part.name for formula in formulas for part in formula.walk() if isinstance(part, s.Name)}
+    return {name.name for name in s.find_names(formulas)}
 
 
 def _addends(formula: s.Formula) -> Iterator[str]:

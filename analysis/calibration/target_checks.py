@@ -60,7 +60,7 @@ def _check_values(fit: Fit, targets: Sequence[Target], model: CheckedModel) -> I
         message = f"What was observed, when, and in how many cannot depend on the fitted `{param}`."
         yield error("target", message, first.span, "Put that param into the measure instead.")
     sized = line.likelihood.arguments[0]
-    table = model.declarations.tables.get(sized.name.partition(".")[0]) if isinstance(sized, s.Name) else None
+    table = model.declarations.tables.get(sized.root) if isinstance(sized, s.Name) else None
     if likelihood.spread == "n" and table and table.per and isinstance(table.per, s.Number):
         message = f"`per` divides every column of `{table.name.name}`, this number of people too."
         yield error("target", message, sized.span, f"Write `n={sized.span.text} * {table.per.spelling}`.")

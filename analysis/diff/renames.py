@@ -172,7 +172,7 @@ def _declared(line: s.Statement) -> list[str]:
 def _mentioned(line: s.Statement) -> Iterator[str]:
     yield from _declared(line)
     yield from (name.name for name in getattr(line, "parameters", getattr(line, "names", ())))
-    yield from (part.name for formula in line.formulas() for part in formula.walk() if isinstance(part, s.Name))
+    yield from (name.name for name in s.find_names(line.formulas()))
 
 
 def _all_mentioned(version: ModelVersion) -> set[str]:

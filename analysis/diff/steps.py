@@ -141,7 +141,7 @@ def _find_replaced_payoffs(changed: Sequence[LinePair]) -> list[LinePair]:
     def is_involved(line: s.Statement) -> bool:
         match line:
             case s.Pay(payoff=name) | s.Payoff(name=name):
-                return name.name.partition(".")[0] in names
+                return name.root in names
         return isinstance(line, s.Compare)
 
     return [pair for pair in changed if names and is_involved(pair.line)]

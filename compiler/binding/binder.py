@@ -265,7 +265,7 @@ class Binder(NameBinder):
     def _bind_lookup(self, lookup: s.Lookup, context: Context) -> Recursion[Term]:
         keys = yield from self._bind_all(lookup.keys, context)
         warn_of_commas(lookup.keys, self.diagnostics)
-        table = self.declarations.tables.get(lookup.table.name.partition(".")[0])
+        table = self.declarations.tables.get(lookup.table.root)
         if table:
             self.bindings.read.add(table.name.span)
         return self.lookups.bind(lookup, keys, lambda term: self._record_origin(term, lookup.span, context))

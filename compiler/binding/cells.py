@@ -57,7 +57,7 @@ class WrittenCells:
         return self._bound[column]
 
     def _bind_cell(self, column: Column, formula: s.Formula) -> Term:
-        clock = next((part for part in formula.walk() if isinstance(part, s.Name) and part.name in BUILT_IN), None)
+        clock = next((name for name in s.find_names([formula]) if name.name in BUILT_IN), None)
         if clock:
             hint = "A table is the same in every cycle. Apply the clock where the table is read."
             return self._terms.fault(error("misplaced", f"A cell cannot depend on `{clock.name}`.", clock.span, hint))

@@ -69,8 +69,7 @@ def names_read(family: s.Variant, declarations: Declarations) -> set[str]:
 
 
 def _names_in(formulas: Sequence[s.Formula]) -> set[str]:
-    parts = (part for formula in formulas for part in formula.walk())
-    return {part.name.partition(".")[0] for part in parts if isinstance(part, s.Name)}
+    return {name.root for name in s.find_names(formulas)}
 
 
 def _refuse_dashed_range(value: s.Formula) -> None:
@@ -97,7 +96,7 @@ class FactorBinder:
         if declarations.tables.keys().isdisjoint(read | _names_in([let.formula for let in request.overrides])):
             declarations = copy(declarations)
             declarations.tables = {}  # whose files would be read for nothing
-        uncertain = {name.name.partition(".")[0] for param in declarations.params for name in param.names}
+        uncertain = {name.root for param in declarations.params for name in param.names}
         for name in sorted(uncertain & declarations.tables.keys() & read):
             hint = "The members are fixed before any run. Put what they need in a table without a `param` line."
             message = f"The members of `{family.name.name}` cannot depend on the table `{name}`, which holds params."
@@ -278,10 +277,10 @@ def _chunks(factors: Sequence[Factor], total: int) -> Iterator[Combinations]:
 def _column(factor: Factor) -> NDArray[np.object_]:
     """A factor's exact values, or for texts their positions from 1. Whole numbers are ints, which are much quicker."""
     numbers = [Fraction(i) if isinstance(v, s.Text) else v.value for i, v in enumerate(factor.values, 1)]
-    return np.array([_quick(number) for number in numbers], dtype=object)
+    return np.array([_int_if_whole(number) for number in numbers], dtype=object)
 
 
-def _quick(number: Fraction) -> Fraction | int:
+def _int_if_whole(number: Fraction) -> Fraction | int:
     return number.numerator if number.denominator == 1 else number
 
 
@@ -290,7 +289,7 @@ def _evaluate(terms: Terms, condition: Term, inputs: Sequence[NDArray[np.object_
     exact = {terms.input(index): values for index, values in enumerate(inputs)}
     replaced: dict[Term, Term] = {}  # each term, with every exact part as an input
     for part in bottom_up([condition]):
-        args = [_quick(arg.value) if isinstance(arg, NumberTerm) else exact.get(arg) for arg in part.args]
+        args = [_int_if_whole(arg.value) if isinstance(arg, NumberTerm) else exact.get(arg) for arg in part.args]
         compute = part.function.exact if isinstance(part, CallTerm) and part.op in _EXACT_OPS else None
         if compute and part.inputs and all(arg is not None for arg in args):
             exact[part] = np.asarray(compute(*args), dtype=object)

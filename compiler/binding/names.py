@@ -153,7 +153,7 @@ class NameBinder(ABC):
             return _locate_fault(self.terms, definition.term, use.span)
         if definition in self._active:
             active = list(self._active)
-            return self.terms.fault(unknown.explain_circle(active[active.index(definition) :]))
+            return self.terms.fault(unknown.explain_circle([each.name for each in active[active.index(definition) :]]))
         entry = context.scope.get_cached((definition, args))
         if entry is None:
             self._calls += 1 if args else 0

@@ -10,13 +10,14 @@ from sojourn.compiler.binding.binder import Binder
 from sojourn.compiler.binding.distributions import JOINTS, ParamLine, bind_distribution, bind_joint_distribution
 from sojourn.compiler.binding.scope import Context, Definition
 from sojourn.compiler.binding.unknown import BUILT_IN
+from sojourn.compiler.circles import format_circle
 from sojourn.compiler.declarations import Declarations
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Diagnostics, ModelError, describe_line, error
 from sojourn.grammar.mistakes import find_comma_in_number
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.statements import noun
-from sojourn.grammar.wording import join_names, plural, shorten, suggest, with_article
+from sojourn.grammar.wording import join_names, plural, suggest, with_article
 from sojourn.runtime.ir.inputs import Input, Inputs, Joint
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.tables import Column, Table
@@ -218,7 +219,7 @@ class _ParamBinder:
             first = min(component)
             if len(component) > 1 or reads.has_edge(first, first):
                 loop = [self.inputs[edge[0]].name for edge in nx.find_cycle(reads.subgraph(component).reverse(), first)]
-                message = f"`{loop[0]}` is defined in a circle: {shorten(' → '.join([*loop, loop[0]]))}."
+                message = f"`{loop[0]}` is defined in a circle: {format_circle(loop)}."
                 hint = "Give one of these a plain value. For a range around its own value, write `range ±20%`."
                 if any(line.span.holds(self.inputs[first].span) for line in self.binder.declarations.scenario_params):
                     hint = f"This line replaces the original. To build on that, write `let {loop[0]} = {loop[0]} * …`."

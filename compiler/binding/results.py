@@ -3,7 +3,7 @@
 from sojourn.compiler.binding.lookups import Lookups
 from sojourn.compiler.binding.scope import Context, Definition
 from sojourn.compiler.binding.unknown import explain_unknown_name
-from sojourn.compiler.declarations import Declarations
+from sojourn.compiler.declarations import Declarations, list_members
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, error
 from sojourn.grammar.statements import noun
@@ -45,7 +45,7 @@ def _explain_subject(formula: s.Of, context: Context, declarations: Declarations
 
 def _explain_strategy(name: s.Name, declarations: Declarations) -> Diagnostic:
     known = declarations.strategies
-    if members := [member for member, line in known.items() if line.family == name.name]:
+    if members := list_members(name.name, known):
         message = f"`{name.name}` is a family of strategies, and `of` takes one strategy."
         return error("unknown-strategy", message, name.span, f"Choose {join_names(members, 'or', most=4)}.")
     hint = suggest(name.name, known, f"Choose {join_names(known, 'or')}.")

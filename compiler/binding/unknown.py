@@ -1,6 +1,7 @@
 """The errors for names and functions that cannot be resolved, each with the likeliest cause."""
 
-from sojourn.compiler.binding.scope import Context, Definition
+from sojourn.compiler.binding.scope import Context
+from sojourn.compiler.circles import format_circle
 from sojourn.compiler.declarations import Declarations
 from sojourn.grammar import syntax as s
 from sojourn.grammar.codes import Code
@@ -19,8 +20,8 @@ NOT_HERE: Code = "undefined-here"  # defined on other paths only, so it is an er
 def explain_unknown_name(name: s.Name, context: Context, declarations: Declarations) -> Diagnostic | None:
     """Why this name has no value here. None if its line has a syntax error, which is reported already."""
     text = name.name
-    declared = declarations.all_names.get(text.partition(".")[0])
-    if text.partition(".")[0] in declarations.faulty_names:
+    declared = declarations.all_names.get(name.root)
+    if name.root in declarations.faulty_names:
         return None
     if isinstance(declared, s.Table):
         kind = "a column of a table" if "." in text else "a table"
@@ -49,6 +50,12 @@ def explain_unknown_name(name: s.Name, context: Context, declarations: Declarati
         }
         hint = hints.get(type(declared), f"To go there, write `-> {text}`.")
         return error("type", f"`{text}` is {with_article(noun(declared))}, not a value.", name.span, hint)
+    return error("undefined", f"`{text}` is not defined.", name.span, _hint_for_undefined(name, context, declarations))
+
+
+def _hint_for_undefined(name: s.Name, context: Context, declarations: Declarations) -> str:
+    """A near name, or else where this one is an argument or an index that cannot be seen from here."""
+    text = name.name
     values = [other for other, line in declarations.all_names.items() if isinstance(line, _VALUES)]
     values += filter(context.scope.find, (*declarations.accounts, *declarations.outcomes))
     if context.within:  # a definition seldom means itself
@@ -65,7 +72,7 @@ def explain_unknown_name(name: s.Name, context: Context, declarations: Declarati
         place = f"the {reduction.function.name} on {describe_line(reduction.span, name.span)}"
         hint = f"`{text}` is the index of {place}, and only the text before its `for` sees it."
         hint += f" Pass it on: `let {context.within.name.name}({text}) = …`." if context.within else ""
-    return error("undefined", f"`{text}` is not defined.", name.span, hint)
+    return hint
 
 
 def explain_unknown_function(call: s.Call, context: Context, declarations: Declarations) -> Diagnostic | None:
@@ -118,9 +125,9 @@ def explain_untranslated(call: s.Call) -> Diagnostic:
     return error("untranslated", message, call.span, "Write what it means in its place.")
 
 
-def explain_circle(loop: list[Definition]) -> Diagnostic:
-    """The error for lets that each need the next."""
-    first = min(range(len(loop)), key=lambda index: loop[index].name.span.position)
-    names = [definition.name.name for definition in loop[first:] + loop[: first + 1]]
-    message = f"`{names[0]}` is defined in a circle: {shorten(' → '.join(names))}."
-    return error("circular", message, loop[first].name.span, "Give one of these a formula that does not need the rest.")
+def explain_circle(loop: list[s.Name]) -> Diagnostic:
+    """The error for definitions that each need the next. It stands at the first of them in the text."""
+    first = min(range(len(loop)), key=lambda index: loop[index].span.position)
+    names = [name.name for name in loop[first:] + loop[:first]]
+    message = f"`{names[0]}` is defined in a circle: {format_circle(names)}."
+    return error("circular", message, loop[first].span, "Give one of these a formula that does not need the rest.")

@@ -81,7 +81,7 @@ def _find_ages(context: LintContext) -> Iterator[tuple[str, s.Operation, s.Formu
 
 def _list_keys(context: LintContext, lookup: s.Lookup) -> list[tuple[s.Formula, bool]]:
     """Each key of a look-up, and whether its column is one of ages."""
-    table = context.model.lookups.tables.get(lookup.table.name.partition(".")[0])
+    table = context.model.lookups.tables.get(lookup.table.root)
     names = [key.column.name.casefold() for key in table.key_columns] if table else [""]
     return [(key, name in ("age", "age_name", "age (years)")) for key, name in zip(lookup.keys, names, strict=False)]
 

@@ -1,7 +1,5 @@
 """Warn of definitions that nothing reads, and of unknown names in formulas that are never taken."""
 
-from collections.abc import Iterable, Iterator
-
 from sojourn.compiler.binding.factors import names_read
 from sojourn.compiler.binding.unknown import BUILT_IN, CALLABLE
 from sojourn.compiler.declarations import Declarations, by_name
@@ -15,15 +13,6 @@ from sojourn.grammar.wording import did_you_mean, nearest, suggest, suggested_na
 _MAX_HINTS = 50
 
 
-def _names(formulas: Iterable[s.Formula]) -> Iterator[s.Name]:
-    return (part for formula in formulas for part in formula.walk() if isinstance(part, s.Name))
-
-
-def _root(name: s.Name) -> str:
-    """The `life` of `life.risk`."""
-    return name.name.partition(".")[0]
-
-
 def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics, *, in_used_files: bool = False) -> None:
     """Warn of each definition that this run does not read, unless another run or another model might."""
     declarations, bindings, overrides = model.declarations, model.bindings, model.request.overrides
@@ -35,19 +24,9 @@ def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics, *, in_used_fi
     unentered = [chain.text for chain in declarations.chains.values() if chain.name and chain.span in unreachable]
     dormant = [line for block in (*unselected, *superseded, *unused_subtrees, *unentered) for line in block.walk()]
     skipped, superseded_spans = {id(line) for line in dormant}, {line.span for line in superseded}
-    mentioned = {_root(name) for line in lines for name in _names(line.formulas())}
-
-    # What this run did not bind may still read a name: an `if` not taken, another scenario, a line with a fault.
-    unbound = [*bindings.untaken.values(), *(formula for line in dormant for formula in line.formulas())]
-    unbound += [part for line in lines for part in line.formulas() if isinstance(part, s.Unreadable)]
-    unbound += [part for line in lines if isinstance(line, s.Compare | s.Measure) for part in line.formulas()]
-    excused = {_root(name) for name in _names(unbound)}
-    families = [line for line in lines if isinstance(line, s.Variant) and line.lines(s.For)]
-    excused |= {name for family in families for name in names_read(family, declarations)}
+    mentioned = {name.root for line in lines for name in s.find_names(line.formulas())}
     replaced = {let.name.name for let in overrides} | model.scenario_lets.keys()
-    lets = [line for line in lines if isinstance(line, s.Let)]
-    excused |= {_root(name) for name in _names(let.formula for let in lets if let.name.name in replaced)}
-    excused = _add_dependencies(excused, lets)
+    excused = _find_read_elsewhere(model, lines, dormant, replaced)
     if diagnostics.failed:
         excused |= mentioned | {meant for fault in diagnostics if (meant := suggested_name(fault.hint))}
 
@@ -70,6 +49,31 @@ def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics, *, in_used_fi
     unread += [(subtree.name, subtree) for subtree in unused_subtrees if not diagnostics.failed]
     unread += [(trait.name, trait) for name, trait in declarations.traits.items() if name not in mentioned]
     unread = [(name, line) for name, line in unread if in_used_files or not name.span.source.included]
+    _report_unread(unread, mentioned, declarations, diagnostics)
+    _warn_of_hidden_overrides(model, [let for line in lines for let in line.definitions()], diagnostics)
+    if not diagnostics.failed:
+        _warn_of_unassigned(declarations, lines, diagnostics)
+    _warn_of_unknown(model, lines, diagnostics)
+
+
+def _find_read_elsewhere(
+    model: CompiledModel, lines: list[s.Statement], dormant: list[s.Statement], replaced: set[str]
+) -> set[str]:
+    """The names read by what this run did not bind: an `if` not taken, another scenario, a line with a fault."""
+    unbound = [*model.bindings.untaken.values(), *(formula for line in dormant for formula in line.formulas())]
+    unbound += [part for line in lines for part in line.formulas() if isinstance(part, s.Unreadable)]
+    unbound += [part for line in lines if isinstance(line, s.Compare | s.Measure) for part in line.formulas()]
+    read = {name.root for name in s.find_names(unbound)}
+    families = [line for line in lines if isinstance(line, s.Variant) and line.lines(s.For)]
+    read |= {name for family in families for name in names_read(family, model.declarations)}
+    lets = [line for line in lines if isinstance(line, s.Let)]
+    read |= {name.root for name in s.find_names(let.formula for let in lets if let.name.name in replaced)}
+    return _add_dependencies(read, lets)
+
+
+def _report_unread(
+    unread: list[tuple[s.Name, s.Statement]], mentioned: set[str], declarations: Declarations, diagnostics: Diagnostics
+) -> None:
     for count, (name, line) in enumerate(unread):
         hint = "Use it, or remove it."
         if isinstance(line, s.For):
@@ -79,10 +83,6 @@ def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics, *, in_used_fi
         elif count < _MAX_HINTS and (near := nearest(name.name, mentioned & declarations.all_names.keys())):
             hint = did_you_mean(near)
         diagnostics.warn("unused", f"Nothing reads the {noun(line)} `{name.name}`.", name.span, hint)
-    _warn_of_hidden_overrides(model, [let for line in lines for let in line.definitions()], diagnostics)
-    if not diagnostics.failed:
-        _warn_of_unassigned(declarations, lines, diagnostics)
-    _warn_of_unknown(model, lines, diagnostics)
 
 
 def _warn_of_hidden_overrides(model: CompiledModel, lets: list[s.Let | s.For], diagnostics: Diagnostics) -> None:
@@ -90,7 +90,8 @@ def _warn_of_hidden_overrides(model: CompiledModel, lets: list[s.Let | s.For], d
         name = override.name.name
         for let in lets:
             is_read = let.name.name == name and let.name.span in model.bindings.read
-            if is_read and let is not model.declarations.names.get(name) and let.name not in _names(let.formulas()):
+            is_inner = let is not model.declarations.names.get(name)
+            if is_read and is_inner and let.name not in s.find_names(let.formulas()):
                 message = f"`{override.span.text}` does not apply under this line, which defines `{name}` anew."
                 diagnostics.warn("set-hidden", message, let.name.span, "To change it there too, edit this line.")
 
@@ -124,7 +125,7 @@ def _find_idle_lines(declarations: Declarations) -> tuple[list[s.Scenario], list
 def _add_dependencies(names: set[str], lets: list[s.Let]) -> set[str]:
     reads: dict[str, set[str]] = {}
     for let in lets:
-        reads.setdefault(let.name.name, set()).update(map(_root, _names([let.formula])))
+        reads.setdefault(let.name.name, set()).update(name.root for name in s.find_names([let.formula]))
     return reachable(names, lambda name: reads.get(name, ()))
 
 
@@ -134,7 +135,7 @@ def _warn_of_unknown(model: CompiledModel, lines: list[s.Statement], diagnostics
     parameters |= {part.index.name for part in parts if isinstance(part, s.Reduction)}
     known = {*model.declarations.all_names, *parameters, *CALLABLE, *BUILT_IN}
     reported = {diagnostic.span for diagnostic in diagnostics}
-    for name in _names(model.bindings.untaken.values()):
-        if _root(name) not in known and name.span not in reported:
+    for name in s.find_names(model.bindings.untaken.values()):
+        if name.root not in known and name.span not in reported:
             message = f"`{name.name}` is not defined. It does no harm yet, as this part of the formula is never taken."
             diagnostics.warn("undefined", message, name.span, suggest(name.name, known, "Define it, or remove it."))

@@ -148,7 +148,7 @@ class ChainLowering:
         elsewhere -= chain.state_sets.keys()
         lowered = []
         for name, measure in measures.items():
-            names = {part.name for f in measure.formulas() for part in f.walk() if isinstance(part, s.Name)}
+            names = {read.name for read in s.find_names(measure.formulas())}
             if names & elsewhere and measure not in chain.text.body:
                 elsewhere.add(name)  # it counts the states of another chain, and so does any measure that reads it
                 continue
@@ -171,14 +171,7 @@ class ChainLowering:
             # The rows stop at the longest limit of a batch. Each parameter set must stop at its own.
             if limit.term.inputs:
                 context = self._state_context(text, scope, terms.apply(fn.MIN, terms.tunnel, limit.term))
-        rewards = []
-        for pay in text.lines(s.Pay):
-            if chain.partitioned or pay.when not in ("entry", "exit"):
-                payoff, constraint = self.trees.bind_amount(pay, context, in_chain=True)
-                if chain.partitioned:
-                    constraint = self.trees.forbid(replace(constraint, role=Role.AMOUNT_BY_SHARE), PERSON)
-                amount = self.trees.zero_if_faulty(constraint)
-                rewards.append(Reward(payoff, pay.when, amount, constraint, self.trees.part_of(pay)))
+        rewards = self._lower_rewards(chain, text, context)
         inflow = None
         if line := find_line(text, s.Inflow):
             inflow = self.trees.bind_constraint("not negative", line.people, context, Role.INFLOW, forbid=PERSON)
@@ -209,6 +202,18 @@ class ChainLowering:
         if any(step.parts for step in steps):
             return replace(state, part_flows=_by_index(_roll_back(terms, steps, [step.parts for step in steps])))
         return state
+
+    def _lower_rewards(self, chain: DeclaredChain, text: s.State, context: Context) -> list[Reward]:
+        """A state's payoff lines, without those that its jumps pay."""
+        rewards = []
+        for pay in text.lines(s.Pay):
+            if chain.partitioned or pay.when not in ("entry", "exit"):
+                payoff, constraint = self.trees.bind_amount(pay, context, in_chain=True)
+                if chain.partitioned:
+                    constraint = self.trees.forbid(replace(constraint, role=Role.AMOUNT_BY_SHARE), PERSON)
+                amount = self.trees.zero_if_faulty(constraint)
+                rewards.append(Reward(payoff, pay.when, amount, constraint, self.trees.part_of(pay)))
+        return rewards
 
 
 def _by_index(amounts: _Keyed[int]) -> Amounts:

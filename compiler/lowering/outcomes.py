@@ -8,9 +8,9 @@ import networkx as nx
 
 from sojourn.compiler.binding.binder import Binder
 from sojourn.compiler.binding.scope import Context, Definition
-from sojourn.compiler.binding.unknown import BUILT_IN
+from sojourn.compiler.binding.unknown import BUILT_IN, explain_circle
+from sojourn.compiler.circles import find_circles
 from sojourn.grammar import syntax as s
-from sojourn.grammar.wording import shorten
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.outcomes import Outcome
 from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, ResultTerm, Term, bottom_up
@@ -76,13 +76,8 @@ def _rank(binder: Binder, outcomes: list[Outcome]) -> tuple[Outcome, ...]:
     reads.add_nodes_from(lines)
     for outcome in outcomes:
         reads.add_edges_from((outcome.name, read.name) for read in outcome.results_read if read.name in lines)
-    for component in list(nx.strongly_connected_components(reads)):
-        first = min(component, key=lambda name: lines[name].span.position)
-        if len(component) > 1 or reads.has_edge(first, first):
-            loop = [edge[0] for edge in nx.find_cycle(reads.subgraph(component), first)]
-            message = f"`{loop[0]}` is defined in a circle: {shorten(' → '.join([*loop, loop[0]]))}."
-            hint = "Give one of these a formula that does not need the rest."
-            binder.diagnostics.error("circular", message, lines[loop[0]].name.span, hint)
-            reads.remove_edges_from(list(reads.out_edges(component)))
+    for component, loop in find_circles(reads, lambda name: lines[name].span.position):
+        binder.diagnostics.add(explain_circle([lines[name].name for name in loop]))
+        reads.remove_edges_from(list(reads.out_edges(component)))
     ranks = {name: rank for rank, name in enumerate(nx.topological_sort(reads.reverse()))}
     return tuple(replace(outcome, rank=ranks[outcome.name]) for outcome in outcomes)

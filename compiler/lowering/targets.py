@@ -132,7 +132,7 @@ def check_fitted_names(declarations: Declarations) -> Iterator[Diagnostic]:
     params = {name.name for param in declarations.params for name in param.names}
     for name in declarations.calibrated:
         if name.name not in params and name.name not in declarations.faulty_names:
-            other = declarations.all_names.get(name.name.partition(".")[0])
+            other = declarations.all_names.get(name.root)
             declare = f"Declare it with its prior: `param {name.name} ~ uniform(0, 1)`."
             message = f"`{name.name}` is not a param, so it cannot be fitted."
             yield error("calibrate", message, name.span, declare if other else suggest(name.name, params, declare))
@@ -180,8 +180,8 @@ def _read_likelihood(call: s.Call) -> tuple[str, s.Formula]:
 
 def _find_column(trees: TreeLowering, line: s.Target) -> tuple[Table, Column] | Diagnostic | None:
     """The first column that the value names. Its table gives the rows."""
-    names = (part for part in line.value.walk() if isinstance(part, s.Name))
-    named = next((name for name in names if name.name.partition(".")[0] in trees.declarations.tables), None)
+    names = s.find_names([line.value])
+    named = next((name for name in names if name.root in trees.declarations.tables), None)
     if named is None:
         hint = "Write `target prevalence = survey.mild by age ~ …`. For one value, write `where age == 50`."
         return error("target", "`by` needs a table's column as the target's value.", line.value.span, hint)
@@ -222,7 +222,7 @@ def _target_rows(
 ) -> Iterator[tuple[Table | None, int | None, dict[str, Term]]]:
     """Each target's table and row, and that row's cells by their columns' names."""
     if line.by is None:
-        if isinstance(line.value, s.Name) and line.value.name.partition(".")[0] in trees.declarations.tables:
+        if isinstance(line.value, s.Name) and line.value.root in trees.declarations.tables:
             hint = "Add what its keys stand for, as in `by age` or `by _time`."
             raise _error("A column needs `by`, to say which cycles each row is for.", line.value.span, hint)
         for part in line.value.walk():

@@ -108,5 +108,4 @@ class ForcedDraws:
 
 
 def _names_read(lines: Iterable[s.Statement]) -> Iterator[s.Name]:
-    formulas = (formula for line in lines for formula in line.formulas())
-    return (part for formula in formulas for part in formula.walk() if isinstance(part, s.Name))
+    return s.find_names(formula for line in lines for formula in line.formulas())
