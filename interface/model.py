@@ -195,7 +195,7 @@ class Model(ModelBase):
         wtp: Formula | None = None,
         top: int = 12,
     ) -> TornadoResult:
-        """Each param at the ends of its range, followed on `net_benefit`, `icer` or a payoff."""
+        """Each param at the ends of its range, followed on `net_benefit`, `icer`, a payoff, a part or an outcome."""
         from sojourn.analysis.sensitivity.tornado import TornadoOptions, run_tornado
         from sojourn.results.tornado import TornadoResult
 

@@ -23,7 +23,7 @@ Basis = Literal["stated", "model", "name", "burden", "guess"]
 
 _PREFIXES = {"min": -1, "max": 1}
 # The first row with a word of the name decides, so "Deaths averted" is good and "Life years lost" is bad.
-_TELLING_WORDS = (
+_DIRECTION_WORDS = (
     (1, re.compile(r"\b(gained|averted|avoided|prevented|saved)\b")),
     (-1, re.compile(r"\b(lost|costs?|deaths?|mortality|dalys?|harms?)\b")),
     (1, re.compile(r"\b(qalys?|life years?|life expectancy)\b")),
@@ -73,9 +73,9 @@ def choose_axes(groups: Sequence[StrategyGroup], x: str | None, y: str | None) -
         return Axes(_read_axis(group, cost, "y"), _read_axis(group, effect, "x"), compared=True, asked=False)
     require_two_strategies(group, "A frontier")
     if x is None:
-        x = _partner(program, _read_axis(group, y or "", "y"))
+        x = _other_axis(program, _read_axis(group, y or "", "y"))
     if y is None:
-        y = _partner(program, _read_axis(group, x, "x"))
+        y = _other_axis(program, _read_axis(group, x, "x"))
     across, up = _read_axis(group, x, "x"), _read_axis(group, y, "y")
     if across.name == up.name:
         raise CallError(f"Both axes are `{up.name}`.", "Name a burden and a gain.")
@@ -128,7 +128,7 @@ def _sign_in_model(program: Program, name: str) -> int:
 def _sign_of_words(name: str, label: str) -> int:
     """The direction that a name and a label suggest, or 0 if they are unclear. Of a ratio, the numerator decides."""
     texts = [re.split(r"\bper\b|/", re.sub(r"[\s_.-]+", " ", text.lower()))[0] for text in (name, label)]
-    signs = {next((sign for sign, words in _TELLING_WORDS if words.search(text)), 0) for text in texts}
+    signs = {next((sign for sign, words in _DIRECTION_WORDS if words.search(text)), 0) for text in texts}
     return 0 if any(map(_REVERSING_WORDS.search, texts)) else sum(signs)
 
 
@@ -145,7 +145,7 @@ def _read_axis(group: StrategyGroup, text: str, flag: Literal["x", "y"]) -> Axis
     return Axis(name, label, _sign_of_words(name, label), "name", flag)
 
 
-def _partner(program: Program, given: Axis) -> str:
+def _other_axis(program: Program, given: Axis) -> str:
     """The other axis, when only one is named: the model's cost for a gain, and its effect for a burden."""
     cost, effect = _compared_names(program)
     likeness = _gain_likeness(program, given)

@@ -76,7 +76,7 @@ class GroupSummary:
         if self.decision is None or len(self.group.arms) < 2:
             return None
         best, *others = np.argsort(self.decision.loss, kind="stable").tolist()
-        # A lead over a twin is always 0, which would hide how close the next distinct strategy is.
+        # A lead over an identical member is always 0, which would hide how close the next strategy is.
         runner_up = next(
             (other for other in others if len(gather_identical_members([self.group], [best, other])) > 1), others[0]
         )

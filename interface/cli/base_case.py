@@ -40,7 +40,7 @@ def run(
     x: o.X = None,
     y: o.Y = None,
     mark: o.Mark = None,
-    everyone: o.All = False,
+    show_all: o.All = False,
     undiscounted: Annotated[bool, Option("--undiscounted", help="Also give the totals undiscounted.")] = False,
     strategy: o.Strategies = None,
     subgroup: o.Subgroups = None,
@@ -67,7 +67,7 @@ def run(
             x=x,
             y=y,
         )
-        job.deliver(result, partial(result.plot, mark=mark), everyone=everyone)
+        job.deliver(result, partial(result.plot, mark=mark), show_all=show_all)
 
 
 def trace(
@@ -77,7 +77,7 @@ def trace(
     strategy: o.Strategies = None,
     subgroup: o.Subgroups = None,
     chain: o.Chains = None,
-    everyone: o.All = False,
+    show_all: o.All = False,
     set_: o.Set = None,
     scenario: o.Scenario = None,
     wtp: o.Wtp = None,
@@ -97,7 +97,7 @@ def trace(
             preflight.traces(run_trace(people=_TRIAL_PEOPLE))
         traces = run_trace(people=people)
         preflight.traces(traces)
-        job.deliver(traces, traces.plot, everyone=everyone)
+        job.deliver(traces, traces.plot, show_all=show_all)
 
 
 def matrix(

@@ -110,10 +110,10 @@ class Job:
         to_workbook = self._output is not None and self._output.suffix.lower() == ".xlsx"
         return Preflight(model._checked, to_workbook, self._plot is not None)
 
-    def deliver(self, result: Result, draw: Callable[[Path], object] | None = None, *, everyone: bool = False) -> None:
+    def deliver(self, result: Result, draw: Callable[[Path], object] | None = None, *, show_all: bool = False) -> None:
         """Print the result, and write the files. Whichever of these fails, the others are still done."""
         try:
-            show(result, self._as_json, everyone=everyone)
+            show(result, self._as_json, show_all=show_all)
         finally:
             statuses = [_write(self._output, result.save), _write(self._plot, draw)]
         if any(statuses):
@@ -137,13 +137,13 @@ def _write(path: Path | None, save: Callable[[Path], object] | None) -> int:
     return 0
 
 
-def show(result: Result, as_json: bool, *, everyone: bool = False) -> None:
+def show(result: Result, as_json: bool, *, show_all: bool = False) -> None:
     """Print a result's warnings, then its tables or its JSON."""
     report(result.diagnostics)
     if as_json:
         print_json(result.to_dict())
     else:
-        print_text(result.to_text(all=everyone))
+        print_text(result.to_text(all=show_all))
 
 
 def print_text(text: str) -> None:

@@ -24,7 +24,7 @@ def psa(
         Option(metavar="NAME", help="For --plot: ceac (default), plane, frontier, loss, evpi, evppi, convergence."),
     ] = None,
     max_wtp: Annotated[float | None, Option(metavar="AMOUNT", help="Where the curves end.")] = None,
-    everyone: o.All = False,
+    show_all: o.All = False,
     workers: o.Workers = None,
     cluster: o.Cluster = None,
     strategy: o.Strategies = None,
@@ -56,7 +56,7 @@ def psa(
             strategy=strategy,
             subgroup=subgroup,
         )
-        job.deliver(result, partial(result.plot, figure or "ceac"), everyone=everyone)
+        job.deliver(result, partial(result.plot, figure or "ceac"), show_all=show_all)
 
 
 def simulate(
@@ -70,7 +70,7 @@ def simulate(
     x: o.X = None,
     y: o.Y = None,
     mark: o.Mark = None,
-    everyone: o.All = False,
+    show_all: o.All = False,
     workers: o.Workers = None,
     cluster: o.Cluster = None,
     strategy: o.Strategies = None,
@@ -106,7 +106,7 @@ def simulate(
             x=x,
             y=y,
         )
-        job.deliver(result, partial(result.plot, on=on, figure=figure, mark=mark), everyone=everyone)
+        job.deliver(result, partial(result.plot, on=on, figure=figure, mark=mark), show_all=show_all)
 
 
 def calibrate(

@@ -64,7 +64,7 @@ def sweep(
     steps: Annotated[int | None, Option(metavar="N", help="Values of each param: 11 for one, 41 for two.")] = None,
     on: On = None,
     against: o.Against = None,
-    everyone: o.All = False,
+    show_all: o.All = False,
     subgroup: o.Subgroups = None,
     set_: o.Set = None,
     scenario: o.Scenario = None,
@@ -80,7 +80,7 @@ def sweep(
         loaded = job.load(model, set_, scenario, wtp, confine)
         job.preflight(loaded).sweep(ranges, steps, subgroup)
         swept = loaded.sweep(ranges, steps=steps, on=on, against=against, subgroup=subgroup)
-        job.deliver(swept, swept.plot, everyone=everyone)
+        job.deliver(swept, swept.plot, show_all=show_all)
 
 
 def threshold(
@@ -114,7 +114,7 @@ def scenarios(
     against: o.Against = None,
     strategy: o.Strategies = None,
     subgroup: o.Subgroups = None,
-    everyone: o.All = False,
+    show_all: o.All = False,
     set_: o.Set = None,
     wtp: o.Wtp = None,
     confine: o.Confine = False,
@@ -136,4 +136,4 @@ def scenarios(
             subgroup=subgroup,
             against=against,
         )
-        job.deliver(result, everyone=everyone)
+        job.deliver(result, show_all=show_all)

@@ -96,23 +96,22 @@ def results_json(analysis: IncrementalAnalysis, to_json: Callable[[Entry], Any] 
 
 def results_sheet(analysis: IncrementalAnalysis) -> Sheet:
     """A row for each strategy in each group."""
-    keys = ["status", "icer", "net_benefit", "best"] if analysis.program.comparison else []
+    program = analysis.program
+    keys = ["status", "icer", "net_benefit", "best"] if program.comparison else []
     against = [] if analysis.against is None else ["strategy", *_INCREMENT_KEYS]
+    header = ["subgroup", "strategy", "label", *(named.name for named in program.reported)]
+    header += [*keys, *(f"against_{key}" for key in against), *(["icer_against"] if keys else [])]
+    header += [part.name for part in program.parts]
+    header += [f"{account.name}_difference" for account in program.accounts if against]
     rows: list[list[CellValue]] = []
     for entry in analysis.entries:
         row = entry_json(analysis, entry)
-        comparison = [row[key] for key in keys] + [row["against"][key] for key in against]
-        comparison += [row["icer_against"]] if keys else []
-        results = [*row["payoffs"].values(), *row["outcomes"].values()]
-        rows.append([entry.group.name, row["strategy"], row["label"], *results, *comparison])
-    names = [named.name for named in analysis.program.reported]
-    header = ["subgroup", "strategy", "label", *names, *keys, *(f"against_{key}" for key in against)]
-    header += ["icer_against"] if keys else []
-    header += [part.name for part in analysis.program.parts]
-    header += [f"{account.name}_difference" for account in analysis.program.accounts if against]
-    for cells, entry in zip(rows, analysis.entries, strict=True):
-        parts = entry.accounts[len(analysis.program.payoffs) :]
-        cells += map(json_number, parts + (analysis.differences(entry) if against else []))
+        cells = [entry.group.name, row["strategy"], row["label"], *row["payoffs"].values(), *row["outcomes"].values()]
+        cells += [row[key] for key in keys] + [row["against"][key] for key in against]
+        cells += [row["icer_against"]] if keys else []
+        cells += map(json_number, entry.accounts[len(program.payoffs) :])
+        cells += map(json_number, analysis.differences(entry) if against else [])
+        rows.append(cells)
     return Sheet("Results", header, rows)
 
 

@@ -11,7 +11,7 @@ from sojourn.runtime.arrays import Array, Indices
 from sojourn.runtime.ir.program import Arm
 
 _COLOURS, _BLACK = 6, 6  # the palette's last colour is kept for the strategies that are in no family
-_MAX_LEVELS, _MAX_KINDS, _MAX_FAMILIES, _MAX_LONE = 6, 18, 12, 7
+_MAX_LEVELS, _MAX_KINDS, _MAX_FAMILIES, _MAX_UNGROUPED = 6, 18, 12, 7
 
 
 def check_factor(arms: Sequence[Arm], factor: str | None) -> None:
@@ -32,7 +32,7 @@ def choose_marks(arms: Sequence[Arm], points: Array, factor: str | None) -> tupl
     for family in list(families)[_MAX_FAMILIES:]:
         others += families.pop(family)
     kinds: list[tuple[MarkKind, list[int]]] = []
-    if len(others) <= (_MAX_LONE // 2 if families else _MAX_LONE):
+    if len(others) <= (_MAX_UNGROUPED // 2 if families else _MAX_UNGROUPED):
         for number, index in enumerate(others):
             colour, shape = (_BLACK, -1 - number) if families else (number, number)
             kinds.append((MarkKind(arms[index].label, colour, shape, 0), [index]))
