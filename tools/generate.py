@@ -82,6 +82,7 @@ def build_textmate_grammar() -> str:
             rf"{opens}{any_of(declaring)}{NOT_A_LABEL}\s+([^\W\d][\w.]*)", KEYWORD, KEYWORD, "entity.name.type"
         ),
         "moves": groups(rf"{opens}(moves)\s+(at)\s+(start|middle|end)\b", *[KEYWORD] * 4),
+        "params": groups(rf"{opens}(params)\s+(from)\b", *[KEYWORD] * 3),
         "setting": groups(rf"{opens}{with_settings}\s+{inner_keywords(Position.SETTING)}\b\s*", *[KEYWORD] * 3),
         "opening": groups(rf"{opens}{any_of(keywords.keys() - declaring)}{NOT_A_LABEL}\s*", KEYWORD, KEYWORD),
         "label": groups(rf"^\s*({NAME})(?=\s*:|\s+at\s+rate\b)", "entity.name.tag"),

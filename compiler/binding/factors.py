@@ -251,7 +251,10 @@ class FactorBinder:
 
 
 def _reword(fault: Diagnostic) -> Diagnostic:
-    """An unknown name's error, with a hint that suits these lines: a param would be of no use here."""
+    """An error in words that suit these lines: a param is of no use here, and an input is a factor."""
+    if fault.code == "misplaced" and fault.message.endswith("depends on a param."):
+        message = "In `where`, the limits of a sum or a product cannot depend on a factor."
+        return replace(fault, message=message, hint=fault.hint.partition(" Or make")[0])
     if fault.code == NOT_HERE:
         return error("undefined", f"{fault.message}.", fault.span, fault.hint)
     if fault.code == "undefined" and fault.hint.startswith("Declare it with `param"):

@@ -38,3 +38,8 @@ test("a keyword that serves as a name is not coloured as one", async () => {
   const text = "let year = rate and weight\nweight = source per year\nstart: #\ntable t clamp\n    year  range\ntiming start";
   assert.deepEqual(await words(text, "keyword.control"), ["let", "per", "year", "table", "clamp", "timing", "start"]);
 });
+
+test("a line that opens with two keywords has both coloured", async () => {
+  const text = 'override params from "a.csv" cells "A1:C3"\nmoves at end';
+  assert.deepEqual(await words(text, "keyword.control"), ["override", "params", "from", "cells", "moves", "at", "end"]);
+});

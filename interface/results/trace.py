@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from sojourn.render.plots.trace_plots import TracePanel
 
 TRACE_COLUMNS = ("subgroup", "strategy", "chain", "arrival", "stage", "years")  # before the states
+_FEW_STRATEGIES = 3  # whose traces are printed, of many
 
 
 class TraceResult(Result):
@@ -105,7 +106,7 @@ class TraceResult(Result):
         return self._blocks_for(self._trace.arms)
 
     def _short_blocks(self, limit: OutputLimit) -> Sequence[TextBlock]:
-        """Of many traces, those of each family's first member, unless members were asked for."""
+        """Of many traces, those of each family's first member, and of a few strategies unless some were asked for."""
         options, program, traces = self._trace.options, self._model.program, self._trace.arms
         if len(traces) <= MANY_STRATEGIES:
             return self._blocks()
@@ -118,12 +119,17 @@ class TraceResult(Result):
             return bool(in_group and (options.strategy or not arm.family or firsts[arm.family] == arm.strategy))
 
         shown = [traced for traced in traces if is_shown(traced.arm)]
+        what = "Of each family this shows the first member"
+        strategies = list(dict.fromkeys(traced.arm.strategy for traced in shown))
+        if len(strategies) > MANY_STRATEGIES and not options.strategy:
+            shown = [traced for traced in shown if traced.arm.strategy in strategies[:_FEW_STRATEGIES]]
+            what = f"This shows {_FEW_STRATEGIES} strategies"
         if len(shown) in (0, len(traces)):
             return self._blocks()
         left_out = plural(len(traces) - len(shown), "trace")
         return [
             *self._blocks_for(shown),
-            f"Of each family this shows the first member, and leaves out {left_out}. {limit.elsewhere}",
+            f"{what}, and leaves out {left_out}. {limit.elsewhere}",
         ]
 
     def _blocks_for(self, traces: Sequence[ArmTrace]) -> list[TextBlock]:

@@ -216,3 +216,18 @@ def test_an_outcome_takes_no_columns_name():
         assert frame["status"][0] == "frontier"
         assert frame["icer_"][0] == 0
         assert frame["icer"].isna()[0]
+
+
+def test_where_says_why_a_factor_cannot_limit_a_sum():
+    change("tree.sjn", "where rounds == 1", "where sum(k for k in 1 .. rounds) == 1")
+    (fault,) = sojourn.check("tree.sjn").diagnostics
+    assert fault.message == "In `where`, the limits of a sum or a product cannot depend on a factor."
+    assert fault.hint.endswith("with `if(k <= rounds, …, 0)`.")
+
+
+def test_the_trace_of_many_written_strategies_prints_a_few():
+    strategies = "".join(f"strategy S{number}\n" for number in range(21))
+    trace = sojourn.loads(f"horizon 1 year\ntiming start\nstart A\nstate A absorbing\n{strategies}").trace()
+    assert re.findall(r"(S\d+): people", str(trace)) == ["S0", "S1", "S2"]
+    assert "leaves out 18 traces" in str(trace)
+    assert "S20: people" in trace.to_text(all=True)
