@@ -178,7 +178,8 @@ class Lookups:
 def _warn_of_numbers_as_names(table: Table, lookup: s.Lookup) -> Iterator[Diagnostic]:
     """In a table with a column for each age, `t[year, age]` reads the column of the age before."""
     names, picker = [column.name for column in table.numbered_columns], lookup.keys[-1].span
-    if len(names) > 1 and all(map(str.isdecimal, names)) and names[0] != "1":
+    is_place = isinstance(lookup.keys[-1], s.Number) and picker.text not in names
+    if len(names) > 1 and all(map(str.isdecimal, names)) and names[0] != "1" and not is_place:
         message = f"`{picker.text}` picks a column by its place, from 1, but the first column is named `{names[0]}`."
         hint = f'To pick one by name, write it in quotes: `"{names[0]}"`.'
         if [int(name) for name in names] == list(range(int(names[0]), int(names[0]) + len(names))):

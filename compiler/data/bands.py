@@ -15,7 +15,7 @@ _CLOSED = re.compile(r"(\d+) ?(?:[-–—−‐‑~～〜]|to) ?(\d+)", re.ASCII
 _FROM = re.compile(
     r"(\d+(?:\.\d+)?) ?(?:\+|plus|及?以上|(?:and|or|&) (?:over|older|above|more|up))|(?:≥|>=) ?(\d+)", re.ASCII
 )
-_BELOW = re.compile(r"(?:<|under|below|less than) ?(0*[1-9]\d*)", re.ASCII)
+_BELOW = re.compile(r"(?:<|&lt;|under|below|less than) ?(0*[1-9]\d*)", re.ASCII)
 _UP_TO = re.compile(r"(?:≤|<=) ?(\d+)|(\d+) (?:and|or) (?:under|younger|less)", re.ASCII)
 _ABOVE = re.compile(r"(?:>|over|above) ?(\d+)", re.ASCII)
 _TOTAL_BAND = re.compile(r"(\d+) ?(?:[-–—−‐‑]|to) ?\d+ ?\+", re.ASCII)
@@ -73,6 +73,11 @@ def parse_total_band(key: str) -> float | None:
     """The 20 of `20-85+`, a row that sums up all the bands from there on."""
     match = _TOTAL_BAND.fullmatch(_strip_units(key))
     return float(match[1]) if match else None
+
+
+def is_former_territory(key: str) -> bool:
+    """Whether a key is such as `1959-`: for the Human Mortality Database, that year before the borders changed."""
+    return bool(re.fullmatch(r"[12]\d{3}-", key, re.ASCII))
 
 
 def parse_infant_band(key: str) -> Band | None:

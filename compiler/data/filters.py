@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.compiler.data.bands import parse_total_band
+from sojourn.compiler.data.bands import Band, parse_total_band
 from sojourn.compiler.data.grids import Grid
 from sojourn.compiler.data.keys import is_summary, is_unplaced, read_bands
 from sojourn.compiler.data.numerals import is_missing, is_withheld
@@ -69,6 +69,7 @@ class _Filter:
         self.read: dict[int, None] = {}  # the columns, in the order of their first use
         self._texts: dict[int, list[str]] = {}
         self._numbers: dict[int, Array] = {}
+        self._bands: dict[int, dict[str, Band | None]] = {}
         self._sought: dict[s.Text, int] = {}  # each text that a column is compared with
 
     def truth(self, formula: s.Formula, depth: int = 0) -> Array:
@@ -118,13 +119,26 @@ class _Filter:
                 self._value(left, depth)
                 hint = f"`where` reads only columns, and no params or lets. A text goes in quotes: {quote(right.name)}."
                 raise ModelError(error("unknown-column", f"This table has no column `{right.name}`.", right.span, hint))
-            return op.value.compute(self._value(left, depth), self._value(right, depth))
+            result = op.value.compute(self._value(left, depth), self._value(right, depth))
+            for name, number in ((left, right), (right, left)) if op in (Op.EQUAL, Op.NOT_EQUAL) else ():
+                if isinstance(name, s.Name | s.Text) and isinstance(number, s.Number):
+                    result = np.where(self._find_rival_bands(name, float(number.value)), op is Op.NOT_EQUAL, result)
+            return result
         if op not in (Op.EQUAL, Op.NOT_EQUAL):
             raise _error("Texts can only be compared with `==` and `!=`.", right.span, "Write a number without quotes.")
         column = self._sought[right] = self._find(left)
         texts = self._column_texts(column)
         equal = np.fromiter(map(right.value.__eq__, texts), bool, len(texts))
         return (equal == (op is Op.EQUAL)).astype(float)
+
+    def _find_rival_bands(self, name: s.Name | s.Text, number: float) -> Any:
+        """The rows of bands that start at a number which has rows of its own, as `2000-2022` does beside `2000`."""
+        column = self._find(name)
+        alike = {text: band[1] for text, band in self._bands[column].items() if band and band[0] == number}
+        bands = {text for text, end in alike.items() if end is not None}
+        if not 0 < len(bands) < len(alike):
+            return False
+        return np.array([text in bands for text in self._grid.column(column)])
 
     def _is_column(self, formula: s.Formula) -> bool:
         return isinstance(formula, s.Text) and formula.value in self._header
@@ -144,7 +158,8 @@ class _Filter:
     def _column_numbers(self, column: int) -> Array:
         """A column's numbers. A band counts as its start."""
         if column not in self._numbers:
-            starts = {text: band[0] if band else math.nan for text, band in read_bands(self._grid, column).items()}
+            bands = self._bands[column] = read_bands(self._grid, column)
+            starts = {text: band[0] if band else math.nan for text, band in bands.items()}
             self._numbers[column] = np.array([starts[text] for text in self._grid.column(column)])
         return self._numbers[column]
 

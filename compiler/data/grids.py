@@ -13,7 +13,8 @@ from sojourn.grammar.diagnostics import Diagnostic, Source, Span, warning
 MAX_LINES_AROUND = 100  # lines above the header, or below the last row
 _MAX_FOOTER_LINES = 1000
 _MAX_SAMPLED_ROWS = 1000
-_FOOTER = re.compile(r"---+$|[~^] ?\w")
+_RULE = re.compile(r"---+$")
+_MARKED_NOTE = re.compile(r"[~^] ?\w+ \w+ \w")
 _NOTE = re.compile(r"[*†‡§¶¹²³ᵃᵇᶜ]|```|//|(?:\w+ )?(?:sources?|notes?|quelle|fuente|abbreviations?)\s*:", re.I)
 _TOTAL = re.compile(
     r"(?:grand |sub-?)?(?:totals?|totaal|totale|sum|summe|(?:ins)?gesamt|all(?: ages)?|overall|mean|average|median|sd"
@@ -157,14 +158,17 @@ def _find_header_row(rows: list[list[str]]) -> int:
 
 def _count_footer_lines(rows: list[list[str]], *, any_sentence: bool) -> int:
     """The length of a footer: lines of one cell each at the file's end, from one such as `---` or `Source:` on."""
-    length = 0
+    length, has_keys = 0, False
     if len(_filled(rows[0])) > 1:
         for count, cells in enumerate(reversed(rows[2:][-_MAX_FOOTER_LINES:]), 1):
             first, *rest = _filled(cells)
             is_mark = first in ("~", "^") and not any(map(holds_number, rest))  # SEER*Stat gives it a cell of its own
-            if (rest and not is_mark) or looks_numeric(first):
+            if rest and not is_mark:
                 break
-            if is_mark or is_note(first) or _FOOTER.match(first) or (any_sentence and first.count(" ") > 2):
+            # A lone number may be a row's key. But CDC WONDER wraps its notes, and may leave `2020.` on a line.
+            has_keys = has_keys or looks_numeric(first)
+            is_text = is_mark or is_note(first) or _MARKED_NOTE.match(first) or (any_sentence and first.count(" ") > 2)
+            if _RULE.match(first) or (is_text and not has_keys):
                 length = count
     return length
 

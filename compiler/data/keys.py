@@ -115,7 +115,9 @@ def skip_totals(grid: Grid, numeric: Sequence[int], named: Sequence[int], *, dec
         texts = grid.column(column)
         distinct = set(texts)
         labels = _find_total_labels(distinct) if column in numeric else set()
-        labels |= set(filter(is_unplaced, distinct)) if declared and column in numeric else set()
+        if declared and column in numeric:
+            labels |= {key for key in distinct if is_unplaced(key) or _spans_other_years(key, distinct)}
+            labels |= {key for key in distinct if forms.is_former_territory(key) and f"{key[:-1]}+" in distinct}
         if labels or "" in distinct:
             for row, text in enumerate(texts):
                 # CDC WONDER leaves a total's key empty, and says `Total` in another column.
@@ -126,10 +128,19 @@ def skip_totals(grid: Grid, numeric: Sequence[int], named: Sequence[int], *, dec
     for label in dict.fromkeys(skipped.values()):
         rows = [row for row, other in skipped.items() if other == label]
         reason = "it belongs to no band" if is_unplaced(label) else "it sums up the others"
+        if forms.is_former_territory(label):
+            reason = f"`{label[:-1]}+`, after the change of territory, stands for that year"
         others = f" Nor {'is' if len(rows) == 2 else 'are'} {plural(len(rows) - 1, 'other')} like it." * (len(rows) > 1)
         message, hint = f"The row `{label}` is not read: {reason}.{others}", "Leave it out with `where`, or remove it."
         grid.warnings.append(warning("data-skipped", message, grid.span(rows[0] + 1), hint))
     return grid.select([row for row in range(len(grid.rows) - 1) if row not in skipped])
+
+
+def _spans_other_years(key: str, keys: set[str]) -> bool:
+    """Whether a key is a period whose years all have rows of their own, as SEER*Stat's `2000-2022` is."""
+    period = re.fullmatch(r"([12]\d{3})[-–]([12]\d{3})", key, re.ASCII)
+    years = range(int(period[1]), int(period[2]) + 1) if period else ()
+    return len(years) > 1 and all(str(year) in keys for year in years)
 
 
 def _find_total_labels(keys: set[str]) -> set[str]:
@@ -163,6 +174,11 @@ def _read_bands(grid: Grid, texts: list[str], column: int) -> dict[str, Band | N
     reader.raise_errors()
     pairs = zip(texts, numbers.tolist(), strict=True)
     bands = {text: forms.parse_band(text) if math.isnan(start) else (start, None) for text, start in pairs}
+    for text in filter(forms.is_former_territory, texts):
+        bands[text] = float(text[:-1]), None
+    for text in texts:  # with `1959-` or `1960` beside it, `1959+` is no open band
+        if re.fullmatch(r"[12]\d{3}\+", text, re.ASCII) and {f"{text[:-1]}-", str(int(text[:-1]) + 1)} & bands.keys():
+            bands[text] = float(text[:-1]), None
     if any(band and re.search(r"year|^\d+ to \d+$", text, re.I) for text, band in bands.items()):
         bands |= {text: forms.parse_infant_band(text) for text, band in bands.items() if not band}
     return bands

@@ -8,11 +8,12 @@ from fractions import Fraction
 from sojourn.grammar.builder import exact_number
 
 DASHES = ("", "-", "–", "—", "−")
-FOOTNOTE = re.compile(r"(?<=\S)\s?(?:[*†‡§¶ᵃᵇᶜᵈᵉᶠ]{1,4}|\[[a-z\d]{1,2}\]|\([a-z]\)|\(Unreliable\))$")
+FOOTNOTE = re.compile(r"(?<=\S)\s?(?:[*†‡§¶#ᵃᵇᶜᵈᵉᶠ]{1,4}|\[[a-z\d]{1,2}\]|\([a-z]\)|\(Unreliable\))$")
 _MISSING = {*DASHES, "na", "n/a", "n.a.", "n.a", "nan", "null", "nr", "--", ".", "..", "...", "…", ":"}
 # What agencies write in place of a figure that they withhold.
 _WITHHELD = re.compile(
-    r"suppressed|unreliable|missing|censored|not (?:applicable|available|reported|shown)|[~^*†‡]{1,3}|---|x|\[[a-z]\]",
+    r"suppressed|unreliable|missing|censored|not (?:applicable|available|reported|shown)|[~^*†‡]{1,3}|---|x|\[[a-z]\]"
+    r"|#?\+",
     re.I,
 )
 _ESTIMATE = re.compile(

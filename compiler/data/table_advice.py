@@ -25,7 +25,7 @@ from sojourn.grammar.wording import cell_address, join_names
 
 _TIME = re.compile(r"(?<![a-z])(?:ages?|time|days?|weeks?|months?|cycle)(?![a-z])|^x$", re.I)
 _GROUP = re.compile(r"(?<![a-z])(?:year|period|cohort|sex|gender|arm|group|stage)(?![a-z])", re.I)
-_MAX_BLOCKS = 3
+_MAX_BLOCKS = 6
 _MAX_KEYS = 8
 
 
@@ -39,10 +39,12 @@ class Advisor:
         """A hint with one or more lines that work, or an empty text. `otherwise` says how to mend the file instead."""
         if hint := self.advise_on_keys(line):
             return hint
-        if self._sheet is None or line.cells or line.columns:
+        if self._sheet is None or line.columns:
             return ""
         offers = []
         for title, placed in _find_blocks(self._sheet, line):
+            if line.cells and not _corrects(self._sheet, placed.cells, line.cells):
+                continue
             # Under a header of two lines, `key` may name the upper one.
             if working := self._mend(placed) or self._rekey(placed) or self._mend(replace(placed, key=())):
                 offers.append(f"`{print_line(working)}`" + (f" for {title}" if title else ""))
@@ -147,6 +149,19 @@ class Advisor:
         )
 
 
+def _corrects(sheet: Sheet, offered: s.Text | None, written: s.Text) -> bool:
+    """Whether a block's cells are those that were meant: other ones, which have the last of the written columns."""
+    try:
+        rows, columns = sheet.parse_ranges(written)
+    except ModelError:
+        return False
+    if offered is None or not columns:
+        return False
+    block_rows, block_columns = sheet.parse_ranges(offered)
+    overlaps = rows.start < block_rows.stop and block_rows.start < rows.stop
+    return overlaps and columns[-1] in block_columns and (rows, columns) != (block_rows, block_columns)
+
+
 def _is_subtotal(cells: list[str]) -> bool:
     return "" in cells and is_total(cells[0])
 
@@ -207,6 +222,9 @@ def _find_blocks(sheet: Sheet, line: s.Table) -> Iterator[tuple[str, s.Table]]:
         columns = range(min(filled), max(filled) + 1)
         above = [row for row in range(max(first - 3, 0), first) if any(sheet.rows[row])]
         names = _pad(sheet.rows[above[-1]], columns.stop) if above else []
+        if _has_numbers_as_names(sheet.rows[first : last + 1]):
+            yield "", replace(line, cells=_write_ranges([columns], first, last))
+            continue
         if not above or is_data_row(names) or sum(map(bool, names)) < max(len(set(filled)) - 1, 2):
             cells = _write_ranges([columns], first, last) if len(runs) > 1 else None
             invented = (
@@ -224,6 +242,13 @@ def _find_blocks(sheet: Sheet, line: s.Table) -> Iterator[tuple[str, s.Table]]:
             ]
             title = f"“{over[0]}”" if over and len(blocks) + len(runs) > 2 and len(over[0]) < 50 else ""
             yield title, replace(line, cells=_write_ranges(ranges, above[-1], last))
+
+
+def _has_numbers_as_names(rows: list[list[str]]) -> bool:
+    """Whether a run of rows starts with its header, such as `Year, 0, 1, 2`."""
+    first, *names = rows[0]
+    has_numeric_keys = len(rows) > 1 and looks_numeric(rows[1][0])
+    return has_numeric_keys and not looks_numeric(first) and len(names) > 2 and all(map(str.isdigit, names))
 
 
 def _find_runs(sheet: Sheet) -> Iterator[tuple[int, int]]:

@@ -19,6 +19,7 @@ from sojourn.grammar.sources import SourceProvider
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w\s"]|\t)"?[,;\t]*\n', re.I)
+_QUOTED_NOTE = re.compile(r'"[^\t]*"|[\w ]*:?')
 _SAMPLE_LENGTH = 50_000  # characters in which to look for the separator
 
 # The files that were read last, by path, sheet and content. Several tables may come from one large export, and an
@@ -135,9 +136,14 @@ def _read_csv(source: Source) -> Sheet:
             rows.append(list(map(stripped.__getitem__, cells)) if padded else cells)
             lines.append(reader.line_num)
     except csv.Error:
-        span = source.line_span(max(reader.line_num, 1))
-        hint = "Look for a quotation mark that is never closed, or save the file again as CSV."
-        raise ModelError(error("table", "This line cannot be read as CSV.", span, hint)) from None
+        rest = text.split("\n")[lines[-1] :] if ["---"] in rows else []
+        if not rest or not all(map(_QUOTED_NOTE.fullmatch, rest)):
+            span = source.line_span(max(reader.line_num, 1))
+            hint = "Look for a quotation mark that is never closed, or save the file again as CSV."
+            raise ModelError(error("table", "This line cannot be read as CSV.", span, hint)) from None
+        # Notes under a line `---`, whose own quotation marks are not doubled.
+        rows += [[line.strip('"')] for line in rest]
+        lines += range(lines[-1] + 1, lines[-1] + 1 + len(rest))
     if declared:  # a spreadsheet does not show that line
         del rows[0], lines[0]
     return Sheet(source, rows, lines, separator)

@@ -17,6 +17,7 @@ from sojourn.compiler.data.table_numbers import check_widths
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError, Span, error, warning
 from sojourn.grammar.wording import join_names, plural
+from sojourn.runtime.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,10 @@ def arrange_rows(line: s.Table, selection: Selection, quoted: Collection[str]) -
     if line.interpolate and numeric and np.isfinite(numeric[-1].ends).any():  # from `110+` on, the line is flat
         hint = "Give each row one number as its key, such as the middle of its band."
         raise _error("A table of bands cannot be interpolated.", line.span, hint)
+    if line.cells and not line.key and numeric and _look_like_values(numeric[0].starts):
+        message = f"The first of these columns, `{selection.header[0]}`, is taken for the keys, but looks like values."
+        hint = 'If the keys stand elsewhere, put their range first, as in `cells "A7:A108, H7:L108"`.'
+        grid.warnings.append(warning("data-keys", message, line.cells.span, hint))
     rows = arrange(grid, keys, interpolate=line.interpolate)
     for name in (name for name in line.key if re.fullmatch(r"age(_group)?_id", spell(name))):
         message = f"`{spell(name)}` holds the codes of age groups, and not ages."
@@ -110,6 +115,11 @@ def arrange_rows(line: s.Table, selection: Selection, quoted: Collection[str]) -
         held = [key for key in rows.keys if not key.named][: -1 if line.interpolate else None]
         grid.warnings.extend(gap for key in held for gap in find_gap(grid, selection.header[key.column], key, rows))
     return grid, rows
+
+
+def _look_like_values(keys: Array) -> bool:
+    """Whether keys are all small fractions, as rates of death are, where ages or times would start at a whole one."""
+    return len(keys) > 2 and bool(((keys > 0) & (keys < 1)).mean() > 0.9)
 
 
 def _error(message: str, span: Span, hint: str) -> ModelError:

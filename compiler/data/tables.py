@@ -26,6 +26,8 @@ from sojourn.runtime.ir.terms import Terms
 
 _QUOTED = re.compile(r'(?<=[\[(=,])\s*["“”„]([^"“”\n]*)["“”]|(?<=\bin )\s*["“”„]([^"“”\n]*)["“”]')
 _GBD_RATE_SIZE = 100_000
+_RATE = re.compile(r"(?<![a-z])(?:rates?|asr|per)(?![a-z])", re.I)
+_COUNT = re.compile(r"(?:(?:number|no\.) of |new )?(?:deaths|cases)|counts?|pop(?:ulation)?|number|n|person.years", re.I)
 
 
 @dataclass(frozen=True)
@@ -209,6 +211,7 @@ class _TableBuilder:
         if self._line.file:
             grid.warnings.extend(_check_column_scale(name, texts, grid.span(0, at), self._per))
         if self._selective or self._line.cells:
+            grid.warnings.extend(self._check_divided_count(name, at))
             found = [*reader.errors[counts[0] :][:1], *(w for w in grid.warnings[counts[1] :] if w.code != "data-text")]
             for column in columns if len(reader.errors) > counts[0] else ():
                 column.cells[:] = np.nan
@@ -217,6 +220,14 @@ class _TableBuilder:
         if is_text and (self._line.key or self._line.where):
             self._text_columns.add(columns[0])
         return columns
+
+    def _check_divided_count(self, name: str, at: int) -> Iterator[Diagnostic]:
+        """Agencies give counts beside their rates, and a `per` that is meant for the rates divides both."""
+        rates = [other for other in self._selection.header if _RATE.search(other)]
+        if self._per != 1 and rates and _COUNT.fullmatch(name):
+            message = f"`per` also divides `{name}` by {float(self._per):,.12g}, though it seems meant for `{rates[0]}`."
+            hint = "Read the counts from a second table of the same file, without `per`."
+            yield warning("data-per", message, self._grid.span(0, at), hint)
 
     def _take_formulas(self, texts: list[str]) -> tuple[list[str], dict[int, s.Formula]]:
         """A column with its formula cells emptied, and their formulas by place, divided as `per` says."""
@@ -276,6 +287,8 @@ class _TableBuilder:
             stated = (scale for text in (*grid.rows[0], *dict(grid.remarks)) for scale in find_scales(text))
             found.sort(key=lambda fault: (not re.search(r"\bper\b", fault.span.text, re.I), fault.span.start))
             found = [] if any(scale.is_applied_by(per) for scale in stated) else found[:1]
+        elif any(scale.is_applied_by(per) for name in grid.rows[0] for scale in find_scales(name)) and per != 1:
+            found = [fault for fault in found if fault.span.start < grid.span(0).start]  # the names outweigh a footer
         yield from found
         header = self._selection.header
         for name in {"metric", "metric_name"}.intersection(header) if "val" in header else ():
