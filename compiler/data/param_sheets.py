@@ -114,6 +114,8 @@ class _SheetReader:
             }
             if found["name"] and (found["value"] or found["distribution"]):
                 self._check_rivals(row, found)
+                # `Parameter` may hold words about each param, and `Variable` its name.
+                found["name"].sort(key=lambda at: not self._holds_names(at, filled[filled.index(row) + 1 :]))
                 return row, {role: places[0] for role, places in found.items() if places}
         widest = max(
             (self._sheet.rows[row] for row in filled[:MAX_LINES_AROUND]), key=lambda c: sum(map(bool, c)), default=[]
@@ -122,6 +124,10 @@ class _SheetReader:
         message = f"`{self._source.short_name}` has no line that names the columns `name` and `value`.{has}"
         hint = "Head the params' names `name` or `parameter`, and their values `value`, `base case` or `mean`."
         raise ModelError(error("table", message, self._line.file.span, hint))
+
+    def _holds_names(self, column: int, rows: list[int]) -> bool:
+        cells = [cell for row in rows if (cell := self._cell(row, column))]
+        return 2 * sum(map(str.isidentifier, cells)) > len(cells)
 
     def _check_rivals(self, header: int, found: dict[str, list[int]]) -> None:
         """Refuse two columns for one number, unless their names say which is meant, as `value` beside `mean` does."""
@@ -194,6 +200,8 @@ class _SheetReader:
             raise ModelError(error("table", "A range needs both its ends.", given.span, "Give both, or neither."))
         description, source = (self._text(row, role) or None for role in ("description", "source"))
         distribution = self._read_distribution(row, sd)
+        if distribution and value:
+            self._warn_of_relative_spread(row)
         limits = (low, high) if low and high else ()
         return s.Param(
             (name,),
@@ -203,6 +211,16 @@ class _SheetReader:
             description=description,
             source=source,
         )
+
+    def _warn_of_relative_spread(self, row: int) -> None:
+        """Beside a value that is no percentage, modellers write a standard error of `10%` for a tenth of that value."""
+        written = self._text(row, "value")
+        value, sd = parse_numeral((split_estimate(written) or [written])[0]), parse_numeral(self._text(row, "sd"))
+        if sd and sd.percent and sd.size and not (value and value.percent):
+            size = f"{float(sd.size):g}"
+            message = f"This spread is read as {size}, and not as a share of the value."
+            hint = f"For a share, multiply the value by {size} in this cell. If not, write `{size}`."
+            self._diagnostics.warn("data-percent", message, self._place(row, "sd"), hint)
 
     def _read_formula(self, row: int, role: str) -> s.Formula | None:
         text, span = self._text(row, role), self._place(row, role)

@@ -63,6 +63,8 @@ class Advisor:
             selection = select_rows(line, find_grid(line, self._sheet))
         except ModelError:
             return ""
+        if not line.columns and looks_numeric(selection.header[0]) and is_data_row(selection.header):
+            return ""  # the file has no line of names, and `key` would name the cells of its first row
         keyed = self._choose_keys(line, selection)
         before = list(map(spell, line.key)) or selection.header[:1]
         working = keyed and self._mend(keyed)

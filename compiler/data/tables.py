@@ -27,7 +27,9 @@ from sojourn.runtime.ir.terms import Terms
 _QUOTED = re.compile(r'(?<=[\[(=,])\s*["“”„]([^"“”\n]*)["“”]|(?<=\bin )\s*["“”„]([^"“”\n]*)["“”]')
 _GBD_RATE_SIZE = 100_000
 _RATE = re.compile(r"(?<![a-z])(?:rates?|asr|per)(?![a-z])", re.I)
-_COUNT = re.compile(r"(?:(?:number|no\.) of |new )?(?:deaths|cases)|counts?|pop(?:ulation)?|number|n|person.years", re.I)
+_COUNT = re.compile(
+    r"(?:(?:number|no\.) of |new )?(?:deaths|cases)|counts?|pop(?:ulation)?|number|n|person.years", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -225,7 +227,9 @@ class _TableBuilder:
         """Agencies give counts beside their rates, and a `per` that is meant for the rates divides both."""
         rates = [other for other in self._selection.header if _RATE.search(other)]
         if self._per != 1 and rates and _COUNT.fullmatch(name):
-            message = f"`per` also divides `{name}` by {float(self._per):,.12g}, though it seems meant for `{rates[0]}`."
+            message = (
+                f"`per` also divides `{name}` by {float(self._per):,.12g}, though it seems meant for `{rates[0]}`."
+            )
             hint = "Read the counts from a second table of the same file, without `per`."
             yield warning("data-per", message, self._grid.span(0, at), hint)
 
