@@ -65,7 +65,8 @@ class Preflight:
         model = self.model
         if not (model.cohort_base_case and (self.to_workbook or self.to_plot)):
             return
-        arms, chains = select_arms(model, strategy, subgroup), select_names("chain", chain, model.declarations.chains)
+        arms = set(select_arms(model, strategy, subgroup))
+        chains = select_names("chain", chain, model.declarations.chains)
         sure = {
             (arm, run.chain.name): run
             for arm, choices in zip(model.program.arms, model.base_case.choices, strict=True)

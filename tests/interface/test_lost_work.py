@@ -53,7 +53,7 @@ def no_work(monkeypatch):
         (policies(40), "psa --draws 100000 -o out.xlsx", "too large for a workbook"),
         (policies(2, 61), "psa --plot out.svg", "61 subgroups"),
         (policies(2), "psa --figure plane --strategy S0 --plot out.svg", "comparator"),
-        (policies(40), "simulate --plot out.svg", "40 strategies"),
+        (policies(2, 61), "simulate --plot out.svg", "61 subgroups"),
         (policies(40), "sweep --param ideal --steps 200000 -o out.xlsx", "too large for a workbook"),
         (fitted(13), "calibrate --figure pairs --plot out.svg", "13 params"),
         (fitted(6), "calibrate --draws 1000000 -o out.xlsx", "too large for a workbook"),
@@ -213,7 +213,7 @@ def test_a_report_names_the_command_whose_flag_it_offers():
         found.hint for found in sojourn.loads(policies(2, 61)).report(20).diagnostics if "--subgroup" in found.hint
     ]
     assert hints
-    assert all(re.match("Draw it with `sojourn (psa|tornado) --plot`", hint) for hint in hints)
+    assert all(re.match("Draw it with `sojourn (run|psa|tornado) --plot`", hint) for hint in hints)
 
 
 def screening(strategies):

@@ -140,7 +140,7 @@ def test_files_carry_full_precision_and_text_stays_text(cli, here):
     header, usual, _ = book.get_sheet_by_name("Results").to_python()
     assert usual[header.index("label")] == "@Usual"
     assert usual[header.index("qaly")] == pytest.approx(USUAL_QALYS, rel=1e-15)
-    assert book.sheet_names == ["By state", "Results"]
+    assert book.sheet_names == ["By state", "Results", "Frontier"]
 
 
 def test_trace_and_matrix_files(cli, here):
