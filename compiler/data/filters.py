@@ -20,7 +20,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, Span, error, warning
 from sojourn.grammar.printer import print_formula, quote
 from sojourn.grammar.wording import join_names, join_words, nearest, suggest
-from sojourn.runtime.arrays import Array
+from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.ir.functions import FUNCTIONS
 from sojourn.runtime.ir.operators import COMPARISON_OPS, OPERATORS, Op
 
@@ -39,14 +39,14 @@ def filter_rows(grid: Grid, header: list[str], condition: s.Formula) -> tuple[Gr
     return grid.select(np.flatnonzero(truth == 1).tolist()), set(reader.read), warnings
 
 
-def spell(name: s.Name | s.Text) -> str:
+def column_name(name: s.Name | s.Text) -> str:
     """A column's name, whether or not it is written in quotes."""
     return name.name if isinstance(name, s.Name) else name.value
 
 
 def find_column(name: s.Name | s.Text, header: list[str]) -> int:
     """The place of the column that a table's line names."""
-    text = spell(name)
+    text = column_name(name)
     if text in header:
         return header.index(text)
     names = [other for other in header if other]
@@ -171,7 +171,7 @@ class _Filter:
                 message = f"No row has {quote(text.value)} in the column `{self._header[column]}`."
                 yield warning("data-filter", message, text.span, f"It has {self._list_values(column, None)}.")
 
-    def undecided_rows(self, undecided: Any) -> Iterator[Diagnostic]:
+    def undecided_rows(self, undecided: Mask) -> Iterator[Diagnostic]:
         """Warn of a row that is left out only because a cell, which is not empty or a total, is no number."""
         for column, numbers in self._numbers.items():
             texts = self._column_texts(column)
@@ -203,7 +203,7 @@ class _Filter:
         hints = [f"{lead} column `{self._header[at]}` has {self._list_values(at, among)}." for at in self.read]
         return error("table", message, part.span, " ".join(hints) or "Compare a column, as in `where year == 2019`.")
 
-    def _list_values(self, column: int, among: Any) -> str:
+    def _list_values(self, column: int, among: Mask | None) -> str:
         texts = self._column_texts(column)
         values = list(dict.fromkeys(texts if among is None else (texts[row] for row in np.flatnonzero(among).tolist())))
         shown = [text if text.replace(".", "", 1).isdigit() else quote(text) for text in values]

@@ -6,7 +6,6 @@ import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from sojourn.compiler.data.numerals import parse_numeral
 from sojourn.compiler.data.table_numbers import ColumnReader
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, Span, error, warning
 from sojourn.grammar.wording import plural
-from sojourn.runtime.arrays import Array
+from sojourn.runtime.arrays import Array, Indices, Mask
 from sojourn.runtime.ir.tables import search_order
 
 _DATE_HINT = "A spreadsheet turns a band such as `5-9` into a date. Format the column as text, and type the band again."
@@ -46,7 +45,7 @@ class Key:
     starts: Array  # for names, their ranks by first appearance
     ends: Array  # NaN for a single number, until `arrange` has looked at the next row
 
-    def take(self, rows: Any) -> "Key":
+    def take(self, rows: Indices) -> "Key":
         """The same column, with these rows."""
         texts = list(map(self.texts.__getitem__, rows.tolist()))
         return replace(self, texts=texts, starts=self.starts[rows], ends=self.ends[rows])
@@ -56,9 +55,9 @@ class Key:
 class Arrangement:
     """The rows in the order in which a table keeps them."""
 
-    order: Any  # each row's place in the grid, from 0 below the header
+    order: Indices  # each row's place in the grid, from 0 below the header
     keys: list[Key]
-    repeats: Any  # for each row, whether it has the same keys as the row before it
+    repeats: Mask  # for each row, whether it has the same keys as the row before it
 
 
 def is_code(name: str) -> bool:
@@ -298,7 +297,7 @@ def find_gap(grid: Grid, name: str, key: Key, rows: Arrangement) -> Iterator[Dia
             return
 
 
-def _find_ends(key: Key, has_next: Any, *, interpolate: bool) -> Array:
+def _find_ends(key: Key, has_next: Mask, *, interpolate: bool) -> Array:
     """Where each of the sorted, distinct keys ends. `has_next` is false for the last of each group."""
     starts = key.starts
     if interpolate:
@@ -310,7 +309,7 @@ def _find_ends(key: Key, has_next: Any, *, interpolate: bool) -> Array:
     return np.where(np.isnan(key.ends), np.where(has_next, np.roll(starts, -1), last), key.ends)
 
 
-def _check_overlaps(grid: Grid, key: Key, has_next: Any, rows: Any) -> None:
+def _check_overlaps(grid: Grid, key: Key, has_next: Mask, rows: Indices) -> None:
     following = np.roll(key.starts, -1)
     for row in np.flatnonzero(has_next & ((key.starts == following) | (key.ends > following)))[:1].tolist():
         message = f"The rows `{key.texts[row]}` and `{key.texts[row + 1]}` overlap."

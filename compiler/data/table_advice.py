@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.compiler.data.bands import looks_numeric
-from sojourn.compiler.data.filters import spell
+from sojourn.compiler.data.filters import column_name
 from sojourn.compiler.data.grids import MAX_LINES_AROUND, is_total, looks_like_header
 from sojourn.compiler.data.keys import BadKeysError, is_code
 from sojourn.compiler.data.numerals import holds_number, is_missing, is_withheld
@@ -66,19 +66,19 @@ class Advisor:
         if not line.columns and looks_numeric(selection.header[0]) and is_data_row(selection.header):
             return ""  # the file has no line of names, and `key` would name the cells of its first row
         keyed = self._choose_keys(line, selection)
-        before = list(map(spell, line.key)) or selection.header[:1]
+        before = list(map(column_name, line.key)) or selection.header[:1]
         working = keyed and self._mend(keyed)
         if not working and any(map(is_code, before)):  # a file's codes may be no numbers, where its labels are bands
             keyed = self._choose_keys(replace(line, key=()), selection)
             working = keyed and self._mend(keyed)
         if not working or (
-            list(map(spell, working.key)) == before
+            list(map(column_name, working.key)) == before
             and working.where == line.where
             and not self._has_labels(line, selection)
         ):
             return ""
         hint = f"Write `{print_line(working)}`"
-        added = [name for name in map(spell, working.key) if name not in before]
+        added = [name for name in map(column_name, working.key) if name not in before]
         if len(working.key) > 1 and added:
             hint = f"{join_names(added)} {'tells' if len(added) == 1 else 'tell'} the rows apart. {hint}"
             if narrowed := self._mend(_keep_first_group(keyed or working, selection)):
@@ -119,7 +119,7 @@ class Advisor:
         """The line with as few keys as tell its rows apart, or None if no columns do."""
         grid, header = selection.grid, selection.header
         grid = grid.select([row for row, cells in enumerate(grid.rows[1:]) if not _is_subtotal(cells)])
-        own = [header.index(name) for name in map(spell, line.key) if name in header]
+        own = [header.index(name) for name in map(column_name, line.key) if name in header]
         if len(own) < len(line.key):
             return None
         codes = {}
@@ -190,10 +190,10 @@ def _count_distinct(columns: Sequence[Any]) -> int:
 
 def _keep_first_group(line: s.Table, selection: Selection) -> s.Table:
     """The line with one key, and with a filter that fixes the others at their values in the first row."""
-    main = next((name for name in line.key if _TIME.search(spell(name))), line.key[0])
+    main = next((name for name in line.key if _TIME.search(column_name(name))), line.key[0])
     conditions: list[s.Formula] = []
     for name in (name for name in line.key if name is not main):
-        text = selection.grid.rows[1][selection.header.index(spell(name))]
+        text = selection.grid.rows[1][selection.header.index(column_name(name))]
         value = s.Number(Fraction(text), text) if re.fullmatch("[1-9][0-9]*", text) else s.Text(text)
         conditions.append(s.Operation(("==",), (name, value)))
     return _narrow(replace(line, key=(main,)), conditions)

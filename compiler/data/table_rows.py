@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.compiler.data.filters import filter_rows, find_column, list_column_names, spell
+from sojourn.compiler.data.filters import column_name, filter_rows, find_column, list_column_names
 from sojourn.compiler.data.grids import Grid, looks_like_header
 from sojourn.compiler.data.keys import Arrangement, are_names, arrange, find_gap, read_key, skip_totals
 from sojourn.compiler.data.numerals import parse_numeral, split_estimate
@@ -33,8 +33,8 @@ def find_grid(line: s.Table, sheet: Sheet | None) -> Grid:
     """The table's cells, before `where`. `sheet` holds those of its file, if it has one."""
     if sheet is None:
         return grid_in_place(line)
-    names = list(map(spell, (*line.key, *(list_column_names(line.where) if line.where else ()))))
-    return (sheet.crop(line.cells) if line.cells else sheet).find_table(names, list(map(spell, line.columns)))
+    names = list(map(column_name, (*line.key, *(list_column_names(line.where) if line.where else ()))))
+    return (sheet.crop(line.cells) if line.cells else sheet).find_table(names, list(map(column_name, line.columns)))
 
 
 def select_rows(line: s.Table, grid: Grid) -> Selection:
@@ -108,8 +108,8 @@ def arrange_rows(line: s.Table, selection: Selection, quoted: Collection[str]) -
         hint = 'If the keys stand elsewhere, put their range first, as in `cells "A7:A108, H7:L108"`.'
         grid.warnings.append(warning("data-keys", message, line.cells.span, hint))
     rows = arrange(grid, keys, interpolate=line.interpolate)
-    for name in (name for name in line.key if re.fullmatch(r"age(_group)?_id", spell(name))):
-        message = f"`{spell(name)}` holds the codes of age groups, and not ages."
+    for name in (name for name in line.key if re.fullmatch(r"age(_group)?_id", column_name(name))):
+        message = f"`{column_name(name)}` holds the codes of age groups, and not ages."
         grid.warnings.append(warning("data-keys", message, name.span, "To look up by age, use `key age_name`."))
     if line.file and (line.key or line.where):
         held = [key for key in rows.keys if not key.named][: -1 if line.interpolate else None]

@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from sojourn.compiler.data.table_rows import Selection, arrange_rows, find_grid,
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Source, Span, error, warning
 from sojourn.grammar.sources import SourceProvider
-from sojourn.runtime.arrays import Array
+from sojourn.runtime.arrays import Array, Indices
 from sojourn.runtime.ir.tables import Column, KeyColumn, Table
 from sojourn.runtime.ir.terms import Terms
 
@@ -178,20 +177,17 @@ class _TableBuilder:
             table, self._grid, order, warnings, self._when_read, self._text_columns, is_label, self._formulas
         )
 
-    def _read_column(self, at: int, kept: Any) -> list[Column]:
+    def _read_column(self, at: int, kept: Indices) -> list[Column]:
         """The column at this place, and after it the ends of its intervals, if its cells have any."""
         grid, reader, name = self._grid, self._reader, self._selection.header[at]
         reader.lazy = self._named or self._selective or at in self._selection.filtered
-        counts = len(reader.errors), len(grid.warnings)
+        errors_before, warnings_before = len(reader.errors), len(grid.warnings)
         texts, formulas = self._take_formulas(grid.column(at))
         texts, *ends = _split_estimates(texts)
         values, order = reader.read_column(texts, at), self._rows.order[kept]
         faults = reader.faults.pop(at, {})
-        faults = (
-            {row: faults[place + 1] for row, place in enumerate(order.tolist()) if place + 1 in faults}
-            if faults
-            else {}
-        )
+        if faults:  # from the grid's rows to the table's
+            faults = {row: faults[place + 1] for row, place in enumerate(order.tolist()) if place + 1 in faults}
         repeated = self._find_repeated_names(kept)
 
         def make(name: str, values: Array, *, numbered: bool) -> Column:
@@ -201,9 +197,8 @@ class _TableBuilder:
 
         is_fixed = at in self._selection.filtered and len(set(texts)) == 1 and len(self._selection.header) > 2
         is_text = at in reader.text_columns or (self._selective and not any(texts))
-        columns = [
-            make(name, values, numbered=not (is_fixed or (is_text and bool(self._line.key or self._line.where))))
-        ]
+        is_skipped_text = is_text and bool(self._line.key or self._line.where)
+        columns = [make(name, values, numbered=not (is_fixed or is_skipped_text))]
         for suffix, end in zip(("_low", "_high"), ends, strict=False):
             if name + suffix not in self._selection.header:
                 columns.append(make(name + suffix, reader.read_column(end, at), numbered=False))
@@ -214,14 +209,20 @@ class _TableBuilder:
             grid.warnings.extend(_check_column_scale(name, texts, grid.span(0, at), self._per))
         if self._selective or self._line.cells:
             grid.warnings.extend(self._check_divided_count(name, at))
-            found = [*reader.errors[counts[0] :][:1], *(w for w in grid.warnings[counts[1] :] if w.code != "data-text")]
-            for column in columns if len(reader.errors) > counts[0] else ():
-                column.cells[:] = np.nan
-            del reader.errors[counts[0] :], grid.warnings[counts[1] :]
-            self._when_read |= dict.fromkeys(columns, found)
-        if is_text and (self._line.key or self._line.where):
+            self._defer_diagnostics(columns, errors_before, warnings_before)
+        if is_skipped_text:
             self._text_columns.add(columns[0])
         return columns
+
+    def _defer_diagnostics(self, columns: Sequence[Column], first_error: int, first_warning: int) -> None:
+        """Take back the errors and warnings from these on, to be given only if the model reads one of the columns."""
+        errors, warnings = self._reader.errors[first_error:], self._grid.warnings[first_warning:]
+        del self._reader.errors[first_error:], self._grid.warnings[first_warning:]
+        if errors:
+            for column in columns:
+                column.cells[:] = np.nan
+        deferred = [*errors[:1], *(each for each in warnings if each.code != "data-text")]
+        self._when_read |= dict.fromkeys(columns, deferred)
 
     def _check_divided_count(self, name: str, at: int) -> Iterator[Diagnostic]:
         """Agencies give counts beside their rates, and a `per` that is meant for the rates divides both."""
@@ -242,7 +243,7 @@ class _TableBuilder:
             formulas = {place: s.Operation(("/",), (cell, per), span=cell.span) for place, cell in formulas.items()}
         return ["-" if place in formulas else text for place, text in enumerate(texts)], formulas
 
-    def _find_repeated_names(self, kept: Any) -> dict[int, tuple[str, str]]:
+    def _find_repeated_names(self, kept: Indices) -> dict[int, tuple[str, str]]:
         """For each kept row whose name another row has too, why it cannot be read."""
         if not self._named:
             return {}
