@@ -14,7 +14,7 @@ from sojourn.grammar.sources import SourceProvider
 from sojourn.live.lsp.completion import complete
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.hover import build_hover, find_definitions
-from sojourn.live.lsp.rename import plan_rename
+from sojourn.live.lsp.rename import RefusedError, plan_rename
 from sojourn.live.watch.reading import WatchOptions
 from sojourn.live.watch.sliders import apply_sliders, build_sliders
 from sojourn.report.inputs import list_definitions
@@ -164,6 +164,11 @@ def test_a_diff_follows_a_renamed_scenario_that_is_applied_and_a_renamed_group()
 
 def test_a_param_that_is_drawn_from_a_column_of_another_name_can_be_renamed():
     assert [span.line for _, span in plan_rename(*at("history.sjn", "param |onset"), "risk")] == [14, 38]
+
+
+def test_a_part_is_not_renamed_into_what_has_no_part():
+    with pytest.raises(RefusedError, match="without a part"):
+        plan_rename(*at("screening.sjn", "cost.|setup"), "other")
 
 
 def test_a_members_name_leads_to_its_family():

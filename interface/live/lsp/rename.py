@@ -8,6 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from sojourn.analysis.validation.validate import CheckReport
+from sojourn.compiler.parts import OTHER
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span, describe_line
 from sojourn.grammar.files import identify_file
@@ -72,6 +73,8 @@ def plan_rename(document: Document, offset: int, new: str) -> list[tuple[ModelTe
     if not is_name(new) or new.startswith("_"):
         rule = "A name starts with a letter, goes on with letters, digits and `_`, and is not `and`, `or` or `not`."
         raise RefusedError(f"`{new}` cannot be a name. {rule}")
+    if mention.key.namespace == "part" and OTHER in (mention.key.name, new):
+        raise RefusedError(f"The part `{OTHER}` also holds whatever is paid without a part, so totals could change.")
     models, edits = _find_edits(document, mention)
     texts = {file: _replace([places[start][1] for start in sorted(places)], new) for file, places in edits.items()}
     for model in models:
