@@ -1,5 +1,6 @@
 """Bind the `target` and `calibrate` lines."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -200,7 +201,8 @@ def _select_rows(trees: TreeLowering, by: s.Formula, table: Table, scopes: Seque
     formulas, picked = _list_keys(by), np.ones(len(table.keys), bool)
     if len(formulas) != len(table.key_columns):
         names = [key.column.name for key in table.key_columns]
-        hint = "Give a formula for each, in that order, as in `by age, sex`." if names[1:] else "Give one value."
+        example = ", ".join(re.sub(r"\W+", "_", name.lower()).strip("_") for name in names)
+        hint = f"Give a formula for each, in that order, as in `by {example}`." if names[1:] else "Give one value."
         raise _error(f"`{table.name}` has {plural(len(names), 'key')}: {join_names(names)}.", by.span, hint)
     for place, (formula, key) in enumerate(zip(formulas, table.key_columns, strict=True)):
         terms = [] if place == table.main_key else [trees.binder.bind(formula, scope) for scope in scopes]
