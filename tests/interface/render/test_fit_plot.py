@@ -36,4 +36,4 @@ def test_each_sex_has_a_panel_of_its_own():
 
 def test_the_hint_for_a_missing_key_can_be_typed(faults):
     (fault,) = (fault for fault in faults(MODEL.replace("by age, sex", "by age")) if fault.severity == "error")
-    assert "`by age, sex`" in fault.hint
+    assert "`by age_group, sex`" in fault.hint
