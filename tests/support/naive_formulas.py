@@ -141,6 +141,13 @@ class Moment:
                 return FUNCTIONS[name](*(self._value(x, scope) for x in arguments))
             case ast.Call(ast.Name(name), arguments):
                 return self._name(name, arguments, scope)
+            case ast.Subscript(ast.Attribute(ast.Name(table), column), ast.Tuple([group, key])):
+                return look_up(
+                    pick_group(self.tables[table], self._value(group, scope)), self._value(key, scope), column
+                )
+            case ast.Subscript(ast.Name(table), ast.Tuple([group, key, column])):
+                rows = pick_group(self.tables[table], self._value(group, scope))
+                return look_up(rows, self._value(key, scope), self._value(column, scope))
             case ast.Subscript(ast.Attribute(ast.Name(table), column), key):
                 return look_up(self.tables[table], self._value(key, scope), column)
             case ast.Subscript(ast.Name(table), ast.Tuple([key, column])):
@@ -167,6 +174,15 @@ class Moment:
         _, parameters, formula, seen = scope.definitions[place]
         given = {parameter: (argument, scope) for parameter, argument in zip(parameters, arguments, strict=True)}
         return self._value(parse(formula), Scope(scope.definitions, seen | given, (name, place), scope.memory))
+
+
+def pick_group(table, group):
+    """The rows that the first of two keys picks, as a table of one key. A number holds up to the next, clamped."""
+    if not isinstance(group, str):
+        group = max((other for other in table.groups if other <= settled(group)), default=min(table.groups))
+    rows = [row for row, other in enumerate(table.groups) if other == group]
+    columns = {name: [cells[row] for row in rows] for name, cells in table.columns.items()}
+    return replace(table, keys=[table.keys[row] for row in rows], columns=columns, groups=[])
 
 
 def look_up(table, key, column):

@@ -46,7 +46,10 @@ class Chain:
 
 @dataclass
 class Table:
-    """`keys` are numbers, names, or bands as (first, last), where an open band has no last."""
+    """`keys` are numbers, names, or bands as (first, last), where an open band has no last.
+
+    With a second key, `groups` has its name or number for each row.
+    """
 
     keys: list
     columns: dict
@@ -54,6 +57,7 @@ class Table:
     interpolate: bool = False
     clamp: bool = False
     uncertain: dict = field(default_factory=dict)
+    groups: list = field(default_factory=list)
 
 
 @dataclass
@@ -120,11 +124,14 @@ def _settings(settings):
 
 def _table(name, table):
     heading = f"table {name}" + f" per {table.per}" * (table.per != 1)
-    lines = ["key " + " ".join(table.columns)]
+    heading += " key group, key" * bool(table.groups)
+    lines = ["key " + "group " * bool(table.groups) + " ".join(table.columns)]
     for row, key in enumerate(table.keys):
         if isinstance(key, tuple):
             key = f"{key[0]}+" if key[1] is None else f"{key[0]}-{key[1]}"
-        lines.append(" ".join(map(str, [key, *(cells[row] for cells in table.columns.values())])))
+        lines.append(
+            " ".join(map(str, [key, *table.groups[row : row + 1], *(cells[row] for cells in table.columns.values())]))
+        )
     uncertain = [f"param {name}.{column} {rest}" for column, rest in table.uncertain.items()]
     return [heading + " interpolate" * table.interpolate + " clamp" * table.clamp, *_indented(lines), *uncertain]
 

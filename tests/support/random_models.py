@@ -122,6 +122,20 @@ class Generator:
             "short": table([0.25, 0.5, 1, 3], clamp=True),
             "lines": table([1, 2.5, 6], interpolate=True, clamp=True),
             "drugs": table(["generic", "brand"]),
+            "doses": Table(
+                [(0, 1), (2, None), (0, 0), (1, 3), (4, None)],
+                {"one": [0.9, 0.7, 0.5, 0.8, 0.6]},
+                groups=["generic"] * 2 + ["brand"] * 3,
+            ),
+            "grid": Table(
+                [0, 2, 0.5, 1, 4, 1, 3],
+                {"one": [10, 45, 60, 25, 70, 35, 15], "two": [55, 20, 30, 65, 40, 12, 50]},
+                per=100,
+                interpolate=True,
+                clamp=True,
+                uncertain={"one": "~ beta range ±10%"},
+                groups=[40, 40, 44, 44, 44, 49, 49],
+            ),
         }
 
     # Formulas
@@ -144,10 +158,12 @@ class Generator:
             return self.pick([*forms, f"prob_to_prob({a} / 2, 0.25)"])
         forms = [*names, self.share(), self.share(), "exp(-0.2 * _time)", "if(_stage > 0, 1 / _stage, 0.5)"]
         forms += ["bands[age + _time]", "bands.two[age + _stage]", "steps[_stage, 2]", 'short[_time, "two"]']
-        forms += ["lines.one[_stage / 2]", "steps[floor(_time), 1 + mod(_stage, 2)]", "drugs.two[drug]"]
+        forms += ["lines.one[_stage / 2]", "steps[floor(_time), 1 + mod(_stage, 2)]"]
+        forms += ["drugs.two[drug] * doses.one[drug, _stage]"]
         forms += ["exp(-cumulative(p1 * (1 + mod(_stage, 2)) * _cycle_length))", "product(drugs.two[d] for d in drugs)"]
         forms += ["sum(p1 ^ k / (k + _stage) for k in 1 .. 3) / 3"]
-        forms += ["lines[10 * p1]", "weibull_survival(_time, 1.3, 4)"]
+        forms += ["(lines[10 * p1] + grid.one[age + _stage, 5 * p1]) / 2"]
+        forms += ["weibull_survival(_time, 1.3, 4) * (1 - grid[age, _time, 1 + mod(_stage, 2)])"]
         if local and self.tunnels:
             forms += ["1 / _tunnel", "0.8 ^ _tunnel", "steps[_tunnel]", "lines.two[_tunnel + _stage / 3]"] * 2
         if local is True and self.model.coupled:
