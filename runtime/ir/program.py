@@ -135,6 +135,11 @@ class Program:
         """What each row of results has a number for: the payoffs, and then the outcomes."""
         return (*self.payoffs, *self.outcomes)
 
+    @cached_property
+    def has_families(self) -> bool:
+        """Whether some strategy or subgroup is a member of a family."""
+        return any(arm.family for arm in self.arms) or any(subgroup.family for subgroup in self.subgroups)
+
     @property
     def compares_costs(self) -> bool:
         """Whether strategies are judged by cost per effect, rather than by one payoff or not at all."""

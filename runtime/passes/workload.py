@@ -44,7 +44,7 @@ def estimate_workload(program: Program, arms: Sequence[Arm], cycles: Mapping[Cha
             transient_values = max(transient_values, factors + in_maps + 2 * cycles[run] * _count_running_sums(timed))
             widest = max(widest, plan.layout.size)
     values, most = kept_values + transient_values + len(arms) * len(program.accounts), DRAWS_PER_BLOCK
-    if any(arm.family for arm in program.arms) or any(subgroup.family for subgroup in program.subgroups):
+    if program.has_families:
         # Each batch costs a fixed time for every arm, so batches that shrank as a family grew would make a run
         # quadratic. They need not: the evaluator trims its caches after each arm, and the totals are kept anyway.
         values, most = kept_values // len(program.arms) + transient_values, _FAMILY_BATCH_SIZE

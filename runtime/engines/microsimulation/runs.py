@@ -106,9 +106,12 @@ class SimulationRun:
         return 1 << max(min(_MAX_BLOCK_SIZE, MAX_VALUES // (values + 20)), 64).bit_length() - 1
 
     def check_size(self) -> None:
-        """Refuse more strategies than the errors of their differences can be kept for."""
+        """Refuse families of more strategies than the errors of their differences can be kept for.
+
+        A model without families is not refused: it may be a stored one, which must keep running.
+        """
         strategies, most = max(map(len, self.subgroups)), _MAX_VARIABLES // max(self.variable_count, 1)
-        if strategies > most:
+        if strategies > most and self.program.has_families:
             message = (
                 f"A simulation sets every strategy against every other, and this model's {strategies:,} are more than "
                 f"its limit of {most:,}."
