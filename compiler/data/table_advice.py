@@ -19,7 +19,7 @@ from sojourn.compiler.data.numerals import holds_number, is_missing, is_withheld
 from sojourn.compiler.data.sheets import Sheet, is_data_row
 from sojourn.compiler.data.table_rows import Selection, find_grid, select_rows
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import ModelError
+from sojourn.grammar.diagnostics import Diagnostic, ModelError
 from sojourn.grammar.model_printer import print_line
 from sojourn.grammar.wording import cell_address, join_names
 
@@ -30,32 +30,39 @@ _MAX_KEYS = 8
 
 
 class Advisor:
-    """Proposes lines for one table's data. `load` raises `ModelError` for a line that does not read it."""
+    """Proposes lines for one table's data.
 
-    def __init__(self, sheet: Sheet | None, load: Callable[[s.Table], object]) -> None:
+    `load` raises `ModelError` for a line that does not read it. Otherwise it gives the errors that are put off until
+    the model reads their column.
+    """
+
+    def __init__(self, sheet: Sheet | None, load: Callable[[s.Table], Sequence[Diagnostic]]) -> None:
         self._sheet, self._load = sheet, load
 
-    def advise(self, line: s.Table, otherwise: str) -> str:
-        """A hint with one or more lines that work, or an empty text. `otherwise` says how to mend the file instead."""
+    def advise(self, line: s.Table, fault: Diagnostic) -> str:
+        """A hint for the line's fault, with one or more lines that work, or an empty text."""
         if hint := self.advise_on_keys(line):
             return hint
         if self._sheet is None or line.columns:
             return ""
-        offers = []
+        offers, last_offered = [], line
         for title, placed in _find_blocks(self._sheet, line):
             if line.cells and not _corrects(self._sheet, placed.cells, line.cells):
                 continue
             # Under a header of two lines, `key` may name the upper one.
             if working := self._mend(placed) or self._rekey(placed) or self._mend(replace(placed, key=())):
                 offers.append(f"`{print_line(working)}`" + (f" for {title}" if title else ""))
+                last_offered = working
             if len(offers) == _MAX_BLOCKS:
                 break
         if not offers:
             return ""
         if len(offers) > 1:
             return f"Write {', or '.join(offers)}."
+        if fault.message in [deferred.message for deferred in self._load(last_offered)]:
+            return f"{fault.hint} If the model does not need this column, write {offers[0]}."
         names = ", with names of your own" if " columns " in offers[0] else ""
-        return f"Write {offers[0]}{names}. Or {otherwise[:1].lower()}{otherwise[1:]}"
+        return f"Write {offers[0]}{names}. Or {fault.hint[:1].lower()}{fault.hint[1:]}"
 
     def advise_on_keys(self, line: s.Table) -> str:
         """The same, with lines that differ only in `key` and `where`."""

@@ -68,7 +68,7 @@ def load_table(line: s.Table, sources: SourceProvider, terms: Terms, quoted: Col
         return _load(line, sheet, terms, quoted)
     except ModelError as fault:
         first, *others = fault.diagnostics
-        if hint := _make_advisor(sheet, quoted).advise(line, first.hint):
+        if hint := _make_advisor(sheet, quoted).advise(line, first):
             others = [other for other in others if other.severity != "error"]
             raise ModelError(replace(first, hint=hint), *others) from None
         raise
@@ -84,13 +84,18 @@ def advise_on_keys(line: s.Table, sources: SourceProvider, quoted: Collection[st
 
 
 def _make_advisor(sheet: Sheet | None, quoted: Collection[str]) -> Advisor:
-    def try_line(line: s.Table) -> None:
+    def try_line(line: s.Table) -> list[Diagnostic]:
         # With `key`, a file's values are no reason to refuse it, so they need not be read.
         if line.file and line.key:
             _, rows = arrange_rows(line, select_rows(line, find_grid(line, sheet)), quoted)
             if not rows.repeats.any() and not all(key.named for key in rows.keys):
-                return
-        _load(line, sheet, Terms(), quoted)
+                return []
+        loaded = _load(line, sheet, Terms(), quoted)
+        columns = loaded.table.numbered_columns
+        deferred = [each for column in columns for each in loaded.when_read.get(column, ()) if each.severity == "error"]
+        if deferred and len(deferred) == len(columns):  # a column has at most one, so none can be read
+            raise ModelError(*deferred)
+        return deferred
 
     return Advisor(sheet, try_line)
 

@@ -83,3 +83,19 @@ def test_the_first_line_that_the_error_offers_reads_the_file(data, clauses, form
 def test_a_year_with_two_territories_is_not_chosen_in_silence():
     with pytest.raises(sojourn.ModelError, match="`Year` tells the rows apart"):
         read(POPULATION, "key Age where Year == 2031", "t[1]")
+
+
+def hint_of(data, formula):
+    with pytest.raises(sojourn.ModelError) as raised:
+        read(data, "", formula)
+    return raised.value.diagnostics[0].hint
+
+
+def test_no_line_is_offered_that_only_puts_the_error_off():
+    assert "cells" not in hint_of('k,v\n1,"120,000"\n', "t[1]")
+
+
+def test_a_line_that_passes_over_a_faulty_column_says_so():
+    data = 'k,v,w\n1,"120,000",3\n2,5,4\n'
+    offer = re.search("If the model does not need this column, write `(.*)`", hint_of(data, "t.w[2]"))
+    assert read(data, offer[1], "t.w[2]") == (4, [])
