@@ -121,7 +121,7 @@ class ColumnReader:
             return values
         for row, cell in cells.items():
             value = cell.comma if mark == "," else cell.point
-            if value is not None:
+            if value is not None and row not in self.faults.get(column, ()):
                 values[row - 1] = value / self.per
         return values
 
@@ -191,13 +191,15 @@ class ColumnReader:
         row = next((at for at, cell in cells.items() if cell.ambiguous and other in self._text(at, column)), row)
         text = self._text(row, column)
         written = "," if "," in text else "."
-        whole, decimal = text.replace(written, ""), text.replace(",", ".")
-        hint = f"Write `{whole}` for thousands. For decimals, add a zero after the last digit."
-        either = f"may mean {whole} or {decimal}, and the rest of the file does not say which."
+        whole, doubt, hint = _describe_ambiguous(text)
+        either = f"{doubt}, and the rest of the file does not say which."
         clash = written == "." and self.grid.separator == "," and not in_column and "," in shown
         odd_price = cells[row].currency and not in_column and decided in ("", written)
         if clash or (not decided and (written == "," or shown)):
-            self._error(row, column, either, hint)
+            if self.lazy:
+                self._defer_ambiguous(cells, column)
+            else:
+                self._error(row, column, either, hint)
         elif (not decided and self.grid.separator != ",") or odd_price:
             self._warn("data-mark", row, column, f"is read as a decimal, but it may mean {whole}.", hint)
         elif decided and written != decided and not any(_GROUPED[written].search(t) for t, _ in self._cells_with_marks):
@@ -255,10 +257,17 @@ class ColumnReader:
             else:
                 self._error(row, column, "is not a number.", hint)
 
-    def _defer(self, row: int, column: int, text: str, hint: str) -> None:
+    def _defer_ambiguous(self, cells: dict[int, Numeral], column: int) -> None:
+        for row, cell in cells.items():
+            if cell.ambiguous:
+                text = self._text(row, column)
+                _, doubt, hint = _describe_ambiguous(text)
+                self._defer(row, column, text, hint, doubt)
+
+    def _defer(self, row: int, column: int, text: str, hint: str, fault: str = "is not a number") -> None:
         span = self.grid.span(row, column)
         place = f"line {span.line} of `{span.source.name}`" if span.source.name else "the table"
-        self.faults[column][row] = f"{place} has `{shorten(text)}`, which is not a number", hint
+        self.faults[column][row] = f"{place} has `{shorten(text)}`, which {fault}", hint
 
     def _text(self, row: int, column: int) -> str:
         return shorten(self.grid.rows[row][column])
@@ -277,6 +286,13 @@ class ColumnReader:
             self._warned.add((code, column))
             span = self.grid.span(row, column)
             self.grid.warnings.append(warning(code, self._describe_cell(row, column, message), span, hint))
+
+
+def _describe_ambiguous(text: str) -> tuple[str, str, str]:
+    """For a cell such as `1,234`: its reading as thousands, a phrase with both readings, and a hint."""
+    whole, decimal = text.replace("," if "," in text else ".", ""), text.replace(",", ".")
+    hint = f"Write `{whole}` for thousands. For decimals, add a zero after the last digit."
+    return whole, f"may mean {whole} or {decimal}", hint
 
 
 def _divide_exactly(texts: list[str], per: Fraction) -> Array:

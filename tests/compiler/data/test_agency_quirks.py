@@ -99,3 +99,12 @@ def test_a_line_that_passes_over_a_faulty_column_says_so():
     data = 'k,v,w\n1,"120,000",3\n2,5,4\n'
     offer = re.search("If the model does not need this column, write `(.*)`", hint_of(data, "t.w[2]"))
     assert read(data, offer[1], "t.w[2]") == (4, [])
+
+
+@pytest.mark.parametrize(("clauses", "first", "second"), [("", '"a"', '"b"'), ("key k", "1", "2")])
+def test_an_ambiguous_cell_is_an_error_only_where_it_is_read(clauses, first, second):
+    data = f'k,v\n{first},"120,000"\n{second},5\n'
+    assert read(data, clauses, f"t[{second}]") == (5, [])
+    with pytest.raises(sojourn.ModelError, match=r"may mean 120000 or 120\.000") as raised:
+        read(data, clauses, f"t[{first}]")
+    assert len(raised.value.diagnostics) == 1
