@@ -9,7 +9,7 @@ from functools import partial
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml.ElementTree import fromstring, iterparse
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, MergedCellsNotSupported
 
 from sojourn.compiler.data import numerals
 from sojourn.compiler.data.numerals import WorkbookNumber
@@ -28,7 +28,7 @@ def read_sheet(content: bytes, file: s.Text, sheet: s.Text | None, naming: str) 
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         name = _choose_sheet(workbook, file, sheet, naming)
-        worksheet = workbook.get_sheet_by_name(name)
+        worksheet, merged = _open_sheet(workbook, name)
         rows = [[_cell_text(value) for value in row] for row in worksheet.to_python(skip_empty_area=False)]
         details = dict(_read_cell_details(content, name))
     except (CalamineError, LookupError, ValueError, ParseError, zipfile.BadZipFile, zlib.error):
@@ -41,13 +41,22 @@ def read_sheet(content: bytes, file: s.Text, sheet: s.Text | None, naming: str) 
     for (row, column), text in details.items():
         rows[row] = rows[row] or [""] * width
         rows[row][column] = text if isinstance(text, str) else text(rows[row][column])
-    for (top, left), (bottom, right) in worksheet.merged_cell_ranges or ():
+    for (top, left), (bottom, right) in merged:
         if top < len(rows) and left < len(rows[top]) and isinstance(rows[top][left], WorkbookNumber):
             shown = rows[top][left]
             for cells in rows[top : bottom + 1]:  # a covered cell may still hold a number, which nobody sees
                 cells[left : right + 1] = [numerals.MERGED] * len(cells[left : right + 1])
             rows[top][left] = shown
     return name, rows
+
+
+def _open_sheet(workbook: CalamineWorkbook, name: str) -> tuple[CalamineSheet, list[tuple[_Address, _Address]]]:
+    """The sheet, and the first and last cell of each of its merged ranges."""
+    try:
+        worksheet = workbook.get_sheet_by_name(name, load_merged_cells=True)
+    except MergedCellsNotSupported:  # an .ods file
+        return workbook.get_sheet_by_name(name, load_merged_cells=False), []
+    return worksheet, worksheet.merged_cell_ranges or []
 
 
 def _choose_sheet(workbook: CalamineWorkbook, file: s.Text, sheet: s.Text | None, naming: str) -> str:
@@ -57,7 +66,7 @@ def _choose_sheet(workbook: CalamineWorkbook, file: s.Text, sheet: s.Text | None
         hint = suggest(sheet.value, names, f"Its sheets are {join_names(names)}.")
         raise ModelError(error("table", f"`{file.value}` has no sheet `{sheet.value}`.", sheet.span, hint))
     if not sheet and len(names) > 1:
-        filled = [name for name in names if workbook.get_sheet_by_name(name).height]
+        filled = [name for name in names if workbook.get_sheet_by_name(name, load_merged_cells=False).height]
         if len(filled) > 1:
             message = f"`{file.value}` has several sheets: {join_names(filled)}."
             example = next((name for name in filled if _has_numbers(workbook, name)), filled[0])  # not the contents
@@ -67,7 +76,7 @@ def _choose_sheet(workbook: CalamineWorkbook, file: s.Text, sheet: s.Text | None
 
 
 def _has_numbers(workbook: CalamineWorkbook, name: str) -> bool:
-    rows = workbook.get_sheet_by_name(name).to_python(nrows=_SAMPLED_ROWS)
+    rows = workbook.get_sheet_by_name(name, load_merged_cells=False).to_python(nrows=_SAMPLED_ROWS)
     return sum(any(isinstance(value, float) for value in row) for row in rows) > 1
 
 

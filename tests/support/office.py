@@ -43,7 +43,8 @@ def recalculate(files, folder):
 def sheets_of(file):
     """An error is read as an empty cell."""
     book = CalamineWorkbook.from_path(file)
-    return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
+    sheets = {name: book.get_sheet_by_name(name, load_merged_cells=False) for name in book.sheet_names}
+    return {name: sheet.to_python(skip_empty_area=False) for name, sheet in sheets.items()}
 
 
 def differing_cells(cached, computed):

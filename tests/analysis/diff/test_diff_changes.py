@@ -251,4 +251,4 @@ def test_labels_stay_text_in_sheets(here):
         assert {row["label"] for row in csv.DictReader(file)} == {"Usual", "'=1+1"}
     book = CalamineWorkbook.from_path("diff.xlsx")
     for sheet, text in (("Results", "=1+1"), ("Wording", "=1+1"), ("Changes", "-k0")):
-        assert any(text in row for row in book.get_sheet_by_name(sheet).to_python())
+        assert any(text in row for row in book.get_sheet_by_name(sheet, load_merged_cells=False).to_python())

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -383,3 +384,18 @@ def test_one_column_of_draws_with_decimal_commas(here, totals):
 def test_a_hint_leads_to_the_cause_in_the_file(saved, clause, formula, hint, here, faults):
     (here / "t.csv").write_text(saved)
     assert hint in faults(f'payoff v\ntable t from "t.csv" {clause}\nstrategy S\n    v = {formula}')[0].hint
+
+
+def test_an_open_document_workbook_is_read():
+    names = "".join(
+        f'<table:table-cell office:value-type="string"><text:p>{name}</text:p></table:table-cell>' for name in "xy"
+    )
+    number = '<table:table-cell office:value-type="float" office:value="{}"/>'.format
+    rows = (names, number(0) + number(0.5), number(5) + number(1.234))
+    sheet = "".join(f"<table:table-row>{cells}</table:table-row>" for cells in rows)
+    with zipfile.ZipFile("t.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="Risks">{sheet}</table:table>')
+    model = sojourn.loads('payoff cost\ntable t from "t.ods"\nstrategy Only\n    cost = t[0] + 1000 * t[5]\n')
+    assert model.run().to_dict()["results"][0]["payoffs"]["cost"] == pytest.approx(1234.5)

@@ -137,7 +137,7 @@ def test_files_carry_full_precision_and_text_stays_text(cli, here):
     assert [row["label"] for row in saved] == ["'@Usual", "[bold]新药"]
     cli("run", "m.sjn", "--by-state", "-o", "out.xlsx")
     book = CalamineWorkbook.from_path(here / "out.xlsx")
-    header, usual, _ = book.get_sheet_by_name("Results").to_python()
+    header, usual, _ = book.get_sheet_by_name("Results", load_merged_cells=False).to_python()
     assert usual[header.index("label")] == "@Usual"
     assert usual[header.index("qaly")] == pytest.approx(USUAL_QALYS, rel=1e-15)
     assert book.sheet_names == ["By state", "Results", "Frontier"]
