@@ -62,9 +62,12 @@ def network(tmp_path):
     return read
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def browser():
-    """Headless Chromium, if it is installed."""
+    """Headless Chromium, if it is installed.
+
+    It closes with each module: Playwright keeps an event loop running, and the editor's tests need their own.
+    """
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if program is None:
         pytest.skip("Chromium is not installed")
