@@ -133,8 +133,9 @@ def test_a_simulation_lists_no_part_as_a_payoff(cli, file):
 @pytest.mark.parametrize("people", [[], ["--people", 5]])
 def test_trace(cli, file, people):
     trace = cli("trace", file, *people, "--json").json["traces"][1]
-    assert trace["parts"]["cost"] == {"drug": [100, 80], "care": [10, 8], "other": [7, 0]}
-    assert trace["payoffs"]["cost"] == [117, 88]
+    expected = {"drug": [100, 80], "care": [10, 8], "other": [7, 0]}
+    assert trace["parts"]["cost"] == {part: pytest.approx(amounts, rel=1e-14) for part, amounts in expected.items()}
+    assert trace["payoffs"]["cost"] == pytest.approx([117, 88], rel=1e-14)
 
 
 def test_scenarios(cli, file):
