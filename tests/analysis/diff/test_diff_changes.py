@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import trex
 import xlsxwriter
-from python_calamine import CalamineWorkbook
+from office import sheets_of
 
 import sojourn
 
@@ -249,6 +249,6 @@ def test_labels_stay_text_in_sheets(here):
     found.save("diff.xlsx")
     with (here / "diff.csv").open(encoding="utf-8") as file:
         assert {row["label"] for row in csv.DictReader(file)} == {"Usual", "'=1+1"}
-    book = CalamineWorkbook.from_path("diff.xlsx")
+    sheets = sheets_of("diff.xlsx")
     for sheet, text in (("Results", "=1+1"), ("Wording", "=1+1"), ("Changes", "-k0")):
-        assert any(text in row for row in book.get_sheet_by_name(sheet, load_merged_cells=False).to_python())
+        assert any(text in row for row in sheets[sheet])

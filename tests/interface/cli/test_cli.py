@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from python_calamine import CalamineWorkbook
+from office import sheets_of
 from rich.cells import cell_len
 
 import sojourn
@@ -136,11 +136,11 @@ def test_files_carry_full_precision_and_text_stays_text(cli, here):
     assert [float(row["qaly"]) for row in saved] == [row["payoffs"]["qaly"] for row in rows]
     assert [row["label"] for row in saved] == ["'@Usual", "[bold]新药"]
     cli("run", "m.sjn", "--by-state", "-o", "out.xlsx")
-    book = CalamineWorkbook.from_path(here / "out.xlsx")
-    header, usual, _ = book.get_sheet_by_name("Results", load_merged_cells=False).to_python()
+    sheets = sheets_of(here / "out.xlsx")
+    header, usual, _ = sheets["Results"]
     assert usual[header.index("label")] == "@Usual"
     assert usual[header.index("qaly")] == pytest.approx(USUAL_QALYS, rel=1e-15)
-    assert book.sheet_names == ["By state", "Results", "Frontier"]
+    assert list(sheets) == ["By state", "Results", "Frontier"]
 
 
 def test_trace_and_matrix_files(cli, here):
