@@ -134,8 +134,9 @@ def test_a_simulation_lists_no_part_as_a_payoff(cli, file):
 def test_trace(cli, file, people):
     trace = cli("trace", file, *people, "--json").json["traces"][1]
     expected = {"drug": [100, 80], "care": [10, 8], "other": [7, 0]}
-    assert trace["parts"]["cost"] == {part: pytest.approx(amounts, rel=1e-14) for part, amounts in expected.items()}
-    assert trace["payoffs"]["cost"] == pytest.approx([117, 88], rel=1e-14)
+    rounding = {"rel": 1e-15, "abs": 0}  # the discount factor, 0.8, has no exact binary form
+    assert trace["parts"]["cost"] == {part: pytest.approx(amounts, **rounding) for part, amounts in expected.items()}
+    assert trace["payoffs"]["cost"] == pytest.approx([117, 88], **rounding)
 
 
 def test_scenarios(cli, file):
