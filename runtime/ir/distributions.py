@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir.curve_families import CURVE_FAMILIES
 from sojourn.runtime.ir.logitnormal import logitnormal_mean, logitnormal_variance
 from sojourn.runtime.ir.numerics import expit, special
 
@@ -87,6 +88,16 @@ def _poisson_quantile(q: Array, mean: Array) -> Any:
     above = np.where(mean > 0, np.ceil(special().pdtrik(q, mean)), 0)
     below = np.maximum(above - 1, 0)
     return np.where(special().pdtr(below, mean) >= q, below, above)
+
+
+def _time_quantile(curve: str) -> Rule:
+    """The quantile of the time to an event that follows this family of survival curves."""
+    return lambda q, *parameters: CURVE_FAMILIES[curve].time_at(-np.log1p(-q), *parameters)
+
+
+def _time_density(curve: str) -> Rule:
+    family = CURVE_FAMILIES[curve]
+    return lambda x, *parameters: family.log_hazard(x, *parameters) - family.cumulative_hazard(x, *parameters)
 
 
 def _gompertz_mean(shape: Array, rate: Array) -> Any:
@@ -251,8 +262,8 @@ FAMILIES: dict[str, Family] = {
         mean=lambda shape, scale: scale * special().gamma(1 + 1 / shape),
         variance=lambda shape, scale: scale**2 * (special().gamma(1 + 2 / shape) - special().gamma(1 + 1 / shape) ** 2),
         support=_from_zero,
-        quantile=lambda q, shape, scale: scale * (-np.log1p(-q)) ** (1 / shape),
-        log_density=lambda x, shape, scale: np.log(shape / x) + shape * np.log(x / scale) - (x / scale) ** shape,
+        quantile=_time_quantile("weibull"),
+        log_density=_time_density("weibull"),
     ),
     "gompertz": Family(
         description="A time to an event whose hazard rises exponentially.",
@@ -264,8 +275,8 @@ FAMILIES: dict[str, Family] = {
         mean=_gompertz_mean,
         variance=lambda shape, rate: _gompertz_mean(shape, rate) ** 2,  # a bound, which a rising hazard guarantees
         support=_from_zero,
-        quantile=lambda q, shape, rate: np.log1p(-shape * np.log1p(-q) / rate) / shape,
-        log_density=lambda x, shape, rate: np.log(rate) + shape * x - rate * np.expm1(shape * x) / shape,
+        quantile=_time_quantile("gompertz"),
+        log_density=_time_density("gompertz"),
     ),
     "exponential": Family(
         description="A time to an event with a constant hazard.",
@@ -277,8 +288,8 @@ FAMILIES: dict[str, Family] = {
         mean=lambda rate: 1 / rate,
         variance=lambda rate: rate**-2.0,
         support=_from_zero,
-        quantile=lambda q, rate: -np.log1p(-q) / rate,
-        log_density=lambda x, rate: np.log(rate) - rate * x,
+        quantile=_time_quantile("exponential"),
+        log_density=_time_density("exponential"),
     ),
     "poisson": Family(
         description="A whole number of events.",

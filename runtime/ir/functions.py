@@ -10,14 +10,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import reduce
-from inspect import signature
 from typing import Any
 
 import numpy as np
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import numerics
-from sojourn.runtime.ir.gengamma import gengamma_in_spreadsheet, gengamma_survival
+from sojourn.runtime.ir.curve_families import CURVE_FAMILIES, CurveFamily
+from sojourn.runtime.ir.curve_spreadsheet import FAMILY_FORMULAS, if_valid
 from sojourn.runtime.ir.numerics import as_probability, finite, nan_unless, snap_to_whole, special, strict
 
 
@@ -87,10 +87,6 @@ def _discount(value: Array, rate: Array, years: Array) -> Any:
     return value * np.exp(-years * nan_unless(rate > -1, np.log1p(rate)))
 
 
-def _gompertz(t: Array, shape: Array, rate: Array) -> Any:
-    return np.exp(-rate * np.where(shape == 0, t, np.expm1(shape * t) / shape))
-
-
 def _placeholders(first: int, stop: int) -> str:
     return ",".join(f"{{{index}}}" for index in range(first, stop))
 
@@ -138,29 +134,21 @@ def _rounding(name: str, direction: str, compute: Callable[..., Any], spreadshee
     )
 
 
-def _survival(name: str, curve: Callable[..., Any], spreadsheet: str, *, signed: tuple[str, ...] = ()) -> Function:
-    """A survival curve, which is 1 until time 0. Its parameters must be positive unless `signed`; a rate may be 0."""
-    _, *parameters = signature(curve).parameters  # so a model calls them by the names that `curve` gives them
-    positive = [key for key in parameters if key not in signed]
+def _survival(family: CurveFamily) -> Function:
+    """The share alive by a family's curve, which is 1 until time 0."""
 
     def compute(t: Array, *values: Array) -> Any:
-        result = curve(np.maximum(t, 0), *values)
-        for key, value in zip(parameters, values, strict=True):
-            if key in positive:
-                result = nan_unless(value >= 0 if key == "rate" else value > 0, result)
-        return result
+        return nan_unless(family.is_valid(*values), np.exp(-family.cumulative_hazard(np.maximum(t, 0), *values)))
 
-    valid = ",".join("{rate}>=0" if key == "rate" else f"{{{key}}}>0" for key in positive)
-    # Before time 0 the curve is not computed, but a fault in a parameter must still be passed on.
-    at_first = "1" + "".join(f"+0*{{{key}}}" for key in signed)
+    name, cumulative = f"{family.name}_survival", FAMILY_FORMULAS[family.name].cumulative_hazard
     return Function(
         name=name,
-        parameters=("t", *parameters),
+        parameters=("t", *family.parameters),
         description="The share alive at time t, as in R's flexsurv.",
-        example=f"{name}(2, {', '.join(f'{key}=0.5' for key in parameters)})",
+        example=f"{name}(2, {', '.join(f'{key}=0.5' for key in family.parameters)})",
         compute=strict(compute),
-        spreadsheet=f"IF(AND({valid}),IF({{t}}>0,{spreadsheet},{at_first}),NA())",
-        needs=f"its {' and '.join(positive)} must be positive",
+        spreadsheet=if_valid(family, f"IF({{t}}>0,EXP(-({cumulative})),1)"),
+        needs=f"its {' and '.join(family.positive)} must be positive",
     )
 
 
@@ -342,33 +330,7 @@ _TABLE = (
         needs="a discount rate must be above -100%",
         monotone=True,
     ),
-    _survival("exponential_survival", lambda t, rate: np.exp(-rate * t), "EXP(-{rate}*{t})"),
-    _survival(
-        "weibull_survival", lambda t, shape, scale: np.exp(-((t / scale) ** shape)), "EXP(-POWER({t}/{scale},{shape}))"
-    ),
-    _survival(
-        "gompertz_survival",
-        _gompertz,
-        "EXP(-{rate}*IF(ABS({shape}*{t})<1E-5,{t}*(1+{shape}*{t}/2),(EXP({shape}*{t})-1)/{shape}))",
-        signed=("shape",),
-    ),
-    _survival(
-        "lognormal_survival",
-        lambda t, meanlog, sdlog: special().ndtr((meanlog - np.log(t)) / sdlog),
-        "NORMSDIST(({meanlog}-LN({t}))/{sdlog})",
-        signed=("meanlog",),
-    ),
-    _survival(
-        "loglogistic_survival",
-        lambda t, shape, scale: 1 / (1 + (t / scale) ** shape),
-        "1/(1+POWER({t}/{scale},{shape}))",
-    ),
-    _survival(
-        "gamma_survival",
-        lambda t, shape, rate: special().gammaincc(shape, rate * t),
-        "1-GAMMADIST({rate}*{t},{shape},1,TRUE)",
-    ),
-    _survival("gengamma_survival", gengamma_survival, gengamma_in_spreadsheet(), signed=("mu", "Q")),
+    *map(_survival, CURVE_FAMILIES.values()),
 )
 FUNCTIONS = {function.name: function for function in _TABLE}
 
