@@ -44,6 +44,7 @@ Code = Literal[
     "ambiguous-log",  # `log` does not say its base.
     "unknown-chain",  # The model has no chain of that name.
     "unknown-column",  # A table has no column of that name.
+    "unknown-curve",  # The model has no survival curve of that name, or none at all.
     "unknown-model",  # No shipped model has that name.
     "unknown-node",  # The model has no strategy, branch, state or chain of that name.
     "unknown-outcome",  # The model has no payoff, part, outcome or tracker of that name to follow or plot.
@@ -59,6 +60,7 @@ Code = Literal[
     "sum",  # A node's probabilities, or a chain's shares, do not sum to 1.
     "base-only",  # A node's probabilities sum to 1 at the base values, but not when a param moves.
     "share",  # A state's share of the cohort is invalid, or moves in a way that it cannot.
+    "curve",  # A survival curve is invalid, or is read in a way that has no meaning.
     "value",  # A number is outside the values that its place allows, such as a negative rate.
     "not-finite",  # A formula or a total has no finite value.
     "horizon",  # A horizon is not a whole number of cycles, or is too short.
