@@ -157,6 +157,10 @@ Code = Literal[
     "no-mode",  # The posterior has no peak.
     "missed-peak",  # The best fit is far better than every draw.
     "interrupted",  # The calibration was stopped before its end.
+    # Fitting survival curves
+    "survival-data",  # A patient's row, a digitised point or a number at risk is invalid, or probably misread.
+    "groups",  # Two groups' labels differ only in how they are written.
+    "digitised",  # A digitised curve was mended, or the patients rebuilt from it do not match it.
     # Output and tools
     "call",  # A command or a function is called wrongly, or its output cannot be written.
     "cluster",  # A cluster cannot be used, or failed.
