@@ -4,7 +4,12 @@ from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 from sojourn.compiler.treeage.account.omissions import list_omissions
-from sojourn.compiler.treeage.account.refusals import declare_causes, declare_undefined, find_causes
+from sojourn.compiler.treeage.account.refusals import (
+    declare_causes,
+    declare_undefined,
+    find_causes,
+    find_certain_causes,
+)
 from sojourn.compiler.treeage.context import TranslationOptions
 from sojourn.compiler.treeage.formulas.shorthands import notes
 from sojourn.compiler.treeage.inputs.annotations import describe_model
@@ -39,6 +44,7 @@ class Translation:
 
 def translate(document: TrexDocument, options: TranslationOptions) -> Translation:
     """Translate a model. What has no equivalent stays as an `untranslated(...)` call, and is logged."""
+    options = replace(options, causes=tuple(dict.fromkeys([*find_certain_causes(document), *options.causes])))
     resolver = ModelResolver(document, options)
     context, log = resolver.context, resolver.log
     preferences = Preferences(context)

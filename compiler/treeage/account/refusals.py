@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from sojourn.compiler.binding.unknown import NO_DEFINITION
+from sojourn.compiler.treeage.account import partitioned_survival
 from sojourn.compiler.treeage.context import ImportContext
 from sojourn.compiler.treeage.formulas.shorthands import call, notes
 from sojourn.compiler.treeage.formulas.translator import GLOBAL_CALL
@@ -19,6 +20,12 @@ _PARALLEL_TRIALS = (
     "it runs as parallel trials, in which simulated people affect each other, and Sojourn simulates each person alone. "
     "If they meet only through the states' counts, write it as a cohort that reads `count`"
 )
+
+
+def find_certain_causes(document: TrexDocument) -> tuple[Cause, ...]:
+    """The features for which a model is refused, even where nobody reaches them."""
+    node = next(filter(partitioned_survival.is_partitioned, document.nodes), None)
+    return (Cause(partitioned_survival.NAME, partitioned_survival.explain_refusal(node), ()),) if node else ()
 
 
 def find_causes(context: ImportContext) -> Iterator[Cause]:

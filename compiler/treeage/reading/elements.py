@@ -72,6 +72,11 @@ class XmlElement:
         """The children. Each stays unread until something is asked of it."""
         return (XmlElement(child, self._read) for child in self._element)
 
+    @property
+    def attribute_names(self) -> list[str]:
+        """The names of its attributes. None of them counts as read."""
+        return list(self._element.attrib)
+
     def peek(self, attribute: str) -> str:
         """An attribute's value, or "", without counting it as read."""
         return self._element.get(attribute, "")

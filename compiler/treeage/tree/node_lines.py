@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from sojourn.compiler.treeage.account import partitioned_survival
 from sojourn.compiler.treeage.context import ImportContext
 from sojourn.compiler.treeage.formulas.shorthands import notes, number
 from sojourn.compiler.treeage.inputs.draws import Placeholder
@@ -16,6 +17,8 @@ _KINDS = ("Decision", "Chance", "Terminal", "Markov", "Label", "Logic")
 
 def why_unsupported(node: TrexNode) -> str:
     """Why this node cannot be translated, or "" if it can."""
+    if partitioned_survival.is_partitioned(node):
+        return partitioned_survival.WHY_UNTRANSLATED
     if node.kind not in _KINDS:
         return f"Sojourn has no node of the type `{node.kind}`"
     if node.is_entry and not (node.parent and node.parent.kind == "Markov"):

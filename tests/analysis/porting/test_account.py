@@ -131,7 +131,7 @@ def test_names_without_a_line_are_in_a_comment_or_the_account():
 
 
 def test_a_node_that_is_not_translated_is_said_to_be_lost_whole():
-    assert "At A: the whole node, as Sojourn has no node" in account(decision(node("PartSA", "A"), end("B", 1)))
+    assert "At A: the whole node, as Sojourn has no node" in account(decision(node("DES", "A"), end("B", 1)))
 
 
 def test_all_traits_make_one_error_where_a_cohort_is_asked_for():
