@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import reduce
+from itertools import cycle
 from operator import or_
 
 import numpy as np
@@ -11,10 +12,16 @@ from sojourn.analysis.audit.context import AuditContext
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, verdict
 from sojourn.analysis.audit.utilities import Utilities
 from sojourn.analysis.audit.variants import recompile
-from sojourn.analysis.sensitivity.parameters import influential_params, parameter_ranges, run_parameter_sets
+from sojourn.analysis.sensitivity.parameters import (
+    describe_followers,
+    influential_params,
+    parameter_ranges,
+    run_parameter_sets,
+)
+from sojourn.analysis.sensitivity.partners import follow_moves
+from sojourn.analysis.sensitivity.spare import find_spare_names
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.families import sample_members
-from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.grammar.wording import join_names, plural
 from sojourn.runtime.ir.constraints import Constraint
@@ -47,7 +54,8 @@ def check_every_param_matters(context: AuditContext) -> Finding:
             inert = _find_inert(model, inert, _LARGE_CHANGES, dict.fromkeys(zeros, nonzero))
     unused = [name for name in names if name in inert or name not in read]
     elsewhere = _find_used_elsewhere(model, unused, read)
-    spare = _find_spare(model, unused)
+    unnamed = find_spare_names(model)  # a param that a `let` hides is named, and so a failure
+    spare = [name for name in unused if name.partition(".")[0] in unnamed]
     failures = []
     for name in (name for name in unused if name not in elsewhere and name not in spare):
         entry, value = inputs.inputs[inputs.params[name][0]], inputs.base.inputs[inputs.params[name][0]][0]
@@ -60,17 +68,9 @@ def check_every_param_matters(context: AuditContext) -> Finding:
         places = "a scenario, option, measure, target or distribution"
         figures += f" {join_names(elsewhere)} may count elsewhere: in {places}."
     if spare:
-        figures += f" No formula names {join_names(spare)}, which a used file may hold for other models."
+        figures += f" No formula names {join_names(spare)}, outside a used file that may serve other models too."
     hint = "Use it or remove it. Look for a `let` that hides it, or a number typed in its place."
     return verdict(failures, "", hint, figures)
-
-
-def _find_spare(model: CheckedModel, unused: list[str]) -> list[str]:
-    """The params of used files that no formula even names. One that a `let` hides is still a failure."""
-    inputs, lines = model.program.inputs, model.declarations.file.walk()
-    named = {name.root for line in lines for name in s.find_names(line.formulas())}
-    shared = [name for name in unused if inputs.inputs[inputs.params[name][0]].span.source.included]
-    return [name for name in shared if name.partition(".")[0] not in named]
 
 
 def _find_inert(model: CheckedModel, names: list[str], changes: _Changes, held: Mapping[int, float]) -> list[str]:
@@ -152,11 +152,12 @@ def check_extremes(context: AuditContext) -> Finding:
     figures = f"{runs.valid.sum():,} of {len(runs.valid):,} runs are valid, each with one param at an end of its range."
     failures = [Failure(warning.message, warning.span) for warning in runs.warnings]
     utilities, inputs = Utilities(context), context.program.inputs
-    for parameter in (parameter for parameter in parameters if any(map(utilities.reads, parameter.cells))):
-        for side, (word, end) in enumerate((("low", parameter.low), ("high", parameter.high))):
-            moves = {index: inputs.range(index)[side] if parameter.is_column else end for index in parameter.cells}
-            if excess := utilities.excess(moves):
-                at = f"its {word} end" if parameter.is_column else number(end)
-                span = inputs.inputs[next(iter(moves))].span
-                failures.append(Failure(f"With `{parameter.name}` at {at}, {excess}.", span))
+    for [(parameter, end)], word in zip(sets, cycle(("low", "high"))):
+        moves = parameter.moves(end)
+        moves |= follow_moves(context.model, moves)
+        if any(map(utilities.reads, moves)) and (excess := utilities.excess(moves)):
+            at = f"its {word} end" if parameter.is_column else number(end)
+            at += describe_followers(context.model, [(parameter, end)])
+            span = inputs.inputs[next(iter(moves))].span
+            failures.append(Failure(f"With `{parameter.name}` at {at}, {excess}.", span))
     return verdict(failures, "", "Narrow the range, or let `#` take the rest of the probability.", figures)

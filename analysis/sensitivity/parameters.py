@@ -1,17 +1,18 @@
 """The params that a deterministic analysis moves, and the runs that it makes with them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sojourn.analysis.cea.groups import StrategyGroup, build_groups
 from sojourn.analysis.errors import CallError
+from sojourn.analysis.sensitivity.partners import find_partners, follow_moves
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.explain import ViolationSnapshot, explain_violation
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, unknown_name_error, warning
-from sojourn.grammar.wording import format_number, join_names, plural
+from sojourn.grammar.diagnostics import Diagnostic, ModelError, error, unknown_name_error
+from sojourn.grammar.wording import format_number, join_words, plural
 from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.ir.chains import MAX_CYCLES
 from sojourn.runtime.ir.program import Arm
@@ -55,6 +56,26 @@ class ParameterRange:
         if not self.is_column:
             return format_number(value)
         return {0.0: "its lowest", 1.0: "its highest"}.get(value, f"{100 * value:.4g}% of its range")
+
+
+Setting = tuple[ParameterRange, float]  # a param, and the value that it is moved to
+
+
+def input_moves(settings: Sequence[Setting]) -> dict[int, float]:
+    """The value of each input that these settings move by themselves."""
+    return {index: cell for parameter, value in settings for index, cell in parameter.moves(value).items()}
+
+
+def describe_settings(settings: Sequence[Setting]) -> str:
+    """As messages give them: "`price` at 100 and `risk` at 0.2"."""
+    return " and ".join(f"`{parameter.name}` at {parameter.setting(value)}" for parameter, value in settings)
+
+
+def describe_followers(model: CheckedModel, settings: Sequence[Setting]) -> str:
+    """Where these settings take their correlated partners, as " (and so `b` at 2)", or "" if they have none."""
+    entries, followers = model.program.inputs.inputs, follow_moves(model, input_moves(settings))
+    values = [f"`{entries[index].name}` at {format_number(value)}" for index, value in followers.items()]
+    return f" (and so {join_words(values)})" if values else ""
 
 
 def influential_params(model: CheckedModel) -> list[str]:
@@ -108,7 +129,7 @@ def _build_range(model: CheckedModel, name: str, limits: Limits) -> ParameterRan
     inputs, indices = model.program.inputs, model.program.inputs.params[name]
     entry = inputs.inputs[indices[0]]
     cells = {index: inputs.range(index) for index in indices}
-    partners = _partners(model, name)
+    partners = find_partners(model, name)
     if limits is not None and not (np.shape(limits) == (2,) and np.isfinite(limits).all() and limits[0] < limits[1]):
         message = f"The range given for `{name}` does not rise from one number to another."
         raise CallError(message, "Write `0.1..0.3`.", "Pass `(0.1, 0.3)`.")
@@ -119,34 +140,6 @@ def _build_range(model: CheckedModel, name: str, limits: Limits) -> ParameterRan
     low, high = limits or cells[indices[0]]
     base = float(inputs.base.inputs[indices[0]][0])
     return ParameterRange(name, entry.description, float(low), float(high), base, cells, partners)
-
-
-def _partners(model: CheckedModel, name: str) -> list[str]:
-    """The params correlated with it, or the rest of its Dirichlet, unless this run gives them a value."""
-    inputs = model.program.inputs
-    joint = inputs.joint_by_input.get(inputs.params[name][0])
-    if joint is None:
-        return []
-    if joint.kind == "dirichlet":
-        partners = [inputs.inputs[member].param for member in joint.members]
-    else:
-        partners = [partner for group in inputs.correlated for partner in group.partners(name)]
-    fixed = {let.name.name for let in model.scenario_lets.values() if let.name not in let.formula.walk()}
-    fixed |= model.request.replaced
-    return [partner for partner in partners if partner != name and partner not in fixed]
-
-
-def warn_if_alone(model: CheckedModel, parameters: Sequence[ParameterRange]) -> Iterator[Diagnostic]:
-    """Warn of each param that moves without others that its saved draws are correlated with."""
-    inputs = model.program.inputs
-    for parameter in parameters:
-        if left := [name for group in inputs.correlated for name in group.partners(parameter.name, following=False)]:
-            message = (
-                f"`{parameter.name}` has a line and a range of its own, so it moves alone, although its draws are "
-                f"correlated with those of {join_names(left)}."
-            )
-            hint = "To move them together, declare them on one line, or leave out the range."
-            yield warning("moved-alone", message, inputs.inputs[next(iter(parameter.cells))].span, hint)
 
 
 def grid_values(model: CheckedModel, parameter: ParameterRange, steps: int) -> tuple[Array, bool]:
@@ -177,19 +170,17 @@ class ParameterSetRuns:
     warnings: list[Diagnostic]
 
 
-def run_parameter_sets(
-    model: CheckedModel, arms: Sequence[Arm], sets: Sequence[Sequence[tuple[ParameterRange, float]]]
-) -> ParameterSetRuns:
+def run_parameter_sets(model: CheckedModel, arms: Sequence[Arm], sets: Sequence[Sequence[Setting]]) -> ParameterSetRuns:
     """Run parameter sets that each move a few params. An invalid set gives a warning, and no result."""
     program = model.program
-    moves = [{index: x for parameter, value in moved for index, x in parameter.moves(value).items()} for moved in sets]
+    moves = [input_moves(settings) for settings in sets]
     batch_size = estimate_workload(program, arms, model.base_case.violations.cycles).batch_size
     varied = run_variations(program, arms, moves, batch_size, with_partners=True)
     warnings = []
     for violation, evaluator, set_index in varied.violations:
         fault = explain_violation(ViolationSnapshot.capture(violation, evaluator), model.bindings.origins)
         fault = fault or error("not-finite", "That leaves another param no valid value.", violation.constraint.span)
-        values = " and ".join(f"`{moved.name}` at {moved.setting(value)}" for moved, value in sets[set_index])
+        values = describe_settings(sets[set_index]) + describe_followers(model, sets[set_index])
         message = f"With {values} the model is invalid, so there is no result. {fault.message}"
         hint = f"In all, {plural(int((~varied.valid).sum()), 'run')} of {len(sets):,} gave none. Narrow the range."
         warnings.append(replace(fault, severity="warning", code="invalid-run", message=message, hint=hint))

@@ -14,6 +14,7 @@ from sojourn.analysis.selection import Names, select_arms
 from sojourn.analysis.sensitivity import parameters
 from sojourn.analysis.sensitivity.metrics import Metric, metric_name
 from sojourn.analysis.sensitivity.parameters import Limits, ParameterRange
+from sojourn.analysis.sensitivity.partner_warnings import warn_of_partners
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic
 from sojourn.runtime.arrays import Array, Indices, Mask
@@ -82,7 +83,7 @@ def run_sweep(model: CheckedModel, options: SweepOptions) -> Sweep:
         groups = require_decision(groups, "A sweep of two params")
     elif metrics[0].is_net_benefit(model.program):
         groups = [group for group in groups if group.can_decide == base.can_decide]
-    warnings = [*runs.warnings, *parameters.warn_if_alone(model, ranges)]
+    warnings = [*runs.warnings, *warn_of_partners(model, ranges, together=two_way)]
     return Sweep(model, warnings, ranges, grids, points, runs.valid, groups, metrics)
 
 

@@ -10,6 +10,7 @@ from sojourn.analysis.errors import CallError
 from sojourn.analysis.selection import Names, select_arms
 from sojourn.analysis.sensitivity import parameters
 from sojourn.analysis.sensitivity.parameters import Limits, ParameterRange
+from sojourn.analysis.sensitivity.partner_warnings import warn_of_partners
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.runtime.arrays import Array, Mask
@@ -61,7 +62,7 @@ def run_thresholds(model: CheckedModel, options: ThresholdOptions) -> Thresholds
     groups = require_decision(base_case_groups(model, arms), "A threshold")
     searches = [_search(model, arms, name, limits) for name, limits in options.params.items()]
     warnings = [fault for search in searches for fault in search.warnings]
-    warnings += parameters.warn_if_alone(model, [search.parameter for search in searches])
+    warnings += warn_of_partners(model, [search.parameter for search in searches])
     return Thresholds(model, warnings, groups, searches)
 
 

@@ -7,7 +7,8 @@ from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.selection import Names, select_arms
 from sojourn.analysis.sensitivity.metrics import Metric, choose_metric
-from sojourn.analysis.sensitivity.parameters import ParameterRange, parameter_ranges, run_parameter_sets, warn_if_alone
+from sojourn.analysis.sensitivity.parameters import ParameterRange, parameter_ranges, run_parameter_sets
+from sojourn.analysis.sensitivity.partner_warnings import warn_of_partners
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error
 from sojourn.runtime.arrays import Mask
@@ -109,7 +110,7 @@ def run_tornado(model: CheckedModel, options: TornadoOptions) -> Tornado:
         GroupTornado(group, metric, _bars(group, metric, parameters, runs.valid))
         for group, metric in zip(runs.groups, metrics, strict=False)
     ]
-    return Tornado(model, [*runs.warnings, *warn_if_alone(model, parameters)], options.top, groups)
+    return Tornado(model, [*runs.warnings, *warn_of_partners(model, parameters)], options.top, groups)
 
 
 def _bars(group: StrategyGroup, metric: Metric, parameters: Sequence[ParameterRange], valid: Mask) -> list[TornadoBar]:

@@ -4,9 +4,9 @@ Interval arithmetic clears most formulas at once. The others are tried at the ra
 then runs the values that look bad. So a warning always comes with values that really break the model.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -60,7 +60,8 @@ def _confirm_and_warn(model: CheckedModel, base: Violations, diagnostics: Diagno
     """Run the candidates' trials through the engine, and warn of what they really violate."""
     search = _RangeSearch(model.program, base, model.request.replaced)
     candidates = search.find_candidates(model.sites)
-    trials = _merge_trials(search.horizon_trials + [trial for entry in candidates.values() for trial in entry.trials])
+    trials = search.horizon_trials + [trial for entry in candidates.values() for trial in entry.trials]
+    trials = _merge_trials(trials, search.params_moved_by)
     base_only = set()
     for first in range(0, len(trials), _MAX_SETS):
         batch = search.batch(trials[first : first + _MAX_SETS])
@@ -74,7 +75,8 @@ def _confirm_and_warn(model: CheckedModel, base: Violations, diagnostics: Diagno
             siblings = [(span, domain) for span, _ in violation.constraint.parts for domain in ("probability", "share")]
             if key[1] in ("rest", "share") and any(sibling in violations and sibling != key for sibling in siblings):
                 continue
-            relevant = [*search.ranged_params(violation.constraint.term), *search.horizon_params]
+            term = violation.constraint.term
+            relevant = [*search.ranged_params(term), *search.leading_params(term), *search.horizon_params]
             blamed = [name for name in trial if name in relevant]
             values = " and ".join(search.describe_value(name, trial[name]) for name in blamed or trial)
             cause = fault.message[0].lower() + fault.message[1:]
@@ -102,7 +104,8 @@ class _RangeSearch:
         self.inputs, self.base = program.inputs, base
         self.range = cache(self.inputs.range)
         self.ranged = sum(1 << index for index in range(len(self.inputs.inputs)) if self.inputs.has_range(index))
-        self._fixed = fixed
+        self._fixed, self._influential = fixed, self.inputs.find_dependencies(program.inputs_read)
+        self._partners, self._at_each_end = cache(self.inputs.partners), cache(self._move_to_each_end)
         horizons = {run.chain.horizon.term for arm in program.arms for run in arm.runs}
         moving = {name for term in horizons for name in self.ranged_params(term)}
         self.horizon_params = [name for name in self.inputs.params if name in moving]
@@ -114,6 +117,18 @@ class _RangeSearch:
         movers = self.inputs.find_dependencies(term.inputs)
         names = dict.fromkeys(self.inputs.inputs[index].param for index in bits(movers & self.ranged))
         return [name for name in names if name not in self._fixed]
+
+    def leading_params(self, term: Term) -> list[str]:
+        """The params that a tornado moves, and that move this term only through their correlated partners."""
+        own = set(self.ranged_params(term))
+        members = (member for group in self.inputs.correlated for member in group.members)
+        names = dict.fromkeys(self.inputs.inputs[member].param for member in members if self._influential >> member & 1)
+        others = (name for name in names if name not in own and name not in self._fixed)
+        return [name for name in others if not own.isdisjoint(self._partners(name))]
+
+    def params_moved_by(self, trial: Positions) -> set[str]:
+        """The trial's params, and their partners."""
+        return {*trial, *(partner for name in trial for partner in self._partners(name))}
 
     def value(self, index: int, position: float) -> float:
         low, high = self.range(index)
@@ -183,10 +198,26 @@ class _RangeSearch:
                 ranges[index] = np.zeros(1), np.ones(1)
             elif movers == 1 << index:
                 ends = [*self.inputs.range(index, outer=True), self.inputs.base.inputs[index][0]]
+                ends += self._reach_as_partner(index)
                 ranges[index] = np.array([np.min(ends)]), np.array([np.max(ends)])
             elif movers:
                 ranges[index] = np.array([np.nan]), np.array([np.nan])
         return ranges
+
+    def _reach_as_partner(self, index: int) -> list[float]:
+        """The least and the greatest value to which any one param takes this input, which may pass its own range."""
+        for number, group in enumerate(self.inputs.correlated):
+            if index in group.members:
+                values = self._at_each_end(number).inputs[index]
+                return [values.min(), values.max()]
+        return []
+
+    def _move_to_each_end(self, group: int) -> Evaluator:
+        """Each param of a group of correlated inputs at both ends of its outer range, which needs no scipy."""
+        outer, params = partial(self.inputs.range, outer=True), self.inputs.params
+        names = dict.fromkeys(self.inputs.correlated[group].params)
+        sets = [{index: outer(index)[side] for index in params[name]} for name in names for side in (0, 1)]
+        return self.inputs.batch(sets, with_partners=True)
 
     def _not_proved_safe(self, sites: list[Site], extent: Extent, ranges: dict[int, Interval]) -> Iterator[Site]:
         for first in range(0, len(sites), _CONSTRAINTS_AT_ONCE):
@@ -207,12 +238,15 @@ class _RangeSearch:
         corners: list[Positions] = []
         if len(names) <= _MAX_CORNER_PARAMS:
             corners = [dict(zip(names, ends, strict=True)) for ends in product((0.0, 1.0), repeat=len(names))]
+        leaders = self.leading_params(site.constraint.term)
+        singles += [{name: position} for name in leaders for position in (0.0, 1.0)]
         if site.constraint.term.flags & POPULATION:  # its value is known only in a run
-            candidate.trials += [single for single in singles if max(single.values()) in (0, 1)] + corners[:16]
+            candidate.trials += [single for single in singles if max(single.values()) in (0, 1)]
+            candidate.trials += [corner for corner in corners if self._is_possible(corner)][:16]
             return
         excess, lowest, highest = self._extremes(site, extent, singles)
         for reach in (-lowest, highest):
-            positions = reach.reshape(len(names), -1).argmax(axis=1)
+            positions = reach[: len(names) * len(_POSITIONS)].reshape(len(names), -1).argmax(axis=1)
             corners.append({name: _POSITIONS[position] for name, position in zip(names, positions, strict=True)})
         corners = [corner for corner in corners if self._is_possible(corner)]
         breaking = [single for single, over in zip(singles, excess, strict=True) if over > 0]
@@ -260,14 +294,15 @@ def _is_within(interval: Interval, domain: Domain) -> bool:
     return bool(interval[0].min() >= low and interval[1].max() <= high)
 
 
-def _merge_trials(trials: list[Positions]) -> list[Positions]:
-    """The distinct trials, the simplest first. Past one batch, those that move different params share a set."""
+def _merge_trials(trials: list[Positions], params_moved_by: Callable[[Positions], set[str]]) -> list[Positions]:
+    """The distinct trials, the simplest first. Past one batch, those that move unrelated params share a set."""
     distinct = sorted({tuple(trial.items()): trial for trial in trials}.values(), key=len)
     if len(distinct) <= _MAX_SETS:
         return distinct
     merged: list[Positions] = []
     for trial in distinct:
-        other = next((other for other in merged if other.keys().isdisjoint(trial)), None)
+        moved = params_moved_by(trial)
+        other = next((other for other in merged if moved.isdisjoint(other)), None)
         if other is None:
             merged.append(dict(trial))
         else:

@@ -25,6 +25,7 @@ from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.results.incremental import icer_text, row_json
 from sojourn.results.labels import group_json, metric_label, partners_note
+from sojourn.results.tornado import label_with_partners
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +36,7 @@ _LETTERS = "123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 
 
 def sweep_header(model: CheckedModel, params: Iterable[str]) -> list[str]:
-    """The columns of the sheet, which are known before the work."""
+    """The columns of the sheet that are known before the work. `moves_with` follows, if a param has partners."""
     results = [named.name for named in model.program.reported]
     return ["subgroup", *params, "strategy", *results, "status", "icer", "net_benefit", "best"]
 
@@ -47,6 +48,9 @@ class SweepResult(Result):
         super().__init__(sweep.model, sweep.warnings)
         self._sweep, self._arms = sweep, sweep.groups[0].arms
         self._names = [parameter.name for parameter in sweep.parameters]
+        self._partners = {
+            each.name: [name for name in each.moves_with if name not in self._names] for each in sweep.parameters
+        }
 
     def plot(self, path: PathLike | None = None) -> Figure:
         """Each strategy's line, or for two params the winners' regions. Saved if a path is given."""
@@ -89,7 +93,10 @@ class SweepResult(Result):
         base = None if first.base is None or second.base is None else (first.base, second.base)
         regions = [plots.RegionPanel(group.label, sweep.winner_map(group)) for group in sweep.groups]
         heading, labels = run_heading(self._model), [arm.label for arm in self._arms]
-        return plots.RegionPlot(heading, _axis_label(first), _axis_label(second), xs, ys, base, labels, regions)
+        x_label, y_label = (
+            label_with_partners(_axis_label(each), self._partners[each.name]) for each in (first, second)
+        )
+        return plots.RegionPlot(heading, x_label, y_label, xs, ys, base, labels, regions)
 
     def _plotted_line(self, metric: Metric, group: StrategyGroup) -> list[float | None]:
         values = []
@@ -116,8 +123,7 @@ class SweepResult(Result):
             for group in sweep.groups
             for index, point in enumerate(sweep.points)
         ]
-        partners = {each.name: [name for name in each.moves_with if name not in names] for each in sweep.parameters}
-        return {"params": names, "moves_with": partners, "points": points}
+        return {"params": names, "moves_with": {name: [*self._partners[name]] for name in names}, "points": points}
 
     def _sheets(self) -> Sequence[Sheet]:
         invalid = [*(None for _ in self._model.program.reported), "invalid", None, None, None]
@@ -131,7 +137,10 @@ class SweepResult(Result):
                 rows.append(
                     [group.name, *point, row.strategy, *row.payoffs.values(), *row.outcomes.values(), *comparison]
                 )
-        return [Sheet("Sweep", sweep_header(self._model, self._names), rows)]
+        header = sweep_header(self._model, self._names)
+        if partners := ", ".join(dict.fromkeys(name for names in self._partners.values() for name in names)):
+            header, rows = [*header, "moves_with"], [[*row, partners] for row in rows]
+        return [Sheet("Sweep", header, rows)]
 
     def _blocks(self) -> Sequence[TextBlock]:
         return self._tables(self._sweep.metrics)

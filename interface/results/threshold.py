@@ -39,8 +39,12 @@ class ThresholdResult(Result):
         }
 
     def _sheets(self) -> Sequence[Sheet]:
-        rows = [[group.name, *row.values()] for group, row in self._rows()]
-        return [Sheet("Thresholds", ["subgroup", "param", "value", "below", "above"], rows)]
+        header = ["subgroup", "param", "value", "below", "above"]
+        partners = {param.name: ", ".join(param.moves_with) for param in self._parameters}
+        if any(partners.values()):
+            header.append("moves_with")
+        records = (row | {"subgroup": group.name, "moves_with": partners[row["param"]]} for group, row in self._rows())
+        return [Sheet("Thresholds", header, [[record[key] for key in header] for record in records])]
 
     def _blocks(self) -> Sequence[TextBlock]:
         return [run_heading(self._model), *map(self._table, self._searches), partners_note(self._parameters)]

@@ -17,7 +17,7 @@ from sojourn.render.text import TextBlock, TextTable
 from sojourn.results.base import Result
 from sojourn.results.headings import run_heading
 from sojourn.results.incremental import QUADRANTS, icer_text, quadrant_text, row_json
-from sojourn.results.labels import group_json, metric_label, partners_note
+from sojourn.results.labels import group_json, label_with_others, metric_label, partners_note
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,6 +77,7 @@ class TornadoResult(Result):
         if (hidden := len(self._groups[0].bars) - self._top) > 0:
             notes.append(f"`--top` shows the other {plural(hidden, 'param')}.")
         partners = partners_note([bar.parameter for bar in self._shown_bars])
+        partners += " A number in brackets counts a param's partners." if partners else ""
         return [run_heading(self._model), *map(self._table, self._groups), " ".join(notes), partners]
 
     def _table(self, tornado: GroupTornado) -> TextTable:
@@ -84,7 +85,8 @@ class TornadoResult(Result):
         write = ColumnFormat([end.value for bar in bars for end in (bar.low, bar.high) if not _note(bar, end)])
         rows = []
         for bar in bars:
-            row = [bar.parameter.name, _setting(bar.parameter, bar.low), _setting(bar.parameter, bar.high)]
+            name = label_with_others(bar.parameter.name, len(bar.parameter.moves_with))
+            row = [name, _setting(bar.parameter, bar.low), _setting(bar.parameter, bar.high)]
             for end in (bar.low, bar.high):
                 row.append((_note(bar, end) or write(end.value)) + ("*" if bar.has_other_winner(end) else " "))
             rows.append(row)
@@ -120,9 +122,12 @@ def _plotted_bar(bar: TornadoBar, described: bool) -> plots.DrawnBar:
 
     parameter = bar.parameter
     label = parameter.description if described and parameter.description else parameter.name
-    if parameter.moves_with:
-        label += f" (with {join_words(parameter.moves_with, most=2)})"
-    return plots.DrawnBar(label, plotted(bar.low), plotted(bar.high))
+    return plots.DrawnBar(label_with_partners(label, parameter.moves_with), plotted(bar.low), plotted(bar.high))
+
+
+def label_with_partners(label: str, partners: Sequence[str]) -> str:
+    """A param's label in a plot: `shape (with scale)`."""
+    return f"{label} (with {join_words(partners, most=2)})" if partners else label
 
 
 def _title(tornado: GroupTornado) -> str:

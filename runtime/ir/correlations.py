@@ -1,13 +1,30 @@
-"""Move correlated inputs together. Moved alone, one coefficient of a regression gives a model that no data support."""
+"""Move together the inputs that are drawn together: a Dirichlet's members, and correlated ones.
+
+Moved alone, one coefficient of a regression gives a model that no data support.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Mask
 
 _MIN_T = 4  # with many draws, about one pair in 15,000 passes this by chance
+_SINGULAR = 1e-6  # a direction with less of the variance than this holds only the rounding of a file's digits
+
+
+def rebalance(members: tuple[int, ...], values: dict[int, Array], moved: Mapping[int, Array], size: int) -> None:
+    """Move some members of a Dirichlet, and scale the others in proportion so that all still sum to 1, or else NaN."""
+    base = np.stack([np.broadcast_to(values[member], size) for member in members])
+    wanted = np.stack([np.broadcast_to(moved.get(member, np.nan), size) for member in members])
+    free = np.isnan(wanted)
+    with np.errstate(all="ignore"):
+        scale = np.where(free.all(axis=0), 1, (1 - np.nansum(wanted, axis=0)) / (base * free).sum(axis=0))
+        shares = np.where(free, base * scale, wanted)
+        valid = (shares > -1e-12).all(axis=0) & (np.abs(shares.sum(axis=0) - base.sum(axis=0)) < 1e-9)
+        values.update(zip(members, np.where(valid, shares, np.nan), strict=True))
 
 
 def find_significant(covariances: Array, draws: int) -> Mask:
@@ -31,16 +48,36 @@ class CorrelatedInputs:
 
     def partners(self, param: str, *, following: bool = True) -> list[str]:
         """The other params that are correlated with this one: those that move with it, or else those that do not."""
-        is_own = np.array([name == param for name in self.params])
-        is_partner = (self.covariances * (self.follows == following))[:, is_own].any(axis=1) & ~is_own
+        if param not in self.params:
+            return []
+        is_own = self._is_of(param)
+        is_partner = ((self.covariances[:, is_own] != 0) & (self.follows[:, is_own] == following)).any(axis=1) & ~is_own
         return list(dict.fromkeys(name for name, partner in zip(self.params, is_partner, strict=True) if partner))
 
+    def correlation(self, first: str, second: str) -> float:
+        """That of two params, with a column as the sum of its cells. It is 0 if either is no member, or constant."""
+        sums = np.array([self._is_of(first), self._is_of(second)], dtype=float)
+        (variance, covariance), (_, other) = sums @ self.covariances @ sums.T
+        return float(covariance / np.sqrt(variance) / np.sqrt(other)) if min(variance, other) > 0 else 0.0
+
     def allows(self, moved: Mapping[int, float]) -> bool:
-        """Whether the inputs vary in this direction at least half as much as independent ones: a plausible move."""
-        moves = np.array([moved.get(member, base) for member, base in zip(self.members, self.base, strict=True)])
-        variances = self.covariances.diagonal()
-        weights = np.divide(moves - self.base, variances, np.zeros(len(moves)), where=variances > 0)
-        return bool(weights @ self.covariances @ weights >= 0.5 * weights**2 @ variances)
+        """Whether these values are plausible together: in squared Mahalanobis distance, at most twice as far out as
+        they would be if the inputs were independent."""
+        varies = np.array([member in moved for member in self.members]) & (self._sds > 0)
+        values = np.array([moved.get(member, np.nan) for member in self.members])
+        sds = self._sds[varies]
+        scores = (values - self.base)[varies] / sds
+        variances, directions = np.linalg.eigh(self.covariances[np.ix_(varies, varies)] / np.outer(sds, sds))
+        distance = ((scores @ directions) ** 2 / np.maximum(variances, _SINGULAR)).sum()
+        return bool(distance <= 2 * (1 + 1e-9) * scores @ scores)
+
+    @cached_property
+    def _sds(self) -> Array:
+        sds: Array = np.sqrt(np.maximum(self.covariances.diagonal(), 0))
+        return sds
+
+    def _is_of(self, param: str) -> Mask:
+        return np.array([name == param for name in self.params])
 
     def shifts(self, moved: Mapping[int, Array], size: int) -> dict[int, Array]:
         """How far each member moves in each parameter set: to its conditional mean, given those that are `moved`."""
@@ -63,6 +100,6 @@ class CorrelatedInputs:
         # As correlations, so that the pseudo-inverse does not take a small unit for no variance.
         variances = among_sums.diagonal()
         scale = np.divide(1, np.sqrt(np.abs(variances)), np.zeros(len(sums)), where=variances > 0)
-        inverse = np.linalg.pinv(among_sums * np.outer(scale, scale), hermitian=True) * np.outer(scale, scale)
-        slopes: Array = with_sums @ inverse @ sums
+        inverse = np.linalg.pinv(among_sums * np.outer(scale, scale), _SINGULAR, hermitian=True)
+        slopes: Array = with_sums @ (inverse * np.outer(scale, scale)) @ sums
         return slopes

@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.ir.correlations import CorrelatedInputs, find_significant
+from sojourn.runtime.ir.correlations import CorrelatedInputs, find_significant, rebalance
 from sojourn.runtime.ir.distributions import FAMILIES, Family
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.terms import Term, bits
@@ -147,7 +147,7 @@ class Inputs:
             joint = self.joint_by_input.get(index)
             if joint and joint.kind == "dirichlet":
                 if index == joint.members[-1] and not moved.keys().isdisjoint(joint.members):
-                    _rebalance(joint.members, values, moved, size)
+                    rebalance(joint.members, values, moved, size)
             elif index in moved:
                 values[index] = np.where(np.isnan(moved[index]), values[index], moved[index])
         return evaluator
@@ -165,6 +165,15 @@ class Inputs:
                     shifted |= group.shifts(moved, len(sets))
         return self.evaluator(moved, len(sets), shifted)
 
+    def partners(self, param: str) -> list[str]:
+        """The other params that move when this one does: the rest of its Dirichlet, or those correlated with it."""
+        joint = self.joint_by_input.get(self.params[param][0])
+        if joint is None:
+            return []
+        if joint.kind == "dirichlet":
+            return [self.inputs[member].param for member in joint.members if self.inputs[member].param != param]
+        return [partner for group in self.correlated for partner in group.partners(param)]
+
     @cached_property
     def correlated(self) -> list[CorrelatedInputs]:
         """The groups of correlated inputs: one for each `mvnormal`, and one for each file of `draws`."""
@@ -173,6 +182,10 @@ class Inputs:
             if joint.kind != "dirichlet":
                 groups.setdefault(joint.file or joint, []).append(joint)
         return [self._correlated(joints) for joints in groups.values()]
+
+    def covariances(self, joint: Joint) -> Array:
+        """The matrix of an `mvnormal`, in the base case."""
+        return np.array([self.base.scalar(term) for term in joint.arguments]).reshape(len(joint.members), -1)
 
     def _correlated(self, joints: list[Joint]) -> CorrelatedInputs:
         """Members of one line move with each other. Those of other lines do only if significantly correlated.
@@ -183,7 +196,7 @@ class Inputs:
         lines = np.array([joint.members[0] for joint in joints for _ in joint.members])
         same_line = lines[:, None] == lines
         if joints[0].rows is None:
-            covariances = np.array([self.base.scalar(term) for term in joints[0].arguments]).reshape(same_line.shape)
+            covariances = self.covariances(joints[0])
             related = same_line
         else:
             draws = np.hstack([joint.rows for joint in joints if joint.rows is not None])
@@ -221,15 +234,3 @@ class Inputs:
                     low, high = (family.quantile(q, *parameters) for q in (TAIL, 1 - TAIL))
             low, high = np.clip([low, high], *family.support(*parameters))
         return float(low), float(high)
-
-
-def _rebalance(members: tuple[int, ...], values: dict[int, Array], moved: Mapping[int, Array], size: int) -> None:
-    """Move some members of a Dirichlet, and scale the others in proportion so that all still sum to 1, or else NaN."""
-    base = np.stack([np.broadcast_to(values[member], size) for member in members])
-    wanted = np.stack([np.broadcast_to(moved.get(member, np.nan), size) for member in members])
-    free = np.isnan(wanted)
-    with np.errstate(all="ignore"):
-        scale = np.where(free.all(axis=0), 1, (1 - np.nansum(wanted, axis=0)) / (base * free).sum(axis=0))
-        shares = np.where(free, base * scale, wanted)
-        valid = (shares > -1e-12).all(axis=0) & (np.abs(shares.sum(axis=0) - base.sum(axis=0)) < 1e-9)
-        values.update(zip(members, np.where(valid, shares, np.nan), strict=True))
