@@ -22,7 +22,7 @@ from sojourn.live.watch import parts
 from sojourn.live.watch.drawing import FORMATS, Download, Drawing, draw_diagram
 from sojourn.live.watch.files import FileWatcher
 from sojourn.live.watch.reading import Snapshot, WatchOptions
-from sojourn.live.watch.sliders import ParamSlider, apply_sliders, build_sliders, find_outdated
+from sojourn.live.watch.sliders import ParamSlider, apply_sliders, build_sliders, describe_sliders, find_outdated
 from sojourn.live.watch.switches import Choices, Switches
 from sojourn.render.output import to_diagnostics
 
@@ -203,7 +203,7 @@ class Session:
 
         def work() -> tuple[_Solved, dict[str, Any]]:
             model = apply_sliders(saved_model, sliders, moved)
-            settings = [sliders[name].setting(to) for name, to in moved.items()]
+            settings = describe_sliders(saved_model, sliders, moved)
             results, diagnostics, analysis = parts.build_results(model, settings, self._options.x, self._options.y)
             solved = _Solved(model, analysis, Switches(model), moved, settings)
             return solved, {

@@ -1,14 +1,15 @@
 """A slider for each ranged param, and the model under the values that they were moved to."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 from sojourn.analysis.formatting import json_number
 from sojourn.analysis.sensitivity import parameters
-from sojourn.analysis.sensitivity.parameters import ParameterRange
+from sojourn.analysis.sensitivity.parameters import ParameterRange, Setting
+from sojourn.analysis.sensitivity.partners import follow_moves
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import solve_base_case
 from sojourn.grammar.diagnostics import ModelError
@@ -33,7 +34,7 @@ class ParamSlider:
         """Describe the param at this value, for the results' heading."""
         if self.parameter.is_column:
             return f"{self.parameter.name} at {self.parameter.setting(value / 100)}"
-        return f"{self.parameter.name} = {repr(value).removesuffix('.0')}"
+        return _describe_value(self.parameter.name, value)
 
     def to_dict(self, model: CheckedModel, moved: Mapping[str, float]) -> dict[str, Any]:
         """The slider as JSON, for a model in which these sliders were moved.
@@ -80,26 +81,61 @@ def find_outdated(before: Mapping[str, ParamSlider], after: Mapping[str, ParamSl
 
 
 def apply_sliders(model: CheckedModel, sliders: Mapping[str, ParamSlider], moved: Mapping[str, float]) -> CheckedModel:
-    """The model with the moved sliders' values. Single params are changed as `--set` changes them."""
-    columns = {name: value / 100 for name, value in moved.items() if sliders[name].parameter.is_column}
-    singles = {name: value for name, value in moved.items() if name not in columns}
-    if singles:
-        model = Model(apply_changes(model.request, model.request.scenarios, singles, None))._checked
-    return _with_columns(model, columns) if columns else model
+    """The model with the moved sliders' values, which correlated params follow, as in a sweep.
 
-
-def _with_columns(model: CheckedModel, places: Mapping[str, float]) -> CheckedModel:
-    """`--set` cannot name a column, so its cells are moved as a sweep moves them."""
-    settings = [(parameters.parameter_range(model, name, None), place) for name, place in places.items()]
+    Single params are changed as `--set` changes them.
+    """
+    settings, inputs = _settings(sliders, moved), model.program.inputs
+    singles = {parameter.name: value for parameter, value in settings if not parameter.is_column}
+    singles |= _single_followers(model, settings)
+    moves = parameters.input_moves(settings)
+    moves |= follow_moves(model, moves)
+    cells = {index: value for index, value in moves.items() if inputs.inputs[index].param not in singles}
+    changed = Model(apply_changes(model.request, model.request.scenarios, singles, None))._checked if singles else model
+    if not cells:
+        return changed
     if model.cohort_base_case is not None:
         runs = parameters.run_parameter_sets(model, model.program.arms, [settings])
         if not runs.valid.all():
             raise ModelError(*(replace(fault, severity="error", hint="") for fault in runs.warnings))
+    return _with_cells(changed, {inputs.inputs[index].name: value for index, value in cells.items()})
+
+
+def describe_sliders(model: CheckedModel, sliders: Mapping[str, ParamSlider], moved: Mapping[str, float]) -> list[str]:
+    """The moved sliders and the correlated params that follow them, for the results' heading."""
+    settings, entries = _settings(sliders, moved), model.program.inputs.inputs
+    singles = _single_followers(model, settings)
+    followers = dict.fromkeys(entries[index].param for index in follow_moves(model, parameters.input_moves(settings)))
+    return [
+        *(sliders[name].setting(value) for name, value in moved.items()),
+        *(_describe_value(name, singles[name]) if name in singles else f"{name} follows" for name in followers),
+    ]
+
+
+def _describe_value(name: str, value: float) -> str:
+    return f"{name} = {repr(value).removesuffix('.0')}"
+
+
+def _settings(sliders: Mapping[str, ParamSlider], moved: Mapping[str, float]) -> list[Setting]:
+    chosen = [(sliders[name].parameter, value) for name, value in moved.items()]
+    return [(parameter, value / 100 if parameter.is_column else value) for parameter, value in chosen]
+
+
+def _single_followers(model: CheckedModel, settings: Sequence[Setting]) -> dict[str, float]:
+    """The value of each correlated partner that is no column, with what `--set` builds on it."""
+    inputs, moves = model.program.inputs, parameters.input_moves(settings)
+    names = [name for index in follow_moves(model, moves) if (name := inputs.inputs[index].name) in model.params]
+    evaluator = inputs.batch([moves], with_partners=True)
+    return {name: float(f"{evaluator.scalar(model.params[name]):.12g}") for name in names}
+
+
+def _with_cells(model: CheckedModel, cells: Mapping[str, float]) -> CheckedModel:
+    """`--set` cannot name a column, so its cells are changed in the Program."""
     terms, inputs = model.lookups.terms, model.program.inputs
-    entries = list(inputs.inputs)
-    for parameter, place in settings:
-        for index, value in parameter.moves(place).items():
-            entries[index] = replace(entries[index], value=terms.number(Fraction(value)))
+    entries = [
+        replace(entry, value=terms.number(Fraction(cells[entry.name]))) if entry.name in cells else entry
+        for entry in inputs.inputs
+    ]
     program = replace(model.program, inputs=replace(inputs, inputs=tuple(entries)))
     program, solved = (program, None) if model.cohort_base_case is None else solve_base_case(program)
     cycles = solved.violations.cycles if solved else model.cycles

@@ -223,3 +223,24 @@ def test_a_column_moved_to_an_impossible_value_gives_no_results():
     compiled = sojourn.loads(table + CHAIN.replace("Dead: 0.5", "Dead: risks.p[1]"))._checked
     with pytest.raises(sojourn.ModelError, match="at its highest the model is invalid"):
         sliders.apply_sliders(compiled, sliders.build_sliders(compiled), {"risks.p": 100.0})
+
+
+def test_correlated_params_follow_a_slider_until_their_own_is_moved(watch):
+    joint = "param a, b = 10, 20 ~ mvnormal(cov=[[4, -6], [-6, 16]])"
+    page = watch(f"payoff cost\n{joint}\nstrategy Treat\n    cost = 100 * a + b\n")
+    shows(page, "1,020")
+    enter(page, "a", "12")
+    shows(page, "1,217", "moved")
+    expect(page.locator("[data-name=b] [type=text]")).to_have_value("17")
+    expect(page.locator("body")).to_contain_text("b = 17")
+    enter(page, "b", "20")
+    shows(page, "1,220", "moved")
+
+
+@pytest.mark.parametrize(("moved", "value"), [({"a": 2.5}, 2.5), ({"fees.fee": 100.0}, 2.95)])
+def test_columns_and_set_params_follow_a_slider_too(moved, value):
+    Path("d.csv").write_text("a,b,fees.fee[1]\n1,10,100\n2,20,200\n3,30,300\n")
+    lines = 'payoff cost\ntable fees\n    key fee\n    1 200\nparam a, b, fees.fee ~ draws("d.csv")\n'
+    model = sojourn.loads(f"{lines}strategy S\n    cost = a + b + fees.fee[1]\n", set={"b": "2 * b"})._checked
+    changed = sliders.apply_sliders(model, sliders.build_sliders(model), moved)
+    assert changed.base_case.accounts.item() == pytest.approx((1 + 2 * 10 + 100) * value)
