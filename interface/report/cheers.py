@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from sojourn.analysis.sensitivity.spare import find_spare_names
 from sojourn.grammar.wording import join_words, plural
 from sojourn.report.analyses import Analyses
 
@@ -62,7 +63,8 @@ def build_checklist(analyses: Analyses, overview: Mapping[str, str], *, audited:
 def _answers(analyses: Analyses, overview: Mapping[str, str], *, audited: bool) -> dict[int, tuple[str, str, str]]:
     """The `answer`, `link` and `left` of each item that a model can answer, by its number."""
     model = analyses.model
-    params = [line for line in model.declarations.params for _ in line.names]
+    spare = find_spare_names(model)
+    params = [line for line in model.declarations.params for name in line.names if name.name not in spare]
     unsourced = sum(not line.source for line in params)
     methods = {}  # by the section that shows each
     if not isinstance(analyses.tornado, list):

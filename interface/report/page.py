@@ -61,6 +61,7 @@ class Report:
             {at: VERDICTS[verdict] for at, verdict in provenance.report.verdicts.items()}
         )
         command = provenance.command(analyses.options)
+        params, spare_params = inputs.list_params(model)
         content = {
             "title": heading(model),
             "wtp_change": wtp_change(model),
@@ -70,7 +71,8 @@ class Report:
             "overview": overview,
             "diagrams": draw_diagrams(model),
             "import_notes": provenance.import_notes(),
-            "params": inputs.list_params(model),
+            "params": params,
+            "spare_params": spare_params,
             "tables": inputs.list_tables(model),
             "definitions": inputs.list_definitions(model),
             "sections": build_sections(analyses),

@@ -114,6 +114,8 @@ def _tornado(analyses: Analyses) -> list[PageBlock]:
     if isinstance(tornado := analyses.tornado, list):
         return tornado
     caption = "Each param at the two ends of its range, while the others stay at their base values."
+    if any(bar.parameter.moves_with for group in tornado.groups for bar in group.bars[: tornado.top]):
+        caption += " Those that are drawn together with it, which its label gives in brackets, move with it."
     result = TornadoResult(tornado)
     blocks = [
         block.replace("`--top`", "`sojourn tornado --top N`") if isinstance(block, str) else block

@@ -222,3 +222,32 @@ def test_a_tie_gives_each_its_own_share_and_the_audit_says_its_draws(report):
     assert all(40 < float(share) < 60 for share in shares)
     assert "up to 300 of their own" in page["audit"]
     assert "of 300 draws give a valid model" in page["audit"]
+
+
+FITS = """param os_shape, os_scale = -0.5, 2 ~ mvnormal(cov=[[0.04, -0.0123], [-0.0123, 0.09]])
+let chosen = os_shape + os_scale
+param other_shape, other_scale = 1, 2 ~ mvnormal(cov=[[1, 0.456], [0.456, 1]])
+let unchosen = other_shape + other_scale
+param in_cell = 3
+"""
+
+
+def test_a_covariance_matrix_is_given_once_and_unused_fits_are_folded(report):
+    Path("fits.sjn").write_text(FITS)
+    fees = "table fees\n    key fee\n    1 (in_cell)\n"
+    page = report(f'use "fits.sjn"\npayoff cost\n{fees}strategy S\n    cost = chosen + fees.fee[1]\n')
+    shown = page["inputs"].replace(page["spare"], "")
+    assert "os_shape -0.5 -0.891993 to -0.108007 mvnormal, SE 0.2 os_scale 2 " in shown
+    assert "Param …shape …scale os_shape 0.04 -0.0123 os_scale -0.0123 0.09" in shown
+    assert (shown.count("0.0123"), page["spare"].count("0.456")) == (2, 2)
+    assert ("in_cell 3" in shown, "other_" in shown) == (True, False)
+    assert "2 params" in page["spare"]
+    anchors = set(re.findall('href="#(covariances-[^"]*)"', page.html))
+    assert [page.html.count(f'id="{anchor}"') for anchor in anchors] == [1, 1]
+
+
+def test_a_covariance_keeps_its_formula_and_the_tornado_says_what_moves_together(report):
+    params = "param r = 0.5\nparam a, b = 1, 2 ~ mvnormal(cov=[[4, 2 * r], [2 * r, 1]])"
+    page = report(f"payoff cost\n{params}\nstrategy S\n    cost = a + b\n")
+    assert "Param a b a 4 2 * r = 1 b 2 * r = 1 1" in page["inputs"]
+    assert "move with it" in page["tornado"]
