@@ -83,13 +83,26 @@ class CorrelatedInputs:
         """How far each member moves in each parameter set: to its conditional mean, given those that are `moved`."""
         nothing = np.full(size, np.nan)
         moves = np.stack([moved.get(member, nothing) for member in self.members]) - self.base[:, None]
-        patterns, pattern_of = np.unique(~np.isnan(moves), axis=1, return_inverse=True)
-        shifts = np.zeros_like(moves)
-        for number, is_moved in enumerate(patterns.T):
-            sets = np.flatnonzero(pattern_of.reshape(-1) == number)
-            if is_moved.any():
-                shifts[:, sets] = self._slopes(is_moved) @ moves[np.ix_(is_moved, sets)]
+        is_moved, shifts = ~np.isnan(moves), np.zeros_like(moves)
+        counts = is_moved.sum(axis=0)
+        # Most sets move one member, and all those take one step.
+        sets = np.flatnonzero(counts == 1)
+        leaders = is_moved[:, sets].argmax(axis=0)
+        shifts[:, sets] = self._simple_slopes[:, leaders] * moves[leaders, sets]
+        sets_by_pattern: dict[bytes, list[int]] = {}
+        for index in np.flatnonzero(counts > 1).tolist():
+            sets_by_pattern.setdefault(is_moved[:, index].tobytes(), []).append(index)
+        for alike in sets_by_pattern.values():
+            pattern = is_moved[:, alike[0]]
+            shifts[:, alike] = self._slopes(pattern) @ moves[:, alike][pattern]
         return dict(zip(self.members, shifts, strict=True))
+
+    @cached_property
+    def _simple_slopes(self) -> Array:
+        """[i, j]: the regression slope of member i on member j alone."""
+        variances, slopes = self.covariances.diagonal(), np.zeros_like(self.covariances)
+        np.divide(self.covariances * self.follows, variances, slopes, where=variances > 0)
+        return slopes
 
     def _slopes(self, is_moved: Mask) -> Array:
         """The regression slopes of each member on each moved one. The cells of a table's column count as their sum."""
