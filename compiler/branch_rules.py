@@ -44,7 +44,7 @@ def check_branches(text: s.Statement, diagnostics: Diagnostics) -> None:
             hint = f"If its people stay for good, write `state {name} absorbing`. Otherwise indent jumps under it."
             report(f"`{name}` does not say where its people go.", text.span, hint)
     rests = [branch for branch in branches if isinstance(branch.chance, s.Rest)]
-    rates = [branch for branch in branches if branch.at_rate]
+    rates = [branch for branch in branches if branch.has_hazard]
     mode = find_line(text, s.Branches)
     if any(branch.option for branch in branches):
         for branch in branches:
@@ -57,6 +57,8 @@ def check_branches(text: s.Statement, diagnostics: Diagnostics) -> None:
             report("This branch has siblings, so it needs a probability.", branch.span, "Add one, or `#` for the rest.")
         elif rates and branch not in rates and branch not in rests:
             hint = "Give all as rates, or turn the rate into a probability with `rate_to_prob`."
+            if any(other.at == "curve" for other in rates):
+                hint = "For a yearly probability p, write `at rate prob_to_rate(p)`. Or nest this branch under the `#`."
             report("Rates and probabilities do not mix among siblings.", branch.span, hint)
     for branch in rests[1:]:
         message = f"Only one sibling can take the rest, and {describe_line(rests[0].span, branch.span)} already does."

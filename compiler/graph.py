@@ -369,8 +369,8 @@ def format_graph(graph: Graph) -> str:
         edges = []
         for edge in out_edges(graph, node):
             formula = graph.edges[edge]["formula"]
-            if graph.edges[edge]["branch"].at_rate:
-                formula = f"rate {formula}"
+            if (branch := graph.edges[edge]["branch"]).has_hazard:
+                formula = branch.phrase_hazard(formula).removeprefix("at ")
             edges.append(_format_node(graph, edge[1]) + (f" [{formula}]" if formula else ""))
         line = f"{_format_node(graph, node)} ({attributes['kind']})"
         lines.append(f"{line} -> {', '.join(edges)}" if edges else line)

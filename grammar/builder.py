@@ -320,26 +320,28 @@ class Builder(Transformer[Token, s.Node]):
         """`entry cost = 500`"""
         return replace(_build_pay(payoff, amount, per), when=when.value)
 
-    def chance(self, formula: s.Formula | None = None) -> tuple[s.Formula | None, bool]:
-        """`: 0.3`, and that it is not a rate."""
-        return formula, False
+    def chance(self, formula: s.Formula | None = None) -> s.Branch:
+        """`: 0.3`, as a branch that has no label yet."""
+        return s.Branch(chance=formula)
 
-    def rate(self, formula: s.Formula) -> tuple[s.Formula, bool]:
-        """`at rate 0.2`, and that it is a rate."""
-        return formula, True
+    def rate(self, formula: s.Formula) -> s.Branch:
+        """`at rate 0.2`"""
+        return s.Branch(chance=formula, at="rate")
 
-    def branch(self, label: s.Name | s.Text, chance: tuple[s.Formula | None, bool]) -> s.Branch:
+    def curve(self, formula: s.Formula, since: Word | None) -> s.Branch:
+        """`at curve os since entry`"""
+        return s.Branch(chance=formula, at="curve", since_entry=since is not None)
+
+    def branch(self, label: s.Name | s.Text, ending: s.Branch) -> s.Branch:
         """`cured: 0.3`"""
-        return s.Branch(label.name if isinstance(label, s.Name) else label.value, None, *chance)
+        return replace(ending, label=label.name if isinstance(label, s.Name) else label.value)
 
-    def jump(
-        self, target: s.Name | s.Call, label: s.Text | None, chance: tuple[s.Formula | None, bool] | None
-    ) -> s.Branch:
+    def jump(self, target: s.Name | s.Call, label: s.Text | None, ending: s.Branch | None) -> s.Branch:
         """`-> Sick "Falls ill": 0.1`"""
-        if chance and chance[0] is None:
+        if ending and ending.chance is None:
             hint = "Write a probability after the colon, or `#` for the rest. An only jump needs no colon."
             raise ModelError(error("syntax", "This jump's probability is missing.", target.span, hint))
-        return s.Branch(_label(label) or "", target, *(chance or (None, False)))
+        return replace(ending or s.Branch(), label=_label(label) or "", target=target)
 
     def option(self, name: s.Name, label: s.Text | None) -> s.Branch:
         """`option Operate`"""

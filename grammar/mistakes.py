@@ -232,6 +232,9 @@ def _explain_common_mistake(before: Word, word: Word, expected: Collection[str],
         return error("syntax", "This bracket closes nothing.", word.span, "Remove it, or add the one that opens it.")
     if word == "per" and "at rate" in word.span.source.line_span(word.span.line).text:
         return error("syntax", "A rate is always per year.", word.span, "Multiply a monthly rate by 12.")
+    if word == "since" and "at rate" in word.span.source.line_span(word.span.line).text:
+        hint = "Write `at curve` with a curve. For a rate that follows the time in this state, read `_tunnel`."
+        return error("syntax", "Only a curve can run `since entry`.", word.span, hint)
     if word == "of" and in_formula and opening == "outcome":
         hint = "Write `of` after each name, as in `cost of None / qaly of None`."
         return error("syntax", "`of` follows the name of one payoff or outcome.", word.span, hint)

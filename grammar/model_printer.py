@@ -188,12 +188,12 @@ def _branch_words(line: s.Branch) -> list[str]:
         return ["option", line.option.name, quote(line.label) if line.label != line.option.name else ""]
     if line.target:
         head = f"-> {print_formula(line.target)} {_optional('', line.label or None)}".rstrip()
-    elif _WORD.fullmatch(line.label) and line.label not in _QUOTED_LABELS and not line.at_rate:
+    elif _WORD.fullmatch(line.label) and line.label not in _QUOTED_LABELS and not line.has_hazard:
         head = line.label
     else:
         head = quote(line.label)
-    if line.at_rate:
-        return [head, _optional("at rate", line.chance)]
+    if line.has_hazard:
+        return [head, line.phrase_hazard(_optional("", line.chance))]
     if line.target and line.chance is None:
         return [head]
     return [f"{head}:", _optional("", line.chance)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Literal
 
 from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.diagram_nodes import Colour as Colour
@@ -302,8 +303,18 @@ class Branch(Statement):
     label: str = ""
     target: Name | Call | None = None  # only a jump has one
     chance: Formula | None = None
-    at_rate: bool = False  # `chance` is a yearly hazard, not a probability
+    at: Literal["", "rate", "curve"] = ""  # what `chance` is, if it is no probability
+    since_entry: bool = False  # the curve runs on the time in the state
     option: Name | None = None
+
+    @property
+    def has_hazard(self) -> bool:
+        """Whether it is written `at rate` or `at curve`."""
+        return bool(self.at)
+
+    def phrase_hazard(self, formula: str) -> str:
+        """This text in the place of its formula, as in `at curve os since entry`."""
+        return f"at {self.at} {formula}{' since entry' * self.since_entry}"
 
 
 @dataclass(frozen=True)

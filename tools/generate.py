@@ -23,7 +23,7 @@ KEYWORD = "keyword.control"
 NAME = r"[^\W\d]\w*"
 # A keyword may serve as a name. It opens a statement only if the line is no payoff and no labelled branch,
 # and it opens a clause only after a value.
-NOT_A_LABEL = r"\b(?!\s*(?:[:]|\.[^\W\d]|=(?!=))|\s+at\s+rate\b)"
+NOT_A_LABEL = r"\b(?!\s*(?:[:]|\.[^\W\d]|=(?!=))|\s+at\s+(?:rate|curve)\b)"
 AFTER_VALUE = r'(?<=[\w)\]"”%#])\s+'
 
 
@@ -70,7 +70,7 @@ def build_textmate_grammar() -> str:
     openings = {
         "table": {
             "comment": "The rows are all that is indented under the table's own line.",
-            "begin": rf"^(\s*)(?:(override)\s+)?(table)\s+(?!at\s+rate\b)({NAME})",
+            "begin": rf"^(\s*)(?:(override)\s+)?(table)\s+(?!at\s+(?:rate|curve)\b)({NAME})",
             "beginCaptures": captures("", KEYWORD, KEYWORD, "entity.name.type"),
             "end": r"^(?!\1[ \t\x{a0}]|\s*$|\s*//)",
             "patterns": [
@@ -85,13 +85,13 @@ def build_textmate_grammar() -> str:
         "params": groups(rf"{opens}(params)\s+(from)\b", *[KEYWORD] * 3),
         "setting": groups(rf"{opens}{with_settings}\s+{inner_keywords(Position.SETTING)}\b\s*", *[KEYWORD] * 3),
         "opening": groups(rf"{opens}{any_of(keywords.keys() - declaring)}{NOT_A_LABEL}\s*", KEYWORD, KEYWORD),
-        "label": groups(rf"^\s*({NAME})(?=\s*:|\s+at\s+rate\b)", "entity.name.tag"),
+        "label": groups(rf"^\s*({NAME})(?=\s*:|\s+at\s+(?:rate|curve)\b)", "entity.name.tag"),
     }
-    phrases = rf"(?:(at)\s+(rate)\b\s*|(each)\s+(cycle)\b|(per)\s+{units}\b)"
+    phrases = rf"(?:(at)\s+(rate|curve)\b\s*|(since)\s+(entry)\b|(each)\s+(cycle)\b|(per)\s+{units}\b)"
     words = {
         "comment": rule("comment.line.double-slash", "//.*"),
         "text": rule("string.quoted.double", r'"(?:[^"\\]|\\.)*"|["“”„][^"“”]*["“”]'),
-        "phrase": groups(AFTER_VALUE + phrases, *[KEYWORD] * 6),
+        "phrase": groups(AFTER_VALUE + phrases, *[KEYWORD] * 8),
         # A clause's keyword takes the space after it, so that the next word is not read as one too.
         "clause": groups(rf"{AFTER_VALUE}{inner_keywords(Position.CLAUSE)}\b\s*", KEYWORD),
         "switch": groups(rf"{AFTER_VALUE}{inner_keywords(Position.SWITCH)}\b", KEYWORD),

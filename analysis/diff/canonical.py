@@ -6,6 +6,7 @@ from fractions import Fraction
 from sojourn.compiler.binding.calls import match_arguments
 from sojourn.grammar import syntax as s
 from sojourn.grammar.recursion import Recursion, run_recursion
+from sojourn.runtime.ir.curve_kinds import CURVE_SIGNATURES
 from sojourn.runtime.ir.distributions import FAMILIES
 from sojourn.runtime.ir.functions import FUNCTIONS
 
@@ -75,10 +76,22 @@ class Canonicaliser:
                     arranged = match_arguments(formula, next(iter(signatures)), {})
                 elif built_in and not signatures:
                     arranged = match_arguments(formula, built_in.parameters, built_in.defaults)
+                elif name in CURVE_SIGNATURES and not signatures:
+                    return _name_curve_arguments(formula)
                 if isinstance(arranged, list):
                     return name, arranged
                 return " ".join([name, *(keyword.name for keyword in keywords)]), arguments
         return f"<{type(formula).__name__}>", formula.parts
+
+
+def _name_curve_arguments(call: s.Call) -> tuple[str, Sequence[s.Formula]]:
+    """A curve's arguments in the order of their names, without a unit that is the default."""
+    unnamed = len(call.arguments) - len(call.keywords)
+    places = [*(name for name in CURVE_SIGNATURES[call.function.name].parameters if name != "..."), *["..."] * unnamed]
+    names = [*places[:unnamed], *(keyword.name for keyword in call.keywords)]
+    given = [pair for pair in zip(names, call.arguments, strict=True) if pair != ("unit", s.Text("years"))]
+    given.sort(key=lambda pair: pair[0])
+    return " ".join([call.function.name, *(name for name, _ in given)]), [argument for _, argument in given]
 
 
 def _flatten(word: str, formula: s.Formula) -> list[s.Formula]:

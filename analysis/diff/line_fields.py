@@ -120,9 +120,9 @@ def line_fields(line: s.Statement, version: ModelVersion) -> dict[str, LineField
         case s.Pay(_, amount, per):
             normalised = ("year", canonical(amount, 1 / s.YEARS_IN[per])) if per else ("", canonical(amount))
             fields = {"": LineField(normalised, print_formula(amount) + (f" per {per}" if per else ""))}
-        case s.Branch(_, target, chance, at_rate):
-            text = ("at rate " if at_rate else "") + (print_formula(chance) if chance else "")
-            fields = {"": LineField((at_rate, canonical(chance)), text)}
+        case s.Branch(_, target, chance, at, since_entry):
+            text = print_formula(chance) if chance else ""
+            fields = {"": LineField((at, since_entry, canonical(chance)), line.phrase_hazard(text) if at else text)}
             fields["arguments"] = formula(target) if isinstance(target, s.Call) and target.arguments else None
         case s.State():
             fields = {"": _word("absorbing" if line.absorbing else "")}

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sojourn.analysis.validation import explain_curves
 from sojourn.analysis.validation.explain_lookups import explain_empty_cell, explain_missing_row
 from sojourn.compiler.binding.names import Origins
 from sojourn.compiler.paths import describe_arm
@@ -20,15 +21,16 @@ from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.attributes import tunnel_attributes
 from sojourn.runtime.ir.chains import MAX_CYCLES, MAX_SEARCHED
 from sojourn.runtime.ir.constraints import Constraint, Domain, Role
-from sojourn.runtime.ir.distributions import FAMILIES
+from sojourn.runtime.ir.curve_functions import CurveFunction
+from sojourn.runtime.ir.distributions import TRAIT_FAMILIES
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.functions import FUNCTIONS
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.terms import PERSON, POPULATION, RANDOM, Term, bottom_up
 
 FALLING_HINT = (
-    "Look for a survival curve that rises. For a hazard ratio from year 2 on the curve `let os(t) = …`, write "
-    "`os(min(_time, 2)) * (os(max(_time, 2)) / os(2)) ^ hr`."
+    "Look for a survival curve that rises. For a hazard ratio from year 2 on the curve `os`, write "
+    "`survival(joined(os, hazard_ratio(os, hr), at=2))`."
 )
 _RISING_HINT = (
     "`exit` needs a share that never rises. Pay in the state that people start in, or with `entry` in an absorbing "
@@ -66,7 +68,8 @@ def describe_summands(constraint: Constraint) -> str:
 def _describe_values(parts: Iterable[tuple[Span, Term]], evaluator: Evaluator, known: Iterable[str]) -> str:
     shown = {}
     for span, term in parts:
-        if span.text not in ("", "_stage", *known) and not term.is_text and any(map(str.isalpha, span.text)):
+        is_number = not term.is_text and not isinstance(term, t.CurveTerm)
+        if span.text not in ("", "_stage", *known) and is_number and any(map(str.isalpha, span.text)):
             shown[shorten(span.text, 70)] = format_number(evaluator.scalar(term))
     values = [f"`{text}` = {value}" for text, value in list(shown.items())[:6]]
     return f"There, {', '.join(values)}." if values else ""
@@ -127,6 +130,9 @@ class ViolationSnapshot:
             if isinstance(term, t.RunningTerm):
                 return term
             args = self._read_by_cell(term) if isinstance(term, t.CellTerm) else term.args
+            args = tuple(argument for argument in args if not isinstance(argument, t.ColumnTerm))
+            if isinstance(term, t.NumericalTerm):  # its formula may have no need of a constant that is faulty
+                args = args[:1]
             if term.op in (fn.IF, fn.CHOOSE) and np.isfinite(first := self.evaluator.scalar(args[0])):
                 taken = round(first)
                 if term.op is fn.IF:
@@ -243,6 +249,12 @@ def _explain_not_finite(snapshot: ViolationSnapshot, origins: Origins) -> Diagno
         moment = replace(snapshot.violation.context, stage=int(faulty[0]))
         earlier = replace(snapshot.violation, constraint=replace(constraint, term=term.args[0]), context=moment)
         return _explain_not_finite(ViolationSnapshot(earlier, evaluator.at_stages([moment.stage])), origins)
+    if isinstance(term, t.NumericalTerm):  # its fault is that of some time or cycle
+        if (variable := explain_curves.find_faulty_variable(term, evaluator)) is None:
+            code, message, hint = explain_curves.TOO_LONG
+            return error(code, sentence(_lead_in(snapshot.when), message), constraint.span, hint)
+        inner = replace(snapshot.violation, constraint=replace(constraint, term=term.formula.body))
+        return _explain_not_finite(ViolationSnapshot(inner, evaluator.at_variable(variable)), origins)
     written = origins.get(term, {})
     enclosing = [span for span, _ in constraint.parts] + [constraint.span]
     span = next((span for span in written if any(outer.holds(span) for outer in enclosing)), None)
@@ -260,10 +272,16 @@ def _explain_not_finite(snapshot: ViolationSnapshot, origins: Origins) -> Diagno
         assert isinstance(cells, t.ColumnTerm) and isinstance(row, t.RowTerm)
         message, hint = explain_empty_cell(row.table, cells.column, args[1])
         return error("empty-cell", sentence(when, message, needed), span, hint)
+    if isinstance(term, t.TableCurveTerm):
+        code, message, hint = explain_curves.explain_table_curve(term, evaluator)
+        return error(code, sentence(when, message, needed), span, hint)
+    if isinstance(term.op, CurveFunction):
+        code, message, hint = explain_curves.explain_curve_function(term.op, args, span)
+        return error(code, sentence(when, message, needed), span, hint)
     shown = [format_number(value) for value in args]
-    if isinstance(term, t.TraitTerm):
+    if isinstance(term, t.TraitTerm) and term.family:
         given = ", ".join(f"{key} = {value}" for key, value in zip(term.form, shown[1:], strict=True))
-        message = f"`{term.name}` cannot be drawn with {given}: {FAMILIES[term.family].needs}."
+        message = f"`{term.name}` cannot be drawn with {given}: {TRAIT_FAMILIES[term.family].needs}."
         return error("distribution", sentence(when, message), span, "Correct its parameters.")
     if term.op is Op.BETWEEN:
         message = f"{constraint.what} is {shown[0]}, outside its limits."

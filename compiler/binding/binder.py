@@ -1,4 +1,4 @@
-"""Bind formulas to terms: operations, calls and look-ups. `names.py` binds the names in them.
+"""Bind formulas to terms: operations, calls and look-ups. `names.py` binds the names in them, and `curves.py` curves.
 
 A formula with an error becomes a fault term, and binding goes on.
 """
@@ -9,9 +9,10 @@ from itertools import pairwise
 
 from sojourn.compiler.binding import sums, unknown
 from sojourn.compiler.binding.calls import find_paid_account, list_counted_states, match_arguments, warn_of_commas
-from sojourn.compiler.binding.distributions import match_trait_arguments
+from sojourn.compiler.binding.curves import CurveBinder
+from sojourn.compiler.binding.distributions import is_distribution, match_trait_arguments
 from sojourn.compiler.binding.lookups import Lookups
-from sojourn.compiler.binding.names import CLOCKS, COUNTABLE, BindingRecord, NameBinder
+from sojourn.compiler.binding.names import CLOCKS, COUNTABLE, BindingRecord
 from sojourn.compiler.binding.observer import LoweringObserver, Parts
 from sojourn.compiler.binding.results import bind_of
 from sojourn.compiler.binding.scope import IN_HORIZON, Context, TimedArgument, TraitDraw
@@ -21,12 +22,13 @@ from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Spa
 from sojourn.grammar.printer import COMPARISONS
 from sojourn.grammar.recursion import Recursion, run_recursion
 from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir.curve_kinds import CURVE_MAKERS, CURVE_SIGNATURES
 from sojourn.runtime.ir.functions import FUNCTIONS, Function
 from sojourn.runtime.ir.operators import OPERATORS, Op
-from sojourn.runtime.ir.terms import CountTerm, NumberTerm, PaidEarlierTerm, RandomTerm, Term, TraitTerm
+from sojourn.runtime.ir.terms import CountTerm, CurveTerm, NumberTerm, PaidEarlierTerm, RandomTerm, Term, TraitTerm
 
 
-class Binder(NameBinder):
+class Binder(CurveBinder):
     """Turns the formulas of one model into terms."""
 
     def __init__(self, lookups: Lookups, diagnostics: Diagnostics, observer: LoweringObserver | None) -> None:
@@ -35,10 +37,13 @@ class Binder(NameBinder):
         self._parts: list[tuple[Span, Term]] = []  # the `Parts` of this formula
 
     def bind(self, formula: s.Formula, context: Context) -> Term:
-        """The term of a formula, which may be a number or a text."""
+        """The term of a formula, which may be a number, a text or a curve."""
+        return self._bind_whole(formula, self._bind_expression(formula, context))
+
+    def _bind_whole(self, formula: s.Formula, binding: Recursion[Term]) -> Term:
         self._parts, self._calls, self._items = [], 0, 0
         try:
-            term: Term = run_recursion(self._bind_expression(formula, context))
+            term: Term = run_recursion(binding)
         except ModelError as fault:  # the error of the limit on terms has no span of its own
             placed = (problem if problem.file else replace(problem, span=formula.span) for problem in fault.diagnostics)
             raise ModelError(*placed) from None
@@ -59,7 +64,14 @@ class Binder(NameBinder):
         term = self._require_number(self.bind(formula, context), formula)
         return term, tuple(self._parts)
 
+    def bind_curve(self, formula: s.Formula, context: Context) -> tuple[Term, Parts]:
+        """As `bind_number`, for the formula after `at curve`."""
+        term = self._bind_whole(formula, self._curve_term(formula, context, may_switch=True))
+        return term, tuple(self._parts)
+
     def _require_number(self, term: Term, formula: s.Formula) -> Term:
+        if isinstance(term, CurveTerm):
+            return self.terms.fault(unknown.explain_curve_as_number(formula.span))
         if not term.is_text:
             return term
         hint = "Text can only be compared, with `==` or `!=`, or pick a table's row or column."
@@ -67,11 +79,6 @@ class Binder(NameBinder):
 
     def _apply(self, op: Op | Function, args: Iterable[Term], span: Span, context: Context) -> Term:
         return self._record_origin(self.terms.apply(op, *args), span, context)
-
-    def _record_origin(self, term: Term, span: Span, context: Context) -> Term:
-        if term.args:
-            self.bindings.origins.setdefault(term, {})[span] = context.within is not None
-        return term
 
     def _bind_expression(self, formula: s.Formula, context: Context) -> Recursion[Term]:
         if self.observer:
@@ -172,6 +179,8 @@ class Binder(NameBinder):
             return self._bind_paid_earlier(call, context)
         if name == "cumulative":
             return (yield from self._bind_cumulative(call, context))
+        if name in CURVE_SIGNATURES and not self._is_own_function(name, context):
+            return (yield from (self._bind_curve if name in CURVE_MAKERS else self._bind_reading)(call, context))
         if name not in FUNCTIONS:
             return self.terms.fault(unknown.explain_unknown_function(call, context, self.declarations))
         function = FUNCTIONS[name]
@@ -187,6 +196,12 @@ class Binder(NameBinder):
             args.append((yield from self._numeric_term(argument, context)))
         return self._apply(function, args, call.span, context)
 
+    def _is_own_function(self, name: str, context: Context) -> bool:
+        """Whether the model has a function of this name elsewhere. Then a call out of its reach is an error."""
+        declared = self.declarations.all_names.get(name)
+        is_function = isinstance(declared, s.Let) and bool(declared.parameters)
+        return is_function and not (context.within and context.within.name.name == name)
+
     def _bind_choice(self, call: s.Call, first: Term, arms: Sequence[s.Formula], context: Context) -> Recursion[Term]:
         """`if` or `choose`. An arm that is never taken is not bound: it may read names that are undefined here."""
         function = FUNCTIONS[call.function.name]
@@ -197,6 +212,8 @@ class Binder(NameBinder):
             taken: Term = yield self._bind_expression(chosen, context)
             return taken
         values = yield from self._bind_all(arms, context)
+        if any(isinstance(value, CurveTerm) for value in values):
+            return self._choose_curve(call, first, values, context)
         if not all(value.is_text or value.broken for value in values):
             values = [self._require_number(value, arm) for value, arm in zip(values, arms, strict=True)]
         return self._apply(function, [first, *values], call.span, context)
@@ -242,16 +259,19 @@ class Binder(NameBinder):
         return sums.accumulate(self.terms, call, summand, stage, reads_person=reads_person)
 
     def _bind_trait(self, drawn: TraitDraw, context: Context) -> Recursion[Term]:
-        """A trait: its distribution's quantile at the person's random number."""
+        """A trait: the quantile of its distribution or curve at the person's random number."""
         trait, call = drawn.trait, drawn.trait.distribution
+        name, args = call.function.name, [self.terms.intern(RandomTerm, (), trait.name.name, trait.each_cycle)]
+        if not is_distribution(call, is_let=isinstance(self.declarations.all_names.get(name), s.Let)):
+            args.append((yield from self._bind_drawn_time(call, args[0], context)))
+            return self.terms.intern(TraitTerm, tuple(args), None, (), trait.name.name)
         try:
             given = match_trait_arguments(call)
         except ModelError as fault:
             return self.terms.fault(fault.diagnostics[0])
-        args = [self.terms.intern(RandomTerm, (), trait.name.name, trait.each_cycle)]
         for argument in given.values():
             args.append((yield from self._numeric_term(argument, context)))
-        term = self.terms.intern(TraitTerm, tuple(args), call.function.name, tuple(given), trait.name.name)
+        term = self.terms.intern(TraitTerm, tuple(args), name, tuple(given), trait.name.name)
         return self._record_origin(term, call.span, context)
 
     def _bind_count(self, call: s.Call, context: Context) -> Term:

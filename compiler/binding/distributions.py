@@ -11,6 +11,7 @@ from sojourn.grammar.mistakes import find_comma_in_number
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import join_names, suggest
 from sojourn.runtime.ir import functions as fn
+from sojourn.runtime.ir.curve_kinds import CURVE_MAKERS
 from sojourn.runtime.ir.distributions import FAMILIES, Family
 from sojourn.runtime.ir.inputs import Distribution, Joint
 from sojourn.runtime.ir.operators import Op
@@ -80,6 +81,14 @@ def bind_distribution(line: ParamLine, value: Term | None) -> tuple[Term, Limits
     if value is None:
         value = given.get("mean") or line.terms.intern(MeanTerm, distribution.arguments, distribution.name, form)
     return value, line.limits(value), distribution
+
+
+def is_distribution(call: s.Call, *, is_let: bool) -> bool:
+    """Whether a trait's `~` names a distribution, or tries to. If not, it names a curve, or a let that holds one."""
+    name = call.function.name
+    if name in (*FAMILIES, *JOINTS) and (call.arguments or not is_let):
+        return not (name in CURVE_MAKERS and any(keyword.name == "unit" for keyword in call.keywords))
+    return name not in (*CURVE_MAKERS, "if", "choose") and not is_let
 
 
 def match_trait_arguments(call: s.Call) -> dict[str, s.Formula]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from sojourn.compiler.binding.cells import WrittenCells
+from sojourn.compiler.binding.unknown import explain_curve_as_number
 from sojourn.compiler.data.keys import explain_named_keys
 from sojourn.compiler.data.tables import LoadedTable, advise_on_keys, find_quoted_texts, load_table
 from sojourn.compiler.declarations import Declarations
@@ -13,7 +14,18 @@ from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import join_names, plural, suggest
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.tables import Column, KeyColumn, Table
-from sojourn.runtime.ir.terms import CallTerm, CellTerm, ColumnTerm, NumberTerm, RowTerm, Term, Terms, TextTerm
+from sojourn.runtime.ir.terms import (
+    CallTerm,
+    CellTerm,
+    ColumnTerm,
+    CurveTerm,
+    NumberTerm,
+    RowTerm,
+    SymbolTerm,
+    Term,
+    Terms,
+    TextTerm,
+)
 
 
 class Lookups:
@@ -103,6 +115,18 @@ class Lookups:
         self._diagnostics.add(*(fault for fault in found if fault.severity == "warning"))
         return next((fault for fault in found if fault.severity == "error"), column)
 
+    def column_term(self, column: Column) -> Term:
+        """The term for all of a column's cells."""
+        return self.terms.intern(ColumnTerm, self.uncertain.get(column) or self.cells.of_column(column), column)
+
+    def check_key(self, table: Table, key_column: KeyColumn, key: Term, span: Span) -> Term:
+        """The key, or a fault if it is not of the column's kind. A name that is only printed may be of either."""
+        if isinstance(key, CurveTerm):
+            return self.terms.fault(explain_curve_as_number(span))
+        if key.broken or isinstance(key, SymbolTerm) or key.is_text == key_column.named:
+            return key
+        return self.terms.fault(self._type_error(table, key_column, span))
+
     def bind(self, lookup: s.Lookup, keys: Sequence[Term], record_origin: Callable[[Term], Term]) -> Term:
         """The term for a look-up with these keys. Each term that can fail passes through `record_origin`."""
         name, _, column_name = lookup.table.name.partition(".")
@@ -119,18 +143,19 @@ class Lookups:
         if any(key.broken for key in keys):
             return terms.total(key for key in keys if key.broken)
         for key, key_column, written in zip(keys, table.key_columns, lookup.keys, strict=False):
-            if key.is_text != key_column.named:
-                return terms.fault(self._type_error(table, key_column, written.span))
+            if (checked := self.check_key(table, key_column, key, written.span)).broken:
+                return checked
         row = record_origin(terms.intern(RowTerm, tuple(keys[:count]), table))
 
         def cell(column: Column | Diagnostic) -> Term:
             if isinstance(column, Diagnostic):
                 return terms.fault(column)
-            cells = terms.intern(ColumnTerm, self.uncertain.get(column) or self.cells.of_column(column), column)
-            return record_origin(terms.intern(CellTerm, (cells, row), table.interpolate))
+            return record_origin(terms.intern(CellTerm, (self.column_term(column), row), table.interpolate))
 
         def pick_column(selector: Term) -> Term:
             span, numbered = lookup.keys[-1].span, table.numbered_columns
+            if isinstance(selector, CurveTerm):
+                return terms.fault(explain_curve_as_number(span))
             if isinstance(selector, TextTerm):
                 return cell(self._read_column(table, selector.string, span))
             if isinstance(selector, CallTerm) and selector.is_text:

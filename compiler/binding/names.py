@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from sojourn.compiler.binding import unknown
+from sojourn.compiler.binding.clocks import CURVE_CYCLE
 from sojourn.compiler.binding.lookups import Lookups
 from sojourn.compiler.binding.observer import LoweringObserver, Reference
 from sojourn.compiler.binding.scope import CacheEntry, Context, Definition, Scope, TimedArgument
@@ -21,7 +22,7 @@ from sojourn.runtime.ir.terms import FaultTerm, Term, Terms
 
 T = TypeVar("T")
 COUNTABLE = "_countable"  # a hidden name, whose definition holds the states that `count` can count
-CLOCKS = (*unknown.BUILT_IN, COUNTABLE)  # the names whose values change as a chain runs
+CLOCKS = (*unknown.BUILT_IN, COUNTABLE, CURVE_CYCLE)  # the names whose values change as a chain runs
 _MAX_CALLS = 50_000
 Origins = Mapping[Term, Mapping[Span, bool]]  # where each term was written, and whether that lies in a let
 Args = tuple[Term, ...]  # of a call of a let
@@ -90,6 +91,11 @@ class NameBinder(ABC):
     @abstractmethod
     def _bind_expression(self, formula: s.Formula, context: Context) -> Recursion[Term]:
         """The term of any formula, such as a let's."""
+
+    def _record_origin(self, term: Term, span: Span, context: Context) -> Term:
+        if term.args:
+            self.bindings.origins.setdefault(term, {})[span] = context.within is not None
+        return term
 
     def _bit(self, name: str) -> int:
         return self._bits.setdefault(name, 1 << len(self._bits))

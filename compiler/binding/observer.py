@@ -48,6 +48,10 @@ class LoweringObserver:
         """`count(…)` or `paid_…(…)` is about to be bound. Returns a term to use in its place, or None."""
         return None
 
+    def before_reading(self, function: str, args: Sequence[Term]) -> Term | None:
+        """A curve, the first of `args`, is about to be read, as by `survival`. Returns a term to use, or None."""
+        return None
+
     def before_reduction(self, reduction: s.Reduction) -> Term | None:
         """A sum or product is about to be unrolled. Returns a term to use in its place, or None."""
         return None

@@ -7,11 +7,12 @@ from functools import partial
 import networkx as nx
 
 from sojourn.compiler.binding.binder import Binder
+from sojourn.compiler.binding.clocks import define_clock
 from sojourn.compiler.binding.distributions import JOINTS, ParamLine, bind_distribution, bind_joint_distribution
 from sojourn.compiler.binding.scope import Context, Definition
 from sojourn.compiler.binding.unknown import BUILT_IN
 from sojourn.compiler.circles import format_circle
-from sojourn.compiler.declarations import Declarations
+from sojourn.compiler.declarations import Declarations, find_line
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import NOWHERE, Diagnostics, ModelError, describe_line, error
 from sojourn.grammar.mistakes import find_comma_in_number
@@ -36,7 +37,8 @@ def bind_top_level(binder: Binder, overrides: Sequence[s.Let], sources: SourcePr
         for name in (*BUILT_IN, *binder.declarations.tracks, *binder.declarations.traits)
     ]
     definitions = params.declare() + [Definition(let.name, let) for let in binder.declarations.lets]
-    top = Context(binder.new_scope(binder.new_scope(None, forbidden), definitions))
+    clock = binder.new_scope(None, define_clock(find_line(binder.declarations.file, s.Cycle)))  # for curves' cycle
+    top = Context(binder.new_scope(binder.new_scope(clock, forbidden), definitions))
     _check_overrides(binder.declarations, overrides, binder.diagnostics)
     context = binder.enter(top, overrides)
     _read_cells_in(binder, context)  # the formulas of `--set` may read tables

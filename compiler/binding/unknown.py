@@ -5,16 +5,18 @@ from sojourn.compiler.circles import format_circle
 from sojourn.compiler.declarations import Declarations
 from sojourn.grammar import syntax as s
 from sojourn.grammar.codes import Code
-from sojourn.grammar.diagnostics import Diagnostic, describe_line, error
+from sojourn.grammar.diagnostics import Diagnostic, Span, describe_line, error
 from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import did_you_mean, join_names, nearest, shorten, suggest, with_article
+from sojourn.runtime.ir.curve_kinds import CURVE_SIGNATURES
 from sojourn.runtime.ir.distributions import FAMILIES
 from sojourn.runtime.ir.functions import FUNCTIONS
 
 BUILT_IN = ("_stage", "_time", "_cycle_length", "_tunnel")  # the clocks, which every model can read
 _VALUES = (s.Let, s.For, s.Param, s.Table, s.Track, s.Trait)
 PAID_EARLIER = ("paid_last_cycle", "paid_so_far")
-CALLABLE = (*FUNCTIONS, *PAID_EARLIER, "count", "cumulative", "product", "sum", "untranslated")  # all that are built in
+# All the functions that are built in.
+CALLABLE = (*FUNCTIONS, *CURVE_SIGNATURES, *PAID_EARLIER, "count", "cumulative", "product", "sum", "untranslated")
 NO_DEFINITION = "TreeAge's file does not define it"  # the reason that an import gives for such a variable
 NOT_HERE: Code = "undefined-here"  # defined on other paths only, so it is an error only on a reachable one
 
@@ -113,13 +115,21 @@ def explain_unknown_function(call: s.Call, context: Context, declarations: Decla
         return error("undefined", f"This `{name.name}` has no `for`.", name.span, hint)
     if name.name in FAMILIES:
         hint = f"Draw a param from it: `param x ~ {name.name}(…)`."
-        if f"{name.name}_survival" in FUNCTIONS:
-            hint += f" For its survival curve, write `{name.name}_survival(_time, …)`."
         return error("type", f"`{name.name}` is a distribution, not a function.", name.span, hint)
     defined = [other for other, line in declarations.all_names.items() if isinstance(line, s.Let) and line.parameters]
-    known = [*FUNCTIONS, *PAID_EARLIER, "count", "cumulative", *defined]
+    known = [*FUNCTIONS, *CURVE_SIGNATURES, *PAID_EARLIER, "count", "cumulative", *defined]
     hint = suggest(name.name, known, f"Define it: `let {name.name}(x) = …`.")
     return error("undefined", f"There is no function `{name.name}`.", name.span, hint)
+
+
+def explain_curve_as_number(span: Span) -> Diagnostic:
+    """The error for a curve that stands where a number is needed."""
+    text = shorten(span.text)
+    hint = (
+        f"For its share alive, write `survival({text})`, or after 5 years `survival({text}, 5)`. For a branch that "
+        f"follows it, write `at curve {text}`. To scale its hazard, write `hazard_ratio({text}, 0.7)`."
+    )
+    return error("type", f"`{text}` is a curve, but a number is needed here.", span, hint)
 
 
 def explain_untranslated(call: s.Call, declarations: Declarations) -> Diagnostic:

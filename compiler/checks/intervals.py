@@ -63,6 +63,8 @@ class Intervals:
                 return self._interval(term)  # they read no input, so they are exact
             case t.PaidTerm() | t.PaidEarlierTerm() | t.ResultTerm():
                 return _UNKNOWN
+            case t.CurveTerm() | t.LifeTableTerm() | t.StepsTerm() | t.NumericalTerm() | t.VariableTerm():
+                return _UNKNOWN
             case t.RunningSumTerm() | t.EmptyTerm() | t.FaultTerm():
                 return _UNKNOWN
             case _:

@@ -20,7 +20,7 @@ def warn_of_rates(context: LintContext, diagnostics: Diagnostics) -> None:
     """Check each `rate_to_prob(r)` without a time, and the name of each rate after `at rate`."""
     _check_rate_conversions(context, diagnostics)
     for line in context.lines:
-        if isinstance(line, s.Branch) and line.at_rate and isinstance(rate := line.chance, s.Name):
+        if isinstance(line, s.Branch) and line.at == "rate" and isinstance(rate := line.chance, s.Name):
             _check_rate_name(context, rate, diagnostics)
 
 

@@ -38,7 +38,7 @@ def _check_scaled_twice(context: LintContext, diagnostics: Diagnostics) -> None:
     for line in context.lines:
         if isinstance(line, s.Pay) and line.per:
             formula, phrase, is_for_a_year = line.amount, f"per {line.per}", line.per == "year"
-        elif isinstance(line, s.Branch) and line.at_rate and line.chance:
+        elif isinstance(line, s.Branch) and line.at == "rate" and line.chance:
             formula, phrase, is_for_a_year = line.chance, "at rate", True
         else:
             continue

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from sojourn.compiler.binding.binder import Binder
+from sojourn.compiler.binding.clocks import define_clock
 from sojourn.compiler.binding.lookups import Lookups
 from sojourn.compiler.binding.observer import LoweringObserver
 from sojourn.compiler.binding.params import bind_top_level
@@ -12,7 +13,7 @@ from sojourn.compiler.declarations import DeclaredChain, find_line
 from sojourn.compiler.graph import Graph, strategy_id
 from sojourn.compiler.lowering.chains import ChainLowering
 from sojourn.compiler.lowering.outcomes import lower_outcomes
-from sojourn.compiler.lowering.steps import StepBuilder, TreeLowering, define_clock
+from sojourn.compiler.lowering.steps import StepBuilder, TreeLowering
 from sojourn.compiler.lowering.targets import bind_targets, check_fitted_names
 from sojourn.compiler.parsed import ParsedModel
 from sojourn.grammar import syntax as s
@@ -103,7 +104,8 @@ class ProgramLowering:
             wtp = self.trees.bind_constraint("not negative", self.wtp, self.contexts[subgroup], Role.WTP, forbid=PERSON)
         tree, runs = _build_runs(tree, list(chains))
         self._check_inflows(runs)
-        arm = Arm(subgroup, name, strategy.title, cohort, tree, runs, wtp, trackers.declared(context))
+        declared, cycle_length = trackers.declared(context), self.trees.cycle_length(context)
+        arm = Arm(subgroup, name, strategy.title, cohort, tree, runs, wtp, declared, cycle_length=cycle_length)
         return replace(arm, family=strategy.family, factors=strategy.factors) if strategy.family else arm
 
     def _check_inflows(self, runs: tuple[ChainRun, ...]) -> None:

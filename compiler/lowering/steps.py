@@ -2,33 +2,30 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 
 from sojourn.compiler.binding.binder import Binder
+from sojourn.compiler.binding.clocks import define_clock
 from sojourn.compiler.binding.scope import Context, Definition, Scope
 from sojourn.compiler.binding.trackers import TrackerBinder
 from sojourn.compiler.branch_rules import branch_mode
 from sojourn.compiler.checks.proof import Prover
 from sojourn.compiler.declarations import DeclaredChain
 from sojourn.compiler.graph import Edge, Graph, out_edges
+from sojourn.compiler.lowering.hazards import bind_hazard, convert_hazards, without_faults
 from sojourn.compiler.parts import account_name, lower_parts
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.recursion import Recursion, run_recursion
 from sojourn.grammar.statements import KIND_BY_KEYWORD, noun
 from sojourn.grammar.wording import suggest
-from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.constraints import Constraint, Domain, Role
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.terms import POPULATION, STAGE, TUNNEL, Term
-from sojourn.runtime.ir.trees import Step, TrackerValues
+from sojourn.runtime.ir.trees import Hazard, Step, TrackerValues
 
-# Stands in for a probability with an error. It lets a few people pass, so that what lies behind it is checked too.
-_BROKEN_PROBABILITY = Fraction(1, 1_000_000)
-# What a branch's formula gives, for rates and for each mode of a `branches` line.
+# What a branch's formula gives, for each mode of a `branches` line.
 _BRANCH_VALUES: dict[str, tuple[Domain, Role]] = {
     "": ("probability", Role.PROBABILITY),
-    "rate": ("not negative", Role.RATE),
     "normalize": ("not negative", Role.BRANCH_WEIGHT),
     "unchecked": ("number", Role.BRANCH_WEIGHT),
 }
@@ -42,28 +39,18 @@ class StepBuilder:
     parts: list[tuple[int, Term]] = field(default_factory=list)
     constraints: list[Constraint] = field(default_factory=list)
     updates: list[Constraint] = field(default_factory=list)  # on the trackers' new values
+    hazard: Hazard | None = None  # of the branch that leads to it
 
     def build(self, parent: int, share: Term | None, node_id: Hashable, values: TrackerValues) -> Step:
         """The finished step, reached from `parent` with the probability `share`. `values` are its trackers'."""
         payoffs, constraints, updates = tuple(self.payoffs), tuple(self.constraints), tuple(self.updates)
-        return Step(parent, share, payoffs, constraints, node_id, values, updates, parts=tuple(self.parts))
+        parts = tuple(self.parts)
+        return Step(parent, share, payoffs, constraints, node_id, values, updates, parts=parts, hazard=self.hazard)
 
 
 # Called for each jump to a state, with the chain, the state's name, and the jump's context, step and span. It adds
 # the state's entry payoffs to the step. From a strategy's tree, it returns the index of the run that people join.
 Arrive = Callable[[DeclaredChain, str, Context, StepBuilder, Span], int | None]
-
-
-def define_clock(cycle: s.Cycle | None) -> list[Definition]:
-    """`_cycle_length` and `_time` as lets. They divide last, so that twelve months come to exactly 1."""
-    cycle = cycle or s.Cycle(s.Number(Fraction(1)), "year")
-    length, span = cycle.length, cycle.span
-    unit = [s.Number(Fraction(part)) for part in s.YEARS_IN[cycle.unit].as_integer_ratio()]
-    formulas = {
-        "_cycle_length": s.Operation(("*", "/"), (length, *unit), span=span),
-        "_time": s.Operation(("*", "*", "/"), (s.Name("_stage"), length, *unit), span=span),
-    }
-    return [Definition(s.Name(name), s.Let(s.Name(name), formula)) for name, formula in formulas.items()]
 
 
 @dataclass
@@ -178,12 +165,16 @@ class TreeLowering:
                 contexts[edge] = self.binder.enter(outer, branch.lines(s.Let), on_branch=True)
             branches = [(branch, contexts[edge]) for edge, branch in edges]
             text = self.graph.nodes[node]["text"]
-            shares = self._bind_probabilities(text, branches, outer, builder)
+            children = [StepBuilder() for _ in branches]
+            if any(branch.has_hazard for branch, _ in branches) and not any(branch.option for branch, _ in branches):
+                shares = self._bind_hazards(text, branches, outer, children)
+            else:
+                shares = self._bind_probabilities(text, branches, builder)
             self._add_extra_constraints(builder)
             step = builder.build(parent, share, node_id, self.trackers.current_values(outer))
             steps.append(replace(step, anchor=_anchor(text), unchecked=self._unchecked(text)))
-            for (edge, branch), share in zip(edges, shares, strict=True):
-                child, head = StepBuilder(), self.graph.nodes[edge[1]]
+            for (edge, branch), share, child in zip(edges, shares, children, strict=True):
+                head = self.graph.nodes[edge[1]]
                 inner = contexts[edge] = self.trackers.apply_updates(branch, contexts[edge], child.updates)
                 self.add_payoffs(branch.lines(s.Pay), inner, child, in_chain=in_chain)
                 text, chain = head["text"], self.declarations.chains[head["chain"]]
@@ -207,7 +198,7 @@ class TreeLowering:
                 yield visit(edge[1], edge, index, share, inner, child)
 
         run_recursion(visit(root, root, -1, self.terms.one, context, first))
-        return tuple(steps)
+        return convert_hazards(self.binder, steps)
 
     def _enter_chain(self, chain: DeclaredChain, scope: Scope) -> Context:
         """The context of a chain's `start`: a named chain's own cycle and lets, while the clock still stands at 0."""
@@ -230,16 +221,25 @@ class TreeLowering:
             self._edges[node] = [(edge, self.graph.edges[edge]["branch"]) for edge in out_edges(self.graph, node)]
         return self._edges[node]
 
+    def _bind_hazards(
+        self, text: s.Statement, branches: list[tuple[s.Branch, Context]], context: Context, steps: list[StepBuilder]
+    ) -> list[Term | None]:
+        """Give each branch's step its hazard. Their probabilities stay empty until `convert_hazards`."""
+        for (branch, inner), step in zip(branches, steps, strict=True):
+            step.hazard = bind_hazard(self.binder, branch, inner, self.cycle_length(context))
+        if branch_mode(text) != "unchecked":
+            self.sums.setdefault(text.span, True)
+        return [self.terms.empty()] * len(branches)
+
     def _bind_probabilities(
-        self, text: s.Statement, branches: list[tuple[s.Branch, Context]], context: Context, step: StepBuilder
+        self, text: s.Statement, branches: list[tuple[s.Branch, Context]], step: StepBuilder
     ) -> list[Term | None]:
         """Each branch's probability, or None for options. The constraints on them are added to the step."""
         if not branches or any(branch.option for branch, _ in branches):
             return [None] * len(branches)
         terms, mode = self.terms, branch_mode(text)
-        at_rates = any(branch.at_rate for branch, _ in branches)
         rests = [branch.chance for branch, _ in branches if isinstance(branch.chance, s.Rest)]
-        domain, role = _BRANCH_VALUES["rate" if at_rates else mode]
+        domain, role = _BRANCH_VALUES[mode]
         written: dict[int, Constraint] = {}
         for index, (branch, inner) in enumerate(branches):
             if branch.chance is None:
@@ -251,13 +251,7 @@ class TreeLowering:
         parts = tuple((constraint.span, constraint.term) for constraint in written.values())
         shares = {index: constraint.term for index, constraint in written.items()}
         total = terms.total(shares.values())
-        if at_rates:
-            factor = terms.apply(Op.HAZARD_SHARE, total, self.cycle_length(context))
-            shares = {index: terms.apply(Op.MULTIPLY, rate, factor) for index, rate in shares.items()}
-            total = terms.apply(fn.RATE_TO_PROB, total, self.cycle_length(context))
-            if len(shares) == 1:  # a single rate needs no splitting
-                shares = dict.fromkeys(shares, total)
-        elif mode == "normalize":
+        if mode == "normalize":
             step.constraints.append(Constraint("positive", total, text.span, Role.WEIGHT_SUM, parts))
             shares = {index: terms.apply(Op.DIVIDE, weight, total) for index, weight in shares.items()}
         rest = terms.apply(Op.REST, total)
@@ -268,12 +262,7 @@ class TreeLowering:
             self.sums[text.span] = self.sums.get(text.span, True) and not (summed and total.broken)
             if summed and not total.broken and not self.proves(total):
                 step.constraints.append(Constraint("sum", total, text.span, Role.BRANCH_SUM, parts))
-        return [self._without_faults(shares.get(index, rest)) for index in range(len(branches))]
-
-    def _without_faults(self, share: Term) -> Term:
-        if share.broken:
-            return self.terms.number(_BROKEN_PROBABILITY)
-        return self.terms.apply(Op.OR_ELSE, share, self.terms.zero)
+        return [without_faults(terms, shares.get(index, rest)) for index in range(len(branches))]
 
 
 def _anchor(text: s.Statement | None) -> str:

@@ -20,7 +20,7 @@ from sojourn.runtime.ir.chains import State
 from sojourn.runtime.ir.functions import Function
 from sojourn.runtime.ir.printer import print_term
 from sojourn.runtime.ir.program import Arm
-from sojourn.runtime.ir.terms import CellTerm, NumberTerm, SymbolTerm, Term
+from sojourn.runtime.ir.terms import CellTerm, CurveTerm, NumberTerm, SymbolTerm, Term
 
 _BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]")  # an innermost pair, with what it holds
 
@@ -92,7 +92,13 @@ class _SymbolicObserver(LoweringObserver):
         fixed_cycle = name == "_cycle_length" and isinstance(term, NumberTerm)
         if reference.branch_dependent or shadowed or internal or fixed_cycle:
             return term
+        if isinstance(term, CurveTerm):
+            return self.terms.curve("symbol", *reference.arguments, name=name)
         return self.terms.intern(SymbolTerm, reference.arguments, name)
+
+    def before_reading(self, function: str, args: Sequence[Term]) -> Term:
+        """The call, and not the formulas that it is written out in."""
+        return self.terms.intern(SymbolTerm, tuple(args), function)
 
     def before_count(self, call: s.Call) -> Term:
         """The call as it was written."""

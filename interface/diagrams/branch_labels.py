@@ -121,7 +121,7 @@ class BranchLabels:
         """Whether the branch's formula is not its probability itself."""
         edge = cast(Edge, site.places[0].edge)
         is_weight = branch_mode(self._graph.nodes[edge[0]]["text"]) == "normalize"
-        return is_weight or bool(self._graph.edges[edge]["branch"].at_rate)
+        return is_weight or bool(self._graph.edges[edge]["branch"].has_hazard)
 
     def argument(self, argument: Argument, site: Site) -> str:
         """What a reference passes for a parameter."""
@@ -166,8 +166,8 @@ class BranchLabels:
             self.notes.append("# is 1 minus the other branches.")
             return "#"
         written = print_formula(self._written(site))
-        if branch.at_rate:
-            return f"at rate {written}"
+        if branch.has_hazard:
+            return str(branch.phrase_hazard(written))
         if self._options.shows_code and not self._shows_lets:
             terms = self._terms(site.places[0])
             if len(terms) == 1 and (term := next(iter(terms))):

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from sojourn.runtime.ir.curve_kinds import CURVE_SIGNATURES
 from sojourn.runtime.ir.distributions import FAMILIES, Family
 from sojourn.runtime.ir.functions import FUNCTIONS
 from sojourn.runtime.ir.likelihoods import LIKELIHOODS
@@ -58,12 +59,13 @@ _JOINT_DISTRIBUTIONS["draws"] = GlossaryEntry(
 )
 # fmt: on
 _FUNCTIONS = {name: GlossaryEntry([row.signature], row.description, row.example) for name, row in FUNCTIONS.items()}
+_CURVES = {name: GlossaryEntry([row.signature], row.description, row.example) for name, row in CURVE_SIGNATURES.items()}
 _FAMILIES = {name: _family_entry(name, family) for name, family in FAMILIES.items()}
 
 # By namespace and then by name: `normal` is both a distribution and a likelihood.
 GLOSSARY = {
     "clock": _CLOCKS,
-    "function": _FUNCTIONS | _SPECIAL_FUNCTIONS,
+    "function": _FUNCTIONS | _SPECIAL_FUNCTIONS | _CURVES,
     "distribution": _FAMILIES | _JOINT_DISTRIBUTIONS,
     "likelihood": {
         name: GlossaryEntry([f"{name}({row.spread}=)"], row.description, row.example)

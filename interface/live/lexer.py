@@ -95,7 +95,8 @@ def _classify_names(statement: s.Statement) -> Iterator[tuple[int, int, _TokenTy
     names += [(name, Name.Variable) for name in getattr(statement, "names", declared)]
     for call in (part for part in parts if isinstance(part, s.Call)):
         names += [(keyword, Name.Attribute) for keyword in call.keywords]
-        namespaces = ("distribution", "likelihood") if call is distribution else ("function",)
+        namespaces: tuple[str, ...] = ("distribution", "likelihood") if call is distribution else ("function",)
+        namespaces += ("function",) if isinstance(statement, s.Trait) else ()  # it may be drawn from a curve
         if any(call.function.name in GLOSSARY[namespace] for namespace in namespaces):
             names.append((call.function, Name.Builtin))
     names += [(part.function, Name.Builtin) for part in parts if isinstance(part, s.Reduction)]

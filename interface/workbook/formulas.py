@@ -173,6 +173,8 @@ class FormulaWriter:
                 return number_formula(attributes[0][1]) if attributes else _FAULT
             case t.EmptyTerm() | t.FaultTerm() | t.RandomTerm() | t.TraitTerm() | t.SymbolTerm():
                 return _FAULT
+            case t.CurveTerm() | t.LifeTableTerm() | t.StepsTerm() | t.NumericalTerm() | t.VariableTerm():
+                raise cannot_hold("this reading of a curve", self.span, "Give the survival as a formula of `_time`.")
             case t.InputTerm() | t.StageTerm() | t.CountTerm() | t.PaidTerm() | t.PaidEarlierTerm() | t.ResultTerm():
                 return CellFormula(store.template(term))
             case t.ColumnTerm() | t.MeanTerm() | t.RunningProductTerm():

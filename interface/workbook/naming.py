@@ -22,7 +22,7 @@ from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.inputs import Input, Inputs
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Program
-from sojourn.runtime.ir.terms import InputTerm, NamedTerm, NumberTerm, Term, Terms
+from sojourn.runtime.ir.terms import CurveTerm, InputTerm, NamedTerm, NumberTerm, Term, Terms
 
 
 def lower_with_names(model: CheckedModel) -> tuple[CheckedModel, str]:
@@ -76,6 +76,8 @@ class _NamingObserver(LoweringObserver):
         if isinstance(term, NumberTerm):
             return term
         label = f"{name}({', '.join(map(self._abbreviate, values))})" if values else name
+        if isinstance(term, CurveTerm):
+            return self.terms.curve("named", term, name=label)
         return self.terms.intern(NamedTerm, (term,), label)
 
     def after_reduction(self, limits: Sequence[Term], term: Term) -> Term:
@@ -91,7 +93,7 @@ class _NamingObserver(LoweringObserver):
             return f"{float(term.value):g}"
         if isinstance(term, InputTerm):
             return self.inputs[term.index].name
-        return term.name.partition("(")[0] if isinstance(term, NamedTerm) else "…"
+        return term.name.partition("(")[0] if isinstance(term, NamedTerm | CurveTerm) and term.name else "…"
 
 
 def _is_plain(formula: s.Formula) -> bool:
@@ -112,7 +114,7 @@ def _name_constants(model: CheckedModel, fixed: set[str]) -> dict[int, str]:
         if isinstance(line, s.Pay):
             numbers.append((line.amount, line.name.replace(".", "_")))
         elif isinstance(line, s.Branch):
-            numbers.append((line.chance, "rate" if line.at_rate else "p"))
+            numbers.append((line.chance, line.at or "p"))
             # An argument may reach a tracker, whose values must stay fixed.
             if isinstance(line.target, s.Call) and not line.target.keywords and not declarations.tracks:
                 subtree = declarations.all_names.get(line.target.function.name)

@@ -39,3 +39,33 @@ FAMILY_FORMULAS = {
     "gamma": FamilyFormulas("-LN(MAX(1-GAMMADIST({rate}*{t},{shape},1,TRUE),1E-300))"),
     "gengamma": FamilyFormulas(f"-LN(MAX({_gengamma_survival()},1E-300))"),
 }
+
+
+def spline_cumulative_hazard(count: int) -> str:
+    """The formula for a spline, whose arguments are the time, the coefficients and then the knots."""
+    return f"IF({_spline_is_valid(count)},IF({{0}}>0,EXP(MIN({_spline(count, 0)},460)),0),NA())"
+
+
+def spline_hazard(count: int) -> str:
+    """As `spline_cumulative_hazard`."""
+    at_zero = "IF({2}<1,NA(),IF({2}=1,EXP({1}),0))"
+    hazard = f"EXP({_spline(count, 0)})*({_spline(count, 1)})/{{0}}"
+    return f"IF({_spline_is_valid(count)},IF({{0}}>0,{hazard},{at_zero}),NA())"
+
+
+def _spline_is_valid(count: int) -> str:
+    rising = (f"{{{knot}}}<{{{knot + 1}}}" for knot in range(count // 2 + 1, count - 1))
+    return f"AND({{2}}>0,{','.join(rising)},IF({{0}}>0,{_spline(count, 1)},0)>=0)"
+
+
+def _spline(count: int, derivative: int) -> str:
+    first, *inner, last = (f"{{{index}}}" for index in range(count // 2 + 1, count))
+
+    def cubic(knot: str) -> str:
+        return f"POWER(MAX(LN({{0}})-{knot},0),{3 - derivative})"
+
+    formula = "{2}" if derivative else "{1}+{2}*LN({0})"
+    for index, knot in enumerate(inner, 3):
+        outer = f"(({last}-{knot})*{cubic(first)}+({knot}-{first})*{cubic(last)})/({last}-{first})"
+        formula += f"+{'3*' * derivative}{{{index}}}*({cubic(knot)}-{outer})"
+    return formula

@@ -4,7 +4,7 @@ The compiler, the checks and the samplers all read this one table, so they canno
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.curve_families import CURVE_FAMILIES
 from sojourn.runtime.ir.logitnormal import logitnormal_mean, logitnormal_variance
-from sojourn.runtime.ir.numerics import expit, special
+from sojourn.runtime.ir.numerics import NEVER, expit, special
 
 Rule = Callable[..., Any]
 INTERVAL_IN_SDS = 3.92  # the width of a normal 95% interval
@@ -316,4 +316,14 @@ FAMILIES: dict[str, Family] = {
         support=lambda *_: (0.0, 1.0),
         quantile=lambda q, p: np.where(q > 1 - p, 1.0, 0.0),
     ),
+}
+
+# A trait needs no mean, so its Gompertz may level off, as a survival curve may.
+TRAIT_FAMILIES = FAMILIES | {
+    "gompertz": replace(
+        FAMILIES["gompertz"],
+        valid=lambda shape, rate: np.isfinite(shape) & _positive(rate),
+        needs="its rate must be positive",
+        quantile=lambda *values: np.minimum(FAMILIES["gompertz"].quantile(*values), NEVER),
+    )
 }

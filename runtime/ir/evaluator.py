@@ -7,21 +7,23 @@ second evaluator can drift away from the first.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
 from typing import Any, Protocol, assert_never
 
 import numpy as np
 
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir import curve_methods
 from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_attributes
-from sojourn.runtime.ir.distributions import FAMILIES
+from sojourn.runtime.ir.distributions import FAMILIES, TRAIT_FAMILIES
 from sojourn.runtime.ir.numerics import nan_unless
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.running import RunningSeries
+from sojourn.runtime.ir.table_curves import life_table_hazard, steps_hazard
 from sojourn.runtime.ir.tables import read_cells
-from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, DerivedTerm, Term, bottom_up
+from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, VARIABLE, DerivedTerm, Term, bottom_up
 
 MAX_VALUES = 24_000_000  # of one batch in memory
 _UNKNOWN = np.array([np.nan])
@@ -35,6 +37,9 @@ class TermValues(Protocol):
     def extremes(self, term: Term) -> tuple[float, float]:
         """The term's least and greatest value, or NaN if any is."""
 
+    def read_cells(self, cells: Array, rows: Array, *, interpolate: bool) -> Any:
+        """A column's values in these rows. `cells` is the value of a `ColumnTerm`."""
+
 
 def compute_derived(term: DerivedTerm, args: list[Array], values: TermValues) -> Any:
     """A term's value from its arguments' values, of any shape. Cohorts and individuals share this one definition."""
@@ -44,7 +49,9 @@ def compute_derived(term: DerivedTerm, args: list[Array], values: TermValues) ->
                 return args[0]  # the constraint on this value needs the same extremes
             return term.function.compute(*args)
         case t.TraitTerm():
-            return FAMILIES[term.family].quantile_as_written(term.form, args[0], args[1:])
+            if term.family is None:
+                return args[1]
+            return TRAIT_FAMILIES[term.family].quantile_as_written(term.form, args[0], args[1:])
         case t.MeanTerm():
             family = FAMILIES[term.family]
             return family.mean(*family.forms[term.form](*args))
@@ -53,11 +60,42 @@ def compute_derived(term: DerivedTerm, args: list[Array], values: TermValues) ->
         case t.ColumnTerm():
             return np.stack(np.broadcast_arrays(*args)) if args else term.column.cells[:, None]
         case t.CellTerm():
-            return read_cells(args[0], args[1], interpolate=term.interpolate)
+            return values.read_cells(args[0], args[1], interpolate=term.interpolate)
+        case t.LifeTableTerm() | t.StepsTerm():
+            read = partial(values.read_cells, args[0], interpolate=term.axis.table.interpolate)
+            hazard: Callable[..., Any] = steps_hazard if isinstance(term, t.StepsTerm) else life_table_hazard
+            return hazard(term.axis, read, *args[1:])
+        case t.NumericalTerm():
+            return _apply_method(term, args, values)
         case t.NamedTerm():
             return args[0]
         case _:
             assert_never(term)
+
+
+def _apply_method(term: t.NumericalTerm, args: list[Array], values: TermValues) -> Any:
+    body, constants = term.formula
+    own = args[: len(args) - len(constants)]
+    steps = list(bottom_up([body], lambda part: not part.flags & VARIABLE))
+
+    def formula(variable: Array) -> Any:
+        known = dict(zip(constants, args[len(own) :], strict=True))
+        for step in steps:
+            given = [known[part] for part in step.args]
+            known[step] = compute_derived(step, given, values) if isinstance(step, DerivedTerm) else variable
+        return known[body]
+
+    dimensions = max(value.ndim for part, value in zip(term.args, args, strict=True) if type(part) is not t.ColumnTerm)
+    match term.method:
+        case "cycle_sum":
+            return curve_methods.sum_cycles(formula, dimensions, *own)
+        case "cycle_search":
+            return curve_methods.search_cycles(formula, dimensions, *own)
+        case "time_search":
+            return curve_methods.find_time(formula, *own)
+        case "area":
+            first_spacing = len(own) - term.spacings
+            return curve_methods.area(formula, dimensions, own[0], own[1:first_spacing], own[first_spacing:])
 
 
 class Evaluator:
@@ -118,6 +156,12 @@ class Evaluator:
         evaluator._caches[POPULATION].update(values)
         return evaluator
 
+    def at_variable(self, value: Any) -> Evaluator:
+        """A new evaluator that can compute the parts of a numerical method's formula, at these values."""
+        evaluator = Evaluator(self.inputs, self.size)
+        evaluator._given = self._given | {"variable": np.asarray(value, dtype=float).reshape(-1, 1, 1)}
+        return evaluator
+
     def take(self, set_indices: Any) -> Evaluator:
         """A new evaluator for the parameter sets of these indices."""
         inputs = {index: values[set_indices] if len(values) > 1 else values for index, values in self.inputs.items()}
@@ -151,6 +195,10 @@ class Evaluator:
             values = self(term)
             known[term] = float(values.min()), float(values.max())
         return known[term]
+
+    def read_cells(self, cells: Array, rows: Array, *, interpolate: bool) -> Any:
+        """A column's values in these rows."""
+        return read_cells(cells, rows, interpolate=interpolate)
 
     def per_set(self, term: Term) -> Array:
         """One value for each parameter set, of a term that is read at one stage and for one kind of person."""
@@ -200,7 +248,9 @@ class Evaluator:
                 return self._running(np.multiply, term.args[0], self._given["stage"])
             case t.RunningSumTerm():
                 return self._running(np.add, term.args[0], self(term.args[1]))
-            case t.EmptyTerm() | t.FaultTerm() | t.SymbolTerm() | t.ResultTerm():
+            case t.VariableTerm():
+                return self._given.get("variable", _UNKNOWN)
+            case t.EmptyTerm() | t.FaultTerm() | t.SymbolTerm() | t.CurveTerm() | t.ResultTerm():
                 return np.array([np.nan])
             case _:
                 assert_never(term)

@@ -14,6 +14,8 @@ from sojourn.runtime.arrays import Array
 NOISE = 1e-14
 # Totals that agree to 12 digits differ by rounding alone, which must not decide, nor be divided by.
 TIE = 1e-12
+CERTAIN = 1e200  # stands for an infinite cumulative hazard, after which nobody is left
+NEVER = 1e9  # in years: the time of an event that never comes
 
 
 def special() -> Any:
@@ -74,6 +76,19 @@ def snap_to_whole(x: Array) -> Any:
 def as_probability(p: Array) -> Any:
     """Clip rounding noise to [0, 1], and make any other value outside it a fault."""
     return nan_unless((p >= -NOISE) & (p <= 1 + NOISE), np.clip(p, 0, 1))
+
+
+def is_certain(cumulative_hazard: Array) -> Any:
+    """Whether a cumulative hazard stands for infinity, even after a hazard ratio has scaled it."""
+    return cumulative_hazard >= 1e100
+
+
+def take_along_first(values: Array, index: Any) -> Any:
+    """`values[index]` along the first axis, for each place in the others. The index broadcasts with those."""
+    if values[0].size == 1:
+        return values.reshape(-1)[index] + np.zeros(values.shape[1:])
+    shape = np.broadcast_shapes(values.shape[1:], np.shape(index))
+    return np.take_along_axis(values, np.broadcast_to(index, (1, *shape)), axis=0)[0]
 
 
 def if_else(condition: Array, then: Array, otherwise: Array) -> Any:

@@ -11,6 +11,7 @@ from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.chains import Chain, State, Tracker
 from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.curve_kinds import CURVE_MAKERS
 from sojourn.runtime.ir.functions import Function
 from sojourn.runtime.ir.operators import INTERNAL_OPS, Op
 from sojourn.runtime.ir.program import Arm, Program
@@ -77,7 +78,7 @@ def _to_formula(term: Term, args: Sequence[s.Formula]) -> s.Formula:
         case t.RandomTerm():
             return _named(f"random[{term.trait}{' each cycle' if term.each_cycle else ''}]")
         case t.TraitTerm():
-            return _named(f"{term.family}_quantile", args, term.form)
+            return _named(f"{term.family}_quantile", args, term.form) if term.family else args[1]
         case t.MeanTerm():
             return _named(f"{term.family}_mean", args, term.form)
         case t.CountTerm():
@@ -100,10 +101,29 @@ def _to_formula(term: Term, args: Sequence[s.Formula]) -> s.Formula:
             return s.Lookup(
                 s.Name(print_formula(args[0])), args[1].items if isinstance(args[1], s.List) else (args[1],)
             )
+        case t.CurveTerm():
+            return _curve_formula(term, args)
+        case t.LifeTableTerm():
+            return _named("life_table_hazard", args)
+        case t.StepsTerm():
+            return _named("steps_hazard", args)
+        case t.NumericalTerm():
+            return _named(term.method, args)
+        case t.VariableTerm():
+            return _named("variable")
         case t.EmptyTerm() | t.FaultTerm():
             return _named("?")
         case _:
             assert_never(term)
+
+
+def _curve_formula(curve: t.CurveTerm, args: Sequence[s.Formula]) -> s.Formula:
+    if curve.kind not in CURVE_MAKERS:
+        return args[0] if curve.kind == "named" else _named(curve.name or curve.kind, args)
+    if curve.kind == "spline":
+        args = [s.List(tuple(args[: len(args) // 2])), s.List(tuple(args[len(args) // 2 :]))]
+    units = [s.Text(f"{unit}s") for unit, years in s.YEARS_IN.items() if years == curve.unit != 1]
+    return _named(curve.kind, [*args, *units], [*CURVE_MAKERS[curve.kind].named, *["unit"] * len(units)])
 
 
 def _named(name: str, args: Sequence[s.Formula] = (), keywords: Sequence[str] = ()) -> s.Formula:
@@ -246,6 +266,9 @@ class _Listing:
                 heading += f" -> {states[step.state].name}"
             heading += self._changed_trackers(trackers, step.tracker_values)
             yield from _block(heading, self._list_constraints(tree_constraints([step])))
+            if hazard := step.hazard:
+                kind = "rate" if hazard.cycles_passed is None else "curve"
+                yield f"  at {kind} {self._show(hazard.source)}{' since entry' * hazard.since_entry}"
             yield from (f"  pay {self._payoffs[payoff]} = {self._show(amount)}" for payoff, amount in step.payments)
 
     def _list_constraints(self, constraints: Iterable[Constraint | None]) -> Iterator[str]:

@@ -67,6 +67,7 @@ class Arm:
     trackers: tuple[Tracker, ...] = ()
     family: str | None = field(default=None, kw_only=True)  # of which its strategy is a member
     factors: Factors = field(default_factory=dict, kw_only=True)  # its strategy's, which its terms hold as constants
+    cycle_length: Term = field(kw_only=True)  # of the top level, which curves follow outside a chain
 
     @property
     def has_inflow(self) -> bool:

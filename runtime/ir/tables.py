@@ -93,9 +93,14 @@ class Table:
         position = row.astype(float)
         if self.interpolate:
             key, start, end = keys[self.main_key], self.starts[row], self.ends[row]
-            between = (key - start > _slack(key)) & (end > start)
+            between = (key - start > key_slack(key)) & (end > start)
             position = position + np.where(between, (key - start) / np.where(between, end - start, 1), 0)
         return np.where(found, position, np.nan)
+
+    def nearest_rows(self, *keys: Array) -> tuple[Any, Any]:
+        """The row that is nearest along the main key, and whether the other keys find their rows."""
+        *others, (_, row, _) = self._search(keys)
+        return row, np.all(np.broadcast_arrays(True, *(inside for _, _, inside in others)), axis=0)
 
     def find_missing_key(self, *keys: float) -> tuple[int, range]:
         """Why a look-up finds no row: the place of the first key that fails, and the rows among which it does."""
@@ -152,7 +157,7 @@ class _Level:
 
     def find(self, parent: Any, key: Array, *, clamp: bool) -> tuple[Any, Any]:
         """The entry under this parent in which the key falls, or else the nearest, and whether the key is covered."""
-        slack = 0 if self._named else _slack(key)
+        slack = 0 if self._named else key_slack(key)
         if len(self._first_of_parent) == 1:
             place = np.maximum(np.searchsorted(self._sorted_starts, key + slack, side="right") - 1, 0)
         else:
@@ -172,7 +177,8 @@ class _Level:
         return range(row, int(np.searchsorted(self.entry_of_row, self.entry_of_row[row], side="right")))
 
 
-def _slack(key: Array) -> Array:
+def key_slack(key: Array) -> Array:
+    """How far rounding may have moved a key."""
     slack: Array = _KEY_NOISE * np.maximum(np.abs(key), 1)
     return slack
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import reduce
-from typing import ClassVar, ParamSpec, TypeAlias
+from typing import ClassVar, Literal, NamedTuple, ParamSpec, TypeAlias
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from sojourn.grammar.diagnostics import Diagnostic, ModelError, error
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.functions import Function
 from sojourn.runtime.ir.operators import Op
+from sojourn.runtime.ir.table_curves import TableAxis
 from sojourn.runtime.ir.tables import Column, Table
 
 # The bits of `Term.flags`. A term is computed only as often as what it depends on changes.
@@ -30,6 +31,7 @@ DEPENDENCIES = STAGE | PERSON | POPULATION
 BROKEN = 8  # it holds a compile error
 TUNNEL = 16  # it reads the time in the state, so it has PERSON too
 RANDOM = 32  # it reads the random number behind a trait, so it has PERSON too
+VARIABLE = 64  # it reads the variable of a numerical method, so it lies in a `VariableFormula`
 
 MAX_TERMS = 2_000_000
 _TERMS_PER_MEMBER = 50
@@ -164,7 +166,7 @@ class RandomTerm(_SpecialTerm):
 class TraitTerm(_SpecialTerm):
     """A person's trait: a distribution's quantile. `args` are a `RandomTerm`, then the distribution's arguments."""
 
-    family: str
+    family: str | None  # None for a trait that is drawn from a curve: then the second of `args` is its value
     form: tuple[str, ...]  # the names of the distribution's arguments
     name: str
 
@@ -243,6 +245,65 @@ class CellTerm(_SpecialTerm):
 
 
 @dataclass(eq=False, repr=False, slots=True)
+class CurveTerm(_SpecialTerm):
+    """A survival curve. It is no number: `passes/curves.py` writes out what is read of it.
+
+    `args` follow the parameters in `CURVE_MAKERS`, with a `ColumnTerm` for a column and a spline's lists end to end.
+    """
+
+    kind: str  # a key of `CURVE_MAKERS`; `if` or `choose`; or as `NamedTerm` and `SymbolTerm` are, `named` or `symbol`
+    unit: Fraction  # the years in the unit of its own times
+    axis: TableAxis | None  # of a curve that comes from a table
+    name: str  # of a `named` curve or a `symbol`
+    depth: int = field(init=False)  # of the curves within curves
+
+    def __post_init__(self) -> None:
+        _BaseTerm.__post_init__(self)
+        inner = max((argument.depth for argument in self.args if isinstance(argument, CurveTerm)), default=0)
+        self.depth = inner + (self.kind != "named")
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class LifeTableTerm(_SpecialTerm):
+    """A life table's hazard between two ages. `args` are a `ColumnTerm`, those ages, and the table's other keys."""
+
+    axis: TableAxis
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class StepsTerm(_SpecialTerm):
+    """The cumulative hazard of Kaplan–Meier steps. `args` are a `ColumnTerm`, the time, and the table's other keys."""
+
+    axis: TableAxis
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class VariableTerm(_SpecialTerm):
+    """The time, or the number of the cycle, that a numerical method tries."""
+
+    own_flags = VARIABLE
+
+
+class VariableFormula(NamedTuple):
+    """A formula of the `VariableTerm`."""
+
+    body: Term
+    constants: tuple[Term, ...]  # its largest parts that do not read the variable
+
+
+Method: TypeAlias = Literal["cycle_sum", "cycle_search", "time_search", "area"]
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class NumericalTerm(_SpecialTerm):
+    """A method of `curve_methods.py`, applied to a formula. `args` are its own, then the formula's constants."""
+
+    method: Method
+    formula: VariableFormula
+    spacings: int  # how many of an area's own arguments, the last, are spacings
+
+
+@dataclass(eq=False, repr=False, slots=True)
 class EmptyTerm(_SpecialTerm):
     """No number, and no compile error either: an empty cell, for example. It is computed as NaN."""
 
@@ -270,10 +331,12 @@ class SymbolTerm(_SpecialTerm):
 
 
 # A derived term's value follows from its arguments' values alone. A given term's is handed to the evaluator.
-DerivedTerm: TypeAlias = CallTerm | TraitTerm | MeanTerm | RowTerm | ColumnTerm | CellTerm | NamedTerm
+TableCurveTerm: TypeAlias = LifeTableTerm | StepsTerm
+TableTerm: TypeAlias = RowTerm | ColumnTerm | CellTerm | TableCurveTerm
+DerivedTerm: TypeAlias = CallTerm | TraitTerm | MeanTerm | TableTerm | NumericalTerm | NamedTerm
 PopulationTerm: TypeAlias = CountTerm | PaidTerm | PaidEarlierTerm | ResultTerm
-GivenTerm: TypeAlias = InputTerm | StageTerm | TunnelTerm | TrackerTerm | RandomTerm | PopulationTerm
-ValuelessTerm: TypeAlias = EmptyTerm | FaultTerm | SymbolTerm
+GivenTerm: TypeAlias = InputTerm | StageTerm | TunnelTerm | TrackerTerm | RandomTerm | VariableTerm | PopulationTerm
+ValuelessTerm: TypeAlias = EmptyTerm | FaultTerm | SymbolTerm | CurveTerm
 RunningTerm: TypeAlias = RunningProductTerm | RunningSumTerm  # these read their first argument at earlier stages
 Term: TypeAlias = NumberTerm | TextTerm | DerivedTerm | GivenTerm | RunningTerm | ValuelessTerm
 
@@ -349,6 +412,12 @@ class Terms:
     def input(self, index: int) -> Term:
         """The term that reads the input of this index."""
         return self.intern(InputTerm, (), index)
+
+    def curve(
+        self, kind: str, *args: Term, unit: Fraction = Fraction(1), axis: TableAxis | None = None, name: str = ""
+    ) -> Term:
+        """A survival curve."""
+        return self.intern(CurveTerm, args, kind, unit, axis, name)
 
     def empty(self) -> Term:
         """The term for a missing number, which is computed as NaN."""

@@ -5,11 +5,24 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
+from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.terms import Term
 
 TrackerValues = tuple[Term, ...]  # each tracker's value
 Amounts = tuple[tuple[int, Term], ...]  # each with the index of its payoff or state
+
+
+@dataclass(frozen=True, eq=False)
+class Hazard:
+    """What a branch is given `at rate` or `at curve`. `lowering/hazards.py` turns it into a cycle's probability."""
+
+    source: Term  # a yearly rate, or a curve
+    span: Span
+    cycle_length: Term
+    cycles_passed: Term | None = None  # on a curve's clock: the chain's, or that of the stay in the state
+    since_entry: bool = False
+    parts: tuple[tuple[Span, Term], ...] = ()  # as a constraint's
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +46,7 @@ class Step:
     anchor: str = ""  # the subtree or `start` that it enters, by which a simulation addresses its random numbers
     unchecked: Constraint | None = None  # set under `branches unchecked`, for a simulation to report them
     parts: Amounts = ()  # the amounts of `payoffs` once more, by the accounts of their parts
+    hazard: Hazard | None = None  # from which `probability` follows, if the branch has one
 
     @property
     def payments(self) -> Amounts:

@@ -24,6 +24,7 @@ from sojourn.grammar.statements import ALLOWED_CHILDREN, KEYWORD_DESCRIPTIONS, K
 from sojourn.live.glossary import GLOSSARY, GlossaryEntry
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.words import enclosing_lines, expected_after, is_name
+from sojourn.runtime.ir.curve_kinds import CURVE_MAKERS
 from sojourn.runtime.ir.terms import Terms
 
 Suggestion = tuple[str, Kind, str]  # the word, its icon, and the detail that is shown beside it
@@ -108,6 +109,10 @@ class _Cursor:
             for name, entry in self._distributions().items():
                 if typed[0] == "param" or name not in JOINTS:
                     yield name, Kind.Class, ", ".join(entry.signatures)
+            if typed[0] == "trait":
+                curves = (row for name, row in CURVE_MAKERS.items() if name not in self._distributions())
+                yield from ((row.name, Kind.Function, row.signature) for row in curves)
+                yield from self._names((s.Let,))
         elif typed[-1] == "of" and "NUMBER" not in expected:
             yield from _list_variants(self._expanded().strategies)
         elif typed[0] == "scenario" and "=" in typed:
@@ -181,6 +186,8 @@ class _Cursor:
         if call and typed[call - 1] == "~" and typed[-1] in ("(", ",") and typed[call] in self._distributions():
             signatures = " ".join(self._distributions()[typed[call]].signatures)
             yield from ((key, Kind.Field, "") for key in re.findall(r"\w+=", signatures))
+        elif call is not None and typed[-1] in ("(", ",") and typed[call] in CURVE_MAKERS:
+            yield from ((key, Kind.Field, "") for key in re.findall(r"\w+=", CURVE_MAKERS[typed[call]].signature))
         for name, entry in GLOSSARY["function"].items():
             if name != "untranslated":  # only an import writes it
                 yield name, Kind.Function, entry.signatures[0]

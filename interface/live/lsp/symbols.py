@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from sojourn.compiler.binding.distributions import is_distribution
 from sojourn.compiler.data.filters import list_column_names
 from sojourn.compiler.families import PLACEHOLDER
 from sojourn.grammar import syntax as s
@@ -69,6 +70,7 @@ class Symbols:
         self._states: dict[str, list[SymbolKey]] = {}
         self._callable: dict[str, list[s.Let | s.Subtree]] = {}
         self._model_names: set[str] = set()
+        self._lets = {line.name.name for line in file.walk() if isinstance(line, s.Let)}
         self._payoffs = {line.name.name for line in file.lines(s.Payoff)}
         self._variants = {
             SymbolKey(type(line).__name__.lower(), line.name.name): line for line in file.lines(s.Variant)
@@ -201,6 +203,9 @@ class Symbols:
                 self._visit_variant("scenario", formula, line)
             elif isinstance(line, s.Branch | s.Start) and formula is line.target:
                 self._visit_jump(formula, context)
+            elif isinstance(line, s.Trait) and self._draws_from_curve(line):
+                call = line.distribution
+                self._visit_formula(call if call.arguments else call.function, context)
             elif isinstance(formula, s.Call) and (kind := _distribution_namespace(line, formula)):
                 self.mentions.append(Mention(formula.function.span, SymbolKey(kind, formula.function.name), line))
                 for argument in formula.arguments:
@@ -276,6 +281,9 @@ class Symbols:
             if owners:
                 key = self._merge(*(SymbolKey("argument", keyword.name, line.span.position) for line in owners))
                 self.mentions.append(Mention(keyword.span, key, context.line))
+
+    def _draws_from_curve(self, trait: s.Trait) -> bool:
+        return not is_distribution(trait.distribution, is_let=trait.distribution.function.name in self._lets)
 
     def _visit_formula(self, whole: s.Formula, context: _Context) -> None:
         stack, line = [whole], context.line

@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 
+from sojourn.analysis.curves.values import CurveValues
 from sojourn.grammar.wording import join_names
 from sojourn.live.lsp.probe import Occurrence, ValueProbe
 from sojourn.live.lsp.series import ValueSeries, describe_series, format_value
@@ -21,6 +22,7 @@ from sojourn.runtime.passes.plans import lay_out
 _MAX_CELLS = 2_000_000  # stages times rows, for the cohort that is followed
 _UNKNOWN_HORIZON = 10  # the stages to show where only a simulation could tell the horizon
 _MAX_LISTED, _MAX_ROWS = 4, 24
+_LANDMARKS = (1, 5, 10)  # the years at which a curve is described
 _NOT_READ = "not read here"
 
 
@@ -91,7 +93,8 @@ class _ArmValues:
         """The values of these occurrences, each with its places if they differ."""
         alike: dict[tuple[Term, int | None], list[Occurrence]] = {}
         for occurrence in dict.fromkeys(occurrences):
-            run = occurrence.run if occurrence.term.flags & terms.DEPENDENCIES else None
+            differs_by_run = occurrence.term.flags & terms.DEPENDENCIES or isinstance(occurrence.term, terms.CurveTerm)
+            run = occurrence.run if differs_by_run else None
             alike.setdefault((occurrence.term, run), []).append(occurrence)
         places: dict[str, dict[str, None]] = {}
         for (term, _), group in alike.items():
@@ -105,11 +108,26 @@ class _ArmValues:
         """The value of a term that reads no clock."""
         if term.flags & terms.POPULATION:
             return "follows from each strategy's totals"
+        if isinstance(term, terms.CurveTerm):
+            return self._describe_curve(term, None)
         return format_value(self.evaluator.scalar(term), _text_codes(term))
+
+    def _describe_curve(self, curve: Term, run: int | None) -> str:
+        """A curve's median and some landmarks, in the cycles of this run or else of the top level."""
+        if curve.flags & terms.DEPENDENCIES:
+            return "a curve that differs by person or by stage"
+        cycle = self.arm.cycle_length if run is None else self.arm.runs[run].chain.cycle_length.term
+        values = CurveValues(curve, self.evaluator, self.model.program.inputs.base.scalar(cycle))
+        median, landmarks = values.median(), zip(_LANDMARKS, values.survival(_LANDMARKS).tolist(), strict=True)
+        facts = [f"a median of {format_value(median)} years"] if np.isfinite(median) else []
+        facts += [f"{share:.1%} left at year {year}" for year, share in landmarks if np.isfinite(share)]
+        return f"a curve with {', '.join(facts)}" if facts else "a curve"
 
     def _describe_term(self, term: Term, group: Sequence[Occurrence]) -> str:
         """How a term's value changes over these occurrences. Empty if nobody reaches them."""
         run = group[0].run
+        if isinstance(term, terms.CurveTerm):
+            return self._describe_curve(term, run)
         if not term.flags & terms.DEPENDENCIES:
             return self.format_constant(term)
         simulated = self.model.cohort_base_case is None

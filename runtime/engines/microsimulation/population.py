@@ -99,6 +99,12 @@ class Subset:
             self._extremes[term] = float(values.min()), float(values.max())
         return self._extremes[term]
 
+    def read_cells(self, cells: Array, rows: Array, *, interpolate: bool) -> Any:
+        """A column's values in each individual's row, and in their parameter set."""
+        if cells.shape[1] > 1:  # the draws' columns end to end, so that no column is copied for each person
+            cells, rows = cells.T.reshape(-1, 1), rows + self.draws * len(cells)
+        return read_cells(cells, rows, interpolate=interpolate)
+
     def check(self, constraint: Constraint, violations: Violations) -> None:
         """Record a violation if the constraint fails for any of these individuals."""
         term = constraint.term
@@ -171,10 +177,6 @@ class Subset:
                 return self.population.trackers[term.index].take(self.indices)
             case t.RandomTerm():
                 return self.uniform(f"trait {term.trait} {(self.stage or 0) if term.flags & STAGE else ''}")
-            case t.CellTerm() if (cells := self._values[term.args[0]]).shape[1] > 1:
-                # The draws' columns end to end, so that no column is copied for each person.
-                rows = self._values[term.args[1]] + self.draws * len(cells)
-                return read_cells(cells.T.reshape(-1, 1), rows, interpolate=term.interpolate)
         assert isinstance(term, t.DerivedTerm)  # any other is the same for everyone, and so was borrowed
         return compute_derived(term, [self._values[argument] for argument in term.args], self)
 
