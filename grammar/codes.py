@@ -159,8 +159,14 @@ Code = Literal[
     "interrupted",  # The calibration was stopped before its end.
     # Fitting survival curves
     "survival-data",  # A patient's row, a digitised point or a number at risk is invalid, or probably misread.
-    "groups",  # Two groups' labels differ only in how they are written.
+    "groups",  # Two groups' labels differ only in how they are written, or a joint fit has only one group.
     "digitised",  # A digitised curve was mended, or the patients rebuilt from it do not match it.
+    "no-events",  # A group has no events, so no curve can be fitted to it.
+    "few-events",  # A group has fewer than 20 events.
+    "fit-failed",  # A fit did not converge, or a spline's knots coincide or its hazard falls below 0.
+    "fit-covariance",  # A fit's covariance is unusable.
+    "fit-draws",  # A fit can be used, but some of its draws in a PSA will be invalid or far from the data.
+    "not-proportional",  # The groups' hazards are not proportional.
     # Output and tools
     "call",  # A command or a function is called wrongly, or its output cannot be written.
     "cluster",  # A cluster cannot be used, or failed.

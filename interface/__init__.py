@@ -14,6 +14,7 @@ from sojourn.grammar.diagnostics import ModelError as ModelError
 if TYPE_CHECKING:
     from sojourn.analysis.errors import CallError as CallError
     from sojourn.diagrams.diagram import Diagram as Diagram
+    from sojourn.fitting import fit as fit
     from sojourn.model import Model as Model
     from sojourn.model import check as check
     from sojourn.model import import_treeage as import_treeage
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from sojourn.results.calibration import CalibrationResult as CalibrationResult
     from sojourn.results.check import CheckResult as CheckResult
     from sojourn.results.diff.result import DiffResult as DiffResult
+    from sojourn.results.fit.result import FitResult as FitResult
     from sojourn.results.imported import ImportResult as ImportResult
     from sojourn.results.matrix import MatrixResult as MatrixResult
     from sojourn.results.psa.result import PsaResult as PsaResult
@@ -54,6 +56,7 @@ _MODULES = {
     "ClusterError": "runtime.parallel.cluster",
     "Diagram": "diagrams.diagram",
     "DiffResult": "results.diff.result",
+    "FitResult": "results.fit.result",
     "ImportResult": "results.imported",
     "MatrixResult": "results.matrix",
     "Model": "model",
@@ -69,6 +72,7 @@ _MODULES = {
     "TraceResult": "results.trace",
     "Workbook": "workbook.workbook",
     "check": "model",
+    "fit": "fitting",
     "import_treeage": "model",
     "load": "model",
     "loads": "model",

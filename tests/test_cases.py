@@ -14,7 +14,8 @@ def test_case(file):
 
 
 @pytest.mark.skipif(not DATA_CASES.is_dir(), reason="there is no shared/cases/data beside the checkout")
-def test_the_cases_with_data_files():
-    found = {file.stem: misses(file, output_of(file)) for file in DATA_CASES.glob("*.json")}
+@pytest.mark.parametrize("folder", ["data", "fitting"])
+def test_the_cases_with_data_files(folder):
+    found = {file.stem: misses(file, output_of(file)) for file in DATA_CASES.with_name(folder).glob("*.json")}
     assert found
     assert found == {name: [] for name in found}

@@ -26,6 +26,7 @@ from sojourn.grammar.wording import join_names, plural, shorten, suggest
 from sojourn.runtime.arrays import Array, Indices, Mask
 
 _MAX_GROUPS = 100
+_MAX_TIME = 1e50
 
 
 class DataTable:
@@ -94,6 +95,13 @@ class DataTable:
             )
             self.refuse(unread, lambda row: f"The {noun} `{shorten(texts[row])}` in the column `{name}` {what}.", hint)
         return values
+
+    def times(self, name: str) -> Array:
+        """A column of times. None is so large or so small that its square is no number."""
+        times, texts = self.numbers(name, "time"), self.texts(name)
+        is_extreme = (np.abs(times) > _MAX_TIME) | ((times > 0) & (times < 1 / _MAX_TIME))
+        self.refuse(is_extreme, lambda row: f"`{shorten(texts[row])}` cannot be a patient's time.", "Mend the cell.")
+        return times
 
     def group_rows(self, by: str | None) -> dict[str | None, Indices]:
         """The rows of each group, sorted by label: as numbers if all are, or else as a dictionary would."""

@@ -58,7 +58,7 @@ def _read_columns(table: DataTable, options: TrialOptions, unit: str, noun: str)
         message = f"This file needs two columns, the time and the {noun}, but it has {join_names(table.header)}."
         raise table.fail(message, "Remove the others. A column of groups is named with `--by`.")
     time, value = reversed(names) if names[1] == options.time else names
-    times, values = table.numbers(time, "time"), table.numbers(value, noun)
+    times, values = table.times(time), table.numbers(value, noun)
     table.raise_errors()
     steps = np.diff(times)
     if time != options.time and (steps < 0).sum() > (steps > 0).sum() and (np.diff(values) > 0).mean() > 0.5:
@@ -144,14 +144,15 @@ def _warn_of_numbers_missed(
 def _warn_of_curve_missed(table: DataTable, row: int, curve: PublishedCurve, group: PatientGroup) -> None:
     estimate = group.kaplan_meier
     rebuilt = estimate.survival_at(np.minimum(curve.times, estimate.follow_up))
-    if (gaps := np.abs(rebuilt - curve.survival)).max() > _MAX_GAP:
+    is_foot = np.append(np.diff(curve.times) > 0, True)
+    if (gaps := np.abs(rebuilt - curve.survival) * is_foot).max() > _MAX_GAP:
         at = gaps.argmax()
         message = (
             f"At time {format_number(curve.times[at])}, the rebuilt patients' survival is {rebuilt[at]:.2f}, "
             f"but this curve's is {curve.survival[at]:.2f}."
         )
         table.warn("digitised", message, "Check the numbers at risk around that time.", row)
-    drops, events = len(estimate.times) - 1, group.observed.event_count
+    drops, events = int((np.diff(curve.survival) < 0).sum()), group.observed.event_count
     if drops < _FEW_DROPS and events > 3 * drops:
-        message = f"This curve's {events:,} events are put at only {plural(drops, 'time')}, which may be too late."
+        message = f"This curve drops only {plural(drops, 'time')} for {events:,} events, so their times are rough."
         table.warn("digitised", message, "If the figure has more steps, give a point for each.", row)

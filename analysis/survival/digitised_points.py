@@ -27,7 +27,7 @@ def to_shares(table: DataTable, column: str, heights: Array) -> Array:
 
 
 def mend_curve(table: DataTable, rows: Indices, times: Array, heights: Array) -> tuple[Array, Array]:
-    """The points of these rows as a curve that starts at (0, 1) and never rises, with one point for each time."""
+    """The points of these rows as a curve that starts at (0, 1) and never rises. A step may have both its corners."""
     from scipy.optimize import isotonic_regression
 
     rows = rows[np.lexsort((-heights[rows], times[rows]))]  # a step's upper corner comes first
@@ -36,15 +36,17 @@ def mend_curve(table: DataTable, rows: Indices, times: Array, heights: Array) ->
     mended = read.copy()
     for at in np.flatnonzero((np.diff(read) > 0) & (np.diff(times) <= _TIME_JITTER * times[-1])):
         mended[at : at + 2] = np.sort(mended[at : at + 2])[::-1]  # a step's corners, in the wrong order
-    mended = np.where(times > 0, np.clip(isotonic_regression(mended, increasing=False).x, 0, 1), 1.0)
+    is_origin = times <= 0
+    # A click on the origin that misses a little would give an event at almost 0, which sways every fit in log time.
+    is_origin[0] |= times[0] <= _TIME_JITTER * times[-1] and read[0] >= 1 - _HEIGHT_JITTER
+    mended = np.where(~is_origin, np.clip(isotonic_regression(mended, increasing=False).x, 0, 1), 1.0)
     if len(moved := np.flatnonzero((np.abs(mended - read) > 1e-12) | (times < 0))):
         message = (
             f"The curve rises a little, or leaves its axes. To mend that, {plural(len(moved), 'point')} moved, "
             f"by at most {np.abs(mended - read).max():.2g} in survival."
         )
         table.warn("digitised", message, "Compare `--plot` with the published figure.", rows[moved[0]])
-    is_lowest = (times > 0) & np.append(np.diff(times) > 0, True)
-    return np.append(0.0, times[is_lowest]), np.append(1.0, mended[is_lowest])
+    return np.append(0.0, times[times > 0]), np.append(1.0, mended[times > 0])
 
 
 def _check_points(table: DataTable, rows: Indices, times: Array, heights: Array) -> None:
@@ -69,5 +71,5 @@ def _check_points(table: DataTable, rows: Indices, times: Array, heights: Array)
         message = f"Survival is {format_number(start)} at time 0, when every curve has all alive."
         raise table.fail(message, "Check the digitiser's axes, or move this drop to a time above 0.", rows[0])
     if times[0] > 0 and heights[0] < _LATE_START:
-        message = f"The curve starts at {format_number(heights[0])}, so all the events before this point are put at it."
+        message = f"The curve starts at {format_number(heights[0])}, so the times of the earlier events are a guess."
         table.warn("digitised", message, "Digitise the curve from time 0.", rows[0])

@@ -26,10 +26,10 @@ def read_patient_rows(path: Path, options: TrialOptions, unit: str) -> Trial:
     time, flag = options.time or "", "--event" if options.event else "--censored"
     status, equals, value = (part.strip() for part in (options.event or options.censored or "").partition("="))
     table = DataTable(path, [time, status, *filter(None, [options.by])], options.where, options.sheet)
-    times = table.numbers(time, "time")
+    times = table.times(time)
     is_marked = _match_value(table, status, value) if equals else _read_answers(table, status, flag)
     had_event = is_marked if options.event else ~is_marked
-    _check_times(table, time, times, had_event & (not table.errors))
+    _check_times(table, time, times, had_event)
     rows = table.group_rows(options.by)
     table.raise_errors()
     table.check_unit(time, unit)

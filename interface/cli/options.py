@@ -20,6 +20,7 @@ from sojourn.runtime.parallel.cluster import ClusterError
 
 if TYPE_CHECKING:
     from sojourn.results.base import Result
+    from sojourn.results.fit.result import FitResult
     from sojourn.results.preflight import Preflight
 
 ModelPath = Annotated[str, Argument(metavar="MODEL", help="A .sjn, .trex or .trez file, or a shipped model.")]
@@ -49,6 +50,8 @@ Workers = Annotated[int | None, Option(min=1, metavar="N", help="Processes to us
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 
 FAULT_IN_MODEL, WRONG_CALL = 1, 2
+
+Save = Callable[[Path], object]
 
 
 def output_option(help: str) -> Any:
@@ -112,15 +115,26 @@ class Job:
 
     def deliver(self, result: Result, draw: Callable[[Path], object] | None = None, *, show_all: bool = False) -> None:
         """Print the result, and write the files. Whichever of these fails, the others are still done."""
-        try:
-            show(result, self._as_json, show_all=show_all)
-        finally:
-            statuses = [_write(self._output, result.save), _write(self._plot, draw)]
-        if any(statuses):
-            raise Exit(max(statuses))
+        deliver(result, self._as_json, [(self._output, result.save), (self._plot, draw)], show_all=show_all)
 
 
-def _write(path: Path | None, save: Callable[[Path], object] | None) -> int:
+def deliver(
+    result: Result | FitResult,
+    as_json: bool,
+    files: Sequence[tuple[Path | None, Save | None]],
+    *,
+    show_all: bool = False,
+) -> None:
+    """Print a result, and write those of the files that were asked for."""
+    try:
+        show(result, as_json, show_all=show_all)
+    finally:
+        statuses = [_write(path, save) for path, save in files]
+    if any(statuses):
+        raise Exit(max(statuses))
+
+
+def _write(path: Path | None, save: Save | None) -> int:
     """Write a file, and give the exit status. The JSON is out by now, so a fault goes to standard error alone."""
     if path is None or save is None:
         return 0
@@ -137,7 +151,7 @@ def _write(path: Path | None, save: Callable[[Path], object] | None) -> int:
     return 0
 
 
-def show(result: Result, as_json: bool, *, show_all: bool = False) -> None:
+def show(result: Result | FitResult, as_json: bool, *, show_all: bool = False) -> None:
     """Print a result's warnings, then its tables or its JSON."""
     report(result.diagnostics)
     if as_json:

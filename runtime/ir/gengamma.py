@@ -22,14 +22,25 @@ def gamma_cumulative_hazard(shape: Array, log_x: Array, *, upper: Any = True) ->
     """Minus the log of a standard gamma's share above x, or below x where not `upper`. It never underflows."""
     x, tiny = np.exp(log_x), log_x < _LOG_TINY
     log_first_term = shape * log_x - special().gammaln(shape + 1)
-    below = np.where(tiny, np.exp(log_first_term), special().gammainc(shape, x))
-    above = np.where(tiny, -np.expm1(log_first_term), special().gammaincc(shape, x))
+    below, above = _gamma_shares(shape, x)
+    below = np.where(tiny, np.exp(log_first_term), below)
+    above = np.where(tiny, -np.expm1(log_first_term), above)
     alive, dead = np.where(upper, above, below), np.where(upper, below, above)
     result = np.where(dead < 0.5, -np.log1p(-dead), -np.log(alive))
     if np.any(alive < _UNDERFLOW):
         tail = np.where(upper, shape / _upper_fraction(shape, x), shape / _lower_fraction(shape, x))
         result = np.where(alive < _UNDERFLOW, np.where(np.isinf(x), x, x - log_first_term - np.log(tail)), result)
     return result
+
+
+def _gamma_shares(shape: Array, x: Array) -> tuple[Array, Array]:
+    """The shares below and above x. scipy is slow at the second, so it is asked only where 1 − below loses digits."""
+    shape, x = np.broadcast_arrays(shape, x)
+    below = special().gammainc(shape, x)
+    above = np.array(1 - below)
+    in_tail = above < 0.02
+    above[in_tail] = special().gammaincc(shape[in_tail], x[in_tail])
+    return below, above
 
 
 def _upper_fraction(shape: Array, x: Array) -> Any:

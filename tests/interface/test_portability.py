@@ -127,7 +127,7 @@ def test_the_models_own_files_pass(study, cli, here):
 @pytest.mark.parametrize("verb", typer.main.get_command(app).commands)
 def test_every_command_takes_confine(verb, study, cli):
     assert "--confine" in cli(verb, "--help").stdout
-    if verb not in ("watch", "lsp", "fmt", "new", "examples", "import", "reference", "stages"):
+    if verb not in ("watch", "lsp", "fmt", "new", "examples", "import", "fit", "reference", "stages"):
         model = study("../private.csv")
         further = {"diff": [model], "sweep": ["--param", "p"], "threshold": ["--param", "p"]}.get(verb, [])
         done = cli(verb, model, *further, "--confine", "--json")

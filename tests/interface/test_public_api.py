@@ -27,12 +27,13 @@ MEMBERS = {
     "PsaResult": RESULT | {"plot", "draws_frame"},
     "CalibrationResult": RESULT | {"plot", "draws_frame"},
     "SimulationResult": RESULT | {"plot", "people_frame"},
+    "FitResult": RESULT | {"plot"},
     "Report": {"diagnostics", "save"},
     "Workbook": {"save"},
 }
 OTHER_TYPES = {"CheckResult", "Diagnostic", "Diagram", "ImportResult", "Model"}
 ERRORS = {"CalibrationInterrupt", "CallError", "ClusterError", "ModelError"}
-FUNCTIONS = {"check", "import_treeage", "load", "loads"}
+FUNCTIONS = {"check", "fit", "import_treeage", "load", "loads"}
 
 
 def test_these_names_are_exported_and_no_others():
@@ -77,6 +78,7 @@ def test_each_method_gives_its_exported_type():
         "AuditResult": model.audit(draws=200, people=100),
         "DiffResult": model.diff(model),
         "Workbook": model.workbook(),
+        "FitResult": sojourn.fit(CASES / "fitting/plateau.csv", time="months", event="died", unit="months"),
     }
     assert [name for name, value in made.items() if type(value) is not getattr(sojourn, name)] == []
 

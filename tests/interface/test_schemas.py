@@ -55,6 +55,7 @@ FILES = {
     "risky.sjn": MODEL.replace("beta(3, 7)", "normal(0.3, 0.2)"),
     "zombies.sjn": MODEL.replace("state Dead absorbing", "state Dead absorbing\n    qaly = 1 per year"),
     "fitted.sjn": (CASES / "calibration" / "conjugate.sjn").read_text(encoding="utf-8"),
+    "trial.csv": (CASES / "fitting" / "plateau.csv").read_text(encoding="utf-8"),
     "frail.sjn": (CASES / "memory" / "frailty.sjn").read_text(encoding="utf-8"),
 }
 CALIBRATE = "calibrate fitted.sjn --method sir --samples 2000 --draws 100 --workers 1"
@@ -77,6 +78,7 @@ CALLS = [
     "psa m.sjn --draws 4 --people 50 --workers 1",
     "simulate m.sjn --people 50 --histories 1 --x cost --workers 1",
     CALIBRATE,
+    "fit trial.csv --time months --event died --unit months",
     "audit zombies.sjn --dead Dead --draws 20 --people 50",
     "diff frail.sjn frail.sjn --people 50",
     "diff m.sjn dear.sjn",

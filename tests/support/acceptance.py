@@ -2,7 +2,7 @@
 
 A case is `NAME.json`: a `command`, its `exit` status, and what to `expect` at paths in its JSON. The model is
 `NAME.sjn`, unless `model` names another file or a shipped model. A path steps by `.key`, `[index]` and
-`[key=value,key=value]`.
+`[key=value,key=value]`. In the command, `{here}` is the case's folder.
 """
 
 import json
@@ -55,7 +55,7 @@ def holds(expect, values):
 def output_of(file):
     case = json.loads(file.read_text(encoding="utf-8"))
     model = case.get("model", f"{file.stem}.sjn")
-    verb, *options = case["command"]
+    verb, *options = (word.replace("{here}", str(file.parent)) for word in case["command"])
     arguments = [verb, str(file.parent / model) if Path(model).suffix else model, *options, "--json"]
     result = CliRunner().invoke(app, arguments, catch_exceptions=False)
     assert result.exit_code == case["exit"], result.output

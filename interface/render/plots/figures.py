@@ -15,6 +15,7 @@ from sojourn.render.plots.line_plots import draw_lines
 from sojourn.render.plots.plane_plots import draw_plane
 from sojourn.render.plots.region_plots import draw_regions
 from sojourn.render.plots.style import Fonts, styled
+from sojourn.render.plots.survival_plots import draw_survival
 
 _DRAWERS: dict[type, Callable[[Any, Fonts], Figure]] = {
     plots.LinePlot: draw_lines,
@@ -26,6 +27,7 @@ _DRAWERS: dict[type, Callable[[Any, Fonts], Figure]] = {
     plots.FitPlot: draw_fit,
     plots.PosteriorPlot: draw_posteriors,
     plots.PairsPlot: draw_pairs,
+    plots.SurvivalPlot: draw_survival,
 }
 
 

@@ -229,4 +229,51 @@ class PairsPlot(PosteriorPlot):
     """The posterior's draws for each pair of fitted params, as a scatter-plot matrix."""
 
 
-PlotData = LinePlot | PlanePlot | FrontierPlot | TornadoPlot | RegionPlot | RankingPlot | FitPlot | PosteriorPlot
+@dataclass(frozen=True)
+class SurvivalLine:
+    """A curve over time, with its own points."""
+
+    label: str
+    x: Array
+    y: Array
+    style: int | None  # None for what a trial shows
+    steps: bool = False
+    band: Array | None = None  # (2, points): the ends of an interval
+
+
+@dataclass(frozen=True)
+class SurvivalPanel:
+    """One group's curves over one stretch of time."""
+
+    title: str
+    lines: Sequence[SurvivalLine]
+    x_extent: tuple[float, float]
+    ticks: Sequence[float]
+    at_risk: Sequence[int] = ()  # at each tick
+    follow_up: float | None = None  # where to mark the end of the data
+
+
+@dataclass(frozen=True)
+class SurvivalPlot:
+    """Survival or hazards, beside a trial's."""
+
+    title: str
+    x_label: str
+    y_label: str
+    panels: Sequence[SurvivalPanel]
+    y_extent: tuple[float, float]
+    log_x: bool = False
+    note: str = ""
+
+
+PlotData = (
+    LinePlot
+    | PlanePlot
+    | FrontierPlot
+    | TornadoPlot
+    | RegionPlot
+    | RankingPlot
+    | FitPlot
+    | PosteriorPlot
+    | SurvivalPlot
+)

@@ -23,8 +23,13 @@ class Observations:
     @classmethod
     def count(cls, times: Array, had_event: Mask) -> "Observations":
         """From one time for each patient."""
+        return cls.merge(times, had_event.astype(float), (~had_event).astype(float))
+
+    @classmethod
+    def merge(cls, times: Array, events: Array, censored: Array) -> "Observations":
+        """From counts at times that may repeat, in any order."""
         distinct, place = np.unique(times, return_inverse=True)
-        return cls(distinct, np.bincount(place, had_event), np.bincount(place, ~had_event))
+        return cls(distinct, np.bincount(place, events).astype(float), np.bincount(place, censored).astype(float))
 
     @property
     def leaving(self) -> Array:
@@ -34,12 +39,12 @@ class Observations:
     @property
     def people(self) -> int:
         """The number of patients."""
-        return round(self.leaving.sum())
+        return int(self.leaving.sum())
 
     @property
     def event_count(self) -> int:
         """The number of patients who had the event."""
-        return round(self.events.sum())
+        return int(self.events.sum())
 
     @property
     def event_times(self) -> Array:
