@@ -21,12 +21,14 @@ from sojourn.compiler.data.table_rows import read_header
 from sojourn.grammar import syntax as s
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, Source, Span, error, warning
+from sojourn.grammar.printer import quote
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import join_names, plural, shorten, suggest
 from sojourn.runtime.arrays import Array, Indices, Mask
 
 _MAX_GROUPS = 100
 _MAX_TIME = 1e50
+_COLUMN_IS_VALUE = re.compile(r"""(?P<column>[^=<>!"]+)= *(["']?)(?P<value>[^="]+?)\2""")
 
 
 class DataTable:
@@ -210,6 +212,11 @@ def _find_grid(cells: Sheet, names: Sequence[str], unnamed: Sequence[str], place
 def _parse_condition(where: str) -> s.Formula:
     from sojourn.grammar.parser import parse_formula
 
+    if simple := _COLUMN_IS_VALUE.fullmatch(
+        where.strip()
+    ):  # it needs no quotes, which each shell treats in its own way
+        column, value = simple["column"].strip(), simple["value"].strip()
+        where = f"{column if column.isidentifier() else quote(column)} == {value if is_number(value) else quote(value)}"
     source = Source("--where", where.replace("\n", " "))
     with _hinting_at_conditions():
         return parse_formula(Span(source, 0, len(source.text)))
@@ -222,5 +229,7 @@ def _hinting_at_conditions() -> Iterator[None]:
         yield
     except ModelError as fault:
         first, *others = fault.diagnostics
-        example = "A condition reads `--where 'arm == \"drug\" and age >= 65'`."
+        if first.code == "syntax":  # the parser's own words are about a model's lines
+            first = replace(first, message="This condition cannot be read.", hint="")
+        example = "A condition reads `--where arm=drug`, or `--where 'arm == \"drug\" and age >= 65'`."
         raise ModelError(replace(first, hint=f"{first.hint} {example}".strip()), *others) from None

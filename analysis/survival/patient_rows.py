@@ -100,7 +100,7 @@ def _warn_of_endpoints(table: DataTable, by: str | None) -> None:
     for column in (name for name in table.header if name.upper() == _ENDPOINT and name != by):
         if len(endpoints := list(dict.fromkeys(table.texts(column)))) > 1:
             message = f"The rows of {_list(endpoints)} in the column `{column}` are all taken for one endpoint."
-            table.warn("survival-data", message, f"Keep one, as in `--where '{column} == \"{endpoints[0]}\"'`.")
+            table.warn("survival-data", message, f"Keep one, as in `--where {column}={endpoints[0]}`.")
 
 
 def _list(texts: list[str]) -> str:

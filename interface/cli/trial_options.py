@@ -18,7 +18,9 @@ Unit = Annotated[
     str | None, Option("--unit", metavar="UNIT", help="Of the file's times: days, weeks, months or years.")
 ]
 By = Annotated[str | None, Option("--by", metavar="COLUMN", help="The column of groups, such as the trial's arms.")]
-Where = Annotated[str | None, Option("--where", metavar="CONDITION", help="Keep only the rows that meet this.")]
+Where = Annotated[
+    str | None, Option("--where", metavar="CONDITION", help="Keep only these rows: COLUMN=VALUE, or a formula.")
+]
 Sheet = Annotated[str | None, Option("--sheet", metavar="NAME", help="The sheet to read, if a workbook has several.")]
 AtRisk = Annotated[
     Path | None, Option("--at-risk", metavar="FILE", help="The numbers at risk, if the data are a digitised curve.")

@@ -49,6 +49,22 @@ def test_every_way_to_write_the_same_patients(content, options):
     assert not trial.warnings
 
 
+@pytest.mark.parametrize(
+    ("where", "times"),
+    [
+        ("arm=a", [2, 3.25]),
+        ('arm = "a"', [2, 3.25]),
+        ("arm='b'", [1.5, 4]),
+        ("died=1.0", [1.5, 3.25]),
+        ("time>=3.25", [3.25, 4]),
+        ('arm == "a" and died == 1', [3.25]),
+    ],
+)
+def test_where_keeps_rows_and_counts_the_others(where, times):
+    trial = read(PLAIN, where=where)
+    assert (trial.groups[0].observed.times.tolist(), trial.rows_left_out) == (times, 4 - len(times))
+
+
 def test_a_workbooks_sheet():
     book = openpyxl.Workbook()
     book.active.append(["Notes", "none"])
@@ -102,6 +118,7 @@ def test_one_run_reports_each_kind_of_fault_once_with_its_lines():
         (PLAIN, {"event": "died=dead"}, "No row has `dead`"),
         (PLAIN, {"where": "arm == b"}, "goes in quotes"),
         (PLAIN, {"where": "time > 9"}, "No row meets"),
+        (PLAIN, {"where": "arm=a and died=1"}, "A condition reads"),
         (PLAIN, {"where": "time >"}, "A condition reads"),
         ('time,died\n"1,250",1\n7,0\n', {}, "two numbers"),
         ("time,died\n" + "".join(f"{n},1\n" for n in range(1, 200)), {"by": "time"}, "199 groups"),
