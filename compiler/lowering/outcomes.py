@@ -11,6 +11,7 @@ from sojourn.compiler.binding.scope import Context, Definition
 from sojourn.compiler.binding.unknown import BUILT_IN, explain_circle
 from sojourn.compiler.circles import find_circles
 from sojourn.grammar import syntax as s
+from sojourn.runtime.ir.curve_kinds import CURVE_READINGS
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.outcomes import Outcome
 from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, ResultTerm, Term, bottom_up
@@ -54,6 +55,8 @@ def _bind(binder: Binder, line: s.Outcome, context: Context) -> Term:
     for flag, what, hint in ((PERSON, "a tracker or trait", _PER_PERSON), (STAGE, "the clock", _OVER_TIME)):
         if term.flags & flag:
             span = next((span for span, part in parts if part.flags & flag), line.formula.span)
+            if flag == STAGE and span.text.partition("(")[0] in CURVE_READINGS and "," not in span.text:
+                hint = f"Give the time in years, as in `{span.text.removesuffix(')')}, 5)`."
             message = f"An outcome is worked out once, after the run, so it cannot depend on {what}."
             return binder.fault("misplaced", message, span, hint)
     return _ignore_rounding(binder, term)

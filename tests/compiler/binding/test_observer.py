@@ -45,7 +45,8 @@ def test_each_use_of_a_name_is_reported_after_those_inside_it():
             return term
 
     lower(Listing(Terms()))
-    assert seen == [("dose", 2, False), ("price", 20, False), ("dose", 3, True), ("price", 30, True)]
+    uses = [("dose", 2, False), ("price", 20, False), ("dose", 3, True), ("price", 30, True)]
+    assert seen == [*uses, ("_cycle_length", 1, False)]
 
 
 def test_a_replaced_term_reaches_the_program():

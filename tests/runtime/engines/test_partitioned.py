@@ -228,8 +228,9 @@ def test_people_who_return_from_death_are_an_error_if_it_is_absorbing_and_else_a
 
 
 def test_the_advice_for_a_delayed_effect_gives_its_curve(faults):
-    curve = re.search(r"`(os\(min.*)`", faults(DELAYED)[0].hint)[1].replace("os(", "curve(").replace("hr", "0.3")
+    curve = re.search(r"`(survival.*)`", faults(DELAYED)[0].hint)[1].replace("os", "control")
     text = DELAYED.replace("curve(_time) ^ if(_time > 2, 0.3, 1)", curve).replace("state Dead", "state Dead absorbing")
+    text += "let control = exponential(rate=death)\nlet hr = 0.3\n"
     dead = np.array(sojourn.loads(text).trace().to_dict()["traces"][0]["counts"])[:, 2]
     assert dead == pytest.approx(100 * (1 - np.exp(-0.3 * np.minimum(TIMES, 2) - 0.09 * np.maximum(TIMES - 2, 0))))
 
