@@ -13,7 +13,9 @@ from sojourn.analysis.audit.discounting import check_discounting
 from sojourn.analysis.audit.distributions import check_base_values, check_supports
 from sojourn.analysis.audit.engines import check_engines_agree
 from sojourn.analysis.audit.findings import Finding, not_applicable
+from sojourn.analysis.audit.general_population import check_general_population
 from sojourn.analysis.audit.head_counts import check_head_counts
+from sojourn.analysis.audit.lasting_effect import check_lasting_effect
 from sojourn.analysis.audit.life_years import check_life_years
 from sojourn.analysis.audit.mortality import check_dead_stay_dead, check_everyone_can_die
 from sojourn.analysis.audit.params import check_every_param_matters, check_extremes
@@ -55,6 +57,8 @@ TESTS = {
     "horizon": AuditTest("The decision does not rest on the horizon", check_horizon),
     "timing": AuditTest("The decision does not rest on the timing", check_timing),
     "two_engines": AuditTest("A microsimulation agrees with the cohort", check_engines_agree),
+    "general_population": AuditTest("Patients do not outlive the general population", check_general_population),
+    "lasting_effect": AuditTest("No treatment's effect lasts for life", check_lasting_effect),
 }
 
 

@@ -151,6 +151,11 @@ class AuditContext:
         """How many people start in an arm."""
         return self.evaluator.scalar(arm.cohort.term)
 
+    def people_in(self, arm: Arm) -> float:
+        """How many people an arm has at most. That is its cohort, unless a `start` gives numbers or an inflow adds."""
+        histories = self.base.details[self.program.arm_index[arm]].histories
+        return max(self.cohort_size(arm), sum(float(history.counts.sum(axis=1).max()) for history in histories))
+
     def cycle_years(self, chain: Chain) -> float:
         """The length of a chain's cycle in years."""
         return self.evaluator.scalar(chain.cycle_length.term)

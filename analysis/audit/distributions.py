@@ -10,19 +10,34 @@ from sojourn.analysis.audit.prices import Prices
 from sojourn.analysis.audit.utilities import Utilities
 from sojourn.compiler.checks.sites import list_sites
 from sojourn.grammar.wording import plural
+from sojourn.runtime.ir import curve_functions as cf
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.constraints import TOLERANCE, Role
+from sojourn.runtime.ir.curve_families import CURVE_FAMILIES
 from sojourn.runtime.ir.distributions import Family
 from sojourn.runtime.ir.inputs import TAIL, Input
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import CellTerm, ColumnTerm, InputTerm, Term
+from sojourn.runtime.ir.terms import CellTerm, ColumnTerm, CurveTerm, InputTerm, NumericalTerm, Term
 from sojourn.runtime.random.sampling import draw
 
 NO_DRAWS = "No param that the results depend on has a distribution."
 _NEAR = 0.02  # a base value within this share of the mean fits, however narrow the distribution
 _RAREST = 1e-6  # the smallest tail probability that is tried
 _TAILS = np.geomspace(_RAREST, 0.999, 400)
-_UPPER_LIMITS = {"a probability": 1.0, "a rate": np.inf, "part of a probability or rate": np.inf, "a cost": np.inf}
+_CURVE_ROLES = ("a hazard ratio", "a time ratio", "a curve's positive parameter", "part of a curve's parameter")
+_POSITIVE_ROLES = ("a rate", "part of a probability or rate", "a cost", *_CURVE_ROLES)
+_UPPER_LIMITS = {"a probability": 1.0} | dict.fromkeys(_POSITIVE_ROLES, np.inf)
+# The role of each argument of the steps in which curves are read, by the step and the argument's place.
+_IN_CURVES: dict[tuple[object, int], str] = {
+    (cf.HAZARD_RATIO, 0): "a hazard ratio",
+    (cf.TIME_RATIO, 0): "a time ratio",
+    (cf.SHARE, 0): "a probability",
+} | {
+    (step, step.parameters.index(parameter)): "a curve's positive parameter"
+    for name, steps in cf.FAMILY_FUNCTIONS.items()
+    for step in (steps.cumulative_hazard, steps.hazard, steps.time_at)
+    for parameter in CURVE_FAMILIES[name].positive
+}
 _OF_A_PROBABILITY = (fn.PROB_TO_PROB, fn.PROB_TO_RATE, fn.PROB_FACTOR, fn.LOGIT)
 
 
@@ -92,6 +107,8 @@ def _input_roles(context: AuditContext) -> Iterator[tuple[int, str]]:
             if (entry := context.program.inputs.inputs[term.index]).distribution is None:
                 stack.append((entry.value, role))
         stack += [(argument, _argument_role(term, place, role)) for place, argument in enumerate(term.args)]
+        if isinstance(term, NumericalTerm):
+            stack.append((term.formula.body, ""))
     inputs = context.program.inputs
     for name in sorted(Prices(context.model, context.payoff_names(context.roles.costs)).names):
         # A regression's coefficients, and a saving, may be negative.
@@ -102,6 +119,8 @@ def _input_roles(context: AuditContext) -> Iterator[tuple[int, str]]:
 
 def _argument_role(term: Term, place: int, role: str) -> str:
     """The role of a term's argument, given that of the whole term."""
+    if in_curve := _IN_CURVES.get((term.op, place)):
+        return in_curve
     if place == 0 and term.op in _OF_A_PROBABILITY:
         return "a probability"
     if place == 0 and term.op is fn.RATE_TO_PROB:
@@ -112,7 +131,9 @@ def _argument_role(term: Term, place: int, role: str) -> str:
         return role
     if term.op is Op.SUBTRACT and term.args[0].equals(1) and role == "a probability":
         return role
-    return "part of a probability or rate" if role and term.op in (Op.MULTIPLY, Op.DIVIDE) else ""
+    if role and term.op in (Op.MULTIPLY, Op.DIVIDE):
+        return "part of a curve's parameter" if role in _CURVE_ROLES else "part of a probability or rate"
+    return ""
 
 
 def check_supports(context: AuditContext) -> Finding:
@@ -152,7 +173,10 @@ def check_supports(context: AuditContext) -> Finding:
             failures += utilities.find_in_draws(draws)
     passed = f"Each drawn probability, rate and cost stays within its limits, {len(tested):,} in all." if tested else ""
     hint = "Draw a probability or a utility from a `beta` or a `dirichlet`, and a cost or a rate from a `gamma`."
-    return verdict(failures, passed, f"{hint} Apply a ratio with `prob_factor`, or to a rate.", figures)
+    hint += " Apply a ratio with `prob_factor`, or to a rate."
+    if any(isinstance(term, CurveTerm) for term in context.program.terms):
+        hint += " Draw a curve's ratio, shape or scale from a `lognormal`."
+    return verdict(failures, passed, hint, figures)
 
 
 def _find_high_utilities(context: AuditContext, utilities: Utilities, drawn: set[int]) -> Iterator[Failure]:

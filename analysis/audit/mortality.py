@@ -9,12 +9,14 @@ from sojourn.analysis.audit.context import AuditContext, where
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, percentage, verdict
 from sojourn.analysis.audit.head_counts import NO_CHAIN, ROUNDING
 from sojourn.analysis.audit.observation import observe
+from sojourn.analysis.curves.values import CurveValues
 from sojourn.analysis.formatting import format_range
 from sojourn.grammar.recursion import reachable
 from sojourn.runtime.engines.api import History
 from sojourn.runtime.ir.chains import Chain
 from sojourn.runtime.ir.program import Arm
-from sojourn.runtime.ir.terms import CountTerm, RowTerm, bottom_up
+from sojourn.runtime.ir.terms import DEPENDENCIES, CountTerm, CurveTerm, RowTerm, Term, bottom_up
+from sojourn.runtime.ir.trees import Hazard
 
 NO_DEAD = "No state that people reach is known to be death. Name one with `--dead STATE`."
 _LONG_YEARS = 20  # over fewer, a model may leave out other causes of death
@@ -97,7 +99,9 @@ def check_everyone_can_die(context: AuditContext) -> Finding:
             if chain.partitioned:
                 failures += _find_plateau(context, arm, history, occupied)
                 continue
-            for state in sorted(set(occupied) - states_leading_to(context, chain, dead, history.run.reachable)):
+            mortals = states_leading_to(context, chain, dead, history.run.reachable)
+            failures += _find_level_curves(context, arm, history, dead, [s for s in occupied if s in mortals])
+            for state in sorted(set(occupied) - mortals):
                 part = percentage(counts[-1, state] / (counts[-1].sum() or 1))
                 held = f"After {number(years)} years it holds {part} of the people."
                 if chain.personal_horizon:
@@ -109,7 +113,15 @@ def check_everyone_can_die(context: AuditContext) -> Finding:
     passed = f"A way leads to death from each living state, {len(living):,} in all."
     if any(history.run.chain.partitioned for _, history, _ in mortal):
         passed = "No survival curve levels off while people are alive, and no jumps keep them from death."
-    hint = "Add death from other causes. If the state is death itself, name it with `--dead`."
+    hint = "Add death from other causes"
+    if any(isinstance(term, CurveTerm) for term in context.program.terms):
+        with_shares = "as in `at_least(os, life_table(life.qx, first_age))`"
+        with_jumps = "as in `-> Dead at curve life_table(life.qx, first_age)`"
+        ways = (with_shares if history.run.chain.partitioned else with_jumps for _, history, _ in mortal)
+        hint += f", {' or '.join(dict.fromkeys(ways))}"
+    elif any(history.run.chain.partitioned for _, history, _ in mortal):
+        hint += ". With curves, that is `share survival(at_least(os, life_table(life.qx, first_age)))`"
+    hint += ". If the state is death itself, name it with `--dead`."
     return verdict(failures, passed, hint)
 
 
@@ -135,11 +147,50 @@ def _find_plateau(context: AuditContext, arm: Arm, history: History, living: lis
             return
 
 
+def _find_level_curves(
+    context: AuditContext, arm: Arm, history: History, dead: list[int], living: list[int]
+) -> Iterator[Failure]:
+    """Find the states from which every way to death follows a curve that levels off, as a cure's does."""
+    chain = history.run.chain
+    level: dict[int, list[Hazard]] = {}
+    sources: dict[int, set[int]] = {}
+    for index in history.run.reachable:
+        state, closed = chain.states[index], set[int]()
+        for place, step in enumerate(state.steps):
+            if step.parent in closed or (place and step.probability and _is_zero(context, step.probability)):
+                closed.add(place)
+            elif step.hazard and _levels_off(context, chain, step.hazard.source):
+                closed.add(place)
+                level.setdefault(index, []).append(step.hazard)
+            elif step.state is not None:
+                sources.setdefault(step.state, set()).add(index)
+    mortals = reachable(dead, lambda state: sources.get(state, ()))
+    for index in (index for index in living if index in level and index not in mortals):
+        counts, years = history.counts[-1, :, 0], (len(history.counts) - 1) * context.cycle_years(chain)
+        part = percentage(counts[index] / (counts.sum() or 1))
+        held = f"After {number(years)} years the state holds {part} of the people."
+        message = f"This curve levels off{where(arm)}, so some in `{chain.states[index].name}` never die."
+        yield Failure(message if chain.personal_horizon else f"{message} {held}", level[index][0].span)
+
+
+def _levels_off(context: AuditContext, chain: Chain, curve: Term) -> bool:
+    """Whether a curve that is the same for everyone is flat far beyond the horizon, with some left on it."""
+    if not isinstance(curve, CurveTerm) or curve.flags & DEPENDENCIES:
+        return False
+    values = CurveValues(curve, context.evaluator, context.cycle_years(chain))
+    before, after = values.cumulative_hazard([_FAR_YEARS - _FLAT_YEARS, _FAR_YEARS])
+    return bool(np.exp(-after) > _FEW_ALIVE and after - before < _MIN_FAR_HAZARD * _FLAT_YEARS)
+
+
+def _is_zero(context: AuditContext, chance: Term) -> bool:
+    return not (chance.flags or context.evaluator.scalar(chance))
+
+
 def states_leading_to(context: AuditContext, chain: Chain, ends: list[int], among: Sequence[int]) -> set[int]:
     """The states `among` these that can reach the `ends`. A probability counts unless it is always 0."""
     sources: dict[int, set[int]] = {}
     for index in among:
         for target, chance in chain.states[index].moves:
-            if chance.flags or context.evaluator.scalar(chance):
+            if not _is_zero(context, chance):
                 sources.setdefault(target, set()).add(index)
     return reachable(ends, lambda state: sources.get(state, ()))

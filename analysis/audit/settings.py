@@ -28,7 +28,7 @@ from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.chains import Chain, ChainRun
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Arm
-from sojourn.runtime.ir.terms import PERSON, POPULATION, RowTerm, Terms
+from sojourn.runtime.ir.terms import PERSON, POPULATION, LifeTableTerm, RowTerm, Terms
 
 _LONGER = Fraction(11, 10)
 _MAX_HORIZON_IMPACT, _MAX_TIMING_IMPACT, _FEW_ALIVE = 0.05, 0.10, 0.01
@@ -112,8 +112,13 @@ def _has_survivors(context: AuditContext, arm: Arm) -> bool:
 
 
 def _clamp_tables(model: CheckedModel) -> CheckedModel | None:
-    """The model with each table's last row held for ever, or None if no table ends."""
-    tables = (term.table for term in model.program.terms if isinstance(term, RowTerm))
+    """The model with each table's last row held for ever, or None if no table ends.
+
+    Kaplan–Meier steps are left to end: with their last row held, nobody would die.
+    """
+    terms = model.program.terms
+    tables = [term.table for term in terms if isinstance(term, RowTerm)]
+    tables += [term.axis.table for term in terms if isinstance(term, LifeTableTerm)]
     ending = {table.name for table in tables if not (table.named or table.clamp)}
     file = model.declarations.file
     body = [

@@ -51,6 +51,63 @@ state Dead
     share #
     cost = dying
 """
+LIFE = {60: 0.01, 70: 0.03, 80: 0.08, 90: 0.2}  # each decade's yearly probability of dying
+_WITH_CURVES = (
+    """\
+cycle 3 months
+horizon 40 years
+timing half_cycle
+payoff cost discount 3%
+payoff qaly discount 3%
+compare cost per qaly wtp 50_000
+param hr_drug = 0.7 ~ lognormal(meanlog=ln(0.7), sdlog=0.1)
+table life
+    age    qx
+"""
+    + "".join(f"    {age}-{age + 9}  {qx}\n" for age, qx in LIFE.items())
+    + """\
+let population = life_table(life.qx, 60)
+let control = exponential(rate=0.2)
+let treated = waning(hazard_ratio(control, hr), control, start=3, end=5)
+strategy Usual
+    let hr = 1
+    let drug = 0
+strategy Drug
+    let hr = hr_drug
+    let drug = 500
+"""
+)
+PARTITIONED = (
+    _WITH_CURVES
+    + """\
+let os = at_least(treated, population)
+state Alive
+    share survival(os)
+    qaly = 0.8 per year
+    cost = drug
+state Dead absorbing
+    share #
+"""
+)
+MARKOV = (
+    _WITH_CURVES
+    + """\
+start Well
+state Well
+    qaly = 0.8 per year
+    cost = drug
+    -> Ill at curve treated
+    -> Dead at curve population
+    -> Well: #
+state Ill
+    qaly = 0.5 per year
+    -> Dead at curve weibull(shape=1.5, scale=2) since entry
+    -> Dead at curve population
+    -> Ill: #
+state Dead absorbing
+"""
+)
+FOR_LIFE = ("waning(hazard_ratio(control, hr), control, start=3, end=5)", "hazard_ratio(control, hr)")
 MONTHLY = ("horizon 30 years", "cycle 1 month\nhorizon 2 years")
 TRAIT = ("let rr = 1", "trait frail ~ uniform(0.5, 1)\nlet rr = 1", "Dead: p_die", "Dead: p_die * frail")
 OWN_HORIZON = ("horizon 30 years", "trait age ~ uniform(55, 75)\nhorizon until age + _time >= 90")
@@ -108,6 +165,14 @@ def by_hand(factor, *edits):
 
 def curve(formula):
     return changed("exp(-0.3 * t)", formula, text=CURVES) + "table km clamp\n    t  s\n    0  1\n    9  0.2\n"
+
+
+def partitioned(os, *edits):
+    return changed("at_least(treated, population)", os, *edits, text=PARTITIONED)
+
+
+def markov(*edits):
+    return changed(*edits, text=MARKOV)
 
 
 def sick_cost(formula, *edits):

@@ -6,6 +6,7 @@ import pytest
 from audit_models import (
     BARE,
     CURVES,
+    FOR_LIFE,
     MONTHLY,
     OWN_HORIZON,
     SOUND,
@@ -19,7 +20,9 @@ from audit_models import (
     event,
     guarded,
     looping,
+    markov,
     no_utility,
+    partitioned,
     returning,
     sick_cost,
     unchecked,
@@ -255,6 +258,39 @@ FAULTS = [
     ("everyone_can_die", curve("0.3 + 0.7 * exp(-0.1 * t)"), "state Alive", "30% never die"),
     ("everyone_can_die", curve("gompertz_survival(t, shape=-0.1, rate=0.2)"), "state Alive", "13.5% never die"),
     ("everyone_can_die", curve("km[t]"), "state Alive", "20%"),
+    ("everyone_can_die", partitioned("cured(0.3, control)"), "state Alive", "30% never die. Add death"),
+    ("everyone_can_die", partitioned("gompertz(shape=-0.1, rate=0.2)"), "state Alive", "`at_least(os, life_table("),
+    (
+        "everyone_can_die",
+        markov("curve treated", "curve cured(0.3, treated)", "    -> Dead at curve population\n", ""),
+        "cured(",
+        "some in `Well` never die. After 40 years the state holds 30%",
+    ),
+    (
+        "everyone_can_die",
+        markov(
+            "weibull(shape=1.5, scale=2)", "gompertz(shape=-0.1, rate=0.2)", "    -> Dead at curve population\n", ""
+        ),
+        "gompertz",
+        "`-> Dead at curve life_table(",
+    ),
+    (
+        "horizon",
+        markov(*FOR_LIFE, "rate=0.2", "rate=0.05", "40 years", "10 years", "70-79", "//", "80-89", "//", "90-99", "//"),
+        "horizon",
+        "last row held",
+    ),
+    ("supports", markov("lognormal(meanlog=ln(0.7), sdlog=0.1)", "normal(sd=0.17)"), "param hr", "is a hazard ratio"),
+    ("supports", partitioned("cured(p, treated)") + "param p = 0.2 ~ normal(sd=0.045)", "param p", "a probability"),
+    ("supports", markov("scale=2", "scale=b") + "param b = 2 ~ normal(sd=0.45)", "param b", "positive parameter"),
+    (
+        "supports",
+        partitioned("time_ratio(at_least(exponential(rate=r), control), 2)") + "param r = 0.2 ~ normal(sd=0.045)",
+        "param r",
+        "positive parameter",
+    ),
+    ("general_population", partitioned("exponential(rate=0.05)"), "state Alive", "From year 20, at age 80"),
+    ("lasting_effect", markov(*FOR_LIFE), "curve treated", "going from `Well` to `Ill` with `Drug` is still 0.7 times"),
 ]
 
 

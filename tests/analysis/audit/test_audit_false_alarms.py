@@ -3,8 +3,10 @@
 import pytest
 from audit_models import (
     CURVES,
+    MARKOV,
     MONTHLY,
     OWN_HORIZON,
+    PARTITIONED,
     SOUND,
     TABLE,
     TRACKER,
@@ -17,6 +19,7 @@ from audit_models import (
     event,
     guarded,
     looping,
+    markov,
     no_utility,
     sick_cost,
     unchecked,
@@ -25,19 +28,42 @@ from audit_models import (
 import sojourn
 from sojourn.analysis.audit.audit import TESTS
 
+OF_CURVES = ("general_population", "lasting_effect")
+FOR_COHORTS = ("cohort", "extremes", "two_engines")
+DRAWN_AGE = ("curve population", "rate 1000 * (_time >= dies)", "start Well", "trait dies ~ population\nstart Well")
 
-def test_a_sound_model_passes_every_test():
-    assert {name: test["outcome"] for name, test in audited(SOUND).items()} == dict.fromkeys(TESTS, "passed")
+
+@pytest.mark.parametrize(
+    ("text", "idle"),
+    [
+        (MARKOV, ()),
+        (markov("90-99  0.2", "90     1"), ()),
+        (markov(*DRAWN_AGE, "90-99  0.2", "90     1"), FOR_COHORTS),
+        (PARTITIONED, ("two_engines",)),
+        (SOUND, OF_CURVES),
+        (changed(*TRAIT), FOR_COHORTS + OF_CURVES),
+    ],
+    ids=["at curve", "a last qx of 1", "a trait from a curve", "shares", "no curves", "simulated"],
+)
+def test_a_sound_model_passes_every_test_that_applies(text, idle):
+    outcomes = {name: test["outcome"] for name, test in audited(text).items()}
+    assert outcomes == dict.fromkeys(TESTS, "passed") | dict.fromkeys(idle, "not_applicable")
 
 
-def test_a_sound_model_that_must_be_simulated_passes_all_that_apply():
-    others = {name: t["outcome"] for name, t in audited(changed(*TRAIT)).items() if t["outcome"] != "passed"}
-    assert others == dict.fromkeys(("cohort", "extremes", "two_engines"), "not_applicable")
+def test_steps_are_not_held_flat_for_a_longer_horizon(only):
+    text = changed("40 years", "3 years", "exponential(rate=0.2)", "steps(km.alive)", text=PARTITIONED)
+    found = only("horizon", text + "table km\n    time  alive\n    1     0.8\n    3     0.5\n")
+    assert found["outcome"] == "not_applicable" and "cannot run for longer" in found["detail"]
 
 
 OPTION = "    option Old\n        cost = c_old\n        -> Sick\n    option New\n        -> Well\nparam c_old = 70\n"
 FORK = "    brief: 0.1\n        let H = 2\n        -> Sick\n    long: #\n        -> Well\n"
 LOOK_ALIKES = [
+    ("everyone_can_die", markov("curve treated", "curve cured(0.3, treated)")),
+    (
+        "everyone_can_die",
+        markov("weibull(shape=1.5,", "loglogistic(shape=0.5,", "    -> Dead at curve population\n", ""),
+    ),
     ("cohort", unchecked("1 - p_die")),
     ("cohort", changed("state Well", "state Well\n    inflow 0.1 * count(Well)")),
     ("cohort", changed("start Well", "start\n    branches unchecked\n    -> Well: 9000\n    -> Sick: 1000")),
