@@ -71,3 +71,8 @@ def test_draws_whose_variance_cannot_be_squared(here, totals):
     (here / "draws.csv").write_text("a,b\n1,3\n2,1\n3e90,2\n")
     text = 'payoff v\nparam a, b ~ draws("draws.csv")\nstrategy S\n    x: b / 4\n        v = a\n    y: #\n'
     assert totals(text)["v"] == pytest.approx(0.5e90)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_tables_last_row_may_end_past_the_largest_number(totals):
+    assert totals("payoff v\ntable t\n    k  x\n    0  1\n    1.7e308  2\nstrategy S\n    v = t[1]\n") == {"v": 1}

@@ -305,7 +305,8 @@ def _find_ends(key: Key, has_next: Mask, *, interpolate: bool) -> Array:
     elif not np.isnan(key.ends).all():
         last = starts + 1
     else:  # the last row is as wide as the one before it
-        last = np.where(np.roll(has_next, 1), starts + (starts - np.roll(starts, 1)), starts)
+        with np.errstate(over="ignore"):
+            last = np.where(np.roll(has_next, 1), starts + (starts - np.roll(starts, 1)), starts)
     return np.where(np.isnan(key.ends), np.where(has_next, np.roll(starts, -1), last), key.ends)
 
 

@@ -31,8 +31,9 @@ class Series:
     @property
     def overall(self) -> float:
         """The measure over all cycles: a sum, or a ratio of sums."""
-        over = 1.0 if self.over is None else self.over.sum()
-        return float(self.amount.sum() / over) if over else np.nan
+        with np.errstate(all="ignore"):
+            over = 1.0 if self.over is None else self.over.sum()
+            return float(self.amount.sum() / over) if over else np.nan
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,12 @@
 """Outcomes in the workbook, a diff, the audit, the report and the language server."""
 
 import pytest
+from editor_places import at
 from lsprotocol import types
 from office import differing_cells, edited, needs_office, recalculate, sheets_of
 
 import sojourn
-from sojourn.grammar.sources import SourceProvider
 from sojourn.live.lsp import handlers
-from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.rename import plan_rename
 
 MODEL = """\
@@ -108,11 +107,6 @@ def test_the_report_lists_and_gives_the_outcomes(cli, here):
     page = (here / "r.html").read_text()
     assert "Deaths &lt;b&gt; averted</th>" in page
     assert "Deaths <b>" not in page
-
-
-def at(text, marker, shift=0):
-    document = Document("", 1, text, SourceProvider(), len)
-    return document, types.TextDocumentIdentifier(""), document.position(text.index(marker) + shift)
 
 
 @pytest.mark.parametrize(

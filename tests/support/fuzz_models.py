@@ -9,8 +9,8 @@ TOKEN = re.compile(r'"[^"\n]*"|\d[\d_]*(?:\.\d+)?(?:e-?\d+)?%?|[^\W\d]\w*|->|\.\
 EXAMPLE = re.compile(r"^( *)```sjn.*\n((?:.*\n)*?)\1```$", re.MULTILINE)
 NEWEST = re.compile(
     r"^ *(track|set|trait|inflow|share|calibrate|target|use|override|for|where|outcome|upfront|exit|moves|params|"
-    r"diagram|row|order|hide|merge|colour|scenario|group|\w+\.\w+(?= =)|.*\b(sum|product|cumulative|draws)(?=\()|"
-    r".* (key|cells|columns|chained|yearly|about|currency|decimals))\b.*",
+    r"diagram|row|order|hide|merge|colour|scenario|group|\w+\.\w+(?= =)|.*\b(sum|product|cumulative|draws|survival)(?=\()|"
+    r".* (curve|key|cells|columns|chained|yearly|about|currency|decimals))\b.*",
     re.MULTILINE,
 )
 CHARACTERS = [*"()[]\"'#%~=:,.-+*/^<>_ \t\n\r\\{}$09eé±→“−²٣中😀\0\x1b\x0c\x85\xa0\u2028\u200b\u202e\ufeff\u0301", "//"]
@@ -23,7 +23,7 @@ WORDS = (  # noqa: SIM905
     "each cycle range absorbing entry initial final option start end simpson within_cycle half_cycle weights let "
     "param set track trait share inflow target measure state subtree averted interpolate clamp base use override "
     "for of outcome upfront exit moves middle chained yearly about params key cells columns sum product cumulative "
-    "other .. {k} diagram row order hide merge colour width pages caption off currency decimals"
+    "other .. {k} diagram row order hide merge colour width pages caption off currency decimals curve since"
 ).split()
 LAWS = (  # noqa: SIM905
     "beta(@,@) gamma(shape=@,rate=@) gamma(mean=@,cv=@) normal(@,@) normal(sd=@) lognormal(meanlog=@,sdlog=@) beta "
@@ -38,6 +38,12 @@ FORMULAS = (  # noqa: SIM905
     "gengamma_survival(@,@,@,@) [@,@] cumulative(@) normal_cdf(@) $.$ $.other $[@,@] $.$[@,@]"
 ).split()
 FORMULAS += ["sum(@ for k in @ .. @)", "product(k * @ for k in 1 .. @)", "sum($[k] for k in $)", "$ of $"]
+FORMULAS += (  # noqa: SIM905
+    'weibull(shape=@,scale=@) gompertz(shape=@,rate=@,unit="days") gengamma(mu=@,sigma=@,Q=@) exponential(@) steps($) '
+    "spline(gamma=[@,@,@],knots=[@,@,@]) life_table($.$,@) life_table($,@,@) hazard_ratio($,@) time_ratio($,@) "
+    "competing($,$) mixture(@,$,$) cured(@,$) joined($,$,at=@) at_least($,$) waning($,$,@,@) survival($) survival($,@) "
+    "hazard($,@) cumulative_hazard($) median($) restricted_mean($,@)"
+).split()
 LINES = (  # noqa: SIM905
     "track $ = @|track new = @ in @ .. @|track new = 0|set $ = @|set $ = $ + 1|trait new ~ &|trait $ ~ & each cycle|"
     "inflow @|share @|share #|calibrate $|calibrate $, $|target $ = @ where @ ~ &|target $ = @ by $ ~ &|"
@@ -54,6 +60,7 @@ LINES = (  # noqa: SIM905
     'outcome $ = @|-> $ "New": @|params from "inputs.csv"|params from "life.csv" cells "A1:C3"|'
     'diagram|row $, $|order $, $|hide $|hide $.$|merge new "New" = $, $|merge $|colour $ = blue|width @ mm|'
     "diagram\n    row $, $\n    merge new = $, $|diagram\n    hide $\n    colour $ = red|override diagram|"
+    "-> $ at curve $|-> $ at curve $ since entry|share survival($)|trait new ~ $|outcome new = median($)|"
     'payoff new currency "£" decimals @|'
     'table new from "life.csv" key age, sex where year == @|table new from "digitised.csv" columns a, b'
 ).split("|")
