@@ -9,7 +9,8 @@ TOKEN = re.compile(r'"[^"\n]*"|\d[\d_]*(?:\.\d+)?(?:e-?\d+)?%?|[^\W\d]\w*|->|\.\
 EXAMPLE = re.compile(r"^( *)```sjn.*\n((?:.*\n)*?)\1```$", re.MULTILINE)
 NEWEST = re.compile(
     r"^ *(track|set|trait|inflow|share|calibrate|target|use|override|for|where|outcome|upfront|exit|moves|params|"
-    r"diagram|row|order|hide|merge|colour|scenario|group|\w+\.\w+(?= =)|.*\b(sum|product|cumulative|draws|survival)(?=\()|"
+    r"diagram|row|order|hide|merge|colour|scenario|group|\w+\.\w+(?= =)|"
+    r".*\b(sum|product|cumulative|draws|survival)(?=\()|"
     r".* (curve|key|cells|columns|chained|yearly|about|currency|decimals))\b.*",
     re.MULTILINE,
 )
