@@ -67,7 +67,7 @@ Code = Literal[
     "tracker",  # A tracker's limits or its value are invalid.
     "inflow",  # An inflow is ambiguous, or is probably not the number of people that was meant.
     "distribution",  # A distribution, its arguments or its file of draws is invalid.
-    "range",  # A param's value, range and distribution disagree, or the model fails within that range.
+    "range",  # A param's value, range and distribution disagree, or in range a run fails or a partner leaves its draws.
     # Tables and data files
     "table",  # A table or its file cannot be read as keys and numbers.
     "table-key",  # A look-up asks for a key that the table does not cover.

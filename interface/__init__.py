@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from sojourn.results.calibration import CalibrationInterrupt as CalibrationInterrupt
     from sojourn.results.calibration import CalibrationResult as CalibrationResult
     from sojourn.results.check import CheckResult as CheckResult
+    from sojourn.results.curves.result import CurvesResult as CurvesResult
     from sojourn.results.diff.result import DiffResult as DiffResult
     from sojourn.results.fit.result import FitResult as FitResult
     from sojourn.results.imported import ImportResult as ImportResult
@@ -54,6 +55,7 @@ _MODULES = {
     "CallError": "analysis.errors",
     "CheckResult": "results.check",
     "ClusterError": "runtime.parallel.cluster",
+    "CurvesResult": "results.curves.result",
     "Diagram": "diagrams.diagram",
     "DiffResult": "results.diff.result",
     "FitResult": "results.fit.result",

@@ -32,6 +32,7 @@ if TYPE_CHECKING:  # each method imports its own analysis, as imports are most o
     from sojourn.report.page import Report
     from sojourn.results.audit import AuditResult
     from sojourn.results.calibration import CalibrationResult
+    from sojourn.results.curves.result import CurvesResult
     from sojourn.results.diff.result import DiffResult
     from sojourn.results.imported import ImportResult
     from sojourn.results.matrix import MatrixResult
@@ -160,6 +161,43 @@ class Model(ModelBase):
 
         options = MatrixOptions(strategy=strategy, subgroup=subgroup, chain=chain, tunnel=tunnel)
         return matrices_by_stage(self._checked, options, arrival)
+
+    def curves(
+        self,
+        names: Names = None,
+        *,
+        strategy: Names = None,
+        subgroup: Names = None,
+        at: Iterable[float] | None = None,
+        data: PathLike | None = None,
+        unit: str | None = None,
+        time: str | None = None,
+        event: str | None = None,
+        censored: str | None = None,
+        by: str | None = None,
+        where: str | None = None,
+        sheet: str | None = None,
+        at_risk: PathLike | None = None,
+        events: int | Mapping[str, int] | None = None,
+    ) -> CurvesResult:
+        """Each survival curve in each arm, with survival `at` these years. `data` is a trial, read as by `fit`."""
+        from sojourn.analysis.curves.curves import CurvesOptions, run_curves
+        from sojourn.analysis.survival.trial import TrialOptions
+        from sojourn.results.curves.result import CurvesResult
+
+        reading = TrialOptions(
+            unit=unit,
+            time=time,
+            event=event,
+            censored=censored,
+            by=by,
+            where=where,
+            sheet=sheet,
+            at_risk=None if at_risk is None else Path(at_risk),
+            events=events,
+        )
+        years, file = None if at is None else list(at), None if data is None else Path(data)
+        return CurvesResult(run_curves(self._checked, CurvesOptions(names, strategy, subgroup, years, file, reading)))
 
     def diagram(
         self,

@@ -1,7 +1,6 @@
 """Fit the parametric families and the splines to a trial's patients."""
 
 import math
-import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +11,7 @@ from sojourn.analysis.errors import CallError
 from sojourn.analysis.progress import Progress
 from sojourn.analysis.survival.fit_warnings import SIGNIFICANT, check_events, warn_of_fits, warn_of_hazards
 from sojourn.analysis.survival.group_fits import GroupFits
+from sojourn.analysis.survival.landmarks import check_landmarks
 from sojourn.analysis.survival.reading import read_trial
 from sojourn.analysis.survival.trial import Trial, TrialOptions
 from sojourn.grammar.diagnostics import Diagnostic
@@ -47,7 +47,7 @@ def run_fit(path: Path, reading: TrialOptions, options: FitOptions, progress: Pr
     """Read the trial and fit it. A fit that fails gives a warning, and the others go on."""
     if options.joint and not reading.by:
         raise CallError("A joint fit needs groups.", "Add `--by COLUMN`.", "Pass `by` too.")
-    asked = None if options.at is None else _check_landmarks(options.at)
+    asked = None if options.at is None else check_landmarks(options.at, "12,24,60")
     trial = read_trial(path, reading)
     warnings = [*trial.warnings, *check_events(trial, options.joint)]
     members = [list(trial.groups)] if options.joint else [[group] for group in trial.groups]
@@ -65,12 +65,6 @@ def run_fit(path: Path, reading: TrialOptions, options: FitOptions, progress: Pr
     if p_value is not None and p_value < SIGNIFICANT:
         warnings.append(warn_of_hazards(trial, p_value, options.joint))
     return Fitting(trial, options.joint, _choose_landmarks(trial) if asked is None else asked, sets, p_value, warnings)
-
-
-def _check_landmarks(at: Sequence[float]) -> Array:
-    if not len(at) or not all(isinstance(time, numbers.Real) and 0 <= float(time) < math.inf for time in at):
-        raise CallError("The landmarks must be times, from 0 up.", "Write `--at 12,24,60`.", "Pass `at=[12, 24, 60]`.")
-    return np.array(at, dtype=float)
 
 
 def _choose_landmarks(trial: Trial) -> Array:

@@ -51,7 +51,7 @@ def fit(
             sheet=sheet,
             at_risk=at_risk,
             events=t.parse_events(events),
-            at=_parse_landmarks(at),
+            at=t.parse_landmarks(at, "times in the data's unit", "12,24,60"),
         )
     files: list[tuple[Path | None, o.Save]] = [
         (output, lambda path: result.save(path, name=name, force=force)),
@@ -69,10 +69,3 @@ def _check_output(output: Path | None, inputs: list[Path], name: str | None, for
         if check_suffix(output, FORMATS) == "sjn":
             check_source_target(output, name, force)
         check_writable(output)
-
-
-def _parse_landmarks(at: str | None) -> list[float] | None:
-    try:
-        return None if at is None else [float(time) for time in at.split(",")]
-    except ValueError:
-        raise CallError(f"`--at {at}` needs times in the data's unit.", "Write `--at 12,24,60`.") from None

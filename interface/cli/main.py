@@ -16,7 +16,7 @@ from typer import Exit, Option, Typer
 from typer.core import TyperCommand, TyperOption
 
 import sojourn
-from sojourn.cli import base_case, draw, editing, fit, fmt, review, sampling, sensitivity, stages, starters
+from sojourn.cli import base_case, curves, draw, editing, fit, fmt, review, sampling, sensitivity, stages, starters
 from sojourn.cli.options import WRONG_CALL, report
 from sojourn.grammar.diagnostics import error, warning
 from sojourn.render.output import to_diagnostics
@@ -53,7 +53,7 @@ def _add(*commands: Callable[..., None]) -> None:
 # In the order of `--help`.
 _add(base_case.check, base_case.run, base_case.trace, base_case.matrix, draw.draw)
 _add(sensitivity.tornado, sensitivity.sweep, sensitivity.threshold, sensitivity.scenarios)
-_add(sampling.psa, sampling.simulate, sampling.calibrate, fit.fit)
+_add(sampling.psa, sampling.simulate, sampling.calibrate, fit.fit, curves.curves)
 _add(review.report, review.export, review.audit, review.diff)
 _add(editing.watch, editing.lsp, fmt.fmt, editing.reference)
 _add(starters.new, starters.examples, starters.import_)

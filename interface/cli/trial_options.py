@@ -42,3 +42,11 @@ def parse_events(flags: list[str] | None) -> int | dict[str, int] | None:
             raise CallError("`--events` gives a number twice.", "Give one in all, or one for each group.")
         counts[group] = int(count)
     return counts.get("", counts or None)
+
+
+def parse_landmarks(at: str | None, needs: str, example: str) -> list[float] | None:
+    """The times of `--at`."""
+    try:
+        return None if at is None else [float(time) for time in at.split(",")]
+    except ValueError:
+        raise CallError(f"`--at {at}` needs {needs}.", f"Write `--at {example}`.") from None

@@ -9,6 +9,8 @@ from sojourn.analysis.cea.base_case import BaseCase, BaseCaseOptions, run_base_c
 from sojourn.analysis.cea.incremental import IncrementalAnalysis
 from sojourn.analysis.cea.shortlist import build_shortlists, has_many
 from sojourn.analysis.cea.trace import Trace, TraceOptions, run_trace
+from sojourn.analysis.curves.curves import Curves, CurvesOptions, run_curves
+from sojourn.analysis.curves.names import may_have_curves
 from sojourn.analysis.errors import whole_number
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.psa.lost_uncertainty import nothing_drawn_warning, warn_if_uncalibrated, warn_of_fixed_params
@@ -31,7 +33,7 @@ from sojourn.runtime.random import sampling
 T = TypeVar("T")
 DEFAULT_PEOPLE = 20_000
 _SIMULATED_DRAWS, _PEOPLE_PER_DRAW = 200, 1000  # for the PSA of a simulated model, without `--people`
-_DOES_NOT_APPLY = ("no-range", "no-chain", "no-comparison")  # errors that deserve no warning
+_DOES_NOT_APPLY = ("no-range", "no-chain", "no-comparison", "unknown-curve")  # errors that deserve no warning
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,7 @@ class Analyses:
         self.warnings += warn_if_uncalibrated(model)
         traced, self.trace_note = strategies_to_trace(self.base.incremental)
         self.trace = self.attempt("trace", lambda: self.run_trace(TraceOptions(traced)))
+        self.curves = self._run_curves(traced)
         self.tornado = self._run_tornado()
         self.scenarios = self._run_scenarios()
         self.psa = self._run_psa()
@@ -120,6 +123,14 @@ class Analyses:
     def _add_warnings(self, warnings: Iterable[Diagnostic]) -> None:
         known = [*self.model.diagnostics, *self.warnings]
         self.warnings += [item for item in warnings if item not in known]
+
+    def _run_curves(self, strategies: list[str] | None) -> Curves | Omission | None:
+        """None for a model without curves, whose report has no such section."""
+        if not may_have_curves(self.model):
+            return None
+        curves = self.attempt("table of curves", lambda: run_curves(self.model, CurvesOptions(strategy=strategies)))
+        has_none = isinstance(curves, list) and not any(isinstance(block, Diagnostic) for block in curves)
+        return None if has_none else curves
 
     def _run_tornado(self) -> Tornado | Omission:
         if self.people:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from sojourn.analysis.curves.curves import Curves
 from sojourn.analysis.sensitivity.spare import find_spare_names
 from sojourn.grammar.wording import join_words, plural
 from sojourn.report.analyses import Analyses
@@ -76,6 +77,7 @@ def _answers(analyses: Analyses, overview: Mapping[str, str], *, audited: bool) 
     methods_link = next((section for section in ("psa", "tornado") if section in methods), "scenarios")
     cycle = overview.get("Cycle")
     clock = f"The cycle ({cycle}) and the timing ({overview.get('Timing')}). " if cycle else ""
+    extrapolated = "The survival curves, extrapolated to the horizon. " if isinstance(analyses.curves, Curves) else ""
     checks = "The checker’s verdicts and the audit." if audited else "The checker’s verdicts."
     discounted = any(payoff.discount for payoff in model.declarations.payoffs.values())
     subgroups = overview.get("Subgroups", "")
@@ -91,7 +93,7 @@ def _answers(analyses: Analyses, overview: Mapping[str, str], *, audited: bool) 
         10: (overview.get("Yearly discount", "") if discounted else "", "model", "Say why these rates were chosen."),
         11: (overview.get("Outcomes", ""), "results", ""),
         16: (description, "model", "Say why it has this form, and where it is published."),
-        17: (clock + checks, "checks", _ITEMS[16][1]),
+        17: (clock + extrapolated + checks, "curves" if extrapolated else "checks", _ITEMS[16][1]),
         18: ("Each subgroup is run and judged on its own." if subgroups else "", "results", ""),
         20: (f"The report has {join_words(methods.values())}." if methods else "", methods_link, ""),
         22: (listed, "inputs", sources),

@@ -13,6 +13,7 @@ from sojourn.render.plots.style import to_svg
 from sojourn.render.text import OutputLimit, TextTable
 from sojourn.report.analyses import Analyses, present_base_case
 from sojourn.report.blocks import Aside, Collapsible, PageBlock, Picture
+from sojourn.report.curves import curves_section
 from sojourn.results.base import Result, blocks_below_heading
 from sojourn.results.frontier.figure import frontier_plot
 from sojourn.results.headings import run_heading
@@ -35,9 +36,11 @@ _PSA_FIGURES = {
 
 def build_sections(analyses: Analyses) -> dict[str, list[PageBlock]]:
     """The blocks of each section, by its name in the template."""
-    scenarios = analyses.scenarios
+    scenarios, curves = analyses.scenarios, analyses.curves
+    survival = {"curves": curves if isinstance(curves, list) else curves_section(analyses, curves)} if curves else {}
     return {
         "results": _results(analyses),
+        **survival,
         "traces": _traces(analyses),
         "tornado": _tornado(analyses),
         "scenarios": scenarios if isinstance(scenarios, list) else [*blocks_below_heading(ScenariosResult(scenarios))],

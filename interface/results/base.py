@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sojourn.analysis.errors import CallError
@@ -33,6 +34,11 @@ class Result(ABC):
         self._model, self._warnings = model, tuple(warnings)
 
     @property
+    def _files(self) -> list[Path]:
+        """The files that were read, which no output may replace."""
+        return self._model.files
+
+    @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """The warnings of the model and of the analysis."""
         return (*self._model.diagnostics, *self._warnings)
@@ -48,10 +54,10 @@ class Result(ABC):
     def save(self, path: PathLike) -> None:
         """Write the main table as `.csv`, or every table as `.xlsx`."""
         if check_suffix(path, SHEET_FORMATS) == "csv":
-            save_result(path, lambda: sheets.to_csv(self._with_factors(self._sheets()[0])), self._model.files)
+            save_result(path, lambda: sheets.to_csv(self._with_factors(self._sheets()[0])), self._files)
         else:
             workbook = sheets.to_xlsx([self._with_factors(sheet) for sheet in self._sheets()])
-            save_result(path, lambda: [workbook], self._model.files)
+            save_result(path, lambda: [workbook], self._files)
 
     def to_text(self, *, all: bool = False) -> str:
         """What the command prints. Of many strategies that is a choice, unless `all` are asked for."""
@@ -75,7 +81,7 @@ class Result(ABC):
         from sojourn.render.plots.style import save_figure
 
         if path is not None:
-            save_figure(figure, path, self._model.files)
+            save_figure(figure, path, self._files)
         return figure
 
     @abstractmethod

@@ -6,6 +6,7 @@ its foot. A `style` is a strategy's index in the model, which gives it the same 
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from sojourn.runtime.arrays import Array, Indices
 
@@ -239,6 +240,8 @@ class SurvivalLine:
     style: int | None  # None for what a trial shows
     steps: bool = False
     band: Array | None = None  # (2, points): the ends of an interval
+    # A `floor` lies under a model's curves, the `crowd` is too many to name, and `data` has a strategy's colour.
+    role: Literal["fit", "model", "floor", "crowd", "data"] = "fit"
 
 
 @dataclass(frozen=True)
@@ -251,6 +254,8 @@ class SurvivalPanel:
     ticks: Sequence[float]
     at_risk: Sequence[int] = ()  # at each tick
     follow_up: float | None = None  # where to mark the end of the data
+    y_extent: tuple[float, float] | None = None  # in place of the plot's
+    log_y: bool = False
 
 
 @dataclass(frozen=True)
@@ -264,6 +269,7 @@ class SurvivalPlot:
     y_extent: tuple[float, float]
     log_x: bool = False
     note: str = ""
+    columns: int = 2
 
 
 PlotData = (

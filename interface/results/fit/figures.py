@@ -8,7 +8,7 @@ import numpy as np
 from sojourn.analysis.formatting import join_parts
 from sojourn.analysis.survival.fit_warnings import format_p
 from sojourn.analysis.survival.fitting import Fitting
-from sojourn.analysis.survival.trial import PatientGroup
+from sojourn.analysis.survival.trial import PatientGroup, Trial
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.grammar.wording import shorten
 from sojourn.render.plots.plot_data import SurvivalLine, SurvivalPanel, SurvivalPlot
@@ -26,10 +26,15 @@ Predict = Callable[[CurveFit, Array, int], Array]
 
 def make_plot(fitting: Fitting, figure: str) -> SurvivalPlot:
     """The figure `survival`, `hazard` or `diagnostic`."""
-    if (count := len(fitting.trial.groups)) > _MAX_GROUPS:
+    check_groups(fitting.trial)
+    return {"survival": _survival, "hazard": _hazard, "diagnostic": _diagnostic}[figure](fitting)
+
+
+def check_groups(trial: Trial) -> None:
+    """Refuse more groups than a plot can tell apart."""
+    if (count := len(trial.groups)) > _MAX_GROUPS:
         hint = f"Choose at most {_MAX_GROUPS} with `--where`."
         raise ModelError(error("limit", f"These {count} groups are too many for one plot.", hint=hint))
-    return {"survival": _survival, "hazard": _hazard, "diagnostic": _diagnostic}[figure](fitting)
 
 
 def kaplan_meier_line(group: PatientGroup) -> SurvivalLine:
@@ -87,7 +92,7 @@ def _panels(fitting: Fitting, observed: Sequence[list[SurvivalLine]], predict: P
     for (fitted, index), data in zip(members, observed, strict=True):
         group = fitted.groups[index]
         for end, words in ((follow_up, "follow-up"), (horizon, "extrapolated")):
-            times, ticks = end * np.linspace(1e-3, 1, 300) ** 2, _choose_ticks(end, unit)
+            times, ticks = end * np.linspace(1e-3, 1, 300) ** 2, choose_ticks(end, unit)
             lines = data + [
                 SurvivalLine(fit.form.name, times, predict(fit, times, index), _STYLES[fit.form.name])
                 for fit in fitted.fits
@@ -100,7 +105,7 @@ def _panels(fitting: Fitting, observed: Sequence[list[SurvivalLine]], predict: P
                 yield SurvivalPanel(title, lines, (0, end), ticks, follow_up=group.observed.follow_up)
 
 
-def _choose_ticks(end: float, unit: str) -> list[float]:
+def choose_ticks(end: float, unit: str) -> list[float]:
     """At most eight round times. Months go by quarters and years, as in a published table of numbers at risk."""
     power = 10.0 ** math.floor(math.log10(end / 8))
     steps = [power * step for step in (1, 2, 5, 10, 20)]

@@ -1,0 +1,1 @@
+"""Present what a model's survival curves come to."""
