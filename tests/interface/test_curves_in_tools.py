@@ -84,9 +84,9 @@ def test_workers_give_the_same_draws():
 
 
 def test_a_curves_parameter_is_calibrated():
-    alive = math.exp(-((3 / 2.1) ** 2))
+    alive = math.exp(-((2.5 / 2.1) ** 2))
     text = COHORT.replace("at curve os", "at curve control") + "measure alive = count(Alive)\ncalibrate scale\n"
-    text += f"target alive = {alive} where _stage == 6 ~ normal(sd=0.0001)\n"
+    text += f"target alive = {alive} where _stage == 5 ~ normal(sd=0.0001)\n"
     assert sojourn.loads(text).calibrate(draws=100, workers=1).to_dict()["best"]["scale"] == pytest.approx(
         2.1, rel=1e-4
     )
