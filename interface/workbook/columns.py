@@ -19,7 +19,9 @@ from sojourn.workbook.worksheets import HEADER_ROW, MAX_COLUMNS, Cell, Worksheet
 
 Amount = tuple[str, Array]  # a formula, and its value at each stage
 
+METHOD_SECTION = "Method"  # on a curve's sheet
 SECTIONS = (
+    METHOD_SECTION,
     "Clock",
     "People",
     "Discounted payoffs",
@@ -40,7 +42,7 @@ SECTIONS = (
     "Checks (1 is a failure)",
 )
 CHECKS_SECTION = SECTIONS[-1]
-_PRINTED_SECTIONS = SECTIONS[:3]
+_PRINTED_SECTIONS = SECTIONS[:4]
 NAMES_ROW, TOTALS_ROW, FIRST_STAGE_ROW = HEADER_ROW + 1, HEADER_ROW + 2, HEADER_ROW + 3
 # A placeholder holds its column's number and the row's offset. It is no shorter than the reference that replaces it.
 _PLACEHOLDER = re.compile(r"\0(\d{7})([<=>*])\0")
@@ -68,6 +70,8 @@ class TraceColumn:
 
 
 def _width(column: TraceColumn) -> int:
+    if column.section == METHOD_SECTION:
+        return 13
     if column.section in _PRINTED_SECTIONS:
         return fit_width([*column.values.tolist(), *([column.total.value] if column.total else [])])
     return 30 if column.section == CHECKS_SECTION else 18
@@ -81,9 +85,11 @@ def shift_to_previous_row(code: str) -> str:
 class TraceColumns:
     """The columns of one trace. It is the `FormulaStore` for terms that vary by stage."""
 
+    max_cells = MAX_CELLS
+
     def __init__(self, sheet: Worksheet, cycles: int, span: Span, earlier: Sequence[Worksheet]) -> None:
-        self.sheet, self.stages, self._span = sheet, cycles + 1, span
-        self._room = MAX_CELLS - sum(len(trace.cells) for trace in earlier)
+        self.sheet, self.stages, self.span = sheet, cycles + 1, span
+        self.room = self.max_cells - sum(len(trace.cells) for trace in earlier)
         self.cache: dict[Hashable, CellFormula] = {}
         self.leaves: dict[Hashable, str] = {}  # the references for the stage, head counts and amounts paid
         self._columns: list[TraceColumn] = []
@@ -91,10 +97,10 @@ class TraceColumns:
 
     def check_room(self, columns: int) -> None:
         """Raise `ModelError` if the workbook has no room for a trace with this many columns."""
-        if columns > MAX_COLUMNS or columns * self.stages > self._room:
+        if columns > MAX_COLUMNS or columns * self.stages > self.room:
             size = f"with {self.stages - 1:,} cycles and at least {columns:,} columns"
             limits = f"{MAX_COLUMNS:,} columns, or of {MAX_CELLS:,} cells for all traces"
-            raise cannot_hold(f"this chain: {size}, it passes the limit of {limits}", self._span, SHRINK_HINT)
+            raise cannot_hold(f"this chain: {size}, it passes the limit of {limits}", self.span, SHRINK_HINT)
 
     def add(self, section: str, label: str, code: str, values: Array | float, *, by_cycle: bool = False) -> TraceColumn:
         """Add a column. One that is `by_cycle` has no cell at the last stage, where no cycle follows."""
@@ -158,7 +164,7 @@ class TraceColumns:
             return letter + rows[match[2]]
 
         def pattern(code: str) -> str:
-            return _PLACEHOLDER.sub(resolve, check_formula_size(code, self._span).replace("{", "{{").replace("}", "}}"))
+            return _PLACEHOLDER.sub(resolve, check_formula_size(code, self.span).replace("{", "{{").replace("}", "}}"))
 
         for place, column in enumerate(columns):
             opens_section = not place or columns[place - 1].section != column.section
@@ -173,7 +179,8 @@ class TraceColumns:
                 code = pattern(column.overrides[stage]) if stage in column.overrides else usual
                 row = FIRST_STAGE_ROW + stage
                 sheet.cells[row, place] = Cell(value, code.format(row, row + 1, row + 2), "", number_format)
-        sheet.cells[TOTALS_ROW, 0] = Cell("Total", style="bold")
+        if any(column.total for column in columns):
+            sheet.cells[TOTALS_ROW, 0] = Cell("Total", style="bold")
         sheet.widths = [8, *map(_width, columns[1:])]
         sheet.printed = sum(column.section in _PRINTED_SECTIONS for column in columns)
         sheet.heights[NAMES_ROW] = 48

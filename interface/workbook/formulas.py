@@ -7,27 +7,28 @@ from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple, Protocol, assert_never, runtime_checkable
 
+import numpy as np
+
 from sojourn.grammar.diagnostics import NOWHERE, Span, describe_line
 from sojourn.grammar.recursion import Recursion, run_recursion
 from sojourn.grammar.wording import shorten
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.attributes import PersonAttributes
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import POPULATION, STAGE, TUNNEL, Term, bits
+from sojourn.runtime.ir.terms import POPULATION, STAGE, TUNNEL, VARIABLE, Term, Terms, bits
+from sojourn.workbook.labels import Place
+from sojourn.workbook.recipes import PLACEHOLDER, Recipe, call_recipe
 from sojourn.workbook.worksheets import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH, cannot_hold
 
 TEST, SUM, PRODUCT, CALL, ATOM = range(5)  # precedence, from the loosest
 TIMED = STAGE | POPULATION  # the flags of a term that varies by stage
 # Past these, a part of a formula gets its own cell: in characters, in characters over all repeats, and in brackets.
 _MAX_INLINE_LENGTH, _MAX_REPEATED_LENGTH, _MAX_INLINE_DEPTH = 240, 80, 12
-_PLACEHOLDER = re.compile(r"\{(\w+)(\??)\}")
 # The precedence that an operand needs, by the sign that it comes after or before.
 _AFTER = {"-": PRODUCT, "*": PRODUCT, "/": CALL}
 _BEFORE = {"*": PRODUCT, "/": PRODUCT}
-_NOUNS = {"+": "sum", "-": "difference", "*": "product", "/": "ratio"}
 
 
 class CellFormula(NamedTuple):
@@ -83,6 +84,31 @@ class FormulaStore(Protocol):
         """The formula of a term that is not a function, with `{0}` and `{1}` for its arguments."""
 
 
+class Reading(NamedTuple):
+    """For whom a curve is read, and where."""
+
+    context: FormulaContext
+    place: Place
+    span: Span
+
+    @property
+    def subject(self) -> str:
+        """What the curve is called."""
+        return self.place.subject(self.span)
+
+
+class ValueStore(FormulaStore, Protocol):
+    """The store of single values, which also knows the tables and the curves' sheets."""
+
+    terms: Terms  # makes the steps of working, which are no part of the model
+
+    def curve_recipe(self, term: t.TableCurveTerm | t.NumericalTerm, reading: Reading) -> Recipe:
+        """How to write a reading of a curve that needs a table or a sheet."""
+
+    def check_reach(self, where: str, reference: str, limit: str) -> None:
+        """Add a check that fails if this cell gives `OUT_OF_REACH`."""
+
+
 @runtime_checkable
 class StageStore(FormulaStore, Protocol):
     """A store with a row for each stage."""
@@ -99,7 +125,7 @@ def number_formula(value: float) -> CellFormula:
 
 @lru_cache(maxsize=1024)
 def _precedence(template: str) -> int:
-    if _PLACEHOLDER.fullmatch(template):
+    if PLACEHOLDER.fullmatch(template):
         return ATOM
     outside = {sign for sign, depth in zip(template, _depths(template), strict=True) if not depth}
     for signs, precedence in (("<=>", TEST), ("+-", SUM), ("*/", PRODUCT)):
@@ -126,15 +152,16 @@ def check_formula_size(code: str, span: Span) -> str:
 
 
 class FormulaWriter:
-    """Writes terms as formulas. Parts that vary by stage are stored in `timed`, and the others in `timeless`."""
+    """Writes terms as formulas. Parts that vary by row are stored in `timed`, and the others in `timeless`."""
 
-    def __init__(self, timeless: FormulaStore, timed: FormulaStore | None = None) -> None:
+    def __init__(self, timeless: ValueStore, timed: FormulaStore | None = None) -> None:
         self._timeless, self._timed = timeless, timed or timeless
         self.span = NOWHERE  # the line that is being written, for errors and labels
+        self.place = Place()  # of the terms that it is given
 
     def write(self, term: Term, context: FormulaContext) -> CellFormula:
         """The term's formula, after storing its named and long parts in cells of their own."""
-        return run_recursion(self._write(term, context))
+        return run_recursion(self._write(term, context, self.place))
 
     def code(self, term: Term, context: FormulaContext) -> str:
         """The term's formula as text that gives a number."""
@@ -148,7 +175,7 @@ class FormulaWriter:
         return self._store(term, context, formula, section, label)
 
     def _store_for(self, term: Term) -> FormulaStore:
-        return self._timed if term.flags & TIMED else self._timeless
+        return self._timed if term.flags & (TIMED | VARIABLE) else self._timeless
 
     def _store(self, term: Term, context: FormulaContext, inline: CellFormula, section: str, label: str) -> CellFormula:
         store, values = self._store_for(term), context.evaluator(term)
@@ -158,7 +185,7 @@ class FormulaWriter:
         store.cache[term, context.attribute_values(term.flags, term.trackers)] = stored
         return stored
 
-    def _write(self, term: Term, context: FormulaContext) -> Recursion[CellFormula]:
+    def _write(self, term: Term, context: FormulaContext, place: Place) -> Recursion[CellFormula]:
         store, attributes = self._store_for(term), context.attribute_values(term.flags, term.trackers)
         if cached := store.cache.get((term, attributes)):
             return cached
@@ -171,52 +198,54 @@ class FormulaWriter:
                 return self._quoted(term.string)
             case t.TunnelTerm() | t.TrackerTerm():
                 return number_formula(attributes[0][1]) if attributes else _FAULT
-            case t.EmptyTerm() | t.FaultTerm() | t.RandomTerm() | t.TraitTerm() | t.SymbolTerm():
+            case t.EmptyTerm() | t.FaultTerm() | t.RandomTerm() | t.TraitTerm() | t.SymbolTerm() | t.CurveTerm():
                 return _FAULT
-            case t.CurveTerm() | t.LifeTableTerm() | t.StepsTerm() | t.NumericalTerm() | t.VariableTerm():
-                raise cannot_hold("this reading of a curve", self.span, "Give the survival as a formula of `_time`.")
             case t.InputTerm() | t.StageTerm() | t.CountTerm() | t.PaidTerm() | t.PaidEarlierTerm() | t.ResultTerm():
                 return CellFormula(store.template(term))
-            case t.ColumnTerm() | t.MeanTerm() | t.RunningProductTerm():
+            case t.ColumnTerm() | t.MeanTerm() | t.RunningProductTerm() | t.VariableTerm():
                 return CellFormula(store.template(term))
             case t.RunningSumTerm():
-                store.cache[term, attributes] = formula = yield from self._write_running_sum(term, context)
+                store.cache[term, attributes] = formula = yield from self._write_running_sum(term, context, place)
                 return formula
             case t.CallTerm() | t.NamedTerm() | t.RowTerm() | t.CellTerm():
-                pass  # these are written from their arguments, below
+                pass  # these are written from a recipe, below
+            case t.LifeTableTerm() | t.StepsTerm() | t.NumericalTerm():
+                pass
             case _:
                 assert_never(term)
+        recipe = self._recipe(term, context, place)
+        places = [place.inside(term, name) for name in recipe.names or [""] * len(recipe.args)]
         args: list[CellFormula] = []
-        for argument in term.args:
-            args.append((yield self._write(argument, context)))
+        for argument, inner in zip(recipe.args, places, strict=True):
+            args.append((yield self._write(argument, context, inner)))
         if term.op is Op.OR_ELSE and not args[0].may_fail:
             return args[0]
-        formula = self._fill_template(term, args, context)
+        formula = self._fill_template(term, recipe, args, places, context)
+        if recipe.label:
+            return self._store_step(term, context, formula, recipe, place.label(term, self.span, recipe.label))
         if isinstance(term, t.NamedTerm):
             return self._store(term, context, formula, "Lets", term.name)
         if isinstance(term, t.RowTerm):
             return self._store(term, context, formula, "Lets", f"row in {term.table.name}")
         if not term.is_text and (len(formula.code) > _MAX_INLINE_LENGTH or _nesting(formula.code) > _MAX_INLINE_DEPTH):
-            return self._store(term, context, formula, "Working", self._part_label(term))
+            return self._store(term, context, formula, "Working", place.label(term, self.span))
         store.cache[term, attributes] = formula
         return formula
 
-    def _write_running_sum(self, term: Term, context: FormulaContext) -> Recursion[CellFormula]:
+    def _write_running_sum(self, term: Term, context: FormulaContext, place: Place) -> Recursion[CellFormula]:
         summand, stage = term.args
         assert isinstance(self._timed, StageStore), "outside a chain, the compiler has made it 0"
-        yield self._write(summand, context)  # so that `reference` finds it cached, and does not recurse
+        yield self._write(summand, context, place)  # so that `reference` finds it cached, and does not recurse
         label = summand.name if isinstance(summand, t.NamedTerm) else f"summand for {describe_line(self.span)}"
+        total = f"cumulative {label}"
+        if place.in_curve:
+            label, total = (
+                place.label(term, self.span, noun) for noun in ("hazard in the cycle", "sum of the hazards")
+            )
         added = self.reference(summand, context, "Working", label)
-        row = None if isinstance(stage, t.StageTerm) else (yield self._write(stage, context)).operand()
-        code = self._timed.store_running_sum(f"cumulative {label}", added.operand(), context.evaluator(summand), row)
+        row = None if isinstance(stage, t.StageTerm) else (yield self._write(stage, context, place)).operand()
+        code = self._timed.store_running_sum(total, added.operand(), context.evaluator(summand), row)
         return CellFormula(code, CALL if row else ATOM, added.may_fail or bool(row))
-
-    def _part_label(self, term: Term) -> str:
-        noun = "cell"  # of a table: a row and a let have their own places already
-        if isinstance(term, t.CallTerm):
-            name = term.function.name
-            noun = _NOUNS.get(name, name if name[0].isalpha() else "part")
-        return f"{noun} for {describe_line(self.span)}"
 
     def _quoted(self, string: str) -> CellFormula:
         if len(string) > 255 or any(sign < " " for sign in string):
@@ -224,32 +253,37 @@ class FormulaWriter:
             raise cannot_hold(what, self.span, "Use up to 255 plain characters.")
         return CellFormula('"' + string.replace('"', '""') + '"')
 
-    def _template(self, term: Term) -> str:
-        """The term's formula with numbered places for its arguments. Common special cases get a simpler one."""
-        if not isinstance(term, t.CallTerm):
-            return "{0}" if isinstance(term, t.NamedTerm) else self._timeless.template(term)
-        function, last = term.function, term.args[-1]
-        if term.op in (Op.EQUAL, Op.NOT_EQUAL) and any(argument.is_text for argument in term.args):
-            return "IF(EXACT({0},{1}),1,0)" if term.op is Op.EQUAL else "IF(EXACT({0},{1}),0,1)"  # `=` ignores case
-        whole = isinstance(last, t.NumberTerm) and last.value.denominator == 1
-        if whole and (term.op is fn.ROUND or (term.op is Op.POWER and not last.equals(0))):
-            return "ROUND({0},{1})" if term.op is fn.ROUND else "POWER({0},{1})"
-        if not isinstance(function.spreadsheet, str):
-            return function.spreadsheet(len(term.args))
-        position = function.parameters.index
-        template = _PLACEHOLDER.sub(lambda match: f"{{{position(match[1])}{match[2]}}}", function.spreadsheet)
-        if last.equals(1) and function.defaults:  # leave out a factor or divisor of 1
-            return re.sub(rf"[*/]\{{{len(term.args) - 1}\}}", "", template)
-        return template
+    def _recipe(self, term: Term, context: FormulaContext, place: Place) -> Recipe:
+        if isinstance(term, t.CallTerm):
+            return call_recipe(self._timeless.terms, term)
+        if isinstance(term, t.LifeTableTerm | t.StepsTerm | t.NumericalTerm):
+            return self._timeless.curve_recipe(term, Reading(context, place, self.span))
+        return Recipe("{0}" if isinstance(term, t.NamedTerm) else self._timeless.template(term), term.args)
 
-    def _fill_template(self, term: Term, args: list[CellFormula], context: FormulaContext) -> CellFormula:
+    def _store_step(
+        self, term: Term, context: FormulaContext, inline: CellFormula, recipe: Recipe, label: str
+    ) -> CellFormula:
+        """Store a step in reading a curve, and see to it that a limit of the workbook is never passed in silence."""
+        if recipe.limit and isinstance(term, t.CallTerm):
+            is_given = all(np.isfinite(context.evaluator(argument)).all() for argument in term.args)
+            if is_given and not np.isfinite(context.evaluator(term)).all():
+                raise cannot_hold(recipe.limit, self.span, "Work it out with `sojourn run`, and give it as a number.")
+        stored = self._store(term, context, inline, "Working", label)
+        # In a trace, the error fails the check of whatever reads it. An outcome would only show a dash.
+        if recipe.limit and not term.flags & (TIMED | VARIABLE | TUNNEL):
+            self._timeless.check_reach(label, stored.code, recipe.limit)
+        return stored
+
+    def _fill_template(
+        self, term: Term, recipe: Recipe, args: list[CellFormula], places: list[Place], context: FormulaContext
+    ) -> CellFormula:
         """The term's template filled with these formulas, of which long or repeated ones are stored first."""
-        template = self._template(term)
-        for index, (argument, formula) in enumerate(zip(term.args, args, strict=True)):
+        template = recipe.template
+        for index, (argument, formula) in enumerate(zip(recipe.args, args, strict=True)):
             long = len(formula.code) * template.count(f"{{{index}}}") > max(_MAX_REPEATED_LENGTH, len(formula.code))
             crowded = len(formula.code) * len(args) > MAX_FORMULA_LENGTH // 2
             if (long or crowded) and formula.precedence != ATOM and not argument.is_text:
-                args[index] = self.reference(argument, context, "Working", self._part_label(argument))
+                args[index] = self.reference(argument, context, "Working", places[index].label(argument, self.span))
 
         def filled(match: re.Match[str]) -> str:
             formula = args[int(match[1])]
@@ -261,4 +295,4 @@ class FormulaWriter:
         never_fails = term.function.never_fails if isinstance(term, t.CallTerm) else isinstance(term, t.NamedTerm)
         may_fail = term.op is not Op.OR_ELSE and (not never_fails or any(formula.may_fail for formula in args))
         precedence = max(args[0].precedence, SUM) if isinstance(term, t.NamedTerm) else _precedence(template)
-        return CellFormula(check_formula_size(_PLACEHOLDER.sub(filled, template), self.span), precedence, may_fail)
+        return CellFormula(check_formula_size(PLACEHOLDER.sub(filled, template), self.span), precedence, may_fail)

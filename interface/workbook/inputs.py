@@ -9,20 +9,36 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.inputs import Input
-from sojourn.runtime.ir.terms import CellTerm, ColumnTerm, InputTerm, MeanTerm, NumberTerm, RowTerm, Term, bottom_up
+from sojourn.runtime.ir.terms import (
+    CellTerm,
+    ColumnTerm,
+    InputTerm,
+    MeanTerm,
+    NumberTerm,
+    NumericalTerm,
+    RowTerm,
+    TableCurveTerm,
+    Term,
+    Terms,
+    bottom_up,
+)
 from sojourn.workbook.checks import EXPORT_AGAIN, ChecksSheet, describe_place, failure_flag
-from sojourn.workbook.formulas import CellFormula, FormulaContext, FormulaWriter, number_formula
+from sojourn.workbook.covariances import add_covariances
+from sojourn.workbook.curves import Curves
+from sojourn.workbook.formulas import CellFormula, FormulaContext, FormulaWriter, Reading, number_formula
+from sojourn.workbook.recipes import Recipe
 from sojourn.workbook.tables import INTERPOLATED, TablesSheet
 from sojourn.workbook.worksheets import Cell, NameRegistry, Worksheet, value_format
 
 
 class InputSheets:
-    """Builds the Inputs, Tables and Derived sheets. It is the `FormulaStore` for terms that do not vary by stage."""
+    """Builds the Inputs, Tables and Derived sheets. It is the `ValueStore` for terms that do not vary by stage."""
 
     def __init__(self, model: CheckedModel, names: NameRegistry, checks: ChecksSheet) -> None:
         self._model, self._names, self._checks = model, names, checks
         self._inputs = inputs = model.program.inputs
         self.cache: dict[Hashable, CellFormula] = {}
+        self.terms = Terms()
         self.where = ""  # the arm that is being written, for the column "First used in"
         self.context = FormulaContext(inputs.base)
         self.inputs = Worksheet(names.sheet("Inputs"), (26, 14, 10, 10, 22, 30, 24, 24, 22), printed=8)
@@ -39,7 +55,8 @@ class InputSheets:
                 self._read |= inputs.inputs[index].value.inputs
         roots = [constraint.term for constraint in model.program.constraints] + [entry.value for entry in inputs.inputs]
         roots += [term for outcome in model.program.outcomes for term in outcome.distinct_terms]
-        self.tables = TablesSheet(model, bottom_up(roots), names, checks)
+        self.tables = TablesSheet(model, roots, names, checks)
+        self.curves = Curves(names, self, self.tables)
         self._references: dict[int, str] = {}
         self._add_inputs()
         self.inputs.fit_prose()
@@ -64,6 +81,15 @@ class InputSheets:
                 return self.tables.row_templates[term.table]
         assert isinstance(term, CellTerm), "no other term is asked of the sheet of inputs"
         return INTERPOLATED if term.interpolate else "INDEX({0},{1})"
+
+    def curve_recipe(self, term: TableCurveTerm | NumericalTerm, reading: Reading) -> Recipe:
+        """How to write a reading of a curve that needs a table or a sheet."""
+        return self.curves.recipe(term, reading)
+
+    def check_reach(self, where: str, reference: str, limit: str) -> None:
+        """Add a check that fails if this cell gives `OUT_OF_REACH`, which is the error of type 1."""
+        message = f"This workbook cannot follow {limit}. {EXPORT_AGAIN}"
+        self._checks.add(where, message, f"IF(IFERROR(ERROR.TYPE({reference}),0)=1,1,0)")
 
     def _is_read(self, index: int) -> bool:
         return bool(self._read >> index & 1)
@@ -104,6 +130,7 @@ class InputSheets:
             label = f"{entry.name} ({owner})" if owner else entry.name
             description = self._describe(entry, line, is_read=self._is_read(index))
             self.inputs.add(label, None, *shown_limits, *description, name)
+        add_covariances(self.inputs, self._inputs, places)
         for index, (sheet, place) in places.items():
             sheet.cells[place] = self._value_cell(index)
         for place, term in self.tables.formulas.items():
@@ -127,7 +154,10 @@ class InputSheets:
 
     def _describe(self, entry: Input, line: s.Param | None, *, is_read: bool = True) -> list[Cell | str | None]:
         call = line.distribution if line else None
-        distribution = Cell(print_formula(call).removesuffix("()"), style="indented prose") if call else None
+        written = print_formula(call).removesuffix("()") if call else ""
+        if call and call.function.name == "mvnormal":
+            written = "mvnormal: see below"
+        distribution = Cell(written, style="indented prose") if written else None
         defined = describe_place(entry.span) if is_read else f"{describe_place(entry.span)}; no result reads it"
         prose = [Cell(text, style="prose") if text else None for text in (entry.description, entry.source)]
         return [distribution, *prose, defined]
@@ -140,7 +170,7 @@ class InputSheets:
         if index not in self.tables.inputs:
             failure = failure_flag(f"NOT(ISNUMBER({self._references[index]}))")
             self._checks.add(entry.name, "It must be a number.", failure)
-        follows = [part for part in bottom_up([entry.value]) if isinstance(part, (InputTerm, CellTerm))]
+        follows = [part for part in bottom_up([entry.value]) if isinstance(part, (InputTerm, ColumnTerm))]
         if follows and not isinstance(entry.value, MeanTerm):
             return Cell(value, writer.code(entry.value, self.context))
         # A distribution's mean is written as a plain number, so the distribution's parameters must not change.

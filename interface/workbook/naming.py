@@ -77,7 +77,9 @@ class _NamingObserver(LoweringObserver):
             return term
         label = f"{name}({', '.join(map(self._abbreviate, values))})" if values else name
         if isinstance(term, CurveTerm):
-            return self.terms.curve("named", term, name=label)
+            # `let os = lasting(a, b)` is better known as `os` than by the call.
+            is_call = term.kind == "named" and "(" in term.name
+            return self.terms.curve("named", term.args[0] if is_call else term, name=label)
         return self.terms.intern(NamedTerm, (term,), label)
 
     def after_reduction(self, limits: Sequence[Term], term: Term) -> Term:

@@ -1,7 +1,7 @@
 """The Tables sheet, and the formulas that find a key's row and read a cell."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -9,13 +9,33 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.compiler.data.numerals import parse_numeral
 from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula
+from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.program import Program
 from sojourn.runtime.ir.tables import Column, Table
-from sojourn.runtime.ir.terms import ColumnTerm, EmptyTerm, InputTerm, RowTerm, Term, bits, bottom_up
+from sojourn.runtime.ir.terms import (
+    ColumnTerm,
+    EmptyTerm,
+    InputTerm,
+    NumericalTerm,
+    RowTerm,
+    StepsTerm,
+    TableCurveTerm,
+    Term,
+    bits,
+    bottom_up,
+)
 from sojourn.runtime.passes.expansion import needed_trackers
 from sojourn.workbook.checks import EXPORT_AGAIN, ChecksSheet, failure_flag
 from sojourn.workbook.formulas import number_formula
-from sojourn.workbook.table_keys import NO_END, SLACK, add_key_columns, list_key_headings
+from sojourn.workbook.table_keys import (
+    NO_END,
+    SLACK,
+    add_key_columns,
+    check_keys_stay,
+    list_key_headings,
+    write_end_templates,
+    write_row_template,
+)
 from sojourn.workbook.worksheets import Cell, NameRegistry, Worksheet
 
 _KEY = "{0}+" + SLACK
@@ -24,14 +44,15 @@ INTERPOLATED = "INDEX({0},INT({1}))+({1}-INT({1}))*(INDEX({0},-INT(-{1}))-INDEX(
 
 
 class TablesSheet:
-    """Writes each table that the `terms` read, with checks on its keys and cells."""
+    """Writes each table that the `roots` read, with checks on its keys and cells."""
 
-    def __init__(self, model: CheckedModel, terms: Iterable[Term], names: NameRegistry, checks: ChecksSheet) -> None:
+    def __init__(self, model: CheckedModel, roots: Iterable[Term], names: NameRegistry, checks: ChecksSheet) -> None:
         self._names, self._checks = names, checks
         self.sheet = sheet = Worksheet(names.sheet("Tables"), (16,), frozen=(2, 1), repeated=None)
         sheet.begin("Tables", "Change the yellow cells. No result reads a grey one, or else it must stay as it is.")
         self.ranges: dict[Column, str] = {}  # the defined name of each column
         self.row_templates: dict[Table, str] = {}  # the formula that finds the row of the key `{0}`
+        self.end_templates: dict[Table, tuple[str, str]] = {}  # of steps with several keys: the first and last time
         self.inputs: dict[int, tuple[int, int]] = {}  # the place of each input that is a cell of an uncertain column
         self.formulas: dict[tuple[int, int], Term] = {}  # the cells that are formulas, which need the inputs' names
         self._base, self._params = model.program.inputs.base, [entry.param for entry in model.program.inputs.inputs]
@@ -40,14 +61,17 @@ class TablesSheet:
             for column, cells in model.lookups.cells.formulas.items()
             for row, formula in cells.items()
         }
-        read = [term for term in terms if isinstance(term, (RowTerm, ColumnTerm))]
+        read = [term for term in _all_parts(roots) if isinstance(term, RowTerm | ColumnTerm | TableCurveTerm)]
+        self._curves = {term.axis.table for term in read if isinstance(term, TableCurveTerm)}
+        self._steps = {term.args[0] for term in read if isinstance(term, StepsTerm)}
         self._columns = {term.column: term for term in read if isinstance(term, ColumnTerm)}
         self._tracked = _read_by_trackers(model.program)
         # The names that the formulas of a table's params read, whose cells are then copied into those params.
         of_tables = [param for param in model.declarations.params if any("." in name.name for name in param.names)]
         parts = (part for param in of_tables for value in param.values for part in value.walk())
         self._copied = {part.name for part in parts if isinstance(part, s.Name)}
-        for table in dict.fromkeys(term.table for term in read if isinstance(term, RowTerm)):
+        searches = (term for term in read if not isinstance(term, ColumnTerm))
+        for table in dict.fromkeys(term.table if isinstance(term, RowTerm) else term.axis.table for term in searches):
             self._add_table(table, model.declarations.tables[table.name])
 
     def _add_table(self, table: Table, declaration: s.Table) -> None:
@@ -74,11 +98,16 @@ class TablesSheet:
         sheet.add(*keys, *(column.name for column in table.columns), style="heading")
         first = sheet.row_count
         if not is_plain:
-            self.row_templates[table] = add_key_columns(table, sheet, self._names, self._checks)
+            ranges = add_key_columns(table, sheet, self._names, self._checks)
+            self.row_templates[table] = write_row_template(table, ranges)
+            if table in self._curves:
+                self.end_templates[table] = write_end_templates(table, ranges)
         elif table.named:
             self._add_text_keys(table)
         else:
             self._add_numeric_keys(table, points=points)
+        if is_plain and table in self._curves:
+            self._fix_keys(table, first, len(keys))
         if table in self._tracked:
             for place in ((row, at) for row in range(first, sheet.row_count) for at in range(len(keys))):
                 if sheet.cells[place].style == "input" or not is_plain:
@@ -86,6 +115,27 @@ class TablesSheet:
         sheet.widths = (16,) * max(len(sheet.widths), len(keys) + len(table.columns))
         for at, column in enumerate(table.columns, len(keys)):
             self._add_column(column, first, at)
+            if (term := self._columns.get(column)) in self._steps:
+                self._check_steps(table, self._base(term).reshape(-1), first, at)
+
+    def _fix_keys(self, table: Table, first: int, count: int) -> None:
+        """Grey the keys of a curve's table, since they decide the rows of the curve's sheets."""
+        sheet, rows = self.sheet, range(first, self.sheet.row_count)
+        for place in ((row, at) for row in rows for at in range(count)):
+            sheet.cells[place] = sheet.cells[place]._replace(style="faint")
+        columns = [
+            (sheet.ref(first, at, rows[-1]), [sheet.cells[row, at].value for row in rows]) for at in range(count)
+        ]
+        check_keys_stay(table, columns, self._checks)
+
+    def _check_steps(self, table: Table, alive: Array, first: int, at: int) -> None:
+        """Check that no curve in a column of Kaplan–Meier steps rises, as the compiler does."""
+        starts, ends = (np.flatnonzero(bound).tolist() for bound in table.group_bounds(table.main_key))
+        for start, end in zip(starts, ends, strict=True):
+            if start < end and not (np.diff(alive[start : end + 1]) > 0).any():
+                before, after = (self.sheet.ref(first + start + n, at, first + end - 1 + n) for n in (0, 1))
+                rises = f"SUMPRODUCT(1*ISNUMBER(1/({after}>{before})))>0"  # which passes over empty cells
+                self._checks.add(table.name, "Survival cannot rise from one row to the next.", failure_flag(rises))
 
     def _name_range(self, table: Table, part: str, at: int) -> str:
         """Name a column of the rows that are about to be added."""
@@ -163,6 +213,16 @@ class TablesSheet:
             shown, moved = "#N/A", f"NOT(ISERROR({reference}))"
         message = f"{why}, so {reference.rpartition('!')[2].replace('$', '')} must stay {shown}. {EXPORT_AGAIN}"
         self._checks.add(where, message, failure_flag(moved))
+
+
+def _all_parts(roots: Iterable[Term]) -> Iterator[Term]:
+    """The terms, and all that they read, even within the formula of a numerical method."""
+    waiting, seen = list(roots), set[Term]()
+    while waiting:
+        found = list(bottom_up(waiting, seen.__contains__))
+        seen.update(found)
+        yield from found
+        waiting = [term.formula.body for term in found if isinstance(term, NumericalTerm)]
 
 
 def _read_by_trackers(program: Program) -> set[Table | Column]:

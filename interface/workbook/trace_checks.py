@@ -9,7 +9,7 @@ import numpy as np
 from sojourn.grammar.timing_words import PayoffEvent, PayoffStage
 from sojourn.runtime.engines.api import outside_domain
 from sojourn.runtime.ir.constraints import Constraint
-from sojourn.runtime.ir.terms import CellTerm, CountTerm, InputTerm, bottom_up
+from sojourn.runtime.ir.terms import ColumnTerm, CountTerm, InputTerm, bottom_up
 from sojourn.runtime.passes.expansion import ConstantEvaluator, needed_trackers
 from sojourn.runtime.passes.layout import find_path_checks
 from sojourn.workbook.checks import EXPORT_AGAIN, describe_place, describe_requirement, failure_flag, violation_formula
@@ -102,7 +102,7 @@ class TraceChecks:
         if not trace.layout.expansion:
             return
         for entry_point, share in state.transitions:
-            if not any(isinstance(term, CellTerm) for term in bottom_up([share])):
+            if not any(isinstance(term, ColumnTerm) for term in bottom_up([share])):
                 continue
             closed = ConstantEvaluator({}, 1).for_people(trace.layout.attributes(index))(share).reshape(-1) == 0
             substates, parts = trace.substates[trace.layout.rows(index)], []
@@ -126,7 +126,7 @@ class TraceChecks:
         """Add a column that checks a constraint at these stages, unless it cannot fail. By default all reach it."""
         trace, parts = self._trace, []
         trace.writer.span = constraint.span
-        can_change = any(isinstance(term, (InputTerm, CellTerm, CountTerm)) for term in bottom_up([constraint.term]))
+        can_change = any(isinstance(term, (InputTerm, ColumnTerm, CountTerm)) for term in bottom_up([constraint.term]))
         label = f"{constraint.what.removeprefix('this ').replace('`', '')} on {describe_place(constraint.span)}"
         if not stages:
             return None
@@ -141,7 +141,7 @@ class TraceChecks:
         if not parts:
             return None
         message = f"In {state}: {describe_requirement(constraint)}" if state else describe_requirement(constraint)
-        reads_table = any(isinstance(term, CellTerm) for term in bottom_up([constraint.term]))
+        reads_table = any(isinstance(term, ColumnTerm) for term in bottom_up([constraint.term]))
         message += ", and any key must lie in its table." if reads_table else "."
         code = trace.columns.sum(label, parts, by_cycle=trace.cycles not in stages)[0]
         column = self._add_column(message, code)

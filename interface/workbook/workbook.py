@@ -59,11 +59,13 @@ class Workbook:
                 advance(1)
         ResultsSheet(book, totals)
         outcomes = [build_outcomes_sheet(book, model, totals)] if model.program.outcomes else []
+        curves = book.values.curves.finish()
         book.checks.finish()
         optional = [book.values.inputs, book.values.tables.sheet, book.values.derived]
         front = [book.results, *outcomes, *(sheet for sheet in optional if sheet.row_count > 4), book.trees]
-        _add_read_me(book, front)
-        self._sheets, self._names = [book.read_me, *front, *book.traces, book.checks.sheet], book.names.defined
+        _add_read_me(book, front, curves)
+        self._sheets = [book.read_me, *front, *book.traces, *curves, book.checks.sheet]
+        self._names = book.names.defined
         for sheet in self._sheets:
             sheet.check_size(model.program.arms[0].cohort.span)
 
@@ -92,7 +94,7 @@ def _check_size(model: CheckedModel) -> None:
             raise cannot_hold(what, run.chain.horizon.span, SHRINK_HINT)
 
 
-def _add_read_me(book: WorkbookParts, front: list[Worksheet]) -> None:
+def _add_read_me(book: WorkbookParts, front: list[Worksheet], curves: list[Worksheet]) -> None:
     sheet, model = book.read_me, book.model
     source = model.request.file.name if model.request.file else "a model's text"
     lines = "its imported text" if source.lower().endswith(TREEAGE_SUFFIXES) else "that"
@@ -109,4 +111,6 @@ def _add_read_me(book: WorkbookParts, front: list[Worksheet]) -> None:
         sheet.add(other.name, _GUIDE[other.name])
     for trace in book.traces:
         sheet.add(trace.name, f"People, payoffs and transition probabilities by cycle: {trace.cells[0, 0].value}")
+    for curve in curves:
+        sheet.add(curve.name, f"The working for {curve.cells[0, 0].value}")
     sheet.add(book.checks.sheet.name, "All that must hold for the results to be valid.")

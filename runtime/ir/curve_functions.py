@@ -57,7 +57,9 @@ def _family_functions(family: CurveFamily) -> FamilyFunctions:
             name=f"{family.name}_{name}",
             parameters=(first, *family.parameters),
             compute=lambda x, *values: nan_unless(family.is_valid(*values) & (x >= 0), rule(x, *values)),
-            spreadsheet=sheet.if_valid(family, formula),
+            spreadsheet=sheet.if_valid(family, formula, f"{{{first}}}>=0"),
+            working=lambda _: formulas.working,
+            label=f"{formulas.title} {'median' if name == 'time_at' else name.replace('_', ' ')}",
             needs=f"its {positive} must be positive{also_needs}",
             shown=family.parameters,
         )
@@ -70,7 +72,7 @@ def _family_functions(family: CurveFamily) -> FamilyFunctions:
     return FamilyFunctions(
         function("cumulative_hazard", "t", capped(family.cumulative_hazard), cumulative),
         function("hazard", "t", hazard, formulas.hazard, ", and its hazard finite, which at time 0 it may not be"),
-        function("time_at", "h", capped(family.time_at), formulas.time_at),
+        function("time_at", "h", capped(family.time_at), f"IF({{h}}>0,{formulas.time_at},0)"),
     )
 
 
@@ -100,6 +102,8 @@ SPLINE_CUMULATIVE_HAZARD = CurveFunction(
     parameters=("t", "gamma_and_knots", "..."),
     compute=strict(_spline_cumulative_hazard),
     spreadsheet=sheet.spline_cumulative_hazard,
+    working=sheet.spline_working,
+    label="spline's cumulative hazard",
     needs="its knots must rise, and its hazard must not fall below 0",
     hint=_SPLINE_HINT,
 )
@@ -108,6 +112,8 @@ SPLINE_HAZARD = CurveFunction(
     parameters=("t", "gamma_and_knots", "..."),
     compute=strict(_spline_hazard),
     spreadsheet=sheet.spline_hazard,
+    working=sheet.spline_working,
+    label="spline's hazard",
     needs="its knots must rise, and its hazard must be finite and not fall below 0",
     hint=_SPLINE_HINT,
 )
@@ -120,6 +126,7 @@ def _requirement(name: str, parameter: str, holds: Callable[[Array], Any], test:
         parameters=(parameter,),
         compute=lambda x: nan_unless(holds(x), x),
         spreadsheet=f"IF({test},{{{parameter}}},NA())",
+        label=name.replace("_", " "),
         needs=needs,
         shown=(parameter,),
         discrete=True,
@@ -135,6 +142,7 @@ SHARE = CurveFunction(
     parameters=("p",),
     compute=as_probability,
     spreadsheet="IF(AND({p}>=-1E-14,{p}<=1+1E-14),MIN(MAX({p},0),1),NA())",
+    label="valid share",
     needs="its share must lie between 0 and 1",
     shown=("p",),
     discrete=True,
@@ -152,12 +160,17 @@ HAZARD_BETWEEN = CurveFunction(
     parameters=("before", "after"),
     compute=_hazard_between,
     spreadsheet="IF({after}<{before}*(1-1E-12),NA(),IF({after}>=1E100,1E200,MAX({after}-{before},0)))",
+    label="hazard in the interval",
     needs="its survival rises",
 )
 
 
+def _mixed_share(p: Array, a: Array, b: Array) -> Any:
+    return -(p * np.expm1(-a) + (1 - p) * np.expm1(-b))
+
+
 def _mixed_hazard(p: Array, a: Array, b: Array) -> Any:
-    dead = -(p * np.expm1(-a) + (1 - p) * np.expm1(-b))
+    dead = _mixed_share(p, a, b)
     return np.where(dead < 0.5, -np.log1p(-dead), -np.logaddexp(np.log(p) - a, np.log1p(-p) - b))
 
 
@@ -166,25 +179,37 @@ def _share_of_survivors(p: Array, a: Array, b: Array) -> Any:
     return np.exp(-np.logaddexp(0, -log_odds))
 
 
+_MIXED_SHARE = sheet.Working(
+    "dead",
+    "share of the mixture with the event",
+    "p a b",
+    f"{{p}}*{sheet.share_of_hazard('{a}')}+(1-{{p}})*{sheet.share_of_hazard('{b}')}",
+    _mixed_share,
+)
 # In these three, a share p has the cumulative hazard or the hazard a, and the rest b.
 MIXED_HAZARD = CurveFunction(
     name="mixed_hazard",
     parameters=("p", "a", "b"),
     compute=_mixed_hazard,
-    spreadsheet="IF({p}=0,{b}+0*{a},IF({p}=1,{a}+0*{b},"
-    "MIN({a},{b})-LN({p}*EXP(MIN({a},{b})-{a})+(1-{p})*EXP(MIN({a},{b})-{b}))))",
+    spreadsheet=f"IF({{dead}}<0.5,{sheet.hazard_of_share('{dead}')},"
+    "IF({p}=0,{b},IF({p}=1,{a},MIN({a},{b})-LN({p}*EXP(MIN({a},{b})-{a})+(1-{p})*EXP(MIN({a},{b})-{b})))))",
+    working=lambda _: (_MIXED_SHARE,),
+    label="hazard of the mixture",
 )
 SHARE_OF_SURVIVORS = CurveFunction(
     name="share_of_survivors",
     parameters=("p", "a", "b"),
     compute=_share_of_survivors,
-    spreadsheet="IF(OR({p}=0,{p}=1),{p}+0*({a}+{b}),1/(1+(1-{p})/{p}*EXP(MIN({a}-{b},600))))",
+    spreadsheet="IF(OR({p}=0,{p}=1),{p}+0*({a}+{b}),"
+    "{p}*EXP(MIN({b}-{a},0))/({p}*EXP(MIN({b}-{a},0))+(1-{p})*EXP(MIN({a}-{b},0))))",
+    label="first group's share of the survivors",
 )
 WEIGHTED_HAZARD = CurveFunction(  # a hazard without weight is not read, so a curve may end where it has waned
     name="weighted_hazard",
     parameters=("p", "a", "b"),
     compute=lambda p, a, b: np.where(p == 1, a, np.where(p == 0, b, p * a + (1 - p) * b)),
     spreadsheet="IF({p}=1,{a},IF({p}=0,{b},{p}*{a}+(1-{p})*{b}))",
+    label="weighted hazard",
 )
 
 
@@ -198,6 +223,7 @@ WANING_WEIGHT = CurveFunction(
     parameters=("t", "start", "end"),
     compute=strict(_waning_weight),
     spreadsheet="IF({start}>{end},NA(),IF({t}>={end},0,IF({t}<={start},1,({end}-{t})/({end}-{start}))))",
+    label="share of the effect that is left",
     needs="an effect cannot end before it starts to wane",
     hint="Give `start` and `end` in years from the model's start, with `start` first.",
     shown=("start", "end"),
@@ -207,6 +233,7 @@ STEP_HAZARD = CurveFunction(
     parameters=("t",),
     compute=lambda t: np.nan * t,
     spreadsheet="NA()*{t}",
+    label="hazard of steps",
     needs="a curve of steps has no hazard at one moment",
     hint="Put it after `at curve`, or read `cumulative_hazard` at two times.",
 )
@@ -215,6 +242,7 @@ FINITE_HAZARD = CurveFunction(
     parameters=("h",),
     compute=lambda h: nan_unless(~is_certain(h), h),
     spreadsheet="IF({h}>=1E100,NA(),{h})",
+    label="finite hazard",
     needs="nobody is left then, so the hazard is infinite",
     hint="Read `survival`, or put the curve after `at curve`.",
 )
@@ -223,6 +251,7 @@ REACHED_MEDIAN = CurveFunction(
     parameters=("t",),
     compute=lambda t: nan_unless(t < NEVER, t),
     spreadsheet="IF({t}<1E9,{t},NA())",
+    label="median",
     needs="survival never falls to a half, so there is no median",
     hint="Read `restricted_mean`, or add other causes of death, as in `competing(c, life_table(life.qx, 60))`.",
 )

@@ -6,7 +6,7 @@ workbook, the editors and `sojourn reference` all read the row.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import reduce
@@ -17,7 +17,7 @@ import numpy as np
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import numerics
 from sojourn.runtime.ir.curve_families import CURVE_FAMILIES, CurveFamily
-from sojourn.runtime.ir.curve_spreadsheet import FAMILY_FORMULAS, if_valid
+from sojourn.runtime.ir.curve_spreadsheet import FAMILY_FORMULAS, Working, if_valid
 from sojourn.runtime.ir.numerics import as_probability, finite, nan_unless, snap_to_whole, special, strict
 
 
@@ -35,6 +35,9 @@ class Function:
     example: str = ""  # a formula that needs no model around it
     compute: Callable[..., Any]  # on arrays. It must pass NaN on, and give no infinity: see `finite` and `strict`
     spreadsheet: str | Callable[[int], str]  # its formula in a workbook, or what makes that from the argument count
+    # For a formula that is too much for one cell: the steps that it may read, from the argument count.
+    working: Callable[[int], Sequence[Working]] | None = None
+    label: str = ""  # what a workbook calls its value, if not by its name
     defaults: Mapping[str, int] = field(default_factory=dict)
     needs: str = ""  # tells the modeller why the result is not a number
     exact: Callable[..., Fraction] | None = None  # on fractions, so that the compiler can fold constants exactly
@@ -140,14 +143,16 @@ def _survival(family: CurveFamily) -> Function:
     def compute(t: Array, *values: Array) -> Any:
         return nan_unless(family.is_valid(*values), np.exp(-family.cumulative_hazard(np.maximum(t, 0), *values)))
 
-    name, cumulative = f"{family.name}_survival", FAMILY_FORMULAS[family.name].cumulative_hazard
+    name, formulas = f"{family.name}_survival", FAMILY_FORMULAS[family.name]
     return Function(
         name=name,
         parameters=("t", *family.parameters),
         description="The share alive at time t, as in R's flexsurv.",
         example=f"{name}(2, {', '.join(f'{key}=0.5' for key in family.parameters)})",
         compute=strict(compute),
-        spreadsheet=if_valid(family, f"IF({{t}}>0,EXP(-({cumulative})),1)"),
+        spreadsheet=if_valid(family, f"IF({{t}}>0,EXP(-({formulas.cumulative_hazard})),1)"),
+        working=lambda _: formulas.working,
+        label=f"{formulas.title} survival",
         needs=f"its {' and '.join(family.positive)} must be positive",
     )
 
