@@ -125,7 +125,7 @@ Code = Literal[
     "moved-alone",  # A param is varied without those that it is correlated with.
     "invalid-run",  # The model is invalid at some of the values that an analysis tried.
     "no-distribution",  # A param that is to be drawn has no distribution, or no drawn param is read.
-    "fixed-param",  # A param with a distribution is given a fixed value in a PSA.
+    "fixed-param",  # A param with a distribution is given a fixed value in a PSA, or Kaplan–Meier steps stay fixed.
     "same-totals",  # Every draw of a PSA gives the same totals.
     "priors",  # A PSA draws from the priors of params that are meant to be calibrated.
     "invalid-draws",  # The model is invalid in some draws of a PSA.

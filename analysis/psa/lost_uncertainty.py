@@ -16,8 +16,9 @@ from sojourn.grammar.wording import format_number, join_names
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.numerics import TIE
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import STAGE, TUNNEL, InputTerm, Term, bits, bottom_up
+from sojourn.runtime.ir.terms import STAGE, TUNNEL, CurveTerm, InputTerm, StepsTerm, Term, bits, bottom_up
 from sojourn.runtime.methods.psa import PsaJob
+from sojourn.runtime.passes.curves import parts_of
 from sojourn.runtime.random.sampling import uncertain_inputs
 
 _DrawnParams = dict[str, set[str]]  # for each name, the drawn params that it reads
@@ -30,10 +31,27 @@ def warn_of_lost_uncertainty(model: CheckedModel, job: PsaJob, groups: Sequence[
         yield warning("options-fixed", message, hint="To choose them at another, give `--wtp`.")
     yield from warn_if_uncalibrated(model)
     yield from warn_of_fixed_params(model, [group.subgroup for group in groups])
+    yield from _warn_of_fixed_steps(model)
     if job.drawn:
         yield from dict.fromkeys([*_warn_of_same_totals(model, groups), *_warn_of_exact_times(model)])
     else:
         yield nothing_drawn_warning(model)
+
+
+def _warn_of_fixed_steps(model: CheckedModel) -> list[Diagnostic]:
+    """Kaplan–Meier steps are estimates too, but no draw moves them unless a param does."""
+    steps = (term for term in model.program.terms if isinstance(term, StepsTerm))
+    tables = {term.axis.table.name for term in steps if not term.args[0].inputs}
+    curves = [term for term in model.program.terms if isinstance(term, CurveTerm)]
+    for ratio in (curve for curve in curves if curve.kind == "hazard_ratio" and curve.args[1].inputs):
+        # A ratio around 1 stands for the steps' own error. Any other is a treatment's, which one arm lacks.
+        if model.program.inputs.base.scalar(ratio.args[1]) == 1:
+            tables -= {part.axis.table.name for part in parts_of(ratio) if part.axis}
+    if not (names := [name for name in model.declarations.tables if name in tables]):
+        return []
+    message = f"The steps of {join_names(names)} are the same in every draw, so the intervals are too narrow."
+    hint = "Let them vary, as in `hazard_ratio(steps(…), h)` with `param h = 1 ~ lognormal(cv=1 / sqrt(EVENTS))`."
+    return [warning("fixed-param", message, model.declarations.tables[names[0]].name.span, hint)]
 
 
 def warn_if_uncalibrated(model: CheckedModel) -> list[Diagnostic]:

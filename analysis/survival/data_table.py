@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sojourn.analysis.survival.trial import UNITS, DataFile
+from sojourn.analysis.survival.trial import DataFile, parse_unit
 from sojourn.compiler.data.filters import filter_rows, list_column_names
 from sojourn.compiler.data.grids import Grid
 from sojourn.compiler.data.numerals import is_error, is_missing, is_number, parse_numeral
@@ -26,6 +26,7 @@ from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.wording import join_names, plural, shorten, suggest
 from sojourn.runtime.arrays import Array, Indices, Mask
 
+UNIT_HINT = "`--unit` says what the file holds. It converts nothing."
 _MAX_GROUPS = 100
 _MAX_TIME = 1e50
 _COLUMN_IS_VALUE = re.compile(r"""(?P<column>[^=<>!"]+)= *(["']?)(?P<value>[^="]+?)\2""")
@@ -134,10 +135,10 @@ class DataTable:
 
     def check_unit(self, column: str, unit: str) -> None:
         """Warn if the name of the column of times speaks of another unit."""
-        words = {word.removesuffix("s") + "s" for word in re.findall("[a-z]+", column.lower())}
-        if words & UNITS.keys() and unit not in words:
+        named = set(filter(None, map(parse_unit, re.findall("[a-z]+", column.lower()))))
+        if named and unit not in named:
             message = f"The column `{column}` is read as {unit}, though its name says otherwise."
-            self.warn("units", message, "`--unit` says what the file holds. It converts nothing.")
+            self.warn("units", message, UNIT_HINT)
 
     def refuse(self, rows: Mask, describe: Callable[[int], str], hint: str, code: Code = "survival-data") -> None:
         """Record one error for all these rows, at the first of them."""

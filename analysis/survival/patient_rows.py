@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sojourn.analysis.survival.data_table import DataTable, is_blank, plain_value
-from sojourn.analysis.survival.trial import PatientGroup, Trial, TrialOptions
+from sojourn.analysis.survival.data_table import UNIT_HINT, DataTable, is_blank, plain_value
+from sojourn.analysis.survival.trial import UNITS, PatientGroup, Trial, TrialOptions, parse_unit
 from sojourn.grammar.wording import join_names, shorten
 from sojourn.runtime.arrays import Array, Mask
 from sojourn.runtime.methods.survival.kaplan_meier import Observations
@@ -19,6 +19,8 @@ _ANSWERS: dict[str | float, bool] = {
 _CENSORING = re.compile(r"cnsr|cens|alive", re.I)
 _EVENT = re.compile(r"event|died|dead|death", re.I)
 _ENDPOINT = "PARAMCD"  # in ADaM's files, which hold every endpoint's rows
+_UNIT_COLUMNS = ("AVALU", "UNIT", "UNITS")
+_MAX_YEARS = 120
 
 
 def read_patient_rows(path: Path, options: TrialOptions, unit: str) -> Trial:
@@ -27,12 +29,14 @@ def read_patient_rows(path: Path, options: TrialOptions, unit: str) -> Trial:
     status, equals, value = (part.strip() for part in (options.event or options.censored or "").partition("="))
     table = DataTable(path, [time, status, *filter(None, [options.by])], options.where, options.sheet)
     times = table.times(time)
-    is_marked = _match_value(table, status, value) if equals else _read_answers(table, status, flag)
+    is_marked = _match_value(table, status, value, flag) if equals else _read_answers(table, status, flag)
     had_event = is_marked if options.event else ~is_marked
     _check_times(table, time, times, had_event)
     rows = table.group_rows(options.by)
     table.raise_errors()
     table.check_unit(time, unit)
+    _warn_of_unit_column(table, unit)
+    _warn_of_longest_time(table, time, times, unit)
     _warn_of_endpoints(table, options.by)
     if not equals:
         _warn_of_reversal(table, status, flag)
@@ -68,12 +72,14 @@ def _read_answers(table: DataTable, column: str, flag: str) -> Mask:
         meaning = "an event" if flag == "--event" else "censored"
         message = f"The column `{column}` holds {_list(sorted(codes))}, where 1 and 0, or yes and no, are expected."
         hint = f"Say which value means {meaning}, as in `{flag} {column}=VALUE`, or mend the cell."
+        if flag == "--censored" and 0 in codes.values():
+            hint = f"If 0 is an event and every other code is censored, as in ADaM, write `--event {column}=0`. {hint}"
         raise table.fail(message, hint, texts.index(odd[0]))
     marked = {text for text, code in codes.items() if _ANSWERS[code]}
     return np.array([text in marked for text in texts])
 
 
-def _match_value(table: DataTable, column: str, value: str) -> Mask:
+def _match_value(table: DataTable, column: str, value: str, flag: str) -> Mask:
     texts, codes = _read_codes(table, column)
     wanted = plain_value(value)
     marked = {text for text, code in codes.items() if code == wanted}
@@ -81,10 +87,11 @@ def _match_value(table: DataTable, column: str, value: str) -> Mask:
         raise table.fail(f"No row has `{value}` in the column `{column}`.", f"It holds {_list(sorted(codes))}.")
     others = {code: text for text, code in codes.items() if code != wanted}
     if len(others) > 1:
-        counts = Counter(texts)
-        message = f"In the column `{column}`, {_list(sorted(others.values()))} all count as not `{value}`."
+        counts, meaning = Counter(texts), "censored" if flag == "--event" else "events"
+        message = f"In the column `{column}`, {_list(sorted(others.values()))} all count as {meaning}."
         rarest = min(others.values(), key=counts.__getitem__)
-        table.warn("survival-data", message, "If one of them means the same, write them alike.", texts.index(rarest))
+        hint = f"If one of them means the same as `{value}`, write those two alike."
+        table.warn("survival-data", message, hint, texts.index(rarest))
     return np.array([text in marked for text in texts])
 
 
@@ -94,6 +101,25 @@ def _warn_of_reversal(table: DataTable, column: str, flag: str) -> None:
         meaning, other = ("an event", "--censored") if says_censored else ("censored", "--event")
         message = f"A 1 or a yes in the column `{column}` is read as {meaning}, though its name says otherwise."
         table.warn("survival-data", message, f"Write `{other} {column}`, or `{flag} {column}=1` if this is meant.")
+
+
+def _warn_of_unit_column(table: DataTable, unit: str) -> None:
+    for column in (name for name in table.header if name.upper() in _UNIT_COLUMNS):
+        texts = table.texts(column)
+        if others := [text for text in dict.fromkeys(texts) if parse_unit(text) not in (unit, None)]:
+            message = f"The times are read as {unit}, but the column `{column}` says `{others[0]}`."
+            table.warn("units", message, UNIT_HINT, texts.index(others[0]))
+
+
+def _warn_of_longest_time(table: DataTable, column: str, times: Array, unit: str) -> None:
+    """A time that no trial can have, or a code for a missing one."""
+    row, longest = int(times.argmax()), float(times.max())
+    text, next_longest = table.texts(column)[row], times[times < longest].max(initial=0)
+    if re.fullmatch("99+", f"{longest:g}") and longest > 3 * next_longest > 0:
+        message = f"The time `{text}` is far beyond all others, and may be a code for a missing one."
+        table.warn("survival-data", message, "If so, give the patient's last known time, or remove the row.", row)
+    elif (years := longest * UNITS[unit]) > _MAX_YEARS:
+        table.warn("units", f"In {unit}, the time `{text}` is {years:,.0f} years.", UNIT_HINT, row)
 
 
 def _warn_of_endpoints(table: DataTable, by: str | None) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from sojourn.analysis.errors import CallError
 from sojourn.analysis.survival.patient_rows import read_patient_rows
-from sojourn.analysis.survival.trial import UNITS, Trial, TrialOptions
+from sojourn.analysis.survival.trial import UNITS, Trial, TrialOptions, parse_unit
 from sojourn.grammar.wording import join_names
 
 
@@ -23,7 +23,7 @@ def read_trial(path: Path, options: TrialOptions) -> Trial:
 
 
 def _check_unit(unit: str | None) -> str:
-    if unit is not None and (named := unit.lower().removesuffix("s") + "s") in UNITS:
+    if named := parse_unit(unit or ""):
         return named
     message = "Say in which unit the file gives its times." if unit is None else f"`{unit}` is no unit of time."
     choices = join_names(UNITS, "or")

@@ -12,6 +12,12 @@ from sojourn.runtime.methods.survival.kaplan_meier import KaplanMeier, Observati
 UNITS = {f"{unit}s": float(years) for unit, years in YEARS_IN.items()}  # the years in each
 
 
+def parse_unit(word: str) -> str | None:
+    """The one of `UNITS` that a word names, as `Day` and `DAYS` do."""
+    plural = word.strip().lower().removesuffix("s") + "s"
+    return plural if plural in UNITS else None
+
+
 @dataclass(frozen=True, kw_only=True)
 class TrialOptions:
     """How to read a file of patients, or a digitised curve. The fields are the flags of the same names."""

@@ -66,7 +66,8 @@ def explain_table_curve(term: t.TableCurveTerm, evaluator: Evaluator) -> Explana
         if np.isnan(as_probability(value)[0]):
             cell = f"`{table.name}.{cells.column.name}` is {format_number(float(value[0]))}"
             message = f"{cell} in the row `{table.keys[int(row[0])]}`, but must lie between 0 and 1."
-            return "curve", message, "If it is given per 1,000 or the like, end the `table` line with `per 1000`."
+            hint = "Check that it is the right column. If it is per 1,000, end the `table` line with `per 1000`."
+            return "curve", message, hint
     message = f"the rows of `{table.name}` do not cover the ages from {values[0]:.4g} to {values[-1]:.4g}."
     return "table-key", message, f"Add rows, or write `table {table.name} clamp` to use the nearest row."
 
@@ -74,7 +75,8 @@ def explain_table_curve(term: t.TableCurveTerm, evaluator: Evaluator) -> Explana
 def _explain_end_of_steps(table: str, time: float, key: str, last: float) -> Explanation:
     message = f"the steps of `{table}` are read at {key} = {time:.4g}, but they end at {format_number(float(last))}."
     hint = (
-        "Go on with a fitted curve: `joined(steps(…), fitted, at=…)`, with the time in years. "
+        "Go on with a fitted curve before they end: `joined(steps(…), fitted, at=…)`. Its time is in years, so month "
+        "24 is `at=24 / 12`. "
         f"To keep survival level from there on, write `table {table} clamp`."
     )
     return "curve", message, hint

@@ -21,6 +21,7 @@ _NO_YEARLY_PROBABILITY = {
         "the probability of dying within a whole band",
         "Add a column with the yearly probability, 1 − (1 − nqx)^(1 / n) for a band of n years, and name that.",
     ),
+    "lx": ("the number still alive", "Name the column of yearly probabilities of dying, which is mostly `qx`."),
     "px": ("the probability of surviving", "Name the column of yearly probabilities of dying, which is mostly `qx`."),
 }
 
@@ -45,11 +46,17 @@ def find_axis(call: s.Call, table: Table) -> TableAxis | Diagnostic:
     return TableAxis(table, places[0])
 
 
-def check_life_table(call: s.Call, column: Column) -> Iterator[Diagnostic]:
-    """Warn of a column whose name says that it holds something else than yearly probabilities of dying."""
-    if meaning := _NO_YEARLY_PROBABILITY.get(column.name.lower()):
-        message = f"`life_table` takes yearly probabilities of dying, but `{column.name}` is usually {meaning[0]}."
-        yield warning("units", message, call.arguments[0].span, meaning[1])
+def check_life_table(call: s.Call, axis: TableAxis, column: Column) -> Iterator[Diagnostic]:
+    """Warn of a column that seems to hold something else than yearly probabilities of dying."""
+    span, key = call.arguments[0].span, axis.table.key_columns[axis.place]
+    lead, widths = "`life_table` takes yearly probabilities of dying", key.ends - key.starts
+    if words := [word for word in re.findall("[a-z]+", column.name.lower()) if word in _NO_YEARLY_PROBABILITY]:
+        meaning, hint = _NO_YEARLY_PROBABILITY[words[0]]
+        yield warning("units", f"{lead}, but `{column.name}` is usually {meaning}.", span, hint)
+    elif np.median(widths) > 1 and (column.cells[np.isposinf(key.ends)] == 1).any():
+        meaning, hint = _NO_YEARLY_PROBABILITY["nqx"]
+        message = f"{lead}, but wide bands that end with a 1 are an abridged table, which gives {meaning}."
+        yield warning("units", message, span, f"{hint} For the last band, take 1 − exp(−1 / its life expectancy).")
 
 
 def check_steps(call: s.Call, axis: TableAxis, column: Column, unit: Fraction) -> Iterator[Diagnostic]:

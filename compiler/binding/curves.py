@@ -128,8 +128,11 @@ class CurveBinder(NameBinder):
         if isinstance(axis, Diagnostic):
             return self.terms.fault(axis)
         is_steps, args = name == "steps", [self.lookups.column_term(column)]
-        checks = curve_tables.check_steps(call, axis, column, unit) if is_steps else ()
-        for problem in checks if is_steps else curve_tables.check_life_table(call, column):
+        if is_steps:
+            problems = curve_tables.check_steps(call, axis, column, unit)
+        else:
+            problems = curve_tables.check_life_table(call, axis, column)
+        for problem in problems:
             if problem.severity == "error":
                 return self.terms.fault(problem)
             self.diagnostics.add(problem)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from sojourn.compiler.lints.caps import warn_of_caps
 from sojourn.compiler.lints.conditions import warn_of_conditions
 from sojourn.compiler.lints.context import LintContext
-from sojourn.compiler.lints.curve_times import warn_of_curve_times
+from sojourn.compiler.lints.curves import warn_of_curves
 from sojourn.compiler.lints.definitions import warn_of_dirichlet_lets, warn_of_unused_measures
 from sojourn.compiler.lints.discounting import warn_of_unchained_rates
 from sojourn.compiler.lints.one_offs import warn_of_one_off_amounts
@@ -42,7 +42,7 @@ def lint_formulas(model: CompiledModel, cycles: Mapping[ChainRun, int], diagnost
     warn_of_conditions(context, diagnostics)
     warn_of_text_typos(context, diagnostics)
     warn_of_units(context, diagnostics)
-    warn_of_curve_times(context, diagnostics)
+    warn_of_curves(context, diagnostics)
     warn_of_one_off_amounts(context, diagnostics)
     warn_of_added_percentages(context, diagnostics)
     warn_of_dirichlet_lets(context, diagnostics)

@@ -28,6 +28,7 @@ def fit(
     output: Annotated[Path | None, o.output_option("Save source as .sjn, or the tables as .csv or .xlsx.")] = None,
     name: Annotated[str | None, Option("--name", metavar="NAME", help="The start of the names in the source.")] = None,
     force: Annotated[bool, Option("--force", help="Replace a .sjn file that someone wrote or edited.")] = False,
+    steps: Annotated[bool, Option("--steps", help="Also write the Kaplan–Meier curves into the source.")] = False,
     plot: o.Plot = None,
     figure: Annotated[str | None, Option(metavar="NAME", help="For --plot: survival, hazard or diagnostic.")] = None,
     confine: Annotated[bool, Option("--confine", help="Changes nothing: it reads only the files named here.")] = False,
@@ -38,6 +39,8 @@ def fit(
 
     with o.start_job(as_json, plot=plot) as job:
         job.require_plot("--figure", figure and check_figure(figure))
+        if steps and (output is None or output.suffix.lower() != ".sjn"):
+            raise CallError("`--steps` adds to the source, and none is written.", "Add `-o os.sjn`.")
         _check_output(output, [data, *filter(None, [at_risk])], name, force)
         result = sojourn.fit(
             data,
@@ -54,7 +57,7 @@ def fit(
             at=t.parse_landmarks(at, "times in the data's unit", "12,24,60"),
         )
     files: list[tuple[Path | None, o.Save]] = [
-        (output, lambda path: result.save(path, name=name, force=force)),
+        (output, lambda path: result.save(path, name=name, force=force, steps=steps)),
         (plot, lambda path: result.plot(figure or "survival", path)),
     ]
     o.deliver(result, as_json, files)

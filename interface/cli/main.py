@@ -32,7 +32,10 @@ class _Command(TyperCommand):
         for flag, count in given.items():
             if count > 1 and isinstance(flag, TyperOption) and not (flag.multiple or flag.is_flag):
                 message = f"`{flag.opts[-1]}` takes one value here, so only the last of these {count} counts."
-                report([warning("call", message, hint="Keep one of them.")])
+                hint = "Keep one of them."
+                if flag.name == "where":
+                    hint = "Join them with `and`, as in `--where 'arm == \"drug\" and age >= 65'`."
+                report([warning("call", message, hint=hint)])
         return super().parse_args(ctx, args)
 
 

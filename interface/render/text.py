@@ -43,7 +43,7 @@ class OutputLimit:
     elsewhere: str  # a sentence that says where the rest is
 
 
-TERMINAL = OutputLimit(78, 4, "`--all` and files have everyone.")  # two of 80 lines are left for the files written
+TERMINAL = OutputLimit(78, 4, "`--all` and files have the rest.")  # two of 80 lines are left for the files written
 
 
 def to_text(blocks: Sequence[TextBlock]) -> str:

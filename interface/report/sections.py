@@ -85,7 +85,7 @@ def _strategy_tables(result: Result, analysis: IncrementalAnalysis, command: str
     if len(analysis.entries) > _MAX_ARMS:
         elsewhere = f"`sojourn {command} -o results.xlsx` saves everyone."
         return [*blocks_below_heading(result, OutputLimit(_PAGE_LINES, _PAGE_GROUPS, elsewhere))]
-    short = blocks_below_heading(result, OutputLimit(_PAGE_LINES, _PAGE_GROUPS, "The tables below have everyone."))
+    short = blocks_below_heading(result, OutputLimit(_PAGE_LINES, _PAGE_GROUPS, "The tables below have the rest."))
     return [*short, Collapsible("Every strategy", blocks_below_heading(result))]
 
 

@@ -74,11 +74,16 @@ WARNINGS = {
     "a time in months": chain("at rate hazard(os, 12 * _time)", MONTHS),
     "a tunnel as a time": chain("at rate hazard(os, _tunnel)", f"cycle 1 month\n{MONTHS}"),
     "a join in months": chain("at curve joined(os, exponential(rate=0.1), at=24)", MONTHS),
+    "months within the horizon": chain("at curve joined(os, os, at=cut)", f"{MONTHS}\nlet cut = 24", 35),
+    "an abridged life table": tree("survival(life_table(life.qx, 62), 5)", f"{LIFE}    70+  1\n"),
+    "a floor under steps": tree('survival(at_least(steps(km.alive, unit="months"), os), 1)', f"{OS}\n{KM}"),
     "waning in months": chain("at curve waning(hazard_ratio(os, 0.7), os, 36, end=60)", MONTHS),
 }
 RIGHT = {
     "a time in yearly cycles": chain("at rate hazard(os, _stage)"),
     "cycles turned into years": chain("at rate hazard(os, _stage / 12)", f"cycle 1 month\n{MONTHS}"),
+    "a late join in round years": chain("at curve joined(os, os, at=20)", MONTHS, 35),
+    "a late join in brackets": chain("at curve joined(os, os, at=(24))", MONTHS, 35),
     "a join that is switched off": chain("at curve joined(os, os, at=never)", f"{MONTHS}\nlet never = 100"),
     "a function of the model's own": chain("at rate hazard(12 * _time)", "let hazard(month) = 0.001 * month"),
 }

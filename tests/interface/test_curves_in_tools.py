@@ -126,3 +126,11 @@ def test_completion_offers_curves(typed, offered):
 @pytest.mark.parametrize(("marker", "count"), [("control =", 4), ("life\n", 2)])
 def test_a_rename_reaches_traits_and_life_tables(marker, count):
     assert len(plan_rename(at(MODEL, marker)[0], MODEL.index(marker), "other")) == count
+
+
+@pytest.mark.parametrize(("ratio", "is_warned"), [(1, False), (0.7, True)])
+def test_a_psa_says_that_steps_stay_fixed_unless_they_are_given_an_error(ratio, is_warned):
+    text = f"payoff v\ntable km\n    t  alive\n    1  0.8\nparam h = {ratio} ~ lognormal(cv=1 / sqrt(180))\n"
+    text += "strategy S\n    v = survival(hazard_ratio(steps(km.alive), h), 1)\n"
+    codes = [found.code for found in sojourn.loads(text).psa(draws=100).diagnostics]
+    assert codes == ["fixed-param"] * is_warned

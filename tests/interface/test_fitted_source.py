@@ -105,3 +105,13 @@ def test_labels_become_distinct_names_and_no_text_escapes(cli):
 def test_the_names_start_with_the_files_or_the_one_given(file, name, let):
     sojourn.fit(write_trial(people=20), **COLUMNS).save(file, name=name)
     assert f"let {let}_weibull = weibull(" in Path(file).read_text(encoding="utf-8")
+
+
+def test_the_steps_are_each_groups_kaplan_meier_curve(cli):
+    Path("t.csv").write_text("time,died,arm\n2,1,a\n3,0,a\n5,1,a\n5,1,a\n8,0,a\n0.00001,1,b\n6,1,b\n")
+    flags = ["t.csv", "--time", "time", "--event", "died", "--unit", "months", "--by", "arm", "--steps"]
+    assert cli("fit", *flags).exit_code == 2
+    assert cli("fit", *flags, "-o", "os.sjn").exit_code == 0
+    assert cli("fmt", "--check", "os.sjn").exit_code == 0
+    formulas = [f"survival(os_km_{arm}, {month} / 12)" for arm in "ab" for month in (1, 2, 5, 8)]
+    assert values(formulas) == pytest.approx([1, 4 / 5, 4 / 15, 4 / 15, 0.5, 0.5, 0.5, 0])

@@ -49,7 +49,7 @@ def test_the_terminal_keeps_to_eighty_lines_and_columns(name):
     result = RESULTS[name]()
     lines = str(result).splitlines()
     assert 30 < len(lines) <= 78 and max(map(len, lines)) <= 80
-    assert "`--all` and files have everyone." in flowing(result)
+    assert "`--all` and files have the rest." in flowing(result)
     assert len(result.to_text(all=True).splitlines()) > 80
 
 

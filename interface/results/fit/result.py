@@ -41,17 +41,17 @@ class FitResult:
         """What the command prints. Nothing is ever cut, so `all` changes nothing."""
         return text.to_text(list(fitting_blocks(self._fitting)))
 
-    def save(self, path: PathLike, *, name: str | None = None, force: bool = False) -> None:
+    def save(self, path: PathLike, *, name: str | None = None, force: bool = False, steps: bool = False) -> None:
         """Write source for a model as `.sjn`, the main table as `.csv`, or every table as `.xlsx`.
 
         The source's names start with `name`, or else with the file's. Without `force`, it replaces only a file that a
-        fit wrote and nobody has changed.
+        fit wrote and nobody has changed. With `steps`, it also holds the Kaplan–Meier curves.
         """
         suffix = check_suffix(path, FORMATS)
         if suffix == "sjn":
             from sojourn.results.fit.source import write_source
 
-            source = write_source(self._fitting, check_source_target(Path(path), name, force))
+            source = write_source(self._fitting, check_source_target(Path(path), name, force), steps=steps)
             write_file(path, source.encode(), self._files)
         elif suffix == "csv":
             save_result(path, lambda: sheets.to_csv(fitting_sheets(self._fitting)[0]), self._files)

@@ -9,7 +9,7 @@ import numpy as np
 from sojourn.analysis.survival.fit_warnings import REASONS, describe_draws
 from sojourn.analysis.survival.fitting import Fitting
 from sojourn.analysis.survival.group_fits import GroupFits
-from sojourn.analysis.survival.trial import Trial
+from sojourn.analysis.survival.trial import PatientGroup, Trial
 from sojourn.compiler.treeage.names import to_identifier
 from sojourn.grammar.files import make_source
 from sojourn.grammar.formatter import format_source
@@ -25,8 +25,8 @@ from sojourn.runtime.methods.survival.forms import SplineForm
 _SIGNS = {r"<=|≤": "up_to", r">=|≥": "from", "<": "under", ">": "over", r"\+": "plus", r"^[-−]|[-−](?!\s*\w)": "minus"}
 
 
-def write_source(fitting: Fitting, name: str) -> str:
-    """The text of the file. Every name in it starts with `name`."""
+def write_source(fitting: Fitting, name: str, *, steps: bool = False) -> str:
+    """The text of the file. Every name in it starts with `name`. `steps` adds the Kaplan–Meier curves."""
     trial = fitting.trial
     words = _name_groups([group.label for group in trial.groups])
     lines = list(_heading(fitting))
@@ -35,6 +35,8 @@ def write_source(fitting: Fitting, name: str) -> str:
             lines += ["", _comment(f"{fitted.label} has no events, so it has no curve.")]
         for fit in fitted.fits:
             lines += ["", *_FitWriter(trial, fitted, fit, f"{name}_{fit.form.name}", words).lines()]
+    for group in trial.groups if steps else ():
+        lines += ["", *_kaplan_meier_lines(group, trial.unit, name, words[group.label])]
     return add_checksum(format_source(make_source(name, "\n".join(lines) + "\n")))
 
 
@@ -49,6 +51,18 @@ def _heading(fitting: Fitting) -> Iterator[str]:
         yield _comment(f"Read with {'; '.join(given)}")
     if fitting.joint:
         yield _comment(f"The fits are joint, with {trial.groups[0].label} as the reference.")
+
+
+def _kaplan_meier_lines(group: PatientGroup, unit: str, name: str, ending: str) -> Iterator[str]:
+    """A table with a row for each step and one for the end of follow-up, and the curve that reads it."""
+    estimate, table = group.kaplan_meier, f"{name}_steps{ending}"
+    rows = dict(zip(estimate.times.tolist(), estimate.survival.tolist(), strict=True))
+    rows.setdefault(estimate.follow_up, float(estimate.survival[-1]))
+    yield f"table {table}"
+    yield f"    {unit}  alive"
+    yield from (f"    {time!r}  {alive!r}" for time, alive in rows.items())
+    label = quote("Kaplan–Meier" if group.label is None else f"Kaplan–Meier, {group.label}")
+    yield f'let {name}_km{ending} {label} = steps({table}.alive, unit="{unit}")'
 
 
 def _comment(text: str) -> str:

@@ -169,3 +169,30 @@ def test_options_that_do_not_go_together_are_a_wrong_call(options):
     with pytest.raises(CallError) as raised:
         read(PLAIN, **options)
     assert "--" in raised.value.hint and "--" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("content", "line", "said"),
+    [
+        ("time,died,AVALU\n30,1,DAYS\n45,0,DAYS\n", 2, "read as months, but the column `AVALU` says `DAYS`"),
+        ("time,died\n300,1\n1800,0\n", 3, "In months, the time `1800` is 150 years"),
+        ("time,died\n3,1\n999,0\n30,0\n", 3, "may be a code for a missing one"),
+    ],
+)
+def test_times_that_cannot_be_in_their_unit_get_a_warning(content, line, said):
+    (found,) = read(content).warnings
+    assert found.line == line
+    assert said in found.message
+
+
+def test_long_follow_up_in_the_right_unit_gets_none():
+    assert not read("time,died,AVALU\n400,1,Day\n999,0,Day\n", unit="days").warnings
+
+
+def test_adams_several_codes_of_censoring_lead_to_the_right_flag():
+    content = "time,CNSR\n1,0\n2,1\n3,2\n"
+    (fault,) = errors(content, event=None, censored="CNSR")
+    assert "`--event CNSR=0`" in fault.hint
+    trial = read(content, event="CNSR=0")
+    assert patients(trial) == {None: [(1, 1), (2, 0), (3, 0)]}
+    assert "`1` and `2` all count as censored" in trial.warnings[0].message

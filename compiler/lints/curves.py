@@ -1,8 +1,8 @@
-"""Warn of times that are given to a curve in cycles or months, where it takes years."""
+"""Warn of curves that are probably not read or built as meant, mostly by months that are taken for years."""
 
 import math
 
-from sojourn.compiler.lints.context import LintContext, unbracketed
+from sojourn.compiler.lints.context import LintContext
 from sojourn.compiler.lints.scaling import is_yearly
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
@@ -15,15 +15,20 @@ _ONSETS = {"joined": "at", "waning": "start"}  # the argument from which each ta
 _SHORT_UNITS = {unit: float(1 / years) for unit, years in s.YEARS_IN.items() if years != 1}  # and how many make a year
 
 
-def warn_of_curve_times(context: LintContext, diagnostics: Diagnostics) -> None:
-    """Check the times at which curves are read, joined and waned."""
+def warn_of_curves(context: LintContext, diagnostics: Diagnostics) -> None:
+    """Check the times at which curves are read, joined and waned, and what is floored."""
+    own_functions = {line.name.name for line in context.lines if isinstance(line, s.Let) and line.parameters}
     for call in context.calls:
         name = call.function.name
         is_of_curve = any(isinstance(term, CurveTerm) for term in context.bound_terms(call.arguments[0]))
-        if is_of_curve and name in CURVE_READINGS and len(call.arguments) == 2 and not context.find_definitions(name):
+        if not is_of_curve or name in own_functions:
+            continue
+        if name in CURVE_READINGS and len(call.arguments) == 2:
             _check_pace(context, call, diagnostics)
-        elif is_of_curve and name in _ONSETS and not context.find_definitions(name):
+        elif name in _ONSETS:
             _check_onset(context, call, diagnostics)
+        elif name == "at_least":
+            _check_floor(context, call, diagnostics)
 
 
 def _check_pace(context: LintContext, call: s.Call, diagnostics: Diagnostics) -> None:
@@ -44,14 +49,28 @@ def _check_pace(context: LintContext, call: s.Call, diagnostics: Diagnostics) ->
 
 
 def _check_onset(context: LintContext, call: s.Call, diagnostics: Diagnostics) -> None:
-    """A plain number beyond the horizon, on a curve in months. A name is left alone: it may switch the change off."""
+    """A time such as 24 on a curve in months, or a number beyond the horizon. A name there is a switch."""
     name, keyword = call.function.name, _ONSETS[call.function.name]
     named = dict(zip(reversed([each.name for each in call.keywords]), reversed(call.arguments), strict=False))
-    onset = unbracketed(named.get(keyword, call.arguments[2]))
+    onset = named.get(keyword, call.arguments[2])
+    written = context.find_definitions(onset.name) if isinstance(onset, s.Name) else [onset]
     horizon = max((cycles * context.cycle_length(run) for run, cycles in context.runs.items()), default=math.inf)
-    units = {part.unit for curve in context.bound_terms(call) for part in parts_of(curve)}
-    if isinstance(onset, s.Number) and onset.value > horizon and (short := min(units, default=1)) < 1:
-        unit = next(unit for unit, years in s.YEARS_IN.items() if years == short)
-        message = f"`{name}` takes its times in years, and year {onset.span.text} lies beyond the horizon."
-        hint = f"If you mean {unit}s, write `{keyword}={onset.span.text} / {_SHORT_UNITS[unit]:.5g}`."
-        diagnostics.warn("units", message, onset.span, hint)
+    shortest = min((part.unit for curve in context.bound_terms(call) for part in parts_of(curve)), default=1)
+    for number in (number for number in written if isinstance(number, s.Number) and shortest < 1):
+        is_beyond = number.value > horizon
+        if (number is onset) if is_beyond else (number.value >= 12 and number.value % 5):  # no round number of years
+            unit = next(unit for unit, years in s.YEARS_IN.items() if years == shortest)
+            text, late = number.span.text, "lies beyond the horizon" if is_beyond else f"is late for a curve in {unit}s"
+            message = f"`{name}` takes its times in years, and year {text} {late}."
+            hint = (
+                f"If you mean {unit}s, write `{text} / {_SHORT_UNITS[unit]:.5g}`. If you mean years, write `({text})`."
+            )
+            diagnostics.warn("units", message, number.span, hint)
+
+
+def _check_floor(context: LintContext, call: s.Call, diagnostics: Diagnostics) -> None:
+    """Steps have no hazard between events, so a floor in each cycle adds deaths that the trial did not see."""
+    if any(part.kind == "steps" for curve in context.bound_terms(call.arguments[0]) for part in parts_of(curve)):
+        message = "This floor adds deaths in every cycle without a step, so survival falls below the trial's own."
+        hint = "Put the floor on the fitted part alone: `joined(steps(…), at_least(fitted, population), at=…)`."
+        diagnostics.warn("curve", message, call.span, hint)
