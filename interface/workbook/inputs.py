@@ -87,9 +87,9 @@ class InputSheets:
         return self.curves.recipe(term, reading)
 
     def check_reach(self, where: str, reference: str, limit: str) -> None:
-        """Add a check that fails if this cell gives `OUT_OF_REACH`, which is the error of type 1."""
+        """Add a check that fails if this cell gives `OUT_OF_REACH`, which is the error of type 4."""
         message = f"This workbook cannot follow {limit}. {EXPORT_AGAIN}"
-        self._checks.add(where, message, f"IF(IFERROR(ERROR.TYPE({reference}),0)=1,1,0)")
+        self._checks.add(where, message, f"IF(IFERROR(ERROR.TYPE({reference}),0)=4,1,0)")
 
     def _is_read(self, index: int) -> bool:
         return bool(self._read >> index & 1)

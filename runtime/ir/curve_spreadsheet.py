@@ -18,7 +18,7 @@ from sojourn.runtime.ir.numerics import nan_unless, special
 from sojourn.runtime.ir.splines import spline_value
 
 # The error where the engine has a number, but the workbook cannot follow it. No other formula gives this one.
-OUT_OF_REACH = "#NULL!"
+OUT_OF_REACH = "#REF!"
 
 
 class Working(NamedTuple):
