@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.ir.curve_methods import _NODES, _PANEL_EDGES, _WEIGHTS
+from sojourn.runtime.ir.curve_methods import GAUSS_NODES, GAUSS_WEIGHTS, PANEL_EDGES
 from sojourn.runtime.ir.curve_spreadsheet import OUT_OF_REACH, Working
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.terms import TUNNEL, VARIABLE, NumericalTerm, Term, VariableTerm, bottom_up
@@ -19,9 +19,9 @@ from sojourn.workbook.formulas import PRODUCT, TIMED, Reading, number_formula
 from sojourn.workbook.recipes import Recipe, apply_step, with_working
 from sojourn.workbook.worksheets import Cell
 
-_POSITIONS, _SHARES = (_NODES + 1) / 2, _WEIGHTS / 2  # within a panel of width 1
+_POSITIONS, _SHARES = (GAUSS_NODES + 1) / 2, GAUSS_WEIGHTS / 2  # within a panel of width 1
 _SPARE_YEARS = 1000
-_NOTE = f"Time is cut into panels at the edges on the right. Each panel has {len(_NODES)} rows, by Gauss's rule."
+_NOTE = f"Time is cut into panels at the edges on the right. Each panel has {len(GAUSS_NODES)} rows, by Gauss's rule."
 
 
 class _Panels(NamedTuple):
@@ -84,13 +84,13 @@ class AreaSheets:
         scalar = reading.context.evaluator.scalar
         years = float(np.nan_to_num(scalar(end)))
         covered = max(4 * years, _SPARE_YEARS) if can_change(end) else years
-        fixed = _PANEL_EDGES[: max(int(np.searchsorted(_PANEL_EDGES, covered)), 1) + 1].tolist()
+        fixed = PANEL_EDGES[: max(int(np.searchsorted(PANEL_EDGES, covered)), 1) + 1].tolist()
         counts = {}
         for spacing in spacings:
             cycles = years / scalar(spacing) if scalar(spacing) > 0 else 0
             counts[spacing] = with_spare(cycles) if can_change(end, spacing) else math.ceil(cycles) + 1
         sheet = self._sheets.add(reading, "area", _NOTE, term.formula.body, end)
-        sheet.begin((len(fixed) + len(breaks) + sum(counts.values()) - 1) * len(_NODES))
+        sheet.begin((len(fixed) + len(breaks) + sum(counts.values()) - 1) * len(GAUSS_NODES))
         edges = [(number_formula(edge).code, edge) for edge in fixed]
         # An edge without a value belongs to a curve that is not read, or whose survival has none either.
         edges += [(f"IFERROR(MAX({sheet.operand(time, PRODUCT)},0),0)", scalar(time)) for time in breaks]
@@ -109,7 +109,7 @@ def _add_nodes(
     """Add a row for each node. The edges, each a formula and its value, are sorted in the sheet, as they may move."""
     listed = np.maximum(np.nan_to_num([value for _, value in edges]), 0)
     ordered, panels = np.minimum(np.sort(listed), years), len(edges) - 1
-    numbers = np.repeat(np.arange(panels), len(_NODES))
+    numbers = np.repeat(np.arange(panels), len(GAUSS_NODES))
     panel = sheet.add("Panel", "", numbers.astype(float) + 1)
     start = sheet.add("From", f"INDEX({sheet.name('edges')},{panel.ref()})", ordered[numbers])
     code = f"INDEX({sheet.name('edges')},{panel.ref()}+1)-{start.ref()}"
@@ -146,10 +146,10 @@ def _read_panels(sheet: CurveSheet, columns: dict[str, TraceColumn]) -> tuple[Wo
     def read(values: Array, time: Array) -> Any:
         return values[np.searchsorted(edges, time, side="right") - 1] + 0 * time
 
-    area = f"INDEX({sheet.name('before')},{len(_NODES)}*({panel}-1)+1)"
+    area = f"INDEX({sheet.name('before')},{len(GAUSS_NODES)}*({panel}-1)+1)"
     return (
         Working(
             "start", "start of the last panel", "t", f"INDEX({sheet.name('edges')},{panel})", lambda t: read(edges, t)
         ),
-        Working("whole", "area of the whole panels", "t", area, lambda t: read(before.values[:: len(_NODES)], t)),
+        Working("whole", "area of the whole panels", "t", area, lambda t: read(before.values[:: len(GAUSS_NODES)], t)),
     )

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.runtime.ir import functions as fn
-from sojourn.runtime.ir.curve_methods import _REACHED
+from sojourn.runtime.ir.curve_methods import REACHED
 from sojourn.runtime.ir.curve_spreadsheet import OUT_OF_REACH, Working
 from sojourn.runtime.ir.terms import POPULATION, VARIABLE, ColumnTerm, NumericalTerm, Term, bottom_up
 from sojourn.workbook.curve_sheets import CurveSheet, CurveSheets
@@ -69,9 +69,9 @@ class CycleSheets:
         totals = np.cumsum(np.broadcast_to(hazards, rows))
         hazard, before = sheet.name("hazard"), sheet.name("before")
         # 1/FALSE is an error, so this counts neither a cycle that reaches the target nor one without a value.
-        short = f"SUMPRODUCT(1*ISNUMBER(1/({before}+{hazard}<{{h}}*{_REACHED!r})))"
+        short = f"SUMPRODUCT(1*ISNUMBER(1/({before}+{hazard}<{{h}}*{REACHED!r})))"
         label, short = "whole cycles before the median", f"MIN({short},{{limit}})"
-        whole = Working("whole", label, "h limit", short, lambda h, n: np.minimum(np.sum(totals < h * _REACHED), n))
+        whole = Working("whole", label, "h limit", short, lambda h, n: np.minimum(np.sum(totals < h * REACHED), n))
         part = f"MIN(({{h}}-INDEX({before},{{whole}}+1))/INDEX({hazard},{{whole}}+1),1)"
         formula = f"IF({{whole}}>={{limit}},1E200,IF({{whole}}=ROWS({hazard}),{OUT_OF_REACH},{{whole}}+{part}))"
         recipe = with_working(self._terms, formula, {"h": target, "limit": limit}, [whole])

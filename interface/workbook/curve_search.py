@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sojourn.runtime.ir.curve_methods import _REACHED
+from sojourn.runtime.ir.curve_methods import REACHED
 from sojourn.runtime.ir.numerics import CERTAIN
 from sojourn.runtime.ir.terms import NumericalTerm, bottom_up
 from sojourn.workbook.columns import shift_to_previous_row
@@ -26,7 +26,7 @@ def add_search(sheets: CurveSheets, term: NumericalTerm, reading: Reading) -> Re
         middle = late if late - early <= _CLOSE * late else (early + late) / 2
         time = min(max(2 * early, 1), latest) if late > latest else middle
         rows.append((early, late, time))
-        is_short = sheet.context_at(time).evaluator.scalar(body) < wanted * _REACHED
+        is_short = sheet.context_at(time).evaluator.scalar(body) < wanted * REACHED
         early, late = (time, late) if is_short else (early, time)
     sheet.add("Step", "", np.arange(1.0, _STEPS + 1))
     labels = "Too early", "Late enough", "Years tried"
@@ -35,7 +35,7 @@ def add_search(sheets: CurveSheets, term: NumericalTerm, reading: Reading) -> Re
     tried.code = f"IF({b}>{limit},MIN(MAX(2*{a},1),{limit}),IF({b}-{a}<={_CLOSE:G}*{b},{b},({a}+{b})/2))"
     hazard = sheet.add_term("Cumulative hazard then", body, tried)
     # A time without a value counts as late enough, since a curve may end after its median.
-    short = f"IFERROR({hazard.ref()}<{target}*{_REACHED!r},FALSE)"
+    short = f"IFERROR({hazard.ref()}<{target}*{REACHED!r},FALSE)"
     low.code, low.overrides[0] = shift_to_previous_row(f"IF({short},{tried.ref()},{a})"), "0"
     high.code, high.overrides[0] = shift_to_previous_row(f"IF({short},{b},{tried.ref()})"), "1E200"
     formula = f"INDEX({sheet.name('late')},{_STEPS})+0*INDEX({sheet.name('hazard')},{_STEPS})*{{0}}"

@@ -16,7 +16,7 @@ from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.curve_spreadsheet import Working, hazard_of_share
 from sojourn.runtime.ir.numerics import nan_unless
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.table_curves import _mean_rate
+from sojourn.runtime.ir.table_curves import mean_rate
 from sojourn.runtime.ir.tables import key_slack
 from sojourn.runtime.ir.terms import Term
 from sojourn.workbook.columns import TraceColumn
@@ -119,7 +119,7 @@ class TableCurves:
 
         if term.axis.table.interpolate:
             first, last = _add_line_ends(sheet, probability("a quarter on", 0.25), probability("3 quarters on", 0.75))
-            code, rates = _mean_rate_formula(first.ref(), last.ref()), _mean_rate(first.values, last.values)
+            code, rates = _mean_rate_formula(first.ref(), last.ref()), mean_rate(first.values, last.values)
         else:
             first = last = probability("in the middle", 0.5)
             code, rates = hazard_of_share(first.ref()), -np.log1p(-first.values)
@@ -222,6 +222,6 @@ def _hazard_to_age(sheet: CurveSheet, columns: dict[str, TraceColumn], which: st
             label,
             f"{parameters} q0 q",
             f"{cell('total')}+{passed}*{_mean_rate_formula('{q0}', '{q}')}",
-            lambda age, row, q0, q: total(age, row, _mean_rate(q0, q)),
+            lambda age, row, q0, q: total(age, row, mean_rate(q0, q)),
         ),
     )

@@ -89,7 +89,11 @@ def _gamma_cumulative_hazard(t: Array, shape: Array, rate: Array) -> Any:
 
 def _gamma_log_hazard(t: Array, shape: Array, rate: Array) -> Any:
     log_density = np.log(rate) + _log_power(rate * t, shape - 1) - rate * t - special().gammaln(shape)
-    return np.where(rate == 0, -np.inf, log_density + _gamma_cumulative_hazard(t, shape, rate))
+    cumulative = _gamma_cumulative_hazard(t, shape, rate)
+    result = log_density + cumulative
+    if np.any(is_far := cumulative > gengamma.FAR_TAIL):
+        result = np.where(is_far, np.log(gengamma.gamma_tail_hazard(shape, rate * t) / t), result)
+    return np.where(rate == 0, -np.inf, result)
 
 
 _TABLE = (

@@ -5,7 +5,7 @@ past `is_certain` under any hazard ratio, and so small that sums of it do not ov
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -52,7 +52,7 @@ class FamilyFunctions:
 def _family_functions(family: CurveFamily) -> FamilyFunctions:
     formulas, positive = sheet.FAMILY_FORMULAS[family.name], " and ".join(family.positive)
 
-    def function(name: str, first: str, rule: Callable[..., Any], formula: str, also_needs: str = "") -> CurveFunction:
+    def function(name: str, first: str, rule: Callable[..., Any], formula: str) -> CurveFunction:
         return CurveFunction(
             name=f"{family.name}_{name}",
             parameters=(first, *family.parameters),
@@ -60,18 +60,23 @@ def _family_functions(family: CurveFamily) -> FamilyFunctions:
             spreadsheet=sheet.if_valid(family, formula, f"{{{first}}}>=0"),
             working=lambda _: formulas.working,
             label=f"{formulas.title} {'median' if name == 'time_at' else name.replace('_', ' ')}",
-            needs=f"its {positive} must be positive{also_needs}",
+            needs=f"its {positive} must be positive",
             shown=family.parameters,
         )
 
     def capped(rule: Callable[..., Any]) -> Callable[..., Any]:
         return lambda *values: np.minimum(rule(*values), CERTAIN)
 
-    hazard = finite(lambda *values: np.exp(family.log_hazard(*values)))
+    hazard = function("hazard", "t", finite(lambda *values: np.exp(family.log_hazard(*values))), formulas.hazard)
+    hazard = replace(
+        hazard,
+        needs=f"{hazard.needs}, and its hazard finite, which at time 0 it may not be",
+        hint=f"{hazard.hint} For a branch, write `at curve`, which needs no such value.",
+    )
     cumulative = f"IF({{t}}>0,{formulas.cumulative_hazard},0)"
     return FamilyFunctions(
         function("cumulative_hazard", "t", capped(family.cumulative_hazard), cumulative),
-        function("hazard", "t", hazard, formulas.hazard, ", and its hazard finite, which at time 0 it may not be"),
+        hazard,
         function("time_at", "h", capped(family.time_at), f"IF({{h}}>0,{formulas.time_at},0)"),
     )
 

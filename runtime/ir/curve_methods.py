@@ -18,10 +18,11 @@ Formula = Callable[[Array], Any]
 MAX_SUMMED_CYCLES = 400_000  # a thousand years of days
 _WINDOW_VALUES = 500_000  # computed at once
 _BISECTIONS = 56
-_REACHED = 1 - 1e-14  # rounding must not keep a curve that levels off at a half from reaching its median
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_STEP_NOISE = 1e-11
+REACHED = 1 - 1e-14  # rounding must not keep a curve that levels off at a half from reaching its median
+GAUSS_NODES, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
 # The limits of the panels of an area, in years. They widen with time, so a curve on any scale is followed closely.
-_PANEL_EDGES = np.r_[0, 2.0 ** np.arange(-34, -12, 2), 2.0 ** np.arange(-12, 31, 0.25)]
+PANEL_EDGES = np.r_[0, 2.0 ** np.arange(-34, -12, 2), 2.0 ** np.arange(-12, 31, 0.25)]
 
 
 def sum_cycles(formula: Formula, dimensions: int, cycles: Array) -> Any:
@@ -47,11 +48,11 @@ def search_cycles(formula: Formula, dimensions: int, target: Array, limit: Array
         low, high = np.zeros(1, dtype=np.intp), np.array([len(values) - 1])
         for _ in range(len(values).bit_length()):
             middle = (low + high) // 2
-            is_short = take_along_first(after, middle) < target * _REACHED
+            is_short = take_along_first(after, middle) < target * REACHED
             low, high = np.where(is_short, np.minimum(middle + 1, high), low), np.where(is_short, high, middle)
         lacking, in_cycle = target - take_along_first(before, low), take_along_first(values, low)
         cycles = first + low + np.where(lacking <= 0, 0.0, np.minimum(lacking / in_cycle, 1))
-        found = np.where(np.isinf(found) & ~(take_along_first(after, low) < target * _REACHED), cycles, found)
+        found = np.where(np.isinf(found) & ~(take_along_first(after, low) < target * REACHED), cycles, found)
         if not np.isinf(found).any():
             break
     return np.where(found > limit, CERTAIN, found)
@@ -69,12 +70,12 @@ def _walk_cycles(formula: Formula, dimensions: int, count: int) -> Iterator[tupl
         length = max(min(8 * length, _WINDOW_VALUES // total.size), 1)
 
 
-def find_time(formula: Formula, target: Array, limit: Array) -> Any:
+def find_time(formula: Formula, target: Array, limit: Array, *steps: Array) -> Any:
     """The first time at which a rising formula comes to the target, or `CERTAIN` if it does not by `limit`.
 
-    It searches by halves, since the formula may have steps, and may have no value after some time.
+    It searches by halves, since the formula may jump at the times in `steps`, and may have no value after some time.
     """
-    target = target * _REACHED
+    target = target * REACHED
     low, high = np.zeros(1), np.ones(1)
     while (is_short := (formula(high) < target) & (high < limit)).any():
         low, high = np.where(is_short, high, low), np.where(is_short, np.minimum(2 * high, limit), high)
@@ -84,7 +85,10 @@ def find_time(formula: Formula, target: Array, limit: Array) -> Any:
         middle = (low + high) / 2
         is_short = formula(middle) < target
         low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
-    return np.where(is_never, CERTAIN, nan_unless(formula(high) >= target, high))
+    time = nan_unless(formula(high) >= target, high)
+    for step in steps:  # a look-up forgives rounding, so the search ends just short of a step
+        time = np.where(np.abs(time - step) <= _STEP_NOISE * np.maximum(step, 1), step, time)
+    return np.where(is_never, CERTAIN, time)
 
 
 def area(formula: Formula, dimensions: int, end: Array, breaks: Sequence[Array], spacings: Sequence[Array]) -> Any:
@@ -92,13 +96,13 @@ def area(formula: Formula, dimensions: int, end: Array, breaks: Sequence[Array],
 
     It may jump or bend at the `breaks`, and at every multiple of the `spacings`.
     """
-    is_valid: Any = end <= _PANEL_EDGES[-1]
+    is_valid: Any = end <= PANEL_EDGES[-1]
     for spacing in spacings:
         is_valid = is_valid & (end <= spacing * MAX_SUMMED_CYCLES)
     end = np.where(is_valid, np.maximum(end, 0), 0)
     edges = _panel_edges(float(end.max()), dimensions, breaks, spacings)
     total = 0 * formula(end)
-    nodes, weights = (values.reshape(-1, 1, *[1] * dimensions) for values in ((_NODES + 1) / 2, _WEIGHTS / 2))
+    nodes, weights = (values.reshape(-1, 1, *[1] * dimensions) for values in ((GAUSS_NODES + 1) / 2, GAUSS_WEIGHTS / 2))
     panels = max(_WINDOW_VALUES // (len(nodes) * max(total.size, edges[0].size)), 1)
     for first in range(0, len(edges) - 1, panels):
         limits = np.minimum(edges[first : first + panels + 1], end)
@@ -111,7 +115,7 @@ def _panel_edges(end: float, dimensions: int, breaks: Sequence[Array], spacings:
     def along_first(values: Array) -> Array:
         return values.reshape(-1, *[1] * dimensions)
 
-    lists = [along_first(_PANEL_EDGES[: np.searchsorted(_PANEL_EDGES, end) + 1])]
+    lists = [along_first(PANEL_EDGES[: np.searchsorted(PANEL_EDGES, end) + 1])]
     lists += [time + along_first(np.zeros(1)) for time in breaks]
     for spacing in spacings:
         shortest = float(np.where(spacing > 0, spacing, np.inf).min())

@@ -14,6 +14,7 @@ from sojourn.runtime.ir.numerics import special
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _NEAR_LOGNORMAL = 0.01  # a smaller |Q| makes the gamma's shape so large that scipy loses its tails
 _UNDERFLOW = 1e-250
+FAR_TAIL = 30.0  # past this cumulative hazard, the logs of the density and of survival would cancel each other
 _LOG_TINY = -40.0  # below this log x, the first term of the lower tail's series has all the digits
 _FRACTION_DEPTH = 24
 
@@ -28,7 +29,7 @@ def gamma_cumulative_hazard(shape: Array, log_x: Array, *, upper: Any = True) ->
     alive, dead = np.where(upper, above, below), np.where(upper, below, above)
     result = np.where(dead < 0.5, -np.log1p(-dead), -np.log(alive))
     if np.any(alive < _UNDERFLOW):
-        tail = np.where(upper, shape / _upper_fraction(shape, x), shape / _lower_fraction(shape, x))
+        tail = shape / gamma_tail_hazard(shape, x, upper=upper)
         result = np.where(alive < _UNDERFLOW, np.where(np.isinf(x), x, x - log_first_term - np.log(tail)), result)
     return result
 
@@ -41,6 +42,11 @@ def _gamma_shares(shape: Array, x: Array) -> tuple[Array, Array]:
     in_tail = above < 0.02
     above[in_tail] = special().gammaincc(shape[in_tail], x[in_tail])
     return below, above
+
+
+def gamma_tail_hazard(shape: Array, x: Array, *, upper: Any = True) -> Any:
+    """The hazard per unit of log x, where the cumulative hazard is past `FAR_TAIL`."""
+    return np.where(upper, _upper_fraction(shape, x), _lower_fraction(shape, x))
 
 
 def _upper_fraction(shape: Array, x: Array) -> Any:
@@ -77,7 +83,12 @@ def gengamma_log_hazard(t: Array, mu: Array, sigma: Array, Q: Array) -> Any:
     """The log of the hazard at time t. Near 0 the hazard goes as t^(1 / (sigma Q) − 1), or vanishes if Q ≤ 0."""
     at_zero, t = t == 0, np.where(t == 0, 1e-300, t)
     w = (np.log(t) - mu) / sigma
-    result = _log_density(w, Q) + _cumulative_hazard(w, Q) - np.log(sigma * t)
+    cumulative = _cumulative_hazard(w, Q)
+    result = _log_density(w, Q) + cumulative
+    if np.any(is_far := (cumulative > FAR_TAIL) & (np.abs(Q * w) > 1e-3)):
+        in_tail = np.abs(Q) * gamma_tail_hazard(Q**-2.0, np.exp(Q * w) / Q**2, upper=Q > 0)
+        result = np.where(is_far, np.log(in_tail), result)
+    result = result - np.log(sigma * t)
     return np.where(at_zero & (sigma * Q != 1), np.copysign(np.inf, sigma * Q - 1), result)
 
 

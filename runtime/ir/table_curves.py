@@ -56,7 +56,7 @@ def _hazard_in_row(axis: TableAxis, read: ReadColumn, low: Array, high: Array, o
     years = np.maximum(high - low, 0)
     if axis.table.interpolate:  # the probability runs in a line, whose ends follow from two points inside
         early, late = (_probability(axis, read, low + share * years, others) for share in (0.25, 0.75))
-        rate = _mean_rate(1.5 * early - 0.5 * late, 1.5 * late - 0.5 * early)
+        rate = mean_rate(1.5 * early - 0.5 * late, 1.5 * late - 0.5 * early)
     else:
         rate = -np.log1p(-_probability(axis, read, low + years / 2, others))
     return np.where(years == 0, 0.0, years * rate)
@@ -72,7 +72,7 @@ def _probability(axis: TableAxis, read: ReadColumn, age: Array, others: Sequence
     return probability
 
 
-def _mean_rate(first: Array, last: Array) -> Any:
+def mean_rate(first: Array, last: Array) -> Any:
     """The mean of −ln(1 − q), as q runs in a line from `first` to `last`."""
     most, least = (np.clip(1 - pick(first, last), 0, 1) for pick in (np.minimum, np.maximum))
     fall = np.where(most == 0, 0.0, 1 - least / most)

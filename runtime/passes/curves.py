@@ -22,12 +22,14 @@ _YEARS_SEARCHED_BY_CYCLE = 1000  # a later time on such a curve counts as never
 
 
 class _Interval(NamedTuple):
-    """From one time to another, in years. Whole cycles are marked, for the curves that follow the cycles."""
+    """From one time to another, in years. What is known of its cycles spares the curves that follow them a sum."""
 
     start: Term
     end: Term
-    cycle: Term | None = None  # its number from 0, if it is one cycle
-    cycles: Term | None = None  # their number, if it is the first cycles
+    cycle: Term | None = None  # the number of the cycle, from 0, if it lies within one
+    cycles: Term | None = (
+        None  # if known, the whole cycles after which it ends. It is empty if those are before `start`
+    )
 
 
 def parts_of(curve: Term) -> list[CurveTerm]:
@@ -98,7 +100,8 @@ class CurveReader:
         return self._within[curve, interval]
 
     def _write_hazard_within(self, curve: CurveTerm, interval: _Interval) -> Term:
-        terms, args, (start, end, cycle, _) = self._terms, curve.args, interval
+        terms, args, (start, end, cycle, cycles) = self._terms, curve.args, interval
+        is_whole_cycle = cycle is not None and interval == self._cycle(cycle)
 
         def within(part: Term) -> Term:
             return self._hazard_within(part, interval)
@@ -122,19 +125,25 @@ class CurveReader:
                 return terms.total(map(within, args))
             case "mixture" | "cured":
                 hazards = self._of_both_groups(curve, within)
-                return self._step(curve, cf.MIXED_HAZARD, self._first_group_at(curve, start, cycle), *hazards)
+                share = self._first_group_at(curve, start, cycle if is_whole_cycle else None)
+                return self._step(curve, cf.MIXED_HAZARD, share, *hazards)
             case "joined":
-                return self._joined_hazard_within(curve, start, end)
+                return self._joined_hazard_within(curve, interval)
+            case "at_least" | "waning" if cycle and not is_whole_cycle:
+                return self._multiply(self.cycle_hazard(curve, cycle), terms.apply(Op.SUBTRACT, end, start))
             case "at_least" if cycle:
                 return terms.apply(fn.MAX, *map(within, args))
             case "waning" if cycle:
                 middle = self._multiply(terms.apply(Op.ADD, cycle, terms.number(Fraction(1, 2))), self._cycle_length)
                 weight = self._step(curve, cf.WANING_WEIGHT, middle, *args[2:])
                 return self._step(curve, cf.WEIGHTED_HAZARD, weight, within(args[0]), within(args[1]))
-        up_to_end = self._hazard_up_to(curve, end, interval.cycles)
+        up_to_end = self._hazard_up_to(curve, end, cycles)
         if start is terms.zero:
             return up_to_end
-        return self._step(curve, cf.HAZARD_BETWEEN, self._hazard_up_to(curve, start), up_to_end)
+        up_to_start = self._hazard_up_to(curve, start)
+        if cycles and curve.kind in BY_CYCLE:
+            up_to_end = terms.apply(fn.MAX, up_to_start, up_to_end)
+        return self._step(curve, cf.HAZARD_BETWEEN, up_to_start, up_to_end)
 
     def _hazard_up_to(self, curve: CurveTerm, time: Term, cycles: Term | None = None) -> Term:
         """The cumulative hazard of a curve that has no rule for an interval."""
@@ -151,14 +160,14 @@ class CurveReader:
             return self._step(curve, cf.SPLINE_CUMULATIVE_HAZARD, time, *curve.args)
         return self._step(curve, FAMILY_FUNCTIONS[curve.kind].cumulative_hazard, time, *curve.args)
 
-    def _joined_hazard_within(self, curve: CurveTerm, start: Term, end: Term) -> Term:
+    def _joined_hazard_within(self, curve: CurveTerm, interval: _Interval) -> Term:
         """Each curve is read only on its own side of the join, since it may have no value on the other."""
-        terms, (early, late, at) = self._terms, curve.args
+        terms, (early, late, at), (start, end, cycle, cycles) = self._terms, curve.args, interval
         at = self._step(curve, cf.JOIN_TIME, at)
         first = start if start is terms.zero else terms.apply(fn.MIN, start, at)
-        before = self._hazard_within(early, _Interval(first, terms.apply(fn.MIN, end, at)))
+        before = self._hazard_within(early, _Interval(first, terms.apply(fn.MIN, end, at), cycle))
         first = at if start is terms.zero else terms.apply(fn.MAX, start, at)
-        after = self._hazard_within(late, _Interval(first, terms.apply(fn.MAX, end, at)))
+        after = self._hazard_within(late, _Interval(first, terms.apply(fn.MAX, end, at), cycle, cycles))
         sides = ((terms.apply(Op.LESS, start, at), before), (terms.apply(Op.LESS, at, end), after))
         return terms.total(terms.apply(fn.IF, is_read, hazard, terms.zero) for is_read, hazard in sides)
 
@@ -234,7 +243,8 @@ class CurveReader:
             in_cycle = self._hazard_within(curve, self._cycle(self._variable))
             cycles = self._numerical("cycle_search", in_cycle, hazard, self._divide(limit, self._cycle_length))
             return self._multiply(cycles, self._cycle_length)
-        return self._numerical("time_search", self.cumulative_hazard(curve, self._variable), hazard, limit)
+        steps = self._find_breaks(curve)[0] if any(part.kind == "steps" for part in parts_of(curve)) else []
+        return self._numerical("time_search", self.cumulative_hazard(curve, self._variable), hazard, limit, *steps)
 
     def _find_breaks(self, curve: Term) -> tuple[list[Term], list[Term]]:
         """The times at which a curve's survival may jump or bend, and the spacings at whose multiples it may."""

@@ -124,6 +124,7 @@ def use(file, original, random, counts):
         "diff": lambda: sojourn.load(original).diff(model, people=people),
         "scenarios": lambda: model.run_scenarios(cumulative=True, draws=people and 2, people=people, workers=1),
         "against": lambda: model.run(against=random.choice(model.strategies)),
+        "curves": lambda: model.curves(),
         "tornado": lambda: model.tornado(),
         "targets": lambda: build_fit(model._checked, Diagnostics()) and None,
     }

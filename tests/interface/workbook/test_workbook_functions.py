@@ -85,15 +85,10 @@ def list_language_cases():
             yield name, op, grid, 300 if name != "choose" else 70
 
 
-@np.errstate(all="ignore")
 def is_comparable(family, function, row):
     """Without a hazard, only the time to a cumulative hazard well above 0 is defined."""
-    functions = cf.FAMILY_FUNCTIONS[family]
-    if function is functions.time_at:
-        return row[0] > 0.5 or function.parameters[-1] != "rate" or row[-1] > 0
-    # The engine finds these hazards as a difference of logs, which loses its digits far out.
-    is_far = functions.cumulative_hazard.compute(*np.array(row, dtype=float)[:, None])[0] > 500
-    return not (is_far and function is functions.hazard and family.endswith("gamma"))
+    is_time = function is cf.FAMILY_FUNCTIONS[family].time_at
+    return not is_time or row[0] > 0.5 or function.parameters[-1] != "rate" or row[-1] > 0
 
 
 def list_curve_cases():

@@ -89,3 +89,13 @@ def test_a_splines_least_slope_is_found_between_its_knots():
         gamma = random.normal([0, 1, 0, 0, 0], 0.5)
         slopes = np.gradient(spline_value(x, gamma, knots), x)
         assert spline_least_slope(x, gamma, knots) == pytest.approx(np.minimum.accumulate(slopes), abs=1e-4)
+
+
+@pytest.mark.parametrize("t", [1.2, 1.5, 3, 40, 1e6])
+def test_the_hazard_far_in_the_tail_is_that_of_the_special_cases(t):
+    weibull = np.log(10) + 9 * np.log(t)
+    assert rule("gengamma", "log_hazard", t, (0, 0.1, 1)) == pytest.approx(weibull, abs=1e-12)
+    erlang = 40 * 40 * t / (1 + 40 * t)
+    assert np.exp(rule("gamma", "log_hazard", t, (2, 40))) == pytest.approx(erlang, rel=1e-12)
+    u = t**-10.0  # with Q = −1, survival is 1 − exp(−u)
+    assert np.exp(rule("gengamma", "log_hazard", t, (0, 0.1, -1))) == pytest.approx(10 / t * u / np.expm1(u), rel=1e-12)

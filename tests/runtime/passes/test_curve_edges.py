@@ -95,7 +95,7 @@ ARMS = """table km key arm, years
 def test_each_arms_steps_have_their_own_first_and_last_row(value, faults):
     times = (0.99, 1, 1.99, 2, 9)
     assert [value(f'survival(steps(km.alive, "a"), {t})', ARMS) for t in times] == [1, 0.5, 0.5, 0, 0]
-    assert value('median(steps(km.alive, "b"))', ARMS) == pytest.approx(4)
+    assert value('median(steps(km.alive, "b"))', ARMS) == 4
     assert value('restricted_mean(steps(km.alive, "b"), 4)', ARMS) == pytest.approx(1 + 3 * 0.8, rel=1e-12)
     (fault,) = faults(f'payoff v\n{ARMS}strategy S\n    v = survival(steps(km.alive, "b"), 4.5)\n')
     assert "they end at 4" in fault.message
@@ -198,3 +198,10 @@ let none = exponential(rate=0)
 """
     (result,) = sojourn.loads(text).psa(draws=7, people=50).to_dict()["results"]
     assert result["mean"]["by_curve"] == pytest.approx(result["mean"]["by_hand"], rel=1e-10)
+
+
+@pytest.mark.parametrize("states", [DYING, SHARES])
+def test_a_join_may_cut_a_cycle_of_a_floored_curve(totals, states):
+    head = f"horizon 3 years\ntiming end\npayoff v\n{FLOORED}"  # its hazards in the three years are 1, 3 and 5
+    found = totals(head + states.format("joined(c, hazard_ratio(c, 0.1), at=1.25)"))["v"]
+    assert found == pytest.approx(math.exp(-1) + math.exp(-1.975) + math.exp(-2.475), rel=1e-12)
