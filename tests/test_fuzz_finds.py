@@ -76,3 +76,9 @@ def test_draws_whose_variance_cannot_be_squared(here, totals):
 @pytest.mark.filterwarnings("error")
 def test_a_tables_last_row_may_end_past_the_largest_number(totals):
     assert totals("payoff v\ntable t\n    k  x\n    0  1\n    1.7e308  2\nstrategy S\n    v = t[1]\n") == {"v": 1}
+
+
+def test_a_floored_curve_is_not_summed_over_cycles_whose_length_is_a_fault(faults):
+    text = "cycle _tunnel months\nhorizon 5 cycles\ntiming end\npayoff v\nlet c = exponential(rate=1)\n"
+    found = faults(text + "start A\nstate A absorbing\n    v = survival(at_least(c, c))\n")
+    assert {fault.code for fault in found} == {"misplaced"}

@@ -148,7 +148,8 @@ class CurveReader:
     def _hazard_up_to(self, curve: CurveTerm, time: Term, cycles: Term | None = None) -> Term:
         """The cumulative hazard of a curve that has no rule for an interval."""
         if curve.kind in BY_CYCLE:
-            if cycles and cycles.flags & DEPENDENCIES == STAGE and not (cycles.inputs or curve.flags & DEPENDENCIES):
+            is_common = not (curve.flags | self._cycle_length.flags) & DEPENDENCIES
+            if is_common and cycles and cycles.flags & DEPENDENCIES == STAGE and not cycles.inputs:
                 in_stage = self._hazard_within(curve, self._cycle(self._terms.stage))
                 return self._terms.intern(t.RunningSumTerm, (in_stage, cycles))  # the evaluator keeps it for all stages
             in_cycle = self._hazard_within(curve, self._cycle(self._variable))

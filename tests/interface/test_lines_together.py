@@ -67,6 +67,7 @@ def test_each_command_takes_the_model(cli, call):
     result = cli(command, "screening.sjn", *flags, "--json")
     assert result.exit_code == 0
     earned = {"priors", "scenario-clash", "not-identified", "unconverged"}
+    earned |= {"range"} if command == "tornado" else set()  # with only four draws, a partner follows beyond them
     assert {item["code"] for item in result.json["diagnostics"]} <= earned
 
 
