@@ -74,7 +74,7 @@ def _shared_row(sets: Sequence[CurveSet], has_data: bool) -> PlotRow:
 
 def _title(sets: Sequence[CurveSet]) -> str:
     names = [shorten(each.name, 80) for each in sets]
-    listed = join_words(names) if len(names) == 1 or sum(map(len, names)) <= 40 else f"{len(names)} curves"
+    listed = join_words(names) if len(names) == 1 or sum(map(len, names)) <= 40 else "Curves named in the legend"
     return join_parts(", ", listed, sets[0].subgroups, "since entry" * sets[0].since_entry)
 
 
