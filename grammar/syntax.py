@@ -48,6 +48,7 @@ from sojourn.grammar.timing_words import MoveMoment, PayoffWhen, TimingMethod
 MAX_NESTING = 200
 MAX_DECIMALS = 10  # to which a figure may round a payoff
 YEARS_IN = {"year": Fraction(1), "month": Fraction(1, 12), "week": Fraction(28, 1461), "day": Fraction(4, 1461)}
+UNIT_BY_YEARS = {years: unit for unit, years in YEARS_IN.items()}
 
 
 @dataclass(frozen=True)

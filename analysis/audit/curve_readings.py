@@ -1,18 +1,10 @@
 """What the tests of survival share: the traces that curves leave in a formula, and a curve's hazard by cycle."""
 
-from collections.abc import Iterable
-
-from sojourn.grammar.recursion import reachable
 from sojourn.runtime.ir.chains import Chain
 from sojourn.runtime.ir.curve_functions import CurveFunction
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import NumericalTerm, TableCurveTerm, Term, Terms
+from sojourn.runtime.ir.terms import TableCurveTerm, Term, Terms, all_parts
 from sojourn.runtime.passes.curves import CurveReader
-
-
-def all_parts(terms: Iterable[Term]) -> set[Term]:
-    """These terms and all within them, including the formulas of numerical methods."""
-    return reachable(terms, lambda term: (*term.args, term.formula.body) if type(term) is NumericalTerm else term.args)
 
 
 def shares_read_curves(chain: Chain) -> bool:

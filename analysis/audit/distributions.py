@@ -17,7 +17,7 @@ from sojourn.runtime.ir.curve_families import CURVE_FAMILIES
 from sojourn.runtime.ir.distributions import Family
 from sojourn.runtime.ir.inputs import TAIL, Input
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import CellTerm, ColumnTerm, CurveTerm, InputTerm, NumericalTerm, Term
+from sojourn.runtime.ir.terms import CellTerm, ColumnTerm, InputTerm, NumericalTerm, Term
 from sojourn.runtime.random.sampling import draw
 
 NO_DRAWS = "No param that the results depend on has a distribution."
@@ -174,7 +174,7 @@ def check_supports(context: AuditContext) -> Finding:
     passed = f"Each drawn probability, rate and cost stays within its limits, {len(tested):,} in all." if tested else ""
     hint = "Draw a probability or a utility from a `beta` or a `dirichlet`, and a cost or a rate from a `gamma`."
     hint += " Apply a ratio with `prob_factor`, or to a rate."
-    if any(isinstance(term, CurveTerm) for term in context.program.terms):
+    if context.program.curves:
         hint += " Draw a curve's ratio, shape or scale from a `lognormal`."
     return verdict(failures, passed, hint, figures)
 

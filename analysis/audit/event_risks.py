@@ -39,7 +39,7 @@ class Floors:
     """The hazards that `at_least` puts under a model's curves."""
 
     def __init__(self, context: AuditContext) -> None:
-        floors = (term.args[1] for term in context.program.terms if type(term) is CurveTerm and term.kind == "at_least")
+        floors = (curve.args[1] for curve in context.program.curves if curve.kind == "at_least")
         self._context, self._curves = context, [curve for curve in dict.fromkeys(floors) if not curve.flags]
         self._hazards: dict[tuple[Term, int], Array] = {}
 

@@ -93,13 +93,13 @@ def _contrast(floors: Floors, arm: Arm, risk: EventRisk, other_arm: Arm, other: 
     spared = np.where(is_known, np.exp(-own) - np.exp(-others), 0)
     if (spared * (risk.at_risk[:cycles] + other.at_risk[:cycles])).sum() < 0:
         arm, risk, own, other_arm, others, spared = other_arm, other, others, arm, own, -spared
-    at_risk, late = risk.at_risk[:cycles], _cycles_in(_LATE_YEARS, risk)
-    wanted = max(_cycles_in(_ENDED_YEARS, risk), np.flatnonzero(at_risk >= _FEW_AT_RISK).max(initial=0))
+    at_risk, late = risk.at_risk[:cycles], _cycles_in(_LATE_YEARS, risk.cycle)
+    wanted = max(_cycles_in(_ENDED_YEARS, risk.cycle), np.flatnonzero(at_risk >= _FEW_AT_RISK).max(initial=0))
     # A floor that overtakes both curves in old age hides an effect, but is no sign that it has ended.
-    ended = _cycles_in(_ENDED_YEARS + 1, risk)
+    ended = _cycles_in(_ENDED_YEARS + 1, risk.cycle)
     is_known[ended:] &= ~floors.hold(risk.chain, own)[ended:]
     known = np.flatnonzero(is_known)
-    year = known[(known >= late) & (known < wanted + _cycles_in(1, risk))][-_cycles_in(1, risk) :]
+    year = known[(known >= late) & (known < wanted + _cycles_in(1, risk.cycle))][-_cycles_in(1, risk.cycle) :]
     if not year.size:
         return None
     mine, theirs = own[year].sum(), others[year].sum()
@@ -109,8 +109,8 @@ def _contrast(floors: Floors, arm: Arm, risk: EventRisk, other_arm: Arm, other: 
     return _Contrast(arm, other_arm, risk, year[0] * risk.cycle, at_risk[year[0]], ratio, late_share)
 
 
-def _cycles_in(years: float, risk: EventRisk) -> int:
-    return math.ceil(years / risk.cycle - 1e-9)
+def _cycles_in(years: float, cycle: float) -> int:
+    return math.ceil(years / cycle - 1e-9)
 
 
 def _describe_passed(contrasts: list[_Contrast]) -> str:
@@ -147,7 +147,7 @@ def _describe_gain(context: AuditContext, contrast: _Contrast) -> str:
         totals.append(context.base.totals[index, payoff])
         late = 0.0
         for history in context.base.details[index].histories:
-            first = math.ceil(_LATE_YEARS / context.cycle_years(history.run.chain) - 1e-9)
+            first = _cycles_in(_LATE_YEARS, context.cycle_years(history.run.chain))
             late += history.paid[first:, payoff, 0].sum()
         lates.append(late)
     gain = totals[0] - totals[1]

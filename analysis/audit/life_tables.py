@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 from sojourn.analysis.audit.context import AuditContext
-from sojourn.analysis.audit.curve_readings import all_parts
 from sojourn.compiler.binding.binder import Binder
 from sojourn.compiler.lowering.arms import ProgramLowering
 from sojourn.grammar import syntax as s
@@ -13,7 +12,7 @@ from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.curve_functions import MIXED_HAZARD
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Arm
-from sojourn.runtime.ir.terms import CurveTerm, LifeTableTerm, Term
+from sojourn.runtime.ir.terms import CurveTerm, LifeTableTerm, Term, all_parts
 from sojourn.runtime.passes.curves import parts_of
 
 _POPULATION_KINDS = ("life_table", "mixture")
@@ -24,7 +23,7 @@ class LifeTables:
 
     def __init__(self, context: AuditContext) -> None:
         self._context = context
-        self._bound = self._populations(context.program.terms)
+        self._bound = self._populations(context.program.curves)
 
     def of(self, arm: Arm, run: ChainRun) -> list[CurveTerm]:
         """Those that the run's people follow; or else those declared for its arm; or else any that the model reads."""
@@ -56,7 +55,7 @@ class LifeTables:
             return []
         states = [run.chain.states[index] for index in run.reachable]
         chances = [chance for state in states for _, chance in state.moves]
-        parts = all_parts([*chances, *(state.share.term for state in states if state.share)])
+        parts = list(all_parts([*chances, *(state.share.term for state in states if state.share)]))
         readings = [part for part in parts if isinstance(part, LifeTableTerm)]
         mixes = any(part.op is MIXED_HAZARD for part in parts)
         return [

@@ -114,7 +114,7 @@ def check_everyone_can_die(context: AuditContext) -> Finding:
     if any(history.run.chain.partitioned for _, history, _ in mortal):
         passed = "No survival curve levels off while people are alive, and no jumps keep them from death."
     hint = "Add death from other causes"
-    if any(isinstance(term, CurveTerm) for term in context.program.terms):
+    if context.program.curves:
         with_shares = "as in `at_least(os, life_table(life.qx, first_age))`"
         with_jumps = "as in `-> Dead at curve life_table(life.qx, first_age)`"
         ways = (with_shares if history.run.chain.partitioned else with_jumps for _, history, _ in mortal)

@@ -9,7 +9,7 @@ from sojourn.grammar.recursion import reachable
 from sojourn.grammar.wording import join_names, shorten, suggest
 from sojourn.runtime.ir.curve_kinds import CURVE_MAKERS, CURVE_READINGS
 from sojourn.runtime.ir.functions import FUNCTIONS
-from sojourn.runtime.ir.terms import CurveTerm, FaultTerm, Term, bottom_up
+from sojourn.runtime.ir.terms import FaultTerm, Term, bottom_up
 
 
 def list_curve_lets(model: CheckedModel) -> list[s.Let]:
@@ -40,8 +40,7 @@ def list_own_lets(model: CheckedModel, lets: Iterable[s.Let]) -> list[str]:
 
 def may_have_curves(model: CheckedModel) -> bool:
     """A quick test, which spares a model without curves a second lowering."""
-    is_bound = any(isinstance(term, CurveTerm) for term in model.program.terms)
-    return is_bound or bool(list_own_lets(model, list_curve_lets(model)))
+    return bool(model.program.curves or list_own_lets(model, list_curve_lets(model)))
 
 
 def match_names(

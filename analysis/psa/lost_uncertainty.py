@@ -16,7 +16,7 @@ from sojourn.grammar.wording import format_number, join_names
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.numerics import TIE
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import STAGE, TUNNEL, CurveTerm, InputTerm, StepsTerm, Term, bits, bottom_up
+from sojourn.runtime.ir.terms import STAGE, TUNNEL, InputTerm, StepsTerm, Term, bits, bottom_up
 from sojourn.runtime.methods.psa import PsaJob
 from sojourn.runtime.passes.curves import parts_of
 from sojourn.runtime.random.sampling import uncertain_inputs
@@ -42,8 +42,7 @@ def _warn_of_fixed_steps(model: CheckedModel) -> list[Diagnostic]:
     """Kaplan–Meier steps are estimates too, but no draw moves them unless a param does."""
     steps = (term for term in model.program.terms if isinstance(term, StepsTerm))
     tables = {term.axis.table.name for term in steps if not term.args[0].inputs}
-    curves = [term for term in model.program.terms if isinstance(term, CurveTerm)]
-    for ratio in (curve for curve in curves if curve.kind == "hazard_ratio" and curve.args[1].inputs):
+    for ratio in (curve for curve in model.program.curves if curve.kind == "hazard_ratio" and curve.args[1].inputs):
         # A ratio around 1 stands for the steps' own error. Any other is a treatment's, which one arm lacks.
         if model.program.inputs.base.scalar(ratio.args[1]) == 1:
             tables -= {part.axis.table.name for part in parts_of(ratio) if part.axis}

@@ -65,7 +65,7 @@ def check_steps(call: s.Call, axis: TableAxis, column: Column, unit: Fraction) -
     key = table.key_column.name
     named_unit = _TIME.search(key)
     if named_unit and named_unit[1] and s.YEARS_IN[named_unit[1].lower()] != unit:
-        used = next(word for word, years in s.YEARS_IN.items() if years == unit)
+        used = s.UNIT_BY_YEARS[unit]
         message = f"The times of `{table.name}` are read as {used}s, but their column is named `{key}`."
         yield warning("units", message, span, f'Write `unit="{named_unit[1].lower()}s"`, or rename the column.')
     filled = np.flatnonzero(~np.isnan(column.cells))

@@ -1,6 +1,7 @@
 """Warn of curves that are probably not read or built as meant, mostly by months that are taken for years."""
 
 import math
+from fractions import Fraction
 
 from sojourn.compiler.lints.context import LintContext
 from sojourn.compiler.lints.scaling import is_yearly
@@ -17,6 +18,8 @@ _SHORT_UNITS = {unit: float(1 / years) for unit, years in s.YEARS_IN.items() if 
 
 def warn_of_curves(context: LintContext, diagnostics: Diagnostics) -> None:
     """Check the times at which curves are read, joined and waned, and what is floored."""
+    if not context.program.curves:
+        return
     own_functions = {line.name.name for line in context.lines if isinstance(line, s.Let) and line.parameters}
     for call in context.calls:
         name = call.function.name
@@ -55,11 +58,11 @@ def _check_onset(context: LintContext, call: s.Call, diagnostics: Diagnostics) -
     onset = named.get(keyword, call.arguments[2])
     written = context.find_definitions(onset.name) if isinstance(onset, s.Name) else [onset]
     horizon = max((cycles * context.cycle_length(run) for run, cycles in context.runs.items()), default=math.inf)
-    shortest = min((part.unit for curve in context.bound_terms(call) for part in parts_of(curve)), default=1)
+    shortest = min((part.unit for curve in context.bound_terms(call) for part in parts_of(curve)), default=Fraction(1))
     for number in (number for number in written if isinstance(number, s.Number) and shortest < 1):
         is_beyond = number.value > horizon
         if (number is onset) if is_beyond else (number.value >= 12 and number.value % 5):  # no round number of years
-            unit = next(unit for unit, years in s.YEARS_IN.items() if years == shortest)
+            unit = s.UNIT_BY_YEARS[shortest]
             text, late = number.span.text, "lies beyond the horizon" if is_beyond else f"is late for a curve in {unit}s"
             message = f"`{name}` takes its times in years, and year {text} {late}."
             hint = (

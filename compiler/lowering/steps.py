@@ -225,8 +225,9 @@ class TreeLowering:
         self, text: s.Statement, branches: list[tuple[s.Branch, Context]], context: Context, steps: list[StepBuilder]
     ) -> list[Term | None]:
         """Give each branch's step its hazard. Their probabilities stay empty until `convert_hazards`."""
+        cycle_length = self.cycle_length(context)
         for (branch, inner), step in zip(branches, steps, strict=True):
-            step.hazard = bind_hazard(self.binder, branch, inner, self.cycle_length(context))
+            step.hazard = bind_hazard(self.binder, branch, inner, cycle_length)
         if branch_mode(text) != "unchecked":
             self.sums.setdefault(text.span, True)
         return [self.terms.empty()] * len(branches)

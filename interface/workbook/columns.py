@@ -114,11 +114,16 @@ class TraceColumns:
         """Give the formula a column, and return a placeholder for it."""
         return self.add("Clock" if label == "_time" else section, label, code, values).ref()
 
+    def add_total_before(self, section: str, label: str, code: str, values: Array) -> TraceColumn:
+        """Add a column that sums a formula, which has these values, over the rows before."""
+        added = np.broadcast_to(np.reshape(values, -1), self.stages)
+        column = self.add(section, label, "", np.concatenate([[0], np.cumsum(added[:-1])]))
+        column.code, column.overrides[0] = f"{column.ref('<')}+{shift_to_previous_row(code)}", "0"
+        return column
+
     def store_running_sum(self, label: str, code: str, values: Array, stage: str | None) -> str:
         """Add a column that totals `code` over the rows before. Returns its cell in this row, or else at `stage`."""
-        added = np.broadcast_to(np.reshape(values, -1), self.stages)
-        column = self.add("Lets", label, "", np.concatenate([[0], np.cumsum(added[:-1])]))
-        column.code, column.overrides[0] = f"{column.ref('<')}+{shift_to_previous_row(code)}", "0"
+        column = self.add_total_before("Lets", label, code, values)
         return f"INDEX({column.ref('*')},ROUNDUP({stage},0)+1)" if stage else column.ref()
 
     def template(self, term: Term) -> str:

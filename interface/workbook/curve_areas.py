@@ -11,7 +11,7 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.curve_methods import GAUSS_NODES, GAUSS_WEIGHTS, PANEL_EDGES
 from sojourn.runtime.ir.curve_spreadsheet import OUT_OF_REACH, Working
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import TUNNEL, VARIABLE, NumericalTerm, Term, VariableTerm, bottom_up
+from sojourn.runtime.ir.terms import TUNNEL, NumericalTerm, Term, VariableTerm, variable_parts
 from sojourn.workbook.columns import TraceColumn
 from sojourn.workbook.curve_cycles import can_change, with_spare
 from sojourn.workbook.curve_sheets import CurveSheet, CurveSheets
@@ -73,13 +73,13 @@ class AreaSheets:
     def _at(self, body: Term, time: Term) -> Term:
         """A formula of the variable, with this time in the variable's place."""
         made: dict[Term, Term] = {}
-        for part in bottom_up([body], lambda each: not each.flags & VARIABLE):
+        for part in variable_parts(body):
             args = tuple(made.get(argument, argument) for argument in part.args)
             made[part] = time if isinstance(part, VariableTerm) else self._terms.with_args(part, args)
         return made.get(body, body)
 
     def _add_panels(self, term: NumericalTerm, end: Term, reading: Reading) -> _Panels:
-        own = term.args[1 : len(term.args) - len(term.formula.constants)]
+        own = term.args[1 : term.own_count]
         breaks, spacings = own[: len(own) - term.spacings], own[len(own) - term.spacings :]
         scalar = reading.context.evaluator.scalar
         years = float(np.nan_to_num(scalar(end)))

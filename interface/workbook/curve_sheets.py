@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.terms import Term, VariableTerm
-from sojourn.workbook.columns import FIRST_STAGE_ROW, METHOD_SECTION, TraceColumn, TraceColumns, shift_to_previous_row
+from sojourn.workbook.columns import FIRST_STAGE_ROW, METHOD_SECTION, TraceColumn, TraceColumns
 from sojourn.workbook.formulas import FormulaContext, FormulaWriter, Reading, ValueStore
 from sojourn.workbook.labels import Place
 from sojourn.workbook.worksheets import NameRegistry, Worksheet, cannot_hold
@@ -78,9 +76,7 @@ class CurveSheet:
 
     def add_total_before(self, label: str, code: str, values: Array) -> TraceColumn:
         """Add a column that sums a formula over the rows before."""
-        column = self.add(label, "", np.r_[0, np.cumsum(values[:-1])])
-        column.code, column.overrides[0] = f"{column.ref('<')}+{shift_to_previous_row(code)}", "0"
-        return column
+        return self.columns.add_total_before(METHOD_SECTION, label, code, values)
 
     def add_term(self, label: str, term: Term, variable: TraceColumn) -> TraceColumn:
         """Add the column of a term, in which the variable stands for another column."""

@@ -1,7 +1,7 @@
 """The Tables sheet, and the formulas that find a key's row and read a cell."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -16,11 +16,11 @@ from sojourn.runtime.ir.terms import (
     ColumnTerm,
     EmptyTerm,
     InputTerm,
-    NumericalTerm,
     RowTerm,
     StepsTerm,
     TableCurveTerm,
     Term,
+    all_parts,
     bits,
     bottom_up,
 )
@@ -61,7 +61,7 @@ class TablesSheet:
             for column, cells in model.lookups.cells.formulas.items()
             for row, formula in cells.items()
         }
-        read = [term for term in _all_parts(roots) if isinstance(term, RowTerm | ColumnTerm | TableCurveTerm)]
+        read = [term for term in all_parts(roots) if isinstance(term, RowTerm | ColumnTerm | TableCurveTerm)]
         self._curves = {term.axis.table for term in read if isinstance(term, TableCurveTerm)}
         self._steps = {term.args[0] for term in read if isinstance(term, StepsTerm)}
         self._columns = {term.column: term for term in read if isinstance(term, ColumnTerm)}
@@ -213,16 +213,6 @@ class TablesSheet:
             shown, moved = "#N/A", f"NOT(ISERROR({reference}))"
         message = f"{why}, so {reference.rpartition('!')[2].replace('$', '')} must stay {shown}. {EXPORT_AGAIN}"
         self._checks.add(where, message, failure_flag(moved))
-
-
-def _all_parts(roots: Iterable[Term]) -> Iterator[Term]:
-    """The terms, and all that they read, even within the formula of a numerical method."""
-    waiting, seen = list(roots), set[Term]()
-    while waiting:
-        found = list(bottom_up(waiting, seen.__contains__))
-        seen.update(found)
-        yield from found
-        waiting = [term.formula.body for term in found if isinstance(term, NumericalTerm)]
 
 
 def _read_by_trackers(program: Program) -> set[Table | Column]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.curve_families import CurveFamily
-from sojourn.runtime.ir.gengamma import LOG_ROOT_TWO_PI, gengamma_cumulative_hazard
+from sojourn.runtime.ir.gengamma import LOG_ROOT_TWO_PI, gengamma_cumulative_hazard, stirling_error
 from sojourn.runtime.ir.numerics import nan_unless, special
 from sojourn.runtime.ir.splines import spline_value
 
@@ -109,11 +109,6 @@ def _normal_score(w: Array, q: Array) -> Any:
     return np.where(np.abs(x) < 0.05, w * np.sqrt(series), far)
 
 
-def _log_divisor(a: Array) -> Any:
-    stirling = LOG_ROOT_TWO_PI + (1 / 12 - (1 / 360 - 1 / 1260 / a / a) / a / a) / a
-    return np.where(a > 100, stirling, special().gammaln(a) - (a - 0.5) * np.log(a) + a)
-
-
 def _share_dead_formula() -> str:
     """GAMMADIST loses its digits for a huge shape. There, Temme's expansion keeps them (DLMF 8.12)."""
     orders = (
@@ -165,7 +160,7 @@ _GENGAMMA_WORKING = (
     Working("a", "gamma shape", "Q", "1/MAX({Q}*{Q},1E-40)", lambda q: 1 / np.maximum(q * q, 1e-40)),
     Working("c", "log divisor of the density", "a",
         "IF({a}>100,LN(2*PI())/2+(1/12-(1/360-1/1260/{a}/{a})/{a}/{a})/{a},GAMMALN({a})-({a}-0.5)*LN({a})+{a})",
-        _log_divisor),
+        lambda a: LOG_ROOT_TWO_PI + stirling_error(a**-0.5)),
     Working("z", "normal score", "w Q",
         f"IF(ABS({{Q}}*{{w}})<0.05,{{w}}*SQRT({_polynomial('{Q}*{w}', '1 1/3 1/12 1/60 1/360 1/2520 1/20160')}),"
         "SIGN({w})*SQRT(2*(EXP(MIN({Q}*{w},600))-1-{Q}*{w}))/ABS({Q}))", _normal_score),

@@ -23,7 +23,7 @@ from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.running import RunningSeries
 from sojourn.runtime.ir.table_curves import life_table_hazard, steps_hazard
 from sojourn.runtime.ir.tables import read_cells
-from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, VARIABLE, DerivedTerm, Term, bottom_up
+from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, DerivedTerm, Term, bottom_up
 
 MAX_VALUES = 24_000_000  # of one batch in memory
 _UNKNOWN = np.array([np.nan])
@@ -75,11 +75,10 @@ def compute_derived(term: DerivedTerm, args: list[Array], values: TermValues) ->
 
 def _apply_method(term: t.NumericalTerm, args: list[Array], values: TermValues) -> Any:
     body, constants = term.formula
-    own = args[: len(args) - len(constants)]
-    steps = list(bottom_up([body], lambda part: not part.flags & VARIABLE))
+    own, steps = args[: term.own_count], t.variable_parts(body)
 
     def formula(variable: Array) -> Any:
-        known = dict(zip(constants, args[len(own) :], strict=True))
+        known = dict(zip(constants, args[term.own_count :], strict=True))
         for step in steps:
             given = [known[part] for part in step.args]
             known[step] = compute_derived(step, given, values) if isinstance(step, DerivedTerm) else variable

@@ -123,10 +123,14 @@ def _normal_score(w: Array, q: Array) -> Any:
 
 def _log_density(w: Array, q: Array) -> Any:
     """The log density of w, written around Stirling's formula so that it passes smoothly through Q = 0."""
+    return -(_normal_score(w, q) ** 2) / 2 - LOG_ROOT_TWO_PI - stirling_error(q)
+
+
+def stirling_error(q: Array) -> Any:
+    """By how much Stirling's formula falls short of the log of the gamma function, at the shape 1 / q²."""
     shape = q**-2.0
     exact = special().gammaln(shape) - (shape - 0.5) * np.log(shape) + shape - LOG_ROOT_TWO_PI
-    stirling_error = np.where(np.abs(q) < 0.1, q**2 / 12 - q**6 / 360 + q**10 / 1260, exact)
-    return -(_normal_score(w, q) ** 2) / 2 - LOG_ROOT_TWO_PI - stirling_error
+    return np.where(np.abs(q) < 0.1, q**2 / 12 - q**6 / 360 + q**10 / 1260, exact)
 
 
 def _near_lognormal(w: Array, q: Array) -> Any:

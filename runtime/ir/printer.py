@@ -122,7 +122,7 @@ def _curve_formula(curve: t.CurveTerm, args: Sequence[s.Formula]) -> s.Formula:
         return args[0] if curve.kind == "named" else _named(curve.name or curve.kind, args)
     if curve.kind == "spline":
         args = [s.List(tuple(args[: len(args) // 2])), s.List(tuple(args[len(args) // 2 :]))]
-    units = [s.Text(f"{unit}s") for unit, years in s.YEARS_IN.items() if years == curve.unit != 1]
+    units = [] if curve.unit == 1 else [s.Text(f"{s.UNIT_BY_YEARS[curve.unit]}s")]
     return _named(curve.kind, [*args, *units], [*CURVE_MAKERS[curve.kind].named, *["unit"] * len(units)])
 
 

@@ -22,7 +22,7 @@ from sojourn.runtime.ir.chains import (
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.outcomes import Outcome
-from sojourn.runtime.ir.terms import Term, bits
+from sojourn.runtime.ir.terms import CurveTerm, Term, bits
 from sojourn.runtime.ir.trees import Step, tree_constraints
 
 MAX_ARMS = 100_000  # of a model with families
@@ -157,6 +157,11 @@ class Program:
     def reported(self) -> tuple[Payoff | Outcome, ...]:
         """What each row of results has a number for: the payoffs, and then the outcomes."""
         return (*self.payoffs, *self.outcomes)
+
+    @cached_property
+    def curves(self) -> list[CurveTerm]:
+        """The survival curves that its formulas hold."""
+        return [term for term in self.terms if isinstance(term, CurveTerm)]
 
     @cached_property
     def has_families(self) -> bool:

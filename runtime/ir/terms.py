@@ -302,6 +302,11 @@ class NumericalTerm(_SpecialTerm):
     formula: VariableFormula
     spacings: int  # how many of an area's own arguments, the last, are spacings
 
+    @property
+    def own_count(self) -> int:
+        """How many of `args` are the method's own."""
+        return len(self.args) - len(self.formula.constants)
+
 
 @dataclass(eq=False, repr=False, slots=True)
 class EmptyTerm(_SpecialTerm):
@@ -353,6 +358,21 @@ def bottom_up(roots: Iterable[Term], done: Callable[[Term], bool] = lambda _: Fa
             seen.add(term)
             stack.append((term, True))
             stack += [(argument, False) for argument in reversed(term.args)]
+
+
+def all_parts(roots: Iterable[Term]) -> Iterator[Term]:
+    """Each distinct term within these, even within the formula of a numerical method."""
+    waiting, seen = list(roots), set[Term]()
+    while waiting:
+        found = list(bottom_up(waiting, seen.__contains__))
+        seen.update(found)
+        yield from found
+        waiting = [term.formula.body for term in found if isinstance(term, NumericalTerm)]
+
+
+def variable_parts(body: Term) -> list[Term]:
+    """The parts of a formula that read the `VariableTerm`, each after its arguments."""
+    return list(bottom_up([body], lambda part: not part.flags & VARIABLE))
 
 
 def bits(mask: int) -> Iterator[int]:

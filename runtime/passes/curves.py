@@ -273,8 +273,7 @@ class CurveReader:
 
     def _numerical(self, method: t.Method, body: Term, *given: Term, spacings: list[Term] | None = None) -> Term:
         """A method applied to a formula of the variable. What the formula reads besides becomes the last arguments."""
-        varying = list(bottom_up([body], lambda term: not term.flags & VARIABLE))
-        read = [body, *(argument for term in varying for argument in term.args)]
+        read = [body, *(argument for term in t.variable_parts(body) for argument in term.args)]
         formula = t.VariableFormula(body, tuple(dict.fromkeys(term for term in read if not term.flags & VARIABLE)))
         args = (*given, *(spacings or ()), *formula.constants)
         return self._terms.intern(t.NumericalTerm, args, method, formula, len(spacings or ()))
