@@ -24,7 +24,8 @@ from sojourn.compiler.scenarios import apply_scenarios
 from sojourn.compiler.used_files import read_model_files
 from sojourn.grammar.diagnostics import Diagnostics, Span
 from sojourn.runtime.ir.program import Program
-from sojourn.runtime.ir.terms import Term, Terms
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import Term
 
 
 @dataclass(frozen=True)

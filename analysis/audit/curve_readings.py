@@ -3,7 +3,8 @@
 from sojourn.runtime.ir.chains import Chain
 from sojourn.runtime.ir.curve_functions import CurveFunction
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import TableCurveTerm, Term, Terms, all_parts
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import TableCurveTerm, Term, all_parts
 from sojourn.runtime.passes.curves import CurveReader
 
 

@@ -19,7 +19,8 @@ from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.chains import Chain, Reward
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Arm
-from sojourn.runtime.ir.terms import STAGE, TUNNEL, StageTerm, Term, Terms, TrackerTerm, TunnelTerm, bottom_up
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import STAGE, TUNNEL, StageTerm, Term, TrackerTerm, TunnelTerm, bottom_up
 from sojourn.runtime.ir.trees import TrackerValues
 
 

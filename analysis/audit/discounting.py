@@ -21,7 +21,8 @@ from sojourn.runtime.ir.chains import Chain, ChainRun
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Arm
-from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, Term, Terms, bits, bottom_up
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, Term, bits, bottom_up
 
 _LONG_YEARS = 5  # over fewer, it hardly matters if only one side is discounted
 _RateUse = tuple[int, float, Span]  # a payoff, a yearly rate at which it is discounted, and where

@@ -14,7 +14,7 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.engines.api import ArmHistory
 from sojourn.runtime.ir.numerics import special
 from sojourn.runtime.ir.program import Arm
-from sojourn.runtime.ir.terms import Terms
+from sojourn.runtime.ir.term_factory import Terms
 
 
 def check_engines_agree(context: AuditContext) -> Finding:

@@ -13,7 +13,8 @@ from sojourn.runtime.engines.api import History
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Arm
-from sojourn.runtime.ir.terms import Term, Terms
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import Term
 from sojourn.runtime.ir.trees import Step
 
 NO_CHAIN = "Nobody enters a Markov chain."

@@ -13,7 +13,8 @@ from sojourn.grammar import syntax as s
 from sojourn.runtime.engines.api import History
 from sojourn.runtime.ir.chains import Chain
 from sojourn.runtime.ir.program import Arm
-from sojourn.runtime.ir.terms import Term, Terms
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import Term
 from sojourn.runtime.ir.trees import Step
 
 

@@ -18,7 +18,8 @@ from sojourn.runtime.ir.chains import Chain
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Arm
-from sojourn.runtime.ir.terms import STAGE, Term, Terms, bottom_up
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import STAGE, Term, bottom_up
 
 MAX_RATE = 0.15
 

@@ -28,7 +28,8 @@ from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.chains import Chain, ChainRun
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Arm
-from sojourn.runtime.ir.terms import PERSON, POPULATION, LifeTableTerm, RowTerm, Terms
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import PERSON, POPULATION, LifeTableTerm, RowTerm
 
 _LONGER = Fraction(11, 10)
 _MAX_HORIZON_IMPACT, _MAX_TIMING_IMPACT, _FEW_ALIVE = 0.05, 0.10, 0.01

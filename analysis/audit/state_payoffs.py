@@ -16,7 +16,8 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.chains import Chain, ChainRun, State
 from sojourn.runtime.ir.constraints import Role
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import Term, Terms
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import Term
 from sojourn.runtime.ir.trees import Step
 
 NO_QALY = "No payoff is known to be in QALYs. Name one with `--qaly PAYOFF`."

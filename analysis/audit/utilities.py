@@ -10,7 +10,8 @@ from sojourn.analysis.audit.findings import Failure, number, percentage
 from sojourn.analysis.audit.observation import observe
 from sojourn.analysis.audit.state_payoffs import max_utility, qaly_amounts
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.terms import PERSON, Term, Terms
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import PERSON, Term
 
 
 class Utilities:

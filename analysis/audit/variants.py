@@ -10,7 +10,8 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.runtime.ir.chains import Chain, ChainRun
 from sojourn.runtime.ir.program import Program
-from sojourn.runtime.ir.terms import Term, Terms, bottom_up
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import Term, bottom_up
 
 N = TypeVar("N", bound=s.Node)
 

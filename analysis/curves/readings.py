@@ -14,7 +14,8 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.printer import print_formula
 from sojourn.runtime.ir.curve_kinds import CURVE_READINGS
-from sojourn.runtime.ir.terms import TUNNEL, CurveTerm, NamedTerm, Term, Terms, bottom_up
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import TUNNEL, CurveTerm, NamedTerm, Term, bottom_up
 from sojourn.runtime.passes.curves import parts_of
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.numerics import NEVER
-from sojourn.runtime.ir.terms import Term, Terms, VariableTerm
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import Term, VariableTerm
 from sojourn.runtime.passes.curves import CurveReader
 
 

@@ -11,7 +11,7 @@ from sojourn.grammar.diagnostics import Diagnostics
 from sojourn.grammar.wording import sentence
 from sojourn.runtime.engines.api import ArmTree
 from sojourn.runtime.ir.program import Arm, Program
-from sojourn.runtime.ir.terms import Terms
+from sojourn.runtime.ir.term_factory import Terms
 from sojourn.runtime.ir.trees import find_decisions
 from sojourn.runtime.net_benefit import difference
 

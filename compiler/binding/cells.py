@@ -8,7 +8,8 @@ from sojourn.compiler.binding.unknown import BUILT_IN
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import error
 from sojourn.runtime.ir.tables import Column
-from sojourn.runtime.ir.terms import Term, Terms
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import Term
 
 
 class WrittenCells:

@@ -15,7 +15,8 @@ from sojourn.runtime.ir.curve_kinds import CURVE_MAKERS
 from sojourn.runtime.ir.distributions import FAMILIES, Family
 from sojourn.runtime.ir.inputs import Distribution, Joint
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import MeanTerm, Term, Terms
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import MeanTerm, Term
 
 JOINTS = ("dirichlet", "mvnormal", "draws")  # the distributions that draw several params together
 Limits = tuple[Term, Term]

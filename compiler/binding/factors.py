@@ -29,7 +29,8 @@ from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import MAX_ARMS
-from sojourn.runtime.ir.terms import CallTerm, FaultTerm, NumberTerm, Term, Terms, TextTerm, bottom_up
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import CallTerm, FaultTerm, NumberTerm, Term, TextTerm, bottom_up
 
 MAX_COMBINATIONS = 10_000_000  # that `where` is tried on
 _CHUNK = 50_000  # combinations that are tried at once

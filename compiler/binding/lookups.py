@@ -14,6 +14,7 @@ from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import join_names, plural, suggest
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.tables import Column, KeyColumn, Table
+from sojourn.runtime.ir.term_factory import Terms
 from sojourn.runtime.ir.terms import (
     CallTerm,
     CellTerm,
@@ -23,7 +24,6 @@ from sojourn.runtime.ir.terms import (
     RowTerm,
     SymbolTerm,
     Term,
-    Terms,
     TextTerm,
 )
 

@@ -18,7 +18,8 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, describe_line, error
 from sojourn.grammar.recursion import Recursion
-from sojourn.runtime.ir.terms import FaultTerm, Term, Terms
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import FaultTerm, Term
 
 T = TypeVar("T")
 COUNTABLE = "_countable"  # a hidden name, whose definition holds the states that `count` can count

@@ -11,7 +11,8 @@ from sojourn.compiler.binding.scope import CacheEntry, Context, Definition
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.ir.constraints import Constraint
-from sojourn.runtime.ir.terms import Term, Terms
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import Term
 
 Parts = tuple[tuple[Span, Term], ...]  # the names, calls and look-ups written in a formula, each with its value
 

@@ -19,7 +19,8 @@ from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.numerics import snap_to_whole
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.tables import Table
-from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, Term, Terms, bottom_up
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, Term, bottom_up
 
 REDUCTIONS = {"sum": Op.ADD, "product": Op.MULTIPLY}
 MAX_ITEMS = 50_000  # in one formula, with the lets that it reads

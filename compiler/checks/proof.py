@@ -17,7 +17,8 @@ from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.functions import Function
 from sojourn.runtime.ir.inputs import Inputs
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import CallTerm, InputTerm, NumberTerm, Term, Terms, bottom_up
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import CallTerm, InputTerm, NumberTerm, Term, bottom_up
 
 _MAX_SYMBOLS = 256
 _MAX_PRODUCTS = 50_000

@@ -21,7 +21,7 @@ from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Sou
 from sojourn.grammar.sources import SourceProvider
 from sojourn.runtime.arrays import Array, Indices
 from sojourn.runtime.ir.tables import Column, KeyColumn, Table
-from sojourn.runtime.ir.terms import Terms
+from sojourn.runtime.ir.term_factory import Terms
 
 _QUOTED = re.compile(r'(?<=[\[(=,])\s*["“”„]([^"“”\n]*)["“”]|(?<=\bin )\s*["“”„]([^"“”\n]*)["“”]')
 _GBD_RATE_SIZE = 100_000

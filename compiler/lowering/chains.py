@@ -20,7 +20,8 @@ from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.chains import Chain, EntryPoint, Measure, Reward, State
 from sojourn.runtime.ir.constraints import Constraint, Role
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, TUNNEL, Term, Terms
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, TUNNEL, Term
 from sojourn.runtime.ir.trees import Amounts, Step, TrackerValues, tree_constraints
 
 K = TypeVar("K")

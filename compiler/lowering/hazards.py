@@ -13,7 +13,8 @@ from sojourn.grammar import syntax as s
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.constraints import Constraint, Role
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import Term, Terms
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import Term
 from sojourn.runtime.ir.trees import Hazard, Step
 from sojourn.runtime.passes.curves import parts_of
 

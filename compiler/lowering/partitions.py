@@ -9,7 +9,8 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span, describe_line
 from sojourn.runtime.ir.constraints import Constraint, Role
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import PERSON, POPULATION, Terms
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import PERSON, POPULATION
 
 ShareChanges = dict[str, Constraint | None]  # by state
 

@@ -17,7 +17,8 @@ from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.attributes import PersonAttributes
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import POPULATION, STAGE, TUNNEL, VARIABLE, Term, Terms, bits
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import POPULATION, STAGE, TUNNEL, VARIABLE, Term, bits
 from sojourn.workbook.labels import Place
 from sojourn.workbook.recipes import PLACEHOLDER, Recipe, call_recipe
 from sojourn.workbook.worksheets import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH, cannot_hold

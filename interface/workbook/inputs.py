@@ -9,6 +9,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.printer import print_formula
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.inputs import Input
+from sojourn.runtime.ir.term_factory import Terms
 from sojourn.runtime.ir.terms import (
     CellTerm,
     ColumnTerm,
@@ -19,7 +20,6 @@ from sojourn.runtime.ir.terms import (
     RowTerm,
     TableCurveTerm,
     Term,
-    Terms,
     bottom_up,
 )
 from sojourn.workbook.checks import EXPORT_AGAIN, ChecksSheet, describe_place, failure_flag

@@ -22,7 +22,8 @@ from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.inputs import Input, Inputs
 from sojourn.runtime.ir.operators import Op
 from sojourn.runtime.ir.program import Program
-from sojourn.runtime.ir.terms import CurveTerm, InputTerm, NamedTerm, NumberTerm, Term, Terms
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import CurveTerm, InputTerm, NamedTerm, NumberTerm, Term
 
 
 def lower_with_names(model: CheckedModel) -> tuple[CheckedModel, str]:

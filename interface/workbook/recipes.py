@@ -11,7 +11,8 @@ from sojourn.runtime.ir.curve_spreadsheet import Working
 from sojourn.runtime.ir.functions import Function
 from sojourn.runtime.ir.numerics import finite
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import CallTerm, NumberTerm, Term, Terms
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import CallTerm, NumberTerm, Term
 
 PLACEHOLDER = re.compile(r"\{(\w+)(\??)\}")
 

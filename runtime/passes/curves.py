@@ -15,7 +15,8 @@ from sojourn.runtime.ir.curve_functions import FAMILY_FUNCTIONS
 from sojourn.runtime.ir.functions import Function
 from sojourn.runtime.ir.numerics import NEVER
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import DEPENDENCIES, STAGE, VARIABLE, CurveTerm, Term, Terms, bottom_up
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import DEPENDENCIES, STAGE, VARIABLE, CurveTerm, Term, bottom_up
 
 BY_CYCLE = ("at_least", "waning")  # the curves whose hazard is constant within each cycle
 _YEARS_SEARCHED_BY_CYCLE = 1000  # a later time on such a curve counts as never

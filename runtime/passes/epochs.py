@@ -15,6 +15,7 @@ import numpy as np
 
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.term_factory import Terms
 from sojourn.runtime.ir.terms import (
     PERSON,
     POPULATION,
@@ -24,7 +25,6 @@ from sojourn.runtime.ir.terms import (
     RunningTerm,
     StageTerm,
     Term,
-    Terms,
     bottom_up,
 )
 from sojourn.runtime.passes.layout import PathCheck, SparseMap

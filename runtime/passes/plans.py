@@ -16,7 +16,7 @@ from sojourn.runtime.arrays import Indices
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.chains import Chain, ChainRun, Reward, State
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.terms import Terms
+from sojourn.runtime.ir.term_factory import Terms
 from sojourn.runtime.passes.expansion import MAX_STATES, expand, needed_trackers
 from sojourn.runtime.passes.layout import Layout, MapEntry, PathCheck, SparseMap, find_path_checks
 

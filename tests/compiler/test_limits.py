@@ -11,7 +11,7 @@ import trex
 import sojourn
 from sojourn.grammar import files
 from sojourn.runtime.engines.microsimulation.arm import Microsimulation
-from sojourn.runtime.ir import terms
+from sojourn.runtime.ir import term_factory
 
 CHAIN = "timing start\npayoff v\nstart A\nstate A\n    v = 1\n    -> B: 0.001\n    -> A: #\nstate B absorbing\n"
 TUNNEL = CHAIN.replace("v = 1", "v = _tunnel")
@@ -140,7 +140,7 @@ def test_large_files_are_refused_under_caps_on_memory_and_work(here):
 
 
 def test_the_limit_on_formulas_has_a_place(faults, monkeypatch):
-    monkeypatch.setattr(terms, "MAX_TERMS", 1000)
+    monkeypatch.setattr(term_factory, "MAX_TERMS", 1000)
     functions = "".join(f"let f{i + 1}(x) = f{i}(x + 1) + f{i}(x * 2)\n" for i in range(60))
     (fault,) = faults(amount("f60(p)", f"param p = 1\nlet f0(x) = x\n{functions}"))
     assert (fault.code, fault.span.text) == ("limit", "f60(p)")

@@ -25,7 +25,7 @@ from sojourn.live.glossary import GLOSSARY, GlossaryEntry
 from sojourn.live.lsp.document import Document
 from sojourn.live.lsp.words import enclosing_lines, expected_after, is_name
 from sojourn.runtime.ir.curve_kinds import CURVE_MAKERS
-from sojourn.runtime.ir.terms import Terms
+from sojourn.runtime.ir.term_factory import Terms
 
 Suggestion = tuple[str, Kind, str]  # the word, its icon, and the detail that is shown beside it
 _PLACEHOLDER = "x"

@@ -14,7 +14,8 @@ from sojourn.grammar.diagnostics import NOWHERE, Span, describe_line
 from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.constraints import Constraint, Role
 from sojourn.runtime.ir.program import Arm, Subgroup
-from sojourn.runtime.ir.terms import DEPENDENCIES, Term, Terms
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import DEPENDENCIES, Term
 from sojourn.runtime.ir.trees import Step
 
 _MAX_ARMS = 24  # with more, a hover tries only some members of each family, to answer in time

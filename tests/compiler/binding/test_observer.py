@@ -9,7 +9,7 @@ from sojourn.compiler.request import Request
 from sojourn.grammar.diagnostics import Diagnostics, Source
 from sojourn.grammar.sources import SourceProvider
 from sojourn.runtime.ir.printer import format_program
-from sojourn.runtime.ir.terms import Terms
+from sojourn.runtime.ir.term_factory import Terms
 
 MODEL = """
 payoff cost

@@ -15,7 +15,7 @@ from sojourn.compiler.data.tables import read_table
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Source
 from sojourn.grammar.parser import parse
 from sojourn.grammar.sources import SourceProvider
-from sojourn.runtime.ir.terms import Terms
+from sojourn.runtime.ir.term_factory import Terms
 
 CLEAN = "age,risk,cost\n0-4,0.5,1234.5\n5+,0.25,-20\n"
 EMPTY = math.nan

@@ -14,7 +14,7 @@ from sojourn.compiler.data.tables import read_table
 from sojourn.grammar.diagnostics import Diagnostics, Source
 from sojourn.grammar.parser import parse
 from sojourn.grammar.sources import SourceProvider
-from sojourn.runtime.ir.terms import Terms
+from sojourn.runtime.ir.term_factory import Terms
 from sojourn.workbook.worksheets import ALL_PASS
 
 RISKS = {(year, age, sex): (year - 2029) * (age - 58) / (100 if sex == "m" else 200)

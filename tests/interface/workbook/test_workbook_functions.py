@@ -13,7 +13,8 @@ from sojourn.runtime.ir import curve_functions as cf
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.functions import FUNCTIONS
 from sojourn.runtime.ir.operators import OPERATORS
-from sojourn.runtime.ir.terms import CallTerm, Terms
+from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import CallTerm
 from sojourn.workbook.formulas import CellFormula, FormulaContext, FormulaWriter
 from sojourn.workbook.worksheets import Cell, Worksheet, to_bytes
 
