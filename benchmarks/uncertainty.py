@@ -8,7 +8,7 @@ from pathlib import Path
 from measure import SOJOURN, compare, once, report
 
 PSA = [*SOJOURN, "psa", "li2020_screening", "--invalid", "drop", "--draws"]
-BY_HAND = [sys.executable, Path(__file__).with_name("li2020_by_hand.py"), "100000"]
+BY_HAND = [sys.executable, Path(__file__).with_name("by_hand") / "li2020_psa.py", "100000"]
 KEPT_BYTES = 8 * 18 * 4 + 64  # each arm's totals, and room to summarise one subgroup
 
 

@@ -168,7 +168,7 @@ def test_arms_that_share_a_chain_get_their_own_share_of_it():
 
 
 def test_li_agrees_with_the_program_written_by_hand():
-    by_hand = runpy.run_path(ROOT / "benchmarks" / "li2020_by_hand.py")["block"]
+    by_hand = runpy.run_path(ROOT / "benchmarks" / "by_hand" / "li2020_psa.py")["block"]
     theirs = by_hand(np.random.default_rng(1), 8000) * 100_000
     for row, totals in zip(sojourn.load("li2020_screening").psa(8000).to_dict()["results"], theirs, strict=True):
         for name, values in zip(row["mean"], totals, strict=True):

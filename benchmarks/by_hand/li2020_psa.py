@@ -1,6 +1,6 @@
 """The PSA of li2020_screening, vectorised by hand for this one model. It checks nothing.
 
-usage: python li2020_by_hand.py DRAWS      prints each arm's mean cost and QALYs; 0 draws is the base case
+usage: python li2020_psa.py DRAWS      prints each arm's mean cost and QALYs; 0 draws is the base case
 """
 
 import sys
