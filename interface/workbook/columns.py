@@ -7,6 +7,7 @@ formulas refer to them by placeholders.
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 from xlsxwriter.utility import xl_col_to_name
@@ -15,7 +16,19 @@ from sojourn.grammar.diagnostics import Span
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.terms import CountTerm, PaidEarlierTerm, PaidTerm, StageTerm, Term
 from sojourn.workbook.formulas import CellFormula, check_formula_size
-from sojourn.workbook.worksheets import HEADER_ROW, MAX_COLUMNS, Cell, Worksheet, cannot_hold, column_format, fit_width
+from sojourn.workbook.worksheets import (
+    HEADER_ROW,
+    MAX_COLUMNS,
+    NEXT_ROW,
+    ROW_BEFORE,
+    SAME_ROW,
+    Cell,
+    FilledColumn,
+    Worksheet,
+    cannot_hold,
+    column_format,
+    fit_width,
+)
 
 Amount = tuple[str, Array]  # a formula, and its value at each stage
 
@@ -87,9 +100,9 @@ class TraceColumns:
 
     max_cells = MAX_CELLS
 
-    def __init__(self, sheet: Worksheet, cycles: int, span: Span, earlier: Sequence[Worksheet]) -> None:
+    def __init__(self, sheet: Worksheet, cycles: int, span: Span, earlier_cells: int) -> None:
         self.sheet, self.stages, self.span = sheet, cycles + 1, span
-        self.room = self.max_cells - sum(len(trace.cells) for trace in earlier)
+        self.room = self.max_cells - earlier_cells
         self.cache: dict[Hashable, CellFormula] = {}
         self.leaves: dict[Hashable, str] = {}  # the references for the stage, head counts and amounts paid
         self._columns: list[TraceColumn] = []
@@ -160,7 +173,7 @@ class TraceColumns:
         """Sort the columns into their sections, resolve the placeholders, and write the cells."""
         sheet, columns = self.sheet, sorted(self._columns, key=lambda column: SECTIONS.index(column.section))
         self.places = {column.number: place for place, column in enumerate(columns)}
-        rows = {"<": "{0}", "=": "{1}", ">": "{2}"}
+        rows = {"<": ROW_BEFORE, "=": SAME_ROW, ">": NEXT_ROW}
 
         def resolve(match: re.Match[str]) -> str:
             letter: str = xl_col_to_name(self.places[int(match[1])])
@@ -168,26 +181,26 @@ class TraceColumns:
                 return f"{letter}{FIRST_STAGE_ROW + 1}:{letter}{FIRST_STAGE_ROW + self.stages}"
             return letter + rows[match[2]]
 
+        @cache  # a check has the formula `0` at most stages
         def pattern(code: str) -> str:
-            return _PLACEHOLDER.sub(resolve, check_formula_size(code, self.span).replace("{", "{{").replace("}", "}}"))
+            return _PLACEHOLDER.sub(resolve, check_formula_size(code, self.span))
 
+        filled = []
         for place, column in enumerate(columns):
             opens_section = not place or columns[place - 1].section != column.section
             sheet.cells[HEADER_ROW, place] = Cell(column.section if opens_section else "", style="band")
             sheet.cells[NAMES_ROW, place] = Cell(column.label, style="heading")
-            values = column.values[: column.stop].tolist()
+            values = column.values[: column.stop]
             number_format, usual = column_format(values), pattern(column.code)
             if column.total:
-                code = pattern(column.total.formula).format()
+                code = pattern(column.total.formula)
                 sheet.cells[TOTALS_ROW, place] = Cell(column.total.value, code, "bold", number_format)
-            for stage, value in enumerate(values):
-                code = pattern(column.overrides[stage]) if stage in column.overrides else usual
-                row = FIRST_STAGE_ROW + stage
-                sheet.cells[row, place] = Cell(value, code.format(row, row + 1, row + 2), "", number_format)
+            overrides = {stage: pattern(code) for stage, code in column.overrides.items() if stage < column.stop}
+            filled.append(FilledColumn(values, usual, overrides, number_format))
         if any(column.total for column in columns):
             sheet.cells[TOTALS_ROW, 0] = Cell("Total", style="bold")
         sheet.widths = [8, *map(_width, columns[1:])]
         sheet.printed = sum(column.section in _PRINTED_SECTIONS for column in columns)
         sheet.heights[NAMES_ROW] = 48
-        sheet.frozen, sheet.row_count = (FIRST_STAGE_ROW, 1), FIRST_STAGE_ROW + self.stages
+        sheet.frozen, sheet.row_count, sheet.filled = (FIRST_STAGE_ROW, 1), FIRST_STAGE_ROW, filled
         sheet.repeated = HEADER_ROW, NAMES_ROW

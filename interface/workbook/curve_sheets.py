@@ -65,7 +65,8 @@ class CurveSheet:
 
     def begin(self, rows: int) -> None:
         """Set the number of rows."""
-        self.columns = _CurveColumns(self.sheet, rows - 1, self._reading.span, self._book.sheets)
+        earlier_cells = sum(sheet.cell_count for sheet in self._book.sheets)
+        self.columns = _CurveColumns(self.sheet, rows - 1, self._reading.span, earlier_cells)
         self.columns.check_room(3)
         self._writer = FormulaWriter(self._book.values, self.columns)
         self._writer.span, self._writer.place = self._reading.span, Place(self._reading.subject, in_curve=True)

@@ -6,6 +6,7 @@ from collections.abc import Hashable
 
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.grammar import syntax as s
+from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.printer import print_formula
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.inputs import Input
@@ -108,6 +109,7 @@ class InputSheets:
         name_counts = Counter(entries[index].name for index in shown)
         places: dict[int, tuple[Worksheet, tuple[int, int]]] = {}
         listed: set[str] = set()
+        owners = _find_owners(self._model.declarations.file)
         for index in shown:
             entry, line, row = entries[index], lines.get(index), self.inputs.row_count
             if index in self.tables.inputs:
@@ -121,7 +123,7 @@ class InputSheets:
                     low, high = [*ends, None, None][:2]
                     self.inputs.add(entry.param, pointer, low, high, *self._describe(entry, line))
                 continue
-            owner = self._owner(entry)
+            owner = owners.get(entry.span)
             wanted = f"{entry.name}_{owner}" if owner and name_counts[entry.name] > 1 else entry.name
             self._references[index] = name = self._names.define(wanted, self.inputs.ref(row, 1))
             places[index] = self.inputs, (row, 1)
@@ -143,14 +145,6 @@ class InputSheets:
                 where = ", ".join(entries[member].name for member in joint.members)
                 message = "A Dirichlet's members must sum to 1. Change the others too."
                 self._checks.add_value(where, message, Cell(value, total), f"ABS(@-{number_formula(value).code})>1E-9")
-
-    def _owner(self, entry: Input) -> str:
-        """The strategy, subgroup, state or other block in which a let is defined, if any."""
-        for line in self._model.declarations.file.body:
-            lets = (inner for inner in line.walk() if isinstance(inner, s.Let) and inner is not line)
-            if isinstance(line, s.Declaration) and any(let.name.span == entry.span for let in lets):
-                return line.name.name
-        return ""
 
     def _describe(self, entry: Input, line: s.Param | None, *, is_read: bool = True) -> list[Cell | str | None]:
         call = line.distribution if line else None
@@ -181,3 +175,14 @@ class InputSheets:
                 cell = Cell(was, writer.code(argument, self.context))
                 self._checks.add_value(entry.name, message, cell, f"ABS(@-{number_formula(was).code})>1E-12*ABS(@)")
         return Cell(value, style="input")
+
+
+def _find_owners(file: s.File) -> dict[Span, str]:
+    """The strategy, subgroup, state or other block in which each let is defined, by the place of the let's name."""
+    return {
+        inner.name.span: line.name.name
+        for line in reversed(file.body)
+        if isinstance(line, s.Declaration)
+        for inner in line.walk()
+        if isinstance(inner, s.Let) and inner is not line
+    }

@@ -30,6 +30,7 @@ class WorkbookParts:
         self.values = InputSheets(model, self.names, self.checks)
         self.writer, self.context = FormulaWriter(self.values), self.values.context
         self.traces: list[Worksheet] = []
+        self.trace_cells = 0  # in all those together
 
     def cell(self, term: Term) -> Cell:
         """A cell with the formula and value of a term that does not vary by stage."""

@@ -42,7 +42,7 @@ class TraceSheet:
     ) -> None:
         self.book, self.run, self.cycles, self.chain = book, run, cycles, run.chain
         base = book.program.inputs.base
-        self.columns = columns = TraceColumns(sheet, cycles, run.chain.horizon.span, book.traces)
+        self.columns = columns = TraceColumns(sheet, cycles, run.chain.horizon.span, book.trace_cells)
         self.writer = FormulaWriter(book.values, columns)
         self.layout = layout = lay_out(run, cycles, base)
         columns.check_room(layout.size)

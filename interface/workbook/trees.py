@@ -221,6 +221,7 @@ class TreesSheet:
         trace.columns.finish()
         checks.report()
         book.traces.append(sheet)
+        book.trace_cells += sheet.cell_count
         places = [trace.columns.places[column.number] for column in payoffs.discounted]
         return [_number_cell(total, sheet.ref(TOTALS_ROW, place)) for total, place in zip(totals, places, strict=True)]
 

@@ -17,7 +17,8 @@ from sojourn.workbook.outcomes import build_outcomes_sheet
 from sojourn.workbook.parts import WorkbookParts
 from sojourn.workbook.results import ResultsSheet
 from sojourn.workbook.trees import TreesSheet
-from sojourn.workbook.worksheets import Worksheet, cannot_hold, to_bytes
+from sojourn.workbook.worksheets import Worksheet, cannot_hold
+from sojourn.workbook.xlsx import to_bytes
 
 _GUIDE = {
     "To use it": "Change a yellow cell, and all else follows. There are no macros.",

@@ -1,42 +1,27 @@
-"""Worksheets as plain cells, names that a spreadsheet accepts, number formats, and writing the `.xlsx` file."""
+"""Worksheets as plain cells, names that a spreadsheet accepts, and number formats."""
 
-import io
 import math
 import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import xlsxwriter.worksheet
+import numpy as np
 from xlsxwriter.utility import xl_rowcol_to_cell
 
 from sojourn.grammar.diagnostics import ModelError, Span, error
+from sojourn.runtime.arrays import Array
 
 MAX_COLUMNS, MAX_ROWS = 16_384, 1_048_576
 MAX_FORMULA_LENGTH, MAX_FORMULA_DEPTH = 8192, 64
 STATUS, VALID = "model_status", "model_is_valid"  # the names of the two cells that sum up the checks
 ALL_PASS = "All checks pass."
+# In a `FilledColumn`'s formulas, these stand for the numbers of rows. No formula holds such a character otherwise.
+ROW_BEFORE, SAME_ROW, NEXT_ROW = "\1", "\2", "\3"
 HEADER_ROW = 3  # the row of a sheet's column names, from 0
-_PAPER_WIDTH = 160  # the characters across a printed page, past which the type would be too small
 _LINE_HEIGHT, _MAX_ROW_HEIGHT = 15, 409  # a row's height, in points
 
-_STYLES: dict[str, dict[str, Any]] = {
-    "": {},
-    "title": {"bold": True, "font_size": 14},
-    "note": {"italic": True, "font_color": "#595959"},
-    "prose": {"text_wrap": True, "valign": "top"},
-    "band": {"bold": True, "bg_color": "#1F3864", "font_color": "#FFFFFF"},
-    "header": {"bold": True, "bg_color": "#D9E1F2", "text_wrap": True, "valign": "top", "bottom": 1},
-    "heading": {"bold": True, "bg_color": "#D9E1F2", "text_wrap": True, "valign": "top", "bottom": 1, "align": "right"},
-    "input": {"bg_color": "#FFF2CC", "font_color": "#0000FF", "border": 1, "border_color": "#BFBFBF", "align": "right"},
-    "bold": {"bold": True},
-    "right": {"align": "right"},
-    "faint": {"font_color": "#7F7F7F", "align": "right"},
-    "indented": {"indent": 1},
-    "indented prose": {"indent": 1, "text_wrap": True, "valign": "top"},
-}
 # Excel takes a name for a cell even if it only starts like R1C1, and each language has its own letters for a row
 # and a column: Z1S1 in German, L1C1 in French, F1C1 in Spanish, R1K1 in Dutch, W1K1 in Polish, S1O1 in Hungarian.
 _ROW, _COLUMN = "[rzlfws]", "[csko]"
@@ -52,8 +37,17 @@ class Cell(NamedTuple):
 
     value: float | str  # NaN stands for an error
     formula: str = ""
-    style: str = ""  # a key of `_STYLES`
+    style: str = ""  # a key of `_STYLES` in `xlsx.py`
     number_format: str = "General"
+
+
+class FilledColumn(NamedTuple):
+    """A formula that is filled down a column. Traces have millions of cells, too many to make a `Cell` of each."""
+
+    values: Array  # cached, one for each row
+    formula: str  # empty for plain numbers
+    overrides: Mapping[int, str]  # other formulas, by the index of their value
+    number_format: str
 
 
 @dataclass
@@ -68,6 +62,17 @@ class Worksheet:
     row_count: int = 0
     repeated: tuple[int, int] | None = (HEADER_ROW, HEADER_ROW)  # the rows that head each printed page
     printed: int | None = None  # the number of columns to print, where the rest are working
+    filled: Sequence[FilledColumn] = ()  # from the first column on. They begin at `row_count`, below all `cells`
+
+    @property
+    def cell_count(self) -> int:
+        """How many cells it has, with those of the filled columns."""
+        return len(self.cells) + sum(len(column.values) for column in self.filled)
+
+    @property
+    def total_rows(self) -> int:
+        """How many rows it has, with those of the filled columns."""
+        return self.row_count + max((len(column.values) for column in self.filled), default=0)
 
     def add(self, *cells: Cell | str | None, style: str = "") -> int:
         """Fill the next row, and return its index."""
@@ -79,7 +84,7 @@ class Worksheet:
 
     def check_size(self, span: Span) -> None:
         """Raise `ModelError`, at `span`, if a spreadsheet cannot have this many rows or columns."""
-        if self.row_count > MAX_ROWS or any(column >= MAX_COLUMNS for _, column in self.cells):
+        if self.total_rows > MAX_ROWS or any(column >= MAX_COLUMNS for _, column in self.cells):
             what = f"the sheet `{self.name}`, which passes {MAX_ROWS:,} rows or {MAX_COLUMNS:,} columns"
             raise cannot_hold(what, span, "Export a smaller part of the model.")
 
@@ -112,6 +117,9 @@ class NameRegistry:
         self.defined: dict[str, str] = {}
         self._names = {STATUS, VALID}
         self._sheets = {"history"}
+        # By stem, the last number that was added to it. To count from 1 each time would be quadratic.
+        self._name_numbers: dict[str, int] = {}
+        self._sheet_numbers: dict[str, int] = {}
 
     def define(self, wanted: str, target: str) -> str:
         """Name a cell or range, and return the name: the nearest to `wanted` that is valid and free."""
@@ -121,10 +129,11 @@ class NameRegistry:
             stem = f"_{stem.lstrip('_')}"
         if _RESERVED.fullmatch(stem):
             stem = f"_{stem}"
-        name, number = stem, 1
+        name, number = stem, self._name_numbers.get(stem, 1)
         while name.upper().casefold() in self._names:
             number += 1
             name = f"{stem}_{number}"
+        self._name_numbers[stem] = number
         self._names.add(name.upper().casefold())
         self.defined[name] = target
         return name
@@ -132,19 +141,24 @@ class NameRegistry:
     def sheet(self, wanted: str) -> str:
         """Reserve and return a name for a sheet: the nearest to `wanted` that is valid and free."""
         stem = " ".join(re.sub(r"[^\w\-]|[^\0-\uffff]", " ", wanted).split()) or "Sheet"
-        name, number = stem[:31].rstrip(), 1
+        name, number = stem[:31].rstrip(), self._sheet_numbers.get(stem[:31], 1)
         while name.casefold() in self._sheets:
             number += 1
             name = f"{stem[: 28 - len(str(number))].rstrip()} ({number})"
+        self._sheet_numbers[stem[:31]] = number
         self._sheets.add(name.casefold())
         return name
 
 
-def column_format(values: Iterable[float]) -> str:
+def column_format(values: Array | Sequence[float]) -> str:
     """A number format that shows about six digits of the greatest of these values."""
-    finite = [abs(value) for value in values if math.isfinite(value)]
-    top = max(finite, default=0)
-    if all(value == round(value) for value in finite) and top < 1e12:
+    sizes = np.abs(values)
+    sizes = sizes[np.isfinite(sizes)]
+    return _number_format(sizes.max(initial=0), whole=bool((sizes == sizes.round()).all()))
+
+
+def _number_format(top: float, *, whole: bool) -> str:
+    if whole and top < 1e12:
         return "#,##0"
     if not 1e-4 <= top < 1e12:
         return "0.000E+00"
@@ -156,7 +170,9 @@ def column_format(values: Iterable[float]) -> str:
 
 def value_format(value: float) -> str:
     """A number format for one value. It shows decimals even for a whole number, since a change may bring some."""
-    return column_format([value + 1e-3 if value.is_integer() else value])
+    if not math.isfinite(value):
+        return _number_format(0, whole=True)
+    return _number_format(abs(value + 1e-3 if value.is_integer() else value), whole=False)
 
 
 def fit_width(values: Iterable[float | str]) -> int:
@@ -168,64 +184,3 @@ def fit_width(values: Iterable[float | str]) -> int:
 def cannot_hold(what: str, span: Span, hint: str) -> ModelError:
     """The error for something that a workbook cannot hold."""
     return ModelError(error("workbook", f"A workbook cannot hold {what}.", span, hint))
-
-
-class _VerbatimSheet(xlsxwriter.worksheet.Worksheet):  # type: ignore[misc]
-    """An XlsxWriter sheet that writes formulas exactly as they are given."""
-
-    def _prepare_formula(self, formula: str, *_: Any, **__: Any) -> str:
-        """XlsxWriter would rename newer functions, of which there are none, even in quoted text."""
-        return formula
-
-    def put_formula(self, row: int, column: int, formula: str, cell_format: Any, value: float | str) -> None:
-        """Write a formula without `write_formula`'s search for newer functions, which takes most of its time."""
-        self.write_formula(row, column, "0", cell_format, value)
-        self.table[row][column] = self.table[row][column]._replace(formula=formula)
-
-
-def _set_up_print(target: _VerbatimSheet, sheet: Worksheet) -> None:
-    """A wide sheet takes more pages across, each with its first column, in place of smaller type."""
-    first, *others = sheet.widths[: sheet.printed or 1 + max(column for _, column in sheet.cells)]
-    across = math.ceil(sum(others) / (_PAPER_WIDTH - first)) or 1
-    target.set_landscape()
-    target.set_margins(0.4, 0.4, 0.5, 0.6)
-    target.set_footer("&L&A&RPage &P")
-    target.fit_to_pages(across, 0)
-    if sheet.printed:
-        target.print_area(0, 0, sheet.row_count - 1, sheet.printed - 1)
-    if sheet.repeated:
-        target.repeat_rows(*sheet.repeated)
-    if across > 1:
-        target.repeat_columns(0)
-
-
-def to_bytes(sheets: Sequence[Worksheet], names: Mapping[str, str]) -> bytes:
-    """The `.xlsx` file with these sheets and defined names."""
-    content = io.BytesIO()
-    book = xlsxwriter.Workbook(content, {"in_memory": True})
-    find_format = cache(lambda style, number_format: book.add_format(_STYLES[style] | {"num_format": number_format}))
-    alarm = book.add_format({"bold": True, "font_color": "#9C0006", "bg_color": "#FFC7CE"})
-    for sheet in sheets:
-        target = book.add_worksheet(sheet.name, _VerbatimSheet)
-        for column, width in enumerate(sheet.widths):
-            target.set_column(column, column, width)
-        for row, height in sheet.heights.items():
-            target.set_row(row, height)
-        if any(sheet.frozen):
-            target.freeze_panes(*sheet.frozen)
-        _set_up_print(target, sheet)
-        target.conditional_format("A2:H2", {"type": "formula", "criteria": f'=$A$2<>"{ALL_PASS}"', "format": alarm})
-        for (row, column), (value, formula, style, number_format) in sheet.cells.items():
-            cell_format = find_format(style, number_format)
-            faulty = not isinstance(value, str) and not math.isfinite(value)
-            if formula or faulty:
-                target.put_formula(row, column, formula or "NA()", cell_format, "#N/A" if faulty else value)
-            elif isinstance(value, str):
-                is_markup = value.startswith("<r>") and value.endswith("</r>")  # XlsxWriter would take it for its own
-                target.write_string(row, column, f"{value} " if is_markup else value, cell_format)
-            else:
-                target.write_number(row, column, value, cell_format)
-    for name, reference in names.items():
-        book.define_name(name, f"={reference}")
-    book.close()
-    return content.getvalue()

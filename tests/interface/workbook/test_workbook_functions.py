@@ -16,7 +16,8 @@ from sojourn.runtime.ir.operators import OPERATORS
 from sojourn.runtime.ir.term_factory import Terms
 from sojourn.runtime.ir.terms import CallTerm
 from sojourn.workbook.formulas import CellFormula, FormulaContext, FormulaWriter
-from sojourn.workbook.worksheets import Cell, Worksheet, to_bytes
+from sojourn.workbook.worksheets import Cell, Worksheet
+from sojourn.workbook.xlsx import to_bytes
 
 pytestmark = needs_office
 NAN = math.nan
