@@ -24,12 +24,19 @@ Interval = tuple[Any, Any]  # the arrays of the low and the high bounds
 _UNKNOWN = (np.array([np.nan]), np.array([np.nan]))
 
 
-class Intervals:
-    """Bounds terms, given the `ranges` of some inputs by index. The `evaluator` has the values of all others."""
+class Ranges:
+    """The intervals within which some inputs stay."""
 
-    def __init__(self, evaluator: Evaluator, ranges: Mapping[int, Interval]) -> None:
-        self._evaluator, self._ranges = evaluator, ranges
-        self._ranged_inputs = sum(1 << index for index in ranges)
+    def __init__(self, by_input: Mapping[int, Interval]) -> None:
+        self.by_input = by_input
+        self.inputs = sum(1 << index for index in by_input)  # a bit for each
+
+
+class Intervals:
+    """Bounds terms, given the `ranges` of some inputs. The `evaluator` has the values of all others."""
+
+    def __init__(self, evaluator: Evaluator, ranges: Ranges) -> None:
+        self._evaluator, self._ranges, self._ranged_inputs = evaluator, ranges.by_input, ranges.inputs
         self._known: dict[Term, Interval] = {}
 
     def __call__(self, term: Term) -> Interval:

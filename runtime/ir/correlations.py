@@ -3,7 +3,7 @@
 Moved alone, one coefficient of a regression gives a model that no data support.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,7 +15,9 @@ _MIN_T = 4  # with many draws, about one pair in 15,000 passes this by chance
 _SINGULAR = 1e-6  # a direction with less of the variance than this holds only the rounding of a file's digits
 
 
-def rebalance(members: tuple[int, ...], values: dict[int, Array], moved: Mapping[int, Array], size: int) -> None:
+def rebalance(
+    members: tuple[int, ...], values: MutableMapping[int, Array], moved: Mapping[int, Array], size: int
+) -> None:
     """Move some members of a Dirichlet, and scale the others in proportion so that all still sum to 1, or else NaN."""
     base = np.stack([np.broadcast_to(values[member], size) for member in members])
     wanted = np.stack([np.broadcast_to(moved.get(member, np.nan), size) for member in members])

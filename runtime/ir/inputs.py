@@ -1,6 +1,7 @@
 """A model's inputs, their ranges, and the batches of parameter sets made from them."""
 
-from collections.abc import Mapping, Sequence
+from collections import ChainMap
+from collections.abc import Iterable, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import or_
@@ -9,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from sojourn.grammar.diagnostics import Span
+from sojourn.grammar.recursion import reachable
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.correlations import CorrelatedInputs, find_significant, rebalance
 from sojourn.runtime.ir.distributions import FAMILIES, Family
@@ -111,12 +113,13 @@ class Inputs:
     def dependencies(self) -> list[int]:
         """For each input, a bit for each input whose change would change it, itself included."""
         movers = [1 << index for index in range(len(self.inputs))]
+        members = {joint: sum(1 << member for member in joint.members) for joint in self.joints}
         for index in self.order:
             entry, joint = self.inputs[index], self.joint_by_input.get(index)
             for read in bits(entry.value.inputs):
                 movers[index] |= movers[read]
             if joint and joint.kind == "dirichlet":
-                movers[index] |= sum(1 << member for member in joint.members)
+                movers[index] |= members[joint]
         return movers
 
     def find_dependencies(self, read: int) -> int:
@@ -138,9 +141,19 @@ class Inputs:
 
         Where such a value is NaN, the input keeps its own formula. A `shifted` amount is added to an input's formula.
         """
-        values: dict[int, Array] = {}
+        return self._evaluate(self.order, {}, moved, size, shifted)
+
+    def _evaluate(
+        self,
+        order: Iterable[int],
+        values: MutableMapping[int, Array],
+        moved: Mapping[int, Array],
+        size: int,
+        shifted: Mapping[int, Array] | None,
+    ) -> Evaluator:
+        """Work out the inputs in `order`. `values` has those of all others."""
         evaluator = Evaluator(values, size)
-        for index in self.order:
+        for index in order:
             values[index] = evaluator(self.inputs[index].value)
             if shifted and index in shifted:
                 values[index] = values[index] + shifted[index]
@@ -153,17 +166,39 @@ class Inputs:
         return evaluator
 
     def batch(self, sets: Sequence[Mapping[int, float]], *, with_partners: bool = False) -> Evaluator:
-        """A batch of parameter sets, each of which moves a few inputs, and `with_partners` those correlated too."""
+        """A batch of parameter sets, each of which moves a few inputs, and `with_partners` those correlated too.
+
+        An input that no set changes has the very array that it has in `base`.
+        """
         moved = {index: np.full(len(sets), np.nan) for index in set().union(*sets)}
         for set_index, moves in enumerate(sets):
             for index, value in moves.items():
                 moved[index][set_index] = value
         shifted: dict[int, Array] = {}
-        if with_partners:
-            for group in self.correlated:
-                if not moved.keys().isdisjoint(group.members):
-                    shifted |= group.shifts(moved, len(sets))
-        return self.evaluator(moved, len(sets), shifted)
+        for group in self.groups_of(moved) if with_partners else ():
+            shifted |= group.shifts(moved, len(sets))
+        changed = sorted(reachable([*moved, *shifted], self._followers.__getitem__), key=self._ranks.__getitem__)
+        return self._evaluate(changed, ChainMap({}, self._base_values), moved, len(sets), shifted)
+
+    @cached_property
+    def _base_values(self) -> dict[int, Array]:
+        return dict(self.base.inputs)
+
+    @cached_property
+    def _ranks(self) -> dict[int, int]:
+        return {index: rank for rank, index in enumerate(self.order)}
+
+    @cached_property
+    def _followers(self) -> list[list[int]]:
+        """For each input, those whose values read it. A Dirichlet's members follow each other, in a ring."""
+        followers: list[list[int]] = [[] for _ in self.inputs]
+        for index, entry in enumerate(self.inputs):
+            for read in bits(entry.value.inputs):
+                followers[read].append(index)
+        for joint in self.joints:
+            for position, member in enumerate(joint.members if joint.kind == "dirichlet" else ()):
+                followers[member].append(joint.members[position - 1])
+        return followers
 
     def partners(self, param: str) -> list[str]:
         """The other params that move when this one does: the rest of its Dirichlet, or those correlated with it."""
@@ -172,7 +207,7 @@ class Inputs:
             return []
         if joint.kind == "dirichlet":
             return [self.inputs[member].param for member in joint.members if self.inputs[member].param != param]
-        return [partner for group in self.correlated for partner in group.partners(param)]
+        return [partner for group in self.groups_of(joint.members[:1]) for partner in group.partners(param)]
 
     @cached_property
     def correlated(self) -> list[CorrelatedInputs]:
@@ -182,6 +217,15 @@ class Inputs:
             if joint.kind != "dirichlet":
                 groups.setdefault(joint.file or joint, []).append(joint)
         return [self._correlated(joints) for joints in groups.values()]
+
+    def groups_of(self, indices: Iterable[int]) -> list[CorrelatedInputs]:
+        """The groups in `correlated` that hold any of these inputs, in their order."""
+        numbers = self._group_numbers
+        return [self.correlated[number] for number in sorted({numbers[index] for index in indices if index in numbers})]
+
+    @cached_property
+    def _group_numbers(self) -> dict[int, int]:
+        return {member: number for number, group in enumerate(self.correlated) for member in group.members}
 
     def covariances(self, joint: Joint) -> Array:
         """The matrix of an `mvnormal`, in the base case."""
