@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self, TypeVar
+from operator import is_
+from typing import NamedTuple, Self, TypeVar, cast
 
 from sojourn.compiler.parts import check_part_declarations, find_parts
 from sojourn.grammar import syntax as s
@@ -122,7 +123,16 @@ class DeclaredChain:
 
     def setting(self, kind: type[s.S]) -> s.S | None:
         """The chain's own line of this class, such as `horizon`, or else the top level's."""
-        return find_line(self.text, kind) or find_line(self.file, kind)
+        return cast("s.S | None", self._first_lines.get(kind))
+
+    @cached_property
+    def _first_lines(self) -> dict[type[s.Statement], s.Statement]:
+        return {type(line): line for owner in (self.file, self.text) for line in reversed(owner.body)}
+
+    @cached_property
+    def measures(self) -> dict[str, s.Measure]:
+        """The chain's own `measure` lines by name, and then the top level's."""
+        return by_name([*self.text.lines(s.Measure), *self.file.lines(s.Measure)])
 
     def has_faulty_line(self, word: str) -> bool:
         """Whether a faulty line seems to start with this keyword, so that its absence need not be reported too."""
@@ -138,6 +148,8 @@ class Declarations:
         file = drop_invalid_lines(resolve_ambiguous_lines(file), diagnostics)
         self.diagram = find_line(file, s.Diagram) or s.Diagram()  # kept out of `file`, so that no result can read it
         self.file = file = replace(file, body=tuple(line for line in file.body if not isinstance(line, s.Diagram)))
+        self.lines = list(file.walk())  # at any depth, from the file itself on
+        self.subformulas = s.list_subformulas(self.lines)
         self._define(file.body)
         self.applied: list[s.Scenario] = []  # the scenarios of this run, in order, with those of their lines that hold
         self.tables = by_name(file.lines(s.Table))
@@ -201,7 +213,7 @@ class Declarations:
     def all_names(self) -> dict[str, s.Statement]:
         """Every declared name, in whatever scope, with its first declaration."""
         names = dict(self.names)
-        for statement in self.file.walk():
+        for statement in self.lines:
             if isinstance(statement, s.Declaration) and not isinstance(statement, (*_OWN_NAMESPACE, s.Markov)):
                 names.setdefault(statement.name.name, statement)
         return names
@@ -209,14 +221,11 @@ class Declarations:
     @cached_property
     def faulty_names(self) -> set[str]:
         """The names that a faulty line may have declared. Their uses are not reported as errors too."""
-        lines = list(self.file.walk())
-        names = {line.name.name for line in lines if isinstance(line, s.Let) and _is_unreadable(line)}
-        return names | {line.declares for line in lines if isinstance(line, s.Skipped)}
+        names = {line.name.name for line in self.lines if isinstance(line, s.Let) and _is_unreadable(line)}
+        return names | {line.declares for line in self.lines if isinstance(line, s.Skipped)}
 
     def _check_names(self, diagnostics: Diagnostics) -> None:
-        for statement in self.file.walk():
-            if statement is self.file:
-                continue
+        for statement in self.lines[1:]:
             for let in statement.definitions():
                 other = self.names.get(let.name.name)
                 if other and not isinstance(other, s.Let | s.Param):
@@ -320,7 +329,8 @@ def drop_invalid_lines(parent: s.S, diagnostics: Diagnostics) -> s.S:
             seen.setdefault(key, line)
         if not repeated or isinstance(line, s.Branch):
             kept.append(drop_invalid_lines(line, diagnostics))
-    return replace(parent, body=tuple(kept))
+    is_same = len(kept) == len(parent.body) and all(map(is_, kept, parent.body))
+    return parent if is_same else replace(parent, body=tuple(kept))
 
 
 def _duplicate_hint(line: s.Statement) -> str:

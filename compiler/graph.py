@@ -347,7 +347,7 @@ def _warn_of_unreachable(graph: Graph, declarations: Declarations, diagnostics: 
         self_populated = [node for node, state in states.items() if state.lines(s.Inflow) or chain.partitioned]
         if self_populated and not reached.isdisjoint(states):
             reached.update(node for layer in nx.bfs_layers(graph, self_populated) for node in layer)
-    unread = [part for line in declarations.file.walk() for part in line.formulas() if isinstance(part, s.Unreadable)]
+    unread = [part for _, part in declarations.subformulas if isinstance(part, s.Unreadable)]
     # A line with a syntax error may have been a jump to any name in it.
     maybe_targets = {word.name for part in unread for word in part.words}
     for chain in declarations.chains.values():

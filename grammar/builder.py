@@ -5,6 +5,7 @@ import re
 import unicodedata
 from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from lark import Token, Transformer, Tree, v_args
@@ -27,6 +28,7 @@ class Word(Token):
     span: Span
 
 
+@lru_cache(maxsize=1024)  # reading a fraction is slow, and a large model repeats its numbers
 def exact_number(spelling: str) -> Fraction | None:
     """The exact value of a decimal such as `3.5%`, or None if no float can hold it."""
     plain = re.sub(r"[_\s%]", "", spelling).replace("−", "-").replace("–", "-")

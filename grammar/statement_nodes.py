@@ -5,8 +5,9 @@ Use them through `syntax`, which has the other statements.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import NamedTuple, TypeVar
 
 from sojourn.grammar.diagnostics import Source
@@ -27,7 +28,7 @@ class Statement(Node):
 
     def definitions(self) -> list[Let | For]:
         """The lets that stand directly under this line, and the factors, which are lets in a family's members."""
-        return [line for line in self.body if isinstance(line, Let | For)]
+        return [line for line in self.body if isinstance(line, (Let, For))]
 
     def walk(self) -> Iterator[Statement]:
         """This line and all the lines under it, in the order of the text."""
@@ -39,10 +40,19 @@ class Statement(Node):
 
     def formulas(self) -> Iterator[Formula]:
         """The formulas on this line, without the name that it declares."""
-        for key, value in vars(self).items():
-            if key not in ("name", "names", "parameters", "body"):
-                items = value if isinstance(value, tuple) else [value]
-                yield from (item for item in items if isinstance(item, Formula))
+        kind: type = type(self)
+        for key in _list_formula_fields(kind):
+            value = getattr(self, key)
+            for item in value if isinstance(value, tuple) else (value,):
+                if isinstance(item, Formula):
+                    yield item
+
+
+@cache
+def _list_formula_fields(kind: type) -> list[str]:
+    """The fields that may hold the formulas of a line of this class."""
+    others = {"name", "names", "parameters", *(each.name for each in fields(Statement))}
+    return [each.name for each in fields(kind) if each.name not in others]
 
 
 S = TypeVar("S", bound=Statement)
@@ -102,3 +112,8 @@ class Skipped(Statement):
     word: str  # the word that opens it
     text: Unreadable
     declares: str = ""  # the name that it may have been meant to declare
+
+
+def list_subformulas(lines: Iterable[Statement]) -> list[tuple[Statement, Formula]]:
+    """Each formula on these lines and each part of one, the outer ones first, with its line."""
+    return [(line, part) for line in lines for formula in line.formulas() for part in formula.walk()]

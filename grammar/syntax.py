@@ -43,6 +43,7 @@ from sojourn.grammar.statement_nodes import S as S
 from sojourn.grammar.statement_nodes import Skipped as Skipped
 from sojourn.grammar.statement_nodes import Statement as Statement
 from sojourn.grammar.statement_nodes import UsedFile as UsedFile
+from sojourn.grammar.statement_nodes import list_subformulas as list_subformulas
 from sojourn.grammar.timing_words import MoveMoment, PayoffWhen, TimingMethod
 
 MAX_NESTING = 200

@@ -145,7 +145,7 @@ def _fixed_warning(model: CheckedModel, let: s.Let, who: str, drawn: _DrawnParam
     hint = f"To keep it uncertain, build on the original: `{mended}`."
     if name in model.params and model.scenario_lets.get(name) is let:
         hint += f" Or give it a distribution of its own here: `param {name} = {print_formula(let.formula)} ~ …`."
-    if any(isinstance(line, s.For) and line.span == let.span for line in model.declarations.file.walk()):
+    if any(isinstance(line, s.For) and line.span == let.span for line in model.declarations.lines):
         hint = f"To keep it uncertain, vary a ratio: `for ratio in 0.5, 2`, and then `let {name} = {name} * ratio`."
     return warning("fixed-param", message, let.name.span, hint)
 
@@ -225,7 +225,7 @@ def _find_switches(model: CheckedModel) -> list[str]:
     settings = {let.name.name: {let.name.name} for let in plain if not drawn.get(let.name.name)}
     settings = _with_lets([let for let in _definitions(model) if let.name.name not in settings], settings)
     switches: dict[str, None] = {}
-    for part in (part for line in declarations.file.walk() for formula in line.formulas() for part in formula.walk()):
+    for _, part in declarations.subformulas:
         if isinstance(part, s.Call) and part.function.name in ("if", "choose") and part.arguments:
             tested = names_in(part.arguments[0])
             if tested.isdisjoint(CLOCK_NAMES) and any(drawn.get(name) for name in names_in(part) - tested):

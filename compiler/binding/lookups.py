@@ -91,7 +91,7 @@ class Lookups:
 
     def _names_a_table(self, name: str) -> bool:
         """Whether some let of this name is a table's bare name, as in `let life = men`."""
-        lets = (line for line in self.declarations.file.walk() if isinstance(line, s.Let))
+        lets = (line for line in self.declarations.lines if isinstance(line, s.Let))
         formulas = (let.formula for let in lets if let.name.name == name)
         return any(isinstance(formula, s.Name) and formula.name in self.declarations.tables for formula in formulas)
 

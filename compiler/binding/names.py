@@ -14,6 +14,7 @@ from sojourn.compiler.binding.clocks import CURVE_CYCLE
 from sojourn.compiler.binding.lookups import Lookups
 from sojourn.compiler.binding.observer import LoweringObserver, Reference
 from sojourn.compiler.binding.scope import CacheEntry, Context, Definition, Scope, TimedArgument
+from sojourn.compiler.binding.sharing import SharedBindings
 from sojourn.grammar import syntax as s
 from sojourn.grammar.codes import Code
 from sojourn.grammar.diagnostics import Diagnostics, ModelError, Span, describe_line, error
@@ -24,6 +25,7 @@ from sojourn.runtime.ir.terms import FaultTerm, Term
 T = TypeVar("T")
 COUNTABLE = "_countable"  # a hidden name, whose definition holds the states that `count` can count
 CLOCKS = (*unknown.BUILT_IN, COUNTABLE, CURVE_CYCLE)  # the names whose values change as a chain runs
+_UNSHARED = "_unshared"  # a hidden name, which is read by whatever depends on more than its scope
 _MAX_CALLS = 50_000
 Origins = Mapping[Term, Mapping[Span, bool]]  # where each term was written, and whether that lies in a let
 Args = tuple[Term, ...]  # of a call of a let
@@ -48,6 +50,7 @@ class NameBinder(ABC):
         self.allows_sharing = observer is None or observer.allows_sharing
         self.bindings = BindingRecord()
         self._bits: dict[str, int] = {}  # a bit for each name, so that a set of names is an int
+        self._shared = SharedBindings(self._bits)
         self._reads = 0  # the names read so far by what is being bound
         self._calls = 0  # the calls of lets bound so far in this formula
         self._active: dict[Definition, None] = {}  # the lets being bound, outermost first
@@ -75,15 +78,43 @@ class NameBinder(ABC):
 
     def cached(self, scope: Scope, key: Hashable, build: Callable[[], T]) -> T:
         """Call `build`, which binds formulas, unless it was called where all the names that it reads mean the same."""
-        entry = scope.get_cached(key)
+        entry = self._get_cached(scope, key)
         if entry is None:
             outer, self._reads = self._reads, 0
             result = build()
             entry, self._reads = CacheEntry(self._reads, result), outer
             scope.cache(key, entry)
+            self._share(scope, key, entry)
         self._reads |= entry.reads
         value: T = entry.value
         return value
+
+    def shared(self, scope: Scope, key: Hashable, build: Recursion[T]) -> Recursion[T]:
+        """As `cached`, for a recursion that can call `forbid_sharing`."""
+        entry = self._shared.find(scope, key)
+        if entry is None:
+            outer, self._reads = self._reads, 0
+            result = yield build
+            entry, self._reads = CacheEntry(self._reads, result), outer
+            if not entry.reads & self._bit(_UNSHARED):
+                self._shared.store(scope, key, entry)
+        self._reads |= entry.reads
+        value: T = entry.value
+        return value
+
+    def forbid_sharing(self) -> None:
+        """Keep the calls of `shared` that are under way from storing their results."""
+        self._reads |= self._bit(_UNSHARED)
+
+    def _get_cached(self, scope: Scope, key: Hashable, outermost: Scope | None = None) -> CacheEntry | None:
+        entry = scope.get_cached(key, outermost)
+        if entry is None and (entry := self._shared.find(scope, key)):
+            scope.cache(key, entry)
+        return entry
+
+    def _share(self, scope: Scope, key: Hashable, entry: CacheEntry) -> None:
+        if entry.reads & scope.of_arm:  # if not, it is cached in a scope that all arms see
+            self._shared.store(scope, key, entry)
 
     def fault(self, code: Code, message: str, span: Span, hint: str) -> Term:
         """A term that stands in for a broken formula. Its error is reported if the formula is used."""
@@ -99,7 +130,7 @@ class NameBinder(ABC):
         return term
 
     def _bit(self, name: str) -> int:
-        return self._bits.setdefault(name, 1 << len(self._bits))
+        return self._bits.get(name) or self._bits.setdefault(name, 1 << len(self._bits))
 
     def _find(self, name: str, context: Context) -> Definition | None:
         """A name's definition. In `let x = x + 1`, the second `x` is the next definition outwards."""
@@ -161,7 +192,7 @@ class NameBinder(ABC):
         if definition in self._active:
             active = list(self._active)
             return self.terms.fault(unknown.explain_circle([each.name for each in active[active.index(definition) :]]))
-        entry = context.scope.get_cached((definition, args))
+        entry = self._get_cached(context.scope, (definition, args), definition.scope)
         if entry is None:
             self._calls += 1 if args else 0
             if self._calls > _MAX_CALLS:
@@ -176,6 +207,8 @@ class NameBinder(ABC):
             entry, self._reads = CacheEntry(self._reads, term), outer
             # A circular definition is cut short, so it is not known what else it would have read.
             context.scope.cache((definition, args), entry, only_here=term.broken)
+            if not term.broken and not (definition.scope and definition.scope.of_arm):  # no other arm has those
+                self._share(context.scope, (definition, args), entry)
         self._reads |= entry.reads
         self._warn_of_unseen_arguments(use, entry.reads, context)
         result: Term = entry.value
@@ -185,7 +218,7 @@ class NameBinder(ABC):
         """Warn if a let reads an outer name that an argument hides at its use: it does not see the argument."""
         for name, argument in context.arguments.items():
             other = context.scope.find(name) if reads & self._bit(name) and name != use.name else None
-            entry = context.scope.get_cached((other, ())) if other else None
+            entry = self._get_cached(context.scope, (other, ())) if other else None
             term = argument.term if isinstance(argument, TimedArgument) else argument
             if other and (other.term or (entry and entry.value)) not in (term, None):
                 line = describe_line(other.name.span, use.span)

@@ -46,21 +46,31 @@ class Scope:
         self.definitions = {definition.name.name: definition for definition in definitions}
         # A bit for each name defined on the branches since the last state.
         self.local: int = (parent.local | mask) if parent and on_branch else 0
+        # Whether `sharing.py` serves it. Lowering sets this for the scope that holds all arms.
+        self.is_shared: bool = parent is not None and parent.is_shared
+        self.of_arm: int = (parent.of_arm | mask) if parent and parent.is_shared else 0  # the names defined inside that
+        self._past_branches: Scope = parent._past_branches if parent and on_branch else self
+        self._on_any_branch: set[str] = parent._on_any_branch if parent else set()  # the names, in the whole model
+        if on_branch:
+            self._on_any_branch.update(self.definitions)
         self._cache: dict[Hashable, CacheEntry] = {}
         for definition in definitions:
             definition.scope = self
 
     def find(self, name: str) -> Definition | None:
         """The innermost definition of a name."""
-        scope: Scope | None = self
+        scope: Scope | None = self if name in self._on_any_branch else self._past_branches  # a tree may be deep
         while scope:
             if name in scope.definitions:
                 return scope.definitions[name]
             scope = scope.parent
         return None
 
-    def get_cached(self, key: Hashable) -> CacheEntry | None:
-        """The entry cached under this key, here or further out, unless a name that it read has been redefined."""
+    def get_cached(self, key: Hashable, outermost: Scope | None = None) -> CacheEntry | None:
+        """The entry cached under this key, here or further out, unless a name that it read has been redefined.
+
+        A let's entry lies no further out than the let, so its scope can be given as the `outermost` to search.
+        """
         scope: Scope | None = self
         redefined = 0
         while scope:
@@ -68,7 +78,7 @@ class Scope:
             if entry and not entry.reads & redefined:
                 return entry
             redefined |= scope.mask
-            scope = scope.parent
+            scope = None if scope is outermost else scope.parent
         return None
 
     def cache(self, key: Hashable, entry: CacheEntry, *, only_here: bool = False) -> None:

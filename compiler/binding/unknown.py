@@ -69,11 +69,11 @@ def _hint_for_undefined(name: s.Name, context: Context, declarations: Declaratio
     hint = suggest(text, [*values, *context.arguments, *BUILT_IN], f"Declare it with `param {text} = …` or `let`.")
     if text.lower() in ("true", "false", "yes", "no"):
         hint = "Write 1 for true, and 0 for false."
-    owners = (line for line in declarations.file.walk() if isinstance(line, s.Let | s.Subtree))
+    owners = (line for line in declarations.lines if isinstance(line, s.Let | s.Subtree))
     if context.within and (owner := next((line for line in owners if name in line.parameters), None)):
         place = describe_line(owner.span, name.span)
         hint = f"`{text}` is an argument on {place}, and only that text sees it. Pass it on to this one."
-    parts = (part for line in declarations.file.walk() for formula in line.formulas() for part in formula.walk())
+    parts = (part for _, part in declarations.subformulas)
     if reduction := next((part for part in parts if isinstance(part, s.Reduction) and part.index == name), None):
         place = f"the {reduction.function.name} on {describe_line(reduction.span, name.span)}"
         hint = f"`{text}` is the index of {place}, and only the text before its `for` sees it."

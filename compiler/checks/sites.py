@@ -1,17 +1,16 @@
 """List every constraint of a Program, with where it stands."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from sojourn.compiler.lowering.arms import live_steps
 from sojourn.runtime.ir.chains import ChainRun, State
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.program import Arm, Program
-from sojourn.runtime.ir.trees import Step, tree_constraints
+from sojourn.runtime.ir.trees import Step
 
 
-@dataclass(frozen=True, slots=True)
-class Site:
+class Site(NamedTuple):
     """A constraint, with the arm, run and state in which it stands."""
 
     constraint: Constraint
@@ -35,11 +34,11 @@ def list_sites(program: Program) -> Iterator[Site]:
                 if state not in in_state:
                     own = [(constraint, True) for constraint in state.own_constraints]
                     in_state[state] = own + _in_tree(state.steps)
-                for constraint, live in in_state[state]:
-                    yield Site(constraint, arm, live and index in reached, run, index)
+                is_reached = index in reached
+                yield from [Site(each, arm, live and is_reached, run, index) for each, live in in_state[state]]
 
 
 def _in_tree(steps: tuple[Step, ...]) -> list[tuple[Constraint, bool]]:
     """Each constraint of these steps, and whether it is reachable."""
     live = set(live_steps(steps))
-    return [(constraint, index in live) for index, step in enumerate(steps) for constraint in tree_constraints([step])]
+    return [(each, index in live) for index, step in enumerate(steps) for each in step.constraints + step.updates]

@@ -1,7 +1,8 @@
 """Warn of a comparison whose outcome never changes, as `_tunnel` or a tracker stops at its limit first."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,7 @@ from sojourn.runtime.ir.terms import PERSON, TUNNEL, Term, TrackerTerm, TunnelTe
 _MAX_COUNTS, _LOOK_AHEAD = 10_000, 1200
 
 
-@dataclass(frozen=True)
-class _Counter:
+class _Counter(NamedTuple):
     term: Term  # `_tunnel` or a tracker
     limit: Term | None  # from the `tunnels` line; None for a tracker
 
@@ -40,12 +40,13 @@ class _UncappedEvaluator(Evaluator):
 def warn_of_caps(model: CompiledModel, diagnostics: Diagnostics) -> None:
     """Warn of a test such as `_tunnel > 5` under `tunnels 3`."""
     seen: set[tuple[Term, _Counter]] = set()
+    comparisons = cache(_find_comparisons)
     for site in model.sites:
         constraint, run = site.constraint, site.run
         if not (site.live and run and constraint.term.flags & PERSON) or constraint.term.broken:
             continue
-        for term in bottom_up([constraint.term], lambda term: not term.flags & PERSON):
-            counter = _find_counter(term, run.chain, site.state) if term.op in COMPARISON_OPS else None
+        for term, parts in comparisons(constraint.term):
+            counter = _find_counter(term, parts, run.chain, site.state)
             if counter is None or (term, counter) in seen or constraint.domain in ("rest", "sum"):
                 continue
             seen.add((term, counter))
@@ -56,9 +57,17 @@ def warn_of_caps(model: CompiledModel, diagnostics: Diagnostics) -> None:
                 diagnostics.add(replace(lint, message=member + lint.message))
 
 
-def _find_counter(comparison: Term, chain: Chain, state: int | None) -> _Counter | None:
+def _find_comparisons(whole: Term) -> list[tuple[Term, list[Term]]]:
+    """The comparisons in a term that differ between people, each with its parts that do."""
+    return [(term, _personal_parts(term)) for term in _personal_parts(whole) if term.op in COMPARISON_OPS]
+
+
+def _personal_parts(whole: Term) -> list[Term]:
+    return list(bottom_up([whole], lambda term: not term.flags & PERSON))
+
+
+def _find_counter(comparison: Term, parts: list[Term], chain: Chain, state: int | None) -> _Counter | None:
     """The one limited counter that the comparison reads, if it reads nothing else that changes."""
-    parts = list(bottom_up([comparison], lambda term: not term.flags & PERSON))
     if comparison.flags == PERSON and comparison.trackers.bit_count() == 1:
         tracker = next(part for part in parts if isinstance(part, TrackerTerm))
         return _Counter(tracker, None) if chain.trackers[tracker.index].limits else None

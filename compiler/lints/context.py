@@ -1,28 +1,30 @@
 """What the lints read: each formula as written, the terms that it was bound to, and the chains that use those."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, TypeGuard
+from itertools import groupby
+from operator import attrgetter
+from typing import Literal, NamedTuple, TypeGuard
 
 import numpy as np
 
-from sojourn.compiler.checks.sites import Site
 from sojourn.compiler.pipeline import CompiledModel
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Span
 from sojourn.grammar.recursion import reachable
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.attributes import PersonAttributes
-from sojourn.runtime.ir.chains import ChainRun
+from sojourn.runtime.ir.chains import Chain, ChainRun
+from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, Term, bottom_up
 
 CLOCK_NAMES = {"_stage", "_time", "_tunnel"}
+_MAX_STAGES_KEPT = 200_000
 _BRANCH_DOMAINS = ("probability", "not negative")
 
 
-@dataclass(frozen=True)
-class ChainUse:
+class ChainUse(NamedTuple):
     """How a chain uses a formula."""
 
     role: Literal["probability", "branch payoff", "other"]
@@ -41,12 +43,14 @@ class LintContext:
         self.model, self.cycles = model, cycles
         self.declarations, self.program, self.bindings = model.declarations, model.program, model.bindings
         self.base = model.program.inputs.base  # evaluates terms at the base values
-        self.lines = [*self.declarations.file.walk(), *model.request.overrides]  # with the lets of `--set`
+        self.lines = [*self.declarations.lines, *model.request.overrides]  # with the lets of `--set`
+        self._at_stages: dict[int, Evaluator] = {}  # the latest, since arms share most of what follows the stage
+        self._stages_evaluated = 0  # with that one, which bounds its memory
 
     @cached_property
     def parts(self) -> list[tuple[s.Statement, s.Formula]]:
         """Every subformula with its line, the outer ones first."""
-        return [(line, part) for line in self.lines for formula in line.formulas() for part in formula.walk()]
+        return [*self.declarations.subformulas, *s.list_subformulas(self.model.request.overrides)]
 
     @cached_property
     def operations(self) -> list[tuple[s.Statement, s.Operation]]:
@@ -113,12 +117,15 @@ class LintContext:
     def evaluate_by_stage(self, run: ChainRun, term: Term, tunnel: int = 1) -> Array:
         """A term's values at stages 0 to N, for a median person who has just arrived. What reads `count` is NaN."""
         chain, stages, base = run.chain, self.cycles[run] + 1, self.base
+        if stages not in self._at_stages or self._stages_evaluated > _MAX_STAGES_KEPT:
+            self._at_stages, self._stages_evaluated = {stages: base.at_stages(range(stages))}, 0
+        self._stages_evaluated += stages
         median = {name: np.array([0.5]) for name in self.declarations.traits}
         newcomer = base.for_people(PersonAttributes(np.ones(1), random_numbers=median))
         trackers = {index: newcomer(first).reshape(-1) for index, first in enumerate(chain.inflow_tracker_values)}
         person = PersonAttributes(np.array([float(tunnel)]), trackers, median)
         head_counts = np.full((1, len(chain.states), 1), np.nan)
-        evaluator = base.at_stages(range(stages)).for_people(person).with_population(head_counts)
+        evaluator = self._at_stages[stages].for_people(person).with_population(head_counts)
         return np.broadcast_to(evaluator(term).reshape(-1), stages)
 
     def cycle_length(self, run: ChainRun) -> float:
@@ -129,23 +136,24 @@ class LintContext:
     def checked_terms(self) -> dict[ChainUse, dict[tuple[Span, Term], None]]:
         """The constrained formulas that someone in a chain can reach, each with its span, grouped by use."""
         by_use: dict[ChainUse, dict[tuple[Span, Term], None]] = {}
-        for site in self.model.sites:
-            if site.live and site.run and site.run in self.runs and site.constraint.domain not in ("rest", "sum"):
-                by_use.setdefault(self._use(site, site.run), {})[site.constraint.span, site.constraint.term] = None
+        seen: dict[ChainUse, set[Constraint]] = {}  # by the use of a state's own lines. Arms share most constraints
+        for (run, index), sites in groupby(self.model.sites, attrgetter("run", "state")):
+            if run in self.runs:
+                own = self._own_use(run, index)
+                known = seen.setdefault(own, set())
+                for constraint in (site.constraint for site in sites if site.live and site.constraint not in known):
+                    known.add(constraint)
+                    if constraint.domain not in ("rest", "sum"):
+                        use = _find_use(constraint, run.chain, index, own)
+                        by_use.setdefault(use, {})[constraint.span, constraint.term] = None
         return by_use
 
-    def _use(self, site: Site, run: ChainRun) -> ChainUse:
-        chain, cycles, years = run.chain, self.cycles[run], self.cycle_length(run)
+    def _own_use(self, run: ChainRun, index: int | None) -> ChainUse:
+        """The use of a state's own lines, or without a state that of the chain's settings."""
+        chain = run.chain
         is_fixed = not chain.horizon.term.flags & (POPULATION | PERSON) and chain.name not in self.adjustable_chains
-        if site.state is None:
-            is_open_ended = site.constraint is chain.horizon or site.constraint in chain.discount_factors
-            return ChainUse("other", cycles, years, is_fixed and not is_open_ended, can_stay=True)
-        state = chain.states[site.state]
-        can_stay = any(target == site.state for target, _ in state.moves)
-        if site.constraint.domain in _BRANCH_DOMAINS and site.constraint is not state.inflow:
-            return ChainUse("probability", cycles, years, is_fixed, can_stay)
-        is_on_a_branch = site.constraint not in state.own_constraints
-        return ChainUse("branch payoff" if is_on_a_branch else "other", cycles, years, is_fixed, can_stay)
+        can_stay = index is None or any(target == index for target, _ in chain.states[index].moves)
+        return ChainUse("other", self.cycles[run], self.cycle_length(run), is_fixed, can_stay)
 
     @cached_property
     def adjustable_chains(self) -> set[str | None]:
@@ -187,7 +195,7 @@ class LintContext:
                 pairs += [(line.name, value) for values in ends for value in values]
             elif isinstance(line, s.Param):
                 pairs += zip(line.names, line.values, strict=False)
-            for part in (part for formula in line.formulas() for part in formula.walk()) if parameters else ():
+            for _, part in s.list_subformulas([line]) if parameters else ():
                 if isinstance(part, s.Call) and part.function.name in parameters:
                     unnamed = parameters[part.function.name][: len(part.arguments) - len(part.keywords)]
                     pairs += zip((*unnamed, *part.keywords), part.arguments, strict=False)
@@ -195,6 +203,16 @@ class LintContext:
         for name, formula in pairs:
             definitions.setdefault(name.name, []).append(formula)
         return definitions
+
+
+def _find_use(constraint: Constraint, chain: Chain, index: int | None, own: ChainUse) -> ChainUse:
+    """The use of a constraint of this state, or of the chain's settings. `own` is that of most of their lines."""
+    if index is None:
+        is_open_ended = constraint is chain.horizon or constraint in chain.discount_factors
+        return own._replace(horizon_is_fixed=False) if is_open_ended else own
+    if constraint.domain in _BRANCH_DOMAINS and constraint is not chain.states[index].inflow:
+        return own._replace(role="probability")
+    return own if constraint in chain.states[index].own_constraints else own._replace(role="branch payoff")
 
 
 def unbracketed(formula: s.Formula) -> s.Formula:

@@ -23,7 +23,7 @@ def warn_of_parts(declarations: Declarations, diagnostics: Diagnostics) -> None:
 
 
 def _check_names(declarations: Declarations, diagnostics: Diagnostics) -> None:
-    pays = [line for line in declarations.file.walk() if isinstance(line, s.Pay)]
+    pays = [line for line in declarations.lines if isinstance(line, s.Pay)]
     uses = Counter(pay.name for pay in pays if pay.part)
     declared = {line.name.name: line for line in declarations.file.lines(s.Payoff) if line.is_part}
     paid = set(map(account_name, pays))

@@ -17,7 +17,7 @@ from sojourn.runtime.ir.terms import POPULATION, bits
 def warn_of_scopes(model: CompiledModel, diagnostics: Diagnostics) -> None:
     """Warn of a let that a param does not follow or that hides another, and of a branch labelled like a payoff."""
     declarations, scenarios = model.declarations, model.scenarios
-    blocks = [line for line in declarations.file.walk() if line.body and not isinstance(line, s.Scenario)]
+    blocks = [line for line in declarations.lines if line.body and not isinstance(line, s.Scenario)]
     readers = _params_reading(declarations)
     following = {name.name for line in declarations.scenario_params for name in line.names}  # the scenarios' lets
     for block in (*blocks[1:], *scenarios):
@@ -105,9 +105,10 @@ def warn_of_weights(model: CompiledModel, diagnostics: Diagnostics) -> None:
 
 def warn_of_sites(model: CompiledModel, diagnostics: Diagnostics) -> None:
     """Warn of a discount rate of 100% or more, and of a `count` that sees only some of a chain's people."""
-    for site in model.sites:
-        constraint, arm, run = site.constraint, site.arm, site.run
-        if not (site.live and arm and run) or constraint.term.broken or constraint.domain in ("rest", "sum"):
+    for constraint, arm, live, run, state in model.sites:
+        if not (live and arm and run) or (state is not None and not constraint.term.flags & POPULATION):
+            continue
+        if constraint.term.broken or constraint.domain in ("rest", "sum"):
             continue
         rate_term = dict(zip(run.chain.discounts, run.chain.discount_rates, strict=True)).get(constraint)
         if rate_term and (rate := model.program.inputs.base.scalar(rate_term)) >= 1:
@@ -117,7 +118,7 @@ def warn_of_sites(model: CompiledModel, diagnostics: Diagnostics) -> None:
         if not constraint.term.flags & POPULATION:
             continue
         kinds = [other for other in arm.runs if other.chain.name == run.chain.name and other.reachable]
-        if len(kinds) > 1 and (site.state is not None or constraint is run.chain.horizon):
+        if len(kinds) > 1 and (state is not None or constraint is run.chain.horizon):
             message = "People arrive in this chain with different definitions, and `count` sees each kind apart."
             hint = "For one population whose kinds affect each other, give each kind states of its own."
             diagnostics.warn("counted-apart", message, constraint.span, hint)

@@ -16,7 +16,7 @@ _MAX_HINTS = 50
 def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics, *, in_used_files: bool = False) -> None:
     """Warn of each definition that this run does not read, unless another run or another model might."""
     declarations, bindings, overrides = model.declarations, model.bindings, model.request.overrides
-    lines = list(declarations.file.walk())
+    lines = declarations.lines
     expanded = {id(node["text"]) for node in model.graph.nodes.values()}
     unselected, superseded = _find_idle_lines(declarations)
     unused_subtrees = [subtree for subtree in declarations.subtrees.values() if id(subtree) not in expanded]
@@ -24,7 +24,7 @@ def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics, *, in_used_fi
     unentered = [chain.text for chain in declarations.chains.values() if chain.name and chain.span in unreachable]
     dormant = [line for block in (*unselected, *superseded, *unused_subtrees, *unentered) for line in block.walk()]
     skipped, superseded_spans = {id(line) for line in dormant}, {line.span for line in superseded}
-    mentioned = {name.root for line in lines for name in s.find_names(line.formulas())}
+    mentioned = {part.root for _, part in declarations.subformulas if isinstance(part, s.Name)}
     replaced = {let.name.name for let in overrides} | model.scenario_lets.keys()
     excused = _find_read_elsewhere(model, lines, dormant, replaced)
     if diagnostics.failed:
@@ -50,10 +50,12 @@ def warn_of_unused(model: CompiledModel, diagnostics: Diagnostics, *, in_used_fi
     unread += [(trait.name, trait) for name, trait in declarations.traits.items() if name not in mentioned]
     unread = [(name, line) for name, line in unread if in_used_files or not name.span.source.included]
     _report_unread(unread, mentioned, declarations, diagnostics)
-    _warn_of_hidden_overrides(model, [let for line in lines for let in line.definitions()], diagnostics)
+    if overrides:
+        _warn_of_hidden_overrides(model, [let for line in lines for let in line.definitions()], diagnostics)
     if not diagnostics.failed:
         _warn_of_unassigned(declarations, lines, diagnostics)
-    _warn_of_unknown(model, lines, diagnostics)
+    if bindings.untaken:
+        _warn_of_unknown(model, lines, diagnostics)
 
 
 def _find_read_elsewhere(
@@ -61,7 +63,7 @@ def _find_read_elsewhere(
 ) -> set[str]:
     """The names read by what this run did not bind: an `if` not taken, another scenario, a line with a fault."""
     unbound = [*model.bindings.untaken.values(), *(formula for line in dormant for formula in line.formulas())]
-    unbound += [part for line in lines for part in line.formulas() if isinstance(part, s.Unreadable)]
+    unbound += [part for _, part in model.declarations.subformulas if isinstance(part, s.Unreadable)]
     unbound += [part for line in lines if isinstance(line, s.Compare | s.Measure) for part in line.formulas()]
     read = {name.root for name in s.find_names(unbound)}
     families = [line for line in lines if isinstance(line, s.Variant) and line.lines(s.For)]
@@ -131,8 +133,7 @@ def _add_dependencies(names: set[str], lets: list[s.Let]) -> set[str]:
 
 def _warn_of_unknown(model: CompiledModel, lines: list[s.Statement], diagnostics: Diagnostics) -> None:
     parameters = {p.name for line in lines if isinstance(line, s.Let | s.Subtree) for p in line.parameters}
-    parts = (part for line in lines for formula in line.formulas() for part in formula.walk())
-    parameters |= {part.index.name for part in parts if isinstance(part, s.Reduction)}
+    parameters |= {part.index.name for _, part in model.declarations.subformulas if isinstance(part, s.Reduction)}
     known = {*model.declarations.all_names, *parameters, *CALLABLE, *BUILT_IN}
     reported = {diagnostic.span for diagnostic in diagnostics}
     for name in s.find_names(model.bindings.untaken.values()):

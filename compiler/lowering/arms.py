@@ -23,7 +23,7 @@ from sojourn.grammar.wording import join_names, suggest
 from sojourn.runtime.ir.chains import Chain, ChainRun, EntryPoint
 from sojourn.runtime.ir.constraints import Constraint, Role
 from sojourn.runtime.ir.program import Arm, Comparison, Payoff, Program, Subgroup
-from sojourn.runtime.ir.terms import PERSON
+from sojourn.runtime.ir.terms import PERSON, NumberTerm
 from sojourn.runtime.ir.trees import Step
 
 
@@ -47,7 +47,7 @@ class ProgramLowering:
         prover = None if binder.observer else Prover(self.terms, find_identities(self.terms, self.inputs))
         self.trees = trees = TreeLowering(graph, binder, prover)
         self.chains = ChainLowering(trees)
-        self.compare = find_line(declarations.file, s.Compare)
+        self.compare, self.cohort = find_line(declarations.file, s.Compare), find_line(declarations.file, s.Cohort)
         self.wtp = parsed.request.wtp or (self.compare.wtp if self.compare else None)
         hint = "Use it in a state's own formulas."
         no_tunnel = self.binder.fault("misplaced", "`_tunnel` has a meaning only inside a state.", NOWHERE, hint)
@@ -58,6 +58,7 @@ class ProgramLowering:
         for scenario in parsed.scenarios:
             context = self.binder.enter(context, scenario.lines(s.Let))
         self.outermost = context  # the top level, with the scenarios applied
+        context.scope.is_shared = binder.observer is None  # an observer must see each arm's formulas
         # Each subgroup's context. A model without subgroups has one, under None.
         self.contexts: dict[str | None, Context] = {
             name: self.binder.enter(context, subgroup.lines(s.Let)) for name, subgroup in declarations.subgroups.items()
@@ -94,10 +95,9 @@ class ProgramLowering:
             return chains.setdefault(self.chains.lower(chain, at_jump.scope), len(chains))
 
         tree = self.trees.lower(strategy_id(strategy.family or name), context, root, arrive)
-        size = find_line(self.declarations.file, s.Cohort)
         cohort = Constraint("positive", self.terms.one, strategy.span, Role.COHORT)
-        if size:
-            cohort = self.trees.bind_constraint("positive", size.size, context, Role.COHORT, forbid=PERSON)
+        if self.cohort:
+            cohort = self.trees.bind_constraint("positive", self.cohort.size, context, Role.COHORT, forbid=PERSON)
         wtp = None
         if self.wtp:
             # Strategies are compared at one willingness to pay, so their own lets do not reach it.
@@ -132,7 +132,7 @@ class ProgramLowering:
 
     def _lower_comparison(self) -> Comparison | None:
         compare, diagnostics, payoffs = self.compare, self.binder.diagnostics, list(self.declarations.payoffs)
-        options = [line for line in self.declarations.file.walk() if isinstance(line, s.Branch) and line.option]
+        options = [line for line in self.declarations.lines if isinstance(line, s.Branch) and line.option]
         can_choose = compare and (self.wtp or not compare.cost)
         if options and not can_choose and not self.declarations.chains[None].has_faulty_line("com"):
             hint = "Add a line such as `compare cost per qaly wtp 50_000`, or `maximize qaly`."
@@ -182,7 +182,7 @@ def live_steps(steps: tuple[Step, ...]) -> list[int]:
     """The steps that people can reach: those that no constant probability of 0 cuts off."""
     live = {0: None}
     for index, step in enumerate(steps):
-        if step.parent in live and not (step.probability and step.probability.equals(0)):
+        if step.parent in live and not (type(step.probability) is NumberTerm and not step.probability.value):
             live[index] = None
     return list(live)
 

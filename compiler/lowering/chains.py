@@ -1,16 +1,16 @@
 """Lower a chain for one arrival: its settings, and each state's tree summed over its paths."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
 
 from sojourn.compiler.binding.names import COUNTABLE
 from sojourn.compiler.binding.scope import IN_HORIZON, Context, Definition, Scope
-from sojourn.compiler.declarations import DeclaredChain, by_name, find_line
+from sojourn.compiler.declarations import DeclaredChain, find_line
 from sojourn.compiler.graph import state_id
 from sojourn.compiler.lowering.discounting import bind_discount
 from sojourn.compiler.lowering.partitions import bind_share_changes, bind_shares
+from sojourn.compiler.lowering.path_sums import PathSums, sum_jumps_by
 from sojourn.compiler.lowering.steps import StepBuilder, TreeLowering
 from sojourn.compiler.lowering.targets import bind_target_measures
 from sojourn.grammar import syntax as s
@@ -20,12 +20,8 @@ from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.chains import Chain, EntryPoint, Measure, Reward, State
 from sojourn.runtime.ir.constraints import Constraint, Role
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.term_factory import Terms
 from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, TUNNEL, Term
-from sojourn.runtime.ir.trees import Amounts, Step, TrackerValues, tree_constraints
-
-K = TypeVar("K")
-_Keyed = list[tuple[K, Term]]  # amounts, each with a key such as its payoff
+from sojourn.runtime.ir.trees import Amounts, tree_constraints
 
 
 def _define_countable(chain: DeclaredChain) -> Definition:
@@ -39,6 +35,10 @@ class ChainLowering:
         self.trees, self.binder, self.terms = trees, trees.binder, trees.terms
         self.trackers = trees.trackers
         self._distinct: dict[Hashable, Chain] = {}  # by their signatures
+        self._transitions = sum_jumps_by(self.terms, EntryPoint)
+        self._moves = sum_jumps_by(self.terms, lambda state, _: state)
+        self._flows = PathSums(self.terms, lambda step: step.payoffs)
+        self._part_flows = PathSums(self.terms, lambda step: step.parts)
 
     def add_entry_payoffs(self, chain: DeclaredChain, state: str, scope: Scope, step: StepBuilder) -> None:
         """Add a state's entry payoffs to the jump into it. They are written in that state, so they read its lets."""
@@ -138,8 +138,7 @@ class ChainLowering:
         return replace(length, term=cycles)
 
     def _bind_measures(self, chain: DeclaredChain, context: Context) -> tuple[Measure, ...]:
-        declarations = self.binder.declarations
-        measures = by_name([*chain.text.lines(s.Measure), *declarations.file.lines(s.Measure)])
+        declarations, measures = self.binder.declarations, chain.measures
         if not measures:
             return ()
         definitions = [
@@ -196,18 +195,18 @@ class ChainLowering:
         if text.absorbing:
             transitions = [(EntryPoint(chain.index[name], steps[0].tracker_values), terms.one)]
         else:
-            transitions = _roll_back_jumps(terms, steps, EntryPoint)
+            transitions = self._transitions(steps)
             transitions.sort(key=lambda transition: transition[0].state)
         moves = tuple((entry_point.state, share) for entry_point, share in transitions)
         if len(dict(moves)) < len(moves):  # some jumps to one state differ in their trackers' values
-            moves = _by_index(_roll_back_jumps(terms, steps, lambda state, _: state))
-        flows = _by_index(_roll_back(terms, steps, [step.payoffs for step in steps]))
+            moves = _by_index(self._moves(steps))
+        flows = _by_index(self._flows(steps))
         constraints = [reward.constraint for reward in rewards] + tree_constraints(steps)
         reads_tunnel = any(constraint.term.flags & TUNNEL for constraint in constraints)
-        state = State(name, steps, moves, tuple(transitions), flows, tuple(rewards), reads_tunnel, limit, inflow)
-        if any(step.parts for step in steps):
-            return replace(state, part_flows=_by_index(_roll_back(terms, steps, [step.parts for step in steps])))
-        return state
+        parts = _by_index(self._part_flows(steps)) if any(step.parts for step in steps) else ()
+        return State(
+            name, steps, moves, tuple(transitions), flows, tuple(rewards), reads_tunnel, limit, inflow, part_flows=parts
+        )
 
     def _lower_rewards(self, chain: DeclaredChain, text: s.State, context: Context) -> list[Reward]:
         """A state's payoff lines, without those that its jumps pay."""
@@ -222,36 +221,8 @@ class ChainLowering:
         return rewards
 
 
-def _by_index(amounts: _Keyed[int]) -> Amounts:
+def _by_index(amounts: Iterable[tuple[int, Term]]) -> Amounts:
     return tuple(sorted(amounts, key=lambda amount: amount[0]))
-
-
-def _roll_back_jumps(terms: Terms, steps: Sequence[Step], key: Callable[[int, TrackerValues], K]) -> _Keyed[K]:
-    """The probability of the jumps, summed by a key of each one's state and trackers' values."""
-    jumps = [[] if step.state is None else [(key(step.state, step.tracker_values), terms.one)] for step in steps]
-    return _roll_back(terms, steps, jumps)
-
-
-def sum_jumps(terms: Terms, steps: Sequence[Step], jumps: Collection[int]) -> Term:
-    """The probability of taking one of these jumps, which are given by their indices in `steps`."""
-    amounts = [[(0, terms.one)] if index in jumps else [] for index in range(len(steps))]
-    return terms.total(total for _, total in _roll_back(terms, steps, amounts))
-
-
-def _roll_back(terms: Terms, steps: Sequence[Step], per_step: Iterable[Iterable[tuple[K, Term]]]) -> _Keyed[K]:
-    """Roll each step's amounts back to the root. From the leaves up, states that share a subtree share its terms."""
-    below: list[dict[K, list[Term]]] = [{} for _ in steps]
-    for amounts, given in zip(below, per_step, strict=True):
-        for key, amount in given:
-            amounts.setdefault(key, []).append(amount)
-    for index in range(len(steps) - 1, 0, -1):
-        share = steps[index].probability
-        if share and share is not terms.zero:
-            for key, amounts_below in below[index].items():
-                weighted = terms.apply(Op.MULTIPLY, share, terms.total(reversed(amounts_below)))
-                below[steps[index].parent].setdefault(key, []).append(weighted)
-    totals = ((key, terms.total(reversed(below[0][key]))) for key in below[0])
-    return [(key, total) for key, total in totals if total is not terms.zero]
 
 
 def _signature(chain: Chain) -> Hashable:

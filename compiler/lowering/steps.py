@@ -1,16 +1,17 @@
 """Walk a tree of the graph, and bind each node's probabilities and payoffs."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from sojourn.compiler.binding.binder import Binder
 from sojourn.compiler.binding.clocks import define_clock
-from sojourn.compiler.binding.scope import Context, Definition, Scope
+from sojourn.compiler.binding.scope import Context, Definition, Scope, TimedArgument
 from sojourn.compiler.binding.trackers import TrackerBinder
 from sojourn.compiler.branch_rules import branch_mode
 from sojourn.compiler.checks.proof import Prover
 from sojourn.compiler.declarations import DeclaredChain
-from sojourn.compiler.graph import Edge, Graph, out_edges
+from sojourn.compiler.graph import Arguments, Edge, Graph, out_edges
 from sojourn.compiler.lowering.hazards import bind_hazard, convert_hazards, without_faults
 from sojourn.compiler.parts import account_name, lower_parts
 from sojourn.grammar import syntax as s
@@ -29,6 +30,7 @@ _BRANCH_VALUES: dict[str, tuple[Domain, Role]] = {
     "normalize": ("not negative", Role.BRANCH_WEIGHT),
     "unchecked": ("number", Role.BRANCH_WEIGHT),
 }
+_PENDING = Step(-1, None, (), (), None)  # holds a step's place in its tree, while the steps below it are lowered
 
 
 @dataclass
@@ -41,11 +43,20 @@ class StepBuilder:
     updates: list[Constraint] = field(default_factory=list)  # on the trackers' new values
     hazard: Hazard | None = None  # of the branch that leads to it
 
-    def build(self, parent: int, share: Term | None, node_id: Hashable, values: TrackerValues) -> Step:
+    def build(self, parent: int, share: Term | None, node_id: Hashable, values: TrackerValues, **fields: Any) -> Step:
         """The finished step, reached from `parent` with the probability `share`. `values` are its trackers'."""
         payoffs, constraints, updates = tuple(self.payoffs), tuple(self.constraints), tuple(self.updates)
-        parts = tuple(self.parts)
-        return Step(parent, share, payoffs, constraints, node_id, values, updates, parts=parts, hazard=self.hazard)
+        fields |= {"parts": tuple(self.parts), "hazard": self.hazard}
+        return Step(parent, share, payoffs, constraints, node_id, values, updates, **fields)
+
+
+class _Branching(NamedTuple):
+    """What lies under a node of a tree. Arms share it, if their own definitions do not touch it."""
+
+    constraints: list[Constraint]  # on the node's branches
+    tracker_values: TrackerValues  # at the node
+    tree: list[Step]  # the whole tree in which it was lowered
+    below: slice  # its steps there
 
 
 # Called for each jump to a state, with the chain, the state's name, and the jump's context, step and span. It adds
@@ -69,6 +80,7 @@ class TreeLowering:
         self._parts = {name: index for index, name in enumerate(self.declarations.parts, len(self._payoffs))}
         self.parts = lower_parts(self.declarations.payoffs, self.declarations.parts)
         self._edges: dict[Hashable, list[tuple[Edge, s.Branch]]] = {}
+        self._clocks: dict[str, list[Definition]] = {}  # by chain, so that all arms have the same lets
 
     def bind_constraint(
         self, domain: Domain, formula: s.Formula, context: Context, role: Role, name: str = "", *, forbid: int = 0
@@ -159,20 +171,30 @@ class TreeLowering:
         def visit(
             node: Hashable, node_id: Hashable, parent: int, share: Term | None, outer: Context, builder: StepBuilder
         ) -> Recursion[None]:
-            index = len(steps)
-            edges = self._branches(node)
+            index, text = len(steps), self.graph.nodes[node]["text"]
+            steps.append(_PENDING)
+            lowering = branch_out(node, text, index, outer)
+            if node in self._edges:  # a node is worth sharing once it is met again
+                lowering = self.binder.shared(outer.scope, (node, index, *outer.arguments.items()), lowering)
+            branching: _Branching = yield lowering
+            if len(steps) < branching.below.stop:
+                steps.extend(branching.tree[branching.below])
+            builder.constraints += branching.constraints
+            values, unchecked = branching.tracker_values, self._unchecked(text)
+            steps[index] = builder.build(parent, share, node_id, values, anchor=_anchor(text), unchecked=unchecked)
+
+        def branch_out(node: Hashable, text: s.Statement, index: int, outer: Context) -> Recursion[_Branching]:
+            edges, own = self._branches(node), StepBuilder()
             for edge, branch in edges:
                 contexts[edge] = self.binder.enter(outer, branch.lines(s.Let), on_branch=True)
             branches = [(branch, contexts[edge]) for edge, branch in edges]
-            text = self.graph.nodes[node]["text"]
             children = [StepBuilder() for _ in branches]
             if any(branch.has_hazard for branch, _ in branches) and not any(branch.option for branch, _ in branches):
                 shares = self._bind_hazards(text, branches, outer, children)
             else:
-                shares = self._bind_probabilities(text, branches, builder)
-            self._add_extra_constraints(builder)
-            step = builder.build(parent, share, node_id, self.trackers.current_values(outer))
-            steps.append(replace(step, anchor=_anchor(text), unchecked=self._unchecked(text)))
+                shares = self._bind_probabilities(text, branches, own)
+            self._add_extra_constraints(own)
+            values = self.trackers.current_values(outer)
             for (edge, branch), share, child in zip(edges, shares, children, strict=True):
                 head = self.graph.nodes[edge[1]]
                 inner = contexts[edge] = self.trackers.apply_updates(branch, contexts[edge], child.updates)
@@ -180,15 +202,13 @@ class TreeLowering:
                 text, chain = head["text"], self.declarations.chains[head["chain"]]
                 if isinstance(text, s.State):
                     run = arrive(chain, head["name"], inner, child, (branch.target or branch).span)
-                    step = child.build(index, share, edge, self.trackers.current_values(inner))
-                    steps.append(replace(step, state=chain.index[head["name"]], run=run))
+                    if run is not None:  # each arm has its own runs
+                        self.binder.forbid_sharing()
+                    at_jump = self.trackers.current_values(inner)
+                    steps.append(child.build(index, share, edge, at_jump, state=chain.index[head["name"]], run=run))
                     continue
                 if isinstance(text, s.Subtree):
-                    arguments = {
-                        name: self.binder.bind_argument(given.formula, contexts[given.edge], chain.state_sets)
-                        for name, given in head["arguments"].items()
-                    }
-                    inner = Context(inner.scope, arguments)
+                    inner = Context(inner.scope, self._bind_arguments(head["arguments"], edge, contexts, chain))
                 elif isinstance(text, s.Start):
                     inner = self._enter_chain(chain, inner.scope)
                 if isinstance(text, s.Subtree | s.Start):
@@ -196,16 +216,31 @@ class TreeLowering:
                     inner = self.trackers.apply_updates(text, inner, child.updates)
                     self.add_payoffs(text.lines(s.Pay), inner, child, in_chain=in_chain)
                 yield visit(edge[1], edge, index, share, inner, child)
+            return _Branching(own.constraints, values, steps, slice(index + 1, len(steps)))
 
         run_recursion(visit(root, root, -1, self.terms.one, context, first))
         return convert_hazards(self.binder, steps)
+
+    def _bind_arguments(
+        self, arguments: Arguments, jump: Edge, contexts: Mapping[Edge, Context], chain: DeclaredChain
+    ) -> dict[str, Term | TimedArgument]:
+        """A subtree's arguments, each bound under the branch on which it is written."""
+        if any(given.edge != jump for given in arguments.values()):  # written further up, in another scope
+            self.binder.forbid_sharing()
+        return {
+            name: self.binder.bind_argument(given.formula, contexts[given.edge], chain.state_sets)
+            for name, given in arguments.items()
+        }
 
     def _enter_chain(self, chain: DeclaredChain, scope: Scope) -> Context:
         """The context of a chain's `start`: a named chain's own cycle and lets, while the clock still stands at 0."""
         if chain.name is None:
             return Context(scope)
+        if chain.name not in self._clocks:
+            self._clocks[chain.name] = define_clock(chain.setting(s.Cycle))
+        clock = [Definition(each.name, each.let) for each in self._clocks[chain.name]]
         lets = [Definition(let.name, let) for let in chain.text.lines(s.Let)]
-        return Context(self.binder.new_scope(scope, define_clock(chain.setting(s.Cycle)) + lets))
+        return Context(self.binder.new_scope(scope, clock + lets))
 
     def _add_extra_constraints(self, step: StepBuilder) -> None:
         if self.binder.observer:

@@ -11,7 +11,7 @@ from sojourn.compiler.binding.observer import LoweringObserver, Reference
 from sojourn.compiler.checks.proof import Prover
 from sojourn.compiler.graph import Graph
 from sojourn.compiler.lowering.arms import ProgramLowering
-from sojourn.compiler.lowering.chains import sum_jumps
+from sojourn.compiler.lowering.path_sums import sum_jumps
 from sojourn.compiler.parsed import ParsedModel
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics, Span

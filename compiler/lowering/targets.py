@@ -88,7 +88,7 @@ def _bind_key(trees: TreeLowering, formula: s.Formula, key: KeyColumn, context: 
 def bind_targets(trees: TreeLowering, contexts: Mapping[str | None, Context], top: Context) -> tuple[Target, ...]:
     """A target for each `target` line, or with `by` for each filled row of its column."""
     declarations, targets = trees.declarations, []
-    measures = [line for line in declarations.file.walk() if isinstance(line, s.Measure)]
+    measures = [line for line in declarations.lines if isinstance(line, s.Measure)]
     for number, (line, owner) in enumerate(declarations.targets):
         subgroup = owner.name.name if isinstance(owner, s.Subgroup) else None
         strategy = owner.name.name if isinstance(owner, s.Strategy) else next(iter(declarations.strategies))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from fractions import Fraction
-from functools import reduce
 from typing import ParamSpec
 
 import numpy as np
@@ -37,6 +36,7 @@ class Terms:
 
     def __init__(self) -> None:
         self._interned: dict[Hashable, Term] = {}
+        self._numbers: dict[tuple[int, int], Term] = {}
         self._text_codes: dict[str, int] = {}
         self.members = 0  # the arms that families make, each of which adds to the limit on terms
         self.zero, self.one = self.number(0), self.number(1)
@@ -68,7 +68,10 @@ class Terms:
 
     def number(self, value: Fraction | int) -> Term:
         """A constant."""
-        return self.intern(NumberTerm, (), Fraction(value))
+        ratio = value.as_integer_ratio()  # hashing a fraction is slow
+        if ratio not in self._numbers:
+            self._numbers[ratio] = self.intern(NumberTerm, (), Fraction(value))
+        return self._numbers[ratio]
 
     def code(self, string: str) -> int:
         """The number that stands for this string, in terms and in a table's keys."""
@@ -98,17 +101,23 @@ class Terms:
 
     def total(self, terms: Iterable[Term]) -> Term:
         """The sum, from left to right."""
-        return reduce(lambda a, b: self.apply(Op.ADD, a, b), terms, self.zero)
+        total = self.zero
+        for term in terms:
+            total = term if total is self.zero else self.apply(Op.ADD, total, term)
+        return total
 
     def apply(self, op: Op | Function, *args: Term) -> Term:
         """An operator or a function of these arguments, simplified where that changes no result."""
-        values = [argument.value for argument in args if type(argument) is NumberTerm]
-        if len(values) == len(args) and (value := _fold(op, values)) is not None:
-            return self.number(value)
+        if type(args[0]) is NumberTerm:
+            values = [argument.value for argument in args if type(argument) is NumberTerm]
+            if len(values) == len(args) and (value := _fold(op, values)) is not None:
+                return self.number(value)
         return self._simplify(op, args) or self.intern(CallTerm, args, op)
 
     def _simplify(self, op: Op | Function, args: tuple[Term, ...]) -> Term | None:
         first, last = args[0], args[-1]
+        if type(first) is CallTerm and type(last) is not NumberTerm:  # as most are
+            return first if op is first.op is Op.OR_ELSE else None
         if isinstance(first, TextTerm) and isinstance(last, TextTerm) and op in (Op.EQUAL, Op.NOT_EQUAL):
             return self.number((first is last) == (op is Op.EQUAL))
         if op is fn.IF and isinstance(first, NumberTerm):
