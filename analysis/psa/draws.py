@@ -1,6 +1,7 @@
 """Run a PSA's draws, and give them back as rows."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,9 +32,10 @@ def run_draws(
     else:
         require_cohort(model, "Add `--people 1000`, to simulate that many people in each draw.")
         choices = tuple(model.base_case.choices[program.arm_index[arm]] for arm in arms)
-        job = PsaJob(program, tuple(arms), choices, seed, on_progress=executor.progress.partly_done)
         work = estimate_workload(program, arms, model.cycles)
+        job = PsaJob(program, tuple(arms), choices, seed, on_progress=executor.progress.partly_done)
     parts = [range(first, min(first + work.batch_size, draws)) for first in range(0, draws, work.batch_size)]
+    job = replace(job, batches=len(parts))
     with executor.run(job, parts, draws * work.seconds_per_set, "Draws") as blocks:
         return join_blocks(job, draws, blocks)
 

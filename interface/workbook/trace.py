@@ -145,11 +145,11 @@ class TraceSheet:
                 writer.span = state.inflow.span
                 code, values = writer.code(state.inflow.term, self.context), self.context.evaluator(state.inflow.term)
                 joining = columns.add(_TRANSITIONS, f"inflow to {state.name}", code, values, by_cycle=True)
-                arriving[layout.entry_row(entry_point)].append((joining.ref(), joining.values))
+                arriving[layout.entry_row(self.run, entry_point)].append((joining.ref(), joining.values))
         first: list[list[str]] = [[] for _ in self.substates]
         for entry_point, code in zip(self.run.entry_points, entering, strict=True):
             if code and layout.widths[entry_point.state]:
-                first[layout.entry_row(entry_point)].append(code)
+                first[layout.entry_row(self.run, entry_point)].append(code)
         for substate, parts, codes in zip(self.substates, arriving, first, strict=True):
             arrivals, _ = columns.sum(f"arriving in {substate.label}", parts, by_cycle=True)
             substate.people.code = shift_to_previous_row(arrivals)

@@ -18,8 +18,12 @@ As a microsimulation:
 from collections.abc import Sequence
 
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.cohort.chain import count_cycles, people_by_stage, run_chain
+from sojourn.runtime.engines.batch import ArmHistory, BatchResult, run_batch
+from sojourn.runtime.engines.cohort.chain import CohortEngine
+from sojourn.runtime.engines.cohort.groups import Cohort
+from sojourn.runtime.engines.cohort.horizons import count_cycles
 from sojourn.runtime.engines.cohort.matrices import jump_probabilities, transition_matrices
+from sojourn.runtime.engines.cohort.numpy_pass import people_by_stage
 from sojourn.runtime.engines.histories import History, sum_histories
 from sojourn.runtime.engines.microsimulation.observers import Episode, LifeRecorder, Occasion, SimulationObserver
 from sojourn.runtime.engines.microsimulation.population import Subset
@@ -32,7 +36,7 @@ from sojourn.runtime.engines.microsimulation.runs import (
     run_pilot,
 )
 from sojourn.runtime.engines.traces import ChainTrace, Series, build_traces
-from sojourn.runtime.engines.tree import ArmHistory, ArmTree, BatchResult, Choices, run_batch
+from sojourn.runtime.engines.tree import ArmTree, Choices
 from sojourn.runtime.engines.violations import Cause, Violation, ViolationContext, Violations, outside_domain
 from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.evaluator import Evaluator
@@ -53,7 +57,7 @@ def cohort_cycles(run: ChainRun, start: Array, evaluator: Evaluator) -> int:
 
 def cohort_totals(run: ChainRun, start: Array, evaluator: Evaluator) -> Array:
     """Each account's discounted total for a cohort that starts as `start`, (entry points, 1), in a batch of one."""
-    totals, _ = run_chain(run, start, evaluator, Violations.for_batch(evaluator))
+    [(totals, _)] = CohortEngine().follow([Cohort(run, start, Violations.for_batch(evaluator))], evaluator, None)
     return totals[:, 0]
 
 

@@ -20,16 +20,24 @@ class History:
     by_state: Array | None = None  # (accounts, states, sets)
     cycles: Indices | None = None  # each set's number of cycles, if they differ; zeros follow a set's last
 
+    def part(self, run: ChainRun, sets: slice) -> "History":
+        """The history of some of the parameter sets, as that of an alike run."""
+        by_state = None if self.by_state is None else self.by_state[..., sets]
+        return History(run, self.counts[..., sets], self.paid[..., sets], self.amounts[..., sets], by_state)
 
-def merge_sets(parts: Sequence[tuple[Indices, History]], cycles: Indices) -> History:
-    """The history of a whole batch, from the histories of its parts, each with the indices of its parameter sets."""
-    first, longest = parts[0][1], max(int(cycles.max()), 1)
-    counts = np.zeros((longest + 1, first.counts.shape[1], len(cycles)))
-    paid, amounts = np.zeros((2, longest, first.paid.shape[1], len(cycles)))
+
+def merge_sets(parts: Sequence[tuple[Indices | None, History]], size: int) -> History | None:
+    """The history of a whole batch from those of its parts, each with its parameter sets, or None for all."""
+    if not parts or parts[0][0] is None:
+        return parts[0][1] if parts else None
+    first, longest = parts[0][1], max(len(part.paid) for _, part in parts)
+    counts, cycles = np.zeros((longest + 1, first.counts.shape[1], size)), np.ones(size, dtype=np.intp)
+    paid, amounts = np.zeros((2, longest, first.paid.shape[1], size))
     for set_indices, part in parts:
+        cycles[set_indices] = len(part.paid)
         for whole, values in ((counts, part.counts), (paid, part.paid), (amounts, part.amounts)):
             whole[: len(values), :, set_indices] = values
-    return History(first.run, counts, paid, amounts, cycles=np.maximum(cycles, 1))
+    return History(first.run, counts, paid, amounts, cycles=cycles)
 
 
 def sum_histories(

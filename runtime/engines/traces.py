@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.engines.batch import ArmHistory
 from sojourn.runtime.engines.histories import History, sum_histories
-from sojourn.runtime.engines.tree import ArmHistory
 from sojourn.runtime.engines.violations import ViolationContext, Violations
 from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.constraints import Constraint

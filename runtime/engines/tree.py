@@ -1,57 +1,26 @@
-"""Roll back every arm's decision tree, and run the cohorts that it leads to, for a batch of parameter sets.
-
-Arrays always have an axis of parameter sets. The base case is a batch of one, and a sensitivity analysis a larger batch
-with the same checks, so there is no second engine that could drift from this one.
-"""
+"""Roll back an arm's decision tree for a batch of parameter sets, and find the cohorts that it leads to."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from itertools import product
 
 import numpy as np
 
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array, Indices, Mask
-from sojourn.runtime.engines.cohort.chain import run_chain
-from sojourn.runtime.engines.cohort.sharing import SharedRuns
-from sojourn.runtime.engines.histories import History
-from sojourn.runtime.engines.violations import Cause, ViolationContext, Violations
+from sojourn.runtime.engines.cohort.chain import CohortEngine
+from sojourn.runtime.engines.cohort.groups import Cohort
+from sojourn.runtime.engines.violations import Cause, ViolationContext, Violations, outside_domain
+from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.ir.terms import PERSON
 from sojourn.runtime.ir.trees import find_decisions
 from sojourn.runtime.net_benefit import find_best, net_benefit
-from sojourn.runtime.passes.expansion import NeedsSimulationError
-from sojourn.runtime.passes.plans import OutputRequest
 
 MAX_POLICIES = 256
 MAX_TOTAL, MAX_WTP = 1e120, 1e20  # so that net benefits and variances are numbers too
 Choices = dict[int, Indices]  # the option taken at each decision of a tree, by their steps
-
-
-@dataclass(frozen=True)
-class ArmHistory:
-    """How an arm's totals came about: what its tree paid at time 0, and the history of each chain."""
-
-    in_tree: Array  # (accounts, sets)
-    histories: list[History] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class BatchResult:
-    """What running a batch gives."""
-
-    program: Program
-    accounts: Array  # the totals of the payoffs and their parts, (arms, accounts, sets)
-    violations: Violations
-    choices: list[Choices]  # by arm
-    arm_histories: list[ArmHistory]  # by arm, or empty if no history was requested
-
-    @property
-    def totals(self) -> Array:
-        """The payoffs' totals, (arms, payoffs, sets)."""
-        return self.accounts[:, : len(self.program.payoffs)]
 
 
 def check_wtp(arm: Arm, evaluator: Evaluator, violations: Violations) -> None:
@@ -59,46 +28,6 @@ def check_wtp(arm: Arm, evaluator: Evaluator, violations: Violations) -> None:
     if arm.wtp:
         huge = violations.check(arm.wtp, evaluator) & (evaluator.per_set(arm.wtp.term) > MAX_WTP)
         violations.add(arm.wtp, huge, ViolationContext(cause=Cause.HUGE_WTP))
-
-
-def run_batch(
-    program: Program,
-    evaluator: Evaluator,
-    *,
-    arms: Sequence[Arm] | None = None,
-    choices: Sequence[Choices] | None = None,
-    request: OutputRequest | None = None,
-    on_progress: Callable[[float], None] | None = None,
-) -> BatchResult:
-    """Run these arms, or all, as trees and cohorts, in each of the evaluator's parameter sets.
-
-    The best options are chosen in each set, unless `choices` fixes them. After each arm, `on_progress` is told how much
-    work is done, counted in parameter sets.
-    """
-    if program.needs_simulation:
-        raise NeedsSimulationError(*program.needs_simulation)
-    arms = program.arms if arms is None else arms
-    totals = np.zeros((len(arms), len(program.accounts), evaluator.size))
-    result = BatchResult(program, totals, Violations.for_batch(evaluator), [], [])
-    shared = SharedRuns(arms)
-    for subgroup in program.subgroups:
-        if subgroup.weight:
-            result.violations.check(subgroup.weight, evaluator)
-    for index, arm in enumerate(arms):
-        fixed = choices[index] if choices else None
-        tree = ArmTree(program, arm, evaluator, fixed, result.violations.in_arm(arm), shared)
-        if request:
-            result.arm_histories.append(ArmHistory(np.zeros(totals.shape[1:])))
-        totals[index] = tree.totals(0, tree.cohort, result.arm_histories[-1] if request else None, request)
-        result.choices.append(tree.choices)
-        overflowed = ~(np.abs(totals[index]) < MAX_TOTAL).all(axis=0)
-        if overflowed.any():
-            context = ViolationContext(cause=Cause.OVERFLOW)
-            tree.violations.add(arm.cohort, overflowed & ~result.violations.invalid, context)
-        evaluator.trim_caches()
-        if on_progress:
-            on_progress(evaluator.size * (index + 1) / len(arms))
-    return result
 
 
 class ArmTree:
@@ -111,10 +40,10 @@ class ArmTree:
         evaluator: Evaluator,
         choices: Mapping[int, Indices] | None = None,
         violations: Violations | None = None,
-        shared: SharedRuns | None = None,
+        engine: CohortEngine | None = None,
     ) -> None:
         violations = violations or Violations.for_batch(evaluator)
-        self._shared = shared or SharedRuns(())
+        self._engine = engine or CohortEngine(may_compile=False)
         self.program, self.arm, self.evaluator, self.violations = program, arm, evaluator, violations
         self.cohort = np.where(violations.check(arm.cohort, evaluator), evaluator.per_set(arm.cohort.term), 1.0)
         check_wtp(arm, evaluator, violations)
@@ -143,7 +72,7 @@ class ArmTree:
             if step.parent < root:
                 break
             if step.probability:
-                reach[index] = reach[step.parent] * self.evaluator.per_set(step.probability)
+                reach[index] = reach[step.parent] * self.evaluator(step.probability).reshape(-1)
             else:
                 taken = True if every_option else self.choices[step.parent] == index
                 reach[index] = reach[step.parent] * taken
@@ -169,10 +98,14 @@ class ArmTree:
                 opened |= ways[index] & (step.run == run)
         return opened
 
-    def totals(
-        self, root: int, people: Array, arm_history: ArmHistory | None = None, request: OutputRequest | None = None
-    ) -> Array:
-        """What these people pay from this step on, (accounts, sets). It also fills `arm_history`, if given."""
+    def totals(self, root: int, people: Array) -> Array:
+        """What these people pay from this step on, (accounts, sets)."""
+        totals, cohorts = self.descend(root, people)
+        with np.errstate(all="ignore"):
+            return sum((paid for paid, _ in self._engine.follow(cohorts, self.evaluator, None)), totals)
+
+    def descend(self, root: int, people: Array) -> tuple[Array, list[Cohort]]:
+        """What these people pay in the tree from this step on, (accounts, sets), and the cohorts that they form."""
         totals = np.zeros((len(self.program.accounts), self.evaluator.size))
         with np.errstate(all="ignore"):
             reach = self.reach_from(root, people)
@@ -180,28 +113,21 @@ class ArmTree:
                 step = self.arm.tree[index]
                 for constraint in (*step.constraints, *step.updates):
                     if not constraint.term.flags & PERSON:  # a trait that no result depends on
-                        self.violations.check(constraint, self.evaluator, passing != 0)
+                        self._check(constraint, passing)
                 for payoff, amount in step.payments:
-                    totals[payoff] += passing * self.evaluator.per_set(amount)
-            if arm_history:
-                arm_history.in_tree[:] = totals
-            for index, start in self._starts(reach).items():
-                run = self.arm.runs[index]
-                followed = self.admits_newcomers(index) if run.chain.is_open else start.any()
-                if not followed.any():
-                    continue
-                if not followed.all():  # only some parameter sets take the option that leads there
-                    set_indices = np.flatnonzero(followed)
-                    batch, view = self.evaluator.take(set_indices), self.violations.take(set_indices)
-                    totals[:, set_indices] += run_chain(run, start[:, set_indices], batch, view)[0]
-                elif arm_history:
-                    run_totals, history = run_chain(run, start, self.evaluator, self.violations, request)
-                    totals += run_totals
-                    if history:
-                        arm_history.histories.append(history)
-                else:
-                    totals += self._shared.totals(run, start, self.evaluator, self.violations)
-        return totals
+                    totals[payoff] += passing * self.evaluator(amount).reshape(-1)
+            starts = self._starts(reach)
+        cohorts = []
+        for index, start in starts.items():
+            run = self.arm.runs[index]
+            followed = self.admits_newcomers(index) if run.chain.is_open else start.any()
+            if followed.any():
+                cohorts.append(Cohort(run, start, self.violations, None if followed.all() else followed))
+        return totals, cohorts
+
+    def _check(self, constraint: Constraint, passing: Array) -> None:
+        if outside_domain(constraint.domain, constraint.term, self.evaluator) is not None:
+            self.violations.check(constraint, self.evaluator, passing != 0)
 
     def _choose(self) -> None:
         """Take the best option at each decision, the last decisions first."""

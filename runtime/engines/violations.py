@@ -17,20 +17,28 @@ from sojourn.runtime.ir.evaluator import Evaluator, TermValues
 from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import Term
 
+Place = tuple[Span, Domain]  # violations there are reported as one
+_WHOLE_DOMAINS = ("whole", "count", "integer")
+
 
 def outside_domain(domain: Domain, term: Term, evaluator: TermValues) -> Mask | None:
     """Where the term's values lie outside the domain, whether or not anyone is there. None if nowhere."""
     if term.broken:
         return None
     (low, high), (smallest, largest) = LIMITS[domain], evaluator.extremes(term)
-    whole = domain in ("whole", "count", "integer")
-    if low <= smallest and largest <= high and not whole:
+    if low <= smallest and largest <= high and domain not in _WHOLE_DOMAINS:
         return None
-    values = evaluator(term)
-    inside = (values >= low) & (values <= high)
-    if whole:
-        inside &= np.abs(values - np.rint(values)) <= TOLERANCE * np.maximum(np.abs(values), 1)
+    inside = is_inside(domain, evaluator(term))
     return None if inside.all() else ~inside
+
+
+def is_inside(domain: Domain, values: Array) -> Mask:
+    """Which values lie inside the domain."""
+    low, high = LIMITS[domain]
+    inside = np.isfinite(values) if domain == "number" else (values >= low) & (values <= high)
+    if domain in _WHOLE_DOMAINS:
+        inside = inside & (np.abs(values - np.rint(values)) <= TOLERANCE * np.maximum(np.abs(values), 1))
+    return inside
 
 
 class Cause(Enum):
@@ -80,7 +88,7 @@ class Violations:
     size: int  # of the whole batch
     set_indices: Indices  # the parameter sets of this view, as indices into the whole batch
     arm: Arm | None = None
-    by_place: dict[tuple[Span, Domain], Violation] = field(default_factory=dict)
+    by_place: dict[Place, Violation] = field(default_factory=dict)
     cycles: dict[ChainRun, int] = field(default_factory=dict)  # the most cycles for which each run was checked
 
     @classmethod
@@ -127,11 +135,8 @@ class Violations:
 
     def check_by_stage(
         self, constraint: Constraint, evaluator: Evaluator, reached: Mask, context: ViolationContext = _NO_CONTEXT
-    ) -> bool:
-        """Check a constraint with an evaluator of the stages from 0 on. `reached` is (stages, sets).
-
-        Says whether all its values can be used, reached or not.
-        """
+    ) -> None:
+        """Check a constraint with an evaluator of the stages from 0 on. `reached` is (stages, sets)."""
         failing = outside_domain(constraint.domain, constraint.term, evaluator)
         if failing is not None:
             failing = np.broadcast_to(failing, (len(reached), 1, evaluator.size))[:, 0] & reached
@@ -139,4 +144,3 @@ class Violations:
                 stage = int(failing[:, failing.any(axis=0).argmax()].argmax())
                 counts, paid = (None if a is None else a[stage] for a in (context.counts, context.paid))
                 self.add(constraint, np.asarray(failing.any(axis=0)), ViolationContext(stage, None, counts, paid))
-        return failing is None and not constraint.term.broken

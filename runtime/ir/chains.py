@@ -216,6 +216,11 @@ class ChainRun:
     reachable: tuple[int, ...]  # the states that they can reach
     entry_points: tuple[EntryPoint, ...]
 
+    @cached_property
+    def all_entry_points(self) -> tuple[EntryPoint, ...]:
+        """Its own, and then those of its chain's inflows."""
+        return self.entry_points + self.chain.inflow_entry_points
+
     @property
     def has_inflow(self) -> bool:
         """Whether an inflow adds people to it."""

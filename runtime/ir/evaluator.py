@@ -97,6 +97,20 @@ def _apply_method(term: t.NumericalTerm, args: list[Array], values: TermValues) 
             return curve_methods.area(formula, dimensions, own[0], own[1:first_spacing], own[first_spacing:])
 
 
+class _SlicedValues(dict[Term, Array]):
+    """Stands in for an evaluator's cache, and holds every term: at some of the stages of another evaluator."""
+
+    def __init__(self, whole: Evaluator, rows: slice) -> None:
+        self._whole, self._rows = whole, rows
+
+    def __contains__(self, term: object) -> bool:
+        return True
+
+    def __missing__(self, term: Term) -> Array:
+        values = self._whole(term)
+        return values[self._rows] if values.ndim == 3 and len(values) > 1 else values
+
+
 class Evaluator:
     """Computes terms for a batch of parameter sets, and caches their values. Call it on a term.
 
@@ -105,13 +119,14 @@ class Evaluator:
     methods that set the people or the population share in the same way.
     """
 
+    has_common_clocks = True  # whether a term that reads no input is the same in every parameter set
+
     def __init__(self, inputs: Mapping[int, Array], size: int) -> None:
         self.inputs, self.size = inputs, size
         self._given: dict[str, Any] = {"stage": np.zeros(1), "people": tunnel_attributes(1)}
         self._caches: list[dict[Term, Array]] = [{} for _ in range(DEPENDENCIES + 1)]  # by what terms depend on
         self._extremes: dict[Term, tuple[float, float]] = {}
         self._lasting_extremes = self._extremes  # of the terms that depend only on inputs, which copies share
-        self.in_domain: set[tuple[Term, str]] = set()  # terms of inputs alone that have passed a domain's check
         self._series: dict[tuple[np.ufunc, Term], RunningSeries] = {}  # of each running sum and product
         self._cached_size = [0]  # values that outlast a stage. A list, so that copies share the count
         self._by_people: dict[PersonAttributes, Evaluator] = {}
@@ -122,9 +137,20 @@ class Evaluator:
         """A bit for each input that differs within the batch."""
         return sum(1 << index for index, values in self.inputs.items() if len(values) > 1)
 
+    @property
+    def stage_count(self) -> int:
+        """How many stages it is for."""
+        return len(self._given["stage"])
+
     def at_stages(self, stages: Any) -> Evaluator:
         """An evaluator for these stages, which make the first axis."""
         return self._varied(STAGE, stage=np.asarray(stages, dtype=float).reshape(-1, 1, 1))
+
+    def at_some_stages(self, rows: slice) -> Evaluator:
+        """An evaluator for a slice of this one's stages. It takes from this one all that does not read `count`."""
+        evaluator = self.at_stages(self._given["stage"][rows])
+        evaluator._caches[STAGE] = evaluator._caches[STAGE | PERSON] = _SlicedValues(self, rows)
+        return evaluator
 
     def for_people(self, people: PersonAttributes) -> Evaluator:
         """An evaluator for these kinds of person. A tracker or trait that they lack is NaN."""
@@ -168,15 +194,13 @@ class Evaluator:
 
     def __call__(self, term: Term) -> Array:
         caches = self._caches
-        value = caches[term.flags & DEPENDENCIES].get(term)
-        if value is None:
+        if term not in caches[term.flags & DEPENDENCIES]:
             with np.errstate(all="ignore"):
                 for part in bottom_up([term], lambda known: known in caches[known.flags & DEPENDENCIES]):
                     computed = caches[part.flags & DEPENDENCIES][part] = self.compute(part)
                     if not part.flags & (STAGE | POPULATION):
                         self._cached_size[0] += computed.size
-            value = caches[term.flags & DEPENDENCIES][term]
-        return value
+        return caches[term.flags & DEPENDENCIES][term]
 
     def trim_caches(self) -> None:
         """Empty the caches if they have grown too large. What is needed again is computed again."""
@@ -212,7 +236,6 @@ class Evaluator:
         evaluator = type(self)(self.inputs, self.size)
         evaluator._given, evaluator._cached_size = self._given | given, self._cached_size
         evaluator._lasting_extremes, evaluator._series = self._lasting_extremes, self._series
-        evaluator.in_domain = self.in_domain
         evaluator._caches = [{} if flags & flag else cache for flags, cache in enumerate(self._caches)]
         return evaluator
 

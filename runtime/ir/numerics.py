@@ -1,6 +1,8 @@
 """The numpy code that the operators and built-in functions share.
 
 A fault is NaN. Every function passes NaN on, so that no comparison or `min` can hide one.
+
+The compiled core traces this same code. So a shortcut that depends on the values must ask `is_known_to_hold`.
 """
 
 from collections.abc import Callable
@@ -25,9 +27,14 @@ def special() -> Any:
     return scipy.special
 
 
+def is_known_to_hold(mask: Any) -> bool:
+    """Whether a test holds everywhere, so that a shortcut is safe. While the core traces, that is not known."""
+    return isinstance(mask, np.ndarray | np.bool_ | bool) and bool(np.asarray(mask).all())
+
+
 def nan_unless(valid: Any, value: Any) -> Any:
     """The value where it is valid, and a fault elsewhere."""
-    return value if np.all(valid) else np.where(valid, value, np.nan)
+    return value if is_known_to_hold(valid) else np.where(valid, value, np.nan)
 
 
 def finite(compute: Callable[..., Any]) -> Callable[..., Any]:
@@ -44,9 +51,10 @@ def strict(compute: Callable[..., Any]) -> Callable[..., Any]:
     """As `finite`, for code that could also swallow a fault in an argument, as `NaN < 1` and `NaN ^ 0` do."""
 
     def checked(*arguments: Array) -> Any:
-        result = np.asarray(compute(*arguments), dtype=float)
-        for argument in (*arguments, result):
-            result = nan_unless(np.isfinite(argument), result)
+        computed = compute(*arguments)
+        result = computed.astype(float, copy=False)
+        for value in arguments if computed.dtype == bool else (*arguments, result):
+            result = nan_unless(np.isfinite(value), result)
         return result
 
     return checked

@@ -9,7 +9,16 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.functions import Function
-from sojourn.runtime.ir.numerics import NOISE, differences, finite, if_else, nan_unless, nearly_equal, strict
+from sojourn.runtime.ir.numerics import (
+    NOISE,
+    differences,
+    finite,
+    if_else,
+    is_known_to_hold,
+    nan_unless,
+    nearly_equal,
+    strict,
+)
 
 _NO, _YES = np.array(0.0), np.array(1.0)
 
@@ -36,12 +45,12 @@ def _logic(name: str, parameters: tuple[str, ...], compute: Callable[..., Any], 
 def _rest(total: Array) -> Any:
     """A remainder that is only rounding noise is 0, so that nobody takes that branch."""
     rest = 1 - total
-    return rest if rest.min() >= NOISE else np.where(np.abs(rest) < NOISE, 0.0, rest)
+    return rest if is_known_to_hold(rest >= NOISE) else np.where(np.abs(rest) < NOISE, 0.0, rest)
 
 
 def _or_else(value: Array, stand_in: Array) -> Any:
     is_finite = np.isfinite(value)
-    return value if is_finite.all() else np.where(is_finite, value, stand_in)
+    return value if is_known_to_hold(is_finite) else np.where(is_finite, value, stand_in)
 
 
 class Op(Enum):

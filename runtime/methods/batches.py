@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 
@@ -59,7 +60,7 @@ def run_variations(
     violations: dict[object, tuple[Violation, Evaluator, int]] = {}
     for first in range(0, len(sets), size):
         evaluator = program.inputs.batch(sets[first : first + size], with_partners=with_partners)
-        result = run_batch(program, evaluator, arms=arms)
+        result = run_batch(program, evaluator, arms=arms, batches=math.ceil(len(sets) / size))
         parts.append(Totals.of(program, arms, evaluator, result.accounts))
         valid.append(~result.violations.invalid)
         for key, violation in result.violations.by_place.items():

@@ -80,6 +80,7 @@ class PsaJob:
     seed: int
     people: int | None = None  # if given, each draw is a simulation of this many new people
     on_progress: Callable[[float], None] | None = None
+    batches: int = 1  # how many the whole PSA has
 
     @cached_property
     def simulation(self) -> SimulationRun:
@@ -93,12 +94,20 @@ class PsaJob:
         """The indices of the inputs that are drawn."""
         return drawn_inputs(self.program)
 
-    def run(self, draws: range) -> tuple[Evaluator, BatchResult, list[Moments]]:
+    def run(self, draws: range, *, with_examples: bool = True) -> tuple[Evaluator, BatchResult, list[Moments]]:
         """Draw and run a batch. Gives its inputs, its results, and in a simulation each subgroup's moments."""
         program = self.program
         evaluator = sampling.draw(program.inputs, self.seed, draws, program.inputs_read)
         if self.people is None:
-            result = run_batch(program, evaluator, arms=self.arms, choices=self.choices, on_progress=self.on_progress)
+            result = run_batch(
+                program,
+                evaluator,
+                arms=self.arms,
+                choices=self.choices,
+                batches=self.batches,
+                with_examples=with_examples,
+                on_progress=self.on_progress,
+            )
             return evaluator, result, []
         violations = Violations.for_batch(evaluator)
         moments = self.simulation.moments(evaluator, range(draws.start + 1, draws.stop + 1), self.people, violations)
@@ -106,7 +115,7 @@ class PsaJob:
         return evaluator, BatchResult(program, accounts, violations, [], []), moments
 
     def __call__(self, draws: range) -> PsaBlock:
-        evaluator, result, moments = self.run(draws)
+        evaluator, result, moments = self.run(draws, with_examples=False)
         drawn, inputs = self.drawn, self.program.inputs
         values = np.empty((len(drawn), evaluator.size))
         for row, index in enumerate(drawn):

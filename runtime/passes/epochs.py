@@ -7,12 +7,14 @@ subgroup.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from weakref import WeakValueDictionary
 
 import numpy as np
 
+from sojourn.runtime.arrays import Indices
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.term_factory import Terms
@@ -52,16 +54,35 @@ def find_epochs(sparse_map: SparseMap, evaluator: Evaluator, stages: range) -> l
     return _build_epochs(sparse_map, evaluator.varying, fixed, stages)
 
 
-@cached_in_owner(keep=2, spare=512)
-def _find_clocks(sparse_map: SparseMap, varying: int) -> tuple[tuple[Term, ...], list[Term]]:
+def number_epochs(terms: Sequence[Term], varying: int, stages: Evaluator) -> tuple[Indices, Indices]:
+    """The first of these stages in each of the terms' epochs, and each stage's epoch."""
+    clocks, mixed = _split_terms(terms, varying)
+    count = stages.stage_count
+    if any(isinstance(term, RunningTerm) for term in mixed):  # it reads the clocks of earlier stages too
+        return np.arange(count), np.arange(count)
+    first_stages, epoch_of_stage = np.zeros(1, dtype=np.intp), np.zeros(count, dtype=np.intp)
+    for clock in clocks:
+        if len(first_stages) < count:
+            values = np.unique(np.broadcast_to(stages(clock).reshape(-1), count), return_inverse=True)[1]
+            pairs = epoch_of_stage * count + values
+            _, first_stages, epoch_of_stage = np.unique(pairs, return_index=True, return_inverse=True)
+    return first_stages, epoch_of_stage
+
+
+def _split_terms(terms: Sequence[Term], varying: int) -> tuple[tuple[Term, ...], list[Term]]:
     """The clocks, and the terms that combine them with values that differ between parameter sets or people."""
 
     def is_clock(term: Term) -> bool:
         return not term.flags & (PERSON | POPULATION) and not term.inputs & varying
 
-    mixed = list(bottom_up(sparse_map.changing_terms, lambda term: not term.flags & STAGE or is_clock(term)))
-    reads = [*sparse_map.changing_terms, *(argument for term in mixed for argument in term.args)]
+    mixed = list(bottom_up(terms, lambda term: not term.flags & STAGE or is_clock(term)))
+    reads = [*terms, *(argument for term in mixed for argument in term.args)]
     return tuple(dict.fromkeys(term for term in reads if term.flags & STAGE and is_clock(term))), mixed
+
+
+@cached_in_owner(keep=2, spare=512)
+def _find_clocks(sparse_map: SparseMap, varying: int) -> tuple[tuple[Term, ...], list[Term]]:
+    return _split_terms(sparse_map.changing_terms, varying)
 
 
 @cached_in_owner(keep=2, spare=512)
@@ -77,16 +98,11 @@ def _build_epochs(
 ) -> list[Epoch] | None:
     """`fixed` holds the index and value of each input that the clocks read."""
     clocks, mixed = _find_clocks(sparse_map, varying)
-    if any(isinstance(term, RunningTerm) for term in mixed):  # it reads the clocks of earlier stages too
-        return None
     evaluator = Evaluator({index: np.array([value]) for index, value in fixed}, 1).at_stages(stages)
-    epoch_of_stage = np.zeros(len(stages), dtype=np.intp)
-    for clock in clocks:
-        values = np.unique(np.broadcast_to(evaluator(clock).reshape(-1), len(stages)), return_inverse=True)[1]
-        pairs = epoch_of_stage * len(stages) + values
-        _, first_stages, epoch_of_stage = np.unique(pairs, return_index=True, return_inverse=True)
-        if len(first_stages) > _MAX_EPOCHS or len(first_stages) * (len(mixed) + len(clocks)) > _MAX_TERMS:
-            return None
+    first_stages, epoch_of_stage = number_epochs(sparse_map.changing_terms, varying, evaluator)
+    is_running = any(isinstance(term, RunningTerm) for term in mixed)
+    if is_running or len(first_stages) > _MAX_EPOCHS or len(first_stages) * (len(mixed) + len(clocks)) > _MAX_TERMS:
+        return None
     # All of a model's maps share one pool, so that equal terms are computed once.
     stage = next(term for term in bottom_up(clocks, lambda term: not term.flags & STAGE) if isinstance(term, StageTerm))
     pool = _POOLS.setdefault(stage, Terms())

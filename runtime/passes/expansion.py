@@ -7,7 +7,7 @@ later state will read.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,8 @@ from sojourn.runtime.ir.attributes import PersonAttributes
 from sojourn.runtime.ir.chains import Chain, ChainRun, EntryPoint
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.operators import Op
-from sojourn.runtime.ir.terms import CountTerm, InputTerm, StageTerm, Term, bits
+from sojourn.runtime.ir.terms import CountTerm, InputTerm, StageTerm, Term, bits, bottom_up
+from sojourn.runtime.passes.shapes import Shape, find_shape, is_leaf
 
 MAX_STATES = 2_000_000
 
@@ -36,7 +37,7 @@ class Expansion:
     attributes: tuple[PersonAttributes, ...]  # for each state, its rows' tunnel positions and tracker values
     # By state, transition and row: the row that it leads to in its target, which is arbitrary if nobody can go.
     targets: tuple[tuple[Indices, ...], ...]
-    entry_points: dict[EntryPoint, int]  # the row that each leads to
+    entry_rows: tuple[int, ...]  # the row that each of `ChainRun.all_entry_points` leads to
 
 
 @cached_in_owner(keep=4, spare=512)
@@ -67,17 +68,45 @@ def expand(run: ChainRun, tunnels: tuple[int, ...], cycles: int) -> Expansion | 
 
     `tunnels` gives each state's last tunnel position, or 0 if nobody reaches the state.
     """
-    if not any(needed_trackers(run.chain, run.reachable)):
+    if not run.chain.trackers:
         return None
-    return _expand(run.chain, run.reachable, (*run.entry_points, *run.chain.inflow_entry_points), tunnels, cycles)
+    shaped = find_shape(run)
+    positions, evaluator = _find_deciding_leaves(shaped.shape, _AnyRun(run))
+    constants = tuple(evaluator(shaped.terms[position]).tobytes() for position in positions)
+    return _expand(shaped.shape, _AnyRun(run), constants, tunnels, cycles)
 
 
-@cached_in_owner(keep=1, spare=64)
+@dataclass(frozen=True)
+class _AnyRun:
+    """One of the runs of a shape, which a cache does not tell from the others."""
+
+    run: ChainRun = field(compare=False)
+
+
+@cached_in_owner(keep=2, spare=64)
 def _expand(
-    chain: Chain, live: tuple[int, ...], entry_points: tuple[EntryPoint, ...], tunnels: tuple[int, ...], cycles: int
-) -> Expansion:
-    search = _ReachabilitySearch(chain, needed_trackers(chain, live), tunnels)
-    return search.run([entry for entry in entry_points if entry.state in live], cycles)
+    shape: Shape, example: _AnyRun, constants: tuple[bytes, ...], tunnels: tuple[int, ...], cycles: int
+) -> Expansion | None:
+    """Runs of one shape share an expansion, if the leaves that decide where people can go come to these `constants`."""
+    run = example.run
+    needed = needed_trackers(run.chain, run.reachable)
+    return _ReachabilitySearch(run.chain, needed, tunnels).run(run.all_entry_points, cycles) if any(needed) else None
+
+
+@cached_in_owner(keep=1)
+def _find_deciding_leaves(shape: Shape, example: _AnyRun) -> tuple[list[int], Evaluator]:
+    """The positions of those leaves among a run's terms, and an evaluator to keep their values."""
+    read = _find_terms_of_moves(example.run)
+    terms = enumerate(find_shape(example.run).terms)
+    return [position for position, term in terms if term in read and is_leaf(term)], ConstantEvaluator({}, 1)
+
+
+def _find_terms_of_moves(run: ChainRun) -> set[Term]:
+    """The terms that decide where people can go, down to the leaves."""
+    transitions = [transition for index in run.reachable for transition in run.chain.states[index].transitions]
+    entry_points = [*run.all_entry_points, *(entry_point for entry_point, _ in transitions)]
+    roots = [share for _, share in transitions] + [term for entry in entry_points for term in entry.tracker_values]
+    return {*roots, *(argument for term in bottom_up(roots, is_leaf) for argument in term.args)}
 
 
 class ConstantEvaluator(Evaluator):
@@ -133,8 +162,8 @@ class _ReachabilitySearch:
 
     def run(self, entry_points: Sequence[EntryPoint], cycles: int) -> Expansion:
         """Search breadth first, a cycle at a time, so that it can stop at the horizon."""
-        entering = {entry_point: self._keys_after(entry_point, self.evaluator, {}, 1) for entry_point in entry_points}
-        arriving = [(entry_point.state, keys[usable]) for entry_point, (keys, usable) in entering.items()]
+        entering = [(entry.state, *self._keys_after(entry, self.evaluator, {}, 1)) for entry in entry_points]
+        arriving = [(state, keys[usable]) for state, keys, usable in entering if self.encodings[state].positions]
         for _ in range(cycles):
             new = self._add(arriving)
             moves = (move for state, keys in new.items() for move in self._moves(state, keys))
@@ -147,8 +176,7 @@ class _ReachabilitySearch:
             for state, reached in enumerate(self.reached)
         )
         attributes = tuple(encoding.decode(keys) for encoding, keys in zip(self.encodings, self.reached, strict=True))
-        rows = {entry_point: int(self._rows(entry_point.state, keys)[0]) for entry_point, (keys, _) in entering.items()}
-        return Expansion(attributes, targets, rows)
+        return Expansion(attributes, targets, tuple(int(self._rows(state, keys)[0]) for state, keys, _ in entering))
 
     def _moves(self, state: int, keys: Any) -> Iterator[tuple[int, Any, Mask]]:
         """For each transition: its target, each row's key there, and whether anyone in the row can take it."""

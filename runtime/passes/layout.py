@@ -3,15 +3,17 @@
 Transitions are sparse, and a matrix is only a view, so a long tunnel or many states cost no states² of memory.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices
+from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_attributes
-from sojourn.runtime.ir.chains import EntryPoint
+from sojourn.runtime.ir.chains import ChainRun, EntryPoint
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.terms import PERSON, POPULATION, RANDOM, STAGE, Term, bottom_up
 from sojourn.runtime.ir.trees import Step
@@ -57,22 +59,16 @@ class Layout:
         """The tunnel position and tracker values of each of a state's rows."""
         return self.expansion.attributes[state] if self.expansion else tunnel_attributes(self.widths[state])
 
-    def entry_row(self, entry_point: EntryPoint) -> int:
-        """The row in which people arrive by this entry point."""
-        return self.starts[entry_point.state] + (self.expansion.entry_points[entry_point] if self.expansion else 0)
-
-    def enter(self, entry_points: Sequence[EntryPoint], start: Array) -> Array:
-        """The cohort's first vector, (rows, sets), from the people at each entry point, (entry points, sets)."""
-        people = np.zeros((self.size, start.shape[1]))
-        for entry_point, entering in zip(entry_points, start, strict=True):
-            if self.widths[entry_point.state]:
-                people[self.entry_row(entry_point)] += entering
-        return people
+    def entry_row(self, run: ChainRun, entry_point: EntryPoint) -> int:
+        """The row in which people arrive by this entry point, of the run or of one of its inflows."""
+        first = self.starts[entry_point.state]
+        return first + self.expansion.entry_rows[run.all_entry_points.index(entry_point)] if self.expansion else first
 
     def counts(self, people: Array) -> Array:
-        """The people in each state, summed over its rows: (states, sets)."""
-        counts = np.zeros((len(self.widths), people.shape[1]))
-        counts[self.kept] = people if self.size == len(self.kept) else np.add.reduceat(people, self.first_rows)
+        """The people in each state, summed over its rows: (…, states, sets) from (…, rows, sets)."""
+        counts = np.zeros((*people.shape[:-2], len(self.widths), people.shape[-1]))
+        has_tunnels = self.size > len(self.kept)
+        counts[..., self.kept, :] = np.add.reduceat(people, self.first_rows, axis=-2) if has_tunnels else people
         return counts
 
 
@@ -128,6 +124,15 @@ def find_path_checks(state: int, steps: Sequence[Step], tracked: int) -> list[Pa
     ]
 
 
+class MapSlice(NamedTuple):
+    """Consecutive rows of one entry, which go either to one output row or to consecutive ones, as along a tunnel."""
+
+    entry: int  # its index in `SparseMap.entries`
+    rows: slice  # among the entry's
+    sources: slice  # the same, among the cohort's
+    targets: slice
+
+
 @dataclass(frozen=True, eq=False)
 class SparseMap:
     """A sparse linear map from a cohort's rows to `outputs` rows, with the checks on its formulas."""
@@ -148,6 +153,11 @@ class SparseMap:
         return [entry for entry in self.unsorted_entries if entry.changes]
 
     @cached_property
+    def entries(self) -> list[MapEntry]:
+        """The steady entries, and then the changing ones."""
+        return self.steady + self.changing
+
+    @cached_property
     def steady_checks(self) -> list[PathCheck]:
         """The checks that are the same at every stage."""
         return [check for check in self.checks if not check.flags & (STAGE | POPULATION)]
@@ -165,7 +175,7 @@ class SparseMap:
 
     @cached_property
     def reads_population(self) -> bool:
-        """Whether a formula reads the head counts, so that it must be computed one stage at a time."""
+        """Whether a formula reads the head counts."""
         return any(term.flags & POPULATION for term in self.changing_terms)
 
     @cached_property
@@ -174,17 +184,66 @@ class SparseMap:
         return sum(len(entry.targets) for entry in self.unsorted_entries)
 
     @cached_property
+    def sources(self) -> Indices:
+        """The cohort's row that each product reads."""
+        rows = [np.arange(len(entry.targets)) + self.layout.starts[entry.state] for entry in self.entries]
+        return np.concatenate([np.zeros(0, np.intp), *rows])
+
+    @cached_property
+    def targets(self) -> Indices:
+        """The output row to which each product adds."""
+        return np.concatenate([np.zeros(0, np.intp), *(entry.targets for entry in self.entries)])
+
+    @cached_in_owner(keep=1)
+    def bins(self, sets: int) -> Indices:
+        """As `targets`, in a flat array that has so many parameter sets for each row."""
+        return (self.targets[:, None] * sets + np.arange(sets)).ravel()
+
+    @cached_property
     def slice_count(self) -> int:
-        """About how many contiguous slices the entries come to. Trackers scatter the targets; a tunnel does not."""
+        """About how many `slices` there are. Trackers scatter the targets; a tunnel does not."""
         if not self.layout.expansion:
             return len(self.unsorted_entries)
         steps = (np.diff(entry.targets) for entry in self.unsorted_entries)
         return sum(1 + min(int(np.count_nonzero(step)), int(np.count_nonzero(step != 1))) for step in steps)
 
     @cached_property
-    def cost_per_stage(self) -> tuple[int, int]:
-        """How many terms change with the stage, and how many rows of values they take at one stage."""
-        terms = list(bottom_up(self.changing_terms, lambda term: not term.flags & STAGE))
+    def slices(self) -> list[MapSlice]:
+        """The entries, cut into slices."""
+        slices = []
+        for index, entry in enumerate(self.entries):
+            source = self.layout.starts[entry.state]
+            for first, stop in _find_regular_runs(entry.targets):
+                targets = slice(int(entry.targets[first]), int(entry.targets[stop - 1]) + 1)
+                slices.append(MapSlice(index, slice(first, stop), slice(source + first, source + stop), targets))
+        return slices
+
+    @cached_property
+    def _changing_parts(self) -> list[Term]:
+        return list(bottom_up(self.changing_terms, lambda term: not term.flags & (STAGE | POPULATION)))
+
+    @property
+    def changing_term_count(self) -> int:
+        """How many terms are computed for each window of stages."""
+        return len(self._changing_parts)
+
+    @cached_property
+    def values_per_stage(self) -> int:
+        """How many rows of values those terms, the products and the outputs take at one stage."""
         widest = max(self.layout.widths, default=1)
-        rows = sum(widest if term.flags & PERSON else 1 for term in terms)
-        return len(terms), rows + sum(len(entry.targets) for entry in self.changing)
+        rows = sum(widest if term.flags & PERSON else 1 for term in self._changing_parts)
+        return rows + self.product_count + self.outputs
+
+
+def _find_regular_runs(targets: Indices) -> Iterator[tuple[int, int]]:
+    """The start and stop of each stretch in which the targets stay the same, or rise by 1."""
+    if len(targets) == 1 or (targets == targets[0]).all():
+        yield 0, len(targets)
+        return
+    steps, first = np.append(np.diff(targets), -1), 0
+    ends = np.flatnonzero(steps != 0), np.flatnonzero(steps != 1)
+    while first < len(targets):
+        possible = ends[int(steps[first] == 1)]
+        stop = int(possible[possible.searchsorted(first)]) + 1
+        yield first, stop
+        first = stop

@@ -5,18 +5,19 @@ A plan leaves out the states that nobody reaches and, unless something reads the
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from operator import methodcaller
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.grammar.timing_words import PayoffEvent, PayoffStage
-from sojourn.runtime.arrays import Indices
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.chains import Chain, ChainRun, Reward, State
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.term_factory import Terms
+from sojourn.runtime.ir.terms import Term
 from sojourn.runtime.passes.expansion import MAX_STATES, expand, needed_trackers
 from sojourn.runtime.passes.layout import Layout, MapEntry, PathCheck, SparseMap, find_path_checks
 
@@ -39,16 +40,68 @@ class OutputRequest:
 FULL_HISTORY = OutputRequest()
 
 
-@dataclass(frozen=True)
+class PayoffMap(NamedTuple):
+    """A map from the cohort to what it pays."""
+
+    map: SparseMap
+    rows: PayoffRows
+
+
+@dataclass(frozen=True, eq=False)
 class Plan:
     """All that running a chain needs, apart from the parameters' values."""
 
     layout: Layout
-    moves: tuple[SparseMap, PayoffRows]  # gives the next stage's people, followed by the transitions' payoffs
+    request: OutputRequest | None
+    entry_rows: list[int | None]  # for each of the run's entry points; None if its state has no rows
+    moves: SparseMap  # gives the next stage's people
+    inflows: SparseMap | None  # from a 1 in each state's first row, gives the people who join
+    shares: SparseMap | None  # of a partitioned chain: from the whole cohort in the first row, gives each state's
+    flows: PayoffMap | None  # the payoffs on the branches, with all checks of the states' trees
     # The states' own payoffs: under "" at most stages, or under "initial", "final" or "initial final".
-    stays: dict[str, tuple[SparseMap, PayoffRows]]
-    events: dict[PayoffEvent, tuple[SparseMap, PayoffRows]]  # their payoffs for each event that has any
+    stays: dict[str, PayoffMap]
+    events: dict[PayoffEvent, PayoffMap]  # their payoffs for each event that has any
     head_counts: SparseMap | None  # gives the head counts of the requested sets of states
+
+    @cached_property
+    def maps(self) -> list[SparseMap]:
+        """All its maps."""
+        payoffs = filter(None, (self.flows, *self.stays.values(), *self.events.values()))
+        others = filter(None, (self.moves, self.inflows, self.shares, self.head_counts))
+        return [*others, *(each.map for each in payoffs)]
+
+    @cached_property
+    def reads_population(self) -> bool:
+        """Whether any formula reads the head counts."""
+        return any(sparse_map.reads_population for sparse_map in self.maps)
+
+    @cached_property
+    def moves_read_population(self) -> bool:
+        """Whether the next stage's people depend on the head counts, so that formulas must go stage by stage."""
+        return any(sparse_map.reads_population for sparse_map in (self.moves, self.inflows) if sparse_map)
+
+    @property
+    def pays_final(self) -> bool:
+        """Whether any state has a `final` payoff."""
+        return "final" in self.stays
+
+    @property
+    def payoff_groups(self) -> int:
+        """How many output rows a payoff has: one, or with `FULL_HISTORY` one for each state."""
+        return len(self.layout.widths) if self.request == FULL_HISTORY else 1
+
+    @property
+    def counted(self) -> int:
+        """How many head counts a history has."""
+        return self.head_counts.outputs if self.head_counts else len(self.layout.widths)
+
+    def stays_during(self, stages: range, cycles: int) -> list[tuple[range, str]]:
+        """Split these stages of a run by the key of their `stays`."""
+        ends = {0: "initial", cycles: "final"} if cycles else {0: "initial final"}
+        special = {stage: when for stage, when in ends.items() if when in self.stays and stage in stages}
+        usual = range(stages.start + (0 in special), stages.stop - (cycles in special))
+        parts = [(range(stage, stage + 1), when) for stage, when in special.items()]
+        return [*parts, (usual, "")] if usual else parts
 
 
 def tunnel_limit(state: State, evaluator: Evaluator, most: int) -> int:
@@ -91,54 +144,75 @@ def move_entries(chain: Chain, layout: Layout) -> list[MapEntry]:
     return entries
 
 
-def plan_chain(run: ChainRun, layout: Layout, request: OutputRequest | None) -> Plan:
-    """The cached plan of a run's chain. A payoff has one output row, or with `FULL_HISTORY` one for each state."""
-    return _build_plan(run.chain, run.reachable, run.reads_population, layout, request)
-
-
 @cached_in_owner(keep=2, spare=256)
-def _build_plan(
-    chain: Chain, live: tuple[int, ...], reads_population: bool, layout: Layout, request: OutputRequest | None
-) -> Plan:
-    states, by_state = chain.states, request == FULL_HISTORY
+def plan_chain(run: ChainRun, layout: Layout, request: OutputRequest | None) -> Plan:
+    """The plan of a run that has these rows."""
+    chain, states, by_state = run.chain, run.chain.states, request == FULL_HISTORY
     state_sets = request.counts if request else None
-    if not by_state and not reads_population:
+    if not by_state and not run.reads_population:
         inert = {i for i in layout.kept if _is_inert(states[i], i)}.difference(*state_sets or ())
         layout = replace(layout, widths=tuple(0 if i in inert else width for i, width in enumerate(layout.widths)))
     groups = len(states) if by_state else 1
     wanted = request.payoffs if request and not by_state else range(len(chain.account_discounts))
 
-    def payoff_targets(state: int, key: tuple[int, bool], rows: PayoffRows, offset: int) -> Indices:
-        rows.setdefault(key, slice(offset + len(rows) * groups, offset + (len(rows) + 1) * groups))
-        return np.full(layout.widths[state], rows[key].start + state % groups)
+    def payoff_entry(state: int, amount: Term, key: tuple[int, bool], rows: PayoffRows) -> MapEntry:
+        rows.setdefault(key, slice(len(rows) * groups, (len(rows) + 1) * groups))
+        return MapEntry(state, amount, np.full(layout.widths[state], rows[key].start + state % groups))
 
-    flows: PayoffRows = {}
-    entries, checks = move_entries(chain, layout), []
-    for index in layout.kept:
-        for payoff, amount in states[index].branch_payments:
-            if payoff in wanted:
-                entries.append(MapEntry(index, amount, payoff_targets(index, (payoff, False), flows, layout.size)))
-        checks += find_path_checks(index, states[index].steps, needed_trackers(chain, live)[index])
-    moves = SparseMap(layout, layout.size + len(flows) * groups, entries, checks)
+    def flow_map() -> PayoffMap:
+        rows: PayoffRows = {}
+        entries, checks = [], []
+        for index in layout.kept:
+            payments = ((account, amount) for account, amount in states[index].branch_payments if account in wanted)
+            entries += [payoff_entry(index, amount, (account, False), rows) for account, amount in payments]
+            checks += find_path_checks(index, states[index].steps, needed_trackers(chain, run.reachable)[index])
+        return PayoffMap(SparseMap(layout, len(rows) * groups, entries, checks), rows)
 
-    def reward_map(select: Callable[[State], list[Reward]]) -> tuple[SparseMap, PayoffRows]:
+    def reward_map(select: Callable[[State], list[Reward]]) -> PayoffMap:
         rows: PayoffRows = {}
         entries, checks = [], []
         for index in layout.kept:
             for reward in select(states[index]):
                 for account in reward.accounts:
                     if account in wanted and not reward.amount.equals(0):
-                        targets = payoff_targets(index, (account, not reward.when), rows, 0)
-                        entries.append(MapEntry(index, reward.amount, targets))
+                        entries.append(payoff_entry(index, reward.amount, (account, not reward.when), rows))
                 checks.append(PathCheck(index, reward.constraint, reward.constraint.term, weighted=not reward.when))
-        return SparseMap(layout, len(rows) * groups, entries, checks), rows
+        return PayoffMap(SparseMap(layout, len(rows) * groups, entries, checks), rows)
 
     whens = {reward.when for index in layout.kept for reward in states[index].rewards}
     ends = [occasions for occasions in _END_STAGES if whens & set(occasions)]
-    stays = {" ".join(occasions): reward_map(methodcaller("rewards_at", *occasions)) for occasions in [(), *ends]}
-    events = {event: reward_map(methodcaller("rewards_on", event)) for event in get_args(PayoffEvent) if event in whens}
-    head_counts = None if state_sets is None else _head_count_map(layout, state_sets)
-    return Plan(layout, (moves, flows), stays, events, head_counts)
+    return Plan(
+        layout=layout,
+        request=request,
+        entry_rows=[layout.entry_row(run, entry) if layout.widths[entry.state] else None for entry in run.entry_points],
+        moves=SparseMap(layout, layout.size, move_entries(chain, layout)),
+        inflows=_inflow_map(run, layout) if chain.is_open else None,
+        shares=_share_map(chain, layout) if chain.partitioned else None,
+        flows=None if chain.partitioned else flow_map(),  # there, a branch that pays is an error
+        stays={" ".join(occasions): reward_map(methodcaller("rewards_at", *occasions)) for occasions in [(), *ends]},
+        events={when: reward_map(methodcaller("rewards_on", when)) for when in get_args(PayoffEvent) if when in whens},
+        head_counts=None if state_sets is None else _head_count_map(layout, state_sets),
+    )
+
+
+def _inflow_map(run: ChainRun, layout: Layout) -> SparseMap:
+    entries, checks = [], []
+    for entry_point in run.chain.inflow_entry_points:
+        constraint, width = run.chain.states[entry_point.state].inflow, layout.widths[entry_point.state]
+        if constraint and width and not constraint.term.broken:
+            targets = np.full(width, layout.entry_row(run, entry_point))
+            entries.append(MapEntry(entry_point.state, constraint.term, targets))
+            checks.append(PathCheck(entry_point.state, constraint, constraint.term))
+    return SparseMap(layout, layout.size, entries, checks)
+
+
+def _share_map(chain: Chain, layout: Layout) -> SparseMap:
+    shares = {index: state.share for index, state in enumerate(chain.states) if state.share}
+    entries = [MapEntry(0, share.term, np.array([index])) for index, share in shares.items() if not share.term.broken]
+    constraints = [*shares.values(), chain.partition]
+    constraints += [change for state in chain.states for change in (state.gain, state.loss)]
+    checks = [PathCheck(0, constraint, constraint.term) for constraint in constraints if constraint]
+    return SparseMap(layout, layout.size, entries, checks)
 
 
 def _head_count_map(layout: Layout, state_sets: tuple[tuple[int, ...], ...]) -> SparseMap:

@@ -7,7 +7,7 @@ from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.program import Program
 from sojourn.runtime.ir.terms import DEPENDENCIES
 from sojourn.runtime.passes.layout import SparseMap
-from sojourn.runtime.passes.plans import PayoffRows, lay_out, plan_chain
+from sojourn.runtime.passes.plans import PayoffMap, PayoffRows, lay_out, plan_chain
 
 
 def format_plans(program: Program, cycles: Mapping[ChainRun, int]) -> str:
@@ -21,7 +21,8 @@ def format_plans(program: Program, cycles: Mapping[ChainRun, int]) -> str:
             rows = [f"{s.name} {width}" for s, width in zip(run.chain.states, plan.layout.widths, strict=True)]
             name = f"{arm.strategy} in {arm.subgroup}" if arm.subgroup else arm.strategy
             lines.append(f"{name}, run {number}: {cycles[run]} cycles; rows for each state: {', '.join(rows)}")
-            maps = {"moves": plan.moves} | {f"{when} stays".strip(): stays for when, stays in plan.stays.items()}
+            maps = {"moves": PayoffMap(plan.moves, {})} | ({"flows": plan.flows} if plan.flows else {})
+            maps |= {f"{when} stays".strip(): stays for when, stays in plan.stays.items()}
             maps |= {str(event): paid for event, paid in plan.events.items()}
             for title, (sparse_map, payoff_rows) in maps.items():
                 lines += [f"  {title}: {line}" for line in _format_map(program, run, sparse_map, payoff_rows)]

@@ -1,19 +1,36 @@
 """Estimate the time and memory that one parameter set takes, which decide how a large run is split and shared out."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from sojourn.runtime.core.choice import is_worth_compiling
 from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.evaluator import MAX_VALUES
 from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.ir.terms import DEPENDENCIES, STAGE, RunningSumTerm, Term, bottom_up
-from sojourn.runtime.passes.plans import lay_out, plan_chain
+from sojourn.runtime.passes.layout import Layout
+from sojourn.runtime.passes.plans import Plan, lay_out, plan_chain
+from sojourn.runtime.passes.shapes import Shape, find_shape
 from sojourn.runtime.random.sampling import DRAWS_PER_BLOCK
 
 _VALUES_IN_CACHE = 500_000  # of the cohort's vector
 _FAMILY_BATCH_SIZE = 2048
-_SECONDS_PER_PRODUCT = 0.8e-9
 _SECONDS_PER_PERSON_CYCLE = 40e-9
+# What the parts of a pass take on an ordinary machine. Only their ratios matter much.
+_NUMPY_SECONDS_PER_VALUE, _CORE_SECONDS_PER_VALUE = 1e-9, 0.1e-9
+_NUMPY_SECONDS_PER_CALL, _ASSEMBLY_SECONDS_PER_TERM = 8e-6, 60e-6
+_CORE_SECONDS_PER_PASS, _CORE_MIN_SETS = 1e-3, 32
+_VALUES_PER_TERM = 3  # with the checks for faults
+
+
+class PassTime(NamedTuple):
+    """Roughly how many seconds some cohorts take."""
+
+    in_numpy: float
+    in_core: float
+    to_assemble: float  # for the core, once for all batches
 
 
 @dataclass(frozen=True)
@@ -27,29 +44,46 @@ class Workload:
     seconds_per_set: float
 
 
+def estimate_pass(plan: Plan, passes: Sequence[tuple[int, int]], sets: int) -> PassTime:
+    """The time for alike cohorts. `passes` has the cycles and the number of cohorts of each of numpy's passes."""
+    terms = sum(each.changing_term_count + len(each.unsorted_entries) + len(each.checks) / 4 for each in plan.maps)
+    values = sum(_VALUES_PER_TERM * each.values_per_stage - 2 * each.product_count for each in plan.maps)
+    stages = sum((cycles + 1) * cohorts for cycles, cohorts in passes)
+    calls_per_stage = 1 + plan.moves_read_population * (5 + plan.moves.changing_term_count)
+    calls = sum(terms + (cycles + 1) * calls_per_stage * (plan.shares is None) for cycles, _ in passes)
+    return PassTime(
+        calls * _NUMPY_SECONDS_PER_CALL + stages * sets * values * _NUMPY_SECONDS_PER_VALUE,
+        _CORE_SECONDS_PER_PASS + stages * max(sets, _CORE_MIN_SETS) * values * _CORE_SECONDS_PER_VALUE,
+        terms * _ASSEMBLY_SECONDS_PER_TERM,
+    )
+
+
 def estimate_workload(program: Program, arms: Sequence[Arm], cycles: Mapping[ChainRun, int]) -> Workload:
     """Estimate the work of running these arms as cohorts. `cycles` gives each run's length in the base case."""
     kept_values = sum(1 for term in program.terms if term.inputs and not term.flags & DEPENDENCIES)
-    products, transient_values, widest = 4 * kept_values + 60 * len(program.inputs.inputs), 0, 1
-    for arm in arms:
-        products += 8 * len(arm.tree)
-        transient_values = max(transient_values, len(arm.tree))
-        for run in filter(cycles.__contains__, arm.runs):
-            plan = plan_chain(run, lay_out(run, cycles[run], program.inputs.base), None)
-            maps = [plan.moves[0], plan.stays[""][0], *(sparse_map for sparse_map, _ in plan.events.values())]
-            products += (cycles[run] + 1) * sum(sparse_map.product_count + 4 for sparse_map in maps)
-            factors = 3 * (cycles[run] + 1) * sum(bool(c and c.term.inputs) for c in run.chain.settings)
-            in_maps = sum(3 * m.outputs + m.product_count + 8 * m.cost_per_stage[1] for m in maps)
-            timed = (term for sparse_map in maps for term in sparse_map.changing_terms)
-            transient_values = max(transient_values, factors + in_maps + 2 * cycles[run] * _count_running_sums(timed))
-            widest = max(widest, plan.layout.size)
+    products = 4 * kept_values + 60 * len(program.inputs.inputs) + 8 * sum(len(arm.tree) for arm in arms)
+    transient_values, widest = max((len(arm.tree) for arm in arms), default=0), 1
+    alike: dict[tuple[Shape, Layout], list[ChainRun]] = {}
+    for run in (run for arm in arms for run in arm.runs if run in cycles):
+        alike.setdefault((find_shape(run).shape, lay_out(run, cycles[run], program.inputs.base)), []).append(run)
+    times = []
+    for (_, layout), runs in alike.items():
+        plan, longest = plan_chain(runs[0], layout, None), max(cycles[run] for run in runs)
+        times.append(estimate_pass(plan, [(cycles[run], 1) for run in runs], DRAWS_PER_BLOCK))
+        factors = 3 * (longest + 1) * sum(bool(c and c.term.inputs) for c in runs[0].chain.settings)
+        timed = (term for sparse_map in plan.maps for term in sparse_map.changing_terms)
+        in_maps = 4 * sum(sparse_map.values_per_stage for sparse_map in plan.maps)
+        transient_values = max(transient_values, factors + in_maps + 2 * longest * _count_running_sums(timed))
+        widest = max(widest, plan.layout.size)
     values, most = kept_values + transient_values + len(arms) * len(program.accounts), DRAWS_PER_BLOCK
     if program.has_families:
         # Each batch costs a fixed time for every arm, so batches that shrank as a family grew would make a run
-        # quadratic. They need not: the evaluator trims its caches after each arm, and the totals are kept anyway.
+        # quadratic. They need not: the evaluator trims its caches as it goes, and the totals are kept anyway.
         values, most = kept_values // len(program.arms) + transient_values, _FAMILY_BATCH_SIZE
     batch_size = min(most, MAX_VALUES // max(values, 1), max(1024, _VALUES_IN_CACHE // widest))
-    return Workload(1 << max(batch_size, 1).bit_length() - 1, products * _SECONDS_PER_PRODUCT)
+    in_chains = sum(time.in_core if is_worth_compiling(math.inf) else time.in_numpy for time in times)
+    seconds = products * _NUMPY_SECONDS_PER_VALUE + in_chains / DRAWS_PER_BLOCK
+    return Workload(1 << max(batch_size, 1).bit_length() - 1, seconds)
 
 
 def _count_running_sums(terms: Iterable[Term]) -> int:

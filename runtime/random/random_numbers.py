@@ -22,8 +22,8 @@ from sojourn.runtime.ir.trees import Step
 
 MAX_PEOPLE = 10**10
 _PEOPLE_BITS = 34
-_STEP, _FIRST, _SECOND = map(np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB))
-_SHIFTS = [np.uint64(bits) for bits in (30, 27, 31, 11, 1)]
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+MIX_SHIFTS, MIX_FACTORS = (30, 27, 31), (0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
 
 
 def stream_positions(draws: range, people: range) -> Any:
@@ -32,17 +32,20 @@ def stream_positions(draws: range, people: range) -> Any:
     return ((numbers + np.arange(people.start, people.stop, dtype=np.uint64)) * _STEP).ravel()
 
 
+def stream_key(address: str) -> np.uint64:
+    """Where an address's stream begins."""
+    return np.uint64(int.from_bytes(hashlib.blake2b(address.encode(), digest_size=8).digest()))
+
+
 def uniform(positions: Any, address: str) -> Array:
     """The numbers at these positions of an address's stream: strictly between 0 and 1, so quantiles are finite."""
-    bits = positions + np.uint64(int.from_bytes(hashlib.blake2b(address.encode(), digest_size=8).digest()))
-    shifted = bits >> _SHIFTS[0]
-    for factor, shift in ((_FIRST, _SHIFTS[1]), (_SECOND, _SHIFTS[2])):
-        bits ^= shifted
-        bits *= factor
-        np.right_shift(bits, shift, out=shifted)
-    bits ^= shifted
-    bits >>= _SHIFTS[3]
-    bits |= _SHIFTS[4]
+    bits = positions + stream_key(address)
+    for shift, factor in zip(MIX_SHIFTS, MIX_FACTORS, strict=False):
+        bits ^= bits >> np.uint64(shift)
+        bits *= np.uint64(factor)
+    bits ^= bits >> np.uint64(MIX_SHIFTS[-1])
+    bits >>= np.uint64(11)
+    bits |= np.uint64(1)
     values: Array = bits.view(np.int64).astype(float)
     values *= 2.0**-53
     return values

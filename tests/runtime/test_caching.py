@@ -10,7 +10,7 @@ import pytest
 
 import sojourn
 from sojourn.runtime.caching import cached_in_owner
-from sojourn.runtime.engines.tree import run_batch
+from sojourn.runtime.engines.api import run_batch
 from sojourn.runtime.passes import plans
 
 MODEL = """

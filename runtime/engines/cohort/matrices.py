@@ -7,7 +7,7 @@ import numpy as np
 
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.cohort.chain import people_by_stage
+from sojourn.runtime.engines.cohort.numpy_pass import people_by_stage
 from sojourn.runtime.engines.violations import outside_domain
 from sojourn.runtime.ir.attributes import PersonAttributes, tunnel_attributes
 from sojourn.runtime.ir.chains import ChainRun, State

@@ -1,84 +1,85 @@
 """How a cohort gets from one stage to the next: by its jumps and inflows, or by its states' shares."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Mask
-from sojourn.runtime.engines.cohort.transfer import Transfer
-from sojourn.runtime.engines.violations import Violations
-from sojourn.runtime.ir.chains import ChainRun
-from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.passes.layout import Layout, MapEntry, PathCheck, SparseMap
+from sojourn.runtime.engines.cohort import kernels
+from sojourn.runtime.engines.cohort.transfer import StageViolation, Transfer
+from sojourn.runtime.engines.cohort.windows import Window
+from sojourn.runtime.passes.layout import SparseMap
+from sojourn.runtime.passes.plans import Plan
 
 
 class CohortStepper:
-    """Takes a cohort from `initial` through its stages, in order. Without `violations`, nothing is checked.
+    """Takes a cohort that starts as `start`, (entry points, sets), through windows of stages."""
 
-    `moves` may have further output rows after the cohort's, for the transitions' payoffs.
-    """
+    def __init__(self, plan: Plan, start: Array, prepare: Callable[[SparseMap], Transfer]) -> None:
+        self._plan, self._layout, self._start = plan, plan.layout, start
+        self._moves = prepare(plan.moves)
+        self._inflows = prepare(plan.inflows) if plan.inflows else None
+        self._shares = prepare(plan.shares) if plan.shares else None
+        self._sources = np.zeros((1, self._layout.size, start.shape[1]))  # what inflows and shares are applied to
+        if plan.shares:
+            self._sources[0, 0] = start.sum(axis=0)
+        elif plan.inflows:
+            self._sources[0, self._layout.first_rows] = 1
 
-    def __init__(
-        self,
-        run: ChainRun,
-        moves: SparseMap,
-        start: Array,
-        evaluator: Evaluator,
-        cycles: int,
-        violations: Violations | None,
-    ) -> None:
-        self._layout, self._violations = moves.layout, violations
-        self._moves = Transfer(moves, evaluator, range(max(cycles, 1)))
-        self._inflows = self._shares = None
-        self.initial = self._layout.enter(run.entry_points, start)
-        if run.chain.is_open:
-            self._inflows = Transfer(_inflow_map(run, self._layout), evaluator, range(max(cycles, 1)))
-            self._sources = np.zeros_like(self.initial)
-            self._sources[self._layout.first_rows] = 1
-        if run.chain.partitioned:
-            self._shares = Transfer(_share_map(run, self._layout), evaluator, range(cycles + 1))
-            self._sources = np.zeros_like(self.initial)
-            self._sources[0] = start.sum(axis=0)
-            self.initial = self._apply(self._shares, 0, self._sources, self._sources)
-
-    def step(self, stage: int, people: Array) -> Array:
-        """The people at the next stage, followed by the transitions' payoffs. Valid until the next call but one."""
+    def first_people(self, window: Window) -> Array:
+        """The people at stage 0, (rows, sets). The window must begin there."""
         if self._shares:
-            return self._apply(self._shares, stage + 1, self._sources, self._sources)
-        moved = self._apply(self._moves, stage, people, people)
-        if self._inflows:
-            moved = moved.copy()
-            moved[: self._layout.size] += self._apply(self._inflows, stage, people, self._sources)
-        return moved
+            people: Array = self._shares.apply(window.part(range(1)), self._sources)[0]
+            return people
+        people = np.zeros(self._sources.shape[1:])
+        for row, entering in zip(self._plan.entry_rows, self._start, strict=True):
+            if row is not None:
+                people[row] += entering
+        return people
 
-    def step_some(self, stage: int, people: Array, running: Mask) -> Array:
-        """As `step`, where only these parameter sets are still running. The others must be empty, and stay so."""
-        if self._inflows or self._shares:
-            self._sources[:, ~running] = 0
-        return np.where(running, self.step(stage, people), 0)
+    def follow(self, window: Window, first: Array) -> Array:
+        """The people at the start of each of the window's cycles, and after the last: (cycles + 1, rows, sets)."""
+        stages = window.stages
+        people = np.empty((len(stages) + 1, *first.shape))
+        people[0] = first
+        if self._shares:
+            ahead = window.part(range(stages.start + 1, stages.stop + 1))
+            people[1:] = self._shares.apply(ahead, self._repeat_sources(len(stages)))
+        elif self._plan.moves_read_population:
+            for row, stage in enumerate(stages):
+                counts = self._layout.counts(people[row : row + 1])
+                self._move(window.part(range(stage, stage + 1), counts), people[row : row + 2])
+        else:
+            self._move(window, people)
+        return people
 
-    def _apply(self, transfer: Transfer, stage: int, people: Array, carried: Array) -> Array:
-        with np.errstate(all="ignore"):
-            moved = transfer.apply(stage, people, carried)
-            if self._violations:
-                transfer.check(stage, people, carried, self._violations)
-        return moved
+    def find_first_violations(self, window: Window) -> Iterator[StageViolation]:
+        """Those of the shares at stage 0."""
+        if self._shares:
+            yield from self._shares.find_violations(window.part(range(1)), self._sources)
 
+    def find_violations(self, window: Window, running: Mask) -> Iterator[StageViolation]:
+        """Those of the inflows and shares, in the cycles and sets that are `running`: (cycles, 1, sets)."""
+        if self._shares:
+            ahead = window.part(range(window.stages.start + 1, window.stages.stop + 1))
+            yield from self._shares.find_violations(ahead, self._sources * running)
+        elif self._inflows:
+            yield from self._inflows.find_violations(window, self._sources * running)
 
-def _inflow_map(run: ChainRun, layout: Layout) -> SparseMap:
-    """Applied to a 1 in each state's first row, this gives the people who join."""
-    entries, checks = [], []
-    for entry_point in run.chain.inflow_entry_points:
-        constraint, width = run.chain.states[entry_point.state].inflow, layout.widths[entry_point.state]
-        if constraint and width and not constraint.term.broken:
-            entries.append(MapEntry(entry_point.state, constraint.term, np.full(width, layout.entry_row(entry_point))))
-            checks.append(PathCheck(entry_point.state, constraint, constraint.term))
-    return SparseMap(layout, layout.size, entries, checks)
+    def _repeat_sources(self, cycles: int) -> Array:
+        return np.broadcast_to(self._sources, (cycles, *self._sources.shape[1:]))
 
-
-def _share_map(run: ChainRun, layout: Layout) -> SparseMap:
-    """Applied to the whole cohort in the first row, this gives the people in each state."""
-    shares = {index: state.share for index, state in enumerate(run.chain.states) if state.share}
-    entries = [MapEntry(0, share.term, np.array([index])) for index, share in shares.items() if not share.term.broken]
-    constraints = [*shares.values(), run.chain.partition]
-    constraints += [change for state in run.chain.states for change in (state.gain, state.loss)]
-    checks = [PathCheck(0, constraint, constraint.term) for constraint in constraints if constraint]
-    return SparseMap(layout, layout.size, entries, checks)
+    def _move(self, window: Window, people: Array) -> None:
+        """Fill in the people after each of the window's cycles."""
+        moves, cycles, sets = self._plan.moves, len(window.stages), people.shape[2]
+        values = self._moves.values(window)
+        joining = self._inflows.apply(window, self._repeat_sources(cycles)) if self._inflows else None
+        stacked = None if kernels.is_wide(moves, sets) else kernels.stack_values(moves, values, cycles, sets)
+        for row in range(cycles):
+            if stacked is None:
+                now = values if cycles == 1 else [v[row % len(v)] if v.ndim == 3 else v for v in values]
+                people[row + 1] = kernels.apply_by_slices(moves, now, people[row : row + 1])[0]
+            else:
+                people[row + 1] = kernels.apply_by_gathering(moves, stacked[row], people[row])
+            if joining is not None:
+                people[row + 1] += joining[row]

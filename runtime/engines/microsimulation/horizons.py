@@ -3,7 +3,7 @@
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices
-from sojourn.runtime.engines.cohort.chain import check_settings, count_cycles
+from sojourn.runtime.engines.cohort.horizons import check_settings, count_cycles
 from sojourn.runtime.engines.microsimulation.population import Subset
 from sojourn.runtime.engines.violations import Cause, Violations, outside_domain
 from sojourn.runtime.ir.chains import MAX_CYCLES, ChainRun

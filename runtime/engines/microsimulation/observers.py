@@ -10,9 +10,9 @@ from typing import Literal, Protocol
 import numpy as np
 
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.engines.batch import ArmHistory
 from sojourn.runtime.engines.histories import History
 from sojourn.runtime.engines.microsimulation.population import Subset
-from sojourn.runtime.engines.tree import ArmHistory
 from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.timing import stages_to_cycles

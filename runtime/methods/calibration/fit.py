@@ -22,6 +22,8 @@ from sojourn.runtime.passes.plans import OutputRequest
 
 T = TypeVar("T")
 
+_BATCHES_IN_A_SEARCH = 100  # roughly, at the least
+
 
 @dataclass(frozen=True)
 class Predictions:
@@ -84,10 +86,18 @@ class Fit:
         counts = tuple(dict.fromkeys(term.states for term in leaves if isinstance(term, CountTerm)))
         return OutputRequest(counts, frozenset(term.payoff for term in leaves if isinstance(term, PaidTerm)))
 
-    def predict(self, evaluator: Evaluator) -> Predictions:
-        """Run one batch, and compute the model's value for each target."""
+    def predict(self, evaluator: Evaluator, *, is_search: bool = False) -> Predictions:
+        """Run one batch, and compute the model's value for each target. A search needs no violations worded."""
         targets = self.program.targets
-        result = run_batch(self.program, evaluator, arms=self.arms, choices=self.choices, request=self._request)
+        result = run_batch(
+            self.program,
+            evaluator,
+            arms=self.arms,
+            choices=self.choices,
+            request=self._request,
+            batches=_BATCHES_IN_A_SEARCH if is_search else 1,
+            with_examples=not is_search,
+        )
         *sums, cycles = np.zeros((3, len(targets), evaluator.size))
         weights = {group.name: evaluator(group.weight.term) for group in self.program.subgroups if group.weight}
         with np.errstate(all="ignore"):
@@ -115,7 +125,7 @@ class Fit:
         """Compute the likelihood of these parameter sets, and update `best`."""
         likelihood, invalid = np.empty(sets.evaluator.size), np.empty(sets.evaluator.size, dtype=bool)
         for batch, evaluator in self.batches(sets.evaluator):
-            predictions = self.predict(evaluator)
+            predictions = self.predict(evaluator, is_search=True)
             with np.errstate(all="ignore"):
                 # A normal target's sd may be fitted too.
                 widths = sum(np.log(evaluator(t.spread)) for t in self.program.targets if t.likelihood == "normal")

@@ -33,8 +33,8 @@ from sojourn.analysis.audit.audit import TESTS, AuditOptions, run_audit
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.progress import Progress
 from sojourn.compiler.lowering.chains import ChainLowering
-from sojourn.runtime.engines.cohort import chain as cohort
-from sojourn.runtime.engines.cohort.stepper import CohortStepper
+from sojourn.runtime.engines.cohort import numpy_pass
+from sojourn.runtime.engines.cohort.transfer import Transfer
 from sojourn.runtime.engines.microsimulation.arm import Microsimulation
 
 # The test, the model, text on the line that it must blame, and text that it must say.
@@ -339,8 +339,9 @@ def test_a_simulation_that_overpays_is_found(only, monkeypatch):
 
 
 def test_a_cohort_that_moves_people_wrongly_is_found_without_any_payoff(only, monkeypatch):
-    after = CohortStepper.step
-    monkeypatch.setattr(CohortStepper, "step", lambda self, stage, people: after(self, 0, people))
+    values = Transfer.values
+    monkeypatch.setenv("SOJOURN_ENGINE", "numpy")
+    monkeypatch.setattr(Transfer, "values", lambda self, window: values(self, window.part(window.stages[:1])))
     text = (
         "horizon 9 years\ntiming start\nstart A\nstate A\n    -> B: 0.1 + _time / 50\n    -> A: #\nstate B absorbing\n"
     )
@@ -348,13 +349,14 @@ def test_a_cohort_that_moves_people_wrongly_is_found_without_any_payoff(only, mo
 
 
 def test_an_engine_that_discounts_at_a_rate_of_zero_is_found(only, monkeypatch):
-    compute = cohort.compute_factors
+    compute = numpy_pass.compute_factors
+    monkeypatch.setenv("SOJOURN_ENGINE", "numpy")
 
     def shrunk(*arguments, **options):
         factors = compute(*arguments, **options)
         return factors._replace(discounts=[0.99 * discount for discount in factors.discounts])
 
-    monkeypatch.setattr(cohort, "compute_factors", shrunk)
+    monkeypatch.setattr(numpy_pass, "compute_factors", shrunk)
     assert "At a rate of 0, `cost` comes to" in only("discounting", SOUND)["detail"]
 
 

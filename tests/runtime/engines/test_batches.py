@@ -13,7 +13,7 @@ from naive_formulas import InvalidError
 from random_models import random_model, random_moves
 
 import sojourn
-from sojourn.runtime.engines.tree import run_batch
+from sojourn.runtime.engines.api import run_batch
 
 
 def assert_close(found, expected):
@@ -135,7 +135,7 @@ def test_an_invalid_member_is_flagged_and_spoils_no_other(fault):
 WORKER = """
 import json, pickle, sys
 programs = pickle.load(sys.stdin.buffer)
-from sojourn.runtime.engines.tree import run_batch
+from sojourn.runtime.engines.api import run_batch
 totals = [run_batch(program, program.inputs.batch([{}])).totals[..., 0].tolist() for program in programs]
 json.dump({"totals": totals, "loaded": sorted({"lark", "sympy", "networkx"} & sys.modules.keys())}, sys.stdout)
 """

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sojourn
-from sojourn.runtime.engines.tree import run_batch
+from sojourn.runtime.engines.api import run_batch
 
 OPEN = """
 cohort 1000

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import sojourn
-from sojourn.runtime.engines.tree import run_batch
+from sojourn.runtime.engines.api import run_batch
 
 HEAD = """
 cohort 100

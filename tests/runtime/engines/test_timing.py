@@ -6,7 +6,7 @@ from math import exp, floor, prod
 import pytest
 
 import sojourn
-from sojourn.runtime.engines.tree import run_batch
+from sojourn.runtime.engines.api import run_batch
 
 TIMINGS = ["start", "end", "half_cycle", "simpson", "within_cycle", "weights 7"]
 

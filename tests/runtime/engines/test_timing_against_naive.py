@@ -13,7 +13,7 @@ from random_models import TIMINGS
 from timed_models import timed_model
 
 import sojourn
-from sojourn.runtime.engines.tree import run_batch
+from sojourn.runtime.engines.api import run_batch
 from sojourn.workbook.worksheets import ALL_PASS
 
 # Small ones, which are quick.

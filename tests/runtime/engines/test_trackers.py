@@ -10,8 +10,8 @@ from naive_formulas import InvalidError
 from random_models import random_model, random_moves
 
 import sojourn
-from sojourn.runtime.engines.cohort import transfer
-from sojourn.runtime.engines.tree import run_batch
+from sojourn.runtime.engines.api import run_batch
+from sojourn.runtime.engines.cohort import kernels, transfer
 
 
 def assert_close(found, expected):
@@ -56,21 +56,23 @@ def compare_batches(seed):
 @pytest.fixture
 def paths(monkeypatch):
     """Counts the ways in which maps with trackers are applied."""
-    seen, begin = Counter(), transfer.Transfer.__init__
+    seen, values = Counter(), transfer.Transfer.values
 
-    def watched(self, sparse_map, *rest):
-        begin(self, sparse_map, *rest)
-        if sparse_map.layout.expansion and sparse_map.changing:
-            seen[type(self._kernel).__name__, "epochs" if self._epochs else "windows"] += 1
+    def watched(self, window):
+        if self.map.layout.expansion and self.map.changing and self.map.outputs == self.map.layout.size:
+            kernel = "slices" if kernels.is_wide(self.map, self._evaluator.size) else "gathering"
+            seen[kernel, "epochs" if self._epochs else "windows"] += 1
+        return values(self, window)
 
-    monkeypatch.setattr(transfer.Transfer, "__init__", watched)
+    monkeypatch.setenv("SOJOURN_ENGINE", "numpy")
+    monkeypatch.setattr(transfer.Transfer, "values", watched)
     return seen
 
 
 def test_narrow_and_wide_batches_give_what_the_naive_loop_gives(paths):
     for seed in (111, 114, 115, 116, 117, 120, 121):
         compare_batches(seed)
-    assert set(paths) >= {("GatherKernel", "windows"), ("StreamKernel", "windows"), ("StreamKernel", "epochs")}
+    assert set(paths) >= {("gathering", "windows"), ("slices", "windows"), ("slices", "epochs")}
 
 
 SHARED = """

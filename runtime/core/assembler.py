@@ -1,0 +1,171 @@
+"""Turn a graph into a routine: leave out what has no effect, sort the rest into blocks, and give it registers."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array
+from sojourn.runtime.core.graph import Graph, Node
+from sojourn.runtime.core.routines import Instruction, Integers, Opcode, Routine
+
+BlockKey = tuple[int, int]  # the phases in which a block is due, or else the sources at whose change it is
+
+
+@dataclass(frozen=True, eq=False)
+class Assembly:
+    """A routine, with what its caller needs in order to give it tables and a schedule."""
+
+    routine: Routine
+    blocks: list[BlockKey]
+    block_costs: list[int]  # in operations on registers
+    table_count: int
+    constant_tables: dict[int, Array]
+    used_tables: set[int]
+
+
+def assemble(graph: Graph) -> Assembly:
+    """The routine that has the graph's effects."""
+    return _Assembler(graph).assemble()
+
+
+def _block_of(node: Node) -> BlockKey:
+    """A node has all the bits that its arguments have, so in the order of these keys it comes after them."""
+    return (node.phases, 0) if node.phases else (0, node.sources)
+
+
+def _origin(node: Node) -> tuple[Node, int]:
+    """The node that owns a view's registers, and the view's first row there."""
+    first = 0
+    while node.opcode is None and node.args:
+        node, first = node.args[0], first + node.detail
+    return node, first
+
+
+class _Assembler:
+    def __init__(self, graph: Graph) -> None:
+        self._graph, self._constant_table, self._constants = graph, graph.new_table(), [0.0]
+        self._functions: dict[np.ufunc, int] = {}
+        self._tables: set[int] = set()
+        self._sum_starts, self._products = [np.zeros(1, np.intp)], [np.zeros((0, 2), np.intp)]
+        self._sum_count = self._product_count = 0
+        self._registers: dict[int, int] = {}  # the first of each node's, by its number
+        self._register_count = 1  # register 0 stands for an operand that is not used
+        self._free: defaultdict[int, list[int]] = defaultdict(list)  # by their number of rows
+
+    def assemble(self) -> Assembly:
+        nodes = self._find_needed_nodes()
+        last_readers = self._find_last_readers(nodes)
+        instructions: list[Instruction] = []
+        blocks, keys, costs = [(0, 0, 0)], [(0, 0)], [0]
+        for key, members in groupby(nodes, _block_of):
+            first, products = len(instructions), self._product_count
+            for node in members:
+                instructions.append(self._write(node, last_readers))
+            guard = max((subset for phase, subset in self._graph.guards.items() if phase & key[0]), default=0)
+            cost = sum(each.rows for each in instructions[first:]) + self._product_count - products
+            if key == (0, 0):
+                blocks[0] = (first, len(instructions), guard)
+            else:
+                blocks.append((first, len(instructions), guard))
+                keys.append(key)
+                costs.append(cost)
+        routine = Routine(
+            _integers(instructions).reshape(-1, len(Instruction._fields)),
+            _integers(blocks),
+            _integers(np.concatenate(self._sum_starts)),
+            _integers(np.concatenate(self._products)),
+            tuple(self._functions),
+            self._register_count,
+            self._graph.subset_count,
+        )
+        constants = self._graph.constant_tables | {self._constant_table: np.reshape(self._constants, (1, -1, 1))}
+        return Assembly(routine, keys, costs, self._graph.table_count, constants, self._tables)
+
+    def _find_needed_nodes(self) -> list[Node]:
+        """The instructions that the effects need, in the order in which they run."""
+        needed = {effect.number for effect in self._graph.effects}
+        for node in reversed(self._graph.nodes):
+            if node.number in needed:
+                needed.update([argument.number for argument in node.args])
+        return sorted(
+            (node for node in self._graph.nodes if node.number in needed and node.opcode is not None), key=_block_of
+        )
+
+    def _find_last_readers(self, nodes: list[Node]) -> dict[int, int]:
+        """The last reader of each node that only its own block reads. After that, its registers are free again."""
+        last_readers, lasting = {}, set()
+        for node in nodes:
+            block = _block_of(node)
+            for argument in node.args:
+                origin = _origin(argument)[0]
+                last_readers[origin.number] = node.number
+                if origin.opcode is None or _block_of(origin) != block:
+                    lasting.add(origin.number)
+        return {number: reader for number, reader in last_readers.items() if number not in lasting}
+
+    def _write(self, node: Node, last_readers: dict[int, int]) -> Instruction:
+        assert node.opcode is not None
+        operands = [self._first_register(argument) for argument in node.args]
+        steps = [int(argument.rows > 1) for argument in node.args]
+        if node.target is not None:
+            result = self._first_register(node.target)
+        elif node.opcode in (Opcode.STORE, Opcode.PUT, Opcode.ADD_AT):
+            result = 0
+        else:
+            result = self._allocate(node, is_temporary=node.number in last_readers)
+        number = table_row = column = 0
+        if node.opcode is Opcode.SUM_PRODUCTS:
+            number, operands, steps = self._add_sums(node, operands, steps), [], []
+        elif node.opcode is Opcode.CALL:
+            number = self._functions.setdefault(node.detail, len(self._functions))
+        elif node.opcode is Opcode.NARROW:
+            number = node.detail
+        elif isinstance(node.detail, float):
+            number, column, table_row = self._constant_table, self._constant_table, len(self._constants)
+            self._constants.append(node.detail)
+        elif isinstance(node.detail, tuple):
+            number, table_row = node.detail
+            column = number
+            self._tables.add(number)
+        for argument in node.args:
+            origin = _origin(argument)[0]
+            if last_readers.get(origin.number) == node.number:
+                del last_readers[origin.number]
+                self._free[origin.rows].append(self._registers[origin.number])
+        unused = [0] * (3 - len(operands))
+        fields = (*operands, *unused, *steps, *unused, number, column, table_row)
+        return Instruction(node.opcode, node.subset, node.rows, result, *fields)
+
+    def _first_register(self, node: Node) -> int:
+        origin, first_row = _origin(node)
+        if origin.number not in self._registers:  # a variable
+            self._allocate(origin, is_temporary=False)
+        return self._registers[origin.number] + first_row
+
+    def _allocate(self, node: Node, *, is_temporary: bool) -> int:
+        if is_temporary and self._free[node.rows]:
+            self._registers[node.number] = self._free[node.rows].pop()
+        else:
+            self._registers[node.number] = self._register_count
+            self._register_count += node.rows
+        return self._registers[node.number]
+
+    def _add_sums(self, node: Node, registers: list[int], steps: list[int]) -> int:
+        """List the node's products by the row that they go to, and give the number of its first sum."""
+        lengths = np.array([len(targets) for targets in node.detail], dtype=np.intp)
+        targets = np.concatenate([np.zeros(0, np.intp), *node.detail])
+        within = np.arange(len(targets)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+        firsts, strides = (
+            np.repeat(np.array(each, np.intp).reshape(-1, 2), lengths, axis=0) for each in (registers, steps)
+        )
+        self._products.append((firsts + strides * within[:, None])[np.argsort(targets, kind="stable")])
+        self._sum_starts.append(self._product_count + np.cumsum(np.bincount(targets, minlength=node.rows)))
+        self._product_count += len(targets)
+        self._sum_count += node.rows
+        return self._sum_count - node.rows
+
+
+def _integers(values: object) -> Integers:
+    return np.array(values, dtype=np.int32)

@@ -1,0 +1,162 @@
+"""The machine's instructions, and the check that a routine stays within its memory.
+
+A *register* holds one number for each *lane*: each parameter set or person of the tile that is being worked on. True
+is 1 and false is 0. An instruction works on `rows` consecutive registers, and on the lanes of one *subset*. Subset 0 is
+the whole tile, and `NARROW` makes the others.
+
+A routine's instructions fall into *blocks*. Block 0 runs once. Then, for each tile, a schedule says which of the others
+run at each of its steps. All else that a routine reads or writes lies in *tables*, (entries, rows, lanes).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum, auto
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.runtime.arrays import Array
+
+VECTOR = 32  # the lanes of one vector. Registers, and the rows of tables, hold whole vectors
+Integers = NDArray[np.int32]
+
+
+class Opcode(IntEnum):
+    """What an instruction does. `a`, `b` and `c` are registers."""
+
+    COPY = 0
+    ADD = auto()
+    SUBTRACT = auto()
+    MULTIPLY = auto()
+    DIVIDE = auto()
+    NEGATE = auto()
+    ABSOLUTE = auto()
+    MINIMUM = auto()  # like the next, it passes NaN on
+    MAXIMUM = auto()
+    LESS = auto()
+    LESS_EQUAL = auto()
+    EQUAL = auto()
+    NOT_EQUAL = auto()
+    IS_FINITE = auto()
+    SELECT = auto()  # b where a is not 0, or else c
+    RANDOM = auto()  # the uniform number of the position a in the stream b, which are the bits of integers
+    CALL = auto()  # the numpy function of this `number`, on its arguments
+    SUM_PRODUCTS = auto()  # a sum of products of registers for each row, from the sum of this `number` on
+    LOAD = auto()  # from the table of this `number`: the entry that the step gives in `column`, from `table_row` on
+    STORE = auto()  # a, likewise
+    TAKE = auto()  # the value at the flat index a of the table
+    PUT = auto()  # b there
+    ADD_AT = auto()  # add b there
+    SEARCH = auto()  # how many values of a sorted table are at most a
+    NARROW = auto()  # the lanes in which a is not 0. They become the subset of this `number`
+    PICK = auto()  # a's values in the lanes b
+
+
+class Instruction(NamedTuple):
+    """One instruction. From one of its rows to the next, an operand moves on by its step: 1, or 0 to be repeated."""
+
+    opcode: int
+    subset: int
+    rows: int
+    result: int
+    a: int
+    b: int
+    c: int
+    a_step: int
+    b_step: int
+    c_step: int
+    number: int
+    column: int
+    table_row: int
+
+
+class Table(NamedTuple):
+    """Numbers in memory. The last axis has length 1, or runs over all lanes, or with `is_scratch` over one tile's."""
+
+    values: Array
+    is_scratch: bool = False
+
+
+class Schedule(NamedTuple):
+    """What is done in each tile, step by step."""
+
+    runs: NDArray[np.bool_]  # (steps, blocks)
+    entries: Integers  # (steps, columns): the entries of tables that are loaded and stored
+
+
+_WITH_TABLE = (Opcode.LOAD, Opcode.STORE, Opcode.TAKE, Opcode.PUT, Opcode.ADD_AT, Opcode.SEARCH)
+_WRITING = (Opcode.STORE, Opcode.PUT, Opcode.ADD_AT)
+
+
+class BoundsError(Exception):
+    """A routine would reach outside its memory. That is a fault in Sojourn, and the routine is not run."""
+
+
+@dataclass(frozen=True, eq=False)
+class Routine:
+    """Instructions for the machine. It cannot be made, nor run, with an index that is out of bounds.
+
+    Indices that come from data, as those of `TAKE` and `PICK` do, are clamped by the machine.
+    """
+
+    instructions: Integers  # a row for each, with the fields of `Instruction`
+    blocks: Integers  # for each: its first instruction, its stop, and the subset that must have a lane for it to run
+    sum_starts: Integers  # where each sum's products begin, and the last one's end
+    products: Integers  # (products, 2): the two registers of each
+    functions: tuple[np.ufunc, ...]
+    registers: int
+    subsets: int
+
+    def __post_init__(self) -> None:
+        for array, width in ((self.instructions, len(Instruction._fields)), (self.blocks, 3), (self.products, 2)):
+            _require(array.dtype == np.int32 and array.flags.c_contiguous and array.shape[1:] == (width,))
+        _require(self.sum_starts.dtype == np.int32 and self.sum_starts.flags.c_contiguous and len(self.blocks))
+        code = self._columns(self.instructions)
+        _require(_lie_below(self.instructions, 2**31 - 1), _lie_below(code.opcode, len(Opcode)), code.rows > 0)
+        steps = (1, code.a_step, code.b_step, code.c_step)
+        for first, step in zip((code.result, code.a, code.b, code.c), steps, strict=True):
+            _require(first + (code.rows - 1) * step < self.registers)
+        _require(code.subset < self.subsets, code.number[code.opcode == Opcode.NARROW] < self.subsets)
+        _require(code.number[code.opcode == Opcode.CALL] < len(self.functions))
+        _require((code.number + code.rows)[code.opcode == Opcode.SUM_PRODUCTS] < len(self.sum_starts))
+        _require(_lie_below(self.sum_starts, len(self.products) + 1), _lie_below(self.products, self.registers))
+        _require(
+            _lie_below(self.blocks[:, :2], len(self.instructions) + 1), _lie_below(self.blocks[:, 2], self.subsets)
+        )
+
+    def check_arguments(self, tables: Sequence[Table], schedule: Schedule, size: int, lanes: int) -> None:
+        """Raise `BoundsError` unless it can run on so many parameter sets or people, in tiles of so many lanes."""
+        runs, entries = schedule
+        _require(lanes >= VECTOR, lanes & (lanes - 1) == 0, runs.dtype == bool, entries.dtype == np.int32)
+        _require(runs.flags.c_contiguous, entries.flags.c_contiguous, runs.shape == (len(entries), len(self.blocks)))
+        _require(entries.ndim == 2, entries.size > 0, entries >= 0)
+        _require(all(t.values.dtype == float and t.values.flags.c_contiguous and t.values.ndim == 3 for t in tables))
+        shapes = np.array([table.values.shape for table in tables]).reshape(-1, 3)
+        needed = np.array([lanes if table.is_scratch else padded(size) for table in tables])
+        is_writeable = np.array([table.values.flags.writeable for table in tables], dtype=bool)
+        code = self._columns(self.instructions[np.isin(self.instructions[:, 0], _WITH_TABLE)])
+        _require(code.number < len(tables), code.column < entries.shape[1], shapes > 0)
+        _require(is_writeable[code.number[np.isin(code.opcode, _WRITING)]])
+        count, rows, width = shapes[code.number].T
+        fits = (entries.max(axis=0)[code.column] < count) & (code.table_row + code.rows <= rows)
+        fits &= (width >= needed[code.number]) | ((width == 1) & (code.opcode == Opcode.LOAD))
+        _require((fits & (code.subset == 0))[np.isin(code.opcode, (Opcode.LOAD, Opcode.STORE))])
+
+    @staticmethod
+    def _columns(instructions: Integers) -> "np.recarray[tuple[int], np.dtype[np.record]]":
+        return np.rec.fromarrays(list(instructions.T.astype(np.int64)), names=Instruction._fields)
+
+
+def padded(lanes: int) -> int:
+    """This many lanes, rounded up to whole vectors."""
+    return -(-lanes // VECTOR) * VECTOR
+
+
+def _lie_below(indices: NDArray[np.integer], stop: int) -> NDArray[np.bool_]:
+    return (indices >= 0) & (indices < stop)
+
+
+def _require(*conditions: object) -> None:
+    if not all(np.all(condition) for condition in conditions):  # type: ignore[call-overload]
+        raise BoundsError("A compiled routine would reach outside its memory.")

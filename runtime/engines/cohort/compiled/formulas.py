@@ -1,0 +1,134 @@
+"""Translate the terms of alike runs into nodes of the core's graph."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from sojourn.runtime.core.choice import UnsupportedError
+from sojourn.runtime.core.graph import Graph, Node, Value, can_trace
+from sojourn.runtime.engines.cohort.compiled.given import Given, GivenValues, Series
+from sojourn.runtime.engines.cohort.compiled.phases import Phase
+from sojourn.runtime.ir import terms as t
+from sojourn.runtime.ir.attributes import PersonAttributes
+from sojourn.runtime.ir.evaluator import Evaluator
+from sojourn.runtime.ir.numerics import finite
+from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, Term, bottom_up
+from sojourn.runtime.passes.layout import Layout
+from sojourn.runtime.passes.shapes import AlikeRuns
+
+
+class CohortGraph(Graph):
+    """A graph whose values come from `given` tables, and from variables that pass from each step to the next."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.given: list[Given] = []
+        self.saved_rows: dict[int, int] = {}  # of each variable, by the table in which it is saved
+        self.restored_from: dict[int, int] = {}
+        self._updates: list[tuple[Node, Value, int]] = []
+
+    def give(self, find: Callable[[GivenValues], Sequence[Series]], rows: int = 1, ahead: int = 0) -> Node:
+        """The node of something that numpy computes."""
+        self.given.append(Given(self.new_table(), rows, find, ahead))
+        return self.load(self.given[-1].table, rows, sources=1 << self.given[-1].table)
+
+    def carry(self, rows: int, first: Value) -> Node:
+        """A variable that has this value when a cohort starts."""
+        variable = self.variable(rows, Phase.STEP)
+        restored, saved = self.new_table(), self.new_table()
+        self.saved_rows[saved], self.restored_from[restored] = rows, saved
+        self.assign(variable, self.load(restored, rows, phases=Phase.RESTORE), Phase.RESTORE)
+        self.assign(variable, first, Phase.BEGIN)
+        self.store(saved, variable.view(phases=Phase.SAVE))
+        return variable
+
+    def advance(self, variable: Node, value: Value, phase: Phase) -> None:
+        """Give a variable this value for the next step, in the steps of this phase."""
+        is_variable = isinstance(value, Node) and value.opcode is None  # which may have advanced by then
+        self.assign(variable, value * 1 if is_variable else value, Phase.STEP | phase | Phase.ADVANCE)
+
+
+class FormulaTranslator:
+    """Gives a term's node at the step's stage, or `ahead` of it.
+
+    numpy computes what is the same at every stage, or for everyone in every parameter set, and the functions that
+    cannot be traced. The core computes the rest.
+    """
+
+    def __init__(
+        self, graph: CohortGraph, alike: AlikeRuns, layout: Layout, varying: int, longest: int, ahead: int
+    ) -> None:
+        self._graph, self._alike, self._layout, self._varying = graph, alike, layout, varying
+        self._ahead, self._stages = ahead, np.arange(longest + 1)
+        self._constants = Evaluator({}, 1).at_stages(self._stages)
+        self._known: dict[tuple[Term, PersonAttributes | None], Value] = {}
+        self._sums: dict[Term, dict[int, Value]] = {}
+        self.people: Node | None = None  # whom `count` counts
+
+    def __call__(self, term: Term, state: int) -> Value:
+        people = self._layout.attributes(state) if term.flags & PERSON else None
+
+        def key(part: Term) -> tuple[Term, PersonAttributes | None]:
+            return part, people if part.flags & PERSON else None
+
+        def is_known(part: Term) -> bool:
+            if key(part) not in self._known and self._is_given(part):
+                self._known[key(part)] = self._give(*key(part))
+            return key(part) in self._known
+
+        for part in bottom_up([term], is_known):
+            self._known[key(part)] = self._translate(part, [self._known[key(argument)] for argument in part.args])
+        return self._known[key(term)]
+
+    def _is_given(self, term: Term) -> bool:
+        if term.flags & POPULATION:
+            return False
+        if not term.flags & STAGE:
+            return True
+        if not term.flags & PERSON and not any(each.inputs & self._varying for each in self._alike.counterparts(term)):
+            return True
+        if isinstance(term, t.RunningSumTerm):
+            return self._find_offset(term.args[1]) is None
+        return not (isinstance(term, t.CallTerm) and can_trace(term.function.compute, len(term.args)))
+
+    def _give(self, term: Term, people: PersonAttributes | None) -> Value:
+        terms = self._alike.counterparts(term)
+        if len(terms) == 1 and not term.inputs and not term.flags & DEPENDENCIES:
+            return self._constants(term)
+        return self._graph.give(partial(_find_series, terms, people), len(people or [0]), self._ahead)
+
+    def _translate(self, term: Term, args: list[Value]) -> Value:
+        match term:
+            case t.CallTerm():
+                return term.function.compute(*args)
+            case t.RunningSumTerm() if not term.flags & POPULATION:
+                return self._running_sum(term, args[0])
+            case t.CountTerm() if self.people is not None:
+                states = (self._layout.rows(state) for state in term.states if self._layout.widths[state])
+                views = [self.people.view(rows) for rows in states]
+                return self._graph.sum_products(1, [(np.zeros(view.rows, np.intp), view, 1) for view in views])
+        raise UnsupportedError
+
+    def _find_offset(self, stop: Term) -> int | None:
+        """By how many stages a running sum's end is ahead of the present one, if that is always -1, 0 or 1."""
+        if stop.inputs or stop.flags & DEPENDENCIES != STAGE:
+            return None
+        stops = np.ceil(np.maximum(self._constants(stop).reshape(-1), 0))
+        return next((by for by in (0, 1, -1) if np.array_equal(stops, np.maximum(self._stages + by, 0))), None)
+
+    def _running_sum(self, term: Term, item: Value) -> Value:
+        if term.args[0] not in self._sums:
+            graph, phase = self._graph, Phase.AHEAD if self._ahead else Phase.CYCLE
+            before, so_far = graph.carry(1, 0), graph.carry(1, 0)
+            after = finite(np.add)(so_far, item)
+            graph.advance(before, so_far, phase)
+            graph.advance(so_far, after, phase)
+            self._sums[term.args[0]] = {-1: before, 0: so_far, 1: after}
+        offset = self._find_offset(term.args[1])
+        assert offset is not None
+        return self._sums[term.args[0]][offset]
+
+
+def _find_series(terms: Sequence[Term], people: PersonAttributes | None, values: GivenValues) -> list[Series]:
+    return [values.series(term, people) for term in terms]

@@ -1,0 +1,73 @@
+"""Run a group's routine, and read each member's results from its tables."""
+
+import numpy as np
+
+from sojourn.runtime.arrays import Array, Indices
+from sojourn.runtime.core.choice import UnsupportedError
+from sojourn.runtime.core.machine import choose_lanes, run_routine
+from sojourn.runtime.core.routines import Table, padded
+from sojourn.runtime.engines.cohort.accumulator import PayoffAccumulator
+from sojourn.runtime.engines.cohort.compiled.given import GivenValues
+from sojourn.runtime.engines.cohort.compiled.schedule import GroupSchedule, make_schedule
+from sojourn.runtime.engines.cohort.compiled.stage import StageRoutine, write_stage
+from sojourn.runtime.engines.cohort.groups import Followed, Group
+from sojourn.runtime.engines.violations import ViolationContext
+
+
+def follow_in_core(group: Group) -> list[Followed]:
+    """What each member comes to. Violations tell which sets fail at each place, but give no example."""
+    values, plan, size = GivenValues(group), group.plan, group.evaluator.size
+    runs, ends_apart = tuple(member.cohort.run for member in group.members), len(group.members[0].lengths) > 1
+    stage = write_stage(plan, runs, group.evaluator.varying, values.longest, ends_apart)
+    if stage is None:
+        raise UnsupportedError
+    factors = values.factors
+    tables = {number: Table(constants) for number, constants in stage.assembly.constant_tables.items()}
+    entries: dict[int, Indices] = {}
+    for given in stage.given:
+        table, of_members = values.fill(given)
+        tables[given.table] = Table(table)
+        if len(table) > 1:
+            entries[given.table] = np.broadcast_to(of_members, (len(runs), values.longest + 2))
+    steps = make_schedule(stage, plan, values.cycles, entries)
+    lanes = choose_lanes(stage.assembly.routine, size)
+    tables |= _make_outputs(stage, steps, size, lanes)
+    run_routine(stage.assembly.routine, tables, steps.schedule, size, lanes)
+    group.evaluator.trim_caches()
+
+    for constraint, hits in zip(stage.constraints, tables[stage.violations].values[0], strict=False):
+        if hits.any():
+            group.members[0].cohort.violations.add(constraint, hits[:size] != 0, ViolationContext())
+    outputs = {number: table.values[:, :, :size] for number, table in tables.items()}
+    if plan.request is None:
+        return [
+            (outputs[stage.result][own[last]], None) for own, last in zip(steps.results, values.cycles, strict=True)
+        ]
+    followed: list[Followed] = []
+    for member, run in enumerate(runs):
+        stages = values.cycles[member] + 1
+        paid = PayoffAccumulator(factors[member], plan.payoff_groups, size)
+        results = steps.results[member, :stages]
+        _pay_recorded(paid, stage, outputs, results, steps.phases[member, :stages])
+        history = paid.history(run, outputs[stage.result][results, : plan.counted], plan.request)
+        followed.append((paid.totals.sum(axis=1), history))
+    return followed
+
+
+def _make_outputs(stage: StageRoutine, steps: GroupSchedule, size: int, lanes: int) -> dict[int, Table]:
+    tables = {table: Table(np.zeros((steps.slots, rows, lanes)), True) for table, rows in stage.saved_rows.items()}
+    tables |= {restored: tables[saved] for restored, saved in stage.restored_from.items()}
+    tables[stage.violations] = Table(np.zeros((1, max(len(stage.constraints), 1), padded(size))))
+    written = {stage.result: stage.result_rows} | {recorded.table: recorded.outputs for recorded in stage.recorded}
+    count = int(steps.results.max()) + 1
+    return tables | {table: Table(np.zeros((count, rows, padded(size)))) for table, rows in written.items()}
+
+
+def _pay_recorded(
+    paid: PayoffAccumulator, stage: StageRoutine, outputs: dict[int, Array], results: Indices, phases: Indices
+) -> None:
+    paid.record(range(len(results)))
+    for recorded in stage.recorded:
+        due = np.flatnonzero(phases & recorded.phase)
+        if len(due):
+            paid.pay(recorded.purpose, range(due[0], due[-1] + 1), outputs[recorded.table][results[due]], recorded.rows)

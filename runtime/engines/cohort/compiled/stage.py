@@ -1,0 +1,234 @@
+"""Write the routine for one stage of a cohort. It does what `NumpyPass` does for a window of stages."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.runtime.caching import cached_in_owner
+from sojourn.runtime.core.assembler import Assembly, assemble
+from sojourn.runtime.core.choice import UnsupportedError
+from sojourn.runtime.core.graph import Node, Value
+from sojourn.runtime.engines.cohort.accumulator import Purpose
+from sojourn.runtime.engines.cohort.compiled.formulas import CohortGraph, FormulaTranslator
+from sojourn.runtime.engines.cohort.compiled.given import Given, GivenValues, Series, by_stage, steady
+from sojourn.runtime.engines.cohort.compiled.phases import STAYS, Phase
+from sojourn.runtime.engines.violations import Place, is_inside
+from sojourn.runtime.ir.chains import ChainRun
+from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.passes.layout import PathCheck, SparseMap
+from sojourn.runtime.passes.plans import PayoffMap, PayoffRows, Plan
+from sojourn.runtime.passes.shapes import AlikeRuns
+
+
+class RecordedPayoffs(NamedTuple):
+    """A table that keeps a payoff map's output at each step of a phase, for a history."""
+
+    table: int
+    outputs: int
+    phase: Phase
+    purpose: Purpose
+    rows: PayoffRows
+
+
+@dataclass(frozen=True)
+class StageRoutine:
+    """The routine, and the numbers of the tables through which values go in and out."""
+
+    assembly: Assembly
+    given: list[Given]
+    saved_rows: dict[int, int]
+    restored_from: dict[int, int]
+    constraints: list[Constraint]  # one for each place, and each row of `violations`
+    violations: int  # which is not 0 in the sets that violate a constraint
+    result: int  # the totals of each last step, or with a request the head counts of every step
+    result_rows: int
+    recorded: list[RecordedPayoffs]
+
+
+@cached_in_owner(keep=1, spare=64)
+def write_stage(
+    plan: Plan, runs: tuple[ChainRun, ...], varying: int, longest: int, ends_apart: bool
+) -> StageRoutine | None:
+    """The routine for these alike runs, if there can be one. With `ends_apart`, their horizon differs between sets."""
+    with suppress(UnsupportedError), np.errstate(all="ignore"):
+        if plan.layout.size:
+            return _StageWriter(plan, AlikeRuns(runs), varying, longest).write(ends_apart)
+    return None
+
+
+class _StageWriter:
+    def __init__(self, plan: Plan, alike: AlikeRuns, varying: int, longest: int) -> None:
+        self._plan, self._chain, self._graph = plan, alike.runs[0].chain, CohortGraph()
+        self._now, self._next = (
+            FormulaTranslator(self._graph, alike, plan.layout, varying, longest, by) for by in (0, 1)
+        )
+        self._weight = self._graph.give(lambda values: [by_stage(each.weights) for each in values.factors])
+        self._discounts: dict[tuple[bool, int], Value] = {}
+        self._totals = None if plan.request else self._graph.carry(len(self._chain.account_discounts), 0)
+        self._recorded: list[RecordedPayoffs] = []
+        self._tests: dict[int, Node] = {}  # whether each checked value is in its domain, by the node's number
+        self._places: dict[Place, tuple[int, Constraint]] = {}  # each with its row
+        self._hits: dict[int, list[tuple[int, Node]]] = {}  # where someone meets one that is not, by phases
+
+    def write(self, ends_apart: bool) -> StageRoutine:
+        plan, graph, size = self._plan, self._graph, self._plan.layout.size
+        start = graph.give(_find_starts, len(plan.entry_rows))
+        entering = [
+            (np.array([row]), start.view(slice(at, at + 1)), 1)
+            for at, row in enumerate(plan.entry_rows)
+            if row is not None
+        ]
+        people = self._now.people = graph.carry(size, graph.sum_products(size, [] if plan.shares else entering))
+        running = graph.give(partial(_find_running, 0))
+        if plan.shares:
+            everyone = graph.sum_products(size, [(np.zeros(start.rows, np.intp), start, 1)])
+            after = self._apply(plan.shares, self._next, everyone)
+            is_due = graph.give(partial(_find_running, 1), ahead=1)
+            self._check(plan.shares, self._next, everyone * is_due, Phase.AHEAD)
+        else:
+            after = self._apply(plan.moves, self._now, people)
+        if plan.inflows:
+            sources = graph.sum_products(size, [(plan.layout.first_rows, 1, 1)])
+            after = after + self._apply(plan.inflows, self._now, sources)
+            self._check(plan.inflows, self._now, sources * running, Phase.CYCLE)
+        before = people
+        if ends_apart:
+            is_due = graph.give(partial(_find_running, 1), ahead=1)
+            before, after = np.where(running, people, 0), np.where(is_due, after, 0)
+        self._pay_for_cycle(before, after)
+        if "entry" in plan.events:
+            self._pay(plan.events["entry"], "upfront", people, Phase.FIRST)
+        earning = np.where(running, (people + after) / 2, people) if self._chain.timing == "within_cycle" else people
+        for when, stays in plan.stays.items():
+            self._pay(stays, "stage", earning, STAYS[when])
+        graph.advance(people, after, Phase.AHEAD if plan.shares else Phase.CYCLE)
+        return self._finish(self._totals.view(phases=Phase.FINISH) if self._totals is not None else self._count(people))
+
+    def _finish(self, result: Node) -> StageRoutine:
+        graph = self._graph
+        result_table, violations = graph.new_table(), graph.new_table()
+        graph.store(result_table, result)
+        if self._hits:
+            self._record_violations(violations)
+        assembly = assemble(graph)
+        return StageRoutine(
+            assembly=assembly,
+            given=[given for given in graph.given if given.table in assembly.used_tables],
+            saved_rows=graph.saved_rows,
+            restored_from=graph.restored_from,
+            constraints=[constraint for _, constraint in self._places.values()],
+            violations=violations,
+            result=result_table,
+            result_rows=result.rows,
+            recorded=self._recorded,
+        )
+
+    def _count(self, people: Node) -> Node:
+        """The head counts that a history keeps."""
+        layout, counts = self._plan.layout, self._plan.head_counts
+        if counts:
+            return self._apply(counts, self._now, people.view(phases=Phase.STAGE)).view(phases=Phase.STAGE)
+        states = np.repeat(np.arange(len(layout.widths)), layout.widths)
+        return self._graph.sum_products(len(layout.widths), [(states, people.view(phases=Phase.STAGE), 1)])
+
+    def _apply(self, sparse_map: SparseMap, formulas: FormulaTranslator, people: Node) -> Node:
+        rows = sparse_map.layout.rows
+        products = [
+            (entry.targets, formulas(entry.term, entry.state), people.view(rows(entry.state)))
+            for entry in sparse_map.entries
+        ]
+        return self._graph.sum_products(max(sparse_map.outputs, 1), products)
+
+    # Payoffs
+
+    def _pay_for_cycle(self, before: Node, after: Node) -> None:
+        events = self._plan.events
+        if self._plan.flows:
+            self._pay(self._plan.flows, "move", before, Phase.CYCLE)
+        if "upfront" in events:
+            self._pay(events["upfront"], "upfront", before, Phase.CYCLE)
+        if "entry" in events:
+            self._pay(events["entry"], "move", after - before, Phase.CYCLE)
+        if "exit" in events:
+            self._pay(events["exit"], "move", before - after, Phase.CYCLE)
+
+    def _pay(self, payoffs: PayoffMap, purpose: Purpose, people: Node, phase: Phase) -> None:
+        self._check(payoffs.map, self._now, people, phase)
+        if not payoffs.rows:
+            return
+        graph, amounts = self._graph, self._apply(payoffs.map, self._now, people.view(phases=phase))
+        if self._totals is None:
+            self._recorded.append(RecordedPayoffs(graph.new_table(), amounts.rows, phase, purpose, payoffs.rows))
+            graph.store(self._recorded[-1].table, amounts)
+            return
+        products = []
+        for (account, weighted), row in payoffs.rows.items():
+            discount = self._discount(purpose == "move", account)
+            products.append((np.array([account]), discount * self._weight if weighted else discount, amounts.view(row)))
+        graph.add_products(self._totals, products)
+
+    def _discount(self, of_move: bool, account: int) -> Value:
+        chain = self._chain
+        of_move, payoff = (
+            of_move and chain.moves_at != "start",
+            [*range(len(chain.discounts)), *chain.part_payoffs][account],
+        )
+        if (of_move, payoff) not in self._discounts:
+            has_rate = (chain.move_discounts if of_move else chain.discounts)[payoff]
+            self._discounts[of_move, payoff] = (
+                self._graph.give(partial(_find_discounts, of_move, payoff)) if has_rate else 1
+            )
+        return self._discounts[of_move, payoff]
+
+    # Checks. Each value is tested when it is computed. Only if one fails is it worked out whether anyone meets it.
+
+    def _check(self, sparse_map: SparseMap, formulas: FormulaTranslator, people: Node, phase: Phase) -> None:
+        is_present = people.view(phases=phase | Phase.ALARM) != 0
+        for check in sparse_map.checks:
+            if check.term.broken:
+                continue
+            inside = is_inside(check.constraint.domain, formulas(check.term, check.state))
+            if isinstance(inside, Node) or not np.all(inside):
+                inside = self._graph.as_node(inside)
+                self._tests[inside.number] = inside
+                hits = np.where(inside, 0, is_present.view(sparse_map.layout.rows(check.state)))
+                for probability in self._find_conditions(check, formulas):
+                    hits = self._graph.where(self._graph.as_node(probability), hits, 0)
+                place = check.constraint.span, check.constraint.domain
+                row, _ = self._places.setdefault(place, (len(self._places), check.constraint))
+                self._hits.setdefault(hits.phases, []).append((row, hits))
+
+    def _find_conditions(self, check: PathCheck, formulas: FormulaTranslator) -> list[Value]:
+        """A check counts only where none of these is 0."""
+        return [formulas(term, check.state) for term in check.path] + [self._weight] * check.weighted
+
+    def _record_violations(self, table: int) -> None:
+        graph, tests = self._graph, list(self._tests.values())
+        passed = graph.sum_products(1, [(np.zeros(test.rows, np.intp), test, 1) for test in tests])
+        graph.guard(Phase.ALARM, passed != sum(test.rows for test in tests))
+        for phases, hits in self._hits.items():
+            earlier = graph.load(table, len(self._places), phases=phases)
+            added = [(np.full(node.rows, row), node, 1) for row, node in hits]
+            graph.store(table, graph.sum_products(earlier.rows, [(np.arange(earlier.rows), earlier, 1), *added]))
+
+
+def _find_starts(values: GivenValues) -> list[Series]:
+    distinct: dict[bytes, Series] = {}
+    starts = (member.cohort.start for member in values.group.members)
+    return [distinct.setdefault(start.tobytes(), steady(start)) for start in starts]
+
+
+def _find_running(stages_on: int, values: GivenValues) -> list[Series]:
+    """Whether a cycle begins at each stage or, one stage on, whether it is reached."""
+    stages = np.arange(values.longest + 1)[:, None] - stages_on
+    distinct = {member.lengths.tobytes(): member.lengths for member in values.group.members}
+    series = {key: by_stage((stages < lengths).astype(float)) for key, lengths in distinct.items()}
+    return [series[member.lengths.tobytes()] for member in values.group.members]
+
+
+def _find_discounts(of_move: bool, payoff: int, values: GivenValues) -> list[Series]:
+    factors = [(each.move_discounts if of_move else each.discounts)[payoff] for each in values.factors]
+    return [by_stage(factor) for factor in factors if factor is not None]
