@@ -13,6 +13,7 @@ from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.grammar.printer import print_formula
 from sojourn.grammar.wording import format_number, join_names
+from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir import functions as fn
 from sojourn.runtime.ir.numerics import TIE
 from sojourn.runtime.ir.operators import Op
@@ -189,7 +190,7 @@ def _warn_of_exact_times(model: CheckedModel) -> Iterator[Diagnostic]:
     families = {index: entry.distribution.family for index, entry in enumerate(inputs.inputs) if entry.distribution}
     continuous = sum(1 << index for index, family in families.items() if family.log_density)
     seen: set[Term] = set()
-    for constraint in model.program.constraints:
+    for constraint in (each for each in model.program.constraints if each.term.inputs & continuous):
         for term in bottom_up([constraint.term], lambda part: part in seen or not part.flags & (STAGE | TUNNEL)):
             seen.add(term)
             if term.op in (Op.EQUAL, Op.NOT_EQUAL) and (read := _summed_inputs(term) & continuous):
@@ -207,8 +208,12 @@ def _summed_inputs(comparison: Term) -> int:
 
 
 def _is_constant(group: StrategyGroup) -> bool:
-    ranges = [(values.min(axis=-1), values.max(axis=-1)) for values in (group.payoffs, group.outcomes)]
-    return not any((high - low > TIE * np.abs(high)).any() for low, high in ranges)
+    return not (any(map(_varies, group.payoffs)) or any(map(_varies, group.outcomes)))
+
+
+def _varies(draws: Array) -> bool:
+    high = draws.max(axis=-1)
+    return bool((high - draws.min(axis=-1) > TIE * np.abs(high)).any())
 
 
 def _switch_hint(model: CheckedModel) -> str:

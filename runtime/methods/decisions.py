@@ -1,5 +1,6 @@
 """Summaries of a PSA's draws: means and intervals, acceptability, expected loss, and the cost-effectiveness plane."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -8,6 +9,8 @@ import numpy as np
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.inputs import TAIL
 from sojourn.runtime.net_benefit import find_best
+
+_PILOT_DRAWS = 2000
 
 
 @dataclass(frozen=True)
@@ -38,11 +41,26 @@ def summarize_draws(values: Array) -> Estimate:
 
 def central_interval(values: Array) -> tuple[float, float]:
     """The limits of the draws' central 95%."""
-    ordered = np.sort(values)  # faster than `np.quantile`'s selection, where numpy sorts with vector instructions
     places = np.array([TAIL, 1 - TAIL]) * (len(values) - 1)
-    below, above = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
+    ordered = _sort_tails(values, math.ceil(places[0]) + 2)
+    skipped = np.array([0, len(values) - len(ordered)])
+    below, above = ordered[np.floor(places).astype(int) - skipped], ordered[np.ceil(places).astype(int) - skipped]
     low, high = (below + (above - below) * (places % 1)).tolist()
     return low, high
+
+
+def _sort_tails(values: Array, count: int) -> Array:
+    """The values in order, perhaps without some in the middle: at least `count` are kept at each end.
+
+    The first draws tell roughly where the tails begin. Sorting is faster than `np.quantile`'s selection, where numpy
+    sorts with vector instructions.
+    """
+    if len(values) >= 10 * _PILOT_DRAWS:
+        pilot, reach = np.sort(values[:_PILOT_DRAWS]), round(2 * TAIL * _PILOT_DRAWS)
+        is_low, is_high = values <= pilot[reach], ~(values < pilot[-reach])  # NaN sorts last
+        if min(np.count_nonzero(is_low), np.count_nonzero(is_high)) >= count:
+            values = values.compress(is_low | is_high)
+    return np.sort(values)
 
 
 @dataclass(frozen=True)
