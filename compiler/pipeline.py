@@ -10,6 +10,7 @@ from sojourn.compiler.binding.names import BindingRecord
 from sojourn.compiler.checks.faults import report_faults
 from sojourn.compiler.checks.sites import Site, list_sites
 from sojourn.compiler.data.confinement import refuse_outside_files
+from sojourn.compiler.data.model_tables import ModelTables
 from sojourn.compiler.declarations import Declarations
 from sojourn.compiler.families import expand_families
 from sojourn.compiler.graph import Graph, build_graph
@@ -50,8 +51,11 @@ def parse_model(request: Request, diagnostics: Diagnostics) -> ParsedModel:
     return ParsedModel(request, expand_families(declarations, request, diagnostics))
 
 
-def compile_model(parsed: ParsedModel, diagnostics: Diagnostics) -> CompiledModel:
-    """Build the graph and lower it. Errors go to `diagnostics`, but one that stops the compiler raises `ModelError`."""
+def compile_model(parsed: ParsedModel, diagnostics: Diagnostics, tables: ModelTables | None = None) -> CompiledModel:
+    """Build the graph and lower it. Errors go to `diagnostics`, but one that stops the compiler raises `ModelError`.
+
+    `tables` are those of the same model under other scenarios, which need not be read again.
+    """
     request = parsed.request
     declarations = apply_scenarios(parsed.declarations, request, diagnostics)
     parsed = replace(parsed, declarations=declarations)
@@ -59,7 +63,7 @@ def compile_model(parsed: ParsedModel, diagnostics: Diagnostics) -> CompiledMode
         refuse_outside_files(declarations.file, request.sources)
     check_partitions(declarations, diagnostics)
     graph = build_graph(declarations, diagnostics)
-    lookups = Lookups(declarations, request.sources, Terms(), diagnostics)
+    lookups = Lookups(declarations, request.sources, Terms(tables.texts if tables else ()), diagnostics, tables)
     binder = Binder(lookups, diagnostics, None)
     lowering = ProgramLowering(parsed, graph, binder)
     program = lowering.lower_program()

@@ -1,8 +1,9 @@
 """A model that passed its checks, which is what every analysis takes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from sojourn.analysis.validation.extremes import KnownExtremes
 from sojourn.compiler.pipeline import CompiledModel
 from sojourn.grammar.diagnostics import Diagnostic
 from sojourn.runtime.engines.api import BatchResult
@@ -17,6 +18,7 @@ class CheckedModel(CompiledModel):
     diagnostics: tuple[Diagnostic, ...]
     cohort_base_case: BatchResult | None  # the base case as a cohort, or None if the model can only be simulated
     cycles: Mapping[ChainRun, int]  # how long each run lasts
+    extremes: KnownExtremes = field(default_factory=KnownExtremes)  # what the search of its ranges has evaluated
 
     @property
     def base_case(self) -> BatchResult:

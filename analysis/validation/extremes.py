@@ -6,6 +6,8 @@ of those params, such as one survival curve, is the same in most sets. It is com
 
 import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import reduce
+from operator import or_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +17,12 @@ from sojourn.runtime.ir.attributes import PersonAttributes
 from sojourn.runtime.ir.constraints import LIMITS, Constraint
 from sojourn.runtime.ir.evaluator import MAX_VALUES, Evaluator, compute_derived
 from sojourn.runtime.ir.tables import read_cells
+from sojourn.runtime.ir.term_factory import Terms
 from sojourn.runtime.ir.terms import PERSON, STAGE, DerivedTerm, Term, bits, bottom_up
 
 _VALUES_AT_ONCE = 100_000
+_MIN_STAGES_KEPT = 100  # fewer are evaluated again faster than they are looked up
+_MAX_TERMS_KEPT = 100_000
 
 
 class Extent(NamedTuple):
@@ -32,12 +37,43 @@ class Extent(NamedTuple):
         return (range(first, min(first + length, self.stages)) for first in range(0, self.stages, length))
 
 
+def list_values(kinds: PersonAttributes) -> Hashable:
+    """A key that is equal for rows of a cohort that have the same attributes."""
+    return kinds.tunnel.tobytes(), *((index, values.tobytes()) for index, values in kinds.trackers.items())
+
+
 class Extremes(NamedTuple):
     """Arrays of (constraints, parameter sets)."""
 
     excess: Array  # how far the term leaves its domain, where at the base values it does not
     lowest: Array
     highest: Array
+
+
+class KnownExtremes:
+    """Keeps extremes by their formulas and their inputs' values, for the scenarios that change neither."""
+
+    def __init__(self) -> None:
+        self._terms = Terms()  # each scenario has its own terms, and here equal ones become one
+        self._rows: dict[Hashable, tuple[Array, ...]] = {}
+
+    def find(self, constraints: Sequence[Constraint], batch: Evaluator, extent: Extent) -> Extremes:
+        """As `find_extremes`."""
+        parts = list(bottom_up(each.term for each in constraints)) if extent.stages >= _MIN_STAGES_KEPT else []
+        if not 0 < len(parts) < _MAX_TERMS_KEPT:
+            return find_extremes(constraints, batch, extent)
+        if len(self._terms) + len(self._rows) > _MAX_TERMS_KEPT:
+            self._terms, self._rows = Terms(), {}
+        copies: dict[Term, Term] = {}
+        for part in parts:
+            copies[part] = self._terms.with_args(part, tuple(copies[argument] for argument in part.args))
+        values = {index: batch.inputs[index].tobytes() for index in bits(reduce(or_, (each.inputs for each in parts)))}
+        setting = batch.size, extent.stages, list_values(extent.kinds), *values.items()
+        keys = {each: (copies[each.term], each.domain, setting) for each in constraints}
+        if new := [each for each in constraints if keys[each] not in self._rows]:
+            rows = zip(*find_extremes(new, batch, extent), strict=True)
+            self._rows.update(zip(map(keys.__getitem__, new), rows, strict=True))
+        return Extremes(*map(np.stack, zip(*(self._rows[keys[each]] for each in constraints), strict=True)))
 
 
 def find_extremes(constraints: Sequence[Constraint], batch: Evaluator, extent: Extent) -> Extremes:

@@ -14,7 +14,7 @@ import numpy as np
 
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.explain import ViolationSnapshot, describe_summands, explain_violation
-from sojourn.analysis.validation.extremes import Extent, Extremes, find_extremes
+from sojourn.analysis.validation.extremes import Extent, Extremes, list_values
 from sojourn.compiler.checks.intervals import Interval, Intervals, Ranges
 from sojourn.compiler.checks.sites import Site
 from sojourn.grammar.diagnostics import Diagnostics, Span
@@ -25,7 +25,7 @@ from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.constraints import LIMITS, Constraint, Domain
 from sojourn.runtime.ir.correlations import CorrelatedInputs
 from sojourn.runtime.ir.evaluator import Evaluator
-from sojourn.runtime.ir.program import Arm, Program
+from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import PERSON, POPULATION, STAGE, Term, bits
 from sojourn.runtime.passes.expansion import NeedsSimulationError
 from sojourn.runtime.passes.layout import Layout
@@ -69,7 +69,7 @@ def warn_of_ranges(model: CheckedModel, base: Violations, diagnostics: Diagnosti
 
 def _confirm_and_warn(model: CheckedModel, base: Violations, diagnostics: Diagnostics) -> set[Span]:
     """Run the candidates' trials through the engine, and warn of what they really violate."""
-    search = _RangeSearch(model.program, base, model.request.replaced)
+    search = _RangeSearch(model, base)
     candidates = search.find_candidates(model.sites)
     trials = search.horizon_trials + [trial for entry in candidates.values() for trial in entry.trials]
     trials = _merge_trials(trials, search.params_moved_by)
@@ -119,11 +119,12 @@ def _find_arms_moved(model: CheckedModel, batch: Evaluator) -> list[Arm] | None:
 class _RangeSearch:
     """Finds the trials that may violate a constraint, without running the model."""
 
-    def __init__(self, program: Program, base: Violations, fixed: set[str]) -> None:
+    def __init__(self, model: CheckedModel, base: Violations) -> None:
+        program = model.program
         self.inputs, self.base = program.inputs, base
         self.range = cache(self.inputs.range)
         self.ranged = sum(1 << index for index in range(len(self.inputs.inputs)) if self.inputs.has_range(index))
-        self._program, self._fixed = program, fixed
+        self._program, self._fixed, self._known = program, model.request.replaced, model.extremes
         self._partners, self._at_each_end = cache(self.inputs.partners), cache(self._move_to_each_end)
         self.movers, self._corners = cache(self._find_movers), cache(self._list_corners)
         self._lay_out, self._extent = cache(self._lay_out_longest), cache(self._find_extent)
@@ -215,8 +216,7 @@ class _RangeSearch:
             kinds = self._lay_out(run).attributes(state) or kinds
         if run and flags & STAGE:
             stages = max(self.longest_run(run)[0], 1) + run.chain.partitioned
-        values = kinds.tunnel.tobytes(), *((index, each.tobytes()) for index, each in kinds.trackers.items())
-        return Extent(stages, self._kinds.setdefault(values, kinds))
+        return Extent(stages, self._kinds.setdefault(list_values(kinds), kinds))
 
     def _lay_out_longest(self, run: ChainRun) -> Layout:
         return lay_out(run, max(self.longest_run(run)[0], 1) - 1, self.inputs.base)
@@ -328,9 +328,8 @@ class _RangeSearch:
 
     def _extremes(self, constraints: list[Constraint], trials: list[Positions], extent: Extent) -> Extremes:
         batches = (self.batch([*chunk, {}]) for chunk in _chunks(trials, _TRIALS_AT_ONCE))
-        return Extremes(
-            *map(np.hstack, zip(*(find_extremes(constraints, each, extent) for each in batches), strict=True))
-        )
+        found = [self._known.find(constraints, batch, extent) for batch in batches]
+        return Extremes(*map(np.hstack, zip(*found, strict=True)))
 
 
 def _list_singles(movers: _Movers, positions: Sequence[float]) -> list[Positions]:

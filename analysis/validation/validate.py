@@ -40,14 +40,17 @@ def check_model(request: Request) -> CheckReport:
     except ModelError as fault:
         diagnostics.add(*fault.diagnostics)
         return CheckReport(tuple(diagnostics))
-    return _check_parsed(parsed, diagnostics)
+    return _check_parsed(parsed, diagnostics, None)
 
 
-def check_scenarios(request: Request, runs: Sequence[tuple[str, ...]]) -> Iterator[CheckReport]:
+def check_scenarios(
+    request: Request, runs: Sequence[tuple[str, ...]], earlier: CheckedModel | None = None
+) -> Iterator[CheckReport]:
     """Check a model that parses under each list of scenarios in turn.
 
     It is parsed once, and each run sees only the members of families of scenarios that it needs. Otherwise the time
-    would grow with the square of their number.
+    would grow with the square of their number. What a scenario does not change is taken from an `earlier` check of the
+    same text, or else from the first run.
     """
     if not runs:
         return
@@ -62,14 +65,17 @@ def check_scenarios(request: Request, runs: Sequence[tuple[str, ...]]) -> Iterat
         narrowed = declarations.with_members(declarations.strategies, declarations.subgroups, scenarios)
         diagnostics = Diagnostics()
         diagnostics.add(*of_parsing)
-        yield _check_parsed(ParsedModel(replace(request, scenarios=names), narrowed), diagnostics)
+        report = _check_parsed(ParsedModel(replace(request, scenarios=names), narrowed), diagnostics, earlier)
+        earlier = earlier or report.model
+        yield report
 
 
-def _check_parsed(parsed: ParsedModel, diagnostics: Diagnostics) -> CheckReport:
+def _check_parsed(parsed: ParsedModel, diagnostics: Diagnostics, earlier: CheckedModel | None) -> CheckReport:
     request, report = parsed.request, CheckReport(scenarios=tuple(parsed.declarations.scenarios))
     try:
-        compiled = compile_model(parsed, diagnostics)
+        compiled = compile_model(parsed, diagnostics, earlier.lookups.read if earlier else None)
         model, violations = _run_base_case(compiled, diagnostics)
+        model = replace(model, extremes=earlier.extremes) if earlier else model
         report = replace(report, verdicts=_check_values(model, violations, diagnostics))
         if request.draft is None:
             _lint(model, diagnostics)

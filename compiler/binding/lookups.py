@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from sojourn.compiler.binding.cells import WrittenCells
 from sojourn.compiler.binding.unknown import explain_curve_as_number
 from sojourn.compiler.data.keys import explain_named_keys
-from sojourn.compiler.data.tables import LoadedTable, advise_on_keys, find_quoted_texts, load_table
+from sojourn.compiler.data.model_tables import ModelTables, load_tables
+from sojourn.compiler.data.tables import advise_on_keys
 from sojourn.compiler.declarations import Declarations
 from sojourn.grammar import syntax as s
-from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, ModelError, Span, error, warning
+from sojourn.grammar.diagnostics import Diagnostic, Diagnostics, Span, error, warning
 from sojourn.grammar.sources import SourceProvider
 from sojourn.grammar.statements import noun
 from sojourn.grammar.wording import join_names, plural, suggest
@@ -32,23 +33,22 @@ class Lookups:
     """Reads a model's tables from their files, and binds the look-ups in them."""
 
     def __init__(
-        self, declarations: Declarations, sources: SourceProvider, terms: Terms, diagnostics: Diagnostics
+        self,
+        declarations: Declarations,
+        sources: SourceProvider,
+        terms: Terms,
+        diagnostics: Diagnostics,
+        read: ModelTables | None = None,
     ) -> None:
+        """The tables may have been `read` already, if `terms` gives their texts the same codes."""
         self.declarations, self.terms = declarations, terms
         self._sources, self._diagnostics = sources, diagnostics
-        self.loaded: dict[str, LoadedTable] = {}
+        self.read = read or load_tables(declarations, sources, terms)
+        self.loaded = self.read.loaded
+        diagnostics.add(*self.read.diagnostics)
         self.uncertain: dict[Column, tuple[Term, ...]] = {}  # each cell's input, for a column that is a param
         self.exact_tables: dict[Table, Table] = {}  # without `clamp` and `interpolate`: kept, so targets share terms
-        file, lines = declarations.file, declarations.tables.values()
-        texts = {file.span.source, *(line.span.source for line in file.body)}
-        self._quoted = find_quoted_texts(texts, lines) if lines else set()
         self._advice: dict[str, str] = {}
-        for name, line in declarations.tables.items():
-            try:
-                self.loaded[name] = load_table(line, sources, terms, self._quoted)
-                diagnostics.add(*self.loaded[name].warnings)
-            except ModelError as fault:
-                diagnostics.add(*fault.diagnostics)
         self.tables = {name: loaded.table for name, loaded in self.loaded.items()}
         formulas = {column: cells for loaded in self.loaded.values() for column, cells in loaded.formulas.items()}
         self.cells = WrittenCells(terms, formulas)
@@ -196,7 +196,7 @@ class Lookups:
         """A hint with a line that reads the table by other keys, if its first column is a poor one."""
         line = self.declarations.tables[table.name]
         if table.name not in self._advice:
-            self._advice[table.name] = "" if line.key else advise_on_keys(line, self._sources, self._quoted)
+            self._advice[table.name] = "" if line.key else advise_on_keys(line, self._sources, self.read.quoted)
         return self._advice[table.name]
 
 

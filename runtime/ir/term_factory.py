@@ -34,10 +34,11 @@ _Fields = ParamSpec("_Fields")
 class Terms:
     """Creates the terms of one model, each only once, and folds the arithmetic of constants exactly."""
 
-    def __init__(self) -> None:
+    def __init__(self, texts: Iterable[str] = ()) -> None:
+        """The `texts` take the first codes, in their order."""
         self._interned: dict[Hashable, Term] = {}
         self._numbers: dict[tuple[int, int], Term] = {}
-        self._text_codes: dict[str, int] = {}
+        self._text_codes = {text: code for code, text in enumerate(texts)}
         self.members = 0  # the arms that families make, each of which adds to the limit on terms
         self.zero, self.one = self.number(0), self.number(1)
         self.stage = self.intern(StageTerm, ())
@@ -46,6 +47,14 @@ class Terms:
     def __iter__(self) -> Iterator[Term]:
         """Every term, after its arguments."""
         return iter(self._interned.values())
+
+    def __len__(self) -> int:
+        return len(self._interned)
+
+    @property
+    def texts(self) -> list[str]:
+        """The strings that have codes, in the order of those."""
+        return list(self._text_codes)
 
     def intern(self, kind: Callable[_Fields, Term], /, *fields: _Fields.args, **named: _Fields.kwargs) -> Term:
         """The one term of this class with these fields, given by position: `intern(RowTerm, (key,), table)`."""

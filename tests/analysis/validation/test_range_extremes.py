@@ -9,6 +9,7 @@ import sojourn
 from sojourn.analysis.validation import extremes, ranges
 from sojourn.analysis.validation.extremes import Extent, find_extremes
 from sojourn.analysis.validation.validate import check_model
+from sojourn.compiler.data import model_tables
 from sojourn.compiler.request import Request
 from sojourn.grammar.diagnostics import Source
 from sojourn.runtime.ir.attributes import tunnel_attributes
@@ -50,7 +51,7 @@ def test_a_batch_that_works_out_only_what_changes_has_every_input_right(seed):
 
 def test_more_strategies_do_not_make_the_search_evaluate_their_common_curves_again(monkeypatch):
     calls = []
-    monkeypatch.setattr(ranges, "find_extremes", lambda *given: calls.append(1) or find_extremes(*given))
+    monkeypatch.setattr(extremes, "find_extremes", lambda *given: calls.append(1) or find_extremes(*given))
     short = APPRAISAL.replace("span = 35", "span = 2")
 
     def count(last):
@@ -59,6 +60,30 @@ def test_more_strategies_do_not_make_the_search_evaluate_their_common_curves_aga
         return len(calls)
 
     assert count(40) == count(21) > 0
+
+
+def test_a_scenario_searches_only_the_curves_that_it_changes_and_reads_no_table_again(monkeypatch, cli, here):
+    searches, tables, load_table = [], [], model_tables.load_table
+    monkeypatch.setattr(extremes, "find_extremes", lambda *given: searches.append(1) or find_extremes(*given))
+    monkeypatch.setattr(model_tables, "load_table", lambda *given: tables.append(1) or load_table(*given))
+    (here / "m.sjn").write_text(APPRAISAL.replace("span = 35", "span = 6"), encoding="utf-8")
+    sojourn.load("m.sjn")
+    once = len(searches)
+    assert cli("check", "m.sjn").exit_code == 0
+    assert len(searches) - once <= 2 * once  # of the four cases, two have waning and two do not
+    assert len(tables) == 2 * 2
+
+
+@pytest.mark.parametrize("change", ["let rise = 0.005", "param p = 0.1 range 0 .. 0.95", "let years = 800"])
+def test_a_scenario_that_changes_a_formula_a_range_or_the_horizon_is_searched_anew(change, cli, here):
+    (here / "m.sjn").write_text(
+        "payoff cost\nhorizon years years\ntiming start\nlet years = 120\nlet rise = 0.001\n"
+        "param p = 0.1 range 0 .. 0.5\nlet r = p + rise * _stage\nstart A\nstate A\n    cost = 1\n"
+        "    -> B: r * (1 + p - p)\n    -> A: #\nstate B\n    -> A: 0.5\n    -> B: #\n"
+        f"scenario same\n    let rise = 0.001\nscenario other\n    {change}\n"
+    )
+    messages = [each["message"] for each in cli("check", "m.sjn", "--json").json["diagnostics"]]
+    assert messages and all(each.startswith("In the scenario `other`: Values within") for each in messages)
 
 
 def test_trials_run_only_in_the_arms_that_they_move(monkeypatch, faults):
