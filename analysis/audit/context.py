@@ -1,6 +1,6 @@
 """The model under audit, and the runs of it that the tests share: as a cohort, or simulated if it must be."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -135,6 +135,15 @@ class AuditContext:
             totals, violations = result.totals, result.violations
         first = next(iter(violations.by_place.values()), None)
         return Rerun(totals[:, :, 0], self.describe_violation(first, evaluator) if first else None)
+
+    def rerun_each(self, program: Program, sets: Sequence[Mapping[int, float]]) -> list[Rerun]:
+        """`rerun` for parameter sets that each move a few inputs. A cohort runs valid ones as one batch."""
+        if not (self.simulated or program.needs_simulation):
+            choices = [{step: option.repeat(len(sets)) for step, option in arm.items()} for arm in self.choices]
+            result = engines.run_batch(program, program.inputs.batch(sets), choices=choices)
+            if not result.violations.by_place:
+                return [Rerun(result.totals[:, :, index], None) for index in range(len(sets))]
+        return [self.rerun(program, program.inputs.batch([moves])) for moves in sets]
 
     def describe_violation(self, violation: Violation, evaluator: Evaluator) -> Failure:
         """Word a violated constraint as the checker would."""

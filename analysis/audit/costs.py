@@ -27,7 +27,7 @@ def check_costs_scale(context: AuditContext) -> Finding:
     if not prices.names:
         return not_applicable("No param, let or column was recognised as a cost, and a plain number cannot leak.")
     program = with_reached_horizons(prices.scalable)
-    once, twice, thrice = (context.rerun(program, prices.scaled_inputs(scale)) for scale in (1, 2, 3))
+    once, twice, thrice = context.rerun_each(program, [prices.scaled_inputs(scale) for scale in (1, 2, 3)])
     figures = f"Taken for prices: {', '.join(f'`{name}`' for name in sorted(prices.names))}."
     if invalid := twice.failure or thrice.failure:
         failure = Failure(f"With higher costs the model is invalid. {invalid.message}", invalid.span)
@@ -63,7 +63,8 @@ def check_costs_scale(context: AuditContext) -> Finding:
 
 def _find_cause(context: AuditContext, prices: Prices) -> Span:
     """The first formula that the costs change and should not, or else the first that they change out of proportion."""
-    evaluators = [prices.scaled_inputs(scale).at_stages(range(3)) for scale in (1, 2, 3)]
+    inputs = prices.scalable.program.inputs
+    evaluators = [inputs.batch([prices.scaled_inputs(scale)]).at_stages(range(3)) for scale in (1, 2, 3)]
     effects = set(context.payoff_names(context.roles.effects))
     constraints = dict.fromkeys(site.constraint for site in list_sites(prices.scalable.program) if site.live)
     nonlinear = NOWHERE

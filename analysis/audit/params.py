@@ -1,7 +1,8 @@
 """Tests that move one param at a time: each must move a result, and none may break the model within its range."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import reduce
 from itertools import cycle
 from operator import or_
@@ -11,7 +12,6 @@ import numpy as np
 from sojourn.analysis.audit.context import AuditContext
 from sojourn.analysis.audit.findings import Failure, Finding, not_applicable, number, verdict
 from sojourn.analysis.audit.utilities import Utilities
-from sojourn.analysis.audit.variants import recompile
 from sojourn.analysis.sensitivity.parameters import (
     describe_followers,
     influential_params,
@@ -21,6 +21,7 @@ from sojourn.analysis.sensitivity.parameters import (
 from sojourn.analysis.sensitivity.partners import follow_moves
 from sojourn.analysis.sensitivity.spare import find_spare_names
 from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.analysis.validation.validate import check_scenarios
 from sojourn.compiler.families import sample_members
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.grammar.wording import join_names, plural
@@ -52,7 +53,8 @@ def check_every_param_matters(context: AuditContext) -> Finding:
     if zeros:
         for nonzero in _NONZERO_VALUES:
             inert = _find_inert(model, inert, _LARGE_CHANGES, dict.fromkeys(zeros, nonzero))
-    unused = [name for name in names if name in inert or name not in read]
+    moving = set(read) - set(inert)
+    unused = [name for name in names if name not in moving]
     elsewhere = _find_used_elsewhere(model, unused, read)
     unnamed = find_spare_names(model)  # a param that a `let` hides is named, and so a failure
     spare = [name for name in unused if name.partition(".")[0] in unnamed]
@@ -97,7 +99,7 @@ def _find_inert(model: CheckedModel, names: list[str], changes: _Changes, held: 
 def _find_used_elsewhere(model: CheckedModel, unused: list[str], read: list[str]) -> list[str]:
     """The params that count somewhere other than in the base case's totals."""
     inputs = model.program.inputs
-    working = sum(1 << index for name in read if name not in unused for index in inputs.params[name])
+    working = sum(1 << index for name in set(read) - set(unused) for index in inputs.params[name])
     elsewhere = inputs.needed_by(_inputs_read_elsewhere(model.program))
     for index, entry in enumerate(inputs.inputs):
         joint = inputs.joint_by_input.get(index)
@@ -105,13 +107,23 @@ def _find_used_elsewhere(model: CheckedModel, unused: list[str], read: list[str]
             spread = [*entry.terms[1:], *(joint.arguments if joint else ())]
             elsewhere |= inputs.needed_by(reduce(or_, (term.inputs for term in spread), 0))
     used = {name for name in unused if any(elsewhere >> index & 1 for index in inputs.params[name])}
-    for scenarios in [(), *((name,) for name in sample_members(model.declarations.scenarios))]:
-        if set(unused) - used and (scenarios != model.request.scenarios or model.request.overrides):
-            with suppress(ModelError):  # `sojourn check` reports a scenario that is broken
-                other = recompile(model, model.declarations.file, scenarios=scenarios, overrides=())
-                read_there = [name for name in influential_params(other) if name in unused and name not in used]
-                used |= set(read_there) - set(_find_inert(other, read_there, _LARGE_CHANGES, {}))
+    others = _under_other_scenarios(model)
+    while len(used) < len(unused) and (other := next(others, None)):
+        wanted = set(unused) - used
+        read_there = [name for name in influential_params(other) if name in wanted]
+        with suppress(ModelError):
+            used |= set(read_there) - set(_find_inert(other, read_there, _LARGE_CHANGES, {}))
     return [name for name in unused if name in used]
+
+
+def _under_other_scenarios(model: CheckedModel) -> Iterator[CheckedModel]:
+    """The model without `--set`, under no scenario and under each. `sojourn check` reports one that is broken."""
+    request = model.request
+    runs = [(), *((name,) for name in sample_members(model.declarations.scenarios))]
+    runs = [run for run in runs if run != request.scenarios or request.overrides]
+    with suppress(ModelError):
+        reports = check_scenarios(replace(request, draft=model.declarations.file, overrides=()), runs)
+        yield from (report.model for report in reports if report.model)
 
 
 def _inputs_read_elsewhere(program: Program) -> int:

@@ -11,7 +11,6 @@ from sojourn.compiler.families import write_out
 from sojourn.compiler.lints.words import is_price
 from sojourn.grammar import syntax as s
 from sojourn.grammar.recursion import reachable
-from sojourn.runtime.ir.evaluator import Evaluator
 
 _SCALE = s.Name("the scale of the costs")  # no text can declare it
 _MAX_MULTIPLIER = 2  # a value up to this is taken for a switch or a multiplier, whatever its name
@@ -131,8 +130,8 @@ class Prices:
         overrides = tuple(rewrite(let, self._scale_node) for let in self._model.request.overrides)
         return recompile(self._model, file, overrides=overrides)
 
-    def scaled_inputs(self, scale: float) -> Evaluator:
-        """The inputs of `scalable` with every price scaled. A price that is derived from others follows them."""
+    def scaled_inputs(self, scale: float) -> dict[int, float]:
+        """The inputs of `scalable` to move, to scale every price. A price that is derived from others follows them."""
         inputs = self.scalable.program.inputs
         params = [name for name in self.names - self._columns if name in inputs.params]
         moves = {inputs.params[_SCALE.name][0]: scale}
@@ -140,4 +139,4 @@ class Prices:
         for index in (inputs.params[name][0] for name in params):
             if not inputs.dependencies[index] & prices & ~(1 << index):
                 moves[index] = scale * float(inputs.base.inputs[index][0])
-        return inputs.batch([moves])
+        return moves

@@ -1,6 +1,6 @@
 """Tests of whether the decision rests on a chain's settings: its horizon, and its timing."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -95,19 +95,24 @@ def _find_unequal_horizons(context: AuditContext) -> Iterator[Failure]:
         if not any(chain.horizon.term.flags & (POPULATION | PERSON) for chain in chains):
             lengths = ((cycles * context.cycle_years(c), context.cycle_years(c), c) for c, cycles in chains.items())
             longest[arm] = max(lengths, key=lambda length: length[0])
-    for pair in combinations(longest, 2):
+    # `verdict` keeps one failure for each line, so the first arm stands for all those with its horizon and survivors.
+    firsts: dict[Hashable, Arm] = {}
+    survive = {arm: _has_survivors(context, arm) for arm in longest}
+    for arm, (years, cycle, chain) in longest.items():
+        firsts.setdefault((arm.subgroup, years, cycle, chain.horizon.span, survive[arm]), arm)
+    for pair in combinations(firsts.values(), 2):
         short, long = sorted(pair, key=lambda arm: longest[arm][0])
         (few, cycle, _), (many, other, chain) = longest[short], longest[long]
         # Less than a cycle is rounding, as between 52 weeks and a year.
         is_unequal = short.subgroup == long.subgroup and many - few > 0.999 * max(cycle, other)
-        if is_unequal and _has_survivors(context, short):
+        if is_unequal and survive[short]:
             message = f"People are followed for {number(many)} years{where(long)}, but for {number(few)}{where(short)}."
             yield Failure(message, chain.horizon.span)
 
 
 def _has_survivors(context: AuditContext, arm: Arm) -> bool:
     """Whether anyone is alive at the horizon."""
-    ends = [(h.counts[-1, :, 0], h.run.chain) for other, h in context.histories() if other is arm]
+    ends = [(h.counts[-1, :, 0], h.run.chain) for h in context.base.details[context.program.arm_index[arm]].histories]
     alive = sum(counts.sum() - counts[context.roles.dead_states(chain)].sum() for counts, chain in ends)
     return bool(alive > _NEGLIGIBLE * context.cohort_size(arm))
 

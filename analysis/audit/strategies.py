@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations, groupby, pairwise
+from itertools import groupby, starmap
 
 import numpy as np
 
@@ -13,8 +13,10 @@ from sojourn.compiler.families import write_out
 from sojourn.compiler.lints.unused import warn_of_unused
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import Diagnostics
-from sojourn.runtime.arrays import Array
+from sojourn.runtime.arrays import Array, Indices
 from sojourn.runtime.ir.numerics import differences
+
+_PAIRS_AT_ONCE = 10_000
 
 
 def check_strategies_differ(context: AuditContext) -> Finding:
@@ -23,37 +25,54 @@ def check_strategies_differ(context: AuditContext) -> Finding:
     if len(strategies) < 2 or not context.program.payoffs:
         return not_applicable(f"The model has {'only one strategy' if len(strategies) < 2 else 'no payoff'}.")
     totals = context.base.totals.reshape(-1, len(strategies), len(context.program.payoffs))
-    failures, gaps = list(_find_unread_lets(context)), []
-    repeats: list[tuple[s.Strategy, str]] = []  # members with the totals of another strategy
-    for one, other in _pairs_to_compare(strategies, totals):
-        first, second = totals[:, one], totals[:, other]
-        gap = np.abs(differences(first, second)) / np.maximum(np.maximum(np.abs(first), np.abs(second)), 1e-300)
-        pair = f"`{strategies[one].name.name}` and `{strategies[other].name.name}`"
-        if gap.any():
-            gaps.append((gap.max(), pair))
-        elif strategies[one].family or strategies[other].family:
-            repeats.append((strategies[other], pair))
+    failures = list(_find_unread_lets(context))
+    repeats: list[str] = []  # members with the totals of another strategy
+    pairs = _pairs_to_compare(strategies, totals)
+    gaps = _measure_gaps(totals, pairs)
+
+    def describe(one: int, other: int) -> str:
+        return f"`{strategies[one].name.name}` and `{strategies[other].name.name}`"
+
+    for one, other in pairs[gaps == 0].tolist():
+        if strategies[one].family or strategies[other].family:
+            repeats.append(describe(one, other))
         else:
-            message = f"{pair} have the same total of every payoff{' in every subgroup' if len(totals) > 1 else ''}"
-            message += f", such as {number(first[0, 0])} of `{context.program.payoffs[0].name}`."
+            message = f"{describe(one, other)} have the same total of every payoff"
+            message += " in every subgroup" if len(totals) > 1 else ""
+            message += f", such as {number(totals[0, one, 0])} of `{context.program.payoffs[0].name}`."
             failures.append(Failure(message, strategies[other].name.span))
     failures += _find_uniform_families(strategies, totals)
     failures += _find_order_dependence(context)
     passed = f"The {len(strategies):,} strategies differ, and their order changes no result."
     if repeats:  # a grid of policies often holds some that come to the same, such as a dose of 0 and no drug
         passed = f"Of {len(strategies):,} strategies, whose order changes no result, {len(repeats):,} in families have"
-        passed += f" the totals of another, such as {repeats[0][1]}. `where` can leave those out."
-    elif gaps and not any(strategy.family for strategy in strategies):
-        passed += f" The closest, {min(gaps)[1]}, differ by up to {percentage(min(gaps)[0])} of a total."
+        passed += f" the totals of another, such as {repeats[0]}. `where` can leave those out."
+    elif gaps.any() and not any(strategy.family for strategy in strategies):
+        least = gaps[gaps > 0].min()
+        closest = min(starmap(describe, pairs[gaps == least].tolist()))
+        passed += f" The closest, {closest}, differ by up to {percentage(least)} of a total."
     return verdict(failures, passed, "Look for a misspelt name, or for an inner `let` that hides the strategy's own.")
 
 
-def _pairs_to_compare(strategies: list[s.Strategy], totals: Array) -> list[tuple[int, int]]:
+def _pairs_to_compare(strategies: list[s.Strategy], totals: Array) -> Indices:
     """Every pair of those that are written out. Members are too many, and are set beside their neighbours by totals."""
-    pairs = list(combinations((index for index, strategy in enumerate(strategies) if not strategy.family), 2))
+    is_member = np.array([bool(strategy.family) for strategy in strategies])
+    written = np.flatnonzero(~is_member)
+    pairs = written[np.column_stack(np.triu_indices(len(written), 1))]
     keys = totals.swapaxes(0, 1).reshape(len(strategies), -1).astype(np.float32)  # rounded, so that noise ties
-    neighbours = pairwise(np.lexsort(keys.T).tolist())
-    return pairs + [(one, other) for one, other in neighbours if strategies[one].family or strategies[other].family]
+    order = np.lexsort(keys.T)
+    neighbours = np.column_stack([order[:-1], order[1:]])
+    return np.concatenate([pairs, neighbours[is_member[neighbours].any(axis=1)]])
+
+
+def _measure_gaps(totals: Array, pairs: Indices) -> Array:
+    """For each pair of strategies, the greatest difference between their totals, as a share of the larger."""
+    gaps = []
+    for start in range(0, len(pairs), _PAIRS_AT_ONCE):
+        first, second = (totals[:, side] for side in pairs[start : start + _PAIRS_AT_ONCE].T)
+        larger = np.maximum(np.maximum(np.abs(first), np.abs(second)), 1e-300)
+        gaps.append((np.abs(differences(first, second)) / larger).max(axis=(0, 2)))
+    return np.concatenate(gaps)
 
 
 def _find_uniform_families(strategies: list[s.Strategy], totals: Array) -> Iterator[Failure]:

@@ -1,5 +1,6 @@
 """Import a TreeAge model: translate it, print the translation, and check that text like any other model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -19,6 +20,8 @@ from sojourn.grammar.diagnostics import Diagnostic, Source
 from sojourn.grammar.model_printer import print_model
 from sojourn.runtime.ir.terms import NumberTerm
 
+_Check = Callable[[Request], CheckReport]
+
 
 @dataclass(frozen=True)
 class ImportedModel:
@@ -34,26 +37,31 @@ class ImportedModel:
         return measure_guesses(self.translation, self.request, self.report.model)
 
 
-def run_import(document: TrexDocument, request: Request, *, whole_clone_names: bool = False) -> ImportedModel:
-    """Translate and check a model. `request` holds the user's options; the translation replaces its source."""
+def run_import(
+    document: TrexDocument, request: Request, *, whole_clone_names: bool = False, check: _Check = check_model
+) -> ImportedModel:
+    """Translate and check a model. `request` holds the user's options; the translation replaces its source.
+
+    A caller that has checked a translation before can give the report of that through `check`.
+    """
     options = TranslationOptions(whole_clone_names)
-    imported = _translate_and_check(document, options, request)
+    imported = _translate_and_check(document, options, request, check)
     if imported.report.model is None and imported.translation.has_disabled_sets:
-        enabled_only = _translate_and_check(document, replace(options, enabled_only=True), request)
+        enabled_only = _translate_and_check(document, replace(options, enabled_only=True), request, check)
         if enabled_only.report.model:
             imported = enabled_only
     if imported.report.model is None:
-        return _explain_failure(imported, request)
+        return _explain_failure(imported, request, check)
     # A chain that stops at once still pays its Final rewards, where a half-cycle correction of no cycles pays nothing.
     # In a simulation, any person's chain might stop at once.
     model = imported.report.model
     if not model.cohort_base_case or 0 in model.cohort_base_case.violations.cycles.values():
         options = replace(imported.translation.options, allow_half_cycle=False)
-        imported = _translate_and_check(document, options, request)
-    return _check_stage_cap(imported)
+        imported = _translate_and_check(document, options, request, check)
+    return _check_stage_cap(imported, check)
 
 
-def _explain_failure(imported: ImportedModel, request: Request) -> ImportedModel:
+def _explain_failure(imported: ImportedModel, request: Request, check: _Check) -> ImportedModel:
     """Translate a model that does not run once more, with lines that name the cause and list what is undefined."""
     translation = imported.translation
     names = {name.name for name in names_read(translation.file.body)}
@@ -65,7 +73,7 @@ def _explain_failure(imported: ImportedModel, request: Request) -> ImportedModel
     if not undefined and not causes:
         return imported
     options = replace(translation.options, causes=causes, undefined=undefined)
-    return _translate_and_check(translation.document, options, request)
+    return _translate_and_check(translation.document, options, request, check)
 
 
 def _lacks_definition(fault: Diagnostic) -> bool:
@@ -74,14 +82,16 @@ def _lacks_definition(fault: Diagnostic) -> bool:
     return fault.severity == "error" and (fault.code in ("undefined", "undefined-here") or is_endless)
 
 
-def _translate_and_check(document: TrexDocument, options: TranslationOptions, request: Request) -> ImportedModel:
+def _translate_and_check(
+    document: TrexDocument, options: TranslationOptions, request: Request, check: _Check
+) -> ImportedModel:
     translation = translate(document, options)
     source = Source(f"{document.name} (imported)", print_model(translation.file))
     request = replace(request, source=source, warnings=import_warnings(translation))
-    return ImportedModel(translation, request, check_model(request))
+    return ImportedModel(translation, request, check(request))
 
 
-def _check_stage_cap(imported: ImportedModel) -> ImportedModel:
+def _check_stage_cap(imported: ImportedModel, check: _Check) -> ImportedModel:
     """Record a loss if a chain runs for more stages than TreeAge's preferences allow."""
     model, translation = imported.report.model, imported.translation
     cap = translation.document.preferences.get("maxMarkovStages", "").strip()
@@ -91,7 +101,7 @@ def _check_stage_cap(imported: ImportedModel) -> ImportedModel:
     translation.log.place = "the tree's preferences"
     translation.log.record_loss(f"the cap of {cap} stages: a chain {runs} past it, to its stop rule")
     request = replace(imported.request, warnings=import_warnings(translation))
-    return ImportedModel(translation, request, check_model(request))
+    return ImportedModel(translation, request, check(request))
 
 
 def _max_cycles(model: CheckedModel) -> float:

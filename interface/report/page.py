@@ -18,6 +18,7 @@ from sojourn.analysis.calibration.setup import calibration_warnings
 from sojourn.analysis.executor import Executor
 from sojourn.analysis.psa.psa import Psa
 from sojourn.analysis.validation.checked import CheckedModel
+from sojourn.analysis.validation.constraints import assign_verdicts
 from sojourn.compiler.data.confinement import outside_file_warnings
 from sojourn.grammar.diagnostics import Diagnostic, warning
 from sojourn.grammar.wording import plural, printable
@@ -57,9 +58,9 @@ class Report:
         audit = _run_audit(analyses)
         incremental, psa, overview = analyses.base.incremental, analyses.psa, build_overview(model)
         listings = Listings(model, provenance.name)
-        verdicts = listings.group_by_value(
-            {at: VERDICTS[verdict] for at, verdict in provenance.report.verdicts.items()}
-        )
+        base_only = {item.span for item in model.diagnostics if item.code == "base-only"}
+        by_line = assign_verdicts(model, set(), base_only)
+        verdicts = listings.group_by_value({at: VERDICTS[verdict] for at, verdict in by_line.items()})
         command = provenance.command(analyses.options)
         params, spare_params = inputs.list_params(model)
         content = {

@@ -2,6 +2,7 @@
 
 import platform
 import re
+from dataclasses import replace
 from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
@@ -12,8 +13,12 @@ from sojourn.analysis.porting.importer import ImportedModel, run_import
 from sojourn.analysis.selection import list_names
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.analysis.validation.validate import CheckReport, check_model
+from sojourn.compiler.data.table_files import find_data_files
+from sojourn.compiler.overrides import join_files
+from sojourn.compiler.request import Request
 from sojourn.compiler.treeage.reading.reader import read_document
-from sojourn.grammar.diagnostics import ModelError, error
+from sojourn.compiler.used_files import read_model_files
+from sojourn.grammar.diagnostics import Diagnostics, ModelError, error
 from sojourn.grammar.files import TREEAGE_SUFFIXES, decode
 from sojourn.models import shipped
 from sojourn.report.analyses import ReportOptions
@@ -34,16 +39,19 @@ class Provenance:
                 name += " (another)"
         self._imported: ImportedModel | None = None
         if file and file.suffix.lower() in TREEAGE_SUFFIXES:
-            self._imported = run_import(read_document(str(file), contents[file]), request)
-            self.report: CheckReport = self._imported.report
+            self._imported = run_import(read_document(str(file), contents[file]), request, check=self._check_if_new)
             text = self._imported.request.source.text
         else:
-            self.report = check_model(request)
             text = decode(self.name, contents[file]).text if file else request.source.text
         used = (decode(source.name, contents[Path(source.name)]).text for source in model.texts[1:])
-        if [text, *used] != [source.text for source in model.texts] or not _has_same_totals(model, self.report.model):
+        if [text, *used] != [source.text for source in model.texts] or not _data_give_same_totals(model):
             message = "The model's files have changed since it was loaded."
             raise ModelError(error("changed", message, hint="Load it again, then make the report."))
+
+    def _check_if_new(self, request: Request) -> CheckReport:
+        """The text that was loaded needs no second check."""
+        is_loaded = request.source.text == self._model.request.source.text
+        return CheckReport(self._model.diagnostics, model=self._model) if is_loaded else check_model(request)
 
     def import_notes(self) -> dict[str, list[str]]:
         """What a TreeAge import guessed and what it lost, by heading. Empty for any other model."""
@@ -106,7 +114,16 @@ def versions() -> dict[str, str]:
     }
 
 
-def _has_same_totals(loaded: CheckedModel, again: CheckedModel | None) -> bool:
-    if again is None or loaded.cohort_base_case is None or again.cohort_base_case is None:
-        return again is not None and loaded.cohort_base_case is again.cohort_base_case
-    return np.array_equal(loaded.cohort_base_case.totals, again.cohort_base_case.totals)
+def _data_give_same_totals(model: CheckedModel) -> bool:
+    """A loaded model keeps no copy of its data files, so it is solved with what they now hold."""
+    if not find_data_files(model.declarations.file):
+        return True
+    diagnostics = Diagnostics()
+    try:
+        draft = join_files(read_model_files(model.request, diagnostics), diagnostics)  # with its sheets of params
+    except ModelError:
+        return False
+    again = None if diagnostics.failed else check_model(replace(model.request, draft=draft)).model
+    if again is None or model.cohort_base_case is None or again.cohort_base_case is None:
+        return again is not None and model.cohort_base_case is again.cohort_base_case
+    return np.array_equal(model.cohort_base_case.totals, again.cohort_base_case.totals)

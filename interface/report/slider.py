@@ -8,6 +8,7 @@ from typing import TypedDict
 
 import numpy as np
 
+from sojourn.analysis.audit.variants import recompile
 from sojourn.analysis.cea.contenders import MANY_STRATEGIES, gather_identical_members
 from sojourn.analysis.cea.groups import StrategyGroup, base_case_groups
 from sojourn.analysis.cea.rows import increment_between
@@ -15,13 +16,14 @@ from sojourn.analysis.formatting import format_amount, format_percent
 from sojourn.analysis.psa.psa import run_psa
 from sojourn.analysis.psa.summaries import GroupSummary
 from sojourn.analysis.validation.checked import CheckedModel
-from sojourn.analysis.validation.validate import check_model
+from sojourn.analysis.validation.validate import solve_base_case
 from sojourn.grammar import syntax as s
 from sojourn.grammar.diagnostics import ModelError
 from sojourn.report.analyses import Analyses
 from sojourn.report.blocks import Aside
 from sojourn.report.conclusion import wtp_unit
 from sojourn.results.labels import label_with_others
+from sojourn.runtime.ir.term_factory import Terms
 from sojourn.runtime.ir.trees import find_decisions
 from sojourn.runtime.methods.decisions import compute_acceptability
 from sojourn.runtime.net_benefit import find_best
@@ -148,13 +150,25 @@ def _run_each_stop(
     model, stops = analyses.model, []
     samples = {_choices(model): summaries}
     for wtp in wtps:
-        report = check_model(replace(model.request, wtp=s.Number(Fraction(wtp)), draft=model.declarations.file))
-        if (other := report.model) is None:
-            raise ModelError(*report.diagnostics)
+        other = _solve_at(model, wtp)
         if (choices := _choices(other)) not in samples:
-            samples[choices] = _run_psa(analyses, other, wtp) if summaries else []
+            samples[choices] = _run_psa(analyses, _compile_at(model, wtp), wtp) if summaries else []
         stops.append(_build_stop(wtp, base_case_groups(other, other.program.arms), samples[choices], alike))
     return stops
+
+
+def _solve_at(model: CheckedModel, wtp: float) -> CheckedModel:
+    """The model with the base case of another willingness to pay. It is compiled only to word a fault."""
+    term = Terms().number(Fraction(wtp))
+    arms = tuple(replace(arm, wtp=arm.wtp and replace(arm.wtp, term=term)) for arm in model.program.arms)
+    program, base = solve_base_case(replace(model.program, arms=arms))
+    if base is None or base.violations.by_place:
+        return _compile_at(model, wtp)
+    return replace(model, program=program, cohort_base_case=base)
+
+
+def _compile_at(model: CheckedModel, wtp: float) -> CheckedModel:
+    return recompile(model, model.declarations.file, wtp=s.Number(Fraction(wtp)))
 
 
 def _run_psa(analyses: Analyses, model: CheckedModel, wtp: float) -> Sequence[GroupSummary]:

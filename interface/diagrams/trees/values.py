@@ -15,6 +15,7 @@ from sojourn.analysis.cea.rollback import Rollback
 from sojourn.analysis.payoff_format import payoff_format
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.diagrams.branch_labels import BranchLabels
+from sojourn.diagrams.trees.node_values import NodeValues
 from sojourn.diagrams.trees.places import Place, Site
 from sojourn.grammar import syntax as s
 from sojourn.results.incremental import criterion_phrase
@@ -31,6 +32,7 @@ class TreeValues:
         self._model, self._arms, self._sites = model, arms, sites
         self._in_strategies = [site for site in sites if site.places and site.places[0].arm]
         self._rollback = cache(lambda arm: Rollback(model, arm))
+        self._values = cache(lambda arm: NodeValues(self._rollback(arm)))
         self._winners, self.criterion = self._find_winners()
         self.undecided: list[Place] = []  # options that are taken there, but not at every place of their branch
 
@@ -99,7 +101,7 @@ class TreeValues:
     def add_payoffs(self) -> list[str]:
         """Fill the boxes of values. Returns the notes that explain them."""
         program = self._model.program
-        whole = {site: value for site in self._in_strategies if (value := self._whole_payoffs(site))}
+        whole = {site: value for site in reversed(self._in_strategies) if (value := self._whole_payoffs(site))}
         # The uses of a shared subtree may have paid different amounts before, and still agree on what it adds.
         inside = [site for site in self._in_strategies if site.parent and site.origin().role == "subtree"]
         added = {site: value for site in inside if site not in whole and (value := self._added_payoffs(site))}
@@ -144,7 +146,7 @@ class TreeValues:
 
     def _whole_payoffs(self, site: Site) -> dict[str, float]:
         """The expected payoffs over the whole path, if all the places of this branch have the same."""
-        return self._common(self._rollback(place.arm).expected_payoffs(place.step) for place in site.places)
+        return self._common(self._values(place.arm).expected_payoffs(place.step) for place in site.places)
 
     def _added_payoffs(self, site: Site) -> dict[str, float]:
         """The expected payoffs from the top of a shared subtree on, if they are the same wherever people get here."""
