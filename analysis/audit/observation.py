@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from sojourn.runtime.ir.trees import Step
 from sojourn.runtime.passes.plans import lay_out
 
 _MAX_PEOPLE_OBSERVED = 2000
+_VALUES_AT_ONCE = 50_000  # of one term: stages times rows
 Probe = tuple[int, Term]  # a state, and a term to evaluate in it
 
 
@@ -75,13 +77,18 @@ def _observe_cohort(context: AuditContext, arm: Arm, history: History, probes: l
     layout = lay_out(run, cycles, context.evaluator)
     evaluators = {state: context.evaluator.for_people_cached(layout.attributes(state)) for state, _, _ in probes}
     rows_by_stage = engines.people_by_stage(run, layout, start, context.evaluator, cycles)
-    for stage, people in zip(range(cycles), rows_by_stage, strict=False):
-        counts = history.counts[[stage]]
-        now = {state: evaluator.at_stages([stage]).with_population(counts) for state, evaluator in evaluators.items()}
+    length = max(_VALUES_AT_ONCE // max(layout.size, 1), 1)
+    for first in range(0, cycles, length):
+        stages = np.arange(first, min(first + length, cycles))
+        has_people = np.stack([people != 0 for people in islice(rows_by_stage, len(stages))])
+        counts = history.counts[stages]
+        now = {state: evaluator.at_stages(stages).with_population(counts) for state, evaluator in evaluators.items()}
         for state, term, observed in probes:
-            occupied = people[layout.rows(state), 0] != 0
-            if occupied.any():
-                observed.add(stage, np.broadcast_to(now[state](term).reshape(-1), len(occupied))[occupied])
+            occupied = has_people[:, layout.rows(state)]
+            if (anyone := occupied.any(axis=(1, 2))).any():
+                values = now[state](term)
+                observed.low[stages[anyone]] = np.where(occupied, values, np.inf).min(axis=(1, 2))[anyone]
+                observed.high[stages[anyone]] = np.where(occupied, values, -np.inf).max(axis=(1, 2))[anyone]
 
 
 def _observe_people(context: AuditContext, arm: Arm, history: History, probes: list[_OpenProbe]) -> None:

@@ -18,6 +18,7 @@ from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.methods.thresholds import Crossing, find_crossings
 
 _GRID_POINTS = 1025
+_VALUES_AT_ONCE = 2048  # many strategies have many thresholds, and only the winners need be kept
 
 
 @dataclass(frozen=True)
@@ -70,11 +71,15 @@ def _search(model: CheckedModel, arms: Sequence[Arm], name: str, limits: Limits)
     parameter = parameters.parameter_range(model, name, limits)
     warnings: list[Diagnostic] = []
 
-    def find_winners(values: Array) -> Mask:
+    def run(values: Array) -> Mask:
         runs = parameters.run_parameter_sets(model, arms, [[(parameter, value)] for value in values.tolist()])
         if not warnings:  # later batches would only repeat them
             warnings.extend(runs.warnings)
         return np.stack([group.best for group in runs.groups if group.can_decide])
+
+    def find_winners(values: Array) -> Mask:
+        parts = (values[first : first + _VALUES_AT_ONCE] for first in range(0, len(values), _VALUES_AT_ONCE))
+        return np.concatenate([run(part) for part in parts], axis=-1)
 
     values, stepwise = parameters.grid_values(model, parameter, _GRID_POINTS)
     best = find_winners(values)
