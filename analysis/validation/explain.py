@@ -85,9 +85,13 @@ class ViolationSnapshot:
     @classmethod
     def capture(cls, violation: Violation, batch: Evaluator) -> ViolationSnapshot:
         """Recreate the moment of a violation from the batch in which it happened."""
+        return cls.capture_in(violation, batch.take([violation.set_index]))
+
+    @classmethod
+    def capture_in(cls, violation: Violation, example: Evaluator) -> ViolationSnapshot:
+        """As `capture`, from a batch that has only the parameter set in which it happened."""
         moment = violation.context
-        evaluator = batch.take([violation.set_index]).at_stages([moment.stage or 0])
-        evaluator = evaluator.for_people(moment.person or tunnel_attributes(1))
+        evaluator = example.at_stages([moment.stage or 0]).for_people(moment.person or tunnel_attributes(1))
         if moment.counts is not None:
             paid = None if moment.paid is None else moment.paid[None]
             earlier = None if moment.earlier is None else moment.earlier[None]

@@ -77,8 +77,9 @@ def _confirm_and_warn(model: CheckedModel, base: Violations, diagnostics: Diagno
     for chunk in _chunks(trials, _MAX_SETS):
         batch = search.batch(chunk)
         violations = run_batch(model.program, batch, arms=_find_arms_moved(model, batch)).violations.by_place
+        examples = {index: batch.take([index]) for index in {each.set_index for each in violations.values()}}
         for key, violation in violations.items():
-            snapshot = ViolationSnapshot.capture(violation, batch)
+            snapshot = ViolationSnapshot.capture_in(violation, examples[violation.set_index])
             trial = chunk[violation.set_index]
             fault = explain_violation(snapshot, model.bindings.origins, trial)
             if key in base.by_place or fault is None or violation.context.cause is Cause.OVERFLOW:

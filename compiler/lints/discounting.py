@@ -20,16 +20,17 @@ def warn_of_unchained_rates(context: LintContext, diagnostics: Diagnostics) -> N
     """Check each payoff's discount rate, and each call of `discount`."""
     changes: dict[str, str] = {}  # by payoff
     payoffs = context.declarations.payoffs
+    calls = (call for call in context.calls if call.function.name == "discount")
+    by_hand = [(call, term) for call in calls for term in context.bound_terms(call) if _has_timed_rate(term)]
     for run, cycles in context.runs.items():
         reach = min(10 * cycles, MAX_CYCLES) if run.chain.name in context.adjustable_chains else cycles
         for name, rate, factor in zip(payoffs, run.chain.discount_rates, run.chain.discounts, strict=True):
             if rate and factor and rate.flags & STAGE and not payoffs[name].chained and not changes.get(name):
                 changes[name] = describe_rate_change(factor.term, run.chain, reach, context.base)
-        for call in (call for call in context.calls if call.function.name == "discount"):
-            for term in context.bound_terms(call):
-                is_used = any(use.cycle_length == context.cycle_length(run) for use in context.term_uses(term))
-                if is_used and (change := describe_rate_change(term, run.chain, cycles, context.base)):
-                    diagnostics.warn("discount-unchained", f"This discount rate {change}", call.span, BY_HAND_HINT)
+        for call, term in by_hand:
+            is_used = any(use.cycle_length == context.cycle_length(run) for use in context.term_uses(term))
+            if is_used and (change := describe_rate_change(term, run.chain, cycles, context.base)):
+                diagnostics.warn("discount-unchained", f"This discount rate {change}", call.span, BY_HAND_HINT)
     for name, change in changes.items():
         # A rate that is constant in the base case may still change under other params, or with a longer horizon.
         payoff, message = payoffs[name], f"This discount rate {change or _MAY_CHANGE}"
@@ -38,9 +39,13 @@ def warn_of_unchained_rates(context: LintContext, diagnostics: Diagnostics) -> N
         diagnostics.warn("discount-unchained", message, payoff.discount.span, hint)
 
 
+def _has_timed_rate(discount: Term) -> bool:
+    return discount.op is fn.DISCOUNT and all(term.flags == STAGE for term in discount.args[1:])
+
+
 def describe_rate_change(discount: Term, chain: Chain, cycles: int, evaluator: Evaluator) -> str:
     """How a rate that discounts from the start changes within the cycles, as the end of a sentence. Else ""."""
-    if discount.op is not fn.DISCOUNT or any(term.flags != STAGE for term in discount.args[1:]):
+    if not _has_timed_rate(discount):
         return ""
     last = cycles - 1 if chain.timing in ("start", "within_cycle") and chain.moves_at != "end" else cycles
     stages = evaluator.at_stages(range(max(last, 0) + 1))
