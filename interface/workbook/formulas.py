@@ -139,13 +139,15 @@ def _depths(code: str) -> list[int]:
     return list(accumulate((sign == "(") - (sign == ")") for sign in code))
 
 
-def _nesting(code: str) -> int:
-    return max(_depths(re.sub(r"[^()]+", "", re.sub(r'"[^"]*"', "", code))), default=0)
+def _nests_deeper(code: str, levels: int) -> bool:
+    if code.count("(") <= levels:  # as in most formulas
+        return False
+    return max(_depths(re.sub(r"[^()]+", "", re.sub(r'"[^"]*"', "", code))), default=0) > levels
 
 
 def check_formula_size(code: str, span: Span) -> str:
     """Return the formula, or raise `ModelError` if it is too long or too deeply nested for a spreadsheet."""
-    if len(code) >= MAX_FORMULA_LENGTH or _nesting(code) >= MAX_FORMULA_DEPTH:
+    if len(code) >= MAX_FORMULA_LENGTH or _nests_deeper(code, MAX_FORMULA_DEPTH - 1):
         limits = f"{MAX_FORMULA_LENGTH:,} characters or {MAX_FORMULA_DEPTH} levels"
         what = f"a formula of more than {limits}, as this one would be"
         raise cannot_hold(what, span, "Split it into parts, or keep a long list of values in a table.")
@@ -228,7 +230,8 @@ class FormulaWriter:
             return self._store(term, context, formula, "Lets", term.name)
         if isinstance(term, t.RowTerm):
             return self._store(term, context, formula, "Lets", f"row in {term.table.name}")
-        if not term.is_text and (len(formula.code) > _MAX_INLINE_LENGTH or _nesting(formula.code) > _MAX_INLINE_DEPTH):
+        is_long = len(formula.code) > _MAX_INLINE_LENGTH or _nests_deeper(formula.code, _MAX_INLINE_DEPTH)
+        if is_long and not term.is_text:
             return self._store(term, context, formula, "Working", place.label(term, self.span))
         store.cache[term, attributes] = formula
         return formula

@@ -16,7 +16,7 @@ from xlsxwriter.utility import xl_col_to_name, xl_rowcol_to_cell
 from sojourn.workbook.worksheets import ALL_PASS, NEXT_ROW, ROW_BEFORE, SAME_ROW, Cell, Worksheet
 
 _PAPER_WIDTH = 160  # the characters across a printed page, past which the type would be too small
-_COMPRESSION_LEVEL = 2
+_COMPRESSION_LEVEL = 2  # the default takes over twice as long, for a file that is a quarter smaller
 
 _STYLES: dict[str, dict[str, Any]] = {
     "": {},
@@ -99,7 +99,7 @@ def to_bytes(sheets: Sequence[Worksheet], names: Mapping[str, str]) -> bytes:
 
 
 def _add_filled_columns(workbook: io.BytesIO, sheets: Sequence[Worksheet], styles: Mapping[str, int]) -> bytes:
-    """Copy the file, and add to its sheets' XML the rows that XlsxWriter would take ten times as long to write."""
+    """Copy the file, and add to its sheets' XML the rows that XlsxWriter would take long to write cell by cell."""
     waiting = {f"xl/worksheets/sheet{number}.xml": sheet for number, sheet in enumerate(sheets, 1) if sheet.filled}
     content = io.BytesIO()
     with ZipFile(workbook) as source, ZipFile(content, "w") as target:
