@@ -69,8 +69,9 @@ class LintContext:
 
     @cached_property
     def runs(self) -> dict[ChainRun, int]:
-        """The runs that people enter, with their cycles. One stands for all that differ only in their arm."""
-        distinct = {(run.chain, run.entry_points, count): run for run, count in self.cycles.items() if run.reachable}
+        """The runs that people enter, in the arms' order, with their cycles. One stands for all that are alike."""
+        entered = (run for arm in self.program.arms for run in arm.runs if run.reachable and run in self.cycles)
+        distinct = {(run.chain, run.entry_points, self.cycles[run]): run for run in entered}
         return {run: self.cycles[run] for run in distinct.values()}
 
     def bound_terms(self, formula: s.Formula) -> list[Term]:
