@@ -46,13 +46,11 @@ def check_every_param_matters(context: AuditContext) -> Finding:
     if not names:
         return not_applicable("The model has no params to move.")
     read = influential_params(model)
-    inert = _find_inert(model, read, _SMALL_CHANGES, {})
-    inert = _find_inert(model, inert, _LARGE_CHANGES, {})
+    inert = _find_inert(model, read, _SMALL_CHANGES)
     # A price matters although its quantity is 0 in the base case, if that quantity can move.
     zeros = [index for index in range(len(inputs.inputs)) if inputs.base.inputs[index][0] == 0]
-    if zeros:
-        for nonzero in _NONZERO_VALUES:
-            inert = _find_inert(model, inert, _LARGE_CHANGES, dict.fromkeys(zeros, nonzero))
+    without_zeros = [dict.fromkeys(zeros, nonzero) for nonzero in _NONZERO_VALUES if zeros]
+    inert = _find_inert(model, inert, _LARGE_CHANGES, without_zeros)
     moving = set(read) - set(inert)
     unused = [name for name in names if name not in moving]
     elsewhere = _find_used_elsewhere(model, unused, read)
@@ -75,25 +73,32 @@ def check_every_param_matters(context: AuditContext) -> Finding:
     return verdict(failures, "", hint, figures)
 
 
-def _find_inert(model: CheckedModel, names: list[str], changes: _Changes, held: Mapping[int, float]) -> list[str]:
-    """The params for which no change moves a result, with some inputs `held`. Making the model invalid counts."""
+def _find_inert(
+    model: CheckedModel, names: list[str], changes: _Changes, other_starts: Sequence[Mapping[int, float]] = ()
+) -> list[str]:
+    """The params for which no change moves a result. Making the model invalid counts.
+
+    The changes start from the base case, and from each of `other_starts` that is valid. Those move a few inputs.
+    """
     if not names or model.cohort_base_case is None:  # a simulated model's params are not tried
         return []
     program, base = model.program, model.program.inputs.base.inputs
     moves = [
-        {**held, **{index: float(base[index][0]) * factor + shift for index in program.inputs.params[name]}}
+        {index: float(base[index][0]) * factor + shift for index in program.inputs.params[name]}
         for name in names
         for factor, shift in changes
     ]
+    starts: list[Mapping[int, float]] = [{}, *other_starts]
+    sets = [{**start, **move} for start in starts for move in ({}, *moves)]
     size = estimate_workload(program, program.arms, model.cycles).batch_size
-    varied = run_variations(program, program.arms, [held, *moves], size)
-    if not varied.valid[0]:
-        return names
+    varied = run_variations(program, program.arms, sets, size)
     totals = varied.totals
-    results = np.nan_to_num(np.concatenate([totals.accounts.reshape(-1, len(moves) + 1), totals.wtps, totals.weights]))
+    results = np.nan_to_num(np.concatenate([totals.accounts.reshape(-1, len(sets)), totals.wtps, totals.weights]))
+    results, valid = results.reshape(len(results), len(starts), -1), varied.valid.reshape(len(starts), -1)
     breaks = np.tile([factor != 0 for factor, _ in changes], len(names))  # 0 breaks even `x / x`
-    moved = np.where(varied.valid[1:], differences(results[:, :1], results[:, 1:]).any(axis=0), breaks)
-    return [name for name, by_change in zip(names, moved.reshape(len(names), -1), strict=True) if not by_change.any()]
+    moved = np.where(valid[:, 1:], differences(results[:, :, :1], results[:, :, 1:]).any(axis=0), breaks)
+    by_name = moved[valid[:, 0]].reshape(-1, len(names), len(changes))
+    return [name for place, name in enumerate(names) if not by_name[:, place].any()]
 
 
 def _find_used_elsewhere(model: CheckedModel, unused: list[str], read: list[str]) -> list[str]:
@@ -112,7 +117,7 @@ def _find_used_elsewhere(model: CheckedModel, unused: list[str], read: list[str]
         wanted = set(unused) - used
         read_there = [name for name in influential_params(other) if name in wanted]
         with suppress(ModelError):
-            used |= set(read_there) - set(_find_inert(other, read_there, _LARGE_CHANGES, {}))
+            used |= set(read_there) - set(_find_inert(other, read_there, _LARGE_CHANGES))
     return [name for name in unused if name in used]
 
 

@@ -1,5 +1,8 @@
 """The model's diagrams, cut to a depth at which they can be read on a page."""
 
+from contextlib import suppress
+from functools import cache, partial
+
 from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.diagrams.diagram import Diagram
 from sojourn.diagrams.options import DiagramOptions
@@ -9,7 +12,7 @@ from sojourn.report.blocks import Aside, PageBlock, Picture
 from sojourn.results.headings import run_heading
 
 _MAX_LEGIBLE_SIZE = (1150, 1500)  # points; on A4 that is a little under half size
-_DEPTHS = (None, 4, 3, 2, 1)
+_DEPTHS: tuple[int | None, ...] = (None, 4, 3, 2, 1)
 _MAX_CHAINS = 4
 _CAPTIONS = {
     "states": "The states, and the moves between them.",
@@ -29,25 +32,37 @@ def draw_diagrams(model: CheckedModel) -> list[PageBlock]:
 
 def _draw_to_fit(model: CheckedModel, view: str, *chains: str) -> PageBlock:
     """The deepest drawing that is legible, or else the shallowest, or why there is none."""
+    draw, depths = cache(partial(_draw, model, view, chains)), _DEPTHS
+    with suppress(ModelError):
+        if view == "tree" and not _is_legible(draw(_DEPTHS[1])):
+            depths = _DEPTHS[1:]  # the whole tree is no smaller, and takes far longer to lay out
     block: PageBlock = ""
-    for depth in _DEPTHS:
+    for depth in depths:
         try:
-            # The page sizes its figures itself, and a width meant for a journal would hide how small the text is.
-            options = DiagramOptions(view, chains=chains, depth=depth, caption=False, cleared=frozenset({"width"}))
-            diagram = Diagram(model, options)
-            svg = diagram._repr_svg_()
+            block = draw(depth)
         except ModelError as fault:
             if not isinstance(block, Picture):
                 block = Aside(f"The diagram of the {view} is left out. {fault.diagnostics[0].message}")
             if fault.diagnostics[0].code != "limit":
                 break
             continue
-        caption = "".join(f"`{name}`: " for name in chains) + _CAPTIONS[view]
-        if depth:
-            caption += f" It is cut after {plural(depth, 'step')} to fit; `sojourn draw --view {view}` gives more."
-        notes = diagram.caption.removeprefix(run_heading(model))  # the page has its own heading
-        block = Picture(svg, caption, " ".join(notes.split()))
         # Some of a chain's states would mislead more than all of them in small print.
-        if view == "states" or all(side <= most for side, most in zip(block.size, _MAX_LEGIBLE_SIZE, strict=True)):
+        if view == "states" or _is_legible(block):
             break
     return block
+
+
+def _draw(model: CheckedModel, view: str, chains: tuple[str, ...], depth: int | None) -> Picture:
+    # The page sizes its figures itself, and a width meant for a journal would hide how small the text is.
+    options = DiagramOptions(view, chains=chains, depth=depth, caption=False, cleared=frozenset({"width"}))
+    diagram = Diagram(model, options)
+    svg = diagram._repr_svg_()
+    caption = "".join(f"`{name}`: " for name in chains) + _CAPTIONS[view]
+    if depth:
+        caption += f" It is cut after {plural(depth, 'step')} to fit; `sojourn draw --view {view}` gives more."
+    notes = diagram.caption.removeprefix(run_heading(model))  # the page has its own heading
+    return Picture(svg, caption, " ".join(notes.split()))
+
+
+def _is_legible(picture: Picture) -> bool:
+    return all(side <= most for side, most in zip(picture.size, _MAX_LEGIBLE_SIZE, strict=True))
