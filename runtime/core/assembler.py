@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.core.graph import Graph, Node
-from sojourn.runtime.core.routines import Instruction, Integers, Opcode, Routine
+from sojourn.runtime.core.routines import WITH_PRODUCTS, Instruction, Integers, Opcode, Routine
 
 BlockKey = tuple[int, int]  # the phases in which a block is due, or else the sources at whose change it is
 
@@ -116,7 +116,7 @@ class _Assembler:
         else:
             result = self._allocate(node, is_temporary=node.number in last_readers)
         number = table_row = column = 0
-        if node.opcode is Opcode.SUM_PRODUCTS:
+        if node.opcode in WITH_PRODUCTS:
             number, operands, steps = self._add_sums(node, operands, steps), [], []
         elif node.opcode is Opcode.CALL:
             number = self._functions.setdefault(node.detail, len(self._functions))

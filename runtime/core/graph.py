@@ -240,7 +240,13 @@ class Graph:
 
     def add_products(self, variable: Node, products: Products) -> None:
         """Add a sparse map's output to a variable, which the products must not read."""
-        self._write_to(variable, self.sum_products(variable.rows, [(np.arange(variable.rows), variable, 1), *products]))
+        node = self.sum_products(variable.rows, products)
+        node.opcode = Opcode.ADD_PRODUCTS
+        self._write_to(variable, node)
+
+    def restore(self, variable: Node, table: int, phases: int) -> None:
+        """Load a variable from a table's entry in these phases."""
+        self._write_to(variable, self.load(table, phases=phases))
 
     def guard(self, phase: int, mask: Node) -> None:
         """Skip this phase, which must be a later one than the mask's, unless the mask holds in some lane."""

@@ -11,7 +11,7 @@ from sojourn.runtime.core.routines import VECTOR, Routine, Schedule, Table, padd
 from sojourn.runtime.core.ufunc_loops import find_loop
 
 _MAX_REGISTER_VALUES = 16_000_000
-_MAX_LANES, _VALUES_IN_CACHE = 512, 32_000
+_MAX_LANES, _VALUES_IN_CACHE = 512, 64_000
 _WORK_PER_CALL = 500_000_000  # about a twentieth of a second, after which Ctrl-C is heard
 
 
@@ -23,6 +23,7 @@ def run_routine(routine: Routine, numbered: Mapping[int, Table], schedule: Sched
     tables = [numbered.get(number, unused) for number in range(schedule.entries.shape[1])]
     routine.check_arguments(tables, schedule, size, lanes)
     descriptions = [(t.values.ctypes.data, *t.values.shape[1:], t.values.size, not t.is_scratch) for t in tables]
+    calls = np.concatenate([[(0, 0)], np.argwhere(schedule.runs[:, 1:]) + np.array([0, 1])]).astype(np.int64, order="C")
     arrays = {
         "instructions": routine.instructions,
         "blocks": routine.blocks,
@@ -32,7 +33,7 @@ def run_routine(routine: Routine, numbered: Mapping[int, Table], schedule: Sched
         "registers": _aligned_zeros(routine.registers * lanes),
         "counts": np.zeros(routine.subsets, np.int64),
         "tables": np.array(descriptions, np.uint64),
-        "runs": schedule.runs,
+        "calls": calls,
         "entries": schedule.entries,
     }
     run = _load_machine()
@@ -40,7 +41,7 @@ def run_routine(routine: Routine, numbered: Mapping[int, Table], schedule: Sched
     at_once = lanes * max(_WORK_PER_CALL // work_per_tile, 1)
     for first in range(0, size, at_once):
         addresses = (array.ctypes.data for array in arrays.values())
-        run(*addresses, lanes, len(routine.blocks), *schedule.entries.shape, first, min(first + at_once, size))
+        run(*addresses, lanes, len(calls), len(tables), first, min(first + at_once, size))
 
 
 def choose_lanes(routine: Routine, size: int) -> int:

@@ -27,10 +27,10 @@ ADDRESSES = (
     "registers",
     "counts",
     "tables",
-    "runs",
+    "calls",
     "entries",
 )
-NUMBERS = ("lanes", "block_count", "step_count", "column_count", "first", "stop")
+NUMBERS = ("lanes", "call_count", "column_count", "first", "stop")
 TABLE_FIELDS = ("address", "rows", "width", "size", "follows_tile")
 
 _FLOAT, _INTEGER, _SHORT, _BYTE, _POINTER = (
@@ -78,7 +78,7 @@ def _integers(number: int) -> Value:
 
 
 class _MachineWriter:
-    """Writes the machine's one function: loops over tiles, steps, blocks and instructions, around a switch."""
+    """Writes the machine's one function: loops over tiles, blocks and instructions, around a switch."""
 
     def __init__(self) -> None:
         self._module = ir.Module()
@@ -95,23 +95,22 @@ class _MachineWriter:
         with self._loop(given["first"], given["stop"], given["lanes"]) as self._tile:
             left = code.sub(given["stop"], self._tile)
             code.store(code.select(code.icmp_signed("<", left, given["lanes"]), left, given["lanes"]), given["counts"])
-            with self._loop(0, given["step_count"]) as self._step, self._loop(0, given["block_count"]) as block:
-                self._write_block(block)
+            is_later = code.zext(code.icmp_signed(">", self._tile, given["first"]), _INTEGER)
+            with self._loop(is_later, given["call_count"]) as call:  # the first call, of block 0, is made only once
+                record = self._offset(given["calls"], _INTEGER, code.add(call, call))
+                self._step = self._read(record, _INTEGER, 0)
+                self._write_block(self._read(record, _INTEGER, 1))
         code.ret_void()
         self._variables.branch(self._body)
         return self._module
 
     def _write_block(self, block: Value) -> None:
         code, given = self._code, self._given
-        scheduled = self._read(given["runs"], _BYTE, code.add(code.mul(self._step, given["block_count"]), block))
-        is_first = code.icmp_signed("==", code.or_(self._step, code.sub(self._tile, given["first"])), _integer(0))
-        is_due = code.select(self._is_positive(block), self._is_positive(scheduled), is_first)
-        with code.if_then(is_due):
-            record = self._offset(given["blocks"], _SHORT, code.mul(block, _integer(3)))
-            first, stop, guard = (self._read(record, _SHORT, place) for place in range(3))
-            has_lanes = self._is_positive(self._read(given["counts"], _INTEGER, guard))
-            with code.if_then(has_lanes), self._loop(first, stop) as index:
-                self._write_instruction(index)
+        record = self._offset(given["blocks"], _SHORT, code.mul(block, _integer(3)))
+        first, stop, guard = (self._read(record, _SHORT, place) for place in range(3))
+        has_lanes = code.icmp_signed(">", self._read(given["counts"], _INTEGER, guard), _integer(0))
+        with code.if_then(has_lanes), self._loop(first, stop) as index:
+            self._write_instruction(index)
 
     def _write_instruction(self, index: Value) -> None:
         code = self._code
@@ -119,20 +118,18 @@ class _MachineWriter:
             self._given["instructions"], _SHORT, code.mul(index, _integer(len(Instruction._fields)))
         )
         self._count = self._read(self._given["counts"], _INTEGER, self._field("subset"))
-        with self._loop(0, self._field("rows")) as self._row:
-            self._result = self._register(code.add(self._field("result"), self._row))
-            self._operands = [
-                self._register(code.add(self._field(name), code.mul(self._row, self._field(f"{name}_step"))))
-                for name in "abc"
-            ]
-            done = self._function.append_basic_block()
-            switch = code.switch(self._field("opcode"), done)
-            for opcode, write in self._list_cases().items():
-                code.position_at_end(self._function.append_basic_block())
-                switch.add_case(_integer(opcode), code.block)
+        done = self._function.append_basic_block()
+        switch = code.switch(self._field("opcode"), done)
+        for opcode, write in self._list_cases().items():
+            code.position_at_end(self._function.append_basic_block())
+            switch.add_case(_integer(opcode), code.block)
+            with self._loop(0, self._field("rows")) as self._row:
+                self._result = self._register(code.add(self._field("result"), self._row))
+                steps = {name: code.mul(self._row, self._field(f"{name}_step")) for name in "abc"}
+                self._operands = [self._register(code.add(self._field(name), step)) for name, step in steps.items()]
                 write()
-                code.branch(done)
-            code.position_at_end(done)
+            code.branch(done)
+        code.position_at_end(done)
 
     def _list_cases(self) -> dict[Opcode, Callable[[], None]]:
         code = self._code
@@ -168,7 +165,8 @@ class _MachineWriter:
             Opcode.SELECT: on_vectors(3, lambda a, b, c: code.select(code.fcmp_unordered("!=", a, _floats(0)), b, c)),
             Opcode.RANDOM: on_vectors(2, self._random),
             Opcode.CALL: self._call,
-            Opcode.SUM_PRODUCTS: self._sum_products,
+            Opcode.SUM_PRODUCTS: lambda: self._sum_products(adds=False),
+            Opcode.ADD_PRODUCTS: lambda: self._sum_products(adds=True),
             Opcode.LOAD: self._load,
             Opcode.STORE: lambda: self._map_vectors(lambda a: a, self._operands[:1], self._table_row()),
             Opcode.TAKE: self._take,
@@ -202,12 +200,13 @@ class _MachineWriter:
         callee = code.inttoptr(function, _LOOP_TYPE.as_pointer())
         code.call(callee, [arrays, self._variable(self._count), strides, code.inttoptr(data, _POINTER)])
 
-    def _sum_products(self) -> None:
+    def _sum_products(self, *, adds: bool) -> None:
         code, given = self._code, self._given
         starts = self._offset(given["sum_starts"], _SHORT, code.add(self._field("number"), self._row))
         first, stop = (self._read(starts, _SHORT, place) for place in range(2))
-        with self._loop(0, self._count, VECTOR) as lane:
-            total = self._variable(_floats(0))
+        lanes = code.select(code.icmp_signed("<", first, stop), self._count, _integer(0)) if adds else self._count
+        with self._loop(0, lanes, VECTOR) as lane:
+            total = self._variable(self._vector(self._result, lane) if adds else _floats(0))
             with self._loop(first, stop) as product:
                 pair = self._offset(given["products"], _SHORT, code.add(product, product))
                 a, b = (self._vector(self._register(self._read(pair, _SHORT, place)), lane) for place in range(2))
@@ -322,9 +321,6 @@ class _MachineWriter:
     def _map_vectors(self, operation: Callable[..., Value], operands: list[Value], result: Value) -> None:
         with self._loop(0, self._count, VECTOR) as lane:
             self._write_vector(result, lane, operation(*(self._vector(operand, lane) for operand in operands)))
-
-    def _is_positive(self, number: Value) -> Value:
-        return self._code.icmp_signed(">", number, _integer(0))
 
     def _variable(self, first: Value) -> Value:
         variable = self._variables.alloca(first.type)

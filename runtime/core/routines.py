@@ -43,6 +43,7 @@ class Opcode(IntEnum):
     RANDOM = auto()  # the uniform number of the position a in the stream b, which are the bits of integers
     CALL = auto()  # the numpy function of this `number`, on its arguments
     SUM_PRODUCTS = auto()  # a sum of products of registers for each row, from the sum of this `number` on
+    ADD_PRODUCTS = auto()  # the same, added to what the result's registers hold
     LOAD = auto()  # from the table of this `number`: the entry that the step gives in `column`, from `table_row` on
     STORE = auto()  # a, likewise
     TAKE = auto()  # the value at the flat index a of the table
@@ -85,6 +86,7 @@ class Schedule(NamedTuple):
     entries: Integers  # (steps, columns): the entries of tables that are loaded and stored
 
 
+WITH_PRODUCTS = (Opcode.SUM_PRODUCTS, Opcode.ADD_PRODUCTS)
 _WITH_TABLE = (Opcode.LOAD, Opcode.STORE, Opcode.TAKE, Opcode.PUT, Opcode.ADD_AT, Opcode.SEARCH)
 _WRITING = (Opcode.STORE, Opcode.PUT, Opcode.ADD_AT)
 
@@ -119,7 +121,7 @@ class Routine:
             _require(first + (code.rows - 1) * step < self.registers)
         _require(code.subset < self.subsets, code.number[code.opcode == Opcode.NARROW] < self.subsets)
         _require(code.number[code.opcode == Opcode.CALL] < len(self.functions))
-        _require((code.number + code.rows)[code.opcode == Opcode.SUM_PRODUCTS] < len(self.sum_starts))
+        _require((code.number + code.rows)[np.isin(code.opcode, WITH_PRODUCTS)] < len(self.sum_starts))
         _require(_lie_below(self.sum_starts, len(self.products) + 1), _lie_below(self.products, self.registers))
         _require(
             _lie_below(self.blocks[:, :2], len(self.instructions) + 1), _lie_below(self.blocks[:, 2], self.subsets)

@@ -1,6 +1,7 @@
 """Plan a chain once for all batches: lay out its rows, and build the sparse maps for its moves and payoffs.
 
 A plan leaves out the states that nobody reaches and, unless something reads their head counts, inert absorbing states.
+For totals alone, it also leaves out each payoff that has parts, which is their sum.
 """
 
 from collections.abc import Callable
@@ -153,7 +154,9 @@ def plan_chain(run: ChainRun, layout: Layout, request: OutputRequest | None) -> 
         inert = {i for i in layout.kept if _is_inert(states[i], i)}.difference(*state_sets or ())
         layout = replace(layout, widths=tuple(0 if i in inert else width for i, width in enumerate(layout.widths)))
     groups = len(states) if by_state else 1
-    wanted = request.payoffs if request and not by_state else range(len(chain.account_discounts))
+    wanted = request.payoffs if request and not by_state else frozenset(range(len(chain.account_discounts)))
+    if request is None:
+        wanted -= set(chain.part_payoffs)
 
     def payoff_entry(state: int, amount: Term, key: tuple[int, bool], rows: PayoffRows) -> MapEntry:
         rows.setdefault(key, slice(len(rows) * groups, (len(rows) + 1) * groups))

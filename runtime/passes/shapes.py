@@ -96,7 +96,7 @@ def _find_shape(chain: Chain, reachable: tuple[int, ...], entry_points: tuple[En
         kind = type(part)
         if kind in _TERM_CLASSES:
             for term in () if part in numbers else bottom_up([part], is_known):
-                add(term, (_describe_operation(term), *[numbers[argument] for argument in term.args]))
+                add(term, (describe_operation(term), *[numbers[argument] for argument in term.args]))
             return numbers[part]
         if kind in _READ_FIELDS:
             part = _READ_FIELDS[kind](part)
@@ -113,7 +113,7 @@ def _describe_leaf(term: Term) -> Hashable:
     return term if isinstance(term, t.ColumnTerm) or term.equals(0) or term.equals(1) else term.flags
 
 
-def _describe_operation(term: Term) -> Hashable:
+def describe_operation(term: Term) -> Hashable:
     """All that a term is, besides its arguments."""
     if isinstance(term, t.CallTerm):
         return term.op

@@ -40,6 +40,9 @@ class CohortEngine:
                 totals[member.number][:, slice(None) if group.set_indices is None else group.set_indices] = paid
                 histories[member.number] += [(group.set_indices, history)] if history else []
             on_progress(done / len(groups))
+        for cohort, paid in zip(cohorts, totals, strict=True) if request is None else ():
+            for part, payoff in enumerate(cohort.run.chain.part_payoffs, len(cohort.run.chain.discounts)):
+                paid[payoff] += paid[part]
         return [(paid, merge_sets(parts, evaluator.size)) for paid, parts in zip(totals, histories, strict=True)]
 
     def _choose_for_core(self, groups: Sequence[Group]) -> list[bool]:

@@ -11,7 +11,7 @@ from sojourn.runtime.engines.violations import Cause, ViolationContext, Violatio
 from sojourn.runtime.ir.chains import MAX_CYCLES, MAX_SEARCHED, ChainRun
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.terms import POPULATION
-from sojourn.runtime.passes.plans import lay_out, plan_chain
+from sojourn.runtime.passes.plans import OutputRequest, lay_out, plan_chain
 
 _SEARCH_LIMITS = (16, 64, 256, 2048, MAX_SEARCHED, MAX_CYCLES)  # how far to look for a horizon's condition to hold
 _STAGES_AT_ONCE = 32
@@ -80,7 +80,8 @@ def _windows(run: ChainRun, start: Array, evaluator: Evaluator, limit: int) -> I
         yield from ((stages, None, None) for stages in windows)
     elif run.chain.payoffs_in_horizon:
         # This pass may go beyond the horizon, so its violations do not count. The real pass finds those that do.
-        plan = plan_chain(run, lay_out(run, limit + 1, evaluator), None)
+        request = OutputRequest(counts=(), payoffs=frozenset(term.payoff for term in run.chain.payoffs_in_horizon))
+        plan = plan_chain(run, lay_out(run, limit + 1, evaluator), request)
         trial = NumpyPass(run, plan, np.array([limit + 1]), start, evaluator, Violations.for_batch(evaluator))
         for stages, counts, earlier in trial.paid_before_each_stage(length):
             if kept := len(range(stages.start, min(stages.stop, limit + 1))):

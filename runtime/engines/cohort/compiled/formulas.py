@@ -7,14 +7,15 @@ import numpy as np
 
 from sojourn.runtime.core.choice import UnsupportedError
 from sojourn.runtime.core.graph import Graph, Node, Value, can_trace
-from sojourn.runtime.engines.cohort.compiled.given import Given, GivenValues, Series
+from sojourn.runtime.engines.cohort.compiled.given import Given, GivenValues, Series, steady
 from sojourn.runtime.engines.cohort.compiled.phases import Phase
 from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.attributes import PersonAttributes
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.numerics import finite
 from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, Term, bottom_up
-from sojourn.runtime.passes.layout import Layout
+from sojourn.runtime.passes.lags import find_lags
+from sojourn.runtime.passes.plans import Plan
 from sojourn.runtime.passes.shapes import AlikeRuns
 
 
@@ -26,19 +27,25 @@ class CohortGraph(Graph):
         self.given: list[Given] = []
         self.saved_rows: dict[int, int] = {}  # of each variable, by the table in which it is saved
         self.restored_from: dict[int, int] = {}
-        self._updates: list[tuple[Node, Value, int]] = []
+        self._unchanging = self.new_table()  # a source that never changes
 
     def give(self, find: Callable[[GivenValues], Sequence[Series]], rows: int = 1, ahead: int = 0) -> Node:
         """The node of something that numpy computes."""
         self.given.append(Given(self.new_table(), rows, find, ahead))
         return self.load(self.given[-1].table, rows, sources=1 << self.given[-1].table)
 
+    def give_once(self, find: Callable[[GivenValues], Sequence[Series]], rows: int) -> Node:
+        """As `give`, for what is the same for every member and stage. All such nodes share a block."""
+        node = self.give(find, rows)
+        node.sources = 1 << self._unchanging
+        return node
+
     def carry(self, rows: int, first: Value) -> Node:
         """A variable that has this value when a cohort starts."""
         variable = self.variable(rows, Phase.STEP)
         restored, saved = self.new_table(), self.new_table()
         self.saved_rows[saved], self.restored_from[restored] = rows, saved
-        self.assign(variable, self.load(restored, rows, phases=Phase.RESTORE), Phase.RESTORE)
+        self.restore(variable, restored, Phase.RESTORE)
         self.assign(variable, first, Phase.BEGIN)
         self.store(saved, variable.view(phases=Phase.SAVE))
         return variable
@@ -57,13 +64,17 @@ class FormulaTranslator:
     """
 
     def __init__(
-        self, graph: CohortGraph, alike: AlikeRuns, layout: Layout, varying: int, longest: int, ahead: int
+        self, graph: CohortGraph, plan: Plan, alike: AlikeRuns, varying: int, longest: int, *, ahead: bool
     ) -> None:
-        self._graph, self._alike, self._layout, self._varying = graph, alike, layout, varying
-        self._ahead, self._stages = ahead, np.arange(longest + 1)
+        self._graph, self._alike, self._layout, self._varying = graph, alike, plan.layout, varying
+        self._ahead, self._advances_in = int(ahead), Phase.AHEAD if ahead else Phase.CYCLE
+        self._stages = np.arange(longest + 1)
         self._constants = Evaluator({}, 1).at_stages(self._stages)
+        maps = (each for each in plan.maps if (each is plan.shares) == ahead)
+        self._lags = find_lags([term for each in maps for term in each.changing_terms], alike, self._constants)
+        self._lagging: list[tuple[Node, Term]] = []  # each variable, with the term whose last value it holds
         self._known: dict[tuple[Term, PersonAttributes | None], Value] = {}
-        self._sums: dict[Term, dict[int, Value]] = {}
+        self._sums: dict[Term, tuple[Node, Node]] = {}  # of each summand: without this stage's, and with it
         self.people: Node | None = None  # whom `count` counts
 
     def __call__(self, term: Term, state: int) -> Value:
@@ -75,11 +86,23 @@ class FormulaTranslator:
         def is_known(part: Term) -> bool:
             if key(part) not in self._known and self._is_given(part):
                 self._known[key(part)] = self._give(*key(part))
+            elif key(part) not in self._known and part in self._lags:
+                self._known[key(part)] = self._lag(part)
             return key(part) in self._known
 
         for part in bottom_up([term], is_known):
             self._known[key(part)] = self._translate(part, [self._known[key(argument)] for argument in part.args])
         return self._known[key(term)]
+
+    def advance_lags(self) -> None:
+        """Let each lagging term take its leader's value for the next step. Call it once all terms are translated."""
+        for variable, leader in self._lagging:  # the list may grow
+            self._graph.advance(variable, self(leader, 0), self._advances_in)
+
+    def _lag(self, term: Term) -> Node:
+        first = self._graph.give(partial(_find_first_values, self._alike.counterparts(term)))
+        self._lagging.append((self._graph.carry(1, first), self._lags[term]))
+        return self._lagging[-1][0]
 
     def _is_given(self, term: Term) -> bool:
         if term.flags & POPULATION:
@@ -88,6 +111,8 @@ class FormulaTranslator:
             return True
         if not term.flags & PERSON and not any(each.inputs & self._varying for each in self._alike.counterparts(term)):
             return True
+        if term in self._lags:
+            return False
         if isinstance(term, t.RunningSumTerm):
             return self._find_offset(term.args[1]) is None
         return not (isinstance(term, t.CallTerm) and can_trace(term.function.compute, len(term.args)))
@@ -96,7 +121,10 @@ class FormulaTranslator:
         terms = self._alike.counterparts(term)
         if len(terms) == 1 and not term.inputs and not term.flags & DEPENDENCIES:
             return self._constants(term)
-        return self._graph.give(partial(_find_series, terms, people), len(people or [0]), self._ahead)
+        find, rows = partial(_find_series, terms, people), len(people) if people else 1
+        if len(terms) == 1 and not term.flags & STAGE:
+            return self._graph.give_once(find, rows)
+        return self._graph.give(find, rows, self._ahead)
 
     def _translate(self, term: Term, args: list[Value]) -> Value:
         match term:
@@ -111,20 +139,17 @@ class FormulaTranslator:
         raise UnsupportedError
 
     def _find_offset(self, stop: Term) -> int | None:
-        """By how many stages a running sum's end is ahead of the present one, if that is always -1, 0 or 1."""
+        """By how many stages a running sum's end is ahead of the present one, if that is always 0 or 1."""
         if stop.inputs or stop.flags & DEPENDENCIES != STAGE:
             return None
         stops = np.ceil(np.maximum(self._constants(stop).reshape(-1), 0))
-        return next((by for by in (0, 1, -1) if np.array_equal(stops, np.maximum(self._stages + by, 0))), None)
+        return next((by for by in (0, 1) if np.array_equal(stops, self._stages + by)), None)
 
     def _running_sum(self, term: Term, item: Value) -> Value:
         if term.args[0] not in self._sums:
-            graph, phase = self._graph, Phase.AHEAD if self._ahead else Phase.CYCLE
-            before, so_far = graph.carry(1, 0), graph.carry(1, 0)
-            after = finite(np.add)(so_far, item)
-            graph.advance(before, so_far, phase)
-            graph.advance(so_far, after, phase)
-            self._sums[term.args[0]] = {-1: before, 0: so_far, 1: after}
+            so_far = self._graph.carry(1, 0)
+            self._sums[term.args[0]] = so_far, finite(np.add)(so_far, item)
+            self._graph.advance(*self._sums[term.args[0]], self._advances_in)
         offset = self._find_offset(term.args[1])
         assert offset is not None
         return self._sums[term.args[0]][offset]
@@ -132,3 +157,8 @@ class FormulaTranslator:
 
 def _find_series(terms: Sequence[Term], people: PersonAttributes | None, values: GivenValues) -> list[Series]:
     return [values.series(term, people) for term in terms]
+
+
+def _find_first_values(terms: Sequence[Term], values: GivenValues) -> list[Series]:
+    at_start = values.evaluator.at_stages([0])
+    return [steady(at_start(term).reshape(1, -1)) for term in terms]

@@ -79,8 +79,10 @@ class GivenValues:
         return self._series[term, people]
 
     def fill(self, given: Given) -> tuple[Array, Indices]:
-        """The table, with each distinct value once, and its entry for each member and step."""
+        """The table, with each distinct value once, and its entry for each member and step, if it has several."""
         series = given.find(self)
+        if len(series) == 1 and series[0].values.shape[:2] == (1, given.rows):
+            return pad(series[0].values), series[0].entries
         stages = np.clip(np.arange(-1, self.longest + 1) + given.ahead, 0, self.longest)
         firsts, parts, count, entries = dict[Hashable, int](), [], 0, []
         for values, of_stages in series:

@@ -63,7 +63,7 @@ class _StageWriter:
     def __init__(self, plan: Plan, alike: AlikeRuns, varying: int, longest: int) -> None:
         self._plan, self._chain, self._graph = plan, alike.runs[0].chain, CohortGraph()
         self._now, self._next = (
-            FormulaTranslator(self._graph, alike, plan.layout, varying, longest, by) for by in (0, 1)
+            FormulaTranslator(self._graph, plan, alike, varying, longest, ahead=ahead) for ahead in (False, True)
         )
         self._weight = self._graph.give(lambda values: [by_stage(each.weights) for each in values.factors])
         self._discounts: dict[tuple[bool, int], Value] = {}
@@ -109,6 +109,8 @@ class _StageWriter:
 
     def _finish(self, result: Node) -> StageRoutine:
         graph = self._graph
+        self._now.advance_lags()
+        self._next.advance_lags()
         result_table, violations = graph.new_table(), graph.new_table()
         graph.store(result_table, result)
         if self._hits:
@@ -166,21 +168,17 @@ class _StageWriter:
             return
         products = []
         for (account, weighted), row in payoffs.rows.items():
-            discount = self._discount(purpose == "move", account)
+            discount = self._discount(purpose == "move" and self._chain.moves_at != "start", account)
             products.append((np.array([account]), discount * self._weight if weighted else discount, amounts.view(row)))
         graph.add_products(self._totals, products)
 
     def _discount(self, of_move: bool, account: int) -> Value:
         chain = self._chain
-        of_move, payoff = (
-            of_move and chain.moves_at != "start",
-            [*range(len(chain.discounts)), *chain.part_payoffs][account],
-        )
+        payoff = [*range(len(chain.discounts)), *chain.part_payoffs][account]
+        if not (chain.move_discounts if of_move else chain.discounts)[payoff]:
+            return 1
         if (of_move, payoff) not in self._discounts:
-            has_rate = (chain.move_discounts if of_move else chain.discounts)[payoff]
-            self._discounts[of_move, payoff] = (
-                self._graph.give(partial(_find_discounts, of_move, payoff)) if has_rate else 1
-            )
+            self._discounts[of_move, payoff] = self._graph.give(partial(_find_discounts, of_move, payoff))
         return self._discounts[of_move, payoff]
 
     # Checks. Each value is tested when it is computed. Only if one fails is it worked out whether anyone meets it.
