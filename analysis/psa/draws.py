@@ -12,7 +12,7 @@ from sojourn.analysis.validation.checked import CheckedModel
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.methods.psa import PsaJob, PsaSample, join_blocks
-from sojourn.runtime.passes.workload import Workload, estimate_workload, seconds_per_person
+from sojourn.runtime.passes.workload import Workload, estimate_simulation, estimate_workload
 from sojourn.runtime.random import sampling
 
 _CELLS_AT_ONCE = 4_000_000
@@ -28,15 +28,15 @@ def run_draws(
     if people is not None:
         job = PsaJob(program, tuple(arms), choose_options(model, arms, people, seed, executor), seed, people)
         sets = min(1 << max(job.simulation.block_size // people, 1).bit_length() - 1, sampling.DRAWS_PER_BLOCK)
-        work = Workload(sets, people * seconds_per_person(arms, model.cycles))
+        work = Workload(sets, people * estimate_simulation(program, arms, model.cycles))
     else:
         require_cohort(model, "Add `--people 1000`, to simulate that many people in each draw.")
         choices = tuple(model.base_case.choices[program.arm_index[arm]] for arm in arms)
         work = estimate_workload(program, arms, model.cycles)
         job = PsaJob(program, tuple(arms), choices, seed, on_progress=executor.progress.partly_done)
     parts = [range(first, min(first + work.batch_size, draws)) for first in range(0, draws, work.batch_size)]
-    job = replace(job, batches=len(parts))
-    with executor.run(job, parts, draws * work.seconds_per_set, "Draws") as blocks:
+    job = replace(job, batches=len(parts), seconds=draws * work.seconds_per_set)
+    with executor.run(job, parts, job.seconds, "Draws") as blocks:
         return join_blocks(job, draws, blocks)
 
 

@@ -15,7 +15,7 @@ from sojourn.runtime.engines.api import ArmHistory, Choices, SimulationBlock, Si
 from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.trees import Step, find_decisions
 from sojourn.runtime.net_benefit import find_best, net_benefit
-from sojourn.runtime.passes.workload import seconds_per_person
+from sojourn.runtime.passes.workload import estimate_simulation
 from sojourn.runtime.random.random_numbers import MAX_PEOPLE
 
 _MAX_POLICIES = 64
@@ -56,7 +56,8 @@ def simulate_arms(
 
 def simulate_blocks(model: CheckedModel, job: SimulationJob, people: int, executor: Executor) -> SimulationBlock:
     """Run a job's blocks, and join them in order, so that every run rounds alike and reports the same fault."""
-    seconds = people * seconds_per_person(job.simulation.arms, model.cycles)
+    seconds = people * estimate_simulation(model.program, job.simulation.arms, model.cycles)
+    job = replace(job, simulation=replace(job.simulation, seconds=seconds))
     with executor.run(job, job.simulation.blocks(people), seconds, "People") as blocks:
         ordered = _in_order(model, job, blocks)
         joined = next(ordered)

@@ -115,7 +115,7 @@ class _Assembler:
             result = 0
         else:
             result = self._allocate(node, is_temporary=node.number in last_readers)
-        number = table_row = column = 0
+        number = table_row = 0
         if node.opcode in WITH_PRODUCTS:
             number, operands, steps = self._add_sums(node, operands, steps), [], []
         elif node.opcode is Opcode.CALL:
@@ -123,11 +123,10 @@ class _Assembler:
         elif node.opcode is Opcode.NARROW:
             number = node.detail
         elif isinstance(node.detail, float):
-            number, column, table_row = self._constant_table, self._constant_table, len(self._constants)
+            number, table_row = self._constant_table, len(self._constants)
             self._constants.append(node.detail)
         elif isinstance(node.detail, tuple):
             number, table_row = node.detail
-            column = number
             self._tables.add(number)
         for argument in node.args:
             origin = _origin(argument)[0]
@@ -135,7 +134,7 @@ class _Assembler:
                 del last_readers[origin.number]
                 self._free[origin.rows].append(self._registers[origin.number])
         unused = [0] * (3 - len(operands))
-        fields = (*operands, *unused, *steps, *unused, number, column, table_row)
+        fields = (*operands, *unused, *steps, *unused, number, table_row)
         return Instruction(node.opcode, node.subset, node.rows, result, *fields)
 
     def _first_register(self, node: Node) -> int:

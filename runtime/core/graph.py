@@ -96,6 +96,12 @@ class Node(NDArrayOperatorsMixin):
         view.is_mask = False
         return view
 
+    def take_from(self, values: Array) -> Node:
+        """A constant array's values at these indices."""
+        node = self.graph.take(self.graph.constant_table(values), self)
+        node.is_mask = values.dtype == bool
+        return node
+
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Value, **options: Any) -> Value:
         if method != "__call__" or options:
             raise UnsupportedError
@@ -156,8 +162,8 @@ class Graph:
             ufunc, args = _MIRRORED[ufunc], args[::-1]
         if all(map(_is_mask, args)):
             return self._apply_to_masks(ufunc, args)
-        if ufunc is np.isnan:
-            ufunc, args = np.not_equal, [args[0], args[0]]
+        if ufunc is np.power and not isinstance(args[1], Node) and args[1] == 2:  # as numpy does
+            ufunc, args = np.multiply, [args[0], args[0]]
         if ufunc in _ARITHMETIC:
             return self.apply(_ARITHMETIC[ufunc], *args)
         if ufunc in _TESTS:
@@ -200,9 +206,9 @@ class Graph:
         """Write the value to a table's entry."""
         self.effects.append(Node(self, Opcode.STORE, [value], (table, 0)))
 
-    def take(self, table: int | Array, index: Value) -> Node:
-        """The values at these flat indices of a table, or of a constant array."""
-        return self.apply(Opcode.TAKE, index, detail=(table if isinstance(table, int) else self._constant(table), 0))
+    def take(self, table: int, index: Value) -> Node:
+        """The values at these flat indices of a table."""
+        return self.apply(Opcode.TAKE, index, detail=(table, 0))
 
     def put(self, table: int, index: Node, value: Value, *, adds: bool = False) -> None:
         """Write the values at these flat indices of a table, or add them there."""
@@ -212,7 +218,7 @@ class Graph:
         """As `np.searchsorted`, from the right."""
         if side != "right" or isinstance(ordered, Node):
             raise UnsupportedError
-        return self.apply(Opcode.SEARCH, keys, detail=(self._constant(ordered), 0))
+        return self.apply(Opcode.SEARCH, keys, detail=(self.constant_table(ordered), 0))
 
     def narrow(self, mask: Node) -> Node:
         """The lanes in which the mask holds. They are a new subset, whose number is the node's `detail`."""
@@ -257,7 +263,12 @@ class Graph:
         node.target, node.rows = variable, variable.rows
         self.effects.append(node)
 
-    def _constant(self, array: Array) -> int:
+    def forget_nodes(self) -> None:
+        """Free the nodes, once they are assembled."""
+        self.nodes, self.effects, self._known = [], [], {}
+
+    def constant_table(self, array: Array) -> int:
+        """The table that holds this array."""
         if id(array) not in self._table_of_array:
             self._table_of_array[id(array)] = array, self.new_table()
             self.constant_tables[self.table_count - 1] = np.array(array, dtype=float).reshape(1, 1, -1)
@@ -289,5 +300,4 @@ _ARRAY_FUNCTIONS: dict[Callable[..., Any], Callable[..., Value]] = {
     np.searchsorted: Graph.search,
     np.clip: lambda _, x, low, high: np.minimum(np.maximum(x, low), high),
     np.ones_like: lambda _, x: np.ones(1),
-    np.take: lambda graph, array, index: graph.take(array, index),
 }

@@ -1,8 +1,12 @@
 """Run a routine on the machine."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.caching import cached_in_owner
@@ -11,7 +15,7 @@ from sojourn.runtime.core.routines import VECTOR, Routine, Schedule, Table, padd
 from sojourn.runtime.core.ufunc_loops import find_loop
 
 _MAX_REGISTER_VALUES = 16_000_000
-_MAX_LANES, _VALUES_IN_CACHE = 512, 64_000
+_MAX_LANES, _VALUES_IN_CACHE = 1024, 64_000
 _WORK_PER_CALL = 500_000_000  # about a twentieth of a second, after which Ctrl-C is heard
 
 
@@ -22,36 +26,25 @@ def run_routine(routine: Routine, numbered: Mapping[int, Table], schedule: Sched
     unused = Table(np.zeros((1, 1, 1)))
     tables = [numbered.get(number, unused) for number in range(schedule.entries.shape[1])]
     routine.check_arguments(tables, schedule, size, lanes)
-    descriptions = [(t.values.ctypes.data, *t.values.shape[1:], t.values.size, not t.is_scratch) for t in tables]
-    calls = np.concatenate([[(0, 0)], np.argwhere(schedule.runs[:, 1:]) + np.array([0, 1])]).astype(np.int64, order="C")
-    arrays = {
-        "instructions": routine.instructions,
-        "blocks": routine.blocks,
-        "sum_starts": routine.sum_starts,
-        "products": routine.products,
-        "loops": _find_loops(routine),
-        "registers": _aligned_zeros(routine.registers * lanes),
-        "counts": np.zeros(routine.subsets, np.int64),
-        "tables": np.array(descriptions, np.uint64),
-        "calls": calls,
-        "entries": schedule.entries,
-    }
-    run = _load_machine()
-    work_per_tile = len(schedule.runs) * lanes * (len(routine.products) + routine.registers + len(routine.instructions))
+    described = np.array(
+        [(_address(t.values), *t.values.shape[1:], t.values.size, not t.is_scratch) for t in tables], np.uint64
+    )
+    registers, counts = _aligned_zeros(routine.registers * lanes), np.zeros(routine.subsets, np.int64)
+    memory = [*_find_arrays(routine), registers, counts, described, schedule.calls, schedule.entries]  # as `ADDRESSES`
+    run, addresses = _load_machine(), [_address(array) for array in memory]
+    work_per_tile = (
+        len(schedule.entries) * lanes * (len(routine.products) + routine.registers + len(routine.instructions))
+    )
     at_once = lanes * max(_WORK_PER_CALL // work_per_tile, 1)
     for first in range(0, size, at_once):
-        addresses = (array.ctypes.data for array in arrays.values())
-        run(*addresses, lanes, len(calls), len(tables), first, min(first + at_once, size))
+        run(*addresses, lanes, len(schedule.calls), len(tables), first, min(first + at_once, size))
 
 
 def choose_lanes(routine: Routine, size: int) -> int:
     """Long registers spread the cost of each instruction, as long as they all stay in the processor's cache."""
-    import os
-
-    if os.environ.get("LANES"):
-        return int(os.environ["LANES"])
     lanes = VECTOR
-    while lanes < min(size, _MAX_LANES) and 2 * lanes * routine.registers <= _VALUES_IN_CACHE:
+    most = _VALUES_IN_CACHE * math.isqrt(routine.subsets)  # a subset fills only a part of its registers
+    while lanes < min(size, _MAX_LANES) and 2 * lanes * routine.registers <= most:
         lanes *= 2
     return lanes
 
@@ -64,7 +57,8 @@ def pad(values: Array) -> Array:
     return np.ascontiguousarray(values, dtype=float)
 
 
-def _load_machine():  # type: ignore[no-untyped-def]
+@cache
+def _load_machine() -> Callable[..., None]:
     try:
         from sojourn.runtime.core.machine_code import compile_machine
 
@@ -76,12 +70,18 @@ def _load_machine():  # type: ignore[no-untyped-def]
 
 
 @cached_in_owner(keep=1)
-def _find_loops(routine: Routine) -> np.ndarray:
-    return np.array([(*(find_loop(function) or ()), function.nin) for function in routine.functions], np.uint64)
+def _find_arrays(routine: Routine) -> tuple[NDArray[Any], ...]:
+    loops = np.array([(*(find_loop(function) or ()), function.nin) for function in routine.functions], np.uint64)
+    return routine.instructions, routine.blocks, routine.sum_starts, routine.products, loops
+
+
+def _address(array: NDArray[Any]) -> int:
+    address: int = array.__array_interface__["data"][0]
+    return address
 
 
 def _aligned_zeros(size: int) -> Array:
     """Zeros that start on a cache line."""
     memory = np.zeros(size + VECTOR)
-    first = -memory.ctypes.data % 64 // 8
+    first = -_address(memory) % 64 // 8
     return memory[first : first + size]

@@ -30,7 +30,7 @@ ADDRESSES = (
     "calls",
     "entries",
 )
-NUMBERS = ("lanes", "call_count", "column_count", "first", "stop")
+NUMBERS = ("lanes", "call_count", "table_count", "first", "stop")
 TABLE_FIELDS = ("address", "rows", "width", "size", "follows_tile")
 
 _FLOAT, _INTEGER, _SHORT, _BYTE, _POINTER = (
@@ -283,7 +283,7 @@ class _MachineWriter:
     def _table_row(self, *, in_tile: bool = True) -> Value:
         code, given = self._code, self._given
         entry = self._read(
-            given["entries"], _SHORT, code.add(code.mul(self._step, given["column_count"]), self._field("column"))
+            given["entries"], _SHORT, code.add(code.mul(self._step, given["table_count"]), self._field("number"))
         )
         row = code.add(code.mul(entry, self._table("rows")), code.add(self._field("table_row"), self._row))
         first = code.mul(self._tile, self._table("follows_tile")) if in_tile else _integer(0)

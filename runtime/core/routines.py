@@ -11,12 +11,14 @@ run at each of its steps. All else that a routine reads or writes lies in *table
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum, auto
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.core.ufunc_loops import find_loop
 
 VECTOR = 32  # the lanes of one vector. Registers, and the rows of tables, hold whole vectors
 Integers = NDArray[np.int32]
@@ -44,7 +46,7 @@ class Opcode(IntEnum):
     CALL = auto()  # the numpy function of this `number`, on its arguments
     SUM_PRODUCTS = auto()  # a sum of products of registers for each row, from the sum of this `number` on
     ADD_PRODUCTS = auto()  # the same, added to what the result's registers hold
-    LOAD = auto()  # from the table of this `number`: the entry that the step gives in `column`, from `table_row` on
+    LOAD = auto()  # from the table of this `number`: the entry that the schedule gives, from `table_row` on
     STORE = auto()  # a, likewise
     TAKE = auto()  # the value at the flat index a of the table
     PUT = auto()  # b there
@@ -68,7 +70,6 @@ class Instruction(NamedTuple):
     b_step: int
     c_step: int
     number: int
-    column: int
     table_row: int
 
 
@@ -82,12 +83,20 @@ class Table(NamedTuple):
 class Schedule(NamedTuple):
     """What is done in each tile, step by step."""
 
-    runs: NDArray[np.bool_]  # (steps, blocks)
-    entries: Integers  # (steps, columns): the entries of tables that are loaded and stored
+    calls: NDArray[np.int64]  # each is a step, and a block to run in it. The first is of block 0
+    entries: Integers  # (steps, tables): the entry of each table that is loaded or stored
+
+    @classmethod
+    def of(cls, runs: NDArray[np.bool_], entries: Integers) -> "Schedule":
+        """From which blocks run at each step, (steps, blocks)."""
+        due = runs.copy()
+        due[:, 0] = np.arange(len(runs)) == 0
+        return cls(np.ascontiguousarray(np.argwhere(due), np.int64), entries)
 
 
 WITH_PRODUCTS = (Opcode.SUM_PRODUCTS, Opcode.ADD_PRODUCTS)
 _WITH_TABLE = (Opcode.LOAD, Opcode.STORE, Opcode.TAKE, Opcode.PUT, Opcode.ADD_AT, Opcode.SEARCH)
+_BY_ENTRY = (Opcode.LOAD, Opcode.STORE)
 _WRITING = (Opcode.STORE, Opcode.PUT, Opcode.ADD_AT)
 
 
@@ -120,7 +129,8 @@ class Routine:
         for first, step in zip((code.result, code.a, code.b, code.c), steps, strict=True):
             _require(first + (code.rows - 1) * step < self.registers)
         _require(code.subset < self.subsets, code.number[code.opcode == Opcode.NARROW] < self.subsets)
-        _require(code.number[code.opcode == Opcode.CALL] < len(self.functions))
+        _require(code.subset[np.isin(code.opcode, _BY_ENTRY)] == 0)
+        _require(code.number[code.opcode == Opcode.CALL] < len(self.functions), all(map(find_loop, self.functions)))
         _require((code.number + code.rows)[np.isin(code.opcode, WITH_PRODUCTS)] < len(self.sum_starts))
         _require(_lie_below(self.sum_starts, len(self.products) + 1), _lie_below(self.products, self.registers))
         _require(
@@ -129,25 +139,43 @@ class Routine:
 
     def check_arguments(self, tables: Sequence[Table], schedule: Schedule, size: int, lanes: int) -> None:
         """Raise `BoundsError` unless it can run on so many parameter sets or people, in tiles of so many lanes."""
-        runs, entries = schedule
-        _require(lanes >= VECTOR, lanes & (lanes - 1) == 0, runs.dtype == bool, entries.dtype == np.int32)
-        _require(runs.flags.c_contiguous, entries.flags.c_contiguous, runs.shape == (len(entries), len(self.blocks)))
-        _require(entries.ndim == 2, entries.size > 0, entries >= 0)
-        _require(all(t.values.dtype == float and t.values.flags.c_contiguous and t.values.ndim == 3 for t in tables))
-        shapes = np.array([table.values.shape for table in tables]).reshape(-1, 3)
-        needed = np.array([lanes if table.is_scratch else padded(size) for table in tables])
-        is_writeable = np.array([table.values.flags.writeable for table in tables], dtype=bool)
+        calls, entries = schedule
+        fits = lanes >= VECTOR and lanes & (lanes - 1) == 0 and entries.shape[1:] == (len(tables),)
+        fits = fits and entries.dtype == np.int32 and entries.flags.c_contiguous and bool(entries.min() >= 0)
+        fits = fits and calls.dtype == np.int64 and calls.flags.c_contiguous and calls.shape[1:] == (2,)
+        _require(fits and bool(((calls >= 0) & (calls < (len(entries), len(self.blocks)))).all()))
+        last_entries = entries.max(axis=0).tolist()
+        for number, opcode, rows in self._table_uses:
+            fits = (
+                fits and number < len(tables) and _fits(tables[number], opcode, last_entries[number], rows, size, lanes)
+            )
+        _require(fits)
+
+    @cached_property
+    def _table_uses(self) -> list[tuple[int, int, int]]:
+        """Each table's number, with an opcode that uses it, and the most rows that this needs."""
         code = self._columns(self.instructions[np.isin(self.instructions[:, 0], _WITH_TABLE)])
-        _require(code.number < len(tables), code.column < entries.shape[1], shapes > 0)
-        _require(is_writeable[code.number[np.isin(code.opcode, _WRITING)]])
-        count, rows, width = shapes[code.number].T
-        fits = (entries.max(axis=0)[code.column] < count) & (code.table_row + code.rows <= rows)
-        fits &= (width >= needed[code.number]) | ((width == 1) & (code.opcode == Opcode.LOAD))
-        _require((fits & (code.subset == 0))[np.isin(code.opcode, (Opcode.LOAD, Opcode.STORE))])
+        rows: dict[tuple[int, int], int] = {}
+        for number, opcode, stop in np.column_stack([code.number, code.opcode, code.table_row + code.rows]).tolist():
+            rows[number, opcode] = max(rows.get((number, opcode), 0), stop)
+        return [(*use, most) for use, most in rows.items()]
 
     @staticmethod
     def _columns(instructions: Integers) -> "np.recarray[tuple[int], np.dtype[np.record]]":
         return np.rec.fromarrays(list(instructions.T.astype(np.int64)), names=Instruction._fields)
+
+
+def _fits(table: Table, opcode: int, last_entry: int, rows: int, size: int, lanes: int) -> bool:
+    values = table.values
+    if values.dtype != float or values.ndim != 3 or not values.size or not values.flags.c_contiguous:
+        return False
+    if opcode in _WRITING and not values.flags.writeable:
+        return False
+    if opcode not in _BY_ENTRY:
+        return True
+    width = values.shape[2]
+    is_wide_enough = width >= (lanes if table.is_scratch else padded(size)) or (width == 1 and opcode == Opcode.LOAD)
+    return is_wide_enough and last_entry < values.shape[0] and rows <= values.shape[1]
 
 
 def padded(lanes: int) -> int:
@@ -160,5 +188,5 @@ def _lie_below(indices: NDArray[np.integer], stop: int) -> NDArray[np.bool_]:
 
 
 def _require(*conditions: object) -> None:
-    if not all(np.all(condition) for condition in conditions):  # type: ignore[call-overload]
+    if not all(condition is True or np.all(condition) for condition in conditions):  # type: ignore[call-overload]
         raise BoundsError("A compiled routine would reach outside its memory.")

@@ -5,7 +5,8 @@ The compiler, the checks and the samplers all read this one table, so they canno
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
+from operator import and_
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ class Family:
     support: Rule  # the least and the greatest value
     quantile: Rule
     draw: Rule | None = None  # from a generator, where that beats inverting the quantile
+    has_slow_quantile: bool = False  # if so, a simulation interpolates it
     log_density: Rule | None = None  # of a continuous family
 
     def quantile_as_written(self, form: tuple[str, ...], q: Array, arguments: Sequence[Array]) -> Any:
@@ -121,7 +123,7 @@ def _triangular_density(x: Array, low: Array, mode: Array, high: Array) -> Any:
 
 
 def _positive(*parameters: Array) -> Any:
-    return np.all([(value > 0) & np.isfinite(value) for value in np.broadcast_arrays(*parameters)], axis=0)
+    return reduce(and_, (np.isfinite(value) & (value > 0) for value in parameters))
 
 
 def _from_zero(*_: Array) -> tuple[float, float]:
@@ -150,6 +152,7 @@ FAMILIES: dict[str, Family] = {
         variance=lambda a, b: a * b / ((a + b) ** 2 * (a + b + 1)),
         support=lambda *_: (0.0, 1.0),
         quantile=lambda q, a, b: special().betaincinv(a, b, q),
+        has_slow_quantile=True,
         draw=lambda random, size, a, b: random.beta(a, b, size),
         log_density=_beta_density,
     ),
@@ -168,6 +171,7 @@ FAMILIES: dict[str, Family] = {
         variance=lambda shape, scale: shape * scale**2,
         support=_from_zero,
         quantile=lambda q, shape, scale: special().gammaincinv(shape, q) * scale,
+        has_slow_quantile=True,
         draw=lambda random, size, shape, scale: random.standard_gamma(shape, size) * scale,
         log_density=lambda x, shape, scale: (
             (shape - 1) * np.log(x / scale) - x / scale - np.log(scale) - special().gammaln(shape)
@@ -247,6 +251,7 @@ FAMILIES: dict[str, Family] = {
         mean=lambda lo, mode, hi: (lo + 4 * mode + hi) / 6,
         variance=lambda lo, mode, hi: (4 * mode + hi - 5 * lo) * (5 * hi - lo - 4 * mode) / 252,
         quantile=lambda q, lo, mode, hi: lo + (hi - lo) * special().betaincinv(*_pert_shapes(lo, mode, hi), q),
+        has_slow_quantile=True,
         draw=lambda random, size, lo, mode, hi: lo + (hi - lo) * random.beta(*_pert_shapes(lo, mode, hi), size),
         log_density=lambda x, lo, mode, hi: (
             _beta_density((x - lo) / (hi - lo), *_pert_shapes(lo, mode, hi)) - np.log(hi - lo)

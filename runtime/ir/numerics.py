@@ -2,7 +2,8 @@
 
 A fault is NaN. Every function passes NaN on, so that no comparison or `min` can hide one.
 
-The compiled core traces this same code. So a shortcut that depends on the values must ask `is_known_to_hold`.
+The compiled core traces this same code. So a shortcut that depends on the values must ask `is_known_to_hold`,
+and an array is indexed by `look_up`.
 """
 
 from collections.abc import Callable
@@ -35,6 +36,11 @@ def is_known_to_hold(mask: Any) -> bool:
 def nan_unless(valid: Any, value: Any) -> Any:
     """The value where it is valid, and a fault elsewhere."""
     return value if is_known_to_hold(valid) else np.where(valid, value, np.nan)
+
+
+def look_up(values: Any, index: Any) -> Any:
+    """`values[index]` for a constant array, in a form that the core can trace."""
+    return values[index] if isinstance(index, np.ndarray | np.integer | int) else index.take_from(values)
 
 
 def finite(compute: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,6 +1,6 @@
 """A model's data tables, and look-ups in them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.runtime.arrays import Array
+from sojourn.runtime.ir.numerics import look_up, nan_unless
 
 # 40 + 60 / 12 must find the row of 45, whichever way it was rounded.
 _KEY_NOISE = 1e-12
@@ -92,7 +93,7 @@ class Table:
             found = found & inside
         position = row.astype(float)
         if self.interpolate:
-            key, start, end = keys[self.main_key], self.starts[row], self.ends[row]
+            key, start, end = keys[self.main_key], look_up(self.starts, row), look_up(self.ends, row)
             between = (key - start > key_slack(key)) & (end > start)
             position = position + np.where(between, (key - start) / np.where(between, end - start, 1), 0)
         return np.where(found, position, np.nan)
@@ -122,7 +123,7 @@ class Table:
         entry: Any = 0
         for level in self._levels:
             entry, inside = level.find(entry, keys[level.index], clamp=self.clamp)
-            yield level, entry if level is self._levels[-1] else level.first_rows[entry], inside
+            yield level, entry if level is self._levels[-1] else look_up(level.first_rows, entry), inside
 
     @cached_property
     def _levels(self) -> list["_Level"]:
@@ -162,14 +163,14 @@ class _Level:
             place = np.maximum(np.searchsorted(self._sorted_starts, key + slack, side="right") - 1, 0)
         else:
             place = np.searchsorted(self._addresses, self._address(parent, key + slack), side="right") - 1
-            place = np.maximum(place, self._first_of_parent[parent])
+            place = np.maximum(place, look_up(self._first_of_parent, parent))
         if self._named:
-            return self._order[place], self._sorted_starts[place] == key
-        start = self._starts[place]
+            return look_up(self._order, place), look_up(self._sorted_starts, place) == key
+        start = look_up(self._starts, place)
         below = key + slack < start
-        inside = ~below & ((np.abs(key - start) <= slack) | (key + slack < self._ends[place]))
+        inside = ~below & ((np.abs(key - start) <= slack) | (key + slack < look_up(self._ends, place)))
         if clamp:
-            inside |= below | self._is_last[place]
+            inside = inside | below | look_up(self._is_last, place)
         return place, inside & np.isfinite(key)
 
     def rows_of(self, row: int) -> range:
@@ -185,9 +186,6 @@ def key_slack(key: Array) -> Array:
 
 def read_cells(cells: Array, rows: Array, *, interpolate: bool) -> Any:
     """A column's values in these rows. `cells` is (rows, parameter sets), or (rows, 1) if the sets agree."""
-    missing = np.isnan(rows)
-    rows = np.where(missing, 0, rows)
-    lower = rows.astype(np.intp)
 
     def take(index: Any) -> Any:
         if cells.shape[1] == 1:
@@ -196,8 +194,16 @@ def read_cells(cells: Array, rows: Array, *, interpolate: bool) -> Any:
             return cells[index.reshape(index.shape[:-1])]
         return cells[index, np.arange(cells.shape[1])]
 
+    return read_rows(take, rows, interpolate=interpolate)
+
+
+def read_rows(take: Callable[[Any], Any], rows: Array, *, interpolate: bool) -> Any:
+    """The values in these rows, or NaN where the row is. `take` gives those in whole rows."""
+    is_found = np.isfinite(rows)
+    rows = np.where(is_found, rows, 0)
+    lower = rows.astype(np.intp)
     values = take(lower)
     if interpolate:
         share = rows - lower
         values = values + share * (take(lower + (share > 0)) - values)
-    return np.where(missing, np.nan, values) if missing.any() else values
+    return nan_unless(is_found, values)

@@ -81,11 +81,12 @@ class PsaJob:
     people: int | None = None  # if given, each draw is a simulation of this many new people
     on_progress: Callable[[float], None] | None = None
     batches: int = 1  # how many the whole PSA has
+    seconds: float = 0.0  # roughly how long it takes
 
     @cached_property
     def simulation(self) -> SimulationRun:
         """The microsimulation that each draw runs, if there are `people`."""
-        run = SimulationRun(self.program, self.arms, self.choices, self.seed)
+        run = SimulationRun(self.program, self.arms, self.choices, self.seed, self.seconds)
         run.check_size()
         return run
 

@@ -9,7 +9,7 @@ from sojourn.runtime.core.choice import is_worth_compiling
 from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.evaluator import MAX_VALUES
 from sojourn.runtime.ir.program import Arm, Program
-from sojourn.runtime.ir.terms import DEPENDENCIES, STAGE, RunningSumTerm, Term, bottom_up
+from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, STAGE, RunningSumTerm, Term, bottom_up
 from sojourn.runtime.passes.layout import Layout
 from sojourn.runtime.passes.plans import Plan, lay_out, plan_chain
 from sojourn.runtime.passes.shapes import Shape, find_shape
@@ -22,6 +22,7 @@ _SECONDS_PER_PERSON_CYCLE = 40e-9
 _NUMPY_SECONDS_PER_VALUE, _CORE_SECONDS_PER_VALUE = 1e-9, 0.1e-9
 _NUMPY_SECONDS_PER_CALL, _ASSEMBLY_SECONDS_PER_TERM = 8e-6, 60e-6
 _CORE_SECONDS_PER_PASS, _CORE_MIN_SETS = 1e-3, 32
+_SHARE_SAVED_BY_CORE = 0.6  # of a simulation
 _VALUES_PER_TERM = 3  # with the checks for faults
 
 
@@ -96,3 +97,17 @@ def seconds_per_person(arms: Sequence[Arm], cycles: Mapping[ChainRun, int]) -> f
     """Roughly how long it takes to simulate one person in all these arms."""
     stages = (max((cycles.get(run, 0) for run in arm.runs), default=0) + 1 for arm in arms)
     return sum(stages) * _SECONDS_PER_PERSON_CYCLE
+
+
+def estimate_simulation(program: Program, arms: Sequence[Arm], cycles: Mapping[ChainRun, int]) -> float:
+    """As `seconds_per_person`, with the formulas that differ between people. It is numpy's time."""
+    return seconds_per_person(arms, cycles) + _count_personal_terms(program) * _NUMPY_SECONDS_PER_VALUE
+
+
+def seconds_saved_by_core(program: Program, seconds: float) -> float:
+    """Of a simulation that takes numpy so long."""
+    return seconds * _SHARE_SAVED_BY_CORE - len(program.terms) * _ASSEMBLY_SECONDS_PER_TERM
+
+
+def _count_personal_terms(program: Program) -> int:
+    return sum(bool(term.flags & PERSON) for term in program.terms)

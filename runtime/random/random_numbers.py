@@ -32,6 +32,16 @@ def stream_positions(draws: range, people: range) -> Any:
     return ((numbers + np.arange(people.start, people.stop, dtype=np.uint64)) * _STEP).ravel()
 
 
+def branch_address(fork: str, stage: int | None) -> str:
+    """That of the number which picks a branch. `fork` is as `find_forks` gives it, and a tree has no stage."""
+    return f"{'tree' if stage is None else stage} {fork}"
+
+
+def trait_address(trait: str, each_cycle: bool, stage: int | None) -> str:
+    """That of the number behind a trait."""
+    return f"trait {trait} {(stage or 0) if each_cycle else ''}"
+
+
 def stream_key(address: str) -> np.uint64:
     """Where an address's stream begins."""
     return np.uint64(int.from_bytes(hashlib.blake2b(address.encode(), digest_size=8).digest()))

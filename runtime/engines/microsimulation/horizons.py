@@ -42,8 +42,7 @@ class Horizon:
             subset.check(constraint, self._violations)
             ends = subset(constraint.term) != 0
             if subset.stage == MAX_CYCLES:
-                unfinished = np.flatnonzero(~np.broadcast_to(ends, subset.size))
-                subset.record_violation(constraint, unfinished, self._violations, Cause.TOO_MANY_CYCLES)
+                subset.record_violation(constraint, ~ends, self._violations, Cause.TOO_MANY_CYCLES)
         elif len(self._distinct) == 1:
             return [(subset.stage == self.cycles, subset)]
         else:
@@ -75,6 +74,6 @@ class Horizon:
             lengths = np.where(failing, 0, lengths)
         short = (lengths == 1) & (self._chain.timing == "simpson")
         for cause, failing in ((Cause.TOO_MANY_CYCLES, lengths > MAX_CYCLES), (Cause.SIMPSON, short)):
-            arrivals.record_violation(constraint, np.flatnonzero(failing), self._violations, cause)
+            arrivals.record_violation(constraint, failing, self._violations, cause)
             lengths = np.where(failing, 0, lengths)
         return lengths.astype(np.intp)

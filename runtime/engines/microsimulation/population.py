@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from sojourn.runtime.ir.evaluator import Evaluator, compute_derived
 from sojourn.runtime.ir.tables import read_cells
 from sojourn.runtime.ir.terms import PERSON, RANDOM, STAGE, TUNNEL, Term, bottom_up
 from sojourn.runtime.random import random_numbers
+from sojourn.runtime.random.traits import draw_trait
 
 _MAX_KEPT_STAGES = 256
 
@@ -27,9 +29,11 @@ class Population:
         self.evaluator, self.stream, self.people = evaluator, stream, people
         self.positions = random_numbers.stream_positions(draws, people)
         self.size = len(self.positions)
-        self.tunnel = np.ones(self.size, dtype=np.intp)
+        self.tunnel = np.ones(self.size)
         self.trackers = np.zeros((trackers, self.size))
         self.indices = np.arange(self.size)
+        self.totals: list[Array] = []  # of each arm that they are in now: (variables, individuals)
+        self.destinations = np.zeros(self.size)  # where the compiled core notes each one's next state
         self.trait_values: dict[Term, Array] = {}  # the values that follow from the traits alone
         self.satisfied: set[tuple[Constraint, int | None]] = set()  # known to hold for everyone, at that stage
         self._stages: list[Evaluator] = []
@@ -39,6 +43,11 @@ class Population:
         if stage == len(self._stages) and stage * self.evaluator.size < _MAX_KEPT_STAGES:
             self._stages.append(self.evaluator.at_stages([stage]))
         return self._stages[stage] if stage < len(self._stages) else self.evaluator.at_stages([stage])
+
+    @cached_property
+    def draws(self) -> Array:
+        """The parameter set of each individual."""
+        return (self.indices // len(self.people)).astype(float)
 
     @property
     def everyone(self) -> Subset:
@@ -78,10 +87,41 @@ class Subset:
         """The parameter set of each individual, as an index into the batch."""
         return self.indices // len(self.population.people)
 
-    def uniform(self, address: str) -> Array:
-        """Each individual's random number for the decision at this address."""
+    def where(self, mask: Any) -> Subset | None:
+        """The individuals for whom the mask holds, if there are any."""
+        rows = np.broadcast_to(mask, self.size).nonzero()[0]
+        return self.part(rows) if len(rows) else None
+
+    def uniform(self, address: Callable[[int | None], str]) -> Array:
+        """Each individual's random number for a decision, whose address depends on the stage."""
         positions = self.population.positions.take(self.indices)
-        return random_numbers.uniform(positions, f"{self.population.stream} {address}")
+        return random_numbers.uniform(positions, f"{self.population.stream} {address(self.stage)}")
+
+    def setting(self, find: Callable[[Subset], float]) -> Any:
+        """A number that is the same for all of them."""
+        return find(self)
+
+    def tunnel(self) -> Array:
+        """Their `_tunnel`."""
+        return self.population.tunnel.take(self.indices)
+
+    def pay(self, arm: int, account: int, amounts: Array) -> None:
+        """Add to their totals in one of the population's present arms."""
+        np.add.at(self.population.totals[arm][account], self.indices, amounts[0] if len(amounts) == 1 else amounts)
+
+    def set_tracker(self, index: int, values: Array) -> None:
+        """Give a tracker new values. Formulas that have been read keep the old ones."""
+        self.population.trackers[index][self.indices] = values
+
+    def set_tunnel(self, positions: Any) -> None:
+        """Likewise for `_tunnel`."""
+        self.population.tunnel[self.indices] = positions
+
+    def by_position(self, term: Term) -> Array:
+        """A term that `follows_from_tunnel`, at each position that anyone can have by now: (positions, sets)."""
+        positions = (self.stage or 0) + 2
+        values = self.batch.for_people_cached(tunnel_attributes(positions))(term)
+        return np.broadcast_to(values.reshape(positions, -1), (positions, self.batch.size))
 
     def __call__(self, term: Term) -> Array:
         values, waiting = self._values, [] if self._borrow(term) else [term]
@@ -105,8 +145,8 @@ class Subset:
             cells, rows = cells.T.reshape(-1, 1), rows + self.draws * len(cells)
         return read_cells(cells, rows, interpolate=interpolate)
 
-    def check(self, constraint: Constraint, violations: Violations) -> None:
-        """Record a violation if the constraint fails for any of these individuals."""
+    def check(self, constraint: Constraint, violations: Violations, counted: Any = True) -> None:
+        """Record a violation if the constraint fails for any of these individuals who is `counted`."""
         term = constraint.term
         if not term.flags & PERSON:
             if (key := (constraint, self.stage if term.flags & STAGE else None)) in self.population.satisfied:
@@ -116,12 +156,13 @@ class Subset:
                 return
         failing = outside_domain(constraint.domain, term, self)
         if failing is not None:
-            self.record_violation(constraint, np.flatnonzero(np.broadcast_to(failing, self.size)), violations)
+            self.record_violation(constraint, failing & counted, violations)
 
     def record_violation(
-        self, constraint: Constraint, rows: Indices, violations: Violations, cause: Cause | None = None
+        self, constraint: Constraint, failing: Any, violations: Violations, cause: Cause | None = None
     ) -> None:
-        """Record a violation in the draws of the individuals at `rows`, with the first of them as its example."""
+        """Record a violation in the draws of those who are `failing`, with the first of them as its example."""
+        rows = np.broadcast_to(failing, self.size).nonzero()[0]
         if not len(rows):
             return
         example = self.part(rows[[self.indices[rows].argmin()]])
@@ -129,16 +170,15 @@ class Subset:
         read = bottom_up(shown, lambda term: not term.flags & RANDOM)
         uniforms = {term.trait: example(term) for term in read if isinstance(term, t.RandomTerm)}
         trackers = dict(enumerate(self.population.trackers[:, example.indices]))
-        person = PersonAttributes(self.population.tunnel[example.indices].astype(float), trackers, uniforms)
-        failing = np.bincount(self.draws[rows], minlength=self.batch.size) > 0
-        violations.add(constraint, failing, ViolationContext(self.stage, person, cause=cause))
+        person = PersonAttributes(example.tunnel(), trackers, uniforms)
+        in_draws = np.bincount(self.draws[rows], minlength=self.batch.size) > 0
+        violations.add(constraint, in_draws, ViolationContext(self.stage, person, cause=cause))
 
     def _borrow(self, term: Term) -> bool:
         """Take the term's value from elsewhere if that is cheaper, and say whether it is known now."""
         if term in self._values:
             return True
-        flags, stages = term.flags, (self.stage or 0) + 2
-        if not flags & PERSON:
+        if not term.flags & PERSON:
             value = self.batch(term)
             if value.size > 1 and not isinstance(term, t.ColumnTerm):
                 value = value.reshape(-1).take(self.draws)
@@ -146,12 +186,10 @@ class Subset:
                 value = value.reshape(-1)
         elif (inherited := self._inherited(term)) is not None:
             value = inherited
-        elif not flags & (STAGE | TUNNEL) and not term.trackers and self._values is not self.population.trait_values:
+        elif follows_from_traits(term) and self._values is not self.population.trait_values:
             value = _take(self.population.everyone(term), self.indices)
-        elif not flags & RANDOM and not term.trackers and term.args and stages * self.batch.size < self.size:
-            # It depends on the tunnel position alone, and there are fewer positions than people.
-            table = self.batch.for_people_cached(tunnel_attributes(stages))(term).reshape(stages, -1)
-            positions = self.population.tunnel.take(self.indices) - 1
+        elif follows_from_tunnel(term) and term.args and ((self.stage or 0) + 2) * self.batch.size < self.size:
+            table, positions = self.by_position(term), self.tunnel().astype(np.intp) - 1
             value = table[:, 0].take(positions) if table.shape[1] == 1 else table[positions, self.draws]
         else:
             return False
@@ -172,13 +210,27 @@ class Subset:
     def _compute(self, term: Term) -> Any:
         match term:
             case t.TunnelTerm():
-                return self.population.tunnel.take(self.indices).astype(float)
+                return self.tunnel()
             case t.TrackerTerm():
                 return self.population.trackers[term.index].take(self.indices)
             case t.RandomTerm():
-                return self.uniform(f"trait {term.trait} {(self.stage or 0) if term.flags & STAGE else ''}")
+                return self.uniform(partial(random_numbers.trait_address, term.trait, term.each_cycle))
         assert isinstance(term, t.DerivedTerm)  # any other is the same for everyone, and so was borrowed
-        return compute_derived(term, [self._values[argument] for argument in term.args], self)
+        args = [self._values[argument] for argument in term.args]
+        is_for_everyone = self._values is self.population.trait_values
+        if is_for_everyone and isinstance(term, t.TraitTerm) and term.family and all(len(a) == 1 for a in args[1:]):
+            return draw_trait(term.family, term.form, args[0], tuple(float(value[0]) for value in args[1:]))
+        return compute_derived(term, args, self)
+
+
+def follows_from_traits(term: Term) -> bool:
+    """Whether a term that differs between people never changes in a person's life."""
+    return not term.flags & (STAGE | TUNNEL) and not term.trackers
+
+
+def follows_from_tunnel(term: Term) -> bool:
+    """Whether a term differs between people only by their `_tunnel`."""
+    return not term.flags & RANDOM and not term.trackers
 
 
 def _take(values: Array, rows: Indices) -> Array:

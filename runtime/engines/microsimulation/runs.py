@@ -15,14 +15,17 @@ import numpy as np
 
 from sojourn.grammar.diagnostics import ModelError, error
 from sojourn.runtime.arrays import Array
-from sojourn.runtime.engines.microsimulation.arm import ArmOutput, Microsimulation, pathway_key
+from sojourn.runtime.core.choice import is_worth_compiling
+from sojourn.runtime.engines.microsimulation.arm import pathway_key, simulate_alike
 from sojourn.runtime.engines.microsimulation.observers import CycleCounter, CycleSums, SimulationObserver
 from sojourn.runtime.engines.microsimulation.population import Population
+from sojourn.runtime.engines.microsimulation.walk import ArmOutput
 from sojourn.runtime.engines.tree import MAX_TOTAL, Choices, check_wtp
 from sojourn.runtime.engines.violations import Cause, Violations
 from sojourn.runtime.ir.evaluator import MAX_VALUES, Evaluator
 from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.ir.terms import PERSON
+from sojourn.runtime.passes.workload import seconds_saved_by_core
 
 BASE_CASE = range(1)  # the draws of a simulation of the base case; a PSA's are numbered from 1
 _MAX_BLOCK_SIZE = 2**16
@@ -69,6 +72,11 @@ class SimulationRun:
     arms: tuple[Arm, ...]
     choices: tuple[Choices | None, ...]  # by arm; with None, people spread evenly over the options
     seed: int
+    seconds: float = 0.0  # roughly how long the whole job would take in numpy, which may repay the compiled core
+
+    @cached_property
+    def _is_in_core(self) -> bool:
+        return is_worth_compiling(seconds_saved_by_core(self.program, self.seconds))
 
     @cached_property
     def subgroups(self) -> list[list[int]]:
@@ -150,7 +158,7 @@ class SimulationRun:
                 alike.setdefault(index if observers else self._leaders[index], []).append(output)
             for index, together in alike.items():
                 observer = observers[index] if observers else None
-                Microsimulation(together, population, self.choices[index], observer).run()
+                simulate_alike(together, population, self.choices[index], observer, in_core=self._is_in_core)
                 for output in together:
                     output.totals[accounts:] = population.trackers
                     _check_totals(output, population)
@@ -198,7 +206,7 @@ def _check_totals(output: ArmOutput, population: Population) -> None:
     check_wtp(arm, population.evaluator, violations)
     if not np.abs(output.totals).max(initial=0) < MAX_TOTAL:
         huge = ~(np.abs(output.totals) < MAX_TOTAL).all(axis=0) & ~violations.invalid[population.everyone.draws]
-        population.everyone.record_violation(arm.cohort, np.flatnonzero(huge), violations, Cause.OVERFLOW)
+        population.everyone.record_violation(arm.cohort, huge, violations, Cause.OVERFLOW)
 
 
 @dataclass(frozen=True)

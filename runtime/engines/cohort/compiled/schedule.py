@@ -57,7 +57,7 @@ def make_schedule(stage: StageRoutine, plan: Plan, cycles: Indices, entries: Map
     columns[:, list(stage.saved_rows)] = slots[:, None]
     columns[:, list(stage.restored_from)] = slots[steps.parents, None]
     columns[:, [stage.result, *(recorded.table for recorded in stage.recorded)]] = results[:, None]
-    return GroupSchedule(Schedule(runs, columns), results[step_of[:, 1:]], phases[:, 1:], int(slots.max()) + 1)
+    return GroupSchedule(Schedule.of(runs, columns), results[step_of[:, 1:]], phases[:, 1:], int(slots.max()) + 1)
 
 
 def _find_phases(plan: Plan, cycles: Indices) -> Indices:
@@ -122,4 +122,4 @@ def _find_runs(
             block[0] = True
             for table in bits(sources & changing):
                 block |= changes[table]
-    return np.ascontiguousarray(runs.T), is_saved
+    return runs.T, is_saved
