@@ -291,7 +291,7 @@ def _is_mask(value: Value) -> bool:
 
 def _select(graph: Graph, conditions: Sequence[Value], values: Sequence[Value], default: Value) -> Value:
     cases = reversed(list(zip(conditions, values, strict=True)))
-    return reduce(lambda otherwise, case: graph.where(*case, otherwise), cases, default)
+    return reduce(lambda otherwise, case: graph.where(case[0], case[1], otherwise), cases, default)
 
 
 _ARRAY_FUNCTIONS: dict[Callable[..., Any], Callable[..., Value]] = {

@@ -49,7 +49,7 @@ def choose_lanes(routine: Routine, size: int) -> int:
     return lanes
 
 
-def pad(values: Array) -> Array:
+def pad(values: NDArray[Any]) -> Array:
     """These values as a table holds them. The last lane is repeated to fill its vector, so it raises no new fault."""
     missing = padded(values.shape[-1]) - values.shape[-1]
     if missing and values.shape[-1] > 1:

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum, auto
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -123,7 +123,7 @@ class Routine:
         for array, width in ((self.instructions, len(Instruction._fields)), (self.blocks, 3), (self.products, 2)):
             _require(array.dtype == np.int32 and array.flags.c_contiguous and array.shape[1:] == (width,))
         _require(self.sum_starts.dtype == np.int32 and self.sum_starts.flags.c_contiguous and len(self.blocks))
-        code = self._columns(self.instructions)
+        code = _by_field(self.instructions)
         _require(_lie_below(self.instructions, 2**31 - 1), _lie_below(code.opcode, len(Opcode)), code.rows > 0)
         steps = (1, code.a_step, code.b_step, code.c_step)
         for first, step in zip((code.result, code.a, code.b, code.c), steps, strict=True):
@@ -154,15 +154,16 @@ class Routine:
     @cached_property
     def _table_uses(self) -> list[tuple[int, int, int]]:
         """Each table's number, with an opcode that uses it, and the most rows that this needs."""
-        code = self._columns(self.instructions[np.isin(self.instructions[:, 0], _WITH_TABLE)])
+        code = _by_field(self.instructions[np.isin(self.instructions[:, 0], _WITH_TABLE)])
         rows: dict[tuple[int, int], int] = {}
         for number, opcode, stop in np.column_stack([code.number, code.opcode, code.table_row + code.rows]).tolist():
             rows[number, opcode] = max(rows.get((number, opcode), 0), stop)
         return [(*use, most) for use, most in rows.items()]
 
-    @staticmethod
-    def _columns(instructions: Integers) -> "np.recarray[tuple[int], np.dtype[np.record]]":
-        return np.rec.fromarrays(list(instructions.T.astype(np.int64)), names=Instruction._fields)
+
+def _by_field(instructions: Integers) -> Any:
+    """As an `Instruction` whose fields are arrays, and too wide to overflow."""
+    return Instruction._make(instructions.T.astype(np.int64))
 
 
 def _fits(table: Table, opcode: int, last_entry: int, rows: int, size: int, lanes: int) -> bool:

@@ -120,7 +120,7 @@ class ArmTree:
         cohorts = []
         for index, start in starts.items():
             run = self.arm.runs[index]
-            followed = self.admits_newcomers(index) if run.chain.is_open else start.any()
+            followed = self.admits_newcomers(index) if run.chain.is_open else np.asarray(start.any())
             if followed.any():
                 cohorts.append(Cohort(run, start, self.violations, None if followed.all() else followed))
         return totals, cohorts

@@ -119,4 +119,4 @@ def describe_operation(term: Term) -> Hashable:
         return term.op
     if isinstance(term, t.RunningSumTerm):
         return t.RunningSumTerm, term.args[1]  # the runs must agree on the stage up to which it is summed
-    return type(term), *(getattr(term, name) for name in term.__match_args__[1:])
+    return type(term).__name__, tuple(getattr(term, name) for name in term.__match_args__[1:])

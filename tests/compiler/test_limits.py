@@ -10,7 +10,7 @@ import trex
 
 import sojourn
 from sojourn.grammar import files
-from sojourn.runtime.engines.microsimulation.arm import Microsimulation
+from sojourn.runtime.engines.microsimulation.arm import _Microsimulation
 from sojourn.runtime.ir import term_factory
 
 CHAIN = "timing start\npayoff v\nstart A\nstate A\n    v = 1\n    -> B: 0.001\n    -> A: #\nstate B absorbing\n"
@@ -149,8 +149,8 @@ def test_the_limit_on_formulas_has_a_place(faults, monkeypatch):
 def test_a_few_people_show_that_a_condition_never_holds(faults, monkeypatch):
     for module in ("horizons", "arm"):
         monkeypatch.setattr(f"sojourn.runtime.engines.microsimulation.{module}.MAX_CYCLES", 50)
-    crowds, live = [], Microsimulation.run
-    monkeypatch.setattr(Microsimulation, "run", lambda lives: crowds.append(lives._population.size) or live(lives))
+    crowds, live = [], _Microsimulation.run
+    monkeypatch.setattr(_Microsimulation, "run", lambda lives: crowds.append(lives._population.size) or live(lives))
     (fault,) = faults("trait u ~ beta(2, 3) each cycle\nhorizon until u > 1\n" + CHAIN)
     assert (fault.code, fault.line) == ("limit", 2)
     assert sum(crowds) < 100

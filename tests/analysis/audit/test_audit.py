@@ -35,7 +35,7 @@ from sojourn.analysis.progress import Progress
 from sojourn.compiler.lowering.chains import ChainLowering
 from sojourn.runtime.engines.cohort import numpy_pass
 from sojourn.runtime.engines.cohort.transfer import Transfer
-from sojourn.runtime.engines.microsimulation.arm import Microsimulation
+from sojourn.runtime.engines.microsimulation.walk import Walker
 
 # The test, the model, text on the line that it must blame, and text that it must say.
 FAULTS = [
@@ -329,9 +329,9 @@ def test_a_factor_on_some_amounts_that_may_be_waning_is_no_pass(only, factor):
 
 
 def test_a_simulation_that_overpays_is_found(only, monkeypatch):
-    earn = Microsimulation._earn
+    spend = Walker.spend_stage
     monkeypatch.setattr(
-        Microsimulation, "_earn", lambda s, i, p, weight, *a, **k: earn(s, i, p, weight * 1.05, *a, **k)
+        Walker, "spend_stage", lambda self, stay, people, weight: spend(self, stay, people, weight * 1.05)
     )
     found = only("two_engines", SOUND, people=None)
     assert found["outcome"] == "failed"

@@ -97,11 +97,11 @@ class _StageWriter:
         before = people
         if ends_apart:
             is_due = graph.give(partial(_find_running, 1), ahead=1)
-            before, after = np.where(running, people, 0), np.where(is_due, after, 0)
+            before, after = graph.where(running, people, 0), graph.where(is_due, after, 0)
         self._pay_for_cycle(before, after)
         if "entry" in plan.events:
             self._pay(plan.events["entry"], "upfront", people, Phase.FIRST)
-        earning = np.where(running, (people + after) / 2, people) if self._chain.timing == "within_cycle" else people
+        earning = graph.where(running, (people + after) / 2, people) if self._chain.timing == "within_cycle" else people
         for when, stays in plan.stays.items():
             self._pay(stays, "stage", earning, STAYS[when])
         graph.advance(people, after, Phase.AHEAD if plan.shares else Phase.CYCLE)
@@ -188,11 +188,11 @@ class _StageWriter:
         for check in sparse_map.checks:
             if check.term.broken:
                 continue
-            inside = is_inside(check.constraint.domain, formulas(check.term, check.state))
+            inside: Value = is_inside(check.constraint.domain, formulas(check.term, check.state))
             if isinstance(inside, Node) or not np.all(inside):
                 inside = self._graph.as_node(inside)
                 self._tests[inside.number] = inside
-                hits = np.where(inside, 0, is_present.view(sparse_map.layout.rows(check.state)))
+                hits = self._graph.where(inside, 0, is_present.view(sparse_map.layout.rows(check.state)))
                 for probability in self._find_conditions(check, formulas):
                     hits = self._graph.where(self._graph.as_node(probability), hits, 0)
                 place = check.constraint.span, check.constraint.domain

@@ -1,0 +1,8 @@
+import pytest
+
+
+@pytest.fixture(autouse=True, params=["numpy", "compiled"])
+def engine(request, monkeypatch):
+    """Every test of the engines runs on both."""
+    monkeypatch.setenv("SOJOURN_ENGINE", request.param)
+    return request.param
