@@ -25,8 +25,7 @@ def forced_engine() -> str:
         hint = "Set it to `compiled` or `numpy`, or leave it unset."
         raise ModelError(error("call", f"The environment variable `{VARIABLE}` cannot be {engine!r}.", hint=hint))
     if engine == "compiled" and not _is_installed():
-        hint = 'Install it with `pip install ".[fast]"` in Sojourn\'s folder, or leave the variable unset.'
-        raise ModelError(error("call", f"`{VARIABLE}=compiled` needs the package llvmlite.", hint=hint))
+        raise _missing_core("llvmlite is not installed")
     return engine
 
 
@@ -35,6 +34,18 @@ def is_worth_compiling(seconds_saved: float) -> bool:
     if engine := forced_engine():
         return engine == "compiled"
     return seconds_saved > _SECONDS_TO_LOAD and _is_installed()
+
+
+def cannot_load(reason: str) -> Exception:
+    """What to raise if the core fails to load. numpy then does the work, unless the core is forced."""
+    return _missing_core(reason.splitlines()[0]) if forced_engine() else UnsupportedError()
+
+
+def _missing_core(reason: str) -> ModelError:
+    hint = 'Install it with `pip install ".[fast]"` in Sojourn\'s folder, or leave the variable unset.'
+    return ModelError(
+        error("call", f"`{VARIABLE}` asks for the compiled core, which cannot be used: {reason}.", hint=hint)
+    )
 
 
 @cache

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.caching import cached_in_owner
-from sojourn.runtime.core.choice import UnsupportedError, forced_engine
+from sojourn.runtime.core.choice import UnsupportedError, cannot_load
 from sojourn.runtime.core.routines import VECTOR, Routine, Schedule, Table, padded
 from sojourn.runtime.core.ufunc_loops import find_loop
 
@@ -21,6 +21,9 @@ _WORK_PER_CALL = 500_000_000  # about a twentieth of a second, after which Ctrl-
 
 def run_routine(routine: Routine, numbered: Mapping[int, Table], schedule: Schedule, size: int, lanes: int) -> None:
     """Run it for so many parameter sets or people, in tiles of so many lanes. Its results are in the tables."""
+    run = _load_machine()
+    if isinstance(run, str):
+        raise cannot_load(run)
     if routine.registers * lanes > _MAX_REGISTER_VALUES:
         raise UnsupportedError
     unused = Table(np.zeros((1, 1, 1)))
@@ -31,7 +34,7 @@ def run_routine(routine: Routine, numbered: Mapping[int, Table], schedule: Sched
     )
     registers, counts = _aligned_zeros(routine.registers * lanes), np.zeros(routine.subsets, np.int64)
     memory = [*_find_arrays(routine), registers, counts, described, schedule.calls, schedule.entries]  # as `ADDRESSES`
-    run, addresses = _load_machine(), [_address(array) for array in memory]
+    addresses = [_address(array) for array in memory]
     work_per_tile = (
         len(schedule.entries) * lanes * (len(routine.products) + routine.registers + len(routine.instructions))
     )
@@ -58,15 +61,14 @@ def pad(values: NDArray[Any]) -> Array:
 
 
 @cache
-def _load_machine() -> Callable[..., None]:
+def _load_machine() -> Callable[..., None] | str:
+    """The machine's function, or why there is none: too old a llvmlite, or a system that forbids new machine code."""
     try:
         from sojourn.runtime.core.machine_code import compile_machine
 
         return compile_machine()
-    except (ImportError, OSError, RuntimeError):  # a broken install, or a system that forbids new machine code
-        if forced_engine():
-            raise
-        raise UnsupportedError from None
+    except Exception as problem:
+        return f"{type(problem).__name__}: {problem}"
 
 
 @cached_in_owner(keep=1)

@@ -7,7 +7,6 @@ every sum is rounded as it is written.
 import ctypes
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
 from typing import Any
 
 from llvmlite import binding, ir
@@ -44,7 +43,6 @@ _FLOATS, _INTEGERS = ir.VectorType(_FLOAT, VECTOR), ir.VectorType(_INTEGER, VECT
 _LOOP_TYPE = ir.FunctionType(ir.VoidType(), [_POINTER] * 4)
 
 
-@cache
 def compile_machine() -> Callable[..., None]:
     """The function that runs a routine on the lanes from `first` to `stop`. It releases Python's lock."""
     binding.initialize_native_target()

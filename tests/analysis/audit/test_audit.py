@@ -330,9 +330,7 @@ def test_a_factor_on_some_amounts_that_may_be_waning_is_no_pass(only, factor):
 
 def test_a_simulation_that_overpays_is_found(only, monkeypatch):
     spend = Walker.spend_stage
-    monkeypatch.setattr(
-        Walker, "spend_stage", lambda self, stay, people, weight: spend(self, stay, people, weight * 1.05)
-    )
+    monkeypatch.setattr(Walker, "spend_stage", lambda self, stay, who, weight: spend(self, stay, who, weight * 1.05))
     found = only("two_engines", SOUND, people=None)
     assert found["outcome"] == "failed"
     assert "`qaly` in strategy `Usual`" in found["detail"]

@@ -48,8 +48,9 @@ def test_the_environment_forces_either():
     assert in_new_process(psa(30_000), "numpy")[1] is False
 
 
-def test_forcing_a_core_that_is_not_installed_says_how_to_install_it():
-    assert 'pip install ".[fast]"' in in_new_process("result = 1", "compiled", WITHOUT_LLVMLITE)
+@pytest.mark.parametrize("before", [WITHOUT_LLVMLITE, BROKEN_LLVMLITE], ids=["missing", "broken"])
+def test_forcing_a_core_that_cannot_be_used_says_how_to_install_it(before):
+    assert 'pip install ".[fast]"' in in_new_process("result = 1", "compiled", before)
 
 
 def test_an_unknown_engine_is_an_error(monkeypatch):

@@ -1,4 +1,4 @@
-"""The compiled core and numpy give the same totals and histories, find the same invalid sets, and give the same lives."""
+"""The compiled core and numpy give the same totals, histories, invalid sets and lives."""
 
 import random
 from collections import Counter

@@ -1,4 +1,4 @@
-"""Each function, traced and run in the core, gives what numpy gives: on ordinary values, at the edges, and for faults."""
+"""Each function gives in the core what it gives in numpy: on ordinary values, at the edges, and for faults."""
 
 import numpy as np
 import pytest
@@ -77,7 +77,8 @@ def test_a_trait_gives_what_numpy_gives(name):
 @pytest.mark.parametrize("options", ["", "interpolate", "clamp", "interpolate clamp"])
 def test_a_table_finds_the_rows_that_numpy_finds(options):
     rows = "\n".join(f"    {year} {age} 1" for year in (2000, 2010) for age in (0, 40, 45.5, 80 + year % 7))
-    text = f"payoff cost\nparam a = 40\ntable t key year, age {options}\n    year age x\n{rows}\nstrategy S\n    cost = t.x[2000, a]"
+    text = f"payoff cost\nparam a = 40\ntable t key year, age {options}\n    year age x\n{rows}\n"
+    text += "strategy S\n    cost = t.x[2000, a]"
     table = next(term.table for term in sojourn.loads(text)._checked.program.terms if isinstance(term, RowTerm))
     ages = np.array([*EDGES, 40, 40 - 1e-13, 39.99, 45.5, 60, 81, 85, 85.1, 200])
     keys = np.meshgrid([np.nan, 1990, 2000, 2005, 2010, 2050], ages)
@@ -100,7 +101,7 @@ def test_the_random_numbers_are_numpys_to_the_last_bit():
         np.cumsum,
         np.asarray,
         lambda x: x[0],
-        lambda x: x + [1, 2],
+        lambda x: x * np.ones(2),
     ],
 )
 def test_code_that_looks_at_its_values_is_refused(compute):

@@ -1,0 +1,6 @@
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def needs_llvmlite():
+    pytest.importorskip("llvmlite")
