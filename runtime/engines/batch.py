@@ -7,6 +7,7 @@ with the same checks.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -98,7 +99,7 @@ def _run_arms(
         cohorts, owners = [], []
         for index in indices:
             fixed = choices[index] if choices else None
-            tree = ArmTree(program, arms[index], evaluator, fixed, violations.in_arm(arms[index]), engine)
+            tree = ArmTree(program, arms[index], evaluator, fixed, violations.in_arm(arms[index]).in_turn(), engine)
             result.accounts[index], of_arm = tree.descend(0, tree.cohort)
             cohorts += of_arm
             owners += [index] * len(of_arm)
@@ -106,21 +107,24 @@ def _run_arms(
             if request:
                 result.arm_histories.append(ArmHistory(result.accounts[index].copy()))
             evaluator.trim_caches()
-
-        def report(share: float, indices: range = indices) -> None:
-            if on_progress:
-                on_progress(evaluator.size * (indices.start + share * len(indices)) / len(arms))
-
+        report = partial(_report_progress, on_progress, indices, evaluator.size / len(arms))
         with np.errstate(all="ignore"):
-            for index, (totals, history) in zip(
-                owners, engine.follow(cohorts, evaluator, request, report), strict=True
-            ):
+            followed = engine.follow(cohorts, evaluator, request, report)
+            for index, (totals, history) in zip(owners, followed, strict=True):
                 result.accounts[index] += totals
                 if history:
                     result.arm_histories[index].histories.append(history)
         report(1)
+    violations.sort_by_turn()
     _check_overflow(arms, result.accounts, violations)
     return result
+
+
+def _report_progress(
+    on_progress: Callable[[float], None] | None, arms: range, sets_per_arm: float, share: float
+) -> None:
+    if on_progress:
+        on_progress(sets_per_arm * (arms.start + share * len(arms)))
 
 
 def _check_overflow(arms: Sequence[Arm], accounts: Array, violations: Violations) -> None:

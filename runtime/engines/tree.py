@@ -122,7 +122,7 @@ class ArmTree:
             run = self.arm.runs[index]
             followed = self.admits_newcomers(index) if run.chain.is_open else np.asarray(start.any())
             if followed.any():
-                cohorts.append(Cohort(run, start, self.violations, None if followed.all() else followed))
+                cohorts.append(Cohort(run, start, self.violations.in_turn(), None if followed.all() else followed))
         return totals, cohorts
 
     def _check(self, constraint: Constraint, passing: Array) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any
@@ -65,6 +67,7 @@ class ViolationContext:
 
 
 _NO_CONTEXT = ViolationContext()
+_TURNS = itertools.count()
 
 
 @dataclass
@@ -76,13 +79,14 @@ class Violation:
     context: ViolationContext
     set_index: int  # the parameter set of the example
     failing: Mask  # every parameter set that violates it
+    turn: float = math.inf  # of the view that gave the example
 
 
 @dataclass(frozen=True)
 class Violations:
     """Collects a batch's violations, one for each place in the source.
 
-    `in_arm` and `take` give views, which write to the same collection.
+    `in_arm`, `in_turn` and `take` give views, which write to the same collection.
     """
 
     size: int  # of the whole batch
@@ -90,6 +94,7 @@ class Violations:
     arm: Arm | None = None
     by_place: dict[Place, Violation] = field(default_factory=dict)
     cycles: dict[ChainRun, int] = field(default_factory=dict)  # the most cycles for which each run was checked
+    turn: float = math.inf
 
     @classmethod
     def for_batch(cls, evaluator: Evaluator) -> Violations:
@@ -108,6 +113,15 @@ class Violations:
         """A view that attributes new violations to this arm."""
         return replace(self, arm=arm)
 
+    def in_turn(self) -> Violations:
+        """A view whose examples give way to those of views made earlier, in whatever order their work is done."""
+        return replace(self, turn=next(_TURNS))
+
+    def sort_by_turn(self) -> None:
+        """List the places in the order of their examples."""
+        for place in sorted(self.by_place, key=lambda place: self.by_place[place].turn):
+            self.by_place[place] = self.by_place.pop(place)
+
     def take(self, set_indices: Indices) -> Violations:
         """A view for a batch that holds only these parameter sets."""
         return replace(self, set_indices=self.set_indices[set_indices])
@@ -118,11 +132,13 @@ class Violations:
         if not len(local):
             return
         key = (constraint.span, constraint.domain)
-        if key not in self.by_place:
+        known = self.by_place.get(key)
+        if known is None or self.turn < known.turn:
             counts, paid = (None if a is None else a[:, local[:1]].copy() for a in (context.counts, context.paid))
             context = replace(context, counts=counts, paid=paid)
             example = int(self.set_indices[local[0]])
-            self.by_place[key] = Violation(constraint, self.arm, context, example, np.zeros(self.size, bool))
+            so_far = known.failing if known else np.zeros(self.size, bool)
+            self.by_place[key] = Violation(constraint, self.arm, context, example, so_far, self.turn)
         self.by_place[key].failing[self.set_indices[local]] = True
 
     def check(self, constraint: Constraint, evaluator: Evaluator, reached: Any = True) -> Mask:
