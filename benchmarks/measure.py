@@ -26,7 +26,7 @@ def once(command):
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=ENVIRONMENT)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
+    if process.returncode and not (process.returncode == 1 and "audit" in command):  # a model may fail its audit
         raise subprocess.CalledProcessError(process.returncode, command)
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     return Cost(time.perf_counter() - start, megabytes, usage.ru_utime + usage.ru_stime)

@@ -28,7 +28,7 @@ def run_draws(
     if people is not None:
         job = PsaJob(program, tuple(arms), choose_options(model, arms, people, seed, executor), seed, people)
         sets = min(1 << max(job.simulation.block_size // people, 1).bit_length() - 1, sampling.DRAWS_PER_BLOCK)
-        work = Workload(sets, people * estimate_simulation(program, arms, model.cycles))
+        work = Workload(sets, estimate_simulation(program, arms, model.cycles, draws * people) / draws)
     else:
         require_cohort(model, "Add `--people 1000`, to simulate that many people in each draw.")
         choices = tuple(model.base_case.choices[program.arm_index[arm]] for arm in arms)

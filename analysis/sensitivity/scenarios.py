@@ -60,7 +60,7 @@ def run_scenarios(model: CheckedModel, options: ScenariosOptions, executor: Exec
     """Check and run each scenario of a model that is loaded without one. An error in any raises `ModelError`."""
     names = _select_scenarios(model, options.only)
     runs = [tuple(names[: place + 1]) if options.cumulative else (name,) for place, name in enumerate(names)]
-    reports = dict(zip(names, check_scenarios(model.request, runs), strict=True))
+    reports = dict(zip(names, check_scenarios(model.request, runs, model), strict=True))
     added = find_scenario_diagnostics(reports, model.diagnostics)
     models = [model, *(report.model for report in reports.values() if report.model)]
     if len(models) <= len(reports):

@@ -145,7 +145,7 @@ class Analyses:
             return [Aside(reason)]
         model = self.model
         runs = [(), *((name,) for name in model.declarations.scenarios)]
-        reports = check_scenarios(model.request, [run for run in runs if run != model.request.scenarios])
+        reports = check_scenarios(model.request, [run for run in runs if run != model.request.scenarios], model)
         cases = (model if run == model.request.scenarios else self._take_scenario(run, next(reports)) for run in runs)
         return self.attempt("table of scenarios", lambda: compare_scenarios(list(cases), ScenariosOptions()))
 

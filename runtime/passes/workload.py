@@ -17,7 +17,8 @@ from sojourn.runtime.random.sampling import DRAWS_PER_BLOCK
 
 _VALUES_IN_CACHE = 500_000  # of the cohort's vector
 _FAMILY_BATCH_SIZE = 2048
-_SECONDS_PER_PERSON_CYCLE = 40e-9
+MAX_PEOPLE_AT_ONCE = 2**16
+_SECONDS_PER_PERSON_CYCLE, _NUMPY_SECONDS_PER_NODE = 40e-9, 10e-6
 # What the parts of a pass take on an ordinary machine. Only their ratios matter much.
 _NUMPY_SECONDS_PER_VALUE, _CORE_SECONDS_PER_VALUE = 1e-9, 0.1e-9
 _NUMPY_SECONDS_PER_CALL, _ASSEMBLY_SECONDS_PER_TERM = 8e-6, 60e-6
@@ -99,9 +100,12 @@ def seconds_per_person(arms: Sequence[Arm], cycles: Mapping[ChainRun, int]) -> f
     return sum(stages) * _SECONDS_PER_PERSON_CYCLE
 
 
-def estimate_simulation(program: Program, arms: Sequence[Arm], cycles: Mapping[ChainRun, int]) -> float:
-    """As `seconds_per_person`, with the formulas that differ between people. It is numpy's time."""
-    return seconds_per_person(arms, cycles) + _count_personal_terms(program) * _NUMPY_SECONDS_PER_VALUE
+def estimate_simulation(program: Program, arms: Sequence[Arm], cycles: Mapping[ChainRun, int], people: int) -> float:
+    """Roughly how many seconds numpy takes for so many people, with their formulas and its calls for each node."""
+    per_person = seconds_per_person(arms, cycles) + _count_personal_terms(program) * _NUMPY_SECONDS_PER_VALUE
+    runs = (run for arm in arms for run in arm.runs)
+    nodes = sum(cycles.get(run, 0) * len(run.chain.states[state].steps) for run in runs for state in run.reachable)
+    return people * per_person + nodes * _NUMPY_SECONDS_PER_NODE * math.ceil(people / MAX_PEOPLE_AT_ONCE)
 
 
 def seconds_saved_by_core(program: Program, seconds: float) -> float:

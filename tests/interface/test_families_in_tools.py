@@ -252,9 +252,9 @@ def test_each_scenario_is_checked_without_the_other_members_of_its_family(cli, m
     Path("m.sjn").write_text("payoff v\nlet n = 1\nstrategy S\n    v = 1 / n\nscenario N\n    for n in -10 .. 10")
     seen, compile_model = [], validate.compile_model
 
-    def noting(parsed, diagnostics):
+    def noting(parsed, *rest):
         seen.append(len(parsed.declarations.scenarios))
-        return compile_model(parsed, diagnostics)
+        return compile_model(parsed, *rest)
 
     monkeypatch.setattr(validate, "compile_model", noting)
     (fault,) = cli("check", "m.sjn", "--json").json["diagnostics"]

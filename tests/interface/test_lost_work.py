@@ -236,6 +236,7 @@ def peak_and_draws(text, draws):
 
 
 def test_memory_does_not_grow_with_the_strategies(monkeypatch):
+    monkeypatch.setenv("SOJOURN_ENGINE", "numpy")  # whose epochs fill the caches
     unbounded, expected = peak_and_draws(screening(20), 2000)
     monkeypatch.setattr(frame, "MAX_VALUES", 200_000)
     bounded, found = peak_and_draws(screening(20), 2000)

@@ -72,14 +72,16 @@ def test_a_deleted_model_is_freed():
     assert not [reference() for reference in references if reference()]
 
 
-def test_800_strategies_plan_each_chain_once(monkeypatch):
+def test_800_alike_strategies_need_a_few_plans_and_expansions(monkeypatch):
     made, make = [], plans.Plan
     program = program_of(model_of(800))
     program = pickle.loads(pickle.dumps(program))  # which has nothing cached
-    monkeypatch.setattr(plans, "Plan", lambda *fields: made.append(None) or make(*fields))
+    monkeypatch.setattr(plans, "Plan", lambda **fields: made.append(fields["layout"].expansion) or make(**fields))
     for _ in range(2):
         run_batch(program, program.inputs.base)
-    assert len(made) == len({run.chain for arm in program.arms for run in arm.runs}) == 800
+    assert len({run.chain for arm in program.arms for run in arm.runs}) == 800
+    assert len(made) == 5  # a price of 1 folds away, and the other 799 make four groups
+    assert len(set(made)) == 2
 
 
 def test_a_changed_copy_of_a_chain_is_planned_anew():

@@ -12,7 +12,7 @@ from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.core.choice import UnsupportedError
 from sojourn.runtime.engines.microsimulation.compiled import PeopleRoutine, ViolationFoundError, Walk, trace_walk
 from sojourn.runtime.engines.microsimulation.horizons import Horizon
-from sojourn.runtime.engines.microsimulation.observers import SimulationObserver
+from sojourn.runtime.engines.microsimulation.observers import CycleCounter, SimulationObserver
 from sojourn.runtime.engines.microsimulation.population import Population, Subset
 from sojourn.runtime.engines.microsimulation.walk import ArmOutput, Destination, Stay, Walker
 from sojourn.runtime.engines.tree import Choices
@@ -40,21 +40,23 @@ def simulate_alike(
     The population is left with its trackers' last values. Without `choices`, people spread evenly over the options.
     """
     population.totals = [output.totals for output in outputs]
-    if in_core and observer is None:
+    if in_core and (observer is None or isinstance(observer, CycleCounter)):
         trial = [replace(output, violations=replace(output.violations, by_place={})) for output in outputs]
         arms = tuple(output.arm for output in outputs)
-        routines = _routines_of(arms[0], arms, _as_key(choices), population.evaluator.varying)
+        routines = _routines_of(arms[0], arms, _as_key(choices), population.evaluator.varying, observer is None)
         with suppress(ViolationFoundError):
-            _Microsimulation(trial, population, choices, None, routines).run()
+            _Microsimulation(trial, population, choices, observer, routines).run()
             if not trial[0].violations.by_place:
                 return
         for totals in population.totals:
             totals[:] = 0
+        if observer:
+            observer.reset()
     _Microsimulation(outputs, population, choices, observer, None).run()
 
 
 @cached_in_owner(keep=2)
-def _routines_of(first: Arm, arms: tuple[Arm, ...], choices: Hashable, varying: int) -> Routines:
+def _routines_of(first: Arm, arms: tuple[Arm, ...], choices: Hashable, varying: int, is_unobserved: bool) -> Routines:
     """A place for the routines of these arms, which all blocks of people share."""
     return {}
 
@@ -93,7 +95,9 @@ class _Microsimulation:
                 self._routines[stay] = trace_walk(walk, self._population.evaluator.varying)
             if routine := self._routines[stay]:
                 with suppress(UnsupportedError):
-                    return routine.run(subset, weight)
+                    return routine.run(
+                        subset, weight, self._observer if isinstance(self._observer, CycleCounter) else None
+                    )
         return [(destination, part.indices) for destination, part in walk(subset, weight)]
 
     def _follow(self, number: int, occupants: Occupants) -> None:

@@ -11,6 +11,7 @@ from sojourn.runtime.core.assembler import assemble
 from sojourn.runtime.core.choice import UnsupportedError
 from sojourn.runtime.core.machine import choose_lanes, pad, run_routine
 from sojourn.runtime.core.routines import Schedule, Table
+from sojourn.runtime.engines.microsimulation.observers import CycleCounter
 from sojourn.runtime.engines.microsimulation.population import Subset
 from sojourn.runtime.engines.microsimulation.traced import EACH_TILE, PeopleGraph, TracedSubset
 from sojourn.runtime.engines.microsimulation.walk import Destination
@@ -39,11 +40,17 @@ class PeopleRoutine:
         self._schedule = Schedule.of(np.ones((1, blocks), bool), np.zeros((1, tables), np.int32))
         graph.forget_nodes()
 
-    def run(self, subset: Subset, weight: Array) -> list[tuple[Destination, Indices]]:
+    def run(self, subset: Subset, weight: Array, counter: CycleCounter | None) -> list[tuple[Destination, Indices]]:
         """Walk these people, and give those who go to each state."""
-        graph, assembly, faults = self._graph, self._assembly, np.zeros(1)
+        graph, assembly = self._graph, self._assembly
+        faults, sums = np.zeros(1), np.zeros((len(graph.payments), 2))
         arrays = {table: find(subset) for table, find in graph.arrays.items() if table in assembly.used_tables}
-        arrays |= {graph.indices: pad(subset.indices), graph.weights: pad(weight), graph.faults: faults}
+        arrays |= {
+            graph.indices: pad(subset.indices),
+            graph.weights: pad(weight),
+            graph.faults: faults,
+            graph.sums: sums.ravel(),
+        }
         tables = {table: Table(values[None, None]) for table, values in arrays.items()}
         tables |= {table: Table(values) for table, values in assembly.constant_tables.items()}
         settings = np.array([*(find(subset) for find in graph.setting_finders), 0], dtype=float)
@@ -54,6 +61,9 @@ class PeopleRoutine:
         run_routine(assembly.routine, tables, self._schedule, subset.size, choose_lanes(assembly.routine, subset.size))
         if faults[0]:
             raise ViolationFoundError
+        for (account, occasion), paid in zip(graph.payments, sums, strict=True):
+            assert counter is not None, "a walk shows its payments only to an observer"
+            counter.add_payment(account, paid, subset.stage, occasion)
         if not self._destinations:
             return []
         numbers = subset.population.destinations.take(subset.indices)

@@ -82,7 +82,12 @@ class CycleCounter:
     """An observer that sums the head counts and payoffs by cycle."""
 
     def __init__(self, arm: Arm) -> None:
-        self.sums, self._arm, self._run = CycleSums(), arm, -1
+        self._arm = arm
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all that it was told."""
+        self.sums, self._run = CycleSums(), -1
 
     def enters(self, run: ChainRun, cycles: int | None) -> None:
         """Begin the sums of a run."""
@@ -99,8 +104,12 @@ class CycleCounter:
     def pays(self, payoff: int, amounts: Array, discounted: Array, subset: Subset, occasion: Occasion) -> None:
         """Add the amounts to their cycle."""
         sums = np.array([values.sum() * (subset.size // len(values)) for values in (amounts, discounted)])
+        self.add_payment(payoff, sums, subset.stage, occasion)
+
+    def add_payment(self, payoff: int, sums: Array, stage: int | None, occasion: Occasion) -> None:
+        """Add what some people pay in all, undiscounted and discounted."""
         # What is earned at a person's last stage falls whole in their last cycle, like a payoff on a branch.
-        key = (self._run, max((subset.stage or 0) - (occasion == "last"), 0), payoff, occasion == "stay")
+        key = (self._run, max((stage or 0) - (occasion == "last"), 0), payoff, occasion == "stay")
         self.sums.paid[key] = self.sums.paid.get(key, 0) + sums
 
 

@@ -109,6 +109,10 @@ class Subset:
         """Add to their totals in one of the population's present arms."""
         np.add.at(self.population.totals[arm][account], self.indices, amounts[0] if len(amounts) == 1 else amounts)
 
+    def show_payment(self, observer: Any, account: int, amounts: Array, paid: Array, occasion: Any) -> None:
+        """Tell a `SimulationObserver` of these amounts, and of what they come to with discounting."""
+        observer.pays(account, amounts, paid, self, occasion)
+
     def set_tracker(self, index: int, values: Array) -> None:
         """Give a tracker new values. Formulas that have been read keep the old ones."""
         self.population.trackers[index][self.indices] = values

@@ -22,13 +22,13 @@ from sojourn.runtime.engines.microsimulation.population import Population
 from sojourn.runtime.engines.microsimulation.walk import ArmOutput
 from sojourn.runtime.engines.tree import MAX_TOTAL, Choices, check_wtp
 from sojourn.runtime.engines.violations import Cause, Violations
+from sojourn.runtime.ir.chains import MAX_CYCLES, ChainRun
 from sojourn.runtime.ir.evaluator import MAX_VALUES, Evaluator
 from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.ir.terms import PERSON
-from sojourn.runtime.passes.workload import seconds_saved_by_core
+from sojourn.runtime.passes.workload import MAX_PEOPLE_AT_ONCE, estimate_simulation, seconds_saved_by_core
 
 BASE_CASE = range(1)  # the draws of a simulation of the base case; a PSA's are numbered from 1
-_MAX_BLOCK_SIZE = 2**16
 _MAX_VARIABLES = 6000  # of one subgroup's strategies together, whose covariances grow with the square of this
 _PILOT_PEOPLE, _FIRST_PEOPLE = 2000, 16
 _PILOT_ARMS = 500  # at a time, which bounds the memory
@@ -111,7 +111,7 @@ class SimulationRun:
         """The most individuals simulated at once. It depends on the model alone, so results round alike anywhere."""
         personal = sum(bool(term.flags & PERSON) for term in self.program.terms)
         values = min(personal, 2000) + 3 * self.variable_count * max(map(len, self.subgroups))
-        return 1 << max(min(_MAX_BLOCK_SIZE, MAX_VALUES // (values + 20)), 64).bit_length() - 1
+        return 1 << max(min(MAX_PEOPLE_AT_ONCE, MAX_VALUES // (values + 20)), 64).bit_length() - 1
 
     def check_size(self) -> None:
         """Refuse families of more strategies than the errors of their differences can be kept for.
@@ -254,11 +254,9 @@ def run_pilot(program: Program) -> Violations:
         violations = Violations.for_batch(base)
         for first in range(0, len(program.arms), _PILOT_ARMS):
             arms = program.arms[first : first + _PILOT_ARMS]
-            list(
-                SimulationRun(program, arms, (None,) * len(arms), 0).variables(
-                    base, BASE_CASE, range(people), violations
-                )
-            )
+            seconds = estimate_simulation(program, arms, _find_known_cycles(arms, base), people)
+            run = SimulationRun(program, arms, (None,) * len(arms), 0, seconds)
+            list(run.variables(base, BASE_CASE, range(people), violations))
         return violations
 
     if any(run.chain.until for arm in program.arms for run in arm.runs):
@@ -267,3 +265,9 @@ def run_pilot(program: Program) -> Violations:
         if any(violation.context.cause is Cause.TOO_MANY_CYCLES for violation in first.by_place.values()):
             return first
     return simulate(_PILOT_PEOPLE)
+
+
+def _find_known_cycles(arms: Sequence[Arm], base: Evaluator) -> dict[ChainRun, int]:
+    """The horizons that can be told before anyone is simulated."""
+    runs = (run for arm in arms for run in arm.runs if not run.chain.until)
+    return {run: int(np.clip(np.nan_to_num(base.scalar(run.chain.horizon.term)), 0, MAX_CYCLES)) for run in runs}

@@ -12,6 +12,7 @@ from sojourn.runtime.arrays import Array
 from sojourn.runtime.core.choice import UnsupportedError
 from sojourn.runtime.core.graph import Graph, Node, Value
 from sojourn.runtime.core.routines import Opcode
+from sojourn.runtime.engines.microsimulation.observers import Occasion
 from sojourn.runtime.engines.microsimulation.population import Subset, follows_from_traits, follows_from_tunnel
 from sojourn.runtime.engines.violations import Cause, Violations, is_inside
 from sojourn.runtime.ir import terms as t
@@ -32,6 +33,7 @@ class PeopleGraph(Graph):
         super().__init__()
         self.varying = varying  # the inputs that differ between the batch's draws
         self.indices, self.weights, self.settings, self.streams, self.faults = (self.new_table() for _ in range(5))
+        self.sums, self.payments = self.new_table(), dict[tuple[int, Occasion], int]()  # two cells for each payment
         self.arrays: dict[int, Finder] = {}  # by table
         self.setting_finders: list[Finder] = []  # the rows of `settings`: numbers that are the same for all
         self.addresses: list[Callable[[int | None], str]] = []  # the rows of `streams`
@@ -102,6 +104,12 @@ class TracedSubset:
 
     def pay(self, arm: int, account: int, amounts: Value) -> None:
         self.put(("totals", arm, account), lambda subset: subset.population.totals[arm][account], amounts, adds=True)
+
+    def show_payment(self, observer: Any, account: int, amounts: Value, paid: Value, occasion: Occasion) -> None:
+        """The payments are only summed, for a `CycleCounter`."""
+        row = self._graph.payments.setdefault((account, occasion), len(self._graph.payments))
+        for column, values in enumerate((amounts, paid)):
+            self._graph.put(self._graph.sums, 0 * self._indices + (2 * row + column), values, adds=True)
 
     def set_tracker(self, index: int, values: Value) -> None:
         self.put(("tracker", index), partial(_find_tracker, index), values)

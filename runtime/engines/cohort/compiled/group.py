@@ -40,9 +40,8 @@ def follow_in_core(group: Group) -> list[Followed]:
             group.members[0].cohort.violations.add(constraint, hits[:size] != 0, ViolationContext())
     outputs = {number: table.values[:, :, :size] for number, table in tables.items()}
     if plan.request is None:
-        return [
-            (outputs[stage.result][own[last]], None) for own, last in zip(steps.results, values.cycles, strict=True)
-        ]
+        last = steps.results[np.arange(len(runs)), values.cycles]
+        return [(outputs[stage.result][entry, : len(runs[0].chain.account_discounts)], None) for entry in last]
     followed: list[Followed] = []
     for member, run in enumerate(runs):
         stages = values.cycles[member] + 1

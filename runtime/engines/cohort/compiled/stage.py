@@ -67,7 +67,7 @@ class _StageWriter:
         )
         self._weight = self._graph.give(lambda values: [by_stage(each.weights) for each in values.factors])
         self._discounts: dict[tuple[bool, int], Value] = {}
-        self._totals = None if plan.request else self._graph.carry(len(self._chain.account_discounts), 0)
+        self._totals = None if plan.request else self._graph.carry(len(self._chain.account_discounts) or 1, 0)
         self._recorded: list[RecordedPayoffs] = []
         self._tests: dict[int, Node] = {}  # whether each checked value is in its domain, by the node's number
         self._places: dict[Place, tuple[int, Constraint]] = {}  # each with its row
