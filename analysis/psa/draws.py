@@ -1,7 +1,7 @@
 """Run a PSA's draws, and give them back as rows."""
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -26,17 +26,19 @@ def run_draws(
     several = len({arm.subgroup for arm in arms}) > 1
     check_memory(draws, "draws", _bytes_per_draw(program, arms), "run one subgroup at a time" if several else "")
     if people is not None:
-        job = PsaJob(program, tuple(arms), choose_options(model, arms, people, seed, executor), seed, people)
+        time = estimate_simulation(program, arms, model.cycles, draws * people)
+        choices = choose_options(model, arms, people, seed, executor)
+        job = PsaJob(program, tuple(arms), choices, seed, people, seconds_saved=time.saved())
         sets = min(1 << max(job.simulation.block_size // people, 1).bit_length() - 1, sampling.DRAWS_PER_BLOCK)
-        work = Workload(sets, estimate_simulation(program, arms, model.cycles, draws * people) / draws)
+        work = Workload(sets, time.expected() / draws)
     else:
         require_cohort(model, "Add `--people 1000`, to simulate that many people in each draw.")
         choices = tuple(model.base_case.choices[program.arm_index[arm]] for arm in arms)
         work = estimate_workload(program, arms, model.cycles)
-        job = PsaJob(program, tuple(arms), choices, seed, on_progress=executor.progress.partly_done)
+        batches, on_progress = math.ceil(draws / work.batch_size), executor.progress.partly_done
+        job = PsaJob(program, tuple(arms), choices, seed, on_progress=on_progress, batches=batches)
     parts = [range(first, min(first + work.batch_size, draws)) for first in range(0, draws, work.batch_size)]
-    job = replace(job, batches=len(parts), seconds=draws * work.seconds_per_set)
-    with executor.run(job, parts, job.seconds, "Draws") as blocks:
+    with executor.run(job, parts, draws * work.seconds_per_set, "Draws") as blocks:
         return join_blocks(job, draws, blocks)
 
 

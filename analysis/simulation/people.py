@@ -56,9 +56,9 @@ def simulate_arms(
 
 def simulate_blocks(model: CheckedModel, job: SimulationJob, people: int, executor: Executor) -> SimulationBlock:
     """Run a job's blocks, and join them in order, so that every run rounds alike and reports the same fault."""
-    seconds = estimate_simulation(model.program, job.simulation.arms, model.cycles, people)
-    job = replace(job, simulation=replace(job.simulation, seconds=seconds))
-    with executor.run(job, job.simulation.blocks(people), seconds, "People") as blocks:
+    time = estimate_simulation(model.program, job.simulation.arms, model.cycles, people)
+    job = replace(job, simulation=replace(job.simulation, seconds_saved=time.saved()))
+    with executor.run(job, job.simulation.blocks(people), time.expected(), "People") as blocks:
         ordered = _in_order(model, job, blocks)
         joined = next(ordered)
         kept = [joined.kept]

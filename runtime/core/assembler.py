@@ -22,7 +22,6 @@ class Assembly:
     block_costs: list[int]  # in operations on registers
     table_count: int
     constant_tables: dict[int, Array]
-    used_tables: set[int]
 
 
 def assemble(graph: Graph) -> Assembly:
@@ -35,19 +34,10 @@ def _block_of(node: Node) -> BlockKey:
     return (node.phases, 0) if node.phases else (0, node.sources)
 
 
-def _origin(node: Node) -> tuple[Node, int]:
-    """The node that owns a view's registers, and the view's first row there."""
-    first = 0
-    while node.opcode is None and node.args:
-        node, first = node.args[0], first + node.detail
-    return node, first
-
-
 class _Assembler:
     def __init__(self, graph: Graph) -> None:
         self._graph, self._constant_table, self._constants = graph, graph.new_table(), [0.0]
         self._functions: dict[np.ufunc, int] = {}
-        self._tables: set[int] = set()
         self._sum_starts, self._products = [np.zeros(1, np.intp)], [np.zeros((0, 2), np.intp)]
         self._sum_count = self._product_count = 0
         self._registers: dict[int, int] = {}  # the first of each node's, by its number
@@ -81,7 +71,7 @@ class _Assembler:
             self._graph.subset_count,
         )
         constants = self._graph.constant_tables | {self._constant_table: np.reshape(self._constants, (1, -1, 1))}
-        return Assembly(routine, keys, costs, self._graph.table_count, constants, self._tables)
+        return Assembly(routine, keys, costs, self._graph.table_count, constants)
 
     def _find_needed_nodes(self) -> list[Node]:
         """The instructions that the effects need, in the order in which they run."""
@@ -99,7 +89,7 @@ class _Assembler:
         for node in nodes:
             block = _block_of(node)
             for argument in node.args:
-                origin = _origin(argument)[0]
+                origin = argument.origin()[0]
                 last_readers[origin.number] = node.number
                 if origin.opcode is None or _block_of(origin) != block:
                     lasting.add(origin.number)
@@ -127,9 +117,8 @@ class _Assembler:
             self._constants.append(node.detail)
         elif isinstance(node.detail, tuple):
             number, table_row = node.detail
-            self._tables.add(number)
         for argument in node.args:
-            origin = _origin(argument)[0]
+            origin = argument.origin()[0]
             if last_readers.get(origin.number) == node.number:
                 del last_readers[origin.number]
                 self._free[origin.rows].append(self._registers[origin.number])
@@ -138,7 +127,7 @@ class _Assembler:
         return Instruction(node.opcode, node.subset, node.rows, result, *fields)
 
     def _first_register(self, node: Node) -> int:
-        origin, first_row = _origin(node)
+        origin, first_row = node.origin()
         if origin.number not in self._registers:  # a variable
             self._allocate(origin, is_temporary=False)
         return self._registers[origin.number] + first_row
@@ -159,7 +148,8 @@ class _Assembler:
         firsts, strides = (
             np.repeat(np.array(each, np.intp).reshape(-1, 2), lengths, axis=0) for each in (registers, steps)
         )
-        self._products.append((firsts + strides * within[:, None])[np.argsort(targets, kind="stable")])
+        products, targets = (firsts + strides * within[:, None])[targets >= 0], targets[targets >= 0]
+        self._products.append(products[np.argsort(targets, kind="stable")])
         self._sum_starts.append(self._product_count + np.cumsum(np.bincount(targets, minlength=node.rows)))
         self._product_count += len(targets)
         self._sum_count += node.rows

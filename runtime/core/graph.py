@@ -24,7 +24,7 @@ from sojourn.runtime.core.routines import Opcode
 from sojourn.runtime.core.ufunc_loops import find_loop
 
 Value = Any  # a node, or a constant: a number, or an array that holds one
-Products = Sequence[tuple[Indices, Value, Value]]  # each adds `a * b`, row by row, to these rows of a result
+Products = Sequence[tuple[Indices, Value, Value]]  # each adds `a * b`, row by row, to these rows, or at -1 to none
 
 _ARITHMETIC = {
     np.add: Opcode.ADD,
@@ -80,6 +80,13 @@ class Node(NDArrayOperatorsMixin):
         view = Node(self.graph, None, [self], first)
         view.rows, view.is_mask, view.phases = stop - first, self.is_mask, self.phases | phases
         return view
+
+    def origin(self) -> tuple[Node, int]:
+        """The node that owns a view's registers, and the view's first row there."""
+        node, first = self, 0
+        while node.opcode is None and node.args:
+            node, first = node.args[0], first + node.detail
+        return node, first
 
     @property
     def dtype(self) -> type:

@@ -23,11 +23,11 @@ ADDRESSES = (
     "sum_starts",
     "products",
     "loops",
-    "registers",
     "counts",
     "tables",
     "calls",
     "entries",
+    "registers",
 )
 NUMBERS = ("lanes", "call_count", "table_count", "first", "stop")
 TABLE_FIELDS = ("address", "rows", "width", "size", "follows_tile")

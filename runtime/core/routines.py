@@ -8,7 +8,6 @@ A routine's instructions fall into *blocks*. Block 0 runs once. Then, for each t
 run at each of its steps. All else that a routine reads or writes lies in *tables*, (entries, rows, lanes).
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum, auto
 from functools import cached_property
@@ -106,7 +105,7 @@ class BoundsError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Routine:
-    """Instructions for the machine. It cannot be made, nor run, with an index that is out of bounds.
+    """Instructions for the machine. It cannot be made with an index that is out of bounds.
 
     Indices that come from data, as those of `TAKE` and `PICK` do, are clamped by the machine.
     """
@@ -121,62 +120,43 @@ class Routine:
 
     def __post_init__(self) -> None:
         for array, width in ((self.instructions, len(Instruction._fields)), (self.blocks, 3), (self.products, 2)):
-            _require(array.dtype == np.int32 and array.flags.c_contiguous and array.shape[1:] == (width,))
-        _require(self.sum_starts.dtype == np.int32 and self.sum_starts.flags.c_contiguous and len(self.blocks))
+            require(array.dtype == np.int32 and array.flags.c_contiguous and array.shape[1:] == (width,))
+        require(self.sum_starts.dtype == np.int32 and self.sum_starts.flags.c_contiguous and len(self.blocks))
         code = _by_field(self.instructions)
-        _require(_lie_below(self.instructions, 2**31 - 1), _lie_below(code.opcode, len(Opcode)), code.rows > 0)
+        require(_lie_below(self.instructions, 2**31 - 1), _lie_below(code.opcode, len(Opcode)), code.rows > 0)
         steps = (1, code.a_step, code.b_step, code.c_step)
         for first, step in zip((code.result, code.a, code.b, code.c), steps, strict=True):
-            _require(first + (code.rows - 1) * step < self.registers)
-        _require(code.subset < self.subsets, code.number[code.opcode == Opcode.NARROW] < self.subsets)
-        _require(code.subset[np.isin(code.opcode, _BY_ENTRY)] == 0)
-        _require(code.number[code.opcode == Opcode.CALL] < len(self.functions), all(map(find_loop, self.functions)))
-        _require((code.number + code.rows)[np.isin(code.opcode, WITH_PRODUCTS)] < len(self.sum_starts))
-        _require(_lie_below(self.sum_starts, len(self.products) + 1), _lie_below(self.products, self.registers))
-        _require(
-            _lie_below(self.blocks[:, :2], len(self.instructions) + 1), _lie_below(self.blocks[:, 2], self.subsets)
-        )
-
-    def check_arguments(self, tables: Sequence[Table], schedule: Schedule, size: int, lanes: int) -> None:
-        """Raise `BoundsError` unless it can run on so many parameter sets or people, in tiles of so many lanes."""
-        calls, entries = schedule
-        fits = lanes >= VECTOR and lanes & (lanes - 1) == 0 and entries.shape[1:] == (len(tables),)
-        fits = fits and entries.dtype == np.int32 and entries.flags.c_contiguous and bool(entries.min() >= 0)
-        fits = fits and calls.dtype == np.int64 and calls.flags.c_contiguous and calls.shape[1:] == (2,)
-        _require(fits and bool(((calls >= 0) & (calls < (len(entries), len(self.blocks)))).all()))
-        last_entries = entries.max(axis=0).tolist()
-        for number, opcode, rows in self._table_uses:
-            fits = (
-                fits and number < len(tables) and _fits(tables[number], opcode, last_entries[number], rows, size, lanes)
-            )
-        _require(fits)
+            require(first + (code.rows - 1) * step < self.registers)
+        require(code.subset < self.subsets, code.number[code.opcode == Opcode.NARROW] < self.subsets)
+        require(code.subset[np.isin(code.opcode, _BY_ENTRY)] == 0)
+        require(code.number[code.opcode == Opcode.CALL] < len(self.functions), all(map(find_loop, self.functions)))
+        require((code.number + code.rows)[np.isin(code.opcode, WITH_PRODUCTS)] < len(self.sum_starts))
+        require(_lie_below(self.sum_starts, len(self.products) + 1), _lie_below(self.products, self.registers))
+        require(_lie_below(self.blocks[:, :2], len(self.instructions) + 1), _lie_below(self.blocks[:, 2], self.subsets))
 
     @cached_property
-    def _table_uses(self) -> list[tuple[int, int, int]]:
-        """Each table's number, with an opcode that uses it, and the most rows that this needs."""
+    def table_uses(self) -> dict[int, "TableUse"]:
+        """What it needs of each table that it reads or writes, by the table's number."""
         code = _by_field(self.instructions[np.isin(self.instructions[:, 0], _WITH_TABLE)])
-        rows: dict[tuple[int, int], int] = {}
+        uses: dict[int, TableUse] = {}
         for number, opcode, stop in np.column_stack([code.number, code.opcode, code.table_row + code.rows]).tolist():
-            rows[number, opcode] = max(rows.get((number, opcode), 0), stop)
-        return [(*use, most) for use, most in rows.items()]
+            rows, writes, stores = uses.get(number, (0, False, False))
+            rows = max(rows, stop) if opcode in _BY_ENTRY else rows
+            uses[number] = TableUse(rows, writes or opcode in _WRITING, stores or opcode == Opcode.STORE)
+        return uses
+
+
+class TableUse(NamedTuple):
+    """How a routine uses a table."""
+
+    rows: int  # of an entry that it loads or stores. If 0, it only takes and puts at indices, which are clamped
+    writes: bool
+    stores: bool
 
 
 def _by_field(instructions: Integers) -> Any:
     """As an `Instruction` whose fields are arrays, and too wide to overflow."""
     return Instruction._make(instructions.T.astype(np.int64))
-
-
-def _fits(table: Table, opcode: int, last_entry: int, rows: int, size: int, lanes: int) -> bool:
-    values = table.values
-    if values.dtype != float or values.ndim != 3 or not values.size or not values.flags.c_contiguous:
-        return False
-    if opcode in _WRITING and not values.flags.writeable:
-        return False
-    if opcode not in _BY_ENTRY:
-        return True
-    width = values.shape[2]
-    is_wide_enough = width >= (lanes if table.is_scratch else padded(size)) or (width == 1 and opcode == Opcode.LOAD)
-    return is_wide_enough and last_entry < values.shape[0] and rows <= values.shape[1]
 
 
 def padded(lanes: int) -> int:
@@ -188,6 +168,7 @@ def _lie_below(indices: NDArray[np.integer], stop: int) -> NDArray[np.bool_]:
     return (indices >= 0) & (indices < stop)
 
 
-def _require(*conditions: object) -> None:
+def require(*conditions: object) -> None:
+    """Raise `BoundsError` unless each of these holds, in all its elements."""
     if not all(condition is True or np.all(condition) for condition in conditions):  # type: ignore[call-overload]
         raise BoundsError("A compiled routine would reach outside its memory.")

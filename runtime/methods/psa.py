@@ -81,12 +81,12 @@ class PsaJob:
     people: int | None = None  # if given, each draw is a simulation of this many new people
     on_progress: Callable[[float], None] | None = None
     batches: int = 1  # how many the whole PSA has
-    seconds: float = 0.0  # roughly how long it takes
+    seconds_saved: float = 0.0  # on simulating all its people, if it used the compiled core
 
     @cached_property
     def simulation(self) -> SimulationRun:
         """The microsimulation that each draw runs, if there are `people`."""
-        run = SimulationRun(self.program, self.arms, self.choices, self.seed, self.seconds)
+        run = SimulationRun(self.program, self.arms, self.choices, self.seed, self.seconds_saved)
         run.check_size()
         return run
 

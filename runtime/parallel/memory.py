@@ -4,6 +4,8 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 WORKING_BYTES = 400_000_000  # the most that one process needs for a batch
 _CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 
@@ -33,3 +35,12 @@ def spare_bytes() -> int:
             if limit != resource.RLIM_INFINITY:
                 spare.append(limit - taken)
     return max(min(spare), 0)
+
+
+def keep_freed_memory() -> None:
+    """Let each batch reuse the memory of the one before, which saves a tenth of a PSA's time on Linux.
+
+    glibc hands freed memory back to the system, until it has seen a block of up to 32 MiB freed. From then on it keeps
+    twice that much. This block is never touched, so it costs nothing.
+    """
+    np.empty(4_000_000)

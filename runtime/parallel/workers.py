@@ -17,7 +17,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from sojourn.runtime.parallel.interrupts import Interrupts
-from sojourn.runtime.parallel.memory import WORKING_BYTES, machine_bytes
+from sojourn.runtime.parallel.memory import WORKING_BYTES, keep_freed_memory, machine_bytes
 
 T = TypeVar("T")
 Job = Callable[[range], T]
@@ -40,6 +40,7 @@ def run_locally(job: Job[T], blocks: Sequence[range], workers: int) -> Generator
 
     If a worker dies, its block and all that are left are run here.
     """
+    keep_freed_memory()
     waiting = deque(blocks)
     helpers = min(workers, len(blocks)) - 1
     with Interrupts() as interrupts:
@@ -125,6 +126,7 @@ def _start_worker(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
+    keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=end_with_parent, daemon=True).start()

@@ -27,7 +27,6 @@ _UNREAD: dict[type, tuple[str, ...]] = {
     State: (),
     Reward: (),
     Step: ("node_id", "hazard", "tracker_values", "anchor", "unchecked"),
-    Constraint: ("parts", "role", "name"),
 }
 _READ_FIELDS = {
     kind: attrgetter(*(field.name for field in fields(kind) if field.name not in unread))
@@ -92,17 +91,22 @@ def _find_shape(chain: Chain, reachable: tuple[int, ...], entry_points: tuple[En
         numbers[term] = len(descriptions)
         descriptions.append(description)
 
-    def describe(part: Any) -> Hashable:
+    def number(term: Term) -> int:
+        for part in () if term in numbers else bottom_up([term], is_known):
+            add(part, (describe_operation(part), *[numbers[argument] for argument in part.args]))
+        return numbers[term]
+
+    def describe(part: Any) -> Any:
         kind = type(part)
+        if kind is Constraint:  # a span is one object wherever its line is lowered, and is slow to hash
+            return part.domain, id(part.span), number(part.term)
         if kind in _TERM_CLASSES:
-            for term in () if part in numbers else bottom_up([part], is_known):
-                add(term, (describe_operation(term), *[numbers[argument] for argument in term.args]))
-            return numbers[part]
+            return number(part)
         if kind in _READ_FIELDS:
             part = _READ_FIELDS[kind](part)
         elif not isinstance(part, tuple):
-            return part  # type: ignore[no-any-return]
-        return tuple([describe(item) if item else item for item in part])
+            return part
+        return tuple([item if not item or type(item) is int else describe(item) for item in part])
 
     key = describe((chain, entry_points)), reachable, tuple(descriptions)
     return ShapedRun(_SHAPES.setdefault(key, Shape()), list(numbers))

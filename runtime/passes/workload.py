@@ -23,16 +23,24 @@ _SECONDS_PER_PERSON_CYCLE, _NUMPY_SECONDS_PER_NODE = 40e-9, 10e-6
 _NUMPY_SECONDS_PER_VALUE, _CORE_SECONDS_PER_VALUE = 1e-9, 0.1e-9
 _NUMPY_SECONDS_PER_CALL, _ASSEMBLY_SECONDS_PER_TERM = 8e-6, 60e-6
 _CORE_SECONDS_PER_PASS, _CORE_MIN_SETS = 1e-3, 32
-_SHARE_SAVED_BY_CORE = 0.6  # of a simulation
+_CORE_SHARE, _CORE_SECONDS_PER_STATE, _ASSEMBLY_SECONDS_PER_NODE = 0.4, 30e-6, 300e-6  # of a simulation
 _VALUES_PER_TERM = 3  # with the checks for faults
 
 
-class PassTime(NamedTuple):
-    """Roughly how many seconds some cohorts take."""
+class Time(NamedTuple):
+    """Roughly how many seconds some work takes."""
 
     in_numpy: float
     in_core: float
-    to_assemble: float  # for the core, once for all batches
+    to_assemble: float  # for the core, once however often the work is repeated
+
+    def saved(self, repeats: int = 1) -> float:
+        """What the core would save."""
+        return repeats * (self.in_numpy - self.in_core) - self.to_assemble
+
+    def expected(self) -> float:
+        """The time on the engine that will be chosen."""
+        return self.in_core if is_worth_compiling(self.saved()) else self.in_numpy
 
 
 @dataclass(frozen=True)
@@ -46,14 +54,14 @@ class Workload:
     seconds_per_set: float
 
 
-def estimate_pass(plan: Plan, passes: Sequence[tuple[int, int]], sets: int) -> PassTime:
+def estimate_pass(plan: Plan, passes: Sequence[tuple[int, int]], sets: int) -> Time:
     """The time for alike cohorts. `passes` has the cycles and the number of cohorts of each of numpy's passes."""
     terms = sum(each.changing_term_count + len(each.unsorted_entries) + len(each.checks) / 4 for each in plan.maps)
     values = sum(_VALUES_PER_TERM * each.values_per_stage - 2 * each.product_count for each in plan.maps)
     stages = sum((cycles + 1) * cohorts for cycles, cohorts in passes)
     calls_per_stage = 1 + plan.moves_read_population * (5 + plan.moves.changing_term_count)
     calls = sum(terms + (cycles + 1) * calls_per_stage * (plan.shares is None) for cycles, _ in passes)
-    return PassTime(
+    return Time(
         calls * _NUMPY_SECONDS_PER_CALL + stages * sets * values * _NUMPY_SECONDS_PER_VALUE,
         _CORE_SECONDS_PER_PASS + stages * max(sets, _CORE_MIN_SETS) * values * _CORE_SECONDS_PER_VALUE,
         terms * _ASSEMBLY_SECONDS_PER_TERM,
@@ -83,7 +91,7 @@ def estimate_workload(program: Program, arms: Sequence[Arm], cycles: Mapping[Cha
         # quadratic. They need not: the evaluator trims its caches as it goes, and the totals are kept anyway.
         values, most = kept_values // len(program.arms) + transient_values, _FAMILY_BATCH_SIZE
     batch_size = min(most, MAX_VALUES // max(values, 1), max(1024, _VALUES_IN_CACHE // widest))
-    in_chains = sum(time.in_core if is_worth_compiling(math.inf) else time.in_numpy for time in times)
+    in_chains = sum(time.expected() for time in times)
     seconds = products * _NUMPY_SECONDS_PER_VALUE + in_chains / DRAWS_PER_BLOCK
     return Workload(1 << max(batch_size, 1).bit_length() - 1, seconds)
 
@@ -100,17 +108,17 @@ def seconds_per_person(arms: Sequence[Arm], cycles: Mapping[ChainRun, int]) -> f
     return sum(stages) * _SECONDS_PER_PERSON_CYCLE
 
 
-def estimate_simulation(program: Program, arms: Sequence[Arm], cycles: Mapping[ChainRun, int], people: int) -> float:
-    """Roughly how many seconds numpy takes for so many people, with their formulas and its calls for each node."""
-    per_person = seconds_per_person(arms, cycles) + _count_personal_terms(program) * _NUMPY_SECONDS_PER_VALUE
-    runs = (run for arm in arms for run in arm.runs)
-    nodes = sum(cycles.get(run, 0) * len(run.chain.states[state].steps) for run in runs for state in run.reachable)
-    return people * per_person + nodes * _NUMPY_SECONDS_PER_NODE * math.ceil(people / MAX_PEOPLE_AT_ONCE)
-
-
-def seconds_saved_by_core(program: Program, seconds: float) -> float:
-    """Of a simulation that takes numpy so long."""
-    return seconds * _SHARE_SAVED_BY_CORE - len(program.terms) * _ASSEMBLY_SECONDS_PER_TERM
+def estimate_simulation(program: Program, arms: Sequence[Arm], cycles: Mapping[ChainRun, int], people: int) -> Time:
+    """The time for so many people: for their cycles and formulas, and for the calls that each block of them takes."""
+    in_arrays = people * (seconds_per_person(arms, cycles) + _count_personal_terms(program) * _NUMPY_SECONDS_PER_VALUE)
+    states = [(cycles.get(run, 0), run.chain.states[i]) for arm in arms for run in arm.runs for i in run.reachable]
+    blocks, nodes = math.ceil(people / MAX_PEOPLE_AT_ONCE), sum(len(state.steps) for _, state in states)
+    return Time(
+        in_arrays + blocks * sum(stages * len(state.steps) for stages, state in states) * _NUMPY_SECONDS_PER_NODE,
+        in_arrays * _CORE_SHARE + blocks * sum(stages for stages, _ in states) * _CORE_SECONDS_PER_STATE,
+        (nodes + sum(len(arm.tree) for arm in arms)) * _ASSEMBLY_SECONDS_PER_NODE
+        + _count_personal_terms(program) * _ASSEMBLY_SECONDS_PER_TERM,
+    )
 
 
 def _count_personal_terms(program: Program) -> int:

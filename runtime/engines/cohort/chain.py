@@ -53,8 +53,7 @@ class CohortEngine:
 
     def _seconds_saved(self, group: Group) -> float:
         passes = [(int(members[0].lengths.max()), len(members)) for members in plan_passes(group)]
-        time = estimate_pass(group.plan, passes, group.evaluator.size)
-        return self.batches * (time.in_numpy - time.in_core) - time.to_assemble
+        return estimate_pass(group.plan, passes, group.evaluator.size).saved(self.batches)
 
     def _follow_group(self, group: Group, in_core: bool) -> list[Followed]:
         if in_core:

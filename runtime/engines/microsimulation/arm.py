@@ -10,7 +10,13 @@ import numpy as np
 from sojourn.runtime.arrays import Array, Indices
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.core.choice import UnsupportedError
-from sojourn.runtime.engines.microsimulation.compiled import PeopleRoutine, ViolationFoundError, Walk, trace_walk
+from sojourn.runtime.engines.microsimulation.compiled import (
+    CompiledWalk,
+    PeopleRoutine,
+    ViolationFoundError,
+    Walk,
+    trace_walk,
+)
 from sojourn.runtime.engines.microsimulation.horizons import Horizon
 from sojourn.runtime.engines.microsimulation.observers import CycleCounter, SimulationObserver
 from sojourn.runtime.engines.microsimulation.population import Population, Subset
@@ -75,6 +81,7 @@ class _Microsimulation:
         self._arms, self._violations = [output.arm for output in outputs], outputs[0].violations
         self._population, self._observer, self._routines = population, observer, routines
         self._walker = Walker(outputs, choices, observer)
+        self._compiled: dict[Stay | None, CompiledWalk | None] = {}
 
     def run(self) -> None:
         population = self._population
@@ -90,15 +97,18 @@ class _Microsimulation:
     def _walk(self, stay: Stay | None, subset: Subset, weight: Array) -> list[tuple[Destination, Indices]]:
         """Take people through a stay, or without one down the tree, and give those who go to each state."""
         walk: Walk = partial(self._walker.spend_stage, stay) if stay else self._walker.descend_tree
-        if self._routines is not None:
-            if stay not in self._routines:
-                self._routines[stay] = trace_walk(walk, self._population.evaluator.varying)
-            if routine := self._routines[stay]:
-                with suppress(UnsupportedError):
-                    return routine.run(
-                        subset, weight, self._observer if isinstance(self._observer, CycleCounter) else None
-                    )
+        if self._routines is not None and stay not in self._compiled:
+            self._compiled[stay] = self._compile(self._routines, stay, walk, subset)
+        if compiled := self._compiled.get(stay):
+            with suppress(UnsupportedError):
+                return compiled.run(subset, weight)
         return [(destination, part.indices) for destination, part in walk(subset, weight)]
+
+    def _compile(self, routines: Routines, stay: Stay | None, walk: Walk, subset: Subset) -> CompiledWalk | None:
+        if stay not in routines:
+            routines[stay] = trace_walk(walk, self._population.evaluator.varying, in_chain=stay is not None)
+        routine, counter = routines[stay], self._observer if isinstance(self._observer, CycleCounter) else None
+        return CompiledWalk(routine, subset, counter) if routine else None
 
     def _follow(self, number: int, occupants: Occupants) -> None:
         """Run these arrivals through a chain, until each has reached their horizon or an inert state."""

@@ -26,7 +26,7 @@ from sojourn.runtime.ir.chains import MAX_CYCLES, ChainRun
 from sojourn.runtime.ir.evaluator import MAX_VALUES, Evaluator
 from sojourn.runtime.ir.program import Arm, Program
 from sojourn.runtime.ir.terms import PERSON
-from sojourn.runtime.passes.workload import MAX_PEOPLE_AT_ONCE, estimate_simulation, seconds_saved_by_core
+from sojourn.runtime.passes.workload import MAX_PEOPLE_AT_ONCE, estimate_simulation
 
 BASE_CASE = range(1)  # the draws of a simulation of the base case; a PSA's are numbered from 1
 _MAX_VARIABLES = 6000  # of one subgroup's strategies together, whose covariances grow with the square of this
@@ -55,7 +55,10 @@ class Moments:
             deviations = values - values[:, :, :1]
             shift = deviations.mean(axis=2, keepdims=True)
             deviations -= shift
-            products = np.einsum("sap,sbp->sab", deviations, deviations)  # BLAS's threads would fight the workers
+            products = np.empty((sets, values.shape[1], values.shape[1]))
+            for row in range(values.shape[1]):  # BLAS's threads would fight the workers
+                half = np.einsum("sp,sbp->sb", deviations[:, row], deviations[:, row:])
+                products[:, row, row:] = products[:, row:, row] = half
         return cls(people, (values[:, :, :1] + shift)[:, :, 0], products)
 
     def __add__(self, other: Moments) -> Moments:
@@ -72,11 +75,7 @@ class SimulationRun:
     arms: tuple[Arm, ...]
     choices: tuple[Choices | None, ...]  # by arm; with None, people spread evenly over the options
     seed: int
-    seconds: float = 0.0  # roughly how long the whole job would take in numpy, which may repay the compiled core
-
-    @cached_property
-    def _is_in_core(self) -> bool:
-        return is_worth_compiling(seconds_saved_by_core(self.program, self.seconds))
+    seconds_saved: float = 0.0  # on the whole job, roughly, if it used the compiled core
 
     @cached_property
     def subgroups(self) -> list[list[int]]:
@@ -158,7 +157,9 @@ class SimulationRun:
                 alike.setdefault(index if observers else self._leaders[index], []).append(output)
             for index, together in alike.items():
                 observer = observers[index] if observers else None
-                simulate_alike(together, population, self.choices[index], observer, in_core=self._is_in_core)
+                simulate_alike(
+                    together, population, self.choices[index], observer, in_core=is_worth_compiling(self.seconds_saved)
+                )
                 for output in together:
                     output.totals[accounts:] = population.trackers
                     _check_totals(output, population)
@@ -254,8 +255,8 @@ def run_pilot(program: Program) -> Violations:
         violations = Violations.for_batch(base)
         for first in range(0, len(program.arms), _PILOT_ARMS):
             arms = program.arms[first : first + _PILOT_ARMS]
-            seconds = estimate_simulation(program, arms, _find_known_cycles(arms, base), people)
-            run = SimulationRun(program, arms, (None,) * len(arms), 0, seconds)
+            time = estimate_simulation(program, arms, _find_known_cycles(arms, base), people)
+            run = SimulationRun(program, arms, (None,) * len(arms), 0, time.saved())
             list(run.variables(base, BASE_CASE, range(people), violations))
         return violations
 

@@ -19,8 +19,8 @@ from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.evaluator import compute_derived
 from sojourn.runtime.ir.tables import read_rows
-from sojourn.runtime.ir.terms import PERSON, Term, bottom_up
-from sojourn.runtime.random.random_numbers import stream_key, trait_address
+from sojourn.runtime.ir.terms import PERSON, STAGE, TUNNEL, Term, bottom_up
+from sojourn.runtime.random.random_numbers import trait_address
 
 EACH_TILE = 1  # the one phase of a routine for people
 Finder = Callable[[Subset], Any]  # gives a value for the people on whom the routine is run
@@ -29,12 +29,14 @@ Finder = Callable[[Subset], Any]  # gives a value for the people on whom the rou
 class PeopleGraph(Graph):
     """A graph whose lanes are people. What it reads and writes is found anew for each subset that it is run on."""
 
-    def __init__(self, varying: int) -> None:
+    def __init__(self, varying: int, *, in_chain: bool) -> None:
         super().__init__()
         self.varying = varying  # the inputs that differ between the batch's draws
+        self.in_chain = in_chain
         self.indices, self.weights, self.settings, self.streams, self.faults = (self.new_table() for _ in range(5))
         self.sums, self.payments = self.new_table(), dict[tuple[int, Occasion], int]()  # two cells for each payment
-        self.arrays: dict[int, Finder] = {}  # by table
+        self.lasting_arrays: dict[int, Finder] = {}  # by table: those that serve a whole pass
+        self.arrays_by_stage: dict[int, Finder] = {}
         self.setting_finders: list[Finder] = []  # the rows of `settings`: numbers that are the same for all
         self.addresses: list[Callable[[int | None], str]] = []  # the rows of `streams`
         self.subsets: list[TracedSubset] = []
@@ -42,10 +44,11 @@ class PeopleGraph(Graph):
         self._tables: dict[object, int] = {}
 
     def table_of(self, key: object, find: Finder) -> int:
-        """The table of the array that `find` gives. Equal keys share one."""
+        """The table of the array that `find` gives. Equal keys share one. The key of a term's values is the term."""
         if key not in self._tables:
             self._tables[key] = self.new_table()
-            self.arrays[self._tables[key]] = find
+            changes = isinstance(key, Term) and key.flags & (STAGE | TUNNEL)
+            (self.arrays_by_stage if changes else self.lasting_arrays)[self._tables[key]] = find
         return self._tables[key]
 
     def setting(self, find: Finder) -> Node:
@@ -58,10 +61,10 @@ class PeopleGraph(Graph):
         self.addresses.append(address)
         return self.load(self.streams, first_row=len(self.addresses) - 1)
 
-    def stream_keys(self, subset: Subset) -> Array:
-        """The rows of `streams`: integers, in the bits of floats."""
-        keys = [stream_key(f"{subset.population.stream} {address(subset.stage)}") for address in self.addresses]
-        return np.array([*keys, 0], dtype=np.uint64).view(float)
+    def forget_nodes(self) -> None:
+        """Free the nodes, once they are assembled."""
+        super().forget_nodes()
+        self.subsets, self.common = [], {}
 
 
 class TracedSubset:
@@ -156,9 +159,12 @@ class TracedSubset:
             self._values[term] = self._of_batch(term)
         elif (inherited := self._inherited(term)) is not None:
             self._values[term] = inherited
-        elif follows_from_traits(term):
-            self._values[term] = self._take(term, lambda subset: subset.population.everyone(term).ravel())
+        elif follows_from_traits(term) and (self._graph.in_chain or isinstance(term, t.TraitTerm)):
+            self._values[term] = self._of_traits(term)  # kept for all stages; but a tree is passed only once
         return term in self._values
+
+    def _of_traits(self, term: Term) -> Node:
+        return self._take(term, lambda subset: subset.population.everyone(term).ravel())
 
     def _of_batch(self, term: Term) -> Value:
         graph = self._graph
@@ -196,6 +202,8 @@ class TracedSubset:
                 return compute_derived(term, [self._values[argument] for argument in term.args], self)
             except UnsupportedError:
                 pass
+        if follows_from_traits(term):
+            return self._of_traits(term)
         if not follows_from_tunnel(term):
             raise UnsupportedError
         sets = self.setting(lambda subset: subset.batch.size)

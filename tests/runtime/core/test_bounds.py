@@ -8,8 +8,6 @@ import pytest
 import sojourn
 from sojourn.runtime.core import machine
 from sojourn.runtime.core.routines import BoundsError, Schedule, Table
-from sojourn.runtime.engines.cohort.compiled import group
-from sojourn.runtime.engines.microsimulation import compiled
 
 MODEL = """
 horizon 4 years
@@ -35,19 +33,23 @@ GUARD, MARK = 4096, 1234.5
 @pytest.fixture
 def calls(monkeypatch):
     """The arguments of each routine that a PSA and a simulation run."""
-    seen = []
+    seen, run = [], machine.Machine.run
 
-    def watched(*arguments):
-        seen.append(arguments)
-        machine.run_routine(*arguments)
+    def watched(self, size, lanes):
+        seen.append((self._routine, dict(self._tables), self._schedule, size, lanes))
+        run(self, size, lanes)
 
     monkeypatch.setenv("SOJOURN_ENGINE", "compiled")
     model = sojourn.loads(MODEL)
-    for module in (group, compiled):
-        monkeypatch.setattr(module, "run_routine", watched)
-    model.psa(70, workers=1)
-    model.simulate(70, workers=1)
+    with monkeypatch.context() as patch:
+        patch.setattr(machine.Machine, "run", watched)
+        model.psa(70, workers=1)
+        model.simulate(70, workers=1)
     return seen
+
+
+def run_routine(routine, tables, schedule, size, lanes):
+    machine.Machine(routine, schedule, tables).run(size, lanes)
 
 
 def changed(array, random):
@@ -80,7 +82,7 @@ def test_no_changed_routine_writes_outside_its_memory(calls, monkeypatch):
                 schedule = schedule._replace(**{field: changed(getattr(schedule, field), random)})
             else:
                 routine = replace(routine, **{field: changed(getattr(routine, field), random)})
-            machine.run_routine(routine, copies, schedule, size, lanes)
+            run_routine(routine, copies, schedule, size, lanes)
             ran += 1
         except BoundsError:
             refused += 1
@@ -102,10 +104,10 @@ def test_a_table_that_does_not_fit_is_refused(calls, spoil):
     routine, tables, schedule, size, lanes = calls[0]
     spoiled = {number: table._replace(values=spoil(table.values)) for number, table in tables.items()}
     with pytest.raises(BoundsError):
-        machine.run_routine(routine, spoiled, schedule, size, lanes)
+        run_routine(routine, spoiled, schedule, size, lanes)
 
 
 def test_more_parameter_sets_than_the_tables_hold_are_refused(calls):
     routine, tables, schedule, size, lanes = calls[0]
     with pytest.raises(BoundsError):
-        machine.run_routine(routine, tables, schedule, size + 32, lanes)
+        run_routine(routine, tables, schedule, size + 32, lanes)

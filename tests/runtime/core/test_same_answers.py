@@ -29,11 +29,11 @@ KINDS = {
 @pytest.fixture
 def on_both(monkeypatch):
     """Gives what a function returns on numpy and in the core. Its `used` counts what the latter left to numpy."""
-    used, follow, run = Counter(), chain.follow_in_numpy, arm.PeopleRoutine.run
+    used, follow, run = Counter(), chain.follow_in_numpy, arm.CompiledWalk.run
     monkeypatch.setattr(
         chain, "follow_in_numpy", lambda group: used.update(["numpy"] * (group.plan.layout.size > 0)) or follow(group)
     )
-    monkeypatch.setattr(arm.PeopleRoutine, "run", lambda *arguments: used.update(["walks"]) or run(*arguments))
+    monkeypatch.setattr(arm.CompiledWalk, "run", lambda *arguments: used.update(["walks"]) or run(*arguments))
 
     def both(function):
         results = []

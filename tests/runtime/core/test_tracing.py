@@ -7,7 +7,7 @@ import sojourn
 from sojourn.runtime.core.assembler import assemble
 from sojourn.runtime.core.choice import UnsupportedError
 from sojourn.runtime.core.graph import Graph, can_trace
-from sojourn.runtime.core.machine import pad, run_routine
+from sojourn.runtime.core.machine import Machine, pad
 from sojourn.runtime.core.routines import Opcode, Schedule, Table, padded
 from sojourn.runtime.ir.curve_functions import _BY_NAME as CURVE_FUNCTIONS
 from sojourn.runtime.ir.distributions import TRAIT_FAMILIES
@@ -33,7 +33,7 @@ def in_core(compute, *arguments, lanes=64):
     assembly = assemble(graph)
     tables |= {number: Table(values) for number, values in assembly.constant_tables.items()}
     schedule = Schedule.of(np.ones((1, len(assembly.blocks)), bool), np.zeros((1, assembly.table_count), np.int32))
-    run_routine(assembly.routine, tables, schedule, size, lanes)
+    Machine(assembly.routine, schedule, tables).run(size, lanes)
     return output[0, 0, :size]
 
 

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from sojourn.runtime.arrays import Mask
 from sojourn.runtime.core.choice import UnsupportedError
 from sojourn.runtime.core.graph import Graph, Node, Value, can_trace
 from sojourn.runtime.engines.cohort.compiled.given import Given, GivenValues, Series, steady
@@ -14,16 +16,19 @@ from sojourn.runtime.ir.attributes import PersonAttributes
 from sojourn.runtime.ir.evaluator import Evaluator
 from sojourn.runtime.ir.numerics import finite
 from sojourn.runtime.ir.terms import DEPENDENCIES, PERSON, POPULATION, STAGE, Term, bottom_up
+from sojourn.runtime.passes.expansion import ConstantEvaluator
 from sojourn.runtime.passes.lags import find_lags
+from sojourn.runtime.passes.layout import Layout
 from sojourn.runtime.passes.plans import Plan
-from sojourn.runtime.passes.shapes import AlikeRuns
+from sojourn.runtime.passes.shapes import AlikeRuns, is_leaf
 
 
 class CohortGraph(Graph):
     """A graph whose values come from `given` tables, and from variables that pass from each step to the next."""
 
-    def __init__(self) -> None:
+    def __init__(self, layout: Layout) -> None:
         super().__init__()
+        self._layout, self._head_counts = layout, dict[tuple[int, int], Node]()
         self.given: list[Given] = []
         self.saved_rows: dict[int, int] = {}  # of each variable, by the table in which it is saved
         self.restored_from: dict[int, int] = {}
@@ -40,6 +45,13 @@ class CohortGraph(Graph):
         node.sources = 1 << self._unchanging
         return node
 
+    def head_count(self, people: Node, state: int) -> Node:
+        """The sum of a state's rows of these people."""
+        rows = people.view(self._layout.rows(state))
+        if rows.rows > 1 and (people.number, state) not in self._head_counts:
+            self._head_counts[people.number, state] = self.sum_products(1, [(np.zeros(rows.rows, np.intp), rows, 1)])
+        return self._head_counts.get((people.number, state), rows)
+
     def carry(self, rows: int, first: Value) -> Node:
         """A variable that has this value when a cohort starts."""
         variable = self.variable(rows, Phase.STEP)
@@ -52,8 +64,22 @@ class CohortGraph(Graph):
 
     def advance(self, variable: Node, value: Value, phase: Phase) -> None:
         """Give a variable this value for the next step, in the steps of this phase."""
-        is_variable = isinstance(value, Node) and value.opcode is None  # which may have advanced by then
+        is_variable = isinstance(value, Node) and value.origin()[0].opcode is None  # which may have advanced by then
         self.assign(variable, value * 1 if is_variable else value, Phase.STEP | phase | Phase.ADVANCE)
+
+
+class _CommonConstants(ConstantEvaluator):
+    """Also gives NaN for a leaf in which alike runs differ."""
+
+    @classmethod
+    def of(cls, alike: AlikeRuns) -> Evaluator:
+        evaluator = cls({}, 1)
+        evaluator._given["alike"] = alike
+        return evaluator
+
+    def compute(self, term: Term) -> Any:
+        differs = is_leaf(term) and len(self._given["alike"].counterparts(term)) > 1
+        return np.array([np.nan]) if differs else super().compute(term)
 
 
 class FormulaTranslator:
@@ -70,6 +96,7 @@ class FormulaTranslator:
         self._ahead, self._advances_in = int(ahead), Phase.AHEAD if ahead else Phase.CYCLE
         self._stages = np.arange(longest + 1)
         self._constants = Evaluator({}, 1).at_stages(self._stages)
+        self._common = _CommonConstants.of(alike)
         maps = (each for each in plan.maps if (each is plan.shares) == ahead)
         self._lags = find_lags([term for each in maps for term in each.changing_terms], alike, self._constants)
         self._lagging: list[tuple[Node, Term]] = []  # each variable, with the term whose last value it holds
@@ -93,6 +120,10 @@ class FormulaTranslator:
         for part in bottom_up([term], is_known):
             self._known[key(part)] = self._translate(part, [self._known[key(argument)] for argument in part.args])
         return self._known[key(term)]
+
+    def is_surely_zero(self, term: Term, state: int) -> Mask:
+        """In which of a state's rows the term is 0 for every member, stage and parameter set."""
+        return self._common.for_people_cached(self._layout.attributes(state))(term).reshape(-1) == 0
 
     def advance_lags(self) -> None:
         """Let each lagging term take its leader's value for the next step. Call it once all terms are translated."""
@@ -133,9 +164,8 @@ class FormulaTranslator:
             case t.RunningSumTerm() if not term.flags & POPULATION:
                 return self._running_sum(term, args[0])
             case t.CountTerm() if self.people is not None:
-                states = (self._layout.rows(state) for state in term.states if self._layout.widths[state])
-                views = [self.people.view(rows) for rows in states]
-                return self._graph.sum_products(1, [(np.zeros(view.rows, np.intp), view, 1) for view in views])
+                counts = [self._graph.head_count(self.people, s) for s in term.states if self._layout.widths[s]]
+                return self._graph.sum_products(1, [(np.zeros(1, np.intp), count, 1) for count in counts])
         raise UnsupportedError
 
     def _find_offset(self, stop: Term) -> int | None:

@@ -15,7 +15,7 @@ from sojourn.runtime.engines.cohort.factors import StageFactors, compute_factors
 from sojourn.runtime.engines.cohort.groups import Group
 from sojourn.runtime.ir.attributes import PersonAttributes
 from sojourn.runtime.ir.evaluator import MAX_VALUES
-from sojourn.runtime.ir.terms import PERSON, STAGE, Term
+from sojourn.runtime.ir.terms import PERSON, STAGE, CellTerm, Term
 from sojourn.runtime.passes.epochs import number_epochs
 
 _VALUES_AT_ONCE = 250_000
@@ -102,13 +102,26 @@ class GivenValues:
             return bits.view(float).reshape(-1, 1, 1), distinct[np.array(entries)]
         return table, np.array(entries)
 
+    def _is_clock(self, term: Term) -> bool:
+        return not term.flags & PERSON and not term.inputs & self.evaluator.varying
+
+    def _cells(self, column: Term) -> Array:
+        """An uncertain column as the values of a series, which all members share. Its first entry is for no row."""
+        if (column, None) not in self._series:
+            cells = self.evaluator(column)
+            self._series[column, None] = by_stage(np.concatenate([np.full_like(cells[:1], np.nan), cells]))
+        return self._series[column, None].values
+
     def _evaluate(self, term: Term, people: PersonAttributes | None) -> Series:
         if not term.flags & STAGE:
             values = (self.evaluator.for_people_cached(people) if people else self.evaluator)(term)
             return steady(values.reshape(-1, values.shape[-1]))
         every_stage = self.evaluator.up_to_stage(self.longest)
-        if not term.flags & PERSON and not term.inputs & self.evaluator.varying:
+        if self._is_clock(term):
             return by_stage(np.broadcast_to(every_stage(term), (self.longest + 1, 1, 1))[:, 0])
+        if isinstance(term, CellTerm) and not term.interpolate and self._is_clock(term.args[1]):
+            rows = np.broadcast_to(every_stage(term.args[1]).reshape(-1), self.longest + 1)
+            return Series(self._cells(term.args[0]), np.nan_to_num(rows + 1, nan=0).astype(np.intp))
         stages, epochs = number_epochs([term], self.evaluator.varying, every_stage)
         shape = len(people or [0]), self.evaluator.size if term.inputs & self.evaluator.varying else 1
         if len(stages) * shape[0] * shape[1] > MAX_VALUES:

@@ -4,7 +4,7 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices
 from sojourn.runtime.core.choice import UnsupportedError
-from sojourn.runtime.core.machine import choose_lanes, run_routine
+from sojourn.runtime.core.machine import Machine, choose_lanes
 from sojourn.runtime.core.routines import Table, padded
 from sojourn.runtime.engines.cohort.accumulator import PayoffAccumulator
 from sojourn.runtime.engines.cohort.compiled.given import GivenValues
@@ -32,7 +32,7 @@ def follow_in_core(group: Group) -> list[Followed]:
     steps = make_schedule(stage, plan, values.cycles, entries)
     lanes = choose_lanes(stage.assembly.routine, size)
     tables |= _make_outputs(stage, steps, size, lanes)
-    run_routine(stage.assembly.routine, tables, steps.schedule, size, lanes)
+    Machine(stage.assembly.routine, steps.schedule, tables).run(size, lanes)
     group.evaluator.trim_caches()
 
     for constraint, hits in zip(stage.constraints, tables[stage.violations].values[0], strict=False):

@@ -46,9 +46,7 @@ def make_schedule(stage: StageRoutine, plan: Plan, cycles: Indices, entries: Map
     order, (runs, is_saved) = min(candidates, key=lambda each: each[1][0].sum(axis=0) @ stage.assembly.block_costs)
     steps, step_of = _reorder(steps, order), np.argsort(order)[step_of]
 
-    # By stage, a member needs two slots in turn: another may still go on from its last step.
-    slots = 2 * steps.members + steps.positions % 2 if order is by_stage else np.cumsum(is_saved)
-    slots = np.unique(np.where(is_saved, slots, -1), return_inverse=True)[1]
+    slots = _assign_slots(steps.parents, is_saved)
     is_last = (phases[steps.members, steps.positions] & Phase.FINISH) != 0
     results = np.arange(len(order)) if plan.request else np.cumsum(is_last) * is_last
     columns = np.zeros((len(order), stage.assembly.table_count), np.int32)
@@ -123,3 +121,16 @@ def _find_runs(
             for table in bits(sources & changing):
                 block |= changes[table]
     return runs.T, is_saved
+
+
+def _assign_slots(parents: Indices, is_saved: Mask) -> Indices:
+    """Where each saved step keeps its variables. A slot is used again once the last step has been restored from it."""
+    slots, free, count = np.zeros(len(parents), np.intp), list[int](), 0
+    last_child = dict(zip(parents.tolist(), range(len(parents)), strict=True))
+    freed_at = {last_child[step]: step for step in np.flatnonzero(is_saved).tolist()}
+    for step in sorted({*freed_at, *freed_at.values()}):
+        if step in freed_at:
+            free.append(slots[freed_at[step]])
+        if is_saved[step]:
+            slots[step], count = (free.pop(), count) if free else (count, count + 1)
+    return slots

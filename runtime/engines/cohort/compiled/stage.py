@@ -18,6 +18,7 @@ from sojourn.runtime.engines.cohort.compiled.phases import STAYS, Phase
 from sojourn.runtime.engines.violations import Place, is_inside
 from sojourn.runtime.ir.chains import ChainRun
 from sojourn.runtime.ir.constraints import Constraint
+from sojourn.runtime.ir.terms import PERSON
 from sojourn.runtime.passes.layout import PathCheck, SparseMap
 from sojourn.runtime.passes.plans import PayoffMap, PayoffRows, Plan
 from sojourn.runtime.passes.shapes import AlikeRuns
@@ -61,7 +62,7 @@ def write_stage(
 
 class _StageWriter:
     def __init__(self, plan: Plan, alike: AlikeRuns, varying: int, longest: int) -> None:
-        self._plan, self._chain, self._graph = plan, alike.runs[0].chain, CohortGraph()
+        self._plan, self._chain, self._graph = plan, alike.runs[0].chain, CohortGraph(plan.layout)
         self._now, self._next = (
             FormulaTranslator(self._graph, plan, alike, varying, longest, ahead=ahead) for ahead in (False, True)
         )
@@ -83,16 +84,18 @@ class _StageWriter:
         ]
         people = self._now.people = graph.carry(size, graph.sum_products(size, [] if plan.shares else entering))
         running = graph.give(partial(_find_running, 0))
+        advances = Phase.AHEAD if plan.shares else Phase.CYCLE
+        moving = Phase.STEP if self._chain.timing == "within_cycle" or plan.shares else advances
         if plan.shares:
             everyone = graph.sum_products(size, [(np.zeros(start.rows, np.intp), start, 1)])
-            after = self._apply(plan.shares, self._next, everyone)
+            after = self._apply(plan.shares, self._next, everyone, moving)
             is_due = graph.give(partial(_find_running, 1), ahead=1)
             self._check(plan.shares, self._next, everyone * is_due, Phase.AHEAD)
         else:
-            after = self._apply(plan.moves, self._now, people)
+            after = self._apply(plan.moves, self._now, people, moving)
         if plan.inflows:
             sources = graph.sum_products(size, [(plan.layout.first_rows, 1, 1)])
-            after = after + self._apply(plan.inflows, self._now, sources)
+            after = after + self._apply(plan.inflows, self._now, sources, moving)
             self._check(plan.inflows, self._now, sources * running, Phase.CYCLE)
         before = people
         if ends_apart:
@@ -104,7 +107,7 @@ class _StageWriter:
         earning = graph.where(running, (people + after) / 2, people) if self._chain.timing == "within_cycle" else people
         for when, stays in plan.stays.items():
             self._pay(stays, "stage", earning, STAYS[when])
-        graph.advance(people, after, Phase.AHEAD if plan.shares else Phase.CYCLE)
+        graph.advance(people, after, advances)
         return self._finish(self._totals.view(phases=Phase.FINISH) if self._totals is not None else self._count(people))
 
     def _finish(self, result: Node) -> StageRoutine:
@@ -118,7 +121,7 @@ class _StageWriter:
         assembly = assemble(graph)
         return StageRoutine(
             assembly=assembly,
-            given=[given for given in graph.given if given.table in assembly.used_tables],
+            given=[given for given in graph.given if given.table in assembly.routine.table_uses],
             saved_rows=graph.saved_rows,
             restored_from=graph.restored_from,
             constraints=[constraint for _, constraint in self._places.values()],
@@ -132,17 +135,22 @@ class _StageWriter:
         """The head counts that a history keeps."""
         layout, counts = self._plan.layout, self._plan.head_counts
         if counts:
-            return self._apply(counts, self._now, people.view(phases=Phase.STAGE)).view(phases=Phase.STAGE)
+            return self._apply(counts, self._now, people, Phase.STAGE)
         states = np.repeat(np.arange(len(layout.widths)), layout.widths)
         return self._graph.sum_products(len(layout.widths), [(states, people.view(phases=Phase.STAGE), 1)])
 
-    def _apply(self, sparse_map: SparseMap, formulas: FormulaTranslator, people: Node) -> Node:
-        rows = sparse_map.layout.rows
-        products = [
-            (entry.targets, formulas(entry.term, entry.state), people.view(rows(entry.state)))
-            for entry in sparse_map.entries
-        ]
-        return self._graph.sum_products(max(sparse_map.outputs, 1), products)
+    def _apply(self, sparse_map: SparseMap, formulas: FormulaTranslator, people: Node, phase: int) -> Node:
+        """The map's output in this phase. Products that are sure to be 0 are left out."""
+        products, due = [], people.view(phases=phase)
+        for entry in sparse_map.entries:
+            value, targets = formulas(entry.term, entry.state), entry.targets
+            if entry.term.flags & PERSON:
+                targets = np.where(formulas.is_surely_zero(entry.term, entry.state), -1, targets)
+            elif len(targets) > 1 and (targets == targets[0]).all():
+                products.append((targets[:1], value, self._graph.head_count(people, entry.state).view(phases=phase)))
+                continue
+            products.append((targets, value, due.view(sparse_map.layout.rows(entry.state))))
+        return self._graph.sum_products(max(sparse_map.outputs, 1), products).view(phases=phase)
 
     # Payoffs
 
@@ -161,7 +169,7 @@ class _StageWriter:
         self._check(payoffs.map, self._now, people, phase)
         if not payoffs.rows:
             return
-        graph, amounts = self._graph, self._apply(payoffs.map, self._now, people.view(phases=phase))
+        graph, amounts = self._graph, self._apply(payoffs.map, self._now, people, phase)
         if self._totals is None:
             self._recorded.append(RecordedPayoffs(graph.new_table(), amounts.rows, phase, purpose, payoffs.rows))
             graph.store(self._recorded[-1].table, amounts)
