@@ -250,11 +250,19 @@ class _MachineWriter:
             )
 
     def _narrow(self) -> None:
+        """A vector's lanes are tested at once, as bits, so that a rare branch costs little."""
         code, found = self._code, self._variable(_integer(0))
-        with self._loop(0, self._count) as lane:
-            self._write(self._result, code.load(found), lane)
-            holds = code.fcmp_unordered("!=", self._read(self._operands[0], _FLOAT, lane), ir.Constant(_FLOAT, 0))
-            code.store(code.add(code.load(found), code.zext(holds, _INTEGER)), found)
+        with self._loop(0, self._count, VECTOR) as lane:
+            holds = code.fcmp_unordered("!=", self._vector(self._operands[0], lane), _floats(0))
+            left = code.sub(self._count, lane)
+            left = code.select(code.icmp_signed("<", left, _integer(VECTOR)), left, _integer(VECTOR))
+            in_use = code.sub(code.shl(_integer(1), left), _integer(1))
+            bits = self._variable(code.and_(code.zext(code.bitcast(holds, ir.IntType(VECTOR)), _INTEGER), in_use))
+            with self._while(lambda: code.icmp_signed("!=", code.load(bits), _integer(0))):
+                lowest = code.cttz(code.load(bits), ir.Constant(ir.IntType(1), 1))
+                self._write(self._result, code.load(found), code.add(lane, lowest))
+                code.store(code.add(code.load(found), _integer(1)), found)
+                code.store(code.and_(code.load(bits), code.sub(code.load(bits), _integer(1))), bits)
         self._write(self._given["counts"], self._field("number"), code.load(found))
 
     def _pick(self) -> None:

@@ -12,13 +12,16 @@ The hash and the addresses must never change: that would change the results of e
 
 import hashlib
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.caching import cached_in_owner
 from sojourn.runtime.ir.trees import Step
+
+Address: TypeAlias = "partial[str]"  # gives a decision's address at a stage
 
 MAX_PEOPLE = 10**10
 _PEOPLE_BITS = 34

@@ -17,6 +17,7 @@ from sojourn.runtime.engines.microsimulation.traced import EACH_TILE, PeopleGrap
 from sojourn.runtime.engines.microsimulation.walk import Destination
 from sojourn.runtime.random.random_numbers import stream_key
 
+Bundle = tuple[int, tuple[int, ...]]  # a run, and those of its states whose people are walked together
 Walk = Callable[[Any, Any], Iterable[tuple[Destination, Any]]]  # takes people, and the weight of their stage
 
 
@@ -29,14 +30,14 @@ class PeopleRoutine:
 
     def __init__(self, walk: Walk, varying: int, *, in_chain: bool) -> None:
         self.graph = graph = PeopleGraph(varying, in_chain=in_chain)
-        numbers: dict[Destination, int] = {}
+        self.destinations: dict[Destination, int] = {}  # with what marks each in `Population.states`
         with np.errstate(all="ignore"):
             for destination, part in walk(TracedSubset(graph), graph.load(graph.weights, phases=EACH_TILE)):
-                number = numbers.setdefault(destination, len(numbers) + 1)
-                part.put("destinations", lambda subset: subset.population.destinations, number)
+                mark = self.destinations.setdefault(destination, destination[1] if in_chain else len(self.destinations))
+                part.put("states", lambda subset: subset.population.states, mark)
             for subset in graph.subsets:
                 subset.flag_faults()
-        self.destinations, self.assembly = numbers, assemble(graph)
+        self.assembly = assemble(graph)
         graph.forget_nodes()
 
 
@@ -48,10 +49,23 @@ def trace_walk(walk: Walk, varying: int, *, in_chain: bool) -> PeopleRoutine | N
 
 
 class CompiledWalk:
-    """A routine that is set up for one pass of a population, of which this `subset` is a part."""
+    """A routine that is set up for one pass of a population, of which this `subset` is a part.
 
-    def __init__(self, routine: PeopleRoutine, subset: Subset, counter: CycleCounter | None) -> None:
+    `sort` gives the bundle of each state.
+    """
+
+    def __init__(
+        self,
+        routine: PeopleRoutine,
+        subset: Subset,
+        counter: CycleCounter | None,
+        sort: Callable[[Destination], Bundle],
+    ) -> None:
         self._routine, self._counter = routine, counter
+        self._bundles = list(dict.fromkeys(map(sort, routine.destinations)))
+        self._bundle_of_mark = np.full(max(routine.destinations.values(), default=0) + 2, -1)
+        for destination, mark in routine.destinations.items():
+            self._bundle_of_mark[mark] = self._bundles.index(sort(destination))
         graph, assembly = routine.graph, routine.assembly
         self._settings, self._streams = np.zeros(len(graph.setting_finders)), np.zeros(len(graph.addresses), np.uint64)
         self._faults, self._sums = np.zeros(1), np.zeros((len(graph.payments), 2))
@@ -64,8 +78,8 @@ class CompiledWalk:
         schedule = Schedule.of(np.ones((1, len(assembly.blocks)), bool), np.zeros((1, assembly.table_count), np.int32))
         self._machine = Machine(assembly.routine, schedule, tables)
 
-    def run(self, subset: Subset, weight: Array) -> list[tuple[Destination, Indices]]:
-        """Walk these people, and give those who go to each state."""
+    def run(self, subset: Subset, weight: Array) -> list[tuple[Bundle, Indices]]:
+        """Walk these people, and give those who go to each bundle of states."""
         graph, population = self._routine.graph, subset.population
         self._settings[:] = [find(subset) for find in graph.setting_finders]
         self._streams[:] = [stream_key(f"{population.stream} {address(subset.stage)}") for address in graph.addresses]
@@ -73,7 +87,7 @@ class CompiledWalk:
         for number, values in (arrays | {graph.indices: pad(subset.indices), graph.weights: pad(weight)}).items():
             self._machine.set_table(number, Table(values[None, None]))
         if not graph.in_chain:  # a leaf of the tree may lead nowhere
-            population.destinations[:] = 0
+            population.states[:] = -1
         self._machine.run(subset.size, choose_lanes(self._routine.assembly.routine, subset.size))
         if self._faults[0]:
             raise ViolationFoundError
@@ -81,9 +95,8 @@ class CompiledWalk:
             for (account, occasion), sums in zip(graph.payments, self._sums, strict=True):
                 self._counter.add_payment(account, sums, subset.stage, occasion)
             self._sums[:] = 0
-        numbers = population.destinations.take(subset.indices)
-        rows = (
-            (destination, (numbers == number).nonzero()[0])
-            for destination, number in self._routine.destinations.items()
-        )
-        return [(destination, subset.indices.take(own)) for destination, own in rows if len(own)]
+        if not self._bundles:
+            return []
+        numbers = self._bundle_of_mark.take(subset.states().astype(np.intp))
+        rows = ((numbers == number).nonzero()[0] for number in range(len(self._bundles)))
+        return [(bundle, subset.indices.take(own)) for bundle, own in zip(self._bundles, rows, strict=True) if len(own)]

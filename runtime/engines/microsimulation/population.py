@@ -17,6 +17,7 @@ from sojourn.runtime.ir.evaluator import Evaluator, compute_derived
 from sojourn.runtime.ir.tables import read_cells
 from sojourn.runtime.ir.terms import PERSON, RANDOM, STAGE, TUNNEL, Term, bottom_up
 from sojourn.runtime.random import random_numbers
+from sojourn.runtime.random.random_numbers import Address
 from sojourn.runtime.random.traits import draw_trait
 
 _MAX_KEPT_STAGES = 256
@@ -33,7 +34,7 @@ class Population:
         self.trackers = np.zeros((trackers, self.size))
         self.indices = np.arange(self.size)
         self.totals: list[Array] = []  # of each arm that they are in now: (variables, individuals)
-        self.destinations = np.zeros(self.size)  # where the compiled core notes each one's next state
+        self.states = np.zeros(self.size)  # each one's, kept only where the compiled core walks several states at once
         self.trait_values: dict[Term, Array] = {}  # the values that follow from the traits alone
         self.satisfied: set[tuple[Constraint, int | None]] = set()  # known to hold for everyone, at that stage
         self._stages: list[Evaluator] = []
@@ -92,7 +93,7 @@ class Subset:
         rows = np.broadcast_to(mask, self.size).nonzero()[0]
         return self.part(rows) if len(rows) else None
 
-    def uniform(self, address: Callable[[int | None], str]) -> Array:
+    def uniform(self, address: Address) -> Array:
         """Each individual's random number for a decision, whose address depends on the stage."""
         positions = self.population.positions.take(self.indices)
         return random_numbers.uniform(positions, f"{self.population.stream} {address(self.stage)}")
@@ -100,6 +101,14 @@ class Subset:
     def setting(self, find: Callable[[Subset], float]) -> Any:
         """A number that is the same for all of them."""
         return find(self)
+
+    def pick(self, values: Array, whole: Subset) -> Array:
+        """Their own among the values of the `whole`, which is this subset or the one that it split from."""
+        return values if whole is self or self._origin is None else _take(values, self._origin[1])
+
+    def states(self) -> Array:
+        """The index of each one's state."""
+        return self.population.states.take(self.indices)
 
     def tunnel(self) -> Array:
         """Their `_tunnel`."""

@@ -20,7 +20,7 @@ from sojourn.runtime.ir.constraints import Constraint
 from sojourn.runtime.ir.evaluator import compute_derived
 from sojourn.runtime.ir.tables import read_rows
 from sojourn.runtime.ir.terms import PERSON, STAGE, TUNNEL, Term, bottom_up
-from sojourn.runtime.random.random_numbers import trait_address
+from sojourn.runtime.random.random_numbers import Address, trait_address
 
 EACH_TILE = 1  # the one phase of a routine for people
 Finder = Callable[[Subset], Any]  # gives a value for the people on whom the routine is run
@@ -38,10 +38,11 @@ class PeopleGraph(Graph):
         self.lasting_arrays: dict[int, Finder] = {}  # by table: those that serve a whole pass
         self.arrays_by_stage: dict[int, Finder] = {}
         self.setting_finders: list[Finder] = []  # the rows of `settings`: numbers that are the same for all
-        self.addresses: list[Callable[[int | None], str]] = []  # the rows of `streams`
+        self.addresses: list[Address] = []  # the rows of `streams`
         self.subsets: list[TracedSubset] = []
         self.common: dict[Term, Value] = {}  # the terms that are the same for all
         self._tables: dict[object, int] = {}
+        self._streams: dict[object, Node] = {}
 
     def table_of(self, key: object, find: Finder) -> int:
         """The table of the array that `find` gives. Equal keys share one. The key of a term's values is the term."""
@@ -56,15 +57,17 @@ class PeopleGraph(Graph):
         self.setting_finders.append(find)
         return self.load(self.settings, first_row=len(self.setting_finders) - 1)
 
-    def stream(self, address: Callable[[int | None], str]) -> Node:
+    def stream(self, address: Address) -> Node:
         """The node of the key of a random stream."""
-        self.addresses.append(address)
-        return self.load(self.streams, first_row=len(self.addresses) - 1)
+        if (address.func, address.args) not in self._streams:
+            self._streams[address.func, address.args] = self.load(self.streams, first_row=len(self.addresses))
+            self.addresses.append(address)
+        return self._streams[address.func, address.args]
 
     def forget_nodes(self) -> None:
         """Free the nodes, once they are assembled."""
         super().forget_nodes()
-        self.subsets, self.common = [], {}
+        self.subsets, self.common, self._streams = [], {}, {}
 
 
 class TracedSubset:
@@ -87,12 +90,18 @@ class TracedSubset:
     def where(self, mask: Any) -> TracedSubset:
         return TracedSubset(self._graph, (self, self._narrow(mask))) if isinstance(mask, Node) else self
 
-    def uniform(self, address: Callable[[int | None], str]) -> Any:
+    def uniform(self, address: Address) -> Any:
         positions = self._take("positions", lambda subset: subset.population.positions.view(float))
         return self._graph.apply(Opcode.RANDOM, positions, self._graph.stream(address))
 
     def setting(self, find: Finder) -> Node:
         return self._graph.setting(find)
+
+    def pick(self, values: Value, whole: TracedSubset) -> Any:
+        return values if whole is self or self._origin is None else self._graph.pick(values, self._origin[1])
+
+    def states(self) -> Any:
+        return self._take("states", lambda subset: subset.population.states)
 
     def tunnel(self) -> Any:
         return self._take("tunnel", _find_tunnel)

@@ -26,7 +26,7 @@ from sojourn.runtime.ir.program import Arm
 from sojourn.runtime.ir.terms import Term, TrackerTerm
 from sojourn.runtime.ir.trees import Step, TrackerValues
 from sojourn.runtime.passes.plans import tunnel_limit
-from sojourn.runtime.random.random_numbers import branch_address, find_forks
+from sojourn.runtime.random.random_numbers import Address, branch_address, find_forks
 
 Destination = tuple[int, int]  # the index of a run in its arm, and of a state in its chain
 
@@ -36,8 +36,10 @@ class People(Protocol):
 
     def __call__(self, term: Term) -> Array: ...
     def where(self, mask: Any) -> Self | None: ...
-    def uniform(self, address: Callable[[int | None], str]) -> Array: ...
+    def uniform(self, address: Address) -> Array: ...
     def setting(self, find: Callable[[Subset], float]) -> Any: ...
+    def pick(self, values: Array, whole: Self) -> Array: ...
+    def states(self) -> Array: ...
     def tunnel(self) -> Array: ...
     def check(self, constraint: Constraint, violations: Violations, counted: Any = True) -> None: ...
     def record_violation(self, constraint: Constraint, failing: Any, violations: Violations, cause: Cause) -> None: ...
@@ -61,10 +63,10 @@ class ArmOutput:
 
 @dataclass(frozen=True)
 class Stay:
-    """A stage in a state."""
+    """A stage in any of some states."""
 
     run: int
-    state: int
+    states: tuple[int, ...]
     is_first: bool
     is_last: bool
     moves: bool  # whether a cycle begins, and not only the state's own payoffs are due
@@ -87,21 +89,25 @@ class Walker:
 
     def spend_stage(self, stay: Stay, people: P, weight: Array) -> Iterator[tuple[Destination, P]]:
         """Pay for a stage that has this weight, and yield the people under their next state if they move."""
+        for state, part in split_by_state(people, stay.states):
+            yield from self._spend_stage_in(state, stay, part, part.pick(weight, people))
+
+    def _spend_stage_in(self, state: int, stay: Stay, people: P, weight: Array) -> Iterator[tuple[Destination, P]]:
         chains = [output.arm.runs[stay.run].chain for output in self._outputs]
+        occasion: Occasion = "last" if stay.is_last else "stay"
         for arm, chain in enumerate(chains):
-            for reward in _find_rewards(chain.states[stay.state], stay.is_first, stay.is_last):
-                occasion: Occasion = "last" if stay.is_last else "stay"
+            for reward in _find_rewards(chain.states[state], stay.is_first, stay.is_last):
                 self._earn(arm, chain, reward, people, occasion, np.ones(1) if reward.when else weight)
         if not stay.moves:
             return
         for arm, chain in enumerate(chains):
-            for reward in chain.states[stay.state].rewards_on("upfront"):
+            for reward in chain.states[state].rewards_on("upfront"):
                 self._earn(arm, chain, reward, people, "upfront", np.ones(1))
         states = chains[0].states
-        for step, part in self._descend([chain.states[stay.state].steps for chain in chains], people, chains):
-            target = stay.state if step.state is None else step.state
+        for step, part in self._descend([chain.states[state].steps for chain in chains], people, chains):
+            target = state if step.state is None else step.state
             self._set_trackers(step.tracker_values, part)
-            if target == stay.state and states[target].reads_tunnel:
+            if target == state and states[target].reads_tunnel:
                 part.set_tunnel(np.minimum(part.tunnel() + 1, part.setting(partial(_last_position, states[target]))))
             elif states[target].reads_tunnel:
                 part.set_tunnel(1)
@@ -180,6 +186,14 @@ class Walker:
         people.pay(arm, account, paid)
         if self._observer:
             people.show_payment(self._observer, account, amounts * weight, paid, occasion)
+
+
+def split_by_state(people: P, states: tuple[int, ...]) -> list[tuple[int, P]]:
+    """Those who are in each of these states, if any are. All must be in one of them."""
+    if len(states) == 1:
+        return [(states[0], people)]
+    present = people.states()
+    return [(state, part) for state in states if (part := people.where(present == state)) is not None]
 
 
 def _last_position(state: State, subset: Subset) -> int:
