@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.runtime.arrays import Array
 from sojourn.runtime.core.graph import Graph, Node
-from sojourn.runtime.core.routines import WITH_PRODUCTS, Instruction, Integers, Opcode, Routine
+from sojourn.runtime.core.routines import WITH_PRODUCTS, WRITING, Instruction, Integers, Opcode, Routine
 
 BlockKey = tuple[int, int]  # the phases in which a block is due, or else the sources at whose change it is
 
@@ -47,22 +47,22 @@ class _Assembler:
     def assemble(self) -> Assembly:
         nodes = self._find_needed_nodes()
         last_readers = self._find_last_readers(nodes)
-        instructions: list[Instruction] = []
-        blocks, keys, costs = [(0, 0, 0)], [(0, 0)], [0]
+        fields: list[int] = []  # of all instructions, end to end
+        blocks, keys, costs, count = [(0, 0, 0)], [(0, 0)], [0], 0
         for key, members in groupby(nodes, _block_of):
-            first, products = len(instructions), self._product_count
+            first, cost = count, -self._product_count
             for node in members:
-                instructions.append(self._write(node, last_readers))
+                fields += self._write(node, last_readers)
+                count, cost = count + 1, cost + node.rows
             guard = max((subset for phase, subset in self._graph.guards.items() if phase & key[0]), default=0)
-            cost = sum(each.rows for each in instructions[first:]) + self._product_count - products
             if key == (0, 0):
-                blocks[0] = (first, len(instructions), guard)
+                blocks[0] = (first, count, guard)
             else:
-                blocks.append((first, len(instructions), guard))
+                blocks.append((first, count, guard))
                 keys.append(key)
-                costs.append(cost)
+                costs.append(cost + self._product_count)
         routine = Routine(
-            _integers(instructions).reshape(-1, len(Instruction._fields)),
+            _integers(fields).reshape(-1, len(Instruction._fields)),
             _integers(blocks),
             _integers(np.concatenate(self._sum_starts)),
             _integers(np.concatenate(self._products)),
@@ -86,51 +86,53 @@ class _Assembler:
     def _find_last_readers(self, nodes: list[Node]) -> dict[int, int]:
         """The last reader of each node that only its own block reads. After that, its registers are free again."""
         last_readers, lasting = {}, set()
+        blocks = {node.number: _block_of(node) for node in nodes}
         for node in nodes:
-            block = _block_of(node)
+            block = blocks[node.number]
             for argument in node.args:
-                origin = argument.origin()[0]
-                last_readers[origin.number] = node.number
-                if origin.opcode is None or _block_of(origin) != block:
-                    lasting.add(origin.number)
+                owner = argument.owner.number
+                last_readers[owner] = node.number
+                if blocks.get(owner) != block:
+                    lasting.add(owner)
         return {number: reader for number, reader in last_readers.items() if number not in lasting}
 
-    def _write(self, node: Node, last_readers: dict[int, int]) -> Instruction:
+    def _write(self, node: Node, last_readers: dict[int, int]) -> list[int]:
+        """The fields of its `Instruction`."""
         assert node.opcode is not None
         operands = [self._first_register(argument) for argument in node.args]
-        steps = [int(argument.rows > 1) for argument in node.args]
+        steps = [1 if argument.rows > 1 else 0 for argument in node.args]
         if node.target is not None:
             result = self._first_register(node.target)
-        elif node.opcode in (Opcode.STORE, Opcode.PUT, Opcode.ADD_AT):
-            result = 0
         else:
-            result = self._allocate(node, is_temporary=node.number in last_readers)
-        number = table_row = 0
-        if node.opcode in WITH_PRODUCTS:
-            number, operands, steps = self._add_sums(node, operands, steps), [], []
-        elif node.opcode is Opcode.CALL:
-            number = self._functions.setdefault(node.detail, len(self._functions))
-        elif node.opcode is Opcode.NARROW:
-            number = node.detail
-        elif isinstance(node.detail, float):
-            number, table_row = self._constant_table, len(self._constants)
-            self._constants.append(node.detail)
-        elif isinstance(node.detail, tuple):
-            number, table_row = node.detail
+            result = 0 if node.opcode in WRITING else self._allocate(node, is_temporary=node.number in last_readers)
+        details = (0, 0) if node.detail is None else self._find_details(node, operands, steps)
         for argument in node.args:
-            origin = argument.origin()[0]
-            if last_readers.get(origin.number) == node.number:
-                del last_readers[origin.number]
-                self._free[origin.rows].append(self._registers[origin.number])
+            if last_readers.get(argument.owner.number) == node.number:
+                del last_readers[argument.owner.number]
+                self._free[argument.owner.rows].append(self._registers[argument.owner.number])
+        if node.opcode in WITH_PRODUCTS:
+            operands = steps = []
         unused = [0] * (3 - len(operands))
-        fields = (*operands, *unused, *steps, *unused, number, table_row)
-        return Instruction(node.opcode, node.subset, node.rows, result, *fields)
+        return [int(node.opcode), node.subset, node.rows, result, *operands, *unused, *steps, *unused, *details]
+
+    def _find_details(self, node: Node, operands: list[int], steps: list[int]) -> tuple[int, int]:
+        """The instruction's `number` and `table_row`."""
+        if node.opcode in WITH_PRODUCTS:
+            return self._add_sums(node, operands, steps), 0
+        if node.opcode is Opcode.CALL:
+            return self._functions.setdefault(node.detail, len(self._functions)), 0
+        if node.opcode is Opcode.NARROW:
+            return node.detail, 0
+        if isinstance(node.detail, float):
+            self._constants.append(node.detail)
+            return self._constant_table, len(self._constants) - 1
+        table, row = node.detail
+        return table, row
 
     def _first_register(self, node: Node) -> int:
-        origin, first_row = node.origin()
-        if origin.number not in self._registers:  # a variable
-            self._allocate(origin, is_temporary=False)
-        return self._registers[origin.number] + first_row
+        if node.owner.number not in self._registers:  # a variable
+            self._allocate(node.owner, is_temporary=False)
+        return self._registers[node.owner.number] + node.first_row
 
     def _allocate(self, node: Node, *, is_temporary: bool) -> int:
         if is_temporary and self._free[node.rows]:

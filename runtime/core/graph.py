@@ -49,23 +49,10 @@ _MIRRORED = {np.greater: np.less, np.greater_equal: np.less_equal}
 class Node(NDArrayOperatorsMixin):
     """An instruction's value, in `rows` registers. Without an `opcode` it is a variable, or a view of `args[0]`."""
 
-    __slots__ = (
-        "args",
-        "detail",
-        "graph",
-        "is_mask",
-        "number",
-        "opcode",
-        "phases",
-        "rows",
-        "sources",
-        "subset",
-        "target",
-    )
-
     def __init__(self, graph: Graph, opcode: Opcode | None, args: Sequence[Node], detail: Any = None) -> None:
         self.graph, self.opcode, self.args, self.detail = graph, opcode, args, detail
         self.number, self.is_mask = len(graph.nodes), False
+        self.owner, self.first_row = self, 0  # of a view: the node whose registers it shows, and where it begins
         self.target: Node | None = None  # the variable that it writes to, if it has no registers of its own
         self.rows, self.phases, self.sources, self.subset = 1, 0, 0, 0
         for argument in args:
@@ -77,16 +64,10 @@ class Node(NDArrayOperatorsMixin):
     def view(self, rows: slice | None = None, *, phases: int = 0) -> Node:
         """Some of its rows. What is computed from the view is due only in these further `phases`."""
         first, stop, _ = (rows or slice(None)).indices(self.rows)
-        view = Node(self.graph, None, [self], first)
+        view = Node(self.graph, None, [self])
+        view.owner, view.first_row = self.owner, self.first_row + first
         view.rows, view.is_mask, view.phases = stop - first, self.is_mask, self.phases | phases
         return view
-
-    def origin(self) -> tuple[Node, int]:
-        """The node that owns a view's registers, and the view's first row there."""
-        node, first = self, 0
-        while node.opcode is None and node.args:
-            node, first = node.args[0], first + node.detail
-        return node, first
 
     @property
     def dtype(self) -> type:

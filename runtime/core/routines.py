@@ -96,7 +96,7 @@ class Schedule(NamedTuple):
 WITH_PRODUCTS = (Opcode.SUM_PRODUCTS, Opcode.ADD_PRODUCTS)
 _WITH_TABLE = (Opcode.LOAD, Opcode.STORE, Opcode.TAKE, Opcode.PUT, Opcode.ADD_AT, Opcode.SEARCH)
 _BY_ENTRY = (Opcode.LOAD, Opcode.STORE)
-_WRITING = (Opcode.STORE, Opcode.PUT, Opcode.ADD_AT)
+WRITING = (Opcode.STORE, Opcode.PUT, Opcode.ADD_AT)
 
 
 class BoundsError(Exception):
@@ -142,7 +142,7 @@ class Routine:
         for number, opcode, stop in np.column_stack([code.number, code.opcode, code.table_row + code.rows]).tolist():
             rows, writes, stores = uses.get(number, (0, False, False))
             rows = max(rows, stop) if opcode in _BY_ENTRY else rows
-            uses[number] = TableUse(rows, writes or opcode in _WRITING, stores or opcode == Opcode.STORE)
+            uses[number] = TableUse(rows, writes or opcode in WRITING, stores or opcode == Opcode.STORE)
         return uses
 
 

@@ -18,7 +18,7 @@ from sojourn.runtime.random.sampling import DRAWS_PER_BLOCK
 _VALUES_IN_CACHE = 500_000  # of the cohort's vector
 _FAMILY_BATCH_SIZE = 2048
 MAX_PEOPLE_AT_ONCE = 2**16
-_SECONDS_PER_PERSON_CYCLE, _NUMPY_SECONDS_PER_NODE = 40e-9, 10e-6
+_SECONDS_PER_PERSON_CYCLE, _NUMPY_SECONDS_PER_NODE = 40e-9, 5e-6
 # What the parts of a pass take on an ordinary machine. Only their ratios matter much.
 _NUMPY_SECONDS_PER_VALUE, _CORE_SECONDS_PER_VALUE = 1e-9, 0.1e-9
 _NUMPY_SECONDS_PER_CALL, _ASSEMBLY_SECONDS_PER_TERM = 8e-6, 60e-6
@@ -110,7 +110,8 @@ def seconds_per_person(arms: Sequence[Arm], cycles: Mapping[ChainRun, int]) -> f
 
 def estimate_simulation(program: Program, arms: Sequence[Arm], cycles: Mapping[ChainRun, int], people: int) -> Time:
     """The time for so many people: for their cycles and formulas, and for the calls that each block of them takes."""
-    in_arrays = people * (seconds_per_person(arms, cycles) + _count_personal_terms(program) * _NUMPY_SECONDS_PER_VALUE)
+    in_formulas = _count_personal_terms(program) * _VALUES_PER_TERM * _NUMPY_SECONDS_PER_VALUE
+    in_arrays = people * (seconds_per_person(arms, cycles) / 2 + in_formulas)  # on average, half the people are alive
     states = [(cycles.get(run, 0), run.chain.states[i]) for arm in arms for run in arm.runs for i in run.reachable]
     blocks, nodes = math.ceil(people / MAX_PEOPLE_AT_ONCE), sum(len(state.steps) for _, state in states)
     return Time(

@@ -64,7 +64,7 @@ class CohortGraph(Graph):
 
     def advance(self, variable: Node, value: Value, phase: Phase) -> None:
         """Give a variable this value for the next step, in the steps of this phase."""
-        is_variable = isinstance(value, Node) and value.origin()[0].opcode is None  # which may have advanced by then
+        is_variable = isinstance(value, Node) and value.owner.opcode is None  # which may have advanced by then
         self.assign(variable, value * 1 if is_variable else value, Phase.STEP | phase | Phase.ADVANCE)
 
 
