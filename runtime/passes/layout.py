@@ -46,6 +46,10 @@ class Layout:
         """The first row of each state that has any."""
         return np.array([self.starts[state] for state in self.kept], dtype=np.intp)
 
+    @cached_property
+    def _with_several_rows(self) -> list[int]:
+        return [state for state, width in enumerate(self.widths) if width > 1]
+
     @property
     def size(self) -> int:
         """The number of rows."""
@@ -67,8 +71,9 @@ class Layout:
     def counts(self, people: Array) -> Array:
         """The people in each state, summed over its rows: (…, states, sets) from (…, rows, sets)."""
         counts = np.zeros((*people.shape[:-2], len(self.widths), people.shape[-1]))
-        has_tunnels = self.size > len(self.kept)
-        counts[..., self.kept, :] = np.add.reduceat(people, self.first_rows, axis=-2) if has_tunnels else people
+        counts[..., self.kept, :] = people[..., self.first_rows, :]
+        for state in self._with_several_rows:
+            counts[..., state, :] = people[..., self.rows(state), :].sum(axis=-2)
         return counts
 
 

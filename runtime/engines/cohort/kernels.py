@@ -15,10 +15,13 @@ def apply_by_slices(sparse_map: SparseMap, values: Sequence[Array], people: Arra
     """Map the people of several stages, (stages, rows, sets). `values` has those of each entry."""
     output = np.zeros((len(people), sparse_map.outputs, people.shape[2]))
     for entry, rows, sources, targets in sparse_map.slices:
-        value = values[entry]
-        flow = people[:, sources] * (value[..., rows, :] if value.ndim > 1 and value.shape[-2] > 1 else value)
-        is_summed = flow.shape[1] > targets.stop - targets.start
-        output[:, targets] += flow.sum(axis=1, keepdims=True) if is_summed else flow
+        value, moving = values[entry], people[:, sources]
+        is_summed = moving.shape[1] > targets.stop - targets.start
+        if value.ndim > 1 and value.shape[-2] > 1:
+            flow = moving * value[..., rows, :]
+            output[:, targets] += flow.sum(axis=1, keepdims=True) if is_summed else flow
+        else:
+            output[:, targets] += (moving.sum(axis=1, keepdims=True) if is_summed else moving) * value
     return output
 
 

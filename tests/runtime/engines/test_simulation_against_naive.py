@@ -15,6 +15,11 @@ MODELS = (7, 9, 13, 16, 18, 20, 21, 23, 24, 26, 32, 38, 42)  # small ones, which
 SEEDS, PEOPLE = range(8), 4000
 
 
+@pytest.fixture(autouse=True)
+def engine():
+    """One is enough here, as `test_same_answers.py` shows that both give the same lives."""
+
+
 def exact_totals(outline):
     """By subgroup, strategy and payoff. The pooled ones have no subgroup."""
     naive, totals = Naive(outline), {}

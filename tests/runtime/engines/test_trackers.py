@@ -64,15 +64,15 @@ def paths(monkeypatch):
             seen[kernel, "epochs" if self._epochs else "windows"] += 1
         return values(self, window)
 
-    monkeypatch.setenv("SOJOURN_ENGINE", "numpy")
     monkeypatch.setattr(transfer.Transfer, "values", watched)
     return seen
 
 
-def test_narrow_and_wide_batches_give_what_the_naive_loop_gives(paths):
+def test_narrow_and_wide_batches_give_what_the_naive_loop_gives(paths, engine):
     for seed in (111, 114, 115, 116, 117, 120, 121):
         compare_batches(seed)
-    assert set(paths) >= {("gathering", "windows"), ("slices", "windows"), ("slices", "epochs")}
+    if engine == "numpy":
+        assert set(paths) >= {("gathering", "windows"), ("slices", "windows"), ("slices", "epochs")}
 
 
 SHARED = """

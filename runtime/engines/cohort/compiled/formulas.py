@@ -123,7 +123,7 @@ class FormulaTranslator:
 
     def is_surely_zero(self, term: Term, state: int) -> Mask:
         """In which of a state's rows the term is 0 for every member, stage and parameter set."""
-        return self._common.for_people_cached(self._layout.attributes(state))(term).reshape(-1) == 0
+        return np.asarray(self._common.for_people_cached(self._layout.attributes(state))(term).reshape(-1) == 0)
 
     def advance_lags(self) -> None:
         """Let each lagging term take its leader's value for the next step. Call it once all terms are translated."""

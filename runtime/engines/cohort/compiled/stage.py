@@ -75,40 +75,44 @@ class _StageWriter:
         self._hits: dict[int, list[tuple[int, Node]]] = {}  # where someone meets one that is not, by phases
 
     def write(self, ends_apart: bool) -> StageRoutine:
+        """The routine that takes the people of a stage to the next, and pays and checks on the way."""
         plan, graph, size = self._plan, self._graph, self._plan.layout.size
         start = graph.give(_find_starts, len(plan.entry_rows))
-        entering = [
-            (np.array([row]), start.view(slice(at, at + 1)), 1)
-            for at, row in enumerate(plan.entry_rows)
-            if row is not None
-        ]
-        people = self._now.people = graph.carry(size, graph.sum_products(size, [] if plan.shares else entering))
-        running = graph.give(partial(_find_running, 0))
+        rows = np.array([-1 if row is None or plan.shares else row for row in plan.entry_rows])
+        people = self._now.people = graph.carry(size, graph.sum_products(size, [(rows, start, 1)]))
+        is_running, is_next_due = self._is_before_end(ends_apart, ahead=0), self._is_before_end(ends_apart, ahead=1)
         advances = Phase.AHEAD if plan.shares else Phase.CYCLE
         moving = Phase.STEP if self._chain.timing == "within_cycle" or plan.shares else advances
         if plan.shares:
             everyone = graph.sum_products(size, [(np.zeros(start.rows, np.intp), start, 1)])
             after = self._apply(plan.shares, self._next, everyone, moving)
-            is_due = graph.give(partial(_find_running, 1), ahead=1)
-            self._check(plan.shares, self._next, everyone * is_due, Phase.AHEAD)
+            self._check(plan.shares, self._next, everyone * is_next_due, Phase.AHEAD)
         else:
             after = self._apply(plan.moves, self._now, people, moving)
         if plan.inflows:
             sources = graph.sum_products(size, [(plan.layout.first_rows, 1, 1)])
             after = after + self._apply(plan.inflows, self._now, sources, moving)
-            self._check(plan.inflows, self._now, sources * running, Phase.CYCLE)
+            self._check(plan.inflows, self._now, sources * is_running, Phase.CYCLE)
         before = people
         if ends_apart:
-            is_due = graph.give(partial(_find_running, 1), ahead=1)
-            before, after = graph.where(running, people, 0), graph.where(is_due, after, 0)
+            before, after = graph.where(is_running, people, 0), graph.where(is_next_due, after, 0)
         self._pay_for_cycle(before, after)
-        if "entry" in plan.events:
+        earning = people
+        if self._chain.timing == "within_cycle":
+            earning = graph.where(is_running, (people + after) / 2, people)
+        if "entry" in plan.events:  # those whom the shares put in a state at time 0 have entered it too
             self._pay(plan.events["entry"], "upfront", people, Phase.FIRST)
-        earning = graph.where(running, (people + after) / 2, people) if self._chain.timing == "within_cycle" else people
         for when, stays in plan.stays.items():
             self._pay(stays, "stage", earning, STAYS[when])
         graph.advance(people, after, advances)
-        return self._finish(self._totals.view(phases=Phase.FINISH) if self._totals is not None else self._count(people))
+        return self._finish(self._count(people) if self._totals is None else self._totals.view(phases=Phase.FINISH))
+
+    def _is_before_end(self, ends_apart: bool, *, ahead: int) -> Value:
+        """Whether a cycle begins at this stage or, one stage ahead, whether that stage is reached."""
+        if not ends_apart:
+            return self._graph.give(partial(_find_running, ahead), ahead=ahead)
+        stage = self._graph.give(_find_stages, ahead=ahead)
+        return stage - ahead < self._graph.give_once(_find_lengths, 1)
 
     def _finish(self, result: Node) -> StageRoutine:
         graph = self._graph
@@ -227,12 +231,17 @@ def _find_starts(values: GivenValues) -> list[Series]:
     return [distinct.setdefault(start.tobytes(), steady(start)) for start in starts]
 
 
-def _find_running(stages_on: int, values: GivenValues) -> list[Series]:
-    """Whether a cycle begins at each stage or, one stage on, whether it is reached."""
-    stages = np.arange(values.longest + 1)[:, None] - stages_on
-    distinct = {member.lengths.tobytes(): member.lengths for member in values.group.members}
-    series = {key: by_stage((stages < lengths).astype(float)) for key, lengths in distinct.items()}
-    return [series[member.lengths.tobytes()] for member in values.group.members]
+def _find_running(ahead: int, values: GivenValues) -> list[Series]:
+    stages = np.arange(values.longest + 1)[:, None] - ahead
+    return [by_stage((stages < cycles).astype(float)) for cycles in values.cycles]
+
+
+def _find_stages(values: GivenValues) -> list[Series]:
+    return [by_stage(np.arange(values.longest + 1.0)[:, None])]
+
+
+def _find_lengths(values: GivenValues) -> list[Series]:
+    return [steady(values.group.members[0].lengths[None].astype(float))]
 
 
 def _find_discounts(of_move: bool, payoff: int, values: GivenValues) -> list[Series]:
