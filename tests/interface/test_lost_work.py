@@ -239,8 +239,9 @@ def test_memory_does_not_grow_with_the_strategies(monkeypatch):
     monkeypatch.setenv("SOJOURN_ENGINE", "numpy")  # whose epochs fill the caches
     unbounded, expected = peak_and_draws(screening(20), 2000)
     monkeypatch.setattr(frame, "MAX_VALUES", 200_000)
+    few, _ = peak_and_draws(screening(2), 2000)
     bounded, found = peak_and_draws(screening(20), 2000)
-    assert bounded < unbounded / 5
+    assert bounded < 1.1 * few < unbounded / 2
     assert found.equals(expected)
 
 

@@ -1,5 +1,6 @@
 """Follow cohorts through their Markov chains, for a batch of parameter sets: in numpy, or in the compiled core."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -34,12 +35,14 @@ class CohortEngine:
         """What each cohort comes to, or 0 where its horizon is invalid. `on_progress` is told the share done."""
         totals = [np.zeros((len(cohort.run.chain.account_discounts), evaluator.size)) for cohort in cohorts]
         histories: list[list[tuple[Indices | None, History]]] = [[] for _ in cohorts]
-        groups = list(find_groups(cohorts, evaluator, request))
-        for done, (group, in_core) in enumerate(zip(groups, self._choose_for_core(groups), strict=True), 1):
+        groups = deque(find_groups(cohorts, evaluator, request))
+        choices = self._choose_for_core(groups)
+        for done, in_core in enumerate(choices, 1):
+            group = groups.popleft()  # so that its values are freed
             for member, (paid, history) in zip(group.members, self._follow_group(group, in_core), strict=True):
                 totals[member.number][:, slice(None) if group.set_indices is None else group.set_indices] = paid
                 histories[member.number] += [(group.set_indices, history)] if history else []
-            on_progress(done / len(groups))
+            on_progress(done / len(choices))
         for cohort, paid in zip(cohorts, totals, strict=True) if request is None else ():
             for part, payoff in enumerate(cohort.run.chain.part_payoffs, len(cohort.run.chain.discounts)):
                 paid[payoff] += paid[part]
@@ -53,7 +56,7 @@ class CohortEngine:
 
     def _seconds_saved(self, group: Group) -> float:
         passes = [(int(members[0].lengths.max()), len(members)) for members in plan_passes(group)]
-        return estimate_pass(group.plan, passes, group.evaluator.size).saved(self.batches)
+        return estimate_pass(group.plan, passes, group.size).saved(self.batches)
 
     def _follow_group(self, group: Group, in_core: bool) -> list[Followed]:
         if in_core:

@@ -19,7 +19,7 @@ from sojourn.runtime.passes.plans import OutputRequest, Plan, lay_out, plan_chai
 from sojourn.runtime.passes.shapes import Shape, find_shape
 
 _MAX_PASSES = 4  # with more different horizons, a batch's parameter sets are run together
-_MAX_MEMBERS = 256
+_MAX_MEMBERS, _MAX_STAGES = 256, 65_536  # of a group: the latter of all its members together
 
 Followed = tuple[Array, History | None]  # a cohort's totals, (accounts, sets), and its history if one was requested
 
@@ -54,8 +54,18 @@ class Group:
     layout: Layout  # before the plan leaves any state out
     request: OutputRequest | None
     members: list[Member]
-    evaluator: Evaluator
+    batch: Evaluator
     set_indices: Indices | None  # those of the batch that it covers, if not all
+
+    @property
+    def size(self) -> int:
+        """How many parameter sets it covers."""
+        return self.batch.size if self.set_indices is None else len(self.set_indices)
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        """That of its parameter sets."""
+        return self.batch if self.size == self.batch.size else self.batch.take(self.set_indices)
 
     @cached_property
     def plan(self) -> Plan:
@@ -77,8 +87,10 @@ def find_groups(cohorts: Sequence[Cohort], evaluator: Evaluator, request: Output
             key = shape, lay_out(run, longest, evaluator), lengths.tobytes() if len(lengths) > 1 else b""
             alike.setdefault(key, []).append(Member(number, cohort, lengths))
     for (_, layout, _), members in alike.items():
-        for first in range(0, len(members), _MAX_MEMBERS):
-            yield from _split_by_horizon(Group(layout, request, members[first : first + _MAX_MEMBERS], evaluator, None))
+        longest = max(int(member.lengths.max()) for member in members)
+        most = min(_MAX_MEMBERS, _MAX_STAGES // (longest + 1) + 1)
+        for first in range(0, len(members), most):
+            yield from _split_by_horizon(Group(layout, request, members[first : first + most], evaluator, None))
 
 
 def _count_cycles(cohort: Cohort, evaluator: Evaluator) -> Indices:
@@ -102,4 +114,4 @@ def _split_by_horizon(group: Group) -> Iterator[Group]:
         passes = [(np.flatnonzero(cycles == length), np.array([length])) for length in lengths]
     for set_indices, own in passes:
         members = [Member(member.number, member.cohort.take(set_indices), own) for member in group.members]
-        yield Group(group.layout, group.request, members, group.evaluator.take(set_indices), set_indices)
+        yield Group(group.layout, group.request, members, group.batch, set_indices)

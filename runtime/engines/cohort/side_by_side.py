@@ -28,7 +28,7 @@ def follow_in_numpy(group: Group) -> list[Followed]:
 
 def plan_passes(group: Group) -> list[list[Member]]:
     """The members that go into each pass. They must have the same horizon."""
-    sets = group.evaluator.size
+    sets = group.size
     most = min(_MAX_SETS, _MAX_VALUES // max(group.plan.layout.size, 1)) // sets if sets < MIN_SETS_FOR_EPOCHS else 1
     by_horizon: dict[int, list[Member]] = {}
     for member in group.members:
@@ -47,7 +47,7 @@ def _follow_alone(group: Group, member: Member) -> Followed:
 
 def _follow_side_by_side(group: Group, members: Sequence[Member]) -> dict[int, Followed]:
     """The results by number. A member with a violation is left out, to be run alone for its wording."""
-    runs, sets = tuple(member.cohort.run for member in members), group.evaluator.size
+    runs, sets = tuple(member.cohort.run for member in members), group.size
     evaluator = _SideBySide.of(AlikeRuns(runs), group.evaluator)
     start = np.concatenate([member.cohort.start for member in members], axis=1)
     lengths = members[0].lengths if len(members[0].lengths) == 1 else np.tile(members[0].lengths, len(members))

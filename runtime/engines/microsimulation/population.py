@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property, partial, reduce
+from typing import Any, Self
 
 import numpy as np
 
@@ -56,7 +57,32 @@ class Population:
         return Subset(self, self.indices, self.evaluator, None, values=self.trait_values)
 
 
-class Subset:
+class NestedPeople(ABC):
+    """Some people who may have split from others, whose values they then inherit."""
+
+    _origin: tuple[Self, Any] | None  # those whom they split from, and their own rows there
+    _values: dict[Term, Any]
+
+    def pick(self, values: Any, whole: Self) -> Any:
+        """Their own among the values of the `whole`, who are either they or those whom they split from."""
+        return values if whole is self or self._origin is None else self._take(values, self._origin[1])
+
+    def _inherited(self, term: Term) -> Any:
+        """The term's value, if any of those whom they descend from knows it."""
+        people, picks = self, []
+        while people._origin:
+            people, rows = people._origin
+            picks.append(rows)
+            if (value := people._values.get(term)) is not None:
+                return reduce(self._take, reversed(picks), value)
+        return None
+
+    @abstractmethod
+    def _take(self, values: Any, rows: Any) -> Any:
+        """The values in these rows."""
+
+
+class Subset(NestedPeople):
     """Some individuals, at a `stage` of a chain or before it.
 
     Called with a term, it gives a value for each of them, or one for all. It computes only what differs between them
@@ -70,12 +96,12 @@ class Subset:
         indices: Indices,
         batch: Evaluator,
         stage: int | None,
-        origin: tuple[Subset, Indices] | None = None,
+        origin: tuple[Self, Indices] | None = None,
         values: dict[Term, Array] | None = None,
     ) -> None:
         self.population, self.indices, self.size = population, indices, len(indices)
         self.batch, self.stage = batch, stage
-        self._origin = origin  # the subset that this one split from, and its rows there
+        self._origin = origin
         self._values: dict[Term, Array] = {} if values is None else values
         self._extremes: dict[Term, tuple[float, float]] = {}
 
@@ -101,10 +127,6 @@ class Subset:
     def setting(self, find: Callable[[Subset], float]) -> Any:
         """A number that is the same for all of them."""
         return find(self)
-
-    def pick(self, values: Array, whole: Subset) -> Array:
-        """Their own among the values of the `whole`, which is this subset or the one that it split from."""
-        return values if whole is self or self._origin is None else _take(values, self._origin[1])
 
     def states(self) -> Array:
         """The index of each one's state."""
@@ -200,7 +222,7 @@ class Subset:
         elif (inherited := self._inherited(term)) is not None:
             value = inherited
         elif follows_from_traits(term) and self._values is not self.population.trait_values:
-            value = _take(self.population.everyone(term), self.indices)
+            value = self._take(self.population.everyone(term), self.indices)
         elif follows_from_tunnel(term) and term.args and ((self.stage or 0) + 2) * self.batch.size < self.size:
             table, positions = self.by_position(term), self.tunnel().astype(np.intp) - 1
             value = table[:, 0].take(positions) if table.shape[1] == 1 else table[positions, self.draws]
@@ -209,16 +231,8 @@ class Subset:
         self._values[term] = value
         return True
 
-    def _inherited(self, term: Term) -> Array | None:
-        subset, picks = self, []
-        while subset._origin:
-            subset, rows = subset._origin
-            picks.append(rows)
-            if (value := subset._values.get(term)) is not None:
-                for rows in reversed(picks):
-                    value = _take(value, rows)
-                return value
-        return None
+    def _take(self, values: Array, rows: Indices) -> Array:
+        return values if len(values) == 1 else values.take(rows)
 
     def _compute(self, term: Term) -> Any:
         match term:
@@ -244,7 +258,3 @@ def follows_from_traits(term: Term) -> bool:
 def follows_from_tunnel(term: Term) -> bool:
     """Whether a term differs between people only by their `_tunnel`."""
     return not term.flags & RANDOM and not term.trackers
-
-
-def _take(values: Array, rows: Indices) -> Array:
-    return values if len(values) == 1 else values.take(rows)

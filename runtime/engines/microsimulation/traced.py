@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,7 +13,12 @@ from sojourn.runtime.core.choice import UnsupportedError
 from sojourn.runtime.core.graph import Graph, Node, Value
 from sojourn.runtime.core.routines import Opcode
 from sojourn.runtime.engines.microsimulation.observers import Occasion
-from sojourn.runtime.engines.microsimulation.population import Subset, follows_from_traits, follows_from_tunnel
+from sojourn.runtime.engines.microsimulation.population import (
+    NestedPeople,
+    Subset,
+    follows_from_traits,
+    follows_from_tunnel,
+)
 from sojourn.runtime.engines.violations import Cause, Violations, is_inside
 from sojourn.runtime.ir import terms as t
 from sojourn.runtime.ir.constraints import Constraint
@@ -70,11 +75,11 @@ class PeopleGraph(Graph):
         self.subsets, self.common, self._streams = [], {}, {}
 
 
-class TracedSubset:
+class TracedSubset(NestedPeople):
     """Stands in for a `Subset`, and has its methods. A violation is only flagged: numpy must then find and word it."""
 
-    def __init__(self, graph: PeopleGraph, origin: tuple[TracedSubset, Node] | None = None) -> None:
-        self._graph, self._origin = graph, origin  # the subset that this one split from, and its lanes there
+    def __init__(self, graph: PeopleGraph, origin: tuple[Self, Node] | None = None) -> None:
+        self._graph, self._origin = graph, origin
         self._indices: Node = (
             graph.pick(origin[0]._indices, origin[1]) if origin else graph.load(graph.indices, phases=EACH_TILE)
         )
@@ -91,20 +96,17 @@ class TracedSubset:
         return TracedSubset(self._graph, (self, self._narrow(mask))) if isinstance(mask, Node) else self
 
     def uniform(self, address: Address) -> Any:
-        positions = self._take("positions", lambda subset: subset.population.positions.view(float))
+        positions = self._read("positions", lambda subset: subset.population.positions.view(float))
         return self._graph.apply(Opcode.RANDOM, positions, self._graph.stream(address))
 
     def setting(self, find: Finder) -> Node:
         return self._graph.setting(find)
 
-    def pick(self, values: Value, whole: TracedSubset) -> Any:
-        return values if whole is self or self._origin is None else self._graph.pick(values, self._origin[1])
-
     def states(self) -> Any:
-        return self._take("states", lambda subset: subset.population.states)
+        return self._read("states", lambda subset: subset.population.states)
 
     def tunnel(self) -> Any:
-        return self._take("tunnel", _find_tunnel)
+        return self._read("tunnel", _find_tunnel)
 
     def check(self, constraint: Constraint, violations: Violations, counted: Any = True) -> None:
         if not constraint.term.broken:
@@ -154,11 +156,11 @@ class TracedSubset:
         is_own = isinstance(mask, Node) and mask.phases
         return self._graph.narrow(mask if is_own else self._graph.where(self._indices >= 0, mask, 0))
 
-    def _take(self, key: object, find: Finder, index: Node | None = None) -> Node:
+    def _read(self, key: object, find: Finder, index: Node | None = None) -> Node:
         return self._graph.take(self._graph.table_of(key, find), self._indices if index is None else index)
 
     def _draws(self) -> Node:
-        return self._take("draws", lambda subset: subset.population.draws)
+        return self._read("draws", lambda subset: subset.population.draws)
 
     def _borrow(self, term: Term) -> bool:
         """Take the term's value from elsewhere if it can be, and say whether it is known now."""
@@ -173,7 +175,7 @@ class TracedSubset:
         return term in self._values
 
     def _of_traits(self, term: Term) -> Node:
-        return self._take(term, lambda subset: subset.population.everyone(term).ravel())
+        return self._read(term, lambda subset: subset.population.everyone(term).ravel())
 
     def _of_batch(self, term: Term) -> Value:
         graph = self._graph
@@ -182,28 +184,20 @@ class TracedSubset:
         if isinstance(term, t.NumberTerm):
             return np.array([float(term.value)])
         if term.inputs & graph.varying:
-            return self._take(term, lambda subset: subset.batch(term).ravel(), self._draws())
+            return self._read(term, lambda subset: subset.batch(term).ravel(), self._draws())
         if term not in graph.common:
             graph.common[term] = graph.setting(lambda subset: subset.batch.scalar(term))
         return graph.common[term]
 
-    def _inherited(self, term: Term) -> Value:
-        subset, picks = self, []
-        while subset._origin:
-            subset, lanes = subset._origin
-            picks.append(lanes)
-            if (value := subset._values.get(term)) is not None:
-                for lanes in reversed(picks):
-                    value = self._graph.pick(value, lanes)
-                return value
-        return None
+    def _take(self, values: Value, rows: Node) -> Value:
+        return self._graph.pick(values, rows)
 
     def _compute(self, term: Term) -> Value:
         match term:
             case t.TunnelTerm():
                 return self.tunnel()
             case t.TrackerTerm():
-                return self._take(("tracker", term.index), partial(_find_tracker, term.index))
+                return self._read(("tracker", term.index), partial(_find_tracker, term.index))
             case t.RandomTerm():
                 return self.uniform(partial(trait_address, term.trait, term.each_cycle))
         if isinstance(term, t.CallTerm | t.TraitTerm | t.RowTerm | t.CellTerm):
@@ -216,7 +210,7 @@ class TracedSubset:
         if not follows_from_tunnel(term):
             raise UnsupportedError
         sets = self.setting(lambda subset: subset.batch.size)
-        return self._take(
+        return self._read(
             term, lambda subset: subset.by_position(term).ravel(), (self.tunnel() - 1) * sets + self._draws()
         )
 

@@ -1,5 +1,7 @@
 """Run a group's routine, and read each member's results from its tables."""
 
+import math
+
 import numpy as np
 
 from sojourn.runtime.arrays import Array, Indices
@@ -12,14 +14,15 @@ from sojourn.runtime.engines.cohort.compiled.schedule import GroupSchedule, make
 from sojourn.runtime.engines.cohort.compiled.stage import StageRoutine, write_stage
 from sojourn.runtime.engines.cohort.groups import Followed, Group
 from sojourn.runtime.engines.violations import ViolationContext
+from sojourn.runtime.ir.evaluator import MAX_VALUES
 
 
 def follow_in_core(group: Group) -> list[Followed]:
     """What each member comes to. Violations tell which sets fail at each place, but give no example."""
-    values, plan, size = GivenValues(group), group.plan, group.evaluator.size
+    values, plan, size = GivenValues(group), group.plan, group.size
     runs, ends_apart = tuple(member.cohort.run for member in group.members), len(group.members[0].lengths) > 1
     stage = write_stage(plan, runs, group.evaluator.varying, values.longest, ends_apart)
-    if stage is None:
+    if stage is None or (values.cycles + 2).sum() * stage.assembly.table_count > MAX_VALUES:
         raise UnsupportedError
     factors = values.factors
     tables = {number: Table(constants) for number, constants in stage.assembly.constant_tables.items()}
@@ -35,7 +38,7 @@ def follow_in_core(group: Group) -> list[Followed]:
     Machine(stage.assembly.routine, steps.schedule, tables).run(size, lanes)
     group.evaluator.trim_caches()
 
-    for constraint, hits in zip(stage.constraints, tables[stage.violations].values[0], strict=False):
+    for constraint, hits in zip(stage.constraints, tables[stage.violations].values[0], strict=True):
         if hits.any():
             group.members[0].cohort.violations.add(constraint, hits[:size] != 0, ViolationContext())
     outputs = {number: table.values[:, :, :size] for number, table in tables.items()}
@@ -54,12 +57,15 @@ def follow_in_core(group: Group) -> list[Followed]:
 
 
 def _make_outputs(stage: StageRoutine, steps: GroupSchedule, size: int, lanes: int) -> dict[int, Table]:
-    tables = {table: Table(np.zeros((steps.slots, rows, lanes)), True) for table, rows in stage.saved_rows.items()}
-    tables |= {restored: tables[saved] for restored, saved in stage.restored_from.items()}
-    tables[stage.violations] = Table(np.zeros((1, max(len(stage.constraints), 1), padded(size))))
-    written = {stage.result: stage.result_rows} | {recorded.table: recorded.outputs for recorded in stage.recorded}
-    count = int(steps.results.max()) + 1
-    return tables | {table: Table(np.zeros((count, rows, padded(size)))) for table, rows in written.items()}
+    """The tables that the routine writes to."""
+    count, width = int(steps.results.max()) + 1, padded(size)
+    shapes = {table: (steps.slots, rows, lanes) for table, rows in stage.saved_rows.items()}
+    shapes |= {recorded.table: (count, recorded.outputs, width) for recorded in stage.recorded}
+    shapes |= {stage.result: (count, stage.result_rows, width), stage.violations: (1, len(stage.constraints), width)}
+    if sum(map(math.prod, shapes.values())) > 2 * MAX_VALUES:
+        raise UnsupportedError
+    tables = {table: Table(np.zeros(shape), is_scratch=table in stage.saved_rows) for table, shape in shapes.items()}
+    return tables | {restored: tables[saved] for restored, saved in stage.restored_from.items()}
 
 
 def _pay_recorded(
