@@ -67,7 +67,7 @@ def theirs():
 
 def ours():
     """Like theirs, from the model's definition to the means. Neither side works out acceptability curves."""
-    return sojourn.load(MODEL).psa(DRAWS, seed=1).to_frame()["cost_mean"].tolist()
+    return sojourn.load(MODEL).psa(DRAWS, seed=1, workers=1).to_frame()["cost_mean"].tolist()
 
 
 def timed(run):

@@ -1,4 +1,4 @@
-"""PSAs and a tornado as whole processes. Run it as `python benchmarks/uncertainty.py`."""
+"""PSAs on one worker, and a tornado, as whole processes. Run it as `python benchmarks/uncertainty.py`."""
 
 import itertools
 import sys
@@ -7,7 +7,7 @@ from pathlib import Path
 
 from measure import SOJOURN, compare, once, report
 
-PSA = [*SOJOURN, "psa", "li2020_screening", "--invalid", "drop", "--draws"]
+PSA = [*SOJOURN, "psa", "li2020_screening", "--invalid", "drop", "--workers", "1", "--draws"]
 BY_HAND = [sys.executable, Path(__file__).with_name("by_hand") / "li2020_psa.py", "100000"]
 KEPT_BYTES = 8 * 18 * 4 + 64  # each arm's totals, and room to summarise one subgroup
 
@@ -41,15 +41,14 @@ def main():
         model = Path(folder, "policies.sjn")
         model.write_text(policies(), encoding="utf-8")
         many = once([*SOJOURN, "psa", model, "--draws", "1000", "--workers", "1"])
-    shared, alone, by_hand = compare([*PSA, "100000"], [*PSA, "100000", "--workers", "1"], BY_HAND)
+    ours, by_hand = compare([*PSA, "100000"], BY_HAND, rounds=3)
     million = once([*PSA, "1000000"])
     tornado, run = compare([*SOJOURN, "tornado", "li2020_screening"], [*SOJOURN, "run", "li2020_screening"])
-    growth = (million.megabytes - shared.megabytes) * 1e6 / 900_000
+    growth = (million.megabytes - ours.megabytes) * 1e6 / 900_000
     met = [
-        report("100,000 draws beside numpy by hand", shared.seconds, by_hand.seconds, "s", 1),
-        report("The same with one worker", alone.seconds, by_hand.seconds, "s", 1.7),
-        report("1,000,000 draws beside 100,000", million.seconds, shared.seconds, "s", 11),
-        report("Memory at 100,000 draws beside 500 MB", shared.megabytes, 500, "MB", 1),
+        report("100,000 draws beside numpy by hand", ours.seconds, by_hand.seconds, "s", 1),
+        report("1,000,000 draws beside 100,000", million.seconds, ours.seconds, "s", 11),
+        report("Memory at 100,000 draws beside 500 MB", ours.megabytes, 500, "MB", 1),
         report("Memory for each further draw beside what is kept of it", growth, KEPT_BYTES, "bytes", 1),
         report("Memory for 1,000 draws of 120 strategies beside 1,000 MB", many.megabytes, 1000, "MB", 1),
         report("The tornado beside a run", tornado.seconds, run.seconds, "s", 2),

@@ -126,4 +126,7 @@ def _bars(group: StrategyGroup, metric: Metric, parameters: Sequence[ParameterRa
         TornadoBar(parameter, base, point(2 * number + 1, parameter.low), point(2 * number + 2, parameter.high))
         for number, parameter in enumerate(parameters)
     ]
-    return sorted(bars, key=lambda bar: (not bar.changes_quadrant, bar.low.valid and bar.high.valid, -bar.swing))
+    noise = 1e-10 * abs(base.value or 0)  # narrower bars keep the params' order, however the totals were rounded
+    return sorted(
+        bars, key=lambda bar: (not bar.changes_quadrant, bar.low.valid and bar.high.valid, -max(bar.swing, noise))
+    )

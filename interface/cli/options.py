@@ -16,6 +16,7 @@ from sojourn.analysis.errors import CallError
 from sojourn.grammar.diagnostics import Diagnostic, ModelError, error
 from sojourn.render.output import check_suffix, check_writable, to_diagnostics
 from sojourn.render.progress import paused, progress
+from sojourn.runtime.core.choice import forced_engine
 from sojourn.runtime.parallel.cluster import ClusterError
 
 if TYPE_CHECKING:
@@ -201,6 +202,7 @@ def deliver_file(path: Path, diagnostics: Sequence[Diagnostic], as_json: bool, *
 def faults(as_json: bool = False) -> Iterator[None]:
     """End with the diagnostics and the exit status, in place of a traceback."""
     try:
+        _check_engine()
         yield
     except (ModelError, MemoryError) as fault:
         diagnostics, status = to_diagnostics(fault), FAULT_IN_MODEL
@@ -221,3 +223,11 @@ def start_job(as_json: bool, output: Path | None = None, plot: Path | None = Non
     """Around a command's work: a long wait shows progress, and a fault ends it."""
     with faults(as_json), progress("Working"):
         yield Job(as_json, output, plot)
+
+
+def _check_engine() -> None:
+    """An engine that the environment forces, but that cannot be used, is no fault of the model."""
+    try:
+        forced_engine()
+    except ModelError as fault:
+        raise CallError(fault.diagnostics[0].message, fault.diagnostics[0].hint) from None

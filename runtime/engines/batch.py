@@ -72,10 +72,11 @@ def run_batch(
     result = _run_arms(program, arms, evaluator, choices, request, Violations.for_batch(evaluator), engine, on_progress)
     if not (with_examples and engine.has_compiled and result.violations.by_place):
         return result
-    invalid = np.flatnonzero(result.violations.invalid)
+    # The examples are the first that numpy meets. The valid sets can change that only through their horizons.
+    again = np.flatnonzero(result.violations.invalid | engine.horizons_differ)
     violations = replace(result.violations, by_place={})
     engine = CohortEngine(may_compile=False)
-    _run_arms(program, arms, evaluator.take(invalid), choices, None, violations.take(invalid), engine, None)
+    _run_arms(program, arms, evaluator.take(again), choices, None, violations.take(again), engine, None)
     return replace(result, violations=violations)
 
 

@@ -24,6 +24,7 @@ class CohortEngine:
     batches: int = 1  # how many such batches the whole job has, which may repay loading the core
     may_compile: bool = True
     has_compiled: bool = False  # if so, violations lack their examples, which only numpy finds
+    horizons_differ: bool = False  # between parameter sets, which then decide the order of the work
 
     def follow(
         self,
@@ -39,6 +40,7 @@ class CohortEngine:
         choices = self._choose_for_core(groups)
         for done, in_core in enumerate(choices, 1):
             group = groups.popleft()  # so that its values are freed
+            self.horizons_differ |= group.set_indices is not None
             for member, (paid, history) in zip(group.members, self._follow_group(group, in_core), strict=True):
                 totals[member.number][:, slice(None) if group.set_indices is None else group.set_indices] = paid
                 histories[member.number] += [(group.set_indices, history)] if history else []

@@ -57,3 +57,12 @@ def test_an_unknown_engine_is_an_error(monkeypatch):
     monkeypatch.setenv("SOJOURN_ENGINE", "llvm")
     with pytest.raises(sojourn.ModelError, match="`SOJOURN_ENGINE` cannot be 'llvm'"):
         sojourn.load("teaching_chain")
+
+
+def test_a_command_takes_an_unknown_engine_for_a_wrong_call():
+    command = [sys.executable, "-m", "sojourn", "check", "teaching_chain"]
+    done = subprocess.run(
+        command, capture_output=True, text=True, env=os.environ | {"SOJOURN_ENGINE": "llvm"}, check=False
+    )
+    assert done.returncode == 2
+    assert "Set it to `compiled` or `numpy`" in done.stderr

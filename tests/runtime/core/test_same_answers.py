@@ -251,3 +251,27 @@ def test_a_state_whose_formula_cannot_be_traced_is_left_to_numpy(on_both):
     ([expected], _), ([found], faults) = on_both(lambda: lives(program, [{"shape": 2}, {"shape": 3}], 500))
     assert found.tolist() == expected.tolist()
     assert on_both.used["walks"] > 10 and not faults
+
+
+def test_examples_where_the_horizons_differ(on_both):
+    text = """
+horizon until count(Well) < 0.5 or _time >= 60
+timing start
+payoff cost
+param risk = 0.05 range 0.02 .. 0.2
+param ratio = 1 range 0.5 .. 2
+start Well
+state Well
+    cost = 1
+    -> Dead at rate risk
+    -> Lost at rate ratio / 100
+    -> Well: #
+state Lost absorbing
+state Dead absorbing
+"""
+    program = sojourn.loads(text)._checked.program
+    sets = [{"risk": 0.02, "ratio": -1}, {"risk": 0.2, "ratio": -2}, *({"risk": n / 100} for n in range(3, 9))]
+    results = on_both(lambda: run_batch(program, batch_of(program, sets)).violations.by_place)
+    expected, found = ({place: each.set_index for place, each in result.items()} for result in results)
+    assert expected
+    assert found == expected
