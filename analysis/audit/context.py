@@ -140,7 +140,7 @@ class AuditContext:
         """`rerun` for parameter sets that each move a few inputs. A cohort runs valid ones as one batch."""
         if not (self.simulated or program.needs_simulation):
             choices = [{step: option.repeat(len(sets)) for step, option in arm.items()} for arm in self.choices]
-            result = engines.run_batch(program, program.inputs.batch(sets), choices=choices)
+            result = engines.run_batch(program, program.inputs.batch(sets), choices=choices, with_examples=False)
             if not result.violations.by_place:
                 return [Rerun(result.totals[:, :, index], None) for index in range(len(sets))]
         return [self.rerun(program, program.inputs.batch([moves])) for moves in sets]

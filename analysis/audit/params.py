@@ -91,7 +91,7 @@ def _find_inert(
     starts: list[Mapping[int, float]] = [{}, *other_starts]
     sets = [{**start, **move} for start in starts for move in ({}, *moves)]
     size = estimate_workload(program, program.arms, model.cycles).batch_size
-    varied = run_variations(program, program.arms, sets, size)
+    varied = run_variations(program, program.arms, sets, size, with_examples=False)
     totals = varied.totals
     results = np.nan_to_num(np.concatenate([totals.accounts.reshape(-1, len(sets)), totals.wtps, totals.weights]))
     results, valid = results.reshape(len(results), len(starts), -1), varied.valid.reshape(len(starts), -1)

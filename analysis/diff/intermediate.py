@@ -177,7 +177,7 @@ class IntermediateModels:
         sets = [{params[name][0]: v for pair in key for name, v in self.numeric_changes[pair].items()} for key in keys]
         try:
             size = estimate_workload(program, program.arms, model.cycles).batch_size
-            varied = run_variations(program, program.arms, sets, size)
+            varied = run_variations(program, program.arms, sets, size, with_examples=False)
         except ModelError:  # past a limit, each is compiled on its own
             return
         groups, weights = build_groups(model, program.arms, varied.totals), varied.totals.weights

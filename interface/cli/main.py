@@ -85,7 +85,7 @@ def _to_ascii(problem: UnicodeError) -> tuple[str, int]:
 def main() -> None:
     """Run the command. Whatever goes wrong ends in a diagnostic and an exit status, never in a traceback."""
     # Nearly all that a command makes lives until it ends, so looking for garbage often would only cost time.
-    gc.set_threshold(200_000, 50, 100)
+    gc.set_threshold(600_000, 20, 100)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # end as on Ctrl-C, leaving no worker or draft behind
     warn_once = cache(lambda message: report([warning("library", message)]))  # `watch` draws again on every save
     warnings.showwarning = lambda message, *_: warn_once(str(message))

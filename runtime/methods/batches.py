@@ -54,13 +54,15 @@ def run_variations(
     size: int,
     *,
     with_partners: bool = False,
+    with_examples: bool = True,
 ) -> VariationResults:
     """Run parameter sets that each move a few inputs, `size` at a time. Options are chosen anew in each."""
     parts, valid = [], []
     violations: dict[object, tuple[Violation, Evaluator, int]] = {}
     for first in range(0, len(sets), size):
         evaluator = program.inputs.batch(sets[first : first + size], with_partners=with_partners)
-        result = run_batch(program, evaluator, arms=arms, batches=math.ceil(len(sets) / size))
+        batches = math.ceil(len(sets) / size)
+        result = run_batch(program, evaluator, arms=arms, batches=batches, with_examples=with_examples)
         parts.append(Totals.of(program, arms, evaluator, result.accounts))
         valid.append(~result.violations.invalid)
         for key, violation in result.violations.by_place.items():

@@ -221,3 +221,8 @@ def test_each_command_fits_80_columns_and_saves(call, cli, here):
     assert result.exit_code == 0
     assert max(map(len, result.stdout.splitlines())) <= 80
     assert (here / "out.xlsx").stat().st_size > 4000
+
+
+def test_bars_that_are_only_rounding_keep_the_order_of_their_params():
+    text = "payoff v\nparam a = 1 range 0 .. 2\nparam b = 1 range 0 .. 2\nstrategy S\n    v = 1e3 + a / 1e12 + b / 1e10"
+    assert list(sojourn.loads(text).tornado().to_frame()["param"]) == ["a", "b"]
