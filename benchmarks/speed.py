@@ -85,7 +85,7 @@ def review(folder, treeage):
         "audit": [*SOJOURN, "audit", model],
         "report": [*SOJOURN, "report", model, "-o", folder / "report.html"],
     }
-    run, *costs = compare([*SOJOURN, "run", model], *commands.values(), rounds=1)
+    run, *costs = compare([*SOJOURN, "run", model], *commands.values(), rounds=3)
     return [
         report(f"throat_surgery.trex, `{name}` beside its `run`", cost.seconds, run.seconds, "s", 5)
         for name, cost in zip(commands, costs, strict=True)

@@ -12,7 +12,7 @@ The hash and the addresses must never change: that would change the results of e
 
 import hashlib
 from collections.abc import Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -45,6 +45,7 @@ def trait_address(trait: str, each_cycle: bool, stage: int | None) -> str:
     return f"trait {trait} {(stage or 0) if each_cycle else ''}"
 
 
+@lru_cache(maxsize=4096)  # arms and chains meet the same addresses
 def stream_key(address: str) -> np.uint64:
     """Where an address's stream begins."""
     return np.uint64(int.from_bytes(hashlib.blake2b(address.encode(), digest_size=8).digest()))
@@ -54,11 +55,11 @@ def uniform(positions: Any, address: str) -> Array:
     """The numbers at these positions of an address's stream: strictly between 0 and 1, so quantiles are finite."""
     bits = positions + stream_key(address)
     for shift, factor in zip(MIX_SHIFTS, MIX_FACTORS, strict=False):
-        bits ^= bits >> np.uint64(shift)
-        bits *= np.uint64(factor)
-    bits ^= bits >> np.uint64(MIX_SHIFTS[-1])
-    bits >>= np.uint64(11)
-    bits |= np.uint64(1)
+        bits ^= bits >> shift
+        bits *= factor
+    bits ^= bits >> MIX_SHIFTS[-1]
+    bits >>= 11
+    bits |= 1
     values: Array = bits.view(np.int64).astype(float)
     values *= 2.0**-53
     return values

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
@@ -60,19 +60,22 @@ class CycleSums:
     def to_history(self, arm: Arm, accounts: int, scale: float) -> ArmHistory:
         """The sums in the form that a cohort gives, with each simulated person standing for `scale` people."""
         arm_history = ArmHistory(np.zeros((accounts, 1)))
-        for (run_index, _, payoff, _), amounts in self.paid.items():
-            if run_index < 0:
-                arm_history.in_tree[payoff] += scale * amounts[0]
-        for number in sorted({key[0] for key in self.heads}):
-            run, last = arm.runs[number], max(self.cycles[number], *(key[1] for key in self.heads if key[0] == number))
+        heads_by_run, paid_by_run = defaultdict(list), defaultdict(list)
+        for (number, stage, state, occasion), people in self.heads.items():
+            heads_by_run[number].append((stage, state, occasion, people))
+        for (number, stage, payoff, in_state), amounts in self.paid.items():
+            paid_by_run[number].append((stage, payoff, in_state, amounts))
+        for _, payoff, _, amounts in paid_by_run[-1]:
+            arm_history.in_tree[payoff] += scale * amounts[0]
+        for number, heads in sorted(heads_by_run.items()):
+            run, last = arm.runs[number], max(self.cycles[number], *(stage for stage, *_ in heads))
             counts, sums = np.zeros((last + 1, len(run.chain.states), 1)), np.zeros((2, 2, last + 1, accounts, 1))
-            for (run_index, stage, state, occasion), people in self.heads.items():
+            for stage, state, occasion, people in heads:
                 # Those whose horizon ends early have no cycle from that stage, so its measures must not count them.
-                if run_index == number and (occasion != "last" or stage == last):
+                if occasion != "last" or stage == last:
                     counts[stage : None if occasion == "for good" else stage + 1, state] += scale * people
-            for (run_index, stage, payoff, in_state), amounts in self.paid.items():
-                if run_index == number:
-                    sums[:, int(in_state), stage, payoff, 0] = scale * amounts
+            for stage, payoff, in_state, amounts in paid_by_run[number]:
+                sums[:, int(in_state), stage, payoff, 0] = scale * amounts
             amounts, paid = (stages_to_cycles(run.chain.timing, stays) + flows[: max(last, 1)] for flows, stays in sums)
             arm_history.histories.append(History(run, counts, paid, amounts))
         return arm_history

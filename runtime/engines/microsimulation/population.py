@@ -116,7 +116,9 @@ class Subset(NestedPeople):
 
     def where(self, mask: Any) -> Subset | None:
         """The individuals for whom the mask holds, if there are any."""
-        rows = np.broadcast_to(mask, self.size).nonzero()[0]
+        if mask.size == 1:  # for all of them
+            return self.part(np.arange(self.size)) if mask and self.size else None
+        rows = mask.nonzero()[0]
         return self.part(rows) if len(rows) else None
 
     def uniform(self, address: Address) -> Array:
