@@ -129,6 +129,7 @@ class Evaluator:
         self._lasting_extremes = self._extremes  # of the terms that depend only on inputs, which copies share
         self._series: dict[tuple[np.ufunc, Term], RunningSeries] = {}  # of each running sum and product
         self._cached_size = [0]  # values that outlast a stage. A list, so that copies share the count
+        self._size_by_stage = [0]  # values that depend on the stage alone, likewise
         self._by_people: dict[PersonAttributes, Evaluator] = {}
         self._up_to: tuple[int, Evaluator] | None = None  # the latest result of `up_to_stage`
 
@@ -200,13 +201,14 @@ class Evaluator:
                     computed = caches[part.flags & DEPENDENCIES][part] = self.compute(part)
                     if not part.flags & (STAGE | POPULATION):
                         self._cached_size[0] += computed.size
+                    elif part.flags & DEPENDENCIES == STAGE:
+                        self._size_by_stage[0] += computed.size
         return caches[term.flags & DEPENDENCIES][term]
 
     def trim_caches(self) -> None:
         """Empty the caches if they have grown too large. What is needed again is computed again."""
-        by_stage = self._up_to[1]._caches[STAGE].values() if self._up_to else ()
-        held = sum(values.size for values in by_stage) + sum(series.size for series in self._series.values())
-        if self._cached_size[0] + held > MAX_VALUES:
+        by_stage = self._up_to[1]._size_by_stage[0] if self._up_to else 0
+        if self._cached_size[0] + by_stage > MAX_VALUES:
             for kept in (self._caches[0], self._by_people, self._series):
                 kept.clear()
             self._cached_size[0], self._up_to = 0, None
@@ -236,6 +238,7 @@ class Evaluator:
         evaluator = type(self)(self.inputs, self.size)
         evaluator._given, evaluator._cached_size = self._given | given, self._cached_size
         evaluator._lasting_extremes, evaluator._series = self._lasting_extremes, self._series
+        evaluator._size_by_stage = [0] if flag == STAGE else self._size_by_stage
         evaluator._caches = [{} if flags & flag else cache for flags, cache in enumerate(self._caches)]
         return evaluator
 
@@ -282,6 +285,7 @@ class Evaluator:
         known = np.isfinite(stages).reshape(-1, 1, 1)
         rows = np.ceil(np.where(known, np.maximum(stages.reshape(-1, 1, 1), 0), 0)).reshape(-1).astype(np.intp)
         series = self._series.setdefault((operation, item), RunningSeries(operation))
-        sets = self.size if item.inputs else 1
+        sets, size_before = self.size if item.inputs else 1, series.size
         totals = series.up_to(int(rows.max(initial=0)), lambda window: self.at_stages(window)(item), sets)
+        self._cached_size[0] += series.size - size_before
         return nan_unless(known, totals[rows])
