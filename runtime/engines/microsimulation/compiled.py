@@ -82,7 +82,7 @@ class CompiledWalk:
         """Walk these people, and give those who go to each bundle of states."""
         graph, population = self._routine.graph, subset.population
         self._settings[:] = [find(subset) for find in graph.setting_finders]
-        self._streams[:] = [stream_key(f"{population.stream} {address(subset.stage)}") for address in graph.addresses]
+        self._streams[:] = [stream_key(subset.full_address(address)) for address in graph.addresses]
         arrays = {number: find(subset) for number, find in graph.arrays_by_stage.items()}
         for number, values in (arrays | {graph.indices: pad(subset.indices), graph.weights: pad(weight)}).items():
             self._machine.set_table(number, Table(values[None, None]))

@@ -124,7 +124,11 @@ class Subset(NestedPeople):
     def uniform(self, address: Address) -> Array:
         """Each individual's random number for a decision, whose address depends on the stage."""
         positions = self.population.positions.take(self.indices)
-        return random_numbers.uniform(positions, f"{self.population.stream} {address(self.stage)}")
+        return random_numbers.uniform(positions, self.full_address(address))
+
+    def full_address(self, address: Address) -> str:
+        """A decision's address at this stage, in this population's stream. numpy and the core must both read that."""
+        return f"{self.population.stream} {address(self.stage)}"
 
     def setting(self, find: Callable[[Subset], float]) -> Any:
         """A number that is the same for all of them."""
