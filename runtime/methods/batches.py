@@ -59,9 +59,9 @@ def run_variations(
     """Run parameter sets that each move a few inputs, `size` at a time. Options are chosen anew in each."""
     parts, valid = [], []
     violations: dict[object, tuple[Violation, Evaluator, int]] = {}
+    batches = math.ceil(len(sets) / size)
     for first in range(0, len(sets), size):
         evaluator = program.inputs.batch(sets[first : first + size], with_partners=with_partners)
-        batches = math.ceil(len(sets) / size)
         result = run_batch(program, evaluator, arms=arms, batches=batches, with_examples=with_examples)
         parts.append(Totals.of(program, arms, evaluator, result.accounts))
         valid.append(~result.violations.invalid)
